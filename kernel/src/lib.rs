@@ -1,0 +1,3 @@
+//! The kernel language, its code and its machine.
+
+pub mod syntax;

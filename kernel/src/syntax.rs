@@ -1,0 +1,156 @@
+//! The kernel language: what every front end produces, and all that it knows of the VM.
+//!
+//! It is the paper's Table 1, flattened. Threads, kells, gates, cells and arithmetic are
+//! calls of builtins; every loop is a call; results pass through logic variables. The
+//! compiler removes the variables that no one else can see, so a front end may introduce
+//! temporaries freely.
+
+use num_bigint::BigInt;
+
+/// One compiled source file, with whatever it inserts or imports.
+#[derive(Debug, Clone)]
+pub struct Program {
+    /// File names, indexed by [`Place::file`].
+    pub files: Vec<String>,
+    /// The source name of each variable, indexed by [`Var`]. Temporaries have none.
+    pub variables: Vec<Option<String>>,
+    /// Has no free variables.
+    pub main: Procedure,
+}
+
+/// A variable identifier. Each is introduced at exactly one place in a program: by a
+/// `Local`, as a parameter, in a pattern, or as the exception of a `Try`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Var(pub u32);
+
+/// Where a statement came from. Lines and columns count from 1; columns and widths are in characters.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Place {
+    pub file: u32,
+    pub line: u32,
+    pub column: u32,
+    pub width: u32,
+}
+
+#[derive(Debug, Clone)]
+pub struct Procedure {
+    /// For printing and for stacks; empty if it has none.
+    pub name: String,
+    pub parameters: Vec<Var>,
+    /// The last parameter is meant as the result. This changes speed, never meaning.
+    pub is_function: bool,
+    pub body: Block,
+    pub place: Place,
+}
+
+/// Statements in sequence. Nest blocks only for control, so that depth follows the source's nesting.
+pub type Block = Vec<Statement>;
+
+#[derive(Debug, Clone)]
+pub struct Statement {
+    pub action: Action,
+    pub place: Place,
+}
+
+#[derive(Debug, Clone)]
+pub enum Action {
+    /// Introduces unbound variables, for the rest of the enclosing block.
+    Local(Vec<Var>),
+    /// `X = Y`
+    Unify(Term, Term),
+    /// `X = label(feature:Y ...)`. There is at least one field; features are distinct and in any order.
+    Record { target: Var, label: Literal, fields: Vec<(Feature, Term)> },
+    /// `X = proc {$ ...} ... end`
+    Procedure { target: Var, definition: Box<Procedure> },
+    /// `{P X ...}`. A builtin's result is its last argument.
+    Call { callee: Term, arguments: Vec<Term> },
+    /// Waits for the condition, and raises if it is not a boolean.
+    If { condition: Term, then: Block, otherwise: Block },
+    /// Tries the arms in order, and each pattern from left to right, waiting where it must.
+    Case { subject: Term, arms: Vec<Arm>, otherwise: Block },
+    /// `try ... catch X then ... end`
+    Try { body: Block, exception: Var, handler: Block },
+    /// `raise X end`. `again` marks a handler that passes on what it caught, so that a
+    /// report shows the stack of the first raise.
+    Raise { exception: Term, again: bool },
+}
+
+#[derive(Debug, Clone)]
+pub struct Arm {
+    pub pattern: Pattern,
+    pub guard: Option<Guard>,
+    pub body: Block,
+}
+
+/// Runs `setup`, then takes the arm only if `condition` is true. The arm's body sees the
+/// variables that `setup` introduces.
+#[derive(Debug, Clone)]
+pub struct Guard {
+    pub setup: Block,
+    pub condition: Term,
+}
+
+#[derive(Debug, Clone)]
+pub enum Pattern {
+    /// `_`
+    Any,
+    /// Introduces a variable for the value.
+    Bind(Var),
+    /// Matches what is `==` to a constant, or to a variable from outside the pattern.
+    Equal(Term),
+    /// An `open` pattern allows further features. A closed one has at least one field.
+    Record { label: Literal, fields: Vec<(Feature, Pattern)>, open: bool },
+    /// `P1|P2|...|Tail`, flat so that a long list is not a deep pattern.
+    List { items: Vec<Pattern>, tail: Box<Pattern> },
+    /// `P1 = P2 = ...`
+    All(Vec<Pattern>),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Term {
+    Var(Var),
+    Constant(Constant),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Constant {
+    Literal(Literal),
+    Int(BigInt),
+    Float(f64),
+    /// An Oz `"..."`: the list of these code points.
+    Chars(String),
+    /// A compact UTF-8 string.
+    Text(String),
+    /// A builtin procedure, by name: `Number.+`.
+    Builtin(String),
+    /// An export of the library, by name: `Map`. The compiler folds selections from it, so
+    /// `List.map` costs nothing at run time.
+    Global(String),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Literal {
+    Atom(String),
+    False,
+    True,
+    Unit,
+}
+
+/// Ordered as in a record's arity.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Feature {
+    Int(BigInt),
+    Literal(Literal),
+}
+
+impl From<Var> for Term {
+    fn from(var: Var) -> Term {
+        Term::Var(var)
+    }
+}
+
+impl From<Constant> for Term {
+    fn from(constant: Constant) -> Term {
+        Term::Constant(constant)
+    }
+}

@@ -1,0 +1,1 @@
+//! The Oz front end.

@@ -1,0 +1,1 @@
+//! One kell's values and logic variables.
