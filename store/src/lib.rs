@@ -1,1 +1,44 @@
 //! One kell's values and logic variables.
+//!
+//! Nothing points from one [`Store`] into another: a value crosses as a [`Message`], which
+//! is a copy. Only frozen [`Region`]s are shared.
+//!
+//! # The rule for holding a value
+//!
+//! A [`Value`] is a bare word, and may be an address. It is valid until its store is next
+//! collected or dropped, unless it is traced as a root. Allocation never moves anything, and
+//! the machine collects only between instructions, so a builtin may hold values freely.
+//! The compiler cannot check this rule, which is why this crate is internal. Builds with
+//! debug assertions poison freed memory and check each header that they read.
+
+mod dictionary;
+mod equality;
+mod kind;
+mod name;
+mod order;
+#[allow(unsafe_code)]
+mod raw;
+mod record;
+mod scalar;
+mod strict;
+mod value;
+mod variable;
+
+pub use dictionary::Dictionary;
+pub use equality::{Entailment, UnifyError};
+pub use kind::Kind;
+pub use name::{Id, Name, Sort};
+pub use raw::collect::{Collection, Reached};
+pub use raw::export::{Export, Message, Obstacle};
+pub use raw::heap::{Generation, Store};
+pub use raw::marks::Marks;
+pub use raw::region::Region;
+pub use record::{DuplicateFeature, Layout, Record};
+pub use scalar::Chars;
+pub use strict::{Frontier, Progress, Reach, path_to_state};
+pub use value::{Value, Waiter};
+pub use variable::{Var, Wake};
+
+/// Hash maps with a per-process seed, so that a guest cannot choose collisions.
+pub type HashMap<K, V> = foldhash::HashMap<K, V>;
+pub type HashSet<K> = foldhash::HashSet<K>;

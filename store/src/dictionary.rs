@@ -1,0 +1,144 @@
+//! Dictionaries: open addressing with linear probing, in a table in the heap.
+
+use crate::{Kind, Store, Value};
+
+const COUNT: usize = 0;
+const TABLE: usize = 1;
+const SMALLEST_CAPACITY: usize = 4;
+
+/// Every key given to it is resolved, and satisfies [`Value::is_key`].
+#[derive(Debug, Clone, Copy)]
+pub struct Dictionary(Value);
+
+impl Value {
+    #[inline]
+    pub fn as_dictionary(self) -> Option<Dictionary> {
+        self.is(Kind::Dictionary).then_some(Dictionary(self))
+    }
+}
+
+impl Store {
+    pub fn dictionary(&mut self) -> Dictionary {
+        let table = new_table(self, SMALLEST_CAPACITY);
+        Dictionary(self.make(Kind::Dictionary, &[Value::small(0), table]))
+    }
+}
+
+fn new_table(store: &mut Store, capacity: usize) -> Value {
+    store.make_with(Kind::Table, 2 * capacity, |_| Value::VACANT)
+}
+
+/// The place that holds `key`, or the free one where it would go.
+#[inline]
+fn probe(table: Value, key: Value) -> (usize, bool) {
+    let mask = table.slot_count() / 2 - 1;
+    let mut place = key.hash_key() as usize & mask;
+    loop {
+        match table.slot(2 * place) {
+            found if key.same_key(found) => return (place, true),
+            Value::VACANT => return (place, false),
+            _ => place = (place + 1) & mask,
+        }
+    }
+}
+
+fn write(store: &mut Store, table: Value, place: usize, key: Value, item: Value) {
+    store.set_slot(table, 2 * place, key);
+    store.set_slot(table, 2 * place + 1, item);
+}
+
+impl Dictionary {
+    pub fn value(self) -> Value {
+        self.0
+    }
+
+    #[inline]
+    pub fn count(self) -> usize {
+        self.0.slot(COUNT).as_small_int().unwrap_or(0) as usize
+    }
+
+    #[inline]
+    fn capacity(self) -> usize {
+        self.0.slot(TABLE).slot_count() / 2
+    }
+
+    /// The words that adding one key would allocate.
+    #[inline]
+    pub fn words_to_grow(self) -> usize {
+        if 2 * (self.count() + 1) > self.capacity() { 4 * self.capacity() } else { 0 }
+    }
+
+    #[inline]
+    pub fn get(self, key: Value) -> Option<Value> {
+        let table = self.0.slot(TABLE);
+        let (place, found) = probe(table, key);
+        found.then(|| table.slot(2 * place + 1))
+    }
+
+    #[inline]
+    pub fn put(self, store: &mut Store, key: Value, item: Value) {
+        let table = self.0.slot(TABLE);
+        match probe(table, key) {
+            (place, true) => store.set_slot(table, 2 * place + 1, item),
+            (_, false) => self.add(store, key, item),
+        }
+    }
+
+    fn add(self, store: &mut Store, key: Value, item: Value) {
+        if self.words_to_grow() > 0 {
+            self.resize(store, 2 * self.capacity());
+        }
+        let table = self.0.slot(TABLE);
+        write(store, table, probe(table, key).0, key, item);
+        store.set_slot(self.0, COUNT, Value::count(self.count() + 1));
+    }
+
+    pub fn remove(self, store: &mut Store, key: Value) {
+        let (table, mask) = (self.0.slot(TABLE), self.capacity() - 1);
+        let (mut gap, true) = probe(table, key) else { return };
+        // Later entries of the run move back over the gap, so that no tombstone is needed.
+        let mut place = (gap + 1) & mask;
+        while table.slot(2 * place) != Value::VACANT {
+            let home = table.slot(2 * place).hash_key() as usize;
+            if place.wrapping_sub(home) & mask >= place.wrapping_sub(gap) & mask {
+                write(store, table, gap, table.slot(2 * place), table.slot(2 * place + 1));
+                gap = place;
+            }
+            place = (place + 1) & mask;
+        }
+        write(store, table, gap, Value::VACANT, Value::VACANT);
+        store.set_slot(self.0, COUNT, Value::count(self.count() - 1));
+        if self.capacity() > SMALLEST_CAPACITY && 8 * self.count() < self.capacity() {
+            self.resize(store, self.capacity() / 2);
+        }
+    }
+
+    pub fn clear(self, store: &mut Store) {
+        let table = new_table(store, SMALLEST_CAPACITY);
+        store.set_slot(self.0, TABLE, table);
+        store.set_slot(self.0, COUNT, Value::small(0));
+    }
+
+    fn resize(self, store: &mut Store, capacity: usize) {
+        let table = new_table(store, capacity);
+        for (key, item) in self.unordered_entries() {
+            write(store, table, probe(table, key).0, key, item);
+        }
+        store.set_slot(self.0, TABLE, table);
+    }
+
+    /// The order depends on the process's hash seed, so it must never reach a program.
+    pub fn unordered_entries(self) -> impl Iterator<Item = (Value, Value)> {
+        let table = self.0.slot(TABLE);
+        let places = (0..self.capacity())
+            .map(move |place| (table.slot(2 * place), table.slot(2 * place + 1)));
+        places.filter(|(key, _)| *key != Value::VACANT)
+    }
+
+    /// Keys and items, in the order of [`Value::compare_keys`].
+    pub fn entries(self) -> Vec<(Value, Value)> {
+        let mut entries: Vec<_> = self.unordered_entries().collect();
+        entries.sort_unstable_by(|a, b| a.0.compare_keys(b.0));
+        entries
+    }
+}

@@ -1,0 +1,170 @@
+//! Unification and `==`, on values that may be cyclic or heavily shared.
+
+use crate::{HashMap, Kind, Store, Value};
+use smallvec::SmallVec;
+
+/// Pairs of records compared without remembering them, and then with, by turns (Adams and
+/// Dybvig's interleaving). Trees pay little for the memory, and graphs still take linear time.
+const UNCHECKED_PAIRS: i32 = 400;
+const CHECKED_PAIRS: i32 = 40;
+
+#[derive(Debug, Clone, Copy)]
+pub enum UnifyError {
+    /// These two parts differ. Bindings made on the way stay, as in Oz.
+    Clash(Value, Value),
+    /// One of these is a read-only variable: wait for either, and try again.
+    ReadOnly(Value, Value),
+    /// A failed value was met, with this exception.
+    Failed(Value),
+}
+
+#[derive(Debug, Clone)]
+pub enum Entailment {
+    Equal,
+    Different,
+    /// Binding any of these variables may decide it.
+    Undecided(SmallVec<[Value; 2]>),
+    Failed(Value),
+}
+
+/// Walks two values in step, and yields the pairs of parts that it cannot see to be the same.
+#[derive(Default)]
+struct Pairs {
+    pending: SmallVec<[(Value, Value); 8]>,
+    /// Union-find over the records already taken as equal.
+    classes: Option<HashMap<Value, Value>>,
+    credit: i32,
+    work: u64,
+}
+
+impl Pairs {
+    fn new(a: Value, b: Value) -> Pairs {
+        let mut pairs = Pairs { credit: UNCHECKED_PAIRS, ..Pairs::default() };
+        pairs.pending.push((a, b));
+        pairs
+    }
+
+    /// The next resolved pair in which one is a variable, or which differ at the top.
+    fn next(&mut self) -> Option<(Value, Value)> {
+        while let Some((a, b)) = self.pending.pop() {
+            let (a, b) = (a.resolve(), b.resolve());
+            self.work += 1;
+            if a == b {
+                continue;
+            }
+            let first_part = match a.kind() {
+                Kind::Cons if b.is_cons() => 0,
+                Kind::BitString if b.is(Kind::BitString) => 0,
+                Kind::Tuple
+                    if b.is_tuple_of(a.slot_count() - 1) && a.slot(0).same_key(b.slot(0)) =>
+                {
+                    1
+                }
+                Kind::Record if b.is_shaped_record() && a.slot(0).same_shape(b.slot(0)) => 1,
+                Kind::Var | Kind::Cons | Kind::Tuple | Kind::Record => return Some((a, b)),
+                _ => {
+                    self.work += a.words().min(b.words()) as u64 / 8;
+                    if a.same_leaf(b) {
+                        continue;
+                    }
+                    return Some((a, b));
+                }
+            };
+            if !self.already_assumed(a, b) {
+                self.pending.extend(a.slots().zip(b.slots()).skip(first_part).rev());
+            }
+        }
+        None
+    }
+
+    #[inline]
+    fn already_assumed(&mut self, a: Value, b: Value) -> bool {
+        // A wide record is always remembered, or its width would multiply the unchecked work.
+        if self.credit > 0 && a.slot_count() <= 16 {
+            self.credit -= 1;
+            return false;
+        }
+        let classes = self.classes.get_or_insert_default();
+        let (a, b) = (representative(classes, a), representative(classes, b));
+        if a == b {
+            self.credit = 0;
+            return true;
+        }
+        classes.insert(a, b);
+        self.work += 2;
+        self.credit = if self.credit <= -CHECKED_PAIRS { UNCHECKED_PAIRS } else { self.credit - 1 };
+        false
+    }
+}
+
+fn representative(classes: &mut HashMap<Value, Value>, mut member: Value) -> Value {
+    while let Some(&parent) = classes.get(&member) {
+        let Some(&grandparent) = classes.get(&parent) else { return parent };
+        classes.insert(member, grandparent);
+        member = grandparent;
+    }
+    member
+}
+
+fn failure_in(a: Value, b: Value) -> Option<Value> {
+    [a, b].into_iter().find(|value| value.is(Kind::Failed)).map(|failed| failed.slot(0))
+}
+
+impl Store {
+    #[inline]
+    pub fn unify(&mut self, a: Value, b: Value) -> Result<(), UnifyError> {
+        let (a, b) = (a.resolve(), b.resolve());
+        match () {
+            () if a == b => Ok(()),
+            () if a.is_var() || b.is_var() => self.unify_top(a, b),
+            () => self.unify_deep(a, b),
+        }
+    }
+
+    fn unify_deep(&mut self, a: Value, b: Value) -> Result<(), UnifyError> {
+        let mut pairs = Pairs::new(a, b);
+        let outcome =
+            std::iter::from_fn(|| pairs.next()).try_for_each(|(a, b)| self.unify_top(a, b));
+        self.work += pairs.work;
+        outcome
+    }
+
+    #[inline]
+    fn unify_top(&mut self, a: Value, b: Value) -> Result<(), UnifyError> {
+        let bindable = |value: Value| value.is_var() && !value.is_read_only_var();
+        match (a.is_var(), b.is_var()) {
+            (false, false) => {
+                return Err(failure_in(a, b).map_or(UnifyError::Clash(a, b), UnifyError::Failed));
+            }
+            _ if !bindable(a) && !bindable(b) => return Err(UnifyError::ReadOnly(a, b)),
+            (true, true) => self.join(a, b),
+            (true, false) => self.bind(a, b),
+            (false, true) => self.bind(b, a),
+        }
+        Ok(())
+    }
+
+    /// `a == b`. A difference anywhere decides it, even beyond an unbound variable.
+    pub fn entails(&mut self, a: Value, b: Value) -> Entailment {
+        let mut pairs = Pairs::new(a, b);
+        let mut unbound = SmallVec::new();
+        let outcome = loop {
+            let Some((a, b)) = pairs.next() else {
+                break if unbound.is_empty() {
+                    Entailment::Equal
+                } else {
+                    Entailment::Undecided(unbound)
+                };
+            };
+            if let Some(exception) = failure_in(a, b) {
+                break Entailment::Failed(exception);
+            }
+            if !a.is_var() && !b.is_var() {
+                break Entailment::Different;
+            }
+            unbound.extend([a, b].into_iter().filter(|value| value.is_var()));
+        };
+        self.work += pairs.work;
+        outcome
+    }
+}

@@ -1,0 +1,115 @@
+//! The kinds of value, and how each is laid out in the heap.
+
+/// What a value is. A heap object is a header, then raw words, then values (its *slots*);
+/// each line below gives the slots.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[repr(u8)]
+pub enum Kind {
+    /// An integer of 63 bits.
+    Int,
+    /// An integer that is not an `Int`.
+    BigInt,
+    Float,
+    Atom,
+    Bool,
+    Unit,
+    /// A name, gate, kell name or thread name: the atom that it prints with, or `unit`.
+    Name,
+    /// Head and tail. It alone has no header.
+    Cons,
+    /// Label, fields.
+    Tuple,
+    /// Shape, fields.
+    Record,
+    /// Code, captured values.
+    Procedure,
+    /// A logic variable: binding, those who wait for it, those who wait until it is needed.
+    Var,
+    /// Content.
+    Cell,
+    /// The read-only end of its stream.
+    Port,
+    /// The state that the library keeps for it.
+    Lock,
+    /// Lowest index, elements.
+    Array,
+    /// Count, table.
+    Dictionary,
+    /// The state that the library keeps for it.
+    BitArray,
+    /// Class, features, attributes in the order of the class's attribute record.
+    Object,
+    /// A record.
+    Chunk,
+    /// Methods, attributes, features, the library's own information, print name.
+    Class,
+    /// The exception that touching it raises.
+    Failed,
+    /// A compact UTF-8 string.
+    Text,
+    ByteString,
+    /// The value that the library keeps for it, by which it is compared.
+    BitString,
+    /// A packed kell. Always frozen; its region holds the payload.
+    Packed,
+    /// Not a guest value: label, features in arity order.
+    Shape,
+    /// Not a guest value: raw words that belong to the kernel.
+    Code,
+    /// Not a guest value: a dictionary's keys and items.
+    Table,
+    /// Not a guest value: one of the store's or the machine's markers.
+    Marker,
+}
+
+/// The count of raw words that stands for "all of the object".
+pub(crate) const ALL_RAW: usize = 7;
+
+impl Kind {
+    pub(crate) const ALL: [Kind; 30] = {
+        use Kind::*;
+        [
+            Int, BigInt, Float, Atom, Bool, Unit, Name, Cons, Tuple, Record, Procedure, Var, Cell,
+            Port, Lock, Array, Dictionary, BitArray, Object, Chunk, Class, Failed, Text,
+            ByteString, BitString, Packed, Shape, Code, Table, Marker,
+        ]
+    };
+
+    /// State never crosses a kell's boundary.
+    #[inline]
+    pub const fn is_stateful(self) -> bool {
+        use Kind::*;
+        matches!(self, Cell | Port | Lock | Array | Dictionary | BitArray | Object)
+    }
+
+    /// Whether copies of such a value stay equal through an [`crate::Id`], drawn when it is first copied.
+    #[inline]
+    pub const fn has_identity(self) -> bool {
+        matches!(self, Kind::Procedure | Kind::Chunk | Kind::Class)
+    }
+
+    #[inline]
+    pub(crate) const fn raw_words(self) -> usize {
+        use Kind::*;
+        match self {
+            BigInt | Float | Atom | Text | ByteString | Packed | Code => ALL_RAW,
+            Name => 4,
+            Procedure | Chunk | Class => 2,
+            Shape => 1,
+            _ => 0,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Kind;
+
+    #[test]
+    fn the_table_of_kinds_follows_the_discriminants() {
+        for (index, kind) in Kind::ALL.into_iter().enumerate() {
+            assert_eq!(kind as usize, index);
+        }
+        assert_eq!(Kind::ALL.len(), Kind::Marker as usize + 1);
+    }
+}

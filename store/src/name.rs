@@ -1,0 +1,156 @@
+//! Names, and the identity that procedures, chunks and classes keep across copies.
+
+use crate::{Kind, Store, Value};
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{SystemTime, UNIX_EPOCH};
+
+/// 128 bits from a cryptographic generator, so knowing some helps to guess no other. Nothing
+/// that a program can see depends on them, so they are not seeded even in a seeded run: two
+/// runs with one seed must not make the same names.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Id([u64; 2]);
+
+impl Id {
+    /// Never zero, which marks an identity that has not been drawn.
+    pub fn fresh() -> Id {
+        Id::from_words([rand::random::<u64>() | 1, rand::random()])
+    }
+
+    pub const fn from_words(words: [u64; 2]) -> Id {
+        Id(words)
+    }
+
+    pub const fn words(self) -> [u64; 2] {
+        self.0
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[repr(u8)]
+pub enum Sort {
+    Plain,
+    Gate,
+    Kell,
+    Thread,
+    /// A gate that the host serves. It is the same in every process.
+    HostGate,
+    /// A name of the library's. It is the same in every process.
+    Unique,
+}
+
+impl Sort {
+    const ALL: [Sort; 6] =
+        [Sort::Plain, Sort::Gate, Sort::Kell, Sort::Thread, Sort::HostGate, Sort::Unique];
+
+    pub fn is_gate(self) -> bool {
+        matches!(self, Sort::Gate | Sort::HostGate)
+    }
+
+    /// Whether such a name is made from its label alone, and so is never renamed.
+    pub fn is_well_known(self) -> bool {
+        matches!(self, Sort::HostGate | Sort::Unique)
+    }
+}
+
+/// A name outside any store.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Name {
+    pub id: Id,
+    pub sort: Sort,
+    /// Its place among features: when it was made, then when this copy of it was unpacked.
+    pub rank: (u64, u64),
+    pub label: Option<Box<str>>,
+}
+
+/// Starts from the clock, so that names from different processes almost never tie.
+static SERIAL: LazyLock<AtomicU64> = LazyLock::new(|| {
+    let since_epoch = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    AtomicU64::new(since_epoch.as_nanos().clamp(1, SERIAL_CEILING.into()) as u64)
+});
+
+/// No image can push the counter past this, so it never wraps.
+const SERIAL_CEILING: u64 = 1 << 63;
+
+fn next_serial() -> u64 {
+    SERIAL.fetch_add(1, Ordering::Relaxed)
+}
+
+impl Name {
+    pub fn fresh(sort: Sort) -> Name {
+        Name { id: Id::fresh(), sort, rank: (next_serial(), 0), label: None }
+    }
+
+    pub fn well_known(sort: Sort, label: &str) -> Name {
+        let context = if sort == Sort::HostGate { "ozk host gate" } else { "ozk unique name" };
+        let hash = blake3::derive_key(context, label.as_bytes());
+        let (words, _) = hash.as_chunks::<8>();
+        let id = Id([u64::from_le_bytes(words[0]) | 1, u64::from_le_bytes(words[1])]);
+        Name { id, sort, rank: (0, 0), label: Some(label.into()) }
+    }
+
+    /// A new name that keeps this one's place in the order of features.
+    pub fn renamed(&self) -> Name {
+        Name { id: Id::fresh(), rank: (self.rank.0, next_serial()), ..self.clone() }
+    }
+
+    /// Makes later names come after this one, which another process made.
+    pub fn precede_new_names(&self) {
+        SERIAL.fetch_max(self.rank.0.max(self.rank.1).min(SERIAL_CEILING) + 1, Ordering::Relaxed);
+    }
+}
+
+impl Store {
+    pub fn name(&mut self, name: &Name) -> Value {
+        let label = name.label.as_deref().map_or(Value::UNIT, |label| self.atom(label));
+        let value = self.make(Kind::Name, &[label]);
+        self.set_extra(value, name.sort as u8);
+        let [low, high] = name.id.0;
+        for (index, word) in [low, high, name.rank.0, name.rank.1].into_iter().enumerate() {
+            self.set_raw_word(value, index, word);
+        }
+        value
+    }
+
+    /// The identity of a procedure, chunk or class, drawn now if it has none.
+    pub fn identify(&mut self, object: Value) -> Id {
+        object.identity().unwrap_or_else(|| {
+            let id = Id::fresh();
+            self.set_identity(object, id);
+            id
+        })
+    }
+
+    pub fn set_identity(&mut self, object: Value, id: Id) {
+        assert!(object.kind().has_identity());
+        self.set_raw_word(object, 0, id.0[0]);
+        self.set_raw_word(object, 1, id.0[1]);
+    }
+}
+
+impl Value {
+    #[inline]
+    fn raw_id(self) -> Id {
+        Id([self.raw_word(0), self.raw_word(1)])
+    }
+
+    #[inline]
+    pub fn as_name(self) -> Option<(Id, Sort)> {
+        self.is(Kind::Name).then(|| (self.raw_id(), Sort::ALL[usize::from(self.header().extra())]))
+    }
+
+    pub fn to_name(self) -> Option<Name> {
+        let (id, sort) = self.as_name()?;
+        let label = self.slot(0).as_atom().map(|label| Box::from(&*label));
+        Some(Name { id, sort, rank: self.name_rank(), label })
+    }
+
+    pub(crate) fn name_rank(self) -> (u64, u64) {
+        (self.raw_word(2), self.raw_word(3))
+    }
+
+    /// `None` for a procedure, chunk or class that has never been copied, and for other kinds.
+    pub fn identity(self) -> Option<Id> {
+        self.kind().has_identity().then(|| self.raw_id()).filter(|id| id.0 != [0, 0])
+    }
+}

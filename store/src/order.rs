@@ -1,0 +1,68 @@
+//! Comparing and hashing features and keys.
+
+use crate::scalar::hash_of;
+use crate::{Kind, Value};
+use std::cmp::Ordering;
+
+/// Integers, then atoms, then `false`, `true` and `unit`, then names, then compact strings.
+fn class(key: Value) -> u8 {
+    match key.kind() {
+        Kind::Int | Kind::BigInt => 0,
+        Kind::Atom => 1,
+        Kind::Bool | Kind::Unit => 2,
+        Kind::Name => 3,
+        _ => 4,
+    }
+}
+
+impl Value {
+    /// The order of a record's arity and of a dictionary's keys. Both values are keys.
+    pub fn compare_keys(self, other: Value) -> Ordering {
+        if self.both_small_ints(other) {
+            return (self.0 as i64).cmp(&(other.0 as i64));
+        }
+        class(self).cmp(&class(other)).then_with(|| match class(self) {
+            0 => self.as_big_int().cmp(&other.as_big_int()),
+            _ if !self.is_pointer() && !other.is_pointer() => self.0.cmp(&other.0),
+            1 => self.as_atom().as_deref().cmp(&other.as_atom().as_deref()),
+            3 if self.same_key(other) => Ordering::Equal,
+            3 => (self.name_rank(), self.as_name().map(|name| name.0))
+                .cmp(&(other.name_rank(), other.as_name().map(|name| name.0))),
+            _ => self.as_text().cmp(&other.as_text()),
+        })
+    }
+
+    /// Whether `other` is the same key as this one, which is a key. `other` is any resolved value.
+    #[inline(always)]
+    pub fn same_key(self, other: Value) -> bool {
+        self == other || (self.is_pointer() && other.is_pointer() && self.same_leaf(other))
+    }
+
+    /// Equality of two resolved objects at different addresses, when this one is not a record.
+    pub(crate) fn same_leaf(self, other: Value) -> bool {
+        let kind = self.kind();
+        kind == other.kind()
+            && match kind {
+                Kind::Float => self.as_float() == other.as_float(),
+                Kind::Atom if !self.is_pointer() || !other.is_pointer() => false,
+                // An atom's hash is its first word, so different ones part there.
+                Kind::BigInt | Kind::Atom | Kind::Text | Kind::ByteString => {
+                    self.header().0 == other.header().0
+                        && (self.words() == 1 || self.raw_word(0) == other.raw_word(0))
+                        && self.raw_bytes(0, 0) == other.raw_bytes(0, 0)
+                }
+                Kind::Name => self.as_name() == other.as_name(),
+                _ => self.identity().is_some_and(|id| other.identity() == Some(id)),
+            }
+    }
+
+    #[inline]
+    pub(crate) fn hash_key(self) -> u64 {
+        match () {
+            () if !self.is_pointer() => hash_of(self.0),
+            () if self.is_atom() => self.raw_word(0),
+            () if self.is(Kind::Name) => hash_of((self.raw_word(0), self.raw_word(1))),
+            () => hash_of(self.raw_bytes(0, 0)),
+        }
+    }
+}

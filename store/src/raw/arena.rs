@@ -1,0 +1,232 @@
+//! Bump allocation in chunks that never move.
+
+use super::object::Header;
+use crate::value::{Value, tag};
+use smallvec::SmallVec;
+use std::alloc::{Layout, alloc, dealloc, handle_alloc_error};
+use std::ptr::null_mut;
+
+const SMALLEST_CHUNK: usize = 16;
+const LARGEST_STEP: usize = 128 * 1024;
+
+pub struct Chunk {
+    start: *mut Value,
+    capacity: usize,
+    /// Up to date in every chunk but an arena's last.
+    used: usize,
+}
+
+// SAFETY: a chunk owns its memory, as a `Box<[u64]>` does.
+unsafe impl Send for Chunk {}
+// SAFETY: `&Chunk` gives no way to write.
+unsafe impl Sync for Chunk {}
+
+impl Chunk {
+    fn layout(capacity: usize) -> Layout {
+        Layout::array::<Value>(capacity).expect("callers bound an object's size")
+    }
+
+    fn new(capacity: usize) -> Chunk {
+        let layout = Chunk::layout(capacity.max(1));
+        // SAFETY: the layout is not empty.
+        let start = unsafe { alloc(layout) }.cast::<Value>();
+        if start.is_null() {
+            handle_alloc_error(layout);
+        }
+        assert!((start as u64) >> 56 == 0, "an address must fit in 56 bits");
+        Chunk { start, capacity: capacity.max(1), used: 0 }
+    }
+
+    pub fn addresses(&self) -> std::ops::Range<usize> {
+        self.start as usize..self.start.wrapping_add(self.capacity) as usize
+    }
+
+    /// Makes a stale pointer fail the header check, in builds that have it.
+    fn poison(&mut self, words: usize) {
+        if cfg!(debug_assertions) {
+            // SAFETY: `words` is within the chunk.
+            unsafe { self.start.write_bytes(0xF5, words) };
+        }
+    }
+}
+
+impl Drop for Chunk {
+    fn drop(&mut self) {
+        self.poison(self.used);
+        // SAFETY: allocated in `new` with this layout.
+        unsafe { dealloc(self.start.cast(), Chunk::layout(self.capacity)) };
+    }
+}
+
+pub struct Arena {
+    top: *mut Value,
+    end: *mut Value,
+    chunks: SmallVec<[Chunk; 1]>,
+    capacity: usize,
+}
+
+// SAFETY: `top` and `end` point into a chunk that the arena owns.
+unsafe impl Send for Arena {}
+// SAFETY: `&Arena` gives no way to write.
+unsafe impl Sync for Arena {}
+
+/// How far a scan of an arena has come.
+#[derive(Clone, Copy, Default)]
+pub struct Cursor {
+    chunk: usize,
+    offset: usize,
+}
+
+impl Default for Arena {
+    fn default() -> Arena {
+        Arena { top: null_mut(), end: null_mut(), chunks: SmallVec::new(), capacity: 0 }
+    }
+}
+
+impl Arena {
+    #[inline(always)]
+    pub fn try_allocate(&mut self, words: usize) -> Option<*mut Value> {
+        let start = self.top;
+        let top = start.wrapping_add(words);
+        if top > self.end {
+            return None;
+        }
+        self.top = top;
+        Some(start)
+    }
+
+    #[inline(always)]
+    pub fn allocate(&mut self, words: usize) -> *mut Value {
+        match self.try_allocate(words) {
+            Some(start) => start,
+            None => self.allocate_in_new_chunk(words),
+        }
+    }
+
+    /// Steps grow with the arena, so at most about a quarter of a large one is slack.
+    #[cold]
+    #[inline(never)]
+    pub fn allocate_in_new_chunk(&mut self, words: usize) -> *mut Value {
+        let step = if self.capacity < 1024 { self.capacity } else { self.capacity / 4 };
+        self.add_chunk(words.max(step.clamp(SMALLEST_CHUNK, LARGEST_STEP)));
+        let start = self.top;
+        self.top = start.wrapping_add(words);
+        start
+    }
+
+    pub fn add_chunk(&mut self, capacity: usize) {
+        self.settle();
+        let chunk = Chunk::new(capacity);
+        (self.top, self.end) = (chunk.start, chunk.start.wrapping_add(chunk.capacity));
+        self.capacity += chunk.capacity;
+        self.chunks.push(chunk);
+    }
+
+    fn settle(&mut self) {
+        let used = self.used_in(self.chunks.len().saturating_sub(1));
+        if let Some(last) = self.chunks.last_mut() {
+            last.used = used;
+        }
+    }
+
+    #[inline]
+    fn used_in(&self, index: usize) -> usize {
+        match self.chunks.get(index) {
+            Some(last) if index + 1 == self.chunks.len() => {
+                (self.top as usize - last.start as usize) / size_of::<Value>()
+            }
+            Some(chunk) => chunk.used,
+            None => 0,
+        }
+    }
+
+    /// In words.
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    /// Words that are no longer free, whether they hold objects or were skipped.
+    pub fn filled(&self) -> usize {
+        self.capacity - (self.end as usize - self.top as usize) / size_of::<Value>()
+    }
+
+    pub fn chunks(&self) -> &[Chunk] {
+        &self.chunks
+    }
+
+    /// Takes over another arena's memory, and goes on allocating where it did before.
+    pub fn absorb(&mut self, mut other: Arena) {
+        if self.chunks.is_empty() {
+            *self = other;
+            return;
+        }
+        other.settle();
+        self.capacity += other.capacity;
+        let last = self.chunks.len() - 1;
+        self.chunks.insert_many(last, other.chunks);
+    }
+
+    /// Frees every object, and leaves room for about `capacity` words.
+    pub fn reset(&mut self, capacity: usize) {
+        self.settle();
+        let fits = |chunk: &Chunk| (capacity..=capacity * 2).contains(&chunk.capacity);
+        let kept = self.chunks.iter().position(fits).map(|index| self.chunks.swap_remove(index));
+        *self = Arena::default();
+        match kept {
+            Some(mut chunk) => {
+                chunk.poison(chunk.used);
+                (self.top, self.end) = (chunk.start, chunk.start.wrapping_add(chunk.capacity));
+                self.capacity = chunk.capacity;
+                self.chunks.push(chunk);
+            }
+            None if capacity > 0 => self.add_chunk(capacity),
+            None => {}
+        }
+    }
+
+    pub fn end_cursor(&self) -> Cursor {
+        let chunk = self.chunks.len().saturating_sub(1);
+        Cursor { chunk, offset: self.used_in(chunk) }
+    }
+
+    /// The next run of objects that a scan has not seen. The cursor moves past it.
+    #[inline]
+    pub fn next_run(&self, cursor: &mut Cursor) -> Option<Run> {
+        loop {
+            let (start, used) = (self.chunks.get(cursor.chunk)?.start, self.used_in(cursor.chunk));
+            if cursor.offset < used {
+                let next = start.wrapping_add(std::mem::replace(&mut cursor.offset, used));
+                return Some(Run { next, end: start.wrapping_add(used) });
+            }
+            if cursor.chunk + 1 == self.chunks.len() {
+                return None;
+            }
+            *cursor = Cursor { chunk: cursor.chunk + 1, offset: 0 };
+        }
+    }
+}
+
+/// Yields the address of every slot in a run of whole objects.
+pub struct Run {
+    next: *mut Value,
+    end: *mut Value,
+}
+
+impl Iterator for Run {
+    type Item = *mut Value;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<*mut Value> {
+        while self.next < self.end {
+            let slot = self.next;
+            // SAFETY: within the run, and past any raw words, so this is a header or a value.
+            let word = unsafe { slot.read() };
+            if word.0 as u8 != tag::HEADER as u8 {
+                self.next = slot.wrapping_add(1);
+                return Some(slot);
+            }
+            self.next = slot.wrapping_add(1 + Header(word.0).raw_words());
+        }
+        None
+    }
+}

@@ -1,0 +1,217 @@
+//! Copying a strict value out of a store: the only way across a kell's boundary.
+
+use super::arena::{Arena, Cursor};
+use super::collect::copy_words;
+use super::heap::Store;
+use super::object::Header;
+use super::region::{Pins, Region};
+use crate::Id;
+use crate::value::{Value, space, tag};
+use smallvec::SmallVec;
+use std::sync::Arc;
+
+/// A strict value between two stores. The receiver adopts its memory, so it is copied once.
+pub struct Message {
+    value: Value,
+    body: Option<Box<Body>>,
+}
+
+#[derive(Default)]
+struct Body {
+    memory: Arena,
+    pins: Pins,
+}
+
+/// Why a value is not strict.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Obstacle {
+    Unbound,
+    Stateful,
+}
+
+/// What a copy does with the parts of a value that are not strict.
+#[derive(Debug, Clone, Copy)]
+pub enum Export {
+    /// Refuse them.
+    Strict,
+    /// Refuse them, but take this unbound variable as bound to this value: a new kell's own name.
+    Assuming(Value, Value),
+    /// Put `unit` in their place.
+    Lossy,
+}
+
+impl Message {
+    pub const UNIT: Message = Message { value: Value::UNIT, body: None };
+
+    /// The value, to read while the message lives.
+    pub fn value(&self) -> Value {
+        self.value
+    }
+
+    #[inline]
+    pub fn bytes(&self) -> usize {
+        self.body.as_ref().map_or(0, |body| size_of::<Body>() + 8 * body.memory.capacity())
+    }
+
+    pub fn duplicate(&mut self) -> Message {
+        match &self.body {
+            Some(body) => copy(self.value, &body.pins, Export::Lossy, space::YOUNG, 0).0,
+            None => Ok(Message { value: self.value, body: None }),
+        }
+        .expect("a lossy copy cannot fail")
+    }
+}
+
+impl std::fmt::Debug for Message {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Message({:?})", self.value.kind())
+    }
+}
+
+impl Store {
+    /// Copies `value`, keeping sharing, cycles and identity.
+    #[inline]
+    pub fn export(&mut self, value: Value, how: Export) -> Result<Message, Obstacle> {
+        let value = value.resolve();
+        if !value.is_pointer() {
+            return Ok(Message { value, body: None });
+        }
+        let (message, work) = copy(value, &self.pins, how, space::YOUNG, 0);
+        self.work += work;
+        message
+    }
+
+    #[inline]
+    pub fn adopt(&mut self, message: Message) -> Value {
+        if let Some(body) = message.body {
+            let Body { memory, pins } = *body;
+            self.adopt_memory(memory);
+            pins.into_regions().for_each(|region| self.pin(region));
+        }
+        message.value
+    }
+
+    /// Copies `value`, which points into no region, into a new one.
+    pub fn freeze(&mut self, value: Value) -> Result<(Value, Arc<Region>), Obstacle> {
+        let room = self.young.filled() + self.old.filled() + 1;
+        let message = copy(value, &self.pins, Export::Strict, space::FROZEN, room).0?;
+        let body = message.body.expect("a copy has a body");
+        assert!(body.pins.iter().next().is_none(), "regions do not point to each other");
+        Ok((message.value, Arc::new(Region::new(body.memory, true))))
+    }
+
+    /// Copies `value` into memory that is never freed, and keeps all that it points to: for the library.
+    pub fn immortalise(&mut self, value: Value) -> Result<Value, Obstacle> {
+        let message = copy(value, &self.pins, Export::Strict, space::FROZEN, 0).0?;
+        Ok(Box::leak(Box::new(message)).value)
+    }
+}
+
+/// An object that has been copied. Its first word holds the index of this note until the copy ends.
+struct Moved {
+    address: *mut Value,
+    first_word: Value,
+    copy: Value,
+}
+
+struct Copier<'a> {
+    body: Box<Body>,
+    source_pins: &'a Pins,
+    moved: SmallVec<[Moved; 8]>,
+    how: Export,
+    space: u64,
+}
+
+/// Returns the copy, and the work that it took.
+#[inline(never)]
+fn copy(
+    value: Value,
+    source_pins: &Pins,
+    how: Export,
+    space: u64,
+    room: usize,
+) -> (Result<Message, Obstacle>, u64) {
+    let mut copier =
+        Copier { body: Box::default(), source_pins, moved: SmallVec::new(), how, space };
+    if room > 0 {
+        copier.body.memory.add_chunk(room);
+    }
+    let copied = copier.copy_graph(value);
+    for moved in &copier.moved {
+        // SAFETY: puts back the word that `copy_object` took from this address.
+        unsafe { moved.address.write(moved.first_word) };
+    }
+    let work = copier.body.memory.filled() as u64 / 2;
+    (copied.map(|value| Message { value, body: Some(copier.body) }), work)
+}
+
+impl Copier<'_> {
+    fn copy_graph(&mut self, root: Value) -> Result<Value, Obstacle> {
+        let root = self.copy_object(root)?;
+        let mut cursor = Cursor::default();
+        while let Some(run) = self.body.memory.next_run(&mut cursor) {
+            for slot in run {
+                // SAFETY: a slot of an object that was copied whole.
+                unsafe { slot.write(self.copy_object(slot.read())?) };
+            }
+        }
+        Ok(root)
+    }
+
+    #[inline(always)]
+    fn copy_object(&mut self, mut value: Value) -> Result<Value, Obstacle> {
+        while value.is_pointer() {
+            if value.is_frozen() {
+                self.body.pins.keep(value, self.source_pins);
+                break;
+            }
+            let address = value.address();
+            // SAFETY: `value` points to an object of the source, whose first word is its own
+            // or the index of its note. A light variable may live in that word.
+            unsafe {
+                let first = address.read();
+                let note = (first.0 as u8 == tag::FORWARD as u8)
+                    .then(|| &self.moved[first.payload() as usize]);
+                if value.is_var() {
+                    let binding = match note {
+                        Some(note) => note.first_word,
+                        None => address.add(usize::from(value.has_tag(tag::VAR))).read(),
+                    };
+                    value = match self.how {
+                        _ if binding != value && binding != Value::VACANT => binding,
+                        Export::Assuming(var, assumed) if var == value => assumed,
+                        _ => return self.refuse(Obstacle::Unbound),
+                    };
+                    continue;
+                }
+                if let Some(note) = note {
+                    return Ok(note.copy);
+                }
+                let mut words = 2;
+                if !value.is_cons() {
+                    let (kind, length) = (Header(first.0).kind(), Header(first.0).length());
+                    if kind.is_stateful() {
+                        return self.refuse(Obstacle::Stateful);
+                    }
+                    let identity = address.add(1).cast::<[u64; 2]>();
+                    if kind.has_identity() && identity.read() == [0, 0] {
+                        identity.write(Id::fresh().words());
+                    }
+                    words = 1 + length;
+                }
+                let target = self.body.memory.allocate(words);
+                copy_words(address, target, words);
+                let copy = Value::pointer(target, value.0 & tag::MASK, self.space);
+                address.write(Value::immediate(tag::FORWARD, self.moved.len() as u64));
+                self.moved.push(Moved { address, first_word: first, copy });
+                return Ok(copy);
+            }
+        }
+        Ok(value)
+    }
+
+    #[cold]
+    fn refuse(&self, obstacle: Obstacle) -> Result<Value, Obstacle> {
+        if matches!(self.how, Export::Lossy) { Ok(Value::UNIT) } else { Err(obstacle) }
+    }
+}

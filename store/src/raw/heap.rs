@@ -1,0 +1,343 @@
+//! The store: allocation, the write barrier, and when to collect.
+
+use super::arena::Arena;
+use super::object::Header;
+use super::region::{Pins, Region, charge_for};
+use crate::kind::{ALL_RAW, Kind};
+use crate::value::{Value, space, tag, tag_of};
+use crate::variable::Wake;
+use std::any::Any;
+use std::sync::Arc;
+
+/// Sizes of the nursery, in words. It starts small, for the sake of a million idle kells.
+const SMALLEST_NURSERY: usize = 128;
+/// What a kell that keeps allocating grows to: it stays in the second-level cache.
+const BUSY_NURSERY: usize = 32 * 1024;
+/// What a kell whose objects tend to survive grows to.
+const LARGEST_NURSERY: usize = 512 * 1024;
+/// A nursery up to this size is not worth shrinking when its kell goes idle.
+const RESTING_NURSERY: usize = 2 * 1024;
+/// Memory outside the heap that may pile up before a full collection looks at it, in bytes.
+const OUTSIDE_SLACK: usize = 256 * 1024;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Generation {
+    /// Move what survives in the nursery to the old space.
+    Young,
+    /// Then copy the old space too.
+    All,
+}
+
+/// One kell's heap.
+pub struct Store {
+    pub(super) young: Arena,
+    pub(super) old: Arena,
+    /// Slots of old objects that may hold a young value.
+    pub(super) remembered: Vec<*mut Value>,
+    pub(super) pins: Pins,
+    pub(super) pinned_bytes: usize,
+    /// Bytes outside the heap, taken on since the last full collection, that one might free.
+    pub(super) outside_bytes: usize,
+    nursery: usize,
+    /// The nursery that the last collection's work alone would call for.
+    needed_nursery: usize,
+    /// Old words and outside bytes at which the next collection is a full one.
+    full_at: usize,
+    outside_at: usize,
+    /// Bytes that the kell may hold, which bounds the nursery and the slack in the old space.
+    ceiling: usize,
+    wants_collection: bool,
+    rested: bool,
+    pub(crate) woken: Vec<Wake>,
+    pub(crate) work: u64,
+}
+
+// SAFETY: the remembered slots point into memory that the store owns.
+unsafe impl Send for Store {}
+
+impl Default for Store {
+    fn default() -> Store {
+        Store {
+            young: Arena::default(),
+            old: Arena::default(),
+            remembered: Vec::new(),
+            pins: Pins::default(),
+            pinned_bytes: 0,
+            outside_bytes: 0,
+            nursery: SMALLEST_NURSERY,
+            needed_nursery: SMALLEST_NURSERY,
+            full_at: 4 * SMALLEST_NURSERY,
+            outside_at: OUTSIDE_SLACK,
+            ceiling: usize::MAX,
+            wants_collection: false,
+            rested: false,
+            woken: Vec::new(),
+            work: 0,
+        }
+    }
+}
+
+impl Store {
+    /// The most words that one object may have. Whoever takes a size from a guest checks it first.
+    pub const MAX_OBJECT_WORDS: usize = (1 << 31) - 1;
+
+    #[inline(always)]
+    fn allocate(&mut self, words: usize) -> *mut Value {
+        match self.young.try_allocate(words) {
+            Some(start) => start,
+            None => self.overflow(words),
+        }
+    }
+
+    /// A full nursery grows until the machine next stands between two instructions.
+    #[cold]
+    #[inline(never)]
+    fn overflow(&mut self, words: usize) -> *mut Value {
+        assert!(words <= Store::MAX_OBJECT_WORDS + 1);
+        self.wants_collection |= self.young.capacity() + words > self.nursery;
+        self.young.allocate_in_new_chunk(words)
+    }
+
+    /// An object with `slots` slots, or `None` if the nursery is full. Its identity is blank.
+    ///
+    /// # Safety
+    /// `kind` has slots and a header, and the caller writes every slot, at the address
+    /// returned, before anything reads the object.
+    #[inline(always)]
+    pub unsafe fn try_begin(&mut self, kind: Kind, slots: usize) -> Option<(Value, *mut Value)> {
+        let start = self.young.try_allocate(1 + kind.raw_words() + slots)?;
+        // SAFETY: that many words were allocated.
+        Some(unsafe { begin_at(start, kind, slots, 0) })
+    }
+
+    /// As [`Store::try_begin`], for a cons.
+    ///
+    /// # Safety
+    /// The caller writes both words before anything reads them.
+    #[inline(always)]
+    pub unsafe fn try_begin_cons(&mut self) -> Option<(Value, *mut Value)> {
+        let start = self.young.try_allocate(2)?;
+        Some((Value::pointer(start, tag::CONS, space::YOUNG), start))
+    }
+
+    #[inline(always)]
+    pub fn try_new_var(&mut self) -> Option<Value> {
+        // SAFETY: one young word was allocated.
+        self.young.try_allocate(1).map(|slot| unsafe { Value::light_var_at(slot) })
+    }
+
+    #[inline]
+    pub fn new_var(&mut self) -> Value {
+        // SAFETY: one young word was allocated.
+        unsafe { Value::light_var_at(self.allocate(1)) }
+    }
+
+    #[inline]
+    pub fn cons(&mut self, head: Value, tail: Value) -> Value {
+        let start = self.allocate(2);
+        // SAFETY: two words were allocated.
+        unsafe { start.cast::<[Value; 2]>().write([head, tail]) };
+        Value::pointer(start, tag::CONS, space::YOUNG)
+    }
+
+    /// An object whose slots `slot` gives, by index. The caller keeps to the layout in [`Kind`].
+    #[inline]
+    pub fn make_with(
+        &mut self,
+        kind: Kind,
+        slots: usize,
+        mut slot: impl FnMut(usize) -> Value,
+    ) -> Value {
+        assert!(
+            kind.raw_words() != ALL_RAW && kind != Kind::Cons && slots <= Store::MAX_OBJECT_WORDS
+        );
+        let start = self.allocate(1 + kind.raw_words() + slots);
+        // SAFETY: that many words were allocated, and each is written here.
+        unsafe {
+            let (object, first) = begin_at(start, kind, slots, 0);
+            (0..slots).for_each(|index| first.add(index).write(slot(index)));
+            object
+        }
+    }
+
+    #[inline]
+    pub fn make(&mut self, kind: Kind, slots: &[Value]) -> Value {
+        self.make_with(kind, slots.len(), |index| slots[index])
+    }
+
+    /// An object of raw words only: `prefix`, then `bytes` padded with zeros.
+    pub(crate) fn make_raw(
+        &mut self,
+        kind: Kind,
+        extra: u8,
+        prefix: &[u64],
+        bytes: &[u8],
+    ) -> Value {
+        assert!(kind.raw_words() == ALL_RAW);
+        let length = prefix.len() + bytes.len().div_ceil(8);
+        let start = self.allocate(1 + length);
+        // SAFETY: that many words were allocated; the last is zeroed before it is partly filled.
+        unsafe {
+            start.add(length).write(Value(0));
+            start.write(Value(Header::new(kind, length, extra).0));
+            start.add(1).cast::<u64>().copy_from_nonoverlapping(prefix.as_ptr(), prefix.len());
+            start
+                .add(1 + prefix.len())
+                .cast::<u8>()
+                .copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
+        }
+        Value::pointer(start, tag_of(kind), space::YOUNG)
+    }
+
+    /// A code object of zeros, for the kernel to fill in once it is frozen.
+    pub fn blank_code(&mut self, words: usize) -> Value {
+        self.make_raw(Kind::Code, 0, &vec![0; words], &[])
+    }
+
+    /// A packed value with this payload, which takes `bytes`.
+    pub fn packed(&mut self, payload: impl Any + Send + Sync, bytes: usize) -> Value {
+        let (value, region) = Region::of_packed(payload, bytes);
+        self.pin(region);
+        value
+    }
+
+    #[inline(always)]
+    pub fn set_slot(&mut self, object: Value, index: usize, value: Value) {
+        let (first, count) = object.slot_range();
+        assert!(index < count && !object.is_frozen());
+        // SAFETY: a slot of an object that this store owns.
+        let (slot, previous) = unsafe { (first.add(index), first.add(index).replace(value)) };
+        // A slot that already held a young value is already remembered.
+        if object.in_space(space::OLD)
+            && value.in_space(space::YOUNG)
+            && !previous.in_space(space::YOUNG)
+        {
+            self.remember(slot);
+        }
+    }
+
+    #[inline(never)]
+    fn remember(&mut self, slot: *mut Value) {
+        self.remembered.push(slot);
+        self.wants_collection |= self.remembered.len() > self.nursery;
+    }
+
+    pub(crate) fn set_raw_word(&mut self, object: Value, index: usize, word: u64) {
+        let header = object.header();
+        assert!(
+            index < header.raw_words()
+                && header.kind().raw_words() != ALL_RAW
+                && !object.is_frozen()
+        );
+        // SAFETY: a raw word of an object that this store owns, and not one that is lent as bytes.
+        unsafe { object.address().add(1 + index).write(Value(word)) };
+    }
+
+    pub(crate) fn set_extra(&mut self, object: Value, extra: u8) {
+        let header = object.header();
+        assert!(matches!(header.kind(), Kind::Var | Kind::Name) && !object.is_frozen());
+        // SAFETY: the header of an object that this store owns, changed in a byte that no size depends on.
+        unsafe { object.address().write(Value(header.0 & !(0xFF << 16) | u64::from(extra) << 16)) };
+    }
+
+    /// Keeps a region alive for as long as this store points into it.
+    pub fn pin(&mut self, region: Arc<Region>) {
+        if !self.pins.holds(&region) {
+            self.pinned_bytes += charge_for(&region);
+            self.note_outside(region.bytes());
+            self.pins.insert(region);
+        }
+    }
+
+    pub(super) fn adopt_memory(&mut self, memory: Arena) {
+        self.young.absorb(memory);
+        self.wants_collection |= self.young.capacity() > 2 * self.nursery;
+    }
+
+    /// Tells the store of memory outside it that only a full collection can show to be garbage.
+    pub fn note_outside(&mut self, bytes: usize) {
+        self.outside_bytes += bytes;
+        self.wants_collection |= self.outside_bytes > self.outside_at;
+    }
+
+    #[inline(always)]
+    pub fn wants_collection(&self) -> bool {
+        self.wants_collection
+    }
+
+    /// How deep the next collection should go.
+    pub fn due_generation(&self) -> Generation {
+        let full = self.old.filled() > self.full_at || self.outside_bytes > self.outside_at;
+        if full { Generation::All } else { Generation::Young }
+    }
+
+    /// Notes that the kell has nothing to do. Returns whether to collect now, to give back a
+    /// nursery that only a busy kell needs.
+    #[inline]
+    pub fn rest(&mut self) -> bool {
+        self.rested = true;
+        self.nursery > RESTING_NURSERY.max(4 * self.needed_nursery)
+    }
+
+    pub fn set_ceiling(&mut self, bytes: usize) {
+        self.ceiling = bytes;
+    }
+
+    /// Sizes the next nursery so that collecting it costs a fraction of filling it.
+    pub(super) fn plan_nursery(&mut self, survivors: usize, roots: usize) {
+        self.needed_nursery =
+            (8 * survivors).clamp(SMALLEST_NURSERY, LARGEST_NURSERY).max(2 * roots);
+        let busy = if self.rested { 0 } else { (4 * self.nursery).min(BUSY_NURSERY) };
+        let affordable = (self.ceiling / 64).max(SMALLEST_NURSERY);
+        self.nursery = self.needed_nursery.max(busy).min(affordable).next_power_of_two();
+        self.young.reset(self.nursery);
+        (self.rested, self.wants_collection) = (false, false);
+    }
+
+    /// `outside` is what the collection found alive outside the heap, in bytes.
+    pub(super) fn plan_full_collection(&mut self, outside: usize) {
+        let live = self.old.filled();
+        self.full_at = 2 * live + 2 * self.nursery + outside / 8;
+        self.outside_at = (8 * live + outside + self.pinned_bytes).max(OUTSIDE_SLACK);
+        self.outside_bytes = 0;
+    }
+
+    /// Bytes held, garbage included.
+    #[inline]
+    pub fn footprint(&self) -> usize {
+        8 * (self.young.capacity() + self.old.capacity() + self.remembered.capacity())
+            + self.pinned_bytes
+    }
+
+    /// Bytes of objects and regions: right after a full collection, the live ones.
+    pub fn occupied(&self) -> usize {
+        8 * (self.young.filled() + self.old.filled()) + self.pinned_bytes
+    }
+
+    /// Words in the nursery, to tell how much a thread has allocated.
+    #[inline]
+    pub fn young_words(&self) -> usize {
+        self.young.filled()
+    }
+
+    /// Objects visited by unification, equality and copying since the last call.
+    #[inline]
+    pub fn take_work(&mut self) -> u64 {
+        std::mem::take(&mut self.work)
+    }
+}
+
+/// Writes a header and zeroed raw words, and returns the object and its first slot.
+///
+/// # Safety
+/// `start` has room for the whole object.
+#[inline(always)]
+unsafe fn begin_at(start: *mut Value, kind: Kind, slots: usize, extra: u8) -> (Value, *mut Value) {
+    let raw = kind.raw_words();
+    // SAFETY: by the caller's promise.
+    unsafe {
+        start.write(Value(Header::new(kind, raw + slots, extra).0));
+        start.add(1).write_bytes(0, raw);
+        (Value::pointer(start, tag_of(kind), space::YOUNG), start.add(1 + raw))
+    }
+}

@@ -1,0 +1,14 @@
+//! Everything that touches memory by address, and so all of this crate's `unsafe`.
+//!
+//! Each access rests on one invariant: a pointer-tagged [`crate::Value`] that is held under
+//! the crate's rule is the address of a whole, initialised object of its tag's kind.
+//! Indexing a vector instead would add a base and a bounds check to each field access, and
+//! would rule out sharing frozen objects and adopting messages in place.
+
+mod arena;
+pub mod collect;
+pub mod export;
+pub mod heap;
+pub mod marks;
+mod object;
+pub mod region;

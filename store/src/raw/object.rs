@@ -1,0 +1,230 @@
+//! Reading heap objects. None of this needs the store.
+
+use crate::kind::{ALL_RAW, Kind};
+use crate::value::{Value, tag};
+
+/// `length:32 | raw words:8 | extra:8 | kind:8 | tag:8`. The length leaves out the header itself.
+#[derive(Clone, Copy)]
+pub(crate) struct Header(pub u64);
+
+impl Header {
+    #[inline(always)]
+    pub const fn new(kind: Kind, length: usize, extra: u8) -> Header {
+        let raw = kind.raw_words() as u64;
+        Header(
+            (length as u64) << 32
+                | raw << 24
+                | (extra as u64) << 16
+                | (kind as u64) << 8
+                | tag::HEADER,
+        )
+    }
+
+    #[inline(always)]
+    pub fn kind(self) -> Kind {
+        Kind::ALL[usize::from((self.0 >> 8) as u8)]
+    }
+
+    #[inline(always)]
+    pub fn is(self, kind: Kind) -> bool {
+        (self.0 >> 8) as u8 == kind as u8
+    }
+
+    /// A byte whose meaning depends on the kind.
+    #[inline(always)]
+    pub fn extra(self) -> u8 {
+        (self.0 >> 16) as u8
+    }
+
+    #[inline(always)]
+    pub fn length(self) -> usize {
+        (self.0 >> 32) as usize
+    }
+
+    #[inline(always)]
+    pub fn raw_words(self) -> usize {
+        match usize::from((self.0 >> 24) as u8) {
+            ALL_RAW => self.length(),
+            words => words,
+        }
+    }
+}
+
+impl Value {
+    #[inline(always)]
+    pub(super) fn pointer(address: *mut Value, tag: u64, space: u64) -> Value {
+        Value((address.expose_provenance() as u64) << 8 | tag | space)
+    }
+
+    #[inline(always)]
+    pub(super) fn address(self) -> *mut Value {
+        std::ptr::with_exposed_provenance_mut(self.payload() as usize)
+    }
+
+    /// The object's word at `index`, counting its header and raw words.
+    ///
+    /// # Safety
+    /// The value points to an object of more than `index` words.
+    #[inline(always)]
+    pub unsafe fn word(self, index: usize) -> Value {
+        debug_assert!(self.is_pointer() && index < self.words());
+        // SAFETY: by the caller's promise.
+        unsafe { self.address().add(index).read() }
+    }
+
+    /// The address of the object's first word, for the kernel's code objects and captures.
+    #[inline(always)]
+    pub fn as_ptr(self) -> *mut Value {
+        self.address()
+    }
+
+    #[inline(always)]
+    fn has_header(self) -> bool {
+        self.is_pointer() && !self.is_cons() && !self.has_tag(tag::LIGHT)
+    }
+
+    #[inline(always)]
+    pub(crate) fn header(self) -> Header {
+        assert!(self.has_header());
+        // SAFETY: such an object starts with its header.
+        let word = unsafe { self.address().read() };
+        debug_assert!(word.has_tag(tag::HEADER), "a stale or marked value was read");
+        Header(word.0)
+    }
+
+    /// The size of the object that this points to, or 0.
+    #[inline]
+    pub fn words(self) -> usize {
+        match () {
+            () if self.has_header() => 1 + self.header().length(),
+            () if self.is_cons() => 2,
+            () => usize::from(self.is_pointer()),
+        }
+    }
+
+    /// The first slot's address, and how many slots there are.
+    #[inline(always)]
+    pub(super) fn slot_range(self) -> (*mut Value, usize) {
+        if self.is_cons() {
+            return (self.address(), 2);
+        }
+        if !self.has_header() {
+            return (std::ptr::null_mut(), 0);
+        }
+        let header = self.header();
+        let raw = header.raw_words();
+        (self.address().wrapping_add(1 + raw), header.length() - raw)
+    }
+
+    /// How many values the object holds; [`Kind`] says what they are.
+    #[inline]
+    pub fn slot_count(self) -> usize {
+        self.slot_range().1
+    }
+
+    #[inline(always)]
+    pub fn try_slot(self, index: usize) -> Option<Value> {
+        let (first, count) = self.slot_range();
+        // SAFETY: within the object.
+        (index < count).then(|| unsafe { first.add(index).read() })
+    }
+
+    /// A slot that every object of this value's kind has. It is not resolved.
+    #[inline(always)]
+    pub fn slot(self, index: usize) -> Value {
+        self.try_slot(index).expect("the value's kind has this slot")
+    }
+
+    #[inline]
+    pub fn slots(self) -> impl DoubleEndedIterator<Item = Value> + ExactSizeIterator + Clone {
+        let (first, count) = self.slot_range();
+        // SAFETY: within the object.
+        (0..count).map(move |index| unsafe { first.add(index).read() })
+    }
+
+    /// Head and tail, not resolved.
+    #[inline(always)]
+    pub fn as_cons(self) -> Option<(Value, Value)> {
+        // SAFETY: a cons is two values.
+        self.is_cons().then(|| unsafe { (self.address().read(), self.address().add(1).read()) })
+    }
+
+    /// Whether this is a boxed tuple of exactly this width.
+    #[inline(always)]
+    pub fn is_tuple_of(self, width: usize) -> bool {
+        self.is_boxed_tuple() && self.header().length() == width + 1
+    }
+
+    #[inline(always)]
+    pub(crate) fn raw_word(self, index: usize) -> u64 {
+        assert!(index < self.header().raw_words());
+        // SAFETY: within the object.
+        unsafe { self.address().add(1 + index).read().0 }
+    }
+
+    /// The raw words after the first `skip`, as bytes, less the padding that the header records.
+    #[inline]
+    pub(crate) fn raw_bytes(&self, skip: usize, padding: usize) -> &[u8] {
+        let length = (self.header().raw_words() * 8).checked_sub(skip * 8 + padding);
+        // SAFETY: within the object, and raw words are never written once it is built.
+        unsafe {
+            std::slice::from_raw_parts(
+                self.address().add(1 + skip).cast(),
+                length.expect("within the object"),
+            )
+        }
+    }
+
+    /// The text of a heap atom or a compact string.
+    #[inline]
+    pub(crate) fn raw_text(&self) -> &str {
+        let header = self.header();
+        assert!(header.is(Kind::Atom) || header.is(Kind::Text));
+        let bytes = self.raw_bytes(usize::from(header.is(Kind::Atom)), header.extra().into());
+        // SAFETY: both are made only from a `str`. Checking again would make each access linear.
+        unsafe { std::str::from_utf8_unchecked(bytes) }
+    }
+
+    /// Follows bound variables, to a value or an unbound variable. Variables are joined by
+    /// rank, so the chain is at most logarithmic.
+    #[inline(always)]
+    pub fn resolve(self) -> Value {
+        let mut value = self;
+        while value.is_var() {
+            let is_full = usize::from(value.has_tag(tag::VAR));
+            // SAFETY: a light variable is its one word; a full one has its binding after the header.
+            let binding = unsafe { value.address().add(is_full).read() };
+            if binding == value || binding == Value::VACANT {
+                break;
+            }
+            value = binding;
+        }
+        value
+    }
+
+    /// Binds this to `value` if it is an unbound light variable, which no one can be waiting
+    /// for. `value` is not a variable.
+    #[inline(always)]
+    pub fn bind_if_light(self, value: Value) -> bool {
+        // SAFETY: a light variable is one young word, so it needs no barrier.
+        unsafe {
+            let unbound = self.has_tag(tag::LIGHT) && self.address().read() == self;
+            if unbound {
+                self.address().write(value);
+            }
+            unbound
+        }
+    }
+
+    /// Makes the word at `slot` a fresh variable, which costs no allocation of its own.
+    ///
+    /// # Safety
+    /// `slot` is a slot of a young record, tuple or cons that is being built.
+    #[inline(always)]
+    pub unsafe fn light_var_at(slot: *mut Value) -> Value {
+        let var = Value::pointer(slot, tag::LIGHT, crate::value::space::YOUNG);
+        // SAFETY: by the caller's promise.
+        unsafe { slot.write(var) };
+        var
+    }
+}

@@ -1,0 +1,123 @@
+//! Numbers, atoms and strings: the values that hold no others.
+
+use crate::value::space;
+use crate::{Kind, Store, Value};
+use num_bigint::{BigInt, BigUint, Sign};
+use std::hash::{BuildHasher, Hash};
+use std::sync::LazyLock;
+
+/// One seed for the process, so that hashes stored in shared objects agree.
+static HASHER: LazyLock<foldhash::fast::RandomState> = LazyLock::new(Default::default);
+
+#[inline]
+pub(crate) fn hash_of(item: impl Hash) -> u64 {
+    HASHER.hash_one(item)
+}
+
+fn padding(length: usize) -> u8 {
+    (length.next_multiple_of(8) - length) as u8
+}
+
+/// The text of an atom. It dereferences to `str`.
+pub struct Chars {
+    atom: Value,
+    inline: [u8; 8],
+}
+
+impl std::ops::Deref for Chars {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        if self.atom.is_pointer() {
+            return self.atom.raw_text();
+        }
+        let length = self.inline[..7].iter().take_while(|byte| **byte != 0).count();
+        std::str::from_utf8(&self.inline[..length]).expect("an atom is made from a str")
+    }
+}
+
+impl Store {
+    #[inline]
+    pub fn int(&mut self, n: i64) -> Value {
+        Value::try_int(n).unwrap_or_else(|| self.big_int(&n.into()))
+    }
+
+    /// The integer, small if it can be.
+    pub fn big_int(&mut self, n: &BigInt) -> Value {
+        i64::try_from(n).ok().and_then(Value::try_int).unwrap_or_else(|| {
+            let negative = u8::from(n.sign() == Sign::Minus);
+            self.make_raw(Kind::BigInt, negative, &n.magnitude().to_u64_digits(), &[])
+        })
+    }
+
+    #[inline]
+    pub fn float(&mut self, x: f64) -> Value {
+        Value::try_float(x).unwrap_or_else(|| self.make_raw(Kind::Float, 0, &[x.to_bits()], &[]))
+    }
+
+    /// Atoms are not interned. A short one is an immediate, and a long one an ordinary object
+    /// with its hash, so atoms need no lock, count as their kell's memory, and are collected.
+    pub fn atom(&mut self, text: &str) -> Value {
+        Value::try_atom(text).unwrap_or_else(|| {
+            self.make_raw(Kind::Atom, padding(text.len()), &[hash_of(text)], text.as_bytes())
+        })
+    }
+
+    pub fn text(&mut self, text: &str) -> Value {
+        self.make_raw(Kind::Text, padding(text.len()), &[], text.as_bytes())
+    }
+
+    pub fn byte_string(&mut self, bytes: &[u8]) -> Value {
+        self.make_raw(Kind::ByteString, padding(bytes.len()), &[], bytes)
+    }
+
+    /// An Oz string: the list of the text's code points.
+    pub fn chars(&mut self, text: &str) -> Value {
+        self.list(text.chars().map(|c| Value::small(c as i32)))
+    }
+}
+
+impl Value {
+    /// Any integer, small or big.
+    pub fn as_big_int(self) -> Option<BigInt> {
+        if let Some(n) = self.as_small_int() {
+            return Some(n.into());
+        }
+        self.is(Kind::BigInt).then(|| {
+            let halves = (0..self.words() - 1).map(|index| self.raw_word(index));
+            let digits = halves.flat_map(|word| [word as u32, (word >> 32) as u32]).collect();
+            let sign = if self.header().extra() == 1 { Sign::Minus } else { Sign::Plus };
+            BigInt::from_biguint(sign, BigUint::new(digits))
+        })
+    }
+
+    #[inline]
+    pub fn as_float(self) -> Option<f64> {
+        self.as_inline_float()
+            .or_else(|| self.is(Kind::Float).then(|| f64::from_bits(self.raw_word(0))))
+    }
+
+    #[inline]
+    pub fn as_atom(self) -> Option<Chars> {
+        self.is_atom().then(|| Chars { atom: self, inline: self.0.to_be_bytes() })
+    }
+
+    /// Whether this is the atom with this text.
+    #[inline]
+    pub fn is_atom_named(self, text: &str) -> bool {
+        match Value::try_atom(text) {
+            Some(atom) => self == atom,
+            None => self.is_atom() && !self.in_space(space::IMMEDIATE) && self.raw_text() == text,
+        }
+    }
+
+    #[inline]
+    pub fn as_text(&self) -> Option<&str> {
+        self.is(Kind::Text).then(|| self.raw_text())
+    }
+
+    #[inline]
+    pub fn as_byte_string(&self) -> Option<&[u8]> {
+        self.is(Kind::ByteString).then(|| self.raw_bytes(0, self.header().extra().into()))
+    }
+}

@@ -1,0 +1,250 @@
+//! Logic variables: binding, waiting, need, and read-only views.
+//!
+//! A variable starts *light*: one word, often a field of the record that it was made for. It
+//! becomes a *full* variable when something waits for it, or when it survives a collection.
+
+use crate::value::tag;
+use crate::{Kind, Store, Value, Waiter};
+use smallvec::{SmallVec, smallvec};
+
+const BINDING: usize = 0;
+/// Threads that wait for its value, and read-only views that take it.
+const ON_BIND: usize = 1;
+/// Threads that wait until it is needed, by-need procedures, and variables that it is a view of.
+const ON_NEED: usize = 2;
+
+const NEEDED: u8 = 0x80;
+const READ_ONLY: u8 = 0x40;
+const RANK: u8 = 0x3F;
+
+/// What a binding or a need has set going.
+#[derive(Debug, Clone, Copy)]
+pub enum Wake {
+    Thread(Waiter),
+    /// Run `{procedure var}` in a new thread.
+    Trigger {
+        procedure: Value,
+        var: Value,
+    },
+}
+
+/// An unbound full variable.
+#[derive(Debug, Clone, Copy)]
+pub struct Var(Value);
+
+fn entries(list: Value) -> impl Iterator<Item = Value> {
+    std::iter::successors(list.as_cons(), |(_, tail)| tail.as_cons()).map(|(entry, _)| entry)
+}
+
+impl Var {
+    pub fn value(self) -> Value {
+        self.0
+    }
+
+    fn flags(self) -> u8 {
+        self.0.header().extra()
+    }
+
+    pub fn is_needed(self) -> bool {
+        self.flags() & NEEDED != 0
+    }
+
+    pub fn is_read_only(self) -> bool {
+        self.flags() & READ_ONLY != 0
+    }
+
+    /// Waiters and views, latest first.
+    pub fn on_bind(self) -> impl Iterator<Item = Value> {
+        entries(self.0.slot(ON_BIND))
+    }
+
+    /// Waiters, by-need procedures and sources, latest first.
+    pub fn on_need(self) -> impl Iterator<Item = Value> {
+        entries(self.0.slot(ON_NEED))
+    }
+}
+
+impl Value {
+    /// This value is resolved. `None` for a light variable, which has no flags and no waiters.
+    #[inline]
+    pub fn as_full_var(self) -> Option<Var> {
+        self.has_tag(tag::VAR).then_some(Var(self))
+    }
+
+    /// This value is resolved.
+    #[inline]
+    pub fn is_read_only_var(self) -> bool {
+        self.as_full_var().is_some_and(Var::is_read_only)
+    }
+
+    /// This value is resolved. Whatever is determined is needed.
+    pub fn is_needed(self) -> bool {
+        !self.is_var() || self.as_full_var().is_some_and(Var::is_needed)
+    }
+}
+
+impl Store {
+    pub fn full_var(&mut self, read_only: bool, needed: bool) -> Var {
+        let var = self.make(Kind::Var, &[Value::VACANT, Value::NIL, Value::NIL]);
+        self.set_extra(
+            var,
+            if read_only { READ_ONLY } else { 0 } | if needed { NEEDED } else { 0 },
+        );
+        Var(var)
+    }
+
+    /// `var` is resolved and unbound.
+    pub fn promote(&mut self, var: Value) -> Var {
+        var.as_full_var().unwrap_or_else(|| {
+            let full = self.full_var(false, false);
+            assert!(var.bind_if_light(full.0), "only an unbound variable is promoted");
+            full
+        })
+    }
+
+    fn push(&mut self, var: Var, list: usize, entry: Value) {
+        let entries = self.cons(entry, var.0.slot(list));
+        self.set_slot(var.0, list, entries);
+    }
+
+    fn take(&mut self, var: Var, list: usize) -> impl Iterator<Item = Value> + use<> {
+        let taken = var.0.slot(list);
+        self.set_slot(var.0, list, Value::NIL);
+        entries(taken)
+    }
+
+    /// Adds a waiter, or a view, without making the variable needed.
+    pub fn add_on_bind(&mut self, var: Var, entry: Value) {
+        self.push(var, ON_BIND, entry);
+    }
+
+    /// Adds a waiter, a by-need procedure or a source to a variable that is not needed.
+    pub fn add_on_need(&mut self, var: Var, entry: Value) {
+        self.push(var, ON_NEED, entry);
+    }
+
+    /// A variable that `{procedure X}` binds once it is needed.
+    pub fn by_need(&mut self, procedure: Value) -> Value {
+        let var = self.full_var(false, false);
+        self.add_on_need(var, procedure);
+        var.0
+    }
+
+    /// `!!value`
+    pub fn read_only_view(&mut self, value: Value) -> Value {
+        let value = value.resolve();
+        if !value.is_var() || value.is_read_only_var() {
+            return value;
+        }
+        let source = self.promote(value);
+        let view = self.full_var(true, false);
+        self.add_on_bind(source, view.0);
+        self.add_on_need(view, source.0);
+        view.0
+    }
+
+    pub fn make_needed(&mut self, value: Value) {
+        let mut pending: SmallVec<[Value; 4]> = smallvec![value];
+        while let Some(value) = pending.pop().map(Value::resolve) {
+            if value.is_needed() {
+                continue;
+            }
+            let var = self.promote(value);
+            self.set_extra(var.0, var.flags() | NEEDED);
+            for entry in self.take(var, ON_NEED) {
+                match entry.as_waiter() {
+                    Some(waiter) => self.woken.push(Wake::Thread(waiter)),
+                    None if entry.is_procedure() => {
+                        self.woken.push(Wake::Trigger { procedure: entry, var: var.0 })
+                    }
+                    None => pending.push(entry),
+                }
+            }
+        }
+    }
+
+    /// Binds a resolved, unbound variable, even a read-only one, to a value that is not a variable.
+    #[inline]
+    pub fn bind(&mut self, var: Value, value: Value) {
+        if !var.bind_if_light(value) {
+            self.bind_full(var, value);
+        }
+    }
+
+    fn bind_full(&mut self, var: Value, value: Value) {
+        let mut pending: SmallVec<[Value; 4]> = smallvec![var];
+        while let Some(next) = pending.pop() {
+            let Some(var) = next.resolve().as_full_var() else { continue };
+            if var.0.slot(ON_NEED) != Value::NIL {
+                self.make_needed(var.0);
+            }
+            self.set_slot(var.0, BINDING, value);
+            for entry in self.take(var, ON_BIND) {
+                match entry.as_waiter() {
+                    Some(waiter) => self.woken.push(Wake::Thread(waiter)),
+                    None => pending.push(entry),
+                }
+            }
+        }
+    }
+
+    /// Makes two resolved, unbound, different variables one. At most one is read-only.
+    pub(crate) fn join(&mut self, a: Value, b: Value) {
+        let (light, other) = if a.has_tag(tag::LIGHT) { (a, b) } else { (b, a) };
+        let other = self.promote(other);
+        if light.bind_if_light(other.0) {
+            return;
+        }
+        let weight = |var: Var| (var.is_read_only(), var.flags() & RANK);
+        let (child, root) = if weight(Var(light)) < weight(other) {
+            (Var(light), other)
+        } else {
+            (other, Var(light))
+        };
+        let rank = (root.flags() & RANK).max((child.flags() & RANK) + 1).min(RANK);
+        self.set_extra(root.0, root.flags() & !RANK | rank);
+        if child.is_needed() || root.is_needed() {
+            self.make_needed(child.0);
+            self.make_needed(root.0);
+        }
+        for entry in self.take(child, ON_NEED) {
+            self.add_on_need(root, entry);
+        }
+        // Threads look again, since an `==` on these two is now decided.
+        for entry in self.take(child, ON_BIND) {
+            match entry.as_waiter() {
+                Some(waiter) => self.woken.push(Wake::Thread(waiter)),
+                None => self.add_on_bind(root, entry),
+            }
+        }
+        self.set_slot(child.0, BINDING, root.0);
+    }
+
+    /// A thread that waited for several variables leaves an entry in those that did not wake it.
+    pub(crate) fn drop_stale_waiters(
+        &mut self,
+        var: Value,
+        still_waiting: impl Fn(Waiter) -> bool,
+    ) {
+        for list in [ON_BIND, ON_NEED] {
+            let (mut holder, mut slot) = (var, list);
+            while let Some((entry, rest)) = holder.slot(slot).as_cons() {
+                if entry.as_waiter().is_none_or(&still_waiting) {
+                    (holder, slot) = (holder.slot(slot), 1);
+                } else {
+                    self.set_slot(holder, slot, rest);
+                }
+            }
+        }
+    }
+
+    #[inline]
+    pub fn has_woken(&self) -> bool {
+        !self.woken.is_empty()
+    }
+
+    /// What has been set going since the last call, in order.
+    pub fn drain_woken(&mut self) -> impl Iterator<Item = Wake> {
+        self.woken.drain(..)
+    }
+}
