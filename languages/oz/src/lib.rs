@@ -1,1 +1,94 @@
-//! The Oz front end.
+//! The Oz front end: from source text to the kernel language.
+//!
+//! The lexer carries out the directives, the parser builds phrases, and lowering resolves
+//! names and turns every convenience into kernel statements. Classes, functors, locks and the
+//! accumulators of loops become calls of [`RUNTIME`].
+
+mod ast;
+mod lexer;
+mod lower;
+mod parser;
+
+use ozk_kernel::syntax::Program;
+use ozk_source::{Diagnostic, Loader, Sources};
+
+pub use lexer::KEYWORDS;
+
+/// The Oz source of what compiled code calls: one [`Mode::Library`] expression that needs no
+/// globals. Its value is a record of the globals it defines, `Runtime` among them.
+pub const RUNTIME: &str = include_str!("../runtime/runtime.oz");
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    /// A script or a functor. `main` has no parameters, and runs it.
+    Program,
+    /// One expression, whose value `main` returns. An undeclared variable such as
+    /// `` `Number.+` `` is the builtin of that name.
+    Library,
+}
+
+pub struct Options<'a> {
+    pub mode: Mode,
+    /// The names that a program may use without declaring them.
+    pub globals: &'a [String],
+    pub loader: &'a dyn Loader,
+}
+
+pub struct Compiled {
+    /// Absent if any diagnostic is an error.
+    pub program: Option<Program>,
+    /// In the order of the source.
+    pub diagnostics: Vec<Diagnostic>,
+    pub sources: Sources,
+    pub is_functor: bool,
+}
+
+/// One input at a prompt.
+pub struct CompiledInput {
+    /// `main` is `proc {$ Earlier ?Declared}`. It reads the variables of earlier inputs from
+    /// the record `Earlier`, under their names. It binds `Declared` to a record of its own
+    /// before it runs anything, so the prompt need not wait for it to finish.
+    pub compiled: Compiled,
+    /// The features of `Declared`, which is an atom if there are none.
+    pub declared: Vec<String>,
+    /// The text stops in the middle of a construct, so more lines could mend its error.
+    pub is_incomplete: bool,
+}
+
+/// Compiles a file, with all that it inserts and imports.
+pub fn compile(name: &str, bytes: &[u8], options: &Options) -> Compiled {
+    let unit = match options.mode {
+        Mode::Program => lower::Unit::Program,
+        Mode::Library => lower::Unit::Expression,
+    };
+    lower::compile(name, bytes, unit, options).compiled
+}
+
+/// Compiles one input at a prompt, where the names in `earlier` are already declared. If the
+/// input ends with an expression, its value is shown.
+pub fn compile_input(
+    name: &str,
+    text: &str,
+    earlier: &[String],
+    options: &Options,
+) -> CompiledInput {
+    lower::compile(name, text.as_bytes(), lower::Unit::Input { earlier }, options)
+}
+
+/// Why a file has no syntax tree.
+struct SyntaxError {
+    diagnostic: Diagnostic,
+    is_incomplete: bool,
+}
+
+impl SyntaxError {
+    fn incomplete(diagnostic: Diagnostic) -> SyntaxError {
+        SyntaxError { diagnostic, is_incomplete: true }
+    }
+}
+
+impl From<Diagnostic> for SyntaxError {
+    fn from(diagnostic: Diagnostic) -> SyntaxError {
+        SyntaxError { diagnostic, is_incomplete: false }
+    }
+}

@@ -1,0 +1,178 @@
+//! Finds what a functor imports, and compiles each imported file into the same program.
+
+use std::collections::HashMap;
+
+use ozk_kernel::syntax::{Constant, Term, Var};
+use ozk_source::{Diagnostic, FileId, Span, resolve};
+
+use super::Lowering;
+use super::emit::atom;
+use super::functor::ends_with_functor;
+use super::scope::unsupported_part;
+use crate::ast::Import;
+
+/// These are imported by name alone. Any other name is first looked for as a file, so that a
+/// program's own `Map.oz` is not hidden by the procedure `Map`.
+const SYSTEM_MODULES: &[&str] = &[
+    "Application",
+    "Browser",
+    "Error",
+    "Finalize",
+    "Gate",
+    "Host",
+    "Inspector",
+    "Json",
+    "Kell",
+    "Module",
+    "OS",
+    "ObjectSupport",
+    "Open",
+    "Pickle",
+    "Property",
+    "Resolve",
+    "System",
+    "URL",
+];
+
+/// The key under which `Runtime.runFunctor` registers the module of the first file.
+const MAIN_KEY: &str = "x-oz://main";
+
+pub enum Origin {
+    /// A module of the library, by name.
+    System(String),
+    /// A file, by its key, and the variable of the function that defines its functor.
+    File(String, Var),
+    /// Linking raises, if the module is ever needed.
+    Missing(String),
+    Unsupported(&'static str),
+}
+
+#[derive(Default)]
+pub struct Modules {
+    by_path: HashMap<String, Var>,
+    /// Files that have been read, but not yet compiled.
+    waiting: Vec<(FileId, Var, Span)>,
+    /// The path of the first file, if it is a functor, and that functor's variable.
+    pub main: Option<(String, Var)>,
+    /// The function that gives the first file's functor, if another file imports it.
+    main_definition: Option<Var>,
+}
+
+impl Lowering<'_> {
+    pub(super) fn origin(&mut self, import: &Import) -> Origin {
+        let name = &*import.module.name;
+        let Some((url, span)) = &import.at else {
+            let is_system = SYSTEM_MODULES.contains(&name) && self.has_system_module(name);
+            if is_system {
+                return Origin::System(name.to_owned());
+            }
+            let span = import.module.span;
+            return match (self.file(&format!("{name}.oz"), span), unsupported_part(name)) {
+                (Ok(origin), _) => origin,
+                (Err(_), Some(part)) => Origin::Unsupported(part),
+                _ if self.has_system_module(name) => Origin::System(name.to_owned()),
+                (Err(reason), _) => self.missing(&format!("{name}.ozf"), span, reason),
+            };
+        };
+        if let Some(path) = url.strip_prefix("x-oz://") {
+            let name = path.rsplit('/').next().unwrap_or(path).trim_end_matches(".ozf");
+            return match unsupported_part(name) {
+                Some(part) => Origin::Unsupported(part),
+                None if self.has_system_module(name) => Origin::System(name.to_owned()),
+                None => self.missing(url, *span, "there is no such system module".to_owned()),
+            };
+        }
+        let path = url.strip_prefix("file://").or(url.strip_prefix("file:")).unwrap_or(url);
+        let source = path.strip_suffix(".ozf").map_or(path.to_owned(), |stem| format!("{stem}.oz"));
+        self.file(&source, *span).unwrap_or_else(|reason| self.missing(url, *span, reason))
+    }
+
+    fn has_system_module(&self, name: &str) -> bool {
+        self.globals.contains(global_for(name))
+    }
+
+    fn missing(&mut self, url: &str, span: Span, reason: String) -> Origin {
+        let warning = Diagnostic::warning(format!("cannot import `{url}`"))
+            .label(span, reason)
+            .help("the program will raise an exception if it needs this module");
+        self.report(warning);
+        Origin::Missing(url.to_owned())
+    }
+
+    fn file(&mut self, reference: &str, span: Span) -> Result<Origin, String> {
+        let path = resolve(self.sources.name(span.file), reference);
+        if self.modules.main.as_ref().is_some_and(|(main, _)| *main == path) {
+            let definition = self.modules.main_definition.unwrap_or_else(|| self.given(None));
+            self.modules.main_definition = Some(definition);
+            return Ok(Origin::File(MAIN_KEY.to_owned(), definition));
+        }
+        if let Some(definition) = self.modules.by_path.get(&path) {
+            return Ok(Origin::File(path, *definition));
+        }
+        let bytes = self.options.loader.read(&path).map_err(|why| format!("`{path}`: {why}"))?;
+        let file = self.sources.add(&path, &bytes).map_err(|error| error.message)?;
+        let definition = self.given(None);
+        self.modules.by_path.insert(path.clone(), definition);
+        self.modules.waiting.push((file, definition, span));
+        Ok(Origin::File(path, definition))
+    }
+
+    /// What `Runtime.applyFunctor` is told of one import.
+    pub(super) fn link(&mut self, origin: &Origin, span: Span) -> Term {
+        match origin {
+            Origin::System(name) => {
+                let module = Constant::Global(global_for(name).to_owned()).into();
+                self.tuple("module", vec![atom(&format!("x-oz://system/{name}")), module], span)
+            }
+            Origin::File(key, definition) => {
+                self.tuple("file", vec![atom(key), (*definition).into()], span)
+            }
+            Origin::Missing(url) => self.tuple("missing", vec![atom(url)], span),
+            Origin::Unsupported(part) => self.tuple("missing", vec![atom(part)], span),
+        }
+    }
+
+    /// Emits, for each imported file, a function that evaluates it. This comes before the rest
+    /// of the program, and outside all of its scopes.
+    pub(super) fn define_imported_files(&mut self, span: Span) {
+        let mut definitions = Vec::new();
+        while let Some((file, target, imported_at)) = self.modules.waiting.pop() {
+            let sections = match self.parse(file) {
+                Ok(sections) => sections,
+                Err(error) => {
+                    self.report(error.diagnostic);
+                    continue;
+                }
+            };
+            if !ends_with_functor(&sections) {
+                let message = format!("`{}` is not a functor", self.sources.name(file));
+                self.error(message, imported_at, "only a functor can be imported");
+                continue;
+            }
+            let (result, start) = (self.given(None), Span::new(file, 0..0));
+            let definition = self.definition(String::new(), vec![result], true, start, |this| {
+                this.sections(&sections, Some(result));
+            });
+            definitions.push((target, definition));
+        }
+        if let Some((_, functor)) = self.modules.main {
+            self.introduce(vec![functor], span);
+            if let Some(target) = self.modules.main_definition {
+                let result = self.given(None);
+                let definition = self.definition(String::new(), vec![result], true, span, |this| {
+                    this.unify(result, functor, span);
+                });
+                definitions.push((target, definition));
+            }
+        }
+        self.introduce(definitions.iter().map(|(target, _)| *target).collect(), span);
+        for (target, definition) in definitions {
+            self.bind_procedure(target, definition);
+        }
+    }
+}
+
+/// The global `Open` opens a gate, so Mozart's module of that name has another.
+fn global_for(module: &str) -> &str {
+    if module == "Open" { "OpenModule" } else { module }
+}

@@ -1,0 +1,104 @@
+//! From phrases to the kernel language.
+//!
+//! An expression is lowered *into* a destination variable, which is passed down through
+//! conditionals to the statement that binds it. That keeps a last call last.
+
+mod accumulator;
+mod class;
+mod condition;
+mod control;
+mod data;
+mod declarations;
+mod emit;
+mod functor;
+mod imports;
+mod loops;
+mod passing;
+mod pattern;
+mod phrase;
+mod procedure;
+mod prompt;
+mod scope;
+mod unit;
+
+use std::collections::HashSet;
+
+use ozk_kernel::syntax::{Block, Var};
+use ozk_source::{Diagnostic, Sources, Span};
+
+use crate::{Mode, Options};
+pub use unit::{Unit, compile};
+
+/// The destination of a phrase's value; none if the phrase stands as a statement.
+type Destination = Option<Var>;
+
+/// Errors past this many are mostly echoes of the first ones.
+const ERROR_LIMIT: usize = 20;
+const WARNING_LIMIT: usize = 20;
+
+struct Lowering<'a> {
+    options: &'a Options<'a>,
+    globals: HashSet<&'a str>,
+    sources: Sources,
+    errors: Vec<Diagnostic>,
+    warnings: Vec<Diagnostic>,
+    variables: Vec<scope::Variable>,
+    scope: scope::Scope,
+    modules: imports::Modules,
+    /// Where statements are being emitted.
+    block: Block,
+    /// The innermost procedure or `try` body. What runs in another one may run at another time.
+    region: u32,
+    regions: u32,
+    /// How many kell bodies enclose this point.
+    kell_depth: u32,
+    /// `self`, inside a method.
+    receiver: Option<Var>,
+    /// What the `$` among the arguments of the current call stands for.
+    marker: Option<Var>,
+}
+
+impl<'a> Lowering<'a> {
+    fn new(options: &'a Options<'a>) -> Lowering<'a> {
+        Lowering {
+            options,
+            globals: options.globals.iter().map(String::as_str).collect(),
+            sources: Sources::new(),
+            errors: Vec::new(),
+            warnings: Vec::new(),
+            variables: Vec::new(),
+            scope: scope::Scope::default(),
+            modules: imports::Modules::default(),
+            block: Block::new(),
+            region: 0,
+            regions: 0,
+            kell_depth: 0,
+            receiver: None,
+            marker: None,
+        }
+    }
+
+    fn is_library(&self) -> bool {
+        self.options.mode == Mode::Library
+    }
+
+    /// Lowering goes on after an error, to find the others. What it emits then is never run.
+    fn report(&mut self, diagnostic: Diagnostic) {
+        let (kept, limit) = match diagnostic.is_error() {
+            true => (&mut self.errors, ERROR_LIMIT),
+            false => (&mut self.warnings, WARNING_LIMIT),
+        };
+        if kept.len() < limit {
+            kept.push(diagnostic);
+        }
+    }
+
+    fn error(&mut self, message: impl Into<String>, span: Span, label: &str) {
+        self.report(Diagnostic::error(message).label(span, label));
+    }
+
+    fn repeated(&mut self, what: &str, span: Span, first: Span) {
+        let error = Diagnostic::error(format!("{what} appears twice"));
+        self.report(error.label(span, "the second time").label(first, "the first time"));
+    }
+}

@@ -1,0 +1,116 @@
+//! A whole compilation: a script, a functor, a library expression or an input at the prompt.
+
+use ozk_kernel::syntax::{Procedure, Program};
+use ozk_source::{Diagnostic, FileId, KERNEL_DEPTH_LIMIT, Span, discard, resolve, too_deep};
+
+use super::functor::ends_with_functor;
+use super::{Destination, Lowering};
+use crate::ast::Body;
+use crate::{Compiled, CompiledInput, Options, SyntaxError, lexer, parser};
+
+#[derive(Clone, Copy)]
+pub enum Unit<'a> {
+    Program,
+    Expression,
+    Input { earlier: &'a [String] },
+}
+
+pub fn compile(name: &str, bytes: &[u8], unit: Unit, options: &Options) -> CompiledInput {
+    let mut lowering = Lowering::new(options);
+    let file = lowering.sources.add(name, bytes).map_err(SyntaxError::from);
+    let (mut declared, mut is_incomplete, mut program) = (Vec::new(), false, None);
+    match file.and_then(|file| lowering.parse(file)) {
+        Ok(sections) => {
+            let main = lowering.main(&sections, unit, &mut declared);
+            program = lowering.program(main);
+        }
+        Err(error) => {
+            is_incomplete = error.is_incomplete;
+            lowering.report(error.diagnostic);
+        }
+    }
+    let Lowering { errors: mut diagnostics, warnings, sources, modules, .. } = lowering;
+    diagnostics.extend(warnings);
+    diagnostics.sort_by_key(Diagnostic::span);
+    let compiled = Compiled { program, diagnostics, sources, is_functor: modules.main.is_some() };
+    CompiledInput { compiled, declared, is_incomplete }
+}
+
+impl Lowering<'_> {
+    pub(super) fn parse(&mut self, file: FileId) -> Result<Vec<Body>, SyntaxError> {
+        let mut warnings = Vec::new();
+        let tokens = lexer::tokens(file, &mut self.sources, self.options.loader, &mut warnings);
+        warnings.into_iter().for_each(|warning| self.report(warning));
+        parser::parse(&tokens?, &self.sources)
+    }
+
+    /// The sections of a file. Each sees the declarations of those before it.
+    pub(super) fn sections(&mut self, sections: &[Body], destination: Destination) {
+        self.scoped(|this| {
+            for (index, section) in sections.iter().enumerate() {
+                this.open_body(section, destination.filter(|_| index + 1 == sections.len()));
+            }
+        });
+    }
+
+    fn main(&mut self, sections: &[Body], unit: Unit, declared: &mut Vec<String>) -> Procedure {
+        let span = Span::default();
+        let parameters = match unit {
+            Unit::Program => Vec::new(),
+            Unit::Expression => vec![self.given(None)],
+            Unit::Input { .. } => vec![self.given(None), self.given(None)],
+        };
+        let is_function = matches!(unit, Unit::Expression);
+        let mut main = self.definition(
+            String::new(),
+            parameters.clone(),
+            is_function,
+            span,
+            |this| match unit {
+                Unit::Program if ends_with_functor(sections) => this.run_functor(sections),
+                Unit::Program => this.sections(sections, None),
+                Unit::Expression => {
+                    if sections.last().is_none_or(|last| last.phrases.is_empty()) {
+                        this.error("expected an expression", span, "the file gives no value");
+                    }
+                    this.sections(sections, Some(parameters[0]));
+                }
+                Unit::Input { earlier } => {
+                    *declared = this.input(sections, earlier, parameters[0], parameters[1]);
+                }
+            },
+        );
+        let imported = self.block(|this| this.define_imported_files(span));
+        main.body.splice(0..0, imported);
+        main
+    }
+
+    fn run_functor(&mut self, sections: &[Body]) {
+        let functor = self.given(None);
+        self.modules.main = Some((resolve("", self.sources.name(0)), functor));
+        self.sections(sections, Some(functor));
+        let last = sections.last().and_then(|section| section.phrases.last());
+        let span = last.map_or(Span::default(), |phrase| phrase.span);
+        self.runtime("runFunctor", vec![functor.into()], span);
+    }
+
+    fn program(&mut self, main: Procedure) -> Option<Program> {
+        // After an error some phrases have been passed over, so mentions may be missing.
+        if self.errors.is_empty() {
+            self.warn_of_kells_that_never_start();
+        }
+        let names =
+            self.variables.iter().map(|variable| variable.name.as_deref().map(String::from));
+        let program = Program { files: self.sources.names(), variables: names.collect(), main };
+        if let Some(place) = too_deep(&program) {
+            let label = format!("this lies more than {KERNEL_DEPTH_LIMIT} tests and bodies deep");
+            let span = self.sources.span(place).unwrap_or_default();
+            self.error("the program nests too deeply", span, &label);
+        }
+        if self.errors.is_empty() {
+            return Some(program);
+        }
+        discard(program);
+        None
+    }
+}

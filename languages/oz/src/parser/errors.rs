@@ -1,0 +1,128 @@
+//! The wording of syntax errors.
+
+use ozk_source::{Diagnostic, Span};
+
+use super::{Parsed, Parser};
+use crate::SyntaxError;
+use crate::lexer::{KEYWORDS, Word};
+
+impl Parser<'_> {
+    pub(super) fn expected(&self, what: &str) -> SyntaxError {
+        let error = Diagnostic::error(format!("expected {what}, found {}", self.found()));
+        self.here(error.label(self.span(), format!("expected {what}")))
+    }
+
+    /// The construct begun at `opener` does not go on with `key`.
+    pub(super) fn missing(&self, key: &str, opener: Span) -> SyntaxError {
+        let construct = self.text(opener);
+        let is_closer = matches!(key, "end" | ")" | "]" | "}");
+        let mut error = if is_closer && *self.word() == Word::End {
+            Diagnostic::error(format!("this `{construct}` is never closed"))
+                .label(opener, format!("the file ends before its `{key}`"))
+        } else {
+            Diagnostic::error(format!("expected `{key}`, found {}", self.found()))
+                .label(self.span(), format!("expected `{key}`"))
+                .label(opener, format!("for this `{construct}`"))
+        };
+        if let Some(suspect) = self.took_an_outer_end(opener).filter(|_| key == "end") {
+            let text = self.text(suspect);
+            error = error.label(suspect, format!("by the indentation, this `{text}` lacks `end`"));
+        }
+        self.here(error)
+    }
+
+    /// A token that can neither continue nor start anything at the top of a file.
+    pub(super) fn stray(&self) -> SyntaxError {
+        let label = match self.key() {
+            "end" | ")" | "]" | "}" => "nothing is open here",
+            "in" => "no `declare` or `local` comes before this",
+            _ => "expected a statement or `declare`",
+        };
+        self.here(
+            Diagnostic::error(format!("unexpected {}", self.found())).label(self.span(), label),
+        )
+    }
+
+    pub(super) fn empty_body(&self) -> SyntaxError {
+        let mut error = self.expected("a statement or an expression");
+        if matches!(self.key(), "end" | "else" | "elseif" | "[]" | "catch" | "finally") {
+            error.diagnostic.help = Some("a body cannot be empty: write `skip`".to_owned());
+        }
+        error
+    }
+
+    pub(super) fn unsupported(&self) -> SyntaxError {
+        let key = self.key();
+        let error = Diagnostic::error(format!("`{key}` is not supported"))
+            .label(self.span(), "this belongs to constraint programming, which ozk leaves out");
+        match key {
+            "not" => error.help("to negate a boolean, write `{Not X}`"),
+            "or" => error.help("to combine booleans, write `X orelse Y`"),
+            _ => error,
+        }
+        .into()
+    }
+
+    /// An atom is never a statement, so `kell {K}` in a body can only be a slip.
+    pub(super) fn refuse_spaced_kell(&self) -> Parsed<()> {
+        if self.at_kell_keyword() && self.at_braced_name() && !self.touches("{") {
+            return Err(Diagnostic::error("a space separates `kell` from its name")
+                .label(self.span(), "this is read as an atom")
+                .help("write `kell{K} ... end`")
+                .into());
+        }
+        Ok(())
+    }
+
+    /// Completes an error about the current token with a hint for the usual slips.
+    fn here(&self, mut diagnostic: Diagnostic) -> SyntaxError {
+        let key = self.key();
+        diagnostic.help = match key {
+            "<=" => Some("less-or-equal is written `=<`".to_owned()),
+            "-" => Some("negation is written `~`, as in `~1`".to_owned()),
+            "[]" if diagnostic.message.contains("expression") || self.follows_value() => {
+                Some("the empty list is written `nil`".to_owned())
+            }
+            ";" => Some("statements are separated by space alone".to_owned()),
+            "declare" => Some("`declare` is for the top of a file; inside, use `local`".to_owned()),
+            _ if KEYWORDS.contains(&key) && matches!(self.key_ahead(1), ":" | ")" | "]" | "}") => {
+                (key != "end").then(|| format!("`{key}` is a keyword; the atom is written '{key}'"))
+            }
+            _ => None,
+        };
+        SyntaxError { diagnostic, is_incomplete: *self.word() == Word::End }
+    }
+
+    fn follows_value(&self) -> bool {
+        matches!(self.key_ahead(1), ")" | "]" | "}")
+    }
+
+    /// The first construct within the one at `opener` whose `end` stands to the left of it.
+    fn took_an_outer_end(&self, opener: Span) -> Option<Span> {
+        let indentation = |span: Span| {
+            let line = self.sources.line(span.file, self.sources.place(span).line);
+            let text = self.text(line.unwrap_or(span));
+            let blanks = text.chars().take(200).take_while(|c| c.is_whitespace());
+            blanks.map(|blank| if blank == '\t' { 8 } else { 1 }).sum::<usize>()
+        };
+        self.closed
+            .iter()
+            .filter(|(inner, _)| inner.file == opener.file && inner.start > opener.start)
+            .find(|(inner, end)| indentation(*end) < indentation(*inner))
+            .map(|(inner, _)| *inner)
+    }
+
+    fn found(&self) -> String {
+        match self.word() {
+            Word::End => "the end of the file".to_owned(),
+            _ => {
+                let line = self.text(self.span()).lines().next().unwrap_or_default();
+                format!("`{}`", &line[..line.floor_char_boundary(40)])
+            }
+        }
+    }
+
+    pub(super) fn text(&self, span: Span) -> &str {
+        &self.sources.text(span.file)[span.range()]
+    }
+}
