@@ -260,14 +260,11 @@ local
          end
       end
    in
-      if {`Dictionary.member` Registry Key} then Registry.Key
-      elsecase Source of module(_ Module) then Module
-      else
-         Mine = {`Value.byNeedFuture` Load}
-      in
-         % One step, since two threads may be linking the same file.
-         {`Dictionary.put` Registry Key {`Dictionary.condGet` Registry Key Mine}}
-         Registry.Key
+      case Source of module(_ Module) then {`Dictionary.condGet` Registry Key Module}
+      else Module in
+         % Enters the key if it is absent. It is one step, as two threads may link the same file.
+         {`Dictionary.condExchange` Registry Key {`Value.byNeedFuture` Load} Module Module}
+         Module
       end
    end
 

@@ -3,12 +3,12 @@
 //! The kernel matches records whose label and features are constants. What it cannot express
 //! (a variable as label or feature, a variable that occurs twice) is checked in the arm's guard.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use ozk_kernel::syntax::{Arm, Block, Guard, Pattern, Term, Var};
 use ozk_source::{Diagnostic, Span, deeper};
 
-use super::declarations::declared_names;
+use super::declarations::{declared_names, pattern_names};
 use super::emit::{atom, boolean, integer, static_feature, static_label};
 use super::{Destination, Lowering};
 use crate::ast::{Body, Clause, Kind, Name, Phrase};
@@ -24,8 +24,11 @@ enum Check {
 pub struct Matcher {
     /// Every variable so far. A second occurrence is a test of equality.
     pub bound: HashMap<Name, Var>,
-    /// Those not yet in scope: `!X` and `X(...)` look past the pattern they are in.
+    /// Those not yet in scope: a label or a feature looks past the pattern that it is in.
     fresh: Vec<(Name, Var)>,
+    /// The names that the current pattern binds, and the places where it repeats one as `!X`.
+    own: HashSet<Name>,
+    escapes: Vec<(Var, Name, Span)>,
     checks: Vec<Check>,
     /// A `$` is allowed, in a procedure's head, and where it has put the result.
     pub allows_marker: bool,
@@ -49,11 +52,15 @@ impl Lowering<'_> {
         guard: Option<&Body>,
         matcher: &mut Matcher,
     ) -> Arm {
+        matcher.own = pattern_names(phrase).into_iter().cloned().collect();
         let pattern = self.pattern(phrase, matcher);
         for (name, variable) in matcher.fresh.drain(..) {
             self.bind(&name, variable);
         }
-        let checks = std::mem::take(&mut matcher.checks);
+        let mut checks = std::mem::take(&mut matcher.checks);
+        for (subject, name, span) in matcher.escapes.drain(..) {
+            checks.push(Check::Equal(subject, self.lookup(&name, span), span));
+        }
         let (setup, condition) = self.collect(|this| {
             let mut holds = checks.into_iter().fold(None, |holds, check| this.check(check, holds));
             if let Some(guard) = guard {
@@ -117,7 +124,9 @@ impl Lowering<'_> {
         deeper(|| match &phrase.kind {
             Kind::Wildcard => Pattern::Any,
             Kind::Constant(constant) => Pattern::Equal(constant.clone().into()),
-            Kind::Escaped(name) => Pattern::Equal(self.lookup(name, phrase.span)),
+            Kind::Escaped(name) if !matcher.own.contains(name) => {
+                Pattern::Equal(self.lookup(name, phrase.span))
+            }
             Kind::Equation(sides) => {
                 Pattern::All(sides.iter().map(|side| self.pattern(side, matcher)).collect())
             }
@@ -171,6 +180,9 @@ impl Lowering<'_> {
                 if matcher.result.replace(subject).is_some() {
                     self.error("a procedure has only one result", span, "a second `$`");
                 }
+            }
+            Kind::Escaped(name) if matcher.own.contains(name) => {
+                matcher.escapes.push((subject, name.clone(), span));
             }
             Kind::Constant(_) | Kind::Escaped(_) => {
                 matcher.checks.push(Check::Equal(subject, self.value(phrase), span));

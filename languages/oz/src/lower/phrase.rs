@@ -216,6 +216,14 @@ impl Lowering<'_> {
             {
                 Constant::Global("Open".to_owned()).into()
             }
+            // `{Show -1}` subtracts from `Show`.
+            Kind::Chain { links, .. } if links.last().is_some_and(|l| l.builtin == "Number.-") => {
+                let error = Diagnostic::error("a difference cannot be called")
+                    .label(callee.span, "this is read as one subtraction")
+                    .help("negation is written `~`, as in `{Show ~1}`");
+                self.report(error);
+                UNIT
+            }
             _ => self.value(callee),
         }
     }
