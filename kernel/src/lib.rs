@@ -1,3 +1,18 @@
-//! The kernel language, its code and its machine.
+//! The kernel language, its code, and the machine that runs one kell.
+//!
+//! A front end makes a [`syntax::Program`]; [`compile`] turns that into [`portable`] code;
+//! [`code::link`] checks it and derives the executable form; a [`Machine`] runs it. The kernel
+//! does no I/O and knows no other kell: it runs a slice, and returns why it stopped.
 
+pub mod builtins;
+pub mod code;
+mod compile;
+mod library;
+pub mod machine;
+pub mod portable;
+pub mod print;
 pub mod syntax;
+
+pub use compile::{CompileError, compile};
+pub use library::{Library, Module};
+pub use machine::Machine;

@@ -102,12 +102,13 @@ impl Frontier {
 
 /// A shortest way from `root` to something stateful: each object on it with the slot to
 /// follow, and then the state.
-pub fn path_to_state(root: Value) -> Option<(Vec<(Value, usize)>, Value)> {
+pub fn path_to_state(store: &mut Store, root: Value) -> Option<(Vec<(Value, usize)>, Value)> {
     let root = root.resolve();
     let mut came_from: HashMap<Value, (Value, usize)> = HashMap::default();
     let mut queue = VecDeque::from([root]);
     let state = loop {
         let object = queue.pop_front()?;
+        store.work += 4 * object.slot_count() as u64;
         if object.kind().is_stateful() {
             break object;
         }

@@ -38,6 +38,7 @@ pub struct Store {
     pub(super) pinned_bytes: usize,
     /// Bytes outside the heap, taken on since the last full collection, that one might free.
     pub(super) outside_bytes: usize,
+    collected_words: usize,
     nursery: usize,
     /// The nursery that the last collection's work alone would call for.
     needed_nursery: usize,
@@ -64,6 +65,7 @@ impl Default for Store {
             pins: Pins::default(),
             pinned_bytes: 0,
             outside_bytes: 0,
+            collected_words: 0,
             nursery: SMALLEST_NURSERY,
             needed_nursery: SMALLEST_NURSERY,
             full_at: 4 * SMALLEST_NURSERY,
@@ -290,6 +292,7 @@ impl Store {
         let busy = if self.rested { 0 } else { (4 * self.nursery).min(BUSY_NURSERY) };
         let affordable = (self.ceiling / 64).max(SMALLEST_NURSERY);
         self.nursery = self.needed_nursery.max(busy).min(affordable).next_power_of_two();
+        self.collected_words = self.words_allocated();
         self.young.reset(self.nursery);
         (self.rested, self.wants_collection) = (false, false);
     }
@@ -314,10 +317,10 @@ impl Store {
         8 * (self.young.filled() + self.old.filled()) + self.pinned_bytes
     }
 
-    /// Words in the nursery, to tell how much a thread has allocated.
+    /// Words allocated so far. The count wraps.
     #[inline]
-    pub fn young_words(&self) -> usize {
-        self.young.filled()
+    pub fn words_allocated(&self) -> usize {
+        self.collected_words.wrapping_add(self.young.filled())
     }
 
     /// Objects visited by unification, equality and copying since the last call.

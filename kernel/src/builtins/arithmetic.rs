@@ -1,0 +1,159 @@
+//! The arithmetic and comparison operators.
+
+use super::Price::Metered;
+use super::{Builtin, Outcome, function, mismatch, need, test};
+use crate::machine::{Fault, Machine};
+use num_bigint::BigInt;
+use ozk_store::{Entailment, Kind, Value};
+use std::cmp::Ordering;
+
+pub const TABLE: &[Builtin] = &[
+    function("Number.+", 2, Metered(0), |vm, a| operate(vm, a, &ADD)),
+    function("Number.-", 2, Metered(0), |vm, a| operate(vm, a, &SUBTRACT)),
+    function("Number.*", 2, Metered(0), |vm, a| operate(vm, a, &MULTIPLY)),
+    function("Int.div", 2, Metered(0), |vm, a| divide(vm, a, "div0", &DIV)),
+    function("Int.mod", 2, Metered(0), |vm, a| divide(vm, a, "mod0", &MOD)),
+    function("Number.~", 1, Metered(0), negate),
+    function("Float./", 2, Metered(0), |vm, a| {
+        let float = |index: usize| {
+            a[index].as_float().ok_or_else(|| mismatch(a[index], index as u8 + 1, &"Float"))
+        };
+        Ok(vm.store.float(float(0)? / float(1)?))
+    }),
+    test("Value.==", 2, Metered(0), |vm, a| equal(vm, a[0], a[1]).map(Value::bool)),
+    test("Value.\\=", 2, Metered(0), |vm, a| {
+        equal(vm, a[0], a[1]).map(|equal| Value::bool(!equal))
+    }),
+    test("Value.<", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_lt)),
+    test("Value.=<", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_le)),
+    test("Value.>", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_gt)),
+    test("Value.>=", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_ge)),
+];
+
+/// What converting two operands to `BigInt` and back costs, whatever their size.
+const BIG_OVERHEAD: u64 = 16;
+
+struct Operator {
+    small: fn(i64, i64) -> Option<i64>,
+    big: fn(BigInt, BigInt) -> BigInt,
+    float: Option<fn(f64, f64) -> f64>,
+    /// Operations on words, for operands of these sizes in words.
+    work: fn(f64, f64) -> f64,
+}
+
+const ADD: Operator = Operator {
+    small: i64::checked_add,
+    big: |a, b| a + b,
+    float: Some(|a, b| a + b),
+    work: f64::max,
+};
+const SUBTRACT: Operator = Operator {
+    small: i64::checked_sub,
+    big: |a, b| a - b,
+    float: Some(|a, b| a - b),
+    work: f64::max,
+};
+const MULTIPLY: Operator = Operator {
+    small: i64::checked_mul,
+    big: |a, b| a * b,
+    float: Some(|a, b| a * b),
+    work: product_work,
+};
+const DIV: Operator =
+    Operator { small: i64::checked_div, big: |a, b| a / b, float: None, work: quotient_work };
+const MOD: Operator =
+    Operator { small: i64::checked_rem, big: |a, b| a % b, float: None, work: quotient_work };
+
+/// Long multiplication up to 32 words, and Karatsuba's above.
+fn product_work(a: f64, b: f64) -> f64 {
+    let shorter = a.min(b);
+    a.max(b) * shorter.min(32.0 * (shorter / 32.0).powf(0.585))
+}
+
+fn quotient_work(a: f64, b: f64) -> f64 {
+    (a - b + 2.0).max(1.0) * b
+}
+
+fn operate(vm: &mut Machine, operands: &[Value], operator: &Operator) -> Outcome {
+    let (a, b) = (need(operands[0])?, need(operands[1])?);
+    if let Some(n) =
+        a.as_small_int().zip(b.as_small_int()).and_then(|(a, b)| (operator.small)(a, b))
+    {
+        return Ok(vm.store.int(n));
+    }
+    if let (Some(x), Some(float)) = (a.as_float(), operator.float) {
+        return Ok(vm.store.float(float(
+            x,
+            b.as_float().ok_or(Fault::Type { position: 2, expected: &"Float" })?,
+        )));
+    }
+    if !a.is_int() {
+        return Err(Fault::Type {
+            position: 1,
+            expected: if operator.float.is_some() { &"Number" } else { &"Int" },
+        });
+    }
+    if !b.is_int() {
+        return Err(Fault::Type { position: 2, expected: &"Int" });
+    }
+    let (a_words, b_words) = (a.words().max(1), b.words().max(1));
+    vm.afford(a_words + b_words)?;
+    vm.pay(BIG_OVERHEAD + ((operator.work)(a_words as f64, b_words as f64) / 4.0) as u64)?;
+    let (a, b) = a.as_big_int().zip(b.as_big_int()).expect("both are integers");
+    Ok(vm.store.big_int(&(operator.big)(a, b)))
+}
+
+fn divide(vm: &mut Machine, operands: &[Value], by_zero: &str, operator: &Operator) -> Outcome {
+    if operands[0].is_int() && operands[1] == Value::small(0) {
+        return Err(vm.kernel_error(by_zero, &operands[..1]));
+    }
+    operate(vm, operands, operator)
+}
+
+fn negate(vm: &mut Machine, operands: &[Value]) -> Outcome {
+    match need(operands[0])? {
+        number if number.is_int() => operate(vm, &[Value::small(0), number], &SUBTRACT),
+        other => Ok(vm
+            .store
+            .float(-other.as_float().ok_or(Fault::Type { position: 1, expected: &"Number" })?)),
+    }
+}
+
+pub fn equal(vm: &mut Machine, a: Value, b: Value) -> Result<bool, Fault> {
+    if a.is(Kind::Failed) {
+        return Err(Fault::Raise(a.slot(0)));
+    }
+    let entailment = vm.store.entails(a, b);
+    vm.charge_traversals();
+    match entailment {
+        Entailment::Equal => Ok(true),
+        Entailment::Different => Ok(false),
+        Entailment::Undecided(vars) => Err(vm.wait_for_any(vars)),
+        Entailment::Failed(exception) => Err(Fault::Raise(exception)),
+    }
+}
+
+/// Orders two integers, floats, atoms or compact strings. `None` if a float is not a number.
+pub fn compare(vm: &mut Machine, a: Value, b: Value) -> Result<Option<Ordering>, Fault> {
+    let (a, b) = (need(a)?, need(b)?);
+    let class = |value: Value| match value.kind() {
+        Kind::Int | Kind::BigInt => Some(&"Int"),
+        Kind::Float => Some(&"Float"),
+        Kind::Atom => Some(&"Atom"),
+        Kind::Text => Some(&"Text"),
+        _ => None,
+    };
+    let expected = class(a).ok_or(Fault::Type { position: 1, expected: &"Comparable" })?;
+    if class(b) != Some(expected) {
+        return Err(Fault::Type { position: 2, expected });
+    }
+    vm.pay((a.words() + b.words()) as u64 / 4)?;
+    Ok(match a.as_float().zip(b.as_float()) {
+        Some((a, b)) => a.partial_cmp(&b),
+        None => Some(a.compare_keys(b)),
+    })
+}
+
+fn ordered(vm: &mut Machine, operands: &[Value], holds: fn(Ordering) -> bool) -> Outcome {
+    Ok(Value::bool(compare(vm, operands[0], operands[1])?.is_some_and(holds)))
+}

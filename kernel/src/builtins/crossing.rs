@@ -1,0 +1,88 @@
+//! Copying a value for another kell: wait until it is strict, and refuse state.
+
+use crate::code::routine_of;
+use crate::machine::{Fault, Machine};
+use crate::print::{Limits, show};
+use ozk_store::{Export, Frontier, Kind, Message, Obstacle, Progress, Reach, Value, path_to_state};
+
+/// How many steps of the path to some state an error shows.
+const SHOWN_STEPS: usize = 12;
+const BRIEF: Limits = Limits { depth: 0, width: 0, bytes: 60 };
+
+/// Goes on with the wait that an earlier try of this instruction began, if there is one.
+#[inline]
+pub fn resume_waiting(vm: &mut Machine, exempt: Option<Value>) -> Result<(), Fault> {
+    match vm.thread().extra.as_mut().and_then(|extra| extra.frontier.take()) {
+        Some(frontier) => wait(vm, frontier, exempt).map(drop),
+        None => Ok(()),
+    }
+}
+
+fn wait(
+    vm: &mut Machine,
+    mut frontier: Frontier,
+    exempt: Option<Value>,
+) -> Result<Progress, Fault> {
+    let progress = frontier.advance(&mut vm.store, exempt);
+    let Progress::WaitFor(var) = progress else { return Ok(progress) };
+    vm.thread().extra().frontier = Some(frontier);
+    Err(Fault::Wait(var))
+}
+
+/// Call [`resume_waiting`] first.
+#[inline]
+pub fn strict_copy(
+    vm: &mut Machine,
+    value: Value,
+    how: Export,
+    operation: &str,
+) -> Result<Message, Fault> {
+    vm.store.export(value, how).map_err(|obstacle| {
+        let exempt = if let Export::Assuming(var, _) = how { Some(var) } else { None };
+        let waiting = (obstacle == Obstacle::Unbound)
+            .then(|| wait(vm, Frontier::new(value, Reach::Strict), exempt).err());
+        waiting.flatten().unwrap_or_else(|| not_strict(vm, value, operation))
+    })
+}
+
+#[cold]
+fn not_strict(vm: &mut Machine, value: Value, operation: &str) -> Fault {
+    let path =
+        path_to_state(&mut vm.store, value).map(|(steps, state)| describe_path(&steps, state));
+    let (path, operation) = (vm.store.text(&path.unwrap_or_default()), vm.store.atom(operation));
+    let debug = vm.store.named_record("d", &[], &[("path", path)]);
+    Fault::Raise(vm.exception(["error", "kernel", "notStrict"], &[operation, value], debug))
+}
+
+/// For example: `field 2 of pair, then the variable C in <P/0 Tick>, which is <Cell>`.
+fn describe_path(steps: &[(Value, usize)], state: Value) -> String {
+    let step = |&(object, slot): &(Value, usize)| match object.as_record() {
+        Some(record) => {
+            let feature = record.layout().feature(slot - record.slot_of(0));
+            format!("field {} of {}", show(feature, BRIEF), show(record.label(), BRIEF))
+        }
+        None if object.is(Kind::Procedure) => {
+            let name = routine_of(object)
+                .and_then(|routine| routine.portable.source.captures.get(slot - 1))
+                .filter(|name| !name.is_empty());
+            format!(
+                "{} in {}",
+                name.map_or("a variable".into(), |name| format!("the variable {name}")),
+                show(object, BRIEF)
+            )
+        }
+        None => format!("a part of {}", show(object, BRIEF)),
+    };
+    let skipped = steps.len().saturating_sub(SHOWN_STEPS);
+    let parts: Vec<String> = (skipped > 0)
+        .then(|| format!("{skipped} steps"))
+        .into_iter()
+        .chain(steps[skipped..].iter().map(step))
+        .collect();
+    let state = show(state, BRIEF);
+    if parts.is_empty() {
+        format!("the value itself, which is {state}")
+    } else {
+        format!("{}, which is {state}", parts.join(", then "))
+    }
+}

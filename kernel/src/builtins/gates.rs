@@ -1,0 +1,132 @@
+//! Gates: the thread's side of rules NewG, Com, Open and Close.
+
+use super::Price::{Fixed, Metered};
+use super::crossing::{resume_waiting, strict_copy};
+use super::inputs::amount;
+use super::kells::target;
+use super::{Builtin, Outcome, bounded_list, function, mismatch, need, procedure, selection, test};
+use crate::machine::{Choice, Fault, Machine, Offer, Request};
+use ozk_store::{Export, Id, Kind, Name, Sort, Store, Value};
+use smallvec::{SmallVec, smallvec};
+
+const MAX_CHOICES: usize = 1 << 20;
+const ALL: Value = Value::atom("all");
+
+pub const TABLE: &[Builtin] = &[
+    function("Gate.new", 0, Fixed(4), |vm, _| Ok(vm.store.name(&Name::fresh(Sort::Gate)))),
+    test("Gate.is", 1, Fixed(0), |_, a| {
+        Ok(Value::bool(need(a[0])?.as_name().is_some_and(|(_, sort)| sort.is_gate())))
+    }),
+    procedure("Gate.send", 2, Metered(4), send),
+    function("Gate.receive", 1, Fixed(4), |vm, a| {
+        let choice = Choice { gate: own_gate(vm, a[0])?, message: None };
+        Err(vm.ask(Request::Offer(Offer {
+            choices: smallvec![choice],
+            timeout: None,
+            is_select: false,
+        })))
+    }),
+    function("Gate.select", 1, Metered(8), select),
+    function("Gate.call", 2, Metered(16), call_host),
+    procedure("Kell.open", 2, Fixed(16), |vm, a| open(vm, a, true)),
+    procedure("Kell.close", 2, Fixed(16), |vm, a| open(vm, a, false)),
+];
+
+/// Whether the builtin can leave its thread waiting for a rendez-vous or a timer.
+pub fn makes_offers(builtin: &Builtin) -> bool {
+    matches!(builtin.name, "Gate.send" | "Gate.receive" | "Gate.select" | "Time.delay")
+}
+
+/// A gate between kells. Only the host takes part in a rendez-vous on one of its own.
+#[inline]
+fn own_gate(vm: &mut Machine, gate: Value) -> Result<Id, Fault> {
+    match gate.as_name() {
+        Some((id, Sort::Gate)) => Ok(id),
+        Some((_, Sort::HostGate)) => Err(vm.permission_error(gate)),
+        _ => Err(mismatch(gate, 1, &"Gate")),
+    }
+}
+
+fn send(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    let gate = match inputs[0].as_name() {
+        Some((id, Sort::Gate)) => id,
+        Some((_, Sort::HostGate)) => return call_host(vm, inputs),
+        _ if inputs[0].is(Kind::Port) => return selection::send_on_port(vm, inputs[0], inputs[1]),
+        _ => return Err(mismatch(inputs[0], 1, &"Port or Gate")),
+    };
+    resume_waiting(vm, None)?;
+    let message = Some(strict_copy(vm, inputs[1], Export::Strict, "Send")?);
+    Err(vm.ask(Request::Offer(Offer {
+        choices: smallvec![Choice { gate, message }],
+        timeout: None,
+        is_select: false,
+    })))
+}
+
+fn call_host(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    if !matches!(inputs[0].as_name(), Some((_, Sort::HostGate))) {
+        return Err(mismatch(inputs[0], 1, &"host Gate"));
+    }
+    resume_waiting(vm, None)?;
+    let message = strict_copy(vm, inputs[1], Export::Strict, "Send")?;
+    Err(vm.ask(Request::Host { gate: inputs[0], message }))
+}
+
+fn select(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    const EXPECTED: &&str = &"list of receive(G), send(G X) and after(Ms)";
+    resume_waiting(vm, None)?;
+    vm.charge(1);
+    let written =
+        bounded_list(inputs[0], MAX_CHOICES, 1, EXPECTED).inspect_err(|_| vm.charge(64))?;
+    vm.afford(32 * written.len())?;
+    let (mut choices, mut timeout, mut bytes) = (SmallVec::new(), None, 0);
+    for choice in written {
+        if let Some([gate]) = choice.as_tuple("receive") {
+            choices.push(Choice { gate: own_gate(vm, gate.resolve())?, message: None });
+        } else if let Some([gate, value]) = choice.as_tuple("send") {
+            let (gate, message) =
+                (own_gate(vm, gate.resolve())?, strict_copy(vm, value, Export::Strict, "Send")?);
+            // Each choice has its own copy, so many of one large value could be far larger than the heap.
+            bytes += message.bytes();
+            vm.check_room(bytes)?;
+            vm.charge_traversals();
+            vm.pay(1)?;
+            choices.push(Choice { gate, message: Some(message) });
+        } else if let Some([delay]) = choice.as_tuple("after") {
+            timeout = Some(amount(delay.resolve(), 1)?.min(timeout.unwrap_or(u64::MAX)));
+        } else {
+            return Err(mismatch(choice, 1, EXPECTED));
+        }
+    }
+    Err(vm.ask(Request::Offer(Offer { choices, timeout, is_select: true })))
+}
+
+/// The result of `Gate.select`, given which of the choices with a gate was taken.
+pub fn selected(store: &mut Store, choices: Value, index: u32, received: Option<Value>) -> Value {
+    let items = std::iter::successors(choices.as_cons(), |(_, tail)| tail.resolve().as_cons());
+    let mut with_gates = items
+        .filter_map(|(choice, _)| choice.resolve().as_record())
+        .filter(|choice| choice.label() != Value::atom("after"));
+    let gate = with_gates.nth(index as usize).expect("the offer was made from this list").field(0);
+    match received {
+        Some(value) => {
+            let label = store.atom("received");
+            store.tuple(label, &[gate, value])
+        }
+        None => store.tuple(Value::atom("sent"), &[gate]),
+    }
+}
+
+fn open(vm: &mut Machine, inputs: &[Value], open: bool) -> Outcome {
+    let kell = (inputs[0] != ALL)
+        .then(|| target(vm, inputs[0], if open { "Open" } else { "Close" }))
+        .transpose()?;
+    let named = || {
+        inputs[1]
+            .to_name()
+            .filter(|name| name.sort.is_gate())
+            .ok_or_else(|| mismatch(inputs[1], 2, &"Gate or all"))
+    };
+    let gate = (inputs[1] != ALL).then(named).transpose()?.map(Box::new);
+    Err(vm.ask(Request::Open { kell, gate, open }))
+}

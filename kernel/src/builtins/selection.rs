@@ -1,0 +1,164 @@
+//! `.`, `@` and `:=`, on everything that has features or content, and cells and ports.
+
+use super::Price::{Fixed, Metered};
+use super::inputs::{is_kind, of_kind};
+use super::{Builtin, Outcome, function, need, procedure, test};
+use crate::machine::{Fault, Machine};
+use ozk_store::{Kind, Name, Sort, Value};
+
+pub const TABLE: &[Builtin] =
+    &[
+        function("Value..", 2, Metered(0), |vm, a| select(vm, a[0], a[1])),
+        test("Value.hasFeature", 2, Metered(0), |vm, a| {
+            Ok(Value::bool(lookup(vm, a[0], a[1])?.is_some()))
+        }),
+        function("Value.condSelect", 3, Metered(0), |vm, a| {
+            Ok(lookup(vm, a[0], a[1])?.unwrap_or(a[2]))
+        }),
+        procedure("Value.dotAssign", 3, Metered(0), |vm, a| assign_at(vm, a[0], a[1], a[2])),
+        function("Value.dotExchange", 3, Metered(0), |vm, a| exchange_at(vm, a[0], a[1], a[2])),
+        function("Value.catAccess", 1, Metered(0), |vm, a| access(vm, a[0])),
+        procedure("Value.catAssign", 2, Metered(0), |vm, a| assign(vm, a[0], a[1])),
+        function("Value.catExchange", 2, Metered(0), |vm, a| exchange(vm, a[0], a[1])),
+        function("Cell.new", 1, Fixed(0), |vm, a| Ok(vm.store.make(Kind::Cell, a))),
+        test("Cell.is", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Cell)),
+        function("Cell.access", 1, Fixed(0), |_, a| Ok(cell(a[0])?.slot(0))),
+        procedure("Cell.assign", 2, Fixed(0), |vm, a| assign(vm, cell(a[0])?, a[1])),
+        function("Cell.exchange", 2, Fixed(0), |vm, a| exchange(vm, cell(a[0])?, a[1])),
+        function("Port.new", 1, Fixed(2), new_port),
+        test("Port.is", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Port)),
+        procedure("Port.send", 2, Fixed(2), |vm, a| {
+            send_on_port(vm, of_kind(a[0], Kind::Port, 1, &"Port")?, a[1])
+        }),
+    ];
+
+/// The label of the unique name that the library exports as `Host`.
+const HOST_MODULE: &str = "host";
+
+fn cell(value: Value) -> Outcome {
+    of_kind(value, Kind::Cell, 1, &"Cell")
+}
+
+/// The slot of an array's element.
+fn element(array: Value, index: Value) -> Option<usize> {
+    let offset = usize::try_from(index.as_small_int()? - array.slot(0).as_small_int()?).ok()?;
+    (offset < array.slot_count() - 1).then_some(1 + offset)
+}
+
+/// A long key takes time to hash and to compare.
+fn key(vm: &mut Machine, container: Value, feature: Value) -> Outcome {
+    let feature = need(feature)?;
+    if !(feature.is_feature() || (feature.is_key() && container.is(Kind::Dictionary))) {
+        return Err(Fault::Type { position: 2, expected: &"Feature" });
+    }
+    vm.charge(feature.words() as u64 / 8);
+    Ok(feature)
+}
+
+fn lookup(vm: &mut Machine, container: Value, feature: Value) -> Result<Option<Value>, Fault> {
+    let container = need(container)?;
+    let feature = key(vm, container, feature)?;
+    let field_of =
+        |record: Value| record.resolve().as_record().and_then(|record| record.get(feature));
+    Ok(match container.kind() {
+        Kind::Dictionary => {
+            container.as_dictionary().and_then(|dictionary| dictionary.get(feature))
+        }
+        Kind::Array => element(container, feature).map(|slot| container.slot(slot)),
+        Kind::Chunk => field_of(container.slot(0)),
+        Kind::Object => field_of(container.slot(1)),
+        Kind::Class => {
+            field_of(container.slot(2)).filter(|&field| !super::objects::is_free_marker(field))
+        }
+        // `Host` has a gate for every name, since it is the host that decides which it serves.
+        Kind::Name
+            if container.as_name().is_some_and(|(_, sort)| sort == Sort::Unique)
+                && container.slot(0).is_atom_named(HOST_MODULE) =>
+        {
+            vm.charge(64 + feature.words() as u64);
+            feature.as_atom().map(|name| vm.store.name(&Name::well_known(Sort::HostGate, &name)))
+        }
+        Kind::Port | Kind::Lock | Kind::BitArray => None,
+        _ => container
+            .as_record()
+            .ok_or(Fault::Type { position: 1, expected: &"Record or Chunk" })?
+            .get(feature),
+    })
+}
+
+fn select(vm: &mut Machine, container: Value, feature: Value) -> Outcome {
+    lookup(vm, container, feature)?.ok_or_else(|| vm.kernel_error(".", &[container, feature]))
+}
+
+fn assign_at(vm: &mut Machine, container: Value, feature: Value, item: Value) -> Outcome {
+    let container = need(container)?;
+    let feature = key(vm, container, feature)?;
+    if let Some(dictionary) = container.as_dictionary() {
+        vm.afford(dictionary.words_to_grow())?;
+        dictionary.put(&mut vm.store, feature, item);
+    } else {
+        let array = of_kind(container, Kind::Array, 1, &"Dictionary or Array")?;
+        let slot =
+            element(array, feature).ok_or_else(|| vm.kernel_error("array", &[array, feature]))?;
+        vm.store.set_slot(array, slot, item);
+    }
+    Ok(Value::UNIT)
+}
+
+/// As [`select`], with the errors of `Dictionary.get` and `Array.get`.
+fn access_at(vm: &mut Machine, container: Value, feature: Value) -> Outcome {
+    let error = match need(container)?.kind() {
+        Kind::Dictionary => "dict",
+        Kind::Array => "array",
+        _ => return Err(Fault::Type { position: 1, expected: &"Dictionary or Array" }),
+    };
+    lookup(vm, container, feature)?.ok_or_else(|| vm.kernel_error(error, &[container, feature]))
+}
+
+fn exchange_at(vm: &mut Machine, container: Value, feature: Value, item: Value) -> Outcome {
+    let old = access_at(vm, container, feature)?;
+    assign_at(vm, container, feature, item).map(|_| old)
+}
+
+/// The two halves of `Container#Key`.
+fn place(reference: Value) -> Result<[Value; 2], Fault> {
+    need(reference)?
+        .as_tuple("#")
+        .ok_or(Fault::Type { position: 1, expected: &"Cell, Dict#Key or Array#Index" })
+}
+
+pub fn access(vm: &mut Machine, reference: Value) -> Outcome {
+    if reference.is_cell() {
+        return Ok(reference.slot(0));
+    }
+    let [container, feature] = place(reference)?;
+    access_at(vm, container, feature)
+}
+
+pub fn assign(vm: &mut Machine, reference: Value, item: Value) -> Outcome {
+    if reference.is_cell() {
+        vm.store.set_slot(reference, 0, item);
+        return Ok(Value::UNIT);
+    }
+    let [container, feature] = place(reference)?;
+    assign_at(vm, container, feature, item)
+}
+
+pub fn exchange(vm: &mut Machine, reference: Value, item: Value) -> Outcome {
+    let old = access(vm, reference)?;
+    assign(vm, reference, item).map(|_| old)
+}
+
+fn new_port(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    let end = vm.store.full_var(true, false).value();
+    vm.unify(inputs[0], end)?;
+    Ok(vm.store.make(Kind::Port, &[end]))
+}
+
+pub fn send_on_port(vm: &mut Machine, port: Value, message: Value) -> Outcome {
+    let (old_end, end) = (port.slot(0), vm.store.full_var(true, false).value());
+    let link = vm.store.cons(message, end);
+    vm.store.set_slot(port, 0, end);
+    vm.bind_read_only(old_end, link);
+    Ok(Value::UNIT)
+}

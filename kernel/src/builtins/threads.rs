@@ -1,0 +1,127 @@
+//! Threads and time.
+
+use super::Price::Fixed;
+use super::inputs::{amount, procedure_of};
+use super::{Builtin, Outcome, function, need, procedure, test};
+use crate::machine::{Fault, Machine, NamedThread, Offer, Request, State, Target, ThreadId};
+use ozk_store::{Sort, Value};
+
+pub const TABLE: &[Builtin] = &[
+    procedure("Thread.create", 1, Fixed(8), |vm, a| {
+        vm.spawn(procedure_of(a[0], 0, 1, &"Procedure/0")?, &[]);
+        Ok(Value::UNIT)
+    }),
+    procedure("Thread.createNamed", 2, Fixed(24), create_named),
+    function("Thread.this", 0, Fixed(1), |vm, _| Ok(vm.name_thread(vm.current()))),
+    test("Thread.is", 1, Fixed(0), |_, a| {
+        Ok(Value::bool(matches!(need(a[0])?.as_name(), Some((_, Sort::Thread)))))
+    }),
+    function("Thread.state", 1, Fixed(2), state),
+    procedure("Thread.preempt", 1, Fixed(4), |vm, a| {
+        live(vm, a[0], "Thread.preempt").and_then(|index| yield_if_current(vm, index))
+    }),
+    procedure("Thread.suspend", 1, Fixed(4), |vm, a| {
+        let index = live(vm, a[0], "Thread.suspend")?;
+        vm.threads[index].extra().suspended = true;
+        yield_if_current(vm, index)
+    }),
+    procedure("Thread.resume", 1, Fixed(4), resume),
+    test("Thread.isSuspended", 1, Fixed(2), |vm, a| {
+        live(vm, a[0], "Thread.isSuspended")
+            .map(|index| Value::bool(vm.threads[index].is_suspended()))
+    }),
+    procedure("Thread.injectException", 2, Fixed(8), |vm, a| {
+        let index = live(vm, a[0], "Thread.injectException")?;
+        inject(vm, index, need(a[1])?)
+    }),
+    procedure("Thread.terminate", 1, Fixed(32), |vm, a| {
+        let index = live(vm, a[0], "Thread.terminate")?;
+        let exception = vm.exception(["system", "kernel", "terminate"], &[], Value::UNIT);
+        inject(vm, index, exception)
+    }),
+    procedure("Time.delay", 1, Fixed(16), |vm, a| {
+        let timeout = Some(amount(a[0], 1)?);
+        Err(vm.ask(Request::Offer(Offer {
+            choices: Default::default(),
+            timeout,
+            is_select: false,
+        })))
+    }),
+    function("Time.now", 0, Fixed(8), |vm, _| Err(vm.ask(Request::Clock { since_epoch: true }))),
+    function("Time.elapsed", 0, Fixed(8), |vm, _| {
+        Err(vm.ask(Request::Clock { since_epoch: false }))
+    }),
+    // 62 bits, which follow the seed in a seeded run.
+    function("Random.bits", 0, Fixed(8), |vm, _| Err(vm.ask(Request::Random))),
+];
+
+fn create_named(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    let body = procedure_of(inputs[1], 0, 2, &"Procedure/0")?;
+    let name = ozk_store::Name::fresh(Sort::Thread);
+    let value = vm.store.name(&name);
+    vm.unify(inputs[0], value)?;
+    let index = vm.spawn(body, &[]);
+    vm.give_name(index, name.id, value);
+    vm.threads[index].extra().monitored = true;
+    Ok(Value::UNIT)
+}
+
+/// One of the kell's own threads.
+pub fn own_thread(
+    vm: &mut Machine,
+    name: Value,
+    operation: &'static str,
+) -> Result<NamedThread, Fault> {
+    let id = need(name)?.as_name().map(|(id, _)| id);
+    let found = id.and_then(|id| vm.tables.as_ref()?.named_threads.get(&id).copied());
+    found.ok_or_else(|| vm.access_error(Target::nowhere(name, operation)))
+}
+
+fn live(vm: &mut Machine, name: Value, operation: &'static str) -> Result<usize, Fault> {
+    own_thread(vm, name, operation)?.thread.ok_or_else(|| vm.kernel_error("deadThread", &[name]))
+}
+
+fn yield_if_current(vm: &Machine, index: usize) -> Outcome {
+    if index == vm.current() { Err(Fault::Yield) } else { Ok(Value::UNIT) }
+}
+
+fn state(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    let state = match own_thread(vm, inputs[0], "Thread.state")?
+        .thread
+        .map(|index| vm.threads[index].state)
+    {
+        None => "terminated",
+        Some(State::Runnable | State::Paused) => "runnable",
+        Some(_) => "blocked",
+    };
+    Ok(vm.store.atom(state))
+}
+
+fn resume(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    let index = live(vm, inputs[0], "Thread.resume")?;
+    vm.threads[index].extra().suspended = false;
+    if vm.threads[index].state == State::Paused {
+        vm.resume(index);
+    }
+    Ok(Value::UNIT)
+}
+
+fn inject(vm: &mut Machine, index: usize, exception: Value) -> Outcome {
+    if index == vm.current() {
+        return Err(Fault::Raise(exception));
+    }
+    vm.touch(index);
+    // One is enough: the thread will not get back to where it was.
+    let pending = &mut vm.threads[index].extra().pending;
+    *pending = Some(
+        pending.filter(|fault| matches!(fault, Fault::Raise(_))).unwrap_or(Fault::Raise(exception)),
+    );
+    match vm.threads[index].state {
+        State::Offering { .. } | State::Asking => {
+            return Err(vm.ask(Request::Withdraw(ThreadId(index))));
+        }
+        State::Waiting | State::Dormant | State::Browsing => vm.resume(index),
+        State::Runnable | State::Paused => {}
+    }
+    Ok(Value::UNIT)
+}

@@ -1,0 +1,97 @@
+//! Logic variables, laziness, names and procedures.
+
+use super::Price::{Fixed, Metered};
+use super::inputs::{is_kind, procedure_of};
+use super::{Builtin, Outcome, function, mismatch, need, procedure, test};
+use crate::code::{builtin_value, describe_procedure};
+use crate::machine::{Fault, Machine};
+use ozk_store::{Frontier, Kind, Name, Progress, Reach, Sort, Value};
+
+pub const TABLE: &[Builtin] = &[
+    procedure("Value.wait", 1, Fixed(0), |_, a| need(a[0])),
+    procedure("Value.waitQuiet", 1, Fixed(0), |_, a| {
+        if a[0].is_var() { Err(Fault::WaitQuietly(a[0])) } else { Ok(a[0]) }
+    }),
+    procedure("Value.waitNeeded", 1, Fixed(0), |_, a| {
+        if a[0].is_needed() { Ok(a[0]) } else { Err(Fault::WaitUntilNeeded(a[0])) }
+    }),
+    procedure("Value.waitOr", 2, Fixed(0), |vm, a| {
+        a.iter().find(|value| !value.is_var()).copied().ok_or_else(|| vm.wait_for_any([a[0], a[1]]))
+    }),
+    function("Record.waitOr", 1, Metered(1), wait_for_a_field),
+    procedure("Value.makeNeeded", 1, Fixed(1), |vm, a| {
+        vm.store.make_needed(a[0]);
+        Ok(Value::UNIT)
+    }),
+    test("Value.isNeeded", 1, Fixed(0), |_, a| Ok(Value::bool(a[0].is_needed()))),
+    test("Value.isDet", 1, Fixed(0), |_, a| Ok(Value::bool(Fault::undetermined(a[0]).is_none()))),
+    test("Value.isFree", 1, Fixed(0), |_, a| {
+        Ok(Value::bool(a[0].is_var() && !a[0].is_read_only_var()))
+    }),
+    test("Value.isFuture", 1, Fixed(0), |_, a| Ok(Value::bool(a[0].is_read_only_var()))),
+    test("Value.isFailed", 1, Fixed(0), |_, a| Ok(Value::bool(a[0].is(Kind::Failed)))),
+    function("Value.!!", 1, Fixed(2), |vm, a| Ok(vm.store.read_only_view(a[0]))),
+    function("Value.byNeed", 1, Fixed(2), |vm, a| {
+        Ok(vm.store.by_need(procedure_of(a[0], 1, 1, &"Procedure/1")?))
+    }),
+    function("Value.failed", 1, Fixed(0), |vm, a| Ok(vm.store.make(Kind::Failed, a))),
+    function("Name.new", 0, Fixed(4), |vm, _| Ok(vm.store.name(&Name::fresh(Sort::Plain)))),
+    function("Name.newNamed", 1, Metered(8), |vm, a| {
+        name_from(vm, a[0], |label| Name { label: Some(label.into()), ..Name::fresh(Sort::Plain) })
+    }),
+    function("Name.unique", 1, Metered(32), |vm, a| {
+        name_from(vm, a[0], |label| Name::well_known(Sort::Unique, label))
+    }),
+    test("Procedure.is", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Procedure)),
+    function("Procedure.arity", 1, Fixed(0), |_, a| {
+        describe_procedure(a[0])
+            .map(|(_, arity)| Value::count(arity))
+            .ok_or_else(|| mismatch(a[0], 1, &"Procedure"))
+    }),
+    procedure("System.browse", 1, Metered(8), browse),
+    procedure("System.showWhenComplete", 1, Metered(8), show_when_complete),
+];
+
+fn wait_for_a_field(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    let record = inputs[0]
+        .as_record()
+        .filter(|record| record.width() > 0)
+        .ok_or_else(|| mismatch(inputs[0], 1, &"Record"))?;
+    vm.pay(record.width() as u64 / 4)?;
+    let determined = record.entries().find(|(_, field)| !field.resolve().is_var());
+    determined.map(|(feature, _)| feature).ok_or_else(|| vm.wait_for_any(record.fields()))
+}
+
+fn name_from(vm: &mut Machine, label: Value, name: fn(&str) -> Name) -> Outcome {
+    let text = label.as_atom().ok_or_else(|| mismatch(label, 1, &"Atom"))?;
+    vm.afford(4 * label.words())?;
+    Ok(vm.store.name(&name(&text)))
+}
+
+fn show(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    (super::find("System.show").expect("it is in the table").run)(vm, inputs)
+}
+
+/// Prints the value now if it is complete, and otherwise leaves a thread to do so.
+fn browse(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    if Frontier::new(inputs[0], Reach::Visible).advance(&mut vm.store, None) == Progress::Complete {
+        return show(vm, inputs);
+    }
+    vm.spawn(builtin_value("System.showWhenComplete").expect("it is in the table"), inputs);
+    vm.charge_traversals();
+    Ok(Value::UNIT)
+}
+
+fn show_when_complete(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    let mut frontier = vm
+        .thread()
+        .extra()
+        .frontier
+        .take()
+        .unwrap_or_else(|| Frontier::new(inputs[0], Reach::Visible));
+    let Progress::WaitFor(var) = frontier.advance(&mut vm.store, None) else {
+        return show(vm, inputs);
+    };
+    vm.thread().extra().frontier = Some(frontier);
+    Err(Fault::WaitToBrowse(var))
+}

@@ -1,0 +1,389 @@
+//! Chooses ops for portable instructions.
+//!
+//! An instruction becomes some loads into scratch slots, then one op. The loads can be repeated,
+//! so a thread can always be stopped, collected or packed as if at the instruction's start.
+
+use super::op::{
+    Arguments, Build, FIRST_LOCAL, Invoke, Op, Signature, Skip, Slot, Source, Unbuild,
+};
+use super::{Lowered, Routine};
+use crate::portable::{Field, Instr, Label, Local, Operand};
+use ozk_store::{Layout, Value};
+
+/// Instructions on a procedure's longest path that one unit of fuel pays for.
+const INSTRUCTIONS_PER_FUEL: u64 = 16;
+
+struct Lowering<'r> {
+    routine: &'r Routine,
+    ops: Vec<Op>,
+    /// Scratch slots in use by this instruction, and by the hungriest so far.
+    scratch: u16,
+    most_scratch: u16,
+}
+
+pub fn lower(routine: &Routine) -> Lowered {
+    let code = &routine.portable.code;
+    // One scratch slot is always there, for results that no one wants.
+    let mut lowering = Lowering {
+        routine,
+        ops: Vec::with_capacity(code.len() * 3 / 2),
+        scratch: 0,
+        most_scratch: 1,
+    };
+    let (mut entries, mut origins) = (Vec::with_capacity(code.len() + 1), Vec::new());
+    for (at, instr) in (0..).zip(code) {
+        entries.push(lowering.ops.len() as u32);
+        lowering.scratch = 0;
+        lowering.instr(at, instr);
+        origins.resize(lowering.ops.len(), at);
+    }
+    entries.push(lowering.ops.len() as u32);
+    let size = lowering.spare() + lowering.most_scratch;
+    for (index, op) in (0..).zip(&mut lowering.ops) {
+        match op {
+            Op::Resume { frame_size, .. } => *frame_size = size,
+            _ => skip_of(op).into_iter().for_each(|skip| *skip = entries[*skip as usize] - index),
+        }
+    }
+    Lowered {
+        ops: lowering.ops.into(),
+        entries: entries.into(),
+        origins: origins.into(),
+        frame_size: size,
+        cost: cost(routine),
+    }
+}
+
+/// Fuel is paid on entry for the dearest way through, so that nothing else has to be counted.
+fn cost(routine: &Routine) -> u32 {
+    let procedure = &routine.portable;
+    let mut dearest = vec![0; procedure.code.len() + 1];
+    for (at, instr) in procedure.code.iter().enumerate().rev() {
+        let price = match instr {
+            Instr::Primitive { builtin, .. } | Instr::Test { builtin, .. } => {
+                routine.builtins[*builtin as usize].price.fixed()
+            }
+            _ => 0,
+        };
+        let next = instr.falls_through().then_some(at as Label + 1);
+        let successors =
+            [next, instr.branch().copied(), procedure.handler_at(at).map(|handler| handler.target)];
+        let rest = successors
+            .into_iter()
+            .flatten()
+            .map(|label| dearest[label as usize])
+            .max()
+            .unwrap_or(0);
+        dearest[at] = rest + 1 + instr.breadth() as u64 / 4 + price * INSTRUCTIONS_PER_FUEL;
+    }
+    u32::try_from(1 + dearest[0] / INSTRUCTIONS_PER_FUEL).unwrap_or(u32::MAX)
+}
+
+fn skip_of(op: &mut Op) -> Option<&mut Skip> {
+    use Op::*;
+    match op {
+        Jump { skip } | If { skip, .. } | Test { skip, .. } => Some(skip),
+        Less { skip, .. } | LessEqual { skip, .. } | Equal { skip, .. } | NotEqual { skip, .. } => {
+            Some(skip)
+        }
+        LessK { skip, .. }
+        | LessEqualK { skip, .. }
+        | GreaterK { skip, .. }
+        | GreaterEqualK { skip, .. } => Some(skip),
+        EqualK { skip, .. } | NotEqualK { skip, .. } | EqualAtom { skip, .. } => Some(skip),
+        MatchCons { skip, .. } | MatchTuple { skip, .. } | MatchRecord { skip, .. } => Some(skip),
+        _ => None,
+    }
+}
+
+fn slot_of(local: Local) -> Slot {
+    (FIRST_LOCAL as Local + local) as Slot
+}
+
+impl Lowering<'_> {
+    fn spare(&self) -> Slot {
+        slot_of(self.routine.portable.locals)
+    }
+
+    fn result(&self) -> Slot {
+        slot_of(self.routine.portable.result().expect("verified"))
+    }
+
+    fn source(&self, operand: Operand) -> Source {
+        match operand {
+            Operand::Local(local) => Source::Slot(slot_of(local)),
+            Operand::Capture(index) => Source::Capture(index as u16),
+            Operand::Constant(index) => Source::Constant(self.routine.constants[index as usize]),
+        }
+    }
+
+    fn sources(&self, operands: &[Operand]) -> Box<[Source]> {
+        operands.iter().map(|&operand| self.source(operand)).collect()
+    }
+
+    fn constant(&self, operand: Operand, fits: impl Fn(Value) -> bool) -> Option<Value> {
+        match self.source(operand) {
+            Source::Constant(value) if fits(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    fn load(&self, to: Slot, operand: Operand) -> Op {
+        match operand {
+            Operand::Local(local) => Op::Move { to, from: slot_of(local) },
+            Operand::Capture(index) => Op::LoadCapture { to, index: index as u16 },
+            Operand::Constant(index) => {
+                Op::Load { to, value: self.routine.constants[index as usize] }
+            }
+        }
+    }
+
+    /// A slot that holds the operand, loading it into scratch if need be.
+    fn slot(&mut self, operand: Operand) -> Slot {
+        if let Operand::Local(local) = operand {
+            return slot_of(local);
+        }
+        let to = self.spare() + self.scratch;
+        self.scratch += 1;
+        self.most_scratch = self.most_scratch.max(self.scratch);
+        self.ops.push(self.load(to, operand));
+        to
+    }
+
+    fn instr(&mut self, at: Label, instr: &Instr) {
+        let op = match instr {
+            &Instr::Copy { to, from } if from == Operand::Local(to) => return,
+            &Instr::Copy { to, from } => self.load(slot_of(to), from),
+            &Instr::NewVar { to } => Op::NewVar { to: slot_of(to) },
+            &Instr::Unify { left, right } => Op::Unify { a: self.slot(left), b: self.slot(right) },
+            Instr::Make { to, layout, fields } => {
+                self.make(slot_of(*to), self.routine.layouts[*layout as usize], fields)
+            }
+            Instr::Closure { to, child, captures } => {
+                let sources = captures
+                    .iter()
+                    .map(|capture| capture.map_or(Source::Fresh(0), |operand| self.source(operand)))
+                    .collect();
+                Op::MakeClosure {
+                    to: slot_of(*to),
+                    plan: Box::new(Build {
+                        first: self.routine.children[*child as usize],
+                        sources,
+                    }),
+                }
+            }
+            Instr::Primitive { builtin, arguments, to } => {
+                self.primitive(*builtin, arguments, to.map_or(self.spare(), slot_of))
+            }
+            Instr::Test { builtin, arguments, otherwise } => {
+                self.test(*builtin, arguments, *otherwise)
+            }
+            &Instr::If { condition, otherwise } => {
+                Op::If { a: self.slot(condition), skip: otherwise }
+            }
+            Instr::Match { subject, layout, open: false, fields, otherwise } => {
+                self.unbuild(*subject, self.routine.layouts[*layout as usize], fields, *otherwise)
+            }
+            &Instr::Jump { target } => Op::Jump { skip: target },
+            Instr::Call { callee, arguments, to } => {
+                let call = self.call(*callee, arguments, to.is_some());
+                self.ops.push(call);
+                Op::Resume { to: to.map_or(self.spare(), slot_of), frame_size: 0, at }
+            }
+            Instr::TailCall { callee, arguments, with_result } => {
+                self.tail_call(*callee, arguments, *with_result)
+            }
+            &Instr::BindResult { value } => {
+                Op::BindResult { result: self.result(), a: self.slot(value) }
+            }
+            &Instr::TakeResult { to } => Op::TakeResult { result: self.result(), to: slot_of(to) },
+            &Instr::Return { value: Some(value) } => match self.constant(value, |_| true) {
+                Some(k) => Op::ReturnK { result: self.result(), k },
+                None => Op::Return { result: self.result(), a: self.slot(value) },
+            },
+            Instr::Return { value: None } => Op::Leave,
+            Instr::Match { open: true, .. } | Instr::Apply { .. } | Instr::Raise { .. } => {
+                Op::General
+            }
+        };
+        self.ops.push(op);
+    }
+
+    fn make(&mut self, to: Slot, layout: Layout, fields: &[Field]) -> Op {
+        let plan = |first| {
+            let source = |field: &Field| match *field {
+                Field::Value(operand) => self.source(operand),
+                Field::Fresh(local) => Source::Fresh(slot_of(local)),
+            };
+            Box::new(Build { first, sources: fields.iter().map(source).collect() })
+        };
+        match (layout, fields) {
+            (Layout::Cons, &[Field::Value(head), Field::Value(tail)]) => {
+                Op::Cons { to, head: self.slot(head), tail: self.slot(tail) }
+            }
+            (Layout::Cons, &[Field::Value(head), Field::Fresh(var)]) => {
+                Op::ConsFresh { to, head: self.slot(head), var: slot_of(var) }
+            }
+            (Layout::Cons, _) => Op::MakeCons { to, plan: plan(Value::BAR) },
+            (Layout::Tuple { label, .. }, _) => Op::MakeTuple { to, plan: plan(label) },
+            (Layout::Shape(shape), _) => Op::MakeRecord { to, plan: plan(shape) },
+            (Layout::Literal(_), _) => Op::General,
+        }
+    }
+
+    fn unbuild(
+        &mut self,
+        subject: Operand,
+        layout: Layout,
+        fields: &[Option<Local>],
+        skip: Skip,
+    ) -> Op {
+        let plan = |first| {
+            let wanted =
+                (0..).zip(fields).filter_map(|(index, field)| Some((index, slot_of((*field)?))));
+            Box::new(Unbuild { first, width: fields.len(), fields: wanted.collect() })
+        };
+        match layout {
+            Layout::Cons => {
+                let [head, tail] = [0, 1].map(|index| fields[index].map_or(self.spare(), slot_of));
+                Op::MatchCons { a: self.slot(subject), head, tail, skip }
+            }
+            Layout::Tuple { label, .. } => {
+                Op::MatchTuple { a: self.slot(subject), skip, plan: plan(label) }
+            }
+            Layout::Shape(shape) => {
+                Op::MatchRecord { a: self.slot(subject), skip, plan: plan(shape) }
+            }
+            Layout::Literal(_) => Op::General,
+        }
+    }
+
+    fn invoke(&self, builtin: u32, arguments: &[Operand]) -> Box<Invoke> {
+        Box::new(Invoke {
+            run: self.routine.builtins[builtin as usize].run,
+            arguments: self.sources(arguments),
+        })
+    }
+
+    fn primitive(&mut self, builtin: u32, arguments: &[Operand], to: Slot) -> Op {
+        let name = self.routine.builtins[builtin as usize].name;
+        let (left, right) = match *arguments {
+            [cell] if matches!(name, "Cell.access" | "Value.catAccess") => {
+                return Op::CellGet { to, a: self.slot(cell) };
+            }
+            [left @ Operand::Constant(_), right] if matches!(name, "Number.+" | "Number.*") => {
+                (right, left)
+            }
+            [left, right] => (left, right),
+            _ => return Op::Primitive { to, plan: self.invoke(builtin, arguments) },
+        };
+        match (name, self.constant(right, |k| !k.is_pointer() || k.is_atom())) {
+            ("Number.+", Some(k)) => Op::AddK { to, a: self.slot(left), k },
+            ("Number.-", Some(k)) => Op::SubtractK { to, a: self.slot(left), k },
+            ("Number.*", Some(k)) => Op::MultiplyK { to, a: self.slot(left), k },
+            ("Int.div", Some(k)) => Op::DivK { to, a: self.slot(left), k },
+            ("Int.mod", Some(k)) => Op::ModK { to, a: self.slot(left), k },
+            ("Value..", Some(feature)) if feature.is_feature() => {
+                Op::Select { to, a: self.slot(left), feature }
+            }
+            ("Number.+", _) => Op::Add { to, a: self.slot(left), b: self.slot(right) },
+            ("Number.-", _) => Op::Subtract { to, a: self.slot(left), b: self.slot(right) },
+            ("Number.*", _) => Op::Multiply { to, a: self.slot(left), b: self.slot(right) },
+            ("Int.div", _) => Op::Div { to, a: self.slot(left), b: self.slot(right) },
+            ("Int.mod", _) => Op::Mod { to, a: self.slot(left), b: self.slot(right) },
+            ("Float./", _) => Op::Divide { to, a: self.slot(left), b: self.slot(right) },
+            ("Cell.assign" | "Value.catAssign", _) => {
+                Op::CellSet { a: self.slot(left), b: self.slot(right) }
+            }
+            _ => Op::Primitive { to, plan: self.invoke(builtin, arguments) },
+        }
+    }
+
+    fn test(&mut self, builtin: u32, arguments: &[Operand], skip: Skip) -> Op {
+        let name = self.routine.builtins[builtin as usize].name;
+        let &[left, right] = arguments else {
+            return Op::Test { skip, plan: self.invoke(builtin, arguments) };
+        };
+        match (name, self.constant(right, |k| !k.is_pointer() || k.is_atom())) {
+            ("Value.<", Some(k)) => Op::LessK { a: self.slot(left), skip, k },
+            ("Value.=<", Some(k)) => Op::LessEqualK { a: self.slot(left), skip, k },
+            ("Value.>", Some(k)) => Op::GreaterK { a: self.slot(left), skip, k },
+            ("Value.>=", Some(k)) => Op::GreaterEqualK { a: self.slot(left), skip, k },
+            ("Value.==", Some(k)) if k.is_unique_word() => {
+                Op::EqualK { a: self.slot(left), skip, k }
+            }
+            ("Value.==", Some(k)) if k.is_atom() => Op::EqualAtom { a: self.slot(left), skip, k },
+            ("Value.\\=", Some(k)) if k.is_unique_word() => {
+                Op::NotEqualK { a: self.slot(left), skip, k }
+            }
+            ("Value.<", _) => Op::Less { a: self.slot(left), b: self.slot(right), skip },
+            ("Value.=<", _) => Op::LessEqual { a: self.slot(left), b: self.slot(right), skip },
+            ("Value.>", _) => Op::Less { b: self.slot(left), a: self.slot(right), skip },
+            ("Value.>=", _) => Op::LessEqual { b: self.slot(left), a: self.slot(right), skip },
+            ("Value.==", _) => Op::Equal { a: self.slot(left), b: self.slot(right), skip },
+            ("Value.\\=", _) => Op::NotEqual { a: self.slot(left), b: self.slot(right), skip },
+            _ => Op::Test { skip, plan: self.invoke(builtin, arguments) },
+        }
+    }
+
+    fn callee(&mut self, callee: Operand) -> (bool, u16) {
+        match callee {
+            Operand::Capture(index) => (true, index as u16),
+            _ => (false, self.slot(callee)),
+        }
+    }
+
+    fn call(&mut self, callee: Operand, arguments: &[Operand], with_result: bool) -> Op {
+        let (captured, callee) = self.callee(callee);
+        let wants = Signature::new(arguments.len() + usize::from(with_result), with_result);
+        match *arguments {
+            [] => Op::Call0 { captured, callee, wants },
+            [a] => Op::Call1 { captured, callee, wants, arguments: [self.slot(a)] },
+            [a, b] => {
+                Op::Call2 { captured, callee, wants, arguments: [a, b].map(|x| self.slot(x)) }
+            }
+            [a, b, c] => {
+                Op::Call3 { captured, callee, wants, arguments: [a, b, c].map(|x| self.slot(x)) }
+            }
+            [a, b, c, d] => {
+                Op::Call4 { captured, callee, wants, arguments: [a, b, c, d].map(|x| self.slot(x)) }
+            }
+            _ => Op::CallMany {
+                captured,
+                callee,
+                wants,
+                plan: Box::new(Arguments(self.sources(arguments))),
+            },
+        }
+    }
+
+    fn tail_call(&mut self, callee: Operand, arguments: &[Operand], with_result: bool) -> Op {
+        let (captured, callee) = self.callee(callee);
+        let result = self.routine.portable.result().filter(|_| with_result).map(Operand::Local);
+        let arguments: Vec<Operand> = arguments.iter().copied().chain(result).collect();
+        let wants = Signature::new(arguments.len(), with_result);
+        let moved: Vec<(Local, Operand)> = (0..)
+            .zip(arguments.iter().copied())
+            .filter(|&(to, from)| from != Operand::Local(to))
+            .collect();
+        if moved.len() > 4 || self.spare() > 240 {
+            return Op::TailMany {
+                captured,
+                callee,
+                wants,
+                plan: Box::new(Arguments(self.sources(&arguments))),
+            };
+        }
+        let moves: Vec<(u8, u8)> = moved
+            .into_iter()
+            .map(|(to, from)| (slot_of(to) as u8, self.slot(from) as u8))
+            .collect();
+        match *moves {
+            [a] => Op::Tail1 { captured, callee, wants, moves: [a] },
+            [a, b] => Op::Tail2 { captured, callee, wants, moves: [a, b] },
+            [a, b, c] => Op::Tail3 { captured, callee, wants, moves: [a, b, c] },
+            [a, b, c, d] => Op::Tail4 { captured, callee, wants, moves: [a, b, c, d] },
+            _ => Op::Tail0 { captured, callee, wants },
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! The frozen heap object through which a closure reaches its routine.
+
+use super::Routine;
+use super::op::{Op, Signature};
+use ozk_store::{Kind, Value};
+
+/// The raw words of a [`Kind::Code`] object: all that a call needs, in one cache line.
+#[repr(C)]
+pub(crate) struct CodeObject {
+    _header: u64,
+    pub entry: *const Op,
+    pub routine: *const Routine,
+    pub cost: u32,
+    pub signature: Signature,
+    pub frame_size: u16,
+}
+
+impl CodeObject {
+    pub const WORDS: usize = size_of::<CodeObject>().div_ceil(8) - 1;
+    /// Where a closure keeps its code, counting its header and its identity. Captures follow.
+    pub const IN_CLOSURE: usize = 3;
+
+    /// `code` is a blank code object in a region that no one else has yet, and that will own `routine`.
+    pub(super) fn fill(code: Value, routine: &Routine) {
+        assert!(code.is(Kind::Code) && code.words() == 1 + CodeObject::WORDS);
+        let object = code.as_ptr().cast::<CodeObject>();
+        // SAFETY: the object has room for these fields, and nothing else can see it yet.
+        unsafe {
+            (*object).entry = routine.lowered.ops.as_ptr();
+            (*object).routine = routine;
+            (*object).cost = routine.lowered.cost;
+            (*object).signature =
+                Signature::new(routine.portable.arity as usize, routine.portable.returns);
+            (*object).frame_size = routine.lowered.frame_size;
+        }
+    }
+
+    /// The header of the closure is not read, so this works in the middle of a collection.
+    ///
+    /// # Safety
+    /// `closure` is a procedure.
+    #[inline(always)]
+    pub unsafe fn of_closure<'a>(closure: Value) -> &'a CodeObject {
+        // SAFETY: a closure's first slot is a code object, which `fill` has filled.
+        unsafe { &*closure.as_ptr().add(CodeObject::IN_CLOSURE).read().as_ptr().cast() }
+    }
+}
+
+/// The routine of a procedure or of a code object. Like the value, it is good until the store
+/// is next collected.
+#[inline]
+pub fn routine_of<'a>(value: Value) -> Option<&'a Routine> {
+    // SAFETY: linking fills every code object before a value can point to it, and the region
+    // that holds the object owns the routine.
+    unsafe {
+        let code: &CodeObject = match value {
+            _ if value.is_procedure() => CodeObject::of_closure(value),
+            _ if value.is(Kind::Code) => &*value.as_ptr().cast(),
+            _ => return None,
+        };
+        Some(&*code.routine)
+    }
+}

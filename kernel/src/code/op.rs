@@ -1,0 +1,410 @@
+//! The instructions that the interpreter runs.
+//!
+//! Each op does only the common case of its portable instruction. On anything else (an unbound
+//! variable, a big integer, a full nursery, an error) it changes nothing and leaves the whole
+//! instruction to the machine's general step. So an op never has to be complete, only right.
+
+use crate::builtins::Run;
+use ozk_store::Value;
+
+/// A word of a frame: the return address, the closure, the locals, then scratch.
+pub type Slot = u16;
+/// How many ops ahead a jump lands.
+pub type Skip = u32;
+
+pub const RETURN_SLOT: usize = 0;
+pub const CLOSURE_SLOT: usize = 1;
+pub const FIRST_LOCAL: usize = 2;
+
+/// Arity, and whether the procedure can give its last argument as a value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[repr(transparent)]
+pub struct Signature(u16);
+
+impl Signature {
+    pub fn new(arity: usize, returns: bool) -> Signature {
+        Signature((arity as u16) << 1 | u16::from(returns))
+    }
+
+    /// Whether a callee fits a call that has this signature. One that passes every argument fits either kind.
+    #[inline(always)]
+    pub fn accepts(self, callee: Signature) -> bool {
+        callee.0 == self.0 || callee.0 == self.0 | 1
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Source {
+    Slot(Slot),
+    Capture(u16),
+    Constant(Value),
+    /// In a record: a new variable, which the slot gets too. In a closure: the closure itself.
+    Fresh(Slot),
+}
+
+#[derive(Debug)]
+pub struct Build {
+    /// The label, shape or code.
+    pub first: Value,
+    pub sources: Box<[Source]>,
+}
+
+#[derive(Debug)]
+pub struct Unbuild {
+    /// The label or shape.
+    pub first: Value,
+    pub width: usize,
+    /// Which field goes to which slot.
+    pub fields: Box<[(u32, Slot)]>,
+}
+
+#[derive(Debug)]
+pub struct Invoke {
+    pub run: Run,
+    pub arguments: Box<[Source]>,
+}
+
+#[derive(Debug)]
+pub struct Arguments(pub Box<[Source]>);
+
+/// In calls, `callee` is a capture's index if `captured`, and otherwise a slot.
+#[derive(Debug)]
+pub enum Op {
+    /// Leave this instruction to the general step.
+    General,
+    /// `to := from`
+    Move {
+        to: Slot,
+        from: Slot,
+    },
+    /// `to := value`
+    Load {
+        to: Slot,
+        value: Value,
+    },
+    /// `to := ` the closure's capture
+    LoadCapture {
+        to: Slot,
+        index: u16,
+    },
+    /// `to := _`
+    NewVar {
+        to: Slot,
+    },
+    /// `a = b`, when one is a variable
+    Unify {
+        a: Slot,
+        b: Slot,
+    },
+
+    /// `to := a + b`, on small integers or inline floats; the next four likewise
+    Add {
+        to: Slot,
+        a: Slot,
+        b: Slot,
+    },
+    Subtract {
+        to: Slot,
+        a: Slot,
+        b: Slot,
+    },
+    Multiply {
+        to: Slot,
+        a: Slot,
+        b: Slot,
+    },
+    Div {
+        to: Slot,
+        a: Slot,
+        b: Slot,
+    },
+    Mod {
+        to: Slot,
+        a: Slot,
+        b: Slot,
+    },
+    /// `to := a / b`
+    Divide {
+        to: Slot,
+        a: Slot,
+        b: Slot,
+    },
+    /// `to := a + k`; the next four likewise
+    AddK {
+        to: Slot,
+        a: Slot,
+        k: Value,
+    },
+    SubtractK {
+        to: Slot,
+        a: Slot,
+        k: Value,
+    },
+    MultiplyK {
+        to: Slot,
+        a: Slot,
+        k: Value,
+    },
+    DivK {
+        to: Slot,
+        a: Slot,
+        k: Value,
+    },
+    ModK {
+        to: Slot,
+        a: Slot,
+        k: Value,
+    },
+    /// `to := a.feature`, on a record
+    Select {
+        to: Slot,
+        a: Slot,
+        feature: Value,
+    },
+    /// `to := @a`, on a cell
+    CellGet {
+        to: Slot,
+        a: Slot,
+    },
+    /// `a := b`, on a cell
+    CellSet {
+        a: Slot,
+        b: Slot,
+    },
+
+    Jump {
+        skip: Skip,
+    },
+    /// Go on if `a` is true, and skip if it is false.
+    If {
+        a: Slot,
+        skip: Skip,
+    },
+    /// Go on if `a < b`, or else skip; the rest likewise
+    Less {
+        a: Slot,
+        b: Slot,
+        skip: Skip,
+    },
+    LessEqual {
+        a: Slot,
+        b: Slot,
+        skip: Skip,
+    },
+    Equal {
+        a: Slot,
+        b: Slot,
+        skip: Skip,
+    },
+    NotEqual {
+        a: Slot,
+        b: Slot,
+        skip: Skip,
+    },
+    LessK {
+        a: Slot,
+        skip: Skip,
+        k: Value,
+    },
+    LessEqualK {
+        a: Slot,
+        skip: Skip,
+        k: Value,
+    },
+    GreaterK {
+        a: Slot,
+        skip: Skip,
+        k: Value,
+    },
+    GreaterEqualK {
+        a: Slot,
+        skip: Skip,
+        k: Value,
+    },
+    /// `k` equals no word but its own.
+    EqualK {
+        a: Slot,
+        skip: Skip,
+        k: Value,
+    },
+    NotEqualK {
+        a: Slot,
+        skip: Skip,
+        k: Value,
+    },
+    /// Go on if `a` is the long atom `k`, or else skip.
+    EqualAtom {
+        a: Slot,
+        skip: Skip,
+        k: Value,
+    },
+
+    /// `case a of head|tail`
+    MatchCons {
+        a: Slot,
+        head: Slot,
+        tail: Slot,
+        skip: Skip,
+    },
+    /// `case a of label(...)`, for a tuple
+    MatchTuple {
+        a: Slot,
+        skip: Skip,
+        plan: Box<Unbuild>,
+    },
+    /// `case a of label(feature:...)`
+    MatchRecord {
+        a: Slot,
+        skip: Skip,
+        plan: Box<Unbuild>,
+    },
+    /// `to := head|tail`
+    Cons {
+        to: Slot,
+        head: Slot,
+        tail: Slot,
+    },
+    /// `var := _`, `to := head|var`
+    ConsFresh {
+        to: Slot,
+        head: Slot,
+        var: Slot,
+    },
+    /// `to := ` a cons, tuple, record or closure, built by the plan
+    MakeCons {
+        to: Slot,
+        plan: Box<Build>,
+    },
+    MakeTuple {
+        to: Slot,
+        plan: Box<Build>,
+    },
+    MakeRecord {
+        to: Slot,
+        plan: Box<Build>,
+    },
+    MakeClosure {
+        to: Slot,
+        plan: Box<Build>,
+    },
+
+    /// `to := ` the builtin's result
+    Primitive {
+        to: Slot,
+        plan: Box<Invoke>,
+    },
+    /// Go on if the builtin gives true, or else skip.
+    Test {
+        skip: Skip,
+        plan: Box<Invoke>,
+    },
+
+    /// A call with that many arguments in slots. A `Resume` follows every call.
+    Call0 {
+        captured: bool,
+        callee: u16,
+        wants: Signature,
+    },
+    Call1 {
+        captured: bool,
+        callee: u16,
+        wants: Signature,
+        arguments: [Slot; 1],
+    },
+    Call2 {
+        captured: bool,
+        callee: u16,
+        wants: Signature,
+        arguments: [Slot; 2],
+    },
+    Call3 {
+        captured: bool,
+        callee: u16,
+        wants: Signature,
+        arguments: [Slot; 3],
+    },
+    Call4 {
+        captured: bool,
+        callee: u16,
+        wants: Signature,
+        arguments: [Slot; 4],
+    },
+    CallMany {
+        captured: bool,
+        callee: u16,
+        wants: Signature,
+        plan: Box<Arguments>,
+    },
+    /// Never run: a return address points here, to find the caller's frame and the slot for the result.
+    Resume {
+        to: Slot,
+        frame_size: u16,
+        at: u32,
+    },
+    /// A tail call after that many moves `(to, from)`, which are made all at once.
+    Tail0 {
+        captured: bool,
+        callee: u16,
+        wants: Signature,
+    },
+    Tail1 {
+        captured: bool,
+        callee: u16,
+        wants: Signature,
+        moves: [(u8, u8); 1],
+    },
+    Tail2 {
+        captured: bool,
+        callee: u16,
+        wants: Signature,
+        moves: [(u8, u8); 2],
+    },
+    Tail3 {
+        captured: bool,
+        callee: u16,
+        wants: Signature,
+        moves: [(u8, u8); 3],
+    },
+    Tail4 {
+        captured: bool,
+        callee: u16,
+        wants: Signature,
+        moves: [(u8, u8); 4],
+    },
+    TailMany {
+        captured: bool,
+        callee: u16,
+        wants: Signature,
+        plan: Box<Arguments>,
+    },
+
+    /// `result = a`
+    BindResult {
+        result: Slot,
+        a: Slot,
+    },
+    /// `to := result`, made a variable if it is a hole
+    TakeResult {
+        result: Slot,
+        to: Slot,
+    },
+    /// `result = a`, and return
+    Return {
+        result: Slot,
+        a: Slot,
+    },
+    /// `result = k`, and return
+    ReturnK {
+        result: Slot,
+        k: Value,
+    },
+    /// Return.
+    Leave,
+    /// The thread's first frame has returned.
+    Halt,
+}
+
+/// Where a thread's first frame returns to. One spare word lies under that frame.
+pub static BOTTOM: [Op; 2] = [Op::Resume { to: 0, frame_size: 1, at: 0 }, Op::Halt];
+
+const _: () = assert!(size_of::<Op>() == 16);

@@ -1,0 +1,139 @@
+//! From the kernel language to portable code.
+//!
+//! The main work is to do without logic variables. A declared variable stays *unborn* until it
+//! is first touched; if that touch gives it its value, it is just a register. Only a variable
+//! that is read or captured while unborn is made in the heap.
+
+mod assemble;
+mod bindings;
+mod constants;
+mod control;
+mod draft;
+mod statements;
+mod survey;
+
+use crate::Library;
+use crate::portable::{self, Instr, Operand};
+use crate::syntax::{self, Place, Program, Var};
+use bindings::{Binding, Variable};
+use constants::Pool;
+use draft::Draft;
+
+/// A program that its front end accepted, but that cannot be compiled.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct CompileError {
+    pub message: String,
+    pub place: Place,
+}
+
+/// Stack to have in hand before going one level deeper into a program, and how much to add.
+const STACK_MARGIN: usize = 128 * 1024;
+const STACK_STEP: usize = 4 * 1024 * 1024;
+
+fn deeper<R>(work: impl FnOnce() -> R) -> R {
+    stacker::maybe_grow(STACK_MARGIN, STACK_STEP, work)
+}
+
+struct Compiler<'p> {
+    program: &'p Program,
+    library: &'p Library,
+    variables: Vec<Variable>,
+    /// Counts declarations, so that a branch can tell its own variables from outer ones.
+    clock: u32,
+    /// Each change of a binding, with what it was, so that a branch can be undone.
+    trail: Vec<(Var, Binding)>,
+    pool: Pool,
+    /// The procedure being compiled, and how many enclose it.
+    draft: Draft,
+    depth: u32,
+    procedures: Vec<portable::Procedure>,
+    error: Option<CompileError>,
+}
+
+/// The unit's first procedure is the program's `main`.
+pub fn compile(program: &Program, library: &Library) -> Result<portable::Unit, CompileError> {
+    let mut variables = vec![Variable::default(); program.variables.len()];
+    survey::mentions(&program.main.body, &mut |var| variables[var.0 as usize].mentions += 1);
+    let mut compiler = Compiler {
+        program,
+        library,
+        variables,
+        clock: 0,
+        trail: Vec::new(),
+        pool: Pool::default(),
+        draft: Draft::default(),
+        depth: 0,
+        procedures: Vec::new(),
+        error: None,
+    };
+    compiler.procedure(&program.main);
+    compiler.error.map_or(Ok(portable::Unit { procedures: compiler.procedures }), Err)
+}
+
+impl Compiler<'_> {
+    fn fail(&mut self, message: String) {
+        self.error.get_or_insert(CompileError { message, place: self.draft.place });
+    }
+
+    /// Returns the procedure's index in the unit, and the variables that it captures.
+    fn procedure(&mut self, definition: &syntax::Procedure) -> (u32, Vec<Var>) {
+        let index = self.procedures.len();
+        self.procedures.push(portable::Procedure::default());
+        let result = definition
+            .parameters
+            .last()
+            .filter(|&&last| definition.is_function || survey::binds(&definition.body, last));
+        let draft = Draft::new(definition, result.copied());
+        let (outer, trail_mark) = (std::mem::replace(&mut self.draft, draft), self.trail.len());
+        self.depth += 1;
+        for (register, &parameter) in (0..).zip(&definition.parameters) {
+            let is_result = Some(&parameter) == result;
+            self.declare(
+                parameter,
+                if is_result { Binding::Result } else { Binding::Is(Operand::Local(register)) },
+            );
+        }
+        self.block(&definition.body, true);
+        self.depth -= 1;
+        self.trail.truncate(trail_mark);
+        let draft = std::mem::replace(&mut self.draft, outer);
+        let captured = draft.captured.clone();
+        let procedure = assemble::assemble(draft, &self.pool, self.program);
+        if procedure.locals > portable::MAX_LOCALS || procedure.captures > portable::MAX_LOCALS {
+            let message =
+                format!("more than {} variables are in use at once here", portable::MAX_LOCALS);
+            self.error.get_or_insert(CompileError { message, place: definition.place });
+        }
+        self.procedures[index] = procedure;
+        (index as u32, captured)
+    }
+
+    /// In tail position, the block ends by leaving the frame.
+    fn block(&mut self, block: &[syntax::Statement], tail: bool) {
+        let last = block
+            .iter()
+            .rposition(|statement| !matches!(statement.action, syntax::Action::Local(_)));
+        deeper(|| {
+            for (index, statement) in block.iter().enumerate() {
+                if !self.draft.reachable {
+                    break;
+                }
+                self.draft.place = statement.place;
+                self.statement(&statement.action, tail && Some(index) == last);
+            }
+        });
+        if tail && self.draft.reachable {
+            self.leave();
+        }
+    }
+
+    fn leave(&mut self) {
+        self.settle_result();
+        match self.draft.last_instr() {
+            Some(&mut Instr::BindResult { value }) => {
+                self.draft.replace_last(Instr::Return { value: Some(value) })
+            }
+            _ => self.draft.emit(Instr::Return { value: None }),
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! The machine's side of a collection: its roots, and the threads that only variables keep.
+
+use super::thread::waiting_as;
+use super::{Fault, Limit, Machine, State, Stop, Thread};
+use ozk_store::{Collection, Generation, HashSet, Id, Reached, Value};
+
+/// Words copied for one unit of fuel, when a collection is forced by the memory limit.
+const WORDS_PER_FUEL: usize = 4;
+
+impl Thread {
+    fn trace(&mut self, collection: &mut Collection) {
+        self.stack.trace(collection);
+        let Some(extra) = &mut self.extra else { return };
+        extra.name.iter_mut().for_each(|name| collection.trace(name));
+        extra.trace.iter_mut().for_each(|(code, _)| collection.trace(code));
+        extra.frontier.iter_mut().for_each(|frontier| frontier.trace(collection));
+        if let Some(Fault::Raise(exception)) = &mut extra.pending {
+            collection.trace(exception);
+        }
+    }
+}
+
+impl Machine {
+    #[inline]
+    pub(super) fn collect_if_due(&mut self) -> Option<Stop> {
+        // Some slack keeps a kell that lives near its limit from collecting all the time.
+        if self.memory() > self.meter.memory.saturating_add(self.meter.memory / 8) {
+            return self.make_room(0);
+        }
+        if self.stress {
+            // Small heaps are cheap enough to copy whole at every step.
+            return self.collect(if self.store.occupied() < 1 << 14 {
+                Generation::All
+            } else {
+                self.store.due_generation()
+            });
+        }
+        if self.store.wants_collection() { self.collect(self.store.due_generation()) } else { None }
+    }
+
+    /// Collects everything, and stops the kell unless it then has room for `bytes` more.
+    #[cold]
+    pub(super) fn make_room(&mut self, bytes: usize) -> Option<Stop> {
+        let names = self.collect_all();
+        self.charge((self.store.occupied() / 8 / WORDS_PER_FUEL) as u64);
+        let needs = self.memory().saturating_add(bytes);
+        if needs > self.meter.memory || bytes == usize::MAX {
+            return Some(Stop::Starved { limit: Limit::Memory, needs: needs as u64 });
+        }
+        self.collected(names)
+    }
+
+    pub(super) fn collect(&mut self, generation: Generation) -> Option<Stop> {
+        if generation == Generation::Young {
+            self.collect_young();
+            return None;
+        }
+        let names = self.collect_all();
+        self.collected(names)
+    }
+
+    /// Under stress, the next turn would collect again before running anything.
+    fn collected(&self, names: HashSet<Id>) -> Option<Stop> {
+        (!self.stress).then_some(Stop::Collected(names))
+    }
+
+    fn collect_young(&mut self) {
+        self.drain_woken();
+        let mut collection = self.store.collect_young();
+        collection.trace(&mut self.kept);
+        for index in std::mem::take(&mut self.touched) {
+            if let Some(thread) = self.threads.get_mut(index).filter(|thread| thread.touched) {
+                thread.touched = false;
+                thread.trace(&mut collection);
+                self.meter.stack_bytes -= thread.stack.shrink();
+            }
+        }
+        if let Some(tables) = &mut self.tables {
+            let statuses = tables.named_threads.values_mut().map(|named| &mut named.status);
+            statuses
+                .chain(tables.watched_children.values_mut())
+                .chain(&mut tables.locals)
+                .for_each(|root| collection.trace(root));
+        }
+        collection.finish_young();
+    }
+
+    /// Returns the kell and thread names that the store still reaches. A thread that waits
+    /// for a variable that no one can reach any more is freed, unless its name is reached.
+    pub fn collect_all(&mut self) -> HashSet<Id> {
+        self.collect_young();
+        let outside = self.bytes_outside_heap();
+        let mut collection = self.store.collect_old();
+        collection.trace(&mut self.kept);
+        let is_root = |index, thread: &Thread| {
+            !matches!(thread.state, State::Waiting | State::Dormant) || self.main == Some(index)
+        };
+        let mut pending: Vec<usize> = self
+            .threads
+            .iter()
+            .filter(|(index, thread)| is_root(*index, thread))
+            .map(|(index, _)| index)
+            .collect();
+        if let Some(tables) = &mut self.tables {
+            tables
+                .watched_children
+                .values_mut()
+                .chain(&mut tables.locals)
+                .for_each(|root| collection.trace(root));
+        }
+
+        // The collection of the nursery has cleared every `touched`, so here it marks the traced.
+        let mut names = HashSet::default();
+        loop {
+            while let Some(thread) = pending.pop().map(|index| &mut self.threads[index]) {
+                if !std::mem::replace(&mut thread.touched, true) {
+                    thread.trace(&mut collection);
+                }
+            }
+            match collection.next_reached() {
+                Some(Reached::Waiter(waiter)) => pending.extend(waiting_as(&self.threads, waiter)),
+                Some(Reached::Name(id)) if names.insert(id) => {
+                    if let Some(named) =
+                        self.tables.as_mut().and_then(|tables| tables.named_threads.get_mut(&id))
+                    {
+                        collection.trace(&mut named.status);
+                        pending.extend(named.thread);
+                    }
+                }
+                Some(Reached::Name(_)) => {}
+                None => break,
+            }
+        }
+        collection.finish_old(outside, |waiter| waiting_as(&self.threads, waiter).is_some());
+
+        let lost: Vec<usize> = self
+            .threads
+            .iter_mut()
+            .filter_map(|(index, thread)| (!std::mem::take(&mut thread.touched)).then_some(index))
+            .collect();
+        for index in lost {
+            self.abandoned |= self.remove_thread(index).state == State::Waiting;
+            self.current.take_if(|current| *current == index);
+        }
+        self.threads.shrink_to_fit();
+        if let Some(tables) = &mut self.tables {
+            tables.named_threads.retain(|id, _| names.contains(id));
+            tables.named_threads.shrink_to_fit();
+        }
+        names
+    }
+
+    /// The values that `Browse` is still waiting to print, oldest thread first.
+    pub fn unprinted(&self) -> Vec<Value> {
+        let mut browsing: Vec<_> = self
+            .threads
+            .iter()
+            .map(|(_, thread)| thread)
+            .filter(|thread| thread.state == State::Browsing)
+            .collect();
+        browsing.sort_by_key(|thread| thread.wait);
+        browsing.into_iter().map(|thread| thread.stack.first_argument()).collect()
+    }
+}

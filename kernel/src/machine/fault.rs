@@ -1,0 +1,111 @@
+//! The ways in which an instruction can fail to finish, and the exceptions that the kernel makes.
+
+use super::{Machine, Request};
+use ozk_store::{Kind, UnifyError, Value};
+
+/// Unless it raises, the instruction is run again from its start, or is finished by an answer.
+#[derive(Debug, Clone, Copy)]
+pub enum Fault {
+    /// Wait for this unbound variable, and make it needed.
+    Wait(Value),
+    /// Wait for it without making it needed.
+    WaitQuietly(Value),
+    /// Wait for it as `Browse` does: quietly, and without keeping the kell alive.
+    WaitToBrowse(Value),
+    WaitUntilNeeded(Value),
+    /// See [`Machine::wait_for_any`].
+    WaitForAny,
+    /// The builtin is done, and the thread gives up its turn.
+    Yield,
+    Raise(Value),
+    /// The builtin's argument at `position`, from 1, is not of the `expected` type.
+    Type {
+        position: u8,
+        expected: &'static &'static str,
+    },
+    /// See [`Machine::ask`].
+    Request,
+    /// It needs this much fuel, which the limits do not leave.
+    Fuel(u64),
+    /// It needs this many bytes, which there may be after a collection.
+    Memory(usize),
+}
+
+impl Fault {
+    /// What touching `value` leads to, unless it is determined. `value` is resolved.
+    #[inline]
+    pub fn undetermined(value: Value) -> Option<Fault> {
+        match value {
+            _ if value.is_var() => Some(Fault::Wait(value)),
+            _ if value.is(Kind::Failed) => Some(Fault::Raise(value.slot(0))),
+            _ => None,
+        }
+    }
+}
+
+impl Machine {
+    /// Waits for any of these variables, and makes them all needed.
+    pub fn wait_for_any(&mut self, vars: impl IntoIterator<Item = Value>) -> Fault {
+        self.tables().awaited.extend(vars);
+        Fault::WaitForAny
+    }
+
+    /// Stops the thread until the scheduler answers.
+    #[inline]
+    pub fn ask(&mut self, request: Request) -> Fault {
+        self.request = Some(request);
+        Fault::Request
+    }
+
+    /// `Outer(Inner(Kind Details...) debug:Debug)`
+    pub fn exception(
+        &mut self,
+        [outer, inner, kind]: [&str; 3],
+        details: &[Value],
+        debug: Value,
+    ) -> Value {
+        let fields: Vec<Value> =
+            std::iter::once(self.store.atom(kind)).chain(details.iter().copied()).collect();
+        let cause = self.store.named_record(inner, &fields, &[]);
+        self.store.named_record(outer, &[cause], &[("debug", debug)])
+    }
+
+    /// Raises `error(kernel(Kind Details...) debug:unit)`.
+    #[cold]
+    pub fn kernel_error(&mut self, kind: &str, details: &[Value]) -> Fault {
+        Fault::Raise(self.exception(["error", "kernel", kind], details, Value::UNIT))
+    }
+
+    #[cold]
+    pub(crate) fn type_error(
+        &mut self,
+        builtin: &str,
+        arguments: &[Value],
+        position: u8,
+        expected: &str,
+    ) -> Fault {
+        let details = [
+            self.store.atom(builtin),
+            self.store.list(arguments.iter().copied()),
+            self.store.atom(expected),
+            Value::small(position.into()),
+            Value::NIL,
+        ];
+        self.kernel_error("type", &details)
+    }
+
+    pub fn unify(&mut self, a: Value, b: Value) -> Result<(), Fault> {
+        self.store.unify(a, b).map_err(|error| match error {
+            UnifyError::Failed(exception) => Fault::Raise(exception),
+            UnifyError::ReadOnly(a, b) => {
+                self.wait_for_any([a, b].into_iter().filter(|side| side.is_var()))
+            }
+            UnifyError::Clash(a, b) => {
+                let clash = self.store.named_record("eq", &[a, b], &[]);
+                let info = self.store.list([clash]);
+                let debug = self.store.named_record("d", &[], &[("info", info)]);
+                Fault::Raise(self.store.named_record("failure", &[], &[("debug", debug)]))
+            }
+        })
+    }
+}

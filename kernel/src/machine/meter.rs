@@ -1,0 +1,196 @@
+//! Fuel and memory: what the scheduler grants, what has been used, and paying before working.
+
+use super::{Fault, Machine, Thread};
+use ozk_store::Store;
+
+/// Words that can be allocated and filled for one unit of fuel.
+const WORDS_PER_FUEL: usize = 4;
+/// Smaller allocations are left to the check that follows each collection.
+const CHECKED_BYTES: usize = 4096;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Limit {
+    Fuel,
+    Memory,
+    Output,
+    Time,
+    Kells,
+}
+
+impl Limit {
+    pub const ALL: [Limit; 5] =
+        [Limit::Fuel, Limit::Memory, Limit::Output, Limit::Time, Limit::Kells];
+
+    pub fn name(self) -> &'static str {
+        ["fuel", "memory", "output", "time", "kells"][self as usize]
+    }
+}
+
+/// The options of `Kell.new`. Each bounds the kell's whole subtree.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Limits {
+    /// Indexed by [`Limit`].
+    pub bounds: [Option<u64>; 5],
+    /// The kell ends at the first exception of an unnamed thread.
+    pub linked: bool,
+}
+
+impl Limits {
+    pub fn bound(&self, limit: Limit) -> Option<u64> {
+        self.bounds[limit as usize]
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Grant {
+    /// Fuel after which the machine stops and lets other kells run.
+    pub quantum: u64,
+    /// Fuel that the limits leave. One builtin may run past the quantum, but not past this.
+    pub fuel: u64,
+    /// Bytes that the limits let this machine hold.
+    pub memory: usize,
+}
+
+impl Grant {
+    pub const UNLIMITED: Grant = Grant { quantum: u64::MAX, fuel: u64::MAX, memory: usize::MAX };
+}
+
+#[derive(Default)]
+pub(super) struct Meter {
+    /// What is left of the quantum, of the limits, and of the current thread's slice.
+    pub quantum: i64,
+    allowed: i64,
+    pub slice: i64,
+    /// What `Machine::fuel` was when it was last set.
+    stretch: i64,
+    spent: u64,
+    pub memory: usize,
+    /// Bytes of stacks, of waiting offers, and of what the scheduler keeps for this kell.
+    pub stack_bytes: usize,
+    pub offer_bytes: usize,
+    pub scheduler_bytes: usize,
+    /// Where the nursery stood when the current thread's slice began.
+    pub young_mark: usize,
+}
+
+fn signed(fuel: u64) -> i64 {
+    fuel.min(1 << 62) as i64
+}
+
+impl Machine {
+    #[inline]
+    pub fn grant(&mut self, grant: Grant) {
+        // The machine stops one unit past the limit, which is how the scheduler knows that it was crossed.
+        self.meter.quantum = signed(grant.quantum).min(signed(grant.fuel) + 1);
+        self.meter.allowed = signed(grant.fuel);
+        self.meter.memory = grant.memory;
+        self.store.set_ceiling(grant.memory);
+    }
+
+    /// Sets `fuel` to how far the current thread may run.
+    #[inline]
+    pub(super) fn begin_stretch(&mut self) {
+        self.settle_fuel();
+        self.meter.stretch = self.meter.quantum.min(self.meter.slice);
+        self.fuel = self.meter.stretch;
+    }
+
+    #[inline]
+    pub(super) fn settle_fuel(&mut self) {
+        let spent = self.meter.stretch - self.fuel + self.store.take_work() as i64;
+        (self.meter.stretch, self.fuel) = (0, 0);
+        self.meter.quantum -= spent;
+        self.meter.allowed -= spent;
+        self.meter.slice -= spent;
+        self.meter.spent += spent as u64;
+    }
+
+    /// The fuel spent since the last call.
+    #[inline]
+    pub fn take_spent(&mut self) -> u64 {
+        self.settle_fuel();
+        std::mem::take(&mut self.meter.spent)
+    }
+
+    /// The most that [`Machine::pay`] would accept.
+    #[inline]
+    pub fn fuel_left(&self) -> u64 {
+        (self.meter.allowed - (self.meter.stretch - self.fuel)).max(0) as u64
+    }
+
+    /// Pays for work that is about to be done. One unit is about five nanoseconds.
+    #[inline]
+    pub fn pay(&mut self, fuel: u64) -> Result<(), Fault> {
+        if fuel > self.fuel_left() {
+            return Err(Fault::Fuel(fuel));
+        }
+        self.fuel -= fuel as i64;
+        Ok(())
+    }
+
+    /// Pays for work that has been done, because no more than the size of the heap could be.
+    #[inline]
+    pub fn charge(&mut self, fuel: u64) {
+        self.fuel -= signed(fuel).min(1 << 48);
+    }
+
+    /// Pays for what the store has unified, compared and copied.
+    #[inline]
+    pub fn charge_traversals(&mut self) {
+        self.fuel -= self.store.take_work() as i64;
+    }
+
+    /// Pays for allocating and filling this many words, if the kell has room for them.
+    #[inline]
+    pub fn afford(&mut self, words: usize) -> Result<(), Fault> {
+        if words > Store::MAX_OBJECT_WORDS {
+            return Err(Fault::Memory(usize::MAX));
+        }
+        self.check_room(words.saturating_mul(8))?;
+        self.pay((words / WORDS_PER_FUEL) as u64)
+    }
+
+    #[inline]
+    pub fn check_room(&self, bytes: usize) -> Result<(), Fault> {
+        if bytes > CHECKED_BYTES && bytes > self.room() {
+            Err(Fault::Memory(bytes))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Bytes that the kell could still take, without collecting first.
+    pub fn room(&self) -> usize {
+        self.meter.memory.saturating_sub(self.memory())
+    }
+
+    /// Bytes in use. Right after a full collection, these are the live ones.
+    #[inline]
+    pub fn memory(&self) -> usize {
+        self.store.occupied() + self.bytes_outside_heap()
+    }
+
+    #[inline]
+    pub(super) fn bytes_outside_heap(&self) -> usize {
+        let tables = self
+            .tables
+            .as_ref()
+            .map_or(0, |tables| 64 * (tables.named_threads.len() + tables.watched_children.len()));
+        let Meter { stack_bytes, offer_bytes, scheduler_bytes, .. } = self.meter;
+        size_of::<Machine>()
+            + size_of::<Thread>() * self.threads.len()
+            + stack_bytes
+            + offer_bytes
+            + scheduler_bytes
+            + tables
+    }
+
+    /// Counts what the scheduler keeps for this kell: its place in the tree, ended children, openings.
+    #[inline]
+    pub fn set_scheduler_bytes(&mut self, bytes: usize) {
+        if bytes > self.meter.scheduler_bytes {
+            self.store.note_outside(bytes - self.meter.scheduler_bytes);
+        }
+        self.meter.scheduler_bytes = bytes;
+    }
+}

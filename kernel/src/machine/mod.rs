@@ -1,0 +1,136 @@
+//! The machine that runs one kell: its store, its threads, and its meters.
+
+mod collect;
+mod fault;
+#[allow(unsafe_code)]
+mod interpret;
+mod meter;
+mod raise;
+mod report;
+mod request;
+mod run;
+#[allow(unsafe_code)]
+mod stack;
+mod step;
+mod thread;
+mod transfer;
+
+pub use fault::Fault;
+pub use meter::{Grant, Limit, Limits};
+pub use report::{Failure, StackEntry, Wait, WaitingThread};
+pub use request::{Answer, Choice, Ending, Offer, Request, Stop, Stream, Target};
+pub(crate) use thread::Thread;
+pub use thread::{State, ThreadId};
+pub use transfer::{Contents, FrameImage, Reservation, ThreadImage};
+
+use meter::Meter;
+use ozk_store::{Dictionary, HashMap, Id, Store, Value};
+use slab::Slab;
+use smallvec::SmallVec;
+use std::collections::VecDeque;
+
+pub struct Machine {
+    pub store: Store,
+    /// A value that whoever drives the machine wants kept, such as a component's exports.
+    pub kept: Value,
+    /// Fuel for the stretch being run. It may go a little below zero.
+    pub(crate) fuel: i64,
+    meter: Meter,
+    pub(crate) threads: Slab<Thread>,
+    /// The thread whose slice it is. It is not in `runnable`.
+    current: Option<usize>,
+    runnable: VecDeque<usize>,
+    /// Threads that may hold young values.
+    touched: SmallVec<[usize; 2]>,
+    /// Tells one wait of a thread from its next.
+    waits: u32,
+    /// Threads that do not keep the kell alive.
+    dormant: usize,
+    /// Whether a collection has freed a thread that would have waited for ever.
+    abandoned: bool,
+    /// The program's own thread, while it lasts.
+    main: Option<usize>,
+    /// What the builtin that has just given [`Fault::Request`] wants.
+    request: Option<Request>,
+    pub(crate) tables: Option<Box<Tables>>,
+    /// Collect after every instruction, and use none of the interpreter's shortcuts: for tests.
+    pub stress: bool,
+}
+
+/// What most kells never need.
+#[derive(Default)]
+pub(crate) struct Tables {
+    /// An entry lasts while its thread does, or while its name can be reached.
+    pub named_threads: HashMap<Id, NamedThread>,
+    /// The status variables of children that have not ended.
+    pub watched_children: HashMap<Id, Value>,
+    pub locals: Option<Value>,
+    /// The variables of [`Fault::WaitForAny`].
+    pub awaited: Vec<Value>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct NamedThread {
+    pub status: Value,
+    pub thread: Option<usize>,
+}
+
+impl Default for Machine {
+    fn default() -> Machine {
+        Machine {
+            store: Store::default(),
+            kept: Value::UNIT,
+            fuel: 0,
+            meter: Meter::default(),
+            threads: Slab::with_capacity(1),
+            current: None,
+            runnable: VecDeque::new(),
+            touched: SmallVec::new(),
+            waits: 0,
+            dormant: 0,
+            abandoned: false,
+            main: None,
+            request: None,
+            tables: None,
+            stress: false,
+        }
+    }
+}
+
+impl Machine {
+    pub(crate) fn tables(&mut self) -> &mut Tables {
+        self.tables.get_or_insert_default()
+    }
+
+    /// The kell's own dictionary, in which the library keeps its settings, if it has been made.
+    pub fn locals(&self) -> Option<Dictionary> {
+        self.tables.as_ref()?.locals?.as_dictionary()
+    }
+
+    /// Starts `{procedure arguments...}` in a new thread. The arity is right.
+    pub fn start(&mut self, procedure: Value, arguments: &[Value]) {
+        self.spawn(procedure, arguments);
+    }
+
+    /// As [`Machine::start`], for the thread whose end is the program's.
+    pub fn start_main(&mut self, procedure: Value) {
+        self.main = Some(self.spawn(procedure, &[]));
+    }
+
+    pub fn main_is_unfinished(&self) -> bool {
+        self.main.is_some()
+    }
+
+    /// Whether a thread keeps the kell alive. A lazy computation that no one needs does not.
+    #[inline]
+    pub fn has_threads(&self) -> bool {
+        self.threads.len() > self.dormant || self.abandoned || self.store.has_woken()
+    }
+
+    #[inline]
+    pub fn can_run(&self) -> bool {
+        let current_can =
+            self.current.is_some_and(|current| self.threads[current].state == State::Runnable);
+        current_can || !self.runnable.is_empty() || self.store.has_woken()
+    }
+}

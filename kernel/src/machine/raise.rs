@@ -1,0 +1,63 @@
+//! Exceptions: finding the handler, or ending the thread.
+
+use super::report::{self, Failure};
+use super::{Machine, Stop};
+use crate::portable::Instr;
+use ozk_store::Value;
+
+/// How many of the frames that an exception leaves are remembered for a report.
+const TRACED_FRAMES: usize = 32;
+
+/// `system(kernel(terminate) ...)`, by which `Thread.terminate` ends a thread quietly.
+fn is_termination(exception: Value) -> bool {
+    let cause = exception
+        .as_record()
+        .filter(|record| record.label() == Value::atom("system"))
+        .and_then(|record| record.get(Value::small(1)));
+    cause
+        .and_then(|cause| cause.resolve().as_tuple("kernel"))
+        .is_some_and(|[kind]| kind.resolve().is_atom_named("terminate"))
+}
+
+impl Machine {
+    /// Raises `exception` in the current thread.
+    pub(super) fn raise(&mut self, exception: Value) -> Option<Stop> {
+        let thread = self.thread();
+        let top = thread.stack.top();
+        let mut trace = std::mem::take(&mut thread.extra().trace);
+        // A handler that passes its exception on is already the last entry of the trace.
+        let again = matches!(top.instr(), Instr::Raise { again: true, .. }) && !trace.is_empty();
+        if !again {
+            trace.clear();
+        }
+        let (mut caught, mut depth) = (None, 0);
+        for frame in thread.stack.frames() {
+            if trace.len() < TRACED_FRAMES && (frame.in_call || !again) {
+                trace.push((thread.stack.code_of(frame), frame.at as u32));
+            }
+            depth += 1;
+            caught = frame.routine.portable.handler_at(frame.at).map(|handler| (frame, handler));
+            if caught.is_some() {
+                break;
+            }
+        }
+        if let Some((frame, handler)) = caught {
+            thread.stack.go_to(frame, handler.target as usize);
+            thread.stack.write(handler.exception, exception);
+            let extra = thread.extra();
+            (extra.trace, extra.frontier) = (trace, None);
+            self.charge(8 + depth);
+            return None;
+        }
+
+        let (monitored, is_main) = (thread.extra().monitored, self.main == self.current);
+        let exception = Some(exception.resolve()).filter(|&exception| !is_termination(exception));
+        self.end_thread(exception);
+        let stack = trace.into_iter().filter_map(|(code, at)| {
+            Some(report::entry(crate::code::routine_of(code)?, at as usize))
+        });
+        exception.filter(|_| !monitored).map(|exception| {
+            Stop::Failed(Box::new(Failure { exception, stack: stack.collect(), is_main }))
+        })
+    }
+}

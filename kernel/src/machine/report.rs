@@ -1,0 +1,133 @@
+//! Where threads are, in terms of the source: for uncaught exceptions and deadlocks.
+
+use super::stack::{Frame, Stack};
+use super::{Machine, State, ThreadId};
+use crate::code::Routine;
+use crate::portable::{Instr, Mention};
+use ozk_store::Value;
+
+/// How many frames of a waiting thread are reported.
+const REPORTED_FRAMES: usize = 32;
+
+/// One frame. The file is empty if the code has no source.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct StackEntry {
+    pub procedure: String,
+    pub file: String,
+    pub line: u32,
+    pub column: u32,
+    pub width: u32,
+    /// The named variables that its instruction uses, and that are unbound.
+    pub unbound: Vec<String>,
+}
+
+#[derive(Debug)]
+pub struct Failure {
+    pub exception: Value,
+    /// Innermost first.
+    pub stack: Vec<StackEntry>,
+    pub is_main: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Wait {
+    Variable,
+    Need,
+    /// The scheduler knows for what.
+    Offer(ThreadId),
+    Host,
+    Resume,
+}
+
+#[derive(Debug, Clone)]
+pub struct WaitingThread {
+    pub is_main: bool,
+    pub wait: Wait,
+    /// Innermost first.
+    pub stack: Vec<StackEntry>,
+    /// The named variables that the innermost instruction with a source uses.
+    pub operands: Vec<String>,
+}
+
+pub(super) fn entry(routine: &Routine, at: usize) -> StackEntry {
+    let source = &routine.portable.source;
+    let span = source.spans.get(at).copied().unwrap_or_default();
+    StackEntry {
+        procedure: routine.portable.name.clone(),
+        file: source.files.get(span.file as usize).cloned().unwrap_or_default(),
+        line: span.line,
+        column: span.column,
+        width: span.width,
+        unbound: Vec::new(),
+    }
+}
+
+/// The mentions of the frame's instruction that really are operands of it, with their names.
+fn mentions<'r>(frame: Frame<'r>) -> impl Iterator<Item = (&'r Mention, &'r String)> {
+    let source = &frame.routine.portable.source;
+    let is_operand = move |mention: &&Mention| {
+        let mut found = false;
+        frame.instr().reads(|operand| found |= *operand == mention.operand);
+        found
+    };
+    let first = source.mentions.partition_point(|mention| (mention.at as usize) < frame.at);
+    let own =
+        source.mentions[first..].iter().take_while(move |mention| mention.at as usize == frame.at);
+    own.take(REPORTED_FRAMES)
+        .filter(is_operand)
+        .filter_map(|mention| Some((mention, source.names.get(mention.name as usize)?)))
+}
+
+fn waiting_entry(stack: &Stack, frame: Frame) -> StackEntry {
+    let is_live = |mention: &Mention| match mention.operand {
+        crate::portable::Operand::Local(local) => frame.live().contains(local),
+        _ => frame.live().contains(frame.routine.portable.locals),
+    };
+    let unbound = mentions(frame).filter(|(mention, _)| {
+        is_live(mention) && stack.read(frame, mention.operand).resolve().is_var()
+    });
+    StackEntry {
+        unbound: unbound.map(|(_, name)| name.clone()).collect(),
+        ..entry(frame.routine, frame.at)
+    }
+}
+
+impl Machine {
+    /// What the source calls this unbound operand of the current instruction.
+    pub(crate) fn source_name_of(&mut self, var: Value) -> Option<&str> {
+        const LONGEST_NAME: usize = 64;
+        let stack = &self.thread().stack;
+        let frame = stack.top();
+        let mention = mentions(frame)
+            .find(|(mention, _)| stack.read(frame, mention.operand).resolve() == var);
+        mention.map(|(_, name)| name.as_str()).filter(|name| name.len() <= LONGEST_NAME)
+    }
+
+    /// Every thread that waits, the main one first. Lazy computations are left out.
+    pub fn waiting_threads(&self) -> impl Iterator<Item = WaitingThread> {
+        let others =
+            self.threads.iter().map(|(index, _)| index).filter(|&index| Some(index) != self.main);
+        self.main.into_iter().chain(others).filter_map(|index| {
+            let (thread, is_main) = (&self.threads[index], Some(index) == self.main);
+            let wait = match thread.state {
+                State::Waiting => Wait::Variable,
+                State::Dormant if is_main => Wait::Need,
+                State::Offering { .. } => Wait::Offer(ThreadId(index)),
+                State::Asking => Wait::Host,
+                State::Paused => Wait::Resume,
+                State::Runnable | State::Dormant | State::Browsing => return None,
+            };
+            let frames = || thread.stack.frames().take(REPORTED_FRAMES);
+            let top =
+                frames().next().filter(|frame| matches!(frame.instr(), Instr::Primitive { .. }));
+            let operands =
+                top.into_iter().flat_map(mentions).map(|(_, name)| name.clone()).collect();
+            Some(WaitingThread {
+                is_main,
+                wait,
+                stack: frames().map(|frame| waiting_entry(&thread.stack, frame)).collect(),
+                operands,
+            })
+        })
+    }
+}

@@ -1,0 +1,241 @@
+//! What the machine asks of the scheduler, and how it takes the answers.
+
+use super::{Failure, Fault, Limit, Limits, Machine, State, ThreadId};
+use crate::builtins;
+use ozk_store::{HashSet, Id, Kind, Message, Name, Value};
+use smallvec::SmallVec;
+
+/// Why [`Machine::run`] returned. Values in it are good until the machine next runs.
+#[derive(Debug)]
+pub enum Stop {
+    /// No thread can go on.
+    Idle,
+    /// The quantum is used up.
+    Preempted,
+    /// The thread waits for an answer. Other threads can run meanwhile.
+    Request(ThreadId, Request),
+    /// An unnamed thread ended with an exception.
+    Failed(Box<Failure>),
+    /// A step needs more than the limits leave. Nothing of it has been done.
+    Starved { limit: Limit, needs: u64 },
+    /// A full collection has found these to be all the kell and thread names that the store reaches.
+    Collected(HashSet<Id>),
+}
+
+/// A kell that a request is about, with what an access error would have to say.
+#[derive(Debug, Clone, Copy)]
+pub struct Target {
+    pub id: Id,
+    pub value: Value,
+    pub operation: &'static str,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stream {
+    Output,
+    Error,
+}
+
+#[derive(Debug)]
+pub enum Request {
+    Offer(Offer),
+    /// Take back the offer or the host call of this other thread, if it is still waiting.
+    Withdraw(ThreadId),
+    /// Start `body` in a child named `name`: a new one, or else in place of the one that has ended.
+    Create {
+        name: Target,
+        replaces: bool,
+        body: Message,
+        limits: Option<Box<Limits>>,
+    },
+    /// `None` is `all`.
+    Open {
+        kell: Option<Target>,
+        gate: Option<Box<Name>>,
+        open: bool,
+    },
+    /// Answered by [`Machine::watch_child`], or with the status of a child that has ended.
+    Status(Target),
+    Kill(Target),
+    Usage(Target),
+    OwnName,
+    Pack {
+        kell: Target,
+        keep: bool,
+    },
+    Unpack(Value),
+    /// `mark` is the `Q` of `prc(P Q)` if `replaced` is its `P`, and otherwise a well-formed
+    /// `gate`, `name`, `top` or `all`.
+    Mark {
+        packed: Value,
+        replaced: Option<Value>,
+        mark: Message,
+    },
+    Pickle(Message),
+    /// A byte string.
+    Unpickle(Value),
+    Write(Stream, String),
+    /// Milliseconds since the epoch, or else since the run began.
+    Clock {
+        since_epoch: bool,
+    },
+    Random,
+    Exit(i32),
+    /// `gate` is a host gate.
+    Host {
+        gate: Value,
+        message: Message,
+    },
+}
+
+/// Commits to one of its choices, or to none after `timeout` milliseconds. A sleep has no choices.
+#[derive(Debug)]
+pub struct Offer {
+    pub choices: SmallVec<[Choice; 1]>,
+    pub timeout: Option<u64>,
+    /// Made by `Gate.select`, whose result says which choice was taken.
+    pub(crate) is_select: bool,
+}
+
+#[derive(Debug)]
+pub struct Choice {
+    pub gate: Id,
+    /// `None` to receive.
+    pub message: Option<Message>,
+}
+
+/// What comes for a thread that had to wait.
+#[derive(Debug)]
+pub enum Answer {
+    /// The choice at this index was taken; a receive has its message.
+    Met(u32, Option<Message>),
+    TimedOut,
+    Withdrawn,
+    /// From the host: the result, or an exception.
+    Returned(Result<Message, Message>),
+}
+
+/// How a kell ended.
+#[derive(Debug)]
+pub enum Ending {
+    Terminated,
+    Packed,
+    Raised(Message),
+    Exceeded(Limit),
+    Killed,
+}
+
+impl Target {
+    /// For an error about a value that is no kell at all.
+    pub(crate) fn nowhere(value: Value, operation: &'static str) -> Target {
+        Target { id: Id::from_words([0, 0]), value, operation }
+    }
+}
+
+impl Ending {
+    pub fn duplicate(&mut self) -> Ending {
+        match self {
+            Ending::Terminated => Ending::Terminated,
+            Ending::Packed => Ending::Packed,
+            Ending::Raised(exception) => Ending::Raised(exception.duplicate()),
+            Ending::Exceeded(limit) => Ending::Exceeded(*limit),
+            Ending::Killed => Ending::Killed,
+        }
+    }
+}
+
+impl Offer {
+    pub(super) fn bytes(&self) -> usize {
+        const BYTES_PER_CHOICE: usize = 160;
+        self.choices
+            .iter()
+            .map(|choice| BYTES_PER_CHOICE + choice.message.as_ref().map_or(0, Message::bytes))
+            .sum()
+    }
+}
+
+impl Machine {
+    /// Writes to the program's output. The builtin returns this.
+    pub fn write(&mut self, stream: Stream, text: String) -> Result<Value, Fault> {
+        Err(self.ask(Request::Write(stream, text)))
+    }
+
+    /// Finishes the builtin that made the request, or lets it fail as the builtin could have.
+    #[inline]
+    pub fn reply(&mut self, ThreadId(index): ThreadId, outcome: Result<Value, Fault>) {
+        let thread = &mut self.threads[index];
+        self.meter.offer_bytes -= std::mem::take(&mut thread.offer_bytes);
+        match outcome {
+            Ok(result) => thread.stack.finish_primitive(result),
+            Err(fault) => drop(thread.extra().pending.get_or_insert(fault)),
+        }
+        self.resume(index);
+    }
+
+    #[inline]
+    pub fn answer(&mut self, thread: ThreadId, answer: Answer) {
+        let selecting = self.threads[thread.0].state == State::Offering { select: true };
+        let outcome = match answer {
+            Answer::Met(index, message) => {
+                let received = message.map(|message| self.store.adopt(message));
+                let choices = selecting.then(|| self.threads[thread.0].stack.first_argument());
+                Ok(choices.map_or(received.unwrap_or(Value::UNIT), |choices| {
+                    builtins::selected(&mut self.store, choices, index, received)
+                }))
+            }
+            Answer::TimedOut => Ok(Value::atom("timeout")),
+            Answer::Returned(Ok(result)) => Ok(self.store.adopt(result)),
+            Answer::Returned(Err(exception)) => Err(Fault::Raise(self.store.adopt(exception))),
+            Answer::Withdrawn => {
+                self.meter.offer_bytes -= std::mem::take(&mut self.threads[thread.0].offer_bytes);
+                return self.resume(thread.0);
+            }
+        };
+        self.reply(thread, outcome);
+    }
+
+    pub fn access_error(&mut self, target: Target) -> Fault {
+        let operation = self.store.atom(target.operation);
+        self.kernel_error("access", &[operation, target.value])
+    }
+
+    /// `system(permission(What) ...)`, where `What` is the name of the host gate.
+    pub fn permission_error(&mut self, gate: Value) -> Fault {
+        let cause = self.store.named_record("permission", &[gate.slot(0)], &[]);
+        Fault::Raise(self.store.named_record("system", &[cause], &[("debug", Value::UNIT)]))
+    }
+
+    /// The value of `Status`.
+    pub fn status(&mut self, ending: Ending) -> Value {
+        let cause = match ending {
+            Ending::Terminated => return self.store.atom("terminated"),
+            Ending::Packed => return Value::atom("packed"),
+            Ending::Raised(exception) => self.store.adopt(exception),
+            Ending::Exceeded(limit) => {
+                self.store.tuple(Value::atom("limit"), &[Value::atom(limit.name())])
+            }
+            Ending::Killed => Value::atom("killed"),
+        };
+        self.store.make(Kind::Tuple, &[Value::atom("failed"), cause])
+    }
+
+    /// The read-only variable that [`Machine::child_ended`] will bind.
+    pub fn watch_child(&mut self, child: Id) -> Value {
+        let watched = &mut self.tables.get_or_insert_default().watched_children;
+        *watched.entry(child).or_insert_with(|| self.store.full_var(true, false).value())
+    }
+
+    pub fn child_ended(&mut self, child: Id, ending: Ending) {
+        if let Some(var) = self.tables().watched_children.remove(&child) {
+            let status = self.status(ending);
+            self.bind_read_only(var, status);
+        }
+    }
+
+    /// In a hostile image, what should be an unbound variable may be anything.
+    pub(crate) fn bind_read_only(&mut self, var: Value, value: Value) {
+        if var.resolve().is_var() {
+            self.store.bind(var.resolve(), value);
+        }
+    }
+}

@@ -1,0 +1,184 @@
+//! Running a slice: which thread goes next, for how long, and what becomes of its faults.
+
+use super::interpret::{Exit, interpret};
+use super::step::Flow;
+use super::{Fault, Limit, Machine, Request, State, Stop, ThreadId};
+use crate::portable::Instr;
+use ozk_store::{Generation, Value};
+
+/// Fuel for a thread's turn, while others wait for theirs.
+const SLICE: i64 = 40_000;
+/// Streams stay short if their producers get less time than their consumers. So a slice is
+/// shorter the more its thread allocates, and longer if the thread has had to wait for data.
+const APPETITE_WEIGHT: i64 = 8;
+const CONSUMER_BONUS: i64 = 16;
+
+impl Machine {
+    /// Runs threads until something needs the scheduler. See [`Machine::grant`].
+    pub fn run(&mut self) -> Stop {
+        let stop = loop {
+            if let Some(stop) = self.turn() {
+                break stop;
+            }
+        };
+        self.settle_fuel();
+        stop
+    }
+
+    #[inline]
+    fn turn(&mut self) -> Option<Stop> {
+        self.settle_fuel();
+        self.drain_woken();
+        if let Some(stop) = self.collect_if_due() {
+            return Some(stop);
+        }
+        if !self.choose_thread() {
+            return self
+                .store
+                .rest()
+                .then(|| self.collect(Generation::Young))
+                .flatten()
+                .or(Some(Stop::Idle));
+        }
+        if self.meter.quantum <= 0 {
+            return Some(Stop::Preempted);
+        }
+        self.begin_stretch();
+        let pending = self.thread().extra.as_mut().and_then(|extra| extra.pending.take());
+        match pending.map_or_else(|| self.run_stretch(), Err) {
+            Ok(Flow::Finished) => self.end_thread(None),
+            Ok(_) => {}
+            Err(fault) => return self.handle(fault),
+        }
+        None
+    }
+
+    /// Makes `current` a thread that can run, if there is one.
+    #[inline]
+    fn choose_thread(&mut self) -> bool {
+        loop {
+            if let Some(index) = self.current {
+                let thread = &mut self.threads[index];
+                if thread.state == State::Runnable && thread.is_suspended() {
+                    thread.state = State::Paused;
+                } else if thread.state == State::Runnable && self.meter.slice > 0 {
+                    self.touch(index);
+                    return true;
+                } else if thread.state == State::Runnable {
+                    self.end_slice(index);
+                }
+            }
+            self.current = self.runnable.pop_front();
+            let Some(index) = self.current else { return false };
+            self.meter.slice = self.slice_for(index);
+            self.meter.young_mark = self.store.words_allocated();
+        }
+    }
+
+    fn slice_for(&self, index: usize) -> i64 {
+        let thread = &self.threads[index];
+        SLICE * if thread.consumes { CONSUMER_BONUS } else { 1 }
+            / (1 + APPETITE_WEIGHT * i64::from(thread.appetite))
+    }
+
+    fn end_slice(&mut self, index: usize) {
+        let (words, fuel) = (
+            self.store.words_allocated().wrapping_sub(self.meter.young_mark),
+            self.slice_for(index) as usize,
+        );
+        self.threads[index].appetite = ((words + fuel / 2) / fuel).min(8) as u8;
+        self.runnable.push_back(index);
+    }
+
+    /// Lets another thread go next, chosen by `draw`: for seeded schedules.
+    pub fn shuffle(&mut self, draw: usize) {
+        self.drain_woken();
+        self.runnable.extend(
+            self.current.take().filter(|&index| self.threads[index].state == State::Runnable),
+        );
+        if let Some(chosen) = self.runnable.remove(draw % self.runnable.len().max(1)) {
+            self.runnable.push_front(chosen);
+        }
+    }
+
+    #[inline]
+    fn run_stretch(&mut self) -> Result<Flow, Fault> {
+        if self.stress {
+            return self.step();
+        }
+        loop {
+            match interpret(self) {
+                Exit::OutOfFuel => return Ok(Flow::Moved),
+                Exit::Finished => return Ok(Flow::Finished),
+                Exit::Fault(fault) => return Err(fault),
+                Exit::General => {}
+            }
+            let flow = self.step()?;
+            self.charge(1);
+            self.charge_traversals();
+            if matches!(flow, Flow::Finished) || self.fuel <= 0 || self.store.wants_collection() {
+                return Ok(flow);
+            }
+        }
+    }
+
+    #[inline]
+    fn handle(&mut self, fault: Fault) -> Option<Stop> {
+        match fault {
+            Fault::Request => return Some(self.pass_request()),
+            Fault::Raise(exception) => return self.raise(exception),
+            Fault::Wait(var) => self.suspend(State::Waiting, &[var], true),
+            Fault::WaitQuietly(var) => self.suspend(State::Waiting, &[var], false),
+            Fault::WaitToBrowse(var) => self.suspend(State::Browsing, &[var], false),
+            Fault::WaitUntilNeeded(var) => self.suspend(State::Dormant, &[var], false),
+            Fault::WaitForAny => {
+                let vars = std::mem::take(&mut self.tables().awaited);
+                self.charge(vars.len() as u64);
+                self.suspend(State::Waiting, &vars, true);
+            }
+            Fault::Yield => {
+                self.thread().stack.finish_primitive(Value::UNIT);
+                self.runnable.extend(self.current.take());
+            }
+            Fault::Type { .. } => {
+                let frame = self.thread().stack.top();
+                let (Instr::Primitive { builtin, arguments, .. }
+                | Instr::Test { builtin, arguments, .. }) = frame.instr()
+                else {
+                    unreachable!("only builtins give type faults");
+                };
+                let arguments = self.read_all(frame, arguments);
+                let fault = self.explain_types(
+                    fault,
+                    frame.routine.builtins[*builtin as usize].name,
+                    &arguments,
+                );
+                return self.handle(fault);
+            }
+            Fault::Fuel(needs) => return Some(Stop::Starved { limit: Limit::Fuel, needs }),
+            Fault::Memory(bytes) => return self.make_room(bytes),
+        }
+        // Each wait costs a switch, so a loop of them must not be free.
+        self.charge(2);
+        None
+    }
+
+    #[inline]
+    fn pass_request(&mut self) -> Stop {
+        let request = self.request.take().expect("`ask` has set it");
+        let index = self.current();
+        self.note_request(index, &request);
+        Stop::Request(ThreadId(index), request)
+    }
+
+    #[inline]
+    pub(super) fn note_request(&mut self, index: usize, request: &Request) {
+        let thread = &mut self.threads[index];
+        (thread.state, thread.offer_bytes) = match request {
+            Request::Offer(offer) => (State::Offering { select: offer.is_select }, offer.bytes()),
+            Request::Host { message, .. } => (State::Asking, message.bytes()),
+            _ => (State::Asking, 0),
+        };
+        self.meter.offer_bytes += thread.offer_bytes;
+    }
+}

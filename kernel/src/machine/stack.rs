@@ -1,0 +1,275 @@
+//! A thread's frames. They are plain data, so a thread can be stopped, traced and packed anywhere.
+//!
+//! ```text
+//! spare | return closure locals... scratch... | return closure locals... scratch... |
+//!         ^ first frame                         ^ base
+//! ```
+//!
+//! Only live locals hold values; the other words hold whatever was there last. Once a frame
+//! has no use for its captures, a collection puts the bare code in place of the closure.
+
+use crate::code::op::{BOTTOM, CLOSURE_SLOT, FIRST_LOCAL, Op, RETURN_SLOT};
+use crate::code::{Routine, routine_of};
+use crate::portable::{Instr, LiveSet, Local, Operand};
+use ozk_store::{Collection, Value};
+
+pub(crate) struct Stack {
+    pub(super) words: Vec<Value>,
+    pub(super) base: usize,
+    /// An op of the top frame's routine. Outside the interpreter, the first of its instruction.
+    pub(super) pc: *const Op,
+}
+
+// SAFETY: `pc` points to immutable code, which the frames keep alive.
+unsafe impl Send for Stack {}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Frame<'r> {
+    pub base: usize,
+    pub routine: &'r Routine,
+    /// The instruction that it is at.
+    pub at: usize,
+    /// Whether that is a call under way, and not the next thing to run.
+    pub in_call: bool,
+}
+
+impl<'r> Frame<'r> {
+    pub fn instr(&self) -> &'r Instr {
+        &self.routine.portable.code[self.at]
+    }
+
+    pub fn live(&self) -> LiveSet<'r> {
+        let Routine { liveness, portable, .. } = self.routine;
+        if self.in_call {
+            liveness.during_call(portable, self.at)
+        } else {
+            liveness.before(self.at)
+        }
+    }
+
+    pub fn end(&self) -> usize {
+        self.base + usize::from(self.routine.lowered.frame_size)
+    }
+
+    /// The word of a local, or of the closure, which liveness counts as the last local.
+    pub fn word_of(&self, local: Local) -> usize {
+        self.base
+            + if local == self.routine.portable.locals {
+                CLOSURE_SLOT
+            } else {
+                FIRST_LOCAL + local as usize
+            }
+    }
+
+    fn return_address(&self) -> Value {
+        let lowered = &self.routine.lowered;
+        address_word(&lowered.ops[lowered.entries[self.at + 1] as usize - 1])
+    }
+}
+
+/// An op is aligned, so its address looks like an integer.
+#[inline(always)]
+pub(super) fn address_word(op: *const Op) -> Value {
+    Value::from_doubled(op.expose_provenance() as i64)
+}
+
+#[inline(always)]
+pub(super) fn word_address(word: Value) -> *const Op {
+    std::ptr::with_exposed_provenance(word.bits() as usize)
+}
+
+fn routine<'r>(closure_or_code: Value) -> &'r Routine {
+    routine_of(closure_or_code).expect("a frame holds its closure or its code")
+}
+
+impl Stack {
+    /// A stack with no frame yet. It must get one before anything else is asked of it.
+    pub fn empty() -> Stack {
+        Stack { words: Vec::new(), base: 0, pc: std::ptr::null() }
+    }
+
+    /// The stack of a thread that is about to run `{procedure arguments...}`, and the fuel for that.
+    pub fn new(procedure: Value, arguments: &[Value]) -> (Stack, u32) {
+        let mut stack = Stack::empty();
+        stack.push(None, procedure, 0);
+        assert!(arguments.len() == routine(procedure).portable.arity as usize);
+        stack.set_arguments(arguments);
+        (stack, routine(procedure).lowered.cost)
+    }
+
+    pub fn bytes(&self) -> usize {
+        8 * self.words.len()
+    }
+
+    #[inline]
+    pub fn top<'r>(&self) -> Frame<'r> {
+        let routine = routine(self.words[self.base + CLOSURE_SLOT]);
+        let index = (self.pc.addr() - routine.lowered.ops.as_ptr().addr()) / size_of::<Op>();
+        Frame {
+            base: self.base,
+            routine,
+            at: routine.lowered.origins[index] as usize,
+            in_call: false,
+        }
+    }
+
+    /// The slot for the frame's result, its caller's base, and the caller's instruction.
+    #[inline]
+    fn resumption(&self, base: usize) -> (usize, usize, usize) {
+        // SAFETY: a frame's return address is a `Resume` of its caller's routine, or the bottom one.
+        match *unsafe { &*word_address(self.words[base + RETURN_SLOT]) } {
+            Op::Resume { to, frame_size, at } => {
+                (to.into(), base - usize::from(frame_size), at as usize)
+            }
+            _ => unreachable!("a return address is a Resume"),
+        }
+    }
+
+    pub fn caller<'r>(&self, frame: Frame) -> Option<Frame<'r>> {
+        let (_, base, at) = self.resumption(frame.base);
+        (base > 0).then(|| Frame {
+            base,
+            routine: routine(self.words[base + CLOSURE_SLOT]),
+            at,
+            in_call: true,
+        })
+    }
+
+    /// Innermost first.
+    pub fn frames<'r>(&self) -> impl Iterator<Item = Frame<'r>> {
+        std::iter::successors(Some(self.top()), |&frame| self.caller(frame))
+    }
+
+    pub fn word(&self, index: usize) -> Value {
+        self.words[index]
+    }
+
+    pub fn set_word(&mut self, index: usize, value: Value) {
+        self.words[index] = value;
+    }
+
+    pub fn code_of(&self, frame: Frame) -> Value {
+        let held = self.words[frame.base + CLOSURE_SLOT];
+        if held.is_procedure() { held.slot(0) } else { held }
+    }
+
+    /// A live operand of the frame, not resolved.
+    #[inline]
+    pub fn read(&self, frame: Frame, operand: Operand) -> Value {
+        match operand {
+            Operand::Local(local) => self.words[frame.base + FIRST_LOCAL + local as usize],
+            Operand::Capture(index) => {
+                self.words[frame.base + CLOSURE_SLOT].slot(1 + index as usize)
+            }
+            Operand::Constant(index) => frame.routine.constants[index as usize],
+        }
+    }
+
+    #[inline]
+    pub fn write(&mut self, local: Local, value: Value) {
+        self.words[self.base + FIRST_LOCAL + local as usize] = value;
+    }
+
+    /// Makes `frame` the top one, about to run the instruction at `at`.
+    #[inline]
+    pub fn go_to(&mut self, frame: Frame, at: usize) {
+        let lowered = &frame.routine.lowered;
+        (self.base, self.pc) = (frame.base, &lowered.ops[lowered.entries[at] as usize]);
+    }
+
+    /// The bytes that the stack would grow by, to hold a frame of `callee` at `base`.
+    pub fn growth(&self, base: usize, callee: &Routine) -> usize {
+        let end = base + usize::from(callee.lowered.frame_size);
+        if end <= self.words.len() {
+            0
+        } else {
+            8 * (end.max(self.words.len() * 3 / 2) - self.words.len())
+        }
+    }
+
+    /// Puts a frame at `base`, keeping the return address that is there.
+    fn place(&mut self, base: usize, closure_or_code: Value, at: usize) {
+        let routine = routine(closure_or_code);
+        let more = self.growth(base, routine) / 8;
+        self.words.reserve_exact(more);
+        self.words.resize(self.words.len() + more, Value::UNIT);
+        self.words[base + CLOSURE_SLOT] = closure_or_code;
+        self.go_to(Frame { base, routine, at, in_call: false }, at);
+    }
+
+    /// Adds a frame above `caller`, which is at a call. Its live locals are yet to be written.
+    pub fn push(&mut self, caller: Option<Frame>, closure_or_code: Value, at: usize) {
+        let base = caller.map_or(1, |caller| caller.end());
+        self.place(base, closure_or_code, at);
+        self.words[base + RETURN_SLOT] =
+            caller.map_or(address_word(BOTTOM.as_ptr()), |caller| caller.return_address());
+    }
+
+    /// Replaces the top frame. Its arguments are yet to be written.
+    pub fn replace(&mut self, closure: Value) {
+        self.place(self.base, closure, 0);
+    }
+
+    pub fn set_arguments(&mut self, arguments: &[Value]) {
+        self.words[self.base + FIRST_LOCAL..][..arguments.len()].copy_from_slice(arguments);
+    }
+
+    /// Gives the top frame's caller the result that it made no variable for.
+    pub fn give_result(&mut self, value: Value) {
+        let (slot, base, _) = self.resumption(self.base);
+        self.words[base + slot] = value;
+    }
+
+    /// Leaves the top frame. Returns false, and leaves it there, if it is the only one.
+    pub fn pop(&mut self, top: Frame) -> bool {
+        self.caller(top).map(|caller| self.go_to(caller, caller.at + 1)).is_some()
+    }
+
+    /// Finishes the builtin that the top frame is at.
+    #[inline]
+    pub fn finish_primitive(&mut self, result: Value) {
+        let top = self.top();
+        if let Instr::Primitive { to: Some(to), .. } = top.instr() {
+            self.write(*to, result);
+        }
+        self.go_to(top, top.at + 1);
+    }
+
+    /// The first argument of the builtin that the top frame is at.
+    pub fn first_argument(&self) -> Value {
+        let top = self.top();
+        match top.instr() {
+            Instr::Primitive { arguments, .. } => {
+                arguments.first().map_or(Value::UNIT, |&first| self.read(top, first).resolve())
+            }
+            _ => Value::UNIT,
+        }
+    }
+
+    pub fn trace(&mut self, collection: &mut Collection) {
+        let mut next = Some(self.top());
+        while let Some(frame) = next {
+            next = self.caller(frame);
+            let (live, held) = (frame.live(), &mut self.words[frame.base + CLOSURE_SLOT]);
+            if !live.contains(frame.routine.portable.locals) {
+                if held.is_procedure() {
+                    // SAFETY: the word is inside the closure, and a collection overwrites only the header.
+                    *held =
+                        unsafe { held.as_ptr().add(crate::code::CodeObject::IN_CLOSURE).read() };
+                }
+                collection.trace(held);
+            }
+            live.iter().for_each(|local| collection.trace(&mut self.words[frame.word_of(local)]));
+        }
+    }
+
+    /// Gives back what a deep recursion has left unused, and returns the bytes.
+    pub fn shrink(&mut self) -> usize {
+        let (before, needed) = (self.bytes(), self.top().end());
+        if self.words.len() > 4 * needed + 256 {
+            self.words.truncate(2 * needed);
+            self.words.shrink_to_fit();
+        }
+        before - self.bytes()
+    }
+}

@@ -1,0 +1,273 @@
+//! The general step: the whole meaning of each portable instruction, with no shortcuts.
+
+use super::stack::Frame;
+use super::{Fault, Machine};
+use crate::builtins::{self, Builtin, need};
+use crate::code::routine_of;
+use crate::portable::{Field, Instr, Label, Local, MAX_ARITY, Operand};
+use ozk_store::{Kind, Layout, Record, Value};
+use smallvec::SmallVec;
+
+pub(super) type Arguments = SmallVec<[Value; 8]>;
+
+pub(super) enum Flow {
+    Next,
+    Jump(Label),
+    /// The stack has been left where the thread goes on.
+    Moved,
+    Finished,
+}
+
+impl Machine {
+    /// Runs the current thread's instruction. On a fault, the thread is still at it.
+    pub(super) fn step(&mut self) -> Result<Flow, Fault> {
+        let frame = self.thread().stack.top();
+        self.thread().stack.go_to(frame, frame.at);
+        let flow = self.perform(frame)?;
+        match flow {
+            Flow::Next => self.thread().stack.go_to(frame, frame.at + 1),
+            Flow::Jump(label) => self.thread().stack.go_to(frame, label as usize),
+            Flow::Moved | Flow::Finished => {}
+        }
+        Ok(flow)
+    }
+
+    fn read(&mut self, frame: Frame, operand: Operand) -> Value {
+        self.thread().stack.read(frame, operand).resolve()
+    }
+
+    pub(super) fn read_all(&mut self, frame: Frame, operands: &[Operand]) -> Arguments {
+        let stack = &self.thread().stack;
+        operands.iter().map(|&operand| stack.read(frame, operand).resolve()).collect()
+    }
+
+    fn set(&mut self, local: Local, value: Value) -> Flow {
+        self.thread().stack.write(local, value);
+        Flow::Next
+    }
+
+    fn perform(&mut self, frame: Frame) -> Result<Flow, Fault> {
+        let routine = frame.routine;
+        let branch = |holds: bool, otherwise: &Label| {
+            if holds { Flow::Next } else { Flow::Jump(*otherwise) }
+        };
+        Ok(match frame.instr() {
+            &Instr::Copy { to, from } => {
+                let value = self.read(frame, from);
+                self.set(to, value)
+            }
+            &Instr::NewVar { to } => {
+                let var = self.store.new_var();
+                self.set(to, var)
+            }
+            &Instr::Unify { left, right } => {
+                let (left, right) = (self.read(frame, left), self.read(frame, right));
+                self.unify(left, right).map(|()| Flow::Next)?
+            }
+            Instr::Make { to, layout, fields } => {
+                self.make(frame, *to, routine.layouts[*layout as usize], fields)
+            }
+            Instr::Closure { to, child, captures } => {
+                let closure = self.store.make_with(Kind::Procedure, 1 + captures.len(), |_| {
+                    routine.children[*child as usize]
+                });
+                for (index, capture) in captures.iter().enumerate() {
+                    let value = capture.map_or(closure, |operand| self.read(frame, operand));
+                    self.store.set_slot(closure, 1 + index, value);
+                }
+                self.set(*to, closure)
+            }
+            Instr::Primitive { builtin, arguments, to } => {
+                let result = self.invoke(frame, routine.builtins[*builtin as usize], arguments)?;
+                to.map_or(Flow::Next, |to| self.set(to, result))
+            }
+            Instr::Test { builtin, arguments, otherwise } => branch(
+                self.invoke(frame, routine.builtins[*builtin as usize], arguments)? == Value::TRUE,
+                otherwise,
+            ),
+            Instr::If { condition, otherwise } => {
+                let condition = need(self.read(frame, *condition))?;
+                branch(
+                    condition.as_bool().ok_or_else(|| self.not_a_boolean(frame, condition))?,
+                    otherwise,
+                )
+            }
+            Instr::Match { subject, layout, open, fields, otherwise } => {
+                let subject = need(self.read(frame, *subject))?.as_record();
+                let found = subject.and_then(|subject| {
+                    fields_of(subject, routine.layouts[*layout as usize], *open)
+                });
+                for (local, value) in fields.iter().zip(found.iter().flatten()) {
+                    local.iter().for_each(|&local| self.thread().stack.write(local, *value));
+                }
+                branch(found.is_some(), otherwise)
+            }
+            &Instr::Jump { target } => Flow::Jump(target),
+            Instr::Call { callee, arguments, to } => {
+                let mut arguments = self.read_all(frame, arguments);
+                arguments.extend(to.map(|_| Value::HOLE));
+                self.call(frame, *callee, arguments, Some(*to))?
+            }
+            Instr::TailCall { callee, arguments, with_result } => {
+                let mut arguments = self.read_all(frame, arguments);
+                arguments.extend(with_result.then(|| self.result(frame)));
+                self.call(frame, *callee, arguments, None)?
+            }
+            &Instr::Apply { callee, arguments } => {
+                let list = self.read(frame, arguments);
+                let arguments = builtins::bounded_list(list, MAX_ARITY as usize, 2, &"List");
+                let arguments = arguments
+                    .map_err(|fault| self.explain_types(fault, "Procedure.apply", &[list]))?;
+                self.charge(arguments.len() as u64);
+                self.call(frame, callee, arguments.into(), None)?
+            }
+            &Instr::BindResult { value } => self.bind_result(frame, value).map(|()| Flow::Next)?,
+            &Instr::TakeResult { to } => {
+                let mut result = self.result(frame);
+                if result == Value::HOLE {
+                    result = self.store.new_var();
+                    self.thread().stack.give_result(result);
+                }
+                self.set(to, result)
+            }
+            &Instr::Return { value } => {
+                value.map_or(Ok(()), |value| self.bind_result(frame, value))?;
+                if self.thread().stack.pop(frame) { Flow::Moved } else { Flow::Finished }
+            }
+            &Instr::Raise { exception, .. } => {
+                return Err(Fault::Raise(need(self.read(frame, exception))?));
+            }
+        })
+    }
+
+    fn invoke(
+        &mut self,
+        frame: Frame,
+        builtin: &Builtin,
+        arguments: &[Operand],
+    ) -> Result<Value, Fault> {
+        let arguments = self.read_all(frame, arguments);
+        (builtin.run)(self, &arguments)
+    }
+
+    pub(super) fn explain_types(
+        &mut self,
+        fault: Fault,
+        builtin: &str,
+        arguments: &[Value],
+    ) -> Fault {
+        match fault {
+            Fault::Type { position, expected } => {
+                self.type_error(builtin, arguments, position, expected)
+            }
+            _ => fault,
+        }
+    }
+
+    fn make(&mut self, frame: Frame, to: Local, layout: Layout, fields: &[Field]) -> Flow {
+        let mut values = Arguments::new();
+        for field in fields {
+            values.push(match *field {
+                Field::Value(operand) => self.read(frame, operand),
+                Field::Fresh(local) => {
+                    let var = self.store.new_var();
+                    self.set(local, var);
+                    var
+                }
+            });
+        }
+        let record = self.store.record_with(layout, |index| values[index]);
+        self.set(to, record)
+    }
+
+    #[cold]
+    fn not_a_boolean(&mut self, frame: Frame, condition: Value) -> Fault {
+        let place = super::report::entry(frame.routine, frame.at);
+        let (file, line) = (self.store.atom(&place.file), Value::count(place.line as usize));
+        self.kernel_error("boolCaseType", &[file, line, condition])
+    }
+
+    fn result(&mut self, frame: Frame) -> Value {
+        self.read(frame, Operand::Local(frame.routine.portable.result().expect("verified")))
+    }
+
+    fn bind_result(&mut self, frame: Frame, value: Operand) -> Result<(), Fault> {
+        match (self.result(frame), self.read(frame, value)) {
+            (Value::HOLE, value) => self.thread().stack.give_result(value),
+            (result, value) => self.unify(result, value)?,
+        }
+        Ok(())
+    }
+
+    /// `returns_to` is `None` for a tail call, and otherwise the call's `to`.
+    fn call(
+        &mut self,
+        frame: Frame,
+        callee: Operand,
+        mut arguments: Arguments,
+        returns_to: Option<Option<Local>>,
+    ) -> Result<Flow, Fault> {
+        let callee = need(self.read(frame, callee))?;
+        let has_hole = arguments.last() == Some(&Value::HOLE);
+        let takes_hole = routine_of(callee).is_some_and(|routine| {
+            routine.portable.returns && routine.portable.arity as usize == arguments.len()
+        });
+        // A callee that does not give a value gets the variable that the kernel language says it gets.
+        let made = (has_hole && !takes_hole).then(|| self.store.new_var());
+        made.into_iter().zip(arguments.last_mut()).for_each(|(var, last)| *last = var);
+
+        let closure = self.closure_to_run(callee, &mut arguments)?;
+        let routine = routine_of(closure).expect("a procedure has a routine");
+        let growth = self
+            .thread()
+            .stack
+            .growth(if returns_to.is_some() { frame.end() } else { frame.base }, routine);
+        self.check_room(growth)?;
+        self.meter.stack_bytes += growth;
+        self.charge(routine.lowered.cost.into());
+        let stack = &mut self.thread().stack;
+        match returns_to {
+            Some(to) => {
+                to.into_iter().for_each(|to| stack.write(to, made.unwrap_or(Value::UNIT)));
+                stack.push(Some(frame), closure, 0);
+            }
+            None => {
+                made.into_iter().for_each(|var| stack.give_result(var));
+                stack.replace(closure);
+            }
+        }
+        stack.set_arguments(&arguments);
+        Ok(Flow::Moved)
+    }
+
+    /// The procedure that applying `callee` runs. For an object, that changes the arguments.
+    fn closure_to_run(&mut self, callee: Value, arguments: &mut Arguments) -> Result<Value, Fault> {
+        let mut closure = callee;
+        if let (true, &[message]) = (callee.is(Kind::Object), &arguments[..]) {
+            let (method, message) = builtins::find_method(self, callee, message)?;
+            closure = method;
+            arguments[0] = callee;
+            arguments.push(message);
+        }
+        let arity = routine_of(closure)
+            .filter(|_| closure.is_procedure())
+            .map(|routine| routine.portable.arity as usize);
+        if arity == Some(arguments.len()) {
+            return Ok(closure);
+        }
+        let list = self.store.list(arguments.iter().copied());
+        Err(self.kernel_error(
+            if arity.is_some() || closure.is(Kind::Object) { "arity" } else { "apply" },
+            &[closure, list],
+        ))
+    }
+}
+
+/// The subject's fields under the layout's features, if it matches.
+fn fields_of(subject: Record, layout: Layout, open: bool) -> Option<Arguments> {
+    if !open {
+        return layout.matches(subject.layout()).then(|| subject.fields().collect());
+    }
+    layout.label().same_key(subject.label()).then_some(())?;
+    (0..layout.width()).map(|index| subject.get(layout.feature(index))).collect()
+}

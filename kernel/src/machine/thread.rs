@@ -1,0 +1,263 @@
+//! Threads: making, suspending, waking and ending them.
+
+use super::stack::Stack;
+use super::{Fault, Machine, NamedThread};
+use ozk_store::{Frontier, Id, Name, Sort, Value, Waiter, Wake};
+
+/// Names a thread to the scheduler, for as long as it waits for an answer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct ThreadId(pub(crate) usize);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum State {
+    Runnable,
+    /// For a variable.
+    Waiting,
+    /// For a variable to be needed.
+    Dormant,
+    /// For a value to be complete, in order to print it.
+    Browsing,
+    /// For a rendez-vous or a timer.
+    Offering {
+        select: bool,
+    },
+    /// For the host, or for the scheduler's immediate reply.
+    Asking,
+    /// Runnable but for `Thread.suspend`.
+    Paused,
+}
+
+pub(crate) struct Thread {
+    pub stack: Stack,
+    pub state: State,
+    /// Which of the machine's waits is this thread's latest.
+    pub wait: u32,
+    pub touched: bool,
+    /// Whether it has ever waited for a variable, and so consumes what others produce.
+    pub consumes: bool,
+    /// Words that it allocated for each unit of fuel in its last full slice.
+    pub appetite: u8,
+    pub offer_bytes: usize,
+    pub extra: Option<Box<Extra>>,
+}
+
+/// What most threads never need.
+#[derive(Default)]
+pub(crate) struct Extra {
+    pub name: Option<Value>,
+    /// Made by `thread{T}`: an exception is its status, and no failure of the kell's.
+    pub monitored: bool,
+    pub suspended: bool,
+    /// An injected exception or a refused request, to be dealt with before its next instruction.
+    pub pending: Option<Fault>,
+    pub frontier: Option<Frontier>,
+    /// Code and instruction of the frames that the last exception left, innermost first.
+    pub trace: Vec<(Value, u32)>,
+}
+
+const WAIT_BITS: u32 = 24;
+
+impl Thread {
+    pub fn new(stack: Stack) -> Thread {
+        let state = State::Runnable;
+        Thread {
+            stack,
+            state,
+            wait: 0,
+            touched: false,
+            consumes: false,
+            appetite: 0,
+            offer_bytes: 0,
+            extra: None,
+        }
+    }
+
+    pub fn extra(&mut self) -> &mut Extra {
+        self.extra.get_or_insert_default()
+    }
+
+    pub fn name(&self) -> Option<Value> {
+        self.extra.as_ref()?.name
+    }
+
+    pub fn is_suspended(&self) -> bool {
+        self.extra.as_ref().is_some_and(|extra| extra.suspended)
+    }
+
+    pub fn waits_for_variable(&self) -> bool {
+        matches!(self.state, State::Waiting | State::Dormant | State::Browsing)
+    }
+}
+
+impl State {
+    pub(super) fn is_dormant(self) -> bool {
+        matches!(self, State::Dormant | State::Browsing)
+    }
+}
+
+impl Machine {
+    pub(crate) fn current(&self) -> usize {
+        self.current.expect("a thread is running")
+    }
+
+    #[inline]
+    pub(crate) fn thread(&mut self) -> &mut Thread {
+        let current = self.current();
+        &mut self.threads[current]
+    }
+
+    pub(crate) fn spawn(&mut self, procedure: Value, arguments: &[Value]) -> usize {
+        self.drain_woken();
+        self.add_thread(procedure, arguments)
+    }
+
+    fn add_thread(&mut self, procedure: Value, arguments: &[Value]) -> usize {
+        let (stack, cost) = Stack::new(procedure, arguments);
+        self.charge(cost.into());
+        self.meter.stack_bytes += stack.bytes();
+        self.store.note_outside(stack.bytes());
+        let index = self.threads.insert(Thread::new(stack));
+        self.touch(index);
+        self.runnable.push_back(index);
+        index
+    }
+
+    /// Notes that the thread may now hold young values.
+    #[inline]
+    pub(crate) fn touch(&mut self, index: usize) {
+        if !std::mem::replace(&mut self.threads[index].touched, true) {
+            self.touched.push(index);
+        }
+    }
+
+    /// The thread's name, made now if it has none.
+    pub(crate) fn name_thread(&mut self, index: usize) -> Value {
+        self.threads[index].name().unwrap_or_else(|| {
+            let name = Name::fresh(Sort::Thread);
+            let value = self.store.name(&name);
+            self.give_name(index, name.id, value);
+            value
+        })
+    }
+
+    pub(crate) fn give_name(&mut self, index: usize, id: Id, name: Value) {
+        let named = &mut self.tables.get_or_insert_default().named_threads;
+        let fresh =
+            || NamedThread { status: self.store.full_var(true, false).value(), thread: None };
+        named.entry(id).or_insert_with(fresh).thread = Some(index);
+        self.store.note_outside(size_of::<Extra>());
+        self.threads[index].extra().name = Some(name);
+    }
+
+    /// Makes a thread runnable that was not.
+    #[inline]
+    pub(crate) fn resume(&mut self, index: usize) {
+        let state = std::mem::replace(&mut self.threads[index].state, State::Runnable);
+        self.dormant -= usize::from(state.is_dormant());
+        self.touch(index);
+        if self.current != Some(index) {
+            self.runnable.push_back(index);
+        }
+    }
+
+    /// Starts a new wait of the thread, which makes its entries in other variables stale.
+    pub(super) fn begin_wait(&mut self, index: usize, state: State) -> Waiter {
+        self.waits = (self.waits + 1) % (1 << WAIT_BITS);
+        self.dormant += usize::from(state.is_dormant());
+        (self.threads[index].wait, self.threads[index].state) = (self.waits, state);
+        self.waiter_of(index)
+    }
+
+    pub(super) fn waiter_of(&self, index: usize) -> Waiter {
+        Waiter((index as u64) << WAIT_BITS | u64::from(self.threads[index].wait))
+    }
+
+    /// The thread that still waits as `waiter`. If the count of waits has wrapped, this may be
+    /// a later wait, which does no harm: a thread that is woken looks again.
+    pub(super) fn waiting_as(&self, waiter: Waiter) -> Option<usize> {
+        waiting_as(&self.threads, waiter)
+    }
+
+    /// Suspends the current thread as a waiting fault says.
+    pub(super) fn suspend(&mut self, state: State, vars: &[Value], needs: bool) {
+        let waiter = Value::waiter(self.begin_wait(self.current(), state));
+        self.thread().consumes |= state == State::Waiting;
+        for &var in vars {
+            let var = self.store.promote(var.resolve());
+            match state {
+                State::Dormant => self.store.add_on_need(var, waiter),
+                _ => self.store.add_on_bind(var, waiter),
+            }
+            if needs {
+                self.store.make_needed(var.value());
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn drain_woken(&mut self) {
+        if self.store.has_woken() {
+            self.wake_all();
+        }
+    }
+
+    fn wake_all(&mut self) {
+        let woken: smallvec::SmallVec<[Wake; 8]> = self.store.drain_woken().collect();
+        for wake in woken {
+            match wake {
+                Wake::Thread(waiter) => {
+                    self.waiting_as(waiter).into_iter().for_each(|index| self.resume(index))
+                }
+                Wake::Trigger { procedure, var } => {
+                    // `ByNeed` checks the arity, but an image can hold anything.
+                    if crate::code::describe_procedure(procedure)
+                        .is_some_and(|(_, arity)| arity == 1)
+                    {
+                        self.add_thread(procedure, &[var]);
+                    }
+                }
+            }
+        }
+    }
+
+    pub(super) fn remove_thread(&mut self, index: usize) -> Thread {
+        let thread = self.threads.remove(index);
+        self.meter.stack_bytes -= thread.stack.bytes();
+        self.dormant -= usize::from(thread.state.is_dormant());
+        // A list of threads that come and go must not grow while nothing is allocated.
+        if self.touched.len() > 2 * self.threads.len() + 64 {
+            self.touched = self
+                .threads
+                .iter()
+                .filter(|(_, thread)| thread.touched)
+                .map(|(index, _)| index)
+                .collect();
+        }
+        thread
+    }
+
+    /// Ends the current thread, and tells its status to whoever asks.
+    pub(super) fn end_thread(&mut self, exception: Option<Value>) {
+        let index = self.current.take().expect("a thread is running");
+        self.main.take_if(|main| *main == index);
+        let Some((id, _)) = self.remove_thread(index).name().and_then(Value::as_name) else {
+            return;
+        };
+        let status = match exception {
+            Some(exception) => self.store.tuple(Value::atom("failed"), &[exception]),
+            None => self.store.atom("terminated"),
+        };
+        if let Some(named) = self.tables().named_threads.get_mut(&id) {
+            named.thread = None;
+            let var = named.status;
+            self.bind_read_only(var, status);
+        }
+    }
+}
+
+pub(super) fn waiting_as(threads: &slab::Slab<Thread>, Waiter(number): Waiter) -> Option<usize> {
+    let index = (number >> WAIT_BITS) as usize;
+    let thread = threads.get(index)?;
+    (thread.waits_for_variable() && u64::from(thread.wait) == number % (1 << WAIT_BITS))
+        .then_some(index)
+}

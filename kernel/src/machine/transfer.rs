@@ -1,0 +1,268 @@
+//! A machine's threads and tables as plain data, for the pickler to take out and to put back.
+
+use super::stack::{Frame, Stack};
+use super::{Fault, Machine, NamedThread, Offer, Request, State, Thread, ThreadId};
+use crate::code::routine_of;
+use crate::portable::{Instr, Invalid};
+use ozk_store::{Id, Value, Waiter};
+
+#[derive(Debug, Clone, Copy)]
+pub struct FrameImage {
+    /// A code object.
+    pub code: Value,
+    /// The instruction that it is at. In every frame but the last, that is a call under way.
+    pub at: u32,
+}
+
+#[derive(Debug, Clone)]
+pub struct ThreadImage {
+    /// Outermost first.
+    pub frames: Vec<FrameImage>,
+    /// The live locals of each frame in turn, in ascending order. The closure counts as the last local.
+    pub values: Vec<Value>,
+    pub state: State,
+    pub name: Option<Value>,
+    pub monitored: bool,
+    pub suspended: bool,
+    pub is_main: bool,
+    /// An exception that it is yet to raise.
+    pub injected: Option<Value>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Contents {
+    /// The runnable ones first, in their order.
+    pub threads: Vec<ThreadImage>,
+    /// The status variables of named threads, ended ones too, and of watched children.
+    pub thread_statuses: Vec<(Id, Value)>,
+    pub child_statuses: Vec<(Id, Value)>,
+    pub locals: Option<Value>,
+    pub kept: Value,
+    pub abandoned: bool,
+}
+
+/// Places for threads, so that variables can name their waiters before the threads exist.
+/// Hand it back to [`Machine::install`] or [`Machine::cancel`] before the machine runs.
+pub struct Reservation {
+    indices: Vec<usize>,
+    stacks: Vec<Stack>,
+}
+
+fn invalid<T>(reason: &str) -> Result<T, Invalid> {
+    Err(Invalid(reason.into()))
+}
+
+fn image_of(thread: &Thread, is_main: bool) -> ThreadImage {
+    let mut frames: Vec<Frame> = thread.stack.frames().collect();
+    frames.reverse();
+    let extra = thread.extra.as_deref();
+    let exception =
+        |fault: &Fault| if let Fault::Raise(exception) = fault { Some(*exception) } else { None };
+    ThreadImage {
+        values: frames
+            .iter()
+            .flat_map(|frame| {
+                frame.live().iter().map(|local| thread.stack.word(frame.word_of(local)))
+            })
+            .collect(),
+        frames: frames
+            .iter()
+            .map(|&frame| FrameImage { code: thread.stack.code_of(frame), at: frame.at as u32 })
+            .collect(),
+        state: thread.state,
+        name: thread.name(),
+        monitored: extra.is_some_and(|extra| extra.monitored),
+        suspended: thread.is_suspended(),
+        is_main,
+        injected: extra.and_then(|extra| extra.pending.as_ref()).and_then(exception),
+    }
+}
+
+/// Checks each frame against its code, since an image may be hostile.
+fn rebuild(image: &ThreadImage) -> Result<Stack, Invalid> {
+    let (mut stack, mut caller, mut values) = (Stack::empty(), None, image.values.iter().copied());
+    for (depth, &FrameImage { code, at }) in image.frames.iter().enumerate() {
+        let (Some(routine), at, in_call) =
+            (routine_of(code), at as usize, depth + 1 < image.frames.len())
+        else {
+            return invalid("a frame has no code");
+        };
+        match routine.portable.code.get(at) {
+            Some(Instr::Call { .. }) => {}
+            Some(_) if !in_call => {}
+            _ => return invalid("a frame is at no safe point"),
+        }
+        stack.push(caller, code, at);
+        let frame = Frame { base: stack.top().base, routine, at, in_call };
+        for local in frame.live().iter() {
+            let Some(value) = values.next() else { return invalid("a frame lacks a value") };
+            let fits = match value {
+                _ if local == routine.portable.locals => {
+                    value.is_procedure() && value.slot(0) == code
+                }
+                Value::HOLE => Some(local) == routine.portable.result(),
+                _ => true,
+            };
+            if !fits {
+                return invalid("a frame's value does not fit its code");
+            }
+            stack.set_word(frame.word_of(local), value);
+        }
+        caller = Some(frame);
+    }
+    if caller.is_none() || values.next().is_some() {
+        invalid("a thread's values do not fit its frames")
+    } else {
+        Ok(stack)
+    }
+}
+
+impl Machine {
+    /// The machine's contents, and for each thread its id and the waiter that stands for it.
+    /// Call [`Machine::collect_all`] first, so that only what can be reached is there.
+    pub fn contents(&self) -> (Contents, Vec<(ThreadId, Waiter)>) {
+        let is_runnable = |index: &usize| self.threads[*index].state == State::Runnable;
+        let waiting =
+            self.threads.iter().map(|(index, _)| index).filter(|index| !is_runnable(index));
+        let order: Vec<usize> = self
+            .current
+            .filter(is_runnable)
+            .into_iter()
+            .chain(self.runnable.iter().copied())
+            .chain(waiting)
+            .collect();
+        let tables = self.tables.as_deref();
+        let contents = Contents {
+            threads: order
+                .iter()
+                .map(|&index| image_of(&self.threads[index], self.main == Some(index)))
+                .collect(),
+            thread_statuses: tables
+                .iter()
+                .flat_map(|tables| &tables.named_threads)
+                .map(|(id, named)| (*id, named.status))
+                .collect(),
+            child_statuses: tables
+                .iter()
+                .flat_map(|tables| &tables.watched_children)
+                .map(|(id, var)| (*id, *var))
+                .collect(),
+            locals: tables.and_then(|tables| tables.locals),
+            kept: self.kept,
+            abandoned: self.abandoned,
+        };
+        (
+            contents,
+            order.into_iter().map(|index| (ThreadId(index), self.waiter_of(index))).collect(),
+        )
+    }
+
+    /// Returns the waiter for each of `count` threads too.
+    pub fn reserve(&mut self, count: usize) -> (Reservation, Vec<Waiter>) {
+        let indices: Vec<usize> =
+            (0..count).map(|_| self.threads.insert(Thread::new(Stack::empty()))).collect();
+        let waiters = indices.iter().map(|&index| self.begin_wait(index, State::Waiting)).collect();
+        (Reservation { indices, stacks: Vec::new() }, waiters)
+    }
+
+    pub fn cancel(&mut self, reservation: Reservation) {
+        reservation.indices.into_iter().for_each(|index| drop(self.threads.remove(index)));
+    }
+
+    pub fn has_live_thread(&self, id: Id) -> bool {
+        self.tables
+            .as_ref()
+            .and_then(|tables| tables.named_threads.get(&id))
+            .is_some_and(|named| named.thread.is_some())
+    }
+
+    /// Adds the contents to this machine's own. `reservation` has been through [`Reservation::check`].
+    /// Returns the id of each thread; those that were offering wait for [`Machine::offer_again`].
+    pub fn install(&mut self, reservation: Reservation, contents: Contents) -> Vec<ThreadId> {
+        assert!(reservation.stacks.len() == contents.threads.len());
+        self.abandoned |= contents.abandoned;
+        if !contents.thread_statuses.is_empty()
+            || !contents.child_statuses.is_empty()
+            || contents.locals.is_some()
+        {
+            let tables = self.tables();
+            tables.named_threads.extend(
+                contents
+                    .thread_statuses
+                    .iter()
+                    .map(|&(id, status)| (id, NamedThread { status, thread: None })),
+            );
+            tables.watched_children.extend(contents.child_statuses);
+            tables.locals = tables.locals.or(contents.locals);
+        }
+        for ((&index, stack), image) in
+            reservation.indices.iter().zip(reservation.stacks).zip(contents.threads)
+        {
+            self.meter.stack_bytes += stack.bytes();
+            self.threads[index].stack = stack;
+            self.install_thread(index, image);
+        }
+        reservation.indices.into_iter().map(ThreadId).collect()
+    }
+
+    fn install_thread(&mut self, index: usize, mut image: ThreadImage) {
+        self.touch(index);
+        if image.state == State::Asking && image.injected.is_none() {
+            image.injected =
+                Some(self.exception(["system", "host", "interrupted"], &[], Value::UNIT));
+        }
+        if let Some((name, (id, _))) = image.name.and_then(|name| Some((name, name.as_name()?))) {
+            self.give_name(index, id, name);
+        }
+        if image.monitored || image.suspended || image.injected.is_some() {
+            let extra = self.threads[index].extra();
+            (extra.monitored, extra.suspended, extra.pending) =
+                (image.monitored, image.suspended, image.injected.map(Fault::Raise));
+        }
+        if image.state == State::Runnable || image.injected.is_some() {
+            return self.resume(index);
+        }
+        self.threads[index].state = image.state;
+        self.dormant += usize::from(image.state.is_dormant());
+    }
+
+    /// Makes the thread at this place of the contents the main one.
+    pub fn set_main(&mut self, ThreadId(index): ThreadId) {
+        self.main = Some(index);
+    }
+
+    /// The threads that wait for a rendez-vous or a timer.
+    pub fn is_offering(&self, ThreadId(index): ThreadId) -> bool {
+        matches!(self.threads[index].state, State::Offering { .. })
+    }
+
+    /// The offer that a restored thread was making. If it turns out to make none, it runs on instead.
+    pub fn offer_again(&mut self, thread: ThreadId) -> Option<Offer> {
+        let (index, frame) = (thread.0, self.threads[thread.0].stack.top());
+        let running = self.current.replace(index);
+        let offers = matches!(frame.instr(), Instr::Primitive { builtin, .. } if crate::builtins::makes_offers(frame.routine.builtins[*builtin as usize]));
+        let request = offers.then(|| self.step().err()).flatten().and_then(|_| self.request.take());
+        self.current = running;
+        match request {
+            Some(request @ Request::Offer(_)) => {
+                self.note_request(index, &request);
+                if let Request::Offer(offer) = request { Some(offer) } else { None }
+            }
+            _ => {
+                self.resume(index);
+                None
+            }
+        }
+    }
+}
+
+impl Reservation {
+    /// Checks the threads against their code, and builds their stacks.
+    pub fn check(&mut self, contents: &Contents) -> Result<(), Invalid> {
+        if self.indices.len() != contents.threads.len() {
+            return invalid("the threads do not fit their places");
+        }
+        self.stacks = contents.threads.iter().map(rebuild).collect::<Result<_, _>>()?;
+        Ok(())
+    }
+}

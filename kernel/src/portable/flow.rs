@@ -1,0 +1,216 @@
+//! What each instruction reads and writes, and which locals are live where.
+
+use super::{Field, Instr, Label, Local, Operand, Procedure};
+
+/// Defines each visitor twice, over shared and over mutable references.
+macro_rules! visitors {
+    ($reads:ident, $writes:ident, $branch:ident $(, $mutable:tt)?) => {
+        pub fn $reads(&$($mutable)? self, mut visit: impl FnMut(&$($mutable)? Operand)) {
+            match self {
+                Instr::NewVar { .. } | Instr::Jump { .. } | Instr::TakeResult { .. } | Instr::Return { value: None } => {}
+                Instr::Copy { from: operand, .. }
+                | Instr::If { condition: operand, .. }
+                | Instr::Match { subject: operand, .. }
+                | Instr::BindResult { value: operand }
+                | Instr::Return { value: Some(operand) }
+                | Instr::Raise { exception: operand, .. } => visit(operand),
+                Instr::Unify { left, right } | Instr::Apply { callee: left, arguments: right } => {
+                    visit(left);
+                    visit(right);
+                }
+                Instr::Make { fields, .. } => {
+                    for field in fields {
+                        if let Field::Value(operand) = field {
+                            visit(operand);
+                        }
+                    }
+                }
+                Instr::Closure { captures, .. } => IntoIterator::into_iter(captures).flatten().for_each(visit),
+                Instr::Primitive { arguments, .. } | Instr::Test { arguments, .. } => {
+                    IntoIterator::into_iter(arguments).for_each(visit)
+                }
+                Instr::Call { callee, arguments, .. } | Instr::TailCall { callee, arguments, .. } => {
+                    std::iter::once(callee).chain(arguments).for_each(visit)
+                }
+            }
+        }
+
+        /// The locals that are written when the instruction goes on to the next.
+        pub fn $writes(&$($mutable)? self, mut visit: impl FnMut(&$($mutable)? Local)) {
+            match self {
+                Instr::Copy { to, .. }
+                | Instr::NewVar { to }
+                | Instr::Closure { to, .. }
+                | Instr::Primitive { to: Some(to), .. }
+                | Instr::Call { to: Some(to), .. }
+                | Instr::TakeResult { to } => visit(to),
+                Instr::Make { to, fields, .. } => {
+                    for field in fields {
+                        if let Field::Fresh(local) = field {
+                            visit(local);
+                        }
+                    }
+                    visit(to);
+                }
+                Instr::Match { fields, .. } => IntoIterator::into_iter(fields).flatten().for_each(visit),
+                _ => {}
+            }
+        }
+
+        pub fn $branch(&$($mutable)? self) -> Option<&$($mutable)? Label> {
+            match self {
+                Instr::Test { otherwise: label, .. }
+                | Instr::If { otherwise: label, .. }
+                | Instr::Match { otherwise: label, .. }
+                | Instr::Jump { target: label } => Some(label),
+                _ => None,
+            }
+        }
+    };
+}
+
+impl Instr {
+    visitors!(reads, writes, branch);
+    visitors!(reads_mut, writes_mut, branch_mut, mut);
+
+    pub fn falls_through(&self) -> bool {
+        use Instr::*;
+        !matches!(self, Jump { .. } | TailCall { .. } | Apply { .. } | Return { .. } | Raise { .. })
+    }
+
+    pub fn uses_result(&self) -> bool {
+        use Instr::*;
+        matches!(
+            self,
+            BindResult { .. }
+                | TakeResult { .. }
+                | Return { value: Some(_) }
+                | TailCall { with_result: true, .. }
+        )
+    }
+
+    /// The length of its list of operands or fields.
+    pub fn breadth(&self) -> usize {
+        use Instr::*;
+        match self {
+            Make { fields, .. } => fields.len(),
+            Match { fields, .. } => fields.len(),
+            Closure { captures, .. } => captures.len(),
+            Primitive { arguments, .. }
+            | Test { arguments, .. }
+            | Call { arguments, .. }
+            | TailCall { arguments, .. } => arguments.len(),
+            _ => 0,
+        }
+    }
+}
+
+/// A local is live before an instruction if some path from there reads it before writing it,
+/// counting the jump to a handler that any instruction in its range may make. The frame's
+/// closure counts as one more local, after the others, which reading a capture reads.
+///
+/// The collector traces only live locals, so a consumed stream is freed, and an image holds
+/// only those, so this definition is part of the image format.
+pub struct Liveness {
+    stride: usize,
+    bits: Vec<u64>,
+}
+
+/// A set of locals: the union of two rows of the table, less one local of the second.
+#[derive(Clone, Copy)]
+pub struct LiveSet<'a> {
+    row: &'a [u64],
+    handler: Option<(&'a [u64], Local)>,
+}
+
+impl Liveness {
+    pub fn words_for(procedure: &Procedure) -> usize {
+        procedure.code.len().saturating_mul(procedure.locals as usize / 64 + 1)
+    }
+
+    /// The procedure's indices and jumps have been checked.
+    pub(super) fn of(procedure: &Procedure) -> Liveness {
+        let stride = procedure.locals as usize / 64 + 1;
+        let mut liveness = Liveness { stride, bits: vec![0; Liveness::words_for(procedure)] };
+        for (at, instr) in procedure.code.iter().enumerate().rev() {
+            let (row, later) = liveness.bits[at * stride..].split_at_mut(stride);
+            let row_at = |label: Label| &later[(label as usize - at - 1) * stride..][..stride];
+            if instr.falls_through() {
+                row.copy_from_slice(row_at(at as Label + 1));
+                instr.writes(|&local| row[local as usize / 64] &= !bit(local));
+            }
+            let jumped = instr.branch().map(|&label| LiveSet { row: row_at(label), handler: None });
+            let caught =
+                procedure.handler_at(at).map(|handler| (row_at(handler.target), handler.exception));
+            for (index, word) in row.iter_mut().enumerate() {
+                *word |= jumped.map_or(0, |set| set.word(index))
+                    | caught.map_or(0, |caught| without(caught, index));
+            }
+            let mut read = |local: Local| row[local as usize / 64] |= bit(local);
+            instr.reads(|operand| match *operand {
+                Operand::Local(local) => read(local),
+                Operand::Capture(_) => read(procedure.locals),
+                Operand::Constant(_) => {}
+            });
+            procedure.result().filter(|_| instr.uses_result()).into_iter().for_each(read);
+        }
+        liveness
+    }
+
+    fn row(&self, at: usize) -> &[u64] {
+        &self.bits[at * self.stride..][..self.stride]
+    }
+
+    /// What a frame needs in order to run the instruction at `at`.
+    #[inline]
+    pub fn before(&self, at: usize) -> LiveSet<'_> {
+        LiveSet { row: self.row(at), handler: None }
+    }
+
+    /// What a frame needs while its call at `at` is under way. The call's `to` is among them if
+    /// it is read later: it holds `unit` until the callee gives the result.
+    #[inline]
+    pub fn during_call(&self, procedure: &Procedure, at: usize) -> LiveSet<'_> {
+        let handler = procedure
+            .handler_at(at)
+            .map(|handler| (self.row(handler.target as usize), handler.exception));
+        LiveSet { row: self.row(at + 1), handler }
+    }
+
+    pub fn bytes(&self) -> usize {
+        8 * self.bits.len()
+    }
+}
+
+fn bit(local: Local) -> u64 {
+    1 << (local % 64)
+}
+
+fn without((row, local): (&[u64], Local), index: usize) -> u64 {
+    if local as usize / 64 == index { row[index] & !bit(local) } else { row[index] }
+}
+
+impl LiveSet<'_> {
+    #[inline]
+    fn word(self, index: usize) -> u64 {
+        self.row[index] | self.handler.map_or(0, |handler| without(handler, index))
+    }
+
+    #[inline]
+    pub fn contains(self, local: Local) -> bool {
+        self.word(local as usize / 64) & bit(local) != 0
+    }
+
+    /// In ascending order.
+    #[inline]
+    pub fn iter(self) -> impl Iterator<Item = Local> {
+        (0..self.row.len()).flat_map(move |index| {
+            let mut word = self.word(index);
+            std::iter::from_fn(move || {
+                let lowest = (word != 0).then(|| word.trailing_zeros())?;
+                word &= word - 1;
+                Some(index as Local * 64 + lowest)
+            })
+        })
+    }
+}

@@ -1,0 +1,180 @@
+//! Checks portable code, which may come from a hostile image.
+//!
+//! The machine reads frames without checks on the strength of what is proved here: every index
+//! is in range, control never runs off the end, and no local is read before it is written.
+
+use super::{Constant, Field, Instr, Liveness, Local, Operand, Procedure, Unit};
+use crate::builtins::{self, Gives};
+
+pub const MAX_LOCALS: u32 = 64_000;
+pub const MAX_ARITY: u32 = 30_000;
+const MAX_INSTRUCTIONS: usize = 1 << 24;
+/// Bounds instructions times locals, and with it the time and memory of the analysis.
+const MAX_LIVENESS_WORDS: usize = 1 << 25;
+
+/// Why code was refused.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Invalid(pub String);
+
+impl std::fmt::Display for Invalid {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Invalid {}
+
+fn require(holds: bool, otherwise: &str) -> Result<(), Invalid> {
+    if holds { Ok(()) } else { Err(Invalid(otherwise.into())) }
+}
+
+pub fn verify(procedure: &Procedure, unit: &Unit) -> Result<Liveness, Invalid> {
+    check_sizes(procedure)?;
+    check_tables(procedure, unit)?;
+    for (at, instr) in procedure.code.iter().enumerate() {
+        check_operands(procedure, instr)
+            .and_then(|()| check_instr(procedure, unit, instr))
+            .and_then(|()| check_flow(procedure, at, instr))
+            .map_err(|Invalid(reason)| Invalid(format!("instruction {at}: {reason}")))?;
+    }
+    let liveness = Liveness::of(procedure);
+    let is_given = |local: Local| local < procedure.arity || local == procedure.locals;
+    require(liveness.before(0).iter().all(is_given), "a local is read before it is written")?;
+    Ok(liveness)
+}
+
+fn check_sizes(procedure: &Procedure) -> Result<(), Invalid> {
+    require(procedure.arity <= MAX_ARITY, "too many parameters")?;
+    require(
+        procedure.locals <= MAX_LOCALS && procedure.captures <= MAX_LOCALS,
+        "too many variables are live at once",
+    )?;
+    require(procedure.arity <= procedure.locals, "fewer locals than parameters")?;
+    require(!procedure.returns || procedure.arity > 0, "a result without a parameter")?;
+    require(!procedure.code.is_empty(), "no instructions")?;
+    let fits = procedure.code.len() <= MAX_INSTRUCTIONS
+        && Liveness::words_for(procedure) <= MAX_LIVENESS_WORDS;
+    require(fits, "the procedure is too large")
+}
+
+fn is_ordinary(procedure: &Procedure, local: Local) -> bool {
+    local < procedure.locals && procedure.result() != Some(local)
+}
+
+fn check_tables(procedure: &Procedure, unit: &Unit) -> Result<(), Invalid> {
+    let highest_part: Vec<_> =
+        procedure.layouts.iter().map(|layout| layout.parts().max().unwrap_or(0) as usize).collect();
+    require(
+        highest_part.iter().all(|&part| part < procedure.constants.len()),
+        "a layout names no constant",
+    )?;
+    for (index, constant) in procedure.constants.iter().enumerate() {
+        if let Constant::Record { layout, fields } = constant {
+            let earlier = highest_part.get(*layout as usize).is_some_and(|&part| part < index)
+                && fields.iter().all(|&field| (field as usize) < index);
+            require(
+                earlier && has_width(procedure, *layout, fields.len()),
+                "a constant record is malformed",
+            )?;
+        }
+    }
+    require(
+        procedure.children.iter().all(|&child| (child as usize) < unit.procedures.len()),
+        "no such child",
+    )?;
+    if let Some(name) = procedure.builtins.iter().find(|name| builtins::find(name).is_none()) {
+        return Err(Invalid(format!("no builtin is named {name:?}")));
+    }
+    let mut covered = 0;
+    for handler in &procedure.handlers {
+        let ordered = covered <= handler.start
+            && handler.start < handler.end
+            && handler.end <= handler.target;
+        let in_range = (handler.target as usize) < procedure.code.len()
+            && is_ordinary(procedure, handler.exception);
+        require(ordered && in_range, "a handler is malformed")?;
+        covered = handler.end;
+    }
+    Ok(())
+}
+
+fn has_width(procedure: &Procedure, layout: u32, width: usize) -> bool {
+    procedure.layouts.get(layout as usize).is_some_and(|layout| layout.width() == width)
+}
+
+fn check_operands(procedure: &Procedure, instr: &Instr) -> Result<(), Invalid> {
+    let mut in_range = true;
+    instr.reads(|operand| {
+        in_range &= match *operand {
+            Operand::Local(local) => is_ordinary(procedure, local),
+            Operand::Capture(index) => index < procedure.captures,
+            Operand::Constant(index) => (index as usize) < procedure.constants.len(),
+        }
+    });
+    instr.writes(|&local| in_range &= is_ordinary(procedure, local));
+    require(in_range, "an operand is out of range")?;
+    require(procedure.returns || !instr.uses_result(), "the procedure has no result")
+}
+
+fn check_instr(procedure: &Procedure, unit: &Unit, instr: &Instr) -> Result<(), Invalid> {
+    let builtin = |index: u32, inputs: usize| {
+        let builtin = procedure.builtins.get(index as usize).and_then(|name| builtins::find(name));
+        builtin.filter(|builtin| usize::from(builtin.inputs) == inputs).map(|builtin| builtin.gives)
+    };
+    match instr {
+        Instr::Make { layout, fields, .. } => {
+            require(
+                !fields.is_empty() && has_width(procedure, *layout, fields.len()),
+                "the fields do not fit the layout",
+            )?;
+            require(fresh_fields_are_apart(fields), "a new variable's local is also read")
+        }
+        Instr::Match { layout, fields, .. } => {
+            require(has_width(procedure, *layout, fields.len()), "the fields do not fit the layout")
+        }
+        Instr::Closure { child, captures, .. } => {
+            let child = procedure
+                .children
+                .get(*child as usize)
+                .map(|&child| &unit.procedures[child as usize]);
+            require(
+                child.is_some_and(|child| child.captures as usize == captures.len()),
+                "the captures do not fit the child",
+            )
+        }
+        Instr::Primitive { builtin: index, arguments, to } => {
+            let gives = builtin(*index, arguments.len());
+            require(
+                gives.is_some_and(|gives| (gives != Gives::Nothing) == to.is_some()),
+                "the operands do not fit the builtin",
+            )
+        }
+        Instr::Test { builtin: index, arguments, .. } => require(
+            builtin(*index, arguments.len()) == Some(Gives::Truth),
+            "the builtin is not a test",
+        ),
+        Instr::Call { arguments, .. } | Instr::TailCall { arguments, .. } => {
+            require(arguments.len() < MAX_ARITY as usize, "too many arguments")
+        }
+        _ => Ok(()),
+    }
+}
+
+/// So that the fields of a record can be filled in any order.
+fn fresh_fields_are_apart(fields: &[Field]) -> bool {
+    let mut fresh: Vec<Local> = fields
+        .iter()
+        .filter_map(|field| if let Field::Fresh(local) = field { Some(*local) } else { None })
+        .collect();
+    fresh.sort_unstable();
+    !fields.iter().any(|field| matches!(field, Field::Value(Operand::Local(local)) if fresh.binary_search(local).is_ok()))
+}
+
+fn check_flow(procedure: &Procedure, at: usize, instr: &Instr) -> Result<(), Invalid> {
+    let later = at + 1..procedure.code.len();
+    require(!instr.falls_through() || !later.is_empty(), "control runs off the end")?;
+    require(
+        instr.branch().is_none_or(|&label| later.contains(&(label as usize))),
+        "a jump does not go forward",
+    )
+}
