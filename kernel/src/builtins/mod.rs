@@ -19,6 +19,7 @@ mod variables;
 
 #[allow(unused_imports)]
 pub(crate) use arithmetic::compare;
+pub(crate) use data::Bits;
 pub(crate) use gates::{makes_offers, selected};
 pub(crate) use inputs::{bounded_list, mismatch, need};
 pub(crate) use objects::find_method;

@@ -1,17 +1,82 @@
-//! How values print.
+//! Values as text: `Show`'s format, virtual strings, and messages for uncaught exceptions.
+//!
+//! Nothing here recurses over guest data, and nothing printed depends on an address.
+
+mod explain;
+mod leaf;
+mod number;
+mod tree;
+mod virtual_string;
+
+pub use explain::explain;
+pub use number::{FLOAT_DIGITS, decimal_fuel, float_text};
+pub use tree::render;
+pub use virtual_string::{NotText, Sink, flatten};
 
 use ozk_store::Value;
 
+/// How much of a value to print. What is left out prints as `,,,`.
+#[derive(Debug, Clone, Copy)]
 pub struct Limits {
+    /// Levels of records.
     pub depth: usize,
+    /// Fields of a record, and elements of a list.
     pub width: usize,
+    /// The text is cut once it is this long.
     pub bytes: usize,
 }
 
-pub fn show(value: Value, _: Limits) -> String {
-    value.as_atom().map_or_else(|| format!("<{:?}>", value.kind()), |atom| atom.to_string())
+#[derive(Debug, Clone, Copy)]
+pub struct Style {
+    /// Significant digits of a float.
+    pub float_digits: usize,
+    /// Whether a variable shows its state, as in `_<readonly needed>`, or is a bare `_`.
+    pub verbose: bool,
 }
 
-pub fn explain(exception: Value) -> String {
-    format!("<{:?}>", exception.kind())
+impl Default for Style {
+    fn default() -> Style {
+        Style { float_digits: FLOAT_DIGITS, verbose: true }
+    }
+}
+
+/// Asked before each piece of work, so that it can refuse.
+pub trait Meter {
+    type Refusal;
+
+    /// The work will take `fuel`, and the text and its scaffolding will then hold `bytes` in all.
+    fn charge(&mut self, fuel: u64, bytes: usize) -> Result<(), Self::Refusal>;
+}
+
+/// A meter for the host's own printing: this much fuel, and any memory.
+pub struct Allowance(pub u64);
+
+impl Meter for Allowance {
+    type Refusal = ();
+
+    fn charge(&mut self, fuel: u64, _bytes: usize) -> Result<(), ()> {
+        self.0 = self.0.checked_sub(fuel).ok_or(())?;
+        Ok(())
+    }
+}
+
+/// The value as `Show` prints it, in time proportional to `limits.bytes` at most.
+pub fn show(value: Value, limits: Limits) -> String {
+    show_in(value, limits, Style::default())
+}
+
+/// As [`show`], with each unbound variable a bare `_`: for `Browse`, and for messages.
+pub fn show_plain(value: Value, limits: Limits) -> String {
+    show_in(value, limits, Style { verbose: false, ..Style::default() })
+}
+
+fn show_in(value: Value, limits: Limits, style: Style) -> String {
+    const FUEL_PER_BYTE: u64 = 64;
+    let mut allowance =
+        Allowance((limits.bytes as u64).saturating_add(64).saturating_mul(FUEL_PER_BYTE));
+    let mut text = String::new();
+    if render(value, limits, style, &mut allowance, &mut text).is_err() {
+        text.push_str(tree::ELLIPSIS);
+    }
+    text
 }

@@ -6,6 +6,7 @@
 
 mod ast;
 mod lexer;
+pub mod library;
 mod lower;
 mod parser;
 

@@ -1,5 +1,33 @@
-//! Builtins on data: numbers, text, records and collections.
+//! The first-order builtins of the base library: numbers, records, strings and collections.
 
-use super::Builtin;
+mod arrays;
+mod bit_vector;
+mod bits;
+mod bytes;
+mod chars;
+mod dictionaries;
+mod input;
+mod kinds;
+mod numbers;
+mod numerals;
+mod output;
+mod records;
+mod strings;
+mod text;
 
-pub(super) const TABLES: &[&[Builtin]] = &[];
+pub(crate) use bit_vector::Bits;
+
+pub(super) const TABLES: &[&[super::Builtin]] = &[
+    arrays::TABLE,
+    bits::TABLE,
+    bytes::TABLE,
+    chars::TABLE,
+    dictionaries::TABLE,
+    kinds::TABLE,
+    numbers::TABLE,
+    numerals::TABLE,
+    output::TABLE,
+    records::TABLE,
+    strings::TABLE,
+    text::TABLE,
+];

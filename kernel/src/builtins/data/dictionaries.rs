@@ -1,0 +1,123 @@
+//! Dictionaries. Whatever lists one does so in the order of a record's arity.
+
+use super::input::*;
+use super::records::{Entry, construct, pair_list, sort_unordered};
+use crate::builtins::{function, procedure, test};
+use ozk_store::{Dictionary, Value};
+
+pub(super) const TABLE: &[Builtin] = &[
+    function("Dictionary.new", 0, Fixed(4), |vm, _| Ok(vm.store.dictionary().value())),
+    function("Dictionary.get", 2, Metered(3), get),
+    function("Dictionary.condGet", 3, Metered(3), cond_get),
+    test("Dictionary.member", 2, Metered(3), |vm, args| {
+        place(vm, args).map(|(dictionary, key)| Value::bool(dictionary.get(key).is_some()))
+    }),
+    procedure("Dictionary.put", 3, Metered(4), |vm, args| put(vm, args, args[2])),
+    procedure("Dictionary.exchange", 4, Metered(6), |vm, args| {
+        let old = get(vm, args)?;
+        vm.unify(args[2], old)?;
+        put(vm, args, args[3])
+    }),
+    procedure("Dictionary.condExchange", 5, Metered(6), |vm, args| {
+        let old = cond_get(vm, args)?;
+        vm.unify(args[3], old)?;
+        put(vm, args, args[4])
+    }),
+    procedure("Dictionary.remove", 2, Metered(8), |vm, args| {
+        let (dictionary, key) = place(vm, args)?;
+        dictionary.remove(&mut vm.store, key);
+        Ok(Value::UNIT)
+    }),
+    procedure("Dictionary.removeAll", 1, Fixed(4), |vm, args| {
+        dictionary(args, 0)?.clear(&mut vm.store);
+        Ok(Value::UNIT)
+    }),
+    test("Dictionary.isEmpty", 1, Fixed(0), |_, args| {
+        Ok(Value::bool(dictionary(args, 0)?.count() == 0))
+    }),
+    function("Dictionary.keys", 1, Metered(8), |vm, args| list(vm, args, |(key, _)| key)),
+    function("Dictionary.items", 1, Metered(8), |vm, args| list(vm, args, |(_, item)| item)),
+    function("Dictionary.entries", 1, Metered(8), |vm, args| {
+        let entries = entries(vm, dictionary(args, 0)?)?;
+        pair_list(vm, entries.into_iter())
+    }),
+    function("Dictionary.clone", 1, Metered(8), |vm, args| {
+        let entries = entries(vm, dictionary(args, 0)?)?;
+        from_entries(vm, entries.into_iter())
+    }),
+    function("Dictionary.toRecord", 2, Metered(8), to_record),
+    function("Record.toDictionary", 1, Metered(4), |vm, args| {
+        from_entries(vm, record(args, 0)?.entries())
+    }),
+];
+
+#[inline]
+fn dictionary(args: &[Value], position: usize) -> Result<Dictionary, Fault> {
+    typed(args, position, &"Dictionary", Value::as_dictionary)
+}
+
+/// The dictionary and the key that are the first two inputs.
+#[inline]
+fn place(vm: &mut Machine, args: &[Value]) -> Result<(Dictionary, Value), Fault> {
+    let dictionary = dictionary(args, 0)?;
+    let key = typed(args, 1, &"Feature", |key| key.is_key().then_some(key))?;
+    if key.is_pointer() {
+        vm.pay(key_fuel(key))?;
+    }
+    Ok((dictionary, key))
+}
+
+fn get(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let (dictionary, key) = place(vm, args)?;
+    dictionary.get(key).ok_or_else(|| vm.kernel_error("dict", &args[..2]))
+}
+
+fn cond_get(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let (dictionary, key) = place(vm, args)?;
+    Ok(dictionary.get(key).unwrap_or(args[2]))
+}
+
+fn put(vm: &mut Machine, args: &[Value], item: Value) -> Outcome {
+    let (dictionary, key) = place(vm, args)?;
+    if dictionary.words_to_grow() > 0 && dictionary.get(key).is_none() {
+        reserve(vm, dictionary.words_to_grow())?;
+    }
+    dictionary.put(&mut vm.store, key, item);
+    Ok(Value::UNIT)
+}
+
+fn from_entries(vm: &mut Machine, entries: impl ExactSizeIterator<Item = Entry>) -> Outcome {
+    // The table, and the smaller ones that it outgrows.
+    reserve(vm, 4 * (2 * entries.len()).next_power_of_two())?;
+    let dictionary = vm.store.dictionary();
+    for (key, item) in entries {
+        vm.pay(4 + key_fuel(key))?;
+        dictionary.put(&mut vm.store, key, item);
+    }
+    Ok(dictionary.value())
+}
+
+fn entries(vm: &mut Machine, dictionary: Dictionary) -> Result<Vec<Entry>, Fault> {
+    reserve(vm, 4 * dictionary.count())?;
+    let mut entries: Vec<Entry> = dictionary.unordered_entries().collect();
+    sort_unordered(vm, &mut entries)?;
+    Ok(entries)
+}
+
+fn list(vm: &mut Machine, args: &[Value], part: fn(Entry) -> Value) -> Outcome {
+    let entries = entries(vm, dictionary(args, 0)?)?;
+    Ok(vm.store.list(entries.into_iter().map(part)))
+}
+
+/// A compact string is not a feature, so as a key it becomes an atom.
+fn to_record(vm: &mut Machine, args: &[Value]) -> Outcome {
+    literal(args, 0)?;
+    let mut entries = entries(vm, dictionary(args, 1)?)?;
+    reserve(vm, entries.iter().map(|(key, _)| 3 + key.words()).sum())?;
+    for (key, _) in &mut entries {
+        if let Some(text) = key.as_text() {
+            *key = vm.store.atom(text);
+        }
+    }
+    construct(vm, args, entries)
+}

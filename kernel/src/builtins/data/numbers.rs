@@ -1,0 +1,140 @@
+//! Arithmetic beyond the operators.
+
+use super::input::*;
+use crate::builtins::{function, test};
+use num_bigint::BigInt;
+use num_traits::{FromPrimitive, Signed, ToPrimitive};
+use ozk_store::Value;
+
+/// The most bits that a power may have. A larger one would take minutes, in one step.
+const LARGEST_POWER: f64 = (1u64 << 28) as f64;
+
+macro_rules! float_function {
+    ($name:literal, $price:literal, $function:expr) => {
+        function($name, 1, Fixed($price), |vm, args| {
+            let apply: fn(f64) -> f64 = $function;
+            Ok(vm.store.float(apply(float(args, 0)?)))
+        })
+    };
+}
+
+pub(super) const TABLE: &[Builtin] = &[
+    function("Number.abs", 1, Metered(0), abs),
+    function("Number.pow", 2, Metered(6), pow),
+    test("Int.isNat", 1, Metered(0), |vm, args| {
+        int_test(vm, args, |n| n >= 0, |n| !n.is_negative())
+    }),
+    test("Int.isOdd", 1, Metered(0), |vm, args| int_test(vm, args, |n| n & 1 == 1, |n| n.bit(0))),
+    test("Int.isEven", 1, Metered(0), |vm, args| int_test(vm, args, |n| n & 1 == 0, |n| !n.bit(0))),
+    function("Int.toFloat", 1, Metered(0), to_float),
+    function("Float.toInt", 1, Metered(1), to_int),
+    float_function!("Float.exp", 4, f64::exp),
+    float_function!("Float.log", 4, f64::ln),
+    float_function!("Float.sqrt", 1, f64::sqrt),
+    float_function!("Float.ceil", 1, f64::ceil),
+    float_function!("Float.floor", 1, f64::floor),
+    // Adding zero turns ~0.0 into 0.0, which is what Mozart gives for a small negative number.
+    float_function!("Float.round", 1, |x| x.round_ties_even() + 0.0),
+    float_function!("Float.sin", 6, f64::sin),
+    float_function!("Float.cos", 6, f64::cos),
+    float_function!("Float.tan", 6, f64::tan),
+    float_function!("Float.asin", 6, f64::asin),
+    float_function!("Float.acos", 6, f64::acos),
+    float_function!("Float.atan", 6, f64::atan),
+    float_function!("Float.sinh", 6, f64::sinh),
+    float_function!("Float.cosh", 6, f64::cosh),
+    float_function!("Float.tanh", 6, f64::tanh),
+    float_function!("Float.asinh", 8, f64::asinh),
+    float_function!("Float.acosh", 8, f64::acosh),
+    float_function!("Float.atanh", 8, f64::atanh),
+    function("Float.atan2", 2, Fixed(8), |vm, args| {
+        Ok(vm.store.float(float(args, 0)?.atan2(float(args, 1)?)))
+    }),
+    // The time of a remainder grows with the gap between the exponents.
+    function("Float.mod", 2, Fixed(30), |vm, args| {
+        Ok(vm.store.float(float(args, 0)? % float(args, 1)?))
+    }),
+];
+
+/// Any integer, copied out of the heap.
+fn big(
+    vm: &mut Machine,
+    args: &[Value],
+    position: usize,
+    expected: Expected,
+) -> Result<BigInt, Fault> {
+    let value = typed(args, position, expected, |value| value.is_int().then_some(value))?;
+    vm.pay(8)?;
+    reserve(vm, value.words())?;
+    Ok(value.as_big_int().unwrap_or_default())
+}
+
+fn int_test(
+    vm: &mut Machine,
+    args: &[Value],
+    of_small: impl Fn(i64) -> bool,
+    of_big: impl Fn(&BigInt) -> bool,
+) -> Outcome {
+    Ok(Value::bool(match need(args[0])?.as_small_int() {
+        Some(n) => of_small(n),
+        None => of_big(&big(vm, args, 0, &"Int")?),
+    }))
+}
+
+fn abs(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let number = need(args[0])?;
+    if let Some(n) = number.as_small_int() {
+        return Ok(vm.store.int(n.abs()));
+    }
+    if let Some(x) = number.as_float() {
+        return Ok(vm.store.float(x.abs()));
+    }
+    let n = big(vm, args, 0, &"Number")?;
+    Ok(if n.is_negative() { vm.store.big_int(&-n) } else { number })
+}
+
+fn pow(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let (base, exponent) = (need(args[0])?, need(args[1])?);
+    if let Some(base) = base.as_float() {
+        return Ok(vm.store.float(base.powf(float(args, 1)?)));
+    }
+    let small_exponent = exponent.as_small_int().and_then(|n| u32::try_from(n).ok());
+    if let Some(power) = base.as_small_int().zip(small_exponent).and_then(|(b, n)| b.checked_pow(n))
+    {
+        return Ok(vm.store.int(power));
+    }
+    let (base, exponent) = (big(vm, args, 0, &"Number")?, big(vm, args, 1, &"Int")?);
+    if exponent.is_negative() {
+        return Err(mistyped(1, &"non-negative Int"));
+    }
+    if base.bits() <= 1 {
+        return Ok(vm.store.big_int(&if exponent.bit(0) { base } else { base.abs() }));
+    }
+    let bits_each = base.magnitude().to_u64().map_or(base.bits() as f64, |n| (n as f64).log2());
+    let bits = bits_each * exponent.to_f64().unwrap_or(f64::INFINITY);
+    let words = bits / 64.0 + 1.0;
+    // The last squaring dominates, and Karatsuba's method bounds it. It needs scratch space too.
+    check_size(vm, (4.0 * words) as usize)?;
+    let exponent = exponent.to_u32().filter(|_| bits <= LARGEST_POWER);
+    let exponent = exponent.ok_or_else(|| too_large(vm, "value"))?;
+    vm.pay(words.powf(1.6) as u64)?;
+    Ok(vm.store.big_int(&base.pow(exponent)))
+}
+
+fn to_float(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let x = match need(args[0])?.as_small_int() {
+        Some(n) => n as f64,
+        None => big(vm, args, 0, &"Int")?.to_f64().unwrap_or(f64::NAN),
+    };
+    Ok(vm.store.float(x))
+}
+
+fn to_int(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let x = float(args, 0)?.round_ties_even();
+    if let Some(n) = x.to_i64() {
+        return Ok(vm.store.int(n));
+    }
+    vm.pay(20)?;
+    let n = BigInt::from_f64(x).ok_or(mistyped(0, &"finite Float"))?;
+    Ok(vm.store.big_int(&n))
+}

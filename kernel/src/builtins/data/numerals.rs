@@ -1,0 +1,105 @@
+//! Numbers to strings and back, in Oz's syntax.
+
+use super::input::*;
+use super::strings::{Str, make_string, string, virtual_string};
+use crate::builtins::{function, test};
+use crate::print::decimal_fuel;
+use num_bigint::BigInt;
+use ozk_store::Value;
+
+pub(super) const TABLE: &[Builtin] = &[
+    function("Int.toString", 1, Metered(10), |vm, args| {
+        typed(args, 0, &"Int", |value| value.is_int().then_some(()))?;
+        to_string(vm, args)
+    }),
+    function("Float.toString", 1, Metered(10), |vm, args| {
+        float(args, 0)?;
+        to_string(vm, args)
+    }),
+    function("String.toInt", 1, Metered(10), |vm, args| to_int(vm, args, string)),
+    function("String.toFloat", 1, Metered(10), |vm, args| to_float(vm, args, string)),
+    function("Text.toInt", 1, Metered(10), |vm, args| to_int(vm, args, signed)),
+    function("Text.toFloat", 1, Metered(10), |vm, args| to_float(vm, args, signed)),
+    test("String.isInt", 1, Metered(10), |vm, args| {
+        Ok(Value::bool(Numeral::scan(&string(vm, args, 0)?).is_some()))
+    }),
+    test("String.isFloat", 1, Metered(10), |vm, args| {
+        Ok(Value::bool(is_float(&string(vm, args, 0)?)))
+    }),
+];
+
+type Reader = fn(&mut Machine, &[Value], usize) -> Result<Str, Fault>;
+
+/// A virtual string writes a minus as `-`, and Oz's syntax as `~`.
+fn signed(vm: &mut Machine, args: &[Value], position: usize) -> Result<Str, Fault> {
+    Ok(Str::Owned(virtual_string(vm, args, position)?.replace('-', "~")))
+}
+
+fn to_string(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let text = signed(vm, args, 0)?;
+    make_string(vm, &text)
+}
+
+/// An integer's digits, checked and not yet converted.
+struct Numeral {
+    is_negative: bool,
+    radix: u32,
+    digits: String,
+}
+
+impl Numeral {
+    /// Like Mozart, this also lets a decimal have a `-`, and white space among the digits.
+    fn scan(text: &str) -> Option<Numeral> {
+        let is_space = |c: char| c.is_ascii_whitespace() || c == '\x0B';
+        let (has_tilde, text) = text.strip_prefix('~').map_or((false, text), |rest| (true, rest));
+        let (radix, text) = match text.as_bytes() {
+            [b'0', b'x' | b'X', ..] => (16, &text[2..]),
+            [b'0', b'b' | b'B', ..] => (2, &text[2..]),
+            [b'0', b'0'..=b'7', ..] => (8, text),
+            [b'0', _, ..] => return None,
+            _ => (10, text.trim_start_matches(is_space)),
+        };
+        let has_minus = radix == 10 && text.starts_with('-');
+        let text = &text[usize::from(has_minus)..];
+        let digits = text.replace(is_space, "");
+        let is_valid = text.starts_with(|c: char| c.is_digit(radix))
+            && digits.chars().all(|c| c.is_digit(radix));
+        is_valid.then_some(Numeral { is_negative: has_tilde != has_minus, radix, digits })
+    }
+}
+
+fn to_int(vm: &mut Machine, args: &[Value], read: Reader) -> Outcome {
+    let Some(Numeral { is_negative, radix, digits }) = Numeral::scan(&read(vm, args, 0)?) else {
+        return Err(vm.kernel_error("stringNoInt", args));
+    };
+    if let Ok(n) = i64::from_str_radix(&digits, radix) {
+        return Ok(vm.store.int(if is_negative { -n } else { n }));
+    }
+    let words = digits.len() / 16 + 1;
+    reserve(vm, words)?;
+    vm.pay(decimal_fuel(words))?;
+    let n = BigInt::parse_bytes(digits.as_bytes(), radix).unwrap_or_default();
+    Ok(vm.store.big_int(&if is_negative { -n } else { n }))
+}
+
+/// `[~]digits.[digits][(e|E)[~]digits]`
+fn is_float(text: &str) -> bool {
+    let are_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
+    let is_integer = |text: &str| {
+        let digits = text.strip_prefix('~').unwrap_or(text);
+        !digits.is_empty() && are_digits(digits)
+    };
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    is_integer(exponent)
+        && mantissa
+            .split_once('.')
+            .is_some_and(|(whole, part)| is_integer(whole) && are_digits(part))
+}
+
+fn to_float(vm: &mut Machine, args: &[Value], read: Reader) -> Outcome {
+    let text = read(vm, args, 0)?;
+    match text.replace('~', "-").parse() {
+        Ok(x) if is_float(&text) => Ok(vm.store.float(x)),
+        _ => Err(vm.kernel_error("stringNoFloat", args)),
+    }
+}

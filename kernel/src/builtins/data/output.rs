@@ -1,0 +1,144 @@
+//! Printing, and the rest of the module `System`.
+
+use super::input::*;
+use super::strings::{flatten_input, make_atom, make_string};
+use crate::builtins::{function, procedure, test};
+use crate::machine::Stream::{self, Error, Output};
+use crate::print::{Limits, Meter, Style, render};
+use ozk_store::{Kind, Value};
+
+const DEFAULT_EXTENT: usize = 1000;
+/// Where one value's text is cut. Sharing lets a small value print for ever.
+const LONGEST_TEXT: usize = 64 << 20;
+
+pub(super) const TABLE: &[Builtin] = &[
+    procedure("System.show", 1, Metered(20), |vm, args| show(vm, args, "\n")),
+    procedure("System.print", 1, Metered(20), |vm, args| show(vm, args, "")),
+    procedure("System.showInfo", 1, Metered(20), |vm, args| write(vm, args, Output, "\n")),
+    procedure("System.printInfo", 1, Metered(20), |vm, args| write(vm, args, Output, "")),
+    procedure("System.showError", 1, Metered(20), |vm, args| write(vm, args, Error, "\n")),
+    procedure("System.printError", 1, Metered(20), |vm, args| write(vm, args, Error, "")),
+    function("Value.toVirtualString", 3, Metered(20), |vm, args| {
+        let extent = |position| int(args, position).map(|n| usize::try_from(n).ok());
+        let text = value_text(vm, args[0], extent(1)?, extent(2)?)?;
+        make_string(vm, &text)
+    }),
+    function("System.printName", 1, Metered(4), print_name),
+    test("System.eq", 2, Metered(0), is_same_node),
+    function("System.nbSusps", 1, Metered(1), count_waiters),
+    procedure("System.gcDo", 0, Metered(255), collect),
+];
+
+/// Charges the kell for text that is being built outside its heap.
+pub(super) struct KellMeter<'a> {
+    vm: &'a mut Machine,
+    checked_bytes: usize,
+}
+
+impl KellMeter<'_> {
+    pub fn new(vm: &mut Machine) -> KellMeter<'_> {
+        KellMeter { vm, checked_bytes: 0 }
+    }
+}
+
+impl Meter for KellMeter<'_> {
+    type Refusal = Fault;
+
+    #[inline]
+    fn charge(&mut self, fuel: u64, bytes: usize) -> Result<(), Fault> {
+        if bytes > self.checked_bytes {
+            self.checked_bytes = bytes + 1024;
+            self.vm.check_room(bytes)?;
+        }
+        self.vm.pay(fuel)
+    }
+}
+
+/// One of the kell's own settings.
+fn setting(vm: &mut Machine, name: &str) -> Option<Value> {
+    vm.locals()?.get(vm.store.atom(name)).map(Value::resolve)
+}
+
+fn count_setting(vm: &mut Machine, name: &str) -> Option<usize> {
+    setting(vm, name)?.as_small_int()?.try_into().ok()
+}
+
+pub(super) fn float_digits(vm: &mut Machine) -> usize {
+    let digits = count_setting(vm, "print.floatPrecision");
+    digits.map_or(Style::default().float_digits, |digits| digits.clamp(1, 100))
+}
+
+/// The value as it prints, to the kell's own depth and width unless others are given.
+pub(crate) fn value_text(
+    vm: &mut Machine,
+    value: Value,
+    depth: Option<usize>,
+    width: Option<usize>,
+) -> Result<String, Fault> {
+    let limits = Limits {
+        depth: depth.or_else(|| count_setting(vm, "print.depth")).unwrap_or(DEFAULT_EXTENT),
+        width: width.or_else(|| count_setting(vm, "print.width")).unwrap_or(DEFAULT_EXTENT),
+        bytes: LONGEST_TEXT,
+    };
+    let verbose = setting(vm, "print.verbose") != Some(Value::FALSE);
+    let style = Style { float_digits: float_digits(vm), verbose };
+    let mut text = String::new();
+    render(value, limits, style, &mut KellMeter::new(vm), &mut text)?;
+    Ok(text)
+}
+
+fn show(vm: &mut Machine, args: &[Value], end: &str) -> Outcome {
+    let text = value_text(vm, args[0], None, None)?;
+    vm.write(Output, text + end)
+}
+
+fn write(vm: &mut Machine, args: &[Value], stream: Stream, end: &str) -> Outcome {
+    let mut text = String::new();
+    flatten_input(vm, args, 0, &mut text)?;
+    vm.write(stream, text + end)
+}
+
+fn print_name(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let value = args[0].resolve();
+    let name = match value.kind() {
+        Kind::Atom => Some(value),
+        Kind::Name | Kind::Class => value.slots().next_back(),
+        Kind::Bool | Kind::Unit => {
+            let text = value_text(vm, value, None, None)?;
+            return make_atom(vm, &text);
+        }
+        _ => {
+            return make_atom(
+                vm,
+                crate::code::describe_procedure(value).map_or("", |(name, _)| name),
+            );
+        }
+    };
+    Ok(name.map(Value::resolve).filter(|name| name.is_atom()).unwrap_or(Value::atom("")))
+}
+
+/// Atoms are not interned, and a procedure may have been copied, so those are compared as by `==`.
+fn is_same_node(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let (a, b) = (args[0].resolve(), args[1].resolve());
+    if a == b || !(a.is_literal() || a.kind().has_identity()) {
+        return Ok(Value::bool(a == b));
+    }
+    vm.pay(key_fuel(a).min(key_fuel(b)))?;
+    Ok(Value::bool(a.same_key(b)))
+}
+
+fn count_waiters(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let mut count = 0;
+    for entry in args[0].resolve().as_full_var().into_iter().flat_map(|var| var.on_bind()) {
+        vm.pay(1)?;
+        count += usize::from(entry.as_waiter().is_some());
+    }
+    Ok(Value::count(count))
+}
+
+/// A builtin cannot collect, so it makes a full collection due before the next instruction.
+fn collect(vm: &mut Machine, _: &[Value]) -> Outcome {
+    vm.pay(vm.memory() as u64 / 16)?;
+    vm.store.note_outside(1 << 40);
+    Ok(Value::UNIT)
+}

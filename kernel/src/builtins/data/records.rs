@@ -1,0 +1,220 @@
+//! Records and tuples.
+
+use super::input::*;
+use crate::builtins::{function, test};
+use ozk_store::{Layout, Record, Value};
+
+pub(super) const TABLE: &[Builtin] = &[
+    function("Record.label", 1, Fixed(0), |_, args| Ok(record(args, 0)?.label())),
+    function("Record.width", 1, Fixed(0), |_, args| Ok(Value::count(record(args, 0)?.width()))),
+    function("Record.arity", 1, Metered(1), |vm, args| list(vm, args, |(feature, _)| feature)),
+    function("Record.toList", 1, Metered(1), |vm, args| list(vm, args, |(_, field)| field)),
+    function("Record.toListInd", 1, Metered(1), |vm, args| {
+        pair_list(vm, record(args, 0)?.entries())
+    }),
+    test("Record.test", 4, Metered(8), matches_pattern),
+    function("Record.make", 2, Metered(8), make),
+    function("Record.fromPairs", 2, Metered(8), from_pairs),
+    function("Record.clone", 1, Metered(1), |vm, args| blank(vm, record(args, 0)?.layout())),
+    function("Record.adjoin", 2, Metered(8), |vm, args| {
+        let (old, new) = (record(args, 0)?, record(args, 1)?);
+        reserve(vm, 2 * new.width())?;
+        adjoin(vm, old, new.label(), new.entries().collect())
+    }),
+    function("Record.adjoinAt", 3, Metered(4), adjoin_at),
+    function("Record.adjoinList", 2, Metered(8), |vm, args| {
+        let (old, new) = (record(args, 0)?, pairs(vm, args, 1)?);
+        adjoin(vm, old, old.label(), new)
+    }),
+    function("Record.subtractList", 2, Metered(8), subtract),
+    function("Tuple.make", 2, Metered(1), |vm, args| {
+        blank(vm, Layout::tuple(literal(args, 0)?, natural(args, 1)?))
+    }),
+    function("Tuple.append", 2, Metered(4), append),
+    function("List.toTuple", 2, Metered(8), |vm, args| {
+        let label = literal(args, 0)?;
+        let fields = list_of(vm, args, 1, &"finite List", |item| Ok(Some(item)))?;
+        reserve(vm, fields.len())?;
+        Ok(vm.store.tuple(label, &fields))
+    }),
+];
+
+pub(super) type Entry = (Value, Value);
+
+fn feature(value: Value) -> Result<Option<Value>, Fault> {
+    Ok(Some(need(value)?).filter(|value| value.is_feature()))
+}
+
+fn features(vm: &mut Machine, args: &[Value], position: usize) -> Result<Vec<Value>, Fault> {
+    list_of(vm, args, position, &"finite list(Feature)", feature)
+}
+
+fn pairs(vm: &mut Machine, args: &[Value], position: usize) -> Result<Vec<Entry>, Fault> {
+    list_of(vm, args, position, &"finite list(Feature#Value)", |item| {
+        let Some([key, field]) = need(item)?.as_tuple("#") else { return Ok(None) };
+        Ok(feature(key)?.map(|feature| (feature, field)))
+    })
+}
+
+pub(super) fn tuple(args: &[Value], position: usize) -> Result<Record, Fault> {
+    typed(args, position, &"Tuple", |value| value.as_record().filter(|record| record.is_tuple()))
+}
+
+/// Pays for `passes` comparisons of each key.
+fn pay_for_keys(
+    vm: &mut Machine,
+    keys: impl Iterator<Item = Value>,
+    passes: u32,
+) -> Result<(), Fault> {
+    vm.pay(keys.map(|key| 1 + key_fuel(key)).sum::<u64>() * u64::from(passes))
+}
+
+/// The comparisons that a search among this many keys takes.
+fn depth(count: usize) -> u32 {
+    count.max(1).ilog2() + 1
+}
+
+/// Sorts by key. Entries with equal keys keep their order.
+fn sort(vm: &mut Machine, entries: &mut [Entry]) -> Result<(), Fault> {
+    pay_for_keys(vm, entries.iter().map(|entry| entry.0), 1)?;
+    if entries.is_sorted_by(|a, b| a.0.compare_keys(b.0).is_le()) {
+        return Ok(());
+    }
+    sort_unordered(vm, entries)
+}
+
+/// As [`sort`], at a price that does not reveal the order that the entries were in.
+pub(super) fn sort_unordered(vm: &mut Machine, entries: &mut [Entry]) -> Result<(), Fault> {
+    pay_for_keys(vm, entries.iter().map(|entry| entry.0), depth(entries.len()))?;
+    entries.sort_by(|a, b| a.0.compare_keys(b.0));
+    Ok(())
+}
+
+/// The entries are sorted, and their features distinct.
+fn build(vm: &mut Machine, label: Value, entries: &[Entry]) -> Outcome {
+    reserve(vm, 2 * entries.len())?;
+    let layout = vm.store.layout(label, entries.iter().map(|entry| entry.0));
+    Ok(vm.store.record_with(layout, |index| entries[index].1))
+}
+
+/// The record of these entries. `args` are its label and their source, for the error.
+pub(super) fn construct(vm: &mut Machine, args: &[Value], mut entries: Vec<Entry>) -> Outcome {
+    let label = literal(args, 0)?;
+    sort(vm, &mut entries)?;
+    if entries.windows(2).any(|pair| pair[0].0.same_key(pair[1].0)) {
+        return Err(vm.kernel_error("recordConstruction", args));
+    }
+    build(vm, label, &entries)
+}
+
+fn list(vm: &mut Machine, args: &[Value], part: fn(Entry) -> Value) -> Outcome {
+    let record = record(args, 0)?;
+    reserve(vm, 2 * record.width())?;
+    Ok(vm.store.list(record.entries().map(part)))
+}
+
+/// `[Key#Item ...]`
+pub(super) fn pair_list(
+    vm: &mut Machine,
+    entries: impl DoubleEndedIterator<Item = Entry> + ExactSizeIterator,
+) -> Outcome {
+    reserve(vm, 6 * entries.len())?;
+    Ok(entries.rfold(Value::NIL, |tail, (key, item)| {
+        let pair = vm.store.tuple(Value::HASH, &[key, item]);
+        vm.store.cons(pair, tail)
+    }))
+}
+
+/// Whether a value matches a pattern whose label or features are known only at run time.
+fn matches_pattern(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let (label, mut wanted, is_open) = (literal(args, 1)?, features(vm, args, 2)?, truth(args, 3)?);
+    let Some(subject) = need(args[0])?.as_record() else { return Ok(Value::FALSE) };
+    let passes = depth(wanted.len()) + depth(subject.width());
+    pay_for_keys(vm, wanted.iter().copied().chain([label]), passes)?;
+    wanted.sort_unstable_by(|a, b| a.compare_keys(*b));
+    if wanted.windows(2).any(|pair| pair[0].same_key(pair[1])) {
+        return Err(vm.kernel_error("recordPattern", &args[1..3]));
+    }
+    Ok(Value::bool(
+        label.same_key(subject.label())
+            && (is_open || wanted.len() == subject.width())
+            && wanted.iter().all(|feature| subject.get(*feature).is_some()),
+    ))
+}
+
+fn make(vm: &mut Machine, args: &[Value]) -> Outcome {
+    literal(args, 0)?;
+    let features = features(vm, args, 1)?;
+    reserve(vm, 3 * features.len())?;
+    let entries = features.into_iter().map(|feature| (feature, vm.store.new_var())).collect();
+    construct(vm, args, entries)
+}
+
+fn from_pairs(vm: &mut Machine, args: &[Value]) -> Outcome {
+    literal(args, 0)?;
+    let entries = pairs(vm, args, 1)?;
+    construct(vm, args, entries)
+}
+
+/// A record of fresh variables.
+fn blank(vm: &mut Machine, layout: Layout) -> Outcome {
+    // The collector makes each variable that is still unbound four words.
+    reserve(vm, layout.width().saturating_mul(5))?;
+    let fields: Vec<Value> = (0..layout.width()).map(|_| vm.store.new_var()).collect();
+    Ok(vm.store.record_with(layout, |index| fields[index]))
+}
+
+/// Of the entries with one feature, the last wins.
+fn adjoin(vm: &mut Machine, old: Record, label: Value, mut new: Vec<Entry>) -> Outcome {
+    sort(vm, &mut new)?;
+    reserve(vm, 2 * (old.width() + new.len()))?;
+    pay_for_keys(vm, old.entries().map(|entry| entry.0), 2)?;
+    let mut entries: Vec<Entry> = Vec::with_capacity(old.width() + new.len());
+    let mut earlier = old.entries().peekable();
+    for entry in new {
+        while let Some(before) = earlier.next_if(|before| before.0.compare_keys(entry.0).is_le()) {
+            entries.push(before);
+        }
+        entries.pop_if(|last| last.0.same_key(entry.0));
+        entries.push(entry);
+    }
+    entries.extend(earlier);
+    build(vm, label, &entries)
+}
+
+fn adjoin_at(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let old = record(args, 0)?;
+    let feature = feature(args[1])?.ok_or(mistyped(1, &"Feature"))?;
+    vm.pay(key_fuel(feature) * u64::from(depth(old.width())))?;
+    let Some(changed) = old.layout().position(feature) else {
+        return adjoin(vm, old, old.label(), vec![(feature, args[2])]);
+    };
+    reserve(vm, old.width())?;
+    let field = |index| if index == changed { args[2] } else { old.field(index) };
+    Ok(vm.store.record_with(old.layout(), field))
+}
+
+fn subtract(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let (old, unwanted) = (record(args, 0)?, features(vm, args, 1)?);
+    reserve(vm, 3 * old.width())?;
+    pay_for_keys(vm, unwanted.iter().copied(), depth(old.width()))?;
+    let mut is_kept = vec![true; old.width()];
+    for index in unwanted.into_iter().filter_map(|feature| old.layout().position(feature)) {
+        is_kept[index] = false;
+    }
+    let kept = old.entries().zip(is_kept).filter_map(|(entry, is_kept)| is_kept.then_some(entry));
+    let entries: Vec<Entry> = kept.collect();
+    pay_for_keys(vm, entries.iter().map(|entry| entry.0), 1)?;
+    build(vm, old.label(), &entries)
+}
+
+fn append(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let (front, back) = (tuple(args, 0)?, tuple(args, 1)?);
+    let width = front.width() + back.width();
+    reserve(vm, width)?;
+    Ok(vm.store.record_with(Layout::tuple(back.label(), width), |index| {
+        index
+            .checked_sub(front.width())
+            .map_or_else(|| front.field(index), |index| back.field(index))
+    }))
+}

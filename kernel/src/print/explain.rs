@@ -1,0 +1,216 @@
+//! What to tell a person about an uncaught exception.
+
+use super::{Allowance, FLOAT_DIGITS, Limits, flatten, show_plain};
+use ozk_store::{Kind, Record, Value};
+
+/// For a value within a sentence.
+const BRIEF: Limits = Limits { depth: 4, width: 8, bytes: 160 };
+/// For an exception that is shown as it is.
+const WHOLE: Limits = Limits { depth: 8, width: 20, bytes: 1000 };
+const LONGEST_TEXT: usize = 1000;
+
+/// A message of a line or a few, of bounded size, without a final newline.
+pub fn explain(exception: Value) -> String {
+    let exception = exception.resolve();
+    designed(exception).unwrap_or_else(|| show_plain(without_debug(exception), WHOLE))
+}
+
+fn designed(exception: Value) -> Option<String> {
+    let record = exception.as_record()?;
+    let class = record.label().as_atom()?;
+    if &*class == "failure" {
+        return Some(failure(record));
+    }
+    if !matches!(&*class, "error" | "system") {
+        return None;
+    }
+    let dispatch = record.get(Value::small(1))?.resolve().as_record()?;
+    if dispatch.width() > 8 {
+        return None;
+    }
+    let fields: Vec<Value> = dispatch.fields().map(Value::resolve).collect();
+    let kind = fields.first().and_then(|kind| kind.as_atom());
+    let (kind, rest) = (kind.as_deref().unwrap_or(""), fields.get(1..).unwrap_or(&[]));
+    match (&*dispatch.label().as_atom()?, &fields[..]) {
+        ("kernel", _) => kernel(kind, rest, record),
+        ("object", _) => object(kind, rest),
+        ("permission", &[what]) => Some(format!(
+            "permission denied: {}\nThe host has not granted it, or a kell on the way has not opened its gate.",
+            words(what)
+        )),
+        ("os", &[_, call, _, reason]) => Some(format!("{} failed: {}", words(call), words(reason))),
+        _ => None,
+    }
+}
+
+/// `error(E debug:...)` adds nothing to `E` but noise, unless it has other fields.
+fn without_debug(exception: Value) -> Value {
+    exception
+        .as_record()
+        .filter(|record| record.label().is_atom_named("error") && record.width() == 2)
+        .filter(|record| record.get_named("debug").is_some())
+        .and_then(|record| record.get(Value::small(1)))
+        .unwrap_or(exception)
+}
+
+fn debug(exception: Record, feature: &str) -> Option<Value> {
+    let debug = exception.get_named("debug")?.resolve().as_record()?;
+    debug.get_named(feature).map(Value::resolve)
+}
+
+fn failure(exception: Record) -> String {
+    let info = debug(exception, "info").and_then(Value::as_cons).map(|(info, _)| info.resolve());
+    match info.and_then(|info| info.as_tuple("eq")) {
+        Some([a, b]) => format!("failure: cannot unify {} with {}", brief(a), brief(b)),
+        None => "failure".into(),
+    }
+}
+
+fn kernel(kind: &str, fields: &[Value], exception: Record) -> Option<String> {
+    Some(match (kind, fields) {
+        ("type", &[operation, arguments, expected, position, comment]) => {
+            type_error(operation, arguments, expected, position, comment)
+        }
+        ("div0", &[n]) => format!("division by zero: {} div 0", brief(n)),
+        ("mod0", &[n]) => format!("division by zero: {} mod 0", brief(n)),
+        ("." | "array" | "dict", &[subject, feature]) => missing(subject, feature),
+        ("noElse", &[.., subject]) if fields.len() != 2 => {
+            format!("no pattern matches {}, and the case has no else", brief(subject))
+        }
+        ("noElse", _) => "no branch applies, and there is no else".into(),
+        ("boolCaseType", &[.., subject]) if fields.len() != 2 => {
+            format!("a condition must be true or false, but is {}", brief(subject))
+        }
+        ("boolCaseType", _) => "a condition is neither true nor false".into(),
+        ("arity", &[procedure, arguments]) => wrong_arity(procedure, arguments),
+        ("apply", &[callee, arguments]) => format!(
+            "{} is called, but is neither a procedure nor an object\nThe arguments are {}.",
+            brief(callee),
+            brief(arguments)
+        ),
+        ("access", &[operation, target]) => format!(
+            "{} may not be applied to {} here\nA kell may act only on its own threads and its own children.",
+            words(operation),
+            brief(target)
+        ),
+        ("notStrict", &[operation, value]) => {
+            let path =
+                debug(exception, "path").map(|path| format!("\nThe state is at {}", words(path)));
+            format!(
+                "{}: {} holds state, which cannot cross a kell's boundary{}",
+                words(operation),
+                brief(value),
+                path.unwrap_or_default()
+            )
+        }
+        ("image", &[reason]) => format!("the image cannot be read: {}", words(reason)),
+        ("stringNoInt", &[text]) => format!("\"{}\" is not an integer", words(text)),
+        ("stringNoFloat", &[text]) => format!("\"{}\" is not a float", words(text)),
+        ("recordConstruction", &[label, pairs]) => {
+            format!("the record {} has a feature twice, in {}", brief(label), brief(pairs))
+        }
+        ("tooLarge", &[what]) => format!("the {} would be too large", words(what)),
+        ("terminate", _) => "the thread was terminated".into(),
+        _ => return None,
+    })
+}
+
+fn object(kind: &str, fields: &[Value]) -> Option<String> {
+    Some(match (kind, fields) {
+        ("lookup", &[class, message]) => {
+            let label = message.as_record().map_or(message, Record::label);
+            format!(
+                "{} has no method {}\nThe message is {}.",
+                brief(class),
+                brief(label),
+                brief(message)
+            )
+        }
+        ("arityMismatch", &[message, object]) => format!(
+            "the message {} does not fit the head of that method of {}",
+            brief(message),
+            brief(object)
+        ),
+        ("@" | "<-" | "ooExch", &[object, attribute, ..]) => {
+            format!("{} has no attribute {}", brief(object), brief(attribute))
+        }
+        ("locking", &[object]) => {
+            format!("{} has no lock: its class lacks `prop locking`", brief(object))
+        }
+        _ => return None,
+    })
+}
+
+fn type_error(
+    operation: Value,
+    arguments: Value,
+    expected: Value,
+    position: Value,
+    comment: Value,
+) -> String {
+    let mut message = String::from("type error");
+    if operation != Value::UNIT {
+        message += &format!(" in {}", words(operation));
+    }
+    message += &format!(": expected {}", words(expected));
+    let position = position.as_small_int().and_then(|position| usize::try_from(position).ok());
+    let culprit = position.and_then(|position| elements(arguments).nth(position.checked_sub(1)?));
+    if let (Some(position), Some(culprit)) = (position, culprit) {
+        message += &format!(" as argument {position}, but found {}", brief(culprit));
+    }
+    if elements(arguments).count() > usize::from(culprit.is_some()) {
+        message += &format!("\nThe arguments are {}.", brief(arguments));
+    }
+    if comment != Value::NIL && comment != Value::UNIT && comment != Value::atom("") {
+        message += &format!("\n{}", words(comment));
+    }
+    message
+}
+
+fn missing(subject: Value, feature: Value) -> String {
+    let feature = brief(feature);
+    match subject.kind() {
+        Kind::Dictionary => format!("the dictionary has no key {feature}"),
+        Kind::Array => {
+            let low = subject.try_slot(0).and_then(Value::as_small_int).unwrap_or(0);
+            let high = low + subject.slot_count() as i64 - 2;
+            format!("the index {feature} is outside the array's bounds, {low}..{high}")
+        }
+        _ => format!("{} has no feature {feature}", brief(subject)),
+    }
+}
+
+fn wrong_arity(procedure: Value, arguments: Value) -> String {
+    let given = elements(arguments).count();
+    let wanted = crate::code::describe_procedure(procedure).map_or(1, |(_, arity)| arity);
+    let plural = if wanted == 1 { "" } else { "s" };
+    let hint = match () {
+        () if wanted == given + 1 => {
+            "\nA function's result counts as its last argument: is it unused here?"
+        }
+        () if wanted + 1 == given => {
+            "\nA call in an expression passes the result as one more argument."
+        }
+        () => "",
+    };
+    format!("{} takes {wanted} argument{plural}, but is given {given}{hint}", brief(procedure))
+}
+
+/// The first elements of what may be a cyclic list.
+fn elements(list: Value) -> impl Iterator<Item = Value> {
+    let cells = std::iter::successors(list.as_cons(), |(_, tail)| tail.resolve().as_cons());
+    cells.map(|(head, _)| head).take(100_000)
+}
+
+fn brief(value: Value) -> String {
+    show_plain(value, BRIEF)
+}
+
+/// The text of a short virtual string, or else the value as it prints.
+fn words(value: Value) -> String {
+    let mut text = String::new();
+    match flatten(value, FLOAT_DIGITS, &mut Allowance(4 * LONGEST_TEXT as u64), &mut text) {
+        Ok(()) if text.len() <= LONGEST_TEXT => text,
+        _ => brief(value),
+    }
+}

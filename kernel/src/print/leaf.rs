@@ -1,0 +1,137 @@
+//! How a value without fields prints.
+
+use super::Style;
+use super::number::{decimal_fuel, decimal_length, float_text, int_text};
+use crate::builtins::Bits;
+use ozk_store::{Kind, Sort, Value};
+use std::fmt::Write;
+
+/// Sorted, for a binary search.
+const KEYWORDS: [&str; 50] = [
+    "andthen", "at", "attr", "case", "catch", "choice", "class", "cond", "declare", "define",
+    "dis", "div", "do", "else", "elsecase", "elseif", "elseof", "end", "export", "fail", "false",
+    "feat", "finally", "for", "from", "fun", "functor", "if", "import", "in", "local", "lock",
+    "meth", "mod", "not", "of", "or", "orelse", "prepare", "proc", "prop", "raise", "require",
+    "self", "skip", "then", "thread", "true", "try", "unit",
+];
+
+/// The slot of a class that holds the name it prints with.
+const CLASS_NAME: usize = 4;
+
+/// The fuel to print this leaf, if its text is cut after `room` bytes, and a bound on that text.
+pub(super) fn cost(leaf: Value, room: usize) -> (u64, usize) {
+    let escaped = |length: usize| (4 + length.min(room) as u64, 4 * length.min(room) + 32);
+    match leaf.kind() {
+        Kind::Int => (8, 21),
+        Kind::BigInt => (decimal_fuel(leaf.words()), decimal_length(leaf)),
+        Kind::Float => (80, 32),
+        Kind::BitString => escaped(Bits::of(leaf).map_or(0, |bits| bits.width())),
+        Kind::Atom | Kind::Text | Kind::ByteString => escaped(8 * leaf.words().max(1)),
+        _ => (16, 32),
+    }
+}
+
+/// Appends the leaf's text. Only the first `room` bytes of it need be right.
+pub(super) fn write(out: &mut String, leaf: Value, style: Style, room: usize) {
+    match leaf.kind() {
+        Kind::Int | Kind::BigInt => out.push_str(&int_text(leaf, '~')),
+        Kind::Float => {
+            out.push_str(&float_text(leaf.as_float().unwrap_or(0.0), style.float_digits, '~'))
+        }
+        Kind::Atom => write_atom(out, leaf.as_atom().as_deref().map_or("", |text| cut(text, room))),
+        Kind::Text => write_quoted(out, cut(leaf.as_text().unwrap_or(""), room), '"'),
+        Kind::ByteString => write_bytes(out, leaf.as_byte_string().unwrap_or(&[]), room),
+        Kind::BitString => {
+            out.push_str("<BitString \"");
+            if let Some(bits) = Bits::of(leaf) {
+                out.extend(bits.iter().take(room).map(|set| if set { '1' } else { '0' }));
+            }
+            out.push_str("\">");
+        }
+        Kind::Name => match leaf.as_name().map(|(_, sort)| sort) {
+            Some(Sort::Gate | Sort::HostGate) => out.push_str("<Gate>"),
+            Some(Sort::Kell) => out.push_str("<Kell>"),
+            Some(Sort::Thread) => out.push_str("<Thread>"),
+            _ => write_named(out, 'N', leaf.try_slot(0), room),
+        },
+        Kind::Procedure => {
+            let (name, arity) = crate::code::describe_procedure(leaf).unwrap_or(("", 0));
+            let space = if name.is_empty() { "" } else { " " };
+            let _ = write!(out, "<P/{arity}{space}{}>", cut(name, room));
+        }
+        Kind::Class => write_named(out, 'C', leaf.try_slot(CLASS_NAME), room),
+        Kind::Object => {
+            let class = leaf.try_slot(0).map(Value::resolve).filter(|class| class.is(Kind::Class));
+            write_named(out, 'O', class.and_then(|class| class.try_slot(CLASS_NAME)), room)
+        }
+        Kind::Var | Kind::Failed if !style.verbose => out.push('_'),
+        Kind::Var => out.push_str(variable_text(leaf)),
+        Kind::Bool => out.push_str(if leaf == Value::TRUE { "true" } else { "false" }),
+        Kind::Unit => out.push_str("unit"),
+        kind => {
+            let _ = write!(out, "<{kind:?}>");
+        }
+    }
+}
+
+fn cut(text: &str, room: usize) -> &str {
+    &text[..text.ceil_char_boundary(room)]
+}
+
+/// Mozart's words. A variable that nothing has touched is "optimized", whichever form it has here.
+fn variable_text(var: Value) -> &'static str {
+    let Some(var) = var.as_full_var() else { return "_<optimized>" };
+    match (var.is_read_only(), var.is_needed()) {
+        (true, true) => "_<readonly needed>",
+        (true, false) => "_<readonly>",
+        (false, true) => "_<simple needed>",
+        (false, false) if var.on_need().chain(var.on_bind()).next().is_some() => "_<simple>",
+        (false, false) => "_<optimized>",
+    }
+}
+
+fn write_named(out: &mut String, letter: char, name: Option<Value>, room: usize) {
+    let _ = match name.and_then(|name| name.resolve().as_atom()).as_deref() {
+        None | Some("" | "_") => write!(out, "<{letter}>"),
+        Some(name) => write!(out, "<{letter}: {}>", cut(name, room)),
+    };
+}
+
+fn write_atom(out: &mut String, text: &str) {
+    let is_bare = text.starts_with(|c: char| c.is_ascii_lowercase())
+        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        && KEYWORDS.binary_search(&text).is_err();
+    if is_bare { out.push_str(text) } else { write_quoted(out, text, '\'') }
+}
+
+fn write_quoted(out: &mut String, text: &str, quote: char) {
+    out.push(quote);
+    for c in text.chars() {
+        match c {
+            '\x07'..='\r' => out.extend(['\\', char::from(b"abtnvfr"[c as usize - 7])]),
+            _ if c == quote || c == '\\' => out.extend(['\\', c]),
+            _ if c.is_control() => write_octal(out, c as u8),
+            _ => out.push(c),
+        }
+    }
+    out.push(quote);
+}
+
+fn write_bytes(out: &mut String, bytes: &[u8], room: usize) {
+    out.push_str("<ByteString \"");
+    for &byte in bytes.iter().take(room) {
+        match byte {
+            b' '..=b'~' => out.push(byte.into()),
+            b'\n' => out.push_str("\\n"),
+            b'\t' => out.push_str("\\t"),
+            b'\r' => out.push_str("\\r"),
+            _ => write_octal(out, byte),
+        }
+    }
+    out.push_str("\">");
+}
+
+fn write_octal(out: &mut String, byte: u8) {
+    out.push('\\');
+    out.extend([byte >> 6, byte >> 3 & 7, byte & 7].map(|digit| char::from(b'0' + digit)));
+}

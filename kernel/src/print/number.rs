@@ -1,0 +1,77 @@
+//! Numbers as text.
+
+use ozk_store::Value;
+
+/// Mozart prints five significant digits.
+pub const FLOAT_DIGITS: usize = 5;
+
+/// The fuel to convert an integer of this many words to or from decimal.
+pub fn decimal_fuel(words: usize) -> u64 {
+    let words = words as u64;
+    words.saturating_mul(32 + words / 4)
+}
+
+/// An upper bound on the length of an integer's text.
+pub(super) fn decimal_length(int: Value) -> usize {
+    20 * int.words().max(1) + 1
+}
+
+pub(super) fn int_text(int: Value, minus: char) -> String {
+    let text = match int.as_small_int() {
+        Some(n) => n.to_string(),
+        None => int.as_big_int().unwrap_or_default().to_string(),
+    };
+    with_minus(text, minus)
+}
+
+/// C's `%.{digits}g`, in Oz's syntax: there is always a fraction, and never a `+`.
+pub fn float_text(x: f64, digits: usize, minus: char) -> String {
+    if x.is_nan() {
+        return "nan".into();
+    }
+    if x.is_infinite() {
+        return with_minus(x.to_string(), minus);
+    }
+    let decimals = digits.max(1) - 1;
+    let scientific = format!("{x:.decimals$e}");
+    let (mantissa, exponent) = scientific.split_once('e').expect("the format has an exponent");
+    let exponent: i64 = exponent.parse().expect("an exponent is an integer");
+    let text = if exponent < -4 || exponent > decimals as i64 {
+        let sign = if exponent < 0 { "-" } else { "" };
+        format!("{}e{sign}{:02}", with_shortest_fraction(mantissa), exponent.abs())
+    } else {
+        with_shortest_fraction(&format!("{x:.*}", (decimals as i64 - exponent) as usize))
+    };
+    with_minus(text, minus)
+}
+
+fn with_shortest_fraction(number: &str) -> String {
+    let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
+    format!("{whole}.{:0<1}", fraction.trim_end_matches('0'))
+}
+
+fn with_minus(text: String, minus: char) -> String {
+    if minus != '-' && text.contains('-') { text.replace('-', &minus.to_string()) } else { text }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::float_text;
+
+    #[test]
+    fn floats_round_to_five_digits_and_keep_a_fraction() {
+        for (x, text) in [
+            (0.0, "0.0"),
+            (-0.0, "~0.0"),
+            (1.23456789, "1.2346"),
+            (99999.0, "99999.0"),
+            (99999.5, "1.0e05"),
+            (0.0001, "0.0001"),
+            (-0.00001234, "~1.234e~05"),
+            (1.5e300, "1.5e300"),
+            (f64::NEG_INFINITY, "~inf"),
+        ] {
+            assert_eq!(float_text(x, 5, '~'), text);
+        }
+    }
+}

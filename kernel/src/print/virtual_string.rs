@@ -1,0 +1,157 @@
+//! Flattening virtual strings.
+
+use super::Meter;
+use super::number::{decimal_fuel, decimal_length, float_text, int_text};
+use ozk_store::{Kind, Value};
+
+/// The most parts and bytes that one virtual string may have. Sharing lets a small value
+/// stand for any amount of text, and a trusted program has no meter that would stop it.
+const LARGEST: usize = 1 << 30;
+
+#[derive(Debug, Clone, Copy)]
+pub enum NotText<R> {
+    /// This part is an unbound variable or a failed value.
+    Undetermined(Value),
+    /// It is not a virtual string. A cyclic value never is.
+    Invalid,
+    TooLarge,
+    Refused(R),
+}
+
+/// Where the text goes.
+pub trait Sink {
+    fn text(&mut self, text: &str);
+    fn bytes(&mut self, bytes: &[u8]);
+}
+
+/// Each byte of a byte string is the character with that code.
+impl Sink for String {
+    fn text(&mut self, text: &str) {
+        self.push_str(text);
+    }
+
+    fn bytes(&mut self, bytes: &[u8]) {
+        self.extend(bytes.iter().copied().map(char::from));
+    }
+}
+
+/// Characters are in UTF-8, and byte strings stay as they are: the form for files and sockets.
+impl Sink for Vec<u8> {
+    fn text(&mut self, text: &str) {
+        self.extend_from_slice(text.as_bytes());
+    }
+
+    fn bytes(&mut self, bytes: &[u8]) {
+        self.extend_from_slice(bytes);
+    }
+}
+
+/// Only checks.
+impl Sink for () {
+    fn text(&mut self, _: &str) {}
+
+    fn bytes(&mut self, _: &[u8]) {}
+}
+
+struct Flattener<'a, M, S> {
+    meter: &'a mut M,
+    sink: &'a mut S,
+    float_digits: usize,
+    size: usize,
+}
+
+/// Writes the text of a virtual string to `sink`.
+pub fn flatten<M: Meter>(
+    value: Value,
+    float_digits: usize,
+    meter: &mut M,
+    sink: &mut impl Sink,
+) -> Result<(), NotText<M::Refusal>> {
+    let mut flattener = Flattener { meter, sink, float_digits, size: 0 };
+    // The `#` tuples that enclose `part`, each with its next slot.
+    let mut path: Vec<(Value, usize)> = Vec::new();
+    let mut part = value.resolve();
+    loop {
+        if part.is_boxed_tuple() && part.slot(0) == Value::HASH {
+            // A path into a cycle repeats, so sooner or later its end is also its middle.
+            if path.get(path.len() / 2).is_some_and(|&(middle, _)| middle == part) {
+                return Err(NotText::Invalid);
+            }
+            flattener.charge(2, 1)?;
+            path.push((part, 1));
+        } else {
+            flattener.leaf(part)?;
+        }
+        part = loop {
+            let Some((tuple, next)) = path.last_mut() else { return Ok(()) };
+            if let Some(field) = tuple.try_slot(*next) {
+                *next += 1;
+                break field.resolve();
+            }
+            path.pop();
+        };
+    }
+}
+
+fn unexpected<R>(part: Value) -> NotText<R> {
+    if part.is_var() || part.is(Kind::Failed) {
+        NotText::Undetermined(part)
+    } else {
+        NotText::Invalid
+    }
+}
+
+impl<M: Meter, S: Sink> Flattener<'_, M, S> {
+    fn charge(&mut self, fuel: u64, bytes: usize) -> Result<(), NotText<M::Refusal>> {
+        self.size += bytes;
+        self.meter.charge(fuel, self.size).map_err(NotText::Refused)?;
+        if self.size > LARGEST { Err(NotText::TooLarge) } else { Ok(()) }
+    }
+
+    fn text(&mut self, text: &str) -> Result<(), NotText<M::Refusal>> {
+        self.charge(2 + text.len() as u64 / 16, text.len().max(1))?;
+        self.sink.text(text);
+        Ok(())
+    }
+
+    fn leaf(&mut self, part: Value) -> Result<(), NotText<M::Refusal>> {
+        if part == Value::NIL || part == Value::HASH {
+            self.text("")
+        } else if part.is_cons() {
+            self.string(part)
+        } else if let Some(text) = part.as_atom().as_deref().or(part.as_text()) {
+            self.text(text)
+        } else if let Some(bytes) = part.as_byte_string() {
+            self.charge(2 + bytes.len() as u64 / 4, bytes.len().max(1))?;
+            self.sink.bytes(bytes);
+            Ok(())
+        } else if let Some(x) = part.as_float() {
+            self.charge(80, 0)?;
+            self.text(&float_text(x, self.float_digits, '-'))
+        } else if part.is_int() {
+            let (fuel, bytes) = (8 + decimal_fuel(part.words()), self.size + decimal_length(part));
+            self.meter.charge(fuel, bytes).map_err(NotText::Refused)?;
+            self.text(&int_text(part, '-'))
+        } else {
+            Err(unexpected(part))
+        }
+    }
+
+    fn string(&mut self, list: Value) -> Result<(), NotText<M::Refusal>> {
+        let (mut rest, mut landmark, mut length) = (list, list, 0usize);
+        while let Some((head, tail)) = rest.as_cons() {
+            let head = head.resolve();
+            let code = head.as_small_int().and_then(|code| u32::try_from(code).ok());
+            let c = code.and_then(char::from_u32).ok_or_else(|| unexpected(head))?;
+            self.text(c.encode_utf8(&mut [0; 4]))?;
+            (rest, length) = (tail.resolve(), length + 1);
+            if rest == landmark {
+                return Err(NotText::Invalid);
+            }
+            if length.is_power_of_two() {
+                landmark = rest;
+            }
+        }
+        if rest == Value::NIL { Ok(()) } else { Err(unexpected(rest)) }
+    }
+}

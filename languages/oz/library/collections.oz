@@ -1,0 +1,25 @@
+%% Arrays and dictionaries.
+local
+   Array = array(is:`Array.is` new:`Array.new` get:`Array.get` put:`Array.put` low:`Array.low`
+                 high:`Array.high` clone:`Array.clone` toRecord:`Array.toRecord`
+                 exchange:`Array.exchange`)
+
+   Dictionary = dictionary(is:`Dictionary.is` new:`Dictionary.new` get:`Dictionary.get`
+                           condGet:`Dictionary.condGet` put:`Dictionary.put`
+                           member:`Dictionary.member` remove:`Dictionary.remove`
+                           removeAll:`Dictionary.removeAll` isEmpty:`Dictionary.isEmpty`
+                           keys:`Dictionary.keys` items:`Dictionary.items`
+                           entries:`Dictionary.entries` clone:`Dictionary.clone`
+                           toRecord:`Dictionary.toRecord` exchange:`Dictionary.exchange`
+                           condExchange:`Dictionary.condExchange`)
+in
+   'export'('Array': Array
+            'IsArray': `Array.is`
+            'NewArray': `Array.new`
+            'Get': `Array.get`
+            'Put': `Array.put`
+
+            'Dictionary': Dictionary
+            'IsDictionary': `Dictionary.is`
+            'NewDictionary': `Dictionary.new`)
+end

@@ -1,0 +1,93 @@
+%% Characters, and the four kinds of string.
+local
+   fun {IsString X}
+      case X of C|Rest then {`Char.is` C} andthen {IsString Rest} [] nil then true else false end
+   end
+
+   proc {Token S Separator ?First ?Rest}
+      case S
+      of C|Tail then
+         if C == Separator then First = nil Rest = Tail
+         else More in
+            First = C|More
+            {Token Tail Separator More Rest}
+         end
+      [] nil then First = nil Rest = nil
+      end
+   end
+
+   fun {Tokens S Separator}
+      case S
+      of nil then nil
+      else Rest in {Token S Separator $ Rest}|{Tokens Rest Separator}
+      end
+   end
+
+   fun {ChangeSign V Sign}
+      if {`Number.is` V} then
+         case {`VirtualString.toString` V}
+         of Digits andthen {Member &- Digits} then
+            {List.toTuple '#' {Map Digits fun {$ C} if C == &- then Sign else [C] end end}}
+         else V
+         end
+      elseif {`Tuple.is` V} andthen {`Record.label` V} == '#' then
+         {Record.map V fun {$ Part} {ChangeSign Part Sign} end}
+      else V
+      end
+   end
+
+   fun {Join Parts Separator}
+      case Parts
+      of First|Rest then
+         {`Text.make` First#{List.toTuple '#' {Map Rest fun {$ Part} Separator#Part end}}}
+      [] nil then {`Text.make` nil}
+      end
+   end
+
+   Char = char(is:`Char.is` isLower:`Char.isLower` isUpper:`Char.isUpper` isAlpha:`Char.isAlpha`
+               isDigit:`Char.isDigit` isXDigit:`Char.isXDigit` isAlNum:`Char.isAlNum`
+               isSpace:`Char.isSpace` isPunct:`Char.isPunct` isGraph:`Char.isGraph`
+               isPrint:`Char.isPrint` isCntrl:`Char.isCntrl` type:`Char.type`
+               toLower:`Char.toLower` toUpper:`Char.toUpper` toAtom:`Char.toAtom`)
+
+   String = string(isAtom:`String.isAtom` toAtom:`String.toAtom` isInt:`String.isInt`
+                   toInt:`String.toInt` isFloat:`String.isFloat` toFloat:`String.toFloat`
+                   is:IsString token:Token tokens:Tokens)
+
+   VirtualString = virtualString(is:`VirtualString.is` length:`VirtualString.length`
+                                 toString:`VirtualString.toString` toAtom:`VirtualString.toAtom`
+                                 toByteString:`ByteString.make` changeSign:ChangeSign)
+
+   ByteString = byteString(is:`ByteString.is` make:`ByteString.make` length:`ByteString.length`
+                           get:`ByteString.get` append:`ByteString.append`
+                           slice:`ByteString.slice` strchr:`ByteString.strchr`
+                           cmp:`ByteString.cmp` toString:`ByteString.toString`
+                           toStringWithTail:`ByteString.toStringWithTail`
+                           width:`ByteString.length`)
+
+   Text = text(is:`Text.is` make:`Text.make` length:`Text.length` get:`Text.get`
+               slice:`Text.slice` append:`Text.append` find:`Text.find` contains:`Text.contains`
+               startsWith:`Text.startsWith` endsWith:`Text.endsWith` compare:`Text.compare`
+               split:`Text.split` replace:`Text.replace` trim:`Text.trim` toLower:`Text.toLower`
+               toUpper:`Text.toUpper` toBytes:`Text.toBytes` fromBytes:`Text.fromBytes`
+               join:Join toString:`VirtualString.toString` toAtom:`VirtualString.toAtom`
+               toInt:`Text.toInt` toFloat:`Text.toFloat`)
+in
+   'export'('Char': Char
+            'IsChar': `Char.is`
+
+            'String': String
+            'IsString': IsString
+            'StringToAtom': `String.toAtom`
+            'StringToInt': `String.toInt`
+            'StringToFloat': `String.toFloat`
+
+            'VirtualString': VirtualString
+            'IsVirtualString': `VirtualString.is`
+
+            'ByteString': ByteString
+            'IsByteString': `ByteString.is`
+
+            'Text': Text
+            'IsText': `Text.is`)
+end

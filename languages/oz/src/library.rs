@@ -1,0 +1,25 @@
+//! The base environment, written in Oz.
+
+macro_rules! files {
+    ($($folder:literal / $name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../", $folder, "/", $name)))),*]
+    };
+}
+
+/// Each file's name and source, in load order. A file is one expression, a record whose features
+/// become global names, and it may use the globals of the files before it.
+pub const LIBRARY: &[(&str, &str)] = files![
+    "runtime" / "runtime.oz",
+    "library" / "value.oz",
+    "library" / "number.oz",
+    "library" / "list.oz",
+    "library" / "record.oz",
+    "library" / "loop.oz",
+    "library" / "string.oz",
+    "library" / "collections.oz",
+    "library" / "bits.oz",
+    "library" / "object.oz",
+    "library" / "thread.oz",
+    "library" / "time.oz",
+    "library" / "system.oz",
+];

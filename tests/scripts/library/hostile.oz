@@ -1,0 +1,24 @@
+% Cyclic and enormous inputs are refused, with or without limits.
+declare
+%% Shows the kind of error that `P` raises.
+proc {Refused P}
+   try {P} {Show accepted} catch E then {Show {Label E}#E.1.1} end
+end
+Ring = &a|&b|Ring
+Knot = a#(b#Knot)
+Huge = 1000000000
+in
+{Refused proc {$} {StringToAtom Ring _} end}   % expect: error#type
+{Refused proc {$} {System.showInfo Knot} end}   % expect: error#type
+{Show [{IsVirtualString Ring} {IsVirtualString Knot}]}   % expect: [false false]
+{Refused proc {$} {Record.subtractList f Ring _} end}   % expect: error#type
+{Refused proc {$} {BitString.make 200 Ring _} end}   % expect: error#type
+{Refused proc {$} {NewArray 1 Huge 0 _} end}   % expect: error#tooLarge
+{Refused proc {$} {NewArray ~4611686018427387904 4611686018427387903 0 _} end}
+% expect: error#tooLarge
+{Refused proc {$} {MakeTuple f Huge _} end}   % expect: error#tooLarge
+{Refused proc {$} {BitArray.new 0 Huge*Huge _} end}   % expect: error#tooLarge
+{Refused proc {$} {Pow 7 Huge _} end}   % expect: error#tooLarge
+{Refused proc {$} {Pow 7 Huge*Huge*Huge _} end}   % expect: error#tooLarge
+{Refused proc {$} {Text.slice abc ~4611686018427387904 4611686018427387903 _} end}
+% expect: system#'Text.slice'
