@@ -34,6 +34,12 @@ fn designed(exception: Value) -> Option<String> {
     match (&*dispatch.label().as_atom()?, &fields[..]) {
         ("kernel", _) => kernel(kind, rest, record),
         ("object", _) => object(kind, rest),
+        ("module", &[_, _, place]) if kind == "notFound" => {
+            Some(format!("there is no module {}", words(place)))
+        }
+        ("for", &[_]) if kind == "noDefaultValue" => {
+            Some("the loop has no value, and no `default`".into())
+        }
         ("permission", &[what]) => Some(format!(
             "permission denied: {}\nThe host has not granted it, or a kell on the way has not opened its gate.",
             words(what)
@@ -110,6 +116,17 @@ fn kernel(kind: &str, fields: &[Value], exception: Record) -> Option<String> {
             format!("the record {} has a feature twice, in {}", brief(label), brief(pairs))
         }
         ("tooLarge", &[what]) => format!("the {} would be too large", words(what)),
+        (operation, &[reason, _, ref indices @ ..]) if reason.is_atom_named("indexOutOfBound") => {
+            let indices: Vec<String> = indices.iter().copied().map(brief).collect();
+            format!(
+                "{}: out of bounds: {}",
+                &operation[..operation.floor_char_boundary(BRIEF.bytes)],
+                indices.join("..")
+            )
+        }
+        ("BitArray.index", &[_, index]) => {
+            format!("the index {} is outside the bit array", brief(index))
+        }
         ("terminate", _) => "the thread was terminated".into(),
         _ => return None,
     })
@@ -126,7 +143,7 @@ fn object(kind: &str, fields: &[Value]) -> Option<String> {
                 brief(message)
             )
         }
-        ("arityMismatch", &[message, object]) => format!(
+        ("arityMismatch", &[.., message, object]) => format!(
             "the message {} does not fit the head of that method of {}",
             brief(message),
             brief(object)
@@ -136,6 +153,34 @@ fn object(kind: &str, fields: &[Value]) -> Option<String> {
         }
         ("locking", &[object]) => {
             format!("{} has no lock: its class lacks `prop locking`", brief(object))
+        }
+        ("getAttr", &[class, attribute]) => {
+            format!("{} gives the attribute {} no initial value", brief(class), brief(attribute))
+        }
+        ("inheritanceFromNonClass", &[parent, _]) => {
+            format!("a class inherits from {}, which is not a class", brief(parent))
+        }
+        ("final", &[parent, _]) => {
+            format!("a class inherits from {}, which is final", brief(parent))
+        }
+        ("illegalProp", &[properties]) => {
+            format!(
+                "a class's properties may be final, locking and sited, but not {}",
+                brief(properties)
+            )
+        }
+        ("nonLiteralMethod", &[label]) => {
+            format!("a method's label must be a literal, but is {}", brief(label))
+        }
+        ("conflicts", &[class, attributes, features, methods]) => {
+            let conflicts = [methods, attributes, features].into_iter().flat_map(elements);
+            let names = conflicts.filter_map(|conflict| conflict.resolve().as_tuple("#"));
+            let names: Vec<String> = names.take(8).map(|[name, _]| brief(name)).collect();
+            format!(
+                "the class {} inherits different definitions of {}\nDefine each in the class itself.",
+                brief(class),
+                names.join(", ")
+            )
         }
         _ => return None,
     })

@@ -249,7 +249,9 @@ local
    fun {AllTailInd Xs Test} {DropTailsFrom Xs 1 Test} == nil end
    fun {DropWhileInd Xs Test} {DropTailsFrom Xs 1 fun {$ Index Tail} {Test Index Tail.1} end} end
    fun {AllInd Xs Test} {DropWhileInd Xs Test} == nil end
-   fun {SomeInd Xs Test} {DropWhileInd Xs fun {$ Index X} {`Bool.not` {Test Index X}} end} \= nil end
+   fun {SomeInd Xs Test}
+      {DropWhileInd Xs fun {$ Index X} {`Bool.not` {Test Index X}} end} \= nil
+   end
 
    proc {PartitionFrom Xs Index Test ?Passed ?Others}
       case Xs
@@ -308,11 +310,8 @@ local
       case Xs of nil then nil else {SortPrefix Xs {Length Xs} Before} end
    end
 
-   %% Conversions. A builtin starts again each time it has waited, so these first wait for the
-   %% whole list, which keeps a lazy one linear.
-
+   %% A builtin starts again each time it has waited. Waiting here keeps a lazy list linear.
    fun {ToTuple Label Xs} {Length Xs _} {`List.toTuple` Label Xs} end
-   fun {ToRecord Label Pairs} {Length Pairs _} {`Record.fromPairs` Label Pairs} end
 
    List = list(is:IsList make:MakeList withTail:WithTail number:NumberList length:Length
                append:Append reverse:Reverse flatten:Flatten nth:Nth last:Last take:Take
@@ -326,7 +325,7 @@ local
                takeWhile:TakeWhile takeWhileInd:TakeWhileInd dropWhile:DropWhile
                dropWhileInd:DropWhileInd takeDropWhile:TakeDropWhile
                takeDropWhileInd:TakeDropWhileInd merge:Merge sort:Sort toTuple:ToTuple
-               toRecord:ToRecord)
+               toRecord:`Record.fromPairs`)
 in
    'export'('List':List 'IsList':IsList 'MakeList':MakeList 'Length':Length 'Append':Append
             'Reverse':Reverse 'Flatten':Flatten 'Nth':Nth 'Member':Member 'All':All

@@ -28,7 +28,8 @@ local
    fun {Nest Ranges Outer Combine Start}
       case Ranges
       of (First#Last#Step)|Inner then
-         {ForThread First Last Step fun {$ Sum Index} {Nest Inner Index|Outer Combine Sum} end Start}
+         {ForThread First Last Step
+          fun {$ Sum Index} {Nest Inner Index|Outer Combine Sum} end Start}
       [] nil then {Combine Start {Reverse Outer}}
       end
    end

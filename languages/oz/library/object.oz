@@ -18,7 +18,9 @@ local
       Free = {`Name.unique` free}
       Initial = {`Value.condSelect` {`Class.attributes` Class} Attribute Free}
    in
-      if {`System.eq` Initial Free} then {`Exception.raiseError` object(getAttr Class Attribute)} end
+      if {`System.eq` Initial Free} then
+         {`Exception.raiseError` object(getAttr Class Attribute)}
+      end
       Initial
    end
 

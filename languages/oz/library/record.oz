@@ -1,7 +1,5 @@
 %% Records and tuples. Every traversal goes in the order of the arity.
 local
-   fun {MakeRecord Label Features} {Length Features _} {`Record.make` Label Features} end
-   fun {AdjoinList R Pairs} {Length Pairs _} {`Record.adjoinList` R Pairs} end
    fun {Subtract R Feature} {`Record.subtractList` R [Feature]} end
 
    %% A record with the label of `Model`.
@@ -63,7 +61,9 @@ local
       Second = {Like R SecondPairs}
    end
    proc {PartitionInd R Test ?Passed ?Others} {Split List.partition R Test Passed Others} end
-   proc {TakeDropWhileInd R Test ?Taken ?Dropped} {Split List.takeDropWhile R Test Taken Dropped} end
+   proc {TakeDropWhileInd R Test ?Taken ?Dropped}
+      {Split List.takeDropWhile R Test Taken Dropped}
+   end
    proc {Partition R Test ?Passed ?Others} {PartitionInd R {Plain Test} Passed Others} end
    proc {TakeDropWhile R Test ?Taken ?Dropped} {TakeDropWhileInd R {Plain Test} Taken Dropped} end
 
@@ -71,7 +71,7 @@ local
                    clone:`Record.clone` adjoin:`Record.adjoin` adjoinAt:`Record.adjoinAt`
                    subtractList:`Record.subtractList` toList:`Record.toList`
                    toListInd:`Record.toListInd` toDictionary:`Record.toDictionary`
-                   waitOr:`Record.waitOr` make:MakeRecord adjoinList:AdjoinList
+                   waitOr:`Record.waitOr` make:`Record.make` adjoinList:`Record.adjoinList`
                    subtract:Subtract forAll:ForAllFields forAllInd:ForAllInd map:MapFields
                    mapInd:MapInd zip:Zip foldL:FoldLFields foldLInd:FoldLInd foldR:FoldRFields
                    foldRInd:FoldRInd all:AllFields allInd:AllInd some:SomeField someInd:SomeInd
@@ -82,13 +82,13 @@ local
 in
    'export'('Record': Record
             'IsRecord': `Record.is`
-            'MakeRecord': MakeRecord
+            'MakeRecord': `Record.make`
             'Label': `Record.label`
             'Width': `Record.width`
             'Arity': `Record.arity`
             'Adjoin': `Record.adjoin`
             'AdjoinAt': `Record.adjoinAt`
-            'AdjoinList': AdjoinList
+            'AdjoinList': `Record.adjoinList`
 
             'Tuple': tuple(is: `Tuple.is` make: `Tuple.make` append: `Tuple.append`
                            toArray: `Tuple.toArray`)

@@ -1,9 +1,5 @@
 %% Characters, and the four kinds of string.
 local
-   fun {IsString X}
-      case X of C|Rest then {`Char.is` C} andthen {IsString Rest} [] nil then true else false end
-   end
-
    proc {Token S Separator ?First ?Rest}
       case S
       of C|Tail then
@@ -52,7 +48,7 @@ local
 
    String = string(isAtom:`String.isAtom` toAtom:`String.toAtom` isInt:`String.isInt`
                    toInt:`String.toInt` isFloat:`String.isFloat` toFloat:`String.toFloat`
-                   is:IsString token:Token tokens:Tokens)
+                   is:`String.is` token:Token tokens:Tokens)
 
    VirtualString = virtualString(is:`VirtualString.is` length:`VirtualString.length`
                                  toString:`VirtualString.toString` toAtom:`VirtualString.toAtom`
@@ -77,7 +73,7 @@ in
             'IsChar': `Char.is`
 
             'String': String
-            'IsString': IsString
+            'IsString': `String.is`
             'StringToAtom': `String.toAtom`
             'StringToInt': `String.toInt`
             'StringToFloat': `String.toFloat`

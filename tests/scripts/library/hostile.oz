@@ -5,12 +5,16 @@ proc {Refused P}
    try {P} {Show accepted} catch E then {Show {Label E}#E.1.1} end
 end
 Ring = &a|&b|Ring
+Pairs = a#1|Pairs
 Knot = a#(b#Knot)
 Huge = 1000000000
 in
 {Refused proc {$} {StringToAtom Ring _} end}   % expect: error#type
 {Refused proc {$} {System.showInfo Knot} end}   % expect: error#type
 {Show [{IsVirtualString Ring} {IsVirtualString Knot}]}   % expect: [false false]
+{Show {IsString Ring}}   % expect: false
+{Refused proc {$} {AdjoinList f Pairs _} end}   % expect: error#type
+{Refused proc {$} {List.toRecord f Pairs _} end}   % expect: error#type
 {Refused proc {$} {Record.subtractList f Ring _} end}   % expect: error#type
 {Refused proc {$} {BitString.make 200 Ring _} end}   % expect: error#type
 {Refused proc {$} {NewArray 1 Huge 0 _} end}   % expect: error#tooLarge

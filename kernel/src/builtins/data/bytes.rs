@@ -68,6 +68,7 @@ impl Sink for OneByteEach {
 fn make(vm: &mut Machine, args: &[Value]) -> Outcome {
     let mut bytes = OneByteEach(Vec::new());
     flatten_input(vm, args, 0, &mut bytes)?;
+    vm.charge(bytes.0.len() as u64 / 4);
     make_bytes(vm, &bytes.0)
 }
 

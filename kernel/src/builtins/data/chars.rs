@@ -19,7 +19,7 @@ use Class::*;
 
 macro_rules! class_test {
     ($name:literal, $classes:pat) => {
-        test($name, 1, Fixed(0), |_, args| {
+        test($name, 1, Fixed(2), |_, args| {
             Ok(Value::bool(matches!(class(character(args, 0)?), $classes)))
         })
     };
@@ -34,18 +34,18 @@ pub(super) const TABLE: &[Builtin] = &[
     class_test!("Char.isSpace", Space),
     class_test!("Char.isPunct", Punct),
     class_test!("Char.isGraph", Lower | Upper | Letter | Digit | Punct),
-    test("Char.isXDigit", 1, Fixed(0), |_, args| {
+    test("Char.isXDigit", 1, Fixed(2), |_, args| {
         Ok(Value::bool(character(args, 0)?.is_ascii_hexdigit()))
     }),
-    test("Char.isCntrl", 1, Fixed(0), |_, args| {
+    test("Char.isCntrl", 1, Fixed(2), |_, args| {
         Ok(Value::bool(character(args, 0)?.is_ascii_control()))
     }),
-    test("Char.isPrint", 1, Fixed(0), |_, args| Ok(Value::bool(!character(args, 0)?.is_control()))),
-    function("Char.type", 1, Fixed(0), type_of),
-    function("Char.toLower", 1, Fixed(0), |_, args| {
+    test("Char.isPrint", 1, Fixed(2), |_, args| Ok(Value::bool(!character(args, 0)?.is_control()))),
+    function("Char.type", 1, Fixed(2), type_of),
+    function("Char.toLower", 1, Fixed(2), |_, args| {
         character(args, 0).map(|c| recased(c, c.to_lowercase()))
     }),
-    function("Char.toUpper", 1, Fixed(0), |_, args| {
+    function("Char.toUpper", 1, Fixed(2), |_, args| {
         character(args, 0).map(|c| recased(c, c.to_uppercase()))
     }),
     function("Char.toAtom", 1, Fixed(1), |vm, args| {

@@ -5,7 +5,7 @@
 pub(super) use crate::builtins::Price::{Fixed, Metered};
 pub(super) use crate::builtins::{Builtin, Outcome, need};
 pub(super) use crate::machine::{Fault, Machine};
-use ozk_store::{Record, Value};
+use ozk_store::{Kind, Record, Value};
 
 /// The most words that one result may take. The host aborts if it cannot allocate, so even a
 /// program without a memory limit may not ask for just any size.
@@ -87,7 +87,9 @@ pub(super) fn list_of<T>(
 /// The fuel to hash or compare a key, beyond that for a one-word key.
 #[inline]
 pub(super) fn key_fuel(key: Value) -> u64 {
-    key.words() as u64 / 2
+    // A big integer is copied out of the heap to be compared.
+    let copying = if key.is(Kind::BigInt) { 12 } else { 0 };
+    copying + key.words() as u64 / 2
 }
 
 /// Checks that a result of this many words would fit, without paying for it.

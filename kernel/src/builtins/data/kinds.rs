@@ -19,7 +19,8 @@ pub(super) const TABLE: &[Builtin] = &[
     type_test!("Number.is", |x| x.is_int() || x.is(Kind::Float)),
     type_test!("Int.is", Value::is_int),
     type_test!("Float.is", |x| x.is(Kind::Float)),
-    type_test!("Char.is", |x| x.as_small_int().is_some_and(|code| (0..256).contains(&code))),
+    type_test!("Char.is", is_char),
+    test("String.is", 1, Metered(1), is_string),
     type_test!("Literal.is", Value::is_literal),
     type_test!("Atom.is", Value::is_atom),
     type_test!("Name.is", |x| x.is_literal() && !x.is_atom()),
@@ -46,6 +47,18 @@ pub(super) const TABLE: &[Builtin] = &[
     function("Chunk.new", 1, Fixed(1), new_chunk),
     procedure("Exception.raiseError", 1, Fixed(40), raise_error),
 ];
+
+/// Programs use this to tell text from lists of numbers, so it keeps to Mozart's range.
+fn is_char(value: Value) -> bool {
+    value.as_small_int().is_some_and(|code| (0..256).contains(&code))
+}
+
+fn is_string(vm: &mut Machine, args: &[Value]) -> Outcome {
+    match list_of(vm, args, 0, &"String", |item| Ok(is_char(need(item)?).then_some(()))) {
+        Err(Fault::Type { .. }) => Ok(Value::FALSE),
+        outcome => outcome.map(|_| Value::TRUE),
+    }
+}
 
 fn is_chunk(value: Value) -> bool {
     use Kind::*;

@@ -60,7 +60,7 @@ fn offset(vm: &mut Machine, text: &str, index: i64) -> Result<Option<usize>, Fau
     let Some(index) = usize::try_from(index).ok().filter(|index| *index <= text.len()) else {
         return Ok(None);
     };
-    vm.pay(index as u64 / 32)?;
+    vm.pay(index as u64 / 4)?;
     let mut rest = text.chars();
     let is_within = index == 0 || rest.nth(index - 1).is_some();
     Ok(is_within.then(|| text.len() - rest.as_str().len()))
