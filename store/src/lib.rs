@@ -32,7 +32,7 @@ pub use raw::collect::{Collection, Reached};
 pub use raw::export::{Export, Message, Obstacle};
 pub use raw::heap::{Generation, Store};
 pub use raw::marks::Marks;
-pub use raw::region::Region;
+pub use raw::region::{Region, SharedBytes};
 pub use record::{DuplicateFeature, Layout, Record};
 pub use scalar::Chars;
 pub use strict::{Frontier, Progress, Reach, path_to_state};

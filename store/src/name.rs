@@ -12,13 +12,18 @@ use std::time::{SystemTime, UNIX_EPOCH};
 pub struct Id([u64; 2]);
 
 impl Id {
-    /// Never zero, which marks an identity that has not been drawn.
+    /// Odd, so never zero, which marks an identity not yet drawn, and never a well-known name's.
     pub fn fresh() -> Id {
         Id::from_words([rand::random::<u64>() | 1, rand::random()])
     }
 
     pub const fn from_words(words: [u64; 2]) -> Id {
         Id(words)
+    }
+
+    /// `None` for words that [`Id::fresh`] cannot have drawn.
+    pub fn from_drawn_words(words: [u64; 2]) -> Option<Id> {
+        (words[0] & 1 == 1).then_some(Id(words))
     }
 
     pub const fn words(self) -> [u64; 2] {
@@ -85,7 +90,7 @@ impl Name {
         let context = if sort == Sort::HostGate { "ozk host gate" } else { "ozk unique name" };
         let hash = blake3::derive_key(context, label.as_bytes());
         let (words, _) = hash.as_chunks::<8>();
-        let id = Id([u64::from_le_bytes(words[0]) | 1, u64::from_le_bytes(words[1])]);
+        let id = Id([u64::from_le_bytes(words[0]) & !1, u64::from_le_bytes(words[1])]);
         Name { id, sort, rank: (0, 0), label: Some(label.into()) }
     }
 

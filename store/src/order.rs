@@ -25,11 +25,14 @@ impl Value {
             0 => self.as_big_int().cmp(&other.as_big_int()),
             _ if !self.is_pointer() && !other.is_pointer() => self.0.cmp(&other.0),
             1 => self.as_atom().as_deref().cmp(&other.as_atom().as_deref()),
-            3 if self.same_key(other) => Ordering::Equal,
-            3 => (self.name_rank(), self.as_name().map(|name| name.0))
-                .cmp(&(other.name_rank(), other.as_name().map(|name| name.0))),
+            3 => self.name_order().cmp(&other.name_order()),
             _ => self.as_text().cmp(&other.as_text()),
         })
+    }
+
+    /// All of a name. The identity breaks only ties that a forged image or a clock brings about.
+    fn name_order(self) -> impl Ord {
+        (self.name_rank(), self.as_name().map(|(id, sort)| (id, sort as u8)))
     }
 
     /// Whether `other` is the same key as this one, which is a key. `other` is any resolved value.
@@ -51,7 +54,7 @@ impl Value {
                         && (self.words() == 1 || self.raw_word(0) == other.raw_word(0))
                         && self.raw_bytes(0, 0) == other.raw_bytes(0, 0)
                 }
-                Kind::Name => self.as_name() == other.as_name(),
+                Kind::Name => self.name_order() == other.name_order(),
                 _ => self.identity().is_some_and(|id| other.identity() == Some(id)),
             }
     }

@@ -44,6 +44,12 @@ pub(crate) struct Lowered {
     pub cost: u32,
 }
 
+impl Routine {
+    pub fn frame_bytes(&self) -> usize {
+        8 * usize::from(self.lowered.frame_size)
+    }
+}
+
 /// A procedure's name and arity.
 pub fn describe_procedure<'a>(procedure: Value) -> Option<(&'a str, usize)> {
     let routine = routine_of(procedure)?;

@@ -27,7 +27,7 @@ impl Machine {
         if self.memory() > self.meter.memory.saturating_add(self.meter.memory / 8) {
             return self.make_room(0);
         }
-        if self.stress {
+        if self.stress > 0 {
             // Small heaps are cheap enough to copy whole at every step.
             return self.collect(if self.store.occupied() < 1 << 14 {
                 Generation::All
@@ -50,7 +50,7 @@ impl Machine {
         self.collected(names)
     }
 
-    pub(super) fn collect(&mut self, generation: Generation) -> Option<Stop> {
+    fn collect(&mut self, generation: Generation) -> Option<Stop> {
         if generation == Generation::Young {
             self.collect_young();
             return None;
@@ -59,9 +59,20 @@ impl Machine {
         self.collected(names)
     }
 
+    /// Notes that the kell has nothing to do. Returns whether to call [`Machine::rest`].
+    #[inline]
+    pub fn wants_rest(&mut self) -> bool {
+        self.store.rest()
+    }
+
+    /// Gives back a nursery that only a busy kell needs.
+    pub fn rest(&mut self) {
+        self.collect_young();
+    }
+
     /// Under stress, the next turn would collect again before running anything.
     fn collected(&self, names: HashSet<Id>) -> Option<Stop> {
-        (!self.stress).then_some(Stop::Collected(names))
+        (self.stress == 0).then_some(Stop::Collected(names))
     }
 
     fn collect_young(&mut self) {
@@ -152,6 +163,9 @@ impl Machine {
 
     /// The values that `Browse` is still waiting to print, oldest thread first.
     pub fn unprinted(&self) -> Vec<Value> {
+        if self.dormant == 0 {
+            return Vec::new();
+        }
         let mut browsing: Vec<_> = self
             .threads
             .iter()

@@ -87,6 +87,15 @@ impl Machine {
         self.store.set_ceiling(grant.memory);
     }
 
+    /// Lifts the limit on fuel. What is spent still counts.
+    pub(super) fn suspend_limits(&mut self) -> i64 {
+        std::mem::replace(&mut self.meter.allowed, signed(u64::MAX))
+    }
+
+    pub(super) fn restore_limits(&mut self, allowed: i64) {
+        self.meter.allowed = allowed;
+    }
+
     /// Sets `fuel` to how far the current thread may run.
     #[inline]
     pub(super) fn begin_stretch(&mut self) {
@@ -161,7 +170,12 @@ impl Machine {
 
     /// Bytes that the kell could still take, without collecting first.
     pub fn room(&self) -> usize {
-        self.meter.memory.saturating_sub(self.memory())
+        self.room_with(0)
+    }
+
+    /// As [`Machine::room`], if the limits left `freed` bytes more.
+    pub fn room_with(&self, freed: usize) -> usize {
+        self.meter.memory.saturating_add(freed).saturating_sub(self.memory())
     }
 
     /// Bytes in use. Right after a full collection, these are the live ones.

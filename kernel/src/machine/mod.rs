@@ -53,8 +53,8 @@ pub struct Machine {
     /// What the builtin that has just given [`Fault::Request`] wants.
     request: Option<Request>,
     pub(crate) tables: Option<Box<Tables>>,
-    /// Collect after every instruction, and use none of the interpreter's shortcuts: for tests.
-    pub stress: bool,
+    /// For tests: so many instructions go through the general step, each with a collection after it.
+    pub stress: u32,
 }
 
 /// What most kells never need.
@@ -92,7 +92,7 @@ impl Default for Machine {
             main: None,
             request: None,
             tables: None,
-            stress: false,
+            stress: 0,
         }
     }
 }

@@ -127,7 +127,7 @@ pub enum Ending {
 
 impl Target {
     /// For an error about a value that is no kell at all.
-    pub(crate) fn nowhere(value: Value, operation: &'static str) -> Target {
+    pub fn nowhere(value: Value, operation: &'static str) -> Target {
         Target { id: Id::from_words([0, 0]), value, operation }
     }
 }
@@ -223,6 +223,10 @@ impl Machine {
     pub fn watch_child(&mut self, child: Id) -> Value {
         let watched = &mut self.tables.get_or_insert_default().watched_children;
         *watched.entry(child).or_insert_with(|| self.store.full_var(true, false).value())
+    }
+
+    pub fn watches_child(&self, child: Id) -> bool {
+        self.tables.as_ref().is_some_and(|tables| tables.watched_children.contains_key(&child))
     }
 
     pub fn child_ended(&mut self, child: Id, ending: Ending) {

@@ -4,7 +4,7 @@ use super::interpret::{Exit, interpret};
 use super::step::Flow;
 use super::{Fault, Limit, Machine, Request, State, Stop, ThreadId};
 use crate::portable::Instr;
-use ozk_store::{Generation, Value};
+use ozk_store::Value;
 
 /// Fuel for a thread's turn, while others wait for theirs.
 const SLICE: i64 = 40_000;
@@ -33,12 +33,7 @@ impl Machine {
             return Some(stop);
         }
         if !self.choose_thread() {
-            return self
-                .store
-                .rest()
-                .then(|| self.collect(Generation::Young))
-                .flatten()
-                .or(Some(Stop::Idle));
+            return Some(Stop::Idle);
         }
         if self.meter.quantum <= 0 {
             return Some(Stop::Preempted);
@@ -103,7 +98,8 @@ impl Machine {
 
     #[inline]
     fn run_stretch(&mut self) -> Result<Flow, Fault> {
-        if self.stress {
+        if self.stress > 0 {
+            self.stress -= 1;
             return self.step();
         }
         loop {

@@ -12,6 +12,9 @@ pub struct FrameImage {
     pub code: Value,
     /// The instruction that it is at. In every frame but the last, that is a call under way.
     pub at: u32,
+    /// How many of its locals are live, and whether its closure is.
+    pub locals: u32,
+    pub has_closure: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -58,6 +61,11 @@ fn image_of(thread: &Thread, is_main: bool) -> ThreadImage {
     let extra = thread.extra.as_deref();
     let exception =
         |fault: &Fault| if let Fault::Raise(exception) = fault { Some(*exception) } else { None };
+    let frame_image = |frame: &Frame| {
+        let has_closure = frame.live().contains(frame.routine.portable.locals);
+        let locals = frame.live().iter().count() as u32 - u32::from(has_closure);
+        FrameImage { code: thread.stack.code_of(*frame), at: frame.at as u32, locals, has_closure }
+    };
     ThreadImage {
         values: frames
             .iter()
@@ -65,10 +73,7 @@ fn image_of(thread: &Thread, is_main: bool) -> ThreadImage {
                 frame.live().iter().map(|local| thread.stack.word(frame.word_of(local)))
             })
             .collect(),
-        frames: frames
-            .iter()
-            .map(|&frame| FrameImage { code: thread.stack.code_of(frame), at: frame.at as u32 })
-            .collect(),
+        frames: frames.iter().map(frame_image).collect(),
         state: thread.state,
         name: thread.name(),
         monitored: extra.is_some_and(|extra| extra.monitored),
@@ -81,7 +86,7 @@ fn image_of(thread: &Thread, is_main: bool) -> ThreadImage {
 /// Checks each frame against its code, since an image may be hostile.
 fn rebuild(image: &ThreadImage) -> Result<Stack, Invalid> {
     let (mut stack, mut caller, mut values) = (Stack::empty(), None, image.values.iter().copied());
-    for (depth, &FrameImage { code, at }) in image.frames.iter().enumerate() {
+    for (depth, &FrameImage { code, at, .. }) in image.frames.iter().enumerate() {
         let (Some(routine), at, in_call) =
             (routine_of(code), at as usize, depth + 1 < image.frames.len())
         else {
@@ -226,12 +231,7 @@ impl Machine {
         self.dormant += usize::from(image.state.is_dormant());
     }
 
-    /// Makes the thread at this place of the contents the main one.
-    pub fn set_main(&mut self, ThreadId(index): ThreadId) {
-        self.main = Some(index);
-    }
-
-    /// The threads that wait for a rendez-vous or a timer.
+    /// Whether the thread waits for a rendez-vous or a timer.
     pub fn is_offering(&self, ThreadId(index): ThreadId) -> bool {
         matches!(self.threads[index].state, State::Offering { .. })
     }
@@ -240,9 +240,12 @@ impl Machine {
     pub fn offer_again(&mut self, thread: ThreadId) -> Option<Offer> {
         let (index, frame) = (thread.0, self.threads[thread.0].stack.top());
         let running = self.current.replace(index);
+        // The offer was paid for when it was first made, and the machine may have no grant yet.
+        let meter = self.suspend_limits();
         let offers = matches!(frame.instr(), Instr::Primitive { builtin, .. } if crate::builtins::makes_offers(frame.routine.builtins[*builtin as usize]));
         let request = offers.then(|| self.step().err()).flatten().and_then(|_| self.request.take());
         self.current = running;
+        self.restore_limits(meter);
         match request {
             Some(request @ Request::Offer(_)) => {
                 self.note_request(index, &request);

@@ -3,7 +3,7 @@
 use super::arena::{Arena, Cursor};
 use super::heap::Store;
 use super::object::Header;
-use super::region::{Pins, charge_for};
+use super::region::Pins;
 use crate::value::{Value, Waiter, space, tag};
 use crate::{Id, Kind, Sort};
 
@@ -101,7 +101,6 @@ impl<'s> Collection<'s> {
             self.store.drop_stale_waiters(var, &still_waiting);
         }
         drop(std::mem::take(&mut self.previous));
-        self.store.pinned_bytes = self.store.pins.iter().map(charge_for).sum();
         self.store.plan_full_collection(outside);
         self.store.old.filled()
     }

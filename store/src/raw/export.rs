@@ -96,8 +96,8 @@ impl Store {
         let room = self.young.filled() + self.old.filled() + 1;
         let message = copy(value, &self.pins, Export::Strict, space::FROZEN, room).0?;
         let body = message.body.expect("a copy has a body");
-        assert!(body.pins.iter().next().is_none(), "regions do not point to each other");
-        Ok((message.value, Arc::new(Region::new(body.memory, true))))
+        assert!(body.pins.is_empty(), "regions do not point to each other");
+        Ok((message.value, Arc::new(Region::new(body.memory, None))))
     }
 
     /// Copies `value` into memory that is never freed, and keeps all that it points to: for the library.

@@ -2,7 +2,7 @@
 
 use super::arena::Arena;
 use super::object::Header;
-use super::region::{Pins, Region, charge_for};
+use super::region::{Pins, Region, SharedBytes};
 use crate::kind::{ALL_RAW, Kind};
 use crate::value::{Value, space, tag, tag_of};
 use crate::variable::Wake;
@@ -35,7 +35,6 @@ pub struct Store {
     /// Slots of old objects that may hold a young value.
     pub(super) remembered: Vec<*mut Value>,
     pub(super) pins: Pins,
-    pub(super) pinned_bytes: usize,
     /// Bytes outside the heap, taken on since the last full collection, that one might free.
     pub(super) outside_bytes: usize,
     collected_words: usize,
@@ -63,7 +62,6 @@ impl Default for Store {
             old: Arena::default(),
             remembered: Vec::new(),
             pins: Pins::default(),
-            pinned_bytes: 0,
             outside_bytes: 0,
             collected_words: 0,
             nursery: SMALLEST_NURSERY,
@@ -196,9 +194,14 @@ impl Store {
         self.make_raw(Kind::Code, 0, &vec![0; words], &[])
     }
 
-    /// A packed value with this payload, which takes `bytes`.
-    pub fn packed(&mut self, payload: impl Any + Send + Sync, bytes: usize) -> Value {
-        let (value, region) = Region::of_packed(payload, bytes);
+    /// A packed value with this payload, which takes `bytes` of its own.
+    pub fn packed(
+        &mut self,
+        payload: impl Any + Send + Sync,
+        bytes: usize,
+        shared: SharedBytes,
+    ) -> Value {
+        let (value, region) = Region::of_packed(payload, bytes, shared);
         self.pin(region);
         value
     }
@@ -244,11 +247,8 @@ impl Store {
 
     /// Keeps a region alive for as long as this store points into it.
     pub fn pin(&mut self, region: Arc<Region>) {
-        if !self.pins.holds(&region) {
-            self.pinned_bytes += charge_for(&region);
-            self.note_outside(region.bytes());
-            self.pins.insert(region);
-        }
+        let bytes = self.pins.insert(region);
+        self.note_outside(bytes);
     }
 
     pub(super) fn adopt_memory(&mut self, memory: Arena) {
@@ -301,20 +301,13 @@ impl Store {
     pub(super) fn plan_full_collection(&mut self, outside: usize) {
         let live = self.old.filled();
         self.full_at = 2 * live + 2 * self.nursery + outside / 8;
-        self.outside_at = (8 * live + outside + self.pinned_bytes).max(OUTSIDE_SLACK);
+        self.outside_at = (8 * live + outside + self.pins.bytes()).max(OUTSIDE_SLACK);
         self.outside_bytes = 0;
-    }
-
-    /// Bytes held, garbage included.
-    #[inline]
-    pub fn footprint(&self) -> usize {
-        8 * (self.young.capacity() + self.old.capacity() + self.remembered.capacity())
-            + self.pinned_bytes
     }
 
     /// Bytes of objects and regions: right after a full collection, the live ones.
     pub fn occupied(&self) -> usize {
-        8 * (self.young.filled() + self.old.filled()) + self.pinned_bytes
+        8 * (self.young.filled() + self.old.filled()) + self.pins.bytes()
     }
 
     /// Words allocated so far. The count wraps.

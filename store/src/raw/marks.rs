@@ -1,13 +1,14 @@
 //! Numbering the objects of a graph in place, which is several times faster than a hash map.
 
 use super::heap::Store;
-use crate::HashMap;
 use crate::value::{Value, tag};
+use crate::{Dictionary, HashMap};
 
 /// A number for each object visited. While an object is marked, only [`Marks::get`] and
 /// [`Value::resolve`] may look at it. Dropping the marks restores every object.
 pub struct Marks<'s> {
     store: &'s mut Store,
+    /// Each numbered object's address and first word. A frozen one's address is null.
     overwritten: Vec<(*mut Value, Value)>,
     /// Other threads read frozen objects, so they are not written to.
     frozen: HashMap<Value, u32>,
@@ -37,25 +38,51 @@ impl Marks<'_> {
         first.has_tag(tag::FORWARD).then_some(first.payload() as u32)
     }
 
+    /// Gives the object the next number, from 0.
     #[inline]
-    pub fn set(&mut self, object: Value, number: u32) {
+    pub fn add(&mut self, object: Value) {
         assert!(self.get(object).is_none());
-        if object.is_frozen() {
-            self.frozen.insert(object, number);
+        let number = self.overwritten.len();
+        self.overwritten.push(if object.is_frozen() {
+            self.frozen.insert(object, number as u32);
+            (std::ptr::null_mut(), object)
         } else {
             // SAFETY: the first word of an object that the borrowed store owns.
-            let first =
-                unsafe { object.address().replace(Value::immediate(tag::FORWARD, number.into())) };
-            self.overwritten.push((object.address(), first));
+            (object.address(), unsafe {
+                object.address().replace(Value::immediate(tag::FORWARD, number as u64))
+            })
+        });
+    }
+
+    pub fn count(&self) -> usize {
+        self.overwritten.len()
+    }
+
+    /// [`Dictionary::entries`], for a dictionary that is not marked, though its keys may be.
+    pub fn entries_of(&mut self, dictionary: Dictionary) -> Vec<(Value, Value)> {
+        let keys = dictionary
+            .unordered_entries()
+            .map(|(key, _)| key)
+            .filter(|key| key.is_pointer() && !key.is_frozen());
+        let marked: Vec<u32> = keys.filter_map(|key| self.get(key)).collect();
+        marked.iter().for_each(|&number| self.exchange(number as usize));
+        let entries = dictionary.entries();
+        marked.iter().for_each(|&number| self.exchange(number as usize));
+        entries
+    }
+
+    /// Swaps an object's first word with the one that is kept for it.
+    fn exchange(&mut self, number: usize) {
+        let (address, word) = &mut self.overwritten[number];
+        if !address.is_null() {
+            // SAFETY: the word that `add` replaced; the store is borrowed, so nothing has moved.
+            *word = unsafe { address.replace(*word) };
         }
     }
 }
 
 impl Drop for Marks<'_> {
     fn drop(&mut self) {
-        for &(address, first) in &self.overwritten {
-            // SAFETY: puts back the word that `set` took; the store was borrowed, so nothing moved.
-            unsafe { address.write(first) };
-        }
+        (0..self.count()).for_each(|number| self.exchange(number));
     }
 }

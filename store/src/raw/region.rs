@@ -5,7 +5,7 @@ use super::object::Header;
 use crate::Kind;
 use crate::value::{Value, space, tag};
 use std::any::Any;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
@@ -17,15 +17,22 @@ pub struct Region {
     addresses: Range<usize>,
     _memory: Arena,
     payload: OnceLock<(Box<Payload>, usize)>,
-    /// Code is charged to its holders in equal shares, and a packed value to each in full.
-    shared_cost: bool,
+    /// `None` for code.
+    shared: Option<SharedBytes>,
+}
+
+/// Memory that packed values with the same key have in common.
+#[derive(Debug, Clone, Copy)]
+pub struct SharedBytes {
+    pub key: (usize, usize),
+    pub bytes: usize,
 }
 
 impl Region {
-    pub(super) fn new(memory: Arena, shared_cost: bool) -> Region {
+    pub(super) fn new(memory: Arena, shared: Option<SharedBytes>) -> Region {
         assert!(memory.chunks().len() == 1, "a region is contiguous");
         let addresses = memory.chunks()[0].addresses();
-        Region { addresses, _memory: memory, payload: OnceLock::new(), shared_cost }
+        Region { addresses, _memory: memory, payload: OnceLock::new(), shared }
     }
 
     /// Gives the region what its objects point to, which takes `bytes`. Only the first call counts.
@@ -39,11 +46,15 @@ impl Region {
             + self.payload.get().map_or(0, |(_, bytes)| *bytes)
     }
 
-    pub(super) fn of_packed(payload: impl Any + Send + Sync, bytes: usize) -> (Value, Arc<Region>) {
+    pub(super) fn of_packed(
+        payload: impl Any + Send + Sync,
+        bytes: usize,
+        shared: SharedBytes,
+    ) -> (Value, Arc<Region>) {
         let mut memory = Arena::default();
         memory.add_chunk(2);
         let object = memory.allocate(2);
-        let region = Region::new(memory, false);
+        let region = Region::new(memory, Some(shared));
         region.attach(payload, bytes);
         let payload: *const Payload = &*region.payload.get().expect("just attached").0;
         // SAFETY: two words were allocated.
@@ -72,23 +83,27 @@ impl Value {
 #[derive(Default)]
 pub struct Pins {
     first: Option<Arc<Region>>,
-    #[expect(clippy::box_collection, reason = "keeps an idle kell and a message small")]
-    others: Option<Box<BTreeMap<usize, Arc<Region>>>>,
+    others: Option<Box<Others>>,
+    /// What holding them costs.
+    bytes: usize,
+}
+
+#[derive(Default)]
+struct Others {
+    by_address: BTreeMap<usize, Arc<Region>>,
+    /// The [`SharedBytes`] that have been counted.
+    counted: BTreeSet<(usize, usize)>,
 }
 
 impl Pins {
     /// `None` for an address in the library.
     #[inline]
-    pub fn find(&self, value: Value) -> Option<&Arc<Region>> {
-        self.find_address(value.address() as usize)
-    }
-
-    #[inline]
-    fn find_address(&self, address: usize) -> Option<&Arc<Region>> {
+    fn find(&self, address: usize) -> Option<&Arc<Region>> {
         let holds = |region: &&Arc<Region>| region.addresses.contains(&address);
         self.first.as_ref().filter(holds).or_else(|| {
             self.others
                 .as_ref()?
+                .by_address
                 .range(..=address)
                 .next_back()
                 .map(|(_, region)| region)
@@ -99,38 +114,50 @@ impl Pins {
     /// Pins whichever of `source`'s regions holds the frozen `value`.
     #[inline]
     pub fn keep(&mut self, value: Value, source: &Pins) {
-        if self.find(value).is_none()
-            && let Some(region) = source.find(value)
+        if self.find(value.address().addr()).is_none()
+            && let Some(region) = source.find(value.address().addr())
         {
             self.insert(Arc::clone(region));
         }
     }
 
-    pub fn holds(&self, region: &Region) -> bool {
-        self.find_address(region.addresses.start).is_some()
-    }
-
-    pub fn insert(&mut self, region: Arc<Region>) {
+    /// Returns the bytes that this newly keeps alive. Code is charged to its holders in equal
+    /// shares, since every kell of a program holds it; a packed value to each holder in full.
+    pub fn insert(&mut self, region: Arc<Region>) -> usize {
+        if self.find(region.addresses.start).is_some() {
+            return 0;
+        }
+        let is_new =
+            |shared: &SharedBytes| self.others.get_or_insert_default().counted.insert(shared.key);
+        let bytes = region.bytes() + region.shared.filter(is_new).map_or(0, |shared| shared.bytes);
+        // One reference is the one being handed over, or the one that a collection is about to drop.
+        let holders =
+            if region.shared.is_some() { 1 } else { (Arc::strong_count(&region) - 1).max(1) };
+        self.bytes += bytes / holders;
         match self.first {
             None => self.first = Some(region),
-            Some(_) => {
-                drop(self.others.get_or_insert_default().insert(region.addresses.start, region))
-            }
+            Some(_) => drop(
+                self.others
+                    .get_or_insert_default()
+                    .by_address
+                    .insert(region.addresses.start, region),
+            ),
         }
+        bytes
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Arc<Region>> {
-        self.first.iter().chain(self.others.iter().flat_map(|others| others.values()))
+    #[inline]
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.first.is_none()
     }
 
     pub fn into_regions(self) -> impl Iterator<Item = Arc<Region>> {
         self.first
             .into_iter()
-            .chain(self.others.into_iter().flat_map(|others| others.into_values()))
+            .chain(self.others.into_iter().flat_map(|others| others.by_address.into_values()))
     }
-}
-
-/// What one holder of the region pays for it, in bytes.
-pub fn charge_for(region: &Arc<Region>) -> usize {
-    if region.shared_cost { region.bytes() / Arc::strong_count(region) } else { region.bytes() }
 }

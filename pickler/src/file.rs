@@ -1,0 +1,108 @@
+//! An image as bytes to keep or to send: a header, a checksum, and one compressed block.
+//!
+//! ```text
+//! magic:8  version:4  content:4  identities:8  body:8  checksum:32  LZ4(identities, body)
+//! ```
+//!
+//! Numbers are little-endian; the two lengths are before compression; the checksum is BLAKE3
+//! of all the rest. Only the magic and the version are the same in every version.
+
+use crate::packed::{Identity, Image};
+use crate::write::LARGEST_IMAGE;
+use crate::{Error, Result, damaged, format};
+use rkyv::rancor;
+use std::sync::Arc;
+
+/// As in PNG, the odd bytes show a transfer that has changed line ends or dropped the top bit.
+const MAGIC: [u8; 8] = *b"\x89OZK\r\n\x1a\n";
+const VERSION: u32 = 1;
+/// The content: one strict value.
+const VALUE: u32 = 1;
+const CHECKSUM_AT: usize = 32;
+const HEADER_BYTES: usize = 64;
+/// LZ4 cannot do better than this, so a longer claim is false.
+const BEST_RATIO: usize = 256;
+
+fn checksum(file: &[u8]) -> [u8; 32] {
+    blake3::Hasher::new()
+        .update(&file[..CHECKSUM_AT])
+        .update(&file[HEADER_BYTES..])
+        .finalize()
+        .into()
+}
+
+pub fn write(image: &Image) -> Result<Vec<u8>> {
+    if image.bytes() > LARGEST_IMAGE {
+        return Err(crate::write::too_large());
+    }
+    let identities: Vec<format::Identity> = image.identities.iter().map(Identity::stored).collect();
+    let mut content = rkyv::api::high::to_bytes_in::<_, rancor::Error>(&identities, Vec::new())
+        .map_err(|error| Error::Image(error.to_string()))?;
+    let lengths = [content.len(), image.body.len()].map(|length| (length as u64).to_le_bytes());
+    content.extend_from_slice(&image.body);
+    let mut file = [
+        &MAGIC[..],
+        &VERSION.to_le_bytes(),
+        &VALUE.to_le_bytes(),
+        &lengths[0],
+        &lengths[1],
+        &[0; 32],
+    ]
+    .concat();
+    file.extend(lz4_flex::block::compress(&content));
+    let checksum = checksum(&file);
+    file[CHECKSUM_AT..HEADER_BYTES].copy_from_slice(&checksum);
+    Ok(file)
+}
+
+/// Checks all that can be checked without expanding the file, and returns the lengths of its two parts.
+pub fn check(file: &[u8]) -> Result<[usize; 2]> {
+    if !file.starts_with(&MAGIC[..file.len().min(MAGIC.len())]) || file.is_empty() {
+        return Err(Error::Image("it is not an ozk image".into()));
+    }
+    let Some(header) = file.first_chunk::<HEADER_BYTES>() else {
+        return damaged("it is cut short");
+    };
+    let number = |at: usize, bytes: usize| {
+        header[at..at + bytes].iter().rfold(0, |number, &byte| number << 8 | u64::from(byte))
+    };
+    if number(8, 4) > VERSION.into() {
+        return Err(Error::Image(format!(
+            "it is in format {}, from a newer release than this one, which reads format {VERSION}",
+            number(8, 4)
+        )));
+    }
+    if header[CHECKSUM_AT..] != checksum(file) {
+        return damaged("its checksum is wrong, so it was cut short or changed");
+    }
+    if (number(8, 4), number(12, 4)) != (VERSION.into(), VALUE.into()) {
+        return Err(Error::Image("it does not hold a value".into()));
+    }
+    let (identities, body) = (number(16, 8), number(24, 8));
+    if identities.saturating_add(body)
+        > LARGEST_IMAGE.min(BEST_RATIO.saturating_mul(file.len())) as u64
+    {
+        return damaged("its lengths are impossible");
+    }
+    Ok([identities as usize, body as usize])
+}
+
+/// `lengths` are what [`check`] has returned.
+pub fn read(file: &[u8], [identities, body]: [usize; 2]) -> Result<Image> {
+    let mut content = vec![0; identities + body];
+    if lz4_flex::block::decompress_into(&file[HEADER_BYTES..], &mut content).ok()
+        != Some(content.len())
+    {
+        return damaged("it does not expand to its length");
+    }
+    let Ok(stored) =
+        rkyv::from_bytes::<Vec<format::Identity>, rancor::Error>(&content[..identities])
+    else {
+        return damaged("its identities are malformed");
+    };
+    content.drain(..identities);
+    Ok(Image::new(
+        Arc::new(content),
+        stored.into_iter().map(Identity::from_stored).collect::<Result<_>>()?,
+    ))
+}

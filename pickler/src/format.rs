@@ -1,0 +1,240 @@
+//! The stored format, version 1: flat rkyv tables of indices. docs/images.md describes it.
+//!
+//! Users keep these bytes for years. Do not change a type here: add a version.
+
+use ozk_kernel::machine::{Limit, Limits, State};
+use ozk_kernel::portable::Unit;
+use ozk_store::Sort;
+use rkyv::{Archive, Deserialize, Serialize};
+
+/// An index into the image's identities, which are kept beside its body, so that renaming
+/// a packed value never touches the body's bytes.
+pub type IdentityIndex = u32;
+
+#[derive(Archive, Serialize, Default)]
+pub struct Body {
+    pub tables: Tables,
+    /// Values, in pre-order, kell by kell: see [`crate::item`]. With no kell, one strict value.
+    pub items: Vec<u32>,
+    /// The contents of strings, in the order of their items.
+    pub bytes: Vec<u8>,
+}
+
+#[derive(Archive, Serialize, Deserialize, Default)]
+pub struct Tables {
+    pub atoms: Vec<String>,
+    /// Two's complement, lowest byte first.
+    pub integers: Vec<Vec<u8>>,
+    pub layouts: Vec<Layout>,
+    pub exports: Vec<Export>,
+    pub code: Unit,
+    pub packed: Vec<Packed>,
+    /// The bodies of the images in `packed`. They are checked when they are unpacked.
+    pub bodies: Vec<Vec<u8>>,
+    pub identity_lists: Vec<Vec<IdentityIndex>>,
+    /// The top one first, and each after its parent.
+    pub kells: Vec<Kell>,
+}
+
+/// The label and the features are items of one word.
+#[derive(Archive, Serialize, Deserialize)]
+pub enum Layout {
+    Tuple { label: u32, width: u32 },
+    Record { label: u32, features: Vec<u32> },
+}
+
+#[derive(Archive, Serialize, Deserialize)]
+pub enum Export {
+    Builtin(String),
+    Library(String),
+}
+
+#[derive(Archive, Serialize, Deserialize, Clone, Copy)]
+pub struct Image {
+    pub body: u32,
+    pub identities: u32,
+}
+
+#[derive(Archive, Serialize, Deserialize)]
+pub struct Packed {
+    pub image: Image,
+    pub marks: Vec<Mark>,
+}
+
+#[derive(Archive, Serialize, Deserialize)]
+pub enum Mark {
+    Name { old: IdentityIndex, new: IdentityIndex },
+    Procedure { old: IdentityIndex, new: Image },
+    Top(IdentityIndex),
+    All,
+}
+
+/// Its items are: `kept`; its dictionary, if any; its failure, if any; the exception of each
+/// ended child that raised one; each status variable; and each thread's values.
+#[derive(Archive, Serialize, Deserialize)]
+pub struct Kell {
+    pub name: IdentityIndex,
+    pub parent: Option<u32>,
+    pub limits: StoredLimits,
+    pub fuel_used: u64,
+    pub output_used: u64,
+    pub usage: Usage,
+    pub has_locals: bool,
+    pub has_failure: bool,
+    /// It has a thread that will wait for ever, of which nothing else is kept.
+    pub abandoned: bool,
+    pub rules: Vec<Rule>,
+    pub ended: Vec<EndedKell>,
+    pub thread_statuses: Vec<IdentityIndex>,
+    pub child_statuses: Vec<IdentityIndex>,
+    /// The runnable ones in their order.
+    pub threads: Vec<Thread>,
+}
+
+#[derive(Archive, Serialize, Deserialize, Clone, Copy)]
+pub struct StoredLimits {
+    /// Fuel, memory, output, time, kells.
+    pub bounds: [Option<u64>; 5],
+    pub linked: bool,
+}
+
+#[derive(Archive, Serialize, Deserialize, Clone, Copy)]
+pub struct Usage {
+    pub fuel: i64,
+    pub output: i64,
+    pub time: u64,
+}
+
+#[derive(Archive, Serialize, Deserialize)]
+pub struct Rule {
+    pub child: Option<IdentityIndex>,
+    pub gate: Option<IdentityIndex>,
+    pub open: bool,
+}
+
+#[derive(Archive, Serialize, Deserialize)]
+pub struct EndedKell {
+    pub name: IdentityIndex,
+    pub ending: Ending,
+    pub limits: StoredLimits,
+    pub usage: Usage,
+}
+
+#[derive(Archive, Serialize, Deserialize, Clone, Copy)]
+pub enum Ending {
+    Terminated,
+    Packed,
+    Raised,
+    /// The limit's place in [`StoredLimits::bounds`].
+    Exceeded(u8),
+    Killed,
+}
+
+/// Its items are: its name, if any; its injected exception, if any; and each frame's values.
+#[derive(Archive, Serialize, Deserialize)]
+pub struct Thread {
+    pub activity: Activity,
+    pub has_name: bool,
+    pub has_injected: bool,
+    pub monitored: bool,
+    pub suspended: bool,
+    pub is_main: bool,
+    /// Outermost first.
+    pub frames: Vec<Frame>,
+}
+
+#[derive(Archive, Serialize, Deserialize, Clone, Copy)]
+pub enum Activity {
+    Runnable,
+    Waiting,
+    Dormant,
+    Browsing,
+    /// `order` counts from the image's oldest offer; `time_left` is in milliseconds.
+    Offering {
+        order: u32,
+        time_left: Option<u64>,
+    },
+    CallingHost,
+    Paused,
+}
+
+/// Its items are its live locals in ascending order, and then its closure if that is live.
+#[derive(Archive, Serialize, Deserialize)]
+pub struct Frame {
+    pub procedure: u32,
+    pub at: u32,
+    pub locals: u32,
+    pub has_closure: bool,
+}
+
+#[derive(Archive, Serialize, Deserialize)]
+pub enum Identity {
+    /// Of a procedure, a chunk or a class.
+    Token {
+        id: [u64; 2],
+    },
+    Name {
+        id: [u64; 2],
+        sort: u8,
+        rank: [u64; 2],
+        label: Option<String>,
+    },
+}
+
+/// In the order of their stored numbers.
+pub const SORTS: [Sort; 6] =
+    [Sort::Plain, Sort::Gate, Sort::Kell, Sort::Thread, Sort::HostGate, Sort::Unique];
+pub const LIMITS: [Limit; 5] =
+    [Limit::Fuel, Limit::Memory, Limit::Output, Limit::Time, Limit::Kells];
+
+/// No honest count comes near this, and sums of it cannot overflow.
+const LARGEST_COUNT: i64 = 1 << 56;
+
+impl From<Limits> for StoredLimits {
+    fn from(limits: Limits) -> StoredLimits {
+        StoredLimits { bounds: LIMITS.map(|limit| limits.bound(limit)), linked: limits.linked }
+    }
+}
+
+impl From<StoredLimits> for Limits {
+    fn from(stored: StoredLimits) -> Limits {
+        let mut limits = Limits { linked: stored.linked, ..Limits::default() };
+        LIMITS
+            .into_iter()
+            .zip(stored.bounds)
+            .for_each(|(limit, bound)| limits.bounds[limit as usize] = bound);
+        limits
+    }
+}
+
+impl From<crate::Usage> for Usage {
+    fn from(usage: crate::Usage) -> Usage {
+        Usage { fuel: usage.fuel, output: usage.output, time: usage.time }
+    }
+}
+
+impl From<Usage> for crate::Usage {
+    fn from(usage: Usage) -> crate::Usage {
+        let sane = |count: i64| count.clamp(-LARGEST_COUNT, LARGEST_COUNT);
+        crate::Usage {
+            fuel: sane(usage.fuel),
+            output: sane(usage.output),
+            memory: 0,
+            time: usage.time.min(LARGEST_COUNT as u64),
+        }
+    }
+}
+
+impl Activity {
+    pub fn state(self) -> State {
+        match self {
+            Activity::Runnable => State::Runnable,
+            Activity::Waiting => State::Waiting,
+            Activity::Dormant => State::Dormant,
+            Activity::Browsing => State::Browsing,
+            Activity::Offering { .. } => State::Offering { select: false },
+            Activity::CallingHost => State::Asking,
+            Activity::Paused => State::Paused,
+        }
+    }
+}

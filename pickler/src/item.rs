@@ -1,0 +1,84 @@
+//! The words that values are stored as. An item has a tag in its low four bits and a number in
+//! the rest; some take further words, and an object's parts follow it.
+//!
+//! Objects are numbered in their order within each kell. Only a second reference to one costs
+//! its number, so a tree is stored with no pointers at all, and compresses well.
+
+use ozk_store::Kind;
+
+/// A signed integer of 28 bits.
+pub const INT: u32 = 0;
+/// Two words follow, low half first.
+pub const WIDE_INT: u32 = 1;
+pub const FLOAT: u32 = 2;
+/// An index into the table of that name.
+pub const ATOM: u32 = 3;
+pub const INTEGER: u32 = 4;
+pub const EXPORT: u32 = 5;
+pub const PACKED: u32 = 6;
+/// An index into the identities.
+pub const NAME: u32 = 7;
+/// `false`, `true`, `unit`, or in a frame a result that has no variable.
+pub const CONSTANT: u32 = 8;
+/// The number of an earlier object.
+pub const SHARED: u32 = 9;
+/// Head and tail follow.
+pub const CONS: u32 = 10;
+/// An index into the layouts. The fields follow.
+pub const RECORD: u32 = 11;
+/// An index into [`OBJECTS`]. A word with the count of its parts follows, and then:
+/// for a procedure its code and its identity, for a chunk or a class its identity; then its parts.
+/// A dictionary's parts are keys and items by turns. A string's parts are in `bytes`.
+pub const OBJECT: u32 = 12;
+/// A compact string of this many bytes.
+pub const SHORT_TEXT: u32 = 13;
+/// An unbound variable, with [`READ_ONLY`] and [`NEEDED`]. Two words count the entries that wait
+/// for its value and for its need, which follow, oldest first.
+pub const VAR: u32 = 14;
+/// Only as such an entry: an index into the kell's threads.
+pub const WAITER: u32 = 15;
+
+pub const READ_ONLY: u32 = 1;
+pub const NEEDED: u32 = 2;
+pub const HOLE: u32 = 3;
+
+pub const LARGEST_NUMBER: usize = (1 << 28) - 1;
+
+/// Each kind with the fewest and the most parts that it may have.
+pub const OBJECTS: [(Kind, u32, u32); 14] = [
+    (Kind::Procedure, 0, u32::MAX),
+    (Kind::Chunk, 1, 1),
+    (Kind::Class, 5, 5),
+    (Kind::Failed, 1, 1),
+    (Kind::BitString, 1, 1),
+    (Kind::Text, 0, u32::MAX),
+    (Kind::ByteString, 0, u32::MAX),
+    (Kind::Cell, 1, 1),
+    (Kind::Port, 1, 1),
+    (Kind::Lock, 1, 1),
+    (Kind::BitArray, 1, 1),
+    (Kind::Array, 1, u32::MAX),
+    (Kind::Object, 2, u32::MAX),
+    (Kind::Dictionary, 0, u32::MAX),
+];
+
+/// The writer checks at the end that no table has outgrown [`LARGEST_NUMBER`].
+#[inline]
+pub fn item(tag: u32, number: u32) -> u32 {
+    number << 4 | tag
+}
+
+#[inline]
+pub fn split(item: u32) -> (u32, u32) {
+    (item & 15, item >> 4)
+}
+
+#[inline]
+pub fn small_int(n: i64) -> Option<u32> {
+    (-(1 << 27)..1 << 27).contains(&n).then_some(item(INT, n as u32))
+}
+
+#[inline]
+pub fn small_int_of(item: u32) -> i32 {
+    item as i32 >> 4
+}

@@ -1,0 +1,137 @@
+//! Packed values in memory.
+
+use crate::{Error, Result, damaged, format};
+use ozk_store::{Id, Name, SharedBytes, Store, Value};
+use std::sync::Arc;
+
+/// What `Unpack` may rename.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Identity {
+    /// Of a procedure, a chunk or a class.
+    Token(Id),
+    Name(Name),
+}
+
+/// A subtree of kells, or one strict value.
+#[derive(Clone)]
+pub struct Image {
+    /// An archived [`format::Body`], not yet checked.
+    pub body: Arc<Vec<u8>>,
+    pub identities: Arc<[Identity]>,
+    bytes: usize,
+}
+
+#[derive(Clone)]
+pub enum Mark {
+    Name { old: Name, new: Name },
+    Procedure { old: Id, new: Image },
+    Top(Name),
+    All,
+}
+
+/// The paper's `pack(κ, T, σ, μ)`. Marks are only noted, and applied by each `Unpack`.
+#[derive(Clone)]
+pub struct Packed {
+    pub image: Image,
+    pub marks: imbl::Vector<Mark>,
+    /// What the marks take, in bytes.
+    pub mark_bytes: usize,
+}
+
+impl Identity {
+    pub fn id(&self) -> Id {
+        match self {
+            Identity::Token(id) | Identity::Name(Name { id, .. }) => *id,
+        }
+    }
+
+    pub fn stored(&self) -> format::Identity {
+        match self {
+            Identity::Token(id) => format::Identity::Token { id: id.words() },
+            Identity::Name(Name { id, sort, rank, label }) => format::Identity::Name {
+                id: id.words(),
+                sort: format::SORTS
+                    .iter()
+                    .position(|other| other == sort)
+                    .expect("every sort is stored") as u8,
+                rank: [rank.0, rank.1],
+                label: label.as_deref().map(String::from),
+            },
+        }
+    }
+
+    /// A name of the library's or of the host's is made again from its label, and no other
+    /// may pass for one.
+    pub fn from_stored(stored: format::Identity) -> Result<Identity> {
+        let drawn = |words| {
+            Id::from_drawn_words(words).map_or_else(|| damaged("an identity is reserved"), Ok)
+        };
+        let (id, sort, rank, label) = match stored {
+            format::Identity::Token { id } => return drawn(id).map(Identity::Token),
+            format::Identity::Name { id, sort, rank, label } => {
+                (id, format::SORTS.get(usize::from(sort)), rank, label)
+            }
+        };
+        let name = match (sort, label) {
+            (Some(&sort), Some(label)) if sort.is_well_known() => Name::well_known(sort, &label),
+            (Some(&sort), label) if !sort.is_well_known() => {
+                Name { id: drawn(id)?, sort, rank: rank.into(), label: label.map(Box::from) }
+            }
+            _ => return damaged("a name is of no sort"),
+        };
+        name.precede_new_names();
+        Ok(Identity::Name(name))
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of::<Identity>()
+            + if let Identity::Name(Name { label: Some(label), .. }) = self {
+                label.len()
+            } else {
+                0
+            }
+    }
+}
+
+impl Image {
+    pub fn new(body: Arc<Vec<u8>>, identities: Arc<[Identity]>) -> Image {
+        Image {
+            bytes: body.len() + identities.iter().map(Identity::bytes).sum::<usize>(),
+            body,
+            identities,
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+}
+
+impl Packed {
+    pub fn new(image: Image) -> Packed {
+        Packed { image, marks: imbl::Vector::new(), mark_bytes: 0 }
+    }
+
+    pub fn of(value: &Value) -> Result<&Packed> {
+        value.as_packed().ok_or_else(|| Error::Image("it is not a packed value".into()))
+    }
+
+    pub fn add_mark(&mut self, mark: Mark) {
+        self.mark_bytes += size_of::<Mark>()
+            + if let Mark::Procedure { new, .. } = &mark { new.bytes() } else { 0 };
+        self.marks.push_back(mark);
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of::<Packed>() + self.image.bytes() + self.mark_bytes
+    }
+
+    /// The bytes of the image are counted once for a kell, however many marked values share them.
+    pub fn into_value(self, store: &mut Store) -> Value {
+        let key =
+            (Arc::as_ptr(&self.image.body).addr(), Arc::as_ptr(&self.image.identities).addr());
+        let (own, shared) =
+            (size_of::<Packed>() + self.mark_bytes, SharedBytes { key, bytes: self.image.bytes() });
+        store.packed(self, own, shared)
+    }
+}

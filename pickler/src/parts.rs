@@ -1,0 +1,100 @@
+//! Kells as the scheduler hands them to the pickler, and gets them back.
+
+use ozk_kernel::Machine;
+use ozk_kernel::machine::{Ending, Limits, Offer, ThreadId};
+use ozk_store::{Id, Message, Name, Value};
+
+/// What a kell has used. Fuel and output may be below zero, by what restored subkells bring with them.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Usage {
+    pub fuel: i64,
+    pub output: i64,
+    pub memory: u64,
+    /// In milliseconds.
+    pub time: u64,
+}
+
+impl Usage {
+    /// Kells share their time, so it does not add up.
+    pub fn plus(self, other: Usage) -> Usage {
+        let (fuel, output) =
+            (self.fuel.saturating_add(other.fuel), self.output.saturating_add(other.output));
+        Usage { fuel, output, memory: self.memory + other.memory, time: self.time }
+    }
+
+    pub fn minus(self, other: Usage) -> Usage {
+        Usage {
+            fuel: self.fuel.saturating_sub(other.fuel),
+            output: self.output.saturating_sub(other.output),
+            ..self
+        }
+    }
+}
+
+/// A call of `Open` or `Close`. `None` is `all`.
+#[derive(Debug, Clone)]
+pub struct Rule {
+    pub child: Option<Id>,
+    pub gate: Option<Name>,
+    pub open: bool,
+}
+
+/// A live kell. In a list of them the top one is first, and each comes after its parent.
+pub struct Part {
+    pub name: Name,
+    pub parent: Option<usize>,
+    /// After an unpacking, the top kell's is empty: its contents are in the caller's.
+    pub machine: Box<Machine>,
+    pub limits: Limits,
+    /// What its subtree has used of those.
+    pub used: [u64; 5],
+    pub usage: Usage,
+    pub failure: Option<Message>,
+    /// What it has opened and closed for its children, in order.
+    pub rules: Vec<Rule>,
+    pub ended: Vec<EndedPart>,
+    /// For packing. After an unpacking they are in [`Unpacked::offers`].
+    pub offers: Vec<PendingOffer>,
+}
+
+pub struct EndedPart {
+    pub name: Name,
+    pub ending: Ending,
+    pub limits: Limits,
+    pub usage: Usage,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct PendingOffer {
+    pub thread: ThreadId,
+    /// Older offers have lower numbers.
+    pub order: u64,
+    /// In milliseconds.
+    pub time_left: Option<u64>,
+}
+
+pub struct Unpacked {
+    pub parts: Vec<Part>,
+    /// To be made again in this order, each by a thread of the part with that index.
+    pub offers: Vec<(usize, ThreadId, Offer)>,
+    /// The result of `Unpack`.
+    pub renaming: Value,
+}
+
+impl Part {
+    /// A kell with nothing in it.
+    pub fn empty(name: Name) -> Part {
+        Part {
+            name,
+            parent: None,
+            machine: Box::default(),
+            limits: Limits::default(),
+            used: [0; 5],
+            usage: Usage::default(),
+            failure: None,
+            rules: Vec::new(),
+            ended: Vec::new(),
+            offers: Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,248 @@
+//! Reading a value: each object is made blank, and filled as its parts come.
+
+use super::leaves::merged;
+use super::{Reader, Target, entry};
+use crate::item;
+use crate::packed::Identity;
+use crate::{Result, damaged};
+use ozk_kernel::code::routine_of;
+use ozk_store::{Dictionary, Kind, Layout, Value, Var};
+use std::rc::Rc;
+
+/// Smaller objects are checked against the room only once in this many.
+const CHECKED_SIZE: usize = 1024;
+
+/// An object that still lacks `left` parts.
+struct Unfinished {
+    left: usize,
+    filling: Filling,
+}
+
+enum Filling {
+    /// The object, and one more than its last slot.
+    Slots(Value, usize),
+    /// A record, and the place of each of its stored fields.
+    Places(Value, Rc<[u32]>),
+    /// With the key that waits for its item.
+    Dictionary(Dictionary, Value),
+    /// With how many of its entries, the last ones, wait for its need.
+    Var(Var, usize),
+}
+
+impl Reader<'_> {
+    #[inline]
+    fn word(&mut self) -> Result<u32> {
+        let Some((word, rest)) = self.items.split_first() else {
+            return damaged("its values are cut short");
+        };
+        self.items = rest;
+        Ok(word.to_native())
+    }
+
+    fn wide(&mut self) -> Result<u64> {
+        Ok(u64::from(self.word()?) | u64::from(self.word()?) << 32)
+    }
+
+    pub fn value(&mut self, target: &mut Target) -> Result<Value> {
+        self.unreplaced_value(target).map(|value| self.replaced(value))
+    }
+
+    /// A frame's local, which may be a result that has no variable.
+    pub fn local(&mut self, target: &mut Target) -> Result<Value> {
+        if self
+            .items
+            .first()
+            .is_some_and(|word| word.to_native() == item::item(item::CONSTANT, item::HOLE))
+        {
+            return self.word().map(|_| Value::HOLE);
+        }
+        self.value(target)
+    }
+
+    #[inline]
+    fn replaced(&self, value: Value) -> Value {
+        if value.is_procedure() {
+            self.substitutes.get(&value).copied().unwrap_or(value)
+        } else {
+            value
+        }
+    }
+
+    /// A value that a `prc` mark does not replace, though it does replace its parts: a frame's closure.
+    pub fn unreplaced_value(&mut self, target: &mut Target) -> Result<Value> {
+        let (root, first) = self.begin(target, false)?;
+        let mut stack: Vec<Unfinished> = first.into_iter().collect();
+        while let Some(top) = stack.last_mut() {
+            self.promised -= 1;
+            let (part, next) = self.begin(target, matches!(top.filling, Filling::Var(..)))?;
+            top.fill(target, self.replaced(part))?;
+            // Done before the part is begun, so that a long list takes no stack.
+            if top.left == 0 {
+                stack.pop();
+            }
+            stack.extend(next);
+        }
+        Ok(root)
+    }
+
+    /// The next value, and what it still lacks.
+    #[inline]
+    fn begin(
+        &mut self,
+        target: &mut Target,
+        is_entry: bool,
+    ) -> Result<(Value, Option<Unfinished>)> {
+        let word = self.word()?;
+        let (tag, number) = item::split(word);
+        let complete = |value| Ok((value, None));
+        let (object, left, filling) = match tag {
+            item::WIDE_INT => return complete(target.store.int(self.wide()? as i64)),
+            item::FLOAT => return complete(target.store.float(f64::from_bits(self.wide()?))),
+            item::SHARED => return complete(*entry(&self.objects, number)?),
+            item::WAITER if is_entry => {
+                return complete(Value::waiter(*entry(target.waiters, number)?));
+            }
+            item::CONS => self.record(target, (Layout::Cons, None))?,
+            item::RECORD => {
+                self.layout(target, number).and_then(|layout| self.record(target, layout))?
+            }
+            item::SHORT_TEXT => self.string(target, Kind::Text, number as usize)?,
+            item::OBJECT => self.object(target, number)?,
+            item::VAR if !self.is_value => {
+                let (on_bind, on_need) = (self.word()? as usize, self.word()? as usize);
+                let var = target
+                    .store
+                    .full_var(number & item::READ_ONLY != 0, number & item::NEEDED != 0);
+                (
+                    var.value(),
+                    self.promise(target, on_bind.saturating_add(on_need))?,
+                    Filling::Var(var, on_need),
+                )
+            }
+            _ => return complete(self.leaf(target, word)?),
+        };
+        self.objects.push(object);
+        if self.objects.len().is_multiple_of(CHECKED_SIZE) {
+            target.check_room(0)?;
+        }
+        Ok((object, (left > 0).then_some(Unfinished { left, filling })))
+    }
+
+    #[inline]
+    fn promise(&mut self, target: &Target, parts: usize) -> Result<usize> {
+        self.promised = self.promised.saturating_add(parts);
+        if self.promised > self.items.len() {
+            return damaged("an object has more parts than there are");
+        }
+        if parts > CHECKED_SIZE { target.check_room(8 * parts).map(|()| parts) } else { Ok(parts) }
+    }
+
+    #[inline]
+    fn record(
+        &mut self,
+        target: &mut Target,
+        (layout, places): super::leaves::Placed,
+    ) -> Result<(Value, usize, Filling)> {
+        let width = self.promise(target, layout.width())?;
+        let record = target.store.record_with(layout, |_| Value::UNIT);
+        let end = width + usize::from(!record.is_cons());
+        Ok((
+            record,
+            width,
+            places.map_or(Filling::Slots(record, end), |places| Filling::Places(record, places)),
+        ))
+    }
+
+    fn string(
+        &mut self,
+        target: &mut Target,
+        kind: Kind,
+        length: usize,
+    ) -> Result<(Value, usize, Filling)> {
+        let Some(bytes) = self.bytes.split_off(..length) else {
+            return damaged("its strings are cut short");
+        };
+        if length > CHECKED_SIZE {
+            target.check_room(length)?;
+        }
+        let string = match (kind, (kind == Kind::Text).then(|| std::str::from_utf8(bytes))) {
+            (_, Some(Ok(text))) => target.store.text(text),
+            (_, Some(Err(_))) => return damaged("a string is not UTF-8"),
+            (_, None) => target.store.byte_string(bytes),
+        };
+        Ok((string, 0, Filling::Slots(string, 0)))
+    }
+
+    fn object(&mut self, target: &mut Target, number: u32) -> Result<(Value, usize, Filling)> {
+        let (&(kind, fewest, most), count) = (entry(&item::OBJECTS, number)?, self.word()?);
+        if !(fewest..=most).contains(&count)
+            || (kind.is_stateful() && self.is_value)
+            || (kind == Kind::Dictionary && count % 2 == 1)
+        {
+            return damaged("an object is malformed");
+        }
+        if matches!(kind, Kind::Text | Kind::ByteString) {
+            return self.string(target, kind, count as usize);
+        }
+        let code = (kind == Kind::Procedure)
+            .then(|| self.word().and_then(|index| self.code(index, target.store)))
+            .transpose()?;
+        if code.and_then(routine_of).is_some_and(|routine| routine.portable.captures != count) {
+            return damaged("a procedure's captures do not fit its code");
+        }
+        let fate = kind
+            .has_identity()
+            .then(|| self.word().and_then(|index| entry(&self.layer.fates, index)))
+            .transpose()?;
+        let parts = self.promise(target, count as usize)?;
+        if kind == Kind::Dictionary {
+            let dictionary = target.store.dictionary();
+            return Ok((dictionary.value(), parts, Filling::Dictionary(dictionary, Value::UNIT)));
+        }
+        let slots = parts + usize::from(code.is_some());
+        let object = target
+            .store
+            .make_with(kind, slots, |slot| code.filter(|_| slot == 0).unwrap_or(Value::UNIT));
+        if let Some(fate) = fate {
+            let Identity::Token(id) = fate.identity else {
+                return damaged("a name stands for a procedure");
+            };
+            target.store.set_identity(object, id);
+            if let Some(layer) = fate.replaced_by {
+                self.substitutes.insert(object, target.replacements[layer]);
+            }
+        }
+        Ok((object, parts, Filling::Slots(object, slots)))
+    }
+}
+
+impl Unfinished {
+    #[inline]
+    fn fill(&mut self, target: &mut Target, part: Value) -> Result<()> {
+        let store = &mut *target.store;
+        match &mut self.filling {
+            Filling::Slots(object, end) => store.set_slot(*object, *end - self.left, part),
+            Filling::Places(record, places) => {
+                let slot =
+                    places[places.len() - self.left] as usize + usize::from(!record.is_cons());
+                store.set_slot(*record, slot, part);
+            }
+            Filling::Dictionary(dictionary, key) if self.left % 2 == 1 => {
+                let (dictionary, key) = (*dictionary, *key);
+                target.check_room(8 * dictionary.words_to_grow())?;
+                dictionary.put(target.store, key, part);
+            }
+            Filling::Dictionary(..) if !part.is_key() => {
+                return damaged("a dictionary has a key that is none");
+            }
+            Filling::Dictionary(dictionary, _) if dictionary.get(part).is_some() => {
+                return merged();
+            }
+            Filling::Dictionary(_, key) => *key = part,
+            Filling::Var(var, on_need) if self.left > *on_need => store.add_on_bind(*var, part),
+            Filling::Var(var, _) => store.add_on_need(*var, part),
+        }
+        self.left -= 1;
+        Ok(())
+    }
+}

@@ -1,0 +1,167 @@
+//! From items and tables back to values. rkyv checks the bytes; this checks their meaning.
+
+mod graph;
+mod leaves;
+
+use crate::format::{self, ArchivedBody, Tables};
+use crate::marks::Layer;
+use crate::packed::Identity;
+use crate::{Error, Result, damaged, pay_for};
+use leaves::Caches;
+use ozk_kernel::code::{Linked, bytes_to_link, link};
+use ozk_kernel::{Library, Machine};
+use ozk_store::{HashMap, Name, Sort, Store, Value, Waiter};
+use rkyv::{Archived, rancor};
+
+/// How much larger than their archived form the tables may be.
+const TABLE_EXPANSION: usize = 4;
+
+/// Reads one layer's values, into one store after another.
+pub struct Reader<'a> {
+    library: &'a Library,
+    layers: &'a [Layer],
+    layer: &'a Layer,
+    pub tables: Tables,
+    code: Linked,
+    all_items: &'a [Archived<u32>],
+    all_bytes: &'a [u8],
+    items: &'a [Archived<u32>],
+    bytes: &'a [u8],
+    /// Parts that objects have claimed and not yet got. Each takes an item, so an image
+    /// cannot make the reader allocate for more than it holds.
+    promised: usize,
+    caches: Caches,
+    /// For the store being filled: its objects by number, and the procedures that marks replace.
+    objects: Vec<Value>,
+    substitutes: HashMap<Value, Value>,
+    /// An image of a value may hold no variable and no state.
+    is_value: bool,
+}
+
+/// The store being filled, and what its values may refer to.
+pub struct Target<'t> {
+    pub store: &'t mut Store,
+    /// The most that [`Store::occupied`] may reach.
+    pub ceiling: usize,
+    pub waiters: &'t [Waiter],
+    /// The value of each later layer in this store.
+    pub replacements: &'t [Value],
+}
+
+impl Target<'_> {
+    pub fn check_room(&self, more: usize) -> Result<()> {
+        let needed = self.store.occupied().saturating_add(more);
+        if needed > self.ceiling { Err(Error::NoRoom(needed - self.ceiling)) } else { Ok(()) }
+    }
+}
+
+pub fn entry<T>(table: &[T], index: u32) -> Result<&T> {
+    table.get(index as usize).map_or_else(|| damaged("an index is out of range"), Ok)
+}
+
+/// Checks a layer's bytes and takes its tables out, for which `machine` pays.
+pub fn open<'a>(
+    machine: &mut Machine,
+    layer: &'a crate::packed::Image,
+) -> Result<(Tables, &'a ArchivedBody)> {
+    pay_for(machine, layer.bytes())?;
+    let Ok(body) = rkyv::access::<ArchivedBody, rancor::Error>(&layer.body) else {
+        return damaged("its tables are malformed");
+    };
+    let nested: usize = body.tables.bodies.iter().map(|body| body.len()).sum();
+    machine.check_room(
+        nested
+            + TABLE_EXPANSION
+                * (layer.body.len() - 4 * body.items.len() - body.bytes.len() - nested),
+    )?;
+    let Ok(tables) = rkyv::deserialize::<Tables, rancor::Error>(&body.tables) else {
+        return damaged("its tables are malformed");
+    };
+    Ok((tables, body))
+}
+
+impl<'a> Reader<'a> {
+    /// `opened` is what [`open`] has given for the layer at `index`.
+    pub fn new(
+        machine: &mut Machine,
+        library: &'a Library,
+        layers: &'a [Layer],
+        index: usize,
+        opened: (Tables, &'a ArchivedBody),
+    ) -> Result<Reader<'a>> {
+        let (mut tables, body) = opened;
+        let code_bytes = tables
+            .code
+            .procedures
+            .iter()
+            .fold(0, |sum: usize, procedure| sum.saturating_add(bytes_to_link(procedure)));
+        machine.check_room(code_bytes)?;
+        pay_for(machine, code_bytes / 4)?;
+        Ok(Reader {
+            library,
+            layers,
+            layer: &layers[index],
+            code: link(std::mem::take(&mut tables.code), library)?,
+            all_items: &body.items,
+            all_bytes: &body.bytes,
+            items: &body.items,
+            bytes: &body.bytes,
+            promised: 0,
+            caches: Caches::new(&mut tables, layers[index].fates.len()),
+            objects: Vec::new(),
+            substitutes: HashMap::default(),
+            is_value: tables.kells.is_empty(),
+            tables,
+        })
+    }
+
+    /// Objects are numbered afresh, and nothing made for an earlier store is used again.
+    pub fn begin_store(&mut self) {
+        self.objects.clear();
+        self.substitutes.clear();
+        self.caches.forget();
+    }
+
+    /// The one value of an image that has no kells.
+    pub fn whole_value(&mut self, target: &mut Target) -> Result<Value> {
+        if !self.is_value {
+            return damaged("it holds kells in place of a value");
+        }
+        (self.items, self.bytes) = (self.all_items, self.all_bytes);
+        self.begin_store();
+        let value = self.value(target)?;
+        self.finish().map(|()| value)
+    }
+
+    pub fn finish(&self) -> Result<()> {
+        if self.items.is_empty() && self.bytes.is_empty() {
+            Ok(())
+        } else {
+            damaged("it holds more than it accounts for")
+        }
+    }
+
+    pub fn code(&self, procedure: u32, store: &mut Store) -> Result<Value> {
+        self.code
+            .code(procedure as usize, store)
+            .map_or_else(|| damaged("there is no such procedure"), Ok)
+    }
+
+    /// The name that the identity has become.
+    pub fn name(&self, index: format::IdentityIndex) -> Result<&'a Name> {
+        match &entry(&self.layer.fates, index)?.identity {
+            Identity::Name(name) => Ok(name),
+            Identity::Token(_) => damaged("a procedure stands for a name"),
+        }
+    }
+
+    pub fn name_of_sort(
+        &self,
+        index: format::IdentityIndex,
+        fits: impl Fn(Sort) -> bool,
+    ) -> Result<&'a Name> {
+        self.name(index).and_then(|name| {
+            if fits(name.sort) { Ok(name) } else { damaged("a name is of the wrong sort") }
+        })
+    }
+}

@@ -1,0 +1,214 @@
+//! Rule Pack, and `Pickle.pack`.
+
+use crate::format::{self, Activity};
+use crate::packed::{Image, Packed};
+use crate::write::{Graph, Writer};
+use crate::{Error, Part, Result, file, pay_for};
+use ozk_kernel::builtins::Outcome;
+use ozk_kernel::machine::{Ending, Limit, State, ThreadImage};
+use ozk_kernel::{Library, Machine};
+use ozk_store::{HashMap, Id, Message, Store, Value};
+
+/// Upper bounds on what the archived entries take, in bytes.
+const KELL_BYTES: usize = 256;
+const ENTRY_BYTES: usize = 96;
+const FRAME_BYTES: usize = 16;
+
+/// The image of the kells, as a packed value of `caller`'s. They are left as they were, but for
+/// a collection. `freed` is memory that the caller gets back if this succeeds.
+pub fn pack(caller: &mut Machine, library: &Library, parts: &mut [Part], freed: usize) -> Outcome {
+    let memory = parts.iter().map(|part| part.machine.memory()).sum::<usize>();
+    let packed = pay_for(caller, memory / 2)
+        .and_then(|()| image_of_kells(library, parts))
+        .map(Packed::new)
+        .and_then(|packed| {
+            caller.charge((packed.bytes() / crate::BYTES_PER_FUEL) as u64);
+            let fits = |caller: &Machine| packed.bytes() <= caller.room_with(freed);
+            if !fits(caller) {
+                caller.collect_all();
+            }
+            if fits(caller) {
+                Ok(packed)
+            } else {
+                Err(Error::Image("it would not fit the memory of the kell that packs it".into()))
+            }
+        });
+    packed
+        .map(|packed| packed.into_value(&mut caller.store))
+        .map_err(|error| error.into_fault(caller))
+}
+
+/// `{Pickle.pack Value}`
+pub fn pickle(machine: &mut Machine, library: &Library, value: Message) -> Outcome {
+    let pickled = image_of_value(machine, library, value)
+        .and_then(|image| file::write(&image))
+        .and_then(|bytes| {
+            machine.afford(bytes.len() / 8)?;
+            Ok(machine.store.byte_string(&bytes))
+        });
+    pickled.map_err(|error| error.into_fault(machine))
+}
+
+pub fn image_of_value(machine: &mut Machine, library: &Library, value: Message) -> Result<Image> {
+    pay_for(machine, value.bytes() / 2)?;
+    let (mut store, mut writer) = (Store::default(), Writer::new(library));
+    let value = store.adopt(value);
+    writer.value(&mut Graph::new(store.marks()), value);
+    let image = writer.finish()?;
+    machine.charge((image.bytes() / crate::BYTES_PER_FUEL) as u64);
+    Ok(image)
+}
+
+fn image_of_kells(library: &Library, parts: &mut [Part]) -> Result<Image> {
+    // All are collected before any is written, because the writer knows things by their addresses.
+    for part in parts.iter_mut() {
+        let reached = part.machine.collect_all();
+        part.ended.retain(|ended| reached.contains(&ended.name.id));
+        part.ended.sort_by_key(|ended| ended.name.rank);
+    }
+    let mut orders: Vec<u64> =
+        parts.iter().flat_map(|part| &part.offers).map(|offer| offer.order).collect();
+    orders.sort_unstable();
+    let mut writer = Writer::new(library);
+    for part in parts.iter() {
+        writer.name(&part.name);
+    }
+    for part in parts {
+        let kell = write_kell(&mut writer, part, &orders);
+        writer.body.tables.kells.push(kell);
+    }
+    writer.finish()
+}
+
+fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64]) -> format::Kell {
+    let (contents, threads) = part.machine.contents();
+    let store = &mut part.machine.store;
+    let raised = part.ended.iter_mut().filter_map(|ended| {
+        if let Ending::Raised(exception) = &mut ended.ending { Some(exception) } else { None }
+    });
+    let exceptions: Vec<Value> = part
+        .failure
+        .iter_mut()
+        .chain(raised)
+        .map(|exception| store.adopt(exception.duplicate()))
+        .collect();
+    let mut graph = Graph::new(store.marks());
+    graph.waiters = threads.iter().zip(0..).map(|(&(_, waiter), index)| (waiter, index)).collect();
+
+    let statuses =
+        contents.thread_statuses.iter().chain(&contents.child_statuses).map(|&(_, var)| var);
+    let of_threads = contents.threads.iter().flat_map(|thread| {
+        thread.name.iter().chain(&thread.injected).chain(&thread.values).copied()
+    });
+    for root in [contents.kept]
+        .into_iter()
+        .chain(contents.locals)
+        .chain(exceptions)
+        .chain(statuses)
+        .chain(of_threads)
+    {
+        writer.value(&mut graph, root);
+    }
+    drop(graph);
+
+    let ended = part.ended.iter().map(|ended| format::EndedKell {
+        name: writer.name(&ended.name),
+        ending: stored_ending(&ended.ending),
+        limits: ended.limits.into(),
+        usage: ended.usage.into(),
+    });
+    let ended: Vec<_> = ended.collect();
+    // The rules for a child that has just been forgotten go with it.
+    let rules = part.rules.iter().filter_map(|rule| {
+        let child =
+            rule.child.map_or(Some(None), |child| writer.known_identity(child).map(Some))?;
+        Some(format::Rule {
+            child,
+            gate: rule.gate.as_ref().map(|gate| writer.name(gate)),
+            open: rule.open,
+        })
+    });
+    let rules: Vec<_> = rules.collect();
+    let offers: HashMap<_, _> = part.offers.iter().map(|offer| (offer.thread, offer)).collect();
+    let threads = contents.threads.iter().zip(threads).map(|(thread, (id, _))| {
+        let offer = offers.get(&id).map(|offer| Activity::Offering {
+            order: orders.partition_point(|&order| order < offer.order) as u32,
+            time_left: offer.time_left,
+        });
+        write_thread(writer, thread, offer)
+    });
+    let threads: Vec<_> = threads.collect();
+    writer.table_bytes += KELL_BYTES
+        + ENTRY_BYTES
+            * (ended.len()
+                + rules.len()
+                + threads.len()
+                + contents.thread_statuses.len()
+                + contents.child_statuses.len());
+    let owners = |statuses: &[(Id, Value)]| {
+        statuses
+            .iter()
+            .map(|&(id, _)| writer.known_identity(id).expect("a status is kept only with its name"))
+            .collect()
+    };
+    format::Kell {
+        thread_statuses: owners(&contents.thread_statuses),
+        child_statuses: owners(&contents.child_statuses),
+        name: writer.name(&part.name),
+        parent: part.parent.map(|parent| parent as u32),
+        limits: part.limits.into(),
+        fuel_used: part.used[Limit::Fuel as usize],
+        output_used: part.used[Limit::Output as usize],
+        usage: part.usage.into(),
+        has_locals: contents.locals.is_some(),
+        has_failure: part.failure.is_some(),
+        abandoned: contents.abandoned,
+        rules,
+        ended,
+        threads,
+    }
+}
+
+fn stored_ending(ending: &Ending) -> format::Ending {
+    match ending {
+        Ending::Terminated => format::Ending::Terminated,
+        Ending::Packed => format::Ending::Packed,
+        Ending::Raised(_) => format::Ending::Raised,
+        Ending::Exceeded(limit) => format::Ending::Exceeded(
+            format::LIMITS.iter().position(|other| other == limit).expect("every limit is stored")
+                as u8,
+        ),
+        Ending::Killed => format::Ending::Killed,
+    }
+}
+
+fn write_thread(
+    writer: &mut Writer,
+    thread: &ThreadImage,
+    offer: Option<Activity>,
+) -> format::Thread {
+    writer.table_bytes += FRAME_BYTES * thread.frames.len();
+    let frames = thread.frames.iter().map(|frame| format::Frame {
+        procedure: writer.procedure(frame.code),
+        at: frame.at,
+        locals: frame.locals,
+        has_closure: frame.has_closure,
+    });
+    format::Thread {
+        activity: match thread.state {
+            State::Runnable => Activity::Runnable,
+            State::Waiting => Activity::Waiting,
+            State::Dormant => Activity::Dormant,
+            State::Browsing => Activity::Browsing,
+            State::Offering { .. } => offer.unwrap_or(Activity::Runnable),
+            State::Asking => Activity::CallingHost,
+            State::Paused => Activity::Paused,
+        },
+        has_name: thread.name.is_some(),
+        has_injected: thread.injected.is_some(),
+        monitored: thread.monitored,
+        suspended: thread.suspended,
+        is_main: thread.is_main,
+        frames: frames.collect(),
+    }
+}

@@ -1,0 +1,365 @@
+//! From values to items and tables.
+
+use crate::item::{self, item};
+use crate::packed::{Identity, Image, Mark, Packed};
+use crate::{Error, Result, format};
+use ozk_kernel::Library;
+use ozk_kernel::code::{builtin_name, routine_of};
+use ozk_store::{HashMap, Id, Kind, Layout, Marks, Name, Value, Waiter};
+use rkyv::rancor;
+use std::sync::Arc;
+
+/// rkyv's offsets are 32 bits and signed, and it panics beyond them.
+pub const LARGEST_IMAGE: usize = (1 << 31) - (1 << 24);
+
+pub fn too_large() -> Error {
+    Error::Image("it would be larger than 2 GiB, the most that the format holds".into())
+}
+
+pub struct Writer<'l> {
+    library: &'l Library,
+    pub body: format::Body,
+    identities: Vec<Identity>,
+    identity_indices: HashMap<Id, u32>,
+    /// The items of atoms, big integers, library exports and packed values, by address. Nothing
+    /// is freed while an image is written, so an address means one thing throughout.
+    leaves: HashMap<Value, u32>,
+    atoms: HashMap<String, u32>,
+    layouts: HashMap<(Value, usize), u32>,
+    layouts_by_parts: HashMap<Vec<u32>, u32>,
+    procedures: HashMap<Value, u32>,
+    /// Indices of nested bodies and identity lists, by address.
+    shared: HashMap<usize, u32>,
+    /// An upper bound on the archived size of the tables.
+    pub table_bytes: usize,
+    most_objects: usize,
+}
+
+/// The state of writing one store's values.
+pub struct Graph<'s> {
+    pub marks: Marks<'s>,
+    pub waiters: HashMap<Waiter, u32>,
+    pending: Vec<Value>,
+}
+
+impl<'s> Graph<'s> {
+    pub fn new(marks: Marks<'s>) -> Graph<'s> {
+        Graph { marks, waiters: HashMap::default(), pending: Vec::new() }
+    }
+}
+
+fn push<T>(table: &mut Vec<T>, entry: T) -> u32 {
+    table.push(entry);
+    table.len() as u32 - 1
+}
+
+impl<'l> Writer<'l> {
+    pub fn new(library: &'l Library) -> Writer<'l> {
+        Writer {
+            library,
+            body: format::Body::default(),
+            identities: Vec::new(),
+            identity_indices: HashMap::default(),
+            leaves: HashMap::default(),
+            atoms: HashMap::default(),
+            layouts: HashMap::default(),
+            layouts_by_parts: HashMap::default(),
+            procedures: HashMap::default(),
+            shared: HashMap::default(),
+            table_bytes: 0,
+            most_objects: 0,
+        }
+    }
+
+    pub fn finish(self) -> Result<Image> {
+        let bytes = self.table_bytes + 4 * self.body.items.len() + self.body.bytes.len();
+        // Every entry of a table takes at least eight bytes, so the first check bounds their indices too.
+        if bytes > LARGEST_IMAGE
+            || self.most_objects.max(self.identities.len()) > item::LARGEST_NUMBER
+        {
+            return Err(too_large());
+        }
+        let mut body =
+            rkyv::api::high::to_bytes_in::<_, rancor::Error>(&self.body, Vec::with_capacity(bytes))
+                .map_err(|error| Error::Image(error.to_string()))?;
+        body.shrink_to_fit();
+        Ok(Image::new(Arc::new(body), self.identities.into()))
+    }
+
+    pub fn known_identity(&self, id: Id) -> Option<u32> {
+        self.identity_indices.get(&id).copied()
+    }
+
+    fn identity(&mut self, id: Id, identity: impl FnOnce() -> Identity) -> u32 {
+        *self.identity_indices.entry(id).or_insert_with(|| push(&mut self.identities, identity()))
+    }
+
+    pub fn name(&mut self, name: &Name) -> u32 {
+        self.identity(name.id, || Identity::Name(name.clone()))
+    }
+
+    fn token(&mut self, id: Id) -> u32 {
+        self.identity(id, || Identity::Token(id))
+    }
+
+    /// The index of a code object's procedure. All that it can make closures of comes along.
+    pub fn procedure(&mut self, code: Value) -> u32 {
+        let mut pending = Vec::new();
+        let index_of = |writer: &mut Self, code: Value, pending: &mut Vec<(Value, u32)>| {
+            *writer.procedures.entry(code).or_insert_with(|| {
+                let index = push(&mut writer.body.tables.code.procedures, Default::default());
+                pending.push((code, index));
+                index
+            })
+        };
+        let first = index_of(self, code, &mut pending);
+        while let Some((code, index)) = pending.pop() {
+            let routine = routine_of(code).expect("it is a code object");
+            let children =
+                routine.children.iter().map(|&child| index_of(self, child, &mut pending)).collect();
+            self.table_bytes += 2 * routine.portable.bytes();
+            self.body.tables.code.procedures[index as usize] =
+                ozk_kernel::portable::Procedure { children, ..routine.portable.clone() };
+        }
+        first
+    }
+
+    /// Appends the items of a value, and of all that it reaches that has not been written yet.
+    pub fn value(&mut self, graph: &mut Graph, root: Value) {
+        graph.pending.push(root);
+        while let Some(value) = graph.pending.pop().map(Value::resolve) {
+            if let Some(n) = value.as_small_int() {
+                match item::small_int(n) {
+                    Some(small) => self.body.items.push(small),
+                    None => self.wide(item::WIDE_INT, n as u64),
+                }
+            } else if let Some(number) =
+                value.is_pointer().then(|| graph.marks.get(value)).flatten()
+            {
+                self.body.items.push(item(item::SHARED, number));
+            } else if self.object(graph, value) {
+                graph.marks.add(value);
+            }
+        }
+        self.most_objects = self.most_objects.max(graph.marks.count());
+    }
+
+    fn wide(&mut self, tag: u32, bits: u64) {
+        self.body.items.extend([tag, bits as u32, (bits >> 32) as u32]);
+    }
+
+    /// Writes the value's own items, and queues its parts. Returns whether it gets a number.
+    #[inline]
+    fn object(&mut self, graph: &mut Graph, value: Value) -> bool {
+        if let Some((head, tail)) = value.as_cons() {
+            self.body.items.push(item::CONS);
+            graph.pending.extend([tail, head]);
+            return true;
+        }
+        let kind = value.kind();
+        if let Some(export) = (value.is_frozen() && (kind == Kind::Record || kind.has_identity()))
+            .then(|| self.export(value))
+            .flatten()
+        {
+            self.body.items.push(export);
+            return false;
+        }
+        match kind {
+            Kind::Tuple | Kind::Record => {
+                let layout = self.layout(value.as_record().expect("it is a record").layout());
+                self.body.items.push(item(item::RECORD, layout));
+                graph.pending.extend(value.slots().skip(1).rev());
+            }
+            Kind::Var => self.variable(graph, value),
+            Kind::Float => {
+                self.wide(item::FLOAT, value.as_float().expect("it is a float").to_bits());
+                return false;
+            }
+            Kind::Int
+            | Kind::BigInt
+            | Kind::Atom
+            | Kind::Bool
+            | Kind::Unit
+            | Kind::Name
+            | Kind::Packed
+            | Kind::Marker => {
+                let leaf = value.as_waiter().map_or_else(
+                    || self.leaf(value),
+                    |waiter| item(item::WAITER, graph.waiters[&waiter]),
+                );
+                self.body.items.push(leaf);
+                return false;
+            }
+            _ => self.other_object(graph, value, kind),
+        }
+        true
+    }
+
+    fn variable(&mut self, graph: &mut Graph, value: Value) {
+        let var = value.as_full_var().expect("a collection leaves no light variable");
+        let flags = if var.is_read_only() { item::READ_ONLY } else { 0 }
+            | if var.is_needed() { item::NEEDED } else { 0 };
+        self.body.items.extend([
+            item(item::VAR, flags),
+            var.on_bind().count() as u32,
+            var.on_need().count() as u32,
+        ]);
+        graph.pending.extend(var.on_need().chain(var.on_bind()));
+    }
+
+    fn other_object(&mut self, graph: &mut Graph, value: Value, kind: Kind) {
+        let code = item::OBJECTS
+            .iter()
+            .position(|entry| entry.0 == kind)
+            .expect("every kind of guest value is stored");
+        let head = item(item::OBJECT, code as u32);
+        if let Some(bytes) = value.as_text().map(str::as_bytes).or(value.as_byte_string()) {
+            if kind == Kind::Text && bytes.len() <= item::LARGEST_NUMBER {
+                self.body.items.push(item(item::SHORT_TEXT, bytes.len() as u32));
+            } else {
+                self.body.items.extend([head, bytes.len() as u32]);
+            }
+            return self.body.bytes.extend_from_slice(bytes);
+        }
+        if let Some(dictionary) = value.as_dictionary() {
+            self.body.items.extend([head, 2 * dictionary.count() as u32]);
+            let entries = graph.marks.entries_of(dictionary);
+            return graph
+                .pending
+                .extend(entries.into_iter().rev().flat_map(|(key, item)| [item, key]));
+        }
+        let code_slots = usize::from(kind == Kind::Procedure);
+        self.body.items.extend([head, (value.slot_count() - code_slots) as u32]);
+        if kind == Kind::Procedure {
+            let procedure = self.procedure(value.slot(0));
+            self.body.items.push(procedure);
+        }
+        if kind.has_identity() {
+            let identity = self.token(graph.marks.identify(value));
+            self.body.items.push(identity);
+        }
+        graph.pending.extend(value.slots().skip(code_slots).rev());
+    }
+
+    /// The library is named, not copied, so that an image runs with the library of the day.
+    fn export(&mut self, value: Value) -> Option<u32> {
+        if let Some(&known) = self.leaves.get(&value) {
+            return Some(known);
+        }
+        let builtin = builtin_name(value).map(|name| format::Export::Builtin(name.into()));
+        let export =
+            builtin.or_else(|| self.library.path_of(value).map(format::Export::Library))?;
+        self.table_bytes += 256;
+        let export = item(item::EXPORT, push(&mut self.body.tables.exports, export));
+        self.leaves.insert(value, export);
+        Some(export)
+    }
+
+    /// The one item of a feature, a packed value or a hole.
+    fn leaf(&mut self, value: Value) -> u32 {
+        let constants = [Value::FALSE, Value::TRUE, Value::UNIT, Value::HOLE];
+        if let Some(number) = constants.iter().position(|&constant| constant == value) {
+            return item(item::CONSTANT, number as u32);
+        }
+        if let Some((id, _)) = value.as_name() {
+            return item(
+                item::NAME,
+                self.identity(id, || Identity::Name(value.to_name().expect("it is a name"))),
+            );
+        }
+        if let Some(known) = value
+            .as_small_int()
+            .and_then(item::small_int)
+            .or_else(|| self.leaves.get(&value).copied())
+        {
+            return known;
+        }
+        let tables = &mut self.body.tables;
+        self.table_bytes += 16 + 8 * value.words();
+        let leaf = if let Some(text) = value.as_atom() {
+            item(
+                item::ATOM,
+                *self
+                    .atoms
+                    .entry(text.to_string())
+                    .or_insert_with(|| push(&mut tables.atoms, text.to_string())),
+            )
+        } else if let Some(n) = value.as_big_int() {
+            item(item::INTEGER, push(&mut tables.integers, n.to_signed_bytes_le()))
+        } else {
+            let packed = self.packed(value.as_packed().expect("no other leaf is left"));
+            item(item::PACKED, push(&mut self.body.tables.packed, packed))
+        };
+        self.leaves.insert(value, leaf);
+        leaf
+    }
+
+    #[inline]
+    fn layout(&mut self, layout: Layout) -> u32 {
+        let key = (
+            if let Layout::Shape(shape) = layout { shape } else { layout.label() },
+            layout.width(),
+        );
+        self.layouts.get(&key).copied().unwrap_or_else(|| {
+            let index = self.new_layout(layout);
+            self.layouts.insert(key, index);
+            index
+        })
+    }
+
+    /// Equal shapes are often apart in a store. In an image they are one.
+    fn new_layout(&mut self, layout: Layout) -> u32 {
+        let (label, width) = (self.leaf(layout.label()), layout.width() as u32);
+        let named = if matches!(layout, Layout::Shape(_)) { layout.width() } else { 0 };
+        let features: Vec<u32> = (0..named).map(|index| self.leaf(layout.feature(index))).collect();
+        let parts = [label, width].into_iter().chain(features.iter().copied()).collect();
+        *self.layouts_by_parts.entry(parts).or_insert_with(|| {
+            self.table_bytes += 16 + 4 * named;
+            let entry = if named == 0 {
+                format::Layout::Tuple { label, width }
+            } else {
+                format::Layout::Record { label, features }
+            };
+            push(&mut self.body.tables.layouts, entry)
+        })
+    }
+
+    /// Its identities join this image's, so that renaming this one reaches into it.
+    fn packed(&mut self, packed: &Packed) -> format::Packed {
+        self.table_bytes += 16 * packed.marks.len();
+        let image = self.nested(&packed.image);
+        // Past the limit, the work is in vain, and many values that share long lists of marks would make it endless.
+        let marks =
+            packed.marks.iter().take(if self.table_bytes > LARGEST_IMAGE { 0 } else { usize::MAX });
+        let marks = marks.map(|mark| match mark {
+            Mark::Name { old, new } => {
+                format::Mark::Name { old: self.name(old), new: self.name(new) }
+            }
+            Mark::Procedure { old, new } => {
+                format::Mark::Procedure { old: self.token(*old), new: self.nested(new) }
+            }
+            Mark::Top(kell) => format::Mark::Top(self.name(kell)),
+            Mark::All => format::Mark::All,
+        });
+        format::Packed { image, marks: marks.collect() }
+    }
+
+    fn nested(&mut self, image: &Image) -> format::Image {
+        let body = *self.shared.entry(Arc::as_ptr(&image.body).addr()).or_insert_with(|| {
+            self.table_bytes += 8 + image.body.len();
+            push(&mut self.body.tables.bodies, image.body.to_vec())
+        });
+        let key = Arc::as_ptr(&image.identities).addr();
+        let identities = self.shared.get(&key).copied().unwrap_or_else(|| {
+            let list: Vec<u32> = image
+                .identities
+                .iter()
+                .map(|identity| self.identity(identity.id(), || identity.clone()))
+                .collect();
+            self.table_bytes += 8 + 4 * list.len();
+            push(&mut self.body.tables.identity_lists, list)
+        });
+        self.shared.insert(key, identities);
+        format::Image { body, identities }
+    }
+}

@@ -1,0 +1,259 @@
+//! The state that the kells of one tree share, and checking machines out of it and back in.
+
+use crate::budget::Budget;
+use crate::gates::{Queues, Waiting};
+use crate::openings::Openings;
+use crate::timers::Timers;
+use crate::tree::{Outcome, Statistics};
+use ozk_kernel::Machine;
+use ozk_kernel::machine::{Answer, Ending, Limits, ThreadId};
+use ozk_pickler::Usage;
+use ozk_store::{HashMap, Id, Message, Name};
+use slotmap::{SlotMap, new_key_type};
+use smallvec::SmallVec;
+use std::collections::VecDeque;
+use std::time::Duration;
+
+new_key_type! {
+    pub struct KellKey;
+    pub struct OfferKey;
+}
+
+pub struct Board {
+    /// Live kells only, so a stale key finds nothing, even after a replacement.
+    pub kells: SlotMap<KellKey, Kell>,
+    pub root: KellKey,
+    pub offers: SlotMap<OfferKey, Waiting>,
+    /// Only gates with waiting offers are here.
+    pub gates: HashMap<Id, Queues>,
+    pub timers: Timers,
+    /// Numbers events, from 1, so that any two can be ordered.
+    pub tickets: u64,
+    /// Kells that have just become runnable. Whoever unlocks the board finds them a worker.
+    pub ready: VecDeque<KellKey>,
+    /// Machines of ended kells, to be freed outside the lock.
+    #[expect(clippy::vec_box, reason = "they are boxed already")]
+    pub discarded: Vec<Box<Machine>>,
+    /// Kells that are queued or running, and calls that the host has yet to answer.
+    pub active: usize,
+    pub host_calls: usize,
+    /// Workers that wait for machines to come back, in order to pack them.
+    pub packers: usize,
+    /// Steps of walks over the board, which the kell being served pays for.
+    pub work: u64,
+    /// Whether the seeded schedule is waiting for the host.
+    pub driver_waits: bool,
+    pub wrote: bool,
+    pub root_failed: bool,
+    pub outcome: Option<Outcome>,
+    pub statistics: Statistics,
+}
+
+pub struct Kell {
+    pub name: Name,
+    pub parent: Option<KellKey>,
+    pub depth: u32,
+    /// Absent while it runs or is being packed.
+    pub machine: Option<Box<Machine>>,
+    pub queued: bool,
+    pub running: bool,
+    /// How many ancestors are packing it. It does not run meanwhile.
+    pub holds: u32,
+    /// Its image has been taken, so its offers must not be met.
+    pub frozen: bool,
+    /// Whether its parent has asked for its status.
+    pub watched: bool,
+    /// Whether it has run since the scheduler last made it collect.
+    pub may_have_garbage: bool,
+    pub inbox: SmallVec<[Event; 1]>,
+    /// The ticket at which the inbox was last emptied.
+    pub delivered_at: u64,
+    pub offers: SmallVec<[OfferKey; 2]>,
+    /// The gates that its parent has opened or closed for it.
+    pub openings: Openings,
+    pub family: Option<Box<Family>>,
+    /// Its own, and that of its descendants that have ended. Time is what it used before `born`.
+    pub usage: Usage,
+    pub born: Duration,
+    pub budget: Option<Box<Budget>>,
+    /// The nearest kell with a budget, from this one up.
+    pub limited_by: Option<KellKey>,
+    /// The first exception of an unnamed thread.
+    pub failure: Option<Message>,
+}
+
+#[derive(Default)]
+pub struct Family {
+    pub live: HashMap<Id, KellKey>,
+    /// Kept for as long as the parent's store reaches their names.
+    pub ended: HashMap<Id, Ended>,
+    /// What `Open` and `Close` have said of `all` children.
+    pub openings: Openings,
+    /// Of ended children and of all openings.
+    pub bytes: usize,
+}
+
+pub struct Ended {
+    pub name: Name,
+    pub ending: Ending,
+    pub ended_at: u64,
+    pub openings: Openings,
+    pub limits: Limits,
+    pub usage: Usage,
+}
+
+pub enum Event {
+    Answer(ThreadId, Answer),
+    ChildEnded(Id, Ending),
+}
+
+impl Kell {
+    pub fn family(&mut self) -> &mut Family {
+        self.family.get_or_insert_default()
+    }
+
+    pub fn live_children(&self) -> impl Iterator<Item = KellKey> {
+        self.family.iter().flat_map(|family| family.live.values().copied())
+    }
+
+    pub fn live_child(&self, id: Id) -> Option<KellKey> {
+        self.family.as_ref()?.live.get(&id).copied()
+    }
+
+    pub fn ended_child(&mut self, id: Id) -> Option<&mut Ended> {
+        self.family.as_mut()?.ended.get_mut(&id)
+    }
+
+    pub fn has_live_children(&self) -> bool {
+        self.family.as_ref().is_some_and(|family| !family.live.is_empty())
+    }
+
+    /// What the board holds for it.
+    pub fn bytes(&self) -> usize {
+        size_of::<Kell>()
+            + self.family.as_ref().map_or(0, |family| size_of::<Family>() + family.bytes)
+            + self.failure.as_ref().map_or(0, Message::bytes)
+    }
+
+    pub fn describe(&self) -> String {
+        match (&self.parent, &self.name.label) {
+            (None, _) => "the root kell".into(),
+            (_, Some(label)) => format!("kell {label}"),
+            (_, None) => "an unnamed kell".into(),
+        }
+    }
+}
+
+impl Ended {
+    /// Without its openings, which are counted whether it lives or not.
+    pub fn bytes(&self) -> usize {
+        2 * size_of::<Ended>()
+            + if let Ending::Raised(exception) = &self.ending { exception.bytes() } else { 0 }
+    }
+}
+
+impl Board {
+    pub fn new(timers: Timers) -> Board {
+        Board {
+            kells: SlotMap::with_key(),
+            root: KellKey::default(),
+            offers: SlotMap::with_key(),
+            gates: HashMap::default(),
+            timers,
+            tickets: 0,
+            ready: VecDeque::new(),
+            discarded: Vec::new(),
+            active: 0,
+            host_calls: 0,
+            packers: 0,
+            work: 0,
+            driver_waits: false,
+            wrote: false,
+            root_failed: false,
+            outcome: None,
+            statistics: Statistics::default(),
+        }
+    }
+
+    #[inline]
+    pub fn ticket(&mut self) -> u64 {
+        self.tickets += 1;
+        self.tickets
+    }
+
+    /// The kell and its live descendants, parents first, and siblings in the order of their names.
+    pub fn subtree(&mut self, top: KellKey) -> Vec<KellKey> {
+        let (mut keys, mut next) = (vec![top], 0);
+        while let Some(&key) = keys.get(next) {
+            let first_child = keys.len();
+            keys.extend(self.kells[key].live_children());
+            keys[first_child..].sort_by_key(|&child| self.kells[child].name.rank);
+            next += 1;
+        }
+        self.work += 4 * keys.len() as u64;
+        keys
+    }
+
+    #[inline]
+    pub fn schedule(&mut self, key: KellKey) {
+        let kell = &mut self.kells[key];
+        if !kell.queued && !kell.running && kell.holds == 0 {
+            kell.queued = true;
+            self.active += 1;
+            self.ready.push_back(key);
+        }
+    }
+
+    #[inline]
+    pub fn post(&mut self, key: KellKey, event: Event) {
+        self.kells[key].inbox.push(event);
+        self.schedule(key);
+    }
+
+    /// Takes the machine of a queued kell, unless the kell may not run after all.
+    #[inline]
+    pub fn check_out(&mut self, key: KellKey) -> Option<Box<Machine>> {
+        let kell = self.kells.get_mut(key)?;
+        kell.queued = false;
+        if kell.holds > 0 || self.outcome.is_some() {
+            self.active -= 1;
+            return None;
+        }
+        (kell.running, kell.may_have_garbage) = (true, true);
+        kell.machine.take()
+    }
+
+    /// Puts back the machine of a running kell, and queues it again if it can go on.
+    #[inline]
+    pub fn check_in(&mut self, key: KellKey, machine: Box<Machine>) {
+        let kell = &mut self.kells[key];
+        let can_run = machine.can_run() || !kell.inbox.is_empty();
+        (kell.machine, kell.running) = (Some(machine), false);
+        self.active -= 1;
+        if can_run && self.outcome.is_none() {
+            self.schedule(key);
+        }
+    }
+
+    /// Hands the kell's events to its machine.
+    #[inline]
+    pub fn deliver(&mut self, key: KellKey, machine: &mut Machine) {
+        let kell = &mut self.kells[key];
+        kell.delivered_at = self.tickets;
+        if kell.inbox.is_empty() {
+            return;
+        }
+        for event in std::mem::take(&mut kell.inbox) {
+            match event {
+                Event::Answer(thread, answer) => machine.answer(thread, answer),
+                Event::ChildEnded(child, ending) => machine.child_ended(child, ending),
+            }
+        }
+    }
+
+    /// Whether nothing can ever happen again.
+    #[inline]
+    pub fn is_quiet(&self) -> bool {
+        self.active == 0 && self.host_calls == 0 && !self.timers.keep_the_run_going(self.root)
+    }
+}

@@ -1,0 +1,177 @@
+//! Limits and usage. What a kell uses, its ancestors use too.
+//!
+//! Only kells with limits keep running totals, so a charge visits those and not the whole path.
+
+use crate::board::{Board, KellKey};
+use crate::timers::TimerKey;
+use ozk_kernel::Machine;
+use ozk_kernel::machine::{Ending, Grant, Limit, Limits};
+use ozk_pickler::Usage;
+
+pub struct Budget {
+    pub limits: Limits,
+    /// By the whole subtree, indexed by [`Limit`]. Time is watched by `timer` instead.
+    pub used: [u64; 5],
+    pub timer: Option<TimerKey>,
+    /// The next kell with a budget, further up.
+    pub outer: Option<KellKey>,
+}
+
+impl Budget {
+    fn left(&self, limit: Limit) -> u64 {
+        self.limits
+            .bound(limit)
+            .map_or(u64::MAX, |bound| bound.saturating_sub(self.used[limit as usize]))
+    }
+
+    fn is_crossed_by(&self, limit: Limit, more: u64) -> bool {
+        self.limits
+            .bound(limit)
+            .is_some_and(|bound| self.used[limit as usize].saturating_add(more) > bound)
+    }
+}
+
+impl Board {
+    /// The budgets that bound the kell, innermost first.
+    #[inline]
+    fn budgets(&self, key: KellKey) -> impl Iterator<Item = (KellKey, &Budget)> {
+        let with_budget = |key: Option<KellKey>| {
+            key.and_then(|key| Some((key, self.kells[key].budget.as_deref()?)))
+        };
+        std::iter::successors(with_budget(self.kells[key].limited_by), move |(_, budget)| {
+            with_budget(budget.outer)
+        })
+    }
+
+    /// Changes the totals of the budgets that bound the kell.
+    #[inline]
+    pub fn adjust(&mut self, key: KellKey, mut change: impl FnMut(&mut [u64; 5])) {
+        let mut next = self.kells[key].limited_by;
+        while let Some(budget) = next.and_then(|key| self.kells[key].budget.as_deref_mut()) {
+            change(&mut budget.used);
+            next = budget.outer;
+            self.work += u64::from(next.is_some());
+        }
+    }
+
+    /// The innermost kell, from this one up, whose limit `more` would cross.
+    pub fn would_cross(&self, key: KellKey, limit: Limit, more: u64) -> Option<KellKey> {
+        self.budgets(key).find(|(_, budget)| budget.is_crossed_by(limit, more)).map(|(key, _)| key)
+    }
+
+    #[inline]
+    pub fn grant(&self, key: KellKey, quantum: u64) -> Grant {
+        let (own, mut fuel, mut memory) = (self.kells[key].usage.memory, u64::MAX, u64::MAX);
+        for (_, budget) in self.budgets(key) {
+            fuel = fuel.min(budget.left(Limit::Fuel));
+            let others = budget.used[Limit::Memory as usize].saturating_sub(own);
+            memory = memory.min(
+                budget
+                    .limits
+                    .bound(Limit::Memory)
+                    .map_or(u64::MAX, |bound| bound.saturating_sub(others)),
+            );
+        }
+        Grant { quantum, fuel, memory: usize::try_from(memory).unwrap_or(usize::MAX) }
+    }
+
+    /// Takes note of what the machine has spent and now holds, and returns the fuel. If that
+    /// crosses a limit of fuel, the kell whose limit it is ends.
+    #[inline]
+    pub fn account(&mut self, key: KellKey, machine: &mut Machine) -> u64 {
+        machine.set_scheduler_bytes(self.kells[key].bytes());
+        let spent = machine.take_spent() + std::mem::take(&mut self.work);
+        self.note_memory(key, machine.memory());
+        self.spend(key, spent);
+        spent
+    }
+
+    #[inline]
+    pub fn spend(&mut self, key: KellKey, fuel: u64) {
+        let usage = &mut self.kells[key].usage;
+        usage.fuel = usage.fuel.saturating_add_unsigned(fuel);
+        self.statistics.fuel += fuel;
+        self.adjust(key, |used| {
+            used[Limit::Fuel as usize] = used[Limit::Fuel as usize].saturating_add(fuel)
+        });
+        if let Some((crossed, _)) =
+            self.budgets(key).filter(|(_, budget)| budget.is_crossed_by(Limit::Fuel, 0)).last()
+        {
+            self.end_kell(crossed, Ending::Exceeded(Limit::Fuel));
+        }
+    }
+
+    #[inline]
+    pub fn note_memory(&mut self, key: KellKey, bytes: usize) {
+        let (now, before) =
+            (bytes as u64, std::mem::replace(&mut self.kells[key].usage.memory, bytes as u64));
+        if now != before {
+            self.adjust(key, |used| {
+                used[Limit::Memory as usize] = used[Limit::Memory as usize] - before + now
+            });
+            self.statistics.memory = self.statistics.memory - before + now;
+            self.statistics.peak_memory = self.statistics.peak_memory.max(self.statistics.memory);
+        }
+    }
+
+    /// Counts the bytes as printed, unless that would cross a limit: then returns whose.
+    pub fn count_output(&mut self, key: KellKey, bytes: usize) -> Result<(), KellKey> {
+        self.would_cross(key, Limit::Output, bytes as u64).map_or(Ok(()), Err)?;
+        self.kells[key].usage.output += bytes as i64;
+        self.adjust(key, |used| {
+            used[Limit::Output as usize] = used[Limit::Output as usize].saturating_add(bytes as u64)
+        });
+        self.wrote = true;
+        Ok(())
+    }
+
+    /// The running kell cannot take its next step without `needs` fuel, or bytes in all.
+    pub fn starve(&mut self, key: KellKey, limit: Limit, needs: u64) {
+        let more = if limit == Limit::Memory {
+            needs.saturating_sub(self.kells[key].usage.memory)
+        } else {
+            needs
+        };
+        if let Some(crossed) = self.would_cross(key, limit, more).filter(|_| limit == Limit::Memory)
+        {
+            self.collect_subtree(crossed);
+        }
+        // Without any limit, a size that no object can have still has to stop somewhere.
+        let impossible = (needs >= usize::MAX as u64).then_some(self.root);
+        if let Some(crossed) = self.would_cross(key, limit, more).or(impossible) {
+            self.end_kell(crossed, Ending::Exceeded(limit));
+        }
+    }
+
+    /// The limit is on live bytes, so no kell should stop for another's garbage.
+    fn collect_subtree(&mut self, top: KellKey) {
+        for key in self.subtree(top) {
+            let kell = &mut self.kells[key];
+            if let Some(machine) =
+                kell.machine.as_mut().filter(|_| std::mem::take(&mut kell.may_have_garbage))
+            {
+                machine.collect_all();
+                let bytes = machine.memory();
+                self.work += bytes as u64 / 32;
+                self.note_memory(key, bytes);
+            }
+        }
+    }
+
+    /// In milliseconds.
+    pub fn time_used(&self, key: KellKey) -> u64 {
+        let kell = &self.kells[key];
+        kell.usage
+            .time
+            .saturating_add(self.timers.now().saturating_sub(kell.born).as_millis() as u64)
+    }
+
+    /// The usage of the kell's whole subtree, and how many live subkells it has.
+    pub fn subtree_usage(&mut self, top: KellKey) -> (Usage, usize) {
+        let keys = self.subtree(top);
+        (
+            keys.iter().fold(Usage::default(), |sum, &key| sum.plus(self.kells[key].usage)),
+            keys.len() - 1,
+        )
+    }
+}

@@ -1,0 +1,85 @@
+//! What a tree of kells needs from the program that runs it.
+
+use crate::board::OfferKey;
+use crate::tree::Tree;
+use ozk_kernel::machine::{Answer, StackEntry, Stream};
+use ozk_store::{Export, Message, Store, Value};
+use std::sync::Weak;
+
+pub trait Host: Send + Sync {
+    /// Called with the tree locked, so that output keeps the order of events. It must not call the tree.
+    /// An error ends the run.
+    fn write(&self, stream: Stream, text: &str) -> std::io::Result<()>;
+
+    /// Called now and then after writes, and before the kells go idle.
+    fn flush(&self);
+
+    /// As [`Host::write`], for an unnamed thread's uncaught exception.
+    fn report(&self, failure: &FailureReport);
+
+    /// A kell has sent `message` on this gate of the host's, which is open to it. This runs on
+    /// a worker, so anything slow belongs on another thread.
+    fn call(&self, gate: &str, message: Message, responder: Responder);
+}
+
+#[derive(Debug, Clone)]
+pub struct FailureReport {
+    pub message: String,
+    /// Innermost first.
+    pub stack: Vec<StackEntry>,
+    /// The kell in words, unless it is the root.
+    pub kell: Option<String>,
+}
+
+impl FailureReport {
+    /// What it counts for against the `output` limit.
+    pub(crate) fn bytes(&self) -> usize {
+        self.message.len()
+            + self
+                .stack
+                .iter()
+                .map(|entry| entry.procedure.len() + entry.file.len() + 16)
+                .sum::<usize>()
+    }
+}
+
+/// Answers one call. If it is dropped instead, the caller gets `system(host(abandoned) ...)`.
+pub struct Responder {
+    pub(crate) tree: Weak<Tree>,
+    pub(crate) call: Option<OfferKey>,
+}
+
+impl Responder {
+    /// Gives the call's result, or an exception for the caller to raise.
+    pub fn respond(mut self, outcome: Result<Message, Message>) {
+        self.deliver(outcome);
+    }
+
+    /// Whether the caller is still there. It may have been killed, packed or interrupted.
+    pub fn is_awaited(&self) -> bool {
+        self.tree
+            .upgrade()
+            .zip(self.call)
+            .is_some_and(|(tree, call)| tree.lock().offers.contains_key(call))
+    }
+
+    fn deliver(&mut self, outcome: Result<Message, Message>) {
+        if let Some((tree, call)) = self.tree.upgrade().zip(self.call.take()) {
+            let mut board = tree.lock();
+            board.answer(call, Answer::Returned(outcome));
+            tree.dispatch(board);
+        }
+    }
+}
+
+impl Drop for Responder {
+    fn drop(&mut self) {
+        if self.call.is_some() {
+            let mut store = Store::default();
+            let kind = store.atom("abandoned");
+            let cause = store.named_record("host", &[kind], &[]);
+            let exception = store.named_record("system", &[cause], &[("debug", Value::UNIT)]);
+            self.deliver(Err(store.export(exception, Export::Lossy).unwrap_or(Message::UNIT)));
+        }
+    }
+}

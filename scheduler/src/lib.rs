@@ -1,0 +1,26 @@
+//! The tree of kells: gates and the access predicate, budgets, timers, and the workers.
+//!
+//! All that the kells of one [`Tree`] share is in one `Board` behind one lock, so a
+//! rendez-vous, a `Close` or the instant of a `Pack` is atomic by construction. Guest code,
+//! copying, collection and pickling all run outside that lock: a worker checks a kell's machine
+//! out of the board, and comes back only with a request. Trees share nothing but their [`Pool`].
+
+mod board;
+mod budget;
+mod deadlock;
+mod gates;
+mod host;
+mod lifecycle;
+mod openings;
+mod packing;
+mod pool;
+mod requests;
+mod seeded;
+mod shift;
+mod timers;
+mod tree;
+
+pub use deadlock::{Blocked, BlockedChoice};
+pub use host::{FailureReport, Host, Responder};
+pub use pool::Pool;
+pub use tree::{Outcome, Schedule, Settings, Statistics, Tree};

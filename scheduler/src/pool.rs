@@ -1,0 +1,231 @@
+//! The workers: work stealing, sleeping, and alarms.
+
+use crate::board::KellKey;
+use crate::shift::Shift;
+use crate::tree::Tree;
+use crossbeam_deque::{Injector, Steal, Stealer, Worker};
+use std::collections::{BTreeMap, VecDeque};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering, fence};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
+use std::time::Instant;
+
+/// Fuel for one shift: about a tenth of a millisecond.
+const QUANTUM: u64 = 20_000;
+/// Kells that burn less fuel than this between two requests would spend their time queueing for
+/// their tree's lock if they ran in parallel, so they wake no second worker.
+const FUEL_WORTH_SHARING: u64 = 200;
+const NO_ALARM: u64 = u64::MAX;
+
+struct Task {
+    tree: Arc<Tree>,
+    kell: KellKey,
+}
+
+/// Operating-system threads for any number of trees. They start when there is work for them,
+/// use no time while there is none, and end once the last handle is dropped.
+#[derive(Clone)]
+pub struct Pool(Arc<Handle>);
+
+struct Handle(Arc<Shared>);
+
+struct Shared {
+    injector: Injector<Task>,
+    stealers: Vec<Stealer<Task>>,
+    /// Workers that sleep, or have not started.
+    idle: AtomicUsize,
+    rest: Mutex<Rest>,
+    woken: Condvar,
+    epoch: Instant,
+    /// The first alarm, in nanoseconds from `epoch`, to look at without the lock.
+    next_alarm: AtomicU64,
+    closed: AtomicBool,
+}
+
+struct Rest {
+    unstarted: Vec<Worker<Task>>,
+    sleepers: usize,
+    alarms: BTreeMap<(Instant, u64), Weak<Tree>>,
+    alarms_set: u64,
+}
+
+impl Pool {
+    pub fn new(workers: usize) -> Pool {
+        let unstarted: Vec<_> = (0..workers.max(1)).map(|_| Worker::new_fifo()).collect();
+        Pool(Arc::new(Handle(Arc::new(Shared {
+            injector: Injector::new(),
+            stealers: unstarted.iter().map(Worker::stealer).collect(),
+            idle: AtomicUsize::new(unstarted.len()),
+            rest: Mutex::new(Rest {
+                unstarted,
+                sleepers: 0,
+                alarms: BTreeMap::new(),
+                alarms_set: 0,
+            }),
+            woken: Condvar::new(),
+            epoch: Instant::now(),
+            next_alarm: AtomicU64::new(NO_ALARM),
+            closed: AtomicBool::new(false),
+        }))))
+    }
+
+    pub(crate) fn submit(&self, tree: &Arc<Tree>, kells: Vec<KellKey>) {
+        for kell in kells {
+            self.0.0.injector.push(Task { tree: Arc::clone(tree), kell });
+            self.0.0.wake_one();
+        }
+    }
+
+    pub(crate) fn set_alarm(&self, at: Instant, tree: &Arc<Tree>) {
+        let shared = &self.0.0;
+        let mut rest = shared.rest();
+        rest.alarms_set += 1;
+        let key = (at, rest.alarms_set);
+        rest.alarms.insert(key, Arc::downgrade(tree));
+        if rest.alarms.first_key_value().is_some_and(|(first, _)| *first == key) {
+            shared.publish_next_alarm(&rest);
+            drop(rest);
+            // A worker that is busy with one long step cannot watch the clock.
+            shared.wake_one();
+        }
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        let _rest = self.0.rest();
+        self.0.closed.store(true, Ordering::Relaxed);
+        self.0.woken.notify_all();
+    }
+}
+
+impl Shared {
+    fn rest(&self) -> MutexGuard<'_, Rest> {
+        self.rest.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Call it after pushing a task. Its fence pairs with the one in `sleep`: either this sees
+    /// the sleeper, or the sleeper sees the task.
+    fn wake_one(self: &Arc<Shared>) {
+        fence(Ordering::SeqCst);
+        if self.idle.load(Ordering::Relaxed) == 0 {
+            return;
+        }
+        let mut rest = self.rest();
+        if rest.sleepers > 0 {
+            self.woken.notify_one();
+        } else if let Some(queue) = rest.unstarted.pop() {
+            self.idle.fetch_sub(1, Ordering::Relaxed);
+            let shared = Arc::clone(self);
+            let started = std::thread::Builder::new()
+                .name("ozk worker".into())
+                .spawn(move || shared.work(&queue));
+            // With fewer threads than were asked for, the work still gets done.
+            assert!(
+                started.is_ok() || rest.unstarted.len() + 1 < self.stealers.len(),
+                "cannot start any worker"
+            );
+        }
+    }
+
+    fn work(self: Arc<Shared>, queue: &Worker<Task>) {
+        let (mut mine, mut last_tree) = (VecDeque::new(), std::ptr::null());
+        while !self.closed.load(Ordering::Relaxed) {
+            while let Some(tree) = self.due_alarm() {
+                tree.ring(&mut mine);
+                self.requeue(queue, &tree, &mut mine, true);
+            }
+            let Some(Task { tree, kell }) = self.find_task(queue) else {
+                self.sleep();
+                continue;
+            };
+            mine.push_back(kell);
+            let mut shift =
+                Shift { tree: &tree, mine: &mut mine, quantum: QUANTUM, visits: 0, draw: None };
+            if catch_unwind(AssertUnwindSafe(|| shift.run())).is_err() {
+                tree.abort();
+            }
+            let is_coarse = QUANTUM - shift.quantum >= FUEL_WORTH_SHARING * shift.visits;
+            let changed_tree =
+                std::mem::replace(&mut last_tree, Arc::as_ptr(&tree)) != Arc::as_ptr(&tree);
+            self.requeue(queue, &tree, &mut mine, is_coarse || changed_tree);
+        }
+    }
+
+    fn requeue(
+        self: &Arc<Shared>,
+        queue: &Worker<Task>,
+        tree: &Arc<Tree>,
+        kells: &mut VecDeque<KellKey>,
+        share: bool,
+    ) {
+        kells.drain(..).for_each(|kell| queue.push(Task { tree: Arc::clone(tree), kell }));
+        if share && queue.len() > 1 {
+            self.wake_one();
+        }
+    }
+
+    /// New arrivals join the back of the worker's own queue, so that neither starves the other.
+    fn find_task(&self, queue: &Worker<Task>) -> Option<Task> {
+        if !self.injector.is_empty() {
+            while self.injector.steal_batch(queue).is_retry() {}
+        }
+        queue.pop().or_else(|| {
+            let attempts = std::iter::repeat_with(|| {
+                self.stealers
+                    .iter()
+                    .map(|other| other.steal_batch_and_pop(queue))
+                    .collect::<Steal<_>>()
+            });
+            attempts.into_iter().find(|attempt| !attempt.is_retry())?.success()
+        })
+    }
+
+    fn sleep(&self) {
+        let mut rest = self.rest();
+        rest.sleepers += 1;
+        self.idle.fetch_add(1, Ordering::Relaxed);
+        fence(Ordering::SeqCst);
+        if self.injector.is_empty()
+            && self.stealers.iter().all(Stealer::is_empty)
+            && !self.closed.load(Ordering::Relaxed)
+        {
+            rest = match rest
+                .alarms
+                .first_key_value()
+                .map(|(&(at, _), _)| at.saturating_duration_since(Instant::now()))
+            {
+                Some(time) => {
+                    self.woken.wait_timeout(rest, time).unwrap_or_else(PoisonError::into_inner).0
+                }
+                None => self.woken.wait(rest).unwrap_or_else(PoisonError::into_inner),
+            };
+        }
+        rest.sleepers -= 1;
+        self.idle.fetch_sub(1, Ordering::Relaxed);
+    }
+
+    fn due_alarm(&self) -> Option<Arc<Tree>> {
+        let next = self.next_alarm.load(Ordering::Relaxed);
+        if next == NO_ALARM || (self.epoch.elapsed().as_nanos() as u64) < next {
+            return None;
+        }
+        let (mut rest, now) = (self.rest(), Instant::now());
+        let due = rest
+            .alarms
+            .first_entry()
+            .filter(|entry| entry.key().0 <= now)
+            .map(|entry| entry.remove());
+        self.publish_next_alarm(&rest);
+        drop(rest);
+        due?.upgrade()
+    }
+
+    fn publish_next_alarm(&self, rest: &Rest) {
+        let next = rest
+            .alarms
+            .first_key_value()
+            .map(|(&(at, _), _)| at.saturating_duration_since(self.epoch).as_nanos() as u64);
+        self.next_alarm.store(next.unwrap_or(NO_ALARM), Ordering::Relaxed);
+    }
+}

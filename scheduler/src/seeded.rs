@@ -1,0 +1,64 @@
+//! The seeded schedule: one thread, a virtual clock, and choices that follow from the seed.
+
+use crate::shift::Shift;
+use crate::timers::Clock;
+use crate::tree::Tree;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{Rng, SeedableRng};
+use std::collections::VecDeque;
+use std::sync::{Arc, PoisonError};
+use std::time::Duration;
+
+/// The virtual clock runs while kells compute, so that one that spins does not stop time.
+const NANOSECONDS_PER_FUEL: u64 = 5;
+/// Quanta are spread evenly over the powers of two below this one, so that both tight
+/// interleavings and long runs are common.
+const QUANTUM_BITS: u64 = 14;
+
+/// Runs the tree until it has an outcome or nothing more can happen.
+pub fn drive(tree: &Arc<Tree>, seed: u64) {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let (mut runnable, mut mine, mut fuel) = (Vec::new(), VecDeque::new(), 0);
+    loop {
+        let mut board = tree.lock();
+        let mut now = board.timers.now()
+            + Duration::from_nanos(
+                NANOSECONDS_PER_FUEL.saturating_mul(board.statistics.fuel - fuel),
+            );
+        fuel = board.statistics.fuel;
+        runnable.extend(mine.drain(..).chain(board.ready.drain(..)));
+        if board.outcome.is_some() || board.is_quiet() {
+            return;
+        }
+        if runnable.is_empty() {
+            let next = board.timers.next();
+            if board.host_calls > 0 {
+                // The host lives in real time, and gets as long as the next timer would take.
+                let patience =
+                    next.map_or(Duration::from_secs(3600), |next| next.saturating_sub(now));
+                board.driver_waits = true;
+                let waited = tree.changed.wait_timeout_while(board, patience, |board| {
+                    board.ready.is_empty() && board.host_calls > 0
+                });
+                let timeout;
+                (board, timeout) = waited.unwrap_or_else(PoisonError::into_inner);
+                board.driver_waits = false;
+                if !timeout.timed_out() {
+                    continue;
+                }
+            }
+            now = now.max(next.unwrap_or(now));
+        }
+        board.timers.clock = Clock::Virtual(now);
+        board.fire_timers();
+        runnable.extend(board.ready.drain(..));
+        drop(board);
+        if !runnable.is_empty() {
+            let mut below = |bound: u64| random.next_u64() % bound;
+            mine.push_back(runnable.swap_remove(below(runnable.len() as u64) as usize));
+            let bits = below(QUANTUM_BITS + 1);
+            let (quantum, draw) = (1 + below(1 << bits), Some(below(1 << 30) as usize));
+            Shift { tree, mine: &mut mine, quantum, visits: 0, draw }.run();
+        }
+    }
+}

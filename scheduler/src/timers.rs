@@ -1,0 +1,89 @@
+//! The clock, real or virtual, and what is due when.
+
+use crate::board::{Board, KellKey, OfferKey};
+use ozk_kernel::machine::{Answer, Ending, Limit};
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+
+/// A longer wait is this long, so that no deadline overflows.
+const LONGEST_WAIT: Duration = Duration::from_secs(100 * 365 * 86_400);
+/// What the virtual clock shows at the start: 2000-01-01, 00:00 UTC.
+const VIRTUAL_EPOCH: Duration = Duration::from_secs(946_684_800);
+
+/// The time since the run began at which it is due, and a ticket to order ties.
+pub type TimerKey = (Duration, u64);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Alarm {
+    Offer(OfferKey),
+    TimeLimit(KellKey),
+}
+
+pub enum Clock {
+    Real(Instant),
+    Virtual(Duration),
+}
+
+pub struct Timers {
+    pub clock: Clock,
+    due: BTreeMap<TimerKey, Alarm>,
+    /// When the pool will next look at these timers.
+    pub announced: Option<Duration>,
+}
+
+impl Timers {
+    pub fn new(clock: Clock) -> Timers {
+        Timers { clock, due: BTreeMap::new(), announced: None }
+    }
+
+    pub fn now(&self) -> Duration {
+        match self.clock {
+            Clock::Real(start) => start.elapsed(),
+            Clock::Virtual(now) => now,
+        }
+    }
+
+    pub fn since_epoch(&self) -> Duration {
+        match self.clock {
+            Clock::Real(_) => SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default(),
+            Clock::Virtual(now) => VIRTUAL_EPOCH + now,
+        }
+    }
+
+    pub fn set(&mut self, milliseconds: u64, ticket: u64, alarm: Alarm) -> TimerKey {
+        let key = (self.now() + Duration::from_millis(milliseconds).min(LONGEST_WAIT), ticket);
+        self.due.insert(key, alarm);
+        key
+    }
+
+    pub fn cancel(&mut self, key: TimerKey) {
+        self.due.remove(&key);
+    }
+
+    #[inline]
+    pub fn next(&self) -> Option<Duration> {
+        self.due.first_key_value().map(|(&(due, _), _)| due)
+    }
+
+    /// The limit on the whole run is no reason to wait, when nothing else can happen.
+    pub fn keep_the_run_going(&self, root: KellKey) -> bool {
+        self.due.values().any(|&alarm| alarm != Alarm::TimeLimit(root))
+    }
+}
+
+/// Rounded up, so that a timer is never early after a restore.
+pub fn milliseconds_between(now: Duration, due: Duration) -> u64 {
+    due.saturating_sub(now).as_nanos().div_ceil(1_000_000) as u64
+}
+
+impl Board {
+    pub fn fire_timers(&mut self) {
+        let now = self.timers.now();
+        while let Some(entry) = self.timers.due.first_entry().filter(|entry| entry.key().0 <= now) {
+            match entry.remove() {
+                Alarm::Offer(offer) => self.answer(offer, Answer::TimedOut),
+                Alarm::TimeLimit(kell) => self.end_kell(kell, Ending::Exceeded(Limit::Time)),
+            }
+        }
+    }
+}
