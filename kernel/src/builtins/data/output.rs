@@ -142,3 +142,35 @@ fn collect(vm: &mut Machine, _: &[Value]) -> Outcome {
     vm.store.note_outside(1 << 40);
     Ok(Value::UNIT)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::value_text;
+    use crate::machine::{Grant, Machine};
+    use ozk_store::Value;
+
+    #[test]
+    fn the_kells_settings_decide_how_a_value_prints() {
+        let mut vm = Machine::default();
+        vm.grant(Grant::UNLIMITED);
+        let inner = vm.store.tuple(Value::atom("g"), &[Value::NIL]);
+        let fields = [vm.store.float(1.0 / 3.0), vm.store.new_var(), inner, Value::NIL];
+        let value = vm.store.tuple(Value::atom("f"), &fields);
+        let text = value_text(&mut vm, value, None, None).unwrap();
+        assert_eq!(text, "f(0.33333 _<optimized> g(nil) nil)");
+
+        let locals = vm.store.dictionary();
+        vm.tables().locals = Some(locals.value());
+        for (name, setting) in [
+            ("print.depth", Value::small(1)),
+            ("print.width", Value::small(3)),
+            ("print.floatPrecision", Value::small(8)),
+            ("print.verbose", Value::FALSE),
+        ] {
+            let key = vm.store.atom(name);
+            locals.put(&mut vm.store, key, setting);
+        }
+        let text = value_text(&mut vm, value, None, None).unwrap();
+        assert_eq!(text, "f(0.33333333 _ g(,,,) ,,,)");
+    }
+}
