@@ -81,6 +81,7 @@ impl Board {
     pub fn account(&mut self, key: KellKey, machine: &mut Machine) -> u64 {
         machine.set_scheduler_bytes(self.kells[key].bytes());
         let spent = machine.take_spent() + std::mem::take(&mut self.work);
+        self.statistics.collections += machine.take_collections();
         self.note_memory(key, machine.memory());
         self.spend(key, spent);
         spent

@@ -142,7 +142,6 @@ impl<'t> Shift<'t> {
             Stop::Failed(failure) => return self.fail(board, kell, *failure),
             Stop::Starved { limit, needs } => board.starve(kell.key, limit, needs),
             Stop::Collected(names) => {
-                board.statistics.full_collections += 1;
                 board.sweep_children(kell.key, &names);
                 kell.machine.set_scheduler_bytes(board.kells[kell.key].bytes());
             }

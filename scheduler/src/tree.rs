@@ -56,7 +56,7 @@ pub struct Statistics {
     /// Made so far, the root included.
     pub kells: u64,
     pub rendez_vous: u64,
-    pub full_collections: u64,
+    pub collections: u64,
 }
 
 pub struct Tree {

@@ -77,6 +77,7 @@ impl Machine {
 
     fn collect_young(&mut self) {
         self.drain_woken();
+        self.meter.collections = self.meter.collections.saturating_add(1);
         let mut collection = self.store.collect_young();
         collection.trace(&mut self.kept);
         for index in std::mem::take(&mut self.touched) {

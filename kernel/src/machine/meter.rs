@@ -64,6 +64,7 @@ pub(super) struct Meter {
     /// What `Machine::fuel` was when it was last set.
     stretch: i64,
     spent: u64,
+    pub collections: u32,
     pub memory: usize,
     /// Bytes of stacks, of waiting offers, and of what the scheduler keeps for this kell.
     pub stack_bytes: usize,
@@ -119,6 +120,12 @@ impl Machine {
     pub fn take_spent(&mut self) -> u64 {
         self.settle_fuel();
         std::mem::take(&mut self.meter.spent)
+    }
+
+    /// The collections since the last call.
+    #[inline]
+    pub fn take_collections(&mut self) -> u64 {
+        std::mem::take(&mut self.meter.collections).into()
     }
 
     /// The most that [`Machine::pay`] would accept.

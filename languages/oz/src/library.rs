@@ -22,4 +22,5 @@ pub const LIBRARY: &[(&str, &str)] = files![
     "library" / "thread.oz",
     "library" / "time.oz",
     "library" / "system.oz",
+    "library" / "kell.oz",
 ];

@@ -1,0 +1,134 @@
+//! Runs every script under `tests/scripts` and `examples` against the comments in it:
+//!
+//! ```text
+//! % expect: LINE    the next line of standard output
+//! % exit: N [N...]  the exit statuses allowed (0 if absent)
+//! % stderr: TEXT    standard error contains this, in any letter case
+//! % flags: FLAGS    given to `ozk run`
+//! ```
+//!
+//! A file with none of these is a part of another script. Each script runs in a fresh folder.
+//! `SCRIPT=text` runs only those whose path has that text.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+/// Ends a script that hangs. It is no measure of speed.
+const PATIENCE: &str = "120s";
+
+fn scripts_in(folder: &Path, found: &mut Vec<PathBuf>) {
+    for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+        if path.is_dir() {
+            scripts_in(&path, found);
+        } else if path.extension().is_some_and(|extension| extension == "oz") {
+            found.push(path);
+        }
+    }
+}
+
+fn said<'s>(source: &'s str, key: &str) -> Vec<&'s str> {
+    let marker = format!("% {key}:");
+    source
+        .lines()
+        .filter_map(|line| line.split_once(&marker))
+        .map(|(_, text)| text.strip_prefix(' ').unwrap_or(text))
+        .collect()
+}
+
+fn fault(script: &Path, source: &str, mode: &[&str]) -> Option<String> {
+    let flags = said(source, "flags").join(" ");
+    let own: Vec<&str> = flags.split_whitespace().collect();
+    let defaults = mode.chunks(2).chain([&["--timeout", PATIENCE][..]]);
+    // A virtual clock makes a timeout meaningless, and a script's own flags win.
+    let is_seeded = own.contains(&"--seed") || mode.contains(&"--seed");
+    let defaults =
+        defaults.filter(|pair| !own.contains(&pair[0]) && !(is_seeded && pair[0] == "--timeout"));
+    let folder = tempfile::tempdir().unwrap();
+    let mut command = Command::new(env!("CARGO_BIN_EXE_ozk"));
+    command
+        .arg("run")
+        .arg(script)
+        .args(defaults.flatten())
+        .args(&own)
+        .current_dir(&folder)
+        .stdin(Stdio::null());
+    let run = command.output().unwrap();
+    let (output, errors) =
+        (String::from_utf8_lossy(&run.stdout), String::from_utf8_lossy(&run.stderr));
+
+    let (statuses, status) = (
+        said(source, "exit").join(" "),
+        run.status.code().map_or("a signal".into(), |code| code.to_string()),
+    );
+    if !(if statuses.is_empty() { "0" } else { &statuses })
+        .split_whitespace()
+        .any(|allowed| allowed == status)
+    {
+        return Some(format!("exit {status}\n{errors}"));
+    }
+    let (printed, expected): (Vec<&str>, _) = (output.lines().collect(), said(source, "expect"));
+    if let Some(line) =
+        (0..printed.len().max(expected.len())).find(|&line| printed.get(line) != expected.get(line))
+    {
+        return Some(format!(
+            "line {} is {:?}, not {:?}",
+            line + 1,
+            printed.get(line),
+            expected.get(line)
+        ));
+    }
+    let missing = said(source, "stderr")
+        .into_iter()
+        .find(|text| !errors.to_lowercase().contains(&text.to_lowercase()));
+    missing.map(|text| format!("standard error lacks {text:?}\n{errors}"))
+}
+
+fn run_all(mode: &[&str]) {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+    let mut scripts = Vec::new();
+    ["tests/scripts", "examples"]
+        .iter()
+        .for_each(|folder| scripts_in(&root.join(folder), &mut scripts));
+    scripts.retain(|script| {
+        script.to_string_lossy().contains(&std::env::var("SCRIPT").unwrap_or_default())
+    });
+    scripts.sort();
+    let (mut ran, mut faults) = (0, Vec::new());
+    for script in &scripts {
+        let source = String::from_utf8_lossy(&std::fs::read(script).unwrap()).into_owned();
+        if ["expect", "exit", "stderr"].iter().any(|key| !said(&source, key).is_empty()) {
+            ran += 1;
+            faults.extend(
+                fault(script, &source, mode).map(|fault| format!("{}: {fault}", script.display())),
+            );
+        }
+    }
+    assert!(ran > 0, "no script was found");
+    assert!(
+        faults.is_empty(),
+        "{} of {ran} scripts failed with {mode:?}:\n{}",
+        faults.len(),
+        faults.join("\n")
+    );
+}
+
+#[test]
+fn on_one_worker() {
+    run_all(&["--workers", "1"]);
+}
+
+#[test]
+fn on_four_workers() {
+    run_all(&["--workers", "4"]);
+}
+
+#[test]
+fn under_a_seeded_schedule() {
+    run_all(&["--seed", "7"]);
+}
+
+/// This also leaves every instruction to the general step, which the interpreter otherwise hides.
+#[test]
+fn collecting_after_every_instruction() {
+    run_all(&["--seed", "8", "--stress", "5000"]);
+}

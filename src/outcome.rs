@@ -1,0 +1,84 @@
+//! How a run ended.
+
+use ozk_kernel::machine;
+use std::fmt;
+
+/// The result of [`Program::run`](crate::Program::run).
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Run {
+    /// How it ended.
+    pub outcome: Outcome,
+    /// What it took.
+    pub statistics: Statistics,
+}
+
+/// Why a run ended.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// The main thread finished, and no thread can go on.
+    Finished,
+    /// The program called `Application.exit` with this status.
+    Exited(i32),
+    /// An unnamed thread of the root kell had an uncaught exception, which has been reported
+    /// on the error output.
+    Failed,
+    /// The run crossed this limit.
+    Exceeded(Limit),
+    /// The main thread can never go on. The text says who waits where, and for what.
+    Deadlock(String),
+    /// The program's output could not be written.
+    OutputFailed(std::io::ErrorKind),
+}
+
+/// What can be bounded.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Limit {
+    /// Work.
+    Fuel,
+    /// Live bytes.
+    Memory,
+    /// Bytes printed.
+    Output,
+    /// Time on the clock.
+    Time,
+    /// Live subkells.
+    Kells,
+}
+
+/// Totals over all the kells of a run.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// Fuel spent.
+    pub fuel: u64,
+    /// The most bytes in use at once, garbage included.
+    pub peak_memory: u64,
+    /// Kells made, the root included.
+    pub kells: u64,
+    /// Messages passed on gates.
+    pub rendez_vous: u64,
+    /// Collections, of a nursery or of a whole store.
+    pub collections: u64,
+}
+
+impl Limit {
+    pub(crate) fn of(limit: machine::Limit) -> Limit {
+        match limit {
+            machine::Limit::Fuel => Limit::Fuel,
+            machine::Limit::Memory => Limit::Memory,
+            machine::Limit::Output => Limit::Output,
+            machine::Limit::Time => Limit::Time,
+            machine::Limit::Kells => Limit::Kells,
+        }
+    }
+}
+
+impl fmt::Display for Limit {
+    /// The limit's name in `Kell.new`.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
+}

@@ -1,0 +1,130 @@
+//! The wording of uncaught exceptions and of deadlocks.
+
+use crate::library::FILE_PREFIX;
+use ozk_kernel::machine::{StackEntry, Wait};
+use ozk_scheduler::{Blocked, BlockedChoice, FailureReport};
+use ozk_source::{Diagnostic, Sources};
+use std::fmt::Write;
+
+const SHOWN_FRAMES: usize = 12;
+
+fn is_users(entry: &StackEntry) -> bool {
+    !entry.file.is_empty() && !entry.file.starts_with(FILE_PREFIX)
+}
+
+fn position(entry: &StackEntry) -> String {
+    format!("{}:{}:{}", entry.file, entry.line, entry.column)
+}
+
+/// The title, with an excerpt at the innermost frame that is the user's own, and then the stack.
+fn with_excerpt(
+    title: &str,
+    label: &str,
+    stack: &[StackEntry],
+    sources: &Sources,
+    colour: bool,
+) -> String {
+    let mut text = match stack.iter().find(|entry| is_users(entry)) {
+        Some(entry) => sources.render_at(
+            title,
+            &entry.file,
+            entry.line,
+            entry.column,
+            entry.width,
+            label,
+            colour,
+        ),
+        None => Diagnostic::error(title).render(sources, colour),
+    };
+    if stack.len() > 1 || !stack.iter().all(is_users) {
+        text.push_str("\nstack, innermost first:");
+        let runs: Vec<&[StackEntry]> = stack.chunk_by(|a, b| a == b).collect();
+        for run in runs.iter().take(SHOWN_FRAMES) {
+            let entry = &run[0];
+            let name = if entry.procedure.is_empty() { "(no name)" } else { &entry.procedure };
+            let place = if is_users(entry) {
+                format!("at {}", position(entry))
+            } else {
+                "in the library".into()
+            };
+            let times =
+                if run.len() > 1 { format!(", {} times", run.len()) } else { String::new() };
+            let _ = write!(text, "\n    {name} {place}{times}");
+        }
+        text.push_str(if runs.len() > SHOWN_FRAMES { "\n    ..." } else { "" });
+    }
+    text
+}
+
+pub fn failure(failure: &FailureReport, sources: &Sources, colour: bool) -> String {
+    let title = match &failure.kell {
+        Some(kell) => format!("in {kell}: {}", failure.message),
+        None => failure.message.clone(),
+    };
+    with_excerpt(&title, "", &failure.stack, sources, colour)
+}
+
+/// `blocked` starts with the main thread.
+pub fn deadlock(blocked: &[Blocked], more: usize, sources: &Sources, colour: bool) -> String {
+    let Some((main, others)) = blocked.split_first() else { return String::new() };
+    let title = format!("deadlock: the main thread can never go on: it {}", activity(main));
+    let mut text = with_excerpt(&title, "it waits here", &main.thread.stack, sources, colour);
+    barriers(main).for_each(|barrier| text += &format!("\n{barrier}"));
+    if !others.is_empty() {
+        text.push_str("\nalso waiting:");
+    }
+    for other in others {
+        let place = other
+            .thread
+            .stack
+            .iter()
+            .find(|entry| is_users(entry))
+            .map(|entry| format!(" at {}", position(entry)));
+        let _ = write!(
+            text,
+            "\n    a thread of {}{} {}",
+            other.kell,
+            place.unwrap_or_default(),
+            activity(other)
+        );
+        barriers(other).for_each(|barrier| text += &format!("\n        {barrier}"));
+    }
+    if more > 0 {
+        let _ = write!(text, "\n    and {more} more");
+    }
+    text
+}
+
+fn activity(blocked: &Blocked) -> String {
+    let thread = &blocked.thread;
+    let unbound =
+        thread.stack.iter().find(|entry| is_users(entry)).map_or(&[][..], |entry| &entry.unbound);
+    let gate = thread.operands.first().map_or("a gate".into(), |name| format!("the gate {name}"));
+    match (thread.wait, &blocked.choices[..]) {
+        (Wait::Variable, _) if !unbound.is_empty() => {
+            format!("waits for {} to be bound", unbound.join(" or "))
+        }
+        (Wait::Variable, _) if !thread.operands.is_empty() => {
+            format!("waits for an unbound part of {}", thread.operands.join(" or "))
+        }
+        (Wait::Variable, _) => "waits for a variable to be bound".into(),
+        (Wait::Need, _) => "waits for a variable to be needed".into(),
+        (Wait::Offer(_), [BlockedChoice { sends: true, .. }]) => format!("waits to send on {gate}"),
+        (Wait::Offer(_), [BlockedChoice { sends: false, .. }]) => {
+            format!("waits to receive on {gate}")
+        }
+        (Wait::Offer(_), _) => "waits in Gate.select".into(),
+        (Wait::Host, _) => "waits for the host".into(),
+        (Wait::Resume, _) => "is suspended".into(),
+    }
+}
+
+fn barriers(blocked: &Blocked) -> impl Iterator<Item = String> {
+    blocked.choices.iter().filter_map(|choice| {
+        let ((other, shut), wish) =
+            (choice.barred.as_ref()?, if choice.sends { "receive" } else { "send" });
+        Some(format!(
+            "a thread of {other} would {wish}, but that gate is shut on the boundary of {shut}"
+        ))
+    })
+}
