@@ -23,4 +23,8 @@ pub const LIBRARY: &[(&str, &str)] = files![
     "library" / "time.oz",
     "library" / "system.oz",
     "library" / "kell.oz",
+    "library" / "property.oz",
+    "library" / "application.oz",
+    "library" / "pickle.oz",
+    "library" / "os.oz",
 ];

@@ -1,0 +1,81 @@
+%% Strict values as bytes and as files.
+local
+   %% How every image starts. What comes before it in a file is the header.
+   Magic = {ByteString.make [0x89 &O &Z &K &\r &\n 0x1A &\n]}
+
+   fun {UnpackBytes Bytes}
+      {`Pickle.unpack` if {IsByteString Bytes} then Bytes else {ByteString.make Bytes} end}
+   end
+
+   proc {Store Bytes Path}
+      {Gate.call Host.files save(path:{Text.make Path} bytes:Bytes) _}
+   end
+
+   proc {Save X Path} {Store {`Pickle.pack` X} Path} end
+
+   %% Images are always compressed, so the level changes nothing.
+   proc {SaveCompressed X Path _} {Save X Path} end
+
+   proc {SaveWithHeader X Path Header _}
+      {Store {ByteString.append {Text.toBytes Header} {`Pickle.pack` X}} Path}
+   end
+
+   fun {PathOf Url}
+      case {VirtualString.toString Url}
+      of &f|&i|&l|&e|&:|&/|&/|Path then Path
+      [] &f|&i|&l|&e|&:|Path then Path
+      [] Path then Path
+      end
+   end
+
+   fun {Content Url}
+      Handle = {Gate.call Host.files open(path:{Text.make {PathOf Url}} mode:0)}
+      fun {Pieces}
+         Piece = {Gate.call Host.files read(handle:Handle size:65536 binary:true)}
+      in
+         if {ByteString.length Piece} == 0 then nil else Piece|{Pieces} end
+      end
+   in
+      try {ByteString.make {List.toTuple '#' {Pieces}}}
+      finally {Gate.call Host.files close(handle:Handle) _}
+      end
+   end
+
+   %% If there is no image it gives 0, and leaves it to unpacking to say what is wrong.
+   fun {ImageStart Bytes From}
+      Last = {ByteString.length Bytes} - {ByteString.length Magic}
+      At = From =< Last andthen {ByteString.strchr Bytes From 0x89}
+   in
+      if At == false orelse At > Last then 0
+      elseif {ByteString.slice Bytes At At + {ByteString.length Magic}} == Magic then At
+      else {ImageStart Bytes At + 1}
+      end
+   end
+
+   proc {Read Url ?Header ?Result}
+      Bytes = {Content Url}
+      Start = {ImageStart Bytes 0}
+   in
+      Header = {ByteString.slice Bytes 0 Start}
+      Result = {UnpackBytes if Start == 0 then Bytes
+                            else {ByteString.slice Bytes Start {ByteString.length Bytes}}
+                            end}
+   end
+
+   fun {Load Url} {Read Url _} end
+
+   fun {LoadWithHeader Url}
+      Header
+      Result = {Read Url Header}
+   in
+      {Text.toString try {Text.fromBytes Header} catch error(...) then Header end}#Result
+   end
+in
+   'export'('Pickle': pickle(pack: `Pickle.pack`
+                             unpack: UnpackBytes
+                             save: Save
+                             saveCompressed: SaveCompressed
+                             saveWithHeader: SaveWithHeader
+                             load: Load
+                             loadWithHeader: LoadWithHeader))
+end

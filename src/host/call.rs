@@ -1,0 +1,128 @@
+//! One request to a service, and its answer.
+//!
+//! A request is a flat record, as in `mkdir(path:Text mode:Int)`. Its label is the routine that
+//! an exception will name. Text is always compact, so the guest has paid for flattening it.
+
+use ozk_scheduler::Responder;
+use ozk_store::{Export, Id, Message, Store, Value};
+use std::{fmt, io};
+
+pub trait Service: Send + Sync {
+    /// Whether the answer depends on someone else, and so may never come. This runs on a worker.
+    fn may_wait(&self, _call: &Call) -> bool {
+        false
+    }
+
+    /// Makes the result in `store`.
+    fn serve(&self, call: &Call, store: &mut Store) -> io::Result<Value>;
+}
+
+pub struct Call {
+    operation: String,
+    request: Message,
+    responder: Responder,
+}
+
+impl Call {
+    pub fn new(request: Message, responder: Responder) -> Call {
+        let label = request.value().as_record().and_then(|record| record.label().as_atom());
+        let operation = label.map_or("request".into(), |label| label.to_string());
+        Call { operation, request, responder }
+    }
+
+    pub fn operation(&self) -> &str {
+        &self.operation
+    }
+
+    /// Whether the caller is still there to take an answer.
+    pub fn is_awaited(&self) -> bool {
+        self.responder.is_awaited()
+    }
+
+    fn field<T>(&self, feature: &str, view: impl FnOnce(Value) -> Option<T>) -> io::Result<T> {
+        let field = self.request.value().as_record().and_then(|record| record.get_named(feature));
+        field.and_then(view).ok_or_else(|| refusal(INVALID, format!("Invalid {feature}")))
+    }
+
+    pub fn text(&self, feature: &str) -> io::Result<String> {
+        self.field(feature, |field| field.as_text().map(String::from))
+    }
+
+    pub fn bytes(&self, feature: &str) -> io::Result<Vec<u8>> {
+        self.field(feature, |field| field.as_byte_string().map(Vec::from))
+    }
+
+    pub fn int<T: TryFrom<i64>>(&self, feature: &str) -> io::Result<T> {
+        self.field(feature, |field| field.as_small_int()?.try_into().ok())
+    }
+
+    /// One that is absent is false.
+    pub fn flag(&self, feature: &str) -> bool {
+        self.field(feature, Value::as_bool).unwrap_or(false)
+    }
+
+    pub fn handle(&self) -> io::Result<Id> {
+        self.field("handle", |field| field.as_name().map(|(id, _)| id))
+    }
+
+    pub fn answer(self, work: impl FnOnce(&Call, &mut Store) -> io::Result<Value>) {
+        let mut store = Store::default();
+        let outcome = work(&self, &mut store).map_err(|error| self.exception(&error, &mut store));
+        let mut copy = |value| store.export(value, Export::Lossy).unwrap_or(Message::UNIT);
+        self.responder.respond(match outcome {
+            Ok(result) => Ok(copy(result)),
+            Err(exception) => Err(copy(exception)),
+        });
+    }
+
+    /// `system(os(os Call Errno Text) debug:Debug)`, where `Debug` has the path or the host.
+    fn exception(&self, error: &io::Error, store: &mut Store) -> Value {
+        let own = error.get_ref().and_then(|cause| cause.downcast_ref::<Refusal>());
+        let number = error.raw_os_error().or(own.map(|own| own.number)).unwrap_or(INVALID);
+        let fields = [
+            Value::atom("os"),
+            store.chars(&self.operation[..self.operation.floor_char_boundary(64)]),
+            Value::small(number),
+            store.chars(&reason(error)),
+        ];
+        let cause = store.named_record("os", &fields, &[]);
+        let debug = self.text("path").or_else(|_| self.text("host")).map_or(Value::UNIT, |text| {
+            let subject = store.text(&text);
+            store.named_record("d", &[], &[("subject", subject)])
+        });
+        store.named_record("system", &[cause], &[("debug", debug)])
+    }
+}
+
+/// The error in the words of C's `strerror`.
+pub fn reason(error: &io::Error) -> String {
+    let text = error.to_string();
+    text.split(" (os error").next().unwrap_or_default().to_owned()
+}
+
+/// Linux's numbers, for the errors that the host finds by itself.
+pub const BAD_HANDLE: i32 = 9;
+pub const TRY_AGAIN: i32 = 11;
+pub const INVALID: i32 = 22;
+
+#[derive(Debug)]
+struct Refusal {
+    number: i32,
+    text: String,
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl std::error::Error for Refusal {}
+
+pub fn refusal(number: i32, text: impl Into<String>) -> io::Error {
+    io::Error::other(Refusal { number, text: text.into() })
+}
+
+pub fn unknown_operation() -> io::Error {
+    refusal(INVALID, "This gate serves no such request")
+}

@@ -1,0 +1,156 @@
+//! `Host.net`: TCP and UDP over IPv4, and the names of hosts.
+
+use super::call::{Call, INVALID, Service, refusal, unknown_operation};
+use super::channel::{Channel, decode};
+use super::handles::Handles;
+use super::platform::{self, Interest};
+use ozk_store::{Store, Value};
+use socket2::{Domain, SockAddr, Socket, Type};
+use std::io::{self, ErrorKind};
+use std::net::{Shutdown, SocketAddr, ToSocketAddrs, UdpSocket};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+const LARGEST_DATAGRAM: usize = 1 << 16;
+
+#[derive(Default)]
+pub struct Net {
+    handles: Handles<Socket>,
+}
+
+impl Service for Net {
+    fn may_wait(&self, call: &Call) -> bool {
+        !matches!(call.operation(), "socket" | "listen" | "shutdown" | "close")
+    }
+
+    fn serve(&self, call: &Call, store: &mut Store) -> io::Result<Value> {
+        let socket = || self.handles.get(call);
+        let address = || Ok::<_, io::Error>(SockAddr::from(locate(call, call.int("port")?)?[0]));
+        let done = |()| Value::UNIT;
+        match call.operation() {
+            "socket" => {
+                let kind = if call.flag("datagram") { Type::DGRAM } else { Type::STREAM };
+                self.add(Socket::new(Domain::IPV4, kind, None)?, store)
+            }
+            "bind" => bind(&socket()?.source, &address()?),
+            "listen" => socket()?.source.listen(call.int("backlog")?).map(done),
+            "accept" => self.accept(call, store),
+            "connect" => connect(&socket()?.source, &address()?).map(done),
+            "read" => socket()?.read(call, store),
+            "write" => socket()?.write(call),
+            "recvfrom" => receive(&*socket()?, call, store),
+            "sendto" => {
+                let (bytes, address) = (call.bytes("bytes")?, address()?);
+                let send = |from: &Socket| from.send_to(&bytes, &address);
+                socket()?.when_ready(call, Interest::Write, None, send).map(|_| Value::UNIT)
+            }
+            "shutdown" => {
+                let how = match (call.flag("receive"), call.flag("send")) {
+                    (true, false) => Shutdown::Read,
+                    (false, true) => Shutdown::Write,
+                    _ => Shutdown::Both,
+                };
+                socket()?.source.shutdown(how).map(done)
+            }
+            "close" => {
+                let socket = self.handles.remove(call)?;
+                socket.close();
+                if Arc::strong_count(&socket) > 1 {
+                    // Wakes the calls that wait on it, if it is in a state to have any.
+                    let _ = socket.source.shutdown(Shutdown::Both);
+                }
+                Ok(Value::UNIT)
+            }
+            "gethostbyname" => {
+                let found = locate(call, 0)?;
+                let found: Vec<_> =
+                    found.iter().map(|at| store.chars(&at.ip().to_string())).collect();
+                Ok(store.list(found))
+            }
+            _ => Err(unknown_operation()),
+        }
+    }
+}
+
+impl Net {
+    fn add(&self, socket: Socket, store: &mut Store) -> io::Result<Value> {
+        platform::prepare(&socket)?;
+        Ok(self.handles.add(Channel::new(socket, false), store))
+    }
+
+    /// Gives `Handle#Host#Port`, or `false` once `time` milliseconds have passed.
+    fn accept(&self, call: &Call, store: &mut Store) -> io::Result<Value> {
+        let time = call.int("time").ok().map(Duration::from_millis);
+        let deadline = time.and_then(|time| Instant::now().checked_add(time));
+        match self.handles.get(call)?.when_ready(call, Interest::Read, deadline, Socket::accept) {
+            Ok((socket, peer)) => {
+                send_promptly(&socket);
+                let handle = self.add(socket, store)?;
+                Ok(with_peer(handle, peer.as_socket(), store))
+            }
+            Err(error) if error.kind() == ErrorKind::TimedOut => Ok(Value::FALSE),
+            Err(error) => Err(error),
+        }
+    }
+}
+
+/// Every host that a guest names comes through here. It has at least one address.
+fn locate(call: &Call, port: u16) -> io::Result<Vec<SocketAddr>> {
+    let mut found: Vec<_> =
+        (call.text("host")?, port).to_socket_addrs()?.filter(SocketAddr::is_ipv4).collect();
+    found.dedup();
+    if found.is_empty() { Err(refusal(INVALID, "The host has no IPv4 address")) } else { Ok(found) }
+}
+
+/// Gives the port.
+fn bind(socket: &Socket, address: &SockAddr) -> io::Result<Value> {
+    if socket.r#type()? == Type::STREAM {
+        platform::allow_rebinding(socket)?;
+    }
+    socket.bind(address)?;
+    Ok(Value::small(socket.local_addr()?.as_socket().map_or(0, |own| own.port()).into()))
+}
+
+/// The system bounds how long this takes.
+fn connect(socket: &Socket, address: &SockAddr) -> io::Result<()> {
+    socket.set_nonblocking(false)?;
+    let connected = socket.connect(address);
+    send_promptly(socket);
+    platform::prepare(socket).and(connected)
+}
+
+/// Each write is a whole message, so holding it back would only add delay. UDP has no such option.
+fn send_promptly(socket: &Socket) {
+    let _ = socket.set_tcp_nodelay(true);
+}
+
+/// Gives `Text#Host#Port`.
+fn receive(socket: &Channel<Socket>, call: &Call, store: &mut Store) -> io::Result<Value> {
+    if socket.source.r#type()? == Type::STREAM {
+        let text = socket.read(call, store)?;
+        let peer = socket.source.peer_addr().ok().and_then(|peer| peer.as_socket());
+        return Ok(with_peer(text, peer, store));
+    }
+    let (size, mut bytes) = (call.int("size")?, vec![0; LARGEST_DATAGRAM]);
+    let (count, peer) = socket.when_ready(call, Interest::Read, None, |from| {
+        UdpSocket::from(from.try_clone()?).recv_from(&mut bytes)
+    })?;
+    bytes.truncate(count);
+    let content = if call.flag("binary") {
+        store.byte_string(&bytes[..count.min(size)])
+    } else {
+        let mut text = String::new();
+        decode(&mut bytes, size, true, &mut text);
+        store.text(&text)
+    };
+    Ok(with_peer(content, Some(peer), store))
+}
+
+fn with_peer(first: Value, peer: Option<SocketAddr>, store: &mut Store) -> Value {
+    let host = match peer.map(|peer| peer.ip()) {
+        Some(address) if address == std::net::Ipv4Addr::LOCALHOST => "localhost".to_owned(),
+        address => address.map(|address| address.to_string()).unwrap_or_default(),
+    };
+    let fields = [first, store.chars(&host), Value::small(peer.map_or(0, |at| at.port()).into())];
+    store.tuple(Value::HASH, &fields)
+}
