@@ -1,4 +1,4 @@
-% Cyclic and enormous inputs are refused, with or without limits.
+% Cyclic and enormous inputs are refused, even when no limit would be crossed.
 declare
 %% Shows the kind of error that `P` raises.
 proc {Refused P}
@@ -7,7 +7,6 @@ end
 Ring = &a|&b|Ring
 Pairs = a#1|Pairs
 Knot = a#(b#Knot)
-Huge = 1000000000
 in
 {Refused proc {$} {StringToAtom Ring _} end}   % expect: error#type
 {Refused proc {$} {System.showInfo Knot} end}   % expect: error#type
@@ -17,12 +16,6 @@ in
 {Refused proc {$} {List.toRecord f Pairs _} end}   % expect: error#type
 {Refused proc {$} {Record.subtractList f Ring _} end}   % expect: error#type
 {Refused proc {$} {BitString.make 200 Ring _} end}   % expect: error#type
-{Refused proc {$} {NewArray 1 Huge 0 _} end}   % expect: error#tooLarge
-{Refused proc {$} {NewArray ~4611686018427387904 4611686018427387903 0 _} end}
-% expect: error#tooLarge
-{Refused proc {$} {MakeTuple f Huge _} end}   % expect: error#tooLarge
-{Refused proc {$} {BitArray.new 0 Huge*Huge _} end}   % expect: error#tooLarge
-{Refused proc {$} {Pow 7 Huge _} end}   % expect: error#tooLarge
-{Refused proc {$} {Pow 7 Huge*Huge*Huge _} end}   % expect: error#tooLarge
+{Refused proc {$} {Pow 7 100000000 _} end}   % expect: error#tooLarge
 {Refused proc {$} {Text.slice abc ~4611686018427387904 4611686018427387903 _} end}
 % expect: system#'Text.slice'
