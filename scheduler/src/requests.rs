@@ -34,9 +34,14 @@ impl<'t> Shift<'t> {
         let outcome = match request {
             Request::Offer(_) => unreachable!("served above"),
             Request::Withdraw(other) => board.withdraw_for(key, other),
-            Request::Create { name, replaces, body, limits } => {
-                board.create(key, machine, name, replaces, body, limits.map(|limits| *limits))
-            }
+            Request::Create { name, replaces, body, limits } => board.create(
+                Running { key, machine },
+                thread,
+                name,
+                replaces,
+                body,
+                limits.map(|limits| *limits),
+            ),
             Request::Open { kell, gate, open } => {
                 board.open(key, machine, kell, gate.map(|gate| *gate), open)
             }
@@ -144,8 +149,8 @@ impl Board {
 
     fn create(
         &mut self,
-        parent: KellKey,
-        caller: &mut Machine,
+        Running { key: parent, machine: caller }: Running,
+        thread: ThreadId,
         name: Target,
         replaces: bool,
         body: Message,
@@ -164,7 +169,8 @@ impl Board {
         machine.stress = caller.stress;
         let body = machine.store.adopt(body);
         machine.start(body, &[]);
-        let name = name.value.to_name().expect("a target is a name");
+        let label = caller.source_name_of(thread, name.value).map(Box::from);
+        let name = Name { label, ..name.value.to_name().expect("a target is a name") };
         self.add_kell(
             Some(parent),
             Newborn { name, machine, limits, used: [0; 5], usage: Usage::default(), openings },

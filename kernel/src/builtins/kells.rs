@@ -110,7 +110,7 @@ fn create(vm: &mut Machine, name: Value, body: Value, limits: Option<Box<Limits>
         return Err(vm.ask(Request::Create { name, replaces: true, body, limits }));
     }
     resume_waiting(vm, Some(name))?;
-    let fresh = Name { label: vm.source_name_of(name).map(Box::from), ..Name::fresh(Sort::Kell) };
+    let fresh = Name::fresh(Sort::Kell);
     let value = vm.store.name(&fresh);
     let body = strict_copy(vm, body, Export::Assuming(name, value), OPERATION)?;
     vm.unify(name, value)?;

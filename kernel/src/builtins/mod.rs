@@ -1,7 +1,8 @@
 //! The procedures that are written in Rust.
 //!
 //! A builtin gets its inputs resolved. It is run again from its start after a wait, so it has
-//! no effect until it can no longer wait. It never calls Oz, never recurses over guest data,
+//! no effect until it can no longer wait. It never calls Oz, never looks at
+//! its own thread's stack (which the interpreter has not saved), never recurses over guest data,
 //! and pays for whatever is not constant work with [`Machine::pay`] and [`Machine::afford`].
 //!
 //! Images name builtins, so a released name keeps its inputs and its meaning for good.

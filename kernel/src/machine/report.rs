@@ -93,13 +93,13 @@ fn waiting_entry(stack: &Stack, frame: Frame) -> StackEntry {
 }
 
 impl Machine {
-    /// What the source calls this unbound operand of the current instruction.
-    pub(crate) fn source_name_of(&mut self, var: Value) -> Option<&str> {
+    /// What the source calls this operand of the request that the thread has made.
+    pub fn source_name_of(&self, ThreadId(index): ThreadId, value: Value) -> Option<&str> {
         const LONGEST_NAME: usize = 64;
-        let stack = &self.thread().stack;
+        let stack = &self.threads[index].stack;
         let frame = stack.top();
         let mention = mentions(frame)
-            .find(|(mention, _)| stack.read(frame, mention.operand).resolve() == var);
+            .find(|(mention, _)| stack.read(frame, mention.operand).resolve() == value);
         mention.map(|(_, name)| name.as_str()).filter(|name| name.len() <= LONGEST_NAME)
     }
 
