@@ -119,7 +119,12 @@ impl Parser<'_> {
     /// Applies a builtin operator to all that is on its left, by lengthening the chain.
     fn link(&mut self, mut left: Phrase, builtin: &'static str, right: Level) -> Parsed<Kind> {
         self.advance();
-        let link = Link { builtin, operand: self.phrase_at(right)? };
+        // An object is never a feature, so the keyword in `Kell.self` can only mean the atom.
+        let operand = match (builtin, self.key()) {
+            (DOT, "self") => Phrase::atom("self", self.advance()),
+            _ => self.phrase_at(right)?,
+        };
+        let link = Link { builtin, operand };
         if let Kind::Chain { links, .. } = &mut left.kind {
             links.push(link);
             return Ok(std::mem::replace(&mut left.kind, Kind::Skip));
