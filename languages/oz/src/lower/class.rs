@@ -26,7 +26,7 @@ impl Lowering<'_> {
         let parents = self.value_list(&class.parents, span);
         let properties = self.value_list(&class.properties, span);
         self.scoped(|this| {
-            this.private_names(class);
+            this.private_names(class, &name);
             let attributes = this.members("attr", &class.attributes, "attribute", span);
             let features = this.members("feat", &class.features, "feature", span);
             let labels = this.features(class.methods.iter().map(|method| &method.label), "method");
@@ -46,7 +46,8 @@ impl Lowering<'_> {
     }
 
     /// A member that is named by a plain variable gets a new name, known only in the class.
-    fn private_names(&mut self, class: &Class) {
+    /// The library's are the same in every process, because images name its classes and do not copy them.
+    fn private_names(&mut self, class: &Class, class_name: &str) {
         let members = class.attributes.iter().chain(&class.features).map(|member| &member.name);
         let mut declared = HashSet::new();
         for phrase in members.chain(class.methods.iter().map(|method| &method.label)) {
@@ -56,7 +57,11 @@ impl Lowering<'_> {
                 let variable = self.given(Some(name));
                 self.introduce(vec![variable], phrase.span);
                 self.bind(name, variable);
-                self.builtin("Name.newNamed", vec![atom(name), variable.into()], phrase.span);
+                let (maker, label) = match self.is_library() {
+                    true => ("Name.unique", atom(&format!("{class_name}.{name}"))),
+                    false => ("Name.newNamed", atom(name)),
+                };
+                self.builtin(maker, vec![label, variable.into()], phrase.span);
             }
         }
     }
