@@ -98,14 +98,17 @@ impl Machine {
     }
 
     /// Returns the kell and thread names that the store still reaches. A thread that waits
-    /// for a variable that no one can reach any more is freed, unless its name is reached.
+    /// for a variable that no one can reach any more is freed, unless it has a name, which
+    /// another kell may hold.
     pub fn collect_all(&mut self) -> HashSet<Id> {
         self.collect_young();
         let outside = self.bytes_outside_heap();
         let mut collection = self.store.collect_old();
         collection.trace(&mut self.kept);
         let is_root = |index, thread: &Thread| {
-            !matches!(thread.state, State::Waiting | State::Dormant) || self.main == Some(index)
+            !matches!(thread.state, State::Waiting | State::Dormant)
+                || self.main == Some(index)
+                || thread.name().is_some()
         };
         let mut pending: Vec<usize> = self
             .threads
@@ -136,7 +139,6 @@ impl Machine {
                         self.tables.as_mut().and_then(|tables| tables.named_threads.get_mut(&id))
                     {
                         collection.trace(&mut named.status);
-                        pending.extend(named.thread);
                     }
                 }
                 Some(Reached::Name(_)) => {}
