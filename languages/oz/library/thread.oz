@@ -12,14 +12,19 @@ local
       end
    end
 
-   %% `Thread.state` is called for its check that the thread is one of this kell's.
+   proc {CheckOwn T Operation}
+      try {`Thread.state` T _}
+      catch error(kernel(access _ _) ...) then {`Exception.raiseError` kernel(access Operation T)}
+      end
+   end
+
    fun {GetPriority T}
-      {`Thread.state` T _}
+      {CheckOwn T 'Thread.getPriority'}
       {`Dictionary.condGet` {Priorities} T medium}
    end
 
    proc {SetPriority T Priority}
-      {`Thread.state` T _}
+      {CheckOwn T 'Thread.setPriority'}
       if Priority == medium then {`Dictionary.remove` {Priorities} T}
       elseif Priority == low orelse Priority == high then {`Dictionary.put` {Priorities} T Priority}
       else
