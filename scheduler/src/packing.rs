@@ -79,9 +79,15 @@ impl<'t> Shift<'t> {
         packed: Value,
     ) -> Guard<'t> {
         let (tree, key, own_name) = (self.tree, caller.key, board.kells[caller.key].name.clone());
-        // Only the caller makes its own children, so what this says stays true.
-        let has_live_child =
-            |id: Id| tree.lock().kells.get(key).is_some_and(|kell| kell.live_child(id).is_some());
+        // Only the caller makes its own children, so what this says stays true. A child counts
+        // until the caller has heard of its end, or that news would be taken for its namesake's.
+        let has_live_child = |id: Id| {
+            tree.lock().kells.get_mut(key).is_some_and(|kell| {
+                let heard = kell.delivered_at;
+                kell.live_child(id).is_some()
+                    || kell.ended_child(id).is_some_and(|ended| ended.ended_at > heard)
+            })
+        };
         tree.dispatch_all(board, self.mine);
         let unpacked =
             ozk_pickler::unpack(caller.machine, tree.library, packed, &own_name, &has_live_child);
