@@ -67,8 +67,8 @@ pub struct Layer {
 /// A packed value with its marks applied. A layer is replaced only from later ones.
 pub struct Marked {
     pub layers: Vec<Layer>,
-    /// Those who alone may unpack it.
-    pub tops: Vec<Id>,
+    /// The kell that alone may unpack it.
+    pub top: Option<Id>,
 }
 
 impl Layer {
@@ -98,8 +98,7 @@ impl Layer {
 impl Marked {
     /// Applies the marks in order.
     pub fn new(machine: &mut Machine, packed: &Packed) -> Result<Marked> {
-        let mut marked =
-            Marked { layers: vec![Layer::new(&packed.image, false)], tops: Vec::new() };
+        let mut marked = Marked { layers: vec![Layer::new(&packed.image, false)], top: None };
         for mark in &packed.marks {
             pay_for(machine, marked.layers.iter().map(|layer| 1 + layer.fates.len()).sum())?;
             marked.apply(mark);
@@ -109,6 +108,14 @@ impl Marked {
 
     fn fates(&mut self) -> impl Iterator<Item = &mut Fate> {
         self.layers.iter_mut().flat_map(|layer| &mut layer.fates)
+    }
+
+    /// Lets the next layer take the place of the procedure. Returns whether it is there.
+    fn replace(&mut self, procedure: &Identity) -> bool {
+        let layer = self.layers.len();
+        let found =
+            self.fates().filter(|fate| fate.identity == *procedure && fate.replaced_by.is_none());
+        found.map(|fate| fate.replaced_by = Some(layer)).count() > 0
     }
 
     fn apply(&mut self, mark: &Mark) {
@@ -122,15 +129,16 @@ impl Marked {
             }
             Mark::Name { .. } => {}
             Mark::Procedure { old, new } => {
-                let layer = self.layers.len();
-                let replaced = self.fates().filter(|fate| {
-                    fate.identity == Identity::Token(*old) && fate.replaced_by.is_none()
-                });
-                if replaced.map(|fate| fate.replaced_by = Some(layer)).count() > 0 {
+                if self.replace(&Identity::Token(*old)) {
+                    // `Q` keeps its identity, so a copy of it that is there already must be `Q` too.
+                    // Its own identity is its image's first, and the library's procedures have none.
+                    if let Some(own) = new.identities.first() {
+                        self.replace(own);
+                    }
                     self.layers.push(Layer::unchanged(new));
                 }
             }
-            Mark::Top(kell) => self.tops.push(kell.id),
+            Mark::Top(kell) => self.top = Some(kell.id),
             Mark::All => self.fates().for_each(|fate| fate.kept = true),
         }
     }

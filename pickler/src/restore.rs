@@ -69,7 +69,7 @@ fn read_kells(
     has_live_child: &dyn Fn(Id) -> bool,
 ) -> Result<Unpacked> {
     let mut marked = Marked::new(machine, Packed::of(&packed)?)?;
-    if marked.tops.iter().any(|&top| top != caller.id) {
+    if marked.top.is_some_and(|top| top != caller.id) {
         return Err(refusal(machine, packed));
     }
     let images: Vec<_> = marked.layers.iter().map(|layer| layer.image.clone()).collect();

@@ -7,7 +7,7 @@ use crate::{Error, Part, Result, file, pay_for};
 use ozk_kernel::builtins::Outcome;
 use ozk_kernel::machine::{Ending, Limit, State, ThreadImage};
 use ozk_kernel::{Library, Machine};
-use ozk_store::{HashMap, Id, Message, Store, Value};
+use ozk_store::{HashMap, Id, Kind, Message, Store, Value};
 
 /// Upper bounds on what the archived entries take, in bytes.
 const KELL_BYTES: usize = 256;
@@ -81,8 +81,9 @@ fn image_of_kells(library: &Library, parts: &mut [Part]) -> Result<Image> {
 }
 
 fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64]) -> format::Kell {
-    let (contents, threads) = part.machine.contents();
+    let (mut contents, threads) = part.machine.contents();
     let store = &mut part.machine.store;
+    copy_library_closures(store, &mut contents.threads);
     let raised = part.ended.iter_mut().filter_map(|ended| {
         if let Ending::Raised(exception) = &mut ended.ending { Some(exception) } else { None }
     });
@@ -166,6 +167,25 @@ fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64]) -> format::K
         rules,
         ended,
         threads,
+    }
+}
+
+/// A frame's code is always embedded, so its closure must be too, even if the library exports it:
+/// another release may give that name other code, with other captures.
+fn copy_library_closures(store: &mut Store, threads: &mut [ThreadImage]) {
+    let mut copies = HashMap::default();
+    for ThreadImage { frames, values, .. } in threads {
+        let mut end = 0;
+        for frame in frames {
+            end += frame.locals as usize + usize::from(frame.has_closure);
+            if frame.has_closure && values[end - 1].is_frozen() {
+                let closure = values[end - 1];
+                values[end - 1] = *copies.entry(closure).or_insert_with(|| {
+                    store
+                        .make_with(Kind::Procedure, closure.slot_count(), |slot| closure.slot(slot))
+                });
+            }
+        }
     }
 }
 
