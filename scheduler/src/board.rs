@@ -37,8 +37,8 @@ pub struct Board {
     /// Kells that are queued or running, and calls that the host has yet to answer.
     pub active: usize,
     pub host_calls: usize,
-    /// Workers that wait for machines to come back, in order to pack them.
-    pub packers: usize,
+    /// Running kells that wait for other machines to come back, to pack or to collect them.
+    pub holders: Vec<KellKey>,
     /// Steps of walks over the board, which the kell being served pays for.
     pub work: u64,
     /// Whether the seeded schedule is waiting for the host.
@@ -57,7 +57,7 @@ pub struct Kell {
     pub machine: Option<Box<Machine>>,
     pub queued: bool,
     pub running: bool,
-    /// How many ancestors are packing it. It does not run meanwhile.
+    /// How many kells are packing or collecting it. It does not run meanwhile.
     pub holds: u32,
     /// Its image has been taken, so its offers must not be met.
     pub frozen: bool,
@@ -165,7 +165,7 @@ impl Board {
             discarded: Vec::new(),
             active: 0,
             host_calls: 0,
-            packers: 0,
+            holders: Vec::new(),
             work: 0,
             driver_waits: false,
             wrote: false,

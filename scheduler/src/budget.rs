@@ -3,10 +3,12 @@
 //! Only kells with limits keep running totals, so a charge visits those and not the whole path.
 
 use crate::board::{Board, KellKey};
+use crate::shift::{Guard, Running, Shift};
 use crate::timers::TimerKey;
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{Ending, Grant, Limit, Limits};
 use ozk_pickler::Usage;
+use ozk_store::{HashSet, Id};
 
 pub struct Budget {
     pub limits: Limits,
@@ -126,35 +128,30 @@ impl Board {
         Ok(())
     }
 
-    /// The running kell cannot take its next step without `needs` fuel, or bytes in all.
-    pub fn starve(&mut self, key: KellKey, limit: Limit, needs: u64) {
-        let more = if limit == Limit::Memory {
-            needs.saturating_sub(self.kells[key].usage.memory)
-        } else {
-            needs
-        };
-        if let Some(crossed) = self.would_cross(key, limit, more).filter(|_| limit == Limit::Memory)
-        {
-            self.collect_subtree(crossed);
-        }
-        // Without any limit, a size that no object can have still has to stop somewhere.
-        let impossible = (needs >= usize::MAX as u64).then_some(self.root);
-        if let Some(crossed) = self.would_cross(key, limit, more).or(impossible) {
+    /// Ends the kell, from this one up, whose limit `more` would cross.
+    pub fn stop_if_crossed(&mut self, key: KellKey, limit: Limit, more: u64) {
+        if let Some(crossed) = self.would_cross(key, limit, more) {
             self.end_kell(crossed, Ending::Exceeded(limit));
         }
     }
 
-    /// The limit is on live bytes, so no kell should stop for another's garbage.
+    /// Forgets the children that a full collection has not `reached`, and counts what is left.
+    fn note_live_memory(&mut self, key: KellKey, machine: &mut Machine, reached: &HashSet<Id>) {
+        self.sweep_children(key, reached);
+        machine.set_scheduler_bytes(self.kells[key].bytes());
+        self.note_memory(key, machine.memory());
+    }
+
     fn collect_subtree(&mut self, top: KellKey) {
         for key in self.subtree(top) {
             let kell = &mut self.kells[key];
-            if let Some(machine) =
-                kell.machine.as_mut().filter(|_| std::mem::take(&mut kell.may_have_garbage))
+            if let Some(mut machine) =
+                kell.machine.take_if(|_| std::mem::take(&mut kell.may_have_garbage))
             {
-                machine.collect_all();
-                let bytes = machine.memory();
-                self.work += bytes as u64 / 32;
-                self.note_memory(key, bytes);
+                let reached = machine.collect_all();
+                self.note_live_memory(key, &mut machine, &reached);
+                self.work += machine.memory() as u64 / 32;
+                self.kells[key].machine = Some(machine);
             }
         }
     }
@@ -174,5 +171,40 @@ impl Board {
             keys.iter().fold(Usage::default(), |sum, &key| sum.plus(self.kells[key].usage)),
             keys.len() - 1,
         )
+    }
+}
+
+impl<'t> Shift<'t> {
+    /// The kell has collected, and still cannot go on without `needs` bytes in all. The limit is on
+    /// live bytes, so it must not stop for ended children or for garbage, even a running kell's.
+    pub fn make_room(
+        &mut self,
+        mut board: Guard<'t>,
+        Running { key, machine }: Running,
+        needs: u64,
+        reached: &HashSet<Id>,
+    ) -> Guard<'t> {
+        let more = needs.saturating_sub(machine.memory() as u64);
+        board.note_live_memory(key, machine, reached);
+        let mut collected = None;
+        while board.kells.contains_key(key)
+            && let Some(crossed) = board.would_cross(key, Limit::Memory, more)
+        {
+            if collected.replace(crossed) == Some(crossed) {
+                board.end_kell(crossed, Ending::Exceeded(Limit::Memory));
+                return board;
+            }
+            board = self.hold(board, key, crossed);
+            if board.kells.contains_key(crossed) {
+                board.collect_subtree(crossed);
+                board.release(crossed, false);
+            }
+        }
+        // Without any limit, a size that no object can have still has to stop somewhere.
+        if needs >= usize::MAX as u64 && board.kells.contains_key(key) {
+            let root = board.root;
+            board.end_kell(root, Ending::Exceeded(Limit::Memory));
+        }
+        board
     }
 }

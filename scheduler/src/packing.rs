@@ -21,7 +21,7 @@ impl<'t> Shift<'t> {
         keep: bool,
     ) -> Guard<'t> {
         if let Some(top) = board.kells[caller.key].live_child(child.id) {
-            board = self.hold(board, top);
+            board = self.hold(board, caller.key, top);
         }
         let Some(parent) = board.kells.get_mut(caller.key) else { return board };
         let top = parent.live_child(child.id);
@@ -57,17 +57,26 @@ impl<'t> Shift<'t> {
     }
 
     /// Keeps the subtree from running, and waits for the machines that are out, each of which
-    /// is back within a quantum. Packers wait only for their descendants, so never in a circle.
-    fn hold(&mut self, mut board: Guard<'t>, top: KellKey) -> Guard<'t> {
-        board.subtree(top).into_iter().for_each(|key| board.kells[key].holds += 1);
-        board.packers += 1;
+    /// is back within a quantum. A holder above `top` waits for them all, and one within the
+    /// subtree only for those that are not holders, so they never wait in a circle.
+    pub fn hold(&mut self, mut board: Guard<'t>, holder: KellKey, top: KellKey) -> Guard<'t> {
+        let keys = board.subtree(top);
+        keys.iter().for_each(|&key| board.kells[key].holds += 1);
+        if !board.holders.is_empty() {
+            self.tree.changed.notify_all();
+        }
+        board.holders.push(holder);
+        let is_within = keys.contains(&holder);
+        let is_awaited = |board: &Board, key: KellKey| {
+            board.kells[key].running && !(is_within && board.holders.contains(&key))
+        };
         // A running kell may make children, which are held from birth.
         while board.kells.contains_key(top)
-            && board.subtree(top).into_iter().any(|key| board.kells[key].running)
+            && board.subtree(top).into_iter().any(|key| is_awaited(&board, key))
         {
             board = self.tree.changed.wait(board).unwrap_or_else(PoisonError::into_inner);
         }
-        board.packers -= 1;
+        board.holders.retain(|&key| key != holder);
         board
     }
 
@@ -161,7 +170,7 @@ impl Board {
     }
 
     /// Lets a held subtree go on.
-    fn release(&mut self, top: KellKey, was_frozen: bool) {
+    pub fn release(&mut self, top: KellKey, was_frozen: bool) {
         for key in self.subtree(top) {
             self.kells[key].holds -= 1;
             let kell = &self.kells[key];

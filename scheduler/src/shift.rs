@@ -6,7 +6,7 @@
 use crate::board::{Board, KellKey};
 use crate::host::FailureReport;
 use crate::tree::{Outcome, Tree};
-use ozk_kernel::machine::{Ending, Failure, Stop, Stream};
+use ozk_kernel::machine::{Ending, Failure, Limit, Stop, Stream};
 use ozk_kernel::{Machine, print};
 use ozk_store::Export;
 use std::collections::VecDeque;
@@ -103,7 +103,7 @@ impl<'t> Shift<'t> {
                 break;
             }
         }
-        if board.packers > 0 {
+        if !board.holders.is_empty() {
             self.tree.changed.notify_all();
         }
         board
@@ -140,7 +140,8 @@ impl<'t> Shift<'t> {
         match stop {
             Stop::Request(thread, request) => return self.serve(board, kell, thread, request),
             Stop::Failed(failure) => return self.fail(board, kell, *failure),
-            Stop::Starved { limit, needs } => board.starve(kell.key, limit, needs),
+            Stop::Starved { needs } => board.stop_if_crossed(kell.key, Limit::Fuel, needs),
+            Stop::Full { needs, reached } => return self.make_room(board, kell, needs, &reached),
             Stop::Collected(names) => {
                 board.sweep_children(kell.key, &names);
                 kell.machine.set_scheduler_bytes(board.kells[kell.key].bytes());

@@ -1,7 +1,7 @@
 //! The machine's side of a collection: its roots, and the threads that only variables keep.
 
 use super::thread::waiting_as;
-use super::{Fault, Limit, Machine, State, Stop, Thread};
+use super::{Fault, Machine, State, Stop, Thread};
 use ozk_store::{Collection, Generation, HashSet, Id, Reached, Value};
 
 /// Words copied for one unit of fuel, when a collection is forced by the memory limit.
@@ -45,7 +45,7 @@ impl Machine {
         self.charge((self.store.occupied() / 8 / WORDS_PER_FUEL) as u64);
         let needs = self.memory().saturating_add(bytes);
         if needs > self.meter.memory || bytes == usize::MAX {
-            return Some(Stop::Starved { limit: Limit::Memory, needs: needs as u64 });
+            return Some(Stop::Full { needs: needs as u64, reached: names });
         }
         self.collected(names)
     }

@@ -16,8 +16,10 @@ pub enum Stop {
     Request(ThreadId, Request),
     /// An unnamed thread ended with an exception.
     Failed(Box<Failure>),
-    /// A step needs more than the limits leave. Nothing of it has been done.
-    Starved { limit: Limit, needs: u64 },
+    /// A step needs more fuel than the limits leave. Nothing of it has been done.
+    Starved { needs: u64 },
+    /// The same, for bytes in all, even after a full collection. `reached` is as in [`Stop::Collected`].
+    Full { needs: u64, reached: HashSet<Id> },
     /// A full collection has found these to be all the kell and thread names that the store reaches.
     Collected(HashSet<Id>),
 }

@@ -2,7 +2,7 @@
 
 use super::interpret::{Exit, interpret};
 use super::step::Flow;
-use super::{Fault, Limit, Machine, Request, State, Stop, ThreadId};
+use super::{Fault, Machine, Request, State, Stop, ThreadId};
 use crate::portable::Instr;
 use ozk_store::Value;
 
@@ -151,7 +151,7 @@ impl Machine {
                 );
                 return self.handle(fault);
             }
-            Fault::Fuel(needs) => return Some(Stop::Starved { limit: Limit::Fuel, needs }),
+            Fault::Fuel(needs) => return Some(Stop::Starved { needs }),
             Fault::Memory(bytes) => return self.make_room(bytes),
         }
         // Each wait costs a switch, so a loop of them must not be free.

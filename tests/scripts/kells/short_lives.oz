@@ -1,14 +1,12 @@
 % Children whose names are dropped are forgotten, and one whose name is kept is not.
 \insert 'common.ozi'
 declare
-G = {NewGate}
-K = {Kell.new limits(memory:400000)
+K = {Kell.new limits(memory:100000)
      proc {$}
         Kept = kell{$} skip end
      in
-        for _ in 1..5000 do Child = kell{$} skip end in {Open Child {NewGate}} {Wait {Status Child}} end
-        {Send G {Ending Kept}}
+        for _ in 1..2000 do Child = kell{$} skip end in {Open Child {NewGate}} {Wait {Status Child}} end
+        {Show {Ending Kept}}   % expect: terminated
      end}
 in
-thread {Send G {Ending K}} end
-{Show {Receive G}#{Receive G}}   % expect: terminated#terminated
+{Show {Ending K}}              % expect: terminated

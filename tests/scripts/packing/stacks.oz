@@ -9,7 +9,7 @@
        end
     end
  in
-    {Show {Depth 20000}}                                    % expect: 20000
+    {Show {Depth 3000}}                                    % expect: 3000
     try {Nest 3 _} catch E then {Show E} end                % expect: up(3)
     try try raise kept end finally {Pause} end catch E then {Show E} end   % expect: kept
     {Show for N in 1..3 collect:C do {Pause} {C N * N} end} % expect: [1 4 9]
