@@ -45,6 +45,8 @@ pub struct Board {
     pub driver_waits: bool,
     pub wrote: bool,
     pub root_failed: bool,
+    /// At a prompt, an exception in the main thread does not end the run.
+    pub outlives_main: bool,
     pub outcome: Option<Outcome>,
     pub statistics: Statistics,
 }
@@ -105,6 +107,7 @@ pub struct Ended {
 pub enum Event {
     Answer(ThreadId, Answer),
     ChildEnded(Id, Ending),
+    Visit(crate::session::Visit),
 }
 
 impl Kell {
@@ -170,6 +173,7 @@ impl Board {
             driver_waits: false,
             wrote: false,
             root_failed: false,
+            outlives_main: false,
             outcome: None,
             statistics: Statistics::default(),
         }
@@ -247,6 +251,7 @@ impl Board {
             match event {
                 Event::Answer(thread, answer) => machine.answer(thread, answer),
                 Event::ChildEnded(child, ending) => machine.child_ended(child, ending),
+                Event::Visit(visit) => visit(self, machine),
             }
         }
     }

@@ -138,7 +138,7 @@ impl<'t> Shift<'t> {
 }
 
 impl Board {
-    fn withdraw_for(&mut self, key: KellKey, thread: ThreadId) -> Outcome {
+    pub fn withdraw_for(&mut self, key: KellKey, thread: ThreadId) -> Outcome {
         let offers = &self.kells[key].offers;
         self.work += offers.len() as u64 / 4;
         if let Some(&offer) = offers.iter().find(|&&offer| self.offers[offer].thread == thread) {

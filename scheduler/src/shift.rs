@@ -181,7 +181,7 @@ impl<'t> Shift<'t> {
             self.tree.host.report(&report);
         }
         board.root_failed |= is_root;
-        if failure.is_main {
+        if failure.is_main && !board.outlives_main {
             board.outcome.get_or_insert(Outcome::Failed);
         } else if linked {
             let ending = board.natural_ending(key);

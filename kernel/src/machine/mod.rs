@@ -5,6 +5,7 @@ mod fault;
 #[allow(unsafe_code)]
 mod interpret;
 mod meter;
+mod prompt;
 mod raise;
 mod report;
 mod request;

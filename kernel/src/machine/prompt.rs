@@ -1,0 +1,36 @@
+//! What an interactive prompt does to the machine that runs its inputs.
+
+use super::{Fault, Machine, State, ThreadId};
+use ozk_store::Value;
+
+impl Machine {
+    /// Starts a thread that takes over as the main one. The former main thread goes on.
+    pub fn start_input(&mut self, procedure: Value, arguments: &[Value]) {
+        self.main = Some(self.spawn(procedure, arguments));
+    }
+
+    /// Does as `Thread.terminate` to the main thread, to those that are computing, and to
+    /// `sleepers`. Returns the threads whose requests the scheduler must withdraw.
+    pub fn interrupt(&mut self, sleepers: &[ThreadId]) -> Vec<ThreadId> {
+        self.drain_woken();
+        let exception = self.exception(["system", "kernel", "terminate"], &[], Value::UNIT);
+        let victims = self.threads.iter().filter(|&(index, thread)| {
+            thread.state == State::Runnable
+                || self.main == Some(index)
+                || (self.current == Some(index) && thread.state == State::Asking)
+        });
+        let victims: Vec<usize> =
+            victims.map(|(index, _)| index).chain(sleepers.iter().map(|id| id.0)).collect();
+        let mut asking = Vec::new();
+        for index in victims {
+            self.touch(index);
+            self.threads[index].extra().pending = Some(Fault::Raise(exception));
+            match self.threads[index].state {
+                State::Offering { .. } | State::Asking => asking.push(ThreadId(index)),
+                State::Waiting | State::Dormant | State::Browsing => self.resume(index),
+                State::Runnable | State::Paused => {}
+            }
+        }
+        asking
+    }
+}
