@@ -185,7 +185,11 @@ impl Machine {
                     builtins::selected(&mut self.store, choices, index, received)
                 }))
             }
-            Answer::TimedOut => Ok(Value::atom("timeout")),
+            Answer::TimedOut => {
+                // The last to fall asleep must not overtake those whose timers were due before.
+                self.current.take_if(|current| *current == thread.0);
+                Ok(Value::atom("timeout"))
+            }
             Answer::Returned(Ok(result)) => Ok(self.store.adopt(result)),
             Answer::Returned(Err(exception)) => Err(Fault::Raise(self.store.adopt(exception))),
             Answer::Withdrawn => {
