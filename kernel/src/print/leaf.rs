@@ -85,7 +85,9 @@ fn variable_text(var: Value) -> &'static str {
         (true, true) => "_<readonly needed>",
         (true, false) => "_<readonly>",
         (false, true) => "_<simple needed>",
-        (false, false) if var.on_need().chain(var.on_bind()).next().is_some() => "_<simple>",
+        (false, false) if var.on_bind().next().is_some() => "_<simple>",
+        // Mozart's thread for a lazy computation has seldom had its first turn by now.
+        (false, false) if var.on_need().any(|entry| entry.as_waiter().is_some()) => "_<simple>",
         (false, false) => "_<optimized>",
     }
 }

@@ -17,7 +17,7 @@ in
 % expect: [<C: Point> <O: Point> <N> <Chunk> <Array> <Port> <Lock>]
 {Show [Map {Thread.this} proc {$} skip end]}   % expect: [<P/3 Map> <Thread> <P/0>]
 {Show [_ !!_ {ByNeed fun {$} 1 end} {Value.failed f(x)}]}
-% expect: [_<optimized> _<readonly> _<simple> _<failed value: f(x)>]
+% expect: [_<optimized> _<readonly> _<optimized> _<failed value: f(x)>]
 
 {Cut [1 2 3] 1 3}   % expect: [1 2 3]
 {Cut [1 2 3] 1 2}   % expect: 1|2|,,,|,,,
