@@ -22,6 +22,7 @@ pub const LIBRARY: &[(&str, &str)] = files![
     "library" / "thread.oz",
     "library" / "time.oz",
     "library" / "system.oz",
+    "library" / "support.oz",
     "library" / "kell.oz",
     "library" / "property.oz",
     "library" / "application.oz",
