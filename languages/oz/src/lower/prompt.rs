@@ -1,6 +1,6 @@
 //! One input at an interactive prompt.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ozk_kernel::syntax::{Constant, Term, Var};
 use ozk_source::Span;
@@ -22,11 +22,12 @@ impl Lowering<'_> {
         result: Var,
     ) -> Vec<String> {
         let span = Span::default();
+        let declared: Vec<Vec<_>> = sections
+            .iter()
+            .map(|section| introduced(section, earlier).iter().map(|n| self.named(n)).collect())
+            .collect();
         let earlier: Vec<(Name, Var)> =
             earlier.iter().map(|name| Name::from(&**name)).map(|name| self.named(&name)).collect();
-        let names = |section| declared_names(section).into_iter().map(|n| self.named(n)).collect();
-        let declared: Vec<Vec<_>> =
-            sections.iter().map(|s| &s.declarations[..]).map(names).collect();
         let latest: BTreeMap<_, _> = declared.iter().flatten().cloned().collect();
         self.introduce(declared.iter().flatten().map(|(_, variable)| *variable).collect(), span);
         let fields = latest.iter().map(|(name, variable)| (atom(name), (*variable).into()));
@@ -98,6 +99,22 @@ impl Lowering<'_> {
     fn show(&mut self, value: Term, span: Span) {
         self.call(Constant::Global("Show".to_owned()), vec![value], span);
     }
+}
+
+/// What a section declares. Without `declare`, a definition or an equation declares its names if
+/// they are new, so that a file's declarations can be typed one by one.
+fn introduced<'p>(section: &'p Body, earlier: &[String]) -> Vec<&'p Name> {
+    if !section.declarations.is_empty() {
+        return declared_names(&section.declarations);
+    }
+    let definitions = section.phrases.iter().filter(|phrase| {
+        use Kind::{Class, Equation, Functor, Procedure};
+        matches!(phrase.kind, Equation(_) | Procedure(_) | Class(_) | Functor(_))
+    });
+    let names = definitions.flat_map(|phrase| declared_names(std::slice::from_ref(phrase)));
+    let new: BTreeSet<_> =
+        names.filter(|&name| !earlier.iter().any(|old| **old == **name)).collect();
+    new.into_iter().collect()
 }
 
 /// Whether some way through the phrase ends in what can only be an expression.

@@ -19,7 +19,7 @@ pub fn compile(name: &str, bytes: &[u8], unit: Unit, options: &Options) -> Compi
     let mut lowering = Lowering::new(options);
     let file = lowering.sources.add(name, bytes).map_err(SyntaxError::from);
     let (mut declared, mut is_incomplete, mut program) = (Vec::new(), false, None);
-    match file.and_then(|file| lowering.parse(file)) {
+    match file.and_then(|file| lowering.parse_as(file, unit)) {
         Ok(sections) => {
             let main = lowering.main(&sections, unit, &mut declared);
             program = lowering.program(main);
@@ -38,10 +38,19 @@ pub fn compile(name: &str, bytes: &[u8], unit: Unit, options: &Options) -> Compi
 
 impl Lowering<'_> {
     pub(super) fn parse(&mut self, file: FileId) -> Result<Vec<Body>, SyntaxError> {
+        self.parse_as(file, Unit::Program)
+    }
+
+    fn parse_as(&mut self, file: FileId, unit: Unit) -> Result<Vec<Body>, SyntaxError> {
         let mut warnings = Vec::new();
         let tokens = lexer::tokens(file, &mut self.sources, self.options.loader, &mut warnings);
         warnings.into_iter().for_each(|warning| self.report(warning));
-        parser::parse(&tokens?, &self.sources)
+        let tokens = tokens?;
+        let sections = parser::parse(&tokens, &self.sources)?;
+        if matches!(unit, Unit::Input { .. }) {
+            parser::refuse_bare_opener(&tokens, &self.sources)?;
+        }
+        Ok(sections)
     }
 
     /// The sections of a file. Each sees the declarations of those before it.

@@ -21,6 +21,22 @@ pub fn parse(tokens: &[Token], sources: &Sources) -> Parsed<Vec<Body>> {
     Parser { tokens, sources, position: 0, depth: 0, closed: Vec::new() }.file()
 }
 
+/// At a prompt, a last `declare` or `kell{K}` awaits its body, though a file may end with either.
+pub fn refuse_bare_opener(tokens: &[Token], sources: &Sources) -> Parsed<()> {
+    let from_end = |distance: usize| {
+        let position = tokens.len().saturating_sub(1 + distance);
+        Parser { tokens, sources, position, depth: 0, closed: Vec::new() }
+    };
+    let (last, kell) = (from_end(1), from_end(4));
+    let opener = match last.key() {
+        "declare" => last.span(),
+        "}" if kell.at_kell_keyword() && kell.touches("{") => kell.span(),
+        _ => return Ok(()),
+    };
+    let error = Diagnostic::error("the input ends too soon").label(opener, "nothing follows this");
+    Err(SyntaxError::incomplete(error))
+}
+
 struct Parser<'a> {
     /// Ends with [`Word::End`], which is never passed.
     tokens: &'a [Token],

@@ -20,6 +20,11 @@ fn an_input_lists_what_it_declares() {
 }
 
 #[test]
+fn a_bare_definition_declares_only_new_names() {
+    assert_eq!(input("fun {F} B end B#X = 1#2 B = 1").declared, ["B", "F"]);
+}
+
+#[test]
 fn only_a_final_expression_is_shown() {
     for text in ["X", "1+2", "{X $}", "if X then {X} else 1 end", "declare Y in Y", "fun {$} 1 end"]
     {
@@ -32,7 +37,9 @@ fn only_a_final_expression_is_shown() {
 
 #[test]
 fn more_lines_can_mend_only_an_unfinished_input() {
-    for text in ["fun {F}", "{X 1", "1 +", "'a", "/*", "case X of", "local Y in skip"] {
+    for text in
+        ["fun {F}", "{X 1", "1 +", "'a", "/*", "case X of", "local Y in skip", "declare", "kell{X}"]
+    {
         assert!(input(text).is_incomplete, "{text}");
     }
     for text in ["X", "{X 1]", "end", "Unknown"] {
