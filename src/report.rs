@@ -16,6 +16,16 @@ fn position(entry: &StackEntry) -> String {
     format!("{}:{}:{}", entry.file, entry.line, entry.column)
 }
 
+/// The top level, the body of a thread or loop, and `fun {$}` have no name.
+fn frame(entry: &StackEntry) -> String {
+    match (is_users(entry), entry.procedure.as_str()) {
+        (true, "") => position(entry),
+        (true, name) => format!("{}, in {name}", position(entry)),
+        (false, "") => "the library".into(),
+        (false, name) => format!("the library, in {name}"),
+    }
+}
+
 /// The title, with an excerpt at the innermost frame that is the user's own, and then the stack.
 fn with_excerpt(
     title: &str,
@@ -40,16 +50,9 @@ fn with_excerpt(
         text.push_str("\nstack, innermost first:");
         let runs: Vec<&[StackEntry]> = stack.chunk_by(|a, b| a == b).collect();
         for run in runs.iter().take(SHOWN_FRAMES) {
-            let entry = &run[0];
-            let name = if entry.procedure.is_empty() { "(no name)" } else { &entry.procedure };
-            let place = if is_users(entry) {
-                format!("at {}", position(entry))
-            } else {
-                "in the library".into()
-            };
             let times =
                 if run.len() > 1 { format!(", {} times", run.len()) } else { String::new() };
-            let _ = write!(text, "\n    {name} {place}{times}");
+            let _ = write!(text, "\n    {}{times}", frame(&run[0]));
         }
         text.push_str(if runs.len() > SHOWN_FRAMES { "\n    ..." } else { "" });
     }
@@ -69,7 +72,7 @@ pub fn deadlock(blocked: &[Blocked], more: usize, sources: &Sources, colour: boo
     let Some((main, others)) = blocked.split_first() else { return String::new() };
     let title = format!("deadlock: the main thread can never go on: it {}", activity(main));
     let mut text = with_excerpt(&title, "it waits here", &main.thread.stack, sources, colour);
-    barriers(main).for_each(|barrier| text += &format!("\n{barrier}"));
+    barriers(main).for_each(|barrier| text += &format!("\nnote: {barrier}"));
     if !others.is_empty() {
         text.push_str("\nalso waiting:");
     }
@@ -92,20 +95,23 @@ pub fn deadlock(blocked: &[Blocked], more: usize, sources: &Sources, colour: boo
     if more > 0 {
         let _ = write!(text, "\n    and {more} more");
     }
+    if blocked.iter().flat_map(barriers).next().is_some() {
+        text.push_str("\nhelp: a kell's parent opens a gate on its boundary with {Open Kell Gate}");
+    }
     text
 }
 
-fn activity(blocked: &Blocked) -> String {
+pub fn activity(blocked: &Blocked) -> String {
     let thread = &blocked.thread;
     let unbound =
         thread.stack.iter().find(|entry| is_users(entry)).map_or(&[][..], |entry| &entry.unbound);
     let gate = thread.operands.first().map_or("a gate".into(), |name| format!("the gate {name}"));
     match (thread.wait, &blocked.choices[..]) {
         (Wait::Variable, _) if !unbound.is_empty() => {
-            format!("waits for {} to be bound", unbound.join(" or "))
+            format!("waits for {} to be bound", any_of(unbound))
         }
         (Wait::Variable, _) if !thread.operands.is_empty() => {
-            format!("waits for an unbound part of {}", thread.operands.join(" or "))
+            format!("waits for an unbound part of {}", any_of(&thread.operands))
         }
         (Wait::Variable, _) => "waits for a variable to be bound".into(),
         (Wait::Need, _) => "waits for a variable to be needed".into(),
@@ -117,6 +123,12 @@ fn activity(blocked: &Blocked) -> String {
         (Wait::Host, _) => "waits for the host".into(),
         (Wait::Resume, _) => "is suspended".into(),
     }
+}
+
+/// Each name once, though an instruction such as `X * X` mentions it twice.
+fn any_of(names: &[String]) -> String {
+    let firsts = names.iter().enumerate().filter(|&(at, name)| !names[..at].contains(name));
+    firsts.map(|(_, name)| name.as_str()).collect::<Vec<_>>().join(" or ")
 }
 
 fn barriers(blocked: &Blocked) -> impl Iterator<Item = String> {

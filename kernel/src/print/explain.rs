@@ -12,7 +12,9 @@ const LONGEST_TEXT: usize = 1000;
 /// A message of a line or a few, of bounded size, without a final newline.
 pub fn explain(exception: Value) -> String {
     let exception = exception.resolve();
-    designed(exception).unwrap_or_else(|| show_plain(without_debug(exception), WHOLE))
+    designed(exception).unwrap_or_else(|| {
+        format!("uncaught exception: {}", show_plain(without_debug(exception), WHOLE))
+    })
 }
 
 fn designed(exception: Value) -> Option<String> {
