@@ -22,7 +22,9 @@ mod options;
 mod outcome;
 mod program;
 mod report;
+mod session;
 
 pub use options::RunOptions;
 pub use outcome::{Limit, Outcome, Run, Statistics};
 pub use program::{CompileError, Program};
+pub use session::{Progress, Session};

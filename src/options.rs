@@ -1,6 +1,7 @@
 //! How to run a program.
 
 use ozk_kernel::machine::{Limit, Limits};
+use ozk_scheduler::Pool;
 use std::io::Write;
 use std::num::NonZeroUsize;
 use std::time::Duration;
@@ -39,6 +40,18 @@ impl RunOptions {
     /// seed. The same seed gives the same run.
     pub fn seed(self, seed: u64) -> RunOptions {
         RunOptions { seed: Some(seed), ..self }
+    }
+
+    pub(crate) fn pool(&self) -> Pool {
+        let workers = self.workers.or_else(|| std::thread::available_parallelism().ok());
+        Pool::new(workers.map_or(1, NonZeroUsize::get))
+    }
+
+    /// The limits, with the default one on memory if none was given.
+    pub(crate) fn limits_or_ceiling(&self) -> Limits {
+        let mut limits = self.limits;
+        limits.bounds[Limit::Memory as usize].get_or_insert_with(crate::ceiling::default_memory);
+        limits
     }
 
     fn limit(mut self, limit: Limit, bound: u64) -> RunOptions {

@@ -2,21 +2,20 @@
 
 use crate::host::ProcessHost;
 use crate::library::{GLOBALS, LIBRARY};
-use crate::{Limit, Outcome, Run, RunOptions, Statistics, ceiling, report};
+use crate::{Limit, Outcome, Run, RunOptions, Statistics, report};
+use ozk_kernel::Machine;
 use ozk_kernel::code::{Linked, link};
-use ozk_kernel::{Machine, machine};
-use ozk_scheduler::{Pool, Schedule, Settings, Tree};
+use ozk_scheduler::{Schedule, Settings, Tree};
 use ozk_source::{Diagnostic, Loader, NoFiles, Sources};
 use std::fmt;
-use std::num::NonZeroUsize;
 use std::path::Path;
 use std::sync::Arc;
 
 /// A compiled script or functor. It can be run any number of times, from any thread.
 #[derive(Clone)]
 pub struct Program {
-    code: Linked,
-    sources: Arc<Sources>,
+    pub(crate) code: Linked,
+    pub(crate) sources: Arc<Sources>,
     warnings: Vec<Diagnostic>,
 }
 
@@ -24,9 +23,10 @@ pub struct Program {
 pub struct CompileError {
     sources: Box<Sources>,
     diagnostics: Vec<Diagnostic>,
+    is_incomplete: bool,
 }
 
-struct Files;
+pub(crate) struct Files;
 
 impl Loader for Files {
     fn read(&self, path: &str) -> Result<Vec<u8>, String> {
@@ -44,6 +44,33 @@ fn read_source(path: &Path) -> Result<Vec<u8>, String> {
         .map_err(|error| error.to_string())
 }
 
+/// Turns what the front end has made into linked code.
+pub(crate) fn build(
+    compiled: ozk_oz::Compiled,
+    is_incomplete: bool,
+) -> Result<Program, CompileError> {
+    let (sources, mut diagnostics) = (compiled.sources, compiled.diagnostics);
+    if let Some(program) = compiled.program {
+        let unit = ozk_kernel::compile(&program, &LIBRARY).map_err(|error| {
+            let diagnostic = Diagnostic::error(error.message);
+            sources
+                .span(error.place)
+                .into_iter()
+                .fold(diagnostic, |diagnostic, span| diagnostic.label(span, ""))
+        });
+        ozk_source::discard(program);
+        match unit
+            .and_then(|unit| link(unit, &LIBRARY).map_err(|invalid| Diagnostic::error(invalid.0)))
+        {
+            Ok(code) => {
+                return Ok(Program { code, sources: Arc::new(sources), warnings: diagnostics });
+            }
+            Err(diagnostic) => diagnostics.push(diagnostic),
+        }
+    }
+    Err(CompileError { sources: Box::new(sources), diagnostics, is_incomplete })
+}
+
 impl Program {
     /// Compiles Oz source, which may not insert or import other files. `name` is for reports.
     pub fn compile(name: &str, source: impl AsRef<[u8]>) -> Result<Program, CompileError> {
@@ -56,6 +83,7 @@ impl Program {
         let source = read_source(path.as_ref()).map_err(|reason| CompileError {
             sources: Box::new(Sources::new()),
             diagnostics: vec![Diagnostic::error(format!("cannot read {name}: {reason}"))],
+            is_incomplete: false,
         })?;
         Program::compile_with(&name, &source, &Files)
     }
@@ -70,26 +98,7 @@ impl Program {
             source,
             &ozk_oz::Options { mode: ozk_oz::Mode::Program, globals: &GLOBALS, loader },
         );
-        let (sources, mut diagnostics) = (compiled.sources, compiled.diagnostics);
-        if let Some(program) = compiled.program {
-            let unit = ozk_kernel::compile(&program, &LIBRARY).map_err(|error| {
-                let diagnostic = Diagnostic::error(error.message);
-                sources
-                    .span(error.place)
-                    .into_iter()
-                    .fold(diagnostic, |diagnostic, span| diagnostic.label(span, ""))
-            });
-            ozk_source::discard(program);
-            match unit.and_then(|unit| {
-                link(unit, &LIBRARY).map_err(|invalid| Diagnostic::error(invalid.0))
-            }) {
-                Ok(code) => {
-                    return Ok(Program { code, sources: Arc::new(sources), warnings: diagnostics });
-                }
-                Err(diagnostic) => diagnostics.push(diagnostic),
-            }
-        }
-        Err(CompileError { sources: Box::new(sources), diagnostics })
+        build(compiled, false)
     }
 
     /// The compiler's warnings, each with an excerpt of the source.
@@ -99,22 +108,14 @@ impl Program {
 
     /// Runs the program until it exits, crosses a limit, or no thread can go on. The program is
     /// trusted: it has the authority of this process.
-    pub fn run(&self, mut options: RunOptions) -> Run {
+    pub fn run(&self, options: RunOptions) -> Run {
         let mut root = Box::<Machine>::default();
         root.stress = options.stress;
         let main = self.code.entry(&mut root.store).expect("a program has no free variables");
         root.start_main(main);
-        options.limits.bounds[machine::Limit::Memory as usize]
-            .get_or_insert_with(ceiling::default_memory);
-        let workers = || {
-            options
-                .workers
-                .or_else(|| std::thread::available_parallelism().ok())
-                .map_or(1, NonZeroUsize::get)
-        };
         let schedule =
-            options.seed.map_or_else(|| Schedule::Parallel(Pool::new(workers())), Schedule::Seeded);
-        let (limits, colour) = (options.limits, options.colour);
+            options.seed.map_or_else(|| Schedule::Parallel(options.pool()), Schedule::Seeded);
+        let (limits, colour) = (options.limits_or_ceiling(), options.colour);
         let host = Arc::new(ProcessHost::new(options, Arc::clone(&self.sources)));
         let tree = Tree::start(
             root,
@@ -150,6 +151,12 @@ impl Program {
 }
 
 impl CompileError {
+    /// Whether an input of a [`Session`](crate::Session) stops in the middle of a construct, so
+    /// that more lines could mend it.
+    pub fn is_incomplete(&self) -> bool {
+        self.is_incomplete
+    }
+
     /// The errors, and any warnings, as they display, or with a terminal's colours.
     pub fn render(&self, colour: bool) -> String {
         self.diagnostics

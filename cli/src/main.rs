@@ -1,5 +1,7 @@
 //! The `ozk` command.
 
+mod check;
+mod repl;
 mod run;
 mod terminal;
 
@@ -19,6 +21,11 @@ enum Command {
     /// Run a script or a functor
     #[command(after_help = run::EXIT_STATUSES)]
     Run(run::Arguments),
+    /// Compile programs and report their errors, without running them
+    Check(check::Arguments),
+    /// Try Oz at an interactive prompt
+    #[command(after_help = repl::HELP)]
+    Repl,
 }
 
 /// The exit statuses, which scripts rely on.
@@ -40,5 +47,7 @@ impl From<Status> for ExitCode {
 fn main() -> ExitCode {
     match Cli::parse().command {
         Command::Run(arguments) => run::run(arguments),
+        Command::Check(arguments) => check::check(arguments),
+        Command::Repl => repl::repl(),
     }
 }

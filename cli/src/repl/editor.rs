@@ -1,0 +1,172 @@
+//! The prompt on a terminal: line editing, history, completion and Ctrl-C.
+
+use super::screen::Screen;
+use super::{Prompt, Typed};
+use crate::terminal::say;
+use ozk::{CompileError, Progress, RunOptions, Session};
+use rustyline::completion::Completer;
+use rustyline::error::ReadlineError;
+use rustyline::history::FileHistory;
+use rustyline::{CompletionType, Config, Context, Editor};
+use std::cell::Cell;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+/// How long an input keeps the prompt, at most.
+const PATIENCE: Duration = Duration::from_secs(1);
+/// How long the threads that it has started keep it, and how soon Ctrl-C is noticed.
+const GLANCE: Duration = Duration::from_millis(50);
+const HISTORY_ENTRIES: usize = 1000;
+
+pub struct Terminal {
+    editor: Editor<Helper, FileHistory>,
+    screen: Screen,
+    history: Option<PathBuf>,
+    /// Set by Ctrl-C while no line is being edited.
+    signalled: Arc<AtomicBool>,
+}
+
+struct Helper {
+    session: Session,
+    /// The editor does not say what was typed before Ctrl-C.
+    has_text: Cell<bool>,
+}
+
+fn history_file() -> Option<PathBuf> {
+    match std::env::var_os("OZK_HISTORY") {
+        Some(path) => (!path.is_empty()).then(|| path.into()),
+        None => Some(std::env::home_dir()?.join(".ozk_history")),
+    }
+}
+
+impl Terminal {
+    pub fn open(options: RunOptions) -> rustyline::Result<Terminal> {
+        let config = Config::builder().completion_type(CompletionType::List);
+        let mut editor = Editor::with_config(config.max_history_size(HISTORY_ENTRIES)?.build())?;
+        // A terminal too simple for editing has no printer, and nothing to garble.
+        let screen =
+            editor.create_external_printer().map_or_else(|_| Screen::new(Plain), Screen::new);
+        let options = options.stdout(screen.clone());
+        let is_shared = std::io::IsTerminal::is_terminal(&std::io::stderr());
+        let options = if is_shared { options.stderr(screen.clone()) } else { options };
+        editor.set_helper(Some(Helper { session: Session::new(options), has_text: false.into() }));
+        let history = history_file();
+        // There is no file before the first session.
+        let _ = history.as_ref().map(|path| editor.load_history(path));
+        let signalled = Arc::default();
+        signal_hook::flag::register(signal_hook::consts::SIGINT, Arc::clone(&signalled))?;
+        Ok(Terminal { editor, screen, history, signalled })
+    }
+
+    fn helper(&mut self) -> &mut Helper {
+        self.editor.helper_mut().expect("`open` has set it")
+    }
+
+    /// Written at once, so that it survives however the session ends.
+    fn remember(&mut self, input: &str) {
+        let _ = self.editor.add_history_entry(input);
+        if let Some(path) = self.history.take() {
+            match self.editor.append_history(&path) {
+                Ok(()) => self.history = Some(path),
+                Err(error) => {
+                    say(format_args!("warning: cannot keep history in {}: {error}", path.display()))
+                }
+            }
+        }
+    }
+
+    fn stop_what_runs(&mut self) {
+        self.interrupt();
+        self.helper().session.wait(GLANCE);
+        say("interrupted");
+    }
+}
+
+impl Prompt for Terminal {
+    fn read(&mut self, continues: bool) -> Typed {
+        self.screen.end_line();
+        self.helper().has_text.set(false);
+        match self.editor.readline(if continues { "... " } else { "oz> " }) {
+            Ok(line) => Typed::Line(line),
+            Err(ReadlineError::Interrupted) => {
+                let Helper { session, has_text } = self.helper();
+                if !continues && !has_text.get() && session.wait(Duration::ZERO) != Progress::Done {
+                    self.stop_what_runs();
+                }
+                Typed::Cancel
+            }
+            Err(_) => Typed::End,
+        }
+    }
+
+    fn enter(&mut self, input: &str) -> Result<Vec<String>, CompileError> {
+        self.signalled.store(false, Ordering::Relaxed);
+        let entered = self.helper().session.enter(input);
+        if !entered.as_ref().is_err_and(CompileError::is_incomplete) {
+            self.remember(input);
+        }
+        entered
+    }
+
+    fn wait(&mut self) -> Progress {
+        let start = Instant::now();
+        loop {
+            let progress = self.helper().session.wait(GLANCE);
+            if self.signalled.swap(false, Ordering::Relaxed) {
+                self.stop_what_runs();
+                return Progress::Done;
+            }
+            if progress != Progress::Running || start.elapsed() >= PATIENCE {
+                self.screen.end_line();
+                return progress;
+            }
+        }
+    }
+
+    fn interrupt(&mut self) {
+        self.helper().session.interrupt();
+    }
+}
+
+struct Plain;
+
+impl rustyline::ExternalPrinter for Plain {
+    fn print(&mut self, text: String) -> rustyline::Result<()> {
+        use std::io::Write;
+        let mut stdout = std::io::stdout().lock();
+        Ok(stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush())?)
+    }
+}
+
+impl Completer for Helper {
+    type Candidate = String;
+
+    fn complete(
+        &self,
+        line: &str,
+        cursor: usize,
+        _: &Context<'_>,
+    ) -> rustyline::Result<(usize, Vec<String>)> {
+        let in_word = |c: char| c.is_alphanumeric() || "_.'".contains(c);
+        let start = line[..cursor].trim_end_matches(in_word).len();
+        Ok(match &line[start..cursor] {
+            "" => (start, vec!["   ".into()]),
+            word => (start, self.session.completions(word)),
+        })
+    }
+}
+
+impl rustyline::hint::Hinter for Helper {
+    type Hint = String;
+
+    fn hint(&self, line: &str, _: usize, _: &Context<'_>) -> Option<String> {
+        self.has_text.set(!line.is_empty());
+        None
+    }
+}
+
+impl rustyline::highlight::Highlighter for Helper {}
+impl rustyline::validate::Validator for Helper {}
+impl rustyline::Helper for Helper {}

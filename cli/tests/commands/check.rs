@@ -1,0 +1,31 @@
+//! `ozk check`, and the files that no command takes.
+
+use crate::ozk;
+use insta::assert_snapshot;
+
+const FILES: &[(&str, &str)] = &[
+    ("good.oz", "{Show 1 div 0}"),
+    ("open.oz", "local X in\n   {Show X}\n"),
+    ("typo.oz", "{Shwo 1}"),
+    ("agent.iota", ""),
+];
+
+#[test]
+fn a_good_file_is_not_run() {
+    assert_eq!(ozk("check good.oz -", FILES, "{Show 1}").to_string(), "status: 0\n");
+}
+
+#[test]
+fn every_file_is_checked() {
+    assert_snapshot!(ozk("check open.oz good.oz agent.iota typo.oz", FILES, ""));
+}
+
+#[test]
+fn other_languages_are_refused() {
+    for file in ["agent.iota", "a.dl", "a.ini", "A.EPKML"] {
+        for command in ["run", "check"] {
+            let seen = ozk(&format!("{command} {file}"), FILES, "");
+            assert!(seen.status == Some(2) && seen.errors.contains("not supported yet"), "{seen}");
+        }
+    }
+}

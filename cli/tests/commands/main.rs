@@ -1,0 +1,55 @@
+//! What users see of the `ozk` command: its output, its messages and its exit statuses.
+
+mod check;
+mod repl;
+mod reports;
+mod scale;
+mod schedule;
+mod tour;
+
+use std::fmt;
+use std::io::Write;
+use std::process::{Command, Stdio};
+
+/// What one command has left behind. It displays as a snapshot.
+#[derive(Debug, PartialEq)]
+struct Seen {
+    status: Option<i32>,
+    output: String,
+    errors: String,
+}
+
+impl fmt::Display for Seen {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "status: {}", self.status.map_or("a signal".into(), |code| code.to_string()))?;
+        [("stdout", &self.output), ("stderr", &self.errors)]
+            .iter()
+            .filter(|(_, text)| !text.is_empty())
+            .try_for_each(|(name, text)| write!(f, "--- {name}\n{text}"))
+    }
+}
+
+fn command(arguments: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_ozk"));
+    command.args(arguments.split_whitespace());
+    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+}
+
+/// Runs `ozk` in a fresh folder that holds `files`.
+fn ozk(arguments: &str, files: &[(&str, &str)], input: &str) -> Seen {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, text) in files {
+        std::fs::write(folder.path().join(name), text).unwrap();
+    }
+    let mut child = command(arguments).current_dir(&folder).spawn().unwrap();
+    // A command may end without reading its input.
+    let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
+    let ended = child.wait_with_output().unwrap();
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    Seen { status: ended.status.code(), output: text(ended.stdout), errors: text(ended.stderr) }
+}
+
+fn run(source: &str, flags: &str) -> Seen {
+    ozk(&format!("run main.oz {flags}"), &[("main.oz", source)], "")
+}

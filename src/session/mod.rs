@@ -1,0 +1,138 @@
+//! An interactive session: inputs that are compiled and run one after another in one root kell.
+
+mod completion;
+mod host;
+
+use crate::library::{GLOBALS, LIBRARY};
+use crate::program::{Files, build};
+use crate::{CompileError, Limit, Outcome, RunOptions, report};
+use host::SessionHost;
+use ozk_kernel::Machine;
+use ozk_kernel::code::Linked;
+use ozk_scheduler::{Activity, Schedule, Settings};
+use ozk_store::Value;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// What a prompt needs. Each input runs in a new thread, and sees the `declare`s of those before
+/// it. An uncaught exception is reported and ends only its thread. Dropping the session stops it.
+///
+/// ```
+/// use ozk::{Progress, RunOptions, Session};
+/// use std::time::Duration;
+///
+/// let mut session = Session::new(RunOptions::new());
+/// session.enter("declare X in {Wait X}")?;
+/// assert!(matches!(session.wait(Duration::MAX), Progress::Blocked(_)));
+/// session.enter("X = 1")?;
+/// assert_eq!(session.wait(Duration::MAX), Progress::Done);
+/// # Ok::<(), ozk::CompileError>(())
+/// ```
+pub struct Session {
+    root: ozk_scheduler::Session,
+    host: Arc<SessionHost>,
+    /// In order, without repeats.
+    declared: Vec<String>,
+    inputs: usize,
+    colour: bool,
+}
+
+/// How far the latest input of a [`Session`] has got.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Progress {
+    /// Its thread has ended, and no other can go on.
+    Done,
+    /// Its thread has ended, but others are computing, sleeping or waiting for the host.
+    Background,
+    /// Its thread has not ended, and may yet.
+    Running,
+    /// Only a later input can wake its thread. The text says why, as in "waits for X to be bound".
+    Blocked(String),
+    /// The session has ended. After a limit, [`Session::interrupt`] lets it try to go on.
+    Ended(Outcome),
+}
+
+impl Session {
+    /// Starts a session with the authority of this process. It runs in real time, so a seed in
+    /// the options is ignored.
+    pub fn new(options: RunOptions) -> Session {
+        let (limits, colour) = (options.limits_or_ceiling(), options.colour);
+        let schedule = Schedule::Parallel(options.pool());
+        let host = Arc::new(SessionHost::new(options));
+        let settings = Settings {
+            host_gates: host.process.gates(),
+            host: host.clone(),
+            library: &LIBRARY,
+            schedule,
+            limits,
+        };
+        let root = ozk_scheduler::Session::start(settings);
+        Session { root, host, declared: Vec::new(), inputs: 0, colour }
+    }
+
+    /// Compiles an input and starts it. If it ends with an expression, that is shown. Returns
+    /// the compiler's warnings.
+    pub fn enter(&mut self, text: &str) -> Result<Vec<String>, CompileError> {
+        let name = format!("<input {}>", self.inputs + 1);
+        let options =
+            ozk_oz::Options { mode: ozk_oz::Mode::Program, globals: &GLOBALS, loader: &Files };
+        let input = ozk_oz::compile_input(&name, text, &self.declared, &options);
+        self.inputs += usize::from(!input.is_incomplete);
+        let program = build(input.compiled, input.is_incomplete)?;
+        self.host.remember(&program.sources);
+        let warnings = program.warnings(self.colour);
+        self.declared.extend_from_slice(&input.declared);
+        self.declared.sort();
+        self.declared.dedup();
+        self.root.with_root(move |machine| start(machine, &program.code, &input.declared));
+        Ok(warnings)
+    }
+
+    /// Waits until no thread can go on, but no longer than `patience`.
+    pub fn wait(&self, patience: Duration) -> Progress {
+        match self.root.wait(patience) {
+            Activity::Quiet(None) => Progress::Done,
+            Activity::Quiet(Some(blocked)) => Progress::Blocked(report::activity(&blocked)),
+            Activity::Busy { main_is_unfinished: true } => Progress::Running,
+            Activity::Busy { main_is_unfinished: false } => Progress::Background,
+            Activity::Ended(outcome) => Progress::Ended(match outcome {
+                ozk_scheduler::Outcome::Exited(status) => Outcome::Exited(status),
+                ozk_scheduler::Outcome::Exceeded(limit) => Outcome::Exceeded(Limit::of(limit)),
+                _ => {
+                    self.host.process.output_error().map_or(Outcome::Failed, Outcome::OutputFailed)
+                }
+            }),
+        }
+    }
+
+    /// Terminates the latest input's thread, and every thread of the root kell that is computing
+    /// or sleeping. Declarations, other waiting threads and subkells stay.
+    pub fn interrupt(&self) {
+        self.root.interrupt();
+    }
+}
+
+/// The machine keeps a record of the declared variables. The new ones are made here, so the next
+/// input can use them even if this one has not had its first turn.
+fn start(machine: &mut Machine, code: &Linked, declared: &[String]) {
+    let (earlier, store) = (machine.kept, &mut machine.store);
+    let fresh: Vec<(&str, Value)> =
+        declared.iter().map(|name| (name.as_str(), store.new_var())).collect();
+    let entries = earlier.as_record().into_iter().flat_map(|record| record.entries());
+    let mut all: BTreeMap<String, Value> =
+        entries.filter_map(|(name, value)| Some((name.as_atom()?.to_string(), value))).collect();
+    all.extend(fresh.iter().map(|&(name, value)| (name.to_owned(), value)));
+    let all: Vec<(&str, Value)> = all.iter().map(|(name, &value)| (name.as_str(), value)).collect();
+    machine.kept = store.named_record("declared", &[], &all);
+    let fresh = store.named_record("declared", &[], &fresh);
+    let main = code.entry(store).expect("an input has no free variables");
+    machine.start_input(main, &[earlier, fresh]);
+}
+
+impl std::fmt::Debug for Session {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Session").field("declared", &self.declared).finish_non_exhaustive()
+    }
+}
