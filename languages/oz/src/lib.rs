@@ -26,6 +26,8 @@ pub enum Mode {
     /// One expression, whose value `main` returns. An undeclared variable such as
     /// `` `Number.+` `` is the builtin of that name.
     Library,
+    /// As [`Mode::Library`], but without builtins: for a functor that is linked at run time.
+    Expression,
 }
 
 pub struct Options<'a> {
@@ -60,7 +62,7 @@ pub struct CompiledInput {
 pub fn compile(name: &str, bytes: &[u8], options: &Options) -> Compiled {
     let unit = match options.mode {
         Mode::Program => lower::Unit::Program,
-        Mode::Library => lower::Unit::Expression,
+        Mode::Library | Mode::Expression => lower::Unit::Expression,
     };
     lower::compile(name, bytes, unit, options).compiled
 }
