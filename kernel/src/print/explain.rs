@@ -46,9 +46,58 @@ fn designed(exception: Value) -> Option<String> {
             "permission denied: {}\nThe host has not granted it, or a kell on the way has not opened its gate.",
             words(what)
         )),
-        ("os", &[_, call, _, reason]) => Some(format!("{} failed: {}", words(call), words(reason))),
-        _ => None,
+        ("os", &[_, call, _, reason]) => {
+            let subject = debug(record, "subject").map(|subject| format!(" {}", words(subject)));
+            Some(format!(
+                "{}{} failed: {}",
+                words(call),
+                subject.unwrap_or_default(),
+                words(reason)
+            ))
+        }
+        (module, _) => system_module(module, kind, rest),
     }
+}
+
+fn system_module(module: &str, kind: &str, fields: &[Value]) -> Option<String> {
+    Some(match (module, kind, fields) {
+        ("ap", "usage", &[reason]) => format!("bad arguments: {}", words(reason)),
+        ("system", "getProperty", &[key]) => format!("there is no property {}", brief(key)),
+        ("system", "putProperty", &[key]) => format!("the property {} is read-only", brief(key)),
+        ("json", "encode", &[reason, part]) => {
+            format!("{} has no form in JSON: {}", brief(part), words(reason))
+        }
+        ("json", "decode", &[reason, line, column]) => {
+            format!("bad JSON at line {}, column {}: {}", brief(line), brief(column), words(reason))
+        }
+        ("module", "notFunctor", &[place]) => format!("{} is not a functor", words(place)),
+        ("module", "alreadyInstalled", &[place]) => {
+            format!("the manager already has a module {}", words(place))
+        }
+        ("module", "compile", &[place, report]) => {
+            let report = report.as_text()?;
+            let report = &report[..report.floor_char_boundary(2 * LONGEST_TEXT)];
+            format!("{} does not compile\n{report}", words(place))
+        }
+        ("open", _, &[object, message]) => {
+            let reason = match kind {
+                "alreadyClosed" => "it is closed",
+                "alreadyInitialized" => "it is already open",
+                "notInitialized" => "it has not been opened",
+                "illegalFlags" => {
+                    "the flags may be read, write, append, create, truncate, exclude, text and binary"
+                }
+                "illegalModes" => {
+                    "a mode gives owner, group, others or all a list of read, write and execute"
+                }
+                "nameOrUrl" => "it takes either a name or a url",
+                "urlIsReadOnly" => "a url can only be read",
+                _ => return None,
+            };
+            format!("{} cannot take {}: {reason}", brief(object), brief(message))
+        }
+        _ => return None,
+    })
 }
 
 /// `error(E debug:...)` adds nothing to `E` but noise, unless it has other fields.

@@ -1,15 +1,17 @@
 //! Printing, and the rest of the module `System`.
 
 use super::input::*;
-use super::strings::{flatten_input, make_atom, make_string};
+use super::strings::{flatten_input, make_atom, make_string, make_text};
 use crate::builtins::{function, procedure, test};
 use crate::machine::Stream::{self, Error, Output};
-use crate::print::{Limits, Meter, Style, render};
+use crate::print::{Limits, Meter, Style, explain, render};
 use ozk_store::{Kind, Value};
 
 const DEFAULT_EXTENT: usize = 1000;
 /// Where one value's text is cut. Sharing lets a small value print for ever.
 const LONGEST_TEXT: usize = 64 << 20;
+/// An explanation looks at a bounded part of its exception, whatever the size of that.
+const EXPLANATION_FUEL: u64 = 20_000;
 
 pub(super) const TABLE: &[Builtin] = &[
     procedure("System.show", 1, Metered(20), |vm, args| show(vm, args, "\n")),
@@ -22,6 +24,10 @@ pub(super) const TABLE: &[Builtin] = &[
         let extent = |position| int(args, position).map(|n| usize::try_from(n).ok());
         let text = value_text(vm, args[0], extent(1)?, extent(2)?)?;
         make_string(vm, &text)
+    }),
+    function("Error.explain", 1, Metered(20), |vm, args| {
+        vm.pay(EXPLANATION_FUEL)?;
+        make_text(vm, &explain(need(args[0])?))
     }),
     function("System.printName", 1, Metered(4), print_name),
     test("System.eq", 2, Metered(0), is_same_node),
