@@ -61,6 +61,10 @@ impl Call {
         self.field(feature, Value::as_bool).unwrap_or(false)
     }
 
+    pub fn has_atom(&self, feature: &str, atom: &str) -> bool {
+        self.field(feature, |field| Some(field.is_atom_named(atom))).unwrap_or(false)
+    }
+
     pub fn handle(&self) -> io::Result<Id> {
         self.field("handle", |field| field.as_name().map(|(id, _)| id))
     }

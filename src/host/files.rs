@@ -17,6 +17,7 @@ const PERMISSIONS: u32 = 0o777;
 #[derive(Default)]
 pub struct Files {
     handles: Handles<File>,
+    standard_input: Mutex<Option<Arc<Channel<File>>>>,
     /// Where relative paths start: empty, until `chdir`. The process's own folder belongs to the
     /// embedder and to other runs too, so it is never changed.
     folder: Mutex<PathBuf>,
@@ -25,7 +26,7 @@ pub struct Files {
 impl Service for Files {
     fn may_wait(&self, call: &Call) -> bool {
         matches!(call.operation(), "read" | "write")
-            && self.handles.get(call).is_ok_and(|file| !file.is_regular)
+            && self.channel(call).is_ok_and(|file| !file.is_regular)
     }
 
     fn serve(&self, call: &Call, store: &mut Store) -> io::Result<Value> {
@@ -33,9 +34,8 @@ impl Service for Files {
         let mode = || call.int::<u32>("mode").map(|mode| mode & PERMISSIONS);
         let done = |()| Value::UNIT;
         match call.operation() {
-            "open" => self.add(open(call, &path()?, mode()?)?, store),
-            "stdin" => self.add(platform::standard_input()?, store),
-            "read" => self.handles.get(call)?.read(call, store),
+            "open" => Ok(self.handles.add(channel(open(call, &path()?, mode()?)?)?, store)),
+            "read" => self.channel(call)?.read(call, store),
             "write" => self.positioned(call)?.write(call),
             "lseek" => {
                 let position = (&self.positioned(call)?.source).seek(target(call)?)?;
@@ -69,15 +69,26 @@ impl Files {
         if path.is_empty() { PathBuf::new() } else { locked(&self.folder).join(path) }
     }
 
-    fn add(&self, file: File, store: &mut Store) -> io::Result<Value> {
-        let is_regular = file.metadata()?.is_file();
-        Ok(self.handles.add(Channel::new(file, is_regular), store))
+    /// The handle `stdin` is always open, so a restored program reads the input of its new run.
+    fn channel(&self, call: &Call) -> io::Result<Arc<Channel<File>>> {
+        if !call.has_atom("handle", "stdin") {
+            return self.handles.get(call);
+        }
+        match &mut *locked(&self.standard_input) {
+            Some(input) => Ok(Arc::clone(input)),
+            absent => Ok(Arc::clone(absent.insert(channel(platform::standard_input()?)?))),
+        }
     }
 
     fn positioned(&self, call: &Call) -> io::Result<Arc<Channel<File>>> {
-        let file = self.handles.get(call)?;
+        let file = self.channel(call)?;
         file.give_back_unread().map(|()| file)
     }
+}
+
+fn channel(file: File) -> io::Result<Arc<Channel<File>>> {
+    let is_regular = file.metadata()?.is_file();
+    Ok(Channel::new(file, is_regular))
 }
 
 fn open(call: &Call, path: &Path, mode: u32) -> io::Result<File> {

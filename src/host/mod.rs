@@ -10,6 +10,7 @@ mod console;
 mod environment;
 mod files;
 mod handles;
+mod modules;
 mod net;
 mod platform;
 mod threads;
@@ -20,6 +21,7 @@ use call::{Call, Service};
 use console::Console;
 use environment::Environment;
 use files::Files;
+use modules::Modules;
 use net::Net;
 use ozk_kernel::machine::Stream;
 use ozk_scheduler::{FailureReport, Host, Responder};
@@ -50,7 +52,8 @@ impl ProcessHost {
             services: vec![
                 ("arguments", Arc::new(Arguments { program, words: options.arguments })),
                 ("env", Arc::new(Environment::default())),
-                ("files", files),
+                ("files", files.clone()),
+                ("modules", Arc::new(Modules { files })),
                 ("net", Arc::new(Net::default())),
             ],
             threads: Threads::default(),

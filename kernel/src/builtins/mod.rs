@@ -12,6 +12,7 @@ mod crossing;
 mod data;
 mod gates;
 mod inputs;
+mod json;
 mod kells;
 mod objects;
 mod selection;
@@ -96,6 +97,7 @@ pub fn all() -> impl Iterator<Item = &'static Builtin> {
     let core = [
         arithmetic::TABLE,
         gates::TABLE,
+        json::TABLE,
         kells::TABLE,
         objects::TABLE,
         selection::TABLE,

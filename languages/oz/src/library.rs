@@ -28,4 +28,9 @@ pub const LIBRARY: &[(&str, &str)] = files![
     "library" / "application.oz",
     "library" / "pickle.oz",
     "library" / "os.oz",
+    "library" / "open.oz",
+    "library" / "error.oz",
+    "library" / "browser.oz",
+    "library" / "json.oz",
+    "library" / "module.oz",
 ];

@@ -16,6 +16,7 @@ mod strings;
 mod text;
 
 pub(crate) use bit_vector::Bits;
+pub(super) use strings::virtual_string;
 
 pub(super) const TABLES: &[&[super::Builtin]] = &[
     arrays::TABLE,
