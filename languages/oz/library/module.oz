@@ -36,7 +36,8 @@ local
               end
    in
       if {IsSystem Url} then Url
-      else {Text.join {Reverse {FoldL {Append Start {Parts Url}} Step nil}} '/'}
+      else Steps = {FoldL {Append Start {Parts Url}} Step nil} in
+         {Text.join {Reverse if {Text.endsWith Url '/'} then ''|Steps else Steps end} '/'}
       end
    end
 

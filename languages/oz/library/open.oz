@@ -46,8 +46,12 @@ local
       {Gate.call Link.gate {AdjoinAt Request handle Link.handle}}
    end
 
+   %% A handle that the host does not know, as after a restore, is closed already.
    proc {Release Link}
-      case Link of link(handle:Handle ...) andthen Handle \= stdin then {Ask Link close _} else skip end
+      case Link of link(handle:Handle ...) andthen Handle \= stdin then
+         try {Ask Link close _} catch system(os(os _ 9 _) ...) then skip end
+      else skip
+      end
    end
 
    %% Characters are written in UTF-8, and byte strings as they are.
