@@ -143,9 +143,7 @@ fn mark(vm: &mut Machine, inputs: &[Value]) -> Outcome {
             gates.iter().all(|&gate| sort(gate).is_some_and(Sort::is_gate))
         }
         mark if let Some([old, new]) = mark.as_tuple("name") => {
-            sort(old).zip(sort(new)).is_some_and(|(old, new)| {
-                (old == new || old.is_gate() && new.is_gate()) && old != Sort::Unique
-            })
+            sort(old).is_some_and(|old| old != Sort::Unique) && sort(new).is_some()
         }
         mark if let Some([kell]) = mark.as_tuple("top") => sort(kell) == Some(Sort::Kell),
         mark => mark == Value::atom("all"),

@@ -161,7 +161,9 @@ impl<'a> Reader<'a> {
         fits: impl Fn(Sort) -> bool,
     ) -> Result<&'a Name> {
         self.name(index).and_then(|name| {
-            if fits(name.sort) { Ok(name) } else { damaged("a name is of the wrong sort") }
+            let reason =
+                "a gate, kell or thread has a name of another sort, by damage or by a mark";
+            if fits(name.sort) { Ok(name) } else { Err(Error::Image(reason.into())) }
         })
     }
 }

@@ -14,6 +14,18 @@ in
 {Show {Which {Heard [gate(H J) gate(G H) name(C B)] H}}}             % expect: new#new
 {Show {Which {Heard [gate(G G) name(A C) name(B A) name(C B)] G}}}   % expect: b#a
 
+% Gates and kell names are names too.
+{Show {Heard [gate(G G) name(A J)] G}.1 == J}                        % expect: true
+local
+   K = kell{$} {Send G kell{$} {Block} end} end
+   Child = {Receive G}
+   W = {Pack K}
+in
+   {Show {Outcome proc {$} {Unpack {Mark W name(Child A)} _} end}}   % expect: image
+   {Unpack {Mark W name(Child Child)} _}
+   {Kell.kill Child}
+end
+
 % What is marked is not in the renaming, and the value that was marked is as it was.
 local R = {Unpack {Marked [name(A C)]}} in
    {Show {Map [A B C] fun {$ N} {HasFeature R N} end}}   % expect: [false true false]
