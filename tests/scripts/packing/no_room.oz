@@ -2,10 +2,10 @@
 \insert '../kells/common.ozi'
 declare
 G = {NewGate}
-K = {Kell.new limits(memory:1000000)
+_ = {Kell.new limits(memory:1000000)
      proc {$}
         Up = {NewGate}
-        Child = kell{$} Xs = {List.number 1 10000 1} in {Send Up ready} {Send Up alive} {Repeat Up Xs.1} {Wait Xs} {Send Up Xs} end
+        Child = kell{$} Xs = {List.number 1 10000 1} in {ForAll [ready alive Xs] proc {$ X} {Send Up X} end} end
         proc {Hoard Images} V in
            case {Outcome proc {$} V = {Kell.snapshot Child} end}
            of returned then {Hoard V|Images}
@@ -17,5 +17,24 @@ K = {Kell.new limits(memory:1000000)
         {Hoard nil}
      end}
 in
-thread {Send G {Ending K}} end
+{Show {Receive G}}   % expect: image#alive#true
+
+% `Pack` frees the child's memory. But kells share their code, and each image has its own copy.
+declare
+_ = {Kell.new limits(memory:300000)
+     proc {$}
+        fun {NewChild _} Up = {NewGate} in
+           Up#kell{$} {Send Up ready} {Send Up alive} {Block} {Moving proc {$ _} {Outcome Spin _} end} end
+        end
+        proc {Hoard (Up#Child)|Rest Images} V in
+           {Receive Up _}
+           case {Outcome proc {$} V = {Pack Child} end}
+           of returned then {Hoard Rest V|Images}
+           [] Refusal then {Send G Refusal#{Receive Up}#({Length Images} > 2)} {Application.exit 0}
+           end
+        end
+     in
+        {Hoard {Map {MakeList 60} NewChild} nil}
+     end}
+in
 {Show {Receive G}}   % expect: image#alive#true
