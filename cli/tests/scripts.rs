@@ -42,7 +42,7 @@ fn fault(script: &Path, source: &str, mode: &[&str]) -> Option<String> {
     // A virtual clock makes a timeout meaningless, and a script's own flags win.
     let is_seeded = own.contains(&"--seed") || mode.contains(&"--seed");
     let defaults =
-        defaults.filter(|pair| !own.contains(&pair[0]) && !(is_seeded && pair[0] == "--timeout"));
+        defaults.filter(|pair| !(own.contains(&pair[0]) || is_seeded && pair[0] == "--timeout"));
     let folder = tempfile::tempdir().unwrap();
     let mut command = Command::new(env!("CARGO_BIN_EXE_ozk"));
     command
