@@ -46,8 +46,8 @@ impl Terminal {
         let config = Config::builder().completion_type(CompletionType::List);
         let mut editor = Editor::with_config(config.max_history_size(HISTORY_ENTRIES)?.build())?;
         // A terminal too simple for editing has no printer, and nothing to garble.
-        let screen =
-            editor.create_external_printer().map_or_else(|_| Screen::new(Plain), Screen::new);
+        let screen = Screen::default();
+        editor.create_external_printer().into_iter().for_each(|printer| screen.print_with(printer));
         let options = options.stdout(screen.clone());
         let is_shared = std::io::IsTerminal::is_terminal(&std::io::stderr());
         let options = if is_shared { options.stderr(screen.clone()) } else { options };
@@ -80,15 +80,16 @@ impl Terminal {
     fn stop_what_runs(&mut self) {
         self.interrupt();
         self.helper().session.wait(GLANCE);
+        self.screen.end_line();
         say("interrupted");
     }
 }
 
 impl Prompt for Terminal {
     fn read(&mut self, continues: bool) -> Typed {
-        self.screen.end_line();
         self.helper().has_text.set(false);
-        match self.editor.readline(if continues { "... " } else { "oz> " }) {
+        let prompt = if continues { "... " } else { "oz> " };
+        match self.screen.while_editing(|| self.editor.readline(prompt)) {
             Ok(line) => Typed::Line(line),
             Err(ReadlineError::Interrupted) => {
                 let Helper { session, has_text } = self.helper();
@@ -127,16 +128,6 @@ impl Prompt for Terminal {
 
     fn interrupt(&mut self) {
         self.helper().session.interrupt();
-    }
-}
-
-struct Plain;
-
-impl rustyline::ExternalPrinter for Plain {
-    fn print(&mut self, text: String) -> rustyline::Result<()> {
-        use std::io::Write;
-        let mut stdout = std::io::stdout().lock();
-        Ok(stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush())?)
     }
 }
 

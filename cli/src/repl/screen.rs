@@ -2,34 +2,92 @@
 
 use rustyline::ExternalPrinter;
 use std::io::{self, Write};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
-#[derive(Clone)]
-pub struct Screen {
-    printer: Arc<Mutex<dyn ExternalPrinter + Send>>,
-    is_mid_line: Arc<AtomicBool>,
+/// A program that prints faster than the editor redraws has to wait beyond this.
+const MOST_HELD_BYTES: usize = 1 << 12;
+
+#[derive(Clone, Default)]
+pub struct Screen(Arc<Shared>);
+
+#[derive(Default)]
+struct Shared {
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    has_printer: bool,
+    is_editing: bool,
+    is_mid_line: bool,
+    /// Written while a line is being edited, and not yet given to the editor.
+    held: Vec<u8>,
 }
 
 impl Screen {
-    pub fn new(printer: impl ExternalPrinter + Send + 'static) -> Screen {
-        Screen { printer: Arc::new(Mutex::new(printer)), is_mid_line: Arc::default() }
+    /// Sends what is written during editing through the editor's printer. That gets a thread of
+    /// its own: it blocks until the next prompt if the line ends under it, and a worker that did
+    /// so would hold up the whole session.
+    pub fn print_with(&self, mut printer: impl ExternalPrinter + Send + 'static) {
+        self.state().has_printer = true;
+        let screen = self.clone();
+        std::thread::spawn(move || {
+            loop {
+                let held = std::mem::take(&mut screen.wait_while(|s| s.held.is_empty()).held);
+                screen.0.changed.notify_all();
+                let _ = printer.print(String::from_utf8_lossy(&held).into());
+            }
+        });
+    }
+
+    pub fn while_editing<R>(&self, edit: impl FnOnce() -> R) -> R {
+        self.end_line();
+        let mut state = self.state();
+        state.is_editing = state.has_printer;
+        drop(state);
+        let result = edit();
+        let mut state = self.state();
+        state.is_editing = false;
+        let held = std::mem::take(&mut state.held);
+        let _ = state.show(&held);
+        self.0.changed.notify_all();
+        result
     }
 
     /// Ends a line that the program has left open, which a prompt would overwrite.
     pub fn end_line(&self) {
-        if self.is_mid_line.swap(false, Ordering::Relaxed) {
-            let _ = writeln!(io::stdout());
+        let mut state = self.state();
+        if state.is_mid_line {
+            let _ = state.show(b"\n");
         }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.0.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn wait_while(&self, condition: impl FnMut(&mut State) -> bool) -> MutexGuard<'_, State> {
+        self.0.changed.wait_while(self.state(), condition).unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl State {
+    fn show(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.is_mid_line = bytes.last().map_or(self.is_mid_line, |&last| last != b'\n');
+        let mut stdout = io::stdout().lock();
+        stdout.write_all(bytes).and_then(|()| stdout.flush())
     }
 }
 
 impl Write for Screen {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if let Some(&last) = bytes.last() {
-            self.is_mid_line.store(last != b'\n', Ordering::Relaxed);
-            let mut printer = self.printer.lock().unwrap_or_else(PoisonError::into_inner);
-            printer.print(String::from_utf8_lossy(bytes).into()).map_err(io::Error::other)?;
+        let mut state = self.wait_while(|state| state.held.len() > MOST_HELD_BYTES);
+        if state.is_editing {
+            state.held.extend_from_slice(bytes);
+            self.0.changed.notify_all();
+        } else {
+            state.show(bytes)?;
         }
         Ok(bytes.len())
     }
