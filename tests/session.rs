@@ -54,6 +54,7 @@ fn words_are_completed() {
     settle(&mut session, "declare Reverie = r(inner:r(one:1 'Odd':2) 3) Unbound");
     assert_eq!(session.completions("Reve"), ["Reverie", "Reverse"]);
     assert_eq!(session.completions("elsei"), ["elseif"]);
+    assert_eq!(session.completions("Open.fi"), ["Open.file"]);
     assert_eq!(session.completions("List.mapI"), ["List.mapInd"]);
     assert_eq!(session.completions("Reverie.inner."), ["Reverie.inner.'Odd'", "Reverie.inner.one"]);
     for word in ["Unbound.", "Unknown.x", ".", "Runti"] {

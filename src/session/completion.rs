@@ -5,6 +5,8 @@ use crate::library::{GLOBALS, LIBRARY};
 use ozk_kernel::print;
 use ozk_store::Value;
 
+/// Globals that only compiled code should name. `Open.file` stands for `OpenModule.file`.
+const INTERNAL: [&str; 2] = ["Runtime", "OpenModule"];
 const FEATURE_TEXT: print::Limits = print::Limits { depth: 1, width: 1, bytes: 256 };
 
 impl Session {
@@ -16,7 +18,7 @@ impl Session {
                 self.features(path).iter().map(|feature| format!("{path}.{feature}")).collect()
             }
             None => {
-                let globals = GLOBALS.iter().filter(|name| *name != "Runtime");
+                let globals = GLOBALS.iter().filter(|name| !INTERNAL.contains(&name.as_str()));
                 let keywords = ozk_oz::KEYWORDS.iter().map(|keyword| keyword.to_string());
                 self.declared.iter().chain(globals).cloned().chain(keywords).collect()
             }
@@ -30,7 +32,7 @@ impl Session {
     fn features(&self, path: &str) -> Vec<String> {
         let variable = path.split('.').next().unwrap_or(path);
         if !self.declared.iter().any(|name| name == variable) {
-            return features_of(LIBRARY.get(path));
+            return features_of(LIBRARY.get(if path == "Open" { "OpenModule" } else { path }));
         }
         let path = path.to_owned();
         let features = self.root.with_root(move |machine| {

@@ -151,7 +151,7 @@ local
    SystemModules = modules('Application':Application 'Browser':Browser 'Error':Error 'Gate':Gate
                            'Host':Host 'Inspector':Inspector 'Json':Json 'Kell':Kell 'Module':Module
                            'OS':OS 'Open':OpenModule 'Pickle':Pickle 'Property':Property
-                           'System':System)
+                           'ObjectSupport':ObjectSupport 'System':System)
 in
    'export'('Module': Module)
 end

@@ -1,4 +1,4 @@
-%% The modules through which a functor reaches `Browse` and `Inspect`, and Mozart's mixin classes.
+%% `ObjectSupport`: classes to inherit from, for copying objects and for grouping them.
 local
    Attach = {`Name.unique` 'master.attach'}
    Detach = {`Name.unique` 'master.detach'}
@@ -60,7 +60,5 @@ local
       meth clone($) {New {`Object.class` self} State(Reflect,toChunk($))} end
    end
 in
-   'export'('Browser': browser(browse: Browse)
-            'Inspector': inspector(inspect: Inspect)
-            'ObjectSupport': objectSupport(master: Master slave: Slave reflect: Reflect))
+   'export'('ObjectSupport': objectSupport(master: Master slave: Slave reflect: Reflect))
 end

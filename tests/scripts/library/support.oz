@@ -1,7 +1,5 @@
 functor
 import
-   Browser(browse:Browse)
-   Inspector
    ObjectSupport
    System(show:Show)
 define
@@ -30,7 +28,4 @@ define
    {Show {Master getSlaves($)}#{Slave isFree($)}} % expect: nil#true
    try {Slave free} catch error(E ...) then {Show E} end
    % expect: object(slaveAlreadyFree)
-
-   {Browse browsed}                               % expect: browsed
-   {Inspector.inspect inspected}                  % expect: inspected
 end
