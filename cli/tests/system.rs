@@ -116,6 +116,31 @@ fn a_file_that_another_process_opened_raises() {
 }
 
 #[test]
+fn a_restored_class_still_mixes_with_the_librarys() {
+    let folder = Folder::new();
+    folder.run("declare class Mine from Open.file end {Pickle.save Mine mine}", &[]);
+    let load = "declare class Both from {Pickle.load mine} Open.text end
+                {{New Both init(name:stdout)} putS(mixed)}";
+    assert_eq!(folder.run(load, &[]), "mixed\n");
+}
+
+#[test]
+fn one_waiting_call_too_many_is_refused_and_files_still_work() {
+    let source = "declare S = {New Open.socket init(type:datagram)} {S bind} Full
+        fun {Listen _}
+           thread
+              try {S receive(list:_)} 0
+              catch system(os(os _ Errno _) ...) then if Errno == 11 then Full = unit 1 else 0 end
+              end
+           end
+        end
+        Refusals = {Map {MakeList 1001} Listen}
+        {Wait Full} {Pickle.save 1 one} {S close}
+        {Show {FoldL Refusals Number.'+' 0}}";
+    assert_eq!(Folder::new().run(source, &[]), "1\n");
+}
+
+#[test]
 fn a_client_talks_to_another_program() {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let source = format!(

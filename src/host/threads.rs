@@ -4,6 +4,8 @@
 use super::call::{Call, Service, TRY_AGAIN, refusal};
 use super::locked;
 use std::collections::VecDeque;
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -67,7 +69,9 @@ impl Shared {
     fn work(&self) {
         while let Some(Job { service, call, may_wait }) = self.next_job() {
             call.answer(|call, store| {
-                let outcome = service.serve(call, store);
+                // A thread that died would still be counted, and later calls would queue for it.
+                let outcome = catch_unwind(AssertUnwindSafe(|| service.serve(call, store)))
+                    .unwrap_or_else(|_| Err(io::Error::other("The host's service failed")));
                 // Before the answer, so that the caller's next call does not start another thread.
                 let mut state = locked(&self.state);
                 state.unfinished -= 1;

@@ -96,7 +96,8 @@ local
       end
    in
       if {Not {Functor.is Applied}} then
-         {Exception.raiseError module(notFunctor if Base == '' then 'the value' else {Text.toAtom Base} end)}
+         {Exception.raiseError
+          module(notFunctor if Base == '' then 'the value' else {Text.toAtom Base} end)}
       end
       {Applied.apply {Record.mapInd Applied.'import' Import}}
    end

@@ -389,5 +389,6 @@ local
       meth init(...) {Fail "pipe" 38 "Starting or signalling a process is not supported"} end
    end
 in
-   'export'('OpenModule': open(file:File text:Lines socket:Socket pipe:Pipe))
+   %% An image can name only what is exported, and a copy of `Stream` would conflict with it.
+   'export'('OpenModule': open(stream:Stream file:File text:Lines socket:Socket pipe:Pipe))
 end

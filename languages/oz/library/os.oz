@@ -94,7 +94,8 @@ local
 
    proc {MkDir Path Modes}
       if {Not {All Modes fun {$ Mode} {HasFeature ModeBits Mode} end}} then
-         {Exception.raiseError kernel(type 'OS.mkDir' [Path Modes] 'list of modes such as S_IRUSR' 2 nil)}
+         {Exception.raiseError
+          kernel(type 'OS.mkDir' [Path Modes] 'list of modes such as S_IRUSR' 2 nil)}
       end
       {OnPath mkdir(mode:for Mode#Bit in {Record.toListInd ModeBits} sum:Add do
                             if {Member Mode Modes} then {Add Bit} end
