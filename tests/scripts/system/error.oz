@@ -4,7 +4,7 @@ proc {Tell E} {System.printInfo {Error.messageToVirtualString {Error.exceptionTo
 
 try _ = 1 div {Length nil} catch E then {Tell E} end  % expect: error: division by zero: 1 div 0
 {Tell oops(1 _)}  % expect: error: uncaught exception: oops(1 _)
-{Tell 7}  % expect: error: 7
+{Tell 7}  % expect: error: uncaught exception: 7
 try {New Open.file init(name:absent) _} catch E then {Tell E} end
 % expect: error: open absent failed: No such file or directory
 
