@@ -1,0 +1,6 @@
+//! The checks that `cargo test` runs. They are one binary, so that the VM is linked once.
+
+mod access;
+mod differential;
+mod explorer;
+mod rules;
