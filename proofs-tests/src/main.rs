@@ -11,7 +11,7 @@ usage: ozk-proofs-tests [--programs N] [--from SEED] [--states N] [--seconds N]
 
   --programs N   how many programs to generate (10000)
   --from SEED    the seed of the first (0)
-  --states N     skip a program that has more states than this (2000)
+  --states N     the most states to visit for a program, or for one run of it (2000)
   --seconds N    stop early after this long
   --show SEED    print the program of a seed";
 

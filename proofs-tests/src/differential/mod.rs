@@ -36,19 +36,29 @@ pub enum Fault {
 
 #[derive(Debug)]
 pub enum Verdict {
-    /// With the distinct behaviours that the VM showed.
-    Agrees(Box<Exploration>, BTreeSet<Observation>),
+    /// With the distinct behaviours that the VM showed. A program that has too many states is not
+    /// explored; a path was found for each of its runs instead.
+    Agrees(Option<Box<Exploration>>, BTreeSet<Observation>),
     Skipped(String),
     Differs(Fault),
+}
+
+impl From<Stopped> for Verdict {
+    fn from(stopped: Stopped) -> Verdict {
+        match stopped {
+            Stopped::TooManyStates => Verdict::Skipped("too many states".to_owned()),
+            Stopped::Unsettled(what) => Verdict::Skipped(what),
+            stopped => Verdict::Differs(Fault::Model(stopped)),
+        }
+    }
 }
 
 /// Explores a program in the model, and runs it in the VM under each schedule.
 pub fn compare(explorer: &Explorer, source: &str, schedules: &[Schedule]) -> Verdict {
     let exploration = match explorer.explore(source) {
-        Ok(exploration) => exploration,
-        Err(Stopped::TooManyStates) => return Verdict::Skipped("too many states".to_owned()),
-        Err(Stopped::Unsettled(what)) => return Verdict::Skipped(what),
-        Err(stopped) => return Verdict::Differs(Fault::Model(stopped)),
+        Ok(exploration) => Some(Box::new(exploration)),
+        Err(Stopped::TooManyStates) => None,
+        Err(stopped) => return stopped.into(),
     };
     let program = match ozk::Program::compile("program.oz", source) {
         Ok(program) => program,
@@ -56,19 +66,25 @@ pub fn compare(explorer: &Explorer, source: &str, schedules: &[Schedule]) -> Ver
     };
     let mut shown = BTreeSet::new();
     for &schedule in schedules {
-        match observe(&program, schedule) {
+        let seen = match observe(&program, schedule) {
+            Ok(seen) if shown.contains(&seen) => continue,
+            Ok(seen) => seen,
             Err(how) => return Verdict::Differs(Fault::Abnormal { schedule, how }),
-            Ok(seen) if shown.contains(&seen) || exploration.behaviours.allows(&seen) => {
-                shown.insert(seen);
-            }
-            Ok(seen) => {
-                let allowed = exploration.behaviours.observations(seen.lines.len() + 2, 8);
-                let allowed = allowed.into_iter().collect();
+        };
+        let behaviours = exploration.as_ref().map(|exploration| &exploration.behaviours);
+        match behaviours
+            .map_or_else(|| explorer.can_produce(source, &seen), |b| Ok(b.allows(&seen)))
+        {
+            Ok(true) => shown.insert(seen),
+            Ok(false) => {
+                let examples = behaviours.map(|all| all.observations(seen.lines.len() + 2, 8));
+                let allowed = examples.into_iter().flatten().collect();
                 return Verdict::Differs(Fault::NotAllowed { schedule, seen, allowed });
             }
-        }
+            Err(stopped) => return stopped.into(),
+        };
     }
-    Verdict::Agrees(Box::new(exploration), shown)
+    Verdict::Agrees(exploration, shown)
 }
 
 /// Cuts statements out for as long as a fault of the same kind remains.
@@ -103,6 +119,8 @@ impl Report {
                 self.agreed += 1;
                 self.runs += schedules.len() as u64;
                 self.racy += u64::from(shown.len() > 1);
+                let Some(exploration) = exploration else { return };
+                self.explored += 1;
                 self.states += exploration.behaviours.state_count() as u64;
                 self.firewall_steps += exploration.firewall_steps;
                 for &rule in Rule::ALL {

@@ -8,8 +8,10 @@ use std::fmt;
 
 #[derive(Default)]
 pub struct Report {
-    /// Programs that were explored to the end, and whose every run the model allowed.
+    /// Programs whose every run the model allowed.
     pub agreed: u64,
+    /// Those of them that were explored to the end. Only they count for states and rules.
+    pub explored: u64,
     pub runs: u64,
     /// Programs of which the VM showed more than one behaviour.
     pub racy: u64,
@@ -58,7 +60,9 @@ impl fmt::Display for Fault {
                     "Under {schedule:?} the VM gave\n  {:?} {:?}",
                     seen.lines, seen.ending
                 )?;
-                writeln!(f, "The model allows, among others,")?;
+                if !allowed.is_empty() {
+                    writeln!(f, "The model allows, among others,")?;
+                }
                 allowed.iter().try_for_each(|one| writeln!(f, "  {:?} {:?}", one.lines, one.ending))
             }
         }
@@ -72,9 +76,10 @@ impl fmt::Display for Report {
             let name = format!("{rule:?}");
             writeln!(f, "{name:<12}{:>10}{:>14}", self.programs.of(rule), self.steps.of(rule))?;
         }
-        let Report { agreed, runs, racy, states, firewall_steps, .. } = self;
+        let Report { agreed, explored, runs, racy, states, firewall_steps, .. } = self;
         writeln!(f, "\n{agreed} programs agreed in {runs} runs; {racy} behaved in several ways")?;
-        writeln!(f, "{states} states were separated; {firewall_steps} steps respected a firewall")?;
+        writeln!(f, "{explored} were explored to the end, in {states} separated states")?;
+        writeln!(f, "{firewall_steps} steps respected a firewall")?;
         for (reason, count) in &self.skipped {
             writeln!(f, "{count} skipped: {reason}")?;
         }

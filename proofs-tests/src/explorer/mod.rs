@@ -4,6 +4,7 @@ mod behaviours;
 mod fingerprint;
 mod propositions;
 mod reduction;
+mod search;
 
 pub use behaviours::{Behaviours, Ending, Observation};
 

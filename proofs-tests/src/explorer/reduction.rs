@@ -103,7 +103,8 @@ impl Probe<'_> {
             }
             Effect::Names => !(marks.any && marks.all) && self.is_own(result),
             Effect::UsesCell { answers } => {
-                matches!(self.now.store.resolve(&inputs[0]), Value::Cell(id) if !self.is_shared(*id))
+                let cell = self.now.store.resolve(&inputs[0]);
+                matches!(cell, Value::Cell(id) if !self.is_shared(*id))
                     && (!answers || self.is_own(result))
             }
             Effect::Visible => false,

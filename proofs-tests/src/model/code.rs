@@ -67,7 +67,8 @@ impl<'p> Code<'p> {
 
     /// The model cannot compute an atom or a label, so a mark must be spelt out in the source.
     fn note_marks(&mut self, action: &Action, terms: &[Term]) {
-        let is_global = |term: &Term, text: &str| matches!(term, Term::Constant(Constant::Global(name)) if name == text);
+        let is_global =
+            |term: &Term, name: &str| *term == Term::Constant(Constant::Global(name.to_owned()));
         let has_atom = |text: &str| {
             terms.contains(&Term::Constant(Constant::Literal(Literal::Atom(text.to_owned()))))
         };

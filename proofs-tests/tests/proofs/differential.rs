@@ -21,7 +21,8 @@ fn the_model_allows_what_the_vm_does() {
     println!("{report}");
     assert_eq!(report.unfired_rules(), []);
     assert!(report.firewall_steps > 0);
-    assert!(report.agreed > PROGRAMS * 2 / 3, "too many programs were skipped");
+    assert!(report.agreed > PROGRAMS * 4 / 5, "too many programs were skipped");
+    assert!(report.explored > PROGRAMS / 2 && report.explored < report.agreed);
     assert!(report.racy > PROGRAMS / 20, "the schedules hardly differ");
 }
 

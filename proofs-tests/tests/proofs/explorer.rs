@@ -1,7 +1,7 @@
 //! The explorer's checks can fail, and its reduction loses nothing.
 
 use ozk_proofs_tests::differential::generate;
-use ozk_proofs_tests::explorer::{Explorer, Stopped};
+use ozk_proofs_tests::explorer::{Ending, Explorer, Observation, Stopped};
 use ozk_proofs_tests::model::{Conditions, Rule};
 
 fn with(conditions: Conditions, source: &str) -> Option<Stopped> {
@@ -98,4 +98,25 @@ fn programs_that_behave_differently_are_told_apart() {
     assert!(ordered.is_same_as(&behaviours("{Show a} thread {Show b} end")));
     assert!(!ordered.is_same_as(&behaviours("thread {Show a} end {Show b}")));
     assert!(!ordered.is_same_as(&behaviours("{Show a} {Show b} {Wait _}")));
+}
+
+#[test]
+fn the_search_for_one_run_agrees_with_the_whole_exploration() {
+    let explorer = Explorer { most_states: 100, ..Explorer::default() };
+    let searcher = Explorer { most_states: usize::MAX, ..explorer };
+    let mut verdicts = [0, 0];
+    for source in (0..60).map(|seed| generate(seed).to_string()) {
+        let Ok(exploration) = explorer.explore(&source) else { continue };
+        for seen in exploration.behaviours.observations(10, 3) {
+            let reversed = seen.lines.iter().rev().cloned().collect();
+            let reversed = Observation { lines: reversed, ..seen };
+            let stuck = Observation { ending: Ending::Deadlock, ..seen.clone() };
+            for run in [seen, reversed, stuck] {
+                let is_allowed = exploration.behaviours.allows(&run);
+                assert_eq!(searcher.can_produce(&source, &run), Ok(is_allowed), "{source}{run:?}");
+                verdicts[usize::from(is_allowed)] += 1;
+            }
+        }
+    }
+    assert!(verdicts.iter().all(|&count| count > 10), "{verdicts:?}");
 }

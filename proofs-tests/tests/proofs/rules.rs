@@ -15,7 +15,7 @@ fn assert_behaviours(statements: &str, expected: &[&str]) {
          in {statements}"
     );
     let verdict = compare(&Explorer::default(), &source, &Schedule::assortment(0, 8));
-    let Verdict::Agrees(exploration, _) = verdict else { panic!("{verdict:?}") };
+    let Verdict::Agrees(Some(exploration), _) = verdict else { panic!("{verdict:?}") };
     let found = exploration.behaviours.observations(20, usize::MAX).into_iter().map(|mut seen| {
         seen.lines.extend((seen.ending != Ending::Finished).then(|| format!("{:?}", seen.ending)));
         seen.lines.join(", ")

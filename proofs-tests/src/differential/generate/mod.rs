@@ -93,7 +93,8 @@ pub fn generate(seed: u64) -> Script {
         offers: Vec::new(),
         unanswered: Vec::new(),
     };
-    generator.budget = 5 + generator.below(10);
+    let spread = if generator.chance(15) { 24 } else { 10 };
+    generator.budget = 5 + generator.below(spread);
     // Each program favours a few kinds of statement and lacks others, so that rare ones meet.
     generator.weights =
         MAKERS.iter().map(|(weight, _)| weight * [0, 1, 1, 1, 3][generator.below(5)]).collect();
