@@ -83,7 +83,11 @@ fn mark_name(
     new: &Value,
     sort: Sort,
 ) -> Result<Packed, Halt> {
-    let (old, new) = (step.ask_name(old, sort)?, step.ask_name(new, sort)?);
+    let ask = |name: &Value| step.ask(name)?.as_name().ok_or_else(|| ill_typed(name));
+    let (old, new) = (ask(old)?, ask(new)?);
+    if old.sort != sort || new.sort != sort {
+        return Err(unsettled("a mark on names of another sort"));
+    }
     if !domain(&packed).contains(&old) {
         return Ok(packed);
     }
