@@ -144,7 +144,7 @@ impl<'t> Shift<'t> {
             Stop::Full { needs, reached } => return self.make_room(board, kell, needs, &reached),
             Stop::Collected(names) => {
                 board.sweep_children(kell.key, &names);
-                kell.machine.set_scheduler_bytes(board.kells[kell.key].bytes());
+                kell.machine.lower_scheduler_bytes(board.kells[kell.key].bytes());
             }
             Stop::Preempted => self.quantum = 0,
             Stop::Idle => {}
@@ -195,7 +195,7 @@ impl Tree {
     /// Prints, as they stand, the values that `Browse` was waiting for when the kell ended.
     pub(crate) fn print_unprinted(&self, board: &mut Board, key: KellKey, machine: &Machine) {
         for value in machine.unprinted() {
-            let line = print::show(value, BROWSED) + "\n";
+            let line = print::show_plain(value, BROWSED) + "\n";
             board.work += line.len() as u64;
             if board.count_output(key, line.len()).is_err()
                 || self.host.write(Stream::Output, &line).is_err()

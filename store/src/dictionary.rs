@@ -28,18 +28,21 @@ fn new_table(store: &mut Store, capacity: usize) -> Value {
     store.make_with(Kind::Table, 2 * capacity, |_| Value::VACANT)
 }
 
-/// The place that holds `key`, or the free one where it would go.
-#[inline]
-fn probe(table: Value, key: Value) -> (usize, bool) {
-    let mask = table.slot_count() / 2 - 1;
-    let mut place = key.hash_key() as usize & mask;
-    loop {
-        match table.slot(2 * place) {
-            found if key.same_key(found) => return (place, true),
-            Value::VACANT => return (place, false),
-            _ => place = (place + 1) & mask,
+/// The place that holds `key` and its item, or the free place where it would go.
+#[inline(always)]
+fn probe(table: Value, key: Value) -> (usize, Option<Value>) {
+    table.with_slots(|slots| {
+        let (entries, _) = slots.as_chunks::<2>();
+        let mask = entries.len() - 1;
+        let mut place = key.hash_key() as usize & mask;
+        loop {
+            match entries[place] {
+                [found, item] if key.same_key(found) => return (place, Some(item)),
+                [Value::VACANT, _] => return (place, None),
+                _ => place = (place + 1) & mask,
+            }
         }
-    }
+    })
 }
 
 fn write(store: &mut Store, table: Value, place: usize, key: Value, item: Value) {
@@ -70,17 +73,15 @@ impl Dictionary {
 
     #[inline]
     pub fn get(self, key: Value) -> Option<Value> {
-        let table = self.0.slot(TABLE);
-        let (place, found) = probe(table, key);
-        found.then(|| table.slot(2 * place + 1))
+        probe(self.0.slot(TABLE), key).1
     }
 
     #[inline]
     pub fn put(self, store: &mut Store, key: Value, item: Value) {
         let table = self.0.slot(TABLE);
         match probe(table, key) {
-            (place, true) => store.set_slot(table, 2 * place + 1, item),
-            (_, false) => self.add(store, key, item),
+            (place, Some(_)) => store.set_slot(table, 2 * place + 1, item),
+            (_, None) => self.add(store, key, item),
         }
     }
 
@@ -95,7 +96,7 @@ impl Dictionary {
 
     pub fn remove(self, store: &mut Store, key: Value) {
         let (table, mask) = (self.0.slot(TABLE), self.capacity() - 1);
-        let (mut gap, true) = probe(table, key) else { return };
+        let (mut gap, Some(_)) = probe(table, key) else { return };
         // Later entries of the run move back over the gap, so that no tombstone is needed.
         let mut place = (gap + 1) & mask;
         while table.slot(2 * place) != Value::VACANT {

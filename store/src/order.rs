@@ -59,10 +59,13 @@ impl Value {
             }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn hash_key(self) -> u64 {
+        if self.is_pointer() { self.hash_object() } else { hash_of(self.0) }
+    }
+
+    fn hash_object(self) -> u64 {
         match () {
-            () if !self.is_pointer() => hash_of(self.0),
             () if self.is_atom() => self.raw_word(0),
             () if self.is(Kind::Name) => hash_of((self.raw_word(0), self.raw_word(1))),
             () => hash_of(self.raw_bytes(0, 0)),

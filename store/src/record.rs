@@ -74,7 +74,15 @@ impl Layout {
             return (index < self.width()).then_some(index);
         };
         if self.width() <= SCANNED_WIDTH {
-            return shape.slots().skip(1).position(|own| feature.same_key(own));
+            // Within one program even a long atom is one object, so the first pass nearly always decides.
+            return shape.with_slots(|parts| {
+                let same_word = parts[1..].iter().position(|&own| own == feature);
+                same_word.or_else(|| {
+                    feature
+                        .is_pointer()
+                        .then(|| parts[1..].iter().position(|&own| feature.same_key(own)))?
+                })
+            });
         }
         let (mut low, mut high) = (0, self.width());
         while low < high {

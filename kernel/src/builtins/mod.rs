@@ -19,7 +19,6 @@ mod selection;
 mod threads;
 mod variables;
 
-#[allow(unused_imports)]
 pub(crate) use arithmetic::compare;
 pub(crate) use data::Bits;
 pub(crate) use gates::{makes_offers, selected};

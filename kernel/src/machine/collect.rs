@@ -156,11 +156,12 @@ impl Machine {
             self.abandoned |= self.remove_thread(index).state == State::Waiting;
             self.current.take_if(|current| *current == index);
         }
-        self.threads.shrink_to_fit();
         if let Some(tables) = &mut self.tables {
             tables.named_threads.retain(|id, _| names.contains(id));
             tables.named_threads.shrink_to_fit();
         }
+        self.threads.shrink_to_fit();
+        self.store.release_outside(outside.saturating_sub(self.bytes_outside_heap()));
         names
     }
 

@@ -206,6 +206,12 @@ impl Machine {
             + tables
     }
 
+    /// As [`Machine::set_scheduler_bytes`], when the last full collection has let the scheduler free some.
+    pub fn lower_scheduler_bytes(&mut self, bytes: usize) {
+        self.store.release_outside(self.meter.scheduler_bytes.saturating_sub(bytes));
+        self.set_scheduler_bytes(bytes);
+    }
+
     /// Counts what the scheduler keeps for this kell: its place in the tree, ended children, openings.
     #[inline]
     pub fn set_scheduler_bytes(&mut self, bytes: usize) {

@@ -262,6 +262,13 @@ impl Store {
         self.wants_collection |= self.outside_bytes > self.outside_at;
     }
 
+    /// Tells the store that memory which its last full collection took for live has been freed
+    /// because of it. Otherwise each collection would wait longer than the one before.
+    pub fn release_outside(&mut self, bytes: usize) {
+        self.outside_at = self.outside_at.saturating_sub(bytes).max(OUTSIDE_SLACK);
+        self.full_at = self.full_at.saturating_sub(bytes / 8);
+    }
+
     #[inline(always)]
     pub fn wants_collection(&self) -> bool {
         self.wants_collection

@@ -142,6 +142,15 @@ impl Value {
         (0..count).map(move |index| unsafe { first.add(index).read() })
     }
 
+    /// Lends the slots to `read`, which does not write to the store.
+    #[inline(always)]
+    pub(crate) fn with_slots<R>(self, read: impl FnOnce(&[Value]) -> R) -> R {
+        assert!(self.has_header());
+        let (first, count) = self.slot_range();
+        // SAFETY: the object's own slots, which do not change meanwhile.
+        read(unsafe { std::slice::from_raw_parts(first, count) })
+    }
+
     /// Head and tail, not resolved.
     #[inline(always)]
     pub fn as_cons(self) -> Option<(Value, Value)> {
