@@ -1,0 +1,106 @@
+//! Running one workload once, in one implementation.
+
+use crate::workloads::{Group, Workload};
+use std::path::Path;
+use std::process::Command;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Runner {
+    Ozk,
+    OzkOneWorker,
+    Lua,
+    LuaJitInterpreter,
+    LuaJit,
+    Erlang,
+}
+
+impl Runner {
+    pub const ALL: [Runner; 6] = [
+        Runner::Ozk,
+        Runner::OzkOneWorker,
+        Runner::Lua,
+        Runner::LuaJitInterpreter,
+        Runner::LuaJit,
+        Runner::Erlang,
+    ];
+
+    pub fn title(self) -> &'static str {
+        ["ozk", "ozk, 1 worker", "Lua 5.4", "LuaJIT -joff", "LuaJIT", "Erlang"][self as usize]
+    }
+
+    pub fn has(self, workload: &Workload) -> bool {
+        match self {
+            Runner::Ozk | Runner::Erlang => true,
+            Runner::OzkOneWorker => workload.group == Group::Concurrent,
+            Runner::Lua | Runner::LuaJitInterpreter | Runner::LuaJit => {
+                workload.group == Group::Sequential
+            }
+        }
+    }
+
+    fn command(self, ozk: &Path) -> Command {
+        let (program, arguments): (&Path, &[&str]) = match self {
+            Runner::Ozk => (ozk, &["run", "bench.oz", "--"]),
+            Runner::OzkOneWorker => (ozk, &["run", "bench.oz", "--workers", "1", "--"]),
+            Runner::Lua => ("lua5.4".as_ref(), &["peers/bench.lua"]),
+            Runner::LuaJitInterpreter => ("luajit".as_ref(), &["-joff", "peers/bench.lua"]),
+            Runner::LuaJit => ("luajit".as_ref(), &["peers/bench.lua"]),
+            Runner::Erlang => ("escript".as_ref(), &["peers/bench.erl"]),
+        };
+        let mut command = Command::new(program);
+        command.args(arguments).current_dir(env!("CARGO_MANIFEST_DIR"));
+        command
+    }
+
+    /// Seconds, or bytes for a size. `None` if the peer is not installed.
+    pub fn measure(self, workload: &Workload, ozk: &Path) -> Result<Option<f64>, String> {
+        let mut total = 0.0;
+        for part in if self == Runner::Erlang {
+            workload.erlang
+        } else {
+            std::slice::from_ref(&workload.name)
+        } {
+            let output = match self.command(ozk).args([part, &workload.n.to_string()[..]]).output()
+            {
+                Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
+                other => other.map_err(|error| error.to_string())?,
+            };
+            let figure = figure(&String::from_utf8_lossy(&output.stdout), workload.checksum);
+            total += figure.map_err(|reason| {
+                format!(
+                    "{} on {part}: {reason}\n{}",
+                    self.title(),
+                    String::from_utf8_lossy(&output.stderr)
+                )
+            })?;
+        }
+        Ok(Some(total))
+    }
+}
+
+/// Reads `WORKLOAD N CHECKSUM SECONDS`.
+fn figure(line: &str, expected: Option<u64>) -> Result<f64, String> {
+    let [_, _, checksum, seconds] = line.split_whitespace().collect::<Vec<_>>()[..] else {
+        return Err(format!("it printed {line:?}"));
+    };
+    match expected {
+        Some(expected) if checksum != expected.to_string() => {
+            Err(format!("the checksum is {checksum}, not {expected}"))
+        }
+        Some(_) => seconds.parse().map_err(|_| format!("{seconds:?} is no time")),
+        None => checksum.parse().map_err(|_| format!("{checksum:?} is no size")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::figure;
+
+    #[test]
+    fn a_time_counts_only_with_the_right_checksum() {
+        assert_eq!(figure("fib 10 55 0.250\n", Some(55)), Ok(0.25));
+        assert_eq!(figure("fib 10 54 0.250\n", Some(55)), Err("the checksum is 54, not 55".into()));
+        assert_eq!(figure("size 10 480 0.000\n", None), Ok(480.0));
+        assert!(figure("", Some(55)).is_err());
+    }
+}

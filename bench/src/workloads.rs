@@ -1,0 +1,43 @@
+//! The workloads, which README.md defines.
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Group {
+    Sequential,
+    Concurrent,
+    Passivation,
+    /// These give bytes in place of a checksum.
+    Size,
+}
+
+pub struct Workload {
+    pub name: &'static str,
+    pub group: Group,
+    pub n: u64,
+    pub checksum: Option<u64>,
+    /// Erlang's names for the parts of this work, whose times add up.
+    pub erlang: &'static [&'static str],
+}
+
+macro_rules! workloads {
+    ($($group:ident $name:literal $n:literal $checksum:expr, $($erlang:literal)*;)*) => {
+        &[$(Workload { name: $name, group: Group::$group, n: $n, checksum: $checksum, erlang: &[$($erlang),*] }),*]
+    };
+}
+
+pub const WORKLOADS: &[Workload] = workloads![
+    Sequential "fib" 39 Some(63_245_986), "fib";
+    Sequential "tak" 10 Some(11), "tak";
+    Sequential "nrev" 100_000 Some(1_550_000), "nrev";
+    Sequential "trees" 18 Some(16_759_743), "trees";
+    Sequential "mandelbrot" 800 Some(28_121_403), "mandelbrot";
+    Sequential "dict" 2000 Some(30_028_250_000), "dict";
+    Concurrent "spawn" 500_000 Some(125_000_250_000), "spawn";
+    Concurrent "ring" 5_000_000 Some(181), "ring";
+    Concurrent "pingpong" 3_000_000 Some(4_500_004_500_000), "pingpong";
+    Concurrent "bigmsg" 5000 Some(12_502_500), "bigmsg";
+    Concurrent "sieve" 30_000 Some(45_675_864), "sieve";
+    Concurrent "parallel" 37 Some(96_631_268), "parallel";
+    Passivation "passivate" 1_000_000 Some(1_250_513_388_894), "encode" "decode";
+    Size "size" 1_000_000 None, "size";
+    Size "idle" 100_000 None, "idle";
+];
