@@ -7,23 +7,31 @@ use ozk_kernel::{Library, Machine, compile};
 
 /// The code of `fun {$ F X} ... end`. Variables 0 to 2 are `F`, `X` and the result; 3 is free to declare.
 fn code_of(actions: Vec<Action>) -> Vec<Instr> {
-    let body =
-        actions.into_iter().map(|action| Statement { action, place: Default::default() }).collect();
+    let block = |actions: Vec<Action>| {
+        actions.into_iter().map(|action| Statement { action, place: Default::default() }).collect()
+    };
+    let body = block(actions);
     let parameters = vec![Var(0), Var(1), Var(2)];
-    let main = syntax::Procedure {
+    let procedure = |parameters, is_function, body| syntax::Procedure {
         name: String::new(),
         parameters,
-        is_function: true,
+        is_function,
         body,
         place: Default::default(),
     };
+    let definition = Box::new(procedure(parameters, true, body));
+    let main = procedure(
+        Vec::new(),
+        false,
+        block(vec![Action::Local(vec![Var(4)]), Action::Procedure { target: Var(4), definition }]),
+    );
     let unit = compile(
-        &Program { files: Vec::new(), variables: vec![None; 4], main },
+        &Program { files: Vec::new(), variables: vec![None; 5], main },
         &Library::default(),
     )
     .unwrap();
     assert!(link(unit.clone(), &Library::default()).is_ok());
-    unit.procedures[0].code.clone()
+    unit.procedures[1].code.clone()
 }
 
 fn call(callee: u32, arguments: [u32; 2]) -> Action {

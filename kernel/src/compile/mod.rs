@@ -66,7 +66,7 @@ pub fn compile(program: &Program, library: &Library) -> Result<portable::Unit, C
         procedures: Vec::new(),
         error: None,
     };
-    compiler.procedure(&program.main);
+    compiler.procedure(&program.main, true);
     compiler.error.map_or(Ok(portable::Unit { procedures: compiler.procedures }), Err)
 }
 
@@ -76,7 +76,14 @@ impl Compiler<'_> {
     }
 
     /// Returns the procedure's index in the unit, and the variables that it captures.
-    fn procedure(&mut self, definition: &syntax::Procedure) -> (u32, Vec<Var>) {
+    ///
+    /// The first procedure of a thread makes no last call. That costs one frame, and means that a
+    /// report always has a line of the user's, even for a fault deep in the library.
+    fn procedure(
+        &mut self,
+        definition: &syntax::Procedure,
+        starts_thread: bool,
+    ) -> (u32, Vec<Var>) {
         let index = self.procedures.len();
         self.procedures.push(portable::Procedure::default());
         let result = definition
@@ -93,7 +100,10 @@ impl Compiler<'_> {
                 if is_result { Binding::Result } else { Binding::Is(Operand::Local(register)) },
             );
         }
-        self.block(&definition.body, true);
+        self.block(&definition.body, !starts_thread);
+        if self.draft.reachable {
+            self.leave();
+        }
         self.depth -= 1;
         self.trail.truncate(trail_mark);
         let draft = std::mem::replace(&mut self.draft, outer);
@@ -119,7 +129,11 @@ impl Compiler<'_> {
                     break;
                 }
                 self.draft.place = statement.place;
-                self.statement(&statement.action, tail && Some(index) == last);
+                self.statement(
+                    &statement.action,
+                    block.get(index + 1),
+                    tail && Some(index) == last,
+                );
             }
         });
         if tail && self.draft.reachable {

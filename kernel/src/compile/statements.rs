@@ -1,19 +1,23 @@
 //! Statements that do not branch.
 
-use super::Compiler;
 use super::bindings::Binding;
+use super::{Compiler, survey};
 use crate::builtins::{self, Builtin, Gives};
 use crate::portable::{Constant, Field, Instr, Operand};
-use crate::syntax::{self, Action, Feature, Literal, Term, Var};
+use crate::syntax::{self, Action, Feature, Literal, Statement, Term, Var};
 use ozk_store::HashMap;
 
 impl Compiler<'_> {
-    pub(super) fn statement(&mut self, action: &Action, tail: bool) {
+    pub(super) fn statement(&mut self, action: &Action, next: Option<&Statement>, tail: bool) {
         match action {
             Action::Local(vars) => vars.iter().for_each(|&var| self.declare(var, Binding::Unborn)),
             Action::Unify(left, right) => self.unify(left, right),
             Action::Record { target, label, fields } => self.record(*target, label, fields),
-            Action::Procedure { target, definition } => self.closure(*target, definition),
+            Action::Procedure { target, definition } => self.closure(
+                *target,
+                definition,
+                next.is_some_and(|next| survey::starts_thread(next, *target)),
+            ),
             Action::Call { callee, arguments } => self.call(callee, arguments, tail),
             Action::If { condition, then, otherwise } => {
                 self.conditional(condition, then, otherwise, tail)
@@ -66,8 +70,8 @@ impl Compiler<'_> {
         }
     }
 
-    fn closure(&mut self, target: Var, definition: &syntax::Procedure) {
-        let (index, captured) = self.procedure(definition);
+    fn closure(&mut self, target: Var, definition: &syntax::Procedure, starts_thread: bool) {
+        let (index, captured) = self.procedure(definition, starts_thread);
         self.draft.children.push(index);
         let child = self.draft.children.len() as u32 - 1;
         // A procedure that calls itself does so through a capture, which is what lets a

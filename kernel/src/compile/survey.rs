@@ -71,6 +71,17 @@ pub fn mentions_in_test(arm: &Arm, visit: &mut dyn FnMut(Var)) {
     }
 }
 
+/// Whether the statement runs the procedure `body` in a new thread or kell.
+pub fn starts_thread(statement: &Statement, body: Var) -> bool {
+    let Action::Call { callee: Term::Constant(Constant::Builtin(name)), arguments } =
+        &statement.action
+    else {
+        return false;
+    };
+    matches!(name.as_str(), "Thread.create" | "Thread.createNamed" | "Kell.create")
+        && arguments.last() == Some(&Term::Var(body))
+}
+
 /// Whether the block itself, not a procedure in it, gives `var` a value somewhere.
 pub fn binds(block: &[Statement], var: Var) -> bool {
     let is_var = |term: &Term| *term == Term::Var(var);
