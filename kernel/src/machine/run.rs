@@ -1,6 +1,7 @@
 //! Running a slice: which thread goes next, for how long, and what becomes of its faults.
 
 use super::interpret::{Exit, interpret};
+use super::stack::Stack;
 use super::step::Flow;
 use super::{Fault, Machine, Request, State, Stop, ThreadId};
 use crate::portable::Instr;
@@ -9,9 +10,26 @@ use ozk_store::Value;
 /// Fuel for a thread's turn, while others wait for theirs.
 const SLICE: i64 = 40_000;
 /// Streams stay short if their producers get less time than their consumers. So a slice is
-/// shorter the more its thread allocates, and longer if the thread has had to wait for data.
+/// shorter the more its thread allocates, and longer if the thread reads a stream: it has
+/// had to wait for data, or it is behind.
 const APPETITE_WEIGHT: i64 = 8;
 const CONSUMER_BONUS: i64 = 16;
+
+/// A list of this many items, in one of so many innermost live values, is taken for a backlog.
+const BACKLOG: usize = 256;
+const BACKLOG_CANDIDATES: usize = 32;
+
+/// A consumer that starts late and is slower than its producer never gets to wait.
+fn has_backlog(stack: &Stack) -> bool {
+    let live = stack
+        .frames()
+        .take(BACKLOG_CANDIDATES)
+        .flat_map(|frame| frame.live().iter().map(move |local| stack.word(frame.word_of(local))));
+    let links = |list: Value| {
+        std::iter::successors(list.resolve().as_cons(), |(_, tail)| tail.resolve().as_cons())
+    };
+    live.take(BACKLOG_CANDIDATES).any(|value| links(value).nth(BACKLOG).is_some())
+}
 
 impl Machine {
     /// Runs threads until something needs the scheduler. See [`Machine::grant`].
@@ -82,6 +100,9 @@ impl Machine {
             self.slice_for(index) as usize,
         );
         self.threads[index].appetite = ((words + fuel / 2) / fuel).min(8) as u8;
+        if !self.threads[index].consumes {
+            self.threads[index].consumes = has_backlog(&self.threads[index].stack);
+        }
         self.runnable.push_back(index);
     }
 

@@ -33,7 +33,7 @@ pub(crate) struct Thread {
     /// Which of the machine's waits is this thread's latest.
     pub wait: u32,
     pub touched: bool,
-    /// Whether it has ever waited for a variable, and so consumes what others produce.
+    /// Whether it has been seen to consume what other threads produce.
     pub consumes: bool,
     /// Words that it allocated for each unit of fuel in its last full slice.
     pub appetite: u8,
