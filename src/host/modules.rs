@@ -3,9 +3,9 @@
 use super::call::{Call, Service, reason, unknown_operation};
 use super::files::Files;
 use super::platform;
-use crate::library::{GLOBALS, LIBRARY};
-use ozk_kernel::code::{Linked, link};
-use ozk_source::{Diagnostic, Loader, SIZE_LIMIT};
+use crate::library::GLOBALS;
+use ozk_kernel::code::Linked;
+use ozk_source::{Loader, SIZE_LIMIT};
 use ozk_store::{Store, Value};
 use std::fs::File;
 use std::io::{self, Read};
@@ -54,14 +54,8 @@ impl Modules {
     fn compile(&self, path: &str, source: &[u8]) -> Result<Linked, String> {
         let options =
             ozk_oz::Options { mode: ozk_oz::Mode::Expression, globals: &GLOBALS, loader: self };
-        let compiled = ozk_oz::compile(path, source, &options);
-        let Some(program) = compiled.program else {
-            let render = |diagnostic: &Diagnostic| diagnostic.render(&compiled.sources, false);
-            return Err(compiled.diagnostics.iter().map(render).collect::<Vec<_>>().join("\n\n"));
-        };
-        let unit = ozk_kernel::compile(&program, &LIBRARY);
-        ozk_source::discard(program);
-        link(unit.map_err(|error| error.message)?, &LIBRARY).map_err(|invalid| invalid.0)
+        let program = crate::program::build(ozk_oz::compile(path, source, &options), false);
+        program.map(|program| program.code).map_err(|error| error.to_string())
     }
 }
 
