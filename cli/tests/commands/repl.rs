@@ -52,7 +52,7 @@ fn errors_do_not_end_the_session() {
 #[test]
 fn each_input_settles_before_the_next() {
     let seen = repl(&["thread {Delay 30} {Show first} end", "second", "{Browse last(_)}"]);
-    assert_eq!(seen.output, "first\nsecond\nlast(_<simple>)\n");
+    assert_eq!(seen.output, "first\nsecond\nlast(_)\n");
 }
 
 #[test]

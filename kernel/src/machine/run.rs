@@ -14,6 +14,10 @@ const SLICE: i64 = 40_000;
 /// had to wait for data, or it is behind.
 const APPETITE_WEIGHT: i64 = 8;
 const CONSUMER_BONUS: i64 = 16;
+/// A shorter slice says nothing about its thread.
+const TELLING_FUEL: usize = 256;
+/// In a seeded schedule, a producer that is drawn gets its turn once in this many times.
+const PRODUCER_ODDS: usize = 32;
 
 /// A list of this many items, in one of so many innermost live values, is taken for a backlog.
 const BACKLOG: usize = 256;
@@ -94,25 +98,39 @@ impl Machine {
             / (1 + APPETITE_WEIGHT * i64::from(thread.appetite))
     }
 
+    /// Sends the current thread to the back, and learns from its slice what kind of thread it is.
     fn end_slice(&mut self, index: usize) {
-        let (words, fuel) = (
-            self.store.words_allocated().wrapping_sub(self.meter.young_mark),
-            self.slice_for(index) as usize,
-        );
-        self.threads[index].appetite = ((words + fuel / 2) / fuel).min(8) as u8;
-        if !self.threads[index].consumes {
-            self.threads[index].consumes = has_backlog(&self.threads[index].stack);
+        let words = self.store.words_allocated().wrapping_sub(self.meter.young_mark);
+        let fuel = (self.slice_for(index) - self.meter.slice).max(0) as usize;
+        if fuel >= TELLING_FUEL {
+            let thread = &mut self.threads[index];
+            thread.appetite = ((words + fuel / 2) / fuel).min(8) as u8;
+            thread.consumes = thread.consumes || has_backlog(&thread.stack);
         }
         self.runnable.push_back(index);
     }
 
-    /// Lets another thread go next, chosen by `draw`: for seeded schedules.
+    /// Lets another thread go next, chosen by `draw`: for seeded schedules. A producer is mostly
+    /// passed over, which keeps its stream short as its shorter slices otherwise would.
     pub fn shuffle(&mut self, draw: usize) {
         self.drain_woken();
-        self.runnable.extend(
-            self.current.take().filter(|&index| self.threads[index].state == State::Runnable),
-        );
-        if let Some(chosen) = self.runnable.remove(draw % self.runnable.len().max(1)) {
+        if let Some(index) =
+            self.current.take().filter(|&index| self.threads[index].state == State::Runnable)
+        {
+            self.end_slice(index);
+        }
+        let count = self.runnable.len();
+        if count == 0 {
+            return;
+        }
+        let (first, is_fair) = (draw % count, (draw / count).is_multiple_of(PRODUCER_ODDS));
+        let is_producer = |place: usize| {
+            let thread = &self.threads[self.runnable[place]];
+            thread.appetite > 0 && !thread.consumes
+        };
+        let mut places = (first..first + count.min(PRODUCER_ODDS)).map(|place| place % count);
+        let place = places.find(|&place| is_fair || !is_producer(place)).unwrap_or(first);
+        if let Some(chosen) = self.runnable.remove(place) {
             self.runnable.push_front(chosen);
         }
     }
