@@ -13,6 +13,9 @@ use ozk_store::{HashMap, Id, Kind, Message, Store, Value};
 const KELL_BYTES: usize = 256;
 const ENTRY_BYTES: usize = 96;
 const FRAME_BYTES: usize = 16;
+/// What a packed value must leave free, unless the kell is tiny. One that only just fitted would
+/// stop its kell at the next step, when a refusal could have been caught.
+const HEADROOM: usize = 8 * 1024;
 
 /// The image of the kells, as a packed value of `caller`'s. They are left as they were, but for
 /// a collection. `freed` is memory that the caller gets back if this succeeds.
@@ -23,7 +26,10 @@ pub fn pack(caller: &mut Machine, library: &Library, parts: &mut [Part], freed: 
         .map(Packed::new)
         .and_then(|packed| {
             caller.charge((packed.bytes() / crate::BYTES_PER_FUEL) as u64);
-            let fits = |caller: &Machine| packed.bytes() <= caller.room_with(freed);
+            let fits = |caller: &Machine| {
+                let room = caller.room_with(freed);
+                packed.bytes() + HEADROOM.min(caller.memory().saturating_add(room) / 16) <= room
+            };
             if !fits(caller) {
                 caller.collect_all();
             }
