@@ -143,6 +143,15 @@ pub enum Feature {
     Literal(Literal),
 }
 
+/// Stack to have in hand before going one level deeper into a program, and how much to add.
+const STACK_MARGIN: usize = 128 * 1024;
+const STACK_STEP: usize = 4 * 1024 * 1024;
+
+/// Runs one level of a recursion over a program, on a new stack segment if this one is nearly full.
+pub fn deeper<R>(level: impl FnOnce() -> R) -> R {
+    stacker::maybe_grow(STACK_MARGIN, STACK_STEP, level)
+}
+
 impl From<Var> for Term {
     fn from(var: Var) -> Term {
         Term::Var(var)

@@ -1,10 +1,10 @@
 //! Statements that branch: `if`, `case` and `try`.
 
 use super::bindings::Binding;
-use super::{Compiler, deeper, survey};
+use super::{Compiler, survey};
 use crate::builtins::{self, Gives};
 use crate::portable::{Instr, Label, Local, Operand};
-use crate::syntax::{Arm, Pattern, Statement, Term, Var};
+use crate::syntax::{Arm, Pattern, Statement, Term, Var, deeper};
 
 impl Compiler<'_> {
     pub(super) fn conditional(

@@ -14,7 +14,7 @@ mod survey;
 
 use crate::Library;
 use crate::portable::{self, Instr, Operand};
-use crate::syntax::{self, Place, Program, Var};
+use crate::syntax::{self, Place, Program, Var, deeper};
 use bindings::{Binding, Variable};
 use constants::Pool;
 use draft::Draft;
@@ -24,14 +24,6 @@ use draft::Draft;
 pub struct CompileError {
     pub message: String,
     pub place: Place,
-}
-
-/// Stack to have in hand before going one level deeper into a program, and how much to add.
-const STACK_MARGIN: usize = 128 * 1024;
-const STACK_STEP: usize = 4 * 1024 * 1024;
-
-fn deeper<R>(work: impl FnOnce() -> R) -> R {
-    stacker::maybe_grow(STACK_MARGIN, STACK_STEP, work)
 }
 
 struct Compiler<'p> {

@@ -1,8 +1,7 @@
 //! Questions about a piece of a program, answered by walking it.
 
-use super::deeper;
 use crate::builtins::{self, Gives};
-use crate::syntax::{Action, Arm, Constant, Pattern, Statement, Term, Var};
+use crate::syntax::{Action, Arm, Constant, Pattern, Statement, Term, Var, deeper};
 
 fn term(term: &Term, visit: &mut dyn FnMut(Var)) {
     if let Term::Var(var) = term {

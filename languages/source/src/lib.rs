@@ -11,6 +11,7 @@ mod suggest;
 pub use decode::decode;
 pub use diagnostic::{Diagnostic, Label, Severity};
 pub use loader::{Loader, NoFiles, resolve};
-pub use nesting::{KERNEL_DEPTH_LIMIT, NESTING_LIMIT, deeper, discard, too_deep};
+pub use nesting::{KERNEL_DEPTH_LIMIT, NESTING_LIMIT, discard, too_deep};
+pub use ozk_kernel::syntax::deeper;
 pub use sources::{FileId, SIZE_LIMIT, Sources, Span};
 pub use suggest::near_miss;

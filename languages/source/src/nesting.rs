@@ -8,11 +8,6 @@ pub const NESTING_LIMIT: usize = 2_500;
 /// How deeply the blocks of a kernel program may nest. One construct can take several.
 pub const KERNEL_DEPTH_LIMIT: usize = 10_000;
 
-/// Runs one level of a recursion over source, on a new stack segment if this one is nearly full.
-pub fn deeper<R>(level: impl FnOnce() -> R) -> R {
-    stacker::maybe_grow(128 << 10, 2 << 20, level)
-}
-
 /// The place of a statement whose blocks lie deeper than [`KERNEL_DEPTH_LIMIT`], if there is one.
 pub fn too_deep(program: &Program) -> Option<Place> {
     let mut pending = vec![(&program.main.body, 0, program.main.place)];
