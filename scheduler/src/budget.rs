@@ -136,7 +136,7 @@ impl Board {
     }
 
     /// Forgets the children that a full collection has not `reached`, and counts what is left.
-    fn note_live_memory(&mut self, key: KellKey, machine: &mut Machine, reached: &HashSet<Id>) {
+    pub fn note_live_memory(&mut self, key: KellKey, machine: &mut Machine, reached: &HashSet<Id>) {
         self.sweep_children(key, reached);
         machine.lower_scheduler_bytes(self.kells[key].bytes());
         self.note_memory(key, machine.memory());

@@ -142,10 +142,7 @@ impl<'t> Shift<'t> {
             Stop::Failed(failure) => return self.fail(board, kell, *failure),
             Stop::Starved { needs } => board.stop_if_crossed(kell.key, Limit::Fuel, needs),
             Stop::Full { needs, reached } => return self.make_room(board, kell, needs, &reached),
-            Stop::Collected(names) => {
-                board.sweep_children(kell.key, &names);
-                kell.machine.lower_scheduler_bytes(board.kells[kell.key].bytes());
-            }
+            Stop::Collected(names) => board.note_live_memory(kell.key, kell.machine, &names),
             Stop::Preempted => self.quantum = 0,
             Stop::Idle => {}
         }
