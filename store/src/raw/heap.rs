@@ -107,7 +107,7 @@ impl Store {
     pub unsafe fn try_begin(&mut self, kind: Kind, slots: usize) -> Option<(Value, *mut Value)> {
         let start = self.young.try_allocate(1 + kind.raw_words() + slots)?;
         // SAFETY: that many words were allocated.
-        Some(unsafe { begin_at(start, kind, slots, 0) })
+        Some(unsafe { begin_at(start, kind, slots) })
     }
 
     /// As [`Store::try_begin`], for a cons.
@@ -154,7 +154,7 @@ impl Store {
         let start = self.allocate(1 + kind.raw_words() + slots);
         // SAFETY: that many words were allocated, and each is written here.
         unsafe {
-            let (object, first) = begin_at(start, kind, slots, 0);
+            let (object, first) = begin_at(start, kind, slots);
             (0..slots).for_each(|index| first.add(index).write(slot(index)));
             object
         }
@@ -335,11 +335,11 @@ impl Store {
 /// # Safety
 /// `start` has room for the whole object.
 #[inline(always)]
-unsafe fn begin_at(start: *mut Value, kind: Kind, slots: usize, extra: u8) -> (Value, *mut Value) {
+unsafe fn begin_at(start: *mut Value, kind: Kind, slots: usize) -> (Value, *mut Value) {
     let raw = kind.raw_words();
     // SAFETY: by the caller's promise.
     unsafe {
-        start.write(Value(Header::new(kind, raw + slots, extra).0));
+        start.write(Value(Header::new(kind, raw + slots, 0).0));
         start.add(1).write_bytes(0, raw);
         (Value::pointer(start, tag_of(kind), space::YOUNG), start.add(1 + raw))
     }
