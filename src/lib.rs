@@ -17,6 +17,7 @@
 
 mod ceiling;
 mod host;
+mod languages;
 mod library;
 mod options;
 mod outcome;

@@ -1,8 +1,8 @@
 //! Compiling a program, and running it to its end.
 
 use crate::host::ProcessHost;
-use crate::library::{GLOBALS, LIBRARY};
-use crate::{Limit, Outcome, Run, RunOptions, Statistics, report};
+use crate::library::LIBRARY;
+use crate::{Limit, Outcome, Run, RunOptions, Statistics, languages, report};
 use ozk_kernel::Machine;
 use ozk_kernel::code::{Linked, link};
 use ozk_scheduler::{Schedule, Settings, Tree};
@@ -93,11 +93,7 @@ impl Program {
         source: &[u8],
         loader: &dyn Loader,
     ) -> Result<Program, CompileError> {
-        let compiled = ozk_oz::compile(
-            name,
-            source,
-            &ozk_oz::Options { mode: ozk_oz::Mode::Program, globals: &GLOBALS, loader },
-        );
+        let compiled = languages::translate(name, source, &languages::Options { loader });
         build(compiled, false)
     }
 

@@ -18,6 +18,7 @@ mod requests;
 mod seeded;
 mod session;
 mod shift;
+mod sync;
 mod timers;
 mod tree;
 

@@ -2,13 +2,13 @@
 
 use crate::board::KellKey;
 use crate::shift::Shift;
+use crate::sync::{AtomicBool, AtomicU64, AtomicUsize, Condvar, Instant, Mutex, MutexGuard};
+use crate::sync::{Ordering, fence, thread};
 use crate::tree::Tree;
 use crossbeam_deque::{Injector, Steal, Stealer, Worker};
 use std::collections::{BTreeMap, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering, fence};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
-use std::time::Instant;
+use std::sync::{Arc, PoisonError, Weak};
 
 /// Fuel for one shift: about a tenth of a millisecond.
 const QUANTUM: u64 = 20_000;
@@ -117,9 +117,8 @@ impl Shared {
         } else if let Some(queue) = rest.unstarted.pop() {
             self.idle.fetch_sub(1, Ordering::Relaxed);
             let shared = Arc::clone(self);
-            let started = std::thread::Builder::new()
-                .name("ozk worker".into())
-                .spawn(move || shared.work(&queue));
+            let started =
+                thread::Builder::new().name("ozk worker".into()).spawn(move || shared.work(&queue));
             // With fewer threads than were asked for, the work still gets done.
             assert!(
                 started.is_ok() || rest.unstarted.len() + 1 < self.stealers.len(),

@@ -5,12 +5,13 @@
 
 use crate::board::{Board, KellKey};
 use crate::host::FailureReport;
+use crate::sync::MutexGuard;
 use crate::tree::{Outcome, Tree};
 use ozk_kernel::machine::{Ending, Failure, Limit, Stop, Stream};
 use ozk_kernel::{Machine, print};
 use ozk_store::Export;
 use std::collections::VecDeque;
-use std::sync::{Arc, MutexGuard};
+use std::sync::Arc;
 
 /// Fuel that switching to a kell counts for in a quantum.
 const SWITCH_COST: u64 = 4;

@@ -1,9 +1,10 @@
 //! The clock, real or virtual, and what is due when.
 
 use crate::board::{Board, KellKey, OfferKey};
+use crate::sync::Instant;
 use ozk_kernel::machine::{Answer, Ending, Limit};
 use std::collections::BTreeMap;
-use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 /// A longer wait is this long, so that no deadline overflows.
 const LONGEST_WAIT: Duration = Duration::from_secs(100 * 365 * 86_400);

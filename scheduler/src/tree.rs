@@ -7,6 +7,7 @@ use crate::lifecycle::Newborn;
 use crate::openings::Openings;
 use crate::pool::Pool;
 use crate::shift::Guard;
+use crate::sync::{Condvar, Instant, Mutex};
 use crate::timers::{Clock, Timers};
 use ozk_kernel::machine::{Limit, Limits};
 use ozk_kernel::{Library, Machine};
@@ -14,8 +15,8 @@ use ozk_store::{Name, Sort};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 use std::collections::VecDeque;
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, PoisonError};
+use std::time::Duration;
 
 pub enum Schedule {
     Parallel(Pool),
