@@ -4,6 +4,7 @@ proc {Early Transform}
    Tail
    Out = thread {Transform 1|2|3|Tail} end
 in
+   {Wait Out.1} {Wait Out.2.1}
    {Show {List.take Out 2}}
    Tail = nil
 end

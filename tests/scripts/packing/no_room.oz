@@ -5,7 +5,7 @@ G = {NewGate}
 _ = {Kell.new limits(memory:1000000)
      proc {$}
         Up = {NewGate}
-        Child = kell{$} Xs = {List.number 1 10000 1} in {ForAll [ready alive Xs] proc {$ X} {Send Up X} end} end
+        Child = kell{$} Xs = {List.number 1 10000 1} in {Send Up ready} {Send Up alive} {Receive Up Xs} end
         proc {Hoard Images} V in
            case {Outcome proc {$} V = {Kell.snapshot Child} end}
            of returned then {Hoard V|Images}

@@ -4,7 +4,7 @@ fun lazy {Doubles X|Xr} {Show X} 2*X|{Doubles Xr} end
 Ys = {Doubles [1 2]}
 _ = {Doubles notAList}
 {Show before}       % expect: before
-{Show Ys.2.1}
+{Show Ys.2.1 + 0}
 % expect: 1
 % expect: 2
 % expect: 4
