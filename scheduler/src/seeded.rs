@@ -3,6 +3,7 @@
 use crate::shift::Shift;
 use crate::timers::Clock;
 use crate::tree::Tree;
+use ozk_kernel::machine::Draw;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 use std::collections::VecDeque;
@@ -11,9 +12,12 @@ use std::time::Duration;
 
 /// The virtual clock runs while kells compute, so that one that spins does not stop time.
 const NANOSECONDS_PER_FUEL: u64 = 5;
-/// Quanta are spread evenly over the powers of two below this one, so that both tight
-/// interleavings and long runs are common.
+/// One turn in so many is long. The others are brief, which is what shows a small race's outcomes.
+const LONG_TURN_ODDS: u64 = 4;
+/// The quanta of long turns are spread evenly over the powers of two up to this one.
 const QUANTUM_BITS: u64 = 14;
+/// Ends a brief turn that only calls procedures.
+const BRIEF_QUANTUM: u64 = 64;
 
 /// Runs the tree until it has an outcome or nothing more can happen.
 pub fn drive(tree: &Arc<Tree>, seed: u64) {
@@ -54,11 +58,24 @@ pub fn drive(tree: &Arc<Tree>, seed: u64) {
         runnable.extend(board.ready.drain(..));
         drop(board);
         if !runnable.is_empty() {
-            let mut below = |bound: u64| random.next_u64() % bound;
-            mine.push_back(runnable.swap_remove(below(runnable.len() as u64) as usize));
-            let bits = below(QUANTUM_BITS + 1);
-            let (quantum, draw) = (1 + below(1 << bits), Some(below(1 << 30) as usize));
-            Shift { tree, mine: &mut mine, quantum, visits: 0, draw }.run();
+            let place = below(&mut random, runnable.len() as u64) as usize;
+            mine.push_back(runnable.swap_remove(place));
+            let (quantum, draw) = draw_turn(&mut random);
+            Shift { tree, mine: &mut mine, quantum, visits: 0, draw: Some(draw) }.run();
         }
     }
+}
+
+/// The fuel for a turn, and its thread. Fuel is paid on entry to a procedure, so it cannot end a
+/// turn between two statements. A brief turn can.
+fn draw_turn(random: &mut Xoshiro256PlusPlus) -> (u64, Draw) {
+    let (thread, is_brief) = (below(random, 1 << 30) as usize, below(random, LONG_TURN_ODDS) > 0);
+    let bits = below(random, QUANTUM_BITS + 1);
+    let quantum = if is_brief { BRIEF_QUANTUM } else { 1 + below(random, 1 << bits) };
+    (quantum, Draw { thread, is_brief })
+}
+
+/// Only the generator's own output is used, so that a seed means the same in every release of `rand`.
+fn below(random: &mut Xoshiro256PlusPlus, bound: u64) -> u64 {
+    random.next_u64() % bound
 }

@@ -26,8 +26,8 @@ pub struct Shift<'t> {
     pub quantum: u64,
     /// How often the board has been locked.
     pub visits: u64,
-    /// In a seeded run, picks the thread that goes first.
-    pub draw: Option<usize>,
+    /// In a seeded run, picks the one thread that runs.
+    pub draw: Option<ozk_kernel::machine::Draw>,
 }
 
 /// A kell whose machine is checked out.
@@ -48,6 +48,9 @@ impl<'t> Shift<'t> {
                 board = self.run_kell(board, key, machine);
             }
             self.mine.append(&mut board.ready);
+            if self.draw.is_some() {
+                break;
+            }
         }
         self.tree.dispatch(board);
     }
@@ -78,7 +81,7 @@ impl<'t> Shift<'t> {
     ) -> Guard<'t> {
         let parent = board.kells[key].parent;
         board.deliver(key, &mut machine);
-        self.draw.take().into_iter().for_each(|draw| machine.shuffle(draw));
+        self.draw.into_iter().for_each(|draw| machine.shuffle(draw));
         loop {
             machine.grant(board.grant(key, self.quantum));
             let stop;

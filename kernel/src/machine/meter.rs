@@ -65,6 +65,7 @@ pub(super) struct Meter {
     stretch: i64,
     spent: u64,
     pub collections: u32,
+    pub turn: super::shuffle::Turn,
     pub memory: usize,
     /// Bytes of stacks, of waiting offers, and of what the scheduler keeps for this kell.
     pub stack_bytes: usize,

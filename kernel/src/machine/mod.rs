@@ -10,6 +10,7 @@ mod raise;
 mod report;
 mod request;
 mod run;
+mod shuffle;
 #[allow(unsafe_code)]
 mod stack;
 mod step;
@@ -20,6 +21,7 @@ pub use fault::Fault;
 pub use meter::{Grant, Limit, Limits};
 pub use report::{Failure, StackEntry, Wait, WaitingThread};
 pub use request::{Answer, Choice, Ending, Offer, Request, Stop, Stream, Target};
+pub use shuffle::Draw;
 pub(crate) use thread::Thread;
 pub use thread::{State, ThreadId};
 pub use transfer::{Contents, FrameImage, Reservation, ThreadImage};

@@ -1,6 +1,7 @@
 //! Running a slice: which thread goes next, for how long, and what becomes of its faults.
 
 use super::interpret::{Exit, interpret};
+use super::shuffle::Turn;
 use super::stack::Stack;
 use super::step::Flow;
 use super::{Fault, Machine, Request, State, Stop, ThreadId};
@@ -16,8 +17,6 @@ const APPETITE_WEIGHT: i64 = 8;
 const CONSUMER_BONUS: i64 = 16;
 /// A shorter slice says nothing about its thread.
 const TELLING_FUEL: usize = 256;
-/// In a seeded schedule, a producer that is drawn gets its turn once in this many times.
-const PRODUCER_ODDS: usize = 32;
 
 /// A list of this many items, in one of so many innermost live values, is taken for a backlog.
 const BACKLOG: usize = 256;
@@ -54,6 +53,9 @@ impl Machine {
         if let Some(stop) = self.collect_if_due() {
             return Some(stop);
         }
+        if self.meter.turn != Turn::Free && self.drawn_turn_is_over() {
+            return Some(Stop::Preempted);
+        }
         if !self.choose_thread() {
             return Some(Stop::Idle);
         }
@@ -72,7 +74,7 @@ impl Machine {
 
     /// Makes `current` a thread that can run, if there is one.
     #[inline]
-    fn choose_thread(&mut self) -> bool {
+    pub(super) fn choose_thread(&mut self) -> bool {
         loop {
             if let Some(index) = self.current {
                 let thread = &mut self.threads[index];
@@ -99,7 +101,7 @@ impl Machine {
     }
 
     /// Sends the current thread to the back, and learns from its slice what kind of thread it is.
-    fn end_slice(&mut self, index: usize) {
+    pub(super) fn end_slice(&mut self, index: usize) {
         let words = self.store.words_allocated().wrapping_sub(self.meter.young_mark);
         let fuel = (self.slice_for(index) - self.meter.slice).max(0) as usize;
         if fuel >= TELLING_FUEL {
@@ -110,33 +112,11 @@ impl Machine {
         self.runnable.push_back(index);
     }
 
-    /// Lets another thread go next, chosen by `draw`: for seeded schedules. A producer is mostly
-    /// passed over, which keeps its stream short as its shorter slices otherwise would.
-    pub fn shuffle(&mut self, draw: usize) {
-        self.drain_woken();
-        if let Some(index) =
-            self.current.take().filter(|&index| self.threads[index].state == State::Runnable)
-        {
-            self.end_slice(index);
-        }
-        let count = self.runnable.len();
-        if count == 0 {
-            return;
-        }
-        let (first, is_fair) = (draw % count, (draw / count).is_multiple_of(PRODUCER_ODDS));
-        let is_producer = |place: usize| {
-            let thread = &self.threads[self.runnable[place]];
-            thread.appetite > 0 && !thread.consumes
-        };
-        let mut places = (first..first + count.min(PRODUCER_ODDS)).map(|place| place % count);
-        let place = places.find(|&place| is_fair || !is_producer(place)).unwrap_or(first);
-        if let Some(chosen) = self.runnable.remove(place) {
-            self.runnable.push_front(chosen);
-        }
-    }
-
     #[inline]
     fn run_stretch(&mut self) -> Result<Flow, Fault> {
+        if let Turn::Brief(done) = self.meter.turn {
+            return self.brief_step(done);
+        }
         if self.stress > 0 {
             self.stress -= 1;
             return self.step();
