@@ -1,7 +1,8 @@
 //! The arithmetic and comparison operators.
 
 use super::Price::Metered;
-use super::{Builtin, Outcome, function, mismatch, need, test};
+use super::inputs::float;
+use super::{Builtin, Outcome, function, need, test};
 use crate::machine::{Fault, Machine};
 use num_bigint::BigInt;
 use ozk_store::{Entailment, Kind, Value};
@@ -15,10 +16,7 @@ pub const TABLE: &[Builtin] = &[
     function("Int.mod", 2, Metered(0), |vm, a| divide(vm, a, "mod0", &MOD)),
     function("Number.~", 1, Metered(0), negate),
     function("Float./", 2, Metered(0), |vm, a| {
-        let float = |index: usize| {
-            a[index].as_float().ok_or_else(|| mismatch(a[index], index as u8 + 1, &"Float"))
-        };
-        Ok(vm.store.float(float(0)? / float(1)?))
+        Ok(vm.store.float(float(a[0], 1)? / float(a[1], 2)?))
     }),
     test("Value.==", 2, Metered(0), |vm, a| equal(vm, a[0], a[1]).map(Value::bool)),
     test("Value.\\=", 2, Metered(0), |vm, a| {

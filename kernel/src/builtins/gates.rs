@@ -75,9 +75,7 @@ fn call_host(vm: &mut Machine, inputs: &[Value]) -> Outcome {
 fn select(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     const EXPECTED: &&str = &"list of receive(G), send(G X) and after(Ms)";
     resume_waiting(vm, None)?;
-    vm.charge(1);
-    let written =
-        bounded_list(inputs[0], MAX_CHOICES, 1, EXPECTED).inspect_err(|_| vm.charge(64))?;
+    let written = bounded_list(vm, inputs[0], MAX_CHOICES, 1, EXPECTED)?;
     vm.afford(32 * written.len())?;
     let (mut choices, mut timeout, mut bytes) = (SmallVec::new(), None, 0);
     for choice in written {

@@ -1,8 +1,11 @@
 //! Reading a builtin's inputs. Positions count from 1.
 
 use super::Outcome;
-use crate::machine::Fault;
-use ozk_store::{Kind, Value};
+use crate::machine::{Fault, Machine};
+use ozk_store::{Kind, Record, Value};
+
+/// The name of a type, behind a thin pointer so that a fault stays small.
+pub type Expected = &'static &'static str;
 
 /// The value once it is determined. A failed value raises.
 #[inline]
@@ -11,10 +14,54 @@ pub fn need(value: Value) -> Outcome {
     Fault::undetermined(value).map_or(Ok(value), Err)
 }
 
+pub fn mistyped(position: u8, expected: Expected) -> Fault {
+    Fault::Type { position, expected }
+}
+
 /// What to do about an input that is not, or not yet, what was expected.
 #[cold]
-pub fn mismatch(value: Value, position: u8, expected: &'static &'static str) -> Fault {
-    need(value).err().unwrap_or(Fault::Type { position, expected })
+pub fn mismatch(value: Value, position: u8, expected: Expected) -> Fault {
+    need(value).err().unwrap_or(mistyped(position, expected))
+}
+
+/// Waits for the input, and gives what `view` makes of it.
+#[inline]
+pub fn typed<T>(
+    value: Value,
+    position: u8,
+    expected: Expected,
+    view: impl FnOnce(Value) -> Option<T>,
+) -> Result<T, Fault> {
+    view(need(value)?).ok_or(mistyped(position, expected))
+}
+
+/// An integer of 63 bits, so the difference of two never overflows.
+#[inline]
+pub fn int(value: Value, position: u8) -> Result<i64, Fault> {
+    typed(value, position, &"small Int", Value::as_small_int)
+}
+
+pub fn natural(value: Value, position: u8) -> Result<usize, Fault> {
+    typed(value, position, &"non-negative small Int", |value| value.as_small_int()?.try_into().ok())
+}
+
+#[inline]
+pub fn float(value: Value, position: u8) -> Result<f64, Fault> {
+    typed(value, position, &"Float", Value::as_float)
+}
+
+#[inline]
+pub fn truth(value: Value, position: u8) -> Result<bool, Fault> {
+    typed(value, position, &"Bool", Value::as_bool)
+}
+
+pub fn literal(value: Value, position: u8) -> Outcome {
+    typed(value, position, &"Literal", |value| value.is_literal().then_some(value))
+}
+
+#[inline]
+pub fn record(value: Value, position: u8) -> Result<Record, Fault> {
+    typed(value, position, &"Record", Value::as_record)
 }
 
 /// A test of a value's kind, which waits for the value.
@@ -24,16 +71,11 @@ pub fn is_kind(value: Value, kind: Kind) -> Outcome {
 }
 
 #[inline]
-pub fn of_kind(value: Value, kind: Kind, position: u8, expected: &'static &'static str) -> Outcome {
+pub fn of_kind(value: Value, kind: Kind, position: u8, expected: Expected) -> Outcome {
     if value.is(kind) { Ok(value) } else { Err(mismatch(value, position, expected)) }
 }
 
-pub fn procedure_of(
-    value: Value,
-    arity: usize,
-    position: u8,
-    expected: &'static &'static str,
-) -> Outcome {
+pub fn procedure_of(value: Value, arity: usize, position: u8, expected: Expected) -> Outcome {
     let fits = value.is_procedure()
         && crate::code::describe_procedure(value).is_some_and(|(_, found)| found == arity);
     if fits { Ok(value) } else { Err(mismatch(value, position, expected)) }
@@ -50,17 +92,41 @@ pub fn amount(value: Value, position: u8) -> Result<u64, Fault> {
     }
 }
 
-/// The items, resolved, of a list of at most `most`. That also ends a cyclic one.
+/// Waits for a whole list, and gives what `view` makes of each element, which is not resolved.
+/// It pays for each element, also of a list that turns out to be none.
+pub fn list_of<T>(
+    vm: &mut Machine,
+    list: Value,
+    position: u8,
+    expected: Expected,
+    mut view: impl FnMut(Value) -> Result<Option<T>, Fault>,
+) -> Result<Vec<T>, Fault> {
+    let mut items = Vec::new();
+    let mut rest = need(list)?;
+    // Brent's method: a cyclic list comes back to the landmark once the gap is long enough.
+    let mut landmark = rest;
+    while let Some((head, tail)) = rest.as_cons() {
+        vm.pay(1)?;
+        items.push(view(head)?.ok_or(mistyped(position, expected))?);
+        rest = need(tail)?;
+        if rest == landmark {
+            break;
+        }
+        if items.len().is_power_of_two() {
+            landmark = rest;
+        }
+    }
+    if rest == Value::NIL { Ok(items) } else { Err(mistyped(position, expected)) }
+}
+
+/// The items, resolved, of a list of at most `most`.
 pub fn bounded_list(
+    vm: &mut Machine,
     list: Value,
     most: usize,
     position: u8,
-    expected: &'static &'static str,
+    expected: Expected,
 ) -> Result<Vec<Value>, Fault> {
-    let (mut items, mut rest) = (Vec::new(), list.resolve());
-    while let Some((head, tail)) = rest.as_cons().filter(|_| items.len() < most) {
-        items.push(head.resolve());
-        rest = tail.resolve();
-    }
-    if rest == Value::NIL { Ok(items) } else { Err(mismatch(rest, position, expected)) }
+    let mut places = 0..most;
+    list_of(vm, list, position, expected, |item| Ok(places.next().map(|_| item.resolve())))
 }

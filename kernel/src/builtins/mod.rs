@@ -8,6 +8,7 @@
 //! Images name builtins, so a released name keeps its inputs and its meaning for good.
 
 mod arithmetic;
+mod costs;
 mod crossing;
 mod data;
 mod gates;

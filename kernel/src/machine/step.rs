@@ -115,10 +115,9 @@ impl Machine {
             }
             &Instr::Apply { callee, arguments } => {
                 let list = self.read(frame, arguments);
-                let arguments = builtins::bounded_list(list, MAX_ARITY as usize, 2, &"List");
+                let arguments = builtins::bounded_list(self, list, MAX_ARITY as usize, 2, &"List");
                 let arguments = arguments
                     .map_err(|fault| self.explain_types(fault, "Procedure.apply", &[list]))?;
-                self.charge(arguments.len() as u64);
                 self.call(frame, callee, arguments.into(), None)?
             }
             &Instr::BindResult { value } => self.bind_result(frame, value).map(|()| Flow::Next)?,

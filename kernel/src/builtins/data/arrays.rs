@@ -1,7 +1,7 @@
 //! Arrays.
 
-use super::input::*;
 use super::records::{construct, tuple};
+use super::*;
 use crate::builtins::{function, procedure};
 use ozk_store::{Kind, Value};
 
@@ -14,17 +14,17 @@ pub(super) const TABLE: &[Builtin] = &[
         vm.unify(args[2], old)?;
         put(vm, args, args[3])
     }),
-    function("Array.low", 1, Fixed(0), |vm, args| Ok(vm.store.int(array(args, 0)?.low))),
+    function("Array.low", 1, Fixed(0), |vm, args| Ok(vm.store.int(array(args[0], 1)?.low))),
     function("Array.high", 1, Fixed(0), |vm, args| {
-        array(args, 0).map(|array| vm.store.int(array.low + array.length as i64 - 1))
+        array(args[0], 1).map(|array| vm.store.int(array.low + array.length as i64 - 1))
     }),
     function("Array.clone", 1, Metered(1), |vm, args| {
-        let array = array(args, 0)?;
+        let array = array(args[0], 1)?;
         make(vm, array.low, array.length, |offset| array.element(offset))
     }),
     function("Array.toRecord", 2, Metered(8), to_record),
     function("Tuple.toArray", 1, Metered(1), |vm, args| {
-        let tuple = tuple(args, 0)?;
+        let tuple = tuple(args[0], 1)?;
         make(vm, 1, tuple.width(), |offset| tuple.field(offset))
     }),
 ];
@@ -42,8 +42,8 @@ impl Array {
 }
 
 #[inline]
-fn array(args: &[Value], position: usize) -> Result<Array, Fault> {
-    typed(args, position, &"Array", |value| {
+fn array(value: Value, position: u8) -> Result<Array, Fault> {
+    typed(value, position, &"Array", |value| {
         let low = value.is(Kind::Array).then(|| value.try_slot(0))??.as_small_int()?;
         Some(Array { value, low, length: value.slot_count() - 1 })
     })
@@ -52,7 +52,7 @@ fn array(args: &[Value], position: usize) -> Result<Array, Fault> {
 /// The array and the slot that the first two inputs name.
 #[inline]
 fn place(vm: &mut Machine, args: &[Value]) -> Result<(Value, usize), Fault> {
-    let (array, index) = (array(args, 0)?, int(args, 1)?);
+    let (array, index) = (array(args[0], 1)?, int(args[1], 2)?);
     match usize::try_from(index - array.low) {
         Ok(offset) if offset < array.length => Ok((array.value, 1 + offset)),
         _ => Err(vm.kernel_error("array", &args[..2])),
@@ -68,7 +68,7 @@ fn make(vm: &mut Machine, low: i64, length: usize, element: impl Fn(usize) -> Va
 }
 
 fn new(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let (low, high) = (int(args, 0)?, int(args, 1)?);
+    let (low, high) = (int(args[0], 1)?, int(args[1], 2)?);
     let length = usize::try_from(high - low).map_or(0, |span| span + 1);
     make(vm, low, length, |_| args[2])
 }
@@ -84,8 +84,8 @@ fn put(vm: &mut Machine, args: &[Value], element: Value) -> Outcome {
 }
 
 fn to_record(vm: &mut Machine, args: &[Value]) -> Outcome {
-    literal(args, 0)?;
-    let array = array(args, 1)?;
+    literal(args[0], 1)?;
+    let array = array(args[1], 2)?;
     reserve(vm, 2 * array.length)?;
     let entry = |offset| (vm.store.int(array.low + offset as i64), array.element(offset));
     let entries = (0..array.length).map(entry).collect();

@@ -1,13 +1,15 @@
 //! Bit strings and bit arrays.
 
 use super::bit_vector::{Bits, Place, words_for};
-use super::input::*;
+use super::*;
 use crate::builtins::{function, procedure, test};
 use ozk_store::{Kind, Value};
 
 pub(super) const TABLE: &[Builtin] = &[
     function("BitString.make", 2, Metered(8), make_string),
-    function("BitString.width", 1, Fixed(1), |_, args| Ok(Value::count(string(args, 0)?.width()))),
+    function("BitString.width", 1, Fixed(1), |_, args| {
+        Ok(Value::count(string(args[0], 1)?.width()))
+    }),
     test("BitString.get", 2, Fixed(1), |vm, args| {
         let (bits, place) = string_place(vm, args, "BitString.get")?;
         Ok(Value::bool(bits.test(place)))
@@ -16,19 +18,19 @@ pub(super) const TABLE: &[Builtin] = &[
     function("BitString.conj", 2, Metered(4), |vm, args| combine(vm, args, |a, b| a & b)),
     function("BitString.disj", 2, Metered(4), |vm, args| combine(vm, args, |a, b| a | b)),
     function("BitString.nega", 1, Metered(4), |vm, args| {
-        let bits = string(args, 0)?;
+        let bits = string(args[0], 1)?;
         make(vm, None, bits.width(), |index| !bits.word(index))
     }),
-    function("BitString.toList", 1, Metered(4), |vm, args| indices(vm, string(args, 0)?, true)),
+    function("BitString.toList", 1, Metered(4), |vm, args| indices(vm, string(args[0], 1)?, true)),
     function("BitArray.new", 2, Metered(4), new_array),
     function("BitArray.fromList", 1, Metered(8), from_list),
     function("BitArray.clone", 1, Metered(4), |vm, args| {
-        let bits = array(args, 0)?;
+        let bits = array(args[0], 1)?;
         make(vm, Some(bits.low()), bits.width(), |index| bits.word(index))
     }),
-    function("BitArray.low", 1, Fixed(1), |vm, args| Ok(vm.store.int(array(args, 0)?.low()))),
+    function("BitArray.low", 1, Fixed(1), |vm, args| Ok(vm.store.int(array(args[0], 1)?.low()))),
     function("BitArray.high", 1, Fixed(1), |vm, args| {
-        array(args, 0).map(|bits| vm.store.int(bits.low() + bits.width() as i64 - 1))
+        array(args[0], 1).map(|bits| vm.store.int(bits.low() + bits.width() as i64 - 1))
     }),
     test("BitArray.test", 2, Fixed(1), |vm, args| {
         array_place(vm, args).map(|(bits, place)| Value::bool(bits.test(place)))
@@ -41,24 +43,26 @@ pub(super) const TABLE: &[Builtin] = &[
     test("BitArray.disjoint", 2, Metered(4), |vm, args| none_of(vm, args, |a, b| a & b)),
     test("BitArray.subsumes", 2, Metered(4), |vm, args| none_of(vm, args, |a, b| b & !a)),
     function("BitArray.card", 1, Metered(1), |vm, args| {
-        Ok(Value::count(count(vm, array(args, 0)?)?))
+        Ok(Value::count(count(vm, array(args[0], 1)?)?))
     }),
-    function("BitArray.toList", 1, Metered(4), |vm, args| indices(vm, array(args, 0)?, true)),
+    function("BitArray.toList", 1, Metered(4), |vm, args| indices(vm, array(args[0], 1)?, true)),
     function("BitArray.complementToList", 1, Metered(4), |vm, args| {
-        indices(vm, array(args, 0)?, false)
+        indices(vm, array(args[0], 1)?, false)
     }),
 ];
 
 type Bitwise = fn(u32, u32) -> u32;
 
-fn string(args: &[Value], position: usize) -> Result<Bits, Fault> {
-    typed(args, position, &"BitString", |value| {
+fn string(value: Value, position: u8) -> Result<Bits, Fault> {
+    typed(value, position, &"BitString", |value| {
         Bits::of(value).filter(|_| value.is(Kind::BitString))
     })
 }
 
-fn array(args: &[Value], position: usize) -> Result<Bits, Fault> {
-    typed(args, position, &"BitArray", |value| Bits::of(value).filter(|_| value.is(Kind::BitArray)))
+fn array(value: Value, position: u8) -> Result<Bits, Fault> {
+    typed(value, position, &"BitArray", |value| {
+        Bits::of(value).filter(|_| value.is(Kind::BitArray))
+    })
 }
 
 fn make(
@@ -73,8 +77,8 @@ fn make(
 }
 
 /// The input, a list of indices.
-fn index_list(vm: &mut Machine, args: &[Value], position: usize) -> Result<Vec<i64>, Fault> {
-    list_of(vm, args, position, &"list of small Int", |item| Ok(need(item)?.as_small_int()))
+fn index_list(vm: &mut Machine, value: Value, position: u8) -> Result<Vec<i64>, Fault> {
+    list_of(vm, value, position, &"list of small Int", |item| Ok(need(item)?.as_small_int()))
 }
 
 /// `None` if an index is out of bounds.
@@ -110,19 +114,19 @@ fn indices(vm: &mut Machine, bits: Bits, wanted: bool) -> Outcome {
 }
 
 fn make_string(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let (width, set) = (natural(args, 0)?, index_list(vm, args, 1)?);
+    let (width, set) = (natural(args[0], 1)?, index_list(vm, args[1], 2)?);
     with_set(vm, None, width, &set)?.ok_or_else(|| out_of_bounds(vm, "BitString.make", args))
 }
 
 fn string_place(vm: &mut Machine, args: &[Value], operation: &str) -> Result<(Bits, Place), Fault> {
-    let bits = string(args, 0)?;
+    let bits = string(args[0], 1)?;
     let place =
-        bits.place(int(args, 1)?).ok_or_else(|| out_of_bounds(vm, operation, &args[..2]))?;
+        bits.place(int(args[1], 2)?).ok_or_else(|| out_of_bounds(vm, operation, &args[..2]))?;
     Ok((bits, place))
 }
 
 fn put(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let ((bits, place), set) = (string_place(vm, args, "BitString.put")?, truth(args, 2)?);
+    let ((bits, place), set) = (string_place(vm, args, "BitString.put")?, truth(args[2], 3)?);
     make(vm, None, bits.width(), |index| match bits.word(index) {
         word if index == place.word => place.put(word, set),
         word => word,
@@ -130,15 +134,15 @@ fn put(vm: &mut Machine, args: &[Value]) -> Outcome {
 }
 
 fn combine(vm: &mut Machine, args: &[Value], operation: Bitwise) -> Outcome {
-    let (a, b) = (string(args, 0)?, string(args, 1)?);
+    let (a, b) = (string(args[0], 1)?, string(args[1], 2)?);
     if a.width() != b.width() {
-        return Err(mistyped(1, &"BitString of the same width"));
+        return Err(mistyped(2, &"BitString of the same width"));
     }
     make(vm, None, a.width(), |index| operation(a.word(index), b.word(index)))
 }
 
 fn new_array(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let (low, high) = (int(args, 0)?, int(args, 1)?);
+    let (low, high) = (int(args[0], 1)?, int(args[1], 2)?);
     if high < low {
         return Err(vm.kernel_error("BitArray.new", args));
     }
@@ -146,17 +150,18 @@ fn new_array(vm: &mut Machine, args: &[Value]) -> Outcome {
 }
 
 fn from_list(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let set = index_list(vm, args, 0)?;
+    let set = index_list(vm, args[0], 1)?;
     let array = match set.iter().min().zip(set.iter().max()) {
         Some((low, high)) => with_set(vm, Some(*low), (high - low) as usize + 1, &set)?,
         None => None,
     };
-    array.ok_or(mistyped(0, &"non-empty list of small Int"))
+    array.ok_or(mistyped(1, &"non-empty list of small Int"))
 }
 
 fn array_place(vm: &mut Machine, args: &[Value]) -> Result<(Bits, Place), Fault> {
-    let bits = array(args, 0)?;
-    let place = bits.place(int(args, 1)?).ok_or_else(|| vm.kernel_error("BitArray.index", args))?;
+    let bits = array(args[0], 1)?;
+    let place =
+        bits.place(int(args[1], 2)?).ok_or_else(|| vm.kernel_error("BitArray.index", args))?;
     Ok((bits, place))
 }
 
@@ -168,7 +173,7 @@ fn assign(vm: &mut Machine, args: &[Value], set: bool) -> Outcome {
 
 /// Two bit arrays with the same bounds, and the price of one pass over them.
 fn arrays(vm: &mut Machine, args: &[Value]) -> Result<(Bits, Bits), Fault> {
-    let (a, b) = (array(args, 0)?, array(args, 1)?);
+    let (a, b) = (array(args[0], 1)?, array(args[1], 2)?);
     if (a.low(), a.width()) != (b.low(), b.width()) {
         return Err(vm.kernel_error("BitArray.binop", args));
     }

@@ -1,7 +1,7 @@
 //! Byte strings.
 
-use super::input::*;
 use super::strings::flatten_input;
+use super::*;
 use crate::builtins::function;
 use crate::print::Sink;
 use ozk_store::{Kind, Value};
@@ -9,18 +9,18 @@ use ozk_store::{Kind, Value};
 pub(super) const TABLE: &[Builtin] = &[
     function("ByteString.make", 1, Metered(8), make),
     function("ByteString.length", 1, Fixed(0), |_, args| {
-        Ok(Value::count(byte_string(args, 0)?.len()))
+        Ok(Value::count(byte_string(args[0], 1)?.len()))
     }),
     function("ByteString.get", 2, Fixed(0), get),
     function("ByteString.slice", 3, Metered(4), slice),
     function("ByteString.append", 2, Metered(8), |vm, args| {
-        let (front, back) = (byte_string(args, 0)?, byte_string(args, 1)?);
+        let (front, back) = (byte_string(args[0], 1)?, byte_string(args[1], 2)?);
         reserve(vm, (front.len() + back.len()) / 4)?;
         Ok(vm.store.byte_string(&[&*front, &*back].concat()))
     }),
     function("ByteString.strchr", 3, Metered(1), find),
     function("ByteString.cmp", 2, Metered(1), |vm, args| {
-        let (a, b) = (byte_string(args, 0)?, byte_string(args, 1)?);
+        let (a, b) = (byte_string(args[0], 1)?, byte_string(args[1], 2)?);
         vm.pay(a.len().min(b.len()) as u64 / 32)?;
         Ok(Value::small(<[u8]>::cmp(&a, &b) as i32))
     }),
@@ -38,8 +38,10 @@ impl std::ops::Deref for Bytes {
     }
 }
 
-pub(super) fn byte_string(args: &[Value], position: usize) -> Result<Bytes, Fault> {
-    typed(args, position, &"ByteString", |value| value.is(Kind::ByteString).then_some(Bytes(value)))
+pub(super) fn byte_string(value: Value, position: u8) -> Result<Bytes, Fault> {
+    typed(value, position, &"ByteString", |value| {
+        value.is(Kind::ByteString).then_some(Bytes(value))
+    })
 }
 
 pub(super) fn make_bytes(vm: &mut Machine, bytes: &[u8]) -> Outcome {
@@ -67,25 +69,25 @@ impl Sink for OneByteEach {
 
 fn make(vm: &mut Machine, args: &[Value]) -> Outcome {
     let mut bytes = OneByteEach(Vec::new());
-    flatten_input(vm, args, 0, &mut bytes)?;
+    flatten_input(vm, args[0], 1, &mut bytes)?;
     vm.charge(bytes.0.len() as u64 / 4);
     make_bytes(vm, &bytes.0)
 }
 
 /// A negative index is past every end.
-fn index(args: &[Value], position: usize) -> Result<usize, Fault> {
-    Ok(usize::try_from(int(args, position)?).unwrap_or(usize::MAX))
+fn index(value: Value, position: u8) -> Result<usize, Fault> {
+    Ok(usize::try_from(int(value, position)?).unwrap_or(usize::MAX))
 }
 
 fn get(vm: &mut Machine, args: &[Value]) -> Outcome {
-    match byte_string(args, 0)?.get(index(args, 1)?) {
+    match byte_string(args[0], 1)?.get(index(args[1], 2)?) {
         Some(&byte) => Ok(Value::small(byte.into())),
         None => Err(out_of_bounds(vm, "ByteString.get", args)),
     }
 }
 
 fn slice(vm: &mut Machine, args: &[Value]) -> Outcome {
-    match byte_string(args, 0)?.get(index(args, 1)?..index(args, 2)?) {
+    match byte_string(args[0], 1)?.get(index(args[1], 2)?..index(args[2], 3)?) {
         Some(part) => make_bytes(vm, part),
         None => Err(out_of_bounds(vm, "ByteString.slice", args)),
     }
@@ -93,8 +95,8 @@ fn slice(vm: &mut Machine, args: &[Value]) -> Outcome {
 
 fn find(vm: &mut Machine, args: &[Value]) -> Outcome {
     const BLOCK: usize = 64;
-    let (bytes, start) = (byte_string(args, 0)?, index(args, 1)?);
-    let wanted = typed(args, 2, &"Char", |value| u8::try_from(value.as_small_int()?).ok())?;
+    let (bytes, start) = (byte_string(args[0], 1)?, index(args[1], 2)?);
+    let wanted = typed(args[2], 3, &"Char", |value| u8::try_from(value.as_small_int()?).ok())?;
     if start >= bytes.len() {
         return Err(out_of_bounds(vm, "ByteString.strchr", &args[..2]));
     }
@@ -109,7 +111,7 @@ fn find(vm: &mut Machine, args: &[Value]) -> Outcome {
 }
 
 fn to_string(vm: &mut Machine, args: &[Value], tail: Value) -> Outcome {
-    let bytes = byte_string(args, 0)?;
+    let bytes = byte_string(args[0], 1)?;
     reserve(vm, 2 * bytes.len())?;
     Ok(bytes.iter().rfold(tail, |tail, &byte| vm.store.cons(Value::small(byte.into()), tail)))
 }

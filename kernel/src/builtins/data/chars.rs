@@ -1,6 +1,6 @@
 //! Classes and cases of characters: ISO 8859-1 as Mozart has it, and Unicode above that.
 
-use super::input::*;
+use super::*;
 use crate::builtins::{function, test};
 use ozk_store::Value;
 
@@ -20,7 +20,7 @@ use Class::*;
 macro_rules! class_test {
     ($name:literal, $classes:pat) => {
         test($name, 1, Fixed(2), |_, args| {
-            Ok(Value::bool(matches!(class(character(args, 0)?), $classes)))
+            Ok(Value::bool(matches!(class(character(args[0], 1)?), $classes)))
         })
     };
 }
@@ -35,27 +35,29 @@ pub(super) const TABLE: &[Builtin] = &[
     class_test!("Char.isPunct", Punct),
     class_test!("Char.isGraph", Lower | Upper | Letter | Digit | Punct),
     test("Char.isXDigit", 1, Fixed(2), |_, args| {
-        Ok(Value::bool(character(args, 0)?.is_ascii_hexdigit()))
+        Ok(Value::bool(character(args[0], 1)?.is_ascii_hexdigit()))
     }),
     test("Char.isCntrl", 1, Fixed(2), |_, args| {
-        Ok(Value::bool(character(args, 0)?.is_ascii_control()))
+        Ok(Value::bool(character(args[0], 1)?.is_ascii_control()))
     }),
-    test("Char.isPrint", 1, Fixed(2), |_, args| Ok(Value::bool(!character(args, 0)?.is_control()))),
+    test("Char.isPrint", 1, Fixed(2), |_, args| {
+        Ok(Value::bool(!character(args[0], 1)?.is_control()))
+    }),
     function("Char.type", 1, Fixed(2), type_of),
     function("Char.toLower", 1, Fixed(2), |_, args| {
-        character(args, 0).map(|c| recased(c, c.to_lowercase()))
+        character(args[0], 1).map(|c| recased(c, c.to_lowercase()))
     }),
     function("Char.toUpper", 1, Fixed(2), |_, args| {
-        character(args, 0).map(|c| recased(c, c.to_uppercase()))
+        character(args[0], 1).map(|c| recased(c, c.to_uppercase()))
     }),
     function("Char.toAtom", 1, Fixed(1), |vm, args| {
-        let c = character(args, 0)?;
+        let c = character(args[0], 1)?;
         Ok(vm.store.atom(c.encode_utf8(&mut [0; 4]).trim_start_matches('\0')))
     }),
 ];
 
-fn character(args: &[Value], position: usize) -> Result<char, Fault> {
-    typed(args, position, &"Char", |value| char::from_u32(value.as_small_int()?.try_into().ok()?))
+fn character(value: Value, position: u8) -> Result<char, Fault> {
+    typed(value, position, &"Char", |value| char::from_u32(value.as_small_int()?.try_into().ok()?))
 }
 
 fn class(c: char) -> Class {
@@ -73,7 +75,7 @@ fn class(c: char) -> Class {
 }
 
 fn type_of(_: &mut Machine, args: &[Value]) -> Outcome {
-    Ok(Value::atom(match class(character(args, 0)?) {
+    Ok(Value::atom(match class(character(args[0], 1)?) {
         Lower => "lower",
         Upper => "upper",
         Digit => "digit",

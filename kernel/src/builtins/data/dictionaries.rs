@@ -1,7 +1,7 @@
 //! Dictionaries. Whatever lists one does so in the order of a record's arity.
 
-use super::input::*;
 use super::records::{Entry, construct, pair_list, sort_unordered};
+use super::*;
 use crate::builtins::{function, procedure, test};
 use ozk_store::{Dictionary, Value};
 
@@ -29,38 +29,38 @@ pub(super) const TABLE: &[Builtin] = &[
         Ok(Value::UNIT)
     }),
     procedure("Dictionary.removeAll", 1, Fixed(4), |vm, args| {
-        dictionary(args, 0)?.clear(&mut vm.store);
+        dictionary(args[0], 1)?.clear(&mut vm.store);
         Ok(Value::UNIT)
     }),
     test("Dictionary.isEmpty", 1, Fixed(0), |_, args| {
-        Ok(Value::bool(dictionary(args, 0)?.count() == 0))
+        Ok(Value::bool(dictionary(args[0], 1)?.count() == 0))
     }),
     function("Dictionary.keys", 1, Metered(8), |vm, args| list(vm, args, |(key, _)| key)),
     function("Dictionary.items", 1, Metered(8), |vm, args| list(vm, args, |(_, item)| item)),
     function("Dictionary.entries", 1, Metered(8), |vm, args| {
-        let entries = entries(vm, dictionary(args, 0)?)?;
+        let entries = entries(vm, dictionary(args[0], 1)?)?;
         pair_list(vm, entries.into_iter())
     }),
     function("Dictionary.clone", 1, Metered(8), |vm, args| {
-        let entries = entries(vm, dictionary(args, 0)?)?;
+        let entries = entries(vm, dictionary(args[0], 1)?)?;
         from_entries(vm, entries.into_iter())
     }),
     function("Dictionary.toRecord", 2, Metered(8), to_record),
     function("Record.toDictionary", 1, Metered(4), |vm, args| {
-        from_entries(vm, record(args, 0)?.entries())
+        from_entries(vm, record(args[0], 1)?.entries())
     }),
 ];
 
 #[inline]
-fn dictionary(args: &[Value], position: usize) -> Result<Dictionary, Fault> {
-    typed(args, position, &"Dictionary", Value::as_dictionary)
+fn dictionary(value: Value, position: u8) -> Result<Dictionary, Fault> {
+    typed(value, position, &"Dictionary", Value::as_dictionary)
 }
 
 /// The dictionary and the key that are the first two inputs.
 #[inline]
 fn place(vm: &mut Machine, args: &[Value]) -> Result<(Dictionary, Value), Fault> {
-    let dictionary = dictionary(args, 0)?;
-    let key = typed(args, 1, &"Feature", |key| key.is_key().then_some(key))?;
+    let dictionary = dictionary(args[0], 1)?;
+    let key = typed(args[1], 2, &"Feature", |key| key.is_key().then_some(key))?;
     if key.is_pointer() {
         vm.pay(key_fuel(key))?;
     }
@@ -105,14 +105,14 @@ fn entries(vm: &mut Machine, dictionary: Dictionary) -> Result<Vec<Entry>, Fault
 }
 
 fn list(vm: &mut Machine, args: &[Value], part: fn(Entry) -> Value) -> Outcome {
-    let entries = entries(vm, dictionary(args, 0)?)?;
+    let entries = entries(vm, dictionary(args[0], 1)?)?;
     Ok(vm.store.list(entries.into_iter().map(part)))
 }
 
 /// A compact string is not a feature, so as a key it becomes an atom.
 fn to_record(vm: &mut Machine, args: &[Value]) -> Outcome {
-    literal(args, 0)?;
-    let mut entries = entries(vm, dictionary(args, 1)?)?;
+    literal(args[0], 1)?;
+    let mut entries = entries(vm, dictionary(args[1], 2)?)?;
     reserve(vm, entries.iter().map(|(key, _)| 3 + key.words()).sum())?;
     for (key, _) in &mut entries {
         if let Some(text) = key.as_text() {

@@ -1,6 +1,6 @@
 //! Type tests, and the other builtins that take any value.
 
-use super::input::*;
+use super::*;
 use crate::builtins::compare;
 use crate::builtins::{function, procedure, test};
 use ozk_store::{Kind, Sort, Value};
@@ -41,9 +41,13 @@ pub(super) const TABLE: &[Builtin] = &[
     function("Value.status", 1, Fixed(4), status),
     function("Value.max", 2, Metered(0), |vm, args| extreme(vm, args, Ordering::Less)),
     function("Value.min", 2, Metered(0), |vm, args| extreme(vm, args, Ordering::Greater)),
-    test("Bool.not", 1, Fixed(0), |_, args| Ok(Value::bool(!truth(args, 0)?))),
-    test("Bool.and", 2, Fixed(0), |_, args| Ok(Value::bool(truth(args, 0)? & truth(args, 1)?))),
-    test("Bool.or", 2, Fixed(0), |_, args| Ok(Value::bool(truth(args, 0)? | truth(args, 1)?))),
+    test("Bool.not", 1, Fixed(0), |_, args| Ok(Value::bool(!truth(args[0], 1)?))),
+    test("Bool.and", 2, Fixed(0), |_, args| {
+        Ok(Value::bool(truth(args[0], 1)? & truth(args[1], 2)?))
+    }),
+    test("Bool.or", 2, Fixed(0), |_, args| {
+        Ok(Value::bool(truth(args[0], 1)? | truth(args[1], 2)?))
+    }),
     function("Chunk.new", 1, Fixed(1), new_chunk),
     procedure("Exception.raiseError", 1, Fixed(40), raise_error),
 ];
@@ -54,7 +58,7 @@ fn is_char(value: Value) -> bool {
 }
 
 fn is_string(vm: &mut Machine, args: &[Value]) -> Outcome {
-    match list_of(vm, args, 0, &"String", |item| Ok(is_char(need(item)?).then_some(()))) {
+    match list_of(vm, args[0], 1, &"String", |item| Ok(is_char(need(item)?).then_some(()))) {
         Err(Fault::Type { .. }) => Ok(Value::FALSE),
         outcome => outcome.map(|_| Value::TRUE),
     }
@@ -90,7 +94,7 @@ fn type_of(vm: &mut Machine, args: &[Value]) -> Outcome {
         Kind::BitString => "bitString",
         Kind::Packed => "packed",
         Kind::Var | Kind::Failed | Kind::Shape | Kind::Code | Kind::Table | Kind::Marker => {
-            return Err(mistyped(0, &"Value"));
+            return Err(mistyped(1, &"Value"));
         }
     };
     Ok(vm.store.atom(name))
@@ -115,7 +119,7 @@ fn extreme(vm: &mut Machine, args: &[Value], loses: Ordering) -> Outcome {
 }
 
 fn new_chunk(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let fields = record(args, 0)?.value();
+    let fields = record(args[0], 1)?.value();
     Ok(vm.store.make(Kind::Chunk, &[fields]))
 }
 

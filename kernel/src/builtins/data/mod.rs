@@ -6,7 +6,6 @@ mod bits;
 mod bytes;
 mod chars;
 mod dictionaries;
-mod input;
 mod kinds;
 mod numbers;
 mod numerals;
@@ -18,7 +17,14 @@ mod text;
 pub(crate) use bit_vector::Bits;
 pub(super) use strings::virtual_string;
 
-pub(super) const TABLES: &[&[super::Builtin]] = &[
+// What every module here needs.
+use super::Price::{Fixed, Metered};
+use super::costs::*;
+use super::inputs::*;
+use super::{Builtin, Outcome};
+use crate::machine::{Fault, Machine};
+
+pub(super) const TABLES: &[&[Builtin]] = &[
     arrays::TABLE,
     bits::TABLE,
     bytes::TABLE,

@@ -1,6 +1,6 @@
 //! Arithmetic beyond the operators.
 
-use super::input::*;
+use super::*;
 use crate::builtins::{function, test};
 use num_bigint::BigInt;
 use num_traits::{FromPrimitive, Signed, ToPrimitive};
@@ -13,7 +13,7 @@ macro_rules! float_function {
     ($name:literal, $price:literal, $function:expr) => {
         function($name, 1, Fixed($price), |vm, args| {
             let apply: fn(f64) -> f64 = $function;
-            Ok(vm.store.float(apply(float(args, 0)?)))
+            Ok(vm.store.float(apply(float(args[0], 1)?)))
         })
     };
 }
@@ -48,22 +48,17 @@ pub(super) const TABLE: &[Builtin] = &[
     float_function!("Float.acosh", 8, f64::acosh),
     float_function!("Float.atanh", 8, f64::atanh),
     function("Float.atan2", 2, Fixed(8), |vm, args| {
-        Ok(vm.store.float(float(args, 0)?.atan2(float(args, 1)?)))
+        Ok(vm.store.float(float(args[0], 1)?.atan2(float(args[1], 2)?)))
     }),
     // The time of a remainder grows with the gap between the exponents.
     function("Float.mod", 2, Fixed(30), |vm, args| {
-        Ok(vm.store.float(float(args, 0)? % float(args, 1)?))
+        Ok(vm.store.float(float(args[0], 1)? % float(args[1], 2)?))
     }),
 ];
 
 /// Any integer, copied out of the heap.
-fn big(
-    vm: &mut Machine,
-    args: &[Value],
-    position: usize,
-    expected: Expected,
-) -> Result<BigInt, Fault> {
-    let value = typed(args, position, expected, |value| value.is_int().then_some(value))?;
+fn big(vm: &mut Machine, value: Value, position: u8, expected: Expected) -> Result<BigInt, Fault> {
+    let value = typed(value, position, expected, |value| value.is_int().then_some(value))?;
     vm.pay(8)?;
     reserve(vm, value.words())?;
     Ok(value.as_big_int().unwrap_or_default())
@@ -77,7 +72,7 @@ fn int_test(
 ) -> Outcome {
     Ok(Value::bool(match need(args[0])?.as_small_int() {
         Some(n) => of_small(n),
-        None => of_big(&big(vm, args, 0, &"Int")?),
+        None => of_big(&big(vm, args[0], 1, &"Int")?),
     }))
 }
 
@@ -89,23 +84,23 @@ fn abs(vm: &mut Machine, args: &[Value]) -> Outcome {
     if let Some(x) = number.as_float() {
         return Ok(vm.store.float(x.abs()));
     }
-    let n = big(vm, args, 0, &"Number")?;
+    let n = big(vm, args[0], 1, &"Number")?;
     Ok(if n.is_negative() { vm.store.big_int(&-n) } else { number })
 }
 
 fn pow(vm: &mut Machine, args: &[Value]) -> Outcome {
     let (base, exponent) = (need(args[0])?, need(args[1])?);
     if let Some(base) = base.as_float() {
-        return Ok(vm.store.float(base.powf(float(args, 1)?)));
+        return Ok(vm.store.float(base.powf(float(args[1], 2)?)));
     }
     let small_exponent = exponent.as_small_int().and_then(|n| u32::try_from(n).ok());
     if let Some(power) = base.as_small_int().zip(small_exponent).and_then(|(b, n)| b.checked_pow(n))
     {
         return Ok(vm.store.int(power));
     }
-    let (base, exponent) = (big(vm, args, 0, &"Number")?, big(vm, args, 1, &"Int")?);
+    let (base, exponent) = (big(vm, args[0], 1, &"Number")?, big(vm, args[1], 2, &"Int")?);
     if exponent.is_negative() {
-        return Err(mistyped(1, &"non-negative Int"));
+        return Err(mistyped(2, &"non-negative Int"));
     }
     if base.bits() <= 1 {
         return Ok(vm.store.big_int(&if exponent.bit(0) { base } else { base.abs() }));
@@ -124,17 +119,17 @@ fn pow(vm: &mut Machine, args: &[Value]) -> Outcome {
 fn to_float(vm: &mut Machine, args: &[Value]) -> Outcome {
     let x = match need(args[0])?.as_small_int() {
         Some(n) => n as f64,
-        None => big(vm, args, 0, &"Int")?.to_f64().unwrap_or(f64::NAN),
+        None => big(vm, args[0], 1, &"Int")?.to_f64().unwrap_or(f64::NAN),
     };
     Ok(vm.store.float(x))
 }
 
 fn to_int(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let x = float(args, 0)?.round_ties_even();
+    let x = float(args[0], 1)?.round_ties_even();
     if let Some(n) = x.to_i64() {
         return Ok(vm.store.int(n));
     }
     vm.pay(20)?;
-    let n = BigInt::from_f64(x).ok_or(mistyped(0, &"finite Float"))?;
+    let n = BigInt::from_f64(x).ok_or(mistyped(1, &"finite Float"))?;
     Ok(vm.store.big_int(&n))
 }

@@ -1,7 +1,7 @@
 //! Numbers to strings and back, in Oz's syntax.
 
-use super::input::*;
 use super::strings::{Str, make_string, string, virtual_string};
+use super::*;
 use crate::builtins::{function, test};
 use crate::print::decimal_fuel;
 use num_bigint::BigInt;
@@ -9,11 +9,11 @@ use ozk_store::Value;
 
 pub(super) const TABLE: &[Builtin] = &[
     function("Int.toString", 1, Metered(10), |vm, args| {
-        typed(args, 0, &"Int", |value| value.is_int().then_some(()))?;
+        typed(args[0], 1, &"Int", |value| value.is_int().then_some(()))?;
         to_string(vm, args)
     }),
     function("Float.toString", 1, Metered(10), |vm, args| {
-        float(args, 0)?;
+        float(args[0], 1)?;
         to_string(vm, args)
     }),
     function("String.toInt", 1, Metered(10), |vm, args| to_int(vm, args, string)),
@@ -21,22 +21,22 @@ pub(super) const TABLE: &[Builtin] = &[
     function("Text.toInt", 1, Metered(10), |vm, args| to_int(vm, args, signed)),
     function("Text.toFloat", 1, Metered(10), |vm, args| to_float(vm, args, signed)),
     test("String.isInt", 1, Metered(10), |vm, args| {
-        Ok(Value::bool(Numeral::scan(&string(vm, args, 0)?).is_some()))
+        Ok(Value::bool(Numeral::scan(&string(vm, args[0], 1)?).is_some()))
     }),
     test("String.isFloat", 1, Metered(10), |vm, args| {
-        Ok(Value::bool(is_float(&string(vm, args, 0)?)))
+        Ok(Value::bool(is_float(&string(vm, args[0], 1)?)))
     }),
 ];
 
-type Reader = fn(&mut Machine, &[Value], usize) -> Result<Str, Fault>;
+type Reader = fn(&mut Machine, Value, u8) -> Result<Str, Fault>;
 
 /// A virtual string writes a minus as `-`, and Oz's syntax as `~`.
-fn signed(vm: &mut Machine, args: &[Value], position: usize) -> Result<Str, Fault> {
-    Ok(Str::Owned(virtual_string(vm, args, position)?.replace('-', "~")))
+fn signed(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
+    Ok(Str::Owned(virtual_string(vm, value, position)?.replace('-', "~")))
 }
 
 fn to_string(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let text = signed(vm, args, 0)?;
+    let text = signed(vm, args[0], 1)?;
     make_string(vm, &text)
 }
 
@@ -69,7 +69,7 @@ impl Numeral {
 }
 
 fn to_int(vm: &mut Machine, args: &[Value], read: Reader) -> Outcome {
-    let Some(Numeral { is_negative, radix, digits }) = Numeral::scan(&read(vm, args, 0)?) else {
+    let Some(Numeral { is_negative, radix, digits }) = Numeral::scan(&read(vm, args[0], 1)?) else {
         return Err(vm.kernel_error("stringNoInt", args));
     };
     if let Ok(n) = i64::from_str_radix(&digits, radix) {
@@ -97,7 +97,7 @@ fn is_float(text: &str) -> bool {
 }
 
 fn to_float(vm: &mut Machine, args: &[Value], read: Reader) -> Outcome {
-    let text = read(vm, args, 0)?;
+    let text = read(vm, args[0], 1)?;
     match text.replace('~', "-").parse() {
         Ok(x) if is_float(&text) => Ok(vm.store.float(x)),
         _ => Err(vm.kernel_error("stringNoFloat", args)),

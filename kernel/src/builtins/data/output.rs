@@ -1,7 +1,7 @@
 //! Printing, and the rest of the module `System`.
 
-use super::input::*;
 use super::strings::{flatten_input, make_atom, make_string, make_text};
+use super::*;
 use crate::builtins::{function, procedure, test};
 use crate::machine::Stream::{self, Error, Output};
 use crate::print::{Limits, Meter, Style, explain, render};
@@ -21,8 +21,8 @@ pub(super) const TABLE: &[Builtin] = &[
     procedure("System.showError", 1, Metered(20), |vm, args| write(vm, args, Error, "\n")),
     procedure("System.printError", 1, Metered(20), |vm, args| write(vm, args, Error, "")),
     function("Value.toVirtualString", 3, Metered(20), |vm, args| {
-        let extent = |position| int(args, position).map(|n| usize::try_from(n).ok());
-        let text = value_text(vm, args[0], extent(1)?, extent(2)?)?;
+        let extent = |value, position| int(value, position).map(|n| usize::try_from(n).ok());
+        let text = value_text(vm, args[0], extent(args[1], 2)?, extent(args[2], 3)?)?;
         make_string(vm, &text)
     }),
     function("Error.explain", 1, Metered(20), |vm, args| {
@@ -100,7 +100,7 @@ fn show(vm: &mut Machine, args: &[Value], end: &str) -> Outcome {
 
 fn write(vm: &mut Machine, args: &[Value], stream: Stream, end: &str) -> Outcome {
     let mut text = String::new();
-    flatten_input(vm, args, 0, &mut text)?;
+    flatten_input(vm, args[0], 1, &mut text)?;
     vm.write(stream, text + end)
 }
 

@@ -1,39 +1,39 @@
 //! Records and tuples.
 
-use super::input::*;
+use super::*;
 use crate::builtins::{function, test};
 use ozk_store::{Layout, Record, Value};
 
 pub(super) const TABLE: &[Builtin] = &[
-    function("Record.label", 1, Fixed(0), |_, args| Ok(record(args, 0)?.label())),
-    function("Record.width", 1, Fixed(0), |_, args| Ok(Value::count(record(args, 0)?.width()))),
+    function("Record.label", 1, Fixed(0), |_, args| Ok(record(args[0], 1)?.label())),
+    function("Record.width", 1, Fixed(0), |_, args| Ok(Value::count(record(args[0], 1)?.width()))),
     function("Record.arity", 1, Metered(1), |vm, args| list(vm, args, |(feature, _)| feature)),
     function("Record.toList", 1, Metered(1), |vm, args| list(vm, args, |(_, field)| field)),
     function("Record.toListInd", 1, Metered(1), |vm, args| {
-        pair_list(vm, record(args, 0)?.entries())
+        pair_list(vm, record(args[0], 1)?.entries())
     }),
     test("Record.test", 4, Metered(8), matches_pattern),
     function("Record.make", 2, Metered(8), make),
     function("Record.fromPairs", 2, Metered(8), from_pairs),
-    function("Record.clone", 1, Metered(1), |vm, args| blank(vm, record(args, 0)?.layout())),
+    function("Record.clone", 1, Metered(1), |vm, args| blank(vm, record(args[0], 1)?.layout())),
     function("Record.adjoin", 2, Metered(8), |vm, args| {
-        let (old, new) = (record(args, 0)?, record(args, 1)?);
+        let (old, new) = (record(args[0], 1)?, record(args[1], 2)?);
         reserve(vm, 2 * new.width())?;
         adjoin(vm, old, new.label(), new.entries().collect())
     }),
     function("Record.adjoinAt", 3, Metered(4), adjoin_at),
     function("Record.adjoinList", 2, Metered(8), |vm, args| {
-        let (old, new) = (record(args, 0)?, pairs(vm, args, 1)?);
+        let (old, new) = (record(args[0], 1)?, pairs(vm, args[1], 2)?);
         adjoin(vm, old, old.label(), new)
     }),
     function("Record.subtractList", 2, Metered(8), subtract),
     function("Tuple.make", 2, Metered(1), |vm, args| {
-        blank(vm, Layout::tuple(literal(args, 0)?, natural(args, 1)?))
+        blank(vm, Layout::tuple(literal(args[0], 1)?, natural(args[1], 2)?))
     }),
     function("Tuple.append", 2, Metered(4), append),
     function("List.toTuple", 2, Metered(8), |vm, args| {
-        let label = literal(args, 0)?;
-        let fields = list_of(vm, args, 1, &"finite List", |item| Ok(Some(item)))?;
+        let label = literal(args[0], 1)?;
+        let fields = list_of(vm, args[1], 2, &"finite List", |item| Ok(Some(item)))?;
         reserve(vm, fields.len())?;
         Ok(vm.store.tuple(label, &fields))
     }),
@@ -45,19 +45,19 @@ fn feature(value: Value) -> Result<Option<Value>, Fault> {
     Ok(Some(need(value)?).filter(|value| value.is_feature()))
 }
 
-fn features(vm: &mut Machine, args: &[Value], position: usize) -> Result<Vec<Value>, Fault> {
-    list_of(vm, args, position, &"finite list(Feature)", feature)
+fn features(vm: &mut Machine, value: Value, position: u8) -> Result<Vec<Value>, Fault> {
+    list_of(vm, value, position, &"finite list(Feature)", feature)
 }
 
-fn pairs(vm: &mut Machine, args: &[Value], position: usize) -> Result<Vec<Entry>, Fault> {
-    list_of(vm, args, position, &"finite list(Feature#Value)", |item| {
+fn pairs(vm: &mut Machine, value: Value, position: u8) -> Result<Vec<Entry>, Fault> {
+    list_of(vm, value, position, &"finite list(Feature#Value)", |item| {
         let Some([key, field]) = need(item)?.as_tuple("#") else { return Ok(None) };
         Ok(feature(key)?.map(|feature| (feature, field)))
     })
 }
 
-pub(super) fn tuple(args: &[Value], position: usize) -> Result<Record, Fault> {
-    typed(args, position, &"Tuple", |value| value.as_record().filter(|record| record.is_tuple()))
+pub(super) fn tuple(value: Value, position: u8) -> Result<Record, Fault> {
+    typed(value, position, &"Tuple", |value| value.as_record().filter(|record| record.is_tuple()))
 }
 
 /// Pays for `passes` comparisons of each key.
@@ -99,7 +99,7 @@ fn build(vm: &mut Machine, label: Value, entries: &[Entry]) -> Outcome {
 
 /// The record of these entries. `args` are its label and their source, for the error.
 pub(super) fn construct(vm: &mut Machine, args: &[Value], mut entries: Vec<Entry>) -> Outcome {
-    let label = literal(args, 0)?;
+    let label = literal(args[0], 1)?;
     sort(vm, &mut entries)?;
     if entries.windows(2).any(|pair| pair[0].0.same_key(pair[1].0)) {
         return Err(vm.kernel_error("recordConstruction", args));
@@ -108,7 +108,7 @@ pub(super) fn construct(vm: &mut Machine, args: &[Value], mut entries: Vec<Entry
 }
 
 fn list(vm: &mut Machine, args: &[Value], part: fn(Entry) -> Value) -> Outcome {
-    let record = record(args, 0)?;
+    let record = record(args[0], 1)?;
     reserve(vm, 2 * record.width())?;
     Ok(vm.store.list(record.entries().map(part)))
 }
@@ -127,7 +127,8 @@ pub(super) fn pair_list(
 
 /// Whether a value matches a pattern whose label or features are known only at run time.
 fn matches_pattern(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let (label, mut wanted, is_open) = (literal(args, 1)?, features(vm, args, 2)?, truth(args, 3)?);
+    let (label, mut wanted, is_open) =
+        (literal(args[1], 2)?, features(vm, args[2], 3)?, truth(args[3], 4)?);
     let Some(subject) = need(args[0])?.as_record() else { return Ok(Value::FALSE) };
     let passes = depth(wanted.len()) + depth(subject.width());
     pay_for_keys(vm, wanted.iter().copied().chain([label]), passes)?;
@@ -143,16 +144,16 @@ fn matches_pattern(vm: &mut Machine, args: &[Value]) -> Outcome {
 }
 
 fn make(vm: &mut Machine, args: &[Value]) -> Outcome {
-    literal(args, 0)?;
-    let features = features(vm, args, 1)?;
+    literal(args[0], 1)?;
+    let features = features(vm, args[1], 2)?;
     reserve(vm, 3 * features.len())?;
     let entries = features.into_iter().map(|feature| (feature, vm.store.new_var())).collect();
     construct(vm, args, entries)
 }
 
 fn from_pairs(vm: &mut Machine, args: &[Value]) -> Outcome {
-    literal(args, 0)?;
-    let entries = pairs(vm, args, 1)?;
+    literal(args[0], 1)?;
+    let entries = pairs(vm, args[1], 2)?;
     construct(vm, args, entries)
 }
 
@@ -183,8 +184,8 @@ fn adjoin(vm: &mut Machine, old: Record, label: Value, mut new: Vec<Entry>) -> O
 }
 
 fn adjoin_at(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let old = record(args, 0)?;
-    let feature = feature(args[1])?.ok_or(mistyped(1, &"Feature"))?;
+    let old = record(args[0], 1)?;
+    let feature = feature(args[1])?.ok_or(mistyped(2, &"Feature"))?;
     vm.pay(key_fuel(feature) * u64::from(depth(old.width())))?;
     let Some(changed) = old.layout().position(feature) else {
         return adjoin(vm, old, old.label(), vec![(feature, args[2])]);
@@ -195,7 +196,7 @@ fn adjoin_at(vm: &mut Machine, args: &[Value]) -> Outcome {
 }
 
 fn subtract(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let (old, unwanted) = (record(args, 0)?, features(vm, args, 1)?);
+    let (old, unwanted) = (record(args[0], 1)?, features(vm, args[1], 2)?);
     reserve(vm, 3 * old.width())?;
     pay_for_keys(vm, unwanted.iter().copied(), depth(old.width()))?;
     let mut is_kept = vec![true; old.width()];
@@ -209,7 +210,7 @@ fn subtract(vm: &mut Machine, args: &[Value]) -> Outcome {
 }
 
 fn append(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let (front, back) = (tuple(args, 0)?, tuple(args, 1)?);
+    let (front, back) = (tuple(args[0], 1)?, tuple(args[1], 2)?);
     let width = front.width() + back.width();
     reserve(vm, width)?;
     Ok(vm.store.record_with(Layout::tuple(back.label(), width), |index| {

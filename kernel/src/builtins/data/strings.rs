@@ -1,32 +1,32 @@
 //! Strings, atoms and virtual strings.
 
-use super::input::*;
 use super::output::{KellMeter, float_digits};
+use super::*;
 use crate::builtins::{function, test};
 use crate::print::{NotText, Sink, flatten};
 use ozk_store::{Kind, Value};
 
 pub(super) const TABLE: &[Builtin] = &[
     function("Atom.toString", 1, Metered(1), |vm, args| {
-        make_string(vm, &typed(args, 0, &"Atom", Value::as_atom)?)
+        make_string(vm, &typed(args[0], 1, &"Atom", Value::as_atom)?)
     }),
     function("String.toAtom", 1, Metered(8), |vm, args| {
-        let text = string(vm, args, 0)?;
+        let text = string(vm, args[0], 1)?;
         make_atom(vm, &text)
     }),
     test("String.isAtom", 1, Metered(8), |vm, args| {
-        Ok(Value::bool(!string(vm, args, 0)?.contains('\0')))
+        Ok(Value::bool(!string(vm, args[0], 1)?.contains('\0')))
     }),
     test("VirtualString.is", 1, Metered(4), |vm, args| {
         Ok(Value::bool(try_flatten(vm, args[0], &mut ())?))
     }),
     function("VirtualString.length", 1, Metered(8), length),
     function("VirtualString.toString", 1, Metered(8), |vm, args| {
-        let text = virtual_string(vm, args, 0)?;
+        let text = virtual_string(vm, args[0], 1)?;
         make_string(vm, &text)
     }),
     function("VirtualString.toAtom", 1, Metered(8), |vm, args| {
-        let text = virtual_string(vm, args, 0)?;
+        let text = virtual_string(vm, args[0], 1)?;
         make_atom(vm, &text)
     }),
 ];
@@ -62,44 +62,36 @@ fn try_flatten(vm: &mut Machine, value: Value, sink: &mut impl Sink) -> Result<b
 /// Writes the input, a virtual string, to `sink`.
 pub(crate) fn flatten_input(
     vm: &mut Machine,
-    args: &[Value],
-    position: usize,
+    value: Value,
+    position: u8,
     sink: &mut impl Sink,
 ) -> Result<(), Fault> {
-    if try_flatten(vm, args[position], sink)? {
-        Ok(())
-    } else {
-        Err(mistyped(position, &"VirtualString"))
-    }
+    if try_flatten(vm, value, sink)? { Ok(()) } else { Err(mistyped(position, &"VirtualString")) }
 }
 
 /// The input's text. The price covers a few passes over it.
-pub(crate) fn virtual_string(
-    vm: &mut Machine,
-    args: &[Value],
-    position: usize,
-) -> Result<Str, Fault> {
-    let text = unscanned(vm, args, position)?;
+pub(crate) fn virtual_string(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
+    let text = unscanned(vm, value, position)?;
     vm.pay(text.len() as u64 / 4)?;
     Ok(text)
 }
 
 /// As [`virtual_string`], for a caller that pays for as much of a compact string as it reads.
-pub(super) fn unscanned(vm: &mut Machine, args: &[Value], position: usize) -> Result<Str, Fault> {
-    let value = args[position].resolve();
+pub(super) fn unscanned(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
+    let value = value.resolve();
     if value.is(Kind::Text) {
         return Ok(Str::Compact(value));
     }
     let mut text = String::new();
-    flatten_input(vm, args, position, &mut text)?;
+    flatten_input(vm, value, position, &mut text)?;
     Ok(Str::Owned(text))
 }
 
 /// A list of characters, or a compact string.
-pub(super) fn string(vm: &mut Machine, args: &[Value], position: usize) -> Result<Str, Fault> {
+pub(super) fn string(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
     let is_string = |value: Value| value.is_cons() || value == Value::NIL || value.is(Kind::Text);
-    typed(args, position, &"String", |value| is_string(value).then_some(()))?;
-    virtual_string(vm, args, position)
+    typed(value, position, &"String", |value| is_string(value).then_some(()))?;
+    virtual_string(vm, value, position)
 }
 
 pub(super) fn make_string(vm: &mut Machine, text: &str) -> Outcome {
@@ -118,5 +110,5 @@ pub(super) fn make_atom(vm: &mut Machine, text: &str) -> Outcome {
 }
 
 pub(super) fn length(vm: &mut Machine, args: &[Value]) -> Outcome {
-    Ok(Value::count(virtual_string(vm, args, 0)?.chars().count()))
+    Ok(Value::count(virtual_string(vm, args[0], 1)?.chars().count()))
 }

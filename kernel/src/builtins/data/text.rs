@@ -1,12 +1,12 @@
 //! Compact strings. Every input may be any virtual string, and an index counts characters from 0.
 
-use super::input::*;
 use super::strings::{Str, length, make_text, unscanned, virtual_string};
+use super::*;
 use crate::builtins::{function, test};
 use ozk_store::Value;
 
 pub(super) const TABLE: &[Builtin] = &[
-    function("Text.make", 1, Metered(4), |vm, args| match unscanned(vm, args, 0)? {
+    function("Text.make", 1, Metered(4), |vm, args| match unscanned(vm, args[0], 1)? {
         Str::Compact(text) => Ok(text),
         Str::Owned(text) => make_text(vm, &text),
     }),
@@ -26,11 +26,11 @@ pub(super) const TABLE: &[Builtin] = &[
         both(vm, args).map(|(text, part)| Value::bool(text.contains(&*part)))
     }),
     test("Text.startsWith", 2, Metered(1), |vm, args| {
-        let (text, part) = (unscanned(vm, args, 0)?, virtual_string(vm, args, 1)?);
+        let (text, part) = (unscanned(vm, args[0], 1)?, virtual_string(vm, args[1], 2)?);
         Ok(Value::bool(text.starts_with(&*part)))
     }),
     test("Text.endsWith", 2, Metered(1), |vm, args| {
-        let (text, part) = (unscanned(vm, args, 0)?, virtual_string(vm, args, 1)?);
+        let (text, part) = (unscanned(vm, args[0], 1)?, virtual_string(vm, args[1], 2)?);
         Ok(Value::bool(text.ends_with(&*part)))
     }),
     function("Text.compare", 2, Metered(1), |vm, args| {
@@ -39,20 +39,20 @@ pub(super) const TABLE: &[Builtin] = &[
     function("Text.split", 2, Metered(8), split),
     function("Text.replace", 3, Metered(8), replace),
     function("Text.trim", 1, Metered(4), |vm, args| {
-        let text = virtual_string(vm, args, 0)?;
+        let text = virtual_string(vm, args[0], 1)?;
         make_text(vm, text.trim())
     }),
     function("Text.toLower", 1, Metered(8), |vm, args| recase(vm, args, str::to_lowercase)),
     function("Text.toUpper", 1, Metered(8), |vm, args| recase(vm, args, str::to_uppercase)),
     function("Text.toBytes", 1, Metered(4), |vm, args| {
-        let text = virtual_string(vm, args, 0)?;
+        let text = virtual_string(vm, args[0], 1)?;
         super::bytes::make_bytes(vm, text.as_bytes())
     }),
     function("Text.fromBytes", 1, Metered(4), from_bytes),
 ];
 
 fn both(vm: &mut Machine, args: &[Value]) -> Result<(Str, Str), Fault> {
-    Ok((virtual_string(vm, args, 0)?, virtual_string(vm, args, 1)?))
+    Ok((virtual_string(vm, args[0], 1)?, virtual_string(vm, args[1], 2)?))
 }
 
 /// Where the character with this index starts. The end of the text has an index too.
@@ -67,7 +67,7 @@ fn offset(vm: &mut Machine, text: &str, index: i64) -> Result<Option<usize>, Fau
 }
 
 fn get(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let (text, index) = (unscanned(vm, args, 0)?, int(args, 1)?);
+    let (text, index) = (unscanned(vm, args[0], 1)?, int(args[1], 2)?);
     match offset(vm, &text, index)?.and_then(|start| text[start..].chars().next()) {
         Some(c) => Ok(Value::small(c as i32)),
         None => Err(out_of_bounds(vm, "Text.get", args)),
@@ -75,7 +75,7 @@ fn get(vm: &mut Machine, args: &[Value]) -> Outcome {
 }
 
 fn slice(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let (text, from, to) = (unscanned(vm, args, 0)?, int(args, 1)?, int(args, 2)?);
+    let (text, from, to) = (unscanned(vm, args[0], 1)?, int(args[1], 2)?, int(args[2], 3)?);
     if let Some(start) = offset(vm, &text, from)?
         && let Some(length) = offset(vm, &text[start..], to - from)?
     {
@@ -87,7 +87,7 @@ fn slice(vm: &mut Machine, args: &[Value]) -> Outcome {
 /// How often `part`, the second input, occurs in `text`.
 fn occurrences(vm: &mut Machine, text: &str, part: &str) -> Result<usize, Fault> {
     if part.is_empty() {
-        return Err(mistyped(1, &"non-empty VirtualString"));
+        return Err(mistyped(2, &"non-empty VirtualString"));
     }
     vm.pay(text.len() as u64)?;
     Ok(text.matches(part).count())
@@ -102,14 +102,14 @@ fn split(vm: &mut Machine, args: &[Value]) -> Outcome {
 }
 
 fn replace(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let ((text, old), new) = (both(vm, args)?, virtual_string(vm, args, 2)?);
+    let ((text, old), new) = (both(vm, args)?, virtual_string(vm, args[2], 3)?);
     let added = occurrences(vm, &text, &old)?.saturating_mul(new.len());
     reserve(vm, added.saturating_add(text.len()) / 4)?;
     make_text(vm, &text.replace(&*old, &new))
 }
 
 fn recase(vm: &mut Machine, args: &[Value], convert: fn(&str) -> String) -> Outcome {
-    let text = virtual_string(vm, args, 0)?;
+    let text = virtual_string(vm, args[0], 1)?;
     if !text.is_ascii() {
         vm.pay(2 * text.len() as u64)?;
     }
@@ -119,7 +119,7 @@ fn recase(vm: &mut Machine, args: &[Value], convert: fn(&str) -> String) -> Outc
 }
 
 fn from_bytes(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let bytes = super::bytes::byte_string(args, 0)?;
+    let bytes = super::bytes::byte_string(args[0], 1)?;
     vm.pay(bytes.len() as u64 / 4)?;
-    make_text(vm, str::from_utf8(&bytes).map_err(|_| mistyped(0, &"ByteString in UTF-8"))?)
+    make_text(vm, str::from_utf8(&bytes).map_err(|_| mistyped(1, &"ByteString in UTF-8"))?)
 }

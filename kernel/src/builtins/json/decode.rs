@@ -19,7 +19,7 @@ const DIGITS_PER_WORD: usize = 18;
 
 pub fn decode(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     let Some(bytes) = inputs[0].as_byte_string() else {
-        let text = virtual_string(vm, inputs, 0)?;
+        let text = virtual_string(vm, inputs[0], 1)?;
         return decode_text(vm, &text);
     };
     vm.pay(bytes.len() as u64 / 4)?;

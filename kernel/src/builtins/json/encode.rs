@@ -69,7 +69,7 @@ impl Encoder<'_> {
             Kind::Unit => self.word("null"),
             Kind::Bool => self.word(if value == Value::TRUE { "true" } else { "false" }),
             Kind::Int | Kind::BigInt => {
-                let digits = virtual_string(self.vm, &[value], 0)?;
+                let digits = virtual_string(self.vm, value, 1)?;
                 self.word(&digits)
             }
             Kind::Float => match value.as_float().filter(|x| x.is_finite()) {
@@ -101,7 +101,7 @@ impl Encoder<'_> {
         if let Some(name) = value.as_atom() {
             return self.quote(&name);
         }
-        match virtual_string(self.vm, &[value], 0) {
+        match virtual_string(self.vm, value, 1) {
             Err(Fault::Type { .. }) => Err(self.refuse("it is not a virtual string", value)),
             flattened => self.quote(&flattened?),
         }

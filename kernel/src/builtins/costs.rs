@@ -1,0 +1,44 @@
+//! What keys and results cost, and the errors for results that cannot be made.
+
+use crate::machine::{Fault, Machine};
+use ozk_store::{Kind, Value};
+
+/// The most words that one result may take. The host aborts if it cannot allocate, so even a
+/// program without a memory limit may not ask for just any size.
+const LARGEST_RESULT: usize = 1 << 28;
+
+/// The fuel to hash or compare a key, beyond that for a one-word key.
+#[inline]
+pub fn key_fuel(key: Value) -> u64 {
+    // A big integer is copied out of the heap to be compared.
+    let copying = if key.is(Kind::BigInt) { 12 } else { 0 };
+    copying + key.words() as u64 / 2
+}
+
+/// Checks that a result of this many words would fit, without paying for it.
+pub fn check_size(vm: &mut Machine, words: usize) -> Result<(), Fault> {
+    vm.check_room(8 * words.min(usize::MAX / 16))?;
+    if words > LARGEST_RESULT { Err(too_large(vm, "value")) } else { Ok(()) }
+}
+
+/// Pays for a result of this many words. The builtin may be run again after a collection, so
+/// its first call covers all that it allocates before any later one: otherwise it might never fit.
+#[inline]
+pub fn reserve(vm: &mut Machine, words: usize) -> Result<(), Fault> {
+    if words > LARGEST_RESULT {
+        check_size(vm, words)?;
+    }
+    vm.afford(words)
+}
+
+#[cold]
+pub fn too_large(vm: &mut Machine, what: &str) -> Fault {
+    let what = vm.store.atom(what);
+    vm.kernel_error("tooLarge", &[what])
+}
+
+#[cold]
+pub fn out_of_bounds(vm: &mut Machine, operation: &str, args: &[Value]) -> Fault {
+    let details = [&[vm.store.atom("indexOutOfBound")], args].concat();
+    Fault::Raise(vm.exception(["system", "kernel", operation], &details, Value::UNIT))
+}
