@@ -3,7 +3,7 @@
 use crate::board::KellKey;
 use crate::shift::Shift;
 use crate::sync::{AtomicBool, AtomicU64, AtomicUsize, Condvar, Instant, Mutex, MutexGuard};
-use crate::sync::{Ordering, fence, thread};
+use crate::sync::{HASTE, Ordering, fence, thread};
 use crate::tree::Tree;
 use crossbeam_deque::{Injector, Steal, Stealer, Worker};
 use std::collections::{BTreeMap, VecDeque};
@@ -11,10 +11,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, PoisonError, Weak};
 
 /// Fuel for one shift: about a tenth of a millisecond.
-const QUANTUM: u64 = 20_000;
+const QUANTUM: u64 = 20_000 / HASTE;
 /// Kells that burn less fuel than this between two requests would spend their time queueing for
 /// their tree's lock if they ran in parallel, so they wake no second worker.
-const FUEL_WORTH_SHARING: u64 = 200;
+const FUEL_WORTH_SHARING: u64 = 200 / HASTE;
 const NO_ALARM: u64 = u64::MAX;
 
 struct Task {

@@ -1,6 +1,16 @@
-//! Every primitive through which the scheduler's threads meet, so that tests can put their own in its place.
+//! Every primitive through which the scheduler's threads meet. `proofs-tests/races` builds this
+//! crate again with `--cfg shuttle`, which puts simulated ones in their place.
 
-pub use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering, fence};
-pub use std::sync::{Condvar, Mutex, MutexGuard};
-pub use std::thread;
-pub use std::time::Instant;
+#[cfg(not(shuttle))]
+pub use std::{
+    sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering, fence},
+    sync::{Condvar, Mutex, MutexGuard},
+    thread,
+    time::Instant,
+};
+
+#[cfg(shuttle)]
+pub use ozk_simulation::*;
+
+/// The pool's amounts of fuel are divided by this, so that tiny programs keep several workers busy.
+pub const HASTE: u64 = if cfg!(shuttle) { 200 } else { 1 };
