@@ -1,0 +1,100 @@
+//! Takes an image's file apart, changes it, and gives it a right checksum.
+
+use crate::{changes, format};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+use rkyv::rancor::Error;
+use std::ops::Range;
+
+const LENGTHS_AT: usize = 16;
+const CHECKSUM: Range<usize> = 32..64;
+/// The file is not expanded if it claims more.
+const LARGEST: usize = 1 << 24;
+
+/// The archived identities and the archived body.
+fn open(file: &[u8]) -> Option<[Vec<u8>; 2]> {
+    let length = |at: usize| {
+        let length = u64::from_le_bytes(*file.get(at..)?.first_chunk()?);
+        usize::try_from(length).ok().filter(|&length| length < LARGEST)
+    };
+    let (identities, body) = (length(LENGTHS_AT)?, length(LENGTHS_AT + 8)?);
+    let mut content = vec![0; identities + body];
+    lz4_flex::block::decompress_into(file.get(CHECKSUM.end..)?, &mut content).ok()?;
+    let body = content.split_off(identities);
+    Some([content, body])
+}
+
+/// An LZ4 block of one literal, in which a changed byte is one changed byte of the content.
+fn uncompressed_block(content: &[u8]) -> Vec<u8> {
+    let mut block = vec![(content.len().min(15) as u8) << 4];
+    if let Some(more) = content.len().checked_sub(15) {
+        block.extend(std::iter::repeat_n(255, more / 255).chain([(more % 255) as u8]));
+    }
+    [&block, content].concat()
+}
+
+fn unsealed(original: &[u8], parts: [Vec<u8>; 2], compress: fn(&[u8]) -> Vec<u8>) -> Vec<u8> {
+    let [identities, body] = parts.each_ref().map(|part| (part.len() as u64).to_le_bytes());
+    [&original[..LENGTHS_AT], &identities, &body, &[0; 32], &compress(&parts.concat())].concat()
+}
+
+/// The same image with zeros for its checksum, compressed and not: for a fuzzer of bytes.
+pub fn blanked(file: &[u8]) -> Option<[Vec<u8>; 2]> {
+    let parts = open(file)?;
+    let ways = [lz4_flex::block::compress, uncompressed_block];
+    Some(ways.map(|compress| unsealed(file, parts.clone(), compress)))
+}
+
+/// Fills in the checksum if it is all zeros, so that a fuzzer can get past it or not.
+pub fn sealed(mut file: Vec<u8>) -> Vec<u8> {
+    if file.get(CHECKSUM) == Some(&[0; 32]) {
+        let mut hasher = blake3::Hasher::new();
+        hasher.update(&file[..CHECKSUM.start]).update(&file[CHECKSUM.end..]);
+        file[CHECKSUM].copy_from_slice(hasher.finalize().as_bytes());
+    }
+    file
+}
+
+fn edited(archived: &[u8], edit: impl FnOnce(&mut format::Body) -> Option<()>) -> Option<Vec<u8>> {
+    let archived = rkyv::access::<format::ArchivedBody, Error>(archived).ok()?;
+    let mut body = format::Body {
+        tables: rkyv::deserialize::<_, Error>(&archived.tables).ok()?,
+        items: archived.items.iter().map(|item| item.to_native()).collect(),
+        bytes: archived.bytes.to_vec(),
+    };
+    edit(&mut body)?;
+    Some(rkyv::to_bytes::<Error>(&body).ok()?.into_vec())
+}
+
+/// Changes a body, or one of the packed values that are nested in it.
+fn changed_body(random: &mut Xoshiro256PlusPlus, archived: &[u8]) -> Option<Vec<u8>> {
+    if random.random_ratio(1, 20) {
+        let mut archived = archived.to_vec();
+        changes::bytes(random, &mut archived);
+        return Some(archived);
+    }
+    edited(archived, |body| {
+        // A body without kells is only a wrapping, so there is more to spoil inside it.
+        let goes_inside = random.random_ratio(if body.tables.kells.is_empty() { 7 } else { 1 }, 8);
+        let nested = &mut body.tables.bodies;
+        if nested.is_empty() || !goes_inside {
+            changes::body(random, body);
+        } else {
+            // The first is the largest in the seeds.
+            let index = random.random_range(0..nested.len()) * usize::from(random.random_bool(0.3));
+            nested[index] = changed_body(random, &nested[index])?;
+        }
+        Some(())
+    })
+}
+
+/// Nothing if the part to change is malformed already.
+pub fn changed(original: &[u8], seed: u64) -> Option<Vec<u8>> {
+    let random = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
+    let [mut identities, mut body] = open(original)?;
+    match random.random_range(0..20) {
+        0 => changes::bytes(random, &mut identities),
+        _ => body = changed_body(random, &body)?,
+    }
+    Some(sealed(unsealed(original, [identities, body], lz4_flex::block::compress)))
+}

@@ -1,0 +1,16 @@
+//! Makes hostile source texts and images, and tries them. Each must be refused, or run within its
+//! limits: none may panic or hang.
+//!
+//! The targets in `fuzz/` only call this crate, so the ordinary tests keep their code working.
+
+mod changes;
+#[allow(dead_code)]
+#[path = "../../../pickler/src/format.rs"]
+mod format;
+pub mod image;
+pub mod seeds;
+pub mod source;
+pub mod trial;
+
+// `format` expects it here.
+use ozk_pickler::Usage;

@@ -1,0 +1,22 @@
+//! Writes the seeds of each fuzz target into a folder of its name, under the folder given.
+
+use ozk_hostile::seeds;
+use std::io;
+use std::path::PathBuf;
+
+fn main() -> io::Result<()> {
+    let corpus =
+        std::env::args_os().nth(1).ok_or(io::Error::other("usage: ozk-fuzz-seeds FOLDER"))?;
+    for (target, inputs) in [
+        ("source", seeds::sources()),
+        ("image_bytes", seeds::blanked_images()),
+        ("image_structure", seeds::images()),
+    ] {
+        let folder = PathBuf::from(&corpus).join(target);
+        std::fs::create_dir_all(&folder)?;
+        for (index, input) in inputs.iter().enumerate() {
+            std::fs::write(folder.join(format!("seed-{index}")), input)?;
+        }
+    }
+    Ok(())
+}

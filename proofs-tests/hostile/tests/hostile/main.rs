@@ -1,0 +1,71 @@
+//! A seeded slice of each fuzz target, without a fuzzer's guidance.
+//!
+//! `CHANGES=100000` tries more, and `FIRST=n` starts from that seed.
+
+use ozk_hostile::trial::{Verdict, specimen, try_image};
+use ozk_hostile::{image, seeds, source};
+use std::collections::BTreeMap;
+use std::fmt::Debug;
+use std::panic::{RefUnwindSafe, catch_unwind};
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |text| text.parse().unwrap())
+}
+
+/// No attempt may panic, and each of `expected` must be common, or the changes are too mild or too wild.
+fn try_many<T: Ord + Debug>(expected: &[T], attempt: impl Fn(u64) -> T + RefUnwindSafe) {
+    let (first, changes) = (setting("FIRST", 0), setting("CHANGES", 4000));
+    let (mut counts, mut faults) = (BTreeMap::new(), Vec::new());
+    for seed in first..first + changes {
+        match catch_unwind(|| attempt(seed)) {
+            Ok(verdict) => *counts.entry(verdict).or_insert(0) += 1,
+            Err(_) => faults.push(seed),
+        }
+    }
+    println!("{counts:?}");
+    assert!(faults.is_empty(), "these seeds panic: {faults:?}");
+    let is_common = |verdict| counts.get(verdict).unwrap_or(&0) >= &(changes / 100);
+    assert!(expected.iter().all(is_common), "{counts:?}");
+}
+
+fn cycled(inputs: &[Vec<u8>], seed: u64) -> &[u8] {
+    &inputs[seed as usize % inputs.len()]
+}
+
+#[test]
+fn an_image_that_is_only_taken_apart_does_its_work() {
+    for blanked in image::blanked(&specimen()).unwrap() {
+        assert_eq!(try_image(&image::sealed(blanked.clone()), 0), Verdict::Finished);
+        assert_eq!(try_image(&blanked, 0), Verdict::Refused);
+    }
+}
+
+#[test]
+fn changed_images_are_refused_or_run_within_their_limits() {
+    let images = seeds::images();
+    try_many(&[Verdict::Refused, Verdict::Finished, Verdict::Altered], |seed| {
+        try_image(&image::changed(cycled(&images, seed), seed).unwrap(), seed)
+    });
+}
+
+#[test]
+fn damaged_bytes_are_refused_or_run_within_their_limits() {
+    let images = seeds::blanked_images();
+    try_many(&[Verdict::Refused, Verdict::Finished], |seed| {
+        let mut file = cycled(&images, seed).to_vec();
+        let place = (seed as usize).wrapping_mul(7919) % file.len();
+        match seed % 11 {
+            8.. => file.truncate(place),
+            bit => file[place] ^= 1 << bit,
+        }
+        try_image(&image::sealed(file), seed)
+    });
+}
+
+#[test]
+fn changed_sources_compile_or_are_refused_with_a_place() {
+    let sources = seeds::sources();
+    try_many(&[true, false], |seed| {
+        source::changed(cycled(&sources, seed), seed).is_some_and(|text| source::try_source(&text))
+    });
+}
