@@ -5,7 +5,7 @@ use crate::{Error, Result, pay_for, save};
 use ozk_kernel::builtins::Outcome;
 use ozk_kernel::machine::Fault;
 use ozk_kernel::{Library, Machine};
-use ozk_store::{Id, Message, Name, Value};
+use ozk_store::{HashMap, Id, Message, Name, Value};
 
 /// `{Mark Packed M}`. See [`ozk_kernel::machine::Request::Mark`] for the arguments.
 pub fn mark(
@@ -156,9 +156,10 @@ impl Marked {
         fates.sort_by_key(|(_, fate)| {
             if let Identity::Name(name) = &fate.identity { name.rank } else { (0, 0) }
         });
-        let mut changes = Vec::new();
+        // A mark on an image that held this one may have made two entries the same.
+        let (mut changes, mut renamed) = (Vec::new(), HashMap::default());
         for (index, fate) in fates {
-            fate.identity = match &fate.identity {
+            let rename = || match &fate.identity {
                 Identity::Token(_) => Identity::Token(Id::fresh()),
                 Identity::Name(old) => {
                     let new = if index == top { caller.clone() } else { old.renamed() };
@@ -166,6 +167,7 @@ impl Marked {
                     Identity::Name(new)
                 }
             };
+            fate.identity = renamed.entry(fate.identity.id()).or_insert_with(rename).clone();
         }
         changes
     }
