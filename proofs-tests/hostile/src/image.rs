@@ -1,6 +1,7 @@
 //! Takes an image's file apart, changes it, and gives it a right checksum.
 
 use crate::{changes, format};
+use ozk_kernel::portable::Unit;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rkyv::rancor::Error;
@@ -86,6 +87,20 @@ fn changed_body(random: &mut Xoshiro256PlusPlus, archived: &[u8]) -> Option<Vec<
         }
         Some(())
     })
+}
+
+/// Applies `edit` to the code of the first packed value in the image.
+pub fn with_code(original: &[u8], edit: impl FnOnce(&mut Unit)) -> Option<Vec<u8>> {
+    let [identities, body] = open(original)?;
+    let body = edited(&body, |outer| {
+        let nested = outer.tables.bodies.first_mut()?;
+        *nested = edited(nested, |inner| {
+            edit(&mut inner.tables.code);
+            Some(())
+        })?;
+        Some(())
+    })?;
+    Some(sealed(unsealed(original, [identities, body], lz4_flex::block::compress)))
 }
 
 /// Nothing if the part to change is malformed already.

@@ -6,7 +6,7 @@ use ozk_proofs_tests::differential::{
 use ozk_proofs_tests::explorer::Explorer;
 use ozk_proofs_tests::model::Conditions;
 
-const PROGRAMS: u64 = 400;
+const PROGRAMS: u64 = 1500;
 
 #[test]
 fn the_model_allows_what_the_vm_does() {

@@ -3,4 +3,5 @@
 mod access;
 mod differential;
 mod explorer;
+mod openings;
 mod rules;

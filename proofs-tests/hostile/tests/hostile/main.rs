@@ -4,6 +4,7 @@
 
 use ozk_hostile::trial::{Verdict, specimen, try_image};
 use ozk_hostile::{image, seeds, source};
+use ozk_kernel::portable::Instr;
 use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::panic::{RefUnwindSafe, catch_unwind};
@@ -46,6 +47,25 @@ fn changed_images_are_refused_or_run_within_their_limits() {
     try_many(&[Verdict::Refused, Verdict::Finished, Verdict::Altered], |seed| {
         try_image(&image::changed(cycled(&images, seed), seed).unwrap(), seed)
     });
+}
+
+/// It takes several changes that agree, which chance does not make.
+#[test]
+fn images_whose_closures_are_shorter_than_their_code_expects_are_refused() {
+    let widened_by = |more: usize| {
+        let image = image::with_code(&specimen(), |unit| {
+            for procedure in &mut unit.procedures {
+                procedure.captures += more as u32;
+                for instr in &mut procedure.code {
+                    if let Instr::Closure { captures, .. } = instr {
+                        captures.extend(vec![None; more]);
+                    }
+                }
+            }
+        });
+        try_image(&image.unwrap(), 0)
+    };
+    assert_eq!([0, 1].map(widened_by), [Verdict::Finished, Verdict::Refused]);
 }
 
 #[test]

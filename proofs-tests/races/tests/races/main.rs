@@ -67,7 +67,7 @@ macro_rules! scenarios {
     )*};
 }
 
-scenarios!(messages select timeout open close pack nested_packs snapshot kill kill_while_packing timers crowded);
+scenarios!(messages select timeout open close pack nested_packs snapshot kill kill_while_packing timers crowded rest);
 
 /// A tree arrives from outside the pool, whether its workers are busy, asleep or falling asleep.
 #[test]
