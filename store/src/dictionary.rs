@@ -4,7 +4,11 @@ use crate::{Kind, Store, Value};
 
 const COUNT: usize = 0;
 const TABLE: usize = 1;
+/// The most words that hashing one key reads. A removal hashes the neighbours of its key, and
+/// pays by this, since which they are depends on the process's seed.
+const HEAVIEST: usize = 2;
 const SMALLEST_CAPACITY: usize = 4;
+const WORDS_HASHED_PER_FUEL: usize = 8;
 
 /// Every key given to it is resolved, and satisfies [`Value::is_key`].
 #[derive(Debug, Clone, Copy)]
@@ -20,7 +24,7 @@ impl Value {
 impl Store {
     pub fn dictionary(&mut self) -> Dictionary {
         let table = new_table(self, SMALLEST_CAPACITY);
-        Dictionary(self.make(Kind::Dictionary, &[Value::small(0), table]))
+        Dictionary(self.make(Kind::Dictionary, &[Value::small(0), table, Value::small(0)]))
     }
 }
 
@@ -65,6 +69,11 @@ impl Dictionary {
         self.0.slot(TABLE).slot_count() / 2
     }
 
+    #[inline]
+    fn heaviest(self) -> usize {
+        self.0.slot(HEAVIEST).as_small_int().unwrap_or(0) as usize
+    }
+
     /// The words that adding one key would allocate.
     #[inline]
     pub fn words_to_grow(self) -> usize {
@@ -92,11 +101,15 @@ impl Dictionary {
         let table = self.0.slot(TABLE);
         write(store, table, probe(table, key).0, key, item);
         store.set_slot(self.0, COUNT, Value::count(self.count() + 1));
+        if key.words_to_hash() > self.heaviest() {
+            store.set_slot(self.0, HEAVIEST, Value::count(key.words_to_hash()));
+        }
     }
 
     pub fn remove(self, store: &mut Store, key: Value) {
         let (table, mask) = (self.0.slot(TABLE), self.capacity() - 1);
         let (mut gap, Some(_)) = probe(table, key) else { return };
+        store.work += (self.heaviest() / WORDS_HASHED_PER_FUEL) as u64;
         // Later entries of the run move back over the gap, so that no tombstone is needed.
         let mut place = (gap + 1) & mask;
         while table.slot(2 * place) != Value::VACANT {
@@ -118,14 +131,18 @@ impl Dictionary {
         let table = new_table(store, SMALLEST_CAPACITY);
         store.set_slot(self.0, TABLE, table);
         store.set_slot(self.0, COUNT, Value::small(0));
+        store.set_slot(self.0, HEAVIEST, Value::small(0));
     }
 
     fn resize(self, store: &mut Store, capacity: usize) {
-        let table = new_table(store, capacity);
+        let (table, mut heaviest) = (new_table(store, capacity), 0);
         for (key, item) in self.unordered_entries() {
+            heaviest = heaviest.max(key.words_to_hash());
+            store.work += 2 + (key.words_to_hash() / WORDS_HASHED_PER_FUEL) as u64;
             write(store, table, probe(table, key).0, key, item);
         }
         store.set_slot(self.0, TABLE, table);
+        store.set_slot(self.0, HEAVIEST, Value::count(heaviest));
     }
 
     /// The order depends on the process's hash seed, so it must never reach a program.

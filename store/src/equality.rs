@@ -7,6 +7,11 @@ use smallvec::SmallVec;
 /// Dybvig's interleaving). Trees pay little for the memory, and graphs still take linear time.
 const UNCHECKED_PAIRS: i32 = 400;
 const CHECKED_PAIRS: i32 = 40;
+/// A pair of larger objects is always remembered, or their size would multiply the unchecked work.
+const SMALL_WORDS: usize = 17;
+const FUEL_TO_REMEMBER: u64 = 6;
+/// What a remembered pair takes while the table moves to one of twice the size.
+const BYTES_TO_REMEMBER: usize = 58;
 
 #[derive(Debug, Clone, Copy)]
 pub enum UnifyError {
@@ -16,6 +21,8 @@ pub enum UnifyError {
     ReadOnly(Value, Value),
     /// A failed value was met, with this exception.
     Failed(Value),
+    /// The walk would take more than [`Store::scratch_limit`].
+    TooLarge,
 }
 
 #[derive(Debug, Clone)]
@@ -25,21 +32,26 @@ pub enum Entailment {
     /// Binding any of these variables may decide it.
     Undecided(SmallVec<[Value; 2]>),
     Failed(Value),
+    /// The walk would take more than [`Store::scratch_limit`].
+    TooLarge,
 }
 
 /// Walks two values in step, and yields the pairs of parts that it cannot see to be the same.
 #[derive(Default)]
 struct Pairs {
     pending: SmallVec<[(Value, Value); 8]>,
-    /// Union-find over the records already taken as equal.
+    /// Union-find over the objects already taken as equal.
     classes: Option<HashMap<Value, Value>>,
     credit: i32,
     work: u64,
+    most_bytes: usize,
+    /// The walk was given up, because it would take more than `most_bytes`.
+    gave_up: bool,
 }
 
 impl Pairs {
-    fn new(a: Value, b: Value) -> Pairs {
-        let mut pairs = Pairs { credit: UNCHECKED_PAIRS, ..Pairs::default() };
+    fn new(a: Value, b: Value, most_bytes: usize) -> Pairs {
+        let mut pairs = Pairs { credit: UNCHECKED_PAIRS, most_bytes, ..Pairs::default() };
         pairs.pending.push((a, b));
         pairs
     }
@@ -56,21 +68,17 @@ impl Pairs {
                 Kind::Cons if b.is_cons() => 0,
                 Kind::BitString if b.is(Kind::BitString) => 0,
                 Kind::Tuple
-                    if b.is_tuple_of(a.slot_count() - 1) && a.slot(0).same_key(b.slot(0)) =>
+                    if b.is_tuple_of(a.slot_count() - 1)
+                        && self.same_leaf(a.slot(0), b.slot(0)) =>
                 {
                     1
                 }
-                Kind::Record if b.is_shaped_record() && a.slot(0).same_shape(b.slot(0)) => 1,
+                Kind::Record if b.is_shaped_record() && self.same_shape(a.slot(0), b.slot(0)) => 1,
                 Kind::Var | Kind::Cons | Kind::Tuple | Kind::Record => return Some((a, b)),
-                _ => {
-                    self.work += a.words().min(b.words()) as u64 / 8;
-                    if a.same_leaf(b) {
-                        continue;
-                    }
-                    return Some((a, b));
-                }
+                _ if self.same_leaf(a, b) => continue,
+                _ => return Some((a, b)),
             };
-            if !self.already_assumed(a, b) {
+            if !self.already_assumed(a, b) && !self.gave_up {
                 self.pending.extend(a.slots().zip(b.slots()).skip(first_part).rev());
             }
         }
@@ -78,22 +86,74 @@ impl Pairs {
     }
 
     #[inline]
+    fn same_leaf(&mut self, a: Value, b: Value) -> bool {
+        a == b
+            || self.compare_once(a, b, |pairs| {
+                pairs.work += a.words().min(b.words()) as u64 / 8;
+                a.same_leaf(b)
+            })
+    }
+
+    #[inline]
+    fn same_shape(&mut self, a: Value, b: Value) -> bool {
+        a == b
+            || self.compare_once(a, b, |pairs| {
+                pairs.work += a.slot_count().min(b.slot_count()) as u64 / 2;
+                a.slot_count() == b.slot_count()
+                    && a.slots().zip(b.slots()).all(|(a, b)| pairs.same_leaf(a, b))
+            })
+    }
+
+    /// Many records may share one long atom, text or shape, which must not be compared for each.
+    fn compare_once(
+        &mut self,
+        a: Value,
+        b: Value,
+        compare: impl FnOnce(&mut Pairs) -> bool,
+    ) -> bool {
+        if a.words() <= SMALL_WORDS {
+            return compare(self);
+        }
+        let Some(roots) = self.apart(a, b) else { return true };
+        let is_same = compare(self);
+        if is_same {
+            self.remember(roots, 0);
+        }
+        is_same
+    }
+
+    #[inline]
     fn already_assumed(&mut self, a: Value, b: Value) -> bool {
-        // A wide record is always remembered, or its width would multiply the unchecked work.
-        if self.credit > 0 && a.slot_count() <= 16 {
+        if self.credit > 0 && a.words() <= SMALL_WORDS {
             self.credit -= 1;
             return false;
         }
-        let classes = self.classes.get_or_insert_default();
-        let (a, b) = (representative(classes, a), representative(classes, b));
-        if a == b {
+        let Some(roots) = self.apart(a, b) else {
             self.credit = 0;
             return true;
-        }
-        classes.insert(a, b);
-        self.work += 2;
+        };
+        self.remember(roots, a.slot_count());
         self.credit = if self.credit <= -CHECKED_PAIRS { UNCHECKED_PAIRS } else { self.credit - 1 };
         false
+    }
+
+    /// The representatives of the two, unless they are one.
+    fn apart(&mut self, a: Value, b: Value) -> Option<(Value, Value)> {
+        self.work += 2;
+        let classes = self.classes.get_or_insert_default();
+        Some((representative(classes, a), representative(classes, b))).filter(|(a, b)| a != b)
+    }
+
+    /// `parts` more pairs are about to be pending.
+    fn remember(&mut self, (a, b): (Value, Value), parts: usize) {
+        let classes = self.classes.get_or_insert_default();
+        let pending = size_of::<(Value, Value)>() * (self.pending.len() + parts);
+        if pending + BYTES_TO_REMEMBER * classes.len() > self.most_bytes {
+            self.gave_up = true;
+            return self.pending.clear();
+        }
+        classes.insert(a, b);
+        self.work += FUEL_TO_REMEMBER;
     }
 }
 
@@ -122,11 +182,11 @@ impl Store {
     }
 
     fn unify_deep(&mut self, a: Value, b: Value) -> Result<(), UnifyError> {
-        let mut pairs = Pairs::new(a, b);
+        let mut pairs = Pairs::new(a, b, self.scratch_limit());
         let outcome =
             std::iter::from_fn(|| pairs.next()).try_for_each(|(a, b)| self.unify_top(a, b));
         self.work += pairs.work;
-        outcome
+        if pairs.gave_up { Err(UnifyError::TooLarge) } else { outcome }
     }
 
     #[inline]
@@ -146,7 +206,7 @@ impl Store {
 
     /// `a == b`. A difference anywhere decides it, even beyond an unbound variable.
     pub fn entails(&mut self, a: Value, b: Value) -> Entailment {
-        let mut pairs = Pairs::new(a, b);
+        let mut pairs = Pairs::new(a, b, self.scratch_limit());
         let mut unbound = SmallVec::new();
         let outcome = loop {
             let Some((a, b)) = pairs.next() else {
@@ -162,9 +222,12 @@ impl Store {
             if !a.is_var() && !b.is_var() {
                 break Entailment::Different;
             }
-            unbound.extend([a, b].into_iter().filter(|value| value.is_var()));
+            for var in [a, b].into_iter().filter(|value| value.is_var()) {
+                unbound.push(var);
+                pairs.most_bytes = pairs.most_bytes.saturating_sub(size_of::<Value>());
+            }
         };
         self.work += pairs.work;
-        outcome
+        if pairs.gave_up { Entailment::TooLarge } else { outcome }
     }
 }

@@ -33,7 +33,7 @@ pub enum Kind {
     Lock,
     /// Lowest index, elements.
     Array,
-    /// Count, table.
+    /// Count, table, the size of its heaviest key.
     Dictionary,
     /// The state that the library keeps for it.
     BitArray,

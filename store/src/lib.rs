@@ -18,6 +18,7 @@ mod name;
 mod order;
 #[allow(unsafe_code)]
 mod raw;
+mod reads;
 mod record;
 mod scalar;
 mod strict;
@@ -33,6 +34,7 @@ pub use raw::export::{Export, Message, Obstacle};
 pub use raw::heap::{Generation, Store};
 pub use raw::marks::Marks;
 pub use raw::region::{Region, SharedBytes};
+pub use reads::Reads;
 pub use record::{DuplicateFeature, Layout, Record};
 pub use scalar::Chars;
 pub use strict::{Frontier, Progress, Reach, path_to_state};

@@ -82,6 +82,13 @@ fn next_serial() -> u64 {
 }
 
 impl Name {
+    /// In bytes. A name is copied whole wherever it goes, and is priced as a small thing.
+    pub const LONGEST_LABEL: usize = 255;
+
+    pub fn label_bytes(&self) -> usize {
+        self.label.as_ref().map_or(0, |label| label.len())
+    }
+
     pub fn fresh(sort: Sort) -> Name {
         Name { id: Id::fresh(), sort, rank: (next_serial(), 0), label: None }
     }

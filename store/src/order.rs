@@ -22,11 +22,25 @@ impl Value {
             return (self.0 as i64).cmp(&(other.0 as i64));
         }
         class(self).cmp(&class(other)).then_with(|| match class(self) {
-            0 => self.as_big_int().cmp(&other.as_big_int()),
+            0 => self.compare_with_big_int(other),
             _ if !self.is_pointer() && !other.is_pointer() => self.0.cmp(&other.0),
             1 => self.as_atom().as_deref().cmp(&other.as_atom().as_deref()),
             3 => self.name_order().cmp(&other.name_order()),
             _ => self.as_text().cmp(&other.as_text()),
+        })
+    }
+
+    /// Two integers, of which at most one is small. It reads no more than the shorter one.
+    fn compare_with_big_int(self, other: Value) -> Ordering {
+        // A big integer lies beyond every small one, and beyond every shorter one.
+        let reach = |int: Value| match int.words() as i64 {
+            words if words > 0 && int.header().extra() == 1 => -words,
+            words => words,
+        };
+        reach(self).cmp(&reach(other)).then_with(|| {
+            let digits = |int: Value| (0..int.words() - 1).rev().map(move |at| int.raw_word(at));
+            let order = digits(self).cmp(digits(other));
+            if reach(self) < 0 { order.reverse() } else { order }
         })
     }
 
@@ -62,6 +76,12 @@ impl Value {
     #[inline(always)]
     pub(crate) fn hash_key(self) -> u64 {
         if self.is_pointer() { self.hash_object() } else { hash_of(self.0) }
+    }
+
+    /// The words that hashing this key reads. An atom carries its hash.
+    #[inline]
+    pub fn words_to_hash(self) -> usize {
+        if self.is(Kind::Text) || self.is(Kind::BigInt) { self.words() } else { 0 }
     }
 
     fn hash_object(self) -> u64 {

@@ -96,6 +96,15 @@ impl Layout {
         None
     }
 
+    /// The steps of the search that [`Layout::position`] makes, or 0 if it needs none.
+    #[inline]
+    pub fn search_steps(self) -> u32 {
+        match self {
+            Layout::Shape(_) if self.width() > SCANNED_WIDTH => self.width().ilog2() + 1,
+            _ => 0,
+        }
+    }
+
     /// Same label and same arity.
     #[inline]
     pub fn matches(self, other: Layout) -> bool {
@@ -157,7 +166,15 @@ impl Record {
 
     /// The field under the atom with this text.
     pub fn get_named(self, text: &str) -> Option<Value> {
-        self.entries().find(|(feature, _)| feature.is_atom_named(text)).map(|(_, field)| field)
+        // Integers come before atoms, and all else after them.
+        let order = |feature: Value| match feature.as_atom() {
+            Some(name) => (*name).cmp(text),
+            None if feature.is_int() => Ordering::Less,
+            None => Ordering::Greater,
+        };
+        let Layout::Shape(shape) = self.layout() else { return None };
+        let found = shape.with_slots(|parts| parts[1..].binary_search_by(|&part| order(part)));
+        found.ok().map(|index| self.field(index))
     }
 
     pub fn fields(self) -> impl DoubleEndedIterator<Item = Value> + ExactSizeIterator {

@@ -4,6 +4,11 @@ use crate::value::space;
 use crate::{Collection, HashMap, HashSet, Kind, Store, Value};
 use std::collections::VecDeque;
 
+/// For an object's entry in a hash table.
+const FUEL_TO_NOTE: u64 = 6;
+/// What [`path_to_state`] keeps for an object, while its table moves to one of twice the size.
+const BYTES_PER_STEP: usize = 96;
+
 /// What a [`Frontier`] looks through.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Reach {
@@ -62,10 +67,11 @@ impl Frontier {
     fn explore(&mut self, store: &mut Store, root: Value, exempt: Option<Value>) -> bool {
         let mut stack = vec![root];
         while let Some(value) = stack.pop().map(Value::resolve) {
-            store.work += 2;
+            store.work += 1;
             if !value.is_pointer() || value.is_frozen() || self.is_exempt(value, exempt) {
                 continue;
             }
+            store.work += FUEL_TO_NOTE;
             let seen = if value.in_space(space::YOUNG) {
                 &mut self.seen_young
             } else {
@@ -101,20 +107,23 @@ impl Frontier {
 }
 
 /// A shortest way from `root` to something stateful: each object on it with the slot to
-/// follow, and then the state.
+/// follow, and then the state. `None` too if the search would pass [`Store::scratch_limit`].
 pub fn path_to_state(store: &mut Store, root: Value) -> Option<(Vec<(Value, usize)>, Value)> {
     let root = root.resolve();
     let mut came_from: HashMap<Value, (Value, usize)> = HashMap::default();
     let mut queue = VecDeque::from([root]);
     let state = loop {
         let object = queue.pop_front()?;
-        store.work += 4 * object.slot_count() as u64;
+        store.work += FUEL_TO_NOTE * (1 + object.slot_count() as u64);
         if object.kind().is_stateful() {
             break object;
         }
         for (slot, part) in object.slots().map(Value::resolve).enumerate() {
             if part.is_pointer() && !part.is_var() && part != root && !came_from.contains_key(&part)
             {
+                if BYTES_PER_STEP * came_from.len() > store.scratch_limit() {
+                    return None;
+                }
                 came_from.insert(part, (object, slot));
                 queue.push_back(part);
             }

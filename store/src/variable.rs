@@ -17,6 +17,9 @@ const NEEDED: u8 = 0x80;
 const READ_ONLY: u8 = 0x40;
 const RANK: u8 = 0x3F;
 
+/// The room for wake-ups that a store keeps between two bursts of them.
+const KEPT_WAKES: usize = 16;
+
 /// What a binding or a need has set going.
 #[derive(Debug, Clone, Copy)]
 pub enum Wake {
@@ -115,7 +118,10 @@ impl Store {
 
     /// Adds a waiter, or a view, without making the variable needed.
     pub fn add_on_bind(&mut self, var: Var, entry: Value) {
-        self.push(var, ON_BIND, entry);
+        // A thread that waits for a record's fields may meet one variable in each of them.
+        if var.on_bind().next() != Some(entry) {
+            self.push(var, ON_BIND, entry);
+        }
     }
 
     /// Adds a waiter, a by-need procedure or a source to a variable that is not needed.
@@ -244,7 +250,14 @@ impl Store {
     }
 
     /// What has been set going since the last call, in order.
-    pub fn drain_woken(&mut self) -> impl Iterator<Item = Wake> {
-        self.woken.drain(..)
+    pub fn take_woken(&mut self) -> Vec<Wake> {
+        std::mem::take(&mut self.woken)
+    }
+
+    /// Takes back what [`Store::take_woken`] gave, with those left in it that have to wait.
+    pub fn keep_woken(&mut self, mut woken: Vec<Wake>) {
+        assert!(self.woken.is_empty());
+        woken.shrink_to(KEPT_WAKES);
+        self.woken = woken;
     }
 }

@@ -155,3 +155,32 @@ fn state_is_refused_or_left_out() {
     let lossy = store.export(holder, Export::Lossy).unwrap();
     assert_eq!(lossy.value().as_cons(), Some((Value::small(1), Value::UNIT)));
 }
+
+#[test]
+fn large_objects_among_small_ones_waste_no_room() {
+    let mut store = Store::default();
+    let mut chain = (0..20).fold(Value::NIL, |rest, _| {
+        let large = store.make_with(Kind::Array, 90_000, |_| Value::UNIT);
+        store.cons(large, rest)
+    });
+    collect(&mut store, &mut chain, true);
+    assert!(store.occupied() < 8 * 20 * 90_100, "{}", store.occupied());
+    let links = std::iter::successors(chain.as_cons(), |(_, rest)| rest.as_cons());
+    assert_eq!(links.map(|(large, _)| large.slot_count()).sum::<usize>(), 20 * 90_000);
+}
+
+#[test]
+fn a_walk_stays_within_its_scratch() {
+    let mut store = Store::default();
+    let [a, b] = [(); 2].map(|()| {
+        let shared = store.cons(Value::NIL, Value::NIL);
+        store.list(vec![shared; 100_000])
+    });
+    for (ceiling, fits) in [(3_300_000, true), (1_000_000, false)] {
+        store.set_ceiling(ceiling);
+        assert_eq!(matches!(store.entails(a, b), Entailment::Equal), fits);
+        assert_eq!(store.unify(a, b).is_ok(), fits);
+        let refusal = store.export_within_limit(a, Export::Strict).err();
+        assert_eq!(refusal, (!fits).then_some(Obstacle::TooLarge));
+    }
+}

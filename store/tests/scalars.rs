@@ -71,3 +71,17 @@ fn names_order_by_age_and_keep_it_when_renamed() {
         .collect();
     assert!(with_copies.is_sorted_by(|a, b| a.compare_keys(*b).is_lt()));
 }
+
+#[test]
+fn integers_of_every_size_are_ordered_in_place() {
+    let mut store = ozk_store::Store::default();
+    let magnitudes: [num_bigint::BigInt; 8] =
+        [0, 61, 62, 63, 64, 65, 128, 129].map(|bits| num_bigint::BigInt::from(1) << bits);
+    let numbers: Vec<num_bigint::BigInt> =
+        magnitudes.iter().flat_map(|n| [n - 1, n.clone(), n + 1, 1 - n, -n, -n - 1]).collect();
+    for a in &numbers {
+        for b in &numbers {
+            assert_eq!(store.big_int(a).compare_keys(store.big_int(b)), a.cmp(b), "{a} {b}");
+        }
+    }
+}

@@ -1,6 +1,7 @@
 //! The arithmetic and comparison operators.
 
 use super::Price::Metered;
+use super::costs::PRODUCT_SCRATCH;
 use super::inputs::float;
 use super::{Builtin, Outcome, function, need, test};
 use crate::machine::{Fault, Machine};
@@ -37,30 +38,55 @@ struct Operator {
     float: Option<fn(f64, f64) -> f64>,
     /// Operations on words, for operands of these sizes in words.
     work: fn(f64, f64) -> f64,
+    /// The most words that the result has.
+    size: fn(usize, usize) -> usize,
+    /// Bytes outside the heap, for each word of the operands.
+    scratch: usize,
 }
+
+/// The operands and the result are copied out of the heap and into it.
+const SUM_SCRATCH: usize = 24;
 
 const ADD: Operator = Operator {
     small: i64::checked_add,
     big: |a, b| a + b,
     float: Some(|a, b| a + b),
     work: f64::max,
+    size: usize::max,
+    scratch: SUM_SCRATCH,
 };
 const SUBTRACT: Operator = Operator {
     small: i64::checked_sub,
     big: |a, b| a - b,
     float: Some(|a, b| a - b),
     work: f64::max,
+    size: usize::max,
+    scratch: SUM_SCRATCH,
 };
 const MULTIPLY: Operator = Operator {
     small: i64::checked_mul,
     big: |a, b| a * b,
     float: Some(|a, b| a * b),
     work: product_work,
+    size: |a, b| a + b,
+    scratch: PRODUCT_SCRATCH,
 };
-const DIV: Operator =
-    Operator { small: i64::checked_div, big: |a, b| a / b, float: None, work: quotient_work };
-const MOD: Operator =
-    Operator { small: i64::checked_rem, big: |a, b| a % b, float: None, work: quotient_work };
+const DIV: Operator = Operator {
+    small: i64::checked_div,
+    big: |a, b| a / b,
+    float: None,
+    work: quotient_work,
+    size: |a, _| a,
+    scratch: PRODUCT_SCRATCH,
+};
+const MOD: Operator = Operator {
+    small: i64::checked_rem,
+    big: |a, b| a % b,
+    float: None,
+    work: quotient_work,
+    size: usize::min,
+    scratch: PRODUCT_SCRATCH,
+};
 
 /// Long multiplication up to 32 words, and Karatsuba's above.
 fn product_work(a: f64, b: f64) -> f64 {
@@ -95,8 +121,13 @@ fn operate(vm: &mut Machine, operands: &[Value], operator: &Operator) -> Outcome
         return Err(Fault::Type { position: 2, expected: &"Int" });
     }
     let (a_words, b_words) = (a.words().max(1), b.words().max(1));
-    vm.afford(a_words + b_words)?;
-    vm.pay(BIG_OVERHEAD + ((operator.work)(a_words as f64, b_words as f64) / 4.0) as u64)?;
+    vm.check_scratch(operator.scratch * (a_words + b_words))?;
+    vm.afford((operator.size)(a_words, b_words))?;
+    vm.pay(
+        BIG_OVERHEAD
+            + (a_words + b_words) as u64 / 4
+            + ((operator.work)(a_words as f64, b_words as f64) / 4.0) as u64,
+    )?;
     let (a, b) = a.as_big_int().zip(b.as_big_int()).expect("both are integers");
     Ok(vm.store.big_int(&(operator.big)(a, b)))
 }
@@ -128,6 +159,7 @@ pub fn equal(vm: &mut Machine, a: Value, b: Value) -> Result<bool, Fault> {
         Entailment::Different => Ok(false),
         Entailment::Undecided(vars) => Err(vm.wait_for_any(vars)),
         Entailment::Failed(exception) => Err(Fault::Raise(exception)),
+        Entailment::TooLarge => Err(vm.out_of_scratch()),
     }
 }
 
@@ -145,7 +177,7 @@ pub fn compare(vm: &mut Machine, a: Value, b: Value) -> Result<Option<Ordering>,
     if class(b) != Some(expected) {
         return Err(Fault::Type { position: 2, expected });
     }
-    vm.pay((a.words() + b.words()) as u64 / 4)?;
+    vm.pay(1 + a.words().min(b.words()) as u64 / 4)?;
     Ok(match a.as_float().zip(b.as_float()) {
         Some((a, b)) => a.partial_cmp(&b),
         None => Some(a.compare_keys(b)),

@@ -1,18 +1,33 @@
 //! What keys and results cost, and the errors for results that cannot be made.
 
 use crate::machine::{Fault, Machine};
-use ozk_store::{Kind, Value};
+use ozk_store::{Layout, Record, Value};
 
 /// The most words that one result may take. The host aborts if it cannot allocate, so even a
 /// program without a memory limit may not ask for just any size.
 const LARGEST_RESULT: usize = 1 << 28;
 
+/// Bytes that a product or a quotient takes while it is worked out, for each word of its operands.
+pub const PRODUCT_SCRATCH: usize = 72;
+
 /// The fuel to hash or compare a key, beyond that for a one-word key.
 #[inline]
 pub fn key_fuel(key: Value) -> u64 {
-    // A big integer is copied out of the heap to be compared.
-    let copying = if key.is(Kind::BigInt) { 12 } else { 0 };
-    copying + key.words() as u64 / 2
+    key.words() as u64 / 4
+}
+
+/// The fuel to find a feature in a record with this layout.
+#[inline]
+pub fn search_fuel(layout: Layout, feature: Value) -> u64 {
+    let steps = u64::from(layout.search_steps());
+    steps + (1 + steps) * key_fuel(feature)
+}
+
+/// The field under `feature`, once the search is paid for.
+#[inline]
+pub fn field_of(vm: &mut Machine, record: Record, feature: Value) -> Result<Option<Value>, Fault> {
+    vm.pay(search_fuel(record.layout(), feature))?;
+    Ok(record.get(feature))
 }
 
 /// Checks that a result of this many words would fit, without paying for it.

@@ -37,7 +37,10 @@ pub fn strict_copy(
     how: Export,
     operation: &str,
 ) -> Result<Message, Fault> {
-    vm.store.export(value, how).map_err(|obstacle| {
+    vm.store.export_within_limit(value, how).map_err(|obstacle| {
+        if obstacle == Obstacle::TooLarge {
+            return vm.out_of_scratch();
+        }
         let exempt = if let Export::Assuming(var, _) = how { Some(var) } else { None };
         let waiting = (obstacle == Obstacle::Unbound)
             .then(|| wait(vm, Frontier::new(value, Reach::Strict), exempt).err());
@@ -49,7 +52,9 @@ pub fn strict_copy(
 fn not_strict(vm: &mut Machine, value: Value, operation: &str) -> Fault {
     let path =
         path_to_state(&mut vm.store, value).map(|(steps, state)| describe_path(&steps, state));
-    let (path, operation) = (vm.store.text(&path.unwrap_or_default()), vm.store.atom(operation));
+    let path = path.unwrap_or_else(|| "a place too far in to be looked for".into());
+    vm.charge(64 + 4 * path.len() as u64);
+    let (path, operation) = (vm.store.text(&path), vm.store.atom(operation));
     let debug = vm.store.named_record("d", &[], &[("path", path)]);
     Fault::Raise(vm.exception(["error", "kernel", "notStrict"], &[operation, value], debug))
 }
@@ -64,7 +69,7 @@ fn describe_path(steps: &[(Value, usize)], state: Value) -> String {
         None if object.is(Kind::Procedure) => {
             let name = routine_of(object)
                 .and_then(|routine| routine.portable.source.captures.get(slot - 1))
-                .filter(|name| !name.is_empty());
+                .filter(|name| (1..=BRIEF.bytes).contains(&name.len()));
             format!(
                 "{} in {}",
                 name.map_or("a variable".into(), |name| format!("the variable {name}")),

@@ -88,7 +88,7 @@ fn select(vm: &mut Machine, inputs: &[Value]) -> Outcome {
             bytes += message.bytes();
             vm.check_room(bytes)?;
             vm.charge_traversals();
-            vm.pay(1)?;
+            vm.pay(8)?;
             choices.push(Choice { gate, message: Some(message) });
         } else if let Some([delay]) = choice.as_tuple("after") {
             timeout = Some(amount(delay.resolve(), 1)?.min(timeout.unwrap_or(u64::MAX)));

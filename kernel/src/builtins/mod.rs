@@ -3,7 +3,9 @@
 //! A builtin gets its inputs resolved. It is run again from its start after a wait, so it has
 //! no effect until it can no longer wait. It never calls Oz, never looks at
 //! its own thread's stack (which the interpreter has not saved), never recurses over guest data,
-//! and pays for whatever is not constant work with [`Machine::pay`] and [`Machine::afford`].
+//! and pays for whatever is not constant work with [`Machine::pay`] and [`Machine::afford`]. Work
+//! that the size of the heap does not bound is paid before it starts, at once or by `Instalments`.
+//! `tests/prices` holds every builtin to this.
 //!
 //! Images name builtins, so a released name keeps its inputs and its meaning for good.
 
@@ -13,6 +15,7 @@ mod crossing;
 mod data;
 mod gates;
 mod inputs;
+mod instalments;
 mod json;
 mod kells;
 mod objects;

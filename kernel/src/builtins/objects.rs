@@ -1,6 +1,7 @@
 //! Classes, objects and locks. Inheritance and locking themselves are in the library.
 
 use super::Price::{Fixed, Metered};
+use super::costs::{field_of, search_fuel};
 use super::inputs::{is_kind, of_kind};
 use super::{Builtin, Outcome, function, mismatch, need, procedure, selection, test};
 use crate::machine::{Fault, Machine};
@@ -71,7 +72,7 @@ fn make_object(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     let (attributes, features) = table(class, ATTRIBUTES)
         .zip(table(class, FEATURES))
         .ok_or(Fault::Type { position: 1, expected: &"Class" })?;
-    vm.afford(4 * (attributes.width() + features.width()))?;
+    vm.afford(5 * (attributes.width() + features.width()))?;
     let own_features = if features.fields().any(is_free_marker) {
         let copy = vm.store.record_with(features.layout(), |index| features.field(index));
         free_marked(vm, copy, features.slot_of(0));
@@ -103,6 +104,7 @@ fn attribute(vm: &mut Machine, inputs: &[Value], operation: &str) -> Result<Opti
         return Ok(None);
     }
     let layout: Option<Layout> = table(object.slot(CLASS), ATTRIBUTES).map(Record::layout);
+    vm.pay(layout.map_or(0, |layout| search_fuel(layout, name)))?;
     match layout.and_then(|layout| layout.position(name)).map(|index| FIRST_ATTRIBUTE + index) {
         Some(slot) if slot < object.slot_count() => Ok(Some(slot)),
         _ => Err(Fault::Raise(vm.exception(["error", "object", operation], inputs, Value::UNIT))),
@@ -134,11 +136,13 @@ pub fn find_method(
         return Err(vm.type_error("Object.apply", &[object, message], 2, "Record"));
     };
     let methods = table(object.slot(CLASS), METHODS);
-    if let Some(method) = methods.and_then(|methods| methods.get(record.label())) {
+    let method =
+        |vm: &mut Machine, label| methods.map_or(Ok(None), |methods| field_of(vm, methods, label));
+    if let Some(method) = method(vm, record.label())? {
         return Ok((need(method)?, message));
     }
     let otherwise = vm.store.atom("otherwise");
-    match methods.and_then(|methods| methods.get(otherwise)) {
+    match method(vm, otherwise)? {
         Some(method) => Ok((need(method)?, vm.store.tuple(otherwise, &[message]))),
         None => Err(Fault::Raise(vm.exception(
             ["error", "object", "lookup"],

@@ -1,7 +1,8 @@
 //! `.`, `@` and `:=`, on everything that has features or content, and cells and ports.
 
 use super::Price::{Fixed, Metered};
-use super::inputs::{is_kind, of_kind};
+use super::costs::{field_of, key_fuel};
+use super::inputs::{is_kind, of_kind, typed};
 use super::{Builtin, Outcome, function, need, procedure, test};
 use crate::machine::{Fault, Machine};
 use ozk_store::{Kind, Name, Sort, Value};
@@ -51,38 +52,39 @@ fn key(vm: &mut Machine, container: Value, feature: Value) -> Outcome {
     if !(feature.is_feature() || (feature.is_key() && container.is(Kind::Dictionary))) {
         return Err(Fault::Type { position: 2, expected: &"Feature" });
     }
-    vm.charge(feature.words() as u64 / 8);
+    vm.pay(key_fuel(feature))?;
     Ok(feature)
 }
 
 fn lookup(vm: &mut Machine, container: Value, feature: Value) -> Result<Option<Value>, Fault> {
     let container = need(container)?;
     let feature = key(vm, container, feature)?;
-    let field_of =
-        |record: Value| record.resolve().as_record().and_then(|record| record.get(feature));
+    let mut field_in = |record: Value| {
+        record.resolve().as_record().map_or(Ok(None), |record| field_of(vm, record, feature))
+    };
     Ok(match container.kind() {
         Kind::Dictionary => {
             container.as_dictionary().and_then(|dictionary| dictionary.get(feature))
         }
         Kind::Array => element(container, feature).map(|slot| container.slot(slot)),
-        Kind::Chunk => field_of(container.slot(0)),
-        Kind::Object => field_of(container.slot(1)),
+        Kind::Chunk => field_in(container.slot(0))?,
+        Kind::Object => field_in(container.slot(1))?,
         Kind::Class => {
-            field_of(container.slot(2)).filter(|&field| !super::objects::is_free_marker(field))
+            field_in(container.slot(2))?.filter(|&field| !super::objects::is_free_marker(field))
         }
         // `Host` has a gate for every name, since it is the host that decides which it serves.
         Kind::Name
             if container.as_name().is_some_and(|(_, sort)| sort == Sort::Unique)
                 && container.slot(0).is_atom_named(HOST_MODULE) =>
         {
-            vm.charge(64 + feature.words() as u64);
-            feature.as_atom().map(|name| vm.store.name(&Name::well_known(Sort::HostGate, &name)))
+            vm.pay(128)?;
+            feature
+                .as_atom()
+                .filter(|name| name.len() <= Name::LONGEST_LABEL)
+                .map(|name| vm.store.name(&Name::well_known(Sort::HostGate, &name)))
         }
         Kind::Port | Kind::Lock | Kind::BitArray => None,
-        _ => container
-            .as_record()
-            .ok_or(Fault::Type { position: 1, expected: &"Record or Chunk" })?
-            .get(feature),
+        _ => field_of(vm, typed(container, 1, &"Record or Chunk", Value::as_record)?, feature)?,
     })
 }
 
@@ -94,8 +96,7 @@ fn assign_at(vm: &mut Machine, container: Value, feature: Value, item: Value) ->
     let container = need(container)?;
     let feature = key(vm, container, feature)?;
     if let Some(dictionary) = container.as_dictionary() {
-        vm.afford(dictionary.words_to_grow())?;
-        dictionary.put(&mut vm.store, feature, item);
+        super::data::put_item(vm, dictionary, feature, item)?;
     } else {
         let array = of_kind(container, Kind::Array, 1, &"Dictionary or Array")?;
         let slot =

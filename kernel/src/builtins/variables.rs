@@ -1,7 +1,7 @@
 //! Logic variables, laziness, names and procedures.
 
 use super::Price::{Fixed, Metered};
-use super::inputs::{is_kind, procedure_of};
+use super::inputs::{is_kind, procedure_of, typed};
 use super::{Builtin, Outcome, function, mismatch, need, procedure, test};
 use crate::code::{builtin_value, describe_procedure};
 use crate::machine::{Fault, Machine};
@@ -36,11 +36,17 @@ pub const TABLE: &[Builtin] = &[
     }),
     function("Value.failed", 1, Fixed(0), |vm, a| Ok(vm.store.make(Kind::Failed, a))),
     function("Name.new", 0, Fixed(4), |vm, _| Ok(vm.store.name(&Name::fresh(Sort::Plain)))),
-    function("Name.newNamed", 1, Metered(8), |vm, a| {
-        name_from(vm, a[0], |label| Name { label: Some(label.into()), ..Name::fresh(Sort::Plain) })
+    function("Name.newNamed", 1, Fixed(16), |vm, a| {
+        // The label is only for printing.
+        let label = typed(a[0], 1, &"Atom", Value::as_atom)?;
+        let label = Some(label[..label.floor_char_boundary(Name::LONGEST_LABEL)].into());
+        Ok(vm.store.name(&Name { label, ..Name::fresh(Sort::Plain) }))
     }),
-    function("Name.unique", 1, Metered(32), |vm, a| {
-        name_from(vm, a[0], |label| Name::well_known(Sort::Unique, label))
+    function("Name.unique", 1, Fixed(64), |vm, a| {
+        let short =
+            |label: Value| label.as_atom().filter(|label| label.len() <= Name::LONGEST_LABEL);
+        let label = typed(a[0], 1, &"short Atom", short)?;
+        Ok(vm.store.name(&Name::well_known(Sort::Unique, &label)))
     }),
     test("Procedure.is", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Procedure)),
     function("Procedure.arity", 1, Fixed(0), |_, a| {
@@ -60,12 +66,6 @@ fn wait_for_a_field(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     vm.pay(record.width() as u64 / 4)?;
     let determined = record.entries().find(|(_, field)| !field.resolve().is_var());
     determined.map(|(feature, _)| feature).ok_or_else(|| vm.wait_for_any(record.fields()))
-}
-
-fn name_from(vm: &mut Machine, label: Value, name: fn(&str) -> Name) -> Outcome {
-    let text = label.as_atom().ok_or_else(|| mismatch(label, 1, &"Atom"))?;
-    vm.afford(4 * label.words())?;
-    Ok(vm.store.name(&name(&text)))
 }
 
 fn show(vm: &mut Machine, inputs: &[Value]) -> Outcome {

@@ -4,7 +4,7 @@
 //! so a thread can always be stopped, collected or packed as if at the instruction's start.
 
 use super::op::{
-    Arguments, Build, FIRST_LOCAL, Invoke, Op, Signature, Skip, Slot, Source, Unbuild,
+    Arguments, Build, FIRST_LOCAL, Invoke, Op, PACE, Signature, Skip, Slot, Source, Unbuild,
 };
 use super::{Lowered, Routine};
 use crate::portable::{Field, Instr, Label, Local, Operand};
@@ -31,8 +31,14 @@ pub fn lower(routine: &Routine) -> Lowered {
         most_scratch: 1,
     };
     let (mut entries, mut origins) = (Vec::with_capacity(code.len() + 1), Vec::new());
+    let mut unpaced = 0;
     for (at, instr) in (0..).zip(code) {
         entries.push(lowering.ops.len() as u32);
+        if unpaced >= PACE * INSTRUCTIONS_PER_FUEL {
+            lowering.ops.push(Op::Pace);
+            unpaced = 0;
+        }
+        unpaced += weight(routine, instr);
         lowering.scratch = 0;
         lowering.instr(at, instr);
         origins.resize(lowering.ops.len(), at);
@@ -54,17 +60,33 @@ pub fn lower(routine: &Routine) -> Lowered {
     }
 }
 
+/// An instruction's time, where the simplest take 1.
+fn weight(routine: &Routine, instr: &Instr) -> u64 {
+    // A key is compared in full with a copy of itself.
+    let of_key = |key: Value| if key.is_key() { key.words() as u64 / 2 } else { 0 };
+    let own = match instr {
+        Instr::Primitive { builtin, arguments, .. } | Instr::Test { builtin, arguments, .. } => {
+            let constants = arguments.iter().filter_map(|argument| match argument {
+                Operand::Constant(index) => Some(routine.constants[*index as usize]),
+                _ => None,
+            });
+            routine.builtins[*builtin as usize].price.fixed() * INSTRUCTIONS_PER_FUEL
+                + constants.map(of_key).sum::<u64>()
+        }
+        Instr::Match { layout, .. } => match routine.layouts[*layout as usize] {
+            Layout::Shape(shape) => shape.slots().map(|part| 1 + of_key(part)).sum::<u64>(),
+            layout => of_key(layout.label()),
+        },
+        _ => 0,
+    };
+    1 + own + instr.breadth() as u64 / 2
+}
+
 /// Fuel is paid on entry for the dearest way through, so that nothing else has to be counted.
 fn cost(routine: &Routine) -> u32 {
     let procedure = &routine.portable;
     let mut dearest = vec![0; procedure.code.len() + 1];
     for (at, instr) in procedure.code.iter().enumerate().rev() {
-        let price = match instr {
-            Instr::Primitive { builtin, .. } | Instr::Test { builtin, .. } => {
-                routine.builtins[*builtin as usize].price.fixed()
-            }
-            _ => 0,
-        };
         let next = instr.falls_through().then_some(at as Label + 1);
         let successors =
             [next, instr.branch().copied(), procedure.handler_at(at).map(|handler| handler.target)];
@@ -74,7 +96,7 @@ fn cost(routine: &Routine) -> u32 {
             .map(|label| dearest[label as usize])
             .max()
             .unwrap_or(0);
-        dearest[at] = rest + 1 + instr.breadth() as u64 / 4 + price * INSTRUCTIONS_PER_FUEL;
+        dearest[at] = rest + weight(routine, instr);
     }
     u32::try_from(1 + dearest[0] / INSTRUCTIONS_PER_FUEL).unwrap_or(u32::MAX)
 }

@@ -398,11 +398,17 @@ pub enum Op {
         result: Slot,
         k: Value,
     },
+    /// Lets the turn end. Fuel is paid on entry, so the way back from a deep recursion would
+    /// otherwise be one turn, however long. It stands before an instruction's own ops.
+    Pace,
     /// Return.
     Leave,
     /// The thread's first frame has returned.
     Halt,
 }
+
+/// About the fuel of the instructions between one [`Op::Pace`] and the next.
+pub const PACE: u64 = 16;
 
 /// Where a thread's first frame returns to. One spare word lies under that frame.
 pub static BOTTOM: [Op; 2] = [Op::Resume { to: 0, frame_size: 1, at: 0 }, Op::Halt];

@@ -4,8 +4,15 @@ use super::thread::waiting_as;
 use super::{Fault, Machine, State, Stop, Thread};
 use ozk_store::{Collection, Generation, HashSet, Id, Reached, Value};
 
-/// Words copied for one unit of fuel, when a collection is forced by the memory limit.
+/// What a collection copies, and what it traces, for one unit of fuel.
 const WORDS_PER_FUEL: usize = 4;
+const ROOTS_PER_FUEL: usize = 2;
+const FUEL_TO_BEGIN: u64 = 16;
+const FUEL_PER_NAME: u64 = 8;
+
+fn fuel_for(words: usize, roots: usize) -> u64 {
+    FUEL_TO_BEGIN + (words / WORDS_PER_FUEL + roots / ROOTS_PER_FUEL) as u64
+}
 
 impl Thread {
     fn trace(&mut self, collection: &mut Collection) {
@@ -23,9 +30,8 @@ impl Thread {
 impl Machine {
     #[inline]
     pub(super) fn collect_if_due(&mut self) -> Option<Stop> {
-        // Some slack keeps a kell that lives near its limit from collecting all the time.
-        if self.memory() > self.meter.memory.saturating_add(self.meter.memory / 8) {
-            return self.make_room(0);
+        if self.is_over_limit() {
+            return self.make_room(0, 0);
         }
         if self.stress > 0 {
             // Small heaps are cheap enough to copy whole at every step.
@@ -38,12 +44,14 @@ impl Machine {
         if self.store.wants_collection() { self.collect(self.store.due_generation()) } else { None }
     }
 
-    /// Collects everything, and stops the kell unless it then has room for `bytes` more.
+    /// Collects everything, and stops the kell unless it then has room for `bytes` more, and for
+    /// `least` in all.
     #[cold]
-    pub(super) fn make_room(&mut self, bytes: usize) -> Option<Stop> {
-        let names = self.collect_all();
-        self.charge((self.store.occupied() / 8 / WORDS_PER_FUEL) as u64);
-        let needs = self.memory().saturating_add(bytes);
+    pub(super) fn make_room(&mut self, bytes: usize, least: usize) -> Option<Stop> {
+        let (names, fuel) = self.collect_fully();
+        self.release_spare();
+        self.charge(fuel);
+        let needs = self.memory().saturating_add(bytes).max(least);
         if needs > self.meter.memory || bytes == usize::MAX {
             return Some(Stop::Full { needs: needs as u64, reached: names });
         }
@@ -51,12 +59,18 @@ impl Machine {
     }
 
     fn collect(&mut self, generation: Generation) -> Option<Stop> {
-        if generation == Generation::Young {
-            self.collect_young();
-            return None;
+        let (names, fuel) = match generation {
+            Generation::Young => (None, self.collect_young()),
+            Generation::All => {
+                let (names, fuel) = self.collect_fully();
+                (Some(names), fuel)
+            }
+        };
+        // Collections under stress are not the program's doing.
+        if self.stress == 0 {
+            self.charge(fuel);
         }
-        let names = self.collect_all();
-        self.collected(names)
+        self.collected(names?)
     }
 
     /// Notes that the kell has nothing to do. Returns whether to call [`Machine::rest`].
@@ -67,7 +81,8 @@ impl Machine {
 
     /// Gives back a nursery that only a busy kell needs.
     pub fn rest(&mut self) {
-        self.collect_young();
+        let fuel = self.collect_young();
+        self.charge(fuel);
     }
 
     /// Under stress, the next turn would collect again before running anything.
@@ -75,7 +90,8 @@ impl Machine {
         (self.stress == 0).then_some(Stop::Collected(names))
     }
 
-    fn collect_young(&mut self) {
+    /// Returns the fuel for its work.
+    fn collect_young(&mut self) -> u64 {
         self.drain_woken();
         self.meter.collections = self.meter.collections.saturating_add(1);
         let mut collection = self.store.collect_young();
@@ -85,6 +101,7 @@ impl Machine {
                 thread.touched = false;
                 thread.trace(&mut collection);
                 self.meter.stack_bytes -= thread.stack.shrink();
+                thread.recount(&mut self.meter.stack_bytes);
             }
         }
         if let Some(tables) = &mut self.tables {
@@ -94,14 +111,30 @@ impl Machine {
                 .chain(&mut tables.locals)
                 .for_each(|root| collection.trace(root));
         }
-        collection.finish_young();
+        let roots = collection.roots();
+        fuel_for(collection.finish_young(), roots)
+    }
+
+    /// Gives back the memory that is kept only to save time. The nursery has just been emptied.
+    fn release_spare(&mut self) {
+        self.store.release_spare();
+        for (_, thread) in &mut self.threads {
+            self.meter.stack_bytes -= thread.stack.trim();
+        }
     }
 
     /// Returns the kell and thread names that the store still reaches. A thread that waits
     /// for a variable that no one can reach any more is freed, unless it has a name, which
-    /// another kell may hold.
+    /// another kell may hold. Only live memory is left, and the caller pays.
     pub fn collect_all(&mut self) -> HashSet<Id> {
-        self.collect_young();
+        let (names, _) = self.collect_fully();
+        self.release_spare();
+        names
+    }
+
+    /// Also returns the fuel for its work.
+    fn collect_fully(&mut self) -> (HashSet<Id>, u64) {
+        let young_fuel = self.collect_young();
         let outside = self.bytes_outside_heap();
         let mut collection = self.store.collect_old();
         collection.trace(&mut self.kept);
@@ -130,6 +163,7 @@ impl Machine {
             while let Some(thread) = pending.pop().map(|index| &mut self.threads[index]) {
                 if !std::mem::replace(&mut thread.touched, true) {
                     thread.trace(&mut collection);
+                    thread.recount(&mut self.meter.stack_bytes);
                 }
             }
             match collection.next_reached() {
@@ -145,7 +179,9 @@ impl Machine {
                 None => break,
             }
         }
-        collection.finish_old(outside, |waiter| waiting_as(&self.threads, waiter).is_some());
+        let roots = collection.roots() + self.threads.len().max(self.meter.thread_places);
+        let words =
+            collection.finish_old(outside, |waiter| waiting_as(&self.threads, waiter).is_some());
 
         let lost: Vec<usize> = self
             .threads
@@ -159,10 +195,14 @@ impl Machine {
         if let Some(tables) = &mut self.tables {
             tables.named_threads.retain(|id, _| names.contains(id));
             tables.named_threads.shrink_to_fit();
+            tables.watched_children.shrink_to_fit();
         }
         self.threads.shrink_to_fit();
+        self.runnable.shrink_to(self.threads.capacity());
+        self.meter.thread_places = self.threads.capacity();
         self.store.release_outside(outside.saturating_sub(self.bytes_outside_heap()));
-        names
+        let fuel = young_fuel + fuel_for(words, roots) + FUEL_PER_NAME * names.len() as u64;
+        (names, fuel)
     }
 
     /// The values that `Browse` is still waiting to print, oldest thread first.

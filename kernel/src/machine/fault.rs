@@ -29,6 +29,8 @@ pub enum Fault {
     Fuel(u64),
     /// It needs this many bytes, which there may be after a collection.
     Memory(usize),
+    /// Its work needs this many bytes outside the heap, which is more than the limits allow a step.
+    Scratch(usize),
 }
 
 impl Fault {
@@ -46,8 +48,15 @@ impl Fault {
 impl Machine {
     /// Waits for any of these variables, and makes them all needed.
     pub fn wait_for_any(&mut self, vars: impl IntoIterator<Item = Value>) -> Fault {
-        self.tables().awaited.extend(vars);
-        Fault::WaitForAny
+        let awaited = &mut self.tables().awaited;
+        awaited.extend(vars);
+        awaited.dedup();
+        // The list, and an entry in each variable.
+        let bytes = 24 * awaited.len();
+        self.check_scratch(bytes)
+            .inspect_err(|_| self.tables().awaited = Vec::new())
+            .err()
+            .unwrap_or(Fault::WaitForAny)
     }
 
     /// Stops the thread until the scheduler answers.
@@ -95,7 +104,10 @@ impl Machine {
     }
 
     pub fn unify(&mut self, a: Value, b: Value) -> Result<(), Fault> {
-        self.store.unify(a, b).map_err(|error| match error {
+        let outcome = self.store.unify(a, b);
+        self.charge_traversals();
+        outcome.map_err(|error| match error {
+            UnifyError::TooLarge => self.out_of_scratch(),
             UnifyError::Failed(exception) => Fault::Raise(exception),
             UnifyError::ReadOnly(a, b) => {
                 self.wait_for_any([a, b].into_iter().filter(|side| side.is_var()))

@@ -8,7 +8,9 @@ use super::stack::{address_word, word_address};
 use super::{Fault, Machine};
 use crate::builtins::MAX_INPUTS;
 use crate::code::CodeObject;
-use crate::code::op::{Build, CLOSURE_SLOT, FIRST_LOCAL, Invoke, Op, RETURN_SLOT, Source, Unbuild};
+use crate::code::op::{
+    Build, CLOSURE_SLOT, FIRST_LOCAL, Invoke, Op, PACE, RETURN_SLOT, Source, Unbuild,
+};
 use ozk_store::{Kind, Store, Value};
 use std::hint::cold_path;
 
@@ -274,6 +276,10 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
             }
             macro_rules! invoke {
                 ($plan:ident) => {{
+                    // Earlier builtins of this procedure have used up the stretch.
+                    if fuel <= 0 {
+                        general!();
+                    }
                     vm.fuel = fuel;
                     let outcome = fp.invoke(vm, $plan);
                     fuel = vm.fuel;
@@ -370,6 +376,13 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
 
             match *pc {
                 Op::General | Op::Resume { .. } => general!(),
+                Op::Pace => {
+                    if fuel <= 0 {
+                        cold_path();
+                        break 'ops Exit::OutOfFuel;
+                    }
+                    fuel -= vm.hasten(PACE);
+                }
                 Op::Move { to, from } => fp.set(to, fp.get(from)),
                 Op::Load { to, value } => fp.set(to, value),
                 Op::LoadCapture { to, index } => fp.set(to, fp.capture(index).resolve()),
@@ -392,7 +405,12 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 Op::DivK { to, a, k } => compute!(to, |a| div(a, k), a),
                 Op::ModK { to, a, k } => compute!(to, |a| modulo(a, k), a),
                 Op::Select { to, a, feature } => {
-                    compute!(to, |a: Value| a.as_record()?.get(feature), a)
+                    let mut select = |a: Value| {
+                        let record = a.as_record()?;
+                        fuel -= i64::from(record.layout().search_steps());
+                        record.get(feature)
+                    };
+                    compute!(to, select, a)
                 }
                 Op::CellGet { to, a } => compute!(to, |a: Value| a.is_cell().then(|| a.word(1)), a),
                 Op::CellSet { a, b } => {

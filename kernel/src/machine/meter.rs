@@ -7,6 +7,8 @@ use ozk_store::Store;
 const WORDS_PER_FUEL: usize = 4;
 /// Smaller allocations are left to the check that follows each collection.
 const CHECKED_BYTES: usize = 4096;
+/// A thread's place in the table, and in the two queues.
+const BYTES_PER_THREAD: usize = size_of::<Thread>() + 16;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Limit {
@@ -67,10 +69,12 @@ pub(super) struct Meter {
     pub collections: u32,
     pub turn: super::shuffle::Turn,
     pub memory: usize,
-    /// Bytes of stacks, of waiting offers, and of what the scheduler keeps for this kell.
+    /// Bytes of stacks and of what else threads keep, of waiting offers, and of what the scheduler keeps for this kell.
     pub stack_bytes: usize,
     pub offer_bytes: usize,
     pub scheduler_bytes: usize,
+    /// Places in the table of threads, if that is more than there are threads. They cannot move.
+    pub thread_places: usize,
     /// Where the nursery stood when the current thread's slice began.
     pub young_mark: usize,
 }
@@ -114,6 +118,17 @@ impl Machine {
         self.meter.allowed -= spent;
         self.meter.slice -= spent;
         self.meter.spent += spent as u64;
+    }
+
+    /// Brings the end of the turn nearer by fuel that has already been paid. The caller takes
+    /// what this returns from [`Machine::fuel`].
+    #[inline]
+    pub(super) fn hasten(&mut self, fuel: u64) -> i64 {
+        let fuel = fuel as i64;
+        self.meter.stretch -= fuel;
+        self.meter.quantum -= fuel;
+        self.meter.slice -= fuel;
+        fuel
     }
 
     /// The fuel spent since the last call.
@@ -176,6 +191,17 @@ impl Machine {
         }
     }
 
+    /// Checks that a step may take this much outside the heap, until it ends.
+    #[inline]
+    pub fn check_scratch(&self, bytes: usize) -> Result<(), Fault> {
+        if bytes > self.store.scratch_limit() { Err(Fault::Scratch(bytes)) } else { Ok(()) }
+    }
+
+    /// For a walk that the store has given up.
+    pub fn out_of_scratch(&self) -> Fault {
+        Fault::Scratch(self.store.scratch_limit().saturating_add(1))
+    }
+
     /// Bytes that the kell could still take, without collecting first.
     pub fn room(&self) -> usize {
         self.room_with(0)
@@ -183,24 +209,30 @@ impl Machine {
 
     /// As [`Machine::room`], if the limits left `freed` bytes more.
     pub fn room_with(&self, freed: usize) -> usize {
-        self.meter.memory.saturating_add(freed).saturating_sub(self.memory())
+        let taken = self.store.occupied() + self.bytes_outside_heap();
+        self.meter.memory.saturating_add(freed).saturating_sub(taken)
     }
 
-    /// Bytes in use. Right after a full collection, these are the live ones.
+    /// Bytes in use. Right after [`Machine::collect_all`], these are the live ones.
     #[inline]
     pub fn memory(&self) -> usize {
-        self.store.occupied() + self.bytes_outside_heap()
+        self.store.occupied() + self.store.spare() + self.bytes_outside_heap()
+    }
+
+    /// Some slack keeps a kell that lives near its limit from collecting all the time.
+    #[inline]
+    pub(super) fn is_over_limit(&self) -> bool {
+        self.memory() > self.meter.memory.saturating_add(self.meter.memory / 8)
     }
 
     #[inline]
     pub(super) fn bytes_outside_heap(&self) -> usize {
-        let tables = self
-            .tables
-            .as_ref()
-            .map_or(0, |tables| 64 * (tables.named_threads.len() + tables.watched_children.len()));
+        let tables = self.tables.as_ref().map_or(0, |tables| {
+            48 * (tables.named_threads.capacity() + tables.watched_children.capacity())
+        });
         let Meter { stack_bytes, offer_bytes, scheduler_bytes, .. } = self.meter;
         size_of::<Machine>()
-            + size_of::<Thread>() * self.threads.len()
+            + BYTES_PER_THREAD * self.threads.len().max(self.meter.thread_places)
             + stack_bytes
             + offer_bytes
             + scheduler_bytes

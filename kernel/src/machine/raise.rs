@@ -41,12 +41,15 @@ impl Machine {
                 break;
             }
         }
+        self.charge(8 + 2 * depth);
+        let thread = self.thread();
         if let Some((frame, handler)) = caught {
             thread.stack.go_to(frame, handler.target as usize);
             thread.stack.write(handler.exception, exception);
             let extra = thread.extra();
             (extra.trace, extra.frontier) = (trace, None);
-            self.charge(8 + depth);
+            let index = self.current();
+            self.threads[index].recount(&mut self.meter.stack_bytes);
             return None;
         }
 

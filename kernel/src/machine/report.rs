@@ -49,12 +49,18 @@ pub struct WaitingThread {
     pub operands: Vec<String>,
 }
 
+/// Code may have names of any length, and a report repeats them for each frame.
+fn shortened(name: &str) -> String {
+    const LONGEST: usize = 1024;
+    name[..name.floor_char_boundary(LONGEST)].into()
+}
+
 pub(super) fn entry(routine: &Routine, at: usize) -> StackEntry {
     let source = &routine.portable.source;
     let span = source.spans.get(at).copied().unwrap_or_default();
     StackEntry {
-        procedure: routine.portable.name.clone(),
-        file: source.files.get(span.file as usize).cloned().unwrap_or_default(),
+        procedure: shortened(&routine.portable.name),
+        file: source.files.get(span.file as usize).map(|file| shortened(file)).unwrap_or_default(),
         line: span.line,
         column: span.column,
         width: span.width,
@@ -87,7 +93,7 @@ fn waiting_entry(stack: &Stack, frame: Frame) -> StackEntry {
         is_live(mention) && stack.read(frame, mention.operand).resolve().is_var()
     });
     StackEntry {
-        unbound: unbound.map(|(_, name)| name.clone()).collect(),
+        unbound: unbound.map(|(_, name)| shortened(name)).collect(),
         ..entry(frame.routine, frame.at)
     }
 }
@@ -121,7 +127,7 @@ impl Machine {
             let top =
                 frames().next().filter(|frame| matches!(frame.instr(), Instr::Primitive { .. }));
             let operands =
-                top.into_iter().flat_map(mentions).map(|(_, name)| name.clone()).collect();
+                top.into_iter().flat_map(mentions).map(|(_, name)| shortened(name)).collect();
             Some(WaitingThread {
                 is_main,
                 wait,

@@ -149,10 +149,14 @@ impl Ending {
 impl Offer {
     pub(super) fn bytes(&self) -> usize {
         const BYTES_PER_CHOICE: usize = 160;
-        self.choices
-            .iter()
-            .map(|choice| BYTES_PER_CHOICE + choice.message.as_ref().map_or(0, Message::bytes))
-            .sum()
+        // Its place among the waiting, and a timer.
+        const BYTES_PER_OFFER: usize = 192;
+        BYTES_PER_OFFER
+            + self
+                .choices
+                .iter()
+                .map(|choice| BYTES_PER_CHOICE + choice.message.as_ref().map_or(0, Message::bytes))
+                .sum::<usize>()
     }
 }
 

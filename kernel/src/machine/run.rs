@@ -6,7 +6,7 @@ use super::stack::Stack;
 use super::step::Flow;
 use super::{Fault, Machine, Request, State, Stop, ThreadId};
 use crate::portable::Instr;
-use ozk_store::Value;
+use ozk_store::{Store, Value};
 
 /// Fuel for a thread's turn, while others wait for theirs.
 const SLICE: i64 = 40_000;
@@ -148,7 +148,7 @@ impl Machine {
             Fault::WaitUntilNeeded(var) => self.suspend(State::Dormant, &[var], false),
             Fault::WaitForAny => {
                 let vars = std::mem::take(&mut self.tables().awaited);
-                self.charge(vars.len() as u64);
+                self.charge(4 * vars.len() as u64);
                 self.suspend(State::Waiting, &vars, true);
             }
             Fault::Yield => {
@@ -171,7 +171,10 @@ impl Machine {
                 return self.handle(fault);
             }
             Fault::Fuel(needs) => return Some(Stop::Starved { needs }),
-            Fault::Memory(bytes) => return self.make_room(bytes),
+            Fault::Memory(bytes) => return self.make_room(bytes, 0),
+            Fault::Scratch(bytes) => {
+                return self.make_room(0, bytes.div_ceil(Store::SCRATCH_FACTOR));
+            }
         }
         // Each wait costs a switch, so a loop of them must not be free.
         self.charge(2);

@@ -13,6 +13,9 @@ use crate::code::{Routine, routine_of};
 use crate::portable::{Instr, LiveSet, Local, Operand};
 use ozk_store::{Collection, Value};
 
+/// In words.
+const LARGE_STEP: usize = 32 * 1024;
+
 pub(crate) struct Stack {
     pub(super) words: Vec<Value>,
     pub(super) base: usize,
@@ -183,7 +186,9 @@ impl Stack {
         if end <= self.words.len() {
             0
         } else {
-            8 * (end.max(self.words.len() * 3 / 2) - self.words.len())
+            // A large stack grows in small steps, so that it can use nearly all its kell's limit.
+            let length = self.words.len();
+            8 * (end - length).max((length / 2).min(LARGE_STEP).max(length / 16))
         }
     }
 
@@ -268,6 +273,17 @@ impl Stack {
         let (before, needed) = (self.bytes(), self.top().end());
         if self.words.len() > 4 * needed + 256 {
             self.words.truncate(2 * needed);
+            self.words.shrink_to_fit();
+        }
+        before - self.bytes()
+    }
+
+    /// As [`Stack::shrink`], when memory is short.
+    pub fn trim(&mut self) -> usize {
+        let before = self.bytes();
+        if before > 4096 {
+            let needed = self.top().end();
+            self.words.truncate(needed + needed / 16);
             self.words.shrink_to_fit();
         }
         before - self.bytes()

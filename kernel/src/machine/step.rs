@@ -1,6 +1,7 @@
 //! The general step: the whole meaning of each portable instruction, with no shortcuts.
 
 use super::stack::Frame;
+use super::thread::STACK_BYTES_PER_FUEL;
 use super::{Fault, Machine};
 use crate::builtins::{self, Builtin, need};
 use crate::code::routine_of;
@@ -94,6 +95,9 @@ impl Machine {
             }
             Instr::Match { subject, layout, open, fields, otherwise } => {
                 let subject = need(self.read(frame, *subject))?.as_record();
+                let steps =
+                    subject.filter(|_| *open).map_or(0, |subject| subject.layout().search_steps());
+                self.charge(u64::from(1 + steps) * fields.len() as u64);
                 let found = subject.and_then(|subject| {
                     fields_of(subject, routine.layouts[*layout as usize], *open)
                 });
@@ -223,7 +227,7 @@ impl Machine {
             .growth(if returns_to.is_some() { frame.end() } else { frame.base }, routine);
         self.check_room(growth)?;
         self.meter.stack_bytes += growth;
-        self.charge(routine.lowered.cost.into());
+        self.charge(u64::from(routine.lowered.cost) + (growth / STACK_BYTES_PER_FUEL) as u64);
         let stack = &mut self.thread().stack;
         match returns_to {
             Some(to) => {

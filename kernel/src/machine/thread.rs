@@ -53,9 +53,16 @@ pub(crate) struct Extra {
     pub frontier: Option<Frontier>,
     /// Code and instruction of the frames that the last exception left, innermost first.
     pub trace: Vec<(Value, u32)>,
+    /// What the meter has for all this.
+    pub counted_bytes: usize,
 }
 
 const WAIT_BITS: u32 = 24;
+/// Stack that is cleared for one unit of fuel.
+pub(super) const STACK_BYTES_PER_FUEL: usize = 64;
+/// One need can trigger any number of lazy computations. Past this many bytes of threads, the
+/// rest wait until the kell is known to have room.
+const UNCHECKED_BURST: usize = 256 * 1024;
 
 impl Thread {
     pub fn new(stack: Stack) -> Thread {
@@ -74,6 +81,17 @@ impl Thread {
 
     pub fn extra(&mut self) -> &mut Extra {
         self.extra.get_or_insert_default()
+    }
+
+    /// Brings `total` up to date with what the thread keeps besides its stack.
+    #[inline]
+    pub(super) fn recount(&mut self, total: &mut usize) {
+        if let Some(extra) = &mut self.extra {
+            let bytes = size_of::<Extra>()
+                + size_of::<(Value, u32)>() * extra.trace.capacity()
+                + extra.frontier.as_ref().map_or(0, Frontier::bytes);
+            *total = *total + bytes - std::mem::replace(&mut extra.counted_bytes, bytes);
+        }
     }
 
     pub fn name(&self) -> Option<Value> {
@@ -113,7 +131,7 @@ impl Machine {
 
     fn add_thread(&mut self, procedure: Value, arguments: &[Value]) -> usize {
         let (stack, cost) = Stack::new(procedure, arguments);
-        self.charge(cost.into());
+        self.charge(u64::from(cost) + (stack.bytes() / STACK_BYTES_PER_FUEL) as u64);
         self.meter.stack_bytes += stack.bytes();
         self.store.note_outside(stack.bytes());
         let index = self.threads.insert(Thread::new(stack));
@@ -147,6 +165,7 @@ impl Machine {
         named.entry(id).or_insert_with(fresh).thread = Some(index);
         self.store.note_outside(size_of::<Extra>());
         self.threads[index].extra().name = Some(name);
+        self.threads[index].recount(&mut self.meter.stack_bytes);
     }
 
     /// Makes a thread runnable that was not.
@@ -181,7 +200,9 @@ impl Machine {
     /// Suspends the current thread as a waiting fault says.
     pub(super) fn suspend(&mut self, state: State, vars: &[Value], needs: bool) {
         let waiter = Value::waiter(self.begin_wait(self.current(), state));
-        self.thread().consumes |= state == State::Waiting;
+        let thread = &mut self.threads[self.current.expect("a thread is running")];
+        thread.consumes |= state == State::Waiting;
+        thread.recount(&mut self.meter.stack_bytes);
         for &var in vars {
             let var = self.store.promote(var.resolve());
             match state {
@@ -202,30 +223,42 @@ impl Machine {
     }
 
     fn wake_all(&mut self) {
-        let woken: smallvec::SmallVec<[Wake; 8]> = self.store.drain_woken().collect();
-        for wake in woken {
+        let (mut woken, unchecked) =
+            (self.store.take_woken(), self.meter.stack_bytes + UNCHECKED_BURST);
+        self.charge(woken.len() as u64);
+        woken.retain(|&wake| {
             match wake {
                 Wake::Thread(waiter) => {
                     self.waiting_as(waiter).into_iter().for_each(|index| self.resume(index))
+                }
+                Wake::Trigger { .. }
+                    if self.meter.stack_bytes > unchecked && self.is_over_limit() =>
+                {
+                    return true;
                 }
                 Wake::Trigger { procedure, var } => {
                     // `ByNeed` checks the arity, but an image can hold anything.
                     if crate::code::describe_procedure(procedure)
                         .is_some_and(|(_, arity)| arity == 1)
                     {
+                        self.charge(8);
                         self.add_thread(procedure, &[var]);
                     }
                 }
             }
-        }
+            false
+        });
+        self.store.keep_woken(woken);
     }
 
     pub(super) fn remove_thread(&mut self, index: usize) -> Thread {
+        self.meter.thread_places = self.meter.thread_places.max(self.threads.len());
         let thread = self.threads.remove(index);
-        self.meter.stack_bytes -= thread.stack.bytes();
+        self.meter.stack_bytes -=
+            thread.stack.bytes() + thread.extra.as_ref().map_or(0, |extra| extra.counted_bytes);
         self.dormant -= usize::from(thread.state.is_dormant());
         // A list of threads that come and go must not grow while nothing is allocated.
-        if self.touched.len() > 2 * self.threads.len() + 64 {
+        if self.touched.len() > 2 * self.meter.thread_places + 64 {
             self.touched = self
                 .threads
                 .iter()

@@ -171,6 +171,7 @@ impl Machine {
     }
 
     pub fn cancel(&mut self, reservation: Reservation) {
+        self.meter.thread_places = self.meter.thread_places.max(self.threads.len());
         reservation.indices.into_iter().for_each(|index| drop(self.threads.remove(index)));
     }
 
@@ -234,6 +235,11 @@ impl Machine {
     /// Whether the thread waits for a rendez-vous or a timer.
     pub fn is_offering(&self, ThreadId(index): ThreadId) -> bool {
         matches!(self.threads[index].state, State::Offering { .. })
+    }
+
+    /// Lets a restored thread make its offer itself, when it next runs.
+    pub fn offer_later(&mut self, ThreadId(index): ThreadId) {
+        self.resume(index);
     }
 
     /// The offer that a restored thread was making. If it turns out to make none, it runs on instead.

@@ -1,7 +1,9 @@
 //! What to tell a person about an uncaught exception.
 
-use super::{Allowance, FLOAT_DIGITS, Limits, flatten, show_plain};
+use super::{Allowance, FLOAT_DIGITS, Limits, flatten, show_plain_within};
+use crate::portable::MAX_ARITY;
 use ozk_store::{Kind, Record, Value};
+use std::cell::Cell;
 
 /// For a value within a sentence.
 const BRIEF: Limits = Limits { depth: 4, width: 8, bytes: 160 };
@@ -11,93 +13,347 @@ const LONGEST_TEXT: usize = 1000;
 
 /// A message of a line or a few, of bounded size, without a final newline.
 pub fn explain(exception: Value) -> String {
-    let exception = exception.resolve();
-    designed(exception).unwrap_or_else(|| {
-        format!("uncaught exception: {}", show_plain(without_debug(exception), WHOLE))
-    })
+    explain_with_fuel(exception).0
 }
 
-fn designed(exception: Value) -> Option<String> {
-    let record = exception.as_record()?;
-    let class = record.label().as_atom()?;
-    if &*class == "failure" {
-        return Some(failure(record));
-    }
-    if !matches!(&*class, "error" | "system") {
-        return None;
-    }
-    let dispatch = record.get(Value::small(1))?.resolve().as_record()?;
-    if dispatch.width() > 8 {
-        return None;
-    }
-    let fields: Vec<Value> = dispatch.fields().map(Value::resolve).collect();
-    let kind = fields.first().and_then(|kind| kind.as_atom());
-    let (kind, rest) = (kind.as_deref().unwrap_or(""), fields.get(1..).unwrap_or(&[]));
-    match (&*dispatch.label().as_atom()?, &fields[..]) {
-        ("kernel", _) => kernel(kind, rest, record),
-        ("object", _) => object(kind, rest),
-        ("module", &[_, _, place]) if kind == "notFound" => {
-            Some(format!("there is no module {}", words(place)))
-        }
-        ("for", &[_]) if kind == "noDefaultValue" => {
-            Some("the loop has no value, and no `default`".into())
-        }
-        ("permission", &[what]) => Some(format!(
-            "permission denied: {}\nThe host has not granted it, or a kell on the way has not opened its gate.",
-            words(what)
-        )),
-        ("os", &[_, call, _, reason]) => {
-            let subject = debug(record, "subject").map(|subject| format!(" {}", words(subject)));
-            Some(format!(
-                "{}{} failed: {}",
-                words(call),
-                subject.unwrap_or_default(),
-                words(reason)
-            ))
-        }
-        (module, _) => system_module(module, kind, rest),
-    }
+/// Also returns the fuel that it took, which is bounded whatever the size of the exception.
+pub fn explain_with_fuel(exception: Value) -> (String, u64) {
+    let (exception, explainer) = (exception.resolve(), Explainer::default());
+    let message = explainer.designed(exception).unwrap_or_else(|| {
+        format!("uncaught exception: {}", explainer.show(without_debug(exception), WHOLE))
+    });
+    let fuel = explainer.fuel.get() + message.len() as u64;
+    (message, fuel)
 }
 
-fn system_module(module: &str, kind: &str, fields: &[Value]) -> Option<String> {
-    Some(match (module, kind, fields) {
-        ("ap", "usage", &[reason]) => format!("bad arguments: {}", words(reason)),
-        ("system", "getProperty", &[key]) => format!("there is no property {}", brief(key)),
-        ("system", "putProperty", &[key]) => format!("the property {} is read-only", brief(key)),
-        ("json", "encode", &[reason, part]) => {
-            format!("{} has no form in JSON: {}", brief(part), words(reason))
+#[derive(Default)]
+struct Explainer {
+    fuel: Cell<u64>,
+}
+
+impl Explainer {
+    fn designed(&self, exception: Value) -> Option<String> {
+        let record = exception.as_record()?;
+        let class = record.label().as_atom()?;
+        if &*class == "failure" {
+            return Some(self.failure(record));
         }
-        ("json", "decode", &[reason, line, column]) => {
-            format!("bad JSON at line {}, column {}: {}", brief(line), brief(column), words(reason))
+        if !matches!(&*class, "error" | "system") {
+            return None;
         }
-        ("module", "notFunctor", &[place]) => format!("{} is not a functor", words(place)),
-        ("module", "alreadyInstalled", &[place]) => {
-            format!("the manager already has a module {}", words(place))
+        let dispatch = record.get(Value::small(1))?.resolve().as_record()?;
+        if dispatch.width() > 8 {
+            return None;
         }
-        ("module", "compile", &[place, report]) => {
-            let report = report.as_text()?;
-            let report = &report[..report.floor_char_boundary(2 * LONGEST_TEXT)];
-            format!("{} does not compile\n{report}", words(place))
+        let fields: Vec<Value> = dispatch.fields().map(Value::resolve).collect();
+        let kind = fields.first().and_then(|kind| kind.as_atom());
+        let (kind, rest) = (kind.as_deref().unwrap_or(""), fields.get(1..).unwrap_or(&[]));
+        match (&*dispatch.label().as_atom()?, &fields[..]) {
+            ("kernel", _) => self.kernel(kind, rest, record),
+            ("object", _) => self.object(kind, rest),
+            ("module", &[_, _, place]) if kind == "notFound" => {
+                Some(format!("there is no module {}", self.words(place)))
+            }
+            ("for", &[_]) if kind == "noDefaultValue" => {
+                Some("the loop has no value, and no `default`".into())
+            }
+            ("permission", &[what]) => Some(format!(
+                "permission denied: {}\nThe host has not granted it, or a kell on the way has not opened its gate.",
+                self.words(what)
+            )),
+            ("os", &[_, call, _, reason]) => {
+                let subject =
+                    debug(record, "subject").map(|subject| format!(" {}", self.words(subject)));
+                Some(format!(
+                    "{}{} failed: {}",
+                    self.words(call),
+                    subject.unwrap_or_default(),
+                    self.words(reason)
+                ))
+            }
+            (module, _) => self.system_module(module, kind, rest),
         }
-        ("open", _, &[object, message]) => {
-            let reason = match kind {
-                "alreadyClosed" => "it is closed",
-                "alreadyInitialized" => "it is already open",
-                "notInitialized" => "it has not been opened",
-                "illegalFlags" => {
-                    "the flags may be read, write, append, create, truncate, exclude, text and binary"
-                }
-                "illegalModes" => {
-                    "a mode gives owner, group, others or all a list of read, write and execute"
-                }
-                "nameOrUrl" => "it takes either a name or a url",
-                "urlIsReadOnly" => "a url can only be read",
-                _ => return None,
-            };
-            format!("{} cannot take {}: {reason}", brief(object), brief(message))
+    }
+
+    fn system_module(&self, module: &str, kind: &str, fields: &[Value]) -> Option<String> {
+        Some(match (module, kind, fields) {
+            ("ap", "usage", &[reason]) => format!("bad arguments: {}", self.words(reason)),
+            ("system", "getProperty", &[key]) => {
+                format!("there is no property {}", self.brief(key))
+            }
+            ("system", "putProperty", &[key]) => {
+                format!("the property {} is read-only", self.brief(key))
+            }
+            ("json", "encode", &[reason, part]) => {
+                format!("{} has no form in JSON: {}", self.brief(part), self.words(reason))
+            }
+            ("json", "decode", &[reason, line, column]) => {
+                format!(
+                    "bad JSON at line {}, column {}: {}",
+                    self.brief(line),
+                    self.brief(column),
+                    self.words(reason)
+                )
+            }
+            ("module", "notFunctor", &[place]) => format!("{} is not a functor", self.words(place)),
+            ("module", "alreadyInstalled", &[place]) => {
+                format!("the manager already has a module {}", self.words(place))
+            }
+            ("module", "compile", &[place, report]) => {
+                let report = report.as_text()?;
+                let report = &report[..report.floor_char_boundary(2 * LONGEST_TEXT)];
+                format!("{} does not compile\n{report}", self.words(place))
+            }
+            ("open", _, &[object, message]) => {
+                let reason = match kind {
+                    "alreadyClosed" => "it is closed",
+                    "alreadyInitialized" => "it is already open",
+                    "notInitialized" => "it has not been opened",
+                    "illegalFlags" => {
+                        "the flags may be read, write, append, create, truncate, exclude, text and binary"
+                    }
+                    "illegalModes" => {
+                        "a mode gives owner, group, others or all a list of read, write and execute"
+                    }
+                    "nameOrUrl" => "it takes either a name or a url",
+                    "urlIsReadOnly" => "a url can only be read",
+                    _ => return None,
+                };
+                format!("{} cannot take {}: {reason}", self.brief(object), self.brief(message))
+            }
+            _ => return None,
+        })
+    }
+
+    fn failure(&self, exception: Record) -> String {
+        let info =
+            debug(exception, "info").and_then(Value::as_cons).map(|(info, _)| info.resolve());
+        match info.and_then(|info| info.as_tuple("eq")) {
+            Some([a, b]) => {
+                format!("failure: cannot unify {} with {}", self.brief(a), self.brief(b))
+            }
+            None => "failure".into(),
         }
-        _ => return None,
-    })
+    }
+
+    fn kernel(&self, kind: &str, fields: &[Value], exception: Record) -> Option<String> {
+        Some(match (kind, fields) {
+            ("type", &[operation, arguments, expected, position, comment]) => {
+                self.type_error(operation, arguments, expected, position, comment)
+            }
+            ("div0", &[n]) => format!("division by zero: {} div 0", self.brief(n)),
+            ("mod0", &[n]) => format!("division by zero: {} mod 0", self.brief(n)),
+            ("." | "array" | "dict", &[subject, feature]) => self.missing(subject, feature),
+            ("noElse", &[.., subject]) if fields.len() != 2 => {
+                format!("no pattern matches {}, and the case has no else", self.brief(subject))
+            }
+            ("noElse", _) => "no branch applies, and there is no else".into(),
+            ("boolCaseType", &[.., subject]) if fields.len() != 2 => {
+                format!("a condition must be true or false, but is {}", self.brief(subject))
+            }
+            ("boolCaseType", _) => "a condition is neither true nor false".into(),
+            ("arity", &[procedure, arguments]) => self.wrong_arity(procedure, arguments),
+            ("apply", &[callee, arguments]) => format!(
+                "{} is called, but is neither a procedure nor an object\nThe arguments are {}.",
+                self.brief(callee),
+                self.brief(arguments)
+            ),
+            ("access", &[operation, target]) => format!(
+                "{} may not be applied to {} here\nA kell may act only on its own threads and its own children.",
+                self.words(operation),
+                self.brief(target)
+            ),
+            ("notStrict", &[operation, value]) => {
+                let path = debug(exception, "path")
+                    .map(|path| format!("\nThe state is at {}", self.words(path)));
+                format!(
+                    "{}: {} holds state, which cannot cross a kell's boundary{}",
+                    self.words(operation),
+                    self.brief(value),
+                    path.unwrap_or_default()
+                )
+            }
+            ("image", &[reason]) => format!("the image cannot be read: {}", self.words(reason)),
+            ("stringNoInt", &[text]) => format!("\"{}\" is not an integer", self.words(text)),
+            ("stringNoFloat", &[text]) => format!("\"{}\" is not a float", self.words(text)),
+            ("recordConstruction", &[label, pairs]) => {
+                format!(
+                    "the record {} has a feature twice, in {}",
+                    self.brief(label),
+                    self.brief(pairs)
+                )
+            }
+            ("tooLarge", &[what]) => format!("the {} would be too large", self.words(what)),
+            (operation, &[reason, _, ref indices @ ..])
+                if reason.is_atom_named("indexOutOfBound") =>
+            {
+                let indices: Vec<String> =
+                    indices.iter().copied().map(|index| self.brief(index)).collect();
+                format!(
+                    "{}: out of bounds: {}",
+                    &operation[..operation.floor_char_boundary(BRIEF.bytes)],
+                    indices.join("..")
+                )
+            }
+            ("BitArray.index", &[_, index]) => {
+                format!("the index {} is outside the bit array", self.brief(index))
+            }
+            ("terminate", _) => "the thread was terminated".into(),
+            _ => return None,
+        })
+    }
+
+    fn object(&self, kind: &str, fields: &[Value]) -> Option<String> {
+        Some(match (kind, fields) {
+            ("lookup", &[class, message]) => {
+                let label = message.as_record().map_or(message, Record::label);
+                format!(
+                    "{} has no method {}\nThe message is {}.",
+                    self.brief(class),
+                    self.brief(label),
+                    self.brief(message)
+                )
+            }
+            ("arityMismatch", &[.., message, object]) => format!(
+                "the message {} does not fit the head of that method of {}",
+                self.brief(message),
+                self.brief(object)
+            ),
+            ("@" | "<-" | "ooExch", &[object, attribute, ..]) => {
+                format!("{} has no attribute {}", self.brief(object), self.brief(attribute))
+            }
+            ("locking", &[object]) => {
+                format!("{} has no lock: its class lacks `prop locking`", self.brief(object))
+            }
+            ("getAttr", &[class, attribute]) => {
+                format!(
+                    "{} gives the attribute {} no initial value",
+                    self.brief(class),
+                    self.brief(attribute)
+                )
+            }
+            ("inheritanceFromNonClass", &[parent, _]) => {
+                format!("a class inherits from {}, which is not a class", self.brief(parent))
+            }
+            ("final", &[parent, _]) => {
+                format!("a class inherits from {}, which is final", self.brief(parent))
+            }
+            ("illegalProp", &[properties]) => {
+                format!(
+                    "a class's properties may be final, locking and sited, but not {}",
+                    self.brief(properties)
+                )
+            }
+            ("nonLiteralMethod", &[label]) => {
+                format!("a method's label must be a literal, but is {}", self.brief(label))
+            }
+            ("conflicts", &[class, attributes, features, methods]) => {
+                let conflicts = [methods, attributes, features]
+                    .into_iter()
+                    .flat_map(|list| self.elements(list));
+                let names = conflicts.filter_map(|conflict| conflict.resolve().as_tuple("#"));
+                let names: Vec<String> = names.take(8).map(|[name, _]| self.brief(name)).collect();
+                format!(
+                    "the class {} inherits different definitions of {}\nDefine each in the class itself.",
+                    self.brief(class),
+                    names.join(", ")
+                )
+            }
+            _ => return None,
+        })
+    }
+
+    fn type_error(
+        &self,
+        operation: Value,
+        arguments: Value,
+        expected: Value,
+        position: Value,
+        comment: Value,
+    ) -> String {
+        let mut message = String::from("type error");
+        if operation != Value::UNIT {
+            message += &format!(" in {}", self.words(operation));
+        }
+        message += &format!(": expected {}", self.words(expected));
+        let position = position.as_small_int().and_then(|position| usize::try_from(position).ok());
+        let culprit =
+            position.and_then(|position| self.elements(arguments).nth(position.checked_sub(1)?));
+        if let (Some(position), Some(culprit)) = (position, culprit) {
+            message += &format!(" as argument {position}, but found {}", self.brief(culprit));
+        }
+        if self.elements(arguments).count() > usize::from(culprit.is_some()) {
+            message += &format!("\nThe arguments are {}.", self.brief(arguments));
+        }
+        if comment != Value::NIL && comment != Value::UNIT && comment != Value::atom("") {
+            message += &format!("\n{}", self.words(comment));
+        }
+        message
+    }
+
+    fn missing(&self, subject: Value, feature: Value) -> String {
+        let feature = self.brief(feature);
+        match subject.kind() {
+            Kind::Dictionary => format!("the dictionary has no key {feature}"),
+            Kind::Array => {
+                let low = subject.try_slot(0).and_then(Value::as_small_int).unwrap_or(0);
+                let high = low + subject.slot_count() as i64 - 2;
+                format!("the index {feature} is outside the array's bounds, {low}..{high}")
+            }
+            _ => format!("{} has no feature {feature}", self.brief(subject)),
+        }
+    }
+
+    fn wrong_arity(&self, procedure: Value, arguments: Value) -> String {
+        let given = self.elements(arguments).count();
+        let wanted = crate::code::describe_procedure(procedure).map_or(1, |(_, arity)| arity);
+        let plural = if wanted == 1 { "" } else { "s" };
+        let hint = match () {
+            () if wanted == given + 1 => {
+                "\nA function's result counts as its last argument: is it unused here?"
+            }
+            () if wanted + 1 == given => {
+                "\nA call in an expression passes the result as one more argument."
+            }
+            () => "",
+        };
+        format!(
+            "{} takes {wanted} argument{plural}, but is given {given}{hint}",
+            self.brief(procedure)
+        )
+    }
+
+    /// The first elements of what may be a cyclic list.
+    fn elements(&self, list: Value) -> impl Iterator<Item = Value> {
+        let cells = std::iter::successors(list.as_cons(), |(_, tail)| tail.resolve().as_cons());
+        cells.map(|(head, _)| head).take(MAX_ARITY as usize).inspect(|_| self.spend(1))
+    }
+
+    fn brief(&self, value: Value) -> String {
+        self.show(value, BRIEF)
+    }
+
+    fn show(&self, value: Value, limits: Limits) -> String {
+        let (text, fuel) = show_plain_within(value, limits, u64::MAX);
+        self.spend(fuel);
+        text
+    }
+
+    fn spend(&self, fuel: u64) {
+        self.fuel.update(|spent| spent + fuel);
+    }
+
+    /// The text of a short virtual string, or else the value as it prints.
+    fn words(&self, value: Value) -> String {
+        const FUEL: u64 = 4 * LONGEST_TEXT as u64;
+        let (mut text, mut allowance) = (String::new(), Allowance(FUEL));
+        let flattened = flatten(value, FLOAT_DIGITS, &mut allowance, &mut text);
+        self.spend(FUEL - allowance.0);
+        match flattened {
+            Ok(()) if text.len() <= LONGEST_TEXT => text,
+            _ => self.brief(value),
+        }
+    }
 }
 
 /// `error(E debug:...)` adds nothing to `E` but noise, unless it has other fields.
@@ -113,200 +369,4 @@ fn without_debug(exception: Value) -> Value {
 fn debug(exception: Record, feature: &str) -> Option<Value> {
     let debug = exception.get_named("debug")?.resolve().as_record()?;
     debug.get_named(feature).map(Value::resolve)
-}
-
-fn failure(exception: Record) -> String {
-    let info = debug(exception, "info").and_then(Value::as_cons).map(|(info, _)| info.resolve());
-    match info.and_then(|info| info.as_tuple("eq")) {
-        Some([a, b]) => format!("failure: cannot unify {} with {}", brief(a), brief(b)),
-        None => "failure".into(),
-    }
-}
-
-fn kernel(kind: &str, fields: &[Value], exception: Record) -> Option<String> {
-    Some(match (kind, fields) {
-        ("type", &[operation, arguments, expected, position, comment]) => {
-            type_error(operation, arguments, expected, position, comment)
-        }
-        ("div0", &[n]) => format!("division by zero: {} div 0", brief(n)),
-        ("mod0", &[n]) => format!("division by zero: {} mod 0", brief(n)),
-        ("." | "array" | "dict", &[subject, feature]) => missing(subject, feature),
-        ("noElse", &[.., subject]) if fields.len() != 2 => {
-            format!("no pattern matches {}, and the case has no else", brief(subject))
-        }
-        ("noElse", _) => "no branch applies, and there is no else".into(),
-        ("boolCaseType", &[.., subject]) if fields.len() != 2 => {
-            format!("a condition must be true or false, but is {}", brief(subject))
-        }
-        ("boolCaseType", _) => "a condition is neither true nor false".into(),
-        ("arity", &[procedure, arguments]) => wrong_arity(procedure, arguments),
-        ("apply", &[callee, arguments]) => format!(
-            "{} is called, but is neither a procedure nor an object\nThe arguments are {}.",
-            brief(callee),
-            brief(arguments)
-        ),
-        ("access", &[operation, target]) => format!(
-            "{} may not be applied to {} here\nA kell may act only on its own threads and its own children.",
-            words(operation),
-            brief(target)
-        ),
-        ("notStrict", &[operation, value]) => {
-            let path =
-                debug(exception, "path").map(|path| format!("\nThe state is at {}", words(path)));
-            format!(
-                "{}: {} holds state, which cannot cross a kell's boundary{}",
-                words(operation),
-                brief(value),
-                path.unwrap_or_default()
-            )
-        }
-        ("image", &[reason]) => format!("the image cannot be read: {}", words(reason)),
-        ("stringNoInt", &[text]) => format!("\"{}\" is not an integer", words(text)),
-        ("stringNoFloat", &[text]) => format!("\"{}\" is not a float", words(text)),
-        ("recordConstruction", &[label, pairs]) => {
-            format!("the record {} has a feature twice, in {}", brief(label), brief(pairs))
-        }
-        ("tooLarge", &[what]) => format!("the {} would be too large", words(what)),
-        (operation, &[reason, _, ref indices @ ..]) if reason.is_atom_named("indexOutOfBound") => {
-            let indices: Vec<String> = indices.iter().copied().map(brief).collect();
-            format!(
-                "{}: out of bounds: {}",
-                &operation[..operation.floor_char_boundary(BRIEF.bytes)],
-                indices.join("..")
-            )
-        }
-        ("BitArray.index", &[_, index]) => {
-            format!("the index {} is outside the bit array", brief(index))
-        }
-        ("terminate", _) => "the thread was terminated".into(),
-        _ => return None,
-    })
-}
-
-fn object(kind: &str, fields: &[Value]) -> Option<String> {
-    Some(match (kind, fields) {
-        ("lookup", &[class, message]) => {
-            let label = message.as_record().map_or(message, Record::label);
-            format!(
-                "{} has no method {}\nThe message is {}.",
-                brief(class),
-                brief(label),
-                brief(message)
-            )
-        }
-        ("arityMismatch", &[.., message, object]) => format!(
-            "the message {} does not fit the head of that method of {}",
-            brief(message),
-            brief(object)
-        ),
-        ("@" | "<-" | "ooExch", &[object, attribute, ..]) => {
-            format!("{} has no attribute {}", brief(object), brief(attribute))
-        }
-        ("locking", &[object]) => {
-            format!("{} has no lock: its class lacks `prop locking`", brief(object))
-        }
-        ("getAttr", &[class, attribute]) => {
-            format!("{} gives the attribute {} no initial value", brief(class), brief(attribute))
-        }
-        ("inheritanceFromNonClass", &[parent, _]) => {
-            format!("a class inherits from {}, which is not a class", brief(parent))
-        }
-        ("final", &[parent, _]) => {
-            format!("a class inherits from {}, which is final", brief(parent))
-        }
-        ("illegalProp", &[properties]) => {
-            format!(
-                "a class's properties may be final, locking and sited, but not {}",
-                brief(properties)
-            )
-        }
-        ("nonLiteralMethod", &[label]) => {
-            format!("a method's label must be a literal, but is {}", brief(label))
-        }
-        ("conflicts", &[class, attributes, features, methods]) => {
-            let conflicts = [methods, attributes, features].into_iter().flat_map(elements);
-            let names = conflicts.filter_map(|conflict| conflict.resolve().as_tuple("#"));
-            let names: Vec<String> = names.take(8).map(|[name, _]| brief(name)).collect();
-            format!(
-                "the class {} inherits different definitions of {}\nDefine each in the class itself.",
-                brief(class),
-                names.join(", ")
-            )
-        }
-        _ => return None,
-    })
-}
-
-fn type_error(
-    operation: Value,
-    arguments: Value,
-    expected: Value,
-    position: Value,
-    comment: Value,
-) -> String {
-    let mut message = String::from("type error");
-    if operation != Value::UNIT {
-        message += &format!(" in {}", words(operation));
-    }
-    message += &format!(": expected {}", words(expected));
-    let position = position.as_small_int().and_then(|position| usize::try_from(position).ok());
-    let culprit = position.and_then(|position| elements(arguments).nth(position.checked_sub(1)?));
-    if let (Some(position), Some(culprit)) = (position, culprit) {
-        message += &format!(" as argument {position}, but found {}", brief(culprit));
-    }
-    if elements(arguments).count() > usize::from(culprit.is_some()) {
-        message += &format!("\nThe arguments are {}.", brief(arguments));
-    }
-    if comment != Value::NIL && comment != Value::UNIT && comment != Value::atom("") {
-        message += &format!("\n{}", words(comment));
-    }
-    message
-}
-
-fn missing(subject: Value, feature: Value) -> String {
-    let feature = brief(feature);
-    match subject.kind() {
-        Kind::Dictionary => format!("the dictionary has no key {feature}"),
-        Kind::Array => {
-            let low = subject.try_slot(0).and_then(Value::as_small_int).unwrap_or(0);
-            let high = low + subject.slot_count() as i64 - 2;
-            format!("the index {feature} is outside the array's bounds, {low}..{high}")
-        }
-        _ => format!("{} has no feature {feature}", brief(subject)),
-    }
-}
-
-fn wrong_arity(procedure: Value, arguments: Value) -> String {
-    let given = elements(arguments).count();
-    let wanted = crate::code::describe_procedure(procedure).map_or(1, |(_, arity)| arity);
-    let plural = if wanted == 1 { "" } else { "s" };
-    let hint = match () {
-        () if wanted == given + 1 => {
-            "\nA function's result counts as its last argument: is it unused here?"
-        }
-        () if wanted + 1 == given => {
-            "\nA call in an expression passes the result as one more argument."
-        }
-        () => "",
-    };
-    format!("{} takes {wanted} argument{plural}, but is given {given}{hint}", brief(procedure))
-}
-
-/// The first elements of what may be a cyclic list.
-fn elements(list: Value) -> impl Iterator<Item = Value> {
-    let cells = std::iter::successors(list.as_cons(), |(_, tail)| tail.resolve().as_cons());
-    cells.map(|(head, _)| head).take(100_000)
-}
-
-fn brief(value: Value) -> String {
-    show_plain(value, BRIEF)
-}
-
-/// The text of a short virtual string, or else the value as it prints.
-fn words(value: Value) -> String {
-    let mut text = String::new();
-    match flatten(value, FLOAT_DIGITS, &mut Allowance(4 * LONGEST_TEXT as u64), &mut text) {
-        Ok(()) if text.len() <= LONGEST_TEXT => text,
-        _ => brief(value),
-    }
 }

@@ -1,7 +1,7 @@
 //! How a value without fields prints.
 
 use super::Style;
-use super::number::{decimal_fuel, decimal_length, float_text, int_text};
+use super::number::{decimal_bytes, decimal_fuel, float_text, int_text};
 use crate::builtins::Bits;
 use ozk_store::{Kind, Sort, Value};
 use std::fmt::Write;
@@ -23,7 +23,7 @@ pub(super) fn cost(leaf: Value, room: usize) -> (u64, usize) {
     let escaped = |length: usize| (4 + length.min(room) as u64, 4 * length.min(room) + 32);
     match leaf.kind() {
         Kind::Int => (8, 21),
-        Kind::BigInt => (decimal_fuel(leaf.words()), decimal_length(leaf)),
+        Kind::BigInt => (decimal_fuel(leaf.words()), decimal_bytes(leaf)),
         Kind::Float => (80, 32),
         Kind::BitString => escaped(Bits::of(leaf).map_or(0, |bits| bits.width())),
         Kind::Atom | Kind::Text | Kind::ByteString => escaped(8 * leaf.words().max(1)),

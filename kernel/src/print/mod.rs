@@ -8,7 +8,7 @@ mod number;
 mod tree;
 mod virtual_string;
 
-pub use explain::explain;
+pub use explain::{explain, explain_with_fuel};
 pub use number::{FLOAT_DIGITS, decimal_fuel, float_text};
 pub use tree::render;
 pub use virtual_string::{NotText, Sink, flatten};
@@ -62,21 +62,25 @@ impl Meter for Allowance {
 
 /// The value as `Show` prints it, in time proportional to `limits.bytes` at most.
 pub fn show(value: Value, limits: Limits) -> String {
-    show_in(value, limits, Style::default())
+    show_in(value, limits, Style::default(), u64::MAX).0
 }
 
 /// As [`show`], with each unbound variable a bare `_`: for `Browse`, and for messages.
 pub fn show_plain(value: Value, limits: Limits) -> String {
-    show_in(value, limits, Style { verbose: false, ..Style::default() })
+    show_plain_within(value, limits, u64::MAX).0
 }
 
-fn show_in(value: Value, limits: Limits, style: Style) -> String {
+/// As [`show_plain`], cut short once it has taken `fuel`. Also returns the fuel that it took.
+pub fn show_plain_within(value: Value, limits: Limits, fuel: u64) -> (String, u64) {
+    show_in(value, limits, Style { verbose: false, ..Style::default() }, fuel)
+}
+
+fn show_in(value: Value, limits: Limits, style: Style, fuel: u64) -> (String, u64) {
     const FUEL_PER_BYTE: u64 = 64;
-    let mut allowance =
-        Allowance((limits.bytes as u64).saturating_add(64).saturating_mul(FUEL_PER_BYTE));
-    let mut text = String::new();
+    let fuel = fuel.min((limits.bytes as u64).saturating_add(64).saturating_mul(FUEL_PER_BYTE));
+    let (mut allowance, mut text) = (Allowance(fuel), String::new());
     if render(value, limits, style, &mut allowance, &mut text).is_err() {
         text.push_str(tree::ELLIPSIS);
     }
-    text
+    (text, fuel - allowance.0)
 }

@@ -11,9 +11,10 @@ pub fn decimal_fuel(words: usize) -> u64 {
     words.saturating_mul(32 + words / 4)
 }
 
-/// An upper bound on the length of an integer's text.
-pub(super) fn decimal_length(int: Value) -> usize {
-    20 * int.words().max(1) + 1
+/// An upper bound on the memory that making an integer's text takes: twenty digits a word, and
+/// as much again for the divisions.
+pub(super) fn decimal_bytes(int: Value) -> usize {
+    48 * int.words().max(1) + 1
 }
 
 pub(super) fn int_text(int: Value, minus: char) -> String {

@@ -104,7 +104,9 @@ impl<M: Meter> Printer<'_, M> {
     }
 
     fn charge(&mut self, fuel: u64, more_text: usize) -> Result<(), M::Refusal> {
-        let scaffolding = self.tasks.capacity() * size_of::<Task>();
+        let enclosing = self.enclosing.as_ref().map_or(0, |enclosing| enclosing.capacity());
+        let scaffolding =
+            self.tasks.capacity() * size_of::<Task>() + enclosing * size_of::<Value>();
         self.meter.charge(fuel, self.out.len() + more_text + scaffolding)
     }
 

@@ -1,7 +1,7 @@
 //! Flattening virtual strings.
 
 use super::Meter;
-use super::number::{decimal_fuel, decimal_length, float_text, int_text};
+use super::number::{decimal_bytes, decimal_fuel, float_text, int_text};
 use ozk_store::{Kind, Value};
 
 /// The most parts and bytes that one virtual string may have. Sharing lets a small value
@@ -20,6 +20,9 @@ pub enum NotText<R> {
 
 /// Where the text goes.
 pub trait Sink {
+    /// Whether the text takes memory.
+    const KEEPS: bool = true;
+
     fn text(&mut self, text: &str);
     fn bytes(&mut self, bytes: &[u8]);
 }
@@ -48,6 +51,8 @@ impl Sink for Vec<u8> {
 
 /// Only checks.
 impl Sink for () {
+    const KEEPS: bool = false;
+
     fn text(&mut self, _: &str) {}
 
     fn bytes(&mut self, _: &[u8]) {}
@@ -104,7 +109,7 @@ fn unexpected<R>(part: Value) -> NotText<R> {
 impl<M: Meter, S: Sink> Flattener<'_, M, S> {
     fn charge(&mut self, fuel: u64, bytes: usize) -> Result<(), NotText<M::Refusal>> {
         self.size += bytes;
-        self.meter.charge(fuel, self.size).map_err(NotText::Refused)?;
+        self.meter.charge(fuel, if S::KEEPS { self.size } else { 0 }).map_err(NotText::Refused)?;
         if self.size > LARGEST { Err(NotText::TooLarge) } else { Ok(()) }
     }
 
@@ -123,13 +128,21 @@ impl<M: Meter, S: Sink> Flattener<'_, M, S> {
             self.text(text)
         } else if let Some(bytes) = part.as_byte_string() {
             self.charge(2 + bytes.len() as u64 / 4, bytes.len().max(1))?;
+            // As a character, a byte past ASCII takes two.
+            if !bytes.is_ascii() {
+                self.charge(
+                    bytes.len() as u64 / 4,
+                    bytes.iter().filter(|byte| !byte.is_ascii()).count(),
+                )?;
+            }
             self.sink.bytes(bytes);
             Ok(())
         } else if let Some(x) = part.as_float() {
             self.charge(80, 0)?;
             self.text(&float_text(x, self.float_digits, '-'))
         } else if part.is_int() {
-            let (fuel, bytes) = (8 + decimal_fuel(part.words()), self.size + decimal_length(part));
+            let kept = if S::KEEPS { self.size } else { 0 };
+            let (fuel, bytes) = (8 + decimal_fuel(part.words()), kept + decimal_bytes(part));
             self.meter.charge(fuel, bytes).map_err(NotText::Refused)?;
             self.text(&int_text(part, '-'))
         } else {

@@ -8,15 +8,19 @@ use std::ptr::null_mut;
 
 const SMALLEST_CHUNK: usize = 16;
 const LARGEST_STEP: usize = 128 * 1024;
+/// More free words than this are not skipped for an object that does not fit them.
+const LARGEST_SKIP: usize = 256;
 
 pub struct Chunk {
     start: *mut Value,
     capacity: usize,
+    /// The words that were allocated at `start`: none, if this is the rest of an earlier chunk.
+    owned: u32,
     /// Up to date in every chunk but an arena's last.
-    used: usize,
+    used: u32,
 }
 
-// SAFETY: a chunk owns its memory, as a `Box<[u64]>` does.
+// SAFETY: a chunk, or an earlier one of its arena, owns its memory, as a `Box<[u64]>` does.
 unsafe impl Send for Chunk {}
 // SAFETY: `&Chunk` gives no way to write.
 unsafe impl Sync for Chunk {}
@@ -34,7 +38,8 @@ impl Chunk {
             handle_alloc_error(layout);
         }
         assert!((start as u64) >> 56 == 0, "an address must fit in 56 bits");
-        Chunk { start, capacity: capacity.max(1), used: 0 }
+        let owned = u32::try_from(capacity.max(1)).expect("callers bound an object's size");
+        Chunk { start, capacity: capacity.max(1), owned, used: 0 }
     }
 
     pub fn addresses(&self) -> std::ops::Range<usize> {
@@ -42,19 +47,22 @@ impl Chunk {
     }
 
     /// Makes a stale pointer fail the header check, in builds that have it.
-    fn poison(&mut self, words: usize) {
+    fn poison(&mut self) {
         if cfg!(debug_assertions) {
+            let words = if self.owned as usize > self.capacity { self.owned } else { self.used };
             // SAFETY: `words` is within the chunk.
-            unsafe { self.start.write_bytes(0xF5, words) };
+            unsafe { self.start.write_bytes(0xF5, words as usize) };
         }
     }
 }
 
 impl Drop for Chunk {
     fn drop(&mut self) {
-        self.poison(self.used);
-        // SAFETY: allocated in `new` with this layout.
-        unsafe { dealloc(self.start.cast(), Chunk::layout(self.capacity)) };
+        if self.owned > 0 {
+            self.poison();
+            // SAFETY: allocated in `new` with this layout.
+            unsafe { dealloc(self.start.cast(), Chunk::layout(self.owned as usize)) };
+        }
     }
 }
 
@@ -107,10 +115,26 @@ impl Arena {
     #[cold]
     #[inline(never)]
     pub fn allocate_in_new_chunk(&mut self, words: usize) -> *mut Value {
+        if self.capacity - self.filled() > LARGEST_SKIP {
+            return self.allocate_aside(words);
+        }
         let step = if self.capacity < 1024 { self.capacity } else { self.capacity / 4 };
         self.add_chunk(words.max(step.clamp(SMALLEST_CHUNK, LARGEST_STEP)));
         let start = self.top;
         self.top = start.wrapping_add(words);
+        start
+    }
+
+    /// Gives the object a chunk of its own, and goes on in what is left of the current one, which
+    /// would otherwise count as filled. The chunks stay in the order in which they were filled.
+    fn allocate_aside(&mut self, words: usize) -> *mut Value {
+        let (top, end, left) = (self.top, self.end, self.capacity - self.filled());
+        self.chunks.last_mut().expect("words are left in it").capacity -= left;
+        self.add_chunk(words);
+        let start = std::mem::replace(&mut self.top, self.end);
+        self.settle();
+        self.chunks.push(Chunk { start: top, capacity: left, owned: 0, used: 0 });
+        (self.top, self.end) = (top, end);
         start
     }
 
@@ -125,7 +149,7 @@ impl Arena {
     fn settle(&mut self) {
         let used = self.used_in(self.chunks.len().saturating_sub(1));
         if let Some(last) = self.chunks.last_mut() {
-            last.used = used;
+            last.used = used as u32;
         }
     }
 
@@ -135,7 +159,7 @@ impl Arena {
             Some(last) if index + 1 == self.chunks.len() => {
                 (self.top as usize - last.start as usize) / size_of::<Value>()
             }
-            Some(chunk) => chunk.used,
+            Some(chunk) => chunk.used as usize,
             None => 0,
         }
     }
@@ -169,12 +193,15 @@ impl Arena {
     /// Frees every object, and leaves room for about `capacity` words.
     pub fn reset(&mut self, capacity: usize) {
         self.settle();
-        let fits = |chunk: &Chunk| (capacity..=capacity * 2).contains(&chunk.capacity);
+        let fits = |chunk: &Chunk| {
+            capacity > 0 && (capacity..=capacity * 2).contains(&(chunk.owned as usize))
+        };
         let kept = self.chunks.iter().position(fits).map(|index| self.chunks.swap_remove(index));
         *self = Arena::default();
         match kept {
             Some(mut chunk) => {
-                chunk.poison(chunk.used);
+                chunk.poison();
+                chunk.capacity = chunk.owned as usize;
                 (self.top, self.end) = (chunk.start, chunk.start.wrapping_add(chunk.capacity));
                 self.capacity = chunk.capacity;
                 self.chunks.push(chunk);

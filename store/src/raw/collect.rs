@@ -5,7 +5,7 @@ use super::heap::Store;
 use super::object::Header;
 use super::region::Pins;
 use crate::value::{Value, Waiter, space, tag};
-use crate::{Id, Kind, Sort};
+use crate::{Id, Kind, Sort, Wake};
 
 /// Something outside the heap that a full collection found a reference to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,7 +39,7 @@ impl Store {
             // SAFETY: old objects have not moved since the barrier noted this slot.
             unsafe { slot.write(collection.evacuate::<{ space::YOUNG }>(slot.read())) };
         }
-        remembered.shrink_to(1024);
+        remembered.shrink_to(64);
         collection.store.remembered = remembered;
         collection
     }
@@ -54,10 +54,31 @@ impl Store {
 
 impl<'s> Collection<'s> {
     fn new(store: &'s mut Store, from: u64, previous: (Arena, Pins)) -> Self {
-        assert!(store.woken.is_empty(), "wake-ups hold values, so they are taken first");
+        let mut woken = store.take_woken();
         let (cursor, filled_before) = (store.old.end_cursor(), store.old.filled());
         let (reached, awaited_vars) = (Vec::new(), Vec::new());
-        Collection { store, from, previous, cursor, reached, awaited_vars, roots: 0, filled_before }
+        let mut collection = Collection {
+            store,
+            from,
+            previous,
+            cursor,
+            reached,
+            awaited_vars,
+            roots: 0,
+            filled_before,
+        };
+        for wake in &mut woken {
+            let Wake::Trigger { procedure, var } = wake else { panic!("threads are woken first") };
+            collection.trace(procedure);
+            collection.trace(var);
+        }
+        collection.store.woken = woken;
+        collection
+    }
+
+    /// How many roots have been traced.
+    pub fn roots(&self) -> usize {
+        self.roots
     }
 
     pub fn is_full(&self) -> bool {
@@ -106,7 +127,10 @@ impl<'s> Collection<'s> {
     }
 
     fn scan<const FROM: u64>(&mut self) {
-        while let Some(run) = self.store.old.next_run(&mut self.cursor) {
+        // It pauses for what it has reached, which could otherwise take more room than the heap.
+        while self.reached.is_empty()
+            && let Some(run) = self.store.old.next_run(&mut self.cursor)
+        {
             for slot in run {
                 // SAFETY: a slot of an object that was copied whole.
                 unsafe { slot.write(self.evacuate::<FROM>(slot.read())) };

@@ -22,11 +22,13 @@ struct Body {
     pins: Pins,
 }
 
-/// Why a value is not strict.
+/// Why a value is not copied.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Obstacle {
     Unbound,
     Stateful,
+    /// See [`Store::export_within_limit`].
+    TooLarge,
 }
 
 /// What a copy does with the parts of a value that are not strict.
@@ -53,9 +55,21 @@ impl Message {
         self.body.as_ref().map_or(0, |body| size_of::<Body>() + 8 * body.memory.capacity())
     }
 
+    /// With the packed values in it, for a message that outlives the value that it is a copy of.
+    pub fn retained_bytes(&self) -> usize {
+        self.bytes() + self.body.as_ref().map_or(0, |body| body.pins.packed_bytes())
+    }
+
+    /// Its share of the code that it holds, which no one is charged.
+    pub fn unpaid_code(&self) -> usize {
+        self.body.as_ref().map_or(0, |body| body.pins.fair_share())
+    }
+
     pub fn duplicate(&mut self) -> Message {
         match &self.body {
-            Some(body) => copy(self.value, &body.pins, Export::Lossy, space::YOUNG, 0).0,
+            Some(body) => {
+                copy(self.value, &body.pins, Export::Lossy, space::YOUNG, 0, usize::MAX).0
+            }
             None => Ok(Message { value: self.value, body: None }),
         }
         .expect("a lossy copy cannot fail")
@@ -72,11 +86,27 @@ impl Store {
     /// Copies `value`, keeping sharing, cycles and identity.
     #[inline]
     pub fn export(&mut self, value: Value, how: Export) -> Result<Message, Obstacle> {
+        self.export_within(value, how, usize::MAX)
+    }
+
+    /// As [`Store::export`], unless the copy and its notes would pass [`Store::scratch_limit`].
+    #[inline]
+    pub fn export_within_limit(&mut self, value: Value, how: Export) -> Result<Message, Obstacle> {
+        self.export_within(value, how, self.scratch_limit())
+    }
+
+    #[inline]
+    fn export_within(
+        &mut self,
+        value: Value,
+        how: Export,
+        most_bytes: usize,
+    ) -> Result<Message, Obstacle> {
         let value = value.resolve();
         if !value.is_pointer() {
             return Ok(Message { value, body: None });
         }
-        let (message, work) = copy(value, &self.pins, how, space::YOUNG, 0);
+        let (message, work) = copy(value, &self.pins, how, space::YOUNG, 0, most_bytes);
         self.work += work;
         message
     }
@@ -94,7 +124,7 @@ impl Store {
     /// Copies `value`, which points into no region, into a new one.
     pub fn freeze(&mut self, value: Value) -> Result<(Value, Arc<Region>), Obstacle> {
         let room = self.young.filled() + self.old.filled() + 1;
-        let message = copy(value, &self.pins, Export::Strict, space::FROZEN, room).0?;
+        let message = copy(value, &self.pins, Export::Strict, space::FROZEN, room, usize::MAX).0?;
         let body = message.body.expect("a copy has a body");
         assert!(body.pins.is_empty(), "regions do not point to each other");
         Ok((message.value, Arc::new(Region::new(body.memory, None))))
@@ -102,7 +132,7 @@ impl Store {
 
     /// Copies `value` into memory that is never freed, and keeps all that it points to: for the library.
     pub fn immortalise(&mut self, value: Value) -> Result<Value, Obstacle> {
-        let message = copy(value, &self.pins, Export::Strict, space::FROZEN, 0).0?;
+        let message = copy(value, &self.pins, Export::Strict, space::FROZEN, 0, usize::MAX).0?;
         Ok(Box::leak(Box::new(message)).value)
     }
 }
@@ -130,26 +160,31 @@ fn copy(
     how: Export,
     space: u64,
     room: usize,
+    most_bytes: usize,
 ) -> (Result<Message, Obstacle>, u64) {
     let mut copier =
         Copier { body: Box::default(), source_pins, moved: SmallVec::new(), how, space };
     if room > 0 {
         copier.body.memory.add_chunk(room);
     }
-    let copied = copier.copy_graph(value);
+    let copied = copier.copy_graph(value, most_bytes);
     for moved in &copier.moved {
         // SAFETY: puts back the word that `copy_object` took from this address.
         unsafe { moved.address.write(moved.first_word) };
     }
-    let work = copier.body.memory.filled() as u64 / 2;
+    let work = (copier.body.memory.filled() / 4 + copier.moved.len()) as u64;
     (copied.map(|value| Message { value, body: Some(copier.body) }), work)
 }
 
 impl Copier<'_> {
-    fn copy_graph(&mut self, root: Value) -> Result<Value, Obstacle> {
+    fn copy_graph(&mut self, root: Value, most_bytes: usize) -> Result<Value, Obstacle> {
         let root = self.copy_object(root)?;
         let mut cursor = Cursor::default();
         while let Some(run) = self.body.memory.next_run(&mut cursor) {
+            if 8 * self.body.memory.capacity() + size_of::<Moved>() * self.moved.len() > most_bytes
+            {
+                return Err(Obstacle::TooLarge);
+            }
             for slot in run {
                 // SAFETY: a slot of an object that was copied whole.
                 unsafe { slot.write(self.copy_object(slot.read())?) };

@@ -19,6 +19,8 @@ const LARGEST_NURSERY: usize = 512 * 1024;
 const RESTING_NURSERY: usize = 2 * 1024;
 /// Memory outside the heap that may pile up before a full collection looks at it, in bytes.
 const OUTSIDE_SLACK: usize = 256 * 1024;
+/// What any step may take outside the heap, however small its kell's limit, in bytes.
+const LEAST_SCRATCH: usize = 64 * 1024;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Generation {
@@ -80,6 +82,8 @@ impl Default for Store {
 impl Store {
     /// The most words that one object may have. Whoever takes a size from a guest checks it first.
     pub const MAX_OBJECT_WORDS: usize = (1 << 31) - 1;
+    /// How many times its kell's limit one step may take outside the heap, until it ends.
+    pub const SCRATCH_FACTOR: usize = 2;
 
     #[inline(always)]
     fn allocate(&mut self, words: usize) -> *mut Value {
@@ -292,13 +296,34 @@ impl Store {
         self.ceiling = bytes;
     }
 
+    /// The bytes that one step may take for its own work.
+    #[inline]
+    pub fn scratch_limit(&self) -> usize {
+        self.ceiling.saturating_mul(Store::SCRATCH_FACTOR).max(LEAST_SCRATCH)
+    }
+
+    /// Gives back what [`Store::spare`] counts. The nursery has just been emptied.
+    pub fn release_spare(&mut self) {
+        assert!(self.young.filled() == 0, "the nursery is collected first");
+        self.young.reset(0);
+        self.remembered.shrink_to_fit();
+        self.woken.shrink_to_fit();
+    }
+
+    /// Bytes that the store holds besides [`Store::occupied`]: mostly the nursery's free part.
+    #[inline]
+    pub fn spare(&self) -> usize {
+        8 * (self.young.capacity() - self.young.filled() + self.remembered.capacity())
+            + size_of::<Wake>() * self.woken.capacity()
+    }
+
     /// Sizes the next nursery so that collecting it costs a fraction of filling it.
     pub(super) fn plan_nursery(&mut self, survivors: usize, roots: usize) {
         self.needed_nursery =
             (8 * survivors).clamp(SMALLEST_NURSERY, LARGEST_NURSERY).max(2 * roots);
         let busy = if self.rested { 0 } else { (4 * self.nursery).min(BUSY_NURSERY) };
-        let affordable = (self.ceiling / 64).max(SMALLEST_NURSERY);
-        self.nursery = self.needed_nursery.max(busy).min(affordable).next_power_of_two();
+        let affordable = 1 << (self.ceiling / 64).max(SMALLEST_NURSERY).ilog2();
+        self.nursery = self.needed_nursery.max(busy).next_power_of_two().min(affordable);
         self.collected_words = self.words_allocated();
         self.young.reset(self.nursery);
         (self.rested, self.wants_collection) = (false, false);
@@ -317,10 +342,21 @@ impl Store {
         8 * (self.young.filled() + self.old.filled()) + self.pins.bytes()
     }
 
+    /// By how much its fair share of the code that it holds has outgrown what it is charged.
+    pub fn unpaid_code(&self) -> usize {
+        self.pins.fair_share().saturating_sub(self.pins.bytes() - self.pins.packed_bytes())
+    }
+
     /// Words allocated so far. The count wraps.
     #[inline]
     pub fn words_allocated(&self) -> usize {
         self.collected_words.wrapping_add(self.young.filled())
+    }
+
+    /// Adds to what [`Store::take_work`] gives.
+    #[inline]
+    pub fn note_work(&mut self, fuel: u64) {
+        self.work += fuel;
     }
 
     /// Objects visited by unification, equality and copying since the last call.

@@ -67,6 +67,9 @@ impl Marks<'_> {
         let marked: Vec<u32> = keys.filter_map(|key| self.get(key)).collect();
         marked.iter().for_each(|&number| self.exchange(number as usize));
         let entries = dictionary.entries();
+        // Many dictionaries may share long keys, so the size of the heap does not bound this.
+        let one_pass: usize = entries.iter().map(|(key, _)| 1 + key.words() / 16).sum();
+        self.store.work += one_pass as u64 * u64::from(entries.len().max(1).ilog2());
         marked.iter().for_each(|&number| self.exchange(number as usize));
         entries
     }

@@ -1,6 +1,7 @@
 //! Reading heap objects. None of this needs the store.
 
 use crate::kind::{ALL_RAW, Kind};
+use crate::reads::{note_lent, note_word};
 use crate::value::{Value, tag};
 
 /// `length:32 | raw words:8 | extra:8 | kind:8 | tag:8`. The length leaves out the header itself.
@@ -86,6 +87,7 @@ impl Value {
     #[inline(always)]
     pub(crate) fn header(self) -> Header {
         assert!(self.has_header());
+        note_word();
         // SAFETY: such an object starts with its header.
         let word = unsafe { self.address().read() };
         debug_assert!(word.has_tag(tag::HEADER), "a stale or marked value was read");
@@ -106,6 +108,7 @@ impl Value {
     #[inline(always)]
     pub(super) fn slot_range(self) -> (*mut Value, usize) {
         if self.is_cons() {
+            note_word();
             return (self.address(), 2);
         }
         if !self.has_header() {
@@ -138,8 +141,11 @@ impl Value {
     #[inline]
     pub fn slots(self) -> impl DoubleEndedIterator<Item = Value> + ExactSizeIterator + Clone {
         let (first, count) = self.slot_range();
-        // SAFETY: within the object.
-        (0..count).map(move |index| unsafe { first.add(index).read() })
+        (0..count).map(move |index| {
+            note_word();
+            // SAFETY: within the object.
+            unsafe { first.add(index).read() }
+        })
     }
 
     /// Lends the slots to `read`, which does not write to the store.
@@ -154,6 +160,7 @@ impl Value {
     /// Head and tail, not resolved.
     #[inline(always)]
     pub fn as_cons(self) -> Option<(Value, Value)> {
+        note_word();
         // SAFETY: a cons is two values.
         self.is_cons().then(|| unsafe { (self.address().read(), self.address().add(1).read()) })
     }
@@ -175,6 +182,7 @@ impl Value {
     #[inline]
     pub(crate) fn raw_bytes(&self, skip: usize, padding: usize) -> &[u8] {
         let length = (self.header().raw_words() * 8).checked_sub(skip * 8 + padding);
+        note_lent(self.header().raw_words());
         // SAFETY: within the object, and raw words are never written once it is built.
         unsafe {
             std::slice::from_raw_parts(

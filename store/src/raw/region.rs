@@ -9,6 +9,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+/// An entry of [`Others`], in a tree that may be half empty.
+const BYTES_PER_PIN: usize = 48;
+
 type Payload = Box<dyn Any + Send + Sync>;
 
 /// Immutable objects, with the Rust data that they point to: a unit's code and constants, or
@@ -93,6 +96,8 @@ struct Others {
     by_address: BTreeMap<usize, Arc<Region>>,
     /// The [`SharedBytes`] that have been counted.
     counted: BTreeSet<(usize, usize)>,
+    /// The part of [`Pins::bytes`] that is for packed values.
+    packed_bytes: usize,
 }
 
 impl Pins {
@@ -133,7 +138,10 @@ impl Pins {
         // One reference is the one being handed over, or the one that a collection is about to drop.
         let holders =
             if region.shared.is_some() { 1 } else { (Arc::strong_count(&region) - 1).max(1) };
-        self.bytes += bytes / holders;
+        self.bytes += bytes / holders + if self.first.is_some() { BYTES_PER_PIN } else { 0 };
+        if region.shared.is_some() {
+            self.others.get_or_insert_default().packed_bytes += bytes;
+        }
         match self.first {
             None => self.first = Some(region),
             Some(_) => drop(
@@ -149,6 +157,17 @@ impl Pins {
     #[inline]
     pub fn bytes(&self) -> usize {
         self.bytes
+    }
+
+    pub fn packed_bytes(&self) -> usize {
+        self.others.as_ref().map_or(0, |others| others.packed_bytes)
+    }
+
+    /// Its share of the code, among the holders that there are now.
+    pub fn fair_share(&self) -> usize {
+        let others = self.others.iter().flat_map(|others| others.by_address.values());
+        let code = self.first.iter().chain(others).filter(|region| region.shared.is_none());
+        code.map(|region| region.bytes() / Arc::strong_count(region)).sum()
     }
 
     pub fn is_empty(&self) -> bool {

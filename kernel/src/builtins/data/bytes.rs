@@ -15,8 +15,8 @@ pub(super) const TABLE: &[Builtin] = &[
     function("ByteString.slice", 3, Metered(4), slice),
     function("ByteString.append", 2, Metered(8), |vm, args| {
         let (front, back) = (byte_string(args[0], 1)?, byte_string(args[1], 2)?);
-        reserve(vm, (front.len() + back.len()) / 4)?;
-        Ok(vm.store.byte_string(&[&*front, &*back].concat()))
+        reserve(vm, (front.len() + back.len()) / 8)?;
+        make_bytes(vm, &[&*front, &*back].concat())
     }),
     function("ByteString.strchr", 3, Metered(1), find),
     function("ByteString.cmp", 2, Metered(1), |vm, args| {

@@ -26,6 +26,7 @@ pub(super) const TABLE: &[Builtin] = &[
     procedure("Dictionary.remove", 2, Metered(8), |vm, args| {
         let (dictionary, key) = place(vm, args)?;
         dictionary.remove(&mut vm.store, key);
+        vm.charge_traversals();
         Ok(Value::UNIT)
     }),
     procedure("Dictionary.removeAll", 1, Fixed(4), |vm, args| {
@@ -79,10 +80,22 @@ fn cond_get(vm: &mut Machine, args: &[Value]) -> Outcome {
 
 fn put(vm: &mut Machine, args: &[Value], item: Value) -> Outcome {
     let (dictionary, key) = place(vm, args)?;
+    put_item(vm, dictionary, key, item)
+}
+
+/// The key has been paid for.
+#[inline]
+pub(crate) fn put_item(
+    vm: &mut Machine,
+    dictionary: Dictionary,
+    key: Value,
+    item: Value,
+) -> Outcome {
     if dictionary.words_to_grow() > 0 && dictionary.get(key).is_none() {
         reserve(vm, dictionary.words_to_grow())?;
     }
     dictionary.put(&mut vm.store, key, item);
+    vm.charge_traversals();
     Ok(Value::UNIT)
 }
 
@@ -94,11 +107,13 @@ fn from_entries(vm: &mut Machine, entries: impl ExactSizeIterator<Item = Entry>)
         vm.pay(4 + key_fuel(key))?;
         dictionary.put(&mut vm.store, key, item);
     }
+    vm.charge_traversals();
     Ok(dictionary.value())
 }
 
 fn entries(vm: &mut Machine, dictionary: Dictionary) -> Result<Vec<Entry>, Fault> {
-    reserve(vm, 4 * dictionary.count())?;
+    vm.check_scratch(2 * size_of::<Entry>() * dictionary.count())?;
+    vm.pay(2 * dictionary.count() as u64)?;
     let mut entries: Vec<Entry> = dictionary.unordered_entries().collect();
     sort_unordered(vm, &mut entries)?;
     Ok(entries)
@@ -106,6 +121,7 @@ fn entries(vm: &mut Machine, dictionary: Dictionary) -> Result<Vec<Entry>, Fault
 
 fn list(vm: &mut Machine, args: &[Value], part: fn(Entry) -> Value) -> Outcome {
     let entries = entries(vm, dictionary(args[0], 1)?)?;
+    reserve(vm, 2 * entries.len())?;
     Ok(vm.store.list(entries.into_iter().map(part)))
 }
 

@@ -15,12 +15,14 @@ mod strings;
 mod text;
 
 pub(crate) use bit_vector::Bits;
-pub(super) use strings::virtual_string;
+pub(super) use dictionaries::put_item;
+pub(super) use strings::{metered_string, virtual_string};
 
 // What every module here needs.
 use super::Price::{Fixed, Metered};
 use super::costs::*;
 use super::inputs::*;
+use super::instalments::Instalments;
 use super::{Builtin, Outcome};
 use crate::machine::{Fault, Machine};
 

@@ -59,8 +59,8 @@ pub(super) const TABLE: &[Builtin] = &[
 /// Any integer, copied out of the heap.
 fn big(vm: &mut Machine, value: Value, position: u8, expected: Expected) -> Result<BigInt, Fault> {
     let value = typed(value, position, expected, |value| value.is_int().then_some(value))?;
-    vm.pay(8)?;
-    reserve(vm, value.words())?;
+    vm.check_scratch(16 * value.words())?;
+    vm.pay(8 + value.words() as u64 / 2)?;
     Ok(value.as_big_int().unwrap_or_default())
 }
 
@@ -85,7 +85,11 @@ fn abs(vm: &mut Machine, args: &[Value]) -> Outcome {
         return Ok(vm.store.float(x.abs()));
     }
     let n = big(vm, args[0], 1, &"Number")?;
-    Ok(if n.is_negative() { vm.store.big_int(&-n) } else { number })
+    if !n.is_negative() {
+        return Ok(number);
+    }
+    reserve(vm, number.words())?;
+    Ok(vm.store.big_int(&-n))
 }
 
 fn pow(vm: &mut Machine, args: &[Value]) -> Outcome {
@@ -108,8 +112,9 @@ fn pow(vm: &mut Machine, args: &[Value]) -> Outcome {
     let bits_each = base.magnitude().to_u64().map_or(base.bits() as f64, |n| (n as f64).log2());
     let bits = bits_each * exponent.to_f64().unwrap_or(f64::INFINITY);
     let words = bits / 64.0 + 1.0;
-    // The last squaring dominates, and Karatsuba's method bounds it. It needs scratch space too.
-    check_size(vm, (4.0 * words) as usize)?;
+    // The last squaring dominates, and Karatsuba's method bounds it.
+    check_size(vm, words as usize)?;
+    vm.check_scratch(PRODUCT_SCRATCH * words as usize)?;
     let exponent = exponent.to_u32().filter(|_| bits <= LARGEST_POWER);
     let exponent = exponent.ok_or_else(|| too_large(vm, "value"))?;
     vm.pay(words.powf(1.6) as u64)?;

@@ -16,15 +16,15 @@ pub(super) const TABLE: &[Builtin] = &[
         float(args[0], 1)?;
         to_string(vm, args)
     }),
-    function("String.toInt", 1, Metered(10), |vm, args| to_int(vm, args, string)),
-    function("String.toFloat", 1, Metered(10), |vm, args| to_float(vm, args, string)),
+    function("String.toInt", 1, Metered(10), |vm, args| to_int(vm, args, in_oz_syntax)),
+    function("String.toFloat", 1, Metered(10), |vm, args| to_float(vm, args, in_oz_syntax)),
     function("Text.toInt", 1, Metered(10), |vm, args| to_int(vm, args, signed)),
     function("Text.toFloat", 1, Metered(10), |vm, args| to_float(vm, args, signed)),
     test("String.isInt", 1, Metered(10), |vm, args| {
-        Ok(Value::bool(Numeral::scan(&string(vm, args[0], 1)?).is_some()))
+        Ok(Value::bool(Numeral::scan(&in_oz_syntax(vm, args[0], 1)?).is_some()))
     }),
     test("String.isFloat", 1, Metered(10), |vm, args| {
-        Ok(Value::bool(is_float(&string(vm, args[0], 1)?)))
+        Ok(Value::bool(is_float(&in_oz_syntax(vm, args[0], 1)?)))
     }),
 ];
 
@@ -32,7 +32,20 @@ type Reader = fn(&mut Machine, Value, u8) -> Result<Str, Fault>;
 
 /// A virtual string writes a minus as `-`, and Oz's syntax as `~`.
 fn signed(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
-    Ok(Str::Owned(virtual_string(vm, value, position)?.replace('-', "~")))
+    Ok(Str::Owned(with_room(vm, value, position, virtual_string)?.replace('-', "~")))
+}
+
+/// A string, whose minus is already `~`.
+fn in_oz_syntax(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
+    with_room(vm, value, position, string)
+}
+
+/// A numeral is copied a few times on its way to a number.
+fn with_room(vm: &mut Machine, value: Value, position: u8, read: Reader) -> Result<Str, Fault> {
+    let text = read(vm, value, position)?;
+    vm.check_scratch(4 * text.len())?;
+    vm.pay(text.len() as u64 / 2)?;
+    Ok(text)
 }
 
 fn to_string(vm: &mut Machine, args: &[Value]) -> Outcome {

@@ -4,14 +4,12 @@ use super::strings::{flatten_input, make_atom, make_string, make_text};
 use super::*;
 use crate::builtins::{function, procedure, test};
 use crate::machine::Stream::{self, Error, Output};
-use crate::print::{Limits, Meter, Style, explain, render};
+use crate::print::{Limits, Style, explain_with_fuel, render};
 use ozk_store::{Kind, Value};
 
 const DEFAULT_EXTENT: usize = 1000;
 /// Where one value's text is cut. Sharing lets a small value print for ever.
 const LONGEST_TEXT: usize = 64 << 20;
-/// An explanation looks at a bounded part of its exception, whatever the size of that.
-const EXPLANATION_FUEL: u64 = 20_000;
 
 pub(super) const TABLE: &[Builtin] = &[
     procedure("System.show", 1, Metered(20), |vm, args| show(vm, args, "\n")),
@@ -26,39 +24,15 @@ pub(super) const TABLE: &[Builtin] = &[
         make_string(vm, &text)
     }),
     function("Error.explain", 1, Metered(20), |vm, args| {
-        vm.pay(EXPLANATION_FUEL)?;
-        make_text(vm, &explain(need(args[0])?))
+        let (text, fuel) = explain_with_fuel(need(args[0])?);
+        vm.charge(fuel);
+        make_text(vm, &text)
     }),
     function("System.printName", 1, Metered(4), print_name),
     test("System.eq", 2, Metered(0), is_same_node),
     function("System.nbSusps", 1, Metered(1), count_waiters),
     procedure("System.gcDo", 0, Metered(255), collect),
 ];
-
-/// Charges the kell for text that is being built outside its heap.
-pub(super) struct KellMeter<'a> {
-    vm: &'a mut Machine,
-    checked_bytes: usize,
-}
-
-impl KellMeter<'_> {
-    pub fn new(vm: &mut Machine) -> KellMeter<'_> {
-        KellMeter { vm, checked_bytes: 0 }
-    }
-}
-
-impl Meter for KellMeter<'_> {
-    type Refusal = Fault;
-
-    #[inline]
-    fn charge(&mut self, fuel: u64, bytes: usize) -> Result<(), Fault> {
-        if bytes > self.checked_bytes {
-            self.checked_bytes = bytes + 1024;
-            self.vm.check_room(bytes)?;
-        }
-        self.vm.pay(fuel)
-    }
-}
 
 /// One of the kell's own settings.
 fn setting(vm: &mut Machine, name: &str) -> Option<Value> {
@@ -89,7 +63,7 @@ pub(crate) fn value_text(
     let verbose = setting(vm, "print.verbose") != Some(Value::FALSE);
     let style = Style { float_digits: float_digits(vm), verbose };
     let mut text = String::new();
-    render(value, limits, style, &mut KellMeter::new(vm), &mut text)?;
+    render(value, limits, style, &mut Instalments::new(vm), &mut text)?;
     Ok(text)
 }
 
@@ -144,7 +118,7 @@ fn count_waiters(vm: &mut Machine, args: &[Value]) -> Outcome {
 
 /// A builtin cannot collect, so it makes a full collection due before the next instruction.
 fn collect(vm: &mut Machine, _: &[Value]) -> Outcome {
-    vm.pay(vm.memory() as u64 / 16)?;
+    vm.pay(vm.memory() as u64 / 64)?;
     vm.store.note_outside(1 << 40);
     Ok(Value::UNIT)
 }

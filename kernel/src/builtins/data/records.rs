@@ -146,7 +146,8 @@ fn matches_pattern(vm: &mut Machine, args: &[Value]) -> Outcome {
 fn make(vm: &mut Machine, args: &[Value]) -> Outcome {
     literal(args[0], 1)?;
     let features = features(vm, args[1], 2)?;
-    reserve(vm, 3 * features.len())?;
+    // As in `blank`, and with a shape.
+    reserve(vm, 6 * features.len())?;
     let entries = features.into_iter().map(|feature| (feature, vm.store.new_var())).collect();
     construct(vm, args, entries)
 }

@@ -1,6 +1,6 @@
 //! Strings, atoms and virtual strings.
 
-use super::output::{KellMeter, float_digits};
+use super::output::float_digits;
 use super::*;
 use crate::builtins::{function, test};
 use crate::print::{NotText, Sink, flatten};
@@ -18,7 +18,7 @@ pub(super) const TABLE: &[Builtin] = &[
         Ok(Value::bool(!string(vm, args[0], 1)?.contains('\0')))
     }),
     test("VirtualString.is", 1, Metered(4), |vm, args| {
-        Ok(Value::bool(try_flatten(vm, args[0], &mut ())?))
+        Ok(Value::bool(try_flatten(&mut Instalments::new(vm), args[0], &mut ())?))
     }),
     function("VirtualString.length", 1, Metered(8), length),
     function("VirtualString.toString", 1, Metered(8), |vm, args| {
@@ -49,12 +49,12 @@ impl std::ops::Deref for Str {
 }
 
 /// Returns whether the value is a virtual string.
-fn try_flatten(vm: &mut Machine, value: Value, sink: &mut impl Sink) -> Result<bool, Fault> {
-    match flatten(value, float_digits(vm), &mut KellMeter::new(vm), sink) {
+fn try_flatten(meter: &mut Instalments, value: Value, sink: &mut impl Sink) -> Result<bool, Fault> {
+    match flatten(value, float_digits(meter.vm), meter, sink) {
         Ok(()) => Ok(true),
         Err(NotText::Invalid) => Ok(false),
         Err(NotText::Undetermined(part)) => need(part).map(|_| false),
-        Err(NotText::TooLarge) => Err(too_large(vm, "virtual string")),
+        Err(NotText::TooLarge) => Err(too_large(meter.vm, "virtual string")),
         Err(NotText::Refused(fault)) => Err(fault),
     }
 }
@@ -66,25 +66,51 @@ pub(crate) fn flatten_input(
     position: u8,
     sink: &mut impl Sink,
 ) -> Result<(), Fault> {
-    if try_flatten(vm, value, sink)? { Ok(()) } else { Err(mistyped(position, &"VirtualString")) }
+    let is_text = try_flatten(&mut Instalments::new(vm), value, sink)?;
+    is_text.then_some(()).ok_or(mistyped(position, &"VirtualString"))
 }
 
 /// The input's text. The price covers a few passes over it.
 pub(crate) fn virtual_string(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
-    let text = unscanned(vm, value, position)?;
-    vm.pay(text.len() as u64 / 4)?;
+    metered_string(&mut Instalments::new(vm), value, position)
+}
+
+/// As [`virtual_string`], for the first inputs, which have to fit in memory together.
+pub(super) fn virtual_strings<const N: usize>(
+    vm: &mut Machine,
+    args: &[Value],
+) -> Result<[Str; N], Fault> {
+    let (mut meter, mut texts) = (Instalments::new(vm), [const { Str::Owned(String::new()) }; N]);
+    for ((text, &value), position) in texts.iter_mut().zip(args).zip(1..) {
+        *text = metered_string(&mut meter, value, position)?;
+        meter.held += if let Str::Owned(copy) = text { copy.len() } else { 0 };
+    }
+    Ok(texts)
+}
+
+pub(crate) fn metered_string(
+    meter: &mut Instalments,
+    value: Value,
+    position: u8,
+) -> Result<Str, Fault> {
+    let text = read(meter, value, position)?;
+    meter.pay(text.len() as u64 / 4)?;
     Ok(text)
 }
 
 /// As [`virtual_string`], for a caller that pays for as much of a compact string as it reads.
 pub(super) fn unscanned(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
+    read(&mut Instalments::new(vm), value, position)
+}
+
+fn read(meter: &mut Instalments, value: Value, position: u8) -> Result<Str, Fault> {
     let value = value.resolve();
     if value.is(Kind::Text) {
         return Ok(Str::Compact(value));
     }
     let mut text = String::new();
-    flatten_input(vm, value, position, &mut text)?;
-    Ok(Str::Owned(text))
+    let is_text = try_flatten(meter, value, &mut text)?;
+    is_text.then_some(Str::Owned(text)).ok_or(mistyped(position, &"VirtualString"))
 }
 
 /// A list of characters, or a compact string.

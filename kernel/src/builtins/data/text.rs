@@ -1,6 +1,6 @@
 //! Compact strings. Every input may be any virtual string, and an index counts characters from 0.
 
-use super::strings::{Str, length, make_text, unscanned, virtual_string};
+use super::strings::{Str, length, make_text, unscanned, virtual_string, virtual_strings};
 use super::*;
 use crate::builtins::{function, test};
 use ozk_store::Value;
@@ -14,16 +14,16 @@ pub(super) const TABLE: &[Builtin] = &[
     function("Text.get", 2, Metered(1), get),
     function("Text.slice", 3, Metered(4), slice),
     function("Text.append", 2, Metered(8), |vm, args| {
-        let (front, back) = both(vm, args)?;
-        vm.check_room(2 * (front.len() + back.len()))?;
+        let [front, back] = virtual_strings(vm, args)?;
+        vm.check_room(front.len() + back.len())?;
         make_text(vm, &[&*front, &*back].concat())
     }),
     function("Text.find", 2, Metered(8), |vm, args| {
-        let (text, part) = both(vm, args)?;
+        let [text, part] = virtual_strings(vm, args)?;
         Ok(text.find(&*part).map_or(Value::FALSE, |at| Value::count(text[..at].chars().count())))
     }),
     test("Text.contains", 2, Metered(8), |vm, args| {
-        both(vm, args).map(|(text, part)| Value::bool(text.contains(&*part)))
+        virtual_strings(vm, args).map(|[text, part]| Value::bool(text.contains(&*part)))
     }),
     test("Text.startsWith", 2, Metered(1), |vm, args| {
         let (text, part) = (unscanned(vm, args[0], 1)?, virtual_string(vm, args[1], 2)?);
@@ -34,7 +34,7 @@ pub(super) const TABLE: &[Builtin] = &[
         Ok(Value::bool(text.ends_with(&*part)))
     }),
     function("Text.compare", 2, Metered(1), |vm, args| {
-        both(vm, args).map(|(a, b)| Value::small(str::cmp(&a, &b) as i32))
+        virtual_strings(vm, args).map(|[a, b]| Value::small(str::cmp(&a, &b) as i32))
     }),
     function("Text.split", 2, Metered(8), split),
     function("Text.replace", 3, Metered(8), replace),
@@ -50,10 +50,6 @@ pub(super) const TABLE: &[Builtin] = &[
     }),
     function("Text.fromBytes", 1, Metered(4), from_bytes),
 ];
-
-fn both(vm: &mut Machine, args: &[Value]) -> Result<(Str, Str), Fault> {
-    Ok((virtual_string(vm, args[0], 1)?, virtual_string(vm, args[1], 2)?))
-}
 
 /// Where the character with this index starts. The end of the text has an index too.
 fn offset(vm: &mut Machine, text: &str, index: i64) -> Result<Option<usize>, Fault> {
@@ -94,7 +90,7 @@ fn occurrences(vm: &mut Machine, text: &str, part: &str) -> Result<usize, Fault>
 }
 
 fn split(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let (text, separator) = both(vm, args)?;
+    let [text, separator] = virtual_strings(vm, args)?;
     let pieces = occurrences(vm, &text, &separator)? + 1;
     reserve(vm, 6 * pieces + text.len() / 8)?;
     let pieces: Vec<Value> = text.split(&*separator).map(|piece| vm.store.text(piece)).collect();
@@ -102,19 +98,22 @@ fn split(vm: &mut Machine, args: &[Value]) -> Outcome {
 }
 
 fn replace(vm: &mut Machine, args: &[Value]) -> Outcome {
-    let ((text, old), new) = (both(vm, args)?, virtual_string(vm, args[2], 3)?);
-    let added = occurrences(vm, &text, &old)?.saturating_mul(new.len());
-    reserve(vm, added.saturating_add(text.len()) / 4)?;
+    let [text, old, new] = virtual_strings(vm, args)?;
+    let count = occurrences(vm, &text, &old)?;
+    let length = count.saturating_mul(new.len()).saturating_add(text.len() - count * old.len());
+    reserve(vm, length / 8)?;
+    vm.pay(2 * count as u64)?;
     make_text(vm, &text.replace(&*old, &new))
 }
 
 fn recase(vm: &mut Machine, args: &[Value], convert: fn(&str) -> String) -> Outcome {
     let text = virtual_string(vm, args[0], 1)?;
     if !text.is_ascii() {
-        vm.pay(2 * text.len() as u64)?;
+        vm.pay(3 * text.len() as u64)?;
+        // One character can become three, and the text may be a copy itself.
+        vm.check_scratch(4 * text.len())?;
     }
-    // One character can become three.
-    vm.check_room(3 * text.len())?;
+    vm.check_room(text.len())?;
     make_text(vm, &convert(&text))
 }
 

@@ -1,9 +1,11 @@
 //! `Json.encode`
 
 use super::{DEEPEST, EMPTY_OBJECT, TOO_DEEP, refuse};
-use crate::builtins::data::virtual_string;
+use crate::builtins::data::metered_string;
+use crate::builtins::instalments::Instalments;
 use crate::builtins::{Outcome, need};
 use crate::machine::{Fault, Machine};
+use crate::print::Meter;
 use ozk_store::{Kind, Record, Value};
 use std::fmt::Write;
 
@@ -25,36 +27,41 @@ enum Open {
 }
 
 struct Encoder<'m> {
-    vm: &'m mut Machine,
+    meter: Instalments<'m>,
     text: String,
     path: Vec<Open>,
 }
 
 pub fn encode(vm: &mut Machine, inputs: &[Value]) -> Outcome {
-    let mut encoder = Encoder { vm, text: String::new(), path: Vec::new() };
-    let mut next = Some(inputs[0]);
-    while let Some(value) = next {
-        encoder.begin(need(value)?)?;
-        next = encoder.advance()?;
-    }
-    let text = encoder.text;
+    let text = text_of(vm, inputs[0])?;
     vm.afford(text.len() / 8)?;
     Ok(vm.store.text(&text))
 }
 
+fn text_of(vm: &mut Machine, value: Value) -> Result<String, Fault> {
+    let mut encoder =
+        Encoder { meter: Instalments::new(vm), text: String::new(), path: Vec::new() };
+    let mut next = Some(value);
+    while let Some(value) = next {
+        encoder.begin(need(value)?)?;
+        next = encoder.advance()?;
+    }
+    Ok(encoder.text)
+}
+
 impl Encoder<'_> {
     fn refuse(&mut self, reason: &str, part: Value) -> Fault {
-        refuse(self.vm, "encode", reason, &[part])
+        refuse(self.meter.vm, "encode", reason, &[part])
     }
 
     fn make_room(&mut self, bytes: usize) -> Result<(), Fault> {
-        let total = self.text.len() + bytes;
-        self.vm.check_room(total)?;
-        if total > LONGEST {
+        self.meter.held = self.text.len() + bytes;
+        self.meter.charge(4 + bytes as u64 / 4, 0)?;
+        if self.meter.held > LONGEST {
             let what = Value::atom("text");
-            return Err(self.vm.kernel_error("tooLarge", &[what]));
+            return Err(self.meter.vm.kernel_error("tooLarge", &[what]));
         }
-        self.vm.pay(4 + bytes as u64 / 4)
+        Ok(())
     }
 
     fn word(&mut self, word: &str) -> Result<(), Fault> {
@@ -69,12 +76,12 @@ impl Encoder<'_> {
             Kind::Unit => self.word("null"),
             Kind::Bool => self.word(if value == Value::TRUE { "true" } else { "false" }),
             Kind::Int | Kind::BigInt => {
-                let digits = virtual_string(self.vm, value, 1)?;
+                let digits = metered_string(&mut self.meter, value, 1)?;
                 self.word(&digits)
             }
             Kind::Float => match value.as_float().filter(|x| x.is_finite()) {
                 // `Debug` gives the fewest digits that read back the same, and never an integer.
-                Some(x) => self.vm.pay(20).and_then(|()| self.word(&format!("{x:?}"))),
+                Some(x) => self.meter.pay(20).and_then(|()| self.word(&format!("{x:?}"))),
                 None => Err(self.refuse("it is not finite", value)),
             },
             Kind::Atom if value == Value::NIL => self.word("[]"),
@@ -101,7 +108,7 @@ impl Encoder<'_> {
         if let Some(name) = value.as_atom() {
             return self.quote(&name);
         }
-        match virtual_string(self.vm, value, 1) {
+        match metered_string(&mut self.meter, value, 1) {
             Err(Fault::Type { .. }) => Err(self.refuse("it is not a virtual string", value)),
             flattened => self.quote(&flattened?),
         }
@@ -109,7 +116,9 @@ impl Encoder<'_> {
 
     fn quote(&mut self, string: &str) -> Result<(), Fault> {
         let escaped = string.bytes().filter(|&byte| byte < b' ' || byte == b'"' || byte == b'\\');
-        self.make_room(2 + string.len() + 5 * escaped.count())?;
+        let escaped = escaped.count();
+        self.make_room(2 + string.len() + 5 * escaped)?;
+        self.meter.pay(string.len() as u64 / 4 + 4 * escaped as u64)?;
         self.text.push('"');
         for c in string.chars() {
             match c {

@@ -1,0 +1,59 @@
+//! Paying for a walk whose length is known only at its end.
+//!
+//! Sharing lets a small value stand for any amount of text. So each instalment is as large as all
+//! before it, and a long walk shows itself in one large payment before most of its work is done.
+
+use crate::machine::{Fault, Machine};
+use crate::print::Meter;
+
+const FIRST_INSTALMENT: u64 = 256;
+/// A buffer moves as it grows, and what is made of it is a copy.
+const COPIES: usize = 2;
+
+/// What is not used is given back when this is dropped.
+pub struct Instalments<'a> {
+    pub vm: &'a mut Machine,
+    /// Bytes that the builtin holds besides those of the current walk.
+    pub held: usize,
+    paid: u64,
+    credit: u64,
+}
+
+impl Instalments<'_> {
+    pub fn new(vm: &mut Machine) -> Instalments<'_> {
+        Instalments { vm, held: 0, paid: 0, credit: 0 }
+    }
+
+    #[inline]
+    pub fn pay(&mut self, fuel: u64) -> Result<(), Fault> {
+        if fuel > self.credit {
+            self.pay_ahead(fuel - self.credit)?;
+        }
+        self.credit -= fuel;
+        Ok(())
+    }
+
+    fn pay_ahead(&mut self, least: u64) -> Result<(), Fault> {
+        let instalment = self.paid.max(FIRST_INSTALMENT).min(self.vm.fuel_left()).max(least);
+        self.vm.pay(instalment)?;
+        self.paid += instalment;
+        self.credit += instalment;
+        Ok(())
+    }
+}
+
+impl Drop for Instalments<'_> {
+    fn drop(&mut self) {
+        self.vm.fuel += self.credit as i64;
+    }
+}
+
+impl Meter for Instalments<'_> {
+    type Refusal = Fault;
+
+    #[inline]
+    fn charge(&mut self, fuel: u64, bytes: usize) -> Result<(), Fault> {
+        self.vm.check_scratch(COPIES * (self.held + bytes))?;
+        self.pay(fuel)
+    }
+}
