@@ -4,6 +4,9 @@ use crate::{Error, Result, damaged, format};
 use ozk_store::{Id, Name, SharedBytes, Store, Value};
 use std::sync::Arc;
 
+/// What the boxes and counts around a packed value take.
+const ALLOCATION_BYTES: usize = 128;
+
 /// What `Unpack` may rename.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Identity {
@@ -33,7 +36,7 @@ pub enum Mark {
 #[derive(Clone)]
 pub struct Packed {
     pub image: Image,
-    pub marks: imbl::Vector<Mark>,
+    pub marks: imbl::Vector<Arc<Mark>>,
     /// What the marks take, in bytes.
     pub mark_bytes: usize,
 }
@@ -73,6 +76,9 @@ impl Identity {
             }
         };
         let name = match (sort, label) {
+            (_, Some(label)) if label.len() > Name::LONGEST_LABEL => {
+                return damaged("a name's label is too long");
+            }
             (Some(&sort), Some(label)) if sort.is_well_known() => Name::well_known(sort, &label),
             (Some(&sort), label) if !sort.is_well_known() => {
                 Name { id: drawn(id)?, sort, rank: rank.into(), label: label.map(Box::from) }
@@ -118,8 +124,13 @@ impl Packed {
 
     pub fn add_mark(&mut self, mark: Mark) {
         self.mark_bytes += size_of::<Mark>()
-            + if let Mark::Procedure { new, .. } = &mark { new.bytes() } else { 0 };
-        self.marks.push_back(mark);
+            + match &mark {
+                Mark::Name { old, new } => old.label_bytes() + new.label_bytes(),
+                Mark::Procedure { new, .. } => new.bytes(),
+                Mark::Top(kell) => kell.label_bytes(),
+                Mark::All => 0,
+            };
+        self.marks.push_back(Arc::new(mark));
     }
 
     pub fn bytes(&self) -> usize {
@@ -130,8 +141,10 @@ impl Packed {
     pub fn into_value(self, store: &mut Store) -> Value {
         let key =
             (Arc::as_ptr(&self.image.body).addr(), Arc::as_ptr(&self.image.identities).addr());
-        let (own, shared) =
-            (size_of::<Packed>() + self.mark_bytes, SharedBytes { key, bytes: self.image.bytes() });
+        let (own, shared) = (
+            size_of::<Packed>() + ALLOCATION_BYTES + self.mark_bytes,
+            SharedBytes { key, bytes: self.image.bytes() },
+        );
         store.packed(self, own, shared)
     }
 }

@@ -5,6 +5,7 @@ use ozk_kernel::machine::{Ending, Limits, Offer, ThreadId};
 use ozk_store::{Id, Message, Name, Value};
 
 /// What a kell has used. Fuel and output may be below zero, by what restored subkells bring with them.
+/// They wrap, so that whatever an image claims cancels out in its caller's sum.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Usage {
     pub fuel: i64,
@@ -18,14 +19,14 @@ impl Usage {
     /// Kells share their time, so it does not add up.
     pub fn plus(self, other: Usage) -> Usage {
         let (fuel, output) =
-            (self.fuel.saturating_add(other.fuel), self.output.saturating_add(other.output));
+            (self.fuel.wrapping_add(other.fuel), self.output.wrapping_add(other.output));
         Usage { fuel, output, memory: self.memory + other.memory, time: self.time }
     }
 
     pub fn minus(self, other: Usage) -> Usage {
         Usage {
-            fuel: self.fuel.saturating_sub(other.fuel),
-            output: self.output.saturating_sub(other.output),
+            fuel: self.fuel.wrapping_sub(other.fuel),
+            output: self.output.wrapping_sub(other.output),
             ..self
         }
     }

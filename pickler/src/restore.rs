@@ -103,13 +103,25 @@ fn read_kells(
     let threads = machine.install(reservation, contents);
     restoring.note_offers(0, machine, threads);
     restoring.offers.sort_by_key(|offer| offer.0);
+    // Each offer copies its message, and any number of them may share one in the image. Those
+    // that there is no room for are left to their threads, which are metered.
+    let (mut room, mut copying) = (Some(restoring.room), 0);
     let offers = restoring.offers.into_iter().filter_map(|(_, index, thread, time_left)| {
         let owner = if index == 0 { &mut *machine } else { &mut parts[index].machine };
-        let mut offer = owner.offer_again(thread)?;
+        let Some(left) = room else {
+            owner.offer_later(thread);
+            return None;
+        };
+        let before = owner.memory();
+        let offer = owner.offer_again(thread);
+        room = left.checked_sub(owner.memory().saturating_sub(before));
+        copying += if index == 0 { 0 } else { owner.take_spent() };
+        let mut offer = offer?;
         offer.timeout = offer.timeout.map(|whole| time_left.unwrap_or(whole));
         Some((index, thread, offer))
     });
     let offers = offers.collect();
+    machine.charge(copying);
     Ok(Unpacked { parts, offers, renaming })
 }
 
@@ -198,7 +210,9 @@ impl Restoring<'_> {
             machine.stress = caller.stress;
             machine.grant(machine::Grant { quantum: 0, fuel: 0, memory: self.room });
             let (mut reservation, waiters) = machine.reserve(self.kells[index].threads.len());
-            let (contents, part) = read(self, index, &mut machine, &mut reservation, &waiters)?;
+            let contents = read(self, index, &mut machine, &mut reservation, &waiters);
+            caller.charge(machine.take_spent());
+            let (contents, part) = contents?;
             let threads = machine.install(reservation, contents);
             self.note_offers(index, &machine, threads);
             pay_for(caller, machine.memory() / 4)?;

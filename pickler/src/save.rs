@@ -23,6 +23,9 @@ pub fn pack(caller: &mut Machine, library: &Library, parts: &mut [Part], freed: 
     let memory = parts.iter().map(|part| part.machine.memory()).sum::<usize>();
     let packed = pay_for(caller, memory / 2)
         .and_then(|()| image_of_kells(library, parts))
+        .inspect(|_| {
+            caller.charge(parts.iter_mut().map(|part| part.machine.store.take_work()).sum())
+        })
         .map(Packed::new)
         .and_then(|packed| {
             caller.charge((packed.bytes() / crate::BYTES_PER_FUEL) as u64);
@@ -69,6 +72,10 @@ fn image_of_kells(library: &Library, parts: &mut [Part]) -> Result<Image> {
     // All are collected before any is written, because the writer knows things by their addresses.
     for part in parts.iter_mut() {
         let reached = part.machine.collect_all();
+        // Lazy computations are left unstarted only if their threads would not fit.
+        if part.machine.store.has_woken() {
+            return Err(Error::Image("the kell is over its limit on memory".into()));
+        }
         part.ended.retain(|ended| reached.contains(&ended.name.id));
         part.ended.sort_by_key(|ended| ended.name.rank);
     }

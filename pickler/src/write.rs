@@ -331,7 +331,7 @@ impl<'l> Writer<'l> {
         // Past the limit, the work is in vain, and many values that share long lists of marks would make it endless.
         let marks =
             packed.marks.iter().take(if self.table_bytes > LARGEST_IMAGE { 0 } else { usize::MAX });
-        let marks = marks.map(|mark| match mark {
+        let marks = marks.map(|mark| match &**mark {
             Mark::Name { old, new } => {
                 format::Mark::Name { old: self.name(old), new: self.name(new) }
             }

@@ -19,6 +19,9 @@ new_key_type! {
     pub struct OfferKey;
 }
 
+/// A place in the table of live children.
+const BYTES_PER_CHILD: usize = 28;
+
 pub struct Board {
     /// Live kells only, so a stale key finds nothing, even after a replacement.
     pub kells: SlotMap<KellKey, Kell>,
@@ -39,6 +42,8 @@ pub struct Board {
     pub host_calls: usize,
     /// Running kells that wait for other machines to come back, to pack or to collect them.
     pub holders: Vec<KellKey>,
+    /// Kells that were ended while they ran, each with its nearest living ancestor.
+    pub heirs: Vec<(KellKey, KellKey)>,
     /// Steps of walks over the board, which the kell being served pays for.
     pub work: u64,
     /// Whether the seeded schedule is waiting for the host.
@@ -134,8 +139,11 @@ impl Kell {
     /// What the board holds for it.
     pub fn bytes(&self) -> usize {
         size_of::<Kell>()
-            + self.family.as_ref().map_or(0, |family| size_of::<Family>() + family.bytes)
-            + self.failure.as_ref().map_or(0, Message::bytes)
+            + size_of::<OfferKey>() * self.offers.capacity()
+            + self.family.as_ref().map_or(0, |family| {
+                size_of::<Family>() + family.bytes + BYTES_PER_CHILD * family.live.capacity()
+            })
+            + self.failure.as_ref().map_or(0, Message::retained_bytes)
     }
 
     pub fn describe(&self) -> String {
@@ -151,7 +159,11 @@ impl Ended {
     /// Without its openings, which are counted whether it lives or not.
     pub fn bytes(&self) -> usize {
         2 * size_of::<Ended>()
-            + if let Ending::Raised(exception) = &self.ending { exception.bytes() } else { 0 }
+            + if let Ending::Raised(exception) = &self.ending {
+                exception.retained_bytes()
+            } else {
+                0
+            }
     }
 }
 
@@ -169,6 +181,7 @@ impl Board {
             active: 0,
             host_calls: 0,
             holders: Vec::new(),
+            heirs: Vec::new(),
             work: 0,
             driver_waits: false,
             wrote: false,
@@ -194,7 +207,8 @@ impl Board {
             keys[first_child..].sort_by_key(|&child| self.kells[child].name.rank);
             next += 1;
         }
-        self.work += 4 * keys.len() as u64;
+        // Mostly for the sorting.
+        self.work += keys.len() as u64 * u64::from(4 + keys.len().ilog2());
         keys
     }
 

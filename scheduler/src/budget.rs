@@ -3,6 +3,7 @@
 //! Only kells with limits keep running totals, so a charge visits those and not the whole path.
 
 use crate::board::{Board, KellKey};
+use crate::code_debt::CodeDebt;
 use crate::shift::{Guard, Running, Shift};
 use crate::timers::TimerKey;
 use ozk_kernel::Machine;
@@ -15,6 +16,7 @@ pub struct Budget {
     /// By the whole subtree, indexed by [`Limit`]. Time is watched by `timer` instead.
     pub used: [u64; 5],
     pub timer: Option<TimerKey>,
+    pub code: CodeDebt,
     /// The next kell with a budget, further up.
     pub outer: Option<KellKey>,
 }
@@ -36,7 +38,7 @@ impl Budget {
 impl Board {
     /// The budgets that bound the kell, innermost first.
     #[inline]
-    fn budgets(&self, key: KellKey) -> impl Iterator<Item = (KellKey, &Budget)> {
+    pub fn budgets(&self, key: KellKey) -> impl Iterator<Item = (KellKey, &Budget)> {
         let with_budget = |key: Option<KellKey>| {
             key.and_then(|key| Some((key, self.kells[key].budget.as_deref()?)))
         };
@@ -89,10 +91,33 @@ impl Board {
         spent
     }
 
+    /// Makes the kell pay for the request that it has just been served, before it can be put away
+    /// or ended, and before any other kell is. Returns the fuel.
+    #[inline]
+    pub fn pay_for_service(&mut self, key: KellKey, machine: &mut Machine) -> u64 {
+        if !self.kells.contains_key(key) {
+            return 0;
+        }
+        let spent = machine.take_spent() + std::mem::take(&mut self.work);
+        if spent > 0 {
+            self.spend(key, spent);
+            self.work = 0;
+        }
+        spent
+    }
+
+    /// What a kell spent before it learned of its end is paid by its nearest living ancestor.
+    pub fn settle_estate(&mut self, key: KellKey, machine: &mut Machine) {
+        let place = self.heirs.iter().position(|&(ended, _)| ended == key);
+        let heir = place.map_or(self.root, |place| self.heirs.swap_remove(place).1);
+        let spent = machine.take_spent() + std::mem::take(&mut self.work);
+        self.spend(heir, spent);
+    }
+
     #[inline]
     pub fn spend(&mut self, key: KellKey, fuel: u64) {
         let usage = &mut self.kells[key].usage;
-        usage.fuel = usage.fuel.saturating_add_unsigned(fuel);
+        usage.fuel = usage.fuel.wrapping_add_unsigned(fuel);
         self.statistics.fuel += fuel;
         self.adjust(key, |used| {
             used[Limit::Fuel as usize] = used[Limit::Fuel as usize].saturating_add(fuel)
@@ -117,10 +142,17 @@ impl Board {
         }
     }
 
+    /// Counts memory that has been handed to a kell, which may not run and count it for a long time.
+    pub fn note_gift(&mut self, key: KellKey, bytes: usize) {
+        self.kells[key].may_have_garbage = true;
+        self.note_memory(key, self.kells[key].usage.memory as usize + bytes);
+    }
+
     /// Counts the bytes as printed, unless that would cross a limit: then returns whose.
     pub fn count_output(&mut self, key: KellKey, bytes: usize) -> Result<(), KellKey> {
         self.would_cross(key, Limit::Output, bytes as u64).map_or(Ok(()), Err)?;
-        self.kells[key].usage.output += bytes as i64;
+        let output = &mut self.kells[key].usage.output;
+        *output = output.wrapping_add(bytes as i64);
         self.adjust(key, |used| {
             used[Limit::Output as usize] = used[Limit::Output as usize].saturating_add(bytes as u64)
         });
@@ -150,7 +182,7 @@ impl Board {
             {
                 let reached = machine.collect_all();
                 self.note_live_memory(key, &mut machine, &reached);
-                self.work += machine.memory() as u64 / 32;
+                self.work += 64 + machine.memory() as u64 / 32;
                 self.kells[key].machine = Some(machine);
             }
         }
@@ -197,6 +229,7 @@ impl<'t> Shift<'t> {
             board = self.hold(board, key, crossed);
             if board.kells.contains_key(crossed) {
                 board.collect_subtree(crossed);
+                board.recount_code(crossed, machine);
                 board.release(crossed, false);
             }
         }

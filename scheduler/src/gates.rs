@@ -9,6 +9,9 @@ use ozk_kernel::machine::{Answer, Choice, Offer, ThreadId};
 use ozk_store::{Id, Message};
 use smallvec::SmallVec;
 
+/// A smaller message is covered by what its receiver is charged for the offer, a few times over.
+const COUNTED_AT_ONCE: usize = 512;
+
 /// One choice of one offer.
 pub type Link = (OfferKey, u32);
 
@@ -29,7 +32,7 @@ pub struct Waiting {
 pub struct Seat {
     pub gate: Id,
     pub sends: bool,
-    message: Option<Message>,
+    pub message: Option<Message>,
     older: Option<Link>,
     newer: Option<Link>,
 }
@@ -86,6 +89,10 @@ impl Board {
     fn meet(&mut self, partner: Link, message: Option<Message>) -> Option<Message> {
         self.statistics.rendez_vous += 1;
         let sent = self.seat(partner).message.take();
+        // The receiver may be deep in a long step, while the sender goes on to send it more.
+        if let Some(bytes @ COUNTED_AT_ONCE..) = message.as_ref().map(Message::bytes) {
+            self.note_gift(self.offers[partner.0].kell, bytes);
+        }
         self.answer(partner.0, Answer::Met(partner.1, message));
         sent
     }

@@ -7,6 +7,7 @@
 
 mod board;
 mod budget;
+mod code_debt;
 mod deadlock;
 mod gates;
 mod host;

@@ -64,7 +64,8 @@ impl Board {
                 limits.bound(Limit::Time).map(|bound| bound.saturating_sub(usage.time)),
             );
             let timer = time_left.map(|left| self.timers.set(left, ticket, Alarm::TimeLimit(key)));
-            self.kells[key].budget = Some(Box::new(Budget { limits, used, timer, outer }));
+            self.kells[key].budget =
+                Some(Box::new(Budget { limits, used, timer, code: Default::default(), outer }));
             self.kells[key].limited_by = Some(key);
         }
         self.statistics.kells += 1;
@@ -82,6 +83,7 @@ impl Board {
     }
 
     pub fn add_ended(&mut self, parent: KellKey, ended: Ended) {
+        self.note_gift(parent, ended.bytes());
         let family = self.kells[parent].family();
         family.bytes += ended.bytes();
         family.ended.insert(ended.name.id, ended);
@@ -108,6 +110,9 @@ impl Board {
             }
         }
         let Kell { name, watched, openings, budget, usage: own, .. } = self.remove_kell(key);
+        for (_, heir) in self.heirs.iter_mut().filter(|(_, heir)| !self.kells.contains_key(*heir)) {
+            *heir = parent;
+        }
         usage = usage.plus(own);
         self.statistics.memory -= usage.memory;
         self.adjust(parent, |used| {
@@ -137,6 +142,9 @@ impl Board {
         }
         let mut kell = self.kells.remove(key).expect("the caller has just seen it");
         self.active -= usize::from(kell.queued || kell.running);
+        if kell.running {
+            self.heirs.push((key, key));
+        }
         kell.budget
             .iter()
             .filter_map(|budget| budget.timer)
@@ -154,13 +162,14 @@ impl Board {
     /// ended after the last delivery stays, since its name may be in a message on its way.
     pub fn sweep_children(&mut self, key: KellKey, reached: &HashSet<Id>) {
         let kell = &mut self.kells[key];
+        kell.offers.shrink_to_fit();
         let Some(family) = &mut kell.family else { return };
         family.ended.retain(|id, ended| {
             let stays = reached.contains(id) || ended.ended_at > kell.delivered_at;
             family.bytes -= if stays { 0 } else { ended.bytes() + ended.openings.bytes() };
             stays
         });
-        family.ended.shrink_to(2 * family.ended.len() + 1024);
-        family.live.shrink_to(2 * family.live.len() + 1024);
+        family.ended.shrink_to_fit();
+        family.live.shrink_to_fit();
     }
 }

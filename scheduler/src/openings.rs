@@ -16,7 +16,8 @@ struct Calls {
     by_gate: HashMap<Id, (u64, bool, Name)>,
 }
 
-const BYTES_PER_GATE: usize = 2 * size_of::<(Id, (u64, bool, Name))>();
+/// An entry in a table that may be half empty, and a label.
+const BYTES_PER_GATE: usize = 2 * size_of::<(Id, (u64, bool, Name))>() + Name::LONGEST_LABEL / 4;
 
 impl Openings {
     /// The ticket and the word of the latest call that covers the gate.
@@ -50,6 +51,10 @@ impl Openings {
         };
         if self.latest(gate, is_hosts).max(shared.latest(gate, is_hosts)).1 {
             self.0.get_or_insert_default().by_gate.insert(gate, closing);
+        } else if let Some(calls) = &mut self.0
+            && calls.by_gate.capacity() > 4 * calls.by_gate.len() + 4
+        {
+            calls.by_gate.shrink_to_fit();
         }
     }
 
@@ -75,7 +80,7 @@ impl Openings {
 impl Board {
     /// `{Open Child Gate}` or `{Close Child Gate}` in `parent`. Returns false if it has no such child.
     pub fn apply_rule(&mut self, parent: KellKey, Rule { child, gate, open }: Rule) -> bool {
-        let ticket = self.ticket();
+        let (ticket, is_for_all) = (self.ticket(), gate.is_none());
         let mut family = self.kells[parent].family.take().unwrap_or_default();
         let closed =
             gate.as_ref().filter(|_| !open).map(|gate| (gate.id, gate.sort == Sort::HostGate));
@@ -99,8 +104,7 @@ impl Board {
         });
         if let Some((before, after)) = change {
             family.bytes = family.bytes - before + after;
-            self.work +=
-                (before / BYTES_PER_GATE) as u64 * u64::from(after <= before && closed.is_none());
+            self.work += if is_for_all { (before / BYTES_PER_GATE) as u64 } else { 0 };
         }
         self.kells[parent].family = Some(family);
         change.is_some()

@@ -37,10 +37,12 @@ impl<'t> Shift<'t> {
         // The child's own memory makes room for its image, unless it goes on.
         let freed =
             if keep { 0 } else { parts.iter().map(|part| part.usage.memory as usize).sum() };
+        caller.machine.charge(board.work);
         self.tree.dispatch_all(board, self.mine);
         let outcome = ozk_pickler::pack(caller.machine, self.tree.library, &mut parts, freed);
 
         let mut board = self.tree.lock();
+        board.work = 0;
         for (&key, part) in keys.iter().zip(parts) {
             match board.kells.get_mut(key) {
                 Some(kell) => (kell.machine, kell.frozen) = (Some(part.machine), false),
@@ -74,7 +76,9 @@ impl<'t> Shift<'t> {
         while board.kells.contains_key(top)
             && board.subtree(top).into_iter().any(|key| is_awaited(&board, key))
         {
+            let unpaid = board.work;
             board = self.tree.changed.wait(board).unwrap_or_else(PoisonError::into_inner);
+            board.work = unpaid;
         }
         board.holders.retain(|&key| key != holder);
         board
@@ -98,11 +102,17 @@ impl<'t> Shift<'t> {
             })
         };
         tree.dispatch_all(board, self.mine);
+        let before = caller.machine.memory();
         let unpacked =
             ozk_pickler::unpack(caller.machine, tree.library, packed, &own_name, &has_live_child);
         let mut board = tree.lock();
+        board.work = 0;
         if board.kells.contains_key(key) {
+            let parts = unpacked.iter().flat_map(|unpacked| &unpacked.parts);
+            let after =
+                caller.machine.memory() + parts.map(|part| part.machine.memory()).sum::<usize>();
             let outcome = unpacked.map(|unpacked| board.graft(key, caller.machine, unpacked));
+            board.note_unpacked(key, caller.machine, after.saturating_sub(before));
             caller.machine.reply(thread, outcome);
         }
         board

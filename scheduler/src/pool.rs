@@ -45,8 +45,7 @@ struct Shared {
 struct Rest {
     unstarted: Vec<Worker<Task>>,
     sleepers: usize,
-    alarms: BTreeMap<(Instant, u64), Weak<Tree>>,
-    alarms_set: u64,
+    alarms: BTreeMap<(Instant, usize), Weak<Tree>>,
 }
 
 impl Pool {
@@ -56,12 +55,7 @@ impl Pool {
             injector: Injector::new(),
             stealers: unstarted.iter().map(Worker::stealer).collect(),
             idle: AtomicUsize::new(unstarted.len()),
-            rest: Mutex::new(Rest {
-                unstarted,
-                sleepers: 0,
-                alarms: BTreeMap::new(),
-                alarms_set: 0,
-            }),
+            rest: Mutex::new(Rest { unstarted, sleepers: 0, alarms: BTreeMap::new() }),
             woken: Condvar::new(),
             epoch: Instant::now(),
             next_alarm: AtomicU64::new(NO_ALARM),
@@ -76,11 +70,12 @@ impl Pool {
         }
     }
 
-    pub(crate) fn set_alarm(&self, at: Instant, tree: &Arc<Tree>) {
+    /// It takes the place of the tree's later one, or ever shorter timers would pile them up.
+    pub(crate) fn set_alarm(&self, at: Instant, later: Option<Instant>, tree: &Arc<Tree>) {
         let shared = &self.0.0;
         let mut rest = shared.rest();
-        rest.alarms_set += 1;
-        let key = (at, rest.alarms_set);
+        let key = (at, Arc::as_ptr(tree).addr());
+        later.into_iter().for_each(|later| drop(rest.alarms.remove(&(later, key.1))));
         rest.alarms.insert(key, Arc::downgrade(tree));
         if rest.alarms.first_key_value().is_some_and(|(first, _)| *first == key) {
             shared.publish_next_alarm(&rest);

@@ -89,10 +89,12 @@ impl<'t> Shift<'t> {
                 });
             }
             Request::Unpickle(bytes) => {
-                let library = self.tree.library;
-                return self.reply_unlocked(board, machine, thread, |machine| {
+                let (library, before) = (self.tree.library, machine.memory());
+                board = self.reply_unlocked(board, machine, thread, |machine| {
                     ozk_pickler::unpickle(machine, library, bytes)
                 });
+                board.note_unpacked(key, machine, machine.memory().saturating_sub(before));
+                return board;
             }
         };
         machine.reply(thread, outcome);
@@ -140,7 +142,7 @@ impl<'t> Shift<'t> {
 impl Board {
     pub fn withdraw_for(&mut self, key: KellKey, thread: ThreadId) -> Outcome {
         let offers = &self.kells[key].offers;
-        self.work += offers.len() as u64 / 4;
+        self.work += offers.len() as u64 / 2;
         if let Some(&offer) = offers.iter().find(|&&offer| self.offers[offer].thread == thread) {
             self.answer(offer, Answer::Withdrawn);
         }

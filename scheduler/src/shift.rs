@@ -9,13 +9,15 @@ use crate::sync::MutexGuard;
 use crate::tree::{Outcome, Tree};
 use ozk_kernel::machine::{Ending, Failure, Limit, Stop, Stream};
 use ozk_kernel::{Machine, print};
-use ozk_store::Export;
+use ozk_store::{Export, Message};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 /// Fuel that switching to a kell counts for in a quantum.
 const SWITCH_COST: u64 = 4;
 const BROWSED: print::Limits = print::Limits { depth: 1000, width: 1000, bytes: 1 << 20 };
+/// For all the values that a kell leaves unprinted, since the board is locked meanwhile.
+const BROWSING_FUEL: u64 = 1 << 24;
 
 pub type Guard<'t> = MutexGuard<'t, Board>;
 
@@ -65,12 +67,14 @@ impl<'t> Shift<'t> {
         if !board.ready.is_empty() {
             self.mine.append(&mut board.ready);
         }
-        let discarded = std::mem::take(&mut board.discarded);
+        let (discarded, unpaid) = (std::mem::take(&mut board.discarded), board.work);
         drop(board);
         drop(discarded);
         let result = work();
         self.visits += 1;
-        (self.tree.lock(), result)
+        let mut board = self.tree.lock();
+        board.work = unpaid;
+        (board, result)
     }
 
     fn run_kell(
@@ -79,7 +83,8 @@ impl<'t> Shift<'t> {
         key: KellKey,
         mut machine: Box<Machine>,
     ) -> Guard<'t> {
-        let parent = board.kells[key].parent;
+        // What is left over was done for timers or for the host, and is not this kell's to pay.
+        board.work = 0;
         board.deliver(key, &mut machine);
         self.draw.into_iter().for_each(|draw| machine.shuffle(draw));
         loop {
@@ -92,11 +97,9 @@ impl<'t> Shift<'t> {
             if board.kells.contains_key(key) && board.outcome.is_none() {
                 board = self.handle(board, Running { key, machine: &mut machine }, stop);
             }
+            self.quantum = self.quantum.saturating_sub(board.pay_for_service(key, &mut machine));
             let Some(kell) = board.kells.get(key) else {
-                // What it spent before it learned of its end is not free.
-                let payer =
-                    parent.filter(|&parent| board.kells.contains_key(parent)).unwrap_or(board.root);
-                board.spend(payer, machine.take_spent());
+                board.settle_estate(key, &mut machine);
                 board.discarded.push(machine);
                 break;
             };
@@ -120,7 +123,9 @@ impl<'t> Shift<'t> {
         if machine.has_threads() || kell.has_live_children() || kell.parent.is_none() {
             if !machine.can_run() && machine.wants_rest() {
                 (board, _) = self.unlocked(board, || machine.rest());
+                board.pay_for_service(key, &mut machine);
                 if !board.kells.contains_key(key) {
+                    board.settle_estate(key, &mut machine);
                     return board;
                 }
                 // The last child may have ended meanwhile, so it has to be looked at once more.
@@ -128,12 +133,14 @@ impl<'t> Shift<'t> {
                 board.schedule(key);
                 return board;
             }
+            machine.set_scheduler_bytes(kell.bytes());
             board.note_memory(key, machine.memory());
             board.check_in(key, machine);
         } else {
             self.tree.print_unprinted(&mut board, key, &machine);
             let ending = board.natural_ending(key);
             board.end_kell(key, ending);
+            board.settle_estate(key, &mut machine);
             board.discarded.push(machine);
         }
         board
@@ -160,11 +167,9 @@ impl<'t> Shift<'t> {
         Running { key, machine }: Running,
         failure: Failure,
     ) -> Guard<'t> {
-        let (mut board, (message, exception)) = self.unlocked(board, || {
-            (
-                print::explain(failure.exception),
-                machine.store.export(failure.exception, Export::Lossy).ok(),
-            )
+        let (mut board, ((message, fuel), exception)) = self.unlocked(board, || {
+            let copy = machine.store.export_within_limit(failure.exception, Export::Lossy);
+            (print::explain_with_fuel(failure.exception), copy.unwrap_or(Message::UNIT))
         });
         let Some(kell) = board.kells.get_mut(key) else { return board };
         let (is_root, linked) = (
@@ -176,8 +181,8 @@ impl<'t> Shift<'t> {
             stack: failure.stack,
             kell: (!is_root).then(|| kell.describe()),
         };
-        kell.failure = kell.failure.take().or(exception);
-        board.work += 64 + report.bytes() as u64;
+        kell.failure = kell.failure.take().or(Some(exception));
+        board.work += 64 + fuel + report.bytes() as u64;
         if board.count_output(key, report.bytes()).is_ok() || failure.is_main {
             self.tree.host.report(&report);
         }
@@ -195,15 +200,24 @@ impl<'t> Shift<'t> {
 impl Tree {
     /// Prints, as they stand, the values that `Browse` was waiting for when the kell ended.
     pub(crate) fn print_unprinted(&self, board: &mut Board, key: KellKey, machine: &Machine) {
-        for value in machine.unprinted() {
-            let line = print::show_plain(value, BROWSED) + "\n";
-            board.work += line.len() as u64;
-            if board.count_output(key, line.len()).is_err()
-                || self.host.write(Stream::Output, &line).is_err()
+        let values = machine.unprinted();
+        if values.is_empty() {
+            return;
+        }
+        let (most, mut spent) = (board.grant(key, 0).fuel.min(BROWSING_FUEL), 0);
+        for value in values {
+            if spent >= most {
+                break;
+            }
+            let (line, fuel) = print::show_plain_within(value, BROWSED, most - spent);
+            spent += fuel + line.len() as u64;
+            if board.count_output(key, line.len() + 1).is_err()
+                || self.host.write(Stream::Output, &(line + "\n")).is_err()
             {
                 break;
             }
         }
+        board.work += spent;
     }
 }
 

@@ -178,10 +178,11 @@ impl Tree {
                 let sooner = board.timers.next().filter(|&next| {
                     board.timers.announced.is_none_or(|announced| next < announced)
                 });
+                let later = board.timers.announced;
                 board.timers.announced = sooner.or(board.timers.announced);
                 let alarm = sooner.and_then(|next| {
                     if let Clock::Real(start) = board.timers.clock {
-                        Some(start + next)
+                        Some((start + next, later.map(|later| start + later)))
                     } else {
                         None
                     }
@@ -189,7 +190,7 @@ impl Tree {
                 let is_over = board.outcome.is_some() || board.is_quiet();
                 drop(board);
                 pool.submit(self, ready);
-                alarm.into_iter().for_each(|at| pool.set_alarm(at, self));
+                alarm.into_iter().for_each(|(at, later)| pool.set_alarm(at, later, self));
                 if is_over {
                     self.changed.notify_all();
                 }

@@ -75,6 +75,9 @@ impl Reader<'_> {
         while let Some(top) = stack.last_mut() {
             self.promised -= 1;
             let (part, next) = self.begin(target, matches!(top.filling, Filling::Var(..)))?;
+            if matches!(top.filling, Filling::Dictionary(..)) && top.left % 2 == 0 {
+                self.pay_for_key(target, part, 3)?;
+            }
             top.fill(target, self.replaced(part))?;
             // Done before the part is begun, so that a long list takes no stack.
             if top.left == 0 {

@@ -124,6 +124,9 @@ impl Reader<'_> {
         if features.is_empty() {
             return Ok((Layout::tuple(label, width), None));
         }
+        for &(feature, _) in &features {
+            self.pay_for_key(target, feature, 1 + width.ilog2())?;
+        }
         features.sort_by(|a, b| a.0.compare_keys(b.0));
         if features.windows(2).any(|pair| pair[0].0.same_key(pair[1].0)) {
             return merged();

@@ -9,6 +9,7 @@ use crate::packed::Identity;
 use crate::{Error, Result, damaged, pay_for};
 use leaves::Caches;
 use ozk_kernel::code::{Linked, bytes_to_link, link};
+use ozk_kernel::machine::Fault;
 use ozk_kernel::{Library, Machine};
 use ozk_store::{HashMap, Name, Sort, Store, Value, Waiter};
 use rkyv::{Archived, rancor};
@@ -36,6 +37,8 @@ pub struct Reader<'a> {
     substitutes: HashMap<Value, Value>,
     /// An image of a value may hold no variable and no state.
     is_value: bool,
+    /// Fuel that long keys may still take. See [`Reader::pay_for_key`].
+    fuel_left: u64,
 }
 
 /// The store being filled, and what its values may refer to.
@@ -111,8 +114,18 @@ impl<'a> Reader<'a> {
             objects: Vec::new(),
             substitutes: HashMap::default(),
             is_value: tables.kells.is_empty(),
+            fuel_left: machine.fuel_left(),
             tables,
         })
+    }
+
+    /// Pays for comparing or hashing a key so many times. Any number of records and dictionaries
+    /// may share a long one, so the size of the image does not bound this.
+    fn pay_for_key(&mut self, target: &mut Target, key: Value, passes: u32) -> Result<()> {
+        let fuel = key.words() as u64 / 8 * u64::from(passes);
+        self.fuel_left = self.fuel_left.checked_sub(fuel).ok_or(Fault::Fuel(fuel))?;
+        target.store.note_work(fuel);
+        Ok(())
     }
 
     /// Objects are numbered afresh, and nothing made for an earlier store is used again.
