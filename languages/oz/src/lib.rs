@@ -10,10 +10,10 @@ pub mod library;
 mod lower;
 mod parser;
 
-use ozk_kernel::syntax::Program;
-use ozk_source::{Diagnostic, Loader, Sources};
+use ozk_source::{Diagnostic, Loader};
 
 pub use lexer::KEYWORDS;
+pub use ozk_source::Compiled;
 
 /// The Oz source of what compiled code calls: one [`Mode::Library`] expression that needs no
 /// globals. Its value is a record of the globals it defines, `Runtime` among them.
@@ -35,15 +35,6 @@ pub struct Options<'a> {
     /// The names that a program may use without declaring them.
     pub globals: &'a [String],
     pub loader: &'a dyn Loader,
-}
-
-pub struct Compiled {
-    /// Absent if any diagnostic is an error.
-    pub program: Option<Program>,
-    /// In the order of the source.
-    pub diagnostics: Vec<Diagnostic>,
-    pub sources: Sources,
-    pub is_functor: bool,
 }
 
 /// One input at a prompt.

@@ -1,17 +1,25 @@
-//! Source text and diagnostics, shared by every front end. Nothing here does I/O.
+//! What every front end shares: source text, diagnostics, limits and the writing of kernel code.
+//! Nothing here does I/O.
 
+mod compiled;
 mod decode;
 mod diagnostic;
+mod effort;
+pub mod emit;
 mod loader;
 mod nesting;
 mod render;
+mod scope;
 mod sources;
 mod suggest;
 
+pub use compiled::{Compiled, depth_error};
 pub use decode::decode;
 pub use diagnostic::{Diagnostic, Label, Severity};
+pub use effort::{Effort, Exhausted};
 pub use loader::{Loader, NoFiles, resolve};
-pub use nesting::{KERNEL_DEPTH_LIMIT, NESTING_LIMIT, discard, too_deep};
+pub use nesting::{KERNEL_DEPTH_LIMIT, NESTING_LIMIT, discard, nests_too_deeply, too_deep};
 pub use ozk_kernel::syntax::deeper;
+pub use scope::{Scope, ScopeMark};
 pub use sources::{FileId, SIZE_LIMIT, Sources, Span};
 pub use suggest::near_miss;

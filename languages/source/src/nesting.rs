@@ -2,11 +2,19 @@
 
 use ozk_kernel::syntax::{Action, Block, Place, Program};
 
+use crate::{Diagnostic, Span};
+
 /// How deeply the constructs of a source file may nest.
 pub const NESTING_LIMIT: usize = 2_500;
 
 /// How deeply the blocks of a kernel program may nest. One construct can take several.
 pub const KERNEL_DEPTH_LIMIT: usize = 10_000;
+
+/// The error for a construct that lies deeper than [`NESTING_LIMIT`].
+pub fn nests_too_deeply(span: Span) -> Diagnostic {
+    Diagnostic::error("the program nests too deeply")
+        .label(span, format!("the limit is {NESTING_LIMIT} levels"))
+}
 
 /// The place of a statement whose blocks lie deeper than [`KERNEL_DEPTH_LIMIT`], if there is one.
 pub fn too_deep(program: &Program) -> Option<Place> {

@@ -4,9 +4,9 @@
 //! accumulator is a cell. The common accumulators have a cheaper form, in `passing`.
 
 use ozk_kernel::syntax::{Action, Block, Pattern, Procedure, Term, Var};
+use ozk_source::emit::{Emit, arm, atom, cons_pattern, integer};
 use ozk_source::{Diagnostic, Span, near_miss};
 
-use super::emit::{arm, atom, cons_pattern, integer};
 use super::{Destination, Lowering};
 use crate::ast::{DOT, Identifier, Kind, Loop, Phrase};
 

@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet};
 
 use ozk_kernel::syntax::{Action, Block, Constant, Literal, Pattern, Term, Var};
 use ozk_source::Span;
+use ozk_source::emit::{Emit, arm, atom, integer, static_feature, static_label};
 
-use super::emit::{arm, atom, integer, static_feature, static_label};
 use super::{Destination, Lowering};
 use crate::ast::{Class, Formal, Kind, Member, Method, Name, Phrase};
 

@@ -1,9 +1,9 @@
 //! `if`, `andthen` and `orelse`.
 
 use ozk_kernel::syntax::{Action, Arm, Block, Constant, Guard, Literal, Pattern, Term, Var};
+use ozk_source::emit::{Emit, UNIT, boolean};
 use ozk_source::{Span, deeper};
 
-use super::emit::{UNIT, boolean};
 use super::{Destination, Lowering};
 use crate::ast::{Body, Branch, Connective, Kind, Phrase};
 

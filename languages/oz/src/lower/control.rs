@@ -2,8 +2,8 @@
 
 use ozk_kernel::syntax::{Action, Block, Pattern, Term};
 use ozk_source::Span;
+use ozk_source::emit::{Emit, arm, atom, cons_pattern};
 
-use super::emit::{arm, atom, cons_pattern};
 use super::{Destination, Lowering};
 use crate::ast::{Body, Case, Kind, Phrase, Try};
 

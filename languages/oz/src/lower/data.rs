@@ -8,9 +8,9 @@
 use std::collections::HashMap;
 
 use ozk_kernel::syntax::{Feature, Term, Var};
+use ozk_source::emit::{Emit, atom, boolean, static_feature};
 use ozk_source::{Diagnostic, Span, deeper};
 
-use super::emit::{atom, boolean, static_feature};
 use super::{Destination, Lowering};
 use crate::ast::{DOT, Kind, Phrase, Record};
 

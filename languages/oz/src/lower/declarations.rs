@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use ozk_kernel::syntax::Var;
 use ozk_source::deeper;
+use ozk_source::emit::Emit;
 
 use super::{Destination, Lowering};
 use crate::ast::{Body, Kind, Name, Phrase};

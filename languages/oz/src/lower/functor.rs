@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use ozk_kernel::syntax::{Term, Var};
 use ozk_source::Span;
+use ozk_source::emit::{Emit, atom};
 
-use super::emit::atom;
 use super::imports::Origin;
 use super::scope::Binding;
 use super::{Destination, Lowering};
@@ -103,7 +103,7 @@ impl Lowering<'_> {
                     }
                     _ => Binding::Variable(variable),
                 };
-                this.scope.bind(name, binding);
+                this.scope.bind(name.clone(), binding);
                 variable
             };
             let module = declare(self, &import.module);

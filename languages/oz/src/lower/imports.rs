@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use ozk_kernel::syntax::{Constant, Term, Var};
+use ozk_source::emit::{Emit, atom};
 use ozk_source::{Diagnostic, FileId, Span, resolve};
 
 use super::Lowering;
-use super::emit::atom;
 use super::functor::ends_with_functor;
 use super::scope::unsupported_part;
 use crate::ast::Import;

@@ -3,11 +3,11 @@
 
 use ozk_kernel::syntax::{Action, Block, Constant, Pattern, Procedure, Term, Var};
 use ozk_source::Span;
+use ozk_source::emit::{Emit, arm, atom, cons_pattern, integer};
 
 use super::accumulator::Features;
 use super::condition::Condition;
 use super::declarations::pattern_names;
-use super::emit::{arm, atom, cons_pattern, integer};
 use super::passing::Passed;
 use super::procedure::Parameters;
 use super::{Destination, Lowering};

@@ -26,6 +26,7 @@ use std::collections::HashSet;
 use ozk_kernel::syntax::{Block, Var};
 use ozk_source::{Diagnostic, Sources, Span};
 
+use crate::ast::Name;
 use crate::{Mode, Options};
 pub use unit::{Unit, compile};
 
@@ -44,6 +45,8 @@ struct Lowering<'a> {
     warnings: Vec<Diagnostic>,
     variables: Vec<scope::Variable>,
     scope: scope::Scope,
+    /// Unknown names that have had their error.
+    reported: HashSet<Name>,
     modules: imports::Modules,
     /// Where statements are being emitted.
     block: Block,
@@ -68,6 +71,7 @@ impl<'a> Lowering<'a> {
             warnings: Vec::new(),
             variables: Vec::new(),
             scope: scope::Scope::default(),
+            reported: HashSet::new(),
             modules: imports::Modules::default(),
             block: Block::new(),
             region: 0,

@@ -4,11 +4,11 @@
 //! call becomes one step on a variable that the loop passes from turn to turn.
 
 use ozk_kernel::syntax::{Action, Block, Place, Statement, Term, Var};
+use ozk_source::emit::{Emit, integer};
 use ozk_source::{Span, deeper};
 
 use super::Lowering;
 use super::accumulator::Features;
-use super::emit::integer;
 use crate::ast::{Kind, Phrase};
 
 /// An accumulator that is passed from turn to turn.

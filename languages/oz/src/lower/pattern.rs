@@ -6,10 +6,10 @@
 use std::collections::{HashMap, HashSet};
 
 use ozk_kernel::syntax::{Arm, Block, Guard, Pattern, Term, Var};
+use ozk_source::emit::{Emit, atom, boolean, integer, static_feature, static_label};
 use ozk_source::{Diagnostic, Span, deeper};
 
 use super::declarations::{declared_names, pattern_names};
-use super::emit::{atom, boolean, integer, static_feature, static_label};
 use super::{Destination, Lowering};
 use crate::ast::{Body, Clause, Kind, Name, Phrase};
 

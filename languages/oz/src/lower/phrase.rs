@@ -1,9 +1,9 @@
 //! Dispatch on a phrase, and the phrases that are calls: applications and operators.
 
 use ozk_kernel::syntax::{Constant, Term, Var};
+use ozk_source::emit::{Emit, UNIT};
 use ozk_source::{Diagnostic, Span, deeper};
 
-use super::emit::UNIT;
 use super::scope::Binding;
 use super::{Destination, Lowering};
 use crate::ast::{DOT, Kind, Link, Phrase};

@@ -2,6 +2,7 @@
 
 use ozk_kernel::syntax::{Action, Term, Var};
 use ozk_source::Span;
+use ozk_source::emit::Emit;
 
 use super::pattern::Matcher;
 use super::{Destination, Lowering};

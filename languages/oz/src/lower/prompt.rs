@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use ozk_kernel::syntax::{Constant, Term, Var};
 use ozk_source::Span;
+use ozk_source::emit::{Emit, atom, boolean, integer};
 
 use super::Lowering;
 use super::declarations::declared_names;
-use super::emit::{atom, boolean, integer};
 use super::phrase::is_value;
 use crate::ast::{Body, Kind, Name, Phrase};
 

@@ -1,11 +1,9 @@
 //! What names mean, and what is known about each variable.
 
-use std::collections::{HashMap, HashSet};
-
 use ozk_kernel::syntax::{Constant, Term, Var};
+use ozk_source::emit::UNIT;
 use ozk_source::{Diagnostic, Span, near_miss};
 
-use super::emit::UNIT;
 use super::{ERROR_LIMIT, Lowering};
 use crate::ast::Name;
 
@@ -29,29 +27,7 @@ pub enum Binding {
     Unsupported(&'static str),
 }
 
-#[derive(Default)]
-pub struct Scope {
-    /// The innermost binding of a name is the last.
-    bindings: HashMap<Name, Vec<Binding>>,
-    bound: Vec<Name>,
-    /// Unknown names that have had their error.
-    reported: HashSet<Name>,
-}
-
-impl Scope {
-    pub fn bind(&mut self, name: &Name, binding: Binding) {
-        self.bindings.entry(name.clone()).or_default().push(binding);
-        self.bound.push(name.clone());
-    }
-
-    pub fn get(&self, name: &str) -> Option<Binding> {
-        self.bindings.get(name)?.last().copied()
-    }
-
-    fn names(&self) -> impl Iterator<Item = &str> {
-        self.bindings.iter().filter(|(_, stack)| !stack.is_empty()).map(|(name, _)| &**name)
-    }
-}
+pub type Scope = ozk_source::Scope<Name, Binding>;
 
 /// The part of Mozart that a module belongs to, if ozk leaves that part out.
 pub fn unsupported_part(module: &str) -> Option<&'static str> {
@@ -110,16 +86,14 @@ impl Lowering<'_> {
     }
 
     pub(super) fn bind(&mut self, name: &Name, variable: Var) {
-        self.scope.bind(name, Binding::Variable(variable));
+        self.scope.bind(name.clone(), Binding::Variable(variable));
     }
 
     /// Forgets, afterwards, the names that `lower` binds.
     pub(super) fn scoped<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = self.scope.bound.len();
+        let outer = self.scope.mark();
         let result = lower(self);
-        for name in self.scope.bound.drain(outer..) {
-            self.scope.bindings.get_mut(&name).and_then(Vec::pop);
-        }
+        self.scope.leave(outer);
         result
     }
 
@@ -134,7 +108,7 @@ impl Lowering<'_> {
 
     /// The meaning of a name that is about to be a destination. The caller exposes it afterwards.
     pub(super) fn resolve(&mut self, name: &Name, span: Span) -> Term {
-        match self.scope.get(name) {
+        match self.scope.get(name).copied() {
             Some(Binding::Variable(variable) | Binding::OpenModule(variable)) => {
                 self.mention(variable, span);
                 return variable.into();
@@ -165,7 +139,7 @@ impl Lowering<'_> {
     }
 
     fn refuse(&mut self, name: &Name, span: Span, unsupported_part: Option<&str>) {
-        if self.errors.len() == ERROR_LIMIT || !self.scope.reported.insert(name.clone()) {
+        if self.errors.len() == ERROR_LIMIT || !self.reported.insert(name.clone()) {
             return;
         }
         if let Some(part) = unsupported_part {

@@ -1,7 +1,8 @@
 //! A whole compilation: a script, a functor, a library expression or an input at the prompt.
 
 use ozk_kernel::syntax::{Procedure, Program};
-use ozk_source::{Diagnostic, FileId, KERNEL_DEPTH_LIMIT, Span, discard, resolve, too_deep};
+use ozk_source::emit::Emit;
+use ozk_source::{Diagnostic, FileId, Span, depth_error, discard, resolve};
 
 use super::functor::ends_with_functor;
 use super::{Destination, Lowering};
@@ -111,10 +112,8 @@ impl Lowering<'_> {
         let names =
             self.variables.iter().map(|variable| variable.name.as_deref().map(String::from));
         let program = Program { files: self.sources.names(), variables: names.collect(), main };
-        if let Some(place) = too_deep(&program) {
-            let label = format!("this lies more than {KERNEL_DEPTH_LIMIT} tests and bodies deep");
-            let span = self.sources.span(place).unwrap_or_default();
-            self.error("the program nests too deeply", span, &label);
+        if let Some(error) = depth_error(&program, &self.sources) {
+            self.report(error);
         }
         if self.errors.is_empty() {
             return Some(program);

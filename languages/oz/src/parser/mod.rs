@@ -7,7 +7,7 @@ mod functor;
 mod operators;
 mod primary;
 
-use ozk_source::{Diagnostic, NESTING_LIMIT, Sources, Span, deeper};
+use ozk_source::{Diagnostic, NESTING_LIMIT, Sources, Span, deeper, nests_too_deeply};
 
 use crate::SyntaxError;
 use crate::ast::{Body, Identifier, Kind, Phrase};
@@ -106,9 +106,7 @@ impl<'a> Parser<'a> {
     /// Parses something one level of nesting down.
     fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         if self.depth == NESTING_LIMIT {
-            return Err(Diagnostic::error("the program nests too deeply")
-                .label(self.span(), format!("the limit is {NESTING_LIMIT} levels"))
-                .into());
+            return Err(nests_too_deeply(self.span()).into());
         }
         self.depth += 1;
         let parsed = deeper(|| parse(self));
