@@ -57,6 +57,8 @@ impl Explainer {
             ("for", &[_]) if kind == "noDefaultValue" => {
                 Some("the loop has no value, and no `default`".into())
             }
+            // The run-time support of a language other than Oz has put it in that language's terms.
+            ("language", &[message]) => Some(self.words(message)),
             ("permission", &[what]) => Some(format!(
                 "permission denied: {}\nThe host has not granted it, or a kell on the way has not opened its gate.",
                 self.words(what)
