@@ -20,5 +20,7 @@ pub static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
     library
 });
 
-pub static GLOBALS: LazyLock<Vec<String>> =
-    LazyLock::new(|| LIBRARY.names().map(String::from).collect());
+/// What an Oz program may name. The support of each other language has a name in lower case.
+pub static GLOBALS: LazyLock<Vec<String>> = LazyLock::new(|| {
+    LIBRARY.names().filter(|name| !name.starts_with(char::is_lowercase)).map(String::from).collect()
+});

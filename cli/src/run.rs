@@ -18,7 +18,7 @@ pub const EXIT_STATUSES: &str = "Exit status:
   4  the main thread can never go on";
 
 /// The endings of the languages that ozk has no front end for.
-const OTHER_LANGUAGES: [&str; 4] = ["iota", "dl", "ini", "epkml"];
+const OTHER_LANGUAGES: [&str; 2] = ["ini", "epkml"];
 const MOST_WORKERS: usize = 1024;
 /// More than the compiler accepts, so that an endless input is refused by it.
 const MOST_INPUT_BYTES: u64 = 1 << 29;
@@ -67,9 +67,7 @@ pub fn compile(file: &Path) -> Option<Program> {
     let ending = file.extension().unwrap_or_default();
     if let Some(ending) = OTHER_LANGUAGES.iter().find(|other| ending.eq_ignore_ascii_case(other)) {
         let file = file.display();
-        say(format_args!(
-            "error: {file}: .{ending} files are not supported yet; ozk reads only Oz"
-        ));
+        say(format_args!("error: {file}: .{ending} files are not supported yet"));
         return None;
     }
     let compiled = if file == Path::new("-") {

@@ -7,7 +7,7 @@ const FILES: &[(&str, &str)] = &[
     ("good.oz", "{Show 1 div 0}"),
     ("open.oz", "local X in\n   {Show X}\n"),
     ("typo.oz", "{Shwo 1}"),
-    ("agent.iota", ""),
+    ("agent.ini", ""),
 ];
 
 #[test]
@@ -17,12 +17,12 @@ fn a_good_file_is_not_run() {
 
 #[test]
 fn every_file_is_checked() {
-    assert_snapshot!(ozk("check open.oz good.oz agent.iota typo.oz", FILES, ""));
+    assert_snapshot!(ozk("check open.oz good.oz agent.ini typo.oz", FILES, ""));
 }
 
 #[test]
 fn other_languages_are_refused() {
-    for file in ["agent.iota", "a.dl", "a.ini", "A.EPKML"] {
+    for file in ["agent.ini", "A.EPKML"] {
         for command in ["run", "check"] {
             let seen = ozk(&format!("{command} {file}"), FILES, "");
             assert!(seen.status == Some(2) && seen.errors.contains("not supported yet"), "{seen}");

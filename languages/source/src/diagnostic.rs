@@ -44,6 +44,14 @@ impl Diagnostic {
         self
     }
 
+    /// If one of `known` is a near miss for `name`, makes that the help.
+    pub fn suggest<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Diagnostic {
+        match crate::near_miss(name, known) {
+            Some(meant) => self.help(format!("did you mean `{meant}`?")),
+            None => self,
+        }
+    }
+
     pub fn is_error(&self) -> bool {
         self.severity == Severity::Error
     }

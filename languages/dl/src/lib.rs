@@ -1,0 +1,36 @@
+//! The DL front end: from XML to the kernel language.
+//!
+//! Reading resolves local names and evaluates types, checking infers the rest, and lowering
+//! makes code that tests each value before it takes it apart, so it can run unchecked too.
+
+mod check;
+mod lower;
+mod read;
+mod syntax;
+mod types;
+
+use ozk_source::{Compiled, Loader, Sources};
+
+/// The name and the Oz source of what compiled code calls. It defines the one global `dl`.
+pub const RUNTIME: (&str, &str) = ("dl.oz", include_str!("../runtime/dl.oz"));
+
+pub struct Options<'a> {
+    /// Leaves out the type checker. What it would have refused fails when it is reached.
+    pub untyped: bool,
+    pub loader: &'a dyn Loader,
+}
+
+/// Compiles a file, with all that it loads.
+pub fn compile(name: &str, bytes: &[u8], options: &Options) -> Compiled {
+    let mut sources = Sources::new();
+    let checked = read::program(name, bytes, &mut sources, options).and_then(|mut program| {
+        if !options.untyped {
+            check::program(&mut program)?;
+        }
+        Ok(program)
+    });
+    match checked {
+        Ok(program) => lower::program(&program, options.untyped, sources),
+        Err(error) => Compiled::refused(error, sources),
+    }
+}

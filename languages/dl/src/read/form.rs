@@ -1,0 +1,137 @@
+//! One element, seen as a construct of DL.
+
+use ozk_source::{Diagnostic, Scope, Span};
+use ozk_xml::{Attribute, Element, Node};
+
+use super::{Document, Read};
+use crate::syntax::Name;
+
+pub const TERMS: &str = "http://types.bu.edu/xml/dlcalculus";
+pub const TYPES: &str = "http://types.bu.edu/xml/dlcalculus/types";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Space {
+    Terms,
+    Types,
+    Data,
+}
+
+impl Space {
+    pub fn of(uri: &str) -> Space {
+        match uri {
+            TERMS => Space::Terms,
+            TYPES => Space::Types,
+            _ => Space::Data,
+        }
+    }
+}
+
+pub struct Form<'a> {
+    pub document: &'a Document<'a>,
+    pub element: &'a Element<'a>,
+    pub space: Space,
+    /// The name without its prefix.
+    pub keyword: &'a str,
+    pub children: Vec<&'a Node>,
+    pub span: Span,
+}
+
+/// All but the layout between elements.
+pub fn significant(nodes: &[Node]) -> Vec<&Node> {
+    nodes.iter().filter(|node| !matches!(node, Node::Text(text) if text.is_blank())).collect()
+}
+
+pub fn declared_prefix<'a>(attribute: &Attribute<'a>) -> Option<&'a str> {
+    let rest = attribute.name.strip_prefix("xmlns")?;
+    if rest.is_empty() { Some(rest) } else { rest.strip_prefix(':') }
+}
+
+impl<'a> Form<'a> {
+    pub fn new(
+        document: &'a Document<'a>,
+        element: &'a Element<'a>,
+        prefixes: &Scope<Name, Space>,
+    ) -> Form<'a> {
+        let (prefix, keyword) = element.name.split_once(':').unwrap_or(("", element.name));
+        Form {
+            document,
+            element,
+            space: prefixes.get(prefix).copied().unwrap_or(Space::Data),
+            keyword,
+            children: significant(&element.children),
+            span: Span::new(document.file, element.range.clone()),
+        }
+    }
+
+    pub fn is_term(&self, keyword: &str) -> bool {
+        self.space == Space::Terms && self.keyword == keyword
+    }
+
+    /// `fault` goes on from the element's name.
+    pub fn error(&self, fault: impl AsRef<str>) -> Diagnostic {
+        Diagnostic::error(format!("`<{}>` {}", self.element.name, fault.as_ref()))
+            .label(self.span, "")
+    }
+
+    fn span_of(&self, attribute: &Attribute) -> Span {
+        Span::new(self.document.file, attribute.range.clone())
+    }
+
+    pub fn optional(&self, name: &str) -> Option<(&'a str, Span)> {
+        let attribute = self.element.attributes.iter().find(|attribute| attribute.name == name)?;
+        Some((attribute.value.trim(), self.span_of(attribute)))
+    }
+
+    pub fn required(&self, name: &str) -> Read<(&'a str, Span)> {
+        self.optional(name)
+            .filter(|(value, _)| !value.is_empty())
+            .ok_or_else(|| self.error(format!("needs a value for its attribute `{name}`")))
+    }
+
+    /// The attribute `label`, which has to make a well-formed tag.
+    pub fn label(&self) -> Read<Name> {
+        match self.required("label")? {
+            (label, _) if ozk_xml::is_name(label) => Ok(label.into()),
+            (label, span) => Err(Diagnostic::error(format!("`{label}` is not an XML name"))
+                .label(span, "a label must be one")),
+        }
+    }
+
+    /// Refuses any other attribute. One with a prefix belongs to some other tool.
+    pub fn allow(&self, names: &[&str]) -> Read<()> {
+        let is_stray =
+            |name: &str| !(names.contains(&name) || name.contains(':') || name == "xmlns");
+        let Some(stray) = self.element.attributes.iter().find(|each| is_stray(each.name)) else {
+            return Ok(());
+        };
+        let message = format!("`<{}>` has no attribute `{}`", self.element.name, stray.name);
+        let error = Diagnostic::error(message).label(self.span_of(stray), "");
+        Err(error.suggest(stray.name, names.iter().copied()))
+    }
+
+    pub fn expect_empty(&self) -> Read<()> {
+        if self.children.is_empty() { Ok(()) } else { Err(self.error("must be empty")) }
+    }
+
+    /// The attributes of passive data, as they are displayed.
+    pub fn attributes_as_text(&self) -> String {
+        let mut text = String::new();
+        for attribute in &self.element.attributes {
+            if declared_prefix(attribute).is_some() && Space::of(&attribute.value) != Space::Data {
+                continue;
+            }
+            text.extend([" ", attribute.name, "=\""]);
+            for c in attribute.value.chars() {
+                match c {
+                    '&' => text += "&amp;",
+                    '<' => text += "&lt;",
+                    '"' => text += "&quot;",
+                    '\t' | '\n' | '\r' => text += &format!("&#{};", c as u32),
+                    _ => text.push(c),
+                }
+            }
+            text.push('"');
+        }
+        text
+    }
+}

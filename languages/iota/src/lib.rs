@@ -1,0 +1,43 @@
+//! The Iota front end: from source text to the kernel language.
+//!
+//! The parser leaves the content of markup as it is written. The checker groups it by its types
+//! and resolves names, and lowering makes functions of functions and procedures of processes.
+
+mod check;
+mod lexer;
+mod library;
+mod lower;
+mod operators;
+mod parser;
+mod syntax;
+mod types;
+
+use ozk_source::{Compiled, Sources};
+
+/// The name and the Oz source of what compiled code calls. It defines the one global `iota`.
+pub const RUNTIME: (&str, &str) = (
+    "iota.oz",
+    concat!(
+        "local\n",
+        include_str!("../runtime/values.oz"),
+        include_str!("../runtime/printing.oz"),
+        include_str!("../runtime/processes.oz"),
+        include_str!("../runtime/library.oz"),
+        "in\n",
+        include_str!("../runtime/exports.oz"),
+        "end\n",
+    ),
+);
+
+pub fn compile(name: &str, bytes: &[u8]) -> Compiled {
+    let mut sources = Sources::new();
+    let lowered = sources.add(name, bytes).and_then(|file| {
+        let (mut tree, main) = parser::program(file, sources.text(file))?;
+        let findings = check::program(&mut tree, main)?;
+        Ok(lower::program(&tree, &findings, main, &sources))
+    });
+    match lowered {
+        Ok((main, variables)) => Compiled::script(main, variables, sources),
+        Err(error) => Compiled::refused(error, sources),
+    }
+}

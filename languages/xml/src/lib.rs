@@ -1,0 +1,70 @@
+//! Reads XML that may be hostile, in linear time and without recursion.
+//!
+//! `xmlparser` checks the tokens, and this crate the tree. Names keep their prefixes, and `xmlns`
+//! is an attribute like any other. A DOCTYPE is refused, so no entity can expand or name a file.
+
+mod reader;
+mod text;
+
+use std::ops::Range;
+
+pub use reader::{read_document, read_fragment};
+pub use text::Text;
+
+/// Whether an XML name may start with this character.
+pub fn starts_name(c: char) -> bool {
+    xmlparser::XmlCharExt::is_xml_name_start(&c)
+}
+
+pub fn continues_name(c: char) -> bool {
+    xmlparser::XmlCharExt::is_xml_name(&c)
+}
+
+pub fn is_name(text: &str) -> bool {
+    text.starts_with(starts_name) && text.chars().all(continues_name)
+}
+
+#[derive(Debug, Default)]
+pub struct Tree<'a> {
+    /// An element comes after all that it contains.
+    pub elements: Vec<Element<'a>>,
+    pub top: Vec<Node>,
+}
+
+/// Comments and processing instructions are left out, and the text around them is joined.
+#[derive(Debug)]
+pub enum Node {
+    /// An index into [`Tree::elements`].
+    Element(usize),
+    Text(Text),
+}
+
+#[derive(Debug)]
+pub struct Element<'a> {
+    pub name: &'a str,
+    pub attributes: Vec<Attribute<'a>>,
+    pub children: Vec<Node>,
+    /// The opening tag.
+    pub range: Range<usize>,
+}
+
+#[derive(Debug)]
+pub struct Attribute<'a> {
+    pub name: &'a str,
+    pub value: String,
+    pub range: Range<usize>,
+}
+
+#[derive(Debug)]
+pub struct Error {
+    pub message: String,
+    pub range: Range<usize>,
+    /// The opening tag that the error is about, if it is elsewhere.
+    pub opener: Option<Range<usize>>,
+}
+
+impl Error {
+    fn new(message: impl Into<String>, range: Range<usize>) -> Error {
+        Error { message: message.into(), range, opener: None }
+    }
+}
