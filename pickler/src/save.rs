@@ -13,6 +13,8 @@ use ozk_store::{HashMap, Id, Kind, Message, Store, Value};
 const KELL_BYTES: usize = 256;
 const ENTRY_BYTES: usize = 96;
 const FRAME_BYTES: usize = 16;
+/// About how many times over a value is held on its way to an image, and an image on its way to bytes.
+const COPIES: usize = 4;
 /// What a packed value must leave free, unless the kell is tiny. One that only just fitted would
 /// stop its kell at the next step, when a refusal could have been caught.
 const HEADROOM: usize = 8 * 1024;
@@ -59,12 +61,14 @@ pub fn pickle(machine: &mut Machine, library: &Library, value: Message) -> Outco
 }
 
 pub fn image_of_value(machine: &mut Machine, library: &Library, value: Message) -> Result<Image> {
+    machine.check_scratch(COPIES * value.bytes())?;
     pay_for(machine, value.bytes() / 2)?;
     let (mut store, mut writer) = (Store::default(), Writer::new(library));
     let value = store.adopt(value);
     writer.value(&mut Graph::new(store.marks()), value);
     let image = writer.finish()?;
     machine.charge((image.bytes() / crate::BYTES_PER_FUEL) as u64);
+    machine.check_scratch(COPIES * image.bytes())?;
     Ok(image)
 }
 

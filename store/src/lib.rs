@@ -31,6 +31,7 @@ pub use kind::Kind;
 pub use name::{Id, Name, Sort};
 pub use raw::collect::{Collection, Reached};
 pub use raw::export::{Export, Message, Obstacle};
+pub use raw::freed::note_freed;
 pub use raw::heap::{Generation, Store};
 pub use raw::marks::Marks;
 pub use raw::region::{Region, SharedBytes};

@@ -18,6 +18,9 @@ const CONSUMER_BONUS: i64 = 16;
 /// A shorter slice says nothing about its thread.
 const TELLING_FUEL: usize = 256;
 
+/// Fuel for leaving the interpreter for one instruction.
+const GENERAL_STEP: u64 = 3;
+
 /// A list of this many items, in one of so many innermost live values, is taken for a backlog.
 const BACKLOG: usize = 256;
 const BACKLOG_CANDIDATES: usize = 32;
@@ -37,6 +40,7 @@ fn has_backlog(stack: &Stack) -> bool {
 impl Machine {
     /// Runs threads until something needs the scheduler. See [`Machine::grant`].
     pub fn run(&mut self) -> Stop {
+        self.store.hand_back_freed();
         let stop = loop {
             if let Some(stop) = self.turn() {
                 break stop;
@@ -129,7 +133,7 @@ impl Machine {
                 Exit::General => {}
             }
             let flow = self.step()?;
-            self.charge(1);
+            self.charge(GENERAL_STEP);
             self.charge_traversals();
             if matches!(flow, Flow::Finished) || self.fuel <= 0 || self.store.wants_collection() {
                 return Ok(flow);

@@ -26,6 +26,13 @@ pub(crate) struct Stack {
 // SAFETY: `pc` points to immutable code, which the frames keep alive.
 unsafe impl Send for Stack {}
 
+impl Drop for Stack {
+    fn drop(&mut self) {
+        // With what the machine and the scheduler keep for a thread, and for a kell of one.
+        ozk_store::note_freed(self.bytes() + 512);
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Frame<'r> {
     pub base: usize,

@@ -1,5 +1,6 @@
 //! Bump allocation in chunks that never move.
 
+use super::freed::note_freed;
 use super::object::Header;
 use crate::value::{Value, tag};
 use smallvec::SmallVec;
@@ -60,6 +61,7 @@ impl Drop for Chunk {
     fn drop(&mut self) {
         if self.owned > 0 {
             self.poison();
+            note_freed(size_of::<Value>() * self.owned as usize);
             // SAFETY: allocated in `new` with this layout.
             unsafe { dealloc(self.start.cast(), Chunk::layout(self.owned as usize)) };
         }

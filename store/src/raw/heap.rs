@@ -1,6 +1,7 @@
 //! The store: allocation, the write barrier, and when to collect.
 
 use super::arena::Arena;
+use super::freed::hand_back;
 use super::object::Header;
 use super::region::{Pins, Region, SharedBytes};
 use crate::kind::{ALL_RAW, Kind};
@@ -296,6 +297,12 @@ impl Store {
         self.ceiling = bytes;
     }
 
+    /// Returns the memory that guests have freed to the system, if it is much for this kell's limit.
+    #[inline]
+    pub fn hand_back_freed(&self) {
+        hand_back(self.ceiling);
+    }
+
     /// The bytes that one step may take for its own work.
     #[inline]
     pub fn scratch_limit(&self) -> usize {
@@ -335,6 +342,7 @@ impl Store {
         self.full_at = 2 * live + 2 * self.nursery + outside / 8;
         self.outside_at = (8 * live + outside + self.pins.bytes()).max(OUTSIDE_SLACK);
         self.outside_bytes = 0;
+        self.hand_back_freed();
     }
 
     /// Bytes of objects and regions: right after a full collection, the live ones.

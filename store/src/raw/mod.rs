@@ -8,6 +8,7 @@
 mod arena;
 pub mod collect;
 pub mod export;
+pub mod freed;
 pub mod heap;
 pub mod marks;
 mod object;
