@@ -1,5 +1,7 @@
 //! Runs ozk and its peers in turn, checks the checksums, and prints the ratios.
 
+mod fuel;
+mod fuel_builtins;
 mod runner;
 mod workloads;
 
@@ -19,6 +21,9 @@ struct Arguments {
     /// Runs of each, of which the median counts
     #[arg(long, default_value = "3")]
     rounds: NonZeroUsize,
+    /// Instead, time a unit of fuel in every loop, or in those whose names contain TEXT
+    #[arg(long, value_name = "TEXT", num_args = 0..=1, default_missing_value = "", conflicts_with = "workloads")]
+    fuel: Option<String>,
     /// Time this binary instead of building one
     #[arg(long)]
     ozk: Option<PathBuf>,
@@ -102,6 +107,9 @@ fn run(arguments: Arguments) -> Result<(), String> {
     let ozk = arguments.ozk.map_or_else(build_ozk, |ozk| {
         ozk.canonicalize().map_err(|error| format!("{}: {error}", ozk.display()))
     })?;
+    if let Some(wanted) = &arguments.fuel {
+        return fuel::run(&ozk, wanted, arguments.rounds.get());
+    }
     let is_chosen = |workload: &&Workload| {
         arguments.workloads.is_empty()
             || arguments.workloads.iter().any(|name| name == workload.name)

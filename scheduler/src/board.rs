@@ -208,7 +208,7 @@ impl Board {
             next += 1;
         }
         // Mostly for the sorting.
-        self.work += keys.len() as u64 * u64::from(4 + keys.len().ilog2());
+        self.work += keys.len() as u64 * u64::from(4 + 2 * keys.len().ilog2());
         keys
     }
 

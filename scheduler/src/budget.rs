@@ -54,7 +54,7 @@ impl Board {
         while let Some(budget) = next.and_then(|key| self.kells[key].budget.as_deref_mut()) {
             change(&mut budget.used);
             next = budget.outer;
-            self.work += u64::from(next.is_some());
+            self.work += 2 * u64::from(next.is_some());
         }
     }
 

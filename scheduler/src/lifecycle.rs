@@ -11,6 +11,8 @@ use ozk_pickler::Usage;
 use ozk_store::{HashSet, Id, Name};
 use smallvec::SmallVec;
 
+const FUEL_TO_FREE: u64 = 48;
+
 /// A kell that is about to join the tree.
 pub struct Newborn {
     pub name: Name,
@@ -142,6 +144,7 @@ impl Board {
         }
         let mut kell = self.kells.remove(key).expect("the caller has just seen it");
         self.active -= usize::from(kell.queued || kell.running);
+        self.work += FUEL_TO_FREE;
         if kell.running {
             self.heirs.push((key, key));
         }

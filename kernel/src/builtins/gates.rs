@@ -17,8 +17,8 @@ pub const TABLE: &[Builtin] = &[
     test("Gate.is", 1, Fixed(0), |_, a| {
         Ok(Value::bool(need(a[0])?.as_name().is_some_and(|(_, sort)| sort.is_gate())))
     }),
-    procedure("Gate.send", 2, Metered(4), send),
-    function("Gate.receive", 1, Fixed(4), |vm, a| {
+    procedure("Gate.send", 2, Metered(12), send),
+    function("Gate.receive", 1, Fixed(12), |vm, a| {
         let choice = Choice { gate: own_gate(vm, a[0])?, message: None };
         Err(vm.ask(Request::Offer(Offer {
             choices: smallvec![choice],

@@ -30,7 +30,7 @@ pub const TABLE: &[Builtin] = &[
         None => selection::access(vm, a[1]),
     }),
     procedure("Object.catAssign", 3, Metered(0), |vm, a| replace(vm, a, "<-", selection::assign)),
-    function("Object.catExchange", 3, Metered(0), |vm, a| {
+    function("Object.catExchange", 3, Metered(1), |vm, a| {
         replace(vm, a, "ooExch", selection::exchange)
     }),
     function("Lock.make", 1, Fixed(0), |vm, a| Ok(vm.store.make(Kind::Lock, a))),

@@ -16,8 +16,8 @@ pub const TABLE: &[Builtin] =
         function("Value.condSelect", 3, Metered(0), |vm, a| {
             Ok(lookup(vm, a[0], a[1])?.unwrap_or(a[2]))
         }),
-        procedure("Value.dotAssign", 3, Metered(0), |vm, a| assign_at(vm, a[0], a[1], a[2])),
-        function("Value.dotExchange", 3, Metered(0), |vm, a| exchange_at(vm, a[0], a[1], a[2])),
+        procedure("Value.dotAssign", 3, Metered(1), |vm, a| assign_at(vm, a[0], a[1], a[2])),
+        function("Value.dotExchange", 3, Metered(2), |vm, a| exchange_at(vm, a[0], a[1], a[2])),
         function("Value.catAccess", 1, Metered(0), |vm, a| access(vm, a[0])),
         procedure("Value.catAssign", 2, Metered(0), |vm, a| assign(vm, a[0], a[1])),
         function("Value.catExchange", 2, Metered(0), |vm, a| exchange(vm, a[0], a[1])),
@@ -132,6 +132,7 @@ pub fn access(vm: &mut Machine, reference: Value) -> Outcome {
     if reference.is_cell() {
         return Ok(reference.slot(0));
     }
+    vm.pay(2)?;
     let [container, feature] = place(reference)?;
     access_at(vm, container, feature)
 }
@@ -141,6 +142,7 @@ pub fn assign(vm: &mut Machine, reference: Value, item: Value) -> Outcome {
         vm.store.set_slot(reference, 0, item);
         return Ok(Value::UNIT);
     }
+    vm.pay(2)?;
     let [container, feature] = place(reference)?;
     assign_at(vm, container, feature, item)
 }

@@ -12,6 +12,8 @@ use ozk_store::{Layout, Value};
 
 /// Instructions on a procedure's longest path that one unit of fuel pays for.
 const INSTRUCTIONS_PER_FUEL: u64 = 16;
+/// Calling a builtin that has no op of its own takes as long as so many instructions.
+const INVOCATION: u64 = 8;
 
 struct Lowering<'r> {
     routine: &'r Routine,
@@ -31,16 +33,19 @@ pub fn lower(routine: &Routine) -> Lowered {
         most_scratch: 1,
     };
     let (mut entries, mut origins) = (Vec::with_capacity(code.len() + 1), Vec::new());
-    let mut unpaced = 0;
+    let (mut weights, mut unpaced) = (Vec::with_capacity(code.len()), 0);
     for (at, instr) in (0..).zip(code) {
         entries.push(lowering.ops.len() as u32);
         if unpaced >= PACE * INSTRUCTIONS_PER_FUEL {
             lowering.ops.push(Op::Pace);
             unpaced = 0;
         }
-        unpaced += weight(routine, instr);
         lowering.scratch = 0;
         lowering.instr(at, instr);
+        let is_invoked =
+            matches!(lowering.ops[origins.len()..], [.., Op::Primitive { .. } | Op::Test { .. }]);
+        weights.push(weight(routine, instr) + if is_invoked { INVOCATION } else { 0 });
+        unpaced += weights[at as usize];
         origins.resize(lowering.ops.len(), at);
     }
     entries.push(lowering.ops.len() as u32);
@@ -56,7 +61,7 @@ pub fn lower(routine: &Routine) -> Lowered {
         entries: entries.into(),
         origins: origins.into(),
         frame_size: size,
-        cost: cost(routine),
+        cost: cost(routine, &weights),
     }
 }
 
@@ -77,13 +82,14 @@ fn weight(routine: &Routine, instr: &Instr) -> u64 {
             Layout::Shape(shape) => shape.slots().map(|part| 1 + of_key(part)).sum::<u64>(),
             layout => of_key(layout.label()),
         },
+        Instr::Make { .. } | Instr::Closure { .. } => 2 + instr.breadth() as u64 / 2,
         _ => 0,
     };
     1 + own + instr.breadth() as u64 / 2
 }
 
 /// Fuel is paid on entry for the dearest way through, so that nothing else has to be counted.
-fn cost(routine: &Routine) -> u32 {
+fn cost(routine: &Routine, weights: &[u64]) -> u32 {
     let procedure = &routine.portable;
     let mut dearest = vec![0; procedure.code.len() + 1];
     for (at, instr) in procedure.code.iter().enumerate().rev() {
@@ -96,7 +102,7 @@ fn cost(routine: &Routine) -> u32 {
             .map(|label| dearest[label as usize])
             .max()
             .unwrap_or(0);
-        dearest[at] = rest + weight(routine, instr);
+        dearest[at] = rest + weights[at];
     }
     u32::try_from(1 + dearest[0] / INSTRUCTIONS_PER_FUEL).unwrap_or(u32::MAX)
 }

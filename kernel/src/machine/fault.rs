@@ -3,6 +3,8 @@
 use super::{Machine, Request};
 use ozk_store::{Kind, UnifyError, Value};
 
+const FUEL_TO_MAKE_EXCEPTION: u64 = 24;
+
 /// Unless it raises, the instruction is run again from its start, or is finished by an answer.
 #[derive(Debug, Clone, Copy)]
 pub enum Fault {
@@ -73,6 +75,7 @@ impl Machine {
         details: &[Value],
         debug: Value,
     ) -> Value {
+        self.charge(FUEL_TO_MAKE_EXCEPTION);
         let fields: Vec<Value> =
             std::iter::once(self.store.atom(kind)).chain(details.iter().copied()).collect();
         let cause = self.store.named_record(inner, &fields, &[]);

@@ -16,8 +16,9 @@ pub(super) const TABLE: &[Builtin] = &[
     procedure("System.print", 1, Metered(20), |vm, args| show(vm, args, "")),
     procedure("System.showInfo", 1, Metered(20), |vm, args| write(vm, args, Output, "\n")),
     procedure("System.printInfo", 1, Metered(20), |vm, args| write(vm, args, Output, "")),
-    procedure("System.showError", 1, Metered(20), |vm, args| write(vm, args, Error, "\n")),
-    procedure("System.printError", 1, Metered(20), |vm, args| write(vm, args, Error, "")),
+    // Errors are not buffered.
+    procedure("System.showError", 1, Metered(120), |vm, args| write(vm, args, Error, "\n")),
+    procedure("System.printError", 1, Metered(120), |vm, args| write(vm, args, Error, "")),
     function("Value.toVirtualString", 3, Metered(20), |vm, args| {
         let extent = |value, position| int(value, position).map(|n| usize::try_from(n).ok());
         let text = value_text(vm, args[0], extent(args[1], 2)?, extent(args[2], 3)?)?;
@@ -31,7 +32,7 @@ pub(super) const TABLE: &[Builtin] = &[
     function("System.printName", 1, Metered(4), print_name),
     test("System.eq", 2, Metered(0), is_same_node),
     function("System.nbSusps", 1, Metered(1), count_waiters),
-    procedure("System.gcDo", 0, Metered(255), collect),
+    procedure("System.gcDo", 0, Metered(128), collect),
 ];
 
 /// One of the kell's own settings.
@@ -117,8 +118,8 @@ fn count_waiters(vm: &mut Machine, args: &[Value]) -> Outcome {
 }
 
 /// A builtin cannot collect, so it makes a full collection due before the next instruction.
+/// The collection pays for itself.
 fn collect(vm: &mut Machine, _: &[Value]) -> Outcome {
-    vm.pay(vm.memory() as u64 / 64)?;
     vm.store.note_outside(1 << 40);
     Ok(Value::UNIT)
 }
