@@ -1,31 +1,79 @@
-//! A virtual machine for Oz/K: Oz's dataflow threads, partitioned into a tree of isolated
-//! components (*kells*) that can be limited, frozen into bytes and resumed elsewhere.
+//! A virtual machine for Oz/K. It runs plug-ins that need not be trusted, and can save any of them
+//! as bytes at any instant, to go on in another process or with new code.
 //!
 //! ```
-//! use ozk::{Outcome, Program, RunOptions};
+//! use ozk::{Component, Options, Program};
 //!
-//! let source = "declare G = {NewGate} in
-//!               _ = kell{$} {Send G 6 * 7} end
-//!               if {Receive G} \\= 42 then raise wrong end end";
-//! let run = Program::compile("answer.oz", source)?.run(RunOptions::new().fuel(100_000));
-//! assert_eq!(run.outcome, Outcome::Finished);
-//! assert_eq!(run.statistics.rendez_vous, 1);
-//! # Ok::<(), ozk::CompileError>(())
+//! let source = "functor export add:Add define
+//!                  Total = {NewCell 0}
+//!                  fun {Add N} Total := @Total + N {Send Host.log 'now '#@Total} @Total end
+//!               end";
+//! let log = |line: String| Ok(println!("{line}"));
+//! let options = Options::new().fuel(1_000_000).memory(8 << 20).function("log", log);
+//! let plugin = Program::compile("sum.oz", source)?.start(&options)?;
+//! assert_eq!(plugin.call::<i64>("add", (40,))?, 40);
+//!
+//! let bytes = plugin.save()?;
+//! let restored = Component::restore(&bytes, &options)?;
+//! assert_eq!(restored.call::<i64>("add", (2,))?, 42);
+//! # Ok::<(), ozk::Error>(())
 //! ```
+//!
+//! | To | Use |
+//! | --- | --- |
+//! | compile once, and start or run many times | [`Program`] |
+//! | set limits, and grant files, sockets and functions | [`Options`] |
+//! | call, save, upgrade and kill a plug-in | [`Component`] |
+//! | resume, inspect or upgrade a saved program | [`Image`] |
+//! | build a prompt | [`Session`] |
+//!
+//! # Values
+//!
+//! Arguments and results cross by serde, as copies.
+//!
+//! | Rust | To Oz | Also from Oz |
+//! | --- | --- | --- |
+//! | integers, floats, `bool` | the same | an integer, as a float |
+//! | `()`, `None` | `unit` | anything, as `()` |
+//! | `String`, `char` | a compact string | an atom or any virtual string, `"..."` included |
+//! | `Vec`, tuples | a list | a tuple such as `A#B`, or a byte string |
+//! | structs, maps | `object(key:Value ...)`, or `'{}'` if empty | any record |
+//! | enums | `name`, `name(X ...)` or `name(key:Value ...)` | `object(name:X)` |
+//!
+//! A type that takes anything, such as `serde_json::Value`, gets a list for `"..."`, as Oz has it.
+//! A result waits until it is complete, and may hold no state. It may nest 128 levels deep, and
+//! take as much memory as the program's limit.
 
 #![warn(missing_docs)]
 
 mod ceiling;
+mod compile;
+mod component;
+mod convert;
+mod error;
 mod host;
+mod image;
+mod inspect;
+mod instance;
 mod languages;
 mod library;
 mod options;
 mod outcome;
+mod passivation;
 mod program;
 mod report;
+mod run;
 mod session;
+mod upgrade;
+mod version;
 
-pub use options::RunOptions;
+pub use compile::CompileError;
+pub use component::{Arguments, Call, Component, Spread, Usage};
+pub use error::{Error, Exception, Frame, HostError};
+pub use image::{Image, Transfer};
+pub use inspect::Inspection;
+pub use options::Options;
 pub use outcome::{Limit, Outcome, Run, Statistics};
-pub use program::{CompileError, Program};
+pub use program::Program;
 pub use session::{Progress, Session};
+pub use upgrade::Changes;

@@ -1,107 +1,338 @@
-//! How to run a program.
+//! What a program may use and reach.
 
+use crate::host::{Function, Grants, Task};
+use crate::{HostError, Transfer};
 use ozk_kernel::machine::{Limit, Limits};
 use ozk_scheduler::Pool;
-use std::io::Write;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use std::collections::BTreeMap;
+use std::io::{self, Write};
 use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, LazyLock, Mutex};
 use std::time::Duration;
 
-pub(crate) type Sink = Box<dyn Write + Send>;
+const FUEL: u64 = 1_000_000_000;
+const MEMORY: u64 = 256_000_000;
+const OUTPUT: u64 = 16_000_000;
+const KELLS: u64 = 100_000;
+const TIMEOUT: Duration = Duration::from_secs(10);
 
-/// Settings for [`Program::run`](crate::Program::run). Limits bound the whole run.
+pub(crate) type Sink = Arc<Mutex<dyn Write + Send>>;
+pub(crate) type Spawner = Arc<dyn Fn(Task) + Send + Sync>;
+
+/// The limits and the authority of a run or of a [`Component`](crate::Component). Cloning is
+/// cheap, and one value can start any number of programs.
 ///
-/// By default there is one worker for each core, output goes to the process's own streams, and
-/// the only limit is a third of the machine's memory.
-#[derive(Default)]
+/// | | [`Options::new`] | [`Options::trusted`] |
+/// | --- | --- | --- |
+/// | files, network, environment | none | those of this process |
+/// | fuel | 1,000,000,000 for a run, or for each call | no limit |
+/// | memory | 256 MB | a third of the machine's |
+/// | output | 16 MB for a run, or for each call | no limit |
+/// | subkells | 100,000 | no limit |
+/// | time | 10 s for a run, or for each call | no limit |
+///
+/// `u64::MAX` and `Duration::MAX` lift a limit.
+#[derive(Clone)]
 #[must_use]
-pub struct RunOptions {
-    pub(crate) workers: Option<NonZeroUsize>,
-    pub(crate) seed: Option<u64>,
-    pub(crate) limits: Limits,
-    pub(crate) arguments: Vec<String>,
-    pub(crate) stdout: Option<Sink>,
-    pub(crate) stderr: Option<Sink>,
-    pub(crate) colour: bool,
-    pub(crate) stress: u32,
+pub struct Options(pub(crate) Arc<Settings>);
+
+#[derive(Clone, Default)]
+pub(crate) struct Settings {
+    pub limits: Limits,
+    pub refills: bool,
+    pub pauses: bool,
+    pub timeout: Option<Duration>,
+    pub grants: Grants,
+    pub functions: BTreeMap<String, Function>,
+    pub spawner: Option<Spawner>,
+    pub pool: Option<Pool>,
+    pub seed: Option<u64>,
+    pub arguments: Option<Vec<String>>,
+    pub stdout: Option<Sink>,
+    pub stderr: Option<Sink>,
+    pub captures: bool,
+    pub colour: bool,
+    pub untyped: bool,
+    pub checkpoint: Option<PathBuf>,
+    pub every: Option<Duration>,
+    pub stop: Option<Arc<AtomicBool>>,
+    pub on_transfer: Option<Arc<dyn Fn(Transfer) + Send + Sync>>,
+    pub stress: u32,
+    pub passivations: u32,
 }
 
-impl RunOptions {
-    /// The defaults.
-    pub fn new() -> RunOptions {
-        RunOptions::default()
+impl Default for Options {
+    fn default() -> Options {
+        Options::new()
+    }
+}
+
+impl Options {
+    /// A sandbox: no authority, and a finite bound on everything.
+    pub fn new() -> Options {
+        let bare = Options(Arc::default());
+        bare.fuel_per_call(FUEL).memory(MEMORY).output(OUTPUT).kells(KELLS).timeout(TIMEOUT)
     }
 
-    /// How many operating-system threads run kells.
-    pub fn workers(self, workers: NonZeroUsize) -> RunOptions {
-        RunOptions { workers: Some(workers), ..self }
+    /// For a program that is trusted as a Python script is.
+    pub fn trusted() -> Options {
+        static CEILING: LazyLock<u64> = LazyLock::new(crate::ceiling::default_memory);
+        Options(Arc::default()).memory(*CEILING).with(|settings| settings.grants = Grants::all())
     }
 
-    /// Runs on the calling thread, with a virtual clock and a schedule that follows from the
-    /// seed. The same seed gives the same run.
-    pub fn seed(self, seed: u64) -> RunOptions {
-        RunOptions { seed: Some(seed), ..self }
-    }
-
-    pub(crate) fn pool(&self) -> Pool {
-        let workers = self.workers.or_else(|| std::thread::available_parallelism().ok());
-        Pool::new(workers.map_or(1, NonZeroUsize::get))
-    }
-
-    /// The limits, with the default one on memory if none was given.
-    pub(crate) fn limits_or_ceiling(&self) -> Limits {
-        let mut limits = self.limits;
-        limits.bounds[Limit::Memory as usize].get_or_insert_with(crate::ceiling::default_memory);
-        limits
-    }
-
-    fn limit(mut self, limit: Limit, bound: u64) -> RunOptions {
-        self.limits.bounds[limit as usize] = Some(bound);
+    fn with(mut self, change: impl FnOnce(&mut Settings)) -> Options {
+        change(Arc::make_mut(&mut self.0));
         self
     }
 
-    /// Bounds work: about one unit for a call or a turn of a loop.
-    pub fn fuel(self, fuel: u64) -> RunOptions {
-        self.limit(Limit::Fuel, fuel)
+    fn limit(self, limit: Limit, bound: u64) -> Options {
+        self.with(|settings| settings.limits.bounds[limit as usize] = Some(bound))
     }
 
-    /// Bounds live memory, in bytes.
-    pub fn memory(self, bytes: u64) -> RunOptions {
+    /// Bounds all the work that the program will ever do: about one unit for a call or a turn
+    /// of a loop. See also [`Component::refuel`](crate::Component::refuel).
+    pub fn fuel(self, fuel: u64) -> Options {
+        self.limit(Limit::Fuel, fuel).with(|settings| settings.refills = false)
+    }
+
+    /// As [`Options::fuel`], but each call of a component fills its fuel up to this again, and
+    /// its output too. So a healthy service never runs out.
+    pub fn fuel_per_call(self, fuel: u64) -> Options {
+        self.fuel(fuel).with(|settings| settings.refills = true)
+    }
+
+    /// A component that runs out of fuel does not end. It gives [`Error::Paused`](crate::Error::Paused),
+    /// and can be refuelled, saved or upgraded.
+    pub fn pause_when_out_of_fuel(self) -> Options {
+        self.with(|settings| settings.pauses = true)
+    }
+
+    /// Bounds live memory, in bytes. A collection may briefly take as much again.
+    pub fn memory(self, bytes: u64) -> Options {
         self.limit(Limit::Memory, bytes)
     }
 
     /// Bounds the bytes printed.
-    pub fn output(self, bytes: u64) -> RunOptions {
+    pub fn output(self, bytes: u64) -> Options {
         self.limit(Limit::Output, bytes)
     }
 
-    /// Bounds the time on the clock.
-    pub fn timeout(self, time: Duration) -> RunOptions {
-        self.limit(Limit::Time, u64::try_from(time.as_millis()).unwrap_or(u64::MAX))
+    /// Bounds the number of live subkells.
+    pub fn kells(self, kells: u64) -> Options {
+        self.limit(Limit::Kells, kells)
     }
 
-    /// The program's command-line arguments.
-    pub fn arguments(self, arguments: impl IntoIterator<Item = impl Into<String>>) -> RunOptions {
-        RunOptions { arguments: arguments.into_iter().map(Into::into).collect(), ..self }
+    /// Bounds the time of a run, and of a compilation. For a component it bounds the start, each
+    /// call, and each upgrade.
+    pub fn timeout(self, time: Duration) -> Options {
+        self.with(|settings| settings.timeout = Some(time))
     }
 
-    /// Where the program's output goes.
-    pub fn stdout(self, sink: impl Write + Send + 'static) -> RunOptions {
-        RunOptions { stdout: Some(Box::new(sink)), ..self }
+    /// Lets the program read this file, or what is in this folder. `..` and symbolic links do not
+    /// lead out of it. The path `-` is standard input.
+    ///
+    /// # Errors
+    /// If neither the path nor the folder that would hold it can be opened.
+    pub fn allow_read(mut self, path: impl AsRef<Path>) -> io::Result<Options> {
+        Arc::make_mut(&mut self.0).grants.allow_read(path.as_ref()).map(|()| self)
     }
 
-    /// Where its error output goes, and the reports of its uncaught exceptions.
-    pub fn stderr(self, sink: impl Write + Send + 'static) -> RunOptions {
-        RunOptions { stderr: Some(Box::new(sink)), ..self }
+    /// As [`Options::allow_read`], for making, changing and removing files. It does not allow reading.
+    pub fn allow_write(mut self, path: impl AsRef<Path>) -> io::Result<Options> {
+        Arc::make_mut(&mut self.0).grants.allow_write(path.as_ref()).map(|()| self)
+    }
+
+    /// Lets the program connect to, send to, or listen on `HOST:PORT`. `HOST` alone is any port.
+    ///
+    /// # Errors
+    /// If the address is malformed.
+    pub fn allow_net(mut self, address: &str) -> io::Result<Options> {
+        Arc::make_mut(&mut self.0).grants.allow_net(address).map(|()| self)
+    }
+
+    /// Lets the program read this environment variable.
+    pub fn allow_env(self, name: impl Into<String>) -> Options {
+        self.with(|settings| settings.grants.allow_env(name.into()))
+    }
+
+    /// Serves the gate `Host.NAME` with a function. The program calls it as
+    /// `{Gate.call Host.NAME Request}`, or as `{Send Host.NAME Request}` if it wants no result.
+    ///
+    /// It runs on a thread of its own, so it may block; up to 64 calls run at once. If it fails or
+    /// panics, its caller gets the exception `system(host(failed NAME Message) ...)`.
+    ///
+    /// ```
+    /// let source = "functor export area:Area define
+    ///                  fun {Area W H} {Gate.call Host.multiply W#H} end
+    ///               end";
+    /// let options = ozk::Options::new().function("multiply", |(a, b): (u32, u32)| {
+    ///     Ok(a.checked_mul(b).ok_or("too large")?)
+    /// });
+    /// let plugin = ozk::Program::compile("area.oz", source)?.start(&options)?;
+    /// assert_eq!(plugin.call::<u32>("area", (6, 7))?, 42);
+    /// assert!(plugin.call::<u32>("area", (1 << 20, 1 << 20)).is_err());
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
+    pub fn function<A, R>(
+        self,
+        name: impl Into<String>,
+        function: impl Fn(A) -> Result<R, HostError> + Send + Sync + 'static,
+    ) -> Options
+    where
+        A: DeserializeOwned,
+        R: Serialize,
+    {
+        self.with(|settings| {
+            _ = settings.functions.insert(name.into(), Function::blocking(function))
+        })
+    }
+
+    /// As [`Options::function`], for an async one; up to 1,024 calls run at once. ozk polls the
+    /// future unless there is a [spawner](Options::spawner), and drops it once its caller has gone.
+    pub fn async_function<A, R, F>(
+        self,
+        name: impl Into<String>,
+        function: impl Fn(A) -> F + Send + Sync + 'static,
+    ) -> Options
+    where
+        A: DeserializeOwned,
+        R: Serialize,
+        F: Future<Output = Result<R, HostError>> + Send + 'static,
+    {
+        self.with(|settings| {
+            _ = settings.functions.insert(name.into(), Function::asynchronous(function))
+        })
+    }
+
+    /// Hands the futures of async functions to a runtime, as those that use its timers or sockets
+    /// need: with tokio, `move |task| _ = handle.spawn(task)`.
+    pub fn spawner(
+        self,
+        spawn: impl Fn(std::pin::Pin<Box<dyn Future<Output = ()> + Send>>) + Send + Sync + 'static,
+    ) -> Options {
+        self.with(|settings| settings.spawner = Some(Arc::new(spawn)))
+    }
+
+    /// Gives the programs that these options start their own operating-system threads. Otherwise
+    /// all the programs of the process share one for each core.
+    pub fn workers(self, workers: NonZeroUsize) -> Options {
+        self.with(|settings| settings.pool = Some(Pool::new(workers.get())))
+    }
+
+    /// A run takes place on the calling thread, with a virtual clock and a schedule that follows
+    /// from the seed, so the same seed gives the same run. A component is never seeded.
+    pub fn seed(self, seed: u64) -> Options {
+        self.with(|settings| settings.seed = Some(seed))
+    }
+
+    /// The program's command-line arguments. One that is resumed otherwise has those that it had.
+    pub fn arguments(self, arguments: impl IntoIterator<Item = impl Into<String>>) -> Options {
+        self.with(|settings| {
+            settings.arguments = Some(arguments.into_iter().map(Into::into).collect())
+        })
+    }
+
+    /// Where the program's output goes, in place of this process's. The program waits while
+    /// the sink does, and the sink must not use the program's own handle.
+    pub fn stdout(self, sink: impl Write + Send + 'static) -> Options {
+        self.with(|settings| settings.stdout = Some(Arc::new(Mutex::new(sink))))
+    }
+
+    /// As [`Options::stdout`], for its error output and the reports of its uncaught exceptions.
+    pub fn stderr(self, sink: impl Write + Send + 'static) -> Options {
+        self.with(|settings| settings.stderr = Some(Arc::new(Mutex::new(sink))))
+    }
+
+    /// Keeps both streams for [`Component::take_output`](crate::Component::take_output) or
+    /// [`Run::output`](crate::Run::output). Past the limit on output, the oldest text goes.
+    pub fn capture_output(self) -> Options {
+        self.with(|settings| settings.captures = true)
     }
 
     /// Whether reports have a terminal's colours.
-    pub fn colour(self, colour: bool) -> RunOptions {
-        RunOptions { colour, ..self }
+    pub fn colour(self, colour: bool) -> Options {
+        self.with(|settings| settings.colour = colour)
+    }
+
+    /// Whether to compile DL without checking its types.
+    pub fn untyped(self, untyped: bool) -> Options {
+        self.with(|settings| settings.untyped = untyped)
+    }
+
+    /// When a run's fuel or time runs out, it is saved in this file and ends with
+    /// [`Outcome::Saved`](crate::Outcome::Saved). [`Image::resume`](crate::Image::resume) goes on from there.
+    pub fn checkpoint(self, path: impl Into<PathBuf>) -> Options {
+        self.with(|settings| settings.checkpoint = Some(path.into()))
+    }
+
+    /// With a checkpoint: also saves the run this often, and goes on. A failure to save is
+    /// reported on the error output.
+    pub fn checkpoint_every(self, interval: Duration) -> Options {
+        self.with(|settings| settings.every = Some(interval))
+    }
+
+    /// With a checkpoint: saves and ends the run soon after the flag is set, as by a signal handler.
+    pub fn checkpoint_when(self, flag: Arc<AtomicBool>) -> Options {
+        self.with(|settings| settings.stop = Some(flag))
+    }
+
+    /// Tells how far the saving or loading of a run has got, for a progress bar.
+    pub fn on_transfer(self, observer: impl Fn(Transfer) + Send + Sync + 'static) -> Options {
+        self.with(|settings| settings.on_transfer = Some(Arc::new(observer)))
     }
 
     /// For ozk's own tests, and not part of its API: collects after each of the first `steps` instructions.
     #[doc(hidden)]
-    pub fn stress(self, steps: u32) -> RunOptions {
-        RunOptions { stress: steps, ..self }
+    pub fn stress(self, steps: u32) -> Options {
+        self.with(|settings| settings.stress = steps)
+    }
+
+    /// For ozk's own tests, and not part of its API: packs the run to bytes and restores it after
+    /// each of its first `steps` instructions, and then ever more seldom.
+    #[doc(hidden)]
+    pub fn passivate(self, steps: u32) -> Options {
+        self.with(|settings| settings.passivations = steps)
+    }
+}
+
+impl Settings {
+    pub fn bound(&self, limit: Limit) -> u64 {
+        self.limits.bound(limit).unwrap_or(u64::MAX)
+    }
+
+    pub fn memory(&self) -> usize {
+        self.bound(Limit::Memory).try_into().unwrap_or(usize::MAX)
+    }
+
+    pub fn patience(&self) -> Duration {
+        self.timeout.unwrap_or(Duration::MAX)
+    }
+
+    pub fn pool(&self) -> Pool {
+        static SHARED: LazyLock<Pool> = LazyLock::new(|| {
+            Pool::new(std::thread::available_parallelism().map_or(1, NonZeroUsize::get))
+        });
+        self.pool.as_ref().unwrap_or_else(|| &SHARED).clone()
+    }
+
+    pub fn tell(&self, transfer: Transfer) {
+        self.on_transfer.iter().for_each(|observer| observer(transfer));
+    }
+}
+
+impl std::fmt::Debug for Options {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut fields = f.debug_struct("Options");
+        for limit in [Limit::Fuel, Limit::Memory, Limit::Output, Limit::Kells] {
+            fields.field(limit.name(), &self.0.limits.bound(limit));
+        }
+        fields
+            .field("timeout", &self.0.timeout)
+            .field("functions", &self.0.functions.keys())
+            .finish_non_exhaustive()
     }
 }

@@ -11,6 +11,8 @@ pub struct Run {
     pub outcome: Outcome,
     /// What it took.
     pub statistics: Statistics,
+    /// What it printed, if the options [capture](crate::Options::capture_output) that.
+    pub output: String,
 }
 
 /// Why a run ended.
@@ -30,6 +32,13 @@ pub enum Outcome {
     Deadlock(String),
     /// The program's output could not be written.
     OutputFailed(std::io::ErrorKind),
+    /// The run is in its [checkpoint](crate::Options::checkpoint), because it reached this limit
+    /// or was asked to stop.
+    Saved(Option<Limit>),
+    /// The run is in its checkpoint, but it made no progress: its next step needs more than the whole of the fuel.
+    StepTooDear,
+    /// The checkpoint could not be written, for this reason. An earlier one is still whole.
+    NotSaved(String),
 }
 
 /// What can be bounded.

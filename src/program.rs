@@ -1,184 +1,175 @@
-//! Compiling a program, and running it to its end.
+//! A compiled program.
 
-use crate::host::ProcessHost;
-use crate::library::LIBRARY;
-use crate::{Limit, Outcome, Run, RunOptions, Statistics, languages, report};
-use ozk_kernel::Machine;
-use ozk_kernel::code::{Linked, link};
-use ozk_scheduler::{Schedule, Settings, Tree};
-use ozk_source::{Diagnostic, Loader, NoFiles, Sources};
+use crate::compile::{Budget, Built};
+use crate::host::Access;
+use crate::options::Settings;
+use crate::version::Version;
+use crate::{CompileError, Component, Error, Limit, Options, Run, languages};
+use ozk_kernel::code::Linked;
+use ozk_oz::definitions::Definition;
+use ozk_source::Diagnostic;
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
 
-/// A compiled script or functor. It can be run any number of times, from any thread.
+/// A compiled script or functor. It can be run or started any number of times, from any thread,
+/// and all its instances share its code.
 #[derive(Clone)]
-pub struct Program {
-    pub(crate) code: Linked,
-    pub(crate) sources: Arc<Sources>,
+pub struct Program(pub(crate) Arc<Compiled>);
+
+pub(crate) struct Compiled {
+    pub code: Linked,
+    pub version: Arc<Version>,
+    pub definitions: Vec<Definition>,
     warnings: Vec<Diagnostic>,
-}
-
-/// Why a program could not be read or compiled. It displays with excerpts of the source.
-pub struct CompileError {
-    sources: Box<Sources>,
-    diagnostics: Vec<Diagnostic>,
-    is_incomplete: bool,
-}
-
-pub(crate) struct Files;
-
-impl Loader for Files {
-    fn read(&self, path: &str) -> Result<Vec<u8>, String> {
-        read_source(Path::new(path))
-    }
-}
-
-/// Reads at most one byte more than the front end accepts, so that `/dev/zero` is an error too.
-fn read_source(path: &Path) -> Result<Vec<u8>, String> {
-    let mut bytes = Vec::new();
-    let file = std::fs::File::open(path)
-        .map(|file| std::io::Read::take(file, ozk_source::SIZE_LIMIT as u64 + 1));
-    file.and_then(|mut file| std::io::Read::read_to_end(&mut file, &mut bytes))
-        .map(|_| bytes)
-        .map_err(|error| error.to_string())
-}
-
-/// Turns what the front end has made into linked code.
-pub(crate) fn build(
-    compiled: ozk_oz::Compiled,
-    is_incomplete: bool,
-) -> Result<Program, CompileError> {
-    let (sources, mut diagnostics) = (compiled.sources, compiled.diagnostics);
-    if let Some(program) = compiled.program {
-        let unit = ozk_kernel::compile(&program, &LIBRARY).map_err(|error| {
-            let diagnostic = Diagnostic::error(error.message);
-            sources
-                .span(error.place)
-                .into_iter()
-                .fold(diagnostic, |diagnostic, span| diagnostic.label(span, ""))
-        });
-        ozk_source::discard(program);
-        match unit
-            .and_then(|unit| link(unit, &LIBRARY).map_err(|invalid| Diagnostic::error(invalid.0)))
-        {
-            Ok(code) => {
-                return Ok(Program { code, sources: Arc::new(sources), warnings: diagnostics });
-            }
-            Err(diagnostic) => diagnostics.push(diagnostic),
-        }
-    }
-    Err(CompileError { sources: Box::new(sources), diagnostics, is_incomplete })
+    /// What a run pays for having been compiled. It is nothing for all but very large programs.
+    pub fuel: u64,
+    pub time: Duration,
 }
 
 impl Program {
-    /// Compiles Oz source, which may not insert or import other files. `name` is for reports.
+    /// Compiles source that need not be trusted, within the limits of [`Options::new`]. It may
+    /// not insert or import files. `name` is for reports, and its ending chooses the language.
     pub fn compile(name: &str, source: impl AsRef<[u8]>) -> Result<Program, CompileError> {
-        Program::compile_with(name, source.as_ref(), &NoFiles)
+        Program::compile_with(name, source, &Options::new())
     }
 
-    /// Compiles a file, with the files that it inserts and imports.
-    pub fn open(path: impl AsRef<Path>) -> Result<Program, CompileError> {
-        let name = path.as_ref().to_string_lossy();
-        let source = read_source(path.as_ref()).map_err(|reason| CompileError {
-            sources: Box::new(Sources::new()),
-            diagnostics: vec![Diagnostic::error(format!("cannot read {name}: {reason}"))],
-            is_incomplete: false,
-        })?;
-        Program::compile_with(&name, &source, &Files)
-    }
-
-    fn compile_with(
+    /// Compiles within the limits of the options. The source may insert and import the files that
+    /// they allow it to read.
+    pub fn compile_with(
         name: &str,
-        source: &[u8],
-        loader: &dyn Loader,
+        source: impl AsRef<[u8]>,
+        options: &Options,
     ) -> Result<Program, CompileError> {
-        let compiled = languages::translate(name, source, &languages::Options { loader });
-        build(compiled, false)
+        let budget = Budget::new(&options.0);
+        let source = budget.read(source.as_ref()).unwrap_or_default();
+        in_time(name.to_owned(), options, move |_| Ok(source))
+    }
+
+    /// Compiles a trusted file, with all that it inserts and imports.
+    pub fn open(path: impl AsRef<Path>) -> Result<Program, CompileError> {
+        Program::open_with(path, &Options::trusted())
+    }
+
+    /// As [`Program::compile_with`]. The options need not allow reading the file itself.
+    pub fn open_with(path: impl AsRef<Path>, options: &Options) -> Result<Program, CompileError> {
+        let path = path.as_ref().to_owned();
+        in_time(path.to_string_lossy().into_owned(), options, move |budget| {
+            budget.read(std::fs::File::open(path)?)
+        })
+    }
+
+    /// As [`Program::compile_with`], for source that is still to be read, such as standard input.
+    pub fn read(
+        name: &str,
+        source: impl std::io::Read + Send + 'static,
+        options: &Options,
+    ) -> Result<Program, CompileError> {
+        in_time(name.to_owned(), options, move |budget| budget.read(source))
     }
 
     /// The compiler's warnings, each with an excerpt of the source.
     pub fn warnings(&self, colour: bool) -> Vec<String> {
-        self.warnings.iter().map(|warning| warning.render(&self.sources, colour)).collect()
-    }
-
-    /// Runs the program until it exits, crosses a limit, or no thread can go on. The program is
-    /// trusted: it has the authority of this process.
-    pub fn run(&self, options: RunOptions) -> Run {
-        let mut root = Box::<Machine>::default();
-        root.stress = options.stress;
-        let main = self.code.entry(&mut root.store).expect("a program has no free variables");
-        root.start_main(main);
-        let schedule =
-            options.seed.map_or_else(|| Schedule::Parallel(options.pool()), Schedule::Seeded);
-        let (limits, colour) = (options.limits_or_ceiling(), options.colour);
-        let host = Arc::new(ProcessHost::new(options, Arc::clone(&self.sources)));
-        let tree = Tree::start(
-            root,
-            Settings {
-                host_gates: host.gates(),
-                host: host.clone(),
-                library: &LIBRARY,
-                schedule,
-                limits,
-            },
-        );
-
-        let outcome = match (tree.wait(), host.output_error()) {
-            (_, Some(error)) => Outcome::OutputFailed(error),
-            (ozk_scheduler::Outcome::Finished, _) => Outcome::Finished,
-            (ozk_scheduler::Outcome::Exited(status), _) => Outcome::Exited(status),
-            (ozk_scheduler::Outcome::Failed | ozk_scheduler::Outcome::OutputFailed, _) => {
-                Outcome::Failed
-            }
-            (ozk_scheduler::Outcome::Exceeded(limit), _) => Outcome::Exceeded(Limit::of(limit)),
-            (ozk_scheduler::Outcome::Deadlock(blocked, more), _) => {
-                Outcome::Deadlock(report::deadlock(&blocked, more, &self.sources, colour))
-            }
-        };
-        let ozk_scheduler::Statistics {
-            fuel, peak_memory, kells, rendez_vous, collections, ..
-        } = tree.statistics();
-        Run {
-            outcome,
-            statistics: Statistics { fuel, peak_memory, kells, rendez_vous, collections },
-        }
-    }
-}
-
-impl CompileError {
-    /// Whether an input of a [`Session`](crate::Session) stops in the middle of a construct, so
-    /// that more lines could mend it.
-    pub fn is_incomplete(&self) -> bool {
-        self.is_incomplete
-    }
-
-    /// The errors, and any warnings, as they display, or with a terminal's colours.
-    pub fn render(&self, colour: bool) -> String {
-        self.diagnostics
+        self.0
+            .warnings
             .iter()
-            .map(|diagnostic| diagnostic.render(&self.sources, colour))
-            .collect::<Vec<_>>()
-            .join("\n\n")
+            .map(|warning| warning.render(&self.0.version.sources, colour))
+            .collect()
+    }
+
+    /// Runs the program until it exits, crosses a limit, or no thread can go on.
+    ///
+    /// ```
+    /// use ozk::{Limit, Options, Outcome, Program};
+    ///
+    /// let program = Program::compile("spin.oz", "{Show hello} for do skip end")?;
+    /// let run = program.run(&Options::new().fuel(100_000).capture_output());
+    /// assert_eq!(run.outcome, Outcome::Exceeded(Limit::Fuel));
+    /// assert_eq!(run.output, "hello\n");
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
+    pub fn run(&self, options: &Options) -> Run {
+        crate::run::from_the_start(self, options)
+    }
+
+    /// Starts the program as a component, whose exports can be called. This waits for a functor's
+    /// body to finish. A script has no exports, and goes on in the background.
+    ///
+    /// # Errors
+    /// If the body raises an exception, crosses a limit, or does not finish in time.
+    pub fn start(&self, options: &Options) -> Result<Component, Error> {
+        Component::start(self, options)
     }
 }
 
-impl fmt::Display for CompileError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.render(false))
-    }
+type Reading = std::io::Result<Vec<u8>>;
+
+/// With a timeout, compiles on another thread. If that is left behind, its budget still ends it.
+fn in_time(
+    name: String,
+    options: &Options,
+    read: impl FnOnce(&Budget) -> Reading + Send + 'static,
+) -> Result<Program, CompileError> {
+    let settings = Arc::clone(&options.0);
+    let work = move || compile(&name, &settings, read);
+    let Some(timeout) = options.0.timeout.filter(|_| options.0.seed.is_none()) else {
+        return work();
+    };
+    let (sender, receiver) = mpsc::channel();
+    crate::host::spawn(move || drop(sender.send(work())));
+    receiver.recv_timeout(timeout.max(FREE_TIME)).unwrap_or_else(|failure| {
+        Err(match failure {
+            mpsc::RecvTimeoutError::Timeout => CompileError::exceeded(Limit::Time),
+            mpsc::RecvTimeoutError::Disconnected => {
+                CompileError::plain("the compiler has failed".into())
+            }
+        })
+    })
 }
 
-impl fmt::Debug for CompileError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
+/// What a compilation may take, however short the timeout is.
+const FREE_TIME: Duration = Duration::from_millis(250);
 
-impl std::error::Error for CompileError {}
+fn compile(
+    name: &str,
+    settings: &Settings,
+    read: impl FnOnce(&Budget) -> Reading,
+) -> Result<Program, CompileError> {
+    let (budget, began) = (Budget::new(settings), Instant::now());
+    let source = read(&budget)
+        .map_err(|error| CompileError::plain(format!("cannot read {name}: {error}")))?;
+    budget.pay_for(&source)?;
+    let loader =
+        budget.loader(|path| settings.grants.locate(Path::new(path), Access::Read)?.open_source());
+    let (compiled, definitions) = languages::translate(
+        name,
+        &source,
+        &languages::Options { loader: &loader, untyped: settings.untyped },
+    );
+    let is_functor = compiled.is_functor;
+    let Built { code, sources, warnings } = budget.build(compiled)?;
+    let version = Arc::new(Version::first(sources, is_functor, definitions.as_deref()));
+    let time = if settings.seed.is_some() {
+        Duration::ZERO
+    } else {
+        began.elapsed().saturating_sub(FREE_TIME)
+    };
+    let definitions = definitions.unwrap_or_default();
+    Ok(Program(Arc::new(Compiled {
+        code,
+        version,
+        definitions,
+        warnings,
+        fuel: budget.fuel().1,
+        time,
+    })))
+}
 
 impl fmt::Debug for Program {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Program").field("files", &self.sources.names()).finish_non_exhaustive()
+        f.debug_struct("Program")
+            .field("files", &self.0.version.sources.names())
+            .finish_non_exhaustive()
     }
 }

@@ -1,15 +1,21 @@
 //! The wording of uncaught exceptions and of deadlocks.
 
 use crate::library::FILE_PREFIX;
-use ozk_kernel::machine::{StackEntry, Wait};
+use ozk_kernel::machine::{StackEntry, Wait, WaitingThread};
 use ozk_scheduler::{Blocked, BlockedChoice, FailureReport};
 use ozk_source::{Diagnostic, Sources};
 use std::fmt::Write;
 
 const SHOWN_FRAMES: usize = 12;
 
-fn is_users(entry: &StackEntry) -> bool {
+pub fn is_users(entry: &StackEntry) -> bool {
     !entry.file.is_empty() && !entry.file.starts_with(FILE_PREFIX)
+}
+
+/// The frames in which the library started a call of the host's say nothing to its author.
+pub fn drop_outer_library(stack: &mut Vec<StackEntry>) {
+    let outermost = stack.iter().rposition(is_users);
+    stack.truncate(outermost.map_or(stack.len(), |outermost| outermost + 1));
 }
 
 fn position(entry: &StackEntry) -> String {
@@ -101,12 +107,25 @@ pub fn deadlock(blocked: &[Blocked], more: usize, sources: &Sources, colour: boo
     text
 }
 
+/// Where one thread waits, and for what.
+pub fn stuck(thread: &WaitingThread, sources: &Sources) -> String {
+    let activity = if let Wait::Offer(_) = thread.wait {
+        "waits for a rendez-vous or a timer".into()
+    } else {
+        waiting(thread, &[])
+    };
+    with_excerpt(&format!("it {activity}"), "it waits here", &thread.stack, sources, false)
+}
+
 pub fn activity(blocked: &Blocked) -> String {
-    let thread = &blocked.thread;
+    waiting(&blocked.thread, &blocked.choices)
+}
+
+pub fn waiting(thread: &WaitingThread, choices: &[BlockedChoice]) -> String {
     let unbound =
         thread.stack.iter().find(|entry| is_users(entry)).map_or(&[][..], |entry| &entry.unbound);
     let gate = thread.operands.first().map_or("a gate".into(), |name| format!("the gate {name}"));
-    match (thread.wait, &blocked.choices[..]) {
+    match (thread.wait, choices) {
         (Wait::Variable, _) if !unbound.is_empty() => {
             format!("waits for {} to be bound", any_of(unbound))
         }
@@ -114,6 +133,7 @@ pub fn activity(blocked: &Blocked) -> String {
             format!("waits for an unbound part of {}", any_of(&thread.operands))
         }
         (Wait::Variable, _) => "waits for a variable to be bound".into(),
+        (Wait::Turn, _) => "can run".into(),
         (Wait::Need, _) => "waits for a variable to be needed".into(),
         (Wait::Offer(_), [BlockedChoice { sends: true, .. }]) => format!("waits to send on {gate}"),
         (Wait::Offer(_), [BlockedChoice { sends: false, .. }]) => {

@@ -1,6 +1,6 @@
 //! The workloads at small sizes, in ozk and in each peer that is installed.
 
-use ozk::{Outcome, Program, RunOptions};
+use ozk::{Options, Outcome, Program};
 use std::io::ErrorKind;
 use std::process::Command;
 
@@ -32,7 +32,7 @@ fn ozk_gives_the_checksums() {
     for (name, n, expected) in CASES {
         let (mut reader, writer) = std::io::pipe().unwrap();
         assert_eq!(
-            program.run(RunOptions::new().arguments([name, n]).stdout(writer)).outcome,
+            program.run(&Options::trusted().arguments([name, n]).stdout(writer)).outcome,
             Outcome::Finished
         );
         let mut line = [0; 256];

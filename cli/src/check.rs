@@ -1,17 +1,26 @@
 //! `ozk check`
 
 use crate::Status;
+use crate::flags::Confinement;
+use crate::input::{compile, refuse};
 use std::path::PathBuf;
-use std::process::ExitCode;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The programs, or - to read one from standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
+    /// Do not check the types of DL programs
+    #[arg(long)]
+    untyped: bool,
+    #[command(flatten)]
+    limits: Confinement,
 }
 
-pub fn check(arguments: Arguments) -> ExitCode {
-    let failures = arguments.files.iter().filter(|file| crate::run::compile(file).is_none());
-    if failures.count() == 0 { Status::Finished } else { Status::Refused }.into()
+pub fn check(Arguments { files, untyped, limits }: Arguments) -> Result<Status, Status> {
+    let options =
+        limits.options().map_err(|reason| refuse(Status::Refused, reason))?.untyped(untyped);
+    let failures: Vec<Status> =
+        files.iter().filter_map(|file| compile(file, &options, &limits).err()).collect();
+    Ok(failures.first().copied().unwrap_or(Status::Finished))
 }

@@ -1,9 +1,15 @@
 //! The `ozk` command.
 
 mod check;
+mod flags;
+mod input;
+mod inspect;
+mod progress;
 mod repl;
 mod run;
+mod signals;
 mod terminal;
+mod upgrade;
 
 use clap::{Parser, Subcommand};
 use std::process::ExitCode;
@@ -20,7 +26,15 @@ struct Cli {
 enum Command {
     /// Run a script or a functor
     #[command(after_help = run::EXIT_STATUSES)]
-    Run(run::Arguments),
+    Run(run::RunArguments),
+    /// Go on with a run that was saved
+    #[command(after_help = run::EXIT_STATUSES)]
+    Resume(run::ResumeArguments),
+    /// Show an image's kells, gates, threads and memory, without running it
+    Inspect(inspect::Arguments),
+    /// Give an image new code, and keep its state and threads
+    #[command(after_help = upgrade::HELP)]
+    Upgrade(upgrade::Arguments),
     /// Compile programs and report their errors, without running them
     Check(check::Arguments),
     /// Try Oz at an interactive prompt
@@ -31,23 +45,40 @@ enum Command {
 /// The exit statuses, which scripts rely on.
 #[derive(Clone, Copy)]
 enum Status {
-    Finished = 0,
-    Failed = 1,
-    Refused = 2,
-    Exceeded = 3,
-    Deadlock = 4,
+    Finished,
+    Failed,
+    Refused,
+    Exceeded,
+    Deadlock,
+    Damaged,
+    Saved,
+    /// The program's, from `Application.exit`.
+    Own(u8),
 }
 
 impl From<Status> for ExitCode {
     fn from(status: Status) -> ExitCode {
-        ExitCode::from(status as u8)
+        ExitCode::from(match status {
+            Status::Finished => 0,
+            Status::Failed => 1,
+            Status::Refused => 2,
+            Status::Exceeded => 3,
+            Status::Deadlock => 4,
+            Status::Damaged => 5,
+            Status::Saved => 6,
+            Status::Own(status) => status,
+        })
     }
 }
 
 fn main() -> ExitCode {
-    match Cli::parse().command {
+    let (Ok(status) | Err(status)) = match Cli::parse().command {
         Command::Run(arguments) => run::run(arguments),
+        Command::Resume(arguments) => run::resume(arguments),
+        Command::Inspect(arguments) => inspect::inspect(arguments),
+        Command::Upgrade(arguments) => upgrade::upgrade(arguments),
         Command::Check(arguments) => check::check(arguments),
-        Command::Repl => repl::repl(),
-    }
+        Command::Repl => return repl::repl(),
+    };
+    status.into()
 }

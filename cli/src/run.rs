@@ -1,13 +1,13 @@
-//! `ozk run`
+//! `ozk run` and `ozk resume`
 
-use crate::Status;
-use crate::terminal::{has_colour, say};
-use bytesize::ByteSize;
-use ozk::{Limit, Outcome, Program, RunOptions, Statistics};
-use std::io::{ErrorKind, Read};
+use crate::flags::{Confinement, with};
+use crate::input::{compile, explain, refuse};
+use crate::terminal::say;
+use crate::{Status, progress, signals};
+use ozk::{Image, Options, Outcome, Run, Statistics};
+use std::io::ErrorKind;
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
-use std::process::ExitCode;
+use std::path::PathBuf;
 use std::time::Duration;
 
 pub const EXIT_STATUSES: &str = "Exit status:
@@ -15,44 +15,57 @@ pub const EXIT_STATUSES: &str = "Exit status:
   1  an uncaught exception in an unnamed thread of the root kell
   2  bad usage, or the source does not compile
   3  a limit was crossed
-  4  the main thread can never go on";
+  4  the main thread can never go on
+  5  the image is damaged, or from a newer release
+  6  stopped and saved: `ozk resume` goes on from there";
 
-/// The endings of the languages that ozk has no front end for.
-const OTHER_LANGUAGES: [&str; 2] = ["ini", "epkml"];
 const MOST_WORKERS: usize = 1024;
-/// More than the compiler accepts, so that an endless input is refused by it.
-const MOST_INPUT_BYTES: u64 = 1 << 29;
 
 #[derive(clap::Args)]
-pub struct Arguments {
-    /// The program, or - to read it from standard input
+pub struct RunArguments {
+    /// The program, or - to read Oz from standard input
     file: PathBuf,
+    /// Do not check the types of a DL program
+    #[arg(long)]
+    untyped: bool,
+    #[command(flatten)]
+    flags: Flags,
+}
+
+#[derive(clap::Args)]
+pub struct ResumeArguments {
+    /// What --checkpoint, `ozk upgrade` or a host saved. Its limits and authority are those given here
+    image: PathBuf,
+    #[command(flatten)]
+    flags: Flags,
+}
+
+#[derive(clap::Args)]
+struct Flags {
     /// Operating-system threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = workers)]
     workers: Option<NonZeroUsize>,
     /// Use one worker, a virtual clock and a seeded schedule: the same seed gives the same run
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// Limit the work: about one unit for a call or a turn of a loop
-    #[arg(long, value_name = "N")]
-    fuel: Option<u64>,
-    /// Limit the live memory, as in 64MB [default: a third of the machine's]
-    #[arg(long, value_name = "SIZE")]
-    memory: Option<ByteSize>,
-    /// Limit the time, as in 2s or 500ms
-    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
-    timeout: Option<Duration>,
-    /// Limit the bytes printed, as in 1MB
-    #[arg(long, value_name = "SIZE")]
-    output: Option<ByteSize>,
+    /// When fuel or time runs out, or on SIGINT or SIGTERM, save the run there and exit with 6
+    #[arg(long, value_name = "IMAGE")]
+    checkpoint: Option<PathBuf>,
+    /// With --checkpoint: also save this often, as in 5s, and go on
+    #[arg(long, value_name = "TIME", requires = "checkpoint", value_parser = interval)]
+    every: Option<Duration>,
     /// Show fuel, peak memory, kells, rendez-vous and collections on standard error
     #[arg(long)]
     stats: bool,
     #[arg(long, hide = true, default_value_t = 0)]
     stress: u32,
+    #[arg(long, hide = true, default_value_t = 0)]
+    passivate: u32,
     /// Arguments for the program
     #[arg(last = true, value_name = "ARGS")]
     arguments: Vec<String>,
+    #[command(flatten)]
+    limits: Confinement,
 }
 
 fn workers(text: &str) -> Result<NonZeroUsize, String> {
@@ -62,89 +75,92 @@ fn workers(text: &str) -> Result<NonZeroUsize, String> {
         .ok_or(format!("expected a number from 1 to {MOST_WORKERS}"))
 }
 
-/// Compiles the file, and says whatever the compiler has to say.
-pub fn compile(file: &Path) -> Option<Program> {
-    let ending = file.extension().unwrap_or_default();
-    if let Some(ending) = OTHER_LANGUAGES.iter().find(|other| ending.eq_ignore_ascii_case(other)) {
-        let file = file.display();
-        say(format_args!("error: {file}: .{ending} files are not supported yet"));
-        return None;
-    }
-    let compiled = if file == Path::new("-") {
-        let mut source = Vec::new();
-        let read = std::io::stdin().take(MOST_INPUT_BYTES).read_to_end(&mut source);
-        read.inspect_err(|error| say(format_args!("error: cannot read standard input: {error}")))
-            .ok()?;
-        Program::compile("<stdin>", source)
-    } else {
-        Program::open(file)
-    };
-    let program = compiled.inspect_err(|error| say(error.render(has_colour()))).ok()?;
-    program.warnings(has_colour()).into_iter().for_each(say);
-    Some(program)
+fn interval(text: &str) -> Result<Duration, String> {
+    let time = humantime::parse_duration(text).map_err(|error| error.to_string())?;
+    if time.is_zero() { Err("expected a time above zero".into()) } else { Ok(time) }
 }
 
-impl Arguments {
-    fn options(&self) -> RunOptions {
-        fn with<T>(
-            options: RunOptions,
-            value: Option<T>,
-            set: fn(RunOptions, T) -> RunOptions,
-        ) -> RunOptions {
-            value.into_iter().fold(options, set)
-        }
-        let options =
-            RunOptions::new().colour(has_colour()).stress(self.stress).arguments(&self.arguments);
-        let options = with(options, self.workers, RunOptions::workers);
-        let options = with(options, self.seed, RunOptions::seed);
-        let options = with(options, self.fuel, RunOptions::fuel);
-        let options = with(options, self.memory.map(|size| size.0), RunOptions::memory);
-        let options = with(options, self.output.map(|size| size.0), RunOptions::output);
-        with(options, self.timeout, RunOptions::timeout)
-    }
-
-    fn describe(&self, limit: Limit) -> String {
-        let size = |size: ByteSize| size.display().si().to_string();
-        let bound =
-            match limit {
-                Limit::Fuel => self.fuel.map(|fuel| format!("--fuel {fuel}")),
-                Limit::Memory => Some(self.memory.map_or(
-                    "a third of the machine's, unless --memory is given".into(),
-                    |bound| format!("--memory {}", size(bound)),
-                )),
-                Limit::Output => self.output.map(|bound| format!("--output {}", size(bound))),
-                Limit::Time => self
-                    .timeout
-                    .map(|time| format!("--timeout {}", humantime::format_duration(time))),
-                _ => None,
-            };
-        format!(
-            "error: the program crossed its {limit} limit{}",
-            bound.map(|bound| format!(" ({bound})")).unwrap_or_default()
-        )
-    }
+pub fn run(RunArguments { file, untyped, flags }: RunArguments) -> Result<Status, Status> {
+    let options = flags.options()?.untyped(untyped);
+    let program = compile(&file, &options, &flags.limits)?;
+    Ok(flags.conclude(program.run(&flags.saving_on_signals(options)?)))
 }
 
-pub fn run(arguments: Arguments) -> ExitCode {
-    let Some(program) = compile(&arguments.file) else { return Status::Refused.into() };
-    let run = program.run(arguments.options());
-    let (status, message) = match run.outcome {
-        Outcome::Finished => (Status::Finished.into(), None),
-        Outcome::Exited(status) => (ExitCode::from(status as u8), None),
-        Outcome::Exceeded(limit) => (Status::Exceeded.into(), Some(arguments.describe(limit))),
-        Outcome::Deadlock(report) => (Status::Deadlock.into(), Some(report)),
-        // A reader that has had enough, as `head` does, is no news.
-        Outcome::OutputFailed(error) if error != ErrorKind::BrokenPipe => {
-            (Status::Failed.into(), Some(format!("error: cannot write the output: {error}")))
-        }
-        _ => (Status::Failed.into(), None),
-    };
-    message.into_iter().for_each(say);
-    if arguments.stats {
-        let Statistics { fuel, peak_memory, kells, rendez_vous, collections, .. } = run.statistics;
-        say(format_args!(
-            "fuel: {fuel}\npeak memory: {peak_memory} bytes\nkells: {kells}\nrendez-vous: {rendez_vous}\ncollections: {collections}"
-        ));
+pub fn resume(ResumeArguments { image, flags }: ResumeArguments) -> Result<Status, Status> {
+    let options = flags.saving_on_signals(flags.options()?)?;
+    let run = Image::open(&image, &options).and_then(|opened| opened.resume(&options));
+    Ok(flags.conclude(run.map_err(|error| explain(error, &image, &flags.limits))?))
+}
+
+impl Flags {
+    fn options(&self) -> Result<Options, Status> {
+        let mut options =
+            self.limits.options().map_err(|reason| refuse(Status::Refused, reason))?;
+        options = progress::show(options.stress(self.stress).passivate(self.passivate));
+        options = with(
+            options,
+            Some(&self.arguments).filter(|given| !given.is_empty()),
+            Options::arguments,
+        );
+        options = with(options, self.workers, Options::workers);
+        options = with(options, self.seed, Options::seed);
+        options = with(options, self.checkpoint.as_ref(), Options::checkpoint);
+        Ok(with(options, self.every, Options::checkpoint_every))
     }
-    status
+
+    /// Not before there is something to save, or Ctrl-C would not stop a wait for the source.
+    fn saving_on_signals(&self, options: Options) -> Result<Options, Status> {
+        let flag = self.checkpoint.as_ref().map(|_| signals::stop_flag()).transpose();
+        let flag = flag.map_err(|error| {
+            refuse(Status::Failed, format_args!("cannot handle signals: {error}"))
+        })?;
+        Ok(with(options, flag, Options::checkpoint_when))
+    }
+
+    fn conclude(&self, run: Run) -> Status {
+        let image = self.checkpoint.as_deref().unwrap_or("".as_ref()).display();
+        let status = match run.outcome {
+            Outcome::Finished => Status::Finished,
+            Outcome::Exited(status) => Status::Own(status as u8),
+            Outcome::Exceeded(limit) => refuse(
+                Status::Exceeded,
+                format_args!("the program crossed its {}", self.limits.describe(limit)),
+            ),
+            Outcome::Deadlock(report) => {
+                say(report);
+                Status::Deadlock
+            }
+            Outcome::Saved(limit) => {
+                let cause = limit.map(|limit| format!(" at its {}", self.limits.describe(limit)));
+                say(format_args!(
+                    "stopped{} and saved; go on with `ozk resume {image}`",
+                    cause.unwrap_or_default()
+                ));
+                Status::Saved
+            }
+            Outcome::StepTooDear => {
+                let limit = self.limits.describe(ozk::Limit::Fuel);
+                refuse(
+                    Status::Exceeded,
+                    format_args!(
+                        "one step needs more than the whole {limit}; the run is saved in {image}, to be resumed with more"
+                    ),
+                )
+            }
+            Outcome::NotSaved(reason) => refuse(Status::Failed, reason),
+            // A reader that has had enough, as `head` does, is no news.
+            Outcome::OutputFailed(error) if error != ErrorKind::BrokenPipe => {
+                refuse(Status::Failed, format_args!("cannot write the output: {error}"))
+            }
+            _ => Status::Failed,
+        };
+        if self.stats {
+            let Statistics { fuel, peak_memory, kells, rendez_vous, collections, .. } =
+                run.statistics;
+            say(format_args!(
+                "fuel: {fuel}\npeak memory: {peak_memory} bytes\nkells: {kells}\nrendez-vous: {rendez_vous}\ncollections: {collections}"
+            ));
+        }
+        status
+    }
 }

@@ -1,6 +1,7 @@
-//! What the command itself says, all of it on standard error.
+//! What the command itself says. Only what it was asked to list goes to standard output.
 
-use std::io::{IsTerminal, Write};
+use crate::Status;
+use std::io::{ErrorKind, IsTerminal, Write};
 
 pub fn has_colour() -> bool {
     std::io::stderr().is_terminal()
@@ -10,4 +11,14 @@ pub fn has_colour() -> bool {
 /// Unlike `eprintln!`, this does not panic if the stream is closed.
 pub fn say(text: impl std::fmt::Display) {
     let _ = writeln!(std::io::stderr(), "{text}");
+}
+
+pub fn print(text: &str) -> Result<Status, Status> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(crate::input::refuse(
+            Status::Failed,
+            format_args!("cannot write the output: {error}"),
+        )),
+        _ => Ok(Status::Finished),
+    }
 }

@@ -16,27 +16,36 @@ use std::process::{Command, Stdio};
 /// Ends a script that hangs. It is no measure of speed.
 const PATIENCE: &str = "120s";
 
+/// For each language, what opens a comment, and what closes it unless the line's end does.
+const COMMENTS: [(&str, [&str; 2]); 3] =
+    [("oz", ["%", ""]), ("iota", ["(*", "*)"]), ("dl", ["<!--", "-->"])];
+
 fn scripts_in(folder: &Path, found: &mut Vec<PathBuf>) {
     for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
         if path.is_dir() {
             scripts_in(&path, found);
-        } else if path.extension().is_some_and(|extension| extension == "oz") {
+        } else if path
+            .extension()
+            .is_some_and(|extension| COMMENTS.iter().any(|(ending, _)| extension == *ending))
+        {
             found.push(path);
         }
     }
 }
 
-fn said<'s>(source: &'s str, key: &str) -> Vec<&'s str> {
-    let marker = format!("% {key}:");
-    source
-        .lines()
-        .filter_map(|line| line.split_once(&marker))
-        .map(|(_, text)| text.strip_prefix(' ').unwrap_or(text))
-        .collect()
+fn said<'s>((script, source): (&Path, &'s str), key: &str) -> Vec<&'s str> {
+    let (_, [opener, closer]) =
+        COMMENTS.iter().find(|(ending, _)| script.extension().unwrap() == *ending).unwrap();
+    let marker = format!("{opener} {key}:");
+    let texts = source.lines().filter_map(|line| line.split_once(&marker)).map(|(_, text)| text);
+    let texts = texts.map(|text| {
+        if closer.is_empty() { text } else { text.trim_end().trim_end_matches(closer).trim_end() }
+    });
+    texts.map(|text| text.strip_prefix(' ').unwrap_or(text)).collect()
 }
 
 fn fault(script: &Path, source: &str, mode: &[&str]) -> Option<String> {
-    let flags = said(source, "flags").join(" ");
+    let flags = said((script, source), "flags").join(" ");
     let own: Vec<&str> = flags.split_whitespace().collect();
     let defaults = mode.chunks(2).chain([&["--timeout", PATIENCE][..]]);
     // A virtual clock makes a timeout meaningless, and a script's own flags win.
@@ -57,7 +66,7 @@ fn fault(script: &Path, source: &str, mode: &[&str]) -> Option<String> {
         (String::from_utf8_lossy(&run.stdout), String::from_utf8_lossy(&run.stderr));
 
     let (statuses, status) = (
-        said(source, "exit").join(" "),
+        said((script, source), "exit").join(" "),
         run.status.code().map_or("a signal".into(), |code| code.to_string()),
     );
     if !(if statuses.is_empty() { "0" } else { &statuses })
@@ -66,7 +75,8 @@ fn fault(script: &Path, source: &str, mode: &[&str]) -> Option<String> {
     {
         return Some(format!("exit {status}\n{errors}"));
     }
-    let (printed, expected): (Vec<&str>, _) = (output.lines().collect(), said(source, "expect"));
+    let (printed, expected): (Vec<&str>, _) =
+        (output.lines().collect(), said((script, source), "expect"));
     if let Some(line) =
         (0..printed.len().max(expected.len())).find(|&line| printed.get(line) != expected.get(line))
     {
@@ -77,7 +87,7 @@ fn fault(script: &Path, source: &str, mode: &[&str]) -> Option<String> {
             expected.get(line)
         ));
     }
-    let missing = said(source, "stderr")
+    let missing = said((script, source), "stderr")
         .into_iter()
         .find(|text| !errors.to_lowercase().contains(&text.to_lowercase()));
     missing.map(|text| format!("standard error lacks {text:?}\n{errors}"))
@@ -96,7 +106,7 @@ fn run_all(mode: &[&str]) {
     let (mut ran, mut faults) = (0, Vec::new());
     for script in &scripts {
         let source = String::from_utf8_lossy(&std::fs::read(script).unwrap()).into_owned();
-        if ["expect", "exit", "stderr"].iter().any(|key| !said(&source, key).is_empty()) {
+        if ["expect", "exit", "stderr"].iter().any(|key| !said((script, &source), key).is_empty()) {
             ran += 1;
             faults.extend(
                 fault(script, &source, mode).map(|fault| format!("{}: {fault}", script.display())),
@@ -131,4 +141,11 @@ fn under_a_seeded_schedule() {
 #[test]
 fn collecting_after_every_instruction() {
     run_all(&["--seed", "8", "--stress", "5000"]);
+}
+
+/// `PASSIVATE=N` cuts after each of the first N instructions. The later cuts are at seeded points.
+#[test]
+fn packed_to_bytes_and_restored_all_along() {
+    let steps = std::env::var("PASSIVATE").unwrap_or("150".into());
+    run_all(&["--seed", "9", "--passivate", &steps]);
 }

@@ -13,6 +13,6 @@ pub mod portable;
 pub mod print;
 pub mod syntax;
 
-pub use compile::{CompileError, compile};
+pub use compile::{CompileError, compile, compile_within};
 pub use library::{Library, Module};
 pub use machine::Machine;

@@ -16,12 +16,32 @@ use std::sync::Arc;
 /// As in PNG, the odd bytes show a transfer that has changed line ends or dropped the top bit.
 const MAGIC: [u8; 8] = *b"\x89OZK\r\n\x1a\n";
 const VERSION: u32 = 1;
-/// The content: one strict value.
-const VALUE: u32 = 1;
 const CHECKSUM_AT: usize = 32;
 const HEADER_BYTES: usize = 64;
 /// LZ4 cannot do better than this, so a longer claim is false.
 const BEST_RATIO: usize = 256;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Content {
+    /// One strict value.
+    Value = 1,
+    /// The kells of a run or of a component.
+    Program = 2,
+}
+
+pub struct Header {
+    pub content: Content,
+    /// Of the two parts, once they are expanded.
+    pub identities: usize,
+    pub body: usize,
+}
+
+impl Header {
+    /// What reading it takes, in bytes.
+    pub fn expanded(&self) -> usize {
+        4 * self.identities + self.body
+    }
+}
 
 fn checksum(file: &[u8]) -> [u8; 32] {
     blake3::Hasher::new()
@@ -31,7 +51,7 @@ fn checksum(file: &[u8]) -> [u8; 32] {
         .into()
 }
 
-pub fn write(image: &Image) -> Result<Vec<u8>> {
+pub fn write(image: &Image, holds: Content) -> Result<Vec<u8>> {
     if image.bytes() > LARGEST_IMAGE {
         return Err(crate::write::too_large());
     }
@@ -43,7 +63,7 @@ pub fn write(image: &Image) -> Result<Vec<u8>> {
     let mut file = [
         &MAGIC[..],
         &VERSION.to_le_bytes(),
-        &VALUE.to_le_bytes(),
+        &(holds as u32).to_le_bytes(),
         &lengths[0],
         &lengths[1],
         &[0; 32],
@@ -55,9 +75,14 @@ pub fn write(image: &Image) -> Result<Vec<u8>> {
     Ok(file)
 }
 
-/// Checks all that can be checked without expanding the file, and returns the lengths of its two parts.
-pub fn check(file: &[u8]) -> Result<[usize; 2]> {
-    if !file.starts_with(&MAGIC[..file.len().min(MAGIC.len())]) || file.is_empty() {
+/// Whether a file that starts so may be an image.
+pub fn is_image(start: &[u8]) -> bool {
+    !start.is_empty() && start.starts_with(&MAGIC[..start.len().min(MAGIC.len())])
+}
+
+/// Checks all that can be checked without expanding the file.
+pub fn check(file: &[u8]) -> Result<Header> {
+    if !is_image(file) {
         return Err(Error::Image("it is not an ozk image".into()));
     }
     let Some(header) = file.first_chunk::<HEADER_BYTES>() else {
@@ -75,20 +100,21 @@ pub fn check(file: &[u8]) -> Result<[usize; 2]> {
     if header[CHECKSUM_AT..] != checksum(file) {
         return damaged("its checksum is wrong, so it was cut short or changed");
     }
-    if (number(8, 4), number(12, 4)) != (VERSION.into(), VALUE.into()) {
-        return Err(Error::Image("it does not hold a value".into()));
-    }
+    let content = match (number(8, 4), number(12, 4)) {
+        (1, 1) => Content::Value,
+        (1, 2) => Content::Program,
+        _ => return damaged("it holds neither a value nor a program"),
+    };
     let (identities, body) = (number(16, 8), number(24, 8));
     if identities.saturating_add(body)
         > LARGEST_IMAGE.min(BEST_RATIO.saturating_mul(file.len())) as u64
     {
         return damaged("its lengths are impossible");
     }
-    Ok([identities as usize, body as usize])
+    Ok(Header { content, identities: identities as usize, body: body as usize })
 }
 
-/// `lengths` are what [`check`] has returned.
-pub fn read(file: &[u8], [identities, body]: [usize; 2]) -> Result<Image> {
+pub fn read(file: &[u8], Header { identities, body, .. }: Header) -> Result<Image> {
     let mut content = vec![0; identities + body];
     if lz4_flex::block::decompress_into(&file[HEADER_BYTES..], &mut content).ok()
         != Some(content.len())

@@ -6,6 +6,7 @@ use ozk_kernel::machine::{Limit, Limits, State};
 use ozk_kernel::portable::Unit;
 use ozk_store::Sort;
 use rkyv::{Archive, Deserialize, Serialize};
+use std::time::Duration;
 
 /// An index into the image's identities, which are kept beside its body, so that renaming
 /// a packed value never touches the body's bytes.
@@ -34,6 +35,77 @@ pub struct Tables {
     pub identity_lists: Vec<Vec<IdentityIndex>>,
     /// The top one first, and each after its parent.
     pub kells: Vec<Kell>,
+    /// If the top kell is the root of a run or of a component.
+    pub program: Option<Program>,
+}
+
+/// What the host knew of a program, beside its kells.
+#[derive(Archive, Serialize, Deserialize, Clone, Default)]
+pub struct Program {
+    pub version: Version,
+    pub surroundings: Surroundings,
+    /// The host's functions that were granted to it, and that it mentions.
+    pub functions: Vec<String>,
+    /// How long it has run, in nanoseconds.
+    pub elapsed: u64,
+    /// An unnamed thread of the root has had an uncaught exception.
+    pub has_failed: bool,
+    /// The host's calls so far.
+    pub calls: u64,
+}
+
+/// The code that a program runs now.
+#[derive(Archive, Serialize, Deserialize, Clone, Default)]
+pub struct Version {
+    /// How many upgrades have led to it.
+    pub upgrades: u64,
+    /// Names and texts, for excerpts in reports. The first is the program's own.
+    pub files: Vec<(String, String)>,
+    /// The names that files of this and of earlier versions were given.
+    pub file_names: Vec<String>,
+    pub is_functor: bool,
+    /// Absent in a language that has no upgrades. The root keeps their values, by name.
+    pub definitions: Option<Vec<Definition>>,
+}
+
+#[derive(Archive, Serialize, Deserialize, Clone)]
+pub struct Definition {
+    pub name: String,
+    /// Of the words of its text.
+    pub hash: [u8; 16],
+    pub role: Role,
+    pub shape: Shape,
+    pub is_kept: bool,
+}
+
+#[derive(Archive, Serialize, Deserialize, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// A procedure or a class, and nothing else.
+    Code,
+    Value,
+    /// It is only declared.
+    Variable,
+    /// The name of a class's private member.
+    Private,
+}
+
+/// What the text shows the value to be.
+#[derive(Archive, Serialize, Deserialize, Clone, Copy, PartialEq, Eq)]
+pub enum Shape {
+    Unknown,
+    Procedure { arity: u32 },
+    Class,
+}
+
+/// What a program has been told, or has changed, of its process. None of it is authority.
+#[derive(Archive, Serialize, Deserialize, Clone, Default)]
+pub struct Surroundings {
+    pub url: String,
+    pub arguments: Vec<String>,
+    /// Empty unless it has changed its folder.
+    pub folder: String,
+    /// The variables that it has set.
+    pub environment: Vec<(String, String)>,
 }
 
 /// The label and the features are items of one word.
@@ -89,6 +161,10 @@ pub struct Kell {
     pub child_statuses: Vec<IdentityIndex>,
     /// The runnable ones in their order.
     pub threads: Vec<Thread>,
+    /// Hints for fairness, of which any value is valid. Kells with lower turns have waited longer.
+    pub turn: u32,
+    /// The fuel left of the first thread's slice, and the words that it has allocated in it.
+    pub slice: Option<[u32; 2]>,
 }
 
 #[derive(Archive, Serialize, Deserialize, Clone, Copy)]
@@ -102,6 +178,7 @@ pub struct StoredLimits {
 pub struct Usage {
     pub fuel: i64,
     pub output: i64,
+    /// In nanoseconds, so that a program that is saved very often still sees time pass.
     pub time: u64,
 }
 
@@ -139,6 +216,11 @@ pub struct Thread {
     pub monitored: bool,
     pub suspended: bool,
     pub is_main: bool,
+    /// The number of the host's call that it serves, or 0.
+    pub call: u64,
+    /// Hints for the length of its slices, of which any value is valid.
+    pub consumes: bool,
+    pub appetite: u8,
     /// Outermost first.
     pub frames: Vec<Frame>,
 }
@@ -149,7 +231,7 @@ pub enum Activity {
     Waiting,
     Dormant,
     Browsing,
-    /// `order` counts from the image's oldest offer; `time_left` is in milliseconds.
+    /// `order` counts from the image's oldest offer; `time_left` is in nanoseconds.
     Offering {
         order: u32,
         time_left: Option<u64>,
@@ -190,6 +272,10 @@ pub const LIMITS: [Limit; 5] =
 /// No honest count comes near this, and sums of it cannot overflow.
 const LARGEST_COUNT: i64 = 1 << 56;
 
+pub fn nanoseconds(time: Duration) -> u64 {
+    time.as_nanos().try_into().unwrap_or(u64::MAX)
+}
+
 impl From<Limits> for StoredLimits {
     fn from(limits: Limits) -> StoredLimits {
         StoredLimits { bounds: LIMITS.map(|limit| limits.bound(limit)), linked: limits.linked }
@@ -209,7 +295,7 @@ impl From<StoredLimits> for Limits {
 
 impl From<crate::Usage> for Usage {
     fn from(usage: crate::Usage) -> Usage {
-        Usage { fuel: usage.fuel, output: usage.output, time: usage.time }
+        Usage { fuel: usage.fuel, output: usage.output, time: nanoseconds(usage.time) }
     }
 }
 
@@ -220,7 +306,7 @@ impl From<Usage> for crate::Usage {
             fuel: sane(usage.fuel),
             output: sane(usage.output),
             memory: 0,
-            time: usage.time.min(LARGEST_COUNT as u64),
+            time: Duration::from_nanos(usage.time),
         }
     }
 }

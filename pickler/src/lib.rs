@@ -10,13 +10,17 @@ mod item;
 mod marks;
 mod packed;
 mod parts;
+mod program;
 mod read;
 mod restore;
 mod save;
 mod write;
 
+pub use file::is_image;
+pub use format::{Definition, Program, Role, Shape, Surroundings, Version};
 pub use marks::mark;
 pub use parts::{EndedPart, Part, PendingOffer, Rule, Unpacked, Usage};
+pub use program::{Capture, Holds, Refusal, Restored, Sections, largest_file, restore};
 pub use restore::{unpack, unpickle};
 pub use save::{pack, pickle};
 

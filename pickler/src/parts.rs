@@ -3,6 +3,7 @@
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{Ending, Limits, Offer, ThreadId};
 use ozk_store::{Id, Message, Name, Value};
+use std::time::Duration;
 
 /// What a kell has used. Fuel and output may be below zero, by what restored subkells bring with them.
 /// They wrap, so that whatever an image claims cancels out in its caller's sum.
@@ -11,8 +12,7 @@ pub struct Usage {
     pub fuel: i64,
     pub output: i64,
     pub memory: u64,
-    /// In milliseconds.
-    pub time: u64,
+    pub time: Duration,
 }
 
 impl Usage {
@@ -56,6 +56,8 @@ pub struct Part {
     pub ended: Vec<EndedPart>,
     /// For packing. After an unpacking they are in [`Unpacked::offers`].
     pub offers: Vec<PendingOffer>,
+    /// Lower for a kell that has waited longer to run.
+    pub turn: u64,
 }
 
 pub struct EndedPart {
@@ -70,8 +72,7 @@ pub struct PendingOffer {
     pub thread: ThreadId,
     /// Older offers have lower numbers.
     pub order: u64,
-    /// In milliseconds.
-    pub time_left: Option<u64>,
+    pub time_left: Option<Duration>,
 }
 
 pub struct Unpacked {
@@ -96,6 +97,7 @@ impl Part {
             rules: Vec::new(),
             ended: Vec::new(),
             offers: Vec::new(),
+            turn: 0,
         }
     }
 }

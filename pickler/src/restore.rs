@@ -8,7 +8,8 @@ use crate::{EndedPart, Error, Part, Result, Rule, Unpacked, damaged, file, pay_f
 use ozk_kernel::builtins::Outcome;
 use ozk_kernel::code::routine_of;
 use ozk_kernel::machine::{
-    self, Contents, Ending, Fault, FrameImage, Limit, Reservation, ThreadId, ThreadImage,
+    self, CallId, Contents, Ending, Fault, FrameImage, Limit, Pace, Reservation, SliceImage,
+    ThreadId, ThreadImage,
 };
 use ozk_kernel::{Library, Machine};
 use ozk_store::{Export, HashSet, Id, Message, Name, Sort, Value, Waiter};
@@ -28,11 +29,14 @@ fn beyond(room: usize, error: Error) -> Error {
     if let Error::NoRoom(short) = error { Error::NoRoom(room.saturating_add(short)) } else { error }
 }
 
-fn read_pickle(machine: &mut Machine, library: &Library, bytes: &[u8]) -> Result<Value> {
+pub fn read_pickle(machine: &mut Machine, library: &Library, bytes: &[u8]) -> Result<Value> {
     pay_for(machine, bytes.len() / 4)?;
-    let lengths = file::check(bytes)?;
-    machine.afford((4 * lengths[0] + lengths[1]) / 8)?;
-    let layers = [Layer::unchanged(&file::read(bytes, lengths)?)];
+    let header = file::check(bytes)?;
+    if header.content != file::Content::Value {
+        return Err(Error::Image("it holds a program, which only its host can resume".into()));
+    }
+    machine.afford(header.expanded() / 8)?;
+    let layers = [Layer::unchanged(&file::read(bytes, header)?)];
     let opened = read::open(machine, &layers[0].image)?;
     let mut reader = Reader::new(machine, library, &layers, 0, opened)?;
     let ceiling = machine.store.occupied().saturating_add(machine.room());
@@ -53,29 +57,31 @@ pub fn unpack(
     has_live_child: &dyn Fn(Id) -> bool,
 ) -> std::result::Result<Unpacked, Fault> {
     let room = machine.room();
-    read_kells(machine, library, packed, caller, has_live_child)
-        .map_err(|error| beyond(room, error).into_fault(machine))
+    let marked = Packed::of(&packed).and_then(|packed| Marked::new(machine, packed));
+    let unpacked = marked.and_then(|marked| match marked.top {
+        Some(top) if top != caller.id => Err(refusal(machine, packed)),
+        _ => read_kells(machine, library, marked, Some(caller), has_live_child),
+    });
+    unpacked.map(|(unpacked, _)| unpacked).map_err(|error| beyond(room, error).into_fault(machine))
 }
 
 fn refusal(machine: &mut Machine, value: Value) -> Error {
     Error::Fault(machine.access_error(machine::Target::nowhere(value, "Unpack")))
 }
 
-fn read_kells(
+/// Without a `caller`, the machine is new and becomes the root, and nothing is renamed.
+pub fn read_kells(
     machine: &mut Machine,
     library: &Library,
-    packed: Value,
-    caller: &Name,
+    mut marked: Marked,
+    caller: Option<&Name>,
     has_live_child: &dyn Fn(Id) -> bool,
-) -> Result<Unpacked> {
-    let mut marked = Marked::new(machine, Packed::of(&packed)?)?;
-    if marked.top.is_some_and(|top| top != caller.id) {
-        return Err(refusal(machine, packed));
-    }
+) -> Result<(Unpacked, Option<format::Program>)> {
     let images: Vec<_> = marked.layers.iter().map(|layer| layer.image.clone()).collect();
     let mut opened =
         images.iter().map(|image| read::open(machine, image)).collect::<Result<Vec<_>>>()?;
-    let changes = marked.rename(entry(&opened[0].0.kells, 0)?.name as usize, caller);
+    let (top, program) = (entry(&opened[0].0.kells, 0)?.name as usize, opened[0].0.program.take());
+    let changes = caller.map(|caller| marked.rename(top, caller)).unwrap_or_default();
     let readers = opened
         .drain(..)
         .enumerate()
@@ -100,7 +106,7 @@ fn read_kells(
             return Err(error);
         }
     };
-    let threads = machine.install(reservation, contents);
+    let threads = machine.install(reservation, contents, caller.is_none());
     restoring.note_offers(0, machine, threads);
     restoring.offers.sort_by_key(|offer| offer.0);
     // Each offer copies its message, and any number of them may share one in the image. Those
@@ -117,12 +123,13 @@ fn read_kells(
         room = left.checked_sub(owner.memory().saturating_sub(before));
         copying += if index == 0 { 0 } else { owner.take_spent() };
         let mut offer = offer?;
-        offer.timeout = offer.timeout.map(|whole| time_left.unwrap_or(whole));
+        offer.timeout =
+            offer.timeout.map(|whole| time_left.map_or(whole, std::time::Duration::from_nanos));
         Some((index, thread, offer))
     });
     let offers = offers.collect();
     machine.charge(copying);
-    Ok(Unpacked { parts, offers, renaming })
+    Ok((Unpacked { parts, offers, renaming }, program))
 }
 
 fn renaming(machine: &mut Machine, changes: Vec<(Name, Name)>) -> Result<Value> {
@@ -213,7 +220,7 @@ impl Restoring<'_> {
             let contents = read(self, index, &mut machine, &mut reservation, &waiters);
             caller.charge(machine.take_spent());
             let (contents, part) = contents?;
-            let threads = machine.install(reservation, contents);
+            let threads = machine.install(reservation, contents, false);
             self.note_offers(index, &machine, threads);
             pay_for(caller, machine.memory() / 4)?;
             parts.push(Part { machine, ..part });
@@ -287,6 +294,7 @@ fn read_kell(
         (kell.parent.map(|parent| parent as usize), kell.limits.into(), kell.usage.into());
     (part.used[Limit::Fuel as usize], part.used[Limit::Output as usize]) =
         (kell.fuel_used, kell.output_used);
+    part.turn = kell.turn.into();
     part.failure = kell.has_failure.then(|| read_exception(reader, target)).transpose()?;
     for ended in &kell.ended {
         let ending = match ended.ending {
@@ -346,6 +354,9 @@ fn read_kell(
             locals,
             kept,
             abandoned: kell.abandoned,
+            slice: kell
+                .slice
+                .map(|[fuel_left, words_allocated]| SliceImage { fuel_left, words_allocated }),
         },
         part,
     ))
@@ -369,7 +380,7 @@ fn read_thread(
         values.extend(has_closure.then(|| reader.unreplaced_value(target)).transpose()?);
         frames.push(FrameImage { code, at, locals, has_closure });
     }
-    let &format::Thread { monitored, suspended, is_main, .. } = thread;
+    let &format::Thread { monitored, suspended, is_main, consumes, appetite, .. } = thread;
     Ok(ThreadImage {
         frames,
         values,
@@ -379,5 +390,7 @@ fn read_thread(
         suspended,
         is_main,
         injected,
+        call: CallId::new(thread.call),
+        pace: Pace { consumes, appetite },
     })
 }

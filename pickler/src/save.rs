@@ -24,7 +24,7 @@ const HEADROOM: usize = 8 * 1024;
 pub fn pack(caller: &mut Machine, library: &Library, parts: &mut [Part], freed: usize) -> Outcome {
     let memory = parts.iter().map(|part| part.machine.memory()).sum::<usize>();
     let packed = pay_for(caller, memory / 2)
-        .and_then(|()| image_of_kells(library, parts))
+        .and_then(|()| write_kells(library, parts)?.finish())
         .inspect(|_| {
             caller.charge(parts.iter_mut().map(|part| part.machine.store.take_work()).sum())
         })
@@ -52,7 +52,7 @@ pub fn pack(caller: &mut Machine, library: &Library, parts: &mut [Part], freed: 
 /// `{Pickle.pack Value}`
 pub fn pickle(machine: &mut Machine, library: &Library, value: Message) -> Outcome {
     let pickled = image_of_value(machine, library, value)
-        .and_then(|image| file::write(&image))
+        .and_then(|image| file::write(&image, file::Content::Value))
         .and_then(|bytes| {
             machine.afford(bytes.len() / 8)?;
             Ok(machine.store.byte_string(&bytes))
@@ -72,7 +72,7 @@ pub fn image_of_value(machine: &mut Machine, library: &Library, value: Message) 
     Ok(image)
 }
 
-fn image_of_kells(library: &Library, parts: &mut [Part]) -> Result<Image> {
+pub fn write_kells<'l>(library: &'l Library, parts: &mut [Part]) -> Result<Writer<'l>> {
     // All are collected before any is written, because the writer knows things by their addresses.
     for part in parts.iter_mut() {
         let reached = part.machine.collect_all();
@@ -87,17 +87,22 @@ fn image_of_kells(library: &Library, parts: &mut [Part]) -> Result<Image> {
         parts.iter().flat_map(|part| &part.offers).map(|offer| offer.order).collect();
     orders.sort_unstable();
     let mut writer = Writer::new(library);
-    for part in parts.iter() {
-        writer.name(&part.name);
+    // First, because only here do their names have the labels that reports call them by.
+    let ended = parts.iter().flat_map(|part| &part.ended).map(|ended| &ended.name);
+    for name in parts.iter().map(|part| &part.name).chain(ended) {
+        writer.name(name);
     }
+    let mut turns: Vec<u64> = parts.iter().map(|part| part.turn).collect();
+    turns.sort_unstable();
     for part in parts {
-        let kell = write_kell(&mut writer, part, &orders);
+        let turn = turns.partition_point(|&turn| turn < part.turn) as u32;
+        let kell = write_kell(&mut writer, part, &orders, turn);
         writer.body.tables.kells.push(kell);
     }
-    writer.finish()
+    Ok(writer)
 }
 
-fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64]) -> format::Kell {
+fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64], turn: u32) -> format::Kell {
     let (mut contents, threads) = part.machine.contents();
     let store = &mut part.machine.store;
     copy_library_closures(store, &mut contents.threads);
@@ -108,7 +113,7 @@ fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64]) -> format::K
         .failure
         .iter_mut()
         .chain(raised)
-        .map(|exception| store.adopt(exception.duplicate()))
+        .map(|exception| store.adopt(exception.clone()))
         .collect();
     let mut graph = Graph::new(store.marks());
     graph.waiters = threads.iter().zip(0..).map(|(&(_, waiter), index)| (waiter, index)).collect();
@@ -151,7 +156,7 @@ fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64]) -> format::K
     let threads = contents.threads.iter().zip(threads).map(|(thread, (id, _))| {
         let offer = offers.get(&id).map(|offer| Activity::Offering {
             order: orders.partition_point(|&order| order < offer.order) as u32,
-            time_left: offer.time_left,
+            time_left: offer.time_left.map(format::nanoseconds),
         });
         write_thread(writer, thread, offer)
     });
@@ -184,6 +189,8 @@ fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64]) -> format::K
         rules,
         ended,
         threads,
+        turn,
+        slice: contents.slice.map(|slice| [slice.fuel_left, slice.words_allocated]),
     }
 }
 
@@ -246,6 +253,9 @@ fn write_thread(
         monitored: thread.monitored,
         suspended: thread.suspended,
         is_main: thread.is_main,
+        call: thread.call.map_or(0, u64::from),
+        consumes: thread.pace.consumes,
+        appetite: thread.pace.appetite,
         frames: frames.collect(),
     }
 }

@@ -5,7 +5,8 @@ use crate::packed::{Identity, Image, Mark, Packed};
 use crate::{Error, Result, format};
 use ozk_kernel::Library;
 use ozk_kernel::code::{builtin_name, routine_of};
-use ozk_store::{HashMap, Id, Kind, Layout, Marks, Name, Value, Waiter};
+use ozk_kernel::portable::Constant;
+use ozk_store::{HashMap, Id, Kind, Layout, Marks, Name, Sort, Value, Waiter};
 use rkyv::rancor;
 use std::sync::Arc;
 
@@ -84,6 +85,15 @@ impl<'l> Writer<'l> {
                 .map_err(|error| Error::Image(error.to_string()))?;
         body.shrink_to_fit();
         Ok(Image::new(Arc::new(body), self.identities.into()))
+    }
+
+    /// Whether a value or the code has this atom, or the host's gate of that name.
+    pub fn mentions(&self, atom: &str) -> bool {
+        let mut constants =
+            self.body.tables.code.procedures.iter().flat_map(|procedure| &procedure.constants);
+        self.atoms.contains_key(atom)
+            || self.known_identity(Name::well_known(Sort::HostGate, atom).id).is_some()
+            || constants.any(|constant| matches!(constant, Constant::Atom(text) if text == atom))
     }
 
     pub fn known_identity(&self, id: Id) -> Option<u32> {

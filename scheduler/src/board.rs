@@ -1,14 +1,16 @@
 //! The state that the kells of one tree share, and checking machines out of it and back in.
 
 use crate::budget::Budget;
+use crate::calls::Calls;
 use crate::gates::{Queues, Waiting};
 use crate::openings::Openings;
 use crate::timers::Timers;
-use crate::tree::{Outcome, Statistics};
+use crate::tree::{Manner, Outcome, Pause, Statistics};
+use crate::trial::Backup;
 use ozk_kernel::Machine;
-use ozk_kernel::machine::{Answer, Ending, Limits, ThreadId};
+use ozk_kernel::machine::{Answer, CallId, Ending, Limits, ThreadId};
 use ozk_pickler::Usage;
-use ozk_store::{HashMap, Id, Message, Name};
+use ozk_store::{HashMap, Id, Message, Name, Value};
 use slotmap::{SlotMap, new_key_type};
 use smallvec::SmallVec;
 use std::collections::VecDeque;
@@ -46,8 +48,15 @@ pub struct Board {
     pub heirs: Vec<(KellKey, KellKey)>,
     /// Steps of walks over the board, which the kell being served pays for.
     pub work: u64,
-    /// Whether the seeded schedule is waiting for the host.
-    pub driver_waits: bool,
+    /// Threads that wait for the board to change, other than holders.
+    pub watchers: usize,
+    /// Machines that are running, also those whose kells have ended meanwhile.
+    pub machines_out: usize,
+    /// Counts the times that a kell has been run.
+    pub turns: u64,
+    pub manner: Manner,
+    pub calls: Calls,
+    pub trial: Option<Box<Backup>>,
     pub wrote: bool,
     pub root_failed: bool,
     /// At a prompt, an exception in the main thread does not end the run.
@@ -72,6 +81,12 @@ pub struct Kell {
     pub watched: bool,
     /// Whether it has run since the scheduler last made it collect.
     pub may_have_garbage: bool,
+    /// Its next step takes too long for a worker that others need.
+    pub has_long_step: bool,
+    /// It ran before any fuel of this run was spent.
+    pub had_all_fuel: bool,
+    /// When it last ran.
+    pub turn: u64,
     pub inbox: SmallVec<[Event; 1]>,
     /// The ticket at which the inbox was last emptied.
     pub delivered_at: u64,
@@ -89,7 +104,7 @@ pub struct Kell {
     pub failure: Option<Message>,
 }
 
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub struct Family {
     pub live: HashMap<Id, KellKey>,
     /// Kept for as long as the parent's store reaches their names.
@@ -100,6 +115,7 @@ pub struct Family {
     pub bytes: usize,
 }
 
+#[derive(Clone)]
 pub struct Ended {
     pub name: Name,
     pub ending: Ending,
@@ -113,6 +129,8 @@ pub enum Event {
     Answer(ThreadId, Answer),
     ChildEnded(Id, Ending),
     Visit(crate::session::Visit),
+    /// A call of the host's: a frozen procedure, and its one argument.
+    Call(CallId, Value, Message),
 }
 
 impl Kell {
@@ -134,6 +152,13 @@ impl Kell {
 
     pub fn has_live_children(&self) -> bool {
         self.family.as_ref().is_some_and(|family| !family.live.is_empty())
+    }
+
+    /// One with no thread left has to run too, in order to end.
+    pub fn has_work(&self) -> bool {
+        let may_end = |machine: &Machine| !machine.has_threads() && self.parent.is_some();
+        self.machine.as_deref().is_some_and(|machine| machine.can_run() || may_end(machine))
+            || !self.inbox.is_empty()
     }
 
     /// What the board holds for it.
@@ -168,7 +193,7 @@ impl Ended {
 }
 
 impl Board {
-    pub fn new(timers: Timers) -> Board {
+    pub fn new(timers: Timers, manner: Manner) -> Board {
         Board {
             kells: SlotMap::with_key(),
             root: KellKey::default(),
@@ -183,7 +208,12 @@ impl Board {
             holders: Vec::new(),
             heirs: Vec::new(),
             work: 0,
-            driver_waits: false,
+            watchers: 0,
+            machines_out: 0,
+            turns: 0,
+            manner,
+            calls: Calls::default(),
+            trial: None,
             wrote: false,
             root_failed: false,
             outlives_main: false,
@@ -228,16 +258,18 @@ impl Board {
         self.schedule(key);
     }
 
-    /// Takes the machine of a queued kell, unless the kell may not run after all.
+    /// Takes the machine of a queued kell, unless the kell may not run after all. A key may be
+    /// in the workers' queues more often than its kell is queued.
     #[inline]
     pub fn check_out(&mut self, key: KellKey) -> Option<Box<Machine>> {
-        let kell = self.kells.get_mut(key)?;
+        let kell = self.kells.get_mut(key).filter(|kell| kell.queued)?;
         kell.queued = false;
         if kell.holds > 0 || self.outcome.is_some() {
             self.active -= 1;
             return None;
         }
-        (kell.running, kell.may_have_garbage) = (true, true);
+        self.turns += 1;
+        (kell.running, kell.may_have_garbage, kell.turn) = (true, true, self.turns);
         kell.machine.take()
     }
 
@@ -266,8 +298,33 @@ impl Board {
                 Event::Answer(thread, answer) => machine.answer(thread, answer),
                 Event::ChildEnded(child, ending) => machine.child_ended(child, ending),
                 Event::Visit(visit) => visit(self, machine),
+                Event::Call(call, procedure, request) => {
+                    let request = machine.store.adopt(request);
+                    machine.start_call(call, procedure, &[request]);
+                }
             }
         }
+    }
+
+    /// Stops every kell. The first reason stands, except that a pause gives way to a weightier one.
+    pub fn conclude(&mut self, outcome: Outcome) {
+        let weight = |outcome: &Outcome| match outcome {
+            Outcome::Paused(Pause::Requested) => 0,
+            Outcome::Paused(Pause::Limit(_)) => 1,
+            Outcome::Paused(Pause::StepTooDear) => 2,
+            _ => 3,
+        };
+        if self.outcome.as_ref().is_none_or(|standing| weight(standing) < weight(&outcome)) {
+            if weight(&outcome) > 0 {
+                self.calls.wake_all();
+            }
+            self.outcome = Some(outcome);
+        }
+    }
+
+    #[inline]
+    pub fn has_ended(&self) -> bool {
+        !matches!(self.outcome, None | Some(Outcome::Paused(_)))
     }
 
     /// Whether nothing can ever happen again.

@@ -10,7 +10,9 @@ use ozk_kernel::Machine;
 use ozk_kernel::machine::{Ending, Grant, Limit, Limits};
 use ozk_pickler::Usage;
 use ozk_store::{HashSet, Id};
+use std::time::Duration;
 
+#[derive(Clone)]
 pub struct Budget {
     pub limits: Limits,
     /// By the whole subtree, indexed by [`Limit`]. Time is watched by `timer` instead.
@@ -22,7 +24,7 @@ pub struct Budget {
 }
 
 impl Budget {
-    fn left(&self, limit: Limit) -> u64 {
+    pub fn left(&self, limit: Limit) -> u64 {
         self.limits
             .bound(limit)
             .map_or(u64::MAX, |bound| bound.saturating_sub(self.used[limit as usize]))
@@ -160,13 +162,6 @@ impl Board {
         Ok(())
     }
 
-    /// Ends the kell, from this one up, whose limit `more` would cross.
-    pub fn stop_if_crossed(&mut self, key: KellKey, limit: Limit, more: u64) {
-        if let Some(crossed) = self.would_cross(key, limit, more) {
-            self.end_kell(crossed, Ending::Exceeded(limit));
-        }
-    }
-
     /// Forgets the children that a full collection has not `reached`, and counts what is left.
     pub fn note_live_memory(&mut self, key: KellKey, machine: &mut Machine, reached: &HashSet<Id>) {
         self.sweep_children(key, reached);
@@ -188,12 +183,27 @@ impl Board {
         }
     }
 
-    /// In milliseconds.
-    pub fn time_used(&self, key: KellKey) -> u64 {
+    pub fn time_used(&self, key: KellKey) -> Duration {
         let kell = &self.kells[key];
-        kell.usage
-            .time
-            .saturating_add(self.timers.now().saturating_sub(kell.born).as_millis() as u64)
+        kell.usage.time.saturating_add(self.timers.now().saturating_sub(kell.born))
+    }
+
+    /// How long the run may still take on the real clock, if that is bounded.
+    pub fn time_left(&self) -> Option<Duration> {
+        let (due, _) = self.kells[self.root].budget.as_ref()?.timer?;
+        self.timers.instant(due).map(|_| due.saturating_sub(self.timers.now()))
+    }
+
+    /// Moves the root's limit so that this much is left.
+    pub fn set_left(&mut self, limit: Limit, left: u64) {
+        if let Some(budget) = &mut self.kells[self.root].budget {
+            budget.limits.bounds[limit as usize] =
+                Some(budget.used[limit as usize].saturating_add(left));
+        }
+    }
+
+    pub fn left(&self, limit: Limit) -> u64 {
+        self.kells[self.root].budget.as_ref().map_or(u64::MAX, |budget| budget.left(limit))
     }
 
     /// The usage of the kell's whole subtree, and how many live subkells it has.

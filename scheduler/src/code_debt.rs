@@ -13,7 +13,7 @@ use ozk_store::Message;
 const PARTS: u64 = 8;
 
 /// In bytes.
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub struct CodeDebt {
     /// Part of the budget's own total, and of no other's.
     unpaid: u64,

@@ -16,6 +16,7 @@ const COUNTED_AT_ONCE: usize = 512;
 pub type Link = (OfferKey, u32);
 
 /// An offer that found no partner, a sleep, or a call of the host.
+#[derive(Clone)]
 pub struct Waiting {
     pub kell: KellKey,
     pub thread: ThreadId,
@@ -29,6 +30,7 @@ pub struct Waiting {
 
 /// A choice's place in its gate's queue, which is a doubly linked list, so that a `select`
 /// leaves all its other queues in constant time each.
+#[derive(Clone)]
 pub struct Seat {
     pub gate: Id,
     pub sends: bool,
@@ -38,7 +40,7 @@ pub struct Seat {
 }
 
 /// The oldest and the newest receiver, then sender.
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub struct Queues([Option<(Link, Link)>; 2]);
 
 impl Board {
@@ -114,9 +116,8 @@ impl Board {
             self.offers[key].seats.push(Seat { gate, sends, message, older, newer: None });
             older.into_iter().for_each(|older| self.seat(older).newer = Some(link));
         }
-        if let Some(milliseconds) = offer.timeout {
-            self.offers[key].timer =
-                Some(self.timers.set(milliseconds, self.tickets, Alarm::Offer(key)));
+        if let Some(wait) = offer.timeout {
+            self.offers[key].timer = Some(self.timers.set(wait, self.tickets, Alarm::Offer(key)));
         }
         None
     }

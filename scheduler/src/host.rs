@@ -1,6 +1,6 @@
 //! What a tree of kells needs from the program that runs it.
 
-use crate::board::OfferKey;
+use crate::board::{Board, KellKey, OfferKey};
 use crate::tree::Tree;
 use ozk_kernel::machine::{Answer, StackEntry, Stream};
 use ozk_store::{Export, Message, Store, Value};
@@ -46,7 +46,10 @@ impl FailureReport {
 /// Answers one call. If it is dropped instead, the caller gets `system(host(abandoned) ...)`.
 pub struct Responder {
     pub(crate) tree: Weak<Tree>,
-    pub(crate) call: Option<OfferKey>,
+    /// With its ticket, since a key may come again after an upgrade that was refused.
+    pub(crate) call: Option<(OfferKey, u64)>,
+    pub(crate) kell: KellKey,
+    pub(crate) fuel: u64,
 }
 
 impl Responder {
@@ -55,20 +58,38 @@ impl Responder {
         self.deliver(outcome);
     }
 
+    /// Has the caller pay, with the answer, for work that the host does for it.
+    pub fn charge(&mut self, fuel: u64) {
+        self.fuel = self.fuel.saturating_add(fuel);
+    }
+
     /// Whether the caller is still there. It may have been killed, packed or interrupted.
     pub fn is_awaited(&self) -> bool {
-        self.tree
-            .upgrade()
-            .zip(self.call)
-            .is_some_and(|(tree, call)| tree.lock().offers.contains_key(call))
+        self.tree.upgrade().zip(self.call).is_some_and(|(tree, call)| tree.lock().awaits(call))
     }
 
     fn deliver(&mut self, outcome: Result<Message, Message>) {
-        if let Some((tree, call)) = self.tree.upgrade().zip(self.call.take()) {
-            let mut board = tree.lock();
-            board.answer(call, Answer::Returned(outcome));
-            tree.dispatch(board);
+        let Some((tree, call)) = self.tree.upgrade().zip(self.call.take()) else { return };
+        let (mut board, kell, fuel) = (tree.lock(), self.kell, self.fuel);
+        let answer = move |board: &mut Board| {
+            if board.awaits(call) {
+                board.answer(call.0, Answer::Returned(outcome));
+            }
+            // Ending the thread or the kell that asked does not make the work free.
+            board.spend(if board.kells.contains_key(kell) { kell } else { board.root }, fuel);
+        };
+        if board.trial.as_ref().is_some_and(|trial| call.1 > trial.began) {
+            answer(&mut board);
+        } else {
+            board.when_settled(answer);
         }
+        tree.dispatch(board);
+    }
+}
+
+impl Board {
+    fn awaits(&self, (call, ticket): (OfferKey, u64)) -> bool {
+        self.offers.get(call).is_some_and(|waiting| waiting.ticket == ticket)
     }
 }
 

@@ -7,24 +7,33 @@
 
 mod board;
 mod budget;
+mod calls;
 mod code_debt;
 mod deadlock;
 mod gates;
 mod host;
 mod lifecycle;
+mod long_steps;
 mod openings;
 mod packing;
+mod pausing;
 mod pool;
 mod requests;
 mod seeded;
 mod session;
 mod shift;
+mod survey;
 mod sync;
 mod timers;
 mod tree;
+mod trial;
 
+pub use calls::{CallEnd, Progress, Refill, Totals};
 pub use deadlock::{Blocked, BlockedChoice};
 pub use host::{FailureReport, Host, Responder};
+pub use pausing::History;
 pub use pool::Pool;
 pub use session::{Activity, Session};
-pub use tree::{Outcome, Schedule, Settings, Statistics, Tree};
+pub use survey::{KellView, ThreadView};
+pub use tree::{Manner, Outcome, Pause, Schedule, Settings, Statistics, Tree};
+pub use trial::{Setback, Subkell, Trial};

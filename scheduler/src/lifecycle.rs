@@ -4,12 +4,13 @@ use crate::board::{Board, Ended, Event, Kell, KellKey};
 use crate::budget::Budget;
 use crate::openings::Openings;
 use crate::timers::Alarm;
-use crate::tree::Outcome;
+use crate::tree::{Outcome, Pause};
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{Ending, Limit, Limits};
 use ozk_pickler::Usage;
 use ozk_store::{HashSet, Id, Name};
 use smallvec::SmallVec;
+use std::time::Duration;
 
 const FUEL_TO_FREE: u64 = 48;
 
@@ -43,6 +44,9 @@ impl Board {
             frozen: false,
             watched: false,
             may_have_garbage: false,
+            has_long_step: false,
+            had_all_fuel: false,
+            turn: 0,
             inbox: SmallVec::new(),
             delivered_at: self.tickets,
             offers: SmallVec::new(),
@@ -63,7 +67,9 @@ impl Board {
             (used[Limit::Memory as usize], used[Limit::Kells as usize]) = (0, 0);
             let (ticket, time_left) = (
                 self.ticket(),
-                limits.bound(Limit::Time).map(|bound| bound.saturating_sub(usage.time)),
+                limits
+                    .bound(Limit::Time)
+                    .map(|bound| Duration::from_millis(bound).saturating_sub(usage.time)),
             );
             let timer = time_left.map(|left| self.timers.set(left, ticket, Alarm::TimeLimit(key)));
             self.kells[key].budget =
@@ -93,16 +99,16 @@ impl Board {
 
     /// Ends the kell and frees its whole subtree, whatever it is doing. A machine that is
     /// running finds its kell gone when it comes back.
-    pub fn end_kell(&mut self, key: KellKey, mut ending: Ending) {
+    pub fn end_kell(&mut self, key: KellKey, ending: Ending) {
         let Some(parent) = self.kells.get(key).map(|kell| kell.parent) else { return };
         let Some(parent) = parent else {
-            let outcome = if let Ending::Exceeded(limit) = ending {
-                Outcome::Exceeded(limit)
-            } else {
-                Outcome::Failed
-            };
-            self.outcome.get_or_insert(outcome);
-            return;
+            return self.conclude(match ending {
+                Ending::Exceeded(limit) if self.manner.pauses_at(limit) => {
+                    Outcome::Paused(Pause::Limit(limit))
+                }
+                Ending::Exceeded(limit) => Outcome::Exceeded(limit),
+                _ => Outcome::Failed,
+            });
         };
         let (mut usage, mut removed) = (Usage { time: self.time_used(key), ..Usage::default() }, 1);
         if self.kells[key].has_live_children() {
@@ -129,7 +135,7 @@ impl Board {
         let may_end = !above.has_live_children()
             && above.machine.as_ref().is_some_and(|machine| !machine.has_threads());
         if watched {
-            self.post(parent, Event::ChildEnded(name.id, ending.duplicate()));
+            self.post(parent, Event::ChildEnded(name.id, ending.clone()));
         } else if may_end {
             self.schedule(parent);
         }
@@ -154,6 +160,24 @@ impl Board {
             .for_each(|timer| self.timers.cancel(timer));
         self.discarded.extend(kell.machine.take());
         kell
+    }
+
+    /// Frees all that a component held once it has ended, though its host may keep its handle.
+    pub fn clear_if_ended(&mut self) {
+        let root = self.root;
+        let is_due = self.manner.is_component && self.has_ended() && self.trial.is_none();
+        let Some(machine) = self.kells[root].machine.as_mut().filter(|_| is_due) else { return };
+        self.discarded.push(std::mem::take(machine));
+        self.kells[root]
+            .live_children()
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|child| self.end_kell(child, Ending::Killed));
+        while let Some(&offer) = self.kells[root].offers.last() {
+            self.withdraw(offer);
+        }
+        (self.kells[root].family, self.kells[root].inbox) = Default::default();
+        self.note_memory(root, 0);
     }
 
     /// How a kell ends when it ends of itself.

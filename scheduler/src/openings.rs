@@ -6,10 +6,10 @@ use ozk_store::{HashMap, Id, Name, Sort};
 
 /// The calls of `Open` and `Close` that still matter, for one child or for `all` of them.
 /// Each has its ticket, and of those that cover a gate the latest decides.
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub struct Openings(Option<Box<Calls>>);
 
-#[derive(Default)]
+#[derive(Default, Clone)]
 struct Calls {
     opened_all: u64,
     closed_all: u64,
@@ -56,6 +56,11 @@ impl Openings {
         {
             calls.by_gate.shrink_to_fit();
         }
+    }
+
+    /// The gates that its calls name.
+    pub fn gates(&self) -> impl Iterator<Item = &Name> {
+        self.0.iter().flat_map(|calls| calls.by_gate.values().map(|(_, _, gate)| gate))
     }
 
     pub fn bytes(&self) -> usize {
@@ -112,7 +117,7 @@ impl Board {
 
     /// The appendix's `auth`: whether the gate is open on this kell's boundary.
     #[inline]
-    fn is_open(&self, key: KellKey, gate: Id, is_hosts: bool) -> bool {
+    pub fn is_open(&self, key: KellKey, gate: Id, is_hosts: bool) -> bool {
         let kell = &self.kells[key];
         let family = kell.parent.and_then(|parent| self.kells[parent].family.as_ref());
         kell.openings

@@ -4,7 +4,6 @@ use crate::board::{Board, Ended, KellKey};
 use crate::lifecycle::Newborn;
 use crate::openings::Openings;
 use crate::shift::{Guard, Running, Shift};
-use crate::timers::milliseconds_between;
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{Ending, Limit, Target, ThreadId};
 use ozk_pickler::{EndedPart, Part, PendingOffer, Unpacked, Usage};
@@ -43,12 +42,7 @@ impl<'t> Shift<'t> {
 
         let mut board = self.tree.lock();
         board.work = 0;
-        for (&key, part) in keys.iter().zip(parts) {
-            match board.kells.get_mut(key) {
-                Some(kell) => (kell.machine, kell.frozen) = (Some(part.machine), false),
-                None => board.discarded.push(part.machine),
-            }
-        }
+        board.put_back(&keys, parts);
         match top.filter(|&top| board.kells.contains_key(top)) {
             Some(top) if outcome.is_ok() && !keep => board.end_kell(top, Ending::Packed),
             Some(top) => board.release(top, !keep),
@@ -121,7 +115,7 @@ impl<'t> Shift<'t> {
 
 impl Board {
     /// The consistent instant: takes the machines of a held subtree, with all that the board knows of them.
-    fn take_subtree(&mut self, top: KellKey, freeze: bool) -> (Vec<KellKey>, Vec<Part>) {
+    pub fn take_subtree(&mut self, top: KellKey, freeze: bool) -> (Vec<KellKey>, Vec<Part>) {
         let (keys, now) = (self.subtree(top), self.timers.now());
         let mut parts: Vec<Part> = Vec::with_capacity(keys.len());
         // Children follow each other in the order of their parents.
@@ -143,12 +137,12 @@ impl Board {
             let offers = waiting.map(|waiting| PendingOffer {
                 thread: waiting.thread,
                 order: waiting.ticket,
-                time_left: waiting.timer.map(|(due, _)| milliseconds_between(now, due)),
+                time_left: waiting.timer.map(|(due, _)| due.saturating_sub(now)),
             });
-            let ended = kell.family.iter_mut().flat_map(|family| family.ended.values_mut());
+            let ended = kell.family.iter().flat_map(|family| family.ended.values());
             let ended = ended.map(|ended| EndedPart {
                 name: ended.name.clone(),
-                ending: ended.ending.duplicate(),
+                ending: ended.ending.clone(),
                 limits: ended.limits,
                 usage: ended.usage,
             });
@@ -160,12 +154,23 @@ impl Board {
                 limits: kell.budget.as_ref().map(|budget| budget.limits).unwrap_or_default(),
                 used: kell.budget.as_ref().map(|budget| budget.used).unwrap_or_default(),
                 usage: Usage { time, ..kell.usage },
-                failure: kell.failure.as_mut().map(ozk_store::Message::duplicate),
+                failure: kell.failure.clone(),
+                turn: kell.turn,
                 rules,
                 machine,
             });
         }
         (keys, parts)
+    }
+
+    /// The inverse of [`Board::take_subtree`]. Some of the kells may have ended meanwhile.
+    pub fn put_back(&mut self, keys: &[KellKey], parts: Vec<Part>) {
+        for (&key, part) in keys.iter().zip(parts) {
+            match self.kells.get_mut(key) {
+                Some(kell) => (kell.machine, kell.frozen) = (Some(part.machine), false),
+                None => self.discarded.push(part.machine),
+            }
+        }
     }
 
     /// The calls of `Open` and `Close` that would give the kell's children their openings again, in order.
@@ -183,13 +188,7 @@ impl Board {
     pub fn release(&mut self, top: KellKey, was_frozen: bool) {
         for key in self.subtree(top) {
             self.kells[key].holds -= 1;
-            let kell = &self.kells[key];
-            if kell
-                .machine
-                .as_ref()
-                .is_some_and(|machine| machine.can_run() || !machine.has_threads())
-                || !kell.inbox.is_empty()
-            {
+            if self.kells[key].has_work() {
                 self.schedule(key);
             }
         }
@@ -199,7 +198,7 @@ impl Board {
     }
 
     /// Makes the image's kells the caller's descendants, and makes its offers again. Returns the renaming.
-    fn graft(&mut self, caller: KellKey, machine: &mut Machine, unpacked: Unpacked) -> Value {
+    pub fn graft(&mut self, caller: KellKey, machine: &mut Machine, unpacked: Unpacked) -> Value {
         let Unpacked { parts, offers, renaming } = unpacked;
         if let Some(crossed) = self.would_cross(caller, Limit::Kells, parts.len() as u64 - 1) {
             self.end_kell(crossed, Ending::Exceeded(Limit::Kells));
@@ -222,6 +221,7 @@ impl Board {
                     };
                     let key = self.add_kell(Some(parent), newborn);
                     (self.kells[key].watched, self.kells[key].failure) = (watched, part.failure);
+                    self.kells[key].turn = part.turn;
                     // What it used in another life is not the caller's doing.
                     self.kells[caller].usage = self.kells[caller].usage.minus(part.usage);
                     key

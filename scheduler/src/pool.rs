@@ -1,17 +1,17 @@
 //! The workers: work stealing, sleeping, and alarms.
 
 use crate::board::KellKey;
+use crate::long_steps::LongSteps;
 use crate::shift::Shift;
 use crate::sync::{AtomicBool, AtomicU64, AtomicUsize, Condvar, Instant, Mutex, MutexGuard};
 use crate::sync::{HASTE, Ordering, fence, thread};
 use crate::tree::Tree;
 use crossbeam_deque::{Injector, Steal, Stealer, Worker};
 use std::collections::{BTreeMap, VecDeque};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, PoisonError, Weak};
 
 /// Fuel for one shift: about a tenth of a millisecond.
-const QUANTUM: u64 = 20_000 / HASTE;
+pub const QUANTUM: u64 = 20_000 / HASTE;
 /// Kells that burn less fuel than this between two requests would spend their time queueing for
 /// their tree's lock if they ran in parallel, so they wake no second worker.
 const FUEL_WORTH_SHARING: u64 = 200 / HASTE;
@@ -40,6 +40,7 @@ struct Shared {
     /// The first alarm, in nanoseconds from `epoch`, to look at without the lock.
     next_alarm: AtomicU64,
     closed: AtomicBool,
+    long_steps: Arc<LongSteps>,
 }
 
 struct Rest {
@@ -60,6 +61,7 @@ impl Pool {
             epoch: Instant::now(),
             next_alarm: AtomicU64::new(NO_ALARM),
             closed: AtomicBool::new(false),
+            long_steps: LongSteps::new(workers.max(1)),
         }))))
     }
 
@@ -68,6 +70,10 @@ impl Pool {
             self.0.0.injector.push(Task { tree: Arc::clone(tree), kell });
             self.0.0.wake_one();
         }
+    }
+
+    pub(crate) fn take_aside(&self, tree: &Arc<Tree>, kell: KellKey) {
+        self.0.0.long_steps.add(tree, kell);
     }
 
     /// It takes the place of the tree's later one, or ever shorter timers would pile them up.
@@ -136,9 +142,7 @@ impl Shared {
             mine.push_back(kell);
             let mut shift =
                 Shift { tree: &tree, mine: &mut mine, quantum: QUANTUM, visits: 0, draw: None };
-            if catch_unwind(AssertUnwindSafe(|| shift.run())).is_err() {
-                tree.abort();
-            }
+            shift.guarded(Shift::run);
             let is_coarse = QUANTUM - shift.quantum >= FUEL_WORTH_SHARING * shift.visits;
             let changed_tree =
                 std::mem::replace(&mut last_tree, Arc::as_ptr(&tree)) != Arc::as_ptr(&tree);

@@ -33,6 +33,7 @@ impl<'t> Shift<'t> {
         board.deliver(key, machine);
         let outcome = match request {
             Request::Offer(_) => unreachable!("served above"),
+            Request::Reply(..) => unreachable!("the machine makes a stop of it"),
             Request::Withdraw(other) => board.withdraw_for(key, other),
             Request::Create { name, replaces, body, limits } => board.create(
                 Running { key, machine },
@@ -58,7 +59,7 @@ impl<'t> Shift<'t> {
             Request::Write(stream, text) => {
                 match board.count_output(key, text.len()) {
                     Ok(()) if self.tree.host.write(stream, &text).is_ok() => {}
-                    Ok(()) => drop(board.outcome.get_or_insert(crate::Outcome::OutputFailed)),
+                    Ok(()) => board.conclude(crate::Outcome::OutputFailed),
                     Err(crossed) => board.end_kell(crossed, Ending::Exceeded(Limit::Output)),
                 }
                 Ok(Value::UNIT)
@@ -128,10 +129,8 @@ impl<'t> Shift<'t> {
             return board;
         };
         let tree = self.tree;
-        let responder = Responder {
-            tree: Arc::downgrade(tree),
-            call: Some(board.add_waiting(kell.key, thread, true)),
-        };
+        let call = Some((board.add_waiting(kell.key, thread, true), board.tickets));
+        let responder = Responder { tree: Arc::downgrade(tree), call, kell: kell.key, fuel: 0 };
         self.unlocked(board, || {
             tree.host.call(name.label.as_deref().unwrap_or_default(), message, responder)
         })
@@ -209,7 +208,7 @@ impl Board {
             .ended_child(child.id)
             .ok_or_else(|| caller.access_error(child))?
             .ending
-            .duplicate();
+            .clone();
         if let Ending::Raised(exception) = &ending {
             self.work += exception.bytes() as u64 / 16;
         }
@@ -243,7 +242,8 @@ impl Board {
             ),
         };
         let time = live.map_or(usage.time, |key| self.time_used(key));
-        let figures = [usage.fuel, usage.memory as i64, usage.output, time as i64, kells as i64];
+        let figures =
+            [usage.fuel, usage.memory as i64, usage.output, time.as_millis() as i64, kells as i64];
         let fields: Vec<_> = Limit::ALL
             .iter()
             .zip(figures)

@@ -1,5 +1,6 @@
 //! The seeded schedule: one thread, a virtual clock, and choices that follow from the seed.
 
+use crate::board::Board;
 use crate::shift::Shift;
 use crate::timers::Clock;
 use crate::tree::Tree;
@@ -7,7 +8,7 @@ use ozk_kernel::machine::Draw;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 use std::collections::VecDeque;
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 /// The virtual clock runs while kells compute, so that one that spins does not stop time.
@@ -22,7 +23,7 @@ const BRIEF_QUANTUM: u64 = 64;
 /// Runs the tree until it has an outcome or nothing more can happen.
 pub fn drive(tree: &Arc<Tree>, seed: u64) {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let (mut runnable, mut mine, mut fuel) = (Vec::new(), VecDeque::new(), 0);
+    let (mut runnable, mut mine, mut fuel) = (Vec::new(), VecDeque::new(), tree.statistics().fuel);
     loop {
         let mut board = tree.lock();
         let mut now = board.timers.now()
@@ -32,6 +33,7 @@ pub fn drive(tree: &Arc<Tree>, seed: u64) {
         fuel = board.statistics.fuel;
         runnable.extend(mine.drain(..).chain(board.ready.drain(..)));
         if board.outcome.is_some() || board.is_quiet() {
+            board.timers.clock = Clock::Virtual(now);
             return;
         }
         if runnable.is_empty() {
@@ -40,14 +42,11 @@ pub fn drive(tree: &Arc<Tree>, seed: u64) {
                 // The host lives in real time, and gets as long as the next timer would take.
                 let patience =
                     next.map_or(Duration::from_secs(3600), |next| next.saturating_sub(now));
-                board.driver_waits = true;
-                let waited = tree.changed.wait_timeout_while(board, patience, |board| {
-                    board.ready.is_empty() && board.host_calls > 0
-                });
-                let timeout;
-                (board, timeout) = waited.unwrap_or_else(PoisonError::into_inner);
-                board.driver_waits = false;
-                if !timeout.timed_out() {
+                let waits = |board: &mut Board| {
+                    board.ready.is_empty() && board.host_calls > 0 && board.outcome.is_none()
+                };
+                board = tree.wait_while(board, Some(patience), waits);
+                if !waits(&mut board) {
                     continue;
                 }
             }

@@ -4,7 +4,7 @@ use crate::board::{Board, Event};
 use crate::deadlock::Blocked;
 use crate::tree::{Outcome, Settings, Tree};
 use ozk_kernel::Machine;
-use std::sync::{Arc, PoisonError, mpsc};
+use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 /// How often a visitor checks that the run, and so its visit, has not been cut short.
@@ -52,8 +52,7 @@ impl Session {
     /// Waits until nothing more can happen, but no longer than `patience`.
     pub fn wait(&self, patience: Duration) -> Activity {
         let goes_on = |board: &mut Board| board.outcome.is_none() && !board.is_quiet();
-        let waited = self.0.changed.wait_timeout_while(self.0.lock(), patience, goes_on);
-        let (mut board, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        let mut board = self.0.wait_while(self.0.lock(), Some(patience), goes_on);
         let settled = board.outcome.clone().map(Activity::Ended).or_else(|| {
             board.is_quiet().then(|| {
                 let first = board.blocked_threads().0.into_iter().next();
@@ -93,13 +92,13 @@ impl Session {
 impl Drop for Session {
     /// Ends the run, which prints what `Browse` was still waiting for.
     fn drop(&mut self) {
-        self.0.lock().outcome.get_or_insert(Outcome::Finished);
+        self.0.lock().conclude(Outcome::Finished);
         self.0.wait();
     }
 }
 
 impl Board {
-    fn visit_root(&mut self, visit: Visit) {
+    pub fn visit_root(&mut self, visit: Visit) {
         self.post(self.root, Event::Visit(visit));
     }
 }

@@ -4,13 +4,15 @@
 //! of another core, and no cache miss.
 
 use crate::board::{Board, KellKey};
+use crate::calls::CallEnd;
 use crate::host::FailureReport;
 use crate::sync::MutexGuard;
-use crate::tree::{Outcome, Tree};
-use ozk_kernel::machine::{Ending, Failure, Limit, Stop, Stream};
+use crate::tree::{Outcome, Pause, Tree};
+use ozk_kernel::machine::{Ending, Failure, LONG_STEP, Limit, Stop, Stream};
 use ozk_kernel::{Machine, print};
 use ozk_store::{Export, Message};
 use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 /// Fuel that switching to a kell counts for in a quantum.
@@ -46,7 +48,9 @@ impl<'t> Shift<'t> {
             && let Some(key) = self.mine.pop_front()
         {
             self.quantum = self.quantum.saturating_sub(SWITCH_COST).max(1);
-            if let Some(machine) = board.check_out(key) {
+            if board.kells.get(key).is_some_and(|kell| kell.has_long_step) {
+                self.tree.take_aside(key);
+            } else if let Some(machine) = board.check_out(key) {
                 board = self.run_kell(board, key, machine);
             }
             self.mine.append(&mut board.ready);
@@ -55,6 +59,22 @@ impl<'t> Shift<'t> {
             }
         }
         self.tree.dispatch(board);
+    }
+
+    /// As [`Shift::run`], for a kell that has a long step before it.
+    pub fn run_long_step(&mut self, key: KellKey) {
+        let mut board = self.tree.lock();
+        if let Some(machine) = board.check_out(key) {
+            board = self.run_kell(board, key, machine);
+        }
+        self.tree.dispatch_all(board, self.mine);
+    }
+
+    /// A panic is a fault in ozk or in its host, and ends only this tree.
+    pub fn guarded(&mut self, work: impl FnOnce(&mut Self)) {
+        if catch_unwind(AssertUnwindSafe(|| work(self))).is_err() {
+            self.tree.abort();
+        }
     }
 
     /// Does `work` with the board unlocked. Anything may have happened by the time it returns.
@@ -87,6 +107,11 @@ impl<'t> Shift<'t> {
         board.work = 0;
         board.deliver(key, &mut machine);
         self.draw.into_iter().for_each(|draw| machine.shuffle(draw));
+        let has_neighbours = board.kells.len() > 1 || board.manner.is_component;
+        let is_aside = std::mem::take(&mut board.kells[key].has_long_step);
+        machine.defer_long_steps(has_neighbours && !is_aside && self.draw.is_none());
+        board.machines_out += 1;
+        board.kells[key].had_all_fuel |= board.statistics.fuel == 0;
         loop {
             machine.grant(board.grant(key, self.quantum));
             let stop;
@@ -94,7 +119,8 @@ impl<'t> Shift<'t> {
             if board.kells.contains_key(key) {
                 self.quantum = self.quantum.saturating_sub(board.account(key, &mut machine));
             }
-            if board.kells.contains_key(key) && board.outcome.is_none() {
+            // A request is served even in a pause, or an image would lack it.
+            if board.kells.contains_key(key) && !board.has_ended() {
                 board = self.handle(board, Running { key, machine: &mut machine }, stop);
             }
             self.quantum = self.quantum.saturating_sub(board.pay_for_service(key, &mut machine));
@@ -103,13 +129,23 @@ impl<'t> Shift<'t> {
                 board.discarded.push(machine);
                 break;
             };
-            let must_yield = kell.holds > 0 || self.quantum == 0 || board.outcome.is_some();
+            let is_too_dear = kell.had_all_fuel && machine.first_step_is_starved();
+            let must_yield = kell.holds > 0
+                || kell.has_long_step
+                || self.quantum == 0
+                || board.outcome.is_some();
+            if is_too_dear
+                && matches!(board.outcome, Some(Outcome::Paused(Pause::Limit(Limit::Fuel))))
+            {
+                board.conclude(Outcome::Paused(Pause::StepTooDear));
+            }
             board.deliver(key, &mut machine);
             if must_yield || !machine.can_run() {
                 board = self.park(board, key, machine);
                 break;
             }
         }
+        board.machines_out = board.machines_out.saturating_sub(1);
         if !board.holders.is_empty() {
             self.tree.changed.notify_all();
         }
@@ -151,7 +187,13 @@ impl<'t> Shift<'t> {
         match stop {
             Stop::Request(thread, request) => return self.serve(board, kell, thread, request),
             Stop::Failed(failure) => return self.fail(board, kell, *failure),
-            Stop::Starved { needs } => board.stop_if_crossed(kell.key, Limit::Fuel, needs),
+            Stop::Replied(call, reply) => board.end_call(call, CallEnd::Replied(reply)),
+            Stop::Starved { needs } => match board.would_cross(kell.key, Limit::Fuel, needs) {
+                Some(crossed) => board.end_kell(crossed, Ending::Exceeded(Limit::Fuel)),
+                None => {
+                    board.kells[kell.key].has_long_step = needs > LONG_STEP && self.draw.is_none()
+                }
+            },
             Stop::Full { needs, reached } => return self.make_room(board, kell, needs, &reached),
             Stop::Collected(names) => board.note_live_memory(kell.key, kell.machine, &names),
             Stop::Preempted => self.quantum = 0,
@@ -171,7 +213,7 @@ impl<'t> Shift<'t> {
             let copy = machine.store.export_within_limit(failure.exception, Export::Lossy);
             (print::explain_with_fuel(failure.exception), copy.unwrap_or(Message::UNIT))
         });
-        let Some(kell) = board.kells.get_mut(key) else { return board };
+        let Some(kell) = board.kells.get(key) else { return board };
         let (is_root, linked) = (
             kell.parent.is_none(),
             kell.budget.as_ref().is_some_and(|budget| budget.limits.linked),
@@ -181,14 +223,22 @@ impl<'t> Shift<'t> {
             stack: failure.stack,
             kell: (!is_root).then(|| kell.describe()),
         };
-        kell.failure = kell.failure.take().or(Some(exception));
         board.work += 64 + fuel + report.bytes() as u64;
+        // The host stops waiting for a top level that pauses.
+        if let Some(call) =
+            failure.call.filter(|&call| !failure.is_main || board.calls.is_awaited(call))
+        {
+            board.end_call(call, CallEnd::Raised(Box::new((report, exception))));
+            return board;
+        }
+        let kell = &mut board.kells[key];
+        kell.failure = kell.failure.take().or(Some(exception));
         if board.count_output(key, report.bytes()).is_ok() || failure.is_main {
             self.tree.host.report(&report);
         }
         board.root_failed |= is_root;
         if failure.is_main && !board.outlives_main {
-            board.outcome.get_or_insert(Outcome::Failed);
+            board.conclude(Outcome::Failed);
         } else if linked {
             let ending = board.natural_ending(key);
             board.end_kell(key, ending);
@@ -225,7 +275,7 @@ impl Board {
     /// Ends the kell that asks to.
     pub fn exit(&mut self, key: KellKey, status: i32) {
         if key == self.root {
-            self.outcome.get_or_insert(Outcome::Exited(status));
+            self.conclude(Outcome::Exited(status));
         } else {
             let ending: Ending = self.natural_ending(key);
             self.end_kell(key, ending);

@@ -20,11 +20,14 @@ pub enum Alarm {
     TimeLimit(KellKey),
 }
 
+#[derive(Clone, Copy)]
 pub enum Clock {
-    Real(Instant),
+    /// The run had lasted this long at this instant.
+    Real(Instant, Duration),
     Virtual(Duration),
 }
 
+#[derive(Clone)]
 pub struct Timers {
     pub clock: Clock,
     due: BTreeMap<TimerKey, Alarm>,
@@ -39,20 +42,26 @@ impl Timers {
 
     pub fn now(&self) -> Duration {
         match self.clock {
-            Clock::Real(start) => start.elapsed(),
+            Clock::Real(start, before) => before + start.elapsed(),
             Clock::Virtual(now) => now,
         }
     }
 
+    /// When a time of the run comes on the real clock, if that is the one.
+    pub fn instant(&self, time: Duration) -> Option<Instant> {
+        let Clock::Real(start, before) = self.clock else { return None };
+        Some(start + time.saturating_sub(before))
+    }
+
     pub fn since_epoch(&self) -> Duration {
         match self.clock {
-            Clock::Real(_) => SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default(),
+            Clock::Real(..) => SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default(),
             Clock::Virtual(now) => VIRTUAL_EPOCH + now,
         }
     }
 
-    pub fn set(&mut self, milliseconds: u64, ticket: u64, alarm: Alarm) -> TimerKey {
-        let key = (self.now() + Duration::from_millis(milliseconds).min(LONGEST_WAIT), ticket);
+    pub fn set(&mut self, wait: Duration, ticket: u64, alarm: Alarm) -> TimerKey {
+        let key = (self.now() + wait.min(LONGEST_WAIT), ticket);
         self.due.insert(key, alarm);
         key
     }
@@ -70,11 +79,6 @@ impl Timers {
     pub fn keep_the_run_going(&self, root: KellKey) -> bool {
         self.due.values().any(|&alarm| alarm != Alarm::TimeLimit(root))
     }
-}
-
-/// Rounded up, so that a timer is never early after a restore.
-pub fn milliseconds_between(now: Duration, due: Duration) -> u64 {
-    due.saturating_sub(now).as_nanos().div_ceil(1_000_000) as u64
 }
 
 impl Board {

@@ -5,7 +5,14 @@
 
 use ozk_scheduler::Responder;
 use ozk_store::{Export, Id, Message, Store, Value};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::{fmt, io};
+
+/// For the way to another thread and back.
+const FUEL_PER_CALL: u64 = 500;
+const BYTES_PER_FUEL: usize = 16;
+/// What the host holds for a call, besides its request.
+const BYTES_PER_CALL: usize = 256;
 
 pub trait Service: Send + Sync {
     /// Whether the answer depends on someone else, and so may never come. This runs on a worker.
@@ -21,13 +28,35 @@ pub struct Call {
     operation: String,
     request: Message,
     responder: Responder,
+    fuel: AtomicU64,
 }
 
 impl Call {
     pub fn new(request: Message, responder: Responder) -> Call {
         let label = request.value().as_record().and_then(|record| record.label().as_atom());
-        let operation = label.map_or("request".into(), |label| label.to_string());
-        Call { operation, request, responder }
+        let operation = label
+            .map_or("request".into(), |label| label[..label.floor_char_boundary(64)].to_owned());
+        Call { operation, request, responder, fuel: AtomicU64::new(FUEL_PER_CALL) }
+    }
+
+    pub fn request(&self) -> &Message {
+        &self.request
+    }
+
+    /// In bytes.
+    pub fn size(&self) -> usize {
+        BYTES_PER_CALL + self.request.bytes()
+    }
+
+    /// Has the caller pay for work beyond moving the request and the answer.
+    pub fn charge(&self, fuel: u64) {
+        self.fuel.fetch_add(fuel, Ordering::Relaxed);
+    }
+
+    pub fn respond(mut self, outcome: Result<Message, Message>) {
+        let (Ok(answer) | Err(answer)) = &outcome;
+        self.responder.charge(self.fuel.into_inner() + (answer.bytes() / BYTES_PER_FUEL) as u64);
+        self.responder.respond(outcome);
     }
 
     pub fn operation(&self) -> &str {
@@ -73,24 +102,38 @@ impl Call {
         let mut store = Store::default();
         let outcome = work(&self, &mut store).map_err(|error| self.exception(&error, &mut store));
         let mut copy = |value| store.export(value, Export::Lossy).unwrap_or(Message::UNIT);
-        self.responder.respond(match outcome {
+        self.respond(match outcome {
             Ok(result) => Ok(copy(result)),
             Err(exception) => Err(copy(exception)),
         });
     }
 
-    /// `system(os(os Call Errno Text) debug:Debug)`, where `Debug` has the path or the host.
+    /// `system(os(os Call Errno Text) debug:Debug)`, or `system(permission(Gate) debug:Debug)`,
+    /// where `Debug` has the path, the host or the variable.
     fn exception(&self, error: &io::Error, store: &mut Store) -> Value {
         let own = error.get_ref().and_then(|cause| cause.downcast_ref::<Refusal>());
         let number = error.raw_os_error().or(own.map(|own| own.number)).unwrap_or(INVALID);
         let fields = [
             Value::atom("os"),
-            store.chars(&self.operation[..self.operation.floor_char_boundary(64)]),
+            store.chars(&self.operation),
             Value::small(number),
             store.chars(&reason(error)),
         ];
-        let cause = store.named_record("os", &fields, &[]);
-        let debug = self.text("path").or_else(|_| self.text("host")).map_or(Value::UNIT, |text| {
+        let cause = match error.get_ref().and_then(|cause| cause.downcast_ref()) {
+            Some(Denial(gate)) => {
+                let gate = store.atom(gate);
+                store.named_record("permission", &[gate], &[])
+            }
+            None => store.named_record("os", &fields, &[]),
+        };
+        let subject =
+            ["path", "host", "name"].into_iter().find_map(|feature| self.text(feature).ok());
+        let port = self
+            .int::<u16>("port")
+            .ok()
+            .filter(|_| error.kind() == io::ErrorKind::PermissionDenied);
+        let debug = subject.map_or(Value::UNIT, |text| {
+            let text = port.map_or(text.clone(), |port| format!("{text}:{port}"));
             let subject = store.text(&text);
             store.named_record("d", &[], &[("subject", subject)])
         });
@@ -108,6 +151,7 @@ pub fn reason(error: &io::Error) -> String {
 pub const BAD_HANDLE: i32 = 9;
 pub const TRY_AGAIN: i32 = 11;
 pub const INVALID: i32 = 22;
+pub const TOO_MANY_OPEN: i32 = 24;
 
 #[derive(Debug)]
 struct Refusal {
@@ -125,6 +169,22 @@ impl std::error::Error for Refusal {}
 
 pub fn refusal(number: i32, text: impl Into<String>) -> io::Error {
     io::Error::other(Refusal { number, text: text.into() })
+}
+
+#[derive(Debug)]
+struct Denial(&'static str);
+
+impl fmt::Display for Denial {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the sandbox does not allow it")
+    }
+}
+
+impl std::error::Error for Denial {}
+
+/// For what the grants do not cover, though the gate is open.
+pub fn denial(gate: &'static str) -> io::Error {
+    io::Error::new(io::ErrorKind::PermissionDenied, Denial(gate))
 }
 
 pub fn unknown_operation() -> io::Error {

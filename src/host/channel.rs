@@ -19,6 +19,8 @@ pub struct Channel<T> {
     pub source: T,
     /// A regular file never makes its user wait for someone else.
     pub is_regular: bool,
+    /// It is a socket that was bound to an address that the grants cover.
+    pub may_listen: AtomicBool,
     is_closed: AtomicBool,
     /// Bytes that were read, but are not yet a whole character.
     unread: Mutex<Vec<u8>>,
@@ -31,8 +33,8 @@ where
     for<'t> &'t T: Read + Write,
 {
     pub fn new(source: T, is_regular: bool) -> Arc<Channel<T>> {
-        let (is_closed, unread, writer) = Default::default();
-        Arc::new(Channel { source, is_regular, is_closed, unread, writer })
+        let (may_listen, is_closed, unread, writer) = Default::default();
+        Arc::new(Channel { source, is_regular, may_listen, is_closed, unread, writer })
     }
 
     /// Ends the calls that wait on it. The source closes when the last of them lets go.

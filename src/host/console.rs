@@ -1,60 +1,88 @@
 //! The program's two output streams.
 
+use super::locked;
+use crate::Options;
 use crate::options::Sink;
-use ozk_kernel::machine::Stream;
-use std::io::{self, BufWriter, Write};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use ozk_kernel::machine::{Limit, Stream};
+use std::io::{self, Write};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Mutex;
+
+const BUFFER_BYTES: usize = 1 << 16;
 
 /// Output is buffered, and the scheduler flushes it whenever a worker ends a shift.
-pub struct Console(Mutex<Streams>);
+pub struct Console {
+    options: Options,
+    state: Mutex<State>,
+}
 
-struct Streams {
-    output: BufWriter<Sink>,
-    errors: Sink,
+#[derive(Default)]
+struct State {
+    /// Output that is yet to be written, or both streams if they are captured.
+    text: String,
     /// The first failure to write the output.
     error: Option<io::ErrorKind>,
 }
 
+/// An embedder's sink may panic, and this runs with the tree locked.
+fn deliver(sink: &Option<Sink>, mut standard: impl Write, text: &str) -> io::Result<()> {
+    let write = |sink: &mut dyn Write| sink.write_all(text.as_bytes()).and_then(|()| sink.flush());
+    let Some(sink) = sink else { return write(&mut standard) };
+    catch_unwind(AssertUnwindSafe(|| write(&mut *locked(sink))))
+        .unwrap_or_else(|_| Err(io::ErrorKind::Other.into()))
+}
+
 impl Console {
-    pub fn new(output: Option<Sink>, errors: Option<Sink>) -> Console {
-        let output =
-            BufWriter::with_capacity(1 << 16, output.unwrap_or_else(|| Box::new(io::stdout())));
-        Console(Mutex::new(Streams {
-            output,
-            errors: errors.unwrap_or_else(|| Box::new(io::stderr())),
-            error: None,
-        }))
+    pub fn new(options: &Options) -> Console {
+        Console { options: options.clone(), state: Mutex::default() }
     }
 
-    fn streams(&self) -> MutexGuard<'_, Streams> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn write(&self, stream: Stream, bytes: &[u8]) -> io::Result<()> {
-        let streams = &mut *self.streams();
-        let written = match stream {
-            Stream::Output => streams.output.write_all(bytes),
+    pub fn write(&self, stream: Stream, text: &str) -> io::Result<()> {
+        let (settings, state) = (&self.options.0, &mut *locked(&self.state));
+        if settings.captures {
+            state.text.push_str(text);
+            let most = usize::try_from(settings.bound(Limit::Output)).unwrap_or(usize::MAX);
+            // With some slack, so that the text is not moved at each write.
+            if state.text.len() > most.saturating_add(most / 2) {
+                state.text.drain(..state.text.ceil_char_boundary(state.text.len() - most));
+            }
+        } else if stream == Stream::Error {
             // Flushed first, so that the two keep their order on one terminal. A program is not
             // stopped for the loss of its error output.
-            Stream::Error => streams.output.flush().map(|()| drop(streams.errors.write_all(bytes))),
-        };
-        streams.note(written)
+            self.drain(state);
+            drop(deliver(&settings.stderr, io::stderr(), text));
+        } else {
+            state.text.push_str(text);
+            if state.text.len() >= BUFFER_BYTES {
+                self.drain(state);
+            }
+        }
+        state.error.map_or(Ok(()), |kind| Err(kind.into()))
+    }
+
+    fn drain(&self, state: &mut State) {
+        if !state.text.is_empty() {
+            let written =
+                deliver(&self.options.0.stdout, io::stdout(), &std::mem::take(&mut state.text));
+            state.error = state.error.or(written.err().map(|error| error.kind()));
+        }
     }
 
     pub fn flush(&self) {
-        let streams = &mut *self.streams();
-        let flushed = streams.output.flush();
-        drop((streams.note(flushed), streams.errors.flush()));
+        if !self.options.0.captures {
+            self.drain(&mut locked(&self.state));
+        }
+    }
+
+    pub fn take_captured(&self) -> String {
+        if self.options.0.captures {
+            std::mem::take(&mut locked(&self.state).text)
+        } else {
+            String::new()
+        }
     }
 
     pub fn error(&self) -> Option<io::ErrorKind> {
-        self.streams().error
-    }
-}
-
-impl Streams {
-    fn note(&mut self, outcome: io::Result<()>) -> io::Result<()> {
-        self.error = self.error.or(outcome.err().map(|error| error.kind()));
-        self.error.map_or(Ok(()), |kind| Err(kind.into()))
+        locked(&self.state).error
     }
 }

@@ -1,7 +1,8 @@
 //! `Host.env`: environment variables, the time zone, and facts about the process and the machine.
 
-use super::call::{Call, INVALID, Service, refusal, unknown_operation};
+use super::call::{Call, INVALID, Service, denial, refusal, unknown_operation};
 use super::{locked, platform};
+use crate::Options;
 use ozk_store::{HashMap, Store, Value};
 use std::io;
 use std::sync::{Mutex, OnceLock};
@@ -11,8 +12,8 @@ use tz::TimeZone;
 const MOST_SET_BYTES: usize = 1 << 20;
 const BYTES_PER_ENTRY: usize = 64;
 
-#[derive(Default)]
 pub struct Environment {
+    options: Options,
     /// What the guest has set. The process's own variables are shared with the embedder, and
     /// cannot be changed safely while it has threads.
     set: Mutex<HashMap<String, String>>,
@@ -23,9 +24,10 @@ impl Service for Environment {
     fn serve(&self, call: &Call, store: &mut Store) -> io::Result<Value> {
         match call.operation() {
             "getenv" => {
-                Ok(self.get(&variable(call)?).map_or(Value::FALSE, |value| store.text(&value)))
+                Ok(self.get(&self.variable(call)?).map_or(Value::FALSE, |value| store.text(&value)))
             }
-            "putenv" => self.put(variable(call)?, call.text("value")?).map(|()| Value::UNIT),
+            "putenv" => self.put(self.variable(call)?, call.text("value")?).map(|()| Value::UNIT),
+            _ if !self.options.0.grants.are_all() => Err(denial("env")),
             "getpid" => Ok(store.int(std::process::id().into())),
             "uname" => {
                 let features = ["sysname", "nodename", "release", "version", "machine"];
@@ -51,6 +53,28 @@ impl Service for Environment {
 }
 
 impl Environment {
+    pub fn new(options: &Options, set: &[(String, String)]) -> Environment {
+        Environment {
+            options: options.clone(),
+            set: Mutex::new(set.iter().cloned().collect()),
+            zone: OnceLock::new(),
+        }
+    }
+
+    /// What the guest has set, in order of name.
+    pub fn changes(&self) -> Vec<(String, String)> {
+        let mut set: Vec<_> = locked(&self.set).clone().into_iter().collect();
+        set.sort();
+        set
+    }
+
+    /// Every variable that a guest names comes through here.
+    fn variable(&self, call: &Call) -> io::Result<String> {
+        Some(call.text("name")?)
+            .filter(|name| self.options.0.grants.allows_env(name))
+            .ok_or_else(|| denial("env"))
+    }
+
     fn get(&self, name: &str) -> Option<String> {
         let inherited = || Some(std::env::var_os(name)?.to_string_lossy().into_owned());
         locked(&self.set).get(name).cloned().or_else(inherited)
@@ -66,11 +90,6 @@ impl Environment {
         set.insert(name, value);
         Ok(())
     }
-}
-
-/// Every variable that a guest names comes through here.
-fn variable(call: &Call) -> io::Result<String> {
-    call.text("name")
 }
 
 /// As in C, a zone that cannot be found is UTC.

@@ -1,21 +1,26 @@
 //! `Host.files`: files, folders and standard input.
 
-use super::call::{Call, INVALID, Service, refusal, unknown_operation};
+use super::call::{Call, INVALID, Service, denial, refusal, unknown_operation};
 use super::channel::Channel;
-use super::handles::Handles;
-use super::{locked, platform};
-use ozk_store::{Id, Store, Value};
+use super::grants::normalise;
+use super::handles::{Handles, not_open};
+use super::place::{Opening, fresh_name};
+use super::{Access, Grants, Place, locked, platform};
+use crate::Options;
+use ozk_store::{Store, Value};
 use std::fs::{self, File};
-use std::io::{self, Seek, SeekFrom, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, Seek, SeekFrom};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::UNIX_EPOCH;
 
+/// Syncing a file takes the disk for some milliseconds.
+const FUEL_PER_SAVE: u64 = 50_000;
 /// The bits of a mode that a guest may set.
 const PERMISSIONS: u32 = 0o777;
 
-#[derive(Default)]
 pub struct Files {
+    options: Options,
     handles: Handles<File>,
     standard_input: Mutex<Option<Arc<Channel<File>>>>,
     /// Where relative paths start: empty, until `chdir`. The process's own folder belongs to the
@@ -30,49 +35,91 @@ impl Service for Files {
     }
 
     fn serve(&self, call: &Call, store: &mut Store) -> io::Result<Value> {
-        let path = || call.text("path").map(|path| self.locate(&path));
+        let place = |access| self.locate(&call.text("path")?, access);
         let mode = || call.int::<u32>("mode").map(|mode| mode & PERMISSIONS);
         let done = |()| Value::UNIT;
         match call.operation() {
-            "open" => Ok(self.handles.add(channel(open(call, &path()?, mode()?)?)?, store)),
+            "open" => self.handles.add(channel(open(call, place, mode)?)?, store),
             "read" => self.channel(call)?.read(call, store),
+            // It may be a terminal, which is open for writing too.
+            "write" if call.has_atom("handle", "stdin") => Err(not_open()),
             "write" => self.positioned(call)?.write(call),
             "lseek" => {
                 let position = (&self.positioned(call)?.source).seek(target(call)?)?;
                 Ok(store.int(position as i64))
             }
             "close" => self.handles.remove(call).map(|file| file.close()).map(done),
-            "save" => save(&path()?, &call.bytes("bytes")?).map(done),
-            "stat" => status(&path()?, store),
-            "unlink" => fs::remove_file(path()?).map(done),
-            "mkdir" => platform::make_folder(&path()?, mode()?).map(done),
-            "rmdir" => fs::remove_dir(path()?).map(done),
-            "opendir" => entries(&path()?, store),
-            "chdir" => {
-                // The dot makes the system refuse what is not a folder, or may not be entered.
-                let folder = fs::canonicalize(path()?)?;
-                fs::metadata(folder.join("."))?;
-                *locked(&self.folder) = folder;
-                Ok(Value::UNIT)
+            "save" => {
+                call.charge(FUEL_PER_SAVE);
+                place(Access::Write)?.replace(&call.bytes("bytes")?, &drop).map(done)
             }
-            "getcwd" => Ok(store.chars(&fs::canonicalize(self.locate("."))?.to_string_lossy())),
-            "tmpnam" => Ok(store.chars(&std::env::temp_dir().join(fresh_name()).to_string_lossy())),
+            "stat" => status(&place(Access::Read).or_else(|_| place(Access::Write))?, store),
+            "unlink" => place(Access::Write)?.remove_file().map(done),
+            "mkdir" => place(Access::Write)?.make_folder(mode()?).map(done),
+            "rmdir" => place(Access::Write)?.remove_folder().map(done),
+            "opendir" => entries(&place(Access::Read)?, store),
+            "chdir" => self
+                .enter(&call.text("path")?)
+                .map(|folder| *locked(&self.folder) = folder)
+                .map(done),
+            "getcwd" => Ok(store.chars(&self.enter(".")?.to_string_lossy())),
+            "tmpnam" => {
+                let path = std::env::temp_dir().join(fresh_name());
+                self.grants().locate(&path, Access::Write)?;
+                Ok(store.chars(&path.to_string_lossy()))
+            }
             _ => Err(unknown_operation()),
         }
     }
 }
 
 impl Files {
-    /// Every path that a guest names comes through here.
-    pub fn locate(&self, path: &str) -> PathBuf {
+    pub fn new(options: &Options, folder: &str) -> Files {
+        let (handles, folder) = (Handles::new(&options.0.grants), Mutex::new(folder.into()));
+        Files { options: options.clone(), handles, standard_input: Mutex::default(), folder }
+    }
+
+    fn grants(&self) -> &Grants {
+        &self.options.0.grants
+    }
+
+    pub fn folder(&self) -> String {
+        locked(&self.folder).to_string_lossy().into_owned()
+    }
+
+    fn path(&self, path: &str) -> PathBuf {
         // The empty path names nothing, and joining it would name the folder.
         if path.is_empty() { PathBuf::new() } else { locked(&self.folder).join(path) }
+    }
+
+    /// Every path that a guest names comes through here.
+    pub fn locate(&self, path: &str, access: Access) -> io::Result<Place> {
+        self.grants().locate(&self.path(path), access)
+    }
+
+    /// The absolute path of a folder that the guest may be in.
+    fn enter(&self, path: &str) -> io::Result<PathBuf> {
+        if self.grants().are_all() {
+            // The dot makes the system refuse what is not a folder, or may not be entered.
+            let folder = fs::canonicalize(self.path(path))?;
+            return fs::metadata(folder.join(".")).map(|_| folder);
+        }
+        let place =
+            self.locate(path, Access::Read).or_else(|_| self.locate(path, Access::Write))?;
+        if place.metadata()?.is_dir() {
+            normalise(&self.path(path))
+        } else {
+            Err(refusal(INVALID, "Not a directory"))
+        }
     }
 
     /// The handle `stdin` is always open, so a restored program reads the input of its new run.
     fn channel(&self, call: &Call) -> io::Result<Arc<Channel<File>>> {
         if !call.has_atom("handle", "stdin") {
             return self.handles.get(call);
+        }
+        if !self.grants().allows_standard_input() {
+            return Err(denial("files"));
         }
         match &mut *locked(&self.standard_input) {
             Some(input) => Ok(Arc::clone(input)),
@@ -91,15 +138,35 @@ fn channel(file: File) -> io::Result<Arc<Channel<File>>> {
     Ok(Channel::new(file, is_regular))
 }
 
-fn open(call: &Call, path: &Path, mode: u32) -> io::Result<File> {
-    let writes = call.flag("write");
+fn open(
+    call: &Call,
+    place: impl Fn(Access) -> io::Result<Place>,
+    mode: impl Fn() -> io::Result<u32>,
+) -> io::Result<File> {
+    let (write, read) = (call.flag("write"), call.flag("read") || !call.flag("write"));
     let [append, create, truncate, exclude] =
-        ["append", "create", "truncate", "exclude"].map(|flag| writes && call.flag(flag));
-    let mut options = File::options();
-    options.read(call.flag("read") || !writes).write(writes).append(append);
+        ["append", "create", "truncate", "exclude"].map(|flag| write && call.flag(flag));
+    let (to_read, to_write) = (
+        read.then(|| place(Access::Read)).transpose()?,
+        write.then(|| place(Access::Write)).transpose()?,
+    );
+    // A link may stay within one grant and leave the other.
+    if let Some(Err(error)) = to_read.as_ref().filter(|_| write).map(Place::metadata)
+        && error.kind() == io::ErrorKind::PermissionDenied
+    {
+        return Err(error);
+    }
     // `std` will not truncate and append at once.
-    options.create(create).create_new(create && exclude).truncate(truncate && !append);
-    let file = platform::open(&mut options, path, mode)?;
+    let opening = Opening {
+        read,
+        write,
+        append,
+        create,
+        create_new: create && exclude,
+        truncate: truncate && !append,
+        mode: mode()?,
+    };
+    let file = to_write.or(to_read).ok_or_else(unknown_operation)?.open(&opening)?;
     if truncate && append && file.metadata()?.is_file() {
         file.set_len(0)?;
     }
@@ -115,37 +182,14 @@ fn target(call: &Call) -> io::Result<SeekFrom> {
     }
 }
 
-fn fresh_name() -> String {
-    format!("ozk-{:016x}", Id::fresh().words()[1])
-}
-
-/// Whenever the process or the machine stops, the path has either its old content or its new.
-fn save(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let old = fs::metadata(path).ok();
-    if old.as_ref().is_some_and(|old| !old.is_file()) {
-        return Err(refusal(INVALID, "Not a regular file"));
-    }
-    // A symbolic link stays, and what it leads to is replaced.
-    let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-    let folder = path.parent().unwrap_or(&path);
-    let draft = folder.join(format!(".{}", fresh_name()));
-    let mut file = File::create_new(&draft)?;
-    old.map_or(Ok(()), |old| file.set_permissions(old.permissions()))
-        .and_then(|()| file.write_all(bytes))
-        .and_then(|()| file.sync_all())
-        .and_then(|()| fs::rename(&draft, &path))
-        .inspect_err(|_| drop(fs::remove_file(&draft)))?;
-    platform::sync_folder(folder)
-}
-
-fn status(path: &Path, store: &mut Store) -> io::Result<Value> {
-    let found = fs::metadata(path)?;
+fn status(place: &Place, store: &mut Store) -> io::Result<Value> {
+    let found = place.metadata()?;
     let kind = match found.file_type() {
         kind if kind.is_file() => "reg",
         kind if kind.is_dir() => "dir",
         kind => platform::special_type(kind),
     };
-    let modified = found.modified()?.duration_since(UNIX_EPOCH).unwrap_or_default();
+    let modified = found.modified()?.into_std().duration_since(UNIX_EPOCH).unwrap_or_default();
     let fields = [
         ("type", store.atom(kind)),
         ("size", store.int(found.len() as i64)),
@@ -155,11 +199,9 @@ fn status(path: &Path, store: &mut Store) -> io::Result<Value> {
 }
 
 /// Sorted, so that a run does not depend on the file system's order.
-fn entries(path: &Path, store: &mut Store) -> io::Result<Value> {
+fn entries(place: &Place, store: &mut Store) -> io::Result<Value> {
     let mut names = vec![".".to_owned(), "..".to_owned()];
-    for entry in fs::read_dir(path)? {
-        names.push(entry?.file_name().to_string_lossy().into_owned());
-    }
+    names.extend(place.entries()?.iter().map(|name| name.to_string_lossy().into_owned()));
     names[2..].sort();
     let names: Vec<Value> = names.iter().map(|name| store.text(name)).collect();
     Ok(store.list(names))

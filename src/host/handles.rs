@@ -1,35 +1,45 @@
 //! What a guest has open. A handle is a fresh name, so it cannot be guessed, and it means
 //! nothing to another process.
 
-use super::call::{BAD_HANDLE, Call, refusal};
+use super::call::{BAD_HANDLE, Call, TOO_MANY_OPEN, refusal};
 use super::channel::Channel;
-use super::locked;
+use super::{Grants, locked};
 use ozk_store::{HashMap, Id, Name, Sort, Store, Value};
 use std::io;
 use std::sync::{Arc, Mutex};
 
-pub struct Handles<T>(Mutex<HashMap<Id, Arc<Channel<T>>>>);
+/// They are a share of the whole process's, and no memory limit counts them.
+const MOST_IN_A_SANDBOX: usize = 128;
 
-impl<T> Default for Handles<T> {
-    fn default() -> Handles<T> {
-        Handles(Mutex::default())
-    }
+pub struct Handles<T> {
+    open: Mutex<HashMap<Id, Arc<Channel<T>>>>,
+    most: usize,
 }
 
 impl<T> Handles<T> {
-    pub fn add(&self, channel: Arc<Channel<T>>, store: &mut Store) -> Value {
-        let name = Name::fresh(Sort::Plain);
-        locked(&self.0).insert(name.id, channel);
-        store.name(&name)
+    pub fn new(grants: &Grants) -> Handles<T> {
+        Handles {
+            open: Mutex::default(),
+            most: if grants.are_all() { usize::MAX } else { MOST_IN_A_SANDBOX },
+        }
+    }
+
+    pub fn add(&self, channel: Arc<Channel<T>>, store: &mut Store) -> io::Result<Value> {
+        let (name, mut open) = (Name::fresh(Sort::Plain), locked(&self.open));
+        if open.len() == self.most {
+            return Err(refusal(TOO_MANY_OPEN, "Too many open files"));
+        }
+        open.insert(name.id, channel);
+        Ok(store.name(&name))
     }
 
     /// The channel that the request's `handle` stands for.
     pub fn get(&self, call: &Call) -> io::Result<Arc<Channel<T>>> {
-        locked(&self.0).get(&call.handle()?).cloned().ok_or_else(not_open)
+        locked(&self.open).get(&call.handle()?).cloned().ok_or_else(not_open)
     }
 
     pub fn remove(&self, call: &Call) -> io::Result<Arc<Channel<T>>> {
-        locked(&self.0).remove(&call.handle()?).ok_or_else(not_open)
+        locked(&self.open).remove(&call.handle()?).ok_or_else(not_open)
     }
 }
 

@@ -1,22 +1,23 @@
 //! `Host.modules`: compiles a functor's file while the program runs.
 
-use super::call::{Call, Service, reason, unknown_operation};
+use super::call::{Call, Service, unknown_operation};
 use super::files::Files;
-use super::platform;
+use super::{Access, locked};
+use crate::compile::Budget;
 use crate::library::GLOBALS;
+use crate::{CompileError, Options};
 use ozk_kernel::code::Linked;
-use ozk_source::{Loader, SIZE_LIMIT};
 use ozk_store::{Store, Value};
 use std::fs::File;
 use std::io::{self, Read};
-use std::sync::Arc;
-
-/// How an image starts. No source does.
-const IMAGE_START: &[u8] = b"\x89OZK";
+use std::sync::{Arc, Mutex};
 
 pub struct Modules {
+    options: Options,
     /// It decides what a path means.
-    pub files: Arc<Files>,
+    files: Arc<Files>,
+    /// One compilation may take as much memory as the program, so they take turns.
+    turn: Mutex<()>,
 }
 
 impl Service for Modules {
@@ -26,41 +27,38 @@ impl Service for Modules {
         if call.operation() != "load" {
             return Err(unknown_operation());
         }
-        let path = call.text("path")?;
-        if self.start_of(&path, IMAGE_START.len()).is_ok_and(|start| start == IMAGE_START) {
+        let (path, mut start) = (call.text("path")?, [0; 8]);
+        if self.open(&path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+            && ozk_pickler::is_image(&start)
+        {
             return Ok(store.atom("pickled"));
         }
         let path = path.strip_suffix(".ozf").map_or(path.clone(), |stem| format!("{stem}.oz"));
-        let (label, field) = match self.compile(&path, &self.source(&path)?) {
+        let (_turn, budget) = (locked(&self.turn), Budget::new(&self.options.0));
+        let compiled = self.compile(&path, &budget.read(self.open(&path)?)?, &budget);
+        call.charge(budget.fuel().0);
+        let (label, field) = match compiled {
             Ok(code) => ("compiled", code.entry(store).ok_or_else(unknown_operation)?),
-            Err(report) => ("invalid", store.text(&report)),
+            Err(error) => ("invalid", store.text(&error.to_string())),
         };
         Ok(store.named_record(label, &[field], &[]))
     }
 }
 
 impl Modules {
-    fn start_of(&self, path: &str, most: usize) -> io::Result<Vec<u8>> {
-        let file = platform::open(File::options().read(true), &self.files.locate(path), 0)?;
-        let mut bytes = Vec::new();
-        file.take(most as u64).read_to_end(&mut bytes).map(|_| bytes)
+    pub fn new(options: &Options, files: Arc<Files>) -> Modules {
+        Modules { options: options.clone(), files, turn: Mutex::default() }
     }
 
-    /// One byte more than the front end accepts is enough for it to refuse an endless file.
-    fn source(&self, path: &str) -> io::Result<Vec<u8>> {
-        self.start_of(path, SIZE_LIMIT + 1)
+    fn open(&self, path: &str) -> io::Result<File> {
+        self.files.locate(path, Access::Read)?.open_source()
     }
 
-    fn compile(&self, path: &str, source: &[u8]) -> Result<Linked, String> {
+    fn compile(&self, path: &str, source: &[u8], budget: &Budget) -> Result<Linked, CompileError> {
+        budget.pay_for(source)?;
+        let loader = budget.loader(|path| self.open(path));
         let options =
-            ozk_oz::Options { mode: ozk_oz::Mode::Expression, globals: &GLOBALS, loader: self };
-        let program = crate::program::build(ozk_oz::compile(path, source, &options), false);
-        program.map(|program| program.code).map_err(|error| error.to_string())
-    }
-}
-
-impl Loader for Modules {
-    fn read(&self, path: &str) -> Result<Vec<u8>, String> {
-        self.source(path).map_err(|error| reason(&error))
+            ozk_oz::Options { mode: ozk_oz::Mode::Expression, globals: &GLOBALS, loader: &loader };
+        budget.build(ozk_oz::compile(path, source, &options)).map(|built| built.code)
     }
 }

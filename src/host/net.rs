@@ -1,20 +1,22 @@
 //! `Host.net`: TCP and UDP over IPv4, and the names of hosts.
 
-use super::call::{Call, INVALID, Service, refusal, unknown_operation};
+use super::call::{Call, INVALID, Service, denial, refusal, unknown_operation};
 use super::channel::{Channel, decode};
 use super::handles::Handles;
 use super::platform::{self, Interest};
+use crate::Options;
 use ozk_store::{Store, Value};
 use socket2::{Domain, SockAddr, Socket, Type};
 use std::io::{self, ErrorKind};
 use std::net::{Shutdown, SocketAddr, ToSocketAddrs, UdpSocket};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 const LARGEST_DATAGRAM: usize = 1 << 16;
 
-#[derive(Default)]
 pub struct Net {
+    options: Options,
     handles: Handles<Socket>,
 }
 
@@ -25,20 +27,30 @@ impl Service for Net {
 
     fn serve(&self, call: &Call, store: &mut Store) -> io::Result<Value> {
         let socket = || self.handles.get(call);
-        let address = || Ok::<_, io::Error>(SockAddr::from(locate(call, call.int("port")?)?[0]));
+        let address =
+            || Ok::<_, io::Error>(SockAddr::from(self.locate(call, Some(call.int("port")?))?[0]));
         let done = |()| Value::UNIT;
         match call.operation() {
             "socket" => {
                 let kind = if call.flag("datagram") { Type::DGRAM } else { Type::STREAM };
                 self.add(Socket::new(Domain::IPV4, kind, None)?, store)
             }
-            "bind" => bind(&socket()?.source, &address()?),
+            "bind" => {
+                let socket = socket()?;
+                bind(&socket.source, &address()?)
+                    .inspect(|_| socket.may_listen.store(true, Ordering::Relaxed))
+            }
+            // Unless it was bound, it would get a port of the system's choice, on every address.
+            "listen" if !self.may_listen(&*socket()?) => Err(denial("net")),
             "listen" => socket()?.source.listen(call.int("backlog")?).map(done),
             "accept" => self.accept(call, store),
             "connect" => connect(&socket()?.source, &address()?).map(done),
+            "read" if !self.may_listen(&*socket()?) && socket()?.source.peer_addr().is_err() => {
+                Ok(self.receive(&*socket()?, call, store)?.slot(1))
+            }
             "read" => socket()?.read(call, store),
             "write" => socket()?.write(call),
-            "recvfrom" => receive(&*socket()?, call, store),
+            "recvfrom" => self.receive(&*socket()?, call, store),
             "sendto" => {
                 let (bytes, address) = (call.bytes("bytes")?, address()?);
                 let send = |from: &Socket| from.send_to(&bytes, &address);
@@ -62,7 +74,7 @@ impl Service for Net {
                 Ok(Value::UNIT)
             }
             "gethostbyname" => {
-                let found = locate(call, 0)?;
+                let found = self.locate(call, None)?;
                 let found: Vec<_> =
                     found.iter().map(|at| store.chars(&at.ip().to_string())).collect();
                 Ok(store.list(found))
@@ -73,9 +85,64 @@ impl Service for Net {
 }
 
 impl Net {
+    pub fn new(options: &Options) -> Net {
+        Net { options: options.clone(), handles: Handles::new(&options.0.grants) }
+    }
+
+    fn may_listen(&self, socket: &Channel<Socket>) -> bool {
+        self.options.0.grants.are_all() || socket.may_listen.load(Ordering::Relaxed)
+    }
+
+    /// Every host that a guest names comes through here. It has at least one address.
+    fn locate(&self, call: &Call, port: Option<u16>) -> io::Result<Vec<SocketAddr>> {
+        let host = call.text("host")?;
+        if !self.options.0.grants.allows_host(&host, port) {
+            return Err(denial("net"));
+        }
+        let mut found: Vec<_> =
+            (host, port.unwrap_or(0)).to_socket_addrs()?.filter(SocketAddr::is_ipv4).collect();
+        found.dedup();
+        if found.is_empty() {
+            Err(refusal(INVALID, "The host has no IPv4 address"))
+        } else {
+            Ok(found)
+        }
+    }
+
+    /// Gives `Text#Host#Port`.
+    fn receive(
+        &self,
+        socket: &Channel<Socket>,
+        call: &Call,
+        store: &mut Store,
+    ) -> io::Result<Value> {
+        if socket.source.r#type()? == Type::STREAM {
+            let text = socket.read(call, store)?;
+            let peer = socket.source.peer_addr().ok().and_then(|peer| peer.as_socket());
+            return Ok(with_peer(text, peer, store));
+        }
+        let (size, mut bytes) = (call.int("size")?, vec![0; LARGEST_DATAGRAM]);
+        let (count, peer) = socket.when_ready(call, Interest::Read, None, |from| {
+            let (count, peer) = UdpSocket::from(from.try_clone()?).recv_from(&mut bytes)?;
+            // Sending gives a socket a port, but no right to hear from just anyone on it.
+            let is_heard = self.may_listen(socket)
+                || self.options.0.grants.allows_net(&peer.ip().to_string(), peer.port());
+            if is_heard { Ok((count, peer)) } else { Err(ErrorKind::WouldBlock.into()) }
+        })?;
+        bytes.truncate(count);
+        let content = if call.flag("binary") {
+            store.byte_string(&bytes[..count.min(size)])
+        } else {
+            let mut text = String::new();
+            decode(&mut bytes, size, true, &mut text);
+            store.text(&text)
+        };
+        Ok(with_peer(content, Some(peer), store))
+    }
+
     fn add(&self, socket: Socket, store: &mut Store) -> io::Result<Value> {
         platform::prepare(&socket)?;
-        Ok(self.handles.add(Channel::new(socket, false), store))
+        self.handles.add(Channel::new(socket, false), store)
     }
 
     /// Gives `Handle#Host#Port`, or `false` once `time` milliseconds have passed.
@@ -92,14 +159,6 @@ impl Net {
             Err(error) => Err(error),
         }
     }
-}
-
-/// Every host that a guest names comes through here. It has at least one address.
-fn locate(call: &Call, port: u16) -> io::Result<Vec<SocketAddr>> {
-    let mut found: Vec<_> =
-        (call.text("host")?, port).to_socket_addrs()?.filter(SocketAddr::is_ipv4).collect();
-    found.dedup();
-    if found.is_empty() { Err(refusal(INVALID, "The host has no IPv4 address")) } else { Ok(found) }
 }
 
 /// Gives the port.
@@ -122,28 +181,6 @@ fn connect(socket: &Socket, address: &SockAddr) -> io::Result<()> {
 /// Each write is a whole message, so holding it back would only add delay. UDP has no such option.
 fn send_promptly(socket: &Socket) {
     let _ = socket.set_tcp_nodelay(true);
-}
-
-/// Gives `Text#Host#Port`.
-fn receive(socket: &Channel<Socket>, call: &Call, store: &mut Store) -> io::Result<Value> {
-    if socket.source.r#type()? == Type::STREAM {
-        let text = socket.read(call, store)?;
-        let peer = socket.source.peer_addr().ok().and_then(|peer| peer.as_socket());
-        return Ok(with_peer(text, peer, store));
-    }
-    let (size, mut bytes) = (call.int("size")?, vec![0; LARGEST_DATAGRAM]);
-    let (count, peer) = socket.when_ready(call, Interest::Read, None, |from| {
-        UdpSocket::from(from.try_clone()?).recv_from(&mut bytes)
-    })?;
-    bytes.truncate(count);
-    let content = if call.flag("binary") {
-        store.byte_string(&bytes[..count.min(size)])
-    } else {
-        let mut text = String::new();
-        decode(&mut bytes, size, true, &mut text);
-        store.text(&text)
-    };
-    Ok(with_peer(content, Some(peer), store))
 }
 
 fn with_peer(first: Value, peer: Option<SocketAddr>, store: &mut Store) -> Value {

@@ -1,93 +1,50 @@
-//! The threads that serve calls, so that no worker blocks. They start on demand, end when idle,
+//! Threads for whatever may block, so that no worker does. They start on demand, end when idle,
 //! and are never joined: one that waits does not hold up the end of the process.
 
-use super::call::{Call, Service, TRY_AGAIN, refusal};
 use super::locked;
 use std::collections::VecDeque;
-use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
-/// Each call that may wait has a thread to itself, and one past this many is refused.
-const MOST_WAITING: usize = 1000;
-/// The other calls queue for this many more.
-const MOST_WORKING: usize = 4;
 const IDLE_TIME: Duration = Duration::from_secs(2);
-const STACK_BYTES: usize = 512 << 10;
 
-#[derive(Default)]
-pub struct Threads(Arc<Shared>);
+type Job = Box<dyn FnOnce() + Send>;
 
-#[derive(Default)]
-struct Shared {
-    state: Mutex<State>,
-    has_job: Condvar,
-}
-
-#[derive(Default)]
 struct State {
     queue: VecDeque<Job>,
-    threads: usize,
-    /// Jobs that are queued or under way, and those of them that may wait.
-    unfinished: usize,
-    waiting: usize,
+    /// Threads that will look at the queue before they do anything else.
+    idle: usize,
 }
 
-struct Job {
-    service: Arc<dyn Service>,
-    call: Call,
-    may_wait: bool,
-}
+static STATE: Mutex<State> = Mutex::new(State { queue: VecDeque::new(), idle: 0 });
+static HAS_JOB: Condvar = Condvar::new();
 
-impl Threads {
-    pub fn serve(&self, service: Arc<dyn Service>, call: Call, may_wait: bool) {
-        let mut state = locked(&self.0.state);
-        let waiting = state.waiting + usize::from(may_wait);
-        let wanted = waiting + (state.unfinished + 1 - waiting).min(MOST_WORKING);
-        let has_room = waiting <= MOST_WAITING && (state.threads >= wanted || self.add(&mut state));
-        if !has_room {
+/// Callers bound how many jobs they have at once. If the system has no thread to give, the job is dropped.
+pub fn spawn(job: impl FnOnce() + Send + 'static) {
+    let mut state = locked(&STATE);
+    if state.idle <= state.queue.len() {
+        if std::thread::Builder::new().name("ozk host".into()).spawn(work).is_err() {
             drop(state);
-            return call.answer(|_, _| Err(refusal(TRY_AGAIN, "Too many calls are waiting")));
+            return drop(job);
         }
-        (state.unfinished, state.waiting) = (state.unfinished + 1, waiting);
-        state.queue.push_back(Job { service, call, may_wait });
-        drop(state);
-        self.0.has_job.notify_one();
+        state.idle += 1;
     }
-
-    fn add(&self, state: &mut State) -> bool {
-        let shared = Arc::clone(&self.0);
-        let builder = std::thread::Builder::new().name("ozk-host".into()).stack_size(STACK_BYTES);
-        let has_started = builder.spawn(move || shared.work()).is_ok();
-        state.threads += usize::from(has_started);
-        has_started
-    }
+    state.queue.push_back(Box::new(job));
+    drop(state);
+    HAS_JOB.notify_one();
 }
 
-impl Shared {
-    fn work(&self) {
-        while let Some(Job { service, call, may_wait }) = self.next_job() {
-            call.answer(|call, store| {
-                // A thread that died would still be counted, and later calls would queue for it.
-                let outcome = catch_unwind(AssertUnwindSafe(|| service.serve(call, store)))
-                    .unwrap_or_else(|_| Err(io::Error::other("The host's service failed")));
-                // Before the answer, so that the caller's next call does not start another thread.
-                let mut state = locked(&self.state);
-                state.unfinished -= 1;
-                state.waiting -= usize::from(may_wait);
-                outcome
-            });
-        }
-    }
-
-    fn next_job(&self) -> Option<Job> {
-        let waited = self
-            .has_job
-            .wait_timeout_while(locked(&self.state), IDLE_TIME, |state| state.queue.is_empty());
+fn work() {
+    loop {
+        let waited =
+            HAS_JOB.wait_timeout_while(locked(&STATE), IDLE_TIME, |state| state.queue.is_empty());
         let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
-        let job = state.queue.pop_front();
-        state.threads -= usize::from(job.is_none());
-        job
+        state.idle -= 1;
+        let Some(job) = state.queue.pop_front() else { return };
+        drop(state);
+        // Unwinding drops the job's call, which tells its caller.
+        let _ = catch_unwind(AssertUnwindSafe(job));
+        locked(&STATE).idle += 1;
     }
 }

@@ -1,30 +1,50 @@
 //! The front ends, and which one a file is for.
 
+use crate::host::{Grants, Service};
 use crate::library::GLOBALS;
+use ozk_oz::definitions::Definition;
 use ozk_source::{Compiled, Diagnostic, Loader, Sources};
 use std::path::Path;
+use std::sync::Arc;
 
 pub struct Options<'a> {
     pub loader: &'a dyn Loader,
+    #[cfg_attr(not(feature = "dl"), expect(dead_code, reason = "only DL can do without types"))]
+    pub untyped: bool,
 }
 
 /// Translates a program, with the files that it names, into the kernel language. The ending of
-/// `name` gives its language, and any other ending means Oz.
-pub fn translate(name: &str, source: &[u8], options: &Options) -> Compiled {
+/// `name` gives its language, and any other ending means Oz. Gives its top-level definitions too,
+/// if its language has upgrades.
+pub fn translate(
+    name: &str,
+    source: &[u8],
+    options: &Options,
+) -> (Compiled, Option<Vec<Definition>>) {
     let ending = Path::new(name).extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let loader = options.loader;
-    match ending.as_str() {
+    let compiled = match ending.as_str() {
         #[cfg(feature = "iota")]
         "iota" => ozk_iota::compile(name, source),
         #[cfg(feature = "dl")]
-        "dl" => ozk_dl::compile(name, source, &ozk_dl::Options { untyped: false, loader }),
+        "dl" => {
+            ozk_dl::compile(name, source, &ozk_dl::Options { untyped: options.untyped, loader })
+        }
         left_out if ["iota", "dl"].contains(&left_out) => {
             let message = format!("{name}: ozk was built without its feature `{left_out}`");
             Compiled::refused(Diagnostic::error(message), Sources::new())
         }
         _ => {
-            let mode = ozk_oz::Mode::Program;
-            ozk_oz::compile(name, source, &ozk_oz::Options { mode, globals: &GLOBALS, loader })
+            let options =
+                ozk_oz::Options { mode: ozk_oz::Mode::Program, globals: &GLOBALS, loader };
+            let (compiled, definitions) = ozk_oz::compile_upgradable(name, source, &options, None);
+            return (compiled, Some(definitions));
         }
-    }
+    };
+    (compiled, None)
+}
+
+/// The gates that the languages' own libraries call. Each that is given here is open for the root kell.
+pub fn services(_grants: &Grants) -> Vec<(&'static str, Arc<dyn Service>)> {
+    Vec::new()
 }

@@ -1,15 +1,16 @@
 //! An interactive session: inputs that are compiled and run one after another in one root kell.
 
 mod completion;
-mod host;
 
-use crate::library::{GLOBALS, LIBRARY};
-use crate::program::{Files, build};
-use crate::{CompileError, Limit, Outcome, RunOptions, report};
-use host::SessionHost;
+use crate::compile::{Budget, Built};
+use crate::host::{Access, ProcessHost};
+use crate::instance::Terms;
+use crate::library::GLOBALS;
+use crate::version::Version;
+use crate::{CompileError, Limit, Options, Outcome, report};
 use ozk_kernel::Machine;
 use ozk_kernel::code::Linked;
-use ozk_scheduler::{Activity, Schedule, Settings};
+use ozk_scheduler::Activity;
 use ozk_store::Value;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -19,10 +20,10 @@ use std::time::Duration;
 /// it. An uncaught exception is reported and ends only its thread. Dropping the session stops it.
 ///
 /// ```
-/// use ozk::{Progress, RunOptions, Session};
+/// use ozk::{Options, Progress, Session};
 /// use std::time::Duration;
 ///
-/// let mut session = Session::new(RunOptions::new());
+/// let mut session = Session::new(Options::trusted());
 /// session.enter("declare X in {Wait X}")?;
 /// assert!(matches!(session.wait(Duration::MAX), Progress::Blocked(_)));
 /// session.enter("X = 1")?;
@@ -31,11 +32,10 @@ use std::time::Duration;
 /// ```
 pub struct Session {
     root: ozk_scheduler::Session,
-    host: Arc<SessionHost>,
+    host: Arc<ProcessHost>,
     /// In order, without repeats.
     declared: Vec<String>,
     inputs: usize,
-    colour: bool,
 }
 
 /// How far the latest input of a [`Session`] has got.
@@ -55,38 +55,44 @@ pub enum Progress {
 }
 
 impl Session {
-    /// Starts a session with the authority of this process. It runs in real time, so a seed in
-    /// the options is ignored.
-    pub fn new(options: RunOptions) -> Session {
-        let (limits, colour) = (options.limits_or_ceiling(), options.colour);
-        let schedule = Schedule::Parallel(options.pool());
-        let host = Arc::new(SessionHost::new(options));
-        let settings = Settings {
-            host_gates: host.process.gates(),
-            host: host.clone(),
-            library: &LIBRARY,
-            schedule,
-            limits,
-        };
-        let root = ozk_scheduler::Session::start(settings);
-        Session { root, host, declared: Vec::new(), inputs: 0, colour }
+    /// Starts a session. It runs in real time, so a seed in the options is ignored.
+    pub fn new(options: &Options) -> Session {
+        let host = Arc::new(ProcessHost::new(options, Arc::default(), Default::default()));
+        let terms = Terms { seed: None, ..Terms::of_run(options) };
+        let root = ozk_scheduler::Session::start(terms.settings(&host));
+        Session { root, host, declared: Vec::new(), inputs: 0 }
     }
 
     /// Compiles an input and starts it. If it ends with an expression, that is shown. Returns
     /// the compiler's warnings.
     pub fn enter(&mut self, text: &str) -> Result<Vec<String>, CompileError> {
         let name = format!("<input {}>", self.inputs + 1);
+        let settings = &self.host.options.0;
+        let budget = Budget::new(settings);
+        budget.pay_for(text.as_bytes())?;
+        let loader = budget
+            .loader(|path| settings.grants.locate(path.as_ref(), Access::Read)?.open_source());
         let options =
-            ozk_oz::Options { mode: ozk_oz::Mode::Program, globals: &GLOBALS, loader: &Files };
+            ozk_oz::Options { mode: ozk_oz::Mode::Program, globals: &GLOBALS, loader: &loader };
         let input = ozk_oz::compile_input(&name, text, &self.declared, &options);
         self.inputs += usize::from(!input.is_incomplete);
-        let program = build(input.compiled, input.is_incomplete)?;
-        self.host.remember(&program.sources);
-        let warnings = program.warnings(self.colour);
+        let Built { code, sources, warnings } =
+            budget.build(input.compiled).map_err(|mut error| {
+                error.is_incomplete = input.is_incomplete;
+                error
+            })?;
+        // For the excerpts in reports. A file that does not fit has none.
+        let mut version = Version::clone(&self.host.version());
+        (0..).zip(sources.names()).for_each(|(file, name)| {
+            drop(version.sources.add(&name, sources.text(file).as_bytes()))
+        });
+        self.host.set_version(version);
+        let warnings =
+            warnings.iter().map(|warning| warning.render(&sources, settings.colour)).collect();
         self.declared.extend_from_slice(&input.declared);
         self.declared.sort();
         self.declared.dedup();
-        self.root.with_root(move |machine| start(machine, &program.code, &input.declared));
+        self.root.with_root(move |machine| start(machine, &code, &input.declared));
         Ok(warnings)
     }
 
@@ -100,9 +106,7 @@ impl Session {
             Activity::Ended(outcome) => Progress::Ended(match outcome {
                 ozk_scheduler::Outcome::Exited(status) => Outcome::Exited(status),
                 ozk_scheduler::Outcome::Exceeded(limit) => Outcome::Exceeded(Limit::of(limit)),
-                _ => {
-                    self.host.process.output_error().map_or(Outcome::Failed, Outcome::OutputFailed)
-                }
+                _ => self.host.console.error().map_or(Outcome::Failed, Outcome::OutputFailed),
             }),
         }
     }

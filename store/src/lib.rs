@@ -35,6 +35,7 @@ pub use raw::freed::note_freed;
 pub use raw::heap::{Generation, Store};
 pub use raw::marks::Marks;
 pub use raw::region::{Region, SharedBytes};
+pub use raw::sweep::Duplicate;
 pub use reads::Reads;
 pub use record::{DuplicateFeature, Layout, Record};
 pub use scalar::Chars;

@@ -3,7 +3,7 @@
 use super::screen::Screen;
 use super::{Prompt, Typed};
 use crate::terminal::say;
-use ozk::{CompileError, Progress, RunOptions, Session};
+use ozk::{CompileError, Options, Progress, Session};
 use rustyline::completion::Completer;
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
@@ -42,7 +42,7 @@ fn history_file() -> Option<PathBuf> {
 }
 
 impl Terminal {
-    pub fn open(options: RunOptions) -> rustyline::Result<Terminal> {
+    pub fn open(options: Options) -> rustyline::Result<Terminal> {
         let config = Config::builder().completion_type(CompletionType::List);
         let mut editor = Editor::with_config(config.max_history_size(HISTORY_ENTRIES)?.build())?;
         // A terminal too simple for editing has no printer, and nothing to garble.
@@ -51,7 +51,7 @@ impl Terminal {
         let options = options.stdout(screen.clone());
         let is_shared = std::io::IsTerminal::is_terminal(&std::io::stderr());
         let options = if is_shared { options.stderr(screen.clone()) } else { options };
-        editor.set_helper(Some(Helper { session: Session::new(options), has_text: false.into() }));
+        editor.set_helper(Some(Helper { session: Session::new(&options), has_text: false.into() }));
         let history = history_file();
         // There is no file before the first session.
         let _ = history.as_ref().map(|path| editor.load_history(path));

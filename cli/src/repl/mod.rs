@@ -5,7 +5,7 @@ mod screen;
 
 use crate::Status;
 use crate::terminal::{has_colour, say};
-use ozk::{Outcome, Progress, RunOptions, Session};
+use ozk::{Options, Outcome, Progress, Session};
 use std::io::{BufRead, IsTerminal};
 use std::process::ExitCode;
 use std::time::Duration;
@@ -32,9 +32,9 @@ trait Prompt {
 }
 
 pub fn repl() -> ExitCode {
-    let options = RunOptions::new().colour(has_colour());
+    let options = Options::trusted().colour(has_colour());
     if !(std::io::stdin().is_terminal() && std::io::stdout().is_terminal()) {
-        return converse(Piped(Session::new(options)));
+        return converse(Piped(Session::new(&options)));
     }
     match editor::Terminal::open(options) {
         Ok(terminal) => {

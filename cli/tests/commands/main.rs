@@ -1,15 +1,21 @@
 //! What users see of the `ozk` command: its output, its messages and its exit statuses.
 
 mod check;
+#[cfg(unix)]
+mod checkpoint;
+mod folder;
+mod images;
 mod repl;
 mod reports;
+#[cfg(unix)]
+mod sandbox;
 mod scale;
 mod schedule;
 mod tour;
 
 use std::fmt;
 use std::io::Write;
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 
 /// What one command has left behind. It displays as a snapshot.
 #[derive(Debug, PartialEq)]
@@ -29,6 +35,13 @@ impl fmt::Display for Seen {
     }
 }
 
+impl From<Output> for Seen {
+    fn from(ended: Output) -> Seen {
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Seen { status: ended.status.code(), output: text(ended.stdout), errors: text(ended.stderr) }
+    }
+}
+
 fn command(arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_ozk"));
     command.args(arguments.split_whitespace());
@@ -38,16 +51,11 @@ fn command(arguments: &str) -> Command {
 
 /// Runs `ozk` in a fresh folder that holds `files`.
 fn ozk(arguments: &str, files: &[(&str, &str)], input: &str) -> Seen {
-    let folder = tempfile::tempdir().unwrap();
-    for (name, text) in files {
-        std::fs::write(folder.path().join(name), text).unwrap();
-    }
-    let mut child = command(arguments).current_dir(&folder).spawn().unwrap();
+    let folder = folder::Folder::with(files);
+    let mut child = folder.command(arguments).stdin(Stdio::piped()).spawn().unwrap();
     // A command may end without reading its input.
     let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
-    let ended = child.wait_with_output().unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    Seen { status: ended.status.code(), output: text(ended.stdout), errors: text(ended.stderr) }
+    child.wait_with_output().unwrap().into()
 }
 
 fn run(source: &str, flags: &str) -> Seen {

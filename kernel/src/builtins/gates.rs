@@ -96,6 +96,7 @@ fn select(vm: &mut Machine, inputs: &[Value]) -> Outcome {
             return Err(mismatch(choice, 1, EXPECTED));
         }
     }
+    let timeout = timeout.map(std::time::Duration::from_millis);
     Err(vm.ask(Request::Offer(Offer { choices, timeout, is_select: true })))
 }
 

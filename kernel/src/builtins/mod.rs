@@ -19,6 +19,7 @@ mod instalments;
 mod json;
 mod kells;
 mod objects;
+mod program;
 mod selection;
 mod threads;
 mod variables;
@@ -27,7 +28,7 @@ pub(crate) use arithmetic::compare;
 pub(crate) use data::Bits;
 pub(crate) use gates::{makes_offers, selected};
 pub(crate) use inputs::{bounded_list, mismatch, need};
-pub(crate) use objects::find_method;
+pub(crate) use objects::{find_method, is_free_marker};
 
 use crate::machine::{Fault, Machine};
 use ozk_store::{HashMap, Value};
@@ -103,6 +104,7 @@ pub fn all() -> impl Iterator<Item = &'static Builtin> {
         json::TABLE,
         kells::TABLE,
         objects::TABLE,
+        program::TABLE,
         selection::TABLE,
         threads::TABLE,
         variables::TABLE,

@@ -5,6 +5,7 @@ use super::inputs::{amount, procedure_of};
 use super::{Builtin, Outcome, function, need, procedure, test};
 use crate::machine::{Fault, Machine, NamedThread, Offer, Request, State, Target, ThreadId};
 use ozk_store::{Sort, Value};
+use std::time::Duration;
 
 pub const TABLE: &[Builtin] = &[
     procedure("Thread.create", 1, Fixed(8), |vm, a| {
@@ -40,7 +41,7 @@ pub const TABLE: &[Builtin] = &[
         inject(vm, index, exception)
     }),
     procedure("Time.delay", 1, Fixed(16), |vm, a| {
-        let timeout = Some(amount(a[0], 1)?);
+        let timeout = Some(Duration::from_millis(amount(a[0], 1)?));
         Err(vm.ask(Request::Offer(Offer {
             choices: Default::default(),
             timeout,

@@ -199,6 +199,9 @@ impl Compiler<'_> {
     pub(super) fn join(&mut self, fork: Fork) {
         let touched: BTreeSet<Var> =
             fork.exits.iter().flat_map(|(_, changes)| changes.keys().copied()).collect();
+        if !self.take_room(super::BYTES_PER_INSTR * fork.exits.len() * touched.len()) {
+            return;
+        }
         for (gap, changes) in &fork.exits {
             let mut fixes = Vec::new();
             for &var in &touched {

@@ -24,7 +24,12 @@ use draft::Draft;
 pub struct CompileError {
     pub message: String,
     pub place: Place,
+    /// Its code would pass the bytes that were allowed.
+    pub is_too_large: bool,
 }
+
+/// What an instruction takes while it is being compiled.
+const BYTES_PER_INSTR: usize = 160;
 
 struct Compiler<'p> {
     program: &'p Program,
@@ -40,10 +45,22 @@ struct Compiler<'p> {
     depth: u32,
     procedures: Vec<portable::Procedure>,
     error: Option<CompileError>,
+    /// Bytes that the code may still take. Time goes with them.
+    room: usize,
 }
 
 /// The unit's first procedure is the program's `main`.
 pub fn compile(program: &Program, library: &Library) -> Result<portable::Unit, CompileError> {
+    compile_within(program, library, usize::MAX).map(|(unit, _)| unit)
+}
+
+/// Code can grow as the square of its source, by captures and by branches. This stops once it
+/// would take `room` bytes, linking included. Returns the bytes too.
+pub fn compile_within(
+    program: &Program,
+    library: &Library,
+    room: usize,
+) -> Result<(portable::Unit, usize), CompileError> {
     let mut variables = vec![Variable::default(); program.variables.len()];
     survey::mentions(&program.main.body, &mut |var| variables[var.0 as usize].mentions += 1);
     let mut compiler = Compiler {
@@ -57,14 +74,32 @@ pub fn compile(program: &Program, library: &Library) -> Result<portable::Unit, C
         depth: 0,
         procedures: Vec::new(),
         error: None,
+        room,
     };
     compiler.procedure(&program.main, true);
-    compiler.error.map_or(Ok(portable::Unit { procedures: compiler.procedures }), Err)
+    compiler
+        .error
+        .map_or(Ok((portable::Unit { procedures: compiler.procedures }, room - compiler.room)), Err)
 }
 
 impl Compiler<'_> {
     fn fail(&mut self, message: String) {
-        self.error.get_or_insert(CompileError { message, place: self.draft.place });
+        self.error.get_or_insert(CompileError {
+            message,
+            place: self.draft.place,
+            is_too_large: false,
+        });
+    }
+
+    /// Returns whether there was room. Once there is none, nothing more is compiled.
+    fn take_room(&mut self, bytes: usize) -> bool {
+        self.room = self.room.saturating_sub(bytes);
+        if self.room == 0 && self.error.is_none() {
+            let message = "the program's code is too large".into();
+            self.error =
+                Some(CompileError { message, place: self.draft.place, is_too_large: true });
+        }
+        self.room > 0
     }
 
     /// Returns the procedure's index in the unit, and the variables that it captures.
@@ -100,12 +135,20 @@ impl Compiler<'_> {
         self.trail.truncate(trail_mark);
         let draft = std::mem::replace(&mut self.draft, outer);
         let captured = draft.captured.clone();
+        if !self.take_room(BYTES_PER_INSTR * captured.len()) {
+            return (index as u32, Vec::new());
+        }
         let procedure = assemble::assemble(draft, &self.pool, self.program);
         if procedure.locals > portable::MAX_LOCALS || procedure.captures > portable::MAX_LOCALS {
             let message =
                 format!("more than {} variables are in use at once here", portable::MAX_LOCALS);
-            self.error.get_or_insert(CompileError { message, place: definition.place });
+            self.error.get_or_insert(CompileError {
+                message,
+                place: definition.place,
+                is_too_large: false,
+            });
         }
+        self.take_room(crate::code::bytes_to_link(&procedure));
         self.procedures[index] = procedure;
         (index as u32, captured)
     }
@@ -117,7 +160,7 @@ impl Compiler<'_> {
             .rposition(|statement| !matches!(statement.action, syntax::Action::Local(_)));
         deeper(|| {
             for (index, statement) in block.iter().enumerate() {
-                if !self.draft.reachable {
+                if !self.draft.reachable || self.room == 0 {
                     break;
                 }
                 self.draft.place = statement.place;

@@ -50,7 +50,7 @@ impl Machine {
     pub(super) fn make_room(&mut self, bytes: usize, least: usize) -> Option<Stop> {
         let (names, fuel) = self.collect_fully();
         self.release_spare();
-        self.charge(fuel);
+        self.charge_collection(fuel);
         let needs = self.memory().saturating_add(bytes).max(least);
         if needs > self.meter.memory || bytes == usize::MAX {
             return Some(Stop::Full { needs: needs as u64, reached: names });
@@ -68,9 +68,19 @@ impl Machine {
         };
         // Collections under stress are not the program's doing.
         if self.stress == 0 {
-            self.charge(fuel);
+            self.charge_collection(fuel);
         }
         self.collected(names?)
+    }
+
+    /// Putting away a heap that has just been restored is free, or it could take all of a small
+    /// budget each time.
+    fn charge_collection(&mut self, fuel: u64) {
+        if self.meter.awaits_first_step {
+            self.store.take_as_live(self.bytes_outside_heap());
+        } else {
+            self.charge(fuel);
+        }
     }
 
     /// Notes that the kell has nothing to do. Returns whether to call [`Machine::rest`].
@@ -142,6 +152,7 @@ impl Machine {
             !matches!(thread.state, State::Waiting | State::Dormant)
                 || self.main == Some(index)
                 || thread.name().is_some()
+                || thread.call.is_some()
         };
         let mut pending: Vec<usize> = self
             .threads

@@ -9,6 +9,8 @@ const WORDS_PER_FUEL: usize = 4;
 const CHECKED_BYTES: usize = 4096;
 /// A thread's place in the table, and in the two queues.
 const BYTES_PER_THREAD: usize = size_of::<Thread>() + 16;
+/// A step that costs more than this takes some milliseconds.
+pub const LONG_STEP: u64 = 1 << 20;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Limit {
@@ -57,7 +59,7 @@ impl Grant {
     pub const UNLIMITED: Grant = Grant { quantum: u64::MAX, fuel: u64::MAX, memory: usize::MAX };
 }
 
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub(super) struct Meter {
     /// What is left of the quantum, of the limits, and of the current thread's slice.
     pub quantum: i64,
@@ -77,6 +79,21 @@ pub(super) struct Meter {
     pub thread_places: usize,
     /// Where the nursery stood when the current thread's slice began.
     pub young_mark: usize,
+    defers_long_steps: bool,
+    /// No instruction has been done since [`Machine::watch_first_step`], and the next lacks fuel.
+    pub awaits_first_step: bool,
+    first_step_is_starved: bool,
+}
+
+impl Meter {
+    #[cold]
+    pub fn note_first_step(&mut self, fault: Option<&Fault>) {
+        self.first_step_is_starved = matches!(fault, Some(Fault::Fuel(_)));
+        self.awaits_first_step = matches!(
+            fault,
+            Some(Fault::Fuel(_) | Fault::Memory(_) | Fault::Scratch(_) | Fault::Request)
+        );
+    }
 }
 
 fn signed(fuel: u64) -> i64 {
@@ -93,13 +110,29 @@ impl Machine {
         self.store.set_ceiling(grant.memory);
     }
 
-    /// Lifts the limit on fuel. What is spent still counts.
-    pub(super) fn suspend_limits(&mut self) -> i64 {
-        std::mem::replace(&mut self.meter.allowed, signed(u64::MAX))
+    /// Whether a long step stops the machine before it begins, so that another thread can take it.
+    #[inline]
+    pub fn defer_long_steps(&mut self, defers: bool) {
+        self.meter.defers_long_steps = defers;
     }
 
-    pub(super) fn restore_limits(&mut self, allowed: i64) {
-        self.meter.allowed = allowed;
+    /// So that a lack of fuel can be told from a step that no new slice would pay for.
+    pub fn watch_first_step(&mut self) {
+        self.meter.awaits_first_step = true;
+    }
+
+    pub fn first_step_is_starved(&self) -> bool {
+        self.meter.first_step_is_starved
+    }
+
+    /// Lifts the limit on fuel. What is spent still counts.
+    pub(super) fn suspend_limits(&mut self) -> (i64, bool) {
+        let allowed = std::mem::replace(&mut self.meter.allowed, signed(u64::MAX));
+        (allowed, std::mem::take(&mut self.meter.defers_long_steps))
+    }
+
+    pub(super) fn restore_limits(&mut self, limits: (i64, bool)) {
+        (self.meter.allowed, self.meter.defers_long_steps) = limits;
     }
 
     /// Sets `fuel` to how far the current thread may run.
@@ -153,7 +186,7 @@ impl Machine {
     /// Pays for work that is about to be done. One unit is about five nanoseconds.
     #[inline]
     pub fn pay(&mut self, fuel: u64) -> Result<(), Fault> {
-        if fuel > self.fuel_left() {
+        if fuel > self.fuel_left() || (fuel > LONG_STEP && self.meter.defers_long_steps) {
             return Err(Fault::Fuel(fuel));
         }
         self.fuel -= fuel as i64;

@@ -1,12 +1,16 @@
 //! The machine that runs one kell: its store, its threads, and its meters.
 
+mod calls;
+mod census;
 mod collect;
+mod duplicate;
 mod fault;
 #[allow(unsafe_code)]
 mod interpret;
 mod meter;
 mod prompt;
 mod raise;
+mod replace;
 mod report;
 mod request;
 mod run;
@@ -16,15 +20,20 @@ mod stack;
 mod step;
 mod thread;
 mod transfer;
+mod upgrade;
 
+pub use calls::{CallId, EXPORTS, Reply};
+pub use census::Census;
 pub use fault::Fault;
-pub use meter::{Grant, Limit, Limits};
+pub use meter::{Grant, LONG_STEP, Limit, Limits};
+pub use replace::Misfits;
 pub use report::{Failure, StackEntry, Wait, WaitingThread};
 pub use request::{Answer, Choice, Ending, Offer, Request, Stop, Stream, Target};
 pub use shuffle::Draw;
 pub(crate) use thread::Thread;
 pub use thread::{State, ThreadId};
-pub use transfer::{Contents, FrameImage, Reservation, ThreadImage};
+pub use transfer::{Contents, FrameImage, Pace, Reservation, SliceImage, ThreadImage};
+pub use upgrade::Replacement;
 
 use meter::Meter;
 use ozk_store::{Dictionary, HashMap, Id, Store, Value};
@@ -34,7 +43,7 @@ use std::collections::VecDeque;
 
 pub struct Machine {
     pub store: Store,
-    /// A value that whoever drives the machine wants kept, such as a component's exports.
+    /// A value that whoever drives the machine wants kept, such as the program's definitions.
     pub kept: Value,
     /// Fuel for the stretch being run. It may go a little below zero.
     pub(crate) fuel: i64,
@@ -70,6 +79,7 @@ pub(crate) struct Tables {
     pub locals: Option<Value>,
     /// The variables of [`Fault::WaitForAny`].
     pub awaited: Vec<Value>,
+    pub upgrade: Option<Box<upgrade::Upgrade>>,
 }
 
 #[derive(Clone, Copy)]

@@ -13,7 +13,6 @@ impl Machine {
     /// `sleepers`. Returns the threads whose requests the scheduler must withdraw.
     pub fn interrupt(&mut self, sleepers: &[ThreadId]) -> Vec<ThreadId> {
         self.drain_woken();
-        let exception = self.exception(["system", "kernel", "terminate"], &[], Value::UNIT);
         let victims = self.threads.iter().filter(|&(index, thread)| {
             thread.state == State::Runnable
                 || self.main == Some(index)
@@ -21,16 +20,19 @@ impl Machine {
         });
         let victims: Vec<usize> =
             victims.map(|(index, _)| index).chain(sleepers.iter().map(|id| id.0)).collect();
-        let mut asking = Vec::new();
-        for index in victims {
-            self.touch(index);
-            self.threads[index].extra().pending = Some(Fault::Raise(exception));
-            match self.threads[index].state {
-                State::Offering { .. } | State::Asking => asking.push(ThreadId(index)),
-                State::Waiting | State::Dormant | State::Browsing => self.resume(index),
-                State::Runnable | State::Paused => {}
-            }
+        victims.into_iter().filter_map(|index| self.terminate(index)).collect()
+    }
+
+    /// Returns the thread if the scheduler must withdraw its request.
+    pub(super) fn terminate(&mut self, index: usize) -> Option<ThreadId> {
+        let exception = self.exception(["system", "kernel", "terminate"], &[], Value::UNIT);
+        self.touch(index);
+        self.threads[index].extra().pending = Some(Fault::Raise(exception));
+        match self.threads[index].state {
+            State::Offering { .. } | State::Asking => return Some(ThreadId(index)),
+            State::Waiting | State::Dormant | State::Browsing => self.resume(index),
+            State::Runnable | State::Paused => {}
         }
-        asking
+        None
     }
 }

@@ -54,13 +54,15 @@ impl Machine {
         }
 
         let (monitored, is_main) = (thread.extra().monitored, self.main == self.current);
-        let exception = Some(exception.resolve()).filter(|&exception| !is_termination(exception));
+        let call = self.thread().call;
+        let exception = Some(exception.resolve())
+            .filter(|&exception| call.is_some() || !is_termination(exception));
         self.end_thread(exception);
         let stack = trace.into_iter().filter_map(|(code, at)| {
             Some(report::entry(crate::code::routine_of(code)?, at as usize))
         });
         exception.filter(|_| !monitored).map(|exception| {
-            Stop::Failed(Box::new(Failure { exception, stack: stack.collect(), is_main }))
+            Stop::Failed(Box::new(Failure { exception, stack: stack.collect(), is_main, call }))
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Where threads are, in terms of the source: for uncaught exceptions and deadlocks.
 
 use super::stack::{Frame, Stack};
-use super::{Machine, State, ThreadId};
+use super::{CallId, Machine, State, ThreadId};
 use crate::code::Routine;
 use crate::portable::{Instr, Mention};
 use ozk_store::Value;
@@ -10,7 +10,7 @@ use ozk_store::Value;
 const REPORTED_FRAMES: usize = 32;
 
 /// One frame. The file is empty if the code has no source.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub struct StackEntry {
     pub procedure: String,
     pub file: String,
@@ -27,10 +27,14 @@ pub struct Failure {
     /// Innermost first.
     pub stack: Vec<StackEntry>,
     pub is_main: bool,
+    /// The host's call that the thread served.
+    pub call: Option<CallId>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Wait {
+    /// It could run.
+    Turn,
     Variable,
     Need,
     /// The scheduler knows for what.
@@ -42,9 +46,11 @@ pub enum Wait {
 #[derive(Debug, Clone)]
 pub struct WaitingThread {
     pub is_main: bool,
+    pub call: Option<CallId>,
     pub wait: Wait,
-    /// Innermost first.
+    /// The innermost frames, innermost first, and how many there are in all.
     pub stack: Vec<StackEntry>,
+    pub depth: usize,
     /// The named variables that the innermost instruction with a source uses.
     pub operands: Vec<String>,
 }
@@ -84,18 +90,29 @@ fn mentions<'r>(frame: Frame<'r>) -> impl Iterator<Item = (&'r Mention, &'r Stri
         .filter_map(|mention| Some((mention, source.names.get(mention.name as usize)?)))
 }
 
-fn waiting_entry(stack: &Stack, frame: Frame) -> StackEntry {
-    let is_live = |mention: &Mention| match mention.operand {
+fn is_live(frame: Frame, mention: &Mention) -> bool {
+    match mention.operand {
         crate::portable::Operand::Local(local) => frame.live().contains(local),
         _ => frame.live().contains(frame.routine.portable.locals),
-    };
+    }
+}
+
+fn waiting_entry(stack: &Stack, frame: Frame) -> StackEntry {
     let unbound = mentions(frame).filter(|(mention, _)| {
-        is_live(mention) && stack.read(frame, mention.operand).resolve().is_var()
+        is_live(frame, mention) && stack.read(frame, mention.operand).resolve().is_var()
     });
     StackEntry {
         unbound: unbound.map(|(_, name)| shortened(name)).collect(),
         ..entry(frame.routine, frame.at)
     }
+}
+
+/// The named locals that the innermost frames are using.
+pub(super) fn named_operands(stack: &Stack) -> impl Iterator<Item = (Value, &String)> {
+    stack.frames().take(REPORTED_FRAMES).flat_map(move |frame| {
+        let live = mentions(frame).filter(move |(mention, _)| is_live(frame, mention));
+        live.map(move |(mention, name)| (stack.read(frame, mention.operand), name))
+    })
 }
 
 impl Machine {
@@ -111,29 +128,42 @@ impl Machine {
 
     /// Every thread that waits, the main one first. Lazy computations are left out.
     pub fn waiting_threads(&self) -> impl Iterator<Item = WaitingThread> {
-        let others =
-            self.threads.iter().map(|(index, _)| index).filter(|&index| Some(index) != self.main);
-        self.main.into_iter().chain(others).filter_map(|index| {
-            let (thread, is_main) = (&self.threads[index], Some(index) == self.main);
-            let wait = match thread.state {
-                State::Waiting => Wait::Variable,
-                State::Dormant if is_main => Wait::Need,
+        let waits = |&index: &usize| match self.threads[index].state {
+            State::Runnable | State::Browsing => false,
+            State::Dormant => Some(index) == self.main,
+            _ => true,
+        };
+        self.main_first().filter(waits).map(|index| self.describe_thread(index))
+    }
+
+    /// The main one first.
+    pub fn all_threads(&self) -> impl Iterator<Item = WaitingThread> {
+        self.main_first().map(|index| self.describe_thread(index))
+    }
+
+    fn main_first(&self) -> impl Iterator<Item = usize> {
+        let others = self.threads.iter().map(|(index, _)| index);
+        self.main.into_iter().chain(others.filter(|&index| Some(index) != self.main))
+    }
+
+    fn describe_thread(&self, index: usize) -> WaitingThread {
+        let thread = &self.threads[index];
+        let frames = || thread.stack.frames().take(REPORTED_FRAMES);
+        let top = frames().next().filter(|frame| matches!(frame.instr(), Instr::Primitive { .. }));
+        WaitingThread {
+            is_main: Some(index) == self.main,
+            call: thread.call,
+            wait: match thread.state {
+                State::Runnable => Wait::Turn,
+                State::Waiting | State::Browsing => Wait::Variable,
+                State::Dormant => Wait::Need,
                 State::Offering { .. } => Wait::Offer(ThreadId(index)),
                 State::Asking => Wait::Host,
                 State::Paused => Wait::Resume,
-                State::Runnable | State::Dormant | State::Browsing => return None,
-            };
-            let frames = || thread.stack.frames().take(REPORTED_FRAMES);
-            let top =
-                frames().next().filter(|frame| matches!(frame.instr(), Instr::Primitive { .. }));
-            let operands =
-                top.into_iter().flat_map(mentions).map(|(_, name)| shortened(name)).collect();
-            Some(WaitingThread {
-                is_main,
-                wait,
-                stack: frames().map(|frame| waiting_entry(&thread.stack, frame)).collect(),
-                operands,
-            })
-        })
+            },
+            stack: frames().map(|frame| waiting_entry(&thread.stack, frame)).collect(),
+            depth: thread.stack.frames().count(),
+            operands: top.into_iter().flat_map(mentions).map(|(_, name)| shortened(name)).collect(),
+        }
     }
 }

@@ -1,9 +1,10 @@
 //! What the machine asks of the scheduler, and how it takes the answers.
 
-use super::{Failure, Fault, Limit, Limits, Machine, State, ThreadId};
+use super::{CallId, Failure, Fault, Limit, Limits, Machine, Reply, State, ThreadId};
 use crate::builtins;
 use ozk_store::{HashSet, Id, Kind, Message, Name, Value};
 use smallvec::SmallVec;
+use std::time::Duration;
 
 /// Why [`Machine::run`] returned. Values in it are good until the machine next runs.
 #[derive(Debug)]
@@ -16,7 +17,9 @@ pub enum Stop {
     Request(ThreadId, Request),
     /// An unnamed thread ended with an exception.
     Failed(Box<Failure>),
-    /// A step needs more fuel than the limits leave. Nothing of it has been done.
+    /// A thread that served a call of the host's has ended.
+    Replied(CallId, Reply),
+    /// A step needs more fuel than the limits leave, or is long and must not run here. Nothing of it has been done.
     Starved { needs: u64 },
     /// The same, for bytes in all, even after a full collection. `reached` is as in [`Stop::Collected`].
     Full { needs: u64, reached: HashSet<Id> },
@@ -83,6 +86,8 @@ pub enum Request {
     },
     Random,
     Exit(i32),
+    /// It ends the thread, and reaches the scheduler as [`Stop::Replied`].
+    Reply(CallId, Reply),
     /// `gate` is a host gate.
     Host {
         gate: Value,
@@ -90,11 +95,11 @@ pub enum Request {
     },
 }
 
-/// Commits to one of its choices, or to none after `timeout` milliseconds. A sleep has no choices.
+/// Commits to one of its choices, or to none after `timeout`. A sleep has no choices.
 #[derive(Debug)]
 pub struct Offer {
     pub choices: SmallVec<[Choice; 1]>,
-    pub timeout: Option<u64>,
+    pub timeout: Option<Duration>,
     /// Made by `Gate.select`, whose result says which choice was taken.
     pub(crate) is_select: bool,
 }
@@ -118,7 +123,7 @@ pub enum Answer {
 }
 
 /// How a kell ended.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub enum Ending {
     Terminated,
     Packed,
@@ -131,18 +136,6 @@ impl Target {
     /// For an error about a value that is no kell at all.
     pub fn nowhere(value: Value, operation: &'static str) -> Target {
         Target { id: Id::from_words([0, 0]), value, operation }
-    }
-}
-
-impl Ending {
-    pub fn duplicate(&mut self) -> Ending {
-        match self {
-            Ending::Terminated => Ending::Terminated,
-            Ending::Packed => Ending::Packed,
-            Ending::Raised(exception) => Ending::Raised(exception.duplicate()),
-            Ending::Exceeded(limit) => Ending::Exceeded(*limit),
-            Ending::Killed => Ending::Killed,
-        }
     }
 }
 
@@ -171,6 +164,9 @@ impl Machine {
     pub fn reply(&mut self, ThreadId(index): ThreadId, outcome: Result<Value, Fault>) {
         let thread = &mut self.threads[index];
         self.meter.offer_bytes -= std::mem::take(&mut thread.offer_bytes);
+        if self.meter.awaits_first_step {
+            self.meter.note_first_step(outcome.as_ref().err());
+        }
         match outcome {
             Ok(result) => thread.stack.finish_primitive(result),
             Err(fault) => drop(thread.extra().pending.get_or_insert(fault)),

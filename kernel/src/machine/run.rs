@@ -4,9 +4,9 @@ use super::interpret::{Exit, interpret};
 use super::shuffle::Turn;
 use super::stack::Stack;
 use super::step::Flow;
-use super::{Fault, Machine, Request, State, Stop, ThreadId};
+use super::{Fault, Machine, Reply, Request, State, Stop, ThreadId};
 use crate::portable::Instr;
-use ozk_store::{Store, Value};
+use ozk_store::{Message, Store, Value};
 
 /// Fuel for a thread's turn, while others wait for theirs.
 const SLICE: i64 = 40_000;
@@ -68,12 +68,19 @@ impl Machine {
         }
         self.begin_stretch();
         let pending = self.thread().extra.as_mut().and_then(|extra| extra.pending.take());
-        match pending.map_or_else(|| self.run_stretch(), Err) {
-            Ok(Flow::Finished) => self.end_thread(None),
-            Ok(_) => {}
-            Err(fault) => return self.handle(fault),
+        let flow = pending.map_or_else(|| self.run_stretch(), Err);
+        if self.meter.awaits_first_step {
+            self.meter.note_first_step(flow.as_ref().err());
         }
-        None
+        match flow {
+            Ok(Flow::Finished) => {
+                let call = self.thread().call;
+                self.end_thread(None);
+                call.map(|call| Stop::Replied(call, Reply::Returned(Message::UNIT)))
+            }
+            Ok(_) => None,
+            Err(fault) => self.handle(fault),
+        }
     }
 
     /// Makes `current` a thread that can run, if there is one.
@@ -91,14 +98,17 @@ impl Machine {
                     self.end_slice(index);
                 }
             }
-            self.current = self.runnable.pop_front();
+            self.current = match self.upgrade() {
+                None => self.runnable.pop_front(),
+                Some(_) => self.next_in_upgrade(),
+            };
             let Some(index) = self.current else { return false };
             self.meter.slice = self.slice_for(index);
             self.meter.young_mark = self.store.words_allocated();
         }
     }
 
-    fn slice_for(&self, index: usize) -> i64 {
+    pub(super) fn slice_for(&self, index: usize) -> i64 {
         let thread = &self.threads[index];
         SLICE * if thread.consumes { CONSUMER_BONUS } else { 1 }
             / (1 + APPETITE_WEIGHT * i64::from(thread.appetite))
@@ -121,9 +131,9 @@ impl Machine {
         if let Turn::Brief(done) = self.meter.turn {
             return self.brief_step(done);
         }
-        if self.stress > 0 {
-            self.stress -= 1;
-            return self.step();
+        if self.stress > 0 || self.meter.awaits_first_step {
+            self.stress = self.stress.saturating_sub(1);
+            return self.step().inspect(|_| self.charge(self.meter.awaits_first_step.into()));
         }
         loop {
             match interpret(self) {
@@ -188,6 +198,10 @@ impl Machine {
     #[inline]
     fn pass_request(&mut self) -> Stop {
         let request = self.request.take().expect("`ask` has set it");
+        if let Request::Reply(call, reply) = request {
+            self.end_thread(None);
+            return Stop::Replied(call, reply);
+        }
         let index = self.current();
         self.note_request(index, &request);
         Stop::Request(ThreadId(index), request)
@@ -196,6 +210,9 @@ impl Machine {
     #[inline]
     pub(super) fn note_request(&mut self, index: usize, request: &Request) {
         let thread = &mut self.threads[index];
+        // These are done once they are made. The others may yet be answered with a lack of fuel.
+        self.meter.awaits_first_step &=
+            !matches!(request, Request::Offer(_) | Request::Host { .. });
         (thread.state, thread.offer_bytes) = match request {
             Request::Offer(offer) => (State::Offering { select: offer.is_select }, offer.bytes()),
             Request::Host { message, .. } => (State::Asking, message.bytes()),

@@ -16,6 +16,7 @@ use ozk_store::{Collection, Value};
 /// In words.
 const LARGE_STEP: usize = 32 * 1024;
 
+#[derive(Clone)]
 pub(crate) struct Stack {
     pub(super) words: Vec<Value>,
     pub(super) base: usize,
@@ -272,6 +273,18 @@ impl Stack {
                 collection.trace(held);
             }
             live.iter().for_each(|local| collection.trace(&mut self.words[frame.word_of(local)]));
+        }
+    }
+
+    /// Visits each live value, and says whether it is a frame's closure or code.
+    pub fn for_each_live(&mut self, visit: &mut impl FnMut(&mut Value, bool)) {
+        let mut next = Some(self.top());
+        while let Some(frame) = next {
+            next = self.caller(frame);
+            let locals =
+                frame.live().iter().filter(|&local| local != frame.routine.portable.locals);
+            locals.for_each(|local| visit(&mut self.words[frame.word_of(local)], false));
+            visit(&mut self.words[frame.base + CLOSURE_SLOT], true);
         }
     }
 

@@ -37,6 +37,10 @@ pub(crate) struct Thread {
     pub consumes: bool,
     /// Words that it allocated for each unit of fuel in its last full slice.
     pub appetite: u8,
+    /// It is the old version's, and waits for an upgrade to end.
+    pub stands_aside: bool,
+    /// The host's call that it serves.
+    pub call: Option<super::CallId>,
     pub offer_bytes: usize,
     pub extra: Option<Box<Extra>>,
 }
@@ -74,6 +78,8 @@ impl Thread {
             touched: false,
             consumes: false,
             appetite: 0,
+            stands_aside: false,
+            call: None,
             offer_bytes: 0,
             extra: None,
         }

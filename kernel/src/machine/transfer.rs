@@ -1,7 +1,7 @@
 //! A machine's threads and tables as plain data, for the pickler to take out and to put back.
 
 use super::stack::{Frame, Stack};
-use super::{Fault, Machine, NamedThread, Offer, Request, State, Thread, ThreadId};
+use super::{CallId, Fault, Machine, NamedThread, Offer, Request, State, Thread, ThreadId};
 use crate::code::routine_of;
 use crate::portable::{Instr, Invalid};
 use ozk_store::{Id, Value, Waiter};
@@ -30,6 +30,23 @@ pub struct ThreadImage {
     pub is_main: bool,
     /// An exception that it is yet to raise.
     pub injected: Option<Value>,
+    pub call: Option<CallId>,
+    pub pace: Pace,
+}
+
+/// What the machine has learnt of a thread, which sets the length of its slices.
+#[derive(Debug, Clone, Copy)]
+pub struct Pace {
+    pub consumes: bool,
+    pub appetite: u8,
+}
+
+/// How far the first thread is into its slice. Without it, a program that is saved more often
+/// than slices end would only ever run one thread.
+#[derive(Debug, Clone, Copy)]
+pub struct SliceImage {
+    pub fuel_left: u32,
+    pub words_allocated: u32,
 }
 
 #[derive(Debug, Clone)]
@@ -42,6 +59,7 @@ pub struct Contents {
     pub locals: Option<Value>,
     pub kept: Value,
     pub abandoned: bool,
+    pub slice: Option<SliceImage>,
 }
 
 /// Places for threads, so that variables can name their waiters before the threads exist.
@@ -80,6 +98,8 @@ fn image_of(thread: &Thread, is_main: bool) -> ThreadImage {
         suspended: thread.is_suspended(),
         is_main,
         injected: extra.and_then(|extra| extra.pending.as_ref()).and_then(exception),
+        call: thread.call,
+        pace: Pace { consumes: thread.consumes, appetite: thread.appetite },
     }
 }
 
@@ -155,6 +175,11 @@ impl Machine {
             locals: tables.and_then(|tables| tables.locals),
             kept: self.kept,
             abandoned: self.abandoned,
+            slice: self.current.filter(is_runnable).map(|_| SliceImage {
+                fuel_left: self.meter.slice.clamp(0, u32::MAX.into()) as u32,
+                words_allocated: self.store.words_allocated().wrapping_sub(self.meter.young_mark)
+                    as u32,
+            }),
         };
         (
             contents,
@@ -184,8 +209,21 @@ impl Machine {
 
     /// Adds the contents to this machine's own. `reservation` has been through [`Reservation::check`].
     /// Returns the id of each thread; those that were offering wait for [`Machine::offer_again`].
-    pub fn install(&mut self, reservation: Reservation, contents: Contents) -> Vec<ThreadId> {
+    /// Only a new root takes on the definitions, the main thread and the host's calls.
+    pub fn install(
+        &mut self,
+        reservation: Reservation,
+        contents: Contents,
+        is_root: bool,
+    ) -> Vec<ThreadId> {
         assert!(reservation.stacks.len() == contents.threads.len());
+        if is_root {
+            self.kept = contents.kept;
+            for (&index, image) in reservation.indices.iter().zip(&contents.threads) {
+                self.threads[index].call = image.call;
+                self.main = self.main.or(image.is_main.then_some(index));
+            }
+        }
         self.abandoned |= contents.abandoned;
         if !contents.thread_statuses.is_empty()
             || !contents.child_statuses.is_empty()
@@ -208,11 +246,20 @@ impl Machine {
             self.threads[index].stack = stack;
             self.install_thread(index, image);
         }
+        if let Some(slice) = contents.slice.filter(|_| self.current.is_none()) {
+            self.current = self.runnable.pop_front();
+            self.meter.slice =
+                self.current.map_or(0, |index| self.slice_for(index).min(slice.fuel_left.into()));
+            self.meter.young_mark =
+                self.store.words_allocated().wrapping_sub(slice.words_allocated as usize);
+        }
         reservation.indices.into_iter().map(ThreadId).collect()
     }
 
     fn install_thread(&mut self, index: usize, mut image: ThreadImage) {
         self.touch(index);
+        let thread = &mut self.threads[index];
+        (thread.consumes, thread.appetite) = (image.pace.consumes, image.pace.appetite);
         if image.state == State::Asking && image.injected.is_none() {
             image.injected =
                 Some(self.exception(["system", "host", "interrupted"], &[], Value::UNIT));

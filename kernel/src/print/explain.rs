@@ -59,10 +59,17 @@ impl Explainer {
             }
             // The run-time support of a language other than Oz has put it in that language's terms.
             ("language", &[message]) => Some(self.words(message)),
-            ("permission", &[what]) => Some(format!(
-                "permission denied: {}\nThe host has not granted it, or a kell on the way has not opened its gate.",
-                self.words(what)
-            )),
+            ("permission", &[what]) => Some(match debug(record, "subject") {
+                Some(subject) => format!(
+                    "permission denied: {}\nThe sandbox's grants do not cover {}.",
+                    self.words(what),
+                    self.words(subject)
+                ),
+                None => format!(
+                    "permission denied: {}\nThe host has not granted it, or a kell on the way has not opened its gate.",
+                    self.words(what)
+                ),
+            }),
             ("os", &[_, call, _, reason]) => {
                 let subject =
                     debug(record, "subject").map(|subject| format!(" {}", self.words(subject)));
@@ -79,6 +86,12 @@ impl Explainer {
 
     fn system_module(&self, module: &str, kind: &str, fields: &[Value]) -> Option<String> {
         Some(match (module, kind, fields) {
+            ("host", "failed", &[name, reason]) => {
+                format!("the host function {} failed: {}", self.words(name), self.words(reason))
+            }
+            ("host", "interrupted", []) => {
+                "a call of the host was under way when the program was saved".into()
+            }
             ("ap", "usage", &[reason]) => format!("bad arguments: {}", self.words(reason)),
             ("system", "getProperty", &[key]) => {
                 format!("there is no property {}", self.brief(key))

@@ -152,7 +152,7 @@ local
    SystemModules = modules('Application':Application 'Browser':Browser 'Error':Error 'Gate':Gate
                            'Host':Host 'Inspector':Inspector 'Json':Json 'Kell':Kell 'Module':Module
                            'OS':OS 'Open':OpenModule 'Pickle':Pickle 'Property':Property
-                           'ObjectSupport':ObjectSupport 'System':System)
+                           'ObjectSupport':ObjectSupport 'Supervisor':Supervisor 'System':System)
 in
    'export'('Module': Module)
 end

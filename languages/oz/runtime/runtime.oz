@@ -301,6 +301,16 @@ local
       else {`Value.byNeedFuture` fun {$} Module.Feature end}
       end
    end
+
+   %% The thread of a call that the host makes, as `Export|Arguments`.
+   proc {Serve Request}
+      Result
+   in
+      case {`Program.prepareCall` Request.1 Request.2 Result} of Export#Arguments then
+         {`Procedure.apply` Export Arguments}
+         {`Program.reply` Result}
+      end
+   end
 in
    'export'('Runtime':    runtime(newClass:       NewClass
                                   staticCall:     StaticCall
@@ -311,7 +321,8 @@ in
                                   newFunctor:     NewFunctor
                                   applyFunctor:   ApplyFunctor
                                   runFunctor:     RunFunctor
-                                  importFeature:  ImportFeature)
+                                  importFeature:  ImportFeature
+                                  serve:          Serve)
             'New':        New
             'NewLock':    NewLock
             'BaseObject': BaseObject)

@@ -5,6 +5,7 @@
 //! accumulators of loops become calls of [`RUNTIME`].
 
 mod ast;
+pub mod definitions;
 mod lexer;
 pub mod library;
 mod lower;
@@ -55,7 +56,20 @@ pub fn compile(name: &str, bytes: &[u8], options: &Options) -> Compiled {
         Mode::Program => lower::Unit::Program,
         Mode::Library | Mode::Expression => lower::Unit::Expression,
     };
-    lower::compile(name, bytes, unit, options).compiled
+    lower::compile(name, bytes, unit, options).0.compiled
+}
+
+/// As [`compile`] in [`Mode::Program`], for a program that keeps its top-level definitions so
+/// that it can be upgraded. With a plan, `main` is the upgrade to it from an earlier version.
+pub fn compile_upgradable(
+    name: &str,
+    bytes: &[u8],
+    options: &Options,
+    plan: Option<&definitions::Plan>,
+) -> (Compiled, Vec<definitions::Definition>) {
+    let (input, definitions) =
+        lower::compile(name, bytes, lower::Unit::Upgradable { plan }, options);
+    (input.compiled, definitions)
 }
 
 /// Compiles one input at a prompt, where the names in `earlier` are already declared. If the
@@ -66,7 +80,7 @@ pub fn compile_input(
     earlier: &[String],
     options: &Options,
 ) -> CompiledInput {
-    lower::compile(name, text.as_bytes(), lower::Unit::Input { earlier }, options)
+    lower::compile(name, text.as_bytes(), lower::Unit::Input { earlier }, options).0
 }
 
 /// Why a file has no syntax tree.

@@ -24,6 +24,7 @@ pub const LIBRARY: &[(&str, &str)] = files![
     "library" / "system.oz",
     "library" / "support.oz",
     "library" / "kell.oz",
+    "library" / "supervisor.oz",
     "library" / "property.oz",
     "library" / "application.oz",
     "library" / "pickle.oz",

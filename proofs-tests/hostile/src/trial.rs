@@ -1,6 +1,6 @@
 //! Loads an image, and runs it if it is accepted: in a kell that has limits and no authority.
 
-use ozk::{Limit, Outcome, Program, RunOptions};
+use ozk::{Limit, Options, Outcome, Program};
 use tempfile::NamedTempFile;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -25,7 +25,7 @@ impl Script {
     }
 
     fn run(&self, seed: u64) -> Outcome {
-        self.0.run(RunOptions::new().seed(seed).memory(1 << 26).stderr(std::io::sink())).outcome
+        self.0.run(&Options::trusted().seed(seed).memory(1 << 26).stderr(std::io::sink())).outcome
     }
 }
 

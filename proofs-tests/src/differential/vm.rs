@@ -1,7 +1,7 @@
 //! Runs a program in the VM, through its public API.
 
 use crate::explorer::{Ending, Observation};
-use ozk::{Outcome, Program, RunOptions};
+use ozk::{Options, Outcome, Program};
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -47,13 +47,13 @@ impl Schedule {
 /// The error describes an end that the model has no word for.
 pub fn observe(program: &Program, schedule: Schedule) -> Result<Observation, String> {
     let output = Captured::default();
-    let options = RunOptions::new().stdout(output.clone()).stderr(io::sink()).timeout(PATIENCE);
+    let options = Options::trusted().stdout(output.clone()).stderr(io::sink()).timeout(PATIENCE);
     let options = match schedule {
         Schedule::Seed(seed) => options.seed(seed),
         Schedule::StressedSeed(seed) => options.seed(seed).stress(u32::MAX),
         Schedule::Workers(workers) => options.workers(workers),
     };
-    let run = catch_unwind(AssertUnwindSafe(|| program.run(options))).map_err(|_| "a panic")?;
+    let run = catch_unwind(AssertUnwindSafe(|| program.run(&options))).map_err(|_| "a panic")?;
     let ending = match run.outcome {
         Outcome::Finished => Ending::Finished,
         Outcome::Failed => Ending::Failed,

@@ -1,13 +1,14 @@
 //! The platform's part, on Unix.
 
 use super::Interest;
+use cap_std::fs::{Dir, DirBuilderExt as _, FileType, FileTypeExt, OpenOptionsExt as _};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::OFlags;
 use rustix::io::Errno;
 use socket2::Socket;
-use std::fs::{DirBuilder, File, FileType, OpenOptions};
+use std::fs::{DirBuilder, File, OpenOptions};
 use std::io;
-use std::os::unix::fs::{DirBuilderExt, FileTypeExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::Path;
 use std::time::Duration;
 
@@ -40,6 +41,23 @@ pub fn open(options: &mut OpenOptions, path: &Path, mode: u32) -> io::Result<Fil
     options.mode(mode).custom_flags(OFlags::NONBLOCK.bits() as i32).open(path)
 }
 
+pub fn open_within(
+    options: &mut cap_std::fs::OpenOptions,
+    folder: &Dir,
+    path: &Path,
+    mode: u32,
+) -> io::Result<File> {
+    options.mode(mode).custom_flags(OFlags::NONBLOCK.bits() as i32);
+    Ok(folder.open_with(path, options)?.into_std())
+}
+
+/// Whether the name in the folder is still this file's.
+pub fn is_named(file: &File, folder: &Dir, name: &str) -> bool {
+    use cap_std::fs::MetadataExt as _;
+    let both = file.metadata().ok().zip(folder.symlink_metadata(name).ok());
+    both.is_some_and(|(open, named)| (open.dev(), open.ino()) == (named.dev(), named.ino()))
+}
+
 /// Standard input without `std`'s buffer, which [`wait`] could not see into.
 pub fn standard_input() -> io::Result<File> {
     io::stdin().as_fd().try_clone_to_owned().map(File::from)
@@ -49,8 +67,13 @@ pub fn make_folder(path: &Path, mode: u32) -> io::Result<()> {
     DirBuilder::new().mode(mode).create(path)
 }
 
-pub fn sync_folder(path: &Path) -> io::Result<()> {
-    File::open(path)?.sync_all()
+pub fn make_folder_within(folder: &Dir, path: &Path, mode: u32) -> io::Result<()> {
+    folder.create_dir_with(path, cap_std::fs::DirBuilder::new().mode(mode))
+}
+
+/// It is opened again, since a handle that is only a path cannot be synced.
+pub fn sync_folder(folder: &Dir) -> io::Result<()> {
+    folder.open(".")?.sync_all()
 }
 
 /// The `type` in `OS.stat` of what is neither a regular file nor a folder.

@@ -2,8 +2,9 @@
 //! calls block on their own thread, and one whose caller has gone stays until its input comes.
 
 use super::Interest;
+use cap_std::fs::{Dir, FileType};
 use socket2::Socket;
-use std::fs::{File, FileType, OpenOptions};
+use std::fs::{File, OpenOptions};
 use std::io;
 use std::os::windows::io::AsHandle;
 use std::path::Path;
@@ -30,6 +31,24 @@ pub fn open(options: &mut OpenOptions, path: &Path, _mode: u32) -> io::Result<Fi
     options.open(path)
 }
 
+pub fn open_within(
+    options: &mut cap_std::fs::OpenOptions,
+    folder: &Dir,
+    path: &Path,
+    _mode: u32,
+) -> io::Result<File> {
+    Ok(folder.open_with(path, options)?.into_std())
+}
+
+/// Stable Rust has no identity of files there, so this only asks whether the name is in use.
+pub fn is_named(_: &File, folder: &Dir, name: &str) -> bool {
+    folder.exists(name)
+}
+
+pub fn make_folder_within(folder: &Dir, path: &Path, _mode: u32) -> io::Result<()> {
+    folder.create_dir(path)
+}
+
 pub fn standard_input() -> io::Result<File> {
     io::stdin().as_handle().try_clone_to_owned().map(File::from)
 }
@@ -39,7 +58,7 @@ pub fn make_folder(path: &Path, _mode: u32) -> io::Result<()> {
 }
 
 /// A folder cannot be synced there.
-pub fn sync_folder(_: &Path) -> io::Result<()> {
+pub fn sync_folder(_: &Dir) -> io::Result<()> {
     Ok(())
 }
 

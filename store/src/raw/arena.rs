@@ -241,6 +241,12 @@ pub struct Run {
     end: *mut Value,
 }
 
+impl Run {
+    pub fn addresses(&self) -> std::ops::Range<*mut Value> {
+        self.next..self.end
+    }
+}
+
 impl Iterator for Run {
     type Item = *mut Value;
 

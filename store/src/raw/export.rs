@@ -5,6 +5,7 @@ use super::collect::copy_words;
 use super::heap::Store;
 use super::object::Header;
 use super::region::{Pins, Region};
+use super::sweep::Duplicate;
 use crate::Id;
 use crate::value::{Value, space, tag};
 use smallvec::SmallVec;
@@ -50,6 +51,11 @@ impl Message {
         self.value
     }
 
+    /// Whether it holds a program's code or constants, or a packed value.
+    pub fn holds_regions(&self) -> bool {
+        self.body.as_ref().is_some_and(|body| !body.pins.is_empty())
+    }
+
     #[inline]
     pub fn bytes(&self) -> usize {
         self.body.as_ref().map_or(0, |body| size_of::<Body>() + 8 * body.memory.capacity())
@@ -64,15 +70,17 @@ impl Message {
     pub fn unpaid_code(&self) -> usize {
         self.body.as_ref().map_or(0, |body| body.pins.fair_share())
     }
+}
 
-    pub fn duplicate(&mut self) -> Message {
-        match &self.body {
-            Some(body) => {
-                copy(self.value, &body.pins, Export::Lossy, space::YOUNG, 0, usize::MAX).0
-            }
-            None => Ok(Message { value: self.value, body: None }),
-        }
-        .expect("a lossy copy cannot fail")
+impl Clone for Message {
+    fn clone(&self) -> Message {
+        let mut value = self.value;
+        let body = self.body.as_ref().map(|body| {
+            let mut copy = Duplicate::of(&body.memory, &body.pins);
+            copy.relocate(&mut value);
+            Box::new(Body { memory: copy.memory, pins: copy.pins })
+        });
+        Message { value, body }
     }
 }
 
@@ -109,6 +117,13 @@ impl Store {
         let (message, work) = copy(value, &self.pins, how, space::YOUNG, 0, most_bytes);
         self.work += work;
         message
+    }
+
+    /// Hands over the whole heap, with no copy. It was only allocated in, and holds no variable and no state.
+    pub fn into_message(self, value: Value) -> Message {
+        assert!(self.old.capacity() == 0, "the store has never been collected");
+        let Store { young: memory, pins, .. } = self;
+        Message { value, body: value.is_pointer().then(|| Box::new(Body { memory, pins })) }
     }
 
     #[inline]

@@ -13,3 +13,4 @@ pub mod heap;
 pub mod marks;
 mod object;
 pub mod region;
+pub mod sweep;

@@ -22,11 +22,11 @@ struct Head<'p> {
 impl Lowering<'_> {
     pub(super) fn class(&mut self, class: &Class, destination: Destination, span: Span) {
         let target = self.defined(class.name.as_ref(), destination, span);
-        let name = self.name_of(target);
+        let (name, top_name) = (self.name_of(target), self.take_top_class());
         let parents = self.value_list(&class.parents, span);
         let properties = self.value_list(&class.properties, span);
         self.scoped(|this| {
-            this.private_names(class, &name);
+            this.private_names(class, &name, top_name.as_deref());
             let attributes = this.members("attr", &class.attributes, "attribute", span);
             let features = this.members("feat", &class.features, "feature", span);
             let labels = this.features(class.methods.iter().map(|method| &method.label), "method");
@@ -47,7 +47,7 @@ impl Lowering<'_> {
 
     /// A member that is named by a plain variable gets a new name, known only in the class.
     /// The library's are the same in every process, because images name its classes and do not copy them.
-    fn private_names(&mut self, class: &Class, class_name: &str) {
+    fn private_names(&mut self, class: &Class, class_name: &str, top_name: Option<&str>) {
         let members = class.attributes.iter().chain(&class.features).map(|member| &member.name);
         let mut declared = HashSet::new();
         for phrase in members.chain(class.methods.iter().map(|method| &method.label)) {
@@ -57,6 +57,10 @@ impl Lowering<'_> {
                 let variable = self.given(Some(name));
                 self.introduce(vec![variable], phrase.span);
                 self.bind(name, variable);
+                if let Some(top_name) = top_name {
+                    self.define_private(top_name, name, variable, phrase.span);
+                    continue;
+                }
                 let (maker, label) = match self.is_library() {
                     true => ("Name.unique", atom(&format!("{class_name}.{name}"))),
                     false => ("Name.newNamed", atom(name)),

@@ -12,23 +12,49 @@ use super::{Destination, Lowering};
 use crate::ast::{Body, Field, Functor, Identifier, Import, Kind, Name};
 
 impl Lowering<'_> {
-    pub(super) fn functor(&mut self, functor: &Functor, destination: Destination, span: Span) {
+    /// `is_top` for the functor that is a program which can be upgraded.
+    pub(super) fn functor(
+        &mut self,
+        functor: &Functor,
+        destination: Destination,
+        is_top: bool,
+        span: Span,
+    ) {
         let target = self.defined(functor.name.as_ref(), destination, span);
+        let body = |this: &mut Self, body| match is_top {
+            true => this.top_body(body, None, false),
+            false => this.open_body(body, None),
+        };
         self.scoped(|this| {
             if !functor.requires.is_empty() {
-                this.require(&functor.requires, span);
+                this.require(&functor.requires, is_top, span);
             }
-            this.open_body(&functor.prepare, None);
-            this.new_functor(target, &functor.imports, &functor.exports, span, |this, module| {
-                this.open_body(&functor.define, None);
-                this.export(&functor.exports, module, span);
-            });
+            body(this, &functor.prepare);
+            let origins: Vec<_> =
+                functor.imports.iter().map(|import| this.origin(import)).collect();
+            let (imported, module) = (this.given(None), this.given(None));
+            let define = |this: &mut Self| {
+                this.bind_imports(&functor.imports, &origins, imported, is_top);
+                body(this, &functor.define);
+                let export = |this: &mut Self| this.export(&functor.exports, module, span);
+                if is_top { this.define_exports(module, span, export) } else { export(this) }
+            };
+            let apply =
+                this.definition(String::new(), vec![imported, module], true, span, |this| {
+                    if is_top { this.with_entries(define) } else { define(this) }
+                });
+            let apply = this.closure(apply, span);
+            let exported =
+                functor.exports.iter().map(|field| (this.value(&field.feature), atom("value")));
+            let exported = exported.collect();
+            let exported = this.record("export", exported, span);
+            this.bind_functor(target, &functor.imports, &origins, exported, apply, span);
         });
     }
 
     /// `require` is an import that is linked where the functor is defined. It is done by
     /// applying a functor that exports what it imports.
-    fn require(&mut self, imports: &[Import], span: Span) {
+    fn require(&mut self, imports: &[Import], is_top: bool, span: Span) {
         let origins: Vec<_> = imports.iter().map(|import| self.origin(import)).collect();
         let (imported, modules) = (self.given(None), self.temporary(span));
         let result = self.given(None);
@@ -39,28 +65,7 @@ impl Lowering<'_> {
         self.bind_functor(functor, imports, &origins, atom("export"), apply, span);
         let registry = self.compute("Dictionary.new", Vec::new(), span);
         self.runtime("applyFunctor", vec![registry, functor.into(), modules.into()], span);
-        self.bind_imports(imports, &origins, modules);
-    }
-
-    fn new_functor(
-        &mut self,
-        target: Var,
-        imports: &[Import],
-        exports: &[Field],
-        span: Span,
-        define: impl FnOnce(&mut Self, Var),
-    ) {
-        let origins: Vec<_> = imports.iter().map(|import| self.origin(import)).collect();
-        let (imported, module) = (self.given(None), self.given(None));
-        let apply = self.definition(String::new(), vec![imported, module], true, span, |this| {
-            this.bind_imports(imports, &origins, imported);
-            define(this, module);
-        });
-        let apply = self.closure(apply, span);
-        let exported = exports.iter().map(|field| (self.value(&field.feature), atom("value")));
-        let exported = exported.collect();
-        let exported = self.record("export", exported, span);
-        self.bind_functor(target, imports, &origins, exported, apply, span);
+        self.bind_imports(imports, &origins, modules, is_top);
     }
 
     fn bind_functor(
@@ -87,7 +92,7 @@ impl Lowering<'_> {
     }
 
     /// Brings into scope each module of the record `modules`, and the aliases of its features.
-    fn bind_imports(&mut self, imports: &[Import], origins: &[Origin], modules: Var) {
+    fn bind_imports(&mut self, imports: &[Import], origins: &[Origin], modules: Var, is_top: bool) {
         let mut seen: HashMap<Name, Span> = HashMap::new();
         for (import, origin) in imports.iter().zip(origins) {
             let mut declare = |this: &mut Self, Identifier { name, span }: &Identifier| {
@@ -107,7 +112,14 @@ impl Lowering<'_> {
                 variable
             };
             let module = declare(self, &import.module);
-            self.select(modules.into(), atom(&import.module.name), module, import.module.span);
+            let Identifier { name, span } = &import.module;
+            let is_unbound = match origin {
+                Origin::File(path, _) if is_top => self.define_import(name, path, module, *span),
+                _ => true,
+            };
+            if is_unbound {
+                self.select(modules.into(), atom(name), module, *span);
+            }
             for (feature, alias) in &import.features {
                 if let Some(alias) = alias {
                     let arguments =

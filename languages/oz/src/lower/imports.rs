@@ -30,6 +30,7 @@ const SYSTEM_MODULES: &[&str] = &[
     "Pickle",
     "Property",
     "Resolve",
+    "Supervisor",
     "System",
     "URL",
 ];
@@ -52,6 +53,9 @@ pub struct Modules {
     by_path: HashMap<String, Var>,
     /// Files that have been read, but not yet compiled.
     waiting: Vec<(FileId, Var, Span)>,
+    pub imported: super::digest::Imported,
+    /// The paths that the file being lowered has imported.
+    recent: Vec<String>,
     /// The path of the first file, if it is a functor, and that functor's variable.
     pub main: Option<(String, Var)>,
     /// The function that gives the first file's functor, if another file imports it.
@@ -106,6 +110,7 @@ impl Lowering<'_> {
             self.modules.main_definition = Some(definition);
             return Ok(Origin::File(MAIN_KEY.to_owned(), definition));
         }
+        self.modules.recent.push(path.clone());
         if let Some(definition) = self.modules.by_path.get(&path) {
             return Ok(Origin::File(path, *definition));
         }
@@ -137,8 +142,8 @@ impl Lowering<'_> {
     pub(super) fn define_imported_files(&mut self, span: Span) {
         let mut definitions = Vec::new();
         while let Some((file, target, imported_at)) = self.modules.waiting.pop() {
-            let sections = match self.parse(file) {
-                Ok(sections) => sections,
+            let (sections, digest) = match self.parse_import(file) {
+                Ok(parsed) => parsed,
                 Err(error) => {
                     self.report(error.diagnostic);
                     continue;
@@ -149,12 +154,16 @@ impl Lowering<'_> {
                 self.error(message, imported_at, "only a functor can be imported");
                 continue;
             }
+            self.modules.recent.clear();
             let (result, start) = (self.given(None), Span::new(file, 0..0));
             let definition = self.definition(String::new(), vec![result], true, start, |this| {
                 this.sections(&sections, Some(result));
             });
             definitions.push((target, definition));
+            let imports = std::mem::take(&mut self.modules.recent);
+            self.modules.imported.insert(self.sources.name(file).to_owned(), (digest, imports));
         }
+        self.digest_imports();
         if let Some((_, functor)) = self.modules.main {
             self.introduce(vec![functor], span);
             if let Some(target) = self.modules.main_definition {

@@ -9,6 +9,7 @@ mod condition;
 mod control;
 mod data;
 mod declarations;
+mod digest;
 mod emit;
 mod functor;
 mod imports;
@@ -19,6 +20,7 @@ mod phrase;
 mod procedure;
 mod prompt;
 mod scope;
+mod top_level;
 mod unit;
 
 use std::collections::HashSet;
@@ -48,6 +50,8 @@ struct Lowering<'a> {
     /// Unknown names that have had their error.
     reported: HashSet<Name>,
     modules: imports::Modules,
+    /// If the program can be upgraded.
+    top: Option<top_level::TopLevel<'a>>,
     /// Where statements are being emitted.
     block: Block,
     /// The innermost procedure or `try` body. What runs in another one may run at another time.
@@ -73,6 +77,7 @@ impl<'a> Lowering<'a> {
             scope: scope::Scope::default(),
             reported: HashSet::new(),
             modules: imports::Modules::default(),
+            top: None,
             block: Block::new(),
             region: 0,
             regions: 0,

@@ -124,7 +124,7 @@ impl Lowering<'_> {
             Kind::Kell { name, body } => self.kell(name, body, destination, span),
             Kind::For(for_loop) => self.for_loop(for_loop, destination),
             Kind::Class(class) => self.class(class, destination, span),
-            Kind::Functor(functor) => self.functor(functor, destination, span),
+            Kind::Functor(functor) => self.functor(functor, destination, false, span),
             Kind::Fail => self.raise_failure(span),
             _ if destination.is_some() => self.missing_value(span, "`skip` has no value"),
             _ => {}

@@ -12,6 +12,8 @@ pub struct Variable {
     /// The region that introduced it unbound, for as long as no code has been given it.
     unexposed_in: Option<u32>,
     pub mentions: u32,
+    /// The top-level definition that it is the variable of.
+    pub definition: Option<usize>,
     kell_depth: u32,
     /// Something outside the kells that use it has the chance to bind it.
     may_be_bound: bool,
@@ -51,6 +53,7 @@ impl Lowering<'_> {
             name: name.cloned(),
             unexposed_in: None,
             mentions: 0,
+            definition: None,
             kell_depth: self.kell_depth,
             may_be_bound: true,
             first_use_in_kell: None,
@@ -128,6 +131,9 @@ impl Lowering<'_> {
     }
 
     pub(super) fn mention(&mut self, variable: Var, span: Span) {
+        if let Some((definition, top)) = self.facts(variable).definition.zip(self.top.as_mut()) {
+            top.note_mention(definition);
+        }
         let kell_depth = self.kell_depth;
         let facts = self.facts(variable);
         facts.mentions += 1;

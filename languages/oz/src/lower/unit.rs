@@ -4,20 +4,38 @@ use ozk_kernel::syntax::{Procedure, Program};
 use ozk_source::emit::Emit;
 use ozk_source::{Diagnostic, FileId, Span, depth_error, discard, resolve};
 
+use super::digest::{self, Digest, Words};
 use super::functor::ends_with_functor;
+use super::top_level::TopLevel;
 use super::{Destination, Lowering};
 use crate::ast::Body;
+use crate::definitions::{Definition, Plan};
+use crate::lexer::Token;
 use crate::{Compiled, CompiledInput, Options, SyntaxError, lexer, parser};
 
 #[derive(Clone, Copy)]
 pub enum Unit<'a> {
     Program,
+    /// A program that keeps its definitions, or with a plan the upgrade to it.
+    Upgradable {
+        plan: Option<&'a Plan>,
+    },
     Expression,
-    Input { earlier: &'a [String] },
+    Input {
+        earlier: &'a [String],
+    },
 }
 
-pub fn compile(name: &str, bytes: &[u8], unit: Unit, options: &Options) -> CompiledInput {
+pub fn compile<'a>(
+    name: &str,
+    bytes: &[u8],
+    unit: Unit<'a>,
+    options: &'a Options,
+) -> (CompiledInput, Vec<Definition>) {
     let mut lowering = Lowering::new(options);
+    if let Unit::Upgradable { plan } = unit {
+        lowering.top = Some(TopLevel::new(plan));
+    }
     let file = lowering.sources.add(name, bytes).map_err(SyntaxError::from);
     let (mut declared, mut is_incomplete, mut program) = (Vec::new(), false, None);
     match file.and_then(|file| lowering.parse_as(file, unit)) {
@@ -30,23 +48,36 @@ pub fn compile(name: &str, bytes: &[u8], unit: Unit, options: &Options) -> Compi
             lowering.report(error.diagnostic);
         }
     }
-    let Lowering { errors: mut diagnostics, warnings, sources, modules, .. } = lowering;
+    let Lowering { errors: mut diagnostics, warnings, sources, modules, top, .. } = lowering;
     diagnostics.extend(warnings);
     diagnostics.sort_by_key(Diagnostic::span);
     let compiled = Compiled { program, diagnostics, sources, is_functor: modules.main.is_some() };
-    CompiledInput { compiled, declared, is_incomplete }
+    (
+        CompiledInput { compiled, declared, is_incomplete },
+        top.map(|top| top.definitions).unwrap_or_default(),
+    )
 }
 
 impl Lowering<'_> {
-    pub(super) fn parse(&mut self, file: FileId) -> Result<Vec<Body>, SyntaxError> {
-        self.parse_as(file, Unit::Program)
-    }
-
-    fn parse_as(&mut self, file: FileId, unit: Unit) -> Result<Vec<Body>, SyntaxError> {
+    fn tokens(&mut self, file: FileId) -> Result<Vec<Token>, SyntaxError> {
         let mut warnings = Vec::new();
         let tokens = lexer::tokens(file, &mut self.sources, self.options.loader, &mut warnings);
         warnings.into_iter().for_each(|warning| self.report(warning));
-        let tokens = tokens?;
+        tokens
+    }
+
+    pub(super) fn parse_import(
+        &mut self,
+        file: FileId,
+    ) -> Result<(Vec<Body>, Digest), SyntaxError> {
+        let tokens = self.tokens(file)?;
+        let digest = digest::of_words(tokens.iter().map(|token| token.span), &self.sources);
+        Ok((parser::parse(&tokens, &self.sources)?, digest))
+    }
+
+    fn parse_as(&mut self, file: FileId, unit: Unit) -> Result<Vec<Body>, SyntaxError> {
+        let tokens = self.tokens(file)?;
+        self.top.iter_mut().for_each(|top| top.words = Words::new(&tokens));
         let sections = parser::parse(&tokens, &self.sources)?;
         if matches!(unit, Unit::Input { .. }) {
             parser::refuse_bare_opener(&tokens, &self.sources)?;
@@ -66,7 +97,7 @@ impl Lowering<'_> {
     fn main(&mut self, sections: &[Body], unit: Unit, declared: &mut Vec<String>) -> Procedure {
         let span = Span::default();
         let parameters = match unit {
-            Unit::Program => Vec::new(),
+            Unit::Program | Unit::Upgradable { .. } => Vec::new(),
             Unit::Expression => vec![self.given(None)],
             Unit::Input { .. } => vec![self.given(None), self.given(None)],
         };
@@ -77,8 +108,10 @@ impl Lowering<'_> {
             is_function,
             span,
             |this| match unit {
-                Unit::Program if ends_with_functor(sections) => this.run_functor(sections),
-                Unit::Program => this.sections(sections, None),
+                Unit::Program | Unit::Upgradable { .. } if ends_with_functor(sections) => {
+                    this.run_functor(sections)
+                }
+                Unit::Program | Unit::Upgradable { .. } => this.first_file(sections, None),
                 Unit::Expression => {
                     if sections.last().is_none_or(|last| last.phrases.is_empty()) {
                         this.error("expected an expression", span, "the file gives no value");
@@ -95,10 +128,17 @@ impl Lowering<'_> {
         main
     }
 
+    fn first_file(&mut self, sections: &[Body], destination: Destination) {
+        match self.top {
+            Some(_) => self.top_sections(sections, destination),
+            None => self.sections(sections, destination),
+        }
+    }
+
     fn run_functor(&mut self, sections: &[Body]) {
         let functor = self.given(None);
         self.modules.main = Some((resolve("", self.sources.name(0)), functor));
-        self.sections(sections, Some(functor));
+        self.first_file(sections, Some(functor));
         let last = sections.last().and_then(|section| section.phrases.last());
         let span = last.map_or(Span::default(), |phrase| phrase.span);
         self.runtime("runFunctor", vec![functor.into()], span);

@@ -1,6 +1,6 @@
 //! `Session`, as a prompt drives it.
 
-use ozk::{Limit, Outcome, Progress, RunOptions, Session};
+use ozk::{Limit, Options, Outcome, Progress, Session};
 use std::time::Duration;
 
 const FOR_EVER: Duration = Duration::MAX;
@@ -17,7 +17,7 @@ fn holds(session: &mut Session, condition: &str) -> bool {
 
 #[test]
 fn an_interruption_stops_what_runs_and_spares_what_waits() {
-    let mut session = Session::new(RunOptions::new().stdout(std::io::sink()));
+    let mut session = Session::new(&Options::trusted().stdout(std::io::sink()));
     settle(&mut session, "declare X Y thread Y = X + 1 end proc {Repeat P} {P} {Repeat P} end");
     for action in ["skip", "{Delay 1}", "{Delay 100000}", "{Show noise}"] {
         let runaway = format!("{{Repeat proc {{$}} {action} end}}");
@@ -34,7 +34,7 @@ fn an_interruption_stops_what_runs_and_spares_what_waits() {
 
 #[test]
 fn a_session_survives_endless_recursion() {
-    let mut session = Session::new(RunOptions::new().memory(4 << 20));
+    let mut session = Session::new(&Options::trusted().memory(4 << 20));
     let ending = settle(&mut session, "declare Kept = 7 fun {Deep} 1 + {Deep} end in {Deep}");
     assert_eq!(ending, Progress::Ended(Outcome::Exceeded(Limit::Memory)));
     session.interrupt();
@@ -43,14 +43,14 @@ fn a_session_survives_endless_recursion() {
 
 #[test]
 fn only_an_unfinished_input_is_incomplete() {
-    let mut session = Session::new(RunOptions::new());
+    let mut session = Session::new(&Options::trusted());
     assert!(session.enter("declare fun {F}").unwrap_err().is_incomplete());
     assert!(!session.enter("{F}").unwrap_err().is_incomplete());
 }
 
 #[test]
 fn words_are_completed() {
-    let mut session = Session::new(RunOptions::new());
+    let mut session = Session::new(&Options::trusted());
     settle(&mut session, "declare Reverie = r(inner:r(one:1 'Odd':2) 3) Unbound");
     assert_eq!(session.completions("Reve"), ["Reverie", "Reverse"]);
     assert_eq!(session.completions("elsei"), ["elseif"]);

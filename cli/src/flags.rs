@@ -1,0 +1,109 @@
+//! The flags that set limits and grant authority.
+
+use crate::terminal::has_colour;
+use bytesize::ByteSize;
+use ozk::{Limit, Options};
+use std::path::PathBuf;
+use std::time::Duration;
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "Limits and authority")]
+pub struct Confinement {
+    /// Give the program no authority, and a finite default for every limit
+    /// [fuel 1000000000, memory 256MB, timeout 10s, output 16MB, kells 100000]
+    #[arg(long)]
+    sandbox: bool,
+    /// Limit the work: about one unit for a call or a turn of a loop
+    #[arg(long, value_name = "N")]
+    fuel: Option<u64>,
+    /// Limit the live memory, as in 64MB [default: a third of the machine's]
+    #[arg(long, value_name = "SIZE")]
+    memory: Option<ByteSize>,
+    /// Limit the time, as in 2s or 500ms
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    pub timeout: Option<Duration>,
+    /// Limit the bytes printed, as in 1MB
+    #[arg(long, value_name = "SIZE")]
+    output: Option<ByteSize>,
+    /// Limit the live subkells
+    #[arg(long, value_name = "N")]
+    kells: Option<u64>,
+    /// Let the sandbox read this file or folder, or - for standard input. Each --allow implies --sandbox
+    #[arg(long, value_name = "PATH")]
+    allow_read: Vec<PathBuf>,
+    /// Let the sandbox make, change and remove this file, or files in this folder
+    #[arg(long, value_name = "PATH")]
+    allow_write: Vec<PathBuf>,
+    /// Let the sandbox connect to, or listen on, this address
+    #[arg(long, value_name = "HOST:PORT")]
+    allow_net: Vec<String>,
+    /// Let the sandbox read this environment variable
+    #[arg(long, value_name = "NAME")]
+    allow_env: Vec<String>,
+}
+
+/// Sets an option, if there is a value for it.
+pub fn with<T>(options: Options, value: Option<T>, set: fn(Options, T) -> Options) -> Options {
+    value.into_iter().fold(options, set)
+}
+
+impl Confinement {
+    pub fn of_memory(memory: Option<ByteSize>) -> Confinement {
+        Confinement { memory, ..Confinement::default() }
+    }
+
+    pub fn is_sandbox(&self) -> bool {
+        let grants = self.allow_read.len()
+            + self.allow_write.len()
+            + self.allow_net.len()
+            + self.allow_env.len();
+        self.sandbox || grants > 0
+    }
+
+    pub fn options(&self) -> Result<Options, String> {
+        let mut options = if self.is_sandbox() { Options::new() } else { Options::trusted() }
+            .colour(has_colour());
+        options = with(options, self.fuel, Options::fuel);
+        options = with(options, self.memory.map(|size| size.0), Options::memory);
+        options = with(options, self.output.map(|size| size.0), Options::output);
+        options = with(options, self.kells, Options::kells);
+        options = with(options, self.timeout, Options::timeout);
+        for path in &self.allow_read {
+            options = options
+                .allow_read(path)
+                .map_err(|error| format!("--allow-read {}: {error}", path.display()))?;
+        }
+        for path in &self.allow_write {
+            options = options
+                .allow_write(path)
+                .map_err(|error| format!("--allow-write {}: {error}", path.display()))?;
+        }
+        for address in &self.allow_net {
+            options = options
+                .allow_net(address)
+                .map_err(|error| format!("--allow-net {address}: {error}"))?;
+        }
+        Ok(self.allow_env.iter().fold(options, Options::allow_env))
+    }
+
+    /// As in `fuel limit (--fuel 100)`.
+    pub fn describe(&self, limit: Limit) -> String {
+        let size = |size: ByteSize| size.display().si().to_string();
+        let (flag, given) = match limit {
+            Limit::Fuel => ("--fuel", self.fuel.map(|fuel| fuel.to_string())),
+            Limit::Memory => ("--memory", self.memory.map(size)),
+            Limit::Output => ("--output", self.output.map(size)),
+            Limit::Time => {
+                ("--timeout", self.timeout.map(|time| humantime::format_duration(time).to_string()))
+            }
+            _ => ("--kells", self.kells.map(|kells| kells.to_string())),
+        };
+        match given {
+            Some(bound) => format!("{limit} limit ({flag} {bound})"),
+            None if self.is_sandbox() => {
+                format!("{limit} limit (the sandbox's, unless {flag} is given)")
+            }
+            None => format!("{limit} limit (a third of the machine's, unless {flag} is given)"),
+        }
+    }
+}

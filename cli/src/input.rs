@@ -1,0 +1,58 @@
+//! Reading the programs and images that the command line names, and saying why one is refused.
+
+use crate::Status;
+use crate::flags::Confinement;
+use crate::terminal::{has_colour, say};
+use ozk::{Error, Options, Program};
+use std::path::Path;
+
+/// The endings of the languages that ozk has no front end for.
+const OTHER_LANGUAGES: [&str; 2] = ["ini", "epkml"];
+
+pub fn refuse(status: Status, message: impl std::fmt::Display) -> Status {
+    say(format_args!("error: {message}"));
+    status
+}
+
+/// Compiles the file, and says whatever the compiler has to say.
+pub fn compile(file: &Path, options: &Options, limits: &Confinement) -> Result<Program, Status> {
+    let ending = file.extension().unwrap_or_default();
+    if let Some(ending) = OTHER_LANGUAGES.iter().find(|other| ending.eq_ignore_ascii_case(other)) {
+        return Err(refuse(
+            Status::Refused,
+            format_args!("{}: .{ending} files are not supported yet", file.display()),
+        ));
+    }
+    let compiled = if file == Path::new("-") {
+        Program::read("<stdin>", std::io::stdin(), options)
+    } else {
+        Program::open_with(file, options)
+    };
+    let program = compiled.map_err(|error| explain(error.into(), file, limits))?;
+    program.warnings(has_colour()).into_iter().for_each(say);
+    Ok(program)
+}
+
+/// Says what is wrong with the file, and gives the exit status for that.
+pub fn explain(error: Error, file: &Path, limits: &Confinement) -> Status {
+    let file = file.display();
+    match error {
+        Error::Compile(error) => match error.limit() {
+            Some(limit) => refuse(
+                Status::Exceeded,
+                format_args!("compiling {file} would cross the {}", limits.describe(limit)),
+            ),
+            None => {
+                say(error.render(has_colour()));
+                Status::Refused
+            }
+        },
+        Error::Exceeded(limit) => refuse(
+            Status::Exceeded,
+            format_args!("{file} would not fit the {}", limits.describe(limit)),
+        ),
+        Error::Image(reason) => refuse(Status::Damaged, format_args!("{file}: {reason}")),
+        Error::Io(error) => refuse(Status::Refused, format_args!("cannot read {file}: {error}")),
+        error => refuse(Status::Refused, format_args!("{file}: {error}")),
+    }
+}

@@ -1,0 +1,76 @@
+//! What a program shows its host: its top-level definitions, and its answers to calls.
+
+use super::Price::Metered;
+use super::crossing::{resume_waiting, strict_copy};
+use super::{Builtin, Outcome, bounded_list, function, mismatch, need, procedure};
+use crate::code::describe_procedure;
+use crate::machine::{EXPORTS, Fault, Machine, Reply};
+use crate::portable::MAX_ARITY;
+use ozk_store::{Dictionary, Export, Value};
+
+pub const TABLE: &[Builtin] = &[
+    function("Program.define", 2, Metered(4), define),
+    procedure("Program.keep", 2, Metered(4), keep),
+    function("Program.prepareCall", 3, Metered(8), prepare_call),
+    procedure("Program.reply", 1, Metered(8), |vm, a| {
+        resume_waiting(vm, None)?;
+        let result = strict_copy(vm, a[0], Export::Strict, "return")?;
+        vm.reply_to_host(Reply::Returned(result))
+    }),
+];
+
+/// The table of definitions, with room for `name`.
+fn table_for(vm: &mut Machine, name: Value) -> Result<Dictionary, Fault> {
+    let length = name.as_atom().ok_or_else(|| mismatch(name, 1, &"Atom"))?.len();
+    let table = vm.definitions();
+    vm.afford(table.words_to_grow() + length / 8).map(|()| table)
+}
+
+/// Gives the value that stands under the name: this one, unless an upgrade has put its own there.
+/// So a top level that was under way during an upgrade goes on with the new code.
+fn define(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    let table = table_for(vm, inputs[0])?;
+    Ok(table.get(inputs[0]).unwrap_or_else(|| {
+        table.put(&mut vm.store, inputs[0], inputs[1]);
+        inputs[1]
+    }))
+}
+
+/// As `define`, but binds a variable that was left under the name for this value to come.
+fn keep(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    let standing = define(vm, inputs)?.resolve();
+    if standing.is_var() && !standing.is_read_only_var() {
+        vm.unify(standing, inputs[1])?;
+    }
+    Ok(Value::UNIT)
+}
+
+/// Unbound until the functor's body has run.
+fn exports(vm: &mut Machine) -> Value {
+    let table = vm.definitions();
+    table.get(EXPORTS).unwrap_or_else(|| {
+        let awaited = vm.store.new_var();
+        table.put(&mut vm.store, EXPORTS, awaited);
+        awaited
+    })
+}
+
+/// `{PrepareCall Name Arguments Result}` gives `Procedure#AllArguments`. An export that takes one
+/// argument more than the host gave is a function.
+fn prepare_call(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+    let name = Some(inputs[0]).filter(|name| name.is_atom());
+    let name = name.ok_or_else(|| mismatch(inputs[0], 1, &"Atom"))?;
+    let export = need(exports(vm))?.as_record().and_then(|exports| exports.get(name));
+    let export = export.map(need).transpose()?.filter(|export| export.is_procedure());
+    let Some((export, (_, arity))) = export.zip(export.and_then(describe_procedure)) else {
+        return vm.reply_to_host(Reply::NoSuchExport);
+    };
+    let given = bounded_list(vm, inputs[1], MAX_ARITY as usize, 2, &"List")?;
+    vm.afford(4 * given.len())?;
+    let arguments = match arity.checked_sub(given.len()) {
+        Some(0) => vm.unify(inputs[2], Value::UNIT).map(|()| inputs[1])?,
+        Some(1) => vm.store.list(given.into_iter().chain([inputs[2]])),
+        _ => return vm.reply_to_host(Reply::WrongArity(arity)),
+    };
+    Ok(vm.store.tuple(Value::HASH, &[export, arguments]))
+}

@@ -1,0 +1,72 @@
+//! Threads that serve a call of the host's, and the table of top-level definitions.
+
+use super::{Fault, Machine, Request, State, ThreadId};
+use ozk_store::{Dictionary, Message, Value};
+use std::num::NonZeroU64;
+
+/// The key of a functor's module among the definitions. No variable is spelled so.
+pub const EXPORTS: Value = Value::atom("export");
+
+/// The host's number for a call. Images keep it, so a call can end in another process.
+pub type CallId = NonZeroU64;
+
+/// How a call ended, unless it was with an exception: see [`super::Failure`].
+#[derive(Debug)]
+pub enum Reply {
+    Returned(Message),
+    NoSuchExport,
+    /// The export has this many parameters.
+    WrongArity(usize),
+}
+
+impl Machine {
+    /// The program's top-level definitions by name, which an upgrade starts from.
+    pub fn definitions(&mut self) -> Dictionary {
+        let table = self.kept.as_dictionary().unwrap_or_else(|| self.store.dictionary());
+        self.kept = table.value();
+        table
+    }
+
+    /// Starts a thread whose end is told to the host. If it just returns, its result is `unit`.
+    pub fn start_call(&mut self, call: CallId, procedure: Value, arguments: &[Value]) {
+        let index = self.spawn(procedure, arguments);
+        self.threads[index].call = Some(call);
+        if let Some(upgrade) = self.upgrade() {
+            upgrade.leader = Some(index);
+        }
+    }
+
+    /// Makes the main thread's end a reply to the host.
+    pub fn await_main(&mut self, call: CallId) {
+        if let Some(main) = self.main {
+            self.threads[main].call = Some(call);
+        }
+    }
+
+    /// Those of exports.
+    pub fn calls(&self) -> impl Iterator<Item = CallId> {
+        self.threads
+            .iter()
+            .filter(|&(index, _)| Some(index) != self.main)
+            .filter_map(|(_, thread)| thread.call)
+    }
+
+    /// Ends the current thread with this reply, if it serves a call.
+    pub(crate) fn reply_to_host(&mut self, reply: Reply) -> Result<Value, Fault> {
+        match self.thread().call {
+            Some(call) => Err(self.ask(Request::Reply(call, reply))),
+            None => Err(self.kernel_error("noCaller", &[])),
+        }
+    }
+
+    /// Does as `Thread.terminate` to the call's thread. Returns it if the scheduler must withdraw its request.
+    pub fn cancel_call(&mut self, call: CallId) -> Option<ThreadId> {
+        self.drain_woken();
+        let (index, _) = self.threads.iter().find(|(_, thread)| thread.call == Some(call))?;
+        self.threads[index].extra().suspended = false;
+        if self.threads[index].state == State::Paused {
+            self.resume(index);
+        }
+        self.terminate(index)
+    }
+}

@@ -1,0 +1,315 @@
+//! The top level of a program that can be upgraded.
+//!
+//! Its definitions enter their values in the root kell's table, by name. With a plan, the same
+//! source is lowered to the upgrade itself: definitions are evaluated, kept or skipped, and
+//! statements are left out.
+
+use std::collections::{HashMap, HashSet};
+
+use ozk_kernel::syntax::{Action, Constant, Var};
+use ozk_source::emit::{Emit, UNIT, atom};
+use ozk_source::{Span, deeper};
+
+use super::declarations::declared_names;
+use super::digest::Words;
+use super::scope::Binding;
+use super::{Destination, Lowering};
+use crate::ast::{Body, Kind, Name, Phrase};
+use crate::definitions::{Definition, Plan, Role, Shape, Step};
+
+#[derive(Default)]
+pub struct TopLevel<'a> {
+    pub definitions: Vec<Definition>,
+    pub words: Words,
+    /// Each imported file that is a definition, with its path.
+    pub imports: Vec<(usize, String)>,
+    plan: Option<&'a Plan>,
+    occurrences: HashMap<String, usize>,
+    /// What the phrase being lowered has mentioned.
+    mentioned: Vec<usize>,
+    /// The name of the class that is being lowered, until its private members are named.
+    class: Option<String>,
+    entries: Vec<Entry>,
+}
+
+/// A place in the current block at which a value is entered, if it turns out to be kept.
+struct Entry {
+    position: usize,
+    definition: usize,
+    variable: Var,
+    /// It counts only if this is the definition's role in the end.
+    role: Role,
+    span: Span,
+}
+
+impl<'a> TopLevel<'a> {
+    pub fn new(plan: Option<&'a Plan>) -> TopLevel<'a> {
+        TopLevel { plan, ..TopLevel::default() }
+    }
+
+    fn add(&mut self, name: &str, role: Role) -> usize {
+        let count = self.occurrences.entry(name.to_owned()).or_default();
+        *count += 1;
+        self.definitions.push(Definition {
+            name: if *count == 1 { name.to_owned() } else { format!("{name}#{count}") },
+            hash: [0; 16],
+            role,
+            shape: Shape::Unknown,
+            is_kept: role == Role::Private,
+            is_data: false,
+            uses: Vec::new(),
+        });
+        self.definitions.len() - 1
+    }
+
+    fn step(&self, definition: usize) -> Step {
+        let planned = self.plan.and_then(|plan| plan.get(&self.definitions[definition].name));
+        planned.copied().unwrap_or(Step::Evaluate)
+    }
+
+    pub fn note_mention(&mut self, definition: usize) {
+        self.mentioned.push(definition);
+    }
+
+    fn keep_mentioned(&mut self) {
+        self.mentioned.iter().for_each(|&used| self.definitions[used].is_kept = true);
+    }
+}
+
+/// The variable that the phrase makes a procedure or a class, if that is all that it does.
+fn code(phrase: &Phrase) -> Option<(&Name, Shape)> {
+    let (name, definition) = match &phrase.kind {
+        Kind::Procedure(procedure) => (&procedure.name, phrase),
+        Kind::Class(class) => (class.name.as_ref()?, phrase),
+        Kind::Equation(sides) if sides.len() == 2 => (&sides[0], &sides[1]),
+        _ => return None,
+    };
+    let shape = match &definition.kind {
+        Kind::Procedure(procedure) => Shape::Procedure {
+            arity: (procedure.parameters.len() + usize::from(procedure.is_function)) as u32,
+        },
+        Kind::Class(_) => Shape::Class,
+        _ => return None,
+    };
+    if let Kind::Variable(name) = &name.kind { Some((name, shape)) } else { None }
+}
+
+/// The procedures and classes that a `local` defines for the scope around it.
+fn code_within(phrase: &Phrase) -> HashMap<&Name, Shape> {
+    let (mut pending, mut found) = (vec![phrase], HashMap::new());
+    while let Some(phrase) = pending.pop() {
+        match &phrase.kind {
+            Kind::Local(body) => pending.extend(&body.phrases),
+            _ => found.extend(code(phrase)),
+        }
+    }
+    found
+}
+
+impl<'a> Lowering<'a> {
+    fn top(&mut self) -> &mut TopLevel<'a> {
+        self.top.as_mut().expect("the program has a top level")
+    }
+
+    fn definition_named(&mut self, name: &Name) -> Option<(usize, Var)> {
+        let Binding::Variable(variable) = *self.scope.get(name)? else { return None };
+        Some((self.facts(variable).definition?, variable))
+    }
+
+    /// As `sections`. The destination is that of a functor.
+    pub(super) fn top_sections(&mut self, sections: &[Body], destination: Destination) {
+        self.with_entries(|this| {
+            this.scoped(|this| {
+                for (index, section) in sections.iter().enumerate() {
+                    let destination = destination.filter(|_| index + 1 == sections.len());
+                    this.top_body(section, destination, sections.len() == 1);
+                }
+            });
+        });
+    }
+
+    /// A `local` that is the whole program, or that holds its functor, is its top level.
+    pub(super) fn top_body(&mut self, body: &Body, destination: Destination, is_whole: bool) {
+        if let Some(first) = body.declarations.first() {
+            let names = declared_names(&body.declarations);
+            let variables = self.declare(&names);
+            self.introduce(variables.clone(), first.span);
+            for (name, variable) in names.into_iter().zip(variables) {
+                let definition = self.top().add(name, Role::Variable);
+                self.enter_variable(definition, variable, first.span);
+            }
+        }
+        for phrase in &body.declarations {
+            if !matches!(phrase.kind, Kind::Variable(_) | Kind::Wildcard) {
+                self.top_phrase(phrase, &declared_names(std::slice::from_ref(phrase)));
+            }
+        }
+        let is_whole = is_whole && body.declarations.is_empty() && body.phrases.len() == 1;
+        for (index, phrase) in body.phrases.iter().enumerate() {
+            let destination = destination.filter(|_| index + 1 == body.phrases.len());
+            match &phrase.kind {
+                Kind::Local(inner) if is_whole || destination.is_some() => {
+                    deeper(|| self.scoped(|this| this.top_body(inner, destination, is_whole)));
+                }
+                Kind::Functor(functor) if destination.is_some() => {
+                    self.functor(functor, destination, true, phrase.span);
+                }
+                _ => self.top_phrase(phrase, &Vec::from_iter(code(phrase).map(|(name, _)| name))),
+            }
+        }
+    }
+
+    fn enter_variable(&mut self, definition: usize, variable: Var, span: Span) {
+        self.facts(variable).definition = Some(definition);
+        if self.top().step(definition) == Step::Keep {
+            let name = atom(&self.top().definitions[definition].name);
+            self.builtin("Program.define", vec![name, UNIT, variable.into()], span);
+            self.expose(variable);
+        }
+        self.note_entry(definition, variable, Role::Variable, span);
+    }
+
+    fn note_entry(&mut self, definition: usize, variable: Var, role: Role, span: Span) {
+        let position = self.block.len();
+        self.top().entries.push(Entry { position, definition, variable, role, span });
+    }
+
+    /// A definition of `names`, or a statement if there are none.
+    fn top_phrase(&mut self, phrase: &Phrase, names: &[&Name]) {
+        let defined = names.iter().filter_map(|&name| Some((name, self.definition_named(name)?)));
+        let defined: Vec<(&Name, (usize, Var))> = defined.collect();
+        let top = self.top();
+        let runs = defined.iter().any(|&(_, (definition, _))| {
+            matches!(top.step(definition), Step::Evaluate | Step::EvaluateOnly)
+        });
+        if top.plan.is_some() && !runs {
+            return;
+        }
+        top.mentioned.clear();
+        let role = match (code(phrase), &defined[..]) {
+            (Some(_), &[(name, (definition, variable))])
+                if top.definitions[definition].role == Role::Variable =>
+            {
+                self.define_code(phrase, name, definition, variable);
+                Role::Code
+            }
+            _ => {
+                self.phrase(phrase, None);
+                Role::Value
+            }
+        };
+        if defined.is_empty() {
+            return;
+        }
+        let (shapes, hash) = (code_within(phrase), self.digest(phrase.span));
+        let is_data =
+            matches!(&phrase.kind, Kind::Equation(sides) if sides.iter().all(|side| side.is_data));
+        let top = self.top();
+        if !shapes.is_empty() {
+            top.keep_mentioned();
+        }
+        let uses: HashSet<usize> = top.mentioned.drain(..).collect();
+        // The others lead to the first, so that a phrase with many names and many uses stays linear.
+        let first = defined[0].1.0;
+        top.definitions[first].uses.extend(uses);
+        for (name, (definition, variable)) in defined {
+            let entry = &mut self.top().definitions[definition];
+            entry.is_data = is_data && (entry.is_data || entry.role == Role::Variable);
+            entry.hash = super::digest::join([entry.hash, hash]);
+            (entry.role, entry.shape) = (role, shapes.get(name).copied().unwrap_or(entry.shape));
+            entry.is_kept |= entry.shape != Shape::Unknown;
+            entry.uses.push(first);
+            self.note_entry(definition, variable, Role::Value, phrase.span);
+        }
+    }
+
+    /// The variable gets what the table answers, which after an upgrade is the new version's.
+    fn define_code(&mut self, phrase: &Phrase, name: &Name, definition: usize, variable: Var) {
+        let key = self.top().definitions[definition].name.clone();
+        self.top().class = matches!(code(phrase), Some((_, Shape::Class))).then(|| key.clone());
+        let fresh = self.unbound(Some(name));
+        self.introduce(vec![fresh], phrase.span);
+        self.scoped(|this| {
+            this.bind(name, fresh);
+            this.phrase(phrase, None);
+        });
+        self.mention(variable, phrase.span);
+        self.builtin(
+            "Program.define",
+            vec![atom(&key), fresh.into(), variable.into()],
+            phrase.span,
+        );
+        self.expose(variable);
+    }
+
+    /// The name of the top-level class whose members are about to be named, if this is one.
+    pub(super) fn take_top_class(&mut self) -> Option<String> {
+        self.top.as_mut()?.class.take()
+    }
+
+    /// Binds `variable` to the name that the member had in earlier versions, or else to a new one.
+    pub(super) fn define_private(&mut self, class: &str, member: &Name, variable: Var, span: Span) {
+        let definition = self.top().add(&format!("{class}.{member}"), Role::Private);
+        let key = atom(&self.top().definitions[definition].name);
+        let fresh = self.compute("Name.newNamed", vec![atom(member)], span);
+        self.builtin("Program.define", vec![key, fresh, variable.into()], span);
+    }
+
+    /// Makes an imported file a definition. Returns whether `module` has yet to be bound.
+    pub(super) fn define_import(
+        &mut self,
+        name: &Name,
+        path: &str,
+        module: Var,
+        span: Span,
+    ) -> bool {
+        let top = self.top();
+        let definition = top.add(name, Role::Value);
+        top.definitions[definition].is_kept = true;
+        top.imports.push((definition, path.to_owned()));
+        self.enter_variable(definition, module, span);
+        self.note_entry(definition, module, Role::Value, span);
+        self.top().step(definition) != Step::Keep
+    }
+
+    /// Keeps what `export` mentions, and enters the module that it makes.
+    pub(super) fn define_exports(
+        &mut self,
+        module: Var,
+        span: Span,
+        export: impl FnOnce(&mut Self),
+    ) {
+        self.top().mentioned.clear();
+        export(self);
+        self.top().keep_mentioned();
+        self.builtin("Program.keep", vec![atom("export"), module.into()], span);
+    }
+
+    /// Once `lower` has seen every mention, adds the entries of what it declared to the block.
+    pub(super) fn with_entries(&mut self, lower: impl FnOnce(&mut Self)) {
+        let outer = std::mem::take(&mut self.top().entries);
+        lower(self);
+        let top = self.top();
+        let mut entries = std::mem::replace(&mut top.entries, outer);
+        entries.retain(|entry| {
+            let definition = &top.definitions[entry.definition];
+            // An upgrade does not lower every mention, so its plan says what is kept.
+            let is_kept = top
+                .plan
+                .map_or(definition.is_kept, |_| top.step(entry.definition) == Step::Evaluate);
+            is_kept && definition.role == entry.role
+        });
+        let mut statements = std::mem::take(&mut self.block).into_iter();
+        let mut taken = 0;
+        for Entry { position, definition, variable, span, .. } in entries {
+            self.block.extend(statements.by_ref().take(position - taken));
+            taken = position;
+            let arguments = vec![atom(&self.top().definitions[definition].name), variable.into()];
+            self.emit(
+                Action::Call { callee: Constant::Builtin("Program.keep".into()).into(), arguments },
+                span,
+            );
+        }
+        self.block.extend(statements);
+    }
+}

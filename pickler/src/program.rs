@@ -1,0 +1,165 @@
+//! The image of a whole program, which its host takes and restores.
+
+use crate::file::{self, Content};
+use crate::format::{ArchivedBody, Program};
+use crate::marks::{Layer, Marked};
+use crate::packed::{Image, Packed};
+use crate::restore::{read_kells, read_pickle};
+use crate::write::Writer;
+use crate::{Error, Part, Unpacked, save};
+use ozk_kernel::machine::{Fault, Grant};
+use ozk_kernel::{Library, Machine};
+use rkyv::rancor;
+
+/// Code and sources are larger in an image than what a kell is charged for them.
+const SLACK: usize = 4 << 20;
+/// An upper bound on what a name, a definition or a text adds to its own bytes.
+const ENTRY_BYTES: usize = 64;
+
+/// The kells as they were at one instant. The slow part of saving them is still to do.
+pub struct Capture(Result<Writer<'static>, Refusal>);
+
+#[derive(Debug)]
+pub enum Refusal {
+    /// It cannot be read or written, for this reason.
+    Image(String),
+    /// It would not fit the memory that was allowed.
+    NoRoom,
+}
+
+pub enum Holds {
+    Program(Box<Program>),
+    /// It is the pickle of a packed kell.
+    PackedKell,
+}
+
+pub struct Restored {
+    /// Here the first part has its machine.
+    pub kells: Unpacked,
+    pub holds: Holds,
+    pub sections: Sections,
+}
+
+/// The bytes of an image before compression.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Sections {
+    pub values: usize,
+    pub strings: usize,
+    pub packed_values: usize,
+    pub names: usize,
+    pub sources: usize,
+    /// Code, frames and the other tables.
+    pub code: usize,
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Refusal {
+        match error {
+            Error::Image(reason) => Refusal::Image(reason),
+            Error::NoRoom(_) | Error::Fault(Fault::Memory(_) | Fault::Fuel(_)) => Refusal::NoRoom,
+            Error::Fault(_) => {
+                Refusal::Image("it is damaged: two kells or threads have one name".into())
+            }
+        }
+    }
+}
+
+impl Capture {
+    /// The kells are left as they were, but for a collection.
+    pub fn of(library: &'static Library, parts: &mut [Part]) -> Capture {
+        Capture(save::write_kells(library, parts).map_err(Refusal::from))
+    }
+
+    /// Of the program's `functions`, only those that the kells mention are kept.
+    pub fn into_file(self, mut program: Program) -> Result<Vec<u8>, Refusal> {
+        let mut writer = self.0?;
+        program.functions.retain(|name| writer.mentions(name));
+        let (version, around) = (&program.version, &program.surroundings);
+        let pairs =
+            version.files.iter().chain(&around.environment).flat_map(|(name, text)| [name, text]);
+        let texts = pairs
+            .chain(version.definitions.iter().flatten().map(|definition| &definition.name))
+            .chain(
+                [&version.file_names, &around.arguments, &program.functions].into_iter().flatten(),
+            )
+            .chain([&around.url, &around.folder]);
+        writer.table_bytes += texts.map(|text| ENTRY_BYTES + text.len()).sum::<usize>();
+        writer.body.tables.program = Some(program);
+        Ok(file::write(&writer.finish()?, Content::Program)?)
+    }
+}
+
+fn sections(image: &Image, program: Option<&Program>) -> Sections {
+    let Ok(body) = rkyv::access::<ArchivedBody, rancor::Error>(&image.body) else {
+        return Sections::default();
+    };
+    let (values, strings) = (4 * body.items.len(), body.bytes.len());
+    let packed_values = body.tables.bodies.iter().map(|body| body.len()).sum();
+    let sources =
+        program.iter().flat_map(|program| &program.version.files).map(|(_, text)| text.len()).sum();
+    let code = image.body.len().saturating_sub(values + strings + packed_values + sources);
+    Sections {
+        values,
+        strings,
+        packed_values,
+        names: image.bytes() - image.body.len(),
+        sources,
+        code,
+    }
+}
+
+fn machine_within(memory: usize) -> Box<Machine> {
+    let mut machine = Box::<Machine>::default();
+    machine.grant(Grant { memory, ..Grant::UNLIMITED });
+    machine
+}
+
+/// No longer file can be restored within this memory. LZ4 may add one byte in 255.
+pub fn largest_file(memory: usize) -> u64 {
+    (memory as u64).saturating_add((2 * SLACK + memory / 128) as u64)
+}
+
+/// Every name keeps its identity. The file is not expanded unless it may fit `memory` bytes.
+pub fn restore(
+    library: &Library,
+    bytes: &[u8],
+    memory: usize,
+    stress: u32,
+) -> Result<Restored, Refusal> {
+    let header = file::check(bytes)?;
+    if header.identities + header.body > memory.saturating_add(SLACK) {
+        return Err(Refusal::NoRoom);
+    }
+    // The reader's estimates err on the safe side, so the limit itself is checked at the end.
+    let room = memory.saturating_mul(2).saturating_add(SLACK);
+    let (mut root, content) = (machine_within(room), header.content);
+    root.stress = stress;
+    let marked = match content {
+        Content::Program => {
+            Marked { layers: vec![Layer::unchanged(&file::read(bytes, header)?)], top: None }
+        }
+        Content::Value => {
+            let mut reader = machine_within(room);
+            let value = read_pickle(&mut reader, library, bytes)?;
+            let packed = Packed::of(&value)
+                .map_err(|_| Refusal::Image("it is a pickle, and holds no kell".into()))?;
+            Marked::new(&mut root, packed)?
+        }
+    };
+    let image = marked.layers[0].image.clone();
+    let (mut kells, program) = read_kells(&mut root, library, marked, None, &|_| false)?;
+    kells.parts[0].machine = root;
+    let used = |parts: &[Part]| parts.iter().map(|part| part.machine.memory()).sum::<usize>();
+    if used(&kells.parts) > memory.saturating_add(memory / 8) {
+        return Err(Refusal::NoRoom);
+    }
+    let sections = sections(&image, program.as_ref());
+    let holds = match (content, program) {
+        (Content::Value, _) => Holds::PackedKell,
+        (Content::Program, Some(program)) => Holds::Program(Box::new(program)),
+        (Content::Program, None) => {
+            return Err(Refusal::Image("it is damaged: its program is missing".into()));
+        }
+    };
+    Ok(Restored { kells, holds, sections })
+}

@@ -1,0 +1,267 @@
+//! A program that its host holds and calls.
+
+mod arguments;
+mod call;
+
+pub use arguments::{Arguments, Spread};
+pub use call::Call;
+
+use crate::instance::{Instance, Opened, Terms};
+use crate::{Changes, Error, Exception, Inspection, Options, Program};
+use ozk_kernel::machine::{CallId, Limit};
+use ozk_scheduler::{CallEnd, Outcome, Progress};
+use serde::de::DeserializeOwned;
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
+
+/// A running plug-in or service: a functor whose exported procedures the host calls, each call in
+/// a new thread of the program's.
+///
+/// Clones are handles to the same component, and may be used from any number of threads at once.
+/// It is killed when the last handle, and the last [`Call`], is dropped.
+#[derive(Clone)]
+pub struct Component(Arc<Shared>);
+
+struct Shared {
+    instance: Instance,
+    /// Those that were under way in the image that it came from.
+    restored_calls: Mutex<Vec<CallId>>,
+    /// Keeps an image from having the state of one version and the definitions of another.
+    version: RwLock<()>,
+}
+
+/// What a component has used, with all its subkells, since it was started or restored.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Usage {
+    /// Fuel spent.
+    pub fuel: u64,
+    /// Fuel that it may still spend.
+    pub fuel_left: u64,
+    /// Bytes held now, with any garbage that is yet to be collected.
+    pub memory: u64,
+    /// Bytes printed.
+    pub output: u64,
+    /// Live subkells.
+    pub kells: u64,
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        self.instance.tree.kill();
+    }
+}
+
+impl Component {
+    fn new(instance: Instance, restored_calls: Vec<CallId>) -> Component {
+        Component(Arc::new(Shared {
+            instance,
+            restored_calls: Mutex::new(restored_calls),
+            version: RwLock::default(),
+        }))
+    }
+
+    fn instance(&self) -> &Instance {
+        &self.0.instance
+    }
+
+    pub(crate) fn start(program: &Program, options: &Options) -> Result<Component, Error> {
+        let component = Component::new(
+            Instance::new(program, options, &Terms::of_component(options)),
+            Vec::new(),
+        );
+        let instance = component.instance();
+        if !program.0.version.is_functor {
+            instance.tree.proceed();
+            return Ok(component);
+        }
+        match instance.tree.run_main(options.0.patience()) {
+            Progress::Ended(CallEnd::Replied(_)) | Progress::Halted(Outcome::Paused(_)) => {
+                Ok(component)
+            }
+            Progress::Ended(CallEnd::Raised(raised)) => Err(Error::Exception(Exception::new(
+                *raised,
+                &program.0.version.sources,
+                options.0.memory(),
+            ))),
+            Progress::Halted(outcome) => Err(instance.error(outcome)),
+            Progress::Pending => Err(Error::TimedOut),
+        }
+    }
+
+    /// Starts a component from what [`Component::save`] gave, in this or another process. Its
+    /// threads go on from where they were. Host functions are linked again by name, and all limits
+    /// and authority are those of `options`.
+    ///
+    /// # Errors
+    /// [`Error::Image`], [`Error::MissingFunction`], or [`Error::Exceeded`] if it would not fit the limits.
+    pub fn restore(bytes: impl AsRef<[u8]>, options: &Options) -> Result<Component, Error> {
+        let opened = Opened::read(bytes.as_ref(), options)?.check_for(options)?;
+        let (instance, calls) = opened.into_instance(options, &Terms::of_component(options));
+        instance.tree.proceed();
+        Ok(Component::new(instance, calls))
+    }
+
+    /// Calls an export, and waits for its result until the options' timeout. A procedure's result is
+    /// `()`. A short call to an idle component runs on this thread.
+    ///
+    /// ```
+    /// let source = "functor export split:Split define
+    ///                  fun {Split Line} {Text.split Line ' '} end
+    ///               end";
+    /// let plugin = ozk::Program::compile("words.oz", source)?.start(&ozk::Options::new())?;
+    /// let words: Vec<String> = plugin.call("split", ("to be",))?;
+    /// assert_eq!(words, ["to", "be"]);
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
+    pub fn call<R: DeserializeOwned>(
+        &self,
+        export: &str,
+        arguments: impl Arguments,
+    ) -> Result<R, Error> {
+        self.begin(export, arguments)?.wait()
+    }
+
+    /// As [`Component::call`], on any async runtime. Once begun, the call goes on if the future is dropped.
+    ///
+    /// ```
+    /// # pollster::block_on(async {
+    /// let source = "functor export slow:Slow define fun {Slow X} {Delay 5} X end end";
+    /// let plugin = ozk::Program::compile("slow.oz", source)?.start(&ozk::Options::new())?;
+    /// assert_eq!(plugin.call_async::<i32>("slow", (7,)).await?, 7);
+    /// # Ok::<(), ozk::Error>(()) }).unwrap();
+    /// ```
+    pub async fn call_async<R: DeserializeOwned>(
+        &self,
+        export: &str,
+        arguments: impl Arguments,
+    ) -> Result<R, Error> {
+        self.begin(export, arguments)?.wait_async().await
+    }
+
+    /// Begins a call, to give it a deadline of its own or to wait for it across a pause.
+    pub fn begin(&self, export: &str, arguments: impl Arguments) -> Result<Call, Error> {
+        Call::begin(self, export, &arguments)
+    }
+
+    /// The calls that were under way when the component was saved, oldest first. They have gone on
+    /// since the restore. This gives each only once.
+    pub fn take_restored_calls(&self) -> Vec<Call> {
+        let calls = std::mem::take(
+            &mut *self.0.restored_calls.lock().unwrap_or_else(PoisonError::into_inner),
+        );
+        calls.into_iter().map(|id| Call::restored(self, id)).collect()
+    }
+
+    /// The whole component at one instant, whatever it is doing and without its help. It waits
+    /// only while its state is copied, and then goes on.
+    ///
+    /// # Errors
+    /// If it has ended, or is past the 2 GiB that the format holds.
+    pub fn save(&self) -> Result<Vec<u8>, Error> {
+        let unchanging = self.0.version.read();
+        let snapshot = self.instance().snapshot()?;
+        drop(unchanging);
+        snapshot.into_bytes()
+    }
+
+    /// Replaces the code, and keeps the state, the threads and the calls under way. It is all or
+    /// nothing: after [`Error::Refused`], the old version goes on untouched.
+    ///
+    /// Top-level procedures and classes are replaced by name, from their next call on. Another
+    /// definition keeps its value unless its text has changed. Statements are not run again. If the
+    /// new version defines `Migrate`, then `{Migrate Old}` runs first, with the old values.
+    ///
+    /// ```
+    /// use ozk::{Options, Program};
+    ///
+    /// let counter = |step| Program::compile("counter.oz", format!(
+    ///     "functor export next:Next define
+    ///         Count = {{NewCell 0}}
+    ///         fun {{Next}} Count := @Count + {step} @Count end
+    ///      end"));
+    /// let service = counter(1)?.start(&Options::new())?;
+    /// assert_eq!(service.call::<i32>("next", ())?, 1);
+    /// let changes = service.upgrade(&counter(10)?)?;
+    /// assert_eq!((changes.replaced, changes.kept), (vec!["Next".into()], vec!["Count".into()]));
+    /// assert_eq!(service.call::<i32>("next", ())?, 11);
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
+    pub fn upgrade(&self, program: &Program) -> Result<Changes, Error> {
+        let _changing = self.0.version.write();
+        crate::upgrade::upgrade(self.instance(), program, true)
+    }
+
+    /// Does all of [`Component::upgrade`], and then undoes it. What the new definitions and
+    /// `Migrate` print, or ask of the host, is not undone.
+    pub fn check_upgrade(&self, program: &Program) -> Result<Changes, Error> {
+        let _changing = self.0.version.write();
+        crate::upgrade::upgrade(self.instance(), program, false)
+    }
+
+    /// Its kells, gates, threads and memory as they are now.
+    pub fn inspect(&self) -> Result<Inspection, Error> {
+        let (instance, _unchanging) = (self.instance(), self.0.version.read());
+        Inspection::of(instance, instance.granted_functions(), None)
+    }
+
+    /// Takes a host function away. Once this has returned, a new call of it raises
+    /// `system(permission(NAME) ...)`.
+    ///
+    /// # Errors
+    /// [`Error::MissingFunction`], if the component's options have none of that name.
+    pub fn revoke(&self, function: &str) -> Result<(), Error> {
+        self.set_granted(function, false)
+    }
+
+    /// Gives back what [`Component::revoke`] took.
+    pub fn grant(&self, function: &str) -> Result<(), Error> {
+        self.set_granted(function, true)
+    }
+
+    fn set_granted(&self, function: &str, is_granted: bool) -> Result<(), Error> {
+        if !self.instance().host.options.0.functions.contains_key(function) {
+            return Err(Error::MissingFunction(function.into()));
+        }
+        self.instance().tree.set_gate(function, is_granted);
+        Ok(())
+    }
+
+    /// Adds to its fuel, and lets it go on if it has paused.
+    pub fn refuel(&self, fuel: u64) {
+        self.instance().tree.refuel(fuel);
+    }
+
+    /// What it has used so far.
+    pub fn usage(&self) -> Usage {
+        let totals = self.instance().tree.totals();
+        let [fuel, memory, output, kells] =
+            [Limit::Fuel, Limit::Memory, Limit::Output, Limit::Kells]
+                .map(|limit| totals.used[limit as usize]);
+        Usage { fuel, fuel_left: totals.fuel_left, memory, output, kells }
+    }
+
+    /// What it has printed since this was last called, if the options
+    /// [capture its output](Options::capture_output).
+    pub fn take_output(&self) -> String {
+        self.instance().host.console.take_captured()
+    }
+
+    /// `Ok` while it can run, and otherwise the error that a call would give.
+    pub fn status(&self) -> Result<(), Error> {
+        self.instance().tree.halt().map_or(Ok(()), |outcome| Err(self.instance().error(outcome)))
+    }
+
+    /// Ends it at once, whatever it is doing, and frees its memory. Its calls give [`Error::Killed`].
+    pub fn kill(&self) {
+        self.instance().tree.kill();
+    }
+}
+
+impl std::fmt::Debug for Component {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Component")
+            .field("status", &self.status())
+            .field("usage", &self.usage())
+            .finish()
+    }
+}

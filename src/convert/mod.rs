@@ -1,0 +1,52 @@
+//! Rust values to Oz values and back, by serde. The crate's front page has the table.
+
+mod from_oz;
+mod to_oz;
+
+pub use from_oz::from_oz;
+pub use to_oz::{Maker, to_oz};
+
+use ozk_store::Value;
+use std::fmt;
+
+/// As in `Json.decode`: the label of a map or a struct, and what stands for an empty one.
+const OBJECT: Value = Value::atom("object");
+const EMPTY_OBJECT: Value = Value::atom("{}");
+
+/// Why a value has no form on the other side.
+#[derive(Debug)]
+pub struct Mismatch(pub String);
+
+impl fmt::Display for Mismatch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Mismatch {}
+
+impl serde::ser::Error for Mismatch {
+    fn custom<T: fmt::Display>(reason: T) -> Mismatch {
+        serde::de::Error::custom(reason)
+    }
+}
+
+impl serde::de::Error for Mismatch {
+    /// serde quotes the guest's strings, which may be long.
+    fn custom<T: fmt::Display>(reason: T) -> Mismatch {
+        const KEPT: usize = 150;
+        let text = reason.to_string();
+        if text.len() <= 2 * KEPT {
+            return Mismatch(text);
+        }
+        let (head, tail) =
+            (text.floor_char_boundary(KEPT), text.floor_char_boundary(text.len() - KEPT));
+        Mismatch(format!("{}...{}", &text[..head], &text[tail..]))
+    }
+}
+
+impl From<Mismatch> for crate::Error {
+    fn from(Mismatch(reason): Mismatch) -> crate::Error {
+        crate::Error::Conversion(reason)
+    }
+}

@@ -1,0 +1,219 @@
+//! What can go wrong, as the host sees it.
+
+use crate::{CompileError, Limit, convert, report};
+use ozk_kernel::machine::StackEntry;
+use ozk_scheduler::{FailureReport, Outcome};
+use ozk_source::Sources;
+use ozk_store::Message;
+use serde::de::DeserializeOwned;
+use std::{fmt, io};
+
+/// What a host function fails with. `?` and `.into()` make one of any error, or of a string.
+pub type HostError = Box<dyn std::error::Error + Send + Sync>;
+
+/// Why a start, a call, a save, a restore or an upgrade failed.
+#[non_exhaustive]
+pub enum Error {
+    /// The source does not compile.
+    Compile(CompileError),
+    /// The call, or the program's top level, raised an exception. After a call the component goes on.
+    Exception(Box<Exception>),
+    /// The call did not end in time, and its thread has been terminated. The component goes on.
+    TimedOut,
+    /// The component is out of fuel. [`Component::refuel`](crate::Component::refuel) lets it go on.
+    Paused,
+    /// The component has crossed this limit and ended, or the image would not fit it.
+    Exceeded(Limit),
+    /// The component was killed.
+    Killed,
+    /// The component called `Application.exit` with this status.
+    Exited(i32),
+    /// The component has ended, since its main thread failed or its output could not be written.
+    Failed,
+    /// The program's top level can never finish. The text says who waits where, and for what.
+    Deadlock(String),
+    /// The component exports no procedure of this name.
+    NoSuchExport(String),
+    /// The export takes another number of arguments.
+    #[non_exhaustive]
+    WrongArity {
+        /// The export's name.
+        export: String,
+        /// Its parameters, of which a function's result is the last.
+        parameters: usize,
+        /// The arguments of the call.
+        given: usize,
+    },
+    /// An argument has no form in Oz, or a result is not of the type that was asked for.
+    Conversion(String),
+    /// The options have no host function of this name.
+    MissingFunction(String),
+    /// The image is damaged, foreign, from a newer release, or too large for the format.
+    Image(String),
+    /// The upgrade was refused for this reason, and the old version goes on untouched.
+    Refused(String),
+    /// A file could not be read or written.
+    Io(io::Error),
+}
+
+/// An exception that reached the host. It displays with an excerpt of the source, and the stack.
+///
+/// ```
+/// let source = "functor export pay:Pay define
+///                  proc {Pay Sum} raise overdrawn(by:Sum - 10) end end
+///               end";
+/// let bank = ozk::Program::compile("bank.oz", source)?.start(&ozk::Options::new())?;
+/// let Err(ozk::Error::Exception(raised)) = bank.call::<()>("pay", (25,)) else { panic!() };
+///
+/// #[derive(serde::Deserialize, Debug, PartialEq)]
+/// #[serde(rename_all = "lowercase")]
+/// enum Refusal { Overdrawn { by: u32 } }
+/// assert_eq!(raised.value::<Refusal>()?, Refusal::Overdrawn { by: 15 });
+/// assert_eq!((raised.stack()[0].procedure.as_str(), raised.stack()[0].line), ("Pay", 2));
+/// # Ok::<(), ozk::Error>(())
+/// ```
+pub struct Exception {
+    message: String,
+    report: String,
+    stack: Vec<Frame>,
+    value: Message,
+    room: usize,
+}
+
+/// One call in a guest's stack.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, serde::Serialize)]
+#[non_exhaustive]
+pub struct Frame {
+    /// Empty for the top level, the body of a thread or loop, and `fun {$}`.
+    pub procedure: String,
+    /// Empty in the library.
+    pub file: String,
+    /// From 1, or 0 in the library.
+    pub line: u32,
+    /// From 1, in characters, or 0 in the library.
+    pub column: u32,
+}
+
+impl Frame {
+    pub(crate) fn of(entry: &StackEntry) -> Frame {
+        let (file, line, column) = if report::is_users(entry) {
+            (entry.file.clone(), entry.line, entry.column)
+        } else {
+            Default::default()
+        };
+        Frame { procedure: entry.procedure.clone(), file, line, column }
+    }
+}
+
+impl Exception {
+    pub(crate) fn new(
+        (mut failure, value): (FailureReport, Message),
+        sources: &Sources,
+        room: usize,
+    ) -> Box<Exception> {
+        report::drop_outer_library(&mut failure.stack);
+        Box::new(Exception {
+            report: report::failure(&failure, sources, false),
+            stack: failure.stack.iter().map(Frame::of).collect(),
+            message: failure.message,
+            value,
+            room,
+        })
+    }
+
+    /// What went wrong, without the place.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// The innermost 32 frames, innermost first.
+    pub fn stack(&self) -> &[Frame] {
+        &self.stack
+    }
+
+    /// The value that was raised. Parts of it that were unbound or stateful are `unit`.
+    pub fn value<T: DeserializeOwned>(&self) -> Result<T, Error> {
+        Ok(convert::from_oz(&self.value, self.room).0?)
+    }
+}
+
+impl Error {
+    /// For a component that has ended or paused.
+    pub(crate) fn of(outcome: Outcome, sources: &Sources) -> Error {
+        match outcome {
+            Outcome::Exceeded(limit) => Error::Exceeded(Limit::of(limit)),
+            Outcome::Paused(_) => Error::Paused,
+            Outcome::Killed => Error::Killed,
+            Outcome::Exited(status) => Error::Exited(status),
+            Outcome::Deadlock(blocked, more) => {
+                Error::Deadlock(report::deadlock(&blocked, more, sources, false))
+            }
+            Outcome::Finished | Outcome::Failed | Outcome::OutputFailed => Error::Failed,
+        }
+    }
+}
+
+impl fmt::Display for Exception {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.report)
+    }
+}
+
+impl fmt::Debug for Exception {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Error::Compile(error) => error.fmt(f),
+            Error::Exception(exception) => exception.fmt(f),
+            Error::TimedOut => f.write_str("the program did not answer in time"),
+            Error::Paused => f.write_str("the program is out of fuel, and has paused"),
+            Error::Exceeded(limit) => write!(f, "the program crossed its {limit} limit"),
+            Error::Killed => f.write_str("the program was killed"),
+            Error::Exited(status) => write!(f, "the program exited with status {status}"),
+            Error::Failed => f.write_str("the program has failed"),
+            Error::Deadlock(report) => f.write_str(report),
+            Error::NoSuchExport(name) => write!(f, "the program exports no procedure `{name}`"),
+            Error::WrongArity { export, parameters, given } => {
+                write!(
+                    f,
+                    "`{export}` cannot take {given} argument(s): it has {parameters} parameter(s), its result included"
+                )
+            }
+            Error::Conversion(reason) => write!(f, "a value cannot be converted: {reason}"),
+            Error::MissingFunction(name) => {
+                write!(f, "the program needs the host function `{name}`, which this host lacks")
+            }
+            Error::Image(reason) => write!(f, "the image cannot be used: {reason}"),
+            Error::Refused(reason) => write!(f, "the upgrade is refused: {reason}"),
+            Error::Io(error) => error.fmt(f),
+        }
+    }
+}
+
+/// As it displays, which is what `unwrap` and a `main` that returns it print.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl std::error::Error for Exception {}
+
+impl From<CompileError> for Error {
+    fn from(error: CompileError) -> Error {
+        Error::Compile(error)
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Error {
+        Error::Io(error)
+    }
+}

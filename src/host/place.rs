@@ -1,0 +1,221 @@
+//! A path that has been checked against the grants, and all that can be done at it.
+//!
+//! In a sandbox cap-std resolves it within the granted folder, so no symbolic link leads out,
+//! even one that is made between the check and the use.
+
+use super::call::{INVALID, denial, refusal};
+use super::platform;
+use cap_std::ambient_authority;
+use cap_std::fs::{Dir, Metadata};
+use ozk_store::Id;
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// How much is written between two reports of progress.
+const PIECE_BYTES: usize = 4 << 20;
+
+pub enum Place {
+    Anywhere(PathBuf),
+    Within { folder: Arc<Dir>, path: PathBuf, is_one_file: bool },
+}
+
+#[derive(Default)]
+pub struct Opening {
+    pub read: bool,
+    pub write: bool,
+    pub append: bool,
+    pub create: bool,
+    pub create_new: bool,
+    pub truncate: bool,
+    pub mode: u32,
+}
+
+/// `std` and cap-std spell their options alike, and share no trait.
+macro_rules! options {
+    ($type:ty, $opening:expr) => {{
+        let (mut options, opening) = (<$type>::new(), $opening);
+        options
+            .read(opening.read)
+            .write(opening.write)
+            .append(opening.append)
+            .truncate(opening.truncate);
+        options.create(opening.create).create_new(opening.create_new);
+        options
+    }};
+}
+
+/// cap-std's refusal to leave the folder has no number of the system's.
+fn confined<T>(outcome: io::Result<T>) -> io::Result<T> {
+    outcome.map_err(|error| match (error.kind(), error.raw_os_error()) {
+        (ErrorKind::PermissionDenied, None) => denial("files"),
+        _ => error,
+    })
+}
+
+pub fn fresh_name() -> String {
+    format!("ozk-{:016x}", Id::fresh().words()[1])
+}
+
+impl Place {
+    pub fn anywhere(path: &Path) -> Place {
+        Place::Anywhere(path.into())
+    }
+
+    fn either<T>(
+        &self,
+        anywhere: impl FnOnce(&Path) -> io::Result<T>,
+        within: impl FnOnce(&Dir, &Path) -> io::Result<T>,
+    ) -> io::Result<T> {
+        match self {
+            Place::Anywhere(path) => anywhere(path),
+            // Another name in its folder is not what was granted.
+            Place::Within { folder, path, is_one_file: true }
+                if folder.symlink_metadata(path).is_ok_and(|found| found.is_symlink()) =>
+            {
+                Err(denial("files"))
+            }
+            Place::Within { folder, path, .. } => confined(within(folder, path)),
+        }
+    }
+
+    pub fn open(&self, opening: &Opening) -> io::Result<File> {
+        self.either(
+            |path| platform::open(&mut options!(fs::OpenOptions, opening), path, opening.mode),
+            |folder, path| {
+                platform::open_within(
+                    &mut options!(cap_std::fs::OpenOptions, opening),
+                    folder,
+                    path,
+                    opening.mode,
+                )
+            },
+        )
+    }
+
+    pub fn open_source(&self) -> io::Result<File> {
+        self.open(&Opening { read: true, ..Opening::default() })
+    }
+
+    pub fn metadata(&self) -> io::Result<Metadata> {
+        self.either(
+            |path| fs::metadata(path).map(Metadata::from_just_metadata),
+            |folder, path| folder.metadata(path),
+        )
+    }
+
+    pub fn remove_file(&self) -> io::Result<()> {
+        self.either(|path| fs::remove_file(path), |folder, path| folder.remove_file(path))
+    }
+
+    pub fn remove_folder(&self) -> io::Result<()> {
+        self.either(|path| fs::remove_dir(path), |folder, path| folder.remove_dir(path))
+    }
+
+    pub fn make_folder(&self, mode: u32) -> io::Result<()> {
+        self.either(
+            |path| platform::make_folder(path, mode),
+            |folder, path| platform::make_folder_within(folder, path, mode),
+        )
+    }
+
+    pub fn entries(&self) -> io::Result<Vec<OsString>> {
+        self.either(
+            |path| fs::read_dir(path)?.map(|entry| Ok(entry?.file_name())).collect(),
+            |folder, path| folder.read_dir(path)?.map(|entry| Ok(entry?.file_name())).collect(),
+        )
+    }
+
+    /// The folder that holds the file, and its name there. A symbolic link stays, and what it
+    /// leads to is meant.
+    fn folder_and_name(&self) -> io::Result<(Dir, OsString)> {
+        if self.metadata().is_ok_and(|old| !old.is_file()) {
+            return Err(refusal(INVALID, "Not a regular file"));
+        }
+        let split = |path: PathBuf| {
+            let name =
+                path.file_name().ok_or_else(|| refusal(INVALID, "Not a regular file"))?.to_owned();
+            Ok::<_, io::Error>((Path::new(".").join(path.parent().unwrap_or(&path)), name))
+        };
+        self.either(
+            |path| {
+                let (folder, name) =
+                    split(fs::canonicalize(path).or_else(|_| std::path::absolute(path))?)?;
+                Ok((Dir::open_ambient_dir(folder, ambient_authority())?, name))
+            },
+            |folder, path| {
+                let real = folder.canonicalize(path).or_else(|error| {
+                    if error.kind() == ErrorKind::NotFound { Ok(path.into()) } else { Err(error) }
+                });
+                let (inner, name) = split(real?)?;
+                Ok((folder.open_dir(inner)?, name))
+            },
+        )
+    }
+
+    /// Whether a file could be made beside it.
+    pub fn check_replaceable(&self) -> io::Result<()> {
+        let (folder, name) = self.folder_and_name()?;
+        Draft::new(&folder, &name).map(drop)
+    }
+
+    /// Whenever the process or the machine stops, the file has either its old content or its new.
+    pub fn replace(&self, bytes: &[u8], progress: &dyn Fn(u64)) -> io::Result<()> {
+        let (folder, name) = self.folder_and_name()?;
+        let mut draft = Draft::new(&folder, &name)?;
+        if let Ok(old) = folder.metadata(&name) {
+            folder.set_permissions(&draft.name, old.permissions())?;
+        }
+        for (index, piece) in bytes.chunks(PIECE_BYTES).enumerate() {
+            progress((index * PIECE_BYTES) as u64);
+            draft.file.write_all(piece)?;
+        }
+        draft.file.sync_all()?;
+        folder.rename(&draft.name, &folder, &name)?;
+        platform::sync_folder(&folder)
+    }
+}
+
+/// A file beside the one that it is to replace. It is removed unless it has been renamed.
+struct Draft<'f> {
+    folder: &'f Dir,
+    name: String,
+    file: File,
+}
+
+impl<'f> Draft<'f> {
+    /// A draft is locked while it is written. So one that is not was left by a process that was
+    /// killed, and its name is used again: kills do not fill the disk.
+    fn new(folder: &'f Dir, target: &OsString) -> io::Result<Draft<'f>> {
+        let target = target.to_string_lossy();
+        let usual = format!(".{}.draft", &target[..target.floor_char_boundary(200)]);
+        let is_file = folder.symlink_metadata(&usual).is_ok_and(|found| found.is_file());
+        let left =
+            is_file.then(|| folder.open(&usual).ok()).flatten().map(cap_std::fs::File::into_std);
+        let is_same = |left: &File| platform::is_named(left, folder, &usual);
+        if let Some(_locked) = left.filter(|left| left.try_lock().is_ok() && is_same(left)) {
+            folder.remove_file(&usual)?;
+        }
+        let create = |name: String| {
+            let file = folder
+                .open_with(&name, cap_std::fs::OpenOptions::new().write(true).create_new(true))?
+                .into_std();
+            Ok::<_, io::Error>((name, file))
+        };
+        // Another writer may have taken it for a leftover before it was locked.
+        let own =
+            create(usual.clone()).ok().filter(|(_, file)| file.try_lock().is_ok() && is_same(file));
+        let (name, file) = own.map_or_else(|| create(format!(".{}", fresh_name())), Ok)?;
+        Ok(Draft { folder, name, file })
+    }
+}
+
+impl Drop for Draft<'_> {
+    fn drop(&mut self) {
+        if platform::is_named(&self.file, self.folder, &self.name) {
+            drop(self.folder.remove_file(&self.name));
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! A saved program, and its file.
+
+use crate::host::Place;
+use crate::instance::{Opened, Terms};
+use crate::{Changes, Error, Inspection, Limit, Options, Program, Run};
+use std::io::{self, Read};
+use std::path::Path;
+
+/// No image is longer, compressed or not.
+const LARGEST_FILE: u64 = 3 << 30;
+/// Enough to tell an image from any other file.
+const START_BYTES: u64 = 8;
+
+/// A run or a component as bytes. It carries no authority and no limits of its own: those come
+/// from whoever resumes it. Its bytes are checked each time that it is used, and need not be trusted.
+///
+/// ```
+/// use ozk::{Image, Limit, Options, Outcome, Program};
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("sum.ozk");
+/// let source = "{Show for I in 1..100000 sum:Add do {Add I} end}";
+/// let options = Options::new().fuel(200_000).checkpoint(&path).capture_output();
+/// let mut run = Program::compile("sum.oz", source)?.run(&options);
+/// assert_eq!(run.outcome, Outcome::Saved(Some(Limit::Fuel)));
+/// while let Outcome::Saved(_) = run.outcome {
+///     run = Image::open(&path, &options)?.resume(&options)?;
+/// }
+/// assert_eq!(run.output, "5000050000\n");
+/// # Ok::<(), ozk::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Image(Vec<u8>);
+
+/// How far the saving or loading of a run has got.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Transfer {
+    /// The image is being read, checked and expanded.
+    Loading,
+    /// The program's state is being copied.
+    Capturing,
+    /// The copy is being compressed.
+    Compressing,
+    /// The file is being written.
+    Writing {
+        /// Bytes so far.
+        written: u64,
+        /// Bytes in all.
+        total: u64,
+    },
+    /// It has ended, well or not.
+    Done,
+}
+
+impl Image {
+    /// Reads a file, unless it is plainly no image, or is too large for the options' memory.
+    pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Image, Error> {
+        let (mut file, mut bytes) = (std::fs::File::open(path)?, Vec::new());
+        (&mut file).take(START_BYTES).read_to_end(&mut bytes)?;
+        if ozk_pickler::is_image(&bytes) {
+            let most = ozk_pickler::largest_file(options.0.memory()).min(LARGEST_FILE);
+            if file.metadata()?.len() > most
+                || file.take(most + 1).read_to_end(&mut bytes)? as u64 > most
+            {
+                return Err(if most < LARGEST_FILE {
+                    Error::Exceeded(Limit::Memory)
+                } else {
+                    Error::Image("it is longer than any image".into())
+                });
+            }
+        }
+        Ok(Image(bytes))
+    }
+
+    /// Whenever the process or the machine stops, the file has its old content or the whole image.
+    pub fn write(&self, path: impl AsRef<Path>) -> io::Result<()> {
+        write(path.as_ref(), &self.0, &drop)
+    }
+
+    /// Goes on with the program, as [`Program::run`] would.
+    ///
+    /// # Errors
+    /// [`Error::Image`], [`Error::MissingFunction`], or [`Error::Exceeded`] if it would not fit the limits.
+    pub fn resume(&self, options: &Options) -> Result<Run, Error> {
+        crate::run::from_an_image(&self.0, options)
+    }
+
+    /// Looks into it, and runs nothing. It may also be the pickle of a packed kell. Of the options,
+    /// only the limits count.
+    pub fn inspect(&self, options: &Options) -> Result<Inspection, Error> {
+        let opened = Opened::load(&self.0, options)?;
+        let (sections, functions) =
+            (opened.sections, opened.functions().unwrap_or_default().to_vec());
+        let (instance, _) = opened.into_instance(
+            &Options::new().memory(u64::MAX).kells(u64::MAX),
+            &Terms::timeless(options),
+        );
+        Inspection::of(&instance, functions, Some((self.0.len(), sections)))
+    }
+
+    /// The same program with new code: see [`Component::upgrade`](crate::Component::upgrade). Only
+    /// the new definitions and `Migrate` run, under the options.
+    pub fn upgrade(&self, program: &Program, options: &Options) -> Result<(Image, Changes), Error> {
+        let opened = Opened::load(&self.0, options)?;
+        let mut functions = opened.functions()?.to_vec();
+        functions.extend(
+            options
+                .0
+                .functions
+                .keys()
+                .filter(|name| !functions.contains(name))
+                .cloned()
+                .collect::<Vec<_>>(),
+        );
+        let (instance, _) = opened.into_instance(options, &Terms::timeless(options));
+        let changes = crate::upgrade::upgrade(&instance, program, true)?;
+        Ok((Image(instance.snapshot()?.needing(functions).into_bytes()?), changes))
+    }
+}
+
+pub fn write(path: &Path, bytes: &[u8], tell: &dyn Fn(Transfer)) -> io::Result<()> {
+    let total = bytes.len() as u64;
+    Place::anywhere(path).replace(bytes, &|written| tell(Transfer::Writing { written, total }))
+}
+
+pub fn check_writable(path: &Path) -> io::Result<()> {
+    Place::anywhere(path).check_replaceable()
+}
+
+impl From<Vec<u8>> for Image {
+    fn from(bytes: Vec<u8>) -> Image {
+        Image(bytes)
+    }
+}
+
+impl From<Image> for Vec<u8> {
+    fn from(image: Image) -> Vec<u8> {
+        image.0
+    }
+}
+
+impl AsRef<[u8]> for Image {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl std::fmt::Debug for Image {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Image({} bytes)", self.0.len())
+    }
+}

@@ -1,0 +1,213 @@
+//! A program that is under way: its tree of kells, and its host. Runs and components are both one.
+
+use crate::host::ProcessHost;
+use crate::library::LIBRARY;
+use crate::version::Version;
+use crate::{Error, Limit, Options, Program, Transfer};
+use ozk_kernel::Machine;
+use ozk_kernel::machine::{self, CallId, Limits};
+use ozk_pickler::{Capture, Holds, Refusal, Restored, Sections, Surroundings};
+use ozk_scheduler::{History, Manner, Outcome, Schedule, Settings, Tree};
+use std::sync::Arc;
+use std::time::Duration;
+
+pub struct Instance {
+    pub tree: Arc<Tree>,
+    pub host: Arc<ProcessHost>,
+}
+
+/// How to drive a tree.
+pub struct Terms {
+    pub limits: Limits,
+    pub manner: Manner,
+    pub seed: Option<u64>,
+}
+
+/// A program at one instant. Turning it into bytes holds nothing up.
+pub struct Snapshot {
+    capture: Capture,
+    history: History,
+    version: Arc<Version>,
+    surroundings: Surroundings,
+    functions: Vec<String>,
+}
+
+/// An image that has been read and checked, and is not yet in a tree.
+pub struct Opened {
+    kells: ozk_pickler::Unpacked,
+    /// Absent for the pickle of a packed kell.
+    pub program: Option<Box<ozk_pickler::Program>>,
+    pub sections: Sections,
+}
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Error {
+        match refusal {
+            Refusal::Image(reason) => Error::Image(reason),
+            Refusal::NoRoom => Error::Exceeded(Limit::Memory),
+        }
+    }
+}
+
+impl Terms {
+    pub fn of_component(options: &Options) -> Terms {
+        let manner =
+            Manner { pauses_for_fuel: options.0.pauses, is_component: true, ..Manner::default() };
+        Terms { limits: options.0.limits, manner, seed: None }
+    }
+
+    /// For an image that is only looked at, or changed and saved again.
+    pub fn timeless(options: &Options) -> Terms {
+        Terms {
+            limits: options.0.limits,
+            manner: Manner { is_timeless: true, ..Manner::default() },
+            seed: None,
+        }
+    }
+
+    pub fn of_run(options: &Options) -> Terms {
+        let (settings, mut limits) = (&options.0, options.0.limits);
+        limits.bounds[machine::Limit::Time as usize] = settings.timeout.map(milliseconds);
+        let saves = settings.checkpoint.is_some();
+        Terms {
+            limits,
+            manner: Manner { pauses_for_fuel: saves, pauses_for_time: saves, ..Manner::default() },
+            seed: settings.seed,
+        }
+    }
+
+    pub fn settings(&self, host: &Arc<ProcessHost>) -> Settings {
+        Settings {
+            host_gates: host.gates(),
+            schedule: self
+                .seed
+                .map_or_else(|| Schedule::Parallel(host.options.0.pool()), Schedule::Seeded),
+            host: host.clone(),
+            library: &LIBRARY,
+            limits: self.limits,
+        }
+    }
+}
+
+pub fn milliseconds(time: Duration) -> u64 {
+    time.as_millis().try_into().unwrap_or(u64::MAX)
+}
+
+impl Opened {
+    pub fn read(bytes: &[u8], options: &Options) -> Result<Opened, Error> {
+        let Restored { kells, holds, sections } =
+            ozk_pickler::restore(&LIBRARY, bytes, options.0.memory(), options.0.stress)?;
+        let program = if let Holds::Program(program) = holds { Some(program) } else { None };
+        if kells.parts.len() as u64 - 1 > options.0.bound(machine::Limit::Kells) {
+            return Err(Error::Exceeded(Limit::Kells));
+        }
+        Ok(Opened { kells, program, sections })
+    }
+
+    /// As [`Opened::read`], for a user who may be watching.
+    pub fn load(bytes: &[u8], options: &Options) -> Result<Opened, Error> {
+        options.0.tell(Transfer::Loading);
+        let opened = Opened::read(bytes, options);
+        options.0.tell(Transfer::Done);
+        opened
+    }
+
+    /// The host functions that it needs.
+    pub fn functions(&self) -> Result<&[String], Error> {
+        let reason = "it is a pickle of a packed kell, which a program loads with Pickle.load";
+        Ok(&self.program.as_ref().ok_or_else(|| Error::Image(reason.into()))?.functions)
+    }
+
+    /// Refuses an image that could not go on under these options.
+    pub fn check_for(self, options: &Options) -> Result<Opened, Error> {
+        match self.functions()?.iter().find(|&name| !options.0.functions.contains_key(name)) {
+            Some(missing) => Err(Error::MissingFunction(missing.clone())),
+            None => Ok(self),
+        }
+    }
+
+    /// The instance is paused. Also gives the calls that were under way.
+    pub fn into_instance(mut self, options: &Options, terms: &Terms) -> (Instance, Vec<CallId>) {
+        let program = self.program.get_or_insert_default();
+        let version = Arc::new(Version::from_stored(std::mem::take(&mut program.version)));
+        let host = ProcessHost::new(options, version, std::mem::take(&mut program.surroundings));
+        self.under(Arc::new(host), terms)
+    }
+
+    pub fn under(self, host: Arc<ProcessHost>, terms: &Terms) -> (Instance, Vec<CallId>) {
+        let program = self.program.unwrap_or_default();
+        let history = History {
+            elapsed: Duration::from_nanos(program.elapsed),
+            has_failed: program.has_failed,
+            calls: program.calls,
+        };
+        let (tree, calls) = Tree::restore(self.kells, history, terms.settings(&host), terms.manner);
+        (Instance { tree, host }, calls)
+    }
+}
+
+impl Instance {
+    /// Nothing runs yet.
+    pub fn new(program: &Program, options: &Options, terms: &Terms) -> Instance {
+        let mut root = Box::<Machine>::default();
+        root.stress = options.0.stress;
+        let main = program.0.code.entry(&mut root.store).expect("a program has no free variables");
+        root.start_main(main);
+        if terms.manner.pauses_for_fuel {
+            root.watch_first_step();
+        }
+        let version = Arc::clone(&program.0.version);
+        let url = version.file_names.first().cloned().unwrap_or_default();
+        let host = Arc::new(ProcessHost::new(
+            options,
+            version,
+            Surroundings { url, ..Surroundings::default() },
+        ));
+        Instance { tree: Tree::new(root, terms.settings(&host), terms.manner), host }
+    }
+
+    pub fn error(&self, outcome: Outcome) -> Error {
+        Error::of(outcome, &self.host.version().sources)
+    }
+
+    pub fn granted_functions(&self) -> Vec<String> {
+        self.host
+            .options
+            .0
+            .functions
+            .keys()
+            .filter(|name| self.tree.is_gate_open(name))
+            .cloned()
+            .collect()
+    }
+
+    pub fn snapshot(&self) -> Result<Snapshot, Error> {
+        let (capture, history) = self.tree.capture().map_err(|outcome| self.error(outcome))?;
+        Ok(Snapshot {
+            capture,
+            history,
+            version: self.host.version(),
+            surroundings: self.host.surroundings(),
+            functions: self.granted_functions(),
+        })
+    }
+}
+
+impl Snapshot {
+    /// For an image that passes through a host which does not have its functions.
+    pub fn needing(self, functions: Vec<String>) -> Snapshot {
+        Snapshot { functions, ..self }
+    }
+
+    pub fn into_bytes(self) -> Result<Vec<u8>, Error> {
+        let Snapshot { capture, history, version, surroundings, functions } = self;
+        Ok(capture.into_file(ozk_pickler::Program {
+            version: version.to_stored(),
+            surroundings,
+            functions,
+            elapsed: history.elapsed.as_nanos().try_into().unwrap_or(u64::MAX),
+            has_failed: history.has_failed,
+            calls: history.calls,
+        })?)
+    }
+}

@@ -1,0 +1,48 @@
+//! The `ozk` crate as an embedder uses it.
+
+mod calls;
+mod compilation;
+mod functions;
+mod limits;
+mod saving;
+mod session;
+mod upgrades;
+mod upgrades_refused;
+mod values;
+
+use ozk::{Component, Options, Program};
+use std::time::{Duration, Instant};
+
+/// Ends a test that hangs. It is no measure of speed.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+fn options() -> Options {
+    Options::new().timeout(PATIENCE).capture_output()
+}
+
+/// A functor that exports each of `exports` under its name with a small first letter.
+fn functor(exports: &str, body: &str) -> Program {
+    let export = |name: &str| format!("'{}{}':{name} ", name[..1].to_lowercase(), &name[1..]);
+    let exports: String = exports.split_whitespace().map(export).collect();
+    let exports = if exports.is_empty() { exports } else { format!("export {exports}") };
+    Program::compile("plugin.oz", format!("functor {exports}define\n{body}\nend")).unwrap()
+}
+
+fn start(exports: &str, body: &str) -> Component {
+    functor(exports, body).start(&options()).unwrap()
+}
+
+#[track_caller]
+fn eventually(mut holds: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !holds() {
+        assert!(began.elapsed() < PATIENCE, "it never came to hold");
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}
+
+#[track_caller]
+fn assert_says(text: impl ToString, part: &str) {
+    let text = text.to_string();
+    assert!(text.contains(part), "{part:?} is not in:\n{text}");
+}
