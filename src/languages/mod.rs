@@ -1,5 +1,8 @@
 //! The front ends, and which one a file is for.
 
+#[cfg(feature = "iota")]
+mod iota;
+
 use crate::host::{Grants, Service};
 use crate::library::GLOBALS;
 use ozk_oz::definitions::Definition;
@@ -45,6 +48,11 @@ pub fn translate(
 }
 
 /// The gates that the languages' own libraries call. Each that is given here is open for the root kell.
-pub fn services(_grants: &Grants) -> Vec<(&'static str, Arc<dyn Service>)> {
+#[cfg_attr(not(feature = "iota"), expect(unused_variables, reason = "only Iota has one"))]
+pub fn services(grants: &Grants) -> Vec<(&'static str, Arc<dyn Service>)> {
+    #[cfg(feature = "iota")]
+    if grants.has_net() {
+        return vec![("http", Arc::new(iota::Http::new(grants)))];
+    }
     Vec::new()
 }

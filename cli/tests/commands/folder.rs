@@ -45,6 +45,21 @@ impl Folder {
         self.command(arguments).output().unwrap().into()
     }
 
+    /// Runs a program in a sandbox with so little fuel that it has to be resumed many times.
+    /// Gives the last status, and the output of all the runs.
+    pub fn in_many_runs(&self, program: &str) -> Seen {
+        let resume = "resume image --sandbox --fuel 3000 --checkpoint image";
+        let mut seen =
+            self.ozk(&format!("run {program} --sandbox --fuel 30000 --checkpoint image"));
+        let mut runs = 1;
+        while seen.status == Some(6) && runs < 1000 {
+            let next = self.ozk(resume);
+            (seen, runs) = (Seen { output: seen.output + &next.output, ..next }, runs + 1);
+        }
+        assert!(runs > 10, "it took only {runs} runs: {seen}");
+        seen
+    }
+
     /// Returns once the command has printed its first line.
     pub fn begin(&self, arguments: &str) -> (Child, BufReader<ChildStdout>) {
         let mut child = self.command(arguments).spawn().unwrap();

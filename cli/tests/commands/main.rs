@@ -3,8 +3,11 @@
 mod check;
 #[cfg(unix)]
 mod checkpoint;
+mod device;
+mod dl;
 mod folder;
 mod images;
+mod iota;
 mod repl;
 mod reports;
 #[cfg(unix)]

@@ -155,7 +155,7 @@ impl Types {
             Head::Unknown => ("_", "", ""),
             Head::Base(name) => (*name, "", ""),
             Head::Labeled(label) => {
-                *text += label;
+                *text += shortened(label);
                 ("<", ", ", ">")
             }
             Head::List => ("", "", " list"),
@@ -168,7 +168,7 @@ impl Types {
         for (index, &part) in parts.iter().enumerate() {
             *text += if index > 0 { separator } else { "" };
             if let Head::Union(names) = &head {
-                text.extend([&*names[index], ": "]);
+                text.extend([shortened(&names[index]), ": "]);
             }
             deeper(|| self.write_short(part, text))?;
         }
@@ -182,7 +182,7 @@ impl Types {
         let tag = match &head {
             Head::Unknown => "unknown",
             Head::Base(name) => name,
-            Head::Labeled(label) => label,
+            Head::Labeled(label) => shortened(label),
             Head::List => "list",
             Head::Tuple => "tuple",
             Head::Arrow => "arrow",
@@ -191,7 +191,7 @@ impl Types {
         text.extend(["<ty:", tag, attribute, if parts.is_empty() { "/>" } else { ">" }]);
         for (index, &part) in self.spread(&head, Rc::clone(&parts)).iter().enumerate() {
             let attribute = match &head {
-                Head::Union(names) => format!(" name=\"{}\"", names[index]),
+                Head::Union(names) => format!(" name=\"{}\"", shortened(&names[index])),
                 _ => String::new(),
             };
             deeper(|| self.write_markup(part, &attribute, text))?;
@@ -209,6 +209,11 @@ impl Types {
             _ => parts,
         }
     }
+}
+
+/// More of a name than this would be cut off anyway.
+fn shortened(name: &str) -> &str {
+    &name[..name.ceil_char_boundary(LONGEST_TEXT)]
 }
 
 fn has_room(text: &str) -> Option<()> {

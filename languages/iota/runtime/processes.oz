@@ -131,22 +131,30 @@ fun {Within Milliseconds#Channel#Receiver#Otherwise}
    end
 end
 
-%% The host's gate `http` answers each request with an element, or raises.
+%% Gives the device's reply. The gate `http` is shut unless the network is granted, so that is
+%% what an error asks for.
+fun {Ask Request}
+   try {`Gate.call` Host.http Request}
+   catch system(permission(_) ...) then
+      raise system(permission(net) debug:d(subject:Request.host#':'#Request.port)) end
+   end
+end
 
 fun {Fetch Name#Port#Path#Headers#Replies Wrap}
    proc {$}
-      Request = get(host:Name port:Port path:Path headers:Headers)
+      Request = 'XMLHTTP'(host:Name port:Port target:Path headers:Headers)
    in
-      {Output Replies {Wrap {`Gate.call` Host.http Request}}}
+      {Output Replies {Wrap {Ask Request}}}
    end
 end
 
 proc {InvokeSoap (Name#Port#Path)#Action#Envelope#Replies}
    {Spawn
     proc {$}
-       Request = soap(host:Name port:Port path:Path action:Action body:{PrintValue Envelope})
+       Body = {PrintValue Envelope}
+       Request = invokeSoap(host:Name port:Port target:Path action:Action body:Body)
     in
-       {Output Replies {`Gate.call` Host.http Request}}
+       {Output Replies {Ask Request}}
     end}
 end
 

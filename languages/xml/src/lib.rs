@@ -11,6 +11,11 @@ use std::ops::Range;
 pub use reader::{read_document, read_fragment};
 pub use text::Text;
 
+/// Whether a document may hold this character, even as a reference.
+pub fn is_character(c: char) -> bool {
+    xmlparser::XmlCharExt::is_xml_char(&c)
+}
+
 /// Whether an XML name may start with this character.
 pub fn starts_name(c: char) -> bool {
     xmlparser::XmlCharExt::is_xml_name_start(&c)

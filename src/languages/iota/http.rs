@@ -1,0 +1,149 @@
+//! `Host.http`: asks a device for XML, over plain HTTP.
+//!
+//! It serves `'XMLHTTP'(host:H port:P target:T headers:[Name#Value ...])` and
+//! `invokeSoap(host:H port:P target:T action:A body:B)`, and answers with an element.
+
+use super::markup;
+use crate::host::call::{Call, INVALID, denial, reason, refusal, unknown_operation};
+use crate::host::{Grants, Service};
+use ozk_store::{Store, Value};
+use std::fmt::{Display, Write};
+use std::io;
+use std::net::Ipv6Addr;
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+use ureq::http::{HeaderName, Request, StatusCode, header};
+
+const PATIENCE: Duration = Duration::from_secs(30);
+const LARGEST_REPLY: usize = 4 << 20;
+const MOST_HEADERS: usize = 100;
+
+/// With these a guest could reach another site on the granted address, or hide a second request.
+const FRAMING: [HeaderName; 6] = [
+    header::HOST,
+    header::CONTENT_LENGTH,
+    header::TRANSFER_ENCODING,
+    header::CONNECTION,
+    header::UPGRADE,
+    header::EXPECT,
+];
+
+pub struct Http {
+    grants: Grants,
+    /// A tree is many times the size of its text, and no kell pays for it while it is built.
+    one_tree_at_a_time: Mutex<()>,
+}
+
+impl Http {
+    pub fn new(grants: &Grants) -> Http {
+        Http { grants: grants.clone(), one_tree_at_a_time: Mutex::new(()) }
+    }
+}
+
+impl Service for Http {
+    fn may_wait(&self, _call: &Call) -> bool {
+        true
+    }
+
+    fn serve(&self, call: &Call, store: &mut Store) -> io::Result<Value> {
+        let (host, port) = (call.text("host")?, call.int("port")?);
+        if !self.grants.allows_net(&host, port) {
+            return Err(denial("net"));
+        }
+        let url = url(&host, port, &call.text("target")?)?;
+        let reply = match call.operation() {
+            "XMLHTTP" => exchange(get(&url, call)?, StatusCode::OK),
+            "invokeSoap" => exchange(soap(&url, call)?, StatusCode::INTERNAL_SERVER_ERROR),
+            _ => return Err(unknown_operation()),
+        };
+        let element = reply.and_then(|bytes| {
+            call.charge(bytes.len() as u64);
+            let _turn = self.one_tree_at_a_time.lock().unwrap_or_else(PoisonError::into_inner);
+            markup::element(&bytes, store)
+                .map_err(|why| invalid(format!("the reply is refused: {why}")))
+        });
+        element.map_err(|error| {
+            let url = &url[..url.floor_char_boundary(200)];
+            refusal(error.raw_os_error().unwrap_or(INVALID), format!("{} ({url})", reason(&error)))
+        })
+    }
+}
+
+fn invalid(why: impl Display) -> io::Error {
+    refusal(INVALID, why.to_string())
+}
+
+/// No part can run into another, so the host that is reached is the one that was checked.
+fn url(host: &str, port: u16, target: &str) -> io::Result<String> {
+    let is_name = |c: char| c.is_ascii_alphanumeric() || matches!(c, '.' | '-' | '_');
+    let mut url = match host.trim_matches(['[', ']']).parse::<Ipv6Addr>() {
+        Ok(address) => format!("http://[{address}]:{port}/"),
+        Err(_) if !host.is_empty() && host.chars().all(is_name) => format!("http://{host}:{port}/"),
+        Err(_) => return Err(invalid("that is not the name or the address of a host")),
+    };
+    for byte in target.strip_prefix('/').unwrap_or(target).bytes() {
+        if byte.is_ascii_graphic() && !b"\"#<>\\^`{|}".contains(&byte) {
+            url.push(byte.into());
+        } else {
+            let _ = write!(url, "%{byte:02X}");
+        }
+    }
+    Ok(url)
+}
+
+fn get(url: &str, call: &Call) -> io::Result<Request<()>> {
+    let malformed =
+        || invalid(format!("the headers must be at most {MOST_HEADERS} pairs of strings"));
+    let headers = call.request().value().as_record().and_then(|fields| fields.get_named("headers"));
+    let (mut rest, mut request) = (headers.ok_or_else(malformed)?.resolve(), Request::get(url));
+    for _ in 0..MOST_HEADERS {
+        let Some((pair, tail)) = rest.as_cons() else { break };
+        let [name, value] = pair.resolve().as_tuple("#").ok_or_else(malformed)?.map(Value::resolve);
+        let (name, value) = name.as_text().zip(value.as_text()).ok_or_else(malformed)?;
+        if FRAMING.iter().any(|framing| name.eq_ignore_ascii_case(framing.as_str())) {
+            return Err(invalid(format!("a program may not set the header {name}")));
+        }
+        (rest, request) = (tail.resolve(), request.header(name, value));
+    }
+    if rest == Value::NIL { request.body(()).map_err(invalid) } else { Err(malformed()) }
+}
+
+/// As SOAP 1.1 and UPnP have it.
+fn soap(url: &str, call: &Call) -> io::Result<Request<String>> {
+    let (action, envelope) = (call.text("action")?, call.text("body")?);
+    // A string may hold a character that XML has no way to write.
+    if let Some(c) = envelope.chars().find(|&c| !ozk_xml::is_character(c)) {
+        return Err(invalid(format!("XML has no character {c:?}")));
+    }
+    Request::post(url)
+        .header(header::CONTENT_TYPE, "text/xml; charset=\"utf-8\"")
+        .header("SOAPAction", format!("\"{}\"", action.trim_matches('"')))
+        .body(format!("<?xml version=\"1.0\" encoding=\"utf-8\"?>\n{envelope}"))
+        .map_err(invalid)
+}
+
+/// Gives the body of a reply whose status is a success, or is `also_answered`.
+fn exchange(
+    request: Request<impl ureq::AsSendBody>,
+    also_answered: StatusCode,
+) -> io::Result<Vec<u8>> {
+    // A proxy or a redirect would lead to a host that nobody has granted.
+    let agent = ureq::Agent::config_builder()
+        .proxy(None)
+        .max_redirects(0)
+        .http_status_as_error(false)
+        .timeout_global(Some(PATIENCE))
+        .user_agent(concat!("ozk/", env!("CARGO_PKG_VERSION")))
+        .build()
+        .new_agent();
+    let mut reply = agent.run(request).map_err(ureq::Error::into_io)?;
+    if !reply.status().is_success() && reply.status() != also_answered {
+        return Err(invalid(format!("the reply has the status {}", reply.status())));
+    }
+    let mut bytes = Vec::new();
+    let mut body = io::Read::take(reply.body_mut().as_reader(), LARGEST_REPLY as u64 + 1);
+    if io::Read::read_to_end(&mut body, &mut bytes)? > LARGEST_REPLY {
+        return Err(invalid(format!("the reply is larger than {} MB", LARGEST_REPLY >> 20)));
+    }
+    Ok(bytes)
+}

@@ -1,0 +1,6 @@
+//! The host's side of Iota's library.
+
+mod http;
+mod markup;
+
+pub use http::Http;
