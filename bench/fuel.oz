@@ -47,7 +47,7 @@ Loops = loops(
                        proc {$} Xs = {Numbers 480000} in {Forever proc {$} {Keep {NewArray 1 30000 Xs}} end} end}} end
    near_a_shared_limit:
       proc {$} {Await {Kell.new limits(memory:4000000)
-                       proc {$} Ks = {Each 2000 Small} in {Forever proc {$} {Keep {NewArray 1 40000 Ks}} end} end}} end
+                       proc {$} Ks = {Each 1500 Small} in {Forever proc {$} {Keep {NewArray 1 40000 Ks}} end} end}} end
    collections: proc {$} {Forever System.gcDo} end
    exceptions: proc {$} {Forever proc {$} try raise oops end catch _ then skip end end} end
    deep_exceptions: proc {$} {Forever proc {$} try {Down 1000 proc {$} raise oops end end _} catch _ then skip end end} end

@@ -57,7 +57,8 @@ fn rate(builtin: &Builtin, case: &Case, size: usize, fuel: u64) -> Option<f64> {
     let start = ThreadTime::now();
     while let Stop::Collected(_) = vm.run() {}
     let (time, spent) = (start.elapsed(), vm.take_spent());
-    (spent >= fuel).then(|| time.as_secs_f64() * 1e9 / spent as f64)
+    // A long procedure brings the end of its turn nearer, so a loop may stop well short of its quantum.
+    (spent >= fuel / 4).then(|| time.as_secs_f64() * 1e9 / spent as f64)
 }
 
 fn dearest(builtin: &Builtin, rounds: usize) -> Option<Rate> {
