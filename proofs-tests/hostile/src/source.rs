@@ -6,7 +6,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 /// An input's first byte picks its language from these, and the rest is its text.
-pub const EXTENSIONS: &[&str] = &["oz"];
+pub const EXTENSIONS: &[&str] = &["oz", "iota", "dl"];
 
 /// Returns whether it compiles. Panics if the input gets the better of a front end or the compiler.
 pub fn try_source(input: &[u8]) -> bool {
