@@ -67,7 +67,7 @@ impl From<Error> for Refusal {
 impl Capture {
     /// The kells are left as they were, but for a collection.
     pub fn of(library: &'static Library, parts: &mut [Part]) -> Capture {
-        Capture(save::write_kells(library, parts).map_err(Refusal::from))
+        Capture(save::write_kells(library, parts, usize::MAX).map_err(Refusal::from))
     }
 
     /// Of the program's `functions`, only those that the kells mention are kept.

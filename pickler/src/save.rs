@@ -2,7 +2,7 @@
 
 use crate::format::{self, Activity};
 use crate::packed::{Image, Packed};
-use crate::write::{Graph, Writer};
+use crate::write::{Graph, Writer, no_room};
 use crate::{Error, Part, Result, file, pay_for};
 use ozk_kernel::builtins::Outcome;
 use ozk_kernel::machine::{Ending, Limit, State, ThreadImage};
@@ -23,8 +23,9 @@ const HEADROOM: usize = 8 * 1024;
 /// a collection. `freed` is memory that the caller gets back if this succeeds.
 pub fn pack(caller: &mut Machine, library: &Library, parts: &mut [Part], freed: usize) -> Outcome {
     let memory = parts.iter().map(|part| part.machine.memory()).sum::<usize>();
+    let scratch = caller.store.scratch_limit().saturating_add(Store::SCRATCH_FACTOR * memory);
     let packed = pay_for(caller, memory / 2)
-        .and_then(|()| write_kells(library, parts)?.finish())
+        .and_then(|()| write_kells(library, parts, scratch)?.finish())
         .inspect(|_| {
             caller.charge(parts.iter_mut().map(|part| part.machine.store.take_work()).sum())
         })
@@ -38,11 +39,7 @@ pub fn pack(caller: &mut Machine, library: &Library, parts: &mut [Part], freed: 
             if !fits(caller) {
                 caller.collect_all();
             }
-            if fits(caller) {
-                Ok(packed)
-            } else {
-                Err(Error::Image("it would not fit the memory of the kell that packs it".into()))
-            }
+            if fits(caller) { Ok(packed) } else { Err(no_room()) }
         });
     packed
         .map(|packed| packed.into_value(&mut caller.store))
@@ -63,7 +60,8 @@ pub fn pickle(machine: &mut Machine, library: &Library, value: Message) -> Outco
 pub fn image_of_value(machine: &mut Machine, library: &Library, value: Message) -> Result<Image> {
     machine.check_scratch(COPIES * value.bytes())?;
     pay_for(machine, value.bytes() / 2)?;
-    let (mut store, mut writer) = (Store::default(), Writer::new(library));
+    let (mut store, mut writer) =
+        (Store::default(), Writer::new(library).within(machine.store.scratch_limit()));
     let value = store.adopt(value);
     writer.value(&mut Graph::new(store.marks()), value);
     let image = writer.finish()?;
@@ -72,7 +70,11 @@ pub fn image_of_value(machine: &mut Machine, library: &Library, value: Message) 
     Ok(image)
 }
 
-pub fn write_kells<'l>(library: &'l Library, parts: &mut [Part]) -> Result<Writer<'l>> {
+pub fn write_kells<'l>(
+    library: &'l Library,
+    parts: &mut [Part],
+    scratch: usize,
+) -> Result<Writer<'l>> {
     // All are collected before any is written, because the writer knows things by their addresses.
     for part in parts.iter_mut() {
         let reached = part.machine.collect_all();
@@ -86,7 +88,7 @@ pub fn write_kells<'l>(library: &'l Library, parts: &mut [Part]) -> Result<Write
     let mut orders: Vec<u64> =
         parts.iter().flat_map(|part| &part.offers).map(|offer| offer.order).collect();
     orders.sort_unstable();
-    let mut writer = Writer::new(library);
+    let mut writer = Writer::new(library).within(scratch);
     // First, because only here do their names have the labels that reports call them by.
     let ended = parts.iter().flat_map(|part| &part.ended).map(|ended| &ended.name);
     for name in parts.iter().map(|part| &part.name).chain(ended) {

@@ -13,6 +13,17 @@ use std::sync::Arc;
 /// rkyv's offsets are 32 bits and signed, and it panics beyond them.
 pub const LARGEST_IMAGE: usize = (1 << 31) - (1 << 24);
 
+/// An item, in a table that grows, and again in the finished image.
+const BYTES_PER_ITEM: usize = 12;
+/// A name, an atom or a layout, with its place in an index, while those tables grow.
+const BYTES_PER_ENTRY: usize = 320;
+/// What a writer may take under any limit.
+const LEAST_SCRATCH: usize = 4 << 20;
+
+pub fn no_room() -> Error {
+    Error::Image("it would not fit the memory of the kell that packs it".into())
+}
+
 pub fn too_large() -> Error {
     Error::Image("it would be larger than 2 GiB, the most that the format holds".into())
 }
@@ -34,6 +45,9 @@ pub struct Writer<'l> {
     /// An upper bound on the archived size of the tables.
     pub table_bytes: usize,
     most_objects: usize,
+    /// What the items and the indices may take. Past it, the writer gives up and only `finish` is of use.
+    most_bytes: usize,
+    gave_up: bool,
 }
 
 /// The state of writing one store's values.
@@ -69,10 +83,25 @@ impl<'l> Writer<'l> {
             shared: HashMap::default(),
             table_bytes: 0,
             most_objects: 0,
+            most_bytes: usize::MAX,
+            gave_up: false,
         }
     }
 
+    /// A word of the heap may take many here, so the size of the heap is no useful bound.
+    pub fn within(self, most_bytes: usize) -> Writer<'l> {
+        Writer { most_bytes: most_bytes.max(LEAST_SCRATCH), ..self }
+    }
+
+    fn held_bytes(&self) -> usize {
+        let entries = self.identities.len() + self.leaves.len() + self.layouts.len();
+        BYTES_PER_ITEM * self.body.items.len() + BYTES_PER_ENTRY * entries
+    }
+
     pub fn finish(self) -> Result<Image> {
+        if self.gave_up {
+            return Err(no_room());
+        }
         let bytes = self.table_bytes + 4 * self.body.items.len() + self.body.bytes.len();
         // Every entry of a table takes at least eight bytes, so the first check bounds their indices too.
         if bytes > LARGEST_IMAGE
@@ -97,7 +126,7 @@ impl<'l> Writer<'l> {
     }
 
     pub fn known_identity(&self, id: Id) -> Option<u32> {
-        self.identity_indices.get(&id).copied()
+        self.identity_indices.get(&id).copied().or(self.gave_up.then_some(0))
     }
 
     fn identity(&mut self, id: Id, identity: impl FnOnce() -> Identity) -> u32 {
@@ -138,6 +167,10 @@ impl<'l> Writer<'l> {
     pub fn value(&mut self, graph: &mut Graph, root: Value) {
         graph.pending.push(root);
         while let Some(value) = graph.pending.pop().map(Value::resolve) {
+            if self.held_bytes() > self.most_bytes {
+                self.gave_up = true;
+                return graph.pending.clear();
+            }
             if let Some(n) = value.as_small_int() {
                 match item::small_int(n) {
                     Some(small) => self.body.items.push(small),

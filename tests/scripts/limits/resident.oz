@@ -158,6 +158,24 @@ Within = within(
       proc {$} K = kell{$} Xs = {Map {Numbers 400000} fun {$ _} {NewName} end} in {Send G unit} {Receive G _} {Keep Xs} end in
          {Receive G _} {Outcome proc {$} {Keep {Pack K}} end _}
       end
+   packed_procedures:
+      proc {$}
+         fun {Closures} A = {NewArray 1 600000 0} in for N in 1..600000 do A.N := fun {$} N end end A end
+         K = kell{$} A = {Closures} in {Send G unit} {Receive G _} {Keep A} end
+      in
+         {Receive G _} image = {Outcome proc {$} {Keep {Pack K}} end}
+      end
+   packed_atoms:
+      proc {$}
+         fun {Atoms} A = {NewArray 1 3000000 a} in for N in 1..600000 do A.N := {VirtualString.toAtom N} end A end
+         K = kell{$} A = {Atoms} in {Send G unit} {Receive G _} {Keep A} end
+      in
+         {Receive G _} image = {Outcome proc {$} {Keep {Pack K}} end}
+      end
+   packed_floats:
+      proc {$} K = kell{$} A = {NewArray 1 3600000 1.5} in {Send G unit} {Receive G _} {Keep A} end in
+         {Receive G _} image = {Outcome proc {$} {Keep {Pack K}} end}
+      end
    one_after_another:
       proc {$}
          proc {Phase Body} {Wait {Status kell{$} {Body} end}} end
