@@ -101,3 +101,16 @@ impl Part {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Usage;
+
+    #[test]
+    fn what_restored_kells_claim_cancels_out_however_large() {
+        let own = Usage { fuel: 7, output: 3, ..Usage::default() };
+        let claims = [Usage { fuel: 1 << 56, output: -1 << 56, ..Usage::default() }; 1000];
+        let caller = claims.into_iter().fold(own, Usage::minus);
+        assert_eq!(claims.into_iter().fold(caller, Usage::plus), own);
+    }
+}
