@@ -1,7 +1,7 @@
 //! Seeded changes to an image. They are small, so that many get past the first checks.
 
-use crate::format::{Activity, Body, Kell, Layout};
-use ozk_kernel::portable::{Instr, Operand, Procedure};
+use crate::format::{Activity, Body, Export, Identity, Kell, Layout};
+use ozk_kernel::portable::{Constant, Instr, Operand, Procedure};
 use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus as Random;
 
@@ -33,6 +33,25 @@ fn shuffle<T>(random: &mut Random, table: &mut Vec<T>) -> Option<()> {
     Some(())
 }
 
+/// Gives one entry the value of another.
+fn repeat<T: Clone>(random: &mut Random, table: &mut [T]) -> Option<()> {
+    let other = any(random, table)?.clone();
+    any(random, table).map(|entry| *entry = other)
+}
+
+pub fn identities(random: &mut Random, identities: &mut Vec<Identity>) -> Option<()> {
+    let (Identity::Token { id: other } | Identity::Name { id: other, .. }) =
+        *any(random, identities)?;
+    match (random.random_range(0..5), any(random, identities)?) {
+        (0, Identity::Name { sort, .. }) => *sort = random.random_range(0..7),
+        (1, Identity::Name { rank, .. }) => *rank = [u64::MAX * random.random_range(0..2); 2],
+        (2, Identity::Token { id } | Identity::Name { id, .. }) => *id = other,
+        (3, Identity::Token { id } | Identity::Name { id, .. }) => *id = [0; 2],
+        _ => shuffle(random, identities)?,
+    }
+    Some(())
+}
+
 pub fn bytes(random: &mut Random, bytes: &mut [u8]) {
     for _ in 0..random.random_range(1..4) {
         let bit = 1 << random.random_range(0..8);
@@ -43,9 +62,9 @@ pub fn bytes(random: &mut Random, bytes: &mut [u8]) {
 pub fn body(random: &mut Random, body: &mut Body) {
     for _ in 0..random.random_range(1..3) {
         // A change that finds its table empty is left out.
-        let _ = match random.random_range(0..10) {
+        let _ = match random.random_range(0..11) {
             0..4 => item(random, &mut body.items),
-            4 => table(random, body),
+            4 | 10 => table(random, body),
             5 | 6 => any(random, &mut body.tables.kells).and_then(|chosen| kell(random, chosen)),
             _ => any(random, &mut body.tables.code.procedures)
                 .and_then(|chosen| procedure(random, chosen)),
@@ -71,7 +90,7 @@ fn item(random: &mut Random, items: &mut Vec<u32>) -> Option<()> {
 
 fn table(random: &mut Random, body: &mut Body) -> Option<()> {
     let tables = &mut body.tables;
-    match random.random_range(0..9) {
+    match random.random_range(0..14) {
         0 => shuffle(random, &mut tables.atoms),
         1 => shuffle(random, &mut tables.layouts),
         2 => shuffle(random, &mut tables.exports),
@@ -82,6 +101,14 @@ fn table(random: &mut Random, body: &mut Body) -> Option<()> {
         7 => {
             let list = any(random, &mut tables.identity_lists)?;
             any(random, list).map(|index| nudge(random, index))
+        }
+        8 => repeat(random, &mut tables.atoms),
+        9 => any(random, &mut tables.integers)
+            .map(|digits| digits.truncate(random.random_range(0..9))),
+        10 => any(random, &mut body.bytes).map(|byte| *byte = random.random()),
+        11 => {
+            let name = any(random, &mut Vec::from_iter(ozk_kernel::builtins::all()))?.name;
+            any(random, &mut tables.exports).map(|export| *export = Export::Builtin(name.into()))
         }
         _ => match any(random, &mut tables.layouts)? {
             Layout::Tuple { width, .. } => any(random, &mut [width]).map(|n| nudge(random, n)),
@@ -131,7 +158,7 @@ fn kell(random: &mut Random, kell: &mut Kell) -> Option<()> {
 }
 
 fn procedure(random: &mut Random, procedure: &mut Procedure) -> Option<()> {
-    match random.random_range(0..14) {
+    match random.random_range(0..18) {
         0 => shuffle(random, &mut procedure.code)?,
         1 => shuffle(random, &mut procedure.constants)?,
         2 => shuffle(random, &mut procedure.layouts)?,
@@ -154,6 +181,12 @@ fn procedure(random: &mut Random, procedure: &mut Procedure) -> Option<()> {
                 .filter(|other| (other.inputs, other.gives) == (old.inputs, old.gives))
                 .collect();
             *name = any(random, &mut alike)?.name.into();
+        }
+        10 => repeat(random, &mut procedure.code)?,
+        11 => repeat(random, &mut procedure.constants)?,
+        12 => {
+            let extreme = (i64::MAX >> random.random_range(0..64)) ^ -random.random_range(0..2);
+            *any(random, &mut procedure.constants)? = Constant::Int(extreme);
         }
         _ => any(random, &mut procedure.code).and_then(|chosen| instruction(random, chosen))?,
     }

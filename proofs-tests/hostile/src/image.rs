@@ -109,6 +109,11 @@ pub fn changed(original: &[u8], seed: u64) -> Option<Vec<u8>> {
     let [mut identities, mut body] = open(original)?;
     match random.random_range(0..20) {
         0 => changes::bytes(random, &mut identities),
+        1 | 2 => {
+            let mut table = rkyv::from_bytes::<Vec<format::Identity>, Error>(&identities).ok()?;
+            changes::identities(random, &mut table)?;
+            identities = rkyv::to_bytes::<Error>(&table).ok()?.into_vec();
+        }
         _ => body = changed_body(random, &body)?,
     }
     Some(sealed(unsealed(original, [identities, body], lz4_flex::block::compress)))
