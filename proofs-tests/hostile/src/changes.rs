@@ -1,6 +1,6 @@
 //! Seeded changes to an image. They are small, so that many get past the first checks.
 
-use crate::format::{Activity, Body, Export, Identity, Kell, Layout};
+use crate::format::{Activity, Body, Export, Identity, Kell, Layout, Program};
 use ozk_kernel::portable::{Constant, Instr, Operand, Procedure};
 use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus as Random;
@@ -62,9 +62,10 @@ pub fn bytes(random: &mut Random, bytes: &mut [u8]) {
 pub fn body(random: &mut Random, body: &mut Body) {
     for _ in 0..random.random_range(1..3) {
         // A change that finds its table empty is left out.
-        let _ = match random.random_range(0..11) {
+        let _ = match random.random_range(0..12) {
             0..4 => item(random, &mut body.items),
             4 | 10 => table(random, body),
+            11 => body.tables.program.as_mut().and_then(|whole| program(random, whole)),
             5 | 6 => any(random, &mut body.tables.kells).and_then(|chosen| kell(random, chosen)),
             _ => any(random, &mut body.tables.code.procedures)
                 .and_then(|chosen| procedure(random, chosen)),
@@ -117,8 +118,25 @@ fn table(random: &mut Random, body: &mut Body) -> Option<()> {
     }
 }
 
+fn program(random: &mut Random, program: &mut Program) -> Option<()> {
+    let (version, extreme) = (&mut program.version, u64::MAX >> random.random_range(0..3));
+    match random.random_range(0..6) {
+        0 => program.elapsed = extreme,
+        1 => (program.calls, version.upgrades) = (extreme, extreme),
+        2 => shuffle(random, &mut version.files)?,
+        3 => shuffle(random, version.definitions.as_mut()?)?,
+        // The places in the code then point past the text, or into the middle of a character.
+        _ => {
+            let (_, text) = any(random, &mut version.files)?;
+            text.truncate(text.floor_char_boundary(random.random_range(0..=text.len())));
+            *text = text.replace(' ', "é");
+        }
+    }
+    Some(())
+}
+
 fn kell(random: &mut Random, kell: &mut Kell) -> Option<()> {
-    match random.random_range(0..16) {
+    match random.random_range(0..18) {
         0 => nudge(random, &mut kell.name),
         1 => nudge(random, kell.parent.get_or_insert(0)),
         2 => shuffle(random, &mut kell.threads)?,
@@ -131,6 +149,13 @@ fn kell(random: &mut Random, kell: &mut Kell) -> Option<()> {
             *any(random, &mut kell.limits.bounds)? = Some(extreme);
             (kell.fuel_used, kell.output_used) = (extreme, extreme);
             (kell.usage.fuel, kell.usage.time) = (extreme as i64, extreme);
+        }
+        12 => {
+            let extreme = u64::MAX >> random.random_range(0..64);
+            (kell.turn, kell.slice) = (extreme as u32, Some([extreme as u32; 2]));
+            let thread = any(random, &mut kell.threads)?;
+            (thread.call, thread.appetite, thread.is_main) =
+                (extreme, extreme as u8, random.random());
         }
         8..12 => {
             let time_left = Some(u64::MAX >> random.random_range(0..64));

@@ -1,6 +1,7 @@
 //! Writes the seeds of each fuzz target into a folder of its name, under the folder given.
 
 use ozk_hostile::seeds;
+use std::collections::BTreeSet;
 use std::io;
 use std::path::PathBuf;
 
@@ -14,7 +15,7 @@ fn main() -> io::Result<()> {
     ] {
         let folder = PathBuf::from(&corpus).join(target);
         std::fs::create_dir_all(&folder)?;
-        for (index, input) in inputs.iter().enumerate() {
+        for (index, input) in BTreeSet::from_iter(inputs).iter().enumerate() {
             std::fs::write(folder.join(format!("seed-{index}")), input)?;
         }
     }

@@ -1,7 +1,8 @@
 //! What each fuzz target starts from. It all comes from this project's own scripts.
 
-use crate::source::EXTENSIONS;
+use crate::source::{self, EXTENSIONS};
 use crate::{image, trial};
+use ozk::Program;
 use std::path::{Path, PathBuf};
 
 fn files_in(folder: &Path) -> Vec<PathBuf> {
@@ -36,8 +37,17 @@ pub fn sources() -> Vec<Vec<u8>> {
     files.filter_map(as_input).collect()
 }
 
+/// The specimen's pickle and each script's checkpoint, by turns, since the one pickle has the most in it.
 pub fn images() -> Vec<Vec<u8>> {
-    vec![trial::specimen()]
+    let specimen = trial::specimen();
+    let checkpoints = sources().into_iter().filter_map(|input| {
+        let (name, text) = source::file_of(&input)?;
+        let program = Program::compile(&name, text).ok()?;
+        [8000, 1000].into_iter().find_map(|fuel| trial::checkpoint(&program, fuel))
+    });
+    let images: Vec<_> = checkpoints.flat_map(|image| [specimen.clone(), image]).collect();
+    assert!(!images.is_empty(), "no script has left a checkpoint");
+    images
 }
 
 pub fn blanked_images() -> Vec<Vec<u8>> {

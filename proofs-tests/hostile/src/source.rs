@@ -1,4 +1,4 @@
-//! Changes source text word by word, and compiles it.
+//! Changes source text word by word, compiles it, and runs it in a sandbox.
 
 use ozk::Program;
 use rand::rngs::Xoshiro256PlusPlus;
@@ -8,13 +8,19 @@ use rand::{RngExt, SeedableRng};
 /// An input's first byte picks its language from these, and the rest is its text.
 pub const EXTENSIONS: &[&str] = &["oz", "iota", "dl"];
 
-/// Returns whether it compiles. Panics if the input gets the better of a front end or the compiler.
+/// The name of the input's file, and its text.
+pub fn file_of(input: &[u8]) -> Option<(String, &[u8])> {
+    let (&language, text) = input.split_first()?;
+    Some((format!("hostile.{}", EXTENSIONS[usize::from(language) % EXTENSIONS.len()]), text))
+}
+
+/// Returns whether it compiles. Panics if the input gets the better of a front end or of the VM.
 pub fn try_source(input: &[u8]) -> bool {
-    let Some((&language, text)) = input.split_first() else { return false };
-    let name = format!("hostile.{}", EXTENSIONS[usize::from(language) % EXTENSIONS.len()]);
+    let Some((name, text)) = file_of(input) else { return false };
     match Program::compile(&name, text) {
         Ok(program) => {
             program.warnings(true).iter().for_each(|warning| assert!(warning.contains(&name)));
+            program.run(&crate::trial::sandbox(0));
             true
         }
         Err(error) => {

@@ -1,15 +1,24 @@
-//! Loads an image, and runs it if it is accepted: in a kell that has limits and no authority.
+//! Loads an image, and runs it if it is accepted: always with limits and no authority.
 
-use ozk::{Limit, Options, Outcome, Program};
+use ozk::{Image, Limit, Options, Outcome, Program};
 use tempfile::NamedTempFile;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
     Refused,
-    /// It ran, and did all that the specimen does.
+    /// It ran, and came to its proper end.
     Finished,
     /// It ran, and did something else.
     Altered,
+}
+
+/// The byte of the header that says what an image holds, and its value for a whole program.
+const CONTENT_AT: usize = 12;
+const PROGRAM: u8 = 2;
+
+/// For whatever is not trusted. It is seeded, so a panic of the VM's reaches the caller.
+pub fn sandbox(seed: u64) -> Options {
+    Options::new().seed(seed).fuel(200_000).memory(8 << 20).kells(100).capture_output()
 }
 
 /// A program of this crate's, and the file that it knows as `Path`.
@@ -36,8 +45,34 @@ pub fn specimen() -> Vec<u8> {
     std::fs::read(script.1.path()).unwrap()
 }
 
+/// The program's image once it has used so much fuel, unless it has ended by then.
+pub fn checkpoint(program: &Program, fuel: u64) -> Option<Vec<u8>> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("image");
+    let run = program.run(&sandbox(0).fuel(fuel).checkpoint(&path));
+    matches!(run.outcome, Outcome::Saved(_)).then(|| std::fs::read(path).unwrap())
+}
+
 /// Panics if the image gets the better of the VM.
 pub fn try_image(image: &[u8], seed: u64) -> Verdict {
+    match image.get(CONTENT_AT) {
+        Some(&PROGRAM) => try_checkpoint(&Image::from(image.to_vec()), seed),
+        _ => try_pickle(image, seed),
+    }
+}
+
+fn try_checkpoint(image: &Image, seed: u64) -> Verdict {
+    if let Ok(inspection) = image.inspect(&sandbox(seed)) {
+        std::hint::black_box((inspection.to_string(), inspection.to_html()));
+    }
+    match image.resume(&sandbox(seed)).map(|run| run.outcome) {
+        Ok(Outcome::Finished) => Verdict::Finished,
+        Ok(_) => Verdict::Altered,
+        Err(_) => Verdict::Refused,
+    }
+}
+
+fn try_pickle(image: &[u8], seed: u64) -> Verdict {
     thread_local!(static TRIAL: Script = Script::new(include_str!("trial.oz")));
     TRIAL.with(|trial| {
         std::fs::write(trial.1.path(), image).unwrap();
