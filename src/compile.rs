@@ -59,6 +59,17 @@ impl Budget {
         }
     }
 
+    /// For a program that compiles as it runs. It pays all the fuel, and one unit more than it has if that is too little.
+    pub fn of_caller(fuel: u64, memory: usize) -> Budget {
+        let of_fuel = usize::try_from(fuel)
+            .unwrap_or(usize::MAX)
+            .saturating_add(1)
+            .saturating_mul(BYTES_PER_FUEL);
+        let of_memory = memory.saturating_add(ALLOWANCE);
+        let limit = if of_fuel < of_memory { Limit::Fuel } else { Limit::Memory };
+        Budget { room: of_fuel.min(of_memory), used: Cell::new(0), limit }
+    }
+
     fn left(&self) -> usize {
         self.room.saturating_sub(self.used.get())
     }

@@ -133,7 +133,7 @@ impl Exception {
 
     /// The value that was raised. Parts of it that were unbound or stateful are `unit`.
     pub fn value<T: DeserializeOwned>(&self) -> Result<T, Error> {
-        Ok(convert::from_oz(&self.value, self.room).0?)
+        Ok(convert::from_oz(&self.value, self.room)?)
     }
 }
 

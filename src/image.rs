@@ -20,7 +20,7 @@ const START_BYTES: u64 = 8;
 /// # let folder = tempfile::tempdir()?;
 /// # let path = folder.path().join("sum.ozk");
 /// let source = "{Show for I in 1..100000 sum:Add do {Add I} end}";
-/// let options = Options::new().fuel(200_000).checkpoint(&path).capture_output();
+/// let options = Options::new().fuel(20_000).checkpoint(&path).capture_output();
 /// let mut run = Program::compile("sum.oz", source)?.run(&options);
 /// assert_eq!(run.outcome, Outcome::Saved(Some(Limit::Fuel)));
 /// while let Outcome::Saved(_) = run.outcome {

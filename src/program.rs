@@ -139,6 +139,11 @@ fn compile(
     let (budget, began) = (Budget::new(settings), Instant::now());
     let source = read(&budget)
         .map_err(|error| CompileError::plain(format!("cannot read {name}: {error}")))?;
+    if source.get(..4).is_some_and(ozk_pickler::is_image) {
+        return Err(CompileError::plain(format!(
+            "{name} is an image, which is resumed and not compiled"
+        )));
+    }
     budget.pay_for(&source)?;
     let loader =
         budget.loader(|path| settings.grants.locate(Path::new(path), Access::Read)?.open_source());

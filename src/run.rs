@@ -92,7 +92,8 @@ fn with_checkpoints(instance: &Instance, path: &Path) -> Outcome {
         }
         loop {
             match instance.tree.wait() {
-                Halt::Paused(Pause::Requested) if !must_stop(settings) => {}
+                Halt::Paused(Pause::Requested)
+                    if !must_stop(settings) && instance.host.console.error().is_none() => {}
                 halt => break halt,
             }
             settle(instance, PERIODIC_PATIENCE);
@@ -101,7 +102,10 @@ fn with_checkpoints(instance: &Instance, path: &Path) -> Outcome {
             snapshot.into_iter().for_each(|snapshot| drop(snapshots.send(snapshot)));
         }
     });
-    let Halt::Paused(pause) = halt else { return outcome(instance, halt) };
+    // An image from after output that was lost would skip it.
+    let (&Halt::Paused(pause), None) = (&halt, instance.host.console.error()) else {
+        return outcome(instance, halt);
+    };
     settle(instance, LAST_PATIENCE);
     settings.tell(Transfer::Capturing);
     let saved =

@@ -1,5 +1,6 @@
 //! Runs ozk and its peers in turn, checks the checksums, and prints the ratios.
 
+mod embedding;
 mod fuel;
 mod fuel_builtins;
 mod runner;
@@ -24,6 +25,9 @@ struct Arguments {
     /// Instead, time a unit of fuel in every loop, or in those whose names contain TEXT
     #[arg(long, value_name = "TEXT", num_args = 0..=1, default_missing_value = "", conflicts_with = "workloads")]
     fuel: Option<String>,
+    /// Instead, time starts, calls, saves, restores and upgrades through the ozk crate
+    #[arg(long, conflicts_with_all = ["workloads", "fuel", "ozk"])]
+    embedding: bool,
     /// Time this binary instead of building one
     #[arg(long)]
     ozk: Option<PathBuf>,
@@ -104,6 +108,9 @@ fn print_table(rows: &[Row]) {
 }
 
 fn run(arguments: Arguments) -> Result<(), String> {
+    if arguments.embedding {
+        return embedding::run(arguments.rounds.get()).map_err(|error| error.to_string());
+    }
     let ozk = arguments.ozk.map_or_else(build_ozk, |ozk| {
         ozk.canonicalize().map_err(|error| format!("{}: {error}", ozk.display()))
     })?;

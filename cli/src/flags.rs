@@ -21,7 +21,7 @@ pub struct Confinement {
     memory: Option<ByteSize>,
     /// Limit the time, as in 2s or 500ms
     #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
-    pub timeout: Option<Duration>,
+    timeout: Option<Duration>,
     /// Limit the bytes printed, as in 1MB
     #[arg(long, value_name = "SIZE")]
     output: Option<ByteSize>,

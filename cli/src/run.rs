@@ -82,6 +82,10 @@ fn interval(text: &str) -> Result<Duration, String> {
 
 pub fn run(RunArguments { file, untyped, flags }: RunArguments) -> Result<Status, Status> {
     let options = flags.options()?.untyped(untyped);
+    let real = |path: &PathBuf| path.canonicalize().ok();
+    if real(&file).is_some() && real(&file) == flags.checkpoint.as_ref().and_then(real) {
+        return Err(refuse(Status::Refused, "the checkpoint would take the place of the source"));
+    }
     let program = compile(&file, &options, &flags.limits)?;
     Ok(flags.conclude(program.run(&flags.saving_on_signals(options)?)))
 }

@@ -6,14 +6,11 @@ use crate::terminal::{print, say};
 use crate::{Status, progress, signals};
 use ozk::{Image, Options};
 use std::path::PathBuf;
-use std::time::Duration;
 
 pub const HELP: &str =
     "The new definitions and `Migrate` run under the limits and the authority given here. Without
 --fuel and --timeout they have 1000000000 units and a minute. If the upgrade is refused, the
 exit status is 2 and no file is changed.";
-
-const USUAL_TIME: Duration = Duration::from_secs(60);
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -37,11 +34,6 @@ pub fn upgrade(
 ) -> Result<Status, Status> {
     let mut options =
         progress::show(limits.options().map_err(|reason| refuse(Status::Refused, reason))?);
-    options = with(
-        options,
-        (limits.timeout.is_none() && !limits.is_sandbox()).then_some(USUAL_TIME),
-        Options::timeout,
-    );
     options = with(options, dry_run.then(std::io::sink), Options::stdout);
     let program = compile(&source, &options, &limits)?;
     let upgraded = Image::open(&image, &options).and_then(|old| old.upgrade(&program, &options));

@@ -26,6 +26,7 @@ pub struct Library {
     entries: Vec<Entry>,
     by_name: HashMap<Cow<'static, str>, usize>,
     paths: Mutex<Paths>,
+    pub(crate) lowers_plainly: bool,
 }
 
 /// The paths of the exports of the modules that were `indexed`. Only packing needs them.
@@ -36,6 +37,12 @@ struct Paths {
 }
 
 impl Library {
+    /// For tests, as a later interpreter might be: code that is linked with it gets other ops and
+    /// larger frames, and only its calls have ops of their own.
+    pub fn lowering_plainly() -> Library {
+        Library { lowers_plainly: true, ..Library::default() }
+    }
+
     /// A module may use those before it.
     pub fn add(&mut self, module: Module) {
         self.by_name.extend(module.names.iter().map(|name| (name.clone(), self.entries.len())));

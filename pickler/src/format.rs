@@ -223,6 +223,9 @@ pub struct Thread {
     pub appetite: u8,
     /// Outermost first.
     pub frames: Vec<Frame>,
+    /// The procedure and instruction of each frame that its last exception left, innermost first.
+    /// A handler that is running may yet pass that exception on.
+    pub trace: Vec<[u32; 2]>,
 }
 
 #[derive(Archive, Serialize, Deserialize, Clone, Copy)]

@@ -116,7 +116,13 @@ fn machine_within(memory: usize) -> Box<Machine> {
 
 /// No longer file can be restored within this memory. LZ4 may add one byte in 255.
 pub fn largest_file(memory: usize) -> u64 {
-    (memory as u64).saturating_add((2 * SLACK + memory / 128) as u64)
+    let content = largest_content(memory) as u64;
+    content.saturating_add(content / 128)
+}
+
+/// A large integer or a float takes twelve bytes in an image, and eight in a heap, which may be an eighth over.
+fn largest_content(memory: usize) -> usize {
+    (memory / 16).saturating_mul(27).saturating_add(SLACK)
 }
 
 /// Every name keeps its identity. The file is not expanded unless it may fit `memory` bytes.
@@ -127,7 +133,7 @@ pub fn restore(
     stress: u32,
 ) -> Result<Restored, Refusal> {
     let header = file::check(bytes)?;
-    if header.identities + header.body > memory.saturating_add(SLACK) {
+    if header.identities + header.body > largest_content(memory) {
         return Err(Refusal::NoRoom);
     }
     // The reader's estimates err on the safe side, so the limit itself is checked at the end.

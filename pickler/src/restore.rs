@@ -380,6 +380,8 @@ fn read_thread(
         values.extend(has_closure.then(|| reader.unreplaced_value(target)).transpose()?);
         frames.push(FrameImage { code, at, locals, has_closure });
     }
+    let left = |&[procedure, at]: &[u32; 2]| Ok((reader.code(procedure, target.store)?, at));
+    let trace = thread.trace.iter().map(left).collect::<Result<_>>()?;
     let &format::Thread { monitored, suspended, is_main, consumes, appetite, .. } = thread;
     Ok(ThreadImage {
         frames,
@@ -390,6 +392,7 @@ fn read_thread(
         suspended,
         is_main,
         injected,
+        trace,
         call: CallId::new(thread.call),
         pace: Pace { consumes, appetite },
     })

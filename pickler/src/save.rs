@@ -233,7 +233,8 @@ fn write_thread(
     thread: &ThreadImage,
     offer: Option<Activity>,
 ) -> format::Thread {
-    writer.table_bytes += FRAME_BYTES * thread.frames.len();
+    writer.table_bytes += FRAME_BYTES * (thread.frames.len() + thread.trace.len());
+    let trace = thread.trace.iter().map(|&(code, at)| [writer.procedure(code), at]).collect();
     let frames = thread.frames.iter().map(|frame| format::Frame {
         procedure: writer.procedure(frame.code),
         at: frame.at,
@@ -259,5 +260,6 @@ fn write_thread(
         consumes: thread.pace.consumes,
         appetite: thread.pace.appetite,
         frames: frames.collect(),
+        trace,
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::board::{Board, KellKey, OfferKey};
 use crate::tree::Tree;
-use ozk_kernel::machine::{Answer, StackEntry, Stream};
+use ozk_kernel::machine::{Answer, Limit, StackEntry, Stream};
 use ozk_store::{Export, Message, Store, Value};
 use std::sync::Weak;
 
@@ -61,6 +61,22 @@ impl Responder {
     /// Has the caller pay, with the answer, for work that the host does for it.
     pub fn charge(&mut self, fuel: u64) {
         self.fuel = self.fuel.saturating_add(fuel);
+    }
+
+    /// The fuel and the bytes that the caller's limits leave it. A limit that only pauses the tree does not count.
+    pub fn means(&self) -> (u64, usize) {
+        let Some(tree) = self.tree.upgrade() else { return (0, 0) };
+        let board = tree.lock();
+        if !board.kells.contains_key(self.kell) {
+            return (0, 0);
+        }
+        let left = |limit| {
+            let budgets = board
+                .budgets(self.kell)
+                .filter(|&(key, _)| key != board.root || !board.manner.pauses_at(limit));
+            budgets.map(|(_, budget)| budget.left(limit)).min().unwrap_or(u64::MAX)
+        };
+        (left(Limit::Fuel), left(Limit::Memory).try_into().unwrap_or(usize::MAX))
     }
 
     /// Whether the caller is still there. It may have been killed, packed or interrupted.

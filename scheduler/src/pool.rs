@@ -72,6 +72,11 @@ impl Pool {
         }
     }
 
+    /// Each tree has a handle, and so has whoever starts them.
+    pub(crate) fn has_several_trees(&self) -> bool {
+        Arc::strong_count(&self.0) > 2
+    }
+
     pub(crate) fn take_aside(&self, tree: &Arc<Tree>, kell: KellKey) {
         self.0.0.long_steps.add(tree, kell);
     }

@@ -107,7 +107,8 @@ impl<'t> Shift<'t> {
         board.work = 0;
         board.deliver(key, &mut machine);
         self.draw.into_iter().for_each(|draw| machine.shuffle(draw));
-        let has_neighbours = board.kells.len() > 1 || board.manner.is_component;
+        let has_neighbours =
+            board.kells.len() > 1 || board.manner.is_component || self.tree.shares_its_workers();
         let is_aside = std::mem::take(&mut board.kells[key].has_long_step);
         machine.defer_long_steps(has_neighbours && !is_aside && self.draw.is_none());
         board.machines_out += 1;

@@ -242,6 +242,10 @@ impl Tree {
         board
     }
 
+    pub(crate) fn shares_its_workers(&self) -> bool {
+        matches!(&self.schedule, Schedule::Parallel(pool) if pool.has_several_trees())
+    }
+
     pub(crate) fn take_aside(self: &Arc<Tree>, key: KellKey) {
         if let Schedule::Parallel(pool) = &self.schedule {
             pool.take_aside(self, key);

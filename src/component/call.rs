@@ -216,7 +216,7 @@ impl Call {
         let (host, (export, given)) = (&self.component.instance().host, &self.asked);
         let room = host.options.0.memory();
         match end {
-            CallEnd::Replied(Reply::Returned(result)) => Ok(convert::from_oz(&result, room).0?),
+            CallEnd::Replied(Reply::Returned(result)) => Ok(convert::from_oz(&result, room)?),
             CallEnd::Replied(Reply::NoSuchExport) => Err(Error::NoSuchExport(export.to_string())),
             CallEnd::Replied(Reply::WrongArity(parameters)) => {
                 Err(Error::WrongArity { export: export.to_string(), parameters, given: *given })

@@ -21,36 +21,59 @@ const BYTES_PER_FUEL: usize = 8;
 const MOST_BYTES: usize = 1 << 30;
 const BRIEF: print::Limits = print::Limits { depth: 1, width: 4, bytes: 60 };
 
-/// `room` is in bytes. Also gives the fuel that the reading was worth.
-pub fn from_oz<T: DeserializeOwned>(message: &Message, room: usize) -> (Result<T, Mismatch>, u64) {
-    let room = room.min(MOST_BYTES);
+/// `room` is in bytes.
+pub fn from_oz<T: DeserializeOwned>(message: &Message, room: usize) -> Result<T, Mismatch> {
     let left = Cell::new(room);
-    let result = T::deserialize(Reader { value: message.value(), depth: 0, left: &left });
-    (result, ((room - left.get()) / BYTES_PER_FUEL) as u64)
+    from_oz_within(message, &|bytes| {
+        left.get().checked_sub(bytes).map(|rest| left.set(rest)).is_some()
+    })
+    .0
+}
+
+/// `take` says whether there is room for so many more bytes. Also gives the fuel that the reading was worth.
+pub fn from_oz_within<T: DeserializeOwned>(
+    message: &Message,
+    take: &dyn Fn(usize) -> bool,
+) -> (Result<T, Mismatch>, u64) {
+    let taken = Cell::new(0);
+    let take = |bytes: usize| {
+        bytes <= MOST_BYTES - taken.get() && take(bytes) && {
+            taken.set(taken.get() + bytes);
+            true
+        }
+    };
+    let result = T::deserialize(Reader { value: message.value(), depth: 0, take: &take });
+    (result, (taken.get() / BYTES_PER_FUEL) as u64)
 }
 
 #[derive(Clone, Copy)]
 struct Reader<'r> {
     value: Value,
     depth: u32,
-    left: &'r Cell<usize>,
+    take: &'r dyn Fn(usize) -> bool,
 }
 
-impl Meter for Reader<'_> {
+/// Takes room for a text as it grows, and for the work, which is all that a cycle of empty pieces costs.
+struct Flattening<'r> {
+    reader: Reader<'r>,
+    bytes: usize,
+}
+
+impl Meter for Flattening<'_> {
     type Refusal = Mismatch;
 
-    fn charge(&mut self, fuel: u64, _bytes: usize) -> Result<(), Mismatch> {
-        self.take(usize::try_from(fuel).unwrap_or(usize::MAX).saturating_mul(BYTES_PER_FUEL))
+    fn charge(&mut self, fuel: u64, bytes: usize) -> Result<(), Mismatch> {
+        let work = usize::try_from(fuel).unwrap_or(usize::MAX).saturating_mul(BYTES_PER_FUEL);
+        let growth = bytes.saturating_sub(self.bytes);
+        self.bytes += growth;
+        self.reader.take(work.max(growth))
     }
 }
 
 impl<'r> Reader<'r> {
     fn take(self, bytes: usize) -> Result<(), Mismatch> {
-        let left = self.left.get().checked_sub(bytes);
-        self.left.set(left.unwrap_or(0));
-        left.map(drop).ok_or_else(|| {
-            Mismatch::custom("it is cyclic, or would pass the program's memory limit")
-        })
+        let refusal = || Mismatch::custom("it is cyclic, or would pass the program's memory limit");
+        (self.take)(bytes).then_some(()).ok_or_else(refusal)
     }
 
     fn read<'de, S: DeserializeSeed<'de>>(
@@ -80,11 +103,11 @@ impl<'r> Reader<'r> {
     }
 
     fn flattened<S: print::Sink + Default>(
-        mut self,
+        self,
         expected: &dyn de::Expected,
     ) -> Result<S, Mismatch> {
-        let mut sink = S::default();
-        match flatten(self.value, FLOAT_DIGITS, &mut self, &mut sink) {
+        let (mut sink, mut meter) = (S::default(), Flattening { reader: self, bytes: 0 });
+        match flatten(self.value, FLOAT_DIGITS, &mut meter, &mut sink) {
             Ok(()) => Ok(sink),
             Err(NotText::Refused(mismatch)) => Err(mismatch),
             Err(_) => Err(self.unfit(expected)),

@@ -3,7 +3,7 @@
 mod from_oz;
 mod to_oz;
 
-pub use from_oz::from_oz;
+pub use from_oz::{from_oz, from_oz_within};
 pub use to_oz::{Maker, to_oz};
 
 use ozk_store::Value;

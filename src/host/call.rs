@@ -3,6 +3,7 @@
 //! A request is a flat record, as in `mkdir(path:Text mode:Int)`. Its label is the routine that
 //! an exception will name. Text is always compact, so the guest has paid for flattening it.
 
+use super::room::{Room, Share};
 use ozk_scheduler::Responder;
 use ozk_store::{Export, Id, Message, Store, Value};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -13,6 +14,8 @@ const FUEL_PER_CALL: u64 = 500;
 const BYTES_PER_FUEL: usize = 16;
 /// What the host holds for a call, besides its request.
 const BYTES_PER_CALL: usize = 256;
+/// Of a path, a host or a variable, which the host copies several times.
+const LONGEST_NAME: usize = 4096;
 
 pub trait Service: Send + Sync {
     /// Whether the answer depends on someone else, and so may never come. This runs on a worker.
@@ -29,14 +32,31 @@ pub struct Call {
     request: Message,
     responder: Responder,
     fuel: AtomicU64,
+    share: Share,
 }
 
 impl Call {
-    pub fn new(request: Message, responder: Responder) -> Call {
+    pub fn new(request: Message, responder: Responder, room: &Room) -> Call {
         let label = request.value().as_record().and_then(|record| record.label().as_atom());
         let operation = label
             .map_or("request".into(), |label| label[..label.floor_char_boundary(64)].to_owned());
-        Call { operation, request, responder, fuel: AtomicU64::new(FUEL_PER_CALL) }
+        Call {
+            operation,
+            request,
+            responder,
+            fuel: AtomicU64::new(FUEL_PER_CALL),
+            share: room.share(),
+        }
+    }
+
+    /// Returns whether the host has room to hold it.
+    pub fn take_room(&self) -> bool {
+        self.share.grow(self.request.bytes())
+    }
+
+    /// The fuel and the memory that the caller's limits leave it.
+    pub fn callers_means(&self) -> (u64, usize) {
+        self.responder.means()
     }
 
     pub fn request(&self) -> &Message {
@@ -74,11 +94,19 @@ impl Call {
     }
 
     pub fn text(&self, feature: &str) -> io::Result<String> {
+        let is_name = matches!(feature, "path" | "host" | "name");
+        if is_name && self.field(feature, |field| Some(field.as_text()?.len()))? > LONGEST_NAME {
+            return Err(refusal(NAME_TOO_LONG, "File name too long"));
+        }
         self.field(feature, |field| field.as_text().map(String::from))
     }
 
-    pub fn bytes(&self, feature: &str) -> io::Result<Vec<u8>> {
-        self.field(feature, |field| field.as_byte_string().map(Vec::from))
+    pub fn with_bytes<T>(
+        &self,
+        feature: &str,
+        work: impl FnOnce(&[u8]) -> io::Result<T>,
+    ) -> io::Result<T> {
+        self.field(feature, |field| field.as_byte_string().map(work))?
     }
 
     pub fn int<T: TryFrom<i64>>(&self, feature: &str) -> io::Result<T> {
@@ -150,8 +178,10 @@ pub fn reason(error: &io::Error) -> String {
 /// Linux's numbers, for the errors that the host finds by itself.
 pub const BAD_HANDLE: i32 = 9;
 pub const TRY_AGAIN: i32 = 11;
+pub const NO_MEMORY: i32 = 12;
 pub const INVALID: i32 = 22;
 pub const TOO_MANY_OPEN: i32 = 24;
+const NAME_TOO_LONG: i32 = 36;
 
 #[derive(Debug)]
 struct Refusal {

@@ -106,15 +106,16 @@ where
 
     /// Serves `write(bytes:B)`.
     pub fn write(&self, call: &Call) -> io::Result<Value> {
-        let bytes = call.bytes("bytes")?;
-        let (mut rest, _turn) = (&bytes[..], locked(&self.writer));
-        while !rest.is_empty() {
-            match self.when_ready(call, Interest::Write, None, |mut to| to.write(rest))? {
-                0 => return Err(ErrorKind::WriteZero.into()),
-                count => rest = &rest[count..],
+        let _turn = locked(&self.writer);
+        call.with_bytes("bytes", |mut rest| {
+            while !rest.is_empty() {
+                match self.when_ready(call, Interest::Write, None, |mut to| to.write(rest))? {
+                    0 => return Err(ErrorKind::WriteZero.into()),
+                    count => rest = &rest[count..],
+                }
             }
-        }
-        Ok(Value::UNIT)
+            Ok(Value::UNIT)
+        })
     }
 
     /// Puts a file's position back at the first byte that the guest has not had.

@@ -14,6 +14,10 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::UNIX_EPOCH;
 
+/// The guest makes lists of a folder's names, which take more than this many times their text.
+const LISTING_COPIES: usize = 8;
+/// What the caller's garbage must not keep it from listing, in bytes.
+const SMALL_LISTING: usize = 1 << 20;
 /// Syncing a file takes the disk for some milliseconds.
 const FUEL_PER_SAVE: u64 = 50_000;
 /// The bits of a mode that a guest may set.
@@ -40,6 +44,15 @@ impl Service for Files {
         let done = |()| Value::UNIT;
         match call.operation() {
             "open" => self.handles.add(channel(open(call, place, mode)?)?, store),
+            // For a reader that must not notice a restore, which has closed its file.
+            "read"
+                if self.channel(call).is_err()
+                    && let Ok(offset) = call.int("offset") =>
+            {
+                let mut file = place(Access::Read)?.open_source()?;
+                file.seek(SeekFrom::Start(offset))?;
+                channel(file)?.read(call, store)
+            }
             "read" => self.channel(call)?.read(call, store),
             // It may be a terminal, which is open for writing too.
             "write" if call.has_atom("handle", "stdin") => Err(not_open()),
@@ -51,13 +64,14 @@ impl Service for Files {
             "close" => self.handles.remove(call).map(|file| file.close()).map(done),
             "save" => {
                 call.charge(FUEL_PER_SAVE);
-                place(Access::Write)?.replace(&call.bytes("bytes")?, &drop).map(done)
+                call.with_bytes("bytes", |bytes| place(Access::Write)?.replace(bytes, &drop))
+                    .map(done)
             }
             "stat" => status(&place(Access::Read).or_else(|_| place(Access::Write))?, store),
             "unlink" => place(Access::Write)?.remove_file().map(done),
             "mkdir" => place(Access::Write)?.make_folder(mode()?).map(done),
             "rmdir" => place(Access::Write)?.remove_folder().map(done),
-            "opendir" => entries(&place(Access::Read)?, store),
+            "opendir" => entries(&place(Access::Read)?, call.callers_means().1, store),
             "chdir" => self
                 .enter(&call.text("path")?)
                 .map(|folder| *locked(&self.folder) = folder)
@@ -199,9 +213,14 @@ fn status(place: &Place, store: &mut Store) -> io::Result<Value> {
 }
 
 /// Sorted, so that a run does not depend on the file system's order.
-fn entries(place: &Place, store: &mut Store) -> io::Result<Value> {
+fn entries(place: &Place, room: usize, store: &mut Store) -> io::Result<Value> {
     let mut names = vec![".".to_owned(), "..".to_owned()];
-    names.extend(place.entries()?.iter().map(|name| name.to_string_lossy().into_owned()));
+    names.extend(
+        place
+            .entries(SMALL_LISTING + room / LISTING_COPIES)?
+            .into_iter()
+            .map(|name| name.to_string_lossy().into_owned()),
+    );
     names[2..].sort();
     let names: Vec<Value> = names.iter().map(|name| store.text(name)).collect();
     Ok(store.list(names))

@@ -2,8 +2,9 @@
 
 use super::call::Call;
 use super::lane::{Job, Place};
+use super::room::Share;
 use super::spawn;
-use crate::convert::{from_oz, to_oz};
+use crate::convert::{from_oz_within, to_oz};
 use crate::{HostError, Options};
 use futures_timer::Delay;
 use ozk_store::{Message, Store, Value};
@@ -34,8 +35,10 @@ pub enum Function {
 pub struct Request {
     call: Call,
     name: String,
-    /// Bytes that its argument may take as a Rust value.
+    /// The program's limit on memory.
     room: usize,
+    /// What its argument takes as a Rust value.
+    share: Share,
     _place: Place,
 }
 
@@ -43,15 +46,15 @@ type Answer = Result<Message, HostError>;
 
 impl Request {
     fn argument<A: DeserializeOwned>(&mut self) -> Result<A, HostError> {
-        let (argument, fuel) = from_oz(self.call.request(), self.room);
+        let (argument, fuel) = from_oz_within(self.call.request(), &|bytes| self.share.grow(bytes));
         self.call.charge(fuel);
         argument.map_err(|mismatch| format!("bad request: {mismatch}").into())
     }
 
     /// A failure is `system(host(failed Name Message) debug:unit)`.
     fn answer(self, answer: Result<Answer, Box<dyn Any + Send>>) {
-        let Request { call, name, room, _place } = self;
-        drop(_place);
+        let Request { call, name, room, share, _place } = self;
+        drop((share, _place));
         let answer = answer.unwrap_or_else(|_| Err("it panicked".into()));
         let too_large = |result: &Message| result.bytes() / 2 > room;
         let answer = answer.and_then(|result| {
@@ -112,10 +115,10 @@ impl Function {
         if let Function::Blocking(_) = self { MOST_BLOCKING } else { MOST_ASYNC }
     }
 
-    pub fn job(&self, name: &str, options: &Options) -> Job {
+    pub fn job(&self, name: &str, options: &Options, share: Share) -> Job {
         let (function, name, settings) = (self.clone(), name.to_owned(), Arc::clone(&options.0));
         Box::new(move |call, place| {
-            let request = Request { call, name, room: settings.memory(), _place: place };
+            let request = Request { call, name, room: settings.memory(), share, _place: place };
             match (function, &settings.spawner) {
                 (Function::Blocking(function), _) => function(request),
                 (Function::Async(function), Some(spawner)) => spawner(function(request)),

@@ -85,11 +85,13 @@ impl PathGrant {
 }
 
 /// The address that a name stands for without asking anyone.
-fn literal(host: &str) -> Option<IpAddr> {
+pub fn literal(host: &str) -> Option<IpAddr> {
     if host.eq_ignore_ascii_case("localhost") {
         Some(Ipv4Addr::LOCALHOST.into())
     } else {
-        host.trim_matches(['[', ']']).parse().ok()
+        host.parse()
+            .ok()
+            .or_else(|| host.strip_prefix('[')?.strip_suffix(']')?.parse().ok().map(IpAddr::V6))
     }
 }
 

@@ -18,6 +18,7 @@ mod modules;
 mod net;
 mod place;
 mod platform;
+mod room;
 mod threads;
 
 pub use call::{Service, reason};
@@ -40,6 +41,7 @@ use ozk_kernel::machine::Stream;
 use ozk_pickler::Surroundings;
 use ozk_scheduler::{FailureReport, Host, Responder};
 use ozk_store::{HashMap, Message};
+use room::Room;
 use std::io;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
@@ -48,6 +50,7 @@ const MOST_WAITING: usize = 1000;
 const MOST_WAITING_IN_A_SANDBOX: usize = 128;
 /// The other calls of services queue for this many threads.
 const MOST_WORKING: usize = 4;
+const SMALLEST_ROOM: usize = 4 << 20;
 
 pub struct ProcessHost {
     pub options: Options,
@@ -64,6 +67,9 @@ struct Services {
     by_gate: Vec<(&'static str, Arc<dyn Service>)>,
     files: Arc<Files>,
     environment: Arc<Environment>,
+    /// For requests, and for the Rust values that those of functions become.
+    requests: Room,
+    arguments: Room,
     working: Arc<Lane>,
     waiting: Arc<Lane>,
     /// One for each function, so that a slow one holds up no other.
@@ -102,7 +108,7 @@ impl ProcessHost {
                 ),
                 ("env", environment.clone()),
                 ("files", files.clone()),
-                ("modules", Arc::new(Modules::new(options, files.clone()))),
+                ("modules", Arc::new(Modules::new(files.clone()))),
                 ("net", Arc::new(Net::new(options))),
             ];
             by_gate.extend(languages::services(&options.0.grants));
@@ -113,6 +119,9 @@ impl ProcessHost {
                 by_gate,
                 files,
                 environment,
+                // The guest is charged for those that it waits for, so an honest one never fills it.
+                requests: Room::new(options.0.memory().saturating_mul(2).max(SMALLEST_ROOM)),
+                arguments: Room::new(options.0.memory()),
                 working,
                 waiting,
                 of_functions: Mutex::default(),
@@ -186,15 +195,19 @@ impl Host for ProcessHost {
     }
 
     fn call(&self, gate: &str, message: Message, responder: Responder) {
-        let (settings, services, call) =
-            (&self.options.0, self.services(), Call::new(message, responder));
+        let (settings, services) = (&self.options.0, self.services());
+        let call = Call::new(message, responder, &services.requests);
+        if !call.take_room() {
+            return call.answer(|_, _| Err(refusal(TRY_AGAIN, "Too many calls are waiting")));
+        }
         if let Some(function) = settings.functions.get(gate) {
             let lane = Arc::clone(
                 locked(&services.of_functions)
                     .entry(gate.into())
                     .or_insert_with(|| Lane::new(function.width())),
             );
-            return lane.submit(call, function.job(gate, &self.options));
+            return lane
+                .submit(call, function.job(gate, &self.options, services.arguments.share()));
         }
         let Some((_, service)) = services.by_gate.iter().find(|(name, _)| *name == gate) else {
             return;

@@ -3,9 +3,9 @@
 use super::call::{Call, Service, unknown_operation};
 use super::files::Files;
 use super::{Access, locked};
+use crate::CompileError;
 use crate::compile::Budget;
 use crate::library::GLOBALS;
-use crate::{CompileError, Options};
 use ozk_kernel::code::Linked;
 use ozk_store::{Store, Value};
 use std::fs::File;
@@ -13,7 +13,6 @@ use std::io::{self, Read};
 use std::sync::{Arc, Mutex};
 
 pub struct Modules {
-    options: Options,
     /// It decides what a path means.
     files: Arc<Files>,
     /// One compilation may take as much memory as the program, so they take turns.
@@ -34,7 +33,8 @@ impl Service for Modules {
             return Ok(store.atom("pickled"));
         }
         let path = path.strip_suffix(".ozf").map_or(path.clone(), |stem| format!("{stem}.oz"));
-        let (_turn, budget) = (locked(&self.turn), Budget::new(&self.options.0));
+        let (_turn, (fuel, memory)) = (locked(&self.turn), call.callers_means());
+        let budget = Budget::of_caller(fuel, memory);
         let compiled = self.compile(&path, &budget.read(self.open(&path)?)?, &budget);
         call.charge(budget.fuel().0);
         let (label, field) = match compiled {
@@ -46,8 +46,8 @@ impl Service for Modules {
 }
 
 impl Modules {
-    pub fn new(options: &Options, files: Arc<Files>) -> Modules {
-        Modules { options: options.clone(), files, turn: Mutex::default() }
+    pub fn new(files: Arc<Files>) -> Modules {
+        Modules { files, turn: Mutex::default() }
     }
 
     fn open(&self, path: &str) -> io::Result<File> {

@@ -2,6 +2,7 @@
 
 use super::call::{Call, INVALID, Service, denial, refusal, unknown_operation};
 use super::channel::{Channel, decode};
+use super::grants::literal;
 use super::handles::Handles;
 use super::platform::{self, Interest};
 use crate::Options;
@@ -45,16 +46,20 @@ impl Service for Net {
             "listen" => socket()?.source.listen(call.int("backlog")?).map(done),
             "accept" => self.accept(call, store),
             "connect" => connect(&socket()?.source, &address()?).map(done),
-            "read" if !self.may_listen(&*socket()?) && socket()?.source.peer_addr().is_err() => {
+            "read"
+                if !self.may_listen(&*socket()?) && socket()?.source.r#type()? == Type::DGRAM =>
+            {
                 Ok(self.receive(&*socket()?, call, store)?.slot(1))
             }
             "read" => socket()?.read(call, store),
             "write" => socket()?.write(call),
             "recvfrom" => self.receive(&*socket()?, call, store),
             "sendto" => {
-                let (bytes, address) = (call.bytes("bytes")?, address()?);
-                let send = |from: &Socket| from.send_to(&bytes, &address);
-                socket()?.when_ready(call, Interest::Write, None, send).map(|_| Value::UNIT)
+                let (socket, address) = (socket()?, address()?);
+                call.with_bytes("bytes", |bytes| {
+                    let send = |from: &Socket| from.send_to(bytes, &address);
+                    socket.when_ready(call, Interest::Write, None, send).map(|_| Value::UNIT)
+                })
             }
             "shutdown" => {
                 let how = match (call.flag("receive"), call.flag("send")) {
@@ -99,6 +104,8 @@ impl Net {
         if !self.options.0.grants.allows_host(&host, port) {
             return Err(denial("net"));
         }
+        // A spelling of an address that the system does not know would be looked up as a name.
+        let host = literal(&host).map_or(host, |address| address.to_string());
         let mut found: Vec<_> =
             (host, port.unwrap_or(0)).to_socket_addrs()?.filter(SocketAddr::is_ipv4).collect();
         found.dedup();

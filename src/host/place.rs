@@ -3,7 +3,7 @@
 //! In a sandbox cap-std resolves it within the granted folder, so no symbolic link leads out,
 //! even one that is made between the check and the use.
 
-use super::call::{INVALID, denial, refusal};
+use super::call::{INVALID, NO_MEMORY, denial, refusal};
 use super::platform;
 use cap_std::ambient_authority;
 use cap_std::fs::{Dir, Metadata};
@@ -121,11 +121,20 @@ impl Place {
         )
     }
 
-    pub fn entries(&self) -> io::Result<Vec<OsString>> {
-        self.either(
-            |path| fs::read_dir(path)?.map(|entry| Ok(entry?.file_name())).collect(),
-            |folder, path| folder.read_dir(path)?.map(|entry| Ok(entry?.file_name())).collect(),
-        )
+    /// Fails if the names would take more than `room` bytes.
+    pub fn entries(&self, mut room: usize) -> io::Result<Vec<OsString>> {
+        let mut counted = |name: OsString| {
+            let left = room.checked_sub(name.len() + size_of::<OsString>());
+            room = left.ok_or_else(|| refusal(NO_MEMORY, "Cannot allocate memory"))?;
+            Ok(name)
+        };
+        let names: Box<dyn Iterator<Item = io::Result<OsString>>> = self.either(
+            |path| Ok(Box::new(fs::read_dir(path)?.map(|entry| Ok(entry?.file_name()))) as _),
+            |folder, path| {
+                Ok(Box::new(folder.read_dir(path)?.map(|entry| Ok(entry?.file_name()))) as _)
+            },
+        )?;
+        names.map(|name| counted(name?)).collect()
     }
 
     /// The folder that holds the file, and its name there. A symbolic link stays, and what it
@@ -155,16 +164,26 @@ impl Place {
         )
     }
 
+    /// A grant of one file is no right to remove a neighbour that has a draft's usual name.
+    fn draft<'f>(&self, folder: &'f Dir, target: &OsString) -> io::Result<Draft<'f>> {
+        match self {
+            Place::Within { is_one_file: true, .. } => {
+                Draft::named(folder, format!(".{}", fresh_name()))
+            }
+            _ => Draft::new(folder, target),
+        }
+    }
+
     /// Whether a file could be made beside it.
     pub fn check_replaceable(&self) -> io::Result<()> {
         let (folder, name) = self.folder_and_name()?;
-        Draft::new(&folder, &name).map(drop)
+        self.draft(&folder, &name).map(drop)
     }
 
     /// Whenever the process or the machine stops, the file has either its old content or its new.
     pub fn replace(&self, bytes: &[u8], progress: &dyn Fn(u64)) -> io::Result<()> {
         let (folder, name) = self.folder_and_name()?;
-        let mut draft = Draft::new(&folder, &name)?;
+        let mut draft = self.draft(&folder, &name)?;
         if let Ok(old) = folder.metadata(&name) {
             folder.set_permissions(&draft.name, old.permissions())?;
         }
@@ -198,17 +217,17 @@ impl<'f> Draft<'f> {
         if let Some(_locked) = left.filter(|left| left.try_lock().is_ok() && is_same(left)) {
             folder.remove_file(&usual)?;
         }
-        let create = |name: String| {
-            let file = folder
-                .open_with(&name, cap_std::fs::OpenOptions::new().write(true).create_new(true))?
-                .into_std();
-            Ok::<_, io::Error>((name, file))
-        };
         // Another writer may have taken it for a leftover before it was locked.
-        let own =
-            create(usual.clone()).ok().filter(|(_, file)| file.try_lock().is_ok() && is_same(file));
-        let (name, file) = own.map_or_else(|| create(format!(".{}", fresh_name())), Ok)?;
-        Ok(Draft { folder, name, file })
+        let own = Draft::named(folder, usual.clone())
+            .ok()
+            .filter(|own| own.file.try_lock().is_ok() && is_same(&own.file));
+        own.map_or_else(|| Draft::named(folder, format!(".{}", fresh_name())), Ok)
+    }
+
+    fn named(folder: &'f Dir, name: String) -> io::Result<Draft<'f>> {
+        let file = folder
+            .open_with(&name, cap_std::fs::OpenOptions::new().write(true).create_new(true))?;
+        Ok(Draft { folder, name, file: file.into_std() })
     }
 }
 

@@ -138,7 +138,7 @@ impl<'i> Page<'i> {
         for thread in &kell.threads {
             write!(
                 self.html,
-                "<details open><summary><b class=\"{}\"></b>{} ",
+                "<details open><summary><b class=\"is-{}\"></b>{} ",
                 thread.state,
                 Text(&thread.title())
             )?;

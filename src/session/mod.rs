@@ -23,7 +23,7 @@ use std::time::Duration;
 /// use ozk::{Options, Progress, Session};
 /// use std::time::Duration;
 ///
-/// let mut session = Session::new(Options::trusted());
+/// let mut session = Session::new(&Options::trusted());
 /// session.enter("declare X in {Wait X}")?;
 /// assert!(matches!(session.wait(Duration::MAX), Progress::Blocked(_)));
 /// session.enter("X = 1")?;

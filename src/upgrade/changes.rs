@@ -16,6 +16,8 @@ pub struct Changes {
     pub dropped: Vec<String>,
     /// New variables that nothing has bound, since an upgrade runs no statement.
     pub unbound: Vec<String>,
+    /// Whether the top level's statements differ from the old version's. An upgrade does not run them.
+    pub statements_changed: bool,
     /// Whether `Migrate` ran.
     pub migrated: bool,
 }
@@ -33,6 +35,12 @@ impl fmt::Display for Changes {
                 f,
                 "{title}: {}",
                 if names.is_empty() { "nothing".into() } else { names.join(", ") }
+            )?;
+        }
+        if self.statements_changed {
+            writeln!(
+                f,
+                "note: the top-level statements have changed, and an upgrade does not run them"
             )?;
         }
         if !self.unbound.is_empty() {

@@ -21,11 +21,12 @@ use ozk_scheduler::{CallEnd, Outcome, Setback, Trial};
 use ozk_source::{Loader, Sources};
 use ozk_store::{HashMap, Id};
 use plan::Plan;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 const MIGRATE: &str = "Migrate";
-/// For a program that has no limit on fuel, or less than this: a `Migrate` that never ends is refused too.
+/// For a program that has no such limits, so that a `Migrate` that never ends is refused too.
 const USUAL_FUEL: u64 = 1_000_000_000;
+const USUAL_TIME: Duration = Duration::from_secs(60);
 
 /// The files as the program read them when it was compiled.
 struct Remembered<'s>(&'s Sources);
@@ -70,7 +71,7 @@ pub fn upgrade(instance: &Instance, program: &Program, commits: bool) -> Result<
         .tree
         .trial(if settings.pauses { fuel.max(USUAL_FUEL) } else { fuel })
         .map_err(|outcome| instance.error(outcome))?;
-    let deadline = Instant::now().checked_add(settings.patience());
+    let deadline = Instant::now().checked_add(settings.timeout.unwrap_or(USUAL_TIME));
     let mut attempt = Attempt {
         trial: &mut trial,
         instance,
@@ -85,11 +86,19 @@ pub fn upgrade(instance: &Instance, program: &Program, commits: bool) -> Result<
     if commits {
         instance.host.set_version(version);
     }
-    let Plan { mut replaced, kept, mut evaluated, mut dropped, .. } = plan;
+    let Plan { mut replaced, kept, mut evaluated, mut dropped, skips_changes, .. } = plan;
     [&mut replaced, &mut evaluated, &mut dropped]
         .into_iter()
         .for_each(|list| list.retain(|name| name != MIGRATE));
-    Ok(Changes { replaced, kept, evaluated, dropped, unbound, migrated: migrates })
+    Ok(Changes {
+        replaced,
+        kept,
+        evaluated,
+        dropped,
+        unbound,
+        statements_changed: skips_changes,
+        migrated: migrates,
+    })
 }
 
 /// Compiles the new version again, as the plan's steps. A file that has the name of an earlier
@@ -162,7 +171,7 @@ impl Attempt<'_, '_> {
             && let Some(index) =
                 self.trial.with_root(|root| root.dropped_state(&forgotten, &kept, &old_code))
         {
-            let what = if plan.steps.contains_key(forgotten[index]) {
+            let what = if plan.steps.steps.contains_key(forgotten[index]) {
                 "its definition has changed"
             } else {
                 "the new version does not define it"
@@ -206,9 +215,9 @@ impl Attempt<'_, '_> {
     }
 
     fn run(&mut self, what: &str, start: impl FnOnce(&mut Machine, CallId)) -> Result<(), Error> {
-        let patience = self.deadline.map_or(std::time::Duration::MAX, |deadline| {
-            deadline.saturating_duration_since(Instant::now())
-        });
+        let patience = self
+            .deadline
+            .map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
         match self.trial.run(patience, start) {
             Ok(CallEnd::Replied(_)) => Ok(()),
             Ok(CallEnd::Raised(raised)) => refused(format!(

@@ -21,6 +21,8 @@ pub struct Plan {
     pub dropped: Vec<String>,
     /// Old values that are kept no longer, since they were dropped or have changed.
     pub forgotten: Vec<String>,
+    /// The statements have changed.
+    pub skips_changes: bool,
 }
 
 fn shown(name: &str) -> &str {
@@ -88,10 +90,12 @@ pub fn plan(old: &[Definition], new: &[front::Definition]) -> Result<Plan, Strin
             _ => Some(&mut plan.evaluated),
         };
         list.into_iter().for_each(|list| list.push(name.clone()));
-        plan.steps.insert(name, step);
+        plan.skips_changes |= name == front::STATEMENTS && step != Step::Skip;
+        plan.steps.new.extend((!former.contains_key(&*name)).then(|| name.clone()));
+        plan.steps.steps.insert(name, step);
     }
     for old in old.iter().filter(|old| old.role != Role::Private) {
-        let step = plan.steps.get(&old.name);
+        let step = plan.steps.steps.get(&old.name);
         plan.dropped.extend(step.is_none().then(|| old.name.clone()));
         plan.forgotten.extend(
             (old.is_kept && old.role != Role::Code && step != Some(&Step::Keep))

@@ -68,3 +68,16 @@ fn an_endless_source_is_not_read_to_its_end() {
     let endless = Program::read("spaces.oz", std::io::repeat(b' '), &options().memory(1 << 20));
     assert_eq!(endless.unwrap_err().limit(), Some(Limit::Memory));
 }
+
+#[test]
+fn a_long_name_is_not_repeated_for_each_member() {
+    let (name, members) = ("N".repeat(20_000), |form: &str| {
+        (0..3_000).map(|n| form.replace('#', &n.to_string())).collect::<String>()
+    });
+    for source in [
+        format!("class {name} {} end", members("meth M# skip end ")),
+        format!("{name} = r({})", members("a#:proc {$} skip end ")),
+    ] {
+        assert_eq!(crossed(&format!("declare {source}"), &options().memory(16 << 20)), None);
+    }
+}

@@ -154,3 +154,28 @@ fn the_guest_pays_for_a_request_that_is_dear_to_convert() {
     assert_eq!(taken.load(SeqCst), 0);
     assert!(plugin.usage().fuel < 2_200_000);
 }
+
+#[test]
+fn the_arguments_of_all_calls_together_stay_within_the_memory_limit() {
+    let (release, released) = mpsc::channel::<()>();
+    let (released, held) = (Mutex::new(released), Arc::new(AtomicUsize::new(0)));
+    let count = held.clone();
+    let hold = move |text: String| {
+        count.fetch_add(text.len(), SeqCst);
+        Ok(released.lock().unwrap().recv().is_ok())
+    };
+    let body = "Piece = {Text.make {FoldL {MakeList 10} fun {$ T _} T#T end a}}
+                Refusals Refused = {NewPort Refusals}
+                proc {Hold} {Gate.call Host.hold {FoldL {MakeList 10} fun {$ T _} T#T end Piece} _} end
+                fun {Ask}
+                   for _ in 1..20 do thread try {Hold} catch _ then {Send Refused unit} end end end
+                   {Length {List.take Refusals 8}}
+                end";
+    let plugin =
+        functor("Ask", body).start(&options().memory(8 << 20).function("hold", hold)).unwrap();
+    // Each of the twenty calls stands for a megabyte, and ends only if it is refused.
+    assert_eq!(plugin.call::<u32>("ask", ()).unwrap(), 8);
+    eventually(|| held.load(SeqCst) > 0);
+    assert!(held.load(SeqCst) <= 8 << 20);
+    drop(release);
+}

@@ -190,3 +190,11 @@ fn a_stream_stays_short_across_slices() {
     assert_eq!(output, "20000100000\n");
     assert!(sizes.len() > 50 && sizes.iter().all(|&size| size < 200_000), "{sizes:?}");
 }
+
+#[test]
+fn an_image_fits_the_limit_that_it_was_saved_under() {
+    let body = "A = {NewArray 1 2000000 1000000000000} fun {Get} A.1 end";
+    let options = options().memory(16_200_000);
+    let restored = copy(&functor("Get", body).start(&options).unwrap(), &options);
+    assert_eq!(restored.call::<i64>("get", ()).unwrap(), 1_000_000_000_000);
+}

@@ -312,3 +312,47 @@ fn upgrade_and_try(service: &Component, version: &Program, refused: Option<&Prog
         refused.is_none_or(|refused| matches!(service.upgrade(refused), Err(Error::Refused(_))))
     );
 }
+
+#[test]
+fn a_local_keeps_its_private_state_while_its_procedures_are_replaced() {
+    let forms = [
+        "local C = {NewCell 0} Key = {NewName} in fun {Next} C := @C + Step STEP end fun {Seal} {NewChunk s(Key:@C)} end fun {Unseal X} X.Key end end",
+        "Next Seal Unseal in local C = {NewCell 0} Key = {NewName} in fun {Next} C := @C + Step STEP end fun {Seal} {NewChunk s(Key:@C)} end fun {Unseal X} X.Key end end",
+    ];
+    for form in forms {
+        let version = |step: u8, result: &str| {
+            let body = format!(
+                "Step = {step} Box = {{NewCell _}} fun {{Use}} Sealed = (Box := {{Seal}}) in {{Next}}#if {{IsDet Sealed}} then {{Unseal Sealed}} else none end end"
+            );
+            functor("Use", &format!("{body} {}", form.replace("STEP", result)))
+        };
+        let service = version(1, "a#@C").start(&options()).unwrap();
+        assert_eq!(text(&service, "use"), "a1none");
+        let changes = service.upgrade(&version(10, "b#@C")).unwrap();
+        assert_eq!(
+            (changes.kept, changes.statements_changed),
+            (vec!["Box".into(), "Next.C".into(), "Next.Key".into()], false)
+        );
+        assert_eq!(text(&service, "use"), "b110");
+    }
+}
+
+#[test]
+fn a_class_in_a_local_inherits_anew_and_a_new_local_runs_its_statements() {
+    let version = |name: &str, more: &str| {
+        functor(
+            "Use",
+            &format!(
+                "
+            class A meth init skip end meth name($) {name} end end
+            local Mark = '!' in class B from A meth say($) {{self name($)}}#Mark end end end
+            Held = {{New B init}}
+            fun {{Use}} {{Held say($)}}#{{{{New B init}} say($)}} end {more}"
+            ),
+        )
+    };
+    let service = version("old", "").start(&options()).unwrap();
+    let more = "local D = {NewDictionary} in D.key := new fun {Look} D.key end end";
+    assert!(service.upgrade(&version("{Look}", more)).unwrap().statements_changed);
+    assert_eq!(text(&service, "use"), "new!new!");
+}

@@ -232,3 +232,30 @@ fn a_bad_image_is_refused_with_the_cause() {
     folder.ozk("resume image --memory 2MB").is(3, "", "image would not fit the memory limit");
     folder.ozk("resume image --memory 30MB --fuel 100").is(3, "", "crossed its fuel limit");
 }
+
+#[test]
+fn a_cut_may_fall_in_the_loading_of_a_pickle() {
+    let source = "{Pickle.save {Map {List.number 1 60000 1} fun {$ N} N * N * 7919 mod 100000007 end} pickle}";
+    let folder =
+        Folder::with(&[("save.oz", source), ("load.oz", "{Show {Length {Pickle.load pickle}}}")]);
+    folder.ozk("run save.oz").is(0, "", "");
+    let mut seen = folder.ozk("run load.oz --fuel 3000 --checkpoint image");
+    for _ in 0..3 {
+        seen.is(6, "", "");
+        seen = folder.ozk("resume image --fuel 3000 --checkpoint image");
+    }
+    folder.ozk("resume image").is(0, "60000\n", "");
+}
+
+#[test]
+fn neither_the_source_nor_output_is_lost_to_a_checkpoint() {
+    let folder = Folder::with(&[("main.oz", "{Show first} for do skip end")]);
+    folder.ozk("run main.oz --fuel 1000 --checkpoint ./main.oz").is(2, "", "place of the source");
+    let (unread, closed) = std::io::pipe().unwrap();
+    drop(unread);
+    let status =
+        folder.command("run main.oz --fuel 1000 --checkpoint image").stdout(closed).status();
+    assert!(status.unwrap().code() == Some(1) && folder.names() == ["main.oz"]);
+    folder.ozk("run main.oz --fuel 1000 --checkpoint image").is(6, "first\n", "");
+    folder.ozk("run image").is(2, "", "is an image");
+}

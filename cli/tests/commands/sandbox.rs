@@ -256,7 +256,13 @@ fn only_granted_addresses_are_reached() {
         &files(),
         &flags,
         "denied",
-        &[&connect("127.0.0.1", other), &connect("127.0.0.2", granted), listening[0], listening[1]],
+        &[
+            &connect("127.0.0.1", other),
+            &connect("127.0.0.2", granted),
+            &connect("[127.0.0.1]", granted),
+            listening[0],
+            listening[1],
+        ],
     );
     files().ozk("run absent.oz --allow-net localhost:http").is(2, "", "expected HOST:PORT");
 }
@@ -328,4 +334,25 @@ fn a_source_that_is_dear_to_compile_crosses_a_limit() {
         folder.command("run - --timeout 10ms").stdin(std::process::Stdio::piped()).spawn().unwrap();
     let _open = waiting.stdin.take();
     crate::Seen::from(waiting.wait_with_output().unwrap()).is(3, "", "time limit");
+}
+
+#[test]
+fn what_the_host_does_for_a_kell_is_bounded_by_that_kells_limits() {
+    let source = "declare Go = {NewGate}
+        K = {Kell.new limits(fuel:20000) proc {$} {Receive Go _} {Wait {Module.link ['in/long.ozf']}.1} end}
+        in {Open K Host.modules} {Send Go unit} {Wait {Status K}} {Show {Status K}#({Kell.usage K}.fuel < 25000)}";
+    let long = format!("functor define {} end", "skip ".repeat(20_000));
+    let folder =
+        Folder::with(&[("run.oz", source), ("in/long.oz", &long), ("out/.one.draft", "kept")]);
+    folder.ozk("run run.oz --allow-read in").is(0, "failed(limit(fuel))#true\n", "");
+    let long_path =
+        "proc {$} {OS.stat 'in/'#{Map {MakeList 5000} fun {$ _} &/ end}#'long.oz' _} end";
+    assert_all(&folder, "--allow-read in", "failed", &[long_path]);
+    assert_all(
+        &folder,
+        "--allow-write out/one",
+        "allowed",
+        &["proc {$} {Pickle.save x 'out/one'} end"],
+    );
+    assert_eq!(folder.read("out/.one.draft"), b"kept");
 }

@@ -91,7 +91,7 @@ pub fn link(unit: Unit, library: &Library) -> Result<Linked, Invalid> {
                 builtins,
                 lowered: Lowered::default(),
             };
-            routine.lowered = lower(&routine);
+            routine.lowered = lower(&routine, library.lowers_plainly);
             routine
         })
         .collect();

@@ -23,14 +23,15 @@ struct Lowering<'r> {
     most_scratch: u16,
 }
 
-pub fn lower(routine: &Routine) -> Lowered {
+/// `plainly` is for tests: see [`crate::Library::lowering_plainly`].
+pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
     let code = &routine.portable.code;
     // One scratch slot is always there, for results that no one wants.
     let mut lowering = Lowering {
         routine,
         ops: Vec::with_capacity(code.len() * 3 / 2),
         scratch: 0,
-        most_scratch: 1,
+        most_scratch: if plainly { 5 } else { 1 },
     };
     let (mut entries, mut origins) = (Vec::with_capacity(code.len() + 1), Vec::new());
     let (mut weights, mut unpaced) = (Vec::with_capacity(code.len()), 0);
@@ -41,7 +42,11 @@ pub fn lower(routine: &Routine) -> Lowered {
             unpaced = 0;
         }
         lowering.scratch = 0;
-        lowering.instr(at, instr);
+        if plainly && !matches!(instr, Instr::Call { .. }) {
+            lowering.ops.push(Op::General);
+        } else {
+            lowering.instr(at, instr);
+        }
         let is_invoked =
             matches!(lowering.ops[origins.len()..], [.., Op::Primitive { .. } | Op::Test { .. }]);
         weights.push(weight(routine, instr) + if is_invoked { INVOCATION } else { 0 });

@@ -6,7 +6,7 @@ use crate::portable::Instr;
 use ozk_store::Value;
 
 /// How many of the frames that an exception leaves are remembered for a report.
-const TRACED_FRAMES: usize = 32;
+pub(super) const TRACED_FRAMES: usize = 32;
 
 /// `system(kernel(terminate) ...)`, by which `Thread.terminate` ends a thread quietly.
 fn is_termination(exception: Value) -> bool {

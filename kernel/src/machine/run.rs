@@ -116,11 +116,12 @@ impl Machine {
 
     /// Sends the current thread to the back, and learns from its slice what kind of thread it is.
     pub(super) fn end_slice(&mut self, index: usize) {
+        // After an upgrade the mark is of another store, so this can be any number. It is only a hint.
         let words = self.store.words_allocated().wrapping_sub(self.meter.young_mark);
         let fuel = (self.slice_for(index) - self.meter.slice).max(0) as usize;
         if fuel >= TELLING_FUEL {
             let thread = &mut self.threads[index];
-            thread.appetite = ((words + fuel / 2) / fuel).min(8) as u8;
+            thread.appetite = (words.saturating_add(fuel / 2) / fuel).min(8) as u8;
             thread.consumes = thread.consumes || has_backlog(&thread.stack);
         }
         self.runnable.push_back(index);

@@ -1,5 +1,6 @@
 //! A machine's threads and tables as plain data, for the pickler to take out and to put back.
 
+use super::raise::TRACED_FRAMES;
 use super::stack::{Frame, Stack};
 use super::{CallId, Fault, Machine, NamedThread, Offer, Request, State, Thread, ThreadId};
 use crate::code::routine_of;
@@ -30,6 +31,8 @@ pub struct ThreadImage {
     pub is_main: bool,
     /// An exception that it is yet to raise.
     pub injected: Option<Value>,
+    /// The code and instruction of each frame that its last exception left, innermost first.
+    pub trace: Vec<(Value, u32)>,
     pub call: Option<CallId>,
     pub pace: Pace,
 }
@@ -98,6 +101,7 @@ fn image_of(thread: &Thread, is_main: bool) -> ThreadImage {
         suspended: thread.is_suspended(),
         is_main,
         injected: extra.and_then(|extra| extra.pending.as_ref()).and_then(exception),
+        trace: extra.map(|extra| extra.trace.clone()).unwrap_or_default(),
         call: thread.call,
         pace: Pace { consumes: thread.consumes, appetite: thread.appetite },
     }
@@ -134,6 +138,9 @@ fn rebuild(image: &ThreadImage) -> Result<Stack, Invalid> {
             stack.set_word(frame.word_of(local), value);
         }
         caller = Some(frame);
+    }
+    if image.trace.len() > TRACED_FRAMES {
+        return invalid("an exception has left too many frames");
     }
     if caller.is_none() || values.next().is_some() {
         invalid("a thread's values do not fit its frames")
@@ -271,6 +278,10 @@ impl Machine {
             let extra = self.threads[index].extra();
             (extra.monitored, extra.suspended, extra.pending) =
                 (image.monitored, image.suspended, image.injected.map(Fault::Raise));
+        }
+        if !image.trace.is_empty() {
+            self.threads[index].extra().trace = std::mem::take(&mut image.trace);
+            self.threads[index].recount(&mut self.meter.stack_bytes);
         }
         if image.state == State::Runnable || image.injected.is_some() {
             return self.resume(index);

@@ -28,16 +28,20 @@ local
       end
    end
 
+   %% A checkpoint may close the file half-way, so each read also says where it is.
    fun {Content Url}
-      Handle = {Gate.call Host.files open(path:{Text.make {PathOf Url}} mode:0)}
-      fun {Pieces}
-         Piece = {Gate.call Host.files read(handle:Handle size:65536 binary:true)}
+      Path = {Text.make {PathOf Url}}
+      Handle = {Gate.call Host.files open(path:Path mode:0)}
+      fun {Pieces Offset}
+         Piece = {Gate.call Host.files read(handle:Handle path:Path offset:Offset size:65536 binary:true)}
+         Size = {ByteString.length Piece}
       in
-         if {ByteString.length Piece} == 0 then nil else Piece|{Pieces} end
+         if Size == 0 then nil else Piece|{Pieces Offset + Size} end
       end
    in
-      try {ByteString.make {List.toTuple '#' {Pieces}}}
-      finally {Gate.call Host.files close(handle:Handle) _}
+      try {ByteString.make {List.toTuple '#' {Pieces 0}}}
+      finally
+         try {Gate.call Host.files close(handle:Handle) _} catch system(os(os _ 9 _) ...) then skip end
       end
    end
 

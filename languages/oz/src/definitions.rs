@@ -1,10 +1,14 @@
 //! A program's top-level definitions, as an upgrade needs to know them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+
+/// Stands for all the top level's statements. No variable is spelled so.
+pub const STATEMENTS: &str = "statements";
 
 #[derive(Debug, Clone)]
 pub struct Definition {
-    /// Its variable. A second one of the same spelling is `X#2`, and a private member `Class.X`.
+    /// Its variable. A second one of the same spelling is `X#2`, a private member `Class.X`,
+    /// and what a `local` declares for the procedure `P` is `P.X`.
     pub name: String,
     /// Of its words, so that layout and comments do not count.
     pub hash: [u8; 16],
@@ -49,5 +53,10 @@ pub enum Step {
     Skip,
 }
 
-/// What an upgrade does for each definition, by name. It runs no bare statement.
-pub type Plan = HashMap<String, Step>;
+/// What an upgrade does for each definition, by name.
+#[derive(Debug, Default)]
+pub struct Plan {
+    pub steps: HashMap<String, Step>,
+    /// Those that the old version has not.
+    pub new: HashSet<String>,
+}

@@ -3,5 +3,6 @@
 mod access;
 mod differential;
 mod explorer;
+mod later_release;
 mod openings;
 mod rules;

@@ -1,4 +1,6 @@
 % An image that would not fit is refused, and the child goes on.
+% These kells live at the brink of their limits, and a restored heap is not of just the same size.
+% flags: --passivate 0
 \insert '../kells/common.ozi'
 declare
 G = {NewGate}

@@ -8,6 +8,7 @@ use ozk_source::emit::{Emit, atom};
 
 use super::imports::Origin;
 use super::scope::Binding;
+use super::top_level::Position;
 use super::{Destination, Lowering};
 use crate::ast::{Body, Field, Functor, Identifier, Import, Kind, Name};
 
@@ -22,7 +23,7 @@ impl Lowering<'_> {
     ) {
         let target = self.defined(functor.name.as_ref(), destination, span);
         let body = |this: &mut Self, body| match is_top {
-            true => this.top_body(body, None, false),
+            true => this.top_body(body, None, Position::Whole),
             false => this.open_body(body, None),
         };
         self.scoped(|this| {

@@ -31,6 +31,12 @@ pub enum Binding {
 
 pub type Scope = ozk_source::Scope<Name, Binding>;
 
+/// A name is repeated in those of all its members, so a long one would take the square of its length.
+pub fn shortened(name: &str) -> &str {
+    const LONGEST: usize = 128;
+    &name[..name.floor_char_boundary(LONGEST)]
+}
+
 /// The part of Mozart that a module belongs to, if ozk leaves that part out.
 pub fn unsupported_part(module: &str) -> Option<&'static str> {
     Some(match module {
@@ -76,7 +82,7 @@ impl Lowering<'_> {
 
     /// For printing a procedure or a class; empty for a temporary.
     pub(super) fn name_of(&mut self, variable: Var) -> String {
-        self.facts(variable).name.as_deref().unwrap_or_default().to_owned()
+        shortened(self.facts(variable).name.as_deref().unwrap_or_default()).to_owned()
     }
 
     /// Whether no other code can tell when the variable gets bound.

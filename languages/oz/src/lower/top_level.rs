@@ -11,11 +11,11 @@ use ozk_source::emit::{Emit, UNIT, atom};
 use ozk_source::{Span, deeper};
 
 use super::declarations::declared_names;
-use super::digest::Words;
-use super::scope::Binding;
+use super::digest::{Digest, Words, join};
+use super::scope::{Binding, shortened};
 use super::{Destination, Lowering};
 use crate::ast::{Body, Kind, Name, Phrase};
-use crate::definitions::{Definition, Plan, Role, Shape, Step};
+use crate::definitions::{Definition, Plan, Role, STATEMENTS, Shape, Step};
 
 #[derive(Default)]
 pub struct TopLevel<'a> {
@@ -30,6 +30,29 @@ pub struct TopLevel<'a> {
     /// The name of the class that is being lowered, until its private members are named.
     class: Option<String>,
     entries: Vec<Entry>,
+    group: Group,
+    /// Of each statement.
+    statements: Vec<Digest>,
+}
+
+/// A `local` that defines procedures or classes of the top level. What it declares for them are
+/// definitions too, so that they can be replaced while their private state is kept.
+#[derive(Default)]
+struct Group {
+    /// The name of its first procedure or class, and a dot.
+    prefix: String,
+    /// The old version has nothing of it, so an upgrade runs its statements too.
+    is_new: bool,
+}
+
+/// How a body stands in the program.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Position {
+    /// It is all of the file, or all of a functor's `define`.
+    Whole,
+    /// Within a declaration part, where an equation is a definition.
+    Declaring,
+    Other,
 }
 
 /// A place in the current block at which a value is entered, if it turns out to be kept.
@@ -45,6 +68,14 @@ struct Entry {
 impl<'a> TopLevel<'a> {
     pub fn new(plan: Option<&'a Plan>) -> TopLevel<'a> {
         TopLevel { plan, ..TopLevel::default() }
+    }
+
+    /// Adds a stand-in for all the statements, by which an upgrade can tell that they have changed.
+    pub fn finish(mut self) -> Vec<Definition> {
+        let index = self.add(STATEMENTS, Role::Private);
+        let stand_in = &mut self.definitions[index];
+        (stand_in.hash, stand_in.is_kept) = (join(self.statements), false);
+        self.definitions
     }
 
     fn add(&mut self, name: &str, role: Role) -> usize {
@@ -63,7 +94,7 @@ impl<'a> TopLevel<'a> {
     }
 
     fn step(&self, definition: usize) -> Step {
-        let planned = self.plan.and_then(|plan| plan.get(&self.definitions[definition].name));
+        let planned = self.plan.and_then(|plan| plan.steps.get(&self.definitions[definition].name));
         planned.copied().unwrap_or(Step::Evaluate)
     }
 
@@ -94,18 +125,6 @@ fn code(phrase: &Phrase) -> Option<(&Name, Shape)> {
     if let Kind::Variable(name) = &name.kind { Some((name, shape)) } else { None }
 }
 
-/// The procedures and classes that a `local` defines for the scope around it.
-fn code_within(phrase: &Phrase) -> HashMap<&Name, Shape> {
-    let (mut pending, mut found) = (vec![phrase], HashMap::new());
-    while let Some(phrase) = pending.pop() {
-        match &phrase.kind {
-            Kind::Local(body) => pending.extend(&body.phrases),
-            _ => found.extend(code(phrase)),
-        }
-    }
-    found
-}
-
 impl<'a> Lowering<'a> {
     fn top(&mut self) -> &mut TopLevel<'a> {
         self.top.as_mut().expect("the program has a top level")
@@ -122,41 +141,82 @@ impl<'a> Lowering<'a> {
             this.scoped(|this| {
                 for (index, section) in sections.iter().enumerate() {
                     let destination = destination.filter(|_| index + 1 == sections.len());
-                    this.top_body(section, destination, sections.len() == 1);
+                    this.top_body(
+                        section,
+                        destination,
+                        if sections.len() == 1 { Position::Whole } else { Position::Other },
+                    );
                 }
             });
         });
     }
 
     /// A `local` that is the whole program, or that holds its functor, is its top level.
-    pub(super) fn top_body(&mut self, body: &Body, destination: Destination, is_whole: bool) {
+    pub(super) fn top_body(&mut self, body: &Body, destination: Destination, position: Position) {
+        let names = declared_names(&body.declarations);
         if let Some(first) = body.declarations.first() {
-            let names = declared_names(&body.declarations);
             let variables = self.declare(&names);
             self.introduce(variables.clone(), first.span);
-            for (name, variable) in names.into_iter().zip(variables) {
-                let definition = self.top().add(name, Role::Variable);
+            for (name, variable) in names.iter().zip(variables) {
+                let name = format!("{}{name}", self.top().group.prefix);
+                let definition = self.top().add(&name, Role::Variable);
                 self.enter_variable(definition, variable, first.span);
             }
         }
+        let is_whole = position == Position::Whole
+            && names.is_empty()
+            && body.declarations.len() + body.phrases.len() == 1;
+        let position = if position == Position::Declaring { position } else { Position::Other };
         for phrase in &body.declarations {
             if !matches!(phrase.kind, Kind::Variable(_) | Kind::Wildcard) {
-                self.top_phrase(phrase, &declared_names(std::slice::from_ref(phrase)));
+                self.top_item(
+                    phrase,
+                    None,
+                    if is_whole { Position::Whole } else { Position::Declaring },
+                );
             }
         }
-        let is_whole = is_whole && body.declarations.is_empty() && body.phrases.len() == 1;
         for (index, phrase) in body.phrases.iter().enumerate() {
             let destination = destination.filter(|_| index + 1 == body.phrases.len());
-            match &phrase.kind {
-                Kind::Local(inner) if is_whole || destination.is_some() => {
-                    deeper(|| self.scoped(|this| this.top_body(inner, destination, is_whole)));
-                }
-                Kind::Functor(functor) if destination.is_some() => {
-                    self.functor(functor, destination, true, phrase.span);
-                }
-                _ => self.top_phrase(phrase, &Vec::from_iter(code(phrase).map(|(name, _)| name))),
-            }
+            self.top_item(phrase, destination, if is_whole { Position::Whole } else { position });
         }
+    }
+
+    fn top_item(&mut self, phrase: &Phrase, destination: Destination, position: Position) {
+        let within = |this: &mut Self, body| {
+            deeper(|| this.scoped(|this| this.top_body(body, destination, position)))
+        };
+        match &phrase.kind {
+            Kind::Local(inner) if position == Position::Whole || destination.is_some() => {
+                within(self, inner)
+            }
+            Kind::Local(inner) if let Some(first) = self.first_code_in(inner) => {
+                let top = self.top();
+                let name = &top.definitions[first].name;
+                let group = Group {
+                    prefix: format!("{}.", shortened(name)),
+                    is_new: top.plan.is_some_and(|plan| plan.new.contains(name)),
+                };
+                let outer = std::mem::replace(&mut top.group, group);
+                within(self, inner);
+                self.top().group = outer;
+            }
+            Kind::Functor(functor) if destination.is_some() => {
+                self.functor(functor, destination, true, phrase.span)
+            }
+            _ if position == Position::Declaring => {
+                self.top_phrase(phrase, &declared_names(std::slice::from_ref(phrase)))
+            }
+            _ => self.top_phrase(phrase, &Vec::from_iter(code(phrase).map(|(name, _)| name))),
+        }
+    }
+
+    /// The first definition of the top level that the body of a `local` makes a procedure or a class.
+    fn first_code_in(&mut self, body: &Body) -> Option<usize> {
+        body.phrases.iter().find_map(|phrase| match &phrase.kind {
+            Kind::Local(inner) => deeper(|| self.first_code_in(inner)),
+            _ => Some(self.definition_named(code(phrase)?.0)?.0),
+        })
     }
 
     fn enter_variable(&mut self, definition: usize, variable: Var, span: Span) {
@@ -182,7 +242,7 @@ impl<'a> Lowering<'a> {
         let runs = defined.iter().any(|&(_, (definition, _))| {
             matches!(top.step(definition), Step::Evaluate | Step::EvaluateOnly)
         });
-        if top.plan.is_some() && !runs {
+        if top.plan.is_some() && !runs && !(defined.is_empty() && top.group.is_new) {
             return;
         }
         top.mentioned.clear();
@@ -198,25 +258,25 @@ impl<'a> Lowering<'a> {
                 Role::Value
             }
         };
+        let (shape, hash) = (code(phrase).map(|(_, shape)| shape), self.digest(phrase.span));
         if defined.is_empty() {
-            return;
+            return self.top().statements.push(hash);
         }
-        let (shapes, hash) = (code_within(phrase), self.digest(phrase.span));
         let is_data =
             matches!(&phrase.kind, Kind::Equation(sides) if sides.iter().all(|side| side.is_data));
         let top = self.top();
-        if !shapes.is_empty() {
+        if shape.is_some() {
             top.keep_mentioned();
         }
         let uses: HashSet<usize> = top.mentioned.drain(..).collect();
         // The others lead to the first, so that a phrase with many names and many uses stays linear.
         let first = defined[0].1.0;
         top.definitions[first].uses.extend(uses);
-        for (name, (definition, variable)) in defined {
+        for (_, (definition, variable)) in defined {
             let entry = &mut self.top().definitions[definition];
             entry.is_data = is_data && (entry.is_data || entry.role == Role::Variable);
-            entry.hash = super::digest::join([entry.hash, hash]);
-            (entry.role, entry.shape) = (role, shapes.get(name).copied().unwrap_or(entry.shape));
+            entry.hash = join([entry.hash, hash]);
+            (entry.role, entry.shape) = (role, shape.unwrap_or(entry.shape));
             entry.is_kept |= entry.shape != Shape::Unknown;
             entry.uses.push(first);
             self.note_entry(definition, variable, Role::Value, phrase.span);
@@ -249,7 +309,7 @@ impl<'a> Lowering<'a> {
 
     /// Binds `variable` to the name that the member had in earlier versions, or else to a new one.
     pub(super) fn define_private(&mut self, class: &str, member: &Name, variable: Var, span: Span) {
-        let definition = self.top().add(&format!("{class}.{member}"), Role::Private);
+        let definition = self.top().add(&format!("{}.{member}", shortened(class)), Role::Private);
         let key = atom(&self.top().definitions[definition].name);
         let fresh = self.compute("Name.newNamed", vec![atom(member)], span);
         self.builtin("Program.define", vec![key, fresh, variable.into()], span);

@@ -54,7 +54,7 @@ pub fn compile<'a>(
     let compiled = Compiled { program, diagnostics, sources, is_functor: modules.main.is_some() };
     (
         CompiledInput { compiled, declared, is_incomplete },
-        top.map(|top| top.definitions).unwrap_or_default(),
+        top.map(TopLevel::finish).unwrap_or_default(),
     )
 }
 

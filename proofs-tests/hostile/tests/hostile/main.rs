@@ -2,6 +2,8 @@
 //!
 //! `CHANGES=100000` tries more, and `FIRST=n` starts from that seed.
 
+mod programs;
+
 use ozk_hostile::trial::{Verdict, specimen, try_image};
 use ozk_hostile::{image, seeds, source};
 use ozk_kernel::portable::Instr;

@@ -1,0 +1,109 @@
+//! What a host pays, measured in this process through the `ozk` crate: to start and call a
+//! plug-in, and to save, restore and upgrade it at several sizes.
+
+use ozk::{Component, Error, Options, Program};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+const SIZES: [(&str, u64); 4] =
+    [("1 KB", 1_000), ("1 MB", 1_000_000), ("10 MB", 10_000_000), ("100 MB", 100_000_000)];
+/// What one item of the state takes in the heap, with its place in the list.
+const BYTES_PER_ITEM: u64 = 128;
+const REPEATS: u32 = 100_000;
+
+fn plugin(version: usize) -> Result<Program, Error> {
+    let source = format!(
+        "functor export fill:Fill add:Add ask:Ask define
+            State = {{NewCell nil}}
+            fun {{Item I}} user(id:I name:{{Text.make user#I}} score:{{IntToFloat I}} tags:[I mod 7 I mod 1000]) end
+            proc {{Fill N}} for I in 1..N do State := {{Item I}}|@State end {{System.gcDo}} end
+            fun {{Add X Y}} X + Y + {version} end
+            proc {{Ask N}} for I in 1..N do {{Gate.call Host.echo I _}} end end
+         end"
+    );
+    Ok(Program::compile("plugin.oz", source)?)
+}
+
+fn timed<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<(T, f64), Error> {
+    let began = Instant::now();
+    work().map(|result| (result, began.elapsed().as_secs_f64()))
+}
+
+/// The pause as a client feels it: the longest call that another thread makes meanwhile.
+fn longest_call_during<T>(
+    component: &Component,
+    work: impl FnOnce() -> Result<T, Error>,
+) -> Result<(T, f64), Error> {
+    let (has_begun, is_over) = (AtomicBool::new(false), AtomicBool::new(false));
+    std::thread::scope(|scope| {
+        let client = scope.spawn(|| {
+            let mut longest = 0.0;
+            while !is_over.load(Ordering::Relaxed) {
+                has_begun.store(true, Ordering::Relaxed);
+                longest = timed(|| component.call::<i64>("add", (1, 2)))?.1.max(longest);
+            }
+            Ok::<_, Error>(longest)
+        });
+        while !has_begun.load(Ordering::Relaxed) {
+            std::thread::yield_now();
+        }
+        let result = work();
+        is_over.store(true, Ordering::Relaxed);
+        Ok((result?, client.join().expect("the client does not panic")?))
+    })
+}
+
+fn medians<const N: usize>(
+    rounds: usize,
+    mut round: impl FnMut() -> Result<[f64; N], Error>,
+) -> Result<[f64; N], Error> {
+    let figures = (0..rounds).map(|_| round()).collect::<Result<Vec<_>, _>>()?;
+    Ok(std::array::from_fn(|column| {
+        crate::median(figures.iter().map(|row| row[column]).collect()).unwrap_or_default()
+    }))
+}
+
+pub fn run(rounds: usize) -> Result<(), Error> {
+    let options = Options::new().memory(1 << 30).fuel(u64::MAX).function("echo", |n: u64| Ok(n));
+    let (first, second) = (plugin(0)?, plugin(1)?);
+    let [start, call, ask] = medians(rounds, || {
+        let component = first.start(&options)?;
+        let each =
+            |work: &dyn Fn() -> Result<(), Error>| timed(|| (0..REPEATS).try_for_each(|_| work()));
+        Ok([
+            each(&|| first.start(&options).map(drop))?.1,
+            each(&|| component.call::<i64>("add", (1, 2)).map(drop))?.1,
+            timed(|| component.call::<()>("ask", (REPEATS,)))?.1,
+        ])
+    })?
+    .map(|seconds| seconds * 1e6 / f64::from(REPEATS));
+    println!("Medians of {rounds} rounds.\n\n| Operation | Time |\n| --- | ---: |");
+    println!(
+        "| Start a compiled plug-in, and drop it | {start:.2} µs |\n| Call it | {call:.2} µs |\n| Its call of a host function | {ask:.2} µs |"
+    );
+
+    println!(
+        "\n| State | Live memory | Image | Pause of a save | Whole save | Restore | Pause of an upgrade |\n| --- |{}",
+        " ---: |".repeat(6)
+    );
+    for (name, bytes) in SIZES {
+        let [memory, size, pause, save, restore, upgrade] = medians(rounds, || {
+            let component = first.start(&options)?;
+            component.call::<()>("fill", (bytes.div_ceil(BYTES_PER_ITEM),))?;
+            let ((image, save), pause) =
+                longest_call_during(&component, || timed(|| component.save()))?;
+            let (_restored, restore) = timed(|| {
+                let restored = Component::restore(&image, &options)?;
+                restored.call::<i64>("add", (1, 2)).map(|_| restored)
+            })?;
+            let memory = component.usage().memory;
+            let (_, upgrade) = longest_call_during(&component, || component.upgrade(&second))?;
+            Ok([memory as f64, image.len() as f64, pause, save, restore, upgrade])
+        })?;
+        let times = [pause, save, restore, upgrade]
+            .map(|seconds| format!(" {:.2} ms |", seconds * 1e3))
+            .concat();
+        println!("| {name} | {:.1} KB | {:.1} KB |{times}", memory / 1e3, size / 1e3);
+    }
+    Ok(())
+}
