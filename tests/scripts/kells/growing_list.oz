@@ -1,4 +1,6 @@
 % Waiting for a list that grows costs linear time: the square of its length is far beyond this fuel.
+% An image does not keep how far a wait has looked, so each restore would pay for the list again.
+% flags: --passivate 0
 \insert 'common.ozi'
 declare
 G = {NewGate}
