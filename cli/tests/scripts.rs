@@ -17,8 +17,13 @@ use std::process::{Command, Stdio};
 const PATIENCE: &str = "120s";
 
 /// For each language, what opens a comment, and what closes it unless the line's end does.
-const COMMENTS: [(&str, [&str; 2]); 3] =
-    [("oz", ["%", ""]), ("iota", ["(*", "*)"]), ("dl", ["<!--", "-->"])];
+const COMMENTS: [(&str, [&str; 2]); 5] = [
+    ("oz", ["%", ""]),
+    ("iota", ["(*", "*)"]),
+    ("dl", ["<!--", "-->"]),
+    ("ini", ["//", ""]),
+    ("epkml", ["<!--", "-->"]),
+];
 
 fn scripts_in(folder: &Path, found: &mut Vec<PathBuf>) {
     for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {

@@ -33,7 +33,11 @@ pub fn translate(
         "dl" => {
             ozk_dl::compile(name, source, &ozk_dl::Options { untyped: options.untyped, loader })
         }
-        left_out if ["iota", "dl"].contains(&left_out) => {
+        #[cfg(feature = "ini")]
+        "ini" => ozk_ini::compile(name, source, loader),
+        #[cfg(feature = "epkml")]
+        "epkml" => ozk_epkml::compile(name, source, loader),
+        left_out if ["iota", "dl", "ini", "epkml"].contains(&left_out) => {
             let message = format!("{name}: ozk was built without its feature `{left_out}`");
             Compiled::refused(Diagnostic::error(message), Sources::new())
         }

@@ -6,7 +6,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 /// An input's first byte picks its language from these, and the rest is its text.
-pub const EXTENSIONS: &[&str] = &["oz", "iota", "dl"];
+pub const EXTENSIONS: &[&str] = &["oz", "iota", "dl", "ini", "epkml"];
 
 /// The name of the input's file, and its text.
 pub fn file_of(input: &[u8]) -> Option<(String, &[u8])> {

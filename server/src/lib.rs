@@ -1,0 +1,1 @@
+//! `ozk serve`: durable components over HTTP, on one node or several.
