@@ -7,7 +7,7 @@ use ozk::{Error, Options, Program};
 use std::path::Path;
 
 /// The endings of the languages that ozk has no front end for.
-const OTHER_LANGUAGES: [&str; 2] = ["ini", "epkml"];
+const OTHER_LANGUAGES: [&str; 1] = ["ini"];
 
 pub fn refuse(status: Status, message: impl std::fmt::Display) -> Status {
     say(format_args!("error: {message}"));

@@ -22,7 +22,7 @@ fn every_file_is_checked() {
 
 #[test]
 fn other_languages_are_refused() {
-    for file in ["agent.ini", "A.EPKML"] {
+    for file in ["agent.ini", "A.INI"] {
         for command in ["run", "check"] {
             let seen = ozk(&format!("{command} {file}"), FILES, "");
             assert!(seen.status == Some(2) && seen.errors.contains("not supported yet"), "{seen}");

@@ -1,11 +1,40 @@
-//! The epkml front end.
+//! The epkml front end: from a catalogue's markup to the kernel language.
+//!
+//! `markup` makes a tree of the tags, and `lower` checks each one, resolves its names and emits
+//! its code. What a tag does when it runs is in `runtime/`, in Oz.
 
-use ozk_source::{Compiled, Diagnostic, Loader, Sources};
+mod lower;
+mod markup;
+mod phrase;
+mod sql;
+mod tags;
 
-/// The name and the Oz source of each file that compiled code calls.
-pub const RUNTIME: &[(&str, &str)] = &[];
+use ozk_source::{Compiled, Loader, Sources};
 
-/// Compiles a file, with all that it names.
-pub fn compile(name: &str, _bytes: &[u8], _loader: &dyn Loader) -> Compiled {
-    Compiled::refused(Diagnostic::error(format!("{name}: ozk cannot read epkml")), Sources::new())
+/// The name and the Oz source of what compiled code calls. It defines the one global `epkml`.
+pub const RUNTIME: &[(&str, &str)] = &[(
+    "epkml.oz",
+    concat!(
+        "local\n",
+        include_str!("../runtime/activities.oz"),
+        include_str!("../runtime/values.oz"),
+        include_str!("../runtime/layout.oz"),
+        include_str!("../runtime/themes.oz"),
+        include_str!("../runtime/timing.oz"),
+        include_str!("../runtime/media.oz"),
+        include_str!("../runtime/database.oz"),
+        include_str!("../runtime/conductor.oz"),
+        "in\n",
+        include_str!("../runtime/exports.oz"),
+        "end\n",
+    ),
+)];
+
+/// Compiles a catalogue. It is one file, and names no other.
+pub fn compile(name: &str, bytes: &[u8], _: &dyn Loader) -> Compiled {
+    let mut sources = Sources::new();
+    match sources.add(name, bytes).and_then(|file| markup::read(file, sources.text(file))) {
+        Ok(tree) => lower::catalogue(&tree, sources),
+        Err(error) => Compiled::refused(error, sources),
+    }
 }
