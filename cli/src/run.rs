@@ -1,13 +1,21 @@
 //! `ozk run` and `ozk resume`
 
+mod catalogue;
+mod database;
+mod page;
+mod script;
+
 use crate::flags::{Confinement, with};
 use crate::input::{compile, explain, refuse};
 use crate::terminal::say;
 use crate::{Status, progress, signals};
-use ozk::{Image, Options, Outcome, Run, Statistics};
+use catalogue::Catalogue;
+use ozk::{Error, Image, Options, Outcome, Run, Statistics};
+use page::Page;
 use std::io::ErrorKind;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 pub const EXIT_STATUSES: &str = "Exit status:
@@ -66,6 +74,8 @@ struct Flags {
     arguments: Vec<String>,
     #[command(flatten)]
     limits: Confinement,
+    #[command(flatten)]
+    catalogue: Catalogue,
 }
 
 fn workers(text: &str) -> Result<NonZeroUsize, String> {
@@ -82,18 +92,24 @@ fn interval(text: &str) -> Result<Duration, String> {
 
 pub fn run(RunArguments { file, untyped, flags }: RunArguments) -> Result<Status, Status> {
     let options = flags.options()?.untyped(untyped);
-    let real = |path: &PathBuf| path.canonicalize().ok();
-    if real(&file).is_some() && real(&file) == flags.checkpoint.as_ref().and_then(real) {
-        return Err(refuse(Status::Refused, "the checkpoint would take the place of the source"));
-    }
+    flags.spare("source", &file)?;
     let program = compile(&file, &options, &flags.limits)?;
-    Ok(flags.conclude(program.run(&flags.saving_on_signals(options)?)))
+    let (options, page) = flags.granting(options)?;
+    Ok(flags.conclude(program.run(&flags.saving_on_signals(options)?), page))
 }
 
 pub fn resume(ResumeArguments { image, flags }: ResumeArguments) -> Result<Status, Status> {
-    let options = flags.saving_on_signals(flags.options()?)?;
+    let (options, page) = flags.granting(flags.options()?)?;
+    let options = flags.saving_on_signals(options)?;
     let run = Image::open(&image, &options).and_then(|opened| opened.resume(&options));
-    Ok(flags.conclude(run.map_err(|error| explain(error, &image, &flags.limits))?))
+    let run = run.map_err(|error| match &error {
+        Error::MissingFunction(name) if let Some(flag) = Catalogue::flag_for(name) => refuse(
+            Status::Refused,
+            format_args!("{} was saved with {flag}, and needs it again", image.display()),
+        ),
+        _ => explain(error, &image, &flags.limits),
+    })?;
+    Ok(flags.conclude(run, page))
 }
 
 impl Flags {
@@ -112,6 +128,21 @@ impl Flags {
         Ok(with(options, self.every, Options::checkpoint_every))
     }
 
+    /// Refuses a checkpoint that would be written over the file.
+    fn spare(&self, role: &str, file: &PathBuf) -> Result<(), Status> {
+        let real = |path: &PathBuf| path.canonicalize().ok();
+        if real(file).is_some() && real(file) == self.checkpoint.as_ref().and_then(real) {
+            let message = format_args!("the checkpoint would take the place of the {role}");
+            return Err(refuse(Status::Refused, message));
+        }
+        Ok(())
+    }
+
+    fn granting(&self, options: Options) -> Result<(Options, Option<Arc<Page>>), Status> {
+        self.catalogue.files().try_for_each(|(role, file)| self.spare(role, file))?;
+        self.catalogue.grant(options).map_err(|reason| refuse(Status::Refused, reason))
+    }
+
     /// Not before there is something to save, or Ctrl-C would not stop a wait for the source.
     fn saving_on_signals(&self, options: Options) -> Result<Options, Status> {
         let flag = self.checkpoint.as_ref().map(|_| signals::stop_flag()).transpose();
@@ -121,7 +152,7 @@ impl Flags {
         Ok(with(options, flag, Options::checkpoint_when))
     }
 
-    fn conclude(&self, run: Run) -> Status {
+    fn conclude(&self, run: Run, page: Option<Arc<Page>>) -> Status {
         let image = self.checkpoint.as_deref().unwrap_or("".as_ref()).display();
         let status = match run.outcome {
             Outcome::Finished => Status::Finished,
@@ -164,6 +195,9 @@ impl Flags {
             say(format_args!(
                 "fuel: {fuel}\npeak memory: {peak_memory} bytes\nkells: {kells}\nrendez-vous: {rendez_vous}\ncollections: {collections}"
             ));
+        }
+        if let (Status::Finished, Some(page)) = (status, page) {
+            page.show_the_end(self.checkpoint.is_none());
         }
         status
     }

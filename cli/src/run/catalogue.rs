@@ -1,0 +1,77 @@
+//! The flags for epkml, and the host functions that they grant.
+
+use super::database::Database;
+use super::page::Page;
+use super::script::Script;
+use crate::terminal::say;
+use ozk::Options;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "For an epkml catalogue")]
+pub struct Catalogue {
+    /// The SQLite file that <sql> reads and changes. It must exist, and may be empty
+    #[arg(long, alias = "db", value_name = "FILE")]
+    database: Option<PathBuf>,
+    /// Take signals from this file, whose lines are like `1500 click buy`
+    #[arg(long, value_name = "FILE")]
+    signals: Option<PathBuf>,
+    /// Serve the catalogue as a page on loopback, where clicks become signals
+    #[arg(long)]
+    ui: bool,
+    /// With --ui: the port, or loopback address and port [default: a free port]
+    #[arg(long, value_name = "ADDR", requires = "ui", value_parser = loopback)]
+    listen: Option<SocketAddr>,
+}
+
+fn loopback(text: &str) -> Result<SocketAddr, String> {
+    let port = text.strip_prefix("localhost:").unwrap_or(text).parse::<u16>();
+    let address = port.map(|port| (Ipv4Addr::LOCALHOST, port).into()).or_else(|_| text.parse());
+    address
+        .ok()
+        .filter(|address: &SocketAddr| address.ip().is_loopback())
+        .ok_or("expected a port, or a loopback address such as 127.0.0.1:8080".into())
+}
+
+impl Catalogue {
+    /// The files that it names.
+    pub fn files(&self) -> impl Iterator<Item = (&'static str, &PathBuf)> {
+        let files = [("database", &self.database), ("signals", &self.signals)];
+        files.into_iter().filter_map(|(role, path)| Some((role, path.as_ref()?)))
+    }
+
+    /// Gives the page too, which is being served.
+    pub fn grant(&self, mut options: Options) -> Result<(Options, Option<Arc<Page>>), String> {
+        if let Some(path) = &self.database {
+            let database = Database::open(path)
+                .map_err(|reason| format!("--database {}: {reason}", path.display()))?;
+            options = options.function("sql", move |query| database.ask(query));
+        }
+        if let Some(path) = &self.signals {
+            let script = Script::read(path)
+                .map_err(|reason| format!("--signals {}: {reason}", path.display()))?;
+            options = options.function("signals", move |time| Ok(script.first_after(time)));
+        }
+        if !self.ui {
+            return Ok((options, None));
+        }
+        let address = self.listen.unwrap_or((Ipv4Addr::LOCALHOST, 0).into());
+        let (page, address) =
+            Page::serve(address).map_err(|error| format!("cannot listen on {address}: {error}"))?;
+        say(format_args!("the catalogue is at http://{address}/"));
+        let served = Arc::clone(&page);
+        Ok((options.function("ui", move |request| served.answer(request)), Some(page)))
+    }
+
+    /// The flag that grants a host function.
+    pub fn flag_for(function: &str) -> Option<&'static str> {
+        match function {
+            "sql" => Some("--database FILE"),
+            "signals" => Some("--signals FILE"),
+            "ui" => Some("--ui"),
+            _ => None,
+        }
+    }
+}

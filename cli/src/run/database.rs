@@ -1,0 +1,232 @@
+//! The gate `sql`: queries on one SQLite file, and on no other.
+
+use ozk::HostError;
+use rusqlite::config::DbConfig;
+use rusqlite::fallible_iterator::FallibleIterator;
+use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
+use rusqlite::limits::Limit;
+use rusqlite::types::{Value, ValueRef};
+use rusqlite::{Batch, Connection, ErrorCode, OpenFlags, Row, Statement};
+use serde::{Deserialize, Serialize};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
+
+/// A checkpoint waits as long for a call that is under way. `runtime/database.oz` has this figure too.
+const LONGEST_QUERY: Duration = Duration::from_secs(2);
+const LONGEST_WAIT_FOR_LOCK: Duration = Duration::from_secs(1);
+const INSTRUCTIONS_BETWEEN_GLANCES: i32 = 100;
+
+/// In bytes: a result, a value or a statement, and all that SQLite holds at once.
+const LARGEST_RESULT: usize = 16_000_000;
+const LARGEST_VALUE: i32 = 1_000_000;
+const HEAP: i64 = 256_000_000;
+/// What a value of a result counts for, besides its text.
+const BYTES_PER_VALUE: usize = 32;
+/// SQLite recurses over expressions and patterns.
+const STACK: usize = 32 << 20;
+
+/// The pragmas that only describe the database. Full-text search needs the last two.
+const PRAGMAS: [&str; 6] =
+    ["table_info", "table_list", "index_list", "foreign_key_list", "data_version", "page_size"];
+
+const CLOSED: &str = "the connection to the database is lost";
+
+#[derive(Deserialize)]
+pub struct Query {
+    sql: String,
+    parameters: Vec<Parameter>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Parameter {
+    Text(String),
+    /// A number, if it is written just as that number would be.
+    Bare(String),
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Answer {
+    /// The names of the columns, and the rows.
+    Rows(Vec<String>, Vec<Vec<String>>),
+    /// It took too long, and has changed nothing.
+    Late,
+}
+
+struct Job {
+    query: Query,
+    deadline: Instant,
+    /// Whoever sets it first decides: the worker to commit, or the caller to give up.
+    is_decided: Arc<AtomicBool>,
+    answer: mpsc::Sender<Result<Answer, HostError>>,
+}
+
+/// The connection is on a thread of its own, since one instruction of SQLite's can outlast a
+/// deadline and cannot be interrupted.
+pub struct Database(mpsc::Sender<Job>);
+
+impl Database {
+    pub fn open(path: &Path) -> Result<Database, HostError> {
+        // An absolute path is never taken for a URI, or for `:memory:`.
+        let path = path.canonicalize()?;
+        if !path.is_file() {
+            return Err("it is not a regular file".into());
+        }
+        let mut connection = connect(&path)?;
+        let (jobs, to_do) = mpsc::channel::<Job>();
+        std::thread::Builder::new().stack_size(STACK).spawn(move || {
+            for job in to_do {
+                drop(job.answer.send(transact(&mut connection, &job)));
+            }
+        })?;
+        Ok(Database(jobs))
+    }
+
+    pub fn ask(&self, query: Query) -> Result<Answer, HostError> {
+        let ((answer, answered), is_decided) = (mpsc::channel(), Arc::<AtomicBool>::default());
+        let deadline = Instant::now() + LONGEST_QUERY;
+        let job = Job { query, deadline, is_decided: Arc::clone(&is_decided), answer };
+        self.0.send(job).map_err(|_| CLOSED)?;
+        match answered.recv_timeout(LONGEST_QUERY) {
+            Ok(answer) => answer,
+            Err(mpsc::RecvTimeoutError::Disconnected) => Err(CLOSED.into()),
+            Err(_) if is_decided.swap(true, Ordering::SeqCst) => answered.recv()?,
+            Err(_) => Ok(Answer::Late),
+        }
+    }
+}
+
+fn connect(path: &Path) -> Result<Connection, HostError> {
+    let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+    connection.busy_timeout(LONGEST_WAIT_FOR_LOCK)?;
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DEFENSIVE, true)?;
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_TRUSTED_SCHEMA, false)?;
+    connection.set_limit(Limit::SQLITE_LIMIT_ATTACHED, 0)?;
+    connection.set_limit(Limit::SQLITE_LIMIT_LENGTH, LARGEST_VALUE)?;
+    connection.set_limit(Limit::SQLITE_LIMIT_SQL_LENGTH, LARGEST_VALUE)?;
+    connection.pragma_update(None, "hard_heap_limit", HEAP)?;
+    connection.pragma_update(None, "temp_store", "memory")?;
+    // This refuses a file that is no database now, and names that rusqlite would panic on.
+    let is_text = |row: &Row| Ok(row.get_ref(0)?.as_str_or_null().is_ok());
+    let mut schema = connection.prepare("SELECT sql FROM sqlite_schema")?;
+    if schema.query_map([], is_text)?.collect::<Result<Vec<_>, _>>()?.contains(&false) {
+        return Err("its schema is not in UTF-8".into());
+    }
+    drop(schema);
+    Ok(connection)
+}
+
+fn authorize(context: AuthContext) -> Authorization {
+    let is_allowed = match context.action {
+        AuthAction::Attach { .. }
+        | AuthAction::Detach { .. }
+        | AuthAction::Transaction { .. }
+        | AuthAction::Savepoint { .. }
+        | AuthAction::Unknown { .. } => false,
+        AuthAction::Pragma { pragma_name, .. } => PRAGMAS.contains(&&*pragma_name.to_lowercase()),
+        AuthAction::Function { function_name } => {
+            !["load_extension", "fts3_tokenizer"].contains(&&*function_name.to_lowercase())
+        }
+        _ => true,
+    };
+    if is_allowed { Authorization::Allow } else { Authorization::Deny }
+}
+
+/// All the statements of a query take effect, or none. `VACUUM` is refused in a transaction.
+fn transact(connection: &mut Connection, job: &Job) -> Result<Answer, HostError> {
+    let deadline = job.deadline;
+    let is_late = move || Instant::now() >= deadline;
+    connection.execute_batch("BEGIN")?;
+    connection.progress_handler(INSTRUCTIONS_BETWEEN_GLANCES, Some(is_late))?;
+    connection.authorizer(Some(authorize))?;
+    let rows = run_all(connection, &job.query, &is_late);
+    connection.authorizer(None::<fn(AuthContext) -> Authorization>)?;
+    connection.progress_handler(0, None::<fn() -> bool>)?;
+    let answer = if is_late() || job.is_decided.swap(true, Ordering::SeqCst) {
+        Ok(Answer::Late)
+    } else {
+        rows.and_then(|rows| Ok(connection.execute_batch("COMMIT").map(|()| rows)?))
+    };
+    if !connection.is_autocommit() {
+        connection.execute_batch("ROLLBACK")?;
+    }
+    answer.map_err(reworded)
+}
+
+fn reworded(error: HostError) -> HostError {
+    match error.downcast_ref::<rusqlite::Error>() {
+        Some(
+            rusqlite::Error::SqlInputError { error, .. } | rusqlite::Error::SqliteFailure(error, _),
+        ) if error.code == ErrorCode::AuthorizationForStatementDenied => {
+            "it is not allowed: a query cannot attach a file, set a pragma or end its transaction"
+                .into()
+        }
+        // Its own message quotes the whole query.
+        Some(rusqlite::Error::SqlInputError { msg, .. }) => msg.as_str().into(),
+        _ => error,
+    }
+}
+
+/// Gives the rows of the last statement.
+fn run_all(
+    connection: &Connection,
+    query: &Query,
+    is_late: &dyn Fn() -> bool,
+) -> Result<Answer, HostError> {
+    let values: Vec<Value> = query.parameters.iter().map(value).collect();
+    let (mut batch, mut answer) =
+        (Batch::new(connection, &query.sql), Answer::Rows(vec![], vec![]));
+    while let Some(mut statement) = batch.next()?.filter(|_| !is_late()) {
+        for place in 1..=statement.parameter_count() {
+            let value = values.get(place - 1).ok_or("a value is written `$name$`, and not `?`")?;
+            statement.raw_bind_parameter(place, value)?;
+        }
+        answer = rows_of(&mut statement)?;
+    }
+    Ok(answer)
+}
+
+fn value(parameter: &Parameter) -> Value {
+    match parameter {
+        Parameter::Text(text) => Value::Text(text.clone()),
+        Parameter::Bare(text) => {
+            let integer = text.parse().ok().map(ValueRef::Integer);
+            let real = text.parse().ok().filter(|real: &f64| real.is_finite()).map(ValueRef::Real);
+            match integer.or(real).filter(|&number| shown(number) == *text) {
+                Some(ValueRef::Integer(integer)) => Value::Integer(integer),
+                Some(ValueRef::Real(real)) => Value::Real(real),
+                _ => Value::Text(text.clone()),
+            }
+        }
+    }
+}
+
+fn shown(value: ValueRef) -> String {
+    match value {
+        ValueRef::Null => String::new(),
+        ValueRef::Integer(integer) => integer.to_string(),
+        ValueRef::Real(real) => format!("{real:?}"),
+        ValueRef::Text(bytes) | ValueRef::Blob(bytes) => String::from_utf8_lossy(bytes).into(),
+    }
+}
+
+fn rows_of(statement: &mut Statement) -> Result<Answer, HostError> {
+    let columns: Vec<String> = statement.column_names().map(String::from).collect();
+    let (mut cursor, mut rows, mut size) = (statement.raw_query(), Vec::new(), 0);
+    while let Some(row) = cursor.next()? {
+        let mut values = Vec::with_capacity(columns.len());
+        for place in 0..columns.len() {
+            let text = shown(row.get_ref(place)?);
+            size += BYTES_PER_VALUE + text.len();
+            if size > LARGEST_RESULT {
+                return Err(format!("its result is larger than {LARGEST_RESULT} bytes").into());
+            }
+            values.push(text);
+        }
+        rows.push(values);
+    }
+    Ok(Answer::Rows(columns, rows))
+}

@@ -1,0 +1,141 @@
+//! The gate `ui`: what passes between a catalogue and the browsers that show it.
+//!
+//! The catalogue gives its whole layout after each change, and asks for signals whenever it waits.
+//! So nothing here needs saving, and a resumed run only draws its page again.
+
+mod http;
+
+use super::script::Kind;
+use crate::terminal::say;
+use ozk::HostError;
+use serde::{Deserialize, Serialize};
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::{Duration, Instant};
+use tokio::sync::{Notify, watch};
+
+/// A checkpoint waits for the call that listens, so that is kept short.
+const LONGEST_LISTENING: Duration = Duration::from_millis(200);
+const MOST_QUEUED_SIGNALS: usize = 256;
+/// For a browser to take the last view.
+const GRACE: Duration = Duration::from_secs(3);
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Request {
+    /// The nodes of `View`, in `runtime/layout.oz`.
+    Show(Vec<serde_json::Value>),
+    /// The times are on the catalogue's clock.
+    Listen { now: u64, until: Option<u64> },
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Reply {
+    Shown,
+    /// There is nothing to show yet.
+    Blank,
+    /// Nothing has happened so far.
+    Again,
+    Due,
+    Signal(u64, Signal),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Signal {
+    kind: Kind,
+    id: u64,
+    #[serde(default)]
+    text: String,
+}
+
+#[derive(Default)]
+struct View {
+    /// Is 0 until the first.
+    version: u64,
+    /// In JSON.
+    nodes: String,
+    has_ended: bool,
+}
+
+pub struct Page {
+    view: watch::Sender<View>,
+    to_catalogue: mpsc::SyncSender<Signal>,
+    listening: Mutex<Listening>,
+    /// Told when a browser takes a view that `has_ended`.
+    seen_last: Notify,
+    /// Is disconnected once the server has sent that view, and stopped.
+    stopped: Mutex<mpsc::Receiver<()>>,
+}
+
+struct Listening {
+    signals: mpsc::Receiver<Signal>,
+    /// When the catalogue first listened, and what its clock showed.
+    origin: Option<(Instant, u64)>,
+}
+
+impl Page {
+    /// Gives the address that it has bound.
+    pub fn serve(address: SocketAddr) -> std::io::Result<(Arc<Page>, SocketAddr)> {
+        let (to_catalogue, signals) = mpsc::sync_channel(MOST_QUEUED_SIGNALS);
+        let (serving, stopped) = mpsc::channel();
+        let page = Arc::new(Page {
+            view: watch::Sender::default(),
+            to_catalogue,
+            listening: Mutex::new(Listening { signals, origin: None }),
+            seen_last: Notify::new(),
+            stopped: Mutex::new(stopped),
+        });
+        http::serve(Arc::clone(&page), address, serving).map(|address| (page, address))
+    }
+
+    pub fn answer(&self, request: Request) -> Result<Reply, HostError> {
+        match request {
+            Request::Show(nodes) => {
+                let nodes = serde_json::to_string(&nodes)?;
+                self.view.send_if_modified(|view| {
+                    let is_new = view.nodes != nodes;
+                    (view.version, view.nodes) = (view.version + u64::from(is_new), nodes);
+                    is_new
+                });
+                Ok(Reply::Shown)
+            }
+            Request::Listen { .. } if self.view.borrow().version == 0 => Ok(Reply::Blank),
+            Request::Listen { now, until } => {
+                let mut listening = self.listening.lock().map_err(|_| "the page has failed")?;
+                Ok(listening.listen(now, until.unwrap_or(u64::MAX)))
+            }
+        }
+    }
+
+    /// For a catalogue that has run to its end, which may be before anyone has opened the page.
+    /// It waits for that only if it `may_linger`: with a checkpoint, Ctrl-C would not end the wait.
+    pub fn show_the_end(&self, may_linger: bool) {
+        if self.view.borrow().version == 0 {
+            return;
+        }
+        self.view.send_modify(|view| (view.version, view.has_ended) = (view.version + 1, true));
+        let Ok(stopped) = self.stopped.lock() else { return };
+        if stopped.recv_timeout(GRACE) == Err(mpsc::RecvTimeoutError::Timeout) && may_linger {
+            say("the catalogue has ended; ozk exits once its page has been opened, or on Ctrl-C");
+            _ = stopped.recv();
+        }
+    }
+}
+
+impl Listening {
+    fn listen(&mut self, now: u64, until: u64) -> Reply {
+        let (start, origin) = *self.origin.get_or_insert((Instant::now(), now));
+        let clock = || origin.saturating_add(start.elapsed().as_millis() as u64);
+        if until <= now {
+            return Reply::Due;
+        }
+        let left = Duration::from_millis(until.saturating_sub(clock()));
+        match self.signals.recv_timeout(left.min(LONGEST_LISTENING)) {
+            // Each has an instant of its own, since a wait hears only what comes after its start.
+            Ok(signal) => Reply::Signal(clock().clamp(now + 1, until), signal),
+            Err(_) if clock() >= until => Reply::Due,
+            Err(_) => Reply::Again,
+        }
+    }
+}
