@@ -7,7 +7,7 @@ use crate::{Error, Limit, Options, Program, Transfer};
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{self, CallId, Limits};
 use ozk_pickler::{Capture, Holds, Refusal, Restored, Sections, Surroundings};
-use ozk_scheduler::{History, Manner, Outcome, Schedule, Settings, Tree};
+use ozk_scheduler::{History, Manner, Outcome, Pulse, Schedule, Settings, Tree};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -30,6 +30,8 @@ pub struct Snapshot {
     version: Arc<Version>,
     surroundings: Surroundings,
     functions: Vec<String>,
+    pub pulse: Pulse,
+    pub calls: Vec<CallId>,
 }
 
 /// An image that has been read and checked, and is not yet in a tree.
@@ -95,8 +97,9 @@ pub fn milliseconds(time: Duration) -> u64 {
 
 impl Opened {
     pub fn read(bytes: &[u8], options: &Options) -> Result<Opened, Error> {
+        let (memory, repeats) = (options.0.memory(), options.0.repeats_host_calls);
         let Restored { kells, holds, sections } =
-            ozk_pickler::restore(&LIBRARY, bytes, options.0.memory(), options.0.stress)?;
+            ozk_pickler::restore(&LIBRARY, bytes, memory, options.0.stress, repeats)?;
         let program = if let Holds::Program(program) = holds { Some(program) } else { None };
         if kells.parts.len() as u64 - 1 > options.0.bound(machine::Limit::Kells) {
             return Err(Error::Exceeded(Limit::Kells));
@@ -182,13 +185,16 @@ impl Instance {
     }
 
     pub fn snapshot(&self) -> Result<Snapshot, Error> {
-        let (capture, history) = self.tree.capture().map_err(|outcome| self.error(outcome))?;
+        let (capture, history, pulse, calls) =
+            self.tree.capture().map_err(|outcome| self.error(outcome))?;
         Ok(Snapshot {
             capture,
             history,
             version: self.host.version(),
             surroundings: self.host.surroundings(),
             functions: self.granted_functions(),
+            pulse,
+            calls,
         })
     }
 }
@@ -200,7 +206,7 @@ impl Snapshot {
     }
 
     pub fn into_bytes(self) -> Result<Vec<u8>, Error> {
-        let Snapshot { capture, history, version, surroundings, functions } = self;
+        let Snapshot { capture, history, version, surroundings, functions, .. } = self;
         Ok(capture.into_file(ozk_pickler::Program {
             version: version.to_stored(),
             surroundings,

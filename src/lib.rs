@@ -68,7 +68,7 @@ mod upgrade;
 mod version;
 
 pub use compile::CompileError;
-pub use component::{Arguments, Call, Component, Spread, Usage};
+pub use component::{Activity, Arguments, Call, Checkpoint, Component, Spread, Usage};
 pub use error::{Error, Exception, Frame, HostError};
 pub use image::{Image, Transfer};
 pub use inspect::Inspection;

@@ -45,6 +45,7 @@ pub(crate) struct Settings {
     pub limits: Limits,
     pub refills: bool,
     pub pauses: bool,
+    pub repeats_host_calls: bool,
     pub timeout: Option<Duration>,
     pub grants: Grants,
     pub functions: BTreeMap<String, Function>,
@@ -206,6 +207,13 @@ impl Options {
         self.with(|settings| {
             _ = settings.functions.insert(name.into(), Function::asynchronous(function))
         })
+    }
+
+    /// A call to the host that was under way in an image is made again, with the same request, when
+    /// these options restore it. Otherwise it raises `system(host(interrupted) ...)`. This is for
+    /// hosts whose functions are safe to repeat.
+    pub fn repeat_host_calls(self) -> Options {
+        self.with(|settings| settings.repeats_host_calls = true)
     }
 
     /// Hands the futures of async functions to a runtime, as those that use its timers or sockets

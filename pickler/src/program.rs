@@ -131,6 +131,7 @@ pub fn restore(
     bytes: &[u8],
     memory: usize,
     stress: u32,
+    repeats_host_calls: bool,
 ) -> Result<Restored, Refusal> {
     let header = file::check(bytes)?;
     if header.identities + header.body > largest_content(memory) {
@@ -139,7 +140,7 @@ pub fn restore(
     // The reader's estimates err on the safe side, so the limit itself is checked at the end.
     let room = memory.saturating_mul(2).saturating_add(SLACK);
     let (mut root, content) = (machine_within(room), header.content);
-    root.stress = stress;
+    (root.stress, root.repeats_host_calls) = (stress, repeats_host_calls);
     let marked = match content {
         Content::Program => {
             Marked { layers: vec![Layer::unchanged(&file::read(bytes, header)?)], top: None }
@@ -155,6 +156,8 @@ pub fn restore(
     let image = marked.layers[0].image.clone();
     let (mut kells, program) = read_kells(&mut root, library, marked, None, &|_| false)?;
     kells.parts[0].machine = root;
+    // A guest's own `Unpack` is not the host's to change.
+    kells.parts.iter_mut().for_each(|part| part.machine.repeats_host_calls = false);
     let used = |parts: &[Part]| parts.iter().map(|part| part.machine.memory()).sum::<usize>();
     if used(&kells.parts) > memory.saturating_add(memory / 8) {
         return Err(Refusal::NoRoom);

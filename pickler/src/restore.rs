@@ -215,6 +215,7 @@ impl Restoring<'_> {
         for index in 1..self.kells.len() {
             let mut machine = Box::<Machine>::default();
             machine.stress = caller.stress;
+            machine.repeats_host_calls = caller.repeats_host_calls;
             machine.grant(machine::Grant { quantum: 0, fuel: 0, memory: self.room });
             let (mut reservation, waiters) = machine.reserve(self.kells[index].threads.len());
             let contents = read(self, index, &mut machine, &mut reservation, &waiters);

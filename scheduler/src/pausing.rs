@@ -1,6 +1,7 @@
 //! Stopping a whole tree to take its image, and starting a tree from one.
 
 use crate::board::{Board, KellKey};
+use crate::pulse::Pulse;
 use crate::shift::Guard;
 use crate::sync::MutexGuard;
 use crate::tree::{Manner, Outcome, Pause, Settings, Tree};
@@ -133,8 +134,9 @@ impl Tree {
         Ok(result)
     }
 
-    /// The whole tree at one consistent instant, unless it has ended.
-    pub fn capture(self: &Arc<Tree>) -> Result<(Capture, History), Outcome> {
+    /// The whole tree at one consistent instant, unless it has ended. With it come its pulse at that
+    /// instant, and the calls that were under way.
+    pub fn capture(self: &Arc<Tree>) -> Result<(Capture, History, Pulse, Vec<CallId>), Outcome> {
         self.while_stopped(|mut board| {
             let root = board.root;
             let history = History {
@@ -142,12 +144,14 @@ impl Tree {
                 has_failed: board.root_failed,
                 calls: board.calls.made,
             };
+            let pulse = board.pulse();
             let (keys, mut parts) = board.take_subtree(root, false);
+            let calls = parts[0].machine.calls().collect();
             drop(board);
             let capture = Capture::of(self.library, &mut parts);
             let mut board = self.lock();
             board.put_back(&keys, parts);
-            (board, (capture, history))
+            (board, (capture, history, pulse, calls))
         })
     }
 

@@ -2,16 +2,19 @@
 
 mod arguments;
 mod call;
+mod hosting;
 
 pub use arguments::{Arguments, Spread};
 pub use call::Call;
+pub use hosting::{Activity, Checkpoint};
 
-use crate::instance::{Instance, Opened, Terms};
+use crate::instance::{Instance, Terms};
 use crate::{Changes, Error, Exception, Inspection, Options, Program};
 use ozk_kernel::machine::{CallId, Limit};
 use ozk_scheduler::{CallEnd, Outcome, Progress};
 use serde::de::DeserializeOwned;
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::time::Duration;
 
 /// A running plug-in or service: a functor whose exported procedures the host calls, each call in
 /// a new thread of the program's.
@@ -95,10 +98,7 @@ impl Component {
     /// # Errors
     /// [`Error::Image`], [`Error::MissingFunction`], or [`Error::Exceeded`] if it would not fit the limits.
     pub fn restore(bytes: impl AsRef<[u8]>, options: &Options) -> Result<Component, Error> {
-        let opened = Opened::read(bytes.as_ref(), options)?.check_for(options)?;
-        let (instance, calls) = opened.into_instance(options, &Terms::of_component(options));
-        instance.tree.proceed();
-        Ok(Component::new(instance, calls))
+        Component::load(bytes, options, Duration::ZERO).inspect(Component::resume)
     }
 
     /// Calls an export, and waits for its result until the options' timeout. A procedure's result is
@@ -158,10 +158,7 @@ impl Component {
     /// # Errors
     /// If it has ended, or is past the 2 GiB that the format holds.
     pub fn save(&self) -> Result<Vec<u8>, Error> {
-        let unchanging = self.0.version.read();
-        let snapshot = self.instance().snapshot()?;
-        drop(unchanging);
-        snapshot.into_bytes()
+        Ok(self.checkpoint()?.image)
     }
 
     /// Replaces the code, and keeps the state, the threads and the calls under way. It is all or

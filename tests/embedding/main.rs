@@ -3,6 +3,7 @@
 mod calls;
 mod compilation;
 mod functions;
+mod hosting;
 mod limits;
 mod saving;
 mod session;

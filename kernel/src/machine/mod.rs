@@ -67,6 +67,8 @@ pub struct Machine {
     pub(crate) tables: Option<Box<Tables>>,
     /// For tests: so many instructions go through the general step, each with a collection after it.
     pub stress: u32,
+    /// While an image is read: a thread that waited for the host makes its call again, and does not raise.
+    pub repeats_host_calls: bool,
 }
 
 /// What most kells never need.
@@ -106,6 +108,7 @@ impl Default for Machine {
             request: None,
             tables: None,
             stress: 0,
+            repeats_host_calls: false,
         }
     }
 }

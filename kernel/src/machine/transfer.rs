@@ -267,7 +267,9 @@ impl Machine {
         self.touch(index);
         let thread = &mut self.threads[index];
         (thread.consumes, thread.appetite) = (image.pace.consumes, image.pace.appetite);
-        if image.state == State::Asking && image.injected.is_none() {
+        if image.state == State::Asking && self.repeats_host_calls {
+            image.state = State::Runnable;
+        } else if image.state == State::Asking && image.injected.is_none() {
             image.injected =
                 Some(self.exception(["system", "host", "interrupted"], &[], Value::UNIT));
         }

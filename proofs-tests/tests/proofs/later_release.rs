@@ -92,7 +92,7 @@ impl Host for Transcript {
 }
 
 fn finish_later(image: &Image) -> String {
-    let kells = ozk_pickler::restore(&LATER, image.as_ref(), usize::MAX, 0).unwrap().kells;
+    let kells = ozk_pickler::restore(&LATER, image.as_ref(), usize::MAX, 0, false).unwrap().kells;
     let host = Arc::<Transcript>::default();
     let settings = Settings {
         host: host.clone(),

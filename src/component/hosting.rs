@@ -1,0 +1,103 @@
+//! For a host that keeps components on disk, and in memory only while they have work.
+
+use super::Component;
+use crate::instance::{Opened, Terms};
+use crate::{Error, Options};
+use ozk_kernel::machine::Limit;
+use ozk_scheduler::{Pulse, Refill};
+use std::time::Duration;
+
+/// What a component has to do. One that is not busy, and waits for no host call, does nothing until
+/// it is called or its next timer is due.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Activity {
+    /// Some thread runs, or could.
+    pub is_busy: bool,
+    /// Its calls that the host has yet to answer.
+    pub host_calls: usize,
+    /// The time until its next timer, or a subkell's limit on time, is due.
+    pub next_timer: Option<Duration>,
+    /// Starts at 0 after a restore, and grows whenever it runs. While this stays the same and it is
+    /// not busy, its state has not changed.
+    pub turns: u64,
+}
+
+/// An image, with what was true of the component at the instant that it was taken.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Checkpoint {
+    /// As [`Component::save`] gives it.
+    pub image: Vec<u8>,
+    /// The [ids](crate::Call::id) of the calls that are under way in the image. Any other call that
+    /// was begun before had ended, and all that it did is in the image.
+    pub calls: Vec<u64>,
+    /// What it had to do.
+    pub activity: Activity,
+}
+
+impl Activity {
+    fn of(Pulse { is_busy, host_calls, next_timer, turns }: Pulse) -> Activity {
+        Activity { is_busy, host_calls, next_timer, turns }
+    }
+}
+
+impl Component {
+    /// What it has to do now. This does not stop it.
+    pub fn activity(&self) -> Activity {
+        Activity::of(self.instance().tree.pulse())
+    }
+
+    /// As [`Component::save`], for a host that must know which results the image stands behind, and
+    /// when the image will next have work.
+    pub fn checkpoint(&self) -> Result<Checkpoint, Error> {
+        let unchanging = self.0.version.read();
+        let snapshot = self.instance().snapshot()?;
+        drop(unchanging);
+        let calls = snapshot.calls.iter().map(|&call| call.into()).collect();
+        let activity = Activity::of(snapshot.pulse);
+        Ok(Checkpoint { image: snapshot.into_bytes()?, calls, activity })
+    }
+
+    /// As [`Component::restore`], but nothing runs until [`Component::resume`], so that calls can be
+    /// cancelled and functions revoked first. Its timers count `absence` as time that has passed.
+    ///
+    /// ```
+    /// use ozk::{Component, Options, Program};
+    /// use std::time::Duration;
+    ///
+    /// let source = "functor export wait:Wait1h define fun {Wait1h} {Delay 3600000} due end end";
+    /// let alarm = Program::compile("alarm.oz", source)?.start(&Options::new())?;
+    /// let _call = alarm.begin("wait", ())?;
+    /// let image = alarm.save()?;
+    ///
+    /// let woken = Component::load(&image, &Options::new(), Duration::from_secs(3600))?;
+    /// woken.resume();
+    /// assert_eq!(woken.take_restored_calls()[0].wait::<String>()?, "due");
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
+    pub fn load(
+        bytes: impl AsRef<[u8]>,
+        options: &Options,
+        absence: Duration,
+    ) -> Result<Component, Error> {
+        let opened = Opened::read(bytes.as_ref(), options)?.check_for(options)?;
+        let (instance, calls) = opened.into_instance(options, &Terms::of_component(options));
+        instance.tree.skip(absence);
+        Ok(Component::new(instance, calls))
+    }
+
+    /// Lets it run after [`Component::load`].
+    pub fn resume(&self) {
+        self.instance().tree.proceed();
+    }
+
+    /// Sets the fuel and the output that it has left to what the options give `calls` calls. Calls
+    /// that overlap draw on the same fuel, and so do timers, which no call pays for.
+    pub fn refill(&self, calls: u64) {
+        let instance = self.instance();
+        let [fuel, output] = [Limit::Fuel, Limit::Output]
+            .map(|limit| instance.host.options.0.bound(limit).saturating_mul(calls));
+        instance.tree.refill(Refill { fuel, output });
+    }
+}
