@@ -40,6 +40,8 @@ enum Command {
     /// Try Oz at an interactive prompt
     #[command(after_help = repl::HELP)]
     Repl,
+    #[command(flatten)]
+    Server(Box<ozk_server::Command>),
 }
 
 /// The exit statuses, which scripts rely on.
@@ -79,6 +81,7 @@ fn main() -> ExitCode {
         Command::Upgrade(arguments) => upgrade::upgrade(arguments),
         Command::Check(arguments) => check::check(arguments),
         Command::Repl => return repl::repl(),
+        Command::Server(command) => return command.run(),
     };
     status.into()
 }

@@ -1,0 +1,198 @@
+//! Deploys, upgrades and restores. Each makes a new image on the side, loads it, and only then
+//! drops what was running. So a refusal changes nothing, and new settings need no case of their own.
+
+use super::calls::Job;
+use super::live::Live;
+use super::relay::Relay;
+use super::{Actor, Presence};
+use crate::reply::{Answer, Code, Reply};
+use crate::request::Ticket;
+use crate::settings::{Overrides, Settings};
+use crate::storage::record::Version;
+use crate::{digest, locked, log, now_ms};
+use bytes::Bytes;
+use ozk::{Changes, Error, Image, Limit, Options, Program};
+use serde_json::{Value, json};
+use std::sync::{Arc, Mutex};
+use tokio::task::block_in_place;
+
+const VERSIONS_KEPT: usize = 20;
+
+/// What takes the component's place.
+struct Successor {
+    live: Live,
+    image: Bytes,
+    settings: Settings,
+    /// Its digest and its note, unless only the settings have changed.
+    version: Option<(String, String)>,
+    /// For the reply.
+    details: Value,
+}
+
+/// What a start or an upgrade prints.
+#[derive(Clone, Default)]
+struct Transcript(Arc<Mutex<Vec<u8>>>);
+
+impl std::io::Write for Transcript {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        locked(&self.0).write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+fn refusal(error: Error, code: Code, settings: &Settings) -> Reply {
+    let crossed = |limit: Limit| format!("it crosses its {}", settings.describe(limit));
+    match error {
+        Error::Compile(error) => Code::DoesNotCompile.says(error.render(false)),
+        Error::Exceeded(limit) => code.says(crossed(limit)),
+        Error::TimedOut => {
+            code.says(format!("its top level does not end: {}", crossed(Limit::Time)))
+        }
+        error => code.says(error),
+    }
+}
+
+impl Actor {
+    fn is_new(&self) -> bool {
+        matches!(self.presence, Presence::Absent)
+    }
+
+    fn settings_with(&self, overrides: &Overrides) -> Result<Settings, Reply> {
+        let settings = self.saved.summary.settings.clone().with(overrides);
+        settings.map_err(|reason| Code::BadRequest.says(reason))
+    }
+
+    pub(super) async fn deploy(
+        &mut self,
+        file: &str,
+        source: &[u8],
+        overrides: &Overrides,
+        ticket: Option<Ticket>,
+    ) -> Answer {
+        let compiled = self.settings_with(overrides).and_then(|settings| {
+            // A small limit on a call's time is no reason to refuse its source.
+            let options = Options::new().memory(settings.memory).fuel(settings.fuel);
+            let program = block_in_place(|| Program::compile_with(file, source, &options));
+            Ok((program.map_err(|error| Code::DoesNotCompile.says(error.render(false)))?, settings))
+        });
+        let (program, settings) = match compiled {
+            Ok(compiled) => compiled,
+            Err(refusal) => return Ok(refusal),
+        };
+        self.save().await?;
+        let code = if self.is_new() { Code::DoesNotStart } else { Code::UpgradeRefused };
+        let (transcript, digest) = (Transcript::default(), digest(&[source]));
+        match block_in_place(|| self.build(&program, digest, &settings, &transcript)) {
+            Ok(successor) => {
+                let printed = String::from_utf8_lossy(&locked(&transcript.0)).into_owned();
+                self.succeed(successor, &printed, ticket).await
+            }
+            Err(error) => Ok(refusal(error, code, &settings)),
+        }
+    }
+
+    fn build(
+        &self,
+        program: &Program,
+        digest: String,
+        settings: &Settings,
+        transcript: &Transcript,
+    ) -> Result<Successor, Error> {
+        let mut options = settings.sandbox().stdout(transcript.clone()).stderr(transcript.clone());
+        // The old image may name the gate, even if this deploy takes it away.
+        if !settings.allow_call.is_empty() || !self.saved.summary.settings.allow_call.is_empty() {
+            options = Relay::deferred(options);
+        }
+        let (old, ledger) = (&self.saved, &self.saved.ledger);
+        let (image, note, changes): (Bytes, _, Option<Changes>) = if self.is_new() {
+            (program.start(&options)?.save()?.into(), Some("deployed".into()), None)
+        } else if ledger.versions.last().is_some_and(|last| last.digest == digest) {
+            // Or deploying twice would migrate twice.
+            (old.image.clone(), None, None)
+        } else {
+            let (image, changes) = Image::from(old.image.to_vec()).upgrade(program, &options)?;
+            let note = format!("upgraded\n{}", changes.to_string().trim_end());
+            (Vec::from(image).into(), Some(note), Some(changes))
+        };
+        let saved_ms = if self.is_new() { now_ms() } else { old.summary.saved_ms };
+        Ok(Successor {
+            live: self.load(&image, saved_ms, &ledger.outbox, settings)?,
+            image,
+            settings: settings.clone(),
+            version: note.map(|note| (digest, note)),
+            details: json!({ "changes": changes, "warnings": program.warnings(false) }),
+        })
+    }
+
+    pub(super) async fn restore(
+        &mut self,
+        image: Bytes,
+        overrides: &Overrides,
+        ticket: Option<Ticket>,
+    ) -> Answer {
+        let loaded = self.settings_with(overrides).and_then(|settings| {
+            let live = block_in_place(|| self.load(&image, now_ms(), &[], &settings));
+            Ok((live.map_err(|error| refusal(error, Code::BadImage, &settings))?, settings))
+        });
+        let (live, settings) = match loaded {
+            Ok(loaded) => loaded,
+            Err(refusal) => return Ok(refusal),
+        };
+        // With periodic checkpoints, this keeps the receipts of the replies that have left.
+        self.save().await?;
+        block_in_place(|| self.unload());
+        self.adopt_unfinished();
+        self.saved.ledger.unfinished.clear();
+        let verdict = Code::Replaced.says("an image has replaced the state that the call ran in");
+        for job in &mut self.queue {
+            if job.saved_as.take().is_some() {
+                job.verdict = Some(verdict.clone());
+            }
+        }
+        let version = Some((digest(&[&image]), "restored from an image".into()));
+        self.succeed(Successor { live, image, settings, version, details: json!({}) }, "", ticket)
+            .await
+    }
+
+    async fn succeed(
+        &mut self,
+        Successor { live, image, settings, version, details }: Successor,
+        printed: &str,
+        ticket: Option<Ticket>,
+    ) -> Answer {
+        block_in_place(|| self.unload());
+        let (status, summary) = (if self.is_new() { 201 } else { 200 }, &mut self.saved.summary);
+        if status == 201 {
+            summary.id = rand::random();
+        }
+        (summary.settings, summary.image_bytes) = (settings, image.len() as u64);
+        (self.presence, self.saved.image) = (Presence::Present, image);
+        (self.rests_until_ms, self.saved.ledger.relapses) = (0, 0);
+        let outcome =
+            version.as_ref().map_or("its source is unchanged", |(_, note)| note).to_owned();
+        if let Some((digest, note)) = version {
+            summary.version += 1;
+            let (version, versions) = (summary.version, &mut self.saved.ledger.versions);
+            versions.push(Version { version, time_ms: now_ms(), digest, note });
+            versions.drain(..versions.len().saturating_sub(VERSIONS_KEPT));
+            self.note(&format!("version {version}: {outcome}"));
+        }
+        self.saved.ledger.log.add(log::Source::Component, printed);
+        self.install(live);
+        self.watch();
+
+        let mut reply = details;
+        (reply["name"], reply["node"]) = (json!(self.name), json!(self.node.name()));
+        (reply["version"], reply["outcome"]) = (self.saved.summary.version.into(), outcome.into());
+        reply["settings"] = json!(self.saved.summary.settings);
+        let reply = Reply::json(status, &reply);
+        self.ended
+            .push((Job { ticket, verdict: Some(reply.clone()), ..Job::default() }, reply.clone()));
+        self.commit(None).await?;
+        self.node.metrics.deploys.add(1);
+        Ok(reply)
+    }
+}

@@ -1,0 +1,176 @@
+//! A component while it is in memory: loading it, watching it run, and dropping it.
+
+use super::Actor;
+use super::calls::Job;
+use super::relay::{self, Relay};
+use crate::reply::Code;
+use crate::request::Ticket;
+use crate::settings::Settings;
+use crate::{log, now_ms};
+use ozk::{Call, Component, Error};
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::task::{Context, Wake, Waker};
+use std::time::{Duration, Instant};
+use tokio::sync::Notify;
+
+pub struct Live {
+    pub component: Component,
+    pub relay: Relay,
+    /// Until then it stands as it was loaded.
+    pub has_resumed: bool,
+    pub turns_seen: u64,
+    pub turns_saved: u64,
+    pub ran_at: Instant,
+    fuel_counted: u64,
+}
+
+/// Tells the actor that a call has ended, or that the relay has news.
+#[derive(Default)]
+pub struct Bell(Notify);
+
+impl Bell {
+    pub async fn heard(&self) {
+        self.0.notified().await;
+    }
+}
+
+impl Wake for Bell {
+    fn wake(self: Arc<Bell>) {
+        self.0.notify_one();
+    }
+}
+
+impl Drop for Live {
+    fn drop(&mut self) {
+        // A call's handle would keep it running.
+        self.component.kill();
+    }
+}
+
+impl Actor {
+    pub(super) fn waker(&self) -> Waker {
+        Waker::from(Arc::clone(&self.bell))
+    }
+
+    /// `outbox` goes with the image, which was taken at `saved_ms`.
+    pub(super) fn load(
+        &self,
+        image: &[u8],
+        saved_ms: u64,
+        outbox: &[Ticket],
+        settings: &Settings,
+    ) -> Result<Live, Error> {
+        // The actor keeps the calls' deadlines.
+        let options = settings.sandbox().timeout(Duration::MAX).capture_output();
+        let (relay, options) = Relay::new(&self.node, &settings.allow_call, outbox, options);
+        let absence = Duration::from_millis(now_ms().saturating_sub(saved_ms));
+        let component = Component::load(image, &options, absence)?;
+        if settings.allow_call.is_empty() {
+            component.revoke(relay::GATE)?;
+        }
+        Ok(Live {
+            component,
+            relay,
+            has_resumed: false,
+            turns_seen: 0,
+            turns_saved: 0,
+            ran_at: Instant::now(),
+            fuel_counted: 0,
+        })
+    }
+
+    /// Loads the last commit. If it cannot, every caller is told why.
+    pub(super) fn wake(&mut self) {
+        let (summary, ledger) = (&self.saved.summary, &self.saved.ledger);
+        match self.load(&self.saved.image, summary.saved_ms, &ledger.outbox, &summary.settings) {
+            Ok(live) => self.install(live),
+            Err(error) => {
+                let error = self.explain(&error);
+                let message = format!("its saved state cannot be loaded: {error}");
+                self.note(&message);
+                self.saved.summary.wake_ms = None;
+                let answer = Ok(Code::ComponentFailed.says(message));
+                self.queue.drain(..).for_each(|job| job.answer(&answer));
+            }
+        }
+    }
+
+    /// Gives the calls that were under way in the image their callers again.
+    pub(super) fn install(&mut self, live: Live) {
+        let restored = live.component.take_restored_calls().into_iter();
+        let mut restored: HashMap<u64, Call> = restored.map(|call| (call.id(), call)).collect();
+        self.live = Some(live);
+        self.gauges.is_awake.set(1);
+        self.adopt_unfinished();
+        for job in std::mem::take(&mut self.queue) {
+            let call = job.saved_as.and_then(|id| restored.remove(&id));
+            self.rejoin(job, call);
+        }
+    }
+
+    /// Makes a job of each call that is under way in the last commit, if it has none.
+    pub(super) fn adopt_unfinished(&mut self) {
+        for unfinished in &self.saved.ledger.unfinished {
+            if !self.queue.iter().any(|job| job.saved_as == Some(unfinished.call)) {
+                self.queue.push(Job::restored(unfinished));
+            }
+        }
+    }
+
+    /// Forgets all that has happened since the last commit. Its calls go back to the queue.
+    pub(super) fn unload(&mut self) {
+        self.live = None;
+        self.gauges.is_awake.set(0);
+        self.unsaved.clear();
+        let ended = self.ended.drain(..).map(|(job, _)| job);
+        let begun: Vec<Job> =
+            ended.chain(self.flights.drain(..).map(|flight| flight.job)).collect();
+        self.queue.splice(..0, begun);
+    }
+
+    /// Does all that can be done without the storage.
+    pub(super) fn advance(&mut self) {
+        let is_due = self.saved.summary.wake_ms.is_some_and(|wake_ms| wake_ms <= now_ms());
+        if self.live.is_none() && (is_due || !self.queue.is_empty()) {
+            self.wake();
+            self.node.metrics.wakes.add(self.live.is_some().into());
+        }
+        let Some(live) = &mut self.live else { return };
+        if !std::mem::replace(&mut live.has_resumed, true) {
+            live.component.refill(self.flights.len().max(1) as u64);
+            live.component.resume();
+        }
+        self.begin_queued();
+        let waker = self.waker();
+        self.live.iter_mut().for_each(|live| live.relay.poll(&mut Context::from_waker(&waker)));
+        self.collect(|_| true);
+        self.watch();
+        match self.live.as_ref().map(|live| live.component.status()) {
+            Some(Err(error)) => self.recover(&error),
+            _ => self.enforce_deadlines(),
+        }
+    }
+
+    /// Takes its output and its usage.
+    pub(super) fn watch(&mut self) {
+        let Some(live) = &mut self.live else { return };
+        let (summary, ledger) = (&mut self.saved.summary, &mut self.saved.ledger);
+        let (activity, usage) = (live.component.activity(), live.component.usage());
+        ledger.log.add(log::Source::Component, &live.component.take_output());
+        let spent = usage.fuel.saturating_sub(live.fuel_counted);
+        (live.fuel_counted, summary.memory) = (live.fuel_counted + spent, usage.memory);
+        summary.fuel = summary.fuel.saturating_add(spent);
+        self.gauges.calls.set(summary.calls);
+        self.gauges.fuel.set(summary.fuel);
+        self.gauges.memory.set(summary.memory);
+        if std::mem::replace(&mut live.turns_seen, activity.turns) != activity.turns {
+            live.ran_at = Instant::now();
+        }
+        if !activity.is_busy && live.has_resumed {
+            live.relay.forget_stale(activity.host_calls);
+            // What its timers set off is paid for as calls are, or a clock would stop in the end.
+            live.component.refill(self.flights.len().max(1) as u64);
+        }
+    }
+}

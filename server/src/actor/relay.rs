@@ -1,0 +1,195 @@
+//! The gate `Host.call`, by which a component calls another, exactly once.
+//!
+//! Each call gets a key, and is sent only when that key is in a commit, in the *outbox*. A thread
+//! that was waiting on the gate asks again after a load, and takes the key of an equal request from
+//! the outbox, so the callee sees a retry. Equal requests may swap keys, which no one can tell.
+//!
+//! The gate's futures are polled by the actor alone, so no answer arrives while it takes an image.
+
+use crate::json::{Parsed, Printed};
+use crate::node::Node;
+use crate::reply::{Code, Reply};
+use crate::request::{Action, Key, Request, Ticket, check_name};
+use crate::{digest, locked};
+use futures_util::StreamExt;
+use futures_util::future::BoxFuture;
+use futures_util::stream::FuturesUnordered;
+use ozk::{HostError, Options};
+use serde_json::value::RawValue;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+use tokio::sync::{mpsc, oneshot};
+use tokio::task::JoinSet;
+
+pub const GATE: &str = "call";
+/// How long a callee that is unavailable is tried again.
+const PATIENCE: Duration = Duration::from_secs(60);
+const PAUSE: Duration = Duration::from_millis(200);
+
+/// `Component#Procedure#Arguments`
+type Asked = (String, String, Printed);
+
+pub struct Relay {
+    outbox: Outbox,
+    arrivals: mpsc::UnboundedReceiver<BoxFuture<'static, ()>>,
+    under_way: FuturesUnordered<BoxFuture<'static, ()>>,
+}
+
+type Outbox = Arc<Mutex<Vec<Entry>>>;
+
+struct Entry {
+    ticket: Ticket,
+    stage: Stage,
+}
+
+enum Stage {
+    /// It came with the image, and its thread has yet to ask again.
+    Unclaimed,
+    Uncommitted(oneshot::Sender<()>),
+    Sent,
+}
+
+/// Its entry leaves the outbox with it: in the same poll as the thread gets its answer.
+struct Place {
+    outbox: Outbox,
+    key: Key,
+}
+
+impl Place {
+    async fn take(outbox: Outbox, digest: String) -> Place {
+        let (key, commit) = {
+            let mut entries = locked(&outbox);
+            let is_equal = |entry: &&mut Entry| {
+                matches!(entry.stage, Stage::Unclaimed) && entry.ticket.digest == digest
+            };
+            if let Some(entry) = entries.iter_mut().find(is_equal) {
+                entry.stage = Stage::Sent;
+                (entry.ticket.key.clone(), None)
+            } else {
+                let (key, (committed, commit)) = (Key::for_relay(), oneshot::channel());
+                let ticket = Ticket { key: key.clone(), digest };
+                entries.push(Entry { ticket, stage: Stage::Uncommitted(committed) });
+                (key, Some(commit))
+            }
+        };
+        let place = Place { outbox, key };
+        if let Some(commit) = commit {
+            drop(commit.await);
+        }
+        place
+    }
+}
+
+impl Drop for Place {
+    fn drop(&mut self) {
+        locked(&self.outbox).retain(|entry| entry.ticket.key != self.key);
+    }
+}
+
+impl Relay {
+    /// Adds the gate to the options. `saved` is the outbox of the image that they will load.
+    pub fn new(
+        node: &Arc<Node>,
+        grants: &[String],
+        saved: &[Ticket],
+        options: Options,
+    ) -> (Relay, Options) {
+        let unclaimed = |ticket: &Ticket| Entry { ticket: ticket.clone(), stage: Stage::Unclaimed };
+        let outbox = Arc::new(Mutex::new(saved.iter().map(unclaimed).collect()));
+        let (arrive, arrivals) = mpsc::unbounded_channel();
+        let (node, grants, shared) = (Arc::clone(node), grants.to_vec(), Arc::clone(&outbox));
+        let options = options.spawner(move |task| drop(arrive.send(task))).async_function(
+            GATE,
+            move |asked: Asked| {
+                let is_granted = grants.iter().any(|grant| grant == "*" || *grant == asked.0);
+                relay(Arc::clone(&node), Arc::clone(&shared), is_granted, asked)
+            },
+        );
+        (Relay { outbox, arrivals, under_way: FuturesUnordered::new() }, options)
+    }
+
+    /// For the options of a start or an upgrade. A thread that asks waits, and asks again once the
+    /// image has been loaded.
+    pub fn deferred(options: Options) -> Options {
+        options.async_function(GATE, |_: ()| std::future::pending::<Result<(), HostError>>())
+    }
+
+    pub fn poll(&mut self, context: &mut Context) {
+        while let Poll::Ready(Some(task)) = self.arrivals.poll_recv(context) {
+            self.under_way.push(task);
+        }
+        while let Poll::Ready(Some(())) = self.under_way.poll_next_unpin(context) {}
+    }
+
+    pub fn outbox(&self) -> Vec<Ticket> {
+        locked(&self.outbox).iter().map(|entry| entry.ticket.clone()).collect()
+    }
+
+    /// Whether a call waits for a commit.
+    pub fn is_waiting(&self) -> bool {
+        locked(&self.outbox).iter().any(|entry| matches!(entry.stage, Stage::Uncommitted(_)))
+    }
+
+    /// The outbox has been committed.
+    pub fn release(&self) {
+        for entry in locked(&self.outbox).iter_mut() {
+            if matches!(entry.stage, Stage::Uncommitted(_))
+                && let Stage::Uncommitted(committed) =
+                    std::mem::replace(&mut entry.stage, Stage::Sent)
+            {
+                let _ = committed.send(());
+            }
+        }
+    }
+
+    /// No thread can run, and `asking` of them wait on the gate. If all those are here, a key that
+    /// is left over was a terminated thread's, and must not pass to a new request.
+    pub fn forget_stale(&self, asking: usize) {
+        if asking == self.under_way.len() {
+            locked(&self.outbox).retain(|entry| !matches!(entry.stage, Stage::Unclaimed));
+        }
+    }
+}
+
+async fn relay(
+    node: Arc<Node>,
+    outbox: Outbox,
+    is_granted: bool,
+    (component, procedure, Printed(arguments)): Asked,
+) -> Result<Parsed<Box<RawValue>>, HostError> {
+    check_name("component", &component)?;
+    if !is_granted {
+        return Err(format!("its deploy does not allow it to call `{component}`").into());
+    }
+    let digest = digest(&[component.as_bytes(), procedure.as_bytes(), &arguments]);
+    let place = Place::take(outbox, digest).await;
+    let (action, key) = (Action::Call { procedure }, Some(place.key.clone()));
+    // On a task of its own, so that it goes on while the actor commits. Dropping the set ends it.
+    let mut delivery = JoinSet::new();
+    delivery.spawn(deliver(node, Request { component, action, key, body: arguments.into() }));
+    let reply = delivery.join_next().await.ok_or("the call was lost")??;
+    if !reply.is_success() {
+        return Err(reply.complaint().0.into());
+    }
+    Ok(Parsed::new(serde_json::from_slice(&reply.body)?))
+}
+
+async fn deliver(node: Arc<Node>, request: Request) -> Reply {
+    let _place = match node.admit() {
+        Ok(place) => place,
+        Err(refusal) => return refusal,
+    };
+    node.metrics.relayed.add(1);
+    let mut first_failure = None;
+    loop {
+        let reply = node.handle(request.clone()).await;
+        if reply.is_success()
+            || reply.complaint().1 != Some(Code::Unavailable)
+            || first_failure.get_or_insert_with(Instant::now).elapsed() > PATIENCE
+        {
+            return reply;
+        }
+        tokio::time::sleep(PAUSE).await;
+    }
+}

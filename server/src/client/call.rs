@@ -1,0 +1,58 @@
+//! `ozk call`
+
+use super::connection::{Target, escaped, succeeded};
+use super::{component_name, print};
+use crate::Exit;
+use crate::reply::Code;
+use serde_json::value::RawValue;
+use ureq::http::Method;
+
+pub const HELP: &str = "Examples:
+  ozk call counter add 5
+  ozk call shop order alice '{\"item\": \"tea\"}'
+  ozk call shop order '[\"alice\", {\"item\": \"tea\"}]'
+
+A lone array is the whole list of arguments, as over HTTP. To be sure of passing one list, write '[[1, 2]]'.";
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[arg(value_parser = component_name)]
+    name: String,
+    /// The export's feature
+    #[arg(value_name = "PROC")]
+    procedure: String,
+    /// Each is JSON, or else a string
+    #[arg(value_name = "ARG", allow_negative_numbers = true)]
+    arguments: Vec<String>,
+    /// Makes a retry safe: a call with the same key gets the first reply, and has no second effect
+    #[arg(long, visible_alias = "idempotency-key", value_name = "KEY")]
+    key: Option<String>,
+    #[command(flatten)]
+    target: Target,
+}
+
+fn as_json(word: &str) -> String {
+    match serde_json::from_str::<&RawValue>(word) {
+        Ok(json) => json.get().into(),
+        Err(_) => serde_json::Value::from(word).to_string(),
+    }
+}
+
+pub fn call(Arguments { name, procedure, arguments, key, target }: Arguments) -> Result<(), Exit> {
+    let (server, path) =
+        (target.connect()?, format!("/components/{name}/call/{}", escaped(&procedure)));
+    let send = |body: &str| server.send(Method::POST, &path, key.as_deref(), body.as_bytes());
+    let arguments: Vec<String> = arguments.iter().map(|word| as_json(word)).collect();
+    let each = format!("[{}]", arguments.join(","));
+    let reply = match &arguments[..] {
+        [lone] if lone.starts_with('[') => match send(lone)? {
+            // That refusal had no effect, and the list may have been meant as one argument.
+            refusal if refusal.complaint().1 == Some(Code::WrongArity) && !refusal.is_success() => {
+                Some(send(&each)?).filter(|reply| reply.status != 400).unwrap_or(refusal)
+            }
+            reply => reply,
+        },
+        _ => send(&each)?,
+    };
+    print(String::from_utf8_lossy(&succeeded(reply)?.body))
+}

@@ -1,0 +1,118 @@
+//! The data folder, and how a client on the same machine finds a server's address and token there.
+
+use std::fs::{self, DirBuilder, OpenOptions};
+use std::io::{self, Write};
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+pub const DEFAULT_ADDRESS: &str = "127.0.0.1:7070";
+
+pub struct Folder(PathBuf);
+
+/// `$XDG_DATA_HOME/ozk`, or `~/.local/share/ozk`.
+fn default_path() -> PathBuf {
+    let given = std::env::var_os("XDG_DATA_HOME").filter(|path| !path.is_empty());
+    let base =
+        given.map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".local/share")));
+    base.map_or_else(|| ".ozk".into(), |base| base.join("ozk"))
+}
+
+/// Names the folder of the server on this port, so that its clients need no `--data`.
+fn signpost(port: u16) -> PathBuf {
+    default_path().join("ports").join(port.to_string())
+}
+
+fn make_private(folder: &Path) -> io::Result<()> {
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(folder)
+}
+
+/// Makes a new file's name as durable as its content.
+pub fn sync_parent(file: &Path) -> io::Result<()> {
+    match file.parent().filter(|_| cfg!(unix)) {
+        Some(folder) => fs::File::open(folder)?.sync_all(),
+        None => Ok(()),
+    }
+}
+
+fn line_of(file: &Path) -> Option<String> {
+    fs::read_to_string(file)
+        .ok()
+        .map(|text| text.trim().into())
+        .filter(|line: &String| !line.is_empty())
+}
+
+/// `OZK_TOKEN`, unless it is empty.
+pub fn token_from_environment() -> Option<String> {
+    std::env::var("OZK_TOKEN")
+        .ok()
+        .map(|token| token.trim().to_owned())
+        .filter(|token| !token.is_empty())
+}
+
+impl Folder {
+    pub fn new(path: Option<PathBuf>) -> Folder {
+        let path = path.unwrap_or_else(default_path);
+        Folder(std::path::absolute(&path).unwrap_or(path))
+    }
+
+    /// That of the server which has this port on this machine.
+    pub fn of_port(port: u16) -> Folder {
+        Folder::new(line_of(&signpost(port)).map(PathBuf::from))
+    }
+
+    pub fn create(&self) -> Result<(), String> {
+        make_private(&self.0).map_err(|error| format!("cannot make {}: {error}", self.0.display()))
+    }
+
+    pub fn database(&self) -> PathBuf {
+        self.0.join("components.redb")
+    }
+
+    pub fn token_file(&self) -> PathBuf {
+        self.0.join("token")
+    }
+
+    pub fn token(&self) -> Option<String> {
+        line_of(&self.token_file())
+    }
+
+    /// Several nodes may share a folder, and start at once: the first link wins.
+    pub fn make_token(&self) -> Result<String, String> {
+        let (file, token) = (self.token_file(), format!("{:032x}", rand::random::<u128>()));
+        let draft = self.0.join(format!("token.{}", rand::random::<u64>()));
+        let write = || {
+            let mut options = OpenOptions::new();
+            #[cfg(unix)]
+            std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+            let mut written = options.write(true).create_new(true).open(&draft)?;
+            writeln!(written, "{token}").and_then(|()| written.sync_all())?;
+            fs::hard_link(&draft, &file).and_then(|()| sync_parent(&file))
+        };
+        let outcome = write();
+        drop(fs::remove_file(&draft));
+        self.token().ok_or_else(|| match outcome {
+            Err(error) if !file.exists() => format!("cannot write {}: {error}", file.display()),
+            _ => format!("{} holds no token: remove it, and a new one is made", file.display()),
+        })
+    }
+
+    pub fn address(&self) -> Option<String> {
+        line_of(&self.0.join("address"))
+    }
+
+    /// Only a convenience for clients, so a failure is none of the server's.
+    pub fn announce(&self, address: SocketAddr, has_token: bool) {
+        drop(fs::write(self.0.join("address"), format!("http://{address}\n")));
+        let signpost = signpost(address.port());
+        if has_token && signpost.parent().is_some_and(|ports| make_private(ports).is_ok()) {
+            drop(fs::write(signpost, self.0.as_os_str().as_encoded_bytes()));
+        }
+    }
+
+    pub fn withdraw(&self, address: SocketAddr) {
+        drop(fs::remove_file(signpost(address.port())));
+    }
+}

@@ -1,0 +1,80 @@
+//! Reading a request's body, within bounds on its size, its time and all bodies together.
+
+use crate::reply::{Code, Reply};
+use axum::body::{Body, HttpBody};
+use bytes::Bytes;
+use futures_util::StreamExt;
+use std::time::Duration;
+use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::time::timeout;
+
+/// For arguments and for source.
+pub const LARGEST_BODY: usize = 4 << 20;
+pub const LARGEST_IMAGE: usize = 256 << 20;
+const ALL_BODIES: usize = 512 << 20;
+/// Between two parts of a body.
+const PATIENCE: Duration = Duration::from_secs(10);
+const LINGER: Duration = Duration::from_secs(10);
+
+/// Counts the bytes of the bodies that are in memory.
+pub struct Room(Semaphore);
+
+impl Default for Room {
+    fn default() -> Room {
+        Room(Semaphore::new(ALL_BODIES))
+    }
+}
+
+/// A body that may not be wanted. Many clients read no reply before they have sent it all, and would
+/// see a refusal as a broken connection. So what is left of it is read and dropped, for a while.
+pub struct Unread(pub Body);
+
+impl Drop for Unread {
+    fn drop(&mut self) {
+        if !self.0.is_end_stream() {
+            let mut rest = std::mem::take(&mut self.0).into_data_stream();
+            tokio::spawn(timeout(
+                LINGER,
+                async move { while let Some(Ok(_)) = rest.next().await {} },
+            ));
+        }
+    }
+}
+
+impl Unread {
+    /// The permit stands for its bytes.
+    pub async fn read(
+        mut self,
+        most: usize,
+        room: &Room,
+    ) -> Result<(Bytes, Option<SemaphorePermit<'_>>), Reply> {
+        let too_large =
+            || Code::TooLarge.says(format!("the body is longer than {} MiB", most >> 20));
+        if self.0.size_hint().lower() > most as u64 {
+            return Err(too_large());
+        }
+        let (mut bytes, mut permit) = (Vec::new(), None::<SemaphorePermit>);
+        loop {
+            let next =
+                std::future::poll_fn(|context| std::pin::Pin::new(&mut self.0).poll_frame(context));
+            let part = match timeout(PATIENCE, next).await {
+                Ok(Some(Ok(frame))) => frame.into_data().unwrap_or_default(),
+                Ok(Some(Err(error))) => return Err(Code::BadRequest.says(error)),
+                Ok(None) => break,
+                Err(_) => return Err(Code::SlowRequest.says("the body has stopped coming")),
+            };
+            if bytes.len() + part.len() > most {
+                return Err(too_large());
+            }
+            let more = room.0.try_acquire_many(part.len() as u32);
+            let more = more.map_err(|_| Code::TooManyCalls.says("too many bytes are in flight"))?;
+            match &mut permit {
+                Some(permit) => permit.merge(more),
+                None => permit = Some(more),
+            }
+            bytes.extend_from_slice(&part);
+        }
+        self.0 = Body::empty();
+        Ok((bytes.into(), permit))
+    }
+}

@@ -1,0 +1,150 @@
+//! The HTTP routes, and the guard before them.
+
+mod body;
+mod components;
+mod dashboard;
+mod listener;
+
+pub use listener::Listener;
+
+use crate::metrics::Present;
+use crate::node::Node;
+use crate::reply::{Code, Reply};
+use axum::Router;
+use axum::body::Body;
+use axum::extract::{Request, State};
+use axum::http::header::{self, HeaderMap, HeaderName, HeaderValue};
+use axum::http::{StatusCode, Uri};
+use axum::middleware::{self, Next};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use body::{Room, Unread};
+use serde_json::json;
+use std::sync::Arc;
+
+const REPLAYED: HeaderName = HeaderName::from_static("idempotent-replayed");
+
+struct Service {
+    node: Arc<Node>,
+    /// Hashes compare in constant time.
+    token: blake3::Hash,
+    room: Room,
+}
+
+type Shared = State<Arc<Service>>;
+
+pub fn routes(node: Arc<Node>, token: &str) -> Router {
+    use components::*;
+    let service = Service { node, token: blake3::hash(token.as_bytes()), room: Room::default() };
+    let service = Arc::new(service);
+    Router::new()
+        .route("/", get(dashboard::page))
+        .route("/healthz", get(async || Reply::json(200, &json!({ "status": "ok" }))))
+        .route("/metrics", get(metrics))
+        .route("/nodes", get(nodes))
+        .route("/components", get(list))
+        .route("/components/", get(list))
+        .route("/components/{name}", get(describe).put(deploy).delete(remove))
+        .route("/components/{name}/call/{procedure}", post(call))
+        .route("/components/{name}/image", get(image).put(restore))
+        .route("/components/{name}/logs", get(logs))
+        .route("/components/{name}/move", post(hand_over))
+        .fallback(async |_: Unread| Code::NotFound.says("there is no such route"))
+        .method_not_allowed_fallback(async |_: Unread| {
+            Code::MethodNotAllowed.says("this route does not take that method")
+        })
+        .layer(middleware::from_fn_with_state(Arc::clone(&service), guard))
+        .with_state(service)
+}
+
+fn query(uri: &Uri) -> Vec<(String, String)> {
+    form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes()).into_owned().collect()
+}
+
+impl Service {
+    /// A browser cannot put a header on the dashboard's own address, so there the query may have it.
+    fn admits(&self, uri: &Uri, headers: &HeaderMap) -> bool {
+        let is_token = |token: &[u8]| blake3::hash(token.trim_ascii()) == self.token;
+        let bearer = headers
+            .get(header::AUTHORIZATION)
+            .and_then(|value| value.as_bytes().split_at_checked("bearer ".len()));
+        let in_query =
+            || query(uri).iter().any(|(name, value)| name == "token" && is_token(value.as_bytes()));
+        bearer.is_some_and(|(scheme, token)| {
+            scheme.eq_ignore_ascii_case(b"bearer ") && is_token(token)
+        }) || uri.path() == "/healthz"
+            || (uri.path() == "/" && in_query())
+    }
+}
+
+async fn guard(State(service): Shared, request: Request, next: Next) -> Response {
+    let mut response = if service.admits(request.uri(), request.headers()) {
+        next.run(request).await
+    } else {
+        let accepted = request.headers().get(header::ACCEPT).and_then(|value| value.to_str().ok());
+        let mut refusal = if request.uri().path() == "/"
+            && accepted.is_some_and(|types| types.contains("text/html"))
+        {
+            dashboard::sign_in()
+        } else {
+            Code::Unauthorized
+                .says("send the token as `Authorization: Bearer TOKEN`")
+                .into_response()
+        };
+        refusal.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        drop(Unread(request.into_body()));
+        refusal
+    };
+    let headers = response.headers_mut();
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    let class = usize::from(response.status().as_u16() / 100);
+    service.node.metrics.responses.get(class).into_iter().for_each(|count| count.add(1));
+    response
+}
+
+impl<S: Sync> axum::extract::FromRequest<S> for Unread {
+    type Rejection = std::convert::Infallible;
+
+    async fn from_request(request: Request, _: &S) -> Result<Unread, Self::Rejection> {
+        Ok(Unread(request.into_body()))
+    }
+}
+
+impl IntoResponse for Reply {
+    fn into_response(self) -> Response {
+        let mut response = Response::new(Body::from(self.body));
+        *response.status_mut() =
+            StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+        let kind = if self.is_image { "application/octet-stream" } else { "application/json" };
+        let headers = [
+            Some((header::CONTENT_TYPE, kind)),
+            self.is_replay.then_some((REPLAYED, "true")),
+            matches!(self.status, 429 | 503).then_some((header::RETRY_AFTER, "1")),
+        ];
+        for (name, value) in headers.into_iter().flatten() {
+            response.headers_mut().insert(name, HeaderValue::from_static(value));
+        }
+        response
+    }
+}
+
+async fn metrics(State(service): Shared) -> Response {
+    let node = &service.node;
+    let present = Present {
+        components: node.storage.count().await.ok(),
+        awake: node.awake(),
+        in_flight: node.in_flight(),
+        nodes: node.cluster.as_ref().map_or(1, |cluster| cluster.nodes().len()),
+    };
+    let kind = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
+    (kind, node.metrics.render(&present)).into_response()
+}
+
+async fn nodes(State(service): Shared) -> Reply {
+    let node = &service.node;
+    let nodes = node.cluster.iter().flat_map(|cluster| cluster.nodes()).map(|(name, address)| {
+        json!({ "is_this": node.name() == Some(&name), "name": name, "address": address })
+    });
+    Reply::json(200, &nodes.collect::<Vec<_>>())
+}

@@ -1,0 +1,132 @@
+//! What a request is answered with, and every kind of error.
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use std::fmt::Display;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Reply {
+    pub status: u16,
+    /// Otherwise the body is JSON.
+    pub is_image: bool,
+    /// It was first given to an earlier request with the same key.
+    pub is_replay: bool,
+    #[serde(skip)]
+    pub body: Bytes,
+}
+
+/// An error's `code`, which clients rely on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Code {
+    BadRequest,
+    WrongArity,
+    Unauthorized,
+    NotFound,
+    NoSuchComponent,
+    NoSuchProcedure,
+    NoSuchNode,
+    MethodNotAllowed,
+    SlowRequest,
+    UpgradeRefused,
+    Replaced,
+    TooLarge,
+    DoesNotCompile,
+    DoesNotStart,
+    BadImage,
+    KeyReused,
+    TooManyCalls,
+    Exception,
+    BadResult,
+    LimitCrossed,
+    ComponentFailed,
+    Damaged,
+    Unavailable,
+    TimedOut,
+}
+
+impl Code {
+    fn status(self) -> u16 {
+        use Code::*;
+        match self {
+            BadRequest | WrongArity => 400,
+            Unauthorized => 401,
+            NotFound | NoSuchComponent | NoSuchProcedure | NoSuchNode => 404,
+            MethodNotAllowed => 405,
+            SlowRequest => 408,
+            UpgradeRefused | Replaced => 409,
+            TooLarge => 413,
+            DoesNotCompile | DoesNotStart | BadImage | KeyReused => 422,
+            TooManyCalls => 429,
+            Exception | BadResult | LimitCrossed | ComponentFailed | Damaged => 500,
+            Unavailable => 503,
+            TimedOut => 504,
+        }
+    }
+
+    pub fn says(self, message: impl Display) -> Reply {
+        self.says_with(message, json!({}))
+    }
+
+    /// `details` is an object, whose fields stand beside `error` and `code`.
+    pub fn says_with(self, message: impl Display, mut details: Value) -> Reply {
+        (details["error"], details["code"]) = (message.to_string().into(), json!(self));
+        Reply::json(self.status(), &details)
+    }
+}
+
+impl Reply {
+    pub fn new(status: u16, body: impl Into<Bytes>) -> Reply {
+        Reply { status, is_image: false, is_replay: false, body: body.into() }
+    }
+
+    pub fn json(status: u16, value: &impl Serialize) -> Reply {
+        Reply::new(status, serde_json::to_vec(value).expect("our own types have a JSON form"))
+    }
+
+    pub fn image(image: Bytes) -> Reply {
+        Reply { is_image: true, ..Reply::new(200, image) }
+    }
+
+    pub fn is_success(&self) -> bool {
+        self.status < 300
+    }
+
+    /// An error's message, and its code if this release knows it.
+    pub fn complaint(&self) -> (String, Option<Code>) {
+        let error: Value = serde_json::from_slice(&self.body).unwrap_or_default();
+        let message = error["error"]
+            .as_str()
+            .map_or_else(|| format!("the server answered with status {}", self.status), Into::into);
+        (message, Code::deserialize(&error["code"]).ok())
+    }
+}
+
+/// Why a node cannot answer for a component now.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum Setback {
+    /// That node owns it.
+    Elsewhere(String),
+    /// It is changing hands, or this node is stopping.
+    Retry,
+    /// The storage cannot be reached or written.
+    Unavailable(String),
+    /// What is stored cannot be read.
+    Damaged(String),
+}
+
+impl From<Setback> for Reply {
+    fn from(setback: Setback) -> Reply {
+        const ADVICE: &str = "The request may or may not have taken effect: \
+                              to find out, send it again with the same Idempotency-Key";
+        match setback {
+            Setback::Elsewhere(_) | Setback::Retry => Code::Unavailable
+                .says(format_args!("the component's node is stopping or silent. {ADVICE}")),
+            Setback::Unavailable(reason) => Code::Unavailable.says(format!("{reason}. {ADVICE}")),
+            Setback::Damaged(reason) => Code::Damaged.says(reason),
+        }
+    }
+}
+
+pub type Answer = Result<Reply, Setback>;

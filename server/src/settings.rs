@@ -1,0 +1,162 @@
+//! What a deploy may choose for a component: its limits, its durability and its grants.
+
+use crate::milliseconds;
+use crate::request::check_name;
+use bytesize::ByteSize;
+use ozk::{Limit, Options};
+use serde::{Deserialize, Serialize};
+use std::time::Duration;
+
+const MOST_GRANTS: usize = 64;
+/// Any longer time is this long, so that no deadline overflows.
+const LONGEST_TIME: Duration = Duration::from_secs(10 * 365 * 86_400);
+
+/// Settings by name, as a query gives them.
+pub type Overrides = Vec<(String, String)>;
+
+/// It is stored, and shown as it is stored.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    pub fuel: u64,
+    pub memory: u64,
+    pub output: u64,
+    pub kells: u64,
+    pub timeout_ms: u64,
+    /// The time between checkpoints. Without it, every reply waits for a commit.
+    pub every_ms: Option<u64>,
+    /// The components that it may call, or `*`.
+    pub allow_call: Vec<String>,
+}
+
+impl Default for Settings {
+    fn default() -> Settings {
+        Settings {
+            fuel: 1_000_000_000,
+            memory: 256_000_000,
+            output: 16_000_000,
+            kells: 100_000,
+            timeout_ms: 10_000,
+            every_ms: None,
+            allow_call: Vec::new(),
+        }
+    }
+}
+
+fn number(text: &str) -> Result<u64, String> {
+    text.parse().map_err(|_| "expected a whole number".into())
+}
+
+fn size(text: &str) -> Result<u64, String> {
+    text.parse().map(|ByteSize(bytes)| bytes).map_err(|_| "expected a size, as in 64MB".into())
+}
+
+pub fn time(text: &str) -> Result<Duration, String> {
+    let time = humantime::parse_duration(text).ok().filter(|time| time.as_millis() > 0);
+    Ok(time.ok_or("expected a time of at least 1ms, as in 2s")?.min(LONGEST_TIME))
+}
+
+impl Settings {
+    /// What is not named stays as it is.
+    pub fn with(mut self, overrides: &Overrides) -> Result<Settings, String> {
+        let mut grants = None;
+        for (name, value) in overrides {
+            self.set(name, value, &mut grants).map_err(|reason| format!("{name}: {reason}"))?;
+        }
+        self.allow_call = grants.unwrap_or(self.allow_call);
+        Ok(self)
+    }
+
+    fn set(
+        &mut self,
+        name: &str,
+        value: &str,
+        grants: &mut Option<Vec<String>>,
+    ) -> Result<(), String> {
+        match name {
+            "fuel" => self.fuel = number(value)?,
+            "memory" => self.memory = size(value)?,
+            "output" => self.output = size(value)?,
+            "kells" => self.kells = number(value)?,
+            "timeout" => self.timeout_ms = milliseconds(time(value)?),
+            "every" if value == "call" => self.every_ms = None,
+            "every" => self.every_ms = Some(milliseconds(time(value)?)),
+            "allow-call" | "allow_call" => {
+                let grants = grants.get_or_insert_default();
+                for target in value.split(',').filter(|target| !target.is_empty()) {
+                    if target != "*" {
+                        check_name("component", target)?;
+                    }
+                    grants.push(target.into());
+                }
+                if grants.len() > MOST_GRANTS {
+                    return Err(format!("at most {MOST_GRANTS} components can be named"));
+                }
+            }
+            _ => {
+                return Err("there is no such setting. \
+                            There are fuel, memory, output, kells, timeout, every and allow-call"
+                    .into());
+            }
+        }
+        Ok(())
+    }
+
+    pub fn timeout(&self) -> Duration {
+        Duration::from_millis(self.timeout_ms)
+    }
+
+    pub fn every(&self) -> Option<Duration> {
+        self.every_ms.map(Duration::from_millis)
+    }
+
+    pub fn sandbox(&self) -> Options {
+        Options::new()
+            .fuel_per_call(self.fuel)
+            .memory(self.memory)
+            .output(self.output)
+            .kells(self.kells)
+            .timeout(self.timeout())
+            .repeat_host_calls()
+    }
+
+    /// As in `memory limit of 64.0 MB`.
+    pub fn describe(&self, limit: Limit) -> String {
+        let bound = match limit {
+            Limit::Fuel => self.fuel.to_string(),
+            Limit::Memory => ByteSize(self.memory).display().si().to_string(),
+            Limit::Output => ByteSize(self.output).display().si().to_string(),
+            Limit::Time => humantime::format_duration(self.timeout()).to_string(),
+            _ => self.kells.to_string(),
+        };
+        format!("{limit} limit of {bound}")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn with(settings: Settings, query: &str) -> Result<Settings, String> {
+        settings.with(&form_urlencoded::parse(query.as_bytes()).into_owned().collect())
+    }
+
+    #[test]
+    fn only_what_is_named_changes() {
+        let query = "memory=64MB&every=2s&allow-call=a,b&allow-call=c";
+        let first = with(Settings::default(), query).unwrap();
+        assert_eq!((first.memory, first.every_ms), (64_000_000, Some(2000)));
+        assert_eq!(first.allow_call, ["a", "b", "c"]);
+        assert_eq!(with(first.clone(), "fuel=5").unwrap(), Settings { fuel: 5, ..first.clone() });
+        let undone = with(first, "every=call&allow-call=").unwrap();
+        assert_eq!(undone, Settings { memory: 64_000_000, ..Settings::default() });
+    }
+
+    #[test]
+    fn a_bad_setting_is_named() {
+        for query in ["fuel=-1", "memory=lots", "timeout=0s", "every=5", "allow-call=a/b", "x=1"] {
+            let name = query.split('=').next().unwrap();
+            assert!(with(Settings::default(), query).unwrap_err().starts_with(name), "{query}");
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! Where components are kept: [`disk`] on one node, and JetStream in a cluster.
+
+pub mod disk;
+pub mod record;
+
+use crate::reply::Setback;
+use crate::request::Key;
+use futures_util::future::BoxFuture;
+use record::{Receipt, Saved, Summary};
+
+pub type Pending<'a, T> = BoxFuture<'a, Result<T, Setback>>;
+
+pub trait Storage: Send + Sync {
+    /// Makes this node the one that may write the component, whether it exists or not. A node
+    /// has one claim on a name at a time.
+    fn claim<'a>(&'a self, name: &'a str) -> Pending<'a, Box<dyn Claim>>;
+
+    /// In the order of their names. One that cannot be read has no summary.
+    fn list<'a>(&'a self, page: &'a Page) -> Pending<'a, Vec<Listed>>;
+
+    fn count(&self) -> Pending<'_, u64>;
+
+    /// If not, a commit is sure to fail.
+    fn is_reachable(&self) -> bool {
+        true
+    }
+}
+
+/// After any error it must be dropped, since what is stored is then unknown.
+pub trait Claim: Send {
+    fn load(&mut self) -> Pending<'_, Option<Saved>>;
+
+    /// The receipts that have been committed under these keys, by the component with this id.
+    fn receipts<'a>(&'a mut self, id: u64, keys: &'a [&'a Key]) -> Pending<'a, Vec<Receipt>>;
+
+    /// Stores all of it or nothing, and returns once it is durable. An `heir` becomes the owner.
+    fn commit<'a>(
+        &'a mut self,
+        saved: &'a Saved,
+        receipts: Vec<Receipt>,
+        heir: Option<&'a str>,
+    ) -> Pending<'a, ()>;
+
+    fn remove(&mut self) -> Pending<'_, ()>;
+
+    /// Whether it is certain, without a commit, that no other node has the component.
+    fn is_held(&self) -> bool {
+        true
+    }
+}
+
+/// The first `limit` names that come after `after`, and start with `prefix`.
+pub struct Page {
+    pub after: String,
+    pub prefix: String,
+    pub limit: usize,
+}
+
+pub struct Listed {
+    pub name: String,
+    pub owner: Option<String>,
+    pub summary: Option<Summary>,
+}
+
+impl Page {
+    pub fn first(limit: usize) -> Page {
+        Page { after: String::new(), prefix: String::new(), limit }
+    }
+
+    pub fn admits(&self, name: &str) -> bool {
+        name > &*self.after && name.starts_with(&self.prefix)
+    }
+}

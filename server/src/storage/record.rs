@@ -1,0 +1,159 @@
+//! What is stored of a component, and its bytes. Every later release must read them.
+//!
+//! A *frame* is the format's number in one byte, the length of a JSON header in four (little-endian),
+//! that header, and then any bytes. A later release may add a field that has a default; any other
+//! change takes a new number.
+
+use crate::log::Log;
+use crate::reply::{Reply, Setback};
+use crate::request::Ticket;
+use crate::settings::Settings;
+use bytes::Bytes;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+pub const FORMAT: u8 = 1;
+
+#[derive(Default)]
+pub struct Saved {
+    pub summary: Summary,
+    pub ledger: Ledger,
+    pub image: Bytes,
+}
+
+/// What a list shows. It is small, and is read without the image.
+#[derive(Debug, Default, Clone, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Summary {
+    /// Random, so that a component does not get the receipts of a removed one with its name.
+    pub id: u64,
+    pub version: u64,
+    pub settings: Settings,
+    /// When the image was taken.
+    pub saved_ms: u64,
+    /// When it next has work, if no one calls it.
+    pub wake_ms: Option<u64>,
+    pub calls: u64,
+    pub failures: u64,
+    pub fuel: u64,
+    pub memory: u64,
+    pub image_bytes: u64,
+}
+
+/// What goes with an image.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Ledger {
+    /// The calls that are under way in the image.
+    pub unfinished: Vec<Unfinished>,
+    /// Its calls of other components that are under way, which may have been sent.
+    pub outbox: Vec<Ticket>,
+    /// The latest, oldest first.
+    pub versions: Vec<Version>,
+    /// Failures in a row that were no call's doing.
+    pub relapses: u32,
+    /// When its rest after the last of them ended.
+    pub rested_ms: u64,
+    pub log: Log,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Unfinished {
+    pub call: u64,
+    pub procedure: String,
+    pub ticket: Option<Ticket>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Version {
+    pub version: u64,
+    pub time_ms: u64,
+    /// Of the source, or of the image that was restored.
+    pub digest: String,
+    pub note: String,
+}
+
+/// The reply that a request with a key was given.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Receipt {
+    pub ticket: Ticket,
+    pub status: u16,
+    pub body: String,
+}
+
+impl Receipt {
+    pub fn new(ticket: Ticket, reply: &Reply) -> Receipt {
+        Receipt { ticket, status: reply.status, body: String::from_utf8_lossy(&reply.body).into() }
+    }
+
+    pub fn replay(&self) -> Reply {
+        Reply { is_replay: true, ..Reply::new(self.status, self.body.clone()) }
+    }
+}
+
+pub fn frame(header: &impl Serialize, tail: &[u8]) -> Bytes {
+    let header = serde_json::to_vec(header).expect("our own types have a JSON form");
+    let length = u32::try_from(header.len()).unwrap_or(u32::MAX).to_le_bytes();
+    [&[FORMAT][..], &length, &header, tail].concat().into()
+}
+
+pub fn unframe<T: DeserializeOwned>(bytes: Bytes) -> Result<(T, Bytes), Setback> {
+    let damaged = |why: &dyn std::fmt::Display| {
+        Setback::Damaged(format!("what is stored cannot be read: {why}"))
+    };
+    let Some((&[format, length @ ..], rest)) = bytes.split_first_chunk::<5>() else {
+        return Err(damaged(&"it is cut short"));
+    };
+    if format != FORMAT {
+        return Err(damaged(&format_args!("its format, {format}, is from a newer release of ozk")));
+    }
+    let header = rest
+        .get(..u32::from_le_bytes(length) as usize)
+        .ok_or_else(|| damaged(&"it is cut short"))?;
+    let tail = bytes.slice(5 + header.len()..);
+    Ok((serde_json::from_slice(header).map_err(|error| damaged(&error))?, tail))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use serde_json::Value;
+
+    /// Reads a header as the first release wrote it, and checks that no field of it is lost.
+    fn still_reads<T: DeserializeOwned + Serialize>(header: &str) {
+        let length = (header.len() as u32).to_le_bytes();
+        let bytes = [&[1][..], &length, header.as_bytes(), b"tail"].concat();
+        let (read, tail) = unframe::<T>(bytes.into()).unwrap();
+        let (again, _) = unframe::<Value>(frame(&read, &tail)).unwrap();
+        for (name, value) in serde_json::from_str::<serde_json::Map<_, _>>(header).unwrap() {
+            assert_eq!(again[&name], value, "{name}");
+        }
+        assert_eq!(tail, "tail");
+    }
+
+    #[test]
+    fn the_first_format_is_still_read() {
+        still_reads::<Summary>(
+            r#"{"id":7,"version":2,"saved_ms":5,"wake_ms":9,"calls":3,"failures":1,"fuel":4,"memory":6,
+                "image_bytes":8,"settings":{"fuel":1,"memory":2,"output":3,"kells":4,"timeout_ms":5,
+                "every_ms":6,"allow_call":["a"]}}"#,
+        );
+        still_reads::<Ledger>(
+            r#"{"unfinished":[{"call":1,"procedure":"add","ticket":{"key":"ck","digest":"00"}}],
+                "outbox":[{"key":"r1","digest":"11"}],"relapses":2,"rested_ms":3,
+                "versions":[{"version":1,"time_ms":2,"digest":"22","note":"deployed"}],
+                "log":[{"number":1,"time_ms":2,"from":"component","text":"hello"}]}"#,
+        );
+        still_reads::<Receipt>(r#"{"ticket":{"key":"ck","digest":"00"},"status":200,"body":"1"}"#);
+    }
+
+    #[test]
+    fn a_cut_or_newer_frame_is_refused() {
+        let whole = frame(&Summary::default(), b"");
+        for length in 0..whole.len() {
+            assert!(matches!(unframe::<Summary>(whole.slice(..length)), Err(Setback::Damaged(_))));
+        }
+        let newer = unframe::<Summary>([&[FORMAT + 1], &whole[1..]].concat().into());
+        assert!(matches!(newer, Err(Setback::Damaged(reason)) if reason.contains("newer release")));
+    }
+}
