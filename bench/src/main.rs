@@ -4,6 +4,7 @@ mod embedding;
 mod fuel;
 mod fuel_builtins;
 mod runner;
+mod serve;
 mod workloads;
 
 use clap::Parser;
@@ -28,6 +29,12 @@ struct Arguments {
     /// Instead, time starts, calls, saves, restores and upgrades through the ozk crate
     #[arg(long, conflicts_with_all = ["workloads", "fuel", "ozk"])]
     embedding: bool,
+    /// Instead, time `ozk serve`: durable calls, sleeping components, moves and failing over
+    #[arg(long, conflicts_with_all = ["workloads", "fuel", "embedding"])]
+    serve: bool,
+    /// With --serve: small sizes and short times, only to see that it works
+    #[arg(long, requires = "serve")]
+    quick: bool,
     /// Time this binary instead of building one
     #[arg(long)]
     ozk: Option<PathBuf>,
@@ -114,6 +121,10 @@ fn run(arguments: Arguments) -> Result<(), String> {
     let ozk = arguments.ozk.map_or_else(build_ozk, |ozk| {
         ozk.canonicalize().map_err(|error| format!("{}: {error}", ozk.display()))
     })?;
+    if arguments.serve {
+        let outcome = serve::run(&ozk, arguments.rounds.get(), arguments.quick);
+        return outcome.map_err(|error| error.to_string());
+    }
     if let Some(wanted) = &arguments.fuel {
         return fuel::run(&ozk, wanted, arguments.rounds.get());
     }
