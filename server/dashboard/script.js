@@ -8,6 +8,7 @@ const MOST_THREADS = 20;
 const DEEPEST = 12;
 
 const byId = (id) => document.getElementById(id);
+const typedIn = (id) => /** @type {HTMLInputElement} */ (byId(id)).value.trim();
 const chosen = () => location.hash.slice(1);
 
 function make(tag, className, ...children) {
@@ -61,7 +62,7 @@ function showList(components) {
     link.ariaCurrent = name === chosen() ? "true" : null;
     return make("li", "", link);
   }));
-  const none = byId("prefix").value ? "No name starts so." : "No components yet. Make one with: ozk deploy FILE";
+  const none = typedIn("prefix") ? "No name starts so." : "No components yet. Make one with: ozk deploy FILE";
   byId("more").textContent = { 0: none, [LISTED]: `These are the first ${LISTED}.` }[components.length] ?? "";
 }
 
@@ -150,7 +151,7 @@ async function refresh() {
   clearTimeout(timer);
   let trouble = "";
   try {
-    const prefix = encodeURIComponent(byId("prefix").value.trim());
+    const prefix = encodeURIComponent(typedIn("prefix"));
     const [components, nodes] = await Promise.all([get(`components?limit=${LISTED}&prefix=${prefix}`), get("nodes")]);
     if (turn !== latest) {
       return;
@@ -183,7 +184,7 @@ async function refresh() {
 
 byId("sign-in").addEventListener("submit", (event) => {
   event.preventDefault();
-  sessionStorage.setItem("token", byId("token").value.trim());
+  sessionStorage.setItem("token", typedIn("token"));
   refresh();
 });
 byId("prefix").addEventListener("input", refresh);

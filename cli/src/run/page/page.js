@@ -3,7 +3,7 @@
 
 const SAME_IN_HTML = "h1 h2 h3 h4 b i u em strong small code pre span ul ol li p table tr td th br hr button input";
 const HTML_TAGS = new Map([
-  ...SAME_IN_HTML.split(" ").map((tag) => [tag, tag]),
+  ...SAME_IN_HTML.split(" ").map((tag) => /** @type {const} */ ([tag, tag])),
   ["window", "section"], ["title", "h1"], ["heading", "h2"], ["font", "span"], ["label", "span"],
 ]);
 const LENGTHS = { width: "width", height: "height", xpos: "left", ypos: "top" };
@@ -15,6 +15,7 @@ const notice = document.getElementById("notice");
 
 // By id. Elements are kept from view to view, so that they keep the focus and a click under way.
 let drawn = new Map();
+/** @type {Promise<unknown>} */
 let sent = Promise.resolve();
 
 // One at a time, so that a click never overtakes the text that was typed before it.
@@ -105,7 +106,7 @@ function update(part, node) {
 // Moves no element that is already in its place.
 function arrange(parent, children) {
   const wanted = new Set(children);
-  [...parent.childNodes].filter((child) => !wanted.has(child)).forEach((child) => child.remove());
+  for (const child of [...parent.childNodes]) if (!wanted.has(child)) child.remove();
   let next = parent.firstChild;
   for (const child of children) {
     if (child === next) next = next.nextSibling;
