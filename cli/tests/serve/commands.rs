@@ -66,7 +66,8 @@ fn the_commands_take_the_forms_that_a_user_tries() {
         ("get []", "7"),
         (r#"pair tea {"n":1}"#, r#"["tea",{"n":1}]"#),
         (r#"pair ["a",[2]]"#, r#"["a",[2]]"#),
-        ("say [104,105,33]", "null"),
+        ("say [104,105,33] --key list", "null"),
+        ("say [104,105,33] --key list", "null"),
         (r#"say "\u001b[2J""#, "null"),
     ];
     for (words, result) in calls {

@@ -46,8 +46,15 @@ pub fn call(Arguments { name, procedure, arguments, key, target }: Arguments) ->
     let each = format!("[{}]", arguments.join(","));
     let reply = match &arguments[..] {
         [lone] if lone.starts_with('[') => match send(lone)? {
-            // That refusal had no effect, and the list may have been meant as one argument.
-            refusal if refusal.complaint().1 == Some(Code::WrongArity) && !refusal.is_success() => {
+            // That refusal had no effect, and the list may have been meant as one argument. If so,
+            // an earlier try has left its key with that form.
+            refusal
+                if !refusal.is_success()
+                    && matches!(
+                        refusal.complaint().1,
+                        Some(Code::WrongArity | Code::KeyReused)
+                    ) =>
+            {
                 Some(send(&each)?).filter(|reply| reply.status != 400).unwrap_or(refusal)
             }
             reply => reply,

@@ -4,7 +4,7 @@
 //! changes, dies or may have missed it. A node never passes on what it was sent: it says who the owner is.
 
 use super::shelf::Parcel;
-use super::{Cluster, token, unavailable};
+use super::{Cluster, TRANSIT_TIME, token, unavailable};
 use crate::locked;
 use crate::node::Node;
 use crate::reply::{Answer, Reply, Setback};
@@ -66,8 +66,13 @@ impl Cluster {
         request.key.get_or_insert_with(Key::for_routing);
         let name = request.component.clone();
         let most_pauses = (2 * self.leases.length + OWNER_PATIENCE).div_duration_f32(PAUSE) as u32;
+        let mut last_try = Instant::now();
         for tries in 1..FREE_TRIES + most_pauses {
             self.in_touch().await?;
+            // After a long pause of this process, the receipt of a key that it made up may be gone.
+            if std::mem::replace(&mut last_try, Instant::now()).elapsed() > TRANSIT_TIME / 2 {
+                break;
+            }
             let owner = locked(&self.owners).get(&name).cloned();
             let answer = match &owner {
                 Some(owner) => self.forward(owner, &request).await,

@@ -4,8 +4,9 @@ use crate::reply::{Code, Reply};
 use axum::body::{Body, HttpBody};
 use bytes::Bytes;
 use futures_util::StreamExt;
+use std::sync::Arc;
 use std::time::Duration;
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
 /// For arguments and for source.
@@ -17,11 +18,24 @@ const PATIENCE: Duration = Duration::from_secs(10);
 const LINGER: Duration = Duration::from_secs(10);
 
 /// Counts the bytes of the bodies that are in memory.
-pub struct Room(Semaphore);
+pub struct Room(Arc<Semaphore>);
 
 impl Default for Room {
     fn default() -> Room {
-        Room(Semaphore::new(ALL_BODIES))
+        Room(Arc::new(Semaphore::new(ALL_BODIES)))
+    }
+}
+
+/// A body has its room for as long as anyone keeps it, since a call goes on when its caller hangs up.
+#[derive(Default)]
+struct Held {
+    bytes: Vec<u8>,
+    room: Option<OwnedSemaphorePermit>,
+}
+
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
     }
 }
 
@@ -42,18 +56,13 @@ impl Drop for Unread {
 }
 
 impl Unread {
-    /// The permit stands for its bytes.
-    pub async fn read(
-        mut self,
-        most: usize,
-        room: &Room,
-    ) -> Result<(Bytes, Option<SemaphorePermit<'_>>), Reply> {
+    pub async fn read(mut self, most: usize, room: &Room) -> Result<Bytes, Reply> {
         let too_large =
             || Code::TooLarge.says(format!("the body is longer than {} MiB", most >> 20));
         if self.0.size_hint().lower() > most as u64 {
             return Err(too_large());
         }
-        let (mut bytes, mut permit) = (Vec::new(), None::<SemaphorePermit>);
+        let mut held = Held::default();
         loop {
             let next =
                 std::future::poll_fn(|context| std::pin::Pin::new(&mut self.0).poll_frame(context));
@@ -63,18 +72,34 @@ impl Unread {
                 Ok(None) => break,
                 Err(_) => return Err(Code::SlowRequest.says("the body has stopped coming")),
             };
-            if bytes.len() + part.len() > most {
+            if held.bytes.len() + part.len() > most {
                 return Err(too_large());
             }
-            let more = room.0.try_acquire_many(part.len() as u32);
+            let more = Arc::clone(&room.0).try_acquire_many_owned(part.len() as u32);
             let more = more.map_err(|_| Code::TooManyCalls.says("too many bytes are in flight"))?;
-            match &mut permit {
+            match &mut held.room {
                 Some(permit) => permit.merge(more),
-                None => permit = Some(more),
+                None => held.room = Some(more),
             }
-            bytes.extend_from_slice(&part);
+            held.bytes.extend_from_slice(&part);
         }
         self.0 = Body::empty();
-        Ok((bytes.into(), permit))
+        Ok(Bytes::from_owner(held))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_body_has_its_room_until_its_last_copy_is_dropped() {
+        let room = Room(Arc::new(Semaphore::new(10)));
+        let read = |length| Unread(vec![0; length].into()).read(LARGEST_BODY, &room);
+        let kept = read(6).await.unwrap().slice(1..);
+        assert_eq!(read(5).await.unwrap_err().status, 429);
+        assert!(read(4).await.is_ok());
+        drop(kept);
+        assert!(read(10).await.is_ok());
     }
 }

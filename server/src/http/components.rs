@@ -83,7 +83,7 @@ impl Asked {
         let Asked { service, name, key, body, .. } = self;
         let _place = service.node.admit()?;
         let most = if let Action::Restore { .. } = action { LARGEST_IMAGE } else { LARGEST_BODY };
-        let (body, _room) = body.read(most, &service.room).await?;
+        let body = body.read(most, &service.room).await?;
         Ok(service.node.handle(Request { component: name, action, key, body }).await)
     }
 }
