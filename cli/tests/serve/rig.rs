@@ -57,10 +57,12 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        self.kill();
         if std::thread::panicking() {
-            eprintln!("{}:\n{}", self.log.display(), self.said());
+            let ended = self.child.try_wait().ok().flatten();
+            let status = ended.map_or("running".into(), |status| status.to_string());
+            eprintln!("{}, {status}:\n{}", self.log.display(), self.said());
         }
+        self.kill();
     }
 }
 

@@ -72,6 +72,10 @@ impl Actor {
         overrides: &Overrides,
         ticket: Option<Ticket>,
     ) -> Answer {
+        // It would compile, as a script, but is surely a slip.
+        if source.trim_ascii().is_empty() {
+            return Ok(Code::BadRequest.says("the body must be the component's source"));
+        }
         let compiled = self.settings_with(overrides).and_then(|settings| {
             // A small limit on a call's time is no reason to refuse its source.
             let options = Options::new().memory(settings.memory).fuel(settings.fuel);

@@ -95,10 +95,8 @@ impl Relay {
         saved: &[Ticket],
         options: Options,
     ) -> (Relay, Options) {
-        let unclaimed = |ticket: &Ticket| Entry { ticket: ticket.clone(), stage: Stage::Unclaimed };
-        let outbox = Arc::new(Mutex::new(saved.iter().map(unclaimed).collect()));
-        let (arrive, arrivals) = mpsc::unbounded_channel();
-        let (node, grants, shared) = (Arc::clone(node), grants.to_vec(), Arc::clone(&outbox));
+        let (this, arrive) = Relay::with_outbox(saved);
+        let (node, grants, shared) = (Arc::clone(node), grants.to_vec(), Arc::clone(&this.outbox));
         let options = options.spawner(move |task| drop(arrive.send(task))).async_function(
             GATE,
             move |asked: Asked| {
@@ -106,7 +104,14 @@ impl Relay {
                 relay(Arc::clone(&node), Arc::clone(&shared), is_granted, asked)
             },
         );
-        (Relay { outbox, arrivals, under_way: FuturesUnordered::new() }, options)
+        (this, options)
+    }
+
+    fn with_outbox(saved: &[Ticket]) -> (Relay, mpsc::UnboundedSender<BoxFuture<'static, ()>>) {
+        let unclaimed = |ticket: &Ticket| Entry { ticket: ticket.clone(), stage: Stage::Unclaimed };
+        let outbox = Arc::new(Mutex::new(saved.iter().map(unclaimed).collect()));
+        let (arrive, arrivals) = mpsc::unbounded_channel();
+        (Relay { outbox, arrivals, under_way: FuturesUnordered::new() }, arrive)
     }
 
     /// For the options of a start or an upgrade. A thread that asks waits, and asks again once the
@@ -143,11 +148,14 @@ impl Relay {
         }
     }
 
-    /// No thread can run, and `asking` of them wait on the gate. If all those are here, a key that
-    /// is left over was a terminated thread's, and must not pass to a new request.
+    /// No thread can run, and `asking` of them wait on the gate. If all those have their keys, one
+    /// that is left over was a terminated thread's, and must not pass to a new request. A request that
+    /// has only arrived does not count: a poll may end before it has reached every future.
     pub fn forget_stale(&self, asking: usize) {
-        if asking == self.under_way.len() {
-            locked(&self.outbox).retain(|entry| !matches!(entry.stage, Stage::Unclaimed));
+        let is_claimed = |entry: &Entry| !matches!(entry.stage, Stage::Unclaimed);
+        let mut entries = locked(&self.outbox);
+        if entries.iter().filter(|entry| is_claimed(entry)).count() == asking {
+            entries.retain(is_claimed);
         }
     }
 }
@@ -191,5 +199,38 @@ async fn deliver(node: Arc<Node>, request: Request) -> Reply {
             return reply;
         }
         tokio::time::sleep(PAUSE).await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use futures_util::FutureExt;
+    use std::future::{pending, poll_fn};
+
+    #[test]
+    fn a_key_is_stale_only_when_every_request_has_taken_its_own() {
+        let ticket = |digest: &str| Ticket { key: Key::for_relay(), digest: digest.into() };
+        let saved = ["first", "second", "third", "terminated"].map(ticket);
+        let (mut relay, arrive) = Relay::with_outbox(&saved);
+        for Ticket { digest, .. } in &saved[..3] {
+            let place = Place::take(Arc::clone(&relay.outbox), digest.clone());
+            let request = async move {
+                let _place = place.await;
+                // Two that are woken while they are polled make the set leave the rest for later.
+                let wake = |context: &mut Context| {
+                    context.waker().wake_by_ref();
+                    Poll::Ready(())
+                };
+                poll_fn(wake).await;
+                pending().await
+            };
+            assert!(arrive.send(request.boxed()).is_ok());
+        }
+        for _ in 0..2 {
+            relay.poll(&mut Context::from_waker(std::task::Waker::noop()));
+            relay.forget_stale(3);
+        }
+        assert_eq!(relay.outbox(), saved[..3]);
     }
 }

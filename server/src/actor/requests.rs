@@ -108,11 +108,11 @@ impl Actor {
     }
 
     async fn carry_out(&mut self, request: Request) -> Answer {
-        let may_go_ahead = match (&self.presence, &request.action) {
-            (Presence::Absent, Action::Deploy { .. } | Action::Restore { .. }) => true,
-            (Presence::Damaged(_), Action::Remove) => true,
-            _ => false,
-        };
+        let may_go_ahead = matches!(
+            (&self.presence, &request.action),
+            (Presence::Absent, Action::Deploy { .. } | Action::Restore { .. })
+                | (Presence::Damaged(_), Action::Remove)
+        );
         if let Some(refusal) = self.absence().filter(|_| !may_go_ahead) {
             return Ok(refusal);
         }
