@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use ozk_kernel::syntax::{Action, Arm, Block, Feature, Literal, Pattern, Term as Operand, Var};
 use ozk_source::emit::{
-    Emit, UNIT, arm, atom, boolean, cons_pattern, global, integer, text, tuple_pattern,
+    Draft, Emit, UNIT, arm, atom, boolean, cons_pattern, global, integer, text, tuple_pattern,
 };
-use ozk_source::{Compiled, Sources, Span, deeper};
+use ozk_source::{Compiled, Sources, Span, deeper, emit_into_draft};
 
 use crate::syntax::{Id, Local, Match, Program, Step, Term};
 
@@ -14,9 +14,7 @@ pub fn program(program: &Program, untyped: bool, sources: Sources) -> Compiled {
     let mut lowering = Lowering {
         program,
         untyped,
-        sources: &sources,
-        block: Block::new(),
-        variables: 0,
+        draft: Draft::new(&sources),
         locals: vec![Binding::Value(UNIT); program.locals],
         globals: UNIT,
         keys: HashMap::new(),
@@ -26,15 +24,13 @@ pub fn program(program: &Program, untyped: bool, sources: Sources) -> Compiled {
         this.globals = this.compute("Dictionary.new", Vec::new(), span);
         this.value(program.main);
     });
-    Compiled::script(main, lowering.variables, sources)
+    Compiled::script(main, lowering.draft.variables, sources)
 }
 
 struct Lowering<'a> {
     program: &'a Program,
     untyped: bool,
-    sources: &'a Sources,
-    block: Block,
-    variables: u32,
+    draft: Draft<'a>,
     locals: Vec<Binding>,
     /// A dictionary, because a definition takes effect when it is evaluated, wherever it stands.
     globals: Operand,
@@ -49,20 +45,7 @@ enum Binding {
     Unfolding(Var),
 }
 
-impl Emit for Lowering<'_> {
-    fn sources(&self) -> &Sources {
-        self.sources
-    }
-
-    fn current(&mut self) -> &mut Block {
-        &mut self.block
-    }
-
-    fn fresh(&mut self) -> Var {
-        self.variables += 1;
-        Var(self.variables - 1)
-    }
-}
+emit_into_draft!(Lowering<'_>);
 
 impl<'a> Lowering<'a> {
     fn value(&mut self, id: Id) -> Operand {

@@ -59,6 +59,41 @@ pub fn static_label(term: &Term) -> Option<Literal> {
     }
 }
 
+/// The code of a program that is being written, whose variables have no names.
+pub struct Draft<'a> {
+    pub sources: &'a Sources,
+    pub block: Block,
+    /// How many have been made.
+    pub variables: u32,
+}
+
+impl<'a> Draft<'a> {
+    pub fn new(sources: &'a Sources) -> Draft<'a> {
+        Draft { sources, block: Block::new(), variables: 0 }
+    }
+}
+
+/// Implements [`Emit`] for a lowering whose field `draft` is a [`Draft`].
+#[macro_export]
+macro_rules! emit_into_draft {
+    ($lowering:ty) => {
+        impl $crate::emit::Emit for $lowering {
+            fn sources(&self) -> &$crate::Sources {
+                self.draft.sources
+            }
+
+            fn current(&mut self) -> &mut ::ozk_kernel::syntax::Block {
+                &mut self.draft.block
+            }
+
+            fn fresh(&mut self) -> ::ozk_kernel::syntax::Var {
+                self.draft.variables += 1;
+                ::ozk_kernel::syntax::Var(self.draft.variables - 1)
+            }
+        }
+    };
+}
+
 /// What a front end's lowering gains by saying where its statements and variables go.
 pub trait Emit: Sized {
     fn sources(&self) -> &Sources;

@@ -1,4 +1,4 @@
-//! What every front end shares: source text, diagnostics, limits and the writing of kernel code.
+//! What every front end shares: source text, diagnostics, limits, parsing and the writing of kernel code.
 //! Nothing here does I/O.
 
 mod compiled;
@@ -8,6 +8,7 @@ mod effort;
 pub mod emit;
 mod loader;
 mod nesting;
+pub mod parse;
 mod render;
 mod scope;
 mod sources;

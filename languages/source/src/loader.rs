@@ -5,6 +5,11 @@ pub trait Loader {
     /// The contents of a file, or the reason in a few words why there are none. The path comes
     /// from [`resolve`]: it is absolute, or relative to wherever the first file's name is.
     fn read(&self, path: &str) -> Result<Vec<u8>, String>;
+
+    /// The names of the host's own functions, for a language that links to them as it compiles.
+    fn host_functions(&self) -> &[String] {
+        &[]
+    }
 }
 
 /// Refuses every file.

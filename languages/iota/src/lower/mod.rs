@@ -10,8 +10,8 @@ mod processes;
 use std::collections::HashMap;
 
 use ozk_kernel::syntax::{Block, Constant, Procedure, Term, Var};
-use ozk_source::emit::{Emit, UNIT, atom, boolean, global, integer, text};
-use ozk_source::{Sources, Span, deeper};
+use ozk_source::emit::{Draft, Emit, UNIT, atom, boolean, global, integer, text};
+use ozk_source::{Sources, Span, deeper, emit_into_draft};
 
 use crate::check::Findings;
 use crate::syntax::{Binder, Exception, ExprId, Literal, Tree};
@@ -24,14 +24,8 @@ pub fn program(
     main: ExprId,
     sources: &Sources,
 ) -> (Procedure, u32) {
-    let mut lowering = Lowering {
-        tree,
-        findings,
-        sources,
-        block: Block::new(),
-        variables: 0,
-        bound: HashMap::new(),
-    };
+    let mut lowering =
+        Lowering { tree, findings, draft: Draft::new(sources), bound: HashMap::new() };
     let (span, found) = (tree[main].span, findings.type_of[&main]);
     // A type that is still open is that of `0`, or of `raise`.
     let is_process = match findings.types.head(found) {
@@ -50,33 +44,18 @@ pub fn program(
         });
         this.call(runtime("spawn"), vec![process], span);
     });
-    (definition, lowering.variables)
+    (definition, lowering.draft.variables)
 }
 
 struct Lowering<'a> {
     tree: &'a Tree<'a>,
     findings: &'a Findings,
-    sources: &'a Sources,
-    block: Block,
-    variables: u32,
+    draft: Draft<'a>,
     /// The variable for each binder, by its serial.
     bound: HashMap<usize, Var>,
 }
 
-impl Emit for Lowering<'_> {
-    fn sources(&self) -> &Sources {
-        self.sources
-    }
-
-    fn current(&mut self) -> &mut Block {
-        &mut self.block
-    }
-
-    fn fresh(&mut self) -> Var {
-        self.variables += 1;
-        Var(self.variables - 1)
-    }
-}
+emit_into_draft!(Lowering<'_>);
 
 impl Lowering<'_> {
     fn value(&mut self, id: ExprId) -> Term {

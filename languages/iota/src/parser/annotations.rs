@@ -1,6 +1,6 @@
 //! Types as they are written.
 
-use super::{Parsed, Parser};
+use super::{Parse, Parsed, Parser};
 use crate::lexer::Word;
 use crate::syntax::{Annotation, AnnotationId};
 

@@ -1,6 +1,6 @@
 //! The forms that start with a keyword. All but `raise` reach as far to the right as they can.
 
-use super::{Parsed, Parser};
+use super::{Parse, Parsed, Parser};
 use crate::syntax::{Arm, Declaration, Expr, ExprId};
 
 impl<'a> Parser<'a, '_> {

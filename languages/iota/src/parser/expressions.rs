@@ -2,7 +2,7 @@
 
 use ozk_source::Span;
 
-use super::{Parsed, Parser};
+use super::{Parse, Parsed, Parser};
 use crate::lexer::{Word, token};
 use crate::operators::{Chain, Operator};
 use crate::syntax::{Arm, Expr, ExprId, Literal, Pattern};

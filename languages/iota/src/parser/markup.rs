@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use ozk_source::{Diagnostic, Span};
 
-use super::{Parsed, Parser};
+use super::{Parse, Parsed, Parser};
 use crate::lexer::{Word, token};
 use crate::operators::Operator;
 use crate::syntax::{Expr, ExprId, Piece, Tag};

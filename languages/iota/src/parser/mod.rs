@@ -6,12 +6,11 @@ mod expressions;
 mod markup;
 mod patterns;
 
-use ozk_source::{Diagnostic, FileId, NESTING_LIMIT, Span, deeper, nests_too_deeply};
+use ozk_source::parse::{Parse, Parsed, expected};
+use ozk_source::{Diagnostic, FileId, Span};
 
 use crate::lexer::{Token, Word, token};
 use crate::syntax::{AnnotationId, Binder, ExprId, Tree};
-
-type Parsed<T> = Result<T, Diagnostic>;
 
 pub fn program(file: FileId, text: &str) -> Parsed<(Tree<'_>, ExprId)> {
     let mut tree = Tree::default();
@@ -47,6 +46,34 @@ struct Parser<'a, 't> {
     lookahead: Option<(usize, Parsed<()>)>,
 }
 
+impl Parse for Parser<'_, '_> {
+    fn symbol(&self) -> &'static str {
+        if let Word::Symbol(symbol) = self.next.word { symbol } else { "" }
+    }
+
+    fn span(&self) -> Span {
+        Span::new(self.file, self.next.range.clone())
+    }
+
+    fn advance(&mut self) -> Span {
+        let span = self.span();
+        self.go_to(self.next.range.end);
+        span
+    }
+
+    fn unexpected(&self, wanted: &str) -> Diagnostic {
+        match &self.next.word {
+            Word::Fault(message) => Diagnostic::error(message).label(self.span(), ""),
+            Word::End => expected(wanted, "", Span::new(self.file, self.end..self.end)),
+            _ => expected(wanted, &self.text[self.next.range.clone()], self.span()),
+        }
+    }
+
+    fn depth(&mut self) -> &mut usize {
+        &mut self.depth
+    }
+}
+
 impl<'a, 't> Parser<'a, 't> {
     fn new(file: FileId, text: &'a str, tree: &'t mut Tree<'a>) -> Self {
         let next = token(text, 0);
@@ -57,58 +84,14 @@ impl<'a, 't> Parser<'a, 't> {
         (self.end, self.next) = (position, token(self.text, position));
     }
 
-    fn advance(&mut self) -> Span {
-        let span = self.span();
-        self.go_to(self.next.range.end);
-        span
-    }
-
-    fn span(&self) -> Span {
-        Span::new(self.file, self.next.range.clone())
-    }
-
     /// From `start` to the end of what has been read.
     fn since(&self, start: Span) -> Span {
         Span { end: self.end as u32, ..start }
     }
 
-    /// The next token if it is a keyword or punctuation, and otherwise nothing.
-    fn symbol(&self) -> &'static str {
-        if let Word::Symbol(symbol) = self.next.word { symbol } else { "" }
-    }
-
     /// The token after the next.
     fn second(&self) -> Token<'a> {
         token(self.text, self.next.range.end)
-    }
-
-    fn eat(&mut self, symbol: &str) -> bool {
-        (self.symbol() == symbol).then(|| self.advance()).is_some()
-    }
-
-    fn expect(&mut self, symbol: &str) -> Parsed<()> {
-        if self.eat(symbol) { Ok(()) } else { Err(self.unexpected(&format!("`{symbol}`"))) }
-    }
-
-    /// Expects what ends, or goes on with, the construct that starts at `opener`.
-    fn close(&mut self, symbol: &str, opener: Span) -> Parsed<()> {
-        self.expect(symbol).map_err(|error| error.label(opener, "to go with this"))
-    }
-
-    fn unexpected(&self, expected: &str) -> Diagnostic {
-        let (message, span) = match &self.next.word {
-            Word::Fault(message) => (message.clone(), self.span()),
-            Word::End => (
-                format!("expected {expected}, found the end of the file"),
-                Span::new(self.file, self.end..self.end),
-            ),
-            _ => {
-                let found = &self.text[self.next.range.clone()];
-                let found = &found[..found.floor_char_boundary(40)];
-                (format!("expected {expected}, found `{found}`"), self.span())
-            }
-        };
-        Diagnostic::error(message).label(span, "")
     }
 
     fn binder(&mut self) -> Parsed<Binder<'a>> {
@@ -117,46 +100,11 @@ impl<'a, 't> Parser<'a, 't> {
         Ok(self.tree.binder(name, span))
     }
 
-    /// Parses something one level of nesting down.
-    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
-        if self.depth == NESTING_LIMIT {
-            return Err(nests_too_deeply(self.span()));
-        }
-        self.depth += 1;
-        let parsed = deeper(|| parse(self));
-        self.depth -= 1;
-        parsed
-    }
-
     fn in_tag<T>(&mut self, is_in_tag: bool, parse: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.is_in_tag, is_in_tag);
         let parsed = parse(self);
         self.is_in_tag = outer;
         parsed
-    }
-
-    /// One or more, with `separator` between them.
-    fn separated<T>(
-        &mut self,
-        separator: &str,
-        mut parse: impl FnMut(&mut Self) -> Parsed<T>,
-    ) -> Parsed<Vec<T>> {
-        let mut items = vec![parse(self)?];
-        while self.eat(separator) {
-            items.push(parse(self)?);
-        }
-        Ok(items)
-    }
-
-    /// Any number, from the opening bracket that is next to `closer`.
-    fn bracketed<T>(
-        &mut self,
-        closer: &str,
-        parse: impl FnMut(&mut Self) -> Parsed<T>,
-    ) -> Parsed<Vec<T>> {
-        let opener = self.advance();
-        let items = if self.symbol() == closer { Vec::new() } else { self.separated(",", parse)? };
-        self.close(closer, opener).map(|()| items)
     }
 
     /// Whether a pattern and `=>` start at `position`. A pattern holds no expression, so no text

@@ -1,7 +1,7 @@
 //! Patterns.
 
 use super::markup::TagEnd;
-use super::{Parsed, Parser};
+use super::{Parse, Parsed, Parser};
 use crate::lexer::Word;
 use crate::syntax::{Exception, Literal, Pattern, PatternId, TextPattern};
 
