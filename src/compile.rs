@@ -34,6 +34,8 @@ pub struct Budget {
     used: Cell<usize>,
     /// The one that `room` comes from.
     limit: Limit,
+    /// The embedder's, which a program may link to.
+    functions: Vec<String>,
 }
 
 pub struct Built {
@@ -56,6 +58,7 @@ impl Budget {
             room: of_fuel.min(settings.memory()).saturating_add(ALLOWANCE),
             used: Cell::new(0),
             limit,
+            functions: settings.functions.keys().cloned().collect(),
         }
     }
 
@@ -67,7 +70,7 @@ impl Budget {
             .saturating_mul(BYTES_PER_FUEL);
         let of_memory = memory.saturating_add(ALLOWANCE);
         let limit = if of_fuel < of_memory { Limit::Fuel } else { Limit::Memory };
-        Budget { room: of_fuel.min(of_memory), used: Cell::new(0), limit }
+        Budget { room: of_fuel.min(of_memory), used: Cell::new(0), limit, functions: Vec::new() }
     }
 
     fn left(&self) -> usize {
@@ -103,12 +106,13 @@ impl Budget {
 
     /// A loader of the files that `open` gives, each of which is paid for.
     pub fn loader<F: Read>(&self, open: impl Fn(&str) -> io::Result<F>) -> impl Loader {
-        Paying(move |path: &str| {
+        let read = move |path: &str| {
             let bytes = open(path)
                 .and_then(|file| self.read(file))
                 .map_err(|error| crate::host::reason(&error))?;
             self.pay_for(&bytes).map(|()| bytes).map_err(|_| "it is too large".to_owned())
-        })
+        };
+        Paying { read, functions: &self.functions }
     }
 
     /// Turns what a front end has made into linked code.
@@ -144,11 +148,18 @@ impl Budget {
     }
 }
 
-struct Paying<F>(F);
+struct Paying<'a, F> {
+    read: F,
+    functions: &'a [String],
+}
 
-impl<F: Fn(&str) -> Result<Vec<u8>, String>> Loader for Paying<F> {
+impl<F: Fn(&str) -> Result<Vec<u8>, String>> Loader for Paying<'_, F> {
     fn read(&self, path: &str) -> Result<Vec<u8>, String> {
-        (self.0)(path)
+        (self.read)(path)
+    }
+
+    fn host_functions(&self) -> &[String] {
+        self.functions
     }
 }
 

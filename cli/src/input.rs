@@ -6,9 +6,6 @@ use crate::terminal::{has_colour, say};
 use ozk::{Error, Options, Program};
 use std::path::Path;
 
-/// The endings of the languages that ozk has no front end for.
-const OTHER_LANGUAGES: [&str; 1] = ["ini"];
-
 pub fn refuse(status: Status, message: impl std::fmt::Display) -> Status {
     say(format_args!("error: {message}"));
     status
@@ -16,13 +13,6 @@ pub fn refuse(status: Status, message: impl std::fmt::Display) -> Status {
 
 /// Compiles the file, and says whatever the compiler has to say.
 pub fn compile(file: &Path, options: &Options, limits: &Confinement) -> Result<Program, Status> {
-    let ending = file.extension().unwrap_or_default();
-    if let Some(ending) = OTHER_LANGUAGES.iter().find(|other| ending.eq_ignore_ascii_case(other)) {
-        return Err(refuse(
-            Status::Refused,
-            format_args!("{}: .{ending} files are not supported yet", file.display()),
-        ));
-    }
     let compiled = if file == Path::new("-") {
         Program::read("<stdin>", std::io::stdin(), options)
     } else {

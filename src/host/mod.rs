@@ -111,7 +111,7 @@ impl ProcessHost {
                 ("modules", Arc::new(Modules::new(files.clone()))),
                 ("net", Arc::new(Net::new(options))),
             ];
-            by_gate.extend(languages::services(&options.0.grants));
+            by_gate.extend(self.language_services());
             let most_waiting =
                 if options.0.grants.are_all() { MOST_WAITING } else { MOST_WAITING_IN_A_SANDBOX };
             let (working, waiting) = (Lane::new(MOST_WORKING), Lane::new(most_waiting));
@@ -129,6 +129,12 @@ impl ProcessHost {
         })
     }
 
+    fn language_services(&self) -> Vec<(&'static str, Arc<dyn Service>)> {
+        let version = self.version();
+        let first_file = version.file_names.first().map_or("", String::as_str);
+        languages::services(&self.options.0.grants, first_file)
+    }
+
     /// The gates that it opens for the root kell.
     pub fn gates(&self) -> Vec<String> {
         let grants = &self.options.0.grants;
@@ -140,7 +146,7 @@ impl ProcessHost {
             ("net", grants.has_net()),
         ];
         let own = own.into_iter().filter(|&(_, is_open)| is_open).map(|(gate, _)| gate);
-        let of_languages = languages::services(grants).into_iter().map(|(gate, _)| gate);
+        let of_languages = self.language_services().into_iter().map(|(gate, _)| gate);
         own.chain(of_languages)
             .map(String::from)
             .chain(self.options.0.functions.keys().cloned())

@@ -1,5 +1,7 @@
 //! The front ends, and which one a file is for.
 
+#[cfg(feature = "ini")]
+mod ini;
 #[cfg(feature = "iota")]
 mod iota;
 
@@ -24,9 +26,8 @@ pub fn translate(
     source: &[u8],
     options: &Options,
 ) -> (Compiled, Option<Vec<Definition>>) {
-    let ending = Path::new(name).extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let loader = options.loader;
-    let compiled = match ending.as_str() {
+    let compiled = match ending(name).as_str() {
         #[cfg(feature = "iota")]
         "iota" => ozk_iota::compile(name, source),
         #[cfg(feature = "dl")]
@@ -51,12 +52,19 @@ pub fn translate(
     (compiled, None)
 }
 
-/// The gates that the languages' own libraries call. Each that is given here is open for the root kell.
-#[cfg_attr(not(feature = "iota"), expect(unused_variables, reason = "only Iota has one"))]
-pub fn services(grants: &Grants) -> Vec<(&'static str, Arc<dyn Service>)> {
-    #[cfg(feature = "iota")]
-    if grants.has_net() {
-        return vec![("http", Arc::new(iota::Http::new(grants)))];
+fn ending(name: &str) -> String {
+    Path::new(name).extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+/// The gates that the languages' own libraries call, for the program whose first file has this name.
+/// Each that is given here is open for the root kell.
+#[cfg_attr(not(feature = "iota"), expect(unused_variables, reason = "only Iota's needs a grant"))]
+pub fn services(grants: &Grants, name: &str) -> Vec<(&'static str, Arc<dyn Service>)> {
+    match ending(name).as_str() {
+        #[cfg(feature = "ini")]
+        "ini" => vec![(ini::GATE, Arc::new(ini::Patterns::default()))],
+        #[cfg(feature = "iota")]
+        _ if grants.has_net() => vec![("http", Arc::new(iota::Http::new(grants)))],
+        _ => Vec::new(),
     }
-    Vec::new()
 }

@@ -1,4 +1,4 @@
-//! `ozk check`, and the files that no command takes.
+//! `ozk check`.
 
 use crate::ozk;
 use insta::assert_snapshot;
@@ -7,7 +7,7 @@ const FILES: &[(&str, &str)] = &[
     ("good.oz", "{Show 1 div 0}"),
     ("open.oz", "local X in\n   {Show X}\n"),
     ("typo.oz", "{Shwo 1}"),
-    ("agent.ini", ""),
+    ("agent.ini", "main"),
 ];
 
 #[test]
@@ -18,14 +18,4 @@ fn a_good_file_is_not_run() {
 #[test]
 fn every_file_is_checked() {
     assert_snapshot!(ozk("check open.oz good.oz agent.ini typo.oz", FILES, ""));
-}
-
-#[test]
-fn other_languages_are_refused() {
-    for file in ["agent.ini", "A.INI"] {
-        for command in ["run", "check"] {
-            let seen = ozk(&format!("{command} {file}"), FILES, "");
-            assert!(seen.status == Some(2) && seen.errors.contains("not supported yet"), "{seen}");
-        }
-    }
 }

@@ -7,6 +7,7 @@ mod device;
 mod dl;
 mod folder;
 mod images;
+mod ini;
 mod iota;
 mod repl;
 mod reports;

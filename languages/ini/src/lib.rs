@@ -1,11 +1,52 @@
-//! The INI front end.
+//! The INI front end: from source text to the kernel language.
+//!
+//! The checker resolves names and infers types. Lowering makes a function of each function, with
+//! a cell for each variable and a loop over its rules; events are the run-time support's work.
 
-use ozk_source::{Compiled, Diagnostic, Loader, Sources};
+mod bindings;
+mod check;
+mod lexer;
+mod library;
+mod lower;
+mod parser;
+mod syntax;
+mod types;
 
-/// The name and the Oz source of each file that compiled code calls.
-pub const RUNTIME: &[(&str, &str)] = &[];
+use ozk_source::{Compiled, Loader, Sources};
 
-/// Compiles a file, with all that it names.
-pub fn compile(name: &str, _bytes: &[u8], _loader: &dyn Loader) -> Compiled {
-    Compiled::refused(Diagnostic::error(format!("{name}: ozk cannot read INI")), Sources::new())
+/// The name and the Oz source of what compiled code calls. It defines the one global `ini`.
+pub const RUNTIME: &[(&str, &str)] = &[(
+    "ini.oz",
+    concat!(
+        "local\n",
+        include_str!("../runtime/values.oz"),
+        include_str!("../runtime/numbers.oz"),
+        include_str!("../runtime/printing.oz"),
+        include_str!("../runtime/rules.oz"),
+        include_str!("../runtime/events.oz"),
+        include_str!("../runtime/cron.oz"),
+        include_str!("../runtime/bindings.oz"),
+        include_str!("../runtime/hosted.oz"),
+        include_str!("../runtime/functions.oz"),
+        "in\n",
+        include_str!("../runtime/exports.oz"),
+        "end\n",
+    ),
+)];
+
+/// Compiles a file, with all that it imports.
+pub fn compile(name: &str, bytes: &[u8], loader: &dyn Loader) -> Compiled {
+    let mut sources = Sources::new();
+    let lowered = parser::program(name, bytes, &mut sources, loader).and_then(|program| {
+        let findings = check::program(&program, &sources, loader.host_functions())?;
+        Ok((lower::program(&program, &findings, &sources), program.warnings))
+    });
+    match lowered {
+        Ok(((main, variables), warnings)) => {
+            let mut compiled = Compiled::script(main, variables, sources);
+            compiled.diagnostics.extend(warnings);
+            compiled
+        }
+        Err(error) => Compiled::refused(error, sources),
+    }
 }

@@ -1,0 +1,18 @@
+'export'(
+   ini: ini(
+      'at':At chain:Chain enrol:Enrol get:Get listOf:ListOf newInstance:NewInstance newRange:NewRange
+      newTable:NewTable select:Select set:Set slice:Slice truth:Truth watchable:Watchable within:Within
+
+      add:Add atMost:AtMost differ:Differ divide:Divide equal:Equal join:Join less:Less
+      multiply:Multiply negate:Negate step:Step subtract:Subtract
+
+      enter:Enter isOpen:IsOpen leave:Leave live:Live newFrame:NewFrame newRule:NewRule
+      rescued:Rescued spawn:Spawn
+
+      consume:Consume copyFile:CopyFile cron:Cron every:Every hostEvent:HostEvent watch:Watch
+      readKeyboard: proc {$ Rule Body}
+                       {Listen Rule Body fun {$} case {ReadKeyboard} of unit then unit [] Line then [Line] end end}
+                    end
+
+      arguments:Arguments callHost:CallHost evaluate:Evaluate 'fail':Fail groups:Groups
+      bindings:Bindings functions:Functions))

@@ -1,0 +1,227 @@
+//! Names and types. Checking stops at the first error.
+//!
+//! Functions are checked callees first, and those that call each other together. Each then has a
+//! scheme, which every later call copies: the manual's "each invocation has its own constraints".
+
+mod calls;
+mod constraints;
+mod declarations;
+mod expressions;
+mod order;
+mod rules;
+mod untyped;
+mod variables;
+
+use std::collections::{HashMap, HashSet};
+use std::ops::RangeInclusive;
+
+use ozk_source::{Diagnostic, Effort, Scope, Sources, Span};
+
+use crate::bindings::Link;
+use crate::library::Builtin;
+use crate::syntax::{Binding, EventBinding, Id, Name, Program};
+use crate::types::{Clash, Head, Numbers, Shape, Type, Types};
+use constraints::Constraint;
+use declarations::Declarations;
+use variables::Locals;
+
+type Checked<T> = Result<T, Diagnostic>;
+
+/// What lowering needs to know.
+#[derive(Default)]
+pub struct Findings<'a> {
+    /// Of each variable's node.
+    pub meanings: HashMap<Id, Meaning>,
+    pub variables: Vec<Variable>,
+    /// Of each call and each reference.
+    pub callees: HashMap<Id, Callee<'a>>,
+    /// The `+` that join strings.
+    pub joins: HashSet<Id>,
+    /// The literals that are `Long`.
+    pub longs: HashSet<Id>,
+    /// By function.
+    pub layouts: HashMap<usize, Layout<'a>>,
+    /// Some `@update` is on a parameter, and so on any variable that is passed.
+    pub watches_arguments: bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum Meaning {
+    /// An index of `Findings::variables`.
+    Variable(usize),
+    /// A field of what this `~` matches.
+    Field(Id),
+    /// The instances that the function makes of the constructor or the type of that name.
+    Instances,
+}
+
+#[derive(Default)]
+pub struct Variable {
+    pub is_parameter: bool,
+    pub is_watched: bool,
+    pub is_passed: bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum Callee<'a> {
+    Function(usize),
+    Builtin(&'static Builtin),
+    Eval,
+    Binding(&'a Binding, Link<'a>),
+}
+
+#[derive(Default)]
+pub struct Layout<'a> {
+    /// The variables that all its rules share, but for the parameters.
+    pub shared: Vec<usize>,
+    /// By rule.
+    pub plans: Vec<Plan<'a>>,
+    /// The constructors and types whose instances it selects from.
+    pub sets: Vec<&'a str>,
+}
+
+pub struct Plan<'a> {
+    pub trigger: Trigger<'a>,
+    /// The variables that are new at each firing.
+    pub own: Vec<usize>,
+}
+
+pub enum Trigger<'a> {
+    Guard,
+    Init,
+    End,
+    Error,
+    Update {
+        variable: Id,
+        mode: Option<Id>,
+    },
+    /// A feature of the run-time support, and the settings that it takes.
+    Provided(&'static str, Vec<Id>),
+    Host(&'a EventBinding, &'a str, Vec<Id>),
+}
+
+impl Trigger<'_> {
+    /// Whether its rule runs as part of the function's own course, and not when something happens.
+    pub fn is_in_course(&self) -> bool {
+        matches!(self, Trigger::Guard | Trigger::Init | Trigger::End | Trigger::Error)
+    }
+}
+
+pub fn program<'a>(
+    program: &'a Program,
+    sources: &'a Sources,
+    host_functions: &[String],
+) -> Checked<Findings<'a>> {
+    let mut checker = Checker {
+        program,
+        sources,
+        declared: Declarations::of(program, host_functions)?,
+        types: Types::new(Effort::for_phrases(program.nodes.len())),
+        schemes: HashMap::new(),
+        pending: Vec::new(),
+        literals: Vec::new(),
+        locals: Locals::default(),
+        narrowed: Scope::default(),
+        findings: Findings::default(),
+    };
+    for group in order::callees_first(program, &checker.declared.callees) {
+        checker.group(&group)?;
+    }
+    for (id, found) in checker.literals {
+        if *checker.types.shape(found) == Shape::Number(Numbers::LONG) {
+            checker.findings.longs.insert(id);
+        }
+    }
+    Ok(checker.findings)
+}
+
+struct Checker<'a> {
+    program: &'a Program,
+    sources: &'a Sources,
+    declared: Declarations<'a>,
+    types: Types<'a>,
+    schemes: HashMap<usize, Scheme<'a>>,
+    /// What the present group's types do not settle yet.
+    pending: Vec<Constraint<'a>>,
+    /// The whole numbers, with their types.
+    literals: Vec<(Id, Type)>,
+    locals: Locals<'a>,
+    /// The constructor that a guard has found a place to have, by the place's text.
+    narrowed: Scope<&'a str, Option<&'a str>>,
+    findings: Findings<'a>,
+}
+
+#[derive(Clone)]
+struct Scheme<'a> {
+    signature: Type,
+    /// What each call must also satisfy. Absent while the function's own group is checked.
+    constraints: Option<Vec<Constraint<'a>>>,
+}
+
+impl<'a> Checker<'a> {
+    fn group(&mut self, group: &[usize]) -> Checked<()> {
+        for &index in group {
+            let function = &self.program.functions[index];
+            let parts: Vec<_> =
+                (0..=function.parameters.len()).map(|_| self.types.unknown()).collect();
+            let signature =
+                self.types.built(Head::Function { required: function.required() }, &parts);
+            self.schemes.insert(index, Scheme { signature, constraints: None });
+        }
+        for &index in group {
+            let layout =
+                self.function(&self.program.functions[index], self.schemes[&index].signature)?;
+            self.findings.layouts.insert(index, layout);
+        }
+        let signatures: Vec<_> = group.iter().map(|index| self.schemes[index].signature).collect();
+        let span = self.program.functions[group[0]].name.span;
+        let left = self.settle(&signatures, span)?;
+        for (&index, signature) in group.iter().zip(signatures) {
+            self.spend(left.len(), span)?;
+            self.schemes.insert(index, Scheme { signature, constraints: Some(left.clone()) });
+        }
+        Ok(())
+    }
+
+    fn spend(&mut self, steps: usize, span: Span) -> Checked<()> {
+        self.types.effort.spend(steps).map_err(|exhausted| exhausted.at(span))
+    }
+
+    fn simple(&mut self, head: Head<'a>) -> Type {
+        self.types.built(head, &[])
+    }
+
+    fn unify(&mut self, expected: Type, found: Type, span: Span) -> Checked<()> {
+        self.types.unify(found, expected).map_err(|clash| match clash {
+            Clash::Differ => self.mismatch(expected, found, span),
+            Clash::Infinite => {
+                self.mismatch(expected, found, span).help("such a type would contain itself")
+            }
+            Clash::Exhausted(exhausted) => exhausted.at(span),
+        })
+    }
+
+    fn mismatch(&mut self, expected: Type, found: Type, span: Span) -> Diagnostic {
+        let [expected, found] = [expected, found].map(|each| self.types.show(each));
+        Diagnostic::error(format!("type mismatch: expected {expected}, found {found}"))
+            .label(span, "")
+    }
+
+    fn require_number(&mut self, found: Type, allowed: Numbers, span: Span) -> Checked<()> {
+        let expected = self.types.number(allowed);
+        self.unify(expected, found, span)
+    }
+}
+
+fn error_at(name: &Name, message: String) -> Diagnostic {
+    Diagnostic::error(message).label(name.span, "")
+}
+
+/// As in "1 argument" and "1 to 3 arguments".
+pub fn counted(counts: RangeInclusive<usize>, noun: &str) -> String {
+    match counts.into_inner() {
+        (1, 1) => format!("1 {noun}"),
+        (least, most) if least == most => format!("{most} {noun}s"),
+        (least, most) => format!("{least} to {most} {noun}s"),
+    }
+}

@@ -1,0 +1,280 @@
+//! Functions, their rules and events, and guards.
+
+use std::collections::{BTreeSet, HashSet};
+
+use ozk_source::Diagnostic;
+
+use super::declarations::{BUILT_IN_EVENTS, Distinct};
+use super::variables::{Locals, Source};
+use super::{Checked, Checker, Layout, Meaning, Plan, Trigger, counted, error_at};
+use crate::bindings::Link;
+use crate::syntax::{Clause, Event, Function, Id, Node, Rule, Selection};
+use crate::types::{Head, Numbers, Type};
+
+impl<'a> Checker<'a> {
+    pub(super) fn function(
+        &mut self,
+        function: &'a Function,
+        signature: Type,
+    ) -> Checked<Layout<'a>> {
+        let parts = self.types.parts(signature);
+        // A call of a process gives nothing, whatever it returns.
+        let result = if function.is_process { self.types.unknown() } else { parts[0] };
+        self.locals = Locals::default();
+        self.locals.result = Some(result);
+        self.locals.of_any_type = self.variables_of_any_type(function);
+        let outer = self.narrowed.mark();
+        self.parameters(function, &parts[1..])?;
+        self.labels(function)?;
+        self.narrowed.leave(outer);
+
+        // `@init` comes first, since that is where variables get their types.
+        let is_init =
+            |rule: &Rule| rule.event.as_ref().is_some_and(|event| event.name.text == "init");
+        let mut rules: Vec<_> = function.rules.iter().enumerate().collect();
+        rules.sort_by_key(|(_, rule)| !is_init(rule));
+        let (mut shared, mut plans) = (BTreeSet::new(), Vec::new());
+        for (position, rule) in rules {
+            plans.push((position, self.rule(function, rule, &mut shared)?));
+        }
+        shared.append(&mut self.locals.mentioned);
+        plans.sort_by_key(|(position, _)| *position);
+        plans.iter_mut().for_each(|(_, plan)| plan.own.retain(|index| !shared.contains(index)));
+        shared.retain(|&index| !self.findings.variables[index].is_parameter);
+
+        if function.is_process || !self.locals.returns {
+            let void = self.simple(Head::Void);
+            self.unify(parts[0], void, function.name.span)?;
+        }
+        self.finish_variables()?;
+        Ok(Layout {
+            shared: shared.into_iter().collect(),
+            plans: plans.into_iter().map(|(_, plan)| plan).collect(),
+            sets: self.locals.sets.iter().copied().collect(),
+        })
+    }
+
+    fn parameters(&mut self, function: &'a Function, types: &[Type]) -> Checked<()> {
+        let mut names = HashSet::new();
+        for (parameter, &expected) in function.parameters.iter().zip(types) {
+            let (id, span) = (parameter.variable, self.program.span(parameter.variable));
+            if !names.insert(self.name_of(id)) {
+                return Err(self.twice(id));
+            }
+            let found = self.variable(id);
+            self.unify(expected, found, span)?;
+            self.assigned(id, Source::Various);
+            self.traits(id).into_iter().for_each(|variable| variable.is_parameter = true);
+        }
+        for (parameter, &expected) in function.parameters.iter().zip(types) {
+            parameter.default.into_iter().try_for_each(|default| self.expect(default, expected))?;
+        }
+        match types {
+            [arguments] if function.is_main() => {
+                let string = self.types.string();
+                let words = self.types.list(string);
+                self.unify(words, *arguments, function.name.span)
+            }
+            [_, _, ..] if function.is_main() => {
+                Err(error_at(&function.name, "`main` takes nothing, or a list of strings".into()))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn twice(&self, variable: Id) -> Diagnostic {
+        let message = format!("`{}` is there twice", self.name_of(variable));
+        Diagnostic::error(message).label(self.program.span(variable), "")
+    }
+
+    fn labels(&mut self, function: &'a Function) -> Checked<()> {
+        let (mut labels, rule) = (HashSet::new(), self.simple(Head::Rule));
+        for label in function.rules.iter().filter_map(|rule| rule.label) {
+            self.expect(label, rule)?;
+            if !labels.insert(self.name_of(label))
+                || self.traits(label).is_some_and(|it| it.is_parameter)
+            {
+                return Err(self.twice(label));
+            }
+        }
+        for &excluded in function.rules.iter().flat_map(|rule| &rule.excludes) {
+            let name = self.name_of(excluded);
+            if !labels.contains(name) {
+                return Err(Diagnostic::error(format!("no rule here has the label `{name}`"))
+                    .label(self.program.span(excluded), "")
+                    .suggest(name, labels));
+            }
+        }
+        Ok(())
+    }
+
+    fn rule(
+        &mut self,
+        function: &Function,
+        rule: &'a Rule,
+        shared: &mut BTreeSet<usize>,
+    ) -> Checked<Plan<'a>> {
+        let marks = (self.locals.inner.mark(), self.narrowed.mark());
+        let trigger = match &rule.event {
+            Some(event) => self.event(function, event)?,
+            None => Trigger::Guard,
+        };
+        shared.extend(std::mem::take(&mut self.locals.mentioned));
+        self.clause(&rule.clause)?;
+        self.locals.inner.leave(marks.0);
+        self.narrowed.leave(marks.1);
+        let own: Vec<_> = std::mem::take(&mut self.locals.mentioned).into_iter().collect();
+        if trigger.is_in_course() {
+            shared.extend(&own);
+        }
+        Ok(Plan { trigger, own })
+    }
+
+    /// Checks the settings, and then brings the outputs into scope.
+    fn event(&mut self, function: &Function, event: &'a Event) -> Checked<Trigger<'a>> {
+        let (name, string) = (&*event.name.text, self.types.string());
+        if ["every", "cron", "consume"].contains(&name)
+            && !function.is_process
+            && !function.is_main()
+        {
+            return Err(error_at(
+                &event.name,
+                format!("`@{name}` is asynchronous, so it needs a process"),
+            )
+            .label(function.name.span, "this is a function"));
+        }
+        let (trigger, outputs) = match name {
+            "init" => self.settings(event, &[]).map(|_| (Trigger::Init, vec![]))?,
+            "end" => self.settings(event, &[]).map(|_| (Trigger::End, vec![]))?,
+            "error" => (Trigger::Error, vec![string]),
+            "update" => self.update(event)?,
+            "every" => {
+                let time = self.types.number(Numbers::WHOLE);
+                (Trigger::Provided("every", self.settings(event, &[("time", time)])?), vec![])
+            }
+            "cron" => {
+                (Trigger::Provided("cron", self.settings(event, &[("pattern", string)])?), vec![])
+            }
+            "consume" => {
+                let settings = self.settings(event, &[("channel", string)])?;
+                (Trigger::Provided("consume", settings), vec![self.types.unknown()])
+            }
+            "read_keyboard" => {
+                (Trigger::Provided("readKeyboard", self.settings(event, &[])?), vec![string])
+            }
+            _ => self.declared_event(event)?,
+        };
+        if let Some(&extra) = event.outputs.get(outputs.len()) {
+            let message =
+                format!("`@{name}` gives {}", counted(outputs.len()..=outputs.len(), "value"));
+            return Err(Diagnostic::error(message).label(self.program.span(extra), ""));
+        }
+        event.outputs.iter().zip(outputs).for_each(|(&id, found)| self.introduce(id, found, None));
+        Ok(trigger)
+    }
+
+    /// The event must have just these. Gives their values in this order.
+    fn settings(&mut self, event: &'a Event, wanted: &[(&str, Type)]) -> Checked<Vec<Id>> {
+        let (name, mut names) = (&event.name.text, Distinct::default());
+        for (key, _) in &event.settings {
+            names.add(key)?;
+            if !wanted.iter().any(|each| each.0 == key.text) {
+                return Err(error_at(key, format!("`@{name}` has no setting `{}`", key.text))
+                    .suggest(&key.text, wanted.iter().map(|each| each.0)));
+            }
+        }
+        let values = wanted.iter().map(|&(key, expected)| {
+            let given = event.settings.iter().find(|each| each.0.text == key);
+            let missing = || error_at(&event.name, format!("`@{name}` needs `[{key} = ...]`"));
+            let value = given.ok_or_else(missing)?.1;
+            self.expect(value, expected).map(|()| value)
+        });
+        values.collect()
+    }
+
+    fn update(&mut self, event: &'a Event) -> Checked<(Trigger<'a>, Vec<Type>)> {
+        let watched = self.types.unknown();
+        let wanted = [("variable", watched), ("mode", self.types.string())];
+        let has_mode = event.settings.iter().any(|(key, _)| key.text != "variable");
+        let values = self.settings(event, &wanted[..1 + usize::from(has_mode)])?;
+        let (variable, mode, program) = (values[0], values.get(1).copied(), self.program);
+        let refuse = |id, message| Err(Diagnostic::error(message).label(program.span(id), ""));
+        if let Some(id) = mode
+            && matches!(&program[id], Node::String(mode) if mode != "sync" && mode != "async")
+        {
+            return refuse(id, "the mode of `@update` is \"sync\" or \"async\"");
+        }
+        let Some(traits) = self.traits(variable) else {
+            return refuse(variable, "`@update` watches a variable, and this is not one");
+        };
+        traits.is_watched = true;
+        self.findings.watches_arguments |= traits.is_parameter;
+        Ok((Trigger::Update { variable, mode }, vec![watched; 2]))
+    }
+
+    fn declared_event(&mut self, event: &'a Event) -> Checked<(Trigger<'a>, Vec<Type>)> {
+        let name = &*event.name.text;
+        let Some(&(binding, link)) = self.declared.events.get(name) else {
+            let known = self.declared.events.keys().copied().chain(BUILT_IN_EVENTS);
+            return Err(
+                error_at(&event.name, format!("unknown event `@{name}`")).suggest(name, known)
+            );
+        };
+        let [settings, outputs] = [&binding.settings, &binding.outputs]
+            .map(|each| each.iter().map(|one| self.annotated(one)).collect::<Checked<Vec<_>>>());
+        let (settings, outputs) = (settings?, outputs?);
+        let trigger = match link {
+            Link::Provided(feature) => {
+                let wanted = [("source", settings[0]), ("destination", settings[1])];
+                Trigger::Provided(feature, self.settings(event, &wanted)?)
+            }
+            // The declaration does not name the settings, so they go by their order.
+            Link::Host(function) if event.settings.len() == settings.len() => {
+                let values: Vec<_> = event.settings.iter().map(|each| each.1).collect();
+                values
+                    .iter()
+                    .zip(settings)
+                    .try_for_each(|(&id, expected)| self.expect(id, expected))?;
+                Trigger::Host(binding, function, values)
+            }
+            Link::Host(_) => {
+                let count = counted(settings.len()..=settings.len(), "setting");
+                return Err(error_at(&event.name, format!("`@{name}` takes {count}")));
+            }
+        };
+        Ok((trigger, outputs))
+    }
+
+    pub(super) fn clause(&mut self, clause: &'a Clause) -> Checked<()> {
+        let marks = (self.locals.inner.mark(), self.narrowed.mark());
+        clause.selection.iter().try_for_each(|selection| self.selection(selection))?;
+        for &id in clause.condition.iter().chain(&clause.body) {
+            self.infer(id)?;
+        }
+        self.locals.inner.leave(marks.0);
+        self.narrowed.leave(marks.1);
+        Ok(())
+    }
+
+    /// SELECTION1 and SELECTION2
+    fn selection(&mut self, Selection { variables, set }: &'a Selection) -> Checked<()> {
+        let name = self.name_of(*set);
+        let constructor = self.declared.constructors.get(name).map(|&(_, owner)| (name, owner));
+        let owner =
+            constructor.map(|it| it.1).or(self.declared.types.contains_key(name).then_some(name));
+        let member = match owner {
+            Some(owner) => {
+                self.findings.meanings.insert(*set, Meaning::Instances);
+                self.locals.sets.insert(name);
+                self.simple(Head::Named(owner))
+            }
+            None => {
+                let member = self.types.unknown();
+                let expected = self.types.built(Head::Set, &[member]);
+                self.expect(*set, expected).map(|()| member)?
+            }
+        };
+        variables.iter().for_each(|&id| self.introduce(id, member, constructor.map(|it| it.0)));
+        Ok(())
+    }
+}
