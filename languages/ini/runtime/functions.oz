@@ -62,7 +62,7 @@ Functions = functions(
    max: fun {$ X Y} {Promoted Max X Y} end
    min: fun {$ X Y} {Promoted Min X Y} end
    parse_number: ParseNumber
-   pow: fun {$ X Y} {Promoted Power X Y} end
+   pow: Power
    print: fun {$ X} {`System.printInfo` {Printed X}} unit end
    println: fun {$ X} {`System.showInfo` {Printed X}} unit end
    produce: fun {$ Name X} {Produce Name X} unit end

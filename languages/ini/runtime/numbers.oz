@@ -92,16 +92,29 @@ in
    if Old == unit then 0 else Old end
 end
 
-%% Of integers, only the bits that a Long keeps are worked out.
-fun {Power Base Exponent}
-   if {`Float.is` Base} then {`Number.pow` Base Exponent}
-   elseif Exponent < 0 then {Cast {`Number.pow` {Real Base} {Real Exponent}} LongSpan}
-   elseif Exponent == 0 then 1
-   else Root = {Power Base Exponent div 2} in
-      Root * Root * if Exponent mod 2 == 0 then 1 else Base end mod LongSpan
+%% An integer as the narrowest of an Int, a Long and a float that holds it.
+fun {Fitted N}
+   if N == {AsInt N} then N elseif N == {Wrapped N LongSpan} then long(N) else {`Int.toFloat` N} end
+end
+
+%% It is exact, and does not wrap around, where it is a whole number that a Long holds.
+fun {Power X Y}
+   Base = {Plain X}
+   Exponent = {Plain Y}
+   Rough = {`Number.pow` {Real X} {Real Y}}
+in
+   if {`Float.is` Base} orelse {`Float.is` Exponent} orelse Exponent < 0 orelse {`Number.abs` Rough} > 1.0e19
+   then Rough
+   else Exact = if {`Number.abs` Base} > 1 then {`Number.pow` Base Exponent}
+                elseif Base == ~1 then 1 - 2 * (Exponent mod 2)
+                else {`Float.toInt` Rough}
+                end
+   in
+      if {`Int.is` X} andthen {`Int.is` Y} orelse Exact \= {AsInt Exact} then {Fitted Exact} else long(Exact) end
    end
 end
 
+%% Digits alone are a whole number, and anything else is a float.
 fun {ParseNumber Given}
    fun {Signed Chars ?Sign}
       case Chars of &-|Rest then Sign = '-' Rest [] &+|Rest then Sign = '' Rest else Sign = '' Chars end
@@ -115,7 +128,12 @@ fun {ParseNumber Given}
    fun {AreDigits Chars} Chars \= nil andthen {All Chars `Char.isDigit`} end
 in
    if {AreDigits {Append Before After}} andthen {AreDigits Scale} then
-      {`Text.toFloat` Sign#0#Before#'.'#After#'0e'#ScaleSign#Scale}
+      F = {`Text.toFloat` Sign#0#Before#'.'#After#'0e'#ScaleSign#Scale}
+   in
+      if Unsigned \= Before orelse {`Number.abs` F} > 1.0e19 then F
+      else N = {FoldL Before fun {$ Sum Digit} 10 * Sum + Digit - &0 end 0} in
+         {Fitted if Sign == '-' then ~N else N end}
+      end
    else {Fail '"'#{Brief Given}#'" is not a number'} unit
    end
 end
@@ -125,15 +143,7 @@ fun {Numeric X}
    case X
    of true then 1
    [] false then 0
-   [] text(_) then
-      F = {ParseNumber X}
-      Chars = {`VirtualString.toString` {`Text.trim` {TextOf X}}}
-   in
-      % A float would lose the last digits of a Long.
-      if {All Chars.2 `Char.isDigit`} andthen {`Number.abs` F} >= 1.0e15 andthen {`Number.abs` F} < 1.0e19
-      then {`Text.toInt` if Chars.1 == &+ then Chars.2 else Chars end}
-      else F
-      end
+   [] text(_) then {Plain {ParseNumber X}}
    elseif {`Atom.is` X} then {CodeOf X}
    else {Plain X}
    end

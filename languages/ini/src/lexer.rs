@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
-const KEYWORDS: &[&str] =
-    &["case", "default", "false", "function", "import", "of", "process", "return", "true", "type"];
+const KEYWORDS: &[&str] = &[
+    "case", "default", "false", "function", "import", "null", "of", "process", "return", "true",
+    "type",
+];
 
 /// The longer of two that start alike comes first.
 const SYMBOLS: &[&str] = &[

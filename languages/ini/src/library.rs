@@ -50,7 +50,7 @@ pub const BUILTINS: &[Builtin] = &[
     builtin("key", &[Dictionary, T], K),
     builtin("max", &[ANY_NUMBER, ANY_NUMBER], Widest),
     builtin("min", &[ANY_NUMBER, ANY_NUMBER], Widest),
-    builtin("parse_number", &[String], Number(Numbers::FRACTIONAL)),
+    builtin("parse_number", &[String], ANY_NUMBER),
     builtin("pow", &[ANY_NUMBER, ANY_NUMBER], Widest),
     builtin("print", &[T], Void),
     builtin("println", &[T], Void),

@@ -25,6 +25,7 @@ pub struct Name {
 
 /// An expression or a statement.
 pub enum Node {
+    Null,
     Integer(i64),
     Float(f64),
     Boolean(bool),

@@ -36,7 +36,8 @@ impl<'a> Checker<'a> {
             Node::Boolean(_) => self.simple(Head::Boolean),
             Node::Char(_) => self.simple(Head::Char),
             Node::String(_) => self.types.string(),
-            // NULL: nothing is known of a variable until it is used.
+            // NULL: nor is anything known of a variable until it is used.
+            Node::Null => self.types.unknown(),
             Node::Variable(_) => self.variable(id),
             // DICTACCESS
             &Node::Index(holder, key) => {
@@ -177,7 +178,11 @@ impl<'a> Checker<'a> {
         if is_resolved {
             // ASSIGNDEF
             self.unify(target, found, span)?;
-        } else if self.locals.inner.get(name).is_some() || !self.locals.of_any_type.contains(name) {
+        } else if self.holds_any_dictionary(name, found) {
+            let parts = [self.types.unknown(), self.types.unknown()];
+            let any = self.types.built(Head::Dictionary, &parts);
+            self.unify(target, any, span)?;
+        } else {
             self.require(Kind::Assignable, vec![found, target], span)?;
         }
         let source = match &self.program[value] {

@@ -22,7 +22,7 @@ impl<'a> Checker<'a> {
         let result = if function.is_process { self.types.unknown() } else { parts[0] };
         self.locals = Locals::default();
         self.locals.result = Some(result);
-        self.locals.of_any_type = self.variables_of_any_type(function);
+        self.locals.only_shown = self.variables_only_shown(function);
         let outer = self.narrowed.mark();
         self.parameters(function, &parts[1..])?;
         self.labels(function)?;

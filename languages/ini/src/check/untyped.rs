@@ -1,15 +1,23 @@
 //! ASSIGN asks only that a variable's type be above those of its values. So a variable that gets
-//! values of unresolved types, and is only shown, can have the type `Any`.
+//! values of unresolved types, and is only shown, can hold dictionaries of different types.
 
 use std::collections::{HashMap, HashSet};
 
 use super::{Callee, Checker};
 use crate::syntax::{Function, Id, Node, Operator};
+use crate::types::{Head, Shape, Type};
 
 const TAKE_ANY: [&str; 4] = ["print", "println", "to_json", "to_string"];
 
 impl<'a> Checker<'a> {
-    pub(super) fn variables_of_any_type(&self, function: &Function) -> HashSet<&'a str> {
+    /// Whether the variable may be given this value whatever its keys and items are.
+    pub(super) fn holds_any_dictionary(&mut self, name: &str, value: Type) -> bool {
+        self.locals.inner.get(name).is_none()
+            && self.locals.only_shown.contains(name)
+            && matches!(self.types.shape(value), Shape::Built(Head::Dictionary, _))
+    }
+
+    pub(super) fn variables_only_shown(&self, function: &Function) -> HashSet<&'a str> {
         let program = self.program;
         let callee = |id: Id| match &program[id] {
             Node::Call(name, _) => self.declared.callees.get(&*name.text),

@@ -23,7 +23,7 @@ pub struct Locals<'a> {
     in_matches: Vec<(Id, &'a str)>,
     /// Where a field is taken from a variable, and the type that was found.
     pub field_accesses: Vec<(&'a str, &'a Name, Type)>,
-    pub of_any_type: HashSet<&'a str>,
+    pub only_shown: HashSet<&'a str>,
     pub sets: BTreeSet<&'a str>,
     pub result: Option<Type>,
     pub returns: bool,

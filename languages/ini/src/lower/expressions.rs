@@ -73,6 +73,7 @@ impl<'a> Lowering<'a> {
                 return self.tuple("long", vec![signed(value)], span);
             }
             &Node::Integer(value) => return signed(value),
+            Node::Null => return UNIT,
             &Node::Float(value) => return Constant::Float(value).into(),
             &Node::Boolean(value) => return boolean(value),
             Node::Char('\0') => return atom(""),
@@ -133,7 +134,13 @@ impl<'a> Lowering<'a> {
     }
 
     fn binary(&mut self, id: Id, operator: Operator, [left, right]: [Id; 2], span: Span) -> Term {
+        let has_null = [left, right].iter().any(|&id| matches!(self.program[id], Node::Null));
         let feature = match operator {
+            Operator::Equal | Operator::Differ if has_null => {
+                let operands = self.values(&[left, right]);
+                let test = if operator == Operator::Equal { "Value.==" } else { "Value.\\=" };
+                return self.compute(test, operands, span);
+            }
             Operator::And | Operator::Or => {
                 let (first, undecided) = (self.condition(left), boolean(operator == Operator::And));
                 return self.replacing(first, undecided, span, |this| this.condition(right));

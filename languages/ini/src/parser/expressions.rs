@@ -140,6 +140,7 @@ impl Parser<'_> {
             Word::Symbol(value @ ("true" | "false")) => {
                 literal(self, Node::Boolean(value == "true"))
             }
+            Word::Symbol("null") => literal(self, Node::Null),
             Word::Symbol("(") => {
                 self.advance();
                 let inner = self.expression()?;

@@ -11,7 +11,9 @@ fn clashes(text: &str, expected: &str, found: &str) {
 }
 
 #[test]
-fn null_has_any_type_but_only_one() {
+fn null_has_any_type_but_a_variable_only_one() {
+    accepts("n = 1 n = null s = \"\" s = null b = (n == null) && (s != null)");
+    refuses("null = 1", "only a variable");
     accepts("n = 1 n = a s = \"\" s = b");
     clashes("n = 1 s = \"\" x = (n == a) x = (s == a)", "String", "Int");
 }
@@ -77,10 +79,11 @@ fn assign_allows_a_wider_number() {
 }
 
 #[test]
-fn a_variable_that_is_only_shown_may_hold_anything() {
-    let both = "n = 1 s = \"\" x = n println(x) x = s println(\"is \" + x)";
+fn a_variable_that_is_only_shown_may_hold_any_dictionary() {
+    let both = "l = [1] s = \"\" x = l println(x) x = s println(\"is \" + x)";
     accepts(both);
-    refuses(&format!("{both} x++"), "type mismatch");
+    refuses(&format!("{both} n = 1 x = n"), "type mismatch");
+    refuses(&format!("{both} println(x[0])"), "type mismatch");
     refuses(&format!("{both} y = x"), "type mismatch");
 }
 
@@ -217,6 +220,8 @@ fn invocation() {
     clashes("n = 1 s = \"\" swap(n, s)", "Int", "String");
     accepts("n = 1 n = max(1, 2) x = 0.5 x = pow(2.0, 3)");
     clashes("n = 1 n = max(1, 2.0)", "Int", "Float");
+    accepts("n = parse_number(\"1\") + 1 x = parse_number(\"1\") + 0.5");
+    refuses("s = \"\" s = parse_number(s)", "type mismatch");
 }
 
 #[test]
