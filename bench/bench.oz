@@ -73,6 +73,8 @@ in
    for _ in 1..N sum:Add do {Add {Round 10000 1 0}} end
 end
 
+\insert 'everyday.oz'
+
 %%% Concurrent: a kell for each process, but for the sieve, which has threads and streams
 
 fun {Collect G N Sum}
@@ -225,6 +227,12 @@ Workloads = workloads(fib: Fib
                       trees: Trees
                       mandelbrot: Mandelbrot
                       dict: Dict
+                      objects: Objects
+                      records: Records
+                      strings: Strings
+                      json: JsonRoundTrips
+                      'lazy': LazyStreams
+                      ports: Ports
                       spawn: Spawn
                       ring: Ring
                       pingpong: PingPong
