@@ -15,7 +15,7 @@ const WORDS_HASHED_PER_FUEL: usize = 8;
 pub struct Dictionary(Value);
 
 impl Value {
-    #[inline]
+    #[inline(always)]
     pub fn as_dictionary(self) -> Option<Dictionary> {
         self.is(Kind::Dictionary).then_some(Dictionary(self))
     }
@@ -35,18 +35,26 @@ fn new_table(store: &mut Store, capacity: usize) -> Value {
 /// The place that holds `key` and its item, or the free place where it would go.
 #[inline(always)]
 fn probe(table: Value, key: Value) -> (usize, Option<Value>) {
-    table.with_slots(|slots| {
-        let (entries, _) = slots.as_chunks::<2>();
-        let mask = entries.len() - 1;
-        let mut place = key.hash_key() as usize & mask;
-        loop {
-            match entries[place] {
-                [found, item] if key.same_key(found) => return (place, Some(item)),
-                [Value::VACANT, _] => return (place, None),
-                _ => place = (place + 1) & mask,
-            }
+    if key.is_pointer() { probe_for_object(table, key) } else { probe_by(table, key, |own| own == key) }
+}
+
+#[inline(never)]
+fn probe_for_object(table: Value, key: Value) -> (usize, Option<Value>) {
+    probe_by(table, key, |own| key.same_key(own))
+}
+
+#[inline(always)]
+fn probe_by(table: Value, key: Value, is_key: impl Fn(Value) -> bool) -> (usize, Option<Value>) {
+    let slots = table.slots_of(Kind::Table).expect("a dictionary has a table");
+    let mask = slots.count() / 2 - 1;
+    let mut place = key.hash_key() as usize & mask;
+    loop {
+        match slots.get(2 * place) {
+            Some(own) if is_key(own) => return (place, slots.get(2 * place + 1)),
+            Some(Value::VACANT) | None => return (place, None),
+            Some(_) => place = (place + 1) & mask,
         }
-    })
+    }
 }
 
 fn write(store: &mut Store, table: Value, place: usize, key: Value, item: Value) {
@@ -66,7 +74,7 @@ impl Dictionary {
 
     #[inline]
     fn capacity(self) -> usize {
-        self.0.slot(TABLE).slot_count() / 2
+        self.table().slot_count() / 2
     }
 
     #[inline]
@@ -80,25 +88,40 @@ impl Dictionary {
         if 2 * (self.count() + 1) > self.capacity() { 4 * self.capacity() } else { 0 }
     }
 
-    #[inline]
+    #[inline(always)]
+    fn table(self) -> Value {
+        self.0.slots_of(Kind::Dictionary).and_then(|slots| slots.get(TABLE)).expect("it is a dictionary")
+    }
+
+    #[inline(always)]
     pub fn get(self, key: Value) -> Option<Value> {
-        probe(self.0.slot(TABLE), key).1
+        probe(self.table(), key).1
+    }
+
+    /// Changes the item of a key that is there. Returns whether it is.
+    #[inline(always)]
+    pub fn replace(self, store: &mut Store, key: Value, item: Value) -> bool {
+        let table = self.table();
+        let ((place, Some(_)), Some(slots)) = (probe(table, key), table.slots_of(Kind::Table)) else {
+            return false;
+        };
+        store.set(slots, 2 * place + 1, item);
+        true
     }
 
     #[inline]
     pub fn put(self, store: &mut Store, key: Value, item: Value) {
-        let table = self.0.slot(TABLE);
-        match probe(table, key) {
-            (place, Some(_)) => store.set_slot(table, 2 * place + 1, item),
-            (_, None) => self.add(store, key, item),
+        if !self.replace(store, key, item) {
+            self.add(store, key, item);
         }
     }
 
-    fn add(self, store: &mut Store, key: Value, item: Value) {
+    /// The key is not there.
+    pub fn add(self, store: &mut Store, key: Value, item: Value) {
         if self.words_to_grow() > 0 {
             self.resize(store, 2 * self.capacity());
         }
-        let table = self.0.slot(TABLE);
+        let table = self.table();
         write(store, table, probe(table, key).0, key, item);
         store.set_slot(self.0, COUNT, Value::count(self.count() + 1));
         if key.words_to_hash() > self.heaviest() {
@@ -107,7 +130,7 @@ impl Dictionary {
     }
 
     pub fn remove(self, store: &mut Store, key: Value) {
-        let (table, mask) = (self.0.slot(TABLE), self.capacity() - 1);
+        let (table, mask) = (self.table(), self.capacity() - 1);
         let (mut gap, Some(_)) = probe(table, key) else { return };
         store.work += (self.heaviest() / WORDS_HASHED_PER_FUEL) as u64;
         // Later entries of the run move back over the gap, so that no tombstone is needed.
@@ -147,7 +170,7 @@ impl Dictionary {
 
     /// The order depends on the process's hash seed, so it must never reach a program.
     pub fn unordered_entries(self) -> impl Iterator<Item = (Value, Value)> {
-        let table = self.0.slot(TABLE);
+        let table = self.table();
         let places = (0..self.capacity())
             .map(move |place| (table.slot(2 * place), table.slot(2 * place + 1)));
         places.filter(|(key, _)| *key != Value::VACANT)

@@ -73,8 +73,9 @@ impl Value {
             }
     }
 
+    /// It depends on the process's seed, so it must never reach a program.
     #[inline(always)]
-    pub(crate) fn hash_key(self) -> u64 {
+    pub fn hash_key(self) -> u64 {
         if self.is_pointer() { self.hash_object() } else { hash_of(self.0) }
     }
 

@@ -6,9 +6,6 @@ use crate::scalar::hash_of;
 use crate::{Kind, Store, Value};
 use std::cmp::Ordering;
 
-/// Up to this width, comparing words one by one beats a binary search.
-const SCANNED_WIDTH: usize = 16;
-
 /// Any record, a literal included.
 #[derive(Debug, Clone, Copy)]
 pub struct Record(Value);
@@ -73,36 +70,14 @@ impl Layout {
             let index = usize::try_from(feature.as_small_int()? - 1).ok()?;
             return (index < self.width()).then_some(index);
         };
-        if self.width() <= SCANNED_WIDTH {
-            // Within one program even a long atom is one object, so the first pass nearly always decides.
-            return shape.with_slots(|parts| {
-                let same_word = parts[1..].iter().position(|&own| own == feature);
-                same_word.or_else(|| {
-                    feature
-                        .is_pointer()
-                        .then(|| parts[1..].iter().position(|&own| feature.same_key(own)))?
-                })
-            });
-        }
-        let (mut low, mut high) = (0, self.width());
-        while low < high {
-            let middle = low + (high - low) / 2;
-            match shape.slot(1 + middle).compare_keys(feature) {
-                Ordering::Equal => return Some(middle),
-                Ordering::Less => low = middle + 1,
-                Ordering::Greater => high = middle,
-            }
-        }
-        None
+        shape.as_shape()?.position(feature)
     }
 
-    /// The steps of the search that [`Layout::position`] makes, or 0 if it needs none.
+    /// See [`crate::Shape::search_steps`].
     #[inline]
     pub fn search_steps(self) -> u32 {
-        match self {
-            Layout::Shape(_) if self.width() > SCANNED_WIDTH => self.width().ilog2() + 1,
-            _ => 0,
-        }
+        let Layout::Shape(shape) = self else { return 0 };
+        shape.as_shape().map_or(0, crate::Shape::search_steps)
     }
 
     /// Same label and same arity.
@@ -203,15 +178,6 @@ impl Value {
             .label()
             .is_atom_named(label)
             .then(|| std::array::from_fn(|index| record.field(index)))
-    }
-
-    /// Whether two shapes have the same label and arity.
-    #[inline]
-    pub fn same_shape(self, other: Value) -> bool {
-        self == other
-            || (self.raw_word(0) == other.raw_word(0)
-                && self.slot_count() == other.slot_count()
-                && self.slots().zip(other.slots()).all(|(a, b)| a.same_key(b)))
     }
 }
 

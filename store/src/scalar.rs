@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 /// One seed for the process, so that hashes stored in shared objects agree.
 static HASHER: LazyLock<foldhash::fast::RandomState> = LazyLock::new(Default::default);
 
-#[inline]
+#[inline(always)]
 pub(crate) fn hash_of(item: impl Hash) -> u64 {
     HASHER.hash_one(item)
 }

@@ -18,7 +18,7 @@ mod inputs;
 mod instalments;
 mod json;
 mod kells;
-mod objects;
+pub(crate) mod objects;
 mod program;
 mod selection;
 mod threads;

@@ -7,13 +7,13 @@ use super::{Builtin, Outcome, function, mismatch, need, procedure, selection, te
 use crate::machine::{Fault, Machine};
 use ozk_store::{Kind, Layout, Record, Sort, Value};
 
-const METHODS: usize = 0;
-const ATTRIBUTES: usize = 1;
+pub const METHODS: usize = 0;
+pub const ATTRIBUTES: usize = 1;
 const FEATURES: usize = 2;
 const INFO: usize = 3;
 
-const CLASS: usize = 0;
-const FIRST_ATTRIBUTE: usize = 2;
+pub const CLASS: usize = 0;
+pub const FIRST_ATTRIBUTE: usize = 2;
 
 pub const TABLE: &[Builtin] = &[
     function("Class.make", 5, Fixed(1), make_class),

@@ -3,6 +3,9 @@
 //! Each op does only the common case of its portable instruction. On anything else (an unbound
 //! variable, a big integer, a full nursery, an error) it changes nothing and leaves the whole
 //! instruction to the machine's general step. So an op never has to be complete, only right.
+//!
+//! A *shortcut* stands before ops that would do the same work. It skips them if it can do that
+//! faster, and otherwise goes on to them.
 
 use crate::builtins::Run;
 use ozk_store::Value;
@@ -22,8 +25,12 @@ pub const FIRST_LOCAL: usize = 2;
 pub struct Signature(u16);
 
 impl Signature {
-    pub fn new(arity: usize, returns: bool) -> Signature {
-        Signature((arity as u16) << 1 | u16::from(returns))
+    /// Of `{Object Message}`, and of the `{Method Object Message}` that it leads to.
+    pub const MESSAGE: Signature = Signature::new(1, false);
+    pub const METHOD: Signature = Signature::new(2, false);
+
+    pub const fn new(arity: usize, returns: bool) -> Signature {
+        Signature((arity as u16) << 1 | returns as u16)
     }
 
     /// Whether a callee fits a call that has this signature. One that passes every argument fits either kind.
@@ -56,6 +63,37 @@ pub struct Unbuild {
     pub width: usize,
     /// Which field goes to which slot.
     pub fields: Box<[(u32, Slot)]>,
+}
+
+/// The features that an open pattern needs, each with the slot for its field.
+#[derive(Debug)]
+pub struct Pick {
+    pub label: Value,
+    pub fields: Box<[(Value, Slot)]>,
+}
+
+/// Where to go in a chain of patterns, by the hash of the subject's label.
+#[derive(Debug)]
+pub struct Cases {
+    /// Open addressing. A skip of 0 marks a free place.
+    pub table: Box<[(u64, Skip)]>,
+}
+
+/// What a builtin accepts as the holder of items.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Holder {
+    Any,
+    Array,
+    Dictionary,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Operator {
+    Add,
+    Multiply,
+    Subtract,
+    /// `Subtract`, with the operands the other way round.
+    SubtractFrom,
 }
 
 #[derive(Debug)]
@@ -155,11 +193,62 @@ pub enum Op {
         a: Slot,
         k: Value,
     },
-    /// `to := a.feature`, on a record
+    /// Shortcut: `to := (a first b) second c`, for two instructions.
+    Chain {
+        first: Operator,
+        second: Operator,
+        to: Slot,
+        a: Slot,
+        b: Slot,
+        c: Slot,
+        skip: Skip,
+    },
+    /// Shortcut: `to := a.feature`, on a record
     Select {
         to: Slot,
         a: Slot,
         feature: Value,
+    },
+    /// Shortcut: `to := a.key`
+    Get {
+        of: Holder,
+        to: Slot,
+        a: Slot,
+        key: Slot,
+    },
+    /// Shortcut: `to := a.key`, or `absent` if there is none
+    GetOr {
+        of: Holder,
+        to: Slot,
+        a: Slot,
+        key: Slot,
+        absent: Slot,
+    },
+    /// Shortcut: go on if there is an `a.key`, or else skip
+    Has {
+        of: Holder,
+        a: Slot,
+        key: Slot,
+        skip: Skip,
+    },
+    /// Shortcut: `a.key := item`, if there is such a place
+    Put {
+        of: Holder,
+        a: Slot,
+        key: Slot,
+        item: Slot,
+    },
+    /// Shortcut: `to := @name`, in the object `a`
+    AttributeGet {
+        to: Slot,
+        a: Slot,
+        name: Value,
+    },
+    /// Shortcut: `name := item`, in the object `a`
+    AttributeSet {
+        a: Slot,
+        item: Slot,
+        name: Value,
     },
     /// `to := @a`, on a cell
     CellGet {
@@ -239,6 +328,12 @@ pub enum Op {
         k: Value,
     },
 
+    /// Shortcut: go to the first of the patterns that follow which has `a`'s label, or else skip.
+    Switch {
+        a: Slot,
+        skip: Skip,
+        plan: Box<Cases>,
+    },
     /// `case a of head|tail`
     MatchCons {
         a: Slot,
@@ -257,6 +352,12 @@ pub enum Op {
         a: Slot,
         skip: Skip,
         plan: Box<Unbuild>,
+    },
+    /// `case a of label(feature:... ...)`
+    MatchOpen {
+        a: Slot,
+        skip: Skip,
+        plan: Box<Pick>,
     },
     /// `to := head|tail`
     Cons {
@@ -292,6 +393,18 @@ pub enum Op {
     Primitive {
         to: Slot,
         plan: Box<Invoke>,
+    },
+    /// The same, with one input or two, in slots
+    Primitive1 {
+        to: Slot,
+        a: Slot,
+        run: Run,
+    },
+    Primitive2 {
+        to: Slot,
+        a: Slot,
+        b: Slot,
+        run: Run,
     },
     /// Go on if the builtin gives true, or else skip.
     Test {

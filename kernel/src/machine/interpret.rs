@@ -4,12 +4,15 @@
 //! range and written before it is read, lowering keeps scratch inside the frame and jumps inside
 //! the routine, and each call checks that the callee's whole frame fits the stack.
 
+use super::operators::{
+    add, bind, chain, div, divide, equal, equal_word, is_determined, less, less_equal, modulo, multiply, subtract,
+};
 use super::stack::{address_word, word_address};
-use super::{Fault, Machine};
+use super::{Fault, Machine, lookup};
 use crate::builtins::MAX_INPUTS;
 use crate::code::CodeObject;
 use crate::code::op::{
-    Build, CLOSURE_SLOT, FIRST_LOCAL, Invoke, Op, PACE, RETURN_SLOT, Source, Unbuild,
+    Build, CLOSURE_SLOT, Cases, FIRST_LOCAL, Invoke, Op, PACE, Pick, RETURN_SLOT, Signature, Source, Unbuild,
 };
 use ozk_store::{Kind, Store, Value};
 use std::hint::cold_path;
@@ -19,6 +22,8 @@ pub(super) enum Exit {
     General,
     OutOfFuel,
     Finished,
+    /// The current instruction needs this unbound variable.
+    Wait(Value),
     /// The current instruction's builtin gave this.
     Fault(Fault),
 }
@@ -98,6 +103,18 @@ impl Registers {
         }
     }
 
+    /// Whether the determined subject matches. Only then are any slots written, since they may be live otherwise.
+    #[inline(always)]
+    unsafe fn pick(self, subject: Value, plan: &Pick, fuel: &mut i64) -> bool {
+        let mut field = |feature| lookup::field(subject, feature, fuel).flatten();
+        let matches = plan.label.same_key(lookup::label_or_self(subject))
+            && plan.fields.iter().all(|&(feature, _)| field(feature).is_some());
+        for &(feature, slot) in if matches { &plan.fields[..] } else { &[] } {
+            unsafe { self.set(slot, field(feature).unwrap_or(Value::UNIT)) };
+        }
+        matches
+    }
+
     #[inline(always)]
     unsafe fn invoke(self, vm: &mut Machine, plan: &Invoke) -> Result<Value, Fault> {
         let mut arguments = [Value::UNIT; MAX_INPUTS];
@@ -118,106 +135,6 @@ impl Registers {
             (Registers(self.0.sub(frame_size.into())), to, resume.add(1))
         }
     }
-}
-
-/// Unifies if that only binds a variable, which takes constant time.
-#[inline(never)]
-fn bind_either(store: &mut Store, a: Value, b: Value) -> bool {
-    let (a, b) = (a.resolve(), b.resolve());
-    a == b || ((a.is_var() || b.is_var()) && store.unify(a, b).is_ok())
-}
-
-#[inline(always)]
-fn bind(store: &mut Store, var: Value, value: Value) -> bool {
-    (!value.is_var() && var.bind_if_light(value)) || bind_either(store, var, value)
-}
-
-#[inline(always)]
-fn doubled(value: Value) -> i64 {
-    value.bits() as i64
-}
-
-#[inline(always)]
-fn arithmetic(
-    a: Value,
-    b: Value,
-    ints: impl Fn(i64, i64) -> Option<i64>,
-    floats: impl Fn(f64, f64) -> Option<f64>,
-) -> Option<Value> {
-    if a.both_small_ints(b) {
-        return ints(doubled(a), doubled(b)).map(Value::from_doubled);
-    }
-    let (a, b) = a.both_inline_floats(b)?;
-    Value::try_float(floats(a, b)?)
-}
-
-#[inline(always)]
-fn add(a: Value, b: Value) -> Option<Value> {
-    arithmetic(a, b, i64::checked_add, |a, b| Some(a + b))
-}
-
-#[inline(always)]
-fn subtract(a: Value, b: Value) -> Option<Value> {
-    arithmetic(a, b, i64::checked_sub, |a, b| Some(a - b))
-}
-
-#[inline(always)]
-fn multiply(a: Value, b: Value) -> Option<Value> {
-    arithmetic(a, b, |a, b| a.checked_mul(b >> 1), |a, b| Some(a * b))
-}
-
-#[inline(always)]
-fn divide(a: Value, b: Value) -> Option<Value> {
-    arithmetic(a, b, |_, _| None, |a, b| Some(a / b))
-}
-
-#[inline(always)]
-fn div(a: Value, b: Value) -> Option<Value> {
-    arithmetic(a, b, |a, b| a.checked_div(b)?.checked_mul(2), |_, _| None)
-}
-
-#[inline(always)]
-fn modulo(a: Value, b: Value) -> Option<Value> {
-    arithmetic(a, b, i64::checked_rem, |_, _| None)
-}
-
-#[inline(always)]
-fn less(a: Value, b: Value) -> Option<bool> {
-    if a.both_small_ints(b) {
-        Some(doubled(a) < doubled(b))
-    } else {
-        a.both_inline_floats(b).map(|(a, b)| a < b)
-    }
-}
-
-#[inline(always)]
-fn less_equal(a: Value, b: Value) -> Option<bool> {
-    if a.both_small_ints(b) {
-        Some(doubled(a) <= doubled(b))
-    } else {
-        a.both_inline_floats(b).map(|(a, b)| a <= b)
-    }
-}
-
-/// `k` equals no word but its own.
-#[inline(always)]
-fn equal_word(a: Value, k: Value) -> Option<bool> {
-    if a == k { Some(true) } else { is_determined(a).then_some(false) }
-}
-
-#[inline(always)]
-fn equal(a: Value, b: Value) -> Option<bool> {
-    match () {
-        () if a.both_small_ints(b) => Some(a == b),
-        () if b.is_unique_word() => equal_word(a, b),
-        () if a.is_unique_word() => equal_word(b, a),
-        () => a.both_inline_floats(b).map(|(x, y)| x == y || a == b),
-    }
-}
-
-#[inline(always)]
-fn is_determined(value: Value) -> bool {
-    value.is_plainly_determined() || Fault::undetermined(value).is_none()
 }
 
 /// Runs the current thread until its fuel is gone, or it meets something uncommon.
@@ -268,20 +185,21 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
             macro_rules! mismatch {
                 ($subject:ident, $skip:ident) => {{
                     if !is_determined($subject) {
-                        general!();
+                        cold_path();
+                        break 'ops if $subject.is_var() { Exit::Wait($subject) } else { Exit::General };
                     }
                     pc = pc.add($skip as usize);
                     continue 'ops;
                 }};
             }
             macro_rules! invoke {
-                ($plan:ident) => {{
+                ($outcome:expr) => {{
                     // Earlier builtins of this procedure have used up the stretch.
                     if fuel <= 0 {
                         general!();
                     }
                     vm.fuel = fuel;
-                    let outcome = fp.invoke(vm, $plan);
+                    let outcome = $outcome;
                     fuel = vm.fuel;
                     match outcome {
                         Ok(result) => result,
@@ -289,23 +207,58 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     }
                 }};
             }
-            // The closure and its code, if it is a procedure that fits the call and the stack from `$base` on.
-            macro_rules! callee {
-                ($captured:ident, $callee:ident, $wants:ident, $base:expr) => {{
-                    let mut closure = if $captured { fp.capture($callee) } else { fp.get($callee) };
-                    if !closure.is_procedure() {
-                        closure = closure.resolve();
-                        if !closure.is_procedure() {
-                            general!();
+            // What a shortcut has found, after which the next op is skipped. That op costs more than was paid on entry.
+            macro_rules! shortcut {
+                ($found:expr) => {
+                    match $found {
+                        Some(found) => {
+                            pc = pc.add(1);
+                            found
+                        }
+                        None => {
+                            (pc, fuel) = (pc.add(1), fuel - 1);
+                            continue 'ops;
                         }
                     }
-                    let code = CodeObject::of_closure(closure);
+                };
+            }
+            // The procedure's code, if it fits the call and the stack from `$base` on.
+            macro_rules! code {
+                ($closure:ident, $wants:expr, $base:expr) => {{
+                    let code = CodeObject::of_closure($closure);
                     if !$wants.accepts(code.signature)
                         || $base.wrapping_add(code.frame_size.into()) > words.end
                     {
                         general!();
                     }
-                    (closure, code)
+                    code
+                }};
+            }
+            // The procedure to call. `$otherwise` does not return, and gets whatever else is called.
+            macro_rules! callee {
+                ($captured:ident, $callee:ident, |$other:ident| $otherwise:expr) => {{
+                    let mut $other = if $captured { fp.capture($callee) } else { fp.get($callee) };
+                    if !$other.is_procedure() {
+                        $other = $other.resolve();
+                        if !$other.is_procedure() {
+                            $otherwise
+                        }
+                    }
+                    $other
+                }};
+                ($captured:ident, $callee:ident) => {
+                    callee!($captured, $callee, |other| general!())
+                };
+            }
+            // The method for a call that has a message as its one argument.
+            macro_rules! method {
+                ($object:ident, $wants:ident, $message:expr) => {{
+                    if $wants != Signature::MESSAGE {
+                        general!();
+                    }
+                    let message = $message.resolve();
+                    let Some(method) = lookup::method($object, message, &mut fuel) else { general!() };
+                    (method, [$object, message])
                 }};
             }
             macro_rules! enter {
@@ -321,10 +274,11 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 }};
             }
             macro_rules! call {
-                ($captured:ident, $callee:ident, $wants:ident, $arguments:expr) => {{
+                ($closure:expr, $wants:expr, $arguments:expr) => {{
+                    let closure = $closure;
                     let Op::Resume { to, frame_size, .. } = *pc.add(1) else { std::hint::unreachable_unchecked() };
                     let frame = Registers(fp.0.add(frame_size.into()));
-                    let (closure, code) = callee!($captured, $callee, $wants, frame.0);
+                    let code = code!(closure, $wants, frame.0);
                     let mut next = FIRST_LOCAL;
                     for argument in $arguments {
                         frame.set(next, argument);
@@ -339,13 +293,25 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 }};
             }
             macro_rules! tail_call {
-                ($captured:ident, $callee:ident, $wants:ident, $moves:expr) => {{
-                    let (closure, code) = callee!($captured, $callee, $wants, fp.0);
+                ($closure:expr, $wants:ident, $moves:expr) => {{
+                    let closure = $closure;
+                    let code = code!(closure, $wants, fp.0);
                     let moves: &[(u8, u8); _] = $moves;
                     let values: [Value; _] = moves.map(|(_, from)| fp.get(from));
                     moves.iter().zip(values).for_each(|(&(to, _), value)| fp.set(to, value));
                     enter!(closure, code)
                 }};
+            }
+            macro_rules! tail_callee {
+                ($captured:ident, $callee:ident, $wants:ident, $argument:expr) => {
+                    callee!($captured, $callee, |object| {
+                        let (method, [object, message]) = method!(object, $wants, $argument);
+                        let code = code!(method, Signature::METHOD, fp.0);
+                        fp.set(FIRST_LOCAL, object);
+                        fp.set(FIRST_LOCAL + 1, message);
+                        enter!(method, code)
+                    })
+                };
             }
             macro_rules! give {
                 ($result:ident, $value:expr, $caller:expr, $to:expr) => {{
@@ -404,13 +370,39 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 Op::MultiplyK { to, a, k } => compute!(to, |a| multiply(a, k), a),
                 Op::DivK { to, a, k } => compute!(to, |a| div(a, k), a),
                 Op::ModK { to, a, k } => compute!(to, |a| modulo(a, k), a),
+                Op::Chain { first, second, to, a, b, c, skip } => {
+                    if let Some(result) = chain([first, second], fp.get(a), fp.get(b), fp.get(c)) {
+                        fp.set(to, result);
+                        unless!(false, skip);
+                    }
+                }
                 Op::Select { to, a, feature } => {
-                    let mut select = |a: Value| {
-                        let record = a.as_record()?;
-                        fuel -= i64::from(record.layout().search_steps());
-                        record.get(feature)
-                    };
-                    compute!(to, select, a)
+                    fp.set(to, shortcut!(lookup::field(fp.resolved(a), feature, &mut fuel).flatten()))
+                }
+                Op::Get { of, to, a, key } => {
+                    let item = lookup::item(of, fp.resolved(a), fp.resolved(key), &mut fuel);
+                    fp.set(to, shortcut!(item.flatten()));
+                }
+                Op::GetOr { of, to, a, key, absent } => {
+                    let item = lookup::item(of, fp.resolved(a), fp.resolved(key), &mut fuel);
+                    fp.set(to, shortcut!(item).unwrap_or(fp.get(absent)));
+                }
+                Op::Has { of, a, key, skip } => {
+                    let item = lookup::item(of, fp.resolved(a), fp.resolved(key), &mut fuel);
+                    unless!(item != Some(None), skip);
+                    shortcut!(item);
+                }
+                Op::Put { of, a, key, item } => {
+                    let (holder, key, item) = (fp.resolved(a), fp.resolved(key), fp.resolved(item));
+                    shortcut!(lookup::replace(&mut vm.store, of, holder, key, item).then_some(()));
+                }
+                Op::AttributeGet { to, a, name } => {
+                    let place = lookup::attribute(fp.get(a), name, &mut fuel);
+                    fp.set(to, shortcut!(place.and_then(|(object, slot)| object.get(slot))));
+                }
+                Op::AttributeSet { a, item, name } => {
+                    let (object, slot) = shortcut!(lookup::attribute(fp.get(a), name, &mut fuel));
+                    vm.store.set(object, slot, fp.resolved(item));
                 }
                 Op::CellGet { to, a } => compute!(to, |a: Value| a.is_cell().then(|| a.word(1)), a),
                 Op::CellSet { a, b } => {
@@ -442,6 +434,13 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     }
                 }
 
+                Op::Switch { a, skip, ref plan } => {
+                    let label = lookup::label_or_self(fp.resolved(a));
+                    if Cases::has_key(label) {
+                        let skip = plan.skip_for(label).unwrap_or(skip);
+                        unless!(false, skip);
+                    }
+                }
                 Op::MatchCons { a, head, tail, skip } => {
                     let subject = fp.resolved(a);
                     let Some((first, rest)) = subject.as_cons() else { mismatch!(subject, skip) };
@@ -461,6 +460,12 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                         mismatch!(subject, skip);
                     }
                     fp.unbuild(subject, plan);
+                }
+                Op::MatchOpen { a, skip, ref plan } => {
+                    let subject = fp.resolved(a);
+                    if !fp.pick(subject, plan, &mut fuel) {
+                        mismatch!(subject, skip);
+                    }
                 }
                 Op::Cons { to, head, tail } => {
                     let (cons, first) = allocated!(vm.store.try_begin_cons());
@@ -499,42 +504,53 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     fp.set(to, closure);
                 }
 
-                Op::Primitive { to, ref plan } => fp.set(to, invoke!(plan)),
-                Op::Test { skip, ref plan } => unless!(invoke!(plan) == Value::TRUE, skip),
+                Op::Primitive { to, ref plan } => fp.set(to, invoke!(fp.invoke(vm, plan))),
+                Op::Primitive1 { to, a, run } => fp.set(to, invoke!(run(vm, &[fp.resolved(a)]))),
+                Op::Primitive2 { to, a, b, run } => {
+                    fp.set(to, invoke!(run(vm, &[fp.resolved(a), fp.resolved(b)])))
+                }
+                Op::Test { skip, ref plan } => unless!(invoke!(fp.invoke(vm, plan)) == Value::TRUE, skip),
 
                 Op::Call0 { captured, callee, wants } => {
-                    call!(captured, callee, wants, [Value::UNIT; 0])
+                    call!(callee!(captured, callee), wants, [Value::UNIT; 0])
                 }
-                Op::Call1 { captured, callee, wants, arguments } => {
-                    call!(captured, callee, wants, arguments.map(|slot| fp.get(slot)))
+                Op::Call1 { captured, callee, wants, arguments: [argument] } => {
+                    let closure = callee!(captured, callee, |object| {
+                        let (method, arguments) = method!(object, wants, fp.get(argument));
+                        call!(method, Signature::METHOD, arguments)
+                    });
+                    call!(closure, wants, [fp.get(argument)])
                 }
                 Op::Call2 { captured, callee, wants, arguments } => {
-                    call!(captured, callee, wants, arguments.map(|slot| fp.get(slot)))
+                    call!(callee!(captured, callee), wants, arguments.map(|slot| fp.get(slot)))
                 }
                 Op::Call3 { captured, callee, wants, arguments } => {
-                    call!(captured, callee, wants, arguments.map(|slot| fp.get(slot)))
+                    call!(callee!(captured, callee), wants, arguments.map(|slot| fp.get(slot)))
                 }
                 Op::Call4 { captured, callee, wants, arguments } => {
-                    call!(captured, callee, wants, arguments.map(|slot| fp.get(slot)))
+                    call!(callee!(captured, callee), wants, arguments.map(|slot| fp.get(slot)))
                 }
                 Op::CallMany { captured, callee, wants, ref plan } => {
-                    call!(captured, callee, wants, plan.0.iter().map(|source| fp.source(source)))
+                    call!(callee!(captured, callee), wants, plan.0.iter().map(|source| fp.source(source)))
                 }
-                Op::Tail0 { captured, callee, wants } => tail_call!(captured, callee, wants, &[]),
+                Op::Tail0 { captured, callee, wants } => {
+                    tail_call!(tail_callee!(captured, callee, wants, fp.get(FIRST_LOCAL)), wants, &[])
+                }
                 Op::Tail1 { captured, callee, wants, ref moves } => {
-                    tail_call!(captured, callee, wants, moves)
+                    tail_call!(tail_callee!(captured, callee, wants, fp.get(moves[0].1)), wants, moves)
                 }
                 Op::Tail2 { captured, callee, wants, ref moves } => {
-                    tail_call!(captured, callee, wants, moves)
+                    tail_call!(callee!(captured, callee), wants, moves)
                 }
                 Op::Tail3 { captured, callee, wants, ref moves } => {
-                    tail_call!(captured, callee, wants, moves)
+                    tail_call!(callee!(captured, callee), wants, moves)
                 }
                 Op::Tail4 { captured, callee, wants, ref moves } => {
-                    tail_call!(captured, callee, wants, moves)
+                    tail_call!(callee!(captured, callee), wants, moves)
                 }
                 Op::TailMany { captured, callee, wants, ref plan } => {
-                    let (closure, code) = callee!(captured, callee, wants, fp.0);
+                    let closure = callee!(captured, callee);
+                    let code = code!(closure, wants, fp.0);
                     let mut arguments = [std::mem::MaybeUninit::<Value>::uninit(); 16];
                     let Some(arguments) = arguments.get_mut(..plan.0.len()) else { general!() };
                     for (argument, source) in arguments.iter_mut().zip(&plan.0) {

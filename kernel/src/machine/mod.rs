@@ -7,7 +7,9 @@ mod duplicate;
 mod fault;
 #[allow(unsafe_code)]
 mod interpret;
+mod lookup;
 mod meter;
+mod operators;
 mod prompt;
 mod raise;
 mod replace;

@@ -141,6 +141,11 @@ impl Machine {
                 Exit::OutOfFuel => return Ok(Flow::Moved),
                 Exit::Finished => return Ok(Flow::Finished),
                 Exit::Fault(fault) => return Err(fault),
+                Exit::Wait(var) => {
+                    self.thread().stack.rewind();
+                    self.charge(GENERAL_STEP);
+                    return Err(Fault::Wait(var));
+                }
                 Exit::General => {}
             }
             let flow = self.step()?;

@@ -20,7 +20,7 @@ const LARGE_STEP: usize = 32 * 1024;
 pub(crate) struct Stack {
     pub(super) words: Vec<Value>,
     pub(super) base: usize,
-    /// An op of the top frame's routine. Outside the interpreter, the first of its instruction.
+    /// An op of the top frame's routine. Outside the interpreter, one that needs no scratch slot.
     pub(super) pc: *const Op,
 }
 
@@ -186,6 +186,14 @@ impl Stack {
     pub fn go_to(&mut self, frame: Frame, at: usize) {
         let lowered = &frame.routine.lowered;
         (self.base, self.pc) = (frame.base, &lowered.ops[lowered.entries[at] as usize]);
+    }
+
+    /// Goes back to the first op of the top frame's instruction, and gives that frame.
+    #[inline]
+    pub fn rewind<'r>(&mut self) -> Frame<'r> {
+        let top = self.top();
+        self.go_to(top, top.at);
+        top
     }
 
     /// The bytes that the stack would grow by, to hold a frame of `callee` at `base`.

@@ -22,8 +22,7 @@ pub(super) enum Flow {
 impl Machine {
     /// Runs the current thread's instruction. On a fault, the thread is still at it.
     pub(super) fn step(&mut self) -> Result<Flow, Fault> {
-        let frame = self.thread().stack.top();
-        self.thread().stack.go_to(frame, frame.at);
+        let frame = self.thread().stack.rewind();
         let flow = self.perform(frame)?;
         match flow {
             Flow::Next => self.thread().stack.go_to(frame, frame.at + 1),

@@ -2,7 +2,7 @@
 
 use super::arena::Arena;
 use super::freed::hand_back;
-use super::object::Header;
+use super::object::{Header, Slots};
 use super::region::{Pins, Region, SharedBytes};
 use crate::kind::{ALL_RAW, Kind};
 use crate::value::{Value, space, tag, tag_of};
@@ -214,6 +214,11 @@ impl Store {
     #[inline(always)]
     pub fn set_slot(&mut self, object: Value, index: usize, value: Value) {
         let (first, count) = object.slot_range();
+        self.set(Slots { object, first, count }, index, value);
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, Slots { object, first, count }: Slots, index: usize, value: Value) {
         assert!(index < count && !object.is_frozen());
         // SAFETY: a slot of an object that this store owns.
         let (slot, previous) = unsafe { (first.add(index), first.add(index).replace(value)) };

@@ -11,6 +11,6 @@ pub mod export;
 pub mod freed;
 pub mod heap;
 pub mod marks;
-mod object;
+pub mod object;
 pub mod region;
 pub mod sweep;

@@ -2,7 +2,7 @@
 
 use crate::kind::{ALL_RAW, Kind};
 use crate::reads::{note_lent, note_word};
-use crate::value::{Value, tag};
+use crate::value::{Value, tag, tag_of};
 
 /// `length:32 | raw words:8 | extra:8 | kind:8 | tag:8`. The length leaves out the header itself.
 #[derive(Clone, Copy)]
@@ -51,7 +51,48 @@ impl Header {
     }
 }
 
+/// The slots of an object whose kind is known, so that its header is read once.
+#[derive(Clone, Copy)]
+pub struct Slots {
+    pub(super) object: Value,
+    pub(super) first: *mut Value,
+    pub(super) count: usize,
+}
+
+impl Slots {
+    #[inline(always)]
+    pub fn count(self) -> usize {
+        self.count
+    }
+
+    /// Not resolved.
+    #[inline(always)]
+    pub fn get(self, index: usize) -> Option<Value> {
+        note_word();
+        // SAFETY: within the object.
+        (index < self.count).then(|| unsafe { self.first.add(index).read() })
+    }
+}
+
 impl Value {
+    /// The slots, if this is an object of that kind, which is a constant that has a header and slots.
+    #[inline(always)]
+    pub fn slots_of(self, kind: Kind) -> Option<Slots> {
+        let (tag, raw) = (tag_of(kind), kind.raw_words());
+        assert!(raw != ALL_RAW && kind != Kind::Cons);
+        if !self.has_tag(tag) {
+            return None;
+        }
+        // SAFETY: only pointers have these tags, and such an object starts with its header.
+        let header = Header(unsafe { self.address().read() }.0);
+        debug_assert!(header.0 == self.header().0);
+        (tag != tag::BOXED || header.is(kind)).then(|| Slots {
+            object: self,
+            first: self.address().wrapping_add(1 + raw),
+            count: header.length() - raw,
+        })
+    }
+
     #[inline(always)]
     pub(super) fn pointer(address: *mut Value, tag: u64, space: u64) -> Value {
         Value((address.expose_provenance() as u64) << 8 | tag | space)

@@ -91,11 +91,11 @@ pub(crate) fn put_item(
     key: Value,
     item: Value,
 ) -> Outcome {
-    if dictionary.words_to_grow() > 0 && dictionary.get(key).is_none() {
+    if !dictionary.replace(&mut vm.store, key, item) {
         reserve(vm, dictionary.words_to_grow())?;
+        dictionary.add(&mut vm.store, key, item);
+        vm.charge_traversals();
     }
-    dictionary.put(&mut vm.store, key, item);
-    vm.charge_traversals();
     Ok(Value::UNIT)
 }
 

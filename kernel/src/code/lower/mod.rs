@@ -3,17 +3,15 @@
 //! An instruction becomes some loads into scratch slots, then one op. The loads can be repeated,
 //! so a thread can always be stopped, collected or packed as if at the instruction's start.
 
-use super::op::{
-    Arguments, Build, FIRST_LOCAL, Invoke, Op, PACE, Signature, Skip, Slot, Source, Unbuild,
-};
+mod builtins;
+mod fuel;
+mod switch;
+
+use super::op::{Arguments, Build, FIRST_LOCAL, Op, PACE, Pick, Signature, Skip, Slot, Source, Unbuild};
 use super::{Lowered, Routine};
 use crate::portable::{Field, Instr, Label, Local, Operand};
+use fuel::{INSTRUCTIONS_PER_FUEL, INVOCATION, cost, weight};
 use ozk_store::{Layout, Value};
-
-/// Instructions on a procedure's longest path that one unit of fuel pays for.
-const INSTRUCTIONS_PER_FUEL: u64 = 16;
-/// Calling a builtin that has no op of its own takes as long as so many instructions.
-const INVOCATION: u64 = 8;
 
 struct Lowering<'r> {
     routine: &'r Routine,
@@ -21,6 +19,10 @@ struct Lowering<'r> {
     /// Scratch slots in use by this instruction, and by the hungriest so far.
     scratch: u16,
     most_scratch: u16,
+    /// Whether this instruction always calls a builtin.
+    invokes: bool,
+    /// The patterns that a switch leads to already.
+    switched: Vec<bool>,
 }
 
 /// `plainly` is for tests: see [`crate::Library::lowering_plainly`].
@@ -32,6 +34,8 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
         ops: Vec::with_capacity(code.len() * 3 / 2),
         scratch: 0,
         most_scratch: if plainly { 5 } else { 1 },
+        invokes: false,
+        switched: vec![false; code.len()],
     };
     let (mut entries, mut origins) = (Vec::with_capacity(code.len() + 1), Vec::new());
     let (mut weights, mut unpaced) = (Vec::with_capacity(code.len()), 0);
@@ -41,15 +45,18 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
             lowering.ops.push(Op::Pace);
             unpaced = 0;
         }
-        lowering.scratch = 0;
+        (lowering.scratch, lowering.invokes) = (0, false);
         if plainly && !matches!(instr, Instr::Call { .. }) {
             lowering.ops.push(Op::General);
         } else {
+            // A chain would skip the next instruction's `Pace`.
+            let is_pace_due = unpaced + weight(routine, instr) >= PACE * INSTRUCTIONS_PER_FUEL;
+            let chain = (!is_pace_due).then(|| lowering.chain(at)).flatten();
+            let shortcut = chain.or_else(|| lowering.switch(at));
+            lowering.ops.extend(shortcut);
             lowering.instr(at, instr);
         }
-        let is_invoked =
-            matches!(lowering.ops[origins.len()..], [.., Op::Primitive { .. } | Op::Test { .. }]);
-        weights.push(weight(routine, instr) + if is_invoked { INVOCATION } else { 0 });
+        weights.push(weight(routine, instr) + if lowering.invokes { INVOCATION } else { 0 });
         unpaced += weights[at as usize];
         origins.resize(lowering.ops.len(), at);
     }
@@ -58,8 +65,10 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
     for (index, op) in (0..).zip(&mut lowering.ops) {
         match op {
             Op::Resume { frame_size, .. } => *frame_size = size,
-            _ => skip_of(op).into_iter().for_each(|skip| *skip = entries[*skip as usize] - index),
+            Op::Switch { plan, .. } => plan.link(&entries, index),
+            _ => {}
         }
+        skip_of(op).into_iter().for_each(|skip| *skip = entries[*skip as usize] - index);
     }
     Lowered {
         ops: lowering.ops.into(),
@@ -68,48 +77,6 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
         frame_size: size,
         cost: cost(routine, &weights),
     }
-}
-
-/// An instruction's time, where the simplest take 1.
-fn weight(routine: &Routine, instr: &Instr) -> u64 {
-    // A key is compared in full with a copy of itself.
-    let of_key = |key: Value| if key.is_key() { key.words() as u64 / 2 } else { 0 };
-    let own = match instr {
-        Instr::Primitive { builtin, arguments, .. } | Instr::Test { builtin, arguments, .. } => {
-            let constants = arguments.iter().filter_map(|argument| match argument {
-                Operand::Constant(index) => Some(routine.constants[*index as usize]),
-                _ => None,
-            });
-            routine.builtins[*builtin as usize].price.fixed() * INSTRUCTIONS_PER_FUEL
-                + constants.map(of_key).sum::<u64>()
-        }
-        Instr::Match { layout, .. } => match routine.layouts[*layout as usize] {
-            Layout::Shape(shape) => shape.slots().map(|part| 1 + of_key(part)).sum::<u64>(),
-            layout => of_key(layout.label()),
-        },
-        Instr::Make { .. } | Instr::Closure { .. } => 2 + instr.breadth() as u64 / 2,
-        _ => 0,
-    };
-    1 + own + instr.breadth() as u64 / 2
-}
-
-/// Fuel is paid on entry for the dearest way through, so that nothing else has to be counted.
-fn cost(routine: &Routine, weights: &[u64]) -> u32 {
-    let procedure = &routine.portable;
-    let mut dearest = vec![0; procedure.code.len() + 1];
-    for (at, instr) in procedure.code.iter().enumerate().rev() {
-        let next = instr.falls_through().then_some(at as Label + 1);
-        let successors =
-            [next, instr.branch().copied(), procedure.handler_at(at).map(|handler| handler.target)];
-        let rest = successors
-            .into_iter()
-            .flatten()
-            .map(|label| dearest[label as usize])
-            .max()
-            .unwrap_or(0);
-        dearest[at] = rest + weights[at];
-    }
-    u32::try_from(1 + dearest[0] / INSTRUCTIONS_PER_FUEL).unwrap_or(u32::MAX)
 }
 
 fn skip_of(op: &mut Op) -> Option<&mut Skip> {
@@ -125,6 +92,7 @@ fn skip_of(op: &mut Op) -> Option<&mut Skip> {
         | GreaterEqualK { skip, .. } => Some(skip),
         EqualK { skip, .. } | NotEqualK { skip, .. } | EqualAtom { skip, .. } => Some(skip),
         MatchCons { skip, .. } | MatchTuple { skip, .. } | MatchRecord { skip, .. } => Some(skip),
+        MatchOpen { skip, .. } | Switch { skip, .. } | Has { skip, .. } | Chain { skip, .. } => Some(skip),
         _ => None,
     }
 }
@@ -217,6 +185,14 @@ impl Lowering<'_> {
             Instr::Match { subject, layout, open: false, fields, otherwise } => {
                 self.unbuild(*subject, self.routine.layouts[*layout as usize], fields, *otherwise)
             }
+            Instr::Match { subject, layout, open: true, fields, otherwise } => {
+                let layout = self.routine.layouts[*layout as usize];
+                let fields = fields.iter().enumerate().map(|(index, field)| {
+                    (layout.feature(index), field.map_or(self.spare(), slot_of))
+                });
+                let plan = Box::new(Pick { label: layout.label(), fields: fields.collect() });
+                Op::MatchOpen { a: self.slot(*subject), skip: *otherwise, plan }
+            }
             &Instr::Jump { target } => Op::Jump { skip: target },
             Instr::Call { callee, arguments, to } => {
                 let call = self.call(*callee, arguments, to.is_some());
@@ -235,9 +211,7 @@ impl Lowering<'_> {
                 None => Op::Return { result: self.result(), a: self.slot(value) },
             },
             Instr::Return { value: None } => Op::Leave,
-            Instr::Match { open: true, .. } | Instr::Apply { .. } | Instr::Raise { .. } => {
-                Op::General
-            }
+            Instr::Apply { .. } | Instr::Raise { .. } => Op::General,
         };
         self.ops.push(op);
     }
@@ -288,74 +262,6 @@ impl Lowering<'_> {
                 Op::MatchRecord { a: self.slot(subject), skip, plan: plan(shape) }
             }
             Layout::Literal(_) => Op::General,
-        }
-    }
-
-    fn invoke(&self, builtin: u32, arguments: &[Operand]) -> Box<Invoke> {
-        Box::new(Invoke {
-            run: self.routine.builtins[builtin as usize].run,
-            arguments: self.sources(arguments),
-        })
-    }
-
-    fn primitive(&mut self, builtin: u32, arguments: &[Operand], to: Slot) -> Op {
-        let name = self.routine.builtins[builtin as usize].name;
-        let (left, right) = match *arguments {
-            [cell] if matches!(name, "Cell.access" | "Value.catAccess") => {
-                return Op::CellGet { to, a: self.slot(cell) };
-            }
-            [left @ Operand::Constant(_), right] if matches!(name, "Number.+" | "Number.*") => {
-                (right, left)
-            }
-            [left, right] => (left, right),
-            _ => return Op::Primitive { to, plan: self.invoke(builtin, arguments) },
-        };
-        match (name, self.constant(right, |k| !k.is_pointer() || k.is_atom())) {
-            ("Number.+", Some(k)) => Op::AddK { to, a: self.slot(left), k },
-            ("Number.-", Some(k)) => Op::SubtractK { to, a: self.slot(left), k },
-            ("Number.*", Some(k)) => Op::MultiplyK { to, a: self.slot(left), k },
-            ("Int.div", Some(k)) => Op::DivK { to, a: self.slot(left), k },
-            ("Int.mod", Some(k)) => Op::ModK { to, a: self.slot(left), k },
-            ("Value..", Some(feature)) if feature.is_feature() => {
-                Op::Select { to, a: self.slot(left), feature }
-            }
-            ("Number.+", _) => Op::Add { to, a: self.slot(left), b: self.slot(right) },
-            ("Number.-", _) => Op::Subtract { to, a: self.slot(left), b: self.slot(right) },
-            ("Number.*", _) => Op::Multiply { to, a: self.slot(left), b: self.slot(right) },
-            ("Int.div", _) => Op::Div { to, a: self.slot(left), b: self.slot(right) },
-            ("Int.mod", _) => Op::Mod { to, a: self.slot(left), b: self.slot(right) },
-            ("Float./", _) => Op::Divide { to, a: self.slot(left), b: self.slot(right) },
-            ("Cell.assign" | "Value.catAssign", _) => {
-                Op::CellSet { a: self.slot(left), b: self.slot(right) }
-            }
-            _ => Op::Primitive { to, plan: self.invoke(builtin, arguments) },
-        }
-    }
-
-    fn test(&mut self, builtin: u32, arguments: &[Operand], skip: Skip) -> Op {
-        let name = self.routine.builtins[builtin as usize].name;
-        let &[left, right] = arguments else {
-            return Op::Test { skip, plan: self.invoke(builtin, arguments) };
-        };
-        match (name, self.constant(right, |k| !k.is_pointer() || k.is_atom())) {
-            ("Value.<", Some(k)) => Op::LessK { a: self.slot(left), skip, k },
-            ("Value.=<", Some(k)) => Op::LessEqualK { a: self.slot(left), skip, k },
-            ("Value.>", Some(k)) => Op::GreaterK { a: self.slot(left), skip, k },
-            ("Value.>=", Some(k)) => Op::GreaterEqualK { a: self.slot(left), skip, k },
-            ("Value.==", Some(k)) if k.is_unique_word() => {
-                Op::EqualK { a: self.slot(left), skip, k }
-            }
-            ("Value.==", Some(k)) if k.is_atom() => Op::EqualAtom { a: self.slot(left), skip, k },
-            ("Value.\\=", Some(k)) if k.is_unique_word() => {
-                Op::NotEqualK { a: self.slot(left), skip, k }
-            }
-            ("Value.<", _) => Op::Less { a: self.slot(left), b: self.slot(right), skip },
-            ("Value.=<", _) => Op::LessEqual { a: self.slot(left), b: self.slot(right), skip },
-            ("Value.>", _) => Op::Less { b: self.slot(left), a: self.slot(right), skip },
-            ("Value.>=", _) => Op::LessEqual { b: self.slot(left), a: self.slot(right), skip },
-            ("Value.==", _) => Op::Equal { a: self.slot(left), b: self.slot(right), skip },
-            ("Value.\\=", _) => Op::NotEqual { a: self.slot(left), b: self.slot(right), skip },
-            _ => Op::Test { skip, plan: self.invoke(builtin, arguments) },
         }
     }
 

@@ -1,0 +1,135 @@
+//! The common cases of the operators. Each gives `None`, and changes nothing, in any other.
+
+use super::Fault;
+use crate::code::op::Operator;
+use ozk_store::{Store, Value};
+use std::ops::{Add, Mul, Sub};
+
+/// Unifies if that only binds a variable, which takes constant time.
+#[inline(never)]
+fn bind_either(store: &mut Store, a: Value, b: Value) -> bool {
+    let (a, b) = (a.resolve(), b.resolve());
+    a == b || ((a.is_var() || b.is_var()) && store.unify(a, b).is_ok())
+}
+
+#[inline(always)]
+pub fn bind(store: &mut Store, var: Value, value: Value) -> bool {
+    (!value.is_var() && var.bind_if_light(value)) || bind_either(store, var, value)
+}
+
+#[inline(always)]
+fn doubled(value: Value) -> i64 {
+    value.bits() as i64
+}
+
+#[inline(always)]
+fn arithmetic(
+    a: Value,
+    b: Value,
+    ints: impl Fn(i64, i64) -> Option<i64>,
+    floats: impl Fn(f64, f64) -> Option<f64>,
+) -> Option<Value> {
+    if a.both_small_ints(b) {
+        return ints(doubled(a), doubled(b)).map(Value::from_doubled);
+    }
+    let (a, b) = a.both_inline_floats(b)?;
+    Value::try_float(floats(a, b)?)
+}
+
+#[inline(always)]
+pub fn add(a: Value, b: Value) -> Option<Value> {
+    arithmetic(a, b, i64::checked_add, |a, b| Some(a + b))
+}
+
+#[inline(always)]
+pub fn subtract(a: Value, b: Value) -> Option<Value> {
+    arithmetic(a, b, i64::checked_sub, |a, b| Some(a - b))
+}
+
+#[inline(always)]
+pub fn multiply(a: Value, b: Value) -> Option<Value> {
+    arithmetic(a, b, |a, b| a.checked_mul(b >> 1), |a, b| Some(a * b))
+}
+
+#[inline(always)]
+pub fn divide(a: Value, b: Value) -> Option<Value> {
+    arithmetic(a, b, |_, _| None, |a, b| Some(a / b))
+}
+
+#[inline(always)]
+pub fn div(a: Value, b: Value) -> Option<Value> {
+    arithmetic(a, b, |a, b| a.checked_div(b)?.checked_mul(2), |_, _| None)
+}
+
+#[inline(always)]
+pub fn modulo(a: Value, b: Value) -> Option<Value> {
+    arithmetic(a, b, i64::checked_rem, |_, _| None)
+}
+
+/// `(a first b) second c`, with no value made in between.
+#[inline(always)]
+pub fn chain([first, second]: [Operator; 2], a: Value, b: Value, c: Value) -> Option<Value> {
+    // Tests in turn, since a table of jumps would cost as much as the dispatch that this saves.
+    macro_rules! apply {
+        ($operator:ident, $x:ident, $y:ident, $add:expr, $multiply:expr, $subtract:expr) => {
+            match $operator {
+                Operator::Add => $add($x, $y),
+                Operator::Multiply => $multiply($x, $y),
+                _ => {
+                    let is_turned = $operator == Operator::SubtractFrom;
+                    if is_turned { $subtract($y, $x) } else { $subtract($x, $y) }
+                }
+            }
+        };
+    }
+    if let (Some((a, b)), Some(c)) = (a.both_inline_floats(b), c.as_inline_float()) {
+        let passed = apply!(first, a, b, f64::add, f64::mul, f64::sub);
+        return Value::try_float(apply!(second, passed, c, f64::add, f64::mul, f64::sub));
+    }
+    if !(a.both_small_ints(b) && c.is_small_int()) {
+        return None;
+    }
+    let ([a, b, c], times) = ([a, b, c].map(doubled), |x: i64, y: i64| x.checked_mul(y >> 1));
+    let passed = apply!(first, a, b, i64::checked_add, times, i64::checked_sub)?;
+    apply!(second, passed, c, i64::checked_add, times, i64::checked_sub).map(Value::from_doubled)
+}
+
+#[inline(always)]
+pub fn less(a: Value, b: Value) -> Option<bool> {
+    if a.both_small_ints(b) {
+        Some(doubled(a) < doubled(b))
+    } else {
+        a.both_inline_floats(b).map(|(a, b)| a < b)
+    }
+}
+
+#[inline(always)]
+pub fn less_equal(a: Value, b: Value) -> Option<bool> {
+    if a.both_small_ints(b) {
+        Some(doubled(a) <= doubled(b))
+    } else {
+        a.both_inline_floats(b).map(|(a, b)| a <= b)
+    }
+}
+
+/// `k` equals no word but its own.
+#[inline(always)]
+pub fn equal_word(a: Value, k: Value) -> Option<bool> {
+    if a == k { Some(true) } else { is_determined(a).then_some(false) }
+}
+
+#[inline(always)]
+pub fn equal(a: Value, b: Value) -> Option<bool> {
+    match () {
+        () if a.both_small_ints(b) => Some(a == b),
+        () if b.is_unique_word() => equal_word(a, b),
+        () if a.is_unique_word() => equal_word(b, a),
+        () => a.both_inline_floats(b).map(|(x, y)| x == y || a == b),
+    }
+}
+
+#[inline(always)]
+pub fn is_determined(value: Value) -> bool {
+    value.is_plainly_determined() || Fault::undetermined(value).is_none()
+}
+

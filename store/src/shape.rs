@@ -1,0 +1,79 @@
+//! Finding a feature in a record's shape.
+//!
+//! Each worker remembers where it last found a feature in a shape. A hint is checked before it
+//! is used, so nothing has to be forgotten when shapes move or die, and it is not kept in the code,
+//! which workers share and would otherwise fight over.
+
+use crate::{Kind, Slots, Value};
+use std::cell::Cell;
+
+/// Up to this width, comparing words one by one beats a binary search.
+const SCANNED_WIDTH: usize = 16;
+const HINT_BITS: u32 = 11;
+
+thread_local! {
+    static HINTS: [Cell<u16>; 1 << HINT_BITS] = const { [const { Cell::new(0) }; 1 << HINT_BITS] };
+}
+
+/// A label and an arity.
+#[derive(Clone, Copy)]
+pub struct Shape(Value, Slots);
+
+impl Value {
+    #[inline(always)]
+    pub fn as_shape(self) -> Option<Shape> {
+        self.slots_of(Kind::Shape).map(|parts| Shape(self, parts))
+    }
+
+    /// Whether two shapes have the same label and arity.
+    #[inline(always)]
+    pub fn same_shape(self, other: Value) -> bool {
+        self == other || (self.raw_word(0) == other.raw_word(0) && self.same_parts(other))
+    }
+
+    fn same_parts(self, other: Value) -> bool {
+        self.slot_count() == other.slot_count()
+            && self.slots().zip(other.slots()).all(|(a, b)| a.same_key(b))
+    }
+}
+
+impl Shape {
+    #[inline(always)]
+    pub fn width(self) -> usize {
+        self.1.count() - 1
+    }
+
+    /// Where `feature`, which is a resolved feature, stands in arity order.
+    #[inline(always)]
+    pub fn position(self, feature: Value) -> Option<usize> {
+        let mixed = (self.0.bits() ^ feature.bits().rotate_left(29)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        let line = (mixed >> (64 - HINT_BITS)) as usize;
+        let hint = usize::from(HINTS.with(|hints| hints[line].get()));
+        if self.1.get(1 + hint) == Some(feature) { Some(hint) } else { search(self.0, feature, line) }
+    }
+
+    /// The steps of the search that [`Shape::position`] may have to make, or 0 if it needs none.
+    #[inline(always)]
+    pub fn search_steps(self) -> u32 {
+        if self.width() > SCANNED_WIDTH { self.width().ilog2() + 1 } else { 0 }
+    }
+}
+
+#[inline(never)]
+fn search(shape: Value, feature: Value, line: usize) -> Option<usize> {
+    shape.with_slots(|parts| {
+        let (features, hint) = (&parts[1..], usize::from(HINTS.with(|hints| hints[line].get())));
+        // Within one program even a long atom is one object, but that of another is only equal.
+        if features.get(hint).is_some_and(|&own| feature.same_key(own)) {
+            return Some(hint);
+        }
+        let found = if features.len() > SCANNED_WIDTH {
+            features.binary_search_by(|own| own.compare_keys(feature)).ok()
+        } else {
+            features.iter().position(|&own| own == feature).or_else(|| {
+                feature.is_pointer().then(|| features.iter().position(|&own| feature.same_key(own)))?
+            })
+        };
+        found.inspect(|&index| HINTS.with(|hints| hints[line].set(index as u16)))
+    })
+}
