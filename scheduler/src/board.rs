@@ -2,8 +2,9 @@
 
 use crate::budget::Budget;
 use crate::calls::Calls;
-use crate::gates::{Queues, Waiting};
+use crate::gates::Waiting;
 use crate::openings::Openings;
+use crate::queues::Gates;
 use crate::timers::Timers;
 use crate::tree::{Manner, Outcome, Pause, Statistics};
 use crate::trial::Backup;
@@ -29,8 +30,9 @@ pub struct Board {
     pub kells: SlotMap<KellKey, Kell>,
     pub root: KellKey,
     pub offers: SlotMap<OfferKey, Waiting>,
-    /// Only gates with waiting offers are here.
-    pub gates: HashMap<Id, Queues>,
+    pub gates: Gates,
+    /// The ticket of the latest `Open` or `Close`.
+    pub last_rule: u64,
     pub timers: Timers,
     /// Numbers events, from 1, so that any two can be ordered.
     pub tickets: u64,
@@ -162,6 +164,7 @@ impl Kell {
     }
 
     /// What the board holds for it.
+    #[inline(always)]
     pub fn bytes(&self) -> usize {
         size_of::<Kell>()
             + size_of::<OfferKey>() * self.offers.capacity()
@@ -198,7 +201,8 @@ impl Board {
             kells: SlotMap::with_key(),
             root: KellKey::default(),
             offers: SlotMap::with_key(),
-            gates: HashMap::default(),
+            gates: Gates::default(),
+            last_rule: 0,
             timers,
             tickets: 0,
             ready: VecDeque::new(),
@@ -242,7 +246,7 @@ impl Board {
         keys
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn schedule(&mut self, key: KellKey) {
         let kell = &mut self.kells[key];
         if !kell.queued && !kell.running && kell.holds == 0 {
@@ -274,7 +278,7 @@ impl Board {
     }
 
     /// Puts back the machine of a running kell, and queues it again if it can go on.
-    #[inline]
+    #[inline(always)]
     pub fn check_in(&mut self, key: KellKey, machine: Box<Machine>) {
         let kell = &mut self.kells[key];
         let can_run = machine.can_run() || !kell.inbox.is_empty();
@@ -286,14 +290,17 @@ impl Board {
     }
 
     /// Hands the kell's events to its machine.
-    #[inline]
+    #[inline(always)]
     pub fn deliver(&mut self, key: KellKey, machine: &mut Machine) {
         let kell = &mut self.kells[key];
         kell.delivered_at = self.tickets;
-        if kell.inbox.is_empty() {
-            return;
+        if !kell.inbox.is_empty() {
+            self.empty_inbox(key, machine);
         }
-        for event in std::mem::take(&mut kell.inbox) {
+    }
+
+    fn empty_inbox(&mut self, key: KellKey, machine: &mut Machine) {
+        for event in std::mem::take(&mut self.kells[key].inbox) {
             match event {
                 Event::Answer(thread, answer) => machine.answer(thread, answer),
                 Event::ChildEnded(child, ending) => machine.child_ended(child, ending),

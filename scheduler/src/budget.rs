@@ -49,15 +49,22 @@ impl Board {
         })
     }
 
-    /// Changes the totals of the budgets that bound the kell.
-    #[inline]
-    pub fn adjust(&mut self, key: KellKey, mut change: impl FnMut(&mut [u64; 5])) {
+    #[inline(always)]
+    fn for_each_budget(&mut self, key: KellKey, mut visit: impl FnMut(KellKey, &mut Budget)) {
         let mut next = self.kells[key].limited_by;
-        while let Some(budget) = next.and_then(|key| self.kells[key].budget.as_deref_mut()) {
-            change(&mut budget.used);
+        while let Some(key) = next
+            && let Some(budget) = self.kells[key].budget.as_deref_mut()
+        {
+            visit(key, budget);
             next = budget.outer;
             self.work += 2 * u64::from(next.is_some());
         }
+    }
+
+    /// Changes the totals of the budgets that bound the kell.
+    #[inline(always)]
+    pub fn adjust(&mut self, key: KellKey, mut change: impl FnMut(&mut [u64; 5])) {
+        self.for_each_budget(key, |_, budget| change(&mut budget.used));
     }
 
     /// The innermost kell, from this one up, whose limit `more` would cross.
@@ -116,17 +123,20 @@ impl Board {
         self.spend(heir, spent);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn spend(&mut self, key: KellKey, fuel: u64) {
-        let usage = &mut self.kells[key].usage;
-        usage.fuel = usage.fuel.wrapping_add_unsigned(fuel);
+        let kell = &mut self.kells[key];
+        kell.usage.fuel = kell.usage.fuel.wrapping_add_unsigned(fuel);
         self.statistics.fuel += fuel;
-        self.adjust(key, |used| {
-            used[Limit::Fuel as usize] = used[Limit::Fuel as usize].saturating_add(fuel)
+        let mut outermost_crossed = None;
+        self.for_each_budget(key, |key, budget| {
+            let used = &mut budget.used[Limit::Fuel as usize];
+            *used = used.saturating_add(fuel);
+            if budget.is_crossed_by(Limit::Fuel, 0) {
+                outermost_crossed = Some(key);
+            }
         });
-        if let Some((crossed, _)) =
-            self.budgets(key).filter(|(_, budget)| budget.is_crossed_by(Limit::Fuel, 0)).last()
-        {
+        if let Some(crossed) = outermost_crossed {
             self.end_kell(crossed, Ending::Exceeded(Limit::Fuel));
         }
     }
@@ -141,6 +151,15 @@ impl Board {
             });
             self.statistics.memory = self.statistics.memory - before + now;
             self.statistics.peak_memory = self.statistics.peak_memory.max(self.statistics.memory);
+        }
+    }
+
+    /// Takes note of what the kell holds after it has been served, if it lives.
+    #[inline]
+    pub fn note_size(&mut self, key: KellKey, machine: &mut Machine) {
+        if let Some(kell) = self.kells.get(key) {
+            machine.set_scheduler_bytes(kell.bytes());
+            self.note_memory(key, machine.memory());
         }
     }
 

@@ -4,6 +4,7 @@
 //! and only `Open`, or a `Pack` that fails, has to look again at those that wait.
 
 use crate::board::{Board, Event, KellKey, OfferKey};
+use crate::queues::{GateKey, Link, Queues};
 use crate::timers::{Alarm, TimerKey};
 use ozk_kernel::machine::{Answer, Choice, Offer, ThreadId};
 use ozk_store::{Id, Message};
@@ -11,9 +12,6 @@ use smallvec::SmallVec;
 
 /// A smaller message is covered by what its receiver is charged for the offer, a few times over.
 const COUNTED_AT_ONCE: usize = 512;
-
-/// One choice of one offer.
-pub type Link = (OfferKey, u32);
 
 /// An offer that found no partner, a sleep, or a call of the host.
 #[derive(Clone)]
@@ -32,89 +30,130 @@ pub struct Waiting {
 /// leaves all its other queues in constant time each.
 #[derive(Clone)]
 pub struct Seat {
-    pub gate: Id,
+    pub gate: GateKey,
     pub sends: bool,
     pub message: Option<Message>,
     older: Option<Link>,
     newer: Option<Link>,
 }
 
-/// The oldest and the newest receiver, then sender.
-#[derive(Default, Clone)]
-pub struct Queues([Option<(Link, Link)>; 2]);
-
 impl Board {
+    #[inline(always)]
     fn seat(&mut self, (offer, index): Link) -> &mut Seat {
         &mut self.offers[offer].seats[index as usize]
     }
 
     /// Those who wait to send, or to receive, on the gate, oldest first.
-    #[inline]
-    pub fn queue(&self, gate: Id, sends: bool) -> impl Iterator<Item = Link> {
-        let oldest = self
-            .gates
-            .get(&gate)
-            .and_then(|queues| queues.0[usize::from(sends)])
-            .map(|(oldest, _)| oldest);
-        std::iter::successors(oldest, |&(offer, index)| {
+    pub fn queue(&self, gate: GateKey, sends: bool) -> impl Iterator<Item = Link> {
+        std::iter::successors(self.gates[gate].oldest(sends), |&(offer, index)| {
             self.offers[offer].seats[index as usize].newer
         })
     }
 
+    /// Whether no boundary keeps two kells from meeting on the gate. The gate remembers the last
+    /// pair until any opening changes, so that a conversation does not walk the tree for each message.
+    #[inline(always)]
+    fn may_meet(&mut self, gate: GateKey, a: KellKey, b: KellKey) -> bool {
+        let pair = Some((a.min(b), a.max(b), self.last_rule));
+        if self.gates[gate].last_pair != pair {
+            let (shut, steps) = self.shut_boundary(self.gates[gate].id, a, b);
+            self.work += steps;
+            if shut.is_some() {
+                return false;
+            }
+            self.gates[gate].last_pair = pair;
+        }
+        true
+    }
+
+    /// The oldest offer, other than its `own`, that this choice of `kell` may meet.
+    #[inline(always)]
+    fn partner_at(&mut self, kell: KellKey, own: Option<OfferKey>, gate: GateKey, sends: bool) -> Option<Link> {
+        let mut next = self.gates[gate].oldest(!sends);
+        while let Some(link @ (offer, _)) = next {
+            let other = self.offers[offer].kell;
+            self.work += 1;
+            if self.may_meet(gate, kell, other) && Some(offer) != own && !self.kells[other].frozen {
+                break;
+            }
+            next = self.seat(link).newer;
+        }
+        next
+    }
+
     /// The oldest offer that one of these choices of `kell` may meet, and that choice's index.
-    #[inline]
     fn find_partner(
         &mut self,
         kell: KellKey,
         own: Option<OfferKey>,
-        choices: impl Iterator<Item = (Id, bool)>,
+        choices: &[(GateKey, bool)],
     ) -> Option<(u32, Link)> {
-        let (mut best, mut work) = (None::<(u32, Link)>, 0);
-        for (index, (gate, sends)) in (0..).zip(choices) {
-            let found = self.queue(gate, !sends).find(|&(offer, _)| {
-                let other = self.offers[offer].kell;
-                let (shut, steps) = self.shut_boundary(gate, kell, other);
-                work += 1 + steps;
-                shut.is_none() && Some(offer) != own && !self.kells[other].frozen
-            });
+        let mut best = None::<(u32, Link)>;
+        for (index, &(gate, sends)) in (0..).zip(choices) {
+            let found = self.partner_at(kell, own, gate, sends);
             let is_older = |link: &Link| {
                 best.is_none_or(|(_, best)| self.offers[link.0].ticket < self.offers[best.0].ticket)
             };
             best = found.filter(is_older).map(|link| (index, link)).or(best);
         }
-        self.work += work;
         best
     }
 
     /// Completes the partner's side of a rendez-vous, and returns what it sent, if it sent.
-    #[inline]
+    #[inline(always)]
     fn meet(&mut self, partner: Link, message: Option<Message>) -> Option<Message> {
         self.statistics.rendez_vous += 1;
         let sent = self.seat(partner).message.take();
+        let (key, thread) = self.withdraw(partner.0).expect("it is in a queue");
         // The receiver may be deep in a long step, while the sender goes on to send it more.
         if let Some(bytes @ COUNTED_AT_ONCE..) = message.as_ref().map(Message::bytes) {
-            self.note_gift(self.offers[partner.0].kell, bytes);
+            self.note_gift(key, bytes);
         }
-        self.answer(partner.0, Answer::Met(partner.1, message));
+        let (kell, answer) = (&mut self.kells[key], Answer::Met(partner.1, message));
+        match &mut kell.machine {
+            Some(machine) if kell.inbox.is_empty() => machine.answer(thread, answer),
+            _ => kell.inbox.push(Event::Answer(thread, answer)),
+        }
+        self.schedule(key);
         sent
     }
 
+    /// Puts a choice of the offer at the end of its gate's queue.
+    #[inline(always)]
+    fn take_seat(&mut self, offer: OfferKey, gate: GateKey, message: Option<Message>) {
+        let (seats, sends) = (&mut self.offers[offer].seats, message.is_some());
+        let link = (offer, seats.len() as u32);
+        let older = self.gates[gate].append(sends, link);
+        seats.push(Seat { gate, sends, message, older, newer: None });
+        older.into_iter().for_each(|older| self.seat(older).newer = Some(link));
+    }
+
+    /// Offers one choice, with no timeout. If it is met at once, returns what it has received.
+    #[inline(always)]
+    pub fn offer_one(&mut self, kell: KellKey, thread: ThreadId, choice: Choice) -> Option<Option<Message>> {
+        self.gates.forget_idle();
+        let gate = self.gates.key_of(choice.gate);
+        if let Some(partner) = self.partner_at(kell, None, gate, choice.message.is_some()) {
+            return Some(self.meet(partner, choice.message));
+        }
+        let key = self.add_waiting(kell, thread, false);
+        self.take_seat(key, gate, choice.message);
+        None
+    }
+
     /// Makes the offer. Returns its answer if that is known at once.
-    #[inline]
     pub fn offer(&mut self, kell: KellKey, thread: ThreadId, mut offer: Offer) -> Option<Answer> {
-        let choices = offer.choices.iter().map(|choice| (choice.gate, choice.message.is_some()));
-        if let Some((index, partner)) = self.find_partner(kell, None, choices) {
+        self.gates.forget_idle();
+        let choices = offer.choices.iter();
+        let choices: SmallVec<[_; 4]> =
+            choices.map(|choice| (self.gates.key_of(choice.gate), choice.message.is_some())).collect();
+        if let Some((index, partner)) = self.find_partner(kell, None, &choices) {
             let message = offer.choices[index as usize].message.take();
             return Some(Answer::Met(index, self.meet(partner, message)));
         }
         let key = self.add_waiting(kell, thread, false);
-        for (index, Choice { gate, message }) in (0..).zip(offer.choices) {
-            let (link, sends) = ((key, index), message.is_some());
-            let ends = &mut self.gates.entry(gate).or_default().0[usize::from(sends)];
-            let older = ends.map(|(_, newest)| newest);
-            *ends = Some((ends.map_or(link, |(oldest, _)| oldest), link));
-            self.offers[key].seats.push(Seat { gate, sends, message, older, newer: None });
-            older.into_iter().for_each(|older| self.seat(older).newer = Some(link));
+        for ((gate, _), choice) in choices.into_iter().zip(offer.choices) {
+            self.take_seat(key, gate, choice.message);
         }
         if let Some(wait) = offer.timeout {
             self.offers[key].timer = Some(self.timers.set(wait, self.tickets, Alarm::Offer(key)));
@@ -122,7 +161,7 @@ impl Board {
         None
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn add_waiting(&mut self, kell: KellKey, thread: ThreadId, is_host_call: bool) -> OfferKey {
         let (ticket, place) = (self.ticket(), self.kells[kell].offers.len());
         let key = self.offers.insert(Waiting {
@@ -147,12 +186,13 @@ impl Board {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn withdraw(&mut self, key: OfferKey) -> Option<(KellKey, ThreadId)> {
         for index in 0..self.offers.get(key)?.seats.len() {
             self.unlink((key, index as u32));
         }
-        let Waiting { kell, thread, timer, is_host_call, place, .. } = self.offers.remove(key)?;
+        let Waiting { kell, thread, timer, is_host_call, place, .. } = self.offers[key];
+        self.offers.remove(key);
         timer.into_iter().for_each(|timer| self.timers.cancel(timer));
         self.host_calls -= usize::from(is_host_call);
         let siblings = &mut self.kells[kell].offers;
@@ -161,30 +201,17 @@ impl Board {
         Some((kell, thread))
     }
 
-    #[inline]
+    #[inline(always)]
     fn unlink(&mut self, link: Link) {
         let &mut Seat { gate, sends, older, newer, .. } = self.seat(link);
         older.into_iter().for_each(|older| self.seat(older).newer = newer);
         newer.into_iter().for_each(|newer| self.seat(newer).older = older);
-        let std::collections::hash_map::Entry::Occupied(mut entry) = self.gates.entry(gate) else {
-            return;
-        };
-        let ends = &mut entry.get_mut().0[usize::from(sends)];
-        *ends = ends.and_then(|(oldest, newest)| {
-            let oldest = if oldest == link { newer? } else { oldest };
-            Some((oldest, if newest == link { older? } else { newest }))
-        });
-        if entry.get().0.iter().all(Option::is_none) {
-            entry.remove();
-        }
+        self.gates[gate].unlink(sends, older, newer);
     }
 
     /// Lets the offers in `top`'s subtree, on this gate or on any, meet those that they now may, oldest first.
     pub fn match_again(&mut self, top: KellKey, only: Option<Id>) {
-        let has_both_sides = |board: &Board, gate: Id| {
-            board.gates.get(&gate).is_some_and(|queues| queues.0.iter().all(Option::is_some))
-        };
-        if only.is_some_and(|gate| !has_both_sides(self, gate)) {
+        if only.is_some_and(|gate| !self.gates.get(gate).is_some_and(Queues::has_both_sides)) {
             return;
         }
         let mut offers: Vec<OfferKey> = self
@@ -195,7 +222,8 @@ impl Board {
         self.work += offers.len() as u64;
         offers.retain(|&key| {
             self.offers[key].seats.iter().any(|seat| {
-                only.is_none_or(|gate| gate == seat.gate) && has_both_sides(self, seat.gate)
+                let queues = &self.gates[seat.gate];
+                only.is_none_or(|gate| gate == queues.id) && queues.has_both_sides()
             })
         });
         offers.sort_by_key(|&key| self.offers[key].ticket);
@@ -209,7 +237,7 @@ impl Board {
                 waiting.kell,
                 waiting.seats.iter().map(|seat| (seat.gate, seat.sends)).collect::<Vec<_>>(),
             );
-            if let Some((index, partner)) = self.find_partner(kell, Some(key), choices.into_iter())
+            if let Some((index, partner)) = self.find_partner(kell, Some(key), &choices)
             {
                 let message = self.seat((key, index)).message.take();
                 let received = self.meet(partner, message);

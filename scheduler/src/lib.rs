@@ -19,6 +19,7 @@ mod packing;
 mod pausing;
 mod pool;
 mod pulse;
+mod queues;
 mod requests;
 mod seeded;
 mod session;

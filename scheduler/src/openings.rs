@@ -86,6 +86,7 @@ impl Board {
     /// `{Open Child Gate}` or `{Close Child Gate}` in `parent`. Returns false if it has no such child.
     pub fn apply_rule(&mut self, parent: KellKey, Rule { child, gate, open }: Rule) -> bool {
         let (ticket, is_for_all) = (self.ticket(), gate.is_none());
+        self.last_rule = ticket;
         let mut family = self.kells[parent].family.take().unwrap_or_default();
         let closed =
             gate.as_ref().filter(|_| !open).map(|gate| (gate.id, gate.sort == Sort::HostGate));

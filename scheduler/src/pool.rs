@@ -20,6 +20,8 @@ const NO_ALARM: u64 = u64::MAX;
 struct Task {
     tree: Arc<Tree>,
     kell: KellKey,
+    /// Kells that do too little between their requests to be worth a shift each, or a second worker.
+    company: VecDeque<KellKey>,
 }
 
 /// Operating-system threads for any number of trees. They start when there is work for them,
@@ -67,7 +69,7 @@ impl Pool {
 
     pub(crate) fn submit(&self, tree: &Arc<Tree>, kells: Vec<KellKey>) {
         for kell in kells {
-            self.0.0.injector.push(Task { tree: Arc::clone(tree), kell });
+            self.0.0.injector.push(Task { tree: Arc::clone(tree), kell, company: VecDeque::new() });
             self.0.0.wake_one();
         }
     }
@@ -140,11 +142,14 @@ impl Shared {
                 tree.ring(&mut mine);
                 self.requeue(queue, &tree, &mut mine, true);
             }
-            let Some(Task { tree, kell }) = self.find_task(queue) else {
+            let Some(Task { tree, kell, company }) = self.find_task(queue) else {
                 self.sleep();
                 continue;
             };
-            mine.push_back(kell);
+            if !company.is_empty() {
+                mine = company;
+            }
+            mine.push_front(kell);
             let mut shift =
                 Shift { tree: &tree, mine: &mut mine, quantum: QUANTUM, visits: 0, draw: None };
             shift.guarded(Shift::run);
@@ -162,7 +167,10 @@ impl Shared {
         kells: &mut VecDeque<KellKey>,
         share: bool,
     ) {
-        kells.drain(..).for_each(|kell| queue.push(Task { tree: Arc::clone(tree), kell }));
+        while let Some(kell) = kells.pop_front() {
+            let company = if share || kells.is_empty() { VecDeque::new() } else { std::mem::take(kells) };
+            queue.push(Task { tree: Arc::clone(tree), kell, company });
+        }
         if share && queue.len() > 1 {
             self.wake_one();
         }

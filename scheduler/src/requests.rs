@@ -13,7 +13,6 @@ use ozk_store::{Message, Name, Value};
 use std::sync::Arc;
 
 impl<'t> Shift<'t> {
-    #[inline]
     pub fn serve(
         &mut self,
         mut board: Guard<'t>,
@@ -22,17 +21,20 @@ impl<'t> Shift<'t> {
         request: Request,
     ) -> Guard<'t> {
         let Running { key, machine } = kell;
-        if let Request::Offer(offer) = request {
-            board
-                .offer(key, thread, offer)
-                .into_iter()
-                .for_each(|answer| machine.answer(thread, answer));
-            return board;
-        }
         // So that the news of a child's end cannot be taken for news of its replacement's.
-        board.deliver(key, machine);
+        if !matches!(request, Request::Meet(_) | Request::Offer(_)) {
+            board.deliver(key, machine);
+        }
         let outcome = match request {
-            Request::Offer(_) => unreachable!("served above"),
+            Request::Meet(choice) => {
+                let received = board.offer_one(key, thread, choice);
+                received.into_iter().for_each(|received| machine.finish_meeting(thread, received));
+                return board;
+            }
+            Request::Offer(offer) => {
+                board.offer(key, thread, offer).into_iter().for_each(|answer| machine.answer(thread, answer));
+                return board;
+            }
             Request::Reply(..) => unreachable!("the machine makes a stop of it"),
             Request::Withdraw(other) => board.withdraw_for(key, other),
             Request::Create { name, replaces, body, limits } => board.create(

@@ -8,7 +8,7 @@ use crate::calls::CallEnd;
 use crate::host::FailureReport;
 use crate::sync::MutexGuard;
 use crate::tree::{Outcome, Pause, Tree};
-use ozk_kernel::machine::{Ending, Failure, LONG_STEP, Limit, Stop, Stream};
+use ozk_kernel::machine::{Ending, Failure, LONG_STEP, Limit, Request, Stop, Stream};
 use ozk_kernel::{Machine, print};
 use ozk_store::{Export, Message};
 use std::collections::VecDeque;
@@ -53,7 +53,7 @@ impl<'t> Shift<'t> {
             } else if let Some(machine) = board.check_out(key) {
                 board = self.run_kell(board, key, machine);
             }
-            self.mine.append(&mut board.ready);
+            self.take_ready(&mut board);
             if self.draw.is_some() {
                 break;
             }
@@ -77,24 +77,65 @@ impl<'t> Shift<'t> {
         }
     }
 
-    /// Does `work` with the board unlocked. Anything may have happened by the time it returns.
-    #[inline]
-    pub fn unlocked<R>(
-        &mut self,
-        mut board: Guard<'t>,
-        work: impl FnOnce() -> R,
-    ) -> (Guard<'t>, R) {
-        if !board.ready.is_empty() {
-            self.mine.append(&mut board.ready);
+    #[inline(always)]
+    fn take_ready(&mut self, board: &mut Board) {
+        while let Some(key) = board.ready.pop_front() {
+            self.mine.push_back(key);
         }
-        let (discarded, unpaid) = (std::mem::take(&mut board.discarded), board.work);
-        drop(board);
-        drop(discarded);
-        let result = work();
+    }
+
+    /// Unlocks the board, and returns the work that has not been paid for.
+    #[inline(always)]
+    fn unlock(&mut self, mut board: Guard<'t>) -> u64 {
+        self.take_ready(&mut board);
+        let unpaid = board.work;
+        if let Some(first) = board.discarded.pop() {
+            let others = (!board.discarded.is_empty()).then(|| std::mem::take(&mut board.discarded));
+            drop(board);
+            drop((first, others));
+        }
+        unpaid
+    }
+
+    #[inline(always)]
+    fn lock_again(&mut self, unpaid: u64) -> Guard<'t> {
         self.visits += 1;
         let mut board = self.tree.lock();
         board.work = unpaid;
-        (board, result)
+        board
+    }
+
+    /// Does `work` with the board unlocked. Anything may have happened by the time it returns.
+    #[inline]
+    pub fn unlocked<R>(&mut self, board: Guard<'t>, work: impl FnOnce() -> R) -> (Guard<'t>, R) {
+        let unpaid = self.unlock(board);
+        let result = work();
+        (self.lock_again(unpaid), result)
+    }
+
+    /// Runs the machine on one grant, and serves its plain sends and receives meanwhile. They
+    /// change no one's limits, so the accounts can wait. Returns any other reason to stop.
+    #[inline(always)]
+    fn converse(&mut self, mut board: Guard<'t>, key: KellKey, machine: &mut Machine) -> (Guard<'t>, Option<Stop>) {
+        loop {
+            let unpaid = self.unlock(board);
+            let stop = machine.run();
+            board = self.lock_again(unpaid);
+            let is_undisturbed = machine.is_within_grant()
+                && board.outcome.is_none()
+                && board.kells.get(key).is_some_and(|kell| kell.holds == 0 && kell.inbox.is_empty());
+            match stop {
+                Stop::Request(thread, Request::Meet(choice)) if is_undisturbed => {
+                    match board.offer_one(key, thread, choice) {
+                        Some(received) => machine.finish_meeting(thread, received),
+                        None if machine.can_run() => {}
+                        None => return (board, None),
+                    }
+                    machine.charge(std::mem::take(&mut board.work));
+                }
+                stop => return (board, Some(stop)),
+            }
+        }
     }
 
     fn run_kell(
@@ -116,15 +157,21 @@ impl<'t> Shift<'t> {
         loop {
             machine.grant(board.grant(key, self.quantum));
             let stop;
-            (board, stop) = self.unlocked(board, || machine.run());
+            (board, stop) = self.converse(board, key, &mut machine);
             if board.kells.contains_key(key) {
                 self.quantum = self.quantum.saturating_sub(board.account(key, &mut machine));
             }
             // A request is served even in a pause, or an image would lack it.
-            if board.kells.contains_key(key) && !board.has_ended() {
+            if let Some(stop) = stop
+                && board.kells.contains_key(key)
+                && !board.has_ended()
+            {
                 board = self.handle(board, Running { key, machine: &mut machine }, stop);
+                self.quantum = self.quantum.saturating_sub(board.pay_for_service(key, &mut machine));
+                board.note_size(key, &mut machine);
+            } else if board.work > 0 {
+                self.quantum = self.quantum.saturating_sub(board.pay_for_service(key, &mut machine));
             }
-            self.quantum = self.quantum.saturating_sub(board.pay_for_service(key, &mut machine));
             let Some(kell) = board.kells.get(key) else {
                 board.settle_estate(key, &mut machine);
                 board.discarded.push(machine);
@@ -140,7 +187,11 @@ impl<'t> Shift<'t> {
             {
                 board.conclude(Outcome::Paused(Pause::StepTooDear));
             }
+            let has_news = !board.kells[key].inbox.is_empty();
             board.deliver(key, &mut machine);
+            if has_news {
+                board.note_size(key, &mut machine);
+            }
             if must_yield || !machine.can_run() {
                 board = self.park(board, key, machine);
                 break;
@@ -170,8 +221,6 @@ impl<'t> Shift<'t> {
                 board.schedule(key);
                 return board;
             }
-            machine.set_scheduler_bytes(kell.bytes());
-            board.note_memory(key, machine.memory());
             board.check_in(key, machine);
         } else {
             self.tree.print_unprinted(&mut board, key, &machine);
@@ -183,7 +232,6 @@ impl<'t> Shift<'t> {
         board
     }
 
-    #[inline]
     fn handle(&mut self, mut board: Guard<'t>, kell: Running, stop: Stop) -> Guard<'t> {
         match stop {
             Stop::Request(thread, request) => return self.serve(board, kell, thread, request),

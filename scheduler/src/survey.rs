@@ -65,7 +65,7 @@ impl Board {
                 choices: offer
                     .iter()
                     .flat_map(|offer| &offer.seats)
-                    .map(|seat| (seat.gate, seat.sends))
+                    .map(|seat| (self.gates[seat.gate].id, seat.sends))
                     .collect(),
                 time_left: offer
                     .and_then(|offer| offer.timer)

@@ -6,13 +6,14 @@
 
 use crate::board::{Board, Kell, KellKey, OfferKey};
 use crate::calls::CallEnd;
-use crate::gates::{Queues, Waiting};
+use crate::gates::Waiting;
+use crate::queues::Gates;
 use crate::sync::MutexGuard;
 use crate::timers::Timers;
 use crate::tree::{Outcome, Pause, Tree};
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{CallId, Limit, WaitingThread};
-use ozk_store::{HashMap, Id, Message};
+use ozk_store::Message;
 use slotmap::SlotMap;
 use std::mem::swap;
 use std::sync::Arc;
@@ -27,7 +28,7 @@ pub struct Backup {
     postponed: Vec<Change>,
     kells: SlotMap<KellKey, Kell>,
     offers: SlotMap<OfferKey, Waiting>,
-    gates: HashMap<Id, Queues>,
+    gates: Gates,
     timers: Timers,
     host_calls: usize,
     root_failed: bool,

@@ -8,8 +8,16 @@ use std::time::{SystemTime, UNIX_EPOCH};
 /// 128 bits from a cryptographic generator, so knowing some helps to guess no other. Nothing
 /// that a program can see depends on them, so they are not seeded even in a seeded run: two
 /// runs with one seed must not make the same names.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Id([u64; 2]);
+
+impl std::hash::Hash for Id {
+    /// As one number, which takes one multiplication.
+    #[inline]
+    fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
+        hasher.write_u128(u128::from(self.0[0]) << 64 | u128::from(self.0[1]));
+    }
+}
 
 impl Id {
     /// Odd, so never zero, which marks an identity not yet drawn, and never a well-known name's.
@@ -146,9 +154,10 @@ impl Value {
         Id([self.raw_word(0), self.raw_word(1)])
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn as_name(self) -> Option<(Id, Sort)> {
-        self.is(Kind::Name).then(|| (self.raw_id(), Sort::ALL[usize::from(self.header().extra())]))
+        let (extra, id) = self.slots_of(Kind::Name)?.preamble();
+        Some((Id(id), Sort::ALL[usize::from(extra)]))
     }
 
     pub fn to_name(self) -> Option<Name> {

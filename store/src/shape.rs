@@ -28,7 +28,8 @@ impl Value {
     /// Whether two shapes have the same label and arity.
     #[inline(always)]
     pub fn same_shape(self, other: Value) -> bool {
-        self == other || (self.raw_word(0) == other.raw_word(0) && self.same_parts(other))
+        let hash = |shape: Value| shape.slots_of(Kind::Shape).map(|parts| parts.preamble::<1>().1);
+        self == other || (hash(self) == hash(other) && self.same_parts(other))
     }
 
     fn same_parts(self, other: Value) -> bool {

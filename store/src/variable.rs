@@ -255,9 +255,12 @@ impl Store {
     }
 
     /// Takes back what [`Store::take_woken`] gave, with those left in it that have to wait.
+    #[inline]
     pub fn keep_woken(&mut self, mut woken: Vec<Wake>) {
         assert!(self.woken.is_empty());
-        woken.shrink_to(KEPT_WAKES);
+        if woken.capacity() > KEPT_WAKES {
+            woken.shrink_to(KEPT_WAKES);
+        }
         self.woken = woken;
     }
 }

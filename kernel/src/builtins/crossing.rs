@@ -30,22 +30,25 @@ fn wait(
 }
 
 /// Call [`resume_waiting`] first.
-#[inline]
+#[inline(always)]
 pub fn strict_copy(
     vm: &mut Machine,
     value: Value,
     how: Export,
     operation: &str,
 ) -> Result<Message, Fault> {
-    vm.store.export_within_limit(value, how).map_err(|obstacle| {
-        if obstacle == Obstacle::TooLarge {
-            return vm.out_of_scratch();
-        }
-        let exempt = if let Export::Assuming(var, _) = how { Some(var) } else { None };
-        let waiting = (obstacle == Obstacle::Unbound)
-            .then(|| wait(vm, Frontier::new(value, Reach::Strict), exempt).err());
-        waiting.flatten().unwrap_or_else(|| not_strict(vm, value, operation))
-    })
+    vm.store.export_within_limit(value, how).map_err(|obstacle| fault_for(vm, obstacle, value, how, operation))
+}
+
+#[cold]
+fn fault_for(vm: &mut Machine, obstacle: Obstacle, value: Value, how: Export, operation: &str) -> Fault {
+    if obstacle == Obstacle::TooLarge {
+        return vm.out_of_scratch();
+    }
+    let exempt = if let Export::Assuming(var, _) = how { Some(var) } else { None };
+    let waiting = (obstacle == Obstacle::Unbound)
+        .then(|| wait(vm, Frontier::new(value, Reach::Strict), exempt).err());
+    waiting.flatten().unwrap_or_else(|| not_strict(vm, value, operation))
 }
 
 #[cold]

@@ -7,7 +7,6 @@ use super::kells::target;
 use super::{Builtin, Outcome, bounded_list, function, mismatch, need, procedure, selection, test};
 use crate::machine::{Choice, Fault, Machine, Offer, Request};
 use ozk_store::{Export, Id, Kind, Name, Sort, Store, Value};
-use smallvec::{SmallVec, smallvec};
 
 const MAX_CHOICES: usize = 1 << 20;
 const ALL: Value = Value::atom("all");
@@ -20,11 +19,7 @@ pub const TABLE: &[Builtin] = &[
     procedure("Gate.send", 2, Metered(12), send),
     function("Gate.receive", 1, Fixed(12), |vm, a| {
         let choice = Choice { gate: own_gate(vm, a[0])?, message: None };
-        Err(vm.ask(Request::Offer(Offer {
-            choices: smallvec![choice],
-            timeout: None,
-            is_select: false,
-        })))
+        Err(vm.ask(Request::Meet(choice)))
     }),
     function("Gate.select", 1, Metered(8), select),
     function("Gate.call", 2, Metered(16), call_host),
@@ -38,7 +33,7 @@ pub fn makes_offers(builtin: &Builtin) -> bool {
 }
 
 /// A gate between kells. Only the host takes part in a rendez-vous on one of its own.
-#[inline]
+#[inline(always)]
 fn own_gate(vm: &mut Machine, gate: Value) -> Result<Id, Fault> {
     match gate.as_name() {
         Some((id, Sort::Gate)) => Ok(id),
@@ -56,11 +51,7 @@ fn send(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     };
     resume_waiting(vm, None)?;
     let message = Some(strict_copy(vm, inputs[1], Export::Strict, "Send")?);
-    Err(vm.ask(Request::Offer(Offer {
-        choices: smallvec![Choice { gate, message }],
-        timeout: None,
-        is_select: false,
-    })))
+    Err(vm.ask(Request::Meet(Choice { gate, message })))
 }
 
 fn call_host(vm: &mut Machine, inputs: &[Value]) -> Outcome {
@@ -77,7 +68,7 @@ fn select(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     resume_waiting(vm, None)?;
     let written = bounded_list(vm, inputs[0], MAX_CHOICES, 1, EXPECTED)?;
     vm.afford(32 * written.len())?;
-    let (mut choices, mut timeout, mut bytes) = (SmallVec::new(), None, 0);
+    let (mut choices, mut timeout, mut bytes) = (Vec::new(), None, 0);
     for choice in written {
         if let Some([gate]) = choice.as_tuple("receive") {
             choices.push(Choice { gate: own_gate(vm, gate.resolve())?, message: None });

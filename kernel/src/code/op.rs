@@ -193,7 +193,7 @@ pub enum Op {
         a: Slot,
         k: Value,
     },
-    /// Shortcut: `to := (a first b) second c`, for two instructions.
+    /// Shortcut: `to := (a first b) second c`, for the next two ops.
     Chain {
         first: Operator,
         second: Operator,
@@ -201,7 +201,6 @@ pub enum Op {
         a: Slot,
         b: Slot,
         c: Slot,
-        skip: Skip,
     },
     /// Shortcut: `to := a.feature`, on a record
     Select {
@@ -454,34 +453,40 @@ pub enum Op {
         frame_size: u16,
         at: u32,
     },
-    /// A tail call after that many moves `(to, from)`, which are made all at once.
+    /// A tail call after that many moves `(to, from)`, which are made all at once. If the
+    /// routine could be its own callee, its first op is `back` before this one; else `back` is 0.
     Tail0 {
         captured: bool,
         callee: u16,
         wants: Signature,
+        back: u16,
     },
     Tail1 {
         captured: bool,
         callee: u16,
         wants: Signature,
+        back: u16,
         moves: [(u8, u8); 1],
     },
     Tail2 {
         captured: bool,
         callee: u16,
         wants: Signature,
+        back: u16,
         moves: [(u8, u8); 2],
     },
     Tail3 {
         captured: bool,
         callee: u16,
         wants: Signature,
+        back: u16,
         moves: [(u8, u8); 3],
     },
     Tail4 {
         captured: bool,
         callee: u16,
         wants: Signature,
+        back: u16,
         moves: [(u8, u8); 4],
     },
     TailMany {

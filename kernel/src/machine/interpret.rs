@@ -261,16 +261,21 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     (method, [$object, message])
                 }};
             }
-            macro_rules! enter {
-                ($closure:ident, $code:ident) => {{
-                    fp.set(CLOSURE_SLOT, $closure);
-                    pc = $code.entry;
+            macro_rules! pay {
+                ($code:expr) => {{
                     fuel -= i64::from($code.cost);
                     if fuel <= 0 {
                         cold_path();
                         break 'ops Exit::OutOfFuel;
                     }
                     continue 'ops;
+                }};
+            }
+            macro_rules! enter {
+                ($closure:ident, $code:ident) => {{
+                    fp.set(CLOSURE_SLOT, $closure);
+                    pc = $code.entry;
+                    pay!($code)
                 }};
             }
             macro_rules! call {
@@ -293,12 +298,20 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 }};
             }
             macro_rules! tail_call {
-                ($closure:expr, $wants:ident, $moves:expr) => {{
-                    let closure = $closure;
+                ($closure:expr, $wants:ident, $back:ident, $moves:expr) => {{
+                    let (closure, moves): (_, &[(u8, u8); _]) = ($closure, $moves);
+                    let make_moves = || {
+                        let values: [Value; _] = moves.map(|(_, from)| fp.get(from));
+                        moves.iter().zip(values).for_each(|(&(to, _), value)| fp.set(to, value));
+                    };
+                    // A loop: the frame fits, and the next op does not wait for the code to be read.
+                    if closure == fp.get(CLOSURE_SLOT) && $back != 0 {
+                        make_moves();
+                        pc = pc.sub($back.into());
+                        pay!(CodeObject::of_closure(closure))
+                    }
                     let code = code!(closure, $wants, fp.0);
-                    let moves: &[(u8, u8); _] = $moves;
-                    let values: [Value; _] = moves.map(|(_, from)| fp.get(from));
-                    moves.iter().zip(values).for_each(|(&(to, _), value)| fp.set(to, value));
+                    make_moves();
                     enter!(closure, code)
                 }};
             }
@@ -370,10 +383,10 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 Op::MultiplyK { to, a, k } => compute!(to, |a| multiply(a, k), a),
                 Op::DivK { to, a, k } => compute!(to, |a| div(a, k), a),
                 Op::ModK { to, a, k } => compute!(to, |a| modulo(a, k), a),
-                Op::Chain { first, second, to, a, b, c, skip } => {
+                Op::Chain { first, second, to, a, b, c } => {
                     if let Some(result) = chain([first, second], fp.get(a), fp.get(b), fp.get(c)) {
                         fp.set(to, result);
-                        unless!(false, skip);
+                        pc = pc.add(2);
                     }
                 }
                 Op::Select { to, a, feature } => {
@@ -533,20 +546,20 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 Op::CallMany { captured, callee, wants, ref plan } => {
                     call!(callee!(captured, callee), wants, plan.0.iter().map(|source| fp.source(source)))
                 }
-                Op::Tail0 { captured, callee, wants } => {
-                    tail_call!(tail_callee!(captured, callee, wants, fp.get(FIRST_LOCAL)), wants, &[])
+                Op::Tail0 { captured, callee, wants, back } => {
+                    tail_call!(tail_callee!(captured, callee, wants, fp.get(FIRST_LOCAL)), wants, back, &[])
                 }
-                Op::Tail1 { captured, callee, wants, ref moves } => {
-                    tail_call!(tail_callee!(captured, callee, wants, fp.get(moves[0].1)), wants, moves)
+                Op::Tail1 { captured, callee, wants, back, ref moves } => {
+                    tail_call!(tail_callee!(captured, callee, wants, fp.get(moves[0].1)), wants, back, moves)
                 }
-                Op::Tail2 { captured, callee, wants, ref moves } => {
-                    tail_call!(callee!(captured, callee), wants, moves)
+                Op::Tail2 { captured, callee, wants, back, ref moves } => {
+                    tail_call!(callee!(captured, callee), wants, back, moves)
                 }
-                Op::Tail3 { captured, callee, wants, ref moves } => {
-                    tail_call!(callee!(captured, callee), wants, moves)
+                Op::Tail3 { captured, callee, wants, back, ref moves } => {
+                    tail_call!(callee!(captured, callee), wants, back, moves)
                 }
-                Op::Tail4 { captured, callee, wants, ref moves } => {
-                    tail_call!(callee!(captured, callee), wants, moves)
+                Op::Tail4 { captured, callee, wants, back, ref moves } => {
+                    tail_call!(callee!(captured, callee), wants, back, moves)
                 }
                 Op::TailMany { captured, callee, wants, ref plan } => {
                     let closure = callee!(captured, callee);

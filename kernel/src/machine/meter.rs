@@ -164,6 +164,12 @@ impl Machine {
         fuel
     }
 
+    /// Whether it is still within the quantum and the fuel of its grant.
+    #[inline]
+    pub fn is_within_grant(&self) -> bool {
+        self.meter.quantum > 0
+    }
+
     /// The fuel spent since the last call.
     #[inline]
     pub fn take_spent(&mut self) -> u64 {

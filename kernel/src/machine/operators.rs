@@ -69,16 +69,13 @@ pub fn modulo(a: Value, b: Value) -> Option<Value> {
 /// `(a first b) second c`, with no value made in between.
 #[inline(always)]
 pub fn chain([first, second]: [Operator; 2], a: Value, b: Value, c: Value) -> Option<Value> {
-    // Tests in turn, since a table of jumps would cost as much as the dispatch that this saves.
     macro_rules! apply {
         ($operator:ident, $x:ident, $y:ident, $add:expr, $multiply:expr, $subtract:expr) => {
             match $operator {
                 Operator::Add => $add($x, $y),
                 Operator::Multiply => $multiply($x, $y),
-                _ => {
-                    let is_turned = $operator == Operator::SubtractFrom;
-                    if is_turned { $subtract($y, $x) } else { $subtract($x, $y) }
-                }
+                Operator::Subtract => $subtract($x, $y),
+                Operator::SubtractFrom => $subtract($y, $x),
             }
         };
     }

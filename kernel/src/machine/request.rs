@@ -3,7 +3,6 @@
 use super::{CallId, Failure, Fault, Limit, Limits, Machine, Reply, State, ThreadId};
 use crate::builtins;
 use ozk_store::{HashSet, Id, Kind, Message, Name, Value};
-use smallvec::SmallVec;
 use std::time::Duration;
 
 /// Why [`Machine::run`] returned. Values in it are good until the machine next runs.
@@ -43,6 +42,8 @@ pub enum Stream {
 
 #[derive(Debug)]
 pub enum Request {
+    /// An offer with one choice and no timeout.
+    Meet(Choice),
     Offer(Offer),
     /// Take back the offer or the host call of this other thread, if it is still waiting.
     Withdraw(ThreadId),
@@ -98,7 +99,7 @@ pub enum Request {
 /// Commits to one of its choices, or to none after `timeout`. A sleep has no choices.
 #[derive(Debug)]
 pub struct Offer {
-    pub choices: SmallVec<[Choice; 1]>,
+    pub choices: Vec<Choice>,
     pub timeout: Option<Duration>,
     /// Made by `Gate.select`, whose result says which choice was taken.
     pub(crate) is_select: bool,
@@ -139,17 +140,14 @@ impl Target {
     }
 }
 
-impl Offer {
+/// Its place among the waiting, and a timer.
+pub(super) const BYTES_PER_OFFER: usize = 192;
+
+impl Choice {
+    #[inline]
     pub(super) fn bytes(&self) -> usize {
         const BYTES_PER_CHOICE: usize = 160;
-        // Its place among the waiting, and a timer.
-        const BYTES_PER_OFFER: usize = 192;
-        BYTES_PER_OFFER
-            + self
-                .choices
-                .iter()
-                .map(|choice| BYTES_PER_CHOICE + choice.message.as_ref().map_or(0, Message::bytes))
-                .sum::<usize>()
+        BYTES_PER_CHOICE + self.message.as_ref().map_or(0, Message::bytes)
     }
 }
 
@@ -174,17 +172,28 @@ impl Machine {
         self.resume(index);
     }
 
+    /// Finishes a [`Request::Meet`], with what it has received.
+    #[inline(always)]
+    pub fn finish_meeting(&mut self, ThreadId(index): ThreadId, received: Option<Message>) {
+        let result = received.map_or(Value::UNIT, |message| self.store.adopt(message));
+        let thread = &mut self.threads[index];
+        self.meter.offer_bytes -= std::mem::take(&mut thread.offer_bytes);
+        if self.meter.awaits_first_step {
+            self.meter.note_first_step(None);
+        }
+        thread.stack.finish_primitive(result);
+        self.resume(index);
+    }
+
     #[inline]
     pub fn answer(&mut self, thread: ThreadId, answer: Answer) {
-        let selecting = self.threads[thread.0].state == State::Offering { select: true };
         let outcome = match answer {
-            Answer::Met(index, message) => {
+            Answer::Met(index, message) if self.threads[thread.0].state == (State::Offering { select: true }) => {
                 let received = message.map(|message| self.store.adopt(message));
-                let choices = selecting.then(|| self.threads[thread.0].stack.first_argument());
-                Ok(choices.map_or(received.unwrap_or(Value::UNIT), |choices| {
-                    builtins::selected(&mut self.store, choices, index, received)
-                }))
+                let choices = self.threads[thread.0].stack.first_argument();
+                Ok(builtins::selected(&mut self.store, choices, index, received))
             }
+            Answer::Met(_, message) => return self.finish_meeting(thread, message),
             Answer::TimedOut => {
                 // The last to fall asleep must not overtake those whose timers were due before.
                 self.current.take_if(|current| *current == thread.0);

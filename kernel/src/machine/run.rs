@@ -4,7 +4,8 @@ use super::interpret::{Exit, interpret};
 use super::shuffle::Turn;
 use super::stack::Stack;
 use super::step::Flow;
-use super::{Fault, Machine, Reply, Request, State, Stop, ThreadId};
+use super::request::BYTES_PER_OFFER;
+use super::{Choice, Fault, Machine, Reply, Request, State, Stop, ThreadId};
 use crate::portable::Instr;
 use ozk_store::{Message, Store, Value};
 
@@ -42,16 +43,37 @@ impl Machine {
     pub fn run(&mut self) -> Stop {
         self.store.hand_back_freed();
         let stop = loop {
-            if let Some(stop) = self.turn() {
+            if let Some(stop) = self.prepare_turn() {
                 break stop;
+            }
+            let pending = self.thread().extra.as_mut().and_then(|extra| extra.pending.take());
+            let flow = pending.map_or_else(|| self.run_stretch(), Err);
+            if self.meter.awaits_first_step {
+                self.meter.note_first_step(flow.as_ref().err());
+            }
+            match flow {
+                Err(Fault::Request) => {
+                    self.settle_fuel();
+                    return self.pass_request();
+                }
+                Err(fault) if let Some(stop) = self.handle(fault) => break stop,
+                Ok(Flow::Finished) if let Some(stop) = self.finish_thread() => break stop,
+                _ => {}
             }
         };
         self.settle_fuel();
         stop
     }
 
-    #[inline]
-    fn turn(&mut self) -> Option<Stop> {
+    fn finish_thread(&mut self) -> Option<Stop> {
+        let call = self.thread().call;
+        self.end_thread(None);
+        call.map(|call| Stop::Replied(call, Reply::Returned(Message::UNIT)))
+    }
+
+    /// Makes a thread ready to run, or says why none can.
+    #[inline(always)]
+    fn prepare_turn(&mut self) -> Option<Stop> {
         self.settle_fuel();
         self.drain_woken();
         if let Some(stop) = self.collect_if_due() {
@@ -67,24 +89,11 @@ impl Machine {
             return Some(Stop::Preempted);
         }
         self.begin_stretch();
-        let pending = self.thread().extra.as_mut().and_then(|extra| extra.pending.take());
-        let flow = pending.map_or_else(|| self.run_stretch(), Err);
-        if self.meter.awaits_first_step {
-            self.meter.note_first_step(flow.as_ref().err());
-        }
-        match flow {
-            Ok(Flow::Finished) => {
-                let call = self.thread().call;
-                self.end_thread(None);
-                call.map(|call| Stop::Replied(call, Reply::Returned(Message::UNIT)))
-            }
-            Ok(_) => None,
-            Err(fault) => self.handle(fault),
-        }
+        None
     }
 
     /// Makes `current` a thread that can run, if there is one.
-    #[inline]
+    #[inline(always)]
     pub(super) fn choose_thread(&mut self) -> bool {
         loop {
             if let Some(index) = self.current {
@@ -160,7 +169,7 @@ impl Machine {
     #[inline]
     fn handle(&mut self, fault: Fault) -> Option<Stop> {
         match fault {
-            Fault::Request => return Some(self.pass_request()),
+            Fault::Request => unreachable!("`run` passes it on"),
             Fault::Raise(exception) => return self.raise(exception),
             Fault::Wait(var) => self.suspend(State::Waiting, &[var], true),
             Fault::WaitQuietly(var) => self.suspend(State::Waiting, &[var], false),
@@ -201,7 +210,7 @@ impl Machine {
         None
     }
 
-    #[inline]
+    #[inline(always)]
     fn pass_request(&mut self) -> Stop {
         let request = self.request.take().expect("`ask` has set it");
         if let Request::Reply(call, reply) = request {
@@ -213,17 +222,23 @@ impl Machine {
         Stop::Request(ThreadId(index), request)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn note_request(&mut self, index: usize, request: &Request) {
         let thread = &mut self.threads[index];
-        // These are done once they are made. The others may yet be answered with a lack of fuel.
-        self.meter.awaits_first_step &=
-            !matches!(request, Request::Offer(_) | Request::Host { .. });
         (thread.state, thread.offer_bytes) = match request {
-            Request::Offer(offer) => (State::Offering { select: offer.is_select }, offer.bytes()),
+            Request::Meet(choice) => (State::Offering { select: false }, BYTES_PER_OFFER + choice.bytes()),
+            Request::Offer(offer) => {
+                let choices: usize = offer.choices.iter().map(Choice::bytes).sum();
+                (State::Offering { select: offer.is_select }, BYTES_PER_OFFER + choices)
+            }
             Request::Host { message, .. } => (State::Asking, message.bytes()),
-            _ => (State::Asking, 0),
+            // These may yet be answered with a lack of fuel. The others are done once they are made.
+            _ => {
+                thread.state = State::Asking;
+                return;
+            }
         };
+        self.meter.awaits_first_step = false;
         self.meter.offer_bytes += thread.offer_bytes;
     }
 }

@@ -247,8 +247,18 @@ impl Stack {
     }
 
     /// Finishes the builtin that the top frame is at.
-    #[inline]
+    #[inline(always)]
     pub fn finish_primitive(&mut self, result: Value) {
+        // SAFETY: `pc` is an op of the top frame's routine.
+        let (Op::Primitive { to, .. } | Op::Primitive1 { to, .. } | Op::Primitive2 { to, .. }) = (unsafe { &*self.pc }) else {
+            return self.finish_instruction(result);
+        };
+        // Such an op is the last of its instruction.
+        self.words[self.base + usize::from(*to)] = result;
+        self.pc = self.pc.wrapping_add(1);
+    }
+
+    fn finish_instruction(&mut self, result: Value) {
         let top = self.top();
         if let Instr::Primitive { to: Some(to), .. } = top.instr() {
             self.write(*to, result);

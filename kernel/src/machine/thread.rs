@@ -175,7 +175,7 @@ impl Machine {
     }
 
     /// Makes a thread runnable that was not.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn resume(&mut self, index: usize) {
         let state = std::mem::replace(&mut self.threads[index].state, State::Runnable);
         self.dormant -= usize::from(state.is_dormant());

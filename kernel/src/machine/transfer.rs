@@ -313,9 +313,13 @@ impl Machine {
         self.current = running;
         self.restore_limits(meter);
         match request {
-            Some(request @ Request::Offer(_)) => {
+            Some(request @ (Request::Meet(_) | Request::Offer(_))) => {
                 self.note_request(index, &request);
-                if let Request::Offer(offer) = request { Some(offer) } else { None }
+                match request {
+                    Request::Meet(choice) => Some(Offer { choices: vec![choice], timeout: None, is_select: false }),
+                    Request::Offer(offer) => Some(offer),
+                    _ => None,
+                }
             }
             _ => {
                 self.resume(index);

@@ -218,6 +218,31 @@ impl Arena {
         Cursor { chunk, offset: self.used_in(chunk) }
     }
 
+    /// Makes a run that [`Arena::next_run`] gave go on over what has been allocated right after
+    /// it, and returns whether anything has. A list is scanned one cell at a time, so this is often.
+    #[inline(always)]
+    pub fn prolong(&self, run: &mut Run, cursor: &mut Cursor) -> bool {
+        let goes_on = cursor.chunk + 1 == self.chunks.len() && run.end < self.top;
+        if goes_on {
+            cursor.offset += (self.top as usize - run.end as usize) / size_of::<Value>();
+            run.end = self.top;
+        }
+        goes_on
+    }
+
+    /// Whether nothing has been allocated after this word of the cursor's chunk.
+    #[inline(always)]
+    pub fn is_last_word(&self, slot: *mut Value, cursor: Cursor) -> bool {
+        slot.wrapping_add(1) == self.top && cursor.chunk + 1 == self.chunks.len()
+    }
+
+    /// As [`Arena::prolong`], for a run that is at its end, over objects that need no scan.
+    #[inline(always)]
+    pub fn pass_over(&self, run: &mut Run, cursor: &mut Cursor) {
+        self.prolong(run, cursor);
+        run.next = run.end;
+    }
+
     /// The next run of objects that a scan has not seen. The cursor moves past it.
     #[inline]
     pub fn next_run(&self, cursor: &mut Cursor) -> Option<Run> {

@@ -129,11 +129,16 @@ impl<'s> Collection<'s> {
     fn scan<const FROM: u64>(&mut self) {
         // It pauses for what it has reached, which could otherwise take more room than the heap.
         while self.reached.is_empty()
-            && let Some(run) = self.store.old.next_run(&mut self.cursor)
+            && let Some(mut run) = self.store.old.next_run(&mut self.cursor)
         {
-            for slot in run {
-                // SAFETY: a slot of an object that was copied whole.
-                unsafe { slot.write(self.evacuate::<FROM>(slot.read())) };
+            loop {
+                for slot in &mut run {
+                    // SAFETY: a slot of an object that was copied whole.
+                    unsafe { slot.write(self.evacuate::<FROM>(slot.read())) };
+                }
+                if !(self.reached.is_empty() && self.store.old.prolong(&mut run, &mut self.cursor)) {
+                    break;
+                }
             }
         }
     }

@@ -8,7 +8,7 @@ use super::region::{Pins, Region};
 use super::sweep::Duplicate;
 use crate::Id;
 use crate::value::{Value, space, tag};
-use smallvec::SmallVec;
+use std::cell::Cell;
 use std::sync::Arc;
 
 /// A strict value between two stores. The receiver adopts its memory, so it is copied once.
@@ -126,14 +126,19 @@ impl Store {
         Message { value, body: value.is_pointer().then(|| Box::new(Body { memory, pins })) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn adopt(&mut self, message: Message) -> Value {
         if let Some(body) = message.body {
-            let Body { memory, pins } = *body;
-            self.adopt_memory(memory);
-            pins.into_regions().for_each(|region| self.pin(region));
+            self.adopt_body(*body);
         }
         message.value
+    }
+
+    fn adopt_body(&mut self, Body { memory, pins }: Body) {
+        self.adopt_memory(memory);
+        if !pins.is_empty() {
+            pins.into_regions().for_each(|region| self.pin(region));
+        }
     }
 
     /// Copies `value`, which points into no region, into a new one.
@@ -159,10 +164,17 @@ struct Moved {
     copy: Value,
 }
 
+/// The most notes whose room a thread keeps for its next copy.
+const KEPT_NOTES: usize = 32 * 1024;
+
+thread_local! {
+    static NOTES: Cell<Vec<Moved>> = const { Cell::new(Vec::new()) };
+}
+
 struct Copier<'a> {
     body: Box<Body>,
     source_pins: &'a Pins,
-    moved: SmallVec<[Moved; 8]>,
+    moved: Vec<Moved>,
     how: Export,
     space: u64,
 }
@@ -178,7 +190,7 @@ fn copy(
     most_bytes: usize,
 ) -> (Result<Message, Obstacle>, u64) {
     let mut copier =
-        Copier { body: Box::default(), source_pins, moved: SmallVec::new(), how, space };
+        Copier { body: Box::default(), source_pins, moved: NOTES.take(), how, space };
     if room > 0 {
         copier.body.memory.add_chunk(room);
     }
@@ -188,6 +200,10 @@ fn copy(
         unsafe { moved.address.write(moved.first_word) };
     }
     let work = (copier.body.memory.filled() / 4 + copier.moved.len()) as u64;
+    if copier.moved.capacity() <= KEPT_NOTES {
+        copier.moved.clear();
+        NOTES.set(copier.moved);
+    }
     (copied.map(|value| Message { value, body: Some(copier.body) }), work)
 }
 
@@ -195,17 +211,58 @@ impl Copier<'_> {
     fn copy_graph(&mut self, root: Value, most_bytes: usize) -> Result<Value, Obstacle> {
         let root = self.copy_object(root)?;
         let mut cursor = Cursor::default();
-        while let Some(run) = self.body.memory.next_run(&mut cursor) {
+        while let Some(mut run) = self.body.memory.next_run(&mut cursor) {
             if 8 * self.body.memory.capacity() + size_of::<Moved>() * self.moved.len() > most_bytes
             {
                 return Err(Obstacle::TooLarge);
             }
-            for slot in run {
-                // SAFETY: a slot of an object that was copied whole.
-                unsafe { slot.write(self.copy_object(slot.read())?) };
+            loop {
+                while let Some(slot) = run.next() {
+                    // SAFETY: a slot of an object that was copied whole.
+                    unsafe {
+                        if self.body.memory.is_last_word(slot, cursor) {
+                            let rest = self.copy_flat_cells(slot);
+                            self.body.memory.pass_over(&mut run, &mut cursor);
+                            rest.write(self.copy_object(rest.read())?);
+                        } else {
+                            slot.write(self.copy_object(slot.read())?);
+                        }
+                    }
+                }
+                if !self.body.memory.prolong(&mut run, &mut cursor) {
+                    break;
+                }
             }
         }
         Ok(root)
+    }
+
+    /// Copies the list at `slot` while its items need no copying, as those of a string do not, and
+    /// the chunk has room. Returns the slot that holds the rest: nothing else has to be scanned.
+    ///
+    /// # Safety
+    /// `slot` is in the copy, and still points into the source.
+    #[inline(always)]
+    unsafe fn copy_flat_cells(&mut self, mut slot: *mut Value) -> *mut Value {
+        // SAFETY: each cell is two words of the source, and gets two of the copy.
+        unsafe {
+            let mut list = slot.read();
+            while list.is_cons() && !list.is_frozen() {
+                let (address, [head, tail]) = (list.address(), list.address().cast::<[Value; 2]>().read());
+                if head.is_pointer() || head.0 as u8 == tag::FORWARD as u8 {
+                    break;
+                }
+                let Some(target) = self.body.memory.try_allocate(2) else { break };
+                let copy = Value::pointer(target, tag::CONS, self.space);
+                target.cast::<[Value; 2]>().write([head, tail]);
+                address.write(Value::immediate(tag::FORWARD, self.moved.len() as u64));
+                self.moved.push(Moved { address, first_word: head, copy });
+                slot.write(copy);
+                slot = target.add(1);
+                list = tail;
+            }
+            slot
+        }
     }
 
     #[inline(always)]

@@ -65,6 +65,15 @@ impl Slots {
         self.count
     }
 
+    /// The header's extra byte, and the first `N` raw words.
+    #[inline(always)]
+    pub(crate) fn preamble<const N: usize>(self) -> (u8, [u64; N]) {
+        let start = self.object.address();
+        assert!(start.wrapping_add(1 + N) <= self.first);
+        // SAFETY: the header, and words between it and the slots.
+        unsafe { (Header(start.read().0).extra(), start.add(1).cast::<[u64; N]>().read()) }
+    }
+
     /// Not resolved.
     #[inline(always)]
     pub fn get(self, index: usize) -> Option<Value> {

@@ -162,6 +162,6 @@ impl Lowering<'_> {
         };
         let is_needed_later = passed != to && self.routine.liveness.before(at as usize + 2).contains(passed);
         let [to, a, b, c] = [to, a, b, c].map(slot_of);
-        (!is_needed_later).then_some(Op::Chain { first, second, to, a, b, c, skip: at + 2 })
+        (!is_needed_later).then_some(Op::Chain { first, second, to, a, b, c })
     }
 }

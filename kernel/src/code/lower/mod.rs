@@ -49,9 +49,10 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
         if plainly && !matches!(instr, Instr::Call { .. }) {
             lowering.ops.push(Op::General);
         } else {
-            // A chain would skip the next instruction's `Pace`.
+            // Nothing may stand between the two ops of a chain.
             let is_pace_due = unpaced + weight(routine, instr) >= PACE * INSTRUCTIONS_PER_FUEL;
-            let chain = (!is_pace_due).then(|| lowering.chain(at)).flatten();
+            let is_chained = matches!(lowering.ops[..], [.., Op::Chain { .. }, _]);
+            let chain = (!is_pace_due && !is_chained).then(|| lowering.chain(at)).flatten();
             let shortcut = chain.or_else(|| lowering.switch(at));
             lowering.ops.extend(shortcut);
             lowering.instr(at, instr);
@@ -92,7 +93,7 @@ fn skip_of(op: &mut Op) -> Option<&mut Skip> {
         | GreaterEqualK { skip, .. } => Some(skip),
         EqualK { skip, .. } | NotEqualK { skip, .. } | EqualAtom { skip, .. } => Some(skip),
         MatchCons { skip, .. } | MatchTuple { skip, .. } | MatchRecord { skip, .. } => Some(skip),
-        MatchOpen { skip, .. } | Switch { skip, .. } | Has { skip, .. } | Chain { skip, .. } => Some(skip),
+        MatchOpen { skip, .. } | Switch { skip, .. } | Has { skip, .. } => Some(skip),
         _ => None,
     }
 }
@@ -317,12 +318,14 @@ impl Lowering<'_> {
             .into_iter()
             .map(|(to, from)| (slot_of(to) as u8, self.slot(from) as u8))
             .collect();
+        let own = Signature::new(self.routine.portable.arity as usize, self.routine.portable.returns);
+        let back = u16::try_from(self.ops.len()).ok().filter(|_| wants.accepts(own)).unwrap_or(0);
         match *moves {
-            [a] => Op::Tail1 { captured, callee, wants, moves: [a] },
-            [a, b] => Op::Tail2 { captured, callee, wants, moves: [a, b] },
-            [a, b, c] => Op::Tail3 { captured, callee, wants, moves: [a, b, c] },
-            [a, b, c, d] => Op::Tail4 { captured, callee, wants, moves: [a, b, c, d] },
-            _ => Op::Tail0 { captured, callee, wants },
+            [a] => Op::Tail1 { captured, callee, wants, back, moves: [a] },
+            [a, b] => Op::Tail2 { captured, callee, wants, back, moves: [a, b] },
+            [a, b, c] => Op::Tail3 { captured, callee, wants, back, moves: [a, b, c] },
+            [a, b, c, d] => Op::Tail4 { captured, callee, wants, back, moves: [a, b, c, d] },
+            _ => Op::Tail0 { captured, callee, wants, back },
         }
     }
 }
