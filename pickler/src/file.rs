@@ -1,17 +1,17 @@
 //! An image as bytes to keep or to send: a header, a checksum, and one compressed block.
 //!
 //! ```text
-//! magic:8  version:4  content:4  identities:8  body:8  checksum:32  LZ4(identities, body)
+//! magic:8  version:4  content:4  body:8  identities:8  checksum:32  LZ4(body, identities)
 //! ```
 //!
 //! Numbers are little-endian; the two lengths are before compression; the checksum is BLAKE3
 //! of all the rest. Only the magic and the version are the same in every version.
 
-use crate::packed::{Identity, Image};
+use crate::packed::{Body, Identity, Image};
 use crate::write::LARGEST_IMAGE;
 use crate::{Error, Result, damaged, format};
+use ozk_store::zeroed_bytes;
 use rkyv::rancor;
-use std::sync::Arc;
 
 /// As in PNG, the odd bytes show a transfer that has changed line ends or dropped the top bit.
 const MAGIC: [u8; 8] = *b"\x89OZK\r\n\x1a\n";
@@ -51,25 +51,24 @@ fn checksum(file: &[u8]) -> [u8; 32] {
         .into()
 }
 
-pub fn write(image: &Image, holds: Content) -> Result<Vec<u8>> {
+pub fn write(image: Image, holds: Content) -> Result<Vec<u8>> {
     if image.bytes() > LARGEST_IMAGE {
         return Err(crate::write::too_large());
     }
     let identities: Vec<format::Identity> = image.identities.iter().map(Identity::stored).collect();
-    let mut content = rkyv::api::high::to_bytes_in::<_, rancor::Error>(&identities, Vec::new())
+    let identities = rkyv::api::high::to_bytes_in::<_, rancor::Error>(&identities, Vec::new())
         .map_err(|error| Error::Image(error.to_string()))?;
-    let lengths = [content.len(), image.body.len()].map(|length| (length as u64).to_le_bytes());
-    content.extend_from_slice(&image.body);
-    let mut file = [
-        &MAGIC[..],
-        &VERSION.to_le_bytes(),
-        &(holds as u32).to_le_bytes(),
-        &lengths[0],
-        &lengths[1],
-        &[0; 32],
-    ]
-    .concat();
-    file.extend(lz4_flex::block::compress(&content));
+    let mut content = Vec::from(image.body.archive);
+    let lengths = [content.len(), identities.len()].map(|length| (length as u64).to_le_bytes());
+    content.reserve_exact(identities.len());
+    content.extend_from_slice(&identities);
+    let header = [&MAGIC[..], &VERSION.to_le_bytes(), &(holds as u32).to_le_bytes(), &lengths[0], &lengths[1]];
+    let mut file = zeroed_bytes(HEADER_BYTES + lz4_flex::block::get_maximum_output_size(content.len()));
+    file[..CHECKSUM_AT].copy_from_slice(&header.concat());
+    let length = lz4_flex::block::compress_into(&content, &mut file[HEADER_BYTES..])
+        .expect("there is room for the longest block");
+    file.truncate(HEADER_BYTES + length);
+    file.shrink_to_fit();
     let checksum = checksum(&file);
     file[CHECKSUM_AT..HEADER_BYTES].copy_from_slice(&checksum);
     Ok(file)
@@ -105,7 +104,7 @@ pub fn check(file: &[u8]) -> Result<Header> {
         (1, 2) => Content::Program,
         _ => return damaged("it holds neither a value nor a program"),
     };
-    let (identities, body) = (number(16, 8), number(24, 8));
+    let (body, identities) = (number(16, 8), number(24, 8));
     if identities.saturating_add(body)
         > LARGEST_IMAGE.min(BEST_RATIO.saturating_mul(file.len())) as u64
     {
@@ -115,20 +114,20 @@ pub fn check(file: &[u8]) -> Result<Header> {
 }
 
 pub fn read(file: &[u8], Header { identities, body, .. }: Header) -> Result<Image> {
-    let mut content = vec![0; identities + body];
+    let mut content = zeroed_bytes(body + identities);
     if lz4_flex::block::decompress_into(&file[HEADER_BYTES..], &mut content).ok()
         != Some(content.len())
     {
         return damaged("it does not expand to its length");
     }
     let Ok(stored) =
-        rkyv::from_bytes::<Vec<format::Identity>, rancor::Error>(&content[..identities])
+        rkyv::from_bytes::<Vec<format::Identity>, rancor::Error>(&content[body..])
     else {
         return damaged("its identities are malformed");
     };
-    content.drain(..identities);
+    content.truncate(body);
     Ok(Image::new(
-        Arc::new(content),
+        Body::new(content),
         stored.into_iter().map(Identity::from_stored).collect::<Result<_>>()?,
     ))
 }

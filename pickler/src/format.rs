@@ -2,6 +2,7 @@
 //!
 //! Users keep these bytes for years. Do not change a type here: add a version.
 
+use bytes::Bytes;
 use ozk_kernel::machine::{Limit, Limits, State};
 use ozk_kernel::portable::Unit;
 use ozk_store::Sort;
@@ -19,6 +20,8 @@ pub struct Body {
     pub items: Vec<u32>,
     /// The contents of strings, in the order of their items.
     pub bytes: Vec<u8>,
+    /// Those of the images in [`Tables::packed`]. They are checked when they are unpacked.
+    pub bodies: Vec<Bytes>,
 }
 
 #[derive(Archive, Serialize, Deserialize, Default)]
@@ -30,8 +33,6 @@ pub struct Tables {
     pub exports: Vec<Export>,
     pub code: Unit,
     pub packed: Vec<Packed>,
-    /// The bodies of the images in `packed`. They are checked when they are unpacked.
-    pub bodies: Vec<Vec<u8>>,
     pub identity_lists: Vec<Vec<IdentityIndex>>,
     /// The top one first, and each after its parent.
     pub kells: Vec<Kell>,

@@ -1,6 +1,7 @@
 //! Packed values in memory.
 
 use crate::{Error, Result, damaged, format};
+use bytes::Bytes;
 use ozk_store::{Id, Name, SharedBytes, Store, Value};
 use std::sync::Arc;
 
@@ -18,10 +19,17 @@ pub enum Identity {
 /// A subtree of kells, or one strict value.
 #[derive(Clone)]
 pub struct Image {
-    /// An archived [`format::Body`], not yet checked.
-    pub body: Arc<Vec<u8>>,
+    pub body: Body,
     pub identities: Arc<[Identity]>,
     bytes: usize,
+}
+
+/// An archived [`format::Body`], not yet checked.
+#[derive(Clone)]
+pub struct Body {
+    pub archive: Bytes,
+    /// The size of the buffer that it lies in, and keeps alive.
+    buffer: usize,
 }
 
 #[derive(Clone)]
@@ -99,10 +107,32 @@ impl Identity {
     }
 }
 
+impl Body {
+    pub fn new(mut archive: Vec<u8>) -> Body {
+        archive.shrink_to_fit();
+        Body { buffer: archive.len(), archive: archive.into() }
+    }
+
+    /// The body that is `nested` in this one. If that is nearly all of the buffer, as in the pickle
+    /// of a packed kell, it stays where it is.
+    pub fn part(&self, nested: &[u8]) -> Body {
+        if nested.len() >= self.buffer - self.buffer / 16 {
+            Body { archive: self.archive.slice_ref(nested), buffer: self.buffer }
+        } else {
+            Body::new(nested.to_vec())
+        }
+    }
+
+    /// The same for all its clones, and for no other body that has other bytes.
+    pub fn key(&self) -> (usize, usize) {
+        (self.archive.as_ptr().addr(), self.archive.len())
+    }
+}
+
 impl Image {
-    pub fn new(body: Arc<Vec<u8>>, identities: Arc<[Identity]>) -> Image {
+    pub fn new(body: Body, identities: Arc<[Identity]>) -> Image {
         Image {
-            bytes: body.len() + identities.iter().map(Identity::bytes).sum::<usize>(),
+            bytes: body.archive.len() + identities.iter().map(Identity::bytes).sum::<usize>(),
             body,
             identities,
         }
@@ -140,7 +170,7 @@ impl Packed {
     /// The bytes of the image are counted once for a kell, however many marked values share them.
     pub fn into_value(self, store: &mut Store) -> Value {
         let key =
-            (Arc::as_ptr(&self.image.body).addr(), Arc::as_ptr(&self.image.identities).addr());
+            (self.image.body.key().0, Arc::as_ptr(&self.image.identities).addr());
         let (own, shared) = (
             size_of::<Packed>() + ALLOCATION_BYTES + self.mark_bytes,
             SharedBytes { key, bytes: self.image.bytes() },

@@ -85,24 +85,24 @@ impl Capture {
             .chain([&around.url, &around.folder]);
         writer.table_bytes += texts.map(|text| ENTRY_BYTES + text.len()).sum::<usize>();
         writer.body.tables.program = Some(program);
-        Ok(file::write(&writer.finish()?, Content::Program)?)
+        Ok(file::write(writer.finish()?, Content::Program)?)
     }
 }
 
 fn sections(image: &Image, program: Option<&Program>) -> Sections {
-    let Ok(body) = rkyv::access::<ArchivedBody, rancor::Error>(&image.body) else {
+    let Ok(body) = rkyv::access::<ArchivedBody, rancor::Error>(&image.body.archive) else {
         return Sections::default();
     };
     let (values, strings) = (4 * body.items.len(), body.bytes.len());
-    let packed_values = body.tables.bodies.iter().map(|body| body.len()).sum();
+    let packed_values = body.bodies.iter().map(|body| body.len()).sum();
     let sources =
         program.iter().flat_map(|program| &program.version.files).map(|(_, text)| text.len()).sum();
-    let code = image.body.len().saturating_sub(values + strings + packed_values + sources);
+    let code = image.body.archive.len().saturating_sub(values + strings + packed_values + sources);
     Sections {
         values,
         strings,
         packed_values,
-        names: image.bytes() - image.body.len(),
+        names: image.bytes() - image.body.archive.len(),
         sources,
         code,
     }

@@ -12,7 +12,7 @@ use ozk_kernel::machine::{
     ThreadId, ThreadImage,
 };
 use ozk_kernel::{Library, Machine};
-use ozk_store::{Export, HashSet, Id, Message, Name, Sort, Value, Waiter};
+use ozk_store::{Export, HashSet, Id, Message, Name, Sort, Store, Value, Waiter};
 
 /// What the scheduler and the machine keep for a kell, a thread or a rule, in bytes, at most.
 const ENTRY_BYTES: usize = 512;
@@ -40,11 +40,8 @@ pub fn read_pickle(machine: &mut Machine, library: &Library, bytes: &[u8]) -> Re
     let opened = read::open(machine, &layers[0].image)?;
     let mut reader = Reader::new(machine, library, &layers, 0, opened)?;
     let ceiling = machine.store.occupied().saturating_add(machine.room());
-    reader.whole_value(&mut Target {
-        store: &mut machine.store,
-        ceiling,
-        waiters: &[],
-        replacements: &[],
+    Reader::filling(reader.items(), true, &mut machine.store, |store| {
+        reader.whole_value(&mut Target { store, ceiling, waiters: &[], replacements: &[] })
     })
 }
 
@@ -203,7 +200,10 @@ impl Restoring<'_> {
                     machine: &mut Machine,
                     reservation: &mut Reservation,
                     waiters: &[Waiter]| {
-            let (mut contents, part) = restoring.kell(&restoring.kells[index], machine, waiters)?;
+            let (kells, items) = (restoring.kells, restoring.readers[0].items());
+            let (mut contents, part) = Reader::filling(items, kells.len() == 1, &mut machine.store, |store| {
+                restoring.kell(&kells[index], store, waiters)
+            })?;
             contents
                 .child_statuses
                 .retain(|&(id, _)| live_children.contains(&(Some(index as u32), id)));
@@ -242,14 +242,14 @@ impl Restoring<'_> {
     fn kell(
         &mut self,
         kell: &format::Kell,
-        machine: &mut Machine,
+        store: &mut Store,
         waiters: &[Waiter],
     ) -> Result<(Contents, Part)> {
-        let ceiling = machine.store.occupied().saturating_add(self.room);
+        let ceiling = store.occupied().saturating_add(self.room);
         let mut replacements = vec![Value::UNIT; self.readers.len()];
         for (layer, reader) in self.readers.iter_mut().enumerate().skip(1).rev() {
             let replacement = reader.whole_value(&mut Target {
-                store: &mut machine.store,
+                store,
                 ceiling,
                 waiters: &[],
                 replacements: &replacements,
@@ -257,7 +257,7 @@ impl Restoring<'_> {
             replacements[layer] = replacement;
         }
         let mut target =
-            Target { store: &mut machine.store, ceiling, waiters, replacements: &replacements };
+            Target { store, ceiling, waiters, replacements: &replacements };
         take_room(
             &mut target,
             ENTRY_BYTES * (2 + kell.threads.len() + kell.ended.len() + kell.rules.len()),

@@ -1,12 +1,12 @@
 //! From values to items and tables.
 
 use crate::item::{self, item};
-use crate::packed::{Identity, Image, Mark, Packed};
+use crate::packed::{Body, Identity, Image, Mark, Packed};
 use crate::{Error, Result, format};
 use ozk_kernel::Library;
 use ozk_kernel::code::{builtin_name, routine_of};
 use ozk_kernel::portable::Constant;
-use ozk_store::{HashMap, Id, Kind, Layout, Marks, Name, Sort, Value, Waiter};
+use ozk_store::{HashMap, Id, Kind, Layout, Marks, Name, Sort, Value, Waiter, reserve_if_large};
 use rkyv::rancor;
 use std::sync::Arc;
 
@@ -40,13 +40,15 @@ pub struct Writer<'l> {
     layouts: HashMap<(Value, usize), u32>,
     layouts_by_parts: HashMap<Vec<u32>, u32>,
     procedures: HashMap<Value, u32>,
-    /// Indices of nested bodies and identity lists, by address.
-    shared: HashMap<usize, u32>,
+    /// Indices of nested bodies and of their identity lists, by address.
+    bodies: HashMap<(usize, usize), u32>,
+    identity_lists: HashMap<usize, u32>,
     /// An upper bound on the archived size of the tables.
     pub table_bytes: usize,
     most_objects: usize,
     /// What the items and the indices may take. Past it, the writer gives up and only `finish` is of use.
     most_bytes: usize,
+    most_items: usize,
     gave_up: bool,
 }
 
@@ -80,10 +82,12 @@ impl<'l> Writer<'l> {
             layouts: HashMap::default(),
             layouts_by_parts: HashMap::default(),
             procedures: HashMap::default(),
-            shared: HashMap::default(),
+            bodies: HashMap::default(),
+            identity_lists: HashMap::default(),
             table_bytes: 0,
             most_objects: 0,
             most_bytes: usize::MAX,
+            most_items: usize::MAX,
             gave_up: false,
         }
     }
@@ -93,9 +97,10 @@ impl<'l> Writer<'l> {
         Writer { most_bytes: most_bytes.max(LEAST_SCRATCH), ..self }
     }
 
-    fn held_bytes(&self) -> usize {
+    /// Call it when an index has grown.
+    fn count_entries(&mut self) {
         let entries = self.identities.len() + self.leaves.len() + self.layouts.len();
-        BYTES_PER_ITEM * self.body.items.len() + BYTES_PER_ENTRY * entries
+        self.most_items = self.most_bytes.saturating_sub(BYTES_PER_ENTRY * entries) / BYTES_PER_ITEM;
     }
 
     pub fn finish(self) -> Result<Image> {
@@ -109,11 +114,12 @@ impl<'l> Writer<'l> {
         {
             return Err(too_large());
         }
-        let mut body =
-            rkyv::api::high::to_bytes_in::<_, rancor::Error>(&self.body, Vec::with_capacity(bytes))
-                .map_err(|error| Error::Image(error.to_string()))?;
-        body.shrink_to_fit();
-        Ok(Image::new(Arc::new(body), self.identities.into()))
+        let mut archive = Vec::new();
+        reserve_if_large(&mut archive, bytes);
+        archive.reserve(bytes);
+        let archive = rkyv::api::high::to_bytes_in::<_, rancor::Error>(&self.body, archive)
+            .map_err(|error| Error::Image(error.to_string()))?;
+        Ok(Image::new(Body::new(archive), self.identities.into()))
     }
 
     /// Whether a value or the code has this atom, or the host's gate of that name.
@@ -165,40 +171,66 @@ impl<'l> Writer<'l> {
 
     /// Appends the items of a value, and of all that it reaches that has not been written yet.
     pub fn value(&mut self, graph: &mut Graph, root: Value) {
-        graph.pending.push(root);
-        while let Some(value) = graph.pending.pop().map(Value::resolve) {
-            if self.held_bytes() > self.most_bytes {
-                self.gave_up = true;
-                return graph.pending.clear();
-            }
+        self.count_entries();
+        let mut next = Some(root);
+        while let Some(value) = next.take().or_else(|| graph.pending.pop()).map(Value::resolve) {
             if let Some(n) = value.as_small_int() {
                 match item::small_int(n) {
                     Some(small) => self.body.items.push(small),
                     None => self.wide(item::WIDE_INT, n as u64),
                 }
-            } else if let Some(number) =
-                value.is_pointer().then(|| graph.marks.get(value)).flatten()
-            {
+            } else if let Some(float) = value.as_inline_float() {
+                self.wide(item::FLOAT, float.to_bits());
+            } else if let Some(number) = value.is_pointer().then(|| graph.marks.get(value)).flatten() {
                 self.body.items.push(item(item::SHARED, number));
+            } else if let Some((head, tail)) = value.as_cons() {
+                self.body.items.push(item::CONS);
+                graph.pending.push(tail);
+                graph.marks.add(value);
+                next = Some(head);
             } else if self.object(graph, value) {
                 graph.marks.add(value);
+            }
+            if self.body.items.len() > self.most_items {
+                self.gave_up = true;
+                return graph.pending.clear();
             }
         }
         self.most_objects = self.most_objects.max(graph.marks.count());
     }
 
+    #[inline(always)]
     fn wide(&mut self, tag: u32, bits: u64) {
         self.body.items.extend([tag, bits as u32, (bits >> 32) as u32]);
     }
 
     /// Writes the value's own items, and queues its parts. Returns whether it gets a number.
-    #[inline]
+    #[inline(always)]
     fn object(&mut self, graph: &mut Graph, value: Value) -> bool {
-        if let Some((head, tail)) = value.as_cons() {
-            self.body.items.push(item::CONS);
-            graph.pending.extend([tail, head]);
+        let fields = value.slots_of(Kind::Tuple).or(value.slots_of(Kind::Record).filter(|_| !value.is_frozen()));
+        if let Some(fields) = fields
+            && let Some(&layout) = fields.get(0).and_then(|head| self.layouts.get(&(head, fields.count() - 1)))
+        {
+            self.body.items.push(item(item::RECORD, layout));
+            graph.pending.extend(value.slots().skip(1).rev());
             return true;
         }
+        if let Some(&atom) = value.is_atom().then(|| self.leaves.get(&value)).flatten() {
+            self.body.items.push(atom);
+            return false;
+        }
+        if let Some(text) = value.as_text().filter(|text| text.len() <= item::LARGEST_NUMBER) {
+            self.body.items.push(item(item::SHORT_TEXT, text.len() as u32));
+            self.body.bytes.extend_from_slice(text.as_bytes());
+            return true;
+        }
+        let gets_number = self.rarer_object(graph, value);
+        self.count_entries();
+        gets_number
+    }
+
+    #[inline(never)]
+    fn rarer_object(&mut self, graph: &mut Graph, value: Value) -> bool {
         let kind = value.kind();
         if let Some(export) = (value.is_frozen() && (kind == Kind::Record || kind.has_identity()))
             .then(|| self.export(value))
@@ -242,12 +274,11 @@ impl<'l> Writer<'l> {
         let var = value.as_full_var().expect("a collection leaves no light variable");
         let flags = if var.is_read_only() { item::READ_ONLY } else { 0 }
             | if var.is_needed() { item::NEEDED } else { 0 };
-        self.body.items.extend([
-            item(item::VAR, flags),
-            var.on_bind().count() as u32,
-            var.on_need().count() as u32,
-        ]);
-        graph.pending.extend(var.on_need().chain(var.on_bind()));
+        // A thread that has waited for several variables leaves an entry in those that did not wake it.
+        let is_current = |entry: &Value| entry.as_waiter().is_none_or(|waiter| graph.waiters.contains_key(&waiter));
+        let (on_bind, on_need) = (|| var.on_bind().filter(is_current), || var.on_need().filter(is_current));
+        self.body.items.extend([item(item::VAR, flags), on_bind().count() as u32, on_need().count() as u32]);
+        graph.pending.extend(on_need().chain(on_bind()));
     }
 
     fn other_object(&mut self, graph: &mut Graph, value: Value, kind: Kind) {
@@ -257,11 +288,7 @@ impl<'l> Writer<'l> {
             .expect("every kind of guest value is stored");
         let head = item(item::OBJECT, code as u32);
         if let Some(bytes) = value.as_text().map(str::as_bytes).or(value.as_byte_string()) {
-            if kind == Kind::Text && bytes.len() <= item::LARGEST_NUMBER {
-                self.body.items.push(item(item::SHORT_TEXT, bytes.len() as u32));
-            } else {
-                self.body.items.extend([head, bytes.len() as u32]);
-            }
+            self.body.items.extend([head, bytes.len() as u32]);
             return self.body.bytes.extend_from_slice(bytes);
         }
         if let Some(dictionary) = value.as_dictionary() {
@@ -388,12 +415,12 @@ impl<'l> Writer<'l> {
     }
 
     fn nested(&mut self, image: &Image) -> format::Image {
-        let body = *self.shared.entry(Arc::as_ptr(&image.body).addr()).or_insert_with(|| {
-            self.table_bytes += 8 + image.body.len();
-            push(&mut self.body.tables.bodies, image.body.to_vec())
+        let body = *self.bodies.entry(image.body.key()).or_insert_with(|| {
+            self.table_bytes += 8 + image.body.archive.len();
+            push(&mut self.body.bodies, image.body.archive.clone())
         });
         let key = Arc::as_ptr(&image.identities).addr();
-        let identities = self.shared.get(&key).copied().unwrap_or_else(|| {
+        let identities = self.identity_lists.get(&key).copied().unwrap_or_else(|| {
             let list: Vec<u32> = image
                 .identities
                 .iter()
@@ -402,7 +429,7 @@ impl<'l> Writer<'l> {
             self.table_bytes += 8 + 4 * list.len();
             push(&mut self.body.tables.identity_lists, list)
         });
-        self.shared.insert(key, identities);
+        self.identity_lists.insert(key, identities);
         format::Image { body, identities }
     }
 }

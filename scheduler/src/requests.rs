@@ -168,10 +168,8 @@ impl Board {
             self.end_kell(crossed, Ending::Exceeded(Limit::Kells));
             return Ok(Value::UNIT);
         }
-        let mut machine = Box::<Machine>::default();
+        let mut machine = Machine::with_body(body);
         machine.stress = caller.stress;
-        let body = machine.store.adopt(body);
-        machine.start(body, &[]);
         let label = caller.source_name_of(thread, name.value).map(Box::from);
         let name = Name { label, ..name.value.to_name().expect("a target is a name") };
         self.add_kell(

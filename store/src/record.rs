@@ -200,7 +200,7 @@ impl Store {
     }
 
     /// A record whose fields `field` gives, by their index in arity order.
-    #[inline]
+    #[inline(always)]
     pub fn record_with(&mut self, layout: Layout, mut field: impl FnMut(usize) -> Value) -> Value {
         let (kind, first) = match layout {
             Layout::Literal(literal) => return literal,

@@ -63,8 +63,16 @@ impl Store {
         })
     }
 
+    #[inline]
     pub fn text(&mut self, text: &str) -> Value {
         self.make_raw(Kind::Text, padding(text.len()), &[], text.as_bytes())
+    }
+
+    /// `None` unless the bytes are UTF-8.
+    #[inline(always)]
+    pub fn text_from_bytes(&mut self, bytes: &[u8]) -> Option<Value> {
+        (bytes.is_ascii() || std::str::from_utf8(bytes).is_ok())
+            .then(|| self.make_raw(Kind::Text, padding(bytes.len()), &[], bytes))
     }
 
     pub fn byte_string(&mut self, bytes: &[u8]) -> Value {

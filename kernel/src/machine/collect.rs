@@ -14,6 +14,14 @@ fn fuel_for(words: usize, roots: usize) -> u64 {
     FUEL_TO_BEGIN + (words / WORDS_PER_FUEL + roots / ROOTS_PER_FUEL) as u64
 }
 
+/// Whether the thread counts even if no one can reach the variable that it waits for.
+fn is_root(thread: &Thread, is_main: bool) -> bool {
+    !matches!(thread.state, State::Waiting | State::Dormant)
+        || is_main
+        || thread.name().is_some()
+        || thread.call.is_some()
+}
+
 impl Thread {
     fn trace(&mut self, collection: &mut Collection) {
         self.stack.trace(collection);
@@ -142,22 +150,29 @@ impl Machine {
         names
     }
 
+    /// Makes the store ready to be written. The whole heap is collected only if something outside it
+    /// depends on what is reached, such as the scheduler's `ended` children: see [`Machine::collect_all`].
+    pub fn collect_for_image(&mut self, has_ended_children: bool) -> HashSet<Id> {
+        self.drain_woken();
+        let has_names = self.tables.as_ref().is_some_and(|tables| !tables.named_threads.is_empty());
+        let may_be_lost = |(index, thread)| !is_root(thread, self.main == Some(index));
+        if has_ended_children || has_names || self.store.has_woken() || self.threads.iter().any(may_be_lost) {
+            return self.collect_all();
+        }
+        self.collect_young();
+        HashSet::default()
+    }
+
     /// Also returns the fuel for its work.
     fn collect_fully(&mut self) -> (HashSet<Id>, u64) {
         let young_fuel = self.collect_young();
         let outside = self.bytes_outside_heap();
         let mut collection = self.store.collect_old();
         collection.trace(&mut self.kept);
-        let is_root = |index, thread: &Thread| {
-            !matches!(thread.state, State::Waiting | State::Dormant)
-                || self.main == Some(index)
-                || thread.name().is_some()
-                || thread.call.is_some()
-        };
         let mut pending: Vec<usize> = self
             .threads
             .iter()
-            .filter(|(index, thread)| is_root(*index, thread))
+            .filter(|(index, thread)| is_root(thread, self.main == Some(*index)))
             .map(|(index, _)| index)
             .collect();
         if let Some(tables) = &mut self.tables {

@@ -38,7 +38,7 @@ pub use transfer::{Contents, FrameImage, Pace, Reservation, SliceImage, ThreadIm
 pub use upgrade::Replacement;
 
 use meter::Meter;
-use ozk_store::{Dictionary, HashMap, Id, Store, Value};
+use ozk_store::{Dictionary, HashMap, Id, Message, Store, Value};
 use slab::Slab;
 use smallvec::SmallVec;
 use std::collections::VecDeque;
@@ -128,6 +128,16 @@ impl Machine {
     /// Starts `{procedure arguments...}` in a new thread. The arity is right.
     pub fn start(&mut self, procedure: Value, arguments: &[Value]) {
         self.spawn(procedure, arguments);
+    }
+
+    /// A new kell's, which is about to run its body.
+    pub fn with_body(body: Message) -> Box<Machine> {
+        let mut machine = Box::<Machine>::default();
+        let body = machine.store.adopt(body);
+        machine.start(body, &[]);
+        // Or the code of a large program would make it collect before its first step.
+        machine.store.take_as_live(0);
+        machine
     }
 
     /// As [`Machine::start`], for the thread whose end is the program's.

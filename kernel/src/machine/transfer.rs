@@ -151,7 +151,7 @@ fn rebuild(image: &ThreadImage) -> Result<Stack, Invalid> {
 
 impl Machine {
     /// The machine's contents, and for each thread its id and the waiter that stands for it.
-    /// Call [`Machine::collect_all`] first, so that only what can be reached is there.
+    /// Call [`Machine::collect_for_image`] first, so that only what can be reached is there.
     pub fn contents(&self) -> (Contents, Vec<(ThreadId, Waiter)>) {
         let is_runnable = |index: &usize| self.threads[*index].state == State::Runnable;
         let waiting =

@@ -6,7 +6,7 @@ use crate::item;
 use crate::packed::Identity;
 use crate::{Result, damaged};
 use ozk_kernel::code::routine_of;
-use ozk_store::{Dictionary, Kind, Layout, Value, Var};
+use ozk_store::{Dictionary, Kind, Layout, Slots, Value, Var};
 use std::rc::Rc;
 
 /// Smaller objects are checked against the room only once in this many.
@@ -19,14 +19,23 @@ struct Unfinished {
 }
 
 enum Filling {
-    /// The object, and one more than its last slot.
-    Slots(Value, usize),
+    /// The parts are the last of these.
+    Slots(Slots),
     /// A record, and the place of each of its stored fields.
     Places(Value, Rc<[u32]>),
     /// With the key that waits for its item.
     Dictionary(Dictionary, Value),
     /// With how many of its entries, the last ones, wait for its need.
     Var(Var, usize),
+}
+
+/// An object that has no parts.
+fn whole(object: Value) -> (Value, usize, Filling) {
+    (object, 0, Filling::Slots(object.all_slots()))
+}
+
+fn wide(low: u32, high: u32) -> u64 {
+    u64::from(low) | u64::from(high) << 32
 }
 
 impl Reader<'_> {
@@ -40,7 +49,7 @@ impl Reader<'_> {
     }
 
     fn wide(&mut self) -> Result<u64> {
-        Ok(u64::from(self.word()?) | u64::from(self.word()?) << 32)
+        Ok(wide(self.word()?, self.word()?))
     }
 
     pub fn value(&mut self, target: &mut Target) -> Result<Value> {
@@ -72,7 +81,9 @@ impl Reader<'_> {
     pub fn unreplaced_value(&mut self, target: &mut Target) -> Result<Value> {
         let (root, first) = self.begin(target, false)?;
         let mut stack: Vec<Unfinished> = first.into_iter().collect();
-        while let Some(top) = stack.last_mut() {
+        loop {
+            self.fill_plainly(target, &mut stack)?;
+            let Some(top) = stack.last_mut() else { return Ok(root) };
             self.promised -= 1;
             let (part, next) = self.begin(target, matches!(top.filling, Filling::Var(..)))?;
             if matches!(top.filling, Filling::Dictionary(..)) && top.left % 2 == 0 {
@@ -85,7 +96,70 @@ impl Reader<'_> {
             }
             stack.extend(next);
         }
-        Ok(root)
+    }
+
+    /// Goes on for as long as the parts are what most of any image is: numbers, strings, lists,
+    /// and leaves and layouts that it has seen. It stops before any other, or any damage.
+    #[inline(never)]
+    fn fill_plainly(&mut self, target: &mut Target, stack: &mut Vec<Unfinished>) -> Result<()> {
+        let pop = |stack: &mut Vec<Unfinished>| match stack.last() {
+            Some(&Unfinished { left, filling: Filling::Slots(slots) }) => stack.pop().map(|_| (slots, left)),
+            _ => None,
+        };
+        let Some((mut slots, mut left)) = pop(stack) else { return Ok(()) };
+        let (mut items, mut promised) = (self.items, self.promised);
+        while let [word, rest @ ..] = items {
+            let (word, mut rest, mut parts) = (word.to_native(), rest, 0);
+            let (tag, number) = item::split(word);
+            let part = match (tag, rest) {
+                (item::CONS, _) if promised < rest.len() => {
+                    parts = 2;
+                    target.store.cons(Value::UNIT, Value::UNIT)
+                }
+                (item::RECORD, _)
+                    if let Some(layout) = self.caches.known_layout(number)
+                        && layout.width() <= CHECKED_SIZE
+                        && promised + layout.width() <= items.len() =>
+                {
+                    parts = layout.width();
+                    target.store.record_with(layout, |_| Value::UNIT)
+                }
+                (item::FLOAT, [low, high, after @ ..]) => {
+                    rest = after;
+                    target.store.float(f64::from_bits(wide(low.to_native(), high.to_native())))
+                }
+                (item::SHORT_TEXT, _) => self.string(target, Kind::Text, number as usize)?,
+                _ => match self.caches.known_leaf(word) {
+                    Some(leaf) => self.replaced(leaf),
+                    None => break,
+                },
+            };
+            (items, promised) = (rest, promised + parts - 1);
+            target.store.set(slots, slots.count() - left, part);
+            left -= 1;
+            if parts > 0 || tag == item::SHORT_TEXT {
+                self.number(target, part)?;
+            }
+            if parts > 0 {
+                if left > 0 {
+                    stack.push(Unfinished { left, filling: Filling::Slots(slots) });
+                }
+                (slots, left) = (part.all_slots(), parts);
+            } else if left == 0 {
+                let Some(outer) = pop(stack) else { break };
+                (slots, left) = outer;
+            }
+        }
+        stack.extend((left > 0).then_some(Unfinished { left, filling: Filling::Slots(slots) }));
+        (self.items, self.promised) = (items, promised);
+        Ok(())
+    }
+
+    /// Gives an object its number.
+    #[inline(always)]
+    fn number(&mut self, target: &Target, object: Value) -> Result<()> {
+        self.objects.push(object);
+        if self.objects.len().is_multiple_of(CHECKED_SIZE) { target.check_room(0) } else { Ok(()) }
     }
 
     /// The next value, and what it still lacks.
@@ -109,7 +183,7 @@ impl Reader<'_> {
             item::RECORD => {
                 self.layout(target, number).and_then(|layout| self.record(target, layout))?
             }
-            item::SHORT_TEXT => self.string(target, Kind::Text, number as usize)?,
+            item::SHORT_TEXT => whole(self.string(target, Kind::Text, number as usize)?),
             item::OBJECT => self.object(target, number)?,
             item::VAR if !self.is_value => {
                 let (on_bind, on_need) = (self.word()? as usize, self.word()? as usize);
@@ -124,10 +198,7 @@ impl Reader<'_> {
             }
             _ => return complete(self.leaf(target, word)?),
         };
-        self.objects.push(object);
-        if self.objects.len().is_multiple_of(CHECKED_SIZE) {
-            target.check_room(0)?;
-        }
+        self.number(target, object)?;
         Ok((object, (left > 0).then_some(Unfinished { left, filling })))
     }
 
@@ -148,32 +219,30 @@ impl Reader<'_> {
     ) -> Result<(Value, usize, Filling)> {
         let width = self.promise(target, layout.width())?;
         let record = target.store.record_with(layout, |_| Value::UNIT);
-        let end = width + usize::from(!record.is_cons());
         Ok((
             record,
             width,
-            places.map_or(Filling::Slots(record, end), |places| Filling::Places(record, places)),
+            places.map_or(Filling::Slots(record.all_slots()), |places| Filling::Places(record, places)),
         ))
     }
 
+    #[inline(always)]
     fn string(
         &mut self,
         target: &mut Target,
         kind: Kind,
         length: usize,
-    ) -> Result<(Value, usize, Filling)> {
+    ) -> Result<Value> {
         let Some(bytes) = self.bytes.split_off(..length) else {
             return damaged("its strings are cut short");
         };
         if length > CHECKED_SIZE {
             target.check_room(length)?;
         }
-        let string = match (kind, (kind == Kind::Text).then(|| std::str::from_utf8(bytes))) {
-            (_, Some(Ok(text))) => target.store.text(text),
-            (_, Some(Err(_))) => return damaged("a string is not UTF-8"),
-            (_, None) => target.store.byte_string(bytes),
-        };
-        Ok((string, 0, Filling::Slots(string, 0)))
+        if kind != Kind::Text {
+            return Ok(target.store.byte_string(bytes));
+        }
+        target.store.text_from_bytes(bytes).map_or_else(|| damaged("a string is not UTF-8"), Ok)
     }
 
     fn object(&mut self, target: &mut Target, number: u32) -> Result<(Value, usize, Filling)> {
@@ -185,7 +254,7 @@ impl Reader<'_> {
             return damaged("an object is malformed");
         }
         if matches!(kind, Kind::Text | Kind::ByteString) {
-            return self.string(target, kind, count as usize);
+            return self.string(target, kind, count as usize).map(whole);
         }
         let code = (kind == Kind::Procedure)
             .then(|| self.word().and_then(|index| self.code(index, target.store)))
@@ -215,7 +284,7 @@ impl Reader<'_> {
                 self.substitutes.insert(object, target.replacements[layer]);
             }
         }
-        Ok((object, parts, Filling::Slots(object, slots)))
+        Ok((object, parts, Filling::Slots(object.all_slots())))
     }
 }
 
@@ -224,7 +293,7 @@ impl Unfinished {
     fn fill(&mut self, target: &mut Target, part: Value) -> Result<()> {
         let store = &mut *target.store;
         match &mut self.filling {
-            Filling::Slots(object, end) => store.set_slot(*object, *end - self.left, part),
+            Filling::Slots(slots) => store.set(*slots, slots.count() - self.left, part),
             Filling::Places(record, places) => {
                 let slot =
                     places[places.len() - self.left] as usize + usize::from(!record.is_cons());

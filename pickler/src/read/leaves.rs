@@ -3,7 +3,7 @@
 use super::{Reader, Target, entry};
 use crate::format::{self, Tables};
 use crate::item;
-use crate::packed::{Identity, Image, Mark, Packed};
+use crate::packed::{Body, Identity, Image, Mark, Packed};
 use crate::{Error, Result, damaged};
 use num_bigint::BigInt;
 use ozk_kernel::code::builtin_value;
@@ -20,12 +20,12 @@ pub struct Caches {
     /// By the tag of the item, then by its number.
     values: [Vec<(u32, Value)>; 8],
     layouts: Vec<(u32, Placed)>,
-    bodies: Vec<Arc<Vec<u8>>>,
+    bodies: Vec<Body>,
     identity_lists: Vec<Option<Arc<[Identity]>>>,
 }
 
 impl Caches {
-    pub fn new(tables: &mut Tables, identities: usize) -> Caches {
+    pub fn new(tables: &Tables, bodies: Vec<Body>, identities: usize) -> Caches {
         let mut values: [Vec<_>; 8] = Default::default();
         let sizes = [
             (item::ATOM, tables.atoms.len()),
@@ -41,8 +41,30 @@ impl Caches {
             store: 0,
             values,
             layouts: vec![(0, (Layout::Cons, None)); tables.layouts.len()],
-            bodies: std::mem::take(&mut tables.bodies).into_iter().map(Arc::new).collect(),
+            bodies,
             identity_lists: vec![None; tables.identity_lists.len()],
+        }
+    }
+
+    /// The value of an item of one word, if it needs no table or has been made for this store.
+    #[inline(always)]
+    pub fn known_leaf(&self, word: u32) -> Option<Value> {
+        match item::split(word) {
+            (item::INT, _) => Some(Value::small(item::small_int_of(word))),
+            (item::CONSTANT, number) => [Value::FALSE, Value::TRUE, Value::UNIT].get(number as usize).copied(),
+            (tag, number) => {
+                let &(store, value) = self.values.get(tag as usize)?.get(number as usize)?;
+                (store == self.store).then_some(value)
+            }
+        }
+    }
+
+    /// A layout that has been made for this store, if its fields are in the order of the image.
+    #[inline(always)]
+    pub fn known_layout(&self, index: u32) -> Option<Layout> {
+        match *self.layouts.get(index as usize)? {
+            (store, (layout, None)) if store == self.store => Some(layout),
+            _ => None,
         }
     }
 
@@ -57,20 +79,13 @@ pub fn merged<T>() -> Result<T> {
 
 impl Reader<'_> {
     /// The value of an item of one word.
-    #[inline]
     pub(super) fn leaf(&mut self, target: &mut Target, word: u32) -> Result<Value> {
         let (tag, number) = item::split(word);
-        match tag {
-            item::INT => Ok(Value::small(item::small_int_of(word))),
-            item::CONSTANT => entry(&[Value::FALSE, Value::TRUE, Value::UNIT], number).copied(),
-            _ => match *entry(entry(&self.caches.values, tag)?, number)? {
-                (store, value) if store == self.caches.store => Ok(value),
-                _ => self.new_leaf(target, tag, number),
-            },
-        }
+        self.caches.known_leaf(word).map_or_else(|| self.new_leaf(target, tag, number), Ok)
     }
 
     fn new_leaf(&mut self, target: &mut Target, tag: u32, number: u32) -> Result<Value> {
+        entry(entry(&self.caches.values, tag)?, number)?;
         let index = number as usize;
         let value = match tag {
             item::ATOM => target.store.atom(&self.tables.atoms[index]),
@@ -188,6 +203,6 @@ impl Reader<'_> {
                     .insert(identities().map(|identity| identity.cloned()).collect::<Result<_>>()?)
             }
         };
-        Ok(Image::new(Arc::clone(entry(&self.caches.bodies, image.body)?), Arc::clone(identities)))
+        Ok(Image::new(entry(&self.caches.bodies, image.body)?.clone(), Arc::clone(identities)))
     }
 }

@@ -11,11 +11,15 @@ use leaves::Caches;
 use ozk_kernel::code::{Linked, bytes_to_link, link};
 use ozk_kernel::machine::Fault;
 use ozk_kernel::{Library, Machine};
-use ozk_store::{HashMap, Name, Sort, Store, Value, Waiter};
+use ozk_store::{HashMap, Name, Sort, Store, Value, Waiter, reserve_if_large};
 use rkyv::{Archived, rancor};
 
 /// How much larger than their archived form the tables may be.
 const TABLE_EXPANSION: usize = 4;
+/// In items.
+const LARGE_IMAGE: usize = 64 * 1024;
+/// What an item takes in the heap, more often than not.
+const WORDS_PER_ITEM: usize = 2;
 
 /// Reads one layer's values, into one store after another.
 pub struct Reader<'a> {
@@ -68,14 +72,14 @@ pub fn open<'a>(
     layer: &'a crate::packed::Image,
 ) -> Result<(Tables, &'a ArchivedBody)> {
     pay_for(machine, layer.bytes())?;
-    let Ok(body) = rkyv::access::<ArchivedBody, rancor::Error>(&layer.body) else {
+    let Ok(body) = rkyv::access::<ArchivedBody, rancor::Error>(&layer.body.archive) else {
         return damaged("its tables are malformed");
     };
-    let nested: usize = body.tables.bodies.iter().map(|body| body.len()).sum();
+    let nested: usize = body.bodies.iter().map(|body| body.len()).sum();
     machine.check_room(
         nested
             + TABLE_EXPANSION
-                * (layer.body.len() - 4 * body.items.len() - body.bytes.len() - nested),
+                * (layer.body.archive.len() - 4 * body.items.len() - body.bytes.len() - nested),
     )?;
     let Ok(tables) = rkyv::deserialize::<Tables, rancor::Error>(&body.tables) else {
         return damaged("its tables are malformed");
@@ -93,6 +97,7 @@ impl<'a> Reader<'a> {
         opened: (Tables, &'a ArchivedBody),
     ) -> Result<Reader<'a>> {
         let (mut tables, body) = opened;
+        let bodies = body.bodies.iter().map(|nested| layers[index].image.body.part(nested)).collect();
         let code_bytes = tables
             .code
             .procedures
@@ -110,7 +115,7 @@ impl<'a> Reader<'a> {
             items: &body.items,
             bytes: &body.bytes,
             promised: 0,
-            caches: Caches::new(&mut tables, layers[index].fates.len()),
+            caches: Caches::new(&tables, bodies, layers[index].fates.len()),
             objects: Vec::new(),
             substitutes: HashMap::default(),
             is_value: tables.kells.is_empty(),
@@ -128,9 +133,22 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
+    /// Runs `read`, which fills the store. What a large image holds is likely to stay, so it is old at once.
+    pub fn filling<R>(items: usize, is_for_one_store: bool, store: &mut Store, read: impl FnOnce(&mut Store) -> R) -> R {
+        if items < LARGE_IMAGE {
+            return read(store);
+        }
+        store.allocating_old(if is_for_one_store { WORDS_PER_ITEM * items } else { 0 }, read)
+    }
+
+    pub fn items(&self) -> usize {
+        self.all_items.len()
+    }
+
     /// Objects are numbered afresh, and nothing made for an earlier store is used again.
     pub fn begin_store(&mut self) {
         self.objects.clear();
+        reserve_if_large(&mut self.objects, self.items.len());
         self.substitutes.clear();
         self.caches.forget();
     }

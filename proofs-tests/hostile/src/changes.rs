@@ -96,7 +96,7 @@ fn table(random: &mut Random, body: &mut Body) -> Option<()> {
         1 => shuffle(random, &mut tables.layouts),
         2 => shuffle(random, &mut tables.exports),
         3 => shuffle(random, &mut tables.kells),
-        4 => shuffle(random, &mut tables.bodies),
+        4 => shuffle(random, &mut body.bodies),
         5 => shuffle(random, &mut tables.code.procedures),
         6 => any(random, &mut tables.packed).and_then(|packed| shuffle(random, &mut packed.marks)),
         7 => {

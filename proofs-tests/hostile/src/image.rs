@@ -18,11 +18,10 @@ fn open(file: &[u8]) -> Option<[Vec<u8>; 2]> {
         let length = u64::from_le_bytes(*file.get(at..)?.first_chunk()?);
         usize::try_from(length).ok().filter(|&length| length < LARGEST)
     };
-    let (identities, body) = (length(LENGTHS_AT)?, length(LENGTHS_AT + 8)?);
+    let (body, identities) = (length(LENGTHS_AT)?, length(LENGTHS_AT + 8)?);
     let mut content = vec![0; identities + body];
     lz4_flex::block::decompress_into(file.get(CHECKSUM.end..)?, &mut content).ok()?;
-    let body = content.split_off(identities);
-    Some([content, body])
+    Some([content.split_off(body), content])
 }
 
 /// An LZ4 block of one literal, in which a changed byte is one changed byte of the content.
@@ -36,7 +35,7 @@ fn uncompressed_block(content: &[u8]) -> Vec<u8> {
 
 fn unsealed(original: &[u8], parts: [Vec<u8>; 2], compress: fn(&[u8]) -> Vec<u8>) -> Vec<u8> {
     let [identities, body] = parts.each_ref().map(|part| (part.len() as u64).to_le_bytes());
-    [&original[..LENGTHS_AT], &identities, &body, &[0; 32], &compress(&parts.concat())].concat()
+    [&original[..LENGTHS_AT], &body, &identities, &[0; 32], &compress(&[&parts[1][..], &parts[0]].concat())].concat()
 }
 
 /// The same image with zeros for its checksum, compressed and not: for a fuzzer of bytes.
@@ -62,6 +61,7 @@ fn edited(archived: &[u8], edit: impl FnOnce(&mut format::Body) -> Option<()>) -
         tables: rkyv::deserialize::<_, Error>(&archived.tables).ok()?,
         items: archived.items.iter().map(|item| item.to_native()).collect(),
         bytes: archived.bytes.to_vec(),
+        bodies: archived.bodies.iter().map(|nested| nested.to_vec().into()).collect(),
     };
     edit(&mut body)?;
     Some(rkyv::to_bytes::<Error>(&body).ok()?.into_vec())
@@ -77,13 +77,13 @@ fn changed_body(random: &mut Xoshiro256PlusPlus, archived: &[u8]) -> Option<Vec<
     edited(archived, |body| {
         // A body without kells is only a wrapping, so there is more to spoil inside it.
         let goes_inside = random.random_ratio(if body.tables.kells.is_empty() { 7 } else { 1 }, 8);
-        let nested = &mut body.tables.bodies;
+        let nested = &mut body.bodies;
         if nested.is_empty() || !goes_inside {
             changes::body(random, body);
         } else {
             // The first is the largest in the seeds.
             let index = random.random_range(0..nested.len()) * usize::from(random.random_bool(0.3));
-            nested[index] = changed_body(random, &nested[index])?;
+            nested[index] = changed_body(random, &nested[index])?.into();
         }
         Some(())
     })
@@ -93,11 +93,11 @@ fn changed_body(random: &mut Xoshiro256PlusPlus, archived: &[u8]) -> Option<Vec<
 pub fn with_code(original: &[u8], edit: impl FnOnce(&mut Unit)) -> Option<Vec<u8>> {
     let [identities, body] = open(original)?;
     let body = edited(&body, |outer| {
-        let nested = outer.tables.bodies.first_mut()?;
+        let nested = outer.bodies.first_mut()?;
         *nested = edited(nested, |inner| {
             edit(&mut inner.tables.code);
             Some(())
-        })?;
+        })?.into();
         Some(())
     })?;
     Some(sealed(unsealed(original, [identities, body], lz4_flex::block::compress)))

@@ -1,6 +1,7 @@
 //! Bump allocation in chunks that never move.
 
 use super::freed::note_freed;
+use super::huge;
 use super::object::Header;
 use crate::value::{Value, tag};
 use smallvec::SmallVec;
@@ -9,6 +10,8 @@ use std::ptr::null_mut;
 
 const SMALLEST_CHUNK: usize = 16;
 const LARGEST_STEP: usize = 128 * 1024;
+/// A system may refuse more at once, even if little of it would be touched.
+const LARGEST_EXPECTED: usize = 1 << 27;
 /// More free words than this are not skipped for an object that does not fit them.
 const LARGEST_SKIP: usize = 256;
 
@@ -39,6 +42,7 @@ impl Chunk {
             handle_alloc_error(layout);
         }
         assert!((start as u64) >> 56 == 0, "an address must fit in 56 bits");
+        huge::advise(start.cast(), layout.size());
         let owned = u32::try_from(capacity.max(1)).expect("callers bound an object's size");
         Chunk { start, capacity: capacity.max(1), owned, used: 0 }
     }
@@ -140,6 +144,13 @@ impl Arena {
         start
     }
 
+    /// Makes one chunk for up to so many words, if that is large enough for huge pages.
+    pub fn expect(&mut self, words: usize) {
+        if 8 * words >= huge::LEAST_BYTES && self.capacity - self.filled() < words / 8 {
+            self.add_chunk(words.min(LARGEST_EXPECTED));
+        }
+    }
+
     pub fn add_chunk(&mut self, capacity: usize) {
         self.settle();
         let chunk = Chunk::new(capacity);
@@ -228,6 +239,12 @@ impl Arena {
             run.end = self.top;
         }
         goes_on
+    }
+
+    /// Where the next object will go, and how many conses fit there.
+    #[inline(always)]
+    pub fn free_pairs(&self) -> (*mut Value, usize) {
+        (self.top, (self.end as usize - self.top as usize) / size_of::<[Value; 2]>())
     }
 
     /// Whether nothing has been allocated after this word of the cursor's chunk.

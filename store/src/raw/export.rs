@@ -143,7 +143,7 @@ impl Store {
 
     /// Copies `value`, which points into no region, into a new one.
     pub fn freeze(&mut self, value: Value) -> Result<(Value, Arc<Region>), Obstacle> {
-        let room = self.young.filled() + self.old.filled() + 1;
+        let room = self.words() + 1;
         let message = copy(value, &self.pins, Export::Strict, space::FROZEN, room, usize::MAX).0?;
         let body = message.body.expect("a copy has a body");
         assert!(body.pins.is_empty(), "regions do not point to each other");
@@ -244,23 +244,33 @@ impl Copier<'_> {
     /// `slot` is in the copy, and still points into the source.
     #[inline(always)]
     unsafe fn copy_flat_cells(&mut self, mut slot: *mut Value) -> *mut Value {
-        // SAFETY: each cell is two words of the source, and gets two of the copy.
+        // SAFETY: each cell is two words of the source, and gets two of the copy and a note, for which there is room.
         unsafe {
             let mut list = slot.read();
-            while list.is_cons() && !list.is_frozen() {
-                let (address, [head, tail]) = (list.address(), list.address().cast::<[Value; 2]>().read());
-                if head.is_pointer() || head.0 as u8 == tag::FORWARD as u8 {
+            let (mut target, cells) = self.body.memory.free_pairs();
+            if !list.is_cons() {
+                return slot;
+            }
+            let cells = cells.min(KEPT_NOTES / 8);
+            self.moved.reserve(cells);
+            let (notes, first, space) = (self.moved.as_mut_ptr(), self.moved.len(), self.space);
+            let mut number = first;
+            while number < first + cells && list.is_cons() && !list.is_frozen() {
+                let address = list.address();
+                let [head, tail] = address.cast::<[Value; 2]>().read();
+                if !head.is_small_int() && (head.is_pointer() || head.has_tag(tag::FORWARD)) {
                     break;
                 }
-                let Some(target) = self.body.memory.try_allocate(2) else { break };
-                let copy = Value::pointer(target, tag::CONS, self.space);
-                target.cast::<[Value; 2]>().write([head, tail]);
-                address.write(Value::immediate(tag::FORWARD, self.moved.len() as u64));
-                self.moved.push(Moved { address, first_word: head, copy });
+                let copy = Value::pointer(target, tag::CONS, space);
+                address.write(Value::immediate(tag::FORWARD, number as u64));
+                notes.add(number).write(Moved { address, first_word: head, copy });
                 slot.write(copy);
-                slot = target.add(1);
-                list = tail;
+                target.write(head);
+                (slot, target, list, number) = (target.add(1), target.add(2), tail, number + 1);
             }
+            slot.write(list);
+            self.moved.set_len(number);
+            self.body.memory.allocate(2 * (number - first));
             slot
         }
     }

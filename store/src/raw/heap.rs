@@ -41,7 +41,7 @@ pub struct Store {
     /// Bytes outside the heap, taken on since the last full collection, that one might free.
     pub(super) outside_bytes: usize,
     collected_words: usize,
-    nursery: usize,
+    pub(super) nursery: usize,
     /// The nursery that the last collection's work alone would call for.
     needed_nursery: usize,
     /// Old words and outside bytes at which the next collection is a full one.
@@ -49,8 +49,10 @@ pub struct Store {
     outside_at: usize,
     /// Bytes that the kell may hold, which bounds the nursery and the slack in the old space.
     ceiling: usize,
-    wants_collection: bool,
+    pub(super) wants_collection: bool,
     rested: bool,
+    /// The space of new objects: see [`Store::allocating_old`].
+    fresh: u8,
     pub(crate) woken: Vec<Wake>,
     pub(crate) work: u64,
 }
@@ -74,6 +76,7 @@ impl Default for Store {
             ceiling: usize::MAX,
             wants_collection: false,
             rested: false,
+            fresh: space::YOUNG as u8,
             woken: Vec::new(),
             work: 0,
         }
@@ -112,7 +115,7 @@ impl Store {
     pub unsafe fn try_begin(&mut self, kind: Kind, slots: usize) -> Option<(Value, *mut Value)> {
         let start = self.young.try_allocate(1 + kind.raw_words() + slots)?;
         // SAFETY: that many words were allocated.
-        Some(unsafe { begin_at(start, kind, slots) })
+        Some(unsafe { begin_at(start, kind, slots, space::YOUNG) })
     }
 
     /// As [`Store::try_begin`], for a cons.
@@ -133,20 +136,21 @@ impl Store {
 
     #[inline]
     pub fn new_var(&mut self) -> Value {
+        assert!(u64::from(self.fresh) == space::YOUNG);
         // SAFETY: one young word was allocated.
         unsafe { Value::light_var_at(self.allocate(1)) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn cons(&mut self, head: Value, tail: Value) -> Value {
         let start = self.allocate(2);
         // SAFETY: two words were allocated.
         unsafe { start.cast::<[Value; 2]>().write([head, tail]) };
-        Value::pointer(start, tag::CONS, space::YOUNG)
+        Value::pointer(start, tag::CONS, self.fresh.into())
     }
 
     /// An object whose slots `slot` gives, by index. The caller keeps to the layout in [`Kind`].
-    #[inline]
+    #[inline(always)]
     pub fn make_with(
         &mut self,
         kind: Kind,
@@ -159,7 +163,7 @@ impl Store {
         let start = self.allocate(1 + kind.raw_words() + slots);
         // SAFETY: that many words were allocated, and each is written here.
         unsafe {
-            let (object, first) = begin_at(start, kind, slots);
+            let (object, first) = begin_at(start, kind, slots, self.fresh.into());
             (0..slots).for_each(|index| first.add(index).write(slot(index)));
             object
         }
@@ -171,6 +175,7 @@ impl Store {
     }
 
     /// An object of raw words only: `prefix`, then `bytes` padded with zeros.
+    #[inline]
     pub(crate) fn make_raw(
         &mut self,
         kind: Kind,
@@ -191,7 +196,25 @@ impl Store {
                 .cast::<u8>()
                 .copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
         }
-        Value::pointer(start, tag_of(kind), space::YOUNG)
+        Value::pointer(start, tag_of(kind), self.fresh.into())
+    }
+
+    /// Lets `read` make its objects in the old space, so that a large graph which is all alive is
+    /// not copied at once. It may take `expected` words. It uses no value that the store had before.
+    pub fn allocating_old<R>(&mut self, expected: usize, read: impl FnOnce(&mut Store) -> R) -> R {
+        let before = self.old.filled();
+        self.old.expect(expected);
+        std::mem::swap(&mut self.young, &mut self.old);
+        self.fresh = space::OLD as u8;
+        let result = read(self);
+        self.fresh = space::YOUNG as u8;
+        std::mem::swap(&mut self.young, &mut self.old);
+        // Otherwise there may be much garbage, such as that of earlier reads.
+        if before < self.old.filled() / 4 {
+            self.full_at = self.full_at.max(2 * self.old.filled());
+        }
+        self.wants_collection |= self.old.filled() > self.full_at;
+        result
     }
 
     /// A code object of zeros, for the kernel to fill in once it is frozen.
@@ -213,8 +236,7 @@ impl Store {
 
     #[inline(always)]
     pub fn set_slot(&mut self, object: Value, index: usize, value: Value) {
-        let (first, count) = object.slot_range();
-        self.set(Slots { object, first, count }, index, value);
+        self.set(object.all_slots(), index, value);
     }
 
     #[inline(always)]
@@ -261,9 +283,10 @@ impl Store {
         self.note_outside(bytes);
     }
 
+    /// The newest message does not count, since a collection now would only find it alive.
     pub(super) fn adopt_memory(&mut self, memory: Arena) {
-        self.young.absorb(memory);
         self.wants_collection |= self.young.capacity() > 2 * self.nursery;
+        self.young.absorb(memory);
     }
 
     /// Tells the store of memory outside it that only a full collection can show to be garbage.
@@ -291,11 +314,12 @@ impl Store {
     }
 
     /// Notes that the kell has nothing to do. Returns whether to collect now, to give back a
-    /// nursery that only a busy kell needs.
+    /// nursery that only a busy kell needs, or a large message that it is likely done with.
     #[inline]
     pub fn rest(&mut self) -> bool {
         self.rested = true;
         self.nursery > RESTING_NURSERY.max(4 * self.needed_nursery)
+            || self.young.capacity() > 2 * self.nursery + RESTING_NURSERY
     }
 
     pub fn set_ceiling(&mut self, bytes: usize) {
@@ -352,7 +376,13 @@ impl Store {
 
     /// Bytes of objects and regions: right after a full collection, the live ones.
     pub fn occupied(&self) -> usize {
-        8 * (self.young.filled() + self.old.filled()) + self.pins.bytes()
+        8 * self.words() + self.pins.bytes()
+    }
+
+    /// Those of all objects, alive or not.
+    #[inline]
+    pub fn words(&self) -> usize {
+        self.young.filled() + self.old.filled()
     }
 
     /// By how much its fair share of the code that it holds has outgrown what it is charged.
@@ -384,12 +414,12 @@ impl Store {
 /// # Safety
 /// `start` has room for the whole object.
 #[inline(always)]
-unsafe fn begin_at(start: *mut Value, kind: Kind, slots: usize) -> (Value, *mut Value) {
+unsafe fn begin_at(start: *mut Value, kind: Kind, slots: usize, space: u64) -> (Value, *mut Value) {
     let raw = kind.raw_words();
     // SAFETY: by the caller's promise.
     unsafe {
         start.write(Value(Header::new(kind, raw + slots, 0).0));
         start.add(1).write_bytes(0, raw);
-        (Value::pointer(start, tag_of(kind), space::YOUNG), start.add(1 + raw))
+        (Value::pointer(start, tag_of(kind), space), start.add(1 + raw))
     }
 }

@@ -1,6 +1,7 @@
 //! Numbering the objects of a graph in place, which is several times faster than a hash map.
 
 use super::heap::Store;
+use super::huge::reserve_if_large;
 use crate::value::{Value, tag};
 use crate::{Dictionary, HashMap};
 
@@ -17,7 +18,9 @@ pub struct Marks<'s> {
 impl Store {
     /// The graph to be marked has no light variable: it is strict and copied, or just collected.
     pub fn marks(&mut self) -> Marks<'_> {
-        Marks { store: self, overwritten: Vec::new(), frozen: HashMap::default() }
+        let mut overwritten = Vec::new();
+        reserve_if_large(&mut overwritten, self.words() / 2);
+        Marks { store: self, overwritten, frozen: HashMap::default() }
     }
 }
 
@@ -27,7 +30,7 @@ impl Marks<'_> {
         self.store.identify(object)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, object: Value) -> Option<u32> {
         assert!(object.is_pointer() && !object.has_tag(tag::LIGHT));
         if object.is_frozen() {
@@ -39,7 +42,7 @@ impl Marks<'_> {
     }
 
     /// Gives the object the next number, from 0.
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, object: Value) {
         assert!(self.get(object).is_none());
         let number = self.overwritten.len();
@@ -86,6 +89,9 @@ impl Marks<'_> {
 
 impl Drop for Marks<'_> {
     fn drop(&mut self) {
-        (0..self.count()).for_each(|number| self.exchange(number));
+        for &(address, word) in self.overwritten.iter().filter(|(address, _)| !address.is_null()) {
+            // SAFETY: as in `exchange`.
+            unsafe { address.write(word) };
+        }
     }
 }

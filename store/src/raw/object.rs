@@ -169,6 +169,13 @@ impl Value {
         (self.address().wrapping_add(1 + raw), header.length() - raw)
     }
 
+    /// Those of any value.
+    #[inline(always)]
+    pub fn all_slots(self) -> Slots {
+        let (first, count) = self.slot_range();
+        Slots { object: self, first, count }
+    }
+
     /// How many values the object holds; [`Kind`] says what they are.
     #[inline]
     pub fn slot_count(self) -> usize {

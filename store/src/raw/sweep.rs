@@ -56,6 +56,7 @@ impl Store {
     /// Plans the next full collection as if one had just found everything alive.
     pub fn take_as_live(&mut self, outside: usize) {
         self.plan_full_collection(outside);
+        self.wants_collection &= self.young.capacity() > self.nursery;
     }
 
     /// What it is charged for the code and the packed values that it holds.
