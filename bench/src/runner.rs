@@ -30,11 +30,12 @@ impl Runner {
 
     pub fn has(self, workload: &Workload) -> bool {
         match self {
-            Runner::Ozk | Runner::Erlang => true,
-            Runner::OzkOneWorker => workload.group == Group::Concurrent,
+            Runner::Ozk => true,
+            Runner::OzkOneWorker => workload.group != Group::Size,
             Runner::Lua | Runner::LuaJitInterpreter | Runner::LuaJit => {
-                workload.group == Group::Sequential
+                matches!(workload.group, Group::Sequential | Group::Everyday)
             }
+            Runner::Erlang => !workload.erlang.is_empty(),
         }
     }
 

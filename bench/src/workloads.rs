@@ -3,6 +3,11 @@
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Group {
     Sequential,
+    /// In the style of ordinary programs.
+    Everyday,
+    /// The same, where the peers have nothing to compare.
+    OzOnly,
+    Messages,
     Concurrent,
     Passivation,
     /// These give bytes in place of a checksum.
@@ -31,10 +36,16 @@ pub const WORKLOADS: &[Workload] = workloads![
     Sequential "trees" 18 Some(16_759_743), "trees";
     Sequential "mandelbrot" 800 Some(28_121_403), "mandelbrot";
     Sequential "dict" 2000 Some(30_028_250_000), "dict";
-    Concurrent "spawn" 500_000 Some(125_000_250_000), "spawn";
-    Concurrent "ring" 5_000_000 Some(181), "ring";
-    Concurrent "pingpong" 3_000_000 Some(4_500_004_500_000), "pingpong";
-    Concurrent "bigmsg" 5000 Some(12_502_500), "bigmsg";
+    Everyday "objects" 50_000 Some(59_726_500),;
+    Everyday "records" 20_000 Some(9_853_394),;
+    Everyday "strings" 300_000 Some(13_233_421),;
+    OzOnly "json" 5000 Some(101_000_000),;
+    OzOnly "lazy" 500_000 Some(216_500_000),;
+    OzOnly "ports" 2_000_000 Some(6_000_000),;
+    Messages "spawn" 500_000 Some(125_000_250_000), "spawn";
+    Messages "ring" 5_000_000 Some(181), "ring";
+    Messages "pingpong" 3_000_000 Some(4_500_004_500_000), "pingpong";
+    Messages "bigmsg" 5000 Some(12_502_500), "bigmsg";
     Concurrent "sieve" 30_000 Some(45_675_864), "sieve";
     Concurrent "parallel" 37 Some(96_631_268), "parallel";
     Passivation "passivate" 1_000_000 Some(1_250_513_388_894), "encode" "decode";

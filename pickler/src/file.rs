@@ -1,7 +1,7 @@
-//! An image as bytes to keep or to send: a header, a checksum, and one compressed block.
+//! An image as bytes to keep or to send: a header, a checksum, and the content, compressed or not.
 //!
 //! ```text
-//! magic:8  version:4  content:4  body:8  identities:8  checksum:32  LZ4(body, identities)
+//! magic:8  version:4  content:2  coding:2  body:8  identities:8  checksum:32  coded(body, identities)
 //! ```
 //!
 //! Numbers are little-endian; the two lengths are before compression; the checksum is BLAKE3
@@ -10,7 +10,6 @@
 use crate::packed::{Body, Identity, Image};
 use crate::write::LARGEST_IMAGE;
 use crate::{Error, Result, damaged, format};
-use ozk_store::zeroed_bytes;
 use rkyv::rancor;
 
 /// As in PNG, the odd bytes show a transfer that has changed line ends or dropped the top bit.
@@ -19,7 +18,7 @@ const VERSION: u32 = 1;
 const CHECKSUM_AT: usize = 32;
 const HEADER_BYTES: usize = 64;
 /// LZ4 cannot do better than this, so a longer claim is false.
-const BEST_RATIO: usize = 256;
+const BEST_RATIO: u64 = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Content {
@@ -31,6 +30,7 @@ pub enum Content {
 
 pub struct Header {
     pub content: Content,
+    is_compressed: bool,
     /// Of the two parts, once they are expanded.
     pub identities: usize,
     pub body: usize,
@@ -51,7 +51,7 @@ fn checksum(file: &[u8]) -> [u8; 32] {
         .into()
 }
 
-pub fn write(image: Image, holds: Content) -> Result<Vec<u8>> {
+pub fn write(image: Image, holds: Content, compress: bool) -> Result<Vec<u8>> {
     if image.bytes() > LARGEST_IMAGE {
         return Err(crate::write::too_large());
     }
@@ -60,15 +60,23 @@ pub fn write(image: Image, holds: Content) -> Result<Vec<u8>> {
         .map_err(|error| Error::Image(error.to_string()))?;
     let mut content = Vec::from(image.body.archive);
     let lengths = [content.len(), identities.len()].map(|length| (length as u64).to_le_bytes());
-    content.reserve_exact(identities.len());
+    content.reserve_exact(HEADER_BYTES + identities.len());
     content.extend_from_slice(&identities);
-    let header = [&MAGIC[..], &VERSION.to_le_bytes(), &(holds as u32).to_le_bytes(), &lengths[0], &lengths[1]];
-    let mut file = zeroed_bytes(HEADER_BYTES + lz4_flex::block::get_maximum_output_size(content.len()));
+    let mut file = if compress {
+        let mut file = vec![0; HEADER_BYTES + lz4_flex::block::get_maximum_output_size(content.len())];
+        let length = lz4_flex::block::compress_into(&content, &mut file[HEADER_BYTES..])
+            .expect("there is room for the longest block");
+        file.truncate(HEADER_BYTES + length);
+        file.shrink_to_fit();
+        file
+    } else {
+        // Moving it up is faster than touching as much fresh memory.
+        content.splice(..0, [0; HEADER_BYTES]);
+        content
+    };
+    let [holds, coding] = [holds as u16, compress.into()].map(u16::to_le_bytes);
+    let header = [&MAGIC[..], &VERSION.to_le_bytes(), &holds, &coding, &lengths[0], &lengths[1]];
     file[..CHECKSUM_AT].copy_from_slice(&header.concat());
-    let length = lz4_flex::block::compress_into(&content, &mut file[HEADER_BYTES..])
-        .expect("there is room for the longest block");
-    file.truncate(HEADER_BYTES + length);
-    file.shrink_to_fit();
     let checksum = checksum(&file);
     file[CHECKSUM_AT..HEADER_BYTES].copy_from_slice(&checksum);
     Ok(file)
@@ -99,27 +107,35 @@ pub fn check(file: &[u8]) -> Result<Header> {
     if header[CHECKSUM_AT..] != checksum(file) {
         return damaged("its checksum is wrong, so it was cut short or changed");
     }
-    let content = match (number(8, 4), number(12, 4)) {
+    let content = match (number(8, 4), number(12, 2)) {
         (1, 1) => Content::Value,
         (1, 2) => Content::Program,
         _ => return damaged("it holds neither a value nor a program"),
     };
+    let is_compressed = match number(14, 2) {
+        coding @ 0..=1 => coding == 1,
+        _ => return damaged("its coding is unknown"),
+    };
     let (body, identities) = (number(16, 8), number(24, 8));
-    if identities.saturating_add(body)
-        > LARGEST_IMAGE.min(BEST_RATIO.saturating_mul(file.len())) as u64
-    {
+    let (length, stored) = (identities.saturating_add(body), (file.len() - HEADER_BYTES) as u64);
+    let is_possible = if is_compressed { length <= BEST_RATIO.saturating_mul(stored) } else { length == stored };
+    if !is_possible || length > LARGEST_IMAGE as u64 {
         return damaged("its lengths are impossible");
     }
-    Ok(Header { content, identities: identities as usize, body: body as usize })
+    Ok(Header { content, is_compressed, identities: identities as usize, body: body as usize })
 }
 
-pub fn read(file: &[u8], Header { identities, body, .. }: Header) -> Result<Image> {
-    let mut content = zeroed_bytes(body + identities);
-    if lz4_flex::block::decompress_into(&file[HEADER_BYTES..], &mut content).ok()
-        != Some(content.len())
-    {
+fn expand(block: &[u8], length: usize) -> Result<Vec<u8>> {
+    let mut content = vec![0; length];
+    if lz4_flex::block::decompress_into(block, &mut content).ok() != Some(length) {
         return damaged("it does not expand to its length");
     }
+    Ok(content)
+}
+
+pub fn read(file: &[u8], Header { is_compressed, identities, body, .. }: Header) -> Result<Image> {
+    let stored = &file[HEADER_BYTES..];
+    let mut content = if is_compressed { expand(stored, body + identities)? } else { stored.to_vec() };
     let Ok(stored) =
         rkyv::from_bytes::<Vec<format::Identity>, rancor::Error>(&content[body..])
     else {

@@ -17,7 +17,7 @@ pub type IdentityIndex = u32;
 pub struct Body {
     pub tables: Tables,
     /// Values, in pre-order, kell by kell: see [`crate::item`]. With no kell, one strict value.
-    pub items: Vec<u32>,
+    pub items: Vec<u8>,
     /// The contents of strings, in the order of their items.
     pub bytes: Vec<u8>,
     /// Those of the images in [`Tables::packed`]. They are checked when they are unpacked.

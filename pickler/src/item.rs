@@ -3,10 +3,11 @@
 //!
 //! Objects are numbered in their order within each kell. Only a second reference to one costs
 //! its number, so a tree is stored with no pointers at all, and compresses well.
+//! A word is stored as LEB128, so most take one byte or two.
 
 use ozk_store::Kind;
 
-/// A signed integer of 28 bits.
+/// A signed integer of 28 bits, as 0, -1, 1, -2 and so on, so that a small one is short.
 pub const INT: u32 = 0;
 /// Two words follow, low half first.
 pub const WIDE_INT: u32 = 1;
@@ -75,10 +76,57 @@ pub fn split(item: u32) -> (u32, u32) {
 
 #[inline]
 pub fn small_int(n: i64) -> Option<u32> {
-    (-(1 << 27)..1 << 27).contains(&n).then_some(item(INT, n as u32))
+    (-(1 << 27)..1 << 27).contains(&n).then_some(item(INT, (n << 1 ^ n >> 63) as u32))
 }
 
 #[inline]
 pub fn small_int_of(item: u32) -> i32 {
-    item as i32 >> 4
+    (item >> 5) as i32 ^ -((item >> 4 & 1) as i32)
+}
+
+#[inline(always)]
+pub fn put(items: &mut Vec<u8>, mut word: u32) {
+    while word >= 0x80 {
+        items.push(word as u8 | 0x80);
+        word >>= 7;
+    }
+    items.push(word as u8);
+}
+
+/// The first word and what follows it, unless it is cut short or too large.
+#[inline(always)]
+pub fn take(items: &[u8]) -> Option<(u32, &[u8])> {
+    let mut word = 0;
+    for index in 0..5 {
+        let &byte = items.get(index)?;
+        word |= u32::from(byte & 0x7F) << (7 * index);
+        if byte < if index < 4 { 0x80 } else { 0x10 } {
+            return Some((word, &items[index + 1..]));
+        }
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn words_come_back_at_each_length() {
+        for (word, length) in [(0, 1), (127, 1), (128, 2), ((1 << 28) - 1, 4), (1 << 28, 5), (u32::MAX, 5)] {
+            let mut items = Vec::new();
+            put(&mut items, word);
+            assert_eq!((items.len(), take(&items)), (length, Some((word, &[][..]))));
+            assert_eq!(take(&items[..length - 1]), None);
+        }
+        assert_eq!(take(&[0xFF, 0xFF, 0xFF, 0xFF, 0x10]), None);
+    }
+
+    #[test]
+    fn small_integers_come_back() {
+        for n in [0, -1, 1, (1 << 27) - 1, -(1 << 27)] {
+            assert_eq!(small_int(n.into()).map(small_int_of), Some(n));
+        }
+        assert_eq!([1 << 27, -(1 << 27) - 1].map(small_int), [None; 2]);
+    }
 }

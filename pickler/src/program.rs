@@ -85,7 +85,7 @@ impl Capture {
             .chain([&around.url, &around.folder]);
         writer.table_bytes += texts.map(|text| ENTRY_BYTES + text.len()).sum::<usize>();
         writer.body.tables.program = Some(program);
-        Ok(file::write(writer.finish()?, Content::Program)?)
+        Ok(file::write(writer.finish()?, Content::Program, true)?)
     }
 }
 
@@ -93,7 +93,7 @@ fn sections(image: &Image, program: Option<&Program>) -> Sections {
     let Ok(body) = rkyv::access::<ArchivedBody, rancor::Error>(&image.body.archive) else {
         return Sections::default();
     };
-    let (values, strings) = (4 * body.items.len(), body.bytes.len());
+    let (values, strings) = (body.items.len(), body.bytes.len());
     let packed_values = body.bodies.iter().map(|body| body.len()).sum();
     let sources =
         program.iter().flat_map(|program| &program.version.files).map(|(_, text)| text.len()).sum();

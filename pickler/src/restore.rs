@@ -40,7 +40,7 @@ pub fn read_pickle(machine: &mut Machine, library: &Library, bytes: &[u8]) -> Re
     let opened = read::open(machine, &layers[0].image)?;
     let mut reader = Reader::new(machine, library, &layers, 0, opened)?;
     let ceiling = machine.store.occupied().saturating_add(machine.room());
-    Reader::filling(reader.items(), true, &mut machine.store, |store| {
+    Reader::filling(reader.items(), &mut machine.store, |store| {
         reader.whole_value(&mut Target { store, ceiling, waiters: &[], replacements: &[] })
     })
 }
@@ -201,7 +201,7 @@ impl Restoring<'_> {
                     reservation: &mut Reservation,
                     waiters: &[Waiter]| {
             let (kells, items) = (restoring.kells, restoring.readers[0].items());
-            let (mut contents, part) = Reader::filling(items, kells.len() == 1, &mut machine.store, |store| {
+            let (mut contents, part) = Reader::filling(items, &mut machine.store, |store| {
                 restoring.kell(&kells[index], store, waiters)
             })?;
             contents

@@ -7,7 +7,7 @@ use crate::{Error, Part, Result, file, pay_for};
 use ozk_kernel::builtins::Outcome;
 use ozk_kernel::machine::{Ending, Limit, State, ThreadImage};
 use ozk_kernel::{Library, Machine};
-use ozk_store::{HashMap, Id, Kind, Message, Store, Value, reserve_if_large};
+use ozk_store::{HashMap, Id, Kind, Message, Store, Value};
 
 /// Upper bounds on what the archived entries take, in bytes.
 const KELL_BYTES: usize = 256;
@@ -47,9 +47,9 @@ pub fn pack(caller: &mut Machine, library: &Library, parts: &mut [Part], freed: 
 }
 
 /// `{Pickle.pack Value}`
-pub fn pickle(machine: &mut Machine, library: &Library, value: Message) -> Outcome {
+pub fn pickle(machine: &mut Machine, library: &Library, value: Message, compress: bool) -> Outcome {
     let pickled = image_of_value(machine, library, value)
-        .and_then(|image| file::write(image, file::Content::Value))
+        .and_then(|image| file::write(image, file::Content::Value, compress))
         .and_then(|bytes| {
             machine.afford(bytes.len() / 8)?;
             Ok(machine.store.byte_string(&bytes))
@@ -89,7 +89,6 @@ pub fn write_kells<'l>(
         parts.iter().flat_map(|part| &part.offers).map(|offer| offer.order).collect();
     orders.sort_unstable();
     let mut writer = Writer::new(library).within(scratch);
-    reserve_if_large(&mut writer.body.items, parts.iter().map(|part| part.machine.store.words()).sum());
     // First, because only here do their names have the labels that reports call them by.
     let ended = parts.iter().flat_map(|part| &part.ended).map(|ended| &ended.name);
     for name in parts.iter().map(|part| &part.name).chain(ended) {

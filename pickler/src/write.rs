@@ -6,15 +6,15 @@ use crate::{Error, Result, format};
 use ozk_kernel::Library;
 use ozk_kernel::code::{builtin_name, routine_of};
 use ozk_kernel::portable::Constant;
-use ozk_store::{HashMap, Id, Kind, Layout, Marks, Name, Sort, Value, Waiter, reserve_if_large};
+use ozk_store::{HashMap, Id, Kind, Layout, Marks, Name, Sort, Value, Waiter};
 use rkyv::rancor;
 use std::sync::Arc;
 
 /// rkyv's offsets are 32 bits and signed, and it panics beyond them.
 pub const LARGEST_IMAGE: usize = (1 << 31) - (1 << 24);
 
-/// An item, in a table that grows, and again in the finished image.
-const BYTES_PER_ITEM: usize = 12;
+/// The items are in a table that grows, and again in the finished image.
+const COPIES_OF_ITEMS: usize = 3;
 /// A name, an atom or a layout, with its place in an index, while those tables grow.
 const BYTES_PER_ENTRY: usize = 320;
 /// What a writer may take under any limit.
@@ -48,7 +48,7 @@ pub struct Writer<'l> {
     most_objects: usize,
     /// What the items and the indices may take. Past it, the writer gives up and only `finish` is of use.
     most_bytes: usize,
-    most_items: usize,
+    most_item_bytes: usize,
     gave_up: bool,
 }
 
@@ -87,7 +87,7 @@ impl<'l> Writer<'l> {
             table_bytes: 0,
             most_objects: 0,
             most_bytes: usize::MAX,
-            most_items: usize::MAX,
+            most_item_bytes: usize::MAX,
             gave_up: false,
         }
     }
@@ -100,24 +100,21 @@ impl<'l> Writer<'l> {
     /// Call it when an index has grown.
     fn count_entries(&mut self) {
         let entries = self.identities.len() + self.leaves.len() + self.layouts.len();
-        self.most_items = self.most_bytes.saturating_sub(BYTES_PER_ENTRY * entries) / BYTES_PER_ITEM;
+        self.most_item_bytes = self.most_bytes.saturating_sub(BYTES_PER_ENTRY * entries) / COPIES_OF_ITEMS;
     }
 
     pub fn finish(self) -> Result<Image> {
         if self.gave_up {
             return Err(no_room());
         }
-        let bytes = self.table_bytes + 4 * self.body.items.len() + self.body.bytes.len();
+        let bytes = self.table_bytes + self.body.items.len() + self.body.bytes.len();
         // Every entry of a table takes at least eight bytes, so the first check bounds their indices too.
         if bytes > LARGEST_IMAGE
             || self.most_objects.max(self.identities.len()) > item::LARGEST_NUMBER
         {
             return Err(too_large());
         }
-        let mut archive = Vec::new();
-        reserve_if_large(&mut archive, bytes);
-        archive.reserve(bytes);
-        let archive = rkyv::api::high::to_bytes_in::<_, rancor::Error>(&self.body, archive)
+        let archive = rkyv::api::high::to_bytes_in::<_, rancor::Error>(&self.body, Vec::with_capacity(bytes))
             .map_err(|error| Error::Image(error.to_string()))?;
         Ok(Image::new(Body::new(archive), self.identities.into()))
     }
@@ -176,22 +173,22 @@ impl<'l> Writer<'l> {
         while let Some(value) = next.take().or_else(|| graph.pending.pop()).map(Value::resolve) {
             if let Some(n) = value.as_small_int() {
                 match item::small_int(n) {
-                    Some(small) => self.body.items.push(small),
+                    Some(small) => self.put(small),
                     None => self.wide(item::WIDE_INT, n as u64),
                 }
             } else if let Some(float) = value.as_inline_float() {
                 self.wide(item::FLOAT, float.to_bits());
             } else if let Some(number) = value.is_pointer().then(|| graph.marks.get(value)).flatten() {
-                self.body.items.push(item(item::SHARED, number));
+                self.put(item(item::SHARED, number));
             } else if let Some((head, tail)) = value.as_cons() {
-                self.body.items.push(item::CONS);
+                self.put(item::CONS);
                 graph.pending.push(tail);
                 graph.marks.add(value);
                 next = Some(head);
             } else if self.object(graph, value) {
                 graph.marks.add(value);
             }
-            if self.body.items.len() > self.most_items {
+            if self.body.items.len() > self.most_item_bytes {
                 self.gave_up = true;
                 return graph.pending.clear();
             }
@@ -200,8 +197,18 @@ impl<'l> Writer<'l> {
     }
 
     #[inline(always)]
+    fn put(&mut self, word: u32) {
+        item::put(&mut self.body.items, word);
+    }
+
+    #[inline(always)]
+    fn put_all<const N: usize>(&mut self, words: [u32; N]) {
+        words.into_iter().for_each(|word| self.put(word));
+    }
+
+    #[inline(always)]
     fn wide(&mut self, tag: u32, bits: u64) {
-        self.body.items.extend([tag, bits as u32, (bits >> 32) as u32]);
+        self.put_all([tag, bits as u32, (bits >> 32) as u32]);
     }
 
     /// Writes the value's own items, and queues its parts. Returns whether it gets a number.
@@ -211,16 +218,16 @@ impl<'l> Writer<'l> {
         if let Some(fields) = fields
             && let Some(&layout) = fields.get(0).and_then(|head| self.layouts.get(&(head, fields.count() - 1)))
         {
-            self.body.items.push(item(item::RECORD, layout));
+            self.put(item(item::RECORD, layout));
             graph.pending.extend(value.slots().skip(1).rev());
             return true;
         }
         if let Some(&atom) = value.is_atom().then(|| self.leaves.get(&value)).flatten() {
-            self.body.items.push(atom);
+            self.put(atom);
             return false;
         }
         if let Some(text) = value.as_text().filter(|text| text.len() <= item::LARGEST_NUMBER) {
-            self.body.items.push(item(item::SHORT_TEXT, text.len() as u32));
+            self.put(item(item::SHORT_TEXT, text.len() as u32));
             self.body.bytes.extend_from_slice(text.as_bytes());
             return true;
         }
@@ -236,13 +243,13 @@ impl<'l> Writer<'l> {
             .then(|| self.export(value))
             .flatten()
         {
-            self.body.items.push(export);
+            self.put(export);
             return false;
         }
         match kind {
             Kind::Tuple | Kind::Record => {
                 let layout = self.layout(value.as_record().expect("it is a record").layout());
-                self.body.items.push(item(item::RECORD, layout));
+                self.put(item(item::RECORD, layout));
                 graph.pending.extend(value.slots().skip(1).rev());
             }
             Kind::Var => self.variable(graph, value),
@@ -262,7 +269,7 @@ impl<'l> Writer<'l> {
                     || self.leaf(value),
                     |waiter| item(item::WAITER, graph.waiters[&waiter]),
                 );
-                self.body.items.push(leaf);
+                self.put(leaf);
                 return false;
             }
             _ => self.other_object(graph, value, kind),
@@ -277,7 +284,7 @@ impl<'l> Writer<'l> {
         // A thread that has waited for several variables leaves an entry in those that did not wake it.
         let is_current = |entry: &Value| entry.as_waiter().is_none_or(|waiter| graph.waiters.contains_key(&waiter));
         let (on_bind, on_need) = (|| var.on_bind().filter(is_current), || var.on_need().filter(is_current));
-        self.body.items.extend([item(item::VAR, flags), on_bind().count() as u32, on_need().count() as u32]);
+        self.put_all([item(item::VAR, flags), on_bind().count() as u32, on_need().count() as u32]);
         graph.pending.extend(on_need().chain(on_bind()));
     }
 
@@ -288,25 +295,25 @@ impl<'l> Writer<'l> {
             .expect("every kind of guest value is stored");
         let head = item(item::OBJECT, code as u32);
         if let Some(bytes) = value.as_text().map(str::as_bytes).or(value.as_byte_string()) {
-            self.body.items.extend([head, bytes.len() as u32]);
+            self.put_all([head, bytes.len() as u32]);
             return self.body.bytes.extend_from_slice(bytes);
         }
         if let Some(dictionary) = value.as_dictionary() {
-            self.body.items.extend([head, 2 * dictionary.count() as u32]);
+            self.put_all([head, 2 * dictionary.count() as u32]);
             let entries = graph.marks.entries_of(dictionary);
             return graph
                 .pending
                 .extend(entries.into_iter().rev().flat_map(|(key, item)| [item, key]));
         }
         let code_slots = usize::from(kind == Kind::Procedure);
-        self.body.items.extend([head, (value.slot_count() - code_slots) as u32]);
+        self.put_all([head, (value.slot_count() - code_slots) as u32]);
         if kind == Kind::Procedure {
             let procedure = self.procedure(value.slot(0));
-            self.body.items.push(procedure);
+            self.put(procedure);
         }
         if kind.has_identity() {
             let identity = self.token(graph.marks.identify(value));
-            self.body.items.push(identity);
+            self.put(identity);
         }
         graph.pending.extend(value.slots().skip(code_slots).rev());
     }

@@ -85,10 +85,10 @@ impl<'t> Shift<'t> {
                     ozk_pickler::mark(machine, library, packed, replaced, mark)
                 });
             }
-            Request::Pickle(message) => {
+            Request::Pickle { message, compress } => {
                 let library = self.tree.library;
                 return self.reply_unlocked(board, machine, thread, |machine| {
-                    ozk_pickler::pickle(machine, library, message)
+                    ozk_pickler::pickle(machine, library, message, compress)
                 });
             }
             Request::Unpickle(bytes) => {

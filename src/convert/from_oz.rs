@@ -4,7 +4,7 @@
 //! stops at a depth, and when what it has given out would pass a number of bytes.
 
 use super::{EMPTY_OBJECT, Mismatch, OBJECT};
-use ozk_kernel::print::{self, FLOAT_DIGITS, Meter, NotText, flatten};
+use ozk_kernel::print::{self, Meter, NotText, flatten};
 use ozk_kernel::syntax::deeper;
 use ozk_store::{Kind, Message, Record, Value};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Error, IntoDeserializer, Visitor};
@@ -107,7 +107,7 @@ impl<'r> Reader<'r> {
         expected: &dyn de::Expected,
     ) -> Result<S, Mismatch> {
         let (mut sink, mut meter) = (S::default(), Flattening { reader: self, bytes: 0 });
-        match flatten(self.value, FLOAT_DIGITS, &mut meter, &mut sink) {
+        match flatten(self.value, &mut meter, &mut sink) {
             Ok(()) => Ok(sink),
             Err(NotText::Refused(mismatch)) => Err(mismatch),
             Err(_) => Err(self.unfit(expected)),

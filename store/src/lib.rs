@@ -34,7 +34,6 @@ pub use raw::collect::{Collection, Reached};
 pub use raw::export::{Export, Message, Obstacle};
 pub use raw::freed::note_freed;
 pub use raw::heap::{Generation, Store};
-pub use raw::huge::{reserve_if_large, zeroed_bytes};
 pub use raw::marks::Marks;
 pub use raw::object::Slots;
 pub use raw::region::{Region, SharedBytes};

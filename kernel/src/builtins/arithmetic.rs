@@ -91,7 +91,7 @@ const MOD: Operator = Operator {
 /// Long multiplication up to 32 words, and Karatsuba's above.
 fn product_work(a: f64, b: f64) -> f64 {
     let shorter = a.min(b);
-    a.max(b) * shorter.min(32.0 * (shorter / 32.0).powf(0.585))
+    a.max(b) * if shorter <= 32.0 { shorter } else { 32.0 * (shorter / 32.0).powf(0.585) }
 }
 
 fn quotient_work(a: f64, b: f64) -> f64 {
@@ -165,6 +165,9 @@ pub fn equal(vm: &mut Machine, a: Value, b: Value) -> Result<bool, Fault> {
 
 /// Orders two integers, floats, atoms or compact strings. `None` if a float is not a number.
 pub fn compare(vm: &mut Machine, a: Value, b: Value) -> Result<Option<Ordering>, Fault> {
+    if let Some((a, b)) = a.as_small_int().zip(b.as_small_int()) {
+        return Ok(Some(a.cmp(&b)));
+    }
     let (a, b) = (need(a)?, need(b)?);
     let class = |value: Value| match value.kind() {
         Kind::Int | Kind::BigInt => Some(&"Int"),
@@ -174,7 +177,7 @@ pub fn compare(vm: &mut Machine, a: Value, b: Value) -> Result<Option<Ordering>,
         _ => None,
     };
     let expected = class(a).ok_or(Fault::Type { position: 1, expected: &"Comparable" })?;
-    if class(b) != Some(expected) {
+    if a.kind() != b.kind() && !(a.is_int() && b.is_int()) {
         return Err(Fault::Type { position: 2, expected });
     }
     vm.pay(1 + a.words().min(b.words()) as u64 / 4)?;

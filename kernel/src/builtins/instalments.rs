@@ -56,4 +56,8 @@ impl Meter for Instalments<'_> {
         self.vm.check_scratch(COPIES * (self.held + bytes))?;
         self.pay(fuel)
     }
+
+    fn float_digits(&mut self) -> usize {
+        super::data::float_digits(self.vm)
+    }
 }

@@ -39,15 +39,18 @@ pub const TABLE: &[Builtin] = &[
         let status = a[0].as_small_int().ok_or_else(|| mismatch(a[0], 1, &"Int"))?;
         Err(vm.ask(Request::Exit(status as i32)))
     }),
-    function("Pickle.pack", 1, Metered(255), |vm, a| {
-        resume_waiting(vm, None)?;
-        let message = strict_copy(vm, a[0], Export::Strict, "Pickle.pack")?;
-        Err(vm.ask(Request::Pickle(message)))
-    }),
+    function("Pickle.pack", 1, Metered(255), |vm, a| pickle(vm, a[0], false)),
+    function("Pickle.packCompressed", 1, Metered(255), |vm, a| pickle(vm, a[0], true)),
     function("Pickle.unpack", 1, Metered(255), |vm, a| {
         Err(vm.ask(Request::Unpickle(of_kind(a[0], Kind::ByteString, 1, &"ByteString")?)))
     }),
 ];
+
+fn pickle(vm: &mut Machine, value: Value, compress: bool) -> Outcome {
+    resume_waiting(vm, None)?;
+    let message = strict_copy(vm, value, Export::Strict, "Pickle.pack")?;
+    Err(vm.ask(Request::Pickle { message, compress }))
+}
 
 fn packed(value: Value) -> Outcome {
     of_kind(value, Kind::Packed, 1, &"Packed")

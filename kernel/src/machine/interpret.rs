@@ -331,7 +331,7 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     let (result, value) = (fp.get($result), $value);
                     if result == Value::HOLE {
                         $caller.set($to, value);
-                    } else if !bind(&mut vm.store, result, value) {
+                    } else if !bind(&mut vm.store, result, value, &mut fuel) {
                         general!();
                     }
                 }};
@@ -367,7 +367,7 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 Op::LoadCapture { to, index } => fp.set(to, fp.capture(index).resolve()),
                 Op::NewVar { to } => fp.set(to, allocated!(vm.store.try_new_var())),
                 Op::Unify { a, b } => {
-                    if !bind(&mut vm.store, fp.get(a), fp.get(b)) {
+                    if !bind(&mut vm.store, fp.get(a), fp.get(b), &mut fuel) {
                         general!();
                     }
                 }

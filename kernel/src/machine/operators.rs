@@ -2,19 +2,60 @@
 
 use super::Fault;
 use crate::code::op::Operator;
-use ozk_store::{Store, Value};
+use ozk_store::{Kind, Store, Value};
 use std::ops::{Add, Mul, Sub};
 
+/// The most fields that the interpreter unifies by itself.
+const MOST_FIELDS: usize = 16;
+
 /// Unifies if that only binds a variable, which takes constant time.
-#[inline(never)]
+#[inline(always)]
 fn bind_either(store: &mut Store, a: Value, b: Value) -> bool {
-    let (a, b) = (a.resolve(), b.resolve());
     a == b || ((a.is_var() || b.is_var()) && store.unify(a, b).is_ok())
 }
 
+/// The fields of two records that plainly have one layout: their slots, from this one on.
 #[inline(always)]
-pub fn bind(store: &mut Store, var: Value, value: Value) -> bool {
-    (!value.is_var() && var.bind_if_light(value)) || bind_either(store, var, value)
+fn first_common_field(a: Value, b: Value) -> Option<usize> {
+    if a.is_cons() && b.is_cons() {
+        return Some(0);
+    }
+    let both = |kind| a.slots_of(kind).zip(b.slots_of(kind));
+    let (a, b) = both(Kind::Tuple).or_else(|| both(Kind::Record))?;
+    (a.count() == b.count() && a.get(0) == b.get(0)).then_some(1)
+}
+
+/// Unifies as `X#Y = Pair` needs: a few fields, of which only the last may be a record on both sides.
+/// It binds in the general order, so if it gives up, the general step goes on from where it stopped.
+#[inline(never)]
+fn bind_fields(store: &mut Store, mut a: Value, mut b: Value) -> bool {
+    let mut fields = 0;
+    loop {
+        (a, b) = (a.resolve(), b.resolve());
+        let Some(first) = first_common_field(a, b) else { return bind_either(store, a, b) };
+        let (left, right) = (a.all_slots(), b.all_slots());
+        fields += left.count() - first;
+        if fields > MOST_FIELDS {
+            return false;
+        }
+        store.note_work(1 + (left.count() / 2) as u64);
+        let pair = |slot| left.get(slot).zip(right.get(slot)).expect("both have that many");
+        for (a, b) in (first..left.count() - 1).map(pair) {
+            if !bind_either(store, a.resolve(), b.resolve()) {
+                return false;
+            }
+        }
+        (a, b) = pair(left.count() - 1);
+    }
+}
+
+#[inline(always)]
+pub fn bind(store: &mut Store, var: Value, value: Value, fuel: &mut i64) -> bool {
+    (!value.is_var() && var.bind_if_light(value)) || {
+        let is_bound = bind_fields(store, var, value);
+        *fuel -= store.take_work() as i64;
+        is_bound
+    }
 }
 
 #[inline(always)]

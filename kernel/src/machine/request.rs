@@ -77,7 +77,7 @@ pub enum Request {
         replaced: Option<Value>,
         mark: Message,
     },
-    Pickle(Message),
+    Pickle { message: Message, compress: bool },
     /// A byte string.
     Unpickle(Value),
     Write(Stream, String),

@@ -1,6 +1,6 @@
 //! What to tell a person about an uncaught exception.
 
-use super::{Allowance, FLOAT_DIGITS, Limits, flatten, show_plain_within};
+use super::{Allowance, Limits, flatten, show_plain_within};
 use crate::portable::MAX_ARITY;
 use ozk_store::{Kind, Record, Value};
 use std::cell::Cell;
@@ -362,7 +362,7 @@ impl Explainer {
     fn words(&self, value: Value) -> String {
         const FUEL: u64 = 4 * LONGEST_TEXT as u64;
         let (mut text, mut allowance) = (String::new(), Allowance(FUEL));
-        let flattened = flatten(value, FLOAT_DIGITS, &mut allowance, &mut text);
+        let flattened = flatten(value, &mut allowance, &mut text);
         self.spend(FUEL - allowance.0);
         match flattened {
             Ok(()) if text.len() <= LONGEST_TEXT => text,

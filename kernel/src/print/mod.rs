@@ -46,6 +46,11 @@ pub trait Meter {
 
     /// The work will take `fuel`, and the text and its scaffolding will then hold `bytes` in all.
     fn charge(&mut self, fuel: u64, bytes: usize) -> Result<(), Self::Refusal>;
+
+    /// Those of a float in a virtual string. It is asked only if there is one.
+    fn float_digits(&mut self) -> usize {
+        FLOAT_DIGITS
+    }
 }
 
 /// A meter for the host's own printing: this much fuel, and any memory.

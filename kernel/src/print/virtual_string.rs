@@ -3,6 +3,7 @@
 use super::Meter;
 use super::number::{decimal_bytes, decimal_fuel, float_text, int_text};
 use ozk_store::{Kind, Value};
+use smallvec::SmallVec;
 
 /// The most parts and bytes that one virtual string may have. Sharing lets a small value
 /// stand for any amount of text, and a trusted program has no meter that would stop it.
@@ -61,20 +62,18 @@ impl Sink for () {
 struct Flattener<'a, M, S> {
     meter: &'a mut M,
     sink: &'a mut S,
-    float_digits: usize,
     size: usize,
 }
 
 /// Writes the text of a virtual string to `sink`.
 pub fn flatten<M: Meter>(
     value: Value,
-    float_digits: usize,
     meter: &mut M,
     sink: &mut impl Sink,
 ) -> Result<(), NotText<M::Refusal>> {
-    let mut flattener = Flattener { meter, sink, float_digits, size: 0 };
+    let mut flattener = Flattener { meter, sink, size: 0 };
     // The `#` tuples that enclose `part`, each with its next slot.
-    let mut path: Vec<(Value, usize)> = Vec::new();
+    let mut path: SmallVec<[(Value, usize); 8]> = SmallVec::new();
     let mut part = value.resolve();
     loop {
         if part.is_boxed_tuple() && part.slot(0) == Value::HASH {
@@ -113,6 +112,7 @@ impl<M: Meter, S: Sink> Flattener<'_, M, S> {
         if self.size > LARGEST { Err(NotText::TooLarge) } else { Ok(()) }
     }
 
+    #[inline]
     fn text(&mut self, text: &str) -> Result<(), NotText<M::Refusal>> {
         self.charge(2 + text.len() as u64 / 16, text.len().max(1))?;
         self.sink.text(text);
@@ -139,7 +139,11 @@ impl<M: Meter, S: Sink> Flattener<'_, M, S> {
             Ok(())
         } else if let Some(x) = part.as_float() {
             self.charge(80, 0)?;
-            self.text(&float_text(x, self.float_digits, '-'))
+            let digits = self.meter.float_digits();
+            self.text(&float_text(x, digits, '-'))
+        } else if let Some(n) = part.as_small_int() {
+            self.charge(4, 0)?;
+            self.text(itoa::Buffer::new().format(n))
         } else if part.is_int() {
             let kept = if S::KEEPS { self.size } else { 0 };
             let (fuel, bytes) = (8 + decimal_fuel(part.words()), kept + decimal_bytes(part));

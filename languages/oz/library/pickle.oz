@@ -11,13 +11,13 @@ local
       {Gate.call Host.files save(path:{Text.make Path} bytes:Bytes) _}
    end
 
-   proc {Save X Path} {Store {`Pickle.pack` X} Path} end
+   proc {Save X Path} {Store {`Pickle.packCompressed` X} Path} end
 
-   %% Images are always compressed, so the level changes nothing.
+   %% Files are always compressed, so the level changes nothing.
    proc {SaveCompressed X Path _} {Save X Path} end
 
    proc {SaveWithHeader X Path Header _}
-      {Store {ByteString.append {Text.toBytes Header} {`Pickle.pack` X}} Path}
+      {Store {ByteString.append {Text.toBytes Header} {`Pickle.packCompressed` X}} Path}
    end
 
    fun {PathOf Url}

@@ -41,11 +41,11 @@ fn wide(low: u32, high: u32) -> u64 {
 impl Reader<'_> {
     #[inline]
     fn word(&mut self) -> Result<u32> {
-        let Some((word, rest)) = self.items.split_first() else {
+        let Some((word, rest)) = item::take(self.items) else {
             return damaged("its values are cut short");
         };
         self.items = rest;
-        Ok(word.to_native())
+        Ok(word)
     }
 
     fn wide(&mut self) -> Result<u64> {
@@ -58,11 +58,7 @@ impl Reader<'_> {
 
     /// A frame's local, which may be a result that has no variable.
     pub fn local(&mut self, target: &mut Target) -> Result<Value> {
-        if self
-            .items
-            .first()
-            .is_some_and(|word| word.to_native() == item::item(item::CONSTANT, item::HOLE))
-        {
+        if item::take(self.items).is_some_and(|(word, _)| word == item::item(item::CONSTANT, item::HOLE)) {
             return self.word().map(|_| Value::HOLE);
         }
         self.value(target)
@@ -108,27 +104,27 @@ impl Reader<'_> {
         };
         let Some((mut slots, mut left)) = pop(stack) else { return Ok(()) };
         let (mut items, mut promised) = (self.items, self.promised);
-        while let [word, rest @ ..] = items {
-            let (word, mut rest, mut parts) = (word.to_native(), rest, 0);
+        while let Some((word, mut rest)) = item::take(items) {
+            let mut parts = 0;
             let (tag, number) = item::split(word);
-            let part = match (tag, rest) {
-                (item::CONS, _) if promised < rest.len() => {
+            let part = match tag {
+                item::CONS if promised < rest.len() => {
                     parts = 2;
                     target.store.cons(Value::UNIT, Value::UNIT)
                 }
-                (item::RECORD, _)
+                item::RECORD
                     if let Some(layout) = self.caches.known_layout(number)
                         && layout.width() <= CHECKED_SIZE
-                        && promised + layout.width() <= items.len() =>
+                        && promised + layout.width() <= 1 + rest.len() =>
                 {
                     parts = layout.width();
                     target.store.record_with(layout, |_| Value::UNIT)
                 }
-                (item::FLOAT, [low, high, after @ ..]) => {
+                item::FLOAT if let Some((low, after)) = item::take(rest) && let Some((high, after)) = item::take(after) => {
                     rest = after;
-                    target.store.float(f64::from_bits(wide(low.to_native(), high.to_native())))
+                    target.store.float(f64::from_bits(wide(low, high)))
                 }
-                (item::SHORT_TEXT, _) => self.string(target, Kind::Text, number as usize)?,
+                item::SHORT_TEXT => self.string(target, Kind::Text, number as usize)?,
                 _ => match self.caches.known_leaf(word) {
                     Some(leaf) => self.replaced(leaf),
                     None => break,

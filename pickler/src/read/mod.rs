@@ -11,15 +11,13 @@ use leaves::Caches;
 use ozk_kernel::code::{Linked, bytes_to_link, link};
 use ozk_kernel::machine::Fault;
 use ozk_kernel::{Library, Machine};
-use ozk_store::{HashMap, Name, Sort, Store, Value, Waiter, reserve_if_large};
-use rkyv::{Archived, rancor};
+use ozk_store::{HashMap, Name, Sort, Store, Value, Waiter};
+use rkyv::rancor;
 
 /// How much larger than their archived form the tables may be.
 const TABLE_EXPANSION: usize = 4;
-/// In items.
+/// In bytes of items.
 const LARGE_IMAGE: usize = 64 * 1024;
-/// What an item takes in the heap, more often than not.
-const WORDS_PER_ITEM: usize = 2;
 
 /// Reads one layer's values, into one store after another.
 pub struct Reader<'a> {
@@ -28,11 +26,11 @@ pub struct Reader<'a> {
     layer: &'a Layer,
     pub tables: Tables,
     code: Linked,
-    all_items: &'a [Archived<u32>],
+    all_items: &'a [u8],
     all_bytes: &'a [u8],
-    items: &'a [Archived<u32>],
+    items: &'a [u8],
     bytes: &'a [u8],
-    /// Parts that objects have claimed and not yet got. Each takes an item, so an image
+    /// Parts that objects have claimed and not yet got. Each takes a byte, so an image
     /// cannot make the reader allocate for more than it holds.
     promised: usize,
     caches: Caches,
@@ -75,11 +73,13 @@ pub fn open<'a>(
     let Ok(body) = rkyv::access::<ArchivedBody, rancor::Error>(&layer.body.archive) else {
         return damaged("its tables are malformed");
     };
+    // One byte can be a whole value.
+    pay_for(machine, 2 * body.items.len())?;
     let nested: usize = body.bodies.iter().map(|body| body.len()).sum();
     machine.check_room(
         nested
             + TABLE_EXPANSION
-                * (layer.body.archive.len() - 4 * body.items.len() - body.bytes.len() - nested),
+                * (layer.body.archive.len() - body.items.len() - body.bytes.len() - nested),
     )?;
     let Ok(tables) = rkyv::deserialize::<Tables, rancor::Error>(&body.tables) else {
         return damaged("its tables are malformed");
@@ -134,11 +134,8 @@ impl<'a> Reader<'a> {
     }
 
     /// Runs `read`, which fills the store. What a large image holds is likely to stay, so it is old at once.
-    pub fn filling<R>(items: usize, is_for_one_store: bool, store: &mut Store, read: impl FnOnce(&mut Store) -> R) -> R {
-        if items < LARGE_IMAGE {
-            return read(store);
-        }
-        store.allocating_old(if is_for_one_store { WORDS_PER_ITEM * items } else { 0 }, read)
+    pub fn filling<R>(items: usize, store: &mut Store, read: impl FnOnce(&mut Store) -> R) -> R {
+        if items < LARGE_IMAGE { read(store) } else { store.allocating_old(read) }
     }
 
     pub fn items(&self) -> usize {
@@ -148,7 +145,6 @@ impl<'a> Reader<'a> {
     /// Objects are numbered afresh, and nothing made for an earlier store is used again.
     pub fn begin_store(&mut self) {
         self.objects.clear();
-        reserve_if_large(&mut self.objects, self.items.len());
         self.substitutes.clear();
         self.caches.forget();
     }

@@ -63,7 +63,7 @@ pub fn body(random: &mut Random, body: &mut Body) {
     for _ in 0..random.random_range(1..3) {
         // A change that finds its table empty is left out.
         let _ = match random.random_range(0..12) {
-            0..4 => item(random, &mut body.items),
+            0..4 => as_words(&mut body.items, |words| item(random, words)),
             4 | 10 => table(random, body),
             11 => body.tables.program.as_mut().and_then(|whole| program(random, whole)),
             5 | 6 => any(random, &mut body.tables.kells).and_then(|chosen| kell(random, chosen)),
@@ -71,6 +71,16 @@ pub fn body(random: &mut Random, body: &mut Body) {
                 .and_then(|chosen| procedure(random, chosen)),
         };
     }
+}
+
+/// Lets `change` see the words that the bytes hold in LEB128.
+fn as_words(bytes: &mut Vec<u8>, change: impl FnOnce(&mut Vec<u32>) -> Option<()>) -> Option<()> {
+    let word = |bytes: &[u8]| bytes.iter().rfold(0, |word, &byte| word << 7 | u32::from(byte & 0x7F));
+    let mut words = bytes.split_inclusive(|&byte| byte < 0x80).map(word).collect();
+    change(&mut words)?;
+    let tails = |word| std::iter::successors(Some(word), |&word: &u32| (word >= 0x80).then_some(word >> 7));
+    *bytes = words.into_iter().flat_map(tails).map(|word| word as u8 | u8::from(word >= 0x80) << 7).collect();
+    Some(())
 }
 
 fn item(random: &mut Random, items: &mut Vec<u32>) -> Option<()> {

@@ -7,6 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rkyv::rancor::Error;
 use std::ops::Range;
 
+const CODING_AT: usize = 14;
 const LENGTHS_AT: usize = 16;
 const CHECKSUM: Range<usize> = 32..64;
 /// The file is not expanded if it claims more.
@@ -20,29 +21,26 @@ fn open(file: &[u8]) -> Option<[Vec<u8>; 2]> {
     };
     let (body, identities) = (length(LENGTHS_AT)?, length(LENGTHS_AT + 8)?);
     let mut content = vec![0; identities + body];
-    lz4_flex::block::decompress_into(file.get(CHECKSUM.end..)?, &mut content).ok()?;
+    let stored = file.get(CHECKSUM.end..)?;
+    if file[CODING_AT] == 0 {
+        content.copy_from_slice(stored.get(..identities + body)?);
+    } else {
+        lz4_flex::block::decompress_into(stored, &mut content).ok()?;
+    }
     Some([content.split_off(body), content])
 }
 
-/// An LZ4 block of one literal, in which a changed byte is one changed byte of the content.
-fn uncompressed_block(content: &[u8]) -> Vec<u8> {
-    let mut block = vec![(content.len().min(15) as u8) << 4];
-    if let Some(more) = content.len().checked_sub(15) {
-        block.extend(std::iter::repeat_n(255, more / 255).chain([(more % 255) as u8]));
-    }
-    [&block, content].concat()
-}
-
-fn unsealed(original: &[u8], parts: [Vec<u8>; 2], compress: fn(&[u8]) -> Vec<u8>) -> Vec<u8> {
+fn unsealed(original: &[u8], parts: [Vec<u8>; 2], compress: bool) -> Vec<u8> {
     let [identities, body] = parts.each_ref().map(|part| (part.len() as u64).to_le_bytes());
-    [&original[..LENGTHS_AT], &body, &identities, &[0; 32], &compress(&[&parts[1][..], &parts[0]].concat())].concat()
+    let content = [&parts[1][..], &parts[0]].concat();
+    let content = if compress { lz4_flex::block::compress(&content) } else { content };
+    [&original[..CODING_AT], &[compress.into(), 0], &body, &identities, &[0; 32], &content].concat()
 }
 
 /// The same image with zeros for its checksum, compressed and not: for a fuzzer of bytes.
 pub fn blanked(file: &[u8]) -> Option<[Vec<u8>; 2]> {
     let parts = open(file)?;
-    let ways = [lz4_flex::block::compress, uncompressed_block];
-    Some(ways.map(|compress| unsealed(file, parts.clone(), compress)))
+    Some([true, false].map(|compress| unsealed(file, parts.clone(), compress)))
 }
 
 /// Fills in the checksum if it is all zeros, so that a fuzzer can get past it or not.
@@ -59,7 +57,7 @@ fn edited(archived: &[u8], edit: impl FnOnce(&mut format::Body) -> Option<()>) -
     let archived = rkyv::access::<format::ArchivedBody, Error>(archived).ok()?;
     let mut body = format::Body {
         tables: rkyv::deserialize::<_, Error>(&archived.tables).ok()?,
-        items: archived.items.iter().map(|item| item.to_native()).collect(),
+        items: archived.items.to_vec(),
         bytes: archived.bytes.to_vec(),
         bodies: archived.bodies.iter().map(|nested| nested.to_vec().into()).collect(),
     };
@@ -100,7 +98,7 @@ pub fn with_code(original: &[u8], edit: impl FnOnce(&mut Unit)) -> Option<Vec<u8
         })?.into();
         Some(())
     })?;
-    Some(sealed(unsealed(original, [identities, body], lz4_flex::block::compress)))
+    Some(sealed(unsealed(original, [identities, body], true)))
 }
 
 /// Nothing if the part to change is malformed already.
@@ -116,5 +114,5 @@ pub fn changed(original: &[u8], seed: u64) -> Option<Vec<u8>> {
         }
         _ => body = changed_body(random, &body)?,
     }
-    Some(sealed(unsealed(original, [identities, body], lz4_flex::block::compress)))
+    Some(sealed(unsealed(original, [identities, body], true)))
 }

@@ -52,9 +52,16 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "senders_ignore_boundaries",
         file: "scheduler/src/gates.rs",
-        old: "shut.is_none() &&",
-        new: "(shut.is_none() || sends) &&",
+        old: "self.may_meet(gate, kell, other)",
+        new: "(self.may_meet(gate, kell, other) || sends)",
         check: MODEL,
+    },
+    Fault {
+        name: "remember_access_past_a_close",
+        file: "scheduler/src/gates.rs",
+        old: "a.max(b), self.last_rule",
+        new: "a.max(b), 0",
+        check: SCRIPTS,
     },
     Fault {
         name: "ignore_closing_all",

@@ -1,7 +1,6 @@
 //! Bump allocation in chunks that never move.
 
 use super::freed::note_freed;
-use super::huge;
 use super::object::Header;
 use crate::value::{Value, tag};
 use smallvec::SmallVec;
@@ -10,8 +9,6 @@ use std::ptr::null_mut;
 
 const SMALLEST_CHUNK: usize = 16;
 const LARGEST_STEP: usize = 128 * 1024;
-/// A system may refuse more at once, even if little of it would be touched.
-const LARGEST_EXPECTED: usize = 1 << 27;
 /// More free words than this are not skipped for an object that does not fit them.
 const LARGEST_SKIP: usize = 256;
 
@@ -42,7 +39,6 @@ impl Chunk {
             handle_alloc_error(layout);
         }
         assert!((start as u64) >> 56 == 0, "an address must fit in 56 bits");
-        huge::advise(start.cast(), layout.size());
         let owned = u32::try_from(capacity.max(1)).expect("callers bound an object's size");
         Chunk { start, capacity: capacity.max(1), owned, used: 0 }
     }
@@ -142,13 +138,6 @@ impl Arena {
         self.chunks.push(Chunk { start: top, capacity: left, owned: 0, used: 0 });
         (self.top, self.end) = (top, end);
         start
-    }
-
-    /// Makes one chunk for up to so many words, if that is large enough for huge pages.
-    pub fn expect(&mut self, words: usize) {
-        if 8 * words >= huge::LEAST_BYTES && self.capacity - self.filled() < words / 8 {
-            self.add_chunk(words.min(LARGEST_EXPECTED));
-        }
     }
 
     pub fn add_chunk(&mut self, capacity: usize) {

@@ -48,7 +48,6 @@ impl Store {
     pub fn collect_old(&mut self) -> Collection<'_> {
         assert!(self.young.filled() == 0, "the nursery is collected first");
         let previous = (std::mem::take(&mut self.old), std::mem::take(&mut self.pins));
-        self.old.expect(previous.0.filled());
         Collection::new(self, space::OLD, previous)
     }
 }

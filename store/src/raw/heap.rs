@@ -200,10 +200,9 @@ impl Store {
     }
 
     /// Lets `read` make its objects in the old space, so that a large graph which is all alive is
-    /// not copied at once. It may take `expected` words. It uses no value that the store had before.
-    pub fn allocating_old<R>(&mut self, expected: usize, read: impl FnOnce(&mut Store) -> R) -> R {
+    /// not copied at once. It uses no value that the store had before.
+    pub fn allocating_old<R>(&mut self, read: impl FnOnce(&mut Store) -> R) -> R {
         let before = self.old.filled();
-        self.old.expect(expected);
         std::mem::swap(&mut self.young, &mut self.old);
         self.fresh = space::OLD as u8;
         let result = read(self);

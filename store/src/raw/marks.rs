@@ -1,7 +1,6 @@
 //! Numbering the objects of a graph in place, which is several times faster than a hash map.
 
 use super::heap::Store;
-use super::huge::reserve_if_large;
 use crate::value::{Value, tag};
 use crate::{Dictionary, HashMap};
 
@@ -18,9 +17,7 @@ pub struct Marks<'s> {
 impl Store {
     /// The graph to be marked has no light variable: it is strict and copied, or just collected.
     pub fn marks(&mut self) -> Marks<'_> {
-        let mut overwritten = Vec::new();
-        reserve_if_large(&mut overwritten, self.words() / 2);
-        Marks { store: self, overwritten, frozen: HashMap::default() }
+        Marks { store: self, overwritten: Vec::new(), frozen: HashMap::default() }
     }
 }
 

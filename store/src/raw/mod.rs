@@ -10,7 +10,6 @@ pub mod collect;
 pub mod export;
 pub mod freed;
 pub mod heap;
-pub mod huge;
 pub mod marks;
 pub mod object;
 pub mod region;

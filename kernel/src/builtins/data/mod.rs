@@ -16,6 +16,7 @@ mod text;
 
 pub(crate) use bit_vector::Bits;
 pub(super) use dictionaries::put_item;
+pub(super) use output::float_digits;
 pub(super) use strings::{metered_string, virtual_string};
 
 // What every module here needs.

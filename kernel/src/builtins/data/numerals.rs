@@ -32,7 +32,8 @@ type Reader = fn(&mut Machine, Value, u8) -> Result<Str, Fault>;
 
 /// A virtual string writes a minus as `-`, and Oz's syntax as `~`.
 fn signed(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
-    Ok(Str::Owned(with_room(vm, value, position, virtual_string)?.replace('-', "~")))
+    let text = with_room(vm, value, position, virtual_string)?;
+    Ok(if text.contains('-') { Str::Owned(text.replace('-', "~")) } else { text })
 }
 
 /// A string, whose minus is already `~`.

@@ -44,7 +44,7 @@ fn count_setting(vm: &mut Machine, name: &str) -> Option<usize> {
     setting(vm, name)?.as_small_int()?.try_into().ok()
 }
 
-pub(super) fn float_digits(vm: &mut Machine) -> usize {
+pub(crate) fn float_digits(vm: &mut Machine) -> usize {
     let digits = count_setting(vm, "print.floatPrecision");
     digits.map_or(Style::default().float_digits, |digits| digits.clamp(1, 100))
 }

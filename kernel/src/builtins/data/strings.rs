@@ -1,6 +1,5 @@
 //! Strings, atoms and virtual strings.
 
-use super::output::float_digits;
 use super::*;
 use crate::builtins::{function, test};
 use crate::print::{NotText, Sink, flatten};
@@ -31,6 +30,9 @@ pub(super) const TABLE: &[Builtin] = &[
     }),
 ];
 
+/// Room for most virtual strings, so that their text is not moved as it grows.
+const SHORT_TEXT: usize = 56;
+
 /// The text of a virtual string. A compact string's is not copied.
 pub(crate) enum Str {
     Compact(Value),
@@ -50,7 +52,7 @@ impl std::ops::Deref for Str {
 
 /// Returns whether the value is a virtual string.
 fn try_flatten(meter: &mut Instalments, value: Value, sink: &mut impl Sink) -> Result<bool, Fault> {
-    match flatten(value, float_digits(meter.vm), meter, sink) {
+    match flatten(value, meter, sink) {
         Ok(()) => Ok(true),
         Err(NotText::Invalid) => Ok(false),
         Err(NotText::Undetermined(part)) => need(part).map(|_| false),
@@ -108,7 +110,7 @@ fn read(meter: &mut Instalments, value: Value, position: u8) -> Result<Str, Faul
     if value.is(Kind::Text) {
         return Ok(Str::Compact(value));
     }
-    let mut text = String::new();
+    let mut text = String::with_capacity(SHORT_TEXT);
     let is_text = try_flatten(meter, value, &mut text)?;
     is_text.then_some(Str::Owned(text)).ok_or(mistyped(position, &"VirtualString"))
 }
