@@ -106,7 +106,9 @@ fn print_table(rows: &[Row]) {
                 + &ratio(row, runner).map(|ratio| format!(" ({ratio:.2})")).unwrap_or_default()
         });
     }
-    if rows.len() > 1 && matches!(rows[0].0.group, Group::Sequential | Group::Everyday | Group::Messages) {
+    if rows.len() > 1
+        && matches!(rows[0].0.group, Group::Sequential | Group::Everyday | Group::Messages)
+    {
         line("geometric mean", &|runner| {
             let ratios: Option<Vec<f64>> = rows.iter().map(|row| ratio(row, runner)).collect();
             ratios.map(|ratios| format!("({:.2})", geometric_mean(&ratios))).unwrap_or_default()

@@ -63,7 +63,8 @@ pub fn write(image: Image, holds: Content, compress: bool) -> Result<Vec<u8>> {
     content.reserve_exact(HEADER_BYTES + identities.len());
     content.extend_from_slice(&identities);
     let mut file = if compress {
-        let mut file = vec![0; HEADER_BYTES + lz4_flex::block::get_maximum_output_size(content.len())];
+        let mut file =
+            vec![0; HEADER_BYTES + lz4_flex::block::get_maximum_output_size(content.len())];
         let length = lz4_flex::block::compress_into(&content, &mut file[HEADER_BYTES..])
             .expect("there is room for the longest block");
         file.truncate(HEADER_BYTES + length);
@@ -118,7 +119,8 @@ pub fn check(file: &[u8]) -> Result<Header> {
     };
     let (body, identities) = (number(16, 8), number(24, 8));
     let (length, stored) = (identities.saturating_add(body), (file.len() - HEADER_BYTES) as u64);
-    let is_possible = if is_compressed { length <= BEST_RATIO.saturating_mul(stored) } else { length == stored };
+    let is_possible =
+        if is_compressed { length <= BEST_RATIO.saturating_mul(stored) } else { length == stored };
     if !is_possible || length > LARGEST_IMAGE as u64 {
         return damaged("its lengths are impossible");
     }
@@ -135,9 +137,9 @@ fn expand(block: &[u8], length: usize) -> Result<Vec<u8>> {
 
 pub fn read(file: &[u8], Header { is_compressed, identities, body, .. }: Header) -> Result<Image> {
     let stored = &file[HEADER_BYTES..];
-    let mut content = if is_compressed { expand(stored, body + identities)? } else { stored.to_vec() };
-    let Ok(stored) =
-        rkyv::from_bytes::<Vec<format::Identity>, rancor::Error>(&content[body..])
+    let mut content =
+        if is_compressed { expand(stored, body + identities)? } else { stored.to_vec() };
+    let Ok(stored) = rkyv::from_bytes::<Vec<format::Identity>, rancor::Error>(&content[body..])
     else {
         return damaged("its identities are malformed");
     };

@@ -113,7 +113,9 @@ mod tests {
 
     #[test]
     fn words_come_back_at_each_length() {
-        for (word, length) in [(0, 1), (127, 1), (128, 2), ((1 << 28) - 1, 4), (1 << 28, 5), (u32::MAX, 5)] {
+        for (word, length) in
+            [(0, 1), (127, 1), (128, 2), ((1 << 28) - 1, 4), (1 << 28, 5), (u32::MAX, 5)]
+        {
             let mut items = Vec::new();
             put(&mut items, word);
             assert_eq!((items.len(), take(&items)), (length, Some((word, &[][..]))));

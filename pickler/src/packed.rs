@@ -169,8 +169,7 @@ impl Packed {
 
     /// The bytes of the image are counted once for a kell, however many marked values share them.
     pub fn into_value(self, store: &mut Store) -> Value {
-        let key =
-            (self.image.body.key().0, Arc::as_ptr(&self.image.identities).addr());
+        let key = (self.image.body.key().0, Arc::as_ptr(&self.image.identities).addr());
         let (own, shared) = (
             size_of::<Packed>() + ALLOCATION_BYTES + self.mark_bytes,
             SharedBytes { key, bytes: self.image.bytes() },

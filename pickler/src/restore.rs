@@ -256,8 +256,7 @@ impl Restoring<'_> {
             })?;
             replacements[layer] = replacement;
         }
-        let mut target =
-            Target { store, ceiling, waiters, replacements: &replacements };
+        let mut target = Target { store, ceiling, waiters, replacements: &replacements };
         take_room(
             &mut target,
             ENTRY_BYTES * (2 + kell.threads.len() + kell.ended.len() + kell.rules.len()),

@@ -100,7 +100,8 @@ impl<'l> Writer<'l> {
     /// Call it when an index has grown.
     fn count_entries(&mut self) {
         let entries = self.identities.len() + self.leaves.len() + self.layouts.len();
-        self.most_item_bytes = self.most_bytes.saturating_sub(BYTES_PER_ENTRY * entries) / COPIES_OF_ITEMS;
+        self.most_item_bytes =
+            self.most_bytes.saturating_sub(BYTES_PER_ENTRY * entries) / COPIES_OF_ITEMS;
     }
 
     pub fn finish(self) -> Result<Image> {
@@ -114,8 +115,9 @@ impl<'l> Writer<'l> {
         {
             return Err(too_large());
         }
-        let archive = rkyv::api::high::to_bytes_in::<_, rancor::Error>(&self.body, Vec::with_capacity(bytes))
-            .map_err(|error| Error::Image(error.to_string()))?;
+        let archive =
+            rkyv::api::high::to_bytes_in::<_, rancor::Error>(&self.body, Vec::with_capacity(bytes))
+                .map_err(|error| Error::Image(error.to_string()))?;
         Ok(Image::new(Body::new(archive), self.identities.into()))
     }
 
@@ -178,7 +180,9 @@ impl<'l> Writer<'l> {
                 }
             } else if let Some(float) = value.as_inline_float() {
                 self.wide(item::FLOAT, float.to_bits());
-            } else if let Some(number) = value.is_pointer().then(|| graph.marks.get(value)).flatten() {
+            } else if let Some(number) =
+                value.is_pointer().then(|| graph.marks.get(value)).flatten()
+            {
                 self.put(item(item::SHARED, number));
             } else if let Some((head, tail)) = value.as_cons() {
                 self.put(item::CONS);
@@ -214,9 +218,12 @@ impl<'l> Writer<'l> {
     /// Writes the value's own items, and queues its parts. Returns whether it gets a number.
     #[inline(always)]
     fn object(&mut self, graph: &mut Graph, value: Value) -> bool {
-        let fields = value.slots_of(Kind::Tuple).or(value.slots_of(Kind::Record).filter(|_| !value.is_frozen()));
+        let fields = value
+            .slots_of(Kind::Tuple)
+            .or(value.slots_of(Kind::Record).filter(|_| !value.is_frozen()));
         if let Some(fields) = fields
-            && let Some(&layout) = fields.get(0).and_then(|head| self.layouts.get(&(head, fields.count() - 1)))
+            && let Some(&layout) =
+                fields.get(0).and_then(|head| self.layouts.get(&(head, fields.count() - 1)))
         {
             self.put(item(item::RECORD, layout));
             graph.pending.extend(value.slots().skip(1).rev());
@@ -282,8 +289,11 @@ impl<'l> Writer<'l> {
         let flags = if var.is_read_only() { item::READ_ONLY } else { 0 }
             | if var.is_needed() { item::NEEDED } else { 0 };
         // A thread that has waited for several variables leaves an entry in those that did not wake it.
-        let is_current = |entry: &Value| entry.as_waiter().is_none_or(|waiter| graph.waiters.contains_key(&waiter));
-        let (on_bind, on_need) = (|| var.on_bind().filter(is_current), || var.on_need().filter(is_current));
+        let is_current = |entry: &Value| {
+            entry.as_waiter().is_none_or(|waiter| graph.waiters.contains_key(&waiter))
+        };
+        let (on_bind, on_need) =
+            (|| var.on_bind().filter(is_current), || var.on_need().filter(is_current));
         self.put_all([item(item::VAR, flags), on_bind().count() as u32, on_need().count() as u32]);
         graph.pending.extend(on_need().chain(on_bind()));
     }

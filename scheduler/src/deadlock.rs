@@ -58,7 +58,9 @@ impl Board {
                 let others =
                     self.queue(seat.gate, !seat.sends).map(|(offer, _)| self.offers[offer].kell);
                 let barred = others
-                    .filter_map(|other| Some((other, self.shut_boundary(self.gates[seat.gate].id, key, other).0?)))
+                    .filter_map(|other| {
+                        Some((other, self.shut_boundary(self.gates[seat.gate].id, key, other).0?))
+                    })
                     .next();
                 BlockedChoice {
                     sends: seat.sends,

@@ -68,7 +68,13 @@ impl Board {
 
     /// The oldest offer, other than its `own`, that this choice of `kell` may meet.
     #[inline(always)]
-    fn partner_at(&mut self, kell: KellKey, own: Option<OfferKey>, gate: GateKey, sends: bool) -> Option<Link> {
+    fn partner_at(
+        &mut self,
+        kell: KellKey,
+        own: Option<OfferKey>,
+        gate: GateKey,
+        sends: bool,
+    ) -> Option<Link> {
         let mut next = self.gates[gate].oldest(!sends);
         while let Some(link @ (offer, _)) = next {
             let other = self.offers[offer].kell;
@@ -130,7 +136,12 @@ impl Board {
 
     /// Offers one choice, with no timeout. If it is met at once, returns what it has received.
     #[inline(always)]
-    pub fn offer_one(&mut self, kell: KellKey, thread: ThreadId, choice: Choice) -> Option<Option<Message>> {
+    pub fn offer_one(
+        &mut self,
+        kell: KellKey,
+        thread: ThreadId,
+        choice: Choice,
+    ) -> Option<Option<Message>> {
         self.gates.forget_idle();
         let gate = self.gates.key_of(choice.gate);
         if let Some(partner) = self.partner_at(kell, None, gate, choice.message.is_some()) {
@@ -145,8 +156,9 @@ impl Board {
     pub fn offer(&mut self, kell: KellKey, thread: ThreadId, mut offer: Offer) -> Option<Answer> {
         self.gates.forget_idle();
         let choices = offer.choices.iter();
-        let choices: SmallVec<[_; 4]> =
-            choices.map(|choice| (self.gates.key_of(choice.gate), choice.message.is_some())).collect();
+        let choices: SmallVec<[_; 4]> = choices
+            .map(|choice| (self.gates.key_of(choice.gate), choice.message.is_some()))
+            .collect();
         if let Some((index, partner)) = self.find_partner(kell, None, &choices) {
             let message = offer.choices[index as usize].message.take();
             return Some(Answer::Met(index, self.meet(partner, message)));
@@ -237,8 +249,7 @@ impl Board {
                 waiting.kell,
                 waiting.seats.iter().map(|seat| (seat.gate, seat.sends)).collect::<Vec<_>>(),
             );
-            if let Some((index, partner)) = self.find_partner(kell, Some(key), &choices)
-            {
+            if let Some((index, partner)) = self.find_partner(kell, Some(key), &choices) {
                 let message = self.seat((key, index)).message.take();
                 let received = self.meet(partner, message);
                 self.answer(key, Answer::Met(index, received));

@@ -168,7 +168,8 @@ impl Shared {
         share: bool,
     ) {
         while let Some(kell) = kells.pop_front() {
-            let company = if share || kells.is_empty() { VecDeque::new() } else { std::mem::take(kells) };
+            let company =
+                if share || kells.is_empty() { VecDeque::new() } else { std::mem::take(kells) };
             queue.push(Task { tree: Arc::clone(tree), kell, company });
         }
         if share && queue.len() > 1 {

@@ -32,7 +32,10 @@ impl<'t> Shift<'t> {
                 return board;
             }
             Request::Offer(offer) => {
-                board.offer(key, thread, offer).into_iter().for_each(|answer| machine.answer(thread, answer));
+                board
+                    .offer(key, thread, offer)
+                    .into_iter()
+                    .for_each(|answer| machine.answer(thread, answer));
                 return board;
             }
             Request::Reply(..) => unreachable!("the machine makes a stop of it"),

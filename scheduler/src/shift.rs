@@ -90,7 +90,8 @@ impl<'t> Shift<'t> {
         self.take_ready(&mut board);
         let unpaid = board.work;
         if let Some(first) = board.discarded.pop() {
-            let others = (!board.discarded.is_empty()).then(|| std::mem::take(&mut board.discarded));
+            let others =
+                (!board.discarded.is_empty()).then(|| std::mem::take(&mut board.discarded));
             drop(board);
             drop((first, others));
         }
@@ -116,14 +117,22 @@ impl<'t> Shift<'t> {
     /// Runs the machine on one grant, and serves its plain sends and receives meanwhile. They
     /// change no one's limits, so the accounts can wait. Returns any other reason to stop.
     #[inline(always)]
-    fn converse(&mut self, mut board: Guard<'t>, key: KellKey, machine: &mut Machine) -> (Guard<'t>, Option<Stop>) {
+    fn converse(
+        &mut self,
+        mut board: Guard<'t>,
+        key: KellKey,
+        machine: &mut Machine,
+    ) -> (Guard<'t>, Option<Stop>) {
         loop {
             let unpaid = self.unlock(board);
             let stop = machine.run();
             board = self.lock_again(unpaid);
             let is_undisturbed = machine.is_within_grant()
                 && board.outcome.is_none()
-                && board.kells.get(key).is_some_and(|kell| kell.holds == 0 && kell.inbox.is_empty());
+                && board
+                    .kells
+                    .get(key)
+                    .is_some_and(|kell| kell.holds == 0 && kell.inbox.is_empty());
             match stop {
                 Stop::Request(thread, Request::Meet(choice)) if is_undisturbed => {
                     match board.offer_one(key, thread, choice) {
@@ -167,10 +176,12 @@ impl<'t> Shift<'t> {
                 && !board.has_ended()
             {
                 board = self.handle(board, Running { key, machine: &mut machine }, stop);
-                self.quantum = self.quantum.saturating_sub(board.pay_for_service(key, &mut machine));
+                self.quantum =
+                    self.quantum.saturating_sub(board.pay_for_service(key, &mut machine));
                 board.note_size(key, &mut machine);
             } else if board.work > 0 {
-                self.quantum = self.quantum.saturating_sub(board.pay_for_service(key, &mut machine));
+                self.quantum =
+                    self.quantum.saturating_sub(board.pay_for_service(key, &mut machine));
             }
             let Some(kell) = board.kells.get(key) else {
                 board.settle_estate(key, &mut machine);

@@ -35,7 +35,11 @@ fn new_table(store: &mut Store, capacity: usize) -> Value {
 /// The place that holds `key` and its item, or the free place where it would go.
 #[inline(always)]
 fn probe(table: Value, key: Value) -> (usize, Option<Value>) {
-    if key.is_pointer() { probe_for_object(table, key) } else { probe_by(table, key, |own| own == key) }
+    if key.is_pointer() {
+        probe_for_object(table, key)
+    } else {
+        probe_by(table, key, |own| own == key)
+    }
 }
 
 #[inline(never)]
@@ -90,7 +94,10 @@ impl Dictionary {
 
     #[inline(always)]
     fn table(self) -> Value {
-        self.0.slots_of(Kind::Dictionary).and_then(|slots| slots.get(TABLE)).expect("it is a dictionary")
+        self.0
+            .slots_of(Kind::Dictionary)
+            .and_then(|slots| slots.get(TABLE))
+            .expect("it is a dictionary")
     }
 
     #[inline(always)]
@@ -102,7 +109,8 @@ impl Dictionary {
     #[inline(always)]
     pub fn replace(self, store: &mut Store, key: Value, item: Value) -> bool {
         let table = self.table();
-        let ((place, Some(_)), Some(slots)) = (probe(table, key), table.slots_of(Kind::Table)) else {
+        let ((place, Some(_)), Some(slots)) = (probe(table, key), table.slots_of(Kind::Table))
+        else {
             return false;
         };
         store.set(slots, 2 * place + 1, item);

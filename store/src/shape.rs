@@ -47,10 +47,15 @@ impl Shape {
     /// Where `feature`, which is a resolved feature, stands in arity order.
     #[inline(always)]
     pub fn position(self, feature: Value) -> Option<usize> {
-        let mixed = (self.0.bits() ^ feature.bits().rotate_left(29)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        let mixed =
+            (self.0.bits() ^ feature.bits().rotate_left(29)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         let line = (mixed >> (64 - HINT_BITS)) as usize;
         let hint = usize::from(HINTS.with(|hints| hints[line].get()));
-        if self.1.get(1 + hint) == Some(feature) { Some(hint) } else { search(self.0, feature, line) }
+        if self.1.get(1 + hint) == Some(feature) {
+            Some(hint)
+        } else {
+            search(self.0, feature, line)
+        }
     }
 
     /// The steps of the search that [`Shape::position`] may have to make, or 0 if it needs none.
@@ -72,7 +77,9 @@ fn search(shape: Value, feature: Value, line: usize) -> Option<usize> {
             features.binary_search_by(|own| own.compare_keys(feature)).ok()
         } else {
             features.iter().position(|&own| own == feature).or_else(|| {
-                feature.is_pointer().then(|| features.iter().position(|&own| feature.same_key(own)))?
+                feature
+                    .is_pointer()
+                    .then(|| features.iter().position(|&own| feature.same_key(own)))?
             })
         };
         found.inspect(|&index| HINTS.with(|hints| hints[line].set(index as u16)))

@@ -37,11 +37,19 @@ pub fn strict_copy(
     how: Export,
     operation: &str,
 ) -> Result<Message, Fault> {
-    vm.store.export_within_limit(value, how).map_err(|obstacle| fault_for(vm, obstacle, value, how, operation))
+    vm.store
+        .export_within_limit(value, how)
+        .map_err(|obstacle| fault_for(vm, obstacle, value, how, operation))
 }
 
 #[cold]
-fn fault_for(vm: &mut Machine, obstacle: Obstacle, value: Value, how: Export, operation: &str) -> Fault {
+fn fault_for(
+    vm: &mut Machine,
+    obstacle: Obstacle,
+    value: Value,
+    how: Export,
+    operation: &str,
+) -> Fault {
     if obstacle == Obstacle::TooLarge {
         return vm.out_of_scratch();
     }

@@ -156,7 +156,11 @@ impl Machine {
         self.drain_woken();
         let has_names = self.tables.as_ref().is_some_and(|tables| !tables.named_threads.is_empty());
         let may_be_lost = |(index, thread)| !is_root(thread, self.main == Some(index));
-        if has_ended_children || has_names || self.store.has_woken() || self.threads.iter().any(may_be_lost) {
+        if has_ended_children
+            || has_names
+            || self.store.has_woken()
+            || self.threads.iter().any(may_be_lost)
+        {
             return self.collect_all();
         }
         self.collect_young();

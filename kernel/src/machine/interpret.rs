@@ -5,14 +5,16 @@
 //! the routine, and each call checks that the callee's whole frame fits the stack.
 
 use super::operators::{
-    add, bind, chain, div, divide, equal, equal_word, is_determined, less, less_equal, modulo, multiply, subtract,
+    add, bind, chain, div, divide, equal, equal_word, is_determined, less, less_equal, modulo,
+    multiply, subtract,
 };
 use super::stack::{address_word, word_address};
 use super::{Fault, Machine, lookup};
 use crate::builtins::MAX_INPUTS;
 use crate::code::CodeObject;
 use crate::code::op::{
-    Build, CLOSURE_SLOT, Cases, FIRST_LOCAL, Invoke, Op, PACE, Pick, RETURN_SLOT, Signature, Source, Unbuild,
+    Build, CLOSURE_SLOT, Cases, FIRST_LOCAL, Invoke, Op, PACE, Pick, RETURN_SLOT, Signature,
+    Source, Unbuild,
 };
 use ozk_store::{Kind, Store, Value};
 use std::hint::cold_path;
@@ -186,7 +188,11 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 ($subject:ident, $skip:ident) => {{
                     if !is_determined($subject) {
                         cold_path();
-                        break 'ops if $subject.is_var() { Exit::Wait($subject) } else { Exit::General };
+                        break 'ops if $subject.is_var() {
+                            Exit::Wait($subject)
+                        } else {
+                            Exit::General
+                        };
                     }
                     pc = pc.add($skip as usize);
                     continue 'ops;
@@ -257,7 +263,9 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                         general!();
                     }
                     let message = $message.resolve();
-                    let Some(method) = lookup::method($object, message, &mut fuel) else { general!() };
+                    let Some(method) = lookup::method($object, message, &mut fuel) else {
+                        general!()
+                    };
                     (method, [$object, message])
                 }};
             }
@@ -389,9 +397,10 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                         pc = pc.add(2);
                     }
                 }
-                Op::Select { to, a, feature } => {
-                    fp.set(to, shortcut!(lookup::field(fp.resolved(a), feature, &mut fuel).flatten()))
-                }
+                Op::Select { to, a, feature } => fp.set(
+                    to,
+                    shortcut!(lookup::field(fp.resolved(a), feature, &mut fuel).flatten()),
+                ),
                 Op::Get { of, to, a, key } => {
                     let item = lookup::item(of, fp.resolved(a), fp.resolved(key), &mut fuel);
                     fp.set(to, shortcut!(item.flatten()));
@@ -522,7 +531,9 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 Op::Primitive2 { to, a, b, run } => {
                     fp.set(to, invoke!(run(vm, &[fp.resolved(a), fp.resolved(b)])))
                 }
-                Op::Test { skip, ref plan } => unless!(invoke!(fp.invoke(vm, plan)) == Value::TRUE, skip),
+                Op::Test { skip, ref plan } => {
+                    unless!(invoke!(fp.invoke(vm, plan)) == Value::TRUE, skip)
+                }
 
                 Op::Call0 { captured, callee, wants } => {
                     call!(callee!(captured, callee), wants, [Value::UNIT; 0])
@@ -544,13 +555,27 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     call!(callee!(captured, callee), wants, arguments.map(|slot| fp.get(slot)))
                 }
                 Op::CallMany { captured, callee, wants, ref plan } => {
-                    call!(callee!(captured, callee), wants, plan.0.iter().map(|source| fp.source(source)))
+                    call!(
+                        callee!(captured, callee),
+                        wants,
+                        plan.0.iter().map(|source| fp.source(source))
+                    )
                 }
                 Op::Tail0 { captured, callee, wants, back } => {
-                    tail_call!(tail_callee!(captured, callee, wants, fp.get(FIRST_LOCAL)), wants, back, &[])
+                    tail_call!(
+                        tail_callee!(captured, callee, wants, fp.get(FIRST_LOCAL)),
+                        wants,
+                        back,
+                        &[]
+                    )
                 }
                 Op::Tail1 { captured, callee, wants, back, ref moves } => {
-                    tail_call!(tail_callee!(captured, callee, wants, fp.get(moves[0].1)), wants, back, moves)
+                    tail_call!(
+                        tail_callee!(captured, callee, wants, fp.get(moves[0].1)),
+                        wants,
+                        back,
+                        moves
+                    )
                 }
                 Op::Tail2 { captured, callee, wants, back, ref moves } => {
                     tail_call!(callee!(captured, callee), wants, back, moves)

@@ -33,7 +33,9 @@ pub fn field(record: Value, feature: Value, fuel: &mut i64) -> Option<Option<Val
     }
     let index = feature.as_small_int().filter(|&index| index > 0).map(|index| index as usize);
     if let Some((head, tail)) = record.as_cons() {
-        return Some(index.filter(|&index| index <= 2).map(|index| if index == 1 { head } else { tail }));
+        return Some(
+            index.filter(|&index| index <= 2).map(|index| if index == 1 { head } else { tail }),
+        );
     }
     let fields = record.slots_of(Kind::Tuple)?;
     Some(index.and_then(|index| fields.get(index)))
@@ -79,7 +81,8 @@ pub fn replace(store: &mut Store, of: Holder, holder: Value, key: Value, item: V
         store.set(slots, slot, item);
         return true;
     }
-    let dictionary = holder.as_dictionary().filter(|_| of != Holder::Array && is_short_feature(key));
+    let dictionary =
+        holder.as_dictionary().filter(|_| of != Holder::Array && is_short_feature(key));
     dictionary.is_some_and(|dictionary| dictionary.replace(store, key, item))
 }
 
@@ -101,7 +104,8 @@ pub fn attribute(object: Value, name: Value, fuel: &mut i64) -> Option<(Slots, u
 #[inline(always)]
 pub fn method(object: Value, message: Value, fuel: &mut i64) -> Option<Value> {
     let methods = table(object.slots_of(Kind::Object)?, METHODS)?;
-    let label = Some(label_or_self(message)).filter(|&label| is_short_feature(label) && !label.is_small_int())?;
+    let label = Some(label_or_self(message))
+        .filter(|&label| is_short_feature(label) && !label.is_small_int())?;
     *fuel -= 1;
     let method = methods.get(1 + position(shape_of(methods)?, label, fuel)?)?.resolve();
     method.is_procedure().then_some(method)

@@ -170,4 +170,3 @@ pub fn equal(a: Value, b: Value) -> Option<bool> {
 pub fn is_determined(value: Value) -> bool {
     value.is_plainly_determined() || Fault::undetermined(value).is_none()
 }
-

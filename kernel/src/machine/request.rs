@@ -77,7 +77,10 @@ pub enum Request {
         replaced: Option<Value>,
         mark: Message,
     },
-    Pickle { message: Message, compress: bool },
+    Pickle {
+        message: Message,
+        compress: bool,
+    },
     /// A byte string.
     Unpickle(Value),
     Write(Stream, String),
@@ -188,7 +191,9 @@ impl Machine {
     #[inline]
     pub fn answer(&mut self, thread: ThreadId, answer: Answer) {
         let outcome = match answer {
-            Answer::Met(index, message) if self.threads[thread.0].state == (State::Offering { select: true }) => {
+            Answer::Met(index, message)
+                if self.threads[thread.0].state == (State::Offering { select: true }) =>
+            {
                 let received = message.map(|message| self.store.adopt(message));
                 let choices = self.threads[thread.0].stack.first_argument();
                 Ok(builtins::selected(&mut self.store, choices, index, received))

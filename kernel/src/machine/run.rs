@@ -1,10 +1,10 @@
 //! Running a slice: which thread goes next, for how long, and what becomes of its faults.
 
 use super::interpret::{Exit, interpret};
+use super::request::BYTES_PER_OFFER;
 use super::shuffle::Turn;
 use super::stack::Stack;
 use super::step::Flow;
-use super::request::BYTES_PER_OFFER;
 use super::{Choice, Fault, Machine, Reply, Request, State, Stop, ThreadId};
 use crate::portable::Instr;
 use ozk_store::{Message, Store, Value};
@@ -226,7 +226,9 @@ impl Machine {
     pub(super) fn note_request(&mut self, index: usize, request: &Request) {
         let thread = &mut self.threads[index];
         (thread.state, thread.offer_bytes) = match request {
-            Request::Meet(choice) => (State::Offering { select: false }, BYTES_PER_OFFER + choice.bytes()),
+            Request::Meet(choice) => {
+                (State::Offering { select: false }, BYTES_PER_OFFER + choice.bytes())
+            }
             Request::Offer(offer) => {
                 let choices: usize = offer.choices.iter().map(Choice::bytes).sum();
                 (State::Offering { select: offer.is_select }, BYTES_PER_OFFER + choices)

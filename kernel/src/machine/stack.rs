@@ -250,7 +250,9 @@ impl Stack {
     #[inline(always)]
     pub fn finish_primitive(&mut self, result: Value) {
         // SAFETY: `pc` is an op of the top frame's routine.
-        let (Op::Primitive { to, .. } | Op::Primitive1 { to, .. } | Op::Primitive2 { to, .. }) = (unsafe { &*self.pc }) else {
+        let (Op::Primitive { to, .. } | Op::Primitive1 { to, .. } | Op::Primitive2 { to, .. }) =
+            (unsafe { &*self.pc })
+        else {
             return self.finish_instruction(result);
         };
         // Such an op is the last of its instruction.

@@ -316,7 +316,9 @@ impl Machine {
             Some(request @ (Request::Meet(_) | Request::Offer(_))) => {
                 self.note_request(index, &request);
                 match request {
-                    Request::Meet(choice) => Some(Offer { choices: vec![choice], timeout: None, is_select: false }),
+                    Request::Meet(choice) => {
+                        Some(Offer { choices: vec![choice], timeout: None, is_select: false })
+                    }
                     Request::Offer(offer) => Some(offer),
                     _ => None,
                 }

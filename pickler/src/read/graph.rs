@@ -58,7 +58,9 @@ impl Reader<'_> {
 
     /// A frame's local, which may be a result that has no variable.
     pub fn local(&mut self, target: &mut Target) -> Result<Value> {
-        if item::take(self.items).is_some_and(|(word, _)| word == item::item(item::CONSTANT, item::HOLE)) {
+        if item::take(self.items)
+            .is_some_and(|(word, _)| word == item::item(item::CONSTANT, item::HOLE))
+        {
             return self.word().map(|_| Value::HOLE);
         }
         self.value(target)
@@ -99,7 +101,9 @@ impl Reader<'_> {
     #[inline(never)]
     fn fill_plainly(&mut self, target: &mut Target, stack: &mut Vec<Unfinished>) -> Result<()> {
         let pop = |stack: &mut Vec<Unfinished>| match stack.last() {
-            Some(&Unfinished { left, filling: Filling::Slots(slots) }) => stack.pop().map(|_| (slots, left)),
+            Some(&Unfinished { left, filling: Filling::Slots(slots) }) => {
+                stack.pop().map(|_| (slots, left))
+            }
             _ => None,
         };
         let Some((mut slots, mut left)) = pop(stack) else { return Ok(()) };
@@ -120,7 +124,10 @@ impl Reader<'_> {
                     parts = layout.width();
                     target.store.record_with(layout, |_| Value::UNIT)
                 }
-                item::FLOAT if let Some((low, after)) = item::take(rest) && let Some((high, after)) = item::take(after) => {
+                item::FLOAT
+                    if let Some((low, after)) = item::take(rest)
+                        && let Some((high, after)) = item::take(after) =>
+                {
                     rest = after;
                     target.store.float(f64::from_bits(wide(low, high)))
                 }
@@ -218,17 +225,14 @@ impl Reader<'_> {
         Ok((
             record,
             width,
-            places.map_or(Filling::Slots(record.all_slots()), |places| Filling::Places(record, places)),
+            places.map_or(Filling::Slots(record.all_slots()), |places| {
+                Filling::Places(record, places)
+            }),
         ))
     }
 
     #[inline(always)]
-    fn string(
-        &mut self,
-        target: &mut Target,
-        kind: Kind,
-        length: usize,
-    ) -> Result<Value> {
+    fn string(&mut self, target: &mut Target, kind: Kind, length: usize) -> Result<Value> {
         let Some(bytes) = self.bytes.split_off(..length) else {
             return damaged("its strings are cut short");
         };

@@ -51,7 +51,9 @@ impl Caches {
     pub fn known_leaf(&self, word: u32) -> Option<Value> {
         match item::split(word) {
             (item::INT, _) => Some(Value::small(item::small_int_of(word))),
-            (item::CONSTANT, number) => [Value::FALSE, Value::TRUE, Value::UNIT].get(number as usize).copied(),
+            (item::CONSTANT, number) => {
+                [Value::FALSE, Value::TRUE, Value::UNIT].get(number as usize).copied()
+            }
             (tag, number) => {
                 let &(store, value) = self.values.get(tag as usize)?.get(number as usize)?;
                 (store == self.store).then_some(value)

@@ -97,7 +97,8 @@ impl<'a> Reader<'a> {
         opened: (Tables, &'a ArchivedBody),
     ) -> Result<Reader<'a>> {
         let (mut tables, body) = opened;
-        let bodies = body.bodies.iter().map(|nested| layers[index].image.body.part(nested)).collect();
+        let bodies =
+            body.bodies.iter().map(|nested| layers[index].image.body.part(nested)).collect();
         let code_bytes = tables
             .code
             .procedures

@@ -75,11 +75,17 @@ pub fn body(random: &mut Random, body: &mut Body) {
 
 /// Lets `change` see the words that the bytes hold in LEB128.
 fn as_words(bytes: &mut Vec<u8>, change: impl FnOnce(&mut Vec<u32>) -> Option<()>) -> Option<()> {
-    let word = |bytes: &[u8]| bytes.iter().rfold(0, |word, &byte| word << 7 | u32::from(byte & 0x7F));
+    let word =
+        |bytes: &[u8]| bytes.iter().rfold(0, |word, &byte| word << 7 | u32::from(byte & 0x7F));
     let mut words = bytes.split_inclusive(|&byte| byte < 0x80).map(word).collect();
     change(&mut words)?;
-    let tails = |word| std::iter::successors(Some(word), |&word: &u32| (word >= 0x80).then_some(word >> 7));
-    *bytes = words.into_iter().flat_map(tails).map(|word| word as u8 | u8::from(word >= 0x80) << 7).collect();
+    let tails =
+        |word| std::iter::successors(Some(word), |&word: &u32| (word >= 0x80).then_some(word >> 7));
+    *bytes = words
+        .into_iter()
+        .flat_map(tails)
+        .map(|word| word as u8 | u8::from(word >= 0x80) << 7)
+        .collect();
     Some(())
 }
 

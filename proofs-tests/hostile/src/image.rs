@@ -95,7 +95,8 @@ pub fn with_code(original: &[u8], edit: impl FnOnce(&mut Unit)) -> Option<Vec<u8
         *nested = edited(nested, |inner| {
             edit(&mut inner.tables.code);
             Some(())
-        })?.into();
+        })?
+        .into();
         Some(())
     })?;
     Some(sealed(unsealed(original, [identities, body], true)))

@@ -136,7 +136,8 @@ impl<'s> Collection<'s> {
                     // SAFETY: a slot of an object that was copied whole.
                     unsafe { slot.write(self.evacuate::<FROM>(slot.read())) };
                 }
-                if !(self.reached.is_empty() && self.store.old.prolong(&mut run, &mut self.cursor)) {
+                if !(self.reached.is_empty() && self.store.old.prolong(&mut run, &mut self.cursor))
+                {
                     break;
                 }
             }

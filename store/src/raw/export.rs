@@ -189,8 +189,7 @@ fn copy(
     room: usize,
     most_bytes: usize,
 ) -> (Result<Message, Obstacle>, u64) {
-    let mut copier =
-        Copier { body: Box::default(), source_pins, moved: NOTES.take(), how, space };
+    let mut copier = Copier { body: Box::default(), source_pins, moved: NOTES.take(), how, space };
     if room > 0 {
         copier.body.memory.add_chunk(room);
     }

@@ -79,19 +79,26 @@ impl Lowering<'_> {
 
     /// The shortcut to a field, an item or an attribute.
     fn access(&mut self, name: &str, arguments: &[Operand], to: Slot) -> Option<Op> {
-        let (of, feature) = (holder_for(name), self.constant(*arguments.get(1)?, Value::is_feature));
+        let (of, feature) =
+            (holder_for(name), self.constant(*arguments.get(1)?, Value::is_feature));
         Some(match (name, arguments, feature) {
             ("Value..", &[a, _], Some(feature)) => Op::Select { to, a: self.slot(a), feature },
             ("Value.." | "Array.get" | "Dictionary.get", &[a, key], _) => {
                 Op::Get { of, to, a: self.slot(a), key: self.slot(key) }
             }
-            ("Value.condSelect" | "Dictionary.condGet", &[a, key, absent], _) => {
-                Op::GetOr { of, to, a: self.slot(a), key: self.slot(key), absent: self.slot(absent) }
-            }
+            ("Value.condSelect" | "Dictionary.condGet", &[a, key, absent], _) => Op::GetOr {
+                of,
+                to,
+                a: self.slot(a),
+                key: self.slot(key),
+                absent: self.slot(absent),
+            },
             ("Value.dotAssign" | "Array.put" | "Dictionary.put", &[a, key, item], _) => {
                 Op::Put { of, a: self.slot(a), key: self.slot(key), item: self.slot(item) }
             }
-            ("Object.catAccess", &[a, _], Some(name)) => Op::AttributeGet { to, a: self.slot(a), name },
+            ("Object.catAccess", &[a, _], Some(name)) => {
+                Op::AttributeGet { to, a: self.slot(a), name }
+            }
             ("Object.catAssign", &[a, _, item], Some(name)) => {
                 Op::AttributeSet { a: self.slot(a), item: self.slot(item), name }
             }
@@ -110,7 +117,9 @@ impl Lowering<'_> {
             ("Value.=<", Some(k)) => Op::LessEqualK { a: self.slot(left), skip, k },
             ("Value.>", Some(k)) => Op::GreaterK { a: self.slot(left), skip, k },
             ("Value.>=", Some(k)) => Op::GreaterEqualK { a: self.slot(left), skip, k },
-            ("Value.==", Some(k)) if k.is_unique_word() => Op::EqualK { a: self.slot(left), skip, k },
+            ("Value.==", Some(k)) if k.is_unique_word() => {
+                Op::EqualK { a: self.slot(left), skip, k }
+            }
             ("Value.==", Some(k)) if k.is_atom() => Op::EqualAtom { a: self.slot(left), skip, k },
             ("Value.\\=", Some(k)) if k.is_unique_word() => {
                 Op::NotEqualK { a: self.slot(left), skip, k }
@@ -160,7 +169,8 @@ impl Lowering<'_> {
             (false, true) => (second, left),
             _ => return None,
         };
-        let is_needed_later = passed != to && self.routine.liveness.before(at as usize + 2).contains(passed);
+        let is_needed_later =
+            passed != to && self.routine.liveness.before(at as usize + 2).contains(passed);
         let [to, a, b, c] = [to, a, b, c].map(slot_of);
         (!is_needed_later).then_some(Op::Chain { first, second, to, a, b, c })
     }

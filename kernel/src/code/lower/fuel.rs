@@ -50,4 +50,3 @@ pub fn cost(routine: &Routine, weights: &[u64]) -> u32 {
     }
     u32::try_from(1 + dearest[0] / INSTRUCTIONS_PER_FUEL).unwrap_or(u32::MAX)
 }
-

@@ -7,7 +7,9 @@ mod builtins;
 mod fuel;
 mod switch;
 
-use super::op::{Arguments, Build, FIRST_LOCAL, Op, PACE, Pick, Signature, Skip, Slot, Source, Unbuild};
+use super::op::{
+    Arguments, Build, FIRST_LOCAL, Op, PACE, Pick, Signature, Skip, Slot, Source, Unbuild,
+};
 use super::{Lowered, Routine};
 use crate::portable::{Field, Instr, Label, Local, Operand};
 use fuel::{INSTRUCTIONS_PER_FUEL, INVOCATION, cost, weight};
@@ -318,7 +320,8 @@ impl Lowering<'_> {
             .into_iter()
             .map(|(to, from)| (slot_of(to) as u8, self.slot(from) as u8))
             .collect();
-        let own = Signature::new(self.routine.portable.arity as usize, self.routine.portable.returns);
+        let own =
+            Signature::new(self.routine.portable.arity as usize, self.routine.portable.returns);
         let back = u16::try_from(self.ops.len()).ok().filter(|_| wants.accepts(own)).unwrap_or(0);
         match *moves {
             [a] => Op::Tail1 { captured, callee, wants, back, moves: [a] },

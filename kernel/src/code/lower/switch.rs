@@ -31,7 +31,8 @@ impl Lowering<'_> {
         let (subject, ..) = self.pattern_at(at).filter(|_| !self.switched[at as usize])?;
         let (mut cases, mut next) = (Vec::new(), at);
         // Stopping at a chain that has its own table keeps the tables of a routine linear in all.
-        while let Some((_, label, otherwise)) = self.pattern_at(next).filter(|case| case.0 == subject)
+        while let Some((_, label, otherwise)) =
+            self.pattern_at(next).filter(|case| case.0 == subject)
             && !self.switched[next as usize]
         {
             cases.push((label.hash_key(), next));
@@ -48,7 +49,11 @@ impl Lowering<'_> {
                 table[place] = (hash, 1 + case);
             }
         }
-        Some(Op::Switch { a: slot_of(subject), skip: next, plan: Box::new(Cases { table: table.into() }) })
+        Some(Op::Switch {
+            a: slot_of(subject),
+            skip: next,
+            plan: Box::new(Cases { table: table.into() }),
+        })
     }
 }
 
