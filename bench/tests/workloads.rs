@@ -20,32 +20,51 @@ const CASES: [(&str, &str, &str); 13] = [
     ("parallel", "15", "2440"),
     ("passivate", "1000", "1760396"),
 ];
+/// Of the peers, only Lua has these, and only the first three.
+const EVERYDAY: [(&str, &str, &str); 6] = [
+    ("objects", "100", "119453"),
+    ("records", "50", "28020"),
+    ("strings", "2000", "85234"),
+    ("json", "2", "40400"),
+    ("lazy", "500", "216500"),
+    ("ports", "700", "2100"),
+];
 const FOLDER: &str = env!("CARGO_MANIFEST_DIR");
 
 fn checksum(line: &[u8]) -> Option<&str> {
     std::str::from_utf8(line).ok()?.split_whitespace().nth(2)
 }
 
+fn output_of(program: &Program, arguments: &[&str]) -> String {
+    let (reader, writer) = std::io::pipe().unwrap();
+    let options = Options::trusted().arguments(arguments.iter().copied()).stdout(writer);
+    assert_eq!(program.run(&options).outcome, Outcome::Finished);
+    drop(options);
+    std::io::read_to_string(reader).unwrap()
+}
+
 #[test]
 fn ozk_gives_the_checksums() {
     let program = Program::open(format!("{FOLDER}/bench.oz")).unwrap();
-    for (name, n, expected) in CASES {
-        let (mut reader, writer) = std::io::pipe().unwrap();
-        assert_eq!(
-            program.run(&Options::trusted().arguments([name, n]).stdout(writer)).outcome,
-            Outcome::Finished
-        );
-        let mut line = [0; 256];
-        let length = std::io::Read::read(&mut reader, &mut line).unwrap();
-        assert_eq!(checksum(&line[..length]), Some(expected), "{name}");
+    for (name, n, expected) in CASES.into_iter().chain(EVERYDAY) {
+        assert_eq!(checksum(output_of(&program, &[name, n]).as_bytes()), Some(expected), "{name}");
     }
 }
 
 #[test]
+fn each_row_of_growth_has_three_figures() {
+    let table = output_of(&Program::open(format!("{FOLDER}/growth.oz")).unwrap(), &["1000"]);
+    let figures: Vec<usize> = table.lines().skip(2).map(|row| row.matches(" ns |").count()).collect();
+    assert_eq!(figures, [3; 9], "{table}");
+}
+
+#[test]
 fn the_peers_give_the_same() {
-    for (program, script, cases) in
-        [("lua5.4", "peers/bench.lua", &CASES[..6]), ("escript", "peers/bench.erl", &CASES[..])]
-    {
+    for (program, script, cases) in [
+        ("lua5.4", "peers/bench.lua", &CASES[..6]),
+        ("lua5.4", "peers/bench.lua", &EVERYDAY[..3]),
+        ("escript", "peers/bench.erl", &CASES[..]),
+    ] {
         for &(name, n, expected) in cases {
             let name = if name == "passivate" { "decode" } else { name };
             match Command::new(program).args([script, name, n]).current_dir(FOLDER).output() {
