@@ -10,6 +10,8 @@ const SIZES: [(&str, u64); 4] =
 /// What one item of the state takes in the heap, with its place in the list.
 const BYTES_PER_ITEM: u64 = 128;
 const REPEATS: u32 = 100_000;
+/// Fewer, since each waits for the system to wake two threads, and all must fit one call's deadline.
+const HOST_CALLS: u32 = 10_000;
 
 fn plugin(version: usize) -> Result<Program, Error> {
     let source = format!(
@@ -68,15 +70,17 @@ pub fn run(rounds: usize) -> Result<(), Error> {
     let (first, second) = (plugin(0)?, plugin(1)?);
     let [start, call, ask] = medians(rounds, || {
         let component = first.start(&options)?;
-        let each =
-            |work: &dyn Fn() -> Result<(), Error>| timed(|| (0..REPEATS).try_for_each(|_| work()));
+        let each = |work: &dyn Fn() -> Result<(), Error>| {
+            let ((), seconds) = timed(|| (0..REPEATS).try_for_each(|_| work()))?;
+            Ok::<_, Error>(seconds / f64::from(REPEATS))
+        };
         Ok([
-            each(&|| first.start(&options).map(drop))?.1,
-            each(&|| component.call::<i64>("add", (1, 2)).map(drop))?.1,
-            timed(|| component.call::<()>("ask", (REPEATS,)))?.1,
+            each(&|| first.start(&options).map(drop))?,
+            each(&|| component.call::<i64>("add", (1, 2)).map(drop))?,
+            timed(|| component.call::<()>("ask", (HOST_CALLS,)))?.1 / f64::from(HOST_CALLS),
         ])
     })?
-    .map(|seconds| seconds * 1e6 / f64::from(REPEATS));
+    .map(|seconds| seconds * 1e6);
     println!("Medians of {rounds} rounds.\n\n| Operation | Time |\n| --- | ---: |");
     println!(
         "| Start a compiled plug-in, and drop it | {start:.2} µs |\n| Call it | {call:.2} µs |\n| Its call of a host function | {ask:.2} µs |"

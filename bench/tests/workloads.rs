@@ -54,7 +54,8 @@ fn ozk_gives_the_checksums() {
 #[test]
 fn each_row_of_growth_has_three_figures() {
     let table = output_of(&Program::open(format!("{FOLDER}/growth.oz")).unwrap(), &["1000"]);
-    let figures: Vec<usize> = table.lines().skip(2).map(|row| row.matches(" ns |").count()).collect();
+    let figures: Vec<usize> =
+        table.lines().skip(2).map(|row| row.matches(" ns |").count()).collect();
     assert_eq!(figures, [3; 9], "{table}");
 }
 

@@ -235,7 +235,7 @@ impl Board {
     }
 }
 
-impl<'t> Shift<'t> {
+impl<'t> Shift<'t, '_> {
     /// The kell has collected, and still cannot go on without `needs` bytes in all. The limit is on
     /// live bytes, so it must not stop for ended children or for garbage, even a running kell's.
     pub fn make_room(

@@ -10,7 +10,7 @@ use ozk_pickler::{EndedPart, Part, PendingOffer, Unpacked, Usage};
 use ozk_store::{Id, Value};
 use std::sync::PoisonError;
 
-impl<'t> Shift<'t> {
+impl<'t> Shift<'t, '_> {
     pub fn pack(
         &mut self,
         mut board: Guard<'t>,

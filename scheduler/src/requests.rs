@@ -12,7 +12,7 @@ use ozk_pickler::{Rule, Usage};
 use ozk_store::{Message, Name, Value};
 use std::sync::Arc;
 
-impl<'t> Shift<'t> {
+impl<'t> Shift<'t, '_> {
     pub fn serve(
         &mut self,
         mut board: Guard<'t>,

@@ -23,10 +23,10 @@ const BROWSING_FUEL: u64 = 1 << 24;
 
 pub type Guard<'t> = MutexGuard<'t, Board>;
 
-pub struct Shift<'t> {
+pub struct Shift<'t, 'q> {
     pub tree: &'t Arc<Tree>,
     /// Kells that are queued, and that only this worker knows of.
-    pub mine: &'t mut VecDeque<KellKey>,
+    pub mine: &'q mut VecDeque<KellKey>,
     pub quantum: u64,
     /// How often the board has been locked.
     pub visits: u64,
@@ -40,10 +40,15 @@ pub struct Running<'m> {
     pub machine: &'m mut Machine,
 }
 
-impl<'t> Shift<'t> {
+impl<'t> Shift<'t, '_> {
     /// Runs the kells in `mine` until none is left or the quantum is spent.
     pub fn run(&mut self) {
-        let mut board = self.tree.lock();
+        let board = self.run_from(self.tree.lock());
+        self.tree.dispatch(board);
+    }
+
+    /// As [`Shift::run`], for one who holds the board and will dispatch it.
+    pub fn run_from(&mut self, mut board: Guard<'t>) -> Guard<'t> {
         while self.quantum > 0
             && let Some(key) = self.mine.pop_front()
         {
@@ -58,7 +63,7 @@ impl<'t> Shift<'t> {
                 break;
             }
         }
-        self.tree.dispatch(board);
+        board
     }
 
     /// As [`Shift::run`], for a kell that has a long step before it.
@@ -71,10 +76,8 @@ impl<'t> Shift<'t> {
     }
 
     /// A panic is a fault in ozk or in its host, and ends only this tree.
-    pub fn guarded(&mut self, work: impl FnOnce(&mut Self)) {
-        if catch_unwind(AssertUnwindSafe(|| work(self))).is_err() {
-            self.tree.abort();
-        }
+    pub fn guarded<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> Option<R> {
+        catch_unwind(AssertUnwindSafe(|| work(self))).inspect_err(|_| self.tree.abort()).ok()
     }
 
     #[inline(always)]

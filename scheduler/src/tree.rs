@@ -233,10 +233,10 @@ impl Tree {
     /// Runs the kells that are ready on this thread, for one quantum. The rest is still ready.
     pub(crate) fn work_here<'t>(self: &'t Arc<Tree>, mut board: Guard<'t>) -> Guard<'t> {
         let mut mine = std::mem::take(&mut board.ready);
-        drop(board);
-        Shift { tree: self, mine: &mut mine, quantum: QUANTUM, visits: 0, draw: None }
-            .guarded(Shift::run);
-        let mut board = self.lock();
+        let mut board =
+            Shift { tree: self, mine: &mut mine, quantum: QUANTUM, visits: 0, draw: None }
+                .guarded(|shift| shift.run_from(board))
+                .unwrap_or_else(|| self.lock());
         mine.append(&mut board.ready);
         board.ready = mine;
         board

@@ -40,11 +40,13 @@ use std::time::{Duration, Instant};
 pub struct Call {
     component: Component,
     id: CallId,
-    /// For errors: the export, and the number of arguments.
     asked: (Box<str>, usize),
     deadline: Option<Instant>,
     state: State,
 }
+
+/// For errors: the export, and the number of arguments.
+type Asked<'a> = (&'a str, usize);
 
 enum State {
     Pending,
@@ -68,51 +70,32 @@ impl Call {
         export: &str,
         arguments: &impl Arguments,
     ) -> Result<Call, Error> {
-        static SERVE: LazyLock<Value> =
-            LazyLock::new(|| LIBRARY.get("Runtime.serve").expect("the library has it"));
-        let instance = component.instance();
-        if !instance.host.is_functor() {
-            return Err(Error::NoSuchExport(export.into()));
+        let started = start(component, export, arguments)?;
+        Ok(Call::new(component, started, (export, arguments.count())))
+    }
+
+    /// Begins a call and waits for it. One that ends at once needs no `Call`.
+    pub(super) fn make<R: DeserializeOwned>(
+        component: &Component,
+        export: &str,
+        arguments: &impl Arguments,
+    ) -> Result<R, Error> {
+        let asked = (export, arguments.count());
+        match start(component, export, arguments)? {
+            (_, Progress::Ended(end)) => result(component, end, asked),
+            started => Call::new(component, started, asked).wait(),
         }
-        if arguments.count() > MAX_ARITY as usize {
-            return Err(Error::Conversion(format!("a call has at most {MAX_ARITY} arguments")));
-        }
-        let mut store = Store::default();
-        let list =
-            if arguments.count() == 0 { Value::NIL } else { Maker(&mut store).make(arguments)? };
-        let name = store.atom(export);
-        let request = store.cons(name, list);
-        let (request, settings) = (store.into_message(request), &instance.host.options.0);
-        // The component would be stopped for what is the host's doing.
-        if request.bytes() / 2 > settings.memory() {
-            return Err(Error::Conversion(
-                "the arguments are larger than the program's memory limit".into(),
-            ));
-        }
-        let refill = settings.refills.then(|| Refill {
-            fuel: settings.bound(Limit::Fuel),
-            output: settings.bound(Limit::Output),
-        });
-        let (id, progress) = instance.tree.call(*SERVE, request, refill);
+    }
+
+    fn new(component: &Component, (id, progress): (CallId, Progress), asked: Asked) -> Call {
         let state =
             if let Progress::Ended(end) = progress { State::Ended(end) } else { State::Pending };
-        Ok(Call {
-            component: component.clone(),
-            id,
-            asked: (export.into(), arguments.count()),
-            deadline: None,
-            state,
-        })
+        let asked = (asked.0.into(), asked.1);
+        Call { component: component.clone(), id, asked, deadline: None, state }
     }
 
     pub(super) fn restored(component: &Component, id: CallId) -> Call {
-        Call {
-            component: component.clone(),
-            id,
-            asked: Default::default(),
-            deadline: None,
-            state: State::Pending,
-        }
+        Call::new(component, (id, Progress::Pending), Asked::default())
     }
 
     /// Its number among the component's calls. It stays the same across a save and a restore.
@@ -213,17 +196,58 @@ impl Call {
     }
 
     fn result<R: DeserializeOwned>(&self, end: CallEnd) -> Result<R, Error> {
-        let (host, (export, given)) = (&self.component.instance().host, &self.asked);
-        let room = host.options.0.memory();
-        match end {
-            CallEnd::Replied(Reply::Returned(result)) => Ok(convert::from_oz(&result, room)?),
-            CallEnd::Replied(Reply::NoSuchExport) => Err(Error::NoSuchExport(export.to_string())),
-            CallEnd::Replied(Reply::WrongArity(parameters)) => {
-                Err(Error::WrongArity { export: export.to_string(), parameters, given: *given })
-            }
-            CallEnd::Raised(raised) => {
-                Err(Error::Exception(Exception::new(*raised, &host.version().sources, room)))
-            }
+        result(&self.component, end, (&self.asked.0, self.asked.1))
+    }
+}
+
+fn start(
+    component: &Component,
+    export: &str,
+    arguments: &impl Arguments,
+) -> Result<(CallId, Progress), Error> {
+    static SERVE: LazyLock<Value> =
+        LazyLock::new(|| LIBRARY.get("Runtime.serve").expect("the library has it"));
+    let instance = component.instance();
+    if !instance.host.is_functor() {
+        return Err(Error::NoSuchExport(export.into()));
+    }
+    if arguments.count() > MAX_ARITY as usize {
+        return Err(Error::Conversion(format!("a call has at most {MAX_ARITY} arguments")));
+    }
+    let mut store = Store::default();
+    let list =
+        if arguments.count() == 0 { Value::NIL } else { Maker(&mut store).make(arguments)? };
+    let name = store.atom(export);
+    let request = store.cons(name, list);
+    let (request, settings) = (store.into_message(request), &instance.host.options.0);
+    // The component would be stopped for what is the host's doing.
+    if request.bytes() / 2 > settings.memory() {
+        return Err(Error::Conversion(
+            "the arguments are larger than the program's memory limit".into(),
+        ));
+    }
+    let refill = settings.refills.then(|| Refill {
+        fuel: settings.bound(Limit::Fuel),
+        output: settings.bound(Limit::Output),
+    });
+    Ok(instance.tree.call(*SERVE, request, refill))
+}
+
+fn result<R: DeserializeOwned>(
+    component: &Component,
+    end: CallEnd,
+    (export, given): Asked,
+) -> Result<R, Error> {
+    let host = &component.instance().host;
+    let room = host.options.0.memory();
+    match end {
+        CallEnd::Replied(Reply::Returned(result)) => Ok(convert::from_oz(&result, room)?),
+        CallEnd::Replied(Reply::NoSuchExport) => Err(Error::NoSuchExport(export.to_string())),
+        CallEnd::Replied(Reply::WrongArity(parameters)) => {
+            Err(Error::WrongArity { export: export.to_string(), parameters, given })
+        }
+        CallEnd::Raised(raised) => {
+            Err(Error::Exception(Exception::new(*raised, &host.version().sources, room)))
         }
     }
 }

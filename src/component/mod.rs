@@ -118,7 +118,7 @@ impl Component {
         export: &str,
         arguments: impl Arguments,
     ) -> Result<R, Error> {
-        self.begin(export, arguments)?.wait()
+        Call::make(self, export, &arguments)
     }
 
     /// As [`Component::call`], on any async runtime. Once begun, the call goes on if the future is dropped.

@@ -6,6 +6,7 @@ use ozk_kernel::syntax::deeper;
 use ozk_store::{Message, Store, Value};
 use serde::Serialize;
 use serde::ser::{self, Error};
+use smallvec::SmallVec;
 
 type Made = Result<Value, Mismatch>;
 
@@ -23,7 +24,7 @@ pub struct Parts<'s> {
     /// That of an enum's variant.
     label: Option<&'static str>,
     /// In a record, features and fields by turns.
-    values: Vec<Value>,
+    values: SmallVec<[Value; 8]>,
 }
 
 impl<'s> Maker<'s> {
@@ -32,7 +33,7 @@ impl<'s> Maker<'s> {
     }
 
     fn parts(self, label: Option<&'static str>) -> Result<Parts<'s>, Mismatch> {
-        Ok(Parts { store: self.0, label, values: Vec::new() })
+        Ok(Parts { store: self.0, label, values: SmallVec::new() })
     }
 
     fn sized(self, bytes: usize, make: impl FnOnce(&mut Store) -> Value) -> Made {
@@ -63,7 +64,7 @@ impl Parts<'_> {
     fn sequence(self) -> Made {
         Ok(match self.label {
             Some(label) => self.store.named_record(label, &self.values, &[]),
-            None => self.store.list(self.values),
+            None => self.store.list(self.values.iter().copied()),
         })
     }
 

@@ -3,6 +3,7 @@
 use super::Outcome;
 use crate::machine::{Fault, Machine};
 use ozk_store::{Kind, Record, Value};
+use smallvec::SmallVec;
 
 /// The name of a type, behind a thin pointer so that a fault stays small.
 pub type Expected = &'static &'static str;
@@ -92,8 +93,36 @@ pub fn amount(value: Value, position: u8) -> Result<u64, Fault> {
     }
 }
 
-/// Waits for a whole list, and gives what `view` makes of each element, which is not resolved.
-/// It pays for each element, also of a list that turns out to be none.
+/// Waits for a whole list, and shows `take` each element, which is not resolved, until it refuses
+/// one. It pays for each element, also of a list that turns out to be none.
+#[inline]
+fn walk_list(
+    vm: &mut Machine,
+    list: Value,
+    position: u8,
+    expected: Expected,
+    mut take: impl FnMut(Value) -> Result<bool, Fault>,
+) -> Result<(), Fault> {
+    let mut rest = need(list)?;
+    // Brent's method: a cyclic list comes back to the landmark once the gap is long enough.
+    let (mut landmark, mut count) = (rest, 0usize);
+    while let Some((head, tail)) = rest.as_cons() {
+        vm.pay(1)?;
+        if !take(head)? {
+            break;
+        }
+        (rest, count) = (need(tail)?, count + 1);
+        if rest == landmark {
+            break;
+        }
+        if count.is_power_of_two() {
+            landmark = rest;
+        }
+    }
+    if rest == Value::NIL { Ok(()) } else { Err(mistyped(position, expected)) }
+}
+
+/// What `view` makes of each element of a whole list, as [`walk_list`] finds them.
 pub fn list_of<T>(
     vm: &mut Machine,
     list: Value,
@@ -102,21 +131,10 @@ pub fn list_of<T>(
     mut view: impl FnMut(Value) -> Result<Option<T>, Fault>,
 ) -> Result<Vec<T>, Fault> {
     let mut items = Vec::new();
-    let mut rest = need(list)?;
-    // Brent's method: a cyclic list comes back to the landmark once the gap is long enough.
-    let mut landmark = rest;
-    while let Some((head, tail)) = rest.as_cons() {
-        vm.pay(1)?;
-        items.push(view(head)?.ok_or(mistyped(position, expected))?);
-        rest = need(tail)?;
-        if rest == landmark {
-            break;
-        }
-        if items.len().is_power_of_two() {
-            landmark = rest;
-        }
-    }
-    if rest == Value::NIL { Ok(items) } else { Err(mistyped(position, expected)) }
+    walk_list(vm, list, position, expected, |item| {
+        Ok(view(item)?.map(|item| items.push(item)).is_some())
+    })?;
+    Ok(items)
 }
 
 /// The items, resolved, of a list of at most `most`.
@@ -126,7 +144,11 @@ pub fn bounded_list(
     most: usize,
     position: u8,
     expected: Expected,
-) -> Result<Vec<Value>, Fault> {
-    let mut places = 0..most;
-    list_of(vm, list, position, expected, |item| Ok(places.next().map(|_| item.resolve())))
+) -> Result<SmallVec<[Value; 8]>, Fault> {
+    let mut items = SmallVec::new();
+    walk_list(vm, list, position, expected, |item| {
+        items.push(item.resolve());
+        Ok(items.len() <= most)
+    })?;
+    Ok(items)
 }

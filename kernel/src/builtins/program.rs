@@ -65,11 +65,14 @@ fn prepare_call(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     let Some((export, (_, arity))) = export.zip(export.and_then(describe_procedure)) else {
         return vm.reply_to_host(Reply::NoSuchExport);
     };
-    let given = bounded_list(vm, inputs[1], MAX_ARITY as usize, 2, &"List")?;
+    let mut given = bounded_list(vm, inputs[1], MAX_ARITY as usize, 2, &"List")?;
     vm.afford(4 * given.len())?;
     let arguments = match arity.checked_sub(given.len()) {
         Some(0) => vm.unify(inputs[2], Value::UNIT).map(|()| inputs[1])?,
-        Some(1) => vm.store.list(given.into_iter().chain([inputs[2]])),
+        Some(1) => {
+            given.push(inputs[2]);
+            vm.store.list(given.iter().copied())
+        }
         _ => return vm.reply_to_host(Reply::WrongArity(arity)),
     };
     Ok(vm.store.tuple(Value::HASH, &[export, arguments]))

@@ -7,6 +7,9 @@ use std::num::NonZeroU64;
 /// The key of a functor's module among the definitions. No variable is spelled so.
 pub const EXPORTS: Value = Value::atom("export");
 
+/// In words: a short call's stack, so that it is allocated once.
+const CALL_STACK: usize = 64;
+
 /// The host's number for a call. Images keep it, so a call can end in another process.
 pub type CallId = NonZeroU64;
 
@@ -29,7 +32,8 @@ impl Machine {
 
     /// Starts a thread whose end is told to the host. If it just returns, its result is `unit`.
     pub fn start_call(&mut self, call: CallId, procedure: Value, arguments: &[Value]) {
-        let index = self.spawn(procedure, arguments);
+        self.drain_woken();
+        let index = self.add_thread(procedure, arguments, CALL_STACK);
         self.threads[index].call = Some(call);
         if let Some(upgrade) = self.upgrade() {
             upgrade.leader = Some(index);

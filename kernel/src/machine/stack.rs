@@ -100,8 +100,10 @@ impl Stack {
     }
 
     /// The stack of a thread that is about to run `{procedure arguments...}`, and the fuel for that.
-    pub fn new(procedure: Value, arguments: &[Value]) -> (Stack, u32) {
+    /// It can grow to `room` words where it is.
+    pub fn new(procedure: Value, arguments: &[Value], room: usize) -> (Stack, u32) {
         let mut stack = Stack::empty();
+        stack.words.reserve_exact(room);
         stack.push(None, procedure, 0);
         assert!(arguments.len() == routine(procedure).portable.arity as usize);
         stack.set_arguments(arguments);

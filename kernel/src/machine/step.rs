@@ -121,7 +121,7 @@ impl Machine {
                 let arguments = builtins::bounded_list(self, list, MAX_ARITY as usize, 2, &"List");
                 let arguments = arguments
                     .map_err(|fault| self.explain_types(fault, "Procedure.apply", &[list]))?;
-                self.call(frame, callee, arguments.into(), None)?
+                self.call(frame, callee, arguments, None)?
             }
             &Instr::BindResult { value } => self.bind_result(frame, value).map(|()| Flow::Next)?,
             &Instr::TakeResult { to } => {

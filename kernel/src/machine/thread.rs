@@ -132,11 +132,16 @@ impl Machine {
 
     pub(crate) fn spawn(&mut self, procedure: Value, arguments: &[Value]) -> usize {
         self.drain_woken();
-        self.add_thread(procedure, arguments)
+        self.add_thread(procedure, arguments, 0)
     }
 
-    fn add_thread(&mut self, procedure: Value, arguments: &[Value]) -> usize {
-        let (stack, cost) = Stack::new(procedure, arguments);
+    pub(super) fn add_thread(
+        &mut self,
+        procedure: Value,
+        arguments: &[Value],
+        room: usize,
+    ) -> usize {
+        let (stack, cost) = Stack::new(procedure, arguments, room);
         self.charge(u64::from(cost) + (stack.bytes() / STACK_BYTES_PER_FUEL) as u64);
         self.meter.stack_bytes += stack.bytes();
         self.store.note_outside(stack.bytes());
@@ -248,7 +253,7 @@ impl Machine {
                         .is_some_and(|(_, arity)| arity == 1)
                     {
                         self.charge(8);
-                        self.add_thread(procedure, &[var]);
+                        self.add_thread(procedure, &[var], 0);
                     }
                 }
             }
