@@ -15,6 +15,9 @@ pub const QUANTUM: u64 = 20_000 / HASTE;
 /// Kells that burn less fuel than this between two requests would spend their time queueing for
 /// their tree's lock if they ran in parallel, so they wake no second worker.
 const FUEL_WORTH_SHARING: u64 = 200 / HASTE;
+/// Shifts after sharing a pair of kells in which a worker keeps the next pair to itself. Two that
+/// take turns, as with large messages, are both ready after each, and waking a worker is dear.
+const SHIFTS_BETWEEN_PAIRS: u8 = 4;
 const NO_ALARM: u64 = u64::MAX;
 
 struct Task {
@@ -137,6 +140,7 @@ impl Shared {
 
     fn work(self: Arc<Shared>, queue: &Worker<Task>) {
         let (mut mine, mut last_tree) = (VecDeque::new(), std::ptr::null());
+        let mut pairs_kept_for = 0u8;
         while !self.closed.load(Ordering::Relaxed) {
             while let Some(tree) = self.due_alarm() {
                 tree.ring(&mut mine);
@@ -156,7 +160,14 @@ impl Shared {
             let is_coarse = QUANTUM - shift.quantum >= FUEL_WORTH_SHARING * shift.visits;
             let changed_tree =
                 std::mem::replace(&mut last_tree, Arc::as_ptr(&tree)) != Arc::as_ptr(&tree);
-            self.requeue(queue, &tree, &mut mine, is_coarse || changed_tree);
+            let is_pair = mine.len() == 2 && queue.is_empty();
+            let share = changed_tree || (is_coarse && !(is_pair && pairs_kept_for > 0));
+            pairs_kept_for = if share && is_pair {
+                SHIFTS_BETWEEN_PAIRS
+            } else {
+                pairs_kept_for.saturating_sub(1)
+            };
+            self.requeue(queue, &tree, &mut mine, share);
         }
     }
 
