@@ -37,6 +37,10 @@ Loops = loops(
    divisions: proc {$} proc {Loop N} {Loop N div 3 div 5 mod 1001 * 977 div 7 mod 1003 * 991 div 11 + 99991} end in {Loop 7} end
    methods: proc {$} C = {New Counter init} in {Forever proc {$} {C up} end} end
    wide_records: proc {$} R = {Wide 10000} in {Forever proc {$} _ = R.feature77 + R.feature5000 + R.feature9 end} end
+   absent_features:
+      proc {$} R = {Wide 16} in
+         {Forever proc {$} _ = {CondSelect R featureless 0} + {CondSelect R featurette 0} + {CondSelect R x 0} end}
+      end
    open_patterns: proc {$} R = {Wide 1000} in {Forever proc {$} case R of f(feature7:_ feature500:_ ...) then skip end end} end
    allocation: proc {$} proc {Loop X} {Loop f(X.1 [X.1 X.1 X.1] g(X.1 X.1 X.1 X.1) fun {$} 1 end)} end in {Loop f(1)} end
    survivors: proc {$} {Forever proc {$} {Keep {Numbers 1000000}} end} end

@@ -80,6 +80,13 @@ impl Layout {
         shape.as_shape().map_or(0, crate::Shape::search_steps)
     }
 
+    /// See [`crate::Shape::scan_steps`].
+    #[inline]
+    pub fn scan_steps(self, feature: Value) -> u32 {
+        let Layout::Shape(shape) = self else { return 0 };
+        shape.as_shape().map_or(0, |shape| shape.scan_steps(feature))
+    }
+
     /// Same label and same arity.
     #[inline]
     pub fn matches(self, other: Layout) -> bool {

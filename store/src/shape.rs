@@ -47,15 +47,31 @@ impl Shape {
     /// Where `feature`, which is a resolved feature, stands in arity order.
     #[inline(always)]
     pub fn position(self, feature: Value) -> Option<usize> {
+        self.position_or_scan(feature, || ())
+    }
+
+    /// As [`Shape::position`]. Calls `scanned` unless the very same word is there, which is the
+    /// only case that a hint can serve. So whether it is called does not depend on the hints.
+    #[inline(always)]
+    pub fn position_or_scan(self, feature: Value, scanned: impl FnOnce()) -> Option<usize> {
         let mixed =
             (self.0.bits() ^ feature.bits().rotate_left(29)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         let line = (mixed >> (64 - HINT_BITS)) as usize;
         let hint = usize::from(HINTS.with(|hints| hints[line].get()));
         if self.1.get(1 + hint) == Some(feature) {
-            Some(hint)
-        } else {
-            search(self.0, feature, line)
+            return Some(hint);
         }
+        let found = search(self.0, feature, line);
+        if found.and_then(|at| self.1.get(1 + at)) != Some(feature) {
+            scanned();
+        }
+        found
+    }
+
+    /// The steps of comparing the contents of `feature` with those of each in a narrow shape.
+    #[inline(always)]
+    pub fn scan_steps(self, feature: Value) -> u32 {
+        if feature.is_pointer() && self.width() <= SCANNED_WIDTH { self.width() as u32 } else { 0 }
     }
 
     /// The steps of the search that [`Shape::position`] may have to make, or 0 if it needs none.

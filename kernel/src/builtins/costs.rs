@@ -20,7 +20,7 @@ pub fn key_fuel(key: Value) -> u64 {
 #[inline]
 pub fn search_fuel(layout: Layout, feature: Value) -> u64 {
     let steps = u64::from(layout.search_steps());
-    steps + (1 + steps) * key_fuel(feature)
+    steps + (1 + steps) * key_fuel(feature) + u64::from(layout.scan_steps(feature))
 }
 
 /// The field under `feature`, once the search is paid for.

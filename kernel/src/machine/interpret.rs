@@ -416,7 +416,8 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 }
                 Op::Put { of, a, key, item } => {
                     let (holder, key, item) = (fp.resolved(a), fp.resolved(key), fp.resolved(item));
-                    shortcut!(lookup::replace(&mut vm.store, of, holder, key, item).then_some(()));
+                    let is_done = lookup::replace(&mut vm.store, of, holder, key, item, &mut fuel);
+                    shortcut!(is_done.then_some(()));
                 }
                 Op::AttributeGet { to, a, name } => {
                     let place = lookup::attribute(fp.get(a), name, &mut fuel);

@@ -22,7 +22,7 @@ fn shape_of(record: Slots) -> Option<Shape> {
 #[inline(always)]
 fn position(shape: Shape, feature: Value, fuel: &mut i64) -> Option<usize> {
     *fuel -= i64::from(shape.search_steps());
-    shape.position(feature)
+    shape.position_or_scan(feature, || *fuel -= 1 + i64::from(shape.scan_steps(feature)))
 }
 
 /// The field of a record that is no literal, which is `Some(None)` if it has no such feature.
@@ -60,6 +60,12 @@ fn element(of: Holder, array: Value, index: Value) -> Option<(Slots, usize)> {
     (1 + offset < slots.count()).then_some((slots, 1 + offset))
 }
 
+/// In a dictionary, a key that is an object is compared with each that its probe passes.
+#[inline(always)]
+fn pay_for_key(key: Value, fuel: &mut i64) {
+    *fuel -= i64::from(key.is_pointer());
+}
+
 /// As [`field`], in an array or a dictionary too.
 #[inline(always)]
 pub fn item(of: Holder, holder: Value, key: Value, fuel: &mut i64) -> Option<Option<Value>> {
@@ -68,7 +74,10 @@ pub fn item(of: Holder, holder: Value, key: Value, fuel: &mut i64) -> Option<Opt
     }
     match holder.as_dictionary() {
         _ if of == Holder::Array || !is_short_feature(key) => None,
-        Some(dictionary) => Some(dictionary.get(key)),
+        Some(dictionary) => {
+            pay_for_key(key, fuel);
+            Some(dictionary.get(key))
+        }
         None if of == Holder::Any => field(holder, key, fuel),
         None => None,
     }
@@ -76,14 +85,24 @@ pub fn item(of: Holder, holder: Value, key: Value, fuel: &mut i64) -> Option<Opt
 
 /// Changes an element or an item that is there. Returns whether it has.
 #[inline(always)]
-pub fn replace(store: &mut Store, of: Holder, holder: Value, key: Value, item: Value) -> bool {
+pub fn replace(
+    store: &mut Store,
+    of: Holder,
+    holder: Value,
+    key: Value,
+    item: Value,
+    fuel: &mut i64,
+) -> bool {
     if let Some((slots, slot)) = element(of, holder, key) {
         store.set(slots, slot, item);
         return true;
     }
     let dictionary =
         holder.as_dictionary().filter(|_| of != Holder::Array && is_short_feature(key));
-    dictionary.is_some_and(|dictionary| dictionary.replace(store, key, item))
+    dictionary.is_some_and(|dictionary| {
+        pay_for_key(key, fuel);
+        dictionary.replace(store, key, item)
+    })
 }
 
 /// One of the records of an object's class. In a hostile image either may be anything.
