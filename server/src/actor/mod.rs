@@ -84,14 +84,17 @@ pub fn spawn(
 ) {
     tokio::spawn(async move {
         loop {
-            let outcome = match Actor::new(&node, &name, &gauges).await {
-                Ok(mut actor) => actor.serve(&mut letters, &mut stopping).await,
-                Err(setback) => Err(setback),
-            };
-            if let Err(setback) = outcome {
-                while let Ok(letter) = letters.try_recv() {
-                    drop(letter.waiter.send(Err(setback.clone())));
+            let refusal = match Actor::new(&node, &name, &gauges).await {
+                // Mail may come once a caller has heard of a failure, so it gets a try of its own.
+                Ok(mut actor) => {
+                    let outcome = actor.serve(&mut letters, &mut stopping).await;
+                    outcome.err().filter(|setback| matches!(setback, Setback::Retry))
                 }
+                Err(setback) => Some(setback),
+            };
+            if let Some(setback) = refusal {
+                let mail: Vec<Letter> = std::iter::from_fn(|| letters.try_recv().ok()).collect();
+                mail.into_iter().for_each(|letter| drop(letter.waiter.send(Err(setback.clone()))));
             }
             if node.retire(&name, &letters) {
                 break;

@@ -157,7 +157,10 @@ impl Actor {
         };
         let mut description = self.overview();
         description["versions"] = json!(self.saved.ledger.versions);
-        description["calls_under_way"] = self.flights.len().into();
+        description["calls_under_way"] = match self.live {
+            Some(_) => self.flights.len().into(),
+            None => self.saved.ledger.unfinished.len().into(),
+        };
         description["inspection"] = json!(inspection.ok());
         Reply::json(200, &description)
     }
