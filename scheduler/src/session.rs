@@ -73,11 +73,12 @@ impl Session {
         let mut board = self.0.lock();
         board.visit_root(Box::new(|board, machine| {
             let own = board.kells[board.root].offers.iter().map(|&offer| &board.offers[offer]);
-            let sleepers: Vec<_> = own
-                .filter(|waiting| waiting.seats.is_empty() && waiting.timer.is_some())
+            // A thread whose answer is still in the inbox has no offer, and is as good as computing.
+            let spared = own
+                .filter(|waiting| !waiting.seats.is_empty() || waiting.timer.is_none())
                 .map(|waiting| waiting.thread)
                 .collect();
-            for thread in machine.interrupt(&sleepers) {
+            for thread in machine.interrupt(&spared) {
                 let _ = board.withdraw_for(board.root, thread);
             }
         }));

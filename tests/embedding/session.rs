@@ -33,6 +33,20 @@ fn an_interruption_stops_what_runs_and_spares_what_waits() {
 }
 
 #[test]
+fn an_interruption_stops_a_thread_whose_timer_has_just_fired() {
+    let mut session = Session::new(&Options::trusted());
+    settle(&mut session, "declare G = {NewGate} Got thread {Receive G Got} end");
+    for _ in 0..50 {
+        session.enter("for _ in 1..20 do thread for do {Delay 0} {Delay 1} end end end").unwrap();
+        session.wait(Duration::from_millis(3));
+        session.interrupt();
+        assert_eq!(session.wait(Duration::from_secs(30)), Progress::Done);
+    }
+    settle(&mut session, "kell{_} {Send G kept} end");
+    assert!(holds(&mut session, "Got == kept"));
+}
+
+#[test]
 fn a_session_survives_endless_recursion() {
     let mut session = Session::new(&Options::trusted().memory(4 << 20));
     let ending = settle(&mut session, "declare Kept = 7 fun {Deep} 1 + {Deep} end in {Deep}");

@@ -1,7 +1,7 @@
 //! What an interactive prompt does to the machine that runs its inputs.
 
 use super::{Fault, Machine, State, ThreadId};
-use ozk_store::Value;
+use ozk_store::{HashSet, Value};
 
 impl Machine {
     /// Starts a thread that takes over as the main one. The former main thread goes on.
@@ -9,17 +9,19 @@ impl Machine {
         self.main = Some(self.spawn(procedure, arguments));
     }
 
-    /// Does as `Thread.terminate` to the main thread, to those that are computing, and to
-    /// `sleepers`. Returns the threads whose requests the scheduler must withdraw.
-    pub fn interrupt(&mut self, sleepers: &[ThreadId]) -> Vec<ThreadId> {
+    /// Does as `Thread.terminate` to the main thread, to those that are computing, and to those
+    /// that offer or sleep and are not `spared`. Returns the threads whose requests the scheduler
+    /// must withdraw.
+    pub fn interrupt(&mut self, spared: &HashSet<ThreadId>) -> Vec<ThreadId> {
         self.drain_woken();
-        let victims = self.threads.iter().filter(|&(index, thread)| {
-            thread.state == State::Runnable
-                || self.main == Some(index)
-                || (self.current == Some(index) && thread.state == State::Asking)
-        });
-        let victims: Vec<usize> =
-            victims.map(|(index, _)| index).chain(sleepers.iter().map(|id| id.0)).collect();
+        let is_victim = |index, state| match state {
+            _ if self.main == Some(index) => true,
+            State::Offering { .. } => !spared.contains(&ThreadId(index)),
+            State::Asking => self.current == Some(index),
+            state => state == State::Runnable,
+        };
+        let victims = self.threads.iter().filter(|(index, thread)| is_victim(*index, thread.state));
+        let victims: Vec<usize> = victims.map(|(index, _)| index).collect();
         victims.into_iter().filter_map(|index| self.terminate(index)).collect()
     }
 
