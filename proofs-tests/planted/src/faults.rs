@@ -14,6 +14,8 @@ pub struct Fault {
 pub struct Check {
     pub binary: &'static str,
     pub filter: &'static str,
+    /// Chooses among the test scripts, as `SCRIPT` does.
+    pub script: &'static str,
 }
 
 impl Fault {
@@ -32,13 +34,14 @@ impl std::fmt::Display for Check {
     }
 }
 
-const ACCESS: Check = Check { binary: "proofs", filter: "access::" };
-const OPENINGS: Check = Check { binary: "proofs", filter: "openings::" };
-const MODEL: Check = Check { binary: "proofs", filter: "the_model_allows_what_the_vm_does" };
-const RACES: Check = Check { binary: "races", filter: "" };
-const IMAGES: Check = Check { binary: "hostile", filter: "images" };
+const ACCESS: Check = Check { binary: "proofs", filter: "access::", script: "" };
+const OPENINGS: Check = Check { binary: "proofs", filter: "openings::", script: "" };
+const MODEL: Check =
+    Check { binary: "proofs", filter: "the_model_allows_what_the_vm_does", script: "" };
+const RACES: Check = Check { binary: "races", filter: "", script: "" };
+const IMAGES: Check = Check { binary: "hostile", filter: "images", script: "" };
 /// For what the model leaves out.
-const SCRIPTS: Check = Check { binary: "scripts", filter: "under_a_seeded_schedule" };
+const SCRIPTS: Check = Check { binary: "scripts", filter: "under_a_seeded_schedule", script: "" };
 
 pub const FAULTS: &[Fault] = &[
     // Gates and the access predicate.
@@ -61,7 +64,8 @@ pub const FAULTS: &[Fault] = &[
         file: "scheduler/src/gates.rs",
         old: "a.max(b), self.last_rule",
         new: "a.max(b), 0",
-        check: SCRIPTS,
+        // With this fault another script never ends, which would hide the failure.
+        check: Check { script: "remembered_access", ..SCRIPTS },
     },
     Fault {
         name: "ignore_closing_all",
@@ -154,7 +158,7 @@ pub const FAULTS: &[Fault] = &[
         file: "scheduler/src/packing.rs",
         old: "self.deliver(key, &mut machine);",
         new: "",
-        check: RACES,
+        check: MODEL,
     },
     Fault {
         name: "packer_is_not_woken",
