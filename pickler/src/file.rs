@@ -9,7 +9,7 @@
 
 use crate::packed::{Body, Identity, Image};
 use crate::write::LARGEST_IMAGE;
-use crate::{Error, Result, damaged, format};
+use crate::{Error, Result, archive, damaged, format};
 use rkyv::rancor;
 
 /// As in PNG, the odd bytes show a transfer that has changed line ends or dropped the top bit.
@@ -52,12 +52,13 @@ fn checksum(file: &[u8]) -> [u8; 32] {
 }
 
 pub fn write(image: Image, holds: Content, compress: bool) -> Result<Vec<u8>> {
-    if image.bytes() > LARGEST_IMAGE {
+    if image.bytes() + image.identities.len() * size_of::<format::ArchivedIdentity>()
+        > LARGEST_IMAGE
+    {
         return Err(crate::write::too_large());
     }
     let identities: Vec<format::Identity> = image.identities.iter().map(Identity::stored).collect();
-    let identities = rkyv::api::high::to_bytes_in::<_, rancor::Error>(&identities, Vec::new())
-        .map_err(|error| Error::Image(error.to_string()))?;
+    let identities = archive::write(&identities, 0)?;
     let mut content = Vec::from(image.body.archive);
     let lengths = [content.len(), identities.len()].map(|length| (length as u64).to_le_bytes());
     content.reserve_exact(HEADER_BYTES + identities.len());
@@ -139,8 +140,8 @@ pub fn read(file: &[u8], Header { is_compressed, identities, body, .. }: Header)
     let stored = &file[HEADER_BYTES..];
     let mut content =
         if is_compressed { expand(stored, body + identities)? } else { stored.to_vec() };
-    let Ok(stored) = rkyv::from_bytes::<Vec<format::Identity>, rancor::Error>(&content[body..])
-    else {
+    let identities = archive::aligned(content[body..].to_vec().into());
+    let Ok(stored) = rkyv::from_bytes::<Vec<format::Identity>, rancor::Error>(&identities) else {
         return damaged("its identities are malformed");
     };
     content.truncate(body);

@@ -15,13 +15,14 @@ pub type IdentityIndex = u32;
 
 #[derive(Archive, Serialize, Default)]
 pub struct Body {
+    /// Those of the images in [`Tables::packed`]. They are checked when they are unpacked. They are
+    /// first so that each is aligned, and can be read where it lies.
+    pub bodies: Vec<Bytes>,
     pub tables: Tables,
     /// Values, in pre-order, kell by kell: see [`crate::item`]. With no kell, one strict value.
     pub items: Vec<u8>,
     /// The contents of strings, in the order of their items.
     pub bytes: Vec<u8>,
-    /// Those of the images in [`Tables::packed`]. They are checked when they are unpacked.
-    pub bodies: Vec<Bytes>,
 }
 
 #[derive(Archive, Serialize, Deserialize, Default)]
@@ -260,10 +261,10 @@ pub enum Identity {
         id: [u64; 2],
     },
     Name {
-        id: [u64; 2],
         sort: u8,
-        rank: [u64; 2],
         label: Option<String>,
+        id: [u64; 2],
+        rank: [u64; 2],
     },
 }
 

@@ -4,6 +4,7 @@
 //! entry points serve the builtins of the same names: each pays from the calling machine's
 //! fuel, stays within its memory, and gives what that builtin gives.
 
+mod archive;
 mod file;
 mod format;
 mod item;

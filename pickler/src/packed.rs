@@ -1,6 +1,6 @@
 //! Packed values in memory.
 
-use crate::{Error, Result, damaged, format};
+use crate::{Error, Result, archive, damaged, format};
 use bytes::Bytes;
 use ozk_store::{Id, Name, SharedBytes, Store, Value};
 use std::sync::Arc;
@@ -110,13 +110,13 @@ impl Identity {
 impl Body {
     pub fn new(mut archive: Vec<u8>) -> Body {
         archive.shrink_to_fit();
-        Body { buffer: archive.len(), archive: archive.into() }
+        Body { buffer: archive.len(), archive: archive::aligned(archive.into()) }
     }
 
     /// The body that is `nested` in this one. If that is nearly all of the buffer, as in the pickle
     /// of a packed kell, it stays where it is.
     pub fn part(&self, nested: &[u8]) -> Body {
-        if nested.len() >= self.buffer - self.buffer / 16 {
+        if nested.len() >= self.buffer - self.buffer / 16 && archive::is_aligned(nested) {
             Body { archive: self.archive.slice_ref(nested), buffer: self.buffer }
         } else {
             Body::new(nested.to_vec())

@@ -10,9 +10,11 @@ use ozk_kernel::{Library, Machine};
 use ozk_store::{HashMap, Id, Kind, Message, Store, Value};
 
 /// Upper bounds on what the archived entries take, in bytes.
-const KELL_BYTES: usize = 256;
-const ENTRY_BYTES: usize = 96;
-const FRAME_BYTES: usize = 16;
+const KELL_BYTES: usize = size_of::<format::ArchivedKell>() + PADDING;
+const ENTRY_BYTES: usize = size_of::<format::ArchivedEndedKell>();
+const FRAME_BYTES: usize = size_of::<format::ArchivedFrame>();
+const PADDING: usize = 32;
+const _: () = assert!(size_of::<format::ArchivedThread>() <= ENTRY_BYTES);
 /// About how many times over a value is held on its way to an image, and an image on its way to bytes.
 const COPIES: usize = 4;
 /// What a packed value must leave free, unless the kell is tiny. One that only just fitted would

@@ -2,12 +2,11 @@
 
 use crate::item::{self, item};
 use crate::packed::{Body, Identity, Image, Mark, Packed};
-use crate::{Error, Result, format};
+use crate::{Error, Result, archive, format};
 use ozk_kernel::Library;
 use ozk_kernel::code::{builtin_name, routine_of};
 use ozk_kernel::portable::Constant;
 use ozk_store::{HashMap, Id, Kind, Layout, Marks, Name, Sort, Value, Waiter};
-use rkyv::rancor;
 use std::sync::Arc;
 
 /// rkyv's offsets are 32 bits and signed, and it panics beyond them.
@@ -115,10 +114,7 @@ impl<'l> Writer<'l> {
         {
             return Err(too_large());
         }
-        let archive =
-            rkyv::api::high::to_bytes_in::<_, rancor::Error>(&self.body, Vec::with_capacity(bytes))
-                .map_err(|error| Error::Image(error.to_string()))?;
-        Ok(Image::new(Body::new(archive), self.identities.into()))
+        Ok(Image::new(Body::new(archive::write(&self.body, bytes)?), self.identities.into()))
     }
 
     /// Whether a value or the code has this atom, or the host's gate of that name.
@@ -362,7 +358,7 @@ impl<'l> Writer<'l> {
             return known;
         }
         let tables = &mut self.body.tables;
-        self.table_bytes += 16 + 8 * value.words();
+        self.table_bytes += 24 + 8 * value.words();
         let leaf = if let Some(text) = value.as_atom() {
             item(
                 item::ATOM,
@@ -413,7 +409,7 @@ impl<'l> Writer<'l> {
 
     /// Its identities join this image's, so that renaming this one reaches into it.
     fn packed(&mut self, packed: &Packed) -> format::Packed {
-        self.table_bytes += 16 * packed.marks.len();
+        self.table_bytes += size_of::<format::ArchivedMark>() * packed.marks.len();
         let image = self.nested(&packed.image);
         // Past the limit, the work is in vain, and many values that share long lists of marks would make it endless.
         let marks =

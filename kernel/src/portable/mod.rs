@@ -4,8 +4,9 @@
 //! is its procedure, an instruction's index, and the values that are live there (see
 //! [`Liveness`]). An instruction that has to wait is run again from its start.
 //!
-//! Images encode these types as they stand. A variant may be added at the end of an enum if it
-//! is no larger than the others; any other change needs a new format version.
+//! Images encode these types as they stand, so any change needs a new format version. The old
+//! one is still read by the same types if a variant is added at the end of an enum, and is no
+//! larger than the others.
 
 mod flow;
 mod verify;
@@ -299,6 +300,9 @@ impl Unit {
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Result<Unit, Invalid> {
-        rkyv::from_bytes::<Unit, rancor::Error>(bytes).map_err(|error| Invalid(error.to_string()))
+        let mut aligned = rkyv::util::AlignedVec::<8>::with_capacity(bytes.len());
+        aligned.extend_from_slice(bytes);
+        rkyv::from_bytes::<Unit, rancor::Error>(&aligned)
+            .map_err(|error| Invalid(error.to_string()))
     }
 }
