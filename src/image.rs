@@ -43,6 +43,7 @@ pub enum Transfer {
     /// The copy is being compressed.
     Compressing,
     /// The file is being written.
+    #[non_exhaustive]
     Writing {
         /// Bytes so far.
         written: u64,

@@ -3,7 +3,7 @@
 use crate::terminal::has_colour;
 use bytesize::ByteSize;
 use ozk::{Limit, Options};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 #[derive(clap::Args, Default)]
@@ -84,6 +84,20 @@ impl Confinement {
                 .map_err(|error| format!("--allow-net {address}: {error}"))?;
         }
         Ok(self.allow_env.iter().fold(options, Options::allow_env))
+    }
+
+    /// The command that resumes the image with this authority. An image does not remember that it
+    /// was in a sandbox, so the bare command would trust it.
+    pub fn resume_command(&self, image: &Path) -> String {
+        let text = |path: &PathBuf| path.display().to_string();
+        let grants = (self.allow_read.iter().map(|path| ("--allow-read", text(path))))
+            .chain(self.allow_write.iter().map(|path| ("--allow-write", text(path))))
+            .chain(self.allow_net.iter().map(|address| ("--allow-net", address.clone())))
+            .chain(self.allow_env.iter().map(|name| ("--allow-env", name.clone())));
+        let mut words = vec!["ozk".into(), "resume".into(), image.display().to_string()];
+        words.extend(self.is_sandbox().then(|| "--sandbox".into()));
+        words.extend(grants.flat_map(|(flag, value)| [flag.into(), value]));
+        shlex::try_join(words.iter().map(String::as_str)).unwrap_or_else(|_| words.join(" "))
     }
 
     /// As in `fuel limit (--fuel 100)`.

@@ -1,6 +1,7 @@
 //! The `ozk` command.
 
 mod check;
+mod completions;
 mod flags;
 mod input;
 mod inspect;
@@ -42,6 +43,9 @@ enum Command {
     Repl,
     #[command(flatten)]
     Server(Box<ozk_server::Command>),
+    /// Print a script that completes ozk's commands and flags in a shell
+    #[command(after_help = completions::HELP)]
+    Completions(completions::Arguments),
 }
 
 /// The exit statuses, which scripts rely on.
@@ -80,8 +84,29 @@ fn main() -> ExitCode {
         Command::Inspect(arguments) => inspect::inspect(arguments),
         Command::Upgrade(arguments) => upgrade::upgrade(arguments),
         Command::Check(arguments) => check::check(arguments),
+        Command::Completions(arguments) => completions::completions(arguments),
         Command::Repl => return repl::repl(),
         Command::Server(command) => return command.run(),
     };
     status.into()
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    /// Scripts use these, so a released one stays for good.
+    #[test]
+    fn the_commands_and_flags_are_those_that_are_listed() {
+        let line = |command: &clap::Command| {
+            let shown = command.get_arguments().filter(|argument| !argument.is_hide_set());
+            let flags = shown.flat_map(|flag| {
+                let short = flag.get_short().map(|short| format!(" -{short}"));
+                short.into_iter().chain(flag.get_long().map(|long| format!(" --{long}")))
+            });
+            format!("{}{}\n", command.get_name(), flags.collect::<String>())
+        };
+        let found: String = super::Cli::command().get_subcommands().map(line).collect();
+        assert!(found == include_str!("../../tests/released/flags.txt"), "they are now:\n{found}");
+    }
 }

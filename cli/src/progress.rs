@@ -59,7 +59,7 @@ fn words(transfer: Transfer) -> String {
     match transfer {
         Transfer::Loading => "loading the image".into(),
         Transfer::Capturing => "saving: copying the state".into(),
-        Transfer::Writing { written, total } => {
+        Transfer::Writing { written, total, .. } => {
             format!("saving: writing {} of {}", HumanBytes(written), HumanBytes(total))
         }
         _ => "saving: compressing".into(),

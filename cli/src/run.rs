@@ -153,7 +153,7 @@ impl Flags {
     }
 
     fn conclude(&self, run: Run, page: Option<Arc<Page>>) -> Status {
-        let image = self.checkpoint.as_deref().unwrap_or("".as_ref()).display();
+        let image = self.checkpoint.as_deref().unwrap_or("".as_ref());
         let status = match run.outcome {
             Outcome::Finished => Status::Finished,
             Outcome::Exited(status) => Status::Own(status as u8),
@@ -168,8 +168,9 @@ impl Flags {
             Outcome::Saved(limit) => {
                 let cause = limit.map(|limit| format!(" at its {}", self.limits.describe(limit)));
                 say(format_args!(
-                    "stopped{} and saved; go on with `ozk resume {image}`",
-                    cause.unwrap_or_default()
+                    "stopped{} and saved; go on with `{}`",
+                    cause.unwrap_or_default(),
+                    self.limits.resume_command(image)
                 ));
                 Status::Saved
             }
@@ -178,7 +179,8 @@ impl Flags {
                 refuse(
                     Status::Exceeded,
                     format_args!(
-                        "one step needs more than the whole {limit}; the run is saved in {image}, to be resumed with more"
+                        "one step needs more than the whole {limit}; the run is saved in {}, to be resumed with more",
+                        image.display()
                     ),
                 )
             }

@@ -46,6 +46,6 @@ pub fn upgrade(
     written.map_err(|error| {
         refuse(Status::Failed, format_args!("cannot write {}: {error}", out.display()))
     })?;
-    say(format_args!("{changes}go on with `ozk resume {}`", out.display()));
+    say(format_args!("{changes}go on with `{}`", limits.resume_command(&out)));
     Ok(Status::Finished)
 }

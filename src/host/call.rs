@@ -206,7 +206,7 @@ struct Denial(&'static str);
 
 impl fmt::Display for Denial {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the sandbox does not allow it")
+        f.write_str("the sandbox does not allow it without a grant")
     }
 }
 

@@ -259,3 +259,16 @@ fn neither_the_source_nor_output_is_lost_to_a_checkpoint() {
     folder.ozk("run main.oz --fuel 1000 --checkpoint image").is(6, "first\n", "");
     folder.ozk("run image").is(2, "", "is an image");
 }
+
+#[test]
+fn the_command_that_is_offered_keeps_the_sandbox() {
+    let folder = Folder::with(&[("main.oz", "for do skip end"), ("data/a", "")]);
+    let run = |flags| folder.ozk(&format!("run main.oz --fuel 100 --checkpoint image {flags}"));
+    run("").is(6, "", "go on with `ozk resume image`");
+    run("--sandbox").is(6, "", "`ozk resume image --sandbox`");
+    run("--allow-env A;B --allow-read data").is(
+        6,
+        "",
+        "--sandbox --allow-read data --allow-env 'A;B'`",
+    );
+}
