@@ -77,3 +77,8 @@ pub use outcome::{Limit, Outcome, Run, Statistics};
 pub use program::Program;
 pub use session::{Progress, Session};
 pub use upgrade::Changes;
+
+/// The README's example is a test.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -42,7 +42,7 @@ pub enum Outcome {
 }
 
 /// What can be bounded.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Limit {
     /// Work.

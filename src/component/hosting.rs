@@ -36,6 +36,15 @@ pub struct Checkpoint {
     pub activity: Activity,
 }
 
+impl std::fmt::Debug for Checkpoint {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Checkpoint")
+            .field("calls", &self.calls)
+            .field("activity", &self.activity)
+            .finish_non_exhaustive()
+    }
+}
+
 impl Activity {
     fn of(Pulse { is_busy, host_calls, next_timer, turns }: Pulse) -> Activity {
         Activity { is_busy, host_calls, next_timer, turns }

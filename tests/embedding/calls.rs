@@ -1,15 +1,11 @@
 use crate::{assert_says, eventually, functor, options, start};
-use ozk::{Call, Component, Error, Image, Options, Program};
+use ozk::{Error, Program};
 use std::time::{Duration, Instant};
 
 #[test]
 fn handles_can_be_shared_between_threads() {
-    fn shared<T: Send + Sync + 'static>() {}
-    fn sent(_: impl Send) {}
-    shared::<(Program, Component, Call, Options, Image, Error)>();
     let counter =
         start("Next", "C = {NewCell 0} fun {Next} New Old = (C := New) in New = Old + 1 end");
-    sent(counter.call_async::<u32>("next", ()));
     let mut seen: Vec<u32> = std::thread::scope(|scope| {
         let count = || (0..500).map(|_| counter.call("next", ()).unwrap()).collect::<Vec<u32>>();
         let threads: Vec<_> = (0..4).map(|_| scope.spawn(count)).collect();

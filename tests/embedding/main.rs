@@ -1,10 +1,12 @@
 //! The `ozk` crate as an embedder uses it.
 
+mod api;
 mod calls;
 mod compilation;
 mod functions;
 mod hosting;
 mod limits;
+mod released;
 mod saving;
 mod session;
 mod upgrades;

@@ -3,12 +3,14 @@
 mod check;
 #[cfg(unix)]
 mod checkpoint;
+mod completions;
 mod device;
 mod dl;
 mod folder;
 mod images;
 mod ini;
 mod iota;
+mod released;
 mod repl;
 mod reports;
 #[cfg(unix)]

@@ -1,0 +1,52 @@
+//! A component that format 1 stored opens in this release: see tests/released/README.md.
+
+use crate::{eventually, options};
+use ozk::{Component, HostError, Program};
+
+const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/1");
+
+fn service(step: u32) -> Program {
+    let source = std::fs::read_to_string(format!("{FOLDER}/service.oz")).unwrap();
+    Program::compile("service.oz", source.replace("Step = 1", &format!("Step = {step}"))).unwrap()
+}
+
+fn restored(repeats: bool) -> Component {
+    let options = options().function("fetch", |key: String| Ok(key.to_uppercase()));
+    let options = if repeats { options.repeat_host_calls() } else { options };
+    Component::restore(std::fs::read(format!("{FOLDER}/service.component")).unwrap(), &options)
+        .unwrap()
+}
+
+#[test]
+fn its_calls_go_on() {
+    for (repeats, fetched) in [(true, "KEY"), (false, "interrupted")] {
+        let service = restored(repeats);
+        let [mut waiting, mut fetching] = service.take_restored_calls().try_into().unwrap();
+        assert_eq!(fetching.wait::<String>().unwrap(), fetched);
+        service.call::<()>("release", ("at last",)).unwrap();
+        assert_eq!(waiting.wait::<String>().unwrap(), "at last");
+        assert_eq!(service.call::<[u32; 2]>("add", (1,)).unwrap(), [2, 15]);
+    }
+}
+
+#[test]
+fn an_upgrade_knows_its_definitions_again() {
+    let component = restored(true);
+    let changes = component.upgrade(&service(100)).unwrap();
+    assert_eq!((changes.evaluated, changes.statements_changed), (vec!["Step".to_owned()], false));
+    assert_eq!(component.call::<[u32; 2]>("add", (1,)).unwrap(), [2, 105]);
+    assert_eq!(serde_json::to_value(component.inspect().unwrap()).unwrap()["upgrades"], 2);
+}
+
+#[test]
+#[ignore = "it writes to tests/released, once for each format"]
+fn make_the_released_component() {
+    let never = |_: String| std::future::pending::<Result<(), HostError>>();
+    let component = service(1).start(&options().async_function("fetch", never)).unwrap();
+    assert_eq!(component.call::<[u32; 2]>("add", (5,)).unwrap(), [1, 5]);
+    component.upgrade(&service(10)).unwrap();
+    let _calls = [component.begin("await", ()), component.begin("fetch", ("key",))];
+    eventually(|| component.activity().host_calls == 1 && !component.activity().is_busy);
+    let mut file = std::fs::File::create_new(format!("{FOLDER}/service.component")).unwrap();
+    std::io::Write::write_all(&mut file, &component.save().unwrap()).unwrap();
+}

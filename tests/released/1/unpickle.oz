@@ -1,0 +1,4 @@
+declare
+\insert strict.ozi
+in
+{UseStrict {Pickle.load "values.ozp"}}
