@@ -26,10 +26,21 @@ fn make_private(folder: &Path) -> io::Result<()> {
     let mut builder = DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(folder)
+    let missing: Vec<&Path> = folder.ancestors().take_while(|path| !path.exists()).collect();
+    builder.recursive(true).create(folder)?;
+    missing.into_iter().try_for_each(sync_parent)
 }
 
-/// Makes a new file's name as durable as its content.
+/// For writing a file that only its owner may read, since the folder may not be of our making.
+pub fn private_file() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.write(true);
+    options
+}
+
+/// Makes a new file's or folder's name as durable as its content.
 pub fn sync_parent(file: &Path) -> io::Result<()> {
     match file.parent().filter(|_| cfg!(unix)) {
         Some(folder) => fs::File::open(folder)?.sync_all(),
@@ -84,10 +95,7 @@ impl Folder {
         let (file, token) = (self.token_file(), format!("{:032x}", rand::random::<u128>()));
         let draft = self.0.join(format!("token.{}", rand::random::<u64>()));
         let write = || {
-            let mut options = OpenOptions::new();
-            #[cfg(unix)]
-            std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-            let mut written = options.write(true).create_new(true).open(&draft)?;
+            let mut written = private_file().create_new(true).open(&draft)?;
             writeln!(written, "{token}").and_then(|()| written.sync_all())?;
             fs::hard_link(&draft, &file).and_then(|()| sync_parent(&file))
         };

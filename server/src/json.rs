@@ -63,7 +63,8 @@ impl<T: std::ops::Deref<Target = RawValue>> Serialize for Parsed<T> {
     }
 }
 
-/// Deserializes any value into its JSON text.
+/// Deserializes any value into its JSON text. The outbox has digests of such text, so if it changed,
+/// a relayed call that is under way would run again.
 pub struct Printed(pub Vec<u8>);
 
 impl<'de> Deserialize<'de> for Printed {
@@ -117,7 +118,15 @@ impl<'de> Visitor<'de> for Printer<'_> {
 
     leaves! {
         visit_bool(bool) visit_i64(i64) visit_u64(u64) visit_i128(i128) visit_u128(u128)
-        visit_f64(f64) visit_str(&str) visit_bytes(&[u8])
+        visit_str(&str) visit_bytes(&[u8])
+    }
+
+    /// serde_json would print `null`.
+    fn visit_f64<E: de::Error>(self, number: f64) -> Result<(), E> {
+        if !number.is_finite() {
+            return Err(E::custom(format_args!("JSON has no number for {number}")));
+        }
+        self.print(number)
     }
 
     fn visit_unit<E: de::Error>(self) -> Result<(), E> {

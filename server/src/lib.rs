@@ -25,6 +25,9 @@ use std::process::ExitCode;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+/// How long a port may refuse connections, since the line before may only just have started its server.
+const START_PATIENCE: Duration = Duration::from_secs(2);
+
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Keep components running and on disk, and serve calls to them over HTTP
@@ -84,7 +87,7 @@ fn now_ms() -> u64 {
     milliseconds(SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default())
 }
 
-/// 128 bits that stand for these parts, in hexadecimal.
+/// 128 bits that stand for these parts, in hexadecimal. Digests are stored, so this must not change.
 fn digest(parts: &[&[u8]]) -> String {
     let mut hasher = blake3::Hasher::new();
     for part in parts {

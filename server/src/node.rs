@@ -34,7 +34,7 @@ pub struct Node {
     has_failed_to_save: AtomicBool,
 }
 
-/// When components are passivated.
+/// When components are put to sleep.
 pub struct Policy {
     pub idle: Duration,
     pub most_awake: usize,
@@ -107,7 +107,7 @@ impl Node {
                 actor::spawn(node, name.clone(), letters, Arc::clone(&gauges), stopping);
                 actors.insert(name.clone(), Address { mailbox, gauges });
             }
-            drop(actors[name].mailbox.clone().send(Letter { request, waiter }));
+            drop(actors[name].mailbox.send(Letter { request, waiter }));
         }
         answer.await.unwrap_or_else(|_| Err(Setback::Unavailable("the server has failed".into())))
     }

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use std::fmt::Display;
+use std::fmt::{self, Display};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Reply {
@@ -105,6 +105,7 @@ impl Reply {
 
 /// Why a node cannot answer for a component now.
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Setback {
     /// That node owns it.
     Elsewhere(String),
@@ -116,15 +117,22 @@ pub enum Setback {
     Damaged(String),
 }
 
+impl Display for Setback {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Setback::Elsewhere(_) | Setback::Retry => "the component's node is stopping or silent",
+            Setback::Unavailable(reason) | Setback::Damaged(reason) => reason,
+        })
+    }
+}
+
 impl From<Setback> for Reply {
     fn from(setback: Setback) -> Reply {
         const ADVICE: &str = "The request may or may not have taken effect: \
                               to find out, send it again with the same Idempotency-Key";
         match setback {
-            Setback::Elsewhere(_) | Setback::Retry => Code::Unavailable
-                .says(format_args!("the component's node is stopping or silent. {ADVICE}")),
-            Setback::Unavailable(reason) => Code::Unavailable.says(format!("{reason}. {ADVICE}")),
-            Setback::Damaged(reason) => Code::Damaged.says(reason),
+            Setback::Damaged(_) => Code::Damaged.says(setback),
+            _ => Code::Unavailable.says(format_args!("{setback}. {ADVICE}")),
         }
     }
 }

@@ -79,8 +79,8 @@ impl Key {
         self.0.starts_with('n')
     }
 
-    pub fn as_str(&self) -> &str {
-        &self.0
+    pub fn as_bytes(&self) -> &[u8] {
+        self.0.as_bytes()
     }
 }
 
@@ -92,13 +92,16 @@ impl Request {
     /// Absent without a key, and for what is safe to repeat anyway.
     pub fn ticket(&self) -> Option<Ticket> {
         let key = self.key.clone()?;
-        let (kind, subject) = match &self.action {
-            Action::Call { procedure } => ("call", procedure.as_str()),
-            Action::Deploy { .. } => ("deploy", ""),
-            Action::Restore { .. } => ("restore", ""),
+        let (kind, subject, overrides) = match &self.action {
+            Action::Call { procedure } => ("call", procedure.as_str(), &[][..]),
+            Action::Deploy { overrides, .. } => ("deploy", "", &overrides[..]),
+            Action::Restore { overrides } => ("restore", "", &overrides[..]),
             _ => return None,
         };
-        Some(Ticket { key, digest: digest(&[kind.as_bytes(), subject.as_bytes(), &self.body]) })
+        let mut parts = vec![kind.as_bytes(), subject.as_bytes(), &self.body];
+        parts
+            .extend(overrides.iter().flat_map(|(name, value)| [name, value].map(String::as_bytes)));
+        Some(Ticket { key, digest: digest(&parts) })
     }
 }
 
@@ -115,6 +118,10 @@ pub fn check_name(what: &str, name: &str) -> Result<(), String> {
         "a {what}'s name is 1 to {LONGEST_NAME} letters, digits, `_`, `-` and `.`, \
          and starts with neither of the last two"
     ))
+}
+
+pub fn name_parser(what: &'static str) -> impl Fn(&str) -> Result<String, String> + Clone {
+    move |name| check_name(what, name).map(|()| name.into())
 }
 
 #[cfg(test)]

@@ -5,7 +5,6 @@ use crate::folder::{DEFAULT_ADDRESS, Folder, token_from_environment};
 use crate::http::{self, Listener};
 use crate::metrics::Metrics;
 use crate::node::{Node, Policy};
-use crate::reply::Reply;
 use crate::storage::disk::Disk;
 use crate::{Exit, say, settings};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
@@ -98,7 +97,7 @@ async fn run(arguments: Arguments) -> Result<(), String> {
         given_token.clone().or_else(|| folder.token()).map_or_else(|| folder.make_token(), Ok)?;
     // Before the port, so that no client is kept waiting while a large file is checked.
     let disk =
-        (!cluster.is_given()).then(|| Disk::open(folder.database(), keep_replies)).transpose()?;
+        (!cluster.is_given()).then(|| Disk::open(&folder.database(), keep_replies)).transpose()?;
     let listener =
         Listener::bind(listen).map_err(|error| format!("cannot listen on {listen}: {error}"))?;
     let address = listener.address;
@@ -106,7 +105,7 @@ async fn run(arguments: Arguments) -> Result<(), String> {
     let (policy, metrics) = (Policy { idle, most_awake: max_awake }, Arc::<Metrics>::default());
     let node = if let Some(disk) = &disk {
         let node = Node::start(Arc::new(disk.clone()), None, policy, metrics);
-        node.set_alarms(|_, _| true).await.map_err(|setback| Reply::from(setback).complaint().0)?;
+        node.set_alarms(|_, _| true).await.map_err(|setback| setback.to_string())?;
         node
     } else {
         let url = format!("http://{address}");

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
 const MOST_GRANTS: usize = 64;
-/// Any longer time is this long, so that no deadline overflows.
-const LONGEST_TIME: Duration = Duration::from_secs(10 * 365 * 86_400);
+/// Any longer time is this long, so that no deadline overflows, nor NATS's count of nanoseconds.
+const LONGEST_TIME: Duration = Duration::from_secs(100 * 365 * 86_400);
 
 /// Settings by name, as a query gives them.
 pub type Overrides = Vec<(String, String)>;

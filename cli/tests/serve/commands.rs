@@ -97,8 +97,10 @@ fn the_commands_take_the_forms_that_a_user_tries() {
 #[test]
 fn clients_find_the_token_in_the_servers_folder() {
     let desk = Desk::new(&["--data", "elsewhere"]);
-    let token = desk.home.path().join("elsewhere/token");
-    assert_eq!(token.metadata().unwrap().permissions().mode() & 0o077, 0);
+    for file in ["elsewhere/token", "elsewhere/components.redb"] {
+        let mode = desk.home.path().join(file).metadata().unwrap().permissions().mode();
+        assert_eq!(mode & 0o077, 0);
+    }
     desk.ok("list --data elsewhere");
     desk.ok(&format!("list --server {}/", desk.url));
     desk.ok(&format!("list --server {}", desk.url.trim_start_matches("http://")));

@@ -63,7 +63,8 @@ fn it_shows_components_as_they_change_and_guest_text_stays_text() {
     assert_eq!(browser.evaluate(planted), json!([0, "ozk"]));
     std::env::var_os("SCREENSHOT").into_iter().for_each(|file| browser.screenshot(file));
 
-    browser.evaluate("sessionStorage.clear()");
+    // Not at once, or the page's next refresh would be refused.
+    browser.evaluate("addEventListener('pagehide', () => sessionStorage.clear())");
     browser.open(&format!("{}/?token={TOKEN}", server.url));
     await_text("title", "counter");
     assert_eq!(browser.evaluate("location.search"), "");

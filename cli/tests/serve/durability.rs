@@ -33,6 +33,17 @@ fn a_retry_gets_the_first_reply_across_crashes_and_upgrades() {
 }
 
 #[test]
+fn a_deploys_key_stands_for_its_settings_too() {
+    let (server, source) = (Server::start(&[]), counter("", ""));
+    let deploy = |query: &str| {
+        let route = format!("PUT /components/c?{query}");
+        server.try_send(&route, &[("idempotency-key", "key")], source.as_bytes()).unwrap()
+    };
+    assert_eq!([deploy("kells=5").status, deploy("kells=5").status], [201, 201]);
+    deploy("kells=6").refused(422, "key_reused");
+}
+
+#[test]
 fn a_retry_joins_the_call_that_is_under_way_even_after_a_crash() {
     let mut server = Server::start(&[]);
     server.deploy("c?timeout=2m", &two_steps());

@@ -3,6 +3,7 @@
 use super::Actor;
 use super::calls::Job;
 use crate::reply::{Reply, Setback};
+use crate::storage::Commit;
 use crate::storage::record::{Receipt, Unfinished};
 use crate::{milliseconds, now_ms};
 use ozk::{Checkpoint, Error};
@@ -85,7 +86,7 @@ impl Actor {
         let (began, calls) = (Instant::now(), self.count_ended());
         // The summary that is stored counts the calls that it answers.
         self.saved.summary.calls += calls;
-        let outcome = self.claim.commit(&self.saved, receipts, heir).await;
+        let outcome = self.claim.commit(Commit { saved: &self.saved, receipts, heir }).await;
         self.saved.summary.calls -= calls;
         let metrics = &self.node.metrics;
         outcome.inspect_err(|_| metrics.commit_failures.add(1))?;

@@ -1,8 +1,8 @@
 //! A component while it is in memory: loading it, watching it run, and dropping it.
 
-use super::Actor;
 use super::calls::Job;
 use super::relay::{self, Relay};
+use super::{Actor, Presence};
 use crate::reply::Code;
 use crate::request::Ticket;
 use crate::settings::Settings;
@@ -86,11 +86,14 @@ impl Actor {
         match self.load(&self.saved.image, summary.saved_ms, &ledger.outbox, &summary.settings) {
             Ok(live) => self.install(live),
             Err(error) => {
-                let error = self.explain(&error);
-                let message = format!("its saved state cannot be loaded: {error}");
+                let message = format!("its saved state cannot be loaded: {}", self.explain(&error));
                 self.note(&message);
                 self.saved.summary.wake_ms = None;
-                let answer = Ok(Code::ComponentFailed.says(message));
+                // It may be a newer release's, and nothing must be committed over it.
+                if let Error::Image(_) = error {
+                    self.presence = Presence::Damaged(message.clone());
+                }
+                let answer = Ok(self.absence().unwrap_or(Code::ComponentFailed.says(message)));
                 self.queue.drain(..).for_each(|job| job.answer(&answer));
             }
         }

@@ -172,7 +172,7 @@ impl Actor {
             let Some(wait) = self.patience() else {
                 self.save().await?;
                 if self.is_free_to_sleep() {
-                    self.node.metrics.passivations.add(self.live.is_some().into());
+                    self.node.metrics.sleeps.add(self.live.is_some().into());
                     return Ok(());
                 }
                 continue;

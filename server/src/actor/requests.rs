@@ -97,7 +97,7 @@ impl Actor {
     }
 
     /// Why it cannot be used, if it cannot.
-    fn absence(&self) -> Option<Reply> {
+    pub(super) fn absence(&self) -> Option<Reply> {
         match &self.presence {
             Presence::Present => None,
             Presence::Damaged(reason) => Some(Code::Damaged.says(reason)),
@@ -143,10 +143,6 @@ impl Actor {
         }
     }
 
-    pub(super) fn overview(&self) -> Value {
-        overview(&self.name, self.node.name(), &self.saved.summary, self.live.is_some())
-    }
-
     /// This wakes no one: a sleeping component is shown as its image has it.
     fn describe(&mut self) -> Reply {
         self.watch();
@@ -155,7 +151,8 @@ impl Actor {
             None => Image::from(self.saved.image.to_vec())
                 .inspect(&self.saved.summary.settings.sandbox()),
         };
-        let mut description = self.overview();
+        let mut description =
+            overview(&self.name, self.node.name(), &self.saved.summary, self.live.is_some());
         description["versions"] = json!(self.saved.ledger.versions);
         description["calls_under_way"] = match self.live {
             Some(_) => self.flights.len().into(),

@@ -1,9 +1,10 @@
 //! `ozk call`
 
 use super::connection::{Target, escaped, succeeded};
-use super::{component_name, print};
+use super::print;
 use crate::Exit;
 use crate::reply::Code;
+use crate::request::name_parser;
 use serde_json::value::RawValue;
 use ureq::http::Method;
 
@@ -16,7 +17,8 @@ A lone array is the whole list of arguments, as over HTTP. To be sure of passing
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    #[arg(value_parser = component_name)]
+    /// The component
+    #[arg(value_parser = name_parser("component"))]
     name: String,
     /// The export's feature
     #[arg(value_name = "PROC")]

@@ -1,15 +1,17 @@
 //! Finding a server and its token, and asking it something.
 
-use crate::Exit;
 use crate::folder::{DEFAULT_ADDRESS, Folder, token_from_environment};
 use crate::reply::{Code, Reply};
+use crate::{Exit, START_PATIENCE};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use std::io::ErrorKind;
 use std::net::IpAddr;
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use ureq::http::{Method, Request, Uri};
 
 const CONNECT_PATIENCE: Duration = Duration::from_secs(10);
+const PAUSE: Duration = Duration::from_millis(50);
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
 
 #[derive(clap::Args)]
@@ -33,35 +35,54 @@ pub fn escaped(word: &str) -> String {
     utf8_percent_encode(word, ESCAPED).to_string()
 }
 
+fn is_here(uri: &Uri) -> bool {
+    let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
+    host == "localhost"
+        || host.parse::<IpAddr>().is_ok_and(|ip| ip.is_loopback() || ip.is_unspecified())
+}
+
 impl Target {
-    pub(crate) fn connect(self) -> Result<Connection, Exit> {
-        let given = self.server.or_else(|| Folder::new(self.data.clone()).address());
-        let url = match given.as_deref().unwrap_or(DEFAULT_ADDRESS).trim_end_matches('/') {
-            url if url.starts_with("http://") => url.to_owned(),
+    fn url(&self) -> Result<String, Exit> {
+        let given = self.server.clone().or_else(|| Folder::new(self.data.clone()).address());
+        match given.as_deref().unwrap_or(DEFAULT_ADDRESS).trim_end_matches('/') {
+            url if url.starts_with("http://") => Ok(url.to_owned()),
             url if url.contains("://") => {
-                return Err(Exit::usage(format!("{url}: these commands speak plain http:// only")));
+                Err(Exit::usage(format!("{url}: these commands speak plain http:// only")))
             }
             port if port.trim_start_matches(':').parse::<u16>().is_ok() => {
-                format!("http://127.0.0.1:{}", port.trim_start_matches(':'))
+                Ok(format!("http://127.0.0.1:{}", port.trim_start_matches(':')))
             }
-            address => format!("http://{address}"),
-        };
-        let uri: Uri = url.parse().map_err(|error| Exit::usage(format!("{url}: {error}")))?;
-        let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
-        let is_here = host == "localhost"
-            || host.parse::<IpAddr>().is_ok_and(|ip| ip.is_loopback() || ip.is_unspecified());
-        // A token that was only found is not sent to another machine.
-        let folder = match self.data {
-            Some(data) => Some(Folder::new(Some(data))),
-            None => is_here.then(|| Folder::of_port(uri.port_u16().unwrap_or(80))),
-        };
-        let token = token_from_environment().or_else(|| folder?.token()).unwrap_or_default();
+            address => Ok(format!("http://{address}")),
+        }
+    }
+
+    pub(crate) fn connect(self) -> Result<Connection, Exit> {
         let settings = ureq::Agent::config_builder()
             .http_status_as_error(false)
             .proxy(None)
             .max_redirects(0)
             .timeout_connect(Some(CONNECT_PATIENCE));
-        Ok(Connection { agent: settings.build().into(), url, token })
+        let (agent, began): (ureq::Agent, _) = (settings.build().into(), Instant::now());
+        let is_refused = |url: &str| match agent.get(format!("{url}/healthz")).call() {
+            Err(ureq::Error::Io(error)) => error.kind() == ErrorKind::ConnectionRefused,
+            _ => false,
+        };
+        // A server has written its address and its token by the time that it answers.
+        let (url, uri) = loop {
+            let url = self.url()?;
+            let uri: Uri = url.parse().map_err(|error| Exit::usage(format!("{url}: {error}")))?;
+            if !(is_here(&uri) && began.elapsed() < START_PATIENCE && is_refused(&url)) {
+                break (url, uri);
+            }
+            std::thread::sleep(PAUSE);
+        };
+        // A token that was only found is not sent to another machine.
+        let folder = match self.data {
+            Some(data) => Some(Folder::new(Some(data))),
+            None => is_here(&uri).then(|| Folder::of_port(uri.port_u16().unwrap_or(80))),
+        };
+        let token = token_from_environment().or_else(|| folder?.token()).unwrap_or_default();
+        Ok(Connection { agent, url, token })
     }
 }
 

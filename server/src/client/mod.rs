@@ -5,7 +5,7 @@ mod connection;
 mod deploy;
 mod show;
 
-use crate::request::check_name;
+use crate::request::name_parser;
 use crate::{Exit, say};
 use connection::{Target, escaped};
 use std::io::{ErrorKind, Write};
@@ -24,7 +24,8 @@ pub enum Command {
     Logs(show::LogsArguments),
     /// Move a running component to another node of its cluster
     Move {
-        #[arg(value_parser = component_name)]
+        /// The component
+        #[arg(value_parser = name_parser("component"))]
         name: String,
         /// The node's name
         #[arg(long, value_name = "NODE")]
@@ -34,7 +35,8 @@ pub enum Command {
     },
     /// Remove a component and its state, for good
     Remove {
-        #[arg(value_parser = component_name)]
+        /// The component
+        #[arg(value_parser = name_parser("component"))]
         name: String,
         #[command(flatten)]
         target: Target,
@@ -61,10 +63,6 @@ impl Command {
             }
         }
     }
-}
-
-fn component_name(name: &str) -> Result<String, String> {
-    check_name("component", name).map(|()| name.into())
 }
 
 /// A guest's text must not steer the terminal.

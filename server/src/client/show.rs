@@ -1,9 +1,10 @@
 //! `ozk list` and `ozk logs`
 
 use super::connection::Target;
-use super::{component_name, print, printable};
+use super::{print, printable};
 use crate::Exit;
 use crate::log::{Line, Source};
+use crate::request::name_parser;
 use bytesize::ByteSize;
 use serde_json::Value;
 use std::time::{Duration, UNIX_EPOCH};
@@ -22,7 +23,8 @@ pub struct ListArguments {
 
 #[derive(clap::Args)]
 pub struct LogsArguments {
-    #[arg(value_parser = component_name)]
+    /// The component
+    #[arg(value_parser = name_parser("component"))]
     name: String,
     /// Go on printing new lines
     #[arg(long, short)]

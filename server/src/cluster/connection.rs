@@ -1,11 +1,13 @@
 //! The cluster's flags, and connecting to NATS with them.
 
-use crate::request::check_name;
-use crate::{say, settings};
-use async_nats::{Client, ConnectOptions, Event, ServerAddr};
+use crate::request::name_parser;
+use crate::{START_PATIENCE, say, settings};
+use async_nats::{Client, ConnectError, ConnectOptions, Event, ServerAddr};
 use percent_encoding::percent_decode_str;
+use std::error::Error;
+use std::io;
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const RECONNECT_PAUSE: Duration = Duration::from_millis(100);
 /// A connection that has died in silence is noticed after three of these.
@@ -22,13 +24,13 @@ pub struct Arguments {
     #[arg(long, value_name = "NATS_URL", requires = "node")]
     cluster: Option<String>,
     /// This node's name, which no other running node may have
-    #[arg(long, value_name = "NAME", requires = "cluster", value_parser = node_name)]
+    #[arg(long, value_name = "NAME", requires = "cluster", value_parser = name_parser("node"))]
     node: Option<String>,
     /// How long this node may be silent before others take its components
-    #[arg(long, value_name = "TIME", default_value = "3s", value_parser = lease)]
+    #[arg(long, value_name = "TIME", default_value = "3s", requires = "cluster", value_parser = lease)]
     pub lease: Duration,
     /// Copies that JetStream keeps of everything, if this node is the first
-    #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u8).range(1..=5))]
+    #[arg(long, value_name = "N", default_value = "1", requires = "cluster", value_parser = clap::value_parser!(u8).range(1..=5))]
     pub replicas: u8,
     /// A NATS user, or a token if there is no password
     #[arg(long, value_name = "USER", env = "NATS_USER", hide_env_values = true)]
@@ -53,8 +55,9 @@ pub struct Arguments {
     nats_key: Option<PathBuf>,
 }
 
-fn node_name(name: &str) -> Result<String, String> {
-    check_name("node", name).map(|()| name.into())
+fn is_refused(error: &ConnectError) -> bool {
+    let cause = error.source().and_then(|source| source.downcast_ref::<io::Error>());
+    cause.is_some_and(|cause| cause.kind() == io::ErrorKind::ConnectionRefused)
 }
 
 fn lease(text: &str) -> Result<Duration, String> {
@@ -90,7 +93,15 @@ impl Arguments {
                     say("warning: the connection to NATS is lost, and calls fail until it is back");
                 }
             });
-        let client = options.connect(servers).await;
+        let began = Instant::now();
+        let client = loop {
+            match options.clone().connect(&servers[..]).await {
+                Err(error) if is_refused(&error) && began.elapsed() < START_PATIENCE => {
+                    tokio::time::sleep(RECONNECT_PAUSE).await;
+                }
+                outcome => break outcome,
+            }
+        };
         let client = client
             .map_err(|error| format!("cannot connect to NATS at {}: {error}", shown.join(", ")))?;
         if client.max_payload() < super::shelf::SMALLEST_PAYLOAD {

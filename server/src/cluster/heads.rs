@@ -10,7 +10,7 @@ use crate::digest;
 use crate::reply::Setback;
 use crate::request::Key;
 use crate::storage::record::{Ledger, Receipt, Saved, Summary, frame, unframe};
-use crate::storage::{Claim, Listed, Page, Pending, Storage};
+use crate::storage::{Claim, Commit, Listed, Page, Pending, Storage};
 use bytes::Bytes;
 use futures_util::{FutureExt, StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
@@ -96,7 +96,7 @@ impl Cluster {
 
     fn place_of(&self, id: u64, key: &Key) -> (&Shelf, String) {
         let shelf = if key.is_for_routing() { &self.transit } else { &self.receipts };
-        (shelf, digest(&[&id.to_le_bytes(), key.as_str().as_bytes()]))
+        (shelf, digest(&[&id.to_le_bytes(), key.as_bytes()]))
     }
 
     async fn archive(&self, id: u64, receipt: &Receipt) -> Result<(), Setback> {
@@ -203,12 +203,7 @@ impl Claim for Owned {
         found.try_filter_map(|receipt| std::future::ready(Ok(receipt))).try_collect().boxed()
     }
 
-    fn commit<'a>(
-        &'a mut self,
-        saved: &'a Saved,
-        receipts: Vec<Receipt>,
-        heir: Option<&'a str>,
-    ) -> Pending<'a, ()> {
+    fn commit<'a>(&'a mut self, Commit { saved, receipts, heir }: Commit<'a>) -> Pending<'a, ()> {
         async move {
             let cluster = Arc::clone(&self.cluster);
             cluster.in_touch().await?;

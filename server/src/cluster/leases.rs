@@ -57,10 +57,25 @@ struct Own {
     lenient_until: Instant,
 }
 
-struct Found {
+pub struct Found {
     lease: Lease,
     stamp_ms: i64,
     revision: u64,
+}
+
+async fn read(bucket: &Shelf, node: &str) -> Result<Option<Found>, Setback> {
+    let Some(entry) = bucket.get(&token(node)).await? else { return Ok(None) };
+    if entry.payload.is_empty() {
+        return Ok(None);
+    }
+    let stamp_ms = (entry.time.unix_timestamp_nanos() / 1_000_000) as i64;
+    Ok(Some(Found { lease: unframe(entry.payload)?.0, stamp_ms, revision: entry.sequence }))
+}
+
+pub async fn read_all(bucket: &Shelf) -> Result<BTreeMap<String, Found>, Setback> {
+    let names = bucket.names().await?;
+    let found = try_join_all(names.iter().map(|name| read(bucket, name))).await?;
+    Ok(names.into_iter().zip(found).filter_map(|(name, found)| Some((name, found?))).collect())
 }
 
 impl Leases {
@@ -128,15 +143,6 @@ impl Leases {
         drop(self.is_ousted.subscribe().wait_for(|&is_ousted| is_ousted).await);
     }
 
-    async fn read(&self, node: &str) -> Result<Option<Found>, Setback> {
-        let Some(entry) = self.bucket.get(&token(node)).await? else { return Ok(None) };
-        if entry.payload.is_empty() {
-            return Ok(None);
-        }
-        let stamp_ms = (entry.time.unix_timestamp_nanos() / 1_000_000) as i64;
-        Ok(Some(Found { lease: unframe(entry.payload)?.0, stamp_ms, revision: entry.sequence }))
-    }
-
     async fn renew(&self) -> Result<(), Setback> {
         let mut revision = self.revision.lock().await;
         let Some(expected) = *revision else { return Ok(()) };
@@ -147,7 +153,7 @@ impl Leases {
             Ok(written) => *revision = Some(written),
             // An acknowledgement was lost, or the name has been taken.
             Err(Setback::Retry) => {
-                *revision = match self.read(&self.name).await? {
+                *revision = match read(&self.bucket, &self.name).await? {
                     Some(found) if found.lease.process != lease.process => None,
                     found => Some(found.map_or(0, |found| found.revision)),
                 };
@@ -169,10 +175,7 @@ impl Leases {
     }
 
     async fn survey(&self) -> Result<(), Setback> {
-        let names = self.bucket.names().await?;
-        let found = try_join_all(names.iter().map(|name| self.read(name))).await?;
-        let found: BTreeMap<String, Found> =
-            names.into_iter().zip(found).filter_map(|(name, found)| Some((name, found?))).collect();
+        let found = read_all(&self.bucket).await?;
         let Some(now_ms) = found.get(&self.name).map(|own| own.stamp_ms) else { return Ok(()) };
         locked(&self.own).stamp_ms = now_ms;
         let mut alive = Members::new();
@@ -195,7 +198,7 @@ impl Leases {
 
     /// By its lease as it is now, and not as it was last surveyed.
     pub async fn is_alive(&self, node: &str) -> Result<bool, Setback> {
-        Ok(self.read(node).await?.is_some_and(|found| self.holds(node, &found)))
+        Ok(read(&self.bucket, node).await?.is_some_and(|found| self.holds(node, &found)))
     }
 
     pub async fn give_up(&self) -> Result<(), Setback> {
@@ -204,6 +207,6 @@ impl Leases {
         }
         let Some(revision) = self.revision.lock().await.take() else { return Ok(()) };
         locked(&self.own).holds_until = Instant::now();
-        self.bucket.delete(&token(&self.name), revision).await.map(drop)
+        self.bucket.delete(&token(&self.name), revision).await
     }
 }

@@ -8,6 +8,7 @@ mod heads;
 mod leases;
 mod routing;
 mod shelf;
+mod streams;
 
 pub use connection::Arguments;
 
@@ -16,15 +17,13 @@ use crate::node::Node;
 use crate::reply::Setback;
 use crate::{digest, say};
 use async_nats::Client;
-use async_nats::jetstream::{self, stream};
 use leases::Leases;
 use shelf::Shelf;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
+use streams::Streams;
 
-/// For each request to JetStream.
-const NATS_PATIENCE: Duration = Duration::from_secs(4);
 /// How long what is only on its way between nodes is kept.
 const TRANSIT_TIME: Duration = Duration::from_secs(600);
 const RESCAN_PAUSE: Duration = Duration::from_secs(1);
@@ -56,50 +55,6 @@ fn name_of(subject: &str) -> String {
     subject.rsplit('.').next().unwrap_or_default().replace('=', ".")
 }
 
-/// Finds or makes the streams. Only the first node's number of replicas counts.
-struct Builder {
-    context: jetstream::Context,
-    replicas: usize,
-}
-
-impl Builder {
-    /// A key-value bucket is a stream of this form. The client's own way to make one first asks for
-    /// the account, in a form that NATS 2.9 does not give.
-    async fn bucket(&self, name: &str) -> Result<Shelf, async_nats::Error> {
-        let config = stream::Config {
-            name: format!("KV_{name}"),
-            subjects: vec![format!("$KV.{name}.>")],
-            num_replicas: self.replicas,
-            max_messages_per_subject: 1,
-            discard: stream::DiscardPolicy::New,
-            allow_rollup: true,
-            deny_delete: true,
-            ..stream::Config::default()
-        };
-        let stream = self.context.get_or_create_stream(config).await?;
-        Ok(Shelf::new(self.context.clone(), stream, format!("$KV.{name}")))
-    }
-
-    async fn stream(&self, name: &str, max_age: Duration) -> Result<Shelf, async_nats::Error> {
-        let config = stream::Config {
-            name: format!("ozk_{name}"),
-            subjects: vec![format!("ozk.{name}.>")],
-            num_replicas: self.replicas,
-            max_age,
-            ..stream::Config::default()
-        };
-        let stream = self.context.get_or_create_stream(config).await?;
-        let found = stream.cached_info().config.clone();
-        if found.max_age != max_age {
-            let duplicate_window = found.duplicate_window.min(max_age);
-            self.context
-                .update_stream(stream::Config { max_age, duplicate_window, ..found })
-                .await?;
-        }
-        Ok(Shelf::new(self.context.clone(), stream, format!("ozk.{name}")))
-    }
-}
-
 impl Cluster {
     /// `address` is only shown to people.
     pub async fn join(
@@ -109,32 +64,12 @@ impl Cluster {
         metrics: Arc<Metrics>,
     ) -> Result<Arc<Cluster>, String> {
         let (client, name) = (arguments.connect().await?, arguments.node());
-        let mut context = jetstream::new(client.clone());
-        context.set_timeout(NATS_PATIENCE);
-        let builder = Builder { context, replicas: arguments.replicas.into() };
-        let build = async || {
-            Ok::<_, async_nats::Error>([
-                builder.bucket("ozk_nodes").await?,
-                builder.bucket("ozk_components").await?,
-                builder.stream("chunks", Duration::ZERO).await?,
-                builder.stream("receipts", keep_receipts).await?,
-                builder.stream("transit", TRANSIT_TIME).await?,
-            ])
-        };
-        // Nodes that start together race to make the streams, and NATS may still be electing a leader.
-        let mut shelves = build().await;
-        for _ in 0..4 {
-            if shelves.is_err() {
-                tokio::time::sleep(Duration::from_millis(300)).await;
-                shelves = build().await;
-            }
-        }
-        let [nodes, heads, chunks, receipts, transit] = shelves.map_err(|error| {
-            format!("cannot set up JetStream, which nats-server has with -js: {error}")
-        })?;
         if routing::answers(&client, name).await {
             return Err(format!("a node `{name}` is running already"));
         }
+        let streams = Streams::open(&client, arguments.replicas.into(), keep_receipts).await;
+        let Streams { nodes, heads, chunks, receipts, transit } =
+            streams.map_err(|setback| format!("cannot join the cluster: {setback}"))?;
         let leases = Leases::take(nodes, client.clone(), name, arguments.lease, address).await?;
         let owners = Mutex::default();
         Ok(Arc::new(Cluster { client, leases, heads, chunks, receipts, transit, owners, metrics }))

@@ -44,6 +44,11 @@ fn subject(node: &str) -> String {
     format!("ozk.node.{}", token(node))
 }
 
+/// A sealed answer that needs no storage.
+fn excuse(setback: Setback) -> Bytes {
+    Parcel::inline(frame(&Answer::Err(setback), &[])).to_bytes()
+}
+
 /// Whether a process that has this name is running. It answers even what it cannot read.
 pub async fn answers(client: &Client, node: &str) -> bool {
     let ping = async_nats::Request::new().timeout(Some(QUICK));
@@ -140,8 +145,7 @@ impl Cluster {
             .payload(self.seal(frame(question, body)).await?)
             .timeout(Some(patience));
         match self.client.send_request(subject(node), message).await {
-            Ok(answer) if !answer.payload.is_empty() => self.open(answer.payload).await,
-            Ok(_) => Err(Setback::Unavailable(format!("the node `{node}` cannot answer"))),
+            Ok(answer) => self.open(answer.payload).await,
             Err(error) => Err(match error.kind() {
                 RequestErrorKind::NoResponders | RequestErrorKind::TimedOut => Setback::Retry,
                 _ => unavailable(error),
@@ -154,7 +158,11 @@ impl Cluster {
     }
 
     async fn open<T: DeserializeOwned>(&self, sealed: Bytes) -> Result<(T, Bytes), Setback> {
-        unframe(self.transit.unwrap(&Parcel::from_bytes(sealed)?).await?)
+        let opened = async { unframe(self.transit.unwrap(&Parcel::from_bytes(sealed)?).await?) };
+        // No component is damaged by this, and the request may have taken effect.
+        opened.await.map_err(|setback| {
+            Setback::Unavailable(format!("a message between nodes cannot be read: {setback}"))
+        })
     }
 
     pub(super) async fn listen(self: &Arc<Cluster>, node: &Arc<Node>) -> Result<(), String> {
@@ -171,7 +179,7 @@ impl Cluster {
                     // By then the asker has sent it again.
                     let answer = tokio::time::timeout(2 * RESEND, cluster.answer(&node, payload));
                     if let Ok(answer) = answer.await {
-                        drop(cluster.client.publish(inbox, answer.unwrap_or_default()).await);
+                        drop(cluster.client.publish(inbox, answer.unwrap_or_else(excuse)).await);
                     }
                 });
             }

@@ -4,12 +4,14 @@
 use super::{name_of, unavailable};
 use crate::reply::Setback;
 use crate::storage::record::{frame, unframe};
-use async_nats::jetstream::Context;
-use async_nats::jetstream::context::PublishErrorKind;
+use async_nats::jetstream::context::PublishError;
 use async_nats::jetstream::message::{PublishMessage, StreamMessage};
 use async_nats::jetstream::stream::{LastRawMessageErrorKind, Stream};
+use async_nats::jetstream::{self, Context, ErrorCode};
 use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
+use serde::{Deserialize, Serialize};
+use std::error::Error;
 
 pub const SMALLEST_PAYLOAD: usize = 32 << 10;
 /// Room in a message for what goes around a parcel.
@@ -27,21 +29,34 @@ pub struct Shelf {
 }
 
 /// Bytes of any length, in a form that fits one message: themselves, or where their chunks are.
-#[derive(Default, Clone)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Parcel {
     /// Sequence numbers in the stream.
     pub chunks: Vec<u64>,
+    #[serde(skip)]
     inline: Bytes,
 }
 
 impl Parcel {
+    pub fn inline(bytes: Bytes) -> Parcel {
+        Parcel { chunks: Vec::new(), inline: bytes }
+    }
+
     pub fn to_bytes(&self) -> Bytes {
-        frame(&self.chunks, &self.inline)
+        frame(self, &self.inline)
     }
 
     pub fn from_bytes(bytes: Bytes) -> Result<Parcel, Setback> {
-        unframe(bytes).map(|(chunks, inline)| Parcel { chunks, inline })
+        unframe(bytes).map(|(parcel, inline)| Parcel { inline, ..parcel })
     }
+}
+
+/// From NATS 2.11 a conflict with a write in flight has the second code.
+fn is_conflict(error: &PublishError) -> bool {
+    let codes =
+        [ErrorCode::STREAM_WRONG_LAST_SEQUENCE, ErrorCode::STREAM_WRONG_LAST_SEQUENCE_CONSTANT];
+    let refusal = error.source().and_then(|source| source.downcast_ref::<jetstream::Error>());
+    refusal.is_some_and(|refusal| codes.contains(&refusal.error_code()))
 }
 
 impl Shelf {
@@ -63,7 +78,7 @@ impl Shelf {
     }
 
     /// Gives the new revision. With one that is `expected`, where 0 is none, this is a
-    /// compare-and-swap, and fails with [`Setback::Retry`].
+    /// compare-and-swap, and fails with [`Setback::Retry`]. After any other error it may yet be stored.
     pub async fn put(
         &self,
         key: &str,
@@ -73,24 +88,28 @@ impl Shelf {
         let mut message = PublishMessage::build();
         if let Some(revision) = expected {
             message = message.expected_last_subject_sequence(revision);
+            // With replicas, an older NATS compares a revision other than 0 only when the write
+            // arrives, so two that are in flight both win. Ids it checks as it stores them.
+            if revision > 0 && !self.context.client().is_server_compatible(2, 9, 21) {
+                message = message.message_id(revision.to_string());
+            }
         }
         if value.is_empty() {
             message = message.header("KV-Operation", "DEL");
         }
         let sent = self.context.send_publish(self.subject(key), message.payload(value)).await;
         match sent.map_err(unavailable)?.await {
+            Ok(acknowledgement) if acknowledgement.duplicate => Err(Setback::Retry),
             Ok(acknowledgement) => Ok(acknowledgement.sequence),
-            Err(error) if error.kind() == PublishErrorKind::WrongLastSequence => {
-                Err(Setback::Retry)
-            }
+            Err(error) if is_conflict(&error) => Err(Setback::Retry),
             Err(error) => Err(unavailable(error)),
         }
     }
 
-    pub async fn delete(&self, key: &str, expected: u64) -> Result<u64, Setback> {
+    pub async fn delete(&self, key: &str, expected: u64) -> Result<(), Setback> {
         let marker = self.put(key, Some(expected), Bytes::new()).await?;
         self.purge(key, marker + 1).await;
-        Ok(marker)
+        Ok(())
     }
 
     /// Drops the key's messages from before `sequence`. A failure only leaves garbage.
@@ -121,7 +140,7 @@ impl Shelf {
         let payload = self.context.client().max_payload().max(SMALLEST_PAYLOAD);
         let size = LARGEST_CHUNK.min(payload - ENVELOPE);
         if bytes.len() <= size.min(most_inline) {
-            return Ok(Parcel { chunks: Vec::new(), inline: bytes });
+            return Ok(Parcel::inline(bytes));
         }
         let chunks = stream::iter((0..bytes.len()).step_by(size))
             .map(|start| self.put(key, None, bytes.slice(start..bytes.len().min(start + size))));

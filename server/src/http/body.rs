@@ -2,6 +2,7 @@
 
 use crate::reply::{Code, Reply};
 use axum::body::{Body, HttpBody};
+use axum::extract::{FromRequest, Request};
 use bytes::Bytes;
 use futures_util::StreamExt;
 use std::sync::Arc;
@@ -42,6 +43,14 @@ impl AsRef<[u8]> for Held {
 /// A body that may not be wanted. Many clients read no reply before they have sent it all, and would
 /// see a refusal as a broken connection. So what is left of it is read and dropped, for a while.
 pub struct Unread(pub Body);
+
+impl<S: Sync> FromRequest<S> for Unread {
+    type Rejection = std::convert::Infallible;
+
+    async fn from_request(request: Request, _: &S) -> Result<Unread, Self::Rejection> {
+        Ok(Unread(request.into_body()))
+    }
+}
 
 impl Drop for Unread {
     fn drop(&mut self) {

@@ -1,15 +1,15 @@
 //! The routes under `/components`: from HTTP to a [`Request`].
 
 use super::body::{LARGEST_BODY, LARGEST_IMAGE, Unread};
-use super::{Service, Shared, query};
+use super::query::Query;
+use super::{Service, Shared};
 use crate::actor::overview;
 use crate::node::Node;
 use crate::reply::{Code, Reply};
 use crate::request::{Action, Key, Request, check_name};
-use crate::settings::{Overrides, Settings};
 use crate::storage::Page;
 use axum::extract::{FromRequest, State};
-use axum::http::Uri;
+use axum::http::{HeaderMap, HeaderName, Method, Uri, header};
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 use std::collections::HashSet;
@@ -24,6 +24,7 @@ type Outcome = Result<Reply, Reply>;
 pub struct Asked {
     service: Arc<Service>,
     uri: Uri,
+    query: Query,
     name: String,
     key: Option<Key>,
     body: Unread,
@@ -38,19 +39,6 @@ fn segment(uri: &Uri, index: usize) -> Result<String, Reply> {
     Ok(percent_decode_str(raw).decode_utf8().map_err(|_| bad("the path is not UTF-8"))?.into())
 }
 
-fn take(query: &mut Overrides, name: &str) -> Option<String> {
-    query.extract_if(.., |(given, _)| given == name).last().map(|(_, value)| value)
-}
-
-fn take_number<N: std::str::FromStr>(
-    query: &mut Overrides,
-    name: &str,
-) -> Result<Option<N>, Reply> {
-    let parse =
-        |text: String| text.parse().map_err(|_| bad(format!("{name}: expected a whole number")));
-    take(query, name).map(parse).transpose()
-}
-
 fn short(what: &str, word: String) -> Result<String, Reply> {
     if word.len() > LONGEST_WORD {
         return Err(bad(format!("the {what}'s name is longer than {LONGEST_WORD} bytes")));
@@ -58,8 +46,15 @@ fn short(what: &str, word: String) -> Result<String, Reply> {
     Ok(word)
 }
 
-fn checked(overrides: Overrides) -> Result<Overrides, Reply> {
-    Settings::default().with(&overrides).map(|_| overrides).map_err(bad)
+/// Each would change what a write means, so it cannot be ignored.
+fn check_headers(method: &Method, headers: &HeaderMap) -> Result<(), Reply> {
+    let unsupported =
+        [header::IF_MATCH, header::IF_NONE_MATCH, header::CONTENT_RANGE, header::CONTENT_ENCODING];
+    let is_given = |name: &HeaderName| headers.get(name).is_some_and(|value| value != "identity");
+    match unsupported.into_iter().find(is_given) {
+        Some(name) if !method.is_safe() => Err(bad(format!("the header {name} is not supported"))),
+        _ => Ok(()),
+    }
 }
 
 impl FromRequest<Arc<Service>> for Asked {
@@ -72,15 +67,18 @@ impl FromRequest<Arc<Service>> for Asked {
         let (parts, body) = request.into_parts();
         let (body, name) = (Unread(body), segment(&parts.uri, 2)?);
         check_name("component", &name).map_err(bad)?;
+        check_headers(&parts.method, &parts.headers)?;
         let key = parts.headers.get("idempotency-key").map(|key| Key::of_client(key.as_bytes()));
         let key = key.transpose().map_err(bad)?;
-        Ok(Asked { service: Arc::clone(service), uri: parts.uri, name, key, body })
+        let query = Query::of(&parts.uri);
+        Ok(Asked { service: Arc::clone(service), uri: parts.uri, query, name, key, body })
     }
 }
 
 impl Asked {
     async fn send(self, action: Action) -> Outcome {
-        let Asked { service, name, key, body, .. } = self;
+        let Asked { service, query, name, key, body, .. } = self;
+        query.finish()?;
         let _place = service.node.admit()?;
         let most = if let Action::Restore { .. } = action { LARGEST_IMAGE } else { LARGEST_BODY };
         let body = body.read(most, &service.room).await?;
@@ -96,14 +94,14 @@ pub async fn call(asked: Asked) -> Outcome {
     outcome
 }
 
-pub async fn deploy(asked: Asked) -> Outcome {
-    let mut query = query(&asked.uri);
-    let file = take(&mut query, "file").unwrap_or_else(|| format!("{}.oz", asked.name));
-    asked.send(Action::Deploy { file: short("file", file)?, overrides: checked(query)? }).await
+pub async fn deploy(mut asked: Asked) -> Outcome {
+    let file = asked.query.take("file").unwrap_or_else(|| format!("{}.oz", asked.name));
+    let overrides = asked.query.take_settings()?;
+    asked.send(Action::Deploy { file: short("file", file)?, overrides }).await
 }
 
-pub async fn restore(asked: Asked) -> Outcome {
-    let overrides = checked(query(&asked.uri))?;
+pub async fn restore(mut asked: Asked) -> Outcome {
+    let overrides = asked.query.take_settings()?;
     asked.send(Action::Restore { overrides }).await
 }
 
@@ -119,24 +117,25 @@ pub async fn remove(asked: Asked) -> Outcome {
     asked.send(Action::Remove).await
 }
 
-pub async fn logs(asked: Asked) -> Outcome {
-    let after = take_number(&mut query(&asked.uri), "after")?.unwrap_or(0);
+pub async fn logs(mut asked: Asked) -> Outcome {
+    let after = asked.query.take_number("after")?.unwrap_or(0);
     asked.send(Action::Logs { after }).await
 }
 
-pub async fn hand_over(asked: Asked) -> Outcome {
-    let to = take(&mut query(&asked.uri), "to").ok_or_else(|| bad("name the node, as in ?to=b"))?;
+pub async fn hand_over(mut asked: Asked) -> Outcome {
+    let to = asked.query.take("to").ok_or_else(|| bad("name the node, as in ?to=b"))?;
     check_name("node", &to).map_err(bad)?;
     asked.send(Action::Move { to }).await
 }
 
 pub async fn list(State(service): Shared, uri: Uri) -> Outcome {
-    let (_place, mut query) = (service.node.admit()?, query(&uri));
+    let (_place, mut query) = (service.node.admit()?, Query::of(&uri));
     let page = Page {
-        after: take(&mut query, "after").unwrap_or_default(),
-        prefix: take(&mut query, "prefix").unwrap_or_default(),
-        limit: take_number(&mut query, "limit")?.unwrap_or(usize::MAX),
+        after: query.take("after").unwrap_or_default(),
+        prefix: query.take("prefix").unwrap_or_default(),
+        limit: query.take_number("limit")?.unwrap_or(usize::MAX),
     };
+    query.finish()?;
     Ok(Reply::new(200, listing(&service.node, &page).await?))
 }
 

@@ -4,6 +4,7 @@ mod body;
 mod components;
 mod dashboard;
 mod listener;
+mod query;
 
 pub use listener::Listener;
 
@@ -19,6 +20,7 @@ use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use body::{Room, Unread};
+use query::Query;
 use serde_json::json;
 use std::sync::Arc;
 
@@ -43,7 +45,6 @@ pub fn routes(node: Arc<Node>, token: &str) -> Router {
         .route("/metrics", get(metrics))
         .route("/nodes", get(nodes))
         .route("/components", get(list))
-        .route("/components/", get(list))
         .route("/components/{name}", get(describe).put(deploy).delete(remove))
         .route("/components/{name}/call/{procedure}", post(call))
         .route("/components/{name}/image", get(image).put(restore))
@@ -57,10 +58,6 @@ pub fn routes(node: Arc<Node>, token: &str) -> Router {
         .with_state(service)
 }
 
-fn query(uri: &Uri) -> Vec<(String, String)> {
-    form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes()).into_owned().collect()
-}
-
 impl Service {
     /// A browser cannot put a header on the dashboard's own address, so there the query may have it.
     fn admits(&self, uri: &Uri, headers: &HeaderMap) -> bool {
@@ -69,7 +66,7 @@ impl Service {
             .get(header::AUTHORIZATION)
             .and_then(|value| value.as_bytes().split_at_checked("bearer ".len()));
         let in_query =
-            || query(uri).iter().any(|(name, value)| name == "token" && is_token(value.as_bytes()));
+            || Query::of(uri).take("token").is_some_and(|token| is_token(token.as_bytes()));
         bearer.is_some_and(|(scheme, token)| {
             scheme.eq_ignore_ascii_case(b"bearer ") && is_token(token)
         }) || uri.path() == "/healthz"
@@ -91,7 +88,8 @@ async fn guard(State(service): Shared, request: Request, next: Next) -> Response
                 .says("send the token as `Authorization: Bearer TOKEN`")
                 .into_response()
         };
-        refusal.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        let challenge = HeaderValue::from_static("Bearer realm=\"ozk\"");
+        refusal.headers_mut().insert(header::WWW_AUTHENTICATE, challenge);
         drop(Unread(request.into_body()));
         refusal
     };
@@ -101,14 +99,6 @@ async fn guard(State(service): Shared, request: Request, next: Next) -> Response
     let class = usize::from(response.status().as_u16() / 100);
     service.node.metrics.responses.get(class).into_iter().for_each(|count| count.add(1));
     response
-}
-
-impl<S: Sync> axum::extract::FromRequest<S> for Unread {
-    type Rejection = std::convert::Infallible;
-
-    async fn from_request(request: Request, _: &S) -> Result<Unread, Self::Rejection> {
-        Ok(Unread(request.into_body()))
-    }
 }
 
 impl IntoResponse for Reply {
@@ -121,6 +111,7 @@ impl IntoResponse for Reply {
             Some((header::CONTENT_TYPE, kind)),
             self.is_replay.then_some((REPLAYED, "true")),
             matches!(self.status, 429 | 503).then_some((header::RETRY_AFTER, "1")),
+            (self.status == 408).then_some((header::CONNECTION, "close")),
         ];
         for (name, value) in headers.into_iter().flatten() {
             response.headers_mut().insert(name, HeaderValue::from_static(value));

@@ -1,37 +1,35 @@
 //! One node's storage: a redb file. One thread writes it, and gives all the commits that are waiting
 //! one transaction and one sync.
 
+use super::file::File;
 use super::record::{FORMAT, Receipt, Saved, frame, unframe};
-use super::{Claim, Listed, Page, Pending, Storage};
+use super::{Claim, Commit, Listed, Page, Pending, Storage};
 use crate::reply::Setback;
 use crate::request::Key;
 use crate::{milliseconds, now_ms, say};
 use bytes::Bytes;
 use futures_util::FutureExt;
-use redb::{Database, DatabaseError, ReadTransaction, TableDefinition, WriteTransaction};
-use redb::{ReadableDatabase, ReadableTable, ReadableTableMetadata};
-use std::path::{Path, PathBuf};
+use redb::{Database, ReadTransaction, TableDefinition, WriteTransaction};
+use redb::{ReadableTable, ReadableTableMetadata};
+use std::path::Path;
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, PoisonError, RwLock};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use tokio::sync::oneshot;
 use tokio::task::block_in_place;
 
+// No key is a tuple or an option, since redb has changed how it encodes those.
+/// Under `format`, the format's number. This table is the same in every format.
 const ABOUT: TableDefinition<&str, u8> = TableDefinition::new("about");
 /// By name: a frame with the summary.
 const SUMMARIES: TableDefinition<&str, &[u8]> = TableDefinition::new("summaries");
 /// By name: a frame with the ledger, and then the image.
 const STATES: TableDefinition<&str, &[u8]> = TableDefinition::new("states");
 /// By the component's id and the key: a frame with the receipt.
-const RECEIPTS: TableDefinition<(u64, &str), &[u8]> = TableDefinition::new("receipts");
-/// The same, after the time of their commit.
-const RECEIPTS_BY_AGE: TableDefinition<(u64, u64, &str), ()> =
-    TableDefinition::new("receipts_by_age");
+const RECEIPTS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("receipts");
+/// The keys of `RECEIPTS`, each after the time of its commit.
+const RECEIPTS_BY_AGE: TableDefinition<&[u8], ()> = TableDefinition::new("receipts_by_age");
 
-/// The system caches the file too, and a sleeping component should cost no memory.
-const CACHE_BYTES: usize = 16 << 20;
-/// A node that has just been killed may hold the file for a moment longer.
-const LOCK_PATIENCE: Duration = Duration::from_secs(3);
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 /// Beyond as many as it adds, so that no commit waits long for the sweep.
 const SWEPT_PER_COMMIT: usize = 32;
@@ -41,13 +39,6 @@ const SWEPT_WHEN_IDLE: usize = 4096;
 pub struct Disk {
     file: Arc<File>,
     writes: mpsc::Sender<Write>,
-}
-
-struct File {
-    path: PathBuf,
-    /// Absent once it is closed, and if it could not be opened again after an error.
-    database: RwLock<Option<Database>>,
-    keep_receipts: Duration,
 }
 
 struct Write {
@@ -64,8 +55,14 @@ struct Content {
     receipts: Vec<Receipt>,
 }
 
-fn open_database(path: &Path) -> Result<Database, DatabaseError> {
-    Database::builder().set_cache_size(CACHE_BYTES).create(path)
+/// A key that sorts by the number first.
+fn numbered(number: u64, rest: &[u8]) -> Vec<u8> {
+    [&number.to_be_bytes(), rest].concat()
+}
+
+/// Whether the oldest receipt is from before `cutoff`.
+fn has_expired(by_age: &impl ReadableTable<&'static [u8], ()>, cutoff: u64) -> redb::Result<bool> {
+    Ok(by_age.first()?.is_some_and(|(oldest, _)| oldest.value() < &cutoff.to_be_bytes()[..]))
 }
 
 /// Makes the tables of a new file, and gives the file's format.
@@ -81,35 +78,22 @@ fn prepare(database: &Database) -> Result<u8, redb::Error> {
 }
 
 impl Disk {
-    pub fn open(path: PathBuf, keep_receipts: Duration) -> Result<Disk, String> {
-        let (began, shown) = (Instant::now(), path.display());
-        let database = loop {
-            match open_database(&path) {
-                Err(DatabaseError::DatabaseAlreadyOpen) if began.elapsed() < LOCK_PATIENCE => {
-                    std::thread::sleep(Duration::from_millis(20));
-                }
-                Err(DatabaseError::DatabaseAlreadyOpen) => {
-                    return Err(format!("{shown} is in use by another `ozk serve`"));
-                }
-                opened => break opened.map_err(|error| format!("cannot open {shown}: {error}"))?,
-            }
-        };
-        if prepare(&database).map_err(|error| format!("cannot use {shown}: {error}"))? != FORMAT {
-            return Err(format!("{shown} is from a newer release of ozk"));
+    pub fn open(path: &Path, keep_receipts: Duration) -> Result<Disk, String> {
+        let (file, shown) = (Arc::new(File::open(path)?), path.display());
+        let format = file.with(prepare).map_err(|error| format!("cannot use {shown}: {error}"))?;
+        if format != FORMAT {
+            return Err(format!("{shown} is in format {format}, from a newer release of ozk"));
         }
-        crate::folder::sync_parent(&path).map_err(|error| format!("{shown}: {error}"))?;
-        let file = Arc::new(File { path, database: RwLock::new(Some(database)), keep_receipts });
         let ((writes, queue), written) = (mpsc::channel(), Arc::clone(&file));
         std::thread::Builder::new()
             .name("ozk disk".into())
-            .spawn(move || written.write_all(&queue))
+            .spawn(move || write_all(&written, &queue, keep_receipts))
             .map_err(|error| format!("cannot start a thread: {error}"))?;
         Ok(Disk { file, writes })
     }
 
-    /// Spares the next start a check of the whole file.
     pub fn close(&self) {
-        self.file.database.write().unwrap_or_else(PoisonError::into_inner).take();
+        self.file.close();
     }
 
     async fn write(&self, name: &str, content: Option<Content>) -> Result<(), Setback> {
@@ -119,62 +103,33 @@ impl Disk {
     }
 }
 
-impl File {
-    fn with<T>(
-        &self,
-        work: impl FnOnce(&Database) -> Result<T, redb::Error>,
-    ) -> Result<T, Setback> {
-        let database = self.database.read().unwrap_or_else(PoisonError::into_inner);
-        let outcome = database.as_ref().map_or(Err(redb::Error::DatabaseClosed), work);
-        outcome.map_err(|error| Setback::Unavailable(format!("the disk has failed: {error}")))
-    }
-
-    fn read<T>(
-        &self,
-        work: impl FnOnce(ReadTransaction) -> Result<T, redb::Error>,
-    ) -> Result<T, Setback> {
-        self.with(|database| work(database.begin_read()?))
-    }
-
-    fn write_all(&self, queue: &mpsc::Receiver<Write>) {
-        let mut is_broken = false;
-        loop {
-            let writes: Vec<Write> = match queue.recv_timeout(SWEEP_INTERVAL) {
-                Ok(first) => std::iter::once(first).chain(queue.try_iter()).collect(),
-                Err(RecvTimeoutError::Timeout) => Vec::new(),
-                Err(RecvTimeoutError::Disconnected) => return,
-            };
-            if is_broken {
-                is_broken = !self.reopen();
-            }
-            let cutoff = now_ms().saturating_sub(milliseconds(self.keep_receipts));
-            let has_expired = |tables: ReadTransaction| {
-                let by_age = tables.open_table(RECEIPTS_BY_AGE)?;
-                Ok(by_age.first()?.is_some_and(|(oldest, _)| oldest.value().0 < cutoff))
-            };
-            if writes.is_empty() && !self.read(has_expired).unwrap_or(false) {
-                continue;
-            }
-            let outcome = self.with(|database| {
-                let transaction = database.begin_write()?;
-                let sweeps = if writes.is_empty() { SWEPT_WHEN_IDLE } else { SWEPT_PER_COMMIT };
-                apply(&transaction, &writes, cutoff, sweeps)?;
-                Ok(transaction.commit()?)
-            });
-            if let Err(Setback::Unavailable(reason)) = &outcome {
-                say(format_args!("warning: {reason}"));
-                is_broken = !self.reopen();
-            }
-            writes.into_iter().for_each(|write| drop(write.done.send(outcome.clone())));
+fn write_all(file: &File, queue: &mpsc::Receiver<Write>, keep_receipts: Duration) {
+    loop {
+        let writes: Vec<Write> = match queue.recv_timeout(SWEEP_INTERVAL) {
+            Ok(first) => std::iter::once(first).chain(queue.try_iter()).collect(),
+            Err(RecvTimeoutError::Timeout) => Vec::new(),
+            Err(RecvTimeoutError::Disconnected) => return,
+        };
+        file.mend();
+        let cutoff = now_ms().saturating_sub(milliseconds(keep_receipts));
+        let needs_sweep = |tables: ReadTransaction| {
+            Ok(has_expired(&tables.open_table(RECEIPTS_BY_AGE)?, cutoff)?)
+        };
+        if writes.is_empty() && !file.read(needs_sweep).unwrap_or(false) {
+            continue;
         }
-    }
-
-    /// After an error, such as a full disk, redb does nothing more until the file is opened again.
-    fn reopen(&self) -> bool {
-        let mut database = self.database.write().unwrap_or_else(PoisonError::into_inner);
-        database.take();
-        *database = open_database(&self.path).ok();
-        database.is_some()
+        let outcome = file.with(|database| {
+            let transaction = database.begin_write()?;
+            let sweeps = if writes.is_empty() { SWEPT_WHEN_IDLE } else { SWEPT_PER_COMMIT };
+            apply(&transaction, &writes, cutoff, sweeps)?;
+            Ok(transaction.commit()?)
+        });
+        // Before the answers, since their actors load at once.
+        if let Err(setback) = &outcome {
+            say(format_args!("warning: {setback}"));
+            file.mend();
+        }
+        writes.into_iter().for_each(|write| drop(write.done.send(outcome.clone())));
     }
 }
 
@@ -199,19 +154,18 @@ fn apply(
         summaries.insert(&**name, &*content.summary)?;
         states.insert(&**name, &*content.state)?;
         for receipt in &content.receipts {
-            let key = receipt.ticket.key.as_str();
-            receipts.insert((content.id, key), &*frame(receipt, &[]))?;
-            by_age.insert((now, content.id, key), ())?;
+            let key = numbered(content.id, receipt.ticket.key.as_bytes());
+            receipts.insert(&*key, &*frame(receipt, &[]))?;
+            by_age.insert(&*numbered(now, &key), ())?;
         }
         sweeps += content.receipts.len();
     }
     for _ in 0..sweeps {
-        if by_age.first()?.is_none_or(|(oldest, _)| oldest.value().0 >= cutoff) {
+        if !has_expired(&by_age, cutoff)? {
             break;
         }
         if let Some((oldest, _)) = by_age.pop_first()? {
-            let (_, id, key) = oldest.value();
-            receipts.remove((id, key))?;
+            receipts.remove(oldest.value().get(size_of::<u64>()..).unwrap_or_default())?;
         }
     }
     Ok(())
@@ -277,7 +231,7 @@ impl Claim for Entry {
         let read = move |tables: ReadTransaction| {
             let (receipts, mut found) = (tables.open_table(RECEIPTS)?, Vec::new());
             for key in keys {
-                let row = receipts.get((id, key.as_str()))?;
+                let row = receipts.get(&*numbered(id, key.as_bytes()))?;
                 found.extend(row.map(|row| Bytes::copy_from_slice(row.value())));
             }
             Ok(found)
@@ -286,12 +240,7 @@ impl Claim for Entry {
             .boxed()
     }
 
-    fn commit<'a>(
-        &'a mut self,
-        saved: &'a Saved,
-        receipts: Vec<Receipt>,
-        _heir: Option<&'a str>,
-    ) -> Pending<'a, ()> {
+    fn commit<'a>(&'a mut self, Commit { saved, receipts, .. }: Commit<'a>) -> Pending<'a, ()> {
         let (summary, state) = (frame(&saved.summary, &[]), frame(&saved.ledger, &saved.image));
         let content = Content { id: saved.summary.id, summary, state, receipts };
         self.disk.write(&self.name, Some(content)).boxed()
@@ -299,5 +248,52 @@ impl Claim for Entry {
 
     fn remove(&mut self) -> Pending<'_, ()> {
         self.disk.write(&self.name, None).boxed()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use redb::ReadableDatabase;
+
+    const HOUR: Duration = Duration::from_secs(3600);
+
+    #[test]
+    fn a_newer_file_is_refused_and_left_as_it_is() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("newer");
+        {
+            let database = Database::create(&path).unwrap();
+            let transaction = database.begin_write().unwrap();
+            transaction.open_table(ABOUT).unwrap().insert("format", FORMAT + 1).unwrap();
+            transaction.commit().unwrap();
+        }
+        assert!(Disk::open(&path, HOUR).err().unwrap().contains("from a newer release"));
+        let database = Database::open(&path).unwrap();
+        let tables = database.begin_read().unwrap();
+        let format = tables.open_table(ABOUT).unwrap().get("format").unwrap().unwrap().value();
+        assert_eq!((format, tables.list_tables().unwrap().count()), (FORMAT + 1, 1));
+    }
+
+    #[tokio::test(flavor = "multi_thread")]
+    async fn the_file_is_opened_again_after_a_read_has_failed() {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, saved) = (folder.path().join("file"), Saved::default());
+        let disk = Disk::open(&path, HOUR).unwrap();
+        let commit = Commit { saved: &saved, receipts: Vec::new(), heir: None };
+        disk.claim("c").await.unwrap().commit(commit).await.unwrap();
+        disk.close();
+
+        let (disk, whole) = (Disk::open(&path, HOUR).unwrap(), std::fs::read(&path).unwrap());
+        std::fs::write(&path, b"").unwrap();
+        let mut claim = disk.claim("c").await.unwrap();
+        assert!(matches!(claim.load().await, Err(Setback::Unavailable(_))));
+        std::fs::write(&path, whole).unwrap();
+        let loads = async {
+            while !matches!(claim.load().await, Ok(Some(_))) {
+                tokio::time::sleep(Duration::from_millis(20)).await;
+            }
+        };
+        tokio::time::timeout(Duration::from_secs(60), loads).await.unwrap();
     }
 }

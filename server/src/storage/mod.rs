@@ -1,6 +1,7 @@
 //! Where components are kept: [`disk`] on one node, and JetStream in a cluster.
 
 pub mod disk;
+mod file;
 pub mod record;
 
 use crate::reply::Setback;
@@ -33,13 +34,8 @@ pub trait Claim: Send {
     /// The receipts that have been committed under these keys, by the component with this id.
     fn receipts<'a>(&'a mut self, id: u64, keys: &'a [&'a Key]) -> Pending<'a, Vec<Receipt>>;
 
-    /// Stores all of it or nothing, and returns once it is durable. An `heir` becomes the owner.
-    fn commit<'a>(
-        &'a mut self,
-        saved: &'a Saved,
-        receipts: Vec<Receipt>,
-        heir: Option<&'a str>,
-    ) -> Pending<'a, ()>;
+    /// Stores all of it or nothing, and returns once it is durable.
+    fn commit<'a>(&'a mut self, commit: Commit<'a>) -> Pending<'a, ()>;
 
     fn remove(&mut self) -> Pending<'_, ()>;
 
@@ -47,6 +43,13 @@ pub trait Claim: Send {
     fn is_held(&self) -> bool {
         true
     }
+}
+
+pub struct Commit<'a> {
+    pub saved: &'a Saved,
+    pub receipts: Vec<Receipt>,
+    /// The node that becomes the owner.
+    pub heir: Option<&'a str>,
 }
 
 /// The first `limit` names that come after `after`, and start with `prefix`.

@@ -1,8 +1,8 @@
 //! What is stored of a component, and its bytes. Every later release must read them.
 //!
 //! A *frame* is the format's number in one byte, the length of a JSON header in four (little-endian),
-//! that header, and then any bytes. A later release may add a field that has a default; any other
-//! change takes a new number.
+//! that header, and then any bytes. A later release may add a field that has a default, and that an
+//! earlier one may drop; any other change, such as a renamed field or variant, takes a new number.
 
 use crate::log::Log;
 use crate::reply::{Reply, Setback};
@@ -98,14 +98,14 @@ pub fn frame(header: &impl Serialize, tail: &[u8]) -> Bytes {
 }
 
 pub fn unframe<T: DeserializeOwned>(bytes: Bytes) -> Result<(T, Bytes), Setback> {
-    let damaged = |why: &dyn std::fmt::Display| {
-        Setback::Damaged(format!("what is stored cannot be read: {why}"))
-    };
+    let damaged =
+        |why: &dyn std::fmt::Display| Setback::Damaged(format!("a record is damaged: {why}"));
     let Some((&[format, length @ ..], rest)) = bytes.split_first_chunk::<5>() else {
         return Err(damaged(&"it is cut short"));
     };
     if format != FORMAT {
-        return Err(damaged(&format_args!("its format, {format}, is from a newer release of ozk")));
+        let newer = format!("a record is in format {format}, from a newer release of ozk");
+        return Err(Setback::Damaged(newer));
     }
     let header = rest
         .get(..u32::from_le_bytes(length) as usize)
@@ -117,6 +117,8 @@ pub fn unframe<T: DeserializeOwned>(bytes: Bytes) -> Result<(T, Bytes), Setback>
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::reply::Answer;
+    use crate::request::Request;
     use serde_json::Value;
 
     /// Reads a header as the first release wrote it, and checks that no field of it is lost.
@@ -145,6 +147,30 @@ mod tests {
                 "log":[{"number":1,"time_ms":2,"from":"component","text":"hello"}]}"#,
         );
         still_reads::<Receipt>(r#"{"ticket":{"key":"ck","digest":"00"},"status":200,"body":"1"}"#);
+    }
+
+    #[test]
+    fn what_nodes_of_the_first_format_say_is_still_read() {
+        let actions = [
+            r#"{"call":{"procedure":"add"}}"#,
+            r#"{"deploy":{"file":"a.oz","overrides":[["fuel","5"]]}}"#,
+            r#"{"restore":{"overrides":[]}}"#,
+            r#"{"logs":{"after":3}}"#,
+            r#"{"move":{"to":"b"}}"#,
+            r#""image""#,
+            r#""describe""#,
+            r#""remove""#,
+            r#""wake""#,
+        ];
+        for action in actions {
+            still_reads::<Request>(&format!(r#"{{"component":"c","action":{action},"key":"n1"}}"#));
+        }
+        still_reads::<Answer>(r#"{"Ok":{"status":200,"is_image":true,"is_replay":true}}"#);
+        let setbacks =
+            [r#""retry""#, r#"{"elsewhere":"b"}"#, r#"{"unavailable":""}"#, r#"{"damaged":""}"#];
+        for setback in setbacks {
+            still_reads::<Answer>(&format!(r#"{{"Err":{setback}}}"#));
+        }
     }
 
     #[test]
