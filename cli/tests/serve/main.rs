@@ -10,6 +10,7 @@ mod durability;
 mod failures;
 mod nats;
 mod relay;
+mod released;
 mod rig;
 mod routes;
 #[path = "../support/mod.rs"]

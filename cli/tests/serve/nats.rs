@@ -2,7 +2,9 @@
 
 use crate::rig::{Process, Server};
 use crate::support::programs::program;
-use crate::{assert_says, counter, eventually};
+use crate::{PATIENCE, assert_says, counter, eventually};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
 use std::process::Command;
 use tempfile::TempDir;
 
@@ -52,6 +54,20 @@ impl Nats {
         self.try_node("nats://", name, flags).unwrap()
     }
 
+    /// Publishes as a client of its own, and gives the answer.
+    pub fn request(&self, subject: &str, payload: &[u8]) -> Vec<u8> {
+        let mut socket = TcpStream::connect(&self.address).unwrap();
+        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        let start =
+            format!("CONNECT {{}}\r\nSUB answer 1\r\nPUB {subject} answer {}\r\n", payload.len());
+        socket.write_all(&[start.as_bytes(), payload, b"\r\n"].concat()).unwrap();
+        let mut reader = BufReader::new(socket);
+        let line = (&mut reader).lines().map(Result::unwrap).find(|line| line.starts_with("MSG "));
+        let mut answer = vec![0; line.unwrap().rsplit(' ').next().unwrap().parse().unwrap()];
+        reader.read_exact(&mut answer).unwrap();
+        answer
+    }
+
     /// Of the files of one stream.
     pub fn bytes_in(&self, stream: &str) -> u64 {
         let blocks = self.folder.path().join("jetstream/$G/streams").join(stream).join("msgs");
@@ -70,6 +86,14 @@ fn assert_works(node: Result<Server, String>) {
 #[track_caller]
 fn refusal(node: Result<Server, String>) -> String {
     node.err().expect("it has started")
+}
+
+#[test]
+fn replies_may_be_kept_for_a_time_that_nats_would_refuse() {
+    let nats = Nats::start();
+    for (name, time) in [("a", "500years"), ("b", "1ms")] {
+        assert_works(nats.try_node("nats://", name, &["--keep-replies", time]));
+    }
 }
 
 #[test]

@@ -87,8 +87,12 @@ impl Server {
 
     /// Gives what it said, if it ends instead.
     pub fn try_start(flags: &[&str]) -> Result<Server, String> {
-        let (home, flags) = (tempfile::tempdir().unwrap(), flags.iter().map(|&flag| flag.into()));
-        let flags: Vec<String> = flags.collect();
+        Server::try_start_in(tempfile::tempdir().unwrap(), flags)
+    }
+
+    /// Its data folder is `data` in `home`.
+    pub fn try_start_in(home: TempDir, flags: &[&str]) -> Result<Server, String> {
+        let flags: Vec<String> = flags.iter().map(|&flag| flag.into()).collect();
         let (process, client) = launch(ozk(home.path()), home.path(), &flags)?;
         Ok(Server { process, client, flags, home })
     }

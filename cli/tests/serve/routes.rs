@@ -63,9 +63,50 @@ fn only_healthz_needs_no_token() {
 }
 
 #[test]
+fn it_keeps_to_http() {
+    let server = Server::start(&[]);
+    server.deploy("c", &counter("", ""));
+    let (got, head) = ["GET", "HEAD"]
+        .map(|method| server.send(&format!("{method} /components/c/image"), ""))
+        .into();
+    assert_eq!((head.status, head.body.len()), (200, 0));
+    assert_eq!(head.headers["content-length"], got.body.len().to_string());
+    assert_eq!(server.send("POST /components/c", "").headers["allow"], "GET,HEAD,PUT,DELETE");
+    let send =
+        |value: &str| server.try_send("GET /nodes", &[("authorization", value)], b"").unwrap();
+    assert_eq!(send("").headers["www-authenticate"], "Bearer realm=\"ozk\"");
+    send(&format!("bEARER  {TOKEN}")).ok();
+    let asking = "PUT /components/c HTTP/1.1\r\nExpect: 100-continue\r\nContent-Length: 4\r\n\r\n";
+    assert_eq!(status_of(raw(&server, asking)), "100");
+}
+
+#[test]
+fn the_manual_names_every_metric_and_every_field() {
+    let (server, manual) = (Server::start(&[]), include_str!("../../../docs/serve.md"));
+    server.deploy("c", &counter("", ""));
+    let upgraded = server.deploy("c", &counter("", "Added = 1"));
+    let (raised, described) = (server.call("c/add", "[null]").json(), server.describe("c"));
+    let line = &server.get("/components/c/logs")[0];
+    let inner = [&described["usage"], &described["settings"], &described["versions"][0]];
+    for object in [&upgraded, &upgraded["changes"], &raised, &raised["stack"][0], &described, line]
+        .into_iter()
+        .chain(inner)
+    {
+        for field in object.as_object().unwrap().keys() {
+            assert!(manual.contains(&format!("`{field}`")), "{field}");
+        }
+    }
+    let metrics = server.send("GET /metrics", "").text();
+    for family in metrics.lines().filter_map(|line| line.strip_prefix("# TYPE ozk_")) {
+        let name = family.split(' ').next().unwrap();
+        assert!(manual.contains(&format!("`{name}`")), "{name}");
+    }
+}
+
+#[test]
 fn bad_requests_are_refused_and_change_nothing() {
     let server = Server::start(&[]);
-    server.deploy("c", &counter("Cell", "fun {Cell} Count end"));
+    server.deploy("c", &counter("Cell Huge", "fun {Cell} Count end fun {Huge} [1.0 / 0.0] end"));
     let (deep, long) = ("[".repeat(5000) + &"]".repeat(5000), "x".repeat(65));
     let cases = [
         ("POST /components/c/call/add", "[1", 400, "bad_request"),
@@ -80,6 +121,10 @@ fn bad_requests_are_refused_and_change_nothing() {
         ("GET /components/c/nothing", "", 404, "not_found"),
         ("GET /components/d/image", "", 404, "no_such_component"),
         ("GET /components?limit=many", "", 400, "bad_request"),
+        ("GET /components?limits=1", "", 400, "bad_request"),
+        ("DELETE /components/c?dry-run=1", "", 400, "bad_request"),
+        ("POST /components/c/call/add?fuel=1", "[1]", 400, "bad_request"),
+        ("POST /components/c/call/huge", "[]", 500, "bad_result"),
         ("PUT /components/..%2Fc", "skip", 400, "bad_request"),
         (&format!("PUT /components/{long}"), "skip", 400, "bad_request"),
         ("PUT /components/d", "\n", 400, "bad_request"),
@@ -99,6 +144,15 @@ fn bad_requests_are_refused_and_change_nothing() {
         server.send(route, body).refused(status, code);
     }
     server.call_with_key("c/add", &"k".repeat(256), "[1]").refused(400, "bad_request");
+    for header in [
+        ("if-none-match", "*"),
+        ("if-match", "\"1\""),
+        ("content-range", "bytes 0-3/9"),
+        ("content-encoding", "gzip"),
+    ] {
+        let reply = server.try_send("PUT /components/d", &[header], b"skip").unwrap();
+        assert_says(reply.refused(400, "bad_request"), header.0);
+    }
     assert_eq!(server.call("c/cell", "[]").status, 500);
     assert_eq!(server.call("c/add", &("[0]".to_owned() + &" ".repeat((4 << 20) - 3))).ok(), 0);
     assert_eq!(server.get("/components").as_array().unwrap().len(), 1);
