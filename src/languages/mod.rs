@@ -37,7 +37,7 @@ pub fn translate(
         #[cfg(feature = "ini")]
         "ini" => ozk_ini::compile(name, source, loader),
         #[cfg(feature = "epkml")]
-        "epkml" => ozk_epkml::compile(name, source, loader),
+        "epkml" => ozk_epkml::compile(name, source),
         left_out if ["iota", "dl", "ini", "epkml"].contains(&left_out) => {
             let message = format!("{name}: ozk was built without its feature `{left_out}`");
             Compiled::refused(Diagnostic::error(message), Sources::new())

@@ -9,7 +9,7 @@ mod phrase;
 mod sql;
 mod tags;
 
-use ozk_source::{Compiled, Loader, Sources};
+use ozk_source::{Compiled, Sources};
 
 /// The name and the Oz source of what compiled code calls. It defines the one global `epkml`.
 pub const RUNTIME: &[(&str, &str)] = &[(
@@ -31,7 +31,7 @@ pub const RUNTIME: &[(&str, &str)] = &[(
 )];
 
 /// Compiles a catalogue. It is one file, and names no other.
-pub fn compile(name: &str, bytes: &[u8], _: &dyn Loader) -> Compiled {
+pub fn compile(name: &str, bytes: &[u8]) -> Compiled {
     let mut sources = Sources::new();
     match sources.add(name, bytes).and_then(|file| markup::read(file, sources.text(file))) {
         Ok(tree) => lower::catalogue(&tree, sources),

@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use ozk_source::Diagnostic;
 
 use crate::syntax::{Binding, EventBinding};
+use crate::wording::counted;
 
 /// The class that the embedder's functions are members of.
 const HOST: &str = "host";
@@ -103,9 +104,9 @@ pub fn link<'a>(binding: &'a Binding, functions: &[String]) -> Result<Link<'a>, 
         return Err(Diagnostic::error(format!(
             "the binding `{}` has {}, but `{}` takes {}",
             name.text,
-            crate::check::counted(count..=count, "parameter"),
+            counted(count..=count, "parameter"),
             member.text,
-            crate::check::counted(counts.clone(), "argument"),
+            counted(counts.clone(), "argument"),
         ))
         .label(name.span, ""));
     }

@@ -1,6 +1,6 @@
 //! From text to tokens, one at a time.
 
-use std::ops::Range;
+use ozk_source::tokens::{self, Token};
 
 const KEYWORDS: &[&str] = &[
     "case", "default", "false", "function", "import", "null", "of", "process", "return", "true",
@@ -13,31 +13,19 @@ const SYMBOLS: &[&str] = &[
     ",", ":", ".", "=", "<", ">", "~", "!", "+", "-", "*", "/", "&", "|", "@", "$",
 ];
 
+/// A `TypeName` has a capital letter, and names a type, a constructor or a set.
+pub type Word<'a> = tokens::Word<'a, Literal>;
+
 #[derive(Debug, Clone, PartialEq)]
-pub enum Word {
-    /// Of a variable, a function or a field.
-    Name,
-    /// Of a type, a constructor or a set.
-    Capitalised,
-    /// A keyword or punctuation.
-    Symbol(&'static str),
+pub enum Literal {
     Integer(i64),
     Float(f64),
     Char(char),
     String(String),
-    /// It is an error once the parser comes to it.
-    Fault(String),
-    End,
-}
-
-#[derive(Debug, Clone)]
-pub struct Token {
-    pub word: Word,
-    pub range: Range<usize>,
 }
 
 /// The first token at or after `start`.
-pub fn token(text: &str, mut start: usize) -> Token {
+pub fn token(text: &str, mut start: usize) -> Token<'_, Literal> {
     let line_length = |text: &str| text.find('\n').unwrap_or(text.len());
     if start == 0 && text.starts_with("#!") {
         start = line_length(text);
@@ -67,7 +55,7 @@ fn is_in_name(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
 }
 
-fn scan(text: &str) -> (Word, usize) {
+fn scan(text: &str) -> (Word<'_>, usize) {
     match text.chars().next() {
         None => (Word::End, 0),
         Some('0'..='9') => number(text),
@@ -75,17 +63,20 @@ fn scan(text: &str) -> (Word, usize) {
             let name = run_of(text, is_in_name);
             let word = match KEYWORDS.iter().find(|keyword| **keyword == name) {
                 Some(keyword) => Word::Symbol(keyword),
-                None if first.is_uppercase() => Word::Capitalised,
-                None => Word::Name,
+                None if first.is_uppercase() => Word::TypeName(name),
+                None => Word::Name(name),
             };
             (word, name.len())
         }
         Some(quote @ ('"' | '\'')) => match quoted(text, quote) {
             None => (Word::Fault("this quote is not closed on its line".into()), 1),
-            Some((value, length)) if quote == '"' => (Word::String(value), length),
+            Some((value, length)) if quote == '"' => {
+                (Word::Literal(Literal::String(value)), length)
+            }
             Some((value, length)) => {
                 let fault = "this is not one character; a string takes double quotes";
-                (value.parse().map_or(Word::Fault(fault.into()), Word::Char), length)
+                let character = value.parse().map(Literal::Char);
+                (character.map_or(Word::Fault(fault.into()), Word::Literal), length)
             }
         },
         Some(first) => match SYMBOLS.iter().find(|symbol| text.starts_with(**symbol)) {
@@ -97,22 +88,23 @@ fn scan(text: &str) -> (Word, usize) {
     }
 }
 
-fn number(text: &str) -> (Word, usize) {
+fn number(text: &str) -> (Word<'_>, usize) {
     let whole = run_of(text, is_in_name);
     let fraction = text[whole.len()..]
         .strip_prefix('.')
         .filter(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))
         .map(|rest| run_of(rest, is_in_name));
     let written = &text[..whole.len() + fraction.map_or(0, |digits| digits.len() + 1)];
-    let too_large = || Word::Fault("this number is too large".into());
-    let word = if !written.chars().all(|c| c.is_ascii_digit() || c == '.') {
-        Word::Fault("a number is digits, with or without a fraction".into())
-    } else if fraction.is_some() {
-        written.parse().ok().filter(|x: &f64| x.is_finite()).map_or_else(too_large, Word::Float)
-    } else {
-        written.parse().map_or_else(|_| too_large(), Word::Integer)
+    if !written.chars().all(|c| c.is_ascii_digit() || c == '.') {
+        let fault = "a number is digits, with or without a fraction";
+        return (Word::Fault(fault.into()), written.len());
+    }
+    let value = match fraction {
+        Some(_) => written.parse().ok().filter(|x: &f64| x.is_finite()).map(Literal::Float),
+        None => written.parse().ok().map(Literal::Integer),
     };
-    (word, written.len())
+    let too_large = || Word::Fault("this number is too large".into());
+    (value.map_or_else(too_large, Word::Literal), written.len())
 }
 
 /// What stands between the first quote and the next, and where that ends. A backslash that

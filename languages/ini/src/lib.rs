@@ -5,12 +5,14 @@
 
 mod bindings;
 mod check;
+mod imports;
 mod lexer;
 mod library;
 mod lower;
 mod parser;
 mod syntax;
 mod types;
+mod wording;
 
 use ozk_source::{Compiled, Loader, Sources};
 
@@ -37,7 +39,7 @@ pub const RUNTIME: &[(&str, &str)] = &[(
 /// Compiles a file, with all that it imports.
 pub fn compile(name: &str, bytes: &[u8], loader: &dyn Loader) -> Compiled {
     let mut sources = Sources::new();
-    let lowered = parser::program(name, bytes, &mut sources, loader).and_then(|program| {
+    let lowered = imports::program(name, bytes, &mut sources, loader).and_then(|program| {
         let findings = check::program(&program, &sources, loader.host_functions())?;
         Ok((lower::program(&program, &findings, &sources), program.warnings))
     });

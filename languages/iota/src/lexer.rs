@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use ozk_source::tokens::{self, Token};
+
 use crate::syntax::Literal;
 
 /// Converting a numeral takes more than linear time.
@@ -39,30 +41,14 @@ const SYMBOLS: &[&str] = &[
 
 const TYPESET: [(&str, &str); 2] = [("⇒", "=>"), ("→", "->")];
 
-#[derive(Debug, Clone, PartialEq)]
-pub enum Word<'a> {
-    Name(&'a str),
-    /// With its quotes.
-    TypeVariable(&'a str),
-    /// A keyword or punctuation.
-    Symbol(&'static str),
-    Literal(Literal),
-    /// It is an error only if the parser asks for a token here.
-    Fault(String),
-    End,
-}
-
-#[derive(Debug, Clone)]
-pub struct Token<'a> {
-    pub word: Word<'a>,
-    pub range: Range<usize>,
-}
+/// A `TypeName` is a type variable, with its quotes.
+pub type Word<'a> = tokens::Word<'a, Literal>;
 
 /// What is wrong, and where in the token.
 type Fault = (String, Range<usize>);
 
 /// The first token at or after `position`.
-pub fn token(text: &str, position: usize) -> Token<'_> {
+pub fn token(text: &str, position: usize) -> Token<'_, Literal> {
     let mut start = position;
     let scanned = skip_layout(text, &mut start).and_then(|()| scan(&text[start..]));
     let (word, range) = match scanned {
@@ -166,7 +152,7 @@ fn type_variable(text: &str) -> Option<(Word<'_>, usize)> {
     let rest = name.trim_start_matches(|c: char| c.is_alphanumeric() || c == '_');
     let length = text.len() - rest.len();
     (name.starts_with(starts_name) && !rest.starts_with('\''))
-        .then(|| (Word::TypeVariable(&text[..length]), length))
+        .then(|| (Word::TypeName(&text[..length]), length))
 }
 
 fn character(text: &str, opener: usize, quote: char) -> Result<(Word<'_>, usize), Fault> {

@@ -2,7 +2,8 @@
 
 use ozk_kernel::syntax::{Procedure, Program};
 
-use crate::{Diagnostic, KERNEL_DEPTH_LIMIT, Sources, discard, too_deep};
+use crate::nesting::too_deep;
+use crate::{Diagnostic, KERNEL_DEPTH_LIMIT, Sources, discard};
 
 pub struct Compiled {
     /// Absent if any diagnostic is an error.

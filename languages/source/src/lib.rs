@@ -13,13 +13,14 @@ mod render;
 mod scope;
 mod sources;
 mod suggest;
+pub mod tokens;
 
 pub use compiled::{Compiled, depth_error};
 pub use decode::decode;
 pub use diagnostic::{Diagnostic, Label, Severity};
 pub use effort::{Effort, Exhausted};
 pub use loader::{Loader, NoFiles, resolve};
-pub use nesting::{KERNEL_DEPTH_LIMIT, NESTING_LIMIT, discard, nests_too_deeply, too_deep};
+pub use nesting::{KERNEL_DEPTH_LIMIT, NESTING_LIMIT, discard, nests_too_deeply};
 pub use ozk_kernel::syntax::deeper;
 pub use scope::{Scope, ScopeMark};
 pub use sources::{FileId, SIZE_LIMIT, Sources, Span};

@@ -12,9 +12,9 @@ mod values;
 
 use std::collections::HashMap;
 
-use ozk_kernel::syntax::{Block, Term, Var};
-use ozk_source::emit::{Emit, UNIT, global};
-use ozk_source::{Compiled, Diagnostic, Effort, Sources, Span, deeper, discard};
+use ozk_kernel::syntax::{Term, Var};
+use ozk_source::emit::{Draft, Emit, UNIT, global};
+use ozk_source::{Compiled, Diagnostic, Effort, Sources, Span, deeper, discard, emit_into_draft};
 
 use crate::markup::{Attribute, Element, Node, Tree};
 use crate::tags::Kind;
@@ -28,11 +28,9 @@ pub fn catalogue(tree: &Tree, sources: Sources) -> Compiled {
     let run = Var(0);
     let mut lowering = Lowering {
         tree,
-        sources: &sources,
+        draft: Draft { variables: 1, ..Draft::new(&sources) },
         survey: &Survey::of(tree),
         effort: Effort::for_phrases(tree.elements.len()),
-        block: Block::new(),
-        variables: 1,
         run,
         names: Names::default(),
         themes: HashMap::new(),
@@ -50,7 +48,7 @@ pub fn catalogue(tree: &Tree, sources: Sources) -> Compiled {
         });
         this.runtime("start", vec![catalogue], span);
     });
-    let Lowering { variables, errors, warnings, .. } = lowering;
+    let Lowering { draft: Draft { variables, .. }, errors, warnings, .. } = lowering;
     let mut compiled = Compiled::script(main, variables, sources);
     compiled.program.take_if(|_| !errors.is_empty()).into_iter().for_each(discard);
     compiled.diagnostics.extend(errors.into_iter().chain(warnings));
@@ -60,11 +58,9 @@ pub fn catalogue(tree: &Tree, sources: Sources) -> Compiled {
 
 struct Lowering<'a> {
     tree: &'a Tree,
-    sources: &'a Sources,
+    draft: Draft<'a>,
     survey: &'a Survey,
     effort: Effort,
-    block: Block,
-    variables: u32,
     /// The state of the whole run.
     run: Var,
     names: Names,
@@ -104,20 +100,7 @@ impl Surroundings {
     }
 }
 
-impl Emit for Lowering<'_> {
-    fn sources(&self) -> &Sources {
-        self.sources
-    }
-
-    fn current(&mut self) -> &mut Block {
-        &mut self.block
-    }
-
-    fn fresh(&mut self) -> Var {
-        self.variables += 1;
-        Var(self.variables - 1)
-    }
-}
+emit_into_draft!(Lowering<'_>);
 
 impl<'a> Lowering<'a> {
     fn runtime(&mut self, procedure: &str, arguments: Vec<Term>, span: Span) {

@@ -6,7 +6,7 @@ mod limits;
 
 /// Whether it compiles, and its diagnostics as they display.
 fn compile(source: &str) -> (bool, String) {
-    let compiled = ozk_epkml::compile("main.epkml", source.as_bytes(), &ozk_source::NoFiles);
+    let compiled = ozk_epkml::compile("main.epkml", source.as_bytes());
     let shown = compiled.diagnostics.iter().map(|it| it.render(&compiled.sources, false) + "\n");
     let shown = shown.collect();
     (compiled.program.map(ozk_source::discard).is_some(), shown)

@@ -2,10 +2,11 @@
 
 use super::constraints::Kind;
 use super::variables::Source;
-use super::{Callee, Checked, Checker, counted, error_at};
+use super::{Callee, Checked, Checker, error_at};
 use crate::library::{Builtin, Sort};
 use crate::syntax::{Id, Name};
 use crate::types::{Head, Numbers, Type};
+use crate::wording::counted;
 
 impl<'a> Checker<'a> {
     fn callee(&mut self, id: Id, name: &Name) -> Checked<Callee<'a>> {

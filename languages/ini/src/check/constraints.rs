@@ -5,9 +5,10 @@ use std::collections::{HashMap, HashSet};
 use ozk_source::{Diagnostic, Label, Span};
 
 use super::declarations::FieldType;
-use super::{Checked, Checker, counted};
+use super::{Checked, Checker};
 use crate::syntax::{Id, Name};
 use crate::types::{Head, Numbers, Shape, Type};
+use crate::wording::counted;
 
 #[derive(Clone)]
 pub struct Constraint<'a> {

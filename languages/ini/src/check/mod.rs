@@ -6,14 +6,14 @@
 mod calls;
 mod constraints;
 mod declarations;
+mod events;
 mod expressions;
+mod only_shown;
 mod order;
 mod rules;
-mod untyped;
 mod variables;
 
 use std::collections::{HashMap, HashSet};
-use std::ops::RangeInclusive;
 
 use ozk_source::{Diagnostic, Effort, Scope, Sources, Span};
 
@@ -215,13 +215,4 @@ impl<'a> Checker<'a> {
 
 fn error_at(name: &Name, message: String) -> Diagnostic {
     Diagnostic::error(message).label(name.span, "")
-}
-
-/// As in "1 argument" and "1 to 3 arguments".
-pub fn counted(counts: RangeInclusive<usize>, noun: &str) -> String {
-    match counts.into_inner() {
-        (1, 1) => format!("1 {noun}"),
-        (least, most) if least == most => format!("{most} {noun}s"),
-        (least, most) => format!("{least} to {most} {noun}s"),
-    }
 }

@@ -59,9 +59,9 @@ impl<'a> Lowering<'a> {
                     .replacing(given.into(), atom("omitted"), span, |this| this.cell(UNIT, span)),
                 None => given.into(),
             };
-            self.index_of(parameter.variable)
-                .into_iter()
-                .for_each(|index| self.set_place(index, place.clone(), span));
+            if let Some(index) = self.index_of(parameter.variable) {
+                self.set_place(index, place, span);
+            }
         }
         for (parameter, &given) in function.parameters.iter().zip(given) {
             let Some(default) = parameter.default else { continue };

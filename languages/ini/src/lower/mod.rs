@@ -199,9 +199,8 @@ impl Lowering<'_> {
 
     /// Makes these variables, with the values at the front of a list.
     fn declare_from(&mut self, variables: &[Id], mut values: Term, span: Span) {
-        for index in
-            variables.iter().map(|&id| self.index_of(id)).collect::<Vec<_>>().into_iter().flatten()
-        {
+        for &variable in variables {
+            let Some(index) = self.index_of(variable) else { continue };
             let value = self.pop(&mut values, span);
             self.declare(index, value, span);
         }

@@ -9,10 +9,10 @@ use crate::syntax::{
 };
 
 impl Parser<'_> {
-    /// Adds the declarations to the program, and gives the imports.
-    pub fn file(mut self) -> Parsed<Vec<Name>> {
+    /// Gives the imports.
+    pub(super) fn declarations(mut self) -> Parsed<Vec<Name>> {
         let mut imports = Vec::new();
-        while self.next.word != Word::End {
+        while self.cursor.next.word != Word::End {
             match self.symbol() {
                 "import" => {
                     self.advance();

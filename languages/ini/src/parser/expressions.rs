@@ -3,7 +3,7 @@
 use ozk_source::{Diagnostic, Span};
 
 use super::{Parse, Parsed, Parser, ROUND, SQUARE};
-use crate::lexer::{Word, token};
+use crate::lexer::{Literal, Word};
 use crate::syntax::{Id, Node, Operator};
 
 /// `!` binds less tightly than a comparison: `!a == b` denies that they are equal.
@@ -89,20 +89,22 @@ impl Parser<'_> {
 
     /// What follows `~`.
     fn pattern(&mut self, subject: Id) -> Parsed<Node> {
-        if self.next.word == Word::Capitalised {
+        if let Word::TypeName(_) = self.cursor.next.word {
             let (constructor, mut tests) = (self.capitalised()?, Vec::new());
             if self.symbol() == "[" {
                 tests = self.bracketed("]", Self::expression)?;
             }
             return Ok(Node::MatchConstructor { subject, constructor, tests });
         }
-        if &self.text[self.next.range.clone()] != "regexp" {
+        if self.cursor.next.word != Word::Name("regexp") {
             return Err(self.unexpected("a constructor or `regexp`"));
         }
         let name = self.advance();
         let mut groups = self.list_in(ROUND, Self::expression)?;
         if groups.is_empty() {
-            return Err(Diagnostic::error("`regexp` needs a pattern").label(self.since(name), ""));
+            return Err(
+                Diagnostic::error("`regexp` needs a pattern").label(self.cursor.since(name), "")
+            );
         }
         let pattern = groups.remove(0);
         groups.iter().try_for_each(|&group| self.check_place(group))?;
@@ -132,11 +134,11 @@ impl Parser<'_> {
     fn atom(&mut self) -> Parsed<Id> {
         let start = self.span();
         let literal = |this: &mut Self, node| (this.advance(), node).1;
-        let node = match self.next.word.clone() {
-            Word::Integer(value) => literal(self, Node::Integer(value)),
-            Word::Float(value) => literal(self, Node::Float(value)),
-            Word::Char(value) => literal(self, Node::Char(value)),
-            Word::String(value) => literal(self, Node::String(value)),
+        let node = match self.cursor.next.word.clone() {
+            Word::Literal(Literal::Integer(value)) => literal(self, Node::Integer(value)),
+            Word::Literal(Literal::Float(value)) => literal(self, Node::Float(value)),
+            Word::Literal(Literal::Char(value)) => literal(self, Node::Char(value)),
+            Word::Literal(Literal::String(value)) => literal(self, Node::String(value)),
             Word::Symbol(value @ ("true" | "false")) => {
                 literal(self, Node::Boolean(value == "true"))
             }
@@ -153,9 +155,9 @@ impl Parser<'_> {
                 let name = self.name()?;
                 self.expect(")").map(|()| Node::Reference(name))?
             }
-            Word::Name if self.is_name_before(&["("]) => return self.call(),
-            Word::Name => return self.variable(),
-            Word::Capitalised => match (self.capitalised()?, self.symbol()) {
+            Word::Name(_) if self.is_name_before(&["("]) => return self.call(),
+            Word::Name(_) => return self.variable(),
+            Word::TypeName(_) => match (self.capitalised()?, self.symbol()) {
                 (name, "[") => Node::Construct(name, self.list_in(SQUARE, Self::setting)?),
                 (name, _) => Node::Variable(name.text),
             },
@@ -194,10 +196,12 @@ impl Parser<'_> {
         if self.symbol() != "[" {
             return Ok(None);
         }
-        let (start, key) = (self.span(), self.second().range);
-        if token(self.text, key.end).word != Word::Symbol("=") || &self.text[key] != "node" {
+        let (start, key) = (self.span(), self.cursor.second());
+        if key.word != Word::Name("node")
+            || self.cursor.token_at(key.range.end).word != Word::Symbol("=")
+        {
             return Ok(None);
         }
-        self.bracketed("]", Self::setting).map(|_| Some(self.since(start)))
+        self.bracketed("]", Self::setting).map(|_| Some(self.cursor.since(start)))
     }
 }

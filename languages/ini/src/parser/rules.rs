@@ -53,7 +53,7 @@ impl Parser<'_> {
             self.expect("|")?;
         }
         let condition = is_guarded.then(|| self.expression()).transpose()?;
-        let span = self.since(start);
+        let span = self.cursor.since(start);
         if let Some(condition) = condition.filter(|_| self.symbol() != "{") {
             let error = self.unexpected("`{`");
             return Err(error.label(self.program.span(condition), "this is the guard of a rule"));

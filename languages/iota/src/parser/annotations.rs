@@ -19,10 +19,10 @@ impl Parser<'_, '_> {
             }
             let domain = match factors[..] {
                 [only] => only,
-                _ => this.tree.annotation(Annotation::Tuple(factors), this.since(start)),
+                _ => this.tree.annotation(Annotation::Tuple(factors), this.cursor.since(start)),
             };
             let Some(range) = this.optional_annotation("->")? else { return Ok(domain) };
-            Ok(this.tree.annotation(Annotation::Arrow(domain, range), this.since(start)))
+            Ok(this.tree.annotation(Annotation::Arrow(domain, range), this.cursor.since(start)))
         })
     }
 
@@ -30,16 +30,16 @@ impl Parser<'_, '_> {
     fn product_goes_on(&self) -> bool {
         self.symbol() == "*"
             && matches!(
-                self.second().word,
-                Word::Name(_) | Word::TypeVariable(_) | Word::Symbol("(")
+                self.cursor.second().word,
+                Word::Name(_) | Word::TypeName(_) | Word::Symbol("(")
             )
     }
 
     fn factor(&mut self) -> Parsed<AnnotationId> {
         let start = self.span();
-        let node = match self.next.word {
+        let node = match self.cursor.next.word {
             Word::Name(name) => Annotation::Name(name),
-            Word::TypeVariable(name) => Annotation::Variable(name),
+            Word::TypeName(name) => Annotation::Variable(name),
             Word::Symbol("(") => {
                 self.advance();
                 let inner = self.annotation()?;
@@ -53,7 +53,7 @@ impl Parser<'_, '_> {
     }
 
     fn suffixes(&mut self, inner: AnnotationId) -> Parsed<AnnotationId> {
-        let node = match self.next.word {
+        let node = match self.cursor.next.word {
             Word::Name("list") => Annotation::List(inner),
             Word::Name("chan") => Annotation::Chan(inner),
             _ => return Ok(inner),

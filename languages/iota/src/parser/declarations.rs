@@ -39,7 +39,7 @@ impl<'a> Parser<'a, '_> {
             }
             _ => Expr::Raise(self.nested(Self::operand)?),
         };
-        Ok(Some(self.tree.expression(node, self.since(start))))
+        Ok(Some(self.tree.expression(node, self.cursor.since(start))))
     }
 
     /// Reads `A in let B in let C in` as one, so that a long program is not a deep one.

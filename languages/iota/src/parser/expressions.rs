@@ -3,7 +3,7 @@
 use ozk_source::Span;
 
 use super::{Parse, Parsed, Parser};
-use crate::lexer::{Word, token};
+use crate::lexer::Word;
 use crate::operators::{Chain, Operator};
 use crate::syntax::{Arm, Expr, ExprId, Literal, Pattern};
 
@@ -29,7 +29,8 @@ impl Parser<'_, '_> {
 
     /// One bar composes processes too, unless an arm follows it.
     fn at_parallel(&mut self) -> bool {
-        self.symbol() == "||" || (self.symbol() == "|" && !self.arm_starts_at(self.next.range.end))
+        self.symbol() == "||"
+            || (self.symbol() == "|" && !self.arm_starts_at(self.cursor.next.range.end))
     }
 
     fn communication(&mut self) -> Parsed<ExprId> {
@@ -39,21 +40,21 @@ impl Parser<'_, '_> {
         } else if self.eat("?") {
             // In `c ? *:int => e` the star is the pattern.
             let is_replicated = self.symbol() == "*"
-                && !matches!(self.second().word, Word::Symbol(":" | "::" | "=>"))
+                && !matches!(self.cursor.second().word, Word::Symbol(":" | "::" | "=>"))
                 && self.eat("*");
             Expr::Input { channel, is_replicated, receiver: self.receiver()? }
         } else {
             return Ok(channel);
         };
-        Ok(self.tree.expression(node, self.since(self.tree[channel].span)))
+        Ok(self.tree.expression(node, self.cursor.since(self.tree[channel].span)))
     }
 
     fn receiver(&mut self) -> Parsed<ExprId> {
-        if !self.arm_starts_at(self.end) {
+        if !self.arm_starts_at(self.cursor.end) {
             return self.operation();
         }
         let (start, arms) = (self.span(), self.arms()?);
-        Ok(self.tree.expression(Expr::Function(arms), self.since(start)))
+        Ok(self.tree.expression(Expr::Function(arms), self.cursor.since(start)))
     }
 
     pub(super) fn operation(&mut self) -> Parsed<ExprId> {
@@ -90,7 +91,7 @@ impl Parser<'_, '_> {
     }
 
     pub(super) fn at_argument(&self) -> bool {
-        match self.next.word {
+        match self.cursor.next.word {
             Word::Name(_) | Word::Literal(_) => !self.at_next_attribute(),
             Word::Symbol("(" | "[" | "~") => true,
             Word::Symbol("<") => self.at_tag(),
@@ -106,7 +107,7 @@ impl Parser<'_, '_> {
 
     pub(super) fn atom(&mut self) -> Parsed<ExprId> {
         let start = self.span();
-        let node = match self.next.word.clone() {
+        let node = match self.cursor.next.word.clone() {
             Word::Name(name) => Expr::Name(name),
             Word::Literal(literal) => Expr::Literal(literal),
             Word::Symbol("~") => return self.negation(Self::atom),
@@ -114,7 +115,7 @@ impl Parser<'_, '_> {
             Word::Symbol("(") => return self.parenthesised(),
             Word::Symbol("[") => {
                 let items = self.bracketed("]", Self::enclosed_expression)?;
-                return Ok(self.tree.expression(Expr::List(items), self.since(start)));
+                return Ok(self.tree.expression(Expr::List(items), self.cursor.since(start)));
             }
             _ => return Err(self.unexpected("an expression")),
         };
@@ -123,31 +124,31 @@ impl Parser<'_, '_> {
     }
 
     fn parenthesised(&mut self) -> Parsed<ExprId> {
-        let (start, inside) = (self.span(), self.second());
+        let (start, inside) = (self.span(), self.cursor.second());
         if let Word::Symbol(symbol) = inside.word
             && (symbol == "||" || Operator::spelled(symbol).is_some())
-            && let closer = token(self.text, inside.range.end)
+            && let closer = self.cursor.token_at(inside.range.end)
             && closer.word == Word::Symbol(")")
         {
-            self.go_to(closer.range.end);
-            return Ok(self.section(Operator::spelled(symbol), self.since(start)));
+            self.cursor.go_to(closer.range.end);
+            return Ok(self.section(Operator::spelled(symbol), self.cursor.since(start)));
         }
         let items = self.bracketed(")", Self::ascribed)?;
         let node = match items[..] {
             [] => Expr::Literal(Literal::Unit),
             [only] => {
-                self.tree.widen(only, self.since(start));
+                self.tree.widen(only, self.cursor.since(start));
                 return Ok(only);
             }
             _ => Expr::Tuple(items),
         };
-        Ok(self.tree.expression(node, self.since(start)))
+        Ok(self.tree.expression(node, self.cursor.since(start)))
     }
 
     fn ascribed(&mut self) -> Parsed<ExprId> {
         let value = self.enclosed_expression()?;
         let Some(annotation) = self.optional_annotation(":")? else { return Ok(value) };
-        let span = self.since(self.tree[value].span);
+        let span = self.cursor.since(self.tree[value].span);
         Ok(self.tree.expression(Expr::Ascribed(value, annotation), span))
     }
 

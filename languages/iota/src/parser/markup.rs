@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use ozk_source::{Diagnostic, Span};
 
 use super::{Parse, Parsed, Parser};
-use crate::lexer::{Word, token};
+use crate::lexer::Word;
 use crate::operators::Operator;
 use crate::syntax::{Expr, ExprId, Piece, Tag};
 
@@ -22,7 +22,7 @@ pub enum TagEnd {
 impl<'a> Parser<'a, '_> {
     /// The XML name that starts at `position`, or nothing.
     fn xml_name_at(&self, position: usize) -> &'a str {
-        let rest = &self.text[position..];
+        let rest = &self.cursor.text[position..];
         if !rest.starts_with(ozk_xml::starts_name) {
             return "";
         }
@@ -30,32 +30,32 @@ impl<'a> Parser<'a, '_> {
     }
 
     pub(super) fn xml_name(&mut self, expected: &str) -> Parsed<&'a str> {
-        let name = self.xml_name_at(self.next.range.start);
+        let name = self.xml_name_at(self.cursor.next.range.start);
         if name.is_empty() {
             return Err(self.unexpected(expected));
         }
-        self.go_to(self.next.range.start + name.len());
+        self.cursor.go_to(self.cursor.next.range.start + name.len());
         Ok(name)
     }
 
     fn attribute_starts_at(&self, position: usize) -> bool {
         let name = self.xml_name_at(position);
-        !name.is_empty() && token(self.text, position + name.len()).word == Word::Symbol("=")
+        !name.is_empty() && self.cursor.token_at(position + name.len()).word == Word::Symbol("=")
     }
 
     /// Whether the value of an attribute ends here, because the next one starts.
     pub(super) fn at_next_attribute(&self) -> bool {
-        self.is_in_tag && self.attribute_starts_at(self.next.range.start)
+        self.is_in_tag && self.attribute_starts_at(self.cursor.next.range.start)
     }
 
     /// Whether the `<` that is next opens a tag, in a place where it could be a comparison.
     pub(super) fn at_tag(&self) -> bool {
-        let inside = self.next.range.end;
+        let inside = self.cursor.next.range.end;
         let name = self.xml_name_at(inside);
         if name.is_empty() {
-            return self.text[inside..].starts_with('{');
+            return self.cursor.text[inside..].starts_with('{');
         }
-        let after = token(self.text, inside + name.len());
+        let after = self.cursor.token_at(inside + name.len());
         matches!(after.word, Word::Symbol(">" | "/>" | "//>"))
             || self.attribute_starts_at(after.range.start)
     }
@@ -66,11 +66,11 @@ impl<'a> Parser<'a, '_> {
         value: impl Fn(&mut Self) -> Parsed<T>,
     ) -> Parsed<Vec<(&'a str, T)>> {
         let (mut attributes, mut seen) = (Vec::new(), HashMap::new());
-        while !self.xml_name_at(self.next.range.start).is_empty() {
+        while !self.xml_name_at(self.cursor.next.range.start).is_empty() {
             let (start, name) = (self.span(), self.xml_name("an attribute")?);
-            if let Some(first) = seen.insert(name, self.since(start)) {
+            if let Some(first) = seen.insert(name, self.cursor.since(start)) {
                 return Err(Diagnostic::error(format!("the attribute `{name}` appears twice"))
-                    .label(self.since(start), "the second time")
+                    .label(self.cursor.since(start), "the second time")
                     .label(first, "the first time"));
             }
             self.expect("=")?;
@@ -82,7 +82,10 @@ impl<'a> Parser<'a, '_> {
 
     /// Takes one `>`, though the lexer may have joined it to an `=`.
     fn eat_angle(&mut self) -> bool {
-        self.symbol().starts_with('>').then(|| self.go_to(self.next.range.start + 1)).is_some()
+        self.symbol()
+            .starts_with('>')
+            .then(|| self.cursor.go_to(self.cursor.next.range.start + 1))
+            .is_some()
     }
 
     pub(super) fn tag_end(&mut self, opener: Span) -> Parsed<TagEnd> {
@@ -103,10 +106,10 @@ impl<'a> Parser<'a, '_> {
         if !self.eat("</") {
             return Err(self.unexpected(&expected).label(opener, "to close this"));
         }
-        let rest = &self.text[self.next.range.start..];
+        let rest = &self.cursor.text[self.cursor.next.range.start..];
         let is_inside = |c: char| ozk_xml::continues_name(c) || "{}*".contains(c);
         let written = &rest[..rest.find(|c| !is_inside(c)).unwrap_or(rest.len())];
-        self.go_to(self.next.range.start + written.len());
+        self.cursor.go_to(self.cursor.next.range.start + written.len());
         if !self.eat_angle() {
             return Err(self.unexpected("`>`"));
         }
@@ -114,7 +117,7 @@ impl<'a> Parser<'a, '_> {
             return Ok(());
         }
         Err(Diagnostic::error(format!("expected {expected}, found `</{written}>`"))
-            .label(self.since(start), "")
+            .label(self.cursor.since(start), "")
             .label(opener, "this is still open"))
     }
 
@@ -129,7 +132,7 @@ impl<'a> Parser<'a, '_> {
             } else {
                 Tag::Constant(this.xml_name("the name of a tag")?)
             };
-            let opener = this.since(start);
+            let opener = this.cursor.since(start);
             let attributes = this.attributes(|this| this.in_tag(true, Self::operation))?;
             let content = match (this.tag_end(opener)?, tag) {
                 (TagEnd::Empty, _) => Vec::new(),
@@ -141,11 +144,13 @@ impl<'a> Parser<'a, '_> {
                 }
                 (TagEnd::Paired, Tag::Computed(_)) => {
                     return Err(Diagnostic::error("a computed tag has no closing tag")
-                        .label(this.since(start), "")
+                        .label(this.cursor.since(start), "")
                         .help("write `<{tag}//> content`, or `<{tag}/>`"));
                 }
             };
-            Ok(this.tree.expression(Expr::Markup { tag, attributes, content }, this.since(start)))
+            Ok(this
+                .tree
+                .expression(Expr::Markup { tag, attributes, content }, this.cursor.since(start)))
         })
     }
 

@@ -17,12 +17,12 @@ impl<'a> Parser<'a, '_> {
         let rest = items.pop();
         Ok(match rest {
             Some(only) if items.is_empty() => only,
-            _ => self.tree.pattern(Pattern::List { items, rest }, self.since(start)),
+            _ => self.tree.pattern(Pattern::List { items, rest }, self.cursor.since(start)),
         })
     }
 
     fn at_pattern(&self) -> bool {
-        matches!(self.next.word, Word::Name(_) | Word::Literal(_))
+        matches!(self.cursor.next.word, Word::Name(_) | Word::Literal(_))
             || matches!(self.symbol(), "*" | "_" | "(" | "[" | "<" | "~" | "-")
     }
 
@@ -37,12 +37,12 @@ impl<'a> Parser<'a, '_> {
         }
         let exception = Exception { name: binder.name, serial: 0 };
         let node = Pattern::Exception(exception, Some(self.atomic_pattern()?));
-        Ok(self.tree.pattern(node, self.since(binder.span)))
+        Ok(self.tree.pattern(node, self.cursor.since(binder.span)))
     }
 
     fn atomic_pattern(&mut self) -> Parsed<PatternId> {
         let start = self.span();
-        let node = match self.next.word.clone() {
+        let node = match self.cursor.next.word.clone() {
             Word::Name(_) | Word::Symbol("*" | "_") => {
                 let binder = (!self.eat_wildcard()).then(|| self.binder()).transpose()?;
                 Pattern::Any { binder, annotation: self.optional_annotation(":")? }
@@ -53,7 +53,7 @@ impl<'a> Parser<'a, '_> {
             }
             Word::Symbol("~" | "-") => {
                 self.advance();
-                let Word::Literal(Literal::Int(magnitude)) = self.next.word.clone() else {
+                let Word::Literal(Literal::Int(magnitude)) = self.cursor.next.word.clone() else {
                     return Err(self.unexpected("an integer"));
                 };
                 self.advance();
@@ -70,7 +70,7 @@ impl<'a> Parser<'a, '_> {
             Word::Symbol("<") => self.markup_pattern()?,
             _ => return Err(self.unexpected("a pattern")),
         };
-        Ok(self.tree.pattern(node, self.since(start)))
+        Ok(self.tree.pattern(node, self.cursor.since(start)))
     }
 
     fn eat_wildcard(&mut self) -> bool {
@@ -89,7 +89,7 @@ impl<'a> Parser<'a, '_> {
             let name = self.xml_name("the name of a tag, `*` or `{variable}`")?;
             (TextPattern::Equal(name.to_owned()), name.to_owned())
         };
-        let opener = self.since(start);
+        let opener = self.cursor.since(start);
         let (attributes, is_open) = (self.attributes(Self::attribute_pattern)?, self.eat("*"));
         let mut content = Vec::new();
         match self.tag_end(opener)? {
@@ -106,7 +106,7 @@ impl<'a> Parser<'a, '_> {
     }
 
     fn attribute_pattern(&mut self) -> Parsed<TextPattern<'a>> {
-        let pattern = match self.next.word.clone() {
+        let pattern = match self.cursor.next.word.clone() {
             Word::Literal(Literal::String(value)) => {
                 self.advance();
                 return Ok(TextPattern::Equal(value));
@@ -116,7 +116,7 @@ impl<'a> Parser<'a, '_> {
             _ => return Err(self.unexpected("a string, a variable or `*`")),
         };
         if self.eat(":") {
-            if self.next.word != Word::Name("string") {
+            if self.cursor.next.word != Word::Name("string") {
                 return Err(self.unexpected("`string`, the type of every attribute"));
             }
             self.advance();
