@@ -13,7 +13,7 @@ use std::sync::Arc;
 #[command(next_help_heading = "For an epkml catalogue")]
 pub struct Catalogue {
     /// The SQLite file that <sql> reads and changes. It must exist, and may be empty
-    #[arg(long, alias = "db", value_name = "FILE")]
+    #[arg(long, visible_alias = "db", value_name = "FILE")]
     database: Option<PathBuf>,
     /// Take signals from this file, whose lines are like `1500 click buy`
     #[arg(long, value_name = "FILE")]

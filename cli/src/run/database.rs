@@ -27,9 +27,11 @@ const BYTES_PER_VALUE: usize = 32;
 /// SQLite recurses over expressions and patterns.
 const STACK: usize = 32 << 20;
 
-/// The pragmas that only describe the database. Full-text search needs the last two.
-const PRAGMAS: [&str; 6] =
-    ["table_info", "table_list", "index_list", "foreign_key_list", "data_version", "page_size"];
+/// The pragmas that describe the table which they are given. `ALTER TABLE` needs the last.
+const DESCRIBING: [&str; 5] =
+    ["table_info", "table_list", "index_list", "foreign_key_list", "quick_check"];
+/// Full-text search and R-trees read these.
+const READABLE: [&str; 2] = ["data_version", "page_size"];
 
 const CLOSED: &str = "the connection to the database is lost";
 
@@ -62,6 +64,17 @@ struct Job {
     /// Whoever sets it first decides: the worker to commit, or the caller to give up.
     is_decided: Arc<AtomicBool>,
     answer: mpsc::Sender<Result<Answer, HostError>>,
+}
+
+impl Job {
+    fn is_late(&self) -> bool {
+        Instant::now() >= self.deadline
+    }
+
+    /// The progress handler is not called while SQLite waits for a lock.
+    fn patience(&self) -> Duration {
+        self.deadline.saturating_duration_since(Instant::now()).min(LONGEST_WAIT_FOR_LOCK)
+    }
 }
 
 /// The connection is on a thread of its own, since one instruction of SQLite's can outlast a
@@ -109,6 +122,10 @@ fn connect(path: &Path) -> Result<Connection, HostError> {
     connection.set_limit(Limit::SQLITE_LIMIT_SQL_LENGTH, LARGEST_VALUE)?;
     connection.pragma_update(None, "hard_heap_limit", HEAP)?;
     connection.pragma_update(None, "temp_store", "memory")?;
+    // The default depends on how SQLite was built.
+    connection.pragma_update(None, "foreign_keys", true)?;
+    // The process ends with the connection open, which would leave changes in the log alone.
+    connection.pragma_update(None, "wal_autocheckpoint", 1)?;
     // This refuses a file that is no database now, and names that rusqlite would panic on.
     let is_text = |row: &Row| Ok(row.get_ref(0)?.as_str_or_null().is_ok());
     let mut schema = connection.prepare("SELECT sql FROM sqlite_schema")?;
@@ -126,7 +143,10 @@ fn authorize(context: AuthContext) -> Authorization {
         | AuthAction::Transaction { .. }
         | AuthAction::Savepoint { .. }
         | AuthAction::Unknown { .. } => false,
-        AuthAction::Pragma { pragma_name, .. } => PRAGMAS.contains(&&*pragma_name.to_lowercase()),
+        AuthAction::Pragma { pragma_name, pragma_value } => {
+            let name = &*pragma_name.to_lowercase();
+            DESCRIBING.contains(&name) || READABLE.contains(&name) && pragma_value.is_none()
+        }
         AuthAction::Function { function_name } => {
             !["load_extension", "fts3_tokenizer"].contains(&&*function_name.to_lowercase())
         }
@@ -137,23 +157,47 @@ fn authorize(context: AuthContext) -> Authorization {
 
 /// All the statements of a query take effect, or none. `VACUUM` is refused in a transaction.
 fn transact(connection: &mut Connection, job: &Job) -> Result<Answer, HostError> {
-    let deadline = job.deadline;
-    let is_late = move || Instant::now() >= deadline;
-    connection.execute_batch("BEGIN")?;
-    connection.progress_handler(INSTRUCTIONS_BETWEEN_GLANCES, Some(is_late))?;
-    connection.authorizer(Some(authorize))?;
-    let rows = run_all(connection, &job.query, &is_late);
-    connection.authorizer(None::<fn(AuthContext) -> Authorization>)?;
-    connection.progress_handler(0, None::<fn() -> bool>)?;
-    let answer = if is_late() || job.is_decided.swap(true, Ordering::SeqCst) {
+    let began = Instant::now();
+    let mut rows = attempt(connection, "BEGIN", job);
+    // A transaction that has read is refused the lock for writing at once, lest two wait for each other.
+    if rows.as_ref().is_err_and(is_busy) && began.elapsed() < LONGEST_WAIT_FOR_LOCK {
+        roll_back(connection)?;
+        rows = attempt(connection, "BEGIN IMMEDIATE", job);
+    }
+    let answer = if job.is_late() || job.is_decided.swap(true, Ordering::SeqCst) {
         Ok(Answer::Late)
     } else {
-        rows.and_then(|rows| Ok(connection.execute_batch("COMMIT").map(|()| rows)?))
+        rows.and_then(|rows| {
+            connection.busy_timeout(job.patience())?;
+            Ok(connection.execute_batch("COMMIT").map(|()| rows)?)
+        })
     };
-    if !connection.is_autocommit() {
-        connection.execute_batch("ROLLBACK")?;
-    }
+    roll_back(connection)?;
     answer.map_err(reworded)
+}
+
+/// Leaves its transaction open.
+fn attempt(connection: &mut Connection, begin: &str, job: &Job) -> Result<Answer, HostError> {
+    let deadline = job.deadline;
+    let is_late = move || Instant::now() >= deadline;
+    connection.busy_timeout(job.patience())?;
+    connection.execute_batch(begin)?;
+    connection.progress_handler(INSTRUCTIONS_BETWEEN_GLANCES, Some(is_late))?;
+    connection.authorizer(Some(authorize))?;
+    let rows = run_all(connection, job);
+    connection.authorizer(None::<fn(AuthContext) -> Authorization>)?;
+    connection.progress_handler(0, None::<fn() -> bool>)?;
+    rows
+}
+
+/// Some errors end the transaction by themselves.
+fn roll_back(connection: &Connection) -> rusqlite::Result<()> {
+    if connection.is_autocommit() { Ok(()) } else { connection.execute_batch("ROLLBACK") }
+}
+
+fn is_busy(error: &HostError) -> bool {
+    error.downcast_ref().and_then(rusqlite::Error::sqlite_error_code)
+        == Some(ErrorCode::DatabaseBusy)
 }
 
 fn reworded(error: HostError) -> HostError {
@@ -171,17 +215,13 @@ fn reworded(error: HostError) -> HostError {
 }
 
 /// Gives the rows of the last statement.
-fn run_all(
-    connection: &Connection,
-    query: &Query,
-    is_late: &dyn Fn() -> bool,
-) -> Result<Answer, HostError> {
-    let values: Vec<Value> = query.parameters.iter().map(value).collect();
+fn run_all(connection: &Connection, job: &Job) -> Result<Answer, HostError> {
+    let values: Vec<Value> = job.query.parameters.iter().map(value).collect();
     let (mut batch, mut answer) =
-        (Batch::new(connection, &query.sql), Answer::Rows(vec![], vec![]));
-    while let Some(mut statement) = batch.next()?.filter(|_| !is_late()) {
+        (Batch::new(connection, &job.query.sql), Answer::Rows(vec![], vec![]));
+    while let Some(mut statement) = batch.next()?.filter(|_| !job.is_late()) {
         for place in 1..=statement.parameter_count() {
-            let value = values.get(place - 1).ok_or("a value is written `$name$`, and not `?`")?;
+            let value = values.get(place - 1).ok_or("a parameter has no value")?;
             statement.raw_bind_parameter(place, value)?;
         }
         answer = rows_of(&mut statement)?;

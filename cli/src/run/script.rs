@@ -10,6 +10,7 @@ const LARGEST_FILE: u64 = 16_000_000;
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
+    /// The paper has it as `clicked`.
     #[serde(alias = "clicked")]
     Click,
     Input,

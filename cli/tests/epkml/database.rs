@@ -1,6 +1,7 @@
 //! `sql`, and all that it must not reach.
 
 use crate::Catalogue;
+use std::time::Duration;
 
 const FLAGS: &str = "--database shop.db --sandbox --seed 1";
 const ENDLESS: &str = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n)";
@@ -51,6 +52,7 @@ fn no_query_reaches_another_file() {
         ("COMMIT; VACUUM INTO 'new.db'", "not allowed"),
         ("PRAGMA temp_store_directory = '.'", "not allowed"),
         ("PRAGMA hard_heap_limit = 0", "not allowed"),
+        ("PRAGMA page_size = 512", "not allowed"),
         ("SELECT * FROM pragma_database_list", "not allowed"),
         ("SELECT LOAD_EXTENSION('./other.db')", "not authorized"),
         ("SELECT readfile('other.db')", "no such function"),
@@ -106,4 +108,44 @@ fn the_file_must_be_a_database() {
         UPDATE sqlite_schema SET sql = 'CREATE TABLE basket (' || x'e9' || ')' WHERE name = 'basket'";
     catalogue.database().execute_batch(in_latin_1).unwrap();
     catalogue.run("--database shop.db").is(2, "", "not in UTF-8");
+}
+
+#[test]
+fn the_pragmas_that_sqlite_runs_by_itself_are_allowed() {
+    let source = "<sql>ALTER TABLE products ADD COLUMN stock CHECK (stock >= 0);
+        CREATE VIRTUAL TABLE words USING fts5(about); INSERT INTO words SELECT about FROM products;
+        CREATE VIRTUAL TABLE shelves USING rtree(id, low, high)</sql>
+        <sql result=r>SELECT rowid FROM words WHERE about MATCH 'porch'</sql><frame name=n$r$/>";
+    Catalogue::new(source, "").run(FLAGS).is(0, "0 open n2", "");
+}
+
+#[test]
+fn foreign_keys_are_enforced() {
+    Catalogue::new("<sql>INSERT INTO basket VALUES (99)</sql>", "").run(FLAGS).is(1, "", "FOREIGN");
+}
+
+#[test]
+fn a_query_that_reads_and_then_writes_waits_for_another_writer() {
+    let catalogue =
+        Catalogue::new("<sql>SELECT * FROM basket; INSERT INTO basket VALUES (2)</sql>", "");
+    let other = catalogue.database();
+    other.execute_batch("BEGIN IMMEDIATE; INSERT INTO basket VALUES (1)").unwrap();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            std::thread::sleep(Duration::from_millis(200));
+            other.execute_batch("COMMIT").unwrap();
+        });
+        catalogue.run(FLAGS).is(0, "", "");
+    });
+    assert_eq!(catalogue.stored("SELECT product FROM basket"), "1,2");
+}
+
+#[test]
+fn a_change_does_not_stay_in_the_write_ahead_log() {
+    let catalogue = Catalogue::new("<sql>INSERT INTO basket VALUES (3)</sql>", "");
+    catalogue.database().pragma_update(None, "journal_mode", "wal").unwrap();
+    catalogue.run(FLAGS).is(0, "", "");
+    let copy = Catalogue::new("", "");
+    std::fs::copy(catalogue.path("shop.db"), copy.path("shop.db")).unwrap();
+    assert_eq!(copy.stored("SELECT product FROM basket"), "3");
 }

@@ -14,6 +14,15 @@ pub struct Parameter {
     pub is_text: bool,
 }
 
+#[derive(Debug, PartialEq)]
+pub enum Fault {
+    InName(Reference),
+    /// This starts a parameter of SQLite's own, which would get the value of some reference.
+    Placeholder(char),
+    /// SQLite would take it for the end of the query.
+    Nul,
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Within {
     Code,
@@ -29,13 +38,13 @@ enum Within {
     BlockComment,
 }
 
-/// `'%$word$%'` becomes `('%' || ?1 || '%')`. Fails with a reference that stands in a name.
-pub fn query(pieces: Vec<Piece>) -> Result<Query, Reference> {
+/// `'%$word$%'` becomes `('%' || ?1 || '%')`.
+pub fn query(pieces: Vec<Piece>) -> Result<Query, Fault> {
     let (mut sql, mut parameters, mut within) = (String::new(), Vec::new(), Within::Code);
     for piece in pieces {
         let reference = match piece {
             Piece::Text(text) => {
-                within = copy(&text, within, &mut sql);
+                within = copy(&text, within, &mut sql)?;
                 continue;
             }
             Piece::Reference(reference) => reference,
@@ -53,7 +62,7 @@ pub fn query(pieces: Vec<Piece>) -> Result<Query, Reference> {
                 sql += &format!("' || ?{number} || '");
                 within = Within::Quotes { quote, start, is_split: true };
             }
-            Within::Name(_) => return Err(reference),
+            Within::Name(_) => return Err(Fault::InName(reference)),
             Within::LineComment | Within::BlockComment => continue,
         }
         parameters.push(Parameter { reference, is_text: within != Within::Code });
@@ -67,13 +76,17 @@ fn requoted(text: &str) -> String {
 }
 
 /// Adds the text to `sql`, and gives where its end lies.
-fn copy(text: &str, mut within: Within, sql: &mut String) -> Within {
+fn copy(text: &str, mut within: Within, sql: &mut String) -> Result<Within, Fault> {
     let mut characters = text.chars().peekable();
     while let Some(c) = characters.next() {
         let start = sql.len();
+        let is_in_word = sql.ends_with(|last: char| last.is_alphanumeric() || "_$".contains(last));
         sql.push(c);
         let mut takes = |next| characters.next_if_eq(&next).map(|next| sql.push(next)).is_some();
         within = match (within, c) {
+            (_, '\0') => return Err(Fault::Nul),
+            (Within::Code, '$') if is_in_word => within,
+            (Within::Code, '?' | ':' | '@' | '#' | '$') => return Err(Fault::Placeholder(c)),
             (Within::Code, '\'' | '"') => Within::Quotes { quote: c, start, is_split: false },
             (Within::Code, '[') => Within::Name(']'),
             (Within::Code, '`') => Within::Name('`'),
@@ -97,17 +110,18 @@ fn copy(text: &str, mut within: Within, sql: &mut String) -> Within {
             _ => within,
         };
     }
-    within
+    Ok(within)
 }
 
 #[cfg(test)]
 mod tests {
+    use super::Fault;
     use crate::markup::Written;
 
-    fn rewritten(text: &str) -> Option<(String, Vec<bool>)> {
+    fn rewritten(text: &str) -> Result<(String, Vec<bool>), Fault> {
         let written = Written { text: text.into(), span: Default::default(), is_verbatim: false };
-        let query = super::query(crate::phrase::pieces(&written)).ok()?;
-        Some((query.sql, query.parameters.iter().map(|parameter| parameter.is_text).collect()))
+        let query = super::query(crate::phrase::pieces(&written))?;
+        Ok((query.sql, query.parameters.iter().map(|parameter| parameter.is_text).collect()))
     }
 
     #[test]
@@ -121,14 +135,26 @@ mod tests {
             ),
             (r#""a'""$x$'""" "b""#, r#"('a''"' || ?1 || '''"') "b""#, &[true]),
             ("-- it's $x$\n/* ' $x$ */[a']$y$", "-- it's \n/* '  */[a'] ?1 ", &[false]),
+            ("a$1, '?', [:b] -- @c", "a$1, '?', [:b] -- @c", &[]),
             ("'$.a', '$.b'", "'$.a', '$.b'", &[]),
         ] {
-            assert_eq!(rewritten(written), Some((sql.into(), are_texts.into())));
+            assert_eq!(rewritten(written), Ok((sql.into(), are_texts.into())));
         }
     }
 
     #[test]
     fn a_name_cannot_be_a_parameter() {
-        assert_eq!((rewritten("[$x$]"), rewritten("`a$x$`")), (None, None));
+        for written in ["[$x$]", "`a$x$`"] {
+            assert!(matches!(rewritten(written), Err(Fault::InName(_))));
+        }
+    }
+
+    #[test]
+    fn what_sqlite_would_misread_is_refused() {
+        for (written, first) in [("a = $x AND $y$", '$'), ("?, $y$", '?'), (":x", ':'), ("@x", '@')]
+        {
+            assert_eq!(rewritten(written), Err(Fault::Placeholder(first)));
+        }
+        assert_eq!(rewritten("SELECT 1;\0 SELECT 2"), Err(Fault::Nul));
     }
 }

@@ -196,11 +196,8 @@ impl<'a> Lowering<'a> {
                 UNIT
             }
             Ok(query) => self.ask_database(&query, span),
-            Err(reference) => {
-                self.refuse_at(
-                    reference.span,
-                    "a variable gives a query a value, and never a name",
-                );
+            Err(fault) => {
+                self.refuse(|_| misread(fault, span));
                 UNIT
             }
         };
@@ -231,5 +228,20 @@ impl<'a> Lowering<'a> {
         let parameters = parameters.collect();
         let parameters = self.list(parameters, span);
         self.ask("query", vec![self.run.into(), text(&query.sql), parameters], span)
+    }
+}
+
+fn misread(fault: sql::Fault, query: Span) -> Diagnostic {
+    match fault {
+        sql::Fault::InName(reference) => {
+            Diagnostic::error("a variable gives a query a value, and never a name")
+                .label(reference.span, "")
+        }
+        sql::Fault::Placeholder(first) => {
+            Diagnostic::error(format!("this query has a `{first}` that starts no variable"))
+                .label(query, "")
+                .help("a value is written `$name$`, with both dollar signs")
+        }
+        sql::Fault::Nul => Diagnostic::error("a query cannot hold U+0000").label(query, ""),
     }
 }

@@ -65,6 +65,7 @@ fn statements() {
             "<theme name=a><p><theme name=b></theme></p></theme>",
             "<var name=t value=a><sql>SELECT * FROM [$t$]</sql>",
             "<sql result=r> </sql>$r[0]$",
+            "<var name=kind value=a><sql>SELECT * FROM t WHERE kind = $kind</sql>",
         ]
     ));
 }
