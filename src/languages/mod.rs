@@ -64,7 +64,7 @@ pub fn services(grants: &Grants, name: &str) -> Vec<(&'static str, Arc<dyn Servi
         #[cfg(feature = "ini")]
         "ini" => vec![(ini::GATE, Arc::new(ini::Patterns::default()))],
         #[cfg(feature = "iota")]
-        _ if grants.has_net() => vec![("http", Arc::new(iota::Http::new(grants)))],
+        "iota" if grants.has_net() => vec![(iota::GATE, Arc::new(iota::Http::new(grants)))],
         _ => Vec::new(),
     }
 }

@@ -101,3 +101,11 @@ fn functions_and_globals_go_on_from_checkpoints() {
     assert!(whole.output.ends_with("<step>398<n>399</n></step>\n"), "{whole}");
     folder.in_many_runs("main.dl").is(0, &whole.output, "");
 }
+
+#[test]
+fn a_list_may_have_very_many_computed_items() {
+    let item = "<dl:concat>a<dl:expr value='x'/></dl:concat>";
+    let list = format!("<dl:list>{}</dl:list>", item.repeat(30_000));
+    let source = format!("<dl:define name='x'>b</dl:define><dl:display>{list}</dl:display>");
+    run(&source, "").is(0, &"ab\n".repeat(30_000), "");
+}

@@ -231,3 +231,16 @@ fn an_embedders_functions_are_bindings_and_events() {
     let error = ozk::Program::compile("shop.ini", source).unwrap_err().to_string();
     assert!(error.contains("unknown binding `stock`"), "{error}");
 }
+
+#[test]
+fn a_list_may_have_very_many_computed_items() {
+    let rules = format!("@init() {{ n = 0 l = [{}0] println(l[29999]) }}", "n++,".repeat(30_000));
+    run(&main_with(&rules), "").is(0, "29999\n", "");
+}
+
+#[test]
+fn a_url_is_only_in_utf_8() {
+    let binding = r#"escape(String, String)->String => "java.net.URLEncoder", "encode(..)""#;
+    let rules = r#"@init() { println(escape("é", "utf-8")) println(escape("é", "ISO-8859-1")) }"#;
+    run(&(main_with(rules) + binding), "").is(1, "%C3%A9\n", "only UTF-8");
+}

@@ -37,7 +37,9 @@ fn the_example_queries_a_list_of_devices() {
         run_against(&device, DEVICES, flags).is(0, report, "");
         let request = device.requests().concat();
         assert!(request.starts_with("get /devices.xml http/1.1\r\n"), "{request}");
-        assert!(request.contains("\r\naccept-language: en\r\n"), "{request}");
+        for header in ["accept-language: en", "accept-encoding: identity", "connection: close"] {
+            assert!(request.contains(&format!("\r\n{header}\r\n")), "{request}");
+        }
     }
 }
 
@@ -137,6 +139,11 @@ fn a_bad_reply_is_refused_and_drops_only_its_process() {
         (ok(&nested(2501)), "too deeply"),
         (ok(&padded((4 << 20) + 1)), "larger than 4 MB"),
         (response("404 Not Found", "<a/>"), "404 Not Found"),
+        (response("200 OK\r\nContent-Encoding: gzip", "<a/>"), "compressed"),
+        (
+            response("200 OK\r\nContent-Type: text/xml; Charset=\"koi8-r\"", b"<a>\xc4</a>"),
+            "`koi8-r` is not",
+        ),
         (b"HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\n<a/>".into(), "XMLHTTP 127.0.0.1 failed"),
         (Vec::new(), "XMLHTTP 127.0.0.1 failed"),
     ] {
@@ -256,4 +263,31 @@ fn a_report_gives_the_place_of_the_raise() {
     let source = "let fun check n =>\n  raise Fail (print n) in\nIota.out ! check 7 || Iota.out ! \"beside\"";
     let seen = Folder::with(&[("main.iota", source)]).ozk("run main.iota");
     seen.is(1, "beside\n", "error: uncaught exception: Fail \"7\"\n --> main.iota:2:3");
+}
+
+#[test]
+fn a_report_gives_the_place_of_a_request_that_fails() {
+    let device = Device::answering(vec![response("404 Not Found", ""); 2]);
+    run_against(&device, DEVICES, "").is(1, "", "--> main.iota:20:4");
+    run_against(&device, THERMOSTAT, "").is(1, "", "--> main.iota:19:6");
+}
+
+#[test]
+fn soap_requests_go_through_any_name_for_their_channel() {
+    let source = r#"let val soap = invokeSoap in new r in
+        soap ! (("127.0.0.1", 8080, "/"), "act", <a/>, r) || r ? x => Iota.out ! print x"#;
+    let device = Device::answering(vec![response("200 OK", "<b/>")]);
+    run_against(&device, source, "").is(0, "<b/>\n", "");
+}
+
+#[test]
+fn a_list_or_an_element_may_have_very_many_computed_items() {
+    let items =
+        |separator| (0..30_000).map(|n| format!("(f {n})")).collect::<Vec<_>>().join(separator);
+    for list in
+        [format!("[{}]", items(",")), format!("(fn <a>all</a> => all) <a>{}</a>", items(" "))]
+    {
+        let source = format!("let fun f n => n in {list} = range (0, 29999)");
+        Folder::with(&[("main.iota", &source)]).ozk("run main.iota").is(0, "true\n", "");
+    }
 }

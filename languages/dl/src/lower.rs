@@ -74,13 +74,13 @@ impl<'a> Lowering<'a> {
                 let components = self.values(components);
                 self.tuple("#", components, span)
             }
-            Term::List { items, rest } => {
+            Term::List { items, rest: None } => self.list_in_runs(items, span, |this, run| {
+                let items = this.values(run);
+                this.list(items, span)
+            }),
+            Term::List { items, rest: Some(rest) } => {
                 let items = self.values(items);
-                let Some(rest) = *rest else {
-                    let list = self.list(items, span);
-                    return self.unify(result, list, span);
-                };
-                let rest = self.tested(rest, global("dl.isList"), "a list");
+                let rest = self.tested(*rest, global("dl.isList"), "a list");
                 items.into_iter().rfold(rest, |rest, item| self.tuple("|", vec![item, rest], span))
             }
             Term::Labeled { label, attributes, content } => {

@@ -1,3 +1,4 @@
+%% Images hold these paths and the values that they work on, so neither may change its meaning.
 'export'(
    epkml: epkml(
       start:Start leave:Leave

@@ -102,13 +102,21 @@ fun {UrlDecoded Bytes}
    end
 end
 
-fun {BytesOf X} {`ByteString.toString` {`Text.toBytes` {TextOf X}}} end
+%% Takes a string, with or without the name of an encoding.
+fun {BytesOf X|Encodings}
+   for Encoding in Encodings do
+      if {Not {Member {`VirtualString.toAtom` {`Text.toLower` {TextOf Encoding}}} ['utf-8' utf8]}} then
+         {Fail 'a URL can have only UTF-8, and not "'#{Brief Encoding}#'"'}
+      end
+   end
+   {`ByteString.toString` {`Text.toBytes` {TextOf X}}}
+end
 
 Bindings = bindings(
    standardInput: fun {$ _} {OpenStream stdin [read]} end
    standardOutput: fun {$ _} {OpenStream stdout [write]} end
    standardError: fun {$ _} {OpenStream stderr [write]} end
-   wrap: fun {$ Inner|_} handle(stream {Unwrap stream Inner}) end
+   streamOf: fun {$ Inner|_} handle(stream {Unwrap stream Inner}) end
    readLine: fun {$ [Source]} {ReadLine {Unwrap stream Source}} end
    read: fun {$ [Source]}
             {Pause}
@@ -124,24 +132,24 @@ Bindings = bindings(
              unit
           end
 
-   file: fun {$ Parts} handle(file {Text.join {Map Parts Named} '/'}) end
+   newFile: fun {$ Parts} handle(file {Text.join {Map Parts Named} '/'}) end
    openForReading: fun {$ [File]} {OpenStream {Named File} [read]} end
    openForWriting: fun {$ File|Appends}
                       {OpenStream {Named File} [write create if Appends == [true] then append else truncate end]}
                    end
-   printer: fun {$ Target|_}
-               case Target
-               of handle(stream _) then Target
-               else {OpenStream {Named Target} [write create truncate]}
+   newPrinter: fun {$ Target|_}
+                  case Target
+                  of handle(stream _) then Target
+                  else {OpenStream {Named Target} [write create truncate]}
+                  end
                end
-            end
    exists: fun {$ [File]} {Status File} \= unit end
    isFile: fun {$ [File]} {HasType File reg} end
    isDirectory: fun {$ [File]} {HasType File dir} end
-   length: fun {$ [File]} long({CondSelect {Status File} size 0}) end
-   name: fun {$ [File]} {NewString {List.last {`Text.split` {Named File} '/'}}} end
-   spelling: fun {$ [X]} {NewString {Named X}} end
-   list: fun {$ [Folder]} {Listing Folder NewString} end
+   fileLength: fun {$ [File]} long({CondSelect {Status File} size 0}) end
+   fileName: fun {$ [File]} {NewString {List.last {`Text.split` {Named File} '/'}}} end
+   givenName: fun {$ [X]} {NewString {Named X}} end
+   listNames: fun {$ [Folder]} {Listing Folder NewString} end
    listFiles: fun {$ [Folder]}
                  {Listing Folder fun {$ Name} handle(file {`Text.make` {Named Folder}#'/'#Name}) end}
               end
@@ -151,7 +159,7 @@ Bindings = bindings(
               {Succeeds proc {$} {if {HasType File dir} then OS.rmDir else OS.unlink end {Named File}} end}
            end
 
-   server: fun {$ Number|Options} {NewServer Number Options} end
+   newServer: fun {$ Number|Options} {NewServer Number Options} end
    localPort: fun {$ [Server]} {Unwrap server Server}.2 end
    accept: fun {$ [Server]}
               Accepted Peer
@@ -165,15 +173,15 @@ Bindings = bindings(
                handle(socket {New TextSocket client(host:{Named Where} port:{Whole Number})}#{Named Where})
             end
    peer: fun {$ [Socket]} handle(address {Unwrap socket Socket}.2) end
-   address: fun {$ [Name]} handle(address {Named Name}) end
+   newAddress: fun {$ [Name]} handle(address {Named Name}) end
    hostAddress: fun {$ [Address]}
                    {NewString if {`VirtualString.toAtom` {Named Address}} == localhost then '127.0.0.1'
                               else {Named Address}
                               end}
                 end
-   urlEncode: fun {$ X|_} {NewString {UrlEncoded {BytesOf X}}} end
-   urlDecode: fun {$ X|_}
-                 Bytes = {`ByteString.make` {UrlDecoded {BytesOf X}}}
+   urlEncode: fun {$ Given} {NewString {UrlEncoded {BytesOf Given}}} end
+   urlDecode: fun {$ Given}
+                 Bytes = {`ByteString.make` {UrlDecoded {BytesOf Given}}}
               in
                  {NewString try {`Text.fromBytes` Bytes} catch error(kernel(...) ...) then Bytes end}
               end)

@@ -128,7 +128,7 @@ end
 %% The life of a frame. `Start` runs `@init` and sets up the events, `Sweep` (or `unit`) applies
 %% the plain rules until none does, and `End` runs `@end`. The main thread never waits for an event,
 %% so that a program which only waits for messages ends well.
-fun {Live Frame Start Sweep End IsMain}
+fun {RunFrame Frame Start Sweep End IsMain}
    fun {Settle}
       Changed = @(Frame.changed)
       Elsewhere = if Sweep == unit then Changed else @({World}.changed) end

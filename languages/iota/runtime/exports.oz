@@ -1,7 +1,13 @@
+%% Images hold these paths and the values that they work on, so neither may change its meaning.
 'export'(
    iota: iota(
       differ:Differ equal:Equal input:Input isName:IsXmlName narrow:Narrow newChannel:NewChannel
       output:Output replicate:Replicate run:Run spawn:Spawn splice:Splice thrown:Thrown
+
+      %% Each waits for its device.
+      fetchDocument: proc {$ Request} {Fetch Request fun {$ Element} [Element] end} end
+      fetchElement: proc {$ Request} {Fetch Request Same} end
+      invokeSoap: InvokeSoap
 
       %% What programs name. `src/library.rs` gives the types.
       library: library(
@@ -45,7 +51,7 @@
          filter: {Curried fun {$ Test Items} {Filter Items Test} end}
          exists: {Curried fun {$ Test Items} {Some Items Test} end}
          all: {Curried fun {$ Test Items} {All Items Test} end}
-         sort: {Curried fun {$ Before Items} {Sort Items fun {$ A B} {{Before A} B} end} end}
+         sort: {Curried fun {$ Before Items} {Sort Items fun {$ A B} {Not {{Before B} A}} end} end}
          foldl: {Fold Same InTurn}
          foldr: {Fold Reverse InTurn}
          foldlPairs: {Fold Same AsPair}
@@ -53,13 +59,11 @@
 
          attributesOf: AttributesOf
          textOf: fun {$ Content} {`Text.make` {Characters Content}} end
-         root: Root
+         onlyElement: OnlyElement
 
          parallel: fun {$ Processes} proc {$} {ForAll Processes Spawn} end end
          after: After
          within: Within
          out: sink(`System.showInfo`)
          err: sink(`System.showError`)
-         fetch: fun {$ Request} {Fetch Request fun {$ Element} [Element] end} end
-         fetchElement: fun {$ Request} {Fetch Request Same} end
-         invokeSoap: sink(InvokeSoap))))
+         invokeSoap: sink(proc {$ Request} {Spawn proc {$} {InvokeSoap Request} end} end))))

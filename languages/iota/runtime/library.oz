@@ -73,7 +73,7 @@ fun {Same Value} Value end
 fun {InTurn Function A B} {{Function A} B} end
 fun {AsPair Function A B} {Function A#B} end
 
-fun {Root Document}
+fun {OnlyElement Document}
    case Document of [element(_ _ _ _)] then skip else {Throw 'MatchFailed' unit} end
    Document.1
 end

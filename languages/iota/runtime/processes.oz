@@ -131,30 +131,22 @@ fun {Within Milliseconds#Channel#Receiver#Otherwise}
    end
 end
 
-%% Gives the device's reply. The gate `http` is shut unless the network is granted, so that is
+%% Gives the device's reply. Its gate is shut unless the network is granted, so that is
 %% what an error asks for.
 fun {Ask Request}
-   try {`Gate.call` Host.http Request}
+   try {`Gate.call` Host.'iota.http' Request}
    catch system(permission(_) ...) then
       raise system(permission(net) debug:d(subject:Request.host#':'#Request.port)) end
    end
 end
 
-fun {Fetch Name#Port#Path#Headers#Replies Wrap}
-   proc {$}
-      Request = 'XMLHTTP'(host:Name port:Port target:Path headers:Headers)
-   in
-      {Output Replies {Wrap {Ask Request}}}
-   end
+proc {Fetch Name#Port#Path#Headers#Replies Wrap}
+   {Output Replies {Wrap {Ask 'XMLHTTP'(host:Name port:Port target:Path headers:Headers)}}}
 end
 
 proc {InvokeSoap (Name#Port#Path)#Action#Envelope#Replies}
-   {Spawn
-    proc {$}
-       Body = {PrintValue Envelope}
-       Request = invokeSoap(host:Name port:Port target:Path action:Action body:Body)
-    in
-       {Output Replies {Ask Request}}
-    end}
+   Body = {PrintValue Envelope}
+in
+   {Output Replies {Ask invokeSoap(host:Name port:Port target:Path action:Action body:Body)}}
 end
 

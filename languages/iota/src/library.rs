@@ -5,7 +5,7 @@ use crate::types::{STRING, Type, UNIT};
 pub struct Entry {
     pub name: &'static str,
     pub signature: &'static str,
-    /// Its feature in the run-time support's `library`.
+    /// Its feature in the run-time support.
     pub feature: &'static str,
 }
 
@@ -16,6 +16,11 @@ const fn entry(name: &'static str, signature: &'static str) -> Entry {
 const fn renamed(name: &'static str, feature: &'static str, signature: &'static str) -> Entry {
     Entry { name, signature, feature }
 }
+
+/// The requests to devices, which lowering calls from the program's own code.
+pub const FETCH_DOCUMENT: &str = "fetchDocument";
+pub const FETCH_ELEMENT: &str = "fetchElement";
+pub const INVOKE_SOAP: &str = "invokeSoap";
 
 pub const VALUES: &[Entry] = &[
     entry("not", "bool -> bool"),
@@ -68,10 +73,10 @@ pub const VALUES: &[Entry] = &[
     renamed("Iota.err", "err", "string chan"),
     renamed(
         "Iota.IO.XMLHTTP",
-        "fetch",
+        FETCH_DOCUMENT,
         "string * int * string * (string * string) list * content list chan -> proc",
     ),
-    entry("invokeSoap", "(DeviceAddress * SoapAction * MU * MU chan) chan"),
+    entry(INVOKE_SOAP, "(DeviceAddress * SoapAction * MU * MU chan) chan"),
 ];
 
 /// The second forms of three functions. The type of the argument chooses between the two.
@@ -80,13 +85,13 @@ pub const SECOND_FORMS: &[Entry] = &[
     renamed("foldr", "foldrPairs", "('a * 'b -> 'b) -> 'b -> 'a list -> 'b"),
     renamed(
         "Iota.IO.XMLHTTP",
-        "fetchElement",
+        FETCH_ELEMENT,
         "string * int * string * (string * string) list * MU chan -> proc",
     ),
 ];
 
 /// What turns a received document into its one element. It has no name in a program.
-pub const ROOT: Entry = entry("root", "content list -> MU");
+pub const ROOT: Entry = entry("onlyElement", "content list -> MU");
 
 /// Each exception, and what it carries.
 pub const EXCEPTIONS: &[(&str, Type)] = &[

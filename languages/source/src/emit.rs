@@ -6,6 +6,8 @@ use ozk_kernel::syntax::{
 
 use crate::{Sources, Span};
 
+const LONGEST_RUN: usize = 500;
+
 pub const UNIT: Term = Term::Constant(Constant::Literal(Literal::Unit));
 
 pub fn atom(text: &str) -> Term {
@@ -210,6 +212,27 @@ pub trait Emit: Sized {
 
     fn list(&mut self, items: Vec<Term>, span: Span) -> Term {
         items.into_iter().rfold(atom("nil"), |tail, item| self.tuple("|", vec![item, tail], span))
+    }
+
+    /// The list of what `lower` makes of these, a run at a time. A procedure has room for only so
+    /// many values at once.
+    fn list_in_runs<T>(
+        &mut self,
+        items: &[T],
+        span: Span,
+        mut lower: impl FnMut(&mut Self, &[T]) -> Term,
+    ) -> Term {
+        if items.len() <= LONGEST_RUN {
+            return lower(self, items);
+        }
+        let runs = items.chunks(LONGEST_RUN).map(|run| lower(self, run)).collect();
+        let runs = self.list(runs, span);
+        self.result_of(global("List.foldR"), vec![runs, global("List.append"), atom("nil")], span)
+    }
+
+    /// Keeps the call before this from being a last call, so that a report has its place.
+    fn keep_frame(&mut self, span: Span) {
+        self.builtin("Value.wait", vec![UNIT], span);
     }
 
     fn bind_procedure(&mut self, target: Var, definition: Procedure) {

@@ -3,11 +3,13 @@
 //! `xmlparser` checks the tokens, and this crate the tree. Names keep their prefixes, and `xmlns`
 //! is an attribute like any other. A DOCTYPE is refused, so no entity can expand or name a file.
 
+mod encoding;
 mod reader;
 mod text;
 
 use std::ops::Range;
 
+pub use encoding::decode;
 pub use reader::{read_document, read_fragment};
 pub use text::Text;
 

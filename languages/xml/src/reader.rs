@@ -6,11 +6,9 @@ use std::ops::Range;
 use ozk_source::NESTING_LIMIT;
 use xmlparser::{ElementEnd, StrSpan, StreamError, Token, Tokenizer};
 
+use crate::encoding::Encoding;
 use crate::text::attribute_value;
 use crate::{Attribute, Element, Error, Node, Text, Tree};
-
-/// The encodings that [`ozk_source::decode`] tells apart, without their punctuation.
-const ENCODINGS: [&str; 6] = ["utf8", "utf16", "utf16le", "utf16be", "iso88591", "latin1"];
 
 /// Reads any number of elements and text. Unlike XML, it lets a comment hold `--`.
 pub fn read_fragment(source: &str) -> Result<Tree<'_>, Error> {
@@ -112,10 +110,9 @@ impl<'a> Reader<'a> {
             return Err(Error::new("this XML declaration is malformed", here));
         };
         if let Some(encoding) = encoding
-            && !ENCODINGS.contains(&&*encoding.replace(['-', '_'], "").to_ascii_lowercase())
+            && let Err(message) = Encoding::named(&encoding)
             && !self.source.is_ascii()
         {
-            let message = format!("the encoding `{encoding}` is not supported; use UTF-8");
             return Err(Error::new(message, start + encoding.start()..start + encoding.end()));
         }
         Ok(start + span.end())

@@ -1,5 +1,5 @@
 use ozk_source::NESTING_LIMIT;
-use ozk_xml::{Node, Text, read_document, read_fragment};
+use ozk_xml::{Node, Text, decode, read_document, read_fragment};
 
 fn text_of(source: &str) -> Text {
     match read_document(source).unwrap().elements.pop().unwrap().children.pop() {
@@ -73,4 +73,25 @@ fn the_nesting_limit_holds_on_both_sides() {
     let nested = |depth| "<a>".repeat(depth) + &"</a>".repeat(depth);
     assert_eq!(read_document(&nested(NESTING_LIMIT)).unwrap().elements.len(), NESTING_LIMIT);
     assert!(refusal(&nested(NESTING_LIMIT + 1)).0.contains("too deeply"));
+}
+
+#[test]
+fn a_document_is_decoded_as_it_is_labelled() {
+    let declaring = |name: &str, text: &[u8]| {
+        [format!("<?xml\nversion='1.0' encoding='{name}'?>").as_bytes(), text].concat()
+    };
+    for (bytes, charset, ending) in [
+        (b"\xc3\xa9".to_vec(), None, "é"),
+        (b"\xe9".to_vec(), None, "é"),
+        (b"\xc3\xa9\r\n".to_vec(), Some("ISO-8859-1"), "Ã©\n"),
+        (b"\xef\xbb\xbf\xc3\xa9".to_vec(), Some("latin1"), "é"),
+        (b"plain".to_vec(), Some("koi8-r"), "plain"),
+        (declaring("latin1", b"\xc3\xa9"), None, "Ã©"),
+        (declaring("latin1", b"\xc3\xa9"), Some("utf-8"), ">é"),
+        (declaring("UTF-8", b"\xe9"), None, "not in UTF-8, as it claims to be"),
+        (declaring("koi8-r", b"\xc4"), None, "not supported; use UTF-8"),
+    ] {
+        let (Ok(text) | Err(text)) = decode(&bytes, charset);
+        assert!(text.ends_with(ending), "{text}");
+    }
 }

@@ -1,4 +1,4 @@
-//! `Host.http`: asks a device for XML, over plain HTTP.
+//! The gate that asks a device for XML, over plain HTTP.
 //!
 //! It serves `'XMLHTTP'(host:H port:P target:T headers:[Name#Value ...])` and
 //! `invokeSoap(host:H port:P target:T action:A body:B)`, and answers with an element.
@@ -12,14 +12,19 @@ use std::io;
 use std::net::Ipv6Addr;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
-use ureq::http::{HeaderName, Request, StatusCode, header};
+use ureq::http::{HeaderName, HeaderValue, Request, StatusCode, header};
+
+pub const GATE: &str = "iota.http";
 
 const PATIENCE: Duration = Duration::from_secs(30);
 const LARGEST_REPLY: usize = 4 << 20;
 const MOST_HEADERS: usize = 100;
 
-/// With these a guest could reach another site on the granted address, or hide a second request.
-const FRAMING: [HeaderName; 6] = [
+/// With these a guest could reach another site on the granted address, hide a second request, or
+/// ask for a reply that cannot be read.
+const FRAMING: [HeaderName; 8] = [
+    header::ACCEPT_ENCODING,
+    header::TE,
     header::HOST,
     header::CONTENT_LENGTH,
     header::TRANSFER_ENCODING,
@@ -56,10 +61,10 @@ impl Service for Http {
             "invokeSoap" => exchange(soap(&url, call)?, StatusCode::INTERNAL_SERVER_ERROR),
             _ => return Err(unknown_operation()),
         };
-        let element = reply.and_then(|bytes| {
+        let element = reply.and_then(|Reply { bytes, charset }| {
             call.charge(bytes.len() as u64);
             let _turn = self.one_tree_at_a_time.lock().unwrap_or_else(PoisonError::into_inner);
-            markup::element(&bytes, store)
+            markup::element(&bytes, charset.as_deref(), store)
                 .map_err(|why| invalid(format!("the reply is refused: {why}")))
         });
         element.map_err(|error| {
@@ -122,28 +127,61 @@ fn soap(url: &str, call: &Call) -> io::Result<Request<String>> {
         .map_err(invalid)
 }
 
-/// Gives the body of a reply whose status is a success, or is `also_answered`.
+struct Reply {
+    bytes: Vec<u8>,
+    charset: Option<String>,
+}
+
+/// Gives a reply whose status is a success, or is `also_answered`.
 fn exchange(
-    request: Request<impl ureq::AsSendBody>,
+    mut request: Request<impl ureq::AsSendBody>,
     also_answered: StatusCode,
-) -> io::Result<Vec<u8>> {
+) -> io::Result<Reply> {
+    // Each connection serves one request, which HTTP/1.1 wants said.
+    request.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
     // A proxy or a redirect would lead to a host that nobody has granted.
     let agent = ureq::Agent::config_builder()
         .proxy(None)
         .max_redirects(0)
         .http_status_as_error(false)
         .timeout_global(Some(PATIENCE))
+        .accept_encoding("identity")
         .user_agent(concat!("ozk/", env!("CARGO_PKG_VERSION")))
         .build()
         .new_agent();
-    let mut reply = agent.run(request).map_err(ureq::Error::into_io)?;
+    let mut reply = agent.run(request).map_err(failure)?;
     if !reply.status().is_success() && reply.status() != also_answered {
         return Err(invalid(format!("the reply has the status {}", reply.status())));
     }
-    let mut bytes = Vec::new();
+    let mut codings = reply.headers().get_all(header::CONTENT_ENCODING).iter();
+    if codings
+        .any(|coding| !coding.is_empty() && !coding.as_bytes().eq_ignore_ascii_case(b"identity"))
+    {
+        return Err(invalid("the reply is compressed, though the request ruled that out"));
+    }
+    let kind = reply.headers().get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
+    let (mut bytes, charset) = (Vec::new(), kind.and_then(charset));
     let mut body = io::Read::take(reply.body_mut().as_reader(), LARGEST_REPLY as u64 + 1);
-    if io::Read::read_to_end(&mut body, &mut bytes)? > LARGEST_REPLY {
+    if io::Read::read_to_end(&mut body, &mut bytes).map_err(|error| failure(error.into()))?
+        > LARGEST_REPLY
+    {
         return Err(invalid(format!("the reply is larger than {} MB", LARGEST_REPLY >> 20)));
     }
-    Ok(bytes)
+    Ok(Reply { bytes, charset })
+}
+
+/// ureq's own reading takes the parameter's name in small letters only, and keeps the quotes.
+fn charset(content_type: &str) -> Option<String> {
+    let mut parameters = content_type.split(';').filter_map(|each| each.split_once('='));
+    let (_, value) = parameters.find(|(name, _)| name.trim().eq_ignore_ascii_case("charset"))?;
+    Some(value.trim().trim_matches('"').to_owned())
+}
+
+fn failure(error: ureq::Error) -> io::Error {
+    match error {
+        ureq::Error::Timeout(_) => {
+            invalid(format!("the reply took more than {} seconds", PATIENCE.as_secs()))
+        }
+        other => other.into_io(),
+    }
 }

@@ -4,8 +4,8 @@ use ozk_store::{Store, Value};
 use ozk_xml::{Element, Node, Text};
 
 /// The document's root, or why there is none.
-pub fn element(bytes: &[u8], store: &mut Store) -> Result<Value, String> {
-    let source = ozk_source::decode(bytes);
+pub fn element(bytes: &[u8], charset: Option<&str>, store: &mut Store) -> Result<Value, String> {
+    let source = ozk_xml::decode(bytes, charset)?;
     let tree = ozk_xml::read_document(&source).map_err(|error| {
         let line = source[..error.range.start].matches('\n').count() + 1;
         let message = &error.message[..error.message.floor_char_boundary(200)];

@@ -3,4 +3,4 @@
 mod http;
 mod markup;
 
-pub use http::Http;
+pub use http::{GATE, Http};

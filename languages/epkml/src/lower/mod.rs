@@ -221,7 +221,7 @@ impl<'a> Lowering<'a> {
             && let Close | Command | Par | Set | Slice | Sql | Suspend | Template | TimeLine | Wait =
                 last.kind()
         {
-            self.builtin("Value.wait", vec![UNIT], last.span);
+            self.keep_frame(last.span);
         }
     }
 

@@ -95,8 +95,11 @@ impl<'a> Lowering<'a> {
             &Node::Slice { list, low, high } => ("slice", self.values(&[list, low, high])),
             Node::Field(holder, name) => ("at", vec![self.value(*holder), atom(&name.text)]),
             Node::List(items) => {
-                let items = self.values(items);
-                ("listOf", vec![self.list(items, span)])
+                let items = self.list_in_runs(items, span, |this, run| {
+                    let items = this.values(run);
+                    this.list(items, span)
+                });
+                ("listOf", vec![items])
             }
             &Node::Range(low, high) => ("newRange", self.values(&[low, high])),
             Node::Construct(name, fields) => return self.construction(name, fields, span),

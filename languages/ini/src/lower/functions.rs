@@ -124,7 +124,11 @@ impl<'a> Lowering<'a> {
         let sweep =
             if repeated.is_empty() { UNIT } else { self.sweep(&repeated, Some(&frame), span) };
         let end = self.lambda(span, |this, []| this.pass(&last, None).unwrap_or_else(onward));
-        Some(self.ask("live", vec![frame, start, sweep, end, boolean(function.is_main())], span))
+        Some(self.ask(
+            "runFrame",
+            vec![frame, start, sweep, end, boolean(function.is_main())],
+            span,
+        ))
     }
 
     fn records(&mut self, parts: &[Part], frame: &Term) {

@@ -46,7 +46,7 @@ impl Checker<'_, '_> {
         let part = |of, head, index| self.types.part(of, head, index);
         let is_function =
             |of: Option<Type>| of.and_then(|of| self.types.head(of)) == Some(Head::Arrow);
-        if second_form.feature == "fetchElement" {
+        if second_form.feature == library::FETCH_ELEMENT {
             let replies =
                 part(given, Head::Tuple, 4).and_then(|channel| part(channel, Head::Chan, 0));
             return replies.is_some_and(|reply| self.types.is_content(reply));

@@ -5,6 +5,7 @@ use ozk_source::Span;
 use ozk_source::emit::{Emit, UNIT, atom, boolean, integer, text};
 
 use super::{Lowering, constant, library, runtime};
+use crate::library::{FETCH_DOCUMENT, FETCH_ELEMENT};
 use crate::operators::Operator;
 use crate::syntax::{Arm, Declaration, Expr, ExprId, Literal, Piece, Tag};
 use crate::types::Head;
@@ -20,6 +21,12 @@ impl Lowering<'_> {
             Expr::Literal(literal) => constant(literal),
             Expr::Name(_) => unreachable!("the checker resolves every name"),
             Expr::Variable(binder) => self.bound[&binder.serial].into(),
+            &Expr::Library(feature @ (FETCH_DOCUMENT | FETCH_ELEMENT)) => {
+                return self.unary(result, "", span, |this, argument, result| {
+                    let process = this.request(feature, argument.into(), span);
+                    this.unify(result, process, span);
+                });
+            }
             Expr::Library(feature) => library(feature),
             Expr::Constructor(exception) => {
                 return self.unary(result, exception.name, span, |this, carried, result| {
@@ -31,10 +38,10 @@ impl Lowering<'_> {
                 let components = self.values(components);
                 self.tuple("#", components, span)
             }
-            Expr::List(items) => {
-                let items = self.values(items);
-                self.list(items, span)
-            }
+            Expr::List(items) => self.list_in_runs(items, span, |this, run| {
+                let items = this.values(run);
+                this.list(items, span)
+            }),
             Expr::If { condition, then, otherwise } => {
                 let condition = self.value(*condition);
                 let [then, otherwise] =
@@ -215,7 +222,7 @@ impl Lowering<'_> {
             attributes.iter().map(|&(name, value)| (atom(name), self.value(value))).collect();
         let values = self.record("attributes", fields, span);
         let order = self.list(attributes.iter().map(|(name, _)| text(name)).collect(), span);
-        let children = self.children(content, span);
+        let children = self.list_in_runs(content, span, |this, run| this.children(run, span));
         self.tuple("element", vec![tag, values, order, children], span)
     }
 

@@ -1,10 +1,12 @@
 //! Processes. One is a value until it is run, and only then are its parts evaluated. So an
 //! exception in a part drops that part, and no `try` around the process sees it.
 
-use ozk_source::deeper;
+use ozk_kernel::syntax::Term;
 use ozk_source::emit::Emit;
+use ozk_source::{Span, deeper};
 
 use super::{Lowering, runtime};
+use crate::library::INVOKE_SOAP;
 use crate::syntax::{Expr, ExprId};
 
 impl Lowering<'_> {
@@ -19,6 +21,13 @@ impl Lowering<'_> {
                     self.call(runtime("newChannel"), vec![channel.into()], binder.span);
                 }
                 self.run(*body);
+            }
+            Expr::Output { channel, message }
+                if matches!(self.tree[*channel].node, Expr::Library(INVOKE_SOAP)) =>
+            {
+                let message = self.value(*message);
+                let process = self.request(INVOKE_SOAP, message, span);
+                self.call(runtime("spawn"), vec![process], span);
             }
             Expr::Output { channel, message } => {
                 let arguments = self.values(&[*channel, *message]);
@@ -37,6 +46,14 @@ impl Lowering<'_> {
                 self.call(runtime("run"), vec![process], span);
             }
         });
+    }
+
+    /// The process that makes a request to a device. A report of its failure has this place.
+    pub(super) fn request(&mut self, feature: &str, argument: Term, span: Span) -> Term {
+        self.thunk(span, |this| {
+            this.call(runtime(feature), vec![argument], span);
+            this.keep_frame(span);
+        })
     }
 
     /// A part needs a thread only if one before it may raise, or never end.
