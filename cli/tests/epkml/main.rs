@@ -3,6 +3,7 @@
 
 mod confinement;
 mod database;
+mod listings;
 mod page;
 mod signals;
 #[path = "../support/mod.rs"]
