@@ -37,7 +37,7 @@ pub fn translate(
         #[cfg(feature = "ini")]
         "ini" => ozk_ini::compile(name, source, loader),
         #[cfg(feature = "epkml")]
-        "epkml" => ozk_epkml::compile(name, source, loader),
+        "epkml" => ozk_epkml::compile(name, source),
         left_out if ["iota", "dl", "ini", "epkml"].contains(&left_out) => {
             let message = format!("{name}: ozk was built without its feature `{left_out}`");
             Compiled::refused(Diagnostic::error(message), Sources::new())
@@ -64,7 +64,7 @@ pub fn services(grants: &Grants, name: &str) -> Vec<(&'static str, Arc<dyn Servi
         #[cfg(feature = "ini")]
         "ini" => vec![(ini::GATE, Arc::new(ini::Patterns::default()))],
         #[cfg(feature = "iota")]
-        _ if grants.has_net() => vec![("http", Arc::new(iota::Http::new(grants)))],
+        "iota" if grants.has_net() => vec![(iota::GATE, Arc::new(iota::Http::new(grants)))],
         _ => Vec::new(),
     }
 }

@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use ozk_source::Diagnostic;
 
 use crate::syntax::{Binding, EventBinding};
+use crate::wording::counted;
 
 /// The class that the embedder's functions are members of.
 const HOST: &str = "host";
@@ -38,8 +39,8 @@ const MEMBERS: &[(&str, &str, RangeInclusive<usize>, &str)] = &[
     (SYSTEM, "in", 0..=0, "standardInput"),
     (SYSTEM, "out", 0..=0, "standardOutput"),
     (SYSTEM, "err", 0..=0, "standardError"),
-    (WRAPPERS, "new(..)", 1..=1, "wrap"),
-    ("io.PrintWriter io.PrintStream", "new(..)", 1..=2, "printer"),
+    (WRAPPERS, "new(..)", 1..=1, "streamOf"),
+    ("io.PrintWriter io.PrintStream", "new(..)", 1..=2, "newPrinter"),
     ("io.FileInputStream io.FileReader", "new(..)", 1..=1, "openForReading"),
     ("io.FileOutputStream io.FileWriter", "new(..)", 1..=2, "openForWriting"),
     (READERS, "readLine(..)", 1..=1, "readLine"),
@@ -54,27 +55,27 @@ const MEMBERS: &[(&str, &str, RangeInclusive<usize>, &str)] = &[
     (WRITERS, "flush(..)", 1..=1, "flush"),
     (WRITERS, "close(..)", 1..=1, "close"),
     ("io.Closeable net.Socket net.ServerSocket", "close(..)", 1..=1, "close"),
-    (FILE, "new(..)", 1..=2, "file"),
+    (FILE, "new(..)", 1..=2, "newFile"),
     (FILE, "exists(..)", 1..=1, "exists"),
     (FILE, "isFile(..)", 1..=1, "isFile"),
     (FILE, "isDirectory(..)", 1..=1, "isDirectory"),
-    (FILE, "length(..)", 1..=1, "length"),
-    (FILE, "getName(..)", 1..=1, "name"),
-    (FILE, "getPath(..)", 1..=1, "spelling"),
-    (FILE, "list(..)", 1..=1, "list"),
+    (FILE, "length(..)", 1..=1, "fileLength"),
+    (FILE, "getName(..)", 1..=1, "fileName"),
+    (FILE, "getPath(..)", 1..=1, "givenName"),
+    (FILE, "list(..)", 1..=1, "listNames"),
     (FILE, "listFiles(..)", 1..=1, "listFiles"),
     (FILE, "mkdir(..)", 1..=1, "mkdir"),
     (FILE, "mkdirs(..)", 1..=1, "mkdirs"),
     (FILE, "delete(..)", 1..=1, "delete"),
-    (SERVER, "new(..)", 1..=3, "server"),
+    (SERVER, "new(..)", 1..=3, "newServer"),
     (SERVER, "accept(..)", 1..=1, "accept"),
     (SERVER, "getLocalPort(..)", 1..=1, "localPort"),
     (SOCKET, "new(..)", 2..=2, "connect"),
     (SOCKET, "getInetAddress(..)", 1..=1, "peer"),
-    (SOCKET, "getInputStream(..)", 1..=1, "wrap"),
-    (SOCKET, "getOutputStream(..)", 1..=1, "wrap"),
-    (ADDRESS, "getByName(..)", 1..=1, "address"),
-    (ADDRESS, "getHostName(..)", 1..=1, "spelling"),
+    (SOCKET, "getInputStream(..)", 1..=1, "streamOf"),
+    (SOCKET, "getOutputStream(..)", 1..=1, "streamOf"),
+    (ADDRESS, "getByName(..)", 1..=1, "newAddress"),
+    (ADDRESS, "getHostName(..)", 1..=1, "givenName"),
     (ADDRESS, "getHostAddress(..)", 1..=1, "hostAddress"),
     ("net.URLEncoder", "encode(..)", 1..=2, "urlEncode"),
     ("net.URLDecoder", "decode(..)", 1..=2, "urlDecode"),
@@ -103,9 +104,9 @@ pub fn link<'a>(binding: &'a Binding, functions: &[String]) -> Result<Link<'a>, 
         return Err(Diagnostic::error(format!(
             "the binding `{}` has {}, but `{}` takes {}",
             name.text,
-            crate::check::counted(count..=count, "parameter"),
+            counted(count..=count, "parameter"),
             member.text,
-            crate::check::counted(counts.clone(), "argument"),
+            counted(counts.clone(), "argument"),
         ))
         .label(name.span, ""));
     }

@@ -59,9 +59,9 @@ impl<'a> Lowering<'a> {
                     .replacing(given.into(), atom("omitted"), span, |this| this.cell(UNIT, span)),
                 None => given.into(),
             };
-            self.index_of(parameter.variable)
-                .into_iter()
-                .for_each(|index| self.set_place(index, place.clone(), span));
+            if let Some(index) = self.index_of(parameter.variable) {
+                self.set_place(index, place, span);
+            }
         }
         for (parameter, &given) in function.parameters.iter().zip(given) {
             let Some(default) = parameter.default else { continue };
@@ -124,7 +124,11 @@ impl<'a> Lowering<'a> {
         let sweep =
             if repeated.is_empty() { UNIT } else { self.sweep(&repeated, Some(&frame), span) };
         let end = self.lambda(span, |this, []| this.pass(&last, None).unwrap_or_else(onward));
-        Some(self.ask("live", vec![frame, start, sweep, end, boolean(function.is_main())], span))
+        Some(self.ask(
+            "runFrame",
+            vec![frame, start, sweep, end, boolean(function.is_main())],
+            span,
+        ))
     }
 
     fn records(&mut self, parts: &[Part], frame: &Term) {
