@@ -7,11 +7,11 @@ use std::fmt::Write;
 use std::path::PathBuf;
 
 /// The run-time support of the other languages. Each file is in Oz, and may use Oz's library.
-const RUNTIMES: &[&[(&str, &str)]] = &[
+const RUNTIMES: &[(&str, &str)] = &[
     #[cfg(feature = "iota")]
-    &[ozk_iota::RUNTIME],
+    ozk_iota::RUNTIME,
     #[cfg(feature = "dl")]
-    &[ozk_dl::RUNTIME],
+    ozk_dl::RUNTIME,
     #[cfg(feature = "ini")]
     ozk_ini::RUNTIME,
     #[cfg(feature = "epkml")]
@@ -23,8 +23,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=build.rs");
     let folder = PathBuf::from(std::env::var_os("OUT_DIR").ok_or("cargo sets OUT_DIR")?);
     let (mut library, mut table) = (Library::default(), String::from("&["));
-    for (file, source) in ozk_oz::library::LIBRARY.iter().chain(RUNTIMES.iter().copied().flatten())
-    {
+    for (file, source) in ozk_oz::library::LIBRARY.iter().chain(RUNTIMES) {
         let (names, unit) = compile(file, source, &library).unwrap_or_else(|error| {
             eprintln!("the library's {file} is wrong:\n{error}");
             std::process::exit(1)

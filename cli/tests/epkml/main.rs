@@ -3,7 +3,6 @@
 
 mod confinement;
 mod database;
-mod listings;
 mod page;
 mod signals;
 #[path = "../support/mod.rs"]

@@ -12,7 +12,7 @@ mod tags;
 use ozk_source::{Compiled, Sources};
 
 /// The name and the Oz source of what compiled code calls. It defines the one global `epkml`.
-pub const RUNTIME: &[(&str, &str)] = &[(
+pub const RUNTIME: (&str, &str) = (
     "epkml.oz",
     concat!(
         "local\n",
@@ -28,7 +28,7 @@ pub const RUNTIME: &[(&str, &str)] = &[(
         include_str!("../runtime/exports.oz"),
         "end\n",
     ),
-)];
+);
 
 /// Compiles a catalogue. It is one file, and names no other.
 pub fn compile(name: &str, bytes: &[u8]) -> Compiled {

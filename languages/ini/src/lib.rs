@@ -17,7 +17,7 @@ mod wording;
 use ozk_source::{Compiled, Loader, Sources};
 
 /// The name and the Oz source of what compiled code calls. It defines the one global `ini`.
-pub const RUNTIME: &[(&str, &str)] = &[(
+pub const RUNTIME: (&str, &str) = (
     "ini.oz",
     concat!(
         "local\n",
@@ -34,7 +34,7 @@ pub const RUNTIME: &[(&str, &str)] = &[(
         include_str!("../runtime/exports.oz"),
         "end\n",
     ),
-)];
+);
 
 /// Compiles a file, with all that it imports.
 pub fn compile(name: &str, bytes: &[u8], loader: &dyn Loader) -> Compiled {

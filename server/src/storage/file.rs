@@ -4,6 +4,7 @@ use crate::folder;
 use crate::reply::Setback;
 use redb::backends::FileBackend;
 use redb::{Database, DatabaseError, ReadTransaction, ReadableDatabase, StorageError};
+use std::fs::TryLockError;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{PoisonError, RwLock};
@@ -18,6 +19,9 @@ pub struct File {
     path: PathBuf,
     state: RwLock<State>,
     has_failed: AtomicBool,
+    /// redb lets go of the file while it is opened again. If another server came and went
+    /// meanwhile, this one would write over its commits.
+    folder_lock: Option<std::fs::File>,
 }
 
 enum State {
@@ -34,6 +38,15 @@ fn builder() -> redb::Builder {
     builder
 }
 
+/// Nothing, where folders cannot be locked.
+fn lock_folder(path: &Path) -> Result<Option<std::fs::File>, DatabaseError> {
+    let folder = path.parent().and_then(|folder| std::fs::File::open(folder).ok());
+    match folder.as_ref().map(std::fs::File::try_lock) {
+        Some(Err(TryLockError::WouldBlock)) => Err(DatabaseError::DatabaseAlreadyOpen),
+        _ => Ok(folder),
+    }
+}
+
 fn open_or_create(path: &Path) -> Result<Database, DatabaseError> {
     let file = folder::private_file().read(true).create(true).truncate(false).open(path)?;
     folder::sync_parent(path)?;
@@ -44,10 +57,10 @@ impl File {
     pub fn open(path: &Path) -> Result<File, String> {
         let (began, shown) = (Instant::now(), path.display());
         loop {
-            match open_or_create(path) {
-                Ok(database) => {
-                    let state = State::Open(database).into();
-                    return Ok(File { path: path.into(), state, has_failed: false.into() });
+            match lock_folder(path).and_then(|lock| Ok((lock, open_or_create(path)?))) {
+                Ok((folder_lock, database)) => {
+                    let (state, has_failed) = (State::Open(database).into(), false.into());
+                    return Ok(File { path: path.into(), state, has_failed, folder_lock });
                 }
                 Err(DatabaseError::DatabaseAlreadyOpen) if began.elapsed() < LOCK_PATIENCE => {
                     std::thread::sleep(Duration::from_millis(20));
@@ -103,5 +116,22 @@ impl File {
 
     pub fn close(&self) {
         *self.state.write().unwrap_or_else(PoisonError::into_inner) = State::Closed;
+        self.folder_lock.iter().for_each(|folder| drop(folder.unlock()));
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_folder_stays_locked_while_the_file_is_not_open() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("file");
+        let file = File::open(&path).unwrap();
+        *file.state.write().unwrap() = State::Broken;
+        assert!(matches!(lock_folder(&path), Err(DatabaseError::DatabaseAlreadyOpen)));
+        file.close();
+        assert!(File::open(&path).is_ok());
     }
 }
