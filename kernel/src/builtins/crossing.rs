@@ -7,7 +7,6 @@ use ozk_store::{Export, Frontier, Kind, Message, Obstacle, Progress, Reach, Valu
 
 /// How many steps of the path to some state an error shows.
 const SHOWN_STEPS: usize = 12;
-const BRIEF: Limits = Limits { depth: 0, width: 0, bytes: 60 };
 
 /// Goes on with the wait that an earlier try of this instruction began, if there is one.
 #[inline]
@@ -75,19 +74,23 @@ fn describe_path(steps: &[(Value, usize)], state: Value) -> String {
     let step = |&(object, slot): &(Value, usize)| match object.as_record() {
         Some(record) => {
             let feature = record.layout().feature(slot - record.slot_of(0));
-            format!("field {} of {}", show(feature, BRIEF), show(record.label(), BRIEF))
+            format!(
+                "field {} of {}",
+                show(feature, Limits::OUTLINE),
+                show(record.label(), Limits::OUTLINE)
+            )
         }
         None if object.is(Kind::Procedure) => {
             let name = routine_of(object)
                 .and_then(|routine| routine.portable.source.captures.get(slot - 1))
-                .filter(|name| (1..=BRIEF.bytes).contains(&name.len()));
+                .filter(|name| (1..=Limits::OUTLINE.bytes).contains(&name.len()));
             format!(
                 "{} in {}",
                 name.map_or("a variable".into(), |name| format!("the variable {name}")),
-                show(object, BRIEF)
+                show(object, Limits::OUTLINE)
             )
         }
-        None => format!("a part of {}", show(object, BRIEF)),
+        None => format!("a part of {}", show(object, Limits::OUTLINE)),
     };
     let skipped = steps.len().saturating_sub(SHOWN_STEPS);
     let parts: Vec<String> = (skipped > 0)
@@ -95,7 +98,7 @@ fn describe_path(steps: &[(Value, usize)], state: Value) -> String {
         .into_iter()
         .chain(steps[skipped..].iter().map(step))
         .collect();
-    let state = show(state, BRIEF);
+    let state = show(state, Limits::OUTLINE);
     if parts.is_empty() {
         format!("the value itself, which is {state}")
     } else {

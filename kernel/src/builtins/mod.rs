@@ -28,7 +28,6 @@ pub(crate) use arithmetic::compare;
 pub(crate) use data::Bits;
 pub(crate) use gates::{makes_offers, selected};
 pub(crate) use inputs::{bounded_list, mismatch, need};
-pub(crate) use objects::{find_method, is_free_marker};
 
 use crate::machine::{Fault, Machine};
 use ozk_store::{HashMap, Value};

@@ -7,12 +7,16 @@ use super::{Builtin, Outcome, function, mismatch, need, procedure, selection, te
 use crate::machine::{Fault, Machine};
 use ozk_store::{Kind, Layout, Record, Sort, Value};
 
+// The slots of a class.
 pub const METHODS: usize = 0;
 pub const ATTRIBUTES: usize = 1;
-const FEATURES: usize = 2;
+pub const FEATURES: usize = 2;
 const INFO: usize = 3;
+pub const PRINT_NAME: usize = 4;
 
+// The slots of an object.
 pub const CLASS: usize = 0;
+pub const OWN_FEATURES: usize = 1;
 pub const FIRST_ATTRIBUTE: usize = 2;
 
 pub const TABLE: &[Builtin] = &[
@@ -48,7 +52,7 @@ fn object(value: Value) -> Outcome {
 
 /// One of a class's three records. In a hostile image the class or the record may be anything.
 #[inline]
-fn table(class: Value, slot: usize) -> Option<Record> {
+pub fn table(class: Value, slot: usize) -> Option<Record> {
     class.is(Kind::Class).then(|| class.slot(slot))?.as_record()
 }
 
@@ -63,7 +67,7 @@ fn make_class(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     for (position, &table) in (1..).zip(&inputs[..=FEATURES]) {
         table.as_record().ok_or_else(|| mismatch(table, position, &"Record"))?;
     }
-    need(inputs[4])?;
+    need(inputs[PRINT_NAME])?;
     Ok(vm.store.make(Kind::Class, inputs))
 }
 

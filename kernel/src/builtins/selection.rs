@@ -3,6 +3,7 @@
 use super::Price::{Fixed, Metered};
 use super::costs::{field_of, key_fuel};
 use super::inputs::{is_kind, of_kind, typed};
+use super::objects::{FEATURES, OWN_FEATURES, is_free_marker};
 use super::{Builtin, Outcome, function, need, procedure, test};
 use crate::machine::{Fault, Machine};
 use ozk_store::{Kind, Name, Sort, Value};
@@ -68,10 +69,8 @@ fn lookup(vm: &mut Machine, container: Value, feature: Value) -> Result<Option<V
         }
         Kind::Array => element(container, feature).map(|slot| container.slot(slot)),
         Kind::Chunk => field_in(container.slot(0))?,
-        Kind::Object => field_in(container.slot(1))?,
-        Kind::Class => {
-            field_in(container.slot(2))?.filter(|&field| !super::objects::is_free_marker(field))
-        }
+        Kind::Object => field_in(container.slot(OWN_FEATURES))?,
+        Kind::Class => field_in(container.slot(FEATURES))?.filter(|&field| !is_free_marker(field)),
         // `Host` has a gate for every name, since it is the host that decides which it serves.
         Kind::Name
             if container.as_name().is_some_and(|(_, sort)| sort == Sort::Unique)

@@ -3,8 +3,8 @@
 use super::Price::Fixed;
 use super::inputs::{amount, procedure_of};
 use super::{Builtin, Outcome, function, need, procedure, test};
-use crate::machine::{Fault, Machine, NamedThread, Offer, Request, State, Target, ThreadId};
-use ozk_store::{Sort, Value};
+use crate::machine::{Fault, Machine, NamedThread, Offer, Request, State, Target};
+use ozk_store::{Name, Sort, Value};
 use std::time::Duration;
 
 pub const TABLE: &[Builtin] = &[
@@ -26,7 +26,11 @@ pub const TABLE: &[Builtin] = &[
         vm.threads[index].extra().suspended = true;
         yield_if_current(vm, index)
     }),
-    procedure("Thread.resume", 1, Fixed(4), resume),
+    procedure("Thread.resume", 1, Fixed(4), |vm, a| {
+        let index = live(vm, a[0], "Thread.resume")?;
+        vm.lift_suspension(index);
+        Ok(Value::UNIT)
+    }),
     test("Thread.isSuspended", 1, Fixed(2), |vm, a| {
         live(vm, a[0], "Thread.isSuspended")
             .map(|index| Value::bool(vm.threads[index].is_suspended()))
@@ -37,7 +41,7 @@ pub const TABLE: &[Builtin] = &[
     }),
     procedure("Thread.terminate", 1, Fixed(32), |vm, a| {
         let index = live(vm, a[0], "Thread.terminate")?;
-        let exception = vm.exception(["system", "kernel", "terminate"], &[], Value::UNIT);
+        let exception = vm.termination();
         inject(vm, index, exception)
     }),
     procedure("Time.delay", 1, Fixed(16), |vm, a| {
@@ -58,7 +62,7 @@ pub const TABLE: &[Builtin] = &[
 
 fn create_named(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     let body = procedure_of(inputs[1], 0, 2, &"Procedure/0")?;
-    let name = ozk_store::Name::fresh(Sort::Thread);
+    let name = Name::fresh(Sort::Thread);
     let value = vm.store.name(&name);
     vm.unify(inputs[0], value)?;
     let index = vm.spawn(body, &[]);
@@ -98,31 +102,12 @@ fn state(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     Ok(vm.store.atom(state))
 }
 
-fn resume(vm: &mut Machine, inputs: &[Value]) -> Outcome {
-    let index = live(vm, inputs[0], "Thread.resume")?;
-    vm.threads[index].extra().suspended = false;
-    if vm.threads[index].state == State::Paused {
-        vm.resume(index);
-    }
-    Ok(Value::UNIT)
-}
-
 fn inject(vm: &mut Machine, index: usize, exception: Value) -> Outcome {
     if index == vm.current() {
         return Err(Fault::Raise(exception));
     }
-    vm.touch(index);
     // One is enough: the thread will not get back to where it was.
-    let pending = &mut vm.threads[index].extra().pending;
-    *pending = Some(
-        pending.filter(|fault| matches!(fault, Fault::Raise(_))).unwrap_or(Fault::Raise(exception)),
-    );
-    match vm.threads[index].state {
-        State::Offering { .. } | State::Asking => {
-            return Err(vm.ask(Request::Withdraw(ThreadId(index))));
-        }
-        State::Waiting | State::Dormant | State::Browsing => vm.resume(index),
-        State::Runnable | State::Paused => {}
-    }
-    Ok(Value::UNIT)
+    let exception = vm.threads[index].injected().unwrap_or(exception);
+    vm.inject(index, exception)
+        .map_or(Ok(Value::UNIT), |other| Err(vm.ask(Request::Withdraw(other))))
 }

@@ -3,9 +3,9 @@
 use super::Price::{Fixed, Metered};
 use super::inputs::{is_kind, procedure_of, typed};
 use super::{Builtin, Outcome, function, mismatch, need, procedure, test};
-use crate::code::{builtin_value, describe_procedure};
+use crate::code::describe_procedure;
 use crate::machine::{Fault, Machine};
-use ozk_store::{Frontier, Kind, Name, Progress, Reach, Sort, Value};
+use ozk_store::{Kind, Name, Sort, Value};
 
 pub const TABLE: &[Builtin] = &[
     procedure("Value.wait", 1, Fixed(0), |_, a| need(a[0])),
@@ -54,8 +54,6 @@ pub const TABLE: &[Builtin] = &[
             .map(|(_, arity)| Value::count(arity))
             .ok_or_else(|| mismatch(a[0], 1, &"Procedure"))
     }),
-    procedure("System.browse", 1, Metered(8), browse),
-    procedure("System.showWhenComplete", 1, Metered(8), show_when_complete),
 ];
 
 fn wait_for_a_field(vm: &mut Machine, inputs: &[Value]) -> Outcome {
@@ -66,32 +64,4 @@ fn wait_for_a_field(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     vm.pay(record.width() as u64 / 4)?;
     let determined = record.entries().find(|(_, field)| !field.resolve().is_var());
     determined.map(|(feature, _)| feature).ok_or_else(|| vm.wait_for_any(record.fields()))
-}
-
-fn show(vm: &mut Machine, inputs: &[Value]) -> Outcome {
-    (super::find("System.show").expect("it is in the table").run)(vm, inputs)
-}
-
-/// Prints the value now if it is complete, and otherwise leaves a thread to do so.
-fn browse(vm: &mut Machine, inputs: &[Value]) -> Outcome {
-    if Frontier::new(inputs[0], Reach::Visible).advance(&mut vm.store, None) == Progress::Complete {
-        return show(vm, inputs);
-    }
-    vm.spawn(builtin_value("System.showWhenComplete").expect("it is in the table"), inputs);
-    vm.charge_traversals();
-    Ok(Value::UNIT)
-}
-
-fn show_when_complete(vm: &mut Machine, inputs: &[Value]) -> Outcome {
-    let mut frontier = vm
-        .thread()
-        .extra()
-        .frontier
-        .take()
-        .unwrap_or_else(|| Frontier::new(inputs[0], Reach::Visible));
-    let Progress::WaitFor(var) = frontier.advance(&mut vm.store, None) else {
-        return show(vm, inputs);
-    };
-    vm.thread().extra().frontier = Some(frontier);
-    Err(Fault::WaitToBrowse(var))
 }

@@ -1,6 +1,6 @@
 //! Threads that serve a call of the host's, and the table of top-level definitions.
 
-use super::{Fault, Machine, Request, State, ThreadId};
+use super::{Fault, Machine, Request, ThreadId};
 use ozk_store::{Dictionary, Message, Value};
 use std::num::NonZeroU64;
 
@@ -32,8 +32,7 @@ impl Machine {
 
     /// Starts a thread whose end is told to the host. If it just returns, its result is `unit`.
     pub fn start_call(&mut self, call: CallId, procedure: Value, arguments: &[Value]) {
-        self.drain_woken();
-        let index = self.add_thread(procedure, arguments, CALL_STACK);
+        let index = self.spawn_with_room(procedure, arguments, CALL_STACK);
         self.threads[index].call = Some(call);
         if let Some(upgrade) = self.upgrade() {
             upgrade.leader = Some(index);
@@ -67,10 +66,7 @@ impl Machine {
     pub fn cancel_call(&mut self, call: CallId) -> Option<ThreadId> {
         self.drain_woken();
         let (index, _) = self.threads.iter().find(|(_, thread)| thread.call == Some(call))?;
-        self.threads[index].extra().suspended = false;
-        if self.threads[index].state == State::Paused {
-            self.resume(index);
-        }
+        self.lift_suspension(index);
         self.terminate(index)
     }
 }

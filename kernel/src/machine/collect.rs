@@ -1,8 +1,8 @@
 //! The machine's side of a collection: its roots, and the threads that only variables keep.
 
 use super::thread::waiting_as;
-use super::{Fault, Machine, State, Stop, Thread};
-use ozk_store::{Collection, Generation, HashSet, Id, Reached, Value};
+use super::{Machine, State, Stop, Thread};
+use ozk_store::{Collection, Generation, HashSet, Id, Reached};
 
 /// What a collection copies, and what it traces, for one unit of fuel.
 const WORDS_PER_FUEL: usize = 4;
@@ -26,12 +26,8 @@ impl Thread {
     fn trace(&mut self, collection: &mut Collection) {
         self.stack.trace(collection);
         let Some(extra) = &mut self.extra else { return };
-        extra.name.iter_mut().for_each(|name| collection.trace(name));
-        extra.trace.iter_mut().for_each(|(code, _)| collection.trace(code));
         extra.frontier.iter_mut().for_each(|frontier| frontier.trace(collection));
-        if let Some(Fault::Raise(exception)) = &mut extra.pending {
-            collection.trace(exception);
-        }
+        extra.roots().for_each(|root| collection.trace(root));
     }
 }
 
@@ -123,11 +119,7 @@ impl Machine {
             }
         }
         if let Some(tables) = &mut self.tables {
-            let statuses = tables.named_threads.values_mut().map(|named| &mut named.status);
-            statuses
-                .chain(tables.watched_children.values_mut())
-                .chain(&mut tables.locals)
-                .for_each(|root| collection.trace(root));
+            tables.roots().for_each(|root| collection.trace(root));
         }
         let roots = collection.roots();
         fuel_for(collection.finish_young(), roots)
@@ -233,20 +225,5 @@ impl Machine {
         self.store.release_outside(outside.saturating_sub(self.bytes_outside_heap()));
         let fuel = young_fuel + fuel_for(words, roots) + FUEL_PER_NAME * names.len() as u64;
         (names, fuel)
-    }
-
-    /// The values that `Browse` is still waiting to print, oldest thread first.
-    pub fn unprinted(&self) -> Vec<Value> {
-        if self.dormant == 0 {
-            return Vec::new();
-        }
-        let mut browsing: Vec<_> = self
-            .threads
-            .iter()
-            .map(|(_, thread)| thread)
-            .filter(|thread| thread.state == State::Browsing)
-            .collect();
-        browsing.sort_by_key(|thread| thread.wait);
-        browsing.into_iter().map(|thread| thread.stack.first_argument()).collect()
     }
 }

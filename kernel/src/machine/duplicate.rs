@@ -1,7 +1,7 @@
 //! A whole machine again, with every thread under the same id: what an upgrade falls back on.
 
 use super::thread::Extra;
-use super::{Fault, Machine, Tables, Thread};
+use super::{Machine, Tables, Thread};
 use ozk_store::Value;
 
 impl Thread {
@@ -47,18 +47,11 @@ impl Machine {
         for (_, thread) in &mut self.threads {
             thread.stack.for_each_live(&mut visit);
             let Some(extra) = &mut thread.extra else { continue };
-            let raised = extra.pending.iter_mut().filter_map(|fault| match fault {
-                Fault::Raise(exception) => Some(exception),
-                _ => None,
-            });
-            let codes = extra.trace.iter_mut().map(|(code, _)| code);
-            raised.chain(codes).chain(&mut extra.name).for_each(|root| visit(root, false));
+            extra.roots().for_each(|root| visit(root, false));
         }
         visit(&mut self.kept, false);
         if let Some(tables) = &mut self.tables {
-            let statuses = tables.named_threads.values_mut().map(|named| &mut named.status);
-            let roots = statuses.chain(tables.watched_children.values_mut());
-            roots.chain(&mut tables.locals).for_each(|root| visit(root, false));
+            tables.roots().for_each(|root| visit(root, false));
         }
     }
 }

@@ -7,6 +7,7 @@ mod duplicate;
 mod fault;
 #[allow(unsafe_code)]
 mod interpret;
+mod limits;
 mod lookup;
 mod meter;
 mod operators;
@@ -27,7 +28,8 @@ mod upgrade;
 pub use calls::{CallId, EXPORTS, Reply};
 pub use census::Census;
 pub use fault::Fault;
-pub use meter::{Grant, LONG_STEP, Limit, Limits};
+pub use limits::{Limit, Limits};
+pub use meter::{Grant, LONG_STEP};
 pub use replace::Misfits;
 pub use report::{Failure, StackEntry, Wait, WaitingThread};
 pub use request::{Answer, Choice, Ending, Offer, Request, Stop, Stream, Target};
@@ -84,6 +86,14 @@ pub(crate) struct Tables {
     /// The variables of [`Fault::WaitForAny`].
     pub awaited: Vec<Value>,
     pub upgrade: Option<Box<upgrade::Upgrade>>,
+}
+
+impl Tables {
+    /// The values that it holds between two instructions.
+    fn roots(&mut self) -> impl Iterator<Item = &mut Value> {
+        let statuses = self.named_threads.values_mut().map(|named| &mut named.status);
+        statuses.chain(self.watched_children.values_mut()).chain(&mut self.locals)
+    }
 }
 
 #[derive(Clone, Copy)]

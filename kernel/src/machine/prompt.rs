@@ -1,6 +1,6 @@
 //! What an interactive prompt does to the machine that runs its inputs.
 
-use super::{Fault, Machine, State, ThreadId};
+use super::{Machine, State, ThreadId};
 use ozk_store::{HashSet, Value};
 
 impl Machine {
@@ -23,18 +23,5 @@ impl Machine {
         let victims = self.threads.iter().filter(|(index, thread)| is_victim(*index, thread.state));
         let victims: Vec<usize> = victims.map(|(index, _)| index).collect();
         victims.into_iter().filter_map(|index| self.terminate(index)).collect()
-    }
-
-    /// Returns the thread if the scheduler must withdraw its request.
-    pub(super) fn terminate(&mut self, index: usize) -> Option<ThreadId> {
-        let exception = self.exception(["system", "kernel", "terminate"], &[], Value::UNIT);
-        self.touch(index);
-        self.threads[index].extra().pending = Some(Fault::Raise(exception));
-        match self.threads[index].state {
-            State::Offering { .. } | State::Asking => return Some(ThreadId(index)),
-            State::Waiting | State::Dormant | State::Browsing => self.resume(index),
-            State::Runnable | State::Paused => {}
-        }
-        None
     }
 }

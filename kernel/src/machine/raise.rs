@@ -1,7 +1,7 @@
-//! Exceptions: finding the handler, or ending the thread.
+//! Exceptions: putting one into a thread from outside, finding the handler, or ending the thread.
 
 use super::report::{self, Failure};
-use super::{Machine, Stop};
+use super::{Fault, Machine, State, Stop, ThreadId};
 use crate::portable::Instr;
 use ozk_store::Value;
 
@@ -20,6 +20,30 @@ fn is_termination(exception: Value) -> bool {
 }
 
 impl Machine {
+    /// The exception of `Thread.terminate`.
+    pub(crate) fn termination(&mut self) -> Value {
+        self.exception(["system", "kernel", "terminate"], &[], Value::UNIT)
+    }
+
+    /// Makes the thread raise `exception` before its next instruction. Returns the thread if the
+    /// scheduler must withdraw its request.
+    pub(crate) fn inject(&mut self, index: usize, exception: Value) -> Option<ThreadId> {
+        self.touch(index);
+        self.threads[index].extra().pending = Some(Fault::Raise(exception));
+        match self.threads[index].state {
+            State::Offering { .. } | State::Asking => return Some(ThreadId(index)),
+            State::Waiting | State::Dormant | State::Browsing => self.resume(index),
+            State::Runnable | State::Paused => {}
+        }
+        None
+    }
+
+    /// See [`Machine::inject`].
+    pub(super) fn terminate(&mut self, index: usize) -> Option<ThreadId> {
+        let exception = self.termination();
+        self.inject(index, exception)
+    }
+
     /// Raises `exception` in the current thread.
     pub(super) fn raise(&mut self, exception: Value) -> Option<Stop> {
         let thread = self.thread();

@@ -4,16 +4,11 @@
 //! the old code and each next call runs the new.
 
 use super::Machine;
-use crate::builtins::is_free_marker;
+use crate::builtins::objects::{
+    ATTRIBUTES, CLASS, FEATURES, FIRST_ATTRIBUTE, OWN_FEATURES, is_free_marker, table,
+};
 use crate::print::{Limits, show};
 use ozk_store::{Export, HashMap, Id, Kind, Message, Record, Sort, Store, Value};
-
-const CLASS: usize = 0;
-const OWN_FEATURES: usize = 1;
-const FIRST_ATTRIBUTE: usize = 2;
-const ATTRIBUTES: usize = 1;
-const FEATURES: usize = 2;
-const BRIEF: Limits = Limits { depth: 0, width: 0, bytes: 60 };
 
 /// What objects that exist have made of a new class. Each number is a place among the replaced.
 #[derive(Debug, Default)]
@@ -89,7 +84,9 @@ impl Machine {
             let misfits = &mut replaced.misfits;
             misfits.without_lock = misfits.without_lock.or(fit.lacks_lock().then_some(place));
             match fit.lost_attribute() {
-                Some(lost) => _ = misfits.lost.get_or_insert_with(|| (place, show(lost, BRIEF))),
+                Some(lost) => {
+                    _ = misfits.lost.get_or_insert_with(|| (place, show(lost, Limits::OUTLINE)))
+                }
                 None => _ = replaced.successors.insert(object, successor),
             }
             changes.insert(object, successor);
@@ -138,8 +135,6 @@ struct Fit {
 impl Fit {
     /// In a hostile image, an object or a class may be made of anything.
     fn of(object: Value, class: Value) -> Option<Fit> {
-        let table =
-            |class: Value, slot| class.is(Kind::Class).then(|| class.slot(slot))?.as_record();
         let old_attributes = table(object.slot(CLASS), ATTRIBUTES)
             .filter(|attributes| FIRST_ATTRIBUTE + attributes.width() == object.slot_count())?;
         Some(Fit {

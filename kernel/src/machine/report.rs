@@ -1,4 +1,4 @@
-//! Where threads are, in terms of the source: for uncaught exceptions and deadlocks.
+//! Where threads are, in terms of the source: for uncaught exceptions, deadlocks and the end of a run.
 
 use super::stack::{Frame, Stack};
 use super::{CallId, Machine, State, ThreadId};
@@ -165,5 +165,20 @@ impl Machine {
             depth: thread.stack.frames().count(),
             operands: top.into_iter().flat_map(mentions).map(|(_, name)| shortened(name)).collect(),
         }
+    }
+
+    /// The values that `Browse` is still waiting to print, the longest in its present wait first.
+    pub fn unprinted(&self) -> Vec<Value> {
+        if self.dormant == 0 {
+            return Vec::new();
+        }
+        let mut browsing: Vec<_> = self
+            .threads
+            .iter()
+            .map(|(_, thread)| thread)
+            .filter(|thread| thread.state == State::Browsing)
+            .collect();
+        browsing.sort_by_key(|thread| thread.wait);
+        browsing.into_iter().map(|thread| thread.stack.first_argument()).collect()
     }
 }

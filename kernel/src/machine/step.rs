@@ -246,7 +246,7 @@ impl Machine {
     fn closure_to_run(&mut self, callee: Value, arguments: &mut Arguments) -> Result<Value, Fault> {
         let mut closure = callee;
         if let (true, &[message]) = (callee.is(Kind::Object), &arguments[..]) {
-            let (method, message) = builtins::find_method(self, callee, message)?;
+            let (method, message) = builtins::objects::find_method(self, callee, message)?;
             closure = method;
             arguments[0] = callee;
             arguments.push(message);

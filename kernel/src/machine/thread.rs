@@ -104,12 +104,29 @@ impl Thread {
         self.extra.as_ref()?.name
     }
 
+    /// An exception that it is yet to raise.
+    pub fn injected(&self) -> Option<Value> {
+        let Fault::Raise(exception) = self.extra.as_ref()?.pending? else { return None };
+        Some(exception)
+    }
+
     pub fn is_suspended(&self) -> bool {
         self.extra.as_ref().is_some_and(|extra| extra.suspended)
     }
 
     pub fn waits_for_variable(&self) -> bool {
         matches!(self.state, State::Waiting | State::Dormant | State::Browsing)
+    }
+}
+
+impl Extra {
+    /// The values that it holds, but for those of its frontier.
+    pub(super) fn roots(&mut self) -> impl Iterator<Item = &mut Value> {
+        let raised = match &mut self.pending {
+            Some(Fault::Raise(exception)) => Some(exception),
+            _ => None,
+        };
+        self.name.iter_mut().chain(self.trace.iter_mut().map(|(code, _)| code)).chain(raised)
     }
 }
 
@@ -131,16 +148,17 @@ impl Machine {
     }
 
     pub(crate) fn spawn(&mut self, procedure: Value, arguments: &[Value]) -> usize {
-        self.drain_woken();
-        self.add_thread(procedure, arguments, 0)
+        self.spawn_with_room(procedure, arguments, 0)
     }
 
-    pub(super) fn add_thread(
+    /// Its stack has `room` words from the start. It queues behind the threads that were woken before.
+    pub(super) fn spawn_with_room(
         &mut self,
         procedure: Value,
         arguments: &[Value],
         room: usize,
     ) -> usize {
+        self.drain_woken();
         let (stack, cost) = Stack::new(procedure, arguments, room);
         self.charge(u64::from(cost) + (stack.bytes() / STACK_BYTES_PER_FUEL) as u64);
         self.meter.stack_bytes += stack.bytes();
@@ -187,6 +205,14 @@ impl Machine {
         self.touch(index);
         if self.current != Some(index) {
             self.runnable.push_back(index);
+        }
+    }
+
+    /// Undoes `Thread.suspend`.
+    pub(crate) fn lift_suspension(&mut self, index: usize) {
+        self.threads[index].extra().suspended = false;
+        if self.threads[index].state == State::Paused {
+            self.resume(index);
         }
     }
 
@@ -253,7 +279,7 @@ impl Machine {
                         .is_some_and(|(_, arity)| arity == 1)
                     {
                         self.charge(8);
-                        self.add_thread(procedure, &[var], 0);
+                        self.spawn(procedure, &[var]);
                     }
                 }
             }

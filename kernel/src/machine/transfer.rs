@@ -80,8 +80,6 @@ fn image_of(thread: &Thread, is_main: bool) -> ThreadImage {
     let mut frames: Vec<Frame> = thread.stack.frames().collect();
     frames.reverse();
     let extra = thread.extra.as_deref();
-    let exception =
-        |fault: &Fault| if let Fault::Raise(exception) = fault { Some(*exception) } else { None };
     let frame_image = |frame: &Frame| {
         let has_closure = frame.live().contains(frame.routine.portable.locals);
         let locals = frame.live().iter().count() as u32 - u32::from(has_closure);
@@ -100,7 +98,7 @@ fn image_of(thread: &Thread, is_main: bool) -> ThreadImage {
         monitored: extra.is_some_and(|extra| extra.monitored),
         suspended: thread.is_suspended(),
         is_main,
-        injected: extra.and_then(|extra| extra.pending.as_ref()).and_then(exception),
+        injected: thread.injected(),
         trace: extra.map(|extra| extra.trace.clone()).unwrap_or_default(),
         call: thread.call,
         pace: Pace { consumes: thread.consumes, appetite: thread.appetite },

@@ -3,6 +3,7 @@
 use super::Style;
 use super::number::{decimal_bytes, decimal_fuel, float_text, int_text};
 use crate::builtins::Bits;
+use crate::builtins::objects::{CLASS, PRINT_NAME};
 use ozk_store::{Kind, Sort, Value};
 use std::fmt::Write;
 
@@ -14,9 +15,6 @@ const KEYWORDS: [&str; 50] = [
     "meth", "mod", "not", "of", "or", "orelse", "prepare", "proc", "prop", "raise", "require",
     "self", "skip", "then", "thread", "true", "try", "unit",
 ];
-
-/// The slot of a class that holds the name it prints with.
-const CLASS_NAME: usize = 4;
 
 /// The fuel to print this leaf, if its text is cut after `room` bytes, and a bound on that text.
 pub(super) fn cost(leaf: Value, room: usize) -> (u64, usize) {
@@ -59,10 +57,11 @@ pub(super) fn write(out: &mut String, leaf: Value, style: Style, room: usize) {
             let space = if name.is_empty() { "" } else { " " };
             let _ = write!(out, "<P/{arity}{space}{}>", cut(name, room));
         }
-        Kind::Class => write_named(out, 'C', leaf.try_slot(CLASS_NAME), room),
+        Kind::Class => write_named(out, 'C', leaf.try_slot(PRINT_NAME), room),
         Kind::Object => {
-            let class = leaf.try_slot(0).map(Value::resolve).filter(|class| class.is(Kind::Class));
-            write_named(out, 'O', class.and_then(|class| class.try_slot(CLASS_NAME)), room)
+            let class =
+                leaf.try_slot(CLASS).map(Value::resolve).filter(|class| class.is(Kind::Class));
+            write_named(out, 'O', class.and_then(|class| class.try_slot(PRINT_NAME)), room)
         }
         Kind::Var | Kind::Failed if !style.verbose => out.push('_'),
         Kind::Var => out.push_str(variable_text(leaf)),

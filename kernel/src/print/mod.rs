@@ -26,8 +26,13 @@ pub struct Limits {
     pub bytes: usize,
 }
 
+impl Limits {
+    /// For a feature or a label in a message. A record's fields are left out.
+    pub(crate) const OUTLINE: Limits = Limits { depth: 0, width: 0, bytes: 60 };
+}
+
 #[derive(Debug, Clone, Copy)]
-pub struct Style {
+pub(crate) struct Style {
     /// Significant digits of a float.
     pub float_digits: usize,
     /// Whether a variable shows its state, as in `_<readonly needed>`, or is a bare `_`.

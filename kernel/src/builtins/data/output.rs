@@ -3,9 +3,10 @@
 use super::strings::{flatten_input, make_atom, make_string, make_text};
 use super::*;
 use crate::builtins::{function, procedure, test};
+use crate::code::{builtin_value, describe_procedure};
 use crate::machine::Stream::{self, Error, Output};
 use crate::print::{Limits, Style, explain_with_fuel, render};
-use ozk_store::{Kind, Value};
+use ozk_store::{Frontier, Kind, Progress, Reach, Value};
 
 const DEFAULT_EXTENT: usize = 1000;
 /// Where one value's text is cut. Sharing lets a small value print for ever.
@@ -19,6 +20,8 @@ pub(super) const TABLE: &[Builtin] = &[
     // Errors are not buffered.
     procedure("System.showError", 1, Metered(120), |vm, args| write(vm, args, Error, "\n")),
     procedure("System.printError", 1, Metered(120), |vm, args| write(vm, args, Error, "")),
+    procedure("System.browse", 1, Metered(8), browse),
+    procedure("System.showWhenComplete", 1, Metered(8), show_when_complete),
     function("Value.toVirtualString", 3, Metered(20), |vm, args| {
         let extent = |value, position| int(value, position).map(|n| usize::try_from(n).ok());
         let text = value_text(vm, args[0], extent(args[1], 2)?, extent(args[2], 3)?)?;
@@ -50,7 +53,7 @@ pub(crate) fn float_digits(vm: &mut Machine) -> usize {
 }
 
 /// The value as it prints, to the kell's own depth and width unless others are given.
-pub(crate) fn value_text(
+fn value_text(
     vm: &mut Machine,
     value: Value,
     depth: Option<usize>,
@@ -73,6 +76,30 @@ fn show(vm: &mut Machine, args: &[Value], end: &str) -> Outcome {
     vm.write(Output, text + end)
 }
 
+/// Prints the value now if it is complete, and otherwise leaves a thread to do so.
+fn browse(vm: &mut Machine, args: &[Value]) -> Outcome {
+    if Frontier::new(args[0], Reach::Visible).advance(&mut vm.store, None) == Progress::Complete {
+        return show(vm, args, "\n");
+    }
+    vm.spawn(builtin_value("System.showWhenComplete").expect("it is in the table"), args);
+    vm.charge_traversals();
+    Ok(Value::UNIT)
+}
+
+fn show_when_complete(vm: &mut Machine, args: &[Value]) -> Outcome {
+    let mut frontier = vm
+        .thread()
+        .extra()
+        .frontier
+        .take()
+        .unwrap_or_else(|| Frontier::new(args[0], Reach::Visible));
+    let Progress::WaitFor(var) = frontier.advance(&mut vm.store, None) else {
+        return show(vm, args, "\n");
+    };
+    vm.thread().extra().frontier = Some(frontier);
+    Err(Fault::WaitToBrowse(var))
+}
+
 fn write(vm: &mut Machine, args: &[Value], stream: Stream, end: &str) -> Outcome {
     let mut text = String::new();
     flatten_input(vm, args[0], 1, &mut text)?;
@@ -89,10 +116,7 @@ fn print_name(vm: &mut Machine, args: &[Value]) -> Outcome {
             return make_atom(vm, &text);
         }
         _ => {
-            return make_atom(
-                vm,
-                crate::code::describe_procedure(value).map_or("", |(name, _)| name),
-            );
+            return make_atom(vm, describe_procedure(value).map_or("", |(name, _)| name));
         }
     };
     Ok(name.map(Value::resolve).filter(|name| name.is_atom()).unwrap_or(Value::atom("")))

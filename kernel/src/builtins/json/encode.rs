@@ -1,6 +1,7 @@
 //! `Json.encode`
 
 use super::{DEEPEST, EMPTY_OBJECT, TOO_DEEP, refuse};
+use crate::builtins::costs::too_large;
 use crate::builtins::data::metered_string;
 use crate::builtins::instalments::Instalments;
 use crate::builtins::{Outcome, need};
@@ -58,8 +59,7 @@ impl Encoder<'_> {
         self.meter.held = self.text.len() + bytes;
         self.meter.charge(4 + bytes as u64 / 4, 0)?;
         if self.meter.held > LONGEST {
-            let what = Value::atom("text");
-            return Err(self.meter.vm.kernel_error("tooLarge", &[what]));
+            return Err(too_large(self.meter.vm, "text"));
         }
         Ok(())
     }
