@@ -80,7 +80,7 @@ impl Library {
                 Stop::Failed(failure) => {
                     return Err(format!(
                         "{} at {:?}",
-                        crate::print::explain(failure.exception),
+                        crate::print::explain(failure.exception).0,
                         failure.stack
                     ));
                 }

@@ -274,7 +274,7 @@ impl<'t> Shift<'t, '_> {
     ) -> Guard<'t> {
         let (mut board, ((message, fuel), exception)) = self.unlocked(board, || {
             let copy = machine.store.export_within_limit(failure.exception, Export::Lossy);
-            (print::explain_with_fuel(failure.exception), copy.unwrap_or(Message::UNIT))
+            (print::explain(failure.exception), copy.unwrap_or(Message::UNIT))
         });
         let Some(kell) = board.kells.get(key) else { return board };
         let (is_root, linked) = (
@@ -322,7 +322,7 @@ impl Tree {
             if spent >= most {
                 break;
             }
-            let (line, fuel) = print::show_plain_within(value, BROWSED, most - spent);
+            let (line, fuel) = print::show_plain(value, BROWSED, most - spent);
             spent += fuel + line.len() as u64;
             if board.count_output(key, line.len() + 1).is_err()
                 || self.host.write(Stream::Output, &(line + "\n")).is_err()

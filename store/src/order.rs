@@ -81,7 +81,7 @@ impl Value {
 
     /// The words that hashing this key reads. An atom carries its hash.
     #[inline]
-    pub fn words_to_hash(self) -> usize {
+    pub(crate) fn words_to_hash(self) -> usize {
         if self.is(Kind::Text) || self.is(Kind::BigInt) { self.words() } else { 0 }
     }
 

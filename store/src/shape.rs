@@ -40,17 +40,17 @@ impl Value {
 
 impl Shape {
     #[inline(always)]
-    pub fn width(self) -> usize {
+    pub(crate) fn width(self) -> usize {
         self.1.count() - 1
     }
 
     /// Where `feature`, which is a resolved feature, stands in arity order.
     #[inline(always)]
-    pub fn position(self, feature: Value) -> Option<usize> {
+    pub(crate) fn position(self, feature: Value) -> Option<usize> {
         self.position_or_scan(feature, || ())
     }
 
-    /// As [`Shape::position`]. Calls `scanned` unless the very same word is there, which is the
+    /// Where `feature` stands in arity order. Calls `scanned` unless the very same word is there, which is the
     /// only case that a hint can serve. So whether it is called does not depend on the hints.
     #[inline(always)]
     pub fn position_or_scan(self, feature: Value, scanned: impl FnOnce()) -> Option<usize> {
@@ -74,7 +74,7 @@ impl Shape {
         if feature.is_pointer() && self.width() <= SCANNED_WIDTH { self.width() as u32 } else { 0 }
     }
 
-    /// The steps of the search that [`Shape::position`] may have to make, or 0 if it needs none.
+    /// The steps of the search that [`Shape::position_or_scan`] may have to make, or 0 if it needs none.
     #[inline(always)]
     pub fn search_steps(self) -> u32 {
         if self.width() > SCANNED_WIDTH { self.width().ilog2() + 1 } else { 0 }

@@ -134,7 +134,7 @@ impl Value {
     }
 
     #[inline(always)]
-    pub const fn try_int(n: i64) -> Option<Value> {
+    pub(crate) const fn try_int(n: i64) -> Option<Value> {
         match n.checked_add(n) {
             Some(doubled) => Some(Value(doubled as u64)),
             None => None,

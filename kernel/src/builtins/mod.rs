@@ -33,7 +33,7 @@ use crate::machine::{Fault, Machine};
 use ozk_store::{HashMap, Value};
 use std::sync::LazyLock;
 
-pub const MAX_INPUTS: usize = 6;
+pub(crate) const MAX_INPUTS: usize = 6;
 
 /// The result, which is ignored if the builtin gives nothing.
 pub type Outcome = Result<Value, Fault>;

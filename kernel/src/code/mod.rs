@@ -23,7 +23,7 @@ use ozk_store::{Layout, Value};
 /// One procedure of a linked unit.
 pub struct Routine {
     pub portable: Procedure,
-    pub liveness: Liveness,
+    pub(crate) liveness: Liveness,
     /// The code objects of `portable.children`.
     pub children: Box<[Value]>,
     pub(crate) constants: Box<[Value]>,

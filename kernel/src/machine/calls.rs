@@ -24,7 +24,7 @@ pub enum Reply {
 
 impl Machine {
     /// The program's top-level definitions by name, which an upgrade starts from.
-    pub fn definitions(&mut self) -> Dictionary {
+    pub(crate) fn definitions(&mut self) -> Dictionary {
         let table = self.kept.as_dictionary().unwrap_or_else(|| self.store.dictionary());
         self.kept = table.value();
         table

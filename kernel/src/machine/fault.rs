@@ -15,7 +15,7 @@ pub enum Fault {
     /// Wait for it as `Browse` does: quietly, and without keeping the kell alive.
     WaitToBrowse(Value),
     WaitUntilNeeded(Value),
-    /// See [`Machine::wait_for_any`].
+    /// Wait for any of the variables that `Machine::wait_for_any` was given.
     WaitForAny,
     /// The builtin is done, and the thread gives up its turn.
     Yield,
@@ -25,7 +25,7 @@ pub enum Fault {
         position: u8,
         expected: &'static &'static str,
     },
-    /// See [`Machine::ask`].
+    /// Wait for the scheduler to answer what `Machine::ask` was given.
     Request,
     /// It needs this much fuel, which the limits do not leave.
     Fuel(u64),
@@ -38,7 +38,7 @@ pub enum Fault {
 impl Fault {
     /// What touching `value` leads to, unless it is determined. `value` is resolved.
     #[inline]
-    pub fn undetermined(value: Value) -> Option<Fault> {
+    pub(crate) fn undetermined(value: Value) -> Option<Fault> {
         match value {
             _ if value.is_var() => Some(Fault::Wait(value)),
             _ if value.is(Kind::Failed) => Some(Fault::Raise(value.slot(0))),
@@ -49,7 +49,7 @@ impl Fault {
 
 impl Machine {
     /// Waits for any of these variables, and makes them all needed.
-    pub fn wait_for_any(&mut self, vars: impl IntoIterator<Item = Value>) -> Fault {
+    pub(crate) fn wait_for_any(&mut self, vars: impl IntoIterator<Item = Value>) -> Fault {
         let awaited = &mut self.tables().awaited;
         awaited.extend(vars);
         awaited.dedup();
@@ -63,13 +63,13 @@ impl Machine {
 
     /// Stops the thread until the scheduler answers.
     #[inline]
-    pub fn ask(&mut self, request: Request) -> Fault {
+    pub(crate) fn ask(&mut self, request: Request) -> Fault {
         self.request = Some(request);
         Fault::Request
     }
 
     /// `Outer(Inner(Kind Details...) debug:Debug)`
-    pub fn exception(
+    pub(crate) fn exception(
         &mut self,
         [outer, inner, kind]: [&str; 3],
         details: &[Value],
@@ -106,7 +106,7 @@ impl Machine {
         self.kernel_error("type", &details)
     }
 
-    pub fn unify(&mut self, a: Value, b: Value) -> Result<(), Fault> {
+    pub(crate) fn unify(&mut self, a: Value, b: Value) -> Result<(), Fault> {
         let outcome = self.store.unify(a, b);
         self.charge_traversals();
         outcome.map_err(|error| match error {

@@ -174,7 +174,7 @@ impl Machine {
 
     /// Pays for what the store has unified, compared and copied.
     #[inline]
-    pub fn charge_traversals(&mut self) {
+    pub(crate) fn charge_traversals(&mut self) {
         self.fuel -= self.store.take_work() as i64;
     }
 
@@ -204,7 +204,7 @@ impl Machine {
     }
 
     /// For a walk that the store has given up.
-    pub fn out_of_scratch(&self) -> Fault {
+    pub(crate) fn out_of_scratch(&self) -> Fault {
         Fault::Scratch(self.store.scratch_limit().saturating_add(1))
     }
 

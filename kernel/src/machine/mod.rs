@@ -25,7 +25,8 @@ mod thread;
 mod transfer;
 mod upgrade;
 
-pub use calls::{CallId, EXPORTS, Reply};
+pub(crate) use calls::EXPORTS;
+pub use calls::{CallId, Reply};
 pub use census::Census;
 pub use fault::Fault;
 pub use limits::{Limit, Limits};
@@ -131,7 +132,7 @@ impl Machine {
     }
 
     /// The kell's own dictionary, in which the library keeps its settings, if it has been made.
-    pub fn locals(&self) -> Option<Dictionary> {
+    pub(crate) fn locals(&self) -> Option<Dictionary> {
         self.tables.as_ref()?.locals?.as_dictionary()
     }
 

@@ -156,7 +156,7 @@ impl Choice {
 
 impl Machine {
     /// Writes to the program's output. The builtin returns this.
-    pub fn write(&mut self, stream: Stream, text: String) -> Result<Value, Fault> {
+    pub(crate) fn write(&mut self, stream: Stream, text: String) -> Result<Value, Fault> {
         Err(self.ask(Request::Write(stream, text)))
     }
 

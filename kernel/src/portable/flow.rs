@@ -73,12 +73,12 @@ impl Instr {
     visitors!(reads, writes, branch);
     visitors!(reads_mut, writes_mut, branch_mut, mut);
 
-    pub fn falls_through(&self) -> bool {
+    pub(crate) fn falls_through(&self) -> bool {
         use Instr::*;
         !matches!(self, Jump { .. } | TailCall { .. } | Apply { .. } | Return { .. } | Raise { .. })
     }
 
-    pub fn uses_result(&self) -> bool {
+    pub(crate) fn uses_result(&self) -> bool {
         use Instr::*;
         matches!(
             self,
@@ -90,7 +90,7 @@ impl Instr {
     }
 
     /// The length of its list of operands or fields.
-    pub fn breadth(&self) -> usize {
+    pub(crate) fn breadth(&self) -> usize {
         use Instr::*;
         match self {
             Make { fields, .. } => fields.len(),

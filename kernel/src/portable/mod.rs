@@ -2,7 +2,7 @@
 //!
 //! Jumps only go forward, since every loop is a call. Each instruction is a safe point: a frame
 //! is its procedure, an instruction's index, and the values that are live there (see
-//! [`Liveness`]). An instruction that has to wait is run again from its start.
+//! `Liveness`). An instruction that has to wait is run again from its start.
 //!
 //! Images encode these types as they stand. A variant may be added at the end of an enum if it
 //! is no larger than the others; any other change needs a new format version.
@@ -10,8 +10,9 @@
 mod flow;
 mod verify;
 
-pub use flow::{LiveSet, Liveness};
-pub use verify::{Invalid, MAX_ARITY, MAX_LOCALS, verify};
+pub(crate) use flow::{LiveSet, Liveness};
+pub(crate) use verify::verify;
+pub use verify::{Invalid, MAX_ARITY, MAX_LOCALS};
 
 use rkyv::rancor;
 use rkyv::{Archive, Deserialize, Serialize};
@@ -232,7 +233,7 @@ pub struct Mention {
 }
 
 impl Layout {
-    pub fn width(&self) -> usize {
+    pub(crate) fn width(&self) -> usize {
         match &self.arity {
             Arity::Tuple(width) => *width as usize,
             Arity::Features(features) => features.len(),
@@ -240,7 +241,7 @@ impl Layout {
     }
 
     /// The constants that it refers to.
-    pub fn parts(&self) -> impl Iterator<Item = u32> {
+    pub(crate) fn parts(&self) -> impl Iterator<Item = u32> {
         let features = match &self.arity {
             Arity::Tuple(_) => &[][..],
             Arity::Features(features) => features,
@@ -250,13 +251,13 @@ impl Layout {
 }
 
 impl Procedure {
-    pub fn handler_at(&self, at: usize) -> Option<&Handler> {
+    pub(crate) fn handler_at(&self, at: usize) -> Option<&Handler> {
         let index = self.handlers.partition_point(|handler| handler.end as usize <= at);
         self.handlers.get(index).filter(|handler| handler.start as usize <= at)
     }
 
     /// The local that holds the result.
-    pub fn result(&self) -> Option<Local> {
+    pub(crate) fn result(&self) -> Option<Local> {
         self.arity.checked_sub(1).filter(|_| self.returns)
     }
 

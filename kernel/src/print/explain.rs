@@ -1,6 +1,6 @@
 //! What to tell a person about an uncaught exception.
 
-use super::{Allowance, Limits, flatten, show_plain_within};
+use super::{Allowance, Limits, flatten, show_plain};
 use crate::portable::MAX_ARITY;
 use ozk_store::{Kind, Record, Value};
 use std::cell::Cell;
@@ -12,12 +12,8 @@ const WHOLE: Limits = Limits { depth: 8, width: 20, bytes: 1000 };
 const LONGEST_TEXT: usize = 1000;
 
 /// A message of a line or a few, of bounded size, without a final newline.
-pub fn explain(exception: Value) -> String {
-    explain_with_fuel(exception).0
-}
-
 /// Also returns the fuel that it took, which is bounded whatever the size of the exception.
-pub fn explain_with_fuel(exception: Value) -> (String, u64) {
+pub fn explain(exception: Value) -> (String, u64) {
     let (exception, explainer) = (exception.resolve(), Explainer::default());
     let message = explainer.designed(exception).unwrap_or_else(|| {
         format!("uncaught exception: {}", explainer.show(without_debug(exception), WHOLE))
@@ -349,7 +345,7 @@ impl Explainer {
     }
 
     fn show(&self, value: Value, limits: Limits) -> String {
-        let (text, fuel) = show_plain_within(value, limits, u64::MAX);
+        let (text, fuel) = show_plain(value, limits, u64::MAX);
         self.spend(fuel);
         text
     }

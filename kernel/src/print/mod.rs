@@ -8,11 +8,12 @@ mod number;
 mod tree;
 mod virtual_string;
 
-pub use explain::{explain, explain_with_fuel};
-pub use number::{FLOAT_DIGITS, decimal_fuel, float_text};
-pub use tree::render;
+pub use explain::explain;
+pub(crate) use number::decimal_fuel;
+pub(crate) use tree::render;
 pub use virtual_string::{NotText, Sink, flatten};
 
+use number::FLOAT_DIGITS;
 use ozk_store::Value;
 
 /// How much of a value to print. What is left out prints as `,,,`.
@@ -59,7 +60,7 @@ pub trait Meter {
 }
 
 /// A meter for the host's own printing: this much fuel, and any memory.
-pub struct Allowance(pub u64);
+struct Allowance(u64);
 
 impl Meter for Allowance {
     type Refusal = ();
@@ -75,13 +76,9 @@ pub fn show(value: Value, limits: Limits) -> String {
     show_in(value, limits, Style::default(), u64::MAX).0
 }
 
-/// As [`show`], with each unbound variable a bare `_`: for `Browse`, and for messages.
-pub fn show_plain(value: Value, limits: Limits) -> String {
-    show_plain_within(value, limits, u64::MAX).0
-}
-
-/// As [`show_plain`], cut short once it has taken `fuel`. Also returns the fuel that it took.
-pub fn show_plain_within(value: Value, limits: Limits, fuel: u64) -> (String, u64) {
+/// As [`show`], with each unbound variable a bare `_`: for `Browse`, and for messages. It is cut
+/// short once it has taken `fuel`. Also returns the fuel that it took.
+pub fn show_plain(value: Value, limits: Limits, fuel: u64) -> (String, u64) {
     show_in(value, limits, Style { verbose: false, ..Style::default() }, fuel)
 }
 

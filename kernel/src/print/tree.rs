@@ -54,7 +54,7 @@ struct Printer<'a, M> {
 }
 
 /// Writes the value to `out`, which is empty. After a refusal, `out` has the text so far.
-pub fn render<M: Meter>(
+pub(crate) fn render<M: Meter>(
     value: Value,
     limits: Limits,
     style: Style,

@@ -81,7 +81,7 @@ impl<'s> Collection<'s> {
         self.roots
     }
 
-    pub fn is_full(&self) -> bool {
+    pub(crate) fn is_full(&self) -> bool {
         self.from == space::OLD
     }
 

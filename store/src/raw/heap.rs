@@ -380,7 +380,7 @@ impl Store {
 
     /// Those of all objects, alive or not.
     #[inline]
-    pub fn words(&self) -> usize {
+    pub(crate) fn words(&self) -> usize {
         self.young.filled() + self.old.filled()
     }
 

@@ -43,7 +43,7 @@ impl Region {
         self.payload.get_or_init(|| (Box::new(Box::new(payload)), bytes));
     }
 
-    pub fn bytes(&self) -> usize {
+    fn bytes(&self) -> usize {
         size_of::<Region>()
             + self.addresses.len()
             + self.payload.get().map_or(0, |(_, bytes)| *bytes)

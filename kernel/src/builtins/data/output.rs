@@ -5,7 +5,7 @@ use super::*;
 use crate::builtins::{function, procedure, test};
 use crate::code::{builtin_value, describe_procedure};
 use crate::machine::Stream::{self, Error, Output};
-use crate::print::{Limits, Style, explain_with_fuel, render};
+use crate::print::{Limits, Style, explain, render};
 use ozk_store::{Frontier, Kind, Progress, Reach, Value};
 
 const DEFAULT_EXTENT: usize = 1000;
@@ -28,7 +28,7 @@ pub(super) const TABLE: &[Builtin] = &[
         make_string(vm, &text)
     }),
     function("Error.explain", 1, Metered(20), |vm, args| {
-        let (text, fuel) = explain_with_fuel(need(args[0])?);
+        let (text, fuel) = explain(need(args[0])?);
         vm.charge(fuel);
         make_text(vm, &text)
     }),
