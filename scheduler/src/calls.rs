@@ -1,7 +1,8 @@
 //! What a host does to a component: call it, grant and revoke, refuel and kill.
 
-use crate::board::{Board, Event};
+use crate::board::Board;
 use crate::host::FailureReport;
+use crate::kell::Event;
 use crate::shift::Guard;
 use crate::tree::{Outcome, Pause, Tree};
 use ozk_kernel::machine::{CallId, Limit, Reply};

@@ -4,7 +4,8 @@
 //! the others go, the shares no longer add up. Only unpacking brings in more code, so a budget
 //! looks at the shares again whenever a part of its limit has been unpacked, and counts the rest.
 
-use crate::board::{Board, Event, Kell, KellKey};
+use crate::board::{Board, KellKey};
+use crate::kell::{Event, Kell};
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{Answer, Ending, Limit};
 use ozk_store::Message;
@@ -63,8 +64,7 @@ impl Board {
 
 /// The messages that the board holds for a kell, other than its offers.
 fn kept_by(kell: &Kell) -> impl Iterator<Item = &Message> {
-    let ended = kell.family.iter().flat_map(|family| family.ended.values());
-    let raised = ended.filter_map(|ended| match &ended.ending {
+    let raised = kell.ended_children().filter_map(|ended| match &ended.ending {
         Ending::Raised(exception) => Some(exception),
         _ => None,
     });

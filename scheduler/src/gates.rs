@@ -3,7 +3,8 @@
 //! Invariant: no two waiting offers may meet. So a new offer looks only for its own partner,
 //! and only `Open`, or a `Pack` that fails, has to look again at those that wait.
 
-use crate::board::{Board, Event, KellKey, OfferKey};
+use crate::board::{Board, KellKey, OfferKey};
+use crate::kell::Event;
 use crate::queues::{GateKey, Link, Queues};
 use crate::timers::{Alarm, TimerKey};
 use ozk_kernel::machine::{Answer, Choice, Offer, ThreadId};
@@ -211,6 +212,13 @@ impl Board {
         siblings.swap_remove(place);
         siblings.get(place).into_iter().for_each(|&moved| self.offers[moved].place = place);
         Some((kell, thread))
+    }
+
+    #[inline]
+    pub fn withdraw_all(&mut self, kell: KellKey) {
+        while let Some(&offer) = self.kells[kell].offers.last() {
+            self.withdraw(offer);
+        }
     }
 
     #[inline(always)]

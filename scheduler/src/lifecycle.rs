@@ -1,7 +1,8 @@
 //! Rule NewK, replacement, and the end of a kell.
 
-use crate::board::{Board, Ended, Event, Kell, KellKey};
+use crate::board::{Board, KellKey};
 use crate::budget::Budget;
+use crate::kell::{Ended, Event, Kell};
 use crate::openings::Openings;
 use crate::timers::Alarm;
 use crate::tree::{Outcome, Pause};
@@ -145,9 +146,7 @@ impl Board {
     }
 
     fn remove_kell(&mut self, key: KellKey) -> Kell {
-        while let Some(&offer) = self.kells[key].offers.last() {
-            self.withdraw(offer);
-        }
+        self.withdraw_all(key);
         let mut kell = self.kells.remove(key).expect("the caller has just seen it");
         self.active -= usize::from(kell.queued || kell.running);
         self.work += FUEL_TO_FREE;
@@ -173,11 +172,19 @@ impl Board {
             .collect::<Vec<_>>()
             .into_iter()
             .for_each(|child| self.end_kell(child, Ending::Killed));
-        while let Some(&offer) = self.kells[root].offers.last() {
-            self.withdraw(offer);
-        }
+        self.withdraw_all(root);
         (self.kells[root].family, self.kells[root].inbox) = Default::default();
         self.note_memory(root, 0);
+    }
+
+    /// Ends the kell that asks to.
+    pub fn exit(&mut self, key: KellKey, status: i32) {
+        if key == self.root {
+            self.conclude(Outcome::Exited(status));
+        } else {
+            let ending = self.natural_ending(key);
+            self.end_kell(key, ending);
+        }
     }
 
     /// How a kell ends when it ends of itself.

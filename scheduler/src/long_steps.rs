@@ -2,7 +2,6 @@
 //! cannot be preempted, so on a worker it would keep every other kell waiting.
 
 use crate::board::KellKey;
-use crate::pool::QUANTUM;
 use crate::shift::Shift;
 use crate::sync::{Mutex, MutexGuard, thread};
 use crate::tree::Tree;
@@ -48,9 +47,7 @@ impl LongSteps {
 
     fn work(&self) {
         while let Some((tree, kell)) = self.next() {
-            let mine = &mut VecDeque::new();
-            let mut shift = Shift { tree: &tree, mine, quantum: QUANTUM, visits: 0, draw: None };
-            shift.guarded(|shift| shift.run_long_step(kell));
+            Shift::new(&tree, &mut VecDeque::new()).guarded(|shift| shift.run_long_step(kell));
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Rules Pack and Unpack, as far as they change the tree. The pickler does the rest.
 
-use crate::board::{Board, Ended, KellKey};
+use crate::board::{Board, KellKey};
+use crate::kell::{Ended, Event};
 use crate::lifecycle::Newborn;
 use crate::openings::Openings;
 use crate::shift::{Guard, Running, Shift};
@@ -139,8 +140,7 @@ impl Board {
                 order: waiting.ticket,
                 time_left: waiting.timer.map(|(due, _)| due.saturating_sub(now)),
             });
-            let ended = kell.family.iter().flat_map(|family| family.ended.values());
-            let ended = ended.map(|ended| EndedPart {
+            let ended = kell.ended_children().map(|ended| EndedPart {
                 name: ended.name.clone(),
                 ending: ended.ending.clone(),
                 limits: ended.limits,
@@ -151,7 +151,7 @@ impl Board {
                 parent: (key != top).then_some(parent),
                 offers: offers.collect(),
                 ended: ended.collect(),
-                limits: kell.budget.as_ref().map(|budget| budget.limits).unwrap_or_default(),
+                limits: kell.limits(),
                 used: kell.budget.as_ref().map(|budget| budget.used).unwrap_or_default(),
                 usage: Usage { time, ..kell.usage },
                 failure: kell.failure.clone(),
@@ -249,7 +249,7 @@ impl Board {
         }
         for (part, thread, offer) in offers {
             if let Some(answer) = self.offer(keys[part], thread, offer) {
-                self.post(keys[part], crate::board::Event::Answer(thread, answer));
+                self.post(keys[part], Event::Answer(thread, answer));
             }
         }
         renaming

@@ -154,8 +154,7 @@ impl Shared {
                 mine = company;
             }
             mine.push_front(kell);
-            let mut shift =
-                Shift { tree: &tree, mine: &mut mine, quantum: QUANTUM, visits: 0, draw: None };
+            let mut shift = Shift::new(&tree, &mut mine);
             shift.guarded(Shift::run);
             let is_coarse = QUANTUM - shift.quantum >= FUEL_WORTH_SHARING * shift.visits;
             let changed_tree =

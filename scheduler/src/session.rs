@@ -1,7 +1,8 @@
 //! A tree whose root kell takes inputs from a prompt, and outlives their failures.
 
-use crate::board::{Board, Event};
+use crate::board::Board;
 use crate::deadlock::Blocked;
+use crate::kell::Event;
 use crate::tree::{Outcome, Settings, Tree};
 use ozk_kernel::Machine;
 use std::sync::{Arc, mpsc};

@@ -5,21 +5,17 @@
 
 use crate::board::{Board, KellKey};
 use crate::calls::CallEnd;
-use crate::host::FailureReport;
+use crate::pool::QUANTUM;
 use crate::sync::MutexGuard;
 use crate::tree::{Outcome, Pause, Tree};
-use ozk_kernel::machine::{Ending, Failure, LONG_STEP, Limit, Request, Stop, Stream};
-use ozk_kernel::{Machine, print};
-use ozk_store::{Export, Message};
+use ozk_kernel::Machine;
+use ozk_kernel::machine::{Draw, Ending, LONG_STEP, Limit, Request, Stop};
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 /// Fuel that switching to a kell counts for in a quantum.
 const SWITCH_COST: u64 = 4;
-const BROWSED: print::Limits = print::Limits { depth: 1000, width: 1000, bytes: 1 << 20 };
-/// For all the values that a kell leaves unprinted, since the board is locked meanwhile.
-const BROWSING_FUEL: u64 = 1 << 24;
 
 pub type Guard<'t> = MutexGuard<'t, Board>;
 
@@ -31,7 +27,7 @@ pub struct Shift<'t, 'q> {
     /// How often the board has been locked.
     pub visits: u64,
     /// In a seeded run, picks the one thread that runs.
-    pub draw: Option<ozk_kernel::machine::Draw>,
+    pub draw: Option<Draw>,
 }
 
 /// A kell whose machine is checked out.
@@ -40,7 +36,11 @@ pub struct Running<'m> {
     pub machine: &'m mut Machine,
 }
 
-impl<'t> Shift<'t, '_> {
+impl<'t, 'q> Shift<'t, 'q> {
+    pub fn new(tree: &'t Arc<Tree>, mine: &'q mut VecDeque<KellKey>) -> Self {
+        Shift { tree, mine, quantum: QUANTUM, visits: 0, draw: None }
+    }
+
     /// Runs the kells in `mine` until none is left or the quantum is spent.
     pub fn run(&mut self) {
         let board = self.run_from(self.tree.lock());
@@ -263,85 +263,5 @@ impl<'t> Shift<'t, '_> {
             Stop::Idle => {}
         }
         board
-    }
-
-    /// An unnamed thread has ended with an exception.
-    fn fail(
-        &mut self,
-        board: Guard<'t>,
-        Running { key, machine }: Running,
-        failure: Failure,
-    ) -> Guard<'t> {
-        let (mut board, ((message, fuel), exception)) = self.unlocked(board, || {
-            let copy = machine.store.export_within_limit(failure.exception, Export::Lossy);
-            (print::explain(failure.exception), copy.unwrap_or(Message::UNIT))
-        });
-        let Some(kell) = board.kells.get(key) else { return board };
-        let (is_root, linked) = (
-            kell.parent.is_none(),
-            kell.budget.as_ref().is_some_and(|budget| budget.limits.linked),
-        );
-        let report = FailureReport {
-            message,
-            stack: failure.stack,
-            kell: (!is_root).then(|| kell.describe()),
-        };
-        board.work += 64 + fuel + report.bytes() as u64;
-        // The host stops waiting for a top level that pauses.
-        if let Some(call) =
-            failure.call.filter(|&call| !failure.is_main || board.calls.is_awaited(call))
-        {
-            board.end_call(call, CallEnd::Raised(Box::new((report, exception))));
-            return board;
-        }
-        let kell = &mut board.kells[key];
-        kell.failure = kell.failure.take().or(Some(exception));
-        if board.count_output(key, report.bytes()).is_ok() || failure.is_main {
-            self.tree.host.report(&report);
-        }
-        board.root_failed |= is_root;
-        if failure.is_main && !board.outlives_main {
-            board.conclude(Outcome::Failed);
-        } else if linked {
-            let ending = board.natural_ending(key);
-            board.end_kell(key, ending);
-        }
-        board
-    }
-}
-
-impl Tree {
-    /// Prints, as they stand, the values that `Browse` was waiting for when the kell ended.
-    pub(crate) fn print_unprinted(&self, board: &mut Board, key: KellKey, machine: &Machine) {
-        let values = machine.unprinted();
-        if values.is_empty() {
-            return;
-        }
-        let (most, mut spent) = (board.grant(key, 0).fuel.min(BROWSING_FUEL), 0);
-        for value in values {
-            if spent >= most {
-                break;
-            }
-            let (line, fuel) = print::show_plain(value, BROWSED, most - spent);
-            spent += fuel + line.len() as u64;
-            if board.count_output(key, line.len() + 1).is_err()
-                || self.host.write(Stream::Output, &(line + "\n")).is_err()
-            {
-                break;
-            }
-        }
-        board.work += spent;
-    }
-}
-
-impl Board {
-    /// Ends the kell that asks to.
-    pub fn exit(&mut self, key: KellKey, status: i32) {
-        if key == self.root {
-            self.conclude(Outcome::Exited(status));
-        } else {
-            let ending: Ending = self.natural_ending(key);
-            self.end_kell(key, ending);
-        }
     }
 }

@@ -82,14 +82,13 @@ impl Board {
         gates.sort_by_key(|gate| (gate.rank, &gate.label));
         gates.dedup_by_key(|gate| gate.id);
         let is_open = |gate: &Name| self.is_open(key, gate.id, gate.sort == Sort::HostGate);
-        let ended = kell.family.iter().flat_map(|family| family.ended.values());
         let mut ended: Vec<_> =
-            ended.map(|ended| (ended.name.clone(), ended.ending.clone())).collect();
+            kell.ended_children().map(|ended| (ended.name.clone(), ended.ending.clone())).collect();
         ended.sort_by_key(|(name, _)| name.rank);
         let view = KellView {
             name: kell.name.clone(),
             parent: kell.parent.map(|parent| places[&parent]),
-            limits: kell.budget.as_ref().map(|budget| budget.limits).unwrap_or_default(),
+            limits: kell.limits(),
             usage: Usage { time: self.time_used(key), ..kell.usage },
             opens_all: is_open(&Name::fresh(Sort::Gate)),
             gates: gates.into_iter().map(|gate| (gate.clone(), is_open(gate))).collect(),

@@ -5,7 +5,7 @@ use crate::deadlock::Blocked;
 use crate::host::Host;
 use crate::lifecycle::Newborn;
 use crate::openings::Openings;
-use crate::pool::{Pool, QUANTUM};
+use crate::pool::Pool;
 use crate::shift::{Guard, Shift};
 use crate::sync::{Condvar, Instant, Mutex};
 use crate::timers::{Clock, Timers};
@@ -233,10 +233,9 @@ impl Tree {
     /// Runs the kells that are ready on this thread, for one quantum. The rest is still ready.
     pub(crate) fn work_here<'t>(self: &'t Arc<Tree>, mut board: Guard<'t>) -> Guard<'t> {
         let mut mine = std::mem::take(&mut board.ready);
-        let mut board =
-            Shift { tree: self, mine: &mut mine, quantum: QUANTUM, visits: 0, draw: None }
-                .guarded(|shift| shift.run_from(board))
-                .unwrap_or_else(|| self.lock());
+        let mut board = Shift::new(self, &mut mine)
+            .guarded(|shift| shift.run_from(board))
+            .unwrap_or_else(|| self.lock());
         mine.append(&mut board.ready);
         board.ready = mine;
         board

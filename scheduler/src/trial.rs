@@ -4,9 +4,10 @@
 //! waits to take its place again. What comes from outside meanwhile is put off, so that it
 //! reaches whichever of the two goes on.
 
-use crate::board::{Board, Kell, KellKey, OfferKey};
+use crate::board::{Board, KellKey, OfferKey};
 use crate::calls::CallEnd;
 use crate::gates::Waiting;
+use crate::kell::Kell;
 use crate::queues::Gates;
 use crate::sync::MutexGuard;
 use crate::timers::Timers;
@@ -49,23 +50,6 @@ pub enum Setback {
     Blocked(Option<WaitingThread>),
     TimedOut,
     Halted(Outcome),
-}
-
-impl Clone for Kell {
-    /// What the board itself holds: neither the machine, nor the events on their way to it.
-    fn clone(&self) -> Kell {
-        Kell {
-            name: self.name.clone(),
-            machine: None,
-            inbox: Default::default(),
-            offers: self.offers.clone(),
-            openings: self.openings.clone(),
-            family: self.family.clone(),
-            budget: self.budget.clone(),
-            failure: self.failure.clone(),
-            ..*self
-        }
-    }
 }
 
 impl Board {
