@@ -2,13 +2,10 @@
 
 use crate::board::Board;
 use crate::calls::Refill;
-use crate::timers::Clock;
+use crate::timers::{Clock, LONGEST_WAIT};
 use crate::tree::Tree;
 use ozk_kernel::machine::Limit;
 use std::time::Duration;
-
-/// A longer absence is this long, so that the clock does not overflow.
-const LONGEST_ABSENCE: Duration = Duration::from_secs(100 * 365 * 86_400);
 
 #[derive(Debug, Clone, Copy)]
 pub struct Pulse {
@@ -44,7 +41,7 @@ impl Tree {
     /// Puts the clock forward, for a tree that has just been restored.
     pub fn skip(&self, absence: Duration) {
         let (Clock::Real(_, elapsed) | Clock::Virtual(elapsed)) = &mut self.lock().timers.clock;
-        *elapsed += absence.min(LONGEST_ABSENCE);
+        *elapsed += absence.min(LONGEST_WAIT);
     }
 
     /// Sets what is left of the root's limits, up or down.

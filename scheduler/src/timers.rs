@@ -6,8 +6,11 @@ use ozk_kernel::machine::{Answer, Ending, Limit};
 use std::collections::BTreeMap;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-/// A longer wait is this long, so that no deadline overflows.
-const LONGEST_WAIT: Duration = Duration::from_secs(100 * 365 * 86_400);
+/// A longer wait is this long, so that its deadline is an instant on every platform.
+pub const LONGEST_WAIT: Duration = Duration::from_secs(100 * 365 * 86_400);
+/// The virtual clock jumps to each deadline, so waits can add up to any time. It stops jumping
+/// here, where its milliseconds are still a small integer.
+const LAST_DEADLINE: Duration = Duration::from_millis(1 << 61);
 /// What the virtual clock shows at the start: 2000-01-01, 00:00 UTC.
 const VIRTUAL_EPOCH: Duration = Duration::from_secs(946_684_800);
 
@@ -61,7 +64,7 @@ impl Timers {
     }
 
     pub fn set(&mut self, wait: Duration, ticket: u64, alarm: Alarm) -> TimerKey {
-        let key = (self.now() + wait.min(LONGEST_WAIT), ticket);
+        let key = ((self.now() + wait.min(LONGEST_WAIT)).min(LAST_DEADLINE), ticket);
         self.due.insert(key, alarm);
         key
     }
@@ -90,5 +93,21 @@ impl Board {
                 Alarm::TimeLimit(kell) => self.end_kell(kell, Ending::Exceeded(Limit::Time)),
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn endless_waits_do_not_overflow_the_virtual_clock() {
+        let mut timers = Timers::new(Clock::Virtual(LAST_DEADLINE - LONGEST_WAIT));
+        for ticket in 0..3 {
+            let (due, _) = timers.set(Duration::MAX, ticket, Alarm::Offer(OfferKey::default()));
+            assert_eq!(due, LAST_DEADLINE);
+            timers.clock = Clock::Virtual(due);
+        }
+        assert!(timers.since_epoch().as_millis() <= ozk_store::Value::MAX_INT as u128);
     }
 }
