@@ -155,7 +155,7 @@ impl Instance {
         let mut root = Box::<Machine>::default();
         root.stress = options.0.stress;
         let main = program.0.code.entry(&mut root.store).expect("a program has no free variables");
-        root.start_main(main);
+        root.start_main(main, &[]);
         if terms.manner.pauses_for_fuel {
             root.watch_first_step();
         }

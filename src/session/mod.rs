@@ -132,7 +132,7 @@ fn start(machine: &mut Machine, code: &Linked, declared: &[String]) {
     machine.kept = store.named_record("declared", &[], &all);
     let fresh = store.named_record("declared", &[], &fresh);
     let main = code.entry(store).expect("an input has no free variables");
-    machine.start_input(main, &[earlier, fresh]);
+    machine.start_main(main, &[earlier, fresh]);
 }
 
 impl std::fmt::Debug for Session {

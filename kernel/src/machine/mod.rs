@@ -151,9 +151,10 @@ impl Machine {
         machine
     }
 
-    /// As [`Machine::start`], for the thread whose end is the program's.
-    pub fn start_main(&mut self, procedure: Value) {
-        self.main = Some(self.spawn(procedure, &[]));
+    /// As [`Machine::start`], for the thread whose end is the program's, or the latest input's at
+    /// a prompt. A former main thread goes on.
+    pub fn start_main(&mut self, procedure: Value, arguments: &[Value]) {
+        self.main = Some(self.spawn(procedure, arguments));
     }
 
     pub fn main_is_unfinished(&self) -> bool {

@@ -1,14 +1,9 @@
-//! What an interactive prompt does to the machine that runs its inputs.
+//! Interrupting the machine that runs the inputs of an interactive prompt.
 
 use super::{Machine, State, ThreadId};
-use ozk_store::{HashSet, Value};
+use ozk_store::HashSet;
 
 impl Machine {
-    /// Starts a thread that takes over as the main one. The former main thread goes on.
-    pub fn start_input(&mut self, procedure: Value, arguments: &[Value]) {
-        self.main = Some(self.spawn(procedure, arguments));
-    }
-
     /// Does as `Thread.terminate` to the main thread, to those that are computing, and to those
     /// that offer or sleep and are not `spared`. Returns the threads whose requests the scheduler
     /// must withdraw.

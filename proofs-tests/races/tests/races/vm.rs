@@ -64,7 +64,7 @@ impl Run {
     pub fn start(program: &Linked, pool: &Pool) -> Run {
         let (mut root, transcript) = (Box::<Machine>::default(), Arc::<Transcript>::default());
         let main = program.entry(&mut root.store).unwrap();
-        root.start_main(main);
+        root.start_main(main, &[]);
         let settings = Settings {
             host: transcript.clone(),
             library: &LIBRARY,
