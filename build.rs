@@ -1,5 +1,6 @@
 //! Compiles the library, so that starting a program only has to link what it uses.
 
+use ozk_kernel::portable::Unit;
 use ozk_kernel::{Library, Module};
 use ozk_oz::{Mode, Options};
 use std::error::Error;
@@ -25,24 +26,22 @@ fn main() -> Result<(), Box<dyn Error>> {
     let (mut library, mut table) = (Library::default(), String::from("&["));
     for (file, source) in ozk_oz::library::LIBRARY.iter().chain(RUNTIMES.iter().copied().flatten())
     {
-        let (names, unit) = compile(file, source, &library).unwrap_or_else(|error| {
+        let added = compile(file, source, &library).and_then(|unit| library.add_unit(unit));
+        let Module { names, unit } = added.unwrap_or_else(|error| {
             eprintln!("the library's {file} is wrong:\n{error}");
             std::process::exit(1)
         });
-        std::fs::write(folder.join(file).with_extension("unit"), &unit)?;
+        std::fs::write(folder.join(file).with_extension("unit"), unit)?;
         let stem = file.trim_end_matches(".oz");
         writeln!(
             table,
             r#"(&{names:?}, include_bytes!(concat!(env!("OUT_DIR"), "/{stem}.unit"))),"#
         )?;
-        library
-            .add(Module { names: names.into_iter().map(Into::into).collect(), unit: unit.into() });
     }
     Ok(std::fs::write(folder.join("library.rs"), table + "]")?)
 }
 
-/// The names that the file exports, and its code. Evaluating it here means that it cannot fail later.
-fn compile(file: &str, source: &str, library: &Library) -> Result<(Vec<String>, Vec<u8>), String> {
+fn compile(file: &str, source: &str, library: &Library) -> Result<Unit, String> {
     let globals: Vec<String> = library.names().map(String::from).collect();
     let options = Options { mode: Mode::Library, globals: &globals, loader: &ozk_source::NoFiles };
     let compiled = ozk_oz::compile(&format!("<library>/{file}"), source.as_bytes(), &options);
@@ -53,11 +52,5 @@ fn compile(file: &str, source: &str, library: &Library) -> Result<(Vec<String>, 
             .map(|diagnostic| diagnostic.render(&compiled.sources, false) + "\n")
             .collect());
     };
-    let unit = ozk_kernel::compile(&program, library).map_err(|error| error.message)?;
-    let bytes = unit.to_bytes();
-    let exports = library.evaluate(unit)?.as_record().ok_or("its value is not a record")?;
-    Ok((
-        exports.entries().filter_map(|(name, _)| Some(name.as_atom()?.to_string())).collect(),
-        bytes,
-    ))
+    ozk_kernel::compile(&program, library).map_err(|error| error.message)
 }

@@ -49,6 +49,16 @@ impl Library {
         self.entries.push(Entry { module, exports: OnceLock::new() });
     }
 
+    /// Adds the module whose code this is. Evaluating it now means that it cannot fail later.
+    pub fn add_unit(&mut self, unit: Unit) -> Result<&Module, String> {
+        let bytes = unit.to_bytes();
+        let exports = self.evaluate(unit)?.as_record().ok_or("its value is not a record")?;
+        let names =
+            exports.entries().filter_map(|(name, _)| Some(name.as_atom()?.to_string().into()));
+        self.add(Module { names: names.collect(), unit: bytes.into() });
+        Ok(&self.entries[self.entries.len() - 1].module)
+    }
+
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.entries.iter().flat_map(|entry| &entry.module.names).map(|name| &**name)
     }
@@ -65,7 +75,7 @@ impl Library {
     }
 
     /// Runs a module's entry procedure, and freezes its result for the life of the process.
-    pub fn evaluate(&self, unit: Unit) -> Result<Value, String> {
+    fn evaluate(&self, unit: Unit) -> Result<Value, String> {
         let mut machine = Machine::default();
         let entry =
             code::link(unit, self).map_err(|error| error.to_string())?.entry(&mut machine.store);

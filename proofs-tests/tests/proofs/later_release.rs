@@ -5,9 +5,9 @@
 //! and which lowers all code to other ops in other frames.
 
 use ozk::{Image, Options, Outcome, Program};
+use ozk_kernel::Library;
 use ozk_kernel::machine::{Limits, Stream};
 use ozk_kernel::syntax::{Action, Block, Constant, Statement, Term};
-use ozk_kernel::{Library, Module};
 use ozk_scheduler::{FailureReport, History, Host, Manner, Responder, Schedule, Settings, Tree};
 use ozk_store::Message;
 use std::sync::{Arc, LazyLock, Mutex};
@@ -62,11 +62,7 @@ static LATER: LazyLock<Library> = LazyLock::new(|| {
         };
         let mut program = ozk_oz::compile(file, source.as_bytes(), &options).program.unwrap();
         pad(&mut program.main.body);
-        let unit = ozk_kernel::compile(&program, &library).unwrap();
-        let (bytes, exports) =
-            (unit.to_bytes(), library.evaluate(unit).unwrap().as_record().unwrap());
-        let names = exports.entries().map(|(name, _)| name.as_atom().unwrap().to_string().into());
-        library.add(Module { names: names.collect(), unit: bytes.into() });
+        library.add_unit(ozk_kernel::compile(&program, &library).unwrap()).unwrap();
     }
     library
 });

@@ -3,7 +3,7 @@
 use ozk_kernel::code::{Linked, link};
 use ozk_kernel::machine::{Limits, Stream};
 use ozk_kernel::portable::Unit;
-use ozk_kernel::{Library, Machine, Module};
+use ozk_kernel::{Library, Machine};
 use ozk_oz::{Mode, Options};
 use ozk_races::{FailureReport, Host, Outcome, Responder, Schedule, Settings, Tree};
 use ozk_store::Message;
@@ -15,11 +15,7 @@ pub use ozk_races::Pool;
 static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
     let mut library = Library::default();
     for (file, source) in ozk_oz::library::LIBRARY {
-        let unit = translate(file, source, Mode::Library, &library);
-        let bytes = unit.to_bytes();
-        let exports = library.evaluate(unit).unwrap().as_record().unwrap();
-        let names = exports.entries().map(|(name, _)| name.as_atom().unwrap().to_string().into());
-        library.add(Module { names: names.collect(), unit: bytes.into() });
+        library.add_unit(translate(file, source, Mode::Library, &library)).unwrap();
     }
     library
 });
