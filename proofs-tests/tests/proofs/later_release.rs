@@ -4,13 +4,12 @@
 //! finished by a VM whose library is compiled to other portable code and has another `Reverse`,
 //! and which lowers all code to other ops in other frames.
 
+use crate::transcript::Transcript;
 use ozk::{Image, Options, Outcome, Program};
 use ozk_kernel::Library;
-use ozk_kernel::machine::{Limits, Stream};
 use ozk_kernel::syntax::{Action, Block, Constant, Statement, Term};
-use ozk_scheduler::{FailureReport, History, Host, Manner, Responder, Schedule, Settings, Tree};
-use ozk_store::Message;
-use std::sync::{Arc, LazyLock, Mutex};
+use ozk_scheduler::{History, Manner, Schedule, Tree};
+use std::sync::{Arc, LazyLock};
 
 const SOURCE: &str = "declare
     class Log prop locking attr items:nil
@@ -67,40 +66,14 @@ static LATER: LazyLock<Library> = LazyLock::new(|| {
     library
 });
 
-#[derive(Default)]
-struct Transcript(Mutex<String>);
-
-impl Host for Transcript {
-    fn write(&self, _: Stream, text: &str) -> std::io::Result<()> {
-        self.0.lock().unwrap().push_str(text);
-        Ok(())
-    }
-
-    fn flush(&self) {}
-
-    fn report(&self, failure: &FailureReport) {
-        panic!("{}", failure.message);
-    }
-
-    fn call(&self, gate: &str, _: Message, _: Responder) {
-        panic!("{gate} is not open");
-    }
-}
-
 fn finish_later(image: &Image) -> String {
     let kells = ozk_pickler::restore(&LATER, image.as_ref(), usize::MAX, 0, false).unwrap().kells;
     let host = Arc::<Transcript>::default();
-    let settings = Settings {
-        host: host.clone(),
-        library: &LATER,
-        schedule: Schedule::Seeded(0),
-        limits: Limits::default(),
-        host_gates: Vec::new(),
-    };
+    let settings = host.settings(&LATER, Schedule::Seeded(0));
     let (tree, _) = Tree::restore(kells, History::default(), settings, Manner::default());
     tree.proceed();
     assert!(matches!(tree.wait(), ozk_scheduler::Outcome::Finished));
-    host.0.lock().unwrap().clone()
+    host.text()
 }
 
 #[test]

@@ -6,3 +6,6 @@ mod explorer;
 mod later_release;
 mod openings;
 mod rules;
+mod transcript;
+
+use ozk_scheduler as scheduler;

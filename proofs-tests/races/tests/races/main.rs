@@ -6,8 +6,11 @@
 //!
 //! `SCHEDULES=n` tries so many for each scenario, and `SEED=n` tries others.
 
+#[path = "../../../tests/proofs/transcript.rs"]
+mod transcript;
 mod vm;
 
+use ozk_races as scheduler;
 use shuttle::rand::{Rng, thread_rng};
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::{Config, Runner};
