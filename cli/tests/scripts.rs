@@ -10,11 +10,16 @@
 //! A file with none of these is a part of another script. Each script runs in a fresh folder.
 //! `SCRIPT=text` runs only those whose path has that text.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
+use std::sync::mpsc;
+use std::time::Duration;
 
 /// Ends a script that hangs. It is no measure of speed.
-const PATIENCE: &str = "120s";
+const PATIENCE: Duration = Duration::from_secs(120);
+/// Of each stream, so that a script that prints for ever does not fill the memory.
+const MOST_BYTES: u64 = 64 << 20;
 
 /// For each language, what opens a comment, and what closes it unless the line's end does.
 const COMMENTS: [(&str, [&str; 2]); 5] = [
@@ -49,24 +54,50 @@ fn said<'s>((script, source): (&Path, &'s str), key: &str) -> Vec<&'s str> {
     texts.map(|text| text.strip_prefix(' ').unwrap_or(text)).collect()
 }
 
-fn fault(script: &Path, source: &str, mode: &[&str]) -> Option<String> {
+fn read_aside(pipe: impl Read + Send + 'static) -> mpsc::Receiver<Vec<u8>> {
+    let (sender, receiver) = mpsc::channel();
+    std::thread::spawn(move || {
+        let mut bytes = Vec::new();
+        pipe.take(MOST_BYTES).read_to_end(&mut bytes).unwrap();
+        sender.send(bytes)
+    });
+    receiver
+}
+
+/// `None` if it hangs. `--timeout` cannot see to that, since under a seed it reads the virtual clock.
+fn run(script: &Path, source: &str, mode: &[&str]) -> Option<Output> {
     let flags = said((script, source), "flags").join(" ");
     let own: Vec<&str> = flags.split_whitespace().collect();
-    let defaults = mode.chunks(2).chain([&["--timeout", PATIENCE][..]]);
-    // A virtual clock makes a timeout meaningless, and a script's own flags win.
+    // In place of a sandbox's own limit on time, which a slow machine might cross.
+    let timeout = ["--timeout", "1h"];
     let is_seeded = own.contains(&"--seed") || mode.contains(&"--seed");
-    let defaults =
-        defaults.filter(|pair| !(own.contains(&pair[0]) || is_seeded && pair[0] == "--timeout"));
+    let defaults = mode.chunks(2).chain((!is_seeded).then_some(&timeout[..]));
+    let defaults = defaults.filter(|pair| !own.contains(&pair[0]));
     let folder = tempfile::tempdir().unwrap();
-    let mut command = Command::new(env!("CARGO_BIN_EXE_ozk"));
-    command
+    let mut child = Command::new(env!("CARGO_BIN_EXE_ozk"))
         .arg("run")
         .arg(script)
         .args(defaults.flatten())
         .args(&own)
         .current_dir(&folder)
-        .stdin(Stdio::null());
-    let run = command.output().unwrap();
+        .stdin(Stdio::null())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let stdout = read_aside(child.stdout.take().unwrap());
+    let stderr = read_aside(child.stderr.take().unwrap());
+    let printed = stdout
+        .recv_timeout(PATIENCE)
+        .and_then(|stdout| Ok((stdout, stderr.recv_timeout(PATIENCE)?)));
+    if printed.is_err() {
+        child.kill().unwrap();
+    }
+    let status = child.wait().unwrap();
+    printed.ok().map(|(stdout, stderr)| Output { status, stdout, stderr })
+}
+
+fn fault(script: &Path, source: &str, run: &Output) -> Option<String> {
     let (output, errors) =
         (String::from_utf8_lossy(&run.stdout), String::from_utf8_lossy(&run.stderr));
 
@@ -113,8 +144,13 @@ fn run_all(mode: &[&str]) {
         let source = String::from_utf8_lossy(&std::fs::read(script).unwrap()).into_owned();
         if ["expect", "exit", "stderr"].iter().any(|key| !said((script, &source), key).is_empty()) {
             ran += 1;
+            let Some(run) = run(script, &source, mode) else {
+                // Whatever hangs one script may hang many, and each would take as long.
+                faults.push(format!("{}: it hangs, so no later one was run", script.display()));
+                break;
+            };
             faults.extend(
-                fault(script, &source, mode).map(|fault| format!("{}: {fault}", script.display())),
+                fault(script, &source, &run).map(|fault| format!("{}: {fault}", script.display())),
             );
         }
     }

@@ -14,8 +14,6 @@ pub struct Fault {
 pub struct Check {
     pub binary: &'static str,
     pub filter: &'static str,
-    /// Chooses among the test scripts, as `SCRIPT` does.
-    pub script: &'static str,
 }
 
 impl Fault {
@@ -34,14 +32,13 @@ impl std::fmt::Display for Check {
     }
 }
 
-const ACCESS: Check = Check { binary: "proofs", filter: "access::", script: "" };
-const OPENINGS: Check = Check { binary: "proofs", filter: "openings::", script: "" };
-const MODEL: Check =
-    Check { binary: "proofs", filter: "the_model_allows_what_the_vm_does", script: "" };
-const RACES: Check = Check { binary: "races", filter: "", script: "" };
-const IMAGES: Check = Check { binary: "hostile", filter: "images", script: "" };
+const ACCESS: Check = Check { binary: "proofs", filter: "access::" };
+const OPENINGS: Check = Check { binary: "proofs", filter: "openings::" };
+const MODEL: Check = Check { binary: "proofs", filter: "the_model_allows_what_the_vm_does" };
+const RACES: Check = Check { binary: "races", filter: "" };
+const IMAGES: Check = Check { binary: "hostile", filter: "images" };
 /// For what the model leaves out.
-const SCRIPTS: Check = Check { binary: "scripts", filter: "under_a_seeded_schedule", script: "" };
+const SCRIPTS: Check = Check { binary: "scripts", filter: "under_a_seeded_schedule" };
 
 pub const FAULTS: &[Fault] = &[
     // Gates and the access predicate.
@@ -64,8 +61,7 @@ pub const FAULTS: &[Fault] = &[
         file: "scheduler/src/gates.rs",
         old: "a.max(b), self.last_rule",
         new: "a.max(b), 0",
-        // With this fault another script never ends, which would hide the failure.
-        check: Check { script: "remembered_access", ..SCRIPTS },
+        check: SCRIPTS,
     },
     Fault {
         name: "ignore_closing_all",

@@ -72,7 +72,6 @@ impl Scratch {
             let mut command = Command::new(words[0]);
             command.args(&words[1..]).current_dir(&self.0).stdin(Stdio::null());
             command.env("CARGO_TARGET_DIR", self.0.join("target")).env("RUST_BACKTRACE", "0");
-            command.env("SCRIPT", check.script);
             let status = command.stdout(log.try_clone()?).stderr(log.try_clone()?).status()?;
             io::Result::Ok(status.success())
         };
