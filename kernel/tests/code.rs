@@ -1,9 +1,12 @@
-//! What the compiler makes of the kernel language, and what the verifier refuses.
+//! What the compiler makes of the kernel language, what the verifier refuses, and which builtins
+//! code may name.
 
+use ozk_kernel::builtins;
 use ozk_kernel::code::link;
 use ozk_kernel::portable::{Constant, Field, Handler, Instr, MAX_LOCALS, Operand, Procedure, Unit};
 use ozk_kernel::syntax::{self, Action, Feature, Literal, Program, Statement, Term, Var};
 use ozk_kernel::{Library, Machine, compile};
+use std::collections::BTreeSet;
 
 /// The code of `fun {$ F X} ... end`. Variables 0 to 2 are `F`, `X` and the result; 3 is free to declare.
 fn code_of(actions: Vec<Action>) -> Vec<Instr> {
@@ -130,6 +133,18 @@ fn the_verifier_refuses_each_kind_of_unsafe_code() {
             "case {index}: {refusal:?}"
         );
     }
+}
+
+/// Images name builtins, so a line of `builtins.txt` never changes and never goes.
+#[test]
+fn each_builtin_keeps_its_name_and_its_inputs() {
+    let listed: BTreeSet<String> = include_str!("builtins.txt").lines().map(String::from).collect();
+    let present: BTreeSet<String> = builtins::all()
+        .map(|builtin| format!("{} {} {:?}", builtin.name, builtin.inputs, builtin.gives))
+        .collect();
+    let (lost, new) = (&listed - &present, &present - &listed);
+    assert!(lost.is_empty(), "released images may use {lost:?}");
+    assert!(new.is_empty(), "add {new:?} to kernel/tests/builtins.txt");
 }
 
 /// A million idle kells must fit in one process.
