@@ -7,6 +7,7 @@ mod duplicate;
 mod fault;
 #[allow(unsafe_code)]
 mod interpret;
+mod limits;
 mod lookup;
 mod meter;
 mod operators;
@@ -24,10 +25,12 @@ mod thread;
 mod transfer;
 mod upgrade;
 
-pub use calls::{CallId, EXPORTS, Reply};
+pub(crate) use calls::EXPORTS;
+pub use calls::{CallId, Reply};
 pub use census::Census;
 pub use fault::Fault;
-pub use meter::{Grant, LONG_STEP, Limit, Limits};
+pub use limits::{Limit, Limits};
+pub use meter::{Grant, LONG_STEP};
 pub use replace::Misfits;
 pub use report::{Failure, StackEntry, Wait, WaitingThread};
 pub use request::{Answer, Choice, Ending, Offer, Request, Stop, Stream, Target};
@@ -86,6 +89,14 @@ pub(crate) struct Tables {
     pub upgrade: Option<Box<upgrade::Upgrade>>,
 }
 
+impl Tables {
+    /// The values that it holds between two instructions.
+    fn roots(&mut self) -> impl Iterator<Item = &mut Value> {
+        let statuses = self.named_threads.values_mut().map(|named| &mut named.status);
+        statuses.chain(self.watched_children.values_mut()).chain(&mut self.locals)
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct NamedThread {
     pub status: Value,
@@ -121,7 +132,7 @@ impl Machine {
     }
 
     /// The kell's own dictionary, in which the library keeps its settings, if it has been made.
-    pub fn locals(&self) -> Option<Dictionary> {
+    pub(crate) fn locals(&self) -> Option<Dictionary> {
         self.tables.as_ref()?.locals?.as_dictionary()
     }
 
@@ -140,9 +151,10 @@ impl Machine {
         machine
     }
 
-    /// As [`Machine::start`], for the thread whose end is the program's.
-    pub fn start_main(&mut self, procedure: Value) {
-        self.main = Some(self.spawn(procedure, &[]));
+    /// As [`Machine::start`], for the thread whose end is the program's, or the latest input's at
+    /// a prompt. A former main thread goes on.
+    pub fn start_main(&mut self, procedure: Value, arguments: &[Value]) {
+        self.main = Some(self.spawn(procedure, arguments));
     }
 
     pub fn main_is_unfinished(&self) -> bool {

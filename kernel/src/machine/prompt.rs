@@ -1,14 +1,9 @@
-//! What an interactive prompt does to the machine that runs its inputs.
+//! Interrupting the machine that runs the inputs of an interactive prompt.
 
-use super::{Fault, Machine, State, ThreadId};
-use ozk_store::{HashSet, Value};
+use super::{Machine, State, ThreadId};
+use ozk_store::HashSet;
 
 impl Machine {
-    /// Starts a thread that takes over as the main one. The former main thread goes on.
-    pub fn start_input(&mut self, procedure: Value, arguments: &[Value]) {
-        self.main = Some(self.spawn(procedure, arguments));
-    }
-
     /// Does as `Thread.terminate` to the main thread, to those that are computing, and to those
     /// that offer or sleep and are not `spared`. Returns the threads whose requests the scheduler
     /// must withdraw.
@@ -23,18 +18,5 @@ impl Machine {
         let victims = self.threads.iter().filter(|(index, thread)| is_victim(*index, thread.state));
         let victims: Vec<usize> = victims.map(|(index, _)| index).collect();
         victims.into_iter().filter_map(|index| self.terminate(index)).collect()
-    }
-
-    /// Returns the thread if the scheduler must withdraw its request.
-    pub(super) fn terminate(&mut self, index: usize) -> Option<ThreadId> {
-        let exception = self.exception(["system", "kernel", "terminate"], &[], Value::UNIT);
-        self.touch(index);
-        self.threads[index].extra().pending = Some(Fault::Raise(exception));
-        match self.threads[index].state {
-            State::Offering { .. } | State::Asking => return Some(ThreadId(index)),
-            State::Waiting | State::Dormant | State::Browsing => self.resume(index),
-            State::Runnable | State::Paused => {}
-        }
-        None
     }
 }
