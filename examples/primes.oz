@@ -6,6 +6,7 @@
 %%    ozk resume primes.ozk --checkpoint primes.ozk --every 5s
 declare
 Limit = case {Application.getArgs plain} of [Given] then {StringToInt Given} else 20000 end
+Quarter = {Max 1 Limit div 4}
 
 fun {IsPrime N}
    fun {HasNoFactorFrom D} D * D > N orelse N mod D \= 0 andthen {HasNoFactorFrom D + 2} end
@@ -14,7 +15,7 @@ in
 end
 
 proc {CountFrom N Found}
-   if N mod (Limit div 4) == 0 then {System.showInfo Found#' primes below '#N} end
+   if N == Limit orelse N mod Quarter == 0 then {System.showInfo Found#' primes below '#N} end
    if N < Limit then {CountFrom N + 1 if {IsPrime N} then Found + 1 else Found end} end
 end
 in

@@ -1,6 +1,6 @@
 % Loads the kells that `save.oz` packed, and lets them finish.
 declare
-job(packed:Packed progress:Progress) = {Pickle.load 'primes.ozk'}
+job(packed:Packed progress:Progress) = {Pickle.load 'job.ozk'}
 fun {Answer}
    case {Receive Progress} of ranges(_) then {Answer} [] Last then Last end
 end

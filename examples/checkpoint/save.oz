@@ -45,5 +45,5 @@ Foreman = kell{$}
 in
 for _ in 1..9 do {Receive Progress _} end
 {Show {Receive Progress}}   % expect: ranges(10)
-{Pickle.save job(packed:{Pack Foreman} progress:Progress) 'primes.ozk'}
+{Pickle.save job(packed:{Pack Foreman} progress:Progress) 'job.ozk'}
 {Show saved}                % expect: saved

@@ -9,13 +9,14 @@ mod folder;
 mod images;
 mod ini;
 mod iota;
+#[cfg(unix)]
+mod pages;
 mod repl;
 mod reports;
 #[cfg(unix)]
 mod sandbox;
 mod scale;
 mod schedule;
-mod tour;
 
 use std::fmt;
 use std::io::Write;
