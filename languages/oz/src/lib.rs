@@ -2,7 +2,7 @@
 //!
 //! The lexer carries out the directives, the parser builds phrases, and lowering resolves
 //! names and turns every convenience into kernel statements. Classes, functors, locks and the
-//! accumulators of loops become calls of [`RUNTIME`].
+//! accumulators of loops become calls of `runtime/runtime.oz`.
 
 mod ast;
 pub mod definitions;
@@ -16,18 +16,14 @@ use ozk_source::{Diagnostic, Loader};
 pub use lexer::KEYWORDS;
 pub use ozk_source::Compiled;
 
-/// The Oz source of what compiled code calls: one [`Mode::Library`] expression that needs no
-/// globals. Its value is a record of the globals it defines, `Runtime` among them.
-pub const RUNTIME: &str = include_str!("../runtime/runtime.oz");
-
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
     /// A script or a functor. `main` has no parameters, and runs it.
     Program,
     /// One expression, whose value `main` returns. An undeclared variable such as
-    /// `` `Number.+` `` is the builtin of that name.
+    /// `` `Number.+` `` is the builtin of that name, and [`library::INTERNAL`] is in scope.
     Library,
-    /// As [`Mode::Library`], but without builtins: for a functor that is linked at run time.
+    /// As [`Mode::Library`], but without either: for a functor that is linked at run time.
     Expression,
 }
 

@@ -1,5 +1,14 @@
 //! The base environment, written in Oz.
 
+/// What compiled code calls for classes, locks, loops and functors.
+pub(crate) const RUNTIME: &str = "Runtime";
+
+/// Mozart's module `Open`. The global of that name opens a gate.
+pub(crate) const OPEN_MODULE: &str = "OpenModule";
+
+/// The globals that compiled code and images name, and programs cannot.
+pub const INTERNAL: [&str; 2] = [RUNTIME, OPEN_MODULE];
+
 macro_rules! files {
     ($($folder:literal / $name:literal),* $(,)?) => {
         &[$(($name, include_str!(concat!("../", $folder, "/", $name)))),*]

@@ -10,7 +10,7 @@ use super::token::{PUNCTUATION, Word};
 use crate::SyntaxError;
 
 /// Converting digits takes more than linear time, so their number is bounded.
-pub const DIGIT_LIMIT: usize = 100_000;
+const DIGIT_LIMIT: usize = 100_000;
 
 pub enum Item<'a> {
     Word(Word),

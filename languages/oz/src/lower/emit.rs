@@ -6,6 +6,7 @@ use ozk_source::{Sources, Span};
 
 use super::Lowering;
 use crate::ast::DOT;
+use crate::library::RUNTIME;
 
 impl Emit for Lowering<'_> {
     fn sources(&self) -> &Sources {
@@ -49,7 +50,7 @@ impl Lowering<'_> {
 
     /// Calls a procedure of `runtime.oz`.
     pub(super) fn runtime(&mut self, name: &str, arguments: Vec<Term>, span: Span) {
-        let module = Constant::Global("Runtime".to_owned()).into();
+        let module = Constant::Global(RUNTIME.to_owned()).into();
         let procedure = self.compute(DOT, vec![module, atom(name)], span);
         self.call(procedure, arguments, span);
     }

@@ -10,6 +10,7 @@ use super::Lowering;
 use super::functor::ends_with_functor;
 use super::scope::unsupported_part;
 use crate::ast::Import;
+use crate::library::OPEN_MODULE;
 
 /// These are imported by name alone. Any other name is first looked for as a file, so that a
 /// program's own `Map.oz` is not hidden by the procedure `Map`.
@@ -17,7 +18,6 @@ const SYSTEM_MODULES: &[&str] = &[
     "Application",
     "Browser",
     "Error",
-    "Finalize",
     "Gate",
     "Host",
     "Inspector",
@@ -29,10 +29,8 @@ const SYSTEM_MODULES: &[&str] = &[
     "Open",
     "Pickle",
     "Property",
-    "Resolve",
     "Supervisor",
     "System",
-    "URL",
 ];
 
 /// The key under which `Runtime.runFunctor` registers the module of the first file.
@@ -66,15 +64,14 @@ impl Lowering<'_> {
     pub(super) fn origin(&mut self, import: &Import) -> Origin {
         let name = &*import.module.name;
         let Some((url, span)) = &import.at else {
-            let is_system = SYSTEM_MODULES.contains(&name) && self.has_system_module(name);
-            if is_system {
+            if SYSTEM_MODULES.contains(&name) && self.globals.contains(name) {
                 return Origin::System(name.to_owned());
             }
             let span = import.module.span;
             return match (self.file(&format!("{name}.oz"), span), unsupported_part(name)) {
                 (Ok(origin), _) => origin,
                 (Err(_), Some(part)) => Origin::Unsupported(part),
-                _ if self.has_system_module(name) => Origin::System(name.to_owned()),
+                _ if self.globals.contains(name) => Origin::System(name.to_owned()),
                 (Err(reason), _) => self.missing(&format!("{name}.ozf"), span, reason),
             };
         };
@@ -82,17 +79,13 @@ impl Lowering<'_> {
             let name = path.rsplit('/').next().unwrap_or(path).trim_end_matches(".ozf");
             return match unsupported_part(name) {
                 Some(part) => Origin::Unsupported(part),
-                None if self.has_system_module(name) => Origin::System(name.to_owned()),
+                None if self.globals.contains(name) => Origin::System(name.to_owned()),
                 None => self.missing(url, *span, "there is no such system module".to_owned()),
             };
         }
         let path = url.strip_prefix("file://").or(url.strip_prefix("file:")).unwrap_or(url);
         let source = path.strip_suffix(".ozf").map_or(path.to_owned(), |stem| format!("{stem}.oz"));
         self.file(&source, *span).unwrap_or_else(|reason| self.missing(url, *span, reason))
-    }
-
-    fn has_system_module(&self, name: &str) -> bool {
-        self.globals.contains(global_for(name))
     }
 
     fn missing(&mut self, url: &str, span: Span, reason: String) -> Origin {
@@ -126,7 +119,8 @@ impl Lowering<'_> {
     pub(super) fn link(&mut self, origin: &Origin, span: Span) -> Term {
         match origin {
             Origin::System(name) => {
-                let module = Constant::Global(global_for(name).to_owned()).into();
+                let global = if name == "Open" { OPEN_MODULE } else { name };
+                let module = Constant::Global(global.to_owned()).into();
                 self.tuple("module", vec![atom(&format!("x-oz://system/{name}")), module], span)
             }
             Origin::File(key, definition) => {
@@ -179,9 +173,4 @@ impl Lowering<'_> {
             self.bind_procedure(target, definition);
         }
     }
-}
-
-/// The global `Open` opens a gate, so Mozart's module of that name has another.
-fn global_for(module: &str) -> &str {
-    if module == "Open" { "OpenModule" } else { module }
 }

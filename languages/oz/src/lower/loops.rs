@@ -29,7 +29,7 @@ enum Direction {
 }
 
 /// What an iterator must pass for a turn to take place.
-enum Gate {
+enum Hurdle {
     Condition(Condition),
     /// `subject`, after `setup`, is a list with a head and a tail.
     Cons {
@@ -146,20 +146,20 @@ impl Lowering<'_> {
         let mut passed = None;
         let mut definition = self.definition(String::new(), variables, false, span, |this| {
             this.matched(parameters, |this, _| {
-                let gates: Vec<_> = prepared
+                let hurdles: Vec<_> = prepared
                     .iter()
                     .zip(&states)
-                    .map(|(it, state)| this.gate(it, *state, span))
+                    .map(|(it, state)| this.hurdle(it, *state, span))
                     .collect();
                 let (elements, ()) = this.collect(|this| {
-                    for ((pattern, _), gate) in iterators().zip(&gates) {
-                        if let Some(Gate::Cons { head, .. }) = gate {
+                    for ((pattern, _), hurdle) in iterators().zip(&hurdles) {
+                        if let Some(Hurdle::Cons { head, .. }) = hurdle {
                             this.element(pattern, *head);
                         }
                     }
                 });
                 let condition = features.condition.map(|phrase| this.condition(phrase));
-                let mut turn = this.turn(for_loop, features, prepared, &states, &gates);
+                let mut turn = this.turn(for_loop, features, prepared, &states, &hurdles);
                 passed = this.pass_accumulator(features, &mut turn.work);
                 let mut body = this.finish_turn(turn, procedure, passed, span);
                 if let Some(condition) = condition {
@@ -167,9 +167,9 @@ impl Lowering<'_> {
                     body = this.block(|this| this.choose(condition, body, stop));
                 }
                 body.splice(0..0, elements);
-                for gate in gates.into_iter().flatten().rev() {
+                for hurdle in hurdles.into_iter().flatten().rev() {
                     let stop = this.stop(passed.map(|p| (p.result, p.parameter)), span);
-                    body = this.block(|this| this.pass_gate(gate, body, stop));
+                    body = this.block(|this| this.pass_hurdle(hurdle, body, stop));
                 }
                 this.block.append(&mut body);
             });
@@ -179,14 +179,14 @@ impl Lowering<'_> {
         (definition, passed.is_some())
     }
 
-    fn gate(&mut self, iterator: &Prepared, state: Var, head: Span) -> Option<Gate> {
+    fn hurdle(&mut self, iterator: &Prepared, state: Var, head: Span) -> Option<Hurdle> {
         let (setup, span) = match iterator {
             Prepared::Steps { condition, .. } => {
-                return condition.map(|phrase| Gate::Condition(self.condition(phrase)));
+                return condition.map(|phrase| Hurdle::Condition(self.condition(phrase)));
             }
             Prepared::Range { to, direction, .. } => {
                 let test = self.test(head, |this| this.within(state, to, direction, head));
-                return Some(Gate::Condition(test));
+                return Some(Hurdle::Condition(test));
             }
             Prepared::List(list) => (Block::new(), list.span),
             Prepared::Function(function) => {
@@ -197,7 +197,7 @@ impl Lowering<'_> {
                 (setup, head)
             }
         };
-        Some(Gate::Cons {
+        Some(Hurdle::Cons {
             setup,
             subject: state,
             head: self.given(None),
@@ -223,10 +223,10 @@ impl Lowering<'_> {
         outcome.into()
     }
 
-    fn pass_gate(&mut self, gate: Gate, body: Block, stop: Block) {
-        match gate {
-            Gate::Condition(condition) => self.choose(condition, body, stop),
-            Gate::Cons { mut setup, subject, head, tail, span } => {
+    fn pass_hurdle(&mut self, hurdle: Hurdle, body: Block, stop: Block) {
+        match hurdle {
+            Hurdle::Condition(condition) => self.choose(condition, body, stop),
+            Hurdle::Cons { mut setup, subject, head, tail, span } => {
                 self.block.append(&mut setup);
                 let cons = cons_pattern(Pattern::Bind(head), Pattern::Bind(tail));
                 let arms = vec![arm(cons, body), arm(Pattern::Equal(atom("nil")), stop)];
@@ -258,7 +258,7 @@ impl Lowering<'_> {
         features: &Features,
         prepared: &[Prepared],
         states: &[Var],
-        gates: &[Option<Gate>],
+        hurdles: &[Option<Hurdle>],
     ) -> Turn {
         let span = for_loop.head;
         let work = self.block(|this| {
@@ -266,9 +266,9 @@ impl Lowering<'_> {
         });
         let until = features.until.map(|phrase| self.condition(phrase));
         let (advance, arguments) = self.collect(|this| {
-            let next =
-                |((iterator, state), gate): ((&Prepared, &Var), &Option<Gate>)| match iterator {
-                    Prepared::List(_) if let Some(Gate::Cons { tail, .. }) = gate => {
+            let next = |((iterator, state), hurdle): ((&Prepared, &Var), &Option<Hurdle>)| {
+                match iterator {
+                    Prepared::List(_) if let Some(Hurdle::Cons { tail, .. }) = hurdle => {
                         Some((*tail).into())
                     }
                     Prepared::Range { step, .. } => {
@@ -276,8 +276,9 @@ impl Lowering<'_> {
                     }
                     Prepared::Steps { next, .. } => Some(this.value(next)),
                     _ => None,
-                };
-            prepared.iter().zip(states).zip(gates).filter_map(next).collect()
+                }
+            };
+            prepared.iter().zip(states).zip(hurdles).filter_map(next).collect()
         });
         Turn { work, advance, arguments, until }
     }

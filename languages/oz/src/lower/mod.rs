@@ -29,6 +29,7 @@ use ozk_kernel::syntax::{Block, Var};
 use ozk_source::{Diagnostic, Sources, Span};
 
 use crate::ast::Name;
+use crate::library::INTERNAL;
 use crate::{Mode, Options};
 pub use unit::{Unit, compile};
 
@@ -67,9 +68,10 @@ struct Lowering<'a> {
 
 impl<'a> Lowering<'a> {
     fn new(options: &'a Options<'a>) -> Lowering<'a> {
+        let is_visible = |name: &&str| options.mode == Mode::Library || !INTERNAL.contains(name);
         Lowering {
             options,
-            globals: options.globals.iter().map(String::as_str).collect(),
+            globals: options.globals.iter().map(String::as_str).filter(is_visible).collect(),
             sources: Sources::new(),
             errors: Vec::new(),
             warnings: Vec::new(),

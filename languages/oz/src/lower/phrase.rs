@@ -7,6 +7,7 @@ use ozk_source::{Diagnostic, Span, deeper};
 use super::scope::Binding;
 use super::{Destination, Lowering};
 use crate::ast::{DOT, Kind, Link, Phrase};
+use crate::library::OPEN_MODULE;
 
 /// Whether a phrase can only be an expression.
 pub fn is_value(kind: &Kind) -> bool {
@@ -153,10 +154,9 @@ impl Lowering<'_> {
     fn chain(&mut self, first: &Phrase, links: &[Link], result: Var, span: Span) {
         let is_open_module = matches!(&first.kind, Kind::Variable(name) if &**name == "Open")
             && links[0].builtin == DOT
-            && self.scope.get("Open").is_none()
-            && self.globals.contains("OpenModule");
+            && self.scope.get("Open").is_none();
         let mut left = match is_open_module {
-            true => Constant::Global("OpenModule".to_owned()).into(),
+            true => Constant::Global(OPEN_MODULE.to_owned()).into(),
             false => self.value(first),
         };
         for (index, link) in links.iter().enumerate() {
@@ -249,10 +249,19 @@ impl Lowering<'_> {
     }
 
     fn static_call(&mut self, class: &Phrase, message: &Phrase, result: Destination, span: Span) {
+        let slip = |message: &str, label: &str| {
+            let help =
+                "`Class,Message` calls a method; items and arguments are separated by space alone";
+            Diagnostic::error(message).label(span, label).help(help)
+        };
+        let Some(receiver) = self.receiver else {
+            return self.report(slip("`,` is used outside a method", "there is no object here"));
+        };
         if result.is_some() && message.markers == 0 {
-            self.missing_value(span, "the message needs a `$` to mark its result");
+            let label = "the message needs a `$` to mark its result";
+            return self.report(slip("expected an expression, found a statement", label));
         }
-        let mut arguments = vec![self.value(class), self.receiver("`,`", span)];
+        let mut arguments = vec![self.value(class), receiver.into()];
         arguments.extend(self.arguments(std::slice::from_ref(message), result, span));
         self.runtime("staticCall", arguments, span);
     }

@@ -52,6 +52,20 @@ pub fn unsupported_part(module: &str) -> Option<&'static str> {
     })
 }
 
+/// Mozart's other names that ozk lacks. Importing one is no error, since it may never be needed.
+const ABSENT: &[&str] = &[
+    "ErrorFormatters",
+    "Finalize",
+    "ForeignPointer",
+    "IsForeignPointer",
+    "IsWeakDictionary",
+    "NewWeakDictionary",
+    "Resolve",
+    "SiteProperty",
+    "URL",
+    "WeakDictionary",
+];
+
 impl Lowering<'_> {
     /// A variable that gets its value from elsewhere: a parameter, or part of a pattern.
     pub(super) fn given(&mut self, name: Option<&Name>) -> Var {
@@ -161,6 +175,7 @@ impl Lowering<'_> {
         let mut known: Vec<&str> = self.scope.names().collect();
         known.extend(&self.globals);
         let help = match near_miss(name, known) {
+            _ if ABSENT.contains(&&**name) => format!("Mozart has `{name}`, but ozk does not"),
             Some(meant) => format!("did you mean `{meant}`?"),
             None => format!("introduce it with `local {name} in ... end` or `declare {name}`"),
         };

@@ -77,15 +77,24 @@ impl Parser<'_> {
     /// Completes an error about the current token with a hint for the usual slips.
     fn here(&self, mut diagnostic: Diagnostic) -> SyntaxError {
         let key = self.key();
+        let follows = |earlier| {
+            self.position > 0 && self.tokens[self.position - 1].word == Word::Key(earlier)
+        };
         diagnostic.help = match key {
+            "=" if follows("!") => Some("not-equal is written `\\=`".to_owned()),
+            "/" if follows("/") || self.touches("/") => {
+                Some("a comment starts with `%`".to_owned())
+            }
             "<=" => Some("less-or-equal is written `=<`".to_owned()),
             "-" => Some("negation is written `~`, as in `~1`".to_owned()),
-            "[]" if diagnostic.message.contains("expression") || self.follows_value() => {
+            "[]" if diagnostic.message.contains("expression") || self.precedes_closer() => {
                 Some("the empty list is written `nil`".to_owned())
             }
             ";" => Some("statements are separated by space alone".to_owned()),
             "declare" => Some("`declare` is for the top of a file; inside, use `local`".to_owned()),
-            _ if KEYWORDS.contains(&key) && matches!(self.key_ahead(1), ":" | ")" | "]" | "}") => {
+            _ if KEYWORDS.contains(&key)
+                && (self.key_ahead(1) == ":" || self.precedes_closer() || follows(".")) =>
+            {
                 (key != "end").then(|| format!("`{key}` is a keyword; the atom is written '{key}'"))
             }
             _ => None,
@@ -93,7 +102,7 @@ impl Parser<'_> {
         SyntaxError { diagnostic, is_incomplete: *self.word() == Word::End }
     }
 
-    fn follows_value(&self) -> bool {
+    fn precedes_closer(&self) -> bool {
         matches!(self.key_ahead(1), ")" | "]" | "}")
     }
 

@@ -35,6 +35,10 @@ fn syntax() {
         "local X end",
         "proc {Show} end",
         "if 1 <= 2 then skip end",
+        "if 1 != 2 then skip end",
+        "// note",
+        "_ = 1 // note",
+        "_ = Int.div",
         "{Show -1}",
         "{Show []}",
         "{Show f(from:1)}",
@@ -72,6 +76,7 @@ fn statements_and_expressions() {
         "case 1 of X+1 then skip end",
         "{Show self} a <- 1 lock skip end",
         "{Show class meth m($) Show,m end end}",
+        "{Show [1,2,3]}",
     ]));
 }
 
@@ -94,6 +99,7 @@ fn what_is_left_out() {
         "choice skip [] skip end",
         "if not true then skip end",
         "{Show f(a:1 ...)}",
+        "{Show {NewWeakDictionary _}}",
     ]));
 }
 

@@ -35,6 +35,17 @@ fn open_is_a_procedure_and_a_module() {
 }
 
 #[test]
+fn a_program_cannot_name_what_is_internal() {
+    for name in ozk_oz::library::INTERNAL {
+        let said = |source: &str| report(&compile(&source.replace("NAME", name)));
+        assert!(said("_ = NAME").contains("unknown variable"));
+        assert!(said("functor import NAME end").contains("cannot import"));
+        assert!(said("functor import M at 'x-oz://system/NAME' end").contains("cannot import"));
+        assert_eq!(said("declare NAME class C end _ = Open.file"), "");
+    }
+}
+
+#[test]
 fn insertions_are_relative_and_share_their_macros() {
     let main = "\\insert 'lib/a'\n\\ifdef Seen\n{Show X}\n\\else\n{Show Y} “\n\\endif";
     let files = [("lib/a.oz", "\\insert b.oz"), ("lib/b.oz", "\\define Seen\ndeclare X in")];

@@ -3,6 +3,7 @@
 
 mod diagnostics;
 mod files;
+mod library;
 mod limits;
 mod prompt;
 mod shapes;
@@ -11,8 +12,8 @@ mod well_formed;
 use ozk_oz::{Compiled, Mode, Options};
 use ozk_source::Loader;
 
-const GLOBALS: [&str; 8] =
-    ["Show", "Length", "Map", "Open", "OpenModule", "Send", "System", "NewGate"];
+const GLOBALS: [&str; 9] =
+    ["Show", "Length", "Map", "Open", "OpenModule", "Runtime", "Send", "System", "NewGate"];
 
 /// Files in memory, as pairs of path and text.
 struct Files<'a>(&'a [(&'a str, &'a str)]);

@@ -1,10 +1,8 @@
 //! Properties of the emitted code that speed and memory depend on.
 
 use ozk_kernel::syntax::{Action, Block};
-use ozk_oz::{Mode, Options, RUNTIME};
-use ozk_source::NoFiles;
 
-use crate::{compile, report, well_formed};
+use crate::{compile, well_formed};
 
 /// The kinds of statement, other than `Local`, in the body of the first procedure defined.
 fn outline(source: &str) -> String {
@@ -61,12 +59,4 @@ fn an_accumulator_needs_a_cell_only_if_it_escapes() {
     assert!(!uses_runtime("if X < 2 orelse X > 4 then {C X} end"));
     assert!(uses_runtime("if X < 2 orelse X > 4 then {C X} end {Map C}"));
     assert!(uses_runtime("thread {C X} end"));
-}
-
-#[test]
-fn the_runtime_needs_only_builtins() {
-    let options = Options { mode: Mode::Library, globals: &[], loader: &NoFiles };
-    let compiled = ozk_oz::compile("runtime.oz", RUNTIME.as_bytes(), &options);
-    assert_eq!(report(&compiled), "");
-    assert!(well_formed::check(&compiled.program.unwrap()).globals.is_empty());
 }
