@@ -54,7 +54,7 @@ local
       end
    end
 
-   fun {NotFound Url} {Raise system(module(notFound load {Text.toAtom Url}) debug:unit)} unit end
+   fun {NotFound Url} raise system(module(notFound load {Text.toAtom Url}) debug:unit) end end
 
    fun {Load Url}
       Found = try {Gate.call Host.modules load(path:{Text.make Url})}
@@ -126,7 +126,7 @@ local
          Key = {KeyOf {UrlIn Message}}
       in
          if {Not {System.eq {Enter self.Table Key Entered} Entered}} then
-            {Raise system(module(alreadyInstalled Key) debug:unit)}
+            raise system(module(alreadyInstalled Key) debug:unit) end
          end
       end
    end

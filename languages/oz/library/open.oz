@@ -14,8 +14,8 @@ local
    LargestRead = 65536
    ReadAhead = 8192
 
-   proc {Refuse Reason Subject Message} {Raise system(open(Reason Subject Message) debug:unit)} end
-   proc {Fail Call Errno Why} {Raise system(os(os Call Errno Why) debug:unit)} end
+   proc {Refuse Reason Subject Message} raise system(open(Reason Subject Message) debug:unit) end end
+   proc {Fail Call Errno Why} raise system(os(os Call Errno Why) debug:unit) end end
 
    %% Links
 
@@ -356,7 +356,7 @@ local
       meth client(host:Where<=localhost port:Number)
          Socket,init
          try Socket,connect(host:Where port:Number)
-         catch Failure then Stream,close {Raise Failure}
+         catch Failure then Stream,close raise Failure end
          end
       end
 

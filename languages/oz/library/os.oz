@@ -133,7 +133,7 @@ local
    end
 
    proc {NoProcesses Call}
-      {Raise system(os(os Call 38 "Starting or signalling a process is not supported") debug:unit)}
+      raise system(os(os Call 38 "Starting or signalling a process is not supported") debug:unit) end
    end
 in
    'export'('OS': os(rand:Rand srand:Srand randLimits:RandLimits

@@ -71,7 +71,7 @@ local
    fun {GetProperty Key}
       Found = {Lookup Key}
    in
-      if {`System.eq` Found Absent} then {Raise system(system(getProperty Key) debug:unit)} end
+      if {`System.eq` Found Absent} then raise system(system(getProperty Key) debug:unit) end end
       Found
    end
 

@@ -2,14 +2,24 @@
 local
    Defaults = options(every:1000 restarts:5 gates:nil limits:limits onRestart:proc {$ _} skip end)
 
-   fun {WithDefaults Options}
-      for Feature in {Arity Options} do
-         if {Not {HasFeature Defaults Feature}} then
-            {Exception.raiseError kernel(type 'Supervisor.start' [Options]
-                                         'options(every: restarts: gates: limits: onRestart:)' 2 nil)}
-         end
+   fun {IsOption Feature X}
+      case Feature
+      of every then X == false orelse {IsInt X} andthen X > 0
+      [] restarts then {IsInt X}
+      [] gates then {IsList X} andthen {All X fun {$ G} G == all orelse {Gate.is G} end}
+      [] limits then {IsRecord X}
+      [] onRestart then {IsObject X} orelse {IsProcedure X} andthen {ProcedureArity X} == 1
+      else false
       end
-      {Adjoin Defaults Options}
+   end
+
+   %% Checked before the child starts: a supervisor that failed later would leave it unwatched.
+   proc {CheckOptions Body Options}
+      Expected = 'options(every:Ms restarts:N gates:Gates limits:Limits onRestart:Procedure/1)'
+   in
+      if {Not {IsRecord Options} andthen {Record.allInd Options IsOption}} then
+         {Exception.raiseError kernel(type 'Supervisor.start' [Body Options] Expected 2 nil)}
+      end
    end
 
    %% A kell that has just ended gives an empty snapshot, and one too large for its parent gives
@@ -21,8 +31,11 @@ local
    end
 
    fun {Start Body Given}
-      Options = {WithDefaults Given}
-      Child = {Kell.new {AdjoinAt Options.limits linked true} Body}
+      {CheckOptions Body Given}
+      Options = {Adjoin Defaults Given}
+      %% A call of the host does not wait for its gate to open. So the gates are opened on a kell that
+      %% has ended, and the body starts as its replacement.
+      Child = kell{$} skip end
       Control = {NewGate}
       Ending
 
@@ -60,7 +73,9 @@ local
 
       proc {Stop} thread {Send Control stop} end {Wait Ending} end
    in
+      {Wait {Status Child}}
       for Opened in Options.gates do {Open Child Opened} end
+      {Kell.new {AdjoinAt Options.limits linked true} Body Child}
       {Watch}
       thread {Supervise unit Options.restarts} end
       supervisor(kell:Child status:!!Ending snapshot:TakeSnapshot stop:Stop)

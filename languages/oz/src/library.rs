@@ -1,4 +1,9 @@
-//! The base environment, written in Oz.
+//! The base environment and the system modules, written in Oz.
+//!
+//! An image names an export by its path, and brings its own code for the frames that are under way.
+//! So old code and old objects meet the new library, and these stay as they are: each path, each
+//! `Name.unique` label, the names of classes and of their private members (which make such labels),
+//! what objects and `Kell.locals` hold, and the requests that are made of the host.
 
 /// What compiled code calls for classes, locks, loops and functors.
 pub(crate) const RUNTIME: &str = "Runtime";

@@ -13,7 +13,7 @@ use crate::ast::Import;
 use crate::library::OPEN_MODULE;
 
 /// These are imported by name alone. Any other name is first looked for as a file, so that a
-/// program's own `Map.oz` is not hidden by the procedure `Map`.
+/// program's own `Map.oz` is not hidden by the procedure `Map`. `module.oz` links the same ones at run time.
 const SYSTEM_MODULES: &[&str] = &[
     "Application",
     "Browser",
