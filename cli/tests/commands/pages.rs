@@ -5,6 +5,7 @@
 //! | `oz`, `iota`, `dl`, `ini`, `epkml` | run. It prints the `text` block that follows at once, or else what its `expect:` comments say |
 //! | `oz check` and so on | only compiled |
 //! | `oz file=NAME` and so on | compiled, and saved under that name for the rest of the page |
+//! | `text file=NAME` and so on | only saved |
 //! | `console` | a transcript: `sh` runs each line that starts with `$ `, and prints the lines below it |
 //!
 //! Each page has a scratch folder with a copy of `examples`. In what is printed, `...` stands for any
@@ -112,6 +113,10 @@ impl Reader {
                 [language, ..] if LANGUAGES.contains(&language) => {
                     reader.listing(block, block.output(&blocks))
                 }
+                [_, word] if let Some(name) = word.strip_prefix("file=") => {
+                    reader.folder.write(name, block.text());
+                    Ok(())
+                }
                 _ => Ok(()),
             };
             done.err().map(|fault| format!("{}: {fault}", block.line))
@@ -211,6 +216,7 @@ fn a_page_that_is_wrong_is_found_out() {
         ("oz", "{Show 1} % expect: 1", "{Show 1} % expect: 2"),
         ("oz", "{Show 1}\n```\n```text\n1", "{Show 1}\n```\n```text\n1\n2"),
         ("oz check", "{Show 1 div 0}", "{Show X}"),
+        ("text file=a", "1\n```\n```console\n$ cat a\n1", "2\n```\n```console\n$ cat a\n1"),
         ("console", "$ echo a b c; echo d\na ... c\n...", "$ echo a b c\na ... b"),
         ("console", "$ ozk check a\n...\n$ echo $?\n2", "$ ozk check a\n..."),
         ("console", "$ ozk serve &  # here\n$ ozk list --json\n[]", "$ ozk serve --wrong &"),
