@@ -43,7 +43,8 @@ fn main() -> Result<(), Box<dyn Error>> {
 fn compile(file: &str, source: &str, library: &Library) -> Result<Unit, String> {
     let globals: Vec<String> = library.names().map(String::from).collect();
     let options = Options { mode: Mode::Library, globals: &globals, loader: &ozk_source::NoFiles };
-    let compiled = ozk_oz::compile(&format!("<library>/{file}"), source.as_bytes(), &options);
+    let compiled =
+        ozk_oz::compile(&(Library::FILE_PREFIX.to_owned() + file), source.as_bytes(), &options);
     let Some(program) = compiled.program.filter(|_| compiled.diagnostics.is_empty()) else {
         return Err(compiled
             .diagnostics

@@ -6,9 +6,6 @@ use std::sync::LazyLock;
 /// The names and the code of each module.
 const MODULES: &[(&[&str], &[u8])] = include!(concat!(env!("OUT_DIR"), "/library.rs"));
 
-/// The start of the file names in the library's stack frames.
-pub const FILE_PREFIX: &str = "<library>/";
-
 pub static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
     let mut library = Library::default();
     for &(names, unit) in MODULES {

@@ -1,6 +1,6 @@
 //! The wording of uncaught exceptions and of deadlocks.
 
-use crate::library::FILE_PREFIX;
+use ozk_kernel::Library;
 use ozk_kernel::machine::{StackEntry, Wait, WaitingThread};
 use ozk_scheduler::{Blocked, BlockedChoice, FailureReport};
 use ozk_source::{Diagnostic, Sources};
@@ -9,7 +9,7 @@ use std::fmt::Write;
 const SHOWN_FRAMES: usize = 12;
 
 pub fn is_users(entry: &StackEntry) -> bool {
-    !entry.file.is_empty() && !entry.file.starts_with(FILE_PREFIX)
+    !entry.file.is_empty() && !entry.file.starts_with(Library::FILE_PREFIX)
 }
 
 /// The frames in which the library started a call of the host's say nothing to its author.

@@ -92,6 +92,7 @@ fn interval(text: &str) -> Result<Duration, String> {
 
 pub fn run(RunArguments { file, untyped, flags }: RunArguments) -> Result<Status, Status> {
     let options = flags.options()?.untyped(untyped);
+    flags.catalogue.check_language(&file).map_err(|reason| refuse(Status::Refused, reason))?;
     flags.spare("source", &file)?;
     let program = compile(&file, &options, &flags.limits)?;
     let (options, page) = flags.granting(options)?;

@@ -37,6 +37,9 @@ struct Paths {
 }
 
 impl Library {
+    /// The start of the names of its source files, in stack frames and exceptions.
+    pub const FILE_PREFIX: &str = "<library>/";
+
     /// For tests, as a later interpreter might be: code that is linked with it gets other ops and
     /// larger frames, and only its calls have ops of their own.
     pub fn lowering_plainly() -> Library {

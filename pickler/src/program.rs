@@ -148,8 +148,9 @@ pub fn restore(
         Content::Value => {
             let mut reader = machine_within(room);
             let value = read_pickle(&mut reader, library, bytes)?;
-            let packed = Packed::of(&value)
-                .map_err(|_| Refusal::Image("it is a pickle, and holds no kell".into()))?;
+            let packed = Packed::of(&value).map_err(|_| {
+                Refusal::Image("it is a pickle of something other than a packed kell".into())
+            })?;
             Marked::new(&mut root, packed)?
         }
     };

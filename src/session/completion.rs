@@ -3,10 +3,9 @@
 use super::Session;
 use crate::library::{GLOBALS, LIBRARY};
 use ozk_kernel::print;
+use ozk_oz::library::INTERNAL;
 use ozk_store::Value;
 
-/// Globals that only compiled code should name. `Open.file` stands for `OpenModule.file`.
-const INTERNAL: [&str; 2] = ["Runtime", "OpenModule"];
 const FEATURE_TEXT: print::Limits = print::Limits { depth: 1, width: 1, bytes: 256 };
 
 impl Session {

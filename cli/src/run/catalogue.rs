@@ -6,7 +6,7 @@ use super::script::Script;
 use crate::terminal::say;
 use ozk::Options;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 #[derive(clap::Args)]
@@ -36,6 +36,16 @@ fn loopback(text: &str) -> Result<SocketAddr, String> {
 }
 
 impl Catalogue {
+    /// Another language would get these host functions too, whose requests are not a public format.
+    pub fn check_language(&self, program: &Path) -> Result<(), String> {
+        let is_epkml =
+            program.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("epkml"));
+        if is_epkml || (!self.ui && self.files().next().is_none()) {
+            return Ok(());
+        }
+        Err("--database, --signals and --ui are for a file that ends in .epkml".into())
+    }
+
     /// The files that it names.
     pub fn files(&self) -> impl Iterator<Item = (&'static str, &PathBuf)> {
         let files = [("database", &self.database), ("signals", &self.signals)];

@@ -10,6 +10,8 @@ mod folder;
 mod images;
 mod ini;
 mod iota;
+#[cfg(unix)]
+mod pages;
 mod released;
 mod repl;
 mod reports;
@@ -17,7 +19,6 @@ mod reports;
 mod sandbox;
 mod scale;
 mod schedule;
-mod tour;
 
 use std::fmt;
 use std::io::Write;

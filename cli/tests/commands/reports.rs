@@ -90,3 +90,9 @@ fn a_missing_file() {
     assert_eq!(seen.status, Some(2));
     assert!(seen.errors.starts_with("error: cannot read absent.oz: "), "{seen}");
 }
+
+#[test]
+fn a_misuse_of_the_library_is_put_in_the_users_terms() {
+    run("{Show {Nth [1] 3}}", "").is(1, "", "the library did not expect nil");
+    run("{Show List.foldl}", "").is(1, "", "It has foldL.");
+}

@@ -75,3 +75,12 @@ fn an_image_has_no_authority_of_its_own() {
     catalogue.ozk("resume image --seed 1").is(2, "", "was saved with --database FILE");
     assert_eq!(catalogue.stored("SELECT count(*) FROM products"), "5");
 }
+
+#[test]
+fn its_flags_are_refused_for_another_language() {
+    let catalogue = Catalogue::new("", "");
+    catalogue.write("main.oz", "skip");
+    for flag in ["--ui", "--database shop.db", "--signals signals"] {
+        catalogue.ozk(&format!("run main.oz {flag}")).is(2, "", "ends in .epkml");
+    }
+}

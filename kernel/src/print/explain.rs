@@ -1,6 +1,7 @@
 //! What to tell a person about an uncaught exception.
 
 use super::{Allowance, Limits, flatten, show_plain};
+use crate::Library;
 use crate::portable::MAX_ARITY;
 use ozk_store::{Kind, Record, Value};
 use std::cell::Cell;
@@ -155,6 +156,13 @@ impl Explainer {
             ("div0", &[n]) => format!("division by zero: {} div 0", self.brief(n)),
             ("mod0", &[n]) => format!("division by zero: {} mod 0", self.brief(n)),
             ("." | "array" | "dict", &[subject, feature]) => self.missing(subject, feature),
+            // The `case` is not one that the user wrote.
+            ("noElse", &[file, _, subject])
+                if file.as_atom().is_some_and(|file| file.starts_with(Library::FILE_PREFIX)) =>
+            {
+                let hint = "Is a list too short, or is it no list?";
+                format!("the library did not expect {}\n{hint}", self.brief(subject))
+            }
             ("noElse", &[.., subject]) if fields.len() != 2 => {
                 format!("no pattern matches {}, and the case has no else", self.brief(subject))
             }
@@ -302,8 +310,20 @@ impl Explainer {
         message
     }
 
+    /// A feature that differs only in its capitals, as `foldL` does from `foldl`.
+    fn near_miss(&self, subject: Value, wanted: Value) -> Option<String> {
+        const WIDEST: usize = 128;
+        let wanted = wanted.as_atom().filter(|wanted| wanted.len() <= BRIEF.bytes)?;
+        let record = subject.as_record().filter(|record| record.width() <= WIDEST)?;
+        self.spend(record.width() as u64);
+        let is_near =
+            |atom: &Value| atom.as_atom().is_some_and(|a| a.eq_ignore_ascii_case(&wanted));
+        let found = record.entries().map(|(feature, _)| feature).find(is_near)?;
+        Some(format!("\nIt has {}.", self.brief(found)))
+    }
+
     fn missing(&self, subject: Value, feature: Value) -> String {
-        let feature = self.brief(feature);
+        let (hint, feature) = (self.near_miss(subject, feature), self.brief(feature));
         match subject.kind() {
             Kind::Dictionary => format!("the dictionary has no key {feature}"),
             Kind::Array => {
@@ -311,7 +331,11 @@ impl Explainer {
                 let high = low + subject.slot_count() as i64 - 2;
                 format!("the index {feature} is outside the array's bounds, {low}..{high}")
             }
-            _ => format!("{} has no feature {feature}", self.brief(subject)),
+            _ => format!(
+                "{} has no feature {feature}{}",
+                self.brief(subject),
+                hint.unwrap_or_default()
+            ),
         }
     }
 
