@@ -102,7 +102,9 @@ mod tests {
             let shown = command.get_arguments().filter(|argument| !argument.is_hide_set());
             let flags = shown.flat_map(|flag| {
                 let short = flag.get_short().map(|short| format!(" -{short}"));
-                short.into_iter().chain(flag.get_long().map(|long| format!(" --{long}")))
+                let long =
+                    flag.get_long().into_iter().chain(flag.get_all_aliases().unwrap_or_default());
+                short.into_iter().chain(long.map(|long| format!(" --{long}")))
             });
             format!("{}{}\n", command.get_name(), flags.collect::<String>())
         };
