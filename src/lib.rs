@@ -80,5 +80,6 @@ pub use upgrade::Changes;
 
 /// The README's example is a test.
 #[cfg(doctest)]
+#[allow(rustdoc::invalid_codeblock_attributes, reason = "`file=` is for the test of the pages")]
 #[doc = include_str!("../README.md")]
 struct Readme;
