@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::Value;
 use std::fmt::{self, Display};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -66,13 +66,19 @@ impl Code {
     }
 
     pub fn says(self, message: impl Display) -> Reply {
-        self.says_with(message, json!({}))
+        self.says_with(message, ())
     }
 
-    /// `details` is an object, whose fields stand beside `error` and `code`.
-    pub fn says_with(self, message: impl Display, mut details: Value) -> Reply {
-        (details["error"], details["code"]) = (message.to_string().into(), json!(self));
-        Reply::json(self.status(), &details)
+    /// The fields of `details` stand beside `code` and `error`.
+    pub fn says_with(self, message: impl Display, details: impl Serialize) -> Reply {
+        #[derive(Serialize)]
+        struct Body<T> {
+            code: Code,
+            error: String,
+            #[serde(flatten)]
+            details: T,
+        }
+        Reply::json(self.status(), &Body { code: self, error: message.to_string(), details })
     }
 }
 
@@ -95,11 +101,17 @@ impl Reply {
 
     /// An error's message, and its code if this release knows it.
     pub fn complaint(&self) -> (String, Option<Code>) {
-        let error: Value = serde_json::from_slice(&self.body).unwrap_or_default();
-        let message = error["error"]
-            .as_str()
-            .map_or_else(|| format!("the server answered with status {}", self.status), Into::into);
-        (message, Code::deserialize(&error["code"]).ok())
+        // The other fields are skipped, since an exception may nest too deep for a `Value`.
+        #[derive(Default, Deserialize)]
+        #[serde(default)]
+        struct Body {
+            code: Value,
+            error: Option<String>,
+        }
+        let Body { code, error } = serde_json::from_slice(&self.body).unwrap_or_default();
+        let message =
+            error.unwrap_or_else(|| format!("the server answered with status {}", self.status));
+        (message, Code::deserialize(code).ok())
     }
 }
 

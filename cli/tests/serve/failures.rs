@@ -57,6 +57,18 @@ fn an_exception_is_a_reply_like_any_other() {
 }
 
 #[test]
+fn an_exception_carries_whatever_a_result_can() {
+    let server = Server::start(&[]);
+    server.deploy("c", &counter("Throw", "proc {Throw X} raise X end end"));
+    for value in ["-170141183460469231731687303715884105727", &("[".repeat(128) + &"]".repeat(128))]
+    {
+        let reply = server.call("c/throw", &format!("[{value}]"));
+        assert_eq!(reply.status, 500);
+        assert_says(String::from_utf8(reply.body).unwrap(), &format!("\"exception\":{value},"));
+    }
+}
+
+#[test]
 fn other_calls_and_components_do_not_notice() {
     let server = Server::start(&[]);
     server.deploy("c?memory=2MB&timeout=2m", &counter("Hoard", "fun {Hoard} x|{Hoard} end"));

@@ -6,8 +6,9 @@ use crate::reply::{Answer, Code, Reply};
 use crate::request::{Key, Ticket};
 use crate::storage::record::{Receipt, Unfinished};
 use bytes::Bytes;
-use ozk::{Call, Error, Spread};
-use serde_json::json;
+use ozk::{Call, Error, Exception, Frame, Spread};
+use serde::Serialize;
+use serde_json::value::RawValue;
 use std::pin::pin;
 use std::task::{Context, Poll};
 use std::time::Instant;
@@ -171,15 +172,24 @@ impl Actor {
                 .says(format!("the call has ended, but its result cannot be sent: {reason}")),
             Err(Error::Exception(raised)) => {
                 self.note(&format!("`{}` raised an exception\n{raised}", job.procedure));
-                let value = raised.value::<Printed>().ok();
-                let value: Option<serde_json::Value> =
-                    value.and_then(|Printed(text)| serde_json::from_slice(&text).ok());
-                let details = json!({ "exception": value, "stack": raised.stack(), "report": raised.to_string() });
-                Code::Exception.says_with(raised.message(), details)
+                exception(&raised)
             }
             Err(_) => return None,
         })
     }
+}
+
+fn exception(raised: &Exception) -> Reply {
+    #[derive(Serialize)]
+    struct Details<'a> {
+        exception: Option<&'a RawValue>,
+        report: String,
+        stack: &'a [Frame],
+    }
+    let value = raised.value::<Printed>().ok();
+    let exception = value.as_ref().and_then(|Printed(text)| serde_json::from_slice(text).ok());
+    let details = Details { exception, report: raised.to_string(), stack: raised.stack() };
+    Code::Exception.says_with(raised.message(), details)
 }
 
 fn no_such_procedure(procedure: &str) -> Reply {
