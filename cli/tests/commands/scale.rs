@@ -62,3 +62,17 @@ fn a_hundred_thousand_items_statements_or_declarations_run() {
         assert_eq!(run(&source, "").to_string(), format!("status: 0\n--- stdout\n{LONG}\n"));
     }
 }
+
+#[test]
+fn a_procedure_that_is_too_large_is_refused_at_its_place() {
+    let with_variables = |count: usize| {
+        let made: String = (0..count).map(|i| format!("V{i} = {{F}} ")).collect();
+        let used: String = (0..count).map(|i| format!("{{F V{i}}} ")).collect();
+        run(&format!("declare\nproc {{P F}}\n{made}\nin {used} end"), "")
+    };
+    assert_eq!(with_variables(20_000).to_string(), "status: 0\n");
+    for (count, reason) in [(40_000, "split it"), (64_001, "more than 64000 variables")] {
+        let seen = with_variables(count).to_string();
+        assert!(seen.contains(reason) && seen.contains(".oz:2:"), "{seen:.500}");
+    }
+}

@@ -82,6 +82,18 @@ pub fn compile_within(
         .map_or(Ok((portable::Unit { procedures: compiler.procedures }, room - compiler.room)), Err)
 }
 
+/// The verifier would refuse it too, but could not say where it is.
+fn oversize(procedure: &portable::Procedure) -> Option<String> {
+    if procedure.locals.max(procedure.captures) > portable::MAX_LOCALS {
+        return Some(format!(
+            "more than {} variables are in use at once here",
+            portable::MAX_LOCALS
+        ));
+    }
+    (!portable::can_be_analysed(procedure))
+        .then(|| "this has too many statements and variables for one procedure; split it".into())
+}
+
 impl Compiler<'_> {
     fn fail(&mut self, message: String) {
         self.error.get_or_insert(CompileError {
@@ -139,9 +151,7 @@ impl Compiler<'_> {
             return (index as u32, Vec::new());
         }
         let procedure = assemble::assemble(draft, &self.pool, self.program);
-        if procedure.locals > portable::MAX_LOCALS || procedure.captures > portable::MAX_LOCALS {
-            let message =
-                format!("more than {} variables are in use at once here", portable::MAX_LOCALS);
+        if let Some(message) = oversize(&procedure) {
             self.error.get_or_insert(CompileError {
                 message,
                 place: definition.place,

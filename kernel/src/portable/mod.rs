@@ -12,8 +12,8 @@ mod flow;
 mod verify;
 
 pub(crate) use flow::{LiveSet, Liveness};
-pub(crate) use verify::verify;
 pub use verify::{Invalid, MAX_ARITY, MAX_LOCALS};
+pub(crate) use verify::{can_be_analysed, verify};
 
 use rkyv::rancor;
 use rkyv::{Archive, Deserialize, Serialize};

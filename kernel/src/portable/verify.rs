@@ -52,9 +52,11 @@ fn check_sizes(procedure: &Procedure) -> Result<(), Invalid> {
     require(procedure.arity <= procedure.locals, "fewer locals than parameters")?;
     require(!procedure.returns || procedure.arity > 0, "a result without a parameter")?;
     require(!procedure.code.is_empty(), "no instructions")?;
-    let fits = procedure.code.len() <= MAX_INSTRUCTIONS
-        && Liveness::words_for(procedure) <= MAX_LIVENESS_WORDS;
-    require(fits, "the procedure is too large")
+    require(can_be_analysed(procedure), "the procedure is too large")
+}
+
+pub fn can_be_analysed(procedure: &Procedure) -> bool {
+    procedure.code.len() <= MAX_INSTRUCTIONS && Liveness::words_for(procedure) <= MAX_LIVENESS_WORDS
 }
 
 fn is_ordinary(procedure: &Procedure, local: Local) -> bool {
