@@ -164,6 +164,10 @@ impl Board {
             let message = offer.choices[index as usize].message.take();
             return Some(Answer::Met(index, self.meet(partner, message)));
         }
+        // A trial's timers wait for its end, and this is no wait.
+        if self.trial.is_some() && offer.timeout.is_some_and(|wait| wait.is_zero()) {
+            return Some(Answer::TimedOut);
+        }
         let key = self.add_waiting(kell, thread, false);
         for ((gate, _), choice) in choices.into_iter().zip(offer.choices) {
             self.take_seat(key, gate, choice.message);

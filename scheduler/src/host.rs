@@ -94,7 +94,7 @@ impl Responder {
             // Ending the thread or the kell that asked does not make the work free.
             board.spend(if board.kells.contains_key(kell) { kell } else { board.root }, fuel);
         };
-        if board.trial.as_ref().is_some_and(|trial| call.1 > trial.began) {
+        if board.is_of_the_trial(call.1) {
             answer(&mut board);
         } else {
             board.when_settled(answer);

@@ -88,7 +88,12 @@ impl Board {
     pub fn fire_timers(&mut self) {
         let now = self.timers.now();
         while let Some(entry) = self.timers.due.first_entry().filter(|entry| entry.key().0 <= now) {
-            match entry.remove() {
+            let ((_, ticket), alarm) = entry.remove_entry();
+            match alarm {
+                // Or the machine's speed would decide whether a trial that sleeps has blocked.
+                Alarm::Offer(offer) if self.is_of_the_trial(ticket) => {
+                    self.when_settled(move |board| board.answer(offer, Answer::TimedOut));
+                }
                 Alarm::Offer(offer) => self.answer(offer, Answer::TimedOut),
                 Alarm::TimeLimit(kell) => self.end_kell(kell, Ending::Exceeded(Limit::Time)),
             }

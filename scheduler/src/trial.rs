@@ -24,7 +24,7 @@ type Change = Box<dyn FnOnce(&mut Board) + Send>;
 
 pub struct Backup {
     /// The ticket at which the trial began.
-    pub began: u64,
+    began: u64,
     pub outcome: Option<Outcome>,
     postponed: Vec<Change>,
     kells: SlotMap<KellKey, Kell>,
@@ -97,11 +97,16 @@ impl Board {
         (self.active, self.statistics.memory, self.timers.announced) = (0, backup.memory, None);
     }
 
+    /// Whether the ticket was given since the trial that is under way began.
+    pub fn is_of_the_trial(&self, ticket: u64) -> bool {
+        self.trial.as_ref().is_some_and(|trial| ticket > trial.began)
+    }
+
     /// Whether nothing that the trial has started can go on without waiting for a timer.
     fn trial_is_stuck(&self) -> bool {
-        let began = self.trial.as_ref().map_or(0, |trial| trial.began);
-        self.active == 0
-            && !self.offers.values().any(|waiting| waiting.is_host_call && waiting.ticket > began)
+        let may_end =
+            |waiting: &Waiting| waiting.is_host_call && self.is_of_the_trial(waiting.ticket);
+        self.active == 0 && !self.offers.values().any(may_end)
     }
 }
 

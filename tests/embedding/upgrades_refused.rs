@@ -108,6 +108,20 @@ fn a_migration_that_waits_for_the_host_too_long_is_refused() {
 }
 
 #[test]
+fn a_timer_of_a_migration_waits_for_the_end_of_the_upgrade() {
+    let slow = |_: ()| Ok(std::thread::sleep(Duration::from_millis(50)));
+    let old = "Rung fun {Get} {Wait Rung} Rung end";
+    let service = functor("Get", old).start(&options().function("slow", slow)).unwrap();
+    let upgrade = |last: &str| {
+        let ring = "thread {Delay 1} Rung = rung end {Send Host.slow unit}";
+        service.upgrade(&functor("Get", &format!("{old} proc {{Migrate _}} {ring} {last} end")))
+    };
+    assert_says(upgrade("{Wait Rung}").unwrap_err(), "`Migrate` blocks");
+    upgrade("{Delay 0} timeout = {Gate.select [receive({NewGate}) after(0)]}").unwrap();
+    assert_eq!(service.call::<String>("get", ()).unwrap(), "rung");
+}
+
+#[test]
 fn a_component_that_has_ended_is_not_upgraded() {
     let program = functor("Spin", "proc {Spin} {Spin} end");
     let service = program.start(&options().fuel(10_000)).unwrap();
