@@ -37,7 +37,7 @@ pub struct Procedure {
     /// For printing and for stacks; empty if it has none.
     pub name: String,
     pub parameters: Vec<Var>,
-    /// The last parameter is meant as the result. This changes speed, never meaning.
+    /// The last parameter is meant as the result. A program may still pass it, and the host may not.
     pub is_function: bool,
     pub body: Block,
     pub place: Place,

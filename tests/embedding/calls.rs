@@ -33,6 +33,27 @@ fn a_call_waits_for_another_that_comes_later() {
 }
 
 #[test]
+fn a_function_is_not_run_with_an_argument_for_its_result() {
+    let plugin = start(
+        "Next Marked Nested Plain Larger",
+        "Count = {NewCell 0}
+         fun {Next} Count := @Count + 1 @Count end
+         proc {Marked ?N} N = {Next} end
+         proc {Nested $} {Next} end
+         proc {Plain N} N = @Count end
+         Larger = Max",
+    );
+    let is_refused = |result| matches!(result, Err::<(), _>(Error::WrongArity { .. }));
+    for export in ["next", "marked", "nested"] {
+        assert!(is_refused(plugin.call(export, (1,))), "{export}");
+    }
+    assert!(is_refused(plugin.call("larger", (1, 2, 2))));
+    // Nothing says whether its parameter is an input or the result.
+    plugin.call::<()>("plain", (0,)).unwrap();
+    assert_eq!(plugin.call::<i32>("plain", ()).unwrap(), 0);
+}
+
+#[test]
 fn wrong_calls_are_told_apart() {
     let plugin = start("Add Seven", "fun {Add X Y} X + Y end Seven = 7");
     for export in ["sub", "seven", ""] {

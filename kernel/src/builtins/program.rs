@@ -3,7 +3,7 @@
 use super::Price::Metered;
 use super::crossing::{resume_waiting, strict_copy};
 use super::{Builtin, Outcome, bounded_list, function, mismatch, need, procedure};
-use crate::code::describe_procedure;
+use crate::code::routine_of;
 use crate::machine::{EXPORTS, Fault, Machine, Reply};
 use crate::portable::MAX_ARITY;
 use ozk_store::{Dictionary, Export, Value};
@@ -56,19 +56,22 @@ fn exports(vm: &mut Machine) -> Value {
 }
 
 /// `{PrepareCall Name Arguments Result}` gives `Procedure#AllArguments`. An export that takes one
-/// argument more than the host gave is a function.
+/// argument more than the host gave is called as a function, and one that was written as a function must be.
 fn prepare_call(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     let name = Some(inputs[0]).filter(|name| name.is_atom());
     let name = name.ok_or_else(|| mismatch(inputs[0], 1, &"Atom"))?;
     let export = need(exports(vm))?.as_record().and_then(|exports| exports.get(name));
     let export = export.map(need).transpose()?.filter(|export| export.is_procedure());
-    let Some((export, (_, arity))) = export.zip(export.and_then(describe_procedure)) else {
+    let Some((export, routine)) = export.zip(export.and_then(routine_of)) else {
         return vm.reply_to_host(Reply::NoSuchExport);
     };
+    let arity = routine.portable.arity as usize;
     let mut given = bounded_list(vm, inputs[1], MAX_ARITY as usize, 2, &"List")?;
     vm.afford(4 * given.len())?;
     let arguments = match arity.checked_sub(given.len()) {
-        Some(0) => vm.unify(inputs[2], Value::UNIT).map(|()| inputs[1])?,
+        Some(0) if !routine.portable.is_function => {
+            vm.unify(inputs[2], Value::UNIT).map(|()| inputs[1])?
+        }
         Some(1) => {
             given.push(inputs[2]);
             vm.store.list(given.iter().copied())

@@ -40,7 +40,8 @@ pub fn builtin_name<'a>(value: Value) -> Option<&'a str> {
 
 fn procedure(arity: u32, returns: bool, builtins: &[&str], code: Vec<Instr>) -> Procedure {
     let builtins = builtins.iter().map(|name| name.to_string()).collect();
-    Procedure { arity, returns, locals: arity + 1, code, builtins, ..Procedure::default() }
+    let (is_function, locals) = (returns, arity + 1);
+    Procedure { arity, returns, is_function, locals, code, builtins, ..Procedure::default() }
 }
 
 fn wrapper(builtin: &Builtin) -> Procedure {

@@ -41,6 +41,7 @@ pub fn assemble(mut draft: Draft, pool: &Pool, program: &Program) -> Procedure {
     Procedure {
         arity: draft.arity,
         returns: draft.result.is_some(),
+        is_function: draft.is_function,
         captures: draft.captured.len() as u32,
         locals,
         handlers: handlers(&code, &labels),

@@ -28,6 +28,7 @@ pub enum Item {
 pub struct Draft {
     pub name: String,
     pub arity: u32,
+    pub is_function: bool,
     pub result: Option<Var>,
     pub items: Vec<Item>,
     pub registers: u32,
@@ -46,8 +47,16 @@ pub struct Draft {
 impl Draft {
     pub fn new(definition: &syntax::Procedure, result: Option<Var>) -> Draft {
         let arity = definition.parameters.len() as u32;
-        let (name, place) = (definition.name.clone(), definition.place);
-        Draft { name, arity, result, registers: arity, place, reachable: true, ..Draft::default() }
+        Draft {
+            name: definition.name.clone(),
+            arity,
+            is_function: definition.is_function,
+            result,
+            registers: arity,
+            place: definition.place,
+            reachable: true,
+            ..Draft::default()
+        }
     }
 
     pub fn register(&mut self) -> Local {

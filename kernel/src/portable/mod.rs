@@ -37,6 +37,9 @@ pub struct Procedure {
     /// The last parameter is *the result*. A caller may leave it out and take the value
     /// instead, so it is no ordinary local: only the result instructions touch it.
     pub returns: bool,
+    /// Its author wrote it as a function, so the host gives it one argument fewer. `returns` cannot
+    /// tell, since a compiler may set that wherever it gains speed.
+    pub is_function: bool,
     pub captures: u32,
     pub locals: u32,
     pub code: Vec<Instr>,
