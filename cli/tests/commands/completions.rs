@@ -19,6 +19,9 @@ fn bash_completes_commands_and_their_flags() {
     assert_eq!(complete("ozk", "ins"), "inspect\n");
     assert_eq!(complete("ozk run main.oz", "--allow-r"), "--allow-read\n");
     assert_eq!(complete("ozk serve", "--clu"), "--cluster\n");
+    assert_eq!(complete("ozk", "--v"), "--version\n");
+    // And not the hidden `--stress`.
+    assert_eq!(complete("ozk run", "--st"), "--stats\n");
 }
 
 #[test]
