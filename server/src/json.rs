@@ -24,6 +24,8 @@ impl<T> Parsed<T> {
 
 /// The items of a JSON array. No text at all is no arguments.
 pub fn arguments(body: &[u8]) -> Result<Vec<Parsed<&RawValue>>, String> {
+    // RFC 8259 lets a reader ignore the byte-order mark that some editors write.
+    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
     if body.trim_ascii().is_empty() {
         return Ok(Vec::new());
     }
@@ -182,6 +184,11 @@ mod tests {
             &deep,
         ];
         texts.into_iter().for_each(|text| assert_eq!(echo(text).as_deref(), Ok(text)));
+    }
+
+    #[test]
+    fn a_byte_order_mark_is_ignored() {
+        assert_eq!(arguments("\u{feff}[1, 2]".as_bytes()).map(|given| given.len()), Ok(2));
     }
 
     #[test]
