@@ -11,6 +11,8 @@ mod images;
 mod ini;
 mod iota;
 #[cfg(unix)]
+mod links;
+#[cfg(unix)]
 mod pages;
 mod released;
 mod repl;

@@ -194,14 +194,18 @@ fn typed(line: &str) -> Option<&str> {
     Some(line.strip_prefix("$ ")?.split(" # ").next()?.trim_end())
 }
 
+pub fn all() -> Vec<PathBuf> {
+    let docs = std::fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let readmes = ["", "examples", "bench", "tests/released"];
+    docs.filter(|path| path.extension().is_some_and(|ending| ending == "md"))
+        .chain(readmes.map(|folder| root().join(folder).join("README.md")))
+        .collect()
+}
+
 #[test]
 fn every_page_shows_what_happens() {
-    let docs = std::fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
-    let mut pages: Vec<PathBuf> =
-        docs.filter(|path| path.extension().is_some_and(|e| e == "md")).collect();
-    pages.extend(["README.md", "examples/README.md"].map(|page| root().join(page)));
     let mut faults = Vec::new();
-    for page in pages {
+    for page in all() {
         let found = Reader::follow(&std::fs::read_to_string(&page).unwrap());
         faults.extend(found.iter().map(|fault| format!("{}:{fault}", page.display())));
     }
