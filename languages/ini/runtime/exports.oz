@@ -4,8 +4,8 @@
       'at':At chain:Chain enrol:Enrol get:Get listOf:ListOf newInstance:NewInstance newRange:NewRange
       newTable:NewTable select:Select set:Set slice:Slice truth:Truth watchable:Watchable within:Within
 
-      add:Add atMost:AtMost differ:Differ divide:Divide equal:Equal join:Join less:Less
-      multiply:Multiply negate:Negate step:Step subtract:Subtract
+      add:Add asFloat:AsFloat asLong:AsLong atMost:AtMost differ:Differ divide:Divide equal:Equal
+      join:Join less:Less multiply:Multiply negate:Negate step:Step subtract:Subtract
 
       enter:Enter isOpen:IsOpen leave:Leave newFrame:NewFrame newRule:NewRule
       rescued:Rescued runFrame:RunFrame spawn:Spawn

@@ -59,8 +59,8 @@ Functions = functions(
    error: fun {$ Message} {Fail {`Text.make` {Printed Message}}} unit end
    first: fun {$ X} {At X 0} end
    key: KeyOf
-   max: fun {$ X Y} {Promoted Max X Y} end
-   min: fun {$ X Y} {Promoted Min X Y} end
+   max: fun {$ X Y} {Extreme Max X Y} end
+   min: fun {$ X Y} {Extreme Min X Y} end
    parse_number: ParseNumber
    pow: Power
    print: fun {$ X} {`System.printInfo` {Printed X}} unit end

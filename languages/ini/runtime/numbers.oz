@@ -42,6 +42,10 @@ end
 
 fun {Whole X} if {`Int.is` X} then X else {Cast {Plain X} LongSpan} end end
 
+%% For an assignment to a place with a wider type. What is undefined stays so.
+fun {AsLong X} if {`Int.is` X} then long(X) else X end end
+fun {AsFloat X} case {AsLong X} of long(N) then {`Int.toFloat` N} else X end end
+
 %% The nearest number with the 24 bits of a Java float, by Veltkamp's splitting.
 fun {Narrowed F}
    Scaled = F * 536870913.0
@@ -60,6 +64,11 @@ in
    [] _#long(_) then long({Wrapped {Operation A B} LongSpan})
    else {AsInt {Operation A B}}
    end
+end
+
+%% `max` and `min`, which give NaN if either is.
+fun {Extreme Choose X Y}
+   if {IsNaN {Real X}} then X elseif {IsNaN {Real Y}} then Y else {Promoted Choose X Y} end
 end
 
 fun {Join X Y} {NewString if {IsHolder X} then {TextOf X} else {Printed X} end#{Printed Y}} end

@@ -1,5 +1,6 @@
 //! Types, as a graph that unification joins.
 
+use std::cmp::Ordering;
 use std::collections::{HashMap, HashSet};
 use std::ops::BitAnd;
 
@@ -52,10 +53,28 @@ impl Numbers {
         Numbers((2 << self.0.ilog2()) - 1)
     }
 
+    /// What a value with one of the `others` needs, to be in a place that has one of these.
+    pub fn widening(self, others: Numbers) -> Option<Widening> {
+        let (place, value) = (self.0.trailing_zeros(), others.0.trailing_zeros());
+        let long = Self::LONG.0.trailing_zeros();
+        match place.cmp(&long) {
+            Ordering::Equal if value < long => Some(Widening::ToLong),
+            Ordering::Greater if value <= long => Some(Widening::ToFloat),
+            _ => None,
+        }
+    }
+
     /// Whether none of these is wider than any of the others.
     pub fn fits(self, others: Numbers) -> bool {
         self.0.ilog2() <= others.0.trailing_zeros()
     }
+}
+
+/// A `Byte` is held as an `Int` is, and a `Float` as a `Double` is.
+#[derive(Clone, Copy)]
+pub enum Widening {
+    ToLong,
+    ToFloat,
 }
 
 impl BitAnd for Numbers {

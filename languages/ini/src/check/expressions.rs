@@ -184,6 +184,7 @@ impl<'a> Checker<'a> {
             self.unify(target, any, span)?;
         } else {
             self.require(Kind::Assignable, vec![found, target], span)?;
+            self.assignments.push((value, [found, target]));
         }
         let source = match &self.program[value] {
             Node::Construct(name, _) => Source::Constructor(&name.text),

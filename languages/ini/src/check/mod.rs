@@ -20,7 +20,7 @@ use ozk_source::{Diagnostic, Effort, Scope, Sources, Span};
 use crate::bindings::Link;
 use crate::library::Builtin;
 use crate::syntax::{Binding, EventBinding, Id, Name, Program};
-use crate::types::{Clash, Head, Numbers, Shape, Type, Types};
+use crate::types::{Clash, Head, Numbers, Shape, Type, Types, Widening};
 use constraints::Constraint;
 use declarations::Declarations;
 use variables::Locals;
@@ -39,6 +39,8 @@ pub struct Findings<'a> {
     pub joins: HashSet<Id>,
     /// The literals that are `Long`.
     pub longs: HashSet<Id>,
+    /// The values that are assigned to a place with a wider number type.
+    pub widenings: HashMap<Id, Widening>,
     /// By function.
     pub layouts: HashMap<usize, Layout<'a>>,
     /// Some `@update` is on a parameter, and so on any variable that is passed.
@@ -120,6 +122,7 @@ pub fn program<'a>(
         schemes: HashMap::new(),
         pending: Vec::new(),
         literals: Vec::new(),
+        assignments: Vec::new(),
         locals: Locals::default(),
         narrowed: Scope::default(),
         findings: Findings::default(),
@@ -127,12 +130,7 @@ pub fn program<'a>(
     for group in order::callees_first(program, &checker.declared.callees) {
         checker.group(&group)?;
     }
-    for (id, found) in checker.literals {
-        if *checker.types.shape(found) == Shape::Number(Numbers::LONG) {
-            checker.findings.longs.insert(id);
-        }
-    }
-    Ok(checker.findings)
+    Ok(checker.finish())
 }
 
 struct Checker<'a> {
@@ -145,6 +143,8 @@ struct Checker<'a> {
     pending: Vec<Constraint<'a>>,
     /// The whole numbers, with their types.
     literals: Vec<(Id, Type)>,
+    /// The values that may be narrower than their places, with the types of both.
+    assignments: Vec<(Id, [Type; 2])>,
     locals: Locals<'a>,
     /// The constructor that a guard has found a place to have, by the place's text.
     narrowed: Scope<&'a str, Option<&'a str>>,
@@ -181,6 +181,23 @@ impl<'a> Checker<'a> {
             self.schemes.insert(index, Scheme { signature, constraints: Some(left.clone()) });
         }
         Ok(())
+    }
+
+    /// Settles how numbers are held, now that nothing more can be learnt of them.
+    fn finish(mut self) -> Findings<'a> {
+        for (id, found) in self.literals {
+            if *self.types.shape(found) == Shape::Number(Numbers::LONG) {
+                self.findings.longs.insert(id);
+            }
+        }
+        for (id, types) in self.assignments {
+            if let [Shape::Number(value), Shape::Number(place)] =
+                types.map(|each| self.types.shape(each).clone())
+            {
+                self.findings.widenings.extend(place.widening(value).map(|how| (id, how)));
+            }
+        }
+        self.findings
     }
 
     fn spend(&mut self, steps: usize, span: Span) -> Checked<()> {

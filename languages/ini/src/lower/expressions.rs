@@ -7,6 +7,7 @@ use ozk_source::{Span, deeper};
 use super::{Lowering, runtime, signed};
 use crate::check::{Callee, Meaning};
 use crate::syntax::{Id, Name, Node, Operator};
+use crate::types::Widening;
 
 impl<'a> Lowering<'a> {
     pub(super) fn value(&mut self, id: Id) -> Term {
@@ -66,6 +67,17 @@ impl<'a> Lowering<'a> {
         value
     }
 
+    /// A value that is assigned, as its place holds it.
+    fn widened(&mut self, id: Id) -> Term {
+        let feature = match self.findings.widenings.get(&id) {
+            None => return self.value(id),
+            Some(Widening::ToLong) => "asLong",
+            Some(Widening::ToFloat) => "asFloat",
+        };
+        let value = self.value(id);
+        self.ask(feature, vec![value], self.program.span(id))
+    }
+
     fn expression(&mut self, id: Id) -> Term {
         let span = self.program.span(id);
         let (feature, arguments) = match &self.program[id] {
@@ -113,7 +125,7 @@ impl<'a> Lowering<'a> {
             }
             Node::Call(_, arguments) => return self.invocation(id, arguments, span),
             &Node::Assign(target, value) => {
-                return self.assign(target, span, |this| this.value(value));
+                return self.assign(target, span, |this| this.widened(value));
             }
             &Node::Step(target, amount) => ("step", vec![self.place(target), signed(amount)]),
             &Node::Negate(operand) => ("negate", vec![self.value(operand)]),
