@@ -142,6 +142,28 @@ end
 
 fun {Quoted X} {`Json.encode` {`Text.make` {Printed X}}} end
 
+%% A text that two keys share only if they are equal, however they were built.
+fun {Spelling X Trail}
+   fun {Braced Label Listed}
+      Further = {Descend Trail X}
+      fun {Entry Key#Item} {`Text.make` {Spelling Key Further}#'='#{Spelling Item Further}} end
+   in
+      Label#'{'#{Separated {Sort {Map Listed Entry} fun {$ A B} {`Text.compare` A B} =< 0 end}}#'}'
+   end
+in
+   if {IsLikeString X} then {`Json.encode` {TextOf X}}
+   elseif {`Atom.is` X} then '\''#{Quoted X}
+   elsecase X
+   of table(_ _ _) then {Braced '' {Entries X}}
+   [] instance(Constructor _ _) then {Braced Constructor {Filter {Entries X} fun {$ _#Item} Item \= unit end}}
+   [] handle(Kind Name) andthen {`Text.is` Name} then Kind#{Quoted X}
+   [] handle(Kind _) then {Fail 'a '#Kind#' cannot be a key'} unit
+   [] rule(...) then {Fail 'a rule cannot be a key'} unit
+   elseif {IsNumeric X} andthen {`Float.is` {Plain X}} then {FloatText {Plain X} + 0.0 false}
+   else {Printed X}
+   end
+end
+
 fun {AsJson X Trail}
    fun {Name Key}
       Chars = {`VirtualString.toString` {Printed Key}}

@@ -62,17 +62,16 @@ fun {TableOf X}
    end
 end
 
-%% What stands for a key in an Oz dictionary. The space sets a printed key apart from a field's name.
+%% What stands for a key in an Oz dictionary. The space sets a spelling apart from a field's name.
 fun {Slot Key}
    if {`Int.is` Key} then Key
    elsecase Key
    of unit then {Fail 'a key is undefined'} unit
    [] text(_) then {TextOf Key}
    [] long(N) then N
-   [] instance(Constructor _ _) then {`VirtualString.toAtom` Constructor#' '#{Printed Key}}
    elseif {`Literal.is` Key} then Key
-   elseif {IsCharacters Key} then {TextOf Key}
-   else {`VirtualString.toAtom` ' '#{Printed Key}}
+   elseif {IsLikeString Key} then {TextOf Key}
+   else {`VirtualString.toAtom` ' '#{Spelling Key Outset}}
    end
 end
 
@@ -83,6 +82,11 @@ fun {IsCharacters X}
    end
 in
    case X of table(_ _ _) then {From 0} else false end
+end
+
+%% Whether it equals some string.
+fun {IsLikeString X}
+   case X of text(_) then true [] table(_ _ _) then {Size X} == 0 orelse {IsCharacters X} else false end
 end
 
 fun {IsIndexed table(_ _ Origins)} {`Dictionary.isEmpty` Origins} end
