@@ -124,7 +124,7 @@ Bindings = bindings(
          end
    print: fun {$ [Target X]} {Write Target {Printed X}} end
    println: fun {$ Target|Given} {Write Target {Concatenation {Map Given Printed}}#'\n'} end
-   write: fun {$ [Target X]} {Write Target if {`Int.is` X} then [X] else {Printed X} end} end
+   write: fun {$ [Target X]} {Write Target {Printed if {`Int.is` X} then {ToChar X} else X end}} end
    writeBytes: fun {$ [Target X]} {Write Target {`ByteString.make` {Printed X}}} end
    flush: fun {$ [Target]} {{Unwrap stream Target} flush} unit end
    close: fun {$ [X]}
@@ -147,7 +147,11 @@ Bindings = bindings(
    isFile: fun {$ [File]} {HasType File reg} end
    isDirectory: fun {$ [File]} {HasType File dir} end
    fileLength: fun {$ [File]} long({CondSelect {Status File} size 0}) end
-   fileName: fun {$ [File]} {NewString {List.last {`Text.split` {Named File} '/'}}} end
+   fileName: fun {$ [File]}
+                fun {Later Name Part} if {`Text.length` Part} > 0 then Part else Name end end
+             in
+                {NewString {FoldL {`Text.split` {Named File} '/'} Later nil}}
+             end
    givenName: fun {$ [X]} {NewString {Named X}} end
    listNames: fun {$ [Folder]} {Listing Folder NewString} end
    listFiles: fun {$ [Folder]}
