@@ -23,7 +23,10 @@ impl Parser<'_> {
     fn event(&mut self) -> Parsed<Event> {
         let mut event = Event { name: self.name()?, outputs: Vec::new(), settings: Vec::new() };
         self.event_settings(&mut event)?;
-        event.outputs.extend(self.list_in(ROUND, Self::variable)?);
+        let outputs = self.list_in(ROUND, Self::variable).map_err(|error| {
+            error.help("an event is `@name(outputs) [settings]`, as in `@every() [time=1000]`")
+        });
+        event.outputs.extend(outputs?);
         self.event_settings(&mut event).map(|()| event)
     }
 

@@ -57,6 +57,7 @@ fn events() {
         "function f() { @every() [time=1] {} }",
         "process p() { @evry() [time=1] {} }",
         "process p() { @every() {} }",
+        "process p() { @every(1000) {} }",
         "process p() { @every() [tmie=1] {} }",
         "process p() { @consume(a, b) [channel=\"c\"] {} }",
         "process p() { @update() [variable=a[0]] {} }",

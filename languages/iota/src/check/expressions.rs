@@ -6,7 +6,7 @@ use super::matches::Given;
 use super::{Checked, Checker, Meaning};
 use crate::library;
 use crate::operators::Operator;
-use crate::syntax::{AnnotationId, Arm, Binder, Expr, ExprId, Literal, Pattern};
+use crate::syntax::{AnnotationId, Arm, Binder, Exception, Expr, ExprId, Literal, Pattern};
 use crate::types::{
     BOOL, CHAR, EQUALITY, EXN, FUNCTIONAL, Head, INT, MARKUP, ORDERED, PROC, STRING, Type, UNIT,
     ZERO,
@@ -59,7 +59,7 @@ impl<'a> Checker<'a, '_> {
                 self.expect(value, ascribed).map(|()| ascribed)
             }
             Expr::Let(declarations, body) => self.declarations(&declarations, body),
-            Expr::Raise(exception) => self.expect(exception, EXN).map(|()| self.types.fresh()),
+            Expr::Raise(exception) => self.raised(exception).map(|()| self.types.fresh()),
             Expr::Try(body, arms) => self.attempt(body, &arms, span),
             Expr::Markup { tag, attributes, content } => {
                 self.markup(id, tag, attributes, &content).map(|()| MARKUP)
@@ -140,6 +140,15 @@ impl<'a> Checker<'a, '_> {
             }
         }
         Ok(BOOL)
+    }
+
+    fn raised(&mut self, id: ExprId) -> Checked<()> {
+        self.expect(id, EXN).map_err(|error| match self.tree[id].node {
+            Expr::Constructor(Exception { name, .. }) => {
+                error.help(format!("every exception carries a value, if only `{name} ()`"))
+            }
+            _ => error,
+        })
     }
 
     fn attempt(&mut self, body: ExprId, arms: &[Arm], span: Span) -> Checked<Type> {

@@ -35,5 +35,6 @@ fn names_and_types() {
         "new c : int chan in c ? s:string => 0",
         "try Iota.out ! \"a\" with * => 0",
         "fn x => x x",
+        "raise Empty",
     ]));
 }
