@@ -88,6 +88,17 @@ fn a_signal_that_does_not_fit_is_noted() {
 }
 
 #[test]
+fn what_is_in_a_suspended_element_takes_no_signals_as_on_the_page() {
+    let source = format!("<window name=w><p>{BUTTON}<input name=i></window><suspend name=w><wait>");
+    let seen = visit(&source, "1 click b\n2 input i x");
+    for reason in ["suspended", "takes no text"] {
+        seen.is(0, "0 open w, 0 open b, 0 open i", reason);
+    }
+    let source = format!("<video name=v>{BUTTON}</video><suspend name=v><wait>");
+    visit(&source, "1 click b").is(0, "0 open v, 0 open b, 1 open acted", "");
+}
+
+#[test]
 fn media_answer_their_signals() {
     let source = "<video name=v duration=100 status=suspended/>
         <slice periodical><wait end-of=v><frame name=ended/><wait end-of=1></slice>";

@@ -70,6 +70,27 @@ proc {MarkEnd Run Name}
    Run.isInterrupted := true
 end
 
+%% What starts again has not ended. So its `end` of this instant is only for the watches that there are.
+proc {MarkStart Run Name}
+   proc {Release Activity}
+      case Activity.state
+      of waiting(Until Children Hears) then
+         case Until
+         of ended(!Name _) andthen {Holds Run Until} then
+            Activity.state := waiting(clock(Run.now) Children Hears)
+         else skip
+         end
+         {ForAll Children Release}
+      else skip
+      end
+   end
+in
+   if {Holds Run ended(Name Run.now)} then
+      {Release Run.main}
+      {Dictionary.remove Run.ends Name}
+   end
+end
+
 proc {Yield Run} _ = {Park Run clock(Run.now) nil never} end
 
 proc {Leave Run}

@@ -9,11 +9,11 @@
 %% A signal from a file names its element, and one from the page gives its id.
 fun {Target Run Signal}
    fun {InSight Theme} {IsInSight Run Theme} end
-   fun {HasTheName Element} Element.name \= unit andthen {Key Element.name} == {Key Signal.name} end
+   fun {HasTheName Element} {HasName Element Signal.name} end
 in
    if {HasFeature Signal id} then {Latest Run InSight fun {$ Element} Element.id == Signal.id end}
    elsecase {Latest Run InSight HasTheName}
-   of unit then {Latest Run fun {$ _} true end HasTheName}
+   of unit then {Latest Run AllThemes HasTheName}
    [] Element then Element
    end
 end
@@ -27,13 +27,13 @@ in
    of 'end' andthen {Not IsPlayer} then {MarkEnd Run {Key Signal.name}} unit
    [] _ andthen Element == unit then 'no element of that name is open'
    [] click andthen Element.action == unit then 'it has no <on-click>'
-   [] click andthen Element.status == suspended then 'it is suspended'
+   [] click andthen {IsSuspended Run Element} then 'it is suspended'
    [] click then
       case {Hearer Run [Run.main]}
       of unit then 'nothing has been waiting since before then'
       [] Activity then {GiveTurn Run Activity click(Element.action)} unit
       end
-   [] input andthen (Element.tag \= input orelse Element.status == suspended) then 'it takes no text'
+   [] input andthen (Element.tag \= input orelse {IsSuspended Run Element}) then 'it takes no text'
    [] input then Element.attributes.value := Signal.text unit
    [] _ andthen {Not IsPlayer} then 'it is no video, audio or slide show'
    [] _ andthen Element.player.since >= Run.now then 'it has changed its state at that very time'

@@ -14,4 +14,5 @@
 
       query:Query forEachRow:ForEachRow
 
-      wait:WaitFor once:Once periodically:Periodically inParallel:InParallel signalEnd:SignalEnd))
+      wait:WaitFor once:Once periodically:Periodically inParallel:InParallel
+      markStart:MarkStart signalEnd:SignalEnd))

@@ -165,6 +165,26 @@ proc {Walk Container Parent Shows Visit}
    end
 end
 
+fun {AllThemes _} true end
+
+fun {HasName Element Name} Element.name \= unit andthen {Key Element.name} == {Key Name} end
+
+%% Whether it is suspended, or inside an element that is. A medium that is suspended only stands still.
+fun {IsSuspended Run Element}
+   Inert = {NewDictionary}
+   proc {Note Item Parent}
+      case Item
+      of element(Each)
+         andthen (Each.status == suspended andthen Each.player == unit orelse {Dictionary.member Inert Parent})
+      then Inert.(Each.id) := true
+      else skip
+      end
+   end
+in
+   {Walk Run.page 0 AllThemes Note}
+   Element.status == suspended orelse {Dictionary.member Inert Element.id}
+end
+
 %% Of the elements that pass the test, the one that was opened last. Or else `unit`.
 fun {Latest Run Shows Test}
    Found = {NewCell unit}

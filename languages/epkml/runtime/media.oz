@@ -27,6 +27,7 @@ proc {Control Run Element Signal}
 in
    case Signal
    of play then
+      if State == stopped andthen Element.name \= unit then {MarkStart Run {Key Element.name}} end
       {SetStatus Run Element opened}
       {SetPlayer Run Element playing Place}
    [] pause then if State == playing then {SetPlayer Run Element paused Place} end
@@ -57,9 +58,21 @@ fun {NextEndOfPlay Run}
    {FoldL {Map {Dictionary.items Run.playing} EndOfPlay} Earlier never}
 end
 
+%% Whether it has left the page, and another medium there has its name. Code that runs again does that.
+fun {IsReplaced Run Element}
+   fun {IsOnPage Test} {Latest Run AllThemes Test} \= unit end
+   fun {IsNamesake Other} Other.player \= unit andthen {HasName Other Element.name} end
+in
+   Element.name \= unit andthen {Not {IsOnPage fun {$ Other} Other == Element end}}
+   andthen {IsOnPage IsNamesake}
+end
+
 proc {EndPlays Run}
    for Element in {Dictionary.items Run.playing} do
-      if {EndOfPlay Element} == Run.now then {Control Run Element stop} end
+      if {EndOfPlay Element} \= Run.now then skip
+      elseif {IsReplaced Run Element} then {SetPlayer Run Element stopped 0}
+      else {Control Run Element stop}
+      end
    end
 end
 

@@ -75,6 +75,12 @@ impl<'a> Lowering<'a> {
         })
     }
 
+    fn mark_start(&mut self, element: &Element) {
+        if let Some(name) = written_name(element, "name") {
+            self.runtime("markStart", vec![self.run.into(), text(&key(&name))], element.span);
+        }
+    }
+
     fn signal_end(&mut self, element: &Element) {
         if let Some(name) = element.attribute("name").map(|name| self.name(name)) {
             self.runtime("signalEnd", vec![self.run.into(), name.term], element.span);
@@ -92,6 +98,7 @@ impl<'a> Lowering<'a> {
         let repeats = element.attribute("periodical").is_some()
             && !written_name(element, "periodical").is_some_and(is_off);
         let procedure = if repeats { "periodically" } else { "once" };
+        self.mark_start(element);
         self.runtime(procedure, self.run_here([bound, body]), element.span);
         self.signal_end(element);
     }
@@ -100,6 +107,7 @@ impl<'a> Lowering<'a> {
     pub(super) fn parallel(&mut self, nodes: &'a [Node], span: Span) {
         let bodies = self.tree.elements_of(nodes).map(|par| {
             self.check_attributes(par);
+            self.mark_start(par);
             deeper(|| self.timed_body(par, self.place.slice_bound.clone()))
         });
         let bodies = bodies.collect();
