@@ -7,10 +7,18 @@ use crate::markup::Written;
 /// No entity is longer, which bounds the search for its `;`.
 const LONGEST_ENTITY: usize = 10;
 
-const ENTITIES: &str = "amp& lt< gt> quot\" apos' dollar$ nbsp\u{a0} copy© reg® trade™ euro€ pound£ \
-    yen¥ cent¢ deg° times× middot· ndash– mdash— hellip… laquo« raquo» auml\u{e4} ouml\u{f6} \
-    uuml\u{fc} Auml\u{c4} Ouml\u{d6} Uuml\u{dc} szlig\u{df} eacute\u{e9} egrave\u{e8} agrave\u{e0} \
-    ccedil\u{e7} ntilde\u{f1}";
+/// HTML's names for the characters from U+00A0 to U+00FF.
+const LATIN_1: &str = "nbsp iexcl cent pound curren yen brvbar sect uml copy ordf laquo not shy \
+    reg macr deg plusmn sup2 sup3 acute micro para middot cedil sup1 ordm raquo frac14 frac12 \
+    frac34 iquest Agrave Aacute Acirc Atilde Auml Aring AElig Ccedil Egrave Eacute Ecirc Euml \
+    Igrave Iacute Icirc Iuml ETH Ntilde Ograve Oacute Ocirc Otilde Ouml times Oslash Ugrave \
+    Uacute Ucirc Uuml Yacute THORN szlig agrave aacute acirc atilde auml aring aelig ccedil \
+    egrave eacute ecirc euml igrave iacute icirc iuml eth ntilde ograve oacute ocirc otilde ouml \
+    divide oslash ugrave uacute ucirc uuml yacute thorn yuml";
+
+/// Each other name, with its character.
+const ENTITIES: &str = "amp& lt< gt> quot\" apos' dollar$ trade™ euro€ ndash– mdash— hellip… bull• \
+    lsquo‘ rsquo’ sbquo‚ ldquo“ rdquo” bdquo„";
 
 #[derive(Debug, PartialEq)]
 pub enum Piece {
@@ -83,10 +91,11 @@ fn escape(text: &str) -> (char, usize) {
 
 fn entity(name: &str) -> Option<char> {
     let Some(number) = name.strip_prefix('#') else {
-        return ENTITIES.split(' ').find_map(|entry| {
-            let (at, character) = entry.char_indices().last()?;
-            (entry[..at] == *name).then_some(character)
+        let others = ENTITIES.split(' ').filter_map(|entry| {
+            entry.char_indices().last().map(|(at, character)| (&entry[..at], character))
         });
+        let mut known = LATIN_1.split(' ').zip('\u{a0}'..).chain(others);
+        return known.find(|(known, _)| *known == name).map(|(_, character)| character);
     };
     let code = match number.strip_prefix(['x', 'X']) {
         Some(digits) => u32::from_str_radix(digits, 16),
@@ -120,6 +129,7 @@ mod tests {
     #[test]
     fn only_known_entities_are_replaced() {
         assert_eq!(read("&lt;&amp;lt;&#x41;&#66;&Auml;&nbsp;"), "<&lt;ABÄ\u{a0}");
+        assert_eq!(read("&sect;&frac12;&Eacute;&ecirc;&yuml;&euro;&rsquo;"), "§½Éêÿ€’");
         assert_eq!(read("R&D; &é; &#0; &#xD800; &;"), "R&D; &é; &#0; &#xD800; &;");
     }
 }
