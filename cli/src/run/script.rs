@@ -42,7 +42,7 @@ impl Script {
         if bytes.len() as u64 > LARGEST_FILE {
             return Err(format!("it has more than {LARGEST_FILE} bytes"));
         }
-        let text = decode(&bytes).ok_or("its UTF-16 is damaged")?.replace("\r\n", "\n");
+        let text = decode(&bytes)?.replace("\r\n", "\n");
         let lines = (1..).zip(text.split(['\n', '\r']).map(str::trim));
         let mut signals = lines
             .filter(|(_, line)| !line.is_empty() && !line.starts_with('#'))
@@ -60,18 +60,22 @@ impl Script {
 }
 
 /// In the encodings of a catalogue, whose names it must match.
-fn decode(bytes: &[u8]) -> Option<String> {
+fn decode(bytes: &[u8]) -> Result<String, &'static str> {
+    let damaged = "its UTF-16 is damaged";
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        let (pairs, []) = bytes.as_chunks() else { return None };
-        char::decode_utf16(pairs.iter().copied().map(unit)).map(Result::ok).collect()
+        let (pairs, []) = bytes.as_chunks() else { return Err(damaged) };
+        char::decode_utf16(pairs.iter().copied().map(unit)).map(|c| c.or(Err(damaged))).collect()
     };
     match bytes {
         [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
         [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => Some(match std::str::from_utf8(rest) {
-            Ok(text) => text.into(),
-            Err(_) => rest.iter().copied().map(char::from).collect(),
-        }),
+        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => match std::str::from_utf8(rest) {
+            Ok(text) => Ok(text.into()),
+            Err(_) if rest.iter().any(|byte| (0x80..0xA0).contains(byte)) => {
+                Err("it is in neither UTF-8 nor Latin-1; save it as UTF-8")
+            }
+            Err(_) => Ok(rest.iter().copied().map(char::from).collect()),
+        },
     }
 }
 

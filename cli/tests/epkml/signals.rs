@@ -131,6 +131,8 @@ fn the_file_may_be_in_any_order_case_and_encoding() {
         catalogue.write("signals", bytes);
         catalogue.run("--signals signals").is(0, "0 open i, 9 open Süß", "");
     }
+    catalogue.write("signals", b"5 input i \x80");
+    catalogue.run("--signals signals").is(2, "", "save it as UTF-8");
 }
 
 #[test]

@@ -3,7 +3,7 @@
 /// Decodes a source file and ends its lines with `\n` alone.
 ///
 /// A byte-order mark selects UTF-8 or UTF-16. Without one the file is UTF-8 if it is valid as
-/// such, and otherwise Latin-1, in which every byte means something: decoding never fails.
+/// such, and otherwise [`windows_1252`], in which every byte means something: decoding never fails.
 pub fn decode(bytes: &[u8]) -> String {
     let text = match bytes {
         [0xEF, 0xBB, 0xBF, rest @ ..] => String::from_utf8_lossy(rest).into_owned(),
@@ -11,10 +11,20 @@ pub fn decode(bytes: &[u8]) -> String {
         [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
         _ => match std::str::from_utf8(bytes) {
             Ok(text) => text.to_owned(),
-            Err(_) => bytes.iter().copied().map(char::from).collect(),
+            Err(_) => windows_1252(bytes),
         },
     };
     if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
+}
+
+/// Latin-1, with the characters that Windows has in place of its unused controls.
+pub fn windows_1252(bytes: &[u8]) -> String {
+    const FROM_0X80: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
+    let character = |&byte: &u8| match byte {
+        0x80..0xA0 => FROM_0X80.chars().nth(usize::from(byte - 0x80)),
+        _ => Some(char::from(byte)),
+    };
+    bytes.iter().filter_map(character).collect()
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
@@ -38,6 +48,11 @@ mod tests {
         assert_eq!(decode(b"\xe9\r\xdf"), text);
         assert_eq!(decode(&units().flat_map(u16::to_le_bytes).collect::<Vec<_>>()), text);
         assert_eq!(decode(&units().flat_map(u16::to_be_bytes).collect::<Vec<_>>()), text);
+    }
+
+    #[test]
+    fn windows_has_its_own_characters_among_latin_1() {
+        assert_eq!(decode(b"\x7f\x80\x81\x93\xe9\x94\x9f\xa0"), "\x7f€\u{81}“é”Ÿ\u{a0}");
     }
 
     #[test]

@@ -16,7 +16,7 @@ mod suggest;
 pub mod tokens;
 
 pub use compiled::{Compiled, depth_error};
-pub use decode::decode;
+pub use decode::{decode, windows_1252};
 pub use diagnostic::{Diagnostic, Label, Severity};
 pub use effort::{Effort, Exhausted};
 pub use loader::{Loader, NoFiles, resolve};

@@ -7,6 +7,7 @@ use xmlparser::{Token, Tokenizer};
 pub enum Encoding {
     Utf8,
     Utf16,
+    /// As in a browser, this name means Windows' extension of it too.
     Latin1,
 }
 
@@ -15,7 +16,7 @@ impl Encoding {
         match &*name.replace(['-', '_'], "").to_ascii_lowercase() {
             "utf8" => Ok(Encoding::Utf8),
             "utf16" | "utf16le" | "utf16be" => Ok(Encoding::Utf16),
-            "iso88591" | "latin1" => Ok(Encoding::Latin1),
+            "iso88591" | "latin1" | "windows1252" | "cp1252" => Ok(Encoding::Latin1),
             _ => Err(format!("the encoding `{name:.40}` is not supported; use UTF-8")),
         }
     }
@@ -30,11 +31,8 @@ pub fn decode(bytes: &[u8], charset: Option<&str>) -> Result<String, String> {
     let Some(name) = name.filter(|_| !has_mark && !bytes.is_ascii()) else { return Ok(guess) };
     match Encoding::named(&name)? {
         Encoding::Utf8 if str::from_utf8(bytes).is_ok() => Ok(guess),
-        Encoding::Latin1 => {
-            let text: String = bytes.iter().copied().map(char::from).collect();
-            // This is for the ends of its lines.
-            Ok(ozk_source::decode(text.as_bytes()))
-        }
+        // The second decoding is for the ends of its lines.
+        Encoding::Latin1 => Ok(ozk_source::decode(ozk_source::windows_1252(bytes).as_bytes())),
         Encoding::Utf8 | Encoding::Utf16 => Err(format!("it is not in {name}, as it claims to be")),
     }
 }

@@ -85,6 +85,7 @@ fn a_document_is_decoded_as_it_is_labelled() {
         (b"\xe9".to_vec(), None, "é"),
         (b"\xc3\xa9\r\n".to_vec(), Some("ISO-8859-1"), "Ã©\n"),
         (b"\xef\xbb\xbf\xc3\xa9".to_vec(), Some("latin1"), "é"),
+        (b"\x80\xe9".to_vec(), Some("Windows-1252"), "€é"),
         (b"plain".to_vec(), Some("koi8-r"), "plain"),
         (declaring("latin1", b"\xc3\xa9"), None, "Ã©"),
         (declaring("latin1", b"\xc3\xa9"), Some("utf-8"), ">é"),
