@@ -30,7 +30,11 @@ pub fn compile(name: &str, bytes: &[u8], options: &Options) -> Compiled {
         Ok(program)
     });
     match checked {
-        Ok(program) => lower::program(&program, options.untyped, sources),
+        Ok(program) => {
+            let mut compiled = lower::program(&program, options.untyped, sources);
+            compiled.diagnostics.extend(program.warning);
+            compiled
+        }
         Err(error) => Compiled::refused(error, sources),
     }
 }

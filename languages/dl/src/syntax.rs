@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use ozk_source::Span;
+use ozk_source::{Diagnostic, Span};
 
 use crate::types::{Type, Types};
 
@@ -24,6 +24,8 @@ pub struct Program {
     /// For each term that defines or reads a global, which global of that name it means. The
     /// checker starts another when a name is defined again at a new type.
     pub versions: Vec<usize>,
+    /// Only the first, since one wrong prefix is on many elements.
+    pub warning: Option<Diagnostic>,
 }
 
 /// The types in it are absent where the program is untyped.

@@ -13,6 +13,10 @@ use crate::syntax::Name;
 /// Named types share their parts, so a short program can have a type that is too long to write.
 const LONGEST_TEXT: usize = 2_000;
 
+/// After `ty:`, these are no labels.
+const RESERVED: [&str; 9] =
+    ["arrow", "bool", "define", "list", "string", "tuple", "union", "variable", "void"];
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Type(usize);
 
@@ -176,25 +180,31 @@ impl Types {
         has_room(text)
     }
 
-    fn write_markup(&self, of: Type, attribute: &str, text: &mut String) -> Option<()> {
+    /// `name` is that attribute, if it is an alternative.
+    fn write_markup(&self, of: Type, name: &str, text: &mut String) -> Option<()> {
         has_room(text)?;
         let (head, parts) = self.view(of);
+        let mut attributes = String::from(name);
         let tag = match &head {
             Head::Unknown => "unknown",
             Head::Base(name) => name,
+            Head::Labeled(label) if label.contains(':') || RESERVED.contains(&&**label) => {
+                attributes += &ozk_xml::attribute("label", shortened(label));
+                "labeled"
+            }
             Head::Labeled(label) => shortened(label),
             Head::List => "list",
             Head::Tuple => "tuple",
             Head::Arrow => "arrow",
             Head::Union(_) => "union",
         };
-        text.extend(["<ty:", tag, attribute, if parts.is_empty() { "/>" } else { ">" }]);
+        text.extend(["<ty:", tag, &attributes, if parts.is_empty() { "/>" } else { ">" }]);
         for (index, &part) in self.spread(&head, Rc::clone(&parts)).iter().enumerate() {
-            let attribute = match &head {
-                Head::Union(names) => format!(" name=\"{}\"", shortened(&names[index])),
+            let name = match &head {
+                Head::Union(names) => ozk_xml::attribute("name", shortened(&names[index])),
                 _ => String::new(),
             };
-            deeper(|| self.write_markup(part, &attribute, text))?;
+            deeper(|| self.write_markup(part, &name, text))?;
         }
         if !parts.is_empty() {
             text.extend(["</ty:", tag, ">"]);

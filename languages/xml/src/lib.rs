@@ -11,7 +11,7 @@ use std::ops::Range;
 
 pub use encoding::decode;
 pub use reader::{read_document, read_fragment};
-pub use text::Text;
+pub use text::{Text, attribute};
 
 /// Whether a document may hold this character, even as a reference.
 pub fn is_character(c: char) -> bool {

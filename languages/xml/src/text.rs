@@ -61,6 +61,21 @@ impl Text {
     }
 }
 
+/// An attribute as it stands in a tag, after a space.
+pub fn attribute(name: &str, value: &str) -> String {
+    let mut text = format!(" {name}=\"");
+    for c in value.chars() {
+        match c {
+            '&' => text += "&amp;",
+            '<' => text += "&lt;",
+            '"' => text += "&quot;",
+            '\t' | '\n' | '\r' => text += &format!("&#{};", c as u32),
+            _ => text.push(c),
+        }
+    }
+    text + "\""
+}
+
 /// An attribute's value, in which XML reads a tab or a line's end as a space.
 pub(crate) fn attribute_value(written: StrSpan) -> Result<String, Error> {
     unescape(&written.replace(SPACES, " "), written.start())

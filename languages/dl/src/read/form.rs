@@ -6,8 +6,11 @@ use ozk_xml::{Attribute, Element, Node};
 use super::{Document, Read};
 use crate::syntax::Name;
 
-pub const TERMS: &str = "http://types.bu.edu/xml/dlcalculus";
-pub const TYPES: &str = "http://types.bu.edu/xml/dlcalculus/types";
+const TERMS: &str = "http://types.bu.edu/xml/dlcalculus";
+const TYPES: &str = "http://types.bu.edu/xml/dlcalculus/types";
+
+/// Those that every file has, with their namespaces.
+pub const PREFIXES: [(&str, &str); 2] = [("dl", TERMS), ("ty", TYPES)];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Space {
@@ -115,23 +118,19 @@ impl<'a> Form<'a> {
 
     /// The attributes of passive data, as they are displayed.
     pub fn attributes_as_text(&self) -> String {
-        let mut text = String::new();
-        for attribute in &self.element.attributes {
-            if declared_prefix(attribute).is_some() && Space::of(&attribute.value) != Space::Data {
-                continue;
-            }
-            text.extend([" ", attribute.name, "=\""]);
-            for c in attribute.value.chars() {
-                match c {
-                    '&' => text += "&amp;",
-                    '<' => text += "&lt;",
-                    '"' => text += "&quot;",
-                    '\t' | '\n' | '\r' => text += &format!("&#{};", c as u32),
-                    _ => text.push(c),
-                }
-            }
-            text.push('"');
-        }
-        text
+        let is_data = |each: &&Attribute| {
+            declared_prefix(each).is_none() || Space::of(&each.value) == Space::Data
+        };
+        let shown = self.element.attributes.iter().filter(is_data);
+        shown.map(|each| ozk_xml::attribute(each.name, &each.value)).collect()
+    }
+
+    /// For data whose prefix looks like one of DL's own.
+    pub fn doubt(&self) -> Option<Diagnostic> {
+        let prefix = self.element.name.split_once(':')?.0.to_lowercase();
+        let (_, uri) = PREFIXES.iter().find(|(own, _)| *own == prefix)?;
+        let warning = format!("`<{}>` is only data, so it does nothing", self.element.name);
+        let help = format!("DL's own prefix is `{prefix}`, for the namespace \"{uri}\"");
+        Some(Diagnostic::warning(warning).label(self.span, "").help(help))
     }
 }

@@ -15,7 +15,7 @@ use ozk_xml::{Node, Tree};
 use crate::Options;
 use crate::syntax::{Id, Local, Name, Program, Term};
 use crate::types::{Type, Types};
-use form::{Form, Space, TERMS, TYPES};
+use form::{Form, PREFIXES, Space};
 
 /// A file is read again each time that it is loaded, so a few small files that each load the
 /// next twice would otherwise make a program of any size.
@@ -44,10 +44,11 @@ pub fn program(
         loading: Vec::new(),
         loads: 0,
         bytes_loaded_again: 0,
+        warning: None,
     };
     let main = reader.file(file, Span::default())?;
-    let Reader { terms, types, locals, .. } = reader;
-    Ok(Program { versions: vec![0; terms.len()], terms, main, locals, types })
+    let Reader { terms, types, locals, warning, .. } = reader;
+    Ok(Program { versions: vec![0; terms.len()], terms, main, locals, types, warning })
 }
 
 struct Reader<'a> {
@@ -66,6 +67,7 @@ struct Reader<'a> {
     loading: Vec<String>,
     loads: usize,
     bytes_loaded_again: usize,
+    warning: Option<Diagnostic>,
 }
 
 /// The XML of one file.
@@ -92,8 +94,9 @@ impl Reader<'_> {
         })?;
         let document = Document { file, tree };
         let outer = (std::mem::take(&mut self.scope), std::mem::take(&mut self.prefixes));
-        self.prefixes.bind("dl".into(), Space::of(TERMS));
-        self.prefixes.bind("ty".into(), Space::of(TYPES));
+        for (prefix, uri) in PREFIXES {
+            self.prefixes.bind(prefix.into(), Space::of(uri));
+        }
         self.loading.push(resolve("", self.sources.name(file)));
         let terms = self.each_term(&document, &form::significant(&document.tree.top))?;
         self.loading.pop();

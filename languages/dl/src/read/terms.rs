@@ -79,6 +79,7 @@ impl Reader<'_> {
             Space::Terms => return self.construct(form),
             Space::Types => Term::Type(self.type_form(form)?),
             Space::Data => {
+                self.warning = self.warning.take().or_else(|| form.doubt());
                 self.labeled(form, form.element.name.into(), form.attributes_as_text())?
             }
         };
