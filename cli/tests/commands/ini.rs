@@ -224,8 +224,11 @@ fn an_embedders_functions_are_bindings_and_events() {
         })
         .function("prices", |(): ()| Ok(BTreeMap::from([("tea", 2)])));
     let run = ozk::Program::compile_with("shop.ini", source, &options).unwrap().run(&options);
-    let lines: Vec<_> = run.output.lines().collect();
-    assert!(lines.len() == 3 && lines[1].contains("sold out"), "{}", run.output);
+    let mut lines: Vec<_> = run.output.lines().collect();
+    assert_eq!(lines.len(), 3, "{}", run.output);
+    // The second firing starts while the first waits for the host, so either may end first.
+    lines[..2].sort();
+    assert!(lines[1].contains("sold out"), "{}", run.output);
     assert_eq!([lines[0], lines[2]], [r#"a{price:2.0,count:3,tags:["green"]}6"#, "2.0"]);
 
     let error = ozk::Program::compile("shop.ini", source).unwrap_err().to_string();
