@@ -3,9 +3,9 @@
 use crate::folder::Folder;
 use std::path::Path;
 
-/// The lines that are not in a fenced block.
+/// The lines that are not in a block of code, fenced or indented.
 fn prose(page: &str) -> impl Iterator<Item = &str> {
-    page.split("```").step_by(2).flat_map(str::lines)
+    page.split("```").step_by(2).flat_map(str::lines).filter(|line| !line.starts_with("    "))
 }
 
 /// A heading's anchor, as GitHub makes it.
