@@ -11,6 +11,10 @@
 //! The compiler cannot check this rule, which is why this crate is internal. Builds with
 //! debug assertions poison freed memory and check each header that they read.
 
+// Sizes that a guest chooses are held in a `usize`, and their bounds assume that it has 64 bits.
+#[cfg(not(target_pointer_width = "64"))]
+compile_error!("ozk needs a 64-bit target");
+
 mod dictionary;
 mod equality;
 mod kind;
