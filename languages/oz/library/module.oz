@@ -18,7 +18,13 @@ local
    end
 
    fun {IsSystem Url} {Text.startsWith Url 'x-oz:'} end
-   fun {SystemName Url} {Text.toAtom {Without '.ozf' {List.last {Text.split Url '/'}}}} end
+   fun {SystemName Url}
+      Path = {Text.toAtom {After SystemPrefix {Without '.ozf' Url}}}
+   in
+      if {HasFeature StandardModules Path} then Path
+      else {Text.toAtom {List.last {Text.split Path '/'}}}
+      end
+   end
 
    %% What `Url` means in the file `Base`. It drops `.` and `..` by spelling, as the compiler does.
    fun {Resolve Base Url}
@@ -77,6 +83,7 @@ local
       fun {Install}
          if {Not {IsSystem Url}} then {Apply Modules Url {Load Url}}
          elseif {HasFeature SystemModules {SystemName Url}} then SystemModules.{SystemName Url}
+         elseif {HasFeature StandardModules {SystemName Url}} then StandardModules.{SystemName Url}
          else {NotFound Url}
          end
       end
@@ -152,7 +159,8 @@ local
    SystemModules = modules('Application':Application 'Browser':Browser 'Error':Error 'Gate':Gate
                            'Host':Host 'Inspector':Inspector 'Json':Json 'Kell':Kell 'Module':Module
                            'OS':OS 'Open':OpenModule 'Pickle':Pickle 'Property':Property
-                           'ObjectSupport':ObjectSupport 'Supervisor':Supervisor 'System':System)
+                           'ObjectSupport':ObjectSupport 'Supervisor':Supervisor 'System':System
+                           'Type':Type)
 in
-   'export'('Module': Module)
+   'export'('Module': Module 'Link': LinkAll 'Apply': ApplyAll)
 end

@@ -81,5 +81,7 @@ in
                              saveCompressed: SaveCompressed
                              saveWithHeader: SaveWithHeader
                              load: Load
-                             loadWithHeader: LoadWithHeader))
+                             loadWithHeader: LoadWithHeader)
+            'Save': Save
+            'Load': Load)
 end

@@ -11,8 +11,15 @@ pub(crate) const RUNTIME: &str = "Runtime";
 /// Mozart's module `Open`. The global of that name opens a gate.
 pub(crate) const OPEN_MODULE: &str = "OpenModule";
 
+/// The modules of Mozart's standard library, each under its path from `x-oz://system/`.
+pub(crate) const STANDARD: &str = "StandardModules";
+
+/// The features of [`STANDARD`].
+pub(crate) const STANDARD_PATHS: [&str; 7] =
+    ["String", "adt/Cell", "adt/Counter", "adt/Dictionary", "adt/Queue", "adt/Stack", "os/Path"];
+
 /// The globals that compiled code and images name, and programs cannot.
-pub const INTERNAL: [&str; 2] = [RUNTIME, OPEN_MODULE];
+pub const INTERNAL: [&str; 3] = [RUNTIME, OPEN_MODULE, STANDARD];
 
 macro_rules! files {
     ($($folder:literal / $name:literal),* $(,)?) => {
@@ -47,5 +54,7 @@ pub const LIBRARY: &[(&str, &str)] = files![
     "library" / "error.oz",
     "library" / "browser.oz",
     "library" / "json.oz",
+    "library" / "type.oz",
+    "library" / "standard.oz",
     "library" / "module.oz",
 ];

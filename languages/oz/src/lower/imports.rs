@@ -9,8 +9,8 @@ use ozk_source::{Diagnostic, FileId, Span, resolve};
 use super::Lowering;
 use super::functor::ends_with_functor;
 use super::scope::unsupported_part;
-use crate::ast::Import;
-use crate::library::OPEN_MODULE;
+use crate::ast::{DOT, Import};
+use crate::library::{OPEN_MODULE, STANDARD, STANDARD_PATHS};
 
 /// These are imported by name alone. Any other name is first looked for as a file, so that a
 /// program's own `Map.oz` is not hidden by the procedure `Map`. `module.oz` links the same ones at run time.
@@ -31,6 +31,7 @@ const SYSTEM_MODULES: &[&str] = &[
     "Property",
     "Supervisor",
     "System",
+    "Type",
 ];
 
 /// The key under which `Runtime.runFunctor` registers the module of the first file.
@@ -39,6 +40,8 @@ const MAIN_KEY: &str = "x-oz://main";
 pub enum Origin {
     /// A module of the library, by name.
     System(String),
+    /// A module of the standard library, by its path.
+    Standard(&'static str),
     /// A file, by its key, and the variable of the function that defines its functor.
     File(String, Var),
     /// Linking raises, if the module is ever needed.
@@ -76,7 +79,12 @@ impl Lowering<'_> {
             };
         };
         if let Some(path) = url.strip_prefix("x-oz://") {
-            let name = path.rsplit('/').next().unwrap_or(path).trim_end_matches(".ozf");
+            let path = path.trim_end_matches(".ozf");
+            let is_meant = |known: &&str| path.strip_prefix("system/") == Some(known);
+            if let Some(path) = STANDARD_PATHS.into_iter().find(is_meant) {
+                return Origin::Standard(path);
+            }
+            let name = path.rsplit('/').next().unwrap_or(path);
             return match unsupported_part(name) {
                 Some(part) => Origin::Unsupported(part),
                 None if self.globals.contains(name) => Origin::System(name.to_owned()),
@@ -123,6 +131,11 @@ impl Lowering<'_> {
                 let module = Constant::Global(global.to_owned()).into();
                 self.tuple("module", vec![atom(&format!("x-oz://system/{name}")), module], span)
             }
+            Origin::Standard(path) => {
+                let modules = Constant::Global(STANDARD.to_owned()).into();
+                let module = self.compute(DOT, vec![modules, atom(path)], span);
+                self.tuple("module", vec![atom(&format!("x-oz://system/{path}")), module], span)
+            }
             Origin::File(key, definition) => {
                 self.tuple("file", vec![atom(key), (*definition).into()], span)
             }
@@ -151,7 +164,7 @@ impl Lowering<'_> {
             self.modules.recent.clear();
             let (result, start) = (self.given(None), Span::new(file, 0..0));
             let definition = self.definition(String::new(), vec![result], true, start, |this| {
-                this.sections(&sections, Some(result));
+                this.as_outermost(|this| this.sections(&sections, Some(result)));
             });
             definitions.push((target, definition));
             let imports = std::mem::take(&mut self.modules.recent);
