@@ -57,7 +57,7 @@ impl Meter for Instalments<'_> {
         self.pay(fuel)
     }
 
-    fn float_digits(&mut self) -> usize {
-        super::data::float_digits(self.vm)
+    fn float_format(&mut self) -> crate::print::FloatFormat {
+        super::data::float_format(self.vm)
     }
 }

@@ -82,13 +82,17 @@ fn lookup(vm: &mut Machine, container: Value, feature: Value) -> Result<Option<V
                 .filter(|name| name.len() <= Name::LONGEST_LABEL)
                 .map(|name| vm.store.name(&Name::well_known(Sort::HostGate, &name)))
         }
-        Kind::Port | Kind::Lock | Kind::BitArray => None,
+        Kind::BitArray => super::data::bit_at(container, feature).map(Value::bool),
+        Kind::Port | Kind::Lock => None,
         _ => field_of(vm, typed(container, 1, &"Record or Chunk", Value::as_record)?, feature)?,
     })
 }
 
 fn select(vm: &mut Machine, container: Value, feature: Value) -> Outcome {
-    lookup(vm, container, feature)?.ok_or_else(|| vm.kernel_error(".", &[container, feature]))
+    lookup(vm, container, feature)?.ok_or_else(|| {
+        let error = if container.is(Kind::Dictionary) { "dict" } else { "." };
+        vm.kernel_error(error, &[container, feature])
+    })
 }
 
 fn assign_at(vm: &mut Machine, container: Value, feature: Value, item: Value) -> Outcome {
@@ -96,6 +100,8 @@ fn assign_at(vm: &mut Machine, container: Value, feature: Value, item: Value) ->
     let feature = key(vm, container, feature)?;
     if let Some(dictionary) = container.as_dictionary() {
         super::data::put_item(vm, dictionary, feature, item)?;
+    } else if container.is(Kind::BitArray) {
+        super::data::put_bit(vm, &[container, feature, item])?;
     } else {
         let array = of_kind(container, Kind::Array, 1, &"Dictionary or Array")?;
         let slot =
@@ -110,6 +116,7 @@ fn access_at(vm: &mut Machine, container: Value, feature: Value) -> Outcome {
     let error = match need(container)?.kind() {
         Kind::Dictionary => "dict",
         Kind::Array => "array",
+        Kind::BitArray => "BitArray.index",
         _ => return Err(Fault::Type { position: 1, expected: &"Dictionary or Array" }),
     };
     lookup(vm, container, feature)?.ok_or_else(|| vm.kernel_error(error, &[container, feature]))

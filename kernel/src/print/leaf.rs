@@ -33,9 +33,7 @@ pub(super) fn cost(leaf: Value, room: usize) -> (u64, usize) {
 pub(super) fn write(out: &mut String, leaf: Value, style: Style, room: usize) {
     match leaf.kind() {
         Kind::Int | Kind::BigInt => out.push_str(&int_text(leaf, '~')),
-        Kind::Float => {
-            out.push_str(&float_text(leaf.as_float().unwrap_or(0.0), style.float_digits, '~'))
-        }
+        Kind::Float => out.push_str(&float_text(leaf.as_float().unwrap_or(0.0), style.floats, '~')),
         Kind::Atom => write_atom(out, leaf.as_atom().as_deref().map_or("", |text| cut(text, room))),
         Kind::Text => write_quoted(out, cut(leaf.as_text().unwrap_or(""), room), '"'),
         Kind::ByteString => write_bytes(out, leaf.as_byte_string().unwrap_or(&[]), room),

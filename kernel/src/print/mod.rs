@@ -9,11 +9,11 @@ mod tree;
 mod virtual_string;
 
 pub use explain::explain;
+pub use number::FloatFormat;
 pub(crate) use number::decimal_fuel;
 pub(crate) use tree::render;
 pub use virtual_string::{NotText, Sink, flatten};
 
-use number::FLOAT_DIGITS;
 use ozk_store::Value;
 
 /// How much of a value to print. What is left out prints as `,,,`.
@@ -34,15 +34,14 @@ impl Limits {
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Style {
-    /// Significant digits of a float.
-    pub float_digits: usize,
+    pub floats: FloatFormat,
     /// Whether a variable shows its state, as in `_<readonly needed>`, or is a bare `_`.
     pub verbose: bool,
 }
 
 impl Default for Style {
     fn default() -> Style {
-        Style { float_digits: FLOAT_DIGITS, verbose: true }
+        Style { floats: FloatFormat::default(), verbose: true }
     }
 }
 
@@ -53,9 +52,9 @@ pub trait Meter {
     /// The work will take `fuel`, and the text and its scaffolding will then hold `bytes` in all.
     fn charge(&mut self, fuel: u64, bytes: usize) -> Result<(), Self::Refusal>;
 
-    /// Those of a float in a virtual string. It is asked only if there is one.
-    fn float_digits(&mut self) -> usize {
-        FLOAT_DIGITS
+    /// That of a float in a virtual string. It is asked only if there is one.
+    fn float_format(&mut self) -> FloatFormat {
+        FloatFormat::default()
     }
 }
 

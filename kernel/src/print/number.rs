@@ -2,8 +2,19 @@
 
 use ozk_store::Value;
 
-/// Mozart prints five significant digits.
-pub const FLOAT_DIGITS: usize = 5;
+/// C's `%.{precision}g`, or `%.{precision}e` if it is scientific.
+#[derive(Debug, Clone, Copy)]
+pub struct FloatFormat {
+    pub precision: usize,
+    pub is_scientific: bool,
+}
+
+impl Default for FloatFormat {
+    /// Mozart prints five significant digits.
+    fn default() -> FloatFormat {
+        FloatFormat { precision: 5, is_scientific: false }
+    }
+}
 
 /// The fuel to convert an integer of this many words to or from decimal.
 pub fn decimal_fuel(words: usize) -> u64 {
@@ -25,20 +36,23 @@ pub(super) fn int_text(int: Value, minus: char) -> String {
     with_minus(text, minus)
 }
 
-/// C's `%.{digits}g`, in Oz's syntax: there is always a fraction, and never a `+`.
-pub fn float_text(x: f64, digits: usize, minus: char) -> String {
+/// The float in Oz's syntax: there is always a fraction, and never a `+`.
+pub fn float_text(x: f64, format: FloatFormat, minus: char) -> String {
     if x.is_nan() {
         return "nan".into();
     }
     if x.is_infinite() {
         return with_minus(x.to_string(), minus);
     }
-    let decimals = digits.max(1) - 1;
+    let FloatFormat { precision, is_scientific } = format;
+    let decimals = if is_scientific { precision } else { precision.saturating_sub(1) };
     let scientific = format!("{x:.decimals$e}");
     let (mantissa, exponent) = scientific.split_once('e').expect("the format has an exponent");
     let exponent: i64 = exponent.parse().expect("an exponent is an integer");
-    let text = if exponent < -4 || exponent > decimals as i64 {
-        let sign = if exponent < 0 { "-" } else { "" };
+    let sign = if exponent < 0 { "-" } else { "" };
+    let text = if is_scientific && decimals > 0 {
+        format!("{mantissa}e{sign}{:02}", exponent.abs())
+    } else if is_scientific || exponent < -4 || exponent > decimals as i64 {
         format!("{}e{sign}{:02}", with_shortest_fraction(mantissa), exponent.abs())
     } else {
         with_shortest_fraction(&format!("{x:.*}", (decimals as i64 - exponent) as usize))
@@ -57,7 +71,7 @@ fn with_minus(text: String, minus: char) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::float_text;
+    use super::{FloatFormat, float_text};
 
     #[test]
     fn floats_round_to_five_digits_and_keep_a_fraction() {
@@ -72,7 +86,7 @@ mod tests {
             (1.5e300, "1.5e300"),
             (f64::NEG_INFINITY, "~inf"),
         ] {
-            assert_eq!(float_text(x, 5, '~'), text);
+            assert_eq!(float_text(x, FloatFormat::default(), '~'), text);
         }
     }
 }

@@ -139,8 +139,8 @@ impl<M: Meter, S: Sink> Flattener<'_, M, S> {
             Ok(())
         } else if let Some(x) = part.as_float() {
             self.charge(80, 0)?;
-            let digits = self.meter.float_digits();
-            self.text(&float_text(x, digits, '-'))
+            let format = self.meter.float_format();
+            self.text(&float_text(x, format, '-'))
         } else if let Some(n) = part.as_small_int() {
             self.charge(4, 0)?;
             self.text(itoa::Buffer::new().format(n))

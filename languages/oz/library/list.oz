@@ -40,19 +40,13 @@ local
    fun {FlattenBefore Xs Later}
       case Xs
       of X|Rest then
-         if {IsNested X} then {FlattenBefore X Rest|Later} else X|{FlattenBefore Rest Later} end
-      [] nil then {FlattenLater Later}
-      else Xs|{FlattenLater Later}
+         if {IsList X} then {FlattenBefore X Rest|Later} else X|{FlattenBefore Rest Later} end
+      [] nil then case Later of Ys|Outer then {FlattenBefore Ys Outer} [] nil then nil end
       end
    end
-   fun {FlattenLater Later}
-      case Later of Xs|Outer then {FlattenBefore Xs Outer} [] nil then nil end
-   end
-   fun {IsNested X}
-      case X of _|_ then true [] nil then true else false end
-   end
+   %% A pair such as `a|b` is an element, so a list must be seen to its end before it is opened.
    fun {Flatten Xs}
-      if {IsNested Xs} then {FlattenBefore Xs nil} else Xs end
+      if {IsList Xs} then {FlattenBefore Xs nil} else Xs end
    end
 
    %% Parts

@@ -217,8 +217,11 @@ local
 
    fun {OpenPath Path Given Mode}
       fun {Has Flag} {Member Flag Given} end
+      IsForWriting = {Has write} orelse {Has append}
+      %% The host lets only a writer create or truncate.
       Request = open(path:{Text.make Path} mode:{ModeBits Mode}
-                     read:{Has read} write:{Has write} orelse {Has append} append:{Has append}
+                     read:{Has read} orelse {Not IsForWriting}
+                     write:IsForWriting orelse {Has create} orelse {Has truncate} append:{Has append}
                      create:{Has create} truncate:{Has truncate} exclude:{Has exclude})
    in
       {NewLink Host.files {Gate.call Host.files Request} {Has binary}}
@@ -238,7 +241,7 @@ local
          if (Path == unit) == (Url == unit) then {Refuse nameOrUrl self Message}
          elseif {Not {IsListOf Given Flags}} then {Refuse illegalFlags self Message}
          elseif {Not {IsMode Mode}} then {Refuse illegalModes self Message}
-         elseif Url \= unit andthen ({Member write Given} orelse {Member append Given}) then
+         elseif Url \= unit andthen {Not {IsListOf Given [read text binary]}} then
             {Refuse urlIsReadOnly self Message}
          else {self Adopt(Make Message)}
          end

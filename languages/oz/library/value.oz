@@ -17,7 +17,7 @@ local
    proc {Raise X} raise X end end
    fun {ErrorException Dispatch} error(Dispatch debug:unit) end
    fun {SystemException Dispatch} system(Dispatch debug:unit) end
-   fun {FailureException Hint} failure(debug:failure(Hint)) end
+   fun {FailureException Hint} failure(debug:failure(info:[Hint])) end
 
    Value = value('=': Unify
                  '==': `Value.==`

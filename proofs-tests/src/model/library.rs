@@ -51,6 +51,7 @@ const OPERATIONS: &[Operation] = &[
     operation(&["Number.+"], 3, Effect::Computes, |s, a| arithmetic(s, a, i64::checked_add)),
     operation(&["Number.-"], 3, Effect::Computes, |s, a| arithmetic(s, a, i64::checked_sub)),
     operation(&["NewName"], 1, Effect::Names, new_name),
+    operation(&["Name.newNamed"], 2, Effect::Names, |s, a| new_name(s, &a[1..])),
     operation(&["NewCell"], 2, Effect::Computes, new_cell),
     operation(&["Value.catAccess"], 2, Effect::UsesCell { answers: true }, access),
     operation(&["Value.catAssign"], 2, Effect::UsesCell { answers: false }, exchange),

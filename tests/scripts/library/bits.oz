@@ -42,3 +42,12 @@ local C = {BitArray.clone A} in
 % expect: [true false false]
 end
 {Refused proc {$} {BitArray.disj A {BitArray.new 0 1}} end}   % expect: error#'BitArray.binop'
+local Sieve = {BitArray.new 1 3} in
+   Sieve.2 := true
+   {Show [Sieve.1 Sieve.2 {HasFeature Sieve 3} {CondSelect Sieve 4 none} {HasFeature Sieve a}]}
+   % expect: [false true true none false]
+   {Show (Sieve.2 := false)#Sieve.2}   % expect: true#false
+   {Refused proc {$} _ = Sieve.4 end}   % expect: error#'.'
+   {Refused proc {$} Sieve.4 := true end}   % expect: error#'BitArray.index'
+   {Refused proc {$} Sieve.1 := 1 end}   % expect: error#type
+end

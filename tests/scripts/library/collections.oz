@@ -36,3 +36,4 @@ end
 {Refused proc {$} {Dictionary.get D a _} end}   % expect: error#dict
 {Refused proc {$} {Dictionary.exchange D a _ 1} end}   % expect: error#dict
 {Refused proc {$} {Dictionary.put D "key" 1} end}   % expect: error#type
+{Refused proc {$} _ = {NewDictionary}.key end}   % expect: error#dict

@@ -18,6 +18,7 @@ in
 {Show [{List.reverse nil} {Reverse Xs}]}   % expect: [nil [5 6 3 2 4 1]]
 {Show [{List.flatten [[1 [2]] nil [[nil 3]] f([4])]} {Flatten nil}]}
 % expect: [[1 2 3 f([4])] nil]
+{Show [{Flatten [1|2 [3 [4|5]]]} {Flatten [1]|2}]}   % expect: [[1|2 3 4|5] [1]|2]
 {Show [{List.nth Xs 1} {Nth Xs 6} {List.last Xs}]}   % expect: [1 5 5]
 {Fails proc {$} {Nth Xs 7 _} end}   % expect: refused
 {Fails proc {$} {List.last nil _} end}   % expect: refused

@@ -15,7 +15,6 @@ in
 {Early fun {$ Xs} {List.mapInd Xs Number.'*'} end}   % expect: [1 4]
 {Early fun {$ Xs} {Filter Xs IsOdd} end}   % expect: [1 3]
 {Early fun {$ Xs} {Append Xs nil} end}   % expect: [1 2]
-{Early fun {$ Xs} {Flatten [Xs]} end}   % expect: [1 2]
 {Early fun {$ Xs} {List.zip Xs Xs Number.'+'} end}   % expect: [2 4]
 {Early fun {$ Xs} {List.partition Xs IsOdd $ _} end}   % expect: [1 3]
 {Early fun {$ Xs} {List.takeWhile Xs IsInt} end}   % expect: [1 2]

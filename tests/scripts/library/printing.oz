@@ -29,3 +29,12 @@ in
 {Cut Ring 5 5}   % expect: 1|2|1|2|1|,,,|,,,
 {Cut Chain 2 2}   % expect: f(f(f(,,,)))
 {Show Fork}   % expect: f(,,, ,,,)
+
+local Key = {NewName} fun {Inner} Own = {NewName} in Own end in
+   {Show [Key {Inner}]}   % expect: [<N: Key> <N>]
+end
+
+{Property.put 'print.scientificFloats' true}
+{Show [1.0/3.0 100.0]}   % expect: [3.33333e~01 1.00000e02]
+{Property.put 'print.floatPrecision' 0}
+{System.showInfo ~1234.5}   % expect: -1.0e03

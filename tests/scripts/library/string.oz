@@ -35,3 +35,4 @@ local A B in {String.token "a:b:c" &: A B} {Words [A B]} end   % expect: [a 'b:c
 {System.showInfo {VirtualString.changeSign ~1#' a-b '#(~2.5#3) '~'}}   % expect: ~1 a-b ~2.53
 % A part that is not there yet is waited for.
 local X in thread X = "b" end {System.showInfo a#X} end   % expect: ab
+{Show [{String.isInt false} {String.isInt 12} {String.isFloat [a]}]}   % expect: [false false false]

@@ -61,5 +61,5 @@ end
 {Caught proc {$} {Exception.'raise' a} end}   % expect: a
 {Caught proc {$} {Raise {Exception.error b}} end}   % expect: error(b debug:unit)
 {Caught proc {$} {Exception.raiseError c} end}   % expect: error(c debug:unit)
-{Show [{Exception.system d} {Label {Exception.failure e}}]}
-% expect: [system(d debug:unit) failure]
+{Show [{Exception.system d} {Exception.failure e}]}
+% expect: [system(d debug:unit) failure(debug:failure(info:[e]))]

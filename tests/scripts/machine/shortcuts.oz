@@ -22,7 +22,7 @@ in
 
 A.~1 := low  A.1 := high  D.1 := one  D.Long := long  D.1 := first  D.Long := longer
 {Show [{Dot A ~1} {Dot A 1} {Dot A ~2} {Dot A 2} {Dot D 1} {Dot D Long} {Dot D 2}]}
-% expect: [low high kernel#'.' kernel#'.' first longer kernel#'.']
+% expect: [low high kernel#'.' kernel#'.' first longer kernel#dict]
 {Show {Map [fun {$} {Array.get D 1} end  fun {$} {Dictionary.get A 1} end  fun {$} {Dictionary.condGet r(1) 1 no} end
             fun {$} {Array.put D 1 x} done end  fun {$} {Dictionary.put A 1 x} done end] Outcome}}
 % expect: [kernel#type kernel#type kernel#type kernel#type kernel#type]

@@ -77,3 +77,7 @@ Long = {ForThread 1 16 1 fun {$ T _} {Text.append T T} end "a€"}
 %% Many threads at once.
 {ForAll {Map {List.number 1 50 1} fun {$ I} thread {Write shared [append create] x} I end end} Wait}
 {Show {OS.stat shared}.size}  % expect: 50
+
+%% Creating and truncating need no `write`.
+{{Opened blank [create]} close}
+{Show {OS.stat blank}.size#{Read shared [truncate]}}  % expect: 0#nil

@@ -171,6 +171,17 @@ fn assign(vm: &mut Machine, args: &[Value], set: bool) -> Outcome {
     Ok(Value::UNIT)
 }
 
+/// `A.I`, if the bit array has that index.
+pub(crate) fn bit_at(array: Value, index: Value) -> Option<bool> {
+    let bits = Bits::of(array)?;
+    Some(bits.test(bits.place(index.as_small_int()?)?))
+}
+
+/// `A.I := B`, given those three.
+pub(crate) fn put_bit(vm: &mut Machine, args: &[Value; 3]) -> Outcome {
+    assign(vm, &args[..2], truth(args[2], 3)?)
+}
+
 /// Two bit arrays with the same bounds, and the price of one pass over them.
 fn arrays(vm: &mut Machine, args: &[Value]) -> Result<(Bits, Bits), Fault> {
     let (a, b) = (array(args[0], 1)?, array(args[1], 2)?);

@@ -15,8 +15,9 @@ mod strings;
 mod text;
 
 pub(crate) use bit_vector::Bits;
+pub(super) use bits::{bit_at, put_bit};
 pub(super) use dictionaries::put_item;
-pub(super) use output::float_digits;
+pub(super) use output::float_format;
 pub(super) use strings::{metered_string, virtual_string};
 
 // What every module here needs.

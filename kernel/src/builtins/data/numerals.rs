@@ -21,11 +21,9 @@ pub(super) const TABLE: &[Builtin] = &[
     function("Text.toInt", 1, Metered(10), |vm, args| to_int(vm, args, signed)),
     function("Text.toFloat", 1, Metered(10), |vm, args| to_float(vm, args, signed)),
     test("String.isInt", 1, Metered(10), |vm, args| {
-        Ok(Value::bool(Numeral::scan(&in_oz_syntax(vm, args[0], 1)?).is_some()))
+        spells(vm, args[0], |text| Numeral::scan(text).is_some())
     }),
-    test("String.isFloat", 1, Metered(10), |vm, args| {
-        Ok(Value::bool(is_float(&in_oz_syntax(vm, args[0], 1)?)))
-    }),
+    test("String.isFloat", 1, Metered(10), |vm, args| spells(vm, args[0], is_float)),
 ];
 
 type Reader = fn(&mut Machine, Value, u8) -> Result<Str, Fault>;
@@ -47,6 +45,14 @@ fn with_room(vm: &mut Machine, value: Value, position: u8, read: Reader) -> Resu
     vm.check_scratch(4 * text.len())?;
     vm.pay(text.len() as u64 / 2)?;
     Ok(text)
+}
+
+/// Whether the value is a string that passes the test.
+fn spells(vm: &mut Machine, value: Value, test: fn(&str) -> bool) -> Outcome {
+    match in_oz_syntax(vm, value, 1) {
+        Err(Fault::Type { .. }) => Ok(Value::FALSE),
+        text => Ok(Value::bool(test(&text?))),
+    }
 }
 
 fn to_string(vm: &mut Machine, args: &[Value]) -> Outcome {

@@ -5,7 +5,7 @@ use super::*;
 use crate::builtins::{function, procedure, test};
 use crate::code::{builtin_value, describe_procedure};
 use crate::machine::Stream::{self, Error, Output};
-use crate::print::{Limits, Style, explain, render};
+use crate::print::{FloatFormat, Limits, Style, explain, render};
 use ozk_store::{Frontier, Kind, Progress, Reach, Value};
 
 const DEFAULT_EXTENT: usize = 1000;
@@ -47,9 +47,12 @@ fn count_setting(vm: &mut Machine, name: &str) -> Option<usize> {
     setting(vm, name)?.as_small_int()?.try_into().ok()
 }
 
-pub(crate) fn float_digits(vm: &mut Machine) -> usize {
-    let digits = count_setting(vm, "print.floatPrecision");
-    digits.map_or(Style::default().float_digits, |digits| digits.clamp(1, 100))
+pub(crate) fn float_format(vm: &mut Machine) -> FloatFormat {
+    let precision = count_setting(vm, "print.floatPrecision");
+    FloatFormat {
+        precision: precision.unwrap_or(FloatFormat::default().precision).min(100),
+        is_scientific: setting(vm, "print.scientificFloats") == Some(Value::TRUE),
+    }
 }
 
 /// The value as it prints, to the kell's own depth and width unless others are given.
@@ -65,7 +68,7 @@ fn value_text(
         bytes: LONGEST_TEXT,
     };
     let verbose = setting(vm, "print.verbose") != Some(Value::FALSE);
-    let style = Style { float_digits: float_digits(vm), verbose };
+    let style = Style { floats: float_format(vm), verbose };
     let mut text = String::new();
     render(value, limits, style, &mut Instalments::new(vm), &mut text)?;
     Ok(text)

@@ -31,6 +31,13 @@ impl Emit for Lowering<'_> {
 }
 
 impl Lowering<'_> {
+    /// Runs `fill` with the current region as the top level.
+    pub(super) fn as_outermost(&mut self, fill: impl FnOnce(&mut Self)) {
+        let outer = std::mem::replace(&mut self.outermost, self.region);
+        fill(self);
+        self.outermost = outer;
+    }
+
     /// A variable that stands for the term.
     pub(super) fn as_variable(&mut self, term: Term, span: Span) -> Var {
         match term {

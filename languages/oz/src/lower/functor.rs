@@ -42,7 +42,9 @@ impl Lowering<'_> {
             };
             let apply =
                 this.definition(String::new(), vec![imported, module], true, span, |this| {
-                    if is_top { this.with_entries(define) } else { define(this) }
+                    this.as_outermost(
+                        |this| if is_top { this.with_entries(define) } else { define(this) },
+                    )
                 });
             let apply = this.closure(apply, span);
             let exported =

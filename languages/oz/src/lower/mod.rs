@@ -58,6 +58,8 @@ struct Lowering<'a> {
     /// The innermost procedure or `try` body. What runs in another one may run at another time.
     region: u32,
     regions: u32,
+    /// The region that is the body of the file, or of the innermost functor.
+    outermost: u32,
     /// How many kell bodies enclose this point.
     kell_depth: u32,
     /// `self`, inside a method.
@@ -83,6 +85,7 @@ impl<'a> Lowering<'a> {
             block: Block::new(),
             region: 0,
             regions: 0,
+            outermost: 0,
             kell_depth: 0,
             receiver: None,
             marker: None,

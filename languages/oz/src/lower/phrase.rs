@@ -1,7 +1,7 @@
 //! Dispatch on a phrase, and the phrases that are calls: applications and operators.
 
 use ozk_kernel::syntax::{Constant, Term, Var};
-use ozk_source::emit::{Emit, UNIT};
+use ozk_source::emit::{Emit, UNIT, atom};
 use ozk_source::{Diagnostic, Span, deeper};
 
 use super::scope::Binding;
@@ -205,6 +205,16 @@ impl Lowering<'_> {
         let mut terms = self.arguments(arguments, result, span);
         if arguments.iter().all(|argument| argument.markers == 0) {
             terms.extend(result.map(Term::Var));
+        }
+        if let (Term::Constant(Constant::Global(global)), &[Term::Var(target)]) =
+            (&callee, &terms[..])
+            && global == "NewName"
+            && self.region == self.outermost
+            && self.facts(target).name.is_some()
+        {
+            // A name that is made at the top level prints with its variable, as `<N: Key>`.
+            let label = atom(&self.name_of(target));
+            return self.builtin("Name.newNamed", vec![label, target.into()], span);
         }
         self.call(callee, terms, span);
     }

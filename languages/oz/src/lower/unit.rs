@@ -102,27 +102,24 @@ impl Lowering<'_> {
             Unit::Input { .. } => vec![self.given(None), self.given(None)],
         };
         let is_function = matches!(unit, Unit::Expression);
-        let mut main = self.definition(
-            String::new(),
-            parameters.clone(),
-            is_function,
-            span,
-            |this| match unit {
-                Unit::Program | Unit::Upgradable { .. } if ends_with_functor(sections) => {
-                    this.run_functor(sections)
-                }
-                Unit::Program | Unit::Upgradable { .. } => this.first_file(sections, None),
-                Unit::Expression => {
-                    if sections.last().is_none_or(|last| last.phrases.is_empty()) {
-                        this.error("expected an expression", span, "the file gives no value");
+        let mut main =
+            self.definition(String::new(), parameters.clone(), is_function, span, |this| {
+                this.as_outermost(|this| match unit {
+                    Unit::Program | Unit::Upgradable { .. } if ends_with_functor(sections) => {
+                        this.run_functor(sections)
                     }
-                    this.sections(sections, Some(parameters[0]));
-                }
-                Unit::Input { earlier } => {
-                    *declared = this.input(sections, earlier, parameters[0], parameters[1]);
-                }
-            },
-        );
+                    Unit::Program | Unit::Upgradable { .. } => this.first_file(sections, None),
+                    Unit::Expression => {
+                        if sections.last().is_none_or(|last| last.phrases.is_empty()) {
+                            this.error("expected an expression", span, "the file gives no value");
+                        }
+                        this.sections(sections, Some(parameters[0]));
+                    }
+                    Unit::Input { earlier } => {
+                        *declared = this.input(sections, earlier, parameters[0], parameters[1]);
+                    }
+                })
+            });
         let imported = self.block(|this| this.define_imported_files(span));
         main.body.splice(0..0, imported);
         main
