@@ -63,6 +63,16 @@ fn any_node_serves_any_route() {
 }
 
 #[test]
+fn a_node_is_listed_as_soon_as_it_has_joined() {
+    let nats = Nats::start();
+    let [a, b] = ["a", "b"].map(|name| nats.node(name, &["--lease", "10m"]));
+    b.deploy("counter", &counter("", ""));
+    let listed = &a.get("/components")[0];
+    assert_eq!((&listed["node"], &listed["state"]), (&json!("b"), &json!("awake")));
+    assert_eq!(a.get("/nodes")[1]["name"], "b");
+}
+
+#[test]
 fn a_move_takes_a_call_along_in_mid_computation() {
     let nats = Nats::start();
     let [a, b, c] = ["a", "b", "c"].map(|name| nats.node(name, &LONG_LEASE));

@@ -4,6 +4,7 @@
 //! and the commit's own receipts, then the image. So one compare-and-swap commits them all. The
 //! receipts are then copied to a stream, where they age, before the next commit drops them.
 
+use super::leases::Members;
 use super::shelf::{AT_ONCE, Parcel, Shelf};
 use super::{Cluster, token, unavailable};
 use crate::digest;
@@ -83,14 +84,14 @@ impl Cluster {
         Ok(Owned { cluster, key, revision, term, summary, parcel, recent, archiving: None })
     }
 
-    async fn listed(&self, name: String) -> Result<Option<Listed>, Setback> {
+    async fn listed(&self, name: String, alive: &Members) -> Result<Option<Listed>, Setback> {
         let (owner, summary) = match self.head(&name).await {
             Ok((_, Some((head, _)))) => (Some(head.owner), Some(head.summary)),
             Ok((_, None)) => return Ok(None),
             Err(Setback::Damaged(_)) => (None, None),
             Err(setback) => return Err(setback),
         };
-        let owner = owner.filter(|owner| self.leases.members().borrow().contains_key(owner));
+        let owner = owner.filter(|owner| alive.contains_key(owner));
         Ok(Some(Listed { name, owner, summary }))
     }
 
@@ -127,7 +128,9 @@ impl Storage for Arc<Cluster> {
             let mut names = self.heads.names().await?;
             names.retain(|name| page.admits(name));
             names.sort_unstable();
-            let listed = stream::iter(names).map(|name| self.listed(name)).buffered(AT_ONCE);
+            let alive = self.leases.present_members().await;
+            let listed =
+                stream::iter(names).map(|name| self.listed(name, &alive)).buffered(AT_ONCE);
             let present = listed.try_filter_map(|listed| std::future::ready(Ok(listed)));
             present.take(page.limit).try_collect().await
         }

@@ -201,6 +201,17 @@ impl Leases {
         Ok(read(&self.bucket, node).await?.is_some_and(|found| self.holds(node, &found)))
     }
 
+    /// With those that have joined since the last survey, unless NATS is away.
+    pub async fn present_members(&self) -> Members {
+        if self.term().is_some()
+            && let Ok(found) = read_all(&self.bucket).await
+        {
+            let alive = found.into_iter().filter(|(name, found)| self.holds(name, found));
+            return alive.map(|(name, found)| (name, found.lease)).collect();
+        }
+        self.members.borrow().clone()
+    }
+
     pub async fn give_up(&self) -> Result<(), Setback> {
         if self.term().is_none() {
             return Err(Setback::Unavailable("NATS is away".into()));

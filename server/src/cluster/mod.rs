@@ -84,9 +84,9 @@ impl Cluster {
     }
 
     /// Those whose leases hold, with their addresses.
-    pub fn nodes(&self) -> BTreeMap<String, String> {
-        let members = self.leases.members();
-        members.borrow().iter().map(|(name, lease)| (name.clone(), lease.address.clone())).collect()
+    pub async fn nodes(&self) -> BTreeMap<String, String> {
+        let members = self.leases.present_members().await;
+        members.into_iter().map(|(name, lease)| (name, lease.address)).collect()
     }
 
     /// Returns if another process takes this node's name.

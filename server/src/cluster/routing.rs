@@ -127,7 +127,7 @@ impl Cluster {
 
     /// The components that the other nodes have in memory, as far as they say in time.
     pub async fn awake_elsewhere(&self) -> HashSet<String> {
-        let others = self.nodes().into_keys().filter(|node| node != self.name());
+        let others = self.nodes().await.into_keys().filter(|node| node != self.name());
         let answers = join_all(others.map(|node| async move {
             self.ask::<Vec<String>>(&node, &Question::Awake, &[], QUICK).await
         }));

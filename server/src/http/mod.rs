@@ -126,7 +126,10 @@ async fn metrics(State(service): Shared) -> Response {
         components: node.storage.count().await.ok(),
         awake: node.awake(),
         in_flight: node.in_flight(),
-        nodes: node.cluster.as_ref().map_or(1, |cluster| cluster.nodes().len()),
+        nodes: match &node.cluster {
+            Some(cluster) => cluster.nodes().await.len(),
+            None => 1,
+        },
     };
     let kind = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
     (kind, node.metrics.render(&present)).into_response()
@@ -134,7 +137,8 @@ async fn metrics(State(service): Shared) -> Response {
 
 async fn nodes(State(service): Shared) -> Reply {
     let node = &service.node;
-    let nodes = node.cluster.iter().flat_map(|cluster| cluster.nodes()).map(|(name, address)| {
+    let Some(cluster) = &node.cluster else { return Reply::json(200, &json!([])) };
+    let nodes = cluster.nodes().await.into_iter().map(|(name, address)| {
         json!({ "is_this": node.name() == Some(&name), "name": name, "address": address })
     });
     Reply::json(200, &nodes.collect::<Vec<_>>())
