@@ -109,7 +109,10 @@ fn a_migration_that_waits_for_the_host_too_long_is_refused() {
 
 #[test]
 fn a_timer_of_a_migration_waits_for_the_end_of_the_upgrade() {
-    let slow = |_: ()| Ok(std::thread::sleep(Duration::from_millis(50)));
+    let slow = |_: ()| {
+        std::thread::sleep(Duration::from_millis(50));
+        Ok(())
+    };
     let old = "Rung fun {Get} {Wait Rung} Rung end";
     let service = functor("Get", old).start(&options().function("slow", slow)).unwrap();
     let upgrade = |last: &str| {
