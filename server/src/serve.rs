@@ -109,7 +109,8 @@ async fn run(arguments: Arguments) -> Result<(), String> {
         node
     } else {
         let url = format!("http://{address}");
-        let cluster = Cluster::join(&cluster, keep_replies, url, Arc::clone(&metrics)).await?;
+        let cluster =
+            Cluster::join(&cluster, &token, keep_replies, url, Arc::clone(&metrics)).await?;
         let storage = Arc::new(Arc::clone(&cluster));
         let node = Node::start(storage, Some(Arc::clone(&cluster)), policy, metrics);
         cluster.serve(&node).await?;

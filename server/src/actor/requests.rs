@@ -182,7 +182,7 @@ impl Actor {
     }
 
     async fn remove(&mut self) -> Answer {
-        self.claim.remove().await?;
+        self.claim.remove(None).await?;
         block_in_place(|| self.unload());
         let answer = Ok(Code::NoSuchComponent.says("the component has been removed"));
         self.queue.drain(..).for_each(|job| job.answer(&answer));

@@ -228,7 +228,7 @@ impl Claim for Owned {
         .boxed()
     }
 
-    fn remove(&mut self) -> Pending<'_, ()> {
+    fn remove(&mut self, _receipt: Option<Receipt>) -> Pending<'_, ()> {
         async move {
             self.cluster.heads.delete(&self.key, self.revision).await?;
             // If the marker is still there after all, the next commit fails and is tried again.

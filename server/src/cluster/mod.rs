@@ -59,6 +59,7 @@ impl Cluster {
     /// `address` is only shown to people.
     pub async fn join(
         arguments: &Arguments,
+        _token: &str,
         keep_receipts: Duration,
         address: String,
         metrics: Arc<Metrics>,

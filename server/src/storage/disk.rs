@@ -81,7 +81,7 @@ impl Disk {
     pub fn open(path: &Path, keep_receipts: Duration) -> Result<Disk, String> {
         let (file, shown) = (Arc::new(File::open(path)?), path.display());
         let format = file.with(prepare).map_err(|error| format!("cannot use {shown}: {error}"))?;
-        if format != FORMAT {
+        if format > FORMAT {
             return Err(format!("{shown} is in format {format}, from a newer release of ozk"));
         }
         let ((writes, queue), written) = (mpsc::channel(), Arc::clone(&file));
@@ -246,7 +246,7 @@ impl Claim for Entry {
         self.disk.write(&self.name, Some(content)).boxed()
     }
 
-    fn remove(&mut self) -> Pending<'_, ()> {
+    fn remove(&mut self, _receipt: Option<Receipt>) -> Pending<'_, ()> {
         self.disk.write(&self.name, None).boxed()
     }
 }

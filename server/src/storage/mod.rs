@@ -11,6 +11,9 @@ use record::{Receipt, Saved, Summary};
 
 pub type Pending<'a, T> = BoxFuture<'a, Result<T, Setback>>;
 
+/// The id under which a name keeps the receipts of its removals. No component has it.
+pub const REMOVALS: u64 = 0;
+
 pub trait Storage: Send + Sync {
     /// Makes this node the one that may write the component, whether it exists or not. A node
     /// has one claim on a name at a time.
@@ -37,7 +40,9 @@ pub trait Claim: Send {
     /// Stores all of it or nothing, and returns once it is durable.
     fn commit<'a>(&'a mut self, commit: Commit<'a>) -> Pending<'a, ()>;
 
-    fn remove(&mut self) -> Pending<'_, ()>;
+    /// Removes the component and its receipts. In the same step it stores `receipt`, the reply to
+    /// the removal, under the id [`REMOVALS`], where it outlives the component.
+    fn remove(&mut self, receipt: Option<Receipt>) -> Pending<'_, ()>;
 
     /// Whether it is certain, without a commit, that no other node has the component.
     fn is_held(&self) -> bool {

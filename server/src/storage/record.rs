@@ -12,7 +12,8 @@ use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-pub const FORMAT: u8 = 1;
+/// The format that is written. Every earlier one is read.
+pub const FORMAT: u8 = 2;
 
 #[derive(Default)]
 pub struct Saved {
@@ -103,7 +104,7 @@ pub fn unframe<T: DeserializeOwned>(bytes: Bytes) -> Result<(T, Bytes), Setback>
     let Some((&[format, length @ ..], rest)) = bytes.split_first_chunk::<5>() else {
         return Err(damaged(&"it is cut short"));
     };
-    if format != FORMAT {
+    if !(1..=FORMAT).contains(&format) {
         let newer = format!("a record is in format {format}, from a newer release of ozk");
         return Err(Setback::Damaged(newer));
     }
