@@ -157,7 +157,7 @@ impl Node {
             let (name, node) = (self.alarms.next().await, Arc::clone(&self));
             tokio::spawn(async move {
                 let answer = node.handle_here(Request::new(&name, Action::Wake)).await;
-                if let Err(Setback::Unavailable(_) | Setback::Retry) = answer {
+                if let Err(Setback::Unavailable(_) | Setback::Full(_) | Setback::Retry) = answer {
                     node.alarms.set(&name, Some(now_ms() + WAKE_AGAIN_MS));
                 }
                 drop(place);

@@ -44,6 +44,7 @@ pub enum Code {
     Damaged,
     Unavailable,
     TimedOut,
+    StorageFull,
 }
 
 impl Code {
@@ -62,6 +63,7 @@ impl Code {
             Exception | BadResult | LimitCrossed | ComponentFailed | Damaged => 500,
             Unavailable => 503,
             TimedOut => 504,
+            StorageFull => 507,
         }
     }
 
@@ -127,13 +129,17 @@ pub enum Setback {
     Unavailable(String),
     /// What is stored cannot be read.
     Damaged(String),
+    /// The storage has no room for a commit. A removal may still succeed.
+    Full(String),
 }
 
 impl Display for Setback {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(match self {
             Setback::Elsewhere(_) | Setback::Retry => "the component's node is stopping or silent",
-            Setback::Unavailable(reason) | Setback::Damaged(reason) => reason,
+            Setback::Unavailable(reason) | Setback::Damaged(reason) | Setback::Full(reason) => {
+                reason
+            }
         })
     }
 }
@@ -144,6 +150,10 @@ impl From<Setback> for Reply {
                               to find out, send it again with the same Idempotency-Key";
         match setback {
             Setback::Damaged(_) => Code::Damaged.says(setback),
+            Setback::Full(_) => Code::StorageFull.says(format_args!(
+                "the store is full: {setback}. Remove a component, or give the store more room. \
+                 {ADVICE}"
+            )),
             _ => Code::Unavailable.says(format_args!("{setback}. {ADVICE}")),
         }
     }
