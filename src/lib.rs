@@ -67,6 +67,7 @@ mod session;
 mod upgrade;
 mod version;
 
+pub use ceiling::available_memory;
 pub use compile::CompileError;
 pub use component::{Activity, Arguments, Call, Checkpoint, Component, Spread, Usage};
 pub use error::{Error, Exception, Frame, HostError};

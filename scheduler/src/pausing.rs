@@ -100,6 +100,13 @@ impl Tree {
         self.dispatch(board);
     }
 
+    /// Pauses the tree, and returns once no kell runs.
+    pub fn pause_and_wait(self: &Arc<Tree>) {
+        let _turn = self.take_turn();
+        let board = self.stop(self.lock());
+        self.dispatch(board);
+    }
+
     /// Ends a pause, unless it is at a limit.
     pub fn proceed(self: &Arc<Tree>) {
         let _turn = self.take_turn();

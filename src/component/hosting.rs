@@ -96,7 +96,23 @@ impl Component {
         Ok(Component::new(instance, calls))
     }
 
-    /// Lets it run after [`Component::load`].
+    /// Stops its threads until [`Component::resume`], so that it takes no more time or memory. Its
+    /// clock goes on, and calls that begin meanwhile wait.
+    ///
+    /// ```
+    /// let source = "functor define proc {Spin} {Spin} end thread {Spin} end end";
+    /// let spinner = ozk::Program::compile("spin.oz", source)?.start(&ozk::Options::new())?;
+    /// spinner.pause();
+    /// let fuel = spinner.usage().fuel;
+    /// std::thread::sleep(std::time::Duration::from_millis(20));
+    /// assert_eq!(spinner.usage().fuel, fuel);
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
+    pub fn pause(&self) {
+        self.instance().tree.pause_and_wait();
+    }
+
+    /// Lets it run after [`Component::load`] or [`Component::pause`].
     pub fn resume(&self) {
         self.instance().tree.proceed();
     }

@@ -56,6 +56,8 @@ const _: fn() = || {
 
     let _: fn(Bytes, &Options) -> Fallible<Component> = Component::restore;
     let _: fn(Bytes, &Options, Duration) -> Fallible<Component> = Component::load;
+    let _: fn(&Component) = Component::pause;
+    let _: fn() -> u64 = available_memory;
     let _: fn(&Component, &str, (u8, Text)) -> Fallible<u8> = Component::call;
     let _: fn(&Component, &str, Spread<'static, u8>) -> Fallible<Call> = Component::begin;
     let _: fn(&Component) -> Vec<Call> = Component::take_restored_calls;
