@@ -1,11 +1,14 @@
 //! The data folder, and how a client on the same machine finds a server's address and token there.
 
+use crate::identity::Identity;
+use crate::say;
 use std::fs::{self, DirBuilder, OpenOptions};
 use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:7070";
+const IDENTITY: &str = "identity";
 
 pub struct Folder(PathBuf);
 
@@ -55,6 +58,22 @@ fn line_of(file: &Path) -> Option<String> {
         .filter(|line: &String| !line.is_empty())
 }
 
+/// Several nodes may share a folder, and start at once: the first link wins.
+fn make_secret(file: &Path) -> Result<String, String> {
+    let (draft, shown) = (file.with_extension(rand::random::<u64>().to_string()), file.display());
+    let write = || {
+        let mut written = private_file().create_new(true).open(&draft)?;
+        writeln!(written, "{:032x}", rand::random::<u128>()).and_then(|()| written.sync_all())?;
+        fs::hard_link(&draft, file).and_then(|()| sync_parent(file))
+    };
+    let outcome = write();
+    drop(fs::remove_file(&draft));
+    line_of(file).ok_or_else(|| match outcome {
+        Err(error) if !file.exists() => format!("cannot write {shown}: {error}"),
+        _ => format!("{shown} holds no secret: remove it, and a new one is made"),
+    })
+}
+
 /// `OZK_TOKEN`, unless it is empty.
 pub fn token_from_environment() -> Option<String> {
     std::env::var("OZK_TOKEN")
@@ -90,21 +109,27 @@ impl Folder {
         line_of(&self.token_file())
     }
 
-    /// Several nodes may share a folder, and start at once: the first link wins.
     pub fn make_token(&self) -> Result<String, String> {
-        let (file, token) = (self.token_file(), format!("{:032x}", rand::random::<u128>()));
-        let draft = self.0.join(format!("token.{}", rand::random::<u64>()));
-        let write = || {
-            let mut written = private_file().create_new(true).open(&draft)?;
-            writeln!(written, "{token}").and_then(|()| written.sync_all())?;
-            fs::hard_link(&draft, &file).and_then(|()| sync_parent(&file))
-        };
-        let outcome = write();
-        drop(fs::remove_file(&draft));
-        self.token().ok_or_else(|| match outcome {
-            Err(error) if !file.exists() => format!("cannot write {}: {error}", file.display()),
-            _ => format!("{} holds no token: remove it, and a new one is made", file.display()),
-        })
+        make_secret(&self.token_file())
+    }
+
+    /// What the server of this folder knows, and no other.
+    pub fn identity(&self) -> Option<Identity> {
+        line_of(&self.0.join(IDENTITY)).map(|secret| Identity::new(&secret))
+    }
+
+    /// Only clients need it, so a failure is none of the server's.
+    pub fn make_identity(&self) -> Option<Identity> {
+        if self.identity().is_none()
+            && let Err(reason) = make_secret(&self.0.join(IDENTITY))
+        {
+            say(format_args!("warning: clients will need --server and OZK_TOKEN: {reason}"));
+        }
+        self.identity()
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0
     }
 
     pub fn address(&self) -> Option<String> {

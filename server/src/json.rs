@@ -65,6 +65,26 @@ impl<T: std::ops::Deref<Target = RawValue>> Serialize for Parsed<T> {
     }
 }
 
+/// The value's JSON, unless it is longer than a result may be. No more than that is ever made.
+pub fn if_short(value: &impl Serialize) -> Option<Box<RawValue>> {
+    struct Bounded(Vec<u8>);
+    impl std::io::Write for Bounded {
+        fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+            if self.0.len() + bytes.len() > LARGEST_RESULT {
+                return Err(std::io::ErrorKind::FileTooLarge.into());
+            }
+            self.0.write(bytes)
+        }
+
+        fn flush(&mut self) -> std::io::Result<()> {
+            Ok(())
+        }
+    }
+    let mut text = Bounded(Vec::new());
+    serde_json::to_writer(&mut text, value).ok()?;
+    RawValue::from_string(String::from_utf8(text.0).ok()?).ok()
+}
+
 /// Deserializes any value into its JSON text. The outbox has digests of such text, so if it changed,
 /// a relayed call that is under way would run again.
 pub struct Printed(pub Vec<u8>);

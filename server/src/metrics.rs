@@ -1,5 +1,6 @@
 //! What a node counts, as Prometheus text.
 
+use crate::memory::Room;
 use std::fmt::{Display, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -13,6 +14,10 @@ pub struct Number(AtomicU64);
 impl Number {
     pub fn add(&self, more: u64) {
         self.0.fetch_add(more, Relaxed);
+    }
+
+    pub fn subtract(&self, less: u64) {
+        self.0.fetch_sub(less, Relaxed);
     }
 
     pub fn set(&self, value: u64) {
@@ -52,6 +57,8 @@ pub struct Metrics {
     pub failures: Number,
     pub wakes: Number,
     pub sleeps: Number,
+    pub evictions: Number,
+    pub slow_clients: Number,
     pub relayed: Number,
     pub forwarded: Number,
     pub moves: Number,
@@ -65,6 +72,8 @@ pub struct Gauges {
     pub calls: Number,
     pub fuel: Number,
     pub memory: Number,
+    /// The bytes of its large replies that clients have yet to read.
+    pub unsent: Arc<Number>,
 }
 
 /// What is looked up for each scrape.
@@ -74,6 +83,8 @@ pub struct Present {
     pub awake: Vec<(String, Arc<Gauges>)>,
     pub in_flight: usize,
     pub nodes: usize,
+    pub room: Arc<Room>,
+    pub unsent_bytes: u64,
 }
 
 struct Text(String);
@@ -118,6 +129,8 @@ impl Metrics {
             ("failures", "Times that a component went back to its last commit.", &self.failures),
             ("wakes", "Components brought into memory.", &self.wakes),
             ("sleeps", "Idle components taken out of memory.", &self.sleeps),
+            ("evictions", "Components that left memory to make room.", &self.evictions),
+            ("slow_clients", "Clients cut off for sending or reading slowly.", &self.slow_clients),
             ("relayed_calls", "Calls from one component to another.", &self.relayed),
             ("forwarded_requests", "Requests sent to another node.", &self.forwarded),
             ("moves", "Components handed to another node.", &self.moves),
@@ -132,11 +145,16 @@ impl Metrics {
         text.histogram("call_seconds", "From a call's request to its reply.", &self.call_time);
         text.histogram("commit_seconds", "Writing one component's commit.", &self.commit_time);
 
+        let room = &present.room;
         let gauges = [
             ("components", "Components that are stored.", present.components),
             ("components_awake", "Components in memory here.", Some(present.awake.len() as u64)),
             ("requests_in_flight", "Requests being served.", Some(present.in_flight as u64)),
             ("nodes", "Nodes whose leases hold.", Some(present.nodes as u64)),
+            ("components_waiting", "Components that wait for room.", Some(room.waiting() as u64)),
+            ("room_bytes", "Memory that components share.", Some(room.total())),
+            ("room_used_bytes", "What they hold or have set aside.", Some(room.used())),
+            ("unsent_bytes", "Large replies not yet read.", Some(present.unsent_bytes)),
             (
                 "storage_up",
                 "Whether the storage answers.",

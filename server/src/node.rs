@@ -1,11 +1,13 @@
 //! One running server: its actors, one for each component that is in use, and the way to them.
 
-use crate::actor::{self, Letter};
+use crate::actor::{self, Letter, Mailbox};
 use crate::alarms::Alarms;
 use crate::cluster::Cluster;
+use crate::memory::{Budget, Demand, Room, Unsent};
 use crate::metrics::{Gauges, Metrics};
 use crate::reply::{Answer, Code, Reply, Setback};
 use crate::request::{Action, Request};
+use crate::storage::replies::Retention;
 use crate::storage::{Page, Storage};
 use crate::{locked, now_ms};
 use std::collections::HashMap;
@@ -27,6 +29,9 @@ pub struct Node {
     pub policy: Policy,
     pub metrics: Arc<Metrics>,
     pub alarms: Alarms,
+    pub room: Arc<Room>,
+    pub unsent: Unsent,
+    pub demand: Demand,
     actors: Mutex<HashMap<String, Address>>,
     in_flight: Semaphore,
     /// Each actor holds a receiver, so the node knows when the last has ended.
@@ -34,10 +39,12 @@ pub struct Node {
     has_failed_to_save: AtomicBool,
 }
 
-/// When components are put to sleep.
+/// When components are put to sleep, and what they may hold.
 pub struct Policy {
     pub idle: Duration,
     pub most_awake: usize,
+    pub memory: Budget,
+    pub retention: Retention,
 }
 
 struct Address {
@@ -55,6 +62,9 @@ impl Node {
         let node = Arc::new(Node {
             storage,
             cluster,
+            room: Arc::new(Room::new(policy.memory.components)),
+            unsent: Unsent::new(policy.memory.replies),
+            demand: Demand::default(),
             policy,
             metrics,
             alarms: Alarms::default(),
@@ -103,8 +113,8 @@ impl Node {
             let name = &request.component;
             if actors.get(name).is_none_or(|address| address.mailbox.is_closed()) {
                 let ((mailbox, letters), gauges) = (mpsc::unbounded_channel(), Arc::default());
-                let (node, stopping) = (Arc::clone(self), self.stopping.subscribe());
-                actor::spawn(node, name.clone(), letters, Arc::clone(&gauges), stopping);
+                let inbox = Mailbox::new(letters, self.stopping.subscribe());
+                actor::spawn(Arc::clone(self), name.clone(), inbox, Arc::clone(&gauges));
                 actors.insert(name.clone(), Address { mailbox, gauges });
             }
             drop(actors[name].mailbox.send(Letter { request, waiter }));

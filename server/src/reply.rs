@@ -12,6 +12,9 @@ pub struct Reply {
     pub is_image: bool,
     /// It was first given to an earlier request with the same key.
     pub is_replay: bool,
+    /// Its body counts among this node's unsent replies.
+    #[serde(skip)]
+    pub is_counted: bool,
     #[serde(skip)]
     pub body: Bytes,
 }
@@ -31,6 +34,7 @@ pub enum Code {
     SlowRequest,
     UpgradeRefused,
     Replaced,
+    ReplyDropped,
     TooLarge,
     DoesNotCompile,
     DoesNotStart,
@@ -57,6 +61,7 @@ impl Code {
             MethodNotAllowed => 405,
             SlowRequest => 408,
             UpgradeRefused | Replaced => 409,
+            ReplyDropped => 410,
             TooLarge => 413,
             DoesNotCompile | DoesNotStart | BadImage | KeyReused => 422,
             TooManyCalls => 429,
@@ -86,7 +91,7 @@ impl Code {
 
 impl Reply {
     pub fn new(status: u16, body: impl Into<Bytes>) -> Reply {
-        Reply { status, is_image: false, is_replay: false, body: body.into() }
+        Reply { status, is_image: false, is_replay: false, is_counted: false, body: body.into() }
     }
 
     pub fn json(status: u16, value: &impl Serialize) -> Reply {
@@ -95,6 +100,12 @@ impl Reply {
 
     pub fn image(image: Bytes) -> Reply {
         Reply { is_image: true, ..Reply::new(200, image) }
+    }
+
+    /// Stands for a reply with this status whose body cannot be kept.
+    pub fn dropped(status: u16, reason: &str) -> Reply {
+        let message = format!("the request has run, but its reply was dropped: {reason}");
+        Code::ReplyDropped.says_with(message, serde_json::json!({ "status": status }))
     }
 
     pub fn is_success(&self) -> bool {

@@ -3,10 +3,13 @@
 use crate::cluster::{self, Cluster};
 use crate::folder::{DEFAULT_ADDRESS, Folder, token_from_environment};
 use crate::http::{self, Listener};
+use crate::memory::Budget;
 use crate::metrics::Metrics;
 use crate::node::{Node, Policy};
 use crate::storage::disk::Disk;
+use crate::storage::replies::Retention;
 use crate::{Exit, say, settings};
+use bytesize::ByteSize;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -29,6 +32,14 @@ pub struct Arguments {
     /// While more components than this are in memory, idle ones leave it almost at once
     #[arg(long, value_name = "N", default_value = "500")]
     max_awake: usize,
+    /// The memory that components, requests and replies share. Past it they wait, and idle
+    /// components leave [default: half of what the machine, its cgroup and ulimit allow]
+    #[arg(long, value_name = "SIZE", value_parser = memory)]
+    max_memory: Option<u64>,
+    /// The replies over 4 KiB that are stored for each component. Past it, a retry is only told
+    /// that its call has run
+    #[arg(long, value_name = "SIZE", default_value = "64MB", value_parser = replies)]
+    max_replies: u64,
     /// How long a retry with the same Idempotency-Key gets the first reply
     #[arg(long, value_name = "TIME", default_value = "1h", value_parser = settings::time)]
     keep_replies: Duration,
@@ -37,6 +48,22 @@ pub struct Arguments {
     drain: Duration,
     #[command(flatten)]
     cluster: cluster::Arguments,
+}
+
+fn size_from(text: &str, least: ByteSize) -> Result<u64, String> {
+    let size = settings::size(text)?;
+    if size < least.0 {
+        return Err(format!("expected at least {}", least.display().si()));
+    }
+    Ok(size)
+}
+
+fn memory(text: &str) -> Result<u64, String> {
+    size_from(text, ByteSize::mb(1))
+}
+
+fn replies(text: &str) -> Result<u64, String> {
+    size_from(text, ByteSize::kb(1))
 }
 
 fn address(text: &str) -> Result<SocketAddr, String> {
@@ -89,7 +116,13 @@ pub fn serve(arguments: Arguments) -> Result<(), Exit> {
 }
 
 async fn run(arguments: Arguments) -> Result<(), String> {
-    let Arguments { listen, data, idle, max_awake, keep_replies, drain, cluster } = arguments;
+    let policy = Policy {
+        idle: arguments.idle,
+        most_awake: arguments.max_awake,
+        memory: Budget::new(arguments.max_memory, ozk::available_memory()),
+        retention: Retention { time: arguments.keep_replies, bytes: arguments.max_replies },
+    };
+    let Arguments { listen, data, keep_replies, drain, cluster, .. } = arguments;
     let stop_signal = stop_signal().map_err(|error| format!("cannot catch signals: {error}"))?;
     let (folder, given_token) = (Folder::new(data), token_from_environment());
     folder.create()?;
@@ -102,7 +135,7 @@ async fn run(arguments: Arguments) -> Result<(), String> {
         Listener::bind(listen).map_err(|error| format!("cannot listen on {listen}: {error}"))?;
     let address = listener.address;
 
-    let (policy, metrics) = (Policy { idle, most_awake: max_awake }, Arc::<Metrics>::default());
+    let metrics = Arc::<Metrics>::default();
     let node = if let Some(disk) = &disk {
         let node = Node::start(Arc::new(disk.clone()), None, policy, metrics);
         node.set_alarms(|_, _| true).await.map_err(|setback| setback.to_string())?;
@@ -116,6 +149,7 @@ async fn run(arguments: Arguments) -> Result<(), String> {
         cluster.serve(&node).await?;
         node
     };
+    let routes = http::routes(Arc::clone(&node), &token, folder.make_identity());
     folder.announce(reachable(address), given_token.is_none());
     say(format_args!("listening on http://{address}"));
     if given_token.is_none() {
@@ -132,7 +166,7 @@ async fn run(arguments: Arguments) -> Result<(), String> {
         }
     };
     let connections = tokio::select! {
-        connections = listener.serve(http::routes(Arc::clone(&node), &token), stop_signal) => connections,
+        connections = listener.serve(&node, routes, stop_signal) => connections,
         () = ousted => return Err(format!("another process has become the node `{}`", cluster.node())),
     };
     let mut closed = tokio::spawn(connections.shutdown());
@@ -144,7 +178,9 @@ async fn run(arguments: Arguments) -> Result<(), String> {
     if !is_drained {
         drop(tokio::time::timeout(FAREWELL, closed).await);
     }
-    disk.iter().for_each(Disk::close);
+    if let Some(disk) = &disk {
+        tokio::task::block_in_place(|| disk.close());
+    }
     folder.withdraw(address);
     if !has_saved {
         return Err(

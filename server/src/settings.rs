@@ -47,7 +47,7 @@ fn number(text: &str) -> Result<u64, String> {
     text.parse().map_err(|_| "expected a whole number".into())
 }
 
-fn size(text: &str) -> Result<u64, String> {
+pub fn size(text: &str) -> Result<u64, String> {
     text.parse().map(|ByteSize(bytes)| bytes).map_err(|_| "expected a size, as in 64MB".into())
 }
 
@@ -117,7 +117,6 @@ impl Settings {
             .output(self.output)
             .kells(self.kells)
             .timeout(self.timeout())
-            .repeat_host_calls()
     }
 
     /// As in `memory limit of 64.0 MB`.

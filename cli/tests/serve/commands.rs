@@ -7,19 +7,19 @@ use std::path::Path;
 use tempfile::TempDir;
 
 /// A server that makes its own token, and a user who has set nothing.
-struct Desk {
-    _server: Process,
-    url: String,
-    home: TempDir,
+pub struct Desk {
+    pub server: Process,
+    pub url: String,
+    pub home: TempDir,
 }
 
 impl Desk {
-    fn new(flags: &[&str]) -> Desk {
+    pub fn new(flags: &[&str]) -> Desk {
         let home = tempfile::tempdir().unwrap();
         let mut serve = ozk(home.path());
         serve.args(["serve", "--listen", "0"]).args(flags);
         let mut server = Process::start(&mut serve, home.path().join("serve.log"));
-        Desk { url: server.await_line("listening on ").unwrap(), _server: server, home }
+        Desk { url: server.await_line("listening on ").unwrap(), server, home }
     }
 
     /// Its status, and both its streams.
@@ -30,18 +30,18 @@ impl Desk {
     }
 
     #[track_caller]
-    fn ok(&self, words: &str) -> String {
+    pub fn ok(&self, words: &str) -> String {
         self.ends(0, words)
     }
 
     #[track_caller]
-    fn ends(&self, status: i32, words: &str) -> String {
+    pub fn ends(&self, status: i32, words: &str) -> String {
         let (ended, said) = self.run(words);
         assert_eq!(ended, status, "{words}: {said}");
         said
     }
 
-    fn write(&self, file: &str, text: &str) {
+    pub fn write(&self, file: &str, text: &str) {
         std::fs::write(self.home.path().join(file), text).unwrap();
     }
 }
@@ -85,7 +85,9 @@ fn the_commands_take_the_forms_that_a_user_tries() {
     assert_says(desk.ends(2, "deploy counter.oz"), "counter.oz:1:");
     assert_says(desk.ends(2, "deploy fresh missing.oz"), "cannot read missing.oz");
 
-    desk.ok("remove first");
+    for _ in 0..2 {
+        assert_eq!(desk.ok("remove first --key k"), "first is removed\n");
+    }
     assert_says(desk.ends(2, "remove first"), "no component `first`");
     let list = desk.ok("list");
     let names: Vec<&str> = list.lines().map(|line| line.split(' ').next().unwrap()).collect();

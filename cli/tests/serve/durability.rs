@@ -2,7 +2,6 @@
 
 use crate::rig::Server;
 use crate::{assert_says, counter, eventually};
-use std::process::Command;
 
 /// `slow` adds 1, waits for `go`, and adds 10.
 pub fn two_steps() -> String {
@@ -160,39 +159,4 @@ fn sigterm_saves_the_calls_that_do_not_finish() {
     assert_eq!(server.call("c/get", "[]").ok(), 1);
     server.call("c/go", "[]").ok();
     assert_eq!(server.call_with_key("c/slow", "key", "[]").ok(), 11);
-}
-
-#[test]
-fn a_full_disk_acknowledges_nothing_and_loses_nothing() {
-    let mut server = Server::start(&[]);
-    let body = "Kept = {NewCell nil}
-                proc {Keep Text} _ = {Add 100} Kept := Text end";
-    server.deploy("c", &counter("Keep", body));
-    server.call("c/add", "[1]").ok();
-    let mut limited = Command::new("sh");
-    limited.args(["-c", "ulimit -f 2048 && exec \"$0\" \"$@\"", env!("CARGO_BIN_EXE_ozk")]);
-    limited.env_clear().current_dir(server.home.path());
-    server.restart_by(limited);
-
-    let noise = format!("[\"{}\"]", crate::cluster::noise(3 << 20));
-    assert_says(server.call("c/keep", &noise).refused(503, "unavailable"), "disk");
-    assert_eq!(server.call("c/add", "[1]").ok(), 2);
-    server.restart();
-    assert_eq!(server.call("c/get", "[]").ok(), 2);
-}
-
-#[test]
-fn a_data_folder_serves_one_node_and_a_foreign_file_is_left_alone() {
-    let server = Server::start(&[]);
-    let serve = |data: &str| {
-        let mut command = crate::rig::ozk(server.home.path());
-        let ended = command.args(["serve", "--listen", "0", "--data", data]).output().unwrap();
-        assert_eq!(ended.status.code(), Some(1));
-        String::from_utf8(ended.stderr).unwrap()
-    };
-    assert_says(serve("data"), "in use by another `ozk serve`");
-    let foreign = server.home.path().join("components.redb");
-    std::fs::write(&foreign, "not a database").unwrap();
-    assert_says(serve("."), "cannot open");
-    assert_eq!(std::fs::read(foreign).unwrap(), b"not a database");
 }

@@ -2,17 +2,22 @@
 
 #![cfg(unix)]
 
+mod clients;
 mod cluster;
 mod commands;
 mod crashes;
 mod dashboard;
+mod disk;
 mod durability;
 mod failures;
+mod keys;
+mod memory;
 mod nats;
 mod relay;
 mod released;
 mod rig;
 mod routes;
+mod slow;
 #[path = "../support/mod.rs"]
 mod support;
 

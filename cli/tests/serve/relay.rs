@@ -64,3 +64,45 @@ fn a_thread_of_the_top_level_calls_once_the_deploy_is_done() {
     eventually(|| server.call("a/get", "[]").ok() == 7);
     assert_eq!(server.call("b/get", "[]").ok(), 7);
 }
+
+#[test]
+fn a_relayed_call_whose_reply_may_have_expired_raises_and_does_not_run_again() {
+    let mut server = Server::start(&["--keep-replies", "2s"]);
+    server.deploy("b?timeout=2m", &two_steps());
+    server.deploy("a?allow-call=b&timeout=2m", &caller(""));
+    let arguments = r#"["b", "slow", []]"#;
+    let _lost = server.begin("a/ask", Some("key"), arguments);
+    eventually(|| server.call("b/get", "[]").ok() == 1);
+    // The image stands for a caller that is down while the callee answers, and forgets.
+    let waiting = server.send("GET /components/a/image", "").body;
+    server.call("b/go", "[]").ok();
+    eventually(|| server.call("b/get", "[]").ok() == 11);
+    server.call_with_key("b/get", "later", "[]").ok();
+    eventually(|| !server.call_with_key("b/get", "later", "[]").is_replay());
+
+    // A longer time does not bring back what has been swept.
+    server.restart_with(&[]);
+    server.send("PUT /components/a/image", waiting).ok();
+    assert_says(server.call_with_key("a/ask", "key", arguments).ok(), "too old to be sent again");
+    assert_eq!(server.call("b/get", "[]").ok(), 11);
+}
+
+#[test]
+fn a_relayed_call_in_an_image_is_sent_with_its_own_key_or_not_at_all() {
+    let server = Server::start(&[]);
+    server.deploy("b?timeout=2m", &two_steps());
+    let background =
+        "thread Count := try {Ask b slow nil} catch system(host(Why) ...) then Why end end";
+    server.deploy("a?allow-call=b", &caller(background));
+    eventually(|| server.call("b/get", "[]").ok() == 1);
+    let waiting = server.send("GET /components/a/image", "").body;
+    server.call("b/go", "[]").ok();
+    eventually(|| server.call("a/get", "[]").ok() == 11);
+
+    for (name, outcome) in [("a", json!(11)), ("copy", json!("interrupted"))] {
+        server.send(&format!("PUT /components/{name}/image?allow-call=b"), &waiting).ok();
+        eventually(|| server.call(&format!("{name}/get"), "[]").ok() != 0);
+        assert_eq!(server.call(&format!("{name}/get"), "[]").ok(), outcome);
+    }
+    assert_eq!(server.call("b/get", "[]").ok(), 11);
+}

@@ -3,6 +3,8 @@
 use crate::{PATIENCE, eventually};
 use serde_json::Value;
 use std::fs::File;
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::Duration;
@@ -45,6 +47,14 @@ impl Process {
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     }
 
+    /// The most memory that it has had, in bytes.
+    #[cfg(target_os = "linux")]
+    pub fn peak_memory(&self) -> u64 {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
+        let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+        line.trim().trim_end_matches(" kB").parse::<u64>().unwrap() * 1024
+    }
+
     pub fn kill(&mut self) {
         drop((self.child.kill(), self.child.wait()));
     }
@@ -69,6 +79,15 @@ impl Drop for Process {
 /// The command, with nothing of the user's own: `home` stands for their folder.
 pub fn ozk(home: &Path) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_ozk"));
+    command.env_clear().env("HOME", home).current_dir(home);
+    command
+}
+
+/// As [`ozk`], under these flags of the shell's `ulimit`.
+pub fn ozk_under(home: &Path, limits: &[&str]) -> Command {
+    let limits: String = limits.iter().map(|limit| format!("ulimit {limit} && ")).collect();
+    let mut command = Command::new("sh");
+    command.args(["-c", &format!("{limits}exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_ozk")]);
     command.env_clear().env("HOME", home).current_dir(home);
     command
 }
@@ -103,8 +122,23 @@ impl Server {
     }
 
     pub fn restart_by(&mut self, command: Command) {
+        self.try_restart_by(command).unwrap();
+    }
+
+    /// Gives what it said, if it ends instead.
+    pub fn try_restart_by(&mut self, command: Command) -> Result<(), String> {
         self.process.kill();
-        (self.process, self.client) = launch(command, self.home.path(), &self.flags).unwrap();
+        (self.process, self.client) = launch(command, self.home.path(), &self.flags)?;
+        Ok(())
+    }
+
+    pub fn restart_with(&mut self, flags: &[&str]) {
+        self.flags = flags.iter().map(|&flag| flag.into()).collect();
+        self.restart();
+    }
+
+    pub fn database(&self) -> PathBuf {
+        self.home.path().join("data/components.redb")
     }
 
     pub fn terminate(&mut self) {
@@ -145,7 +179,18 @@ pub struct Reply {
     pub body: Vec<u8>,
 }
 
+/// Of the reply to a [raw](Client::raw) request.
+pub fn status_of(mut stream: TcpStream) -> String {
+    let mut start = [0; 12];
+    stream.read_exact(&mut start).unwrap();
+    String::from_utf8_lossy(&start[9..]).into()
+}
+
 impl Reply {
+    pub fn is_replay(&self) -> bool {
+        self.headers.contains_key("idempotent-replayed")
+    }
+
     pub fn text(&self) -> String {
         String::from_utf8_lossy(&self.body).into()
     }
@@ -199,6 +244,19 @@ impl Client {
 
     pub fn send(&self, route: &str, body: impl AsRef<[u8]>) -> Reply {
         self.try_send(route, &[], body.as_ref()).unwrap()
+    }
+
+    pub fn send_with_key(&self, route: &str, key: &str, body: impl AsRef<[u8]>) -> Reply {
+        self.try_send(route, &[("idempotency-key", key)], body.as_ref()).unwrap()
+    }
+
+    /// Sends the start of a request at once, with the token, on a connection of its own.
+    pub fn raw(&self, request: &str) -> TcpStream {
+        let mut stream = TcpStream::connect(self.url.trim_start_matches("http://")).unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        let headers = format!("HTTP/1.1\r\nAuthorization: Bearer {TOKEN}\r\nConnection: close");
+        stream.write_all(request.replace("HTTP/1.1", &headers).as_bytes()).unwrap();
+        stream
     }
 
     #[track_caller]

@@ -1,9 +1,8 @@
 //! Each route, and each refusal.
 
-use crate::rig::{Server, TOKEN};
+use crate::rig::{Server, TOKEN, status_of};
 use crate::{assert_says, counter, functor};
 use serde_json::json;
-use std::io::{Read, Write};
 use std::net::TcpStream;
 
 #[test]
@@ -72,12 +71,13 @@ fn it_keeps_to_http() {
     assert_eq!((head.status, head.body.len()), (200, 0));
     assert_eq!(head.headers["content-length"], got.body.len().to_string());
     assert_eq!(server.send("POST /components/c", "").headers["allow"], "GET,HEAD,PUT,DELETE");
+    assert_eq!(server.send("POST /components", "").headers["allow"], "GET,HEAD");
     let send =
         |value: &str| server.try_send("GET /nodes", &[("authorization", value)], b"").unwrap();
     assert_eq!(send("").headers["www-authenticate"], "Bearer realm=\"ozk\"");
     send(&format!("bEARER  {TOKEN}")).ok();
     let asking = "PUT /components/c HTTP/1.1\r\nExpect: 100-continue\r\nContent-Length: 4\r\n\r\n";
-    assert_eq!(status_of(raw(&server, asking)), "100");
+    assert_eq!(status_of(server.raw(asking)), "100");
 }
 
 #[test]
@@ -158,29 +158,15 @@ fn bad_requests_are_refused_and_change_nothing() {
     assert_eq!(server.get("/components").as_array().unwrap().len(), 1);
 }
 
-/// Each sends its request at once, and has its own connection.
-fn raw(server: &Server, request: &str) -> TcpStream {
-    let mut stream = TcpStream::connect(server.url.trim_start_matches("http://")).unwrap();
-    let headers = format!("HTTP/1.1\r\nAuthorization: Bearer {TOKEN}\r\nConnection: close");
-    stream.write_all(request.replace("HTTP/1.1", &headers).as_bytes()).unwrap();
-    stream
-}
-
-fn status_of(mut stream: TcpStream) -> String {
-    let mut start = [0; 12];
-    stream.read_exact(&mut start).unwrap();
-    String::from_utf8_lossy(&start[9..]).into()
-}
-
 #[test]
 fn a_body_is_refused_by_its_length_before_it_comes_and_without_one_as_it_does() {
     let server = Server::start(&[]);
     let announced = "PUT /components/c HTTP/1.1\r\nContent-Length: 99999999999\r\n\r\n";
-    assert_eq!(status_of(raw(&server, announced)), "413");
+    assert_eq!(status_of(server.raw(announced)), "413");
     let chunks = format!("100000\r\n{}\r\n", " ".repeat(1 << 20)).repeat(5);
     let endless =
         format!("PUT /components/c HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n{chunks}");
-    assert_eq!(status_of(raw(&server, &endless)), "413");
+    assert_eq!(status_of(server.raw(&endless)), "413");
 }
 
 #[test]
@@ -190,7 +176,7 @@ fn calls_past_the_limit_are_refused_at_once() {
     server.deploy("other", &counter("", ""));
     // A call goes on when its caller hangs up, so this needs few sockets at a time.
     for round in 1..=4 {
-        let block = |_| raw(&server, "POST /components/c/call/block HTTP/1.1\r\n\r\n");
+        let block = |_| server.raw("POST /components/c/call/block HTTP/1.1\r\n\r\n");
         let _callers: Vec<TcpStream> = (0..256).map(block).collect();
         server.await_calls_under_way("c", 256 * round);
     }

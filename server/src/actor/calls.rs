@@ -1,10 +1,12 @@
 //! A call, from its request to its reply.
 
-use super::{Actor, Waiter};
+use super::Actor;
+use super::mailbox::Waiter;
 use crate::json::{self, Printed};
+use crate::node::Node;
 use crate::reply::{Answer, Code, Reply};
-use crate::request::{Key, Ticket};
-use crate::storage::record::{Receipt, Unfinished};
+use crate::request::{Key, Request, Ticket};
+use crate::storage::record::Unfinished;
 use bytes::Bytes;
 use ozk::{Call, Error, Exception, Frame, Spread};
 use serde::Serialize;
@@ -22,6 +24,8 @@ pub struct Job {
     /// Not kept by a commit: a call that is in the image needs them no more.
     pub arguments: Bytes,
     pub ticket: Option<Ticket>,
+    /// The key as it came. A relay's has its date, which the ticket leaves out.
+    pub key: Option<Key>,
     /// The first caller, and its retries.
     pub waiters: Vec<Waiter>,
     /// Its id, if it is under way in the last commit.
@@ -40,6 +44,17 @@ pub struct Flight {
 }
 
 impl Job {
+    pub fn new(procedure: &str, request: &Request, waiter: Waiter) -> Job {
+        Job {
+            procedure: procedure.into(),
+            arguments: request.body.clone(),
+            ticket: request.ticket(),
+            key: request.key.clone(),
+            waiters: vec![waiter],
+            ..Job::default()
+        }
+    }
+
     pub fn restored(Unfinished { call, procedure, ticket }: &Unfinished) -> Job {
         let (procedure, ticket) = (procedure.clone(), ticket.clone());
         Job { procedure, ticket, saved_as: Some(*call), ..Job::default() }
@@ -54,40 +69,63 @@ impl Job {
     }
 }
 
-pub fn key_reused() -> Reply {
+fn key_reused() -> Reply {
     Code::KeyReused.says("this Idempotency-Key was first used for a different request")
 }
 
-impl Actor {
-    /// The reply to a retry of the request that `receipt` is for.
-    pub(super) fn replay(&self, receipt: &Receipt, ticket: &Ticket) -> Reply {
-        if receipt.ticket != *ticket {
-            return key_reused();
-        }
-        self.node.metrics.replays.add(1);
-        receipt.replay()
+/// The reply to `retry`, whose key came with the request `first` before.
+pub fn replay(node: &Node, first: &Ticket, reply: &Reply, retry: &Ticket) -> Reply {
+    if first.digest != retry.digest {
+        return key_reused();
     }
+    node.metrics.replays.add(1);
+    reply.clone()
+}
 
-    /// Queues the call, unless it is a retry of one that is under way.
+impl Actor {
+    /// Queues a call that has no stored reply, unless it is a retry of one that is under way.
     pub(super) fn admit(&mut self, mut job: Job) {
-        let count = self.queue.len() + self.flights.len();
         if let Some(ticket) = &job.ticket {
+            let (replies, kept) = (&self.saved.ledger.replies, self.node.policy.retention.time);
+            let quoted = ticket.key.quoted().filter(|_| replies.may_have_quoted_keys(kept));
+            let is_first = |first: &&mut Job| {
+                first.has_key(&ticket.key) || quoted.as_ref().is_some_and(|key| first.has_key(key))
+            };
             let flying = self.flights.iter_mut().map(|flight| &mut flight.job);
             let ended = self.ended.iter_mut().map(|(job, _)| job);
-            let mut jobs = self.queue.iter_mut().chain(flying).chain(ended);
-            if let Some(first) = jobs.find(|first| first.has_key(&ticket.key)) {
-                if first.ticket != job.ticket {
+            if let Some(first) = self.queue.iter_mut().chain(flying).chain(ended).find(is_first) {
+                if first.ticket.as_ref().is_some_and(|first| first.digest != ticket.digest) {
                     return job.answer(&Ok(key_reused()));
                 }
                 first.waiters.retain(|waiter| !waiter.is_closed());
                 return first.waiters.append(&mut job.waiters);
             }
         }
-        if count >= MOST_CALLS {
-            let message = format!("the component has {MOST_CALLS} calls under way");
-            return job.answer(&Ok(Code::TooManyCalls.says(message)));
+        match self.objection_to(&job) {
+            Some(refusal) => job.answer(&Ok(refusal)),
+            None => self.queue.push(job),
         }
-        self.queue.push(job);
+    }
+
+    fn objection_to(&self, job: &Job) -> Option<Reply> {
+        let retention = self.node.policy.retention;
+        if self.queue.len() + self.flights.len() >= MOST_CALLS {
+            let message = format!("the component has {MOST_CALLS} calls under way");
+            return Some(Code::TooManyCalls.says(message));
+        }
+        let key = job.key.as_ref().filter(|key| !key.is_for_routing())?;
+        if key.is_too_old(retention.time) {
+            return Some(Code::BadRequest.says(
+                "the call is too old to be sent again: it may have run, \
+                 and replies are not kept that long (--keep-replies)",
+            ));
+        }
+        self.saved.ledger.replies.is_full(retention).then(|| {
+            Code::TooManyCalls.says(
+                "the component's stored replies have reached their bound (--max-replies), \
+                 so it takes no new key until some expire",
+            )
+        })
     }
 
     /// After a load. `call` is the job's thread, if the image has it.
@@ -116,7 +154,7 @@ impl Actor {
         let Some(component) = self.live.as_ref().map(|live| live.component.clone()) else { return };
         for job in std::mem::take(&mut self.queue) {
             // It is not to blame for a failure that came before it.
-            if component.status().is_err() {
+            if component.status().is_err() || self.must_hold_back_calls_of(&job.procedure) {
                 self.queue.push(job);
                 continue;
             }
@@ -156,7 +194,10 @@ impl Actor {
                 _ => None,
             };
             match reply {
-                Some(reply) => self.ended.push((flight.job, reply)),
+                Some(reply) => {
+                    let reply = self.within_bounds(&flight.job, reply);
+                    self.ended.push((flight.job, reply));
+                }
                 None => self.flights.push(flight),
             }
         }

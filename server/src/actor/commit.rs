@@ -2,7 +2,9 @@
 
 use super::Actor;
 use super::calls::Job;
+use super::live::Motion;
 use crate::reply::{Reply, Setback};
+use crate::request::Ticket;
 use crate::storage::Commit;
 use crate::storage::record::{Receipt, Unfinished};
 use crate::{milliseconds, now_ms};
@@ -18,9 +20,8 @@ const MOST_UNSAVED: usize = 4096;
 const LONGEST_UNSAVED: usize = 16 << 10;
 
 /// A call that was refused had no effect, so its key stays free for a retry after a deploy.
-fn receipt(job: &Job, reply: &Reply) -> Option<Receipt> {
-    let ticket = job.ticket.clone().filter(|_| !matches!(reply.status, 400 | 404))?;
-    Some(Receipt::new(ticket, reply))
+fn ticket_to_keep(job: &Job, reply: &Reply) -> Option<Ticket> {
+    job.ticket.clone().filter(|_| !matches!(reply.status, 400 | 404))
 }
 
 impl Actor {
@@ -28,7 +29,7 @@ impl Actor {
     pub(super) fn has_changed(&self) -> bool {
         let has_run = self.live.as_ref().is_some_and(|live| {
             let activity = live.component.activity();
-            activity.turns != live.turns_saved || (activity.is_busy && live.has_resumed)
+            activity.turns != live.turns_saved || (activity.is_busy && live.motion == Motion::Free)
         });
         has_run || self.owes_commit || !self.ended.is_empty() || !self.unsaved.is_empty()
     }
@@ -55,8 +56,12 @@ impl Actor {
                 .all(|(job, reply)| job.ticket.is_none() || reply.body.len() <= LONGEST_UNSAVED)
             && self.claim.is_held();
         if may_answer_early {
-            let receipts = self.ended.iter().filter_map(|(job, reply)| receipt(job, reply));
-            self.unsaved.extend(receipts.map(|receipt| (receipt.ticket.key.clone(), receipt)));
+            for (job, reply) in &self.ended {
+                if let Some(ticket) = ticket_to_keep(job, reply) {
+                    let replay = Reply { is_replay: true, ..reply.clone() };
+                    self.unsaved.insert(ticket.key.clone(), (ticket, replay));
+                }
+            }
             self.answer_ended();
         }
         // A commit that is sure to fail would only cost what is in memory.
@@ -81,20 +86,49 @@ impl Actor {
             Ok(())
         })
         .map_err(|error| Setback::Damaged(format!("the component cannot be saved: {error}")))?;
-        let ended = self.ended.iter().filter_map(|(job, reply)| receipt(job, reply));
-        let receipts = self.unsaved.drain().map(|(_, receipt)| receipt).chain(ended).collect();
-        let (began, calls) = (Instant::now(), self.count_ended());
+        let (replies, retention) = (&mut self.saved.ledger.replies, self.node.policy.retention);
+        let mut receipts = Vec::new();
+        for (_, (ticket, reply)) in self.unsaved.drain() {
+            receipts.push(replies.add(ticket, &reply, retention));
+        }
+        for (job, reply) in &self.ended {
+            if let Some(ticket) = ticket_to_keep(job, reply) {
+                receipts.push(replies.add(ticket, reply, retention));
+            }
+        }
         // The summary that is stored counts the calls that it answers.
+        let calls = self.count_ended();
         self.saved.summary.calls += calls;
-        let outcome = self.claim.commit(Commit { saved: &self.saved, receipts, heir }).await;
+        let outcome = self.store(receipts, heir).await;
         self.saved.summary.calls -= calls;
-        let metrics = &self.node.metrics;
-        outcome.inspect_err(|_| metrics.commit_failures.add(1))?;
-        metrics.commit_time.observe(began.elapsed());
-        metrics.commit_bytes.add(self.saved.summary.image_bytes);
+        outcome?;
         (self.committed_at, self.owes_commit) = (Instant::now(), false);
         self.answer_ended();
         self.live.iter().for_each(|live| live.relay.release());
+        Ok(())
+    }
+
+    /// Makes sure that the component is still this node's.
+    pub(super) async fn confirm(&mut self) -> Result<(), Setback> {
+        // One that has not changed may have no room for a new image.
+        if self.has_changed() {
+            self.commit(None).await
+        } else {
+            self.store(Vec::new(), None).await
+        }
+    }
+
+    /// Writes `saved` as it stands, with the image that it has.
+    pub(super) async fn store(
+        &mut self,
+        receipts: Vec<Receipt>,
+        heir: Option<&str>,
+    ) -> Result<(), Setback> {
+        let (began, metrics) = (Instant::now(), &self.node.metrics);
+        let outcome = self.claim.commit(Commit { saved: &self.saved, receipts, heir }).await;
+        outcome.inspect_err(|_| metrics.commit_failures.add(1))?;
+        metrics.commit_time.observe(began.elapsed());
+        metrics.commit_bytes.add(self.saved.summary.image_bytes);
         Ok(())
     }
 

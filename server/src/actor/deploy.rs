@@ -8,6 +8,7 @@ use super::{Actor, Presence};
 use crate::reply::{Answer, Code, Reply};
 use crate::request::Ticket;
 use crate::settings::{Overrides, Settings};
+use crate::storage::REMOVALS;
 use crate::storage::record::Version;
 use crate::{digest, locked, log, now_ms};
 use bytes::Bytes;
@@ -78,7 +79,8 @@ impl Actor {
         }
         let compiled = self.settings_with(overrides).and_then(|settings| {
             // A small limit on a call's time is no reason to refuse its source.
-            let options = Options::new().memory(settings.memory).fuel(settings.fuel);
+            let memory = self.within_the_node(&settings).memory;
+            let options = Options::new().memory(memory).fuel(settings.fuel);
             let program = block_in_place(|| Program::compile_with(file, source, &options));
             Ok((program.map_err(|error| Code::DoesNotCompile.says(error.render(false)))?, settings))
         });
@@ -94,7 +96,7 @@ impl Actor {
                 let printed = String::from_utf8_lossy(&locked(&transcript.0)).into_owned();
                 self.succeed(successor, &printed, ticket).await
             }
-            Err(error) => Ok(refusal(error, code, &settings)),
+            Err(error) => Ok(refusal(error, code, &self.within_the_node(&settings))),
         }
     }
 
@@ -105,7 +107,8 @@ impl Actor {
         settings: &Settings,
         transcript: &Transcript,
     ) -> Result<Successor, Error> {
-        let mut options = settings.sandbox().stdout(transcript.clone()).stderr(transcript.clone());
+        let sandbox = self.within_the_node(settings).sandbox().repeat_host_calls();
+        let mut options = sandbox.stdout(transcript.clone()).stderr(transcript.clone());
         // The old image may name the gate, even if this deploy takes it away.
         if !settings.allow_call.is_empty() || !self.saved.summary.settings.allow_call.is_empty() {
             options = Relay::deferred(options);
@@ -123,7 +126,7 @@ impl Actor {
         };
         let saved_ms = if self.is_new() { now_ms() } else { old.summary.saved_ms };
         Ok(Successor {
-            live: self.load(&image, saved_ms, &ledger.outbox, settings)?,
+            live: self.load(&image, saved_ms, Some(&ledger.outbox), settings)?,
             image,
             settings: settings.clone(),
             version: note.map(|note| (digest, note)),
@@ -137,9 +140,14 @@ impl Actor {
         overrides: &Overrides,
         ticket: Option<Ticket>,
     ) -> Answer {
+        let digest = block_in_place(|| digest(&[&image]));
+        let taken = self.saved.ledger.replies.image(&digest);
         let loaded = self.settings_with(overrides).and_then(|settings| {
-            let live = block_in_place(|| self.load(&image, now_ms(), &[], &settings));
-            Ok((live.map_err(|error| refusal(error, Code::BadImage, &settings))?, settings))
+            let outbox = taken.as_ref().map(|taken| &taken.outbox[..]);
+            match block_in_place(|| self.load(&image, now_ms(), outbox, &settings)) {
+                Ok(live) => Ok((live, settings)),
+                Err(error) => Err(refusal(error, Code::BadImage, &self.within_the_node(&settings))),
+            }
         });
         let (live, settings) = match loaded {
             Ok(loaded) => loaded,
@@ -149,14 +157,20 @@ impl Actor {
         self.save().await?;
         block_in_place(|| self.unload());
         self.adopt_unfinished();
-        self.saved.ledger.unfinished.clear();
         let verdict = Code::Replaced.says("an image has replaced the state that the call ran in");
         for job in &mut self.queue {
             if job.saved_as.take().is_some() {
                 job.verdict = Some(verdict.clone());
             }
         }
-        let version = Some((digest(&[&image]), "restored from an image".into()));
+        if !self.is_new() {
+            self.saved.ledger.replies.put_back(taken.as_ref());
+        }
+        // A retry joins a call that is under way in the image, unless it has just been given up.
+        let mut unfinished = taken.map(|taken| taken.unfinished).unwrap_or_default();
+        unfinished.retain(|call| self.queue.iter().all(|job| job.ticket != call.ticket));
+        self.saved.ledger.unfinished = unfinished;
+        let version = Some((digest, "restored from an image".into()));
         self.succeed(Successor { live, image, settings, version, details: json!({}) }, "", ticket)
             .await
     }
@@ -170,7 +184,7 @@ impl Actor {
         block_in_place(|| self.unload());
         let (status, summary) = (if self.is_new() { 201 } else { 200 }, &mut self.saved.summary);
         if status == 201 {
-            summary.id = rand::random();
+            summary.id = rand::random_range(REMOVALS + 1..=u64::MAX);
         }
         (summary.settings, summary.image_bytes) = (settings, image.len() as u64);
         (self.presence, self.saved.image) = (Presence::Present, image);

@@ -10,6 +10,7 @@ use crate::{log, now_ms};
 use ozk::{Call, Component, Error};
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Wake, Waker};
 use std::time::{Duration, Instant};
 use tokio::sync::Notify;
@@ -17,27 +18,45 @@ use tokio::sync::Notify;
 pub struct Live {
     pub component: Component,
     pub relay: Relay,
-    /// Until then it stands as it was loaded.
-    pub has_resumed: bool,
+    pub motion: Motion,
     pub turns_seen: u64,
     pub turns_saved: u64,
     pub ran_at: Instant,
     fuel_counted: u64,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Motion {
+    /// It stands as it was loaded.
+    Loaded,
+    /// Its threads run whenever they can.
+    Free,
+    /// It has run, and stands still until it has room to go on.
+    Paused,
+}
+
 /// Tells the actor that a call has ended, or that the relay has news.
 #[derive(Default)]
-pub struct Bell(Notify);
+pub struct Bell {
+    signal: Notify,
+    /// Since the actor last advanced the component.
+    has_rung: AtomicBool,
+}
 
 impl Bell {
     pub async fn heard(&self) {
-        self.0.notified().await;
+        self.signal.notified().await;
+    }
+
+    pub fn has_rung(&self) -> bool {
+        self.has_rung.load(Ordering::SeqCst)
     }
 }
 
 impl Wake for Bell {
     fn wake(self: Arc<Bell>) {
-        self.0.notify_one();
+        self.has_rung.store(true, Ordering::SeqCst);
+        self.signal.notify_one();
     }
 }
 
@@ -53,17 +72,23 @@ impl Actor {
         Waker::from(Arc::clone(&self.bell))
     }
 
-    /// `outbox` goes with the image, which was taken at `saved_ms`.
+    /// `outbox` goes with the image, which was taken at `saved_ms`. Without one, the image's calls of
+    /// other components have lost their keys, and raise, since they may have run.
     pub(super) fn load(
         &self,
         image: &[u8],
         saved_ms: u64,
-        outbox: &[Ticket],
+        outbox: Option<&[Ticket]>,
         settings: &Settings,
     ) -> Result<Live, Error> {
+        let settings = self.within_the_node(settings);
         // The actor keeps the calls' deadlines.
-        let options = settings.sandbox().timeout(Duration::MAX).capture_output();
-        let (relay, options) = Relay::new(&self.node, &settings.allow_call, outbox, options);
+        let mut options = settings.sandbox().timeout(Duration::MAX).capture_output();
+        if outbox.is_some() {
+            options = options.repeat_host_calls();
+        }
+        let (grants, outbox) = (&settings.allow_call, outbox.unwrap_or_default());
+        let (relay, options) = Relay::new(&self.node, grants, outbox, saved_ms, options);
         let absence = Duration::from_millis(now_ms().saturating_sub(saved_ms));
         let component = Component::load(image, &options, absence)?;
         if settings.allow_call.is_empty() {
@@ -72,7 +97,7 @@ impl Actor {
         Ok(Live {
             component,
             relay,
-            has_resumed: false,
+            motion: Motion::Loaded,
             turns_seen: 0,
             turns_saved: 0,
             ran_at: Instant::now(),
@@ -83,12 +108,14 @@ impl Actor {
     /// Loads the last commit. If it cannot, every caller is told why.
     pub(super) fn wake(&mut self) {
         let (summary, ledger) = (&self.saved.summary, &self.saved.ledger);
-        match self.load(&self.saved.image, summary.saved_ms, &ledger.outbox, &summary.settings) {
+        let outbox = Some(&ledger.outbox[..]);
+        match self.load(&self.saved.image, summary.saved_ms, outbox, &summary.settings) {
             Ok(live) => self.install(live),
             Err(error) => {
                 let message = format!("its saved state cannot be loaded: {}", self.explain(&error));
                 self.note(&message);
                 self.saved.summary.wake_ms = None;
+                self.deliveries.clear();
                 // It may be a newer release's, and nothing must be committed over it.
                 if let Error::Image(_) = error {
                     self.presence = Presence::Damaged(message.clone());
@@ -103,6 +130,7 @@ impl Actor {
     pub(super) fn install(&mut self, live: Live) {
         let restored = live.component.take_restored_calls().into_iter();
         let mut restored: HashMap<u64, Call> = restored.map(|call| (call.id(), call)).collect();
+        live.relay.adopt(std::mem::take(&mut self.deliveries));
         self.live = Some(live);
         self.gauges.is_awake.set(1);
         self.adopt_unfinished();
@@ -134,14 +162,18 @@ impl Actor {
 
     /// Does all that can be done without the storage.
     pub(super) fn advance(&mut self) {
+        self.bell.has_rung.store(false, Ordering::SeqCst);
         let is_due = self.saved.summary.wake_ms.is_some_and(|wake_ms| wake_ms <= now_ms());
-        if self.live.is_none() && (is_due || !self.queue.is_empty()) {
+        if self.live.is_none() && (is_due || !self.queue.is_empty() || !self.deliveries.is_empty())
+        {
             self.wake();
             self.node.metrics.wakes.add(self.live.is_some().into());
         }
         let Some(live) = &mut self.live else { return };
-        if !std::mem::replace(&mut live.has_resumed, true) {
+        if live.motion == Motion::Loaded {
             live.component.refill(self.flights.len().max(1) as u64);
+        }
+        if std::mem::replace(&mut live.motion, Motion::Free) != Motion::Free {
             live.component.resume();
         }
         self.begin_queued();
@@ -170,7 +202,7 @@ impl Actor {
         if std::mem::replace(&mut live.turns_seen, activity.turns) != activity.turns {
             live.ran_at = Instant::now();
         }
-        if !activity.is_busy && live.has_resumed {
+        if !activity.is_busy && live.motion != Motion::Loaded {
             live.relay.forget_stale(activity.host_calls);
             // What its timers set off is paid for as calls are, or a clock would stop in the end.
             live.component.refill(self.flights.len().max(1) as u64);

@@ -5,42 +5,49 @@
 //! commit. Whatever goes wrong, the way back is the same: drop what is in memory, and load the
 //! last commit.
 
+mod arrival;
 mod calls;
 mod commit;
 mod deploy;
+mod describe;
 mod live;
+mod mailbox;
 mod recovery;
 mod relay;
+mod removal;
 mod requests;
+mod room;
+mod unsent;
 
-pub use requests::overview;
+pub use arrival::spawn;
+pub use describe::overview;
+pub use mailbox::{Letter, Mailbox};
 
+use crate::memory::Lease;
 use crate::metrics::Gauges;
 use crate::node::{Node, WAKE_AGAIN_MS};
-use crate::reply::{Answer, Reply, Setback};
-use crate::request::{Key, Request};
+use crate::reply::{Reply, Setback};
+use crate::request::{Key, Ticket};
 use crate::storage::Claim;
-use crate::storage::record::{Receipt, Saved};
+use crate::storage::record::Saved;
 use crate::{log, now_ms};
+use arrival::Departure;
 use calls::{Flight, Job};
-use live::{Bell, Live};
-use std::collections::HashMap;
+use live::{Bell, Live, Motion};
+use relay::Deliveries;
+use room::Permit;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::block_in_place;
+use unsent::Origin;
 
 /// How often a component that is busy, or whose timers are closer than this, is looked at.
 const GLANCE: Duration = Duration::from_millis(20);
+/// One that waits for room is told when its turn comes, and looks up only for its checkpoints.
+const GLANCE_WHEN_IN_LINE: Duration = Duration::from_millis(500);
 /// How long an idle component stays in memory, while too many are.
 const IDLE_WHEN_CROWDED: Duration = Duration::from_millis(100);
-
-pub type Waiter = oneshot::Sender<Answer>;
-
-pub struct Letter {
-    pub request: Request,
-    pub waiter: Waiter,
-}
 
 struct Actor {
     node: Arc<Node>,
@@ -53,19 +60,27 @@ struct Actor {
     /// Calls that wait to begin, or to find their threads again after a load.
     queue: Vec<Job>,
     flights: Vec<Flight>,
+    /// Its calls of others that have gone on without it, until it is woken.
+    deliveries: Deliveries,
     /// Calls whose replies wait for a commit.
     ended: Vec<(Job, Reply)>,
-    /// With periodic checkpoints: the receipts of the replies that have left since the last one.
-    unsaved: HashMap<Key, Receipt>,
+    /// With periodic checkpoints: the replies with keys that have left since the last one.
+    unsaved: HashMap<Key, (Ticket, Reply)>,
+    /// What has made large replies, and so must wait while there are too many unsent.
+    large_origins: HashSet<Origin>,
     /// The next turn must commit, whatever else is so.
     owes_commit: bool,
     committed_at: Instant,
     /// After a failure that was no call's doing, only a call wakes it before this time.
     rests_until_ms: u64,
-    /// The node that it has been handed to.
-    heir: Option<String>,
+    /// It ends the actor once the request in hand has been answered, as after a move.
+    next_setback: Option<Setback>,
+    arrived_at: Instant,
+    permit: Permit,
     bell: Arc<Bell>,
     gauges: Arc<Gauges>,
+    /// It comes last, so that it is dropped after all that it counts.
+    lease: Lease,
 }
 
 enum Presence {
@@ -75,37 +90,14 @@ enum Presence {
     Damaged(String),
 }
 
-pub fn spawn(
-    node: Arc<Node>,
-    name: String,
-    mut letters: mpsc::UnboundedReceiver<Letter>,
-    gauges: Arc<Gauges>,
-    mut stopping: watch::Receiver<bool>,
-) {
-    tokio::spawn(async move {
-        loop {
-            let refusal = match Actor::new(&node, &name, &gauges).await {
-                // Mail may come once a caller has heard of a failure, so it gets a try of its own.
-                Ok(mut actor) => {
-                    let outcome = actor.serve(&mut letters, &mut stopping).await;
-                    outcome.err().filter(|setback| matches!(setback, Setback::Retry))
-                }
-                Err(setback) => Some(setback),
-            };
-            if let Some(setback) = refusal {
-                let mail: Vec<Letter> = std::iter::from_fn(|| letters.try_recv().ok()).collect();
-                mail.into_iter().for_each(|letter| drop(letter.waiter.send(Err(setback.clone()))));
-            }
-            if node.retire(&name, &letters) {
-                break;
-            }
-        }
-    });
-}
-
 impl Actor {
-    async fn new(node: &Arc<Node>, name: &str, gauges: &Arc<Gauges>) -> Result<Actor, Setback> {
-        let mut claim = node.storage.claim(name).await?;
+    async fn new(
+        node: &Arc<Node>,
+        name: &str,
+        mut claim: Box<dyn Claim>,
+        lease: Lease,
+        gauges: &Arc<Gauges>,
+    ) -> Result<Actor, Setback> {
         let (presence, saved) = match claim.load().await {
             Ok(Some(saved)) => (Presence::Present, saved),
             Ok(None) => (Presence::Absent, Saved::default()),
@@ -121,24 +113,26 @@ impl Actor {
             live: None,
             queue: Vec::new(),
             flights: Vec::new(),
+            deliveries: Deliveries::new(),
             ended: Vec::new(),
             unsaved: HashMap::new(),
+            large_origins: HashSet::new(),
             owes_commit: false,
             committed_at: Instant::now(),
             rests_until_ms: 0,
-            heir: None,
+            next_setback: None,
+            arrived_at: Instant::now(),
+            permit: Permit::Unneeded,
             bell: Arc::default(),
             gauges: Arc::clone(gauges),
+            lease,
         })
     }
 
-    /// Until the component sleeps, or is no longer this node's to serve.
-    async fn serve(
-        &mut self,
-        letters: &mut mpsc::UnboundedReceiver<Letter>,
-        stopping: &mut watch::Receiver<bool>,
-    ) -> Result<(), Setback> {
-        let outcome = self.take_turns(letters, stopping).await;
+    /// Until the component sleeps, makes room for others, or is no longer this node's to serve.
+    async fn serve(&mut self, mailbox: &mut Mailbox) -> Result<Option<Departure>, Setback> {
+        let outcome = self.take_turns(mailbox).await;
+        self.deliveries.extend(self.live.iter().flat_map(|live| live.relay.deliveries()));
         block_in_place(|| self.unload());
         let wake_ms = match &outcome {
             Ok(()) => self.saved.summary.wake_ms,
@@ -149,27 +143,26 @@ impl Actor {
         if let Err(setback) = &outcome {
             self.queue.drain(..).for_each(|job| job.answer(&Err(setback.clone())));
         }
-        outcome
+        outcome.map(|()| self.depart(mailbox))
     }
 
-    async fn take_turns(
-        &mut self,
-        letters: &mut mpsc::UnboundedReceiver<Letter>,
-        stopping: &mut watch::Receiver<bool>,
-    ) -> Result<(), Setback> {
-        let mut mail = Vec::new();
+    async fn take_turns(&mut self, mailbox: &mut Mailbox) -> Result<(), Setback> {
         loop {
-            if *stopping.borrow_and_update() {
-                mail.drain(..)
-                    .for_each(|Letter { waiter, .. }| drop(waiter.send(Err(Setback::Retry))));
+            if mailbox.is_stopping() {
                 self.save().await.inspect_err(|_| self.node.note_failure_to_save())?;
                 return Err(Setback::Retry);
             }
-            mail.extend(std::iter::from_fn(|| letters.try_recv().ok()));
-            self.read(std::mem::take(&mut mail)).await?;
-            block_in_place(|| self.advance());
-            self.settle().await?;
-            let Some(wait) = self.patience() else {
+            self.take_turn(mailbox).await?;
+            if self.must_leave() {
+                // Once it is saved it needs less, which may be enough.
+                self.save().await?;
+                self.count_memory();
+                if self.must_leave() {
+                    self.node.metrics.evictions.add(self.live.is_some().into());
+                    return Ok(());
+                }
+            }
+            let Some(wait) = self.patience(mailbox) else {
                 self.save().await?;
                 if self.is_free_to_sleep() {
                     self.node.metrics.sleeps.add(self.live.is_some().into());
@@ -178,12 +171,35 @@ impl Actor {
                 continue;
             };
             tokio::select! {
-                letter = letters.recv() => mail.extend(letter),
+                () = mailbox.news() => {}
                 () = self.bell.heard() => {}
-                () = tokio::time::sleep(wait) => {}
-                _ = stopping.changed() => {}
+                () = self.lease.news() => {}
+                () = tokio::time::sleep(self.courtesy().map_or(wait, |soon| soon.min(wait))) => {}
             }
         }
+    }
+
+    async fn take_turn(&mut self, mailbox: &mut Mailbox) -> Result<(), Setback> {
+        mailbox.gather();
+        while let Some(Letter { request, waiter }) = mailbox.take_removal() {
+            let answer = self.remove(&request).await;
+            drop(waiter.send(answer.clone()));
+            answer?;
+        }
+        let has_room = self.ask_for_room(mailbox);
+        if has_room {
+            self.read(mailbox).await?;
+        }
+        block_in_place(|| {
+            if has_room && self.may_run() {
+                self.advance();
+            }
+            self.end_turn_if_due();
+        });
+        self.count_memory();
+        self.settle().await?;
+        self.count_memory();
+        Ok(())
     }
 
     fn has_calls(&self) -> bool {
@@ -196,11 +212,17 @@ impl Actor {
     }
 
     /// How long nothing needs doing, unless there is news. Nothing, if it is time to sleep.
-    fn patience(&self) -> Option<Duration> {
+    fn patience(&self, mailbox: &Mailbox) -> Option<Duration> {
+        if let Permit::Awaited(_) = self.permit {
+            return Some(GLANCE_WHEN_IN_LINE);
+        }
+        if !mailbox.unread.is_empty() {
+            return Some(GLANCE);
+        }
         let Some(live) = &self.live else {
             return self.has_calls().then_some(Duration::ZERO);
         };
-        if !live.has_resumed {
+        if live.motion == Motion::Loaded {
             let rests = !self.has_calls() && now_ms() < self.rests_until_ms;
             return (!rests).then_some(Duration::ZERO);
         }
@@ -217,9 +239,14 @@ impl Actor {
             return None;
         }
         let deadlines = self.flights.iter().map(|flight| flight.deadline);
+        let until_timer = activity.next_timer.map(|left| match self.permit {
+            Permit::Held(_) => GLANCE,
+            _ => left.saturating_sub(self.lead_time()),
+        });
+        let is_watched = is_working || matches!(self.permit, Permit::Held(_));
         let waits = [
-            is_working.then_some(GLANCE),
-            activity.next_timer.map(|left| left.max(GLANCE)),
+            (is_watched || !self.queue.is_empty()).then_some(GLANCE),
+            until_timer,
             self.next_checkpoint().map(|at| at.saturating_duration_since(now).max(GLANCE)),
             deadlines.min().map(|at| at.saturating_duration_since(now)),
             Some(if until_sleep.is_zero() { idle } else { until_sleep }),

@@ -21,10 +21,8 @@ impl Actor {
     pub(super) fn explain(&self, error: &Error) -> String {
         match error {
             Error::Exceeded(limit) => {
-                format!(
-                    "the component crossed its {}",
-                    self.saved.summary.settings.describe(*limit)
-                )
+                let settings = self.within_the_node(&self.saved.summary.settings);
+                format!("the component crossed its {}", settings.describe(*limit))
             }
             Error::Exited(status) => format!("the component exited with status {status}"),
             error => error.to_string(),

@@ -3,6 +3,7 @@
 //! Each call gets a key, and is sent only when that key is in a commit, in the *outbox*. A thread
 //! that was waiting on the gate asks again after a load, and takes the key of an equal request from
 //! the outbox, so the callee sees a retry. Equal requests may swap keys, which no one can tell.
+//! A key says when it was made, so that the callee can refuse one whose receipt may have expired.
 //!
 //! The gate's futures are polled by the actor alone, so no answer arrives while it takes an image.
 
@@ -10,12 +11,13 @@ use crate::json::{Parsed, Printed};
 use crate::node::Node;
 use crate::reply::{Code, Reply};
 use crate::request::{Action, Key, Request, Ticket, check_name};
-use crate::{digest, locked};
-use futures_util::StreamExt;
-use futures_util::future::BoxFuture;
+use crate::{digest, locked, now_ms};
+use futures_util::future::{BoxFuture, OptionFuture, Shared};
 use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt, StreamExt};
 use ozk::{HostError, Options};
 use serde_json::value::RawValue;
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
@@ -38,9 +40,18 @@ pub struct Relay {
 
 type Outbox = Arc<Mutex<Vec<Entry>>>;
 
+/// A call on its way, and then its reply. It runs on a task of its own, so that it goes on while
+/// the actor commits, and ends when its last copy is dropped.
+type Delivery = Shared<BoxFuture<'static, Option<Reply>>>;
+
+/// They go on while their caller has left memory. Otherwise two components that do not fit together
+/// could never hear each other.
+pub type Deliveries = HashMap<Key, Delivery>;
+
 struct Entry {
     ticket: Ticket,
     stage: Stage,
+    delivery: Option<Delivery>,
 }
 
 enum Stage {
@@ -57,7 +68,7 @@ struct Place {
 }
 
 impl Place {
-    async fn take(outbox: Outbox, digest: String) -> Place {
+    async fn take(outbox: Outbox, digest: String, keep_replies: Duration) -> Place {
         let (key, commit) = {
             let mut entries = locked(&outbox);
             let is_equal = |entry: &&mut Entry| {
@@ -67,9 +78,14 @@ impl Place {
                 entry.stage = Stage::Sent;
                 (entry.ticket.key.clone(), None)
             } else {
-                let (key, (committed, commit)) = (Key::for_relay(), oneshot::channel());
+                let key = Key::for_relay().dated(now_ms(), keep_replies);
+                let (committed, commit) = oneshot::channel();
                 let ticket = Ticket { key: key.clone(), digest };
-                entries.push(Entry { ticket, stage: Stage::Uncommitted(committed) });
+                entries.push(Entry {
+                    ticket,
+                    stage: Stage::Uncommitted(committed),
+                    delivery: None,
+                });
                 (key, Some(commit))
             }
         };
@@ -78,6 +94,18 @@ impl Place {
             drop(commit.await);
         }
         place
+    }
+
+    /// Sends the request, unless it is on its way already.
+    fn send(&self, node: Arc<Node>, request: Request) -> Option<Delivery> {
+        let mut entries = locked(&self.outbox);
+        let entry = entries.iter_mut().find(|entry| entry.ticket.key == self.key)?;
+        let delivery = entry.delivery.get_or_insert_with(|| {
+            let mut task = JoinSet::new();
+            task.spawn(deliver(node, request));
+            async move { task.join_next().await?.ok() }.boxed().shared()
+        });
+        Some(delivery.clone())
     }
 }
 
@@ -93,9 +121,15 @@ impl Relay {
         node: &Arc<Node>,
         grants: &[String],
         saved: &[Ticket],
+        saved_ms: u64,
         options: Options,
     ) -> (Relay, Options) {
-        let (this, arrive) = Relay::with_outbox(saved);
+        // A key of format 1 has no date, and its image's is the nearest that is known.
+        let dated = |ticket: &Ticket| Ticket {
+            key: ticket.key.dated(saved_ms, node.policy.retention.time),
+            digest: ticket.digest.clone(),
+        };
+        let (this, arrive) = Relay::with_outbox(&saved.iter().map(dated).collect::<Vec<_>>());
         let (node, grants, shared) = (Arc::clone(node), grants.to_vec(), Arc::clone(&this.outbox));
         let options = options.spawner(move |task| drop(arrive.send(task))).async_function(
             GATE,
@@ -108,7 +142,11 @@ impl Relay {
     }
 
     fn with_outbox(saved: &[Ticket]) -> (Relay, mpsc::UnboundedSender<BoxFuture<'static, ()>>) {
-        let unclaimed = |ticket: &Ticket| Entry { ticket: ticket.clone(), stage: Stage::Unclaimed };
+        let unclaimed = |ticket: &Ticket| Entry {
+            ticket: ticket.clone(),
+            stage: Stage::Unclaimed,
+            delivery: None,
+        };
         let outbox = Arc::new(Mutex::new(saved.iter().map(unclaimed).collect()));
         let (arrive, arrivals) = mpsc::unbounded_channel();
         (Relay { outbox, arrivals, under_way: FuturesUnordered::new() }, arrive)
@@ -129,6 +167,19 @@ impl Relay {
 
     pub fn outbox(&self) -> Vec<Ticket> {
         locked(&self.outbox).iter().map(|entry| entry.ticket.clone()).collect()
+    }
+
+    pub fn deliveries(&self) -> Deliveries {
+        let entries = locked(&self.outbox);
+        let keyed = |entry: &Entry| Some((entry.ticket.key.clone(), entry.delivery.clone()?));
+        entries.iter().filter_map(keyed).collect()
+    }
+
+    /// Before any thread has asked again.
+    pub fn adopt(&self, mut deliveries: Deliveries) {
+        for entry in locked(&self.outbox).iter_mut() {
+            entry.delivery = deliveries.remove(&entry.ticket.key);
+        }
     }
 
     /// Whether a call waits for a commit.
@@ -171,12 +222,11 @@ async fn relay(
         return Err(format!("its deploy does not allow it to call `{component}`").into());
     }
     let digest = digest(&[component.as_bytes(), procedure.as_bytes(), &arguments]);
-    let place = Place::take(outbox, digest).await;
+    let place = Place::take(outbox, digest, node.policy.retention.time).await;
     let (action, key) = (Action::Call { procedure }, Some(place.key.clone()));
-    // On a task of its own, so that it goes on while the actor commits. Dropping the set ends it.
-    let mut delivery = JoinSet::new();
-    delivery.spawn(deliver(node, Request { component, action, key, body: arguments.into() }));
-    let reply = delivery.join_next().await.ok_or("the call was lost")??;
+    let request = Request { component, action, key, body: arguments.into() };
+    let delivery = OptionFuture::from(place.send(node, request));
+    let reply = delivery.await.flatten().ok_or("the call was lost")?;
     if !reply.is_success() {
         return Err(reply.complaint().0.into());
     }
@@ -205,7 +255,6 @@ async fn deliver(node: Arc<Node>, request: Request) -> Reply {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use futures_util::FutureExt;
     use std::future::{pending, poll_fn};
 
     #[test]
@@ -214,7 +263,7 @@ mod tests {
         let saved = ["first", "second", "third", "terminated"].map(ticket);
         let (mut relay, arrive) = Relay::with_outbox(&saved);
         for Ticket { digest, .. } in &saved[..3] {
-            let place = Place::take(Arc::clone(&relay.outbox), digest.clone());
+            let place = Place::take(Arc::clone(&relay.outbox), digest.clone(), Duration::MAX);
             let request = async move {
                 let _place = place.await;
                 // Two that are woken while they are polled make the set leave the rest for later.

@@ -1,57 +1,44 @@
 //! Reading the mail: retries are answered, calls are queued, and the rest is done at once.
 
-use super::calls::Job;
-use super::{Actor, Letter, Presence};
+use super::calls::{Job, replay};
+use super::mailbox::{Letter, Mailbox};
+use super::unsent::Origin;
+use super::{Actor, Presence};
+use crate::digest;
 use crate::reply::{Answer, Code, Reply, Setback};
 use crate::request::{Action, Key, Request, Ticket};
-use crate::storage::record::{Receipt, Saved, Summary};
-use ozk::Image;
-use serde_json::{Value, json};
+use serde_json::json;
 use std::collections::HashMap;
 use std::sync::Arc;
 use tokio::task::block_in_place;
 
-/// A component as a list shows it.
-pub fn overview(name: &str, node: Option<&str>, summary: &Summary, is_awake: bool) -> Value {
-    let Summary { version, settings, saved_ms, wake_ms, calls, failures, .. } = summary;
-    json!({
-        "name": name,
-        "node": node,
-        "state": if is_awake { "awake" } else { "asleep" },
-        "version": version,
-        "settings": settings,
-        "saved_ms": saved_ms,
-        "wake_ms": wake_ms,
-        "usage": {
-            "calls": calls,
-            "failures": failures,
-            "fuel": summary.fuel,
-            "memory": summary.memory,
-            "image_bytes": summary.image_bytes,
-        },
-    })
+/// By key: the request that first came with it, and the reply for its retries.
+type Replays = HashMap<Key, (Ticket, Reply)>;
+
+pub fn no_such_component(name: &str) -> Reply {
+    Code::NoSuchComponent.says(format!("there is no component `{name}`"))
 }
 
 impl Actor {
-    /// If this fails, each letter has been answered, or is in the queue.
-    pub(super) async fn read(&mut self, mail: Vec<Letter>) -> Result<(), Setback> {
+    /// If this fails, each letter has been answered, is in the queue, or is still unread.
+    pub(super) async fn read(&mut self, mailbox: &mut Mailbox) -> Result<(), Setback> {
         let (mut calls, mut outcome) = (Vec::new(), Ok(()));
-        for Letter { request, waiter } in mail {
-            if let Action::Call { procedure } = &request.action {
-                let (procedure, ticket) = (procedure.clone(), request.ticket());
-                let (arguments, waiters) = (request.body, vec![waiter]);
-                calls.push(Job { procedure, arguments, ticket, waiters, ..Job::default() });
+        for letter in std::mem::take(&mut mailbox.unread) {
+            if outcome.is_err() || self.must_hold_back(&letter.request) {
+                mailbox.unread.push_back(letter);
                 continue;
             }
-            let answer = match outcome.clone() {
-                Ok(()) => self.carry_out(request).await,
-                Err(setback) => Err(setback),
-            };
-            outcome = outcome.and(answer.as_ref().map(drop).map_err(Setback::clone));
+            let Letter { request, waiter } = letter;
+            if let Action::Call { procedure } = &request.action {
+                calls.push(Job::new(procedure, &request, waiter));
+                continue;
+            }
+            let answer =
+                self.carry_out(request).await.map(|reply| self.count_unsent(reply, Origin::Server));
+            if let Some(setback) = answer.as_ref().err().cloned().or(self.next_setback.take()) {
+                outcome = Err(setback);
+            }
             drop(waiter.send(answer));
-            // Once a move has been answered, the component is no longer this node's.
-            outcome =
-                outcome.and(self.heir.clone().map_or(Ok(()), |to| Err(Setback::Elsewhere(to))));
         }
         if outcome.is_ok() {
             outcome = self.queue_calls(&mut calls).await;
@@ -65,35 +52,54 @@ impl Actor {
             calls.drain(..).for_each(|job| job.answer(&Ok(refusal.clone())));
         }
         let tickets: Vec<&Ticket> = calls.iter().filter_map(|job| job.ticket.as_ref()).collect();
-        let receipts = self.receipts(&tickets).await?;
+        let replays = self.replays(&tickets).await?;
         // A retry must find the call that an earlier process left under way.
         if self.live.is_none() && !calls.is_empty() {
             self.adopt_unfinished();
         }
         for job in calls.drain(..) {
-            let replay = job.ticket.as_ref().and_then(|ticket| {
-                let receipt = receipts.get(&ticket.key).or(self.unsaved.get(&ticket.key))?;
-                Some(self.replay(receipt, ticket))
-            });
-            match replay {
-                Some(reply) => job.answer(&Ok(reply)),
+            match job.ticket.as_ref().and_then(|ticket| self.replay_from(&replays, ticket)) {
+                Some(reply) => {
+                    let reply = self.count_unsent(reply, Origin::Procedure(job.procedure.clone()));
+                    job.answer(&Ok(reply));
+                }
                 None => self.admit(job),
             }
         }
         Ok(())
     }
 
-    async fn receipts(&mut self, tickets: &[&Ticket]) -> Result<HashMap<Key, Receipt>, Setback> {
+    fn replay_from(&self, stored: &Replays, ticket: &Ticket) -> Option<Reply> {
+        let (first, reply) = stored.get(&ticket.key).or(self.unsaved.get(&ticket.key))?;
+        Some(replay(&self.node, first, reply, ticket))
+    }
+
+    /// The stored replies that still hold, for these tickets' keys.
+    async fn replays(&mut self, tickets: &[&Ticket]) -> Result<Replays, Setback> {
         if tickets.is_empty() || self.absence().is_some() {
-            return Ok(HashMap::new());
+            return Ok(Replays::new());
         }
         // Those in `unsaved` are only good while no other node can have taken over.
         if !self.unsaved.is_empty() && !self.claim.is_held() {
             self.commit(None).await?;
         }
-        let keys: Vec<&Key> = tickets.iter().map(|ticket| &ticket.key).collect();
-        let receipts = self.claim.receipts(self.saved.summary.id, &keys).await?;
-        Ok(receipts.into_iter().map(|receipt| (receipt.ticket.key.clone(), receipt)).collect())
+        let (mut wanted, kept) = (HashMap::new(), self.node.policy.retention.time);
+        for Ticket { key, .. } in tickets {
+            for lookup in self.saved.ledger.replies.lookups(key, kept) {
+                wanted.insert(lookup.key, (key, lookup.last_serial));
+            }
+        }
+        let keys: Vec<&Key> = wanted.keys().collect();
+        let mut replays = Replays::new();
+        for receipt in self.claim.receipts(self.saved.summary.id, &keys).await? {
+            if let Some(&(key, last_serial)) = wanted.get(&receipt.ticket.key)
+                && receipt.serial <= last_serial
+            {
+                let reply = self.node.unsent.count(receipt.replay(), Some(&self.gauges.unsent));
+                replays.insert(key.clone(), (receipt.ticket, reply));
+            }
+        }
+        Ok(replays)
     }
 
     /// Why it cannot be used, if it cannot.
@@ -101,65 +107,64 @@ impl Actor {
         match &self.presence {
             Presence::Present => None,
             Presence::Damaged(reason) => Some(Code::Damaged.says(reason)),
-            Presence::Absent => {
-                Some(Code::NoSuchComponent.says(format!("there is no component `{}`", self.name)))
-            }
+            Presence::Absent => Some(no_such_component(&self.name)),
         }
     }
 
     async fn carry_out(&mut self, request: Request) -> Answer {
-        let may_go_ahead = matches!(
+        if let Action::Remove = request.action {
+            return self.remove(&request).await;
+        }
+        let is_new = matches!(
             (&self.presence, &request.action),
             (Presence::Absent, Action::Deploy { .. } | Action::Restore { .. })
-                | (Presence::Damaged(_), Action::Remove)
         );
-        if let Some(refusal) = self.absence().filter(|_| !may_go_ahead) {
+        if let Some(refusal) = self.absence().filter(|_| !is_new) {
             return Ok(refusal);
         }
         // What is in memory may be out of date, and only a commit can tell.
-        if self.absence().is_none() && !self.claim.is_held() {
-            self.commit(None).await?;
+        if !is_new && !self.claim.is_held() {
+            self.confirm().await?;
         }
         let ticket = request.ticket();
-        if let Some(ticket) = &ticket
-            && let Some(receipt) = self.receipts(&[ticket]).await?.get(&ticket.key)
-        {
-            return Ok(self.replay(receipt, ticket));
+        if let Some(ticket) = &ticket {
+            let stored = self.replays(&[ticket]).await?;
+            if let Some(reply) = self.replay_from(&stored, ticket) {
+                return Ok(reply);
+            }
         }
         match request.action {
             Action::Deploy { file, overrides } => {
                 self.deploy(&file, &request.body, &overrides, ticket).await
             }
             Action::Restore { overrides } => self.restore(request.body, &overrides, ticket).await,
-            Action::Image => self.save().await.map(|()| Reply::image(self.saved.image.clone())),
+            Action::Image => self.take_image().await,
             Action::Describe => Ok(block_in_place(|| self.describe())),
             Action::Logs { after } => {
                 self.watch();
                 Ok(Reply::json(200, &self.saved.ledger.log.after(after)))
             }
             Action::Move { to } => self.hand_over(to).await,
-            Action::Remove => self.remove().await,
-            Action::Wake | Action::Call { .. } => Ok(Reply::json(200, &())),
+            Action::Wake | Action::Call { .. } | Action::Remove => Ok(Reply::json(200, &())),
         }
     }
 
-    /// This wakes no one: a sleeping component is shown as its image has it.
-    fn describe(&mut self) -> Reply {
-        self.watch();
-        let inspection = match &self.live {
-            Some(live) => live.component.inspect(),
-            None => Image::from(self.saved.image.to_vec())
-                .inspect(&self.saved.summary.settings.sandbox()),
-        };
-        let mut description =
-            overview(&self.name, self.node.name(), &self.saved.summary, self.live.is_some());
-        description["versions"] = json!(self.saved.ledger.versions);
-        description["calls_under_way"] = match self.live {
-            Some(_) => self.flights.len().into(),
-            None => self.saved.ledger.unfinished.len().into(),
-        };
-        description["inspection"] = json!(inspection.ok());
-        Reply::json(200, &description)
+    /// The ledger notes which replies and calls go with the image, in case it is put back.
+    async fn take_image(&mut self) -> Answer {
+        self.save().await?;
+        let (image, ledger) = (self.saved.image.clone(), &mut self.saved.ledger);
+        let (digest, kept) =
+            (block_in_place(|| digest(&[&image])), self.node.policy.retention.time);
+        if ledger.replies.note_image(digest, &ledger.unfinished, &ledger.outbox, kept) {
+            match self.store(Vec::new(), None).await {
+                // A full store is no reason to withhold a backup.
+                Err(setback @ (Setback::Full(_) | Setback::Unavailable(_))) => {
+                    self.next_setback = Some(setback);
+                }
+                outcome => outcome?,
+            }
+        }
+        Ok(Reply::image(image))
     }
 
     async fn hand_over(&mut self, to: String) -> Answer {
@@ -174,19 +179,10 @@ impl Actor {
             self.note(&format!("moved from {} to {to}", cluster.name()));
             self.commit(Some(&to)).await?;
             node.metrics.moves.add(1);
-            self.heir = Some(to.clone());
+            self.next_setback = Some(Setback::Elsewhere(to.clone()));
             let (node, wake) = (Arc::clone(&node), Request::new(&self.name, Action::Wake));
             tokio::spawn(async move { node.handle(wake).await });
         }
         Ok(Reply::json(200, &json!({ "name": self.name, "node": to, "from": cluster.name() })))
-    }
-
-    async fn remove(&mut self) -> Answer {
-        self.claim.remove(None).await?;
-        block_in_place(|| self.unload());
-        let answer = Ok(Code::NoSuchComponent.says("the component has been removed"));
-        self.queue.drain(..).for_each(|job| job.answer(&answer));
-        (self.presence, self.saved, self.owes_commit) = (Presence::Absent, Saved::default(), false);
-        Ok(Reply::json(200, &json!({ "name": self.name, "removed": true })))
     }
 }

@@ -1,12 +1,13 @@
 //! `ozk call`
 
-use super::connection::{Target, escaped, succeeded};
-use super::print;
+use super::connection::{Errand, escaped, succeeded};
+use super::target::Target;
+use super::{Retry, print};
 use crate::Exit;
 use crate::reply::Code;
 use crate::request::name_parser;
+use axum::http::Method;
 use serde_json::value::RawValue;
-use ureq::http::Method;
 
 pub const HELP: &str = "Examples:
   ozk call counter add 5
@@ -26,9 +27,8 @@ pub struct Arguments {
     /// Each is JSON, or else a string
     #[arg(value_name = "ARG", allow_negative_numbers = true)]
     arguments: Vec<String>,
-    /// Makes a retry safe: a call with the same key gets the first reply, and has no second effect
-    #[arg(long, visible_alias = "idempotency-key", value_name = "KEY")]
-    key: Option<String>,
+    #[command(flatten)]
+    retry: Retry,
     #[command(flatten)]
     target: Target,
 }
@@ -40,10 +40,15 @@ fn as_json(word: &str) -> String {
     }
 }
 
-pub fn call(Arguments { name, procedure, arguments, key, target }: Arguments) -> Result<(), Exit> {
+pub fn call(
+    Arguments { name, procedure, arguments, retry, target }: Arguments,
+) -> Result<(), Exit> {
     let (server, path) =
         (target.connect()?, format!("/components/{name}/call/{}", escaped(&procedure)));
-    let send = |body: &str| server.send(Method::POST, &path, key.as_deref(), body.as_bytes());
+    let send = |body: &str| {
+        let (key, body) = (retry.key.as_deref(), body.as_bytes());
+        server.send(&Errand { key, body, ..Errand::new(Method::POST, &path) })
+    };
     let arguments: Vec<String> = arguments.iter().map(|word| as_json(word)).collect();
     let each = format!("[{}]", arguments.join(","));
     let reply = match &arguments[..] {

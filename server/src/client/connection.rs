@@ -1,118 +1,180 @@
-//! Finding a server and its token, and asking it something.
+//! Asking a server something, and giving up on one that does not answer.
 
-use crate::folder::{DEFAULT_ADDRESS, Folder, token_from_environment};
+use super::link::Link;
+use super::target::Target;
+use crate::Exit;
 use crate::reply::{Code, Reply};
-use crate::{Exit, START_PATIENCE};
+use crate::settings::Settings;
+use axum::body::Body;
+use axum::http::{Method, Request, Uri};
+use humantime::format_duration;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
-use std::io::ErrorKind;
-use std::net::IpAddr;
-use std::path::PathBuf;
-use std::time::{Duration, Instant};
-use ureq::http::{Method, Request, Uri};
+use std::fmt::Display;
+use std::time::Duration;
+use tokio::runtime::Runtime;
+use tokio::time::{sleep, timeout};
 
-const CONNECT_PATIENCE: Duration = Duration::from_secs(10);
-const PAUSE: Duration = Duration::from_millis(50);
+/// A server that is alive connects and answers `/healthz` within this time, however busy it is.
+const GREETING_PATIENCE: Duration = Duration::from_secs(10);
+/// How often that is checked, while a reply is awaited.
+const GREETING_INTERVAL: Duration = Duration::from_secs(2);
+/// For any reply, beyond the time that its component is allowed.
+const REPLY_PATIENCE: Duration = Duration::from_secs(60);
+/// A body has the time to be sent at this many bytes a second.
+const SLOWEST_UPLOAD: u64 = 100_000;
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
 
-#[derive(clap::Args)]
-#[command(next_help_heading = "Server")]
-pub struct Target {
-    /// Any node's address [default: the one in the data folder, or http://127.0.0.1:7070]
-    #[arg(long, value_name = "URL", env = "OZK_SERVER")]
-    server: Option<String>,
-    /// The server's data folder, which has its address and its token. OZK_TOKEN wins over that token
-    #[arg(long, value_name = "DIR", env = "OZK_DATA")]
-    data: Option<PathBuf>,
+pub struct Connection {
+    /// Absent only while it is dropped.
+    runtime: Option<Runtime>,
+    url: Uri,
+    target: Target,
 }
 
-pub struct Connection {
-    agent: ureq::Agent,
-    url: String,
-    token: String,
+/// One request.
+pub struct Errand<'a> {
+    pub method: Method,
+    pub path: &'a str,
+    pub key: Option<&'a str>,
+    pub body: &'a [u8],
+    /// The timeout that it gives its component, if it is a deploy.
+    pub timeout: Duration,
 }
 
 pub fn escaped(word: &str) -> String {
     utf8_percent_encode(word, ESCAPED).to_string()
 }
 
-fn is_here(uri: &Uri) -> bool {
-    let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
-    host == "localhost"
-        || host.parse::<IpAddr>().is_ok_and(|ip| ip.is_loopback() || ip.is_unspecified())
-}
-
-impl Target {
-    fn url(&self) -> Result<String, Exit> {
-        let given = self.server.clone().or_else(|| Folder::new(self.data.clone()).address());
-        match given.as_deref().unwrap_or(DEFAULT_ADDRESS).trim_end_matches('/') {
-            url if url.starts_with("http://") => Ok(url.to_owned()),
-            url if url.contains("://") => {
-                Err(Exit::usage(format!("{url}: these commands speak plain http:// only")))
-            }
-            port if port.trim_start_matches(':').parse::<u16>().is_ok() => {
-                Ok(format!("http://127.0.0.1:{}", port.trim_start_matches(':')))
-            }
-            address => Ok(format!("http://{address}")),
-        }
+impl<'a> Errand<'a> {
+    pub fn new(method: Method, path: &'a str) -> Errand<'a> {
+        Errand { method, path, key: None, body: &[], timeout: Duration::ZERO }
     }
 
-    pub(crate) fn connect(self) -> Result<Connection, Exit> {
-        let settings = ureq::Agent::config_builder()
-            .http_status_as_error(false)
-            .proxy(None)
-            .max_redirects(0)
-            .timeout_connect(Some(CONNECT_PATIENCE));
-        let (agent, began): (ureq::Agent, _) = (settings.build().into(), Instant::now());
-        let is_refused = |url: &str| match agent.get(format!("{url}/healthz")).call() {
-            Err(ureq::Error::Io(error)) => error.kind() == ErrorKind::ConnectionRefused,
-            _ => false,
-        };
-        // A server has written its address and its token by the time that it answers.
-        let (url, uri) = loop {
-            let url = self.url()?;
-            let uri: Uri = url.parse().map_err(|error| Exit::usage(format!("{url}: {error}")))?;
-            if !(is_here(&uri) && began.elapsed() < START_PATIENCE && is_refused(&url)) {
-                break (url, uri);
-            }
-            std::thread::sleep(PAUSE);
-        };
-        // A token that was only found is not sent to another machine.
-        let folder = match self.data {
-            Some(data) => Some(Folder::new(Some(data))),
-            None => is_here(&uri).then(|| Folder::of_port(uri.port_u16().unwrap_or(80))),
-        };
-        let token = token_from_environment().or_else(|| folder?.token()).unwrap_or_default();
-        Ok(Connection { agent, url, token })
+    fn component(&self) -> Option<&str> {
+        self.path.strip_prefix("/components/")?.split(['/', '?']).next()
     }
 }
 
 impl Connection {
+    pub(super) fn new(runtime: Runtime, url: Uri, target: Target) -> Connection {
+        Connection { runtime: Some(runtime), url, target }
+    }
+
     /// Whatever the server answers.
-    pub(crate) fn send(
-        &self,
-        method: Method,
-        path: &str,
-        key: Option<&str>,
-        body: &[u8],
-    ) -> Result<Reply, Exit> {
-        let request = Request::builder()
-            .method(method)
-            .uri(format!("{}{path}", self.url))
-            .header("authorization", format!("Bearer {}", self.token));
-        let request =
-            key.into_iter().fold(request, |request, key| request.header("idempotency-key", key));
-        let request =
-            request.body(body).map_err(|error| Exit::usage(format!("bad request: {error}")))?;
-        let lost =
-            |error| Exit::failure(format!("no answer from `ozk serve` at {}: {error}", self.url));
-        let mut response = self.agent.run(request).map_err(lost)?;
-        let body = response.body_mut().with_config().limit(u64::MAX).read_to_vec().map_err(lost)?;
-        Ok(Reply::new(response.status().as_u16(), body))
+    pub(crate) fn send(&self, errand: &Errand) -> Result<Reply, Exit> {
+        let advice = match (errand.method.is_safe(), errand.key) {
+            (true, _) => "",
+            (false, Some(_)) => {
+                ". It may have taken effect: to find out, send it with the same --key"
+            }
+            (false, None) => ". It may have taken effect",
+        };
+        let runtime = self.runtime.as_ref().expect("it is there until the drop");
+        runtime.block_on(async {
+            tokio::select! {
+                reply = self.exchange(errand) => reply,
+                () = self.stops_answering() => Err(self.lost(format_args!("it has stopped answering{advice}"))),
+                waited = self.runs_out_of_time(errand) => {
+                    Err(self.lost(format_args!("timed out after {}{advice}", format_duration(waited))))
+                }
+            }
+        })
     }
 
     /// The JSON of a request that has no body, and must succeed.
     pub(crate) fn ask(&self, method: Method, path: &str) -> Result<serde_json::Value, Exit> {
-        json_of(&succeeded(self.send(method, path, None, &[])?)?)
+        json_of(&succeeded(self.send(&Errand::new(method, path))?)?)
+    }
+
+    fn address(&self) -> String {
+        self.url.to_string().trim_end_matches('/').into()
+    }
+
+    fn lost(&self, reason: impl Display) -> Exit {
+        Exit::failure(format!("no answer from `ozk serve` at {}: {reason}", self.address()))
+    }
+
+    /// A connection that the token may be sent on, and the token.
+    async fn open(&self) -> Result<(Link, String), Exit> {
+        let lost = |error| self.lost(error);
+        let mut link = Link::open(&self.url).await.map_err(lost)?;
+        let (token, folder) = self.target.credentials(&self.url);
+        if let Some(folder) = folder
+            && !link.greet(folder.identity().as_ref()).await.map_err(lost)?
+        {
+            return Err(Exit::failure(format!(
+                "the token was not sent, since what answers at {} is not the server of {}. \
+                 For another server, set OZK_TOKEN and give --server, or give its folder as --data",
+                self.address(),
+                folder.path().display()
+            )));
+        }
+        Ok((link, token))
+    }
+
+    async fn exchange(&self, errand: &Errand<'_>) -> Result<Reply, Exit> {
+        let (mut link, token) = self.open().await?;
+        let mut request = Request::builder()
+            .method(&errand.method)
+            .uri(errand.path)
+            .header("authorization", format!("Bearer {token}"));
+        if let Some(key) = errand.key {
+            request = request.header("idempotency-key", key);
+        }
+        let request = (request.body(Body::from(errand.body.to_vec())))
+            .map_err(|error| Exit::usage(format!("bad request: {error}")))?;
+        Ok(link.send(request, usize::MAX).await.map_err(|error| self.lost(error))?.0)
+    }
+
+    /// Ends if the server is paused or cut off. One that refuses a connection may be finishing its
+    /// calls before it stops, and if it has died, the request's own connection says so.
+    async fn stops_answering(&self) {
+        let greet = async || Link::open(&self.url).await?.greet(None).await;
+        loop {
+            sleep(GREETING_INTERVAL).await;
+            if timeout(GREETING_PATIENCE, greet()).await.is_err() {
+                return;
+            }
+        }
+    }
+
+    /// Gives the time that it has waited.
+    async fn runs_out_of_time(&self, errand: &Errand<'_>) -> Duration {
+        if let Some(wait) = self.target.wait() {
+            sleep(wait).await;
+            return wait;
+        }
+        let least = REPLY_PATIENCE + Duration::from_secs(errand.body.len() as u64 / SLOWEST_UPLOAD);
+        // Few requests last long enough for their component's timeout to be worth asking for.
+        let asking = async {
+            sleep(REPLY_PATIENCE / 2).await;
+            timeout(REPLY_PATIENCE / 2, self.timeout_of(errand.component()?)).await.ok()?
+        };
+        let (allowed, ()) = tokio::join!(asking, sleep(least));
+        let more = allowed.unwrap_or_default().max(errand.timeout);
+        sleep(more).await;
+        least + more
+    }
+
+    /// A list reads only what is stored, so it answers whatever the component is doing.
+    async fn timeout_of(&self, name: &str) -> Option<Duration> {
+        #[derive(serde::Deserialize)]
+        struct Listed {
+            settings: Settings,
+        }
+        let path = format!("/components?prefix={name}&limit=1");
+        let reply = self.exchange(&Errand::new(Method::GET, &path)).await.ok()?;
+        let listed: Vec<Listed> = serde_json::from_slice(&reply.body).ok()?;
+        Some(listed.first()?.settings.timeout())
+    }
+}
+
+impl Drop for Connection {
+    /// A name that is still being looked up must not keep the command from ending.
+    fn drop(&mut self) {
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
     }
 }
 
@@ -135,6 +197,7 @@ pub fn succeeded(reply: Reply) -> Result<Reply, Exit> {
         ),
         Some(Code::LimitCrossed | Code::TimedOut) => Exit(3, message),
         Some(Code::BadImage | Code::Damaged) => Exit(5, message),
+        Some(Code::ReplyDropped) => Exit::failure(message),
         _ if (400..429).contains(&reply.status) => Exit::usage(message),
         _ => Exit::failure(message),
     })

@@ -1,12 +1,13 @@
 //! `ozk deploy`
 
-use super::connection::{Target, json_of, succeeded};
-use super::printable;
+use super::connection::{Errand, json_of, succeeded};
+use super::target::Target;
+use super::{Retry, printable};
 use crate::request::check_name;
 use crate::{Exit, say};
+use axum::http::Method;
 use std::io::Read;
 use std::path::Path;
-use ureq::http::Method;
 
 #[derive(clap::Args)]
 #[command(override_usage = "ozk deploy [OPTIONS] [NAME] <FILE>")]
@@ -18,6 +19,8 @@ pub struct Arguments {
     /// The component's name
     #[arg(long)]
     name: Option<String>,
+    #[command(flatten)]
+    retry: Retry,
     #[command(flatten)]
     settings: Settings,
     #[command(flatten)]
@@ -67,7 +70,7 @@ fn name_and_file(words: &[String]) -> (Option<&str>, &str) {
     }
 }
 
-pub fn deploy(Arguments { words, name, settings, target }: Arguments) -> Result<(), Exit> {
+pub fn deploy(Arguments { words, name, retry, settings, target }: Arguments) -> Result<(), Exit> {
     let (named, file) = name_and_file(&words);
     let path = Some(Path::new(file)).filter(|_| file != "-");
     let name = match (name.as_deref(), named) {
@@ -86,6 +89,7 @@ pub fn deploy(Arguments { words, name, settings, target }: Arguments) -> Result<
 
     let is_image = path.and_then(Path::extension).is_some_and(|ending| ending == "ozk");
     let Settings { fuel, memory, timeout, output, kells, every, allow_call } = settings;
+    let allowed = timeout.as_deref().and_then(|time| crate::settings::time(time).ok());
     let file_name = path.filter(|_| !is_image).and_then(|path| path.file_name()?.to_str());
     let pairs = [
         ("file", file_name.map(String::from)),
@@ -100,8 +104,14 @@ pub fn deploy(Arguments { words, name, settings, target }: Arguments) -> Result<
     let pairs = pairs.into_iter().filter_map(|(name, value)| Some((name, value?)));
     let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
     let route = format!("/components/{name}{}?{query}", if is_image { "/image" } else { "" });
-    let reply =
-        json_of(&succeeded(target.connect()?.send(Method::PUT, &route, None, &source)?)?)?;
+    let errand = Errand {
+        method: Method::PUT,
+        path: &route,
+        key: retry.key.as_deref(),
+        body: &source,
+        timeout: allowed.unwrap_or_default(),
+    };
+    let reply = json_of(&succeeded(target.connect()?.send(&errand)?)?)?;
 
     let warnings = reply["warnings"].as_array().into_iter().flatten();
     warnings.filter_map(|warning| warning.as_str()).for_each(|warning| say(printable(warning)));

@@ -3,13 +3,16 @@
 mod call;
 mod connection;
 mod deploy;
+mod link;
 mod show;
+mod target;
 
 use crate::request::name_parser;
 use crate::{Exit, say};
-use connection::{Target, escaped};
+use axum::http::Method;
+use connection::{Errand, escaped, succeeded};
 use std::io::{ErrorKind, Write};
-use ureq::http::Method;
+use target::Target;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -39,8 +42,17 @@ pub enum Command {
         #[arg(value_parser = name_parser("component"))]
         name: String,
         #[command(flatten)]
+        retry: Retry,
+        #[command(flatten)]
         target: Target,
     },
+}
+
+#[derive(clap::Args)]
+pub struct Retry {
+    /// Makes a retry safe: a request with the same key gets the first reply, and has no second effect
+    #[arg(long, visible_alias = "idempotency-key", value_name = "KEY")]
+    key: Option<String>,
 }
 
 impl Command {
@@ -56,8 +68,10 @@ impl Command {
                 say(format_args!("{name} is on {to}"));
                 Ok(())
             }
-            Command::Remove { name, target } => {
-                target.connect()?.ask(Method::DELETE, &format!("/components/{name}"))?;
+            Command::Remove { name, retry, target } => {
+                let (path, key) = (format!("/components/{name}"), retry.key.as_deref());
+                let errand = Errand { key, ..Errand::new(Method::DELETE, &path) };
+                succeeded(target.connect()?.send(&errand)?)?;
                 say(format_args!("{name} is removed"));
                 Ok(())
             }

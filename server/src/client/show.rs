@@ -1,14 +1,14 @@
 //! `ozk list` and `ozk logs`
 
-use super::connection::Target;
+use super::target::Target;
 use super::{print, printable};
 use crate::Exit;
 use crate::log::{Line, Source};
 use crate::request::name_parser;
+use axum::http::Method;
 use bytesize::ByteSize;
 use serde_json::Value;
 use std::time::{Duration, UNIX_EPOCH};
-use ureq::http::Method;
 
 const FOLLOW_INTERVAL: Duration = Duration::from_millis(500);
 

@@ -1,29 +1,63 @@
 //! Reading a request's body, within bounds on its size, its time and all bodies together.
 
+use super::pace::Pace;
+use crate::node::Node;
 use crate::reply::{Code, Reply};
 use axum::body::{Body, HttpBody};
 use axum::extract::{FromRequest, Request};
 use bytes::Bytes;
 use futures_util::StreamExt;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
 /// For arguments and for source.
 pub const LARGEST_BODY: usize = 4 << 20;
 pub const LARGEST_IMAGE: usize = 256 << 20;
-const ALL_BODIES: usize = 512 << 20;
+/// This much of each body takes no room, so that no upload can keep a small call out. The bound on
+/// connections bounds it.
+const UNCOUNTED: usize = 16 << 10;
 /// Between two parts of a body.
 const PATIENCE: Duration = Duration::from_secs(10);
+/// For room for the next part, which slower uploads give up meanwhile.
+const ROOM_PATIENCE: Duration = Duration::from_secs(10);
 const LINGER: Duration = Duration::from_secs(10);
 
 /// Counts the bytes of the bodies that are in memory.
-pub struct Room(Arc<Semaphore>);
+pub struct Uploads {
+    room: Arc<Semaphore>,
+    total: usize,
+}
 
-impl Default for Room {
-    fn default() -> Room {
-        Room(Arc::new(Semaphore::new(ALL_BODIES)))
+impl Uploads {
+    pub fn new(total: u64) -> Uploads {
+        let total = total.try_into().unwrap_or(usize::MAX);
+        Uploads { room: Arc::new(Semaphore::new(total)), total }
+    }
+
+    /// Makes room for a body of this length. One that is larger than the room takes all of it.
+    async fn grow(&self, held: &mut Held, length: usize, node: &Node) -> Result<(), Reply> {
+        let has = held.room.as_ref().map_or(0, OwnedSemaphorePermit::num_permits);
+        let lacks = length.saturating_sub(UNCOUNTED).min(self.total) - has;
+        if lacks == 0 {
+            return Ok(());
+        }
+        let mut more = pin!(Arc::clone(&self.room).acquire_many_owned(lacks as u32));
+        let began = Instant::now();
+        while began.elapsed() < ROOM_PATIENCE {
+            let Ok(Ok(more)) = timeout(Pace::GLANCE, &mut more).await else {
+                node.demand.note();
+                continue;
+            };
+            match &mut held.room {
+                Some(permit) => permit.merge(more),
+                None => held.room = Some(more),
+            }
+            return Ok(());
+        }
+        Err(Code::TooManyCalls.says("too many bytes are in flight"))
     }
 }
 
@@ -65,50 +99,46 @@ impl Drop for Unread {
 }
 
 impl Unread {
-    pub async fn read(mut self, most: usize, room: &Room) -> Result<Bytes, Reply> {
+    pub async fn read(
+        mut self,
+        most: usize,
+        uploads: &Uploads,
+        node: &Node,
+    ) -> Result<Bytes, Reply> {
         let too_large =
             || Code::TooLarge.says(format!("the body is longer than {} MiB", most >> 20));
         if self.0.size_hint().lower() > most as u64 {
             return Err(too_large());
         }
-        let mut held = Held::default();
-        loop {
-            let next =
-                std::future::poll_fn(|context| std::pin::Pin::new(&mut self.0).poll_frame(context));
-            let part = match timeout(PATIENCE, next).await {
-                Ok(Some(Ok(frame))) => frame.into_data().unwrap_or_default(),
-                Ok(Some(Err(error))) => return Err(Code::BadRequest.says(error)),
-                Ok(None) => break,
-                Err(_) => return Err(Code::SlowRequest.says("the body has stopped coming")),
-            };
-            if held.bytes.len() + part.len() > most {
+        let (mut held, mut pace) = (Held::default(), Pace::new(PATIENCE));
+        while let Some(part) = self.next_part(&mut pace, node).await? {
+            let length = held.bytes.len() + part.len();
+            if length > most {
                 return Err(too_large());
             }
-            let more = Arc::clone(&room.0).try_acquire_many_owned(part.len() as u32);
-            let more = more.map_err(|_| Code::TooManyCalls.says("too many bytes are in flight"))?;
-            match &mut held.room {
-                Some(permit) => permit.merge(more),
-                None => held.room = Some(more),
-            }
+            uploads.grow(&mut held, length, node).await?;
             held.bytes.extend_from_slice(&part);
         }
         self.0 = Body::empty();
         Ok(Bytes::from_owner(held))
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[tokio::test]
-    async fn a_body_has_its_room_until_its_last_copy_is_dropped() {
-        let room = Room(Arc::new(Semaphore::new(10)));
-        let read = |length| Unread(vec![0; length].into()).read(LARGEST_BODY, &room);
-        let kept = read(6).await.unwrap().slice(1..);
-        assert_eq!(read(5).await.unwrap_err().status, 429);
-        assert!(read(4).await.is_ok());
-        drop(kept);
-        assert!(read(10).await.is_ok());
+    async fn next_part(&mut self, pace: &mut Pace, node: &Node) -> Result<Option<Bytes>, Reply> {
+        while !pace.is_too_slow(node.demand.is_recent()) {
+            let began = Instant::now();
+            let next = std::future::poll_fn(|context| Pin::new(&mut self.0).poll_frame(context));
+            let next = timeout(Pace::GLANCE, next).await;
+            pace.waited(began.elapsed());
+            if let Ok(frame) = next {
+                let frame = frame.transpose().map_err(|error| Code::BadRequest.says(error))?;
+                let part = frame.map(|frame| frame.into_data().unwrap_or_default());
+                pace.moved(part.as_ref().map_or(0, Bytes::len));
+                return Ok(part);
+            }
+        }
+        node.metrics.slow_clients.add(1);
+        // Nothing is gained by waiting for the rest of it.
+        self.0 = Body::empty();
+        Err(Code::SlowRequest.says("the body has stopped, or comes too slowly for a busy server"))
     }
 }

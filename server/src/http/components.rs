@@ -79,10 +79,14 @@ impl Asked {
     async fn send(self, action: Action) -> Outcome {
         let Asked { service, query, name, key, body, .. } = self;
         query.finish()?;
-        let _place = service.node.admit()?;
         let most = if let Action::Restore { .. } = action { LARGEST_IMAGE } else { LARGEST_BODY };
-        let body = body.read(most, &service.room).await?;
-        Ok(service.node.handle(Request { component: name, action, key, body }).await)
+        let node = &service.node;
+        // A request is in flight only once it has come, or slow uploads would take every place.
+        let body = body.read(most, &service.uploads, node).await?;
+        let _place = node.admit()?;
+        Ok(node
+            .unsent
+            .count(node.handle(Request { component: name, action, key, body }).await, None))
     }
 }
 
@@ -106,6 +110,9 @@ pub async fn restore(mut asked: Asked) -> Outcome {
 }
 
 pub async fn image(asked: Asked) -> Outcome {
+    let service = Arc::clone(&asked.service);
+    let _place =
+        service.await_room(&service.images, || service.node.unsent.has_room_for_an_image()).await;
     asked.send(Action::Image).await
 }
 
@@ -136,7 +143,9 @@ pub async fn list(State(service): Shared, uri: Uri) -> Outcome {
         limit: query.take_number("limit")?.unwrap_or(usize::MAX),
     };
     query.finish()?;
-    Ok(Reply::new(200, listing(&service.node, &page).await?))
+    let unsent = &service.node.unsent;
+    let _turn = service.await_room(&service.lists, || !unsent.is_overflowing()).await;
+    Ok(unsent.count(Reply::new(200, listing(&service.node, &page).await?), None))
 }
 
 /// A JSON array, written as it is made: as one tree, 100,000 components would take 300 MB.

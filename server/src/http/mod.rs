@@ -4,14 +4,16 @@ mod body;
 mod components;
 mod dashboard;
 mod listener;
+mod pace;
 mod query;
+mod socket;
 
 pub use listener::Listener;
 
+use crate::identity::{CHALLENGE, Identity, PROOF};
 use crate::metrics::Present;
 use crate::node::Node;
 use crate::reply::{Code, Reply};
-use axum::Router;
 use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::header::{self, HeaderMap, HeaderName, HeaderValue};
@@ -19,29 +21,45 @@ use axum::http::{StatusCode, Uri};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use body::{Room, Unread};
+use axum::{Extension, Router};
+use body::{Unread, Uploads};
+use listener::LocalAddress;
 use query::Query;
 use serde_json::json;
 use std::sync::Arc;
+use std::time::Duration;
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 const REPLAYED: HeaderName = HeaderName::from_static("idempotent-replayed");
+/// Of images, and of lists, since each may be large, and is counted only once it has been made.
+const MADE_AT_ONCE: usize = 4;
+const PAUSE: Duration = Duration::from_millis(20);
 
 struct Service {
     node: Arc<Node>,
     /// Hashes compare in constant time.
     token: blake3::Hash,
-    room: Room,
+    identity: Option<Identity>,
+    uploads: Uploads,
+    images: Semaphore,
+    lists: Semaphore,
 }
 
 type Shared = State<Arc<Service>>;
 
-pub fn routes(node: Arc<Node>, token: &str) -> Router {
+pub fn routes(node: Arc<Node>, token: &str, identity: Option<Identity>) -> Router {
     use components::*;
-    let service = Service { node, token: blake3::hash(token.as_bytes()), room: Room::default() };
-    let service = Arc::new(service);
+    let service = Arc::new(Service {
+        token: blake3::hash(token.as_bytes()),
+        identity,
+        uploads: Uploads::new(node.policy.memory.bodies),
+        images: Semaphore::new(MADE_AT_ONCE),
+        lists: Semaphore::new(MADE_AT_ONCE),
+        node,
+    });
     Router::new()
         .route("/", get(dashboard::page))
-        .route("/healthz", get(async || Reply::json(200, &json!({ "status": "ok" }))))
+        .route("/healthz", get(health))
         .route("/metrics", get(metrics))
         .route("/nodes", get(nodes))
         .route("/components", get(list))
@@ -59,6 +77,20 @@ pub fn routes(node: Arc<Node>, token: &str) -> Router {
 }
 
 impl Service {
+    /// Waits for a place among `places`, and until clients have read enough of what they asked for.
+    async fn await_room<'s>(
+        &self,
+        places: &'s Semaphore,
+        has_room: impl Fn() -> bool,
+    ) -> SemaphorePermit<'s> {
+        let place = places.acquire().await.expect("it is never closed");
+        while !has_room() {
+            self.node.demand.note();
+            tokio::time::sleep(PAUSE).await;
+        }
+        place
+    }
+
     /// A browser cannot put a header on the dashboard's own address, so there the query may have it.
     fn admits(&self, uri: &Uri, headers: &HeaderMap) -> bool {
         let is_token = |token: &[u8]| blake3::hash(token.trim_ascii()) == self.token;
@@ -120,19 +152,34 @@ impl IntoResponse for Reply {
     }
 }
 
+async fn health(
+    State(service): Shared,
+    Extension(LocalAddress(address)): Extension<LocalAddress>,
+    headers: HeaderMap,
+) -> Response {
+    let proof =
+        service.identity.as_ref().zip(headers.get(CHALLENGE)).map(|(identity, challenge)| {
+            [(PROOF, identity.prove(challenge.as_bytes(), address).to_string())]
+        });
+    (proof, Reply::json(200, &json!({ "status": "ok" }))).into_response()
+}
+
 async fn metrics(State(service): Shared) -> Response {
     let node = &service.node;
     let present = Present {
         components: node.storage.count().await.ok(),
         awake: node.awake(),
         in_flight: node.in_flight(),
+        room: Arc::clone(&node.room),
+        unsent_bytes: node.unsent.bytes(),
         nodes: match &node.cluster {
             Some(cluster) => cluster.nodes().await.len(),
             None => 1,
         },
     };
     let kind = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
-    (kind, node.metrics.render(&present)).into_response()
+    let text = node.unsent.count(Reply::new(200, node.metrics.render(&present)), None);
+    (kind, text.body).into_response()
 }
 
 async fn nodes(State(service): Shared) -> Reply {

@@ -1,14 +1,19 @@
 //! A redb file that is checked when it is opened, and opened again after an error.
 
+use super::tables;
 use crate::folder;
 use crate::reply::Setback;
 use redb::backends::FileBackend;
-use redb::{Database, DatabaseError, ReadTransaction, ReadableDatabase, StorageError};
-use std::fs::TryLockError;
+use redb::{CompactionMode, Database, DatabaseError, StorageError};
+use redb::{ReadTransaction, ReadableDatabase, WriteTransaction};
+use std::fmt::{self, Display};
+use std::fs::{self, TryLockError};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{PoisonError, RwLock};
 use std::time::{Duration, Instant};
+use tokio::task::block_in_place;
 
 /// The system caches the file too, and a sleeping component should cost no memory.
 const CACHE_BYTES: usize = 16 << 20;
@@ -31,6 +36,45 @@ enum State {
     Closed,
 }
 
+#[derive(Debug)]
+pub enum Failure {
+    /// The disk, a quota or the limit on a file's size leaves no room.
+    Full(std::io::Error),
+    Other(redb::Error),
+}
+
+impl From<redb::Error> for Failure {
+    fn from(error: redb::Error) -> Failure {
+        use ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+        match error {
+            redb::Error::Io(error)
+                if matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge) =>
+            {
+                Failure::Full(error)
+            }
+            error => Failure::Other(error),
+        }
+    }
+}
+
+impl Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Failure::Full(error) => {
+                write!(f, "the disk is full: {error}. Remove a component, or make room on it")
+            }
+            Failure::Other(error) => write!(f, "the disk has failed: {error}"),
+        }
+    }
+}
+
+/// Clients rely on a 503 for every error of the disk, a full one included.
+impl From<Failure> for Setback {
+    fn from(failure: Failure) -> Setback {
+        Setback::Unavailable(failure.to_string())
+    }
+}
+
 /// Without the check redb trusts the file, and may panic on a damaged one or give damaged rows.
 fn builder() -> redb::Builder {
     let mut builder = Database::builder();
@@ -47,20 +91,94 @@ fn lock_folder(path: &Path) -> Result<Option<std::fs::File>, DatabaseError> {
     }
 }
 
-fn open_or_create(path: &Path) -> Result<Database, DatabaseError> {
-    let file = folder::private_file().read(true).create(true).truncate(false).open(path)?;
-    folder::sync_parent(path)?;
-    builder().create_with_backend(FileBackend::new(file))
+/// redb's header has two slots, for the last commit and the one before. After a crash it goes back
+/// to the one before if the last is damaged, since it may be torn. Its two-phase commit refuses
+/// that, but still goes back if the one bit that names the last slot has flipped. An empty commit
+/// takes the same second sync, and leaves the same data in both slots: there is nothing older to
+/// go back to, so any damage is either harmless or refused.
+fn commit_to_both_slots<T>(
+    database: &Database,
+    work: impl FnOnce(&WriteTransaction) -> Result<T, redb::Error>,
+) -> Result<T, redb::Error> {
+    let transaction = database.begin_write()?;
+    let result = work(&transaction)?;
+    transaction.commit()?;
+    database.begin_write()?.commit()?;
+    Ok(result)
+}
+
+fn draft_of(path: &Path) -> PathBuf {
+    path.with_extension("draft")
+}
+
+/// Puts a new file in the place of `path`. After a crash, that is the old one or the whole new one.
+fn replace(
+    path: &Path,
+    fill: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>,
+) -> Result<(), redb::Error> {
+    let draft = draft_of(path);
+    let write = || {
+        let file = folder::private_file().read(true).create(true).truncate(true).open(&draft)?;
+        let database = builder().create_with_backend(FileBackend::new(file))?;
+        commit_to_both_slots(&database, fill)?;
+        database.close()?;
+        fs::rename(&draft, path)?;
+        Ok(folder::sync_parent(path)?)
+    };
+    write().inspect_err(|_| drop(fs::remove_file(&draft)))
+}
+
+/// Makes the file of a folder that has never had one. A marker beside it says that it has, so that
+/// a file that is lost is not taken for a server with no components.
+fn ensure_present(path: &Path) -> Result<(), String> {
+    let (marker, shown) = (path.with_extension("marker"), path.display());
+    let advice = "Put it back from a backup, or to start with no components, remove";
+    match path.metadata() {
+        Ok(file) if file.len() == 0 => {
+            let marker = marker.display();
+            return Err(format!("{shown} is damaged: it is empty. {advice} it and {marker}"));
+        }
+        Ok(_) => {}
+        Err(error) if error.kind() != ErrorKind::NotFound => {
+            return Err(format!("cannot open {shown}: {error}"));
+        }
+        Err(_) if marker.exists() => {
+            return Err(format!("{shown} is missing. {advice} {}", marker.display()));
+        }
+        Err(_) => replace(path, tables::prepare)
+            .map_err(|error| format!("cannot make {shown}: {error}"))?,
+    }
+    Ok(())
+}
+
+fn leave_marker(path: &Path) -> std::io::Result<()> {
+    let marker = path.with_extension("marker");
+    if !marker.exists() {
+        folder::private_file().create(true).truncate(false).open(&marker)?.sync_all()?;
+        folder::sync_parent(&marker)?;
+    }
+    Ok(())
 }
 
 impl File {
     pub fn open(path: &Path) -> Result<File, String> {
         let (began, shown) = (Instant::now(), path.display());
         loop {
-            match lock_folder(path).and_then(|lock| Ok((lock, open_or_create(path)?))) {
+            let opened = match lock_folder(path) {
+                Ok(lock) => {
+                    ensure_present(path)?;
+                    builder().open(path).map(|database| (lock, database))
+                }
+                Err(error) => Err(error),
+            };
+            match opened {
                 Ok((folder_lock, database)) => {
+                    // A link must go on naming the file when that is rewritten.
+                    let path = (leave_marker(path).and_then(|()| path.canonicalize()))
+                        .map_err(|error| format!("cannot write beside {shown}: {error}"))?;
+                    drop(fs::remove_file(draft_of(&path)));
                     let (state, has_failed) = (State::Open(database).into(), false.into());
-                    return Ok(File { path: path.into(), state, has_failed, folder_lock });
+                    return Ok(File { path, state, has_failed, folder_lock });
                 }
                 Err(DatabaseError::DatabaseAlreadyOpen) if began.elapsed() < LOCK_PATIENCE => {
                     std::thread::sleep(Duration::from_millis(20));
@@ -79,25 +197,64 @@ impl File {
         }
     }
 
-    pub fn with<T>(
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    fn with<T>(
         &self,
         work: impl FnOnce(&Database) -> Result<T, redb::Error>,
-    ) -> Result<T, Setback> {
-        let outcome = match &*self.state.read().unwrap_or_else(PoisonError::into_inner) {
+    ) -> Result<T, Failure> {
+        // A compaction may have it for a while, and the runtime's other tasks must go on.
+        let state = self.state.try_read().unwrap_or_else(|_| {
+            block_in_place(|| self.state.read().unwrap_or_else(PoisonError::into_inner))
+        });
+        match &*state {
             State::Open(database) => work(database),
             State::Broken | State::Closed => Err(redb::Error::DatabaseClosed),
-        };
-        outcome.map_err(|error| {
-            self.has_failed.store(true, Ordering::Relaxed);
-            Setback::Unavailable(format!("the disk has failed: {error}"))
-        })
+        }
+        .map_err(|error| self.note_failure(error))
+    }
+
+    fn note_failure(&self, error: redb::Error) -> Failure {
+        self.has_failed.store(true, Ordering::Relaxed);
+        error.into()
     }
 
     pub fn read<T>(
         &self,
         work: impl FnOnce(ReadTransaction) -> Result<T, redb::Error>,
-    ) -> Result<T, Setback> {
+    ) -> Result<T, Failure> {
         self.with(|database| work(database.begin_read()?))
+    }
+
+    /// Returns once the work is durable.
+    pub fn write<T>(
+        &self,
+        work: impl FnOnce(&WriteTransaction) -> Result<T, redb::Error>,
+    ) -> Result<T, Failure> {
+        self.with(|database| commit_to_both_slots(database, work))
+    }
+
+    /// The bytes of all keys and values. This reads the whole file.
+    pub fn stored_bytes(&self) -> Result<u64, Failure> {
+        self.with(|database| Ok(database.begin_write()?.stats()?.stored_bytes()))
+    }
+
+    /// Moves the data to the start of the file, and cuts off the rest. Reads wait meanwhile.
+    pub fn compact(&self) -> Result<(), Failure> {
+        if let State::Open(database) =
+            &mut *self.state.write().unwrap_or_else(PoisonError::into_inner)
+        {
+            let outcome = database.compact(CompactionMode::Balanced);
+            outcome.map_err(|error| self.note_failure(error.into()))?;
+        }
+        Ok(())
+    }
+
+    /// Puts a copy of the data in the file's place. It must then be closed.
+    pub fn rewrite(&self) -> Result<(), Failure> {
+        self.read(|old| replace(&self.path, |new| tables::copy(&old, new)))
     }
 
     /// After any read or write has failed, redb does nothing more until the file is opened again.

@@ -3,6 +3,9 @@
 pub mod disk;
 mod file;
 pub mod record;
+pub mod replies;
+mod tables;
+mod writer;
 
 use crate::reply::Setback;
 use crate::request::Key;
@@ -34,6 +37,12 @@ pub trait Storage: Send + Sync {
 pub trait Claim: Send {
     fn load(&mut self) -> Pending<'_, Option<Saved>>;
 
+    /// What can be told without [`Claim::load`], so that a node can first make room for the image,
+    /// and can remove a component that it has no room for.
+    fn outline(&mut self) -> Pending<'_, Outline> {
+        Box::pin(std::future::ready(Ok(Outline::Unknown)))
+    }
+
     /// The receipts that have been committed under these keys, by the component with this id.
     fn receipts<'a>(&'a mut self, id: u64, keys: &'a [&'a Key]) -> Pending<'a, Vec<Receipt>>;
 
@@ -48,6 +57,13 @@ pub trait Claim: Send {
     fn is_held(&self) -> bool {
         true
     }
+}
+
+pub enum Outline {
+    /// Only a load can tell.
+    Unknown,
+    Absent,
+    Stored(Summary),
 }
 
 pub struct Commit<'a> {

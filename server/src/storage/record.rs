@@ -4,6 +4,7 @@
 //! that header, and then any bytes. A later release may add a field that has a default, and that an
 //! earlier one may drop; any other change, such as a renamed field or variant, takes a new number.
 
+use super::replies::Replies;
 use crate::log::Log;
 use crate::reply::{Reply, Setback};
 use crate::request::Ticket;
@@ -56,6 +57,8 @@ pub struct Ledger {
     /// When its rest after the last of them ended.
     pub rested_ms: u64,
     pub log: Log,
+    #[serde(default = "Replies::of_format_1")]
+    pub replies: Replies,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -80,11 +83,15 @@ pub struct Receipt {
     pub ticket: Ticket,
     pub status: u16,
     pub body: String,
+    /// Its place among the component's receipts, from 1. Format 1 has none.
+    #[serde(default)]
+    pub serial: u64,
 }
 
 impl Receipt {
     pub fn new(ticket: Ticket, reply: &Reply) -> Receipt {
-        Receipt { ticket, status: reply.status, body: String::from_utf8_lossy(&reply.body).into() }
+        let body = String::from_utf8_lossy(&reply.body).into();
+        Receipt { ticket, status: reply.status, body, serial: 0 }
     }
 
     pub fn replay(&self) -> Reply {
@@ -96,6 +103,12 @@ pub fn frame(header: &impl Serialize, tail: &[u8]) -> Bytes {
     let header = serde_json::to_vec(header).expect("our own types have a JSON form");
     let length = u32::try_from(header.len()).unwrap_or(u32::MAX).to_le_bytes();
     [&[FORMAT][..], &length, &header, tail].concat().into()
+}
+
+/// The bytes after a frame's header, which is not read.
+pub fn tail_of(frame: &[u8]) -> Option<&[u8]> {
+    let (&[_, length @ ..], rest) = frame.split_first_chunk::<5>()?;
+    rest.get(u32::from_le_bytes(length) as usize..)
 }
 
 pub fn unframe<T: DeserializeOwned>(bytes: Bytes) -> Result<(T, Bytes), Setback> {

@@ -1,0 +1,132 @@
+//! The task behind a component's name. It makes an actor whenever there is mail and room for one.
+
+use super::calls::Job;
+use super::mailbox::Mailbox;
+use super::relay::Deliveries;
+use super::{Actor, removal, room};
+use crate::memory::Footprint;
+use crate::metrics::Gauges;
+use crate::node::Node;
+use crate::now_ms;
+use crate::reply::Setback;
+use crate::storage::Outline;
+use crate::storage::record::Summary;
+use std::sync::Arc;
+use std::time::Instant;
+
+/// What an actor leaves for the next, when it has made room for others.
+pub struct Departure {
+    /// Its calls, whose callers go on waiting.
+    pub jobs: Vec<Job>,
+    pub deliveries: Deliveries,
+    /// Of the commit that it left from.
+    pub summary: Summary,
+    pub at: Instant,
+}
+
+impl Departure {
+    pub fn has_work(&self) -> bool {
+        !self.jobs.is_empty() || !self.deliveries.is_empty()
+    }
+}
+
+pub fn spawn(node: Arc<Node>, name: String, mailbox: Mailbox, gauges: Arc<Gauges>) {
+    tokio::spawn(Post { node, name, mailbox, gauges, departure: None }.attend());
+}
+
+struct Post {
+    node: Arc<Node>,
+    name: String,
+    mailbox: Mailbox,
+    gauges: Arc<Gauges>,
+    departure: Option<Departure>,
+}
+
+impl Post {
+    async fn attend(mut self) {
+        loop {
+            self.mailbox.gather();
+            if let Some(letter) = self.mailbox.take_removal() {
+                let outcome =
+                    removal::without_loading(&self.node, &self.name, &letter.request).await;
+                if let Ok(removal::Outcome::Removed(_)) = outcome {
+                    self.node.alarms.set(&self.name, None);
+                    removal::dismiss(self.take_jobs());
+                }
+                drop(letter.waiter.send(outcome.map(removal::Outcome::into_reply)));
+            } else if self.departure.is_some() || !self.mailbox.unread.is_empty() {
+                self.visit().await;
+            } else if self.node.retire(&self.name, &self.mailbox.letters) {
+                return;
+            }
+        }
+    }
+
+    fn take_jobs(&mut self) -> Vec<Job> {
+        self.departure.take().map(|departure| departure.jobs).unwrap_or_default()
+    }
+
+    /// Has one actor serve, for as long as it can.
+    async fn visit(&mut self) {
+        let refusal = match self.arrive().await {
+            Ok(None) => return,
+            Ok(Some(mut actor)) => match actor.serve(&mut self.mailbox).await {
+                Ok(departure) => return self.departure = departure,
+                Err(Setback::Retry) => Setback::Retry,
+                // Mail may come once a caller has heard of a failure, so it gets a try of its own.
+                Err(_) => return,
+            },
+            Err(setback) => setback,
+        };
+        self.mailbox.refuse(&refusal);
+        for job in self.take_jobs() {
+            job.answer(&Err(refusal.clone()));
+        }
+    }
+
+    /// Waits for room for all that there is to do, and only then reads the image. Gives nothing if
+    /// a removal comes first.
+    async fn arrive(&mut self) -> Result<Option<Actor>, Setback> {
+        let mut claim = self.node.storage.claim(&self.name).await?;
+        let has_jobs = self.departure.as_ref().is_some_and(Departure::has_work);
+        let is_due = |summary: &Summary| summary.wake_ms.is_some_and(|at| at <= now_ms());
+        let outline = claim.outline().await?;
+        let (footprint, must_run) = match (&outline, &self.departure) {
+            (Outline::Absent, _) => (None, false),
+            (Outline::Stored(summary), _) | (_, Some(Departure { summary, .. })) => {
+                (Some(room::footprint(&self.node, summary)), has_jobs || is_due(summary))
+            }
+            // Room to run one with the default settings is more than most images need.
+            (Outline::Unknown, None) => {
+                (Some(room::footprint(&self.node, &Summary::default())), true)
+            }
+        };
+        let lease = self.node.room.lease();
+        while !lease.ask(self.wanted(footprint, must_run)) {
+            if self.mailbox.is_stopping() {
+                return Err(Setback::Retry);
+            }
+            tokio::select! {
+                () = lease.news() => {}
+                () = self.mailbox.news() => self.mailbox.gather(),
+            }
+            if self.mailbox.has_removal() {
+                return Ok(None);
+            }
+        }
+        let mut actor = Actor::new(&self.node, &self.name, claim, lease, &self.gauges).await?;
+        if let Some(departure) = self.departure.take() {
+            actor.take_over(departure);
+        }
+        Ok(Some(actor))
+    }
+
+    fn wanted(&self, footprint: Option<Footprint>, must_run: bool) -> u64 {
+        let least = match footprint {
+            Some(footprint) if must_run => footprint.running(&self.node.room),
+            Some(footprint) => footprint.asleep(),
+            None => 0,
+        };
+        least.max(room::for_mail(&self.node, footprint, &self.mailbox))
+    }
+}

@@ -1,0 +1,58 @@
+//! What a list and a description say of a component.
+
+use super::Actor;
+use crate::json;
+use crate::reply::Reply;
+use crate::storage::record::Summary;
+use ozk::Image;
+use serde::Serialize;
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
+
+/// A component as a list shows it.
+pub fn overview(name: &str, node: Option<&str>, summary: &Summary, is_awake: bool) -> Value {
+    let Summary { version, settings, saved_ms, wake_ms, calls, failures, .. } = summary;
+    json!({
+        "name": name,
+        "node": node,
+        "state": if is_awake { "awake" } else { "asleep" },
+        "version": version,
+        "settings": settings,
+        "saved_ms": saved_ms,
+        "wake_ms": wake_ms,
+        "usage": {
+            "calls": calls,
+            "failures": failures,
+            "fuel": summary.fuel,
+            "memory": summary.memory,
+            "image_bytes": summary.image_bytes,
+        },
+    })
+}
+
+impl Actor {
+    /// This wakes no one: a sleeping component is shown as its image has it.
+    pub(super) fn describe(&mut self) -> Reply {
+        #[derive(Serialize)]
+        struct Description {
+            #[serde(flatten)]
+            overview: Value,
+            inspection: Option<Box<RawValue>>,
+        }
+        self.watch();
+        let summary = &self.saved.summary;
+        let inspection = match &self.live {
+            Some(live) => live.component.inspect(),
+            None => Image::from(self.saved.image.to_vec())
+                .inspect(&self.within_the_node(&summary.settings).sandbox()),
+        };
+        let mut overview = overview(&self.name, self.node.name(), summary, self.live.is_some());
+        overview["versions"] = json!(self.saved.ledger.versions);
+        overview["calls_under_way"] = match self.live {
+            Some(_) => self.flights.len().into(),
+            None => self.saved.ledger.unfinished.len().into(),
+        };
+        let inspection = inspection.ok().and_then(|inspection| json::if_short(&inspection));
+        Reply::json(200, &Description { overview, inspection })
+    }
+}

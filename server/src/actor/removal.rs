@@ -1,0 +1,94 @@
+//! Removing a component. It takes no commit and no image, so it works when the store or the memory
+//! is full, and when the component is damaged.
+
+use super::calls::{Job, replay};
+use super::requests::no_such_component;
+use super::{Actor, Presence};
+use crate::node::Node;
+use crate::reply::{Answer, Code, Reply, Setback};
+use crate::request::Request;
+use crate::storage::record::{Receipt, Saved};
+use crate::storage::{Claim, Outline, REMOVALS};
+use serde_json::json;
+use tokio::task::block_in_place;
+
+pub enum Outcome {
+    Removed(Reply),
+    /// It is a retry, or there is nothing to remove.
+    Unchanged(Reply),
+}
+
+impl Outcome {
+    pub fn into_reply(self) -> Reply {
+        let (Outcome::Removed(reply) | Outcome::Unchanged(reply)) = self;
+        reply
+    }
+}
+
+/// Answers the calls that were under way in a component that has been removed.
+pub fn dismiss(jobs: Vec<Job>) {
+    let answer = Ok(Code::NoSuchComponent.says("the component has been removed"));
+    for job in jobs {
+        job.answer(&answer);
+    }
+}
+
+async fn remove(
+    node: &Node,
+    claim: &mut dyn Claim,
+    request: &Request,
+    exists: bool,
+) -> Result<Outcome, Setback> {
+    let ticket = request.ticket();
+    if let Some(ticket) = &ticket
+        && let Some(receipt) = claim.receipts(REMOVALS, &[&ticket.key]).await?.first()
+    {
+        return Ok(Outcome::Unchanged(replay(node, &receipt.ticket, &receipt.replay(), ticket)));
+    }
+    if !exists {
+        return Ok(Outcome::Unchanged(no_such_component(&request.component)));
+    }
+    let reply = Reply::json(200, &json!({ "name": request.component, "removed": true }));
+    claim.remove(ticket.map(|ticket| Receipt::new(ticket, &reply))).await?;
+    Ok(Outcome::Removed(reply))
+}
+
+/// For a component that has no actor.
+pub async fn without_loading(
+    node: &Node,
+    name: &str,
+    request: &Request,
+) -> Result<Outcome, Setback> {
+    let mut claim = node.storage.claim(name).await?;
+    let exists = match claim.outline().await? {
+        Outline::Stored(_) => true,
+        Outline::Absent => false,
+        Outline::Unknown => match claim.load().await {
+            Ok(saved) => saved.is_some(),
+            Err(setback @ (Setback::Retry | Setback::Elsewhere(_))) => return Err(setback),
+            // Whatever cannot be loaded is there.
+            Err(_) => {
+                drop(claim);
+                claim = node.storage.claim(name).await?;
+                true
+            }
+        },
+    };
+    remove(node, &mut *claim, request, exists).await
+}
+
+impl Actor {
+    pub(super) async fn remove(&mut self, request: &Request) -> Answer {
+        let exists = !matches!(self.presence, Presence::Absent);
+        let outcome = remove(&self.node, &mut *self.claim, request, exists).await?;
+        if let Outcome::Removed(_) = outcome {
+            block_in_place(|| self.unload());
+            dismiss(std::mem::take(&mut self.queue));
+            self.deliveries.clear();
+            self.presence = Presence::Absent;
+            self.saved = Saved::default();
+            self.owes_commit = false;
+        }
+        Ok(outcome.into_reply())
+    }
+}

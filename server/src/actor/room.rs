@@ -1,0 +1,241 @@
+//! An actor's share of the node's memory.
+//!
+//! A component runs only while its lease covers all that it may grow to. When it has nothing to do,
+//! or has had its turn and others wait, it is paused, and its lease shrinks to what it holds.
+
+use super::arrival::Departure;
+use super::live::Motion;
+use super::mailbox::Mailbox;
+use super::{Actor, GLANCE};
+use crate::memory::{Footprint, Standing};
+use crate::node::Node;
+use crate::now_ms;
+use crate::reply::Setback;
+use crate::request::Action;
+use crate::settings::Settings;
+use crate::storage::record::Summary;
+use ozk::Activity;
+use std::time::{Duration, Instant};
+
+/// A larger component has longer turns, since it costs more to put away and to bring back.
+const TURN_NANOSECONDS_PER_BYTE: u64 = 25;
+/// One with calls under way stays in memory for at least this long.
+const SHORTEST_STAY: Duration = Duration::from_millis(250);
+const SHORTEST_GLANCE: Duration = Duration::from_millis(1);
+
+/// Whether the lease lets the component run.
+#[derive(Clone, Copy)]
+pub enum Permit {
+    /// It has nothing to do.
+    Unneeded,
+    /// It has waited for room since then.
+    Awaited(Instant),
+    /// Its turn began then.
+    Held(Instant),
+}
+
+/// No component may grow to more than the machine could save. One that has is not cut down.
+fn memory_limit(node: &Node, wished: u64, held: u64) -> u64 {
+    wished.min(node.policy.memory.largest_component.max(held))
+}
+
+pub fn footprint(node: &Node, summary: &Summary) -> Footprint {
+    let limit = memory_limit(node, summary.settings.memory, summary.memory);
+    Footprint { live: summary.memory, image: summary.image_bytes, limit }
+}
+
+/// The room that the neediest of the unread letters takes. An absent component has no footprint.
+pub fn for_mail(node: &Node, footprint: Option<Footprint>, mailbox: &Mailbox) -> u64 {
+    let needs = mailbox.unread.iter().map(|letter| match (&letter.request.action, footprint) {
+        (Action::Deploy { overrides, .. } | Action::Restore { overrides }, _) => {
+            let old = footprint.unwrap_or_else(|| self::footprint(node, &Summary::default()));
+            let settings = Settings { memory: old.limit, ..Settings::default() }.with(overrides);
+            let wished = settings.map_or(old.limit, |settings| settings.memory);
+            let limit =
+                memory_limit(node, wished, old.live).max(footprint.map_or(0, |old| old.limit));
+            // The old one stays until the new one has been made.
+            let both = Footprint { live: old.live.saturating_mul(2), limit, ..old };
+            both.running(&node.room)
+        }
+        (Action::Call { .. }, Some(footprint)) => footprint.running(&node.room),
+        (Action::Describe | Action::Image | Action::Move { .. }, Some(footprint)) => {
+            footprint.handled()
+        }
+        _ => 0,
+    });
+    needs.max().unwrap_or(0)
+}
+
+impl Actor {
+    fn footprint(&self) -> Footprint {
+        footprint(&self.node, &self.saved.summary)
+    }
+
+    /// The settings as this node applies them.
+    pub(super) fn within_the_node(&self, settings: &Settings) -> Settings {
+        let memory = memory_limit(&self.node, settings.memory, self.saved.summary.memory);
+        Settings { memory, ..settings.clone() }
+    }
+
+    /// A component runs from this long before its next timer, unless others wait for the room.
+    pub(super) fn lead_time(&self) -> Duration {
+        if self.node.room.waiting() == 0 { GLANCE } else { Duration::ZERO }
+    }
+
+    fn has_work(&self, activity: Activity) -> bool {
+        activity.is_busy || activity.next_timer.is_some_and(|left| left <= self.lead_time())
+    }
+
+    fn wants_to_run(&self) -> bool {
+        let Some(live) = &self.live else {
+            return !self.queue.is_empty()
+                || !self.deliveries.is_empty()
+                || self.saved.summary.wake_ms.is_some_and(|wake_ms| wake_ms <= now_ms());
+        };
+        matches!(self.permit, Permit::Held(_))
+            || live.motion == Motion::Loaded
+            || self.queue.iter().any(|job| !self.must_hold_back_calls_of(&job.procedure))
+            || self.bell.has_rung()
+            || self.flights.iter().any(|flight| flight.deadline <= Instant::now())
+            || self.has_work(live.component.activity())
+            || live.component.status().is_err()
+    }
+
+    /// Says whether there is room to read the mail. If not, the actor is in line.
+    pub(super) fn ask_for_room(&mut self, mailbox: &Mailbox) -> bool {
+        let footprint = self.absence().is_none().then(|| self.footprint());
+        let to_run =
+            if self.wants_to_run() { self.footprint().running(&self.node.room) } else { 0 };
+        self.ask(to_run.max(for_mail(&self.node, footprint, mailbox)))
+    }
+
+    /// Says whether the component has something to do, and the room to do it.
+    pub(super) fn may_run(&mut self) -> bool {
+        let may_run = self.wants_to_run() && self.ask(self.footprint().running(&self.node.room));
+        if may_run && !matches!(self.permit, Permit::Held(_)) {
+            self.permit = Permit::Held(Instant::now());
+        }
+        may_run
+    }
+
+    fn ask(&mut self, bytes: u64) -> bool {
+        let has_room = self.lease.ask(bytes);
+        match (self.permit, has_room) {
+            (Permit::Awaited(since), true) => {
+                self.postpone_deadlines(since.elapsed());
+                self.permit = Permit::Unneeded;
+            }
+            (Permit::Unneeded | Permit::Held(_), false) => {
+                self.permit = Permit::Awaited(Instant::now());
+            }
+            _ => {}
+        }
+        has_room
+    }
+
+    /// A call is not late for the time that its component had no room.
+    fn postpone_deadlines(&mut self, time: Duration) {
+        for flight in &mut self.flights {
+            flight.deadline += time;
+        }
+        let flying = self.flights.iter_mut().map(|flight| &mut flight.job);
+        for job in flying.chain(&mut self.queue) {
+            job.deadline = job.deadline.map(|deadline| deadline + time);
+        }
+    }
+
+    fn turn_length(&self) -> Duration {
+        let bytes = self.saved.summary.memory;
+        GLANCE + Duration::from_nanos(bytes.saturating_mul(TURN_NANOSECONDS_PER_BYTE))
+    }
+
+    /// Makes sure that the component stands still, unless it has work and its turn goes on.
+    pub(super) fn end_turn_if_due(&mut self) {
+        let activity = self.live.as_ref().map(|live| live.component.activity());
+        if let Permit::Held(since) = self.permit {
+            let is_over = self.node.room.waiting() > 0 && since.elapsed() > self.turn_length();
+            if activity.is_some_and(|activity| self.has_work(activity)) && !is_over {
+                return;
+            }
+            self.permit = Permit::Unneeded;
+        }
+        // With no thread that can run and no timer, only the actor can set it going.
+        if let Some(live) = &mut self.live
+            && live.motion == Motion::Free
+            && activity.is_some_and(|activity| activity.is_busy || activity.next_timer.is_some())
+        {
+            live.component.pause();
+            live.motion = Motion::Paused;
+        }
+        self.watch();
+    }
+
+    fn is_idle(&self) -> bool {
+        let is_active = self.live.as_ref().is_some_and(|live| {
+            let activity = live.component.activity();
+            activity.is_busy || activity.host_calls > 0
+        });
+        matches!(self.permit, Permit::Unneeded) && !self.has_calls() && !is_active
+    }
+
+    /// Shrinks the lease to what the component holds, and needs for its next commit.
+    pub(super) fn count_memory(&self) {
+        let footprint = self.footprint();
+        if let Permit::Held(_) = self.permit {
+            let standing = Standing::Running(self.arrived_at, footprint.handled());
+            return self.lease.hold(footprint.running(&self.node.room), standing);
+        }
+        let bytes = match &self.live {
+            None => footprint.asleep(),
+            Some(_) if self.has_changed() => footprint.handled(),
+            Some(_) => footprint.resting(),
+        };
+        let standing = match &self.live {
+            Some(live) if self.is_idle() => Standing::Idle(live.ran_at),
+            _ => Standing::Occupied(self.arrived_at),
+        };
+        self.lease.hold(bytes, standing);
+    }
+
+    pub(super) fn must_leave(&self) -> bool {
+        !matches!(self.permit, Permit::Held(_))
+            && self.lease.is_asked_to_leave()
+            && (self.is_idle() || self.arrived_at.elapsed() > self.turn_length().max(SHORTEST_STAY))
+    }
+
+    /// How soon the actor must look again for the sake of those that wait for room, if any do.
+    pub(super) fn courtesy(&self) -> Option<Duration> {
+        match self.permit {
+            // Most turns are short, and should end as soon as the work has.
+            Permit::Held(since) if self.node.room.waiting() > 0 => {
+                Some(since.elapsed().clamp(SHORTEST_GLANCE, GLANCE))
+            }
+            _ => self.lease.is_asked_to_leave().then_some(GLANCE),
+        }
+    }
+
+    /// After the last commit, and once the component has been unloaded.
+    pub(super) fn depart(&mut self, mailbox: &Mailbox) -> Option<Departure> {
+        let at = if let Permit::Awaited(since) = self.permit { since } else { Instant::now() };
+        let departure = Departure {
+            jobs: std::mem::take(&mut self.queue),
+            deliveries: std::mem::take(&mut self.deliveries),
+            summary: self.saved.summary.clone(),
+            at,
+        };
+        (departure.has_work() || !mailbox.unread.is_empty()).then_some(departure)
+    }
+
+    pub(super) fn take_over(&mut self, Departure { jobs, deliveries, summary, at }: Departure) {
+        let found = &self.saved.summary;
+        if (found.id, found.saved_ms) == (summary.id, summary.saved_ms) {
+            self.queue = jobs;
+            self.deliveries = deliveries;
+            return self.postpone_deadlines(at.elapsed());
+        }
+        // Another node has had it meanwhile, so only their keys can tell what became of them.
+        for job in jobs {
+            job.answer(&Err(Setback::Retry));
+        }
+    }
+}

@@ -1,0 +1,202 @@
+//! The tables of one node's file, and the changes that are made to them.
+
+use super::REMOVALS;
+use super::record::{FORMAT, Receipt, frame, tail_of};
+use crate::now_ms;
+use crate::request::Key;
+use bytes::Bytes;
+use redb::{AccessGuard, ReadTransaction, ReadableTable, Table, TableDefinition, WriteTransaction};
+
+// No key is a tuple or an option, since redb has changed how it encodes those.
+/// Under `format`, the format's number. This table is the same in every format.
+pub const ABOUT: TableDefinition<&str, u8> = TableDefinition::new("about");
+/// By name: a frame with the summary.
+pub const SUMMARIES: TableDefinition<&str, &[u8]> = TableDefinition::new("summaries");
+/// By name: a frame with the ledger, and then the image.
+pub const STATES: TableDefinition<&str, &[u8]> = TableDefinition::new("states");
+/// By [`receipt_key`]: a frame with the receipt, and from format 2 the time of its commit.
+pub const RECEIPTS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("receipts");
+/// The keys of `RECEIPTS`, each after the time of its commit.
+const RECEIPTS_BY_AGE: TableDefinition<&[u8], ()> = TableDefinition::new("receipts_by_age");
+/// The ids of removed components whose receipts have yet to be swept.
+const REMOVED: TableDefinition<u64, ()> = TableDefinition::new("removed");
+
+/// In `ABOUT`, while the file's free pages may hold what a removed component had.
+const HAS_TRACES: &str = "has_traces";
+
+pub enum Change {
+    Commit {
+        id: u64,
+        summary: Bytes,
+        state: Bytes,
+        receipts: Vec<Receipt>,
+    },
+    /// A damaged component has no id, and its receipts are left to expire.
+    Remove {
+        id: Option<u64>,
+        receipt: Option<Receipt>,
+    },
+}
+
+/// The tables in a transaction.
+pub struct Tables<'t> {
+    about: Table<'t, &'static str, u8>,
+    summaries: Table<'t, &'static str, &'static [u8]>,
+    states: Table<'t, &'static str, &'static [u8]>,
+    receipts: Table<'t, &'static [u8], &'static [u8]>,
+    by_age: Table<'t, &'static [u8], ()>,
+    removed: Table<'t, u64, ()>,
+    /// The bytes of states and receipts that have been added, less those that have gone.
+    pub growth: i64,
+}
+
+/// A key that sorts by the number first.
+fn numbered(number: u64, rest: &[u8]) -> Vec<u8> {
+    [&number.to_be_bytes(), rest].concat()
+}
+
+/// All removals have one id, so their keys have the name too.
+pub fn receipt_key(id: u64, name: &str, key: &Key) -> Vec<u8> {
+    match id {
+        REMOVALS => numbered(id, &[name.as_bytes(), b"/", key.as_bytes()].concat()),
+        _ => numbered(id, key.as_bytes()),
+    }
+}
+
+fn length(row: Option<AccessGuard<&'static [u8]>>) -> i64 {
+    row.map_or(0, |row| row.value().len() as i64)
+}
+
+/// Whether the oldest receipt is from before `cutoff`.
+fn has_expired(by_age: &impl ReadableTable<&'static [u8], ()>, cutoff: u64) -> redb::Result<bool> {
+    Ok(by_age.first()?.is_some_and(|(oldest, _)| oldest.value() < &cutoff.to_be_bytes()[..]))
+}
+
+pub fn needs_sweep(tables: &ReadTransaction, cutoff: u64) -> Result<bool, redb::Error> {
+    Ok(tables.open_table(REMOVED)?.first()?.is_some()
+        || has_expired(&tables.open_table(RECEIPTS_BY_AGE)?, cutoff)?)
+}
+
+pub fn format_of(tables: &ReadTransaction) -> Result<Option<u8>, redb::Error> {
+    match tables.open_table(ABOUT) {
+        Err(redb::TableError::TableDoesNotExist(_)) => Ok(None),
+        about => Ok(about?.get("format")?.map(|format| format.value())),
+    }
+}
+
+pub fn has_traces(tables: &ReadTransaction) -> Result<bool, redb::Error> {
+    Ok(tables.open_table(ABOUT)?.get(HAS_TRACES)?.is_some())
+}
+
+/// Makes the tables that a new file or an older one lacks, and marks it as of this format.
+pub fn prepare(transaction: &WriteTransaction) -> Result<(), redb::Error> {
+    Tables::open(transaction)?.about.insert("format", FORMAT)?;
+    Ok(())
+}
+
+/// Fills a new file with all that still counts in another.
+pub fn copy(from: &ReadTransaction, to: &WriteTransaction) -> Result<(), redb::Error> {
+    fn copy_table<K: redb::Key + 'static, V: redb::Value + 'static>(
+        table: TableDefinition<K, V>,
+        from: &ReadTransaction,
+        to: &WriteTransaction,
+    ) -> Result<(), redb::Error> {
+        let (original, mut copy) = (from.open_table(table)?, to.open_table(table)?);
+        for row in original.iter()? {
+            let (key, value) = row?;
+            copy.insert(key.value(), value.value())?;
+        }
+        Ok(())
+    }
+    prepare(to)?;
+    copy_table(SUMMARIES, from, to)?;
+    copy_table(STATES, from, to)?;
+    copy_table(RECEIPTS, from, to)?;
+    copy_table(RECEIPTS_BY_AGE, from, to)?;
+    copy_table(REMOVED, from, to)
+}
+
+impl<'t> Tables<'t> {
+    pub fn open(transaction: &'t WriteTransaction) -> Result<Tables<'t>, redb::Error> {
+        Ok(Tables {
+            about: transaction.open_table(ABOUT)?,
+            summaries: transaction.open_table(SUMMARIES)?,
+            states: transaction.open_table(STATES)?,
+            receipts: transaction.open_table(RECEIPTS)?,
+            by_age: transaction.open_table(RECEIPTS_BY_AGE)?,
+            removed: transaction.open_table(REMOVED)?,
+            growth: 0,
+        })
+    }
+
+    /// Doing it twice does no harm, so it can be tried again after a failure.
+    pub fn apply(&mut self, name: &str, change: &Change) -> Result<(), redb::Error> {
+        match change {
+            Change::Commit { id, summary, state, receipts } => {
+                self.summaries.insert(name, &**summary)?;
+                self.growth += state.len() as i64 - length(self.states.insert(name, &**state)?);
+                for receipt in receipts {
+                    self.add_receipt(*id, name, receipt)?;
+                }
+            }
+            Change::Remove { id, receipt } => {
+                self.summaries.remove(name)?;
+                self.growth -= length(self.states.remove(name)?);
+                self.about.insert(HAS_TRACES, 1)?;
+                if let Some(id) = id.filter(|&id| id != REMOVALS) {
+                    self.removed.insert(id, ())?;
+                }
+                if let Some(receipt) = receipt {
+                    self.add_receipt(REMOVALS, name, receipt)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn add_receipt(&mut self, id: u64, name: &str, receipt: &Receipt) -> Result<(), redb::Error> {
+        let (key, now) = (receipt_key(id, name, &receipt.ticket.key), now_ms());
+        let row = frame(receipt, &now.to_be_bytes());
+        self.growth += row.len() as i64 - length(self.receipts.insert(&*key, &*row)?);
+        self.by_age.insert(&*numbered(now, &key), ())?;
+        Ok(())
+    }
+
+    /// Drops up to `most` receipts: those from before `cutoff`, and those of removed components.
+    pub fn sweep(&mut self, cutoff: u64, most: usize) -> Result<(), redb::Error> {
+        for _ in 0..most {
+            if !(self.drop_expired(cutoff)? || self.drop_of_removed()?) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn drop_expired(&mut self, cutoff: u64) -> Result<bool, redb::Error> {
+        if !has_expired(&self.by_age, cutoff)? {
+            return Ok(false);
+        }
+        if let Some((oldest, _)) = self.by_age.pop_first()? {
+            let key = oldest.value().get(size_of::<u64>()..).unwrap_or_default();
+            self.growth -= length(self.receipts.remove(key)?);
+        }
+        Ok(true)
+    }
+
+    fn drop_of_removed(&mut self) -> Result<bool, redb::Error> {
+        let Some(id) = self.removed.first()?.map(|(id, _)| id.value()) else { return Ok(false) };
+        let prefix = id.to_be_bytes();
+        let first = self.receipts.range(&prefix[..]..)?.next().transpose()?.map(|(key, row)| {
+            let time = tail_of(row.value()).unwrap_or_default();
+            (key.value().to_vec(), [time, key.value()].concat())
+        });
+        match first {
+            Some((key, key_by_age)) if key.starts_with(&prefix) => {
+                self.growth -= length(self.receipts.remove(&*key)?);
+                self.by_age.remove(&*key_by_age)?;
+            }
+            _ => drop(self.removed.remove(id)?),
+        }
+        Ok(true)
+    }
+}
