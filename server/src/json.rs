@@ -225,4 +225,11 @@ mod tests {
             assert!(echo(&text).unwrap_err().contains(reason), "{reason}");
         }
     }
+
+    #[test]
+    fn nothing_longer_than_a_result_is_made() {
+        let letters = "x".repeat(LARGEST_RESULT - 1);
+        assert_eq!(if_short(&&letters[1..]).unwrap().get().len(), LARGEST_RESULT);
+        assert!(if_short(&letters).is_none());
+    }
 }

@@ -32,6 +32,8 @@ pub struct Node {
     pub room: Arc<Room>,
     pub unsent: Unsent,
     pub demand: Demand,
+    /// Held while an image is read that has no room of its own.
+    pub uncounted_load: tokio::sync::Mutex<()>,
     actors: Mutex<HashMap<String, Address>>,
     in_flight: Semaphore,
     /// Each actor holds a receiver, so the node knows when the last has ended.
@@ -65,6 +67,7 @@ impl Node {
             room: Arc::new(Room::new(policy.memory.components)),
             unsent: Unsent::new(policy.memory.replies),
             demand: Demand::default(),
+            uncounted_load: tokio::sync::Mutex::default(),
             policy,
             metrics,
             alarms: Alarms::default(),

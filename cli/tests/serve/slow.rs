@@ -7,14 +7,15 @@ use std::net::TcpStream;
 
 /// More than the system's buffers take, and more than a node of 64 MB keeps without pressing for it.
 const LARGE: usize = 7 << 20;
+/// Defines a text of that length.
+const LONG: &str =
+    "fun {Double T N} if N == 0 then T else {Double {Text.join [T T] ''} N - 1} end end
+                    Long = {Double abcdefg 20}";
 
 #[test]
 fn replies_that_no_one_reads_are_bounded_and_cut_off() {
     let server = Server::start(&["--max-memory", "64MB"]);
-    let body = "fun {Double T N} if N == 0 then T else {Double {Text.join [T T] ''} N - 1} end end
-                Long = {Double abcdefg 20}
-                fun {Large} [{Add 1} Long] end";
-    server.deploy("c?memory=40MB", &counter("Large", body));
+    server.deploy("c", &counter("Large", &format!("{LONG} fun {{Large}} [{{Add 1}} Long] end")));
     let mut deaf: Vec<TcpStream> =
         (0..20).map(|_| server.raw("POST /components/c/call/large HTTP/1.1\r\n\r\n")).collect();
     eventually(|| {
@@ -34,6 +35,26 @@ fn replies_that_no_one_reads_are_bounded_and_cut_off() {
     assert!(lengths.iter().any(|&length| length > LARGE), "{lengths:?}");
     assert_eq!(server.call("c/get", "[]").ok(), 20);
     eventually(|| server.metric("ozk_unsent_bytes") == 0.0);
+}
+
+#[test]
+fn calls_that_end_together_share_a_reply_or_stay_within_the_bound() {
+    let server = Server::start(&["--max-memory", "64MB"]);
+    let body = "Signal proc {Go} Signal = unit end
+                fun {Same} {Wait Signal} Long end
+                fun {Own} N = {Add 1} in {Wait Signal} [N Long] end";
+    let is_dropped = |name: &'static str, target: &'static str| {
+        server.deploy(
+            &format!("{name}?timeout=2m"),
+            &counter("Go Same Own", &format!("{LONG} {body}")),
+        );
+        let calls = [(); 8].map(|()| server.begin(target, None, "[]"));
+        server.await_calls_under_way(name, 8);
+        server.call(&format!("{name}/go"), "[]").ok();
+        calls.map(|call| call.join().unwrap().is_ok_and(|reply| reply.status == 410))
+    };
+    assert_eq!(is_dropped("a", "a/same"), [false; 8]);
+    assert!(is_dropped("b", "b/own").contains(&true));
 }
 
 #[test]

@@ -4,7 +4,7 @@ use super::calls::Job;
 use super::mailbox::Mailbox;
 use super::relay::Deliveries;
 use super::{Actor, removal, room};
-use crate::memory::Footprint;
+use crate::memory::{Footprint, Urgency};
 use crate::metrics::Gauges;
 use crate::node::Node;
 use crate::now_ms;
@@ -47,8 +47,7 @@ impl Post {
         loop {
             self.mailbox.gather();
             if let Some(letter) = self.mailbox.take_removal() {
-                let outcome =
-                    removal::without_loading(&self.node, &self.name, &letter.request).await;
+                let outcome = removal::without_actor(&self.node, &self.name, &letter.request).await;
                 if let Ok(removal::Outcome::Removed(_)) = outcome {
                     self.node.alarms.set(&self.name, None);
                     removal::dismiss(self.take_jobs());
@@ -102,7 +101,7 @@ impl Post {
             }
         };
         let lease = self.node.room.lease();
-        while !lease.ask(self.wanted(footprint, must_run)) {
+        while !lease.ask(self.wanted(footprint, must_run), self.urgency()) {
             if self.mailbox.is_stopping() {
                 return Err(Setback::Retry);
             }
@@ -119,6 +118,10 @@ impl Post {
             actor.take_over(departure);
         }
         Ok(Some(actor))
+    }
+
+    fn urgency(&self) -> Urgency {
+        self.mailbox.urgency(self.departure.iter().flat_map(|departure| &departure.jobs))
     }
 
     fn wanted(&self, footprint: Option<Footprint>, must_run: bool) -> u64 {

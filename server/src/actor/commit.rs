@@ -59,6 +59,7 @@ impl Actor {
             for (job, reply) in &self.ended {
                 if let Some(ticket) = ticket_to_keep(job, reply) {
                     let replay = Reply { is_replay: true, ..reply.clone() };
+                    self.unsaved_bytes += reply.body.len() as u64;
                     self.unsaved.insert(ticket.key.clone(), (ticket, replay));
                 }
             }
@@ -88,6 +89,7 @@ impl Actor {
         .map_err(|error| Setback::Damaged(format!("the component cannot be saved: {error}")))?;
         let (replies, retention) = (&mut self.saved.ledger.replies, self.node.policy.retention);
         let mut receipts = Vec::new();
+        self.unsaved_bytes = 0;
         for (_, (ticket, reply)) in self.unsaved.drain() {
             receipts.push(replies.add(ticket, &reply, retention));
         }

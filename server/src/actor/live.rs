@@ -154,6 +154,7 @@ impl Actor {
         self.live = None;
         self.gauges.is_awake.set(0);
         self.unsaved.clear();
+        self.unsaved_bytes = 0;
         let ended = self.ended.drain(..).map(|(job, _)| job);
         let begun: Vec<Job> =
             ended.chain(self.flights.drain(..).map(|flight| flight.job)).collect();

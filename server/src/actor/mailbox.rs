@@ -1,5 +1,7 @@
 //! The requests for one component. They outlast its actor, which comes and goes.
 
+use super::calls::Job;
+use crate::memory::Urgency;
 use crate::reply::{Answer, Setback};
 use crate::request::{Action, Request};
 use std::collections::VecDeque;
@@ -46,6 +48,16 @@ impl Mailbox {
 
     pub fn is_stopping(&mut self) -> bool {
         *self.stopping.borrow_and_update()
+    }
+
+    /// How urgent a component's work is, with this mail and these calls.
+    pub fn urgency<'j>(&self, mut jobs: impl Iterator<Item = &'j Job>) -> Urgency {
+        let is_request = |letter: &Letter| !matches!(letter.request.action, Action::Wake);
+        if self.unread.iter().any(is_request) || jobs.any(|job| !job.waiters.is_empty()) {
+            Urgency::Requested
+        } else {
+            Urgency::Background
+        }
     }
 
     pub fn has_removal(&self) -> bool {

@@ -66,6 +66,7 @@ struct Actor {
     ended: Vec<(Job, Reply)>,
     /// With periodic checkpoints: the replies with keys that have left since the last one.
     unsaved: HashMap<Key, (Ticket, Reply)>,
+    unsaved_bytes: u64,
     /// What has made large replies, and so must wait while there are too many unsent.
     large_origins: HashSet<Origin>,
     /// The next turn must commit, whatever else is so.
@@ -116,6 +117,7 @@ impl Actor {
             deliveries: Deliveries::new(),
             ended: Vec::new(),
             unsaved: HashMap::new(),
+            unsaved_bytes: 0,
             large_origins: HashSet::new(),
             owes_commit: false,
             committed_at: Instant::now(),
@@ -191,7 +193,7 @@ impl Actor {
             self.read(mailbox).await?;
         }
         block_in_place(|| {
-            if has_room && self.may_run() {
+            if has_room && self.may_run(mailbox) {
                 self.advance();
             }
             self.end_turn_if_due();

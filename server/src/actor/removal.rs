@@ -1,4 +1,4 @@
-//! Removing a component. It takes no commit and no image, so it works when the store or the memory
+//! Removing a component. It takes no commit and no room, so it works when the store or the memory
 //! is full, and when the component is damaged.
 
 use super::calls::{Job, replay};
@@ -53,18 +53,20 @@ async fn remove(
     Ok(Outcome::Removed(reply))
 }
 
+/// A removal waits for no room, so only one at a time reads an image.
+async fn is_stored(node: &Node, claim: &mut dyn Claim) -> Result<bool, Setback> {
+    let _alone = node.uncounted_load.lock().await;
+    Ok(claim.load().await?.is_some())
+}
+
 /// For a component that has no actor.
-pub async fn without_loading(
-    node: &Node,
-    name: &str,
-    request: &Request,
-) -> Result<Outcome, Setback> {
+pub async fn without_actor(node: &Node, name: &str, request: &Request) -> Result<Outcome, Setback> {
     let mut claim = node.storage.claim(name).await?;
     let exists = match claim.outline().await? {
         Outline::Stored(_) => true,
         Outline::Absent => false,
-        Outline::Unknown => match claim.load().await {
-            Ok(saved) => saved.is_some(),
+        Outline::Unknown => match is_stored(node, &mut *claim).await {
+            Ok(is_stored) => is_stored,
             Err(setback @ (Setback::Retry | Setback::Elsewhere(_))) => return Err(setback),
             // Whatever cannot be loaded is there.
             Err(_) => {

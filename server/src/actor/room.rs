@@ -68,7 +68,8 @@ pub fn for_mail(node: &Node, footprint: Option<Footprint>, mailbox: &Mailbox) ->
 
 impl Actor {
     fn footprint(&self) -> Footprint {
-        footprint(&self.node, &self.saved.summary)
+        let footprint = footprint(&self.node, &self.saved.summary);
+        Footprint { live: footprint.live + self.unsaved_bytes, ..footprint }
     }
 
     /// The settings as this node applies them.
@@ -106,20 +107,22 @@ impl Actor {
         let footprint = self.absence().is_none().then(|| self.footprint());
         let to_run =
             if self.wants_to_run() { self.footprint().running(&self.node.room) } else { 0 };
-        self.ask(to_run.max(for_mail(&self.node, footprint, mailbox)))
+        self.ask(to_run.max(for_mail(&self.node, footprint, mailbox)), mailbox)
     }
 
     /// Says whether the component has something to do, and the room to do it.
-    pub(super) fn may_run(&mut self) -> bool {
-        let may_run = self.wants_to_run() && self.ask(self.footprint().running(&self.node.room));
+    pub(super) fn may_run(&mut self, mailbox: &Mailbox) -> bool {
+        let may_run =
+            self.wants_to_run() && self.ask(self.footprint().running(&self.node.room), mailbox);
         if may_run && !matches!(self.permit, Permit::Held(_)) {
             self.permit = Permit::Held(Instant::now());
         }
         may_run
     }
 
-    fn ask(&mut self, bytes: u64) -> bool {
-        let has_room = self.lease.ask(bytes);
+    fn ask(&mut self, bytes: u64, mailbox: &Mailbox) -> bool {
+        let flying = self.flights.iter().map(|flight| &flight.job);
+        let has_room = self.lease.ask(bytes, mailbox.urgency(flying.chain(&self.queue)));
         match (self.permit, has_room) {
             (Permit::Awaited(since), true) => {
                 self.postpone_deadlines(since.elapsed());

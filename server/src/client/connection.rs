@@ -50,6 +50,17 @@ impl<'a> Errand<'a> {
         Errand { method, path, key: None, body: &[], timeout: Duration::ZERO }
     }
 
+    /// What to say after the reason that it has had no answer.
+    fn advice(&self) -> &'static str {
+        match (self.method.is_safe(), self.key) {
+            (true, _) => "",
+            (false, Some(_)) => {
+                ". It may have taken effect: to find out, send it with the same --key"
+            }
+            (false, None) => ". It may have taken effect",
+        }
+    }
+
     fn component(&self) -> Option<&str> {
         self.path.strip_prefix("/components/")?.split(['/', '?']).next()
     }
@@ -62,13 +73,7 @@ impl Connection {
 
     /// Whatever the server answers.
     pub(crate) fn send(&self, errand: &Errand) -> Result<Reply, Exit> {
-        let advice = match (errand.method.is_safe(), errand.key) {
-            (true, _) => "",
-            (false, Some(_)) => {
-                ". It may have taken effect: to find out, send it with the same --key"
-            }
-            (false, None) => ". It may have taken effect",
-        };
+        let advice = errand.advice();
         let runtime = self.runtime.as_ref().expect("it is there until the drop");
         runtime.block_on(async {
             tokio::select! {
@@ -123,7 +128,10 @@ impl Connection {
         }
         let request = (request.body(Body::from(errand.body.to_vec())))
             .map_err(|error| Exit::usage(format!("bad request: {error}")))?;
-        Ok(link.send(request, usize::MAX).await.map_err(|error| self.lost(error))?.0)
+        match link.send(request, usize::MAX).await {
+            Ok((reply, _)) => Ok(reply),
+            Err(error) => Err(self.lost(format_args!("{error}{}", errand.advice()))),
+        }
     }
 
     /// Ends if the server is paused or cut off. One that refuses a connection may be finishing its

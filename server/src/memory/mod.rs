@@ -1,8 +1,10 @@
 //! The node's memory as a whole: how it is shared out, and who waits for it.
 
+mod line;
 mod room;
 mod unsent;
 
+pub use line::Urgency;
 pub use room::{Lease, Room, Standing};
 pub use unsent::Unsent;
 

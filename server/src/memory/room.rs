@@ -1,11 +1,12 @@
 //! The memory that components share. Each actor has a *lease* on a part of it.
 //!
-//! Leases grow in the order in which they ask. No wait lasts for ever, because an actor can give up
+//! Leases grow one after another, in [`Line`]. No wait lasts for ever, because an actor can give up
 //! all that it holds without asking for more: its lease always covers a save. So any but the first
 //! in line can be asked to leave, and the first gets at most the whole.
 
+use super::line::{Entry, Line, Urgency};
 use crate::locked;
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 use tokio::sync::Notify;
@@ -19,8 +20,7 @@ pub struct Room {
 struct State {
     used: u64,
     holders: HashMap<u64, Holder>,
-    /// The ids of the holders that want more, and how much each wants in all.
-    line: VecDeque<(u64, u64)>,
+    line: Line,
     last_id: u64,
 }
 
@@ -63,7 +63,7 @@ impl Room {
     }
 
     pub fn waiting(&self) -> usize {
-        locked(&self.state).line.len()
+        locked(&self.state).line.length()
     }
 
     /// A lease on nothing yet.
@@ -112,7 +112,7 @@ impl State {
 
     /// Calls the first in line if it fits, and otherwise asks just enough of the others to leave.
     fn make_way(&mut self, total: u64) {
-        let Some(&(first, wanted)) = self.line.front() else { return };
+        let Some(Entry { id: first, wanted, .. }) = self.line.first() else { return };
         let shortfall = self.shortfall(first, wanted, total);
         let (mut idle, mut spare) = (0, 0);
         for (&id, holder) in &mut self.holders {
@@ -148,29 +148,25 @@ impl State {
 impl Lease {
     /// Says whether it has this much now. If not, it is in line, and should ask again when there is
     /// [news](Lease::news). What is more than the whole room takes the whole room.
-    pub fn ask(&self, wanted: u64) -> bool {
-        let (mut state, total) = (locked(&self.room.state), self.room.total);
-        let wanted = wanted.min(total);
-        let place = state.line.iter().position(|&(id, _)| id == self.id);
-        let is_first = place == Some(0) || state.line.is_empty();
-        if is_first && state.shortfall(self.id, wanted, total) == 0 {
-            let bytes = state.holder(self.id).bytes.max(wanted);
-            state.resize(self.id, bytes);
+    pub fn ask(&self, wanted: u64, urgency: Urgency) -> bool {
+        let (mut state, total, id) = (locked(&self.room.state), self.room.total, self.id);
+        let (wanted, mut has_changed) = (wanted.min(total), false);
+        if state.holder(id).bytes < wanted {
+            has_changed = state.line.join(Entry { id, wanted, urgency });
+            let is_first = state.line.first().is_some_and(|first| first.id == id);
+            if is_first && state.shortfall(id, wanted, total) == 0 {
+                state.resize(id, wanted);
+                // It is about to say what it does, and until then it is not idle.
+                state.holder(id).standing = Standing::Running(Instant::now(), 0);
+            }
         }
-        let has_enough = state.holder(self.id).bytes >= wanted;
-        match (place, has_enough) {
-            (None, true) => return true,
-            (Some(place), false) if state.line[place].1 == wanted => return false,
-            (Some(place), false) => state.line[place].1 = wanted,
-            (Some(place), true) => drop(state.line.remove(place)),
-            (None, false) => state.line.push_back((self.id, wanted)),
-        }
+        let has_enough = state.holder(id).bytes >= wanted;
         if has_enough {
-            // It is about to say what it does, and until then it is not idle.
-            let holder = state.holder(self.id);
-            holder.standing = Standing::Running(Instant::now(), 0);
+            has_changed = state.line.leave(id);
         }
-        state.make_way(total);
+        if has_changed {
+            state.make_way(total);
+        }
         has_enough
     }
 
@@ -192,7 +188,7 @@ impl Lease {
 
     pub fn is_asked_to_leave(&self) -> bool {
         let mut state = locked(&self.room.state);
-        !state.line.is_empty() && state.holder(self.id).is_asked_to_leave
+        state.line.length() > 0 && state.holder(self.id).is_asked_to_leave
     }
 
     /// Its turn may have come, or it may have been asked to leave.
@@ -206,7 +202,7 @@ impl Drop for Lease {
         let mut state = locked(&self.room.state);
         state.resize(self.id, 0);
         state.holders.remove(&self.id);
-        state.line.retain(|&(id, _)| id != self.id);
+        state.line.leave(self.id);
         state.make_way(self.room.total);
     }
 }
@@ -214,11 +210,12 @@ impl Drop for Lease {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use Urgency::Requested;
     use std::time::Duration;
 
     fn holding(room: &Arc<Room>, bytes: u64, standing: Standing) -> Lease {
         let lease = room.lease();
-        assert!(lease.ask(bytes));
+        assert!(lease.ask(bytes, Requested));
         lease.hold(bytes, standing);
         lease
     }
@@ -234,7 +231,7 @@ mod tests {
         for (wanted, asked) in
             [(40, [false, false, true]), (70, [false, true, true]), (71, [true, true, true])]
         {
-            assert!(!newcomer.ask(wanted));
+            assert!(!newcomer.ask(wanted, Requested));
             assert_eq!(holders.each_ref().map(Lease::is_asked_to_leave), asked);
         }
     }
@@ -244,10 +241,10 @@ mod tests {
         let (room, now) = (Arc::new(Room::new(100)), Instant::now());
         let idle = holding(&room, 10, Standing::Idle(now));
         let (running, newcomer) = (holding(&room, 75, Standing::Running(now, 5)), room.lease());
-        assert!(!newcomer.ask(75));
+        assert!(!newcomer.ask(75, Requested));
         assert!(!idle.is_asked_to_leave() && !running.is_asked_to_leave());
         running.hold(5, Standing::Occupied(now));
-        assert!(newcomer.ask(75));
+        assert!(newcomer.ask(75, Requested));
     }
 
     #[test]
@@ -255,12 +252,16 @@ mod tests {
         let room = Arc::new(Room::new(100));
         let holder = holding(&room, 10, Standing::Occupied(Instant::now()));
         let (giant, small) = (room.lease(), room.lease());
-        assert!(!giant.ask(u64::MAX) && !small.ask(1) && !holder.ask(20));
+        assert!(
+            !giant.ask(u64::MAX, Requested)
+                && !small.ask(1, Requested)
+                && !holder.ask(20, Requested)
+        );
         assert!(holder.is_asked_to_leave());
         drop(holder);
-        assert!(!small.ask(1) && giant.ask(u64::MAX));
+        assert!(!small.ask(1, Requested) && giant.ask(u64::MAX, Requested));
         drop(giant);
-        assert!(small.ask(1));
+        assert!(small.ask(1, Requested));
         assert_eq!((room.used(), room.waiting()), (1, 0));
     }
 }

@@ -7,6 +7,8 @@ use std::sync::Arc;
 
 /// A shorter body fits in a socket's buffer, and is never held for long.
 const LONGEST_UNCOUNTED: usize = 16 << 10;
+/// However small the share is, two of the longest results do not overflow it.
+const LEAST_OVERFLOW: u64 = 32 << 20;
 
 pub struct Unsent {
     /// In bytes.
@@ -73,11 +75,11 @@ impl Unsent {
 
     /// From here on, clients that do not read at once are cut off.
     pub fn is_overflowing(&self) -> bool {
-        self.others.get() > self.limit
+        self.others.get() > self.limit.max(LEAST_OVERFLOW)
     }
 
     /// Whether one component's replies take all the room by themselves.
     pub fn is_filled_by(&self, own: &Number) -> bool {
-        own.get() > self.limit
+        own.get() > self.limit.max(LEAST_OVERFLOW)
     }
 }

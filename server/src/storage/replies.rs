@@ -263,6 +263,17 @@ mod tests {
     }
 
     #[test]
+    fn a_key_that_format_1_stored_in_quotes_is_still_found() {
+        let spellings = |replies: &Replies| {
+            let lookups = replies.lookups(&key(), HOUR).into_iter();
+            serde_json::to_string(&lookups.map(|lookup| lookup.key).collect::<Vec<_>>()).unwrap()
+        };
+        let of_format_1: super::super::record::Ledger = serde_json::from_str("{}").unwrap();
+        assert_eq!(spellings(&of_format_1.replies), r#"["ck","c\"k\""]"#);
+        assert_eq!(spellings(&Replies::default()), r#"["ck"]"#);
+    }
+
+    #[test]
     fn only_so_many_images_are_remembered() {
         let mut replies = Replies::default();
         assert!(!replies.note_image("with no replies".into(), &[], &[], HOUR));
