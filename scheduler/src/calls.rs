@@ -48,11 +48,25 @@ pub struct Calls {
     wakers: Vec<Waker>,
     /// Someone waits for one through the board's condition variable.
     pub is_watched: bool,
+    /// The bytes of the ends that no one has taken yet. No kell's limit counts them.
+    untaken_bytes: usize,
+    /// Past this many of them, the tree pauses.
+    most_untaken_bytes: Option<usize>,
 }
 
 enum State {
     Waiting(Option<Waker>),
     Ended(CallEnd),
+}
+
+impl CallEnd {
+    fn bytes(&self) -> usize {
+        match self {
+            CallEnd::Replied(Reply::Returned(result)) => result.bytes(),
+            CallEnd::Replied(_) => 0,
+            CallEnd::Raised(raised) => raised.1.bytes(),
+        }
+    }
 }
 
 impl Calls {
@@ -77,7 +91,9 @@ impl Calls {
 
     /// Forgets the call, and gives its end if it has one.
     pub fn take(&mut self, call: CallId) -> Option<CallEnd> {
-        if let State::Ended(end) = self.states.remove(&call)? { Some(end) } else { None }
+        let State::Ended(end) = self.states.remove(&call)? else { return None };
+        self.untaken_bytes -= end.bytes();
+        Some(end)
     }
 
     pub fn wake_all(&mut self) {
@@ -96,13 +112,17 @@ impl Calls {
 
 impl Board {
     pub fn end_call(&mut self, call: CallId, end: CallEnd) {
-        if let Some(state) = self.calls.states.get_mut(&call)
-            && let State::Waiting(waker) = std::mem::replace(state, State::Ended(end))
-        {
-            self.calls.wakers.extend(waker);
+        let calls = &mut self.calls;
+        if let Some(state) = calls.states.get_mut(&call) {
+            calls.untaken_bytes += end.bytes();
+            match std::mem::replace(state, State::Ended(end)) {
+                State::Waiting(waker) => calls.wakers.extend(waker),
+                State::Ended(earlier) => calls.untaken_bytes -= earlier.bytes(),
+            }
         }
+        let is_backed_up = calls.most_untaken_bytes.is_some_and(|most| calls.untaken_bytes > most);
         // No other thread may get in between the steps of an upgrade.
-        if self.trial.is_some() {
+        if self.trial.is_some() || is_backed_up {
             self.conclude(Outcome::Paused(Pause::Requested));
         }
     }
@@ -164,6 +184,10 @@ impl Tree {
     pub fn forget(&self, call: CallId) {
         let end = self.lock().calls.take(call);
         drop(end);
+    }
+
+    pub fn pause_when_results_exceed(&self, bytes: usize) {
+        self.lock().calls.most_untaken_bytes = Some(bytes);
     }
 
     /// Terminates the call's thread.

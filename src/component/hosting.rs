@@ -112,6 +112,12 @@ impl Component {
         self.instance().tree.pause_and_wait();
     }
 
+    /// Makes it pause, until [`Component::resume`], whenever a call ends while results of more than
+    /// this size have yet to be taken. Its limit on memory does not count those.
+    pub fn pause_when_results_exceed(&self, bytes: usize) {
+        self.instance().tree.pause_when_results_exceed(bytes);
+    }
+
     /// Lets it run after [`Component::load`] or [`Component::pause`].
     pub fn resume(&self) {
         self.instance().tree.proceed();

@@ -57,6 +57,7 @@ const _: fn() = || {
     let _: fn(Bytes, &Options) -> Fallible<Component> = Component::restore;
     let _: fn(Bytes, &Options, Duration) -> Fallible<Component> = Component::load;
     let _: fn(&Component) = Component::pause;
+    let _: fn(&Component, usize) = Component::pause_when_results_exceed;
     let _: fn() -> u64 = available_memory;
     let _: fn(&Component, &str, (u8, Text)) -> Fallible<u8> = Component::call;
     let _: fn(&Component, &str, Spread<'static, u8>) -> Fallible<Call> = Component::begin;

@@ -37,24 +37,21 @@ fn replies_that_no_one_reads_are_bounded_and_cut_off() {
     eventually(|| server.metric("ozk_unsent_bytes") == 0.0);
 }
 
+#[cfg(target_os = "linux")]
 #[test]
-fn calls_that_end_together_share_a_reply_or_stay_within_the_bound() {
+fn the_results_of_calls_that_end_together_are_bounded_too() {
+    const CALLS: u64 = 100;
     let server = Server::start(&["--max-memory", "64MB"]);
     let body = "Signal proc {Go} Signal = unit end
-                fun {Same} {Wait Signal} Long end
-                fun {Own} N = {Add 1} in {Wait Signal} [N Long] end";
-    let is_dropped = |name: &'static str, target: &'static str| {
-        server.deploy(
-            &format!("{name}?timeout=2m"),
-            &counter("Go Same Own", &format!("{LONG} {body}")),
-        );
-        let calls = [(); 8].map(|()| server.begin(target, None, "[]"));
-        server.await_calls_under_way(name, 8);
-        server.call(&format!("{name}/go"), "[]").ok();
-        calls.map(|call| call.join().unwrap().is_ok_and(|reply| reply.status == 410))
-    };
-    assert_eq!(is_dropped("a", "a/same"), [false; 8]);
-    assert!(is_dropped("b", "b/own").contains(&true));
+                fun {Await} N = {Add 1} in {Wait Signal} [N Long] end";
+    server.deploy("c?timeout=2m", &counter("Go Await", &format!("{LONG} {body}")));
+    let call = |_| server.raw("POST /components/c/call/await HTTP/1.1\r\n\r\n");
+    let _deaf: Vec<TcpStream> = (0..CALLS).map(call).collect();
+    server.await_calls_under_way("c", CALLS);
+    let _going = server.raw("POST /components/c/call/go HTTP/1.1\r\n\r\n");
+    eventually(|| server.metric("ozk_slow_clients_total") >= 1.0);
+    let peak = server.process.peak_memory();
+    assert!(peak < CALLS * LARGE as u64 / 2, "{peak}");
 }
 
 #[test]

@@ -15,6 +15,9 @@ use std::task::{Context, Wake, Waker};
 use std::time::{Duration, Instant};
 use tokio::sync::Notify;
 
+/// Calls may end much faster than their results are printed, so past this the component waits.
+const MOST_UNPRINTED_BYTES: usize = 16 << 20;
+
 pub struct Live {
     pub component: Component,
     pub relay: Relay,
@@ -91,6 +94,7 @@ impl Actor {
         let (relay, options) = Relay::new(&self.node, grants, outbox, saved_ms, options);
         let absence = Duration::from_millis(now_ms().saturating_sub(saved_ms));
         let component = Component::load(image, &options, absence)?;
+        component.pause_when_results_exceed(MOST_UNPRINTED_BYTES);
         if settings.allow_call.is_empty() {
             component.revoke(relay::GATE)?;
         }
@@ -174,7 +178,10 @@ impl Actor {
         if live.motion == Motion::Loaded {
             live.component.refill(self.flights.len().max(1) as u64);
         }
-        if std::mem::replace(&mut live.motion, Motion::Free) != Motion::Free {
+        // One that is free may have paused itself for its results.
+        if std::mem::replace(&mut live.motion, Motion::Free) != Motion::Free
+            || !self.node.unsent.is_filled_by(self.gauges.unsent.get())
+        {
             live.component.resume();
         }
         self.begin_queued();

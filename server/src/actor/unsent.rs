@@ -41,14 +41,14 @@ impl Actor {
     }
 
     /// Many calls may end at once, too late to be held back. Most often one event has ended them
-    /// all, and they can share a body.
+    /// all, and they can share a body. Otherwise, past twice the room, their replies are dropped.
     pub(super) fn within_bounds(&mut self, job: &Job, reply: Reply) -> Reply {
         if let Some((_, last)) = self.ended.last()
             && (last.status, &last.body) == (reply.status, &reply.body)
         {
             return last.clone();
         }
-        let was_filled = self.node.unsent.is_filled_by(&self.gauges.unsent);
+        let was_filled = self.node.unsent.is_filled_by(self.gauges.unsent.get() / 2);
         match self.count_unsent(reply, Origin::Procedure(job.procedure.clone())) {
             reply if reply.is_counted && was_filled => {
                 Reply::dropped(reply.status, "the component has too many large replies unsent")

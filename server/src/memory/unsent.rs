@@ -75,11 +75,11 @@ impl Unsent {
 
     /// From here on, clients that do not read at once are cut off.
     pub fn is_overflowing(&self) -> bool {
-        self.others.get() > self.limit.max(LEAST_OVERFLOW)
+        self.is_filled_by(self.others.get())
     }
 
-    /// Whether one component's replies take all the room by themselves.
-    pub fn is_filled_by(&self, own: &Number) -> bool {
-        own.get() > self.limit.max(LEAST_OVERFLOW)
+    /// Whether replies of this many bytes take all the room by themselves.
+    pub fn is_filled_by(&self, bytes: u64) -> bool {
+        bytes > self.limit.max(LEAST_OVERFLOW)
     }
 }
