@@ -171,7 +171,9 @@ impl Actor {
         let is_due = self.saved.summary.wake_ms.is_some_and(|wake_ms| wake_ms <= now_ms());
         if self.live.is_none() && (is_due || !self.queue.is_empty() || !self.deliveries.is_empty())
         {
+            let began = Instant::now();
             self.wake();
+            self.wake_time = began.elapsed();
             self.node.metrics.wakes.add(self.live.is_some().into());
         }
         let Some(live) = &mut self.live else { return };

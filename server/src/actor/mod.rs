@@ -77,6 +77,8 @@ struct Actor {
     /// It ends the actor once the request in hand has been answered, as after a move.
     next_setback: Option<Setback>,
     arrived_at: Instant,
+    /// How long it took to wake the component.
+    wake_time: Duration,
     permit: Permit,
     bell: Arc<Bell>,
     gauges: Arc<Gauges>,
@@ -124,6 +126,7 @@ impl Actor {
             rests_until_ms: 0,
             next_setback: None,
             arrived_at: Instant::now(),
+            wake_time: Duration::ZERO,
             permit: Permit::Unneeded,
             bell: Arc::default(),
             gauges: Arc::clone(gauges),

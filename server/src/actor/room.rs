@@ -19,6 +19,8 @@ use std::time::{Duration, Instant};
 
 /// A larger component has longer turns, since it costs more to put away and to bring back.
 const TURN_NANOSECONDS_PER_BYTE: u64 = 25;
+/// However slow the machine is, most of a turn is left once the component has been woken.
+const WAKES_PER_TURN: u32 = 4;
 /// One with calls under way stays in memory for at least this long.
 const SHORTEST_STAY: Duration = Duration::from_millis(250);
 const SHORTEST_GLANCE: Duration = Duration::from_millis(1);
@@ -149,7 +151,8 @@ impl Actor {
 
     fn turn_length(&self) -> Duration {
         let bytes = self.saved.summary.memory;
-        GLANCE + Duration::from_nanos(bytes.saturating_mul(TURN_NANOSECONDS_PER_BYTE))
+        let by_size = Duration::from_nanos(bytes.saturating_mul(TURN_NANOSECONDS_PER_BYTE));
+        GLANCE + by_size.max(self.wake_time * WAKES_PER_TURN)
     }
 
     /// Makes sure that the component stands still, unless it has work and its turn goes on.
