@@ -3,7 +3,7 @@
 %%    ozk run examples/primes.oz --checkpoint primes.ozk --every 5s -- 100000000
 %%    ^C
 %%    ozk inspect primes.ozk
-%%    ozk resume primes.ozk --checkpoint primes.ozk --every 5s
+%%    ozk resume primes.ozk
 declare
 Limit = case {Application.getArgs plain} of [Given] then {StringToInt Given} else 20000 end
 Quarter = {Max 1 Limit div 4}

@@ -1,7 +1,7 @@
 //! A saved program, and its file.
 
-use crate::host::Place;
-use crate::instance::{Opened, Terms};
+use crate::host::{Place, Purpose};
+use crate::instance::{Instance, Opened, Terms, not_a_program};
 use crate::{Changes, Error, Inspection, Limit, Options, Program, Run};
 use std::io::{self, Read};
 use std::path::Path;
@@ -74,12 +74,33 @@ impl Image {
         Ok(Image(bytes))
     }
 
-    /// Whenever the process or the machine stops, the file has its old content or the whole image.
+    /// Whenever the process or the machine stops, the file has its old content or the whole image,
+    /// which its owner alone can read. This replaces any file, where an [`ImageFile`](crate::ImageFile)
+    /// would spare it.
     pub fn write(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        write(path.as_ref(), &self.0, &drop)
+        Place::anywhere(path.as_ref()).replace(&self.0, &drop).map(drop)
     }
 
-    /// Goes on with the program, as [`Program::run`] would.
+    /// Whether the program has ever been run or upgraded under anything but [`Options::trusted`].
+    /// `ozk resume` keeps such a program in a sandbox. The answer is the image's own word, so `false`
+    /// is no reason to trust one from elsewhere. Of the options, only the limit on memory counts.
+    ///
+    /// ```
+    /// use ozk::{Image, Options, Program};
+    ///
+    /// let options = Options::new();
+    /// let plugin = Program::compile("idle.oz", "functor define skip end")?.start(&options)?;
+    /// assert!(Image::from(plugin.save()?).is_sandboxed(&options)?);
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
+    pub fn is_sandboxed(&self, options: &Options) -> Result<bool, Error> {
+        let job = ozk_pickler::job_of(&self.0, options.0.memory())?;
+        Ok(job.ok_or_else(not_a_program)?.is_sandboxed)
+    }
+
+    /// Goes on with the program, as [`Program::run`] would. The regular files that it had open are
+    /// opened again under the options' grants, and what it wrote to them after the image is cut.
+    /// With a [checkpoint](Options::checkpoint), it is saved as often as it was before.
     ///
     /// # Errors
     /// [`Error::Image`], [`Error::MissingFunction`], or [`Error::Exceeded`] if it would not fit the limits.
@@ -103,30 +124,36 @@ impl Image {
     /// The same program with new code: see [`Component::upgrade`](crate::Component::upgrade). Only
     /// the new definitions and `Migrate` run, under the options.
     pub fn upgrade(&self, program: &Program, options: &Options) -> Result<(Image, Changes), Error> {
-        let opened = Opened::load(&self.0, options)?;
-        let mut functions = opened.functions()?.to_vec();
-        functions.extend(
-            options
-                .0
-                .functions
-                .keys()
-                .filter(|name| !functions.contains(name))
-                .cloned()
-                .collect::<Vec<_>>(),
-        );
-        let (instance, _) = opened.into_instance(options, &Terms::timeless(options));
+        let (instance, mut functions) = self.at_rest(options, Purpose::Job { keeper: None })?;
+        for name in options.0.functions.keys() {
+            if !functions.contains(name) {
+                functions.push(name.clone());
+            }
+        }
         let changes = crate::upgrade::upgrade(&instance, program, true)?;
         Ok((Image(instance.snapshot()?.needing(functions).into_bytes()?), changes))
     }
-}
 
-pub fn write(path: &Path, bytes: &[u8], tell: &dyn Fn(Transfer)) -> io::Result<()> {
-    let total = bytes.len() as u64;
-    Place::anywhere(path).replace(bytes, &|written| tell(Transfer::Writing { written, total }))
-}
+    /// A dry run of [`Image::upgrade`]. The new definitions and `Migrate` may read the regular files
+    /// that the options grant. What they write to files goes nowhere, and sockets and standard input
+    /// raise. The options' own functions and sinks are used as ever.
+    pub fn check_upgrade(&self, program: &Program, options: &Options) -> Result<Changes, Error> {
+        let (instance, _) = self.at_rest(options, Purpose::DryRun)?;
+        crate::upgrade::upgrade(&instance, program, false)
+    }
 
-pub fn check_writable(path: &Path) -> io::Result<()> {
-    Place::anywhere(path).check_replaceable()
+    /// The program with its threads and its clock stopped, and the host functions that it needs.
+    fn at_rest(
+        &self,
+        options: &Options,
+        purpose: Purpose,
+    ) -> Result<(Instance, Vec<String>), Error> {
+        let opened = Opened::load(&self.0, options)?;
+        let functions = opened.functions()?.to_vec();
+        let (instance, _) =
+            opened.into_instance(options, &Terms { purpose, ..Terms::timeless(options) });
+        Ok((instance, functions))
+    }
 }
 
 impl From<Vec<u8>> for Image {

@@ -1,12 +1,12 @@
 //! A program that is under way: its tree of kells, and its host. Runs and components are both one.
 
-use crate::host::ProcessHost;
+use crate::host::{ProcessHost, Purpose, Unsynced};
 use crate::library::LIBRARY;
 use crate::version::Version;
 use crate::{Error, Limit, Options, Program, Transfer};
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{self, CallId, Limits};
-use ozk_pickler::{Capture, Holds, Refusal, Restored, Sections, Surroundings};
+use ozk_pickler::{Capture, Holds, Job, Refusal, Restored, Sections, Surroundings};
 use ozk_scheduler::{History, Manner, Outcome, Pulse, Schedule, Settings, Tree};
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,6 +21,7 @@ pub struct Terms {
     pub limits: Limits,
     pub manner: Manner,
     pub seed: Option<u64>,
+    pub purpose: Purpose,
 }
 
 /// A program at one instant. Turning it into bytes holds nothing up.
@@ -30,6 +31,10 @@ pub struct Snapshot {
     version: Arc<Version>,
     surroundings: Surroundings,
     functions: Vec<String>,
+    job: Job,
+    unsynced: Unsynced,
+    /// A call on a file had been made and not yet served, and will raise after a restore.
+    pub interrupts_a_file_call: bool,
     pub pulse: Pulse,
     pub calls: Vec<CallId>,
 }
@@ -39,6 +44,7 @@ pub struct Opened {
     kells: ozk_pickler::Unpacked,
     /// Absent for the pickle of a packed kell.
     pub program: Option<Box<ozk_pickler::Program>>,
+    job: Option<Job>,
     pub sections: Sections,
 }
 
@@ -55,7 +61,7 @@ impl Terms {
     pub fn of_component(options: &Options) -> Terms {
         let manner =
             Manner { pauses_for_fuel: options.0.pauses, is_component: true, ..Manner::default() };
-        Terms { limits: options.0.limits, manner, seed: None }
+        Terms { limits: options.0.limits, manner, seed: None, purpose: Purpose::Component }
     }
 
     /// For an image that is only looked at, or changed and saved again.
@@ -64,6 +70,7 @@ impl Terms {
             limits: options.0.limits,
             manner: Manner { is_timeless: true, ..Manner::default() },
             seed: None,
+            purpose: Purpose::Job { keeper: None },
         }
     }
 
@@ -75,6 +82,7 @@ impl Terms {
             limits,
             manner: Manner { pauses_for_fuel: saves, pauses_for_time: saves, ..Manner::default() },
             seed: settings.seed,
+            purpose: Purpose::Unsaved,
         }
     }
 
@@ -95,16 +103,23 @@ pub fn milliseconds(time: Duration) -> u64 {
     time.as_millis().try_into().unwrap_or(u64::MAX)
 }
 
+pub fn not_a_program() -> Error {
+    Error::Image("it is a pickle, which a program loads with Pickle.load".into())
+}
+
 impl Opened {
     pub fn read(bytes: &[u8], options: &Options) -> Result<Opened, Error> {
         let (memory, repeats) = (options.0.memory(), options.0.repeats_host_calls);
         let Restored { kells, holds, sections } =
             ozk_pickler::restore(&LIBRARY, bytes, memory, options.0.stress, repeats)?;
-        let program = if let Holds::Program(program) = holds { Some(program) } else { None };
+        let (program, job) = match holds {
+            Holds::Program(program, job) => (Some(program), Some(job)),
+            Holds::PackedKell => (None, None),
+        };
         if kells.parts.len() as u64 - 1 > options.0.bound(machine::Limit::Kells) {
             return Err(Error::Exceeded(Limit::Kells));
         }
-        Ok(Opened { kells, program, sections })
+        Ok(Opened { kells, program, job, sections })
     }
 
     /// As [`Opened::read`], for a user who may be watching.
@@ -117,8 +132,7 @@ impl Opened {
 
     /// The host functions that it needs.
     pub fn functions(&self) -> Result<&[String], Error> {
-        let reason = "it is a pickle of a packed kell, which a program loads with Pickle.load";
-        Ok(&self.program.as_ref().ok_or_else(|| Error::Image(reason.into()))?.functions)
+        Ok(&self.program.as_ref().ok_or_else(not_a_program)?.functions)
     }
 
     /// Refuses an image that could not go on under these options.
@@ -134,6 +148,7 @@ impl Opened {
         let program = self.program.get_or_insert_default();
         let version = Arc::new(Version::from_stored(std::mem::take(&mut program.version)));
         let host = ProcessHost::new(options, version, std::mem::take(&mut program.surroundings));
+        let host = host.serving(terms.purpose, self.job.take());
         self.under(Arc::new(host), terms)
     }
 
@@ -161,11 +176,9 @@ impl Instance {
         }
         let version = Arc::clone(&program.0.version);
         let url = version.file_names.first().cloned().unwrap_or_default();
-        let host = Arc::new(ProcessHost::new(
-            options,
-            version,
-            Surroundings { url, ..Surroundings::default() },
-        ));
+        let host =
+            ProcessHost::new(options, version, Surroundings { url, ..Surroundings::default() });
+        let host = Arc::new(host.serving(terms.purpose, None));
         Instance { tree: Tree::new(root, terms.settings(&host), terms.manner), host }
     }
 
@@ -185,14 +198,19 @@ impl Instance {
     }
 
     pub fn snapshot(&self) -> Result<Snapshot, Error> {
+        let _files_stand_still = self.host.file_calls.hold();
         let (capture, history, pulse, calls) =
             self.tree.capture().map_err(|outcome| self.error(outcome))?;
+        let (job, unsynced) = self.host.job();
         Ok(Snapshot {
             capture,
             history,
             version: self.host.version(),
             surroundings: self.host.surroundings(),
             functions: self.granted_functions(),
+            job,
+            unsynced,
+            interrupts_a_file_call: !self.host.file_calls.are_answered(),
             pulse,
             calls,
         })
@@ -205,15 +223,19 @@ impl Snapshot {
         Snapshot { functions, ..self }
     }
 
+    /// The output that the image counts on is synced first.
     pub fn into_bytes(self) -> Result<Vec<u8>, Error> {
-        let Snapshot { capture, history, version, surroundings, functions, .. } = self;
-        Ok(capture.into_file(ozk_pickler::Program {
+        let Snapshot { capture, history, version, surroundings, functions, job, unsynced, .. } =
+            self;
+        unsynced.sync()?;
+        let program = ozk_pickler::Program {
             version: version.to_stored(),
             surroundings,
             functions,
             elapsed: history.elapsed.as_nanos().try_into().unwrap_or(u64::MAX),
             has_failed: history.has_failed,
             calls: history.calls,
-        })?)
+        };
+        Ok(capture.into_file(program, job)?)
     }
 }

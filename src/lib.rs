@@ -47,12 +47,14 @@
 #![warn(missing_docs)]
 
 mod ceiling;
+mod checkpoints;
 mod compile;
 mod component;
 mod convert;
 mod error;
 mod host;
 mod image;
+mod image_file;
 mod inspect;
 mod instance;
 mod languages;
@@ -72,6 +74,7 @@ pub use compile::CompileError;
 pub use component::{Activity, Arguments, Call, Checkpoint, Component, Spread, Usage};
 pub use error::{Error, Exception, Frame, HostError};
 pub use image::{Image, Transfer};
+pub use image_file::ImageFile;
 pub use inspect::Inspection;
 pub use options::Options;
 pub use outcome::{Limit, Outcome, Run, Statistics};

@@ -273,6 +273,9 @@ impl Options {
 
     /// When a run's fuel or time runs out, it is saved in this file and ends with
     /// [`Outcome::Saved`](crate::Outcome::Saved). [`Image::resume`](crate::Image::resume) goes on from there.
+    ///
+    /// The run [claims](crate::ImageFile) the file. So it does not start if that is no image or is in
+    /// use, and it sets another run's image aside, which it says on the error output.
     pub fn checkpoint(self, path: impl Into<PathBuf>) -> Options {
         self.with(|settings| settings.checkpoint = Some(path.into()))
     }

@@ -39,6 +39,8 @@ pub enum Outcome {
     StepTooDear,
     /// The checkpoint could not be written, for this reason. An earlier one is still whole.
     NotSaved(String),
+    /// Nothing has run, for this reason: the checkpoint's file is no image, or is in use.
+    NotStarted(String),
 }
 
 /// What can be bounded.

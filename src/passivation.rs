@@ -3,7 +3,7 @@
 //! A restored machine that has no fuel runs exactly one instruction, and each is a safe point.
 
 use crate::instance::{Instance, Opened, Terms};
-use crate::{Limit, Options, Outcome, Program, Run, run};
+use crate::{Limit, Options, Outcome, Program, Run, checkpoints, run};
 use ozk_kernel::machine;
 use ozk_scheduler::{Outcome as Halt, Pause};
 use std::time::Duration;
@@ -35,7 +35,7 @@ pub fn run(program: &Program, options: &Options, mut terms: Terms) -> Run {
                     % (2 * spent / SLICE_FRACTION + 1)
             }
         };
-        run::settle(&instance, Duration::MAX);
+        checkpoints::settle(&instance, Duration::MAX);
         // One that waits for someone else would raise after a restore.
         if instance.tree.host_calls() > 0 {
             instance.tree.refuel(slice + 1);

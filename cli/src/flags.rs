@@ -1,8 +1,11 @@
 //! The flags that set limits and grant authority.
 
+use crate::Status;
+use crate::hint::Hint;
+use crate::input::{explain, refuse};
 use crate::terminal::has_colour;
 use bytesize::ByteSize;
-use ozk::{Limit, Options};
+use ozk::{Image, Limit, Options};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -40,6 +43,18 @@ pub struct Confinement {
     /// Let the sandbox read this environment variable
     #[arg(long, value_name = "NAME")]
     allow_env: Vec<String>,
+    /// `--trusted` was given, and the next resume will need it again.
+    #[arg(skip)]
+    lifts_a_sandbox: bool,
+}
+
+/// The flag that decides what becomes of the sandbox that an image remembers.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits and authority")]
+pub struct Trust {
+    /// Give the program the authority of this process, even if it was saved in a sandbox
+    #[arg(long, conflicts_with_all = ["sandbox", "allow_read", "allow_write", "allow_net", "allow_env"])]
+    trusted: bool,
 }
 
 /// Sets an option, if there is a value for it.
@@ -86,18 +101,32 @@ impl Confinement {
         Ok(self.allow_env.iter().fold(options, Options::allow_env))
     }
 
-    /// The command that resumes the image with this authority. An image does not remember that it
-    /// was in a sandbox, so the bare command would trust it.
-    pub fn resume_command(&self, image: &Path) -> String {
-        let text = |path: &PathBuf| path.display().to_string();
-        let grants = (self.allow_read.iter().map(|path| ("--allow-read", text(path))))
-            .chain(self.allow_write.iter().map(|path| ("--allow-write", text(path))))
-            .chain(self.allow_net.iter().map(|address| ("--allow-net", address.clone())))
-            .chain(self.allow_env.iter().map(|name| ("--allow-env", name.clone())));
-        let mut words = vec!["ozk".into(), "resume".into(), image.display().to_string()];
-        words.extend(self.is_sandbox().then(|| "--sandbox".into()));
-        words.extend(grants.flat_map(|(flag, value)| [flag.into(), value]));
-        shlex::try_join(words.iter().map(String::as_str)).unwrap_or_else(|_| words.join(" "))
+    /// Reads the image, and turns the sandbox on if the image remembers one that is not lifted.
+    pub fn open_image(&mut self, path: &Path, trust: &Trust) -> Result<Image, Status> {
+        let options = self.options().map_err(|reason| refuse(Status::Refused, reason))?;
+        let image = Image::open(path, &options).map_err(|error| explain(error, path, self))?;
+        if image.is_sandboxed(&options).map_err(|error| explain(error, path, self))? {
+            self.sandbox = !trust.trusted;
+            self.lifts_a_sandbox = trust.trusted;
+        }
+        Ok(image)
+    }
+
+    /// The command that resumes the image with these limits and grants, of which an image has none.
+    pub fn resume_command(&self, image: &Path) -> Hint {
+        let mut hint = Hint::resume(image);
+        hint.switch("--sandbox", self.is_sandbox());
+        hint.switch("--trusted", self.lifts_a_sandbox);
+        hint.flag("--allow-read", &self.allow_read);
+        hint.flag("--allow-write", &self.allow_write);
+        hint.flag("--allow-net", &self.allow_net);
+        hint.flag("--allow-env", &self.allow_env);
+        hint.number("--fuel", self.fuel);
+        hint.size("--memory", self.memory);
+        hint.time("--timeout", self.timeout);
+        hint.size("--output", self.output);
+        hint.number("--kells", self.kells);
+        hint
     }
 
     /// As in `fuel limit (--fuel 100)`.

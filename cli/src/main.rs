@@ -3,6 +3,7 @@
 mod check;
 mod completions;
 mod flags;
+mod hint;
 mod input;
 mod inspect;
 mod progress;

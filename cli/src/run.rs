@@ -5,17 +5,19 @@ mod database;
 mod page;
 mod script;
 
-use crate::flags::{Confinement, with};
+use crate::flags::{Confinement, Trust, with};
+use crate::hint::Hint;
 use crate::input::{compile, explain, refuse};
 use crate::terminal::say;
 use crate::{Status, progress, signals};
 use catalogue::Catalogue;
-use ozk::{Error, Image, Options, Outcome, Run, Statistics};
+use ozk::{Error, ImageFile, Options, Outcome, Run, Statistics};
 use page::Page;
 use std::io::ErrorKind;
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 pub const EXIT_STATUSES: &str = "Exit status:
@@ -30,6 +32,7 @@ pub const EXIT_STATUSES: &str = "Exit status:
 const MOST_WORKERS: usize = 1024;
 
 #[derive(clap::Args)]
+#[command(mut_args(only_with_a_checkpoint))]
 pub struct RunArguments {
     /// The program, or - to read Oz from standard input
     file: PathBuf,
@@ -42,10 +45,16 @@ pub struct RunArguments {
 
 #[derive(clap::Args)]
 pub struct ResumeArguments {
-    /// What --checkpoint, `ozk upgrade` or a host saved. Its limits and authority are those given here
+    /// What --checkpoint, `ozk upgrade` or a host saved. Its limits and grants are those given here,
+    /// and it stays in a sandbox if it was in one. It is saved back there, as often as it was saved before
     image: PathBuf,
+    /// Do not save the run back to its image
+    #[arg(long, conflicts_with_all = ["checkpoint", "every"])]
+    no_checkpoint: bool,
     #[command(flatten)]
     flags: Flags,
+    #[command(flatten)]
+    trust: Trust,
 }
 
 #[derive(clap::Args)]
@@ -56,11 +65,11 @@ struct Flags {
     /// Use one worker, a virtual clock and a seeded schedule: the same seed gives the same run
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// When fuel or time runs out, or on SIGINT or SIGTERM, save the run there and exit with 6
+    /// When fuel or time runs out, or on SIGINT, SIGTERM or SIGHUP, save the run there and exit with 6
     #[arg(long, value_name = "IMAGE")]
     checkpoint: Option<PathBuf>,
-    /// With --checkpoint: also save this often, as in 5s, and go on
-    #[arg(long, value_name = "TIME", requires = "checkpoint", value_parser = interval)]
+    /// Also save the run this often, as in 5s, and go on
+    #[arg(long, value_name = "TIME", value_parser = interval)]
     every: Option<Duration>,
     /// Show fuel, peak memory, kells, rendez-vous and collections on standard error
     #[arg(long)]
@@ -76,6 +85,14 @@ struct Flags {
     limits: Confinement,
     #[command(flatten)]
     catalogue: Catalogue,
+    /// The signals that ask for a checkpoint set this.
+    #[arg(skip)]
+    stop: Arc<AtomicBool>,
+}
+
+/// A new run has no image to save back to.
+fn only_with_a_checkpoint(flag: clap::Arg) -> clap::Arg {
+    if flag.get_id() == "every" { flag.requires("checkpoint") } else { flag }
 }
 
 fn workers(text: &str) -> Result<NonZeroUsize, String> {
@@ -96,13 +113,26 @@ pub fn run(RunArguments { file, untyped, flags }: RunArguments) -> Result<Status
     flags.spare("source", &file)?;
     let program = compile(&file, &options, &flags.limits)?;
     let (options, page) = flags.granting(options)?;
-    Ok(flags.conclude(program.run(&flags.saving_on_signals(options)?), page))
+    let status = flags.conclude(program.run(&flags.saving_on_signals(options)?));
+    flags.show_the_end(status, page, flags.checkpoint.is_none());
+    Ok(status)
 }
 
-pub fn resume(ResumeArguments { image, flags }: ResumeArguments) -> Result<Status, Status> {
+pub fn resume(arguments: ResumeArguments) -> Result<Status, Status> {
+    let ResumeArguments { image, no_checkpoint, mut flags, trust } = arguments;
+    let names_a_checkpoint = flags.checkpoint.is_some();
+    // Before the image is read, so that a run which is just being saved there is waited for.
+    let claim =
+        (!no_checkpoint).then(|| ImageFile::claim(flags.checkpoint.as_ref().unwrap_or(&image)));
+    let opened = flags.limits.open_image(&image, &trust)?;
+    // The run makes a claim of its own, and says what is wrong with a checkpoint that was named.
+    match claim.map(|claim| claim.map(drop)).filter(|_| !names_a_checkpoint) {
+        None => {}
+        Some(Ok(())) => flags.checkpoint = Some(image.clone()),
+        Some(Err(error)) => go_on_unsaved(&image, error, flags.every.is_some())?,
+    }
     let (options, page) = flags.granting(flags.options()?)?;
-    let options = flags.saving_on_signals(options)?;
-    let run = Image::open(&image, &options).and_then(|opened| opened.resume(&options));
+    let run = opened.resume(&flags.saving_on_signals(options)?);
     let run = run.map_err(|error| match &error {
         Error::MissingFunction(name) if let Some(flag) = Catalogue::flag_for(name) => refuse(
             Status::Refused,
@@ -110,7 +140,28 @@ pub fn resume(ResumeArguments { image, flags }: ResumeArguments) -> Result<Statu
         ),
         _ => explain(error, &image, &flags.limits),
     })?;
-    Ok(flags.conclude(run, page))
+    let status = flags.conclude(run);
+    flags.show_the_end(status, page, !names_a_checkpoint);
+    Ok(status)
+}
+
+/// An image in a pipe, or in a folder that cannot be written, can still be resumed.
+fn go_on_unsaved(image: &Path, error: std::io::Error, must_save: bool) -> Result<(), Status> {
+    let image = image.display();
+    let reason = match error.kind() {
+        ErrorKind::AlreadyExists => "it is not a regular file".into(),
+        _ => error.to_string(),
+    };
+    if must_save || error.kind() == ErrorKind::ResourceBusy {
+        return Err(refuse(
+            Status::Refused,
+            format_args!("cannot save the run in {image}: {reason}"),
+        ));
+    }
+    say(format_args!(
+        "warning: the run cannot be saved back to {image}, so it needs --checkpoint to be saved: {reason}"
+    ));
+    Ok(())
 }
 
 impl Flags {
@@ -141,19 +192,35 @@ impl Flags {
 
     fn granting(&self, options: Options) -> Result<(Options, Option<Arc<Page>>), Status> {
         self.catalogue.files().try_for_each(|(role, file)| self.spare(role, file))?;
-        self.catalogue.grant(options).map_err(|reason| refuse(Status::Refused, reason))
+        self.catalogue
+            .grant(options, self.limits.is_sandbox())
+            .map_err(|reason| refuse(Status::Refused, reason))
     }
 
     /// Not before there is something to save, or Ctrl-C would not stop a wait for the source.
     fn saving_on_signals(&self, options: Options) -> Result<Options, Status> {
-        let flag = self.checkpoint.as_ref().map(|_| signals::stop_flag()).transpose();
-        let flag = flag.map_err(|error| {
-            refuse(Status::Failed, format_args!("cannot handle signals: {error}"))
-        })?;
-        Ok(with(options, flag, Options::checkpoint_when))
+        if self.checkpoint.is_none() {
+            return Ok(options);
+        }
+        signals::save_on_signals(options, &self.stop)
+            .map_err(|error| refuse(Status::Failed, format_args!("cannot handle signals: {error}")))
     }
 
-    fn conclude(&self, run: Run, page: Option<Arc<Page>>) -> Status {
+    fn resume_command(&self, image: &Path) -> Hint {
+        let mut hint = self.limits.resume_command(image);
+        self.catalogue.add_to(&mut hint);
+        hint.number("--workers", self.workers);
+        hint.number("--seed", self.seed);
+        hint
+    }
+
+    fn show_the_end(&self, status: Status, page: Option<Arc<Page>>, may_linger: bool) {
+        if let (Status::Finished, Some(page)) = (status, page) {
+            page.show_the_end(may_linger, &self.stop);
+        }
+    }
+
+    fn conclude(&self, run: Run) -> Status {
         let image = self.checkpoint.as_deref().unwrap_or("".as_ref());
         let status = match run.outcome {
             Outcome::Finished => Status::Finished,
@@ -171,7 +238,7 @@ impl Flags {
                 say(format_args!(
                     "stopped{} and saved; go on with `{}`",
                     cause.unwrap_or_default(),
-                    self.limits.resume_command(image)
+                    self.resume_command(image)
                 ));
                 Status::Saved
             }
@@ -186,6 +253,7 @@ impl Flags {
                 )
             }
             Outcome::NotSaved(reason) => refuse(Status::Failed, reason),
+            Outcome::NotStarted(reason) => refuse(Status::Refused, reason),
             // A reader that has had enough, as `head` does, is no news.
             Outcome::OutputFailed(error) if error != ErrorKind::BrokenPipe => {
                 refuse(Status::Failed, format_args!("cannot write the output: {error}"))
@@ -198,9 +266,6 @@ impl Flags {
             say(format_args!(
                 "fuel: {fuel}\npeak memory: {peak_memory} bytes\nkells: {kells}\nrendez-vous: {rendez_vous}\ncollections: {collections}"
             ));
-        }
-        if let (Status::Finished, Some(page)) = (status, page) {
-            page.show_the_end(self.checkpoint.is_none());
         }
         status
     }

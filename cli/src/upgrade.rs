@@ -1,16 +1,18 @@
 //! `ozk upgrade`
 
-use crate::flags::{Confinement, with};
+use crate::flags::{Confinement, Trust};
 use crate::input::{compile, explain, refuse};
 use crate::terminal::{print, say};
 use crate::{Status, progress, signals};
-use ozk::{Image, Options};
-use std::path::PathBuf;
+use ozk::ImageFile;
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
 
 pub const HELP: &str =
-    "The new definitions and `Migrate` run under the limits and the authority given here. Without
---fuel and --timeout they have 1000000000 units and a minute. If the upgrade is refused, the
-exit status is 2 and no file is changed.";
+    "The new definitions and `Migrate` run under the limits and the authority given here, and in a
+sandbox if the image was saved in one. Outside a sandbox, without --fuel and --timeout they have
+1000000000 units and a minute. If the upgrade is refused, the exit status is 2 and the image is
+not changed.";
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -22,30 +24,45 @@ pub struct Arguments {
     /// Where to write the upgraded image [default: in place of the old one]
     #[arg(long, value_name = "IMAGE")]
     out: Option<PathBuf>,
-    /// List what would be replaced, kept, evaluated and dropped, and write nothing
+    /// List what would be replaced, kept, evaluated and dropped, and change no file
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
     limits: Confinement,
+    #[command(flatten)]
+    trust: Trust,
 }
 
-pub fn upgrade(
-    Arguments { image, with: source, out, dry_run, limits }: Arguments,
-) -> Result<Status, Status> {
-    let mut options =
+pub fn upgrade(arguments: Arguments) -> Result<Status, Status> {
+    let Arguments { image, with: source, out, dry_run, mut limits, trust } = arguments;
+    let out = out.as_ref().unwrap_or(&image);
+    // Before the image is read, so that no run can save a later one in between.
+    let claim = (!dry_run).then(|| ImageFile::claim(out));
+    let old = limits.open_image(&image, &trust)?;
+    let options =
         progress::show(limits.options().map_err(|reason| refuse(Status::Refused, reason))?);
-    options = with(options, dry_run.then(std::io::sink), Options::stdout);
     let program = compile(&source, &options, &limits)?;
-    let upgraded = Image::open(&image, &options).and_then(|old| old.upgrade(&program, &options));
-    let (upgraded, changes) = upgraded.map_err(|error| explain(error, &image, &limits))?;
-    if dry_run {
+    let explained = |error| explain(error, &image, &limits);
+    let Some(claim) = claim else {
+        let changes =
+            old.check_upgrade(&program, &options.stdout(io::sink())).map_err(explained)?;
         return print(&changes.to_string());
+    };
+    let mut file = claim.map_err(|error| cannot_write(out, error))?;
+    let (upgraded, changes) = old.upgrade(&program, &options).map_err(explained)?;
+    let written = signals::survive_large_files().and_then(|()| file.write(&upgraded));
+    if let Some(aside) = written.map_err(|error| cannot_write(out, error))? {
+        let (out, aside) = (out.display(), aside.display());
+        say(format_args!("warning: {out} held another run, which is set aside as {aside}"));
     }
-    let out = out.unwrap_or(image);
-    let written = signals::survive_large_files().and_then(|()| upgraded.write(&out));
-    written.map_err(|error| {
-        refuse(Status::Failed, format_args!("cannot write {}: {error}", out.display()))
-    })?;
-    say(format_args!("{changes}go on with `{}`", limits.resume_command(&out)));
+    say(format_args!("{changes}go on with `{}`", limits.resume_command(out)));
     Ok(Status::Finished)
+}
+
+fn cannot_write(out: &Path, error: io::Error) -> Status {
+    let status = match error.kind() {
+        ErrorKind::AlreadyExists | ErrorKind::ResourceBusy => Status::Refused,
+        _ => Status::Failed,
+    };
+    refuse(status, format_args!("cannot write {}: {error}", out.display()))
 }

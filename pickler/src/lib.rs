@@ -5,6 +5,7 @@
 //! fuel, stays within its memory, and gives what that builtin gives.
 
 mod archive;
+mod facts;
 mod file;
 mod format;
 mod item;
@@ -17,11 +18,14 @@ mod restore;
 mod save;
 mod write;
 
-pub use file::is_image;
-pub use format::{Definition, Program, Role, Shape, Surroundings, Version};
+pub use facts::{
+    Authorship, Definition, FileTimes, Fingerprint, Job, Program, Role, SavedFile, SavedHandle,
+    Shape, Surroundings, Version,
+};
+pub use file::{GLANCE_BYTES, Glance, glance, is_image};
 pub use marks::mark;
 pub use parts::{EndedPart, Part, PendingOffer, Rule, Unpacked, Usage};
-pub use program::{Capture, Holds, Refusal, Restored, Sections, largest_file, restore};
+pub use program::{Capture, Holds, Refusal, Restored, Sections, job_of, largest_file, restore};
 pub use restore::{unpack, unpickle};
 pub use save::{pack, pickle};
 

@@ -1,12 +1,13 @@
 //! The image of a whole program, which its host takes and restores.
 
-use crate::file::{self, Content};
-use crate::format::{ArchivedBody, Program};
+use crate::facts::{Convert, Job, Program};
+use crate::file::{self, Content, Glance, Header};
+use crate::format::{self, ArchivedBody};
 use crate::marks::{Layer, Marked};
 use crate::packed::{Image, Packed};
 use crate::restore::{read_kells, read_pickle};
 use crate::write::Writer;
-use crate::{Error, Part, Unpacked, save};
+use crate::{Error, Part, Unpacked, damaged, save};
 use ozk_kernel::machine::{Fault, Grant};
 use ozk_kernel::{Library, Machine};
 use rkyv::rancor;
@@ -28,7 +29,7 @@ pub enum Refusal {
 }
 
 pub enum Holds {
-    Program(Box<Program>),
+    Program(Box<Program>, Job),
     /// It is the pickle of a packed kell.
     PackedKell,
 }
@@ -71,7 +72,7 @@ impl Capture {
     }
 
     /// Of the program's `functions`, only those that the kells mention are kept.
-    pub fn into_file(self, mut program: Program) -> Result<Vec<u8>, Refusal> {
+    pub fn into_file(self, mut program: Program, job: Job) -> Result<Vec<u8>, Refusal> {
         let mut writer = self.0?;
         program.functions.retain(|name| writer.mentions(name));
         let (version, around) = (&program.version, &program.surroundings);
@@ -84,12 +85,12 @@ impl Capture {
             )
             .chain([&around.url, &around.folder]);
         writer.table_bytes += texts.map(|text| ENTRY_BYTES + text.len()).sum::<usize>();
-        writer.body.tables.program = Some(program);
-        Ok(file::write(writer.finish()?, Content::Program, true)?)
+        writer.body.tables.program = Some(program.convert());
+        Ok(file::write_program(writer.finish()?, job.id, &job.into_stored())?)
     }
 }
 
-fn sections(image: &Image, program: Option<&Program>) -> Sections {
+fn sections(image: &Image, program: Option<&format::Program>) -> Sections {
     let Ok(body) = rkyv::access::<ArchivedBody, rancor::Error>(&image.body.archive) else {
         return Sections::default();
     };
@@ -114,15 +115,53 @@ fn machine_within(memory: usize) -> Box<Machine> {
     machine
 }
 
-/// No longer file can be restored within this memory. LZ4 may add one byte in 255.
+/// No longer file can be restored within this memory. LZ4 may add one byte in 255, and the
+/// job's table comes on top.
 pub fn largest_file(memory: usize) -> u64 {
     let content = largest_content(memory) as u64;
-    content.saturating_add(content / 128)
+    content.saturating_add(content / 128).saturating_add(SLACK as u64)
 }
 
 /// A large integer or a float takes twelve bytes in an image, and eight in a heap, which may be an eighth over.
 fn largest_content(memory: usize) -> usize {
     (memory / 16).saturating_mul(27).saturating_add(SLACK)
+}
+
+fn check_within(bytes: &[u8], memory: usize) -> Result<Header, Refusal> {
+    let header = file::check(bytes)?;
+    let job_bytes = header.job_table.as_ref().map_or(0, |table| table.len());
+    if header.identities + header.body > largest_content(memory)
+        || job_bytes > memory.saturating_add(SLACK)
+    {
+        return Err(Refusal::NoRoom);
+    }
+    Ok(header)
+}
+
+/// The job of a program's image. Only one in format 1, which has no table, asks for its body.
+fn read_job(
+    bytes: &[u8],
+    table: Option<std::ops::Range<usize>>,
+    image: impl FnOnce() -> crate::Result<Image>,
+) -> crate::Result<Job> {
+    let Glance::Program(id) = file::glance(bytes) else { return damaged("it is cut short") };
+    let stored = match table {
+        Some(table) => file::read_job(&bytes[table])?,
+        None => match rkyv::access::<ArchivedBody, rancor::Error>(&image()?.body.archive) {
+            Ok(body) => format::job_of_format_1(body),
+            Err(_) => return damaged("its tables are malformed"),
+        },
+    };
+    Ok(Job::from_stored(id, stored))
+}
+
+/// The job alone, without the work of restoring its kells. A pickle has none.
+pub fn job_of(bytes: &[u8], memory: usize) -> Result<Option<Job>, Refusal> {
+    let header = check_within(bytes, memory)?;
+    if header.content == Content::Value {
+        return Ok(None);
+    }
+    Ok(Some(read_job(bytes, header.job_table.clone(), || file::read(bytes, header))?))
 }
 
 /// Every name keeps its identity. The file is not expanded unless it may fit `memory` bytes.
@@ -133,10 +172,8 @@ pub fn restore(
     stress: u32,
     repeats_host_calls: bool,
 ) -> Result<Restored, Refusal> {
-    let header = file::check(bytes)?;
-    if header.identities + header.body > largest_content(memory) {
-        return Err(Refusal::NoRoom);
-    }
+    let header = check_within(bytes, memory)?;
+    let job_table = header.job_table.clone();
     // The reader's estimates err on the safe side, so the limit itself is checked at the end.
     let room = memory.saturating_mul(2).saturating_add(SLACK);
     let (mut root, content) = (machine_within(room), header.content);
@@ -166,7 +203,9 @@ pub fn restore(
     let sections = sections(&image, program.as_ref());
     let holds = match (content, program) {
         (Content::Value, _) => Holds::PackedKell,
-        (Content::Program, Some(program)) => Holds::Program(Box::new(program)),
+        (Content::Program, Some(program)) => {
+            Holds::Program(Box::new(program.convert()), read_job(bytes, job_table, || Ok(image))?)
+        }
         (Content::Program, None) => {
             return Err(Refusal::Image("it is damaged: its program is missing".into()));
         }

@@ -93,7 +93,8 @@ impl Component {
 
     /// Starts a component from what [`Component::save`] gave, in this or another process. Its
     /// threads go on from where they were. Host functions are linked again by name, and all limits
-    /// and authority are those of `options`.
+    /// and authority are those of `options`. A regular file that it had open is opened again at its
+    /// first use, unless the file has changed or the original is still writing it. None is cut.
     ///
     /// # Errors
     /// [`Error::Image`], [`Error::MissingFunction`], or [`Error::Exceeded`] if it would not fit the limits.

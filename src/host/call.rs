@@ -176,9 +176,11 @@ pub fn reason(error: &io::Error) -> String {
 }
 
 /// Linux's numbers, for the errors that the host finds by itself.
+pub const NOT_PERMITTED: i32 = 1;
 pub const BAD_HANDLE: i32 = 9;
 pub const TRY_AGAIN: i32 = 11;
 pub const NO_MEMORY: i32 = 12;
+pub const EXISTS: i32 = 17;
 pub const INVALID: i32 = 22;
 pub const TOO_MANY_OPEN: i32 = 24;
 const NAME_TOO_LONG: i32 = 36;
@@ -215,6 +217,10 @@ impl std::error::Error for Denial {}
 /// For what the grants do not cover, though the gate is open.
 pub fn denial(gate: &'static str) -> io::Error {
     io::Error::new(io::ErrorKind::PermissionDenied, Denial(gate))
+}
+
+pub fn is_denial(error: &io::Error) -> bool {
+    error.get_ref().is_some_and(|cause| cause.is::<Denial>())
 }
 
 pub fn unknown_operation() -> io::Error {

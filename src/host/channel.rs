@@ -118,6 +118,15 @@ where
         })
     }
 
+    /// The offset of the first byte of a regular file that the guest has not had.
+    pub fn position(&self) -> io::Result<u64>
+    where
+        for<'t> &'t T: Seek,
+    {
+        let unread = locked(&self.unread);
+        Ok((&self.source).stream_position()?.saturating_sub(unread.len() as u64))
+    }
+
     /// Puts a file's position back at the first byte that the guest has not had.
     pub fn give_back_unread(&self) -> io::Result<()>
     where

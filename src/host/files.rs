@@ -3,10 +3,12 @@
 use super::call::{Call, INVALID, Service, denial, refusal, unknown_operation};
 use super::channel::Channel;
 use super::grants::normalise;
-use super::handles::{Handles, not_open};
+use super::handles::not_open;
+use super::ledger::Ledger;
 use super::place::{Opening, fresh_name};
-use super::{Access, Grants, Place, locked, platform};
+use super::{Access, Grants, Place, Purpose, dry_run, locked, platform};
 use crate::Options;
+use ozk_pickler::Job;
 use ozk_store::{Store, Value};
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom};
@@ -25,7 +27,8 @@ const PERMISSIONS: u32 = 0o777;
 
 pub struct Files {
     options: Options,
-    handles: Handles<File>,
+    is_dry_run: bool,
+    pub ledger: Ledger,
     standard_input: Mutex<Option<Arc<Channel<File>>>>,
     /// Where relative paths start: empty, until `chdir`. The process's own folder belongs to the
     /// embedder and to other runs too, so it is never changed.
@@ -42,30 +45,41 @@ impl Service for Files {
         let place = |access| self.locate(&call.text("path")?, access);
         let mode = || call.int::<u32>("mode").map(|mode| mode & PERMISSIONS);
         let done = |()| Value::UNIT;
+        // A read that says where it is can do without its handle.
+        let needs_handle = call.operation() != "close" && call.text("path").is_err();
+        if needs_handle && let Ok(handle) = call.handle() {
+            self.ledger.wake(handle)?;
+        }
         match call.operation() {
-            "open" => self.handles.add(channel(open(call, place, mode)?)?, store),
-            // For a reader that must not notice a restore, which has closed its file.
+            "save" | "unlink" | "mkdir" | "rmdir" if self.is_dry_run => {
+                place(Access::Write).map(|_| Value::UNIT)
+            }
+            "write" if self.is_dry_run => self.channel(call).map(|_| Value::UNIT),
+            "open" => {
+                self.ledger.open(&self.path(&call.text("path")?), opening(call, mode()?), store)
+            }
+            // For a reader that must not notice a restore, which may have closed its file.
             "read"
                 if self.channel(call).is_err()
                     && let Ok(offset) = call.int("offset") =>
             {
-                let mut file = place(Access::Read)?.open_source()?;
+                let mut file = self.open_source(&call.text("path")?)?;
                 file.seek(SeekFrom::Start(offset))?;
                 channel(file)?.read(call, store)
             }
             "read" => self.channel(call)?.read(call, store),
             // It may be a terminal, which is open for writing too.
             "write" if call.has_atom("handle", "stdin") => Err(not_open()),
-            "write" => self.positioned(call)?.write(call),
+            "write" => self.ledger.write(&*self.positioned(call)?, call),
             "lseek" => {
                 let position = (&self.positioned(call)?.source).seek(target(call)?)?;
                 Ok(store.int(position as i64))
             }
-            "close" => self.handles.remove(call).map(|file| file.close()).map(done),
+            "close" => self.ledger.close(call).map(done),
             "save" => {
                 call.charge(FUEL_PER_SAVE);
                 call.with_bytes("bytes", |bytes| place(Access::Write)?.replace(bytes, &drop))
-                    .map(done)
+                    .map(|_| Value::UNIT)
             }
             "stat" => status(&place(Access::Read).or_else(|_| place(Access::Write))?, store),
             "unlink" => place(Access::Write)?.remove_file().map(done),
@@ -88,9 +102,14 @@ impl Service for Files {
 }
 
 impl Files {
-    pub fn new(options: &Options, folder: &str) -> Files {
-        let (handles, folder) = (Handles::new(&options.0.grants), Mutex::new(folder.into()));
-        Files { options: options.clone(), handles, standard_input: Mutex::default(), folder }
+    pub fn new(options: &Options, folder: &str, purpose: Purpose, job: &Job) -> Files {
+        Files {
+            options: options.clone(),
+            is_dry_run: purpose == Purpose::DryRun,
+            ledger: Ledger::new(options, purpose, job),
+            standard_input: Mutex::default(),
+            folder: Mutex::new(folder.into()),
+        }
     }
 
     fn grants(&self) -> &Grants {
@@ -106,9 +125,13 @@ impl Files {
         if path.is_empty() { PathBuf::new() } else { locked(&self.folder).join(path) }
     }
 
-    /// Every path that a guest names comes through here.
-    pub fn locate(&self, path: &str, access: Access) -> io::Result<Place> {
+    fn locate(&self, path: &str, access: Access) -> io::Result<Place> {
         self.grants().locate(&self.path(path), access)
+    }
+
+    pub fn open_source(&self, path: &str) -> io::Result<File> {
+        let place = self.locate(path, Access::Read)?;
+        if self.is_dry_run { dry_run::open(&place, &Opening::READING) } else { place.open_source() }
     }
 
     /// The absolute path of a folder that the guest may be in.
@@ -130,10 +153,13 @@ impl Files {
     /// The handle `stdin` is always open, so a restored program reads the input of its new run.
     fn channel(&self, call: &Call) -> io::Result<Arc<Channel<File>>> {
         if !call.has_atom("handle", "stdin") {
-            return self.handles.get(call);
+            return self.ledger.handles.get(call);
         }
         if !self.grants().allows_standard_input() {
             return Err(denial("files"));
+        }
+        if self.is_dry_run {
+            return Err(dry_run::refuse("standard input"));
         }
         match &mut *locked(&self.standard_input) {
             Some(input) => Ok(Arc::clone(input)),
@@ -152,39 +178,11 @@ fn channel(file: File) -> io::Result<Arc<Channel<File>>> {
     Ok(Channel::new(file, is_regular))
 }
 
-fn open(
-    call: &Call,
-    place: impl Fn(Access) -> io::Result<Place>,
-    mode: impl Fn() -> io::Result<u32>,
-) -> io::Result<File> {
+fn opening(call: &Call, mode: u32) -> Opening {
     let (write, read) = (call.flag("write"), call.flag("read") || !call.flag("write"));
     let [append, create, truncate, exclude] =
         ["append", "create", "truncate", "exclude"].map(|flag| write && call.flag(flag));
-    let (to_read, to_write) = (
-        read.then(|| place(Access::Read)).transpose()?,
-        write.then(|| place(Access::Write)).transpose()?,
-    );
-    // A link may stay within one grant and leave the other.
-    if let Some(Err(error)) = to_read.as_ref().filter(|_| write).map(Place::metadata)
-        && error.kind() == io::ErrorKind::PermissionDenied
-    {
-        return Err(error);
-    }
-    // `std` will not truncate and append at once.
-    let opening = Opening {
-        read,
-        write,
-        append,
-        create,
-        create_new: create && exclude,
-        truncate: truncate && !append,
-        mode: mode()?,
-    };
-    let file = to_write.or(to_read).ok_or_else(unknown_operation)?.open(&opening)?;
-    if truncate && append && file.metadata()?.is_file() {
-        file.set_len(0)?;
-    }
-    Ok(file)
+    Opening { read, write, append, create, create_new: create && exclude, truncate, mode }
 }
 
 fn target(call: &Call) -> io::Result<SeekFrom> {

@@ -1,7 +1,7 @@
 //! What a program may reach. Every path, host and variable that a guest names is checked here.
 
 use super::call::denial;
-use super::place::Place;
+use super::place::{Opening, Place};
 use cap_std::ambient_authority;
 use cap_std::fs::Dir;
 use std::ffi::OsString;
@@ -175,6 +175,21 @@ impl Grants {
                 .hosts
                 .iter()
                 .any(|(allowed, allowed_port)| fits(*allowed_port) && is_same(allowed))
+    }
+
+    /// The place at which a file may be opened so. To read and write needs both grants.
+    pub fn admit(&self, path: &Path, opening: &Opening) -> io::Result<Place> {
+        if !opening.write {
+            return self.locate(path, Access::Read);
+        }
+        // A link may stay within one grant and leave the other.
+        if opening.read
+            && let Err(error) = self.locate(path, Access::Read)?.metadata()
+            && error.kind() == io::ErrorKind::PermissionDenied
+        {
+            return Err(error);
+        }
+        self.locate(path, Access::Write)
     }
 
     /// Of two grants that cover the path, the wider, within which more symbolic links stay.

@@ -1,5 +1,4 @@
-//! What a guest has open. A handle is a fresh name, so it cannot be guessed, and it means
-//! nothing to another process.
+//! What a guest has open. A handle is a fresh name, so it cannot be guessed.
 
 use super::call::{BAD_HANDLE, Call, TOO_MANY_OPEN, refusal};
 use super::channel::Channel;
@@ -25,12 +24,22 @@ impl<T> Handles<T> {
     }
 
     pub fn add(&self, channel: Arc<Channel<T>>, store: &mut Store) -> io::Result<Value> {
-        let (name, mut open) = (Name::fresh(Sort::Plain), locked(&self.open));
-        if open.len() == self.most {
-            return Err(refusal(TOO_MANY_OPEN, "Too many open files"));
-        }
-        open.insert(name.id, channel);
+        let name = Name::fresh(Sort::Plain);
+        self.insert(name.id, channel)?;
         Ok(store.name(&name))
+    }
+
+    pub fn insert(&self, handle: Id, channel: Arc<Channel<T>>) -> io::Result<()> {
+        let mut open = locked(&self.open);
+        if open.len() == self.most {
+            return Err(too_many());
+        }
+        open.insert(handle, channel);
+        Ok(())
+    }
+
+    pub fn check_room(&self, more: usize) -> io::Result<()> {
+        if more > self.most - locked(&self.open).len() { Err(too_many()) } else { Ok(()) }
     }
 
     /// The channel that the request's `handle` stands for.
@@ -41,6 +50,10 @@ impl<T> Handles<T> {
     pub fn remove(&self, call: &Call) -> io::Result<Arc<Channel<T>>> {
         locked(&self.open).remove(&call.handle()?).ok_or_else(not_open)
     }
+}
+
+fn too_many() -> io::Error {
+    refusal(TOO_MANY_OPEN, "Too many open files")
 }
 
 pub fn not_open() -> io::Error {

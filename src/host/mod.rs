@@ -8,23 +8,29 @@ mod arguments;
 pub mod call;
 mod channel;
 mod console;
+mod dry_run;
 mod environment;
+mod file_calls;
 mod files;
 mod functions;
 mod grants;
 mod handles;
+mod job;
 mod lane;
+mod ledger;
 mod modules;
 mod net;
 mod place;
-mod platform;
+pub mod platform;
 mod room;
 mod threads;
 
 pub use call::{Service, reason};
 pub use functions::{Function, Task};
 pub use grants::{Access, Grants};
-pub use place::Place;
+pub use job::Purpose;
+pub use ledger::{Unsynced, keeper_of};
+pub use place::{Opening, Place};
 pub use threads::spawn;
 
 use crate::version::Version;
@@ -33,12 +39,13 @@ use arguments::Arguments;
 use call::{Call, TRY_AGAIN, refusal};
 use console::Console;
 use environment::Environment;
+use file_calls::FileCalls;
 use files::Files;
 use lane::Lane;
 use modules::Modules;
 use net::Net;
 use ozk_kernel::machine::Stream;
-use ozk_pickler::Surroundings;
+use ozk_pickler::{Job, Surroundings};
 use ozk_scheduler::{FailureReport, Host, Responder};
 use ozk_store::{HashMap, Message};
 use room::Room;
@@ -59,6 +66,9 @@ pub struct ProcessHost {
     is_functor: bool,
     /// As they were when the program started or was restored.
     surroundings: Surroundings,
+    job: Job,
+    purpose: Purpose,
+    pub file_calls: Arc<FileCalls>,
     /// Most plug-ins never call one.
     services: OnceLock<Box<Services>>,
 }
@@ -89,6 +99,9 @@ impl ProcessHost {
             is_functor: version.is_functor,
             version: Mutex::new(version),
             surroundings,
+            job: Job::default(),
+            purpose: Purpose::Unsaved,
+            file_calls: Arc::default(),
             services: OnceLock::new(),
         }
     }
@@ -96,7 +109,11 @@ impl ProcessHost {
     fn services(&self) -> &Services {
         self.services.get_or_init(|| {
             let (options, around) = (&self.options, &self.surroundings);
-            let files = Arc::new(Files::new(options, &around.folder));
+            let files = Arc::new(Files::new(options, &around.folder, self.purpose, &self.job));
+            let net: Arc<dyn Service> = match self.purpose {
+                Purpose::DryRun => Arc::new(dry_run::NoNet),
+                _ => Arc::new(Net::new(options)),
+            };
             let environment = Arc::new(Environment::new(options, &around.environment));
             let mut by_gate: Vec<(_, Arc<dyn Service>)> = vec![
                 (
@@ -109,7 +126,7 @@ impl ProcessHost {
                 ("env", environment.clone()),
                 ("files", files.clone()),
                 ("modules", Arc::new(Modules::new(files.clone()))),
-                ("net", Arc::new(Net::new(options))),
+                ("net", net),
             ];
             by_gate.extend(self.language_services());
             let most_waiting =
@@ -220,7 +237,7 @@ impl Host for ProcessHost {
         };
         let (service, may_wait) = (Arc::clone(service), service.may_wait(&call));
         // A seeded run must not depend on when another thread answers.
-        if settings.seed.is_some() && !may_wait {
+        if settings.seed.is_some() && self.purpose != Purpose::Component && !may_wait {
             return call.answer(|call, store| service.serve(call, store));
         }
         // In a queue, it might wait behind the very calls that wait for it.
@@ -228,15 +245,22 @@ impl Host for ProcessHost {
             return call.answer(|_, _| Err(refusal(TRY_AGAIN, "Too many calls are waiting")));
         }
         let lane = if may_wait { &services.waiting } else { &services.working };
+        let file_call = (gate == "files" && !may_wait).then(|| self.file_calls.begin());
         lane.submit(
             call,
             Box::new(move |call, place| {
-                call.answer(|call, store| {
-                    let outcome = service.serve(call, store);
-                    // Before the answer, so that the caller's next call finds the place free.
-                    drop(place);
-                    outcome
-                })
+                let serve = || {
+                    call.answer(|call, store| {
+                        let outcome = service.serve(call, store);
+                        // Before the answer, so that the caller's next call finds the place free.
+                        drop(place);
+                        outcome
+                    })
+                };
+                match file_call {
+                    Some(file_call) => file_call.take_turn(serve),
+                    None => serve(),
+                }
             }),
         );
     }

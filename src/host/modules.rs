@@ -2,7 +2,7 @@
 
 use super::call::{Call, Service, unknown_operation};
 use super::files::Files;
-use super::{Access, locked};
+use super::locked;
 use crate::CompileError;
 use crate::compile::Budget;
 use crate::library::GLOBALS;
@@ -51,7 +51,7 @@ impl Modules {
     }
 
     fn open(&self, path: &str) -> io::Result<File> {
-        self.files.locate(path, Access::Read)?.open_source()
+        self.files.open_source(path)
     }
 
     fn compile(&self, path: &str, source: &[u8], budget: &Budget) -> Result<Linked, CompileError> {

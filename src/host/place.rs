@@ -13,16 +13,18 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Instant;
 
 /// How much is written between two reports of progress.
 const PIECE_BYTES: usize = 4 << 20;
 
+#[derive(Clone)]
 pub enum Place {
     Anywhere(PathBuf),
     Within { folder: Arc<Dir>, path: PathBuf, is_one_file: bool },
 }
 
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub struct Opening {
     pub read: bool,
     pub write: bool,
@@ -31,6 +33,18 @@ pub struct Opening {
     pub create_new: bool,
     pub truncate: bool,
     pub mode: u32,
+}
+
+impl Opening {
+    pub const READING: Opening = Opening {
+        read: true,
+        write: false,
+        append: false,
+        create: false,
+        create_new: false,
+        truncate: false,
+        mode: 0,
+    };
 }
 
 /// `std` and cap-std spell their options alike, and share no trait.
@@ -96,7 +110,18 @@ impl Place {
     }
 
     pub fn open_source(&self) -> io::Result<File> {
-        self.open(&Opening { read: true, ..Opening::default() })
+        self.open(&Opening::READING)
+    }
+
+    /// Opens nothing else, since opening a device or a named pipe is an effect in itself.
+    pub fn open_regular(&self, opening: &Opening) -> io::Result<File> {
+        if self.metadata()?.is_file() {
+            let file = self.open(opening)?;
+            if file.metadata()?.is_file() {
+                return Ok(file);
+            }
+        }
+        Err(refusal(INVALID, "Not a regular file"))
     }
 
     pub fn metadata(&self) -> io::Result<Metadata> {
@@ -180,12 +205,19 @@ impl Place {
         self.draft(&folder, &name).map(drop)
     }
 
-    /// Whenever the process or the machine stops, the file has either its old content or its new.
-    pub fn replace(&self, bytes: &[u8], progress: &dyn Fn(u64)) -> io::Result<()> {
+    /// Makes the file's name last, as syncing the file does its bytes.
+    pub fn sync_name(&self) -> io::Result<()> {
+        platform::sync_folder(&self.folder_and_name()?.0)
+    }
+
+    /// Whenever the process or the machine stops, the file has either its old content or its new,
+    /// which its owner alone can read. Gives the new file, which has been locked from the start.
+    pub fn replace(&self, bytes: &[u8], progress: &dyn Fn(u64)) -> io::Result<File> {
         let (folder, name) = self.folder_and_name()?;
         let mut draft = self.draft(&folder, &name)?;
+        platform::lock_alone(&draft.file, Instant::now());
         if let Ok(old) = folder.metadata(&name) {
-            folder.set_permissions(&draft.name, old.permissions())?;
+            platform::make_private(&draft.file, &old)?;
         }
         for (index, piece) in bytes.chunks(PIECE_BYTES).enumerate() {
             progress((index * PIECE_BYTES) as u64);
@@ -193,7 +225,8 @@ impl Place {
         }
         draft.file.sync_all()?;
         folder.rename(&draft.name, &folder, &name)?;
-        platform::sync_folder(&folder)
+        platform::sync_folder(&folder)?;
+        draft.file.try_clone()
     }
 }
 
@@ -225,9 +258,11 @@ impl<'f> Draft<'f> {
     }
 
     fn named(folder: &'f Dir, name: String) -> io::Result<Draft<'f>> {
-        let file = folder
-            .open_with(&name, cap_std::fs::OpenOptions::new().write(true).create_new(true))?;
-        Ok(Draft { folder, name, file: file.into_std() })
+        let mut options = cap_std::fs::OpenOptions::new();
+        options.write(true).create_new(true);
+        let file =
+            platform::open_within(&mut options, folder, name.as_ref(), platform::OWNER_ALONE)?;
+        Ok(Draft { folder, name, file })
     }
 }
 

@@ -93,6 +93,11 @@ const _: fn() = || {
     let _: fn(&Image, &Program, &Options) -> Fallible<(Image, Changes)> = Image::upgrade;
     let _: (fn(Bytes) -> Image, fn(Image) -> Bytes, fn(&Image) -> &[u8]) =
         (Image::from, Bytes::from, Image::as_ref);
+    let _: fn(&Image, &Program, &Options) -> Fallible<Changes> = Image::check_upgrade;
+    let _: fn(&Image, &Options) -> Fallible<bool> = Image::is_sandboxed;
+    let _: fn(Text) -> io::Result<ImageFile> = ImageFile::claim;
+    let _: fn(&mut ImageFile, &Image) -> io::Result<Option<std::path::PathBuf>> = ImageFile::write;
+    let _: fn(String) -> Outcome = Outcome::NotStarted;
     let _: fn(&Inspection) -> String = Inspection::to_html;
 
     let _: fn(&Options) -> Session = Session::new;

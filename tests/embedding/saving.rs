@@ -198,3 +198,61 @@ fn an_image_fits_the_limit_that_it_was_saved_under() {
     let restored = copy(&functor("Get", body).start(&options).unwrap(), &options);
     assert_eq!(restored.call::<i64>("get", ()).unwrap(), 1_000_000_000_000);
 }
+
+#[test]
+fn an_image_says_whether_it_has_been_in_a_sandbox() {
+    let is_sandboxed = |component: &Component| {
+        Image::from(component.save().unwrap()).is_sandboxed(&options()).unwrap()
+    };
+    let trusted = functor("Get", "fun {Get} 1 end").start(&Options::trusted()).unwrap();
+    let confined = copy(&trusted, &options());
+    assert!(!is_sandboxed(&trusted) && is_sandboxed(&confined));
+    assert!(is_sandboxed(&copy(&confined, &Options::trusted())));
+}
+
+#[test]
+#[cfg(unix)]
+fn a_restored_component_reopens_its_files_and_never_cuts_one() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("log");
+    let options = options().allow_write(&path).unwrap();
+    let body = format!(
+        "Log = {{New Open.file init(name:'{}' flags:[write create])}} proc {{Put X}} {{Log write(vs:X)}} end",
+        path.display()
+    );
+    let original = functor("Put", &body).start(&options).unwrap();
+    original.call::<()>("put", (1,)).unwrap();
+    let bytes = original.save().unwrap();
+    let put_in_a_copy = || Component::restore(&bytes, &options).unwrap().call::<()>("put", (2,));
+    assert_says(put_in_a_copy().unwrap_err(), "another process is writing it");
+    drop(original);
+    put_in_a_copy().unwrap();
+    assert_says(put_in_a_copy().unwrap_err(), "someone else has changed it");
+    assert_eq!(std::fs::read_to_string(&path).unwrap(), "12");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_run_that_is_resumed_in_the_same_process_keeps_its_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let (image, output) = (folder.path().join("image"), folder.path().join("output"));
+    let options = Options::trusted().fuel(5_000).checkpoint(&image).capture_output();
+    let source = format!(
+        "declare F = {{New Open.file init(name:'{}' flags:[write create])}}
+         in for I in 1..100 do {{F write(vs:I#' ')}} end",
+        output.display()
+    );
+    let mut run = Program::compile("count.oz", source).unwrap().run(&options);
+    let first = Image::open(&image, &options).unwrap();
+    // The first image is resumed twice, and the second time cuts what the first has written.
+    first.resume(&options).unwrap();
+    first.write(&image).unwrap();
+    while run.outcome == Outcome::Saved(Some(Limit::Fuel)) {
+        run = Image::open(&image, &options).unwrap().resume(&options).unwrap();
+    }
+    assert_eq!((run.outcome, &*run.output), (Outcome::Finished, ""));
+    let expected: String = (1..=100).map(|n| format!("{n} ")).collect();
+    assert_eq!(std::fs::read_to_string(&output).unwrap(), expected);
+    let refused = first.resume(&options.checkpoint(&output)).unwrap();
+    assert!(matches!(refused.outcome, Outcome::NotStarted(_)), "{refused:?}");
+}

@@ -3,11 +3,16 @@
 use super::database::Database;
 use super::page::Page;
 use super::script::Script;
+use crate::hint::Hint;
 use crate::terminal::say;
+use bytesize::ByteSize;
 use ozk::Options;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+
+/// The size to which a sandbox may grow its database, in bytes.
+const DATABASE_IN_A_SANDBOX: u64 = 100_000_000;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "For an epkml catalogue")]
@@ -15,6 +20,9 @@ pub struct Catalogue {
     /// The SQLite file that <sql> reads and changes. It must exist, and may be empty
     #[arg(long, visible_alias = "db", value_name = "FILE")]
     database: Option<PathBuf>,
+    /// Limit the size to which the database may grow, as in 1GB [default in a sandbox: 100MB]
+    #[arg(long, value_name = "SIZE", requires = "database")]
+    database_size: Option<ByteSize>,
     /// Take signals from this file, whose lines are like `1500 click buy`
     #[arg(long, value_name = "FILE")]
     signals: Option<PathBuf>,
@@ -53,9 +61,17 @@ impl Catalogue {
     }
 
     /// Gives the page too, which is being served.
-    pub fn grant(&self, mut options: Options) -> Result<(Options, Option<Arc<Page>>), String> {
+    pub fn grant(
+        &self,
+        mut options: Options,
+        is_sandbox: bool,
+    ) -> Result<(Options, Option<Arc<Page>>), String> {
         if let Some(path) = &self.database {
-            let database = Database::open(path)
+            let most_bytes = self
+                .database_size
+                .map(|size| size.0)
+                .or(is_sandbox.then_some(DATABASE_IN_A_SANDBOX));
+            let database = Database::open(path, most_bytes)
                 .map_err(|reason| format!("--database {}: {reason}", path.display()))?;
             options = options.function("sql", move |query| database.ask(query));
         }
@@ -68,11 +84,19 @@ impl Catalogue {
             return Ok((options, None));
         }
         let address = self.listen.unwrap_or((Ipv4Addr::LOCALHOST, 0).into());
-        let (page, address) =
+        let (page, url) =
             Page::serve(address).map_err(|error| format!("cannot listen on {address}: {error}"))?;
-        say(format_args!("the catalogue is at http://{address}/"));
+        say(format_args!("the catalogue is at {url}"));
         let served = Arc::clone(&page);
         Ok((options.function("ui", move |request| served.answer(request)), Some(page)))
+    }
+
+    pub fn add_to(&self, hint: &mut Hint) {
+        hint.flag("--database", &self.database);
+        hint.size("--database-size", self.database_size);
+        hint.flag("--signals", &self.signals);
+        hint.switch("--ui", self.ui);
+        hint.number("--listen", self.listen);
     }
 
     /// The flag that grants a host function.

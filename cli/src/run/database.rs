@@ -82,13 +82,17 @@ impl Job {
 pub struct Database(mpsc::Sender<Job>);
 
 impl Database {
-    pub fn open(path: &Path) -> Result<Database, HostError> {
+    /// A file that is past `most_bytes` already can be read and changed, and does not grow.
+    pub fn open(path: &Path, most_bytes: Option<u64>) -> Result<Database, HostError> {
         // An absolute path is never taken for a URI, or for `:memory:`.
         let path = path.canonicalize()?;
         if !path.is_file() {
             return Err("it is not a regular file".into());
         }
         let mut connection = connect(&path)?;
+        if let Some(most_bytes) = most_bytes {
+            bound_size(&connection, most_bytes)?;
+        }
         let (jobs, to_do) = mpsc::channel::<Job>();
         std::thread::Builder::new().stack_size(STACK).spawn(move || {
             for job in to_do {
@@ -134,6 +138,14 @@ fn connect(path: &Path) -> Result<Connection, HostError> {
     }
     drop(schema);
     Ok(connection)
+}
+
+/// No query can raise this or change the size of a page, since those are pragmas.
+fn bound_size(connection: &Connection, most_bytes: u64) -> rusqlite::Result<()> {
+    let page_bytes: u32 = connection.pragma_query_value(None, "page_size", |row| row.get(0))?;
+    // SQLite ignores a count of zero.
+    let pages = (most_bytes / u64::from(page_bytes)).clamp(1, u64::from(u32::MAX - 1));
+    connection.pragma_update(None, "max_page_count", pages as u32)
 }
 
 fn authorize(context: AuthContext) -> Authorization {
@@ -207,6 +219,9 @@ fn reworded(error: HostError) -> HostError {
         ) if error.code == ErrorCode::AuthorizationForStatementDenied => {
             "it is not allowed: a query cannot attach a file, set a pragma or end its transaction"
                 .into()
+        }
+        Some(rusqlite::Error::SqliteFailure(error, _)) if error.code == ErrorCode::DiskFull => {
+            "the database would grow past its bound (--database-size), or its disk is full".into()
         }
         // Its own message quotes the whole query.
         Some(rusqlite::Error::SqlInputError { msg, .. }) => msg.as_str().into(),

@@ -5,7 +5,7 @@ use crate::folder::Folder;
 use std::io::{BufRead, Read};
 use std::process::{Child, Command};
 
-fn signal(child: &Child, name: &str) {
+pub fn signal(child: &Child, name: &str) {
     assert!(
         Command::new("sh")
             .args(["-c", &format!("kill -{name} {}", child.id())])
@@ -95,7 +95,7 @@ fn a_kill_at_any_instant_leaves_the_last_good_image() {
         (0..round % 9 * (1 + round / 30))
             .for_each(|_| assert!(output.read_line(&mut String::new()).unwrap() > 0));
         child.kill().and_then(|()| child.wait()).unwrap();
-        let resumed = folder.ozk("resume image --fuel 3000000");
+        let resumed = folder.ozk("resume image --fuel 3000000 --no-checkpoint");
         assert!(
             resumed.status == Some(3)
                 && resumed.output.contains("#true")
@@ -148,7 +148,7 @@ fn a_save_that_fails_leaves_the_last_image_and_a_periodic_one_stops_nothing() {
 }
 
 #[test]
-fn what_was_open_raises_and_what_was_set_stays() {
+fn a_socket_that_was_open_raises_and_what_was_set_stays() {
     let source = "declare
         proc {Try Action} try {Action} catch system(os(os _ _ Reason) ...) then {System.showInfo Reason} end end
         {OS.chDir inner} {OS.putEnv 'SET' yes}
@@ -161,11 +161,7 @@ fn what_was_open_raises_and_what_was_set_stays() {
     let folder = Folder::with(&[("main.oz", source), ("inner/data", "content")]);
     folder.ozk("run main.oz --seed 1 --timeout 100ms --checkpoint image").is(6, "", "");
     let closed = "Not open: it has been closed, or was opened by another run\n";
-    folder.ozk("resume image --seed 1").is(
-        0,
-        &format!("interrupted\n{closed}{closed}content yes\n"),
-        "",
-    );
+    folder.ozk("resume image --seed 1").is(0, &format!("interrupted\n{closed}content yes\n"), "");
     folder.ozk("resume image --seed 1 --sandbox").is(
         1,
         "interrupted\n",
@@ -213,7 +209,7 @@ fn a_bad_image_is_refused_with_the_cause() {
     let with = |at: usize, byte: u8| [&image[..at], &[byte], &image[at + 1..]].concat();
     folder.write("cut", &image[..image.len() - 1]);
     folder.write("damaged", with(image.len() / 2, !image[image.len() / 2]));
-    folder.write("newer", with(8, 2));
+    folder.write("newer", with(8, 99));
     let cases = [
         ("cut", "cut short"),
         ("damaged", "checksum"),
@@ -230,7 +226,11 @@ fn a_bad_image_is_refused_with_the_cause() {
     }
     folder.ozk("resume absent").is(2, "", "cannot read absent");
     folder.ozk("resume image --memory 2MB").is(3, "", "image would not fit the memory limit");
-    folder.ozk("resume image --memory 30MB --fuel 100").is(3, "", "crossed its fuel limit");
+    folder.ozk("resume image --memory 30MB --fuel 100 --no-checkpoint").is(
+        3,
+        "",
+        "crossed its fuel limit",
+    );
 }
 
 #[test]
@@ -258,17 +258,4 @@ fn neither_the_source_nor_output_is_lost_to_a_checkpoint() {
     assert!(status.unwrap().code() == Some(1) && folder.names() == ["main.oz"]);
     folder.ozk("run main.oz --fuel 1000 --checkpoint image").is(6, "first\n", "");
     folder.ozk("run image").is(2, "", "is an image");
-}
-
-#[test]
-fn the_command_that_is_offered_keeps_the_sandbox() {
-    let folder = Folder::with(&[("main.oz", "for do skip end"), ("data/a", "")]);
-    let run = |flags| folder.ozk(&format!("run main.oz --fuel 100 --checkpoint image {flags}"));
-    run("").is(6, "", "go on with `ozk resume image`");
-    run("--sandbox").is(6, "", "`ozk resume image --sandbox`");
-    run("--allow-env A;B --allow-read data").is(
-        6,
-        "",
-        "--sandbox --allow-read data --allow-env 'A;B'`",
-    );
 }

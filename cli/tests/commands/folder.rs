@@ -4,8 +4,17 @@ use crate::{Seen, command};
 use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
 use std::process::{Child, ChildStdout, Command, Stdio};
+use std::time::{Duration, Instant};
 
 pub struct Folder(tempfile::TempDir);
+
+pub fn eventually(mut is_so: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !is_so() {
+        assert!(began.elapsed() < Duration::from_secs(120), "it never came about");
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}
 
 impl Folder {
     pub fn with(files: &[(&str, &str)]) -> Folder {
@@ -43,6 +52,14 @@ impl Folder {
 
     pub fn ozk(&self, arguments: &str) -> Seen {
         self.command(arguments).output().unwrap().into()
+    }
+
+    /// Runs a script, in which `ozk` is the command under test.
+    pub fn shell(&self, script: &str) -> Seen {
+        let script = format!("ozk() {{ \"$0\" \"$@\"; }}\n{script}");
+        let mut command = Command::new("sh");
+        command.args(["-c", &script, env!("CARGO_BIN_EXE_ozk")]).current_dir(&self.0);
+        command.stdin(Stdio::null()).output().unwrap().into()
     }
 
     /// Runs a program in a sandbox with so little fuel that it has to be resumed many times.

@@ -15,8 +15,12 @@ mod links;
 #[cfg(unix)]
 mod pages;
 mod released;
+#[cfg(target_os = "linux")]
+mod reopening;
 mod repl;
 mod reports;
+#[cfg(target_os = "linux")]
+mod resuming;
 #[cfg(unix)]
 mod sandbox;
 mod scale;

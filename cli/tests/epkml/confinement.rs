@@ -10,6 +10,26 @@ fn a_sandbox_has_only_the_database_that_is_named() {
 }
 
 #[test]
+fn a_sandbox_cannot_grow_its_database_past_the_bound() {
+    let insert = "<sql>INSERT INTO heap VALUES (zeroblob(900000))</sql>";
+    let catalogue = Catalogue::new(&insert.repeat(3), "");
+    let size = || catalogue.path("shop.db").metadata().unwrap().len();
+    let fill = "PRAGMA synchronous = off; CREATE TABLE heap(x); INSERT INTO heap VALUES (zeroblob(98500000))";
+    catalogue.database().execute_batch(fill).unwrap();
+    catalogue.run("--sandbox --database shop.db").is(1, "", "past its bound (--database-size)");
+    assert!((99_000_000..=100_000_000).contains(&size()), "{}", size());
+    catalogue.run("--database shop.db --database-size 1KB").is(1, "", "past its bound");
+    assert_eq!(catalogue.stored("SELECT count(*) FROM heap"), "2");
+    catalogue.run("--sandbox --database shop.db --database-size 1GB").is(0, "", "");
+    catalogue.run("--database shop.db").is(0, "", "");
+
+    catalogue.write("main.epkml", format!("<wait end-of=2000>{insert}"));
+    let saving = "--sandbox --database shop.db --seed 1 --timeout 1s --checkpoint image";
+    catalogue.run(saving).is(6, "", "--timeout 1s --database shop.db --seed 1`");
+    catalogue.ozk("resume image --seed 1 --database shop.db").is(1, "", "past its bound");
+}
+
+#[test]
 fn every_limit_holds() {
     for (source, flags, limit) in [
         ("<var name=loop>$loop$</var>$loop$", "--fuel 50000", "fuel limit"),

@@ -12,6 +12,7 @@ struct Served {
     ozk: Child,
     /// As in `127.0.0.1:8080`.
     address: String,
+    secret: String,
     _errors: BufReader<ChildStderr>,
 }
 
@@ -22,11 +23,12 @@ impl Served {
         let (mut errors, mut line) = (BufReader::new(ozk.stderr.take().unwrap()), String::new());
         errors.read_line(&mut line).unwrap();
         let address = line.split('/').nth(2).unwrap_or_else(|| panic!("{line}")).to_owned();
-        Served { ozk, address, _errors: errors }
+        let secret = line.split('/').nth(3).unwrap().to_owned();
+        Served { ozk, address, secret, _errors: errors }
     }
 
     fn url(&self) -> String {
-        format!("http://{}/", self.address)
+        format!("http://{}/{}/", self.address, self.secret)
     }
 
     /// Waits for the end. Gives the status, and the changes without their times.
@@ -36,8 +38,13 @@ impl Served {
         (self.ozk.wait().unwrap().code(), changes)
     }
 
-    /// Gives the status and the body.
+    /// Puts the secret before the path.
     fn request(&self, start: &str, headers: &str, body: &str) -> (u16, String) {
+        self.bare_request(&start.replacen('/', &format!("/{}/", self.secret), 1), headers, body)
+    }
+
+    /// Gives the status and the body.
+    fn bare_request(&self, start: &str, headers: &str, body: &str) -> (u16, String) {
         let (mut stream, mut reply) = (TcpStream::connect(&self.address).unwrap(), String::new());
         let length = body.len();
         let head = format!(
@@ -163,6 +170,23 @@ fn only_the_pages_own_requests_are_taken() {
     assert_eq!(served.own_request("POST /signal", &click).0, 204);
     while served.first_view()["ended"] == false {}
     assert_eq!(served.end(), (Some(0), vec!["open door".into(), "close door".into()]));
+}
+
+#[test]
+fn the_page_needs_the_secret_of_its_own_run() {
+    let catalogue = Catalogue::new(DOOR, "");
+    let [served, other] = [(); 2].map(|()| Served::start(&catalogue, "run main.epkml"));
+    let click = json!({ "kind": "click", "id": served.first_view()["nodes"][0]["id"] }).to_string();
+    let host = format!("Host: {}", served.address);
+    assert_eq!(served.secret.len(), 32);
+    for root in [String::new(), format!("/{}", other.secret), format!("/{}", &served.secret[..31])]
+    {
+        for path in ["GET {}/", "GET {}/page.js", "GET {}/view/0", "POST {}/signal"] {
+            let (status, body) = served.bare_request(&path.replace("{}", &root), &host, &click);
+            assert!(status == 403 && !body.contains(&served.secret), "{status} {body}");
+        }
+    }
+    assert_eq!(served.first_view()["ended"], false);
 }
 
 #[test]

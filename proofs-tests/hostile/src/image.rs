@@ -7,11 +7,22 @@ use rand::{RngExt, SeedableRng};
 use rkyv::rancor::Error;
 use std::ops::Range;
 
+const VERSION_AT: usize = 8;
+const CONTENT_AT: usize = 12;
 const CODING_AT: usize = 14;
 const LENGTHS_AT: usize = 16;
 const CHECKSUM: Range<usize> = 32..64;
 /// The file is not expanded if it claims more.
 const LARGEST: usize = 1 << 24;
+
+/// Where a program of format 2 has its job's id, length and table. Other images have nothing there.
+fn job(file: &[u8]) -> Option<Range<usize>> {
+    if *file.get(VERSION_AT)? < 2 || *file.get(CONTENT_AT)? != 2 {
+        return Some(CHECKSUM.end..CHECKSUM.end);
+    }
+    let length = u32::from_le_bytes(*file.get(CHECKSUM.end + 8..)?.first_chunk()?);
+    Some(CHECKSUM.end..CHECKSUM.end + 16 + length as usize)
+}
 
 /// The archived identities and the archived body.
 fn open(file: &[u8]) -> Option<[Vec<u8>; 2]> {
@@ -21,7 +32,7 @@ fn open(file: &[u8]) -> Option<[Vec<u8>; 2]> {
     };
     let (body, identities) = (length(LENGTHS_AT)?, length(LENGTHS_AT + 8)?);
     let mut content = vec![0; identities + body];
-    let stored = file.get(CHECKSUM.end..)?;
+    let stored = file.get(job(file)?.end..)?;
     if file[CODING_AT] == 0 {
         content.copy_from_slice(stored.get(..identities + body)?);
     } else {
@@ -34,7 +45,9 @@ fn unsealed(original: &[u8], parts: [Vec<u8>; 2], compress: bool) -> Vec<u8> {
     let [identities, body] = parts.each_ref().map(|part| (part.len() as u64).to_le_bytes());
     let content = [&parts[1][..], &parts[0]].concat();
     let content = if compress { lz4_flex::block::compress(&content) } else { content };
-    [&original[..CODING_AT], &[compress.into(), 0], &body, &identities, &[0; 32], &content].concat()
+    let job = &original[job(original).unwrap_or_default()];
+    [&original[..CODING_AT], &[compress.into(), 0], &body, &identities, &[0; 32], job, &content]
+        .concat()
 }
 
 /// The same image with zeros for its checksum, compressed and not: for a fuzzer of bytes.
@@ -112,6 +125,11 @@ pub fn changed(original: &[u8], seed: u64) -> Option<Vec<u8>> {
             let mut table = rkyv::from_bytes::<Vec<format::Identity>, Error>(&identities).ok()?;
             changes::identities(random, &mut table)?;
             identities = rkyv::to_bytes::<Error>(&table).ok()?.into_vec();
+        }
+        3 if !job(original)?.is_empty() => {
+            let mut file = unsealed(original, [identities, body], true);
+            file[random.random_range(job(original)?)] = random.random();
+            return Some(sealed(file));
         }
         _ => body = changed_body(random, &body)?,
     }

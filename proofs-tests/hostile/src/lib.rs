@@ -5,7 +5,7 @@
 
 mod changes;
 #[allow(dead_code)]
-#[path = "../../../pickler/src/format.rs"]
+#[path = "../../../pickler/src/format/mod.rs"]
 mod format;
 pub mod image;
 pub mod seeds;

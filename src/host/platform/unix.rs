@@ -2,17 +2,24 @@
 
 use super::Interest;
 use cap_std::fs::{Dir, DirBuilderExt as _, FileType, FileTypeExt, OpenOptionsExt as _};
+use ozk_pickler::FileTimes;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::OFlags;
 use rustix::io::Errno;
 use socket2::Socket;
-use std::fs::{DirBuilder, File, OpenOptions};
+use std::ffi::OsStr;
+use std::fs::{DirBuilder, File, Metadata, OpenOptions, Permissions};
 use std::io;
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
-use std::path::Path;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub use std::os::fd::AsFd as Source;
+
+pub const NULL_DEVICE: &str = "/dev/null";
+/// A lock on a file keeps out only those who ask for one too.
+pub const LOCKS_ARE_ADVISORY: bool = true;
 
 /// Whether the source became ready in that time.
 pub fn wait(source: &impl Source, interest: Interest, patience: Duration) -> io::Result<bool> {
@@ -56,6 +63,34 @@ pub fn is_named(file: &File, folder: &Dir, name: &str) -> bool {
     use cap_std::fs::MetadataExt as _;
     let both = file.metadata().ok().zip(folder.symlink_metadata(name).ok());
     both.is_some_and(|(open, named)| (open.dev(), open.ino()) == (named.dev(), named.ino()))
+}
+
+/// The device and the inode, which no other file has while this one is open.
+pub fn identity(file: &Metadata) -> Option<(u64, u64)> {
+    Some((file.dev(), file.ino()))
+}
+
+pub fn times(file: &Metadata) -> FileTimes {
+    let nanoseconds = |seconds: i64, part| seconds.wrapping_mul(1_000_000_000).wrapping_add(part);
+    FileTimes {
+        modified: nanoseconds(file.mtime(), file.mtime_nsec()),
+        changed: nanoseconds(file.ctime(), file.ctime_nsec()),
+    }
+}
+
+/// Reads without moving the file's position.
+pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    file.read_at(buffer, offset)
+}
+
+pub fn path_of_bytes(bytes: &[u8]) -> PathBuf {
+    OsStr::from_bytes(bytes).into()
+}
+
+/// Gives the file the rights that the owner of `model` has, and no others.
+pub fn make_private(file: &File, model: &cap_std::fs::Metadata) -> io::Result<()> {
+    use cap_std::fs::MetadataExt as _;
+    file.set_permissions(Permissions::from_mode(model.mode() & 0o700))
 }
 
 /// Standard input without `std`'s buffer, which [`wait`] could not see into.

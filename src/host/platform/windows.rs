@@ -3,12 +3,17 @@
 
 use super::Interest;
 use cap_std::fs::{Dir, FileType};
+use ozk_pickler::FileTimes;
 use socket2::Socket;
-use std::fs::{File, OpenOptions};
+use std::fs::{File, Metadata, OpenOptions};
 use std::io;
 use std::os::windows::io::AsHandle;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
+
+pub const NULL_DEVICE: &str = "NUL";
+/// A lock on a file keeps out every reader.
+pub const LOCKS_ARE_ADVISORY: bool = false;
 
 pub trait Source {}
 
@@ -43,6 +48,29 @@ pub fn open_within(
 /// Stable Rust has no identity of files there, so this only asks whether the name is in use.
 pub fn is_named(_: &File, folder: &Dir, name: &str) -> bool {
     folder.exists(name)
+}
+
+/// Without an identity, a file is not reopened after a restore.
+pub fn identity(_: &Metadata) -> Option<(u64, u64)> {
+    None
+}
+
+pub fn times(_: &Metadata) -> FileTimes {
+    FileTimes::default()
+}
+
+/// Every read moves the file's position there.
+pub fn read_at(_: &File, _: &mut [u8], _: u64) -> io::Result<usize> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+pub fn path_of_bytes(bytes: &[u8]) -> PathBuf {
+    String::from_utf8_lossy(bytes).into_owned().into()
+}
+
+/// A file has the rights of its folder there.
+pub fn make_private(_: &File, _: &cap_std::fs::Metadata) -> io::Result<()> {
+    Ok(())
 }
 
 pub fn make_folder_within(folder: &Dir, path: &Path, _mode: u32) -> io::Result<()> {

@@ -7,7 +7,7 @@ use axum::body::Bytes;
 use axum::extract::{DefaultBodyLimit, Path, Request, State};
 use axum::http::StatusCode;
 use axum::http::header::{self, HeaderValue};
-use axum::middleware::{Next, from_fn};
+use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use std::net::{IpAddr, SocketAddr, TcpListener};
@@ -28,24 +28,29 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; c
     img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 /// Serves on a thread of its own until the last view has been seen, and then drops `serving`.
+/// Gives the URL. Any user of the machine can connect, so every path starts with a secret.
 pub fn serve(
     page: Arc<Page>,
     address: SocketAddr,
     serving: mpsc::Sender<()>,
-) -> std::io::Result<SocketAddr> {
+) -> std::io::Result<String> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let listener = TcpListener::bind(address)?;
     listener.set_nonblocking(true)?;
     let address = listener.local_addr()?;
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
+    let root = format!("/{:032x}", rand::random::<u128>());
     let with_file = |routes: Router<_>, (path, kind, text): (_, &'static str, &'static str)| {
-        routes.route(path, get(move || async move { ([(header::CONTENT_TYPE, kind)], text) }))
+        routes.route(
+            &format!("{root}{path}"),
+            get(move || async move { ([(header::CONTENT_TYPE, kind)], text) }),
+        )
     };
     let routes = (FILES.into_iter().fold(Router::new(), with_file))
-        .route("/view/{seen}", get(view))
-        .route("/signal", post(signal))
+        .route(&format!("{root}/view/{{seen}}"), get(view))
+        .route(&format!("{root}/signal"), post(signal))
         .layer(DefaultBodyLimit::max(LARGEST_SIGNAL))
-        .layer(from_fn(guard))
+        .layer(from_fn_with_state(Arc::from(&*root), guard))
         .with_state(Arc::clone(&page));
     let (stop, stopping) = tokio::sync::oneshot::channel();
     let server = axum::serve(listener, routes).with_graceful_shutdown(async { _ = stopping.await });
@@ -58,7 +63,7 @@ pub fn serve(
         });
         drop(serving);
     })?;
-    Ok(address)
+    Ok(format!("http://{address}{root}/"))
 }
 
 fn is_loopback(host: &str) -> bool {
@@ -67,15 +72,27 @@ fn is_loopback(host: &str) -> bool {
     name.eq_ignore_ascii_case("localhost") || address.is_ok_and(|address| address.is_loopback())
 }
 
+/// The time that this takes does not depend on how much of the secret is right.
+fn has_root(path: &str, root: &str) -> bool {
+    let differences =
+        path.bytes().zip(root.bytes()).fold(0, |all, (one, other)| all | (one ^ other));
+    path.len() >= root.len() && std::hint::black_box(differences) == 0
+}
+
 /// Another site's page can make a browser send requests here, even under that site's own name.
-async fn guard(request: Request, next: Next) -> Response {
+async fn guard(State(root): State<Arc<str>>, request: Request, next: Next) -> Response {
     let headers = request.headers();
     let host = headers.get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
     let is_own = |origin: &HeaderValue| *origin == format!("http://{host}");
     if !is_loopback(host) || !headers.get(header::ORIGIN).is_none_or(is_own) {
         return (StatusCode::FORBIDDEN, "only the catalogue's own page may ask").into_response();
     }
+    if !has_root(request.uri().path(), &root) {
+        return (StatusCode::FORBIDDEN, "open the whole address that ozk has printed")
+            .into_response();
+    }
     let precautions = [
+        (header::REFERRER_POLICY, "same-origin"),
         (header::CONTENT_SECURITY_POLICY, POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::CACHE_CONTROL, "no-store"),

@@ -10,6 +10,7 @@ use crate::terminal::say;
 use ozk::HostError;
 use serde::{Deserialize, Serialize};
 use std::net::SocketAddr;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::{Duration, Instant};
 use tokio::sync::{Notify, watch};
@@ -75,8 +76,8 @@ struct Listening {
 }
 
 impl Page {
-    /// Gives the address that it has bound.
-    pub fn serve(address: SocketAddr) -> std::io::Result<(Arc<Page>, SocketAddr)> {
+    /// Gives the page's URL, which has its secret.
+    pub fn serve(address: SocketAddr) -> std::io::Result<(Arc<Page>, String)> {
         let (to_catalogue, signals) = mpsc::sync_channel(MOST_QUEUED_SIGNALS);
         let (serving, stopped) = mpsc::channel();
         let page = Arc::new(Page {
@@ -86,7 +87,7 @@ impl Page {
             seen_last: Notify::new(),
             stopped: Mutex::new(stopped),
         });
-        http::serve(Arc::clone(&page), address, serving).map(|address| (page, address))
+        http::serve(Arc::clone(&page), address, serving).map(|url| (page, url))
     }
 
     pub fn answer(&self, request: Request) -> Result<Reply, HostError> {
@@ -109,8 +110,8 @@ impl Page {
     }
 
     /// For a catalogue that has run to its end, which may be before anyone has opened the page.
-    /// It waits for that only if it `may_linger`: with a checkpoint, Ctrl-C would not end the wait.
-    pub fn show_the_end(&self, may_linger: bool) {
+    /// It waits for that only if it `may_linger`, and until a signal sets `stop`.
+    pub fn show_the_end(&self, may_linger: bool, stop: &AtomicBool) {
         if self.view.borrow().version == 0 {
             return;
         }
@@ -118,7 +119,10 @@ impl Page {
         let Ok(stopped) = self.stopped.lock() else { return };
         if stopped.recv_timeout(GRACE) == Err(mpsc::RecvTimeoutError::Timeout) && may_linger {
             say("the catalogue has ended; ozk exits once its page has been opened, or on Ctrl-C");
-            _ = stopped.recv();
+            while !stop.load(Ordering::Relaxed)
+                && stopped.recv_timeout(LONGEST_LISTENING) == Err(mpsc::RecvTimeoutError::Timeout)
+            {
+            }
         }
     }
 }

@@ -3,11 +3,10 @@
 //! Users keep these bytes for years. Do not change a type here: add a version.
 
 use bytes::Bytes;
-use ozk_kernel::machine::{Limit, Limits, State};
+use ozk_kernel::machine::Limit;
 use ozk_kernel::portable::Unit;
 use ozk_store::Sort;
 use rkyv::{Archive, Deserialize, Serialize};
-use std::time::Duration;
 
 /// An index into the image's identities, which are kept beside its body, so that renaming
 /// a packed value never touches the body's bytes.
@@ -273,59 +272,3 @@ pub const SORTS: [Sort; 6] =
     [Sort::Plain, Sort::Gate, Sort::Kell, Sort::Thread, Sort::HostGate, Sort::Unique];
 pub const LIMITS: [Limit; 5] =
     [Limit::Fuel, Limit::Memory, Limit::Output, Limit::Time, Limit::Kells];
-
-/// No honest count comes near this, and sums of it cannot overflow.
-const LARGEST_COUNT: i64 = 1 << 56;
-
-pub fn nanoseconds(time: Duration) -> u64 {
-    time.as_nanos().try_into().unwrap_or(u64::MAX)
-}
-
-impl From<Limits> for StoredLimits {
-    fn from(limits: Limits) -> StoredLimits {
-        StoredLimits { bounds: LIMITS.map(|limit| limits.bound(limit)), linked: limits.linked }
-    }
-}
-
-impl From<StoredLimits> for Limits {
-    fn from(stored: StoredLimits) -> Limits {
-        let mut limits = Limits { linked: stored.linked, ..Limits::default() };
-        LIMITS
-            .into_iter()
-            .zip(stored.bounds)
-            .for_each(|(limit, bound)| limits.bounds[limit as usize] = bound);
-        limits
-    }
-}
-
-impl From<crate::Usage> for Usage {
-    fn from(usage: crate::Usage) -> Usage {
-        Usage { fuel: usage.fuel, output: usage.output, time: nanoseconds(usage.time) }
-    }
-}
-
-impl From<Usage> for crate::Usage {
-    fn from(usage: Usage) -> crate::Usage {
-        let sane = |count: i64| count.clamp(-LARGEST_COUNT, LARGEST_COUNT);
-        crate::Usage {
-            fuel: sane(usage.fuel),
-            output: sane(usage.output),
-            memory: 0,
-            time: Duration::from_nanos(usage.time),
-        }
-    }
-}
-
-impl Activity {
-    pub fn state(self) -> State {
-        match self {
-            Activity::Runnable => State::Runnable,
-            Activity::Waiting => State::Waiting,
-            Activity::Dormant => State::Dormant,
-            Activity::Browsing => State::Browsing,
-            Activity::Offering { .. } => State::Offering { select: false },
-            Activity::CallingHost => State::Asking,
-            Activity::Paused => State::Paused,
-        }
-    }
-}

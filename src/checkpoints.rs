@@ -1,0 +1,188 @@
+//! Saving a run as it goes, and when it stops.
+
+use crate::instance::{Instance, Snapshot};
+use crate::options::Settings;
+use crate::{Error, ImageFile, Limit, Options, Outcome, Transfer, run};
+use ozk_scheduler::{Outcome as Halt, Pause};
+use std::io::{self, ErrorKind};
+use std::num::NonZeroU32;
+use std::path::Path;
+use std::sync::atomic::Ordering;
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+
+/// How often the flag that asks for a checkpoint is looked at.
+const GLANCE: Duration = Duration::from_millis(10);
+/// A host call that is under way raises after a restore, so a checkpoint waits this long for
+/// those that will end by themselves. It waits for a call on a regular file however long that takes.
+const LAST_PATIENCE: Duration = Duration::from_secs(2);
+const PERIODIC_PATIENCE: Duration = Duration::from_millis(50);
+/// A resume that lacks a file usually fails at once, and is given this long to do so unsaved.
+const TIME_TO_FAIL: Duration = Duration::from_secs(1);
+
+pub struct Saver {
+    file: ImageFile,
+    /// The image from before a file was lost has been set aside.
+    has_spared: bool,
+}
+
+fn unusable(path: &Path, error: io::Error) -> Outcome {
+    let path = path.display();
+    match error.kind() {
+        ErrorKind::AlreadyExists | ErrorKind::ResourceBusy => {
+            Outcome::NotStarted(format!("cannot save the run in {path}: {error}"))
+        }
+        _ => Outcome::NotSaved(format!("cannot write {path}: {error}")),
+    }
+}
+
+impl Saver {
+    /// Gives none if the options have no checkpoint.
+    pub fn claim(options: &Options) -> Result<Option<Saver>, Outcome> {
+        let Some(path) = &options.0.checkpoint else { return Ok(None) };
+        let file = ImageFile::claim(path).map_err(|error| unusable(path, error))?;
+        Ok(Some(Saver { file, has_spared: false }))
+    }
+
+    pub fn keeper(&self) -> NonZeroU32 {
+        self.file.keeper()
+    }
+
+    /// Comes before the run, so that after a kill the file never leads back to another run.
+    pub fn prepare(&mut self, instance: &Instance) -> Result<(), Outcome> {
+        self.make_way(instance).map_err(|error| unusable(self.file.path(), error))
+    }
+
+    fn make_way(&mut self, instance: &Instance) -> io::Result<()> {
+        if let Some(aside) = self.file.make_way_for(instance.host.job_id())? {
+            let (path, aside) = (self.file.path().display(), aside.display());
+            instance.host.warn(&format!("{path} held another run, which is set aside as {aside}"));
+        }
+        Ok(())
+    }
+
+    fn save(
+        &mut self,
+        instance: &Instance,
+        snapshot: Snapshot,
+        tell: &dyn Fn(Transfer),
+    ) -> Result<(), Error> {
+        tell(Transfer::Compressing);
+        let bytes = snapshot.into_bytes()?;
+        self.make_way(instance)?;
+        if !self.has_spared && instance.host.has_lost_a_file() {
+            if let Some(aside) = self.file.set_aside()? {
+                instance.host.warn(&format!(
+                    "the run has gone on without a file, so its last image is set aside as {}",
+                    aside.display()
+                ));
+            }
+            self.has_spared = true;
+        }
+        Ok(self.file.replace(&bytes, tell)?)
+    }
+}
+
+fn must_stop(settings: &Settings) -> bool {
+    settings.stop.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+}
+
+pub fn run(instance: &Instance, saver: &mut Saver) -> Outcome {
+    let settings = &*instance.host.options.0;
+    let halt = std::thread::scope(|scope| {
+        let ((snapshots, to_write), saver) = (mpsc::channel(), &mut *saver);
+        if instance.host.save_interval().is_some() || settings.stop.is_some() {
+            scope.spawn(move || watch(instance, saver, &to_write));
+        }
+        loop {
+            match instance.tree.wait() {
+                Halt::Paused(Pause::Requested)
+                    if !must_stop(settings) && instance.host.console.error().is_none() => {}
+                halt => break halt,
+            }
+            let snapshot = settled_snapshot(instance, PERIODIC_PATIENCE);
+            instance.tree.proceed();
+            snapshot.into_iter().for_each(|snapshot| drop(snapshots.send(snapshot)));
+        }
+    });
+    // An image from after output that was lost would skip it.
+    let (&Halt::Paused(pause), None) = (&halt, instance.host.console.error()) else {
+        return run::outcome(instance, halt);
+    };
+    settings.tell(Transfer::Capturing);
+    let saved = settled_snapshot(instance, LAST_PATIENCE)
+        .and_then(|snapshot| saver.save(instance, snapshot, &|step| settings.tell(step)));
+    settings.tell(Transfer::Done);
+    match (saved, pause) {
+        (Err(error), _) => {
+            let path = saver.file.path().display();
+            Outcome::NotSaved(format!("cannot save the run in {path}: {error}"))
+        }
+        (Ok(()), Pause::Requested) => Outcome::Saved(None),
+        (Ok(()), Pause::Limit(limit)) => Outcome::Saved(Some(Limit::of(limit))),
+        (Ok(()), Pause::StepTooDear) => Outcome::StepTooDear,
+    }
+}
+
+/// Pauses the tree when a checkpoint is due, and writes the periodic ones, so that the program
+/// waits only for their capture. The interval counts from the end of the last one's writing.
+fn watch(instance: &Instance, saver: &mut Saver, snapshots: &mpsc::Receiver<Snapshot>) {
+    let settings = &*instance.host.options.0;
+    let after_at_least =
+        |least| Instant::now().checked_add(instance.host.save_interval()?.max(least));
+    let first_wait = if instance.host.lacks_a_file() { TIME_TO_FAIL } else { Duration::ZERO };
+    let (mut due, mut last_failure) = (after_at_least(first_wait), None);
+    loop {
+        let until_due =
+            due.map_or(Duration::MAX, |due| due.saturating_duration_since(Instant::now()));
+        match snapshots.recv_timeout(if settings.stop.is_some() {
+            until_due.min(GLANCE)
+        } else {
+            until_due
+        }) {
+            Ok(snapshot) => {
+                let failure =
+                    saver.save(instance, snapshot, &drop).err().map(|error| error.to_string());
+                due = after_at_least(Duration::ZERO);
+                if let Some(reason) = failure.as_ref().filter(|_| failure != last_failure) {
+                    instance.host.warn(&format!(
+                        "cannot save the run in {}, and going on: {reason}",
+                        saver.file.path().display()
+                    ));
+                }
+                last_failure = failure;
+            }
+            Err(mpsc::RecvTimeoutError::Disconnected) => return,
+            Err(mpsc::RecvTimeoutError::Timeout) => {
+                if due.take_if(|due| *due <= Instant::now()).is_some() || must_stop(settings) {
+                    instance.tree.pause();
+                }
+            }
+        }
+    }
+}
+
+/// The tree is paused, but a kell whose slice had not ended may yet make a call. So the snapshot
+/// itself says whether it was too early.
+fn settled_snapshot(instance: &Instance, patience: Duration) -> Result<Snapshot, Error> {
+    let began = Instant::now();
+    loop {
+        settle(instance, patience.saturating_sub(began.elapsed()));
+        let is_late = began.elapsed() >= patience;
+        let snapshot = instance.snapshot()?;
+        let is_settled = snapshot.pulse.host_calls <= instance.host.waiting_calls();
+        if !snapshot.interrupts_a_file_call && (is_settled || is_late) {
+            return Ok(snapshot);
+        }
+    }
+}
+
+/// Waits for the host calls that do not depend on anyone else.
+pub fn settle(instance: &Instance, patience: Duration) {
+    let (host, began) = (&instance.host, Instant::now());
+    while !host.file_calls.are_answered()
+        || (instance.tree.host_calls() > host.waiting_calls() && began.elapsed() < patience)
+    {
+        std::thread::sleep(Duration::from_micros(100));
+    }
+}
