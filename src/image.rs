@@ -3,6 +3,7 @@
 use crate::host::{Place, Purpose};
 use crate::instance::{Instance, Opened, Terms, not_a_program};
 use crate::{Changes, Error, Inspection, Limit, Options, Program, Run};
+use ozk_pickler::Allowance;
 use std::io::{self, Read};
 use std::path::Path;
 
@@ -60,7 +61,7 @@ impl Image {
         let (mut file, mut bytes) = (std::fs::File::open(path)?, Vec::new());
         (&mut file).take(START_BYTES).read_to_end(&mut bytes)?;
         if ozk_pickler::is_image(&bytes) {
-            let most = ozk_pickler::largest_file(options.0.memory()).min(LARGEST_FILE);
+            let most = Allowance::new(options.0.memory()).largest_file().min(LARGEST_FILE);
             if file.metadata()?.len() > most
                 || file.take(most + 1).read_to_end(&mut bytes)? as u64 > most
             {

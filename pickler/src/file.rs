@@ -171,6 +171,12 @@ pub fn check(file: &[u8]) -> Result<Header> {
     if header[CHECKSUM_AT..] != checksum(file) {
         return damaged("its checksum is wrong, so it was cut short or changed");
     }
+    read_header(file)
+}
+
+/// Reads a header that is whole, and whose checksum is right.
+pub fn read_header(file: &[u8]) -> Result<Header> {
+    let number = |at, bytes| number(file, at, bytes);
     let (content, job_table) = match (number(8, 4), number(12, 2)) {
         (1..=2, 1) => (Content::Value, None),
         (1, 2) => (Content::Program, None),

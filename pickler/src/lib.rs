@@ -4,6 +4,7 @@
 //! entry points serve the builtins of the same names: each pays from the calling machine's
 //! fuel, stays within its memory, and gives what that builtin gives.
 
+mod allowance;
 mod archive;
 mod facts;
 mod file;
@@ -18,6 +19,7 @@ mod restore;
 mod save;
 mod write;
 
+pub use allowance::Allowance;
 pub use facts::{
     Authorship, Definition, FileTimes, Fingerprint, Job, Program, Role, SavedFile, SavedHandle,
     Shape, Surroundings, Version,
@@ -25,7 +27,7 @@ pub use facts::{
 pub use file::{GLANCE_BYTES, Glance, glance, is_image};
 pub use marks::mark;
 pub use parts::{EndedPart, Part, PendingOffer, Rule, Unpacked, Usage};
-pub use program::{Capture, Holds, Refusal, Restored, Sections, job_of, largest_file, restore};
+pub use program::{Capture, Holds, Refusal, Restored, Sections, job_of, restore};
 pub use restore::{unpack, unpickle};
 pub use save::{pack, pickle};
 

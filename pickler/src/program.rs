@@ -1,5 +1,6 @@
 //! The image of a whole program, which its host takes and restores.
 
+use crate::allowance::{Allowance, Footprint};
 use crate::facts::{Convert, Job, Program};
 use crate::file::{self, Content, Glance, Header};
 use crate::format::{self, ArchivedBody};
@@ -12,13 +13,11 @@ use ozk_kernel::machine::{Fault, Grant};
 use ozk_kernel::{Library, Machine};
 use rkyv::rancor;
 
-/// Code and sources are larger in an image than what a kell is charged for them.
-const SLACK: usize = 4 << 20;
 /// An upper bound on what a name, a definition or a text adds to its own bytes.
 const ENTRY_BYTES: usize = 64;
 
 /// The kells as they were at one instant. The slow part of saving them is still to do.
-pub struct Capture(Result<Writer<'static>, Refusal>);
+pub struct Capture(Result<Writer<'static>, Refusal>, Allowance);
 
 #[derive(Debug)]
 pub enum Refusal {
@@ -66,9 +65,10 @@ impl From<Error> for Refusal {
 }
 
 impl Capture {
-    /// The kells are left as they were, but for a collection.
-    pub fn of(library: &'static Library, parts: &mut [Part]) -> Capture {
-        Capture(save::write_kells(library, parts, usize::MAX).map_err(Refusal::from))
+    /// The kells are left as they were, but for a collection. What would not load again under the
+    /// allowance is refused.
+    pub fn of(library: &'static Library, parts: &mut [Part], allowance: Allowance) -> Capture {
+        Capture(save::write_program(library, parts, allowance).map_err(Refusal::from), allowance)
     }
 
     /// Of the program's `functions`, only those that the kells mention are kept.
@@ -86,7 +86,9 @@ impl Capture {
             .chain([&around.url, &around.folder]);
         writer.table_bytes += texts.map(|text| ENTRY_BYTES + text.len()).sum::<usize>();
         writer.body.tables.program = Some(program.convert());
-        Ok(file::write_program(writer.finish()?, job.id, &job.into_stored())?)
+        let bytes = file::write_program(writer.finish()?, job.id, &job.into_stored())?;
+        check_size(&file::read_header(&bytes)?, self.1)?;
+        Ok(bytes)
     }
 }
 
@@ -115,27 +117,12 @@ fn machine_within(memory: usize) -> Box<Machine> {
     machine
 }
 
-/// No longer file can be restored within this memory. LZ4 may add one byte in 255, and the
-/// job's table comes on top.
-pub fn largest_file(memory: usize) -> u64 {
-    let content = largest_content(memory) as u64;
-    content.saturating_add(content / 128).saturating_add(SLACK as u64)
-}
-
-/// A large integer or a float takes twelve bytes in an image, and eight in a heap, which may be an eighth over.
-fn largest_content(memory: usize) -> usize {
-    (memory / 16).saturating_mul(27).saturating_add(SLACK)
-}
-
-fn check_within(bytes: &[u8], memory: usize) -> Result<Header, Refusal> {
-    let header = file::check(bytes)?;
+fn check_size(header: &Header, allowance: Allowance) -> Result<(), Refusal> {
     let job_bytes = header.job_table.as_ref().map_or(0, |table| table.len());
-    if header.identities + header.body > largest_content(memory)
-        || job_bytes > memory.saturating_add(SLACK)
-    {
+    if header.identities + header.body + job_bytes > allowance.largest_content() {
         return Err(Refusal::NoRoom);
     }
-    Ok(header)
+    Ok(())
 }
 
 /// The job of a program's image. Only one in format 1, which has no table, asks for its body.
@@ -157,7 +144,8 @@ fn read_job(
 
 /// The job alone, without the work of restoring its kells. A pickle has none.
 pub fn job_of(bytes: &[u8], memory: usize) -> Result<Option<Job>, Refusal> {
-    let header = check_within(bytes, memory)?;
+    let header = file::check(bytes)?;
+    check_size(&header, Allowance::new(memory))?;
     if header.content == Content::Value {
         return Ok(None);
     }
@@ -172,10 +160,11 @@ pub fn restore(
     stress: u32,
     repeats_host_calls: bool,
 ) -> Result<Restored, Refusal> {
-    let header = check_within(bytes, memory)?;
+    let header = file::check(bytes)?;
+    let allowance = Allowance::new(memory);
+    check_size(&header, allowance)?;
     let job_table = header.job_table.clone();
-    // The reader's estimates err on the safe side, so the limit itself is checked at the end.
-    let room = memory.saturating_mul(2).saturating_add(SLACK);
+    let room = allowance.room_to_read();
     let (mut root, content) = (machine_within(room), header.content);
     (root.stress, root.repeats_host_calls) = (stress, repeats_host_calls);
     let marked = match content {
@@ -196,8 +185,11 @@ pub fn restore(
     kells.parts[0].machine = root;
     // A guest's own `Unpack` is not the host's to change.
     kells.parts.iter_mut().for_each(|part| part.machine.repeats_host_calls = false);
-    let used = |parts: &[Part]| parts.iter().map(|part| part.machine.memory()).sum::<usize>();
-    if used(&kells.parts) > memory.saturating_add(memory / 8) {
+    // Reading leaves slack in stacks and nurseries, which only matters near the limit.
+    if Footprint::of(&kells.parts).total() > memory / 8 * 7 {
+        save::collect(&mut kells.parts);
+    }
+    if !allowance.may_load(Footprint::of(&kells.parts)) {
         return Err(Refusal::NoRoom);
     }
     let sections = sections(&image, program.as_ref());

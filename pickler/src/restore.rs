@@ -14,8 +14,11 @@ use ozk_kernel::machine::{
 use ozk_kernel::{Library, Machine};
 use ozk_store::{Export, HashSet, Id, Message, Name, Sort, Store, Value, Waiter};
 
-/// What the scheduler and the machine keep for a kell, a thread or a rule, in bytes, at most.
-const ENTRY_BYTES: usize = 512;
+/// What the scheduler and the machine keep for a live kell and for an ended one, in bytes, at most.
+const KELL_BYTES: usize = 1024;
+const ENDED_KELL_BYTES: usize = 512;
+/// The same for a thread without its stack, and for a rule.
+const ENTRY_BYTES: usize = 320;
 
 /// `{Pickle.unpack Bytes}`
 pub fn unpickle(machine: &mut Machine, library: &Library, bytes: Value) -> Outcome {
@@ -259,7 +262,9 @@ impl Restoring<'_> {
         let mut target = Target { store, ceiling, waiters, replacements: &replacements };
         take_room(
             &mut target,
-            ENTRY_BYTES * (2 + kell.threads.len() + kell.ended.len() + kell.rules.len()),
+            KELL_BYTES
+                + ENDED_KELL_BYTES * kell.ended.len()
+                + ENTRY_BYTES * (kell.threads.len() + kell.rules.len()),
         )?;
         let restored = read_kell(&mut self.readers[0], &mut target, kell)?;
         target.check_room(0)?;

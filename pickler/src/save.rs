@@ -1,5 +1,6 @@
 //! Rule Pack, and `Pickle.pack`.
 
+use crate::allowance::{Allowance, Footprint};
 use crate::format::{self, Activity};
 use crate::packed::{Image, Packed};
 use crate::write::{Graph, Writer, no_room};
@@ -72,11 +73,38 @@ pub fn image_of_value(machine: &mut Machine, library: &Library, value: Message) 
     Ok(image)
 }
 
-pub fn write_kells<'l>(
+/// Leaves only live memory in the kells.
+pub fn collect(parts: &mut [Part]) {
+    for part in parts {
+        part.machine.collect_all();
+    }
+}
+
+/// The kells of a whole program, unless they would not load again.
+pub fn write_program<'l>(
     library: &'l Library,
     parts: &mut [Part],
-    scratch: usize,
+    allowance: Allowance,
 ) -> Result<Writer<'l>> {
+    let mut is_collected = false;
+    loop {
+        let live = Footprint::of(parts);
+        if allowance.may_save(live) {
+            let writer = write_kells(library, parts, usize::MAX)?;
+            let data = live.data + writer.constant_bytes;
+            if allowance.is_sure_to_load(Footprint { data, code: writer.code_bytes }) {
+                return Ok(writer);
+            }
+        }
+        if is_collected {
+            return Err(Error::NoRoom(live.total()));
+        }
+        collect(parts);
+        is_collected = true;
+    }
+}
+
+fn write_kells<'l>(library: &'l Library, parts: &mut [Part], scratch: usize) -> Result<Writer<'l>> {
     // All are collected before any is written, because the writer knows things by their addresses.
     for part in parts.iter_mut() {
         let reached = part.machine.collect_for_image(!part.ended.is_empty());

@@ -4,9 +4,9 @@ use crate::item::{self, item};
 use crate::packed::{Body, Identity, Image, Mark, Packed};
 use crate::{Error, Result, archive, format};
 use ozk_kernel::Library;
-use ozk_kernel::code::{builtin_name, routine_of};
+use ozk_kernel::code::{builtin_name, bytes_to_link, routine_of};
 use ozk_kernel::portable::Constant;
-use ozk_store::{HashMap, Id, Kind, Layout, Marks, Name, Sort, Value, Waiter};
+use ozk_store::{HashMap, HashSet, Id, Kind, Layout, Marks, Name, Sort, Value, Waiter};
 use std::sync::Arc;
 
 /// rkyv's offsets are 32 bits and signed, and it panics beyond them.
@@ -44,6 +44,11 @@ pub struct Writer<'l> {
     identity_lists: HashMap<usize, u32>,
     /// An upper bound on the archived size of the tables.
     pub table_bytes: usize,
+    /// What the code will take once it is loaded.
+    pub code_bytes: usize,
+    /// What the frozen values will take once they are loaded. Live kells share them, and each
+    /// loaded kell has its own copy.
+    pub constant_bytes: usize,
     most_objects: usize,
     /// What the items and the indices may take. Past it, the writer gives up and only `finish` is of use.
     most_bytes: usize,
@@ -56,11 +61,21 @@ pub struct Graph<'s> {
     pub marks: Marks<'s>,
     pub waiters: HashMap<Waiter, u32>,
     pending: Vec<Value>,
+    /// The frozen atoms, numbers and shapes that are among [`Writer::constant_bytes`] already.
+    constants: HashSet<Value>,
+    /// The last of them, since most records have the shape of the one before.
+    last_constant: Value,
 }
 
 impl<'s> Graph<'s> {
     pub fn new(marks: Marks<'s>) -> Graph<'s> {
-        Graph { marks, waiters: HashMap::default(), pending: Vec::new() }
+        Graph {
+            marks,
+            waiters: HashMap::default(),
+            pending: Vec::new(),
+            constants: HashSet::default(),
+            last_constant: Value::UNIT,
+        }
     }
 }
 
@@ -84,6 +99,8 @@ impl<'l> Writer<'l> {
             bodies: HashMap::default(),
             identity_lists: HashMap::default(),
             table_bytes: 0,
+            code_bytes: 0,
+            constant_bytes: 0,
             most_objects: 0,
             most_bytes: usize::MAX,
             most_item_bytes: usize::MAX,
@@ -158,6 +175,7 @@ impl<'l> Writer<'l> {
             let children =
                 routine.children.iter().map(|&child| index_of(self, child, &mut pending)).collect();
             self.table_bytes += 2 * routine.portable.bytes();
+            self.code_bytes += bytes_to_link(&routine.portable);
             self.body.tables.code.procedures[index as usize] =
                 ozk_kernel::portable::Procedure { children, ..routine.portable.clone() };
         }
@@ -183,10 +201,15 @@ impl<'l> Writer<'l> {
             } else if let Some((head, tail)) = value.as_cons() {
                 self.put(item::CONS);
                 graph.pending.push(tail);
-                graph.marks.add(value);
+                self.number(graph, value);
                 next = Some(head);
             } else if self.object(graph, value) {
-                graph.marks.add(value);
+                if value.is(Kind::Record) || value.is(Kind::Tuple) {
+                    self.count_constant(graph, value.slot(0));
+                }
+                self.number(graph, value);
+            } else {
+                self.count_constant(graph, value);
             }
             if self.body.items.len() > self.most_item_bytes {
                 self.gave_up = true;
@@ -194,6 +217,43 @@ impl<'l> Writer<'l> {
             }
         }
         self.most_objects = self.most_objects.max(graph.marks.count());
+    }
+
+    /// Lets later items refer to an object that has just been written.
+    #[inline(always)]
+    fn number(&mut self, graph: &mut Graph, object: Value) {
+        if object.is_frozen() {
+            self.constant_bytes += 8 * object.words();
+        }
+        graph.marks.add(object);
+    }
+
+    /// Counts a leaf or a shape once for each store, if it is frozen.
+    #[inline(always)]
+    fn count_constant(&mut self, graph: &mut Graph, value: Value) {
+        if value.is_frozen() && value != graph.last_constant {
+            self.count_new_constant(graph, value);
+        }
+    }
+
+    fn count_new_constant(&mut self, graph: &mut Graph, value: Value) {
+        graph.last_constant = value;
+        // The library's exports and packed values are not copied.
+        let is_copied = |value: Value| {
+            value.is_frozen()
+                && matches!(value.kind(), Kind::Atom | Kind::BigInt | Kind::Float | Kind::Name)
+        };
+        if !(is_copied(value) || value.is(Kind::Shape)) || !graph.constants.insert(value) {
+            return;
+        }
+        self.constant_bytes += 8 * value.words();
+        if value.is(Kind::Shape) {
+            for part in value.slots() {
+                if is_copied(part) && graph.constants.insert(part) {
+                    self.constant_bytes += 8 * part.words();
+                }
+            }
+        }
     }
 
     #[inline(always)]

@@ -56,6 +56,8 @@ pub struct Board {
     pub outlives_main: bool,
     pub outcome: Option<Outcome>,
     pub statistics: Statistics,
+    /// The bytes that the tree took when it was loaded.
+    pub loaded_bytes: usize,
 }
 
 impl Board {
@@ -86,6 +88,7 @@ impl Board {
             outlives_main: false,
             outcome: None,
             statistics: Statistics::default(),
+            loaded_bytes: 0,
         }
     }
 

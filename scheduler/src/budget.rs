@@ -17,6 +17,8 @@ pub struct Budget {
     pub limits: Limits,
     /// By the whole subtree, indexed by [`Limit`]. Time is watched by `timer` instead.
     pub used: [u64; 5],
+    /// Bytes beyond its limit that it may hold, because it was nearly full when it was loaded.
+    pub extra_memory: u64,
     pub timer: Option<TimerKey>,
     pub code: CodeDebt,
     /// The next kell with a budget, further up.
@@ -24,15 +26,17 @@ pub struct Budget {
 }
 
 impl Budget {
+    fn bound(&self, limit: Limit) -> Option<u64> {
+        let extra = if limit == Limit::Memory { self.extra_memory } else { 0 };
+        Some(self.limits.bound(limit)?.saturating_add(extra))
+    }
+
     pub fn left(&self, limit: Limit) -> u64 {
-        self.limits
-            .bound(limit)
-            .map_or(u64::MAX, |bound| bound.saturating_sub(self.used[limit as usize]))
+        self.bound(limit).map_or(u64::MAX, |bound| bound.saturating_sub(self.used[limit as usize]))
     }
 
     fn is_crossed_by(&self, limit: Limit, more: u64) -> bool {
-        self.limits
-            .bound(limit)
+        self.bound(limit)
             .is_some_and(|bound| self.used[limit as usize].saturating_add(more) > bound)
     }
 }
@@ -79,10 +83,7 @@ impl Board {
             fuel = fuel.min(budget.left(Limit::Fuel));
             let others = budget.used[Limit::Memory as usize].saturating_sub(own);
             memory = memory.min(
-                budget
-                    .limits
-                    .bound(Limit::Memory)
-                    .map_or(u64::MAX, |bound| bound.saturating_sub(others)),
+                budget.bound(Limit::Memory).map_or(u64::MAX, |bound| bound.saturating_sub(others)),
             );
         }
         Grant { quantum, fuel, memory: usize::try_from(memory).unwrap_or(usize::MAX) }

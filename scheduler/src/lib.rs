@@ -39,6 +39,6 @@ pub use pausing::History;
 pub use pool::Pool;
 pub use pulse::Pulse;
 pub use session::{Activity, Session};
-pub use survey::{KellView, ThreadView};
+pub use survey::{OfferView, Survey};
 pub use tree::{Manner, Outcome, Pause, Schedule, Settings, Statistics, Tree};
 pub use trial::{Setback, Subkell, Trial};

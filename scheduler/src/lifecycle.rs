@@ -73,8 +73,14 @@ impl Board {
                     .map(|bound| Duration::from_millis(bound).saturating_sub(usage.time)),
             );
             let timer = time_left.map(|left| self.timers.set(left, ticket, Alarm::TimeLimit(key)));
-            self.kells[key].budget =
-                Some(Box::new(Budget { limits, used, timer, code: Default::default(), outer }));
+            self.kells[key].budget = Some(Box::new(Budget {
+                limits,
+                used,
+                extra_memory: 0,
+                timer,
+                code: Default::default(),
+                outer,
+            }));
             self.kells[key].limited_by = Some(key);
         }
         self.statistics.kells += 1;

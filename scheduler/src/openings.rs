@@ -32,6 +32,13 @@ impl Openings {
         by_name.max(opened).max((calls.closed_all, false))
     }
 
+    /// Whether the gate is open for a child with these openings, whose parent has said `shared` of all.
+    #[inline]
+    pub fn is_open(&self, shared: Option<&Openings>, gate: Id, is_hosts: bool) -> bool {
+        let of_all = shared.map_or((0, false), |shared| shared.latest(gate, is_hosts));
+        self.latest(gate, is_hosts).max(of_all).1
+    }
+
     pub fn record(&mut self, ticket: u64, gate: Option<Name>, open: bool) {
         let calls = self.0.get_or_insert_default();
         match gate {
@@ -49,7 +56,7 @@ impl Openings {
         let Some(closing) = self.0.as_mut().and_then(|calls| calls.by_gate.remove(&gate)) else {
             return;
         };
-        if self.latest(gate, is_hosts).max(shared.latest(gate, is_hosts)).1 {
+        if self.is_open(Some(shared), gate, is_hosts) {
             self.0.get_or_insert_default().by_gate.insert(gate, closing);
         } else if let Some(calls) = &mut self.0
             && calls.by_gate.capacity() > 4 * calls.by_gate.len() + 4
@@ -121,10 +128,7 @@ impl Board {
     pub fn is_open(&self, key: KellKey, gate: Id, is_hosts: bool) -> bool {
         let kell = &self.kells[key];
         let family = kell.parent.and_then(|parent| self.kells[parent].family.as_ref());
-        kell.openings
-            .latest(gate, is_hosts)
-            .max(family.map_or((0, false), |family| family.openings.latest(gate, is_hosts)))
-            .1
+        kell.openings.is_open(family.map(|family| &family.openings), gate, is_hosts)
     }
 
     /// The appendix's `access`, turned round: a kell whose boundary keeps `a` and `b` from

@@ -5,8 +5,8 @@ use crate::pulse::Pulse;
 use crate::shift::Guard;
 use crate::sync::MutexGuard;
 use crate::tree::{Manner, Outcome, Pause, Settings, Tree};
-use ozk_kernel::machine::CallId;
-use ozk_pickler::{Capture, Unpacked};
+use ozk_kernel::machine::{CallId, Limit};
+use ozk_pickler::{Allowance, Capture, Unpacked};
 use std::sync::{Arc, PoisonError};
 use std::time::Duration;
 
@@ -36,6 +36,31 @@ impl Board {
             self.active -= usize::from(std::mem::take(&mut self.kells[key].queued));
             self.schedule(key);
         }
+    }
+
+    /// Lets kells that were nearly full when they were saved go on.
+    fn allow_for_loading(&mut self) {
+        self.loaded_bytes = self.statistics.memory as usize;
+        for kell in self.kells.values_mut() {
+            let Some(budget) = &mut kell.budget else { continue };
+            let Some(limit) = budget.limits.bound(Limit::Memory) else { continue };
+            let loaded = budget.used[Limit::Memory as usize] as usize;
+            let allowance = Allowance { limit: limit as usize, loaded };
+            let allowed = if kell.parent.is_none() {
+                allowance.of_the_root()
+            } else {
+                allowance.of_a_subkell()
+            };
+            budget.extra_memory = allowed as u64 - limit;
+        }
+    }
+
+    fn allowance(&self) -> Allowance {
+        let limit = self.kells[self.root].limits().bound(Limit::Memory);
+        limit.map_or(Allowance::UNLIMITED, |limit| Allowance {
+            limit: limit as usize,
+            loaded: self.loaded_bytes,
+        })
     }
 
     /// Ends a pause that was only asked for.
@@ -81,9 +106,10 @@ impl Tree {
         calls.sort_unstable();
         calls.iter().for_each(|&call| board.calls.expect(call));
         board.calls.made = history.calls.max(calls.last().map_or(0, |&call| call.into()));
-        board.note_memory(root, machine.memory());
+        board.note_size(root, &mut machine);
         (board.kells[root].machine, board.root_failed, board.work) =
             (Some(machine), history.has_failed, 0);
+        board.allow_for_loading();
         board.conclude(Outcome::Paused(Pause::Requested));
         drop(board);
         (tree, calls)
@@ -151,11 +177,11 @@ impl Tree {
                 has_failed: board.root_failed,
                 calls: board.calls.made,
             };
-            let pulse = board.pulse();
+            let (pulse, allowance) = (board.pulse(), board.allowance());
             let (keys, mut parts) = board.take_subtree(root, false);
             let calls = parts[0].machine.calls().collect();
             drop(board);
-            let capture = Capture::of(self.library, &mut parts);
+            let capture = Capture::of(self.library, &mut parts, allowance);
             let mut board = self.lock();
             board.put_back(&keys, parts);
             (board, (capture, history, pulse, calls))

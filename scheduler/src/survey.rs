@@ -1,103 +1,111 @@
-//! A whole tree as plain data, for people to look at.
+//! A whole tree at rest, for people to look at.
 
 use crate::board::{Board, KellKey};
+use crate::openings::Openings;
 use crate::tree::{Outcome, Tree};
-use ozk_kernel::machine::{Census, Ending, Limits, Wait, WaitingThread};
-use ozk_pickler::Usage;
+use ozk_kernel::machine::ThreadId;
+use ozk_pickler::Part;
 use ozk_store::{HashMap, Id, Name, Sort};
 use std::sync::Arc;
 use std::time::Duration;
 
-pub struct KellView {
-    pub name: Name,
-    /// Its place in the list.
-    pub parent: Option<usize>,
-    pub limits: Limits,
-    /// Its own, without its live subkells'.
-    pub usage: Usage,
-    /// Whether a gate that `gates` does not name is open on its boundary.
-    pub opens_all: bool,
-    /// Each gate that is named for its boundary, and whether it is open there.
-    pub gates: Vec<(Name, bool)>,
-    pub ended: Vec<(Name, Ending)>,
-    pub threads: Vec<ThreadView>,
-    pub census: Census,
-    pub gate_names: Vec<(Id, String)>,
+/// An offer shows so many of its choices to send, and as many to receive.
+const SHOWN_CHOICES: usize = 16;
+
+pub struct Survey<'p> {
+    /// The root first, and each kell after its parent. Only live memory is left in them.
+    pub kells: &'p [Part],
+    /// How long the tree has run.
+    pub elapsed: Duration,
+    details: Vec<Details>,
 }
 
-pub struct ThreadView {
-    pub thread: WaitingThread,
-    /// Each gate that it offers on, and whether to send.
-    pub choices: Vec<(Id, bool)>,
+/// What an image leaves to its threads and its rules to make again.
+struct Details {
+    offers: HashMap<ThreadId, OfferView>,
+    own: Boundary,
+    of_children: Boundary,
+}
+
+struct Boundary {
+    openings: Openings,
+    /// The gates that the openings name, oldest first.
+    gates: Vec<Name>,
+}
+
+#[derive(Default)]
+pub struct OfferView {
+    pub sends_on: Vec<Id>,
+    pub receives_on: Vec<Id>,
     pub time_left: Option<Duration>,
 }
 
+impl Boundary {
+    fn of(openings: Openings) -> Boundary {
+        let mut gates: Vec<Name> = openings.gates().cloned().collect();
+        gates.sort_by(|a, b| (a.rank, &a.label).cmp(&(b.rank, &b.label)));
+        Boundary { openings, gates }
+    }
+}
+
+impl Survey<'_> {
+    pub fn offer(&self, kell: usize, thread: ThreadId) -> Option<&OfferView> {
+        self.details[kell].offers.get(&thread)
+    }
+
+    /// The gates that were opened or closed by name for this kell, and those for all its siblings too.
+    pub fn named_gates(&self, kell: usize) -> [&[Name]; 2] {
+        let shared = self.kells[kell].parent.map(|parent| &*self.details[parent].of_children.gates);
+        [&self.details[kell].own.gates, shared.unwrap_or_default()]
+    }
+
+    pub fn is_open(&self, kell: usize, gate: &Name) -> bool {
+        let shared =
+            self.kells[kell].parent.map(|parent| &self.details[parent].of_children.openings);
+        self.details[kell].own.openings.is_open(shared, gate.id, gate.sort == Sort::HostGate)
+    }
+}
+
 impl Tree {
-    /// The root first, and each kell after its parent. Also gives how long the tree has run.
-    pub fn survey(self: &Arc<Tree>) -> Result<(Vec<KellView>, Duration), Outcome> {
+    /// No kell runs during `look`.
+    pub fn survey<R>(self: &Arc<Tree>, look: impl FnOnce(&Survey) -> R) -> Result<R, Outcome> {
         self.while_stopped(|mut board| {
-            let root = board.root;
-            let keys = board.subtree(root);
-            let places: HashMap<KellKey, usize> = keys.iter().copied().zip(0..).collect();
-            let views = keys.iter().map(|&key| board.view(key, &places)).collect();
-            let elapsed = board.timers.now();
-            (board, (views, elapsed))
+            let (root, elapsed) = (board.root, board.timers.now());
+            let (keys, mut parts) = board.take_subtree(root, false);
+            let details = keys.iter().map(|&key| board.details(key)).collect();
+            drop(board);
+            for part in &mut parts {
+                let reached = part.machine.collect_all();
+                part.ended.retain(|ended| reached.contains(&ended.name.id));
+                part.ended.sort_by_key(|ended| ended.name.rank);
+            }
+            let seen = look(&Survey { kells: &parts, elapsed, details });
+            let mut board = self.lock();
+            board.put_back(&keys, parts);
+            (board, seen)
         })
     }
 }
 
 impl Board {
-    fn view(&mut self, key: KellKey, places: &HashMap<KellKey, usize>) -> KellView {
-        let mut machine = self.kells[key].machine.take().expect("no kell is running");
-        self.deliver(key, &mut machine);
-        let reached = machine.collect_all();
-        self.note_live_memory(key, &mut machine, &reached);
+    fn details(&self, key: KellKey) -> Details {
         let (kell, now) = (&self.kells[key], self.timers.now());
-        let offers: HashMap<_, _> = kell
-            .offers
-            .iter()
-            .map(|&offer| &self.offers[offer])
-            .map(|waiting| (waiting.thread, waiting))
-            .collect();
-        let threads = machine.all_threads().map(|thread| {
-            let offer = if let Wait::Offer(id) = thread.wait { offers.get(&id) } else { None };
-            ThreadView {
-                choices: offer
-                    .iter()
-                    .flat_map(|offer| &offer.seats)
-                    .map(|seat| (self.gates[seat.gate].id, seat.sends))
-                    .collect(),
-                time_left: offer
-                    .and_then(|offer| offer.timer)
-                    .map(|(due, _)| due.saturating_sub(now)),
-                thread,
-            }
-        });
-        let shared = kell.parent.and_then(|parent| self.kells[parent].family.as_ref());
-        let mut gates: Vec<&Name> = kell
-            .openings
-            .gates()
-            .chain(shared.iter().flat_map(|family| family.openings.gates()))
-            .collect();
-        gates.sort_by_key(|gate| (gate.rank, &gate.label));
-        gates.dedup_by_key(|gate| gate.id);
-        let is_open = |gate: &Name| self.is_open(key, gate.id, gate.sort == Sort::HostGate);
-        let mut ended: Vec<_> =
-            kell.ended_children().map(|ended| (ended.name.clone(), ended.ending.clone())).collect();
-        ended.sort_by_key(|(name, _)| name.rank);
-        let view = KellView {
-            name: kell.name.clone(),
-            parent: kell.parent.map(|parent| places[&parent]),
-            limits: kell.limits(),
-            usage: Usage { time: self.time_used(key), ..kell.usage },
-            opens_all: is_open(&Name::fresh(Sort::Gate)),
-            gates: gates.into_iter().map(|gate| (gate.clone(), is_open(gate))).collect(),
-            ended,
-            threads: threads.collect(),
-            census: machine.census(),
-            gate_names: machine.gate_names(),
-        };
-        self.kells[key].machine = Some(machine);
-        view
+        let mut offers = HashMap::default();
+        for &offer in &kell.offers {
+            let waiting = &self.offers[offer];
+            let gates = |sends: bool| {
+                let seats = waiting.seats.iter().filter(|seat| seat.sends == sends);
+                seats.take(SHOWN_CHOICES).map(|seat| self.gates[seat.gate].id).collect()
+            };
+            let time_left = waiting.timer.map(|(due, _)| due.saturating_sub(now));
+            let view = OfferView { sends_on: gates(true), receives_on: gates(false), time_left };
+            offers.insert(waiting.thread, view);
+        }
+        let of_children = kell.family.as_ref().map(|family| family.openings.clone());
+        Details {
+            offers,
+            own: Boundary::of(kell.openings.clone()),
+            of_children: Boundary::of(of_children.unwrap_or_default()),
+        }
     }
 }

@@ -157,7 +157,9 @@ impl Component {
     /// only while its state is copied, and then goes on.
     ///
     /// # Errors
-    /// If it has ended, or is past the 2 GiB that the format holds.
+    /// If it has ended, or is past the 2 GiB that the format holds. What is saved can always be
+    /// restored under the same limits, so one that has just outgrown its memory gives
+    /// [`Error::Exceeded`], and goes on.
     pub fn save(&self) -> Result<Vec<u8>, Error> {
         Ok(self.checkpoint()?.image)
     }

@@ -61,6 +61,9 @@ impl<'i> Page<'i> {
             inspection.elapsed_ms,
             inspection.kells.len(),
         )?;
+        if let Some(left_out) = inspection.left_out() {
+            writeln!(self.html, "<p class=\"facts\">{left_out}</p>")?;
+        }
         if !inspection.host_functions.is_empty() {
             writeln!(
                 self.html,
@@ -119,7 +122,9 @@ impl<'i> Page<'i> {
         }
         boundary.open.iter().try_for_each(|name| self.gate("gate", "", name))?;
         boundary.closed.iter().try_for_each(|name| self.gate("gate shut", "but not ", name))?;
-        if kell.parent.is_some() && !boundary.all && boundary.open.is_empty() {
+        if let Some(left_out) = boundary.left_out() {
+            write!(self.html, "<span class=\"gate none\">{left_out}</span>")?;
+        } else if kell.parent.is_some() && !boundary.all && boundary.open.is_empty() {
             self.html.push_str("<span class=\"gate none\">no gate open</span>");
         }
         let limits =
@@ -160,6 +165,9 @@ impl<'i> Page<'i> {
                 Text(&ended.name),
                 Text(&ended.status)
             )?;
+        }
+        for left_out in kell.left_out() {
+            writeln!(self.html, "<p class=\"ended\">{left_out}</p>")?;
         }
         self.html.write_str("<div class=\"children\">\n")
     }

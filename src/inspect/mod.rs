@@ -1,6 +1,7 @@
 //! What a program holds and does, for people and for tools.
 
 mod html;
+mod names;
 mod survey;
 mod text;
 
@@ -11,7 +12,8 @@ use std::collections::BTreeMap;
 /// The tree of kells, the gates open at each boundary, each thread's stack and what it waits for,
 /// and where the bytes go.
 ///
-/// It displays as text, and serializes as docs/checkpoints.md describes.
+/// It displays as text, and serializes as docs/checkpoints.md describes. It is at most a few
+/// megabytes long, and counts what it leaves out.
 ///
 /// ```
 /// let source = "functor define
@@ -35,6 +37,8 @@ pub struct Inspection {
     image: Option<ImageSize>,
     /// The root first, and each followed by its subtree.
     kells: Vec<Kell>,
+    /// How many are left out for lack of room.
+    more_kells: usize,
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -62,15 +66,19 @@ struct Kell {
     boundary: Boundary,
     /// Those that are alike stand once.
     threads: Vec<Thread>,
+    more_threads: usize,
     ended: Vec<Ended>,
+    more_ended: usize,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Default, Serialize)]
 struct Boundary {
     /// Every gate is open that is not the host's, or among `closed`.
     all: bool,
     open: Vec<String>,
     closed: Vec<String>,
+    /// How many other gates were opened or closed by name.
+    more: usize,
 }
 
 #[derive(Debug, Clone, Serialize, PartialEq, Eq, Hash)]
@@ -109,6 +117,10 @@ impl Inspection {
     /// One page that draws the tree and its gates. It has no script, and loads nothing.
     pub fn to_html(&self) -> String {
         html::page(self)
+    }
+
+    fn left_out(&self) -> Option<String> {
+        left_out(self.more_kells, "kells are not shown")
     }
 }
 
@@ -152,16 +164,30 @@ impl Boundary {
             (false, _) => {}
         }
         parts.extend((!self.open.is_empty()).then(|| self.open.join(", ")));
+        parts.extend(self.left_out());
         if parts.is_empty() { "none".into() } else { parts.join("; ") }
+    }
+
+    fn left_out(&self) -> Option<String> {
+        left_out(self.more, "gates were opened or closed by name")
     }
 }
 
 impl Kell {
+    fn left_out(&self) -> impl Iterator<Item = String> {
+        let threads = left_out(self.more_threads, "threads are not shown");
+        threads.into_iter().chain(left_out(self.more_ended, "kells have ended"))
+    }
+
     fn limits_in_words(&self) -> Option<String> {
         let limits = self.limits.iter().map(|(limit, bound)| format!("{limit} {bound}"));
         let limits: Vec<String> = limits.chain(self.linked.then(|| "linked".into())).collect();
         (!limits.is_empty()).then(|| limits.join(", "))
     }
+}
+
+fn left_out(count: usize, what: &str) -> Option<String> {
+    (count > 0).then(|| format!("{count} more {what}"))
 }
 
 fn size(bytes: usize) -> String {

@@ -1,70 +1,27 @@
 //! From the scheduler's view of a tree to an [`Inspection`].
 
+use super::names::{GateNames, LONGEST_TEXT, label, tame};
 use super::{Boundary, Ended, ImageSize, Inspection, Kell, Line, Thread};
 use crate::instance::{Instance, milliseconds};
 use crate::{Error, Frame, report};
-use ozk_kernel::machine::{Ending, Limit, StackEntry, Wait};
+use ozk_kernel::machine::{Ending, Limit, StackEntry, Wait, WaitingThread};
 use ozk_kernel::print;
 use ozk_pickler::Sections;
-use ozk_scheduler::{KellView, ThreadView};
+use ozk_scheduler::{OfferView, Survey};
 use ozk_source::Sources;
-use ozk_store::{HashMap, HashSet, Id, Name, Sort};
+use ozk_store::{HashMap, HashSet, Name, Sort};
 
-/// In bytes. A guest chooses its names and lines, and many frames may share one.
-const LONGEST_TEXT: usize = 200;
-const MOST_CHOICES: usize = 16;
+/// About how many bytes of JSON an inspection may take. What is past that is only counted.
+const LARGEST_REPORT: usize = 3 << 20;
+/// What the fields of a kell take in JSON, and those of a smaller entry, without their texts.
+const KELL_BYTES: usize = 512;
+const ENTRY_BYTES: usize = 128;
+/// No kell's threads or ended children take more than this, so that other kells are seen too.
+const LARGEST_LIST: usize = LARGEST_REPORT / 4;
+/// A boundary is asked about so many of the gates that were named for it, and as many of those
+/// named for all its siblings. Each kell shares the latter, so to list them all would be square.
+const MOST_GATES: usize = 64;
 const BRIEF: print::Limits = print::Limits { depth: 4, width: 8, bytes: LONGEST_TEXT };
-
-/// Control characters could drive a terminal, and those that reorder text could mislead.
-fn tame(text: &str) -> String {
-    let is_wild =
-        |c: char| c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
-    let kept = &text[..text.floor_char_boundary(LONGEST_TEXT)];
-    let mut tamed = String::new();
-    kept.chars().for_each(|c| {
-        if c == '\t' {
-            tamed.push(' ')
-        } else if is_wild(c) {
-            tamed.extend(c.escape_default())
-        } else {
-            tamed.push(c)
-        }
-    });
-    tamed + if kept.len() < text.len() { "..." } else { "" }
-}
-
-/// Gives each gate one name throughout, and no two the same.
-#[derive(Default)]
-struct Gates {
-    in_source: HashMap<Id, String>,
-    given: HashMap<Id, String>,
-    uses: HashMap<String, usize>,
-    taken: HashSet<String>,
-}
-
-impl Gates {
-    fn name(&mut self, gate: Id) -> String {
-        let given = self.given.entry(gate).or_insert_with(|| {
-            let base = self.in_source.get(&gate).map_or("unnamed".into(), |name| tame(name));
-            let uses = self.uses.entry(base.clone()).or_default();
-            loop {
-                *uses += 1;
-                let name = if *uses == 1 { base.clone() } else { format!("{base}#{uses}") };
-                if self.taken.insert(name.clone()) {
-                    break name;
-                }
-            }
-        });
-        given.clone()
-    }
-
-    fn name_of(&mut self, gate: &Name) -> String {
-        match (gate.sort, &gate.label) {
-            (Sort::HostGate, Some(label)) => format!("Host.{}", tame(label)),
-            _ => self.name(gate.id),
-        }
-    }
-}
 
 impl Inspection {
     /// For an image: its length, and its sections. Its root's limits and gates are not its own, so they are left out.
@@ -73,101 +30,238 @@ impl Inspection {
         functions: Vec<String>,
         image: Option<(usize, Sections)>,
     ) -> Result<Inspection, Error> {
-        let (mut views, elapsed) =
-            instance.tree.survey().map_err(|outcome| instance.error(outcome))?;
-        if image.is_some() {
-            (views[0].limits, views[0].gates) = Default::default();
+        let version = instance.host.version();
+        let look = |survey: &Survey| {
+            let mut kells = Report::new(survey, &version.sources).kells();
+            if image.is_some() {
+                kells[0].limits.clear();
+                kells[0].boundary = Boundary::default();
+            }
+            let program = version.sources.names().into_iter().next();
+            Inspection {
+                program: tame(program.as_deref().unwrap_or("a packed kell")),
+                upgrades: version.upgrades,
+                elapsed_ms: milliseconds(survey.elapsed),
+                host_functions: functions.iter().take(MOST_GATES).map(|name| tame(name)).collect(),
+                image: image.map(|(file_bytes, sections)| image_size(file_bytes, sections)),
+                more_kells: survey.kells.len() - kells.len(),
+                kells,
+            }
+        };
+        instance.tree.survey(look).map_err(|outcome| instance.error(outcome))
+    }
+}
+
+fn image_size(file_bytes: usize, sections: Sections) -> ImageSize {
+    let bytes = [
+        ("values", sections.values),
+        ("strings", sections.strings),
+        ("packed values", sections.packed_values),
+        ("names", sections.names),
+        ("sources", sections.sources),
+        ("code and frames", sections.code),
+    ];
+    ImageSize { file_bytes, bytes: bytes.into() }
+}
+
+/// The description of a tree, while it is being made.
+struct Report<'r> {
+    survey: &'r Survey<'r>,
+    sources: &'r Sources,
+    gates: GateNames,
+    /// The line of source at each place that a frame has been seen at.
+    lines: HashMap<(String, u32), Option<String>>,
+    /// About how many bytes it takes so far.
+    bytes: usize,
+}
+
+impl<'r> Report<'r> {
+    fn new(survey: &'r Survey, sources: &'r Sources) -> Report<'r> {
+        let mut gates = GateNames::default();
+        for kell in survey.kells {
+            kell.machine.name_gates(|gate, name| gates.suggest(gate, name));
         }
-        let (version, mut gates) = (instance.host.version(), Gates::default());
-        for (gate, name) in views.iter_mut().flat_map(|view| std::mem::take(&mut view.gate_names)) {
-            gates.in_source.entry(gate).or_insert(name);
+        Report { survey, sources, gates, lines: HashMap::default(), bytes: 0 }
+    }
+
+    /// The root first, and each followed by its subtree, for as long as there is room.
+    fn kells(&mut self) -> Vec<Kell> {
+        let mut children = vec![Vec::new(); self.survey.kells.len()];
+        for (index, kell) in self.survey.kells.iter().enumerate() {
+            if let Some(parent) = kell.parent {
+                children[parent].push(index);
+            }
         }
-        let mut children = vec![Vec::new(); views.len()];
-        views.iter().enumerate().for_each(|(index, view)| {
-            view.parent.into_iter().for_each(|parent| children[parent].push(index))
-        });
-        let (mut kells, mut pending) = (Vec::<Kell>::with_capacity(views.len()), vec![(0, None)]);
-        while let Some((index, parent)) = pending.pop() {
-            let (id, depth) =
-                (kells.len(), parent.map_or(0, |parent: usize| kells[parent].depth + 1));
-            kells.push(Kell {
-                id,
-                parent,
-                depth,
-                ..kell(&views[index], &mut gates, &version.sources)
-            });
+        let mut kells = Vec::<Kell>::new();
+        let mut pending = vec![(0, None)];
+        while self.bytes < LARGEST_REPORT
+            && let Some((index, parent)) = pending.pop()
+        {
+            let id = kells.len();
+            let depth = parent.map_or(0, |parent: usize| kells[parent].depth + 1);
+            kells.push(Kell { id, parent, depth, ..self.kell(index) });
             pending.extend(children[index].iter().rev().map(|&child| (child, Some(id))));
         }
-        Ok(Inspection {
-            program: tame(version.sources.names().first().map_or("a packed kell", String::as_str)),
-            upgrades: version.upgrades,
-            elapsed_ms: milliseconds(elapsed),
-            host_functions: functions.iter().map(|name| tame(name)).collect(),
-            image: image.map(
-                |(
-                    file_bytes,
-                    Sections { values, strings, packed_values, names, sources, code },
-                )| {
-                    let bytes = [
-                        ("values", values),
-                        ("strings", strings),
-                        ("packed values", packed_values),
-                        ("names", names),
-                        ("sources", sources),
-                        ("code and frames", code),
-                    ];
-                    ImageSize { file_bytes, bytes: bytes.into() }
-                },
-            ),
-            kells,
-        })
+        kells
     }
-}
 
-fn label(name: &Name) -> String {
-    name.label.as_deref().map_or("unnamed".into(), tame)
-}
-
-fn kell(view: &KellView, gates: &mut Gates, sources: &Sources) -> Kell {
-    let mut named = |is_open: bool| {
-        let listed = view.gates.iter().filter(|(gate, open)| {
-            *open == is_open && (view.opens_all && gate.sort == Sort::Gate) != is_open
-        });
-        listed.map(|(gate, _)| gates.name_of(gate)).collect()
-    };
-    let boundary = Boundary { all: view.opens_all, open: named(true), closed: named(false) };
-    let (mut threads, mut places) = (Vec::<Thread>::new(), HashMap::default());
-    for one in &view.threads {
-        let (alike, left) = (thread(one, gates, sources), one.time_left.map(milliseconds));
-        let place = *places.entry(alike).or_insert_with_key(|alike| {
-            threads.push(alike.clone());
-            threads.len() - 1
-        });
-        threads[place].count += 1;
-        threads[place].time_left_ms = threads[place].time_left_ms.into_iter().chain(left).min();
+    fn kell(&mut self, index: usize) -> Kell {
+        let part = &self.survey.kells[index];
+        let name = if part.parent.is_some() { label(&part.name) } else { "root".into() };
+        self.bytes += KELL_BYTES + name.len();
+        let boundary = self.boundary(index);
+        let (threads, more_threads) = self.threads(index);
+        let ended = self.ended(index);
+        let bound = |limit: Limit| part.limits.bound(limit).filter(|&bound| bound < u64::MAX);
+        let limits = Limit::ALL.into_iter().filter_map(|limit| Some((limit.name(), bound(limit)?)));
+        let census = part.machine.census();
+        Kell {
+            id: 0,
+            parent: None,
+            depth: 0,
+            name,
+            limits: limits.collect(),
+            linked: part.limits.linked,
+            fuel: part.usage.fuel.max(0) as u64,
+            memory: census.iter().map(|&(_, bytes)| bytes).sum(),
+            bytes: census.into_iter().collect(),
+            boundary,
+            threads,
+            more_threads,
+            more_ended: part.ended.len() - ended.len(),
+            ended,
+        }
     }
-    Kell {
-        id: 0,
-        parent: None,
-        depth: 0,
-        name: if view.parent.is_some() { label(&view.name) } else { "root".into() },
-        limits: Limit::ALL
+
+    fn boundary(&mut self, index: usize) -> Boundary {
+        let named = self.survey.named_gates(index);
+        let all = self.survey.is_open(index, &Name::fresh(Sort::Gate));
+        let more = named.iter().map(|gates| gates.len().saturating_sub(MOST_GATES)).sum();
+        let mut boundary = Boundary { all, more, ..Boundary::default() };
+        let mut gates: Vec<&Name> =
+            named.iter().flat_map(|gates| gates.iter().take(MOST_GATES)).collect();
+        gates.sort_by_key(|gate| (gate.rank, &gate.label));
+        let mut seen = HashSet::default();
+        for gate in gates.into_iter().filter(|gate| seen.insert(gate.id)) {
+            let is_open = self.survey.is_open(index, gate);
+            // Only the exceptions to `all` are worth naming.
+            if is_open != (all && gate.sort == Sort::Gate) {
+                let name = self.gates.name_of(gate);
+                self.bytes += name.len() + 4;
+                if is_open { &mut boundary.open } else { &mut boundary.closed }.push(name);
+            }
+        }
+        boundary
+    }
+
+    /// The size at which a list that begins now must end.
+    fn end_of_list(&self) -> usize {
+        (self.bytes + LARGEST_LIST).min(LARGEST_REPORT)
+    }
+
+    /// Those that are alike stand once. Also gives how many are left out.
+    fn threads(&mut self, index: usize) -> (Vec<Thread>, usize) {
+        let (survey, end) = (self.survey, self.end_of_list());
+        let mut threads = Vec::<Thread>::new();
+        let mut places = HashMap::default();
+        let mut left_out = 0;
+        for waiting in survey.kells[index].machine.all_threads() {
+            let offer = match waiting.wait {
+                Wait::Offer(thread) => survey.offer(index, thread),
+                _ => None,
+            };
+            let alike = self.thread(&waiting, offer.unwrap_or(&OfferView::default()));
+            let place = match places.get(&alike) {
+                Some(&place) => place,
+                None if self.bytes >= end => {
+                    left_out += 1;
+                    continue;
+                }
+                None => {
+                    self.bytes += alike.bytes();
+                    places.insert(alike.clone(), threads.len());
+                    threads.push(alike);
+                    threads.len() - 1
+                }
+            };
+            let time_left = offer.and_then(|offer| offer.time_left).map(milliseconds);
+            let thread = &mut threads[place];
+            thread.count += 1;
+            thread.time_left_ms = thread.time_left_ms.into_iter().chain(time_left).min();
+        }
+        (threads, left_out)
+    }
+
+    fn ended(&mut self, index: usize) -> Vec<Ended> {
+        let (end, mut listed) = (self.end_of_list(), Vec::new());
+        for child in &self.survey.kells[index].ended {
+            if self.bytes >= end {
+                break;
+            }
+            let ended = Ended { name: label(&child.name), status: status(&child.ending) };
+            self.bytes += ENTRY_BYTES + ended.name.len() + ended.status.len();
+            listed.push(ended);
+        }
+        listed
+    }
+
+    /// Without its count and its timer, so that those which are alike are equal.
+    fn thread(&mut self, thread: &WaitingThread, offer: &OfferView) -> Thread {
+        let [sends_on, receives_on]: [Vec<String>; 2] = [&offer.sends_on, &offer.receives_on]
+            .map(|gates| gates.iter().map(|&gate| self.gates.name(gate)).collect());
+        let wishes = [("send", &sends_on), ("receive", &receives_on)]
             .into_iter()
-            .filter_map(|limit| {
-                Some((limit.name(), view.limits.bound(limit).filter(|&bound| bound < u64::MAX)?))
-            })
-            .collect(),
-        linked: view.limits.linked,
-        fuel: view.usage.fuel.max(0) as u64,
-        memory: view.census.iter().map(|&(_, bytes)| bytes).sum(),
-        bytes: view.census.iter().copied().collect(),
-        boundary,
-        threads,
-        ended: view
-            .ended
-            .iter()
-            .map(|(name, ending)| Ended { name: label(name), status: status(ending) })
-            .collect(),
+            .filter(|(_, gates)| !gates.is_empty());
+        let wishes: Vec<String> =
+            wishes.map(|(verb, gates)| format!("{verb} on {}", gates.join(" or "))).collect();
+        let (state, activity) = match thread.wait {
+            Wait::Offer(_) if !wishes.is_empty() => {
+                ("gate", format!("waits to {}", wishes.join(", or to ")))
+            }
+            Wait::Offer(_) if offer.time_left.is_some() => ("sleeping", "sleeps".into()),
+            Wait::Offer(_) => ("gate", "waits in Gate.select, with no choice".into()),
+            Wait::Turn => ("runnable", report::waiting(thread, &[])),
+            Wait::Variable => ("variable", report::waiting(thread, &[])),
+            Wait::Need => ("lazy", report::waiting(thread, &[])),
+            Wait::Host => ("host", report::waiting(thread, &[])),
+            Wait::Resume => ("suspended", report::waiting(thread, &[])),
+        };
+        Thread {
+            count: 0,
+            main: thread.is_main,
+            call: thread.call.is_some() && !thread.is_main,
+            state,
+            activity: tame(&activity),
+            sends_on,
+            receives_on,
+            time_left_ms: None,
+            depth: thread.depth,
+            stack: thread.stack.iter().map(|entry| self.line(entry)).collect(),
+        }
+    }
+
+    fn line(&mut self, entry: &StackEntry) -> Line {
+        let (frame, sources) = (Frame::of(entry), self.sources);
+        let source = self.lines.entry((frame.file.clone(), frame.line)).or_insert_with(|| {
+            let span = sources.line(sources.find(&frame.file)?, frame.line)?;
+            Some(tame(sources.text(span.file)[span.range()].trim()))
+        });
+        Line {
+            source: source.clone(),
+            frame: Frame { procedure: tame(&frame.procedure), file: tame(&frame.file), ..frame },
+        }
+    }
+}
+
+impl Thread {
+    /// About what it takes in JSON.
+    fn bytes(&self) -> usize {
+        let gates = self.sends_on.iter().chain(&self.receives_on).map(|gate| gate.len() + 4);
+        let lines = self.stack.iter().map(|Line { frame, source }| {
+            let source = source.as_ref().map_or(0, String::len);
+            ENTRY_BYTES + frame.procedure.len() + frame.file.len() + source
+        });
+        2 * ENTRY_BYTES + self.activity.len() + gates.chain(lines).sum::<usize>()
     }
 }
 
@@ -180,62 +274,5 @@ fn status(ending: &Ending) -> String {
         }
         Ending::Exceeded(limit) => format!("failed(limit({}))", limit.name()),
         Ending::Killed => "failed(killed)".into(),
-    }
-}
-
-/// Without its count and its timer, so that those which are alike are equal.
-fn thread(
-    ThreadView { thread, choices, time_left }: &ThreadView,
-    gates: &mut Gates,
-    sources: &Sources,
-) -> Thread {
-    let mut on = |sends: bool| -> Vec<String> {
-        choices
-            .iter()
-            .filter(|choice| choice.1 == sends)
-            .take(MOST_CHOICES)
-            .map(|choice| gates.name(choice.0))
-            .collect()
-    };
-    let (sends_on, receives_on) = (on(true), on(false));
-    let wishes = [("send", &sends_on), ("receive", &receives_on)]
-        .into_iter()
-        .filter(|(_, gates)| !gates.is_empty());
-    let wishes: Vec<String> =
-        wishes.map(|(verb, gates)| format!("{verb} on {}", gates.join(" or "))).collect();
-    let (state, activity) = match thread.wait {
-        Wait::Offer(_) if choices.is_empty() && time_left.is_some() => {
-            ("sleeping", "sleeps".into())
-        }
-        Wait::Offer(_) if !choices.is_empty() => {
-            ("gate", format!("waits to {}", wishes.join(", or to ")))
-        }
-        Wait::Offer(_) => ("gate", "waits in Gate.select, with no choice".into()),
-        Wait::Turn => ("runnable", report::waiting(thread, &[])),
-        Wait::Variable => ("variable", report::waiting(thread, &[])),
-        Wait::Need => ("lazy", report::waiting(thread, &[])),
-        Wait::Host => ("host", report::waiting(thread, &[])),
-        Wait::Resume => ("suspended", report::waiting(thread, &[])),
-    };
-    Thread {
-        count: 0,
-        main: thread.is_main,
-        call: thread.call.is_some() && !thread.is_main,
-        state,
-        activity: tame(&activity),
-        sends_on,
-        receives_on,
-        time_left_ms: None,
-        depth: thread.depth,
-        stack: thread.stack.iter().map(|entry| line(entry, sources)).collect(),
-    }
-}
-
-fn line(entry: &StackEntry, sources: &Sources) -> Line {
-    let frame = Frame::of(entry);
-    let span = sources.find(&frame.file).and_then(|file| sources.line(file, frame.line));
-    Line {
-        source: span.map(|span| tame(sources.text(span.file)[span.range()].trim())),
-        frame: Frame { procedure: tame(&frame.procedure), file: tame(&frame.file), ..frame },
     }
 }

@@ -54,6 +54,12 @@ impl fmt::Display for Inspection {
             for ended in &kell.ended {
                 writeln!(f, "{indent}  kell {} has ended: {}", ended.name, ended.status)?;
             }
+            for left_out in kell.left_out() {
+                writeln!(f, "{indent}  {left_out}")?;
+            }
+        }
+        if let Some(left_out) = self.left_out() {
+            writeln!(f, "\n{left_out}")?;
         }
         Ok(())
     }

@@ -23,9 +23,18 @@ impl Value {
 
 impl Store {
     pub fn dictionary(&mut self) -> Dictionary {
-        let table = new_table(self, SMALLEST_CAPACITY);
+        self.dictionary_for(0)
+    }
+
+    /// An empty one that takes this many keys without growing.
+    pub fn dictionary_for(&mut self, keys: usize) -> Dictionary {
+        let table = new_table(self, capacity_for(keys));
         Dictionary(self.make(Kind::Dictionary, &[Value::small(0), table, Value::small(0)]))
     }
+}
+
+fn capacity_for(keys: usize) -> usize {
+    (2 * keys).next_power_of_two().max(SMALLEST_CAPACITY)
 }
 
 fn new_table(store: &mut Store, capacity: usize) -> Value {
@@ -67,6 +76,11 @@ fn write(store: &mut Store, table: Value, place: usize, key: Value, item: Value)
 }
 
 impl Dictionary {
+    /// The words that [`Store::dictionary_for`] allocates for its table.
+    pub fn words_for(keys: usize) -> usize {
+        2 * capacity_for(keys)
+    }
+
     pub fn value(self) -> Value {
         self.0
     }

@@ -3,8 +3,10 @@
 mod api;
 mod calls;
 mod compilation;
+mod full;
 mod functions;
 mod hosting;
+mod inspection;
 mod limits;
 mod released;
 mod saving;

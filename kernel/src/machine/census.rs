@@ -44,26 +44,30 @@ impl Machine {
 
     /// What the source calls the gates that top-level definitions, closures and frames hold, the
     /// most telling first. Only for a machine that has just been collected.
-    pub fn gate_names(&self) -> Vec<(Id, String)> {
-        let defined = self.kept.as_dictionary().into_iter().flat_map(|table| table.entries());
-        let defined =
-            defined.filter_map(|(name, value)| Some((value, name.as_atom()?.to_string())));
-        let closures = self.store.old_objects().filter(|object| object.is_procedure());
-        let captured = closures.flat_map(|closure| {
-            let names = routine_of(closure)
-                .into_iter()
-                .flat_map(|routine| &routine.portable.source.captures);
-            closure.slots().skip(1).zip(names)
-        });
-        let in_frames = self
-            .threads
-            .iter()
-            .flat_map(|(_, thread)| super::report::named_operands(&thread.stack));
-        let gate = |value: Value| {
-            value.resolve().as_name().filter(|(_, sort)| sort.is_gate()).map(|(id, _)| id)
+    pub fn name_gates(&self, mut suggest: impl FnMut(Id, &str)) {
+        let mut consider = |value: Value, name: &str| {
+            if let Some((id, sort)) = value.resolve().as_name()
+                && sort.is_gate()
+                && !name.is_empty()
+            {
+                suggest(id, name);
+            }
         };
-        let others = captured.chain(in_frames).filter(|(_, name)| !name.is_empty());
-        let others = others.filter_map(|(value, name)| Some((gate(value)?, name.clone())));
-        defined.filter_map(|(value, name)| Some((gate(value)?, name))).chain(others).collect()
+        for (name, value) in self.kept.as_dictionary().iter().flat_map(|table| table.entries()) {
+            if let Some(name) = name.as_atom() {
+                consider(value, &name);
+            }
+        }
+        for closure in self.store.old_objects().filter(|object| object.is_procedure()) {
+            let Some(routine) = routine_of(closure) else { continue };
+            for (value, name) in closure.slots().skip(1).zip(&routine.portable.source.captures) {
+                consider(value, name);
+            }
+        }
+        for (_, thread) in &self.threads {
+            for (value, name) in super::report::named_operands(&thread.stack) {
+                consider(value, name);
+            }
+        }
     }
 }

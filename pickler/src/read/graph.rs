@@ -6,7 +6,7 @@ use crate::item;
 use crate::packed::Identity;
 use crate::{Result, damaged};
 use ozk_kernel::code::routine_of;
-use ozk_store::{Dictionary, Kind, Layout, Slots, Value, Var};
+use ozk_store::{Dictionary, Kind, Layout, Slots, Store, Value, Var};
 use std::rc::Rc;
 
 /// Smaller objects are checked against the room only once in this many.
@@ -129,7 +129,7 @@ impl Reader<'_> {
                         && let Some((high, after)) = item::take(after) =>
                 {
                     rest = after;
-                    target.store.float(f64::from_bits(wide(low, high)))
+                    self.float(target, wide(low, high))?
                 }
                 item::SHORT_TEXT => self.string(target, Kind::Text, number as usize)?,
                 _ => match self.caches.known_leaf(word) {
@@ -158,6 +158,17 @@ impl Reader<'_> {
         Ok(())
     }
 
+    /// A float that needs an object is written at each use, so equal ones are made one again.
+    #[inline(always)]
+    fn float(&mut self, target: &mut Target, bits: u64) -> Result<Value> {
+        let float = f64::from_bits(bits);
+        if let Some(inline) = Value::try_float(float) {
+            return Ok(inline);
+        }
+        target.check_room(size_of::<(u64, Value)>() * self.floats.len())?;
+        Ok(*self.floats.entry(bits).or_insert_with(|| target.store.float(float)))
+    }
+
     /// Gives an object its number.
     #[inline(always)]
     fn number(&mut self, target: &Target, object: Value) -> Result<()> {
@@ -177,7 +188,10 @@ impl Reader<'_> {
         let complete = |value| Ok((value, None));
         let (object, left, filling) = match tag {
             item::WIDE_INT => return complete(target.store.int(self.wide()? as i64)),
-            item::FLOAT => return complete(target.store.float(f64::from_bits(self.wide()?))),
+            item::FLOAT => {
+                let bits = self.wide()?;
+                return complete(self.float(target, bits)?);
+            }
             item::SHARED => return complete(*entry(&self.objects, number)?),
             item::WAITER if is_entry => {
                 return complete(Value::waiter(*entry(target.waiters, number)?));
@@ -268,7 +282,12 @@ impl Reader<'_> {
             .transpose()?;
         let parts = self.promise(target, count as usize)?;
         if kind == Kind::Dictionary {
-            let dictionary = target.store.dictionary();
+            let words = Dictionary::words_for(parts / 2);
+            if words > Store::MAX_OBJECT_WORDS {
+                return damaged("a dictionary is larger than any can be");
+            }
+            target.check_room(8 * words)?;
+            let dictionary = target.store.dictionary_for(parts / 2);
             return Ok((dictionary.value(), parts, Filling::Dictionary(dictionary, Value::UNIT)));
         }
         let slots = parts + usize::from(code.is_some());
@@ -300,9 +319,7 @@ impl Unfinished {
                 store.set_slot(*record, slot, part);
             }
             Filling::Dictionary(dictionary, key) if self.left % 2 == 1 => {
-                let (dictionary, key) = (*dictionary, *key);
-                target.check_room(8 * dictionary.words_to_grow())?;
-                dictionary.put(target.store, key, part);
+                dictionary.put(store, *key, part);
             }
             Filling::Dictionary(..) if !part.is_key() => {
                 return damaged("a dictionary has a key that is none");

@@ -37,6 +37,8 @@ pub struct Reader<'a> {
     /// For the store being filled: its objects by number, and the procedures that marks replace.
     objects: Vec<Value>,
     substitutes: HashMap<Value, Value>,
+    /// Its floats that are objects, by their bits.
+    floats: HashMap<u64, Value>,
     /// An image of a value may hold no variable and no state.
     is_value: bool,
     /// Fuel that long keys may still take. See [`Reader::pay_for_key`].
@@ -75,12 +77,13 @@ pub fn open<'a>(
     };
     // One byte can be a whole value.
     pay_for(machine, 2 * body.items.len())?;
-    let nested: usize = body.bodies.iter().map(|body| body.len()).sum();
-    machine.check_room(
-        nested
-            + TABLE_EXPANSION
-                * (layer.body.archive.len() - body.items.len() - body.bytes.len() - nested),
-    )?;
+    // Bytes that are copied as they are do not expand.
+    let bodies = body.bodies.iter().map(|body| body.len());
+    let atoms = body.tables.atoms.iter().map(|atom| atom.len());
+    let integers = body.tables.integers.iter().map(|integer| integer.len());
+    let plain: usize = bodies.chain(atoms).chain(integers).sum();
+    let tables = layer.body.archive.len() - body.items.len() - body.bytes.len() - plain;
+    machine.check_room(plain + TABLE_EXPANSION * tables)?;
     let Ok(tables) = rkyv::deserialize::<Tables, rancor::Error>(&body.tables) else {
         return damaged("its tables are malformed");
     };
@@ -119,6 +122,7 @@ impl<'a> Reader<'a> {
             caches: Caches::new(&tables, bodies, layers[index].fates.len()),
             objects: Vec::new(),
             substitutes: HashMap::default(),
+            floats: HashMap::default(),
             is_value: tables.kells.is_empty(),
             fuel_left: machine.fuel_left(),
             tables,
@@ -147,6 +151,7 @@ impl<'a> Reader<'a> {
     pub fn begin_store(&mut self) {
         self.objects.clear();
         self.substitutes.clear();
+        self.floats = HashMap::default();
         self.caches.forget();
     }
 

@@ -386,7 +386,7 @@ impl Store {
 
     /// By how much its fair share of the code that it holds has outgrown what it is charged.
     pub fn unpaid_code(&self) -> usize {
-        self.pins.fair_share().saturating_sub(self.pins.bytes() - self.pins.packed_bytes())
+        self.pins.fair_share().saturating_sub(self.code_bytes())
     }
 
     /// Words allocated so far. The count wraps.

@@ -64,6 +64,11 @@ impl Store {
         self.pins.bytes()
     }
 
+    /// The part of [`Store::pinned_bytes`] that is its share of code.
+    pub fn code_bytes(&self) -> usize {
+        self.pins.bytes() - self.pins.packed_bytes()
+    }
+
     /// Puts `change(value)` in every slot of the old space for which that gives something.
     /// The caller keeps to the layouts in [`crate::Kind`].
     pub fn rewrite_old(&mut self, change: impl Fn(Value) -> Option<Value>) {

@@ -100,9 +100,8 @@ pub(crate) fn put_item(
 }
 
 fn from_entries(vm: &mut Machine, entries: impl ExactSizeIterator<Item = Entry>) -> Outcome {
-    // The table, and the smaller ones that it outgrows.
-    reserve(vm, 4 * (2 * entries.len()).next_power_of_two())?;
-    let dictionary = vm.store.dictionary();
+    reserve(vm, Dictionary::words_for(entries.len()))?;
+    let dictionary = vm.store.dictionary_for(entries.len());
     for (key, item) in entries {
         vm.pay(4 + key_fuel(key))?;
         dictionary.put(&mut vm.store, key, item);
