@@ -149,7 +149,7 @@ impl Bench<'_> {
     }
 
     fn node(&self, nats: &Process, name: &str) -> Outcome<Process> {
-        let flags = ["--cluster", &nats.address, "--node", name];
+        let flags = ["--cluster", &nats.address, "--node", name, "--replicas", "1"];
         Process::ozk(self.ozk, &self.folder.join(name), &flags)
     }
 

@@ -7,9 +7,9 @@ use crate::rig::{Client, Reply, Server, TOKEN, ozk};
 use crate::{assert_says, counter, eventually};
 use serde_json::json;
 
-const SHORT_LEASE: [&str; 2] = ["--lease", "1s"];
+pub const SHORT_LEASE: [&str; 2] = ["--lease", "1s"];
 /// For a test in which no node may be taken for dead, however slow the machine is.
-const LONG_LEASE: [&str; 2] = ["--lease", "20s"];
+pub const LONG_LEASE: [&str; 2] = ["--lease", "20s"];
 
 /// Letters that do not compress.
 pub fn noise(length: usize) -> String {
@@ -22,13 +22,13 @@ pub fn noise(length: usize) -> String {
 }
 
 /// As a client should: again with the same key, while the answer is 503.
-fn insist(node: &Client, target: &str, key: &str, arguments: &str) -> Reply {
+pub fn insist(node: &Client, target: &str, key: &str, arguments: &str) -> Reply {
     let mut reply = None;
     eventually(|| reply.insert(node.call_with_key(target, key, arguments)).status != 503);
     reply.unwrap()
 }
 
-fn hand_over(node: &Server, name: &str, to: &str) {
+pub fn hand_over(node: &Server, name: &str, to: &str) {
     assert_eq!(node.send(&format!("POST /components/{name}/move?to={to}"), "").ok()["node"], to);
 }
 

@@ -4,8 +4,10 @@
 
 use crate::nats::Nats;
 use crate::rig::{Client, Reply, Server};
-use crate::{PATIENCE, eventually};
+use crate::trio::{STREAMS, Trio};
+use crate::{PATIENCE, counter, eventually};
 use serde_json::{Value, json};
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Mutex, RwLock};
 use std::time::{Duration, Instant};
@@ -15,6 +17,9 @@ const CLIENTS: usize = 8;
 const CALLS_PER_ROUND: u64 = 40;
 /// Then a client tries another node, since this one may be stopped.
 const CLIENT_PATIENCE: Duration = Duration::from_secs(2);
+/// Long enough for NATS to elect another leader, and for that one to be written to.
+const LONGEST_ABSENCE_MS: usize = 16_000;
+const NODES: [&str; 3] = ["a", "b", "c"];
 const COMPONENTS: [&str; 2] = ["front", "back"];
 
 fn setting(name: &str, default: u64) -> u64 {
@@ -73,6 +78,8 @@ struct Trial {
     version: AtomicU64,
     /// What each call found the count of all calls to be.
     places: Mutex<Vec<u64>>,
+    /// The components whose removals have been acknowledged.
+    removed: Mutex<Vec<String>>,
     is_over: AtomicBool,
 }
 
@@ -95,23 +102,75 @@ impl Trial {
 
     /// Only a lost connection and a 503 are tried again. Anything else but success is a fault.
     fn insist(&self, dice: &mut Dice, route: &str, key: &str, body: &str) -> Value {
-        let began = Instant::now();
+        self.persist(dice, route, key, body, Clone::clone).ok()
+    }
+
+    /// Gives no request up while a node may still have it, since a deploy that arrives after the
+    /// removal would rightly bring the component back.
+    fn await_reply(&self, dice: &mut Dice, route: &str, key: &str, body: &str) -> Reply {
+        self.persist(dice, route, key, body, |node| Client::new(node.url.clone(), PATIENCE))
+    }
+
+    fn persist(
+        &self,
+        dice: &mut Dice,
+        route: &str,
+        key: &str,
+        body: &str,
+        connect: impl Fn(&Client) -> Client,
+    ) -> Reply {
+        let (began, mut complaints) = (Instant::now(), BTreeMap::<String, u64>::new());
         loop {
             let node = {
                 let nodes = self.nodes.read().unwrap();
-                nodes[dice.below(nodes.len())].clone()
+                nodes[dice.below(nodes.len())].as_ref().map(&connect)
             };
             let headers = [("idempotency-key", key)];
-            match node.map(|node| node.try_send(route, &headers, body.as_bytes())) {
-                Some(Ok(Reply { status: 503, .. }) | Err(_)) => {
-                    _ = self.retries.fetch_add(1, SeqCst)
-                }
-                Some(Ok(reply)) => return reply.ok(),
-                None => {}
+            let outcome = node.map(|node| node.try_send(route, &headers, body.as_bytes()));
+            let complaint = match outcome {
+                Some(Ok(reply)) if reply.status != 503 => return reply,
+                Some(Ok(reply)) => Some(reply.text()),
+                Some(Err(error)) => Some(error.to_string()),
+                None => None,
+            };
+            if let Some(complaint) = complaint {
+                self.retries.fetch_add(1, SeqCst);
+                *complaints.entry(complaint).or_default() += 1;
             }
-            assert!(began.elapsed() < PATIENCE, "{route} is never answered");
+            assert!(began.elapsed() < PATIENCE, "{route} is never answered: {complaints:#?}");
             std::thread::sleep(Duration::from_millis(10));
         }
+    }
+
+    /// Deploys components, uses them and removes them. One name is deployed again and again.
+    fn remover(&self) {
+        let (_ending, mut dice) = (Ending(self), Dice::new(99));
+        let ballast = format!("fun {{Ballast}} {} end", crate::cluster::noise(40_000));
+        for life in (0..).take_while(|_| !self.is_over.load(SeqCst)) {
+            let name = if life % 3 == 2 { "again".into() } else { format!("gone{life}") };
+            let source = if life % 2 == 0 { counter("", "") } else { counter("Ballast", &ballast) };
+            let (path, key) = (format!("/components/{name}"), life.to_string());
+            let mut send = |route: String, step: &str, body: &str| {
+                self.await_reply(&mut dice, &route, &format!("{step}{key}"), body)
+            };
+            assert_eq!(send(format!("PUT {path}"), "deploy", &source).ok()["version"], 1);
+            assert_eq!(send(format!("POST {path}/call/add"), "add", "[1]").ok(), 1, "{name}");
+            assert_eq!(send(format!("DELETE {path}"), "remove", "").ok()["removed"], true);
+            send(format!("POST {path}/call/get"), "get", "").refused(404, "no_such_component");
+            self.removed.lock().unwrap().push(name);
+            std::thread::sleep(Duration::from_millis(dice.below(400) as u64));
+        }
+    }
+
+    /// The list must have no component that was removed before it was asked for, and every other.
+    fn check_list(&self, dice: &mut Dice) {
+        let removed = self.removed.lock().unwrap().clone();
+        let listed = self.await_reply(dice, "GET /components", "-", "").ok();
+        let names: Vec<_> = listed.as_array().unwrap().iter().map(|one| &one["name"]).collect();
+        for name in removed.iter().filter(|name| *name != "again") {
+            assert!(!names.contains(&&json!(name)), "{name} has come back");
+        }
+        assert!(COMPONENTS.iter().all(|name| names.contains(&&json!(name))), "{listed}");
     }
 
     fn client(&self, client: usize) {
@@ -155,20 +214,29 @@ impl Trial {
         eventually(|| self.acknowledged.load(SeqCst) >= goal || self.is_over.load(SeqCst));
     }
 
-    /// Each round has an upgrade, which the blow may land before, in or after.
+    fn await_removal(&self) {
+        let count = || self.removed.lock().unwrap().len();
+        let before = count();
+        eventually(|| count() > before || self.is_over.load(SeqCst));
+    }
+
+    /// Each round has a removal, and an upgrade which the blow may land before, in or after.
     fn run(&self, rounds: u64, mut blow: impl FnMut(u64, &mut Dice)) {
         let (began, mut dice) = (Instant::now(), Dice::new(100));
         self.deploy(&mut dice, 1);
         std::thread::scope(|scope| {
             let _ending = Ending(self);
             (0..CLIENTS).for_each(|client| drop(scope.spawn(move || self.client(client))));
+            scope.spawn(|| self.remover());
             for round in (0..rounds).take_while(|_| !self.is_over.load(SeqCst)) {
                 self.await_calls();
+                self.await_removal();
                 let upgrade =
                     scope.spawn(move || self.deploy(&mut Dice::new(200 + round), round + 2));
                 std::thread::sleep(Duration::from_millis(dice.below(150) as u64));
                 blow(round, &mut dice);
                 upgrade.join().unwrap();
+                self.check_list(&mut dice);
             }
             self.await_calls();
         });
@@ -180,8 +248,36 @@ impl Trial {
                 self.insist(&mut dice, &format!("POST /components/{name}/call/totals"), "end", "");
             assert_eq!(totals, json!([calls, rounds, rounds + 1]));
         }
+        self.check_list(&mut dice);
         let (retries, time) = (self.retries.load(SeqCst), began.elapsed().as_secs());
-        println!("{rounds} rounds in {time} s: {calls} calls checked, after {retries} retries");
+        let removals = self.removed.lock().unwrap().len();
+        println!(
+            "{rounds} rounds in {time} s: {calls} calls and {removals} removals checked, \
+             after {retries} retries"
+        );
+    }
+
+    fn owner(&self, dice: &mut Dice, component: &str) -> usize {
+        let described = self.insist(dice, &format!("GET /components/{component}"), "-", "");
+        NODES.iter().position(|name| described["node"] == *name).unwrap()
+    }
+
+    /// Kills an owner and starts it again, and then moves a component.
+    fn crash_and_move(&self, dice: &mut Dice, nodes: &mut [Server; 3], outlasts_lease: bool) {
+        let component = COMPONENTS[dice.below(2)];
+        let victim = self.owner(dice, component);
+        self.kill(victim, &mut nodes[victim]);
+        if outlasts_lease {
+            assert_ne!(self.owner(dice, component), victim);
+        }
+        self.restart(victim, &mut nodes[victim]);
+        self.await_calls();
+
+        let (moved, to) = (COMPONENTS[dice.below(2)], NODES[dice.below(3)]);
+        let route = format!("POST /components/{moved}/move?to={to}");
+        // On a busy machine a node's lease may lapse, and then it is refused as a target.
+        eventually(|| matches!(nodes[dice.below(3)].send(&route, "").status, 200));
+        self.await_calls();
     }
 
     fn kill(&self, index: usize, server: &mut Server) {
@@ -209,34 +305,16 @@ fn one_node_loses_and_doubles_nothing() {
 /// every third a restart of NATS.
 #[test]
 fn three_nodes_lose_and_double_nothing() {
-    const NAMES: [&str; 3] = ["a", "b", "c"];
     let (trial, mut nats) = (Trial::default(), Nats::start());
-    let mut nodes = NAMES.map(|name| nats.node(name, &["--lease", "1s"]));
+    let mut nodes = NODES.map(|name| nats.node(name, &["--lease", "1s"]));
     nodes.iter().enumerate().for_each(|(index, node)| trial.set_node(index, Some(node)));
     trial.run(setting("CRASH_ROUNDS", 3), |round, dice| {
-        let component = COMPONENTS[dice.below(2)];
-        let owner = |dice: &mut Dice| {
-            let described = trial.insist(dice, &format!("GET /components/{component}"), "-", "");
-            NAMES.iter().position(|name| described["node"] == *name).unwrap()
-        };
-        let victim = owner(dice);
-        trial.kill(victim, &mut nodes[victim]);
-        // Otherwise it is back before its lease ends.
-        if round % 2 == 0 {
-            assert_ne!(owner(dice), victim);
-        }
-        trial.restart(victim, &mut nodes[victim]);
-        trial.await_calls();
-
-        let (moved, to) = (COMPONENTS[dice.below(2)], NAMES[dice.below(3)]);
-        let route = format!("POST /components/{moved}/move?to={to}");
-        // On a busy machine a node's lease may lapse, and then it is refused as a target.
-        eventually(|| matches!(nodes[dice.below(3)].send(&route, "").status, 200));
-        trial.await_calls();
+        trial.crash_and_move(dice, &mut nodes, round % 2 == 0);
         if round % 3 == 1 {
-            let paused = owner(dice);
+            let component = COMPONENTS[dice.below(2)];
+            let paused = trial.owner(dice, component);
             nodes[paused].process.signal("STOP");
-            eventually(|| owner(dice) != paused);
+            eventually(|| trial.owner(dice, component) != paused);
             trial.await_calls();
             nodes[paused].process.signal("CONT");
         } else if round % 3 == 2 {
@@ -244,6 +322,42 @@ fn three_nodes_lose_and_double_nothing() {
             nats.process.wait();
             std::thread::sleep(Duration::from_millis(dice.below(1500) as u64));
             nats.restart();
+        }
+    });
+}
+
+/// Each node knows one NATS server. Rounds take turns to kill the leader of a stream, and to cut it off
+/// from its peers while its node goes on asking it. In two rounds of six, calls and a removal must get
+/// through without it. In the others it is back at any time, perhaps still thinking that it leads.
+/// Every fourth round also kills an owner and moves a component.
+#[test]
+fn three_nodes_over_three_servers_lose_and_double_nothing() {
+    let (trial, mut trio) = (Trial::default(), Trio::start());
+    let mut nodes = [0, 1, 2].map(|index| trio.node(index, NODES[index], &["--lease", "2s"]));
+    nodes.iter().enumerate().for_each(|(index, node)| trial.set_node(index, Some(node)));
+    trial.run(setting("CRASH_ROUNDS", 2), |round, dice| {
+        trio.await_whole();
+        let stream = STREAMS[dice.below(STREAMS.len())];
+        let leader = trio.leader_of(stream);
+        println!("round {round}: {stream} is led by server {leader}");
+        if round % 2 == 0 {
+            trio.kill(leader);
+        } else {
+            trio.set_cut_off(leader, true);
+        }
+        if round % 3 == 1 {
+            trial.await_calls();
+            trial.await_removal();
+        } else {
+            std::thread::sleep(Duration::from_millis(dice.below(LONGEST_ABSENCE_MS) as u64));
+        }
+        if round % 2 == 0 {
+            trio.restart(leader);
+        } else {
+            trio.set_cut_off(leader, false);
+        }
+        if round % 4 == 3 {
+            trial.crash_and_move(dice, &mut nodes, round % 8 == 3);
         }
     });
 }

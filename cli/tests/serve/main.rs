@@ -10,16 +10,24 @@ mod dashboard;
 mod disk;
 mod durability;
 mod failures;
+mod jetstream_full;
+mod jetstream_loss;
 mod keys;
+mod link;
 mod memory;
 mod nats;
+mod partitions;
 mod relay;
 mod released;
+mod released_cluster;
+mod replicas;
 mod rig;
 mod routes;
+mod signatures;
 mod slow;
 #[path = "../support/mod.rs"]
 mod support;
+mod trio;
 
 use std::time::{Duration, Instant};
 

@@ -3,15 +3,51 @@
 use crate::rig::{Process, Server};
 use crate::support::programs::program;
 use crate::{PATIENCE, assert_says, counter, eventually};
+use serde_json::{Value, json};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
+use std::path::PathBuf;
 use std::process::Command;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::time::Duration;
 use tempfile::TempDir;
+
+/// JetStream leaves a request unanswered while it has no leader.
+const API_PATIENCE: Duration = Duration::from_secs(2);
 
 pub struct Nats {
     pub process: Process,
     pub address: String,
     folder: TempDir,
+}
+
+/// A client of NATS that has subscribed to one subject.
+pub struct Subscription(BufReader<TcpStream>);
+
+pub struct Message {
+    pub reply_to: String,
+    pub payload: Vec<u8>,
+}
+
+impl Subscription {
+    /// Nothing, if none comes in time.
+    pub fn next(&mut self) -> Option<Message> {
+        let line = self.line_that_starts("MSG ")?;
+        let words: Vec<&str> = line.split(' ').collect();
+        let mut payload = vec![0; words.last()?.parse().unwrap()];
+        self.0.read_exact(&mut payload).ok()?;
+        Some(Message { reply_to: words[words.len() - 2].into(), payload })
+    }
+
+    /// `subjects` may have a subject for the answer after the message's own.
+    pub fn publish(&mut self, subjects: &str, payload: &[u8]) {
+        let line = format!("PUB {subjects} {}\r\n", payload.len());
+        self.0.get_mut().write_all(&[line.as_bytes(), payload, b"\r\n"].concat()).unwrap();
+    }
+
+    fn line_that_starts(&mut self, start: &str) -> Option<String> {
+        (&mut self.0).lines().map_while(Result::ok).find(|line| line.starts_with(start))
+    }
 }
 
 fn launch(folder: &TempDir, port: &str) -> Option<(Process, String)> {
@@ -23,15 +59,26 @@ fn launch(folder: &TempDir, port: &str) -> Option<(Process, String)> {
     Some((process, address))
 }
 
+/// A node that connects to this URL, with no flag but these.
+pub fn try_join(url: &str, name: &str, flags: &[&str]) -> Result<Server, String> {
+    Server::try_start(&[&["--cluster", url, "--node", name], flags].concat())
+}
+
 impl Nats {
     pub fn start() -> Nats {
         Nats::configured("")
     }
 
     pub fn configured(settings: &str) -> Nats {
+        Nats::with_store("", settings)
+    }
+
+    /// `store` has more settings of JetStream's.
+    pub fn with_store(store: &str, settings: &str) -> Nats {
         let folder = tempfile::tempdir().unwrap();
-        let settings = format!("jetstream {{ store_dir: {:?} }}\n{settings}", folder.path());
-        std::fs::write(folder.path().join("nats.conf"), settings).unwrap();
+        let path = folder.path();
+        let settings = format!("jetstream {{\nstore_dir: {path:?}\n{store}\n}}\n{settings}");
+        std::fs::write(path.join("nats.conf"), settings).unwrap();
         let (process, address) = launch(&folder, "-1").expect("nats-server does not start");
         Nats { process, address, folder }
     }
@@ -45,33 +92,82 @@ impl Nats {
         });
     }
 
+    /// Lets it sync and end.
+    pub fn stop(&mut self) {
+        self.process.signal("TERM");
+        self.process.wait();
+    }
+
+    /// A node of this server alone.
     pub fn try_node(&self, scheme: &str, name: &str, flags: &[&str]) -> Result<Server, String> {
-        let url = format!("{scheme}{}", self.address);
-        Server::try_start(&[&["--cluster", &url, "--node", name], flags].concat())
+        try_join(
+            &format!("{scheme}{}", self.address),
+            name,
+            &[&["--replicas", "1"], flags].concat(),
+        )
     }
 
     pub fn node(&self, name: &str, flags: &[&str]) -> Server {
         self.try_node("nats://", name, flags).unwrap()
     }
 
-    /// Publishes as a client of its own, and gives the answer.
-    pub fn request(&self, subject: &str, payload: &[u8]) -> Vec<u8> {
+    pub fn subscribe(&self, subject: &str) -> Subscription {
         let mut socket = TcpStream::connect(&self.address).unwrap();
         socket.set_read_timeout(Some(PATIENCE)).unwrap();
-        let start =
-            format!("CONNECT {{}}\r\nSUB answer 1\r\nPUB {subject} answer {}\r\n", payload.len());
-        socket.write_all(&[start.as_bytes(), payload, b"\r\n"].concat()).unwrap();
-        let mut reader = BufReader::new(socket);
-        let line = (&mut reader).lines().map(Result::unwrap).find(|line| line.starts_with("MSG "));
-        let mut answer = vec![0; line.unwrap().rsplit(' ').next().unwrap().parse().unwrap()];
-        reader.read_exact(&mut answer).unwrap();
-        answer
+        let start = format!("CONNECT {{\"verbose\":false}}\r\nSUB {subject} 1\r\nPING\r\n");
+        socket.write_all(start.as_bytes()).unwrap();
+        let mut subscription = Subscription(BufReader::new(socket));
+        subscription.line_that_starts("PONG").unwrap();
+        subscription
+    }
+
+    fn try_request(&self, subject: &str, payload: &[u8], patience: Duration) -> Option<Vec<u8>> {
+        static REQUESTS: AtomicU64 = AtomicU64::new(0);
+        let inbox = format!("answer.{}", REQUESTS.fetch_add(1, SeqCst));
+        let mut answers = self.subscribe(&inbox);
+        answers.0.get_ref().set_read_timeout(Some(patience)).unwrap();
+        answers.publish(&format!("{subject} {inbox}"), payload);
+        Some(answers.next()?.payload)
+    }
+
+    /// Publishes as a client of its own, and gives the answer.
+    pub fn request(&self, subject: &str, payload: &[u8]) -> Vec<u8> {
+        self.try_request(subject, payload, PATIENCE).expect("no answer has come")
+    }
+
+    /// Makes a request of JetStream's API, until it is answered.
+    pub fn api(&self, route: &str, body: Value) -> Value {
+        let (subject, body, mut answer) = (format!("$JS.API.{route}"), body.to_string(), None);
+        eventually(|| {
+            answer = self.try_request(&subject, body.as_bytes(), API_PATIENCE);
+            answer.is_some()
+        });
+        serde_json::from_slice(&answer.unwrap()).unwrap()
+    }
+
+    pub fn stream(&self, name: &str) -> Value {
+        self.api(&format!("STREAM.INFO.{name}"), json!({}))
+    }
+
+    /// Those of a stream's subjects that fit the pattern, in order.
+    pub fn subjects(&self, stream: &str, pattern: &str) -> Vec<String> {
+        let filter = json!({ "subjects_filter": pattern });
+        let info = self.api(&format!("STREAM.INFO.{stream}"), filter);
+        assert!(info["state"].is_object(), "{info}");
+        info["state"]["subjects"]
+            .as_object()
+            .into_iter()
+            .flat_map(|all| all.keys().cloned())
+            .collect()
+    }
+
+    pub fn folder_of(&self, stream: &str) -> PathBuf {
+        self.folder.path().join("jetstream/$G/streams").join(stream)
     }
 
     /// Of the files of one stream.
     pub fn bytes_in(&self, stream: &str) -> u64 {
-        let blocks = self.folder.path().join("jetstream/$G/streams").join(stream).join("msgs");
-        let files = std::fs::read_dir(blocks).unwrap();
+        let files = std::fs::read_dir(self.folder_of(stream).join("msgs")).unwrap();
         files.filter_map(|file| Some(file.ok()?.metadata().ok()?.len())).sum()
     }
 }
@@ -91,7 +187,7 @@ fn refusal(node: Result<Server, String>) -> String {
 #[test]
 fn replies_may_be_kept_for_a_time_that_nats_would_refuse() {
     let nats = Nats::start();
-    for (name, time) in [("a", "500years"), ("b", "1ms")] {
+    for (name, time) in [("a", "1ms"), ("b", "500years")] {
         assert_works(nats.try_node("nats://", name, &["--keep-replies", time]));
     }
 }

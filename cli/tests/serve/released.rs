@@ -1,9 +1,8 @@
-//! What the first release stored, and what its nodes say. Every later release must pass these tests
-//! with the same bytes.
+//! What the first release stored on one node. Every later release must pass these tests with the same
+//! bytes.
 
-use crate::nats::Nats;
 use crate::rig::{Reply, Server};
-use crate::{assert_says, counter, eventually};
+use crate::{assert_says, eventually};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
@@ -80,7 +79,7 @@ fn serve(database: &[u8]) -> Result<Server, String> {
 }
 
 #[track_caller]
-fn replayed(reply: Reply) -> Reply {
+pub fn replayed(reply: Reply) -> Reply {
     assert!(reply.headers.contains_key("idempotent-replayed"), "{}", reply.text());
     reply
 }
@@ -146,63 +145,4 @@ fn a_damaged_data_folder_is_refused() {
     for damaged in [&altered[..], &whole[..whole.len() / 2]] {
         assert_says(serve(damaged).err().unwrap(), "components.redb is damaged");
     }
-}
-
-fn frame(format: u8, header: &str, tail: &[u8]) -> Vec<u8> {
-    [&[format][..], &(header.len() as u32).to_le_bytes(), header.as_bytes(), tail].concat()
-}
-
-/// A frame in a parcel that needs no chunks.
-fn parcel(format: u8, header: &str, tail: &[u8]) -> Vec<u8> {
-    frame(1, r#"{"chunks":[]}"#, &frame(format, header, tail))
-}
-
-#[test]
-fn a_node_reads_what_the_first_release_keeps_in_jetstream_and_says_to_others() {
-    let nats = Nats::start();
-    let node = nats.node("a.eu", &["--lease", "2s"]);
-    let component = ozk::Program::compile("c.oz", counter("", "")).unwrap();
-    let image = component.start(&ozk::Options::new()).unwrap().save().unwrap();
-    // Of the request `add` with the body `[1]`.
-    let receipt = |key: &str, body: &str| {
-        let ticket = format!(r#"{{"key":"c{key}","digest":"03915e157169f165f6244dc397755351"}}"#);
-        format!(r#"{{"ticket":{ticket},"status":200,"body":"{body}"}}"#)
-    };
-    let ledger = r#"{"log":[{"number":1,"time_ms":2,"from":"server","text":"hello"}]}"#;
-    let state = format!(r#"{{"ledger":{ledger},"receipts":[{}]}}"#, receipt("recent", "41"));
-    let state = frame(1, &state, &image);
-    for chunk in [&state[..100], &state[100..]] {
-        nats.request("ozk.chunks.my=counter", chunk);
-    }
-    let head = r#"{"owner":"gone","term":5,"summary":{"id":7,"version":3}}"#;
-    let head = frame(1, head, &frame(1, r#"{"chunks":[1,2]}"#, b""));
-    nats.request("$KV.ozk_components.my=counter", &head);
-    // The subject is a digest of the id and the key.
-    let old = parcel(1, &receipt("old", "40"), b"");
-    nats.request("ozk.receipts.e7920fb2f404b96947e16533a746495d", &old);
-    assert_eq!(replayed(node.call_with_key("my.counter/add", "old", "[1]")).ok(), 40);
-    assert_eq!(replayed(node.call_with_key("my.counter/add", "recent", "[1]")).ok(), 41);
-    assert_eq!(node.describe("my.counter")["version"], 3);
-    assert_eq!(node.log("my.counter"), "hello\n");
-
-    let ask = |format, header, tail| nats.request("ozk.node.a=eu", &parcel(format, header, tail));
-    let call = r#"{"request":{"component":"my.counter","action":{"call":{"procedure":"add"}},"key":"n1"}}"#;
-    let answer = r#"{"Ok":{"status":200,"is_image":false,"is_replay":false}}"#;
-    assert_eq!(ask(1, call, b"[5]"), parcel(1, answer, b"5"));
-    assert_eq!(ask(1, r#""awake""#, b""), parcel(1, r#"["my.counter"]"#, b""));
-    let lease = r#"{"process":1,"term":2,"lease_ms":3600000,"address":"http://b"}"#;
-    nats.request("$KV.ozk_nodes.b", &frame(1, lease, b""));
-    eventually(|| node.get("/nodes")[1]["address"] == "http://b");
-
-    assert_says(String::from_utf8_lossy(&ask(2, call, b"[5]")), "from a newer release");
-    nats.request("$KV.ozk_components.newer", &frame(2, "{}", b""));
-    for route in ["PUT /components/newer", "DELETE /components/newer", "GET /components/newer"] {
-        assert_says(node.send(route, "skip").refused(500, "damaged"), "from a newer release");
-    }
-    let newer_image = [&image[..8], &u32::MAX.to_le_bytes(), &image[12..]].concat();
-    let state = parcel(1, r#"{"ledger":{},"receipts":[]}"#, &newer_image);
-    nats.request("$KV.ozk_components.newer", &frame(1, r#"{"owner":"gone","summary":{}}"#, &state));
-    assert_says(node.call("newer/get", "[]").refused(500, "damaged"), "from a newer release");
-    nats.request("$KV.ozk_nodes.b", &frame(2, "{}", b""));
-    assert_says(nats.try_node("nats://", "b", &[]).err().unwrap(), "from a newer release");
 }

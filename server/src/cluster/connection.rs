@@ -7,12 +7,17 @@ use percent_encoding::percent_decode_str;
 use std::error::Error;
 use std::io;
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 const RECONNECT_PAUSE: Duration = Duration::from_millis(100);
 /// A connection that has died in silence is noticed after three of these.
 const PING_INTERVAL: Duration = Duration::from_secs(5);
 const SHORTEST_LEASE: Duration = Duration::from_millis(200);
+const SMALLEST_PAYLOAD: usize = 32 << 10;
+/// Room in a message for what goes around a part.
+const ENVELOPE: usize = 16 << 10;
+const LARGEST_PART: usize = 512 << 10;
 
 /// The variables are those that NATS's own command line reads.
 #[derive(clap::Args)]
@@ -29,8 +34,9 @@ pub struct Arguments {
     /// How long this node may be silent before others take its components
     #[arg(long, value_name = "TIME", default_value = "3s", requires = "cluster", value_parser = lease)]
     pub lease: Duration,
-    /// Copies that JetStream keeps of everything, if this node is the first
-    #[arg(long, value_name = "N", default_value = "1", requires = "cluster", value_parser = clap::value_parser!(u8).range(1..=5))]
+    /// Copies that JetStream keeps of everything, each on its own server. A cluster that has fewer is
+    /// raised to this. A lone NATS server needs 1, and then `sync_interval: always` to survive a power cut
+    #[arg(long, value_name = "N", default_value = "3", requires = "cluster", value_parser = clap::value_parser!(u8).range(1..=5))]
     pub replicas: u8,
     /// A NATS user, or a token if there is no password
     #[arg(long, value_name = "USER", env = "NATS_USER", hide_env_values = true)]
@@ -63,6 +69,16 @@ fn is_refused(error: &ConnectError) -> bool {
 fn lease(text: &str) -> Result<Duration, String> {
     let lease = settings::time(text)?;
     if lease < SHORTEST_LEASE { Err("a lease is at least 200ms".into()) } else { Ok(lease) }
+}
+
+/// How many bytes of a commit, a receipt or a question go in one message.
+pub fn largest_part(client: &Client) -> usize {
+    LARGEST_PART.min(client.max_payload().max(SMALLEST_PAYLOAD) - ENVELOPE)
+}
+
+/// How often the client has connected.
+pub fn count(client: &Client) -> u64 {
+    client.statistics().connects.load(Ordering::Relaxed)
 }
 
 impl Arguments {
@@ -104,7 +120,7 @@ impl Arguments {
         };
         let client = client
             .map_err(|error| format!("cannot connect to NATS at {}: {error}", shown.join(", ")))?;
-        if client.max_payload() < super::shelf::SMALLEST_PAYLOAD {
+        if client.max_payload() < SMALLEST_PAYLOAD {
             return Err("NATS must allow messages of 32 KiB: raise its max_payload".into());
         }
         Ok(client)

@@ -3,8 +3,9 @@
 //! No two machines' clocks are compared. A node judges another's lease by the stamps that NATS put on
 //! that lease and on its own, and trusts its own for a time counted from before it was sent.
 
-use super::shelf::Shelf;
-use super::token;
+use super::room::Room;
+use super::shelf::{Shelf, stamp_us};
+use super::{connection, name_of, token};
 use crate::reply::Setback;
 use crate::storage::record::{frame, unframe};
 use crate::{locked, milliseconds};
@@ -13,14 +14,11 @@ use async_nats::connection::State;
 use futures_util::future::try_join_all;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
-use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use tokio::sync::watch;
 
 const RENEWALS_PER_LEASE: u32 = 8;
-/// A lease that ended this long ago is removed.
-const FORGOTTEN_MS: i64 = 3_600_000;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Lease {
@@ -30,6 +28,10 @@ pub struct Lease {
     pub term: u64,
     lease_ms: u64,
     pub address: String,
+    /// The node has given it up. It stays in the bucket until it expires, since NATS can bring back an
+    /// earlier message of a key that has no later one.
+    #[serde(default)]
+    has_ended: bool,
 }
 
 pub type Members = BTreeMap<String, Lease>;
@@ -38,6 +40,7 @@ pub struct Leases {
     pub name: String,
     pub length: Duration,
     bucket: Shelf,
+    room: Arc<Room>,
     client: Client,
     own: Mutex<Own>,
     /// Of the own lease in the bucket, or none once it is given up. Held while it is written.
@@ -51,65 +54,71 @@ struct Own {
     holds_until: Instant,
     /// The count of connections at which the term began.
     connection: u64,
-    /// NATS's clock at the last renewal.
-    stamp_ms: i64,
+    /// The revision of the last renewal that was acknowledged.
+    renewed: u64,
+    /// NATS's clock at the last renewal, and when this node learnt of that.
+    stamp_us: u64,
+    stamp_read_at: Instant,
     /// After a break, the others get the time to renew too.
     lenient_until: Instant,
 }
 
 pub struct Found {
     lease: Lease,
-    stamp_ms: i64,
+    stamp_us: u64,
     revision: u64,
 }
 
 async fn read(bucket: &Shelf, node: &str) -> Result<Option<Found>, Setback> {
     let Some(entry) = bucket.get(&token(node)).await? else { return Ok(None) };
+    // This is how format 1 marks a lease that has been given up.
     if entry.payload.is_empty() {
         return Ok(None);
     }
-    let stamp_ms = (entry.time.unix_timestamp_nanos() / 1_000_000) as i64;
-    Ok(Some(Found { lease: unframe(entry.payload)?.0, stamp_ms, revision: entry.sequence }))
+    let (stamp_us, revision) = (stamp_us(&entry), entry.sequence);
+    Ok(Some(Found { lease: unframe(entry.payload)?.0, stamp_us, revision }))
 }
 
+/// Every lease that has not been given up, whether it holds or not.
 pub async fn read_all(bucket: &Shelf) -> Result<BTreeMap<String, Found>, Setback> {
-    let names = bucket.names().await?;
+    let names: Vec<String> = bucket.keys().await?.iter().map(|key| name_of(key)).collect();
     let found = try_join_all(names.iter().map(|name| read(bucket, name))).await?;
-    Ok(names.into_iter().zip(found).filter_map(|(name, found)| Some((name, found?))).collect())
+    let found = names.into_iter().zip(found).filter_map(|(name, found)| Some((name, found?)));
+    Ok(found.filter(|(_, found)| !found.lease.has_ended).collect())
 }
 
 impl Leases {
     /// Takes the name from whatever process had it, and keeps renewing.
     pub async fn take(
         bucket: Shelf,
-        client: Client,
+        room: Arc<Room>,
         name: &str,
         length: Duration,
         address: String,
-    ) -> Result<Arc<Leases>, String> {
-        let lease =
-            Lease { process: rand::random(), term: 0, lease_ms: milliseconds(length), address };
-        let now = Instant::now();
-        let own = Own { lease, holds_until: now, connection: 0, stamp_ms: 0, lenient_until: now };
+    ) -> Result<Arc<Leases>, Setback> {
+        let (process, lease_ms, now) = (rand::random(), milliseconds(length), Instant::now());
+        let own = Own {
+            lease: Lease { process, term: 0, lease_ms, address, has_ended: false },
+            holds_until: now,
+            connection: 0,
+            renewed: 0,
+            stamp_us: 0,
+            stamp_read_at: now,
+            lenient_until: now,
+        };
+        let former = bucket.get(&token(name)).await?;
         let leases = Arc::new(Leases {
             name: name.into(),
             length,
+            client: bucket.client(),
             bucket,
-            client,
+            room,
             own: Mutex::new(own),
-            revision: Some(0).into(),
+            revision: Some(former.map_or(0, |former| former.sequence)).into(),
             members: watch::Sender::default(),
             is_ousted: watch::Sender::new(false),
         });
-        let first = async {
-            let former = leases.bucket.get(&token(name)).await?;
-            *leases.revision.lock().await = Some(former.map_or(0, |former| former.sequence));
-            leases.renew().await
-        };
-        first.await.map_err(|setback| match setback {
-            Setback::Unavailable(reason) | Setback::Damaged(reason) => reason,
-            _ => format!("another node `{name}` is starting"),
-        })?;
+        leases.renew().await?;
         let renewing = Arc::clone(&leases);
         tokio::spawn(async move {
             while renewing.revision.lock().await.is_some() {
@@ -123,15 +132,17 @@ impl Leases {
         Ok(leases)
     }
 
-    fn connection(&self) -> u64 {
-        self.client.statistics().connects.load(Ordering::Relaxed)
+    /// NATS's clock, in microseconds since 1970. It may be a little behind.
+    pub fn now_us(&self) -> u64 {
+        let own = locked(&self.own);
+        own.stamp_us + own.stamp_read_at.elapsed().as_micros() as u64
     }
 
     /// The present term, while this node can be sure that its lease holds.
     pub fn term(&self) -> Option<u64> {
         let own = locked(&self.own);
         let is_connected = self.client.connection_state() == State::Connected
-            && own.connection == self.connection();
+            && own.connection == connection::count(&self.client);
         (is_connected && Instant::now() < own.holds_until).then_some(own.lease.term)
     }
 
@@ -146,15 +157,22 @@ impl Leases {
     async fn renew(&self) -> Result<(), Setback> {
         let mut revision = self.revision.lock().await;
         let Some(expected) = *revision else { return Ok(()) };
-        let (sent, connection, term) = (Instant::now(), self.connection(), self.term());
+        let (sent, connection, term) =
+            (Instant::now(), connection::count(&self.client), self.term());
         let term_now = term.unwrap_or_else(rand::random);
         let lease = Lease { term: term_now, ..locked(&self.own).lease.clone() };
-        match self.bucket.put(&token(&self.name), Some(expected), frame(&lease, &[])).await {
-            Ok(written) => *revision = Some(written),
+        match self.write(&lease, expected).await {
+            Ok(written) => {
+                *revision = Some(written);
+                locked(&self.own).renewed = written;
+            }
             // An acknowledgement was lost, or the name has been taken.
             Err(Setback::Retry) => {
-                *revision = match read(&self.bucket, &self.name).await? {
-                    Some(found) if found.lease.process != lease.process => None,
+                let found = read(&self.bucket, &self.name).await?;
+                // A stale read may show the process that had the name before this one.
+                let is_later = |found: &Found| found.revision > locked(&self.own).renewed;
+                *revision = match found {
+                    Some(found) if found.lease.process != lease.process && is_later(&found) => None,
                     found => Some(found.map_or(0, |found| found.revision)),
                 };
                 self.is_ousted.send_replace(revision.is_none());
@@ -174,26 +192,32 @@ impl Leases {
         self.survey().await
     }
 
+    async fn write(&self, lease: &Lease, expected: u64) -> Result<u64, Setback> {
+        let key = token(&self.name);
+        self.room.insist(|| self.bucket.put(&key, Some(expected), frame(lease, &[]))).await
+    }
+
     async fn survey(&self) -> Result<(), Setback> {
-        let found = read_all(&self.bucket).await?;
-        let Some(now_ms) = found.get(&self.name).map(|own| own.stamp_ms) else { return Ok(()) };
-        locked(&self.own).stamp_ms = now_ms;
-        let mut alive = Members::new();
-        for (name, found) in found {
-            if self.holds(&name, &found) {
-                alive.insert(name, found.lease);
-            } else if now_ms - found.stamp_ms > FORGOTTEN_MS {
-                self.bucket.delete(&token(&name), found.revision).await?;
-            }
+        let mut found = read_all(&self.bucket).await?;
+        {
+            let mut own = locked(&self.own);
+            let renewal = found.get(&self.name).filter(|found| found.revision >= own.renewed);
+            let stale = || super::unavailable("the server that answers for the leases is behind");
+            own.stamp_us = renewal.ok_or_else(stale)?.stamp_us;
+            own.stamp_read_at = Instant::now();
         }
+        found.retain(|name, found| self.holds(name, found));
+        let alive: Members = found.into_iter().map(|(name, found)| (name, found.lease)).collect();
         self.members.send_if_modified(|members| std::mem::replace(members, alive) != *members);
         Ok(())
     }
 
     fn holds(&self, node: &str, found: &Found) -> bool {
         let own = locked(&self.own);
-        own.stamp_ms - found.stamp_ms <= found.lease.lease_ms as i64
-            || (Instant::now() < own.lenient_until && self.members.borrow().contains_key(node))
+        let is_young = own.stamp_us.saturating_sub(found.stamp_us) / 1000 <= found.lease.lease_ms;
+        let is_excused =
+            Instant::now() < own.lenient_until && self.members.borrow().contains_key(node);
+        !found.lease.has_ended && (is_young || is_excused)
     }
 
     /// By its lease as it is now, and not as it was last surveyed.
@@ -218,6 +242,7 @@ impl Leases {
         }
         let Some(revision) = self.revision.lock().await.take() else { return Ok(()) };
         locked(&self.own).holds_until = Instant::now();
-        self.bucket.delete(&token(&self.name), revision).await
+        let ended = Lease { has_ended: true, ..locked(&self.own).lease.clone() };
+        self.write(&ended, revision).await.map(drop)
     }
 }

@@ -3,42 +3,65 @@
 //! Safety rests on one rule: a component's *head* is one key, and a claim, a commit and a move are
 //! each a compare-and-swap of it. Leases only say when it is worth trying to claim.
 
+mod archive;
+mod catalogue;
+mod ceiling;
+mod chunks;
+mod claim;
 mod connection;
-mod heads;
+mod head;
+mod leadership;
 mod leases;
+mod reading;
+mod receipts;
+mod room;
 mod routing;
 mod shelf;
 mod streams;
+mod sweep;
+mod transfer;
+mod wire;
 
 pub use connection::Arguments;
 
 use crate::metrics::Metrics;
 use crate::node::Node;
 use crate::reply::Setback;
-use crate::{digest, say};
+use crate::{START_PATIENCE, digest, say};
 use async_nats::Client;
+use catalogue::Vacancies;
+use futures_util::future::try_join_all;
 use leases::Leases;
-use shelf::Shelf;
+use receipts::Heard;
+use room::Room;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
-use streams::Streams;
+use std::time::{Duration, Instant};
+use streams::{Builder, Obstacle, Streams};
+use tokio::sync::Notify;
+use wire::Wire;
 
-/// How long what is only on its way between nodes is kept.
+/// How long the receipt of a key that a node made up is kept, if that node never says that it has heard.
 const TRANSIT_TIME: Duration = Duration::from_secs(600);
 const RESCAN_PAUSE: Duration = Duration::from_secs(1);
+/// How long a node tries to join NATS servers that may be electing their leaders.
+const ELECTION_PATIENCE: Duration = Duration::from_secs(30);
+const JOINING_PAUSE: Duration = Duration::from_millis(300);
+/// How long a node that joins waits for each of the others to show its token.
+const GREETING_PATIENCE: Duration = Duration::from_secs(2);
 
 pub struct Cluster {
     client: Client,
+    streams: Streams,
+    room: Arc<Room>,
     leases: Arc<Leases>,
-    heads: Shelf,
-    /// The states that are too large for a head.
-    chunks: Shelf,
-    receipts: Shelf,
-    /// Large requests and replies, and the receipts of keys that nodes made up.
-    transit: Shelf,
+    wire: Wire,
     /// Where other nodes' components were last found.
     owners: Mutex<HashMap<String, String>>,
+    heard: Mutex<Heard>,
+    vacancies: tokio::sync::Mutex<Vacancies>,
+    /// Brings the next sweep forward.
+    has_garbage: Notify,
     metrics: Arc<Metrics>,
 }
 
@@ -51,15 +74,33 @@ fn token(name: &str) -> String {
     name.replace('.', "=")
 }
 
-fn name_of(subject: &str) -> String {
-    subject.rsplit('.').next().unwrap_or_default().replace('=', ".")
+fn name_of(token: &str) -> String {
+    token.replace('=', ".")
+}
+
+/// Changes nothing in a cluster whose nodes have a newer format, an older one or another token.
+async fn enter(
+    arguments: &Arguments,
+    builder: &Builder,
+    wire: &Wire,
+    address: &str,
+) -> Result<(Streams, Arc<Room>, Arc<Leases>), Obstacle> {
+    let (name, known) = (arguments.node(), leases::read_all(&builder.nodes().await?).await?);
+    let others = known.keys().filter(|other| *other != name);
+    let greetings = try_join_all(others.map(|other| wire.greet(other, GREETING_PATIENCE))).await;
+    greetings.map_err(|setback| Obstacle::Lasting(setback.to_string()))?;
+    let streams = builder.build().await?;
+    let room = Arc::new(Room::new(streams.clone(), name));
+    let bucket = streams.nodes.clone();
+    let leases = Leases::take(bucket, Arc::clone(&room), name, arguments.lease, address.into());
+    Ok((streams, Arc::clone(&room), leases.await?))
 }
 
 impl Cluster {
     /// `address` is only shown to people.
     pub async fn join(
         arguments: &Arguments,
-        _token: &str,
+        token: &str,
         keep_receipts: Duration,
         address: String,
         metrics: Arc<Metrics>,
@@ -68,12 +109,36 @@ impl Cluster {
         if routing::answers(&client, name).await {
             return Err(format!("a node `{name}` is running already"));
         }
-        let streams = Streams::open(&client, arguments.replicas.into(), keep_receipts).await;
-        let Streams { nodes, heads, chunks, receipts, transit } =
-            streams.map_err(|setback| format!("cannot join the cluster: {setback}"))?;
-        let leases = Leases::take(nodes, client.clone(), name, arguments.lease, address).await?;
-        let owners = Mutex::default();
-        Ok(Arc::new(Cluster { client, leases, heads, chunks, receipts, transit, owners, metrics }))
+        let builder = Builder::new(&client, arguments.replicas, arguments.lease, keep_receipts);
+        let wire = Wire::new(client.clone(), name, token);
+        let has_peers = client.server_info().cluster.is_some();
+        let deadline = Instant::now() + if has_peers { ELECTION_PATIENCE } else { START_PATIENCE };
+        let (streams, room, leases) = loop {
+            let is_last_try = Instant::now() > deadline;
+            match enter(arguments, &builder, &wire, &address).await {
+                Ok(entered) => break entered,
+                Err(Obstacle::Passing(_)) if !is_last_try => {
+                    tokio::time::sleep(JOINING_PAUSE).await
+                }
+                Err(Obstacle::Passing(reason) | Obstacle::Lasting(reason)) => {
+                    return Err(format!("cannot join the cluster: {reason}"));
+                }
+            }
+        };
+        // A node must be able to join a full store, to remove something from it.
+        drop(room.reserve().await);
+        Ok(Arc::new(Cluster {
+            client,
+            streams,
+            room,
+            leases,
+            wire,
+            owners: Mutex::default(),
+            heard: Mutex::default(),
+            vacancies: Default::default(),
+            has_garbage: Notify::new(),
+            metrics,
+        }))
     }
 
     pub fn name(&self) -> &str {
@@ -97,8 +162,9 @@ impl Cluster {
 
     /// Lets the others take over at once.
     pub async fn leave(&self) {
-        if let Err(Setback::Unavailable(reason)) = self.leases.give_up().await {
-            say(format_args!("warning: the lease is left to expire: {reason}"));
+        match self.leases.give_up().await {
+            Ok(()) => drop(self.room.release().await),
+            Err(setback) => say(format_args!("warning: the lease is left to expire: {setback}")),
         }
     }
 
@@ -106,6 +172,7 @@ impl Cluster {
     pub async fn serve(self: &Arc<Cluster>, node: &Arc<Node>) -> Result<(), String> {
         self.listen(node).await?;
         tokio::spawn(Arc::clone(self).adopt_orphans(Arc::clone(node)));
+        tokio::spawn(Arc::clone(self).keep_tidy());
         Ok(())
     }
 

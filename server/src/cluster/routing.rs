@@ -3,14 +3,14 @@
 //! Every request has a key by the time that it is sent, so it can be sent again whenever the owner
 //! changes, dies or may have missed it. A node never passes on what it was sent: it says who the owner is.
 
-use super::shelf::Parcel;
-use super::{Cluster, TRANSIT_TIME, token, unavailable};
+use super::wire::{self, unreadable};
+use super::{Cluster, TRANSIT_TIME};
 use crate::locked;
 use crate::node::Node;
 use crate::reply::{Answer, Reply, Setback};
-use crate::request::{Key, Request};
+use crate::request::{Action, Key, Request};
 use crate::storage::record::{frame, unframe};
-use async_nats::{Client, Message, RequestErrorKind};
+use async_nats::Client;
 use bytes::Bytes;
 use futures_util::StreamExt;
 use futures_util::future::join_all;
@@ -38,21 +38,40 @@ const MOST_OWNERS_KNOWN: usize = 10_000;
 enum Question {
     Request(Request),
     Awake,
+    /// The request with this made-up key will not be sent again.
+    Heard(Key),
 }
 
-fn subject(node: &str) -> String {
-    format!("ozk.node.{}", token(node))
+/// Follows the copies of one request, and when it is dropped lets the owner forget the reply, if it may.
+struct Errand {
+    cluster: Arc<Cluster>,
+    /// If this node made the key up, and a receipt may be stored under it.
+    key: Option<Key>,
+    /// The node that had the last copy, unless that is this one.
+    owner: Option<String>,
+    sent: u32,
+    answered: u32,
 }
 
-/// A sealed answer that needs no storage.
-fn excuse(setback: Setback) -> Bytes {
-    Parcel::inline(frame(&Answer::Err(setback), &[])).to_bytes()
+impl Drop for Errand {
+    fn drop(&mut self) {
+        // A copy that is still on its way would run again if it found no receipt of another.
+        let is_settled = self.sent == self.answered || self.sent == 1;
+        let Some(key) = self.key.take().filter(|_| is_settled) else { return };
+        let Some(owner) = self.owner.take() else { return locked(&self.cluster.heard).add(key) };
+        let cluster = Arc::clone(&self.cluster);
+        if let Ok(runtime) = tokio::runtime::Handle::try_current() {
+            runtime.spawn(async move {
+                drop(cluster.ask::<Answer>(&owner, &Question::Heard(key), &[], QUICK).await);
+            });
+        }
+    }
 }
 
 /// Whether a process that has this name is running. It answers even what it cannot read.
 pub async fn answers(client: &Client, node: &str) -> bool {
     let ping = async_nats::Request::new().timeout(Some(QUICK));
-    client.send_request(subject(node), ping).await.is_ok()
+    client.send_request(wire::subject(node), ping).await.is_ok()
 }
 
 impl Cluster {
@@ -60,16 +79,25 @@ impl Cluster {
         let began = Instant::now();
         while self.leases.term().is_none() {
             if began.elapsed() > TOUCH_PATIENCE {
-                return Err(Setback::Unavailable("NATS cannot be reached".into()));
+                let away = || Setback::Unavailable("NATS cannot be reached".into());
+                return Err(self.room.exhaustion().unwrap_or_else(away));
             }
             tokio::time::sleep(PAUSE).await;
         }
         Ok(())
     }
 
-    pub async fn route(&self, node: &Arc<Node>, mut request: Request) -> Answer {
+    pub async fn route(self: &Arc<Cluster>, node: &Arc<Node>, mut request: Request) -> Answer {
+        let is_made_up = request.key.is_none();
         request.key.get_or_insert_with(Key::for_routing);
+        let ticket = is_made_up.then(|| request.ticket()).flatten();
+        let (cluster, key) = (Arc::clone(self), ticket.map(|ticket| ticket.key));
+        let mut errand = Errand { cluster, key, owner: None, sent: 0, answered: 0 };
         let name = request.component.clone();
+        // The owner that is remembered may be that of a component that has since been removed.
+        if matches!(request.action, Action::Deploy { .. } | Action::Restore { .. }) {
+            locked(&self.owners).remove(&name);
+        }
         let most_pauses = (2 * self.leases.length + OWNER_PATIENCE).div_duration_f32(PAUSE) as u32;
         let mut last_try = Instant::now();
         for tries in 1..FREE_TRIES + most_pauses {
@@ -79,11 +107,14 @@ impl Cluster {
                 break;
             }
             let owner = locked(&self.owners).get(&name).cloned();
+            errand.owner.clone_from(&owner);
+            errand.sent += 1;
             let answer = match &owner {
                 Some(owner) => self.forward(owner, &request).await,
-                None => node.handle_here(request.clone()).await,
+                None => Ok(node.handle_here(request.clone()).await),
             };
-            match answer {
+            errand.answered += u32::from(answer.is_ok());
+            match answer.flatten() {
                 Err(Setback::Elsewhere(owner)) if owner != self.name() => {
                     let mut owners = locked(&self.owners);
                     if owners.len() == MOST_OWNERS_KNOWN {
@@ -104,7 +135,8 @@ impl Cluster {
         Err(Setback::Retry)
     }
 
-    async fn forward(&self, owner: &str, request: &Request) -> Answer {
+    /// Fails if the owner has not answered, and so may yet take the request.
+    async fn forward(&self, owner: &str, request: &Request) -> Result<Answer, Setback> {
         self.metrics.forwarded.add(1);
         let (mut members, own_term) = (self.leases.members(), self.leases.term());
         let term_of = |members: &super::leases::Members| members.get(owner).map(|lease| lease.term);
@@ -122,7 +154,7 @@ impl Cluster {
             _ = members.wait_for(|members| term_of(members) != term) => return Err(Setback::Retry),
             () = own_lapse => return Err(Setback::Retry),
         };
-        answer.map(|reply| Reply { body, ..reply })
+        Ok(answer.map(|reply| Reply { body, ..reply }))
     }
 
     /// The components that the other nodes have in memory, as far as they say in time.
@@ -141,66 +173,48 @@ impl Cluster {
         body: &[u8],
         patience: Duration,
     ) -> Result<(T, Bytes), Setback> {
-        let message = async_nats::Request::new()
-            .payload(self.seal(frame(question, body)).await?)
-            .timeout(Some(patience));
-        match self.client.send_request(subject(node), message).await {
-            Ok(answer) => self.open(answer.payload).await,
-            Err(error) => Err(match error.kind() {
-                RequestErrorKind::NoResponders | RequestErrorKind::TimedOut => Setback::Retry,
-                _ => unavailable(error),
-            }),
-        }
-    }
-
-    async fn seal(&self, bytes: Bytes) -> Result<Bytes, Setback> {
-        Ok(self.transit.wrap("chunks", bytes, usize::MAX).await?.to_bytes())
-    }
-
-    async fn open<T: DeserializeOwned>(&self, sealed: Bytes) -> Result<(T, Bytes), Setback> {
-        let opened = async { unframe(self.transit.unwrap(&Parcel::from_bytes(sealed)?).await?) };
-        // No component is damaged by this, and the request may have taken effect.
-        opened.await.map_err(|setback| {
-            Setback::Unavailable(format!("a message between nodes cannot be read: {setback}"))
-        })
+        let answer = self.wire.ask(node, frame(question, body), patience).await?;
+        unframe(answer).map_err(|setback| unreadable(&setback))
     }
 
     pub(super) async fn listen(self: &Arc<Cluster>, node: &Arc<Node>) -> Result<(), String> {
-        let mut questions = (self.client.subscribe(subject(self.name())).await)
+        let mut messages = (self.client.subscribe(wire::subject(self.name())).await)
             .map_err(|error| format!("cannot subscribe in NATS: {error}"))?;
         let (cluster, node) = (Arc::clone(self), Arc::clone(node));
         tokio::spawn(async move {
-            while let Some(Message { reply, payload, .. }) = questions.next().await {
-                let (Some(inbox), cluster, node) = (reply, Arc::clone(&cluster), Arc::clone(&node))
-                else {
-                    continue;
-                };
+            while let Some(message) = messages.next().await {
+                let (cluster, node) = (Arc::clone(&cluster), Arc::clone(&node));
                 tokio::spawn(async move {
-                    // By then the asker has sent it again.
-                    let answer = tokio::time::timeout(2 * RESEND, cluster.answer(&node, payload));
-                    if let Ok(answer) = answer.await {
-                        drop(cluster.client.publish(inbox, answer.unwrap_or_else(excuse)).await);
-                    }
+                    let term = async { cluster.in_touch().await.ok().and(cluster.leases.term()) };
+                    let respond = |question| cluster.respond(&node, question);
+                    drop(cluster.wire.answer(message, term, respond).await);
                 });
             }
         });
         Ok(())
     }
 
-    async fn answer(&self, node: &Arc<Node>, sealed: Bytes) -> Result<Bytes, Setback> {
-        let answer = match self.open(sealed).await? {
-            (Question::Awake, _) => {
-                frame(&node.awake().into_iter().map(|(name, _)| name).collect::<Vec<_>>(), &[])
+    async fn respond(&self, node: &Arc<Node>, question: Result<Bytes, Setback>) -> Option<Bytes> {
+        let question = question.and_then(|bytes| unframe(bytes).map_err(|why| unreadable(&why)));
+        let answer = match question {
+            Ok((Question::Awake, _)) => {
+                let names: Vec<String> = node.awake().into_iter().map(|(name, _)| name).collect();
+                return Some(frame(&names, &[]));
             }
-            (Question::Request(request), body) => {
-                let answer = match (node.admit(), self.in_touch().await) {
-                    (Ok(_place), Ok(())) => node.handle_here(Request { body, ..request }).await,
-                    (Err(refusal), _) => Ok(refusal),
-                    (_, Err(_)) => Err(Setback::Retry),
-                };
-                frame(&answer, answer.as_ref().map_or(&[], |reply| &reply.body))
+            Ok((Question::Heard(key), _)) => {
+                locked(&self.heard).add(key);
+                Ok(Reply::new(200, ""))
             }
+            Ok((Question::Request(request), body)) => match node.admit() {
+                Ok(_place) => {
+                    // By then the asker has sent it again.
+                    let answer = node.handle_here(Request { body, ..request });
+                    tokio::time::timeout(2 * RESEND, answer).await.ok()?
+                }
+                Err(refusal) => Ok(refusal),
+            },
+            Err(setback) => Err(setback),
         };
-        self.seal(answer).await
+        Some(frame(&answer, answer.as_ref().map_or(&[], |reply| &reply.body)))
     }
 }
