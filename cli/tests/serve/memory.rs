@@ -122,3 +122,27 @@ fn by_default_the_bound_and_the_largest_component_follow_what_the_process_can_ha
     assert_says(refusal, "memory limit of 102.4 MB");
     assert_eq!(server.call("c/add", "[1]").ok(), 1);
 }
+
+#[test]
+fn the_description_of_many_kells_and_gates_is_short_awake_or_asleep() {
+    let grow = "proc {Grow N}
+                   for _ in 1..N do G = {NewGate} in _ = kell{$} {Receive G _} end {Open all G} end
+                end";
+    let mut server = Server::start(&["--idle", "1h"]);
+    server.deploy("c?timeout=2m", &counter("Grow", grow));
+    server.call("c/grow", "[4000]").ok();
+    let assert_short = |server: &Server, state: &str| {
+        let reply = server.send("GET /components/c", "");
+        assert!(reply.body.len() < 4 << 20, "it takes {} bytes", reply.body.len());
+        let description = reply.ok();
+        let inspection = &description["inspection"];
+        let listed = inspection["kells"].as_array().unwrap().len() as u64;
+        assert_eq!(listed + inspection["more_kells"].as_u64().unwrap(), 4001);
+        assert_eq!(description["state"], state);
+    };
+    assert_short(&server, "awake");
+    // One that was saved with work ahead would be woken at the start.
+    eventually(|| server.get("/components")[0]["wake_ms"].is_null());
+    server.restart();
+    assert_short(&server, "asleep");
+}
