@@ -48,7 +48,7 @@ fn inspect_gives_json() {
         (&till["name"], &till["parent"], &till["threads"][0]["receives_on"]),
         (&json!("Till"), &json!(1), &json!(["Orders"]))
     );
-    assert_eq!(shop["boundary"], json!({"all": true, "open": [], "closed": ["Audit"]}));
+    assert_eq!(shop["boundary"], json!({"all": true, "open": [], "closed": ["Audit"], "more": 0}));
     assert!(
         (59_000..60_000).contains(&shop["threads"][0]["time_left_ms"].as_u64().unwrap())
             && shop["threads"][0]["count"] == 3
