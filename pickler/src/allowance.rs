@@ -85,7 +85,8 @@ impl Allowance {
     /// Whether an image is sure to load, if this is the estimate of what it will take.
     pub(crate) fn is_sure_to_load(self, estimate: Footprint) -> bool {
         // What has been loaded may be saved again, though it has come out larger than its estimate.
-        estimate.charged() <= self.as_loaded().clamp(self.sixteenths(19), self.sixteenths(41) / 2)
+        let most = self.sixteenths(20).saturating_add(self.limit / 32);
+        estimate.charged() <= self.as_loaded().clamp(self.sixteenths(19), most)
     }
 
     pub(crate) fn may_load(self, loaded: Footprint) -> bool {
