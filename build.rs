@@ -1,5 +1,9 @@
 //! Compiles the library, so that starting a program only has to link what it uses.
 
+#[expect(dead_code, reason = "only the run-time support is wanted here")]
+#[path = "src/languages/list.rs"]
+mod list;
+
 use ozk_kernel::portable::Unit;
 use ozk_kernel::{Library, Module};
 use ozk_oz::{Mode, Options};
@@ -7,30 +11,22 @@ use std::error::Error;
 use std::fmt::Write;
 use std::path::PathBuf;
 
-/// The run-time support of the other languages. Each file is in Oz, and may use Oz's library.
-const RUNTIMES: &[(&str, &str)] = &[
-    #[cfg(feature = "iota")]
-    ozk_iota::RUNTIME,
-    #[cfg(feature = "dl")]
-    ozk_dl::RUNTIME,
-    #[cfg(feature = "ini")]
-    ozk_ini::RUNTIME,
-    #[cfg(feature = "epkml")]
-    ozk_epkml::RUNTIME,
-];
-
 fn main() -> Result<(), Box<dyn Error>> {
     // The sources are part of the front ends, and cargo runs this again whenever one changes.
     println!("cargo::rerun-if-changed=build.rs");
     let folder = PathBuf::from(std::env::var_os("OUT_DIR").ok_or("cargo sets OUT_DIR")?);
     let (mut library, mut table) = (Library::default(), String::from("&["));
-    for (file, source) in ozk_oz::library::LIBRARY.iter().chain(RUNTIMES) {
-        let added = compile(file, source, &library).and_then(|unit| library.add_unit(unit));
+    let of_oz = ozk_oz::library::LIBRARY.iter().map(|&(file, source)| (file.to_owned(), source));
+    let runtimes = list::LANGUAGES
+        .iter()
+        .map(|language| (format!("{}.oz", language.ending), language.runtime));
+    for (file, source) in of_oz.chain(runtimes) {
+        let added = compile(&file, source, &library).and_then(|unit| library.add_unit(unit));
         let Module { names, unit } = added.unwrap_or_else(|error| {
             eprintln!("the library's {file} is wrong:\n{error}");
             std::process::exit(1)
         });
-        std::fs::write(folder.join(file).with_extension("unit"), unit)?;
+        std::fs::write(folder.join(&file).with_extension("unit"), unit)?;
         let stem = file.trim_end_matches(".oz");
         writeln!(
             table,

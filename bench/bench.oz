@@ -129,6 +129,13 @@ in
    for I in N..1;~1 sum:Add do {Add {Call I}} end
 end
 
+fun {Pairs N}
+   Results = {NewGate}
+in
+   for _ in 1..2 do kell{$} {Send Results {PingPong N}} end = _ end
+   {Collect Results 2 0}
+end
+
 fun {BigMessage N}
    Call = {Server fun {$ X} X end}
    Tail = {List.number 2 10000 1}
@@ -236,6 +243,7 @@ Workloads = workloads(fib: Fib
                       spawn: Spawn
                       ring: Ring
                       pingpong: PingPong
+                      pairs: Pairs
                       sieve: Sieve
                       parallel: Parallel
                       bigmsg: BigMessage

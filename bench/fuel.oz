@@ -1,5 +1,5 @@
 % Endless loops over what the scheduler serves, and over the dearest instructions. Each is run
-% until its fuel has gone. `loops` lists them and `loops NAME` runs one, and so for `neighbours`.
+% until its fuel has gone. `loops` lists them and `loops NAME` runs one.
 declare
 G = {NewGate}
 proc {Forever P} {P} {Forever P} end
@@ -130,31 +130,9 @@ Loops = loops(
    unpickles_of_code: proc {$} {Unpickles [Wide Nest Counter Unpacks]} end
    unpickles_of_host_gates: proc {$} {Unpickles {Map {Arity {Wide 1000}} fun {$ Name} Host.Name end}} end)
 
-% What a neighbour does, while a kell that sleeps a millisecond between messages is timed.
-Neighbours = neighbours(
-   nothing: Block
-   one_thread: Spin
-   ten_thousand_threads: proc {$} {Times 10000 proc {$} thread {Spin} end end} end
-   collections_of_16_megabytes: proc {$} Xs = {Numbers 1000000} in {Forever proc {$} {System.gcDo} {Keep Xs} end} end)
-
-% Prints the mean and the worst time of a sleep and a round trip, in milliseconds.
-proc {TimeAnswers Neighbour}
-   Rounds = 300
-   fun {Now} {Property.get 'time.total'} end
-   fun {Round} Start = {Now} in {Delay 1} {Send G ping} {Receive G _} {Now} - Start end
-   _ = kell{$} {Forever proc {$} {Receive G _} {Send G pong} end} end
-   _ = kell{$} {Neighbour} end
-   {Delay 200}
-   Spans = {Each Rounds Round}
-in
-   {System.showInfo {IntToFloat {FoldL Spans Number.'+' 0}} / {IntToFloat Rounds}#' '#{FoldL Spans Max 0}}
-   {Application.exit 0}
-end
 in
 case {Map {Application.getArgs plain} StringToAtom}
 of [loops Name] then {Loops.Name}
-[] [neighbours Name] then {TimeAnswers Neighbours.Name}
 [] [loops] then {ForAll {Arity Loops} System.showInfo}
-[] [neighbours] then {ForAll {Arity Neighbours} System.showInfo}
 [] nil then skip
 end

@@ -3,7 +3,7 @@
 use crate::instance::{Instance, Snapshot};
 use crate::options::Settings;
 use crate::{Error, ImageFile, Limit, Options, Outcome, Transfer, run};
-use ozk_scheduler::{Outcome as Halt, Pause};
+use ozk_scheduler::{Halt, Pause};
 use std::io::{self, ErrorKind};
 use std::num::NonZeroU32;
 use std::path::Path;
@@ -54,9 +54,12 @@ impl Saver {
     }
 
     fn make_way(&mut self, instance: &Instance) -> io::Result<()> {
-        if let Some(aside) = self.file.make_way_for(instance.host.job_id())? {
+        if let Some(aside) = self.file.make_way_for(instance.host.system.job_id())? {
             let (path, aside) = (self.file.path().display(), aside.display());
-            instance.host.warn(&format!("{path} held another run, which is set aside as {aside}"));
+            instance
+                .host
+                .system
+                .warn(&format!("{path} held another run, which is set aside as {aside}"));
         }
         Ok(())
     }
@@ -70,9 +73,9 @@ impl Saver {
         tell(Transfer::Compressing);
         let bytes = snapshot.into_bytes()?;
         self.make_way(instance)?;
-        if !self.has_spared && instance.host.has_lost_a_file() {
+        if !self.has_spared && instance.host.system.has_lost_a_file() {
             if let Some(aside) = self.file.set_aside()? {
-                instance.host.warn(&format!(
+                instance.host.system.warn(&format!(
                     "the run has gone on without a file, so its last image is set aside as {}",
                     aside.display()
                 ));
@@ -91,13 +94,13 @@ pub fn run(instance: &Instance, saver: &mut Saver) -> Outcome {
     let settings = &*instance.host.options.0;
     let halt = std::thread::scope(|scope| {
         let ((snapshots, to_write), saver) = (mpsc::channel(), &mut *saver);
-        if instance.host.save_interval().is_some() || settings.stop.is_some() {
+        if instance.host.system.save_interval().is_some() || settings.stop.is_some() {
             scope.spawn(move || watch(instance, saver, &to_write));
         }
         loop {
             match instance.tree.wait() {
                 Halt::Paused(Pause::Requested)
-                    if !must_stop(settings) && instance.host.console.error().is_none() => {}
+                    if !must_stop(settings) && instance.host.system.console.error().is_none() => {}
                 halt => break halt,
             }
             let snapshot = settled_snapshot(instance, PERIODIC_PATIENCE);
@@ -106,7 +109,7 @@ pub fn run(instance: &Instance, saver: &mut Saver) -> Outcome {
         }
     });
     // An image from after output that was lost would skip it.
-    let (&Halt::Paused(pause), None) = (&halt, instance.host.console.error()) else {
+    let (&Halt::Paused(pause), None) = (&halt, instance.host.system.console.error()) else {
         return run::outcome(instance, halt);
     };
     settings.tell(Transfer::Capturing);
@@ -129,8 +132,9 @@ pub fn run(instance: &Instance, saver: &mut Saver) -> Outcome {
 fn watch(instance: &Instance, saver: &mut Saver, snapshots: &mpsc::Receiver<Snapshot>) {
     let settings = &*instance.host.options.0;
     let after_at_least =
-        |least| Instant::now().checked_add(instance.host.save_interval()?.max(least));
-    let first_wait = if instance.host.lacks_a_file() { TIME_TO_FAIL } else { Duration::ZERO };
+        |least| Instant::now().checked_add(instance.host.system.save_interval()?.max(least));
+    let first_wait =
+        if instance.host.system.lacks_a_file() { TIME_TO_FAIL } else { Duration::ZERO };
     let (mut due, mut last_failure) = (after_at_least(first_wait), None);
     loop {
         let until_due =
@@ -145,7 +149,7 @@ fn watch(instance: &Instance, saver: &mut Saver, snapshots: &mpsc::Receiver<Snap
                     saver.save(instance, snapshot, &drop).err().map(|error| error.to_string());
                 due = after_at_least(Duration::ZERO);
                 if let Some(reason) = failure.as_ref().filter(|_| failure != last_failure) {
-                    instance.host.warn(&format!(
+                    instance.host.system.warn(&format!(
                         "cannot save the run in {}, and going on: {reason}",
                         saver.file.path().display()
                     ));
@@ -154,7 +158,9 @@ fn watch(instance: &Instance, saver: &mut Saver, snapshots: &mpsc::Receiver<Snap
             }
             Err(mpsc::RecvTimeoutError::Disconnected) => return,
             Err(mpsc::RecvTimeoutError::Timeout) => {
-                if due.take_if(|due| *due <= Instant::now()).is_some() || must_stop(settings) {
+                if must_stop(settings) {
+                    instance.tree.pause_at_once();
+                } else if due.take_if(|due| *due <= Instant::now()).is_some() {
                     instance.tree.pause();
                 }
             }
@@ -167,10 +173,10 @@ fn watch(instance: &Instance, saver: &mut Saver, snapshots: &mpsc::Receiver<Snap
 fn settled_snapshot(instance: &Instance, patience: Duration) -> Result<Snapshot, Error> {
     let began = Instant::now();
     loop {
-        settle(instance, patience.saturating_sub(began.elapsed()));
+        await_host_calls(instance, patience.saturating_sub(began.elapsed()));
         let is_late = began.elapsed() >= patience;
         let snapshot = instance.snapshot()?;
-        let is_settled = snapshot.pulse.host_calls <= instance.host.waiting_calls();
+        let is_settled = snapshot.workload.host_calls <= instance.host.system.waiting_calls();
         if !snapshot.interrupts_a_file_call && (is_settled || is_late) {
             return Ok(snapshot);
         }
@@ -178,10 +184,10 @@ fn settled_snapshot(instance: &Instance, patience: Duration) -> Result<Snapshot,
 }
 
 /// Waits for the host calls that do not depend on anyone else.
-pub fn settle(instance: &Instance, patience: Duration) {
+pub fn await_host_calls(instance: &Instance, patience: Duration) {
     let (host, began) = (&instance.host, Instant::now());
-    while !host.file_calls.are_answered()
-        || (instance.tree.host_calls() > host.waiting_calls() && began.elapsed() < patience)
+    while !host.system.file_calls.are_answered()
+        || (instance.tree.host_calls() > host.system.waiting_calls() && began.elapsed() < patience)
     {
         std::thread::sleep(Duration::from_micros(100));
     }

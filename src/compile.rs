@@ -7,7 +7,7 @@ use crate::Limit;
 use crate::library::LIBRARY;
 use crate::options::Settings;
 use ozk_kernel::code::{Linked, link};
-use ozk_kernel::machine;
+use ozk_kernel::{machine, prices};
 use ozk_source::{Diagnostic, Loader, SIZE_LIMIT, Sources};
 use std::cell::Cell;
 use std::fmt;
@@ -16,7 +16,6 @@ use std::io::{self, Read};
 /// Upper bounds on what the front ends take.
 const BYTES_PER_WORD: usize = 700;
 const BYTES_PER_CHARACTER: usize = 48;
-const BYTES_PER_FUEL: usize = 4;
 /// What every compilation has for nothing, so that a small program can run under tiny limits.
 const ALLOWANCE: usize = 24 << 20;
 
@@ -46,28 +45,24 @@ pub struct Built {
 
 impl Budget {
     pub fn new(settings: &Settings) -> Budget {
-        let of_fuel = usize::try_from(settings.bound(machine::Limit::Fuel)).unwrap_or(usize::MAX);
         // A run that is saved when its fuel runs out must first get to start.
         let of_fuel = if settings.checkpoint.is_some() || settings.pauses {
             usize::MAX
         } else {
-            of_fuel.saturating_mul(BYTES_PER_FUEL)
+            prices::COMPILER_BYTES.bought_by(settings.bound(machine::Limit::Fuel))
         };
         let limit = if of_fuel < settings.memory() { Limit::Fuel } else { Limit::Memory };
         Budget {
             room: of_fuel.min(settings.memory()).saturating_add(ALLOWANCE),
             used: Cell::new(0),
             limit,
-            functions: settings.functions.keys().cloned().collect(),
+            functions: settings.provisions.functions.keys().cloned().collect(),
         }
     }
 
     /// For a program that compiles as it runs. It pays all the fuel, and one unit more than it has if that is too little.
     pub fn of_caller(fuel: u64, memory: usize) -> Budget {
-        let of_fuel = usize::try_from(fuel)
-            .unwrap_or(usize::MAX)
-            .saturating_add(1)
-            .saturating_mul(BYTES_PER_FUEL);
+        let of_fuel = prices::COMPILER_BYTES.bought_by(fuel.saturating_add(1));
         let of_memory = memory.saturating_add(ALLOWANCE);
         let limit = if of_fuel < of_memory { Limit::Fuel } else { Limit::Memory };
         Budget { room: of_fuel.min(of_memory), used: Cell::new(0), limit, functions: Vec::new() }
@@ -85,7 +80,7 @@ impl Budget {
     /// What it has used, and how much of that is past the allowance.
     pub fn fuel(&self) -> (u64, u64) {
         let used = self.used.get().min(self.room);
-        ((used / BYTES_PER_FUEL) as u64, (used.saturating_sub(ALLOWANCE) / BYTES_PER_FUEL) as u64)
+        (prices::COMPILER_BYTES.of(used), prices::COMPILER_BYTES.of(used.saturating_sub(ALLOWANCE)))
     }
 
     /// Reads no more than is enough to cross the budget, so that an endless file is an error too.
@@ -109,7 +104,7 @@ impl Budget {
         let read = move |path: &str| {
             let bytes = open(path)
                 .and_then(|file| self.read(file))
-                .map_err(|error| crate::host::reason(&error))?;
+                .map_err(|error| ozk_host::service::reason(&error))?;
             self.pay_for(&bytes).map(|()| bytes).map_err(|_| "it is too large".to_owned())
         };
         Paying { read, functions: &self.functions }

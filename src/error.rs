@@ -2,7 +2,7 @@
 
 use crate::{CompileError, Limit, convert, report};
 use ozk_kernel::machine::StackEntry;
-use ozk_scheduler::{FailureReport, Outcome};
+use ozk_scheduler::{FailureReport, Halt};
 use ozk_source::Sources;
 use ozk_store::Message;
 use serde::de::DeserializeOwned;
@@ -139,16 +139,16 @@ impl Exception {
 
 impl Error {
     /// For a component that has ended or paused.
-    pub(crate) fn of(outcome: Outcome, sources: &Sources) -> Error {
+    pub(crate) fn of(outcome: Halt, sources: &Sources) -> Error {
         match outcome {
-            Outcome::Exceeded(limit) => Error::Exceeded(Limit::of(limit)),
-            Outcome::Paused(_) => Error::Paused,
-            Outcome::Killed => Error::Killed,
-            Outcome::Exited(status) => Error::Exited(status),
-            Outcome::Deadlock(blocked, more) => {
+            Halt::Exceeded(limit) => Error::Exceeded(Limit::of(limit)),
+            Halt::Paused(_) => Error::Paused,
+            Halt::Killed => Error::Killed,
+            Halt::Exited(status) => Error::Exited(status),
+            Halt::Deadlock(blocked, more) => {
                 Error::Deadlock(report::deadlock(&blocked, more, sources, false))
             }
-            Outcome::Finished | Outcome::Failed | Outcome::OutputFailed => Error::Failed,
+            Halt::Finished | Halt::Failed | Halt::OutputFailed => Error::Failed,
         }
     }
 }

@@ -1,8 +1,8 @@
 //! A saved program, and its file.
 
-use crate::host::{Place, Purpose};
 use crate::instance::{Instance, Opened, Terms, not_a_program};
 use crate::{Changes, Error, Inspection, Limit, Options, Program, Run};
+use ozk_host::{CheckedPath, Purpose};
 use ozk_pickler::Allowance;
 use std::io::{self, Read};
 use std::path::Path;
@@ -79,7 +79,7 @@ impl Image {
     /// which its owner alone can read. This replaces any file, where an [`ImageFile`](crate::ImageFile)
     /// would spare it.
     pub fn write(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        Place::anywhere(path.as_ref()).replace(&self.0, &drop).map(drop)
+        CheckedPath::anywhere(path.as_ref()).replace(&self.0, &drop).map(drop)
     }
 
     /// Whether the program has ever been run or upgraded under anything but [`Options::trusted`].
@@ -126,7 +126,7 @@ impl Image {
     /// the new definitions and `Migrate` run, under the options.
     pub fn upgrade(&self, program: &Program, options: &Options) -> Result<(Image, Changes), Error> {
         let (instance, mut functions) = self.at_rest(options, Purpose::Job { keeper: None })?;
-        for name in options.0.functions.keys() {
+        for name in options.0.provisions.functions.keys() {
             if !functions.contains(name) {
                 functions.push(name.clone());
             }

@@ -1,7 +1,7 @@
 //! The file in which a run is saved, held so that saving there destroys nothing.
 
-use crate::host::{Opening, Place, keeper_of, platform};
 use crate::{Image, Transfer};
+use ozk_host::{CheckedPath, Opening, claim, keeper_of};
 use ozk_pickler::{GLANCE_BYTES, Glance, glance};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read};
@@ -116,25 +116,25 @@ impl ImageFile {
         keeper_of(&self.real)
     }
 
-    fn place(&self) -> Place {
-        Place::anywhere(&self.real)
+    fn place(&self) -> CheckedPath {
+        CheckedPath::anywhere(&self.real)
     }
 
     fn is_still_there(&self, file: &File) -> bool {
         let both = file.metadata().ok().zip(fs::metadata(&self.real).ok());
-        both.is_some_and(|(open, named)| platform::identity(&open) == platform::identity(&named))
+        both.is_some_and(|(open, named)| claim::identity(&open) == claim::identity(&named))
     }
 
     /// Locks whatever has the name now. A save puts a new file there, so that may take several tries.
     fn hold(&mut self) -> io::Result<()> {
-        let deadline = Instant::now() + platform::LOCK_PATIENCE;
+        let deadline = Instant::now() + claim::LOCK_PATIENCE;
         while !self.held.as_ref().is_some_and(|held| self.is_still_there(&held.file)) {
             let is_retry = self.held.take().is_some();
             let file = match self.place().open_regular(&Opening::READING) {
                 Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
                 opened => opened?,
             };
-            if !platform::lock_alone(&file, deadline) || (is_retry && Instant::now() > deadline) {
+            if !claim::lock_alone(&file, deadline) || (is_retry && Instant::now() > deadline) {
                 return Err(io::Error::new(
                     ErrorKind::ResourceBusy,
                     "another run or upgrade is using it",
@@ -175,7 +175,7 @@ impl ImageFile {
             number += 1;
         }
         // Only its owner can change who reads it.
-        drop(self.place().metadata().and_then(|old| platform::make_private(&held.file, &old)));
+        drop(self.place().metadata().and_then(|old| claim::make_private(&held.file, &old)));
         fs::rename(&self.real, numbered(&self.real, number))?;
         self.held = None;
         Ok(Some(numbered(if self.given.is_symlink() { &self.real } else { &self.given }, number)))

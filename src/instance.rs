@@ -1,13 +1,14 @@
 //! A program that is under way: its tree of kells, and its host. Runs and components are both one.
 
-use crate::host::{ProcessHost, Purpose, Unsynced};
+use crate::host::ProcessHost;
 use crate::library::LIBRARY;
 use crate::version::Version;
 use crate::{Error, Limit, Options, Program, Transfer};
+use ozk_host::{Purpose, Unsynced};
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{self, CallId, Limits};
 use ozk_pickler::{Capture, Holds, Job, Refusal, Restored, Sections, Surroundings};
-use ozk_scheduler::{History, Manner, Outcome, Pulse, Schedule, Settings, Tree};
+use ozk_scheduler::{Captured, Halt, History, RunMode, Schedule, Setup, Tree, Workload};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,7 +20,7 @@ pub struct Instance {
 /// How to drive a tree.
 pub struct Terms {
     pub limits: Limits,
-    pub manner: Manner,
+    pub mode: RunMode,
     pub seed: Option<u64>,
     pub purpose: Purpose,
 }
@@ -35,7 +36,7 @@ pub struct Snapshot {
     unsynced: Unsynced,
     /// A call on a file had been made and not yet served, and will raise after a restore.
     pub interrupts_a_file_call: bool,
-    pub pulse: Pulse,
+    pub workload: Workload,
     pub calls: Vec<CallId>,
 }
 
@@ -59,16 +60,20 @@ impl From<Refusal> for Error {
 
 impl Terms {
     pub fn of_component(options: &Options) -> Terms {
-        let manner =
-            Manner { pauses_for_fuel: options.0.pauses, is_component: true, ..Manner::default() };
-        Terms { limits: options.0.limits, manner, seed: None, purpose: Purpose::Component }
+        let mode = RunMode {
+            pauses_for_fuel: options.0.pauses,
+            is_component: true,
+            patience: options.0.timeout,
+            ..RunMode::default()
+        };
+        Terms { limits: options.0.limits, mode, seed: None, purpose: Purpose::Component }
     }
 
     /// For an image that is only looked at, or changed and saved again.
     pub fn timeless(options: &Options) -> Terms {
         Terms {
             limits: options.0.limits,
-            manner: Manner { is_timeless: true, ..Manner::default() },
+            mode: RunMode { is_timeless: true, ..RunMode::default() },
             seed: None,
             purpose: Purpose::Job { keeper: None },
         }
@@ -80,15 +85,15 @@ impl Terms {
         let saves = settings.checkpoint.is_some();
         Terms {
             limits,
-            manner: Manner { pauses_for_fuel: saves, pauses_for_time: saves, ..Manner::default() },
+            mode: RunMode { pauses_for_fuel: saves, pauses_for_time: saves, ..RunMode::default() },
             seed: settings.seed,
             purpose: Purpose::Unsaved,
         }
     }
 
-    pub fn settings(&self, host: &Arc<ProcessHost>) -> Settings {
-        Settings {
-            host_gates: host.gates(),
+    pub fn setup(&self, host: &Arc<ProcessHost>) -> Setup {
+        Setup {
+            host_gates: host.system.gates(),
             schedule: self
                 .seed
                 .map_or_else(|| Schedule::Parallel(host.options.0.pool()), Schedule::Seeded),
@@ -137,7 +142,11 @@ impl Opened {
 
     /// Refuses an image that could not go on under these options.
     pub fn check_for(self, options: &Options) -> Result<Opened, Error> {
-        match self.functions()?.iter().find(|&name| !options.0.functions.contains_key(name)) {
+        match self
+            .functions()?
+            .iter()
+            .find(|&name| !options.0.provisions.functions.contains_key(name))
+        {
             Some(missing) => Err(Error::MissingFunction(missing.clone())),
             None => Ok(self),
         }
@@ -146,7 +155,7 @@ impl Opened {
     /// The instance is paused. Also gives the calls that were under way.
     pub fn into_instance(mut self, options: &Options, terms: &Terms) -> (Instance, Vec<CallId>) {
         let program = self.program.get_or_insert_default();
-        let version = Arc::new(Version::from_stored(std::mem::take(&mut program.version)));
+        let version = Arc::new(Version::from_facts(std::mem::take(&mut program.version)));
         let host = ProcessHost::new(options, version, std::mem::take(&mut program.surroundings));
         let host = host.serving(terms.purpose, self.job.take());
         self.under(Arc::new(host), terms)
@@ -159,7 +168,7 @@ impl Opened {
             has_failed: program.has_failed,
             calls: program.calls,
         };
-        let (tree, calls) = Tree::restore(self.kells, history, terms.settings(&host), terms.manner);
+        let (tree, calls) = Tree::restore(self.kells, history, terms.setup(&host), terms.mode);
         (Instance { tree, host }, calls)
     }
 }
@@ -171,7 +180,7 @@ impl Instance {
         root.stress = options.0.stress;
         let main = program.0.code.entry(&mut root.store).expect("a program has no free variables");
         root.start_main(main, &[]);
-        if terms.manner.pauses_for_fuel {
+        if terms.mode.pauses_for_fuel {
             root.watch_first_step();
         }
         let version = Arc::clone(&program.0.version);
@@ -179,10 +188,10 @@ impl Instance {
         let host =
             ProcessHost::new(options, version, Surroundings { url, ..Surroundings::default() });
         let host = Arc::new(host.serving(terms.purpose, None));
-        Instance { tree: Tree::new(root, terms.settings(&host), terms.manner), host }
+        Instance { tree: Tree::new(root, terms.setup(&host), terms.mode), host }
     }
 
-    pub fn error(&self, outcome: Outcome) -> Error {
+    pub fn error(&self, outcome: Halt) -> Error {
         Error::of(outcome, &self.host.version().sources)
     }
 
@@ -190,6 +199,7 @@ impl Instance {
         self.host
             .options
             .0
+            .provisions
             .functions
             .keys()
             .filter(|name| self.tree.is_gate_open(name))
@@ -198,20 +208,20 @@ impl Instance {
     }
 
     pub fn snapshot(&self) -> Result<Snapshot, Error> {
-        let _files_stand_still = self.host.file_calls.hold();
-        let (capture, history, pulse, calls) =
+        let _files_stand_still = self.host.system.file_calls.hold();
+        let Captured { capture, history, workload, calls } =
             self.tree.capture().map_err(|outcome| self.error(outcome))?;
-        let (job, unsynced) = self.host.job();
+        let (job, unsynced) = self.host.system.job();
         Ok(Snapshot {
             capture,
             history,
             version: self.host.version(),
-            surroundings: self.host.surroundings(),
+            surroundings: self.host.system.surroundings(),
             functions: self.granted_functions(),
             job,
             unsynced,
-            interrupts_a_file_call: !self.host.file_calls.are_answered(),
-            pulse,
+            interrupts_a_file_call: !self.host.system.file_calls.are_answered(),
+            workload,
             calls,
         })
     }
@@ -229,7 +239,7 @@ impl Snapshot {
             self;
         unsynced.sync()?;
         let program = ozk_pickler::Program {
-            version: version.to_stored(),
+            version: version.to_facts(),
             surroundings,
             functions,
             elapsed: history.elapsed.as_nanos().try_into().unwrap_or(u64::MAX),

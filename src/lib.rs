@@ -51,6 +51,9 @@ mod checkpoints;
 mod compile;
 mod component;
 mod convert;
+// For ozk's own server and command line, and not part of its API.
+#[doc(hidden)]
+pub mod default_limits;
 mod error;
 mod host;
 mod image;
@@ -59,6 +62,7 @@ mod inspect;
 mod instance;
 mod languages;
 mod library;
+mod modules;
 mod options;
 mod outcome;
 mod passivation;

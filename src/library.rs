@@ -25,7 +25,7 @@ pub static GLOBALS: LazyLock<Vec<String>> = LazyLock::new(|| {
 #[cfg(all(test, feature = "iota", feature = "dl", feature = "ini", feature = "epkml"))]
 mod tests {
     use super::LIBRARY;
-    use ozk_kernel::code::describe_procedure;
+    use ozk_kernel::code::arity_of;
     use ozk_store::Value;
     use std::collections::BTreeSet;
 
@@ -38,7 +38,7 @@ mod tests {
                 list(format!("{path}.{}", &*feature), field, lines);
             }
         }
-        let arity = describe_procedure(value).map(|(_, arity)| format!(" {arity}"));
+        let arity = arity_of(value).map(|arity| format!(" {arity}"));
         lines.insert(path + &arity.unwrap_or_default());
     }
 

@@ -1,27 +1,19 @@
 //! What a program may use and reach.
 
-use crate::host::{Function, Grants, Task};
+use crate::default_limits::{FUEL, KELLS, MEMORY, OUTPUT, TIMEOUT};
+use crate::host::BySerde;
 use crate::{HostError, Transfer};
-use ozk_kernel::machine::{Limit, Limits};
+use ozk_host::{Function, Grants, Provisions};
+use ozk_kernel::machine::{Limit, Limits, Weight};
 use ozk_scheduler::Pool;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, LazyLock, Mutex};
 use std::time::Duration;
-
-const FUEL: u64 = 1_000_000_000;
-const MEMORY: u64 = 256_000_000;
-const OUTPUT: u64 = 16_000_000;
-const KELLS: u64 = 100_000;
-const TIMEOUT: Duration = Duration::from_secs(10);
-
-pub(crate) type Sink = Arc<Mutex<dyn Write + Send>>;
-pub(crate) type Spawner = Arc<dyn Fn(Task) + Send + Sync>;
 
 /// The limits and the authority of a run or of a [`Component`](crate::Component). Cloning is
 /// cheap, and one value can start any number of programs.
@@ -47,15 +39,10 @@ pub(crate) struct Settings {
     pub pauses: bool,
     pub repeats_host_calls: bool,
     pub timeout: Option<Duration>,
-    pub grants: Grants,
-    pub functions: BTreeMap<String, Function>,
-    pub spawner: Option<Spawner>,
+    pub provisions: Arc<Provisions>,
     pub pool: Option<Pool>,
     pub seed: Option<u64>,
     pub arguments: Option<Vec<String>>,
-    pub stdout: Option<Sink>,
-    pub stderr: Option<Sink>,
-    pub captures: bool,
     pub colour: bool,
     pub untyped: bool,
     pub checkpoint: Option<PathBuf>,
@@ -82,7 +69,9 @@ impl Options {
     /// For a program that is trusted as a Python script is.
     pub fn trusted() -> Options {
         static CEILING: LazyLock<u64> = LazyLock::new(crate::ceiling::default_memory);
-        Options(Arc::default()).memory(*CEILING).with(|settings| settings.grants = Grants::all())
+        Options(Arc::default())
+            .memory(*CEILING)
+            .with(|settings| settings.provide().grants = Grants::all())
     }
 
     fn with(mut self, change: impl FnOnce(&mut Settings)) -> Options {
@@ -127,6 +116,13 @@ impl Options {
         self.limit(Limit::Kells, kells)
     }
 
+    /// Sets the program's share of the workers, against other programs that want them too. The
+    /// default is 100, and a number outside 1 to 10,000 counts as the nearer of those.
+    pub fn weight(self, weight: u64) -> Options {
+        let weight = Weight::new(weight.max(1)).unwrap_or(Weight::HEAVIEST);
+        self.with(|settings| settings.limits.weight = weight)
+    }
+
     /// Bounds the time of a run, and of a compilation. For a component it bounds the start, each
     /// call, and each upgrade.
     pub fn timeout(self, time: Duration) -> Options {
@@ -139,12 +135,12 @@ impl Options {
     /// # Errors
     /// If neither the path nor the folder that would hold it can be opened.
     pub fn allow_read(mut self, path: impl AsRef<Path>) -> io::Result<Options> {
-        Arc::make_mut(&mut self.0).grants.allow_read(path.as_ref()).map(|()| self)
+        Arc::make_mut(&mut self.0).provide().grants.allow_read(path.as_ref()).map(|()| self)
     }
 
     /// As [`Options::allow_read`], for making, changing and removing files. It does not allow reading.
     pub fn allow_write(mut self, path: impl AsRef<Path>) -> io::Result<Options> {
-        Arc::make_mut(&mut self.0).grants.allow_write(path.as_ref()).map(|()| self)
+        Arc::make_mut(&mut self.0).provide().grants.allow_write(path.as_ref()).map(|()| self)
     }
 
     /// Lets the program connect to, send to, or listen on `HOST:PORT`. `HOST` alone is any port.
@@ -152,12 +148,12 @@ impl Options {
     /// # Errors
     /// If the address is malformed.
     pub fn allow_net(mut self, address: &str) -> io::Result<Options> {
-        Arc::make_mut(&mut self.0).grants.allow_net(address).map(|()| self)
+        Arc::make_mut(&mut self.0).provide().grants.allow_net(address).map(|()| self)
     }
 
     /// Lets the program read this environment variable.
     pub fn allow_env(self, name: impl Into<String>) -> Options {
-        self.with(|settings| settings.grants.allow_env(name.into()))
+        self.with(|settings| settings.provide().grants.allow_env(name.into()))
     }
 
     /// Serves the gate `Host.NAME` with a function. The program calls it as
@@ -188,7 +184,10 @@ impl Options {
         R: Serialize,
     {
         self.with(|settings| {
-            _ = settings.functions.insert(name.into(), Function::blocking(function))
+            _ = settings
+                .provide()
+                .functions
+                .insert(name.into(), Function::blocking::<A, R, BySerde>(function))
         })
     }
 
@@ -205,7 +204,10 @@ impl Options {
         F: Future<Output = Result<R, HostError>> + Send + 'static,
     {
         self.with(|settings| {
-            _ = settings.functions.insert(name.into(), Function::asynchronous(function))
+            _ = settings
+                .provide()
+                .functions
+                .insert(name.into(), Function::asynchronous::<A, R, BySerde, F>(function))
         })
     }
 
@@ -222,7 +224,7 @@ impl Options {
         self,
         spawn: impl Fn(std::pin::Pin<Box<dyn Future<Output = ()> + Send>>) + Send + Sync + 'static,
     ) -> Options {
-        self.with(|settings| settings.spawner = Some(Arc::new(spawn)))
+        self.with(|settings| settings.provide().spawner = Some(Arc::new(spawn)))
     }
 
     /// Gives the programs that these options start their own operating-system threads. Otherwise
@@ -247,18 +249,18 @@ impl Options {
     /// Where the program's output goes, in place of this process's. The program waits while
     /// the sink does, and the sink must not use the program's own handle.
     pub fn stdout(self, sink: impl Write + Send + 'static) -> Options {
-        self.with(|settings| settings.stdout = Some(Arc::new(Mutex::new(sink))))
+        self.with(|settings| settings.provide().stdout = Some(Arc::new(Mutex::new(sink))))
     }
 
     /// As [`Options::stdout`], for its error output and the reports of its uncaught exceptions.
     pub fn stderr(self, sink: impl Write + Send + 'static) -> Options {
-        self.with(|settings| settings.stderr = Some(Arc::new(Mutex::new(sink))))
+        self.with(|settings| settings.provide().stderr = Some(Arc::new(Mutex::new(sink))))
     }
 
     /// Keeps both streams for [`Component::take_output`](crate::Component::take_output) or
     /// [`Run::output`](crate::Run::output). Past the limit on output, the oldest text goes.
     pub fn capture_output(self) -> Options {
-        self.with(|settings| settings.captures = true)
+        self.with(|settings| settings.provide().captures = true)
     }
 
     /// Whether reports have a terminal's colours.
@@ -311,6 +313,10 @@ impl Options {
 }
 
 impl Settings {
+    fn provide(&mut self) -> &mut Provisions {
+        Arc::make_mut(&mut self.provisions)
+    }
+
     pub fn bound(&self, limit: Limit) -> u64 {
         self.limits.bound(limit).unwrap_or(u64::MAX)
     }
@@ -343,7 +349,7 @@ impl std::fmt::Debug for Options {
         }
         fields
             .field("timeout", &self.0.timeout)
-            .field("functions", &self.0.functions.keys())
+            .field("functions", &self.0.provisions.functions.keys())
             .finish_non_exhaustive()
     }
 }

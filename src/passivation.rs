@@ -5,7 +5,7 @@
 use crate::instance::{Instance, Opened, Terms};
 use crate::{Limit, Options, Outcome, Program, Run, checkpoints, run};
 use ozk_kernel::machine;
-use ozk_scheduler::{Outcome as Halt, Pause};
+use ozk_scheduler::{Halt, Pause};
 use std::time::Duration;
 
 /// After the single steps, a slice is about this fraction of the fuel so far.
@@ -14,7 +14,7 @@ const SLICE_FRACTION: u64 = 8;
 pub fn run(program: &Program, options: &Options, mut terms: Terms) -> Run {
     let (fuel, output) = (machine::Limit::Fuel as usize, machine::Limit::Output as usize);
     let whole = terms.limits;
-    (terms.manner.pauses_for_fuel, terms.limits.bounds[fuel]) = (true, Some(0));
+    (terms.mode.pauses_for_fuel, terms.limits.bounds[fuel]) = (true, Some(0));
     let mut instance = Instance::new(program, options, &terms);
     let (mut slice, mut spent) = (0, 0);
     for cut in 1.. {
@@ -35,7 +35,7 @@ pub fn run(program: &Program, options: &Options, mut terms: Terms) -> Run {
                     % (2 * spent / SLICE_FRACTION + 1)
             }
         };
-        checkpoints::settle(&instance, Duration::MAX);
+        checkpoints::await_host_calls(&instance, Duration::MAX);
         // One that waits for someone else would raise after a restore.
         if instance.tree.host_calls() > 0 {
             instance.tree.refuel(slice + 1);
@@ -45,7 +45,7 @@ pub fn run(program: &Program, options: &Options, mut terms: Terms) -> Run {
         terms.limits.bounds[fuel] = Some(slice);
         terms.limits.bounds[output]
             .iter_mut()
-            .for_each(|left| *left -= instance.tree.totals().used[output]);
+            .for_each(|left| *left -= instance.tree.totals().output);
         let bytes = instance.snapshot().and_then(|snapshot| snapshot.into_bytes());
         match bytes.and_then(|bytes| Opened::read(&bytes, options)) {
             Ok(opened) => instance = opened.under(instance.host, &terms).0,

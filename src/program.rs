@@ -1,11 +1,12 @@
 //! A compiled program.
 
 use crate::compile::{Budget, Built};
-use crate::host::Access;
 use crate::options::Settings;
 use crate::version::Version;
 use crate::{CompileError, Component, Error, Limit, Options, Run, languages};
+use ozk_host::Access;
 use ozk_kernel::code::Linked;
+use ozk_language::CompileOptions;
 use ozk_oz::definitions::Definition;
 use ozk_source::Diagnostic;
 use std::fmt;
@@ -117,7 +118,7 @@ fn in_time(
         return work();
     };
     let (sender, receiver) = mpsc::channel();
-    crate::host::spawn(move || drop(sender.send(work())));
+    ozk_host::spawn(move || drop(sender.send(work())));
     receiver.recv_timeout(timeout.max(FREE_TIME)).unwrap_or_else(|failure| {
         Err(match failure {
             mpsc::RecvTimeoutError::Timeout => CompileError::exceeded(Limit::Time),
@@ -145,12 +146,13 @@ fn compile(
         )));
     }
     budget.pay_for(&source)?;
-    let loader =
-        budget.loader(|path| settings.grants.locate(Path::new(path), Access::Read)?.open_source());
+    let loader = budget.loader(|path| {
+        settings.provisions.grants.locate(Path::new(path), Access::Read)?.open_source()
+    });
     let (compiled, definitions) = languages::translate(
         name,
         &source,
-        &languages::Options { loader: &loader, untyped: settings.untyped },
+        &CompileOptions { loader: &loader, untyped: settings.untyped },
     );
     let is_functor = compiled.is_functor;
     let Built { code, sources, warnings } = budget.build(compiled)?;

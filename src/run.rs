@@ -1,11 +1,11 @@
 //! Running a program to its end, or to its checkpoint.
 
 use crate::checkpoints::{self, Saver};
-use crate::host::Purpose;
 use crate::instance::{Instance, Opened, Terms, milliseconds};
 use crate::{Error, Limit, Options, Outcome, Program, Run, Statistics, report};
+use ozk_host::Purpose;
 use ozk_kernel::machine;
-use ozk_scheduler::Outcome as Halt;
+use ozk_scheduler::Halt;
 
 pub fn from_the_start(program: &Program, options: &Options) -> Run {
     let mut terms = Terms::of_run(options);
@@ -52,13 +52,13 @@ fn to_the_end(instance: &Instance, mut saver: Option<Saver>) -> Run {
     if let Some(Err(outcome)) = saver.as_mut().map(|saver| saver.prepare(instance)) {
         return finish(instance, outcome);
     }
-    instance.host.reopen_files();
+    instance.host.system.reopen_files();
     instance.tree.proceed();
     let outcome = match &mut saver {
         Some(saver) => checkpoints::run(instance, saver),
         None => outcome(instance, instance.tree.wait()),
     };
-    instance.host.close_files(matches!(outcome, Outcome::Finished | Outcome::Exited(_)));
+    instance.host.system.close_files(matches!(outcome, Outcome::Finished | Outcome::Exited(_)));
     finish(instance, outcome)
 }
 
@@ -66,12 +66,12 @@ pub fn finish(instance: &Instance, outcome: Outcome) -> Run {
     let ozk_scheduler::Statistics { fuel, peak_memory, kells, rendez_vous, collections, .. } =
         instance.tree.statistics();
     let statistics = Statistics { fuel, peak_memory, kells, rendez_vous, collections };
-    Run { outcome, statistics, output: instance.host.console.take_captured() }
+    Run { outcome, statistics, output: instance.host.system.console.take_captured() }
 }
 
 pub fn outcome(instance: &Instance, halt: Halt) -> Outcome {
     let host = &instance.host;
-    match (halt, host.console.error()) {
+    match (halt, host.system.console.error()) {
         (_, Some(error)) => Outcome::OutputFailed(error),
         (Halt::Finished, _) => Outcome::Finished,
         (Halt::Exited(status), _) => Outcome::Exited(status),

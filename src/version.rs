@@ -1,7 +1,7 @@
 //! What the host knows of the code that a program runs, and how an image holds that.
 
+use ozk_kernel::definition::Definition;
 use ozk_oz::definitions as front;
-use ozk_pickler::{Definition, Role, Shape};
 use ozk_source::Sources;
 
 #[derive(Clone, Default)]
@@ -16,36 +16,18 @@ pub struct Version {
     pub definitions: Option<Vec<Definition>>,
 }
 
-pub fn stored(definition: &front::Definition) -> Definition {
-    Definition {
-        name: definition.name.clone(),
-        hash: definition.hash,
-        role: match definition.role {
-            front::Role::Code => Role::Code,
-            front::Role::Value => Role::Value,
-            front::Role::Variable => Role::Variable,
-            front::Role::Private => Role::Private,
-        },
-        shape: match definition.shape {
-            front::Shape::Unknown => Shape::Unknown,
-            front::Shape::Procedure { arity } => Shape::Procedure { arity },
-            front::Shape::Class => Shape::Class,
-        },
-        is_kept: definition.is_kept,
-    }
-}
-
 impl Version {
     pub fn first(
         sources: Sources,
         is_functor: bool,
         definitions: Option<&[front::Definition]>,
     ) -> Version {
-        let definitions = definitions.map(|definitions| definitions.iter().map(stored).collect());
+        let definitions = definitions
+            .map(|definitions| definitions.iter().map(front::Definition::remembered).collect());
         Version { file_names: sources.names(), sources, upgrades: 0, is_functor, definitions }
     }
 
-    pub fn to_stored(&self) -> ozk_pickler::Version {
+    pub fn to_facts(&self) -> ozk_pickler::Version {
         let files = (0..)
             .zip(self.sources.names())
             .map(|(file, name)| (name, self.sources.text(file).to_owned()));
@@ -58,8 +40,8 @@ impl Version {
         }
     }
 
-    pub fn from_stored(stored: ozk_pickler::Version) -> Version {
-        let ozk_pickler::Version { upgrades, files, file_names, is_functor, definitions } = stored;
+    pub fn from_facts(facts: ozk_pickler::Version) -> Version {
+        let ozk_pickler::Version { upgrades, files, file_names, is_functor, definitions } = facts;
         let mut sources = Sources::new();
         // One that does not fit only has no excerpts.
         files.iter().for_each(|(name, text)| drop(sources.add(name, text.as_bytes())));

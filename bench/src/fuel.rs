@@ -63,19 +63,13 @@ fn print_rates(title: &str, mut rates: Vec<Rate>, plain: f64) {
     }
 }
 
-/// Only for the loops, builtins and neighbours whose names contain `wanted`.
+/// Only for the loops and builtins whose names contain `wanted`.
 pub fn run(ozk: &Path, wanted: &str, rounds: usize) -> Result<(), String> {
-    let names = |group| -> Result<Vec<String>, String> {
-        Ok(output(ozk, &[group])?
-            .lines()
-            .filter(|name| name.contains(wanted))
-            .map(String::from)
-            .collect())
-    };
+    let loops = output(ozk, &["loops"])?;
+    let names = loops.lines().filter(|name| name.contains(wanted));
     let plain = rate(ozk, PLAIN, rounds)?;
     println!("A plain loop takes {plain:.2} ns of processor time for a unit of fuel.");
-    let loops =
-        names("loops")?.into_iter().map(|name| rate(ozk, &name, rounds).map(|rate| (name, rate)));
+    let loops = names.map(|name| rate(ozk, name, rounds).map(|rate| (name.into(), rate)));
     print_rates("Loop", loops.collect::<Result<_, _>>()?, plain);
     let (rates, unmeasured) = fuel_builtins::rates(wanted, rounds);
     print_rates("Builtin, on its dearest inputs", rates, plain);
@@ -83,14 +77,5 @@ pub fn run(ozk: &Path, wanted: &str, rounds: usize) -> Result<(), String> {
         "\nThese always wait or ask the scheduler, and are left to the loops: {}.",
         unmeasured.join(", ")
     );
-
-    println!(
-        "\n| The neighbour on the one worker | Mean ms to sleep 1 ms and get an answer | Worst |"
-    );
-    println!("| --- | ---: | ---: |");
-    for name in names("neighbours")? {
-        let times = output(ozk, &["neighbours", &name])?;
-        println!("| {name} | {} |", times.trim().replace(' ', " | "));
-    }
     Ok(())
 }

@@ -53,10 +53,17 @@ fn rate(builtin: &Builtin, case: &Case, size: usize, fuel: u64) -> Option<f64> {
     let unit = Unit { procedures: vec![loop_over(builtin)] };
     let entry = code::link(unit, &Library::default()).unwrap().entry(&mut vm.store)?;
     vm.start(entry, &[inputs_of(&vm), vec![entry]].concat());
-    vm.grant(Grant { quantum: fuel, fuel: LONGEST_STEP * fuel, memory: 256 << 20 });
-    let start = ThreadTime::now();
-    while let Stop::Collected(_) = vm.run() {}
-    let (time, spent) = (start.elapsed(), vm.take_spent());
+    let (start, mut spent) = (ThreadTime::now(), 0);
+    loop {
+        let (quantum, fuel) =
+            (fuel.saturating_sub(spent), (LONGEST_STEP * fuel).saturating_sub(spent));
+        let receipt = vm.run(Grant { quantum, fuel, memory: 256 << 20, ..Grant::UNLIMITED });
+        spent += receipt.cost.fuel;
+        if !matches!(receipt.stop, Stop::Collected(_)) {
+            break;
+        }
+    }
+    let time = start.elapsed();
     // A long procedure brings the end of its turn nearer, so a loop may stop well short of its quantum.
     (spent >= fuel / 4).then(|| time.as_secs_f64() * 1e9 / spent as f64)
 }

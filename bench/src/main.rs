@@ -3,6 +3,7 @@
 mod embedding;
 mod fuel;
 mod fuel_builtins;
+mod neighbours;
 mod runner;
 mod serve;
 mod workloads;
@@ -29,6 +30,9 @@ struct Arguments {
     /// Instead, time starts, calls, saves, restores and upgrades through the ozk crate
     #[arg(long, conflicts_with_all = ["workloads", "fuel", "ozk"])]
     embedding: bool,
+    /// Instead, time calls beside programs and kells that take all the processor that they can
+    #[arg(long, conflicts_with_all = ["workloads", "fuel", "embedding", "ozk"])]
+    neighbours: bool,
     /// Instead, time `ozk serve`: durable calls, sleeping components, moves and failing over
     #[arg(long, conflicts_with_all = ["workloads", "fuel", "embedding"])]
     serve: bool,
@@ -126,6 +130,9 @@ fn print_table(rows: &[Row]) {
 fn run(arguments: Arguments) -> Result<(), String> {
     if arguments.embedding {
         return embedding::run(arguments.rounds.get()).map_err(|error| error.to_string());
+    }
+    if arguments.neighbours {
+        return neighbours::run().map_err(|error| error.to_string());
     }
     let ozk = arguments.ozk.map_or_else(build_ozk, |ozk| {
         ozk.canonicalize().map_err(|error| format!("{}: {error}", ozk.display()))

@@ -46,6 +46,7 @@ pub const WORKLOADS: &[Workload] = workloads![
     Messages "ring" 5_000_000 Some(181), "ring";
     Messages "pingpong" 3_000_000 Some(4_500_004_500_000), "pingpong";
     Messages "bigmsg" 5000 Some(12_502_500), "bigmsg";
+    Concurrent "pairs" 2_000_000 Some(4_000_006_000_000),;
     Concurrent "sieve" 30_000 Some(45_675_864), "sieve";
     Concurrent "parallel" 37 Some(96_631_268), "parallel";
     Passivation "passivate" 1_000_000 Some(1_250_513_388_894), "encode" "decode";

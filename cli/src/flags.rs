@@ -5,6 +5,7 @@ use crate::hint::Hint;
 use crate::input::{explain, refuse};
 use crate::terminal::has_colour;
 use bytesize::ByteSize;
+use ozk::default_limits::{FUEL, KELLS, MEMORY, OUTPUT, TIMEOUT};
 use ozk::{Image, Limit, Options};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -12,9 +13,12 @@ use std::time::Duration;
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Limits and authority")]
 pub struct Confinement {
-    /// Give the program no authority, and a finite default for every limit
-    /// [fuel 1000000000, memory 256MB, timeout 10s, output 16MB, kells 100000]
-    #[arg(long)]
+    #[arg(long, help = format!(
+        "Give the program no authority, and a finite default for every limit \
+         [fuel {FUEL}, memory {}, timeout {TIMEOUT:?}, output {}, kells {KELLS}]",
+        megabytes(MEMORY),
+        megabytes(OUTPUT),
+    ))]
     sandbox: bool,
     /// Limit the work: about one unit for a call or a turn of a loop
     #[arg(long, value_name = "N")]
@@ -55,6 +59,11 @@ pub struct Trust {
     /// Give the program the authority of this process, even if it was saved in a sandbox
     #[arg(long, conflicts_with_all = ["sandbox", "allow_read", "allow_write", "allow_net", "allow_env"])]
     trusted: bool,
+}
+
+/// A default size, as a flag would give it.
+pub fn megabytes(bytes: u64) -> String {
+    format!("{}MB", bytes / 1_000_000)
 }
 
 /// Sets an option, if there is a value for it.

@@ -1,7 +1,9 @@
 //! The `ozk` command.
 
 mod check;
+mod client;
 mod completions;
+mod exit;
 mod flags;
 mod hint;
 mod input;
@@ -42,8 +44,10 @@ enum Command {
     /// Try Oz at an interactive prompt
     #[command(after_help = repl::HELP)]
     Repl,
+    /// Keep components running and on disk, and serve calls to them over HTTP
+    Serve(Box<ozk_server::Arguments>),
     #[command(flatten)]
-    Server(Box<ozk_server::Command>),
+    Client(Box<client::Command>),
     /// Print a script that completes ozk's commands and flags in a shell
     #[command(after_help = completions::HELP)]
     Completions(completions::Arguments),
@@ -87,7 +91,10 @@ fn main() -> ExitCode {
         Command::Check(arguments) => check::check(arguments),
         Command::Completions(arguments) => completions::completions(arguments),
         Command::Repl => return repl::repl(),
-        Command::Server(command) => return command.run(),
+        Command::Serve(arguments) => {
+            return exit::conclude(ozk_server::serve(*arguments).map_err(exit::Exit::failure));
+        }
+        Command::Client(command) => return exit::conclude(command.run()),
     };
     status.into()
 }

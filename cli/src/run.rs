@@ -1,9 +1,6 @@
 //! `ozk run` and `ozk resume`
 
 mod catalogue;
-mod database;
-mod page;
-mod script;
 
 use crate::flags::{Confinement, Trust, with};
 use crate::hint::Hint;
@@ -12,7 +9,7 @@ use crate::terminal::say;
 use crate::{Status, progress, signals};
 use catalogue::Catalogue;
 use ozk::{Error, ImageFile, Options, Outcome, Run, Statistics};
-use page::Page;
+use ozk_catalogue::Page;
 use std::io::ErrorKind;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -216,7 +213,15 @@ impl Flags {
 
     fn show_the_end(&self, status: Status, page: Option<Arc<Page>>, may_linger: bool) {
         if let (Status::Finished, Some(page)) = (status, page) {
-            page.show_the_end(may_linger, &self.stop);
+            let linger = || {
+                if may_linger {
+                    say(
+                        "the catalogue has ended; ozk exits once its page has been opened, or on Ctrl-C",
+                    );
+                }
+                may_linger
+            };
+            page.show_the_end(linger, &self.stop);
         }
     }
 

@@ -7,9 +7,14 @@
 pub mod builtins;
 pub mod code;
 mod compile;
+pub mod definition;
+pub mod json_form;
+pub mod kell;
 mod library;
 pub mod machine;
+mod pieces;
 pub mod portable;
+pub mod prices;
 pub mod print;
 pub mod syntax;
 

@@ -86,8 +86,7 @@ impl Library {
         machine.kept = result;
         machine.start(entry.ok_or("it has free variables")?, &[result]);
         loop {
-            machine.grant(Grant::UNLIMITED);
-            match machine.run() {
+            match machine.run(Grant::UNLIMITED).stop {
                 Stop::Idle => break,
                 Stop::Preempted | Stop::Collected(_) => {}
                 Stop::Failed(failure) => {

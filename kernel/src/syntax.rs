@@ -10,7 +10,7 @@ use num_bigint::BigInt;
 /// One compiled source file, with whatever it inserts or imports.
 #[derive(Debug, Clone)]
 pub struct Program {
-    /// File names, indexed by [`Place::file`].
+    /// File names, indexed by [`SourceLocation::file`].
     pub files: Vec<String>,
     /// The source name of each variable, indexed by [`Var`]. Temporaries have none.
     pub variables: Vec<Option<String>>,
@@ -25,7 +25,7 @@ pub struct Var(pub u32);
 
 /// Where a statement came from. Lines and columns count from 1; columns and widths are in characters.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Place {
+pub struct SourceLocation {
     pub file: u32,
     pub line: u32,
     pub column: u32,
@@ -40,7 +40,7 @@ pub struct Procedure {
     /// The last parameter is meant as the result. A program may still pass it, and the host may not.
     pub is_function: bool,
     pub body: Block,
-    pub place: Place,
+    pub place: SourceLocation,
 }
 
 /// Statements in sequence. Nest blocks only for control, so that depth follows the source's nesting.
@@ -49,7 +49,7 @@ pub type Block = Vec<Statement>;
 #[derive(Debug, Clone)]
 pub struct Statement {
     pub action: Action,
-    pub place: Place,
+    pub place: SourceLocation,
 }
 
 #[derive(Debug, Clone)]

@@ -2,6 +2,7 @@
 //! hold those of [`crate::format`], to which they are converted here.
 
 use crate::format;
+use ozk_kernel::definition::{Definition, Role, Shape};
 
 #[derive(Clone, Default)]
 pub struct Program {
@@ -29,35 +30,6 @@ pub struct Version {
     pub is_functor: bool,
     /// Absent in a language that has no upgrades. The root keeps their values, by name.
     pub definitions: Option<Vec<Definition>>,
-}
-
-#[derive(Clone)]
-pub struct Definition {
-    pub name: String,
-    /// Of the words of its text.
-    pub hash: [u8; 16],
-    pub role: Role,
-    pub shape: Shape,
-    pub is_kept: bool,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    /// A procedure or a class, and nothing else.
-    Code,
-    Value,
-    /// It is only declared.
-    Variable,
-    /// The name of a class's private member.
-    Private,
-}
-
-/// What the text shows the value to be.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Shape {
-    Unknown,
-    Procedure { arity: u32 },
-    Class,
 }
 
 /// What a program has been told, or has changed, of its process. None of it is authority.

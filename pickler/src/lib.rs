@@ -21,21 +21,19 @@ mod write;
 
 pub use allowance::Allowance;
 pub use facts::{
-    Authorship, Definition, FileTimes, Fingerprint, Job, Program, Role, SavedFile, SavedHandle,
-    Shape, Surroundings, Version,
+    Authorship, FileTimes, Fingerprint, Job, Program, SavedFile, SavedHandle, Surroundings, Version,
 };
 pub use file::{GLANCE_BYTES, Glance, glance, is_image};
 pub use marks::mark;
-pub use parts::{EndedPart, Part, PendingOffer, Rule, Unpacked, Usage};
+pub use ozk_kernel::kell::{Rule, Usage};
+pub use parts::{EndedPart, Part, PendingOffer, Unpacked};
 pub use program::{Capture, Holds, Refusal, Restored, Sections, job_of, restore};
 pub use restore::{unpack, unpickle};
 pub use save::{pack, pickle};
 
 use ozk_kernel::Machine;
 use ozk_kernel::machine::Fault;
-
-/// Bytes of an image that one unit of fuel pays for, to write or to read.
-const BYTES_PER_FUEL: usize = 4;
+use ozk_kernel::prices::Rate;
 
 #[derive(Debug)]
 enum Error {
@@ -77,6 +75,6 @@ impl Error {
     }
 }
 
-fn pay_for(machine: &mut Machine, bytes: usize) -> Result<()> {
-    Ok(machine.pay((bytes / BYTES_PER_FUEL) as u64)?)
+fn pay_for(machine: &mut Machine, rate: Rate, count: usize) -> Result<()> {
+    Ok(machine.pay(rate.of(count))?)
 }

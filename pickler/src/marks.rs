@@ -2,8 +2,9 @@
 
 use crate::packed::{Identity, Image, Mark, Packed};
 use crate::{Error, Result, pay_for, save};
-use ozk_kernel::builtins::Outcome;
+use ozk_kernel::builtins::BuiltinResult;
 use ozk_kernel::machine::Fault;
+use ozk_kernel::prices;
 use ozk_kernel::{Library, Machine};
 use ozk_store::{HashMap, Id, Message, Name, Value};
 
@@ -14,7 +15,7 @@ pub fn mark(
     packed: Value,
     replaced: Option<Value>,
     mark: Message,
-) -> Outcome {
+) -> BuiltinResult {
     add_mark(machine, library, packed, replaced, mark).map_err(|error| error.into_fault(machine))
 }
 
@@ -100,7 +101,11 @@ impl Marked {
     pub fn new(machine: &mut Machine, packed: &Packed) -> Result<Marked> {
         let mut marked = Marked { layers: vec![Layer::new(&packed.image, false)], top: None };
         for mark in &packed.marks {
-            pay_for(machine, marked.layers.iter().map(|layer| 1 + layer.fates.len()).sum())?;
+            pay_for(
+                machine,
+                prices::MARKED_ENTRIES,
+                marked.layers.iter().map(|layer| 1 + layer.fates.len()).sum(),
+            )?;
             marked.apply(mark);
         }
         Ok(marked)

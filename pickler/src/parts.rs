@@ -1,44 +1,10 @@
 //! Kells as the scheduler hands them to the pickler, and gets them back.
 
 use ozk_kernel::Machine;
+use ozk_kernel::kell::{Rule, Usage};
 use ozk_kernel::machine::{Ending, Limits, Offer, ThreadId};
-use ozk_store::{Id, Message, Name, Value};
+use ozk_store::{Message, Name, Value};
 use std::time::Duration;
-
-/// What a kell has used. Fuel and output may be below zero, by what restored subkells bring with them.
-/// They wrap, so that whatever an image claims cancels out in its caller's sum.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Usage {
-    pub fuel: i64,
-    pub output: i64,
-    pub memory: u64,
-    pub time: Duration,
-}
-
-impl Usage {
-    /// Kells share their time, so it does not add up.
-    pub fn plus(self, other: Usage) -> Usage {
-        let (fuel, output) =
-            (self.fuel.wrapping_add(other.fuel), self.output.wrapping_add(other.output));
-        Usage { fuel, output, memory: self.memory + other.memory, time: self.time }
-    }
-
-    pub fn minus(self, other: Usage) -> Usage {
-        Usage {
-            fuel: self.fuel.wrapping_sub(other.fuel),
-            output: self.output.wrapping_sub(other.output),
-            ..self
-        }
-    }
-}
-
-/// A call of `Open` or `Close`. `None` is `all`.
-#[derive(Debug, Clone)]
-pub struct Rule {
-    pub child: Option<Id>,
-    pub gate: Option<Name>,
-    pub open: bool,
-}
 
 /// A live kell. In a list of them the top one is first, and each comes after its parent.
 pub struct Part {
@@ -99,18 +65,5 @@ impl Part {
             offers: Vec::new(),
             turn: 0,
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::Usage;
-
-    #[test]
-    fn what_restored_kells_claim_cancels_out_however_large() {
-        let own = Usage { fuel: 7, output: 3, ..Usage::default() };
-        let claims = [Usage { fuel: 1 << 56, output: -1 << 56, ..Usage::default() }; 1000];
-        let caller = claims.into_iter().fold(own, Usage::minus);
-        assert_eq!(claims.into_iter().fold(caller, Usage::plus), own);
     }
 }

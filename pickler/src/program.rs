@@ -3,7 +3,7 @@
 use crate::allowance::{Allowance, Footprint};
 use crate::facts::{Convert, Job, Program};
 use crate::file::{self, Content, Glance, Header};
-use crate::format::{self, ArchivedBody};
+use crate::format;
 use crate::marks::{Layer, Marked};
 use crate::packed::{Image, Packed};
 use crate::restore::{read_kells, read_pickle};
@@ -11,7 +11,6 @@ use crate::write::Writer;
 use crate::{Error, Part, Unpacked, damaged, save};
 use ozk_kernel::machine::{Fault, Grant};
 use ozk_kernel::{Library, Machine};
-use rkyv::rancor;
 
 /// An upper bound on what a name, a definition or a text adds to its own bytes.
 const ENTRY_BYTES: usize = 64;
@@ -93,7 +92,7 @@ impl Capture {
 }
 
 fn sections(image: &Image, program: Option<&format::Program>) -> Sections {
-    let Ok(body) = rkyv::access::<ArchivedBody, rancor::Error>(&image.body.archive) else {
+    let Some((body, _)) = format::access_body(&image.body.archive) else {
         return Sections::default();
     };
     let (values, strings) = (body.items.len(), body.bytes.len());
@@ -134,9 +133,9 @@ fn read_job(
     let Glance::Program(id) = file::glance(bytes) else { return damaged("it is cut short") };
     let stored = match table {
         Some(table) => file::read_job(&bytes[table])?,
-        None => match rkyv::access::<ArchivedBody, rancor::Error>(&image()?.body.archive) {
-            Ok(body) => format::job_of_format_1(body),
-            Err(_) => return damaged("its tables are malformed"),
+        None => match format::access_body(&image()?.body.archive) {
+            Some((body, _)) => format::job_of_format_1(body),
+            None => return damaged("its tables are malformed"),
         },
     };
     Ok(Job::from_stored(id, stored))

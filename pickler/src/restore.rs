@@ -5,12 +5,13 @@ use crate::marks::{Layer, Marked};
 use crate::packed::Packed;
 use crate::read::{self, Reader, Target, entry};
 use crate::{EndedPart, Error, Part, Result, Rule, Unpacked, damaged, file, pay_for};
-use ozk_kernel::builtins::Outcome;
+use ozk_kernel::builtins::BuiltinResult;
 use ozk_kernel::code::routine_of;
 use ozk_kernel::machine::{
     self, CallId, Contents, Ending, Fault, FrameImage, Limit, Pace, Reservation, SliceImage,
     ThreadId, ThreadImage,
 };
+use ozk_kernel::prices;
 use ozk_kernel::{Library, Machine};
 use ozk_store::{Export, HashSet, Id, Message, Name, Sort, Store, Value, Waiter};
 
@@ -21,7 +22,7 @@ const ENDED_KELL_BYTES: usize = 512;
 const ENTRY_BYTES: usize = 320;
 
 /// `{Pickle.unpack Bytes}`
-pub fn unpickle(machine: &mut Machine, library: &Library, bytes: Value) -> Outcome {
+pub fn unpickle(machine: &mut Machine, library: &Library, bytes: Value) -> BuiltinResult {
     let room = machine.room();
     read_pickle(machine, library, bytes.as_byte_string().unwrap_or_default())
         .map_err(|error| beyond(room, error).into_fault(machine))
@@ -33,7 +34,7 @@ fn beyond(room: usize, error: Error) -> Error {
 }
 
 pub fn read_pickle(machine: &mut Machine, library: &Library, bytes: &[u8]) -> Result<Value> {
-    pay_for(machine, bytes.len() / 4)?;
+    pay_for(machine, prices::PICKLE_BYTES_CHECKED, bytes.len())?;
     let header = file::check(bytes)?;
     if header.content != file::Content::Value {
         return Err(Error::Image("it holds a program, which only its host can resume".into()));
@@ -54,7 +55,7 @@ pub fn unpack(
     library: &Library,
     packed: Value,
     caller: &Name,
-    has_live_child: &dyn Fn(Id) -> bool,
+    has_live_child: &dyn Fn(&Name) -> bool,
 ) -> std::result::Result<Unpacked, Fault> {
     let room = machine.room();
     let marked = Packed::of(&packed).and_then(|packed| Marked::new(machine, packed));
@@ -75,12 +76,13 @@ pub fn read_kells(
     library: &Library,
     mut marked: Marked,
     caller: Option<&Name>,
-    has_live_child: &dyn Fn(Id) -> bool,
+    has_live_child: &dyn Fn(&Name) -> bool,
 ) -> Result<(Unpacked, Option<format::Program>)> {
     let images: Vec<_> = marked.layers.iter().map(|layer| layer.image.clone()).collect();
     let mut opened =
         images.iter().map(|image| read::open(machine, image)).collect::<Result<Vec<_>>>()?;
-    let (top, program) = (entry(&opened[0].0.kells, 0)?.name as usize, opened[0].0.program.take());
+    let (top, program) =
+        (entry(&opened[0].tables.kells, 0)?.name as usize, opened[0].tables.program.take());
     let changes = caller.map(|caller| marked.rename(top, caller)).unwrap_or_default();
     let readers = opened
         .drain(..)
@@ -121,7 +123,7 @@ pub fn read_kells(
         let before = owner.memory();
         let offer = owner.offer_again(thread);
         room = left.checked_sub(owner.memory().saturating_sub(before));
-        copying += if index == 0 { 0 } else { owner.take_spent() };
+        copying += if index == 0 { 0 } else { owner.take_cost().fuel };
         let mut offer = offer?;
         offer.timeout =
             offer.timeout.map(|whole| time_left.map_or(whole, std::time::Duration::from_nanos));
@@ -149,7 +151,7 @@ fn taken_name<'a>(
     reader: &Reader<'a>,
     kells: &[format::Kell],
     machine: &Machine,
-    has_live_child: &dyn Fn(Id) -> bool,
+    has_live_child: &dyn Fn(&Name) -> bool,
 ) -> Result<Option<&'a Name>> {
     let mut seen = HashSet::default();
     for (index, kell) in (0..).zip(kells) {
@@ -167,7 +169,7 @@ fn taken_name<'a>(
         {
             let name = reader.name_of_sort(name, |found| found == sort)?;
             if !seen.insert((parent, name.id))
-                || (parent == 0 && (has_live_child(name.id) || machine.has_live_thread(name.id)))
+                || (parent == 0 && (has_live_child(name) || machine.has_live_thread(name.id)))
             {
                 return Ok(Some(name));
             }
@@ -210,7 +212,7 @@ impl Restoring<'_> {
             contents
                 .child_statuses
                 .retain(|&(id, _)| live_children.contains(&(Some(index as u32), id)));
-            reservation.check(&contents).or_else(|invalid| damaged(&invalid.0))?;
+            reservation.check(&machine.store, &contents).or_else(|invalid| damaged(&invalid.0))?;
             Ok::<_, Error>((contents, part))
         };
         let (top_contents, top) = read(self, 0, caller, reservation, waiters)?;
@@ -219,16 +221,22 @@ impl Restoring<'_> {
             let mut machine = Box::<Machine>::default();
             machine.stress = caller.stress;
             machine.repeats_host_calls = caller.repeats_host_calls;
-            machine.grant(machine::Grant { quantum: 0, fuel: 0, memory: self.room });
+            machine.grant(machine::Grant {
+                quantum: 0,
+                fuel: 0,
+                memory: self.room,
+                ..machine::Grant::UNLIMITED
+            });
             let (mut reservation, waiters) = machine.reserve(self.kells[index].threads.len());
             let contents = read(self, index, &mut machine, &mut reservation, &waiters);
-            caller.charge(machine.take_spent());
+            caller.charge(machine.take_cost().fuel);
             let (contents, part) = contents?;
             let threads = machine.install(reservation, contents, false);
             self.note_offers(index, &machine, threads);
-            pay_for(caller, machine.memory() / 4)?;
+            pay_for(caller, prices::HEAP_BYTES_UNPACKED, machine.memory())?;
             parts.push(Part { machine, ..part });
         }
+        set_weights(&mut parts, &self.readers[0].additions.weights)?;
         self.readers[0].finish().map(|()| (top_contents, parts))
     }
 
@@ -271,6 +279,21 @@ impl Restoring<'_> {
         self.room = target.ceiling - target.store.occupied();
         Ok(restored)
     }
+}
+
+fn set_weights(parts: &mut [Part], weights: &[format::Weight]) -> Result<()> {
+    for stored in weights {
+        let limits = parts.get_mut(stored.kell as usize).and_then(|part| match stored.ended {
+            Some(ended) => Some(&mut part.ended.get_mut(ended as usize)?.limits),
+            None => Some(&mut part.limits),
+        });
+        let (Some(limits), Some(weight)) = (limits, machine::Weight::new(stored.weight.into()))
+        else {
+            return damaged("a weight is out of range, or is no kell's");
+        };
+        limits.weight = weight;
+    }
+    Ok(())
 }
 
 /// For memory outside the store.
@@ -378,7 +401,8 @@ fn read_thread(
     for &format::Frame { procedure, at, locals, has_closure } in &thread.frames {
         let code = reader.code(procedure, target.store)?;
         // A frame takes room for all its locals, however few are live.
-        take_room(target, routine_of(code).map_or(0, |routine| routine.frame_bytes()))?;
+        let bytes = routine_of(target.store, code).map_or(0, |routine| routine.frame_bytes());
+        take_room(target, bytes)?;
         for _ in 0..locals {
             values.push(reader.local(target)?);
         }

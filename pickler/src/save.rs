@@ -5,8 +5,9 @@ use crate::format::{self, Activity};
 use crate::packed::{Image, Packed};
 use crate::write::{Graph, Writer, no_room};
 use crate::{Error, Part, Result, file, pay_for};
-use ozk_kernel::builtins::Outcome;
-use ozk_kernel::machine::{Ending, Limit, State, ThreadImage};
+use ozk_kernel::builtins::BuiltinResult;
+use ozk_kernel::machine::{Ending, Fault, Limit, State, ThreadImage, Weight};
+use ozk_kernel::prices;
 use ozk_kernel::{Library, Machine};
 use ozk_store::{HashMap, Id, Kind, Message, Store, Value};
 
@@ -24,17 +25,24 @@ const HEADROOM: usize = 8 * 1024;
 
 /// The image of the kells, as a packed value of `caller`'s. They are left as they were, but for
 /// a collection. `freed` is memory that the caller gets back if this succeeds.
-pub fn pack(caller: &mut Machine, library: &Library, parts: &mut [Part], freed: usize) -> Outcome {
+pub fn pack(
+    caller: &mut Machine,
+    library: &Library,
+    parts: &mut [Part],
+    freed: usize,
+) -> BuiltinResult {
     let memory = parts.iter().map(|part| part.machine.memory()).sum::<usize>();
     let scratch = caller.store.scratch_limit().saturating_add(Store::SCRATCH_FACTOR * memory);
-    let packed = pay_for(caller, memory / 2)
+    // The empty part of a nursery is not walked.
+    let spare = parts.iter().map(|part| part.machine.store.spare()).sum::<usize>();
+    let packed = pay_for(caller, prices::HEAP_BYTES_PACKED, memory - spare)
         .and_then(|()| write_kells(library, parts, scratch)?.finish())
         .inspect(|_| {
             caller.charge(parts.iter_mut().map(|part| part.machine.store.take_work()).sum())
         })
         .map(Packed::new)
         .and_then(|packed| {
-            caller.charge((packed.bytes() / crate::BYTES_PER_FUEL) as u64);
+            caller.charge(prices::IMAGE_BYTES.of(packed.bytes()));
             let fits = |caller: &Machine| {
                 let room = caller.room_with(freed);
                 packed.bytes() + HEADROOM.min(caller.memory().saturating_add(room) / 16) <= room
@@ -50,7 +58,12 @@ pub fn pack(caller: &mut Machine, library: &Library, parts: &mut [Part], freed: 
 }
 
 /// `{Pickle.pack Value}`
-pub fn pickle(machine: &mut Machine, library: &Library, value: Message, compress: bool) -> Outcome {
+pub fn pickle(
+    machine: &mut Machine,
+    library: &Library,
+    value: Message,
+    compress: bool,
+) -> BuiltinResult {
     let pickled = image_of_value(machine, library, value)
         .and_then(|image| file::write(image, file::Content::Value, compress))
         .and_then(|bytes| {
@@ -62,13 +75,16 @@ pub fn pickle(machine: &mut Machine, library: &Library, value: Message, compress
 
 pub fn image_of_value(machine: &mut Machine, library: &Library, value: Message) -> Result<Image> {
     machine.check_scratch(COPIES * value.bytes())?;
-    pay_for(machine, value.bytes() / 2)?;
+    pay_for(machine, prices::HEAP_BYTES_PACKED, value.bytes())?;
     let (mut store, mut writer) =
         (Store::default(), Writer::new(library).within(machine.store.scratch_limit()));
     let value = store.adopt(value);
     writer.value(&mut Graph::new(store.marks()), value);
+    if writer.has_given_up() && machine.may_lease_more() {
+        return Err(Fault::Scratch(machine.store.scratch_limit().saturating_add(1)).into());
+    }
     let image = writer.finish()?;
-    machine.charge((image.bytes() / crate::BYTES_PER_FUEL) as u64);
+    machine.charge(prices::IMAGE_BYTES.of(image.bytes()));
     machine.check_scratch(COPIES * image.bytes())?;
     Ok(image)
 }
@@ -128,10 +144,24 @@ fn write_kells<'l>(library: &'l Library, parts: &mut [Part], scratch: usize) -> 
     turns.sort_unstable();
     for part in parts {
         let turn = turns.partition_point(|&turn| turn < part.turn) as u32;
+        write_weights(&mut writer, part);
         let kell = write_kell(&mut writer, part, &orders, turn);
         writer.body.tables.kells.push(kell);
     }
     Ok(writer)
+}
+
+/// The part is the next kell of the image.
+fn write_weights(writer: &mut Writer, part: &Part) {
+    let kell = writer.body.tables.kells.len() as u32;
+    let of_ended = part.ended.iter().zip(0..).map(|(ended, index)| (Some(index), ended.limits));
+    for (ended, limits) in of_ended.chain([(None, part.limits)]) {
+        if limits.weight != Weight::default() {
+            let weight = limits.weight.get() as u16;
+            writer.additions.weights.push(format::Weight { kell, ended, weight });
+            writer.table_bytes += size_of::<format::ArchivedWeight>();
+        }
+    }
 }
 
 fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64], turn: u32) -> format::Kell {

@@ -4,7 +4,7 @@ use crate::item::{self, item};
 use crate::packed::{Body, Identity, Image, Mark, Packed};
 use crate::{Error, Result, archive, format};
 use ozk_kernel::Library;
-use ozk_kernel::code::{builtin_name, bytes_to_link, routine_of};
+use ozk_kernel::code::{builtin_name, bytes_to_link, portable_of};
 use ozk_kernel::portable::Constant;
 use ozk_store::{HashMap, HashSet, Id, Kind, Layout, Marks, Name, Sort, Value, Waiter};
 use std::sync::Arc;
@@ -30,6 +30,7 @@ pub fn too_large() -> Error {
 pub struct Writer<'l> {
     library: &'l Library,
     pub body: format::Body,
+    pub additions: format::Additions,
     identities: Vec<Identity>,
     identity_indices: HashMap<Id, u32>,
     /// The items of atoms, big integers, library exports and packed values, by address. Nothing
@@ -89,6 +90,7 @@ impl<'l> Writer<'l> {
         Writer {
             library,
             body: format::Body::default(),
+            additions: format::Additions::default(),
             identities: Vec::new(),
             identity_indices: HashMap::default(),
             leaves: HashMap::default(),
@@ -120,6 +122,10 @@ impl<'l> Writer<'l> {
             self.most_bytes.saturating_sub(BYTES_PER_ENTRY * entries) / COPIES_OF_ITEMS;
     }
 
+    pub fn has_given_up(&self) -> bool {
+        self.gave_up
+    }
+
     pub fn finish(self) -> Result<Image> {
         if self.gave_up {
             return Err(no_room());
@@ -131,7 +137,12 @@ impl<'l> Writer<'l> {
         {
             return Err(too_large());
         }
-        Ok(Image::new(Body::new(archive::write(&self.body, bytes)?), self.identities.into()))
+        let body = format::MarkedBody {
+            base: self.body,
+            additions: self.additions,
+            mark: format::BODY_MARK,
+        };
+        Ok(Image::new(Body::new(archive::write(&body, bytes)?), self.identities.into()))
     }
 
     /// Whether a value or the code has this atom, or the host's gate of that name.
@@ -171,13 +182,13 @@ impl<'l> Writer<'l> {
         };
         let first = index_of(self, code, &mut pending);
         while let Some((code, index)) = pending.pop() {
-            let routine = routine_of(code).expect("it is a code object");
+            let (portable, children) = portable_of(code).expect("it is a code object");
             let children =
-                routine.children.iter().map(|&child| index_of(self, child, &mut pending)).collect();
-            self.table_bytes += 2 * routine.portable.bytes();
-            self.code_bytes += bytes_to_link(&routine.portable);
+                children.iter().map(|&child| index_of(self, child, &mut pending)).collect();
+            self.table_bytes += 2 * portable.bytes();
+            self.code_bytes += bytes_to_link(&portable);
             self.body.tables.code.procedures[index as usize] =
-                ozk_kernel::portable::Procedure { children, ..routine.portable.clone() };
+                ozk_kernel::portable::Procedure { children, ..portable };
         }
         first
     }
@@ -389,7 +400,7 @@ impl<'l> Writer<'l> {
         if let Some(&known) = self.leaves.get(&value) {
             return Some(known);
         }
-        let builtin = builtin_name(value).map(|name| format::Export::Builtin(name.into()));
+        let builtin = builtin_name(value).map(format::Export::Builtin);
         let export =
             builtin.or_else(|| self.library.path_of(value).map(format::Export::Library))?;
         self.table_bytes += 256;

@@ -1,44 +1,37 @@
-//! The tree of kells: gates and the access predicate, budgets, timers, and the workers.
+//! The tree of kells: gates and the access predicate, accounts, timers, and the workers.
 //!
-//! All that the kells of one [`Tree`] share is in one `Board` behind one lock, so a
-//! rendez-vous, a `Close` or the instant of a `Pack` is atomic by construction. Guest code,
-//! copying, collection and pickling all run outside that lock: a worker checks a kell's machine
-//! out of the board, and comes back only with a request. Trees share nothing but their [`Pool`].
+//! A [`Tree`] has three kinds of lock, which are always taken in this order:
+//!
+//! 1. `Control` has what seldom changes: the `books` (who is whose child, what is open, what has
+//!    been used), the run queue and the timers. A worker takes it about twice in a quantum.
+//! 2. Each gate in the `exchange` has its own, for its two queues.
+//! 3. Each `kell` has its own, for its machine while that rests, its offers and its mail.
+//!
+//! A rendez-vous takes only the last two. Guest code, copying, collection, pickling and output
+//! run under none of them. Trees share nothing but their [`Pool`].
 
-mod board;
-mod budget;
-mod calls;
-mod code_debt;
-mod deadlock;
-mod gates;
-mod host;
+mod books;
+mod control;
+mod exchange;
+mod hosting;
 mod kell;
 mod lifecycle;
-mod long_steps;
-mod openings;
-mod packing;
-mod pausing;
+mod loan;
+mod phase;
 mod pool;
-mod pulse;
-mod queues;
-mod reports;
-mod requests;
+mod roster;
+mod run_queue;
 mod seeded;
-mod session;
 mod shift;
-mod survey;
 mod sync;
-mod timers;
 mod tree;
-mod trial;
+mod upgrade;
 
-pub use calls::{CallEnd, Progress, Refill, Totals};
-pub use deadlock::{Blocked, BlockedChoice};
-pub use host::{FailureReport, Host, Responder};
-pub use pausing::History;
+pub use hosting::{
+    Blocked, BlockedChoice, CallEnd, Captured, FailureReport, History, Host, OfferView, Progress,
+    Refill, Responder, Session, SessionState, Survey, Totals, Workload,
+};
+pub use phase::{Halt, Pause};
 pub use pool::Pool;
-pub use pulse::Pulse;
-pub use session::{Activity, Session};
-pub use survey::{OfferView, Survey};
-pub use tree::{Manner, Outcome, Pause, Schedule, Settings, Statistics, Tree};
-pub use trial::{Setback, Subkell, Trial};
+pub use tree::{RunMode, Schedule, Setup, Statistics, Tree};
+pub use upgrade::{Subkell, Trial, TrialFailure};

@@ -1,31 +1,34 @@
-//! The workers: work stealing, sleeping, and alarms.
+//! The workers, and which tree each serves next.
+//!
+//! Trees share the workers' time by their weights, however many kells each has. A shift that is
+//! overdue, as in a long step or behind a blocked output, does not count as a worker's: another
+//! thread takes its place. So no tree can keep another waiting for long.
+//!
+//! On a busy machine any shift may be late, only because its thread has been kept off its core. More
+//! threads would then give every tree a thread, whatever its weight. So a shift is soon overdue only
+//! if its tree has lately done something that takes long.
 
-use crate::board::KellKey;
-use crate::long_steps::LongSteps;
-use crate::shift::Shift;
-use crate::sync::{AtomicBool, AtomicU64, AtomicUsize, Condvar, Instant, Mutex, MutexGuard};
-use crate::sync::{HASTE, Ordering, fence, thread};
+use crate::sync::{AtomicBool, AtomicU64, Condvar, Instant, Mutex, MutexGuard};
+use crate::sync::{HASTE, Ordering, fence, locked, thread};
 use crate::tree::Tree;
-use crossbeam_deque::{Injector, Steal, Stealer, Worker};
-use std::collections::{BTreeMap, VecDeque};
+use crossbeam_deque::{Injector, Steal};
+use slab::Slab;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, PoisonError, Weak};
+use std::time::Duration;
 
 /// Fuel for one shift: about a tenth of a millisecond.
 pub const QUANTUM: u64 = 20_000 / HASTE;
-/// Kells that burn less fuel than this between two requests would spend their time queueing for
-/// their tree's lock if they ran in parallel, so they wake no second worker.
-const FUEL_WORTH_SHARING: u64 = 200 / HASTE;
-/// Shifts after sharing a pair of kells in which a worker keeps the next pair to itself. Two that
-/// take turns, as with large messages, are both ready after each, and waking a worker is dear.
-const SHIFTS_BETWEEN_PAIRS: u8 = 4;
-const NO_ALARM: u64 = u64::MAX;
-
-struct Task {
-    tree: Arc<Tree>,
-    kell: KellKey,
-    /// Kells that do too little between their requests to be worth a shift each, or a second worker.
-    company: VecDeque<KellKey>,
-}
+/// A shift of a slow tree is overdue when it has lasted this long.
+pub const OVERDUE: Duration = Duration::from_millis(1);
+/// Any other shift is overdue when it has lasted this long.
+const LONG_OVERDUE: Duration = Duration::from_millis(25);
+/// A tree counts as slow for this long after it has last been.
+const SLOW_SPELL: Duration = Duration::from_secs(1);
+/// A tree that has been idle goes this far ahead of those that have not, in nanoseconds.
+const WAKING_CREDIT: u64 = 1_000_000;
+/// An overdue shift has a thread to itself, so it counts for no longer than this.
+const LONGEST_CHARGE: Duration = Duration::from_millis(4);
 
 /// Operating-system threads for any number of trees. They start when there is work for them,
 /// use no time while there is none, and end once the last handle is dropped.
@@ -35,46 +38,78 @@ pub struct Pool(Arc<Handle>);
 struct Handle(Arc<Shared>);
 
 struct Shared {
-    injector: Injector<Task>,
-    stealers: Vec<Stealer<Task>>,
-    /// Workers that sleep, or have not started.
-    idle: AtomicUsize,
-    rest: Mutex<Rest>,
+    workers: usize,
+    began: Instant,
+    /// Trees that have asked for a worker, and are not yet in the queue. While every worker is
+    /// busy, that is all that a caller's thread has to touch.
+    arrivals: Injector<Arc<Tree>>,
+    /// Every worker is busy, and some thread will look at the arrivals when one is done or overdue.
+    is_saturated: AtomicBool,
+    state: Mutex<State>,
     woken: Condvar,
-    epoch: Instant,
-    /// The first alarm, in nanoseconds from `epoch`, to look at without the lock.
-    next_alarm: AtomicU64,
-    closed: AtomicBool,
-    long_steps: Arc<LongSteps>,
 }
 
-struct Rest {
-    unstarted: Vec<Worker<Task>>,
+#[derive(Default)]
+struct State {
+    /// Trees that wait for a worker, by what they have been served and then by arrival.
+    queue: BTreeMap<(u64, u64), Arc<Tree>>,
+    arrivals: u64,
+    /// What the tree that was last chosen had been served.
+    clock: u64,
+    shifts: Slab<Underway>,
+    alarms: Alarms,
+    threads: usize,
     sleepers: usize,
-    alarms: BTreeMap<(Instant, usize), Weak<Tree>>,
+    /// When the first sleeper will wake by itself.
+    watched_until: Option<Instant>,
+    /// A thread has been woken or started, and has yet to look for work.
+    has_summoned: bool,
+    is_closed: bool,
+}
+
+/// A shift that is under way, for the tree at this address.
+struct Underway {
+    tree: usize,
+    began: Instant,
+    overdue_at: Instant,
+}
+
+/// Each tree has one at most, and is known by its address.
+#[derive(Default)]
+struct Alarms {
+    by_time: BTreeMap<(Instant, usize), Weak<Tree>>,
+    by_tree: HashMap<usize, Instant>,
+}
+
+/// What the pool remembers of a tree.
+pub struct Served {
+    /// The workers' time that it has had, in nanoseconds over its weight.
+    time: AtomicU64,
+    /// It counts as slow until the pool is so many nanoseconds old.
+    slow_until: AtomicU64,
+}
+
+impl Served {
+    pub fn new() -> Served {
+        Served { time: AtomicU64::new(0), slow_until: AtomicU64::new(0) }
+    }
 }
 
 impl Pool {
     pub fn new(workers: usize) -> Pool {
-        let unstarted: Vec<_> = (0..workers.max(1)).map(|_| Worker::new_fifo()).collect();
         Pool(Arc::new(Handle(Arc::new(Shared {
-            injector: Injector::new(),
-            stealers: unstarted.iter().map(Worker::stealer).collect(),
-            idle: AtomicUsize::new(unstarted.len()),
-            rest: Mutex::new(Rest { unstarted, sleepers: 0, alarms: BTreeMap::new() }),
+            workers: workers.max(1),
+            began: Instant::now(),
+            arrivals: Injector::new(),
+            is_saturated: AtomicBool::new(false),
+            state: Mutex::new(State::default()),
             woken: Condvar::new(),
-            epoch: Instant::now(),
-            next_alarm: AtomicU64::new(NO_ALARM),
-            closed: AtomicBool::new(false),
-            long_steps: LongSteps::new(workers.max(1)),
         }))))
     }
 
-    pub(crate) fn submit(&self, tree: &Arc<Tree>, kells: Vec<KellKey>) {
-        for kell in kells {
-            self.0.0.injector.push(Task { tree: Arc::clone(tree), kell, company: VecDeque::new() });
-            self.0.0.wake_one();
-        }
+    #[inline]
+    pub(crate) fn workers(&self) -> usize {
+        self.0.0.workers
     }
 
     /// Each tree has a handle, and so has whoever starts them.
@@ -82,172 +117,244 @@ impl Pool {
         Arc::strong_count(&self.0) > 2
     }
 
-    pub(crate) fn take_aside(&self, tree: &Arc<Tree>, kell: KellKey) {
-        self.0.0.long_steps.add(tree, kell);
+    /// The fence pairs with the one in `note_saturation`: either this sees that no one will look, or
+    /// the thread that stops looking sees the tree.
+    pub(crate) fn submit(&self, tree: &Arc<Tree>) {
+        let shared = &self.0.0;
+        shared.arrivals.push(Arc::clone(tree));
+        fence(Ordering::SeqCst);
+        if !shared.is_saturated.load(Ordering::Relaxed) {
+            let mut state = locked(&shared.state);
+            shared.admit_arrivals(&mut state);
+            shared.summon_if_needed(state, Instant::now());
+        }
     }
 
-    /// It takes the place of the tree's later one, or ever shorter timers would pile them up.
-    pub(crate) fn set_alarm(&self, at: Instant, later: Option<Instant>, tree: &Arc<Tree>) {
-        let shared = &self.0.0;
-        let mut rest = shared.rest();
-        let key = (at, Arc::as_ptr(tree).addr());
-        later.into_iter().for_each(|later| drop(rest.alarms.remove(&(later, key.1))));
-        rest.alarms.insert(key, Arc::downgrade(tree));
-        if rest.alarms.first_key_value().is_some_and(|(first, _)| *first == key) {
-            shared.publish_next_alarm(&rest);
-            drop(rest);
-            // A worker that is busy with one long step cannot watch the clock.
-            shared.wake_one();
+    /// One of the tree's shifts has taken long, or is about to.
+    pub(crate) fn note_slow(&self, tree: &Arc<Tree>) {
+        let (shared, now) = (&self.0.0, Instant::now());
+        let until = shared.age_at(now + SLOW_SPELL);
+        if tree.served.slow_until.swap(until, Ordering::Relaxed) > shared.age_at(now) {
+            return;
         }
+        let mut state = locked(&shared.state);
+        for (_, shift) in &mut state.shifts {
+            if shift.tree == Arc::as_ptr(tree).addr() {
+                shift.overdue_at = shift.began + OVERDUE;
+            }
+        }
+        shared.admit_arrivals(&mut state);
+        shared.summon_if_needed(state, now);
+    }
+
+    /// The tree is rung at `at`, unless it will be sooner.
+    pub(crate) fn set_alarm(&self, at: Instant, tree: &Arc<Tree>) {
+        let shared = &self.0.0;
+        let mut state = locked(&shared.state);
+        let now = Instant::now();
+        // One that is behind with its timers goes after those that came due meanwhile.
+        state.alarms.set(at.max(now), tree);
+        shared.summon_if_needed(state, now);
+    }
+
+    pub(crate) fn cancel_alarm(&self, tree: &Tree) {
+        locked(&self.0.0.state).alarms.remove(std::ptr::from_ref(tree).addr());
     }
 }
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        let _rest = self.0.rest();
-        self.0.closed.store(true, Ordering::Relaxed);
+        locked(&self.0.state).is_closed = true;
         self.0.woken.notify_all();
     }
 }
 
-impl Shared {
-    fn rest(&self) -> MutexGuard<'_, Rest> {
-        self.rest.lock().unwrap_or_else(PoisonError::into_inner)
+impl Alarms {
+    fn set(&mut self, at: Instant, tree: &Arc<Tree>) {
+        let address = Arc::as_ptr(tree).addr();
+        if self.by_tree.get(&address).is_none_or(|&standing| at < standing) {
+            self.remove(address);
+            self.by_tree.insert(address, at);
+            self.by_time.insert((at, address), Arc::downgrade(tree));
+        }
     }
 
-    /// Call it after pushing a task. Its fence pairs with the one in `sleep`: either this sees
-    /// the sleeper, or the sleeper sees the task.
-    fn wake_one(self: &Arc<Shared>) {
+    fn remove(&mut self, address: usize) -> Option<Weak<Tree>> {
+        let at = self.by_tree.remove(&address)?;
+        self.by_time.remove(&(at, address))
+    }
+
+    fn next(&self) -> Option<Instant> {
+        self.by_time.first_key_value().map(|(&(at, _), _)| at)
+    }
+
+    fn take_due(&mut self, now: Instant) -> Option<Weak<Tree>> {
+        let (&(_, address), _) =
+            self.by_time.first_key_value().filter(|((at, _), _)| *at <= now)?;
+        self.remove(address)
+    }
+}
+
+impl State {
+    fn enqueue(&mut self, tree: Arc<Tree>) {
+        let served =
+            tree.served.time.load(Ordering::Relaxed).max(self.clock.saturating_sub(WAKING_CREDIT));
+        tree.served.time.store(served, Ordering::Relaxed);
+        self.arrivals += 1;
+        self.queue.insert((served, self.arrivals), tree);
+    }
+
+    /// When another shift may begin: now, unless so many are under way that are not overdue.
+    fn next_vacancy(&self, workers: usize, now: Instant) -> Instant {
+        if self.shifts.len() < workers {
+            return now;
+        }
+        let ends = || self.shifts.iter().map(|(_, shift)| shift.overdue_at).filter(|&end| end > now);
+        if ends().count() < workers { now } else { ends().min().unwrap_or(now) }
+    }
+
+    /// When some thread will have something to do, if no shift ends before.
+    fn next_need(&self, workers: usize, now: Instant) -> Option<Instant> {
+        let vacancy = (!self.queue.is_empty()).then(|| self.next_vacancy(workers, now));
+        vacancy.into_iter().chain(self.alarms.next()).min()
+    }
+
+    fn is_watched_by(&self, need: Instant) -> bool {
+        self.watched_until.is_some_and(|until| until <= need)
+    }
+}
+
+impl Shared {
+    fn age_at(&self, time: Instant) -> u64 {
+        time.saturating_duration_since(self.began).as_nanos() as u64
+    }
+
+    fn admit_arrivals(&self, state: &mut State) {
+        loop {
+            match self.arrivals.steal() {
+                Steal::Success(tree) => state.enqueue(tree),
+                Steal::Retry => {}
+                Steal::Empty => return,
+            }
+        }
+    }
+
+    fn note_saturation(&self, is_saturated: bool) {
+        self.is_saturated.store(is_saturated, Ordering::Relaxed);
         fence(Ordering::SeqCst);
-        if self.idle.load(Ordering::Relaxed) == 0 {
+    }
+
+    /// Unlocks the state, and wakes or starts a thread unless one will look in time anyway.
+    fn summon_if_needed(self: &Arc<Shared>, mut state: MutexGuard<State>, now: Instant) {
+        let Some(need) = state.next_need(self.workers, now) else { return };
+        if state.is_closed || state.has_summoned || state.is_watched_by(need) {
             return;
         }
-        let mut rest = self.rest();
-        if rest.sleepers > 0 {
-            self.woken.notify_one();
-        } else if let Some(queue) = rest.unstarted.pop() {
-            self.idle.fetch_sub(1, Ordering::Relaxed);
-            let shared = Arc::clone(self);
-            let started =
-                thread::Builder::new().name("ozk worker".into()).spawn(move || shared.work(&queue));
+        state.has_summoned = true;
+        if state.sleepers > 0 {
+            drop(state);
+            return self.woken.notify_one();
+        }
+        state.threads += 1;
+        drop(state);
+        let shared = Arc::clone(self);
+        if thread::Builder::new().name("ozk worker".into()).spawn(move || shared.work()).is_err() {
             // With fewer threads than were asked for, the work still gets done.
-            assert!(
-                started.is_ok() || rest.unstarted.len() + 1 < self.stealers.len(),
-                "cannot start any worker"
-            );
+            let mut state = locked(&self.state);
+            state.threads -= 1;
+            state.has_summoned = false;
+            assert!(state.threads > 0, "cannot start any worker");
         }
     }
 
-    fn work(self: Arc<Shared>, queue: &Worker<Task>) {
-        let (mut mine, mut last_tree) = (VecDeque::new(), std::ptr::null());
-        let mut pairs_kept_for = 0u8;
-        while !self.closed.load(Ordering::Relaxed) {
-            while let Some(tree) = self.due_alarm() {
-                tree.ring(&mut mine);
-                self.requeue(queue, &tree, &mut mine, true);
-            }
-            let Some(Task { tree, kell, company }) = self.find_task(queue) else {
-                self.sleep();
-                continue;
-            };
-            if !company.is_empty() {
-                mine = company;
-            }
-            mine.push_front(kell);
-            let mut shift = Shift::new(&tree, &mut mine);
-            shift.guarded(Shift::run);
-            let is_coarse = QUANTUM - shift.quantum >= FUEL_WORTH_SHARING * shift.visits;
-            let changed_tree =
-                std::mem::replace(&mut last_tree, Arc::as_ptr(&tree)) != Arc::as_ptr(&tree);
-            let is_pair = mine.len() == 2 && queue.is_empty();
-            let share = changed_tree || (is_coarse && !(is_pair && pairs_kept_for > 0));
-            pairs_kept_for = if share && is_pair {
-                SHIFTS_BETWEEN_PAIRS
-            } else {
-                pairs_kept_for.saturating_sub(1)
-            };
-            self.requeue(queue, &tree, &mut mine, share);
-        }
-    }
-
-    fn requeue(
-        self: &Arc<Shared>,
-        queue: &Worker<Task>,
-        tree: &Arc<Tree>,
-        kells: &mut VecDeque<KellKey>,
-        share: bool,
-    ) {
-        while let Some(kell) = kells.pop_front() {
-            let company =
-                if share || kells.is_empty() { VecDeque::new() } else { std::mem::take(kells) };
-            queue.push(Task { tree: Arc::clone(tree), kell, company });
-        }
-        if share && queue.len() > 1 {
-            self.wake_one();
-        }
-    }
-
-    /// New arrivals join the back of the worker's own queue, so that neither starves the other.
-    fn find_task(&self, queue: &Worker<Task>) -> Option<Task> {
-        if !self.injector.is_empty() {
-            while self.injector.steal_batch(queue).is_retry() {}
-        }
-        queue.pop().or_else(|| {
-            let attempts = std::iter::repeat_with(|| {
-                self.stealers
-                    .iter()
-                    .map(|other| other.steal_batch_and_pop(queue))
-                    .collect::<Steal<_>>()
-            });
-            attempts.into_iter().find(|attempt| !attempt.is_retry())?.success()
-        })
-    }
-
-    fn sleep(&self) {
-        let mut rest = self.rest();
-        rest.sleepers += 1;
-        self.idle.fetch_add(1, Ordering::Relaxed);
-        fence(Ordering::SeqCst);
-        if self.injector.is_empty()
-            && self.stealers.iter().all(Stealer::is_empty)
-            && !self.closed.load(Ordering::Relaxed)
-        {
-            rest = match rest
-                .alarms
-                .first_key_value()
-                .map(|(&(at, _), _)| at.saturating_duration_since(Instant::now()))
-            {
-                Some(time) => {
-                    self.woken.wait_timeout(rest, time).unwrap_or_else(PoisonError::into_inner).0
+    fn work(self: Arc<Shared>) {
+        let mut state = locked(&self.state);
+        state.has_summoned = false;
+        while !state.is_closed {
+            // One alarm and then one shift, so that neither can starve the other.
+            if let Some(tree) = state.alarms.take_due(Instant::now()) {
+                drop(state);
+                let tree = tree.upgrade().filter(Tree::ring);
+                state = locked(&self.state);
+                if let Some(tree) = tree {
+                    state.enqueue(tree);
                 }
-                None => self.woken.wait(rest).unwrap_or_else(PoisonError::into_inner),
-            };
+            }
+            self.admit_arrivals(&mut state);
+            let now = Instant::now();
+            if !state.queue.is_empty() && state.next_vacancy(self.workers, now) <= now {
+                state = self.do_a_shift(state, now);
+            } else if state.is_closed || state.sleepers > self.workers {
+                // The tree that was just rung may have had the last handle.
+                break;
+            } else {
+                state = self.sleep(state, now);
+            }
         }
-        rest.sleepers -= 1;
-        self.idle.fetch_sub(1, Ordering::Relaxed);
+        state.threads -= 1;
+        self.note_saturation(false);
+        self.admit_arrivals(&mut state);
+        self.summon_if_needed(state, Instant::now());
     }
 
-    fn due_alarm(&self) -> Option<Arc<Tree>> {
-        let next = self.next_alarm.load(Ordering::Relaxed);
-        if next == NO_ALARM || (self.epoch.elapsed().as_nanos() as u64) < next {
-            return None;
+    fn do_a_shift<'s>(
+        self: &'s Arc<Shared>,
+        mut state: MutexGuard<'s, State>,
+        began: Instant,
+    ) -> MutexGuard<'s, State> {
+        let ((served, _), tree) = state.queue.pop_first().expect("a tree is waiting");
+        state.clock = state.clock.max(served);
+        let is_slow = tree.served.slow_until.load(Ordering::Relaxed) > self.age_at(began);
+        let overdue_at = began + if is_slow { OVERDUE } else { LONG_OVERDUE };
+        let address = Arc::as_ptr(&tree).addr();
+        let shift = state.shifts.insert(Underway { tree: address, began, overdue_at });
+        self.summon_if_needed(state, began);
+
+        let wants_more = tree.work();
+        let time = began.elapsed().min(LONGEST_CHARGE).as_nanos() as u64;
+        tree.served.time.fetch_add(tree.root.limits().weight.scale(time), Ordering::Relaxed);
+        // This may be the last handle, and a tree must not be freed under the pool's lock.
+        let tree = wants_more.then_some(tree);
+
+        let mut state = locked(&self.state);
+        state.shifts.remove(shift);
+        if let Some(tree) = tree {
+            state.enqueue(tree);
         }
-        let (mut rest, now) = (self.rest(), Instant::now());
-        let due = rest
-            .alarms
-            .first_entry()
-            .filter(|entry| entry.key().0 <= now)
-            .map(|entry| entry.remove());
-        self.publish_next_alarm(&rest);
-        drop(rest);
-        due?.upgrade()
+        state
     }
 
-    fn publish_next_alarm(&self, rest: &Rest) {
-        let next = rest
-            .alarms
-            .first_key_value()
-            .map(|(&(at, _), _)| at.saturating_duration_since(self.epoch).as_nanos() as u64);
-        self.next_alarm.store(next.unwrap_or(NO_ALARM), Ordering::Relaxed);
+    /// Until it is summoned, or until the next need if no other thread watches for that.
+    fn sleep<'s>(
+        &'s self,
+        mut state: MutexGuard<'s, State>,
+        now: Instant,
+    ) -> MutexGuard<'s, State> {
+        self.note_saturation(!state.queue.is_empty());
+        if !self.arrivals.is_empty() {
+            self.note_saturation(false);
+            return state;
+        }
+        let until = state.next_need(self.workers, now).filter(|&need| !state.is_watched_by(need));
+        if until.is_some_and(|until| until <= now) {
+            self.note_saturation(false);
+            return state;
+        }
+        state.sleepers += 1;
+        state = match until {
+            Some(until) => {
+                state.watched_until = Some(until);
+                let time = until.saturating_duration_since(now);
+                self.woken.wait_timeout(state, time).unwrap_or_else(PoisonError::into_inner).0
+            }
+            None => self.woken.wait(state).unwrap_or_else(PoisonError::into_inner),
+        };
+        state.sleepers -= 1;
+        state.has_summoned = false;
+        if state.watched_until == until {
+            state.watched_until = None;
+        }
+        self.note_saturation(false);
+        state
     }
 }

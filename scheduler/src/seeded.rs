@@ -1,13 +1,12 @@
 //! The seeded schedule: one thread, a virtual clock, and choices that follow from the seed.
 
-use crate::board::Board;
+use crate::books::Clock;
+use crate::control::Control;
 use crate::shift::Shift;
-use crate::timers::Clock;
 use crate::tree::Tree;
 use ozk_kernel::machine::Draw;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -20,47 +19,44 @@ const QUANTUM_BITS: u64 = 14;
 /// Ends a brief turn that only calls procedures.
 const BRIEF_QUANTUM: u64 = 64;
 
-/// Runs the tree until it has an outcome or nothing more can happen.
+/// Runs the tree until it has halted or nothing more can happen.
 pub fn drive(tree: &Arc<Tree>, seed: u64) {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let (mut runnable, mut mine, mut fuel) = (Vec::new(), VecDeque::new(), tree.statistics().fuel);
+    let mut fuel = tree.statistics().fuel;
     loop {
-        let mut board = tree.lock();
-        let mut now = board.timers.now()
-            + Duration::from_nanos(
-                NANOSECONDS_PER_FUEL.saturating_mul(board.statistics.fuel - fuel),
-            );
-        fuel = board.statistics.fuel;
-        runnable.extend(mine.drain(..).chain(board.ready.drain(..)));
-        if board.outcome.is_some() || board.is_quiet() {
-            board.timers.clock = Clock::Virtual(now);
+        let mut control = tree.lock();
+        let burnt = control.statistics.fuel - std::mem::replace(&mut fuel, control.statistics.fuel);
+        let mut now = control.books.timers.clock.now()
+            + Duration::from_nanos(NANOSECONDS_PER_FUEL.saturating_mul(burnt));
+        control.books.timers.clock = Clock::Virtual(now);
+        if !control.phase.is_running() || control.is_quiet(tree) {
             return;
         }
-        if runnable.is_empty() {
-            let next = board.timers.next();
-            if board.host_calls > 0 {
+        if control.queue.is_empty() {
+            let timers = &mut control.books.timers;
+            let next = timers.next().into_iter().chain(timers.end_of_the_run).min();
+            if tree.host_calls() > 0 {
                 // The host lives in real time, and gets as long as the next timer would take.
                 let patience =
                     next.map_or(Duration::from_secs(3600), |next| next.saturating_sub(now));
-                let waits = |board: &mut Board| {
-                    board.ready.is_empty() && board.host_calls > 0 && board.outcome.is_none()
+                let waits = |control: &mut Control| {
+                    control.queue.is_empty() && tree.host_calls() > 0 && control.phase.is_running()
                 };
-                board = tree.wait_while(board, Some(patience), waits);
-                if !waits(&mut board) {
+                control = control.wait_while(Some(patience), waits);
+                if !waits(&mut control) {
                     continue;
                 }
             }
             now = now.max(next.unwrap_or(now));
         }
-        board.timers.clock = Clock::Virtual(now);
-        board.fire_timers();
-        runnable.extend(board.ready.drain(..));
-        drop(board);
-        if !runnable.is_empty() {
-            let place = below(&mut random, runnable.len() as u64) as usize;
-            mine.push_back(runnable.swap_remove(place));
+        control.books.timers.clock = Clock::Virtual(now);
+        control.fire_timers();
+        if control.phase.is_running()
+            && let Some(kell) =
+                control.queue.draw(|count| below(&mut random, count as u64) as usize)
+        {
             let (quantum, draw) = draw_turn(&mut random);
-            Shift { tree, mine: &mut mine, quantum, visits: 0, draw: Some(draw) }.run();
+            Shift::run_drawn(control, kell, quantum, draw).dispatch();
         }
     }
 }

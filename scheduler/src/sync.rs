@@ -14,3 +14,9 @@ pub use ozk_simulation::*;
 
 /// The pool's amounts of fuel are divided by this, so that tiny programs keep several workers busy.
 pub const HASTE: u64 = if cfg!(shuttle) { 200 } else { 1 };
+
+/// Nothing here is left half changed under a lock, so a panic need not spread.
+#[inline]
+pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

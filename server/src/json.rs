@@ -1,4 +1,5 @@
 //! JSON text to and from a guest's values. `serde_json::Value` would round integers past 64 bits.
+//! Only the text is handled here. What each value is in JSON is decided by the `ozk` crate's conversions.
 
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde::ser::{self, Serializer};

@@ -1,4 +1,4 @@
-//! `ozk serve`: durable components over HTTP, on one node or several, and its client commands.
+//! `ozk serve`: durable components over HTTP, on one node or several.
 //!
 //! A request goes from `http` to the `node`, which hands it to the component's `actor`, here or on
 //! the node that owns it. The actor runs the component, and answers once its `storage` has the state
@@ -6,7 +6,6 @@
 
 mod actor;
 mod alarms;
-mod client;
 mod cluster;
 mod folder;
 mod http;
@@ -22,53 +21,24 @@ mod serve;
 mod settings;
 mod storage;
 
+pub use serve::{Arguments, serve};
+
+/// What a client must agree on with a server.
+pub mod protocol {
+    pub use crate::folder::{DEFAULT_ADDRESS, Folder, token_from_environment};
+    pub use crate::identity::{CHALLENGE, Identity, PROOF};
+    pub use crate::log::{Line, Source};
+    pub use crate::reply::{Code, Reply};
+    pub use crate::request::{check_name, name_parser};
+    pub use crate::settings::{ComponentSettings, time};
+}
+
 use std::io::Write;
-use std::process::ExitCode;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 /// How long a port may refuse connections, since the line before may only just have started its server.
-const START_PATIENCE: Duration = Duration::from_secs(2);
-
-#[derive(clap::Subcommand)]
-pub enum Command {
-    /// Keep components running and on disk, and serve calls to them over HTTP
-    Serve(serve::Arguments),
-    #[command(flatten)]
-    Client(client::Command),
-}
-
-impl Command {
-    pub fn run(self) -> ExitCode {
-        let outcome = match self {
-            Command::Serve(arguments) => serve::serve(arguments),
-            Command::Client(command) => command.run(),
-        };
-        outcome.map_or_else(
-            |Exit(status, message)| {
-                let prefix = if message.starts_with("error") { "" } else { "error: " };
-                if status != 0 {
-                    say(format_args!("{prefix}{}", message.trim_end()));
-                }
-                ExitCode::from(status)
-            },
-            |()| ExitCode::SUCCESS,
-        )
-    }
-}
-
-/// A command's exit status, and what it says.
-struct Exit(u8, String);
-
-impl Exit {
-    fn failure(message: impl ToString) -> Exit {
-        Exit(1, message.to_string())
-    }
-
-    fn usage(message: impl ToString) -> Exit {
-        Exit(2, message.to_string())
-    }
-}
+pub const START_PATIENCE: Duration = Duration::from_secs(2);
 
 /// Unlike `eprintln!`, this does not panic if the stream is closed.
 fn say(text: impl std::fmt::Display) {

@@ -1,13 +1,19 @@
 //! What a node counts, as Prometheus text.
 
 use crate::memory::Room;
-use std::fmt::{Display, Write};
+use prometheus_client::encoding::prometheus_text;
+use prometheus_client::metrics::counter::{ConstCounter, Counter};
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
+use prometheus_client::metrics::histogram::Histogram;
+use prometheus_client::registry::Registry;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 const BUCKETS: [f64; 11] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.5, 2.5, 10.0];
 
+/// A count that the node may also act on. Each scrape copies its value.
 #[derive(Default)]
 pub struct Number(AtomicU64);
 
@@ -29,17 +35,17 @@ impl Number {
     }
 }
 
-#[derive(Default)]
-pub struct Histogram {
-    /// Each time counts in one, and the last has no bound.
-    buckets: [Number; BUCKETS.len() + 1],
-    microseconds: Number,
+pub struct Times(Histogram);
+
+impl Default for Times {
+    fn default() -> Times {
+        Times(Histogram::new(BUCKETS))
+    }
 }
 
-impl Histogram {
+impl Times {
     pub fn observe(&self, time: Duration) {
-        self.buckets[BUCKETS.partition_point(|&bound| bound < time.as_secs_f64())].add(1);
-        self.microseconds.add(time.as_micros() as u64);
+        self.0.observe(time.as_secs_f64());
     }
 }
 
@@ -47,8 +53,8 @@ impl Histogram {
 pub struct Metrics {
     /// By the first digit of the status.
     pub responses: [Number; 6],
-    pub call_time: Histogram,
-    pub commit_time: Histogram,
+    pub call_time: Times,
+    pub commit_time: Times,
     pub calls: Number,
     pub replays: Number,
     pub commit_bytes: Number,
@@ -87,91 +93,84 @@ pub struct Present {
     pub unsent_bytes: u64,
 }
 
-struct Text(String);
-
-impl Text {
-    /// Each sample has what follows the name: a suffix, labels, or nothing.
-    fn family<V: Display>(
-        &mut self,
-        name: &str,
-        kind: &str,
-        help: &str,
-        samples: impl IntoIterator<Item = (String, V)>,
-    ) {
-        let _ = writeln!(self.0, "# HELP ozk_{name} {help}\n# TYPE ozk_{name} {kind}");
-        for (labels, value) in samples {
-            let _ = writeln!(self.0, "ozk_{name}{labels} {value}");
-        }
-    }
-
-    fn histogram(&mut self, name: &str, help: &str, histogram: &Histogram) {
-        let (mut samples, mut count) = (Vec::new(), 0.0);
-        let bounds = BUCKETS.iter().map(f64::to_string).chain(["+Inf".into()]);
-        for (bound, bucket) in bounds.zip(&histogram.buckets) {
-            count += bucket.get() as f64;
-            samples.push((format!("_bucket{{le=\"{bound}\"}}"), count));
-        }
-        samples.push(("_sum".into(), histogram.microseconds.get() as f64 / 1e6));
-        samples.push(("_count".into(), count));
-        self.family(name, "histogram", help, samples);
-    }
-}
+/// A metric for each value of one label.
+type Labelled<M> = Family<[(&'static str, String); 1], M>;
 
 impl Metrics {
     pub fn render(&self, present: &Present) -> String {
-        let mut text = Text(String::new());
+        let mut registry = Registry::with_prefix("ozk");
         let counters = [
-            ("calls", "Calls that ran on this node.", &self.calls),
-            ("replays", "Retries that were given the first reply.", &self.replays),
-            ("commit_bytes", "Bytes of images committed.", &self.commit_bytes),
-            ("commit_failures", "Commits that failed or were fenced.", &self.commit_failures),
-            ("deploys", "Deploys, upgrades and restores.", &self.deploys),
-            ("failures", "Times that a component went back to its last commit.", &self.failures),
-            ("wakes", "Components brought into memory.", &self.wakes),
-            ("sleeps", "Idle components taken out of memory.", &self.sleeps),
-            ("evictions", "Components that left memory to make room.", &self.evictions),
-            ("slow_clients", "Clients cut off for sending or reading slowly.", &self.slow_clients),
-            ("relayed_calls", "Calls from one component to another.", &self.relayed),
-            ("forwarded_requests", "Requests sent to another node.", &self.forwarded),
-            ("moves", "Components handed to another node.", &self.moves),
-            ("takeovers", "Components taken from a node whose lease ended.", &self.takeovers),
+            ("calls", "Calls that ran on this node", &self.calls),
+            ("replays", "Retries that were given the first reply", &self.replays),
+            ("commit_bytes", "Bytes of images committed", &self.commit_bytes),
+            ("commit_failures", "Commits that failed or were fenced", &self.commit_failures),
+            ("deploys", "Deploys, upgrades and restores", &self.deploys),
+            ("failures", "Times that a component went back to its last commit", &self.failures),
+            ("wakes", "Components brought into memory", &self.wakes),
+            ("sleeps", "Idle components taken out of memory", &self.sleeps),
+            ("evictions", "Components that left memory to make room", &self.evictions),
+            ("slow_clients", "Clients cut off for sending or reading slowly", &self.slow_clients),
+            ("relayed_calls", "Calls from one component to another", &self.relayed),
+            ("forwarded_requests", "Requests sent to another node", &self.forwarded),
+            ("moves", "Components handed to another node", &self.moves),
+            ("takeovers", "Components taken from a node whose lease ended", &self.takeovers),
         ];
         for (name, help, number) in counters {
-            text.family(&format!("{name}_total"), "counter", help, [(String::new(), number.get())]);
+            registry.register(name, help, ConstCounter::new(number.get()));
         }
-        let responses = [2, 4, 5]
-            .map(|class| (format!("{{status=\"{class}xx\"}}"), self.responses[class].get()));
-        text.family("http_responses_total", "counter", "HTTP responses.", responses);
-        text.histogram("call_seconds", "From a call's request to its reply.", &self.call_time);
-        text.histogram("commit_seconds", "Writing one component's commit.", &self.commit_time);
+        let responses = Labelled::<Counter>::default();
+        for class in [2, 4, 5] {
+            responses
+                .get_or_create(&[("status", format!("{class}xx"))])
+                .inc_by(self.responses[class].get());
+        }
+        registry.register("http_responses", "HTTP responses", responses);
+        registry.register(
+            "call_seconds",
+            "From a call's request to its reply",
+            self.call_time.0.clone(),
+        );
+        registry.register(
+            "commit_seconds",
+            "Writing one component's commit",
+            self.commit_time.0.clone(),
+        );
 
         let room = &present.room;
         let gauges = [
-            ("components", "Components that are stored.", present.components),
-            ("components_awake", "Components in memory here.", Some(present.awake.len() as u64)),
-            ("requests_in_flight", "Requests being served.", Some(present.in_flight as u64)),
-            ("nodes", "Nodes whose leases hold.", Some(present.nodes as u64)),
-            ("components_waiting", "Components that wait for room.", Some(room.waiting() as u64)),
-            ("room_bytes", "Memory that components share.", Some(room.total())),
-            ("room_used_bytes", "What they hold or have set aside.", Some(room.used())),
-            ("unsent_bytes", "Large replies not yet read.", Some(present.unsent_bytes)),
+            ("components", "Components that are stored", present.components),
+            ("components_awake", "Components in memory here", Some(present.awake.len() as u64)),
+            ("requests_in_flight", "Requests being served", Some(present.in_flight as u64)),
+            ("nodes", "Nodes whose leases hold", Some(present.nodes as u64)),
+            ("components_waiting", "Components that wait for room", Some(room.waiting() as u64)),
+            ("room_bytes", "Memory that components share", Some(room.total())),
+            ("room_used_bytes", "What they hold or have set aside", Some(room.used())),
+            ("unsent_bytes", "Large replies not yet read", Some(present.unsent_bytes)),
             (
                 "storage_up",
-                "Whether the storage answers.",
+                "Whether the storage answers",
                 Some(present.components.is_some().into()),
             ),
         ];
         for (name, help, value) in gauges {
-            text.family(name, "gauge", help, value.map(|value| (String::new(), value)));
+            if let Some(value) = value {
+                registry.register(name, help, ConstGauge::new(value));
+            }
         }
-        let each = |number: fn(&Gauges) -> &Number| {
-            let label = |name| format!("{{component=\"{name}\"}}");
-            present.awake.iter().map(move |(name, gauges)| (label(name), number(gauges).get()))
-        };
-        let (calls, fuel) = (each(|of| &of.calls), each(|of| &of.fuel));
-        text.family("component_calls_total", "counter", "Calls of an awake component.", calls);
-        text.family("component_fuel_total", "counter", "Fuel that it has spent.", fuel);
-        text.family("component_memory_bytes", "gauge", "Its memory.", each(|of| &of.memory));
-        text.0
+        let (calls, fuel) = (Labelled::<Counter>::default(), Labelled::<Counter>::default());
+        let memory = Labelled::<Gauge<u64, AtomicU64>>::default();
+        for (name, gauges) in &present.awake {
+            let label = [("component", name.clone())];
+            calls.get_or_create(&label).inc_by(gauges.calls.get());
+            fuel.get_or_create(&label).inc_by(gauges.fuel.get());
+            memory.get_or_create(&label).set(gauges.memory.get());
+        }
+        registry.register("component_calls", "Calls of an awake component", calls);
+        registry.register("component_fuel", "Fuel that it has spent", fuel);
+        registry.register("component_memory_bytes", "Its memory", memory);
+
+        let mut text = String::new();
+        prometheus_text::encode(&mut text, &registry).expect("a string takes any text");
+        text
     }
 }

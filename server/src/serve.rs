@@ -8,7 +8,7 @@ use crate::metrics::Metrics;
 use crate::node::{Node, Policy};
 use crate::storage::disk::Disk;
 use crate::storage::replies::Retention;
-use crate::{Exit, say, settings};
+use crate::{say, settings};
 use bytesize::ByteSize;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
@@ -107,12 +107,12 @@ fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     Ok(async { drop(tokio::signal::ctrl_c().await) })
 }
 
-pub fn serve(arguments: Arguments) -> Result<(), Exit> {
+pub fn serve(arguments: Arguments) -> Result<(), String> {
     let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build();
-    let runtime = runtime.map_err(|error| Exit::failure(format!("cannot start: {error}")))?;
+    let runtime = runtime.map_err(|error| format!("cannot start: {error}"))?;
     let outcome = runtime.block_on(run(arguments));
     runtime.shutdown_background();
-    outcome.map_err(Exit::failure)
+    outcome
 }
 
 async fn run(arguments: Arguments) -> Result<(), String> {

@@ -3,11 +3,13 @@
 use crate::milliseconds;
 use crate::request::check_name;
 use bytesize::ByteSize;
-use ozk::{Limit, Options};
+use ozk::{Limit, Options, default_limits};
 use serde::{Deserialize, Serialize};
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 const MOST_GRANTS: usize = 64;
+const WEIGHTS: RangeInclusive<u64> = 1..=10_000;
 /// Any longer time is this long, so that no deadline overflows, nor NATS's count of nanoseconds.
 const LONGEST_TIME: Duration = Duration::from_secs(100 * 365 * 86_400);
 
@@ -17,11 +19,13 @@ pub type Overrides = Vec<(String, String)>;
 /// It is stored, and shown as it is stored.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Settings {
+pub struct ComponentSettings {
     pub fuel: u64,
     pub memory: u64,
     pub output: u64,
     pub kells: u64,
+    /// Its share of the workers, against the other components of its node.
+    pub weight: u64,
     pub timeout_ms: u64,
     /// The time between checkpoints. Without it, every reply waits for a commit.
     pub every_ms: Option<u64>,
@@ -29,14 +33,15 @@ pub struct Settings {
     pub allow_call: Vec<String>,
 }
 
-impl Default for Settings {
-    fn default() -> Settings {
-        Settings {
-            fuel: 1_000_000_000,
-            memory: 256_000_000,
-            output: 16_000_000,
-            kells: 100_000,
-            timeout_ms: 10_000,
+impl Default for ComponentSettings {
+    fn default() -> ComponentSettings {
+        ComponentSettings {
+            fuel: default_limits::FUEL,
+            memory: default_limits::MEMORY,
+            output: default_limits::OUTPUT,
+            kells: default_limits::KELLS,
+            weight: default_limits::WEIGHT,
+            timeout_ms: milliseconds(default_limits::TIMEOUT),
             every_ms: None,
             allow_call: Vec::new(),
         }
@@ -45,6 +50,11 @@ impl Default for Settings {
 
 fn number(text: &str) -> Result<u64, String> {
     text.parse().map_err(|_| "expected a whole number".into())
+}
+
+fn weight(text: &str) -> Result<u64, String> {
+    let weight = text.parse().ok().filter(|weight| WEIGHTS.contains(weight));
+    weight.ok_or(format!("expected a whole number from {} to {}", WEIGHTS.start(), WEIGHTS.end()))
 }
 
 pub fn size(text: &str) -> Result<u64, String> {
@@ -56,9 +66,9 @@ pub fn time(text: &str) -> Result<Duration, String> {
     Ok(time.ok_or("expected a time of at least 1ms, as in 2s")?.min(LONGEST_TIME))
 }
 
-impl Settings {
+impl ComponentSettings {
     /// What is not named stays as it is.
-    pub fn with(mut self, overrides: &Overrides) -> Result<Settings, String> {
+    pub fn with(mut self, overrides: &Overrides) -> Result<ComponentSettings, String> {
         let mut grants = None;
         for (name, value) in overrides {
             self.set(name, value, &mut grants).map_err(|reason| format!("{name}: {reason}"))?;
@@ -78,6 +88,7 @@ impl Settings {
             "memory" => self.memory = size(value)?,
             "output" => self.output = size(value)?,
             "kells" => self.kells = number(value)?,
+            "weight" => self.weight = weight(value)?,
             "timeout" => self.timeout_ms = milliseconds(time(value)?),
             "every" if value == "call" => self.every_ms = None,
             "every" => self.every_ms = Some(milliseconds(time(value)?)),
@@ -94,8 +105,8 @@ impl Settings {
                 }
             }
             _ => {
-                return Err("there is no such setting. \
-                            There are fuel, memory, output, kells, timeout, every and allow-call"
+                return Err("there is no such setting. There are \
+                            fuel, memory, output, kells, weight, timeout, every and allow-call"
                     .into());
             }
         }
@@ -116,6 +127,7 @@ impl Settings {
             .memory(self.memory)
             .output(self.output)
             .kells(self.kells)
+            .weight(self.weight)
             .timeout(self.timeout())
     }
 
@@ -136,26 +148,44 @@ impl Settings {
 mod tests {
     use super::*;
 
-    fn with(settings: Settings, query: &str) -> Result<Settings, String> {
+    fn with(settings: ComponentSettings, query: &str) -> Result<ComponentSettings, String> {
         settings.with(&form_urlencoded::parse(query.as_bytes()).into_owned().collect())
     }
 
     #[test]
     fn only_what_is_named_changes() {
         let query = "memory=64MB&every=2s&allow-call=a,b&allow-call=c";
-        let first = with(Settings::default(), query).unwrap();
+        let first = with(ComponentSettings::default(), query).unwrap();
         assert_eq!((first.memory, first.every_ms), (64_000_000, Some(2000)));
         assert_eq!(first.allow_call, ["a", "b", "c"]);
-        assert_eq!(with(first.clone(), "fuel=5").unwrap(), Settings { fuel: 5, ..first.clone() });
+        assert_eq!(
+            with(first.clone(), "fuel=5").unwrap(),
+            ComponentSettings { fuel: 5, ..first.clone() }
+        );
         let undone = with(first, "every=call&allow-call=").unwrap();
-        assert_eq!(undone, Settings { memory: 64_000_000, ..Settings::default() });
+        assert_eq!(
+            undone,
+            ComponentSettings { memory: 64_000_000, ..ComponentSettings::default() }
+        );
+    }
+
+    #[test]
+    fn a_weight_is_from_1_to_10_000() {
+        let weight = |query| with(ComponentSettings::default(), query).map(|set| set.weight);
+        assert_eq!(["", "weight=1", "weight=10000"].map(weight), [Ok(100), Ok(1), Ok(10_000)]);
+        for query in ["weight=0", "weight=10001", "weight=heavy"] {
+            assert_eq!(weight(query).unwrap_err(), "weight: expected a whole number from 1 to 10000");
+        }
     }
 
     #[test]
     fn a_bad_setting_is_named() {
         for query in ["fuel=-1", "memory=lots", "timeout=0s", "every=5", "allow-call=a/b", "x=1"] {
             let name = query.split('=').next().unwrap();
-            assert!(with(Settings::default(), query).unwrap_err().starts_with(name), "{query}");
+            assert!(
+                with(ComponentSettings::default(), query).unwrap_err().starts_with(name),
+                "{query}"
+            );
         }
     }
 }

@@ -4,7 +4,7 @@ use super::Component;
 use crate::instance::{Opened, Terms};
 use crate::{Error, Options};
 use ozk_kernel::machine::Limit;
-use ozk_scheduler::{Pulse, Refill};
+use ozk_scheduler::{Refill, Workload};
 use std::time::Duration;
 
 /// What a component has to do. One that is not busy, and waits for no host call, does nothing until
@@ -46,15 +46,15 @@ impl std::fmt::Debug for Checkpoint {
 }
 
 impl Activity {
-    fn of(Pulse { is_busy, host_calls, next_timer, turns }: Pulse) -> Activity {
-        Activity { is_busy, host_calls, next_timer, turns }
+    fn of(Workload { is_busy, host_calls, next_timer, runs }: Workload) -> Activity {
+        Activity { is_busy, host_calls, next_timer, turns: runs }
     }
 }
 
 impl Component {
     /// What it has to do now. This does not stop it.
     pub fn activity(&self) -> Activity {
-        Activity::of(self.instance().tree.pulse())
+        Activity::of(self.instance().tree.workload())
     }
 
     /// As [`Component::save`], for a host that must know which results the image stands behind, and
@@ -64,7 +64,7 @@ impl Component {
         let snapshot = self.instance().snapshot()?;
         drop(unchanging);
         let calls = snapshot.calls.iter().map(|&call| call.into()).collect();
-        let activity = Activity::of(snapshot.pulse);
+        let activity = Activity::of(snapshot.workload);
         Ok(Checkpoint { image: snapshot.into_bytes()?, calls, activity })
     }
 

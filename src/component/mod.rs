@@ -10,8 +10,8 @@ pub use hosting::{Activity, Checkpoint};
 
 use crate::instance::{Instance, Terms};
 use crate::{Changes, Error, Exception, Inspection, Options, Program};
-use ozk_kernel::machine::{CallId, Limit};
-use ozk_scheduler::{CallEnd, Outcome, Progress};
+use ozk_kernel::machine::CallId;
+use ozk_scheduler::{CallEnd, Halt, Progress, Totals};
 use serde::de::DeserializeOwned;
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::Duration;
@@ -78,7 +78,7 @@ impl Component {
             return Ok(component);
         }
         match instance.tree.run_main(options.0.patience()) {
-            Progress::Ended(CallEnd::Replied(_)) | Progress::Halted(Outcome::Paused(_)) => {
+            Progress::Ended(CallEnd::Replied(_)) | Progress::Halted(Halt::Paused(_)) => {
                 Ok(component)
             }
             Progress::Ended(CallEnd::Raised(raised)) => Err(Error::Exception(Exception::new(
@@ -219,7 +219,7 @@ impl Component {
     }
 
     fn set_granted(&self, function: &str, is_granted: bool) -> Result<(), Error> {
-        if !self.instance().host.options.0.functions.contains_key(function) {
+        if !self.instance().host.options.0.provisions.functions.contains_key(function) {
             return Err(Error::MissingFunction(function.into()));
         }
         self.instance().tree.set_gate(function, is_granted);
@@ -233,17 +233,14 @@ impl Component {
 
     /// What it has used so far.
     pub fn usage(&self) -> Usage {
-        let totals = self.instance().tree.totals();
-        let [fuel, memory, output, kells] =
-            [Limit::Fuel, Limit::Memory, Limit::Output, Limit::Kells]
-                .map(|limit| totals.used[limit as usize]);
-        Usage { fuel, fuel_left: totals.fuel_left, memory, output, kells }
+        let Totals { fuel, fuel_left, memory, output, kells } = self.instance().tree.totals();
+        Usage { fuel, fuel_left, memory, output, kells }
     }
 
     /// What it has printed since this was last called, if the options
     /// [capture its output](Options::capture_output).
     pub fn take_output(&self) -> String {
-        self.instance().host.console.take_captured()
+        self.instance().host.system.console.take_captured()
     }
 
     /// `Ok` while it can run, and otherwise the error that a call would give.

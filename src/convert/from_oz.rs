@@ -3,7 +3,9 @@
 //! The value may be deep, cyclic, or so shared that it stands for any amount of data. So reading
 //! stops at a depth, and when what it has given out would pass a number of bytes.
 
-use super::{EMPTY_OBJECT, Mismatch, OBJECT};
+use super::Mismatch;
+use ozk_kernel::json_form::{JsonForm, OBJECT};
+use ozk_kernel::prices;
 use ozk_kernel::print::{self, Meter, NotText, flatten};
 use ozk_kernel::syntax::deeper;
 use ozk_store::{Kind, Message, Record, Value};
@@ -16,7 +18,6 @@ const DEEPEST: u32 = 128;
 const BYTES_PER_VALUE: usize = 32;
 /// A map's entry takes a key and a share of a node too.
 const BYTES_PER_ENTRY: usize = 96;
-const BYTES_PER_FUEL: usize = 8;
 /// The most, however much memory the guest may have.
 const MOST_BYTES: usize = 1 << 30;
 const BRIEF: print::Limits = print::Limits { depth: 1, width: 4, bytes: 60 };
@@ -43,7 +44,7 @@ pub fn from_oz_within<T: DeserializeOwned>(
         }
     };
     let result = T::deserialize(Reader { value: message.value(), depth: 0, take: &take });
-    (result, (taken.get() / BYTES_PER_FUEL) as u64)
+    (result, prices::BYTES_CONVERTED.of(taken.get()))
 }
 
 #[derive(Clone, Copy)]
@@ -63,7 +64,7 @@ impl Meter for Flattening<'_> {
     type Refusal = Mismatch;
 
     fn charge(&mut self, fuel: u64, bytes: usize) -> Result<(), Mismatch> {
-        let work = usize::try_from(fuel).unwrap_or(usize::MAX).saturating_mul(BYTES_PER_FUEL);
+        let work = prices::BYTES_CONVERTED.bought_by(fuel);
         let growth = bytes.saturating_sub(self.bytes);
         self.bytes += growth;
         self.reader.take(work.max(growth))
@@ -96,10 +97,6 @@ impl<'r> Reader<'r> {
 
     fn unfit(self, expected: &dyn de::Expected) -> Mismatch {
         Mismatch::invalid_type(de::Unexpected::Other(&print::show(self.value, BRIEF)), expected)
-    }
-
-    fn is_virtual_string(self) -> bool {
-        self.value.is_boxed_tuple() && self.value.slot(0) == Value::HASH
     }
 
     fn flattened<S: print::Sink + Default>(
@@ -156,12 +153,13 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
         let value = self.value;
-        match value.kind() {
-            _ if let Some(n) = value.as_small_int() => match u64::try_from(n) {
+        match JsonForm::of(value) {
+            Some(JsonForm::Integer) if let Some(n) = value.as_small_int() => match u64::try_from(n)
+            {
                 Ok(n) => visitor.visit_u64(n),
                 Err(_) => visitor.visit_i64(n),
             },
-            Kind::BigInt
+            Some(JsonForm::Integer)
                 if value.words() <= 8
                     && let Some(n) = value.as_big_int() =>
             {
@@ -174,18 +172,16 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
                     _ => Err(self.unfit(&"an integer of at most 128 bits")),
                 }
             }
-            _ if let Some(x) = value.as_float() => visitor.visit_f64(x),
-            Kind::Bool => visitor.visit_bool(value == Value::TRUE),
-            Kind::Unit => visitor.visit_unit(),
-            _ if value == Value::NIL || value.is_cons() => self.deserialize_seq(visitor),
-            _ if value == EMPTY_OBJECT => self.deserialize_map(visitor),
-            _ if let Some(name) = value.as_atom() => self.text(&name, visitor),
-            _ if let Some(text) = value.as_text() => self.text(text, visitor),
-            _ if let Some(bytes) = value.as_byte_string() => {
+            Some(JsonForm::Float) if let Some(x) = value.as_float() => visitor.visit_f64(x),
+            Some(JsonForm::Bool) => visitor.visit_bool(value == Value::TRUE),
+            Some(JsonForm::Null) => visitor.visit_unit(),
+            Some(JsonForm::String) => self.deserialize_str(visitor),
+            Some(JsonForm::Array) => self.deserialize_seq(visitor),
+            Some(JsonForm::Object) => self.deserialize_map(visitor),
+            // serde has bytes, though JSON has none.
+            None if let Some(bytes) = value.as_byte_string() => {
                 self.take(bytes.len()).and_then(|()| visitor.visit_bytes(bytes))
             }
-            _ if self.is_virtual_string() => self.deserialize_str(visitor),
-            Kind::Tuple | Kind::Record => self.deserialize_map(visitor),
             _ => Err(self.unfit(&visitor)),
         }
     }

@@ -1,4 +1,5 @@
 //! Rust values to Oz values and back, by serde. The crate's front page has the table.
+//! Where a Rust type does not say what it wants, the mapping is that of [`ozk_kernel::json_form`].
 
 mod from_oz;
 mod to_oz;
@@ -6,12 +7,7 @@ mod to_oz;
 pub use from_oz::{from_oz, from_oz_within};
 pub use to_oz::{Maker, to_oz};
 
-use ozk_store::Value;
 use std::fmt;
-
-/// As in `Json.decode`: the label of a map or a struct, and what stands for an empty one.
-const OBJECT: Value = Value::atom("object");
-const EMPTY_OBJECT: Value = Value::atom("{}");
 
 /// Why a value has no form on the other side.
 #[derive(Debug)]

@@ -1,7 +1,8 @@
 //! The host's values, made in a store.
 
-use super::{EMPTY_OBJECT, Mismatch, OBJECT};
+use super::Mismatch;
 use num_bigint::BigInt;
+use ozk_kernel::json_form::object_label;
 use ozk_kernel::syntax::deeper;
 use ozk_store::{Message, Store, Value};
 use serde::Serialize;
@@ -71,7 +72,7 @@ impl Parts<'_> {
     fn record(self) -> Made {
         let mut entries: Vec<_> =
             self.values.as_chunks().0.iter().map(|&[feature, field]| (feature, field)).collect();
-        let plain = if entries.is_empty() { EMPTY_OBJECT } else { OBJECT };
+        let plain = object_label(entries.len());
         let label = self.label.map_or(plain, |label| self.store.atom(label));
         self.store
             .record(label, &mut entries)

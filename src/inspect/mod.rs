@@ -60,6 +60,7 @@ struct Kell {
     name: String,
     limits: BTreeMap<&'static str, u64>,
     linked: bool,
+    weight: u64,
     fuel: u64,
     memory: usize,
     bytes: Shares,
@@ -181,7 +182,11 @@ impl Kell {
 
     fn limits_in_words(&self) -> Option<String> {
         let limits = self.limits.iter().map(|(limit, bound)| format!("{limit} {bound}"));
-        let limits: Vec<String> = limits.chain(self.linked.then(|| "linked".into())).collect();
+        let is_weighted = self.weight != ozk_kernel::machine::Weight::default().get();
+        let limits: Vec<String> = limits
+            .chain(is_weighted.then(|| format!("weight {}", self.weight)))
+            .chain(self.linked.then(|| "linked".into()))
+            .collect();
         (!limits.is_empty()).then(|| limits.join(", "))
     }
 }

@@ -122,6 +122,7 @@ impl<'r> Report<'r> {
             name,
             limits: limits.collect(),
             linked: part.limits.linked,
+            weight: part.limits.weight.get(),
             fuel: part.usage.fuel.max(0) as u64,
             memory: census.iter().map(|&(_, bytes)| bytes).sum(),
             bytes: census.into_iter().collect(),

@@ -1,70 +1,44 @@
-//! The front ends, and which one a file is for.
+//! Which language a file is in. The ending of its name says, and any other ending means Oz.
 
-#[cfg(feature = "ini")]
-mod ini;
-#[cfg(feature = "iota")]
-mod iota;
+mod list;
 
-use crate::host::{Grants, Service};
 use crate::library::GLOBALS;
+use list::{FEATURES, LANGUAGES};
+use ozk_language::{CompileOptions, Language, Services};
 use ozk_oz::definitions::Definition;
-use ozk_source::{Compiled, Diagnostic, Loader, Sources};
+use ozk_source::{Compiled, Diagnostic, Sources};
 use std::path::Path;
-use std::sync::Arc;
 
-pub struct Options<'a> {
-    pub loader: &'a dyn Loader,
-    #[cfg_attr(not(feature = "dl"), expect(dead_code, reason = "only DL can do without types"))]
-    pub untyped: bool,
-}
-
-/// Translates a program, with the files that it names, into the kernel language. The ending of
-/// `name` gives its language, and any other ending means Oz. Gives its top-level definitions too,
-/// if its language has upgrades.
+/// Translates a program, with the files that it names, into the kernel language. Gives its
+/// top-level definitions too, if its language has upgrades.
 pub fn translate(
     name: &str,
     source: &[u8],
-    options: &Options,
+    options: &CompileOptions,
 ) -> (Compiled, Option<Vec<Definition>>) {
-    let loader = options.loader;
-    let compiled = match ending(name).as_str() {
-        #[cfg(feature = "iota")]
-        "iota" => ozk_iota::compile(name, source),
-        #[cfg(feature = "dl")]
-        "dl" => {
-            ozk_dl::compile(name, source, &ozk_dl::Options { untyped: options.untyped, loader })
-        }
-        #[cfg(feature = "ini")]
-        "ini" => ozk_ini::compile(name, source, loader),
-        #[cfg(feature = "epkml")]
-        "epkml" => ozk_epkml::compile(name, source),
-        left_out if ["iota", "dl", "ini", "epkml"].contains(&left_out) => {
-            let message = format!("{name}: ozk was built without its feature `{left_out}`");
-            Compiled::refused(Diagnostic::error(message), Sources::new())
-        }
-        _ => {
-            let options =
-                ozk_oz::Options { mode: ozk_oz::Mode::Program, globals: &GLOBALS, loader };
-            let (compiled, definitions) = ozk_oz::compile_upgradable(name, source, &options, None);
-            return (compiled, Some(definitions));
-        }
-    };
-    (compiled, None)
+    let ending = ending(name);
+    if let Some(language) = with_ending(&ending) {
+        return ((language.compile)(name, source, options), None);
+    }
+    if FEATURES.contains(&ending.as_str()) {
+        let message = format!("{name}: ozk was built without its feature `{ending}`");
+        return (Compiled::refused(Diagnostic::error(message), Sources::new()), None);
+    }
+    let options =
+        ozk_oz::Options { mode: ozk_oz::Mode::Program, globals: &GLOBALS, loader: options.loader };
+    let (compiled, definitions) = ozk_oz::compile_upgradable(name, source, &options, None);
+    (compiled, Some(definitions))
+}
+
+/// Those of the program whose first file has this name.
+pub fn services(name: &str) -> Services {
+    with_ending(&ending(name)).map_or(Services::NONE, |language| language.services)
+}
+
+fn with_ending(ending: &str) -> Option<&'static Language> {
+    LANGUAGES.iter().find(|language| language.ending == ending)
 }
 
 fn ending(name: &str) -> String {
     Path::new(name).extension().unwrap_or_default().to_string_lossy().to_lowercase()
-}
-
-/// The gates that the languages' own libraries call, for the program whose first file has this name.
-/// Each that is given here is open for the root kell.
-#[cfg_attr(not(feature = "iota"), expect(unused_variables, reason = "only Iota's needs a grant"))]
-pub fn services(grants: &Grants, name: &str) -> Vec<(&'static str, Arc<dyn Service>)> {
-    match ending(name).as_str() {
-        #[cfg(feature = "ini")]
-        "ini" => vec![(ini::GATE, Arc::new(ini::Patterns::default()))],
-        #[cfg(feature = "iota")]
-        "iota" if grants.has_net() => vec![(iota::GATE, Arc::new(iota::Http::new(grants)))],
-        _ => Vec::new(),
-    }
 }

@@ -3,14 +3,15 @@
 mod completion;
 
 use crate::compile::{Budget, Built};
-use crate::host::{Access, ProcessHost};
+use crate::host::ProcessHost;
 use crate::instance::Terms;
 use crate::library::GLOBALS;
 use crate::version::Version;
 use crate::{CompileError, Limit, Options, Outcome, report};
+use ozk_host::Access;
 use ozk_kernel::Machine;
 use ozk_kernel::code::Linked;
-use ozk_scheduler::Activity;
+use ozk_scheduler::SessionState;
 use ozk_store::Value;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -59,7 +60,7 @@ impl Session {
     pub fn new(options: &Options) -> Session {
         let host = Arc::new(ProcessHost::new(options, Arc::default(), Default::default()));
         let terms = Terms { seed: None, ..Terms::of_run(options) };
-        let root = ozk_scheduler::Session::start(terms.settings(&host));
+        let root = ozk_scheduler::Session::start(terms.setup(&host));
         Session { root, host, declared: Vec::new(), inputs: 0 }
     }
 
@@ -70,8 +71,9 @@ impl Session {
         let settings = &self.host.options.0;
         let budget = Budget::new(settings);
         budget.pay_for(text.as_bytes())?;
-        let loader = budget
-            .loader(|path| settings.grants.locate(path.as_ref(), Access::Read)?.open_source());
+        let loader = budget.loader(|path| {
+            settings.provisions.grants.locate(path.as_ref(), Access::Read)?.open_source()
+        });
         let options =
             ozk_oz::Options { mode: ozk_oz::Mode::Program, globals: &GLOBALS, loader: &loader };
         let input = ozk_oz::compile_input(&name, text, &self.declared, &options);
@@ -99,14 +101,16 @@ impl Session {
     /// Waits until no thread can go on, but no longer than `patience`.
     pub fn wait(&self, patience: Duration) -> Progress {
         match self.root.wait(patience) {
-            Activity::Quiet(None) => Progress::Done,
-            Activity::Quiet(Some(blocked)) => Progress::Blocked(report::activity(&blocked)),
-            Activity::Busy { main_is_unfinished: true } => Progress::Running,
-            Activity::Busy { main_is_unfinished: false } => Progress::Background,
-            Activity::Ended(outcome) => Progress::Ended(match outcome {
-                ozk_scheduler::Outcome::Exited(status) => Outcome::Exited(status),
-                ozk_scheduler::Outcome::Exceeded(limit) => Outcome::Exceeded(Limit::of(limit)),
-                _ => self.host.console.error().map_or(Outcome::Failed, Outcome::OutputFailed),
+            SessionState::Quiet(None) => Progress::Done,
+            SessionState::Quiet(Some(blocked)) => Progress::Blocked(report::activity(&blocked)),
+            SessionState::Busy { main_is_unfinished: true } => Progress::Running,
+            SessionState::Busy { main_is_unfinished: false } => Progress::Background,
+            SessionState::Ended(outcome) => Progress::Ended(match outcome {
+                ozk_scheduler::Halt::Exited(status) => Outcome::Exited(status),
+                ozk_scheduler::Halt::Exceeded(limit) => Outcome::Exceeded(Limit::of(limit)),
+                _ => {
+                    self.host.system.console.error().map_or(Outcome::Failed, Outcome::OutputFailed)
+                }
             }),
         }
     }

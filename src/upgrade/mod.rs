@@ -15,9 +15,9 @@ use crate::library::GLOBALS;
 use crate::version::Version;
 use crate::{Error, Program, report};
 use ozk_kernel::Machine;
+use ozk_kernel::definition::{Role, Shape};
 use ozk_kernel::machine::{CallId, Limit, Misfits};
-use ozk_pickler::{Role, Shape};
-use ozk_scheduler::{CallEnd, Outcome, Setback, Trial};
+use ozk_scheduler::{CallEnd, Halt, Trial, TrialFailure};
 use ozk_source::{Loader, Sources};
 use ozk_store::{HashMap, Id};
 use plan::Plan;
@@ -25,7 +25,7 @@ use std::time::{Duration, Instant};
 
 const MIGRATE: &str = "Migrate";
 /// For a program that has no such limits, so that a `Migrate` that never ends is refused too.
-const USUAL_FUEL: u64 = 1_000_000_000;
+const USUAL_FUEL: u64 = crate::default_limits::FUEL;
 const USUAL_TIME: Duration = Duration::from_secs(60);
 
 /// The files as the program read them when it was compiled.
@@ -193,9 +193,9 @@ impl Attempt<'_, '_> {
         self.check(&replacement.misfits)?;
         if self.migrates {
             let migrate = self.trial.with_root(|root| root.definition(MIGRATE));
-            let Some(migrate) = migrate.filter(|&migrate| {
-                ozk_kernel::code::describe_procedure(migrate).is_some_and(|(_, arity)| arity == 1)
-            }) else {
+            let Some(migrate) =
+                migrate.filter(|&migrate| ozk_kernel::code::arity_of(migrate) == Some(1))
+            else {
                 return refused("`Migrate` must be a procedure of one argument");
             };
             self.run("`Migrate`", |root, call| root.start_call(call, migrate, &[replacement.old]))?;
@@ -224,7 +224,7 @@ impl Attempt<'_, '_> {
                 "{what} raised an exception\n{}",
                 report::failure(&raised.0, self.sources, false)
             )),
-            Err(Setback::Blocked(thread)) => {
+            Err(TrialFailure::Blocked(thread)) => {
                 let place =
                     thread.map(|thread| format!("\n{}", report::stuck(&thread, self.sources)));
                 refused(format!(
@@ -232,15 +232,15 @@ impl Attempt<'_, '_> {
                     place.unwrap_or_default()
                 ))
             }
-            Err(Setback::TimedOut) => refused(format!("{what} crossed the time limit")),
-            Err(Setback::Halted(Outcome::Exceeded(limit))) => {
+            Err(TrialFailure::TimedOut) => refused(format!("{what} crossed the time limit")),
+            Err(TrialFailure::Halted(Halt::Exceeded(limit))) => {
                 refused(format!("{what} crossed the {} limit", limit.name()))
             }
-            Err(Setback::Halted(Outcome::Paused(_))) => {
+            Err(TrialFailure::Halted(Halt::Paused(_))) => {
                 refused(format!("{what} crossed the fuel limit"))
             }
-            Err(Setback::Halted(Outcome::Killed)) => Err(self.instance.error(Outcome::Killed)),
-            Err(Setback::Halted(_)) => refused(format!("{what} would end the program")),
+            Err(TrialFailure::Halted(Halt::Killed)) => Err(self.instance.error(Halt::Killed)),
+            Err(TrialFailure::Halted(_)) => refused(format!("{what} would end the program")),
         }
     }
 
@@ -270,13 +270,13 @@ impl Attempt<'_, '_> {
         for (kell, name) in self.trial.subkells() {
             let places = self
                 .trial
-                .with_subkell(kell, |machine| machine.copies_of(identities))
+                .with_subkell(&kell, |machine| machine.copies_of(identities))
                 .unwrap_or_default();
             if !places.is_empty() {
                 let new = export(self.trial, &places, &name)?;
                 let misfits = self
                     .trial
-                    .with_subkell(kell, |machine| machine.replace_copies(identities, new));
+                    .with_subkell(&kell, |machine| machine.replace_copies(identities, new));
                 self.check(&misfits.unwrap_or_default())?;
             }
         }

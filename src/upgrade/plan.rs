@@ -1,8 +1,7 @@
 //! What an upgrade will do, from the two versions' definitions alone.
 
-use crate::version::stored;
+use ozk_kernel::definition::{Definition, Role, Shape};
 use ozk_oz::definitions::{self as front, Step};
-use ozk_pickler::{Definition, Role, Shape};
 use std::collections::HashMap;
 
 /// Each list is in the order of the source.
@@ -31,7 +30,7 @@ fn shown(name: &str) -> &str {
 
 pub fn plan(old: &[Definition], new: &[front::Definition]) -> Result<Plan, String> {
     let former: HashMap<&str, &Definition> = old.iter().map(|old| (&*old.name, old)).collect();
-    let mut definitions: Vec<Definition> = new.iter().map(stored).collect();
+    let mut definitions: Vec<Definition> = new.iter().map(front::Definition::remembered).collect();
     let first_step =
         |definition: &Definition| match former.get(&*definition.name) {
             Some(old)

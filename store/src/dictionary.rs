@@ -1,5 +1,6 @@
 //! Dictionaries: open addressing with linear probing, in a table in the heap.
 
+use crate::prices;
 use crate::{Kind, Store, Value};
 
 const COUNT: usize = 0;
@@ -8,7 +9,6 @@ const TABLE: usize = 1;
 /// pays by this, since which they are depends on the process's seed.
 const HEAVIEST: usize = 2;
 const SMALLEST_CAPACITY: usize = 4;
-const WORDS_HASHED_PER_FUEL: usize = 8;
 
 /// Every key given to it is resolved, and satisfies [`Value::is_key`].
 #[derive(Debug, Clone, Copy)]
@@ -154,7 +154,7 @@ impl Dictionary {
     pub fn remove(self, store: &mut Store, key: Value) {
         let (table, mask) = (self.table(), self.capacity() - 1);
         let (mut gap, Some(_)) = probe(table, key) else { return };
-        store.work += (self.heaviest() / WORDS_HASHED_PER_FUEL) as u64;
+        store.work += prices::KEY_WORDS_REHASHED.of(self.heaviest());
         // Later entries of the run move back over the gap, so that no tombstone is needed.
         let mut place = (gap + 1) & mask;
         while table.slot(2 * place) != Value::VACANT {
@@ -183,7 +183,7 @@ impl Dictionary {
         let (table, mut heaviest) = (new_table(store, capacity), 0);
         for (key, item) in self.unordered_entries() {
             heaviest = heaviest.max(key.words_to_hash());
-            store.work += 2 + (key.words_to_hash() / WORDS_HASHED_PER_FUEL) as u64;
+            store.work += prices::ENTRY_MOVED + prices::KEY_WORDS_REHASHED.of(key.words_to_hash());
             write(store, table, probe(table, key).0, key, item);
         }
         store.set_slot(self.0, TABLE, table);

@@ -1,5 +1,6 @@
 //! Unification and `==`, on values that may be cyclic or heavily shared.
 
+use crate::prices;
 use crate::{HashMap, Kind, Store, Value};
 use smallvec::SmallVec;
 
@@ -9,7 +10,6 @@ const UNCHECKED_PAIRS: i32 = 400;
 const CHECKED_PAIRS: i32 = 40;
 /// A pair of larger objects is always remembered, or their size would multiply the unchecked work.
 const SMALL_WORDS: usize = 17;
-const FUEL_TO_REMEMBER: u64 = 6;
 /// What a remembered pair takes while the table moves to one of twice the size.
 const BYTES_TO_REMEMBER: usize = 58;
 
@@ -60,7 +60,7 @@ impl Pairs {
     fn next(&mut self) -> Option<(Value, Value)> {
         while let Some((a, b)) = self.pending.pop() {
             let (a, b) = (a.resolve(), b.resolve());
-            self.work += 1;
+            self.work += prices::PAIR_VISITED;
             if a == b {
                 continue;
             }
@@ -89,7 +89,7 @@ impl Pairs {
     fn same_leaf(&mut self, a: Value, b: Value) -> bool {
         a == b
             || self.compare_once(a, b, |pairs| {
-                pairs.work += a.words().min(b.words()) as u64 / 8;
+                pairs.work += prices::LEAF_WORDS_COMPARED.of(a.words().min(b.words()));
                 a.same_leaf(b)
             })
     }
@@ -98,7 +98,7 @@ impl Pairs {
     fn same_shape(&mut self, a: Value, b: Value) -> bool {
         a == b
             || self.compare_once(a, b, |pairs| {
-                pairs.work += a.slot_count().min(b.slot_count()) as u64 / 2;
+                pairs.work += prices::FEATURES_COMPARED.of(a.slot_count().min(b.slot_count()));
                 a.slot_count() == b.slot_count()
                     && a.slots().zip(b.slots()).all(|(a, b)| pairs.same_leaf(a, b))
             })
@@ -139,7 +139,7 @@ impl Pairs {
 
     /// The representatives of the two, unless they are one.
     fn apart(&mut self, a: Value, b: Value) -> Option<(Value, Value)> {
-        self.work += 2;
+        self.work += prices::PAIR_LOOKED_UP;
         let classes = self.classes.get_or_insert_default();
         Some((representative(classes, a), representative(classes, b))).filter(|(a, b)| a != b)
     }
@@ -153,7 +153,7 @@ impl Pairs {
             return self.pending.clear();
         }
         classes.insert(a, b);
-        self.work += FUEL_TO_REMEMBER;
+        self.work += prices::PAIR_REMEMBERED;
     }
 }
 

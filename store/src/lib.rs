@@ -8,7 +8,11 @@
 //! A [`Value`] is a bare word, and may be an address. It is valid until its store is next
 //! collected or dropped, unless it is traced as a root. Allocation never moves anything, and
 //! the machine collects only between instructions, so a builtin may hold values freely.
-//! The compiler cannot check this rule, which is why this crate is internal. Builds with
+//! The same goes for what is made from a value, such as a [`Record`] or the `&str` of
+//! [`Value::as_text`], which borrows only the word.
+//!
+//! The compiler cannot check this rule, so safe code that breaks it reads freed memory. That is
+//! why this crate is internal, and why every crate that depends on it is trusted. Builds with
 //! debug assertions poison freed memory and check each header that they read.
 
 // Sizes that a guest chooses are held in a `usize`, and their bounds assume that it has 64 bits.
@@ -20,6 +24,7 @@ mod equality;
 mod kind;
 mod name;
 mod order;
+pub mod prices;
 #[allow(unsafe_code)]
 mod raw;
 mod reads;

@@ -1,11 +1,10 @@
 //! Waiting for a value to become strict, and explaining why one is not.
 
+use crate::prices;
 use crate::value::space;
 use crate::{Collection, HashMap, HashSet, Kind, Store, Value};
 use std::collections::VecDeque;
 
-/// For an object's entry in a hash table.
-const FUEL_TO_NOTE: u64 = 6;
 /// What [`path_to_state`] keeps for an object, while its table moves to one of twice the size.
 const BYTES_PER_STEP: usize = 96;
 
@@ -67,11 +66,11 @@ impl Frontier {
     fn explore(&mut self, store: &mut Store, root: Value, exempt: Option<Value>) -> bool {
         let mut stack = vec![root];
         while let Some(value) = stack.pop().map(Value::resolve) {
-            store.work += 1;
+            store.work += prices::VALUE_VISITED;
             if !value.is_pointer() || value.is_frozen() || self.is_exempt(value, exempt) {
                 continue;
             }
-            store.work += FUEL_TO_NOTE;
+            store.work += prices::OBJECTS_NOTED.of(1);
             let seen = if value.in_space(space::YOUNG) {
                 &mut self.seen_young
             } else {
@@ -114,7 +113,7 @@ pub fn path_to_state(store: &mut Store, root: Value) -> Option<(Vec<(Value, usiz
     let mut queue = VecDeque::from([root]);
     let state = loop {
         let object = queue.pop_front()?;
-        store.work += FUEL_TO_NOTE * (1 + object.slot_count() as u64);
+        store.work += prices::OBJECTS_NOTED.of(1 + object.slot_count());
         if object.kind().is_stateful() {
             break object;
         }

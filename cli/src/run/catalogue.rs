@@ -1,18 +1,13 @@
 //! The flags for epkml, and the host functions that they grant.
 
-use super::database::Database;
-use super::page::Page;
-use super::script::Script;
 use crate::hint::Hint;
 use crate::terminal::say;
 use bytesize::ByteSize;
 use ozk::Options;
+use ozk_catalogue::{Database, Page, Script};
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-
-/// The size to which a sandbox may grow its database, in bytes.
-const DATABASE_IN_A_SANDBOX: u64 = 100_000_000;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "For an epkml catalogue")]
@@ -70,15 +65,15 @@ impl Catalogue {
             let most_bytes = self
                 .database_size
                 .map(|size| size.0)
-                .or(is_sandbox.then_some(DATABASE_IN_A_SANDBOX));
+                .or(is_sandbox.then_some(Database::SIZE_IN_A_SANDBOX));
             let database = Database::open(path, most_bytes)
                 .map_err(|reason| format!("--database {}: {reason}", path.display()))?;
-            options = options.function("sql", move |query| database.ask(query));
+            options = database.grant(options);
         }
         if let Some(path) = &self.signals {
             let script = Script::read(path)
                 .map_err(|reason| format!("--signals {}: {reason}", path.display()))?;
-            options = options.function("signals", move |time| Ok(script.first_after(time)));
+            options = script.grant(options);
         }
         if !self.ui {
             return Ok((options, None));
@@ -87,8 +82,7 @@ impl Catalogue {
         let (page, url) =
             Page::serve(address).map_err(|error| format!("cannot listen on {address}: {error}"))?;
         say(format_args!("the catalogue is at {url}"));
-        let served = Arc::clone(&page);
-        Ok((options.function("ui", move |request| served.answer(request)), Some(page)))
+        Ok((page.grant(options), Some(page)))
     }
 
     pub fn add_to(&self, hint: &mut Hint) {
@@ -102,9 +96,9 @@ impl Catalogue {
     /// The flag that grants a host function.
     pub fn flag_for(function: &str) -> Option<&'static str> {
         match function {
-            "sql" => Some("--database FILE"),
-            "signals" => Some("--signals FILE"),
-            "ui" => Some("--ui"),
+            Database::FUNCTION => Some("--database FILE"),
+            Script::FUNCTION => Some("--signals FILE"),
+            Page::FUNCTION => Some("--ui"),
             _ => None,
         }
     }

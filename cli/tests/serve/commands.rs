@@ -111,6 +111,17 @@ fn clients_find_the_token_in_the_servers_folder() {
 }
 
 #[test]
+fn a_weight_is_checked_and_kept() {
+    let desk = Desk::new(&[]);
+    desk.write("counter.oz", &counter("", ""));
+    assert_says(desk.ends(2, "deploy counter.oz --weight 0"), "from 1 to 10000");
+    desk.ok("deploy counter.oz --weight 250");
+    desk.ok("deploy counter.oz --fuel 100000");
+    let listed: serde_json::Value = serde_json::from_str(&desk.ok("list --json")).unwrap();
+    assert_eq!(listed[0]["settings"]["weight"], 250);
+}
+
+#[test]
 fn the_example_puts_back_what_is_not_paid_for() {
     let desk = Desk::new(&["--idle", "50ms"]);
     let example = Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples/serve");

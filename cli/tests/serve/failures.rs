@@ -141,3 +141,17 @@ fn one_that_its_own_thread_brings_down_rests_and_can_be_mended() {
     server.deploy("c", &version("_ = {Add 1}"));
     eventually(|| server.call("c/get", "[]").ok() == 4);
 }
+
+/// The products would take many minutes, and are in subkells, which outlive the call's thread.
+#[test]
+fn a_huge_product_holds_up_no_reply_and_no_removal() {
+    let server = Server::start(&[]);
+    let body = "proc {Begin} for _ in 1..2 do _ = kell{$} {Show {Pow 7 90000000} > 0} end end end
+                proc {Stall} {Begin} {Wait _} end";
+    let route = "c?fuel=1000000000000&memory=1GB&timeout=300ms";
+    server.deploy(route, &counter("Begin Stall", body));
+    server.call("c/stall", "[]").refused(504, "timed_out");
+    server.deploy("c?timeout=1s&every=1h", &counter("Begin Stall", body));
+    server.call("c/begin", "[]").ok();
+    server.send("DELETE /components/c", "").ok();
+}

@@ -96,7 +96,7 @@ fn the_first_releases_data_folder_is_served() {
     assert_eq!(account["usage"]["calls"], 2);
     assert_eq!(account["versions"][0]["note"], "deployed");
     let settings = json!({ "fuel": 5_000_000, "memory": 8_000_000, "output": 1_000_000, "kells": 9,
-                           "timeout_ms": 10_000, "every_ms": null, "allow_call": [] });
+                           "weight": 100, "timeout_ms": 10_000, "every_ms": null, "allow_call": [] });
     assert_eq!(account["settings"], settings);
     assert_says(server.log("account"), "version 1: deployed\npaid 30\n");
     assert_eq!(replayed(deploy_first(&server)).status, 201);

@@ -237,3 +237,10 @@ fn an_image_is_taken_copied_and_put_back() {
     blocked.join().unwrap().unwrap().refused(409, "replaced");
     assert_eq!(server.call("c/get", "[]").ok(), 7);
 }
+
+#[test]
+fn a_weight_reaches_the_running_component() {
+    let server = Server::start(&[]);
+    server.deploy("c?weight=250", &counter("", ""));
+    assert_eq!(server.describe("c")["inspection"]["kells"][0]["weight"], 250);
+}

@@ -3,8 +3,10 @@
 use super::Price::Metered;
 use super::costs::PRODUCT_SCRATCH;
 use super::inputs::float;
-use super::{Builtin, Outcome, function, need, test};
+use super::{Builtin, BuiltinResult, function, need, test};
 use crate::machine::{Fault, Machine};
+use crate::pieces::{Interrupted, Pieces};
+use crate::prices;
 use num_bigint::BigInt;
 use ozk_store::{Entailment, Kind, Value};
 use std::cmp::Ordering;
@@ -29,15 +31,12 @@ pub const TABLE: &[Builtin] = &[
     test("Value.>=", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_ge)),
 ];
 
-/// What converting two operands to `BigInt` and back costs, whatever their size.
-const BIG_OVERHEAD: u64 = 16;
-
 struct Operator {
     small: fn(i64, i64) -> Option<i64>,
-    big: fn(BigInt, BigInt) -> BigInt,
+    big: fn(&mut Pieces, BigInt, BigInt) -> Result<BigInt, Interrupted>,
     float: Option<fn(f64, f64) -> f64>,
-    /// Operations on words, for operands of these sizes in words.
-    work: fn(f64, f64) -> f64,
+    /// The fuel for operands of these sizes in words.
+    price: fn(usize, usize) -> u64,
     /// The most words that the result has.
     size: fn(usize, usize) -> usize,
     /// Bytes outside the heap, for each word of the operands.
@@ -49,56 +48,46 @@ const SUM_SCRATCH: usize = 24;
 
 const ADD: Operator = Operator {
     small: i64::checked_add,
-    big: |a, b| a + b,
+    big: |_, a, b| Ok(a + b),
     float: Some(|a, b| a + b),
-    work: f64::max,
+    price: prices::sum,
     size: usize::max,
     scratch: SUM_SCRATCH,
 };
 const SUBTRACT: Operator = Operator {
     small: i64::checked_sub,
-    big: |a, b| a - b,
+    big: |_, a, b| Ok(a - b),
     float: Some(|a, b| a - b),
-    work: f64::max,
+    price: prices::sum,
     size: usize::max,
     scratch: SUM_SCRATCH,
 };
 const MULTIPLY: Operator = Operator {
     small: i64::checked_mul,
-    big: |a, b| a * b,
+    big: |pieces, a, b| pieces.product(a, b),
     float: Some(|a, b| a * b),
-    work: product_work,
+    price: prices::product,
     size: |a, b| a + b,
     scratch: PRODUCT_SCRATCH,
 };
 const DIV: Operator = Operator {
     small: i64::checked_div,
-    big: |a, b| a / b,
+    big: |pieces, a, b| pieces.quotient(a, b),
     float: None,
-    work: quotient_work,
+    price: prices::quotient,
     size: |a, _| a,
     scratch: PRODUCT_SCRATCH,
 };
 const MOD: Operator = Operator {
     small: i64::checked_rem,
-    big: |a, b| a % b,
+    big: |pieces, a, b| pieces.remainder(a, b),
     float: None,
-    work: quotient_work,
+    price: prices::quotient,
     size: usize::min,
     scratch: PRODUCT_SCRATCH,
 };
 
-/// Long multiplication up to 32 words, and Karatsuba's above.
-fn product_work(a: f64, b: f64) -> f64 {
-    let shorter = a.min(b);
-    a.max(b) * if shorter <= 32.0 { shorter } else { 32.0 * (shorter / 32.0).powf(0.585) }
-}
-
-fn quotient_work(a: f64, b: f64) -> f64 {
-    (a - b + 2.0).max(1.0) * b
-}
-
-fn operate(vm: &mut Machine, operands: &[Value], operator: &Operator) -> Outcome {
+fn operate(vm: &mut Machine, operands: &[Value], operator: &Operator) -> BuiltinResult {
     let (a, b) = (need(operands[0])?, need(operands[1])?);
     if let Some(n) =
         a.as_small_int().zip(b.as_small_int()).and_then(|(a, b)| (operator.small)(a, b))
@@ -123,23 +112,25 @@ fn operate(vm: &mut Machine, operands: &[Value], operator: &Operator) -> Outcome
     let (a_words, b_words) = (a.words().max(1), b.words().max(1));
     vm.check_scratch(operator.scratch * (a_words + b_words))?;
     vm.afford((operator.size)(a_words, b_words))?;
-    vm.pay(
-        BIG_OVERHEAD
-            + (a_words + b_words) as u64 / 4
-            + ((operator.work)(a_words as f64, b_words as f64) / 4.0) as u64,
-    )?;
+    let price = (operator.price)(a_words, b_words);
+    vm.pay(prices::BIG_OPERATION + prices::OPERAND_WORDS.of(a_words + b_words) + price)?;
     let (a, b) = a.as_big_int().zip(b.as_big_int()).expect("both are integers");
-    Ok(vm.store.big_int(&(operator.big)(a, b)))
+    vm.in_pieces(price, |pieces, store| Ok(store.big_int(&(operator.big)(pieces, a, b)?)))
 }
 
-fn divide(vm: &mut Machine, operands: &[Value], by_zero: &str, operator: &Operator) -> Outcome {
+fn divide(
+    vm: &mut Machine,
+    operands: &[Value],
+    by_zero: &str,
+    operator: &Operator,
+) -> BuiltinResult {
     if operands[0].is_int() && operands[1] == Value::small(0) {
         return Err(vm.kernel_error(by_zero, &operands[..1]));
     }
     operate(vm, operands, operator)
 }
 
-fn negate(vm: &mut Machine, operands: &[Value]) -> Outcome {
+fn negate(vm: &mut Machine, operands: &[Value]) -> BuiltinResult {
     match need(operands[0])? {
         number if number.is_int() => operate(vm, &[Value::small(0), number], &SUBTRACT),
         other => Ok(vm
@@ -180,13 +171,13 @@ pub fn compare(vm: &mut Machine, a: Value, b: Value) -> Result<Option<Ordering>,
     if a.kind() != b.kind() && !(a.is_int() && b.is_int()) {
         return Err(Fault::Type { position: 2, expected });
     }
-    vm.pay(1 + a.words().min(b.words()) as u64 / 4)?;
+    vm.pay(prices::comparison(a).min(prices::comparison(b)))?;
     Ok(match a.as_float().zip(b.as_float()) {
         Some((a, b)) => a.partial_cmp(&b),
         None => Some(a.compare_keys(b)),
     })
 }
 
-fn ordered(vm: &mut Machine, operands: &[Value], holds: fn(Ordering) -> bool) -> Outcome {
+fn ordered(vm: &mut Machine, operands: &[Value], holds: fn(Ordering) -> bool) -> BuiltinResult {
     Ok(Value::bool(compare(vm, operands[0], operands[1])?.is_some_and(holds)))
 }

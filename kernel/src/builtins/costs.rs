@@ -1,7 +1,8 @@
-//! What keys and results cost, and the errors for results that cannot be made.
+//! Paying for searches and results, and the errors for results that cannot be made.
 
 use crate::machine::{Fault, Machine};
-use ozk_store::{Layout, Record, Value};
+use crate::prices;
+use ozk_store::{Record, Value};
 
 /// The most words that one result may take. The host aborts if it cannot allocate, so even a
 /// program without a memory limit may not ask for just any size.
@@ -10,23 +11,10 @@ const LARGEST_RESULT: usize = 1 << 28;
 /// Bytes that a product or a quotient takes while it is worked out, for each word of its operands.
 pub const PRODUCT_SCRATCH: usize = 72;
 
-/// The fuel to hash or compare a key, beyond that for a one-word key.
-#[inline]
-pub fn key_fuel(key: Value) -> u64 {
-    key.words() as u64 / 4
-}
-
-/// The fuel to find a feature in a record with this layout.
-#[inline]
-pub fn search_fuel(layout: Layout, feature: Value) -> u64 {
-    let steps = u64::from(layout.search_steps());
-    steps + (1 + steps) * key_fuel(feature) + u64::from(layout.scan_steps(feature))
-}
-
 /// The field under `feature`, once the search is paid for.
 #[inline]
 pub fn field_of(vm: &mut Machine, record: Record, feature: Value) -> Result<Option<Value>, Fault> {
-    vm.pay(search_fuel(record.layout(), feature))?;
+    vm.pay(prices::search(record.layout(), feature))?;
     Ok(record.get(feature))
 }
 

@@ -2,8 +2,11 @@
 
 use crate::code::routine_of;
 use crate::machine::{Fault, Machine};
+use crate::prices;
 use crate::print::{Limits, show};
-use ozk_store::{Export, Frontier, Kind, Message, Obstacle, Progress, Reach, Value, path_to_state};
+use ozk_store::{
+    Export, Frontier, Kind, Message, Obstacle, Progress, Reach, Store, Value, path_to_state,
+};
 
 /// How many steps of the path to some state an error shows.
 const SHOWN_STEPS: usize = 12;
@@ -60,17 +63,17 @@ fn fault_for(
 
 #[cold]
 fn not_strict(vm: &mut Machine, value: Value, operation: &str) -> Fault {
-    let path =
-        path_to_state(&mut vm.store, value).map(|(steps, state)| describe_path(&steps, state));
+    let path = path_to_state(&mut vm.store, value)
+        .map(|(steps, state)| describe_path(&vm.store, &steps, state));
     let path = path.unwrap_or_else(|| "a place too far in to be looked for".into());
-    vm.charge(64 + 4 * path.len() as u64);
+    vm.charge(prices::PATH_DESCRIBED + prices::PATH_BYTES.of(path.len()));
     let (path, operation) = (vm.store.text(&path), vm.store.atom(operation));
     let debug = vm.store.named_record("d", &[], &[("path", path)]);
     Fault::Raise(vm.exception(["error", "kernel", "notStrict"], &[operation, value], debug))
 }
 
 /// For example: `field 2 of pair, then the variable C in <P/0 Tick>, which is <Cell>`.
-fn describe_path(steps: &[(Value, usize)], state: Value) -> String {
+fn describe_path(store: &Store, steps: &[(Value, usize)], state: Value) -> String {
     let step = |&(object, slot): &(Value, usize)| match object.as_record() {
         Some(record) => {
             let feature = record.layout().feature(slot - record.slot_of(0));
@@ -81,7 +84,7 @@ fn describe_path(steps: &[(Value, usize)], state: Value) -> String {
             )
         }
         None if object.is(Kind::Procedure) => {
-            let name = routine_of(object)
+            let name = routine_of(store, object)
                 .and_then(|routine| routine.portable.source.captures.get(slot - 1))
                 .filter(|name| (1..=Limits::OUTLINE.bytes).contains(&name.len()));
             format!(

@@ -4,8 +4,11 @@ use super::Price::{Fixed, Metered};
 use super::crossing::{resume_waiting, strict_copy};
 use super::inputs::amount;
 use super::kells::target;
-use super::{Builtin, Outcome, bounded_list, function, mismatch, need, procedure, selection, test};
+use super::{
+    Builtin, BuiltinResult, bounded_list, function, mismatch, need, procedure, selection, test,
+};
 use crate::machine::{Choice, Fault, Machine, Offer, Request};
+use crate::prices;
 use ozk_store::{Export, Id, Kind, Name, Sort, Store, Value};
 
 const MAX_CHOICES: usize = 1 << 20;
@@ -42,7 +45,7 @@ fn own_gate(vm: &mut Machine, gate: Value) -> Result<Id, Fault> {
     }
 }
 
-fn send(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn send(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let gate = match inputs[0].as_name() {
         Some((id, Sort::Gate)) => id,
         Some((_, Sort::HostGate)) => return call_host(vm, inputs),
@@ -54,7 +57,7 @@ fn send(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     Err(vm.ask(Request::Meet(Choice { gate, message })))
 }
 
-fn call_host(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn call_host(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     if !matches!(inputs[0].as_name(), Some((_, Sort::HostGate))) {
         return Err(mismatch(inputs[0], 1, &"host Gate"));
     }
@@ -63,7 +66,7 @@ fn call_host(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     Err(vm.ask(Request::Host { gate: inputs[0], message }))
 }
 
-fn select(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn select(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     const EXPECTED: &&str = &"list of receive(G), send(G X) and after(Ms)";
     resume_waiting(vm, None)?;
     let written = bounded_list(vm, inputs[0], MAX_CHOICES, 1, EXPECTED)?;
@@ -79,7 +82,7 @@ fn select(vm: &mut Machine, inputs: &[Value]) -> Outcome {
             bytes += message.bytes();
             vm.check_room(bytes)?;
             vm.charge_traversals();
-            vm.pay(8)?;
+            vm.pay(prices::SEND_CHOICE)?;
             choices.push(Choice { gate, message: Some(message) });
         } else if let Some([delay]) = choice.as_tuple("after") {
             timeout = Some(amount(delay.resolve(), 1)?.min(timeout.unwrap_or(u64::MAX)));
@@ -107,7 +110,7 @@ pub fn selected(store: &mut Store, choices: Value, index: u32, received: Option<
     }
 }
 
-fn open(vm: &mut Machine, inputs: &[Value], open: bool) -> Outcome {
+fn open(vm: &mut Machine, inputs: &[Value], open: bool) -> BuiltinResult {
     let kell = (inputs[0] != ALL)
         .then(|| target(vm, inputs[0], if open { "Open" } else { "Close" }))
         .transpose()?;

@@ -1,7 +1,8 @@
 //! Reading a builtin's inputs. Positions count from 1.
 
-use super::Outcome;
+use super::BuiltinResult;
 use crate::machine::{Fault, Machine};
+use crate::prices;
 use ozk_store::{Kind, Record, Value};
 use smallvec::SmallVec;
 
@@ -10,7 +11,7 @@ pub type Expected = &'static &'static str;
 
 /// The value once it is determined. A failed value raises.
 #[inline]
-pub fn need(value: Value) -> Outcome {
+pub fn need(value: Value) -> BuiltinResult {
     let value = value.resolve();
     Fault::undetermined(value).map_or(Ok(value), Err)
 }
@@ -56,7 +57,7 @@ pub fn truth(value: Value, position: u8) -> Result<bool, Fault> {
     typed(value, position, &"Bool", Value::as_bool)
 }
 
-pub fn literal(value: Value, position: u8) -> Outcome {
+pub fn literal(value: Value, position: u8) -> BuiltinResult {
     typed(value, position, &"Literal", |value| value.is_literal().then_some(value))
 }
 
@@ -67,18 +68,17 @@ pub fn record(value: Value, position: u8) -> Result<Record, Fault> {
 
 /// A test of a value's kind, which waits for the value.
 #[inline]
-pub fn is_kind(value: Value, kind: Kind) -> Outcome {
+pub fn is_kind(value: Value, kind: Kind) -> BuiltinResult {
     Ok(Value::bool(need(value)?.is(kind)))
 }
 
 #[inline]
-pub fn of_kind(value: Value, kind: Kind, position: u8, expected: Expected) -> Outcome {
+pub fn of_kind(value: Value, kind: Kind, position: u8, expected: Expected) -> BuiltinResult {
     if value.is(kind) { Ok(value) } else { Err(mismatch(value, position, expected)) }
 }
 
-pub fn procedure_of(value: Value, arity: usize, position: u8, expected: Expected) -> Outcome {
-    let fits = value.is_procedure()
-        && crate::code::describe_procedure(value).is_some_and(|(_, found)| found == arity);
+pub fn procedure_of(value: Value, arity: usize, position: u8, expected: Expected) -> BuiltinResult {
+    let fits = value.is_procedure() && crate::code::arity_of(value) == Some(arity);
     if fits { Ok(value) } else { Err(mismatch(value, position, expected)) }
 }
 
@@ -107,7 +107,7 @@ fn walk_list(
     // Brent's method: a cyclic list comes back to the landmark once the gap is long enough.
     let (mut landmark, mut count) = (rest, 0usize);
     while let Some((head, tail)) = rest.as_cons() {
-        vm.pay(1)?;
+        vm.pay(prices::LINK_FOLLOWED)?;
         if !take(head)? {
             break;
         }

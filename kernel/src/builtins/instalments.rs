@@ -2,9 +2,12 @@
 //!
 //! Sharing lets a small value stand for any amount of text. So each instalment is as large as all
 //! before it, and a long walk shows itself in one large payment before most of its work is done.
+//! From then on, the machine's interrupt can stop it.
 
-use crate::machine::{Fault, Machine};
+use crate::machine::{Fault, LONG_STEP, Machine};
+use crate::prices;
 use crate::print::Meter;
+use ozk_store::Value;
 
 const FIRST_INSTALMENT: u64 = 256;
 /// A buffer moves as it grows, and what is made of it is a copy.
@@ -28,6 +31,9 @@ impl Instalments<'_> {
     pub fn pay(&mut self, fuel: u64) -> Result<(), Fault> {
         if fuel > self.credit {
             self.pay_ahead(fuel - self.credit)?;
+        }
+        if self.paid > LONG_STEP && self.vm.is_interrupted() {
+            return Err(Fault::Interrupted);
         }
         self.credit -= fuel;
         Ok(())
@@ -55,6 +61,11 @@ impl Meter for Instalments<'_> {
     fn charge(&mut self, fuel: u64, bytes: usize) -> Result<(), Fault> {
         self.vm.check_scratch(COPIES * (self.held + bytes))?;
         self.pay(fuel)
+    }
+
+    fn digits(&mut self, int: Value) -> Result<String, Fault> {
+        let n = int.as_big_int().unwrap_or_default();
+        self.vm.in_pieces(prices::decimal(int.words()), |pieces, _| pieces.write_decimal(&n))
     }
 
     fn float_format(&mut self) -> crate::print::FloatFormat {

@@ -3,9 +3,9 @@
 use super::Price::{Fixed, Metered};
 use super::crossing::{resume_waiting, strict_copy};
 use super::inputs::{amount, is_kind, of_kind, procedure_of};
-use super::{Builtin, Outcome, function, mismatch, need, procedure, test, threads};
-use crate::code::describe_procedure;
-use crate::machine::{Fault, Limit, Limits, Machine, Request, Target};
+use super::{Builtin, BuiltinResult, function, mismatch, need, procedure, test, threads};
+use crate::code::arity_of;
+use crate::machine::{Fault, Limit, Limits, Machine, Request, Target, Weight};
 use ozk_store::{Export, Kind, Name, Sort, Value};
 
 pub const TABLE: &[Builtin] = &[
@@ -46,13 +46,13 @@ pub const TABLE: &[Builtin] = &[
     }),
 ];
 
-fn pickle(vm: &mut Machine, value: Value, compress: bool) -> Outcome {
+fn pickle(vm: &mut Machine, value: Value, compress: bool) -> BuiltinResult {
     resume_waiting(vm, None)?;
     let message = strict_copy(vm, value, Export::Strict, "Pickle.pack")?;
     Err(vm.ask(Request::Pickle { message, compress }))
 }
 
-fn packed(value: Value) -> Outcome {
+fn packed(value: Value) -> BuiltinResult {
     of_kind(value, Kind::Packed, 1, &"Packed")
 }
 
@@ -69,12 +69,12 @@ fn about(
     kell: Value,
     operation: &'static str,
     request: fn(Target) -> Request,
-) -> Outcome {
+) -> BuiltinResult {
     let target = target(vm, kell, operation)?;
     Err(vm.ask(request(target)))
 }
 
-fn status(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn status(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     match need(inputs[0])?.as_name() {
         Some((_, Sort::Thread)) => Ok(threads::own_thread(vm, inputs[0], "Status")?.status),
         _ => about(vm, inputs[0], "Status", Request::Status),
@@ -82,7 +82,8 @@ fn status(vm: &mut Machine, inputs: &[Value]) -> Outcome {
 }
 
 fn limits(options: Value) -> Result<Limits, Fault> {
-    const EXPECTED: &&str = &"limits(fuel:N memory:N output:N time:N kells:N linked:Bool)";
+    const EXPECTED: &&str =
+        &"limits(fuel:N memory:N output:N time:N kells:N linked:Bool weight:1..10000)";
     let record = options.as_record().ok_or_else(|| mismatch(options, 1, EXPECTED))?;
     let mut limits = Limits::default();
     for (feature, field) in record.entries().map(|(feature, field)| (feature, field.resolve())) {
@@ -95,6 +96,10 @@ fn limits(options: Value) -> Result<Limits, Fault> {
             } else {
                 amount(field, 1)
             }?);
+        } else if feature.is_atom_named("weight") {
+            let weight =
+                field.as_small_int().and_then(|weight| Weight::new(weight.try_into().ok()?));
+            limits.weight = weight.ok_or_else(|| mismatch(field, 1, EXPECTED))?;
         } else {
             let linked = field.as_bool().filter(|_| feature.is_atom_named("linked"));
             limits.linked = linked.ok_or_else(|| mismatch(field, 1, EXPECTED))?;
@@ -104,7 +109,12 @@ fn limits(options: Value) -> Result<Limits, Fault> {
 }
 
 /// Rule NewK if `name` is unbound, and otherwise replacement.
-fn create(vm: &mut Machine, name: Value, body: Value, limits: Option<Box<Limits>>) -> Outcome {
+fn create(
+    vm: &mut Machine,
+    name: Value,
+    body: Value,
+    limits: Option<Box<Limits>>,
+) -> BuiltinResult {
     const OPERATION: &str = "kell";
     if !name.is_var() || name.is_read_only_var() {
         let name = target(vm, name, OPERATION)?;
@@ -125,16 +135,15 @@ fn create(vm: &mut Machine, name: Value, body: Value, limits: Option<Box<Limits>
     }))
 }
 
-fn mark(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn mark(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let packed = packed(inputs[0])?;
     resume_waiting(vm, None)?;
     // The procedure to be replaced is only named, so it need not be strict.
     let mut written = need(inputs[1])?;
     let mut replaced = None;
     if let Some([old, new]) = written.as_tuple("prc") {
-        let arity = describe_procedure(need(old)?)
-            .ok_or(Fault::Type { position: 2, expected: &"prc(Procedure Procedure)" })?
-            .1;
+        let arity = arity_of(need(old)?)
+            .ok_or(Fault::Type { position: 2, expected: &"prc(Procedure Procedure)" })?;
         written = procedure_of(new.resolve(), arity, 2, &"prc(P Q) with equal arities")?;
         replaced = Some(old.resolve());
     }

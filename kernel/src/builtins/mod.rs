@@ -5,7 +5,8 @@
 //! its own thread's stack (which the interpreter has not saved), never recurses over guest data,
 //! and pays for whatever is not constant work with [`Machine::pay`] and [`Machine::afford`]. Work
 //! that the size of the heap does not bound is paid before it starts, at once or by `Instalments`.
-//! `tests/prices` holds every builtin to this.
+//! `tests/prices` holds every builtin to this. Such work can also be stopped on its way: `Instalments`
+//! looks at the machine's interrupt, and so does all that is done through `Machine::in_pieces`.
 //!
 //! Images name builtins, so a released name keeps its inputs and its meaning for good.
 
@@ -36,8 +37,8 @@ use std::sync::LazyLock;
 pub(crate) const MAX_INPUTS: usize = 6;
 
 /// The result, which is ignored if the builtin gives nothing.
-pub type Outcome = Result<Value, Fault>;
-pub type Run = fn(&mut Machine, &[Value]) -> Outcome;
+pub type BuiltinResult = Result<Value, Fault>;
+pub type Run = fn(&mut Machine, &[Value]) -> BuiltinResult;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Gives {

@@ -1,10 +1,11 @@
 //! Classes, objects and locks. Inheritance and locking themselves are in the library.
 
 use super::Price::{Fixed, Metered};
-use super::costs::{field_of, search_fuel};
+use super::costs::field_of;
 use super::inputs::{is_kind, of_kind};
-use super::{Builtin, Outcome, function, mismatch, need, procedure, selection, test};
+use super::{Builtin, BuiltinResult, function, mismatch, need, procedure, selection, test};
 use crate::machine::{Fault, Machine};
+use crate::prices;
 use ozk_store::{Kind, Layout, Record, Sort, Value};
 
 // The slots of a class.
@@ -42,11 +43,11 @@ pub const TABLE: &[Builtin] = &[
     function("Lock.state", 1, Fixed(0), |_, a| Ok(of_kind(a[0], Kind::Lock, 1, &"Lock")?.slot(0))),
 ];
 
-fn class(value: Value) -> Outcome {
+fn class(value: Value) -> BuiltinResult {
     of_kind(value, Kind::Class, 1, &"Class")
 }
 
-fn object(value: Value) -> Outcome {
+fn object(value: Value) -> BuiltinResult {
     of_kind(value, Kind::Object, 1, &"Object")
 }
 
@@ -63,7 +64,7 @@ pub fn is_free_marker(field: Value) -> bool {
         && field.slot(0) == Value::atom("free")
 }
 
-fn make_class(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn make_class(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     for (position, &table) in (1..).zip(&inputs[..=FEATURES]) {
         table.as_record().ok_or_else(|| mismatch(table, position, &"Record"))?;
     }
@@ -71,7 +72,7 @@ fn make_class(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     Ok(vm.store.make(Kind::Class, inputs))
 }
 
-fn make_object(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn make_object(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let class = class(inputs[0])?;
     let (attributes, features) = table(class, ATTRIBUTES)
         .zip(table(class, FEATURES))
@@ -108,7 +109,7 @@ fn attribute(vm: &mut Machine, inputs: &[Value], operation: &str) -> Result<Opti
         return Ok(None);
     }
     let layout: Option<Layout> = table(object.slot(CLASS), ATTRIBUTES).map(Record::layout);
-    vm.pay(layout.map_or(0, |layout| search_fuel(layout, name)))?;
+    vm.pay(layout.map_or(0, |layout| prices::search(layout, name)))?;
     match layout.and_then(|layout| layout.position(name)).map(|index| FIRST_ATTRIBUTE + index) {
         Some(slot) if slot < object.slot_count() => Ok(Some(slot)),
         _ => Err(Fault::Raise(vm.exception(["error", "object", operation], inputs, Value::UNIT))),
@@ -120,8 +121,8 @@ fn replace(
     vm: &mut Machine,
     inputs: &[Value],
     operation: &str,
-    otherwise: fn(&mut Machine, Value, Value) -> Outcome,
-) -> Outcome {
+    otherwise: fn(&mut Machine, Value, Value) -> BuiltinResult,
+) -> BuiltinResult {
     let Some(slot) = attribute(vm, inputs, operation)? else {
         return otherwise(vm, inputs[1], inputs[2]);
     };

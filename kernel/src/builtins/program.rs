@@ -2,7 +2,7 @@
 
 use super::Price::Metered;
 use super::crossing::{resume_waiting, strict_copy};
-use super::{Builtin, Outcome, bounded_list, function, mismatch, need, procedure};
+use super::{Builtin, BuiltinResult, bounded_list, function, mismatch, need, procedure};
 use crate::code::routine_of;
 use crate::machine::{EXPORTS, Fault, Machine, Reply};
 use crate::portable::MAX_ARITY;
@@ -28,7 +28,7 @@ fn table_for(vm: &mut Machine, name: Value) -> Result<Dictionary, Fault> {
 
 /// Gives the value that stands under the name: this one, unless an upgrade has put its own there.
 /// So a top level that was under way during an upgrade goes on with the new code.
-fn define(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn define(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let table = table_for(vm, inputs[0])?;
     Ok(table.get(inputs[0]).unwrap_or_else(|| {
         table.put(&mut vm.store, inputs[0], inputs[1]);
@@ -37,7 +37,7 @@ fn define(vm: &mut Machine, inputs: &[Value]) -> Outcome {
 }
 
 /// As `define`, but binds a variable that was left under the name for this value to come.
-fn keep(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn keep(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let standing = define(vm, inputs)?.resolve();
     if standing.is_var() && !standing.is_read_only_var() {
         vm.unify(standing, inputs[1])?;
@@ -57,21 +57,21 @@ fn exports(vm: &mut Machine) -> Value {
 
 /// `{PrepareCall Name Arguments Result}` gives `Procedure#AllArguments`. An export that takes one
 /// argument more than the host gave is called as a function, and one that was written as a function must be.
-fn prepare_call(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn prepare_call(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let name = Some(inputs[0]).filter(|name| name.is_atom());
     let name = name.ok_or_else(|| mismatch(inputs[0], 1, &"Atom"))?;
     let export = need(exports(vm))?.as_record().and_then(|exports| exports.get(name));
     let export = export.map(need).transpose()?.filter(|export| export.is_procedure());
-    let Some((export, routine)) = export.zip(export.and_then(routine_of)) else {
+    let routine = export.and_then(|export| routine_of(&vm.store, export));
+    let Some((export, routine)) = export.zip(routine) else {
         return vm.reply_to_host(Reply::NoSuchExport);
     };
     let arity = routine.portable.arity as usize;
+    let is_function = routine.portable.is_function;
     let mut given = bounded_list(vm, inputs[1], MAX_ARITY as usize, 2, &"List")?;
     vm.afford(4 * given.len())?;
     let arguments = match arity.checked_sub(given.len()) {
-        Some(0) if !routine.portable.is_function => {
-            vm.unify(inputs[2], Value::UNIT).map(|()| inputs[1])?
-        }
+        Some(0) if !is_function => vm.unify(inputs[2], Value::UNIT).map(|()| inputs[1])?,
         Some(1) => {
             given.push(inputs[2]);
             vm.store.list(given.iter().copied())

@@ -1,11 +1,12 @@
 //! `.`, `@` and `:=`, on everything that has features or content, and cells and ports.
 
 use super::Price::{Fixed, Metered};
-use super::costs::{field_of, key_fuel};
+use super::costs::field_of;
 use super::inputs::{is_kind, of_kind, typed};
 use super::objects::{FEATURES, OWN_FEATURES, is_free_marker};
-use super::{Builtin, Outcome, function, need, procedure, test};
+use super::{Builtin, BuiltinResult, function, need, procedure, test};
 use crate::machine::{Fault, Machine};
+use crate::prices;
 use ozk_store::{Kind, Name, Sort, Value};
 
 pub const TABLE: &[Builtin] =
@@ -37,7 +38,7 @@ pub const TABLE: &[Builtin] =
 /// The label of the unique name that the library exports as `Host`.
 const HOST_MODULE: &str = "host";
 
-fn cell(value: Value) -> Outcome {
+fn cell(value: Value) -> BuiltinResult {
     of_kind(value, Kind::Cell, 1, &"Cell")
 }
 
@@ -48,12 +49,12 @@ fn element(array: Value, index: Value) -> Option<usize> {
 }
 
 /// A long key takes time to hash and to compare.
-fn key(vm: &mut Machine, container: Value, feature: Value) -> Outcome {
+fn key(vm: &mut Machine, container: Value, feature: Value) -> BuiltinResult {
     let feature = need(feature)?;
     if !(feature.is_feature() || (feature.is_key() && container.is(Kind::Dictionary))) {
         return Err(Fault::Type { position: 2, expected: &"Feature" });
     }
-    vm.pay(key_fuel(feature))?;
+    vm.pay(prices::key(feature))?;
     Ok(feature)
 }
 
@@ -76,7 +77,7 @@ fn lookup(vm: &mut Machine, container: Value, feature: Value) -> Result<Option<V
             if container.as_name().is_some_and(|(_, sort)| sort == Sort::Unique)
                 && container.slot(0).is_atom_named(HOST_MODULE) =>
         {
-            vm.pay(128)?;
+            vm.pay(prices::HOST_GATE_NAMED)?;
             feature
                 .as_atom()
                 .filter(|name| name.len() <= Name::LONGEST_LABEL)
@@ -88,14 +89,14 @@ fn lookup(vm: &mut Machine, container: Value, feature: Value) -> Result<Option<V
     })
 }
 
-fn select(vm: &mut Machine, container: Value, feature: Value) -> Outcome {
+fn select(vm: &mut Machine, container: Value, feature: Value) -> BuiltinResult {
     lookup(vm, container, feature)?.ok_or_else(|| {
         let error = if container.is(Kind::Dictionary) { "dict" } else { "." };
         vm.kernel_error(error, &[container, feature])
     })
 }
 
-fn assign_at(vm: &mut Machine, container: Value, feature: Value, item: Value) -> Outcome {
+fn assign_at(vm: &mut Machine, container: Value, feature: Value, item: Value) -> BuiltinResult {
     let container = need(container)?;
     let feature = key(vm, container, feature)?;
     if let Some(dictionary) = container.as_dictionary() {
@@ -112,7 +113,7 @@ fn assign_at(vm: &mut Machine, container: Value, feature: Value, item: Value) ->
 }
 
 /// As [`select`], with the errors of `Dictionary.get` and `Array.get`.
-fn access_at(vm: &mut Machine, container: Value, feature: Value) -> Outcome {
+fn access_at(vm: &mut Machine, container: Value, feature: Value) -> BuiltinResult {
     let error = match need(container)?.kind() {
         Kind::Dictionary => "dict",
         Kind::Array => "array",
@@ -122,7 +123,7 @@ fn access_at(vm: &mut Machine, container: Value, feature: Value) -> Outcome {
     lookup(vm, container, feature)?.ok_or_else(|| vm.kernel_error(error, &[container, feature]))
 }
 
-fn exchange_at(vm: &mut Machine, container: Value, feature: Value, item: Value) -> Outcome {
+fn exchange_at(vm: &mut Machine, container: Value, feature: Value, item: Value) -> BuiltinResult {
     let old = access_at(vm, container, feature)?;
     assign_at(vm, container, feature, item).map(|_| old)
 }
@@ -134,37 +135,37 @@ fn place(reference: Value) -> Result<[Value; 2], Fault> {
         .ok_or(Fault::Type { position: 1, expected: &"Cell, Dict#Key or Array#Index" })
 }
 
-pub fn access(vm: &mut Machine, reference: Value) -> Outcome {
+pub fn access(vm: &mut Machine, reference: Value) -> BuiltinResult {
     if reference.is_cell() {
         return Ok(reference.slot(0));
     }
-    vm.pay(2)?;
+    vm.pay(prices::PAIR_REFERENCE)?;
     let [container, feature] = place(reference)?;
     access_at(vm, container, feature)
 }
 
-pub fn assign(vm: &mut Machine, reference: Value, item: Value) -> Outcome {
+pub fn assign(vm: &mut Machine, reference: Value, item: Value) -> BuiltinResult {
     if reference.is_cell() {
         vm.store.set_slot(reference, 0, item);
         return Ok(Value::UNIT);
     }
-    vm.pay(2)?;
+    vm.pay(prices::PAIR_REFERENCE)?;
     let [container, feature] = place(reference)?;
     assign_at(vm, container, feature, item)
 }
 
-pub fn exchange(vm: &mut Machine, reference: Value, item: Value) -> Outcome {
+pub fn exchange(vm: &mut Machine, reference: Value, item: Value) -> BuiltinResult {
     let old = access(vm, reference)?;
     assign(vm, reference, item).map(|_| old)
 }
 
-fn new_port(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn new_port(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let end = vm.store.full_var(true, false).value();
     vm.unify(inputs[0], end)?;
     Ok(vm.store.make(Kind::Port, &[end]))
 }
 
-pub fn send_on_port(vm: &mut Machine, port: Value, message: Value) -> Outcome {
+pub fn send_on_port(vm: &mut Machine, port: Value, message: Value) -> BuiltinResult {
     let (old_end, end) = (port.slot(0), vm.store.full_var(true, false).value());
     let link = vm.store.cons(message, end);
     vm.store.set_slot(port, 0, end);

@@ -2,7 +2,7 @@
 
 use super::Price::Fixed;
 use super::inputs::{amount, procedure_of};
-use super::{Builtin, Outcome, function, need, procedure, test};
+use super::{Builtin, BuiltinResult, function, need, procedure, test};
 use crate::machine::{Fault, Machine, NamedThread, Offer, Request, State, Target};
 use ozk_store::{Name, Sort, Value};
 use std::time::Duration;
@@ -60,7 +60,7 @@ pub const TABLE: &[Builtin] = &[
     function("Random.bits", 0, Fixed(8), |vm, _| Err(vm.ask(Request::Random))),
 ];
 
-fn create_named(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn create_named(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let body = procedure_of(inputs[1], 0, 2, &"Procedure/0")?;
     let name = Name::fresh(Sort::Thread);
     let value = vm.store.name(&name);
@@ -86,11 +86,11 @@ fn live(vm: &mut Machine, name: Value, operation: &'static str) -> Result<usize,
     own_thread(vm, name, operation)?.thread.ok_or_else(|| vm.kernel_error("deadThread", &[name]))
 }
 
-fn yield_if_current(vm: &Machine, index: usize) -> Outcome {
+fn yield_if_current(vm: &Machine, index: usize) -> BuiltinResult {
     if index == vm.current() { Err(Fault::Yield) } else { Ok(Value::UNIT) }
 }
 
-fn state(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn state(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let state = match own_thread(vm, inputs[0], "Thread.state")?
         .thread
         .map(|index| vm.threads[index].state)
@@ -102,7 +102,7 @@ fn state(vm: &mut Machine, inputs: &[Value]) -> Outcome {
     Ok(vm.store.atom(state))
 }
 
-fn inject(vm: &mut Machine, index: usize, exception: Value) -> Outcome {
+fn inject(vm: &mut Machine, index: usize, exception: Value) -> BuiltinResult {
     if index == vm.current() {
         return Err(Fault::Raise(exception));
     }

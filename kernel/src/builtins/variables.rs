@@ -2,9 +2,10 @@
 
 use super::Price::{Fixed, Metered};
 use super::inputs::{is_kind, procedure_of, typed};
-use super::{Builtin, Outcome, function, mismatch, need, procedure, test};
-use crate::code::describe_procedure;
+use super::{Builtin, BuiltinResult, function, mismatch, need, procedure, test};
+use crate::code::arity_of;
 use crate::machine::{Fault, Machine};
+use crate::prices;
 use ozk_store::{Kind, Name, Sort, Value};
 
 pub const TABLE: &[Builtin] = &[
@@ -50,18 +51,16 @@ pub const TABLE: &[Builtin] = &[
     }),
     test("Procedure.is", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Procedure)),
     function("Procedure.arity", 1, Fixed(0), |_, a| {
-        describe_procedure(a[0])
-            .map(|(_, arity)| Value::count(arity))
-            .ok_or_else(|| mismatch(a[0], 1, &"Procedure"))
+        arity_of(a[0]).map(Value::count).ok_or_else(|| mismatch(a[0], 1, &"Procedure"))
     }),
 ];
 
-fn wait_for_a_field(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+fn wait_for_a_field(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let record = inputs[0]
         .as_record()
         .filter(|record| record.width() > 0)
         .ok_or_else(|| mismatch(inputs[0], 1, &"Record"))?;
-    vm.pay(record.width() as u64 / 4)?;
+    vm.pay(prices::FIELDS_TESTED.of(record.width()))?;
     let determined = record.entries().find(|(_, field)| !field.resolve().is_var());
     determined.map(|(feature, _)| feature).ok_or_else(|| vm.wait_for_any(record.fields()))
 }

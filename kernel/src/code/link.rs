@@ -29,7 +29,7 @@ impl Linked {
     /// The first procedure as a value, unless it has free variables.
     pub fn entry(&self, store: &mut Store) -> Option<Value> {
         let code = self.code(0, store).filter(|&code| {
-            routine_of(code).is_some_and(|routine| routine.portable.captures == 0)
+            routine_of(store, code).is_some_and(|routine| routine.portable.captures == 0)
         })?;
         Some(store.make(Kind::Procedure, &[code]))
     }

@@ -11,12 +11,13 @@ pub(crate) mod op;
 mod wrappers;
 
 pub use link::{Linked, bytes_to_link, link};
-pub(crate) use object::CodeObject;
 pub use object::routine_of;
+pub(crate) use object::{CodeObject, unbounded_routine_of};
 pub use wrappers::{builtin_name, builtin_value};
 
 use crate::builtins::Builtin;
 use crate::portable::{Liveness, Procedure};
+use object::read_routine;
 use op::Op;
 use ozk_store::{Layout, Value};
 
@@ -50,8 +51,20 @@ impl Routine {
     }
 }
 
-/// A procedure's name and arity.
-pub fn describe_procedure<'a>(procedure: Value) -> Option<(&'a str, usize)> {
-    let routine = routine_of(procedure)?;
-    Some((&routine.portable.name, routine.portable.arity as usize))
+#[inline]
+pub fn arity_of(procedure: Value) -> Option<usize> {
+    read_routine(procedure, |routine| routine.portable.arity as usize)
+}
+
+/// A procedure's name, cut after the character that reaches `most_bytes`.
+pub(crate) fn name_of(procedure: Value, most_bytes: usize) -> Option<String> {
+    read_routine(procedure, |routine| {
+        let name = &routine.portable.name;
+        name[..name.ceil_char_boundary(most_bytes)].to_owned()
+    })
+}
+
+/// A copy of a code object's portable form, and the code objects of its children.
+pub fn portable_of(code: Value) -> Option<(Procedure, Box<[Value]>)> {
+    read_routine(code, |routine| (routine.portable.clone(), routine.children.clone()))
 }

@@ -2,7 +2,7 @@
 
 use super::Routine;
 use super::op::{Op, Signature};
-use ozk_store::{Kind, Value};
+use ozk_store::{Kind, Store, Value};
 
 /// The raw words of a [`Kind::Code`] object: all that a call needs, in one cache line.
 #[repr(C)]
@@ -38,7 +38,7 @@ impl CodeObject {
     /// The header of the closure is not read, so this works in the middle of a collection.
     ///
     /// # Safety
-    /// `closure` is a procedure.
+    /// `closure` is a procedure, and its code is not freed while the result is in use.
     #[inline(always)]
     pub unsafe fn of_closure<'a>(closure: Value) -> &'a CodeObject {
         // SAFETY: a closure's first slot is a code object, which `fill` has filled.
@@ -46,10 +46,32 @@ impl CodeObject {
     }
 }
 
-/// The routine of a procedure or of a code object. Like the value, it is good until the store
-/// is next collected.
+/// The routine of a procedure or of a code object that `_store` holds. A store lets go of code
+/// only when it is collected or dropped, and the borrow rules out both:
+///
+/// ```compile_fail,E0502
+/// # let mut machine = ozk_kernel::Machine::default();
+/// let routine = ozk_kernel::code::routine_of(&machine.store, machine.kept);
+/// machine.collect_all();
+/// assert!(routine.is_none());
+/// ```
 #[inline]
-pub fn routine_of<'a>(value: Value) -> Option<&'a Routine> {
+pub fn routine_of(_store: &Store, value: Value) -> Option<&Routine> {
+    // SAFETY: the store keeps the code for as long as it is borrowed.
+    unsafe { unbounded_routine_of(value) }
+}
+
+/// Lends the routine to `read`, for those who have no store at hand and only copy from it.
+#[inline]
+pub(super) fn read_routine<R>(value: Value, read: impl FnOnce(&Routine) -> R) -> Option<R> {
+    // SAFETY: the value is good now, and no reader in this module's parent touches a store.
+    unsafe { unbounded_routine_of(value) }.map(read)
+}
+
+/// # Safety
+/// The value's store is neither collected to the end nor dropped while the result is in use.
+#[inline]
+pub(crate) unsafe fn unbounded_routine_of<'a>(value: Value) -> Option<&'a Routine> {
     // SAFETY: linking fills every code object before a value can point to it, and the region
     // that holds the object owns the routine.
     unsafe {

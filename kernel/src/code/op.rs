@@ -57,7 +57,7 @@ pub struct Build {
 }
 
 #[derive(Debug)]
-pub struct Unbuild {
+pub struct Destructure {
     /// The label or shape.
     pub first: Value,
     pub width: usize,
@@ -344,13 +344,13 @@ pub enum Op {
     MatchTuple {
         a: Slot,
         skip: Skip,
-        plan: Box<Unbuild>,
+        plan: Box<Destructure>,
     },
     /// `case a of label(feature:...)`
     MatchRecord {
         a: Slot,
         skip: Skip,
-        plan: Box<Unbuild>,
+        plan: Box<Destructure>,
     },
     /// `case a of label(feature:... ...)`
     MatchOpen {

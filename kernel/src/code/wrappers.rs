@@ -1,7 +1,7 @@
 //! Builtins as values. Each is an ordinary closure over a few instructions, so a call never has
 //! to ask whether its callee is a builtin.
 
-use super::{link, routine_of};
+use super::{link, name_of};
 use crate::Library;
 use crate::builtins::{self, Builtin, Gives};
 use crate::portable::{Handler, Instr, Operand, Procedure, Unit};
@@ -33,9 +33,11 @@ pub fn builtin_value(name: &str) -> Option<Value> {
 }
 
 /// The name for which [`builtin_value`] gives this value.
-pub fn builtin_name<'a>(value: Value) -> Option<&'a str> {
-    let name = &routine_of(value).filter(|_| value.is_frozen())?.portable.name;
-    (made().get(name) == Some(&value)).then_some(name)
+pub fn builtin_name(value: Value) -> Option<String> {
+    if !value.is_frozen() {
+        return None;
+    }
+    name_of(value, usize::MAX).filter(|name| made().get(name) == Some(&value))
 }
 
 fn procedure(arity: u32, returns: bool, builtins: &[&str], code: Vec<Instr>) -> Procedure {

@@ -3,7 +3,7 @@
 
 use super::constants::Interned;
 use crate::portable::{Instr, Label, Local, Operand};
-use crate::syntax::{self, Place, Var};
+use crate::syntax::{self, SourceLocation, Var};
 use ozk_store::HashMap;
 
 /// The label of a handler, and the register for its exception.
@@ -11,7 +11,7 @@ pub type Catch = (Label, Local);
 
 pub struct Emitted {
     pub instr: Instr,
-    pub place: Place,
+    pub place: SourceLocation,
     pub catch: Option<Catch>,
     /// The named variables among its operands.
     pub mentions: Vec<(Operand, Var)>,
@@ -37,7 +37,7 @@ pub struct Draft {
     capture_indices: HashMap<Var, u32>,
     pub builtins: Interned<&'static str>,
     pub children: Vec<u32>,
-    pub place: Place,
+    pub place: SourceLocation,
     pub catch: Option<Catch>,
     pub reachable: bool,
     /// Named operands that have been read for the next instruction.

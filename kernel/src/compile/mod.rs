@@ -14,7 +14,7 @@ mod survey;
 
 use crate::Library;
 use crate::portable::{self, Instr, Operand};
-use crate::syntax::{self, Place, Program, Var, deeper};
+use crate::syntax::{self, Program, SourceLocation, Var, deeper};
 use bindings::{Binding, Variable};
 use constants::Pool;
 use draft::Draft;
@@ -23,7 +23,7 @@ use draft::Draft;
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct CompileError {
     pub message: String,
-    pub place: Place,
+    pub place: SourceLocation,
     /// Its code would pass the bytes that were allowed.
     pub is_too_large: bool,
 }

@@ -123,7 +123,7 @@ impl Compiler<'_> {
         match self.pool.get(index) {
             Constant::Builtin(name) => builtins::find(name),
             Constant::Global(path) => {
-                builtins::find(crate::code::builtin_name(self.library.get(path)?)?)
+                builtins::find(&crate::code::builtin_name(self.library.get(path)?)?)
             }
             _ => None,
         }

@@ -59,7 +59,7 @@ impl Machine {
             }
         }
         for closure in self.store.old_objects().filter(|object| object.is_procedure()) {
-            let Some(routine) = routine_of(closure) else { continue };
+            let Some(routine) = routine_of(&self.store, closure) else { continue };
             for (value, name) in closure.slots().skip(1).zip(&routine.portable.source.captures) {
                 consider(value, name);
             }

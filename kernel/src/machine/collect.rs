@@ -2,16 +2,11 @@
 
 use super::thread::waiting_as;
 use super::{Machine, State, Stop, Thread};
+use crate::prices;
 use ozk_store::{Collection, Generation, HashSet, Id, Reached};
 
-/// What a collection copies, and what it traces, for one unit of fuel.
-const WORDS_PER_FUEL: usize = 4;
-const ROOTS_PER_FUEL: usize = 2;
-const FUEL_TO_BEGIN: u64 = 16;
-const FUEL_PER_NAME: u64 = 8;
-
 fn fuel_for(words: usize, roots: usize) -> u64 {
-    FUEL_TO_BEGIN + (words / WORDS_PER_FUEL + roots / ROOTS_PER_FUEL) as u64
+    prices::COLLECTION + prices::WORDS_COLLECTED.of(words) + prices::ROOTS_TRACED.of(roots)
 }
 
 /// Whether the thread counts even if no one can reach the variable that it waits for.
@@ -52,6 +47,14 @@ impl Machine {
     /// `least` in all.
     #[cold]
     pub(super) fn make_room(&mut self, bytes: usize, least: usize) -> Option<Stop> {
+        if self.meter.may_lease_more {
+            return Some(Stop::Short {
+                needs: self.memory().saturating_add(bytes).max(least) as u64,
+            });
+        }
+        if self.must_ask_to_collect(self.store.words_in(Generation::All)) {
+            return Some(Stop::LongCollection);
+        }
         let (names, fuel) = self.collect_fully();
         self.release_spare();
         self.charge_collection(fuel);
@@ -63,6 +66,9 @@ impl Machine {
     }
 
     fn collect(&mut self, generation: Generation) -> Option<Stop> {
+        if self.must_ask_to_collect(self.store.words_in(generation)) {
+            return Some(Stop::LongCollection);
+        }
         let (names, fuel) = match generation {
             Generation::Young => (None, self.collect_young()),
             Generation::All => {
@@ -72,7 +78,7 @@ impl Machine {
         };
         // Collections under stress are not the program's doing.
         if self.stress == 0 {
-            self.charge_collection(fuel);
+            self.charge_collection(fuel.saturating_sub(prices::PREPAID_COLLECTION));
         }
         self.collected(names?)
     }
@@ -155,6 +161,8 @@ impl Machine {
         {
             return self.collect_all();
         }
+        // Or each image would be taken for a sign that the kell needs a larger nursery.
+        self.store.rest();
         self.collect_young();
         HashSet::default()
     }
@@ -223,7 +231,7 @@ impl Machine {
         self.runnable.shrink_to(self.threads.capacity());
         self.meter.thread_places = self.threads.capacity();
         self.store.release_outside(outside.saturating_sub(self.bytes_outside_heap()));
-        let fuel = young_fuel + fuel_for(words, roots) + FUEL_PER_NAME * names.len() as u64;
+        let fuel = young_fuel + fuel_for(words, roots) + prices::NAMES_REACHED.of(names.len());
         (names, fuel)
     }
 }

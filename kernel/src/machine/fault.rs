@@ -1,9 +1,8 @@
 //! The ways in which an instruction can fail to finish, and the exceptions that the kernel makes.
 
 use super::{Machine, Request};
+use crate::prices;
 use ozk_store::{Kind, UnifyError, Value};
-
-const FUEL_TO_MAKE_EXCEPTION: u64 = 24;
 
 /// Unless it raises, the instruction is run again from its start, or is finished by an answer.
 #[derive(Debug, Clone, Copy)]
@@ -33,6 +32,8 @@ pub enum Fault {
     Memory(usize),
     /// Its work needs this many bytes outside the heap, which is more than the limits allow a step.
     Scratch(usize),
+    /// Its [`Interrupt`](super::Interrupt) was raised. It has had no effect, and has paid only for the work that it did.
+    Interrupted,
 }
 
 impl Fault {
@@ -75,7 +76,7 @@ impl Machine {
         details: &[Value],
         debug: Value,
     ) -> Value {
-        self.charge(FUEL_TO_MAKE_EXCEPTION);
+        self.charge(prices::EXCEPTION_MADE);
         let fields: Vec<Value> =
             std::iter::once(self.store.atom(kind)).chain(details.iter().copied()).collect();
         let cause = self.store.named_record(inner, &fields, &[]);

@@ -13,15 +13,19 @@ use super::{Fault, Machine, lookup};
 use crate::builtins::MAX_INPUTS;
 use crate::code::CodeObject;
 use crate::code::op::{
-    Build, CLOSURE_SLOT, Cases, FIRST_LOCAL, Invoke, Op, PACE, Pick, RETURN_SLOT, Signature,
-    Source, Unbuild,
+    Build, CLOSURE_SLOT, Cases, Destructure, FIRST_LOCAL, Invoke, Op, PACE, Pick, RETURN_SLOT,
+    Signature, Source,
 };
+use crate::prices;
 use ozk_store::{Kind, Store, Value};
 use std::hint::cold_path;
 
 pub(super) enum Exit {
     /// The general step has to run the current instruction.
     General,
+    /// The same, but only because the nursery or the stack is full, or the stretch is over. That
+    /// depends on when the kell was paused or restored, so it costs the kell nothing.
+    Upkeep,
     OutOfFuel,
     Finished,
     /// The current instruction needs this unbound variable.
@@ -99,7 +103,7 @@ impl Registers {
     }
 
     #[inline(always)]
-    unsafe fn unbuild(self, record: Value, plan: &Unbuild) {
+    unsafe fn destructure(self, record: Value, plan: &Destructure) {
         for &(field, slot) in &plan.fields {
             unsafe { self.set(slot, record.word(2 + field as usize)) };
         }
@@ -156,6 +160,12 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     break 'ops Exit::General;
                 }};
             }
+            macro_rules! upkeep {
+                () => {{
+                    cold_path();
+                    break 'ops Exit::Upkeep;
+                }};
+            }
             // Tries again once with the operands resolved, since results often come through variables.
             macro_rules! decide {
                 ($operation:expr, $($slot:ident),+) => {
@@ -202,7 +212,7 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 ($outcome:expr) => {{
                     // Earlier builtins of this procedure have used up the stretch.
                     if fuel <= 0 {
-                        general!();
+                        upkeep!();
                     }
                     vm.fuel = fuel;
                     let outcome = $outcome;
@@ -222,7 +232,8 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                             found
                         }
                         None => {
-                            (pc, fuel) = (pc.add(1), fuel - 1);
+                            pc = pc.add(1);
+                            fuel -= prices::MISSED_SHORTCUT as i64;
                             continue 'ops;
                         }
                     }
@@ -232,10 +243,11 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
             macro_rules! code {
                 ($closure:ident, $wants:expr, $base:expr) => {{
                     let code = CodeObject::of_closure($closure);
-                    if !$wants.accepts(code.signature)
-                        || $base.wrapping_add(code.frame_size.into()) > words.end
-                    {
+                    if !$wants.accepts(code.signature) {
                         general!();
+                    }
+                    if $base.wrapping_add(code.frame_size.into()) > words.end {
+                        upkeep!();
                     }
                     code
                 }};
@@ -356,7 +368,7 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 ($attempt:expr) => {
                     match $attempt {
                         Some(made) => made,
-                        None => general!(),
+                        None => upkeep!(),
                     }
                 };
             }
@@ -475,14 +487,14 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     if !(subject.is_tuple_of(plan.width) && plan.first.same_key(subject.word(1))) {
                         mismatch!(subject, skip);
                     }
-                    fp.unbuild(subject, plan);
+                    fp.destructure(subject, plan);
                 }
                 Op::MatchRecord { a, skip, ref plan } => {
                     let subject = fp.resolved(a);
                     if !(subject.is_shaped_record() && plan.first.same_shape(subject.word(1))) {
                         mismatch!(subject, skip);
                     }
-                    fp.unbuild(subject, plan);
+                    fp.destructure(subject, plan);
                 }
                 Op::MatchOpen { a, skip, ref plan } => {
                     let subject = fp.resolved(a);

@@ -3,6 +3,7 @@
 
 use crate::builtins::objects::{ATTRIBUTES, CLASS, FIRST_ATTRIBUTE, METHODS};
 use crate::code::op::Holder;
+use crate::prices;
 use ozk_store::{Kind, Shape, Slots, Store, Value};
 
 /// A longer atom is left to the builtins, which pay for comparing it.
@@ -21,8 +22,11 @@ fn shape_of(record: Slots) -> Option<Shape> {
 
 #[inline(always)]
 fn position(shape: Shape, feature: Value, fuel: &mut i64) -> Option<usize> {
-    *fuel -= i64::from(shape.search_steps());
-    shape.position_or_scan(feature, || *fuel -= 1 + i64::from(shape.scan_steps(feature)))
+    *fuel -= prices::SEARCH_STEPS.of(shape.search_steps() as usize) as i64;
+    shape.position_or_scan(feature, || {
+        let steps = prices::SEARCH_STEPS.of(shape.scan_steps(feature) as usize);
+        *fuel -= (prices::FEATURE_SCAN + steps) as i64;
+    })
 }
 
 /// The field of a record that is no literal, which is `Some(None)` if it has no such feature.
@@ -60,10 +64,9 @@ fn element(of: Holder, array: Value, index: Value) -> Option<(Slots, usize)> {
     (1 + offset < slots.count()).then_some((slots, 1 + offset))
 }
 
-/// In a dictionary, a key that is an object is compared with each that its probe passes.
 #[inline(always)]
 fn pay_for_key(key: Value, fuel: &mut i64) {
-    *fuel -= i64::from(key.is_pointer());
+    *fuel -= i64::from(key.is_pointer()) * prices::BOXED_KEY_PROBED as i64;
 }
 
 /// As [`field`], in an array or a dictionary too.
@@ -125,7 +128,7 @@ pub fn method(object: Value, message: Value, fuel: &mut i64) -> Option<Value> {
     let methods = table(object.slots_of(Kind::Object)?, METHODS)?;
     let label = Some(label_or_self(message))
         .filter(|&label| is_short_feature(label) && !label.is_small_int())?;
-    *fuel -= 1;
+    *fuel -= prices::METHOD_LOOKUP as i64;
     let method = methods.get(1 + position(shape_of(methods)?, label, fuel)?)?.resolve();
     method.is_procedure().then_some(method)
 }

@@ -1,10 +1,9 @@
 //! Fuel and memory: what the scheduler grants, what has been used, and paying before working.
 
-use super::{Fault, Machine, Thread};
+use super::{Fault, Machine, Stop, Thread};
+use crate::prices;
 use ozk_store::Store;
 
-/// Words that can be allocated and filled for one unit of fuel.
-const WORDS_PER_FUEL: usize = 4;
 /// Smaller allocations are left to the check that follows each collection.
 const CHECKED_BYTES: usize = 4096;
 /// A thread's place in the table, and in the two queues.
@@ -12,18 +11,50 @@ const BYTES_PER_THREAD: usize = size_of::<Thread>() + 16;
 /// A step that costs more than this takes some milliseconds.
 pub const LONG_STEP: u64 = 1 << 20;
 
+/// A collection of more words than this takes a millisecond or more.
+const LONG_COLLECTION: usize = 1 << 18;
+
+/// What a slice may take.
 #[derive(Debug, Clone, Copy)]
 pub struct Grant {
     /// Fuel after which the machine stops and lets other kells run.
     pub quantum: u64,
-    /// Fuel that the limits leave. One builtin may run past the quantum, but not past this.
+    /// Fuel that it has been lent. One builtin may run past the quantum, but not past this.
     pub fuel: u64,
-    /// Bytes that the limits let this machine hold.
+    /// Bytes that it may hold.
     pub memory: usize,
+    /// The limits leave no more than that. Otherwise it asks for more before it collects for room.
+    pub has_all_memory: bool,
+    /// Without these it stops before such work, so that the scheduler can keep others from waiting for it.
+    pub allows_long_steps: bool,
+    pub allows_long_collections: bool,
 }
 
 impl Grant {
-    pub const UNLIMITED: Grant = Grant { quantum: u64::MAX, fuel: u64::MAX, memory: usize::MAX };
+    pub const UNLIMITED: Grant = Grant {
+        quantum: u64::MAX,
+        fuel: u64::MAX,
+        memory: usize::MAX,
+        has_all_memory: true,
+        allows_long_steps: true,
+        allows_long_collections: true,
+    };
+}
+
+/// What a machine has used since it was last asked, and what it holds.
+#[derive(Debug, Clone, Copy)]
+pub struct Cost {
+    pub fuel: u64,
+    pub collections: u64,
+    /// In bytes.
+    pub memory: usize,
+}
+
+/// All that a slice has to tell.
+#[derive(Debug)]
+pub struct Receipt {
+    pub stop: Stop,
+    pub cost: Cost,
 }
 
 #[derive(Default, Clone)]
@@ -46,7 +77,10 @@ pub(super) struct Meter {
     pub thread_places: usize,
     /// Where the nursery stood when the current thread's slice began.
     pub young_mark: usize,
+    /// The limits may leave more than `memory`.
+    pub may_lease_more: bool,
     defers_long_steps: bool,
+    defers_long_collections: bool,
     /// No instruction has been done since [`Machine::watch_first_step`], and the next lacks fuel.
     pub awaits_first_step: bool,
     first_step_is_starved: bool,
@@ -58,7 +92,13 @@ impl Meter {
         self.first_step_is_starved = matches!(fault, Some(Fault::Fuel(_)));
         self.awaits_first_step = matches!(
             fault,
-            Some(Fault::Fuel(_) | Fault::Memory(_) | Fault::Scratch(_) | Fault::Request)
+            Some(
+                Fault::Fuel(_)
+                    | Fault::Memory(_)
+                    | Fault::Scratch(_)
+                    | Fault::Request
+                    | Fault::Interrupted
+            )
         );
     }
 }
@@ -74,13 +114,21 @@ impl Machine {
         self.meter.quantum = signed(grant.quantum).min(signed(grant.fuel) + 1);
         self.meter.allowed = signed(grant.fuel);
         self.meter.memory = grant.memory;
+        self.meter.may_lease_more = !grant.has_all_memory;
+        self.meter.defers_long_steps = !grant.allows_long_steps;
+        self.meter.defers_long_collections = !grant.allows_long_collections;
         self.store.set_ceiling(grant.memory);
     }
 
-    /// Whether a long step stops the machine before it begins, so that another thread can take it.
+    /// Whether a step that has too little memory should ask for more, and not give up.
+    pub fn may_lease_more(&self) -> bool {
+        self.meter.may_lease_more
+    }
+
+    /// Whether a collection of so many words has to wait for the scheduler's leave.
     #[inline]
-    pub fn defer_long_steps(&mut self, defers: bool) {
-        self.meter.defers_long_steps = defers;
+    pub(super) fn must_ask_to_collect(&self, words: usize) -> bool {
+        words > LONG_COLLECTION && self.meter.defers_long_collections
     }
 
     /// So that a lack of fuel can be told from a step that no new slice would pay for.
@@ -110,6 +158,12 @@ impl Machine {
         self.fuel = self.meter.stretch;
     }
 
+    /// Ends the stretch that has just begun as soon as it has spent any fuel.
+    pub(super) fn shorten_stretch(&mut self) {
+        self.meter.stretch = 1;
+        self.fuel = 1;
+    }
+
     #[inline]
     pub(super) fn settle_fuel(&mut self) {
         let spent = self.meter.stretch - self.fuel + self.store.take_work() as i64;
@@ -131,23 +185,14 @@ impl Machine {
         fuel
     }
 
-    /// Whether it is still within the quantum and the fuel of its grant.
     #[inline]
-    pub fn is_within_grant(&self) -> bool {
-        self.meter.quantum > 0
-    }
-
-    /// The fuel spent since the last call.
-    #[inline]
-    pub fn take_spent(&mut self) -> u64 {
+    pub fn take_cost(&mut self) -> Cost {
         self.settle_fuel();
-        std::mem::take(&mut self.meter.spent)
-    }
-
-    /// The collections since the last call.
-    #[inline]
-    pub fn take_collections(&mut self) -> u64 {
-        std::mem::take(&mut self.meter.collections).into()
+        Cost {
+            fuel: std::mem::take(&mut self.meter.spent),
+            collections: std::mem::take(&mut self.meter.collections).into(),
+            memory: self.memory(),
+        }
     }
 
     /// The most that [`Machine::pay`] would accept.
@@ -185,7 +230,7 @@ impl Machine {
             return Err(Fault::Memory(usize::MAX));
         }
         self.check_room(words.saturating_mul(8))?;
-        self.pay((words / WORDS_PER_FUEL) as u64)
+        self.pay(prices::WORDS_ALLOCATED.of(words))
     }
 
     #[inline]

@@ -3,17 +3,16 @@
 mod calls;
 mod census;
 mod collect;
-mod duplicate;
 mod fault;
 #[allow(unsafe_code)]
 mod interpret;
+mod interrupt;
 mod limits;
 mod lookup;
 mod meter;
 mod operators;
 mod prompt;
 mod raise;
-mod replace;
 mod report;
 mod request;
 mod run;
@@ -29,16 +28,16 @@ pub(crate) use calls::EXPORTS;
 pub use calls::{CallId, Reply};
 pub use census::Census;
 pub use fault::Fault;
-pub use limits::{Limit, Limits};
-pub use meter::{Grant, LONG_STEP};
-pub use replace::Misfits;
+pub use interrupt::Interrupt;
+pub use limits::{Limit, Limits, Weight};
+pub use meter::{Cost, Grant, LONG_STEP, Receipt};
 pub use report::{Failure, StackEntry, Wait, WaitingThread};
 pub use request::{Answer, Choice, Ending, Offer, Request, Stop, Stream, Target};
 pub use shuffle::Draw;
 pub(crate) use thread::Thread;
 pub use thread::{State, ThreadId};
 pub use transfer::{Contents, FrameImage, Pace, Reservation, SliceImage, ThreadImage};
-pub use upgrade::Replacement;
+pub use upgrade::{Misfits, Replacement};
 
 use meter::Meter;
 use ozk_store::{Dictionary, HashMap, Id, Message, Store, Value};
@@ -70,6 +69,7 @@ pub struct Machine {
     /// What the builtin that has just given [`Fault::Request`] wants.
     request: Option<Request>,
     pub(crate) tables: Option<Box<Tables>>,
+    interrupt: Option<Interrupt>,
     /// For tests: so many instructions go through the general step, each with a collection after it.
     pub stress: u32,
     /// While an image is read: a thread that waited for the host makes its call again, and does not raise.
@@ -120,6 +120,7 @@ impl Default for Machine {
             main: None,
             request: None,
             tables: None,
+            interrupt: None,
             stress: 0,
             repeats_host_calls: false,
         }

@@ -2,6 +2,7 @@
 
 use super::Fault;
 use crate::code::op::Operator;
+use crate::prices;
 use ozk_store::{Kind, Store, Value};
 use std::ops::{Add, Mul, Sub};
 
@@ -38,7 +39,7 @@ fn bind_fields(store: &mut Store, mut a: Value, mut b: Value) -> bool {
         if fields > MOST_FIELDS {
             return false;
         }
-        store.note_work(1 + (left.count() / 2) as u64);
+        store.note_work(prices::RECORDS_BOUND + prices::SLOTS_BOUND.of(left.count()));
         let pair = |slot| left.get(slot).zip(right.get(slot)).expect("both have that many");
         for (a, b) in (first..left.count() - 1).map(pair) {
             if !bind_either(store, a.resolve(), b.resolve()) {

@@ -3,6 +3,7 @@
 use super::report::{self, Failure};
 use super::{Fault, Machine, State, Stop, ThreadId};
 use crate::portable::Instr;
+use crate::prices;
 use ozk_store::Value;
 
 /// How many of the frames that an exception leaves are remembered for a report.
@@ -47,10 +48,10 @@ impl Machine {
     /// Raises `exception` in the current thread.
     pub(super) fn raise(&mut self, exception: Value) -> Option<Stop> {
         let thread = self.thread();
-        let top = thread.stack.top();
         let mut trace = std::mem::take(&mut thread.extra().trace);
         // A handler that passes its exception on is already the last entry of the trace.
-        let again = matches!(top.instr(), Instr::Raise { again: true, .. }) && !trace.is_empty();
+        let again = matches!(thread.stack.top_frame().instr(), Instr::Raise { again: true, .. })
+            && !trace.is_empty();
         if !again {
             trace.clear();
         }
@@ -60,16 +61,18 @@ impl Machine {
                 trace.push((thread.stack.code_of(frame), frame.at as u32));
             }
             depth += 1;
-            caught = frame.routine.portable.handler_at(frame.at).map(|handler| (frame, handler));
+            let handler = frame.routine.portable.handler_at(frame.at);
+            caught =
+                handler.map(|handler| (frame.position(handler.target as usize), handler.exception));
             if caught.is_some() {
                 break;
             }
         }
-        self.charge(8 + 2 * depth);
+        self.charge(prices::RAISE + prices::FRAMES_UNWOUND.of(depth));
         let thread = self.thread();
-        if let Some((frame, handler)) = caught {
-            thread.stack.go_to(frame, handler.target as usize);
-            thread.stack.write(handler.exception, exception);
+        if let Some((handler, local)) = caught {
+            thread.stack.go_to(handler);
+            thread.stack.write(local, exception);
             let extra = thread.extra();
             (extra.trace, extra.frontier) = (trace, None);
             let index = self.current();
@@ -83,7 +86,7 @@ impl Machine {
             .filter(|&exception| call.is_some() || !is_termination(exception));
         self.end_thread(exception);
         let stack = trace.into_iter().filter_map(|(code, at)| {
-            Some(report::entry(crate::code::routine_of(code)?, at as usize))
+            Some(report::entry(crate::code::routine_of(&self.store, code)?, at as usize))
         });
         exception.filter(|_| !monitored).map(|exception| {
             Stop::Failed(Box::new(Failure { exception, stack: stack.collect(), is_main, call }))

@@ -120,7 +120,7 @@ impl Machine {
     pub fn source_name_of(&self, ThreadId(index): ThreadId, value: Value) -> Option<&str> {
         const LONGEST_NAME: usize = 64;
         let stack = &self.threads[index].stack;
-        let frame = stack.top();
+        let frame = stack.top_frame();
         let mention = mentions(frame)
             .find(|(mention, _)| stack.read(frame, mention.operand).resolve() == value);
         mention.map(|(_, name)| name.as_str()).filter(|name| name.len() <= LONGEST_NAME)
@@ -128,12 +128,19 @@ impl Machine {
 
     /// Every thread that waits, the main one first. Lazy computations are left out.
     pub fn waiting_threads(&self) -> impl Iterator<Item = WaitingThread> {
-        let waits = |&index: &usize| match self.threads[index].state {
+        self.waiting_indices().map(|index| self.describe_thread(index))
+    }
+
+    pub fn count_waiting_threads(&self) -> usize {
+        self.waiting_indices().count()
+    }
+
+    fn waiting_indices(&self) -> impl Iterator<Item = usize> {
+        self.main_first().filter(|&index| match self.threads[index].state {
             State::Runnable | State::Browsing => false,
             State::Dormant => Some(index) == self.main,
             _ => true,
-        };
-        self.main_first().filter(waits).map(|index| self.describe_thread(index))
+        })
     }
 
     /// The main one first.
@@ -167,11 +174,12 @@ impl Machine {
         }
     }
 
+    pub fn has_unprinted(&self) -> bool {
+        self.dormant > 0 && self.threads.iter().any(|(_, thread)| thread.state == State::Browsing)
+    }
+
     /// The values that `Browse` is still waiting to print, the longest in its present wait first.
     pub fn unprinted(&self) -> Vec<Value> {
-        if self.dormant == 0 {
-            return Vec::new();
-        }
         let mut browsing: Vec<_> = self
             .threads
             .iter()

@@ -18,9 +18,13 @@ pub enum Stop {
     Failed(Box<Failure>),
     /// A thread that served a call of the host's has ended.
     Replied(CallId, Reply),
-    /// A step needs more fuel than the limits leave, or is long and must not run here. Nothing of it has been done.
+    /// A step needs more fuel than it was granted, or is long and must not run here. Nothing of it has been done.
     Starved { needs: u64 },
-    /// The same, for bytes in all, even after a full collection. `reached` is as in [`Stop::Collected`].
+    /// A long collection is due, and must not run here.
+    LongCollection,
+    /// It needs this many bytes in all, which is more than it was granted. It has not collected.
+    Short { needs: u64 },
+    /// It needs more bytes in all than the limits leave, even after a full collection. `reached` is as in [`Stop::Collected`].
     Full { needs: u64, reached: HashSet<Id> },
     /// A full collection has found these to be all the kell and thread names that the store reaches.
     Collected(HashSet<Id>),

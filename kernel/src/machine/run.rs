@@ -5,8 +5,9 @@ use super::request::BYTES_PER_OFFER;
 use super::shuffle::Turn;
 use super::stack::Stack;
 use super::step::Flow;
-use super::{Choice, Fault, Machine, Reply, Request, State, Stop, ThreadId};
+use super::{Choice, Fault, Grant, Machine, Receipt, Reply, Request, State, Stop, ThreadId};
 use crate::portable::Instr;
+use crate::prices;
 use ozk_store::{Message, Store, Value};
 
 /// Fuel for a thread's turn, while others wait for theirs.
@@ -18,9 +19,6 @@ const APPETITE_WEIGHT: i64 = 8;
 const CONSUMER_BONUS: i64 = 16;
 /// A shorter slice says nothing about its thread.
 const TELLING_FUEL: usize = 256;
-
-/// Fuel for leaving the interpreter for one instruction.
-const GENERAL_STEP: u64 = 3;
 
 /// A list of this many items, in one of so many innermost live values, is taken for a backlog.
 const BACKLOG: usize = 256;
@@ -39,10 +37,22 @@ fn has_backlog(stack: &Stack) -> bool {
 }
 
 impl Machine {
-    /// Runs threads until something needs the scheduler. See [`Machine::grant`].
-    pub fn run(&mut self) -> Stop {
+    /// Runs one slice: threads take turns until something needs the scheduler.
+    #[inline]
+    pub fn run(&mut self, grant: Grant) -> Receipt {
+        self.grant(grant);
+        let stop = self.run_threads();
+        let cost = self.take_cost();
+        if matches!(stop, Stop::Starved { .. } | Stop::Short { .. } | Stop::LongCollection) {
+            // The step that has asked must be the one that gets what is found for it.
+            self.meter.slice = self.meter.slice.max(TELLING_FUEL as i64);
+        }
+        Receipt { stop, cost }
+    }
+
+    fn run_threads(&mut self) -> Stop {
         self.store.hand_back_freed();
-        let stop = loop {
+        loop {
             if let Some(stop) = self.prepare_turn() {
                 break stop;
             }
@@ -52,17 +62,12 @@ impl Machine {
                 self.meter.note_first_step(flow.as_ref().err());
             }
             match flow {
-                Err(Fault::Request) => {
-                    self.settle_fuel();
-                    return self.pass_request();
-                }
+                Err(Fault::Request) => break self.pass_request(),
                 Err(fault) if let Some(stop) = self.handle(fault) => break stop,
                 Ok(Flow::Finished) if let Some(stop) = self.finish_thread() => break stop,
                 _ => {}
             }
-        };
-        self.settle_fuel();
-        stop
+        }
     }
 
     fn finish_thread(&mut self) -> Option<Stop> {
@@ -141,24 +146,50 @@ impl Machine {
         if let Turn::Brief(done) = self.meter.turn {
             return self.brief_step(done);
         }
-        if self.stress > 0 || self.meter.awaits_first_step {
-            self.stress = self.stress.saturating_sub(1);
-            return self.step().inspect(|_| self.charge(self.meter.awaits_first_step.into()));
+        if self.stress > 0 {
+            self.stress -= 1;
+            return self.step();
         }
+        if self.meter.awaits_first_step {
+            return self.run_first_stretch();
+        }
+        self.run_instructions()
+    }
+
+    /// Runs up to the first call at most. Jumps go only forward, so a thread that then has a fault
+    /// at another instruction has done some.
+    #[cold]
+    fn run_first_stretch(&mut self) -> Result<Flow, Fault> {
+        let place = |machine: &mut Machine| {
+            let frame = machine.thread().stack.top_frame();
+            (frame.base, frame.at)
+        };
+        let before = place(self);
+        self.shorten_stretch();
+        let flow = self.run_instructions();
+        if flow.is_err() && place(self) != before {
+            self.meter.note_first_step(None);
+        }
+        flow
+    }
+
+    #[inline]
+    fn run_instructions(&mut self) -> Result<Flow, Fault> {
         loop {
-            match interpret(self) {
+            let price = match interpret(self) {
                 Exit::OutOfFuel => return Ok(Flow::Moved),
                 Exit::Finished => return Ok(Flow::Finished),
                 Exit::Fault(fault) => return Err(fault),
                 Exit::Wait(var) => {
                     self.thread().stack.rewind();
-                    self.charge(GENERAL_STEP);
+                    self.charge(prices::GENERAL_STEP);
                     return Err(Fault::Wait(var));
                 }
-                Exit::General => {}
-            }
+                Exit::General => prices::GENERAL_STEP,
+                Exit::Upkeep => 0,
+            };
             let flow = self.step()?;
-            self.charge(GENERAL_STEP);
+            self.charge(price);
             self.charge_traversals();
             if matches!(flow, Flow::Finished) || self.fuel <= 0 || self.store.wants_collection() {
                 return Ok(flow);
@@ -177,7 +208,7 @@ impl Machine {
             Fault::WaitUntilNeeded(var) => self.suspend(State::Dormant, &[var], false),
             Fault::WaitForAny => {
                 let vars = std::mem::take(&mut self.tables().awaited);
-                self.charge(4 * vars.len() as u64);
+                self.charge(prices::VARIABLES_AWAITED.of(vars.len()));
                 self.suspend(State::Waiting, &vars, true);
             }
             Fault::Yield => {
@@ -185,28 +216,27 @@ impl Machine {
                 self.runnable.extend(self.current.take());
             }
             Fault::Type { .. } => {
-                let frame = self.thread().stack.top();
+                let stack = &self.threads[self.current()].stack;
+                let frame = stack.top_frame();
                 let (Instr::Primitive { builtin, arguments, .. }
                 | Instr::Test { builtin, arguments, .. }) = frame.instr()
                 else {
                     unreachable!("only builtins give type faults");
                 };
-                let arguments = self.read_all(frame, arguments);
-                let fault = self.explain_types(
-                    fault,
-                    frame.routine.builtins[*builtin as usize].name,
-                    &arguments,
-                );
+                let name = frame.routine.builtins[*builtin as usize].name;
+                let arguments: Vec<Value> =
+                    arguments.iter().map(|&operand| stack.read(frame, operand).resolve()).collect();
+                let fault = self.explain_types(fault, name, &arguments);
                 return self.handle(fault);
             }
             Fault::Fuel(needs) => return Some(Stop::Starved { needs }),
+            Fault::Interrupted => return Some(Stop::Preempted),
             Fault::Memory(bytes) => return self.make_room(bytes, 0),
             Fault::Scratch(bytes) => {
                 return self.make_room(0, bytes.div_ceil(Store::SCRATCH_FACTOR));
             }
         }
-        // Each wait costs a switch, so a loop of them must not be free.
-        self.charge(2);
+        self.charge(prices::WAIT);
         None
     }
 
@@ -227,7 +257,9 @@ impl Machine {
         let thread = &mut self.threads[index];
         (thread.state, thread.offer_bytes) = match request {
             Request::Meet(choice) => {
-                (State::Offering { select: false }, BYTES_PER_OFFER + choice.bytes())
+                // The room for a kell's first offer is counted with the kell, and this has no timer.
+                let place = if self.meter.offer_bytes == 0 { 0 } else { BYTES_PER_OFFER };
+                (State::Offering { select: false }, place + choice.bytes())
             }
             Request::Offer(offer) => {
                 let choices: usize = offer.choices.iter().map(Choice::bytes).sum();

@@ -66,7 +66,7 @@ impl Machine {
 
     #[cold]
     pub(super) fn brief_step(&mut self, done: Effect) -> Result<Flow, Fault> {
-        let frame = self.thread().stack.top();
+        let frame = self.thread().stack.top_frame();
         let next = match frame.instr() {
             Instr::Primitive { builtin, .. } | Instr::Test { builtin, .. } => {
                 match frame.routine.builtins[*builtin as usize].name {

@@ -9,7 +9,7 @@
 //! has no use for its captures, a collection puts the bare code in place of the closure.
 
 use crate::code::op::{BOTTOM, CLOSURE_SLOT, FIRST_LOCAL, Op, RETURN_SLOT};
-use crate::code::{Routine, routine_of};
+use crate::code::{Routine, unbounded_routine_of};
 use crate::portable::{Instr, LiveSet, Local, Operand};
 use ozk_store::{Collection, Value};
 
@@ -34,6 +34,14 @@ impl Drop for Stack {
     }
 }
 
+/// Where a thread can go on: a frame's base, and the first op of one of its instructions.
+#[derive(Clone, Copy)]
+pub(super) struct Position {
+    base: usize,
+    pc: *const Op,
+}
+
+/// It borrows its stack, which holds its code, so no collection can free that meanwhile.
 #[derive(Clone, Copy)]
 pub(crate) struct Frame<'r> {
     pub base: usize,
@@ -72,6 +80,23 @@ impl<'r> Frame<'r> {
             }
     }
 
+    #[inline]
+    pub(super) fn position(&self, at: usize) -> Position {
+        let lowered = &self.routine.lowered;
+        Position { base: self.base, pc: &lowered.ops[lowered.entries[at] as usize] }
+    }
+
+    /// The same frame without its borrow, so that its stack can be changed.
+    ///
+    /// # Safety
+    /// No collection of the stack's store ends while the result is in use, and the store is not dropped.
+    #[inline]
+    pub(super) unsafe fn unbounded<'any>(self) -> Frame<'any> {
+        // SAFETY: only those two things free a routine.
+        let routine = unsafe { &*std::ptr::from_ref(self.routine) };
+        Frame { base: self.base, routine, at: self.at, in_call: self.in_call }
+    }
+
     fn return_address(&self) -> Value {
         let lowered = &self.routine.lowered;
         address_word(&lowered.ops[lowered.entries[self.at + 1] as usize - 1])
@@ -89,8 +114,12 @@ pub(super) fn word_address(word: Value) -> *const Op {
     std::ptr::with_exposed_provenance(word.bits() as usize)
 }
 
-fn routine<'r>(closure_or_code: Value) -> &'r Routine {
-    routine_of(closure_or_code).expect("a frame holds its closure or its code")
+/// The routine of a word that is in a frame, or is about to be.
+fn routine(closure_or_code: &Value) -> &Routine {
+    // SAFETY: the word is a root. A collection that has begun keeps the code until it ends, and
+    // none can end without writing to the word, which is borrowed.
+    unsafe { unbounded_routine_of(*closure_or_code) }
+        .expect("a frame holds its closure or its code")
 }
 
 impl Stack {
@@ -105,9 +134,9 @@ impl Stack {
         let mut stack = Stack::empty();
         stack.words.reserve_exact(room);
         stack.push(None, procedure, 0);
-        assert!(arguments.len() == routine(procedure).portable.arity as usize);
+        assert!(arguments.len() == routine(&procedure).portable.arity as usize);
         stack.set_arguments(arguments);
-        (stack, routine(procedure).lowered.cost)
+        (stack, routine(&procedure).lowered.cost)
     }
 
     pub fn bytes(&self) -> usize {
@@ -115,8 +144,8 @@ impl Stack {
     }
 
     #[inline]
-    pub fn top<'r>(&self) -> Frame<'r> {
-        let routine = routine(self.words[self.base + CLOSURE_SLOT]);
+    pub fn top_frame(&self) -> Frame<'_> {
+        let routine = routine(&self.words[self.base + CLOSURE_SLOT]);
         let index = (self.pc.addr() - routine.lowered.ops.as_ptr().addr()) / size_of::<Op>();
         Frame {
             base: self.base,
@@ -138,19 +167,19 @@ impl Stack {
         }
     }
 
-    pub fn caller<'r>(&self, frame: Frame) -> Option<Frame<'r>> {
+    pub fn caller(&self, frame: Frame) -> Option<Frame<'_>> {
         let (_, base, at) = self.resumption(frame.base);
         (base > 0).then(|| Frame {
             base,
-            routine: routine(self.words[base + CLOSURE_SLOT]),
+            routine: routine(&self.words[base + CLOSURE_SLOT]),
             at,
             in_call: true,
         })
     }
 
     /// Innermost first.
-    pub fn frames<'r>(&self) -> impl Iterator<Item = Frame<'r>> {
-        std::iter::successors(Some(self.top()), |&frame| self.caller(frame))
+    pub fn frames(&self) -> impl Iterator<Item = Frame<'_>> {
+        std::iter::successors(Some(self.top_frame()), |&frame| self.caller(frame))
     }
 
     pub fn word(&self, index: usize) -> Value {
@@ -183,19 +212,18 @@ impl Stack {
         self.words[self.base + FIRST_LOCAL + local as usize] = value;
     }
 
-    /// Makes `frame` the top one, about to run the instruction at `at`.
+    /// Makes the position's frame the top one.
     #[inline]
-    pub fn go_to(&mut self, frame: Frame, at: usize) {
-        let lowered = &frame.routine.lowered;
-        (self.base, self.pc) = (frame.base, &lowered.ops[lowered.entries[at] as usize]);
+    pub(super) fn go_to(&mut self, position: Position) {
+        self.base = position.base;
+        self.pc = position.pc;
     }
 
-    /// Goes back to the first op of the top frame's instruction, and gives that frame.
+    /// Goes back to the first op of the top frame's instruction.
     #[inline]
-    pub fn rewind<'r>(&mut self) -> Frame<'r> {
-        let top = self.top();
-        self.go_to(top, top.at);
-        top
+    pub fn rewind(&mut self) {
+        let top = self.top_frame();
+        self.go_to(top.position(top.at));
     }
 
     /// The bytes that the stack would grow by, to hold a frame of `callee` at `base`.
@@ -212,12 +240,12 @@ impl Stack {
 
     /// Puts a frame at `base`, keeping the return address that is there.
     fn place(&mut self, base: usize, closure_or_code: Value, at: usize) {
-        let routine = routine(closure_or_code);
+        let routine = routine(&closure_or_code);
         let more = self.growth(base, routine) / 8;
         self.words.reserve_exact(more);
         self.words.resize(self.words.len() + more, Value::UNIT);
         self.words[base + CLOSURE_SLOT] = closure_or_code;
-        self.go_to(Frame { base, routine, at, in_call: false }, at);
+        self.go_to(Frame { base, routine, at, in_call: false }.position(at));
     }
 
     /// Adds a frame above `caller`, which is at a call. Its live locals are yet to be written.
@@ -245,7 +273,9 @@ impl Stack {
 
     /// Leaves the top frame. Returns false, and leaves it there, if it is the only one.
     pub fn pop(&mut self, top: Frame) -> bool {
-        self.caller(top).map(|caller| self.go_to(caller, caller.at + 1)).is_some()
+        let Some(caller) = self.caller(top) else { return false };
+        self.go_to(caller.position(caller.at + 1));
+        true
     }
 
     /// Finishes the builtin that the top frame is at.
@@ -263,16 +293,17 @@ impl Stack {
     }
 
     fn finish_instruction(&mut self, result: Value) {
-        let top = self.top();
-        if let Instr::Primitive { to: Some(to), .. } = top.instr() {
-            self.write(*to, result);
+        let top = self.top_frame();
+        let next = top.position(top.at + 1);
+        if let Instr::Primitive { to: Some(to), .. } = *top.instr() {
+            self.write(to, result);
         }
-        self.go_to(top, top.at + 1);
+        self.go_to(next);
     }
 
     /// The first argument of the builtin that the top frame is at.
     pub fn first_argument(&self) -> Value {
-        let top = self.top();
+        let top = self.top_frame();
         match top.instr() {
             Instr::Primitive { arguments, .. } => {
                 arguments.first().map_or(Value::UNIT, |&first| self.read(top, first).resolve())
@@ -282,9 +313,11 @@ impl Stack {
     }
 
     pub fn trace(&mut self, collection: &mut Collection) {
-        let mut next = Some(self.top());
+        // SAFETY: the collection is borrowed, so it cannot end before this does.
+        let mut next = Some(unsafe { self.top_frame().unbounded() });
         while let Some(frame) = next {
-            next = self.caller(frame);
+            // SAFETY: as above.
+            next = self.caller(frame).map(|caller| unsafe { caller.unbounded() });
             let (live, held) = (frame.live(), &mut self.words[frame.base + CLOSURE_SLOT]);
             if !live.contains(frame.routine.portable.locals) {
                 if held.is_procedure() {
@@ -300,9 +333,11 @@ impl Stack {
 
     /// Visits each live value, and says whether it is a frame's closure or code.
     pub fn for_each_live(&mut self, visit: &mut impl FnMut(&mut Value, bool)) {
-        let mut next = Some(self.top());
+        // SAFETY: a collection would need this stack, which is borrowed.
+        let mut next = Some(unsafe { self.top_frame().unbounded() });
         while let Some(frame) = next {
-            next = self.caller(frame);
+            // SAFETY: as above.
+            next = self.caller(frame).map(|caller| unsafe { caller.unbounded() });
             let locals =
                 frame.live().iter().filter(|&local| local != frame.routine.portable.locals);
             locals.for_each(|local| visit(&mut self.words[frame.word_of(local)], false));
@@ -312,7 +347,7 @@ impl Stack {
 
     /// Gives back what a deep recursion has left unused, and returns the bytes.
     pub fn shrink(&mut self) -> usize {
-        let (before, needed) = (self.bytes(), self.top().end());
+        let (before, needed) = (self.bytes(), self.top_frame().end());
         if self.words.len() > 4 * needed + 256 {
             self.words.truncate(2 * needed);
             self.words.shrink_to_fit();
@@ -324,7 +359,7 @@ impl Stack {
     pub fn trim(&mut self) -> usize {
         let before = self.bytes();
         if before > 4096 {
-            let needed = self.top().end();
+            let needed = self.top_frame().end();
             self.words.truncate(needed + needed / 16);
             self.words.shrink_to_fit();
         }

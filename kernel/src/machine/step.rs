@@ -1,11 +1,11 @@
 //! The general step: the whole meaning of each portable instruction, with no shortcuts.
 
 use super::stack::Frame;
-use super::thread::STACK_BYTES_PER_FUEL;
 use super::{Fault, Machine};
 use crate::builtins::{self, Builtin, need};
 use crate::code::routine_of;
 use crate::portable::{Field, Instr, Label, Local, MAX_ARITY, Operand};
+use crate::prices;
 use ozk_store::{Kind, Layout, Record, Value};
 use smallvec::SmallVec;
 
@@ -22,11 +22,14 @@ pub(super) enum Flow {
 impl Machine {
     /// Runs the current thread's instruction. On a fault, the thread is still at it.
     pub(super) fn step(&mut self) -> Result<Flow, Fault> {
-        let frame = self.thread().stack.rewind();
+        #[allow(unsafe_code)]
+        // SAFETY: the machine collects only between instructions, and the frame does not outlive this one.
+        let frame = unsafe { self.thread().stack.top_frame().unbounded() };
+        self.thread().stack.go_to(frame.position(frame.at));
         let flow = self.perform(frame)?;
         match flow {
-            Flow::Next => self.thread().stack.go_to(frame, frame.at + 1),
-            Flow::Jump(label) => self.thread().stack.go_to(frame, label as usize),
+            Flow::Next => self.thread().stack.go_to(frame.position(frame.at + 1)),
+            Flow::Jump(label) => self.thread().stack.go_to(frame.position(label as usize)),
             Flow::Moved | Flow::Finished => {}
         }
         Ok(flow)
@@ -36,7 +39,7 @@ impl Machine {
         self.thread().stack.read(frame, operand).resolve()
     }
 
-    pub(super) fn read_all(&mut self, frame: Frame, operands: &[Operand]) -> Arguments {
+    fn read_all(&mut self, frame: Frame, operands: &[Operand]) -> Arguments {
         let stack = &self.thread().stack;
         operands.iter().map(|&operand| stack.read(frame, operand).resolve()).collect()
     }
@@ -96,7 +99,10 @@ impl Machine {
                 let subject = need(self.read(frame, *subject))?.as_record();
                 let steps =
                     subject.filter(|_| *open).map_or(0, |subject| subject.layout().search_steps());
-                self.charge(u64::from(1 + steps) * fields.len() as u64);
+                self.charge(
+                    prices::FIELDS_MATCHED.of(fields.len())
+                        + prices::SEARCH_STEPS.of(steps as usize * fields.len()),
+                );
                 let found = subject.and_then(|subject| {
                     fields_of(subject, routine.layouts[*layout as usize], *open)
                 });
@@ -211,7 +217,7 @@ impl Machine {
     ) -> Result<Flow, Fault> {
         let callee = need(self.read(frame, callee))?;
         let has_hole = arguments.last() == Some(&Value::HOLE);
-        let takes_hole = routine_of(callee).is_some_and(|routine| {
+        let takes_hole = routine_of(&self.store, callee).is_some_and(|routine| {
             routine.portable.returns && routine.portable.arity as usize == arguments.len()
         });
         // A callee that does not give a value gets the variable that the kernel language says it gets.
@@ -219,14 +225,15 @@ impl Machine {
         made.into_iter().zip(arguments.last_mut()).for_each(|(var, last)| *last = var);
 
         let closure = self.closure_to_run(callee, &mut arguments)?;
-        let routine = routine_of(closure).expect("a procedure has a routine");
-        let growth = self
-            .thread()
-            .stack
-            .growth(if returns_to.is_some() { frame.end() } else { frame.base }, routine);
+        let routine = routine_of(&self.store, closure).expect("a procedure has a routine");
+        let base = if returns_to.is_some() { frame.end() } else { frame.base };
+        let growth = self.threads[self.current()].stack.growth(base, routine);
         self.check_room(growth)?;
         self.meter.stack_bytes += growth;
-        self.charge(u64::from(routine.lowered.cost) + (growth / STACK_BYTES_PER_FUEL) as u64);
+        self.charge(
+            u64::from(routine.lowered.cost)
+                + prices::STACK_BYTES.of(growth.saturating_sub(prices::PREPAID_STACK_BYTES)),
+        );
         let stack = &mut self.thread().stack;
         match returns_to {
             Some(to) => {
@@ -251,7 +258,7 @@ impl Machine {
             arguments[0] = callee;
             arguments.push(message);
         }
-        let arity = routine_of(closure)
+        let arity = routine_of(&self.store, closure)
             .filter(|_| closure.is_procedure())
             .map(|routine| routine.portable.arity as usize);
         if arity == Some(arguments.len()) {

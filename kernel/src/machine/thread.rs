@@ -2,6 +2,7 @@
 
 use super::stack::Stack;
 use super::{Fault, Machine, NamedThread};
+use crate::prices;
 use ozk_store::{Frontier, Id, Name, Sort, Value, Waiter, Wake};
 
 /// Names a thread to the scheduler, for as long as it waits for an answer.
@@ -62,8 +63,6 @@ pub(crate) struct Extra {
 }
 
 const WAIT_BITS: u32 = 24;
-/// Stack that is cleared for one unit of fuel.
-pub(super) const STACK_BYTES_PER_FUEL: usize = 64;
 /// One need can trigger any number of lazy computations. Past this many bytes of threads, the
 /// rest wait until the kell is known to have room.
 const UNCHECKED_BURST: usize = 256 * 1024;
@@ -160,7 +159,7 @@ impl Machine {
     ) -> usize {
         self.drain_woken();
         let (stack, cost) = Stack::new(procedure, arguments, room);
-        self.charge(u64::from(cost) + (stack.bytes() / STACK_BYTES_PER_FUEL) as u64);
+        self.charge(u64::from(cost) + prices::STACK_BYTES.of(stack.bytes()));
         self.meter.stack_bytes += stack.bytes();
         self.store.note_outside(stack.bytes());
         let index = self.threads.insert(Thread::new(stack));
@@ -262,7 +261,7 @@ impl Machine {
     fn wake_all(&mut self) {
         let (mut woken, unchecked) =
             (self.store.take_woken(), self.meter.stack_bytes + UNCHECKED_BURST);
-        self.charge(woken.len() as u64);
+        self.charge(prices::WAITERS_WOKEN.of(woken.len()));
         woken.retain(|&wake| {
             match wake {
                 Wake::Thread(waiter) => {
@@ -275,10 +274,8 @@ impl Machine {
                 }
                 Wake::Trigger { procedure, var } => {
                     // `ByNeed` checks the arity, but an image can hold anything.
-                    if crate::code::describe_procedure(procedure)
-                        .is_some_and(|(_, arity)| arity == 1)
-                    {
-                        self.charge(8);
+                    if crate::code::arity_of(procedure) == Some(1) {
+                        self.charge(prices::LAZY_THREAD);
                         self.spawn(procedure, &[var]);
                     }
                 }

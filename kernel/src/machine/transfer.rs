@@ -5,7 +5,7 @@ use super::stack::{Frame, Stack};
 use super::{CallId, Fault, Machine, NamedThread, Offer, Request, State, Thread, ThreadId};
 use crate::code::routine_of;
 use crate::portable::{Instr, Invalid};
-use ozk_store::{Id, Value, Waiter};
+use ozk_store::{Id, Store, Value, Waiter};
 
 #[derive(Debug, Clone, Copy)]
 pub struct FrameImage {
@@ -106,11 +106,11 @@ fn image_of(thread: &Thread, is_main: bool) -> ThreadImage {
 }
 
 /// Checks each frame against its code, since an image may be hostile.
-fn rebuild(image: &ThreadImage) -> Result<Stack, Invalid> {
+fn rebuild(store: &Store, image: &ThreadImage) -> Result<Stack, Invalid> {
     let (mut stack, mut caller, mut values) = (Stack::empty(), None, image.values.iter().copied());
     for (depth, &FrameImage { code, at, .. }) in image.frames.iter().enumerate() {
         let (Some(routine), at, in_call) =
-            (routine_of(code), at as usize, depth + 1 < image.frames.len())
+            (routine_of(store, code), at as usize, depth + 1 < image.frames.len())
         else {
             return invalid("a frame has no code");
         };
@@ -120,7 +120,7 @@ fn rebuild(image: &ThreadImage) -> Result<Stack, Invalid> {
             _ => return invalid("a frame is at no safe point"),
         }
         stack.push(caller, code, at);
-        let frame = Frame { base: stack.top().base, routine, at, in_call };
+        let frame = Frame { base: stack.top_frame().base, routine, at, in_call };
         for local in frame.live().iter() {
             let Some(value) = values.next() else { return invalid("a frame lacks a value") };
             let fits = match value {
@@ -302,11 +302,11 @@ impl Machine {
 
     /// The offer that a restored thread was making. If it turns out to make none, it runs on instead.
     pub fn offer_again(&mut self, thread: ThreadId) -> Option<Offer> {
-        let (index, frame) = (thread.0, self.threads[thread.0].stack.top());
+        let (index, frame) = (thread.0, self.threads[thread.0].stack.top_frame());
+        let offers = matches!(frame.instr(), Instr::Primitive { builtin, .. } if crate::builtins::makes_offers(frame.routine.builtins[*builtin as usize]));
         let running = self.current.replace(index);
         // The offer was paid for when it was first made, and the machine may have no grant yet.
         let meter = self.suspend_limits();
-        let offers = matches!(frame.instr(), Instr::Primitive { builtin, .. } if crate::builtins::makes_offers(frame.routine.builtins[*builtin as usize]));
         let request = offers.then(|| self.step().err()).flatten().and_then(|_| self.request.take());
         self.current = running;
         self.restore_limits(meter);
@@ -330,12 +330,13 @@ impl Machine {
 }
 
 impl Reservation {
-    /// Checks the threads against their code, and builds their stacks.
-    pub fn check(&mut self, contents: &Contents) -> Result<(), Invalid> {
+    /// Checks the threads against their code, which `store` holds, and builds their stacks.
+    pub fn check(&mut self, store: &Store, contents: &Contents) -> Result<(), Invalid> {
         if self.indices.len() != contents.threads.len() {
             return invalid("the threads do not fit their places");
         }
-        self.stacks = contents.threads.iter().map(rebuild).collect::<Result<_, _>>()?;
+        let stacks = contents.threads.iter().map(|thread| rebuild(store, thread));
+        self.stacks = stacks.collect::<Result<_, _>>()?;
         Ok(())
     }
 }

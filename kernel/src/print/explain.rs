@@ -3,6 +3,7 @@
 use super::{Allowance, Limits, flatten, show_plain};
 use crate::Library;
 use crate::portable::MAX_ARITY;
+use crate::prices;
 use ozk_store::{Kind, Record, Value};
 use std::cell::Cell;
 
@@ -315,7 +316,7 @@ impl Explainer {
         const WIDEST: usize = 128;
         let wanted = wanted.as_atom().filter(|wanted| wanted.len() <= BRIEF.bytes)?;
         let record = subject.as_record().filter(|record| record.width() <= WIDEST)?;
-        self.spend(record.width() as u64);
+        self.spend(prices::FEATURES_TRIED.of(record.width()));
         let is_near =
             |atom: &Value| atom.as_atom().is_some_and(|a| a.eq_ignore_ascii_case(&wanted));
         let found = record.entries().map(|(feature, _)| feature).find(is_near)?;
@@ -341,7 +342,7 @@ impl Explainer {
 
     fn wrong_arity(&self, procedure: Value, arguments: Value) -> String {
         let given = self.elements(arguments).count();
-        let wanted = crate::code::describe_procedure(procedure).map_or(1, |(_, arity)| arity);
+        let wanted = crate::code::arity_of(procedure).unwrap_or(1);
         let plural = if wanted == 1 { "" } else { "s" };
         let hint = match () {
             () if wanted == given + 1 => {
@@ -361,7 +362,10 @@ impl Explainer {
     /// The first elements of what may be a cyclic list.
     fn elements(&self, list: Value) -> impl Iterator<Item = Value> {
         let cells = std::iter::successors(list.as_cons(), |(_, tail)| tail.resolve().as_cons());
-        cells.map(|(head, _)| head).take(MAX_ARITY as usize).inspect(|_| self.spend(1))
+        cells
+            .map(|(head, _)| head)
+            .take(MAX_ARITY as usize)
+            .inspect(|_| self.spend(prices::LINK_FOLLOWED))
     }
 
     fn brief(&self, value: Value) -> String {

@@ -1,9 +1,11 @@
 //! How a value without fields prints.
 
-use super::Style;
-use super::number::{decimal_bytes, decimal_fuel, float_text, int_text};
+use super::number::{decimal_bytes, float_text, with_minus};
+use super::{Meter, Style};
 use crate::builtins::Bits;
 use crate::builtins::objects::{CLASS, PRINT_NAME};
+use crate::code::{arity_of, name_of};
+use crate::prices;
 use ozk_store::{Kind, Sort, Value};
 use std::fmt::Write;
 
@@ -18,21 +20,33 @@ const KEYWORDS: [&str; 50] = [
 
 /// The fuel to print this leaf, if its text is cut after `room` bytes, and a bound on that text.
 pub(super) fn cost(leaf: Value, room: usize) -> (u64, usize) {
-    let escaped = |length: usize| (4 + length.min(room) as u64, 4 * length.min(room) + 32);
+    let escaped = |length: usize| {
+        (
+            prices::STRING_PRINTED + prices::BYTES_ESCAPED.of(length.min(room)),
+            4 * length.min(room) + 32,
+        )
+    };
     match leaf.kind() {
-        Kind::Int => (8, 21),
-        Kind::BigInt => (decimal_fuel(leaf.words()), decimal_bytes(leaf)),
-        Kind::Float => (80, 32),
+        Kind::Int => (prices::INT_FORMATTED, 21),
+        Kind::BigInt => (prices::decimal(leaf.words()), decimal_bytes(leaf)),
+        Kind::Float => (prices::FLOAT_FORMATTED, 32),
         Kind::BitString => escaped(Bits::of(leaf).map_or(0, |bits| bits.width())),
         Kind::Atom | Kind::Text | Kind::ByteString => escaped(8 * leaf.words().max(1)),
-        _ => (16, 32),
+        _ => (prices::LEAF_PRINTED, 32),
     }
 }
 
 /// Appends the leaf's text. Only the first `room` bytes of it need be right.
-pub(super) fn write(out: &mut String, leaf: Value, style: Style, room: usize) {
+pub(super) fn write<M: Meter>(
+    out: &mut String,
+    leaf: Value,
+    style: Style,
+    room: usize,
+    meter: &mut M,
+) -> Result<(), M::Refusal> {
     match leaf.kind() {
-        Kind::Int | Kind::BigInt => out.push_str(&int_text(leaf, '~')),
+        Kind::Int => out.push_str(&with_minus(leaf.as_small_int().unwrap_or(0).to_string(), '~')),
+        Kind::BigInt => out.push_str(&with_minus(meter.digits(leaf)?, '~')),
         Kind::Float => out.push_str(&float_text(leaf.as_float().unwrap_or(0.0), style.floats, '~')),
         Kind::Atom => write_atom(out, leaf.as_atom().as_deref().map_or("", |text| cut(text, room))),
         Kind::Text => write_quoted(out, cut(leaf.as_text().unwrap_or(""), room), '"'),
@@ -51,9 +65,10 @@ pub(super) fn write(out: &mut String, leaf: Value, style: Style, room: usize) {
             _ => write_named(out, 'N', leaf.try_slot(0), room),
         },
         Kind::Procedure => {
-            let (name, arity) = crate::code::describe_procedure(leaf).unwrap_or(("", 0));
+            let name = name_of(leaf, room).unwrap_or_default();
+            let arity = arity_of(leaf).unwrap_or(0);
             let space = if name.is_empty() { "" } else { " " };
-            let _ = write!(out, "<P/{arity}{space}{}>", cut(name, room));
+            let _ = write!(out, "<P/{arity}{space}{name}>");
         }
         Kind::Class => write_named(out, 'C', leaf.try_slot(PRINT_NAME), room),
         Kind::Object => {
@@ -69,6 +84,7 @@ pub(super) fn write(out: &mut String, leaf: Value, style: Style, room: usize) {
             let _ = write!(out, "<{kind:?}>");
         }
     }
+    Ok(())
 }
 
 fn cut(text: &str, room: usize) -> &str {

@@ -10,7 +10,6 @@ mod virtual_string;
 
 pub use explain::explain;
 pub use number::FloatFormat;
-pub(crate) use number::decimal_fuel;
 pub(crate) use tree::render;
 pub use virtual_string::{NotText, Sink, flatten};
 
@@ -52,6 +51,11 @@ pub trait Meter {
     /// The work will take `fuel`, and the text and its scaffolding will then hold `bytes` in all.
     fn charge(&mut self, fuel: u64, bytes: usize) -> Result<(), Self::Refusal>;
 
+    /// A big integer in decimal, which has been charged for. A meter may give up on its way.
+    fn digits(&mut self, int: Value) -> Result<String, Self::Refusal> {
+        Ok(int.as_big_int().unwrap_or_default().to_string())
+    }
+
     /// That of a float in a virtual string. It is asked only if there is one.
     fn float_format(&mut self) -> FloatFormat {
         FloatFormat::default()
@@ -81,12 +85,32 @@ pub fn show_plain(value: Value, limits: Limits, fuel: u64) -> (String, u64) {
     show_in(value, limits, Style { verbose: false, ..Style::default() }, fuel)
 }
 
+/// As [`show_plain`], but gives nothing if `fuel` is what would cut it short.
+pub fn show_plain_within(value: Value, limits: Limits, fuel: u64) -> Option<(String, u64)> {
+    let (text, used, is_whole) =
+        show_or_cut(value, limits, Style { verbose: false, ..Style::default() }, fuel);
+    (is_whole || fuel >= most_fuel(limits)).then_some((text, used))
+}
+
+/// A value that takes more is cut short whatever the fuel, as one that is too long is.
+fn most_fuel(limits: Limits) -> u64 {
+    /// This is no price, but the bound that keeps the time in proportion to the text.
+    const MOST_FUEL_PER_BYTE: u64 = 64;
+    (limits.bytes as u64).saturating_add(64).saturating_mul(MOST_FUEL_PER_BYTE)
+}
+
 fn show_in(value: Value, limits: Limits, style: Style, fuel: u64) -> (String, u64) {
-    const FUEL_PER_BYTE: u64 = 64;
-    let fuel = fuel.min((limits.bytes as u64).saturating_add(64).saturating_mul(FUEL_PER_BYTE));
+    let (text, used, _) = show_or_cut(value, limits, style, fuel);
+    (text, used)
+}
+
+/// Also returns whether the fuel was enough.
+fn show_or_cut(value: Value, limits: Limits, style: Style, fuel: u64) -> (String, u64, bool) {
+    let fuel = fuel.min(most_fuel(limits));
     let (mut allowance, mut text) = (Allowance(fuel), String::new());
-    if render(value, limits, style, &mut allowance, &mut text).is_err() {
+    let is_whole = render(value, limits, style, &mut allowance, &mut text).is_ok();
+    if !is_whole {
         text.push_str(tree::ELLIPSIS);
     }
-    (text, fuel - allowance.0)
+    (text, fuel - allowance.0, is_whole)
 }

@@ -16,24 +16,10 @@ impl Default for FloatFormat {
     }
 }
 
-/// The fuel to convert an integer of this many words to or from decimal.
-pub fn decimal_fuel(words: usize) -> u64 {
-    let words = words as u64;
-    words.saturating_mul(32 + words / 4)
-}
-
 /// An upper bound on the memory that making an integer's text takes: twenty digits a word, and
 /// as much again for the divisions.
 pub(super) fn decimal_bytes(int: Value) -> usize {
     48 * int.words().max(1) + 1
-}
-
-pub(super) fn int_text(int: Value, minus: char) -> String {
-    let text = match int.as_small_int() {
-        Some(n) => n.to_string(),
-        None => int.as_big_int().unwrap_or_default().to_string(),
-    };
-    with_minus(text, minus)
 }
 
 /// The float in Oz's syntax: there is always a fraction, and never a `+`.
@@ -65,7 +51,7 @@ fn with_shortest_fraction(number: &str) -> String {
     format!("{whole}.{:0<1}", fraction.trim_end_matches('0'))
 }
 
-fn with_minus(text: String, minus: char) -> String {
+pub(super) fn with_minus(text: String, minus: char) -> String {
     if minus != '-' && text.contains('-') { text.replace('-', &minus.to_string()) } else { text }
 }
 

@@ -1,6 +1,7 @@
 //! How records and lists print.
 
 use super::{Limits, Meter, Style, leaf};
+use crate::prices;
 use ozk_store::{HashSet, Kind, Record, Value};
 
 pub(super) const ELLIPSIS: &str = ",,,";
@@ -114,9 +115,9 @@ impl<M: Meter> Printer<'_, M> {
         let (room, before) = (self.room(), self.out.len());
         let (fuel, bytes) = leaf::cost(value, room);
         self.charge(fuel, bytes)?;
-        leaf::write(self.out, value, self.style, room);
+        leaf::write(self.out, value, self.style, room, self.meter)?;
         // The name of a procedure or a class is not in the estimate.
-        self.charge((self.out.len() - before) as u64 / 8, 0)
+        self.charge(prices::BYTES_PRINTED.of(self.out.len() - before), 0)
     }
 
     fn value(&mut self, value: Value, depth: usize) -> Result<(), M::Refusal> {
@@ -125,7 +126,7 @@ impl<M: Meter> Printer<'_, M> {
         if record.is_none() && !is_failed {
             return self.leaf(value);
         }
-        self.charge(8, 0)?;
+        self.charge(prices::RECORD_PRINTED, 0)?;
         if let Some(enclosing) = &mut self.enclosing {
             if !enclosing.insert(value) {
                 self.out.push_str(ELLIPSIS);
@@ -236,7 +237,7 @@ impl<M: Meter> Printer<'_, M> {
         let mut rest = list;
         for _ in 0..self.limits.width.min(self.room()) {
             let Some((_, tail)) = rest.as_cons() else { break };
-            self.meter.charge(1, 0)?;
+            self.meter.charge(prices::LINK_FOLLOWED, 0)?;
             rest = tail.resolve();
         }
         Ok(rest == Value::NIL)

@@ -1,7 +1,8 @@
 //! Flattening virtual strings.
 
 use super::Meter;
-use super::number::{decimal_bytes, decimal_fuel, float_text, int_text};
+use super::number::{decimal_bytes, float_text};
+use crate::prices;
 use ozk_store::{Kind, Value};
 use smallvec::SmallVec;
 
@@ -81,7 +82,7 @@ pub fn flatten<M: Meter>(
             if path.get(path.len() / 2).is_some_and(|&(middle, _)| middle == part) {
                 return Err(NotText::Invalid);
             }
-            flattener.charge(2, 1)?;
+            flattener.charge(prices::STRING_PART, 1)?;
             path.push((part, 1));
         } else {
             flattener.leaf(part)?;
@@ -114,7 +115,10 @@ impl<M: Meter, S: Sink> Flattener<'_, M, S> {
 
     #[inline]
     fn text(&mut self, text: &str) -> Result<(), NotText<M::Refusal>> {
-        self.charge(2 + text.len() as u64 / 16, text.len().max(1))?;
+        self.charge(
+            prices::STRING_PART + prices::BYTES_APPENDED.of(text.len()),
+            text.len().max(1),
+        )?;
         self.sink.text(text);
         Ok(())
     }
@@ -127,28 +131,33 @@ impl<M: Meter, S: Sink> Flattener<'_, M, S> {
         } else if let Some(text) = part.as_atom().as_deref().or(part.as_text()) {
             self.text(text)
         } else if let Some(bytes) = part.as_byte_string() {
-            self.charge(2 + bytes.len() as u64 / 4, bytes.len().max(1))?;
+            self.charge(
+                prices::STRING_PART + prices::BYTES_SCANNED.of(bytes.len()),
+                bytes.len().max(1),
+            )?;
             // As a character, a byte past ASCII takes two.
             if !bytes.is_ascii() {
                 self.charge(
-                    bytes.len() as u64 / 4,
+                    prices::BYTES_SCANNED.of(bytes.len()),
                     bytes.iter().filter(|byte| !byte.is_ascii()).count(),
                 )?;
             }
             self.sink.bytes(bytes);
             Ok(())
         } else if let Some(x) = part.as_float() {
-            self.charge(80, 0)?;
+            self.charge(prices::FLOAT_FORMATTED, 0)?;
             let format = self.meter.float_format();
             self.text(&float_text(x, format, '-'))
         } else if let Some(n) = part.as_small_int() {
-            self.charge(4, 0)?;
+            self.charge(prices::SMALL_INT_FLATTENED, 0)?;
             self.text(itoa::Buffer::new().format(n))
         } else if part.is_int() {
             let kept = if S::KEEPS { self.size } else { 0 };
-            let (fuel, bytes) = (8 + decimal_fuel(part.words()), kept + decimal_bytes(part));
+            let (fuel, bytes) =
+                (prices::INT_FORMATTED + prices::decimal(part.words()), kept + decimal_bytes(part));
             self.meter.charge(fuel, bytes).map_err(NotText::Refused)?;
-            self.text(&int_text(part, '-'))
+            let digits = self.meter.digits(part).map_err(NotText::Refused)?;
+            self.text(&digits)
         } else {
             Err(unexpected(part))
         }

@@ -24,15 +24,17 @@ impl Case {
 }
 
 /// Runs the builtin on the machine's specimens, as far as the machine can without a scheduler.
-pub fn run_once(vm: &mut Machine, builtin: &Builtin, grant: Grant) -> Stop {
+/// Also returns the fuel that it took.
+pub fn run_once(vm: &mut Machine, builtin: &Builtin, grant: Grant) -> (Stop, u64) {
     let mut arguments = inputs_of(vm);
     arguments.resize(builtin.arity(), vm.store.new_var());
     vm.start(builtin_value(builtin.name).unwrap(), &arguments);
-    vm.grant(grant);
+    let mut spent = 0;
     loop {
-        match vm.run() {
-            Stop::Collected(_) => {}
-            stop => return stop,
+        let receipt = vm.run(Grant { fuel: grant.fuel.saturating_sub(spent), ..grant });
+        spent += receipt.cost.fuel;
+        if !matches!(receipt.stop, Stop::Collected(_)) {
+            return (receipt.stop, spent);
         }
     }
 }
@@ -40,7 +42,7 @@ pub fn run_once(vm: &mut Machine, builtin: &Builtin, grant: Grant) -> Stop {
 /// The index of the input that the builtin refuses, or waits for.
 fn refused(builtin: &Builtin, inputs: &[usize]) -> Option<usize> {
     let mut vm = machine_with(inputs, SMALL);
-    let stop = run_once(&mut vm, builtin, Grant { fuel: 10_000, ..Grant::UNLIMITED });
+    let (stop, _) = run_once(&mut vm, builtin, Grant { fuel: 10_000, ..Grant::UNLIMITED });
     let Stop::Failed(failure) = stop else {
         let is_awaited = |input: &Value| input.resolve().is_var() && input.resolve().is_needed();
         return inputs_of(&vm).iter().position(is_awaited);

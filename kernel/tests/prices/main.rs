@@ -61,12 +61,13 @@ fn trial(builtin: &Builtin, case: &Case, size: usize, fuel: u64) -> Trial {
     let mut vm = machine_with(&case.inputs, size);
     let heap_words = vm.memory() as u64 / 8;
     let _ = (Reads::take(), Allocated::take());
-    let stop = run_once(&mut vm, builtin, Grant { quantum: u64::MAX, fuel, memory: MEMORY });
+    let (stop, spent) =
+        run_once(&mut vm, builtin, Grant { fuel, memory: MEMORY, ..Grant::UNLIMITED });
     let (reads, allocated) = (Reads::take(), Allocated::take());
     let lent = if READ_IN_PART.contains(&builtin.name) { 0 } else { reads.lent };
     Trial {
         work: reads.words + lent + allocated.total / 8,
-        fuel: vm.take_spent(),
+        fuel: spent,
         heap_words,
         peak_bytes: allocated.peak as usize,
         was_stopped: matches!(stop, Stop::Starved { .. } | Stop::Full { .. } | Stop::Preempted),

@@ -144,7 +144,7 @@ pub fn machine_with(chosen: &[usize], size: usize) -> Machine {
         vm.kept = vm.store.cons(specimen, vm.kept);
     }
     vm.collect_all();
-    vm.take_spent();
+    vm.take_cost();
     vm
 }
 
@@ -217,8 +217,7 @@ fn call(vm: &mut Machine, function: &str, inputs: &[Value]) -> Value {
 fn run(vm: &mut Machine, builtin: &str, arguments: &[Value], result: Value) -> Value {
     vm.kept = vm.store.cons(result, vm.kept);
     vm.start(builtin_value(builtin).unwrap(), arguments);
-    vm.grant(Grant::UNLIMITED);
-    while !matches!(vm.run(), Stop::Idle) {}
+    while !matches!(vm.run(Grant::UNLIMITED).stop, Stop::Idle) {}
     let (result, rest) = vm.kept.as_cons().unwrap();
     vm.kept = rest;
     result.resolve()

@@ -9,10 +9,17 @@ mod read;
 mod syntax;
 mod types;
 
+use ozk_language::{Language, Services};
 use ozk_source::{Compiled, Loader, Sources};
 
-/// The name and the Oz source of what compiled code calls. It defines the one global `dl`.
-pub const RUNTIME: (&str, &str) = ("dl.oz", include_str!("../runtime/dl.oz"));
+pub const LANGUAGE: Language = Language {
+    ending: "dl",
+    compile: |name, bytes, options| {
+        compile(name, bytes, &Options { untyped: options.untyped, loader: options.loader })
+    },
+    runtime: include_str!("../runtime/dl.oz"),
+    services: Services::NONE,
+};
 
 pub struct Options<'a> {
     /// Leaves out the type checker. What it would have refused fails when it is reached.

@@ -9,12 +9,13 @@ mod phrase;
 mod sql;
 mod tags;
 
+use ozk_language::{Language, Services};
 use ozk_source::{Compiled, Sources};
 
-/// The name and the Oz source of what compiled code calls. It defines the one global `epkml`.
-pub const RUNTIME: (&str, &str) = (
-    "epkml.oz",
-    concat!(
+pub const LANGUAGE: Language = Language {
+    ending: "epkml",
+    compile: |name, bytes, _| compile(name, bytes),
+    runtime: concat!(
         "local\n",
         include_str!("../runtime/activities.oz"),
         include_str!("../runtime/values.oz"),
@@ -28,7 +29,8 @@ pub const RUNTIME: (&str, &str) = (
         include_str!("../runtime/exports.oz"),
         "end\n",
     ),
-);
+    services: Services::NONE,
+};
 
 /// Compiles a catalogue. It is one file, and names no other.
 pub fn compile(name: &str, bytes: &[u8]) -> Compiled {

@@ -10,16 +10,19 @@ mod lexer;
 mod library;
 mod lower;
 mod parser;
+#[cfg(feature = "services")]
+mod services;
 mod syntax;
 mod types;
 mod wording;
 
+use ozk_language::{Language, Services};
 use ozk_source::{Compiled, Loader, Sources};
 
-/// The name and the Oz source of what compiled code calls. It defines the one global `ini`.
-pub const RUNTIME: (&str, &str) = (
-    "ini.oz",
-    concat!(
+pub const LANGUAGE: Language = Language {
+    ending: "ini",
+    compile: |name, bytes, options| compile(name, bytes, options.loader),
+    runtime: concat!(
         "local\n",
         include_str!("../runtime/values.oz"),
         include_str!("../runtime/numbers.oz"),
@@ -34,7 +37,11 @@ pub const RUNTIME: (&str, &str) = (
         include_str!("../runtime/exports.oz"),
         "end\n",
     ),
-);
+    #[cfg(feature = "services")]
+    services: Services { gates: services::gates },
+    #[cfg(not(feature = "services"))]
+    services: Services::NONE,
+};
 
 /// Compiles a file, with all that it imports.
 pub fn compile(name: &str, bytes: &[u8], loader: &dyn Loader) -> Compiled {

@@ -9,15 +9,18 @@ mod library;
 mod lower;
 mod operators;
 mod parser;
+#[cfg(feature = "services")]
+mod services;
 mod syntax;
 mod types;
 
+use ozk_language::{Language, Services};
 use ozk_source::{Compiled, Sources};
 
-/// The name and the Oz source of what compiled code calls. It defines the one global `iota`.
-pub const RUNTIME: (&str, &str) = (
-    "iota.oz",
-    concat!(
+pub const LANGUAGE: Language = Language {
+    ending: "iota",
+    compile: |name, bytes, _| compile(name, bytes),
+    runtime: concat!(
         "local\n",
         include_str!("../runtime/values.oz"),
         include_str!("../runtime/printing.oz"),
@@ -27,7 +30,11 @@ pub const RUNTIME: (&str, &str) = (
         include_str!("../runtime/exports.oz"),
         "end\n",
     ),
-);
+    #[cfg(feature = "services")]
+    services: Services { gates: services::gates },
+    #[cfg(not(feature = "services"))]
+    services: Services::NONE,
+};
 
 pub fn compile(name: &str, bytes: &[u8]) -> Compiled {
     let mut sources = Sources::new();

@@ -5,7 +5,6 @@
 //! accumulators of loops become calls of `runtime/runtime.oz`.
 
 mod ast;
-pub mod definitions;
 mod lexer;
 pub mod library;
 mod lower;
@@ -14,6 +13,7 @@ mod parser;
 use ozk_source::{Diagnostic, Loader};
 
 pub use lexer::KEYWORDS;
+pub use lower::upgrade::definitions;
 pub use ozk_source::Compiled;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,6 +1,6 @@
 //! The limits on nesting, and the means to reach them without overflowing the stack.
 
-use ozk_kernel::syntax::{Action, Block, Place, Program};
+use ozk_kernel::syntax::{Action, Block, Program, SourceLocation};
 
 use crate::{Diagnostic, Span};
 
@@ -17,7 +17,7 @@ pub fn nests_too_deeply(span: Span) -> Diagnostic {
 }
 
 /// The place of a statement whose blocks lie deeper than [`KERNEL_DEPTH_LIMIT`], if there is one.
-pub(crate) fn too_deep(program: &Program) -> Option<Place> {
+pub(crate) fn too_deep(program: &Program) -> Option<SourceLocation> {
     let mut pending = vec![(&program.main.body, 0, program.main.place)];
     while let Some((block, depth, place)) = pending.pop() {
         if depth > KERNEL_DEPTH_LIMIT {

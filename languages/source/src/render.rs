@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
-use ozk_kernel::syntax::Place;
+use ozk_kernel::syntax::SourceLocation;
 
 use crate::{Diagnostic, FileId, Label, Severity, Sources};
 
@@ -51,7 +51,7 @@ impl Sources {
         label: &str,
         colour: bool,
     ) -> String {
-        let place = self.find(file_name).map(|file| Place { file, line, column, width });
+        let place = self.find(file_name).map(|file| SourceLocation { file, line, column, width });
         if let Some(span) = place.and_then(|place| self.span(place)) {
             return Diagnostic::error(title).label(span, label).render(self, colour);
         }
@@ -119,7 +119,7 @@ fn excerpt<'a>(
         return group.element(snippet.path(sources.name(file)));
     }
     // The renderer would count the column within the window.
-    let Place { line, column, .. } = sources.place(first.span);
+    let SourceLocation { line, column, .. } = sources.place(first.span);
     let origin = Origin::path(sources.name(file)).line(line as usize).char_column(column as usize);
     group.element(origin).element(snippet)
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ozk_kernel::syntax::Place;
+use ozk_kernel::syntax::SourceLocation;
 
 use crate::Diagnostic;
 
@@ -105,12 +105,12 @@ impl Sources {
     }
 
     /// Where a span starts, and its width on that line. Takes logarithmic time.
-    pub fn place(&self, span: Span) -> Place {
+    pub fn place(&self, span: Span) -> SourceLocation {
         let file = &self.files[span.file as usize];
         let line = file.line_starts.partition_point(|&start| start <= span.start);
         let before = file.characters_before(span.start);
         let end = span.end.min(file.line_end(line)).max(span.start);
-        Place {
+        SourceLocation {
             file: span.file,
             line: line as u32,
             column: before - file.characters_before(file.line_starts[line - 1]) + 1,
@@ -120,7 +120,7 @@ impl Sources {
 
     /// The inverse of [`Sources::place`]. A place may come from an image whose source has since
     /// changed, so it need not exist.
-    pub fn span(&self, place: Place) -> Option<Span> {
+    pub fn span(&self, place: SourceLocation) -> Option<Span> {
         let line = self.line(place.file, place.line)?;
         let text = &self.text(place.file)[line.range()];
         let mut offsets = text.char_indices().map(|(offset, _)| offset).chain([text.len()]);
@@ -150,11 +150,11 @@ mod tests {
         let mut sources = Sources::new();
         let file = sources.add("a", "x\né€ yé\nz".as_bytes()).unwrap();
         let place = sources.place(Span::new(file, 8..13));
-        assert_eq!(place, Place { file, line: 2, column: 4, width: 2 });
+        assert_eq!(place, SourceLocation { file, line: 2, column: 4, width: 2 });
         assert_eq!(sources.span(place), Some(Span::new(file, 8..11)));
-        assert_eq!(sources.span(Place { line: 4, ..place }), None);
-        assert_eq!(sources.span(Place { column: 7, ..place }), None);
-        assert_eq!(sources.span(Place::default()), None);
+        assert_eq!(sources.span(SourceLocation { line: 4, ..place }), None);
+        assert_eq!(sources.span(SourceLocation { column: 7, ..place }), None);
+        assert_eq!(sources.span(SourceLocation::default()), None);
     }
 
     #[test]

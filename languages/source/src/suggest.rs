@@ -4,40 +4,22 @@
 const LONGEST_NAME: usize = 64;
 
 /// The candidate that is nearest to `name`, if one is near enough to be a slip. Ties go to the
-/// first in alphabetical order, so the order of the candidates does not matter.
+/// first in alphabetical order, so the order of the candidates does not matter. Swapping two
+/// neighbours is one slip.
 pub fn near_miss<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     if name.len() > LONGEST_NAME {
         return None;
     }
-    let letters = |name: &str| name.chars().flat_map(char::to_lowercase).collect::<Vec<_>>();
+    let letters = |name: &str| name.chars().flat_map(char::to_lowercase).collect::<String>();
     let wanted = letters(name);
-    let tolerance = (wanted.len() / 3).min(3);
+    let tolerance = (wanted.chars().count() / 3).min(3);
     candidates
         .into_iter()
         .filter(|candidate| *candidate != name && candidate.len().abs_diff(name.len()) <= 6)
-        .map(|candidate| (distance(&wanted, &letters(candidate)), candidate))
+        .map(|candidate| (strsim::osa_distance(&wanted, &letters(candidate)), candidate))
         .filter(|(distance, _)| *distance <= tolerance)
         .min()
         .map(|(_, candidate)| candidate)
-}
-
-/// Edit distance, where swapping two neighbours is one edit.
-fn distance(a: &[char], b: &[char]) -> usize {
-    let mut row: Vec<usize> = (0..=b.len()).collect();
-    let (mut above, mut two_above) = (row.clone(), row.clone());
-    for i in 0..a.len() {
-        std::mem::swap(&mut two_above, &mut above);
-        std::mem::swap(&mut above, &mut row);
-        row[0] = i + 1;
-        for j in 0..b.len() {
-            let mut best = (above[j] + usize::from(a[i] != b[j])).min(above[j + 1].min(row[j]) + 1);
-            if i > 0 && j > 0 && a[i] == b[j - 1] && a[i - 1] == b[j] {
-                best = best.min(two_above[j - 1] + 1);
-            }
-            row[j + 1] = best;
-        }
-    }
-    row[b.len()]
 }
 
 #[cfg(test)]

@@ -9,10 +9,20 @@ pub use v1::*;
 pub use v2::*;
 
 use ozk_kernel::machine::{Limits, State};
+use rkyv::rancor;
 use std::time::Duration;
 
 /// No honest count comes near this, and sums of it cannot overflow.
 const LARGEST_COUNT: i64 = 1 << 56;
+
+/// Checks the bytes of a body of any version. One of version 1 has no additions.
+pub fn access_body(archive: &[u8]) -> Option<(&ArchivedBody, Option<&ArchivedAdditions>)> {
+    if !archive.ends_with(&BODY_MARK.to_le_bytes()) {
+        return Some((rkyv::access::<_, rancor::Error>(archive).ok()?, None));
+    }
+    let body = rkyv::access::<ArchivedMarkedBody, rancor::Error>(archive).ok()?;
+    Some((&body.base, Some(&body.additions)))
+}
 
 pub fn nanoseconds(time: Duration) -> u64 {
     time.as_nanos().try_into().unwrap_or(u64::MAX)

@@ -1,8 +1,36 @@
-//! The stored format, version 2: that of version 1, and for a program one more table beside its body.
+//! The stored format, version 2. A body is that of version 1 with additions, and a program has one
+//! more table beside its body.
 //!
-//! The types are mirrored in `facts.rs`, which says what each field means.
+//! The types of a job are mirrored in `facts.rs`, which says what each field means.
 
+use super::Body;
 use rkyv::{Archive, Deserialize, Serialize};
+
+/// A nested body has no header, so its last eight bytes tell its version. In version 1 they end
+/// in a length below 2^31, or in padding.
+pub const BODY_MARK: u64 = 0xFFFF_FFFF_0000_0002;
+
+#[derive(Archive, Serialize)]
+pub struct MarkedBody {
+    pub base: Body,
+    pub additions: Additions,
+    pub mark: u64,
+}
+
+/// What few kells have, so each entry says whose it is.
+#[derive(Archive, Serialize, Deserialize, Default)]
+pub struct Additions {
+    pub weights: Vec<Weight>,
+}
+
+/// A weight other than the default.
+#[derive(Archive, Serialize, Deserialize)]
+pub struct Weight {
+    pub kell: u32,
+    /// It is that of this ended child, and not the kell's own.
+    pub ended: Option<u32>,
+    pub weight: u16,
+}
 
 #[derive(Archive, Serialize, Deserialize)]
 pub struct Job {

@@ -273,7 +273,8 @@ impl Reader<'_> {
         let code = (kind == Kind::Procedure)
             .then(|| self.word().and_then(|index| self.code(index, target.store)))
             .transpose()?;
-        if code.and_then(routine_of).is_some_and(|routine| routine.portable.captures != count) {
+        let routine = code.and_then(|code| routine_of(target.store, code));
+        if routine.is_some_and(|routine| routine.portable.captures != count) {
             return damaged("a procedure's captures do not fit its code");
         }
         let fate = kind

@@ -3,13 +3,14 @@
 mod graph;
 mod leaves;
 
-use crate::format::{self, ArchivedBody, Tables};
+use crate::format::{self, Additions, ArchivedBody, Tables};
 use crate::marks::Layer;
 use crate::packed::Identity;
 use crate::{Error, Result, damaged, pay_for};
 use leaves::Caches;
 use ozk_kernel::code::{Linked, bytes_to_link, link};
 use ozk_kernel::machine::Fault;
+use ozk_kernel::prices;
 use ozk_kernel::{Library, Machine};
 use ozk_store::{HashMap, Name, Sort, Store, Value, Waiter};
 use rkyv::rancor;
@@ -25,6 +26,7 @@ pub struct Reader<'a> {
     layers: &'a [Layer],
     layer: &'a Layer,
     pub tables: Tables,
+    pub additions: Additions,
     code: Linked,
     all_items: &'a [u8],
     all_bytes: &'a [u8],
@@ -43,6 +45,13 @@ pub struct Reader<'a> {
     is_value: bool,
     /// Fuel that long keys may still take. See [`Reader::pay_for_key`].
     fuel_left: u64,
+}
+
+/// A layer whose bytes have been checked.
+pub struct Opened<'a> {
+    pub tables: Tables,
+    additions: Additions,
+    body: &'a ArchivedBody,
 }
 
 /// The store being filled, and what its values may refer to.
@@ -67,16 +76,13 @@ pub fn entry<T>(table: &[T], index: u32) -> Result<&T> {
 }
 
 /// Checks a layer's bytes and takes its tables out, for which `machine` pays.
-pub fn open<'a>(
-    machine: &mut Machine,
-    layer: &'a crate::packed::Image,
-) -> Result<(Tables, &'a ArchivedBody)> {
-    pay_for(machine, layer.bytes())?;
-    let Ok(body) = rkyv::access::<ArchivedBody, rancor::Error>(&layer.body.archive) else {
+pub fn open<'a>(machine: &mut Machine, layer: &'a crate::packed::Image) -> Result<Opened<'a>> {
+    pay_for(machine, prices::IMAGE_BYTES, layer.bytes())?;
+    let Some((body, additions)) = format::access_body(&layer.body.archive) else {
         return damaged("its tables are malformed");
     };
     // One byte can be a whole value.
-    pay_for(machine, 2 * body.items.len())?;
+    pay_for(machine, prices::ITEM_BYTES_READ, body.items.len())?;
     // Bytes that are copied as they are do not expand.
     let bodies = body.bodies.iter().map(|body| body.len());
     let atoms = body.tables.atoms.iter().map(|atom| atom.len());
@@ -84,10 +90,12 @@ pub fn open<'a>(
     let plain: usize = bodies.chain(atoms).chain(integers).sum();
     let tables = layer.body.archive.len() - body.items.len() - body.bytes.len() - plain;
     machine.check_room(plain + TABLE_EXPANSION * tables)?;
-    let Ok(tables) = rkyv::deserialize::<Tables, rancor::Error>(&body.tables) else {
+    let tables = rkyv::deserialize::<Tables, rancor::Error>(&body.tables);
+    let additions = additions.map(rkyv::deserialize::<Additions, rancor::Error>).transpose();
+    let (Ok(tables), Ok(additions)) = (tables, additions) else {
         return damaged("its tables are malformed");
     };
-    Ok((tables, body))
+    Ok(Opened { tables, additions: additions.unwrap_or_default(), body })
 }
 
 impl<'a> Reader<'a> {
@@ -97,9 +105,9 @@ impl<'a> Reader<'a> {
         library: &'a Library,
         layers: &'a [Layer],
         index: usize,
-        opened: (Tables, &'a ArchivedBody),
+        opened: Opened<'a>,
     ) -> Result<Reader<'a>> {
-        let (mut tables, body) = opened;
+        let Opened { mut tables, additions, body } = opened;
         let bodies =
             body.bodies.iter().map(|nested| layers[index].image.body.part(nested)).collect();
         let code_bytes = tables
@@ -108,7 +116,7 @@ impl<'a> Reader<'a> {
             .iter()
             .fold(0, |sum: usize, procedure| sum.saturating_add(bytes_to_link(procedure)));
         machine.check_room(code_bytes)?;
-        pay_for(machine, code_bytes / 4)?;
+        pay_for(machine, prices::CODE_BYTES_LINKED, code_bytes)?;
         Ok(Reader {
             library,
             layers,
@@ -126,13 +134,14 @@ impl<'a> Reader<'a> {
             is_value: tables.kells.is_empty(),
             fuel_left: machine.fuel_left(),
             tables,
+            additions,
         })
     }
 
     /// Pays for comparing or hashing a key so many times. Any number of records and dictionaries
     /// may share a long one, so the size of the image does not bound this.
     fn pay_for_key(&mut self, target: &mut Target, key: Value, passes: u32) -> Result<()> {
-        let fuel = key.words() as u64 / 8 * u64::from(passes);
+        let fuel = prices::KEY_WORDS_READ.of(key.words()) * u64::from(passes);
         self.fuel_left = self.fuel_left.checked_sub(fuel).ok_or(Fault::Fuel(fuel))?;
         target.store.note_work(fuel);
         Ok(())

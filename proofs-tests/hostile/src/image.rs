@@ -67,7 +67,12 @@ pub fn sealed(mut file: Vec<u8>) -> Vec<u8> {
 }
 
 fn edited(archived: &[u8], edit: impl FnOnce(&mut format::Body) -> Option<()>) -> Option<Vec<u8>> {
-    let archived = rkyv::access::<format::ArchivedBody, Error>(archived).ok()?;
+    let (archived, additions) = if archived.ends_with(&format::BODY_MARK.to_le_bytes()) {
+        let marked = rkyv::access::<format::ArchivedMarkedBody, Error>(archived).ok()?;
+        (&marked.base, rkyv::deserialize::<_, Error>(&marked.additions).ok()?)
+    } else {
+        (rkyv::access::<format::ArchivedBody, Error>(archived).ok()?, format::Additions::default())
+    };
     let mut body = format::Body {
         tables: rkyv::deserialize::<_, Error>(&archived.tables).ok()?,
         items: archived.items.to_vec(),
@@ -75,6 +80,7 @@ fn edited(archived: &[u8], edit: impl FnOnce(&mut format::Body) -> Option<()>) -
         bodies: archived.bodies.iter().map(|nested| nested.to_vec().into()).collect(),
     };
     edit(&mut body)?;
+    let body = format::MarkedBody { base: body, additions, mark: format::BODY_MARK };
     Some(rkyv::to_bytes::<Error>(&body).ok()?.into_vec())
 }
 

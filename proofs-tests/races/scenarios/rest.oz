@@ -6,7 +6,7 @@ declare
 K = kell{$}
        for _ in 1..150 do {NewArray 1 100 0 _} end
        _ = kell{$} {Work} {Show child} end
-       {Work} {Show parent}
+       {Work} {Work} {Work} {Work} {Show parent}
     end
 in
 {Show {Ending K}}

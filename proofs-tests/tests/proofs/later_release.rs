@@ -8,7 +8,7 @@ use crate::transcript::Transcript;
 use ozk::{Image, Options, Outcome, Program};
 use ozk_kernel::Library;
 use ozk_kernel::syntax::{Action, Block, Constant, Statement, Term};
-use ozk_scheduler::{History, Manner, Schedule, Tree};
+use ozk_scheduler::{History, RunMode, Schedule, Tree};
 use std::sync::{Arc, LazyLock};
 
 const SOURCE: &str = "declare
@@ -69,10 +69,10 @@ static LATER: LazyLock<Library> = LazyLock::new(|| {
 fn finish_later(image: &Image) -> String {
     let kells = ozk_pickler::restore(&LATER, image.as_ref(), usize::MAX, 0, false).unwrap().kells;
     let host = Arc::<Transcript>::default();
-    let settings = host.settings(&LATER, Schedule::Seeded(0));
-    let (tree, _) = Tree::restore(kells, History::default(), settings, Manner::default());
+    let settings = host.setup(&LATER, Schedule::Seeded(0));
+    let (tree, _) = Tree::restore(kells, History::default(), settings, RunMode::default());
     tree.proceed();
-    assert!(matches!(tree.wait(), ozk_scheduler::Outcome::Finished));
+    assert!(matches!(tree.wait(), ozk_scheduler::Halt::Finished));
     host.text()
 }
 

@@ -1,7 +1,7 @@
 //! A host for tests that drive the scheduler directly. `races` includes this file too, with its
 //! own build of the scheduler as `crate::scheduler`.
 
-use crate::scheduler::{FailureReport, Host, Responder, Schedule, Settings};
+use crate::scheduler::{FailureReport, Host, Responder, Schedule, Setup};
 use ozk_kernel::Library;
 use ozk_kernel::machine::{Limits, Stream};
 use ozk_store::Message;
@@ -13,9 +13,9 @@ pub struct Transcript(Mutex<String>);
 
 impl Transcript {
     /// For a run with no limits and no authority.
-    pub fn settings(self: &Arc<Self>, library: &'static Library, schedule: Schedule) -> Settings {
+    pub fn setup(self: &Arc<Self>, library: &'static Library, schedule: Schedule) -> Setup {
         let (limits, host_gates) = (Limits::default(), Vec::new());
-        Settings { host: self.clone(), library, schedule, limits, host_gates }
+        Setup { host: self.clone(), library, schedule, limits, host_gates }
     }
 
     pub fn text(&self) -> String {

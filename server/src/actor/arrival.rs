@@ -48,11 +48,11 @@ impl Post {
             self.mailbox.gather();
             if let Some(letter) = self.mailbox.take_removal() {
                 let outcome = removal::without_actor(&self.node, &self.name, &letter.request).await;
-                if let Ok(removal::Outcome::Removed(_)) = outcome {
+                if let Ok(removal::RemovalResult::Removed(_)) = outcome {
                     self.node.alarms.set(&self.name, None);
                     removal::dismiss(self.take_jobs());
                 }
-                drop(letter.waiter.send(outcome.map(removal::Outcome::into_reply)));
+                drop(letter.waiter.send(outcome.map(removal::RemovalResult::into_reply)));
             } else if self.departure.is_some() || !self.mailbox.unread.is_empty() {
                 self.visit().await;
             } else if self.node.retire(&self.name, &self.mailbox.letters) {

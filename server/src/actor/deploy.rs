@@ -7,7 +7,7 @@ use super::relay::Relay;
 use super::{Actor, Presence};
 use crate::reply::{Answer, Code, Reply};
 use crate::request::Ticket;
-use crate::settings::{Overrides, Settings};
+use crate::settings::{ComponentSettings, Overrides};
 use crate::storage::REMOVALS;
 use crate::storage::record::Version;
 use crate::{digest, locked, log, now_ms};
@@ -23,7 +23,7 @@ const VERSIONS_KEPT: usize = 20;
 struct Successor {
     live: Live,
     image: Bytes,
-    settings: Settings,
+    settings: ComponentSettings,
     /// Its digest and its note, unless only the settings have changed.
     version: Option<(String, String)>,
     /// For the reply.
@@ -44,7 +44,7 @@ impl std::io::Write for Transcript {
     }
 }
 
-fn refusal(error: Error, code: Code, settings: &Settings) -> Reply {
+fn refusal(error: Error, code: Code, settings: &ComponentSettings) -> Reply {
     let crossed = |limit: Limit| format!("it crosses its {}", settings.describe(limit));
     match error {
         Error::Compile(error) => Code::DoesNotCompile.says(error.render(false)),
@@ -61,7 +61,7 @@ impl Actor {
         matches!(self.presence, Presence::Absent)
     }
 
-    fn settings_with(&self, overrides: &Overrides) -> Result<Settings, Reply> {
+    fn settings_with(&self, overrides: &Overrides) -> Result<ComponentSettings, Reply> {
         let settings = self.saved.summary.settings.clone().with(overrides);
         settings.map_err(|reason| Code::BadRequest.says(reason))
     }
@@ -104,7 +104,7 @@ impl Actor {
         &self,
         program: &Program,
         digest: String,
-        settings: &Settings,
+        settings: &ComponentSettings,
         transcript: &Transcript,
     ) -> Result<Successor, Error> {
         let sandbox = self.within_the_node(settings).sandbox().repeat_host_calls();

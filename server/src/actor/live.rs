@@ -5,7 +5,7 @@ use super::relay::{self, Relay};
 use super::{Actor, Presence};
 use crate::reply::Code;
 use crate::request::Ticket;
-use crate::settings::Settings;
+use crate::settings::ComponentSettings;
 use crate::{log, now_ms};
 use ozk::{Call, Component, Error};
 use std::collections::HashMap;
@@ -82,7 +82,7 @@ impl Actor {
         image: &[u8],
         saved_ms: u64,
         outbox: Option<&[Ticket]>,
-        settings: &Settings,
+        settings: &ComponentSettings,
     ) -> Result<Live, Error> {
         let settings = self.within_the_node(settings);
         // The actor keeps the calls' deadlines.

@@ -62,13 +62,13 @@ enum Stage {
 }
 
 /// Its entry leaves the outbox with it: in the same poll as the thread gets its answer.
-struct Place {
+struct OutboxSlot {
     outbox: Outbox,
     key: Key,
 }
 
-impl Place {
-    async fn take(outbox: Outbox, digest: String, keep_replies: Duration) -> Place {
+impl OutboxSlot {
+    async fn take(outbox: Outbox, digest: String, keep_replies: Duration) -> OutboxSlot {
         let (key, commit) = {
             let mut entries = locked(&outbox);
             let is_equal = |entry: &&mut Entry| {
@@ -89,7 +89,7 @@ impl Place {
                 (key, Some(commit))
             }
         };
-        let place = Place { outbox, key };
+        let place = OutboxSlot { outbox, key };
         if let Some(commit) = commit {
             drop(commit.await);
         }
@@ -109,7 +109,7 @@ impl Place {
     }
 }
 
-impl Drop for Place {
+impl Drop for OutboxSlot {
     fn drop(&mut self) {
         locked(&self.outbox).retain(|entry| entry.ticket.key != self.key);
     }
@@ -222,7 +222,7 @@ async fn relay(
         return Err(format!("its deploy does not allow it to call `{component}`").into());
     }
     let digest = digest(&[component.as_bytes(), procedure.as_bytes(), &arguments]);
-    let place = Place::take(outbox, digest, node.policy.retention.time).await;
+    let place = OutboxSlot::take(outbox, digest, node.policy.retention.time).await;
     let (action, key) = (Action::Call { procedure }, Some(place.key.clone()));
     let request = Request { component, action, key, body: arguments.into() };
     let delivery = OptionFuture::from(place.send(node, request));
@@ -263,7 +263,7 @@ mod tests {
         let saved = ["first", "second", "third", "terminated"].map(ticket);
         let (mut relay, arrive) = Relay::with_outbox(&saved);
         for Ticket { digest, .. } in &saved[..3] {
-            let place = Place::take(Arc::clone(&relay.outbox), digest.clone(), Duration::MAX);
+            let place = OutboxSlot::take(Arc::clone(&relay.outbox), digest.clone(), Duration::MAX);
             let request = async move {
                 let _place = place.await;
                 // Two that are woken while they are polled make the set leave the rest for later.

@@ -12,15 +12,15 @@ use crate::storage::{Claim, Outline, REMOVALS};
 use serde_json::json;
 use tokio::task::block_in_place;
 
-pub enum Outcome {
+pub enum RemovalResult {
     Removed(Reply),
     /// It is a retry, or there is nothing to remove.
     Unchanged(Reply),
 }
 
-impl Outcome {
+impl RemovalResult {
     pub fn into_reply(self) -> Reply {
-        let (Outcome::Removed(reply) | Outcome::Unchanged(reply)) = self;
+        let (RemovalResult::Removed(reply) | RemovalResult::Unchanged(reply)) = self;
         reply
     }
 }
@@ -38,19 +38,24 @@ async fn remove(
     claim: &mut dyn Claim,
     request: &Request,
     exists: bool,
-) -> Result<Outcome, Setback> {
+) -> Result<RemovalResult, Setback> {
     let ticket = request.ticket();
     if let Some(ticket) = &ticket
         && let Some(receipt) = claim.receipts(REMOVALS, &[&ticket.key]).await?.first()
     {
-        return Ok(Outcome::Unchanged(replay(node, &receipt.ticket, &receipt.replay(), ticket)));
+        return Ok(RemovalResult::Unchanged(replay(
+            node,
+            &receipt.ticket,
+            &receipt.replay(),
+            ticket,
+        )));
     }
     if !exists {
-        return Ok(Outcome::Unchanged(no_such_component(&request.component)));
+        return Ok(RemovalResult::Unchanged(no_such_component(&request.component)));
     }
     let reply = Reply::json(200, &json!({ "name": request.component, "removed": true }));
     claim.remove(ticket.map(|ticket| Receipt::new(ticket, &reply))).await?;
-    Ok(Outcome::Removed(reply))
+    Ok(RemovalResult::Removed(reply))
 }
 
 /// A removal waits for no room, so only one at a time reads an image.
@@ -60,7 +65,11 @@ async fn is_stored(node: &Node, claim: &mut dyn Claim) -> Result<bool, Setback> 
 }
 
 /// For a component that has no actor.
-pub async fn without_actor(node: &Node, name: &str, request: &Request) -> Result<Outcome, Setback> {
+pub async fn without_actor(
+    node: &Node,
+    name: &str,
+    request: &Request,
+) -> Result<RemovalResult, Setback> {
     let mut claim = node.storage.claim(name).await?;
     let exists = match claim.outline().await? {
         Outline::Stored(_) => true,
@@ -83,7 +92,7 @@ impl Actor {
     pub(super) async fn remove(&mut self, request: &Request) -> Answer {
         let exists = !matches!(self.presence, Presence::Absent);
         let outcome = remove(&self.node, &mut *self.claim, request, exists).await?;
-        if let Outcome::Removed(_) = outcome {
+        if let RemovalResult::Removed(_) = outcome {
             block_in_place(|| self.unload());
             dismiss(std::mem::take(&mut self.queue));
             self.deliveries.clear();

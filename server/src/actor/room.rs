@@ -12,7 +12,7 @@ use crate::node::Node;
 use crate::now_ms;
 use crate::reply::Setback;
 use crate::request::Action;
-use crate::settings::Settings;
+use crate::settings::ComponentSettings;
 use crate::storage::record::Summary;
 use ozk::Activity;
 use std::time::{Duration, Instant};
@@ -51,7 +51,8 @@ pub fn for_mail(node: &Node, footprint: Option<Footprint>, mailbox: &Mailbox) ->
     let needs = mailbox.unread.iter().map(|letter| match (&letter.request.action, footprint) {
         (Action::Deploy { overrides, .. } | Action::Restore { overrides }, _) => {
             let old = footprint.unwrap_or_else(|| self::footprint(node, &Summary::default()));
-            let settings = Settings { memory: old.limit, ..Settings::default() }.with(overrides);
+            let settings = ComponentSettings { memory: old.limit, ..ComponentSettings::default() }
+                .with(overrides);
             let wished = settings.map_or(old.limit, |settings| settings.memory);
             let limit =
                 memory_limit(node, wished, old.live).max(footprint.map_or(0, |old| old.limit));
@@ -75,9 +76,9 @@ impl Actor {
     }
 
     /// The settings as this node applies them.
-    pub(super) fn within_the_node(&self, settings: &Settings) -> Settings {
+    pub(super) fn within_the_node(&self, settings: &ComponentSettings) -> ComponentSettings {
         let memory = memory_limit(&self.node, settings.memory, self.saved.summary.memory);
-        Settings { memory, ..settings.clone() }
+        ComponentSettings { memory, ..settings.clone() }
     }
 
     /// A component runs from this long before its next timer, unless others wait for the room.

@@ -18,7 +18,7 @@ use std::time::Instant;
 
 const LONGEST_WORD: usize = 255;
 
-type Outcome = Result<Reply, Reply>;
+type ReplyOrRefusal = Result<Reply, Reply>;
 
 /// What every route of one component has.
 pub struct Asked {
@@ -76,7 +76,7 @@ impl FromRequest<Arc<Service>> for Asked {
 }
 
 impl Asked {
-    async fn send(self, action: Action) -> Outcome {
+    async fn send(self, action: Action) -> ReplyOrRefusal {
         let Asked { service, query, name, key, body, .. } = self;
         query.finish()?;
         let most = if let Action::Restore { .. } = action { LARGEST_IMAGE } else { LARGEST_BODY };
@@ -90,7 +90,7 @@ impl Asked {
     }
 }
 
-pub async fn call(asked: Asked) -> Outcome {
+pub async fn call(asked: Asked) -> ReplyOrRefusal {
     let procedure = short("procedure", segment(&asked.uri, 4)?)?;
     let (began, metrics) = (Instant::now(), Arc::clone(&asked.service.node.metrics));
     let outcome = asked.send(Action::Call { procedure }).await;
@@ -98,44 +98,44 @@ pub async fn call(asked: Asked) -> Outcome {
     outcome
 }
 
-pub async fn deploy(mut asked: Asked) -> Outcome {
+pub async fn deploy(mut asked: Asked) -> ReplyOrRefusal {
     let file = asked.query.take("file").unwrap_or_else(|| format!("{}.oz", asked.name));
     let overrides = asked.query.take_settings()?;
     asked.send(Action::Deploy { file: short("file", file)?, overrides }).await
 }
 
-pub async fn restore(mut asked: Asked) -> Outcome {
+pub async fn restore(mut asked: Asked) -> ReplyOrRefusal {
     let overrides = asked.query.take_settings()?;
     asked.send(Action::Restore { overrides }).await
 }
 
-pub async fn image(asked: Asked) -> Outcome {
+pub async fn image(asked: Asked) -> ReplyOrRefusal {
     let service = Arc::clone(&asked.service);
     let _place =
         service.await_room(&service.images, || service.node.unsent.has_room_for_an_image()).await;
     asked.send(Action::Image).await
 }
 
-pub async fn describe(asked: Asked) -> Outcome {
+pub async fn describe(asked: Asked) -> ReplyOrRefusal {
     asked.send(Action::Describe).await
 }
 
-pub async fn remove(asked: Asked) -> Outcome {
+pub async fn remove(asked: Asked) -> ReplyOrRefusal {
     asked.send(Action::Remove).await
 }
 
-pub async fn logs(mut asked: Asked) -> Outcome {
+pub async fn logs(mut asked: Asked) -> ReplyOrRefusal {
     let after = asked.query.take_number("after")?.unwrap_or(0);
     asked.send(Action::Logs { after }).await
 }
 
-pub async fn hand_over(mut asked: Asked) -> Outcome {
+pub async fn hand_over(mut asked: Asked) -> ReplyOrRefusal {
     let to = asked.query.take("to").ok_or_else(|| bad("name the node, as in ?to=b"))?;
     check_name("node", &to).map_err(bad)?;
     asked.send(Action::Move { to }).await
 }
 
-pub async fn list(State(service): Shared, uri: Uri) -> Outcome {
+pub async fn list(State(service): Shared, uri: Uri) -> ReplyOrRefusal {
     let (_place, mut query) = (service.node.admit()?, Query::of(&uri));
     let page = Page {
         after: query.take("after").unwrap_or_default(),

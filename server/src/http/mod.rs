@@ -177,7 +177,7 @@ async fn metrics(State(service): Shared) -> Response {
             None => 1,
         },
     };
-    let kind = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
+    let kind = [(header::CONTENT_TYPE, prometheus_client::encoding::prometheus_text::CONTENT_TYPE)];
     let text = node.unsent.count(Reply::new(200, node.metrics.render(&present)), None);
     (kind, text.body).into_response()
 }

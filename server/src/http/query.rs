@@ -1,7 +1,7 @@
 //! A request's query, from which its route takes what it knows.
 
 use crate::reply::{Code, Reply};
-use crate::settings::{Overrides, Settings};
+use crate::settings::{ComponentSettings, Overrides};
 use axum::http::Uri;
 use std::str::FromStr;
 
@@ -24,7 +24,9 @@ impl Query {
 
     /// All that is left.
     pub fn take_settings(&mut self) -> Result<Overrides, Reply> {
-        Settings::default().with(&self.0).map_err(|reason| Code::BadRequest.says(reason))?;
+        ComponentSettings::default()
+            .with(&self.0)
+            .map_err(|reason| Code::BadRequest.says(reason))?;
         Ok(std::mem::take(&mut self.0))
     }
 

@@ -8,7 +8,7 @@ use super::replies::Replies;
 use crate::log::Log;
 use crate::reply::{Reply, Setback};
 use crate::request::Ticket;
-use crate::settings::Settings;
+use crate::settings::ComponentSettings;
 use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -30,7 +30,7 @@ pub struct Summary {
     /// Random, so that a component does not get the receipts of a removed one with its name.
     pub id: u64,
     pub version: u64,
-    pub settings: Settings,
+    pub settings: ComponentSettings,
     /// When the image was taken.
     pub saved_ms: u64,
     /// When it next has work, if no one calls it.
@@ -135,6 +135,14 @@ mod tests {
     use crate::request::Request;
     use serde_json::Value;
 
+    /// An object may have gained fields.
+    fn assert_kept(now: &Value, before: &Value, name: &str) {
+        let Value::Object(fields) = before else { return assert_eq!(now, before, "{name}") };
+        for (name, before) in fields {
+            assert_kept(&now[name], before, name);
+        }
+    }
+
     /// Reads a header as the first release wrote it, and checks that no field of it is lost.
     fn still_reads<T: DeserializeOwned + Serialize>(header: &str) {
         let length = (header.len() as u32).to_le_bytes();
@@ -142,7 +150,7 @@ mod tests {
         let (read, tail) = unframe::<T>(bytes.into()).unwrap();
         let (again, _) = unframe::<Value>(frame(&read, &tail)).unwrap();
         for (name, value) in serde_json::from_str::<serde_json::Map<_, _>>(header).unwrap() {
-            assert_eq!(again[&name], value, "{name}");
+            assert_kept(&again[&name], &value, &name);
         }
         assert_eq!(tail, "tail");
     }

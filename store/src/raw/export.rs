@@ -7,6 +7,7 @@ use super::object::Header;
 use super::region::{Pins, Region};
 use super::sweep::Duplicate;
 use crate::Id;
+use crate::prices;
 use crate::value::{Value, space, tag};
 use std::cell::Cell;
 use std::sync::Arc;
@@ -198,7 +199,8 @@ fn copy(
         // SAFETY: puts back the word that `copy_object` took from this address.
         unsafe { moved.address.write(moved.first_word) };
     }
-    let work = (copier.body.memory.filled() / 4 + copier.moved.len()) as u64;
+    let work = prices::WORDS_EXPORTED.of(copier.body.memory.filled())
+        + prices::OBJECTS_EXPORTED.of(copier.moved.len());
     if copier.moved.capacity() <= KEPT_NOTES {
         copier.moved.clear();
         NOTES.set(copier.moved);

@@ -312,6 +312,11 @@ impl Store {
         if full { Generation::All } else { Generation::Young }
     }
 
+    /// The most words that such a collection would copy.
+    pub fn words_in(&self, generation: Generation) -> usize {
+        if generation == Generation::All { self.words() } else { self.young.filled() }
+    }
+
     /// Notes that the kell has nothing to do. Returns whether to collect now, to give back a
     /// nursery that only a busy kell needs, or a large message that it is likely done with.
     #[inline]

@@ -1,6 +1,7 @@
 //! Numbering the objects of a graph in place, which is several times faster than a hash map.
 
 use super::heap::Store;
+use crate::prices;
 use crate::value::{Value, tag};
 use crate::{Dictionary, HashMap};
 
@@ -68,8 +69,11 @@ impl Marks<'_> {
         marked.iter().for_each(|&number| self.exchange(number as usize));
         let entries = dictionary.entries();
         // Many dictionaries may share long keys, so the size of the heap does not bound this.
-        let one_pass: usize = entries.iter().map(|(key, _)| 1 + key.words() / 16).sum();
-        self.store.work += one_pass as u64 * u64::from(entries.len().max(1).ilog2());
+        let price = |key: Value| {
+            prices::KEY_SORTED_FOR_IMAGE + prices::KEY_WORDS_SORTED_FOR_IMAGE.of(key.words())
+        };
+        let one_pass: u64 = entries.iter().map(|&(key, _)| price(key)).sum();
+        self.store.work += one_pass * u64::from(entries.len().max(1).ilog2());
         marked.iter().for_each(|&number| self.exchange(number as usize));
         entries
     }

@@ -5,14 +5,17 @@ declare
 G = {NewGate}
 fun {Fuel K} {Kell.usage K}.fuel end
 in
-% Each offer of the seeker looks past a thousand that a boundary bars, and then waits.
+% The first seeker looks past a thousand offers that a boundary bars, and files them so that no other need.
 local
    Crowd = kell{$} for _ in 1..1000 do thread {Send G unit} end end end
    {Settle}
+   Before = {Fuel Crowd}
    Seekers = {Map {List.number 1 50 1} fun {$ _} kell{$} {Receive G _} end end}
 in
    {Settle}
-   {Show {All Seekers fun {$ K} {Fuel K} > 1000 end}}   % expect: true
+   {Show {FoldL {Map Seekers Fuel} Number.'+' 0} div 1000 > 10}   % expect: true
+   {Show {Length {Filter Seekers fun {$ K} {Fuel K} > 1000 end}} < 5}   % expect: true
+   {Show {Fuel Crowd} == Before}   % expect: true
    {ForAll Crowd|Seekers Kell.kill}
 end
 

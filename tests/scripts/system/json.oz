@@ -28,6 +28,16 @@ proc {Encode X} {Try proc {$} {System.showInfo {Json.encode X}} end} end
 {Decode '"\\'}  % expect: bad JSON at line 1, column 2: there is no such escape
 {Decode '"\\u123é"'}  % expect: bad JSON at line 1, column 2: expected four hexadecimal digits
 {Decode '"\\ud83d"'}  % expect: bad JSON at line 1, column 2: half of a surrogate pair is missing
+{Decode '"\\udc00"'}  % expect: bad JSON at line 1, column 2: half of a surrogate pair is missing
+{Decode '"\\ud83d\\u0041"'}  % expect: bad JSON at line 1, column 8: half of a surrogate pair is missing
+{Decode '"a\\\\'}  % expect: bad JSON at line 1, column 1: the string is not closed
+{Decode '[-é]'}  % expect: bad JSON at line 1, column 3: expected a digit
+{Decode '{"a":[1e+]}'}  % expect: bad JSON at line 1, column 10: expected a digit
+{Decode '{"a":nul}'}  % expect: bad JSON at line 1, column 6: expected a value
+{Decode '{"a":{}'}  % expect: bad JSON at line 1, column 8: expected `,` or `}`
+{Decode '{1:2}'}  % expect: bad JSON at line 1, column 2: expected a key in double quotes
+{Decode '[] é'}  % expect: bad JSON at line 1, column 4: expected the end of the text
+{Decode [0xFEFF 0xFEFF &1]}  % expect: bad JSON at line 1, column 2: expected a value
 {Decode {ByteString.make [&" 255 &"]}}  % expect: bad JSON at line 1, column 2: the bytes are not UTF-8
 
 {Encode r(list:[1 ~2 0.1 1.0e100 3.0] flags:[true false unit] none:nil empty:'{}')}

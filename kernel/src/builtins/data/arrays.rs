@@ -59,7 +59,12 @@ fn place(vm: &mut Machine, args: &[Value]) -> Result<(Value, usize), Fault> {
     }
 }
 
-fn make(vm: &mut Machine, low: i64, length: usize, element: impl Fn(usize) -> Value) -> Outcome {
+fn make(
+    vm: &mut Machine,
+    low: i64,
+    length: usize,
+    element: impl Fn(usize) -> Value,
+) -> BuiltinResult {
     reserve(vm, length)?;
     let low = vm.store.int(low);
     Ok(vm
@@ -67,23 +72,23 @@ fn make(vm: &mut Machine, low: i64, length: usize, element: impl Fn(usize) -> Va
         .make_with(Kind::Array, 1 + length, |slot| slot.checked_sub(1).map_or(low, &element)))
 }
 
-fn new(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn new(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (low, high) = (int(args[0], 1)?, int(args[1], 2)?);
     let length = usize::try_from(high - low).map_or(0, |span| span + 1);
     make(vm, low, length, |_| args[2])
 }
 
-fn get(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn get(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     place(vm, args).map(|(array, slot)| array.slot(slot))
 }
 
-fn put(vm: &mut Machine, args: &[Value], element: Value) -> Outcome {
+fn put(vm: &mut Machine, args: &[Value], element: Value) -> BuiltinResult {
     let (array, slot) = place(vm, args)?;
     vm.store.set_slot(array, slot, element);
     Ok(Value::UNIT)
 }
 
-fn to_record(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn to_record(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     literal(args[0], 1)?;
     let array = array(args[1], 2)?;
     reserve(vm, 2 * array.length)?;

@@ -80,32 +80,32 @@ impl Bits {
     }
 
     /// Where the bit with this index is, if it is within the bounds.
-    pub(super) fn place(self, index: i64) -> Option<Place> {
-        Place::within(index - self.low, self.width)
+    pub(super) fn place(self, index: i64) -> Option<BitPosition> {
+        BitPosition::within(index - self.low, self.width)
     }
 
-    pub(super) fn test(self, place: Place) -> bool {
+    pub(super) fn test(self, place: BitPosition) -> bool {
         self.word(place.word) & place.mask != 0
     }
 
     pub(crate) fn iter(self) -> impl DoubleEndedIterator<Item = bool> + ExactSizeIterator {
-        (0..self.width).map(move |offset| self.test(Place::at(offset)))
+        (0..self.width).map(move |offset| self.test(BitPosition::at(offset)))
     }
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Place {
+pub(super) struct BitPosition {
     pub word: usize,
     pub mask: u32,
 }
 
-impl Place {
-    fn at(offset: usize) -> Place {
-        Place { word: offset / WORD_BITS, mask: 1 << (offset % WORD_BITS) }
+impl BitPosition {
+    fn at(offset: usize) -> BitPosition {
+        BitPosition { word: offset / WORD_BITS, mask: 1 << (offset % WORD_BITS) }
     }
 
-    pub fn within(offset: i64, width: usize) -> Option<Place> {
-        usize::try_from(offset).ok().filter(|offset| *offset < width).map(Place::at)
+    pub fn within(offset: i64, width: usize) -> Option<BitPosition> {
+        usize::try_from(offset).ok().filter(|offset| *offset < width).map(BitPosition::at)
     }
 
     /// The word with this bit set or cleared.

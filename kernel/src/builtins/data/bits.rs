@@ -1,6 +1,6 @@
 //! Bit strings and bit arrays.
 
-use super::bit_vector::{Bits, Place, words_for};
+use super::bit_vector::{BitPosition, Bits, words_for};
 use super::*;
 use crate::builtins::{function, procedure, test};
 use ozk_store::{Kind, Value};
@@ -70,7 +70,7 @@ fn make(
     low: Option<i64>,
     width: usize,
     word: impl FnMut(usize) -> u32,
-) -> Outcome {
+) -> BuiltinResult {
     reserve(vm, words_for(width))?;
     let low = low.map(|low| vm.store.int(low));
     Ok(Bits::make(&mut vm.store, low, width, word))
@@ -91,20 +91,22 @@ fn with_set(
     reserve(vm, words_for(width))?;
     let mut words = vec![0; words_for(width)];
     for index in set {
-        let Some(place) = Place::within(index - low.unwrap_or(0), width) else { return Ok(None) };
+        let Some(place) = BitPosition::within(index - low.unwrap_or(0), width) else {
+            return Ok(None);
+        };
         words[place.word] |= place.mask;
     }
     make(vm, low, width, |index| words[index]).map(Some)
 }
 
 fn count(vm: &mut Machine, bits: Bits) -> Result<usize, Fault> {
-    vm.pay(bits.word_count() as u64 / 2)?;
+    vm.pay(prices::BIT_WORDS_COUNTED.of(bits.word_count()))?;
     Ok((0..bits.word_count()).map(|index| bits.word(index).count_ones() as usize).sum())
 }
 
-fn indices(vm: &mut Machine, bits: Bits, wanted: bool) -> Outcome {
+fn indices(vm: &mut Machine, bits: Bits, wanted: bool) -> BuiltinResult {
     let set = count(vm, bits)?;
-    vm.pay(bits.width() as u64 / 2)?;
+    vm.pay(prices::BITS_LISTED.of(bits.width()))?;
     reserve(vm, 2 * if wanted { set } else { bits.width().saturating_sub(set) })?;
     let offsets = bits.iter().enumerate().filter(|&(_, bit)| bit == wanted);
     Ok(offsets.rfold(Value::NIL, |tail, (offset, _)| {
@@ -113,19 +115,23 @@ fn indices(vm: &mut Machine, bits: Bits, wanted: bool) -> Outcome {
     }))
 }
 
-fn make_string(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn make_string(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (width, set) = (natural(args[0], 1)?, index_list(vm, args[1], 2)?);
     with_set(vm, None, width, &set)?.ok_or_else(|| out_of_bounds(vm, "BitString.make", args))
 }
 
-fn string_place(vm: &mut Machine, args: &[Value], operation: &str) -> Result<(Bits, Place), Fault> {
+fn string_place(
+    vm: &mut Machine,
+    args: &[Value],
+    operation: &str,
+) -> Result<(Bits, BitPosition), Fault> {
     let bits = string(args[0], 1)?;
     let place =
         bits.place(int(args[1], 2)?).ok_or_else(|| out_of_bounds(vm, operation, &args[..2]))?;
     Ok((bits, place))
 }
 
-fn put(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn put(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let ((bits, place), set) = (string_place(vm, args, "BitString.put")?, truth(args[2], 3)?);
     make(vm, None, bits.width(), |index| match bits.word(index) {
         word if index == place.word => place.put(word, set),
@@ -133,7 +139,7 @@ fn put(vm: &mut Machine, args: &[Value]) -> Outcome {
     })
 }
 
-fn combine(vm: &mut Machine, args: &[Value], operation: Bitwise) -> Outcome {
+fn combine(vm: &mut Machine, args: &[Value], operation: Bitwise) -> BuiltinResult {
     let (a, b) = (string(args[0], 1)?, string(args[1], 2)?);
     if a.width() != b.width() {
         return Err(mistyped(2, &"BitString of the same width"));
@@ -141,7 +147,7 @@ fn combine(vm: &mut Machine, args: &[Value], operation: Bitwise) -> Outcome {
     make(vm, None, a.width(), |index| operation(a.word(index), b.word(index)))
 }
 
-fn new_array(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn new_array(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (low, high) = (int(args[0], 1)?, int(args[1], 2)?);
     if high < low {
         return Err(vm.kernel_error("BitArray.new", args));
@@ -149,7 +155,7 @@ fn new_array(vm: &mut Machine, args: &[Value]) -> Outcome {
     make(vm, Some(low), (high - low) as usize + 1, |_| 0)
 }
 
-fn from_list(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn from_list(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let set = index_list(vm, args[0], 1)?;
     let array = match set.iter().min().zip(set.iter().max()) {
         Some((low, high)) => with_set(vm, Some(*low), (high - low) as usize + 1, &set)?,
@@ -158,14 +164,14 @@ fn from_list(vm: &mut Machine, args: &[Value]) -> Outcome {
     array.ok_or(mistyped(1, &"non-empty list of small Int"))
 }
 
-fn array_place(vm: &mut Machine, args: &[Value]) -> Result<(Bits, Place), Fault> {
+fn array_place(vm: &mut Machine, args: &[Value]) -> Result<(Bits, BitPosition), Fault> {
     let bits = array(args[0], 1)?;
     let place =
         bits.place(int(args[1], 2)?).ok_or_else(|| vm.kernel_error("BitArray.index", args))?;
     Ok((bits, place))
 }
 
-fn assign(vm: &mut Machine, args: &[Value], set: bool) -> Outcome {
+fn assign(vm: &mut Machine, args: &[Value], set: bool) -> BuiltinResult {
     let (bits, place) = array_place(vm, args)?;
     bits.set_word(&mut vm.store, place.word, place.put(bits.word(place.word), set));
     Ok(Value::UNIT)
@@ -178,7 +184,7 @@ pub(crate) fn bit_at(array: Value, index: Value) -> Option<bool> {
 }
 
 /// `A.I := B`, given those three.
-pub(crate) fn put_bit(vm: &mut Machine, args: &[Value; 3]) -> Outcome {
+pub(crate) fn put_bit(vm: &mut Machine, args: &[Value; 3]) -> BuiltinResult {
     assign(vm, &args[..2], truth(args[2], 3)?)
 }
 
@@ -188,11 +194,11 @@ fn arrays(vm: &mut Machine, args: &[Value]) -> Result<(Bits, Bits), Fault> {
     if (a.low(), a.width()) != (b.low(), b.width()) {
         return Err(vm.kernel_error("BitArray.binop", args));
     }
-    vm.pay(a.word_count() as u64)?;
+    vm.pay(prices::BIT_WORDS_COMBINED.of(a.word_count()))?;
     Ok((a, b))
 }
 
-fn update(vm: &mut Machine, args: &[Value], operation: Bitwise) -> Outcome {
+fn update(vm: &mut Machine, args: &[Value], operation: Bitwise) -> BuiltinResult {
     let (a, b) = arrays(vm, args)?;
     for index in 0..a.word_count() {
         a.set_word(&mut vm.store, index, operation(a.word(index), b.word(index)));
@@ -200,7 +206,7 @@ fn update(vm: &mut Machine, args: &[Value], operation: Bitwise) -> Outcome {
     Ok(Value::UNIT)
 }
 
-fn none_of(vm: &mut Machine, args: &[Value], operation: Bitwise) -> Outcome {
+fn none_of(vm: &mut Machine, args: &[Value], operation: Bitwise) -> BuiltinResult {
     let (a, b) = arrays(vm, args)?;
     Ok(Value::bool((0..a.word_count()).all(|index| operation(a.word(index), b.word(index)) == 0)))
 }

@@ -21,7 +21,7 @@ pub(super) const TABLE: &[Builtin] = &[
     function("ByteString.strchr", 3, Metered(1), find),
     function("ByteString.cmp", 2, Metered(1), |vm, args| {
         let (a, b) = (byte_string(args[0], 1)?, byte_string(args[1], 2)?);
-        vm.pay(a.len().min(b.len()) as u64 / 32)?;
+        vm.pay(prices::BYTES_COMPARED.of(a.len().min(b.len())))?;
         Ok(Value::small(<[u8]>::cmp(&a, &b) as i32))
     }),
     function("ByteString.toString", 1, Metered(1), |vm, args| to_string(vm, args, Value::NIL)),
@@ -44,7 +44,7 @@ pub(super) fn byte_string(value: Value, position: u8) -> Result<Bytes, Fault> {
     })
 }
 
-pub(super) fn make_bytes(vm: &mut Machine, bytes: &[u8]) -> Outcome {
+pub(super) fn make_bytes(vm: &mut Machine, bytes: &[u8]) -> BuiltinResult {
     reserve(vm, bytes.len() / 8)?;
     Ok(vm.store.byte_string(bytes))
 }
@@ -67,10 +67,10 @@ impl Sink for OneByteEach {
     }
 }
 
-fn make(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn make(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let mut bytes = OneByteEach(Vec::new());
     flatten_input(vm, args[0], 1, &mut bytes)?;
-    vm.charge(bytes.0.len() as u64 / 4);
+    vm.charge(prices::BYTES_SCANNED.of(bytes.0.len()));
     make_bytes(vm, &bytes.0)
 }
 
@@ -79,21 +79,21 @@ fn index(value: Value, position: u8) -> Result<usize, Fault> {
     Ok(usize::try_from(int(value, position)?).unwrap_or(usize::MAX))
 }
 
-fn get(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn get(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     match byte_string(args[0], 1)?.get(index(args[1], 2)?) {
         Some(&byte) => Ok(Value::small(byte.into())),
         None => Err(out_of_bounds(vm, "ByteString.get", args)),
     }
 }
 
-fn slice(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn slice(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     match byte_string(args[0], 1)?.get(index(args[1], 2)?..index(args[2], 3)?) {
         Some(part) => make_bytes(vm, part),
         None => Err(out_of_bounds(vm, "ByteString.slice", args)),
     }
 }
 
-fn find(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn find(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     const BLOCK: usize = 64;
     let (bytes, start) = (byte_string(args[0], 1)?, index(args[1], 2)?);
     let wanted = typed(args[2], 3, &"Char", |value| u8::try_from(value.as_small_int()?).ok())?;
@@ -102,7 +102,7 @@ fn find(vm: &mut Machine, args: &[Value]) -> Outcome {
     }
     // Paying by the block keeps a loop that finds every occurrence linear.
     for (number, block) in bytes[start..].chunks(BLOCK).enumerate() {
-        vm.pay(6)?;
+        vm.pay(prices::BLOCK_SEARCHED)?;
         if let Some(at) = block.iter().position(|byte| *byte == wanted) {
             return Ok(Value::count(start + number * BLOCK + at));
         }
@@ -110,7 +110,7 @@ fn find(vm: &mut Machine, args: &[Value]) -> Outcome {
     Ok(Value::FALSE)
 }
 
-fn to_string(vm: &mut Machine, args: &[Value], tail: Value) -> Outcome {
+fn to_string(vm: &mut Machine, args: &[Value], tail: Value) -> BuiltinResult {
     let bytes = byte_string(args[0], 1)?;
     reserve(vm, 2 * bytes.len())?;
     Ok(bytes.iter().rfold(tail, |tail, &byte| vm.store.cons(Value::small(byte.into()), tail)))

@@ -74,7 +74,7 @@ fn class(c: char) -> Class {
     }
 }
 
-fn type_of(_: &mut Machine, args: &[Value]) -> Outcome {
+fn type_of(_: &mut Machine, args: &[Value]) -> BuiltinResult {
     Ok(Value::atom(match class(character(args[0], 1)?) {
         Lower => "lower",
         Upper => "upper",

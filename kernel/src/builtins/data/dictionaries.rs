@@ -63,22 +63,22 @@ fn place(vm: &mut Machine, args: &[Value]) -> Result<(Dictionary, Value), Fault>
     let dictionary = dictionary(args[0], 1)?;
     let key = typed(args[1], 2, &"Feature", |key| key.is_key().then_some(key))?;
     if key.is_pointer() {
-        vm.pay(key_fuel(key))?;
+        vm.pay(prices::key(key))?;
     }
     Ok((dictionary, key))
 }
 
-fn get(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn get(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (dictionary, key) = place(vm, args)?;
     dictionary.get(key).ok_or_else(|| vm.kernel_error("dict", &args[..2]))
 }
 
-fn cond_get(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn cond_get(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (dictionary, key) = place(vm, args)?;
     Ok(dictionary.get(key).unwrap_or(args[2]))
 }
 
-fn put(vm: &mut Machine, args: &[Value], item: Value) -> Outcome {
+fn put(vm: &mut Machine, args: &[Value], item: Value) -> BuiltinResult {
     let (dictionary, key) = place(vm, args)?;
     put_item(vm, dictionary, key, item)
 }
@@ -90,7 +90,7 @@ pub(crate) fn put_item(
     dictionary: Dictionary,
     key: Value,
     item: Value,
-) -> Outcome {
+) -> BuiltinResult {
     if !dictionary.replace(&mut vm.store, key, item) {
         reserve(vm, dictionary.words_to_grow())?;
         dictionary.add(&mut vm.store, key, item);
@@ -99,11 +99,11 @@ pub(crate) fn put_item(
     Ok(Value::UNIT)
 }
 
-fn from_entries(vm: &mut Machine, entries: impl ExactSizeIterator<Item = Entry>) -> Outcome {
+fn from_entries(vm: &mut Machine, entries: impl ExactSizeIterator<Item = Entry>) -> BuiltinResult {
     reserve(vm, Dictionary::words_for(entries.len()))?;
     let dictionary = vm.store.dictionary_for(entries.len());
     for (key, item) in entries {
-        vm.pay(4 + key_fuel(key))?;
+        vm.pay(prices::ENTRY_ADDED + prices::key(key))?;
         dictionary.put(&mut vm.store, key, item);
     }
     vm.charge_traversals();
@@ -112,20 +112,20 @@ fn from_entries(vm: &mut Machine, entries: impl ExactSizeIterator<Item = Entry>)
 
 fn entries(vm: &mut Machine, dictionary: Dictionary) -> Result<Vec<Entry>, Fault> {
     vm.check_scratch(2 * size_of::<Entry>() * dictionary.count())?;
-    vm.pay(2 * dictionary.count() as u64)?;
+    vm.pay(prices::ENTRIES_LISTED.of(dictionary.count()))?;
     let mut entries: Vec<Entry> = dictionary.unordered_entries().collect();
     sort_unordered(vm, &mut entries)?;
     Ok(entries)
 }
 
-fn list(vm: &mut Machine, args: &[Value], part: fn(Entry) -> Value) -> Outcome {
+fn list(vm: &mut Machine, args: &[Value], part: fn(Entry) -> Value) -> BuiltinResult {
     let entries = entries(vm, dictionary(args[0], 1)?)?;
     reserve(vm, 2 * entries.len())?;
     Ok(vm.store.list(entries.into_iter().map(part)))
 }
 
 /// A compact string is not a feature, so as a key it becomes an atom.
-fn to_record(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn to_record(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     literal(args[0], 1)?;
     let mut entries = entries(vm, dictionary(args[1], 2)?)?;
     reserve(vm, entries.iter().map(|(key, _)| 3 + key.words()).sum())?;

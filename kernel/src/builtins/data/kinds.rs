@@ -57,7 +57,7 @@ fn is_char(value: Value) -> bool {
     value.as_small_int().is_some_and(|code| (0..256).contains(&code))
 }
 
-fn is_string(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn is_string(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     match list_of(vm, args[0], 1, &"String", |item| Ok(is_char(need(item)?).then_some(()))) {
         Err(Fault::Type { .. }) => Ok(Value::FALSE),
         outcome => outcome.map(|_| Value::TRUE),
@@ -69,7 +69,7 @@ fn is_chunk(value: Value) -> bool {
     matches!(value.kind(), Chunk | Class | Object | Port | Lock | Array | Dictionary | BitArray)
 }
 
-fn type_of(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn type_of(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let value = need(args[0])?;
     let name = match value.kind() {
         Kind::Int | Kind::BigInt => "int",
@@ -100,7 +100,7 @@ fn type_of(vm: &mut Machine, args: &[Value]) -> Outcome {
     Ok(vm.store.atom(name))
 }
 
-fn status(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn status(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let value = args[0].resolve();
     Ok(match value.kind() {
         Kind::Var if value.is_read_only_var() => Value::atom("future"),
@@ -114,15 +114,15 @@ fn status(vm: &mut Machine, args: &[Value]) -> Outcome {
 }
 
 /// The second input if the first compares to it as `loses`, and otherwise the first.
-fn extreme(vm: &mut Machine, args: &[Value], loses: Ordering) -> Outcome {
+fn extreme(vm: &mut Machine, args: &[Value], loses: Ordering) -> BuiltinResult {
     Ok(if compare(vm, args[0], args[1])? == Some(loses) { args[1] } else { args[0] })
 }
 
-fn new_chunk(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn new_chunk(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let fields = record(args[0], 1)?.value();
     Ok(vm.store.make(Kind::Chunk, &[fields]))
 }
 
-fn raise_error(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn raise_error(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     Err(Fault::Raise(vm.store.named_record("error", args, &[("debug", Value::UNIT)])))
 }

@@ -25,8 +25,9 @@ use super::Price::{Fixed, Metered};
 use super::costs::*;
 use super::inputs::*;
 use super::instalments::Instalments;
-use super::{Builtin, Outcome};
+use super::{Builtin, BuiltinResult};
 use crate::machine::{Fault, Machine};
+use crate::prices;
 
 pub(super) const TABLES: &[&[Builtin]] = &[
     arrays::TABLE,

@@ -60,7 +60,7 @@ pub(super) const TABLE: &[Builtin] = &[
 fn big(vm: &mut Machine, value: Value, position: u8, expected: Expected) -> Result<BigInt, Fault> {
     let value = typed(value, position, expected, |value| value.is_int().then_some(value))?;
     vm.check_scratch(16 * value.words())?;
-    vm.pay(8 + value.words() as u64 / 2)?;
+    vm.pay(prices::BIG_INPUT + prices::BIG_INPUT_WORDS.of(value.words()))?;
     Ok(value.as_big_int().unwrap_or_default())
 }
 
@@ -69,14 +69,14 @@ fn int_test(
     args: &[Value],
     of_small: impl Fn(i64) -> bool,
     of_big: impl Fn(&BigInt) -> bool,
-) -> Outcome {
+) -> BuiltinResult {
     Ok(Value::bool(match need(args[0])?.as_small_int() {
         Some(n) => of_small(n),
         None => of_big(&big(vm, args[0], 1, &"Int")?),
     }))
 }
 
-fn abs(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn abs(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let number = need(args[0])?;
     if let Some(n) = number.as_small_int() {
         return Ok(vm.store.int(n.abs()));
@@ -92,7 +92,7 @@ fn abs(vm: &mut Machine, args: &[Value]) -> Outcome {
     Ok(vm.store.big_int(&-n))
 }
 
-fn pow(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn pow(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (base, exponent) = (need(args[0])?, need(args[1])?);
     if let Some(base) = base.as_float() {
         return Ok(vm.store.float(base.powf(float(args[1], 2)?)));
@@ -112,16 +112,16 @@ fn pow(vm: &mut Machine, args: &[Value]) -> Outcome {
     let bits_each = base.magnitude().to_u64().map_or(base.bits() as f64, |n| (n as f64).log2());
     let bits = bits_each * exponent.to_f64().unwrap_or(f64::INFINITY);
     let words = bits / 64.0 + 1.0;
-    // The last squaring dominates, and Karatsuba's method bounds it.
     check_size(vm, words as usize)?;
     vm.check_scratch(PRODUCT_SCRATCH * words as usize)?;
     let exponent = exponent.to_u32().filter(|_| bits <= LARGEST_POWER);
     let exponent = exponent.ok_or_else(|| too_large(vm, "value"))?;
-    vm.pay(words.powf(1.6) as u64)?;
-    Ok(vm.store.big_int(&base.pow(exponent)))
+    let price = prices::power(words);
+    vm.pay(price)?;
+    vm.in_pieces(price, |pieces, store| Ok(store.big_int(&pieces.power(&base, exponent)?)))
 }
 
-fn to_float(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn to_float(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let x = match need(args[0])?.as_small_int() {
         Some(n) => n as f64,
         None => big(vm, args[0], 1, &"Int")?.to_f64().unwrap_or(f64::NAN),
@@ -129,12 +129,12 @@ fn to_float(vm: &mut Machine, args: &[Value]) -> Outcome {
     Ok(vm.store.float(x))
 }
 
-fn to_int(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn to_int(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let x = float(args[0], 1)?.round_ties_even();
     if let Some(n) = x.to_i64() {
         return Ok(vm.store.int(n));
     }
-    vm.pay(20)?;
+    vm.pay(prices::FLOAT_TO_BIG)?;
     let n = BigInt::from_f64(x).ok_or(mistyped(1, &"finite Float"))?;
     Ok(vm.store.big_int(&n))
 }

@@ -3,7 +3,6 @@
 use super::strings::{Str, make_string, string, virtual_string};
 use super::*;
 use crate::builtins::{function, test};
-use crate::print::decimal_fuel;
 use num_bigint::BigInt;
 use ozk_store::Value;
 
@@ -43,19 +42,19 @@ fn in_oz_syntax(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fau
 fn with_room(vm: &mut Machine, value: Value, position: u8, read: Reader) -> Result<Str, Fault> {
     let text = read(vm, value, position)?;
     vm.check_scratch(4 * text.len())?;
-    vm.pay(text.len() as u64 / 2)?;
+    vm.pay(prices::NUMERAL_BYTES.of(text.len()))?;
     Ok(text)
 }
 
 /// Whether the value is a string that passes the test.
-fn spells(vm: &mut Machine, value: Value, test: fn(&str) -> bool) -> Outcome {
+fn spells(vm: &mut Machine, value: Value, test: fn(&str) -> bool) -> BuiltinResult {
     match in_oz_syntax(vm, value, 1) {
         Err(Fault::Type { .. }) => Ok(Value::FALSE),
         text => Ok(Value::bool(test(&text?))),
     }
 }
 
-fn to_string(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn to_string(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let text = signed(vm, args[0], 1)?;
     make_string(vm, &text)
 }
@@ -88,7 +87,7 @@ impl Numeral {
     }
 }
 
-fn to_int(vm: &mut Machine, args: &[Value], read: Reader) -> Outcome {
+fn to_int(vm: &mut Machine, args: &[Value], read: Reader) -> BuiltinResult {
     let Some(Numeral { is_negative, radix, digits }) = Numeral::scan(&read(vm, args[0], 1)?) else {
         return Err(vm.kernel_error("stringNoInt", args));
     };
@@ -97,8 +96,13 @@ fn to_int(vm: &mut Machine, args: &[Value], read: Reader) -> Outcome {
     }
     let words = digits.len() / 16 + 1;
     reserve(vm, words)?;
-    vm.pay(decimal_fuel(words))?;
-    let n = BigInt::parse_bytes(digits.as_bytes(), radix).unwrap_or_default();
+    let price = prices::decimal(words);
+    vm.pay(price)?;
+    let n = vm.in_pieces(price, |pieces, _| match radix {
+        10 => pieces.read_decimal(&digits),
+        // The others are powers of two, which take linear time.
+        _ => Ok(BigInt::parse_bytes(digits.as_bytes(), radix).unwrap_or_default()),
+    })?;
     Ok(vm.store.big_int(&if is_negative { -n } else { n }))
 }
 
@@ -116,7 +120,7 @@ fn is_float(text: &str) -> bool {
             .is_some_and(|(whole, part)| is_integer(whole) && are_digits(part))
 }
 
-fn to_float(vm: &mut Machine, args: &[Value], read: Reader) -> Outcome {
+fn to_float(vm: &mut Machine, args: &[Value], read: Reader) -> BuiltinResult {
     let text = read(vm, args[0], 1)?;
     match text.replace('~', "-").parse() {
         Ok(x) if is_float(&text) => Ok(vm.store.float(x)),

@@ -3,7 +3,7 @@
 use super::strings::{flatten_input, make_atom, make_string, make_text};
 use super::*;
 use crate::builtins::{function, procedure, test};
-use crate::code::{builtin_value, describe_procedure};
+use crate::code::{builtin_value, name_of};
 use crate::machine::Stream::{self, Error, Output};
 use crate::print::{FloatFormat, Limits, Style, explain, render};
 use ozk_store::{Frontier, Kind, Progress, Reach, Value};
@@ -74,13 +74,13 @@ fn value_text(
     Ok(text)
 }
 
-fn show(vm: &mut Machine, args: &[Value], end: &str) -> Outcome {
+fn show(vm: &mut Machine, args: &[Value], end: &str) -> BuiltinResult {
     let text = value_text(vm, args[0], None, None)?;
     vm.write(Output, text + end)
 }
 
 /// Prints the value now if it is complete, and otherwise leaves a thread to do so.
-fn browse(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn browse(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     if Frontier::new(args[0], Reach::Visible).advance(&mut vm.store, None) == Progress::Complete {
         return show(vm, args, "\n");
     }
@@ -89,7 +89,7 @@ fn browse(vm: &mut Machine, args: &[Value]) -> Outcome {
     Ok(Value::UNIT)
 }
 
-fn show_when_complete(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn show_when_complete(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let mut frontier = vm
         .thread()
         .extra()
@@ -103,13 +103,13 @@ fn show_when_complete(vm: &mut Machine, args: &[Value]) -> Outcome {
     Err(Fault::WaitToBrowse(var))
 }
 
-fn write(vm: &mut Machine, args: &[Value], stream: Stream, end: &str) -> Outcome {
+fn write(vm: &mut Machine, args: &[Value], stream: Stream, end: &str) -> BuiltinResult {
     let mut text = String::new();
     flatten_input(vm, args[0], 1, &mut text)?;
     vm.write(stream, text + end)
 }
 
-fn print_name(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn print_name(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let value = args[0].resolve();
     let name = match value.kind() {
         Kind::Atom => Some(value),
@@ -119,26 +119,26 @@ fn print_name(vm: &mut Machine, args: &[Value]) -> Outcome {
             return make_atom(vm, &text);
         }
         _ => {
-            return make_atom(vm, describe_procedure(value).map_or("", |(name, _)| name));
+            return make_atom(vm, &name_of(value, usize::MAX).unwrap_or_default());
         }
     };
     Ok(name.map(Value::resolve).filter(|name| name.is_atom()).unwrap_or(Value::atom("")))
 }
 
 /// Atoms are not interned, and a procedure may have been copied, so those are compared as by `==`.
-fn is_same_node(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn is_same_node(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (a, b) = (args[0].resolve(), args[1].resolve());
     if a == b || !(a.is_literal() || a.kind().has_identity()) {
         return Ok(Value::bool(a == b));
     }
-    vm.pay(key_fuel(a).min(key_fuel(b)))?;
+    vm.pay(prices::key(a).min(prices::key(b)))?;
     Ok(Value::bool(a.same_key(b)))
 }
 
-fn count_waiters(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn count_waiters(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let mut count = 0;
     for entry in args[0].resolve().as_full_var().into_iter().flat_map(|var| var.on_bind()) {
-        vm.pay(1)?;
+        vm.pay(prices::LINK_FOLLOWED)?;
         count += usize::from(entry.as_waiter().is_some());
     }
     Ok(Value::count(count))
@@ -146,7 +146,7 @@ fn count_waiters(vm: &mut Machine, args: &[Value]) -> Outcome {
 
 /// A builtin cannot collect, so it makes a full collection due before the next instruction.
 /// The collection pays for itself.
-fn collect(vm: &mut Machine, _: &[Value]) -> Outcome {
+fn collect(vm: &mut Machine, _: &[Value]) -> BuiltinResult {
     vm.store.note_outside(1 << 40);
     Ok(Value::UNIT)
 }

@@ -60,13 +60,14 @@ pub(super) fn tuple(value: Value, position: u8) -> Result<Record, Fault> {
     typed(value, position, &"Tuple", |value| value.as_record().filter(|record| record.is_tuple()))
 }
 
-/// Pays for `passes` comparisons of each key.
+/// Pays for `passes` comparisons of each key, and returns the price.
 fn pay_for_keys(
     vm: &mut Machine,
     keys: impl Iterator<Item = Value>,
     passes: u32,
-) -> Result<(), Fault> {
-    vm.pay(keys.map(|key| 1 + key_fuel(key)).sum::<u64>() * u64::from(passes))
+) -> Result<u64, Fault> {
+    let price = keys.map(prices::comparison).sum::<u64>() * u64::from(passes);
+    vm.pay(price).map(|()| price)
 }
 
 /// The comparisons that a search among this many keys takes.
@@ -76,29 +77,37 @@ fn depth(count: usize) -> u32 {
 
 /// Sorts by key. Entries with equal keys keep their order.
 fn sort(vm: &mut Machine, entries: &mut [Entry]) -> Result<(), Fault> {
-    pay_for_keys(vm, entries.iter().map(|entry| entry.0), 1)?;
-    if entries.is_sorted_by(|a, b| a.0.compare_keys(b.0).is_le()) {
-        return Ok(());
-    }
-    sort_unordered(vm, entries)
+    let paid = pay_for_keys(vm, entries.iter().map(|entry| entry.0), 1)?;
+    let is_sorted = vm.in_pieces(paid, |pieces, _| {
+        for pair in entries.windows(2) {
+            if pieces.compare(pair[0].0, pair[1].0)?.is_gt() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    })?;
+    if is_sorted { Ok(()) } else { sort_unordered(vm, entries) }
 }
 
 /// As [`sort`], at a price that does not reveal the order that the entries were in.
 pub(super) fn sort_unordered(vm: &mut Machine, entries: &mut [Entry]) -> Result<(), Fault> {
-    pay_for_keys(vm, entries.iter().map(|entry| entry.0), depth(entries.len()))?;
-    entries.sort_by(|a, b| a.0.compare_keys(b.0));
-    Ok(())
+    let paid = pay_for_keys(vm, entries.iter().map(|entry| entry.0), depth(entries.len()))?;
+    vm.in_pieces(paid, |pieces, _| pieces.sort(entries, |entry| entry.0))
 }
 
 /// The entries are sorted, and their features distinct.
-fn build(vm: &mut Machine, label: Value, entries: &[Entry]) -> Outcome {
+fn build(vm: &mut Machine, label: Value, entries: &[Entry]) -> BuiltinResult {
     reserve(vm, 2 * entries.len())?;
     let layout = vm.store.layout(label, entries.iter().map(|entry| entry.0));
     Ok(vm.store.record_with(layout, |index| entries[index].1))
 }
 
 /// The record of these entries. `args` are its label and their source, for the error.
-pub(super) fn construct(vm: &mut Machine, args: &[Value], mut entries: Vec<Entry>) -> Outcome {
+pub(super) fn construct(
+    vm: &mut Machine,
+    args: &[Value],
+    mut entries: Vec<Entry>,
+) -> BuiltinResult {
     let label = literal(args[0], 1)?;
     sort(vm, &mut entries)?;
     if entries.windows(2).any(|pair| pair[0].0.same_key(pair[1].0)) {
@@ -107,7 +116,7 @@ pub(super) fn construct(vm: &mut Machine, args: &[Value], mut entries: Vec<Entry
     build(vm, label, &entries)
 }
 
-fn list(vm: &mut Machine, args: &[Value], part: fn(Entry) -> Value) -> Outcome {
+fn list(vm: &mut Machine, args: &[Value], part: fn(Entry) -> Value) -> BuiltinResult {
     let record = record(args[0], 1)?;
     reserve(vm, 2 * record.width())?;
     Ok(vm.store.list(record.entries().map(part)))
@@ -117,7 +126,7 @@ fn list(vm: &mut Machine, args: &[Value], part: fn(Entry) -> Value) -> Outcome {
 pub(super) fn pair_list(
     vm: &mut Machine,
     entries: impl DoubleEndedIterator<Item = Entry> + ExactSizeIterator,
-) -> Outcome {
+) -> BuiltinResult {
     reserve(vm, 6 * entries.len())?;
     Ok(entries.rfold(Value::NIL, |tail, (key, item)| {
         let pair = vm.store.tuple(Value::HASH, &[key, item]);
@@ -126,13 +135,13 @@ pub(super) fn pair_list(
 }
 
 /// Whether a value matches a pattern whose label or features are known only at run time.
-fn matches_pattern(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn matches_pattern(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (label, mut wanted, is_open) =
         (literal(args[1], 2)?, features(vm, args[2], 3)?, truth(args[3], 4)?);
     let Some(subject) = need(args[0])?.as_record() else { return Ok(Value::FALSE) };
     let passes = depth(wanted.len()) + depth(subject.width());
-    pay_for_keys(vm, wanted.iter().copied().chain([label]), passes)?;
-    wanted.sort_unstable_by(|a, b| a.compare_keys(*b));
+    let paid = pay_for_keys(vm, wanted.iter().copied().chain([label]), passes)?;
+    vm.in_pieces(paid, |pieces, _| pieces.sort(&mut wanted, |&feature| feature))?;
     if wanted.windows(2).any(|pair| pair[0].same_key(pair[1])) {
         return Err(vm.kernel_error("recordPattern", &args[1..3]));
     }
@@ -143,7 +152,7 @@ fn matches_pattern(vm: &mut Machine, args: &[Value]) -> Outcome {
     ))
 }
 
-fn make(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn make(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     literal(args[0], 1)?;
     let features = features(vm, args[1], 2)?;
     // As in `blank`, and with a shape.
@@ -152,14 +161,14 @@ fn make(vm: &mut Machine, args: &[Value]) -> Outcome {
     construct(vm, args, entries)
 }
 
-fn from_pairs(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn from_pairs(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     literal(args[0], 1)?;
     let entries = pairs(vm, args[1], 2)?;
     construct(vm, args, entries)
 }
 
 /// A record of fresh variables.
-fn blank(vm: &mut Machine, layout: Layout) -> Outcome {
+fn blank(vm: &mut Machine, layout: Layout) -> BuiltinResult {
     // The collector makes each variable that is still unbound four words.
     reserve(vm, layout.width().saturating_mul(5))?;
     let fields: Vec<Value> = (0..layout.width()).map(|_| vm.store.new_var()).collect();
@@ -167,27 +176,33 @@ fn blank(vm: &mut Machine, layout: Layout) -> Outcome {
 }
 
 /// Of the entries with one feature, the last wins.
-fn adjoin(vm: &mut Machine, old: Record, label: Value, mut new: Vec<Entry>) -> Outcome {
+fn adjoin(vm: &mut Machine, old: Record, label: Value, mut new: Vec<Entry>) -> BuiltinResult {
     sort(vm, &mut new)?;
     reserve(vm, 2 * (old.width() + new.len()))?;
-    pay_for_keys(vm, old.entries().map(|entry| entry.0), 2)?;
+    let paid = pay_for_keys(vm, old.entries().map(|entry| entry.0), 2)?;
     let mut entries: Vec<Entry> = Vec::with_capacity(old.width() + new.len());
     let mut earlier = old.entries().peekable();
-    for entry in new {
-        while let Some(before) = earlier.next_if(|before| before.0.compare_keys(entry.0).is_le()) {
-            entries.push(before);
+    vm.in_pieces(paid, |pieces, _| {
+        for entry in new {
+            pieces.begin(prices::comparison(entry.0))?;
+            while let Some(before) =
+                earlier.next_if(|before| before.0.compare_keys(entry.0).is_le())
+            {
+                entries.push(before);
+            }
+            entries.pop_if(|last| last.0.same_key(entry.0));
+            entries.push(entry);
         }
-        entries.pop_if(|last| last.0.same_key(entry.0));
-        entries.push(entry);
-    }
+        Ok(())
+    })?;
     entries.extend(earlier);
     build(vm, label, &entries)
 }
 
-fn adjoin_at(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn adjoin_at(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let old = record(args[0], 1)?;
     let feature = feature(args[1])?.ok_or(mistyped(2, &"Feature"))?;
-    vm.pay(key_fuel(feature) * u64::from(depth(old.width())))?;
+    vm.pay(prices::key(feature) * u64::from(depth(old.width())))?;
     let Some(changed) = old.layout().position(feature) else {
         return adjoin(vm, old, old.label(), vec![(feature, args[2])]);
     };
@@ -196,21 +211,28 @@ fn adjoin_at(vm: &mut Machine, args: &[Value]) -> Outcome {
     Ok(vm.store.record_with(old.layout(), field))
 }
 
-fn subtract(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn subtract(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (old, unwanted) = (record(args[0], 1)?, features(vm, args[1], 2)?);
     reserve(vm, 3 * old.width())?;
-    pay_for_keys(vm, unwanted.iter().copied(), depth(old.width()))?;
+    let passes = depth(old.width());
+    let paid = pay_for_keys(vm, unwanted.iter().copied(), passes)?;
     let mut is_kept = vec![true; old.width()];
-    for index in unwanted.into_iter().filter_map(|feature| old.layout().position(feature)) {
-        is_kept[index] = false;
-    }
+    vm.in_pieces(paid, |pieces, _| {
+        for feature in unwanted {
+            pieces.begin(prices::comparison(feature) * u64::from(passes))?;
+            if let Some(index) = old.layout().position(feature) {
+                is_kept[index] = false;
+            }
+        }
+        Ok(())
+    })?;
     let kept = old.entries().zip(is_kept).filter_map(|(entry, is_kept)| is_kept.then_some(entry));
     let entries: Vec<Entry> = kept.collect();
     pay_for_keys(vm, entries.iter().map(|entry| entry.0), 1)?;
     build(vm, old.label(), &entries)
 }
 
-fn append(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn append(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (front, back) = (tuple(args[0], 1)?, tuple(args[1], 2)?);
     let width = front.width() + back.width();
     reserve(vm, width)?;

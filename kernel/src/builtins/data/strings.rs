@@ -96,7 +96,7 @@ pub(crate) fn metered_string(
     position: u8,
 ) -> Result<Str, Fault> {
     let text = read(meter, value, position)?;
-    meter.pay(text.len() as u64 / 4)?;
+    meter.pay(prices::BYTES_SCANNED.of(text.len()))?;
     Ok(text)
 }
 
@@ -122,21 +122,21 @@ pub(super) fn string(vm: &mut Machine, value: Value, position: u8) -> Result<Str
     virtual_string(vm, value, position)
 }
 
-pub(super) fn make_string(vm: &mut Machine, text: &str) -> Outcome {
+pub(super) fn make_string(vm: &mut Machine, text: &str) -> BuiltinResult {
     reserve(vm, 2 * text.len())?;
     Ok(vm.store.chars(text))
 }
 
-pub(super) fn make_text(vm: &mut Machine, text: &str) -> Outcome {
+pub(super) fn make_text(vm: &mut Machine, text: &str) -> BuiltinResult {
     reserve(vm, text.len() / 8)?;
     Ok(vm.store.text(text))
 }
 
-pub(super) fn make_atom(vm: &mut Machine, text: &str) -> Outcome {
+pub(super) fn make_atom(vm: &mut Machine, text: &str) -> BuiltinResult {
     reserve(vm, text.len() / 8)?;
     Ok(vm.store.atom(text))
 }
 
-pub(super) fn length(vm: &mut Machine, args: &[Value]) -> Outcome {
+pub(super) fn length(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     Ok(Value::count(virtual_string(vm, args[0], 1)?.chars().count()))
 }

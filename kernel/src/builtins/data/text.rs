@@ -56,13 +56,13 @@ fn offset(vm: &mut Machine, text: &str, index: i64) -> Result<Option<usize>, Fau
     let Some(index) = usize::try_from(index).ok().filter(|index| *index <= text.len()) else {
         return Ok(None);
     };
-    vm.pay(index as u64 / 4)?;
+    vm.pay(prices::BYTES_SCANNED.of(index))?;
     let mut rest = text.chars();
     let is_within = index == 0 || rest.nth(index - 1).is_some();
     Ok(is_within.then(|| text.len() - rest.as_str().len()))
 }
 
-fn get(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn get(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (text, index) = (unscanned(vm, args[0], 1)?, int(args[1], 2)?);
     match offset(vm, &text, index)?.and_then(|start| text[start..].chars().next()) {
         Some(c) => Ok(Value::small(c as i32)),
@@ -70,7 +70,7 @@ fn get(vm: &mut Machine, args: &[Value]) -> Outcome {
     }
 }
 
-fn slice(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn slice(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (text, from, to) = (unscanned(vm, args[0], 1)?, int(args[1], 2)?, int(args[2], 3)?);
     if let Some(start) = offset(vm, &text, from)?
         && let Some(length) = offset(vm, &text[start..], to - from)?
@@ -85,11 +85,11 @@ fn occurrences(vm: &mut Machine, text: &str, part: &str) -> Result<usize, Fault>
     if part.is_empty() {
         return Err(mistyped(2, &"non-empty VirtualString"));
     }
-    vm.pay(text.len() as u64)?;
+    vm.pay(prices::BYTES_SEARCHED.of(text.len()))?;
     Ok(text.matches(part).count())
 }
 
-fn split(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn split(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let [text, separator] = virtual_strings(vm, args)?;
     let pieces = occurrences(vm, &text, &separator)? + 1;
     reserve(vm, 6 * pieces + text.len() / 8)?;
@@ -97,19 +97,19 @@ fn split(vm: &mut Machine, args: &[Value]) -> Outcome {
     Ok(vm.store.list(pieces))
 }
 
-fn replace(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn replace(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let [text, old, new] = virtual_strings(vm, args)?;
     let count = occurrences(vm, &text, &old)?;
     let length = count.saturating_mul(new.len()).saturating_add(text.len() - count * old.len());
     reserve(vm, length / 8)?;
-    vm.pay(2 * count as u64)?;
+    vm.pay(prices::REPLACEMENTS.of(count))?;
     make_text(vm, &text.replace(&*old, &new))
 }
 
-fn recase(vm: &mut Machine, args: &[Value], convert: fn(&str) -> String) -> Outcome {
+fn recase(vm: &mut Machine, args: &[Value], convert: fn(&str) -> String) -> BuiltinResult {
     let text = virtual_string(vm, args[0], 1)?;
     if !text.is_ascii() {
-        vm.pay(3 * text.len() as u64)?;
+        vm.pay(prices::BYTES_RECASED.of(text.len()))?;
         // One character can become three, and the text may be a copy itself.
         vm.check_scratch(4 * text.len())?;
     }
@@ -117,8 +117,8 @@ fn recase(vm: &mut Machine, args: &[Value], convert: fn(&str) -> String) -> Outc
     make_text(vm, &convert(&text))
 }
 
-fn from_bytes(vm: &mut Machine, args: &[Value]) -> Outcome {
+fn from_bytes(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let bytes = super::bytes::byte_string(args[0], 1)?;
-    vm.pay(bytes.len() as u64 / 4)?;
+    vm.pay(prices::BYTES_SCANNED.of(bytes.len()))?;
     make_text(vm, str::from_utf8(&bytes).map_err(|_| mistyped(1, &"ByteString in UTF-8"))?)
 }

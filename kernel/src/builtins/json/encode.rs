@@ -1,13 +1,15 @@
 //! `Json.encode`
 
-use super::{DEEPEST, EMPTY_OBJECT, TOO_DEEP, refuse};
+use super::{DEEPEST, TOO_DEEP, refuse};
 use crate::builtins::costs::too_large;
 use crate::builtins::data::metered_string;
 use crate::builtins::instalments::Instalments;
-use crate::builtins::{Outcome, need};
+use crate::builtins::{BuiltinResult, need};
+use crate::json_form::{EMPTY_OBJECT, JsonForm};
 use crate::machine::{Fault, Machine};
+use crate::prices;
 use crate::print::Meter;
-use ozk_store::{Kind, Record, Value};
+use ozk_store::{Record, Value};
 use std::fmt::Write;
 
 /// Sharing lets a small value stand for any amount of text, and a trusted program has no limits.
@@ -33,7 +35,7 @@ struct Encoder<'m> {
     path: Vec<Open>,
 }
 
-pub fn encode(vm: &mut Machine, inputs: &[Value]) -> Outcome {
+pub fn encode(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let text = text_of(vm, inputs[0])?;
     vm.afford(text.len() / 8)?;
     Ok(vm.store.text(&text))
@@ -57,7 +59,7 @@ impl Encoder<'_> {
 
     fn make_room(&mut self, bytes: usize) -> Result<(), Fault> {
         self.meter.held = self.text.len() + bytes;
-        self.meter.charge(4 + bytes as u64 / 4, 0)?;
+        self.meter.charge(prices::JSON_TOKEN_WRITTEN + prices::BYTES_SCANNED.of(bytes), 0)?;
         if self.meter.held > LONGEST {
             return Err(too_large(self.meter.vm, "text"));
         }
@@ -72,30 +74,32 @@ impl Encoder<'_> {
 
     /// Writes a whole scalar, or the start of an array or an object.
     fn begin(&mut self, value: Value) -> Result<(), Fault> {
-        match value.kind() {
-            Kind::Unit => self.word("null"),
-            Kind::Bool => self.word(if value == Value::TRUE { "true" } else { "false" }),
-            Kind::Int | Kind::BigInt => {
+        match JsonForm::of(value) {
+            Some(JsonForm::Null) => self.word("null"),
+            Some(JsonForm::Bool) => self.word(if value == Value::TRUE { "true" } else { "false" }),
+            Some(JsonForm::Integer) => {
                 let digits = metered_string(&mut self.meter, value, 1)?;
                 self.word(&digits)
             }
-            Kind::Float => match value.as_float().filter(|x| x.is_finite()) {
+            Some(JsonForm::Float) => match value.as_float().filter(|x| x.is_finite()) {
                 // `Debug` gives the fewest digits that read back the same, and never an integer.
-                Some(x) => self.meter.pay(20).and_then(|()| self.word(&format!("{x:?}"))),
+                Some(x) => self
+                    .meter
+                    .pay(prices::JSON_FLOAT_WRITTEN)
+                    .and_then(|()| self.word(&format!("{x:?}"))),
                 None => Err(self.refuse("it is not finite", value)),
             },
-            Kind::Atom if value == Value::NIL => self.word("[]"),
-            Kind::Atom if value == EMPTY_OBJECT => self.word("{}"),
-            Kind::Atom | Kind::Text => self.string(value),
-            Kind::Tuple if value.slot(0) == Value::HASH => self.string(value),
-            Kind::Cons | Kind::Tuple | Kind::Record if self.path.len() == DEEPEST => {
+            Some(JsonForm::Array) if value == Value::NIL => self.word("[]"),
+            Some(JsonForm::Object) if value == EMPTY_OBJECT => self.word("{}"),
+            Some(JsonForm::String) => self.string(value),
+            Some(JsonForm::Array | JsonForm::Object) if self.path.len() == DEEPEST => {
                 Err(self.refuse(TOO_DEEP, value))
             }
-            Kind::Cons => {
+            Some(JsonForm::Array) => {
                 self.path.push(Open::List { rest: value, landmark: value, written: 0 });
                 self.word("[")
             }
-            Kind::Tuple | Kind::Record if let Some(record) = value.as_record() => {
+            Some(JsonForm::Object) if let Some(record) = value.as_record() => {
                 self.path.push(Open::Record { record, written: 0 });
                 self.word("{")
             }
@@ -118,7 +122,8 @@ impl Encoder<'_> {
         let escaped = string.bytes().filter(|&byte| byte < b' ' || byte == b'"' || byte == b'\\');
         let escaped = escaped.count();
         self.make_room(2 + string.len() + 5 * escaped)?;
-        self.meter.pay(string.len() as u64 / 4 + 4 * escaped as u64)?;
+        self.meter
+            .pay(prices::BYTES_SCANNED.of(string.len()) + prices::JSON_ESCAPES.of(escaped))?;
         self.text.push('"');
         for c in string.chars() {
             match c {

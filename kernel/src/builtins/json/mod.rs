@@ -17,10 +17,6 @@ pub const TABLE: &[Builtin] = &[
 /// Levels of arrays and objects. It also ends the descent into a cyclic value.
 const DEEPEST: usize = 1000;
 const TOO_DEEP: &str = "it nests more than 1000 levels deep";
-/// The label of a decoded object.
-const OBJECT: Value = Value::atom("object");
-/// A record without features is an atom, so one atom stands for it, as `nil` does for `[]`.
-const EMPTY_OBJECT: Value = Value::atom("{}");
 
 /// `error(json(Operation Reason Details...) debug:unit)`
 #[cold]

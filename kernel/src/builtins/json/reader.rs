@@ -1,13 +1,18 @@
-//! The grammar of RFC 8259, as a stream of events.
+//! A JSON text as a stream of events. json-event-parser decides what is JSON, skips a byte order
+//! mark, and leaves numbers as they are written.
+//!
+//! A refusal's reason is a value that a program sees, so it is worded here. The parser's own
+//! messages quote the text byte by byte, which garbles all but ASCII.
 
 use super::{DEEPEST, TOO_DEEP};
+use json_event_parser::{JsonEvent, JsonSyntaxError, LowLevelJsonParser};
 use std::borrow::Cow;
 
 pub enum Event<'t> {
     Null,
     Bool(bool),
     /// Digits, perhaps after a minus.
-    Integer(&'t str),
+    Integer(Cow<'t, str>),
     Float(f64),
     String(Cow<'t, str>),
     Key(Cow<'t, str>),
@@ -16,181 +21,154 @@ pub enum Event<'t> {
     EndObject,
 }
 
-/// What is wrong at [`Reader::at`].
-pub type Reason = &'static str;
+pub struct Refusal {
+    /// A byte offset, at the start of a character.
+    pub at: usize,
+    pub reason: &'static str,
+}
+
+/// What the last event was.
+#[derive(Clone, Copy, PartialEq)]
+enum After {
+    /// There has been none, or it opened an array or an object.
+    Start,
+    Key,
+    Value,
+}
 
 #[derive(Clone, Copy, PartialEq)]
-enum Expecting {
-    Value,
-    /// The first item of what was just opened, or its end.
-    First,
-    /// A comma or an end.
-    Next,
+enum Container {
+    Array,
+    Object,
 }
 
 pub struct Reader<'t> {
     text: &'t str,
-    /// A byte offset, at the start of a character.
-    pub at: usize,
-    /// The bracket that will close each array and object that is open.
-    closers: Vec<u8>,
-    expecting: Expecting,
+    parser: LowLevelJsonParser,
+    /// The byte offset at which the last event ended.
+    read: usize,
+    after: After,
+    /// The innermost is last.
+    open: Vec<Container>,
 }
 
 impl<'t> Reader<'t> {
     pub fn new(text: &'t str) -> Reader<'t> {
-        let at = if text.starts_with('\u{feff}') { '\u{feff}'.len_utf8() } else { 0 };
-        Reader { text, at, closers: Vec::new(), expecting: Expecting::Value }
+        let parser = LowLevelJsonParser::new().with_max_stack_size(DEEPEST);
+        Reader { text, parser, read: 0, after: After::Start, open: Vec::new() }
     }
 
-    pub fn next_event(&mut self) -> Result<Option<Event<'t>>, Reason> {
-        self.skip_space();
-        if self.expecting == Expecting::Value {
-            return self.value().map(Some);
-        }
-        let Some(&closer) = self.closers.last() else {
-            return self.peek().map_or(Ok(None), |_| Err("expected the end of the text"));
-        };
-        let in_array = closer == b']';
-        if self.take(closer) {
-            self.closers.pop();
-            self.expecting = Expecting::Next;
-            return Ok(Some(if in_array { Event::EndArray } else { Event::EndObject }));
-        }
-        if self.expecting == Expecting::Next && !self.take(b',') {
-            return Err(if in_array { "expected `,` or `]`" } else { "expected `,` or `}`" });
-        }
-        self.skip_space();
-        if in_array { self.value() } else { self.key() }.map(Some)
-    }
-
-    fn peek(&self) -> Option<u8> {
-        self.text.as_bytes().get(self.at).copied()
-    }
-
-    fn take(&mut self, byte: u8) -> bool {
-        let is_there = self.peek() == Some(byte);
-        self.at += usize::from(is_there);
-        is_there
-    }
-
-    fn take_word(&mut self, word: &str) -> bool {
-        let is_there = self.text[self.at..].starts_with(word);
-        self.at += if is_there { word.len() } else { 0 };
-        is_there
-    }
-
-    fn take_while(&mut self, test: impl Fn(u8) -> bool) -> &'t str {
-        let start = self.at;
-        self.at += self.text.as_bytes()[start..].iter().take_while(|&&byte| test(byte)).count();
-        &self.text[start..self.at]
-    }
-
-    fn skip_space(&mut self) {
-        self.take_while(|byte| matches!(byte, b' ' | b'\t' | b'\n' | b'\r'));
-    }
-
-    fn key(&mut self) -> Result<Event<'t>, Reason> {
-        if self.peek() != Some(b'"') {
-            return Err("expected a key in double quotes");
-        }
-        let key = self.string()?;
-        self.skip_space();
-        self.expecting = Expecting::Value;
-        if self.take(b':') { Ok(Event::Key(key)) } else { Err("expected `:`") }
-    }
-
-    fn value(&mut self) -> Result<Event<'t>, Reason> {
-        self.expecting = Expecting::Next;
-        match self.peek() {
-            Some(b'[' | b'{') if self.closers.len() == DEEPEST => Err(TOO_DEEP),
-            Some(opener @ (b'[' | b'{')) => {
-                self.closers.push(if opener == b'[' { b']' } else { b'}' });
-                (self.at, self.expecting) = (self.at + 1, Expecting::First);
-                Ok(Event::Start)
+    pub fn next_event(&mut self) -> Result<Option<Event<'t>>, Refusal> {
+        let parsed = self.parser.parse_next(&self.text.as_bytes()[self.read..], true);
+        let Some(event) = parsed.event else { return Ok(None) };
+        let event = event.map_err(|error| self.explain(&error))?;
+        self.read += parsed.consumed_bytes;
+        self.after = After::Value;
+        Ok(Some(match event {
+            JsonEvent::Null => Event::Null,
+            JsonEvent::Boolean(truth) => Event::Bool(truth),
+            JsonEvent::Number(numeral) => self.number(numeral)?,
+            JsonEvent::String(string) => Event::String(string),
+            JsonEvent::ObjectKey(key) => {
+                self.after = After::Key;
+                Event::Key(key)
             }
-            Some(b'"') => self.string().map(Event::String),
-            Some(b'-' | b'0'..=b'9') => self.number(),
-            _ if self.take_word("null") => Ok(Event::Null),
-            _ if self.take_word("true") => Ok(Event::Bool(true)),
-            _ if self.take_word("false") => Ok(Event::Bool(false)),
-            _ => Err("expected a value"),
-        }
+            JsonEvent::StartArray => self.start(Container::Array),
+            JsonEvent::StartObject => self.start(Container::Object),
+            JsonEvent::EndArray => self.end(Event::EndArray),
+            JsonEvent::EndObject => self.end(Event::EndObject),
+        }))
     }
 
-    fn digits(&mut self) -> Result<(), Reason> {
-        let digits = self.take_while(|byte| byte.is_ascii_digit());
-        if digits.is_empty() { Err("expected a digit") } else { Ok(()) }
+    fn start(&mut self, container: Container) -> Event<'t> {
+        self.open.push(container);
+        self.after = After::Start;
+        Event::Start
     }
 
-    fn number(&mut self) -> Result<Event<'t>, Reason> {
-        let start = self.at;
-        self.take(b'-');
-        if !self.take(b'0') {
-            self.digits()?;
-        }
-        let whole_end = self.at;
-        if self.take(b'.') {
-            self.digits()?;
-        }
-        if self.take(b'e') || self.take(b'E') {
-            let _ = self.take(b'+') || self.take(b'-');
-            self.digits()?;
-        }
-        let numeral = &self.text[start..self.at];
-        if self.at == whole_end {
+    fn end(&mut self, event: Event<'t>) -> Event<'t> {
+        self.open.pop();
+        event
+    }
+
+    fn number(&self, numeral: Cow<'t, str>) -> Result<Event<'t>, Refusal> {
+        if !numeral.bytes().any(|byte| matches!(byte, b'.' | b'e' | b'E')) {
             return Ok(Event::Integer(numeral));
         }
-        numeral.parse().ok().filter(|x: &f64| x.is_finite()).map(Event::Float).ok_or_else(|| {
-            self.at = start;
-            "the number is too large for a float"
-        })
+        let float = numeral.parse().ok().filter(|x: &f64| x.is_finite());
+        let at = self.read - numeral.len();
+        float.map(Event::Float).ok_or(Refusal { at, reason: "the number is too large for a float" })
     }
 
-    fn string(&mut self) -> Result<Cow<'t, str>, Reason> {
-        let is_plain = |byte| byte >= b' ' && byte != b'"' && byte != b'\\';
-        let start = self.at;
-        self.at += 1;
-        let mut string = Cow::Borrowed(self.take_while(is_plain));
-        while !self.take(b'"') {
-            let here = self.at;
-            match self.peek() {
-                Some(b'\\') => string.to_mut().push(self.escape().inspect_err(|_| self.at = here)?),
-                Some(_) => return Err("a control character in a string must be escaped"),
-                None => {
-                    self.at = start;
-                    return Err("the string is not closed");
-                }
+    /// The offset and the first byte of the token at or after `from`.
+    fn token_from(&self, from: usize) -> (usize, Option<u8>) {
+        let rest = self.text[from..].trim_start_matches([' ', '\t', '\n', '\r']);
+        (self.text.len() - rest.len(), rest.bytes().next())
+    }
+
+    /// Says what should have followed the last event.
+    #[cold]
+    fn explain(&self, error: &JsonSyntaxError) -> Refusal {
+        const MARK: char = '\u{feff}';
+        let has_mark = self.read == 0 && self.text.starts_with(MARK);
+        let mut token = self.token_from(if has_mark { MARK.len_utf8() } else { self.read });
+        let within = self.open.last().copied();
+        let separator = match (self.after, within) {
+            (After::Start, _) => None,
+            (After::Key, _) => Some((b':', "expected `:`")),
+            (After::Value, Some(Container::Array)) => Some((b',', "expected `,` or `]`")),
+            (After::Value, Some(Container::Object)) => Some((b',', "expected `,` or `}`")),
+            (After::Value, None) => {
+                return Refusal { at: token.0, reason: "expected the end of the text" };
             }
-            string.to_mut().push_str(self.take_while(is_plain));
+        };
+        if let Some((separator, reason)) = separator {
+            if token.1 != Some(separator) {
+                return Refusal { at: token.0, reason };
+            }
+            token = self.token_from(token.0 + 1);
         }
-        Ok(string)
+
+        let (at, first) = token;
+        // The parser points to the start of a token that the text ends in, and otherwise to the fault.
+        let fault = self.text.floor_char_boundary(error.location().start.offset as usize);
+        let is_cut_short = error.message().contains("end of file");
+        match first {
+            Some(b'"') if is_cut_short => self.unclosed_string(at),
+            Some(b'"') => self.faulty_string(fault, error.message()),
+            _ if within == Some(Container::Object) && self.after != After::Key => {
+                Refusal { at, reason: "expected a key in double quotes" }
+            }
+            Some(b'-' | b'0'..=b'9') => {
+                let at = if is_cut_short { self.text.len() } else { fault };
+                Refusal { at, reason: "expected a digit" }
+            }
+            Some(b'[' | b'{') => Refusal { at, reason: TOO_DEEP },
+            _ => Refusal { at, reason: "expected a value" },
+        }
     }
 
-    fn escape(&mut self) -> Result<char, Reason> {
-        if self.take_word("\\u") {
-            let first = self.code_unit()?;
-            let is_pair = (0xD800..0xDC00).contains(&first) && self.take_word("\\u");
-            let second = if is_pair { Some(self.code_unit()?) } else { None };
-            let decoded = char::decode_utf16([first].into_iter().chain(second)).next();
-            return decoded.and_then(Result::ok).ok_or("half of a surrogate pair is missing");
+    fn unclosed_string(&self, start: usize) -> Refusal {
+        let backslashes = self.text.len() - self.text.trim_end_matches('\\').len();
+        if backslashes.is_multiple_of(2) {
+            Refusal { at: start, reason: "the string is not closed" }
+        } else {
+            Refusal { at: self.text.len() - 1, reason: "there is no such escape" }
         }
-        self.at += 2;
-        Ok(match self.text.as_bytes().get(self.at - 1) {
-            Some(&same @ (b'"' | b'\\' | b'/')) => same.into(),
-            Some(b'b') => '\u{8}',
-            Some(b'f') => '\u{c}',
-            Some(b'n') => '\n',
-            Some(b'r') => '\r',
-            Some(b't') => '\t',
-            _ => return Err("there is no such escape"),
-        })
     }
 
-    fn code_unit(&mut self) -> Result<u16, Reason> {
-        let digits = self.text.get(self.at..self.at + 4).filter(|digits| !digits.starts_with('+'));
-        let unit = digits.and_then(|digits| u16::from_str_radix(digits, 16).ok());
-        self.at += 4;
-        unit.ok_or("expected four hexadecimal digits")
+    fn faulty_string(&self, at: usize, message: &str) -> Refusal {
+        if message.contains("unicode escape") {
+            let at = self.text[..at].rfind('\\').unwrap_or(at);
+            return Refusal { at, reason: "expected four hexadecimal digits" };
+        }
+        let reason = if message.contains("surrogate") {
+            "half of a surrogate pair is missing"
+        } else if self.text[at..].starts_with('\\') {
+            "there is no such escape"
+        } else {
+            "a control character in a string must be escaped"
+        };
+        Refusal { at, reason }
     }
 }

@@ -2,34 +2,39 @@
 
 use crate::code::Routine;
 use crate::portable::{Instr, Label, Operand};
+use crate::prices;
 use ozk_store::{Layout, Value};
 
-/// Instructions on a procedure's longest path that one unit of fuel pays for.
-pub const INSTRUCTIONS_PER_FUEL: u64 = 16;
-/// Calling a builtin that has no op of its own takes as long as so many instructions.
-pub const INVOCATION: u64 = 8;
+/// The weight that this much fuel pays for.
+pub fn weight_of_fuel(fuel: u64) -> u64 {
+    prices::WEIGHT.bought_by(fuel) as u64
+}
 
 /// An instruction's time, where the simplest take 1.
 pub fn weight(routine: &Routine, instr: &Instr) -> u64 {
     // A key is compared in full with a copy of itself.
-    let of_key = |key: Value| if key.is_key() { key.words() as u64 / 2 } else { 0 };
+    let of_key =
+        |key: Value| if key.is_key() { prices::WEIGHT_OF_KEY_WORDS.of(key.words()) } else { 0 };
+    let operands = prices::WEIGHT_OF_OPERANDS.of(instr.breadth());
     let own = match instr {
         Instr::Primitive { builtin, arguments, .. } | Instr::Test { builtin, arguments, .. } => {
             let constants = arguments.iter().filter_map(|argument| match argument {
                 Operand::Constant(index) => Some(routine.constants[*index as usize]),
                 _ => None,
             });
-            routine.builtins[*builtin as usize].price.fixed() * INSTRUCTIONS_PER_FUEL
+            weight_of_fuel(routine.builtins[*builtin as usize].price.fixed())
                 + constants.map(of_key).sum::<u64>()
         }
         Instr::Match { layout, .. } => match routine.layouts[*layout as usize] {
-            Layout::Shape(shape) => shape.slots().map(|part| 1 + of_key(part)).sum::<u64>(),
+            Layout::Shape(shape) => {
+                shape.slots().map(|part| prices::WEIGHT_OF_FEATURE + of_key(part)).sum::<u64>()
+            }
             layout => of_key(layout.label()),
         },
-        Instr::Make { .. } | Instr::Closure { .. } => 2 + instr.breadth() as u64 / 2,
+        Instr::Make { .. } | Instr::Closure { .. } => prices::WEIGHT_OF_OBJECT + operands,
         _ => 0,
     };
-    1 + own + instr.breadth() as u64 / 2
+    prices::WEIGHT_OF_INSTRUCTION + own + operands
 }
 
 /// Fuel is paid on entry for the dearest way through, so that nothing else has to be counted.
@@ -48,5 +53,6 @@ pub fn cost(routine: &Routine, weights: &[u64]) -> u32 {
             .unwrap_or(0);
         dearest[at] = rest + weights[at];
     }
-    u32::try_from(1 + dearest[0] / INSTRUCTIONS_PER_FUEL).unwrap_or(u32::MAX)
+    // Rounding up keeps a loop from being free.
+    u32::try_from(1 + prices::WEIGHT.of(dearest[0] as usize)).unwrap_or(u32::MAX)
 }

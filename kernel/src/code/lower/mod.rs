@@ -8,11 +8,12 @@ mod fuel;
 mod switch;
 
 use super::op::{
-    Arguments, Build, FIRST_LOCAL, Op, PACE, Pick, Signature, Skip, Slot, Source, Unbuild,
+    Arguments, Build, Destructure, FIRST_LOCAL, Op, PACE, Pick, Signature, Skip, Slot, Source,
 };
 use super::{Lowered, Routine};
 use crate::portable::{Field, Instr, Label, Local, Operand};
-use fuel::{INSTRUCTIONS_PER_FUEL, INVOCATION, cost, weight};
+use crate::prices;
+use fuel::{cost, weight, weight_of_fuel};
 use ozk_store::{Layout, Value};
 
 struct Lowering<'r> {
@@ -43,7 +44,7 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
     let (mut weights, mut unpaced) = (Vec::with_capacity(code.len()), 0);
     for (at, instr) in (0..).zip(code) {
         entries.push(lowering.ops.len() as u32);
-        if unpaced >= PACE * INSTRUCTIONS_PER_FUEL {
+        if unpaced >= weight_of_fuel(PACE) {
             lowering.ops.push(Op::Pace);
             unpaced = 0;
         }
@@ -52,14 +53,17 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
             lowering.ops.push(Op::General);
         } else {
             // Nothing may stand between the two ops of a chain.
-            let is_pace_due = unpaced + weight(routine, instr) >= PACE * INSTRUCTIONS_PER_FUEL;
+            let is_pace_due = unpaced + weight(routine, instr) >= weight_of_fuel(PACE);
             let is_chained = matches!(lowering.ops[..], [.., Op::Chain { .. }, _]);
             let chain = (!is_pace_due && !is_chained).then(|| lowering.chain(at)).flatten();
             let shortcut = chain.or_else(|| lowering.switch(at));
             lowering.ops.extend(shortcut);
             lowering.instr(at, instr);
         }
-        weights.push(weight(routine, instr) + if lowering.invokes { INVOCATION } else { 0 });
+        weights.push(
+            weight(routine, instr)
+                + if lowering.invokes { prices::WEIGHT_OF_INVOCATION } else { 0 },
+        );
         unpaced += weights[at as usize];
         origins.resize(lowering.ops.len(), at);
     }
@@ -185,9 +189,12 @@ impl Lowering<'_> {
             &Instr::If { condition, otherwise } => {
                 Op::If { a: self.slot(condition), skip: otherwise }
             }
-            Instr::Match { subject, layout, open: false, fields, otherwise } => {
-                self.unbuild(*subject, self.routine.layouts[*layout as usize], fields, *otherwise)
-            }
+            Instr::Match { subject, layout, open: false, fields, otherwise } => self.destructure(
+                *subject,
+                self.routine.layouts[*layout as usize],
+                fields,
+                *otherwise,
+            ),
             Instr::Match { subject, layout, open: true, fields, otherwise } => {
                 let layout = self.routine.layouts[*layout as usize];
                 let fields = fields.iter().enumerate().map(|(index, field)| {
@@ -241,7 +248,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn unbuild(
+    fn destructure(
         &mut self,
         subject: Operand,
         layout: Layout,
@@ -251,7 +258,7 @@ impl Lowering<'_> {
         let plan = |first| {
             let wanted =
                 (0..).zip(fields).filter_map(|(index, field)| Some((index, slot_of((*field)?))));
-            Box::new(Unbuild { first, width: fields.len(), fields: wanted.collect() })
+            Box::new(Destructure { first, width: fields.len(), fields: wanted.collect() })
         };
         match layout {
             Layout::Cons => {

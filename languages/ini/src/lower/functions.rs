@@ -6,7 +6,7 @@ use ozk_kernel::syntax::{Term, Var};
 use ozk_source::Span;
 use ozk_source::emit::{Emit, UNIT, atom, boolean};
 
-use super::{Lowering, Outcome, onward, runtime};
+use super::{Lowering, MaybeReturn, onward, runtime};
 use crate::check::{Layout, Plan, Trigger};
 use crate::syntax::{Function, Rule};
 
@@ -74,7 +74,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// All that one call does.
-    fn course(&mut self, function: &'a Function, layout: &'a Layout<'a>) -> Outcome {
+    fn course(&mut self, function: &'a Function, layout: &'a Layout<'a>) -> MaybeReturn {
         let span = function.name.span;
         let parts = function.rules.iter().zip(&layout.plans).map(|(rule, plan)| {
             let is_plain =
@@ -150,7 +150,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Tries each rule once, and notes in the cell `applied` if any applies.
-    fn pass(&mut self, parts: &[Part], applied: Option<&Term>) -> Outcome {
+    fn pass(&mut self, parts: &[Part], applied: Option<&Term>) -> MaybeReturn {
         parts.iter().fold(None, |before, &Part { rule, record, .. }| {
             let span = rule.clause.span;
             self.then(before, span, |this| {
@@ -165,7 +165,7 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    fn apply(&mut self, Rule { clause, .. }: &Rule, applied: Option<&Term>) -> Outcome {
+    fn apply(&mut self, Rule { clause, .. }: &Rule, applied: Option<&Term>) -> MaybeReturn {
         let (condition, members) = self.guard(clause);
         self.provided(condition, clause.span, |this| {
             if let Some(cell) = applied {

@@ -81,7 +81,8 @@ struct Lowering<'a> {
 
 emit_into_draft!(Lowering<'_>);
 
-type Outcome = Option<Term>;
+/// The outcome of statements that may return, and `None` for those that cannot.
+type MaybeReturn = Option<Term>;
 
 fn onward() -> Term {
     atom("onward")

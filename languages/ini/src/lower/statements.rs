@@ -4,17 +4,17 @@ use ozk_kernel::syntax::{Action, Arm, Guard, Pattern, Term};
 use ozk_source::emit::{Emit, UNIT, boolean, integer};
 use ozk_source::{Span, deeper};
 
-use super::{Lowering, Outcome, onward};
+use super::{Lowering, MaybeReturn, onward};
 use crate::syntax::{Clause, Id, Node};
 
 impl Lowering<'_> {
     /// Runs `next` unless what came before has returned. The code stays flat however long it is.
     pub(super) fn then(
         &mut self,
-        before: Outcome,
+        before: MaybeReturn,
         span: Span,
-        next: impl FnOnce(&mut Self) -> Outcome,
-    ) -> Outcome {
+        next: impl FnOnce(&mut Self) -> MaybeReturn,
+    ) -> MaybeReturn {
         match before {
             None => next(self),
             Some(outcome) => Some(
@@ -28,8 +28,8 @@ impl Lowering<'_> {
         &mut self,
         condition: Term,
         span: Span,
-        action: impl FnOnce(&mut Self) -> Outcome,
-    ) -> Outcome {
+        action: impl FnOnce(&mut Self) -> MaybeReturn,
+    ) -> MaybeReturn {
         let (mut then, outcome) = self.collect(action);
         let (mut otherwise, mut result) = (Vec::new(), None);
         if let Some(outcome) = outcome {
@@ -56,7 +56,7 @@ impl Lowering<'_> {
         (self.ask("truth", vec![members.clone()], span), members)
     }
 
-    pub(super) fn body(&mut self, clause: &Clause, members: Term) -> Outcome {
+    pub(super) fn body(&mut self, clause: &Clause, members: Term) -> MaybeReturn {
         if let Some(selection) = &clause.selection {
             self.declare_from(&selection.variables, members, clause.span);
         }
@@ -65,7 +65,7 @@ impl Lowering<'_> {
         })
     }
 
-    fn step(&mut self, statement: Id) -> Outcome {
+    fn step(&mut self, statement: Id) -> MaybeReturn {
         match &self.program[statement] {
             Node::Return(value) => Some(value.map_or(UNIT, |value| self.value(value))),
             Node::Case(clauses) => self.case(clauses, self.program.span(statement)),
@@ -76,7 +76,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn case(&mut self, clauses: &[Clause], span: Span) -> Outcome {
+    fn case(&mut self, clauses: &[Clause], span: Span) -> MaybeReturn {
         let (result, mut may_return) = (self.temporary(span), false);
         let arms = clauses.iter().map(|clause| {
             let (setup, (condition, members)) = self.collect(|this| this.guard(clause));

@@ -9,7 +9,7 @@ const LONGEST_TEXT: usize = 500;
 
 /// How tightly a place binds: anywhere, left of an arrow, or in a product or before a suffix.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Place {
+enum Precedence {
     Loose,
     Domain,
     Factor,
@@ -27,7 +27,7 @@ impl Types {
     pub fn show<const N: usize>(&self, types: [Type; N]) -> [String; N] {
         let mut writer = Writer { types: self, text: String::new(), variables: Vec::new() };
         types.map(|of| {
-            writer.write(of, Place::Loose, 0);
+            writer.write(of, Precedence::Loose, 0);
             let text = std::mem::take(&mut writer.text);
             match (self.head(of), text.floor_char_boundary(LONGEST_TEXT)) {
                 (Some(Head::Class(_)), _) => text,
@@ -39,23 +39,23 @@ impl Types {
 }
 
 impl Writer<'_> {
-    fn write(&mut self, of: Type, place: Place, depth: usize) {
+    fn write(&mut self, of: Type, place: Precedence, depth: usize) {
         if self.text.len() > LONGEST_TEXT || depth > LONGEST_TEXT {
             return self.text.push_str("...");
         }
         let Some((head, parts)) = self.types.view(of) else { return self.variable(of) };
         let is_bracketed = match head {
-            Head::Arrow => place > Place::Loose,
-            Head::Tuple => place > Place::Domain,
+            Head::Arrow => place > Precedence::Loose,
+            Head::Tuple => place > Precedence::Domain,
             _ => false,
         };
         self.text += if is_bracketed { "(" } else { "" };
         for (index, &part) in parts.iter().enumerate().take(LONGEST_TEXT) {
             let (separator, place) = match (head, index) {
-                (Head::Arrow, 0) => ("", Place::Domain),
-                (Head::Arrow, _) => (" -> ", Place::Loose),
-                (_, 0) => ("", Place::Factor),
-                _ => (" * ", Place::Factor),
+                (Head::Arrow, 0) => ("", Precedence::Domain),
+                (Head::Arrow, _) => (" -> ", Precedence::Loose),
+                (_, 0) => ("", Precedence::Factor),
+                _ => (" * ", Precedence::Factor),
             };
             self.text += separator;
             deeper(|| self.write(part, place, depth + 1));

@@ -8,7 +8,7 @@ use ozk_source::emit::{Emit, atom};
 
 use super::imports::Origin;
 use super::scope::Binding;
-use super::top_level::Position;
+use super::upgrade::top_level::Position;
 use super::{Destination, Lowering};
 use crate::ast::{Body, Field, Functor, Identifier, Import, Kind, Name};
 

@@ -54,7 +54,7 @@ pub struct Modules {
     by_path: HashMap<String, Var>,
     /// Files that have been read, but not yet compiled.
     waiting: Vec<(FileId, Var, Span)>,
-    pub imported: super::digest::Imported,
+    pub imported: super::upgrade::digest::Imported,
     /// The paths that the file being lowered has imported.
     recent: Vec<String>,
     /// The path of the first file, if it is a functor, and that functor's variable.

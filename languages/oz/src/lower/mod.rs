@@ -9,7 +9,6 @@ mod condition;
 mod control;
 mod data;
 mod declarations;
-mod digest;
 mod emit;
 mod functor;
 mod imports;
@@ -20,8 +19,8 @@ mod phrase;
 mod procedure;
 mod prompt;
 mod scope;
-mod top_level;
 mod unit;
+pub mod upgrade;
 
 use std::collections::HashSet;
 
@@ -52,7 +51,7 @@ struct Lowering<'a> {
     reported: HashSet<Name>,
     modules: imports::Modules,
     /// If the program can be upgraded.
-    top: Option<top_level::TopLevel<'a>>,
+    top: Option<upgrade::top_level::TopLevel<'a>>,
     /// Where statements are being emitted.
     block: Block,
     /// The innermost procedure or `try` body. What runs in another one may run at another time.

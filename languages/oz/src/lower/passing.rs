@@ -3,7 +3,7 @@
 //! When a loop's body only ever calls its `collect`, `sum`, `multiply` or `count` directly, each
 //! call becomes one step on a variable that the loop passes from turn to turn.
 
-use ozk_kernel::syntax::{Action, Block, Place, Statement, Term, Var};
+use ozk_kernel::syntax::{Action, Block, SourceLocation, Statement, Term, Var};
 use ozk_source::emit::{Emit, integer};
 use ozk_source::{Span, deeper};
 
@@ -109,7 +109,7 @@ fn operand_of(action: &Action, operation: Var) -> Option<&Term> {
     }
 }
 
-fn direct_calls(block: &mut Block, operation: Var, calls: &mut Vec<Place>) {
+fn direct_calls(block: &mut Block, operation: Var, calls: &mut Vec<SourceLocation>) {
     for statement in block {
         calls.extend(operand_of(&statement.action, operation).map(|_| statement.place));
         for branch in branches(&mut statement.action) {
@@ -118,7 +118,7 @@ fn direct_calls(block: &mut Block, operation: Var, calls: &mut Vec<Place>) {
     }
 }
 
-fn set_place(block: &mut Block, place: Place) {
+fn set_place(block: &mut Block, place: SourceLocation) {
     for statement in block {
         statement.place = place;
         branches(&mut statement.action).into_iter().for_each(|branch| set_place(branch, place));

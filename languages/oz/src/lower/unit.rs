@@ -4,9 +4,9 @@ use ozk_kernel::syntax::{Procedure, Program};
 use ozk_source::emit::Emit;
 use ozk_source::{Diagnostic, FileId, Span, depth_error, discard, resolve};
 
-use super::digest::{self, Digest, Words};
 use super::functor::ends_with_functor;
-use super::top_level::TopLevel;
+use super::upgrade::digest::{self, Digest, Words};
+use super::upgrade::top_level::TopLevel;
 use super::{Destination, Lowering};
 use crate::ast::Body;
 use crate::definitions::{Definition, Plan};

@@ -70,7 +70,8 @@ macro_rules! scenarios {
     )*};
 }
 
-scenarios!(messages select timeout open close pack nested_packs snapshot kill kill_while_packing timers crowded rest);
+scenarios!(messages select timeout open close pack nested_packs snapshot kill kill_while_packing timers crowded rest
+    crossed_selects failed_pack snapshot_cut barred shared_fuel shared_memory kill_talker);
 
 /// A tree arrives from outside the pool, whether its workers are busy, asleep or falling asleep.
 #[test]

@@ -5,7 +5,7 @@ use ozk_kernel::code::{Linked, link};
 use ozk_kernel::portable::Unit;
 use ozk_kernel::{Library, Machine};
 use ozk_oz::{Mode, Options};
-use ozk_races::{Outcome, Schedule, Tree};
+use ozk_races::{Halt, Schedule, Tree};
 use std::sync::{Arc, LazyLock};
 
 pub use ozk_races::Pool;
@@ -40,7 +40,7 @@ impl Run {
         let (mut root, transcript) = (Box::<Machine>::default(), Arc::<Transcript>::default());
         let main = program.entry(&mut root.store).unwrap();
         root.start_main(main, &[]);
-        let settings = transcript.settings(&LIBRARY, Schedule::Parallel(pool.clone()));
+        let settings = transcript.setup(&LIBRARY, Schedule::Parallel(pool.clone()));
         Run(Tree::start(root, settings), transcript)
     }
 
@@ -48,7 +48,7 @@ impl Run {
     pub fn output(self) -> String {
         let outcome = self.0.wait();
         let output = self.1.text().split_whitespace().collect::<Vec<_>>().join(" ");
-        assert!(matches!(outcome, Outcome::Finished), "{outcome:?} after {output:?}");
+        assert!(matches!(outcome, Halt::Finished), "{outcome:?} after {output:?}");
         output
     }
 }

@@ -1,0 +1,226 @@
+//! One request to a service, and its answer.
+//!
+//! A request is a flat record, as in `mkdir(path:Text mode:Int)`. Its label is the routine that
+//! an exception will name. Text is always compact, so the guest has paid for flattening it.
+
+use super::room::{Room, Share};
+use ozk_kernel::prices;
+use ozk_scheduler::Responder;
+use ozk_store::{Export, Id, Message, Store, Value};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::{fmt, io};
+
+/// What the host holds for a call, besides its request.
+const BYTES_PER_CALL: usize = 256;
+/// Of a path, a host or a variable, which the host copies several times.
+const LONGEST_NAME: usize = 4096;
+
+pub trait Service: Send + Sync {
+    /// Whether the answer depends on someone else, and so may never come. This runs on a worker.
+    fn may_wait(&self, _call: &Call) -> bool {
+        false
+    }
+
+    /// Makes the result in `store`.
+    fn serve(&self, call: &Call, store: &mut Store) -> io::Result<Value>;
+}
+
+pub struct Call {
+    operation: String,
+    request: Message,
+    responder: Responder,
+    fuel: AtomicU64,
+    share: Share,
+}
+
+impl Call {
+    pub(crate) fn new(request: Message, responder: Responder, room: &Room) -> Call {
+        let label = request.value().as_record().and_then(|record| record.label().as_atom());
+        let operation = label
+            .map_or("request".into(), |label| label[..label.floor_char_boundary(64)].to_owned());
+        Call {
+            operation,
+            request,
+            responder,
+            fuel: AtomicU64::new(prices::HOST_CALL),
+            share: room.share(),
+        }
+    }
+
+    /// Returns whether the host has room to hold it.
+    pub(crate) fn take_room(&self) -> bool {
+        self.share.grow(self.request.bytes())
+    }
+
+    /// The fuel and the memory that the caller's limits leave it.
+    pub fn callers_means(&self) -> (u64, usize) {
+        self.responder.means()
+    }
+
+    pub fn request(&self) -> &Message {
+        &self.request
+    }
+
+    /// In bytes.
+    pub(crate) fn size(&self) -> usize {
+        BYTES_PER_CALL + self.request.bytes()
+    }
+
+    /// Has the caller pay for work beyond moving the request and the answer.
+    pub fn charge(&self, fuel: u64) {
+        self.fuel.fetch_add(fuel, Ordering::Relaxed);
+    }
+
+    pub(crate) fn respond(mut self, outcome: Result<Message, Message>) {
+        let (Ok(answer) | Err(answer)) = &outcome;
+        self.responder.charge(self.fuel.into_inner() + prices::ANSWER_BYTES.of(answer.bytes()));
+        self.responder.respond(outcome);
+    }
+
+    pub fn operation(&self) -> &str {
+        &self.operation
+    }
+
+    /// Whether the caller is still there to take an answer.
+    pub fn is_awaited(&self) -> bool {
+        self.responder.is_awaited()
+    }
+
+    fn field<T>(&self, feature: &str, view: impl FnOnce(Value) -> Option<T>) -> io::Result<T> {
+        let field = self.request.value().as_record().and_then(|record| record.get_named(feature));
+        field.and_then(view).ok_or_else(|| refusal(INVALID, format!("Invalid {feature}")))
+    }
+
+    pub fn text(&self, feature: &str) -> io::Result<String> {
+        let is_name = matches!(feature, "path" | "host" | "name");
+        if is_name && self.field(feature, |field| Some(field.as_text()?.len()))? > LONGEST_NAME {
+            return Err(refusal(NAME_TOO_LONG, "File name too long"));
+        }
+        self.field(feature, |field| field.as_text().map(String::from))
+    }
+
+    pub fn with_bytes<T>(
+        &self,
+        feature: &str,
+        work: impl FnOnce(&[u8]) -> io::Result<T>,
+    ) -> io::Result<T> {
+        self.field(feature, |field| field.as_byte_string().map(work))?
+    }
+
+    pub fn int<T: TryFrom<i64>>(&self, feature: &str) -> io::Result<T> {
+        self.field(feature, |field| field.as_small_int()?.try_into().ok())
+    }
+
+    /// One that is absent is false.
+    pub fn flag(&self, feature: &str) -> bool {
+        self.field(feature, Value::as_bool).unwrap_or(false)
+    }
+
+    pub fn has_atom(&self, feature: &str, atom: &str) -> bool {
+        self.field(feature, |field| Some(field.is_atom_named(atom))).unwrap_or(false)
+    }
+
+    pub(crate) fn handle(&self) -> io::Result<Id> {
+        self.field("handle", |field| field.as_name().map(|(id, _)| id))
+    }
+
+    pub(crate) fn answer(self, work: impl FnOnce(&Call, &mut Store) -> io::Result<Value>) {
+        let mut store = Store::default();
+        let outcome = work(&self, &mut store).map_err(|error| self.exception(&error, &mut store));
+        let mut copy = |value| store.export(value, Export::Lossy).unwrap_or(Message::UNIT);
+        self.respond(match outcome {
+            Ok(result) => Ok(copy(result)),
+            Err(exception) => Err(copy(exception)),
+        });
+    }
+
+    /// `system(os(os Call Errno Text) debug:Debug)`, or `system(permission(Gate) debug:Debug)`,
+    /// where `Debug` has the path, the host or the variable.
+    fn exception(&self, error: &io::Error, store: &mut Store) -> Value {
+        let own = error.get_ref().and_then(|cause| cause.downcast_ref::<Refusal>());
+        let number = error.raw_os_error().or(own.map(|own| own.number)).unwrap_or(INVALID);
+        let fields = [
+            Value::atom("os"),
+            store.chars(&self.operation),
+            Value::small(number),
+            store.chars(&reason(error)),
+        ];
+        let cause = match error.get_ref().and_then(|cause| cause.downcast_ref()) {
+            Some(Denial(gate)) => {
+                let gate = store.atom(gate);
+                store.named_record("permission", &[gate], &[])
+            }
+            None => store.named_record("os", &fields, &[]),
+        };
+        let subject =
+            ["path", "host", "name"].into_iter().find_map(|feature| self.text(feature).ok());
+        let port = self
+            .int::<u16>("port")
+            .ok()
+            .filter(|_| error.kind() == io::ErrorKind::PermissionDenied);
+        let debug = subject.map_or(Value::UNIT, |text| {
+            let text = port.map_or(text.clone(), |port| format!("{text}:{port}"));
+            let subject = store.text(&text);
+            store.named_record("d", &[], &[("subject", subject)])
+        });
+        store.named_record("system", &[cause], &[("debug", debug)])
+    }
+}
+
+/// The error in the words of C's `strerror`.
+pub fn reason(error: &io::Error) -> String {
+    let text = error.to_string();
+    text.split(" (os error").next().unwrap_or_default().to_owned()
+}
+
+/// Linux's numbers, for the errors that the host finds by itself.
+pub const NOT_PERMITTED: i32 = 1;
+pub const BAD_HANDLE: i32 = 9;
+pub const TRY_AGAIN: i32 = 11;
+pub const NO_MEMORY: i32 = 12;
+pub const EXISTS: i32 = 17;
+pub const INVALID: i32 = 22;
+pub const TOO_MANY_OPEN: i32 = 24;
+const NAME_TOO_LONG: i32 = 36;
+
+#[derive(Debug)]
+struct Refusal {
+    number: i32,
+    text: String,
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl std::error::Error for Refusal {}
+
+pub fn refusal(number: i32, text: impl Into<String>) -> io::Error {
+    io::Error::other(Refusal { number, text: text.into() })
+}
+
+#[derive(Debug)]
+struct Denial(&'static str);
+
+impl fmt::Display for Denial {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the sandbox does not allow it without a grant")
+    }
+}
+
+impl std::error::Error for Denial {}
+
+/// For what the grants do not cover, though the gate is open.
+pub fn denial(gate: &'static str) -> io::Error {
+    io::Error::new(io::ErrorKind::PermissionDenied, Denial(gate))
+}
+
+pub fn is_denial(error: &io::Error) -> bool {
+    error.get_ref().is_some_and(|cause| cause.is::<Denial>())
+}
+
+pub fn unknown_operation() -> io::Error {
+    refusal(INVALID, "This gate serves no such request")
+}

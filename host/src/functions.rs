@@ -1,0 +1,178 @@
+//! The embedder's functions, as gates.
+
+use super::call::Call;
+use super::lane::{LaneSlot, LaneTask};
+use super::room::Share;
+use super::spawn;
+use crate::provisions::Spawner;
+use futures_timer::Delay;
+use ozk_store::{Message, Store, Value};
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::task::Poll;
+use std::time::Duration;
+
+/// How many calls of one function by one program run at once.
+const MOST_BLOCKING: usize = 64;
+const MOST_ASYNC: usize = 1024;
+/// How often a future that is pending is checked for a caller.
+const GLANCE: Duration = Duration::from_secs(1);
+const LONGEST_REASON: usize = 4096;
+
+pub type Task = Pin<Box<dyn Future<Output = ()> + Send>>;
+
+pub type FunctionError = Box<dyn std::error::Error + Send + Sync>;
+
+/// How a request becomes a function's argument `A`, and its result `R` an answer.
+pub trait Conversion<A, R> {
+    /// `has_room` is asked for the bytes that the argument takes. Also gives the fuel for the work.
+    fn argument(
+        request: &Message,
+        has_room: &dyn Fn(usize) -> bool,
+    ) -> (Result<A, FunctionError>, u64);
+
+    fn result(result: &R) -> Result<Message, FunctionError>;
+}
+
+#[derive(Clone)]
+pub struct Function(Body);
+
+#[derive(Clone)]
+enum Body {
+    Blocking(Arc<dyn Fn(Request) + Send + Sync>),
+    Async(Arc<dyn Fn(Request) -> Task + Send + Sync>),
+}
+
+struct Request {
+    call: Call,
+    name: String,
+    /// The program's limit on memory.
+    room: usize,
+    /// What its argument takes as a Rust value.
+    share: Share,
+    _slot: LaneSlot,
+}
+
+type Answer = Result<Message, FunctionError>;
+
+impl Request {
+    fn argument<A, R, C: Conversion<A, R>>(&mut self) -> Result<A, FunctionError> {
+        let (argument, fuel) = C::argument(self.call.request(), &|bytes| self.share.grow(bytes));
+        self.call.charge(fuel);
+        argument.map_err(|mismatch| format!("bad request: {mismatch}").into())
+    }
+
+    /// A failure is `system(host(failed Name Message) debug:unit)`.
+    fn answer(self, answer: Result<Answer, Box<dyn Any + Send>>) {
+        let Request { call, name, room, share, _slot } = self;
+        drop((share, _slot));
+        let answer = answer.unwrap_or_else(|_| Err("it panicked".into()));
+        let too_large = |result: &Message| result.bytes() / 2 > room;
+        let answer = answer.and_then(|result| {
+            if too_large(&result) {
+                Err("its result is larger than the program's memory limit".into())
+            } else {
+                Ok(result)
+            }
+        });
+        call.respond(answer.map_err(|error| {
+            let (mut store, reason) = (Store::default(), error.to_string());
+            let reason = store.text(&reason[..reason.floor_char_boundary(LONGEST_REASON)]);
+            let fields = [Value::atom("failed"), store.atom(&name), reason];
+            let cause = store.named_record("host", &fields, &[]);
+            let exception = store.named_record("system", &[cause], &[("debug", Value::UNIT)]);
+            store.into_message(exception)
+        }));
+    }
+}
+
+impl Function {
+    pub fn blocking<A, R, C: Conversion<A, R>>(
+        function: impl Fn(A) -> Result<R, FunctionError> + Send + Sync + 'static,
+    ) -> Function {
+        Function(Body::Blocking(Arc::new(move |mut request| {
+            let answer = catch_unwind(AssertUnwindSafe(|| {
+                C::result(&function(request.argument::<A, R, C>()?)?)
+            }));
+            request.answer(answer);
+        })))
+    }
+
+    pub fn asynchronous<A, R, C, F>(function: impl Fn(A) -> F + Send + Sync + 'static) -> Function
+    where
+        C: Conversion<A, R>,
+        F: Future<Output = Result<R, FunctionError>> + Send + 'static,
+    {
+        let function = Arc::new(function);
+        Function(Body::Async(Arc::new(move |mut request| {
+            let function = Arc::clone(&function);
+            // The function itself is called in the task, where the embedder's runtime is at hand.
+            Box::pin(async move {
+                let begun = catch_unwind(AssertUnwindSafe(|| {
+                    request.argument::<A, R, C>().map(&*function)
+                }));
+                let future = match begun {
+                    Ok(Ok(future)) => future,
+                    Ok(Err(error)) => return request.answer(Ok(Err(error))),
+                    Err(panic) => return request.answer(Err(panic)),
+                };
+                let work = async { C::result(&future.await?) };
+                if let Some(answer) = while_awaited(&request.call, work).await {
+                    request.answer(answer);
+                }
+            })
+        })))
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        if let Body::Blocking(_) = self.0 { MOST_BLOCKING } else { MOST_ASYNC }
+    }
+
+    pub(crate) fn job(
+        &self,
+        name: &str,
+        spawner: Option<Spawner>,
+        room: usize,
+        share: Share,
+    ) -> LaneTask {
+        let (function, name) = (self.0.clone(), name.to_owned());
+        Box::new(move |call, slot| {
+            let request = Request { call, name, room, share, _slot: slot };
+            match (function, spawner) {
+                (Body::Blocking(function), _) => function(request),
+                (Body::Async(function), Some(spawner)) => spawner(function(request)),
+                (Body::Async(function), None) => {
+                    let schedule = |runnable: async_task::Runnable| spawn(|| _ = runnable.run());
+                    let (runnable, task) = async_task::spawn(function(request), schedule);
+                    task.detach();
+                    runnable.run();
+                }
+            }
+        })
+    }
+}
+
+/// Catches a panic, and gives nothing if the caller goes first.
+async fn while_awaited(
+    call: &Call,
+    work: impl Future<Output = Answer>,
+) -> Option<Result<Answer, Box<dyn Any + Send>>> {
+    let (mut work, mut glance) = (pin!(work), None);
+    std::future::poll_fn(|context| {
+        match catch_unwind(AssertUnwindSafe(|| work.as_mut().poll(context))) {
+            Ok(Poll::Pending) => {}
+            Ok(Poll::Ready(answer)) => return Poll::Ready(Some(Ok(answer))),
+            Err(panic) => return Poll::Ready(Some(Err(panic))),
+        }
+        while Pin::new(glance.get_or_insert_with(|| Delay::new(GLANCE))).poll(context).is_ready() {
+            glance = None;
+            if !call.is_awaited() {
+                return Poll::Ready(None);
+            }
+        }
+        Poll::Pending
+    })
+    .await
+}

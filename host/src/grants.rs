@@ -1,0 +1,207 @@
+//! What a program may reach. Every path, host and variable that a guest names is checked here.
+
+use super::call::denial;
+use super::checked_path::{CheckedPath, Opening};
+use cap_std::ambient_authority;
+use cap_std::fs::Dir;
+use std::ffi::OsString;
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, ToSocketAddrs};
+use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
+
+#[derive(Clone, Default)]
+pub struct Grants {
+    all: bool,
+    paths: Vec<PathGrant>,
+    standard_input: bool,
+    /// Without a port, any.
+    hosts: Vec<(String, Option<u16>)>,
+    variables: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    Write,
+}
+
+/// The folder is held open, so that what a path means cannot be changed by moving things above it.
+#[derive(Clone)]
+struct PathGrant {
+    access: Access,
+    /// Absolute: as it was given, and without symbolic links.
+    spellings: [PathBuf; 2],
+    folder: Arc<Dir>,
+    /// If only this file of the folder is granted.
+    file: Option<OsString>,
+}
+
+/// The absolute path, with `.` and `..` removed by spelling alone.
+pub fn normalise(path: &Path) -> io::Result<PathBuf> {
+    let mut normal = PathBuf::new();
+    for part in std::path::absolute(path)?.components() {
+        match part {
+            Component::ParentDir => _ = normal.pop(),
+            Component::CurDir => {}
+            _ => normal.push(part),
+        }
+    }
+    Ok(normal)
+}
+
+impl PathGrant {
+    fn new(path: &Path, access: Access) -> io::Result<PathGrant> {
+        let given = normalise(path)?;
+        let real =
+            path.canonicalize().or_else(|error| match given.parent().zip(given.file_name()) {
+                Some((folder, file)) if error.kind() == io::ErrorKind::NotFound => {
+                    Ok(folder.canonicalize()?.join(file))
+                }
+                _ => Err(error),
+            })?;
+        let (folder, file) = match real.parent().filter(|_| !real.is_dir()) {
+            Some(folder) => (folder, real.file_name().map(OsString::from)),
+            None => (&*real, None),
+        };
+        let folder = Arc::new(Dir::open_ambient_dir(folder, ambient_authority())?);
+        Ok(PathGrant { access, folder, file, spellings: [given, real] })
+    }
+
+    fn locate(&self, path: &Path) -> Option<CheckedPath> {
+        let rest = self.spellings.iter().find_map(|spelling| path.strip_prefix(spelling).ok())?;
+        let rest = match (&self.file, rest.as_os_str().is_empty()) {
+            (Some(file), true) => Path::new(file),
+            (Some(_), false) => return None,
+            (None, true) => Path::new("."),
+            (None, false) => rest,
+        };
+        Some(CheckedPath::Within {
+            folder: Arc::clone(&self.folder),
+            path: rest.into(),
+            is_one_file: self.file.is_some(),
+        })
+    }
+}
+
+/// The address that a name stands for without asking anyone.
+pub fn literal(host: &str) -> Option<IpAddr> {
+    if host.eq_ignore_ascii_case("localhost") {
+        Some(Ipv4Addr::LOCALHOST.into())
+    } else {
+        host.parse()
+            .ok()
+            .or_else(|| host.strip_prefix('[')?.strip_suffix(']')?.parse().ok().map(IpAddr::V6))
+    }
+}
+
+impl Grants {
+    pub fn all() -> Grants {
+        Grants { all: true, ..Grants::default() }
+    }
+
+    pub(crate) fn are_all(&self) -> bool {
+        self.all
+    }
+
+    pub fn allow_read(&mut self, path: &Path) -> io::Result<()> {
+        if path == Path::new("-") || path == Path::new("/dev/stdin") {
+            self.standard_input = true;
+            return Ok(());
+        }
+        PathGrant::new(path, Access::Read).map(|grant| self.paths.push(grant))
+    }
+
+    pub fn allow_write(&mut self, path: &Path) -> io::Result<()> {
+        PathGrant::new(path, Access::Write).map(|grant| self.paths.push(grant))
+    }
+
+    pub fn allow_net(&mut self, address: &str) -> io::Result<()> {
+        let malformed = || io::Error::new(io::ErrorKind::InvalidInput, "expected HOST:PORT");
+        let (host, port) = match address.rsplit_once(':').filter(|_| literal(address).is_none()) {
+            Some((host, port)) => (host, Some(port.parse().map_err(|_| malformed())?)),
+            None => (address, None),
+        };
+        if host.is_empty() || host.contains(['/', ' ', '*', ',']) {
+            return Err(malformed());
+        }
+        self.hosts.push((host.into(), port));
+        Ok(())
+    }
+
+    pub fn allow_env(&mut self, name: String) {
+        self.variables.push(name);
+    }
+
+    pub(crate) fn has_files(&self) -> bool {
+        self.all || self.standard_input || !self.paths.is_empty()
+    }
+
+    pub fn has_net(&self) -> bool {
+        self.all || !self.hosts.is_empty()
+    }
+
+    pub(crate) fn has_env(&self) -> bool {
+        self.all || !self.variables.is_empty()
+    }
+
+    pub(crate) fn allows_standard_input(&self) -> bool {
+        self.all || self.standard_input
+    }
+
+    pub(crate) fn allows_env(&self, name: &str) -> bool {
+        self.all || self.variables.iter().any(|allowed| allowed == name)
+    }
+
+    /// Ask before resolving a guest's name, since a query is itself a message to the outside. A
+    /// granted name also grants the addresses that it resolves to.
+    pub fn allows_net(&self, host: &str, port: u16) -> bool {
+        self.allows_host(host, Some(port))
+    }
+
+    /// Without a port, on any.
+    pub(crate) fn allows_host(&self, host: &str, port: Option<u16>) -> bool {
+        let is_same = |allowed: &str| match (literal(host), literal(allowed)) {
+            (Some(address), Some(allowed)) => address == allowed,
+            (Some(address), None) => (allowed, 0)
+                .to_socket_addrs()
+                .is_ok_and(|mut all| all.any(|one| one.ip() == address)),
+            (None, _) => host.eq_ignore_ascii_case(allowed),
+        };
+        let fits =
+            |allowed: Option<u16>| allowed.zip(port).is_none_or(|(allowed, port)| allowed == port);
+        self.all
+            || self
+                .hosts
+                .iter()
+                .any(|(allowed, allowed_port)| fits(*allowed_port) && is_same(allowed))
+    }
+
+    /// The place at which a file may be opened so. To read and write needs both grants.
+    pub(crate) fn admit(&self, path: &Path, opening: &Opening) -> io::Result<CheckedPath> {
+        if !opening.write {
+            return self.locate(path, Access::Read);
+        }
+        // A link may stay within one grant and leave the other.
+        if opening.read
+            && let Err(error) = self.locate(path, Access::Read)?.metadata()
+            && error.kind() == io::ErrorKind::PermissionDenied
+        {
+            return Err(error);
+        }
+        self.locate(path, Access::Write)
+    }
+
+    /// Of two grants that cover the path, the wider, within which more symbolic links stay.
+    pub fn locate(&self, path: &Path, access: Access) -> io::Result<CheckedPath> {
+        if self.all {
+            return Ok(CheckedPath::anywhere(path));
+        }
+        let path = normalise(path).map_err(|_| denial("files"))?;
+        let grants = self.paths.iter().filter(|grant| grant.access == access);
+        let found = grants.filter_map(|grant| {
+            Some((grant.spellings[1].components().count(), grant.locate(&path)?))
+        });
+        found.min_by_key(|&(depth, _)| depth).map(|(_, place)| place).ok_or_else(|| denial("files"))
+    }
+}

@@ -1,0 +1,85 @@
+//! A bound on how many of a program's calls the host works on at once.
+
+use super::call::Call;
+use super::{locked, spawn};
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
+
+/// The queue is not searched for calls whose callers have gone until it holds this many bytes.
+const SMALLEST_PURGE: usize = 1 << 20;
+
+/// It runs on a thread of the host's, and holds its slot for as long as it works.
+pub type LaneTask = Box<dyn FnOnce(Call, LaneSlot) + Send>;
+
+pub struct Lane {
+    width: usize,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    running: usize,
+    queue: VecDeque<(Call, LaneTask)>,
+    bytes: usize,
+    purge_at: usize,
+}
+
+/// While it lives, one fewer call can run in its lane.
+pub struct LaneSlot(Arc<Lane>);
+
+impl Lane {
+    pub fn new(width: usize) -> Arc<Lane> {
+        Arc::new(Lane { width, state: Mutex::default() })
+    }
+
+    pub fn running(&self) -> usize {
+        locked(&self.state).running
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.running() == self.width
+    }
+
+    pub fn submit(self: &Arc<Lane>, call: Call, job: LaneTask) {
+        let mut state = locked(&self.state);
+        if state.running < self.width {
+            state.running += 1;
+            drop(state);
+            return self.start(call, job);
+        }
+        state.bytes += call.size();
+        state.queue.push_back((call, job));
+        // A request counts against its caller's memory only while the caller waits.
+        if state.bytes > state.purge_at.max(SMALLEST_PURGE) {
+            let (awaited, gone) = state.queue.drain(..).partition(|(call, _)| call.is_awaited());
+            state.queue = awaited;
+            state.bytes = state.queue.iter().map(|(call, _)| call.size()).sum();
+            state.purge_at = state.bytes + state.bytes / 2;
+            drop(state);
+            drop::<VecDeque<_>>(gone);
+        }
+    }
+
+    fn start(self: &Arc<Lane>, call: Call, job: LaneTask) {
+        let lane = Arc::clone(self);
+        spawn(move || {
+            let slot = LaneSlot(lane);
+            if call.is_awaited() {
+                job(call, slot);
+            }
+        });
+    }
+}
+
+impl Drop for LaneSlot {
+    fn drop(&mut self) {
+        let mut state = locked(&self.0.state);
+        let next = state.queue.pop_front();
+        match &next {
+            Some((call, _)) => state.bytes -= call.size(),
+            None => (state.running, state.purge_at) = (state.running - 1, 0),
+        }
+        drop(state);
+        next.into_iter().for_each(|(call, job)| self.0.start(call, job));
+    }
+}

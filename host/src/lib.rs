@@ -1,0 +1,61 @@
+//! What the operating system serves behind gates: the console, files, sockets, the environment and
+//! the embedder's functions, as far as the [`Grants`] allow.
+//!
+//! One [`System`] serves one program. It knows no language and no source text: the gates that do
+//! come in as [`Extensions`], each with a [`Service`]. The library's system modules are the
+//! services' clients, but a guest may send anything on a gate that is open to it, so a service
+//! trusts no request.
+
+mod arguments;
+mod call;
+mod channel;
+mod checked_path;
+mod console;
+mod dry_run;
+mod environment;
+mod file_calls;
+mod files;
+mod functions;
+mod grants;
+mod handles;
+mod job;
+mod lane;
+mod ledger;
+mod net;
+mod platform;
+mod provisions;
+mod room;
+mod system;
+mod threads;
+
+pub use checked_path::{CheckedPath, Opening};
+pub use console::Console;
+pub use file_calls::FileCalls;
+pub use functions::{Conversion, Function, FunctionError, Task};
+pub use grants::{Access, Grants};
+pub use job::Purpose;
+pub use ledger::{Unsynced, keeper_of};
+pub use provisions::{Bounds, Provisions};
+pub use system::{Extensions, System};
+pub use threads::spawn;
+
+/// For writing the service of a gate.
+pub mod service {
+    pub use crate::call::{Call, INVALID, Service, denial, reason, refusal, unknown_operation};
+    pub use crate::files::SourceFiles;
+
+    /// Services, each under the name of its gate.
+    pub type Gates = Vec<(&'static str, std::sync::Arc<dyn Service>)>;
+}
+
+/// For holding the file of an image against other processes.
+pub mod claim {
+    pub use crate::platform::{LOCK_PATIENCE, identity, lock_alone, make_private};
+}
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// No service leaves its state half changed, so one that has panicked need not stop the others.
+fn locked<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

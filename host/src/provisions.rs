@@ -1,0 +1,37 @@
+//! What the embedder gives the host of a program.
+
+use crate::{Function, Grants, Task};
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+pub type Sink = Arc<Mutex<dyn Write + Send>>;
+pub type Spawner = Arc<dyn Fn(Task) + Send + Sync>;
+
+/// All that a program can reach. Any number of programs may share one.
+#[derive(Clone, Default)]
+pub struct Provisions {
+    pub grants: Grants,
+    pub functions: BTreeMap<String, Function>,
+    /// Without one, the host polls the futures of async functions itself.
+    pub spawner: Option<Spawner>,
+    /// Without a sink, a stream is that of the process.
+    pub stdout: Option<Sink>,
+    pub stderr: Option<Sink>,
+    /// Both streams are kept for the embedder to take, and go to no sink.
+    pub captures: bool,
+}
+
+/// The limits of a program that also bound what the host does for it.
+#[derive(Clone, Copy, Default)]
+pub struct Bounds {
+    /// The program may have this many bytes of live memory.
+    pub memory: usize,
+    /// It may print this many bytes.
+    pub output: u64,
+    /// A run, or a call, may take this long.
+    pub time: Duration,
+    /// Its run must not depend on when another thread answers.
+    pub is_seeded: bool,
+}

@@ -1,0 +1,197 @@
+//! The root machine's side of an upgrade. The steps come in the order of this file.
+//!
+//! Meanwhile the threads of the old version stand aside, and its definitions are a dictionary
+//! within the new version's.
+
+mod duplicate;
+mod replace;
+
+pub use replace::Misfits;
+
+use super::{EXPORTS, Machine, State};
+use ozk_store::{Dictionary, Export, HashMap, HashSet, Id, Kind, Message, Value};
+use std::collections::VecDeque;
+
+/// No variable is spelled so.
+const FORMER: Value = Value::atom("former");
+
+#[derive(Default)]
+pub(crate) struct Upgrade {
+    /// Old threads that could run, in their order.
+    aside: VecDeque<usize>,
+    /// The thread of the new definitions or of `Migrate`. Others run only while it waits.
+    pub leader: Option<usize>,
+}
+
+/// The outcome of [`Machine::replace_definitions`].
+pub struct Replacement {
+    /// The place among the names of each procedure or class that was replaced.
+    pub identities: HashMap<Id, usize>,
+    pub misfits: Misfits,
+    /// The argument of `Migrate`. It is good until the machine next runs.
+    pub old: Value,
+}
+
+impl Machine {
+    pub(super) fn upgrade(&mut self) -> Option<&mut Upgrade> {
+        self.tables.as_mut()?.upgrade.as_deref_mut()
+    }
+
+    fn look_up(&mut self, table: Dictionary, name: &str) -> Option<Value> {
+        table.get(self.store.atom(name)).map(Value::resolve)
+    }
+
+    pub fn definition(&mut self, name: &str) -> Option<Value> {
+        let table = self.definitions();
+        self.look_up(table, name)
+    }
+
+    /// The first of `dropped` that holds state which none of `kept` reaches. What the
+    /// procedures and classes in `code` hold is not theirs, so the search stops at them.
+    pub fn dropped_state(
+        &mut self,
+        dropped: &[&str],
+        kept: &[&str],
+        code: &[&str],
+    ) -> Option<usize> {
+        let mut seen: HashSet<Value> =
+            code.iter().filter_map(|name| self.definition(name)).collect();
+        let mut holds_state = |seen: &mut HashSet<Value>, name: &str| {
+            let (mut pending, mut found) = (Vec::from_iter(self.definition(name)), false);
+            while let Some(value) = pending.pop().map(Value::resolve) {
+                if value.is_pointer() && !value.is_frozen() && !value.is_var() && seen.insert(value)
+                {
+                    found |= value.kind().is_stateful();
+                    pending.extend(value.slots());
+                }
+            }
+            found
+        };
+        // What is kept may be the whole heap, so it is walked only if that can matter.
+        let mut trial = seen.clone();
+        dropped.iter().find(|name| holds_state(&mut trial, name))?;
+        kept.iter().for_each(|name| _ = holds_state(&mut seen, name));
+        dropped.iter().position(|name| holds_state(&mut seen, name))
+    }
+
+    /// Starts new definitions with the old values of `kept`. One of `awaited` that the old top
+    /// level has not got to yet is a variable, which it will bind.
+    pub fn begin_upgrade(&mut self, kept: &[&str], awaited: &[&str]) {
+        self.drain_woken();
+        if let Some(index) =
+            self.current.take().filter(|&index| self.threads[index].state == State::Runnable)
+        {
+            self.runnable.push_front(index);
+        }
+        self.threads.iter_mut().for_each(|(_, thread)| thread.stands_aside = true);
+        self.tables().upgrade = Some(Box::default());
+        let (former, table) = (self.definitions(), self.store.dictionary());
+        let names =
+            kept.iter().map(|name| (name, false)).chain(awaited.iter().map(|name| (name, true)));
+        for (name, is_awaited) in names {
+            let name = self.store.atom(name);
+            if let Some(value) =
+                former.get(name).or_else(|| is_awaited.then(|| self.store.new_var()))
+            {
+                table.put(&mut self.store, name, value);
+            }
+        }
+        table.put(&mut self.store, FORMER, former.value());
+        self.kept = table.value();
+    }
+
+    /// The thread to run next while the upgrade lasts.
+    #[cold]
+    pub(super) fn next_in_upgrade(&mut self) -> Option<usize> {
+        let upgrade = self.tables.as_mut()?.upgrade.as_mut()?;
+        let leader = upgrade.leader.filter(|&leader| {
+            self.threads
+                .get(leader)
+                .is_some_and(|thread| thread.call.is_some() && thread.state == State::Runnable)
+        });
+        if let Some(place) =
+            leader.and_then(|leader| self.runnable.iter().rposition(|&index| index == leader))
+        {
+            return self.runnable.remove(place);
+        }
+        while let Some(index) = self.runnable.pop_front() {
+            if !self.threads[index].stands_aside {
+                return Some(index);
+            }
+            upgrade.aside.push_back(index);
+        }
+        None
+    }
+
+    fn former_definitions(&mut self) -> Dictionary {
+        let former = self.definitions().get(FORMER).and_then(Value::as_dictionary);
+        former.unwrap_or_else(|| self.store.dictionary())
+    }
+
+    /// Once the new definitions have run, puts those of `names` in the place of the old ones.
+    /// `shown` are the old names that `Migrate` may see.
+    pub fn replace_definitions(&mut self, names: &[&str], shown: &[&str]) -> Replacement {
+        self.collect_all();
+        let (former, mut identities) = (self.former_definitions(), HashMap::default());
+        let new: Vec<Value> =
+            names.iter().map(|name| self.definition(name).unwrap_or(Value::UNIT)).collect();
+        for (place, name) in names.iter().enumerate() {
+            let is_replaceable = |old: &Value| {
+                matches!(old.kind(), Kind::Procedure | Kind::Class)
+                    && old.kind() == new[place].kind()
+                    && !old.is_frozen()
+            };
+            if let Some(old) = self.look_up(former, name).filter(is_replaceable) {
+                identities.insert(self.store.identify(old), place);
+            }
+        }
+        let old = shown.iter().filter_map(|&name| Some((name, self.look_up(former, name)?)));
+        let mut old: Vec<(&str, Value)> = old.collect();
+        old.sort_by_key(|&(name, _)| name);
+        old.dedup_by_key(|&mut (name, _)| name);
+        let replaced = self.replace(&identities, &new);
+        for (_, value) in &mut old {
+            *value = replaced.successors.get(value).copied().unwrap_or(*value);
+        }
+        Replacement {
+            identities,
+            misfits: replaced.misfits,
+            old: self.store.named_record("old", &[], &old),
+        }
+    }
+
+    /// For [`Machine::replace_copies`]: the definitions at `places` among `names`, or else the
+    /// place of one that is not strict.
+    pub fn export_definitions(
+        &mut self,
+        names: &[&str],
+        places: &[usize],
+    ) -> Result<Message, usize> {
+        let mut fields = vec![Value::UNIT; names.len()];
+        places.iter().for_each(|&place| {
+            fields[place] = self.definition(names[place]).unwrap_or(Value::UNIT)
+        });
+        let tuple = self.store.tuple(Value::HASH, &fields);
+        self.store.export(tuple, Export::Strict).map_err(|_| {
+            let mut places = places.iter().copied();
+            places
+                .find(|&place| self.store.export(fields[place], Export::Strict).is_err())
+                .unwrap_or(0)
+        })
+    }
+
+    /// Lets the old threads go on, in their order.
+    pub fn finish_upgrade(&mut self) {
+        let (former, table) = (self.former_definitions(), self.definitions());
+        table.remove(&mut self.store, FORMER);
+        // Calls may be waiting for an old body that never got as far as its exports.
+        if let Some((awaited, exports)) = former.get(EXPORTS).zip(table.get(EXPORTS)) {
+            self.bind_read_only(awaited, exports.resolve());
+        }
+        self.threads.iter_mut().for_each(|(_, thread)| thread.stands_aside = false);
+        if let Some(mut upgrade) = self.tables().upgrade.take() {
+            upgrade.aside.append(&mut self.runnable);
+            self.runnable = upgrade.aside;
+        }
+    }
+}

@@ -1,0 +1,24 @@
+//! What an epkml catalogue needs of its host: a [`Database`], and signals from a [`Page`] or a
+//! [`Script`]. Each grants one host function, in a sandbox too. Their requests are no public format,
+//! so they are for catalogues alone.
+//!
+//! ```no_run
+//! use ozk_catalogue::{Database, Page};
+//!
+//! let database = Database::open("shop.db".as_ref(), Some(Database::SIZE_IN_A_SANDBOX))?;
+//! let (page, url) = Page::serve(([127, 0, 0, 1], 0).into())?;
+//! println!("the catalogue is at {url}");
+//! let options = page.grant(database.grant(ozk::Options::trusted()));
+//! let run = ozk::Program::open("shop.epkml")?.run(&options);
+//! # Ok::<(), ozk::HostError>(())
+//! ```
+
+#![warn(missing_docs)]
+
+mod database;
+mod page;
+mod script;
+
+pub use database::Database;
+pub use page::Page;
+pub use script::Script;

@@ -1,0 +1,129 @@
+//! The page's server. The catalogue's text reaches the browser only as JSON, never as markup.
+
+use super::{GRACE, Page, Signal};
+use crate::script::Kind;
+use axum::Router;
+use axum::body::Bytes;
+use axum::extract::{DefaultBodyLimit, Path, Request, State};
+use axum::http::StatusCode;
+use axum::http::header::{self, HeaderValue};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use std::net::{IpAddr, SocketAddr, TcpListener};
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+const LARGEST_SIGNAL: usize = 16_000;
+/// After this, a request for a newer view gets the present one.
+const LONGEST_POLL: Duration = Duration::from_secs(25);
+
+const FILES: [(&str, &str, &str); 3] = [
+    ("/", "text/html; charset=utf-8", include_str!("index.html")),
+    ("/page.css", "text/css; charset=utf-8", include_str!("page.css")),
+    ("/page.js", "text/javascript; charset=utf-8", include_str!("page.js")),
+];
+
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
+    img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+
+/// Serves on a thread of its own until the last view has been seen, and then drops `serving`.
+/// Gives the URL. Any user of the machine can connect, so every path starts with a secret.
+pub fn serve(
+    page: Arc<Page>,
+    address: SocketAddr,
+    serving: mpsc::Sender<()>,
+) -> std::io::Result<String> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let listener = TcpListener::bind(address)?;
+    listener.set_nonblocking(true)?;
+    let address = listener.local_addr()?;
+    let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
+    let root = format!("/{:032x}", rand::random::<u128>());
+    let with_file = |routes: Router<_>, (path, kind, text): (_, &'static str, &'static str)| {
+        routes.route(
+            &format!("{root}{path}"),
+            get(move || async move { ([(header::CONTENT_TYPE, kind)], text) }),
+        )
+    };
+    let routes = (FILES.into_iter().fold(Router::new(), with_file))
+        .route(&format!("{root}/view/{{seen}}"), get(view))
+        .route(&format!("{root}/signal"), post(signal))
+        .layer(DefaultBodyLimit::max(LARGEST_SIGNAL))
+        .layer(from_fn_with_state(Arc::from(&*root), guard))
+        .with_state(Arc::clone(&page));
+    let (stop, stopping) = tokio::sync::oneshot::channel();
+    let server = axum::serve(listener, routes).with_graceful_shutdown(async { _ = stopping.await });
+    let server = runtime.spawn(server.into_future());
+    std::thread::Builder::new().spawn(move || {
+        runtime.block_on(async {
+            page.seen_last.notified().await;
+            _ = stop.send(());
+            _ = tokio::time::timeout(GRACE, server).await;
+        });
+        drop(serving);
+    })?;
+    Ok(format!("http://{address}{root}/"))
+}
+
+fn is_loopback(host: &str) -> bool {
+    let name = host.rsplit_once(':').filter(|_| !host.ends_with(']')).map_or(host, |it| it.0);
+    let address = name.trim_matches(['[', ']']).parse::<IpAddr>();
+    name.eq_ignore_ascii_case("localhost") || address.is_ok_and(|address| address.is_loopback())
+}
+
+/// The time that this takes does not depend on how much of the secret is right.
+fn has_root(path: &str, root: &str) -> bool {
+    let differences =
+        path.bytes().zip(root.bytes()).fold(0, |all, (one, other)| all | (one ^ other));
+    path.len() >= root.len() && std::hint::black_box(differences) == 0
+}
+
+/// Another site's page can make a browser send requests here, even under that site's own name.
+async fn guard(State(root): State<Arc<str>>, request: Request, next: Next) -> Response {
+    let headers = request.headers();
+    let host = headers.get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
+    let is_own = |origin: &HeaderValue| *origin == format!("http://{host}");
+    if !is_loopback(host) || !headers.get(header::ORIGIN).is_none_or(is_own) {
+        return (StatusCode::FORBIDDEN, "only the catalogue's own page may ask").into_response();
+    }
+    if !has_root(request.uri().path(), &root) {
+        return (StatusCode::FORBIDDEN, "open the whole address that ozk has printed")
+            .into_response();
+    }
+    let precautions = [
+        (header::REFERRER_POLICY, "same-origin"),
+        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::CACHE_CONTROL, "no-store"),
+    ];
+    (precautions, next.run(request).await).into_response()
+}
+
+/// Waits for a view other than the one that the browser has `seen`.
+async fn view(State(page): State<Arc<Page>>, Path(seen): Path<u64>) -> Response {
+    let mut views = page.view.subscribe();
+    let change = async { views.wait_for(|view| view.version != seen).await.is_ok() };
+    _ = tokio::time::timeout(LONGEST_POLL, change).await;
+    let view = views.borrow();
+    if view.has_ended {
+        page.seen_last.notify_one();
+    }
+    let nodes = if view.version == 0 { "[]" } else { &view.nodes };
+    let json =
+        format!(r#"{{"version":{},"ended":{},"nodes":{nodes}}}"#, view.version, view.has_ended);
+    ([(header::CONTENT_TYPE, "application/json")], json).into_response()
+}
+
+async fn signal(State(page): State<Arc<Page>>, body: Bytes) -> (StatusCode, String) {
+    match serde_json::from_slice::<Signal>(&body) {
+        Err(error) => (StatusCode::BAD_REQUEST, format!("this is no signal: {error}")),
+        Ok(signal) if signal.kind == Kind::End => {
+            (StatusCode::BAD_REQUEST, "a page cannot signal `end`".into())
+        }
+        Ok(signal) => match page.to_catalogue.try_send(signal) {
+            Ok(()) => (StatusCode::NO_CONTENT, String::new()),
+            Err(_) => (StatusCode::TOO_MANY_REQUESTS, "the catalogue is behind".into()),
+        },
+    }
+}

@@ -1,0 +1,40 @@
+//! The descriptor of a language: all that the rest of ozk knows of it.
+//!
+//! The build script reads the descriptors too, to compile each run-time support. It does so without
+//! the feature `services`, so the host and the crates that services need are compiled only once.
+
+#[cfg(feature = "services")]
+use ozk_host::{Grants, service::Gates};
+use ozk_source::{Compiled, Loader};
+
+pub struct Language {
+    /// The ending of its files, in lower case. Its feature in the `ozk` crate has the same name.
+    pub ending: &'static str,
+    /// Translates a file, with all those that it names, into the kernel language.
+    pub compile: fn(name: &str, source: &[u8], options: &CompileOptions) -> Compiled,
+    /// The Oz source of what compiled code calls. It may use Oz's library, and defines one global,
+    /// whose name is in lower case so that no Oz program can name it.
+    pub runtime: &'static str,
+    pub services: Services,
+}
+
+pub struct CompileOptions<'a> {
+    pub loader: &'a dyn Loader,
+    /// A language that can run unchecked leaves out its type checker.
+    pub untyped: bool,
+}
+
+/// The host's side of a language's library.
+#[derive(Clone, Copy)]
+pub struct Services {
+    /// Makes the services of one program. Each gate that it gives is open for the root kell.
+    #[cfg(feature = "services")]
+    pub gates: fn(&Grants) -> Gates,
+}
+
+impl Services {
+    pub const NONE: Services = Services {
+        #[cfg(feature = "services")]
+        gates: |_| Vec::new(),
+    };
+}

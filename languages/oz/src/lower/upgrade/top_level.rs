@@ -1,0 +1,386 @@
+//! The top level of a program that can be upgraded.
+//!
+//! Its definitions enter their values in the root kell's table, by name. With a plan, the same
+//! source is lowered to the upgrade itself: definitions are evaluated, kept or skipped, and
+//! statements are left out.
+
+use std::collections::{HashMap, HashSet};
+
+use ozk_kernel::syntax::{Action, Constant, Var};
+use ozk_source::emit::{Emit, UNIT, atom};
+use ozk_source::{Span, deeper};
+
+use super::definitions::{Definition, Plan, Role, STATEMENTS, Shape, Step};
+use super::digest::{Digest, Words, join};
+use crate::ast::{Body, Kind, Name, Phrase};
+use crate::lower::declarations::declared_names;
+use crate::lower::scope::{Binding, shortened};
+use crate::lower::{Destination, Lowering};
+
+#[derive(Default)]
+pub struct TopLevel<'a> {
+    pub definitions: Vec<Definition>,
+    pub words: Words,
+    /// Each imported file that is a definition, with its path.
+    pub imports: Vec<(usize, String)>,
+    plan: Option<&'a Plan>,
+    occurrences: HashMap<String, usize>,
+    /// What the phrase being lowered has mentioned.
+    mentioned: Vec<usize>,
+    /// The name of the class that is being lowered, until its private members are named.
+    class: Option<String>,
+    entries: Vec<Entry>,
+    group: Group,
+    /// Of each statement.
+    statements: Vec<Digest>,
+}
+
+/// A `local` that defines procedures or classes of the top level. What it declares for them are
+/// definitions too, so that they can be replaced while their private state is kept.
+#[derive(Default)]
+struct Group {
+    /// The name of its first procedure or class, and a dot.
+    prefix: String,
+    /// The old version has nothing of it, so an upgrade runs its statements too.
+    is_new: bool,
+}
+
+/// How a body stands in the program.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Position {
+    /// It is all of the file, or all of a functor's `define`.
+    Whole,
+    /// Within a declaration part, where an equation is a definition.
+    Declaring,
+    Other,
+}
+
+/// A place in the current block at which a value is entered, if it turns out to be kept.
+struct Entry {
+    position: usize,
+    definition: usize,
+    variable: Var,
+    /// It counts only if this is the definition's role in the end.
+    role: Role,
+    span: Span,
+}
+
+impl<'a> TopLevel<'a> {
+    pub fn new(plan: Option<&'a Plan>) -> TopLevel<'a> {
+        TopLevel { plan, ..TopLevel::default() }
+    }
+
+    /// Adds a stand-in for all the statements, by which an upgrade can tell that they have changed.
+    pub fn finish(mut self) -> Vec<Definition> {
+        let index = self.add(STATEMENTS, Role::Private);
+        let stand_in = &mut self.definitions[index];
+        (stand_in.hash, stand_in.is_kept) = (join(self.statements), false);
+        self.definitions
+    }
+
+    fn add(&mut self, name: &str, role: Role) -> usize {
+        let count = self.occurrences.entry(name.to_owned()).or_default();
+        *count += 1;
+        self.definitions.push(Definition {
+            name: if *count == 1 { name.to_owned() } else { format!("{name}#{count}") },
+            hash: [0; 16],
+            role,
+            shape: Shape::Unknown,
+            is_kept: role == Role::Private,
+            is_data: false,
+            uses: Vec::new(),
+        });
+        self.definitions.len() - 1
+    }
+
+    fn step(&self, definition: usize) -> Step {
+        let planned = self.plan.and_then(|plan| plan.steps.get(&self.definitions[definition].name));
+        planned.copied().unwrap_or(Step::Evaluate)
+    }
+
+    pub fn note_mention(&mut self, definition: usize) {
+        self.mentioned.push(definition);
+    }
+
+    fn keep_mentioned(&mut self) {
+        self.mentioned.iter().for_each(|&used| self.definitions[used].is_kept = true);
+    }
+}
+
+/// The variable that the phrase makes a procedure or a class, if that is all that it does.
+fn code(phrase: &Phrase) -> Option<(&Name, Shape)> {
+    let (name, definition) = match &phrase.kind {
+        Kind::Procedure(procedure) => (&procedure.name, phrase),
+        Kind::Class(class) => (class.name.as_ref()?, phrase),
+        Kind::Equation(sides) if sides.len() == 2 => (&sides[0], &sides[1]),
+        _ => return None,
+    };
+    let shape = match &definition.kind {
+        Kind::Procedure(procedure) => Shape::Procedure {
+            arity: (procedure.parameters.len() + usize::from(procedure.is_function)) as u32,
+        },
+        Kind::Class(_) => Shape::Class,
+        _ => return None,
+    };
+    if let Kind::Variable(name) = &name.kind { Some((name, shape)) } else { None }
+}
+
+impl<'a> Lowering<'a> {
+    fn top(&mut self) -> &mut TopLevel<'a> {
+        self.top.as_mut().expect("the program has a top level")
+    }
+
+    fn definition_named(&mut self, name: &Name) -> Option<(usize, Var)> {
+        let Binding::Variable(variable) = *self.scope.get(name)? else { return None };
+        Some((self.facts(variable).definition?, variable))
+    }
+
+    /// As `sections`. The destination is that of a functor.
+    pub(in crate::lower) fn top_sections(&mut self, sections: &[Body], destination: Destination) {
+        self.with_entries(|this| {
+            this.scoped(|this| {
+                for (index, section) in sections.iter().enumerate() {
+                    let destination = destination.filter(|_| index + 1 == sections.len());
+                    this.top_body(
+                        section,
+                        destination,
+                        if sections.len() == 1 { Position::Whole } else { Position::Other },
+                    );
+                }
+            });
+        });
+    }
+
+    /// A `local` that is the whole program, or that holds its functor, is its top level.
+    pub(in crate::lower) fn top_body(
+        &mut self,
+        body: &Body,
+        destination: Destination,
+        position: Position,
+    ) {
+        let names = declared_names(&body.declarations);
+        if let Some(first) = body.declarations.first() {
+            let variables = self.declare(&names);
+            self.introduce(variables.clone(), first.span);
+            for (name, variable) in names.iter().zip(variables) {
+                let name = format!("{}{name}", self.top().group.prefix);
+                let definition = self.top().add(&name, Role::Variable);
+                self.enter_variable(definition, variable, first.span);
+            }
+        }
+        let is_whole = position == Position::Whole
+            && names.is_empty()
+            && body.declarations.len() + body.phrases.len() == 1;
+        let position = if position == Position::Declaring { position } else { Position::Other };
+        for phrase in &body.declarations {
+            if !matches!(phrase.kind, Kind::Variable(_) | Kind::Wildcard) {
+                self.top_item(
+                    phrase,
+                    None,
+                    if is_whole { Position::Whole } else { Position::Declaring },
+                );
+            }
+        }
+        for (index, phrase) in body.phrases.iter().enumerate() {
+            let destination = destination.filter(|_| index + 1 == body.phrases.len());
+            self.top_item(phrase, destination, if is_whole { Position::Whole } else { position });
+        }
+    }
+
+    fn top_item(&mut self, phrase: &Phrase, destination: Destination, position: Position) {
+        let within = |this: &mut Self, body| {
+            deeper(|| this.scoped(|this| this.top_body(body, destination, position)))
+        };
+        match &phrase.kind {
+            Kind::Local(inner) if position == Position::Whole || destination.is_some() => {
+                within(self, inner)
+            }
+            Kind::Local(inner) if let Some(first) = self.first_code_in(inner) => {
+                let top = self.top();
+                let name = &top.definitions[first].name;
+                let group = Group {
+                    prefix: format!("{}.", shortened(name)),
+                    is_new: top.plan.is_some_and(|plan| plan.new.contains(name)),
+                };
+                let outer = std::mem::replace(&mut top.group, group);
+                within(self, inner);
+                self.top().group = outer;
+            }
+            Kind::Functor(functor) if destination.is_some() => {
+                self.functor(functor, destination, true, phrase.span)
+            }
+            _ if position == Position::Declaring => {
+                self.top_phrase(phrase, &declared_names(std::slice::from_ref(phrase)))
+            }
+            _ => self.top_phrase(phrase, &Vec::from_iter(code(phrase).map(|(name, _)| name))),
+        }
+    }
+
+    /// The first definition of the top level that the body of a `local` makes a procedure or a class.
+    fn first_code_in(&mut self, body: &Body) -> Option<usize> {
+        body.phrases.iter().find_map(|phrase| match &phrase.kind {
+            Kind::Local(inner) => deeper(|| self.first_code_in(inner)),
+            _ => Some(self.definition_named(code(phrase)?.0)?.0),
+        })
+    }
+
+    fn enter_variable(&mut self, definition: usize, variable: Var, span: Span) {
+        self.facts(variable).definition = Some(definition);
+        if self.top().step(definition) == Step::Keep {
+            let name = atom(&self.top().definitions[definition].name);
+            self.builtin("Program.define", vec![name, UNIT, variable.into()], span);
+            self.expose(variable);
+        }
+        self.note_entry(definition, variable, Role::Variable, span);
+    }
+
+    fn note_entry(&mut self, definition: usize, variable: Var, role: Role, span: Span) {
+        let position = self.block.len();
+        self.top().entries.push(Entry { position, definition, variable, role, span });
+    }
+
+    /// A definition of `names`, or a statement if there are none.
+    fn top_phrase(&mut self, phrase: &Phrase, names: &[&Name]) {
+        let defined = names.iter().filter_map(|&name| Some((name, self.definition_named(name)?)));
+        let defined: Vec<(&Name, (usize, Var))> = defined.collect();
+        let top = self.top();
+        let runs = defined.iter().any(|&(_, (definition, _))| {
+            matches!(top.step(definition), Step::Evaluate | Step::EvaluateOnly)
+        });
+        if top.plan.is_some() && !runs && !(defined.is_empty() && top.group.is_new) {
+            return;
+        }
+        top.mentioned.clear();
+        let role = match (code(phrase), &defined[..]) {
+            (Some(_), &[(name, (definition, variable))])
+                if top.definitions[definition].role == Role::Variable =>
+            {
+                self.define_code(phrase, name, definition, variable);
+                Role::Code
+            }
+            _ => {
+                self.phrase(phrase, None);
+                Role::Value
+            }
+        };
+        let (shape, hash) = (code(phrase).map(|(_, shape)| shape), self.digest(phrase.span));
+        if defined.is_empty() {
+            return self.top().statements.push(hash);
+        }
+        let is_data =
+            matches!(&phrase.kind, Kind::Equation(sides) if sides.iter().all(|side| side.is_data));
+        let top = self.top();
+        if shape.is_some() {
+            top.keep_mentioned();
+        }
+        let uses: HashSet<usize> = top.mentioned.drain(..).collect();
+        // The others lead to the first, so that a phrase with many names and many uses stays linear.
+        let first = defined[0].1.0;
+        top.definitions[first].uses.extend(uses);
+        for (_, (definition, variable)) in defined {
+            let entry = &mut self.top().definitions[definition];
+            entry.is_data = is_data && (entry.is_data || entry.role == Role::Variable);
+            entry.hash = join([entry.hash, hash]);
+            (entry.role, entry.shape) = (role, shape.unwrap_or(entry.shape));
+            entry.is_kept |= entry.shape != Shape::Unknown;
+            entry.uses.push(first);
+            self.note_entry(definition, variable, Role::Value, phrase.span);
+        }
+    }
+
+    /// The variable gets what the table answers, which after an upgrade is the new version's.
+    fn define_code(&mut self, phrase: &Phrase, name: &Name, definition: usize, variable: Var) {
+        let key = self.top().definitions[definition].name.clone();
+        self.top().class = matches!(code(phrase), Some((_, Shape::Class))).then(|| key.clone());
+        let fresh = self.unbound(Some(name));
+        self.introduce(vec![fresh], phrase.span);
+        self.scoped(|this| {
+            this.bind(name, fresh);
+            this.phrase(phrase, None);
+        });
+        self.mention(variable, phrase.span);
+        self.builtin(
+            "Program.define",
+            vec![atom(&key), fresh.into(), variable.into()],
+            phrase.span,
+        );
+        self.expose(variable);
+    }
+
+    /// The name of the top-level class whose members are about to be named, if this is one.
+    pub(in crate::lower) fn take_top_class(&mut self) -> Option<String> {
+        self.top.as_mut()?.class.take()
+    }
+
+    /// Binds `variable` to the name that the member had in earlier versions, or else to a new one.
+    pub(in crate::lower) fn define_private(
+        &mut self,
+        class: &str,
+        member: &Name,
+        variable: Var,
+        span: Span,
+    ) {
+        let definition = self.top().add(&format!("{}.{member}", shortened(class)), Role::Private);
+        let key = atom(&self.top().definitions[definition].name);
+        let fresh = self.compute("Name.newNamed", vec![atom(member)], span);
+        self.builtin("Program.define", vec![key, fresh, variable.into()], span);
+    }
+
+    /// Makes an imported file a definition. Returns whether `module` has yet to be bound.
+    pub(in crate::lower) fn define_import(
+        &mut self,
+        name: &Name,
+        path: &str,
+        module: Var,
+        span: Span,
+    ) -> bool {
+        let top = self.top();
+        let definition = top.add(name, Role::Value);
+        top.definitions[definition].is_kept = true;
+        top.imports.push((definition, path.to_owned()));
+        self.enter_variable(definition, module, span);
+        self.note_entry(definition, module, Role::Value, span);
+        self.top().step(definition) != Step::Keep
+    }
+
+    /// Keeps what `export` mentions, and enters the module that it makes.
+    pub(in crate::lower) fn define_exports(
+        &mut self,
+        module: Var,
+        span: Span,
+        export: impl FnOnce(&mut Self),
+    ) {
+        self.top().mentioned.clear();
+        export(self);
+        self.top().keep_mentioned();
+        self.builtin("Program.keep", vec![atom("export"), module.into()], span);
+    }
+
+    /// Once `lower` has seen every mention, adds the entries of what it declared to the block.
+    pub(in crate::lower) fn with_entries(&mut self, lower: impl FnOnce(&mut Self)) {
+        let outer = std::mem::take(&mut self.top().entries);
+        lower(self);
+        let top = self.top();
+        let mut entries = std::mem::replace(&mut top.entries, outer);
+        entries.retain(|entry| {
+            let definition = &top.definitions[entry.definition];
+            // An upgrade does not lower every mention, so its plan says what is kept.
+            let is_kept = top
+                .plan
+                .map_or(definition.is_kept, |_| top.step(entry.definition) == Step::Evaluate);
+            is_kept && definition.role == entry.role
+        });
+        let mut statements = std::mem::take(&mut self.block).into_iter();
+        let mut taken = 0;
+        for Entry { position, definition, variable, span, .. } in entries {
+            self.block.extend(statements.by_ref().take(position - taken));
+            taken = position;
+            let arguments = vec![atom(&self.top().definitions[definition].name), variable.into()];
+            self.emit(
+                Action::Call { callee: Constant::Builtin("Program.keep".into()).into(), arguments },
+                span,
+            );
+        }
+        self.block.extend(statements);
+    }
+}

@@ -1,0 +1,269 @@
+//! What the workers of a tree share under one lock, and what has to be done on unlocking it.
+
+use crate::books::{Books, Timer};
+use crate::hosting::Calls;
+use crate::kell::{Body, Event, Kell, Life, OfferRef, Slot, Ticket};
+use crate::phase::{Halt, Pause, Phase};
+use crate::pool::OVERDUE;
+use crate::roster::Roster;
+use crate::run_queue::RunQueue;
+use crate::sync::{Instant, MutexGuard, Ordering};
+use crate::tree::{Schedule, Statistics, Tree};
+use crate::upgrade::TrialState;
+use ozk_kernel::machine::{Answer, Ending, Limit};
+use std::ops::{Deref, DerefMut};
+use std::sync::{Arc, PoisonError};
+use std::task::Waker;
+use std::time::Duration;
+
+/// So many timers fire before other trees get a turn.
+const TIMERS_AT_ONCE: usize = 256;
+
+pub struct Control {
+    pub phase: Phase,
+    pub books: Books,
+    pub queue: RunQueue,
+    pub roster: Roster,
+    pub calls: Calls,
+    pub trial: Option<Box<TrialState>>,
+    pub statistics: Statistics,
+    /// The latest ticket that anyone has shown here.
+    pub ticket: Ticket,
+    /// When the pool will next look at the timers.
+    pub alarm: Option<Duration>,
+    /// How many threads wait for any of this to change.
+    pub watchers: usize,
+}
+
+/// A tree's control, locked. What concerns several of its parts at once is done through this.
+pub struct Locked<'t> {
+    pub tree: &'t Arc<Tree>,
+    control: MutexGuard<'t, Control>,
+    /// Fuel for the walks under this lock, which the kell that is being served pays.
+    pub work: u64,
+    /// What ended kells have left, which is freed after the lock.
+    pub remains: Vec<Slot>,
+}
+
+impl Deref for Locked<'_> {
+    type Target = Control;
+
+    #[inline]
+    fn deref(&self) -> &Control {
+        &self.control
+    }
+}
+
+impl DerefMut for Locked<'_> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut Control {
+        &mut self.control
+    }
+}
+
+impl Control {
+    /// Whether nothing can ever happen again.
+    pub fn is_quiet(&mut self, tree: &Tree) -> bool {
+        self.is_idle() && tree.host_calls() == 0 && self.books.timers.next().is_none()
+    }
+
+    /// Whether no kell runs, or could.
+    #[inline]
+    pub fn is_idle(&self) -> bool {
+        self.roster.shifts == 0 && self.queue.is_empty()
+    }
+
+    /// Queues a resting kell, unless it is held. `slot` is its own.
+    #[inline]
+    pub fn wake_in(&mut self, kell: &Arc<Kell>, slot: &mut Slot) {
+        if slot.is_free()
+            && let Some(body) = slot.life.take_body(Life::Running)
+        {
+            slot.life = Life::Queued(body);
+            self.queue.push(Arc::clone(kell));
+        }
+    }
+
+    pub fn wake(&mut self, kell: &Arc<Kell>) {
+        self.wake_in(kell, &mut kell.slot());
+    }
+
+    /// Whether the kell would do anything if it ran. One with no thread left has to run too, to end.
+    pub fn has_work(&self, kell: &Kell, body: &Body) -> bool {
+        let may_end = kell.parent.is_some() && !body.machine.has_threads();
+        body.has_work() || (may_end && !self.books.lineage.has_live_children(kell.key))
+    }
+
+    /// Queues a resting kell if it has anything to do.
+    pub fn wake_if_needed(&mut self, kell: &Arc<Kell>, slot: &mut Slot) {
+        if matches!(&slot.life, Life::Resting(body) if !slot.inbox.is_empty() || self.has_work(kell, body))
+        {
+            self.wake_in(kell, slot);
+        }
+    }
+
+    #[inline]
+    pub fn post_in(&mut self, kell: &Arc<Kell>, slot: &mut Slot, event: Event) {
+        slot.ticket = slot.ticket.max(self.ticket);
+        slot.inbox.push(event);
+        kell.set_has_news(true);
+        self.wake_in(kell, slot);
+    }
+}
+
+impl<'t> Locked<'t> {
+    #[inline]
+    pub fn new(tree: &'t Arc<Tree>, control: MutexGuard<'t, Control>) -> Locked<'t> {
+        Locked { tree, control, work: 0, remains: Vec::new() }
+    }
+
+    pub fn post_to_root(&mut self, event: Event) {
+        let root = &self.tree.root;
+        let mut slot = root.slot();
+        if !matches!(slot.life, Life::Ended) {
+            self.post_in(root, &mut slot, event);
+        }
+    }
+
+    /// Ends the offer, the sleep or the host call with this answer, if it still waits.
+    pub fn decide(&mut self, offer: &OfferRef, answer: Answer) {
+        let mut slot = offer.kell.slot();
+        if slot.waiting(offer).is_some()
+            && let Some(waiting) = slot.offers.remove(offer.thread)
+        {
+            self.tree.note_decided(&waiting);
+            self.post_in(&offer.kell, &mut slot, Event::Answer(offer.thread, answer));
+        }
+    }
+
+    pub fn set_phase(&mut self, phase: Phase) {
+        self.tree.is_halted.store(!phase.is_running(), Ordering::Release);
+        self.phase = phase;
+    }
+
+    /// Stops every kell, unless they have been stopped for a reason that weighs as much.
+    pub fn conclude(&mut self, halt: Halt) {
+        if self.phase.halt().is_some_and(|standing| standing.weight() >= halt.weight()) {
+            return;
+        }
+        if !matches!(halt, Halt::Paused(Pause::Requested)) {
+            self.calls.wake_all();
+            self.roster.interrupt(|_| true);
+        }
+        self.set_phase(Phase::Halted(halt));
+    }
+
+    pub fn fire_timers(&mut self) {
+        let now = self.books.timers.clock.now();
+        let end = self.books.timers.end_of_the_run.filter(|&end| end <= now);
+        for _ in 0..TIMERS_AT_ONCE {
+            match self.books.timers.take_due(end.unwrap_or(now)) {
+                // Or the machine's speed would decide whether a trial that sleeps has blocked.
+                Some((due, timer @ Timer::Wait(_))) if let Some(trial) = &mut self.trial => {
+                    trial.put_off_timer(due, timer);
+                }
+                Some((_, Timer::Wait(offer))) => self.decide(&offer, Answer::TimedOut),
+                Some((_, Timer::Deadline(kell))) => {
+                    self.end_kell(&kell, Ending::Exceeded(Limit::Time))
+                }
+                None => break,
+            }
+        }
+        if end.is_some() {
+            self.books.timers.end_of_the_run = None;
+            self.end_kell(&self.tree.root, Ending::Exceeded(Limit::Time));
+        }
+    }
+
+    /// Waits for no longer than `patience`, if there is a bound to it. Whatever has been changed
+    /// under this lock is dispatched first.
+    pub fn wait_while(
+        self,
+        patience: Option<Duration>,
+        mut goes_on: impl FnMut(&mut Control) -> bool,
+    ) -> Locked<'t> {
+        let mut locked = self;
+        if !goes_on(&mut locked) {
+            return locked;
+        }
+        let (tree, work) = (locked.tree, locked.work);
+        locked.dispatch();
+        let mut control = tree.lock().control;
+        control.watchers += 1;
+        control = match patience {
+            Some(patience) => {
+                let waited = tree.changed.wait_timeout_while(control, patience, goes_on);
+                waited.unwrap_or_else(PoisonError::into_inner).0
+            }
+            None => {
+                tree.changed.wait_while(control, goes_on).unwrap_or_else(PoisonError::into_inner)
+            }
+        };
+        control.watchers -= 1;
+        Locked { work, ..Locked::new(tree, control) }
+    }
+
+    /// Unlocks the control, and sees to whatever the changes to it call for.
+    #[inline]
+    pub fn dispatch(self) {
+        let tree = self.tree;
+        if self.dispatch_but_for_workers()
+            && let Schedule::Parallel(pool) = &tree.schedule
+        {
+            pool.submit(tree);
+        }
+    }
+
+    /// As [`Locked::dispatch`]. Returns whether the caller must put the tree in the pool's queue.
+    pub fn dispatch_but_for_workers(mut self) -> bool {
+        let tree = self.tree;
+        self.queue.place_woken();
+        if tree.mode.is_component && self.phase.end().is_some() && self.trial.is_none() {
+            self.clear();
+        }
+        let is_news = self.watchers > 0 && self.is_news();
+        let wakers = self.calls.take_wakers();
+        let (mut wants_a_worker, mut alarm) = (false, None);
+        if let Schedule::Parallel(pool) = &tree.schedule {
+            let has_work = self.phase.is_running() && !self.queue.is_empty();
+            wants_a_worker = has_work && self.roster.wants_a_worker(pool.workers());
+            self.roster.is_offered |= wants_a_worker;
+            let watch = (has_work && self.roster.begin_watch()).then(|| Instant::now() + OVERDUE);
+            alarm = self.sooner_alarm().into_iter().chain(watch).min().map(|at| (pool, at));
+        }
+        let is_slow = std::mem::take(&mut self.roster.is_slow);
+        drop(self);
+        if is_slow && let Schedule::Parallel(pool) = &tree.schedule {
+            pool.note_slow(tree);
+        }
+        if let Some((pool, at)) = alarm {
+            pool.set_alarm(at, tree);
+        }
+        if is_news {
+            tree.changed.notify_all();
+        }
+        wakers.into_iter().for_each(Waker::wake);
+        wants_a_worker
+    }
+
+    /// Whether any of those who wait may be waiting for what has come about.
+    fn is_news(&mut self) -> bool {
+        let tree = self.tree;
+        matches!(tree.schedule, Schedule::Seeded(_))
+            || !self.phase.is_running()
+            || !self.roster.holders.is_empty()
+            || self.calls.is_watched
+            || self.is_quiet(tree)
+    }
+
+    /// When the pool must look at the timers, if that is sooner than it has been told.
+    #[inline]
+    fn sooner_alarm(&mut self) -> Option<Instant> {
+        let next = self.books.timers.next_alarm()?;
+        if self.alarm.is_some_and(|announced| announced <= next) {
+            return None;
+        }
+        self.alarm = Some(next);
+        self.books.timers.clock.instant(next)
+    }
+}

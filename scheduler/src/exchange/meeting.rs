@@ -1,0 +1,309 @@
+//! Making an offer, and deciding a rendez-vous.
+
+use super::queue::{Queue, Spot, Token};
+use super::{Exchange, Gate, Queues};
+use crate::books::{Region, Rules};
+use crate::kell::{Body, Event, Kell, KellKey, Life, OfferRef, Side, Slot, Ticket, Waiting};
+use crate::sync::HASTE;
+use ozk_kernel::machine::{Answer, ThreadId};
+use ozk_kernel::prices;
+use ozk_store::{Id, Message};
+use smallvec::{SmallVec, smallvec};
+use std::sync::Arc;
+
+/// Fuel after which a search lets go of its gate, so that it can be paid for, and stopped.
+pub const INSTALMENT: u64 = 20_000 / HASTE;
+/// A smaller message is covered by what its receiver is charged for the offer, a few times over.
+const COUNTED_AT_ONCE: usize = 512;
+
+/// Why a search has decided nothing. What it has done so far is not lost.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Obstacle {
+    /// The matcher has to look at the tree's control again, for the rules or for a new version.
+    Outdated,
+    /// It has done an instalment of work.
+    Unfinished,
+}
+
+pub enum Offered {
+    /// With what it has received.
+    Met(Option<Message>),
+    Waits,
+}
+
+/// A resting kell that a rendez-vous has given work. It runs next on the same worker.
+pub struct Woken {
+    pub kell: Arc<Kell>,
+    pub body: Body,
+    pub thread: ThreadId,
+    pub answer: Answer,
+}
+
+/// A worker's dealings with the exchange. It settles them with the tree's control now and then.
+#[derive(Default)]
+pub struct Matcher {
+    pub version: u64,
+    /// Those of `version`, once they have been needed.
+    pub rules: Option<Rules>,
+    /// The latest ticket that it has seen.
+    pub ticket: Ticket,
+    /// Fuel for its searches, which the running kell has yet to pay.
+    pub work: u64,
+    pub woken: SmallVec<[Woken; 1]>,
+    /// Bytes that it has put in other kells' inboxes.
+    pub deliveries: Vec<(Arc<Kell>, u64)>,
+    pub rendez_vous: u64,
+    /// Partners that another worker was running.
+    pub collisions: u64,
+    pub litter: usize,
+}
+
+/// One search of one gate, for one kell.
+pub struct Seeker<'s> {
+    pub kell: &'s Kell,
+    gate: Id,
+    /// The offer that it searches for, if that is in the queues itself.
+    own: Option<&'s OfferRef>,
+    matcher: &'s mut Matcher,
+    last_pair: &'s mut Option<(KellKey, KellKey, u64)>,
+}
+
+impl Seeker<'_> {
+    #[inline]
+    pub fn owns(&self, token: &Token) -> bool {
+        self.own.is_some_and(|own| own.is_same(&token.offer))
+    }
+
+    #[inline]
+    pub fn may_meet(&mut self, other: &Kell) -> Result<bool, Obstacle> {
+        let (own, theirs) = (self.kell.key, other.key);
+        let pair = Some((own.min(theirs), own.max(theirs), self.matcher.version));
+        if *self.last_pair == pair || Rules::are_adjacent(self.kell, other) {
+            return Ok(true);
+        }
+        let may_meet = self.matcher.may_meet(self.gate, self.kell, other)?;
+        if may_meet {
+            *self.last_pair = pair;
+        }
+        Ok(may_meet)
+    }
+
+    pub fn region_of(&mut self, kell: &Kell) -> Result<Region, Obstacle> {
+        self.matcher.region(self.gate, kell)
+    }
+
+    /// The search has changed the queue so that the next one is shorter. So here it may stop.
+    pub fn note_progress(&mut self) -> Result<(), Obstacle> {
+        self.matcher.litter += 3;
+        self.matcher.work += prices::OFFER_INDEXING;
+        if self.matcher.work > INSTALMENT { Err(Obstacle::Unfinished) } else { Ok(()) }
+    }
+}
+
+impl Queues {
+    /// The queue of the other side, and in it the oldest that `kell` may meet. That may be stale.
+    #[inline]
+    fn oldest_partner(
+        &mut self,
+        (gate, sends): (Id, bool),
+        kell: &Kell,
+        own: Option<&OfferRef>,
+        matcher: &mut Matcher,
+    ) -> Result<Option<(&mut Queue, Spot)>, Obstacle> {
+        let mut seeker = Seeker { kell, gate, own, matcher, last_pair: &mut self.last_pair };
+        let queue = &mut self.sides[usize::from(!sends)];
+        Ok(queue.oldest_for(&mut seeker)?.map(|spot| (queue, spot)))
+    }
+}
+
+impl Matcher {
+    #[inline]
+    pub fn new_ticket(&mut self) -> Ticket {
+        self.ticket += 1;
+        self.ticket
+    }
+
+    #[inline]
+    pub fn see(&mut self, ticket: Ticket) {
+        self.ticket = self.ticket.max(ticket);
+    }
+
+    fn rules(&self) -> Result<&Rules, Obstacle> {
+        self.rules.as_ref().ok_or(Obstacle::Outdated)
+    }
+
+    fn pay_for_boundaries(&mut self, count: u64) {
+        self.work += prices::BOUNDARY * count.saturating_sub(prices::FREE_BOUNDARIES);
+    }
+
+    pub(super) fn may_meet(&mut self, gate: Id, a: &Kell, b: &Kell) -> Result<bool, Obstacle> {
+        let mut boundaries = 0;
+        let is_open = self.rules()?.shut_boundary(gate, a, b, &mut boundaries).is_none();
+        self.pay_for_boundaries(boundaries);
+        Ok(is_open)
+    }
+
+    pub(super) fn region(&mut self, gate: Id, kell: &Kell) -> Result<Region, Obstacle> {
+        let mut boundaries = 0;
+        let region = self.rules()?.region(gate, kell, &mut boundaries);
+        self.pay_for_boundaries(boundaries);
+        Ok(region)
+    }
+
+    /// This counts only under the lock of what is about to be changed.
+    #[inline]
+    pub(super) fn check_version(&self, exchange: &Exchange) -> Result<(), Obstacle> {
+        if exchange.version() == self.version { Ok(()) } else { Err(Obstacle::Outdated) }
+    }
+
+    /// Offers one choice, with no timeout. Unless there is an obstacle, `message` is taken.
+    #[inline]
+    pub fn offer_one(
+        &mut self,
+        exchange: &Exchange,
+        gate: &Gate,
+        (kell, thread): (&Arc<Kell>, ThreadId),
+        message: &mut Option<Message>,
+    ) -> Result<Offered, Obstacle> {
+        let sends = message.is_some();
+        let mut queues = gate.queues();
+        self.check_version(exchange)?;
+        self.see(queues.ticket);
+        while let Some((queue, spot)) = queues.oldest_partner((gate.id, sends), kell, None, self)? {
+            let received = self.claim(exchange, kell, queue.at(spot), message)?;
+            queue.remove(spot);
+            if let Some(received) = received {
+                return Ok(Offered::Met(received));
+            }
+        }
+        let mut slot = kell.slot();
+        self.check_version(exchange)?;
+        if !matches!(slot.life, Life::Ended) {
+            let ticket = self.new_ticket();
+            let sides = smallvec![Side { gate: gate.id, choice: 0, message: message.take() }];
+            slot.offers.insert(Waiting { thread, ticket, sides, due: None, is_host_call: false });
+            let offer = OfferRef { kell: Arc::clone(kell), thread, ticket };
+            queues.file(sends, Token { offer, side: 0 });
+        }
+        Ok(Offered::Waits)
+    }
+
+    /// The oldest offer that still waits, and that this side of an offer of `kell`'s may meet.
+    pub fn find_partner(
+        &mut self,
+        exchange: &Exchange,
+        side: (Id, bool),
+        kell: &Kell,
+        own: Option<&OfferRef>,
+    ) -> Result<Option<Token>, Obstacle> {
+        let Some(gate) = exchange.find(side.0) else { return Ok(None) };
+        let mut queues = gate.queues();
+        self.check_version(exchange)?;
+        self.see(queues.ticket);
+        while let Some((queue, spot)) = queues.oldest_partner(side, kell, own, self)? {
+            if queue.at(spot).offer.may_be_met() {
+                return Ok(Some(queue.at(spot).clone()));
+            }
+            queue.remove(spot);
+        }
+        Ok(None)
+    }
+
+    /// Meets a waiting offer, for one of the running `kell`'s that is in no queue. Gives what that
+    /// has received, or nothing if the token is stale.
+    #[inline]
+    pub fn claim(
+        &mut self,
+        exchange: &Exchange,
+        kell: &Kell,
+        partner: &Token,
+        message: &mut Option<Message>,
+    ) -> Result<Option<Option<Message>>, Obstacle> {
+        let mut slot = partner.offer.kell.slot();
+        self.check_version(exchange)?;
+        if kell.has_ended() {
+            return Err(Obstacle::Outdated);
+        }
+        if !slot.may_be_met(&partner.offer) {
+            return Ok(None);
+        }
+        self.rendez_vous += 1;
+        let (choice, sent) = self.take_side(&mut slot, partner);
+        self.answer(&mut slot, &partner.offer, choice, message.take(), kell);
+        Ok(Some(sent))
+    }
+
+    /// Lets two waiting offers meet. Returns false, and does nothing, if either is stale.
+    pub(super) fn claim_both(
+        &mut self,
+        exchange: &Exchange,
+        tokens: [&Token; 2],
+        running: &Kell,
+    ) -> Result<bool, Obstacle> {
+        // Two workers must take the same two locks in the same order.
+        let [first, second] = if tokens[0].offer.kell.key <= tokens[1].offer.kell.key {
+            tokens
+        } else {
+            [tokens[1], tokens[0]]
+        };
+        let mut slots: SmallVec<[_; 2]> = smallvec![first.offer.kell.slot()];
+        if !Arc::ptr_eq(&first.offer.kell, &second.offer.kell) {
+            slots.push(second.offer.kell.slot());
+        }
+        self.check_version(exchange)?;
+        let last = slots.len() - 1;
+        if !(slots[0].may_be_met(&first.offer) && slots[last].may_be_met(&second.offer)) {
+            return Ok(false);
+        }
+        self.rendez_vous += 1;
+        self.litter += 2;
+        let (first_choice, from_first) = self.take_side(&mut slots[0], first);
+        let (second_choice, from_second) = self.take_side(&mut slots[last], second);
+        self.answer(&mut slots[0], &first.offer, first_choice, from_second, running);
+        self.answer(&mut slots[last], &second.offer, second_choice, from_first, running);
+        Ok(true)
+    }
+
+    /// Commits the offer to the token's side. Returns that choice, and what it sends.
+    #[inline]
+    fn take_side(&mut self, slot: &mut Slot, token: &Token) -> (u32, Option<Message>) {
+        let mut waiting = slot.offers.remove(token.offer.thread).expect("it has just been seen");
+        self.litter += waiting.sides.len() - 1;
+        let side = &mut waiting.sides[token.side as usize];
+        (side.choice, side.message.take())
+    }
+
+    #[inline]
+    fn answer(
+        &mut self,
+        slot: &mut Slot,
+        OfferRef { kell, thread, ticket }: &OfferRef,
+        choice: u32,
+        message: Option<Message>,
+        running: &Kell,
+    ) {
+        self.see(slot.ticket.max(*ticket));
+        slot.ticket = self.ticket;
+        let bytes = message.as_ref().map_or(0, Message::bytes);
+        let answer = Answer::Met(choice, message);
+        if slot.is_free()
+            && let Some(body) = slot.life.take_body(Life::Running)
+        {
+            return self.woken.push(Woken {
+                kell: Arc::clone(kell),
+                body,
+                thread: *thread,
+                answer,
+            });
+        }
+        // The receiver may be deep in a long step, while the sender goes on to send it more.
+        if bytes >= COUNTED_AT_ONCE {
+            slot.prepaid += bytes as u64;
+            self.deliveries.push((Arc::clone(kell), bytes as u64));
+        }
+        let is_elsewhere = matches!(slot.life, Life::Running) && kell.key != running.key;
+        self.collisions += u64::from(is_elsewhere);
+        slot.inbox.push(Event::Answer(*thread, answer));
+        kell.set_has_news(true);
+    }
+}

@@ -1,0 +1,211 @@
+//! Rule Com: the queues at each gate, and the rendez-vous.
+//!
+//! Invariant: no two waiting offers may meet. So a new offer looks only for its own partner, and
+//! only a change of the openings, or a `Pack` that fails, has to look again at those that wait.
+//!
+//! Each gate has its own lock. What makes `Close`, `Kell.kill` and the instant of a `Pack` atomic
+//! is the *version*: whoever changes the rules, or several kells at once, raises it while it holds
+//! the tree's control. A rendez-vous is decided only under the version that it was sought under,
+//! and a worker that finds another has to take the control before it tries again.
+
+mod chore;
+mod meeting;
+mod queue;
+
+pub use chore::Chore;
+pub use meeting::{INSTALMENT, Matcher, Obstacle, Offered, Woken};
+pub use queue::Token;
+
+use crate::kell::{KellKey, OfferRef, Ticket};
+use crate::sync::{AtomicU64, AtomicUsize, Mutex, MutexGuard, Ordering, locked};
+use ozk_store::{HashMap, Id};
+use queue::Queue;
+use std::sync::{Arc, OnceLock};
+
+/// The directory is split, so that workers which look up fresh gates seldom meet there.
+const DIRECTORIES: usize = 16;
+/// So many idle gates and stale tokens are not worth a sweep.
+const TOLERATED_LITTER: usize = 1024;
+
+type Directory = Mutex<HashMap<Id, Arc<Gate>>>;
+
+pub struct Exchange {
+    /// Most programs never use a gate.
+    directories: OnceLock<Box<[Directory]>>,
+    version: AtomicU64,
+    /// Gates that have been added, and tokens that have gone stale, since the last sweep.
+    litter: AtomicUsize,
+    /// The gates and tokens that the last sweep kept.
+    kept: AtomicUsize,
+}
+
+pub struct Gate {
+    id: Id,
+    queues: Mutex<Queues>,
+    /// Keeps two gates that were made together out of each other's cache lines.
+    _padding: [u64; 8],
+}
+
+#[derive(Default)]
+pub struct Queues {
+    /// Those who wait to receive, then those who wait to send.
+    sides: [Queue; 2],
+    /// Two kells that may meet here, and the version under which that was found. So a
+    /// conversation does not look at the rules for each message.
+    last_pair: Option<(KellKey, KellKey, u64)>,
+    /// The latest ticket that anyone has shown here.
+    ticket: Ticket,
+}
+
+/// The gates that a kell has used last, the latest first, which it finds without the directory.
+#[derive(Default, Clone)]
+pub struct RecentGates([Option<Arc<Gate>>; 2]);
+
+impl Gate {
+    #[inline]
+    pub fn queues(&self) -> MutexGuard<'_, Queues> {
+        locked(&self.queues)
+    }
+}
+
+impl Queues {
+    #[inline]
+    fn file(&mut self, sends: bool, token: Token) {
+        self.ticket = self.ticket.max(token.offer.ticket);
+        self.sides[usize::from(sends)].push(token);
+    }
+
+    /// Those who wait to send, or to receive. Some may be stale, or stand more than once.
+    pub fn tokens(&self, sends: bool) -> impl Iterator<Item = &Token> {
+        self.sides[usize::from(sends)].tokens()
+    }
+
+    fn count(&self) -> usize {
+        self.sides.iter().map(Queue::count).sum()
+    }
+
+    fn has_both_sides(&self) -> bool {
+        self.sides.iter().all(|side| side.count() > 0)
+    }
+
+    fn has_index(&self) -> bool {
+        self.sides.iter().any(Queue::has_index)
+    }
+}
+
+impl RecentGates {
+    #[inline]
+    pub fn get(&mut self, exchange: &Exchange, id: Id, litter: &mut usize) -> &Gate {
+        let is_it = |gate: &Option<Arc<Gate>>| gate.as_ref().is_some_and(|gate| gate.id == id);
+        if !is_it(&self.0[0]) {
+            self.0.swap(0, 1);
+            if !is_it(&self.0[0]) {
+                self.0[0] = Some(exchange.gate(id, litter));
+            }
+        }
+        self.0[0].as_ref().expect("it has just been put there")
+    }
+}
+
+impl Exchange {
+    pub fn new() -> Exchange {
+        Exchange {
+            directories: OnceLock::new(),
+            version: AtomicU64::new(0),
+            litter: AtomicUsize::new(0),
+            kept: AtomicUsize::new(0),
+        }
+    }
+
+    #[inline]
+    pub fn version(&self) -> u64 {
+        self.version.load(Ordering::SeqCst)
+    }
+
+    /// Holds up every rendez-vous until the caller unlocks the tree's control.
+    pub fn announce_change(&self) {
+        self.version.fetch_add(1, Ordering::SeqCst);
+    }
+
+    fn directory(&self, gate: Id) -> MutexGuard<'_, HashMap<Id, Arc<Gate>>> {
+        let new = || (0..DIRECTORIES).map(|_| Mutex::new(HashMap::default())).collect();
+        locked(&self.directories.get_or_init(new)[gate.words()[1] as usize % DIRECTORIES])
+    }
+
+    /// The gate, unless no one has used it lately.
+    pub fn find(&self, id: Id) -> Option<Arc<Gate>> {
+        self.directory(id).get(&id).cloned()
+    }
+
+    fn gate(&self, id: Id, litter: &mut usize) -> Arc<Gate> {
+        let mut directory = self.directory(id);
+        let gate = directory.entry(id).or_insert_with(|| {
+            *litter += 1;
+            Arc::new(Gate { id, queues: Mutex::new(Queues::default()), _padding: [0; 8] })
+        });
+        Arc::clone(gate)
+    }
+
+    /// Puts an offer that its kell has recorded in the queue of each of its `sides`, and looks for
+    /// no partner. Returns whether anyone waits on the other side of any.
+    pub fn file(&self, offer: &OfferRef, sides: &[(Id, bool)]) -> bool {
+        let (mut litter, mut may_meet) = (0, false);
+        for (side, &(gate, sends)) in (0..).zip(sides) {
+            let gate = self.gate(gate, &mut litter);
+            let mut queues = gate.queues();
+            queues.file(sends, Token { offer: offer.clone(), side });
+            may_meet |= queues.sides[usize::from(!sends)].count() > 0;
+        }
+        self.add_litter(litter);
+        may_meet
+    }
+
+    #[inline]
+    pub fn add_litter(&self, count: usize) {
+        if count > 0 {
+            self.litter.fetch_add(count, Ordering::Relaxed);
+        }
+    }
+
+    /// Does nothing until the litter outweighs what is in use, so it takes constant time for each piece.
+    #[inline]
+    pub fn sweep_if_due(&self) {
+        let due = TOLERATED_LITTER + self.kept.load(Ordering::Relaxed);
+        if self.litter.load(Ordering::Relaxed) > due && self.litter.swap(0, Ordering::Relaxed) > due
+        {
+            self.sweep();
+        }
+    }
+
+    #[cold]
+    fn sweep(&self) {
+        let mut kept = 0;
+        for directory in self.directories.get().into_iter().flatten() {
+            let gates: Vec<Arc<Gate>> = locked(directory).values().cloned().collect();
+            for gate in gates {
+                let mut queues = gate.queues();
+                for side in &mut queues.sides {
+                    side.drop_stale();
+                }
+                kept += queues.count();
+            }
+            let mut directory = locked(directory);
+            // No one else has a gate that only the directory refers to, so its lock is free.
+            directory.retain(|_, gate| Arc::strong_count(gate) > 1 || gate.queues().count() > 0);
+            directory.shrink_to_fit();
+            kept += directory.len();
+        }
+        self.kept.store(kept, Ordering::Relaxed);
+    }
+
+    /// Empties every queue. No kell is running.
+    pub fn clear(&self) {
+        for directory in self.directories.get().into_iter().flatten() {
+            let gates: Vec<Arc<Gate>> = locked(directory).values().cloned().collect();
+            for gate in gates {
+                *gate.queues() = Queues::default();
+            }
+        }
+        self.sweep();
+    }
+}

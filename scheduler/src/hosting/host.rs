@@ -1,0 +1,130 @@
+//! What a tree of kells needs from the program that runs it.
+
+use crate::control::Locked;
+use crate::kell::OfferRef;
+use crate::tree::Tree;
+use ozk_kernel::machine::{Answer, Limit, StackEntry, Stream};
+use ozk_store::{Export, Message, Store, Value};
+use std::sync::{Arc, Weak};
+
+pub trait Host: Send + Sync {
+    /// The thread that prints waits for this, so output keeps the order of events. No lock of the
+    /// tree's is held, so it may block. An error ends the run.
+    fn write(&self, stream: Stream, text: &str) -> std::io::Result<()>;
+
+    /// Called now and then after writes, and before the kells go idle.
+    fn flush(&self);
+
+    /// As [`Host::write`], for an unnamed thread's uncaught exception.
+    fn report(&self, failure: &FailureReport);
+
+    /// A kell has sent `message` on this gate of the host's, which is open to it. This runs on
+    /// a worker, so anything slow belongs on another thread.
+    fn call(&self, gate: &str, message: Message, responder: Responder);
+}
+
+#[derive(Debug, Clone)]
+pub struct FailureReport {
+    pub message: String,
+    /// Innermost first.
+    pub stack: Vec<StackEntry>,
+    /// The kell in words, unless it is the root.
+    pub kell: Option<String>,
+}
+
+impl FailureReport {
+    /// What it counts for against the `output` limit.
+    pub(crate) fn bytes(&self) -> usize {
+        self.message.len()
+            + self
+                .stack
+                .iter()
+                .map(|entry| entry.procedure.len() + entry.file.len() + 16)
+                .sum::<usize>()
+    }
+}
+
+/// Answers one call. If it is dropped instead, the caller gets `system(host(abandoned) ...)`.
+pub struct Responder {
+    tree: Weak<Tree>,
+    call: OfferRef,
+    is_answered: bool,
+    /// It was made by the new code of an upgrade that may still be under way.
+    trial: Option<u64>,
+    fuel: u64,
+}
+
+impl Responder {
+    pub(crate) fn new(control: &mut Locked, call: OfferRef) -> Responder {
+        let trial = control.trial.as_mut().map(|trial| trial.note_host_call());
+        Responder { tree: Arc::downgrade(control.tree), call, is_answered: false, trial, fuel: 0 }
+    }
+
+    /// Gives the call's result, or an exception for the caller to raise.
+    pub fn respond(mut self, outcome: Result<Message, Message>) {
+        self.deliver(outcome);
+    }
+
+    /// Has the caller pay, with the answer, for work that the host does for it.
+    pub fn charge(&mut self, fuel: u64) {
+        self.fuel = self.fuel.saturating_add(fuel);
+    }
+
+    /// The fuel and the bytes that the caller's limits leave it. A limit that only pauses the tree does not count.
+    pub fn means(&self) -> (u64, usize) {
+        let Some(tree) = self.tree.upgrade() else { return (0, 0) };
+        let mut control = tree.lock();
+        if self.call.kell.has_ended() {
+            return (0, 0);
+        }
+        let mut left = |limit| {
+            let counts = |&(account, _): &(_, i64)| {
+                account != tree.root.account || !tree.mode.pauses_at(limit)
+            };
+            let left = control.left_by_each(&self.call.kell, limit).into_iter().filter(counts);
+            left.map(|(_, left)| left.max(0) as u64).min().unwrap_or(u64::MAX)
+        };
+        (left(Limit::Fuel), left(Limit::Memory).try_into().unwrap_or(usize::MAX))
+    }
+
+    /// Whether the caller is still there. It may have been killed, packed or interrupted.
+    pub fn is_awaited(&self) -> bool {
+        // A trial that is undone brings the caller back, and it is away while that is being done.
+        self.call.is_waiting()
+            || self.tree.upgrade().is_some_and(|tree| {
+                let control = tree.lock();
+                control.trial.is_some() || self.call.is_waiting()
+            })
+    }
+
+    fn deliver(&mut self, outcome: Result<Message, Message>) {
+        self.is_answered = true;
+        let Some(tree) = self.tree.upgrade() else { return };
+        let (mut control, call, fuel) = (tree.lock(), self.call.clone(), self.fuel);
+        let answer = move |control: &mut Locked| {
+            control.decide(&call, Answer::Returned(outcome));
+            // Ending the thread or the kell that asked does not make the work free.
+            if !control.tree.root.has_ended() {
+                control.spend(&call.kell, fuel);
+            }
+        };
+        if control.trial.as_mut().is_some_and(|trial| trial.note_answer(self.trial)) {
+            answer(&mut control);
+        } else {
+            control.when_settled(answer);
+        }
+        control.dispatch();
+    }
+}
+
+impl Drop for Responder {
+    fn drop(&mut self) {
+        if !self.is_answered {
+            let mut store = Store::default();
+            let kind = store.atom("abandoned");
+            let cause = store.named_record("host", &[kind], &[]);
+            let exception = store.named_record("system", &[cause], &[("debug", Value::UNIT)]);
+            self.deliver(Err(store.export(exception, Export::Lossy).unwrap_or(Message::UNIT)));
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! What happens to a kell while someone else has its machine, and how the machine hears of it.
+
+use super::{Body, Kell, Slot};
+use crate::books::EndedKell;
+use crate::tree::Tree;
+use ozk_kernel::Machine;
+use ozk_kernel::machine::{Answer, CallId, ThreadId};
+use ozk_store::{Message, Value};
+use std::sync::Arc;
+
+pub enum Event {
+    Answer(ThreadId, Answer),
+    ChildEnded(Arc<EndedKell>),
+    /// A call of the host's: a frozen procedure, and its one argument.
+    Call(CallId, Value, Message),
+    /// Terminate the thread of this call.
+    Cancel(CallId),
+    /// Terminate the main thread, and those that compute or sleep.
+    Interrupt,
+    /// Work on the machine, which is done between two of its slices.
+    Visit(Box<dyn FnOnce(&mut Machine) + Send>),
+}
+
+impl Event {
+    pub fn is_from_the_host(&self) -> bool {
+        !matches!(self, Event::Answer(..) | Event::ChildEnded(_))
+    }
+}
+
+impl Slot {
+    /// Hands over the events, and what goes with them to the body.
+    #[inline]
+    pub fn take_mail(&mut self, kell: &Kell, body: &mut Body, events: &mut Vec<Event>) {
+        kell.set_has_news(false);
+        body.notes.counted += std::mem::take(&mut self.prepaid);
+        body.notes.endings_heard = self.endings;
+        if !self.inbox.is_empty() {
+            // Two buffers take turns, so that a busy kell's mail allocates nothing.
+            std::mem::swap(&mut self.inbox, events);
+        }
+    }
+}
+
+impl Tree {
+    /// This may copy and allocate, so no lock is held.
+    #[inline]
+    pub(crate) fn deliver(&self, kell: &Kell, machine: &mut Machine, events: &mut Vec<Event>) {
+        for event in events.drain(..) {
+            match event {
+                Event::Answer(thread, answer) => machine.answer(thread, answer),
+                Event::ChildEnded(child) => {
+                    machine.child_ended(child.name.id, child.ending.clone())
+                }
+                Event::Call(call, procedure, request) => {
+                    let request = machine.store.adopt(request);
+                    machine.start_call(call, procedure, &[request]);
+                }
+                Event::Cancel(call) => {
+                    if let Some(thread) = machine.cancel_call(call) {
+                        self.withdraw(kell, machine, thread);
+                    }
+                }
+                Event::Interrupt => self.interrupt_threads(kell, machine),
+                Event::Visit(visit) => visit(machine),
+            }
+        }
+        events.shrink_to(4);
+    }
+
+    fn interrupt_threads(&self, kell: &Kell, machine: &mut Machine) {
+        // A thread whose answer is still in the inbox has no offer, and is as good as computing.
+        let spared = (kell.slot().offers.iter())
+            .filter(|waiting| !waiting.sides.is_empty() || waiting.due.is_none())
+            .map(|waiting| waiting.thread)
+            .collect();
+        for thread in machine.interrupt(&spared) {
+            self.withdraw(kell, machine, thread);
+        }
+    }
+
+    /// Takes back the thread's offer or host call. If that has been decided, its answer is on its way.
+    pub(crate) fn withdraw(&self, kell: &Kell, machine: &mut Machine, thread: ThreadId) {
+        let withdrawn = kell.slot().offers.remove(thread);
+        if let Some(waiting) = withdrawn {
+            self.note_decided(&waiting);
+            machine.answer(thread, Answer::Withdrawn);
+        }
+    }
+}

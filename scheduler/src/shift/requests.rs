@@ -1,0 +1,301 @@
+//! Serving what a machine asks for.
+
+use super::{Running, Shift};
+use crate::books::{Child, Figures};
+use crate::control::Locked;
+use crate::hosting::{CallEnd, Responder};
+use crate::kell::{Body, Waiting};
+use crate::lifecycle::Newborn;
+use crate::phase::Halt;
+use crate::sync::Ordering;
+use ozk_kernel::Machine;
+use ozk_kernel::builtins::BuiltinResult;
+use ozk_kernel::machine::{CallId, Ending, Limit, Limits, Request, Stream, Target, ThreadId};
+use ozk_kernel::prices;
+use ozk_pickler::Rule;
+use ozk_store::{Message, Name, Value};
+use std::sync::Arc;
+use std::time::Duration;
+
+/// The name of the kell that a request is about.
+pub fn name_of(target: Target) -> Name {
+    target.value.to_name().expect("a target is a name")
+}
+
+impl<'t> Shift<'t> {
+    #[inline]
+    pub(super) fn serve(&mut self, running: &mut Running, thread: ThreadId, request: Request) {
+        match request {
+            Request::Meet(choice) => self.offer_one(running, thread, choice),
+            request => self.serve_other(running, thread, request),
+        }
+    }
+
+    #[inline(never)]
+    fn serve_other(&mut self, running: &mut Running, thread: ThreadId, request: Request) {
+        let machine = &mut *running.body.machine;
+        let outcome = match request {
+            Request::Meet(_) => unreachable!("it has been served"),
+            Request::Reply(..) => unreachable!("the machine makes a stop of it"),
+            Request::Offer(offer) => return self.offer(running, thread, offer),
+            Request::Host { gate, message } => {
+                return self.call_host(running, thread, gate, message);
+            }
+            Request::Withdraw(other) => {
+                self.tree.withdraw(&running.kell, machine, other);
+                Ok(Value::UNIT)
+            }
+            Request::Create { name, replaces, body, limits } => {
+                self.create(running, thread, (name, replaces), body, limits.map(|limits| *limits))
+            }
+            Request::Open { kell, gate, open } => {
+                self.open(running, kell, gate.map(|gate| *gate), open)
+            }
+            Request::Status(child) => self.status(running, child),
+            Request::Kill(child) => self.kill(running, child),
+            Request::Usage(target) => self.usage(running, target),
+            Request::OwnName => Ok(machine.store.name(&running.kell.name)),
+            Request::Clock { since_epoch } => {
+                let time = if since_epoch { self.clock.since_epoch() } else { self.clock.now() };
+                Ok(machine.store.int(time.as_millis() as i64))
+            }
+            Request::Random => Ok(machine.store.int((self.tree.random() >> 2) as i64)),
+            Request::Write(stream, text) => self.write(running, stream, &text),
+            Request::Exit(status) => self.exit(running, status),
+            Request::Pack { kell, keep } => self.pack(running, kell, keep),
+            Request::Unpack(packed) => self.unpack(running, packed),
+            Request::Mark { packed, replaced, mark } => {
+                ozk_pickler::mark(machine, self.tree.library, packed, replaced, mark)
+            }
+            Request::Pickle { message, compress } => self.pickle(running, message, compress),
+            Request::Unpickle(bytes) => self.unpickle(running, bytes),
+        };
+        running.body.machine.reply(thread, outcome);
+        if self.tree.is_halted() {
+            self.lock().note_if_too_dear(running);
+        }
+    }
+
+    /// Locks the control once the kell has heard of every child's end so far. So such news cannot
+    /// be taken for news of a namesake that is made now.
+    pub(super) fn lock_without_news(&mut self, running: &mut Running) -> Locked<'t> {
+        loop {
+            let control = self.lock();
+            if running.kell.slot().endings <= running.body.notes.endings_heard {
+                return control;
+            }
+            drop(control);
+            self.read_mail(running);
+        }
+    }
+
+    /// Rule NewK, or replacement.
+    fn create(
+        &mut self,
+        running: &mut Running,
+        thread: ThreadId,
+        (target, replaces): (Target, bool),
+        body: Message,
+        limits: Option<Limits>,
+    ) -> BuiltinResult {
+        let mut machine = Machine::with_body(body);
+        machine.stress = running.body.machine.stress;
+        let label = running.body.machine.source_name_of(thread, target.value).map(Box::from);
+        let name = Name { label, ..name_of(target) };
+        let mut control = if replaces { self.lock_without_news(running) } else { self.lock() };
+        if self.purse.has_a_large_lease() {
+            self.settle_with(&mut control, running);
+        }
+        let parent = &running.kell;
+        let limits = match replaces.then(|| control.books.lineage.child(parent.key, &name)) {
+            None => limits.unwrap_or_default(),
+            Some(Some(Child::Ended(former))) => limits.unwrap_or(former.limits),
+            Some(_) => {
+                self.unlock(control, running);
+                return Err(running.body.machine.access_error(target));
+            }
+        };
+        if !parent.has_ended() {
+            match control.crossed_by(parent, Limit::Kells, 1) {
+                Some(account) => control.exceed(account, Limit::Kells),
+                None => {
+                    let child = control.add_kell(parent, Newborn::new(name, limits));
+                    control.put_back(&child, Body::new(machine));
+                    control.cover_debts(&child);
+                }
+            }
+        }
+        self.unlock(control, running);
+        Ok(Value::UNIT)
+    }
+
+    /// Rules Open and Close. `None` is `all`.
+    fn open(
+        &mut self,
+        running: &mut Running,
+        child: Option<Target>,
+        gate: Option<Name>,
+        open: bool,
+    ) -> BuiltinResult {
+        // Or the change would have to copy what the shift still refers to.
+        self.matcher.rules = None;
+        let mut control = self.lock();
+        let parent = &running.kell;
+        let affected = match child
+            .map(|child| (child, control.books.lineage.child(parent.key, &name_of(child))))
+        {
+            _ if parent.has_ended() => return Ok(Value::UNIT),
+            None => Some(Arc::clone(parent)),
+            Some((_, Some(child))) => child.live().cloned(),
+            Some((child, None)) => return Err(running.body.machine.access_error(child)),
+        };
+        let only = gate.as_ref().map(|gate| gate.id);
+        self.tree.exchange.announce_change();
+        control
+            .books
+            .rules
+            .apply(parent.key, Rule { child: child.map(|child| child.id), gate, open });
+        control.books.count_family(parent);
+        let chore = affected.and_then(|top| control.rule_chore(&top, only, open));
+        self.begin_chore(&mut control, running, chore);
+        self.unlock_after_chore(control, running);
+        Ok(Value::UNIT)
+    }
+
+    fn status(&mut self, running: &mut Running, target: Target) -> BuiltinResult {
+        let mut control = self.lock_without_news(running);
+        let child = control.books.lineage.child(running.kell.key, &name_of(target)).cloned();
+        if let Some(Child::Live { kell, is_watched: false }) = &child {
+            control
+                .books
+                .lineage
+                .put(running.kell.key, Child::Live { kell: Arc::clone(kell), is_watched: true });
+        }
+        drop(control);
+        let machine = &mut running.body.machine;
+        match child {
+            None => Err(machine.access_error(target)),
+            Some(Child::Live { .. }) => Ok(machine.watch_child(target.id)),
+            Some(Child::Ended(ended)) => {
+                if let Ending::Raised(exception) = &ended.ending {
+                    machine.charge(prices::EXCEPTION_BYTES.of(exception.bytes()));
+                }
+                Ok(machine.status(ended.ending.clone()))
+            }
+        }
+    }
+
+    fn kill(&mut self, running: &mut Running, target: Target) -> BuiltinResult {
+        let mut control = self.lock();
+        self.report(&mut control, running);
+        let child = control.books.lineage.child(running.kell.key, &name_of(target)).cloned();
+        if let Some(Child::Live { kell, .. }) = &child {
+            control.end_kell(kell, Ending::Killed);
+        }
+        self.unlock(control, running);
+        child.map(|_| Value::UNIT).ok_or_else(|| running.body.machine.access_error(target))
+    }
+
+    fn usage(&mut self, running: &mut Running, target: Target) -> BuiltinResult {
+        let mut control = self.lock();
+        self.report(&mut control, running);
+        let (caller, now) = (&running.kell, self.clock.now());
+        let subject = match control.books.lineage.child(caller.key, &name_of(target)) {
+            _ if caller.has_ended() => None,
+            _ if caller.name.id == target.id => {
+                Some(Child::Live { kell: Arc::clone(caller), is_watched: false })
+            }
+            child => child.cloned(),
+        };
+        let usage = subject.map(|subject| match subject {
+            Child::Live { kell, .. } => (control.books.ledger.total(kell.key), kell.time_used(now)),
+            Child::Ended(ended) => {
+                let spent = Figures {
+                    fuel: ended.usage.fuel,
+                    output: ended.usage.output,
+                    memory: 0,
+                    kells: 1,
+                };
+                (spent, ended.usage.time)
+            }
+        });
+        self.unlock(control, running);
+        let machine = &mut running.body.machine;
+        let (total, time): (Figures, Duration) =
+            usage.ok_or_else(|| machine.access_error(target))?;
+        let figures =
+            [total.fuel, total.memory, total.output, time.as_millis() as i64, total.kells - 1];
+        let fields: Vec<_> = (Limit::ALL.iter().zip(figures))
+            .map(|(limit, figure)| (limit.name(), machine.store.int(figure.max(0))))
+            .collect();
+        Ok(machine.store.named_record("usage", &[], &fields))
+    }
+
+    fn write(&mut self, running: &mut Running, stream: Stream, text: &str) -> BuiltinResult {
+        let mut control = self.lock();
+        let may_write = control.may_print(&running.kell, text.len());
+        self.unlock(control, running);
+        if may_write {
+            self.has_written = true;
+            if self.tree.host.write(stream, text).is_err() {
+                let mut control = self.lock();
+                control.conclude(Halt::OutputFailed);
+                self.unlock(control, running);
+            }
+        }
+        Ok(Value::UNIT)
+    }
+
+    /// Ends the kell that asks to.
+    fn exit(&mut self, running: &mut Running, status: i32) -> BuiltinResult {
+        let mut control = self.lock();
+        if running.kell.parent.is_none() {
+            control.conclude(Halt::Exited(status));
+        } else {
+            self.end_by_itself(&mut control, running);
+        }
+        self.unlock(control, running);
+        Ok(Value::UNIT)
+    }
+
+    fn call_host(
+        &mut self,
+        running: &mut Running,
+        thread: ThreadId,
+        gate: Value,
+        message: Message,
+    ) {
+        let mut control = self.lock();
+        // The host asks what the caller can afford.
+        self.report(&mut control, running);
+        let kell = &running.kell;
+        control.work += u64::from(kell.depth);
+        let name = gate
+            .to_name()
+            .filter(|name| !kell.has_ended() && control.books.rules.may_call_host(kell, name.id));
+        let Some(name) = name else {
+            self.unlock(control, running);
+            let refusal = running.body.machine.permission_error(gate);
+            return running.body.machine.reply(thread, Err(refusal));
+        };
+        let ticket = self.matcher.new_ticket();
+        let waiting =
+            Waiting { thread, ticket, sides: Default::default(), due: None, is_host_call: true };
+        let responder = Responder::new(&mut control, waiting.in_kell(kell));
+        kell.slot().offers.insert(waiting);
+        self.tree.host_calls.fetch_add(1, Ordering::SeqCst);
+        self.unlock(control, running);
+        self.tree.host.call(name.label.as_deref().unwrap_or_default(), message, responder);
+    }
+
+    /// Whoever waits for the call finds its output written, and its usage in the books.
+    pub(super) fn end_call(&mut self, running: &mut Running, call: CallId, end: CallEnd) {
+        if self.has_written {
+            self.flush();
+        }
+        let mut control = self.lock();
+        self.report(&mut control, running);
+        control.end_call(call, end);
+        self.unlock(control, running);
+    }
+}

@@ -1,0 +1,242 @@
+//! Running one kell, slice after slice, and putting it away.
+
+use super::{Runner, Running, Shift};
+use crate::hosting::CallEnd;
+use crate::kell::{Life, Need};
+use crate::roster::Lack;
+use ozk_kernel::machine::{Ending, Receipt, Stop};
+use ozk_kernel::prices;
+
+/// Fuel that a kell gets past the quantum, to reach its next wait after it has woken a partner.
+/// Two that take turns then end the shift with just one of them ready, which needs no second worker.
+const GRACE: i64 = 256;
+/// Fuel that a kell gets past the quantum, to reach a step for which room has just been made.
+const RETRY: i64 = 256;
+/// It gets that so often in a row.
+const RETRIES: u8 = 8;
+
+/// What becomes of the running kell.
+#[must_use]
+pub enum Verdict {
+    GoOn,
+    /// It has been given what it lacked, and must get to use it.
+    Retry,
+    /// It goes back to the run queue, and the shift ends.
+    Yield,
+    /// It rests until another shift has given back what it lacks.
+    Stall(Lack),
+}
+
+impl<'t> Shift<'t> {
+    pub(super) fn run_kell(&mut self, mut running: Running) {
+        self.count(prices::SWITCH);
+        self.quantum = self.quantum.max(1);
+        self.has_queued = false;
+        self.purse.runs += 1;
+        if self.permit.is_none_or(|(kell, ..)| kell != running.kell.key) {
+            // The flag of its last permit may have been raised.
+            running.body.machine.set_interrupt(None);
+        }
+        let notes = &mut running.body.notes;
+        notes.last_run = self.matcher.new_ticket();
+        notes.may_have_garbage = true;
+        notes.had_all_fuel |= self.is_first && self.purse.fuel == 0;
+        if let Runner::Seeded(draw) = self.runner {
+            self.read_mail(&mut running);
+            running.body.machine.shuffle(draw);
+        }
+        let (mut retries, mut has_had_grace) = (0, matches!(self.runner, Runner::Seeded(_)));
+        loop {
+            if running.kell.has_news() {
+                self.read_mail(&mut running);
+            }
+            if self.quantum <= 0 && self.next.is_some() && !has_had_grace {
+                has_had_grace = true;
+                self.is_ending = true;
+                self.quantum = GRACE;
+            }
+            let must_stop = self.quantum <= 0 || self.tree.is_halted();
+            if must_stop || running.is_held || !running.body.has_work() || running.kell.has_ended()
+            {
+                match self.put_away(running) {
+                    None => return,
+                    Some(with_work) if must_stop => return self.others.push_back(with_work),
+                    Some(with_work) => running = with_work,
+                }
+                continue;
+            }
+            match self.advance(&mut running) {
+                Verdict::GoOn => {}
+                Verdict::Retry if retries == RETRIES => {}
+                Verdict::Retry => {
+                    retries += 1;
+                    self.quantum = self.quantum.max(RETRY);
+                }
+                Verdict::Yield => {
+                    self.is_ending = true;
+                    return self.others.push_back(running);
+                }
+                Verdict::Stall(lack) => return self.stall(running, lack),
+            }
+        }
+    }
+
+    /// Runs one slice, or does one thing that must come before the next.
+    #[inline]
+    fn advance(&mut self, running: &mut Running) -> Verdict {
+        if !self.purse.select(running.kell.account) {
+            let mut control = self.lock();
+            let verdict = self.take_lease(&mut control, running);
+            self.unlock(control, running);
+            return verdict;
+        }
+        if running.body.notes.has_errands() {
+            return match running.body.notes.take_need() {
+                Some(need) => self.meet_need(running, need),
+                None => self.work_on_chore(running),
+            };
+        }
+        running.body.note_outside(&running.kell);
+        let grant = self.grant(running);
+        let Receipt { stop, cost } = running.body.machine.run(grant);
+        self.pay(running, cost);
+        // A request is served even in a pause, or an image would lack it.
+        if running.kell.has_ended() || (self.tree.is_halted() && self.lock().phase.end().is_some())
+        {
+            return Verdict::GoOn;
+        }
+        match stop {
+            Stop::Request(thread, request) => self.serve(running, thread, request),
+            Stop::Idle => {}
+            Stop::Preempted => self.quantum = self.quantum.min(0),
+            Stop::Failed(failure) => self.fail(running, *failure),
+            Stop::Replied(call, reply) => {
+                self.end_call(running, call, CallEnd::Replied(reply));
+            }
+            Stop::Starved { needs } => return self.meet_need(running, Need::Fuel(needs)),
+            Stop::LongCollection => return self.meet_need(running, Need::LongCollection),
+            Stop::Short { needs } => return self.lease_more_memory(running, needs),
+            Stop::Full { needs, reached } => return self.make_room(running, needs, &reached),
+            Stop::Collected(reached) => self.forget_lost_children(running, &reached),
+        }
+        Verdict::GoOn
+    }
+
+    pub(super) fn read_mail(&mut self, running: &mut Running) {
+        let Running { kell, body, is_held, .. } = running;
+        let mut slot = kell.slot();
+        slot.take_mail(kell, body, &mut self.events);
+        self.matcher.see(slot.ticket);
+        *is_held = slot.holds > 0;
+        drop(slot);
+        if self.events.iter().any(crate::kell::Event::is_from_the_host) {
+            // The thread that had to wait may be the one that is being ended.
+            body.notes.take_need();
+        }
+        self.tree.deliver(kell, &mut body.machine, &mut self.events);
+    }
+
+    /// Lets the kell rest, or ends it if it has no thread and no live subkell left. If it has work
+    /// and may run, it is given back.
+    #[inline]
+    fn put_away(&mut self, mut running: Running) -> Option<Running> {
+        let has_work = running.body.has_work();
+        if !has_work && running.kell.parent.is_some() && !running.body.machine.has_threads() {
+            return self.put_away_without_threads(running);
+        }
+        if !has_work && running.body.machine.wants_rest() {
+            running.body.machine.rest();
+        }
+        self.pay_the_rest(&mut running);
+        let mut slot = running.kell.slot();
+        if matches!(slot.life, Life::Ended) {
+            drop(slot);
+            return self.discard(running);
+        }
+        if slot.holds == 0 && (has_work || !slot.inbox.is_empty()) {
+            drop(slot);
+            running.is_held = false;
+            return Some(running);
+        }
+        // Whoever holds it waits until the shift has settled.
+        self.is_ending |= slot.holds > 0;
+        slot.ticket = slot.ticket.max(self.matcher.ticket);
+        slot.life = Life::Resting(running.body);
+        drop(slot);
+        self.purse.note(running.kell, running.fuel, running.growth);
+        None
+    }
+
+    /// A child's end is under the control's lock, so here the kell cannot miss that of its last.
+    fn put_away_without_threads(&mut self, mut running: Running) -> Option<Running> {
+        let has_unprinted = running.body.machine.has_unprinted();
+        if running.kell.has_a_family() && running.body.machine.wants_rest() {
+            running.body.machine.rest();
+            self.pay_the_rest(&mut running);
+        }
+        let mut control = self.lock();
+        if running.kell.has_ended() {
+            drop(control);
+            return self.discard(running);
+        }
+        let mut slot = running.kell.slot();
+        if slot.holds == 0 && !slot.inbox.is_empty() {
+            drop(slot);
+            running.is_held = false;
+            return Some(running);
+        }
+        if control.books.lineage.has_live_children(running.kell.key) || !slot.inbox.is_empty() {
+            self.is_ending |= slot.holds > 0;
+            slot.life = Life::Resting(running.body);
+            drop(slot);
+            self.purse.note(running.kell, running.fuel, running.growth);
+            return None;
+        }
+        drop(slot);
+        if has_unprinted {
+            self.settle_with(&mut control, &mut running);
+            control = control.print_unprinted(&running.kell, &running.body.machine);
+            self.has_written = true;
+        }
+        self.end_by_itself(&mut control, &mut running);
+        self.unlock(control, &mut running);
+        self.discard(running)
+    }
+
+    /// Ends the running kell as if its last thread had.
+    pub(super) fn end_by_itself(
+        &mut self,
+        control: &mut crate::control::Locked,
+        running: &mut Running,
+    ) {
+        self.report(control, running);
+        let ending = running.body.notes.take_failure().map_or(Ending::Terminated, Ending::Raised);
+        control.end_kell(&running.kell, ending);
+    }
+
+    /// Frees the machine of a kell that has ended.
+    fn discard(&mut self, running: Running) -> Option<Running> {
+        let (kell, body) = self.take_leave(running);
+        self.purse.release(kell, body.notes.counted);
+        None
+    }
+
+    fn stall(&mut self, running: Running, lack: Lack) {
+        let mut control = self.lock();
+        let mut slot = running.kell.slot();
+        if matches!(slot.life, Life::Ended)
+            || !slot.inbox.is_empty()
+            || !control.roster.stall(&running.kell, lack)
+        {
+            drop(slot);
+            self.is_ending = true;
+            self.others.push_back(running);
+        } else {
+            self.is_ending |= slot.holds > 0;
+            slot.life = Life::Resting(running.body);
+            drop(slot);
+            self.purse.note(running.kell, running.fuel, running.growth);
+        }
+        control.dispatch();
+    }
+}

@@ -1,0 +1,244 @@
+//! Changing a live tree, all or nothing: the scheduler's side of an upgrade.
+//!
+//! The change is made to the tree itself, with its old kells held, while a copy waits to take its
+//! place again. What comes from outside meanwhile is put off, so that it reaches whichever of the
+//! two goes on.
+
+mod backup;
+
+use crate::books::Timer;
+use crate::control::Locked;
+use crate::hosting::CallEnd;
+use crate::kell::{Kell, Life};
+use crate::phase::{Halt, Phase};
+use crate::shift::Shift;
+use crate::sync::MutexGuard;
+use crate::tree::Tree;
+use backup::Backup;
+use ozk_kernel::Machine;
+use ozk_kernel::machine::{CallId, Limit, WaitingThread};
+use ozk_store::Message;
+use std::sync::Arc;
+use std::time::Duration;
+
+type Change = Box<dyn FnOnce(&mut Locked) + Send>;
+
+/// What the control knows of the trial that is under way.
+pub struct TrialState {
+    /// Tells it from earlier ones.
+    number: u64,
+    pub phase_before: Phase,
+    postponed: Vec<Change>,
+    /// Those that came due meanwhile.
+    timers: Vec<(Duration, Timer)>,
+    /// How many of its own calls the host has yet to answer.
+    host_calls: usize,
+}
+
+/// Between its steps no kell runs. Unless it is committed, dropping it undoes it.
+pub struct Trial<'t> {
+    tree: &'t Arc<Tree>,
+    backup: Backup,
+    /// The root's children when it began, which are held with their subtrees.
+    held: Vec<Arc<Kell>>,
+    fuel_left: u64,
+    is_committed: bool,
+    _exclusive: MutexGuard<'t, ()>,
+}
+
+pub struct Subkell(Arc<Kell>);
+
+/// Why a thread of a trial did not end.
+pub enum TrialFailure {
+    /// It waits for an old thread, an old kell or a timer.
+    Blocked(Option<WaitingThread>),
+    TimedOut,
+    Halted(Halt),
+}
+
+impl TrialState {
+    pub fn put_off_timer(&mut self, due: Duration, timer: Timer) {
+        self.timers.push((due, timer));
+    }
+
+    /// Returns what to give to [`TrialState::note_answer`].
+    pub fn note_host_call(&mut self) -> u64 {
+        self.host_calls += 1;
+        self.number
+    }
+
+    /// Returns whether the call was this trial's.
+    pub fn note_answer(&mut self, trial: Option<u64>) -> bool {
+        let is_own = trial == Some(self.number);
+        self.host_calls -= usize::from(is_own);
+        is_own
+    }
+}
+
+impl Locked<'_> {
+    /// Makes a change from outside: now, or when the trial that is under way has ended.
+    #[inline]
+    pub fn when_settled(&mut self, change: impl FnOnce(&mut Locked) + Send + 'static) {
+        match &mut self.trial {
+            Some(trial) => trial.postponed.push(Box::new(change)),
+            None => change(self),
+        }
+    }
+}
+
+/// Whether nothing that the trial has started can go on without waiting for a timer.
+fn is_stuck(control: &crate::control::Control) -> bool {
+    control.is_idle() && control.trial.as_ref().is_none_or(|trial| trial.host_calls == 0)
+}
+
+impl Tree {
+    /// The trial has `fuel` of its own, so it also works on a tree that has none left.
+    pub fn trial(self: &Arc<Tree>, fuel: u64) -> Result<Trial<'_>, Halt> {
+        let exclusive = self.take_exclusive();
+        let control = self.lock();
+        let was_running = control.phase.is_running();
+        let mut control = control.stop();
+        if let Some(end) = control.phase.end() {
+            return Err(end.clone());
+        }
+        let resumes = was_running && control.phase.is_requested_pause();
+        let phase_before = if resumes { Phase::Running } else { control.phase.clone() };
+        control.ticket += 1;
+        let number = control.ticket;
+        let state = TrialState {
+            number,
+            phase_before,
+            postponed: Vec::new(),
+            timers: Vec::new(),
+            host_calls: 0,
+        };
+        control.trial = Some(Box::new(state));
+        control.set_phase(Phase::REQUESTED_PAUSE);
+        let fuel_left = control.left_for_the_root(Limit::Fuel);
+        let (mut control, backup) = Backup::take(control);
+        control.set_left_for_the_root(Limit::Fuel, fuel);
+        let children = control.books.lineage.children(self.root.key);
+        let held: Vec<Arc<Kell>> = children.filter_map(|child| child.live().cloned()).collect();
+        for child in &held {
+            control.hold(child);
+        }
+        Ok(Trial {
+            tree: self,
+            backup,
+            held,
+            fuel_left,
+            is_committed: false,
+            _exclusive: exclusive,
+        })
+    }
+}
+
+impl Trial<'_> {
+    /// Gives nothing if the kell's time has run out meanwhile.
+    fn with_machine<R>(
+        &mut self,
+        kell: &Arc<Kell>,
+        work: impl FnOnce(&mut Machine) -> R,
+    ) -> Option<R> {
+        let mut body = kell.slot().life.take_body(Life::Lent)?;
+        let result = work(&mut body.machine);
+        self.tree.lock().put_back(kell, body);
+        Some(result)
+    }
+
+    pub fn with_root<R>(&mut self, work: impl FnOnce(&mut Machine) -> R) -> R {
+        self.with_machine(&self.tree.root, work).expect("the root lasts as long as the trial")
+    }
+
+    /// Each live subkell, with what a report would call it.
+    pub fn subkells(&mut self) -> Vec<(Subkell, String)> {
+        let kells = self.tree.lock().subtree(&self.tree.root).into_iter().skip(1);
+        kells.map(|kell| (Subkell(Arc::clone(&kell)), kell.describe())).collect()
+    }
+
+    pub fn with_subkell<R>(
+        &mut self,
+        Subkell(kell): &Subkell,
+        work: impl FnOnce(&mut Machine) -> R,
+    ) -> Option<R> {
+        self.with_machine(kell, work)
+    }
+
+    /// Does `work` on each message that waits for a rendez-vous and holds code.
+    pub fn with_messages(&mut self, mut work: impl FnMut(&mut Message)) {
+        let kells = self.tree.lock().subtree(&self.tree.root);
+        for kell in kells {
+            let mut slot = kell.slot();
+            let sides = slot.offers.iter_mut().flat_map(|waiting| &mut waiting.sides);
+            for message in sides.filter_map(|side| side.message.as_mut()) {
+                if message.holds_regions() {
+                    work(message);
+                }
+            }
+        }
+    }
+
+    /// Runs the thread that `start` starts in the root, until it ends.
+    pub fn run(
+        &mut self,
+        patience: Duration,
+        start: impl FnOnce(&mut Machine, CallId),
+    ) -> Result<CallEnd, TrialFailure> {
+        let call = self.tree.lock().calls.add();
+        self.with_root(|machine| start(machine, call));
+        let mut control = self.tree.lock();
+        control.proceed();
+        control = Shift::run_as_caller(control)
+            .watch_calls(patience, |control| control.phase.is_running() && !is_stuck(control));
+        let was_stuck = is_stuck(&control);
+        // What has outlasted the trial's patience is not worth waiting for.
+        control.conclude(Halt::Paused(crate::phase::Pause::Requested));
+        control.roster.interrupt(|_| true);
+        control = control.stop();
+        match control.calls.take(call) {
+            _ if !control.phase.is_requested_pause() => Err(control
+                .phase
+                .halt()
+                .cloned()
+                .map_or(TrialFailure::TimedOut, TrialFailure::Halted)),
+            Some(end) => Ok(end),
+            None if was_stuck => {
+                let mut root = self.tree.root.slot();
+                let mut threads =
+                    root.life.body().into_iter().flat_map(|body| body.machine.waiting_threads());
+                Err(TrialFailure::Blocked(threads.find(|thread| thread.call == Some(call))))
+            }
+            None => Err(TrialFailure::TimedOut),
+        }
+    }
+
+    pub fn end(mut self, commits: bool) {
+        self.is_committed = commits;
+    }
+}
+
+impl Drop for Trial<'_> {
+    fn drop(&mut self) {
+        let mut control = self.tree.lock();
+        let Some(state) = control.trial.take() else { return };
+        if self.is_committed {
+            for child in &self.held {
+                control.release(child);
+            }
+            control.set_left_for_the_root(Limit::Fuel, self.fuel_left);
+        } else {
+            self.backup.put_in_place(&mut control);
+        }
+        // Those that the copy has too go stale with their first firing.
+        for (due, timer) in state.timers {
+            control.books.timers.set(due, timer);
+        }
+        if !matches!(control.phase.halt(), Some(Halt::Killed)) {
+            control.set_phase(state.phase_before);
+        }
+        for change in state.postponed {
+            change(&mut control);
+        }
+        control.dispatch();
+    }
+}

@@ -1,0 +1,106 @@
+//! The host of a program: the [`System`] that serves its gates, and the source that its reports quote.
+
+use crate::convert::{from_oz_within, to_oz};
+use crate::modules::Modules;
+use crate::version::Version;
+use crate::{HostError, Options, languages, report};
+use ozk_host::{Bounds, Conversion, Extensions, Purpose, System};
+use ozk_kernel::machine::{Limit, Stream};
+use ozk_pickler::{Job, Surroundings};
+use ozk_scheduler::{FailureReport, Host, Responder};
+use ozk_store::Message;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use std::io;
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub struct ProcessHost {
+    pub options: Options,
+    pub system: System,
+    version: Mutex<Arc<Version>>,
+    is_functor: bool,
+}
+
+impl ProcessHost {
+    pub fn new(
+        options: &Options,
+        version: Arc<Version>,
+        mut surroundings: Surroundings,
+    ) -> ProcessHost {
+        let settings = &options.0;
+        if let Some(given) = &settings.arguments {
+            surroundings.arguments.clone_from(given);
+        }
+        let bounds = Bounds {
+            memory: settings.memory(),
+            output: settings.bound(Limit::Output),
+            time: settings.patience(),
+            is_seeded: settings.seed.is_some(),
+        };
+        let first_file = version.file_names.first().map_or("", String::as_str);
+        let extensions = Extensions {
+            modules: |files| Arc::new(Modules::new(files)),
+            of_language: languages::services(first_file).gates,
+        };
+        ProcessHost {
+            options: options.clone(),
+            system: System::new(Arc::clone(&settings.provisions), bounds, extensions, surroundings),
+            is_functor: version.is_functor,
+            version: Mutex::new(version),
+        }
+    }
+
+    /// `job` is what its image says, if it has one.
+    pub fn serving(self, purpose: Purpose, job: Option<Job>) -> ProcessHost {
+        ProcessHost { system: self.system.serving(purpose, job, self.options.0.every), ..self }
+    }
+
+    pub fn version(&self) -> Arc<Version> {
+        Arc::clone(&self.version.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub fn set_version(&self, version: Version) {
+        *self.version.lock().unwrap_or_else(PoisonError::into_inner) = Arc::new(version);
+    }
+
+    /// No upgrade changes it.
+    pub fn is_functor(&self) -> bool {
+        self.is_functor
+    }
+}
+
+impl Host for ProcessHost {
+    fn write(&self, stream: Stream, text: &str) -> io::Result<()> {
+        self.system.console.write(stream, text)
+    }
+
+    fn flush(&self) {
+        self.system.console.flush();
+    }
+
+    fn report(&self, failure: &FailureReport) {
+        let text = report::failure(failure, &self.version().sources, self.options.0.colour);
+        let _ = self.write(Stream::Error, &(text + "\n"));
+    }
+
+    fn call(&self, gate: &str, message: Message, responder: Responder) {
+        self.system.call(gate, message, responder);
+    }
+}
+
+/// The arguments and the results of the embedder's functions cross by serde.
+pub struct BySerde;
+
+impl<A: DeserializeOwned, R: Serialize> Conversion<A, R> for BySerde {
+    fn argument(
+        request: &Message,
+        has_room: &dyn Fn(usize) -> bool,
+    ) -> (Result<A, HostError>, u64) {
+        let (argument, fuel) = from_oz_within(request, has_room);
+        (argument.map_err(HostError::from), fuel)
+    }
+
+    fn result(result: &R) -> Result<Message, HostError> {
+        Ok(to_oz(result)?)
+    }
+}
