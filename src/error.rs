@@ -16,13 +16,17 @@ pub type HostError = Box<dyn std::error::Error + Send + Sync>;
 pub enum Error {
     /// The source does not compile.
     Compile(CompileError),
-    /// The call, or the program's top level, raised an exception. After a call the component goes on.
+    /// The call, or the program's top level, raised an exception. A call's turn has been
+    /// undone, and the component goes on.
     Exception(Box<Exception>),
-    /// The call did not end in time, and its thread has been terminated. The component goes on.
+    /// The call did not end in time. If it had changed nothing it has been ended, and otherwise it
+    /// [goes on](crate::Call::goes_on). [`Call::failure`](crate::Call::failure) says where it was.
     TimedOut,
     /// The component is out of fuel. [`Component::refuel`](crate::Component::refuel) lets it go on.
     Paused,
-    /// The component has crossed this limit and ended, or the image would not fit it.
+    /// The call has crossed this limit, and its turn has been undone:
+    /// [`Call::failure`](crate::Call::failure) says where. Or the component has used up the
+    /// [fuel for its whole life](crate::Options::fuel), or the image would not fit the limit.
     Exceeded(Limit),
     /// The component was killed.
     Killed,
@@ -30,7 +34,8 @@ pub enum Error {
     Exited(i32),
     /// The component has ended, since its main thread failed or its output could not be written.
     Failed,
-    /// The program's top level can never finish. The text says who waits where, and for what.
+    /// The program's top level can never finish, or the call could never have its turn. The text
+    /// says who waits for what.
     Deadlock(String),
     /// The component exports no procedure of this name.
     NoSuchExport(String),

@@ -7,7 +7,7 @@ use crate::{HostError, Options, languages, report};
 use ozk_host::{Bounds, Conversion, Extensions, Purpose, System};
 use ozk_kernel::machine::{Limit, Stream};
 use ozk_pickler::{Job, Surroundings};
-use ozk_scheduler::{FailureReport, Host, Responder};
+use ozk_scheduler::{FailureReport, Host, Printer, Responder, Serving};
 use ozk_store::Message;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -74,17 +74,29 @@ impl Host for ProcessHost {
         self.system.console.write(stream, text)
     }
 
+    fn write_for(&self, printer: Printer, stream: Stream, text: &str) -> io::Result<()> {
+        self.system.console.write_for(printer, stream, text)
+    }
+
     fn flush(&self) {
         self.system.console.flush();
     }
 
     fn report(&self, failure: &FailureReport) {
-        let text = report::failure(failure, &self.version().sources, self.options.0.colour);
+        let mut failure = failure.clone();
+        if failure.note.is_some() {
+            report::drop_outer_library(&mut failure.stack);
+        }
+        let text = report::failure(&failure, &self.version().sources, self.options.0.colour);
         let _ = self.write(Stream::Error, &(text + "\n"));
     }
 
     fn call(&self, gate: &str, message: Message, responder: Responder) {
         self.system.call(gate, message, responder);
+    }
+
+    fn serving(&self, gate: &str) -> Serving {
+        self.system.serving_of(gate)
     }
 }
 

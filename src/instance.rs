@@ -6,11 +6,14 @@ use crate::version::Version;
 use crate::{Error, Limit, Options, Program, Transfer};
 use ozk_host::{Purpose, Unsynced};
 use ozk_kernel::Machine;
-use ozk_kernel::machine::{self, CallId, Limits};
+use ozk_kernel::machine::{self, CallId, Limits, TurnRules};
 use ozk_pickler::{Capture, Holds, Job, Refusal, Restored, Sections, Surroundings};
-use ozk_scheduler::{Captured, Halt, History, RunMode, Schedule, Setup, Tree, Workload};
-use std::sync::Arc;
-use std::time::Duration;
+use ozk_scheduler::{Captured, Halt, History, Refill, RunMode, Schedule, Setup, Tree, Workload};
+use std::sync::{Arc, LazyLock};
+use std::time::{Duration, Instant};
+
+/// Background work that keeps a call waiting for this long is preempted for calls from then on.
+const LONGEST_PATIENCE: Duration = Duration::from_millis(500);
 
 pub struct Instance {
     pub tree: Arc<Tree>,
@@ -60,10 +63,28 @@ impl From<Refusal> for Error {
 
 impl Terms {
     pub fn of_component(options: &Options) -> Terms {
+        static EPOCH: LazyLock<Instant> = LazyLock::new(Instant::now);
+        let settings = &options.0;
+        let refill = settings.refills.then(|| Refill {
+            fuel: settings.bound(machine::Limit::Fuel),
+            output: settings.bound(machine::Limit::Output),
+        });
+        let rules = TurnRules {
+            fuel: refill.filter(|_| !settings.pauses).map_or(u64::MAX, |refill| refill.fuel),
+            output: refill.map_or(u64::MAX, |refill| refill.output),
+            overlaps: settings.overlaps,
+            patience: LONGEST_PATIENCE.min(settings.patience() / 4),
+            timeout: settings.patience(),
+            keeps_alive: settings.keeps_alive,
+            audits: settings.audits,
+            clock: || EPOCH.elapsed(),
+        };
         let mode = RunMode {
-            pauses_for_fuel: options.0.pauses,
+            pauses_for_fuel: settings.pauses,
             is_component: true,
-            patience: options.0.timeout,
+            patience: settings.timeout,
+            turns: Some(rules),
+            refill,
             ..RunMode::default()
         };
         Terms { limits: options.0.limits, mode, seed: None, purpose: Purpose::Component }

@@ -55,6 +55,7 @@ mod convert;
 #[doc(hidden)]
 pub mod default_limits;
 mod error;
+mod failure;
 mod host;
 mod image;
 mod image_file;
@@ -75,13 +76,15 @@ mod version;
 
 pub use ceiling::available_memory;
 pub use compile::CompileError;
-pub use component::{Activity, Arguments, Call, Checkpoint, Component, Spread, Usage};
+pub use component::{Activity, Arguments, Call, Caller, Checkpoint, Component, Spread, Usage};
 pub use error::{Error, Exception, Frame, HostError};
+pub use failure::Failure;
 pub use image::{Image, Transfer};
 pub use image_file::ImageFile;
 pub use inspect::Inspection;
 pub use options::Options;
 pub use outcome::{Limit, Outcome, Run, Statistics};
+pub use ozk_scheduler::Printer;
 pub use program::Program;
 pub use session::{Progress, Session};
 pub use upgrade::Changes;

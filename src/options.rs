@@ -5,7 +5,7 @@ use crate::host::BySerde;
 use crate::{HostError, Transfer};
 use ozk_host::{Function, Grants, Provisions};
 use ozk_kernel::machine::{Limit, Limits, Weight};
-use ozk_scheduler::Pool;
+use ozk_scheduler::{Pool, Printer};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::io::{self, Write};
@@ -38,6 +38,9 @@ pub(crate) struct Settings {
     pub refills: bool,
     pub pauses: bool,
     pub repeats_host_calls: bool,
+    pub overlaps: bool,
+    pub keeps_alive: bool,
+    pub audits: bool,
     pub timeout: Option<Duration>,
     pub provisions: Arc<Provisions>,
     pub pool: Option<Pool>,
@@ -89,8 +92,8 @@ impl Options {
         self.limit(Limit::Fuel, fuel).with(|settings| settings.refills = false)
     }
 
-    /// As [`Options::fuel`], but each call of a component fills its fuel up to this again, and
-    /// its output too. So a healthy service never runs out.
+    /// As [`Options::fuel`], but each call of a component has this much of its own, and so has
+    /// each turn of background work. The same then holds for output. So a healthy service never runs out.
     pub fn fuel_per_call(self, fuel: u64) -> Options {
         self.fuel(fuel).with(|settings| settings.refills = true)
     }
@@ -99,6 +102,18 @@ impl Options {
     /// and can be refuelled, saved or upgraded.
     pub fn pause_when_out_of_fuel(self) -> Options {
         self.with(|settings| settings.pauses = true)
+    }
+
+    /// Lets other calls in while one waits for the host. By default it keeps them out, so that it
+    /// finds the state as it left it.
+    pub fn overlap(self, overlap: bool) -> Options {
+        self.with(|settings| settings.overlaps = overlap)
+    }
+
+    /// No guest code can end the component: `Application.exit`, and an exception in a script's main
+    /// thread, only fail their turn.
+    pub fn keep_alive(self) -> Options {
+        self.with(|settings| settings.keeps_alive = true)
     }
 
     /// Bounds live memory, in bytes. A collection may briefly take as much again.
@@ -159,8 +174,9 @@ impl Options {
     /// Serves the gate `Host.NAME` with a function. The program calls it as
     /// `{Gate.call Host.NAME Request}`, or as `{Send Host.NAME Request}` if it wants no result.
     ///
-    /// It runs on a thread of its own, so it may block; up to 64 calls run at once. If it fails or
-    /// panics, its caller gets the exception `system(host(failed NAME Message) ...)`.
+    /// It runs on a thread of its own, so it may block. Up to 64 of a program's calls of it run at
+    /// once, on at most 256 threads for the whole process. If it fails or panics, its caller gets
+    /// the exception `system(host(failed NAME Message) ...)`.
     ///
     /// ```
     /// let source = "functor export area:Area define
@@ -191,6 +207,38 @@ impl Options {
         })
     }
 
+    /// As [`Options::function`], for one that returns within microseconds. It runs on the worker
+    /// while the kell waits, so it must not block, and no time-out can stop it. If it calls, saves
+    /// or upgrades a component, it gets [`Error::Deadlock`](crate::Error::Deadlock).
+    ///
+    /// ```
+    /// let source = "functor export shout:Shout define
+    ///                  fun {Shout Word} {Gate.call Host.upper Word} end
+    ///               end";
+    /// let options = ozk::Options::new().quick_function("upper", |word: String| Ok(word.to_uppercase()));
+    /// let plugin = ozk::Program::compile("shout.oz", source)?.start(&options)?;
+    /// assert_eq!(plugin.call::<String>("shout", ("hey",))?, "HEY");
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
+    pub fn quick_function<A, R>(
+        self,
+        name: impl Into<String>,
+        function: impl Fn(A) -> Result<R, HostError> + Send + Sync + 'static,
+    ) -> Options
+    where
+        A: DeserializeOwned,
+        R: Serialize,
+    {
+        let function = Function::quick::<A, R, BySerde>(function);
+        self.with(|settings| _ = settings.provide().functions.insert(name.into(), function))
+    }
+
+    /// A turn that has called this blocking or async function is undone no further than to that
+    /// call. It is for a function that acts on the program's state as it was then.
+    pub fn irrevocable(self, function: impl Into<String>) -> Options {
+        self.with(|settings| _ = settings.provide().irrevocable.insert(function.into()))
+    }
+
     /// As [`Options::function`], for an async one; up to 1,024 calls run at once. ozk polls the
     /// future unless there is a [spawner](Options::spawner), and drops it once its caller has gone.
     pub fn async_function<A, R, F>(
@@ -209,6 +257,11 @@ impl Options {
                 .functions
                 .insert(name.into(), Function::asynchronous::<A, R, BySerde, F>(function))
         })
+    }
+
+    /// Lets so many calls of each async function run at once, in place of 1,024.
+    pub fn async_calls(self, most: NonZeroUsize) -> Options {
+        self.with(|settings| settings.provide().most_async = Some(most.get()))
     }
 
     /// A call to the host that was under way in an image is made again, with the same request, when
@@ -263,6 +316,12 @@ impl Options {
         self.with(|settings| settings.provide().captures = true)
     }
 
+    /// Hands each piece of both streams to `listener`, with who has printed it, so that a log can
+    /// keep lines whole. It runs on a worker, and must not block.
+    pub fn on_output(self, listener: impl Fn(Printer, &str) + Send + Sync + 'static) -> Options {
+        self.with(|settings| settings.provide().listener = Some(Arc::new(listener)))
+    }
+
     /// Whether reports have a terminal's colours.
     pub fn colour(self, colour: bool) -> Options {
         self.with(|settings| settings.colour = colour)
@@ -302,6 +361,12 @@ impl Options {
     #[doc(hidden)]
     pub fn stress(self, steps: u32) -> Options {
         self.with(|settings| settings.stress = steps)
+    }
+
+    /// For ozk's own tests, and not part of its API: checks each undoing against a full copy of the state.
+    #[doc(hidden)]
+    pub fn audit_undoing(self) -> Options {
+        self.with(|settings| settings.audits = true)
     }
 
     /// For ozk's own tests, and not part of its API: packs the run to bytes and restores it after

@@ -70,7 +70,8 @@ pub fn failure(failure: &FailureReport, sources: &Sources, colour: bool) -> Stri
         Some(kell) => format!("in {kell}: {}", failure.message),
         None => failure.message.clone(),
     };
-    with_excerpt(&title, "", &failure.stack, sources, colour)
+    let note = failure.note.map(|note| format!("\nnote: {note}")).unwrap_or_default();
+    with_excerpt(&title, "", &failure.stack, sources, colour) + &note
 }
 
 /// `blocked` starts with the main thread.
@@ -142,6 +143,7 @@ pub fn waiting(thread: &WaitingThread, choices: &[BlockedChoice]) -> String {
         (Wait::Offer(_), _) => "waits in Gate.select".into(),
         (Wait::Host, _) => "waits for the host".into(),
         (Wait::Resume, _) => "is suspended".into(),
+        (Wait::Upgrade, _) => "has failed, and is held until the next upgrade".into(),
     }
 }
 

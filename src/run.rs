@@ -40,7 +40,7 @@ pub fn from_an_image(bytes: &[u8], options: &Options) -> Result<Run, Error> {
     let purpose = Purpose::Job { keeper: saver.as_ref().map(Saver::keeper) };
     let (instance, calls) =
         opened.into_instance(options, &Terms { purpose, ..Terms::of_run(options) });
-    calls.into_iter().for_each(|call| instance.tree.forget(call));
+    calls.into_iter().for_each(|call| instance.tree.note_late(call, machine::Lateness::Forgotten));
     Ok(to_the_end(&instance, saver))
 }
 

@@ -12,15 +12,18 @@ const BYTES_PER_ITEM: u64 = 128;
 const REPEATS: u32 = 100_000;
 /// Fewer, since each waits for the system to wake two threads, and all must fit one call's deadline.
 const HOST_CALLS: u32 = 10_000;
+const UNDONE_CALLS: usize = 2_000;
 
 fn plugin(version: usize) -> Result<Program, Error> {
     let source = format!(
-        "functor export fill:Fill add:Add ask:Ask define
+        "functor export fill:Fill add:Add ask:Ask askQuick:AskQuick fail:Fail define
             State = {{NewCell nil}}
             fun {{Item I}} user(id:I name:{{Text.make user#I}} score:{{IntToFloat I}} tags:[I mod 7 I mod 1000]) end
             proc {{Fill N}} for I in 1..N do State := {{Item I}}|@State end {{System.gcDo}} end
             fun {{Add X Y}} X + Y + {version} end
             proc {{Ask N}} for I in 1..N do {{Gate.call Host.echo I _}} end end
+            proc {{AskQuick N}} for I in 1..N do {{Gate.call Host.quick I _}} end end
+            proc {{Fail}} State := {{Item 0}}|@State raise undone end end
          end"
     );
     Ok(Program::compile("plugin.oz", source)?)
@@ -66,9 +69,11 @@ fn medians<const N: usize>(
 }
 
 pub fn run(rounds: usize) -> Result<(), Error> {
-    let options = Options::new().memory(1 << 30).fuel(u64::MAX).function("echo", |n: u64| Ok(n));
+    let options = (Options::new().memory(1 << 30))
+        .function("echo", |n: u64| Ok(n))
+        .quick_function("quick", |n: u64| Ok(n));
     let (first, second) = (plugin(0)?, plugin(1)?);
-    let [start, call, ask] = medians(rounds, || {
+    let [start, call, ask, ask_quick] = medians(rounds, || {
         let component = first.start(&options)?;
         let each = |work: &dyn Fn() -> Result<(), Error>| {
             let ((), seconds) = timed(|| (0..REPEATS).try_for_each(|_| work()))?;
@@ -78,22 +83,27 @@ pub fn run(rounds: usize) -> Result<(), Error> {
             each(&|| first.start(&options).map(drop))?,
             each(&|| component.call::<i64>("add", (1, 2)).map(drop))?,
             timed(|| component.call::<()>("ask", (HOST_CALLS,)))?.1 / f64::from(HOST_CALLS),
+            timed(|| component.call::<()>("askQuick", (REPEATS,)))?.1 / f64::from(REPEATS),
         ])
     })?
     .map(|seconds| seconds * 1e6);
     println!("Medians of {rounds} rounds.\n\n| Operation | Time |\n| --- | ---: |");
     println!(
-        "| Start a compiled plug-in, and drop it | {start:.2} µs |\n| Call it | {call:.2} µs |\n| Its call of a host function | {ask:.2} µs |"
+        "| Start a compiled plug-in, and drop it | {start:.2} µs |\n| Call it | {call:.2} µs |\n| Its call of a blocking host function | {ask:.2} µs |"
     );
+    println!("| Its call of a quick one | {ask_quick:.3} µs |");
 
     println!(
-        "\n| State | Live memory | Image | Pause of a save | Whole save | Restore | Pause of an upgrade |\n| --- |{}",
-        " ---: |".repeat(6)
+        "\n| State | Live memory | Image | Pause of a save | Whole save | Restore | Pause of an upgrade | A call that is undone |\n| --- |{}",
+        " ---: |".repeat(7)
     );
     for (name, bytes) in SIZES {
-        let [memory, size, pause, save, restore, upgrade] = medians(rounds, || {
+        let [memory, size, pause, save, restore, upgrade, undo] = medians(rounds, || {
             let component = first.start(&options)?;
             component.call::<()>("fill", (bytes.div_ceil(BYTES_PER_ITEM),))?;
+            let fail = |_| component.call::<()>("fail", ()).is_err();
+            let (failed, undoing) = timed(|| Ok((0..UNDONE_CALLS).filter(fail).count()))?;
+            assert_eq!(failed, UNDONE_CALLS);
             let ((image, save), pause) =
                 longest_call_during(&component, || timed(|| component.save()))?;
             let (_restored, restore) = timed(|| {
@@ -102,12 +112,25 @@ pub fn run(rounds: usize) -> Result<(), Error> {
             })?;
             let memory = component.usage().memory;
             let (_, upgrade) = longest_call_during(&component, || component.upgrade(&second))?;
-            Ok([memory as f64, image.len() as f64, pause, save, restore, upgrade])
+            Ok([
+                memory as f64,
+                image.len() as f64,
+                pause,
+                save,
+                restore,
+                upgrade,
+                undoing / UNDONE_CALLS as f64,
+            ])
         })?;
         let times = [pause, save, restore, upgrade]
             .map(|seconds| format!(" {:.2} ms |", seconds * 1e3))
             .concat();
-        println!("| {name} | {:.1} KB | {:.1} KB |{times}", memory / 1e3, size / 1e3);
+        println!(
+            "| {name} | {:.1} KB | {:.1} KB |{times} {:.1} µs |",
+            memory / 1e3,
+            size / 1e3,
+            undo * 1e6
+        );
     }
     Ok(())
 }

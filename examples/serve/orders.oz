@@ -6,16 +6,13 @@ export place:Place pay:Pay
 define
    Orders = {NewDictionary}
    Last = {NewCell 0}
-   Guard = {NewLock}
 
    fun {Stock Procedure Arguments} {Gate.call Host.call stock#Procedure#Arguments} end
 
    %% The first to settle an order decides how it ends.
    fun {Settle Order How}
-      lock Guard then
-         if Orders.Order == waiting then Orders.Order := How end
-         Orders.Order
-      end
+      if Orders.Order == waiting then Orders.Order := How end
+      Orders.Order
    end
 
    %% The order's number.
@@ -23,11 +20,9 @@ define
       Order
    in
       if {Not {Stock take [Item Count]}} then raise soldOut(item:Item) end end
-      lock Guard then
-         Order = @Last + 1
-         Last := Order
-         Orders.Order := waiting
-      end
+      Order = @Last + 1
+      Last := Order
+      Orders.Order := waiting
       thread
          {Delay 1000 * Seconds}
          if {Settle Order expired} == expired then

@@ -4,23 +4,18 @@ import System
 export add:Add take:Take levels:Levels
 define
    Shelves = {NewDictionary}
-   Guard = {NewLock}   % Calls overlap, each in its own thread.
 
    fun {Add Item Count}
-      lock Guard then
-         Shelves.Item := {CondSelect Shelves Item 0} + Count
-         Shelves.Item
-      end
+      Shelves.Item := {CondSelect Shelves Item 0} + Count
+      Shelves.Item
    end
 
    %% Whether there were enough.
    fun {Take Item Count}
-      lock Guard then
-         Left = {CondSelect Shelves Item 0} - Count
-      in
-         if Left >= 0 then Shelves.Item := Left else {System.showInfo 'out of '#Item} end
-         Left >= 0
-      end
+      Left = {CondSelect Shelves Item 0} - Count
+   in
+      if Left >= 0 then Shelves.Item := Left else {System.showInfo 'out of '#Item} end
+      Left >= 0
    end
 
    fun {Levels}

@@ -5,7 +5,7 @@
 
 use super::room::{Room, Share};
 use ozk_kernel::prices;
-use ozk_scheduler::Responder;
+use ozk_scheduler::{Origin, Responder};
 use ozk_store::{Export, Id, Message, Store, Value};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::{fmt, io};
@@ -55,6 +55,10 @@ impl Call {
     /// The fuel and the memory that the caller's limits leave it.
     pub fn callers_means(&self) -> (u64, usize) {
         self.responder.means()
+    }
+
+    pub(crate) fn origin(&self) -> Option<&Origin> {
+        self.responder.origin()
     }
 
     pub fn request(&self) -> &Message {

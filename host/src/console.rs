@@ -3,6 +3,7 @@
 use super::locked;
 use crate::provisions::{Provisions, Sink};
 use ozk_kernel::machine::Stream;
+use ozk_scheduler::Printer;
 use std::io::{self, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
@@ -43,6 +44,14 @@ impl Console {
     }
 
     pub fn write(&self, stream: Stream, text: &str) -> io::Result<()> {
+        self.write_for(Printer::Machine, stream, text)
+    }
+
+    pub fn write_for(&self, printer: Printer, stream: Stream, text: &str) -> io::Result<()> {
+        if let Some(listener) = &self.provisions.listener {
+            return catch_unwind(AssertUnwindSafe(|| listener(printer, text)))
+                .map_err(|_| io::ErrorKind::Other.into());
+        }
         let (provisions, state) = (&self.provisions, &mut *locked(&self.state));
         if provisions.captures {
             state.text.push_str(text);

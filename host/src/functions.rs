@@ -1,13 +1,16 @@
 //! The embedder's functions, as gates.
 
 use super::call::Call;
-use super::lane::{LaneSlot, LaneTask};
+use super::caller::{as_a_quick_function, on_behalf_of};
+use super::lane::{Lane, LaneSlot, LaneTask};
 use super::room::Share;
 use super::spawn;
 use crate::provisions::Spawner;
 use futures_timer::Delay;
+use ozk_scheduler::QuickFunction;
 use ozk_store::{Message, Store, Value};
 use std::any::Any;
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::{Pin, pin};
 use std::sync::Arc;
@@ -41,6 +44,8 @@ pub struct Function(Body);
 
 #[derive(Clone)]
 enum Body {
+    /// It takes the request, and the bytes that its argument may have. It gives fuel too.
+    Quick(Arc<dyn Fn(&Message, usize) -> (Caught, u64) + Send + Sync>),
     Blocking(Arc<dyn Fn(Request) + Send + Sync>),
     Async(Arc<dyn Fn(Request) -> Task + Send + Sync>),
 }
@@ -56,45 +61,66 @@ struct Request {
 }
 
 type Answer = Result<Message, FunctionError>;
+/// An answer, or a panic.
+type Caught = Result<Answer, Box<dyn Any + Send>>;
+
+fn bad_request(mismatch: FunctionError) -> FunctionError {
+    format!("bad request: {mismatch}").into()
+}
+
+/// A failure is `system(host(failed Name Message) debug:unit)`. `room` is the program's limit on memory.
+fn outcome(answer: Caught, name: &str, room: usize) -> Result<Message, Message> {
+    let reason = match answer {
+        Ok(Ok(result)) if result.bytes() / 2 <= room => return Ok(result),
+        Ok(Ok(_)) => "its result is larger than the program's memory limit".into(),
+        Ok(Err(error)) => error.to_string(),
+        Err(_) => "it panicked".into(),
+    };
+    let mut store = Store::default();
+    let reason = store.text(&reason[..reason.floor_char_boundary(LONGEST_REASON)]);
+    let fields = [Value::atom("failed"), store.atom(name), reason];
+    let cause = store.named_record("host", &fields, &[]);
+    let exception = store.named_record("system", &[cause], &[("debug", Value::UNIT)]);
+    Err(store.into_message(exception))
+}
 
 impl Request {
     fn argument<A, R, C: Conversion<A, R>>(&mut self) -> Result<A, FunctionError> {
         let (argument, fuel) = C::argument(self.call.request(), &|bytes| self.share.grow(bytes));
         self.call.charge(fuel);
-        argument.map_err(|mismatch| format!("bad request: {mismatch}").into())
+        argument.map_err(bad_request)
     }
 
-    /// A failure is `system(host(failed Name Message) debug:unit)`.
-    fn answer(self, answer: Result<Answer, Box<dyn Any + Send>>) {
+    fn answer(self, answer: Caught) {
         let Request { call, name, room, share, _slot } = self;
         drop((share, _slot));
-        let answer = answer.unwrap_or_else(|_| Err("it panicked".into()));
-        let too_large = |result: &Message| result.bytes() / 2 > room;
-        let answer = answer.and_then(|result| {
-            if too_large(&result) {
-                Err("its result is larger than the program's memory limit".into())
-            } else {
-                Ok(result)
-            }
-        });
-        call.respond(answer.map_err(|error| {
-            let (mut store, reason) = (Store::default(), error.to_string());
-            let reason = store.text(&reason[..reason.floor_char_boundary(LONGEST_REASON)]);
-            let fields = [Value::atom("failed"), store.atom(&name), reason];
-            let cause = store.named_record("host", &fields, &[]);
-            let exception = store.named_record("system", &[cause], &[("debug", Value::UNIT)]);
-            store.into_message(exception)
-        }));
+        call.respond(outcome(answer, &name, room));
     }
 }
 
 impl Function {
+    pub fn quick<A, R, C: Conversion<A, R>>(
+        function: impl Fn(A) -> Result<R, FunctionError> + Send + Sync + 'static,
+    ) -> Function {
+        Function(Body::Quick(Arc::new(move |request, room| {
+            let (room, mut fuel) = (Cell::new(room), 0);
+            let take_room = |bytes| room.get().checked_sub(bytes).map(|left| room.set(left));
+            let work = AssertUnwindSafe(|| {
+                let argument;
+                (argument, fuel) = C::argument(request, &|bytes| take_room(bytes).is_some());
+                C::result(&function(argument.map_err(bad_request)?)?)
+            });
+            (as_a_quick_function(|| catch_unwind(work)), fuel)
+        })))
+    }
+
     pub fn blocking<A, R, C: Conversion<A, R>>(
         function: impl Fn(A) -> Result<R, FunctionError> + Send + Sync + 'static,
     ) -> Function {
         Function(Body::Blocking(Arc::new(move |mut request| {
             let answer = catch_unwind(AssertUnwindSafe(|| {
-                C::result(&function(request.argument::<A, R, C>()?)?)
+                let argument = request.argument::<A, R, C>()?;
+                C::result(&on_behalf_of(request.call.origin(), || function(argument))?)
             }));
             request.answer(answer);
         })))
@@ -111,7 +137,8 @@ impl Function {
             // The function itself is called in the task, where the embedder's runtime is at hand.
             Box::pin(async move {
                 let begun = catch_unwind(AssertUnwindSafe(|| {
-                    request.argument::<A, R, C>().map(&*function)
+                    let argument = request.argument::<A, R, C>()?;
+                    Ok(on_behalf_of(request.call.origin(), || function(argument)))
                 }));
                 let future = match begun {
                     Ok(Ok(future)) => future,
@@ -126,8 +153,21 @@ impl Function {
         })))
     }
 
-    pub(crate) fn width(&self) -> usize {
-        if let Body::Blocking(_) = self.0 { MOST_BLOCKING } else { MOST_ASYNC }
+    /// Gives nothing unless it is a quick one.
+    pub(crate) fn at_once(&self, name: &str, room: usize) -> Option<QuickFunction> {
+        let Body::Quick(function) = &self.0 else { return None };
+        let (function, name) = (Arc::clone(function), name.to_owned());
+        Some(Arc::new(move |request| {
+            let (answer, fuel) = function(request, room);
+            (outcome(answer, &name, room), fuel)
+        }))
+    }
+
+    pub(crate) fn lane(&self, most_async: Option<usize>) -> Arc<Lane> {
+        match self.0 {
+            Body::Async(_) => Lane::new(most_async.unwrap_or(MOST_ASYNC)),
+            Body::Quick(_) | Body::Blocking(_) => Lane::crewed(MOST_BLOCKING),
+        }
     }
 
     pub(crate) fn job(
@@ -141,6 +181,7 @@ impl Function {
         Box::new(move |call, slot| {
             let request = Request { call, name, room, share, _slot: slot };
             match (function, spawner) {
+                (Body::Quick(_), _) => unreachable!("it is served at once"),
                 (Body::Blocking(function), _) => function(request),
                 (Body::Async(function), Some(spawner)) => spawner(function(request)),
                 (Body::Async(function), None) => {
@@ -155,13 +196,11 @@ impl Function {
 }
 
 /// Catches a panic, and gives nothing if the caller goes first.
-async fn while_awaited(
-    call: &Call,
-    work: impl Future<Output = Answer>,
-) -> Option<Result<Answer, Box<dyn Any + Send>>> {
+async fn while_awaited(call: &Call, work: impl Future<Output = Answer>) -> Option<Caught> {
     let (mut work, mut glance) = (pin!(work), None);
     std::future::poll_fn(|context| {
-        match catch_unwind(AssertUnwindSafe(|| work.as_mut().poll(context))) {
+        let poll = || on_behalf_of(call.origin(), || work.as_mut().poll(context));
+        match catch_unwind(AssertUnwindSafe(poll)) {
             Ok(Poll::Pending) => {}
             Ok(Poll::Ready(answer)) => return Poll::Ready(Some(Ok(answer))),
             Err(panic) => return Poll::Ready(Some(Err(panic))),

@@ -1,7 +1,8 @@
 //! A bound on how many of a program's calls the host works on at once.
 
 use super::call::Call;
-use super::{locked, spawn};
+use super::{crew, locked, spawn};
+use ozk_scheduler::Origin;
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
@@ -13,6 +14,8 @@ pub type LaneTask = Box<dyn FnOnce(Call, LaneSlot) + Send>;
 
 pub struct Lane {
     width: usize,
+    /// Its calls block in the embedder's code, so they share the threads of the [`crew`].
+    is_crewed: bool,
     state: Mutex<State>,
 }
 
@@ -29,7 +32,11 @@ pub struct LaneSlot(Arc<Lane>);
 
 impl Lane {
     pub fn new(width: usize) -> Arc<Lane> {
-        Arc::new(Lane { width, state: Mutex::default() })
+        Arc::new(Lane { width, is_crewed: false, state: Mutex::default() })
+    }
+
+    pub fn crewed(width: usize) -> Arc<Lane> {
+        Arc::new(Lane { width, is_crewed: true, state: Mutex::default() })
     }
 
     pub fn running(&self) -> usize {
@@ -61,13 +68,16 @@ impl Lane {
     }
 
     fn start(self: &Arc<Lane>, call: Call, job: LaneTask) {
+        // A nested call is what one of the crew's threads is waiting for.
+        let is_urgent = self.running() == 1 || call.origin().is_some_and(Origin::is_nested);
         let lane = Arc::clone(self);
-        spawn(move || {
+        let work = move || {
             let slot = LaneSlot(lane);
             if call.is_awaited() {
                 job(call, slot);
             }
-        });
+        };
+        if self.is_crewed { crew::submit(is_urgent, Box::new(work)) } else { spawn(work) }
     }
 }
 

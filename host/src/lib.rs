@@ -8,9 +8,11 @@
 
 mod arguments;
 mod call;
+mod caller;
 mod channel;
 mod checked_path;
 mod console;
+mod crew;
 mod dry_run;
 mod environment;
 mod file_calls;
@@ -28,6 +30,7 @@ mod room;
 mod system;
 mod threads;
 
+pub use caller::{current_origin, is_in_a_quick_function, on_behalf_of};
 pub use checked_path::{CheckedPath, Opening};
 pub use console::Console;
 pub use file_calls::FileCalls;

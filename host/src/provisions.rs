@@ -1,12 +1,14 @@
 //! What the embedder gives the host of a program.
 
 use crate::{Function, Grants, Task};
-use std::collections::BTreeMap;
+use ozk_scheduler::Printer;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 pub type Sink = Arc<Mutex<dyn Write + Send>>;
+pub type Listener = Arc<dyn Fn(Printer, &str) + Send + Sync>;
 pub type Spawner = Arc<dyn Fn(Task) + Send + Sync>;
 
 /// All that a program can reach. Any number of programs may share one.
@@ -14,6 +16,8 @@ pub type Spawner = Arc<dyn Fn(Task) + Send + Sync>;
 pub struct Provisions {
     pub grants: Grants,
     pub functions: BTreeMap<String, Function>,
+    /// The functions past whose requests a turn is not undone.
+    pub irrevocable: BTreeSet<String>,
     /// Without one, the host polls the futures of async functions itself.
     pub spawner: Option<Spawner>,
     /// Without a sink, a stream is that of the process.
@@ -21,6 +25,10 @@ pub struct Provisions {
     pub stderr: Option<Sink>,
     /// Both streams are kept for the embedder to take, and go to no sink.
     pub captures: bool,
+    /// It gets both streams, in the place of the sinks and the capture.
+    pub listener: Option<Listener>,
+    /// How many calls of one async function run at once, if not the usual number.
+    pub most_async: Option<usize>,
 }
 
 /// The limits of a program that also bound what the host does for it.

@@ -12,7 +12,7 @@ use crate::service::Gates;
 use crate::{Bounds, Console, FileCalls, Grants, Provisions, Purpose, dry_run, locked};
 use ozk_kernel::machine::Stream;
 use ozk_pickler::{Job, Surroundings};
-use ozk_scheduler::Responder;
+use ozk_scheduler::{Responder, Serving};
 use ozk_store::{HashMap, Message};
 use std::sync::{Arc, Mutex, OnceLock};
 
@@ -158,6 +158,15 @@ impl System {
         let _ = self.console.write(Stream::Error, &format!("warning: {text}\n"));
     }
 
+    pub fn serving_of(&self, gate: &str) -> Serving {
+        let function = self.provisions.functions.get(gate);
+        match function.and_then(|function| function.at_once(gate, self.bounds.memory)) {
+            Some(function) => Serving::AtOnce(function),
+            None if self.provisions.irrevocable.contains(gate) => Serving::Irrevocably,
+            None => Serving::Later,
+        }
+    }
+
     /// A kell has sent `message` on this gate, which is open to it. This runs on a worker.
     pub fn call(&self, gate: &str, message: Message, responder: Responder) {
         let services = self.services();
@@ -169,7 +178,7 @@ impl System {
             let lane = Arc::clone(
                 locked(&services.of_functions)
                     .entry(gate.into())
-                    .or_insert_with(|| Lane::new(function.width())),
+                    .or_insert_with(|| function.lane(self.provisions.most_async)),
             );
             let (spawner, share) = (self.provisions.spawner.clone(), services.arguments.share());
             return lane.submit(call, function.job(gate, spawner, self.bounds.memory, share));

@@ -39,6 +39,8 @@ struct Paths {
 impl Library {
     /// The start of the names of its source files, in stack frames and exceptions.
     pub const FILE_PREFIX: &str = "<library>/";
+    /// The procedure that holds a lock. Its handler is the one that an abandoned thread still runs.
+    pub const LOCK_HOLDER: &str = "WithLock";
 
     /// For tests, as a later interpreter might be: code that is linked with it gets other ops and
     /// larger frames, and only its calls have ops of their own.

@@ -70,6 +70,8 @@ pub const WAITERS_WOKEN: Rate = Rate::each(1);
 pub const LAZY_THREAD: u64 = 8;
 /// An exception of the kernel's is a few nested records, with atoms made from text.
 pub const EXCEPTION_MADE: u64 = 24;
+/// A thread that is older than its turn is copied before it runs.
+pub const THREAD_SHELVED: u64 = 16;
 /// A raise sets up the thread's trace.
 pub const RAISE: u64 = 8;
 /// The frames that an exception leaves are each searched for a handler.
@@ -77,6 +79,8 @@ pub const FRAMES_UNWOUND: Rate = Rate::each(2);
 
 // Gates.
 
+/// A host function that runs on the worker has its request and its result converted.
+pub const QUICK_HOST_CALL: u64 = 32;
 /// Each `send` of a `select` has a message of its own to set up.
 pub const SEND_CHOICE: u64 = 8;
 /// A gate of the host's gets its identity from a cryptographic hash of its name.

@@ -17,6 +17,7 @@ mod program;
 mod read;
 mod restore;
 mod save;
+mod turns;
 mod write;
 
 pub use allowance::Allowance;

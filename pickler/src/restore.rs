@@ -9,7 +9,7 @@ use ozk_kernel::builtins::BuiltinResult;
 use ozk_kernel::code::routine_of;
 use ozk_kernel::machine::{
     self, CallId, Contents, Ending, Fault, FrameImage, Limit, Pace, Reservation, SliceImage,
-    ThreadId, ThreadImage,
+    ThreadId, ThreadImage, TurnsImage,
 };
 use ozk_kernel::prices;
 use ozk_kernel::{Library, Machine};
@@ -90,13 +90,23 @@ pub fn read_kells(
         .map(|(index, opened)| Reader::new(machine, library, &marked.layers, index, opened));
     let mut readers = readers.collect::<Result<Vec<_>>>()?;
     let kells = std::mem::take(&mut readers[0].tables.kells);
+    let turns = readers[0].additions.turns.take();
+    if turns.is_some() && caller.is_some() {
+        return damaged("a packed kell takes turns");
+    }
     if let Some(taken) = taken_name(&readers[0], &kells, machine, has_live_child)? {
         let taken = machine.store.name(taken);
         return Err(refusal(machine, taken));
     }
 
-    let mut restoring =
-        Restoring { room: machine.room(), readers, kells: &kells, offers: Vec::new() };
+    let mut restoring = Restoring {
+        room: machine.room(),
+        readers,
+        kells: &kells,
+        offers: Vec::new(),
+        turns,
+        live_turns: None,
+    };
     let (mut reservation, waiters) = machine.reserve(kells[0].threads.len());
     let restored = restoring
         .all_kells(machine, &mut reservation, &waiters)
@@ -109,6 +119,9 @@ pub fn read_kells(
         }
     };
     let threads = machine.install(reservation, contents, caller.is_none());
+    if restoring.live_turns.take().is_some_and(|turns| !machine.install_turns(turns, &threads)) {
+        return damaged("its turns do not fit its threads or its values");
+    }
     restoring.note_offers(0, machine, threads);
     restoring.offers.sort_by_key(|offer| offer.0);
     // Each offer copies its message, and any number of them may share one in the image. Those
@@ -186,6 +199,9 @@ struct Restoring<'a> {
     room: usize,
     /// Order, kell, thread and time left.
     offers: Vec<(u32, usize, ThreadId, Option<u64>)>,
+    /// The top kell's, until it has been read, and then.
+    turns: Option<format::Turns>,
+    live_turns: Option<TurnsImage>,
 }
 
 impl Restoring<'_> {
@@ -274,7 +290,17 @@ impl Restoring<'_> {
                 + ENDED_KELL_BYTES * kell.ended.len()
                 + ENTRY_BYTES * (kell.threads.len() + kell.rules.len()),
         )?;
-        let restored = read_kell(&mut self.readers[0], &mut target, kell)?;
+        let mut restored = read_kell(&mut self.readers[0], &mut target, kell)?;
+        if let Some(turns) = self.turns.take() {
+            let turns = crate::turns::live(turns, self.readers[0].value(&mut target)?);
+            for (place, thread) in &turns.threads {
+                if let Some(image) = restored.0.threads.get_mut(*place as usize) {
+                    image.is_shelved = matches!(thread.standing, machine::Standing::Shelved(_));
+                }
+            }
+            self.live_turns = Some(turns);
+        }
+        check_names(&restored.0)?;
         target.check_room(0)?;
         self.room = target.ceiling - target.store.occupied();
         Ok(restored)
@@ -365,15 +391,6 @@ fn read_kell(
         .iter()
         .map(|thread| read_thread(reader, target, thread))
         .collect::<Result<_>>()?;
-    // Each name is one thread's alone, and has been checked against the caller's with its status.
-    let mut unclaimed: HashSet<Id> = thread_statuses.iter().map(|&(id, _)| id).collect();
-    if !threads
-        .iter()
-        .filter_map(|thread| thread.name)
-        .all(|name| matches!(name.as_name(), Some((id, Sort::Thread)) if unclaimed.remove(&id)))
-    {
-        return damaged("a thread's name is not its own");
-    }
     Ok((
         Contents {
             threads,
@@ -388,6 +405,19 @@ fn read_kell(
         },
         part,
     ))
+}
+
+/// Each name is one thread's alone, and has been checked against the caller's with its status.
+fn check_names(contents: &Contents) -> Result<()> {
+    let mut unclaimed: HashSet<Id> = contents.thread_statuses.iter().map(|&(id, _)| id).collect();
+    let present = contents.threads.iter().filter(|thread| !thread.is_shelved);
+    let is_own =
+        |name: Value| matches!(name.as_name(), Some((id, Sort::Thread)) if unclaimed.remove(&id));
+    if present.filter_map(|thread| thread.name).all(is_own) {
+        Ok(())
+    } else {
+        damaged("a thread's name is not its own")
+    }
 }
 
 fn read_thread(
@@ -424,5 +454,6 @@ fn read_thread(
         trace,
         call: CallId::new(thread.call),
         pace: Pace { consumes, appetite },
+        is_shelved: false,
     })
 }

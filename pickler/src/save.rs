@@ -166,6 +166,8 @@ fn write_weights(writer: &mut Writer, part: &Part) {
 
 fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64], turn: u32) -> format::Kell {
     let (mut contents, threads) = part.machine.contents();
+    let order: Vec<_> = threads.iter().map(|&(id, _)| id).collect();
+    let turns = part.machine.turns_for_image(&order);
     let store = &mut part.machine.store;
     copy_library_closures(store, &mut contents.threads);
     let raised = part.ended.iter_mut().filter_map(|ended| {
@@ -191,10 +193,17 @@ fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64], turn: u32) -
         .chain(exceptions)
         .chain(statuses)
         .chain(of_threads)
+        .chain(turns.as_ref().map(|turns| turns.values))
     {
         writer.value(&mut graph, root);
     }
     drop(graph);
+    if let Some(turns) = turns {
+        part.machine.finish_writing_turns(turns.values);
+        let (turns, bytes) = crate::turns::stored(turns);
+        writer.additions.turns = Some(turns);
+        writer.table_bytes += bytes;
+    }
 
     let ended = part.ended.iter().map(|ended| format::EndedKell {
         name: writer.name(&ended.name),

@@ -1,7 +1,7 @@
 //! What the workers of a tree share under one lock, and what has to be done on unlocking it.
 
 use crate::books::{Books, Timer};
-use crate::hosting::Calls;
+use crate::hosting::{Calls, Health};
 use crate::kell::{Body, Event, Kell, Life, OfferRef, Slot, Ticket};
 use crate::phase::{Halt, Pause, Phase};
 use crate::pool::OVERDUE;
@@ -25,6 +25,7 @@ pub struct Control {
     pub queue: RunQueue,
     pub roster: Roster,
     pub calls: Calls,
+    pub health: Health,
     pub trial: Option<Box<TrialState>>,
     pub statistics: Statistics,
     /// The latest ticket that anyone has shown here.
@@ -127,6 +128,7 @@ impl<'t> Locked<'t> {
 
     /// Ends the offer, the sleep or the host call with this answer, if it still waits.
     pub fn decide(&mut self, offer: &OfferRef, answer: Answer) {
+        self.top_up_for(&offer.kell);
         let mut slot = offer.kell.slot();
         if slot.waiting(offer).is_some()
             && let Some(waiting) = slot.offers.remove(offer.thread)
@@ -223,6 +225,7 @@ impl<'t> Locked<'t> {
         }
         let is_news = self.watchers > 0 && self.is_news();
         let wakers = self.calls.take_wakers();
+        let reports = std::mem::take(&mut self.health.reports);
         let (mut wants_a_worker, mut alarm) = (false, None);
         if let Schedule::Parallel(pool) = &tree.schedule {
             let has_work = self.phase.is_running() && !self.queue.is_empty();
@@ -235,6 +238,10 @@ impl<'t> Locked<'t> {
         drop(self);
         if is_slow && let Schedule::Parallel(pool) = &tree.schedule {
             pool.note_slow(tree);
+        }
+        for report in &reports {
+            tree.host.report(report);
+            tree.host.flush();
         }
         if let Some((pool, at)) = alarm {
             pool.set_alarm(at, tree);

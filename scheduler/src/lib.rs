@@ -11,6 +11,7 @@
 //! run under none of them. Trees share nothing but their [`Pool`].
 
 mod books;
+mod budget;
 mod control;
 mod exchange;
 mod hosting;
@@ -27,9 +28,11 @@ mod sync;
 mod tree;
 mod upgrade;
 
+pub use budget::Refill;
 pub use hosting::{
-    Blocked, BlockedChoice, CallEnd, Captured, FailureReport, History, Host, OfferView, Progress,
-    Refill, Responder, Session, SessionState, Survey, Totals, Workload,
+    Blocked, BlockedChoice, CallEnd, CallFailure, Captured, FailureReport, History, Host, Notice,
+    OfferView, Origin, Printer, Progress, QuickFunction, Responder, Serving, Session, SessionState,
+    Source, Survey, Tangle, Totals, Workload,
 };
 pub use phase::{Halt, Pause};
 pub use pool::Pool;

@@ -116,6 +116,9 @@ impl Locked<'_> {
     /// Puts a body that was lent, or is new, in its kell's slot. The kell may have ended meanwhile.
     pub fn put_back(&mut self, kell: &Arc<Kell>, mut body: Body) {
         self.books.recount(kell, &mut body);
+        if kell.parent.is_none() {
+            self.health.note_holds(&body.machine);
+        }
         let mut slot = kell.slot();
         if matches!(slot.life, Life::Ended) {
             drop(slot);
@@ -227,12 +230,6 @@ impl Locked<'_> {
         self.tree.exchange.clear();
     }
 
-    /// Stops the kell whose account this is.
-    pub fn exceed(&mut self, account: AccountKey, limit: Limit) {
-        let owner = Arc::clone(self.books.accounts.owner(account));
-        self.end_kell(&owner, Ending::Exceeded(limit));
-    }
-
     /// What each limit leaves a living kell, innermost first, if no shift has used any of its lease.
     pub fn left_by_each(&mut self, kell: &Kell, limit: Limit) -> Vec<(AccountKey, i64)> {
         let (root, control) = (self.tree.root.account, &mut **self);
@@ -269,7 +266,7 @@ impl Locked<'_> {
         // Memory is judged only after a collection, when a kell asks for more.
         let _ = self.books.accounts.gather(heir.account, Limit::Memory, 0);
         while let Some(account) = self.crossed_by(heir, Limit::Fuel, 0) {
-            self.exceed(account, Limit::Fuel);
+            self.exceed(account, Limit::Fuel, kell);
             if account == self.tree.root.account {
                 break;
             }

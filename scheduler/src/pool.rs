@@ -209,7 +209,8 @@ impl State {
         if self.shifts.len() < workers {
             return now;
         }
-        let ends = || self.shifts.iter().map(|(_, shift)| shift.overdue_at).filter(|&end| end > now);
+        let ends =
+            || self.shifts.iter().map(|(_, shift)| shift.overdue_at).filter(|&end| end > now);
         if ends().count() < workers { now } else { ends().min().unwrap_or(now) }
     }
 

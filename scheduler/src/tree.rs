@@ -1,9 +1,10 @@
 //! One program: a root kell with all its descendants.
 
 use crate::books::{Books, Clock};
+use crate::budget::Refill;
 use crate::control::{Control, Locked};
 use crate::exchange::Exchange;
-use crate::hosting::{Calls, Host};
+use crate::hosting::{Calls, Health, Host};
 use crate::kell::{Body, Kell, Life, Slot, Waiting};
 use crate::lifecycle::Newborn;
 use crate::phase::{Halt, Phase};
@@ -12,7 +13,7 @@ use crate::roster::Roster;
 use crate::run_queue::RunQueue;
 use crate::shift::Shift;
 use crate::sync::{AtomicBool, AtomicUsize, Condvar, Instant, Mutex, Ordering, locked};
-use ozk_kernel::machine::{Limit, Limits};
+use ozk_kernel::machine::{Limit, Limits, TurnRules};
 use ozk_kernel::{Library, Machine};
 use ozk_store::{Name, Sort};
 use rand::rngs::Xoshiro256PlusPlus;
@@ -51,10 +52,23 @@ pub struct RunMode {
     pub outlives_main: bool,
     /// A save or an upgrade stops a step that has lasted this long, and does not wait for it.
     pub patience: Option<Duration>,
+    /// The root kell does one thing at a time.
+    pub turns: Option<TurnRules>,
+    /// Absent if the root's limits on fuel and output are for its whole life.
+    pub refill: Option<Refill>,
 }
 
 impl RunMode {
-    pub(crate) fn pauses_at(self, limit: Limit) -> bool {
+    /// An image that is only passing through keeps the turns that it has, or has not.
+    pub(crate) fn apply_to_root(&self, machine: &mut Machine) {
+        match self.turns {
+            Some(rules) => machine.take_turns(rules),
+            None if self.is_timeless => {}
+            None => machine.stop_taking_turns(),
+        }
+    }
+
+    pub(crate) fn pauses_at(&self, limit: Limit) -> bool {
         (limit == Limit::Fuel && self.pauses_for_fuel)
             || (limit == Limit::Time && self.pauses_for_time)
     }
@@ -107,7 +121,8 @@ impl Tree {
     }
 
     /// As [`Tree::start`], but nothing runs until the host waits for something.
-    pub fn new(machine: Box<Machine>, setup: Setup, mode: RunMode) -> Arc<Tree> {
+    pub fn new(mut machine: Box<Machine>, setup: Setup, mode: RunMode) -> Arc<Tree> {
+        mode.apply_to_root(&mut machine);
         let tree = Tree::without_a_body(Name::fresh(Sort::Kell), Duration::ZERO, setup, mode);
         tree.lock().put_back(&tree.root, Body::new(machine));
         tree
@@ -139,6 +154,7 @@ impl Tree {
             queue,
             roster: Roster::default(),
             calls: Calls::default(),
+            health: Health::default(),
             trial: None,
             statistics: Statistics { kells: 1, ..Statistics::default() },
             ticket: 0,

@@ -66,15 +66,17 @@ function showList(components) {
   byId("more").textContent = { 0: none, [LISTED]: `These are the first ${LISTED}.` }[components.length] ?? "";
 }
 
-function showUsage({ usage, settings, calls_under_way: underWay, wake_ms: wakeMs, state }) {
+function showUsage({ usage, settings, calls_under_way: underWay, wake_ms: wakeMs, is_awake: isAwake }) {
   const facts = [
     ["Calls", count(usage.calls), `${count(underWay)} under way`],
     ["Memory", size(usage.memory), `of ${size(settings.memory)}`],
     ["Fuel", count(usage.fuel), `a call has ${count(settings.fuel)}, and ${seconds(settings.timeout_ms)}`],
     ["Image", size(usage.image_bytes), `saved ${settings.every_ms ? `every ${seconds(settings.every_ms)}` : "before each reply"}`],
-    ["Failures", count(usage.failures), "each was rolled back"],
+    ["Failures", count(usage.failures), "calls that raised, crossed a limit or were late"],
+    usage.held_threads > 0 && ["Held threads", count(usage.held_threads), "until the next upgrade"],
+    settings.overlap && ["Overlap", "on", "calls get in while one waits for another component"],
     settings.allow_call.length > 0 && ["May call", settings.allow_call.join(", "), "through Host.call"],
-    state === "asleep" && wakeMs && ["Wakes", new Date(wakeMs).toLocaleString(), "or when it is called"],
+    !isAwake && wakeMs && ["Wakes", new Date(wakeMs).toLocaleString(), "or when it is called"],
   ];
   fill("usage", facts.filter(Boolean).map(([title, value, note]) =>
     make("div", "", make("dt", "", title), make("dd", "", value, make("div", "faint", note)))));
@@ -131,6 +133,7 @@ function showDetail(component, lines) {
   byId("detail").hidden = false;
   fill("title", [make("span", "", name, " ", tag(state, state), " ", faint(`version ${version}${node ? ` on ${node}` : ""}`))]);
   showUsage(component);
+  fill("held", component.held.map(({ report }) => make("pre", "", report)));
   showKells(inspection);
   showLog(lines);
   fill("versions", versions.toReversed().map(({ version: number, time_ms: timeMs, digest, note }) =>

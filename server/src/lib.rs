@@ -15,6 +15,7 @@ mod log;
 mod memory;
 mod metrics;
 mod node;
+mod places;
 mod reply;
 mod request;
 mod serve;

@@ -7,6 +7,7 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
@@ -76,6 +77,7 @@ pub struct Metrics {
 pub struct Gauges {
     pub is_awake: Number,
     pub calls: Number,
+    pub failures: Number,
     pub fuel: Number,
     pub memory: Number,
     /// The bytes of its large replies that clients have yet to read.
@@ -87,6 +89,8 @@ pub struct Present {
     /// Absent while the storage is away.
     pub components: Option<u64>,
     pub awake: Vec<(String, Arc<Gauges>)>,
+    /// The held threads of each component that has any.
+    pub failing: HashMap<String, u64>,
     pub in_flight: usize,
     pub nodes: usize,
     pub room: Arc<Room>,
@@ -105,7 +109,7 @@ impl Metrics {
             ("commit_bytes", "Bytes of images committed", &self.commit_bytes),
             ("commit_failures", "Commits that failed or were fenced", &self.commit_failures),
             ("deploys", "Deploys, upgrades and restores", &self.deploys),
-            ("failures", "Times that a component went back to its last commit", &self.failures),
+            ("failures", "Calls that failed, and components that ended", &self.failures),
             ("wakes", "Components brought into memory", &self.wakes),
             ("sleeps", "Idle components taken out of memory", &self.sleeps),
             ("evictions", "Components that left memory to make room", &self.evictions),
@@ -140,6 +144,11 @@ impl Metrics {
         let gauges = [
             ("components", "Components that are stored", present.components),
             ("components_awake", "Components in memory here", Some(present.awake.len() as u64)),
+            (
+                "components_failing",
+                "Components here with a held thread",
+                Some(present.failing.len() as u64),
+            ),
             ("requests_in_flight", "Requests being served", Some(present.in_flight as u64)),
             ("nodes", "Nodes whose leases hold", Some(present.nodes as u64)),
             ("components_waiting", "Components that wait for room", Some(room.waiting() as u64)),
@@ -159,15 +168,24 @@ impl Metrics {
         }
         let (calls, fuel) = (Labelled::<Counter>::default(), Labelled::<Counter>::default());
         let memory = Labelled::<Gauge<u64, AtomicU64>>::default();
+        let failures = Labelled::<Counter>::default();
+        let held = Labelled::<Gauge<u64, AtomicU64>>::default();
         for (name, gauges) in &present.awake {
             let label = [("component", name.clone())];
             calls.get_or_create(&label).inc_by(gauges.calls.get());
             fuel.get_or_create(&label).inc_by(gauges.fuel.get());
             memory.get_or_create(&label).set(gauges.memory.get());
+            failures.get_or_create(&label).inc_by(gauges.failures.get());
+            held.get_or_create(&label).set(0);
+        }
+        for (name, &count) in &present.failing {
+            held.get_or_create(&[("component", name.clone())]).set(count);
         }
         registry.register("component_calls", "Calls of an awake component", calls);
         registry.register("component_fuel", "Fuel that it has spent", fuel);
         registry.register("component_memory_bytes", "Its memory", memory);
+        registry.register("component_failures", "Its calls that have failed", failures);
+        registry.register("component_held_threads", "Its held threads, even while it sleeps", held);
 
         let mut text = String::new();
         prometheus_text::encode(&mut text, &registry).expect("a string takes any text");

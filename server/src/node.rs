@@ -5,7 +5,8 @@ use crate::alarms::Alarms;
 use crate::cluster::Cluster;
 use crate::memory::{Budget, Demand, Room, Unsent};
 use crate::metrics::{Gauges, Metrics};
-use crate::reply::{Answer, Code, Reply, Setback};
+use crate::places::Places;
+use crate::reply::{Answer, Reply, Setback};
 use crate::request::{Action, Request};
 use crate::storage::replies::Retention;
 use crate::storage::{Page, Storage};
@@ -14,9 +15,8 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
-use tokio::sync::{Semaphore, SemaphorePermit, mpsc, oneshot, watch};
+use tokio::sync::{Semaphore, mpsc, oneshot, watch};
 
-pub const MOST_IN_FLIGHT: usize = 4096;
 /// So that a start with many timers overdue does not load them all at once.
 const MOST_WAKING: usize = 64;
 const SCANNED_AT_ONCE: usize = 10_000;
@@ -32,10 +32,12 @@ pub struct Node {
     pub room: Arc<Room>,
     pub unsent: Unsent,
     pub demand: Demand,
+    pub places: Places,
     /// Held while an image is read that has no room of its own.
     pub uncounted_load: tokio::sync::Mutex<()>,
     actors: Mutex<HashMap<String, Address>>,
-    in_flight: Semaphore,
+    /// How many threads are held, in each of its components that has any, awake or asleep.
+    failing: Mutex<HashMap<String, u64>>,
     /// Each actor holds a receiver, so the node knows when the last has ended.
     stopping: watch::Sender<bool>,
     has_failed_to_save: AtomicBool,
@@ -72,7 +74,8 @@ impl Node {
             metrics,
             alarms: Alarms::default(),
             actors: Mutex::default(),
-            in_flight: Semaphore::new(MOST_IN_FLIGHT),
+            failing: Mutex::default(),
+            places: Places::default(),
             stopping: watch::Sender::new(false),
             has_failed_to_save: AtomicBool::new(false),
         });
@@ -85,15 +88,17 @@ impl Node {
         self.cluster.as_ref().map(|cluster| cluster.name())
     }
 
-    /// A place among the requests in flight.
-    pub fn admit(&self) -> Result<SemaphorePermit<'_>, Reply> {
-        self.in_flight.try_acquire().map_err(|_| {
-            Code::TooManyCalls.says(format!("the node has {MOST_IN_FLIGHT} requests in flight"))
-        })
+    pub fn note_held_threads(&self, name: &str, count: u64) {
+        let mut failing = locked(&self.failing);
+        if count == 0 {
+            failing.remove(name);
+        } else {
+            failing.insert(name.into(), count);
+        }
     }
 
-    pub fn in_flight(&self) -> usize {
-        MOST_IN_FLIGHT - self.in_flight.available_permits()
+    pub fn failing(&self) -> HashMap<String, u64> {
+        locked(&self.failing).clone()
     }
 
     /// Has the component's owner answer, wherever that is.
@@ -151,6 +156,8 @@ impl Node {
         loop {
             let listed = self.storage.list(&page).await?;
             for one in listed.iter().filter(|one| is_ours(&one.name, one.owner.as_deref())) {
+                let held_threads = one.summary.as_ref().map_or(0, |summary| summary.held_threads);
+                self.note_held_threads(&one.name, held_threads);
                 if let Some(wake_ms) = one.summary.as_ref().and_then(|summary| summary.wake_ms) {
                     // In a cluster it is claimed now, and its actor then sets the real alarm.
                     self.alarms

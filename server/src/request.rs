@@ -14,6 +14,9 @@ pub struct Request {
     pub component: String,
     pub action: Action,
     pub key: Option<Key>,
+    /// For one component's call of another: the requests that wait for it, and last its own.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub chain: Vec<Link>,
     /// The arguments, the source or the image.
     #[serde(skip)]
     pub body: Bytes,
@@ -43,6 +46,17 @@ pub enum Action {
     Remove,
     /// Only makes its owner look at it, to see whether it has work.
     Wake,
+    /// Asks which requests to other components the call with this key must wait for.
+    Obstacles {
+        of: Key,
+    },
+}
+
+/// A request from one component to another, and the component at one of its ends.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Link {
+    pub component: String,
+    pub key: Key,
 }
 
 /// Makes a request safe to repeat. The first letter says who chose it, so that no two kinds clash.
@@ -95,9 +109,15 @@ impl Key {
         if branch == 0 { self.clone() } else { Key(format!("{}\n{branch}", self.0)) }
     }
 
-    /// For one component's call of another.
-    pub fn for_relay() -> Key {
-        Key(format!("r{:032x}", rand::random::<u128>()))
+    /// For one component's call of another. It names the call that waits for it, if one does.
+    pub fn for_relay(caller: Option<u64>) -> Key {
+        let caller = caller.map(|id| format!(".{id}")).unwrap_or_default();
+        Key(format!("r{:032x}{caller}", rand::random::<u128>()))
+    }
+
+    /// The id that [`Key::for_relay`] was given.
+    pub fn caller(&self) -> Option<u64> {
+        self.0.strip_prefix('r')?.split('@').next()?.split_once('.')?.1.parse().ok()
     }
 
     /// Makes a relay's key say when it was made, and how long replies were kept then, unless it does.
@@ -112,7 +132,7 @@ impl Key {
         self.0.split_once('@').filter(|_| self.0.starts_with('r'))
     }
 
-    fn undated(&self) -> Key {
+    pub fn undated(&self) -> Key {
         Key(self.split_date().map_or(&*self.0, |(key, _)| key).into())
     }
 
@@ -143,7 +163,13 @@ impl Key {
 
 impl Request {
     pub fn new(component: &str, action: Action) -> Request {
-        Request { component: component.into(), action, key: None, body: Bytes::new() }
+        Request {
+            component: component.into(),
+            action,
+            key: None,
+            chain: Vec::new(),
+            body: Bytes::new(),
+        }
     }
 
     /// Absent without a key, and for what is safe to repeat anyway.
@@ -217,7 +243,8 @@ mod tests {
     #[test]
     fn a_relays_key_is_too_old_by_the_shorter_of_the_times_then_and_now() {
         let [minute, day] = [60, 86_400].map(Duration::from_secs);
-        let an_hour_old = |kept| Key::for_relay().dated(now_ms() - 3_600_000, kept);
+        let an_hour_old = |kept| Key::for_relay(Some(7)).dated(now_ms() - 3_600_000, kept);
+        assert_eq!(an_hour_old(day).caller(), Some(7));
         assert!(!an_hour_old(day).is_too_old(day));
         assert!(an_hour_old(day).is_too_old(minute));
         assert!(an_hour_old(minute).is_too_old(day));

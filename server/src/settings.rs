@@ -27,6 +27,8 @@ pub struct ComponentSettings {
     /// Its share of the workers, against the other components of its node.
     pub weight: u64,
     pub timeout_ms: u64,
+    /// A call that waits for another component lets other calls in.
+    pub overlap: bool,
     /// The time between checkpoints. Without it, every reply waits for a commit.
     pub every_ms: Option<u64>,
     /// The components that it may call, or `*`.
@@ -42,6 +44,7 @@ impl Default for ComponentSettings {
             kells: default_limits::KELLS,
             weight: default_limits::WEIGHT,
             timeout_ms: milliseconds(default_limits::TIMEOUT),
+            overlap: false,
             every_ms: None,
             allow_call: Vec::new(),
         }
@@ -90,6 +93,7 @@ impl ComponentSettings {
             "kells" => self.kells = number(value)?,
             "weight" => self.weight = weight(value)?,
             "timeout" => self.timeout_ms = milliseconds(time(value)?),
+            "overlap" => self.overlap = value.parse().map_err(|_| "expected true or false")?,
             "every" if value == "call" => self.every_ms = None,
             "every" => self.every_ms = Some(milliseconds(time(value)?)),
             "allow-call" | "allow_call" => {
@@ -106,7 +110,7 @@ impl ComponentSettings {
             }
             _ => {
                 return Err("there is no such setting. There are \
-                            fuel, memory, output, kells, weight, timeout, every and allow-call"
+                            fuel, memory, output, kells, weight, timeout, overlap, every and allow-call"
                     .into());
             }
         }
@@ -129,6 +133,8 @@ impl ComponentSettings {
             .kells(self.kells)
             .weight(self.weight)
             .timeout(self.timeout())
+            .overlap(self.overlap)
+            .keep_alive()
     }
 
     /// As in `memory limit of 64.0 MB`.
@@ -174,13 +180,24 @@ mod tests {
         let weight = |query| with(ComponentSettings::default(), query).map(|set| set.weight);
         assert_eq!(["", "weight=1", "weight=10000"].map(weight), [Ok(100), Ok(1), Ok(10_000)]);
         for query in ["weight=0", "weight=10001", "weight=heavy"] {
-            assert_eq!(weight(query).unwrap_err(), "weight: expected a whole number from 1 to 10000");
+            assert_eq!(
+                weight(query).unwrap_err(),
+                "weight: expected a whole number from 1 to 10000"
+            );
         }
     }
 
     #[test]
     fn a_bad_setting_is_named() {
-        for query in ["fuel=-1", "memory=lots", "timeout=0s", "every=5", "allow-call=a/b", "x=1"] {
+        for query in [
+            "fuel=-1",
+            "memory=lots",
+            "timeout=0s",
+            "every=5",
+            "overlap=1",
+            "allow-call=a/b",
+            "x=1",
+        ] {
             let name = query.split('=').next().unwrap();
             assert!(
                 with(ComponentSettings::default(), query).unwrap_err().starts_with(name),

@@ -1,20 +1,19 @@
 //! One call of a component, from its start to its result.
 
-use super::{Arguments, Component};
+use super::deadline::{Deadline, Step};
+use super::{Arguments, Component, refuse_a_quick_function};
 use crate::convert::{self, Maker};
 use crate::library::LIBRARY;
-use crate::{Error, Exception};
-use futures_timer::Delay;
-use ozk_kernel::machine::{CallId, Limit, Reply};
+use crate::{Error, Exception, Failure};
+use ozk_kernel::machine::{CallId, Lateness, Reply};
 use ozk_kernel::portable::MAX_ARITY;
-use ozk_scheduler::{CallEnd, Progress, Refill};
+use ozk_scheduler::{CallEnd, CallFailure, Notice, Origin, Progress, Source, Tangle};
 use ozk_store::{Store, Value};
 use serde::de::DeserializeOwned;
-use std::pin::Pin;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, PoisonError};
 use std::task::{Poll, Wake, Waker};
 use std::thread::{self, Thread};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 /// A call that has begun. If it is dropped, its thread goes on, and no one hears of its end.
 ///
@@ -41,8 +40,11 @@ pub struct Call {
     component: Component,
     id: CallId,
     asked: (Box<str>, usize),
-    deadline: Option<Instant>,
+    /// It stands from the first wait until one has failed.
+    deadline: Option<Deadline>,
+    own_deadline: Option<Instant>,
     state: State,
+    failure: Option<Box<Failure>>,
 }
 
 /// For errors: the export, and the number of arguments.
@@ -69,29 +71,32 @@ impl Call {
         component: &Component,
         export: &str,
         arguments: &impl Arguments,
+        source: Source,
     ) -> Result<Call, Error> {
-        let started = start(component, export, arguments)?;
+        let started = start(component, export, arguments, source)?;
         Ok(Call::new(component, started, (export, arguments.count())))
     }
 
-    /// Begins a call and waits for it. One that ends at once needs no `Call`.
+    /// Begins a call and waits for it. One that returns at once needs no `Call`.
     pub(super) fn make<R: DeserializeOwned>(
         component: &Component,
         export: &str,
         arguments: &impl Arguments,
+        source: Source,
     ) -> Result<R, Error> {
-        let asked = (export, arguments.count());
-        match start(component, export, arguments)? {
-            (_, Progress::Ended(end)) => result(component, end, asked),
-            started => Call::new(component, started, asked).wait(),
+        match start(component, export, arguments, source)? {
+            (_, Progress::Ended(CallEnd::Replied(Reply::Returned(result)))) => {
+                Ok(convert::from_oz(&result, component.instance().host.options.0.memory())?)
+            }
+            started => Call::new(component, started, (export, arguments.count())).wait(),
         }
     }
 
     fn new(component: &Component, (id, progress): (CallId, Progress), asked: Asked) -> Call {
         let state =
             if let Progress::Ended(end) = progress { State::Ended(end) } else { State::Pending };
-        let asked = (asked.0.into(), asked.1);
-        Call { component: component.clone(), id, asked, deadline: None, state }
+        let (component, asked) = (component.clone(), (asked.0.into(), asked.1));
+        Call { component, id, asked, deadline: None, own_deadline: None, state, failure: None }
     }
 
     pub(super) fn restored(component: &Component, id: CallId) -> Call {
@@ -105,98 +110,148 @@ impl Call {
 
     /// Waits end at this instant, in place of the options' timeout.
     pub fn deadline(mut self, deadline: Instant) -> Call {
-        self.deadline = Some(deadline);
+        (self.own_deadline, self.deadline) = (Some(deadline), None);
         self
     }
 
-    /// Blocks until the call ends. After [`Error::Paused`] it can be waited for again.
+    /// When the present wait is due to end, or else the next.
+    pub fn due(&mut self) -> Option<Instant> {
+        self.running_deadline().due()
+    }
+
+    /// Moves that time, or takes it away, for a host that pauses or reloads the component. Time
+    /// spent waiting for other turns is still added.
+    pub fn set_due(&mut self, due: Option<Instant>) {
+        self.running_deadline().set_due(due);
+    }
+
+    /// Makes the present wait, or else the next, due at once, however its time was spent.
+    pub fn expire(&mut self) {
+        self.deadline = Some(Deadline::at(Instant::now()));
+    }
+
+    /// Blocks until the call ends. After [`Error::Paused`], or if it [goes on](Call::goes_on), it
+    /// can be waited for again.
     ///
-    /// At the deadline its thread is terminated, as by `Thread.terminate`: `finally` clauses run,
-    /// and what it has changed stays changed.
+    /// The time that it waits for other calls' turns is added to the timeout, up to as much again.
     pub fn wait<R: DeserializeOwned>(&mut self) -> Result<R, Error> {
-        if let Some(end) = self.take_end() {
-            return self.result(end);
-        }
-        let (deadline, waker) =
-            (self.own_deadline(), Waker::from(Arc::new(Unpark(thread::current()))));
+        let waker = Waker::from(Arc::new(Unpark(thread::current())));
         loop {
             if let Poll::Ready(end) = self.poll(&waker) {
                 return self.result(end?);
             }
-            match deadline.map(|deadline| deadline.saturating_duration_since(Instant::now())) {
-                Some(Duration::ZERO) => return Err(self.give_up()),
+            match self.running_deadline().time_left() {
                 Some(left) => thread::park_timeout(left),
                 None => thread::park(),
             }
         }
     }
 
-    /// As [`Call::wait`], on any async runtime.
+    /// As [`Call::wait`], on any async runtime. If the future is dropped, the next has the same deadline.
     pub async fn wait_async<R: DeserializeOwned>(&mut self) -> Result<R, Error> {
-        if let Some(end) = self.take_end() {
-            return self.result(end);
-        }
-        let mut alarm = self
-            .own_deadline()
-            .map(|deadline| Delay::new(deadline.saturating_duration_since(Instant::now())));
-        let end = std::future::poll_fn(|context| match self.poll(context.waker()) {
-            Poll::Pending
-                if alarm.as_mut().is_some_and(|alarm| Pin::new(alarm).poll(context).is_ready()) =>
-            {
-                Poll::Ready(Err(self.give_up()))
+        let end = std::future::poll_fn(|context| {
+            loop {
+                let end = self.poll(context.waker());
+                if end.is_ready() || self.running_deadline().poll_alarm(context).is_pending() {
+                    return end;
+                }
             }
-            poll => poll,
         });
         let end = end.await?;
         self.result(end)
     }
 
-    /// Terminates its thread now, as its deadline would.
+    /// Ends it now, and undoes its turn. If its earlier turns have changed something, its thread is
+    /// terminated as by `Thread.terminate`, so that its `finally` clauses can mend that.
     pub fn cancel(mut self) {
-        if matches!(self.state, State::Pending) {
-            self.give_up();
+        if let State::Pending = std::mem::replace(&mut self.state, State::Over) {
+            self.component.instance().tree.note_late(self.id, Lateness::Cancelled);
         }
     }
 
-    fn own_deadline(&self) -> Option<Instant> {
-        self.deadline.or_else(|| {
-            Instant::now().checked_add(self.component.instance().host.options.0.timeout?)
+    /// Whether it is still under way. After [`Error::TimedOut`] it is if it had changed something,
+    /// since it is not cut in half, or if the component could not answer.
+    pub fn goes_on(&self) -> bool {
+        matches!(self.state, State::Pending)
+    }
+
+    /// Where it was, after [`Error::TimedOut`] or [`Error::Exceeded`].
+    pub fn failure(&self) -> Option<&Failure> {
+        self.failure.as_deref()
+    }
+
+    fn running_deadline(&mut self) -> &mut Deadline {
+        self.deadline.get_or_insert_with(|| match self.own_deadline {
+            Some(deadline) => Deadline::at(deadline),
+            None => Deadline::after(self.component.instance().host.options.0.timeout),
         })
     }
 
-    fn take_end(&mut self) -> Option<CallEnd> {
-        match std::mem::replace(&mut self.state, State::Over) {
-            State::Ended(end) => return Some(end),
-            other => self.state = other,
+    fn poll(&mut self, waker: &Waker) -> Poll<Result<CallEnd, Error>> {
+        let end = match std::mem::replace(&mut self.state, State::Pending) {
+            State::Ended(end) => Ok(end),
+            State::Pending => std::task::ready!(self.poll_component(waker)),
+            State::Over => {
+                self.state = State::Over;
+                Err(Error::Conversion("the call's end has been taken already".into()))
+            }
+        };
+        self.deadline = None;
+        if end.is_ok() {
+            self.state = State::Over;
         }
-        None
+        Poll::Ready(end)
     }
 
-    fn poll(&mut self, waker: &Waker) -> Poll<Result<CallEnd, Error>> {
-        if matches!(self.state, State::Over) {
-            return Poll::Ready(Err(Error::Conversion(
-                "the call's end has been taken already".into(),
-            )));
-        }
-        let instance = self.component.instance();
-        match instance.tree.poll(self.id, waker) {
-            Progress::Pending => Poll::Pending,
-            Progress::Halted(outcome) => Poll::Ready(Err(instance.error(outcome))),
-            Progress::Ended(end) => {
-                self.state = State::Over;
-                Poll::Ready(Ok(end))
+    fn poll_component(&mut self, waker: &Waker) -> Poll<Result<CallEnd, Error>> {
+        let tree = Arc::clone(&self.component.instance().tree);
+        loop {
+            match tree.poll(self.id, waker) {
+                Progress::Ended(end) => return Poll::Ready(Ok(end)),
+                Progress::Halted(halt) => {
+                    return Poll::Ready(Err(self.component.instance().error(halt)));
+                }
+                // It answers an earlier wait, which has given up.
+                Progress::Notice(_) if !self.running_deadline().has_asked() => {}
+                Progress::Notice(Notice::Postponed(time)) => self.running_deadline().postpone(time),
+                Progress::Notice(Notice::GoesOn(failure)) => {
+                    return Poll::Ready(Err(self.fail(*failure)));
+                }
+                Progress::Pending => match self.running_deadline().step() {
+                    Step::Wait => return Poll::Pending,
+                    Step::Ask(lateness) => tree.note_late(self.id, lateness),
+                    Step::GiveUp => {
+                        tree.note_late(self.id, Lateness::Overdue);
+                        return Poll::Ready(Err(Error::TimedOut));
+                    }
+                },
             }
         }
     }
 
-    fn give_up(&mut self) -> Error {
-        self.state = State::Over;
-        self.component.instance().tree.cancel(self.id);
-        Error::TimedOut
+    fn fail(&mut self, failure: CallFailure) -> Error {
+        let (error, version) =
+            (Error::of_cause(failure.cause), self.component.instance().host.version());
+        self.failure = Some(Box::new(Failure::of_call(failure, &version.sources)));
+        let last = self.component.0.last_failure.lock();
+        last.unwrap_or_else(PoisonError::into_inner).clone_from(&self.failure);
+        error
     }
 
-    fn result<R: DeserializeOwned>(&self, end: CallEnd) -> Result<R, Error> {
-        result(&self.component, end, (&self.asked.0, self.asked.1))
+    fn result<R: DeserializeOwned>(&mut self, end: CallEnd) -> Result<R, Error> {
+        let host = &self.component.instance().host;
+        let (room, (export, given)) = (host.options.0.memory(), &self.asked);
+        match end {
+            CallEnd::Replied(Reply::Returned(result)) => Ok(convert::from_oz(&result, room)?),
+            CallEnd::Replied(Reply::NoSuchExport) => Err(Error::NoSuchExport(export.to_string())),
+            CallEnd::Replied(Reply::WrongArity(parameters)) => {
+                Err(Error::WrongArity { export: export.to_string(), parameters, given: *given })
+            }
+            CallEnd::Raised(raised) => {
+                Err(Error::Exception(Exception::new(*raised, &host.version().sources, room)))
+            }
+            CallEnd::Failed(failure) => Err(self.fail(*failure)),
+        }
     }
 }
 
@@ -204,9 +259,11 @@ fn start(
     component: &Component,
     export: &str,
     arguments: &impl Arguments,
+    source: Source,
 ) -> Result<(CallId, Progress), Error> {
     static SERVE: LazyLock<Value> =
         LazyLock::new(|| LIBRARY.get("Runtime.serve").expect("the library has it"));
+    refuse_a_quick_function()?;
     let instance = component.instance();
     if !instance.host.is_functor() {
         return Err(Error::NoSuchExport(export.into()));
@@ -226,36 +283,23 @@ fn start(
             "the arguments are larger than the program's memory limit".into(),
         ));
     }
-    let refill = settings.refills.then(|| Refill {
-        fuel: settings.bound(Limit::Fuel),
-        output: settings.bound(Limit::Output),
-    });
-    Ok(instance.tree.call(*SERVE, request, refill))
-}
-
-fn result<R: DeserializeOwned>(
-    component: &Component,
-    end: CallEnd,
-    (export, given): Asked,
-) -> Result<R, Error> {
-    let host = &component.instance().host;
-    let room = host.options.0.memory();
-    match end {
-        CallEnd::Replied(Reply::Returned(result)) => Ok(convert::from_oz(&result, room)?),
-        CallEnd::Replied(Reply::NoSuchExport) => Err(Error::NoSuchExport(export.to_string())),
-        CallEnd::Replied(Reply::WrongArity(parameters)) => {
-            Err(Error::WrongArity { export: export.to_string(), parameters, given })
-        }
-        CallEnd::Raised(raised) => {
-            Err(Error::Exception(Exception::new(*raised, &host.version().sources, room)))
-        }
-    }
+    instance.tree.call(*SERVE, request, source).map_err(|tangle| {
+        Error::Deadlock(match tangle {
+            Tangle::Circle => format!(
+                "the component that has `{export}` is itself waiting for this one, so the call \
+                 could never have its turn; the setting `overlap` lets calls in during such a wait"
+            ),
+            Tangle::TooDeep => {
+                format!("{} calls are already waiting, each for the next", Origin::MOST_DEPTH)
+            }
+        })
+    })
 }
 
 impl Drop for Call {
     fn drop(&mut self) {
         if matches!(self.state, State::Pending) {
-            self.component.instance().tree.forget(self.id);
+            self.component.instance().tree.note_late(self.id, Lateness::Forgotten);
         }
     }
 }

@@ -1,10 +1,10 @@
 //! For a host that keeps components on disk, and in memory only while they have work.
 
-use super::Component;
+use super::{Arguments, Call, Component, refuse_a_quick_function};
 use crate::instance::{Opened, Terms};
 use crate::{Error, Options};
-use ozk_kernel::machine::Limit;
-use ozk_scheduler::{Refill, Workload};
+use ozk_kernel::machine::{CallId, Limit};
+use ozk_scheduler::{Refill, Source, Workload};
 use std::time::Duration;
 
 /// What a component has to do. One that is not busy, and waits for no host call, does nothing until
@@ -60,6 +60,7 @@ impl Component {
     /// As [`Component::save`], for a host that must know which results the image stands behind, and
     /// when the image will next have work.
     pub fn checkpoint(&self) -> Result<Checkpoint, Error> {
+        refuse_a_quick_function()?;
         let unchanging = self.0.version.read();
         let snapshot = self.instance().snapshot()?;
         drop(unchanging);
@@ -123,8 +124,25 @@ impl Component {
         self.instance().tree.proceed();
     }
 
-    /// Sets the fuel and the output that it has left to what the options give `calls` calls. Calls
-    /// that overlap draw on the same fuel, and so do timers, which no call pays for.
+    /// As [`Component::begin`], for a host that knows which of this component's calls waits for the
+    /// new one, by its [id](crate::Call::id). That one lets it in: see [`Caller`](crate::Caller).
+    pub fn begin_within(
+        &self,
+        waiting: u64,
+        export: &str,
+        arguments: impl Arguments,
+    ) -> Result<Call, Error> {
+        let source = CallId::new(waiting).map_or(Source::Outside, Source::Within);
+        Call::begin(self, export, &arguments, source)
+    }
+
+    /// The [ids](crate::Call::id) of the calls that keep others out, if it can do nothing until the
+    /// host answers the last of them. Each before that has led the next back.
+    pub fn stalled_calls(&self) -> Vec<u64> {
+        self.instance().tree.stalled_calls().into_iter().map(u64::from).collect()
+    }
+
+    /// Sets the fuel and the output that it has left to what the options give `calls` calls.
     pub fn refill(&self, calls: u64) {
         let instance = self.instance();
         let [fuel, output] = [Limit::Fuel, Limit::Output]

@@ -2,22 +2,25 @@
 
 mod arguments;
 mod call;
+mod caller;
+mod deadline;
 mod hosting;
 
 pub use arguments::{Arguments, Spread};
 pub use call::Call;
+pub use caller::Caller;
 pub use hosting::{Activity, Checkpoint};
 
 use crate::instance::{Instance, Terms};
-use crate::{Changes, Error, Exception, Inspection, Options, Program};
+use crate::{Changes, Error, Exception, Failure, Inspection, Options, Program};
 use ozk_kernel::machine::CallId;
-use ozk_scheduler::{CallEnd, Halt, Progress, Totals};
+use ozk_scheduler::{CallEnd, Halt, Progress, Source, Totals};
 use serde::de::DeserializeOwned;
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::Duration;
 
-/// A running plug-in or service: a functor whose exported procedures the host calls, each call in
-/// a new thread of the program's.
+/// A running plug-in or service: a functor whose exported procedures the host calls. It does one
+/// thing at a time, and a call that fails is undone.
 ///
 /// Clones are handles to the same component, and may be used from any number of threads at once.
 /// It is killed when the last handle, and the last [`Call`], is dropped.
@@ -30,6 +33,7 @@ struct Shared {
     restored_calls: Mutex<Vec<CallId>>,
     /// Keeps an image from having the state of one version and the definitions of another.
     version: RwLock<()>,
+    last_failure: Mutex<Option<Box<Failure>>>,
 }
 
 /// What a component has used, with all its subkells, since it was started or restored.
@@ -46,6 +50,26 @@ pub struct Usage {
     pub output: u64,
     /// Live subkells.
     pub kells: u64,
+    /// Calls that have ended without a result, for whatever reason.
+    pub failed_calls: u64,
+    /// How many [threads are held](Component::held_threads) now.
+    pub held_threads: u64,
+}
+
+/// A worker that waited for a kell might be waiting for itself.
+#[inline]
+fn refuse_a_quick_function() -> Result<(), Error> {
+    if ozk_host::is_in_a_quick_function() {
+        let advice = "a quick function cannot use a component: give it with `Options::function`";
+        return Err(Error::Deadlock(advice.into()));
+    }
+    Ok(())
+}
+
+/// A host function's calls are known by the thread that makes them.
+#[inline]
+fn source_of_a_call() -> Source {
+    ozk_host::current_origin().map_or(Source::Outside, Source::Function)
 }
 
 impl Drop for Shared {
@@ -60,6 +84,7 @@ impl Component {
             instance,
             restored_calls: Mutex::new(restored_calls),
             version: RwLock::default(),
+            last_failure: Mutex::default(),
         }))
     }
 
@@ -87,7 +112,8 @@ impl Component {
                 options.0.memory(),
             ))),
             Progress::Halted(outcome) => Err(instance.error(outcome)),
-            Progress::Pending => Err(Error::TimedOut),
+            Progress::Ended(CallEnd::Failed(failure)) => Err(Error::of_cause(failure.cause)),
+            Progress::Pending | Progress::Notice(_) => Err(Error::TimedOut),
         }
     }
 
@@ -119,7 +145,7 @@ impl Component {
         export: &str,
         arguments: impl Arguments,
     ) -> Result<R, Error> {
-        Call::make(self, export, &arguments)
+        Call::make(self, export, &arguments, source_of_a_call())
     }
 
     /// As [`Component::call`], on any async runtime. Once begun, the call goes on if the future is dropped.
@@ -141,7 +167,7 @@ impl Component {
 
     /// Begins a call, to give it a deadline of its own or to wait for it across a pause.
     pub fn begin(&self, export: &str, arguments: impl Arguments) -> Result<Call, Error> {
-        Call::begin(self, export, &arguments)
+        Call::begin(self, export, &arguments, source_of_a_call())
     }
 
     /// The calls that were under way when the component was saved, oldest first. They have gone on
@@ -187,6 +213,7 @@ impl Component {
     /// # Ok::<(), ozk::Error>(())
     /// ```
     pub fn upgrade(&self, program: &Program) -> Result<Changes, Error> {
+        refuse_a_quick_function()?;
         let _changing = self.0.version.write();
         crate::upgrade::upgrade(self.instance(), program, true)
     }
@@ -194,12 +221,14 @@ impl Component {
     /// Does all of [`Component::upgrade`], and then undoes it. What the new definitions and
     /// `Migrate` print, or ask of the host, is not undone.
     pub fn check_upgrade(&self, program: &Program) -> Result<Changes, Error> {
+        refuse_a_quick_function()?;
         let _changing = self.0.version.write();
         crate::upgrade::upgrade(self.instance(), program, false)
     }
 
     /// Its kells, gates, threads and memory as they are now.
     pub fn inspect(&self) -> Result<Inspection, Error> {
+        refuse_a_quick_function()?;
         let (instance, _unchanging) = (self.instance(), self.0.version.read());
         Inspection::of(instance, instance.granted_functions(), None)
     }
@@ -233,8 +262,37 @@ impl Component {
 
     /// What it has used so far.
     pub fn usage(&self) -> Usage {
-        let Totals { fuel, fuel_left, memory, output, kells } = self.instance().tree.totals();
-        Usage { fuel, fuel_left, memory, output, kells }
+        let Totals { fuel, fuel_left, memory, output, kells, failed_calls, held_threads } =
+            self.instance().tree.totals();
+        Usage { fuel, fuel_left, memory, output, kells, failed_calls, held_threads }
+    }
+
+    /// Why its held threads are held: the first 16, oldest first. A background thread that meets a
+    /// run-time error or a limit has its turn undone, and is tried again after the next upgrade.
+    ///
+    /// ```
+    /// use ozk::{Options, Program};
+    ///
+    /// let source = "functor export post:Post define
+    ///                  Stream Inbox = {NewPort Stream}
+    ///                  thread for N in Stream do {Show 100 div N} end end
+    ///                  proc {Post N} thread {Send Inbox N} end end
+    ///               end";
+    /// let service = Program::compile("inbox.oz", source)?.start(&Options::new().capture_output())?;
+    /// service.call::<()>("post", (0,))?;
+    /// while service.activity().is_busy {}
+    /// assert_eq!(service.held_threads()[0].stack()[0].line, 3);
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
+    pub fn held_threads(&self) -> Vec<Failure> {
+        let (holds, version) = (self.instance().tree.holds(), self.instance().host.version());
+        holds.into_iter().map(|hold| Failure::of_hold(hold, &version.sources)).collect()
+    }
+
+    /// Where the latest call was that gave [`Error::TimedOut`] or [`Error::Exceeded`]. Where several
+    /// threads call, [`Call::failure`] says that for one call.
+    pub fn last_failure(&self) -> Option<Failure> {
+        self.0.last_failure.lock().unwrap_or_else(PoisonError::into_inner).as_deref().cloned()
     }
 
     /// What it has printed since this was last called, if the options

@@ -225,6 +225,7 @@ impl<'r> Report<'r> {
             Wait::Variable => ("variable", report::waiting(thread, &[])),
             Wait::Need => ("lazy", report::waiting(thread, &[])),
             Wait::Host => ("host", report::waiting(thread, &[])),
+            Wait::Upgrade => ("held", report::waiting(thread, &[])),
             Wait::Resume => ("suspended", report::waiting(thread, &[])),
         };
         Thread {

@@ -220,6 +220,7 @@ impl Attempt<'_, '_> {
             .map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
         match self.trial.run(patience, start) {
             Ok(CallEnd::Replied(_)) => Ok(()),
+            Ok(CallEnd::Failed(_)) => unreachable!("a trial takes no turns"),
             Ok(CallEnd::Raised(raised)) => refused(format!(
                 "{what} raised an exception\n{}",
                 report::failure(&raised.0, self.sources, false)

@@ -71,8 +71,8 @@ fn probe_by(table: Value, key: Value, is_key: impl Fn(Value) -> bool) -> (usize,
 }
 
 fn write(store: &mut Store, table: Value, place: usize, key: Value, item: Value) {
-    store.set_slot(table, 2 * place, key);
-    store.set_slot(table, 2 * place + 1, item);
+    store.set_unrecorded(table.all_slots(), 2 * place, key);
+    store.set_unrecorded(table.all_slots(), 2 * place + 1, item);
 }
 
 impl Dictionary {
@@ -123,11 +123,15 @@ impl Dictionary {
     #[inline(always)]
     pub fn replace(self, store: &mut Store, key: Value, item: Value) -> bool {
         let table = self.table();
-        let ((place, Some(_)), Some(slots)) = (probe(table, key), table.slots_of(Kind::Table))
+        let ((place, former @ Some(_)), Some(slots)) =
+            (probe(table, key), table.slots_of(Kind::Table))
         else {
             return false;
         };
-        store.set(slots, 2 * place + 1, item);
+        if store.must_record(self.0) {
+            store.record_key(self, key, former);
+        }
+        store.set_unrecorded(slots, 2 * place + 1, item);
         true
     }
 
@@ -140,20 +144,31 @@ impl Dictionary {
 
     /// The key is not there.
     pub fn add(self, store: &mut Store, key: Value, item: Value) {
+        if store.must_record(self.0) {
+            store.record_key(self, key, None);
+        }
+        self.add_unrecorded(store, key, item);
+    }
+
+    #[inline]
+    pub(crate) fn add_unrecorded(self, store: &mut Store, key: Value, item: Value) {
         if self.words_to_grow() > 0 {
             self.resize(store, 2 * self.capacity());
         }
         let table = self.table();
         write(store, table, probe(table, key).0, key, item);
-        store.set_slot(self.0, COUNT, Value::count(self.count() + 1));
+        self.set(store, COUNT, Value::count(self.count() + 1));
         if key.words_to_hash() > self.heaviest() {
-            store.set_slot(self.0, HEAVIEST, Value::count(key.words_to_hash()));
+            self.set(store, HEAVIEST, Value::count(key.words_to_hash()));
         }
     }
 
     pub fn remove(self, store: &mut Store, key: Value) {
         let (table, mask) = (self.table(), self.capacity() - 1);
-        let (mut gap, Some(_)) = probe(table, key) else { return };
+        let (mut gap, former @ Some(_)) = probe(table, key) else { return };
+        if store.must_record(self.0) {
+            store.record_key(self, key, former);
+        }
         store.work += prices::KEY_WORDS_REHASHED.of(self.heaviest());
         // Later entries of the run move back over the gap, so that no tombstone is needed.
         let mut place = (gap + 1) & mask;
@@ -166,17 +181,53 @@ impl Dictionary {
             place = (place + 1) & mask;
         }
         write(store, table, gap, Value::VACANT, Value::VACANT);
-        store.set_slot(self.0, COUNT, Value::count(self.count() - 1));
+        self.set(store, COUNT, Value::count(self.count() - 1));
         if self.capacity() > SMALLEST_CAPACITY && 8 * self.count() < self.capacity() {
             self.resize(store, self.capacity() / 2);
         }
     }
 
     pub fn clear(self, store: &mut Store) {
+        if store.must_record(self.0) {
+            return store.record_clearing(self);
+        }
         let table = new_table(store, SMALLEST_CAPACITY);
-        store.set_slot(self.0, TABLE, table);
-        store.set_slot(self.0, COUNT, Value::small(0));
-        store.set_slot(self.0, HEAVIEST, Value::small(0));
+        self.set(store, TABLE, table);
+        self.set(store, COUNT, Value::small(0));
+        self.set(store, HEAVIEST, Value::small(0));
+    }
+
+    #[inline(always)]
+    fn set(self, store: &mut Store, slot: usize, value: Value) {
+        store.set_unrecorded(self.0.all_slots(), slot, value);
+    }
+
+    pub(crate) fn swap_tables(self, store: &mut Store, other: Dictionary) {
+        for slot in [COUNT, TABLE, HEAVIEST] {
+            let (own, others) = (self.0.slot(slot), other.0.slot(slot));
+            self.set(store, slot, others);
+            other.set(store, slot, own);
+        }
+    }
+
+    /// Gives each key of the shadow the item that it has there, or none if that is the shadow.
+    pub(crate) fn restore_keys(self, store: &mut Store, shadow: Dictionary) {
+        let mut missing = Vec::new();
+        for (key, item) in shadow.unordered_entries() {
+            if item == shadow.0 {
+                self.remove(store, key);
+            } else if !self.replace(store, key, item) {
+                missing.push((key, item));
+            }
+        }
+        // Keys that come in the order of their hashes would pile up in a table that is still growing.
+        let capacity = capacity_for(self.count() + missing.len());
+        if capacity > self.capacity() {
+            self.resize(store, capacity);
+        }
+        for (key, item) in missing {
+            self.add(store, key, item);
+        }
     }
 
     fn resize(self, store: &mut Store, capacity: usize) {
@@ -186,8 +237,8 @@ impl Dictionary {
             store.work += prices::ENTRY_MOVED + prices::KEY_WORDS_REHASHED.of(key.words_to_hash());
             write(store, table, probe(table, key).0, key, item);
         }
-        store.set_slot(self.0, TABLE, table);
-        store.set_slot(self.0, HEAVIEST, Value::count(heaviest));
+        self.set(store, TABLE, table);
+        self.set(store, HEAVIEST, Value::count(heaviest));
     }
 
     /// The order depends on the process's hash seed, so it must never reach a program.

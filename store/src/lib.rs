@@ -32,6 +32,7 @@ mod record;
 mod scalar;
 mod shape;
 mod strict;
+mod trail;
 mod value;
 mod variable;
 

@@ -1,6 +1,7 @@
 //! Names, and the identity that procedures, chunks and classes keep across copies.
 
-use crate::{Kind, Store, Value};
+use crate::{HashMap, Kind, Store, Value};
+use std::cell::RefCell;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -130,6 +131,24 @@ impl Store {
             self.set_raw_word(value, index, word);
         }
         value
+    }
+
+    /// The host's gate that has this label. Each thread remembers some of their
+    /// identities, since a program names a gate at each call, and the hash takes longer than the call.
+    pub fn host_gate(&mut self, label: &str) -> Value {
+        const REMEMBERED: usize = 256;
+        thread_local! {
+            static GATES: RefCell<HashMap<Box<str>, Name>> = RefCell::default();
+        }
+        GATES.with_borrow_mut(|gates| {
+            if let Some(gate) = gates.get(label) {
+                return self.name(gate);
+            }
+            if gates.len() == REMEMBERED {
+                gates.clear();
+            }
+            self.name(gates.entry(label.into()).or_insert(Name::well_known(Sort::HostGate, label)))
+        })
     }
 
     /// The identity of a procedure, chunk or class, drawn now if it has none.

@@ -56,6 +56,11 @@ pub const WORDS_EXPORTED: Rate = Rate::one_per(4);
 /// Each object that is copied into a message is marked, and then restored.
 pub const OBJECTS_EXPORTED: Rate = Rate::each(1);
 
+// The trail.
+
+/// The first change to an older object, or to a part of a large one, copies what was there.
+pub const CHANGE_RECORDED: u64 = 6;
+
 // Dictionaries.
 
 /// The words of a key are hashed again when its entry moves.

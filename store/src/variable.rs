@@ -35,8 +35,19 @@ pub enum Wake {
 #[derive(Debug, Clone, Copy)]
 pub struct Var(Value);
 
-fn entries(list: Value) -> impl Iterator<Item = Value> {
+pub(crate) fn entries(list: Value) -> impl Iterator<Item = Value> {
     std::iter::successors(list.as_cons(), |(_, tail)| tail.as_cons()).map(|(entry, _)| entry)
+}
+
+/// Whether a value from an image can be a variable's shadow. Its lists must end.
+pub(crate) fn is_shadow(value: Value, cells: &mut crate::HashSet<Value>) -> bool {
+    let mut is_new_list = |list: Value| {
+        let mut tails = std::iter::successors(Some(list), |cell| Some(cell.as_cons()?.1));
+        tails.all(|cell| cell == Value::NIL || (cell.is_cons() && cells.insert(cell)))
+    };
+    value
+        .as_tuple("#")
+        .is_some_and(|[_, on_bind, on_need]| is_new_list(on_bind) && is_new_list(on_need))
 }
 
 impl Var {
@@ -105,14 +116,18 @@ impl Store {
         })
     }
 
+    /// A waiter needs no undoing: once its thread waits no more, it is stale.
     fn push(&mut self, var: Var, list: usize, entry: Value) {
+        if entry.as_waiter().is_none() {
+            self.record_variable(var);
+        }
         let entries = self.cons(entry, var.0.slot(list));
-        self.set_slot(var.0, list, entries);
+        self.set_unrecorded(var.0.all_slots(), list, entries);
     }
 
     fn take(&mut self, var: Var, list: usize) -> impl Iterator<Item = Value> + use<> {
         let taken = var.0.slot(list);
-        self.set_slot(var.0, list, Value::NIL);
+        self.set_unrecorded(var.0.all_slots(), list, Value::NIL);
         entries(taken)
     }
 
@@ -156,6 +171,7 @@ impl Store {
                 continue;
             }
             let var = self.promote(value);
+            self.record_variable(var);
             self.set_extra(var.0, var.flags() | NEEDED);
             for entry in self.take(var, ON_NEED) {
                 match entry.as_waiter() {
@@ -184,7 +200,8 @@ impl Store {
             if var.0.slot(ON_NEED) != Value::NIL {
                 self.make_needed(var.0);
             }
-            self.set_slot(var.0, BINDING, value);
+            self.record_variable(var);
+            self.set_binding(var.0, value);
             for entry in self.take(var, ON_BIND) {
                 match entry.as_waiter() {
                     Some(waiter) => self.woken.push(Wake::Thread(waiter)),
@@ -207,6 +224,7 @@ impl Store {
         } else {
             (other, Var(light))
         };
+        self.record_variable(child);
         let rank = (root.flags() & RANK).max((child.flags() & RANK) + 1).min(RANK);
         self.set_extra(root.0, root.flags() & !RANK | rank);
         if child.is_needed() || root.is_needed() {
@@ -214,7 +232,11 @@ impl Store {
             self.make_needed(root.0);
         }
         for entry in self.take(child, ON_NEED) {
-            self.add_on_need(root, entry);
+            match entry.as_waiter().filter(|_| self.is_recording) {
+                // An undoing gives a variable no waiters back.
+                Some(waiter) => self.woken.push(Wake::Thread(waiter)),
+                None => self.add_on_need(root, entry),
+            }
         }
         // Threads look again, since an `==` on these two is now decided.
         for entry in self.take(child, ON_BIND) {
@@ -223,7 +245,42 @@ impl Store {
                 None => self.add_on_bind(root, entry),
             }
         }
-        self.set_slot(child.0, BINDING, root.0);
+        self.set_binding(child.0, root.0);
+    }
+
+    pub(crate) fn set_binding(&mut self, var: Value, binding: Value) {
+        self.set_unrecorded(var.all_slots(), BINDING, binding);
+    }
+
+    /// `Needed#OnBind#OnNeed`
+    pub(crate) fn shadow_of_variable(&mut self, var: Var) -> Value {
+        let needed = Value::bool(var.is_needed());
+        self.tuple(Value::HASH, &[needed, var.0.slot(ON_BIND), var.0.slot(ON_NEED)])
+    }
+
+    pub(crate) fn without_waiters(&mut self, shadow: Value) -> Value {
+        let [needed, on_bind, on_need] = shadow.as_tuple("#").expect("it is a variable's shadow");
+        let [on_bind, on_need] = [on_bind, on_need].map(|list| {
+            let others: Vec<Value> =
+                entries(list).filter(|entry| entry.as_waiter().is_none()).collect();
+            self.list(others)
+        });
+        self.tuple(Value::HASH, &[needed, on_bind, on_need])
+    }
+
+    /// It keeps the waiters that it has now. Those that it has lost have been woken.
+    pub(crate) fn restore_variable(&mut self, var: Value, shadow: Value) {
+        let [needed, on_bind, on_need] = shadow.as_tuple("#").expect("it is a variable's shadow");
+        let needed = if needed == Value::TRUE { NEEDED } else { 0 };
+        self.set_extra(var, Var(var).flags() & !NEEDED | needed);
+        self.set_binding(var, Value::VACANT);
+        for (list, former) in [(ON_BIND, on_bind), (ON_NEED, on_need)] {
+            let waiters = entries(var.slot(list)).filter(|entry| entry.as_waiter().is_some());
+            let others = entries(former).filter(|entry| entry.as_waiter().is_none());
+            let all: Vec<Value> = waiters.chain(others).collect();
+            let all = self.list(all);
+            self.set_unrecorded(var.all_slots(), list, all);
+        }
     }
 
     /// A thread that waited for several variables leaves an entry in those that did not wake it.
@@ -238,7 +295,7 @@ impl Store {
                 if entry.as_waiter().is_none_or(&still_waiting) {
                     (holder, slot) = (holder.slot(slot), 1);
                 } else {
-                    self.set_slot(holder, slot, rest);
+                    self.set_unrecorded(holder.all_slots(), slot, rest);
                 }
             }
         }

@@ -106,27 +106,36 @@ fn a_body_that_cannot_finish_fails_the_start() {
 }
 
 #[test]
-fn a_deadline_ends_the_calls_thread_and_nothing_else() {
-    let plugin = functor(
-        "Spin Sleep Stuck Cleaned",
-        "Count = {NewCell 0} L = {NewLock}
-         proc {Guarded P} try lock L then {P} end finally Count := @Count + 1 end end
-         proc {Spin} {Guarded proc {$} for do skip end end} end
-         proc {Sleep} {Guarded proc {$} {Delay 1000000} end} end
-         proc {Stuck} {Guarded proc {$} {Wait _} end} end
-         fun {Cleaned} lock L then @Count end end",
-    );
-    let plugin = plugin.start(&options().fuel(u64::MAX)).unwrap();
+fn a_deadline_ends_a_call_that_has_changed_nothing() {
+    let body = "proc {Spin} for do skip end end proc {Sleep} {Delay 1000000} end
+        proc {Stuck} {Wait _} end";
+    let plugin = functor("Spin Sleep Stuck", body).start(&options().fuel(u64::MAX)).unwrap();
     let soon = || Instant::now() + Duration::from_millis(20);
-    for (count, export) in (1..).zip(["spin", "sleep", "stuck"]) {
-        assert!(matches!(
-            plugin.begin(export, ()).unwrap().deadline(soon()).wait::<()>(),
-            Err(Error::TimedOut)
-        ));
-        eventually(|| plugin.call::<i32>("cleaned", ()).unwrap() == 2 * count - 1);
+    for export in ["spin", "sleep", "stuck"] {
+        let mut call = plugin.begin(export, ()).unwrap().deadline(soon());
+        assert!(matches!(call.wait::<()>(), Err(Error::TimedOut)));
         let mut call = plugin.begin(export, ()).unwrap().deadline(soon());
         assert!(matches!(pollster::block_on(call.wait_async::<()>()), Err(Error::TimedOut)));
-        eventually(|| plugin.call::<i32>("cleaned", ()).unwrap() == 2 * count);
+    }
+    eventually(|| plugin.usage().failed_calls == 6 && !plugin.activity().is_busy);
+    assert!(
+        plugin.checkpoint().unwrap().calls.is_empty() && plugin.activity().next_timer.is_none()
+    );
+}
+
+#[test]
+fn a_cancelled_call_mends_what_its_earlier_turns_changed() {
+    let body = "Count = {NewCell 0} L = {NewLock}
+         proc {Guarded P} try lock L then {P} end finally Count := @Count + 1 end end
+         proc {Sleep} {Guarded proc {$} {Delay 1000000} end} end
+         proc {Stuck} {Guarded proc {$} {Wait _} end} end
+         fun {Cleaned} lock L then @Count end end";
+    let plugin = functor("Sleep Stuck Cleaned", body).start(&options()).unwrap();
+    for (count, export) in (1..).zip(["sleep", "stuck"]) {
+        let call = plugin.begin(export, ()).unwrap();
+        eventually(|| !plugin.activity().is_busy);
+        call.cancel();
+        eventually(|| plugin.call::<i32>("cleaned", ()).unwrap() == count);
     }
 }
 

@@ -74,7 +74,7 @@ fn program() -> Program {
          end
          proc {{Clear}}
             {{Dictionary.removeAll Table}}
-            case @Items of Item|Rest then Items := Rest {{Release Item}} {{Clear}} else skip end
+            case @Items of Item|Rest then Items := Rest {{Release Item}} {{Delay 0}} {{Clear}} else skip end
          end"
     );
     functor("Add Count Clear", &body)
@@ -115,7 +115,7 @@ impl Kept {
         }
     }
 
-    /// Reads it, saves it again, and then empties it.
+    /// Reads it, saves it again, and then empties it, with a turn for each item.
     fn check(&mut self, case: &str) {
         for _ in 0..2 {
             let component = self.wake(case);

@@ -75,7 +75,7 @@ fn a_failure_a_panic_and_a_bad_request_reach_only_the_caller() {
 }
 
 #[test]
-fn a_slow_function_holds_up_only_its_callers() {
+fn with_overlap_a_slow_function_holds_up_only_its_callers() {
     let (release, released) = mpsc::channel::<()>();
     let (released, inside, most) =
         (Mutex::new(released), Arc::new(AtomicUsize::new(0)), Arc::new(AtomicUsize::new(0)));
@@ -86,7 +86,7 @@ fn a_slow_function_holds_up_only_its_callers() {
         inside.fetch_sub(1, SeqCst);
         Ok(text)
     };
-    let plugin = client(options().function("slow", slow).function("echo", echo));
+    let plugin = client(options().overlap(true).function("slow", slow).function("echo", echo));
     let calls: Vec<_> = (0..200).map(|_| plugin.begin("ask", ("slow", "y")).unwrap()).collect();
     eventually(|| seen_inside.load(SeqCst) == 64);
     assert_eq!(

@@ -56,7 +56,7 @@ fn a_loaded_component_stands_still_until_it_is_resumed() {
 #[test]
 fn a_refill_sets_the_fuel_up_or_down() {
     let program = functor("Burn", "proc {Burn N} if N > 0 then {Burn N - 1} end end");
-    let component = program.start(&options().fuel_per_call(100_000)).unwrap();
+    let component = program.start(&options().fuel(100_000)).unwrap();
     component.refill(100);
     component.call::<()>("burn", (500_000,)).unwrap();
     component.refill(1);

@@ -30,8 +30,9 @@ fn each_limit_holds_on_both_sides_and_cannot_be_caught() {
         program.start(&options).unwrap().call::<()>(export, (within,)).unwrap();
         let plugin = program.start(&options).unwrap();
         assert_eq!(crossed(plugin.call::<()>(export, (beyond,))), limit);
-        assert_eq!(crossed(plugin.call::<()>(export, (0,))), limit);
-        assert_eq!(crossed(plugin.status()), limit);
+        // Only the fuel for its whole life ends a component.
+        assert_eq!(plugin.call::<()>(export, (within,)).is_ok(), limit != Limit::Fuel, "{limit}");
+        assert_eq!(plugin.status().is_ok(), limit != Limit::Fuel);
     }
 }
 

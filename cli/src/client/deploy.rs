@@ -52,7 +52,10 @@ struct SettingFlags {
     #[arg(help = format!("Its share of a busy node's processor, from 1 to 10000 [default: {WEIGHT}]"))]
     #[arg(long, value_name = "N")]
     weight: Option<String>,
-    /// Reply at once, and save this often: a crash or a failure then loses the calls since.
+    /// Let other calls in while one waits for another component. --overlap=false takes that away
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    overlap: Option<String>,
+    /// Reply at once, and save this often: a crash then loses the calls since.
     /// `call` saves before each reply [default: call]
     #[arg(long, value_name = "TIME")]
     every: Option<String>,
@@ -94,7 +97,8 @@ pub fn deploy(Arguments { words, name, retry, settings, target }: Arguments) -> 
     .map_err(|error| Exit::usage(format!("cannot read {file}: {error}")))?;
 
     let is_image = path.and_then(Path::extension).is_some_and(|ending| ending == "ozk");
-    let SettingFlags { fuel, memory, timeout, output, kells, weight, every, allow_call } = settings;
+    let SettingFlags { fuel, memory, timeout, output, kells, weight, overlap, every, allow_call } =
+        settings;
     let allowed = timeout.as_deref().and_then(|time| ozk_server::protocol::time(time).ok());
     let file_name = path.filter(|_| !is_image).and_then(|path| path.file_name()?.to_str());
     let pairs = [
@@ -105,6 +109,7 @@ pub fn deploy(Arguments { words, name, retry, settings, target }: Arguments) -> 
         ("output", output),
         ("kells", kells),
         ("weight", weight),
+        ("overlap", overlap),
         ("every", every),
         ("allow-call", (!allow_call.is_empty()).then(|| allow_call.join(","))),
     ];

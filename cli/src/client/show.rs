@@ -35,7 +35,7 @@ pub struct LogsArguments {
     target: Target,
 }
 
-fn row(component: &Value) -> [String; 7] {
+fn row(component: &Value) -> [String; 9] {
     let text = |value: &Value| match value {
         Value::Null => "-".into(),
         Value::String(text) => printable(text),
@@ -53,6 +53,8 @@ fn row(component: &Value) -> [String; 7] {
         text(&usage["calls"]),
         size(&usage["memory"]),
         size(&usage["image_bytes"]),
+        text(&usage["failures"]),
+        text(&usage["held_threads"]),
     ]
 }
 
@@ -61,10 +63,11 @@ pub fn list(ListArguments { json, target }: ListArguments) -> Result<(), Exit> {
     if json {
         return print(format_args!("{components:#}"));
     }
-    let titles = ["NAME", "VERSION", "STATE", "NODE", "CALLS", "MEMORY", "IMAGE"].map(String::from);
+    let titles = ["NAME", "VERSION", "STATE", "NODE", "CALLS", "MEMORY", "IMAGE", "FAILED", "HELD"]
+        .map(String::from);
     let components = components.as_array().into_iter().flatten();
     let rows: Vec<_> = std::iter::once(titles).chain(components.map(row)).collect();
-    let widths: [usize; 7] =
+    let widths: [usize; 9] =
         std::array::from_fn(|column| rows.iter().map(|row| row[column].len()).max().unwrap_or(0));
     rows.iter().try_for_each(|row| {
         let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  "));

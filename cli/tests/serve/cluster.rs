@@ -73,12 +73,13 @@ fn a_node_is_listed_as_soon_as_it_has_joined() {
 }
 
 #[test]
-fn a_move_takes_a_call_along_in_mid_computation() {
+fn a_move_takes_calls_along_and_the_computation_that_they_wait_for() {
     let nats = Nats::start();
     let [a, b, c] = ["a", "b", "c"].map(|name| nats.node(name, &LONG_LEASE));
     let body = "Stop proc {Halt} Stop = unit end
-                fun {Spin N} if {IsDet Stop} then {Add 10} else {Spin N + 1} end end
-                fun {Work} _ = {Add 1} {Spin 0} end";
+                fun {Spin N} if {IsDet Stop} then unit else {Spin N + 1} end end
+                fun {Work} _ = {Add 1} {Wait Done} {Add 10} end
+                Done thread {Delay 1} Done = {Spin 0} end";
     a.deploy("c?timeout=2m&fuel=1000000000000", &counter("Work Halt", body));
     let callers = [a.begin("c/work", None, "[]"), c.begin("c/work", None, "[]")];
     a.await_calls_under_way("c", 2);

@@ -74,7 +74,13 @@ fn the_commands_take_the_forms_that_a_user_tries() {
         assert_eq!(desk.ok(&format!("call counter {words}")), format!("{result}\n"), "{words}");
     }
     assert_eq!(desk.ok("logs counter"), "[ozk] version 1: deployed\nhi!\n\\u{1b}[2J\n");
-    assert_says(desk.ends(3, "call counter spin"), "fuel limit of 100000");
+    let crossed = desk.ends(3, "call counter spin");
+    assert_says(&crossed, "fuel limit of 100000");
+    assert_says(&crossed, "counter.oz:");
+    for (flag, overlap) in [("--overlap", true), ("--overlap=false", false)] {
+        desk.ok(&format!("deploy {flag} counter.oz"));
+        assert_says(desk.ok("list --json"), &format!("\"overlap\": {overlap}"));
+    }
     assert_says(desk.ends(1, "call counter add x"), "counter.oz:");
     assert_says(desk.ends(2, "call counter nothing"), "no procedure `nothing`");
     assert_says(desk.ends(2, "move counter --to b"), "not a node of a cluster");

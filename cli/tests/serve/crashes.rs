@@ -22,18 +22,18 @@ const LONGEST_ABSENCE_MS: usize = 16_000;
 const NODES: [&str; 3] = ["a", "b", "c"];
 const COMPONENTS: [&str; 2] = ["front", "back"];
 
-fn setting(name: &str, default: u64) -> u64 {
+pub fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())
 }
 
-struct Dice(u64);
+pub struct Dice(u64);
 
 impl Dice {
-    fn new(stream: u64) -> Dice {
+    pub fn new(stream: u64) -> Dice {
         Dice(setting("CRASH_SEED", 1) << 16 | stream)
     }
 
-    fn below(&mut self, bound: usize) -> usize {
+    pub fn below(&mut self, bound: usize) -> usize {
         self.0 =
             self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         (self.0 >> 33) as usize % bound
@@ -47,11 +47,8 @@ fn source(name: &str, version: u64) -> String {
     format!(
         "functor export step:Step mark:Mark totals:Totals ballast:Ballast define
             Counts = {{NewDictionary}}
-            Guard = {{NewLock}}
             fun {{Ballast}} {ballast} end
-            fun {{Bump Key}}
-               lock Guard then Counts.Key := {{CondSelect Counts Key 0}} + 1 Counts.Key end
-            end
+            fun {{Bump Key}} Counts.Key := {{CondSelect Counts Key 0}} + 1 Counts.Key end
             fun {{Version}} {version} end
             proc {{Migrate _}} _ = {{Bump upgrades}} end
             fun {{Mark Client}} {{Bump Client}} end

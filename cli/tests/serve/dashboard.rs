@@ -59,6 +59,11 @@ fn it_shows_components_as_they_change_and_guest_text_stays_text() {
     await_text("versions", "upgraded");
     await_text("usage", "Calls\n2");
     await_text("components", "version 2");
+    let faulty = "Zero = {NewCell 0} thread {Delay 1} {Show 1 div @Zero} end";
+    server.deploy("zero", &counter("", faulty));
+    await_text("components", "failing");
+    browser.click("a[href='#zero']");
+    await_text("held", "zero.oz:");
     let planted = "[document.querySelectorAll('img, i, #planted').length, document.title]";
     assert_eq!(browser.evaluate(planted), json!([0, "ozk"]));
     std::env::var_os("SCREENSHOT").into_iter().for_each(|file| browser.screenshot(file));

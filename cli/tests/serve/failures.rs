@@ -1,4 +1,4 @@
-//! A component that fails or crosses a limit.
+//! Calls and background threads that fail or cross a limit.
 
 use crate::rig::Server;
 use crate::{assert_says, counter, eventually};
@@ -14,15 +14,14 @@ fn reckless() -> String {
                 proc {Shout} {Spoil} for do {System.showInfo loud} end end
                 proc {Breed} {Spoil} for do _ = kell{$} {Delay 99999} end end end
                 proc {Quit} {Spoil} {Application.exit 3} end
-                proc {Stall} {Spoil} {Delay 3600000} end
-                proc {Raise} _ = {Add 1} raise overdrawn(by:5) end end
-                proc {Burn N} if N > 0 then {Burn N - 1} end end
-                proc {Endless} {Loop} end";
-    counter("Spin Hoard Shout Breed Quit Stall Raise Burn Endless", body)
+                proc {Stall} {Delay 3600000} end
+                proc {Raise} {Spoil} raise overdrawn(by:5) end end
+                proc {Linger} _ = {Add 1} {Delay 1} {Spin} end";
+    counter("Spin Hoard Shout Breed Quit Stall Raise Linger", body)
 }
 
 #[test]
-fn it_comes_back_from_its_last_good_state() {
+fn a_call_that_fails_is_undone_and_counted() {
     let mut server = Server::start(&[]);
     server.deploy("c?fuel=1000000&memory=2MB&output=10kB&kells=20", &reckless());
     let limits = [("spin", "fuel"), ("hoard", "memory"), ("shout", "output"), ("breed", "kells")];
@@ -31,17 +30,53 @@ fn it_comes_back_from_its_last_good_state() {
         let reply = server.call(&format!("c/{procedure}"), "[]");
         assert_says(reply.refused(500, "limit_crossed"), &format!("{limit} limit of"));
         assert_eq!(reply.json()["limit"], limit);
+        assert_says(&reply.json()["stack"], "c.oz");
     }
     let first = server.call_with_key("c/quit", "key", "[]");
     assert_says(first.refused(500, "component_failed"), "exited with status 3");
     server.deploy("c?timeout=100ms", &reckless());
     assert_says(server.call("c/stall", "[]").refused(504, "timed_out"), "has been undone");
+    server.call("c/raise", "[]").refused(500, "exception");
+    assert_eq!(server.metric("ozk_failures_total"), 7.0);
+    assert_eq!(server.metric("ozk_component_failures_total{component=\"c\"}"), 7.0);
     server.deploy("c?timeout=2m", &reckless());
     server.restart();
     assert_eq!(server.call_with_key("c/quit", "key", "[]").body, first.body);
     assert_eq!(server.call("c/get", "[]").ok(), 4);
-    assert_eq!(server.describe("c")["usage"]["failures"], 6);
-    assert_says(server.log("c"), "exited with status 3");
+    assert_eq!(server.describe("c")["usage"]["failures"], 7);
+    assert_eq!(server.log("c").matches("exited with status 3").count(), 1);
+}
+
+#[test]
+fn a_limit_leaves_the_key_free_unless_a_part_of_the_call_stays() {
+    let server = Server::start(&[]);
+    let source = counter("Work", "fun {Work} for _ in 1..50000 do _ = {Add 1} end @Count end");
+    server.deploy("c?fuel=20000", &source);
+    server.call_with_key("c/work", "key", "[]").refused(500, "limit_crossed");
+    server.deploy("c?fuel=100000000", &source);
+    assert_eq!(server.call_with_key("c/work", "key", "[]").ok(), 50_000);
+
+    server.deploy("d?fuel=100000", &reckless());
+    let first = server.call_with_key("d/linger", "key", "[]");
+    assert_says(first.refused(500, "limit_crossed"), "what it did before that stays");
+    assert!(server.call_with_key("d/linger", "key", "[]").is_replay());
+    assert_eq!(server.call("d/get", "[]").ok(), 1);
+}
+
+#[test]
+fn a_runaway_gets_no_sleeping_call_blamed_or_run_again() {
+    let server = Server::start(&[]);
+    let body = "Signal proc {Go} Signal = unit end proc {Spin} {Spin} end
+                fun {Await} {System.showInfo begun} {Wait Signal} {Add 1} end";
+    server.deploy("c?fuel=100000&timeout=2m", &counter("Go Spin Await", body));
+    let sleeper = server.begin("c/await", None, "[]");
+    server.await_calls_under_way("c", 1);
+    for _ in 0..8 {
+        server.call("c/spin", "[]").refused(500, "limit_crossed");
+    }
+    server.call("c/go", "[]").ok();
+    assert_eq!(sleeper.join().unwrap().unwrap().ok(), 1);
+    assert_eq!(server.log("c").lines().filter(|line| *line == "begun").count(), 1);
 }
 
 #[test]
@@ -53,7 +88,7 @@ fn an_exception_is_a_reply_like_any_other() {
     assert_eq!(reply.json()["exception"], json!({ "by": 5 }));
     assert_eq!(reply.json()["stack"][0]["procedure"], "Raise");
     assert_eq!(server.call_with_key("c/raise", "key", "[]").body, reply.body);
-    assert_eq!(server.call("c/get", "[]").ok(), 1);
+    assert_eq!(server.call("c/get", "[]").ok(), 0);
 }
 
 #[test]
@@ -107,39 +142,41 @@ fn fuel_is_by_the_call_even_if_calls_overlap_or_there_are_none() {
 }
 
 #[test]
-fn a_late_call_that_a_commit_has_seen_is_only_terminated() {
-    let server = Server::start(&[]);
-    let body = "proc {Stall} try _ = {Add 1} {Delay 3600000} finally _ = {Add 10} end end";
-    server.deploy("c?timeout=2m", &counter("Stall", body));
-    let mut server = server;
-    let _lost = server.begin("c/stall", Some("key"), "[]");
-    eventually(|| server.call("c/get", "[]").ok() == 1);
-    server.deploy("c?timeout=1s", &counter("Stall", body));
-    server.restart();
-    assert_says(
-        server.call_with_key("c/stall", "key", "[]").refused(504, "timed_out"),
-        "terminated",
-    );
-    eventually(|| server.call("c/get", "[]").ok() == 11);
-}
-
-#[test]
-fn one_that_its_own_thread_brings_down_rests_and_can_be_mended() {
-    let server = Server::start(&[]);
-    let version = |work: &str| {
-        let arm = "proc {Arm} thread {Delay 300} {Work} end end";
-        counter("Arm", &format!("{arm} proc {{Work}} {work} end"))
+fn a_held_thread_shows_asleep_and_after_a_restart_until_an_upgrade_mends_it() {
+    let mut server = Server::start(&["--idle", "100ms"]);
+    let version = |divisor: &str| {
+        let arm = "proc {Arm} thread {Delay 10} {Work} end end";
+        counter(
+            "Arm",
+            &format!("{arm} proc {{Work}} _ = {{Add 1}} _ = {{Add 6 div {divisor}}} end"),
+        )
     };
-    server.deploy("c", &version("{Application.exit 1}"));
-    server.call("c/add", "[3]").ok();
-    // On a slow machine the thread may strike before the reply is committed.
-    eventually(|| server.call("c/arm", "[]").status == 200);
+    server.deploy("c", &version("(@Count - 1)"));
+    server.call("c/arm", "[]").ok();
     eventually(|| {
         let listed = &server.get("/components")[0];
-        listed["usage"]["failures"].as_u64() >= Some(2) && listed["state"] == "asleep"
+        listed["state"] == "failing" && listed["is_awake"] == false
     });
-    server.deploy("c", &version("_ = {Add 1}"));
+    let assert_failing = |server: &Server| {
+        let described = server.describe("c");
+        assert_eq!(described["state"], "failing");
+        assert_eq!(described["usage"]["held_threads"], 1);
+        assert_eq!(described["held"][0]["stack"][0]["procedure"], "Work");
+        eventually(|| server.metric("ozk_components_failing") == 1.0);
+        assert_eq!(server.metric("ozk_component_held_threads{component=\"c\"}"), 1.0);
+    };
+    assert_failing(&server);
+    server.restart();
+    assert_failing(&server);
+    assert_eq!(server.call("c/get", "[]").ok(), 0);
+    assert_failing(&server);
+    assert_eq!(server.log("c").matches("is held").count(), 1);
+
+    server.deploy("c", &version("2"));
     eventually(|| server.call("c/get", "[]").ok() == 4);
+    assert_ne!(server.get("/components")[0]["state"], "failing");
+    assert_eq!(server.describe("c")["held"], json!([]));
+    assert_eq!(server.metric("ozk_components_failing"), 0.0);
 }
 
 /// The products would take many minutes, and are in subkells, which outlive the call's thread.

@@ -2,6 +2,7 @@
 
 #![cfg(unix)]
 
+mod circles;
 mod clients;
 mod cluster;
 mod commands;
@@ -13,7 +14,9 @@ mod failures;
 mod jetstream_full;
 mod jetstream_loss;
 mod keys;
+mod late;
 mod link;
+mod logs;
 mod memory;
 mod nats;
 mod partitions;
@@ -28,6 +31,8 @@ mod slow;
 #[path = "../support/mod.rs"]
 mod support;
 mod trio;
+mod waiting;
+mod wallet;
 
 use std::time::{Duration, Instant};
 

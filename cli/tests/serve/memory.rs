@@ -117,7 +117,7 @@ fn by_default_the_bound_and_the_largest_component_follow_what_the_process_can_ha
     let mut server = Server::start(&[]);
     server.restart_by(crate::rig::ozk_under(server.home.path(), &["-d 600000"]));
     assert_eq!(server.metric("ozk_room_bytes"), 600_000.0 * 1024.0 / 2.0 * 0.75);
-    server.deploy("c?memory=100GB", &holder());
+    server.deploy("c?memory=100GB&timeout=2m", &holder());
     let refusal = server.call("c/fill", "[1000]").refused(500, "limit_crossed");
     assert_says(refusal, "memory limit of 102.4 MB");
     assert_eq!(server.call("c/add", "[1]").ok(), 1);

@@ -43,7 +43,7 @@ fn a_component_calls_only_what_its_deploy_grants() {
 fn a_relayed_call_outlives_an_upgrade_and_a_crash_and_runs_once() {
     let mut server = Server::start(&[]);
     server.deploy("b?timeout=2m", &two_steps());
-    server.deploy("a?allow-call=*&timeout=2m", &caller(""));
+    server.deploy("a?allow-call=*&timeout=2m&overlap=true", &caller(""));
     let arguments = r#"["b", "slow", []]"#;
     let _lost = ["one", "two"].map(|key| server.begin("a/ask", Some(key), arguments));
     eventually(|| server.call("b/get", "[]").ok() == 2);

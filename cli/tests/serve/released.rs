@@ -96,7 +96,7 @@ fn the_first_releases_data_folder_is_served() {
     assert_eq!(account["usage"]["calls"], 2);
     assert_eq!(account["versions"][0]["note"], "deployed");
     let settings = json!({ "fuel": 5_000_000, "memory": 8_000_000, "output": 1_000_000, "kells": 9,
-                           "weight": 100, "timeout_ms": 10_000, "every_ms": null, "allow_call": [] });
+                           "weight": 100, "timeout_ms": 10_000, "overlap": false, "every_ms": null, "allow_call": [] });
     assert_eq!(account["settings"], settings);
     assert_says(server.log("account"), "version 1: deployed\npaid 30\n");
     assert_eq!(replayed(deploy_first(&server)).status, 201);
@@ -119,9 +119,9 @@ fn the_first_releases_data_folder_is_served() {
     replayed(server.call_with_key("fragile/spin", "spin", "[]")).refused(500, "limit_crossed");
     assert_says(server.log("fragile"), "exited with status 3");
     assert!(stored(&server, "fragile")["usage"]["failures"].as_u64() >= Some(2));
-    server
-        .deploy("fragile", &source("fragile").replace("Application.exit 3", "System.show mended"));
-    eventually(|| server.log("fragile").ends_with("struck\nmended\n"));
+    // Its thread, which has been waiting to try again, now fails only its own turn.
+    eventually(|| server.log("fragile").contains("Application.exit with status 3"));
+    server.call("fragile/spin", "[]").refused(500, "limit_crossed");
 
     server.await_calls_under_way("depot", 2);
     server.call("depot/open", "[]").ok();

@@ -3,7 +3,6 @@
 use crate::rig::{Server, TOKEN, status_of};
 use crate::{assert_says, counter, functor};
 use serde_json::json;
-use std::net::TcpStream;
 
 #[test]
 fn a_component_is_deployed_called_listed_and_removed() {
@@ -167,23 +166,6 @@ fn a_body_is_refused_by_its_length_before_it_comes_and_without_one_as_it_does() 
     let endless =
         format!("PUT /components/c HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n{chunks}");
     assert_eq!(status_of(server.raw(&endless)), "413");
-}
-
-#[test]
-fn calls_past_the_limit_are_refused_at_once() {
-    let server = Server::start(&[]);
-    server.deploy("c?timeout=1h", &counter("Block", "proc {Block} {Delay 3600000} end"));
-    server.deploy("other", &counter("", ""));
-    // A call goes on when its caller hangs up, so this needs few sockets at a time.
-    for round in 1..=4 {
-        let block = |_| server.raw("POST /components/c/call/block HTTP/1.1\r\n\r\n");
-        let _callers: Vec<TcpStream> = (0..256).map(block).collect();
-        server.await_calls_under_way("c", 256 * round);
-    }
-    let refusal = server.call("c/get", "[]");
-    refusal.refused(429, "too_many_calls");
-    assert_eq!(refusal.headers["retry-after"], "1");
-    assert_eq!(server.call("other/get", "[]").ok(), 0);
 }
 
 #[test]

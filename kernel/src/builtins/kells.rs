@@ -31,10 +31,7 @@ pub const TABLE: &[Builtin] = &[
     function("Kell.unpack", 1, Metered(255), |vm, a| Err(vm.ask(Request::Unpack(packed(a[0])?)))),
     function("Kell.mark", 2, Metered(64), mark),
     test("Kell.isPacked", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Packed)),
-    function("Kell.locals", 0, Fixed(1), |vm, _| {
-        let locals = vm.locals().unwrap_or_else(|| vm.store.dictionary()).value();
-        Ok(*vm.tables().locals.insert(locals))
-    }),
+    function("Kell.locals", 0, Fixed(1), |vm, _| Ok(vm.make_locals())),
     procedure("Application.exit", 1, Fixed(8), |vm, a| {
         let status = a[0].as_small_int().ok_or_else(|| mismatch(a[0], 1, &"Int"))?;
         Err(vm.ask(Request::Exit(status as i32)))

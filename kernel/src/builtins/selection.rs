@@ -81,7 +81,7 @@ fn lookup(vm: &mut Machine, container: Value, feature: Value) -> Result<Option<V
             feature
                 .as_atom()
                 .filter(|name| name.len() <= Name::LONGEST_LABEL)
-                .map(|name| vm.store.name(&Name::well_known(Sort::HostGate, &name)))
+                .map(|name| vm.store.host_gate(&name))
         }
         Kind::BitArray => super::data::bit_at(container, feature).map(Value::bool),
         Kind::Port | Kind::Lock => None,

@@ -23,6 +23,7 @@ pub const TABLE: &[Builtin] = &[
     }),
     procedure("Thread.suspend", 1, Fixed(4), |vm, a| {
         let index = live(vm, a[0], "Thread.suspend")?;
+        vm.record_meddling(index);
         vm.threads[index].extra().suspended = true;
         yield_if_current(vm, index)
     }),

@@ -1,14 +1,11 @@
 //! Threads that serve a call of the host's, and the table of top-level definitions.
 
-use super::{Fault, Machine, Request, ThreadId};
+use super::{Fault, Machine, Request};
 use ozk_store::{Dictionary, Message, Value};
 use std::num::NonZeroU64;
 
 /// The key of a functor's module among the definitions. No variable is spelled so.
 pub const EXPORTS: Value = Value::atom("export");
-
-/// In words: a short call's stack, so that it is allocated once.
-const CALL_STACK: usize = 64;
 
 /// The host's number for a call. Images keep it, so a call can end in another process.
 pub type CallId = NonZeroU64;
@@ -30,19 +27,12 @@ impl Machine {
         table
     }
 
-    /// Starts a thread whose end is told to the host. If it just returns, its result is `unit`.
+    /// Starts a step of an upgrade, whose end is told to the host.
     pub fn start_call(&mut self, call: CallId, procedure: Value, arguments: &[Value]) {
-        let index = self.spawn_with_room(procedure, arguments, CALL_STACK);
+        let index = self.spawn(procedure, arguments);
         self.threads[index].call = Some(call);
         if let Some(upgrade) = self.upgrade() {
             upgrade.leader = Some(index);
-        }
-    }
-
-    /// Makes the main thread's end a reply to the host.
-    pub fn await_main(&mut self, call: CallId) {
-        if let Some(main) = self.main {
-            self.threads[main].call = Some(call);
         }
     }
 
@@ -60,13 +50,5 @@ impl Machine {
             Some(call) => Err(self.ask(Request::Reply(call, reply))),
             None => Err(self.kernel_error("noCaller", &[])),
         }
-    }
-
-    /// Does as `Thread.terminate` to the call's thread. Returns it if the scheduler must withdraw its request.
-    pub fn cancel_call(&mut self, call: CallId) -> Option<ThreadId> {
-        self.drain_woken();
-        let (index, _) = self.threads.iter().find(|(_, thread)| thread.call == Some(call))?;
-        self.lift_suspension(index);
-        self.terminate(index)
     }
 }

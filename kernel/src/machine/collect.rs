@@ -9,6 +9,15 @@ fn fuel_for(words: usize, roots: usize) -> u64 {
     prices::COLLECTION + prices::WORDS_COLLECTED.of(words) + prices::ROOTS_TRACED.of(roots)
 }
 
+/// What a full collection has found.
+pub(super) struct Collected {
+    /// The kell and thread names that the store reaches.
+    pub names: HashSet<Id>,
+    pub fuel: u64,
+    /// What is kept only so that the running turn can be undone.
+    pub past_bytes: usize,
+}
+
 /// Whether the thread counts even if no one can reach the variable that it waits for.
 fn is_root(thread: &Thread, is_main: bool) -> bool {
     !matches!(thread.state, State::Waiting | State::Dormant)
@@ -55,7 +64,7 @@ impl Machine {
         if self.must_ask_to_collect(self.store.words_in(Generation::All)) {
             return Some(Stop::LongCollection);
         }
-        let (names, fuel) = self.collect_fully();
+        let Collected { names, fuel, .. } = self.collect_fully();
         self.release_spare();
         self.charge_collection(fuel);
         let needs = self.memory().saturating_add(bytes).max(least);
@@ -65,22 +74,30 @@ impl Machine {
         self.collected(names)
     }
 
-    fn collect(&mut self, generation: Generation) -> Option<Stop> {
+    pub(super) fn collect(&mut self, generation: Generation) -> Option<Stop> {
         if self.must_ask_to_collect(self.store.words_in(generation)) {
             return Some(Stop::LongCollection);
         }
         let (names, fuel) = match generation {
             Generation::Young => (None, self.collect_young()),
             Generation::All => {
-                let (names, fuel) = self.collect_fully();
+                let Collected { names, fuel, .. } = self.collect_fully();
                 (Some(names), fuel)
             }
         };
+        self.charge_due_collection(fuel);
+        self.collected(names?)
+    }
+
+    /// The kell pays for it, but not the turn that it happens to fall in.
+    #[inline]
+    pub(super) fn charge_due_collection(&mut self, fuel: u64) {
         // Collections under stress are not the program's doing.
         if self.stress == 0 {
+            let before = self.fuel;
             self.charge_collection(fuel.saturating_sub(prices::PREPAID_COLLECTION));
+            self.meter.turn_fuel += before - self.fuel;
         }
-        self.collected(names?)
     }
 
     /// Putting away a heap that has just been restored is free, or it could take all of a small
@@ -111,7 +128,7 @@ impl Machine {
     }
 
     /// Returns the fuel for its work.
-    fn collect_young(&mut self) -> u64 {
+    pub(super) fn collect_young(&mut self) -> u64 {
         self.drain_woken();
         self.meter.collections = self.meter.collections.saturating_add(1);
         let mut collection = self.store.collect_young();
@@ -143,7 +160,7 @@ impl Machine {
     /// for a variable that no one can reach any more is freed, unless it has a name, which
     /// another kell may hold. Only live memory is left, and the caller pays.
     pub fn collect_all(&mut self) -> HashSet<Id> {
-        let (names, _) = self.collect_fully();
+        let names = self.collect_fully().names;
         self.release_spare();
         names
     }
@@ -167,8 +184,7 @@ impl Machine {
         HashSet::default()
     }
 
-    /// Also returns the fuel for its work.
-    fn collect_fully(&mut self) -> (HashSet<Id>, u64) {
+    pub(super) fn collect_fully(&mut self) -> Collected {
         let young_fuel = self.collect_young();
         let outside = self.bytes_outside_heap();
         let mut collection = self.store.collect_old();
@@ -176,7 +192,9 @@ impl Machine {
         let mut pending: Vec<usize> = self
             .threads
             .iter()
-            .filter(|(index, thread)| is_root(thread, self.main == Some(*index)))
+            .filter(|(index, thread)| {
+                !thread.is_shelved() && is_root(thread, self.main == Some(*index))
+            })
             .map(|(index, _)| index)
             .collect();
         if let Some(tables) = &mut self.tables {
@@ -184,11 +202,13 @@ impl Machine {
                 .watched_children
                 .values_mut()
                 .chain(&mut tables.locals)
+                .chain(&mut tables.meddlings)
+                .chain(&mut tables.unheard_endings)
                 .for_each(|root| collection.trace(root));
         }
 
         // The collection of the nursery has cleared every `touched`, so here it marks the traced.
-        let mut names = HashSet::default();
+        let (mut names, mut present_words) = (HashSet::default(), None);
         loop {
             while let Some(thread) = pending.pop().map(|index| &mut self.threads[index]) {
                 if !std::mem::replace(&mut thread.touched, true) {
@@ -206,6 +226,10 @@ impl Machine {
                     }
                 }
                 Some(Reached::Name(_)) => {}
+                None if present_words.is_none() => {
+                    present_words = Some(collection.trace_the_past());
+                    pending.extend(self.turns.iter().flat_map(|turns| turns.shelved()));
+                }
                 None => break,
             }
         }
@@ -232,6 +256,7 @@ impl Machine {
         self.meter.thread_places = self.threads.capacity();
         self.store.release_outside(outside.saturating_sub(self.bytes_outside_heap()));
         let fuel = young_fuel + fuel_for(words, roots) + prices::NAMES_REACHED.of(names.len());
-        (names, fuel)
+        let past_words = words - present_words.unwrap_or(words);
+        Collected { names, fuel, past_bytes: 8 * past_words + self.store.trail_bytes() }
     }
 }

@@ -63,11 +63,13 @@ pub(super) struct Meter {
     pub quantum: i64,
     allowed: i64,
     pub slice: i64,
+    /// What is left for the running turn. It is plenty where there are no turns.
+    pub turn_fuel: i64,
     /// What `Machine::fuel` was when it was last set.
     stretch: i64,
     spent: u64,
     pub collections: u32,
-    pub turn: super::shuffle::Turn,
+    pub drawing: super::shuffle::Drawing,
     pub memory: usize,
     /// Bytes of stacks and of what else threads keep, of waiting offers, and of what the scheduler keeps for this kell.
     pub stack_bytes: usize,
@@ -87,6 +89,10 @@ pub(super) struct Meter {
 }
 
 impl Meter {
+    pub fn new() -> Meter {
+        Meter { turn_fuel: super::turns::UNLIMITED, ..Meter::default() }
+    }
+
     #[cold]
     pub fn note_first_step(&mut self, fault: Option<&Fault>) {
         self.first_step_is_starved = matches!(fault, Some(Fault::Fuel(_)));
@@ -154,7 +160,7 @@ impl Machine {
     #[inline]
     pub(super) fn begin_stretch(&mut self) {
         self.settle_fuel();
-        self.meter.stretch = self.meter.quantum.min(self.meter.slice);
+        self.meter.stretch = self.meter.quantum.min(self.meter.slice).min(self.meter.turn_fuel + 1);
         self.fuel = self.meter.stretch;
     }
 
@@ -171,6 +177,7 @@ impl Machine {
         self.meter.quantum -= spent;
         self.meter.allowed -= spent;
         self.meter.slice -= spent;
+        self.meter.turn_fuel -= spent;
         self.meter.spent += spent as u64;
     }
 
@@ -198,7 +205,12 @@ impl Machine {
     /// The most that [`Machine::pay`] would accept.
     #[inline]
     pub fn fuel_left(&self) -> u64 {
-        (self.meter.allowed - (self.meter.stretch - self.fuel)).max(0) as u64
+        let allowed = self.meter.allowed.min(self.meter.turn_fuel);
+        (allowed - (self.meter.stretch - self.fuel)).max(0) as u64
+    }
+
+    pub(super) fn turn_fuel_left(&self) -> u64 {
+        (self.meter.turn_fuel - (self.meter.stretch - self.fuel)).max(0) as u64
     }
 
     /// Pays for work that is about to be done. One unit is about five nanoseconds.
@@ -288,6 +300,7 @@ impl Machine {
             + offer_bytes
             + scheduler_bytes
             + tables
+            + self.turns.as_ref().map_or(0, |turns| turns.bytes() + self.store.trail_bytes())
     }
 
     /// As [`Machine::set_scheduler_bytes`], when the last full collection has let the scheduler free some.

@@ -22,6 +22,7 @@ mod stack;
 mod step;
 mod thread;
 mod transfer;
+mod turns;
 mod upgrade;
 
 pub(crate) use calls::EXPORTS;
@@ -37,6 +38,11 @@ pub use shuffle::Draw;
 pub(crate) use thread::Thread;
 pub use thread::{State, ThreadId};
 pub use transfer::{Contents, FrameImage, Pace, Reservation, SliceImage, ThreadImage};
+pub(crate) use turns::Waker;
+pub use turns::{
+    CallImage, Cause, Hold, Lateness, Role, Standing, ThreadInTurn, TurnFailure, TurnRules,
+    TurnsImage, Undone,
+};
 pub use upgrade::{Misfits, Replacement};
 
 use meter::Meter;
@@ -69,6 +75,8 @@ pub struct Machine {
     /// What the builtin that has just given [`Fault::Request`] wants.
     request: Option<Request>,
     pub(crate) tables: Option<Box<Tables>>,
+    /// Only the root of a component has them.
+    turns: Option<Box<turns::Turns>>,
     interrupt: Option<Interrupt>,
     /// For tests: so many instructions go through the general step, each with a collection after it.
     pub stress: u32,
@@ -87,13 +95,18 @@ pub(crate) struct Tables {
     /// The variables of [`Fault::WaitForAny`].
     pub awaited: Vec<Value>,
     pub upgrade: Option<Box<upgrade::Upgrade>>,
+    /// A list of `Name#WasSuspended#Injected`, for the older threads that the running turn has meddled with.
+    pub meddlings: Option<Value>,
+    /// A list of `Variable#Status`, for the children that have ended during the running turn.
+    pub unheard_endings: Option<Value>,
 }
 
 impl Tables {
     /// The values that it holds between two instructions.
     fn roots(&mut self) -> impl Iterator<Item = &mut Value> {
         let statuses = self.named_threads.values_mut().map(|named| &mut named.status);
-        statuses.chain(self.watched_children.values_mut()).chain(&mut self.locals)
+        let lists = self.meddlings.iter_mut().chain(&mut self.unheard_endings);
+        statuses.chain(self.watched_children.values_mut()).chain(&mut self.locals).chain(lists)
     }
 }
 
@@ -109,7 +122,7 @@ impl Default for Machine {
             store: Store::default(),
             kept: Value::UNIT,
             fuel: 0,
-            meter: Meter::default(),
+            meter: Meter::new(),
             threads: Slab::with_capacity(1),
             current: None,
             runnable: VecDeque::new(),
@@ -120,6 +133,7 @@ impl Default for Machine {
             main: None,
             request: None,
             tables: None,
+            turns: None,
             interrupt: None,
             stress: 0,
             repeats_host_calls: false,
@@ -135,6 +149,11 @@ impl Machine {
     /// The kell's own dictionary, in which the library keeps its settings, if it has been made.
     pub(crate) fn locals(&self) -> Option<Dictionary> {
         self.tables.as_ref()?.locals?.as_dictionary()
+    }
+
+    pub(crate) fn make_locals(&mut self) -> Value {
+        let locals = self.locals().unwrap_or_else(|| self.store.dictionary()).value();
+        *self.tables().locals.insert(locals)
     }
 
     /// Starts `{procedure arguments...}` in a new thread. The arity is right.
@@ -170,8 +189,8 @@ impl Machine {
 
     #[inline]
     pub fn can_run(&self) -> bool {
-        let current_can =
-            self.current.is_some_and(|current| self.threads[current].state == State::Runnable);
-        current_can || !self.runnable.is_empty() || self.store.has_woken()
+        self.a_member_can_run()
+            || self.store.has_woken()
+            || (self.turns.is_some() && self.has_a_turn_to_take())
     }
 }

@@ -1,23 +1,39 @@
 //! Exceptions: putting one into a thread from outside, finding the handler, or ending the thread.
 
 use super::report::{self, Failure};
-use super::{Fault, Machine, State, Stop, ThreadId};
-use crate::portable::Instr;
-use crate::prices;
+use super::{Fault, Machine, State, Stop, ThreadId, Waker};
+use crate::portable::{Instr, Procedure};
+use crate::{Library, prices};
 use ozk_store::Value;
 
 /// How many of the frames that an exception leaves are remembered for a report.
 pub(super) const TRACED_FRAMES: usize = 32;
 
-/// `system(kernel(terminate) ...)`, by which `Thread.terminate` ends a thread quietly.
-fn is_termination(exception: Value) -> bool {
+/// What ends a thread whose turn has been undone. Only [`Library::LOCK_HOLDER`] can catch it.
+const ABANDONMENT: &str = "undone";
+
+/// Whether it is `system(kernel(Kind) ...)`.
+fn is_signal(exception: Value, kind: &str) -> bool {
     let cause = exception
         .as_record()
         .filter(|record| record.label() == Value::atom("system"))
         .and_then(|record| record.get(Value::small(1)));
     cause
         .and_then(|cause| cause.resolve().as_tuple("kernel"))
-        .is_some_and(|[kind]| kind.resolve().is_atom_named("terminate"))
+        .is_some_and(|[own]| own.resolve().is_atom_named(kind))
+}
+
+/// The kernel, the library and the host raise only these.
+pub(super) fn is_run_time_error(exception: Value) -> bool {
+    let labels = [Value::atom("error"), Value::atom("failure"), Value::atom("system")];
+    exception
+        .as_record()
+        .is_some_and(|record| record.width() > 0 && labels.contains(&record.label()))
+}
+
+fn holds_a_lock(procedure: &Procedure) -> bool {
+    procedure.name == Library::LOCK_HOLDER
+        && procedure.source.files.first().is_some_and(|file| file.starts_with(Library::FILE_PREFIX))
 }
 
 impl Machine {
@@ -26,17 +42,29 @@ impl Machine {
         self.exception(["system", "kernel", "terminate"], &[], Value::UNIT)
     }
 
+    pub(super) fn abandonment(&mut self) -> Value {
+        self.exception(["system", "kernel", ABANDONMENT], &[], Value::UNIT)
+    }
+
     /// Makes the thread raise `exception` before its next instruction. Returns the thread if the
     /// scheduler must withdraw its request.
     pub(crate) fn inject(&mut self, index: usize, exception: Value) -> Option<ThreadId> {
+        let may_be_undone = self.record_meddling(index);
+        self.interrupt_with(index, exception, Waker::Inside);
+        self.release_if_held(index);
+        let has_a_request =
+            matches!(self.threads[index].state, State::Offering { .. } | State::Asking);
+        (has_a_request && !may_be_undone).then_some(ThreadId(index))
+    }
+
+    pub(super) fn interrupt_with(&mut self, index: usize, exception: Value, waker: Waker) {
         self.touch(index);
-        self.threads[index].extra().pending = Some(Fault::Raise(exception));
-        match self.threads[index].state {
-            State::Offering { .. } | State::Asking => return Some(ThreadId(index)),
-            State::Waiting | State::Dormant | State::Browsing => self.resume(index),
-            State::Runnable | State::Paused => {}
+        let thread = &mut self.threads[index];
+        thread.extra().pending = Some(Fault::Raise(exception));
+        if thread.waits_for_variable() || (thread.state == State::Paused && !thread.is_suspended())
+        {
+            self.resume(index, waker);
         }
-        None
     }
 
     /// See [`Machine::inject`].
@@ -47,6 +75,7 @@ impl Machine {
 
     /// Raises `exception` in the current thread.
     pub(super) fn raise(&mut self, exception: Value) -> Option<Stop> {
+        let exception = exception.resolve();
         let thread = self.thread();
         let mut trace = std::mem::take(&mut thread.extra().trace);
         // A handler that passes its exception on is already the last entry of the trace.
@@ -56,12 +85,15 @@ impl Machine {
             trace.clear();
         }
         let (mut caught, mut depth) = (None, 0);
+        let is_abandoned = is_signal(exception, ABANDONMENT);
         for frame in thread.stack.frames() {
             if trace.len() < TRACED_FRAMES && (frame.in_call || !again) {
                 trace.push((thread.stack.code_of(frame), frame.at as u32));
             }
             depth += 1;
             let handler = frame.routine.portable.handler_at(frame.at);
+            let handler =
+                handler.filter(|_| !is_abandoned || holds_a_lock(&frame.routine.portable));
             caught =
                 handler.map(|handler| (frame.position(handler.target as usize), handler.exception));
             if caught.is_some() {
@@ -82,14 +114,27 @@ impl Machine {
 
         let (monitored, is_main) = (thread.extra().monitored, self.main == self.current);
         let call = self.thread().call;
-        let exception = Some(exception.resolve())
-            .filter(|&exception| call.is_some() || !is_termination(exception));
+        let is_quiet =
+            call.is_none() && (is_signal(exception, "terminate") || (is_abandoned && !monitored));
+        let exception = Some(exception).filter(|_| !is_quiet);
+        let fails_turn =
+            !monitored && exception.is_some_and(|exception| self.fails_its_turn(exception));
+        let turns_call = self.running_call().map(|(call, _)| call);
+        let call = if fails_turn { turns_call } else { call };
         self.end_thread(exception);
         let stack = trace.into_iter().filter_map(|(code, at)| {
             Some(report::entry(crate::code::routine_of(&self.store, code)?, at as usize))
         });
         exception.filter(|_| !monitored).map(|exception| {
-            Stop::Failed(Box::new(Failure { exception, stack: stack.collect(), is_main, call }))
+            let stack = stack.collect();
+            Stop::Failed(Box::new(Failure {
+                exception,
+                stack,
+                is_main,
+                call,
+                fails_turn,
+                turns_call,
+            }))
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Where threads are, in terms of the source: for uncaught exceptions, deadlocks and the end of a run.
 
 use super::stack::{Frame, Stack};
-use super::{CallId, Machine, State, ThreadId};
+use super::{CallId, Machine, Standing, State, ThreadId};
 use crate::code::Routine;
 use crate::portable::{Instr, Mention};
 use ozk_store::Value;
@@ -27,8 +27,12 @@ pub struct Failure {
     /// Innermost first.
     pub stack: Vec<StackEntry>,
     pub is_main: bool,
-    /// The host's call that the thread served.
+    /// The host's call that ends with it.
     pub call: Option<CallId>,
+    /// The running turn must be undone, as for a [`TurnFailure`](super::TurnFailure).
+    pub fails_turn: bool,
+    /// The call whose turn is running.
+    pub turns_call: Option<CallId>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -41,6 +45,8 @@ pub enum Wait {
     Offer(ThreadId),
     Host,
     Resume,
+    /// It is held, since its turn has failed.
+    Upgrade,
 }
 
 #[derive(Debug, Clone)]
@@ -149,8 +155,15 @@ impl Machine {
     }
 
     fn main_first(&self) -> impl Iterator<Item = usize> {
-        let others = self.threads.iter().map(|(index, _)| index);
+        let present = self.threads.iter().filter(|(_, thread)| !thread.is_shelved());
+        let others = present.map(|(index, _)| index);
         self.main.into_iter().chain(others.filter(|&index| Some(index) != self.main))
+    }
+
+    /// The innermost frames, innermost first.
+    pub(super) fn stack_of(&self, index: usize) -> Vec<StackEntry> {
+        let stack = &self.threads[index].stack;
+        stack.frames().take(REPORTED_FRAMES).map(|frame| waiting_entry(stack, frame)).collect()
     }
 
     fn describe_thread(&self, index: usize) -> WaitingThread {
@@ -161,6 +174,7 @@ impl Machine {
             is_main: Some(index) == self.main,
             call: thread.call,
             wait: match thread.state {
+                State::Runnable if thread.standing == Standing::Held => Wait::Upgrade,
                 State::Runnable => Wait::Turn,
                 State::Waiting | State::Browsing => Wait::Variable,
                 State::Dormant => Wait::Need,
@@ -168,7 +182,7 @@ impl Machine {
                 State::Asking => Wait::Host,
                 State::Paused => Wait::Resume,
             },
-            stack: frames().map(|frame| waiting_entry(&thread.stack, frame)).collect(),
+            stack: self.stack_of(index),
             depth: thread.stack.frames().count(),
             operands: top.into_iter().flat_map(mentions).map(|(_, name)| shortened(name)).collect(),
         }

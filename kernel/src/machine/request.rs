@@ -1,6 +1,8 @@
 //! What the machine asks of the scheduler, and how it takes the answers.
 
-use super::{CallId, Failure, Fault, Limit, Limits, Machine, Reply, State, ThreadId};
+use super::{
+    CallId, Failure, Fault, Limit, Limits, Machine, Reply, State, ThreadId, TurnFailure, Waker,
+};
 use crate::builtins;
 use ozk_store::{HashSet, Id, Kind, Message, Name, Value};
 use std::time::Duration;
@@ -18,14 +20,26 @@ pub enum Stop {
     Failed(Box<Failure>),
     /// A thread that served a call of the host's has ended.
     Replied(CallId, Reply),
+    TurnFailed(Box<TurnFailure>),
+    /// A call that is due has waited this long for other turns, which its caller should wait too.
+    Postponed(CallId, Duration),
+    /// Take back this thread's offer or host call, if it is still waiting.
+    Withdraw(ThreadId),
     /// A step needs more fuel than it was granted, or is long and must not run here. Nothing of it has been done.
-    Starved { needs: u64 },
+    Starved {
+        needs: u64,
+    },
     /// A long collection is due, and must not run here.
     LongCollection,
     /// It needs this many bytes in all, which is more than it was granted. It has not collected.
-    Short { needs: u64 },
+    Short {
+        needs: u64,
+    },
     /// It needs more bytes in all than the limits leave, even after a full collection. `reached` is as in [`Stop::Collected`].
-    Full { needs: u64, reached: HashSet<Id> },
+    Full {
+        needs: u64,
+        reached: HashSet<Id>,
+    },
     /// A full collection has found these to be all the kell and thread names that the store reaches.
     Collected(HashSet<Id>),
 }
@@ -176,12 +190,15 @@ impl Machine {
             Ok(result) => thread.stack.finish_primitive(result),
             Err(fault) => drop(thread.extra().pending.get_or_insert(fault)),
         }
-        self.resume(index);
+        self.resume(index, Waker::Outside);
     }
 
     /// Finishes a [`Request::Meet`], with what it has received.
     #[inline(always)]
     pub fn finish_meeting(&mut self, ThreadId(index): ThreadId, received: Option<Message>) {
+        if self.turns.is_some() {
+            self.note_meeting(ThreadId(index));
+        }
         let result = received.map_or(Value::UNIT, |message| self.store.adopt(message));
         let thread = &mut self.threads[index];
         self.meter.offer_bytes -= std::mem::take(&mut thread.offer_bytes);
@@ -189,7 +206,7 @@ impl Machine {
             self.meter.note_first_step(None);
         }
         thread.stack.finish_primitive(result);
-        self.resume(index);
+        self.resume(index, Waker::Outside);
     }
 
     #[inline]
@@ -198,6 +215,7 @@ impl Machine {
             Answer::Met(index, message)
                 if self.threads[thread.0].state == (State::Offering { select: true }) =>
             {
+                self.note_meeting(thread);
                 let received = message.map(|message| self.store.adopt(message));
                 let choices = self.threads[thread.0].stack.first_argument();
                 Ok(builtins::selected(&mut self.store, choices, index, received))
@@ -206,13 +224,14 @@ impl Machine {
             Answer::TimedOut => {
                 // The last to fall asleep must not overtake those whose timers were due before.
                 self.current.take_if(|current| *current == thread.0);
+                self.note_waking(thread.0);
                 Ok(Value::atom("timeout"))
             }
             Answer::Returned(Ok(result)) => Ok(self.store.adopt(result)),
             Answer::Returned(Err(exception)) => Err(Fault::Raise(self.store.adopt(exception))),
             Answer::Withdrawn => {
                 self.meter.offer_bytes -= std::mem::take(&mut self.threads[thread.0].offer_bytes);
-                return self.resume(thread.0);
+                return self.resume(thread.0, Waker::Outside);
             }
         };
         self.reply(thread, outcome);
@@ -256,7 +275,11 @@ impl Machine {
     pub fn child_ended(&mut self, child: Id, ending: Ending) {
         if let Some(var) = self.tables().watched_children.remove(&child) {
             let status = self.status(ending);
-            self.bind_read_only(var, status);
+            if self.is_in_a_turn() {
+                self.put_off_ending(var, status);
+            } else {
+                self.bind_read_only(var, status);
+            }
         }
     }
 

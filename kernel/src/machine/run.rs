@@ -2,15 +2,17 @@
 
 use super::interpret::{Exit, interpret};
 use super::request::BYTES_PER_OFFER;
-use super::shuffle::Turn;
+use super::shuffle::Drawing;
 use super::stack::Stack;
 use super::step::Flow;
-use super::{Choice, Fault, Grant, Machine, Receipt, Reply, Request, State, Stop, ThreadId};
+use super::{
+    Cause, Choice, Fault, Grant, Limit, Machine, Receipt, Reply, Request, State, Stop, ThreadId,
+};
 use crate::portable::Instr;
 use crate::prices;
 use ozk_store::{Message, Store, Value};
 
-/// Fuel for a thread's turn, while others wait for theirs.
+/// Fuel for a thread's slice, while others wait for theirs.
 const SLICE: i64 = 40_000;
 /// Streams stay short if their producers get less time than their consumers. So a slice is
 /// shorter the more its thread allocates, and longer if the thread reads a stream: it has
@@ -53,7 +55,7 @@ impl Machine {
     fn run_threads(&mut self) -> Stop {
         self.store.hand_back_freed();
         loop {
-            if let Some(stop) = self.prepare_turn() {
+            if let Some(stop) = self.prepare_slice() {
                 break stop;
             }
             let pending = self.thread().extra.as_mut().and_then(|extra| extra.pending.take());
@@ -73,18 +75,23 @@ impl Machine {
     fn finish_thread(&mut self) -> Option<Stop> {
         let call = self.thread().call;
         self.end_thread(None);
-        call.map(|call| Stop::Replied(call, Reply::Returned(Message::UNIT)))
+        call.map(|call| self.finish_call(call, Reply::Returned(Message::UNIT)))
     }
 
     /// Makes a thread ready to run, or says why none can.
     #[inline(always)]
-    fn prepare_turn(&mut self) -> Option<Stop> {
+    fn prepare_slice(&mut self) -> Option<Stop> {
         self.settle_fuel();
         self.drain_woken();
+        if self.turns.is_some()
+            && let Some(stop) = self.advance_turns()
+        {
+            return Some(stop);
+        }
         if let Some(stop) = self.collect_if_due() {
             return Some(stop);
         }
-        if self.meter.turn != Turn::Free && self.drawn_turn_is_over() {
+        if self.meter.drawing != Drawing::Free && self.drawn_turn_is_over() {
             return Some(Stop::Preempted);
         }
         if !self.choose_thread() {
@@ -93,6 +100,7 @@ impl Machine {
         if self.meter.quantum <= 0 {
             return Some(Stop::Preempted);
         }
+        self.shelve_if_older();
         self.begin_stretch();
         None
     }
@@ -143,7 +151,7 @@ impl Machine {
 
     #[inline]
     fn run_stretch(&mut self) -> Result<Flow, Fault> {
-        if let Turn::Brief(done) = self.meter.turn {
+        if let Drawing::Brief(done) = self.meter.drawing {
             return self.brief_step(done);
         }
         if self.stress > 0 {
@@ -229,6 +237,9 @@ impl Machine {
                 let fault = self.explain_types(fault, name, &arguments);
                 return self.handle(fault);
             }
+            Fault::Fuel(needs) if self.is_in_a_turn() && needs > self.turn_fuel_left() => {
+                return Some(self.fail_turn(Limit::Fuel.into()));
+            }
             Fault::Fuel(needs) => return Some(Stop::Starved { needs }),
             Fault::Interrupted => return Some(Stop::Preempted),
             Fault::Memory(bytes) => return self.make_room(bytes, 0),
@@ -243,9 +254,19 @@ impl Machine {
     #[inline(always)]
     fn pass_request(&mut self) -> Stop {
         let request = self.request.take().expect("`ask` has set it");
-        if let Request::Reply(call, reply) = request {
-            self.end_thread(None);
-            return Stop::Replied(call, reply);
+        match request {
+            Request::Reply(call, reply) => {
+                self.end_thread(None);
+                return self.finish_call(call, reply);
+            }
+            Request::Write(_, ref text) if !self.count_output(text.len()) => {
+                return self.fail_turn(Limit::Output.into());
+            }
+            Request::Exit(status) if self.keeps_alive() => {
+                return self.fail_turn(Cause::Exit(status));
+            }
+            Request::Host { .. } => self.note_asking(self.current()),
+            _ => {}
         }
         let index = self.current();
         self.note_request(index, &request);

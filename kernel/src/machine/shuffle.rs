@@ -16,7 +16,7 @@ pub struct Draw {
 }
 
 #[derive(Default, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Turn {
+pub(super) enum Drawing {
     /// Threads follow each other in the order of their queue.
     #[default]
     Free,
@@ -46,7 +46,8 @@ impl Machine {
         {
             self.end_slice(index);
         }
-        self.meter.turn = if draw.is_brief { Turn::Brief(Effect::None) } else { Turn::Drawn };
+        self.meter.drawing =
+            if draw.is_brief { Drawing::Brief(Effect::None) } else { Drawing::Drawn };
         let count = self.runnable.len();
         if count == 0 {
             return;
@@ -79,9 +80,9 @@ impl Machine {
         };
         match (done, next) {
             (_, Effect::None) | (Effect::Start, Effect::Start) => {}
-            (Effect::None, _) => self.meter.turn = Turn::Brief(next),
+            (Effect::None, _) => self.meter.drawing = Drawing::Brief(next),
             _ => {
-                self.meter.turn = Turn::Over;
+                self.meter.drawing = Drawing::Over;
                 return Ok(Flow::Moved);
             }
         }
@@ -91,10 +92,10 @@ impl Machine {
 
     #[cold]
     pub(super) fn drawn_turn_is_over(&mut self) -> bool {
-        let goes_on = self.meter.turn != Turn::Over
+        let goes_on = self.meter.drawing != Drawing::Over
             && self.current.is_some_and(|index| self.threads[index].state == State::Runnable);
         if !goes_on {
-            self.meter.turn = Turn::Free;
+            self.meter.drawing = Drawing::Free;
         }
         !goes_on
     }

@@ -1,7 +1,8 @@
 //! Threads: making, suspending, waking and ending them.
 
 use super::stack::Stack;
-use super::{Fault, Machine, NamedThread};
+use super::turns::Allowance;
+use super::{CallId, Fault, Hold, Machine, NamedThread, Standing, Waker};
 use crate::prices;
 use ozk_store::{Frontier, Id, Name, Sort, Value, Waiter, Wake};
 
@@ -41,7 +42,10 @@ pub(crate) struct Thread {
     /// It is the old version's, and waits for an upgrade to end.
     pub stands_aside: bool,
     /// The host's call that it serves.
-    pub call: Option<super::CallId>,
+    pub call: Option<CallId>,
+    pub standing: Standing,
+    /// The number of the last turn that it was a member of.
+    pub turn: u32,
     pub offer_bytes: usize,
     pub extra: Option<Box<Extra>>,
 }
@@ -58,6 +62,11 @@ pub(crate) struct Extra {
     pub frontier: Option<Frontier>,
     /// Code and instruction of the frames that the last exception left, innermost first.
     pub trace: Vec<(Value, u32)>,
+    /// The call that started it, and has gone on to a later turn.
+    pub starter: Option<CallId>,
+    /// What is left for it, if it has been preempted for others' turns.
+    pub long_computation: Option<Allowance>,
+    pub hold: Option<Box<Hold>>,
     /// What the meter has for all this.
     pub counted_bytes: usize,
 }
@@ -79,9 +88,20 @@ impl Thread {
             appetite: 0,
             stands_aside: false,
             call: None,
+            standing: Standing::Settled,
+            turn: 0,
             offer_bytes: 0,
             extra: None,
         }
+    }
+
+    /// A wait for a value to be strict starts afresh, as after an `Unpack`.
+    pub(super) fn duplicate(&self) -> Thread {
+        let extra = self.extra.as_ref().map(|extra| {
+            let (trace, hold) = (extra.trace.clone(), extra.hold.clone());
+            Box::new(Extra { frontier: None, trace, hold, ..**extra })
+        });
+        Thread { stack: self.stack.clone(), extra, ..*self }
     }
 
     pub fn extra(&mut self) -> &mut Extra {
@@ -94,7 +114,8 @@ impl Thread {
         if let Some(extra) = &mut self.extra {
             let bytes = size_of::<Extra>()
                 + size_of::<(Value, u32)>() * extra.trace.capacity()
-                + extra.frontier.as_ref().map_or(0, Frontier::bytes);
+                + extra.frontier.as_ref().map_or(0, Frontier::bytes)
+                + extra.hold.as_deref().map_or(0, Hold::bytes);
             *total = *total + bytes - std::mem::replace(&mut extra.counted_bytes, bytes);
         }
     }
@@ -111,6 +132,10 @@ impl Thread {
 
     pub fn is_suspended(&self) -> bool {
         self.extra.as_ref().is_some_and(|extra| extra.suspended)
+    }
+
+    pub fn is_shelved(&self) -> bool {
+        matches!(self.standing, Standing::Shelved(_))
     }
 
     pub fn waits_for_variable(&self) -> bool {
@@ -147,11 +172,15 @@ impl Machine {
     }
 
     pub(crate) fn spawn(&mut self, procedure: Value, arguments: &[Value]) -> usize {
-        self.spawn_with_room(procedure, arguments, 0)
+        let index = self.add_thread(procedure, arguments, 0);
+        self.note_new_thread(index);
+        self.make_runnable(index, Waker::Inside);
+        index
     }
 
-    /// Its stack has `room` words from the start. It queues behind the threads that were woken before.
-    pub(super) fn spawn_with_room(
+    /// Its stack has `room` words from the start. It is in no queue yet, and the threads that were
+    /// woken before it are.
+    pub(super) fn add_thread(
         &mut self,
         procedure: Value,
         arguments: &[Value],
@@ -164,7 +193,6 @@ impl Machine {
         self.store.note_outside(stack.bytes());
         let index = self.threads.insert(Thread::new(stack));
         self.touch(index);
-        self.runnable.push_back(index);
         index
     }
 
@@ -198,20 +226,19 @@ impl Machine {
 
     /// Makes a thread runnable that was not.
     #[inline(always)]
-    pub(crate) fn resume(&mut self, index: usize) {
+    pub(crate) fn resume(&mut self, index: usize, waker: Waker) {
         let state = std::mem::replace(&mut self.threads[index].state, State::Runnable);
         self.dormant -= usize::from(state.is_dormant());
         self.touch(index);
-        if self.current != Some(index) {
-            self.runnable.push_back(index);
-        }
+        self.make_runnable(index, waker);
     }
 
     /// Undoes `Thread.suspend`.
     pub(crate) fn lift_suspension(&mut self, index: usize) {
+        self.record_meddling(index);
         self.threads[index].extra().suspended = false;
         if self.threads[index].state == State::Paused {
-            self.resume(index);
+            self.resume(index, Waker::Inside);
         }
     }
 
@@ -265,7 +292,9 @@ impl Machine {
         woken.retain(|&wake| {
             match wake {
                 Wake::Thread(waiter) => {
-                    self.waiting_as(waiter).into_iter().for_each(|index| self.resume(index))
+                    if let Some(index) = self.waiting_as(waiter) {
+                        self.resume(index, Waker::Inside);
+                    }
                 }
                 Wake::Trigger { .. }
                     if self.meter.stack_bytes > unchecked && self.is_over_limit() =>

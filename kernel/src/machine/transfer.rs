@@ -2,7 +2,7 @@
 
 use super::raise::TRACED_FRAMES;
 use super::stack::{Frame, Stack};
-use super::{CallId, Fault, Machine, NamedThread, Offer, Request, State, Thread, ThreadId};
+use super::{CallId, Fault, Machine, NamedThread, Offer, Request, State, Thread, ThreadId, Waker};
 use crate::code::routine_of;
 use crate::portable::{Instr, Invalid};
 use ozk_store::{Id, Store, Value, Waiter};
@@ -35,6 +35,8 @@ pub struct ThreadImage {
     pub trace: Vec<(Value, u32)>,
     pub call: Option<CallId>,
     pub pace: Pace,
+    /// A copy has taken over its name: see [`Standing`](super::Standing).
+    pub is_shelved: bool,
 }
 
 /// What the machine has learnt of a thread, which sets the length of its slices.
@@ -102,6 +104,7 @@ fn image_of(thread: &Thread, is_main: bool) -> ThreadImage {
         trace: extra.map(|extra| extra.trace.clone()).unwrap_or_default(),
         call: thread.call,
         pace: Pace { consumes: thread.consumes, appetite: thread.appetite },
+        is_shelved: thread.is_shelved(),
     }
 }
 
@@ -159,6 +162,7 @@ impl Machine {
             .filter(is_runnable)
             .into_iter()
             .chain(self.runnable.iter().copied())
+            .chain(self.turns.iter().flat_map(|turns| turns.standing_by()))
             .chain(waiting)
             .collect();
         let tables = self.tables.as_deref();
@@ -272,7 +276,11 @@ impl Machine {
                 Some(self.exception(["system", "host", "interrupted"], &[], Value::UNIT));
         }
         if let Some((name, (id, _))) = image.name.and_then(|name| Some((name, name.as_name()?))) {
-            self.give_name(index, id, name);
+            if image.is_shelved {
+                self.threads[index].extra().name = Some(name);
+            } else {
+                self.give_name(index, id, name);
+            }
         }
         if image.monitored || image.suspended || image.injected.is_some() {
             let extra = self.threads[index].extra();
@@ -284,7 +292,7 @@ impl Machine {
             self.threads[index].recount(&mut self.meter.stack_bytes);
         }
         if image.state == State::Runnable || image.injected.is_some() {
-            return self.resume(index);
+            return self.resume(index, Waker::Outside);
         }
         self.threads[index].state = image.state;
         self.dormant += usize::from(image.state.is_dormant());
@@ -297,7 +305,7 @@ impl Machine {
 
     /// Lets a restored thread make its offer itself, when it next runs.
     pub fn offer_later(&mut self, ThreadId(index): ThreadId) {
-        self.resume(index);
+        self.resume(index, Waker::Outside);
     }
 
     /// The offer that a restored thread was making. If it turns out to make none, it runs on instead.
@@ -322,7 +330,7 @@ impl Machine {
                 }
             }
             _ => {
-                self.resume(index);
+                self.resume(index, Waker::Outside);
                 None
             }
         }

@@ -31,6 +31,7 @@ local
       {`Lock.make` state(owner:{`Cell.new` unit} last:{`Cell.new` released})}
    end
 
+   %% The kernel knows this by its name: a thread whose turn is undone runs no other handler.
    proc {WithLock Lock Body}
       state(owner:Owner last:Last) = {`Lock.state` Lock}
       Me = {`Thread.this`}

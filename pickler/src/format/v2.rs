@@ -21,6 +21,54 @@ pub struct MarkedBody {
 #[derive(Archive, Serialize, Deserialize, Default)]
 pub struct Additions {
     pub weights: Vec<Weight>,
+    /// Those of the top kell, if it is a component's root. One more value follows that kell's own.
+    pub turns: Option<Turns>,
+}
+
+/// A call is named by its number, and 0 is none.
+#[derive(Archive, Serialize, Deserialize)]
+pub struct Turns {
+    /// The call of each turn that is under way. The running one is last.
+    pub open: Vec<u64>,
+    pub calls: Vec<Call>,
+    pub threads: Vec<ThreadInTurn>,
+}
+
+#[derive(Archive, Serialize, Deserialize)]
+pub struct Call {
+    pub call: u64,
+    pub has_begun: bool,
+    pub has_changed: bool,
+    pub led_back_by: u64,
+}
+
+#[derive(Archive, Serialize, Deserialize)]
+pub struct ThreadInTurn {
+    pub thread: u32,
+    pub standing: Standing,
+    /// An index into [`Turns::open`].
+    pub turn: Option<u32>,
+    pub starter: u64,
+}
+
+#[derive(Archive, Serialize, Deserialize)]
+pub enum Standing {
+    Settled,
+    New,
+    Copy,
+    Shelved,
+    ShelvedMain,
+    ShelvedCall,
+    Held { message: String, stack: Vec<StackEntry> },
+}
+
+#[derive(Archive, Serialize, Deserialize)]
+pub struct StackEntry {
+    pub procedure: String,
+    pub file: String,
+    pub line: u32,
+    pub column: u32,
+    pub width: u32,
 }
 
 /// A weight other than the default.

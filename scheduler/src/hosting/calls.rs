@@ -1,36 +1,17 @@
 //! What a host does to a component: call it, grant and revoke, refuel and kill.
 
-use super::FailureReport;
+use super::{CallEnd, Progress, Source, Tangle};
+use crate::budget::Refill;
 use crate::control::{Control, Locked};
 use crate::kell::Event;
 use crate::phase::{Halt, Pause, Phase};
 use crate::shift::Shift;
 use crate::tree::Tree;
-use ozk_kernel::machine::{CallId, Limit, Reply};
-use ozk_store::{HashMap, Message, Name, Sort, Value};
+use ozk_kernel::machine::{CallId, Hold, Lateness, Limit};
+use ozk_store::{Message, Name, Sort, Value};
 use std::sync::Arc;
 use std::task::Waker;
 use std::time::Duration;
-
-pub enum CallEnd {
-    Replied(Reply),
-    /// With the exception, in which what is not strict is `unit`.
-    Raised(Box<(FailureReport, Message)>),
-}
-
-pub enum Progress {
-    Ended(CallEnd),
-    Pending,
-    /// The whole tree has ended, or is paused at a limit.
-    Halted(Halt),
-}
-
-/// What each call finds left of the root's limits.
-#[derive(Debug, Clone, Copy)]
-pub struct Refill {
-    pub fuel: u64,
-    pub output: u64,
-}
 
 /// Of the whole tree.
 #[derive(Debug, Clone, Copy)]
@@ -41,101 +22,14 @@ pub struct Totals {
     pub output: u64,
     /// Live subkells.
     pub kells: u64,
-}
-
-/// The calls whose end someone may still ask for.
-#[derive(Default)]
-pub struct Calls {
-    pub made: u64,
-    states: HashMap<CallId, State>,
-    /// To be woken once the control is unlocked.
-    wakers: Vec<Waker>,
-    /// Someone waits for one through the tree's condition variable.
-    pub is_watched: bool,
-    /// The bytes of the ends that no one has taken yet. No kell's limit counts them.
-    untaken_bytes: usize,
-    /// Past this many of them, the tree pauses.
-    most_untaken_bytes: Option<usize>,
-}
-
-enum State {
-    Waiting(Option<Waker>),
-    Ended(CallEnd),
-}
-
-impl CallEnd {
-    fn bytes(&self) -> usize {
-        match self {
-            CallEnd::Replied(Reply::Returned(result)) => result.bytes(),
-            CallEnd::Replied(_) => 0,
-            CallEnd::Raised(raised) => raised.1.bytes(),
-        }
-    }
-}
-
-impl Calls {
-    pub fn add(&mut self) -> CallId {
-        self.made = self.made.wrapping_add(1);
-        let call = CallId::new(self.made).unwrap_or(CallId::MAX);
-        self.expect(call);
-        call
-    }
-
-    pub fn expect(&mut self, call: CallId) {
-        self.states.insert(call, State::Waiting(None));
-    }
-
-    pub fn is_awaited(&self, call: CallId) -> bool {
-        self.states.contains_key(&call)
-    }
-
-    pub fn has_ended(&self, call: CallId) -> bool {
-        matches!(self.states.get(&call), Some(State::Ended(_)))
-    }
-
-    /// Forgets the call, and gives its end if it has one.
-    pub fn take(&mut self, call: CallId) -> Option<CallEnd> {
-        let State::Ended(end) = self.states.remove(&call)? else { return None };
-        self.untaken_bytes -= end.bytes();
-        Some(end)
-    }
-
-    fn end(&mut self, call: CallId, end: CallEnd) {
-        let Some(state) = self.states.get_mut(&call) else { return };
-        self.untaken_bytes += end.bytes();
-        match std::mem::replace(state, State::Ended(end)) {
-            State::Waiting(waker) => self.wakers.extend(waker),
-            State::Ended(earlier) => self.untaken_bytes -= earlier.bytes(),
-        }
-    }
-
-    fn is_backed_up(&self) -> bool {
-        self.most_untaken_bytes.is_some_and(|most| self.untaken_bytes > most)
-    }
-
-    pub fn wake_all(&mut self) {
-        for state in self.states.values_mut() {
-            if let State::Waiting(waker) = state {
-                self.wakers.extend(waker.take());
-            }
-        }
-    }
-
-    #[inline]
-    pub fn take_wakers(&mut self) -> Vec<Waker> {
-        std::mem::take(&mut self.wakers)
-    }
+    pub failed_calls: u64,
+    pub held_threads: u64,
 }
 
 impl Control {
     fn progress(&mut self, call: CallId, waker: Option<&Waker>) -> Progress {
-        if self.calls.has_ended(call) {
-            return self.calls.take(call).map_or(Progress::Pending, Progress::Ended);
-        }
-        if let Some(State::Waiting(slot)) = self.calls.states.get_mut(&call) {
-            *slot = waker.cloned();
-        }
-        self.halt().map_or(Progress::Pending, Progress::Halted)
+        let progress = self.calls.progress(call, waker);
+        progress.unwrap_or_else(|| self.halt().map_or(Progress::Pending, Progress::Halted))
     }
 
     /// The halt as callers see it: not a pause that will soon be over, nor an upgrade's.
@@ -150,34 +44,12 @@ impl Control {
 
 impl<'t> Locked<'t> {
     pub fn end_call(&mut self, call: CallId, end: CallEnd) {
+        self.calls.failed += u64::from(!end.is_a_result() && self.trial.is_none());
         self.calls.end(call, end);
         // No other thread may get in between the steps of an upgrade.
         if self.trial.is_some() || self.calls.is_backed_up() {
             self.conclude(Halt::Paused(Pause::Requested));
         }
-    }
-
-    /// What shifts have leased, and may not have used.
-    fn leased(&self, limit: Limit) -> i64 {
-        let fuel = self.roster.leases.iter().map(|(_, lease)| lease.fuel);
-        if limit == Limit::Fuel { fuel.sum() } else { 0 }
-    }
-
-    /// What the root's limit on fuel or on output leaves.
-    pub fn left_for_the_root(&mut self, limit: Limit) -> u64 {
-        let root = &self.tree.root;
-        if root.limits().bound(limit).is_none() {
-            return u64::MAX;
-        }
-        self.books.accounts.recall(root.account);
-        (self.books.accounts.at_hand(root.account, limit).0 + self.leased(limit)).max(0) as u64
-    }
-
-    /// Moves the root's limit on fuel or on output, so that this much is left.
-    pub fn set_left_for_the_root(&mut self, limit: Limit, left: u64) {
-        let left = i64::try_from(left).unwrap_or(i64::MAX) - self.leased(limit);
-        let account = self.tree.root.account;
-        self.books.accounts.set_left(account, limit, left);
     }
 
     /// As [`Locked::wait_while`], for one who waits for a call to end.
@@ -200,24 +72,27 @@ impl Tree {
         self: &Arc<Tree>,
         procedure: Value,
         request: Message,
-        refill: Option<Refill>,
-    ) -> (CallId, Progress) {
-        let mut control = self.lock();
-        let call = control.calls.add();
-        control.when_settled(move |control| {
-            if let Some(refill) = refill.filter(|_| control.halt().is_none()) {
-                let fuel = refill.fuel.max(control.left_for_the_root(Limit::Fuel));
-                control.set_left_for_the_root(Limit::Fuel, fuel);
-                control.set_left_for_the_root(Limit::Output, refill.output);
+        source: Source,
+    ) -> Result<(CallId, Progress), Tangle> {
+        let (admitted, led_back_by) = match source {
+            Source::Outside => (None, None),
+            Source::Within(leader) => (None, Some(leader)),
+            Source::Function(origin) => {
+                self.admit(origin).map(|(call, leader)| (Some(call), leader))?
             }
-            control.post_to_root(Event::Call(call, procedure, request));
+        };
+        let mut control = self.lock();
+        let call = admitted.unwrap_or_else(|| control.calls.add());
+        control.when_settled(move |control| {
+            control.top_up();
+            control.post_to_root(Event::Call { call, procedure, request, led_back_by });
         });
         if control.trial.is_none() {
             control = Shift::run_as_caller(control);
         }
         let progress = control.progress(call, None);
         control.dispatch();
-        (call, progress)
+        Ok((call, progress))
     }
 
     /// If the call is pending, `waker` hears when that may have changed.
@@ -225,27 +100,34 @@ impl Tree {
         self.lock().progress(call, Some(waker))
     }
 
-    /// Its thread goes on, but no one will ask for its end.
-    pub fn forget(self: &Arc<Tree>, call: CallId) {
-        let end = self.lock().calls.take(call);
-        drop(end);
-    }
-
     pub fn pause_when_results_exceed(self: &Arc<Tree>, bytes: usize) {
         self.lock().calls.most_untaken_bytes = Some(bytes);
     }
 
-    /// Terminates the call's thread, even in the middle of a long step.
-    pub fn cancel(self: &Arc<Tree>, call: CallId) {
+    /// Says that the call is late, or that no one will ask for its end. The root hears of it even
+    /// in the middle of a long step.
+    pub fn note_late(self: &Arc<Tree>, call: CallId, lateness: Lateness) {
         let mut control = self.lock();
-        control.calls.take(call);
-        control.when_settled(move |control| {
-            control.post_to_root(Event::Cancel(call));
-            control.roster.interrupt(|kell| kell.parent.is_none());
-            // A step that a call has waited for in vain must not hold up the next save as well.
-            control.roster.is_impatient |= !control.roster.permits.is_empty();
-        });
+        let is_given_up = matches!(lateness, Lateness::Cancelled | Lateness::Forgotten);
+        let has_ended = control.calls.has_ended(call);
+        let end = is_given_up.then(|| control.calls.take(call));
+        if !has_ended {
+            control.when_settled(move |control| {
+                control.post_to_root(Event::Late(call, lateness));
+                if lateness != Lateness::Forgotten {
+                    control.roster.interrupt(|kell| kell.parent.is_none());
+                    // A step that a call has waited for in vain must not hold up the next save too.
+                    control.roster.is_impatient |= !control.roster.permits.is_empty();
+                }
+            });
+        }
         control.dispatch();
+        drop(end);
+    }
+
+    /// Why the oldest of the root's held threads are held.
+    pub fn holds(self: &Arc<Tree>) -> Vec<Hold> {
+        self.lock().health.holds.clone()
     }
 
     /// Runs a new tree until its main thread ends. Gives [`Halt::Deadlock`] if it never can.
@@ -274,7 +156,9 @@ impl Tree {
     /// Opens or closes a host gate on the root's boundary.
     pub fn set_gate(self: &Arc<Tree>, gate: &str, open: bool) {
         let _exclusive = self.take_exclusive();
-        self.lock().books.rules.set_for_the_root(gate, open);
+        let mut control = self.lock();
+        self.exchange.announce_change();
+        control.books.rules.set_for_the_root(gate, open);
     }
 
     pub fn is_gate_open(self: &Arc<Tree>, gate: &str) -> bool {
@@ -325,6 +209,8 @@ impl Tree {
             memory: total.memory.max(0) as u64,
             output: control.statistics.output,
             kells: total.kells as u64 - 1,
+            failed_calls: control.calls.failed,
+            held_threads: control.health.held_threads as u64,
         }
     }
 }

@@ -1,7 +1,8 @@
 //! What a tree of kells needs from the program that runs it.
 
+use super::Origin;
 use crate::control::Locked;
-use crate::kell::OfferRef;
+use crate::kell::{Event, OfferRef};
 use crate::tree::Tree;
 use ozk_kernel::machine::{Answer, Limit, StackEntry, Stream};
 use ozk_store::{Export, Message, Store, Value};
@@ -12,6 +13,11 @@ pub trait Host: Send + Sync {
     /// tree's is held, so it may block. An error ends the run.
     fn write(&self, stream: Stream, text: &str) -> std::io::Result<()>;
 
+    /// As [`Host::write`], for text that may be only a piece of a line.
+    fn write_for(&self, _printer: Printer, stream: Stream, text: &str) -> std::io::Result<()> {
+        self.write(stream, text)
+    }
+
     /// Called now and then after writes, and before the kells go idle.
     fn flush(&self);
 
@@ -21,15 +27,48 @@ pub trait Host: Send + Sync {
     /// A kell has sent `message` on this gate of the host's, which is open to it. This runs on
     /// a worker, so anything slow belongs on another thread.
     fn call(&self, gate: &str, message: Message, responder: Responder);
+
+    /// This runs under the tree's lock.
+    fn serving(&self, _gate: &str) -> Serving {
+        Serving::Later
+    }
 }
 
-#[derive(Debug, Clone)]
+/// Who has printed a piece of text. It stays the same across a save and a restore.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Printer {
+    /// A turn of the call with this id.
+    Call(u64),
+    /// Any other thread of the root kell.
+    Background,
+    /// The subkell that this number stands for.
+    Subkell(u64),
+    /// The machine itself, which prints only whole lines.
+    Machine,
+}
+
+/// Gives a result or an exception, and the fuel for its work.
+pub type QuickFunction = Arc<dyn Fn(&Message) -> (Result<Message, Message>, u64) + Send + Sync>;
+
+/// How the host serves one of its gates.
+pub enum Serving {
+    /// By [`Host::call`].
+    Later,
+    /// The same, but a turn is not undone past its request.
+    Irrevocably,
+    /// On the worker, while the kell waits.
+    AtOnce(QuickFunction),
+}
+
+#[derive(Debug, Clone, Default)]
 pub struct FailureReport {
     pub message: String,
     /// Innermost first.
     pub stack: Vec<StackEntry>,
     /// The kell in words, unless it is the root.
     pub kell: Option<String>,
+    /// What has become of the thread, if it has not simply ended.
+    pub note: Option<&'static str>,
 }
 
 impl FailureReport {
@@ -52,12 +91,19 @@ pub struct Responder {
     /// It was made by the new code of an upgrade that may still be under way.
     trial: Option<u64>,
     fuel: u64,
+    origin: Option<Origin>,
 }
 
 impl Responder {
-    pub(crate) fn new(control: &mut Locked, call: OfferRef) -> Responder {
+    pub(crate) fn new(control: &mut Locked, call: OfferRef, origin: Option<Origin>) -> Responder {
         let trial = control.trial.as_mut().map(|trial| trial.note_host_call());
-        Responder { tree: Arc::downgrade(control.tree), call, is_answered: false, trial, fuel: 0 }
+        let tree = Arc::downgrade(control.tree);
+        Responder { tree, call, is_answered: false, trial, fuel: 0, origin }
+    }
+
+    /// Present if the request was made in the turn of one of the host's calls.
+    pub fn origin(&self) -> Option<&Origin> {
+        self.origin.as_ref()
     }
 
     /// Gives the call's result, or an exception for the caller to raise.
@@ -101,7 +147,11 @@ impl Responder {
         self.is_answered = true;
         let Some(tree) = self.tree.upgrade() else { return };
         let (mut control, call, fuel) = (tree.lock(), self.call.clone(), self.fuel);
+        let is_for_a_call = self.origin.is_some();
         let answer = move |control: &mut Locked| {
+            if is_for_a_call && call.is_waiting() {
+                control.post_to_root(Event::Charge(call.thread, fuel));
+            }
             control.decide(&call, Answer::Returned(outcome));
             // Ending the thread or the kell that asked does not make the work free.
             if !control.tree.root.has_ended() {

@@ -2,6 +2,7 @@
 
 use crate::control::Locked;
 use crate::tree::Tree;
+use ozk_kernel::machine::CallId;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -30,6 +31,13 @@ impl Locked<'_> {
 impl Tree {
     pub fn workload(self: &Arc<Tree>) -> Workload {
         self.lock().workload()
+    }
+
+    /// The calls that keep others out while they wait for the host. None, while the root runs.
+    pub fn stalled_calls(self: &Arc<Tree>) -> Vec<CallId> {
+        let _control = self.lock();
+        let mut slot = self.root.slot();
+        slot.life.body().map(|body| body.machine.calls_stalled_by_the_host()).unwrap_or_default()
     }
 
     /// Puts the clock forward, for a tree that has just been restored.

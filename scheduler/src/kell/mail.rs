@@ -4,17 +4,23 @@ use super::{Body, Kell, Slot};
 use crate::books::EndedKell;
 use crate::tree::Tree;
 use ozk_kernel::Machine;
-use ozk_kernel::machine::{Answer, CallId, ThreadId};
+use ozk_kernel::machine::{Answer, CallId, Lateness, ThreadId};
 use ozk_store::{Message, Value};
 use std::sync::Arc;
 
 pub enum Event {
     Answer(ThreadId, Answer),
     ChildEnded(Arc<EndedKell>),
-    /// A call of the host's: a frozen procedure, and its one argument.
-    Call(CallId, Value, Message),
-    /// Terminate the thread of this call.
-    Cancel(CallId),
+    /// Fuel for work that the host has done for the thread, which counts against its turn.
+    Charge(ThreadId, u64),
+    /// A call of the host's. The procedure is frozen.
+    Call {
+        call: CallId,
+        procedure: Value,
+        request: Message,
+        led_back_by: Option<CallId>,
+    },
+    Late(CallId, Lateness),
     /// Terminate the main thread, and those that compute or sleep.
     Interrupt,
     /// Work on the machine, which is done between two of its slices.
@@ -23,7 +29,7 @@ pub enum Event {
 
 impl Event {
     pub fn is_from_the_host(&self) -> bool {
-        !matches!(self, Event::Answer(..) | Event::ChildEnded(_))
+        !matches!(self, Event::Answer(..) | Event::ChildEnded(_) | Event::Charge(..))
     }
 }
 
@@ -51,15 +57,11 @@ impl Tree {
                 Event::ChildEnded(child) => {
                     machine.child_ended(child.name.id, child.ending.clone())
                 }
-                Event::Call(call, procedure, request) => {
-                    let request = machine.store.adopt(request);
-                    machine.start_call(call, procedure, &[request]);
+                Event::Charge(thread, fuel) => machine.charge_turn(thread, fuel),
+                Event::Call { call, procedure, request, led_back_by } => {
+                    machine.begin_call(call, procedure, request, led_back_by);
                 }
-                Event::Cancel(call) => {
-                    if let Some(thread) = machine.cancel_call(call) {
-                        self.withdraw(kell, machine, thread);
-                    }
-                }
+                Event::Late(call, lateness) => machine.note_late(call, lateness),
                 Event::Interrupt => self.interrupt_threads(kell, machine),
                 Event::Visit(visit) => visit(machine),
             }

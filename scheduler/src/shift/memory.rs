@@ -88,7 +88,10 @@ impl<'t> Shift<'t> {
             let owner = Arc::clone(control.books.accounts.owner(account));
             match held.last() {
                 Some(top) if top.depth <= owner.depth && is_collected => {
-                    control.end_kell(&owner, Ending::Exceeded(Limit::Memory));
+                    if control.survives(account, Limit::Memory) && control.root_crowds(running) {
+                        break Verdict::Yield;
+                    }
+                    self.cross(&mut control, running, account, Limit::Memory);
                     break Verdict::GoOn;
                 }
                 Some(top) if top.depth <= owner.depth => {
@@ -106,6 +109,7 @@ impl<'t> Shift<'t> {
             control.release(top);
         }
         self.unlock(control, running);
+        self.fail_turn_if_crossed(running);
         verdict
     }
 
@@ -223,6 +227,16 @@ impl<'t> Shift<'t> {
 }
 
 impl Locked<'_> {
+    /// Whether the root is larger than the running subkell, and in a turn that may yet be undone
+    /// for that. The whole tree is held.
+    fn root_crowds(&self, running: &Running) -> bool {
+        self.tree.root.slot().life.body().is_some_and(|root| {
+            root.machine.is_in_a_turn()
+                && root.machine.can_run()
+                && root.notes.counted > running.body.notes.counted
+        })
+    }
+
     /// A child that has ended since the kell last read its mail stays, since its name may be in a
     /// message on its way. Returns the others, to be freed outside the lock.
     fn forget_lost_children(

@@ -4,6 +4,7 @@
 //! another core, and no cache miss. A shift pays from leases, and tells the tree's control what it
 //! has done only when it has to.
 
+mod host_calls;
 mod memory;
 mod needs;
 mod offering;
@@ -12,6 +13,7 @@ mod purse;
 mod reports;
 mod requests;
 mod running;
+mod undoing;
 
 use crate::books::Clock;
 use crate::control::Locked;
@@ -22,7 +24,8 @@ use crate::pool::QUANTUM;
 use crate::roster::{Lack, LongWork};
 use crate::run_queue::Cursor;
 use crate::tree::Tree;
-use ozk_kernel::machine::Draw;
+use host_calls::Shortcut;
+use ozk_kernel::machine::{Draw, Limit};
 use ozk_kernel::prices;
 use purse::Purse;
 use std::collections::VecDeque;
@@ -70,6 +73,11 @@ pub struct Shift<'t> {
     has_written: bool,
     /// A buffer for a kell's mail.
     events: Vec<Event>,
+    shortcuts: Vec<Shortcut>,
+    /// The root's step has crossed this limit, which fails its turn.
+    crossed: Option<Limit>,
+    /// Some of the root's threads are held, or were.
+    knows_of_holds: bool,
 }
 
 /// A kell whose machine a shift has.
@@ -133,6 +141,9 @@ impl<'t> Shift<'t> {
             visits: 0,
             has_written: false,
             events: Vec::new(),
+            shortcuts: Vec::new(),
+            crossed: None,
+            knows_of_holds: control.health.held_threads > 0,
         }
     }
 

@@ -67,7 +67,7 @@ impl<'t> Shift<'t> {
             return Verdict::GoOn;
         }
         if let Some(account) = control.crossed_by(&running.kell, Limit::Fuel, needs) {
-            control.exceed(account, Limit::Fuel);
+            control.exceed(account, Limit::Fuel, &running.kell);
             control.note_if_too_dear(running);
             return Verdict::GoOn;
         }

@@ -90,6 +90,9 @@ impl<'t> Shift<'t> {
             self.begin_chore(&mut control, running, Chore::after_thaw(&loan.kells));
         }
         self.unlock_after_chore(control, running);
+        if outcome.is_ok() && !keep {
+            running.body.machine.note_kell_changed(Some(name.id));
+        }
         Some(outcome)
     }
 
@@ -118,13 +121,14 @@ impl<'t> Shift<'t> {
         if running.kell.has_ended() {
             self.unlock(control, running);
         } else if let Some(account) = control.crossed_by(&running.kell, Limit::Kells, subkells) {
-            control.exceed(account, Limit::Kells);
+            self.cross(&mut control, running, account, Limit::Kells);
             self.unlock(control, running);
         } else {
             let chore = control.graft(&running.kell, &running.body, unpacked).chore;
             control.note_unpacked(running, after.saturating_sub(before));
             self.begin_chore(&mut control, running, chore);
             self.unlock_after_chore(control, running);
+            running.body.machine.note_exchange();
         }
         Ok(renaming)
     }

@@ -26,22 +26,29 @@ impl<'t> Shift<'t> {
             message,
             stack: failure.stack,
             kell: (!is_root).then(|| running.kell.describe()),
+            note: None,
         };
         running.body.machine.charge(prices::REPORT + fuel + report.bytes() as u64);
         // The host stops waiting for a top level that pauses.
-        if let Some(call) =
-            failure.call.filter(|&call| !failure.is_main || self.lock().calls.is_awaited(call))
-        {
+        let keeps_alive = self.tree.mode.turns.is_some_and(|rules| rules.keeps_alive);
+        let is_fatal = failure.is_main
+            && !keeps_alive
+            && failure.call.is_none_or(|call| !self.lock().calls.is_awaited(call));
+        if failure.fails_turn && !is_fatal {
+            return self.fail_turn_by_exception(running, failure.call, (report, exception));
+        }
+        if let Some(call) = failure.call.filter(|_| !is_fatal) {
             return self.end_call(running, call, CallEnd::Raised(Box::new((report, exception))));
         }
         running.body.notes.rare().failure.get_or_insert(exception);
-        let mut control = self.lock();
-        let is_reported = !running.kell.has_ended()
-            && (control.count_output(&running.kell, report.bytes()).is_ok() || failure.is_main);
-        self.unlock(control, running);
-        if is_reported {
+        if let Some(call) = failure.turns_call {
+            self.lock().calls.note_death(call, &report);
+        }
+        if failure.is_main {
             self.has_written = true;
             self.tree.host.report(&report);
+        } else {
+            self.tell_the_host(running, &report);
         }
         let mut control = self.lock();
         control.books.root_has_failed |= is_root;
@@ -51,6 +58,18 @@ impl<'t> Shift<'t> {
             self.end_by_itself(&mut control, running);
         }
         self.unlock(control, running);
+    }
+
+    /// The report counts as output, and is dropped if the limit has no room for it.
+    pub(super) fn tell_the_host(&mut self, running: &mut Running, report: &FailureReport) {
+        let mut control = self.lock();
+        let has_room = !running.kell.has_ended()
+            && control.count_output(&running.kell, report.bytes()).is_ok();
+        self.unlock(control, running);
+        if has_room {
+            self.has_written = true;
+            self.tree.host.report(report);
+        }
     }
 
     /// An exception that is too large for the kell's limits is `unit`.
@@ -79,9 +98,11 @@ impl<'t> Locked<'t> {
         if kell.has_ended() {
             return false;
         }
-        self.count_output(kell, bytes)
-            .map_err(|account| self.exceed(account, Limit::Output))
-            .is_ok()
+        let Err(account) = self.count_output(kell, bytes) else { return true };
+        self.exceed(account, Limit::Output, kell);
+        kell.parent.is_none()
+            && self.renews(Limit::Output)
+            && self.count_output(kell, bytes).is_ok()
     }
 
     /// Prints, as they stand, the values that `Browse` was waiting for when the kell ended. Each is
@@ -112,7 +133,7 @@ impl<'t> Locked<'t> {
                 if let Some((account, _)) =
                     tightest.filter(|_| !has_been_stopped && !kell.has_ended())
                 {
-                    self.exceed(account, Limit::Fuel);
+                    self.exceed(account, Limit::Fuel, kell);
                 }
                 break;
             };

@@ -3,14 +3,13 @@
 use super::{Running, Shift};
 use crate::books::{Child, Figures};
 use crate::control::Locked;
-use crate::hosting::{CallEnd, Responder};
-use crate::kell::{Body, Waiting};
+use crate::hosting::Printer;
+use crate::kell::Body;
 use crate::lifecycle::Newborn;
 use crate::phase::Halt;
-use crate::sync::Ordering;
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::BuiltinResult;
-use ozk_kernel::machine::{CallId, Ending, Limit, Limits, Request, Stream, Target, ThreadId};
+use ozk_kernel::machine::{Ending, Limit, Limits, Request, Stream, Target, ThreadId};
 use ozk_kernel::prices;
 use ozk_pickler::Rule;
 use ozk_store::{Message, Name, Value};
@@ -27,6 +26,7 @@ impl<'t> Shift<'t> {
     pub(super) fn serve(&mut self, running: &mut Running, thread: ThreadId, request: Request) {
         match request {
             Request::Meet(choice) => self.offer_one(running, thread, choice),
+            Request::Host { gate, message } => self.call_host(running, thread, gate, message),
             request => self.serve_other(running, thread, request),
         }
     }
@@ -35,12 +35,9 @@ impl<'t> Shift<'t> {
     fn serve_other(&mut self, running: &mut Running, thread: ThreadId, request: Request) {
         let machine = &mut *running.body.machine;
         let outcome = match request {
-            Request::Meet(_) => unreachable!("it has been served"),
+            Request::Meet(_) | Request::Host { .. } => unreachable!("it has been served"),
             Request::Reply(..) => unreachable!("the machine makes a stop of it"),
             Request::Offer(offer) => return self.offer(running, thread, offer),
-            Request::Host { gate, message } => {
-                return self.call_host(running, thread, gate, message);
-            }
             Request::Withdraw(other) => {
                 self.tree.withdraw(&running.kell, machine, other);
                 Ok(Value::UNIT)
@@ -71,6 +68,7 @@ impl<'t> Shift<'t> {
             Request::Unpickle(bytes) => self.unpickle(running, bytes),
         };
         running.body.machine.reply(thread, outcome);
+        self.fail_turn_if_crossed(running);
         if self.tree.is_halted() {
             self.lock().note_if_too_dear(running);
         }
@@ -117,11 +115,12 @@ impl<'t> Shift<'t> {
         };
         if !parent.has_ended() {
             match control.crossed_by(parent, Limit::Kells, 1) {
-                Some(account) => control.exceed(account, Limit::Kells),
+                Some(account) => self.cross(&mut control, running, account, Limit::Kells),
                 None => {
                     let child = control.add_kell(parent, Newborn::new(name, limits));
                     control.put_back(&child, Body::new(machine));
                     control.cover_debts(&child);
+                    running.body.machine.note_kell_made(target);
                 }
             }
         }
@@ -159,6 +158,7 @@ impl<'t> Shift<'t> {
         let chore = affected.and_then(|top| control.rule_chore(&top, only, open));
         self.begin_chore(&mut control, running, chore);
         self.unlock_after_chore(control, running);
+        running.body.machine.note_kell_changed(child.map(|child| child.id));
         Ok(Value::UNIT)
     }
 
@@ -193,6 +193,9 @@ impl<'t> Shift<'t> {
             control.end_kell(kell, Ending::Killed);
         }
         self.unlock(control, running);
+        if let Some(Child::Live { .. }) = &child {
+            running.body.machine.note_kell_changed(Some(target.id));
+        }
         child.map(|_| Value::UNIT).ok_or_else(|| running.body.machine.access_error(target))
     }
 
@@ -237,7 +240,12 @@ impl<'t> Shift<'t> {
         self.unlock(control, running);
         if may_write {
             self.has_written = true;
-            if self.tree.host.write(stream, text).is_err() {
+            let printer = match running.body.machine.running_call() {
+                Some((call, _)) => Printer::Call(call.into()),
+                None if running.kell.parent.is_none() => Printer::Background,
+                None => Printer::Subkell(running.kell.name.id.words()[0]),
+            };
+            if self.tree.host.write_for(printer, stream, text).is_err() {
                 let mut control = self.lock();
                 control.conclude(Halt::OutputFailed);
                 self.unlock(control, running);
@@ -256,46 +264,5 @@ impl<'t> Shift<'t> {
         }
         self.unlock(control, running);
         Ok(Value::UNIT)
-    }
-
-    fn call_host(
-        &mut self,
-        running: &mut Running,
-        thread: ThreadId,
-        gate: Value,
-        message: Message,
-    ) {
-        let mut control = self.lock();
-        // The host asks what the caller can afford.
-        self.report(&mut control, running);
-        let kell = &running.kell;
-        control.work += u64::from(kell.depth);
-        let name = gate
-            .to_name()
-            .filter(|name| !kell.has_ended() && control.books.rules.may_call_host(kell, name.id));
-        let Some(name) = name else {
-            self.unlock(control, running);
-            let refusal = running.body.machine.permission_error(gate);
-            return running.body.machine.reply(thread, Err(refusal));
-        };
-        let ticket = self.matcher.new_ticket();
-        let waiting =
-            Waiting { thread, ticket, sides: Default::default(), due: None, is_host_call: true };
-        let responder = Responder::new(&mut control, waiting.in_kell(kell));
-        kell.slot().offers.insert(waiting);
-        self.tree.host_calls.fetch_add(1, Ordering::SeqCst);
-        self.unlock(control, running);
-        self.tree.host.call(name.label.as_deref().unwrap_or_default(), message, responder);
-    }
-
-    /// Whoever waits for the call finds its output written, and its usage in the books.
-    pub(super) fn end_call(&mut self, running: &mut Running, call: CallId, end: CallEnd) {
-        if self.has_written {
-            self.flush();
-        }
-        let mut control = self.lock();
-        self.report(&mut control, running);
-        control.end_call(call, end);
-        self.unlock(control, running);
     }
 }

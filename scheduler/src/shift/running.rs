@@ -113,6 +113,11 @@ impl<'t> Shift<'t> {
             Stop::Replied(call, reply) => {
                 self.end_call(running, call, CallEnd::Replied(reply));
             }
+            Stop::TurnFailed(failure) => self.fail_turn(running, *failure),
+            Stop::Postponed(call, time) => self.postpone_call(running, call, time),
+            Stop::Withdraw(thread) => {
+                self.tree.withdraw(&running.kell, &mut running.body.machine, thread);
+            }
             Stop::Starved { needs } => return self.meet_need(running, Need::Fuel(needs)),
             Stop::LongCollection => return self.meet_need(running, Need::LongCollection),
             Stop::Short { needs } => return self.lease_more_memory(running, needs),
@@ -148,6 +153,7 @@ impl<'t> Shift<'t> {
             running.body.machine.rest();
         }
         self.pay_the_rest(&mut running);
+        self.recount_holds(&running);
         let mut slot = running.kell.slot();
         if matches!(slot.life, Life::Ended) {
             drop(slot);

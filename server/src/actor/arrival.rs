@@ -50,6 +50,7 @@ impl Post {
                 let outcome = removal::without_actor(&self.node, &self.name, &letter.request).await;
                 if let Ok(removal::RemovalResult::Removed(_)) = outcome {
                     self.node.alarms.set(&self.name, None);
+                    self.node.note_held_threads(&self.name, 0);
                     removal::dismiss(self.take_jobs());
                 }
                 drop(letter.waiter.send(outcome.map(removal::RemovalResult::into_reply)));
@@ -77,6 +78,9 @@ impl Post {
             },
             Err(setback) => setback,
         };
+        if let Setback::Elsewhere(_) = refusal {
+            self.node.note_held_threads(&self.name, 0);
+        }
         self.mailbox.refuse(&refusal);
         for job in self.take_jobs() {
             job.answer(&Err(refusal.clone()));

@@ -1,27 +1,27 @@
 //! A call, from its request to its reply.
 
 use super::Actor;
+use super::live::Live;
 use super::mailbox::Waiter;
-use crate::json::{self, Printed};
 use crate::node::Node;
 use crate::reply::{Answer, Code, Reply};
-use crate::request::{Key, Request, Ticket};
+use crate::request::{Key, Link, Request, Ticket};
 use crate::storage::record::Unfinished;
+use crate::{json, locked};
 use bytes::Bytes;
-use ozk::{Call, Error, Exception, Frame, Spread};
-use serde::Serialize;
-use serde_json::value::RawValue;
+use ozk::{Call, Error, Spread};
 use std::pin::pin;
 use std::task::{Context, Poll};
 use std::time::Instant;
 
-const MOST_CALLS: usize = 1024;
+/// So many calls may wait to begin, and so many under way may have a deadline.
+pub const MOST_CALLS: usize = 10_000;
 
 /// A call that someone may be waiting for. It outlives the loads of its component.
 #[derive(Default)]
 pub struct Job {
     pub procedure: String,
-    /// Not kept by a commit: a call that is in the image needs them no more.
+    /// They are dropped once the call is in an image, since they count among the uploads.
     pub arguments: Bytes,
     pub ticket: Option<Ticket>,
     /// The key as it came. A relay's has its date, which the ticket leaves out.
@@ -30,9 +30,14 @@ pub struct Job {
     pub waiters: Vec<Waiter>,
     /// Its id, if it is under way in the last commit.
     pub saved_as: Option<u64>,
+    /// The requests of other components that wait for it.
+    pub chain: Vec<Link>,
+    /// Kept here while its component is out of memory.
     pub deadline: Option<Instant>,
-    /// How often the component has failed under it.
-    pub strikes: u8,
+    /// Its caller has had a time-out, and it goes on.
+    pub is_late: bool,
+    /// It has left no trace, so a retry with its key runs anew.
+    pub frees_key: bool,
     /// Its reply, if that is the server's decision, which no rollback undoes.
     pub verdict: Option<Reply>,
 }
@@ -40,7 +45,27 @@ pub struct Job {
 pub struct Flight {
     pub job: Job,
     pub call: Call,
-    pub deadline: Instant,
+    /// For its callers, after the next commit: it is late, and goes on.
+    pub notice: Option<Reply>,
+    pub haste: Option<Haste>,
+    /// How often the component has failed to say in time what becomes of it.
+    pub asks: u8,
+}
+
+/// Why a call is treated as late before its time is up.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Haste {
+    Circle,
+    Crowding,
+}
+
+impl Flight {
+    pub fn hasten(&mut self, haste: Haste) {
+        if self.haste.is_none() {
+            self.haste = Some(haste);
+            self.call.expire();
+        }
+    }
 }
 
 impl Job {
@@ -50,21 +75,39 @@ impl Job {
             arguments: request.body.clone(),
             ticket: request.ticket(),
             key: request.key.clone(),
+            chain: request.chain.clone(),
             waiters: vec![waiter],
             ..Job::default()
         }
     }
 
-    pub fn restored(Unfinished { call, procedure, ticket }: &Unfinished) -> Job {
-        let (procedure, ticket) = (procedure.clone(), ticket.clone());
-        Job { procedure, ticket, saved_as: Some(*call), ..Job::default() }
+    pub fn restored(Unfinished { call, procedure, ticket, chain, is_late }: Unfinished) -> Job {
+        Job { procedure, ticket, chain, is_late, saved_as: Some(call), ..Job::default() }
+    }
+
+    /// It is in an image from now on, under this id.
+    pub fn save_as(&mut self, call: u64) -> Unfinished {
+        self.saved_as = Some(call);
+        self.arguments = Bytes::new();
+        Unfinished {
+            call,
+            procedure: self.procedure.clone(),
+            ticket: self.ticket.clone(),
+            chain: self.chain.clone(),
+            is_late: self.is_late,
+        }
+    }
+
+    /// It is late, and no retry has joined it. It has no deadline, and the component may sleep on it.
+    pub fn is_unattended(&self) -> bool {
+        self.is_late && self.waiters.is_empty()
     }
 
     pub fn answer(self, answer: &Answer) {
         self.waiters.into_iter().for_each(|waiter| drop(waiter.send(answer.clone())));
     }
 
-    fn has_key(&self, key: &Key) -> bool {
+    pub fn has_key(&self, key: &Key) -> bool {
         self.ticket.as_ref().is_some_and(|ticket| ticket.key == *key)
     }
 }
@@ -88,14 +131,22 @@ impl Actor {
         if let Some(ticket) = &job.ticket {
             let (replies, kept) = (&self.saved.ledger.replies, self.node.policy.retention.time);
             let quoted = ticket.key.quoted().filter(|_| replies.may_have_quoted_keys(kept));
-            let is_first = |first: &&mut Job| {
+            let is_first = |first: &Job| {
                 first.has_key(&ticket.key) || quoted.as_ref().is_some_and(|key| first.has_key(key))
             };
-            let flying = self.flights.iter_mut().map(|flight| &mut flight.job);
-            let ended = self.ended.iter_mut().map(|(job, _)| job);
-            if let Some(first) = self.queue.iter_mut().chain(flying).chain(ended).find(is_first) {
+            let waker = self.waker();
+            let flying =
+                self.flights.iter_mut().map(|flight| (&mut flight.job, Some(&mut flight.call)));
+            let others = self.queue.iter_mut().chain(self.ended.iter_mut().map(|(job, _)| job));
+            let mut jobs = others.map(|job| (job, None)).chain(flying);
+            if let Some((first, call)) = jobs.find(|(first, _)| is_first(first)) {
                 if first.ticket.as_ref().is_some_and(|first| first.digest != ticket.digest) {
                     return job.answer(&Ok(key_reused()));
+                }
+                // The retry of a late call gets a time of its own.
+                if let Some(call) = call.filter(|_| first.is_unattended()) {
+                    call.set_due(Instant::now().checked_add(self.saved.summary.settings.timeout()));
+                    waker.wake();
                 }
                 first.waiters.retain(|waiter| !waiter.is_closed());
                 return first.waiters.append(&mut job.waiters);
@@ -109,8 +160,9 @@ impl Actor {
 
     fn objection_to(&self, job: &Job) -> Option<Reply> {
         let retention = self.node.policy.retention;
-        if self.queue.len() + self.flights.len() >= MOST_CALLS {
-            let message = format!("the component has {MOST_CALLS} calls under way");
+        let unbegun = || self.queue.iter().filter(|job| job.saved_as.is_none()).count();
+        if self.queue.len() >= MOST_CALLS && unbegun() >= MOST_CALLS {
+            let message = format!("the component has {MOST_CALLS} calls that have yet to begin");
             return Some(Code::TooManyCalls.says(message));
         }
         let key = job.key.as_ref().filter(|key| !key.is_for_routing())?;
@@ -137,41 +189,38 @@ impl Actor {
         match (job.verdict.clone(), call) {
             (Some(verdict), call) => {
                 call.into_iter().for_each(Call::cancel);
-                self.ended.push((job, verdict));
+                self.end(job, verdict);
             }
             (None, Some(call)) => self.launch(job, call),
-            (None, None) => self.queue.push(Job { deadline: None, ..job }),
+            (None, None) => self.queue.push(Job { deadline: None, frees_key: false, ..job }),
         }
     }
 
-    fn launch(&mut self, mut job: Job, call: Call) {
-        let timeout = self.saved.summary.settings.timeout();
-        let deadline = *job.deadline.get_or_insert_with(|| Instant::now() + timeout);
-        self.flights.push(Flight { job, call, deadline });
+    fn launch(&mut self, mut job: Job, mut call: Call) {
+        let deadline = job.deadline.take();
+        if job.is_unattended() {
+            // A component that has just been loaded does not know that no one waits for it.
+            call.expire();
+        } else if deadline.is_some() {
+            call.set_due(deadline);
+        }
+        if let Some(live) = &self.live {
+            live.relay.note_chain(call.id(), &job.chain);
+        }
+        self.flights.push(Flight { job, call, notice: None, haste: None, asks: 0 });
     }
 
     pub(super) fn begin_queued(&mut self) {
-        let Some(component) = self.live.as_ref().map(|live| live.component.clone()) else { return };
         for job in std::mem::take(&mut self.queue) {
-            // It is not to blame for a failure that came before it.
-            if component.status().is_err() || self.must_hold_back_calls_of(&job.procedure) {
+            let live = self.live.as_ref().filter(|live| live.component.status().is_ok());
+            let Some(live) = live.filter(|_| !self.must_hold_back_calls_of(&job.procedure)) else {
                 self.queue.push(job);
                 continue;
-            }
-            component.refill(self.flights.len() as u64 + 1);
-            let begun = json::arguments(&job.arguments)
-                .map_err(|reason| Code::BadRequest.says(reason))
-                .and_then(|arguments| {
-                    component.begin(&job.procedure, Spread(&arguments)).map_err(|error| match error
-                    {
-                        Error::NoSuchExport(_) => no_such_procedure(&job.procedure),
-                        error => Code::BadRequest.says(error),
-                    })
-                });
-            match begun {
+            };
+            match begin(live, &job) {
                 Ok(call) => {
                     self.launch(job, call);
-                    // Most calls are over by now, and should leave no fuel to the next.
+                    // Most calls are over by now, and a large result may hold the next one back.
                     self.collect_from(self.flights.len() - 1, |_| true);
                 }
                 Err(refusal) => job.answer(&Ok(refusal)),
@@ -190,49 +239,58 @@ impl Actor {
             let polled = is_wanted(flight.call.id())
                 .then(|| pin!(flight.call.wait_async()).poll(&mut Context::from_waker(&waker)));
             let reply = match polled {
-                Some(Poll::Ready(result)) => self.reply_to(&flight.job, result),
+                Some(Poll::Ready(Err(Error::TimedOut))) if flight.call.goes_on() => {
+                    self.note_lateness(&mut flight);
+                    // Its end must ring the bell, and for that it must be polled again.
+                    waker.wake_by_ref();
+                    None
+                }
+                Some(Poll::Ready(result)) => {
+                    if let Some(live) = &self.live {
+                        locked(&live.printout).end_call(flight.call.id());
+                    }
+                    self.reply_to(&mut flight, result)
+                }
                 _ => None,
             };
-            match reply {
-                Some(reply) => {
-                    let reply = self.within_bounds(&flight.job, reply);
-                    self.ended.push((flight.job, reply));
-                }
-                None => self.flights.push(flight),
+            let Some(reply) = reply else {
+                self.flights.push(flight);
+                continue;
+            };
+            if let Some(live) = &self.live {
+                live.relay.note_chain(flight.call.id(), &[]);
             }
+            let reply = self.within_bounds(&flight.job, reply);
+            self.end(flight.job, reply);
         }
     }
 
-    /// Nothing, if it is the component that has ended, and not the call.
-    fn reply_to(&mut self, job: &Job, result: Result<Printed, Error>) -> Option<Reply> {
-        Some(match result {
-            Ok(Printed(text)) => Reply::new(200, text),
-            Err(Error::NoSuchExport(_)) => no_such_procedure(&job.procedure),
-            Err(error @ Error::WrongArity { .. }) => Code::WrongArity.says(error),
-            Err(Error::Conversion(reason)) => Code::BadResult
-                .says(format!("the call has ended, but its result cannot be sent: {reason}")),
-            Err(Error::Exception(raised)) => {
-                self.note(&format!("`{}` raised an exception\n{raised}", job.procedure));
-                exception(&raised)
-            }
-            Err(_) => return None,
-        })
+    fn end(&mut self, job: Job, reply: Reply) {
+        // A late call has been counted already.
+        if !reply.is_success() && !job.is_late {
+            self.count_failure();
+        }
+        self.ended.push((job, reply));
+    }
+
+    pub(super) fn count_failure(&mut self) {
+        self.saved.summary.failures += 1;
+        self.node.metrics.failures.add(1);
     }
 }
 
-fn exception(raised: &Exception) -> Reply {
-    #[derive(Serialize)]
-    struct Details<'a> {
-        exception: Option<&'a RawValue>,
-        report: String,
-        stack: &'a [Frame],
-    }
-    let value = raised.value::<Printed>().ok();
-    let exception = value.as_ref().and_then(|Printed(text)| serde_json::from_slice(text).ok());
-    let details = Details { exception, report: raised.to_string(), stack: raised.stack() };
-    Code::Exception.says_with(raised.message(), details)
+fn begin(live: &Live, job: &Job) -> Result<Call, Reply> {
+    let arguments = json::arguments(&job.arguments).map_err(|why| Code::BadRequest.says(why))?;
+    let begun = match live.relay.leader_of(&job.chain) {
+        Some(leader) => live.component.begin_within(leader, &job.procedure, Spread(&arguments)),
+        None => live.component.begin(&job.procedure, Spread(&arguments)),
+    };
+    begun.map_err(|error| match error {
+        Error::NoSuchExport(_) => no_such_procedure(&job.procedure),
+        error => Code::BadRequest.says(error),
+    })
 }
 
-fn no_such_procedure(procedure: &str) -> Reply {
+pub fn no_such_procedure(procedure: &str) -> Reply {
     Code::NoSuchProcedure.says(format!("the component exports no procedure `{procedure}`"))
 }

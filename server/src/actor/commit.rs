@@ -3,13 +3,15 @@
 use super::Actor;
 use super::calls::Job;
 use super::live::Motion;
+use super::outcomes::thread_failure;
 use crate::reply::{Reply, Setback};
 use crate::request::Ticket;
 use crate::storage::Commit;
-use crate::storage::record::{Receipt, Unfinished};
-use crate::{milliseconds, now_ms};
-use ozk::{Checkpoint, Error};
+use crate::storage::record::Receipt;
+use crate::{locked, milliseconds, now_ms};
+use ozk::{Checkpoint, Error, Limit};
 use std::collections::HashSet;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 use tokio::task::block_in_place;
 
@@ -18,10 +20,13 @@ const BACKGROUND: Duration = Duration::from_secs(1);
 /// With periodic checkpoints, this many receipts, or one this long, bring the next one forward.
 const MOST_UNSAVED: usize = 4096;
 const LONGEST_UNSAVED: usize = 16 << 10;
+/// A turn that has outgrown the memory gets so many moments to fail, or to shrink.
+const MOST_MOMENTS: u32 = 500;
+const MOMENT: Duration = Duration::from_millis(10);
 
-/// A call that was refused had no effect, so its key stays free for a retry after a deploy.
+/// A call that was refused or undone had no effect, so its key stays free for a retry after a deploy.
 fn ticket_to_keep(job: &Job, reply: &Reply) -> Option<Ticket> {
-    job.ticket.clone().filter(|_| !matches!(reply.status, 400 | 404))
+    job.ticket.clone().filter(|_| !job.frees_key && !matches!(reply.status, 400 | 404))
 }
 
 impl Actor {
@@ -38,11 +43,16 @@ impl Actor {
     pub(super) fn next_checkpoint(&self) -> Option<Instant> {
         let interval = match self.saved.summary.settings.every() {
             Some(every) => every,
-            // While no commit has a part of a call, a failure can undo all of it.
-            None if self.flights.iter().any(|flight| flight.job.saved_as.is_none()) => return None,
+            // An image in the middle of a call's work would only take from its time.
+            None if self.is_busy_with_a_new_call() => return None,
             None => BACKGROUND,
         };
         self.has_changed().then(|| self.committed_at + interval)
+    }
+
+    fn is_busy_with_a_new_call(&self) -> bool {
+        self.flights.iter().any(|flight| flight.job.saved_as.is_none())
+            && self.live.as_ref().is_some_and(|live| live.component.activity().is_busy)
     }
 
     /// Lets the replies go that may, after a commit if one is needed.
@@ -69,6 +79,7 @@ impl Actor {
         let is_due = self.next_checkpoint().is_some_and(|at| at <= Instant::now())
             && self.node.storage.is_reachable();
         let is_awaited = !self.ended.is_empty()
+            || self.flights.iter().any(|flight| flight.notice.is_some())
             || self.live.as_ref().is_some_and(|live| live.relay.is_waiting());
         if is_due || is_awaited || self.owes_commit { self.commit(None).await } else { Ok(()) }
     }
@@ -79,14 +90,9 @@ impl Actor {
 
     /// Stores the component as it is now, and answers the calls that have ended in it.
     pub(super) async fn commit(&mut self, heir: Option<&str>) -> Result<(), Setback> {
-        block_in_place(|| {
-            if let Err(error) = self.capture() {
-                self.recover(&error);
-                return self.capture();
-            }
-            Ok(())
-        })
-        .map_err(|error| Setback::Damaged(format!("the component cannot be saved: {error}")))?;
+        if let Err(error) = self.capture_when_it_fits().await {
+            block_in_place(|| self.recover(&error));
+        }
         let (replies, retention) = (&mut self.saved.ledger.replies, self.node.policy.retention);
         let mut receipts = Vec::new();
         self.unsaved_bytes = 0;
@@ -145,32 +151,58 @@ impl Actor {
         self.gauges.calls.set(self.saved.summary.calls);
         self.node.metrics.calls.add(calls);
         self.ended.drain(..).for_each(|(job, reply)| job.answer(&Ok(reply)));
+        self.give_notices();
     }
 
-    /// Brings `saved` up to this instant. Nothing but the component itself runs meanwhile, so the
-    /// calls and the outbox are those of the image.
+    /// In the middle of a turn a component may be a little over its memory, and no image may be.
+    async fn capture_when_it_fits(&mut self) -> Result<(), Error> {
+        for _ in 0..MOST_MOMENTS {
+            let outcome = block_in_place(|| self.capture());
+            let is_too_large = matches!(outcome, Err(Error::Exceeded(Limit::Memory)));
+            let live = self.live.as_ref().filter(|live| live.component.status().is_ok());
+            let Some(live) = live.filter(|_| is_too_large) else { return outcome };
+            let component = live.component.clone();
+            component.resume();
+            tokio::time::sleep(MOMENT).await;
+            block_in_place(|| component.pause());
+        }
+        Err(Error::Exceeded(Limit::Memory))
+    }
+
+    /// The component stands still meanwhile, or the log would get lines that the image has yet to print.
     fn capture(&mut self) -> Result<(), Error> {
+        let Some(live) = &self.live else { return Ok(()) };
+        let (component, was_free) = (live.component.clone(), live.motion == Motion::Free);
+        component.pause();
+        let outcome = self.capture_at_rest();
+        // It may have paused itself for its results, and the next advance sees to that.
+        if was_free && !self.node.unsent.is_filled_by(self.gauges.unsent.get()) {
+            component.resume();
+        }
+        outcome
+    }
+
+    /// Brings `saved` up to this instant: the calls, the outbox and the log are those of the image.
+    fn capture_at_rest(&mut self) -> Result<(), Error> {
         let Some(live) = &mut self.live else { return Ok(()) };
         let now = now_ms();
         let Checkpoint { image, calls, activity, .. } = live.component.checkpoint()?;
         live.turns_saved = activity.turns;
         self.saved.ledger.outbox = live.relay.outbox();
-        // One that has ended since is under way in the image, and must wait for the next.
+        self.saved.ledger.held = live.component.held_threads().iter().map(thread_failure).collect();
+        let printout = Arc::clone(&live.printout);
         let under_way: HashSet<u64> = calls.into_iter().collect();
         self.collect(|id| !under_way.contains(&id));
         self.watch();
-        let unfinished = self.flights.iter_mut().map(|flight| {
-            let (job, call) = (&mut flight.job, flight.call.id());
-            job.saved_as = Some(call);
-            Unfinished { call, procedure: job.procedure.clone(), ticket: job.ticket.clone() }
-        });
+        self.saved.ledger.open_lines = locked(&printout).open.clone();
+        let unfinished = self.flights.iter_mut().map(|flight| flight.job.save_as(flight.call.id()));
         self.saved.ledger.unfinished = unfinished.collect();
 
-        let has_work = activity.is_busy || activity.host_calls > 0 || !self.flights.is_empty();
+        let has_deadline = self.flights.iter().any(|flight| !flight.job.is_late);
+        let has_work = activity.is_busy || activity.host_calls > 0 || has_deadline;
         let wait = if has_work { Some(Duration::ZERO) } else { activity.next_timer };
         let summary = &mut self.saved.summary;
-        summary.wake_ms =
-            wait.map(|wait| now.saturating_add(milliseconds(wait)).max(self.rests_until_ms));
+        summary.wake_ms = wait.map(|wait| now.saturating_add(milliseconds(wait)));
         (summary.saved_ms, summary.image_bytes) = (now, image.len() as u64);
         self.saved.image = image.into();
         Ok(())

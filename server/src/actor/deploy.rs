@@ -156,6 +156,10 @@ impl Actor {
         // With periodic checkpoints, this keeps the receipts of the replies that have left.
         self.save().await?;
         block_in_place(|| self.unload());
+        let ledger = &mut self.saved.ledger;
+        let mut printout = log::Printout::resuming(std::mem::take(&mut ledger.open_lines));
+        printout.end_all();
+        printout.move_to(&mut ledger.log);
         self.adopt_unfinished();
         let verdict = Code::Replaced.says("an image has replaced the state that the call ran in");
         for job in &mut self.queue {
@@ -188,7 +192,6 @@ impl Actor {
         }
         (summary.settings, summary.image_bytes) = (settings, image.len() as u64);
         (self.presence, self.saved.image) = (Presence::Present, image);
-        (self.rests_until_ms, self.saved.ledger.relapses) = (0, 0);
         let outcome =
             version.as_ref().map_or("its source is unchanged", |(_, note)| note).to_owned();
         if let Some((digest, note)) = version {

@@ -1,16 +1,18 @@
 //! A component while it is in memory: loading it, watching it run, and dropping it.
 
 use super::calls::Job;
+use super::circles::Search;
 use super::relay::{self, Relay};
 use super::{Actor, Presence};
+use crate::log::Printout;
 use crate::reply::Code;
 use crate::request::Ticket;
 use crate::settings::ComponentSettings;
-use crate::{log, now_ms};
+use crate::{locked, now_ms};
 use ozk::{Call, Component, Error};
-use std::collections::HashMap;
-use std::sync::Arc;
+use std::collections::{HashMap, HashSet};
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Wake, Waker};
 use std::time::{Duration, Instant};
 use tokio::sync::Notify;
@@ -20,7 +22,11 @@ const MOST_UNPRINTED_BYTES: usize = 16 << 20;
 
 pub struct Live {
     pub component: Component,
+    /// As the node applied them when it loaded the component.
+    pub settings: ComponentSettings,
     pub relay: Relay,
+    pub search: Search,
+    pub printout: Arc<Mutex<Printout>>,
     pub motion: Motion,
     pub turns_seen: u64,
     pub turns_saved: u64,
@@ -85,13 +91,16 @@ impl Actor {
         settings: &ComponentSettings,
     ) -> Result<Live, Error> {
         let settings = self.within_the_node(settings);
-        // The actor keeps the calls' deadlines.
-        let mut options = settings.sandbox().timeout(Duration::MAX).capture_output();
+        let printout = Arc::<Mutex<Printout>>::default();
+        let shared = Arc::clone(&printout);
+        let mut options =
+            settings.sandbox().on_output(move |printer, text| locked(&shared).print(printer, text));
         if outbox.is_some() {
             options = options.repeat_host_calls();
         }
         let (grants, outbox) = (&settings.allow_call, outbox.unwrap_or_default());
-        let (relay, options) = Relay::new(&self.node, grants, outbox, saved_ms, options);
+        let (relay, options) =
+            Relay::new(&self.node, &self.name, grants, outbox, saved_ms, options);
         let absence = Duration::from_millis(now_ms().saturating_sub(saved_ms));
         let component = Component::load(image, &options, absence)?;
         component.pause_when_results_exceed(MOST_UNPRINTED_BYTES);
@@ -100,7 +109,10 @@ impl Actor {
         }
         Ok(Live {
             component,
+            settings,
             relay,
+            search: Search::new(),
+            printout,
             motion: Motion::Loaded,
             turns_seen: 0,
             turns_saved: 0,
@@ -135,6 +147,7 @@ impl Actor {
         let restored = live.component.take_restored_calls().into_iter();
         let mut restored: HashMap<u64, Call> = restored.map(|call| (call.id(), call)).collect();
         live.relay.adopt(std::mem::take(&mut self.deliveries));
+        locked(&live.printout).open = self.saved.ledger.open_lines.clone();
         self.live = Some(live);
         self.gauges.is_awake.set(1);
         self.adopt_unfinished();
@@ -146,9 +159,10 @@ impl Actor {
 
     /// Makes a job of each call that is under way in the last commit, if it has none.
     pub(super) fn adopt_unfinished(&mut self) {
+        let known: HashSet<u64> = self.queue.iter().filter_map(|job| job.saved_as).collect();
         for unfinished in &self.saved.ledger.unfinished {
-            if !self.queue.iter().any(|job| job.saved_as == Some(unfinished.call)) {
-                self.queue.push(Job::restored(unfinished));
+            if !known.contains(&unfinished.call) {
+                self.queue.push(Job::restored(unfinished.clone()));
             }
         }
     }
@@ -160,8 +174,11 @@ impl Actor {
         self.unsaved.clear();
         self.unsaved_bytes = 0;
         let ended = self.ended.drain(..).map(|(job, _)| job);
-        let begun: Vec<Job> =
-            ended.chain(self.flights.drain(..).map(|flight| flight.job)).collect();
+        let flying = self.flights.drain(..).map(|mut flight| {
+            flight.job.deadline = flight.call.due();
+            flight.job
+        });
+        let begun: Vec<Job> = ended.chain(flying).collect();
         self.queue.splice(..0, begun);
     }
 
@@ -169,17 +186,13 @@ impl Actor {
     pub(super) fn advance(&mut self) {
         self.bell.has_rung.store(false, Ordering::SeqCst);
         let is_due = self.saved.summary.wake_ms.is_some_and(|wake_ms| wake_ms <= now_ms());
-        if self.live.is_none() && (is_due || !self.queue.is_empty() || !self.deliveries.is_empty())
-        {
+        if self.live.is_none() && (is_due || self.has_calls() || !self.deliveries.is_empty()) {
             let began = Instant::now();
             self.wake();
             self.wake_time = began.elapsed();
             self.node.metrics.wakes.add(self.live.is_some().into());
         }
         let Some(live) = &mut self.live else { return };
-        if live.motion == Motion::Loaded {
-            live.component.refill(self.flights.len().max(1) as u64);
-        }
         // One that is free may have paused itself for its results.
         if std::mem::replace(&mut live.motion, Motion::Free) != Motion::Free
             || !self.node.unsent.is_filled_by(self.gauges.unsent.get())
@@ -189,24 +202,39 @@ impl Actor {
         self.begin_queued();
         let waker = self.waker();
         self.live.iter_mut().for_each(|live| live.relay.poll(&mut Context::from_waker(&waker)));
+        self.look_for_circles();
+        self.bound_waiting_calls();
         self.collect(|_| true);
-        self.watch();
         match self.live.as_ref().map(|live| live.component.status()) {
             Some(Err(error)) => self.recover(&error),
-            _ => self.enforce_deadlines(),
+            _ => self.watch(),
         }
+    }
+
+    pub(super) fn take_output(&mut self) {
+        let ledger = &mut self.saved.ledger;
+        if let Some(live) = &self.live {
+            return locked(&live.printout).move_to(&mut ledger.log);
+        }
+        let mut printout = Printout::resuming(std::mem::take(&mut ledger.open_lines));
+        printout.move_to(&mut ledger.log);
+        ledger.open_lines = printout.open;
     }
 
     /// Takes its output and its usage.
     pub(super) fn watch(&mut self) {
+        self.take_output();
         let Some(live) = &mut self.live else { return };
-        let (summary, ledger) = (&mut self.saved.summary, &mut self.saved.ledger);
+        let summary = &mut self.saved.summary;
         let (activity, usage) = (live.component.activity(), live.component.usage());
-        ledger.log.add(log::Source::Component, &live.component.take_output());
+        if std::mem::replace(&mut summary.held_threads, usage.held_threads) != usage.held_threads {
+            self.node.note_held_threads(&self.name, usage.held_threads);
+        }
         let spent = usage.fuel.saturating_sub(live.fuel_counted);
         (live.fuel_counted, summary.memory) = (live.fuel_counted + spent, usage.memory);
         summary.fuel = summary.fuel.saturating_add(spent);
         self.gauges.calls.set(summary.calls);
+        self.gauges.failures.set(summary.failures);
         self.gauges.fuel.set(summary.fuel);
         self.gauges.memory.set(summary.memory);
         if std::mem::replace(&mut live.turns_seen, activity.turns) != activity.turns {
@@ -214,8 +242,6 @@ impl Actor {
         }
         if !activity.is_busy && live.motion != Motion::Loaded {
             live.relay.forget_stale(activity.host_calls);
-            // What its timers set off is paid for as calls are, or a clock would stop in the end.
-            live.component.refill(self.flights.len().max(1) as u64);
         }
     }
 }

@@ -2,16 +2,19 @@
 //!
 //! It takes all its mail, begins those calls, takes one image, commits it with the receipts of the
 //! calls that have ended, and only then answers them. Mail that comes meanwhile shares the next
-//! commit. Whatever goes wrong, the way back is the same: drop what is in memory, and load the
-//! last commit.
+//! commit. A call that fails is undone by the component. If anything else goes wrong, the way back is
+//! to drop what is in memory, and load the last commit.
 
 mod arrival;
 mod calls;
+mod circles;
 mod commit;
 mod deploy;
 mod describe;
+mod lateness;
 mod live;
 mod mailbox;
+mod outcomes;
 mod recovery;
 mod relay;
 mod removal;
@@ -72,8 +75,6 @@ struct Actor {
     /// The next turn must commit, whatever else is so.
     owes_commit: bool,
     committed_at: Instant,
-    /// After a failure that was no call's doing, only a call wakes it before this time.
-    rests_until_ms: u64,
     /// It ends the actor once the request in hand has been answered, as after a move.
     next_setback: Option<Setback>,
     arrived_at: Instant,
@@ -123,7 +124,6 @@ impl Actor {
             large_origins: HashSet::new(),
             owes_commit: false,
             committed_at: Instant::now(),
-            rests_until_ms: 0,
             next_setback: None,
             arrived_at: Instant::now(),
             wake_time: Duration::ZERO,
@@ -145,6 +145,9 @@ impl Actor {
             Err(_) => Some(now_ms() + WAKE_AGAIN_MS),
         };
         self.node.alarms.set(&self.name, wake_ms);
+        let is_elsewhere = matches!(outcome, Err(Setback::Elsewhere(_)));
+        let held_threads = if is_elsewhere { 0 } else { self.saved.summary.held_threads };
+        self.node.note_held_threads(&self.name, held_threads);
         if let Err(setback) = &outcome {
             self.queue.drain(..).for_each(|job| job.answer(&Err(setback.clone())));
         }
@@ -208,7 +211,8 @@ impl Actor {
     }
 
     fn has_calls(&self) -> bool {
-        !(self.queue.is_empty() && self.flights.is_empty() && self.ended.is_empty())
+        let mut jobs = self.queue.iter().chain(self.flights.iter().map(|flight| &flight.job));
+        !self.ended.is_empty() || jobs.any(|job| !job.is_unattended())
     }
 
     /// Whether all that it will do is in the last commit, with the time to wake it.
@@ -228,8 +232,7 @@ impl Actor {
             return self.has_calls().then_some(Duration::ZERO);
         };
         if live.motion == Motion::Loaded {
-            let rests = !self.has_calls() && now_ms() < self.rests_until_ms;
-            return (!rests).then_some(Duration::ZERO);
+            return Some(Duration::ZERO);
         }
         let (activity, now) = (live.component.activity(), Instant::now());
         let idle = match self.node.policy.idle {
@@ -243,7 +246,6 @@ impl Actor {
         if !is_needed && !is_soon_due && until_sleep.is_zero() {
             return None;
         }
-        let deadlines = self.flights.iter().map(|flight| flight.deadline);
         let until_timer = activity.next_timer.map(|left| match self.permit {
             Permit::Held(_) => GLANCE,
             _ => left.saturating_sub(self.lead_time()),
@@ -253,13 +255,13 @@ impl Actor {
             (is_watched || !self.queue.is_empty()).then_some(GLANCE),
             until_timer,
             self.next_checkpoint().map(|at| at.saturating_duration_since(now).max(GLANCE)),
-            deadlines.min().map(|at| at.saturating_duration_since(now)),
             Some(if until_sleep.is_zero() { idle } else { until_sleep }),
         ];
         waits.into_iter().flatten().min()
     }
 
     fn note(&mut self, text: &str) {
+        self.take_output();
         self.saved.ledger.log.add(log::Source::Server, text);
     }
 }

@@ -5,19 +5,25 @@
 //! the outbox, so the callee sees a retry. Equal requests may swap keys, which no one can tell.
 //! A key says when it was made, so that the callee can refuse one whose receipt may have expired.
 //!
+//! A request carries the *chain* of the requests that wait for it. A component that finds one of its
+//! own there lets the call in, though the call that made that request keeps all others out.
+//!
 //! The gate's futures are polled by the actor alone, so no answer arrives while it takes an image.
 
 use crate::json::{Parsed, Printed};
 use crate::node::Node;
+use crate::places::Holder;
 use crate::reply::{Code, Reply};
-use crate::request::{Action, Key, Request, Ticket, check_name};
+use crate::request::{Action, Key, Link, Request, Ticket, check_name};
 use crate::{digest, locked, now_ms};
 use futures_util::future::{BoxFuture, OptionFuture, Shared};
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
-use ozk::{HostError, Options};
+use ozk::{Caller, HostError, Options};
 use serde_json::value::RawValue;
 use std::collections::HashMap;
+use std::convert::identity;
+use std::num::NonZeroUsize;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
@@ -28,12 +34,20 @@ pub const GATE: &str = "call";
 /// How long a callee that is unavailable is tried again.
 const PATIENCE: Duration = Duration::from_secs(60);
 const PAUSE: Duration = Duration::from_millis(200);
+/// So many calls may wait one for the next, as in the crate.
+const LONGEST_CHAIN: usize = 64;
+/// More than a node has places for, so that waiting requests do not hold up the one that releases them.
+const MOST_AT_ONCE: NonZeroUsize = NonZeroUsize::new(32_768).unwrap();
 
 /// `Component#Procedure#Arguments`
 type Asked = (String, String, Printed);
 
 pub struct Relay {
+    /// Its component's.
+    name: String,
     outbox: Outbox,
+    /// Of the calls under way that other components wait for, by their ids.
+    chains: Arc<Mutex<HashMap<u64, Vec<Link>>>>,
     arrivals: mpsc::UnboundedReceiver<BoxFuture<'static, ()>>,
     under_way: FuturesUnordered<BoxFuture<'static, ()>>,
 }
@@ -50,6 +64,8 @@ pub type Deliveries = HashMap<Key, Delivery>;
 
 struct Entry {
     ticket: Ticket,
+    /// It is known once a thread has asked.
+    callee: Option<String>,
     stage: Stage,
     delivery: Option<Delivery>,
 }
@@ -61,6 +77,16 @@ enum Stage {
     Sent,
 }
 
+/// Who asks whom.
+#[derive(Default)]
+struct Asker {
+    component: String,
+    /// Background work and subkells have none, and keep no one out.
+    call: Option<u64>,
+    chain: Vec<Link>,
+    callee: String,
+}
+
 /// Its entry leaves the outbox with it: in the same poll as the thread gets its answer.
 struct OutboxSlot {
     outbox: Outbox,
@@ -68,21 +94,31 @@ struct OutboxSlot {
 }
 
 impl OutboxSlot {
-    async fn take(outbox: Outbox, digest: String, keep_replies: Duration) -> OutboxSlot {
+    async fn take(
+        outbox: Outbox,
+        asker: &Asker,
+        digest: String,
+        keep_replies: Duration,
+    ) -> OutboxSlot {
+        let callee = Some(asker.callee.clone());
         let (key, commit) = {
             let mut entries = locked(&outbox);
             let is_equal = |entry: &&mut Entry| {
                 matches!(entry.stage, Stage::Unclaimed) && entry.ticket.digest == digest
             };
-            if let Some(entry) = entries.iter_mut().find(is_equal) {
+            // The call's own key is best, since that is the one in the chains.
+            let is_anothers = |entry: &&mut Entry| entry.ticket.key.caller() != asker.call;
+            if let Some(entry) = entries.iter_mut().filter(is_equal).min_by_key(is_anothers) {
                 entry.stage = Stage::Sent;
+                entry.callee = callee;
                 (entry.ticket.key.clone(), None)
             } else {
-                let key = Key::for_relay().dated(now_ms(), keep_replies);
+                let key = Key::for_relay(asker.call).dated(now_ms(), keep_replies);
                 let (committed, commit) = oneshot::channel();
                 let ticket = Ticket { key: key.clone(), digest };
                 entries.push(Entry {
                     ticket,
+                    callee,
                     stage: Stage::Uncommitted(committed),
                     delivery: None,
                 });
@@ -119,6 +155,7 @@ impl Relay {
     /// Adds the gate to the options. `saved` is the outbox of the image that they will load.
     pub fn new(
         node: &Arc<Node>,
+        name: &str,
         grants: &[String],
         saved: &[Ticket],
         saved_ms: u64,
@@ -129,27 +166,46 @@ impl Relay {
             key: ticket.key.dated(saved_ms, node.policy.retention.time),
             digest: ticket.digest.clone(),
         };
-        let (this, arrive) = Relay::with_outbox(&saved.iter().map(dated).collect::<Vec<_>>());
+        let (this, arrive) = Relay::with_outbox(name, &saved.iter().map(dated).collect::<Vec<_>>());
         let (node, grants, shared) = (Arc::clone(node), grants.to_vec(), Arc::clone(&this.outbox));
-        let options = options.spawner(move |task| drop(arrive.send(task))).async_function(
-            GATE,
-            move |asked: Asked| {
-                let is_granted = grants.iter().any(|grant| grant == "*" || *grant == asked.0);
-                relay(Arc::clone(&node), Arc::clone(&shared), is_granted, asked)
-            },
-        );
+        let (name, chains) = (name.to_owned(), Arc::clone(&this.chains));
+        let gate = move |(callee, procedure, arguments): Asked| {
+            let is_granted = grants.iter().any(|grant| grant == "*" || *grant == callee);
+            let call = Caller::current().map(|caller| caller.id());
+            let chain = call.and_then(|id| locked(&chains).get(&id).cloned()).unwrap_or_default();
+            let asker = Asker { component: name.clone(), call, chain, callee };
+            relay(Arc::clone(&node), Arc::clone(&shared), is_granted, asker, procedure, arguments)
+        };
+        let options = options
+            .spawner(move |task| drop(arrive.send(task)))
+            .async_function(GATE, gate)
+            .async_calls(MOST_AT_ONCE)
+            .irrevocable(GATE);
         (this, options)
     }
 
-    fn with_outbox(saved: &[Ticket]) -> (Relay, mpsc::UnboundedSender<BoxFuture<'static, ()>>) {
+    fn with_outbox(
+        name: &str,
+        saved: &[Ticket],
+    ) -> (Relay, mpsc::UnboundedSender<BoxFuture<'static, ()>>) {
         let unclaimed = |ticket: &Ticket| Entry {
             ticket: ticket.clone(),
+            callee: None,
             stage: Stage::Unclaimed,
             delivery: None,
         };
         let outbox = Arc::new(Mutex::new(saved.iter().map(unclaimed).collect()));
         let (arrive, arrivals) = mpsc::unbounded_channel();
-        (Relay { outbox, arrivals, under_way: FuturesUnordered::new() }, arrive)
+        (
+            Relay {
+                name: name.into(),
+                outbox,
+                chains: Arc::default(),
+                arrivals,
+                under_way: FuturesUnordered::new(),
+            },
+            arrive,
+        )
     }
 
     /// For the options of a start or an upgrade. A thread that asks waits, and asks again once the
@@ -163,6 +219,39 @@ impl Relay {
             self.under_way.push(task);
         }
         while let Poll::Ready(Some(())) = self.under_way.poll_next_unpin(context) {}
+    }
+
+    /// The chain is empty once the call has ended.
+    pub fn note_chain(&self, call: u64, chain: &[Link]) {
+        let mut chains = locked(&self.chains);
+        if chain.is_empty() {
+            chains.remove(&call);
+        } else {
+            chains.insert(call, chain.to_vec());
+        }
+    }
+
+    /// The innermost of this component's calls that still waits for a request in the chain.
+    pub fn leader_of(&self, chain: &[Link]) -> Option<u64> {
+        let entries = locked(&self.outbox);
+        let is_awaited = |link: &&Link| {
+            link.component == self.name && entries.iter().any(|entry| entry.ticket.key == link.key)
+        };
+        chain.iter().rev().find(is_awaited)?.key.caller()
+    }
+
+    pub fn has_a_calls_request(&self) -> bool {
+        locked(&self.outbox).iter().any(|entry| entry.ticket.key.caller().is_some())
+    }
+
+    /// The requests that the call waits for, each with its callee.
+    pub fn requests_of(&self, call: u64) -> Vec<Link> {
+        let entries = locked(&self.outbox);
+        let own = entries.iter().filter(|entry| entry.ticket.key.caller() == Some(call));
+        let link = |entry: &Entry| {
+            Some(Link { component: entry.callee.clone()?, key: entry.ticket.key.clone() })
+        };
+        own.filter_map(link).collect()
     }
 
     pub fn outbox(&self) -> Vec<Ticket> {
@@ -215,16 +304,24 @@ async fn relay(
     node: Arc<Node>,
     outbox: Outbox,
     is_granted: bool,
-    (component, procedure, Printed(arguments)): Asked,
+    asker: Asker,
+    procedure: String,
+    Printed(arguments): Printed,
 ) -> Result<Parsed<Box<RawValue>>, HostError> {
+    let component = asker.callee.clone();
     check_name("component", &component)?;
     if !is_granted {
         return Err(format!("its deploy does not allow it to call `{component}`").into());
     }
+    if asker.chain.len() >= LONGEST_CHAIN {
+        return Err(format!("{LONGEST_CHAIN} calls are already waiting, each for the next").into());
+    }
     let digest = digest(&[component.as_bytes(), procedure.as_bytes(), &arguments]);
-    let place = OutboxSlot::take(outbox, digest, node.policy.retention.time).await;
+    let place = OutboxSlot::take(outbox, &asker, digest, node.policy.retention.time).await;
     let (action, key) = (Action::Call { procedure }, Some(place.key.clone()));
-    let request = Request { component, action, key, body: arguments.into() };
+    let mut chain = asker.chain;
+    chain.extend(asker.call.map(|_| Link { component: asker.component, key: place.key.clone() }));
+    let request = Request { component, action, key, chain, body: arguments.into() };
     let delivery = OptionFuture::from(place.send(node, request));
     let reply = delivery.await.flatten().ok_or("the call was lost")?;
     if !reply.is_success() {
@@ -234,14 +331,13 @@ async fn relay(
 }
 
 async fn deliver(node: Arc<Node>, request: Request) -> Reply {
-    let _place = match node.admit() {
-        Ok(place) => place,
-        Err(refusal) => return refusal,
-    };
     node.metrics.relayed.add(1);
     let mut first_failure = None;
     loop {
-        let reply = node.handle(request.clone()).await;
+        let reply = match node.places.take(Holder::OtherCall) {
+            Ok(place) => place.hold(node.handle(request.clone())).await.unwrap_or_else(identity),
+            Err(refusal) => refusal,
+        };
         if reply.is_success()
             || reply.complaint().1 != Some(Code::Unavailable)
             || first_failure.get_or_insert_with(Instant::now).elapsed() > PATIENCE
@@ -259,13 +355,14 @@ mod tests {
 
     #[test]
     fn a_key_is_stale_only_when_every_request_has_taken_its_own() {
-        let ticket = |digest: &str| Ticket { key: Key::for_relay(), digest: digest.into() };
+        let ticket = |digest: &str| Ticket { key: Key::for_relay(None), digest: digest.into() };
         let saved = ["first", "second", "third", "terminated"].map(ticket);
-        let (mut relay, arrive) = Relay::with_outbox(&saved);
+        let (mut relay, arrive) = Relay::with_outbox("a", &saved);
         for Ticket { digest, .. } in &saved[..3] {
-            let place = OutboxSlot::take(Arc::clone(&relay.outbox), digest.clone(), Duration::MAX);
+            let (outbox, digest) = (Arc::clone(&relay.outbox), digest.clone());
             let request = async move {
-                let _place = place.await;
+                let _place =
+                    OutboxSlot::take(outbox, &Asker::default(), digest, Duration::MAX).await;
                 // Two that are woken while they are polled make the set leave the rest for later.
                 let wake = |context: &mut Context| {
                     context.waker().wake_by_ref();

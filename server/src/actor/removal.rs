@@ -99,6 +99,7 @@ impl Actor {
             self.presence = Presence::Absent;
             self.saved = Saved::default();
             self.owes_commit = false;
+            self.node.note_held_threads(&self.name, 0);
         }
         Ok(outcome.into_reply())
     }

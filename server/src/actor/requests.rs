@@ -144,6 +144,7 @@ impl Actor {
                 self.watch();
                 Ok(Reply::json(200, &self.saved.ledger.log.after(after)))
             }
+            Action::Obstacles { of } => Ok(Reply::json(200, &self.obstacles(&of))),
             Action::Move { to } => self.hand_over(to).await,
             Action::Wake | Action::Call { .. } | Action::Remove => Ok(Reply::json(200, &())),
         }

@@ -92,7 +92,7 @@ impl Actor {
 
     fn wants_to_run(&self) -> bool {
         let Some(live) = &self.live else {
-            return !self.queue.is_empty()
+            return self.has_calls()
                 || !self.deliveries.is_empty()
                 || self.saved.summary.wake_ms.is_some_and(|wake_ms| wake_ms <= now_ms());
         };
@@ -100,7 +100,6 @@ impl Actor {
             || live.motion == Motion::Loaded
             || self.queue.iter().any(|job| !self.must_hold_back_calls_of(&job.procedure))
             || self.bell.has_rung()
-            || self.flights.iter().any(|flight| flight.deadline <= Instant::now())
             || self.has_work(live.component.activity())
             || live.component.status().is_err()
     }
@@ -137,17 +136,6 @@ impl Actor {
             _ => {}
         }
         has_room
-    }
-
-    /// A call is not late for the time that its component had no room.
-    fn postpone_deadlines(&mut self, time: Duration) {
-        for flight in &mut self.flights {
-            flight.deadline += time;
-        }
-        let flying = self.flights.iter_mut().map(|flight| &mut flight.job);
-        for job in flying.chain(&mut self.queue) {
-            job.deadline = job.deadline.map(|deadline| deadline + time);
-        }
     }
 
     fn turn_length(&self) -> Duration {
@@ -224,6 +212,8 @@ impl Actor {
     /// After the last commit, and once the component has been unloaded.
     pub(super) fn depart(&mut self, mailbox: &Mailbox) -> Option<Departure> {
         let at = if let Permit::Awaited(since) = self.permit { since } else { Instant::now() };
+        // The next actor finds these in the ledger, if it needs them.
+        self.queue.retain(|job| !job.is_unattended());
         let departure = Departure {
             jobs: std::mem::take(&mut self.queue),
             deliveries: std::mem::take(&mut self.deliveries),

@@ -7,6 +7,7 @@ use super::wire::{self, unreadable};
 use super::{Cluster, TRANSIT_TIME};
 use crate::locked;
 use crate::node::Node;
+use crate::places::Holder;
 use crate::reply::{Answer, Reply, Setback};
 use crate::request::{Action, Key, Request};
 use crate::storage::record::{frame, unframe};
@@ -205,14 +206,17 @@ impl Cluster {
                 locked(&self.heard).add(key);
                 Ok(Reply::new(200, ""))
             }
-            Ok((Question::Request(request), body)) => match node.admit() {
-                Ok(_place) => {
-                    // By then the asker has sent it again.
-                    let answer = node.handle_here(Request { body, ..request });
-                    tokio::time::timeout(2 * RESEND, answer).await.ok()?
+            Ok((Question::Request(request), body)) => {
+                let is_call = matches!(request.action, Action::Call { .. });
+                match node.places.take(if is_call { Holder::OtherCall } else { Holder::Errand }) {
+                    Ok(place) => {
+                        let answer = place.hold(node.handle_here(Request { body, ..request }));
+                        // By then the asker has sent it again.
+                        tokio::time::timeout(2 * RESEND, answer).await.ok()?.unwrap_or_else(Ok)
+                    }
+                    Err(refusal) => Ok(refusal),
                 }
-                Err(refusal) => Ok(refusal),
-            },
+            }
             Err(setback) => Err(setback),
         };
         Some(frame(&answer, answer.as_ref().map_or(&[], |reply| &reply.body)))

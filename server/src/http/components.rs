@@ -5,6 +5,7 @@ use super::query::Query;
 use super::{Service, Shared};
 use crate::actor::overview;
 use crate::node::Node;
+use crate::places::Holder;
 use crate::reply::{Code, Reply};
 use crate::request::{Action, Key, Request, check_name};
 use crate::storage::Page;
@@ -83,10 +84,10 @@ impl Asked {
         let node = &service.node;
         // A request is in flight only once it has come, or slow uploads would take every place.
         let body = body.read(most, &service.uploads, node).await?;
-        let _place = node.admit()?;
-        Ok(node
-            .unsent
-            .count(node.handle(Request { component: name, action, key, body }).await, None))
+        let is_call = matches!(action, Action::Call { .. });
+        let place = node.places.take(if is_call { Holder::ClientsCall } else { Holder::Errand })?;
+        let request = Request { key, body, ..Request::new(&name, action) };
+        Ok(node.unsent.count(place.hold(node.handle(request)).await?, None))
     }
 }
 
@@ -136,7 +137,7 @@ pub async fn hand_over(mut asked: Asked) -> ReplyOrRefusal {
 }
 
 pub async fn list(State(service): Shared, uri: Uri) -> ReplyOrRefusal {
-    let (_place, mut query) = (service.node.admit()?, Query::of(&uri));
+    let (_place, mut query) = (service.node.places.take(Holder::Errand)?, Query::of(&uri));
     let page = Page {
         after: query.take("after").unwrap_or_default(),
         prefix: query.take("prefix").unwrap_or_default(),

@@ -36,6 +36,7 @@ const PAUSE: Duration = Duration::from_millis(50);
 pub struct Listener {
     socket: TcpListener,
     pub address: SocketAddr,
+    most_connections: usize,
     places: Arc<Semaphore>,
     /// Tells every connection that another waits for its place.
     crowding: Arc<Notify>,
@@ -79,8 +80,15 @@ impl Listener {
         socket.set_reuseaddr(cfg!(unix))?;
         socket.bind(address)?;
         let socket = socket.listen(BACKLOG)?;
-        let places = Arc::new(Semaphore::new(most_connections() as usize));
-        Ok(Listener { address: socket.local_addr()?, socket, places, crowding: Arc::default() })
+        let most_connections = most_connections() as usize;
+        let places = Arc::new(Semaphore::new(most_connections));
+        Ok(Listener {
+            address: socket.local_addr()?,
+            socket,
+            most_connections,
+            places,
+            crowding: Arc::default(),
+        })
     }
 
     /// Until `stop` ends. Gives the connections that are still open.
@@ -138,6 +146,7 @@ impl Listener {
             }
             node.demand.note();
             self.crowding.notify_waiters();
+            node.places.free_connections(self.most_connections);
         }
     }
 }

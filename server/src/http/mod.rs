@@ -143,7 +143,7 @@ impl IntoResponse for Reply {
             Some((header::CONTENT_TYPE, kind)),
             self.is_replay.then_some((REPLAYED, "true")),
             matches!(self.status, 429 | 503).then_some((header::RETRY_AFTER, "1")),
-            (self.status == 408).then_some((header::CONNECTION, "close")),
+            matches!(self.status, 408 | 503).then_some((header::CONNECTION, "close")),
         ];
         for (name, value) in headers.into_iter().flatten() {
             response.headers_mut().insert(name, HeaderValue::from_static(value));
@@ -169,7 +169,8 @@ async fn metrics(State(service): Shared) -> Response {
     let present = Present {
         components: node.storage.count().await.ok(),
         awake: node.awake(),
-        in_flight: node.in_flight(),
+        failing: node.failing(),
+        in_flight: node.places.in_flight(),
         room: Arc::clone(&node.room),
         unsent_bytes: node.unsent.bytes(),
         nodes: match &node.cluster {

@@ -5,9 +5,9 @@
 //! earlier one may drop; any other change, such as a renamed field or variant, takes a new number.
 
 use super::replies::Replies;
-use crate::log::Log;
+use crate::log::{Log, OpenLines};
 use crate::reply::{Reply, Setback};
-use crate::request::Ticket;
+use crate::request::{Link, Ticket};
 use crate::settings::ComponentSettings;
 use bytes::Bytes;
 use serde::de::DeserializeOwned;
@@ -36,7 +36,9 @@ pub struct Summary {
     /// When it next has work, if no one calls it.
     pub wake_ms: Option<u64>,
     pub calls: u64,
+    /// Calls that have failed in any way, and times that it has gone back to an earlier state.
     pub failures: u64,
+    pub held_threads: u64,
     pub fuel: u64,
     pub memory: u64,
     pub image_bytes: u64,
@@ -52,11 +54,10 @@ pub struct Ledger {
     pub outbox: Vec<Ticket>,
     /// The latest, oldest first.
     pub versions: Vec<Version>,
-    /// Failures in a row that were no call's doing.
-    pub relapses: u32,
-    /// When its rest after the last of them ended.
-    pub rested_ms: u64,
+    /// Why the first of its held threads are held, as a description shows it.
+    pub held: Vec<serde_json::Value>,
     pub log: Log,
+    pub open_lines: OpenLines,
     #[serde(default = "Replies::of_format_1")]
     pub replies: Replies,
 }
@@ -66,6 +67,11 @@ pub struct Unfinished {
     pub call: u64,
     pub procedure: String,
     pub ticket: Option<Ticket>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub chain: Vec<Link>,
+    /// Its caller has had a time-out, and it goes on.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_late: bool,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -164,7 +170,7 @@ mod tests {
         );
         still_reads::<Ledger>(
             r#"{"unfinished":[{"call":1,"procedure":"add","ticket":{"key":"ck","digest":"00"}}],
-                "outbox":[{"key":"r1","digest":"11"}],"relapses":2,"rested_ms":3,
+                "outbox":[{"key":"r1","digest":"11"}],
                 "versions":[{"version":1,"time_ms":2,"digest":"22","note":"deployed"}],
                 "log":[{"number":1,"time_ms":2,"from":"component","text":"hello"}]}"#,
         );

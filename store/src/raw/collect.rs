@@ -1,6 +1,7 @@
 //! The copying collector: Cheney's scan, in two generations.
 
 use super::arena::{Arena, Cursor};
+use super::flags::SAVED;
 use super::heap::Store;
 use super::object::Header;
 use super::region::Pins;
@@ -23,6 +24,8 @@ pub struct Collection<'s> {
     from: u64,
     /// In a full collection, the old space and the pins as they were.
     previous: (Arena, Pins),
+    /// Where the copies begin, and how far they have been scanned.
+    start: Cursor,
     cursor: Cursor,
     reached: Vec<Reached>,
     awaited_vars: Vec<Value>,
@@ -41,6 +44,14 @@ impl Store {
         }
         remembered.shrink_to(64);
         collection.store.remembered = remembered;
+        if collection.store.is_recording
+            && let Some(mut trail) = collection.store.trail.take()
+        {
+            for shadow in trail.young_shadows() {
+                collection.trace(shadow);
+            }
+            collection.store.trail = Some(trail);
+        }
         collection
     }
 
@@ -61,6 +72,7 @@ impl<'s> Collection<'s> {
             store,
             from,
             previous,
+            start: cursor,
             cursor,
             reached,
             awaited_vars,
@@ -106,10 +118,32 @@ impl<'s> Collection<'s> {
         self.reached.pop()
     }
 
+    /// In a full collection, once all that the present state reaches has been copied: traces what
+    /// an undoing would bring back. Returns the words that had been copied before.
+    pub fn trace_the_past(&mut self) -> usize {
+        let present = self.store.old.filled();
+        let Some(mut trail) = self.store.trail.take() else { return present };
+        for var in trail.variables() {
+            // SAFETY: a full variable of the space being emptied, with its binding after its first word.
+            unsafe {
+                // Only the past reaches it, in which it is unbound. Its stream need not be kept.
+                if var.address().read().0 as u8 != tag::FORWARD as u8 {
+                    var.address().add(1).write(Value::VACANT);
+                }
+            }
+        }
+        trail.relocate(|root| self.trace(root));
+        self.store.trail = Some(trail);
+        present
+    }
+
     /// Ends a collection of the nursery, and returns the words copied.
     pub fn finish_young(mut self) -> usize {
         assert!(!self.is_full() && self.next_reached().is_none());
         let survivors = self.store.old.filled() - self.filled_before;
+        if self.store.is_recording && survivors > 0 {
+            self.store.note_promotion(self.start, survivors);
+        }
         self.store.plan_nursery(survivors, self.roots);
         survivors
     }
@@ -162,7 +196,11 @@ impl<'s> Collection<'s> {
                     copy.cast::<[Value; 2]>().write([first, address.add(1).read()]);
                     address.write(Value::pointer(copy, tag::FORWARD, 0));
                     return Value::pointer(copy, tag::CONS, space::OLD);
-                } else if value.has_tag(tag::VAR) && address.add(1).read() != Value::VACANT {
+                } else if value.has_tag(tag::VAR)
+                    && address.add(1).read() != Value::VACANT
+                    && (FROM == space::YOUNG || first.0 & SAVED == 0)
+                {
+                    // A binding stands in for its variable, unless it may yet be undone.
                     value = address.add(1).read();
                 } else {
                     debug_assert!(first.has_tag(tag::HEADER), "a stale value was traced");

@@ -5,6 +5,7 @@ use super::freed::hand_back;
 use super::object::{Header, Slots};
 use super::region::{Pins, Region, SharedBytes};
 use crate::kind::{ALL_RAW, Kind};
+use crate::trail::Trail;
 use crate::value::{Value, space, tag, tag_of};
 use crate::variable::Wake;
 use std::any::Any;
@@ -51,6 +52,11 @@ pub struct Store {
     ceiling: usize,
     pub(super) wants_collection: bool,
     rested: bool,
+    /// The next collection of the nursery comes before it is full, and says nothing of its size.
+    is_early: bool,
+    /// Changes to older objects go on the trail.
+    pub(crate) is_recording: bool,
+    pub(crate) trail: Option<Box<Trail>>,
     /// The space of new objects: see [`Store::allocating_old`].
     fresh: u8,
     pub(crate) woken: Vec<Wake>,
@@ -76,6 +82,9 @@ impl Default for Store {
             ceiling: usize::MAX,
             wants_collection: false,
             rested: false,
+            is_early: false,
+            is_recording: false,
+            trail: None,
             fresh: space::YOUNG as u8,
             woken: Vec::new(),
             work: 0,
@@ -205,7 +214,9 @@ impl Store {
         let before = self.old.filled();
         std::mem::swap(&mut self.young, &mut self.old);
         self.fresh = space::OLD as u8;
+        let was_recording = std::mem::take(&mut self.is_recording);
         let result = read(self);
+        self.is_recording = was_recording;
         self.fresh = space::YOUNG as u8;
         std::mem::swap(&mut self.young, &mut self.old);
         // Otherwise there may be much garbage, such as that of earlier reads.
@@ -238,8 +249,23 @@ impl Store {
         self.set(object.all_slots(), index, value);
     }
 
+    /// The write barrier. Only an object that is still being made may be of a kind that is not stateful.
     #[inline(always)]
-    pub fn set(&mut self, Slots { object, first, count }: Slots, index: usize, value: Value) {
+    pub fn set(&mut self, slots: Slots, index: usize, value: Value) {
+        if self.must_record(slots.object) {
+            self.record_slot(slots.object, index);
+        }
+        self.set_unrecorded(slots, index, value);
+    }
+
+    /// For variables and dictionaries, which tell the trail of their changes in their own terms.
+    #[inline(always)]
+    pub(crate) fn set_unrecorded(
+        &mut self,
+        Slots { object, first, count }: Slots,
+        index: usize,
+        value: Value,
+    ) {
         assert!(index < count && !object.is_frozen());
         // SAFETY: a slot of an object that this store owns.
         let (slot, previous) = unsafe { (first.add(index), first.add(index).replace(value)) };
@@ -326,6 +352,12 @@ impl Store {
             || self.young.capacity() > 2 * self.nursery + RESTING_NURSERY
     }
 
+    /// The next collection of the nursery is not for want of room, so it leaves the size as it is.
+    #[inline]
+    pub fn expect_early_collection(&mut self) {
+        self.is_early = !self.wants_collection;
+    }
+
     pub fn set_ceiling(&mut self, bytes: usize) {
         self.ceiling = bytes;
     }
@@ -361,7 +393,11 @@ impl Store {
     pub(super) fn plan_nursery(&mut self, survivors: usize, roots: usize) {
         self.needed_nursery =
             (8 * survivors).clamp(SMALLEST_NURSERY, LARGEST_NURSERY).max(2 * roots);
-        let busy = if self.rested { 0 } else { (4 * self.nursery).min(BUSY_NURSERY) };
+        let busy = match (std::mem::take(&mut self.is_early), self.rested) {
+            (true, _) => self.nursery.min(BUSY_NURSERY),
+            (false, true) => 0,
+            (false, false) => (4 * self.nursery).min(BUSY_NURSERY),
+        };
         let affordable = 1 << (self.ceiling / 64).max(SMALLEST_NURSERY).ilog2();
         self.nursery = self.needed_nursery.max(busy).next_power_of_two().min(affordable);
         self.collected_words = self.words_allocated();
@@ -381,6 +417,11 @@ impl Store {
     /// Bytes of objects and regions: right after a full collection, the live ones.
     pub fn occupied(&self) -> usize {
         8 * self.words() + self.pins.bytes()
+    }
+
+    /// In words, alive or not.
+    pub fn old_words(&self) -> usize {
+        self.old.filled()
     }
 
     /// Those of all objects, alive or not.

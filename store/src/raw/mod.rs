@@ -5,9 +5,10 @@
 //! Indexing a vector instead would add a base and a bounds check to each field access, and
 //! would rule out sharing frozen objects and adopting messages in place.
 
-mod arena;
+pub mod arena;
 pub mod collect;
 pub mod export;
+pub mod flags;
 pub mod freed;
 pub mod heap;
 pub mod marks;

@@ -4,7 +4,8 @@ use crate::kind::{ALL_RAW, Kind};
 use crate::reads::{note_lent, note_word};
 use crate::value::{Value, tag, tag_of};
 
-/// `length:32 | raw words:8 | extra:8 | kind:8 | tag:8`. The length leaves out the header itself.
+/// `length:32 | flags:5 | raw words:3 | extra:8 | kind:8 | tag:8`. The length leaves out the header
+/// itself. The flags are the trail's.
 #[derive(Clone, Copy)]
 pub(crate) struct Header(pub u64);
 
@@ -44,7 +45,7 @@ impl Header {
 
     #[inline(always)]
     pub fn raw_words(self) -> usize {
-        match usize::from((self.0 >> 24) as u8) {
+        match (self.0 >> 24) as usize & ALL_RAW {
             ALL_RAW => self.length(),
             words => words,
         }

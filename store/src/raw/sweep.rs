@@ -15,6 +15,25 @@ fn runs(arena: &Arena) -> impl Iterator<Item = Run> {
     std::iter::from_fn(move || arena.next_run(&mut cursor))
 }
 
+/// The objects of the old space from this place on, but for the conses.
+pub(super) fn objects_from(old: &Arena, mut cursor: Cursor) -> impl Iterator<Item = Value> {
+    std::iter::from_fn(move || old.next_run(&mut cursor)).flat_map(|run| {
+        let Range { start: mut next, end } = run.addresses();
+        std::iter::from_fn(move || {
+            while next < end {
+                // SAFETY: the start of an object of the run.
+                let (object, first) = (next, unsafe { next.read() });
+                let header = (first.0 as u8 == tag::HEADER as u8).then_some(Header(first.0));
+                next = next.wrapping_add(header.map_or(2, |header| 1 + header.length()));
+                if let Some(header) = header {
+                    return Some(Value::pointer(object, tag_of(header.kind()), space::OLD));
+                }
+            }
+            None
+        })
+    })
+}
+
 /// A copy of an arena of whole objects. [`Duplicate::relocate`] each root, then finish it.
 pub struct Duplicate<'s> {
     pub(super) memory: Arena,
@@ -31,21 +50,7 @@ fn bytes(arena: &Arena) -> usize {
 impl Store {
     /// Every object of the old space but the conses, which have no header.
     pub fn old_objects(&self) -> impl Iterator<Item = Value> {
-        runs(&self.old).flat_map(|run| {
-            let Range { start: mut next, end } = run.addresses();
-            std::iter::from_fn(move || {
-                while next < end {
-                    // SAFETY: the start of an object of the run.
-                    let (object, first) = (next, unsafe { next.read() });
-                    let header = (first.0 as u8 == tag::HEADER as u8).then_some(Header(first.0));
-                    next = next.wrapping_add(header.map_or(2, |header| 1 + header.length()));
-                    if let Some(header) = header {
-                        return Some(Value::pointer(object, tag_of(header.kind()), space::OLD));
-                    }
-                }
-                None
-            })
-        })
+        objects_from(&self.old, Cursor::default())
     }
 
     /// In bytes, without the slack at the ends of chunks.
@@ -72,6 +77,7 @@ impl Store {
     /// Puts `change(value)` in every slot of the old space for which that gives something.
     /// The caller keeps to the layouts in [`crate::Kind`].
     pub fn rewrite_old(&mut self, change: impl Fn(Value) -> Option<Value>) {
+        assert!(!self.is_recording, "these writes pass the trail by");
         for slot in runs(&self.old).flatten() {
             // SAFETY: a slot of an object that this store owns.
             if let Some(value) = change(unsafe { slot.read() }) {
@@ -86,6 +92,7 @@ impl Store {
 
     pub fn duplicate(&self) -> Duplicate<'_> {
         assert!(self.young.filled() == 0, "the store is collected first");
+        assert!(!self.is_recording, "a copy would have the trail's flags, and no trail");
         Duplicate::of(&self.old, &self.pins)
     }
 }

@@ -1,28 +1,18 @@
 //! A whole machine again, with every thread under the same id: what an upgrade falls back on.
 
-use crate::machine::thread::Extra;
-use crate::machine::{Machine, Tables, Thread};
+use crate::machine::{Machine, Tables};
 use ozk_store::Value;
-
-impl Thread {
-    /// A wait for a value to be strict starts afresh, as after an `Unpack`.
-    fn duplicate(&self) -> Thread {
-        let extra = self
-            .extra
-            .as_ref()
-            .map(|extra| Box::new(Extra { frontier: None, trace: extra.trace.clone(), ..**extra }));
-        Thread { stack: self.stack.clone(), extra, ..*self }
-    }
-}
 
 impl Machine {
     pub fn duplicate(&mut self) -> Box<Machine> {
+        self.commit();
         self.collect_all();
         let mut threads = self.threads.iter().map(|(index, thread)| (index, thread.duplicate()));
         let tables = self.tables.as_ref().map(|tables| Tables {
             named_threads: tables.named_threads.clone(),
             watched_children: tables.watched_children.clone(),
             locals: tables.locals,
+            unheard_endings: tables.unheard_endings,
             ..Tables::default()
         });
         let mut copy = Box::new(Machine {
@@ -33,6 +23,7 @@ impl Machine {
             touched: self.touched.clone(),
             request: None,
             interrupt: None,
+            turns: self.turns.clone(),
             tables: tables.map(Box::new),
             ..*self
         });

@@ -8,6 +8,7 @@ mod replace;
 
 pub use replace::Misfits;
 
+use super::turns::Turns;
 use super::{EXPORTS, Machine, State};
 use ozk_store::{Dictionary, Export, HashMap, HashSet, Id, Kind, Message, Value};
 use std::collections::VecDeque;
@@ -21,6 +22,7 @@ pub(crate) struct Upgrade {
     aside: VecDeque<usize>,
     /// The thread of the new definitions or of `Migrate`. Others run only while it waits.
     pub leader: Option<usize>,
+    turns: Option<Box<Turns>>,
 }
 
 /// The outcome of [`Machine::replace_definitions`].
@@ -78,13 +80,14 @@ impl Machine {
     /// level has not got to yet is a variable, which it will bind.
     pub fn begin_upgrade(&mut self, kept: &[&str], awaited: &[&str]) {
         self.drain_woken();
+        let turns = self.set_turns_aside();
         if let Some(index) =
             self.current.take().filter(|&index| self.threads[index].state == State::Runnable)
         {
             self.runnable.push_front(index);
         }
         self.threads.iter_mut().for_each(|(_, thread)| thread.stands_aside = true);
-        self.tables().upgrade = Some(Box::default());
+        self.tables().upgrade = Some(Box::new(Upgrade { turns, ..Upgrade::default() }));
         let (former, table) = (self.definitions(), self.store.dictionary());
         let names =
             kept.iter().map(|name| (name, false)).chain(awaited.iter().map(|name| (name, true)));
@@ -192,6 +195,9 @@ impl Machine {
         if let Some(mut upgrade) = self.tables().upgrade.take() {
             upgrade.aside.append(&mut self.runnable);
             self.runnable = upgrade.aside;
+            if let Some(turns) = upgrade.turns {
+                self.take_turns_again(turns);
+            }
         }
     }
 }

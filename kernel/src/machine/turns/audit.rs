@@ -1,0 +1,44 @@
+//! A full copy of the state, against which tests check an undoing.
+
+use crate::machine::Machine;
+use ozk_store::{HashMap, Kind, Value};
+
+/// Two are equal just if their graphs are alike, wherever the objects lie.
+#[derive(Clone, PartialEq, Eq)]
+pub(super) struct Portrait(Vec<u64>);
+
+impl Machine {
+    /// Of all that the program's definitions and the kell's settings reach.
+    pub(super) fn portrait(&self) -> Portrait {
+        let (mut words, mut numbers) = (Vec::new(), HashMap::default());
+        let mut pending = vec![self.kept];
+        pending.extend(self.locals().map(|locals| locals.value()));
+        while let Some(value) = pending.pop().map(Value::resolve) {
+            if !value.is_pointer() || value.is_frozen() {
+                words.push(value.bits());
+                continue;
+            }
+            let next = numbers.len() as u64;
+            let number = *numbers.entry(value).or_insert(next);
+            words.extend([value.kind() as u64, number]);
+            if number < next {
+                continue;
+            }
+            let before = pending.len();
+            if let Some(var) = value.as_full_var() {
+                words.push(var.is_needed().into());
+                pending.extend(
+                    var.on_bind().chain(var.on_need()).filter(|entry| entry.as_waiter().is_none()),
+                );
+            } else if let Some(dictionary) = value.as_dictionary() {
+                pending
+                    .extend(dictionary.entries().into_iter().flat_map(|(key, item)| [key, item]));
+            } else if !value.is(Kind::Var) {
+                words.push(value.words() as u64);
+                pending.extend(value.slots());
+            }
+            words.push((pending.len() - before) as u64);
+        }
+        Portrait(words)
+    }
+}

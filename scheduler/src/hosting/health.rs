@@ -1,0 +1,38 @@
+//! What has gone wrong in a component that goes on.
+
+use super::FailureReport;
+use crate::kell::Kell;
+use ozk_kernel::Machine;
+use ozk_kernel::machine::{Hold, Limit};
+
+/// The reasons of so many held threads are kept at hand.
+const SHOWN_HOLDS: usize = 16;
+
+#[derive(Default)]
+pub struct Health {
+    /// As the root's machine last had them, so that no one has to stop it to ask.
+    pub held_threads: usize,
+    pub holds: Vec<Hold>,
+    /// For the host, once the control is unlocked.
+    pub reports: Vec<FailureReport>,
+}
+
+impl Health {
+    /// `machine` is the root's.
+    #[inline]
+    pub fn note_holds(&mut self, machine: &Machine) {
+        if self.held_threads != machine.count_held_threads() {
+            self.held_threads = machine.count_held_threads();
+            self.holds = machine.holds().take(SHOWN_HOLDS).cloned().collect();
+        }
+    }
+
+    /// The child has been ended for crossing the whole component's limit.
+    pub fn note_ended(&mut self, child: &Kell, limit: Limit) {
+        self.reports.push(FailureReport {
+            message: format!("it crossed the component's {} limit, and has ended", limit.name()),
+            kell: Some(child.describe()),
+            ..FailureReport::default()
+        });
+    }
+}

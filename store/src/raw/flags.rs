@@ -1,0 +1,46 @@
+//! The two bits of a header that tell the write barrier to pass an object by. Both are set only
+//! while a trail is being recorded.
+
+use super::arena::Cursor;
+use super::heap::Store;
+use super::sweep::objects_from;
+use crate::Kind;
+use crate::value::{Value, space};
+
+/// The trail has all that the object held when recording began.
+pub(crate) const SAVED: u64 = 1 << 31;
+/// The object has been made since recording began, and a collection has made it old.
+const FRESH: u64 = 1 << 30;
+
+impl Store {
+    /// Whether the trail has to hear of a change to this object, which has a header.
+    #[inline(always)]
+    pub(crate) fn must_record(&self, object: Value) -> bool {
+        self.is_recording
+            && object.in_space(space::OLD)
+            // SAFETY: every object has a first word.
+            && unsafe { object.address().read() }.0 & (SAVED | FRESH) == 0
+    }
+
+    fn set_flag(object: Value, flag: u64, is_set: bool) {
+        let header = object.header().0;
+        assert!(object.in_space(space::OLD));
+        // SAFETY: the header of an object that this store owns, in a bit that no size depends on.
+        unsafe {
+            object.address().write(Value(if is_set { header | flag } else { header & !flag }))
+        };
+    }
+
+    pub(crate) fn set_saved(&mut self, object: Value, is_saved: bool) {
+        Store::set_flag(object, SAVED, is_saved);
+    }
+
+    /// For each object that can change, from this place in the old space on.
+    pub(crate) fn set_fresh_from(&mut self, place: Cursor, is_fresh: bool) {
+        for object in objects_from(&self.old, place) {
+            if object.kind().is_stateful() || object.is(Kind::Var) {
+                Store::set_flag(object, FRESH, is_fresh);
+            }
+        }
+    }
+}
