@@ -8,7 +8,7 @@ use crate::library::LIBRARY;
 use crate::options::Settings;
 use ozk_kernel::code::{Linked, link};
 use ozk_kernel::{machine, prices};
-use ozk_source::{Diagnostic, Loader, SIZE_LIMIT, Sources};
+use ozk_source::{Diagnostic, Loader, SIZE_LIMIT, Severity, Sources};
 use std::cell::Cell;
 use std::fmt;
 use std::io::{self, Read};
@@ -113,6 +113,10 @@ impl Budget {
     /// Turns what a front end has made into linked code.
     pub fn build(&self, compiled: ozk_source::Compiled) -> Result<Built, CompileError> {
         let (sources, mut diagnostics) = (compiled.sources, compiled.diagnostics);
+        if compiled.program.is_some() && !compiled.library_uses.is_empty() {
+            diagnostics.extend(crate::mistakes::in_uses(&compiled.library_uses));
+            diagnostics.sort_by_key(Diagnostic::span);
+        }
         let unit = compiled.program.map(|program| {
             let unit = ozk_kernel::compile_within(&program, &LIBRARY, self.left());
             ozk_source::discard(program);
@@ -166,6 +170,20 @@ impl CompileError {
             limit: None,
             is_incomplete: false,
         }
+    }
+
+    /// A program's warnings, if any of them is a mistake. Those become errors.
+    pub(crate) fn of_mistakes(warnings: &[Diagnostic], sources: &Sources) -> Option<CompileError> {
+        let mut diagnostics = warnings.to_vec();
+        for mistake in diagnostics.iter_mut().filter(|each| each.severity == Severity::Mistake) {
+            mistake.severity = Severity::Error;
+        }
+        diagnostics.iter().any(Diagnostic::is_error).then(|| CompileError {
+            sources: Box::new(sources.clone()),
+            diagnostics,
+            limit: None,
+            is_incomplete: false,
+        })
     }
 
     pub(crate) fn exceeded(limit: Limit) -> CompileError {

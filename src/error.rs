@@ -49,6 +49,8 @@ pub enum Error {
         /// The arguments of the call.
         given: usize,
     },
+    /// An argument is not of the type that a function in INI, Iota or DL takes. The text says which.
+    WrongArgument(String),
     /// An argument has no form in Oz, or a result is not of the type that was asked for.
     Conversion(String),
     /// The options have no host function of this name.
@@ -97,6 +99,9 @@ pub struct Frame {
     pub line: u32,
     /// From 1, in characters, or 0 in the library.
     pub column: u32,
+    /// The procedure that it called, if last calls have dropped the frames between this one and the one before.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dropped_callee: Option<String>,
 }
 
 impl Frame {
@@ -106,7 +111,8 @@ impl Frame {
         } else {
             Default::default()
         };
-        Frame { procedure: entry.procedure.clone(), file, line, column }
+        let dropped_callee = entry.dropped_callee.clone();
+        Frame { procedure: entry.procedure.clone(), file, line, column, dropped_callee }
     }
 }
 
@@ -189,6 +195,7 @@ impl fmt::Display for Error {
                     "`{export}` cannot take {given} argument(s): it has {parameters} parameter(s), its result included"
                 )
             }
+            Error::WrongArgument(reason) => f.write_str(reason),
             Error::Conversion(reason) => write!(f, "a value cannot be converted: {reason}"),
             Error::MissingFunction(name) => {
                 write!(f, "the program needs the host function `{name}`, which this host lacks")

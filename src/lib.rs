@@ -63,6 +63,7 @@ mod inspect;
 mod instance;
 mod languages;
 mod library;
+mod mistakes;
 mod modules;
 mod options;
 mod outcome;

@@ -24,6 +24,8 @@ pub(crate) struct Compiled {
     pub version: Arc<Version>,
     pub definitions: Vec<Definition>,
     warnings: Vec<Diagnostic>,
+    /// Why it can only be started as a component, if that is so.
+    pub cannot_run: Option<&'static str>,
     /// What a run pays for having been compiled. It is nothing for all but very large programs.
     pub fuel: u64,
     pub time: Duration,
@@ -79,6 +81,19 @@ impl Program {
             .collect()
     }
 
+    /// Refuses a program in which some call is sure to raise an error if it is reached: the library
+    /// has no such procedure, or it takes another number of arguments. Such a program still runs,
+    /// with those among its [warnings](Program::warnings).
+    ///
+    /// ```
+    /// let program = ozk::Program::compile("slip.oz", "{Show {List.lenght nil}}")?;
+    /// assert!(program.check().unwrap_err().to_string().contains("did you mean `List.length`?"));
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
+    pub fn check(&self) -> Result<(), CompileError> {
+        CompileError::of_mistakes(&self.0.warnings, &self.0.version.sources).map_or(Ok(()), Err)
+    }
+
     /// Runs the program until it exits, crosses a limit, or no thread can go on.
     ///
     /// ```
@@ -95,7 +110,8 @@ impl Program {
     }
 
     /// Starts the program as a component, whose exports can be called. This waits for a functor's
-    /// body to finish. A script has no exports, and goes on in the background.
+    /// body to finish. A script has no exports, and goes on in the background. So does a program
+    /// in INI, Iota or DL, whose top-level functions are its exports.
     ///
     /// # Errors
     /// If the body raises an exception, crosses a limit, or does not finish in time.
@@ -154,7 +170,7 @@ fn compile(
         &source,
         &CompileOptions { loader: &loader, untyped: settings.untyped },
     );
-    let is_functor = compiled.is_functor;
+    let (is_functor, cannot_run) = (compiled.is_functor, compiled.cannot_run);
     let Built { code, sources, warnings } = budget.build(compiled)?;
     let version = Arc::new(Version::first(sources, is_functor, definitions.as_deref()));
     let time = if settings.seed.is_some() {
@@ -168,6 +184,7 @@ fn compile(
         version,
         definitions,
         warnings,
+        cannot_run,
         fuel: budget.fuel().1,
         time,
     })))

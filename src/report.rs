@@ -56,6 +56,11 @@ fn with_excerpt(
         text.push_str("\nstack, innermost first:");
         let runs: Vec<&[StackEntry]> = stack.chunk_by(|a, b| a == b).collect();
         for run in runs.iter().take(SHOWN_FRAMES) {
+            match run[0].dropped_callee.as_deref() {
+                Some("") => text.push_str("\n    (frames dropped by last calls)"),
+                Some(name) => _ = write!(text, "\n    (frames dropped by last calls, from {name})"),
+                None => {}
+            }
             let times =
                 if run.len() > 1 { format!(", {} times", run.len()) } else { String::new() };
             let _ = write!(text, "\n    {}{times}", frame(&run[0]));

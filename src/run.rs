@@ -4,8 +4,11 @@ use crate::checkpoints::{self, Saver};
 use crate::instance::{Instance, Opened, Terms, milliseconds};
 use crate::{Error, Limit, Options, Outcome, Program, Run, Statistics, report};
 use ozk_host::Purpose;
-use ozk_kernel::machine;
+use ozk_kernel::machine::{self, Stream};
 use ozk_scheduler::Halt;
+
+/// The exit status of a program that does not compile, which one with nothing to run has too.
+const CANNOT_RUN: i32 = 2;
 
 pub fn from_the_start(program: &Program, options: &Options) -> Run {
     let mut terms = Terms::of_run(options);
@@ -17,6 +20,11 @@ pub fn from_the_start(program: &Program, options: &Options) -> Run {
         terms.limits.bounds[limit as usize]
             .iter_mut()
             .for_each(|bound| *bound = bound.saturating_sub(spent));
+    }
+    if let Some(reason) = program.0.cannot_run {
+        let instance = Instance::new(program, options, &terms);
+        let _ = instance.host.system.console.write(Stream::Error, &format!("error: {reason}\n"));
+        return finish(&instance, Outcome::Exited(CANNOT_RUN));
     }
     if options.0.passivations > 0 {
         return crate::passivation::run(program, options, terms);

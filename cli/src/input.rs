@@ -3,7 +3,7 @@
 use crate::Status;
 use crate::flags::Confinement;
 use crate::terminal::{has_colour, say};
-use ozk::{Error, Options, Program};
+use ozk::{CompileError, Error, Options, Program};
 use std::path::Path;
 
 pub fn refuse(status: Status, message: impl std::fmt::Display) -> Status {
@@ -13,12 +13,23 @@ pub fn refuse(status: Status, message: impl std::fmt::Display) -> Status {
 
 /// Compiles the file, and says whatever the compiler has to say.
 pub fn compile(file: &Path, options: &Options, limits: &Confinement) -> Result<Program, Status> {
+    compile_and(|_| Ok(()), file, options, limits)
+}
+
+/// As [`compile`], for a program that must pass `check` too.
+pub fn compile_and(
+    check: fn(&Program) -> Result<(), CompileError>,
+    file: &Path,
+    options: &Options,
+    limits: &Confinement,
+) -> Result<Program, Status> {
     let compiled = if file == Path::new("-") {
         Program::read("<stdin>", std::io::stdin(), options)
     } else {
         Program::open_with(file, options)
     };
-    let program = compiled.map_err(|error| explain(error.into(), file, limits))?;
+    let checked = compiled.and_then(|program| check(&program).map(|()| program));
+    let program = checked.map_err(|error| explain(error.into(), file, limits))?;
     program.warnings(has_colour()).into_iter().for_each(say);
     Ok(program)
 }

@@ -197,3 +197,45 @@ fn modes_are_set_and_saving_keeps_them_and_links() {
     assert_eq!(path("own").metadata().unwrap().permissions().mode() & 0o777, 0o700);
     assert!(path("link").is_symlink());
 }
+
+#[test]
+fn a_line_end_or_a_character_may_straddle_two_reads() {
+    let source = format!(
+        "{TEXT_FILE} In = {{New TextFile init(name:stdin)}}
+         for break:Stop do
+            case {{In getS($)}} of false then {{Stop}} [] Line then {{Show {{Length Line}}}} end
+         end"
+    );
+    // The first read ahead ends between the CR and the LF.
+    let text = format!("\u{feff}{}\r\n{}\r\n", "a".repeat(8191), "🙂".repeat(9000));
+    let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
+    for bytes in [text.into_bytes(), utf16] {
+        let folder = Folder::new();
+        let mut child = folder.start(&source, &[]);
+        child.stdin.take().unwrap().write_all(&bytes).unwrap();
+        assert_eq!(printed(child.wait_with_output().unwrap()), "8191\n9000\n");
+
+        std::fs::write(folder.0.path().join("lines"), bytes).unwrap();
+        assert_eq!(folder.run(&source.replace("stdin", "lines"), &[]), "8191\n9000\n");
+    }
+}
+
+#[test]
+fn a_socket_has_an_encoding_and_its_lines_lose_their_returns() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let source = format!(
+        "declare class Peer from Open.socket Open.text end
+         S = {{New Peer client(host:'127.0.0.1' port:{} encoding:'windows-1252')}}
+         {{S putS({{S getS($)}}#{{S getC($)}})}} {{S close}}",
+        listener.local_addr().unwrap().port()
+    );
+    let folder = Folder::new();
+    let child = folder.start(&source, &[]);
+    let (mut stream, mut echo) = (listener.accept().unwrap().0, Vec::new());
+    stream.write_all(b"5\x80\r\n\r").unwrap();
+    stream.read_to_end(&mut echo).unwrap();
+    assert_eq!(
+        (echo, printed(child.wait_with_output().unwrap())),
+        (b"5\x8013\n".into(), "".into())
+    );
+}

@@ -4,7 +4,10 @@ use super::call::Call;
 use super::handles::not_open;
 use super::locked;
 use super::platform::{self, Interest, Source};
+use super::text;
+use encoding_rs::Encoding;
 use ozk_store::{Store, Value};
+use std::fs::File;
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
@@ -22,10 +25,38 @@ pub struct Channel<T> {
     /// It is a socket that was bound to an address that the grants cover.
     pub may_listen: AtomicBool,
     is_closed: AtomicBool,
-    /// Bytes that were read, but are not yet a whole character.
-    unread: Mutex<Vec<u8>>,
+    input: Mutex<Input>,
     /// Keeps the bytes of one write together.
     writer: Mutex<()>,
+}
+
+#[derive(Default)]
+struct Input {
+    /// Bytes that were read, but are not yet a whole character, or are not text.
+    unread: Vec<u8>,
+    /// Where those start.
+    offset: u64,
+    /// The encoding that a byte-order mark has named.
+    marked: Option<&'static Encoding>,
+}
+
+impl Input {
+    fn pass(&mut self, bytes: usize) {
+        self.unread.drain(..bytes);
+        self.offset += bytes as u64;
+    }
+}
+
+impl Channel<File> {
+    /// Learns where a regular file stands, and its mark, which a seek or a restore has passed over.
+    pub fn find_place(&self) {
+        let Some(offset) = self.is_regular.then(|| self.position().ok()).flatten() else { return };
+        let (input, mut start) = (&mut *locked(&self.input), [0; 3]);
+        input.offset = offset;
+        if let Ok(count) = platform::read_at(&self.source, &mut start, 0) {
+            input.marked = Encoding::for_bom(&start[..count]).map(|(encoding, _)| encoding);
+        }
+    }
 }
 
 impl<T: Source> Channel<T>
@@ -33,8 +64,8 @@ where
     for<'t> &'t T: Read + Write,
 {
     pub fn new(source: T, is_regular: bool) -> Arc<Channel<T>> {
-        let (may_listen, is_closed, unread, writer) = Default::default();
-        Arc::new(Channel { source, is_regular, may_listen, is_closed, unread, writer })
+        let (may_listen, is_closed, input, writer) = Default::default();
+        Arc::new(Channel { source, is_regular, may_listen, is_closed, input, writer })
     }
 
     /// Ends the calls that wait on it. The source closes when the last of them lets go.
@@ -74,25 +105,63 @@ where
         }
     }
 
-    /// Serves `read(size:N binary:B)`: at most `N` bytes or characters, and none only at the end.
+    /// Serves `read(size:N binary:B encoding:E ahead:A)`: at most `N` bytes or characters, and none
+    /// only at the end. A read that raises takes nothing.
     pub fn read(&self, call: &Call, store: &mut Store) -> io::Result<Value> {
         let size = call.int::<usize>("size")?.min(LARGEST_READ);
-        let unread = &mut *locked(&self.unread);
-        if call.flag("binary") {
-            if unread.is_empty() && size > 0 {
-                self.read_more(call, unread, size)?;
-            }
-            let taken = unread.drain(..size.min(unread.len()));
-            return Ok(store.byte_string(taken.as_slice()));
+        let input = &mut *locked(&self.input);
+        if !call.flag("binary") {
+            return Ok(store.text(&self.read_text(call, input, size)?));
         }
-        let (mut text, mut wanted, mut is_at_end) = (String::new(), size, false);
+        if input.unread.is_empty() && size > 0 {
+            self.read_more(call, &mut input.unread, size)?;
+        }
+        let count = size.min(input.unread.len());
+        let bytes = store.byte_string(&input.unread[..count]);
+        input.pass(count);
+        Ok(bytes)
+    }
+
+    fn read_text(&self, call: &Call, input: &mut Input, size: usize) -> io::Result<String> {
+        let mut is_at_end = size > 0 && input.offset == 0 && self.pass_mark(call, input, size)?;
+        let encoding = input.marked.unwrap_or(text::encoding_of(call)?);
+        let (mut text, mut wanted, mut used) = (String::new(), size, 0);
         loop {
-            wanted -= decode(unread, wanted, is_at_end, &mut text);
-            if wanted == 0 || is_at_end || (wanted < size && !self.is_regular) {
-                return Ok(store.text(&text));
+            let decoded =
+                text::decode(encoding, &input.unread[used..], wanted, is_at_end, &mut text);
+            used += decoded.used;
+            wanted = wanted.saturating_sub(decoded.characters);
+            let has_some = wanted < size;
+            // One who reads ahead may never want what follows as text.
+            if decoded.is_malformed && !(has_some && call.flag("ahead")) {
+                let byte = input.unread.get(used).copied().unwrap_or_default();
+                return Err(text::not_text(encoding, byte, input.offset + used as u64));
             }
-            is_at_end = self.read_more(call, unread, wanted)? == 0;
+            if wanted == 0 || is_at_end || decoded.is_malformed || (has_some && !self.is_regular) {
+                input.pass(used);
+                return Ok(text);
+            }
+            is_at_end = self.read_more(call, &mut input.unread, wanted)? == 0;
         }
+    }
+
+    /// Takes the byte-order mark, if the input starts with one. Returns whether the input has ended.
+    fn pass_mark(&self, call: &Call, input: &mut Input, size: usize) -> io::Result<bool> {
+        while let [] | [0xEF] | [0xEF, 0xBB] | [0xFE | 0xFF] = input.unread[..] {
+            if self.read_more(call, &mut input.unread, size)? == 0 {
+                return Ok(true);
+            }
+        }
+        if let Some((encoding, length)) = Encoding::for_bom(&input.unread) {
+            input.marked = Some(encoding);
+            input.pass(length);
+        }
+        Ok(false)
+    }
+
+    /// Serves `encode(text:T encoding:E)`, for text that was read ahead and is now wanted as bytes.
+    pub fn encode(&self, call: &Call, store: &mut Store) -> io::Result<Value> {
+        text::encode(call, locked(&self.input).marked, store)
     }
 
     /// To a reader that waits, closing the channel is the end of its input.
@@ -123,8 +192,8 @@ where
     where
         for<'t> &'t T: Seek,
     {
-        let unread = locked(&self.unread);
-        Ok((&self.source).stream_position()?.saturating_sub(unread.len() as u64))
+        let input = locked(&self.input);
+        Ok((&self.source).stream_position()?.saturating_sub(input.unread.len() as u64))
     }
 
     /// Puts a file's position back at the first byte that the guest has not had.
@@ -132,48 +201,10 @@ where
     where
         for<'t> &'t T: Seek,
     {
-        let count = if self.is_regular { locked(&self.unread).drain(..).len() } else { 0 };
+        let count = if self.is_regular { locked(&self.input).unread.drain(..).len() } else { 0 };
         if count > 0 {
             (&self.source).seek(SeekFrom::Current(-(count as i64)))?;
         }
         Ok(())
-    }
-}
-
-/// Moves at most `most` characters from `bytes` to `text`, and counts them. A byte that is not
-/// part of UTF-8 is Latin-1. A character that is cut short stays, unless no more bytes will come.
-pub fn decode(bytes: &mut Vec<u8>, most: usize, is_at_end: bool, text: &mut String) -> usize {
-    let (mut used, mut count) = (0, 0);
-    while count < most && used < bytes.len() {
-        let front = &bytes[used..bytes.len().min(used + 4)];
-        let whole = front.utf8_chunks().next().and_then(|chunk| chunk.valid().chars().next());
-        let is_cut = || str::from_utf8(front).is_err_and(|error| error.error_len().is_none());
-        if whole.is_none() && !is_at_end && is_cut() {
-            break;
-        }
-        text.push(whole.unwrap_or(front[0].into()));
-        used += whole.map_or(1, char::len_utf8);
-        count += 1;
-    }
-    bytes.drain(..used);
-    count
-}
-
-#[cfg(test)]
-mod tests {
-    use super::decode;
-
-    #[test]
-    fn the_text_does_not_depend_on_where_the_bytes_are_split() {
-        let bytes = b"a\xc3\xa9\xe2\x82\xac\xf0\x9f\x99\x82\xe9z\xe2\x82";
-        for size in 1..=bytes.len() {
-            let (mut unread, mut text) = (Vec::new(), String::new());
-            for piece in bytes.chunks(size) {
-                unread.extend(piece);
-                decode(&mut unread, usize::MAX, false, &mut text);
-            }
-            decode(&mut unread, usize::MAX, true, &mut text);
-            assert_eq!(text, "aé€🙂éz\u{e2}\u{82}");
-        }
     }
 }

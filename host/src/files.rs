@@ -6,7 +6,7 @@ use super::checked_path::{Opening, fresh_name};
 use super::grants::normalise;
 use super::handles::not_open;
 use super::ledger::Ledger;
-use super::{Access, CheckedPath, Grants, Purpose, dry_run, locked, platform};
+use super::{Access, CheckedPath, Grants, Purpose, dry_run, locked, platform, text};
 use crate::Provisions;
 use ozk_kernel::prices;
 use ozk_store::{Store, Value};
@@ -44,7 +44,7 @@ impl SourceFiles {
 
 impl Service for Files {
     fn may_wait(&self, call: &Call) -> bool {
-        matches!(call.operation(), "read" | "write")
+        matches!(call.operation(), "read" | "write" | "encode")
             && self.channel(call).is_ok_and(|file| !file.is_regular)
     }
 
@@ -74,7 +74,19 @@ impl Service for Files {
                 file.seek(SeekFrom::Start(offset))?;
                 channel(file)?.read(call, store)
             }
-            "read" => self.channel(call)?.read(call, store),
+            "read" => {
+                let file = self.channel(call)?;
+                if !call.flag("binary") {
+                    file.find_place();
+                }
+                file.read(call, store)
+            }
+            "encode" if call.flag("ahead") => {
+                let file = self.channel(call)?;
+                file.find_place();
+                file.encode(call, store)
+            }
+            "encode" => text::encode(call, None, store),
             // It may be a terminal, which is open for writing too.
             "write" if call.has_atom("handle", "stdin") => Err(not_open()),
             "write" => self.ledger.write(&*self.positioned(call)?, call),

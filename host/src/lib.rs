@@ -28,6 +28,7 @@ mod platform;
 mod provisions;
 mod room;
 mod system;
+mod text;
 mod threads;
 
 pub use caller::{current_origin, is_in_a_quick_function, on_behalf_of};

@@ -1,10 +1,11 @@
 //! `Host.net`: TCP and UDP over IPv4, and the names of hosts.
 
 use super::call::{Call, INVALID, Service, denial, refusal, unknown_operation};
-use super::channel::{Channel, decode};
+use super::channel::Channel;
 use super::grants::literal;
 use super::handles::Handles;
 use super::platform::{self, Interest};
+use super::text;
 use crate::Provisions;
 use ozk_store::{Store, Value};
 use socket2::{Domain, SockAddr, Socket, Type};
@@ -53,6 +54,8 @@ impl Service for Net {
             }
             "read" => socket()?.read(call, store),
             "write" => socket()?.write(call),
+            "encode" if call.flag("ahead") => socket()?.encode(call, store),
+            "encode" => text::encode(call, None, store),
             "recvfrom" => self.receive(&*socket()?, call, store),
             "sendto" => {
                 let (socket, address) = (socket()?, address()?);
@@ -140,9 +143,12 @@ impl Net {
         let content = if call.flag("binary") {
             store.byte_string(&bytes[..count.min(size)])
         } else {
-            let mut text = String::new();
-            decode(&mut bytes, size, true, &mut text);
-            store.text(&text)
+            let (encoding, mut content) = (text::encoding_of(call)?, String::new());
+            let decoded = text::decode(encoding, &bytes, size, true, &mut content);
+            if let Some(&byte) = bytes.get(decoded.used).filter(|_| decoded.is_malformed) {
+                return Err(text::not_text(encoding, byte, decoded.used as u64));
+            }
+            store.text(&content)
         };
         Ok(with_peer(content, Some(peer), store))
     }

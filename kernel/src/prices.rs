@@ -305,6 +305,10 @@ pub const KEY_WORDS_READ: Rate = Rate::one_per(8);
 pub const HOST_CALL: u64 = 500;
 /// The bytes of its answer are copied on their way to the caller.
 pub const ANSWER_BYTES: Rate = Rate::one_per(16);
+/// The bytes of text that is written in an encoding other than UTF-8 are each converted.
+pub const BYTES_ENCODED: Rate = Rate::each(1);
+/// Its characters beyond ASCII are searched for in a long table, in an East Asian encoding.
+pub const CHARACTERS_LOOKED_UP: Rate = Rate::each(1_000);
 /// A file that is saved is synced, which takes the disk for some milliseconds.
 pub const FILE_SAVED: u64 = 50_000;
 /// The bytes of memory that a compilation may take stand for its time too.

@@ -60,14 +60,17 @@ pub fn unpack(
     let room = machine.room();
     let marked = Packed::of(&packed).and_then(|packed| Marked::new(machine, packed));
     let unpacked = marked.and_then(|marked| match marked.top {
-        Some(top) if top != caller.id => Err(refusal(machine, packed)),
+        Some(top) if top != caller.id => {
+            let reason = "It has the mark top(K), so only that kell K may unpack it.";
+            Err(refusal(machine, packed, reason))
+        }
         _ => read_kells(machine, library, marked, Some(caller), has_live_child),
     });
     unpacked.map(|(unpacked, _)| unpacked).map_err(|error| beyond(room, error).into_fault(machine))
 }
 
-fn refusal(machine: &mut Machine, value: Value) -> Error {
-    Error::Fault(machine.access_error(machine::Target::nowhere(value, "Unpack")))
+fn refusal(machine: &mut Machine, value: Value, reason: &str) -> Error {
+    Error::Fault(machine.access_error_because(machine::Target::nowhere(value, "Unpack"), reason))
 }
 
 /// Without a `caller`, the machine is new and becomes the root, and nothing is renamed.
@@ -96,7 +99,9 @@ pub fn read_kells(
     }
     if let Some(taken) = taken_name(&readers[0], &kells, machine, has_live_child)? {
         let taken = machine.store.name(taken);
-        return Err(refusal(machine, taken));
+        let reason =
+            "A mark keeps this name, and the caller has a live child or thread of that name.";
+        return Err(refusal(machine, taken, reason));
     }
 
     let mut restoring = Restoring {

@@ -247,6 +247,9 @@ impl Call {
             CallEnd::Replied(Reply::WrongArity(parameters)) => {
                 Err(Error::WrongArity { export: export.to_string(), parameters, given: *given })
             }
+            CallEnd::Raised(raised) if is_wrong_argument(raised.1.value()) => {
+                Err(Error::WrongArgument(raised.0.message))
+            }
             CallEnd::Raised(raised) => {
                 Err(Error::Exception(Exception::new(*raised, &host.version().sources, room)))
             }
@@ -294,6 +297,13 @@ fn start(
             }
         })
     })
+}
+
+/// `error(wrongArgument(Message) ...)`
+fn is_wrong_argument(exception: Value) -> bool {
+    let error = exception.as_record().filter(|record| record.label().is_atom_named("error"));
+    let cause = error.and_then(|error| error.get(Value::small(1)));
+    cause.is_some_and(|cause| cause.as_tuple::<1>("wrongArgument").is_some())
 }
 
 impl Drop for Call {

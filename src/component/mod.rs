@@ -98,7 +98,8 @@ impl Component {
             Vec::new(),
         );
         let instance = component.instance();
-        if !program.0.version.is_functor {
+        // In the other languages, the top level may go on for as long as the component lives.
+        if !program.0.version.is_functor || program.0.version.definitions.is_none() {
             instance.tree.proceed();
             return Ok(component);
         }

@@ -141,7 +141,7 @@ impl Thread {
     /// Each run of equal frames, as its place in words and its line of source.
     fn frames(&self) -> impl Iterator<Item = (String, Option<&str>)> {
         let runs = self.stack.chunk_by(|a, b| a == b).map(|run| {
-            let Frame { procedure, file, line, column } = &run[0].frame;
+            let Frame { procedure, file, line, column, dropped_callee } = &run[0].frame;
             let mut place = if file.is_empty() {
                 "the library".into()
             } else {
@@ -149,6 +149,7 @@ impl Thread {
             };
             place.extend((!procedure.is_empty()).then(|| format!(", in {procedure}")));
             place.extend((run.len() > 1).then(|| format!(", {} times", run.len())));
+            place.extend(dropped_callee.as_ref().map(|_| ", through last calls"));
             (place, run[0].source.as_deref())
         });
         let more = self.depth - self.stack.len();

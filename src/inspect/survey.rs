@@ -250,7 +250,12 @@ impl<'r> Report<'r> {
         });
         Line {
             source: source.clone(),
-            frame: Frame { procedure: tame(&frame.procedure), file: tame(&frame.file), ..frame },
+            frame: Frame {
+                procedure: tame(&frame.procedure),
+                file: tame(&frame.file),
+                dropped_callee: frame.dropped_callee.as_deref().map(tame),
+                ..frame
+            },
         }
     }
 }

@@ -24,6 +24,7 @@ const _: fn() = || {
     let _: fn(Text, &Options) -> Compiled = Program::open_with;
     let _: fn(&str, io::Stdin, &Options) -> Compiled = Program::read;
     let _: fn(&Program, bool) -> Vec<String> = Program::warnings;
+    let _: fn(&Program) -> Result<(), CompileError> = Program::check;
     let _: fn(&Program, &Options) -> Run = Program::run;
     let _: fn(&Program, &Options) -> Fallible<Component> = Program::start;
 
@@ -124,6 +125,7 @@ const _: fn() = || {
         |x| (x.is_busy, x.host_calls, x.next_timer, x.turns);
     let _: fn(Checkpoint) -> (Bytes, Vec<u64>, Activity) = |x| (x.image, x.calls, x.activity);
     let _: fn(Frame) -> (String, String, u32, u32) = |x| (x.procedure, x.file, x.line, x.column);
+    let _: fn(Frame) -> Option<String> = |x| x.dropped_callee;
     let _: fn(Changes) -> [Vec<String>; 5] =
         |x| [x.replaced, x.kept, x.evaluated, x.dropped, x.unbound];
     let _: fn(Changes) -> [bool; 2] = |x| [x.statements_changed, x.migrated];
@@ -146,6 +148,7 @@ const _: fn() = || {
     let _: [fn(String) -> Error; _] = [
         Error::Deadlock,
         Error::NoSuchExport,
+        Error::WrongArgument,
         Error::Conversion,
         Error::MissingFunction,
         Error::Image,

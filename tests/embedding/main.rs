@@ -8,6 +8,8 @@ mod functions;
 mod histories;
 mod hosting;
 mod inspection;
+#[cfg(all(feature = "ini", feature = "iota", feature = "dl"))]
+mod languages;
 mod limits;
 mod neighbours;
 mod released;

@@ -229,7 +229,7 @@ fn an_embedders_functions_are_bindings_and_events() {
     // The second firing starts while the first waits for the host, so either may end first.
     lines[..2].sort();
     assert!(lines[1].contains("sold out"), "{}", run.output);
-    assert_eq!([lines[0], lines[2]], [r#"a{price:2.0,count:3,tags:["green"]}6"#, "2.0"]);
+    assert_eq!([lines[0], lines[2]], [r#"a{"price":2.0,"count":3,"tags":["green"]}6"#, "2.0"]);
 
     let error = ozk::Program::compile("shop.ini", source).unwrap_err().to_string();
     assert!(error.contains("unknown binding `stock`"), "{error}");

@@ -291,3 +291,15 @@ fn a_list_or_an_element_may_have_very_many_computed_items() {
         Folder::with(&[("main.iota", &source)]).ozk("run main.iota").is(0, "true\n", "");
     }
 }
+
+#[test]
+fn a_devices_text_keeps_the_spaces_between_its_elements() {
+    let document = "<d>\n <p>a <b>bold</b> <i>word</i></p>\n <p><b>two</b> <i>more</i></p>\n</d>";
+    let device = Device::answering(vec![response("200 OK", document)]);
+    let receiver = r#"fn doc =>
+        let fun read <d>first:MU <p><b>x:string</b> y:MU</p></d> => (textOf first, x, y) in
+        Iota.out ! print (read doc, doc)"#;
+    let printed = "((\"a bold word\", \"two\", <i>more</i>), \
+                   [<d><p>a <b>bold</b> <i>word</i></p><p><b>two</b> <i>more</i></p></d>])\n";
+    run_against(&device, &fetching("\"/\", []", receiver), "").is(0, printed, "");
+}

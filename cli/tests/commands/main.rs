@@ -7,6 +7,7 @@ mod completions;
 mod device;
 mod dl;
 mod folder;
+mod growth;
 mod images;
 mod ini;
 mod iota;

@@ -96,3 +96,29 @@ fn a_misuse_of_the_library_is_put_in_the_users_terms() {
     run("{Show {Nth [1] 3}}", "").is(1, "", "the library did not expect nil");
     run("{Show List.foldl}", "").is(1, "", "It has foldL.");
 }
+
+#[test]
+fn a_stack_marks_where_last_calls_have_dropped_frames() {
+    let definitions = "declare
+fun {C X} X.missing end
+fun {B X} {Map [X] fun {$ Y} {C Y} + 1 end} end
+fun {A X} [{B X}] end
+fun {D X} {C X} end
+fun {Apply F} fun {$ X} {F X} + 1 end end
+fun {Stuck X} {Wait _} X end fun {Last X} {Stuck X} end
+";
+    let marks = |last: &str| {
+        let errors = run(&format!("{definitions}{last}"), "").errors;
+        let stack = errors.split_once("stack, innermost first:\n").unwrap().1.to_owned();
+        let is_mark = |(_, line): &(usize, &str)| line.contains("dropped by last calls");
+        let marked = stack.lines().enumerate().filter(is_mark);
+        marked
+            .map(|(at, line)| format!("{at} {}", line.rsplit(' ').next().unwrap()))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(marks("{Show {A r}}"), ["3 A)"]);
+    assert_eq!(marks("{Show {Map [r r] D}}"), ["1 D)"]);
+    assert_eq!(marks("{Show try {D r} finally {Show left} end}"), ["1 D)"]);
+    assert_eq!(marks("{Show {Last 1}}"), ["1 Last)"]);
+    assert_eq!(marks("{Show {{Apply C} r}}"), [""; 0]);
+}

@@ -149,3 +149,47 @@ fn a_change_does_not_stay_in_the_write_ahead_log() {
     std::fs::copy(catalogue.path("shop.db"), copy.path("shop.db")).unwrap();
     assert_eq!(copy.stored("SELECT product FROM basket"), "3");
 }
+
+#[test]
+fn a_value_in_a_pattern_matches_only_itself() {
+    let catalogue = Catalogue::new("", "");
+    let rows = r"CREATE TABLE t (x); INSERT INTO t VALUES ('50%'), ('500'), ('a_b'), ('a-b'), ('a!b'), ('a\b')";
+    catalogue.database().execute_batch(rows).unwrap();
+    for (value, test, found) in [
+        ("%", "x LIKE '%$v$%'", "50%"),
+        ("_", "x like '%' || $v$ || '%' AND 1", "a_b"),
+        ("A_", "x LIKE lower('$v$%') /* a note */", "a_b"),
+        (r"\", "(x LIKE '_$v$_')", r"a\b"),
+        ("!", "x LIKE 'a$v$b' ESCAPE '!' OR x LIKE '%!%' ESCAPE '!'", "50%+a!b"),
+        ("50%", "x NOT LIKE '$v$' AND x LIKE '5%'", "500"),
+        ("50%", "x LIKE $v$", "50%+500"),
+        ("50", "like('$v$%', x)", "50%+500"),
+    ] {
+        let query = format!("<sql result=r>SELECT group_concat(x, '+') FROM t WHERE {test}</sql>");
+        catalogue
+            .write("main.epkml", format!("<var name=v value='{value}'>{query}<frame name=$r$/>"));
+        catalogue.run(FLAGS).is(0, &format!("0 open {found}"), "");
+    }
+}
+
+#[test]
+fn a_query_waits_for_as_long_as_the_database_is_locked() {
+    use std::io::{BufRead, BufReader};
+    use std::process::Stdio;
+    // The second lock keeps out even the reading of the schema.
+    for lock in ["BEGIN IMMEDIATE", "BEGIN EXCLUSIVE"] {
+        let catalogue = Catalogue::new("<sql>INSERT INTO basket VALUES (2)</sql>", "");
+        let other = catalogue.database();
+        other.execute_batch(&format!("{lock}; INSERT INTO basket VALUES (1)")).unwrap();
+        let mut command = catalogue.command(&format!("run main.epkml {FLAGS} --timeout 1h"));
+        let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
+        let (mut errors, mut note) = (BufReader::new(child.stderr.take().unwrap()), String::new());
+        errors.read_line(&mut note).unwrap();
+        other.execute_batch("COMMIT").unwrap();
+        assert!(
+            child.wait().unwrap().success() && note.contains("has locked the database"),
+            "{note}"
+        );
+        assert_eq!(catalogue.stored("SELECT product FROM basket"), "1,2");
+    }
+}

@@ -212,3 +212,16 @@ fn a_resumed_run_draws_its_page_again() {
     changes.extend(second.end().1);
     assert_eq!(changes, ["open door", "close door"]);
 }
+
+#[test]
+fn the_clock_starts_when_the_page_is_first_opened() {
+    let catalogue = Catalogue::new("<frame name=intro/><wait end-of=1><close name=intro>", "");
+    // Nobody opens it, so it is still at its start when it is saved.
+    let mut unseen = Served::start(&catalogue, "run main.epkml --checkpoint image --timeout 1s");
+    let (status, mut changes) = unseen.end();
+    assert!(status == Some(6) && changes.len() < 2, "{status:?} {changes:?}");
+    let mut seen = Served::start(&catalogue, "resume image");
+    while seen.first_view()["ended"] == false {}
+    changes.extend(seen.end().1);
+    assert_eq!(changes, ["open intro", "close intro"]);
+}

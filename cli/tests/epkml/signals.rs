@@ -131,7 +131,9 @@ fn the_file_may_be_in_any_order_case_and_encoding() {
         catalogue.write("signals", bytes);
         catalogue.run("--signals signals").is(0, "0 open i, 9 open Süß", "");
     }
-    catalogue.write("signals", b"5 input i \x80");
+    catalogue.write("signals", b"5 input i 5\x80\n9 end i");
+    catalogue.run("--signals signals").is(0, "0 open i, 9 open 5€", "");
+    catalogue.write("signals", b"\xef\xbb\xbf5 input i \x80");
     catalogue.run("--signals signals").is(2, "", "save it as UTF-8");
 }
 

@@ -14,6 +14,7 @@ mod failures;
 mod jetstream_full;
 mod jetstream_loss;
 mod keys;
+mod languages;
 mod late;
 mod link;
 mod logs;

@@ -61,7 +61,11 @@ fn prepare_call(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let name = Some(inputs[0]).filter(|name| name.is_atom());
     let name = name.ok_or_else(|| mismatch(inputs[0], 1, &"Atom"))?;
     let export = need(exports(vm))?.as_record().and_then(|exports| exports.get(name));
-    let export = export.map(need).transpose()?.filter(|export| export.is_procedure());
+    let export = export.map(need).transpose()?;
+    if let Some(parts) = export.and_then(|export| export.as_tuple("exported")) {
+        return prepare_adapted_call(vm, inputs, parts.map(Value::resolve));
+    }
+    let export = export.filter(|export| export.is_procedure());
     let routine = export.and_then(|export| routine_of(&vm.store, export));
     let Some((export, routine)) = export.zip(routine) else {
         return vm.reply_to_host(Reply::NoSuchExport);
@@ -79,4 +83,24 @@ fn prepare_call(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
         _ => return vm.reply_to_host(Reply::WrongArity(arity)),
     };
     Ok(vm.store.tuple(Value::HASH, &[export, arguments]))
+}
+
+/// For `exported(Least Most Function)`, which is a function of another language. It takes the list
+/// of the arguments, since it may have a choice of how many they are.
+fn prepare_adapted_call(
+    vm: &mut Machine,
+    inputs: &[Value],
+    [least, most, function]: [Value; 3],
+) -> BuiltinResult {
+    let count = |count: Value| usize::try_from(count.as_small_int()?).ok();
+    let Some((least, most)) = count(least).zip(count(most)) else {
+        return vm.reply_to_host(Reply::NoSuchExport);
+    };
+    let given = bounded_list(vm, inputs[1], MAX_ARITY as usize, 2, &"List")?.len();
+    if !(least..=most).contains(&given) {
+        return vm.reply_to_host(Reply::WrongArity(most + 1));
+    }
+    vm.afford(8)?;
+    let arguments = vm.store.list([inputs[1], inputs[2]]);
+    Ok(vm.store.tuple(Value::HASH, &[function, arguments]))
 }

@@ -90,6 +90,8 @@ pub fn link(unit: Unit, library: &Library) -> Result<Linked, Invalid> {
                 layouts,
                 builtins,
                 lowered: Lowered::default(),
+                unit: table,
+                last_callers: Default::default(),
             };
             routine.lowered = lower(&routine, library.lowers_plainly);
             routine

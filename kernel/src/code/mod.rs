@@ -19,7 +19,8 @@ use crate::builtins::Builtin;
 use crate::portable::{Liveness, Procedure};
 use object::read_routine;
 use op::Op;
-use ozk_store::{Layout, Value};
+use ozk_store::{HashSet, Layout, Value};
+use std::sync::OnceLock;
 
 /// One procedure of a linked unit.
 pub struct Routine {
@@ -31,6 +32,10 @@ pub struct Routine {
     pub(crate) layouts: Box<[Layout]>,
     pub(crate) builtins: Box<[&'static Builtin]>,
     pub(crate) lowered: Lowered,
+    /// A frozen tuple that starts with the code objects of its unit.
+    pub(crate) unit: Value,
+    /// In a unit's first routine, once a report has asked: the names of those that make a last call.
+    pub(crate) last_callers: OnceLock<Box<HashSet<String>>>,
 }
 
 #[derive(Default)]

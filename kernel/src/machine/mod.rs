@@ -7,6 +7,7 @@ mod fault;
 #[allow(unsafe_code)]
 mod interpret;
 mod interrupt;
+mod last_calls;
 mod limits;
 mod lookup;
 mod meter;

@@ -4,7 +4,7 @@ use super::report::{self, Failure};
 use super::{Fault, Machine, State, Stop, ThreadId, Waker};
 use crate::portable::{Instr, Procedure};
 use crate::{Library, prices};
-use ozk_store::Value;
+use ozk_store::{Export, Obstacle, Value};
 
 /// How many of the frames that an exception leaves are remembered for a report.
 pub(super) const TRACED_FRAMES: usize = 32;
@@ -73,6 +73,19 @@ impl Machine {
         self.inject(index, exception)
     }
 
+    /// The exception for a thread's status, which a monitor must be able to send on a gate. As in a
+    /// kell's status, what is not strict in it becomes `unit`.
+    pub(super) fn made_strict(&mut self, exception: Value) -> Value {
+        let copy = match self.store.export_within_limit(exception, Export::Strict) {
+            Err(Obstacle::Unbound | Obstacle::Stateful) => {
+                self.store.export_within_limit(exception, Export::Lossy).ok()
+            }
+            Ok(_) | Err(Obstacle::TooLarge) => None,
+        };
+        self.charge_traversals();
+        copy.map_or(exception, |copy| self.store.adopt(copy))
+    }
+
     /// Raises `exception` in the current thread.
     pub(super) fn raise(&mut self, exception: Value) -> Option<Stop> {
         let exception = exception.resolve();
@@ -121,20 +134,14 @@ impl Machine {
             !monitored && exception.is_some_and(|exception| self.fails_its_turn(exception));
         let turns_call = self.running_call().map(|(call, _)| call);
         let call = if fails_turn { turns_call } else { call };
-        self.end_thread(exception);
-        let stack = trace.into_iter().filter_map(|(code, at)| {
-            Some(report::entry(crate::code::routine_of(&self.store, code)?, at as usize))
+        let failure = exception.filter(|_| !monitored).map(|exception| {
+            // After a handler has passed the exception on, the trace has frames that the stack has not.
+            let frames = (!again).then(|| &self.threads[self.current()].stack);
+            let stack = report::traced_entries(&self.store, &trace, frames);
+            let failure = Failure { exception, stack, is_main, call, fails_turn, turns_call };
+            Stop::Failed(Box::new(failure))
         });
-        exception.filter(|_| !monitored).map(|exception| {
-            let stack = stack.collect();
-            Stop::Failed(Box::new(Failure {
-                exception,
-                stack,
-                is_main,
-                call,
-                fails_turn,
-                turns_call,
-            }))
-        })
+        self.end_thread(exception);
+        failure
     }
 }

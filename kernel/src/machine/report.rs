@@ -1,10 +1,11 @@
 //! Where threads are, in terms of the source: for uncaught exceptions, deadlocks and the end of a run.
 
+use super::last_calls::{dropped_callee, live_callee};
 use super::stack::{Frame, Stack};
 use super::{CallId, Machine, Standing, State, ThreadId};
-use crate::code::Routine;
+use crate::code::{Routine, routine_of};
 use crate::portable::{Instr, Mention};
-use ozk_store::Value;
+use ozk_store::{Store, Value};
 
 /// How many frames of a waiting thread are reported.
 const REPORTED_FRAMES: usize = 32;
@@ -19,6 +20,8 @@ pub struct StackEntry {
     pub width: u32,
     /// The named variables that its instruction uses, and that are unbound.
     pub unbound: Vec<String>,
+    /// The name of the procedure that it called, if last calls have since dropped that one's frame.
+    pub dropped_callee: Option<String>,
 }
 
 #[derive(Debug)]
@@ -77,7 +80,41 @@ pub(super) fn entry(routine: &Routine, at: usize) -> StackEntry {
         column: span.column,
         width: span.width,
         unbound: Vec::new(),
+        dropped_callee: None,
     }
+}
+
+/// The entries for an exception's trace. `stack` is given if it still has the same frames.
+pub(super) fn traced_entries(
+    store: &Store,
+    trace: &[(Value, u32)],
+    stack: Option<&Stack>,
+) -> Vec<StackEntry> {
+    let mut callees = stack
+        .into_iter()
+        .flat_map(|stack| stack.frames().map(move |frame| live_callee(stack, frame)));
+    let (mut entries, mut inner) = (Vec::new(), None);
+    for &(code, at) in trace {
+        let (callee, at) = (callees.next().flatten(), at as usize);
+        let Some(routine) = routine_of(store, code) else { continue };
+        let dropped = inner.and_then(|inner| dropped_callee(store, routine, at, callee, inner));
+        entries.push(StackEntry { dropped_callee: dropped.map(shortened), ..entry(routine, at) });
+        inner = Some(routine);
+    }
+    entries
+}
+
+fn waiting_entries(store: &Store, stack: &Stack) -> Vec<StackEntry> {
+    let (mut entries, mut inner) = (Vec::new(), None);
+    for frame in stack.frames().take(REPORTED_FRAMES) {
+        let callee = live_callee(stack, frame);
+        let dropped =
+            inner.and_then(|inner| dropped_callee(store, frame.routine, frame.at, callee, inner));
+        let dropped_callee = dropped.map(shortened);
+        entries.push(StackEntry { dropped_callee, ..waiting_entry(stack, frame) });
+        inner = Some(frame.routine);
+    }
+    entries
 }
 
 /// The mentions of the frame's instruction that really are operands of it, with their names.
@@ -162,14 +199,16 @@ impl Machine {
 
     /// The innermost frames, innermost first.
     pub(super) fn stack_of(&self, index: usize) -> Vec<StackEntry> {
-        let stack = &self.threads[index].stack;
-        stack.frames().take(REPORTED_FRAMES).map(|frame| waiting_entry(stack, frame)).collect()
+        waiting_entries(&self.store, &self.threads[index].stack)
     }
 
     fn describe_thread(&self, index: usize) -> WaitingThread {
         let thread = &self.threads[index];
-        let frames = || thread.stack.frames().take(REPORTED_FRAMES);
-        let top = frames().next().filter(|frame| matches!(frame.instr(), Instr::Primitive { .. }));
+        let top = thread
+            .stack
+            .frames()
+            .next()
+            .filter(|frame| matches!(frame.instr(), Instr::Primitive { .. }));
         WaitingThread {
             is_main: Some(index) == self.main,
             call: thread.call,

@@ -242,6 +242,14 @@ impl Machine {
         self.kernel_error("access", &[operation, target.value])
     }
 
+    /// The access error, for a target that is not simply a stranger.
+    pub fn access_error_because(&mut self, target: Target, reason: &str) -> Fault {
+        let details = [self.store.atom(target.operation), target.value];
+        let reason = self.store.text(reason);
+        let debug = self.store.named_record("d", &[], &[("reason", reason)]);
+        Fault::Raise(self.exception(["error", "kernel", "access"], &details, debug))
+    }
+
     /// `system(permission(What) ...)`, where `What` is the name of the host gate.
     pub fn permission_error(&mut self, gate: Value) -> Fault {
         let cause = self.store.named_record("permission", &[gate.slot(0)], &[]);

@@ -340,7 +340,10 @@ impl Machine {
             return;
         };
         let status = match exception {
-            Some(exception) => self.store.tuple(Value::atom("failed"), &[exception]),
+            Some(exception) => {
+                let exception = self.made_strict(exception);
+                self.store.tuple(Value::atom("failed"), &[exception])
+            }
             None => self.store.atom("terminated"),
         };
         if let Some(named) = self.tables().named_threads.get_mut(&id) {

@@ -56,7 +56,7 @@ impl Explainer {
                 Some("the loop has no value, and no `default`".into())
             }
             // The run-time support of a language other than Oz has put it in that language's terms.
-            ("language", &[message]) => Some(self.words(message)),
+            ("language" | "wrongArgument", &[message]) => Some(self.words(message)),
             ("permission", &[what]) => Some(match debug(record, "subject") {
                 Some(subject) => format!(
                     "permission denied: {}\nThe sandbox's grants do not cover {}.",
@@ -128,6 +128,9 @@ impl Explainer {
                     "illegalModes" => {
                         "a mode gives owner, group, others or all a list of read, write and execute"
                     }
+                    "illegalEncoding" => {
+                        "a binary file has no encoding, and stdout and stderr are in UTF-8"
+                    }
                     "nameOrUrl" => "it takes either a name or a url",
                     "urlIsReadOnly" => "a url can only be read",
                     _ => return None,
@@ -156,6 +159,10 @@ impl Explainer {
             }
             ("div0", &[n]) => format!("division by zero: {} div 0", self.brief(n)),
             ("mod0", &[n]) => format!("division by zero: {} mod 0", self.brief(n)),
+            // A copy of an exception has lost its state.
+            ("dict", &[Value::UNIT, key]) => {
+                format!("the dictionary has no key {}", self.brief(key))
+            }
             ("." | "array" | "dict", &[subject, feature]) => self.missing(subject, feature),
             // The `case` is not one that the user wrote.
             ("noElse", &[file, _, subject])
@@ -179,9 +186,13 @@ impl Explainer {
                 self.brief(arguments)
             ),
             ("access", &[operation, target]) => format!(
-                "{} may not be applied to {} here\nA kell may act only on its own threads and its own children.",
+                "{} may not be applied to {} here\n{}",
                 self.words(operation),
-                self.brief(target)
+                self.brief(target),
+                match debug(exception, "reason") {
+                    Some(reason) => self.words(reason),
+                    None => "A kell may act only on its own threads and its own children.".into(),
+                }
             ),
             ("notStrict", &[operation, value]) => {
                 let path = debug(exception, "path")

@@ -14,6 +14,7 @@ pub fn program(program: &mut Program) -> Checked<()> {
         terms: &program.terms,
         types: &mut program.types,
         versions: &mut program.versions,
+        defined_types: &mut program.defined_types,
         locals: vec![VOID; program.locals],
         globals: HashMap::new(),
         projections: Vec::new(),
@@ -27,6 +28,7 @@ struct Checker<'a> {
     terms: &'a [(Term, Span)],
     types: &'a mut Types,
     versions: &'a mut [usize],
+    defined_types: &'a mut HashMap<usize, Type>,
     locals: Vec<Type>,
     /// The type and the version of each global that the text so far defines.
     globals: HashMap<Name, (Type, usize)>,
@@ -178,6 +180,8 @@ impl Checker<'_> {
             (Head::Tuple, components) if index <= components.len() => {
                 self.require(components[index - 1], component, span)?;
             }
+            // A tuple of one is its component.
+            _ if index == 1 => self.require(tuple, component, span)?,
             _ => {
                 return Err(self.mismatch(
                     &format!("a tuple with a component {index}"),
@@ -219,6 +223,7 @@ impl Checker<'_> {
             None => 0,
         };
         self.globals.insert(name.clone(), (found, version));
+        self.defined_types.insert(id.0, found);
         self.versions[id.0] = version;
         Ok(found)
     }

@@ -4,6 +4,7 @@
 //! makes code that tests each value before it takes it apart, so it can run unchecked too.
 
 mod check;
+mod exports;
 mod lower;
 mod read;
 mod syntax;
@@ -17,7 +18,17 @@ pub const LANGUAGE: Language = Language {
     compile: |name, bytes, options| {
         compile(name, bytes, &Options { untyped: options.untyped, loader: options.loader })
     },
-    runtime: include_str!("../runtime/dl.oz"),
+    runtime: concat!(
+        "local\n",
+        include_str!("../runtime/values.oz"),
+        include_str!("../runtime/calls.oz"),
+        "in\n",
+        include_str!("../runtime/exports.oz"),
+        "end\n",
+    ),
+    #[cfg(feature = "services")]
+    services: Services { gates: |_| vec![ozk_xml::services::gate()] },
+    #[cfg(not(feature = "services"))]
     services: Services::NONE,
 };
 

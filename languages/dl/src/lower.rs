@@ -1,13 +1,15 @@
-//! From terms to the kernel language. `runtime/dl.oz` says how values are represented.
+//! From terms to the kernel language. `runtime/values.oz` says how values are represented.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use ozk_kernel::syntax::{Action, Arm, Block, Feature, Literal, Pattern, Term as Operand, Var};
 use ozk_source::emit::{
     Draft, Emit, UNIT, arm, atom, boolean, cons_pattern, global, integer, text, tuple_pattern,
 };
+use ozk_source::exports::Exports;
 use ozk_source::{Compiled, Sources, Span, deeper, emit_into_draft};
 
+use crate::exports;
 use crate::syntax::{Id, Local, Match, Program, Step, Term};
 
 pub fn program(program: &Program, untyped: bool, sources: Sources) -> Compiled {
@@ -19,12 +21,16 @@ pub fn program(program: &Program, untyped: bool, sources: Sources) -> Compiled {
         globals: UNIT,
         keys: HashMap::new(),
     };
-    let span = Span::default();
+    let (span, functions) = (Span::default(), exports::functions(program));
     let main = lowering.definition(String::new(), Vec::new(), false, span, |this| {
         this.globals = this.compute("Dictionary.new", Vec::new(), span);
         this.value(program.main);
+        if !functions.is_empty() {
+            this.export(&functions);
+        }
     });
-    Compiled::script(main, lowering.draft.variables, sources)
+    let finish = if functions.is_empty() { Compiled::script } else { Compiled::with_exports };
+    finish(main, lowering.draft.variables, sources)
 }
 
 struct Lowering<'a> {
@@ -48,6 +54,18 @@ enum Binding {
 emit_into_draft!(Lowering<'_>);
 
 impl<'a> Lowering<'a> {
+    fn export(&mut self, functions: &BTreeMap<&'a str, Id>) {
+        let program = self.program;
+        let mut table = Exports::new(self, program.terms.len());
+        for (&name, &id) in functions {
+            let parameters = exports::parameters(self, &mut table, program, id);
+            let arguments = vec![atom(name), self.globals.clone(), self.key(id, name), parameters];
+            let export = self.result_of(global("dl.export"), arguments, program.terms[id.0].1);
+            table.add(self, name, export, program.terms[id.0].1);
+        }
+        table.publish(self);
+    }
+
     fn value(&mut self, id: Id) -> Operand {
         let result = self.temporary(self.program.terms[id.0].1);
         deeper(|| self.lower(id, result));
@@ -196,7 +214,15 @@ impl<'a> Lowering<'a> {
             }
         };
         let body = self.block(|this| this.unify(result, part, span));
-        self.take_apart(subject, vec![arm(pattern, body)], &wanted, span);
+        let mut arms = vec![arm(pattern, body)];
+        // A tuple of one is its component.
+        if let Step::Project(1) = step {
+            arms.push(arm(
+                Pattern::Any,
+                self.block(|this| this.unify(result, subject.clone(), span)),
+            ));
+        }
+        self.take_apart(subject, arms, &wanted, span);
     }
 
     fn case(&mut self, subject: Id, matches: &[Match], result: Var, span: Span) {

@@ -1,5 +1,6 @@
 //! A program's terms, after its derived forms are translated out.
 
+use std::collections::HashMap;
 use std::rc::Rc;
 
 use ozk_source::{Diagnostic, Span};
@@ -24,6 +25,8 @@ pub struct Program {
     /// For each term that defines or reads a global, which global of that name it means. The
     /// checker starts another when a name is defined again at a new type.
     pub versions: Vec<usize>,
+    /// The type of each term that defines a global, once it is checked.
+    pub defined_types: HashMap<usize, Type>,
     /// Only the first, since one wrong prefix is on many elements.
     pub warning: Option<Diagnostic>,
 }

@@ -90,7 +90,7 @@ impl Types {
         std::iter::successors(Some(start), |link| self.0[link.0].same_as)
     }
 
-    fn find(&self, start: Type) -> Type {
+    pub fn find(&self, start: Type) -> Type {
         self.chain(start).last().unwrap_or(start)
     }
 

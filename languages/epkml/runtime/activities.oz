@@ -68,27 +68,12 @@ end
 proc {MarkEnd Run Name}
    Run.ends.Name := Run.now
    Run.isInterrupted := true
+   for Activity in {Watchers Run Name} do {Release Run Activity} end
 end
 
 %% What starts again has not ended. So its `end` of this instant is only for the watches that there are.
 proc {MarkStart Run Name}
-   proc {Release Activity}
-      case Activity.state
-      of waiting(Until Children Hears) then
-         case Until
-         of ended(!Name _) andthen {Holds Run Until} then
-            Activity.state := waiting(clock(Run.now) Children Hears)
-         else skip
-         end
-         {ForAll Children Release}
-      else skip
-      end
-   end
-in
-   if {Holds Run ended(Name Run.now)} then
-      {Release Run.main}
-      {Dictionary.remove Run.ends Name}
-   end
+   if {Holds Run ended(Name Run.now)} then {Dictionary.remove Run.ends Name} end
 end
 
 proc {Yield Run} _ = {Park Run clock(Run.now) nil never} end
@@ -113,6 +98,7 @@ proc {GiveTurn Run Activity Reason}
    State = Activity.state
    TurnOver
 in
+   {StopWatching Run Activity}
    Run.current := Activity
    Run.turnOver := TurnOver
    Activity.state := running
@@ -125,17 +111,19 @@ in
    else Activity.turn = Reason
    end
    {Wait TurnOver}
+   {Reschedule Run Activity}
 end
 
 %% Stops an activity and all that it has started, from outside and wherever they stand.
-proc {Abort Activity}
+proc {Abort Run Activity}
    State = Activity.state
 in
+   {StopWatching Run Activity}
    Activity.state := done
    case State
    of waiting(_ Children _) then
       {Thread.terminate Activity.runner}
-      {ForAll Children Abort}
+      for Child in Children do {Abort Run Child} end
    else skip
    end
 end
@@ -148,39 +136,25 @@ fun {Holds Run Until}
    end
 end
 
-fun {IsDone Activity} Activity.state == done end
-
-%% Gives turns to an activity and its descendants while they can go on. A watch is looked at
-%% before its body, which so does nothing at the instant when it is stopped.
-proc {Sweep Run Activity}
-   proc {GoOn Reason} {GiveTurn Run Activity Reason} {Sweep Run Activity} end
-   fun {IsCalm} {Not Run.isInterrupted orelse Run.isOver} end
-in
-   if {IsCalm} then
-      case Activity.state
-      of unborn(_) then {GoOn unit}
-      [] waiting(Until Children _) andthen {Holds Run Until} then
-         {ForAll Children Abort}
-         {GoOn over}
-      [] waiting(_ Children=_|_ _) then
-         for Child in Children do {Sweep Run Child} end
-         if {IsCalm} andthen {All Children IsDone} then {GoOn joined} end
-      else skip
-      end
+%% Gives a turn to the first that can go on, of an activity and its descendants. A watch is looked
+%% at before its body, which so does nothing at the instant when it is stopped.
+proc {Advance Run Activity}
+   case Activity.state
+   of unborn(_) then {GiveTurn Run Activity unit}
+   [] waiting(Until Children _) andthen {Holds Run Until} then
+      for Child in Children do {Abort Run Child} end
+      {GiveTurn Run Activity over}
+   elseif Activity.unfinished == 0 then {GiveTurn Run Activity joined}
+   else {Advance Run {FirstDue Activity.agenda Run.now}}
    end
 end
 
 %% Does all that is to be done at this instant.
 proc {Settle Run}
    Run.isInterrupted := false
-   {Sweep Run Run.main}
-   if Run.isInterrupted then {Settle Run} end
-end
-
-fun {NextWaking Soonest Activity}
-   case Activity.state
-   of waiting(Until Children _) then {FoldL Children NextWaking {Earlier Soonest {TimeOf Until}}}
-   else Soonest
+   if {Not Run.isOver} andthen {IsDue {Waking Run Run.main} Run.now} then
+      {Advance Run Run.main}
+      {Settle Run}
    end
 end
 

@@ -93,7 +93,7 @@ end
 proc {Conclude Run}
    case Run.main.state
    of waiting(_ Children _) then
-      {ForAll Children Abort}
+      for Child in Children do {Abort Run Child} end
       Run.main.state := done
       Run.main.turn = leave
    else skip
@@ -103,7 +103,7 @@ end
 fun {Due Run}
    Next = case {Scripted Run} of Signal|_ then Signal.time else never end
 in
-   {NextWaking {Earlier Next {NextEndOfPlay Run}} Run.main}
+   {Earlier {Earlier Next {NextEndOfPlay Run}} {Waking Run Run.main}}
 end
 
 fun {TakeScripted Run}
@@ -145,12 +145,13 @@ proc {Start Catalogue}
                       main:Main current:Main turnOver:_ isInterrupted:false isOver:false
                       page:{NewGroup} stages:{NewDictionary} hasPage:false
                       forest:{NewTheme unit unit} themes:{NewDictionary} theme:unit history:nil
-                      playing:{NewDictionary} ends:{NewDictionary}
+                      playing:{NewDictionary} ends:{NewDictionary} watchers:{NewDictionary}
                       scripted:nil heard:~1 hasSignals:false sql:Host.sql signals:Host.signals)}
    FirstTurnOver = Run.turnOver
 in
    thread
       {Wait FirstTurnOver}
+      {Reschedule Run Main}
       try {Conduct Run} catch _ andthen ({Conclude Run} false) then skip end
    end
    try

@@ -2,6 +2,8 @@
 
 %% A query takes no time on the catalogue's clock. The host gives up on one after this much real time.
 QueryMilliseconds = 2000
+%% The host waits so long for another program's lock. Then the catalogue's clock catches up, and it asks again.
+LockMilliseconds = 1000
 
 %% Gives `shut` if the host has no such function. A call that a checkpoint cut off is made again.
 fun {Ask Function Request}
@@ -17,9 +19,18 @@ fun {Query Run Sql Parameters}
    fun {AsText Parameter} {Record.map Parameter fun {$ Value} {TextOf Run Value} end} end
    Request = query(sql:Sql parameters:{Map Parameters AsText})
    Deadline = Run.current.deadline
+   fun {Answer IsFirst}
+      case {Ask Run.sql Request}
+      of busy then
+         if IsFirst then {System.showError 'note: another program has locked the database, so a query waits'} end
+         _ = {Park Run clock(Run.now + LockMilliseconds) nil never}
+         {Answer false}
+      [] Other then Other
+      end
+   end
 in
    {Step Run}
-   case {Ask Run.sql Request}
+   case {Answer true}
    of Result=rows(_ _) then Result
    [] shut then {Fail 'there is no database: `--database FILE` names one'} unit
    [] late andthen Deadline \= never andthen Deadline - Run.now =< QueryMilliseconds then

@@ -41,9 +41,21 @@ proc {Enter Run Theme IsWhole Given}
    {RunTheme Run Theme IsWhole Given}
 end
 
-%% The theme that follows `Theme` in the list, or else itself.
-fun {After Theme Themes}
-   case {List.dropWhile Themes fun {$ Other} Other \= Theme end} of _|Next|_ then Next else Theme end
+%% Gives each child its neighbours, and the parent its `first`. Only those that are new lack them.
+proc {LinkChildren Parent}
+   proc {Link Children}
+      case Children
+      of Child|Older andthen {Not {Dictionary.member Child previous}} then
+         case Older
+         of Elder|_ then Child.previous := Elder Elder.next := Child
+         [] nil then Child.previous := Child Parent.first := Child
+         end
+         {Link Older}
+      else skip
+      end
+   end
+in
+   {Link Parent.children}
 end
 
 fun {CurrentTheme Run Direction}
@@ -61,11 +73,12 @@ proc {Navigate Run Theme Direction}
       Run.history := Older
       {RunTheme Run Last true nil}
    else
+      {LinkChildren if Direction == down then Theme else Theme.parent end}
       Target = case Direction
-               of next then {After Theme {Reverse Theme.parent.children}}
-               [] previous then {After Theme Theme.parent.children}
+               of next then {Dictionary.condGet Theme next Theme}
+               [] previous then Theme.previous
                [] up andthen Theme.parent \= Run.forest then Theme.parent
-               [] down andthen Theme.children \= nil then {List.last Theme.children}
+               [] down andthen Theme.children \= nil then Theme.first
                else Theme
                end
    in

@@ -3,6 +3,7 @@
 //! `markup` makes a tree of the tags, and `lower` checks each one, resolves its names and emits
 //! its code. What a tag does when it runs is in `runtime/`, in Oz.
 
+mod like;
 mod lower;
 mod markup;
 mod phrase;
@@ -24,6 +25,7 @@ pub const LANGUAGE: Language = Language {
         include_str!("../runtime/timing.oz"),
         include_str!("../runtime/media.oz"),
         include_str!("../runtime/database.oz"),
+        include_str!("../runtime/agenda.oz"),
         include_str!("../runtime/conductor.oz"),
         "in\n",
         include_str!("../runtime/exports.oz"),

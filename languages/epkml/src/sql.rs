@@ -1,5 +1,6 @@
 //! Turns the references in a query into parameters, so that no value is ever read as SQL.
 
+use crate::like;
 use crate::phrase::{Piece, Reference};
 
 pub struct Query {
@@ -67,7 +68,7 @@ pub fn query(pieces: Vec<Piece>) -> Result<Query, Fault> {
         }
         parameters.push(Parameter { reference, is_text: within != Within::Code });
     }
-    Ok(Query { sql, parameters })
+    Ok(Query { sql: like::with_values_as_text(&sql), parameters })
 }
 
 /// What stood between double quotes, for single ones.

@@ -22,15 +22,21 @@ fun {Named X} case X of handle(_ Name) andthen {`Text.is` Name} then Name else {
 
 fun {OpenStream Path Flags} handle(stream {New TextFile init(name:Path flags:Flags)}) end
 
-fun {ReadLine Source}
+%% `Open`'s remedy for bytes that are not text is of no use in INI, so only its cause is kept.
+fun {Reading Read}
    {Pause}
-   case {Source getS($)}
-   of false then unit
-   [] Chars then Line = {`Text.make` Chars} in
-      {NewString if {`Text.endsWith` Line '\r'} then {`Text.slice` Line 0 {`Text.length` Line} - 1}
-                 else Line
-                 end}
+   try {Read}
+   catch system(os(os _ 84 Why) ...) then {Fail {`Text.split` Why '. '}.1#'. Convert the input to UTF-8'} unit
    end
+end
+
+fun {ReadLine Source}
+   case {Reading fun {$} {Source getS($)} end} of false then unit [] Chars then {NewString Chars} end
+end
+
+%% As Java's `read`, it leaves the ends of lines as they are. `atEnd` reads ahead.
+fun {ReadCode Source}
+   {Reading fun {$} if {Source atEnd($)} then ~1 else {Source read(list:$ size:1)}.1 end end}
 end
 
 fun {ReadKeyboard} {ReadLine {Unwrap stream {OpenStream stdin [read]}}} end
@@ -118,10 +124,7 @@ Bindings = bindings(
    standardError: fun {$ _} {OpenStream stderr [write]} end
    streamOf: fun {$ Inner|_} handle(stream {Unwrap stream Inner}) end
    readLine: fun {$ [Source]} {ReadLine {Unwrap stream Source}} end
-   read: fun {$ [Source]}
-            {Pause}
-            case {{Unwrap stream Source} getC($)} of false then ~1 [] Code then Code end
-         end
+   read: fun {$ [Source]} {ReadCode {Unwrap stream Source}} end
    print: fun {$ [Target X]} {Write Target {Printed X}} end
    println: fun {$ Target|Given} {Write Target {Concatenation {Map Given Printed}}#'\n'} end
    write: fun {$ [Target X]} {Write Target {Printed if {`Int.is` X} then {ToChar X} else X end}} end

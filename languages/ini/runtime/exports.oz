@@ -15,5 +15,5 @@
                        {Listen Rule Body fun {$} case {ReadKeyboard} of unit then unit [] Line then [Line] end end}
                     end
 
-      arguments:Arguments callHost:CallHost evaluate:Evaluate groups:Groups
+      arguments:Arguments callHost:CallHost evaluate:Evaluate 'export':Export groups:Groups
       bindings:Bindings functions:Functions))

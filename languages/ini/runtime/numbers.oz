@@ -173,7 +173,7 @@ fun {Same X Y Trail}
    fun {Defined Instance} {Length {Filter {Values Instance} fun {$ Item} Item \= unit end}} end
 in
    case X#Y
-   of text(_)#text(_) then {TextOf X} == {TextOf Y}
+   of text(_)#text(_) then {Size X} == {Size Y} andthen {TextOf X} == {TextOf Y}
    [] rule(running:A ...)#rule(running:B ...) then A == B
    [] instance(A _ _)#instance(B _ _) then
       X == Y orelse A == B andthen {Defined X} == {Defined Y} andthen {Covers X Y {Descend Trail X}}

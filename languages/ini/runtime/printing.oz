@@ -100,9 +100,9 @@ fun {PrintedAlong X Trail}
    [] rule(...) then '<rule>'
    [] handle(Kind Content) then if {`Text.is` Content} then Content else '<'#Kind#'>' end
    [] table(_ _ _) andthen {IsCharacters X} then {TextOf X}
-   [] table(Items _ _) andthen {IsIndexed X} then
+   [] table(_ _ _) andthen {IsIndexed X} then
       Further = {Descend Trail X}
-      Keys = {`Dictionary.keys` Items}
+      Keys = {`Dictionary.keys` {ItemsOf X}}
       Low#High = if Keys == nil then 0#~1 else Keys.1#{List.last Keys} end
       fun {Item Index} {PrintedAlong {At X Index} Further} end
    in
@@ -165,21 +165,15 @@ in
 end
 
 fun {AsJson X Trail}
-   fun {Name Key}
-      Chars = {`VirtualString.toString` {Printed Key}}
-   in
-      if Chars \= nil andthen {All Chars fun {$ C} C == &_ orelse {`Char.isAlNum` C} end} then Chars
-      else {Quoted Key}
-      end
-   end
-in
    if {IsComposite X} then Further = {Descend Trail X} in
       case X
       of table(_ _ _) andthen {IsIndexed X} then
          '['#{Separated {Map {Values X} fun {$ Item} {AsJson Item Further} end}}#']'
       else Defined = {Filter {HashedEntries X} fun {$ _#Item} Item \= unit end} in
-         '{'#{Separated {Map Defined fun {$ Key#Item} {Name Key}#':'#{AsJson Item Further} end}}#'}'
+         '{'#{Separated {Map Defined fun {$ Key#Item} {Quoted Key}#':'#{AsJson Item Further} end}}#'}'
       end
+   elseif {IsNumeric X} andthen {`Float.is` {Plain X}} andthen {IsNaN {Plain X} - {Plain X}} then
+      {Fail 'JSON has no number '#{Printed X}} unit
    elseif X == unit orelse {`Bool.is` X} orelse {IsNumeric X} then {Printed X}
    else {Quoted X}
    end

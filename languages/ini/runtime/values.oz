@@ -28,14 +28,15 @@ end
 fun {TextOf X}
    case X
    of text(Content) then Now = @Content in if {`Text.is` Now} then Now else {TextOf Now} end
-   [] table(Items _ _) then {`Text.make` {Concatenation {Map {`Dictionary.items` Items} Printed}}}
+   [] table(_ _ _) then {`Text.make` {Concatenation {Map {`Dictionary.items` {ItemsOf X}} Printed}}}
    else {Fail 'expected a string, found '#{Brief X}} unit
    end
 end
 
 fun {Concatenation Parts} {`List.toTuple` '#' Parts} end
 
-%% Tables. `Origins` has `Serial#Key` for each key that is not an integer.
+%% Tables. `Origins` has `Serial#Key` for each key that is not an integer. `Items` is a
+%% dictionary, or a cell in the tail of a list: see `parts.oz`.
 
 fun {NewTable} table({`Dictionary.new`} {`Cell.new` 0} {`Dictionary.new`}) end
 
@@ -95,7 +96,8 @@ proc {Increase Counter Amount} New in New = {`Cell.exchange` Counter New} + Amou
 
 fun {At Holder Key}
    case Holder
-   of table(Items _ _) then {`Dictionary.condGet` Items {Slot Key} unit}
+   of table(Items Count _) then
+      if {`Cell.is` Items} then {AtInTail @Items @Count {Slot Key}} else {`Dictionary.condGet` Items {Slot Key} unit} end
    [] instance(_ Fields _) then {`Dictionary.condGet` Fields {Slot Key} unit}
    [] unit then unit
    else {At {TableOf Holder} Key}
@@ -105,7 +107,8 @@ end
 proc {PutAt Holder Key X}
    case Holder
    of table(Items Count Origins) then Where = {Slot Key} in
-      if {`Dictionary.condExchange` Items Where absent $ X} == absent then
+      if {`Cell.is` Items} andthen {ExtendsTail @Items @Count Where X} then {Increase Count 1}
+      elseif {`Dictionary.condExchange` {ItemsOf Holder} Where absent $ X} == absent then
          if {`Int.is` Where} then skip else {`Dictionary.put` Origins Where @Count#{Copy Key}} end
          {Increase Count 1}
       end
@@ -118,7 +121,7 @@ proc {RemoveAt Holder Key}
    Where = {Slot Key}
 in
    case Holder
-   of table(Items Count Origins) then
+   of table(_ Count Origins) then Items = {ItemsOf Holder} in
       if {`Dictionary.member` Items Where} then
          {`Dictionary.remove` Items Where}
          {`Dictionary.remove` Origins Where}
@@ -147,10 +150,11 @@ fun {Entries Holder}
    in
       {Map {Append Given Later} fun {$ Name} Name#{At Holder Name} end}
    else
-      table(Items _ Origins) = {TableOf Holder}
+      Table = {TableOf Holder}
+      table(_ _ Origins) = Table
       Others = {Sort {`Dictionary.items` Origins} fun {$ A B} A.1 =< B.1 end}
    in
-      {Append {Filter {`Dictionary.entries` Items} fun {$ Key#_} {`Int.is` Key} end}
+      {Append {Filter {`Dictionary.entries` {ItemsOf Table}} fun {$ Key#_} {`Int.is` Key} end}
        {Map Others fun {$ _#Key} Key#{At Holder Key} end}}
    end
 end
@@ -230,33 +234,10 @@ fun {CopyAlong X Trail}
 in
    case X
    of text(Content) then text({`Cell.new` {CopyAlong @Content Trail}})
-   [] table(Items Count Origins) then
-      table({Copied Items} {`Cell.new` @Count} {`Dictionary.clone` Origins})
+   [] table(_ Count Origins) then
+      table({Copied {ItemsOf X}} {`Cell.new` @Count} {`Dictionary.clone` Origins})
    [] instance(Constructor Fields Order) then instance(Constructor {Copied Fields} Order)
    else X
-   end
-end
-
-%% Parts of lists
-
-%% A list of these values, which is a string if `Model` is.
-fun {Like Model Items}
-   case Model of text(_) then text({`Cell.new` {ListOf Items}}) else {ListOf Items} end
-end
-
-fun {Slice X Low High}
-   Indices = {List.number {Max {Whole Low} 0} {Min {Whole High} {Size X} - 1} 1}
-in
-   {Like X {Map Indices fun {$ Index} {At X Index} end}}
-end
-
-%% `&`
-fun {Chain X Y}
-   if {IsIndexed {TableOf X}} andthen {IsIndexed {TableOf Y}} then
-      {Like X {Append {Values X} {Values Y}}}
-   else Both = {NewTable} in
-      for Key#Item in {Append {Entries X} {Entries Y}} do {PutAt Both Key Item} end
-      Both
    end
 end
 

@@ -19,12 +19,15 @@ mod wording;
 use ozk_language::{Language, Services};
 use ozk_source::{Compiled, Loader, Sources};
 
+use syntax::Function;
+
 pub const LANGUAGE: Language = Language {
     ending: "ini",
     compile: |name, bytes, options| compile(name, bytes, options.loader),
     runtime: concat!(
         "local\n",
         include_str!("../runtime/values.oz"),
+        include_str!("../runtime/parts.oz"),
         include_str!("../runtime/numbers.oz"),
         include_str!("../runtime/printing.oz"),
         include_str!("../runtime/rules.oz"),
@@ -33,6 +36,7 @@ pub const LANGUAGE: Language = Language {
         include_str!("../runtime/bindings.oz"),
         include_str!("../runtime/hosted.oz"),
         include_str!("../runtime/functions.oz"),
+        include_str!("../runtime/calls.oz"),
         "in\n",
         include_str!("../runtime/exports.oz"),
         "end\n",
@@ -47,13 +51,17 @@ pub const LANGUAGE: Language = Language {
 pub fn compile(name: &str, bytes: &[u8], loader: &dyn Loader) -> Compiled {
     let mut sources = Sources::new();
     let lowered = imports::program(name, bytes, &mut sources, loader).and_then(|program| {
-        let findings = check::program(&program, &sources, loader.host_functions())?;
-        Ok((lower::program(&program, &findings, &sources), program.warnings))
+        let (findings, signatures) = check::program(&program, &sources, loader.host_functions())?;
+        Ok((lower::program(&program, &findings, signatures, &sources), program))
     });
     match lowered {
-        Ok(((main, variables), warnings)) => {
-            let mut compiled = Compiled::script(main, variables, sources);
-            compiled.diagnostics.extend(warnings);
+        Ok(((main, variables), program)) => {
+            let has_main = program.functions.iter().any(Function::is_main);
+            let has_exports = program.functions.len() > usize::from(has_main);
+            let finish = if has_exports { Compiled::with_exports } else { Compiled::script };
+            let mut compiled = finish(main, variables, sources);
+            compiled.cannot_run = (!has_main).then_some("there is no `main` to run");
+            compiled.diagnostics.extend(program.warnings);
             compiled
         }
         Err(error) => Compiled::refused(error, sources),

@@ -3,6 +3,7 @@
    iota: iota(
       differ:Differ equal:Equal input:Input isName:IsXmlName narrow:Narrow newChannel:NewChannel
       output:Output replicate:Replicate run:Run spawn:Spawn splice:Splice thrown:Thrown
+      'export':Export start:Start
 
       %% Each waits for its device.
       fetchDocument: proc {$ Request} {Fetch Request fun {$ Element} [Element] end} end

@@ -22,10 +22,14 @@ fun {Quoted Text Quote}
    Quote#{`Text.replace` {Escaped Text InLiteral} Quote '\\'#Quote}#Quote
 end
 
+fun {AsWritten element(_ _ Names Children)}
+   case Names of spaced(_ Written) then Written else Children end
+end
+
 %% The characters of some content, without its markup.
 fun {Characters Content}
    case Content
-   of element(_ _ _ Children) then {Concatenation {Map Children Characters}}
+   of element(_ _ _ _) then {Concatenation {Map {AsWritten Content} Characters}}
    [] scalar(Text _) then Text
    [] true then 'true'
    [] false then 'false'
@@ -34,13 +38,16 @@ fun {Characters Content}
    end
 end
 
-fun {AttributesOf element(_ Values Names _)}
+fun {AttributesOf element(_ Values Order _)}
+   Names = case Order of spaced(Listed _) then Listed else Order end
+in
    {Map Names fun {$ Name} Name#Values.{`String.toAtom` Name} end}
 end
 
 fun {Xml Content}
    case Content
-   of element(Tag _ _ Children) then
+   of element(Tag _ _ _) then
+      Children = {AsWritten Content}
       fun {Attribute Name#Value} ' '#Name#'="'#{Escaped Value InAttribute}#'"' end
       Start = '<'#Tag#{Concatenation {Map {AttributesOf Content} Attribute}}
    in

@@ -5,7 +5,8 @@
 %%    string     a compact string
 %%    tuple      a `#` tuple
 %%    exn        exn(Name Serial Carried); the library's have the serial 0
-%%    MU         element(Tag attributes(Name:Value ...) NamesInOrder Children)
+%%    MU         element(Tag attributes(Name:Value ...) NamesInOrder Children). One from outside may have
+%%               `spaced(NamesInOrder ChildrenAsWritten)` as its third field, with the spaces between elements
 %%    content    any of its subtypes, or scalar(Text Value): text from a device that reads as an
 %%               integer or a boolean, and so is of two types
 %%    chan       channel(Cell), or sink(Procedure) if the library takes its messages

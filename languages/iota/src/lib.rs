@@ -26,6 +26,7 @@ pub const LANGUAGE: Language = Language {
         include_str!("../runtime/printing.oz"),
         include_str!("../runtime/processes.oz"),
         include_str!("../runtime/library.oz"),
+        include_str!("../runtime/calls.oz"),
         "in\n",
         include_str!("../runtime/exports.oz"),
         "end\n",
@@ -41,10 +42,11 @@ pub fn compile(name: &str, bytes: &[u8]) -> Compiled {
     let lowered = sources.add(name, bytes).and_then(|file| {
         let (mut tree, main) = parser::program(file, sources.text(file))?;
         let findings = check::program(&mut tree, main)?;
-        Ok(lower::program(&tree, &findings, main, &sources))
+        Ok((lower::program(&tree, &findings, main, &sources), findings.exports.is_empty()))
     });
     match lowered {
-        Ok((main, variables)) => Compiled::script(main, variables, sources),
+        Ok(((main, variables), true)) => Compiled::script(main, variables, sources),
+        Ok(((main, variables), false)) => Compiled::with_exports(main, variables, sources),
         Err(error) => Compiled::refused(error, sources),
     }
 }

@@ -9,7 +9,7 @@
 pub(crate) const RUNTIME: &str = "Runtime";
 
 /// Mozart's module `Open`. The global of that name opens a gate.
-pub(crate) const OPEN_MODULE: &str = "OpenModule";
+pub const OPEN_MODULE: &str = "OpenModule";
 
 /// The modules of Mozart's standard library, each under its path from `x-oz://system/`.
 pub(crate) const STANDARD: &str = "StandardModules";
@@ -19,13 +19,28 @@ pub(crate) const STANDARD_PATHS: [&str; 7] =
     ["String", "adt/Cell", "adt/Counter", "adt/Dictionary", "adt/Queue", "adt/Stack", "os/Path"];
 
 /// The globals that compiled code and images name, and programs cannot.
-pub const INTERNAL: [&str; 3] = [RUNTIME, OPEN_MODULE, STANDARD];
+pub const INTERNAL: [&str; 4] = [RUNTIME, OPEN_MODULE, STANDARD, "LanguageExports"];
 
 macro_rules! files {
-    ($($folder:literal / $name:literal),* $(,)?) => {
-        &[$(($name, include_str!(concat!("../", $folder, "/", $name)))),*]
+    ($($folder:literal / $name:literal $(= $joined:expr)?),* $(,)?) => {
+        &[$(($name, files!(@source $folder $name $($joined)?))),*]
+    };
+    (@source $folder:literal $name:literal) => {
+        include_str!(concat!("../", $folder, "/", $name))
+    };
+    (@source $folder:literal $name:literal $joined:expr) => {
+        $joined
     };
 }
+
+const OPEN: &str = concat!(
+    "local\n",
+    include_str!("../library/open/links.oz"),
+    include_str!("../library/open/classes.oz"),
+    "in\n",
+    include_str!("../library/open/exports.oz"),
+    "end\n",
+);
 
 /// Each file's name and source, in load order. A file is one expression, a record whose features
 /// become global names, and it may use the globals of the files before it.
@@ -50,11 +65,12 @@ pub const LIBRARY: &[(&str, &str)] = files![
     "library" / "application.oz",
     "library" / "pickle.oz",
     "library" / "os.oz",
-    "library" / "open.oz",
+    "library" / "open.oz" = OPEN,
     "library" / "error.oz",
     "library" / "browser.oz",
     "library" / "json.oz",
     "library" / "type.oz",
     "library" / "standard.oz",
     "library" / "module.oz",
+    "library" / "exports.oz",
 ];

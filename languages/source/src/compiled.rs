@@ -3,8 +3,10 @@
 use ozk_kernel::syntax::{Procedure, Program};
 
 use crate::nesting::too_deep;
+use crate::uses::LibraryUse;
 use crate::{Diagnostic, KERNEL_DEPTH_LIMIT, Sources, discard};
 
+#[derive(Default)]
 pub struct Compiled {
     /// Absent if any diagnostic is an error.
     pub program: Option<Program>,
@@ -13,11 +15,19 @@ pub struct Compiled {
     pub sources: Sources,
     /// The program is a component with exports, and not a script.
     pub is_functor: bool,
+    /// Why it can only be started as a component, if that is so.
+    pub cannot_run: Option<&'static str>,
+    pub library_uses: Vec<LibraryUse>,
 }
 
 impl Compiled {
     pub fn refused(error: Diagnostic, sources: Sources) -> Compiled {
-        Compiled { program: None, diagnostics: vec![error], sources, is_functor: false }
+        Compiled { diagnostics: vec![error], sources, ..Compiled::default() }
+    }
+
+    /// As [`Compiled::script`], for a program that publishes [exports](crate::exports).
+    pub fn with_exports(main: Procedure, variables: u32, sources: Sources) -> Compiled {
+        Compiled { is_functor: true, ..Compiled::script(main, variables, sources) }
     }
 
     /// The script whose code is `main`, and whose so many variables have no names.
@@ -28,7 +38,7 @@ impl Compiled {
             discard(program);
             return Compiled::refused(error, sources);
         }
-        Compiled { program: Some(program), diagnostics: Vec::new(), sources, is_functor: false }
+        Compiled { program: Some(program), sources, ..Compiled::default() }
     }
 }
 

@@ -1,43 +1,35 @@
 //! From the bytes of a file to text.
 
-/// Decodes a source file and ends its lines with `\n` alone.
-///
-/// A byte-order mark selects UTF-8 or UTF-16. Without one the file is UTF-8 if it is valid as
-/// such, and otherwise [`windows_1252`], in which every byte means something: decoding never fails.
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8};
+
+/// A domain whose usual legacy encoding is Windows-1252, which so wins unless the text speaks against it.
+const WESTERN: &[u8] = b"fr";
+
+/// Decodes a source file and ends its lines with `\n` alone. What is damaged becomes U+FFFD.
 pub fn decode(bytes: &[u8]) -> String {
-    let text = match bytes {
-        [0xEF, 0xBB, 0xBF, rest @ ..] => String::from_utf8_lossy(rest).into_owned(),
-        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        _ => match std::str::from_utf8(bytes) {
-            Ok(text) => text.to_owned(),
-            Err(_) => windows_1252(bytes),
-        },
-    };
-    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
+    with_line_feeds(&likely_encoding(bytes).decode(bytes).0)
 }
 
-/// Latin-1, with the characters that Windows has in place of its unused controls.
-pub fn windows_1252(bytes: &[u8]) -> String {
-    const FROM_0X80: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
-    let character = |&byte: &u8| match byte {
-        0x80..0xA0 => FROM_0X80.chars().nth(usize::from(byte - 0x80)),
-        _ => Some(char::from(byte)),
-    };
-    bytes.iter().filter_map(character).collect()
+/// For bytes that do not say what they are. Decoding lets a byte-order mark overrule this.
+fn likely_encoding(bytes: &[u8]) -> &'static Encoding {
+    // The detector would say the same, but it scores every other encoding first.
+    if str::from_utf8(bytes).is_ok() {
+        return UTF_8;
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, true);
+    detector.guess(Some(WESTERN), Utf8Detection::Allow)
 }
 
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
-    let (pairs, odd) = bytes.as_chunks();
-    char::decode_utf16(pairs.iter().copied().map(unit))
-        .map(|decoded| decoded.unwrap_or(char::REPLACEMENT_CHARACTER))
-        .chain(odd.iter().map(|_| char::REPLACEMENT_CHARACTER))
-        .collect()
+pub fn with_line_feeds(text: &str) -> String {
+    text.replace("\r\n", "\n").replace('\r', "\n")
 }
 
 #[cfg(test)]
 mod tests {
     use super::decode;
+    use encoding_rs::WINDOWS_1252;
 
     #[test]
     fn every_encoding_gives_the_same_text() {
@@ -51,13 +43,22 @@ mod tests {
     }
 
     #[test]
-    fn windows_has_its_own_characters_among_latin_1() {
-        assert_eq!(decode(b"\x7f\x80\x81\x93\xe9\x94\x9f\xa0"), "\x7f€\u{81}“é”Ÿ\u{a0}");
+    fn latin_1_is_read_as_itself_however_little_there_is_of_it() {
+        let characters = ('\u{a0}'..='ÿ').chain("€‚„…†‡‰Š‹ŒŽ‘’“”•–—™š›œžŸ".chars());
+        let alone = characters.flat_map(|c| [format!("{c}"), format!("a{c}b"), format!("{c}{c}")]);
+        let words = "café Größe añejo São smørrebrød Þórður naïve «déjà» ¿qué? £5 ½ 20°C ação ÀÉÎÕÜ äöü \
+                     àéîõü æøå ÆØÅ äöüß éèêë ñç ±×÷";
+        let table: String = ('\u{a1}'..='ÿ').collect();
+        let texts = alone.chain(words.split(' ').map(String::from)).chain([words.into(), table]);
+        let sources = texts.map(|text| format!("{{Show \"{text}\"}}\n"));
+        let misread: Vec<_> =
+            sources.filter(|source| decode(&WINDOWS_1252.encode(source).0) != *source).collect();
+        assert_eq!(misread, [""; 0]);
     }
 
     #[test]
     fn damage_becomes_the_replacement_character() {
-        assert_eq!(decode(b"\xff\xfea\0\x00\xd8b"), "a\u{fffd}\u{fffd}");
+        assert_eq!(decode(b"\xff\xfea\0\x00\xd8b\0"), "a\u{fffd}b");
         assert_eq!(decode(b"\xef\xbb\xbfa\xff"), "a\u{fffd}");
         assert_eq!(decode(b""), "");
     }

@@ -5,6 +5,9 @@ use crate::Span;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Severity {
     Error,
+    /// The code is sure to raise an error if it is reached. That is a warning to one who runs
+    /// the program, and an error to one who checks it.
+    Mistake,
     Warning,
 }
 
@@ -31,6 +34,10 @@ impl Diagnostic {
 
     pub fn warning(message: impl Into<String>) -> Diagnostic {
         Diagnostic { severity: Severity::Warning, ..Diagnostic::error(message) }
+    }
+
+    pub fn mistake(message: impl Into<String>) -> Diagnostic {
+        Diagnostic { severity: Severity::Mistake, ..Diagnostic::error(message) }
     }
 
     /// Adds a label: the primary one first, then any secondary ones.

@@ -20,7 +20,7 @@ impl Diagnostic {
     pub fn render(&self, sources: &Sources, colour: bool) -> String {
         let level = match self.severity {
             Severity::Error => Level::ERROR,
-            Severity::Warning => Level::WARNING,
+            Severity::Mistake | Severity::Warning => Level::WARNING,
         };
         let mut group = Group::with_title(level.primary_title(clip(&self.message)));
         let mut files: Vec<FileId> = Vec::new();

@@ -1,40 +1,29 @@
 //! From the bytes of a document to its text.
 
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use xmlparser::{Token, Tokenizer};
 
-/// The encodings that [`ozk_source::decode`] tells apart.
-#[derive(Clone, Copy)]
-pub enum Encoding {
-    Utf8,
-    Utf16,
-    /// As in a browser, this name means Windows' extension of it too.
-    Latin1,
-}
-
-impl Encoding {
-    pub fn named(name: &str) -> Result<Encoding, String> {
-        match &*name.replace(['-', '_'], "").to_ascii_lowercase() {
-            "utf8" => Ok(Encoding::Utf8),
-            "utf16" | "utf16le" | "utf16be" => Ok(Encoding::Utf16),
-            "iso88591" | "latin1" | "windows1252" | "cp1252" => Ok(Encoding::Latin1),
-            _ => Err(format!("the encoding `{name:.40}` is not supported; use UTF-8")),
-        }
-    }
+/// As in a browser, the names of Latin-1 mean Windows' extension of it.
+pub fn named(name: &str) -> Result<&'static Encoding, String> {
+    Encoding::for_label(name.as_bytes())
+        .or_else(|| Encoding::for_label(name.replace(['-', '_'], "").as_bytes()))
+        .filter(|encoding| [UTF_8, UTF_16LE, UTF_16BE, WINDOWS_1252].contains(encoding))
+        .ok_or_else(|| format!("the encoding `{name:.40}` is not supported; use UTF-8"))
 }
 
 /// A byte-order mark decides, or else the `charset` that came with the document, or else its XML
 /// declaration. Without any, it is read as a source file is.
 pub fn decode(bytes: &[u8], charset: Option<&str>) -> Result<String, String> {
-    let guess = ozk_source::decode(bytes);
-    let has_mark = matches!(bytes, [0xEF, 0xBB, 0xBF, ..] | [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..]);
-    let name = charset.map(String::from).or_else(|| declared(&guess));
-    let Some(name) = name.filter(|_| !has_mark && !bytes.is_ascii()) else { return Ok(guess) };
-    match Encoding::named(&name)? {
-        Encoding::Utf8 if str::from_utf8(bytes).is_ok() => Ok(guess),
-        // The second decoding is for the ends of its lines.
-        Encoding::Latin1 => Ok(ozk_source::decode(ozk_source::windows_1252(bytes).as_bytes())),
-        Encoding::Utf8 | Encoding::Utf16 => Err(format!("it is not in {name}, as it claims to be")),
-    }
+    let name = charset.map(String::from).or_else(|| declared(&String::from_utf8_lossy(bytes)));
+    let Some(name) = name.filter(|_| Encoding::for_bom(bytes).is_none() && !bytes.is_ascii())
+    else {
+        return Ok(ozk_source::decode(bytes));
+    };
+    // XML in UTF-16 has a mark, so `output_encoding` rightly takes any other for UTF-8.
+    let encoding = named(&name)?.output_encoding();
+    let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
+    text.map(|text| ozk_source::with_line_feeds(&text))
+        .ok_or_else(|| format!("it is not in {name}, as it claims to be"))
 }
 
 fn declared(text: &str) -> Option<String> {

@@ -5,6 +5,8 @@
 
 mod encoding;
 mod reader;
+#[cfg(feature = "services")]
+pub mod services;
 mod text;
 
 use std::ops::Range;
@@ -53,6 +55,13 @@ pub struct Element<'a> {
     pub children: Vec<Node>,
     /// The opening tag.
     pub range: Range<usize>,
+}
+
+impl Element<'_> {
+    /// Whether it has text of its own, besides white space.
+    pub fn has_text(&self) -> bool {
+        self.children.iter().any(|node| matches!(node, Node::Text(text) if !text.is_blank()))
+    }
 }
 
 #[derive(Debug)]

@@ -6,7 +6,6 @@ use std::ops::Range;
 use ozk_source::NESTING_LIMIT;
 use xmlparser::{ElementEnd, StrSpan, StreamError, Token, Tokenizer};
 
-use crate::encoding::Encoding;
 use crate::text::attribute_value;
 use crate::{Attribute, Element, Error, Node, Text, Tree};
 
@@ -110,7 +109,7 @@ impl<'a> Reader<'a> {
             return Err(Error::new("this XML declaration is malformed", here));
         };
         if let Some(encoding) = encoding
-            && let Err(message) = Encoding::named(&encoding)
+            && let Err(message) = crate::encoding::named(&encoding)
             && !self.source.is_ascii()
         {
             return Err(Error::new(message, start + encoding.start()..start + encoding.end()));

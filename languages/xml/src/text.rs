@@ -28,6 +28,12 @@ impl Text {
         self.core.clone().map_or("", |core| &self.value[core])
     }
 
+    /// The layout at its start and at its end. If it is blank, all of it is at the start.
+    pub fn margins(&self) -> [&str; 2] {
+        let core = self.core.clone().unwrap_or(self.value.len()..self.value.len());
+        [&self.value[..core.start], &self.value[core.end..]]
+    }
+
     /// Loses the layout at an end only if a line breaks there.
     pub fn without_outer_lines(&self) -> &str {
         let Some(core) = &self.core else {

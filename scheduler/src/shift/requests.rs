@@ -108,7 +108,13 @@ impl<'t> Shift<'t> {
         let limits = match replaces.then(|| control.books.lineage.child(parent.key, &name)) {
             None => limits.unwrap_or_default(),
             Some(Some(Child::Ended(former))) => limits.unwrap_or(former.limits),
-            Some(_) => {
+            Some(Some(_)) => {
+                self.unlock(control, running);
+                let reason = "That child is still alive, and only one that has ended can be \
+                              replaced: Pack it or Kell.kill it first, or wait for its Status.";
+                return Err(running.body.machine.access_error_because(target, reason));
+            }
+            Some(None) => {
                 self.unlock(control, running);
                 return Err(running.body.machine.access_error(target));
             }

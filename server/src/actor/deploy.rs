@@ -77,6 +77,12 @@ impl Actor {
         if source.trim_ascii().is_empty() {
             return Ok(Code::BadRequest.says("the body must be the component's source"));
         }
+        if file.to_lowercase().ends_with(".epkml") {
+            return Ok(Code::DoesNotStart.says(
+                "a catalogue cannot be deployed: it has no functions to call, and a server gives it \
+                 no page, signals or database. Use `ozk run --ui`",
+            ));
+        }
         let compiled = self.settings_with(overrides).and_then(|settings| {
             // A small limit on a call's time is no reason to refuse its source.
             let memory = self.within_the_node(&settings).memory;

@@ -26,6 +26,7 @@ impl Actor {
             Ok(Printed(text)) => Reply::new(200, text),
             Err(Error::NoSuchExport(_)) => no_such_procedure(procedure),
             Err(error @ Error::WrongArity { .. }) => Code::WrongArity.says(error),
+            Err(Error::WrongArgument(reason)) => Code::BadRequest.says(reason),
             Err(Error::Conversion(reason)) => Code::BadResult
                 .says(format!("the call has ended, but its result cannot be sent: {reason}")),
             Err(Error::Exception(raised)) => {

@@ -45,10 +45,11 @@ end
 %% Text is UTF-8, and a size counts characters.
 {Write text [write create] "é€"#{ByteString.make [0xE9 &x]}}
 {Show {Read text [read binary]}}  % expect: [195 169 226 130 172 233 120]
-{Show {Read text [read text]}}  % expect: [233 8364 233 120]
+{Try proc {$} {Read text [read text] _} end}
+% expect: read 84 The byte 0xE9 at offset 5 is not UTF-8 text. Give init the right encoding, as in encoding:'windows-1252', or take plain bytes with the flag binary or read(bytes:B)
 G = {Opened text [read]}
 {Show {G read(list:$ size:2)}#{G tell(offset:$)}}  % expect: [233 8364]#5
-{Show {G read(list:$ size:1)}#{G tell(offset:$)}}  % expect: [233]#6
+{Show {G read(bytes:_ size:1 len:$)}#{G tell(offset:$)}}  % expect: 1#6
 {G seek}
 {Show {ByteString.toString {G read(bytes:$ size:3)}}}  % expect: [195 169 226]
 {Write bytes [write create binary] [0 195 169 255]}

@@ -6,10 +6,10 @@ thread{T} {Wait Go} end
 Go = unit
 {Show {Ending T}#{Ending T}}   % expect: terminated#terminated
 
-% The exception stays in its kell, so it keeps its state. It does not fail the run.
+% As in a kell's status, what is not strict in the exception is `unit`. It does not fail the run.
 local U in
-   thread{U} raise holding(Cell) end end
-   {Show {Ending U} == failed(holding(Cell))}   % expect: true
+   thread{U} raise holding(Cell _ Ending) end end
+   {Show {Ending U} == failed(holding(unit unit Ending))}   % expect: true
 end
 
 % A thread sees its own name, and its status outlives a reference to that name.

@@ -1,6 +1,7 @@
 //! From files to terms. Reading stops at the first error.
 
 mod form;
+mod mixed;
 mod path;
 mod terms;
 mod types;
@@ -41,6 +42,7 @@ pub fn program(
         scope: Scope::default(),
         prefixes: Scope::default(),
         depth: 0,
+        is_amid_text: false,
         loading: Vec::new(),
         loads: 0,
         bytes_loaded_again: 0,
@@ -48,7 +50,8 @@ pub fn program(
     };
     let main = reader.file(file, Span::default())?;
     let Reader { terms, types, locals, warning, .. } = reader;
-    Ok(Program { versions: vec![0; terms.len()], terms, main, locals, types, warning })
+    let (versions, defined_types) = (vec![0; terms.len()], HashMap::new());
+    Ok(Program { versions, defined_types, terms, main, locals, types, warning })
 }
 
 struct Reader<'a> {
@@ -63,6 +66,8 @@ struct Reader<'a> {
     /// The namespace of each prefix. The default namespace has the empty one.
     prefixes: Scope<Name, Space>,
     depth: usize,
+    /// The element that is being read is data, in data that has text of its own.
+    is_amid_text: bool,
     /// The names of the files that are being read, outermost first.
     loading: Vec<String>,
     loads: usize,

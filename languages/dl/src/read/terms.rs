@@ -60,6 +60,15 @@ impl Reader<'_> {
     /// An implicit tuple. `role` completes "needs" if there is none.
     fn tuple(&mut self, form: &Form, nodes: &[&Node], role: &str) -> Read<Id> {
         let components = self.each_term(form.document, nodes)?;
+        self.side_by_side(form, components, role)
+    }
+
+    pub(super) fn side_by_side(
+        &mut self,
+        form: &Form,
+        components: Vec<Id>,
+        role: &str,
+    ) -> Read<Id> {
         match components[..] {
             [] => Err(form.error(format!("needs {role}"))),
             [only] => Ok(only),
@@ -74,7 +83,9 @@ impl Reader<'_> {
         self.tuple(form, &form.children, "an expression")
     }
 
-    fn term(&mut self, form: &Form) -> Read<Id> {
+    pub(super) fn term(&mut self, form: &Form) -> Read<Id> {
+        // What a construct holds is its operands, and no part of the text around it.
+        self.is_amid_text &= form.space == Space::Data || form.is_term("labeled");
         let term = match form.space {
             Space::Terms => return self.construct(form),
             Space::Types => Term::Type(self.type_form(form)?),
@@ -164,11 +175,7 @@ impl Reader<'_> {
     }
 
     fn labeled(&mut self, form: &Form, label: Name, attributes: String) -> Read<Term> {
-        let content = match form.children.is_empty() {
-            true => self.add(Term::Text(String::new()), form.span),
-            false => self.content(form)?,
-        };
-        Ok(Term::Labeled { label, attributes, content })
+        Ok(Term::Labeled { label, attributes, content: self.element_content(form)? })
     }
 
     fn conditional(&mut self, form: &Form) -> Read<Term> {

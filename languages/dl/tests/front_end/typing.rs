@@ -87,10 +87,10 @@ fn labels_and_tuples() {
         "`(string, bool)`",
     );
     holds(
-        r#"<dl:project index="1">#</dl:project>"#,
+        r#"<dl:project index="2">#</dl:project>"#,
         "{s}{b}",
         "{s}",
-        "a tuple with a component 1",
+        "a tuple with a component 2",
         "`string`",
     );
     holds(

@@ -56,6 +56,8 @@ enum Answer {
     Rows(Vec<String>, Vec<Vec<String>>),
     /// It took too long, and has changed nothing.
     Late,
+    /// Another program holds a lock that it needs. It has changed nothing.
+    Busy,
 }
 
 struct Job {
@@ -74,6 +76,12 @@ impl Job {
     /// The progress handler is not called while SQLite waits for a lock.
     fn patience(&self) -> Duration {
         self.deadline.saturating_duration_since(Instant::now()).min(LONGEST_WAIT_FOR_LOCK)
+    }
+
+    /// What is left of its one wait for a lock before it runs, so that a wait never makes it late.
+    fn first_patience(&self) -> Duration {
+        let waited = LONGEST_QUERY - self.deadline.saturating_duration_since(Instant::now());
+        LONGEST_WAIT_FOR_LOCK.saturating_sub(waited)
     }
 }
 
@@ -97,14 +105,18 @@ impl Database {
         if !path.is_file() {
             return Err("it is not a regular file".into());
         }
-        let mut connection = connect(&path)?;
-        if let Some(most_bytes) = most_bytes {
-            bound_size(&connection, most_bytes)?;
-        }
+        // If it is locked now, the first query that finds it free connects.
+        let mut connection = unless_busy(connect(&path, most_bytes))?;
+        let mut answer = move |job: &Job| -> Result<Answer, HostError> {
+            if connection.is_none() {
+                connection = unless_busy(connect(&path, most_bytes))?;
+            }
+            connection.as_mut().map_or(Ok(Answer::Busy), |connection| transact(connection, job))
+        };
         let (jobs, to_do) = mpsc::channel::<Job>();
         std::thread::Builder::new().stack_size(STACK).spawn(move || {
             for job in to_do {
-                drop(job.answer.send(transact(&mut connection, &job)));
+                drop(job.answer.send(answer(&job)));
             }
         })?;
         Ok(Database(jobs))
@@ -129,7 +141,7 @@ impl Database {
     }
 }
 
-fn connect(path: &Path) -> Result<Connection, HostError> {
+fn connect(path: &Path, most_bytes: Option<u64>) -> Result<Connection, HostError> {
     let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
     connection.busy_timeout(LONGEST_WAIT_FOR_LOCK)?;
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DEFENSIVE, true)?;
@@ -150,6 +162,9 @@ fn connect(path: &Path) -> Result<Connection, HostError> {
         return Err("its schema is not in UTF-8".into());
     }
     drop(schema);
+    if let Some(most_bytes) = most_bytes {
+        bound_size(&connection, most_bytes)?;
+    }
     Ok(connection)
 }
 
@@ -182,10 +197,9 @@ fn authorize(context: AuthContext) -> Authorization {
 
 /// All the statements of a query take effect, or none. `VACUUM` is refused in a transaction.
 fn transact(connection: &mut Connection, job: &Job) -> Result<Answer, HostError> {
-    let began = Instant::now();
     let mut rows = attempt(connection, "BEGIN", job);
     // A transaction that has read is refused the lock for writing at once, lest two wait for each other.
-    if rows.as_ref().is_err_and(is_busy) && began.elapsed() < LONGEST_WAIT_FOR_LOCK {
+    if rows.as_ref().is_err_and(is_busy) && !job.first_patience().is_zero() {
         roll_back(connection)?;
         rows = attempt(connection, "BEGIN IMMEDIATE", job);
     }
@@ -198,14 +212,14 @@ fn transact(connection: &mut Connection, job: &Job) -> Result<Answer, HostError>
         })
     };
     roll_back(connection)?;
-    answer.map_err(reworded)
+    Ok(unless_busy(answer).map_err(reworded)?.unwrap_or(Answer::Busy))
 }
 
 /// Leaves its transaction open.
 fn attempt(connection: &mut Connection, begin: &str, job: &Job) -> Result<Answer, HostError> {
     let deadline = job.deadline;
     let is_late = move || Instant::now() >= deadline;
-    connection.busy_timeout(job.patience())?;
+    connection.busy_timeout(job.first_patience())?;
     connection.execute_batch(begin)?;
     connection.progress_handler(INSTRUCTIONS_BETWEEN_GLANCES, Some(is_late))?;
     connection.authorizer(Some(authorize))?;
@@ -221,8 +235,15 @@ fn roll_back(connection: &Connection) -> rusqlite::Result<()> {
 }
 
 fn is_busy(error: &HostError) -> bool {
-    error.downcast_ref().and_then(rusqlite::Error::sqlite_error_code)
-        == Some(ErrorCode::DatabaseBusy)
+    let code = match error.downcast_ref() {
+        Some(rusqlite::Error::SqlInputError { error, .. }) => Some(error.code),
+        other => other.and_then(rusqlite::Error::sqlite_error_code),
+    };
+    code == Some(ErrorCode::DatabaseBusy)
+}
+
+fn unless_busy<T>(outcome: Result<T, HostError>) -> Result<Option<T>, HostError> {
+    outcome.map(Some).or_else(|error| if is_busy(&error) { Ok(None) } else { Err(error) })
 }
 
 fn reworded(error: HostError) -> HostError {

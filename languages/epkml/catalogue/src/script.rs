@@ -47,8 +47,9 @@ impl Script {
         if bytes.len() as u64 > LARGEST_FILE {
             return Err(format!("it has more than {LARGEST_FILE} bytes"));
         }
-        let text = decode(&bytes)?.replace("\r\n", "\n");
-        let lines = (1..).zip(text.split(['\n', '\r']).map(str::trim));
+        // It is read as the catalogue is, whose names it must match.
+        let text = ozk_source::decode(&bytes);
+        let lines = (1..).zip(text.lines().map(str::trim));
         let mut signals = lines
             .filter(|(_, line)| !line.is_empty() && !line.starts_with('#'))
             .map(|(number, line)| signal(line).map_err(|fault| format!("line {number}: {fault}")))
@@ -69,26 +70,6 @@ impl Script {
     }
 }
 
-/// In the encodings of a catalogue, whose names it must match.
-fn decode(bytes: &[u8]) -> Result<String, &'static str> {
-    let damaged = "its UTF-16 is damaged";
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        let (pairs, []) = bytes.as_chunks() else { return Err(damaged) };
-        char::decode_utf16(pairs.iter().copied().map(unit)).map(|c| c.or(Err(damaged))).collect()
-    };
-    match bytes {
-        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => match std::str::from_utf8(rest) {
-            Ok(text) => Ok(text.into()),
-            Err(_) if rest.iter().any(|byte| (0x80..0xA0).contains(byte)) => {
-                Err("it is in neither UTF-8 nor Latin-1; save it as UTF-8")
-            }
-            Err(_) => Ok(rest.iter().copied().map(char::from).collect()),
-        },
-    }
-}
-
 /// The first word, and the rest.
 fn word(text: &str) -> (&str, &str) {
     text.split_once(char::is_whitespace)
@@ -96,6 +77,9 @@ fn word(text: &str) -> (&str, &str) {
 }
 
 fn signal(line: &str) -> Result<Signal, String> {
+    if line.contains([char::REPLACEMENT_CHARACTER, '\0']) {
+        return Err("it has bytes that are not text; save it as UTF-8".into());
+    }
     let (time, rest) = word(line);
     let (kind, rest) = word(rest);
     let (name, text) = word(rest);

@@ -105,13 +105,16 @@ impl<'a> Lowering<'a> {
 
     /// A run of `<par>` tags, with nothing else between them.
     pub(super) fn parallel(&mut self, nodes: &'a [Node], span: Span) {
-        let bodies = self.tree.elements_of(nodes).map(|par| {
-            self.check_attributes(par);
-            self.mark_start(par);
-            deeper(|| self.timed_body(par, self.place.slice_bound.clone()))
+        let pars: Vec<_> = self.tree.elements_of(nodes).collect();
+        let bodies = self.list_in_runs(&pars, span, |this, run| {
+            let bodies = run.iter().map(|&par| {
+                this.check_attributes(par);
+                this.mark_start(par);
+                deeper(|| this.timed_body(par, this.place.slice_bound.clone()))
+            });
+            let bodies = bodies.collect();
+            this.list(bodies, span)
         });
-        let bodies = bodies.collect();
-        let bodies = self.list(bodies, span);
         self.runtime("inParallel", self.run_here([bodies]), span);
     }
 }

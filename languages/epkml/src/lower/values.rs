@@ -124,7 +124,11 @@ impl<'a> Lowering<'a> {
                 self.runtime("store", vec![scope.into(), name.term, value], span)
             }
             Some((_, _, Some(field))) if matches!(&*key(field), "status" | "name") => {
-                self.refuse_at(name.span, format!("an element's `{field}` cannot be set"));
+                let mut error = Diagnostic::error(format!("an element's `{field}` cannot be set"));
+                if key(field) == "status" {
+                    error = error.help("`<open>`, `<close>` and `<suspend>` change it");
+                }
+                self.refuse(|_| error.label(name.span, ""));
             }
             Some((scope, owner, Some(field))) => {
                 let owner = self.ask("fetch", vec![scope.into(), text(owner)], span);

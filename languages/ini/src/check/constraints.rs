@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use ozk_source::{Diagnostic, Label, Span};
 
 use super::declarations::FieldType;
-use super::{Checked, Checker};
+use super::{Checked, Checker, Signatures};
 use crate::syntax::{Id, Name};
 use crate::types::{Head, Numbers, Shape, Type};
 use crate::wording::counted;
@@ -29,6 +29,20 @@ pub enum Kind<'a> {
     Field(&'a Name),
     /// Of a function, its result and its arguments.
     Call,
+}
+
+impl<'a> Constraint<'a> {
+    /// For one that a scheme has left to its callers.
+    pub(super) fn add_to(self, signatures: &mut Signatures<'a>) {
+        let subject = signatures.types.root(self.types[0]);
+        match self.kind {
+            Kind::Field(name) => {
+                signatures.fields.entry(subject).or_default().insert(&name.text, self.types[1]);
+            }
+            Kind::Call => _ = signatures.called.insert(subject),
+            Kind::Assignable | Kind::Plus(_) => {}
+        }
+    }
 }
 
 impl<'a> Checker<'a> {

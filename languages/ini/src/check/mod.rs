@@ -13,7 +13,7 @@ mod order;
 mod rules;
 mod variables;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use ozk_source::{Diagnostic, Effort, Scope, Sources, Span};
 
@@ -45,6 +45,16 @@ pub struct Findings<'a> {
     pub layouts: HashMap<usize, Layout<'a>>,
     /// Some `@update` is on a parameter, and so on any variable that is passed.
     pub watches_arguments: bool,
+}
+
+/// What a caller from outside has to satisfy.
+pub struct Signatures<'a> {
+    pub types: Types<'a>,
+    pub by_function: HashMap<usize, Type>,
+    /// The fields that are taken from values of an unknown type, by its root.
+    pub fields: HashMap<Type, BTreeMap<&'a str, Type>>,
+    /// The roots of the unknown types whose values are called.
+    pub called: HashSet<Type>,
 }
 
 #[derive(Clone, Copy)]
@@ -113,7 +123,7 @@ pub fn program<'a>(
     program: &'a Program,
     sources: &'a Sources,
     host_functions: &[String],
-) -> Checked<Findings<'a>> {
+) -> Checked<(Findings<'a>, Signatures<'a>)> {
     let mut checker = Checker {
         program,
         sources,
@@ -184,7 +194,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Settles how numbers are held, now that nothing more can be learnt of them.
-    fn finish(mut self) -> Findings<'a> {
+    fn finish(mut self) -> (Findings<'a>, Signatures<'a>) {
         for (id, found) in self.literals {
             if *self.types.shape(found) == Shape::Number(Numbers::LONG) {
                 self.findings.longs.insert(id);
@@ -197,7 +207,19 @@ impl<'a> Checker<'a> {
                 self.findings.widenings.extend(place.widening(value).map(|how| (id, how)));
             }
         }
-        self.findings
+        let mut signatures = Signatures {
+            types: self.types,
+            by_function: HashMap::new(),
+            fields: HashMap::new(),
+            called: HashSet::new(),
+        };
+        for (index, Scheme { signature, constraints }) in self.schemes {
+            signatures.by_function.insert(index, signature);
+            for constraint in constraints.into_iter().flatten() {
+                constraint.add_to(&mut signatures);
+            }
+        }
+        (self.findings, signatures)
     }
 
     fn spend(&mut self, steps: usize, span: Span) -> Checked<()> {

@@ -3,6 +3,7 @@
 //! A function takes the places of its arguments. The kernel language has no jump, so statements
 //! give an *outcome*: what they return, or `onward`. Those that cannot return have none.
 
+mod exports;
 mod expressions;
 mod functions;
 mod host;
@@ -11,17 +12,19 @@ mod statements;
 use std::collections::{BTreeMap, HashMap};
 
 use ozk_kernel::syntax::{Action, Block, Constant, Pattern, Procedure, Term, Var};
-use ozk_source::emit::{Draft, Emit, UNIT, arm, atom, global, integer, text};
+use ozk_source::emit::{Draft, Emit, UNIT, arm, atom, global, integer};
 use ozk_source::{Sources, Span, emit_into_draft};
 
-use crate::check::{Findings, Meaning};
+use crate::check::{Findings, Meaning, Signatures};
 use crate::syntax::{Id, Program};
 
-/// The status of a program that does not compile, which one without `main` ends with too.
-const CANNOT_RUN: usize = 2;
-
 /// The main procedure, and how many variables the program has.
-pub fn program(program: &Program, findings: &Findings, sources: &Sources) -> (Procedure, u32) {
+pub fn program(
+    program: &Program,
+    findings: &Findings,
+    mut signatures: Signatures,
+    sources: &Sources,
+) -> (Procedure, u32) {
     let owners = program.types.iter().flat_map(|owner| {
         owner.constructors.iter().map(|each| (&*each.name.text, &*owner.name.text))
     });
@@ -44,9 +47,9 @@ pub fn program(program: &Program, findings: &Findings, sources: &Sources) -> (Pr
         this.functions = program.functions.iter().map(|_| this.fresh()).collect();
         this.introduce(this.functions.clone(), span);
         (0..program.functions.len()).for_each(|index| this.function(index));
+        this.export(&mut signatures);
         let Some(main) = program.functions.iter().position(|function| function.is_main()) else {
-            this.builtin("System.showError", vec![text("error: there is no `main` to run")], span);
-            return this.builtin("Application.exit", vec![integer(CANNOT_RUN)], span);
+            return;
         };
         let (span, mut arguments) = (program.functions[main].name.span, Vec::new());
         if !program.functions[main].parameters.is_empty() {

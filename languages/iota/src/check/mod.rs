@@ -4,6 +4,7 @@
 mod annotations;
 mod application;
 mod declarations;
+mod exports;
 mod expressions;
 mod markup;
 mod matches;
@@ -17,6 +18,7 @@ use ozk_source::{Diagnostic, Effort, Scope, Span};
 use crate::library;
 use crate::syntax::{Binder, Exception, ExprId, PatternId, Tree};
 use crate::types::{Clash, Head, Scheme, Type, Types};
+pub use exports::named;
 pub use matches::Narrowing;
 
 type Checked<T> = Result<T, Diagnostic>;
@@ -29,6 +31,10 @@ pub struct Findings {
     pub narrowings: HashMap<PatternId, Narrowing>,
     /// The patterns that come last between tags, and take all the content that is left.
     pub takes_rest: HashSet<PatternId>,
+    /// The type of each top-level function, by its binder's serial.
+    pub exports: HashMap<usize, Type>,
+    /// What follows the last declaration of the top level.
+    pub body: ExprId,
 }
 
 pub fn program(tree: &mut Tree, main: ExprId) -> Checked<Findings> {
@@ -39,6 +45,7 @@ pub fn program(tree: &mut Tree, main: ExprId) -> Checked<Findings> {
         type_variables: Scope::default(),
         signatures: HashMap::new(),
         type_of: HashMap::new(),
+        schemes: HashMap::new(),
         type_cases: Vec::new(),
         takes_rest: HashSet::new(),
         documents: HashSet::new(),
@@ -48,8 +55,9 @@ pub fn program(tree: &mut Tree, main: ExprId) -> Checked<Findings> {
     }
     checker.infer(main)?;
     let narrowings = checker.narrowings()?;
+    let (exports, body) = checker.exports(main);
     let Checker { types, type_of, takes_rest, .. } = checker;
-    Ok(Findings { types, type_of, narrowings, takes_rest })
+    Ok(Findings { types, type_of, narrowings, takes_rest, exports, body })
 }
 
 struct Checker<'a, 't> {
@@ -61,6 +69,8 @@ struct Checker<'a, 't> {
     /// The types of the library's features that have been used.
     signatures: HashMap<&'static str, Rc<Scheme>>,
     type_of: HashMap<ExprId, Type>,
+    /// Of each variable, by its binder's serial.
+    schemes: HashMap<usize, Rc<Scheme>>,
     /// Each pattern that names a type, with that type and the type of what it is given.
     type_cases: Vec<(PatternId, Type, Type)>,
     takes_rest: HashSet<PatternId>,
@@ -77,7 +87,9 @@ enum Meaning<'a> {
 
 impl<'a> Checker<'a, '_> {
     fn bind(&mut self, binder: Binder<'a>, scheme: impl Into<Scheme>) {
-        self.scope.bind(binder.name, Meaning::Value(binder, Rc::new(scheme.into())));
+        let scheme = Rc::new(scheme.into());
+        self.schemes.insert(binder.serial, Rc::clone(&scheme));
+        self.scope.bind(binder.name, Meaning::Value(binder, scheme));
     }
 
     fn scoped<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {

@@ -131,6 +131,7 @@ impl Lowering<'_> {
             }
             Declaration::Exception(..) => {}
         }
+        self.export(declaration);
     }
 
     fn attempt(&mut self, body: ExprId, arms: &[Arm], result: Var, span: Span) {

@@ -3,6 +3,7 @@
 //! An expression is lowered into a variable, which is handed down to the statement that binds
 //! it. That keeps a last call last.
 
+mod exports;
 mod expressions;
 mod patterns;
 mod processes;
@@ -11,11 +12,12 @@ use std::collections::HashMap;
 
 use ozk_kernel::syntax::{Block, Constant, Procedure, Term, Var};
 use ozk_source::emit::{Draft, Emit, UNIT, atom, boolean, global, integer, text};
+use ozk_source::exports::Exports;
 use ozk_source::{Sources, Span, deeper, emit_into_draft};
 
 use crate::check::Findings;
 use crate::syntax::{Binder, Exception, ExprId, Literal, Tree};
-use crate::types::Head;
+use crate::types::{Head, Type};
 
 /// The main procedure, and how many variables the program has.
 pub fn program(
@@ -24,8 +26,14 @@ pub fn program(
     main: ExprId,
     sources: &Sources,
 ) -> (Procedure, u32) {
-    let mut lowering =
-        Lowering { tree, findings, draft: Draft::new(sources), bound: HashMap::new() };
+    let mut lowering = Lowering {
+        tree,
+        findings,
+        draft: Draft::new(sources),
+        bound: HashMap::new(),
+        exports: None,
+    };
+    let has_exports = !findings.exports.is_empty();
     let (span, found) = (tree[main].span, findings.type_of[&main]);
     // A type that is still open is that of `0`, or of `raise`.
     let is_process = match findings.types.head(found) {
@@ -35,6 +43,7 @@ pub fn program(
     // An exception in the main thread would end the run, so it only starts the first process.
     let definition = lowering.definition(String::new(), Vec::new(), false, span, |this| {
         let process = this.thunk(span, |this| {
+            this.exports = has_exports.then(|| Exports::new(this, tree.phrases()));
             if is_process {
                 return this.run(main);
             }
@@ -42,7 +51,7 @@ pub fn program(
             let line = this.result_of(library("print"), vec![value], span);
             this.call(runtime("output"), vec![library("out"), line], span);
         });
-        this.call(runtime("spawn"), vec![process], span);
+        this.call(runtime(if has_exports { "start" } else { "spawn" }), vec![process], span);
     });
     (definition, lowering.draft.variables)
 }
@@ -53,6 +62,8 @@ struct Lowering<'a> {
     draft: Draft<'a>,
     /// The variable for each binder, by its serial.
     bound: HashMap<usize, Var>,
+    /// Until they are published.
+    exports: Option<Exports<Type>>,
 }
 
 emit_into_draft!(Lowering<'_>);
@@ -69,6 +80,7 @@ impl Lowering<'_> {
     }
 
     fn lower(&mut self, id: ExprId, result: Var) {
+        self.publish_before(id);
         deeper(|| self.expression(id, result));
     }
 

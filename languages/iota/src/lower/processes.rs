@@ -13,6 +13,7 @@ impl Lowering<'_> {
     /// Runs an expression of type `proc` in the current thread.
     pub(super) fn run(&mut self, id: ExprId) {
         let span = self.tree[id].span;
+        self.publish_before(id);
         deeper(|| match &self.tree[id].node {
             Expr::Parallel(parts) => self.parallel(parts),
             Expr::New(channels, body) => {

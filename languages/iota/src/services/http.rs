@@ -3,7 +3,6 @@
 //! It serves `'XMLHTTP'(host:H port:P target:T headers:[Name#Value ...])` and
 //! `invokeSoap(host:H port:P target:T action:A body:B)`, and answers with an element.
 
-use super::markup;
 use ozk_host::Grants;
 use ozk_host::service::{Call, INVALID, Service, denial, reason, refusal, unknown_operation};
 use ozk_kernel::prices;
@@ -65,7 +64,7 @@ impl Service for Http {
         let element = reply.and_then(|Reply { bytes, charset }| {
             call.charge(prices::XML_BYTES.of(bytes.len()));
             let _turn = self.one_tree_at_a_time.lock().unwrap_or_else(PoisonError::into_inner);
-            markup::element(&bytes, charset.as_deref(), store)
+            ozk_xml::services::element(&bytes, charset.as_deref(), store)
                 .map_err(|why| invalid(format!("the reply is refused: {why}")))
         });
         element.map_err(|error| {

@@ -1,15 +1,15 @@
 //! The host's side of Iota's library.
 
 mod http;
-mod markup;
 
 use ozk_host::Grants;
 use ozk_host::service::Gates;
 use std::sync::Arc;
 
 pub fn gates(grants: &Grants) -> Gates {
-    if !grants.has_net() {
-        return Vec::new();
+    let mut gates = vec![ozk_xml::services::gate()];
+    if grants.has_net() {
+        gates.push((http::GATE, Arc::new(http::Http::new(grants))));
     }
-    vec![(http::GATE, Arc::new(http::Http::new(grants)))]
+    gates
 }

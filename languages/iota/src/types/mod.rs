@@ -250,6 +250,19 @@ impl Types {
         }
     }
 
+    /// Whether it is a variable that is known to be in the class.
+    pub fn is_in(&self, of: Type, class: Type) -> bool {
+        self.bounds(of).is_some_and(|bounds| bounds.is_below(class))
+    }
+
+    /// A number that the variables which must have one shape share.
+    pub fn family_number(&self, mut member: Type) -> usize {
+        while self.families[member.0 as usize] != member {
+            member = self.families[member.0 as usize];
+        }
+        member.0 as usize
+    }
+
     /// The least that a variable can be, if that is a subtype of `content`.
     pub fn floor(&self, of: Type) -> Option<Type> {
         self.bounds(of)?.floor

@@ -12,7 +12,7 @@ use super::{
 type Pending = Vec<(Type, Type)>;
 
 impl Bounds {
-    fn is_below(self, limit: Type) -> bool {
+    pub(super) fn is_below(self, limit: Type) -> bool {
         self.upper().any(|bound| bound == limit)
     }
 

@@ -1,5 +1,6 @@
 //! From a file to its tokens, with the directives carried out.
 
+mod remainders;
 mod scanner;
 mod token;
 
@@ -14,6 +15,8 @@ pub use token::{KEYWORDS, Token, Word};
 /// How many `\insert`s one file may lead to. Files that each insert the next twice would
 /// otherwise grow exponentially.
 const INSERT_LIMIT: usize = 1_000;
+/// No more warnings than this are shown.
+const REMAINDER_LIMIT: usize = 20;
 
 /// The tokens of a file and of what it inserts. The last one is [`Word::End`].
 pub fn tokens(
@@ -37,6 +40,7 @@ pub fn tokens(
         let error = Diagnostic::error("this conditional is never closed");
         return Err(SyntaxError::incomplete(error.label(open.span, "it needs an `\\endif`")));
     }
+    lexer.warnings.extend(remainders::warnings(&lexer.tokens, lexer.sources).take(REMAINDER_LIMIT));
     // The end is reported just after the last token, not on a blank line below it.
     let last = lexer.tokens.last().map_or(Span::new(file, 0..0), |token| token.span);
     lexer.tokens.push(Token { word: Word::End, span: Span { start: last.end, ..last } });

@@ -102,6 +102,9 @@ impl Lowering<'_> {
         destination: Destination,
         span: Span,
     ) {
+        if name.is_none() {
+            self.note_unnamed_thread(body);
+        }
         let name = name.map(|name| self.value(name));
         let body = self.thunk(span, |this| this.body(body, destination));
         match name {

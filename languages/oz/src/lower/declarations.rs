@@ -78,7 +78,9 @@ impl Lowering<'_> {
     /// Like `body`, but the declarations stay in scope.
     pub(super) fn open_body(&mut self, body: &Body, destination: Destination) {
         if let Some(first) = body.declarations.first() {
-            let variables = self.declare(&declared_names(&body.declarations));
+            let names = declared_names(&body.declarations);
+            let variables = self.declare(&names);
+            self.note_procedures(body, &names);
             self.introduce(variables, first.span);
         }
         self.declarations(&body.declarations);

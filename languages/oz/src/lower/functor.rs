@@ -5,12 +5,15 @@ use std::collections::HashMap;
 use ozk_kernel::syntax::{Term, Var};
 use ozk_source::Span;
 use ozk_source::emit::{Emit, atom};
+use ozk_source::uses::LibraryUse;
 
 use super::imports::Origin;
+use super::mistakes::as_atom;
 use super::scope::Binding;
 use super::upgrade::top_level::Position;
 use super::{Destination, Lowering};
 use crate::ast::{Body, Field, Functor, Identifier, Import, Kind, Name};
+use crate::library::OPEN_MODULE;
 
 impl Lowering<'_> {
     /// `is_top` for the functor that is a program which can be upgraded.
@@ -115,6 +118,12 @@ impl Lowering<'_> {
                 variable
             };
             let module = declare(self, &import.module);
+            let library_path = match origin {
+                Origin::System(name) if name == "Open" => vec![OPEN_MODULE.to_owned()],
+                Origin::System(name) => vec![name.clone()],
+                _ => Vec::new(),
+            };
+            self.facts(module).known.library_path.clone_from(&library_path);
             let Identifier { name, span } = &import.module;
             let is_unbound = match origin {
                 Origin::File(path, _) if is_top => self.define_import(name, path, module, *span),
@@ -124,11 +133,15 @@ impl Lowering<'_> {
                 self.select(modules.into(), atom(name), module, *span);
             }
             for (feature, alias) in &import.features {
-                if let Some(alias) = alias {
-                    let arguments =
-                        vec![module.into(), self.value(feature), declare(self, alias).into()];
-                    self.runtime("importFeature", arguments, alias.span);
+                let Some(alias) = alias else { continue };
+                let (selected, variable) = (self.value(feature), declare(self, alias));
+                if let Some(name) = as_atom(feature).filter(|_| !library_path.is_empty()) {
+                    let path = [library_path.clone(), vec![name.to_owned()]].concat();
+                    self.facts(variable).known.library_path.clone_from(&path);
+                    self.library_uses.push(LibraryUse { path, span: feature.span, call: None });
                 }
+                let arguments = vec![module.into(), selected, variable.into()];
+                self.runtime("importFeature", arguments, alias.span);
             }
         }
     }

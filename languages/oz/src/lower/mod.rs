@@ -13,6 +13,7 @@ mod emit;
 mod functor;
 mod imports;
 mod loops;
+mod mistakes;
 mod passing;
 mod pattern;
 mod phrase;
@@ -25,6 +26,7 @@ pub mod upgrade;
 use std::collections::HashSet;
 
 use ozk_kernel::syntax::{Block, Var};
+use ozk_source::uses::LibraryUse;
 use ozk_source::{Diagnostic, Sources, Span};
 
 use crate::ast::Name;
@@ -45,6 +47,7 @@ struct Lowering<'a> {
     sources: Sources,
     errors: Vec<Diagnostic>,
     warnings: Vec<Diagnostic>,
+    library_uses: Vec<LibraryUse>,
     variables: Vec<scope::Variable>,
     scope: scope::Scope,
     /// Unknown names that have had their error.
@@ -76,6 +79,7 @@ impl<'a> Lowering<'a> {
             sources: Sources::new(),
             errors: Vec::new(),
             warnings: Vec::new(),
+            library_uses: Vec::new(),
             variables: Vec::new(),
             scope: scope::Scope::default(),
             reported: HashSet::new(),
@@ -101,7 +105,8 @@ impl<'a> Lowering<'a> {
             true => (&mut self.errors, ERROR_LIMIT),
             false => (&mut self.warnings, WARNING_LIMIT),
         };
-        if kept.len() < limit {
+        // Warnings must not crowd out what fails a check.
+        if kept.iter().filter(|other| other.severity == diagnostic.severity).count() < limit {
             kept.push(diagnostic);
         }
     }

@@ -152,6 +152,7 @@ impl Lowering<'_> {
     }
 
     fn chain(&mut self, first: &Phrase, links: &[Link], result: Var, span: Span) {
+        self.note_selection(first, links);
         let is_open_module = matches!(&first.kind, Kind::Variable(name) if &**name == "Open")
             && links[0].builtin == DOT
             && self.scope.get("Open").is_none();
@@ -201,6 +202,7 @@ impl Lowering<'_> {
     }
 
     fn apply(&mut self, callee: &Phrase, arguments: &[Phrase], result: Destination, span: Span) {
+        self.note_call(callee, arguments, result.is_some(), span);
         let callee = self.callee(callee);
         let mut terms = self.arguments(arguments, result, span);
         if arguments.iter().all(|argument| argument.markers == 0) {

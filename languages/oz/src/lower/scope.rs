@@ -4,6 +4,7 @@ use ozk_kernel::syntax::{Constant, Term, Var};
 use ozk_source::emit::UNIT;
 use ozk_source::{Diagnostic, Span, near_miss};
 
+use super::mistakes::Known;
 use super::{ERROR_LIMIT, Lowering};
 use crate::ast::Name;
 
@@ -18,6 +19,7 @@ pub struct Variable {
     /// Something outside the kells that use it has the chance to bind it.
     may_be_bound: bool,
     first_use_in_kell: Option<Span>,
+    pub known: Known,
 }
 
 #[derive(Clone, Copy)]
@@ -77,6 +79,7 @@ impl Lowering<'_> {
             kell_depth: self.kell_depth,
             may_be_bound: true,
             first_use_in_kell: None,
+            known: Known::default(),
         });
         Var(self.variables.len() as u32 - 1)
     }
@@ -87,6 +90,7 @@ impl Lowering<'_> {
         let facts = self.facts(variable);
         facts.unexposed_in = Some(region);
         facts.may_be_bound = false;
+        facts.known.is_local = true;
         variable
     }
 

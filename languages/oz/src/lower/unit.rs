@@ -48,10 +48,13 @@ pub fn compile<'a>(
             lowering.report(error.diagnostic);
         }
     }
-    let Lowering { errors: mut diagnostics, warnings, sources, modules, top, .. } = lowering;
+    let Lowering { errors: mut diagnostics, warnings, sources, modules, top, library_uses, .. } =
+        lowering;
     diagnostics.extend(warnings);
     diagnostics.sort_by_key(Diagnostic::span);
-    let compiled = Compiled { program, diagnostics, sources, is_functor: modules.main.is_some() };
+    let is_functor = modules.main.is_some();
+    let compiled =
+        Compiled { program, diagnostics, sources, is_functor, cannot_run: None, library_uses };
     (
         CompiledInput { compiled, declared, is_incomplete },
         top.map(TopLevel::finish).unwrap_or_default(),
@@ -145,6 +148,7 @@ impl Lowering<'_> {
         // After an error some phrases have been passed over, so mentions may be missing.
         if self.errors.is_empty() {
             self.warn_of_kells_that_never_start();
+            self.warn_of_spaced_thread_names();
         }
         let names =
             self.variables.iter().map(|variable| variable.name.as_deref().map(String::from));

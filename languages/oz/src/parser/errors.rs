@@ -1,10 +1,15 @@
 //! The wording of syntax errors.
 
+use ozk_source::uses::AMPERSANDS_HELP;
 use ozk_source::{Diagnostic, Span};
 
 use super::{Parsed, Parser};
 use crate::SyntaxError;
 use crate::lexer::{KEYWORDS, Word};
+
+fn keyword_help(key: &str) -> String {
+    format!("`{key}` is a keyword; the atom is written '{key}'")
+}
 
 impl Parser<'_> {
     pub(super) fn expected(&self, what: &str) -> SyntaxError {
@@ -74,6 +79,36 @@ impl Parser<'_> {
         Ok(())
     }
 
+    /// A character is never a statement, so `&&` before another phrase can only be a slip.
+    pub(super) fn refuse_ampersands(&self) -> Parsed<()> {
+        if self.text(self.span()) == "&&" && self.ahead(1).word.starts_phrase() {
+            let error = Diagnostic::error("`&&` is not an operator").label(self.span(), "");
+            return Err(error.help(AMPERSANDS_HELP).into());
+        }
+        Ok(())
+    }
+
+    /// `R.class` starts a class, so the error may come long after it.
+    pub(super) fn blame_keyword_after_dot(&self, mut error: SyntaxError) -> SyntaxError {
+        let line = |span: Span| (span.file, self.sources.place(span).line);
+        let suspect = self.tokens[..=self.position].windows(2).rev().find_map(|pair| {
+            let (dot, next) = (&pair[0], &pair[1]);
+            let Word::Key(key) = next.word else { return None };
+            let follows_dot = dot.word == Word::Key(".") && dot.span.end == next.span.start;
+            (follows_dot && key != "self" && KEYWORDS.contains(&key)).then_some((key, next.span))
+        });
+        let Some((key, span)) = suspect else { return error };
+        if self.closed.iter().any(|&(opener, end)| opener == span && line(end) == line(span)) {
+            return error;
+        }
+        if error.diagnostic.span() != Some(span) {
+            error.diagnostic.labels.retain(|label| label.span != span);
+            error.diagnostic = error.diagnostic.label(span, "this is read as a keyword");
+        }
+        error.diagnostic.help = Some(keyword_help(key));
+        error
+    }
+
     /// Completes an error about the current token with a hint for the usual slips.
     fn here(&self, mut diagnostic: Diagnostic) -> SyntaxError {
         let key = self.key();
@@ -90,12 +125,13 @@ impl Parser<'_> {
             "[]" if diagnostic.message.contains("expression") || self.precedes_closer() => {
                 Some("the empty list is written `nil`".to_owned())
             }
+            "|" if follows("|") => Some("to combine booleans, write `X orelse Y`".to_owned()),
             ";" => Some("statements are separated by space alone".to_owned()),
             "declare" => Some("`declare` is for the top of a file; inside, use `local`".to_owned()),
             _ if KEYWORDS.contains(&key)
                 && (self.key_ahead(1) == ":" || self.precedes_closer() || follows(".")) =>
             {
-                (key != "end").then(|| format!("`{key}` is a keyword; the atom is written '{key}'"))
+                (key != "end").then(|| keyword_help(key))
             }
             _ => None,
         };

@@ -18,7 +18,8 @@ type Parsed<T> = Result<T, SyntaxError>;
 /// Parses a file into its sections: what precedes the first `declare`, and each `declare`.
 /// A section's declarations reach to the end of the file.
 pub fn parse(tokens: &[Token], sources: &Sources) -> Parsed<Vec<Body>> {
-    Parser { tokens, sources, position: 0, depth: 0, closed: Vec::new() }.file()
+    let mut parser = Parser { tokens, sources, position: 0, depth: 0, closed: Vec::new() };
+    parser.file().map_err(|error| parser.blame_keyword_after_dot(error))
 }
 
 /// At a prompt, a last `declare` or `kell{K}` awaits its body, though a file may end with either.
@@ -89,6 +90,7 @@ impl<'a> Parser<'a> {
         let mut phrases = Vec::new();
         while self.word().starts_phrase() {
             self.refuse_spaced_kell()?;
+            self.refuse_ampersands()?;
             phrases.push(self.phrase()?);
         }
         Ok(phrases)

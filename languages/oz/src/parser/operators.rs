@@ -122,6 +122,7 @@ impl Parser<'_> {
         // An object is never a feature, so the keyword in `Kell.self` can only mean the atom.
         let operand = match (builtin, self.key()) {
             (DOT, "self") => Phrase::atom("self", self.advance()),
+            (DOT, "skip" | "fail") => return Err(self.expected("a feature")),
             _ => self.phrase_at(right)?,
         };
         let link = Link { builtin, operand };

@@ -102,6 +102,7 @@ async fn guard(State(root): State<Arc<str>>, request: Request, next: Next) -> Re
 
 /// Waits for a view other than the one that the browser has `seen`.
 async fn view(State(page): State<Arc<Page>>, Path(seen): Path<u64>) -> Response {
+    page.note_opening();
     let mut views = page.view.subscribe();
     let change = async { views.wait_for(|view| view.version != seen).await.is_ok() };
     _ = tokio::time::timeout(LONGEST_POLL, change).await;

@@ -10,7 +10,7 @@ use ozk::{HostError, Options};
 use serde::{Deserialize, Serialize};
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, mpsc};
+use std::sync::{Arc, Condvar, Mutex, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 use tokio::sync::{Notify, watch};
 
@@ -63,6 +63,9 @@ pub struct Page {
     view: watch::Sender<View>,
     to_catalogue: mpsc::SyncSender<Signal>,
     listening: Mutex<Listening>,
+    /// Whether a browser has asked for a view. The catalogue's clock stands still until then.
+    is_opened: Mutex<bool>,
+    opening: Condvar,
     /// Told when a browser takes a view that `has_ended`.
     seen_last: Notify,
     /// Is disconnected once the server has sent that view, and stopped.
@@ -71,7 +74,7 @@ pub struct Page {
 
 struct Listening {
     signals: mpsc::Receiver<Signal>,
-    /// When the catalogue first listened, and what its clock showed.
+    /// When the catalogue first listened to an open page, and what its clock showed.
     origin: Option<(Instant, u64)>,
 }
 
@@ -91,6 +94,8 @@ impl Page {
             view: watch::Sender::default(),
             to_catalogue,
             listening: Mutex::new(Listening { signals, origin: None }),
+            is_opened: Mutex::new(false),
+            opening: Condvar::new(),
             seen_last: Notify::new(),
             stopped: Mutex::new(stopped),
         });
@@ -115,11 +120,25 @@ impl Page {
                 Ok(Reply::Shown)
             }
             Request::Listen { .. } if self.view.borrow().version == 0 => Ok(Reply::Blank),
+            Request::Listen { now, until: Some(until) } if until <= now => Ok(Reply::Due),
+            Request::Listen { .. } if !self.awaits_opening() => Ok(Reply::Again),
             Request::Listen { now, until } => {
                 let mut listening = self.listening.lock().map_err(|_| "the page has failed")?;
                 Ok(listening.listen(now, until.unwrap_or(u64::MAX)))
             }
         }
+    }
+
+    fn note_opening(&self) {
+        *self.is_opened.lock().unwrap_or_else(PoisonError::into_inner) = true;
+        self.opening.notify_all();
+    }
+
+    /// Returns whether the page has been opened.
+    fn awaits_opening(&self) -> bool {
+        let is_opened = self.is_opened.lock().unwrap_or_else(PoisonError::into_inner);
+        let waited = self.opening.wait_timeout_while(is_opened, LONGEST_LISTENING, |is| !*is);
+        *waited.unwrap_or_else(PoisonError::into_inner).0
     }
 
     /// For a catalogue that has run to its end, which may be before anyone has opened the page.
@@ -144,9 +163,6 @@ impl Listening {
     fn listen(&mut self, now: u64, until: u64) -> Reply {
         let (start, origin) = *self.origin.get_or_insert((Instant::now(), now));
         let clock = || origin.saturating_add(start.elapsed().as_millis() as u64);
-        if until <= now {
-            return Reply::Due;
-        }
         let left = Duration::from_millis(until.saturating_sub(clock()));
         match self.signals.recv_timeout(left.min(LONGEST_LISTENING)) {
             // Each has an instant of its own, since a wait hears only what comes after its start.

@@ -161,6 +161,7 @@ impl<'a> Lowering<'a> {
         let names = declared_names(&body.declarations);
         if let Some(first) = body.declarations.first() {
             let variables = self.declare(&names);
+            self.note_procedures(body, &names);
             self.introduce(variables.clone(), first.span);
             for (name, variable) in names.iter().zip(variables) {
                 let name = format!("{}{name}", self.top().group.prefix);
@@ -293,6 +294,7 @@ impl<'a> Lowering<'a> {
         let key = self.top().definitions[definition].name.clone();
         self.top().class = matches!(code(phrase), Some((_, Shape::Class))).then(|| key.clone());
         let fresh = self.unbound(Some(name));
+        self.facts(fresh).known.signature = self.facts(variable).known.signature;
         self.introduce(vec![fresh], phrase.span);
         self.scoped(|this| {
             this.bind(name, fresh);
