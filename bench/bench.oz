@@ -237,6 +237,7 @@ Workloads = workloads(fib: Fib
                       objects: Objects
                       records: Records
                       strings: Strings
+                      texts: Texts
                       json: JsonRoundTrips
                       'lazy': LazyStreams
                       ports: Ports

@@ -95,6 +95,21 @@ in
    end
 end
 
+fun {Texts N}
+   Counts = {NewDictionary}
+in
+   for I in 1..N sum:Add do
+      Line = {Text.toUpper order#(I mod 1000)#' of '#(I mod 17)#' crates to depot'#(I mod 50)}
+   in
+      for Word in {Text.split Line ' '} do
+         Count = {Dictionary.condGet Counts Word 0} + 1
+      in
+         Counts.Word := Count
+         {Add Count mod 7 + {Text.length Word}}
+      end
+   end
+end
+
 fun {JsonRoundTrips N}
    Users = for I in 1..100 collect:Keep do
               {Keep user(id:I name:{Text.make user#I} active:(I mod 2 == 0) scores:[I I*2 I*3])}

@@ -143,8 +143,9 @@ impl Exception {
     }
 
     /// The value that was raised. Parts of it that were unbound or stateful are `unit`.
+    /// A type that takes anything, such as `serde_json::Value`, gets its label too: `{"overdrawn":{"by":15}}`.
     pub fn value<T: DeserializeOwned>(&self) -> Result<T, Error> {
-        Ok(convert::from_oz(&self.value, self.room)?)
+        Ok(convert::exception_from_oz(&self.value, self.room)?)
     }
 }
 

@@ -35,13 +35,17 @@
 //! | --- | --- | --- |
 //! | integers, floats, `bool` | the same | an integer, as a float |
 //! | `()`, `None` | `unit` | anything, as `()` |
-//! | `String`, `char` | a compact string | an atom or any virtual string, `"..."` included |
+//! | `Some(x)` | `x`, or `some(unit)` if that would be `unit` | |
+//! | `String`, `char` | a compact string, which equals the `"..."` and the atom that it spells | an atom or any virtual string, `"..."` included |
 //! | `Vec`, tuples | a list | a tuple such as `A#B`, or a byte string |
-//! | structs, maps | `object(key:Value ...)`, or `'{}'` if empty | any record |
-//! | enums | `name`, `name(X ...)` or `name(key:Value ...)` | `object(name:X)` |
+//! | `Vec<u8>`, `&[u8]` | a byte string, which patterns, `==` and the library's loops take for a list of numbers too | a list |
+//! | bytes, as `serde_bytes` gives them | a byte string | |
+//! | structs, maps | `object(key:Value ...)`, or `'{}'` if empty | a dictionary, any record with fields, or one that has lost them |
+//! | enums | `name`, `name(X ...)` or `name(key:Value ...)` | `object(name:X)`, or the name as a string |
 //!
-//! A type that takes anything, such as `serde_json::Value`, gets a list for `"..."`, as Oz has it.
-//! A result waits until it is complete, and may hold no state. It may nest 128 levels deep, and
+//! A map's keys are strings, characters, integers, booleans or variants without fields. A type that takes anything, such as
+//! `serde_json::Value`, gets what `Json.encode` would write: text for `"hi"`, an array for `[104 105]`, and `{"paid":7}` for `paid(7)`.
+//! A result waits until it is complete, and may hold no state but dictionaries. It may nest 128 levels deep, and
 //! take as much memory as the program's limit.
 
 #![warn(missing_docs)]

@@ -39,6 +39,7 @@ pub const WORKLOADS: &[Workload] = workloads![
     Everyday "objects" 50_000 Some(59_726_500),;
     Everyday "records" 20_000 Some(9_853_394),;
     Everyday "strings" 300_000 Some(13_233_421),;
+    Everyday "texts" 300_000 Some(13_233_421),;
     OzOnly "json" 5000 Some(101_000_000),;
     OzOnly "lazy" 500_000 Some(216_500_000),;
     OzOnly "ports" 2_000_000 Some(6_000_000),;

@@ -20,11 +20,12 @@ const CASES: [(&str, &str, &str); 13] = [
     ("parallel", "15", "2440"),
     ("passivate", "1000", "1760396"),
 ];
-/// Of the peers, only Lua has these, and only the first three.
-const EVERYDAY: [(&str, &str, &str); 6] = [
+/// Of the peers, only Lua has these, and only the first four.
+const EVERYDAY: [(&str, &str, &str); 7] = [
     ("objects", "100", "119453"),
     ("records", "50", "28020"),
     ("strings", "2000", "85234"),
+    ("texts", "2000", "85234"),
     ("json", "2", "40400"),
     ("lazy", "500", "216500"),
     ("ports", "700", "2100"),
@@ -63,7 +64,7 @@ fn each_row_of_growth_has_three_figures() {
 fn the_peers_give_the_same() {
     for (program, script, cases) in [
         ("lua5.4", "peers/bench.lua", &CASES[..6]),
-        ("lua5.4", "peers/bench.lua", &EVERYDAY[..3]),
+        ("lua5.4", "peers/bench.lua", &EVERYDAY[..4]),
         ("escript", "peers/bench.erl", &CASES[..]),
     ] {
         for &(name, n, expected) in cases {

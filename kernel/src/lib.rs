@@ -8,6 +8,7 @@ pub mod builtins;
 pub mod code;
 mod compile;
 pub mod definition;
+pub mod everyday;
 pub mod json_form;
 pub mod kell;
 mod library;

@@ -153,7 +153,7 @@ pub const KEYS_COMPARED: u64 = 1;
 /// Hashing or comparing a key, beyond what a one-word key costs.
 #[inline]
 pub fn key(key: Value) -> u64 {
-    KEY_WORDS.of(key.words())
+    KEY_WORDS.of(key.content_words())
 }
 
 /// Comparing a key with another that is at least as long.
@@ -219,6 +219,8 @@ pub fn decimal(words: usize) -> u64 {
 
 /// The bytes of a text are checked, counted or copied in a few fast passes.
 pub const BYTES_SCANNED: Rate = Rate::one_per(4);
+/// Finding a character by its index searches the string's index, and then scans one block.
+pub const CHAR_FOUND: u64 = 12;
 /// The bytes of a text are searched for a part, which may match at each.
 pub const BYTES_SEARCHED: Rate = Rate::each(1);
 /// The occurrences that `Text.replace` finds each end one copy and begin another.
@@ -242,6 +244,8 @@ pub const BITS_LISTED: Rate = Rate::one_per(2);
 
 /// Each tuple, character or other part of a virtual string is resolved and told apart.
 pub const STRING_PART: u64 = 2;
+/// The ASCII characters of a list are gathered in one tight loop.
+pub const CHARS_READ: Rate = Rate::each(1);
 /// The bytes of an atom or a compact string in a virtual string are copied as they are.
 pub const BYTES_APPENDED: Rate = Rate::one_per(16);
 /// A small integer in a virtual string is formatted on the stack.
@@ -280,6 +284,37 @@ pub const JSON_ESCAPES: Rate = Rate::each(4);
 /// A float is written with the fewest digits that read back the same.
 pub const JSON_FLOAT_WRITTEN: u64 = 20;
 
+// The everyday library.
+
+/// The bytes of a message go through SHA-256, on a processor that may have no instruction for it.
+pub const BYTES_DIGESTED: Rate = Rate::each(1);
+/// The bytes of a text are coded or decoded one by one, as base64, hex or a part of a URL.
+pub const BYTES_CODED: Rate = Rate::each(1);
+/// The bytes of a date and of its format are parsed, and each directive may write some twenty.
+pub const DATE_BYTES: Rate = Rate::each(8);
+/// Each directive of `Text.format` is parsed, and its number written and padded.
+pub const DIRECTIVE: u64 = 24;
+/// The digits of a float that is written to a given precision are worked out exactly.
+pub const FLOAT_DIGITS: Rate = Rate::each(16);
+/// The bytes of a regular expression are parsed and translated.
+pub const REGEX_BYTES: Rate = Rate::each(200);
+/// The Unicode properties that it names each have a table to copy.
+pub const REGEX_PROPERTIES: Rate = Rate::each(20_000);
+/// The wide classes in which it ignores case each have all their characters visited.
+pub const REGEX_WIDE_CLASSES: Rate = Rate::each(4_000_000);
+/// Compiling it sets up tables whatever its size.
+pub const REGEX_COMPILED: u64 = 10_000;
+/// Its positions, with its repeats written out, are compiled forwards and backwards.
+pub const REGEX_POSITIONS_COMPILED: Rate = Rate::each(300);
+/// A search finds the state to start in, and ends with the text's edge.
+pub const REGEX_SEARCH: u64 = 12;
+/// The groups of a pattern are copied and sorted as the features of its matches.
+pub const REGEX_GROUPS_NAMED: Rate = Rate::each(12);
+/// The bytes of a text each take one step through a table.
+pub const REGEX_BYTES_SCANNED: Rate = Rate::one_per(2);
+/// The positions of a pattern may each be visited for a step that is not in that table yet.
+pub const REGEX_POSITIONS_STEPPED: Rate = Rate::each(2);
+
 // Images.
 
 /// The bytes of an image are archived when it is written, and validated when it is read.
@@ -317,13 +352,7 @@ pub const COMPILER_BYTES: Rate = Rate::one_per(4);
 pub const BYTES_CONVERTED: Rate = Rate::one_per(8);
 /// The bytes of a device's reply to Iota are decoded, parsed as XML and made into a tree.
 pub const XML_BYTES: Rate = Rate::each(1);
-/// The bytes of one of INI's regular expressions are parsed and translated.
-pub const REGEX_BYTES: Rate = Rate::each(200);
-/// The Unicode properties that it names each have a table to copy.
-pub const REGEX_PROPERTIES: Rate = Rate::each(20_000);
-/// The wide classes in which it ignores case each have all their characters visited.
-pub const REGEX_WIDE_CLASSES: Rate = Rate::each(4_000_000);
-/// The bytes of its automaton are compiled.
+/// The bytes of the automaton of one of INI's regular expressions are compiled.
 pub const REGEX_AUTOMATON_BYTES: Rate = Rate::each(4);
 
 /// At each byte of the text, a match may visit every state and copy the bounds of the groups that

@@ -96,11 +96,13 @@ pub enum Pattern {
     Any,
     /// Introduces a variable for the value.
     Bind(Var),
-    /// Matches what is `==` to a constant, or to a variable from outside the pattern.
+    /// Matches what is `==` to a constant, or to a variable from outside the pattern. The constant
+    /// `nil` matches only the empty list.
     Equal(Term),
     /// An `open` pattern allows further features. A closed one has at least one field.
     Record { label: Literal, fields: Vec<(Feature, Pattern)>, open: bool },
-    /// `P1|P2|...|Tail`, flat so that a long list is not a deep pattern.
+    /// `P1|P2|...|Tail`, flat so that a long list is not a deep pattern. If an item is a character,
+    /// a compact string is matched as the list of its characters.
     List { items: Vec<Pattern>, tail: Box<Pattern> },
     /// `P1 = P2 = ...`
     All(Vec<Pattern>),

@@ -19,7 +19,7 @@ pub const EXPORT: u32 = 5;
 pub const PACKED: u32 = 6;
 /// An index into the identities.
 pub const NAME: u32 = 7;
-/// `false`, `true`, `unit`, or in a frame a result that has no variable.
+/// `false`, `true`, `unit`, in a frame a result that has no variable, or the `nil` of `""`.
 pub const CONSTANT: u32 = 8;
 /// The number of an earlier object.
 pub const SHARED: u32 = 9;
@@ -30,6 +30,7 @@ pub const RECORD: u32 = 11;
 /// An index into [`OBJECTS`]. A word with the count of its parts follows, and then:
 /// for a procedure its code and its identity, for a chunk or a class its identity; then its parts.
 /// A dictionary's parts are keys and items by turns. A string's parts are in `bytes`.
+/// See also [`NOTED`] and [`TEXT_VIEW`], which are no such indices.
 pub const OBJECT: u32 = 12;
 /// A compact string of this many bytes.
 pub const SHORT_TEXT: u32 = 13;
@@ -42,6 +43,14 @@ pub const WAITER: u32 = 15;
 pub const READ_ONLY: u32 = 1;
 pub const NEEDED: u32 = 2;
 pub const HOLE: u32 = 3;
+pub const EMPTY_STRING: u32 = 4;
+
+/// As the number of an [`OBJECT`]: the number of a note follows, and then the value that has it.
+pub const NOTED: u32 = 14;
+/// As the number of an [`OBJECT`]: a compact string that may share its bytes with others. Its length
+/// follows, then the number of its buffer in this kell, and if that is new, its capacity. Only those
+/// of its bytes that no earlier view of the buffer has are in `bytes`.
+pub const TEXT_VIEW: u32 = 15;
 
 pub const LARGEST_NUMBER: usize = (1 << 28) - 1;
 

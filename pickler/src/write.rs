@@ -6,7 +6,7 @@ use crate::{Error, Result, archive, format};
 use ozk_kernel::Library;
 use ozk_kernel::code::{builtin_name, bytes_to_link, portable_of};
 use ozk_kernel::portable::Constant;
-use ozk_store::{HashMap, HashSet, Id, Kind, Layout, Marks, Name, Sort, Value, Waiter};
+use ozk_store::{HashMap, HashSet, Id, Kind, Layout, Marks, Name, Note, Sort, Value, Waiter};
 use std::sync::Arc;
 
 /// rkyv's offsets are 32 bits and signed, and it panics beyond them.
@@ -66,6 +66,8 @@ pub struct Graph<'s> {
     constants: HashSet<Value>,
     /// The last of them, since most records have the shape of the one before.
     last_constant: Value,
+    /// The number of each buffer of compact strings, and how many of its bytes have been written.
+    buffers: HashMap<Value, (u32, usize)>,
 }
 
 impl<'s> Graph<'s> {
@@ -76,6 +78,7 @@ impl<'s> Graph<'s> {
             pending: Vec::new(),
             constants: HashSet::default(),
             last_constant: Value::UNIT,
+            buffers: HashMap::default(),
         }
     }
 }
@@ -205,6 +208,8 @@ impl<'l> Writer<'l> {
                 }
             } else if let Some(float) = value.as_inline_float() {
                 self.wide(item::FLOAT, float.to_bits());
+            } else if value == Value::empty_string() {
+                self.put(item(item::CONSTANT, item::EMPTY_STRING));
             } else if let Some(number) =
                 value.is_pointer().then(|| graph.marks.get(value)).flatten()
             {
@@ -285,6 +290,9 @@ impl<'l> Writer<'l> {
     /// Writes the value's own items, and queues its parts. Returns whether it gets a number.
     #[inline(always)]
     fn object(&mut self, graph: &mut Graph, value: Value) -> bool {
+        if value.note() != Note::Plain {
+            return self.noted(graph, value);
+        }
         let fields = value
             .slots_of(Kind::Tuple)
             .or(value.slots_of(Kind::Record).filter(|_| !value.is_frozen()));
@@ -300,6 +308,10 @@ impl<'l> Writer<'l> {
             self.put(atom);
             return false;
         }
+        if let Some(buffer) = value.text_buffer() {
+            self.text_view(graph, value, buffer);
+            return true;
+        }
         if let Some(text) = value.as_text().filter(|text| text.len() <= item::LARGEST_NUMBER) {
             self.put(item(item::SHORT_TEXT, text.len() as u32));
             self.body.bytes.extend_from_slice(text.as_bytes());
@@ -308,6 +320,44 @@ impl<'l> Writer<'l> {
         let gets_number = self.rarer_object(graph, value);
         self.count_entries();
         gets_number
+    }
+
+    #[inline(never)]
+    fn noted(&mut self, graph: &mut Graph, value: Value) -> bool {
+        if let Some(export) =
+            (value.is_frozen() && !value.is_atom()).then(|| self.export(value)).flatten()
+        {
+            self.put(export);
+            return false;
+        }
+        self.put_all([item(item::OBJECT, item::NOTED), value.note() as u32]);
+        let Some(record) = value.as_record() else {
+            self.other_object(graph, value, Kind::ByteString);
+            return true;
+        };
+        let word = match record.layout() {
+            Layout::Literal(atom) => self.leaf(atom),
+            layout => item(item::RECORD, self.layout(layout)),
+        };
+        self.put(word);
+        graph.pending.extend(record.fields().rev());
+        self.count_entries();
+        true
+    }
+
+    /// What a buffer holds past the views in the image is not written, since it may be another's secret.
+    #[inline(never)]
+    fn text_view(&mut self, graph: &mut Graph, view: Value, (buffer, capacity): (Value, usize)) {
+        let text = view.as_text().expect("it is a compact string").as_bytes();
+        let known = graph.buffers.len() as u32;
+        let (number, written) = graph.buffers.entry(buffer).or_insert((known, 0));
+        self.put_all([item(item::OBJECT, item::TEXT_VIEW), text.len() as u32, *number]);
+        if *number == known {
+            self.put(capacity as u32);
+            self.constant_bytes += if buffer.is_frozen() { 8 * buffer.words() } else { 0 };
+        }
+        self.body.bytes.extend_from_slice(text.get(*written..).unwrap_or_default());
+        *written = text.len().max(*written);
     }
 
     #[inline(never)]

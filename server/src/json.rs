@@ -156,6 +156,10 @@ impl<'de> Visitor<'de> for Printer<'_> {
         self.print(())
     }
 
+    fn visit_some<D: Deserializer<'de>>(self, inner: D) -> Result<(), D::Error> {
+        self.deserialize(inner)
+    }
+
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
         self.0.push(b'[');
         while items.next_element_seed(Printer(self.0))?.is_some() {

@@ -3,32 +3,34 @@
 //! The value may be deep, cyclic, or so shared that it stands for any amount of data. So reading
 //! stops at a depth, and when what it has given out would pass a number of bytes.
 
-use super::Mismatch;
-use ozk_kernel::json_form::{JsonForm, OBJECT};
+use super::access::{Entries, Items, Key, Labelled, Variant};
+use super::{Mismatch, at_depth};
+use ozk_kernel::json_form::{Content, EMPTY_OBJECT, JsonForm, OBJECT, name_of};
 use ozk_kernel::prices;
-use ozk_kernel::print::{self, Meter, NotText, flatten};
-use ozk_kernel::syntax::deeper;
-use ozk_store::{Kind, Message, Record, Value};
-use serde::de::{self, DeserializeOwned, DeserializeSeed, Error, IntoDeserializer, Visitor};
+use ozk_kernel::print::{self, Dialect, Meter, NotText, flatten};
+use ozk_store::{Kind, Message, Note, Record, Value};
+use serde::de::{self, DeserializeOwned, DeserializeSeed, Error, Visitor};
 use std::cell::Cell;
 
 /// As in serde_json. The host's own type is dropped by recursion, so more could overflow its stack.
 const DEEPEST: u32 = 128;
 /// What a value counts for, besides its text: the size of a `serde_json::Value`.
 const BYTES_PER_VALUE: usize = 32;
-/// A map's entry takes a key and a share of a node too.
-const BYTES_PER_ENTRY: usize = 96;
 /// The most, however much memory the guest may have.
 const MOST_BYTES: usize = 1 << 30;
 const BRIEF: print::Limits = print::Limits { depth: 1, width: 4, bytes: 60 };
 
 /// `room` is in bytes.
 pub fn from_oz<T: DeserializeOwned>(message: &Message, room: usize) -> Result<T, Mismatch> {
-    let left = Cell::new(room);
-    from_oz_within(message, &|bytes| {
-        left.get().checked_sub(bytes).map(|rest| left.set(rest)).is_some()
-    })
-    .0
+    T::deserialize(Reader::of(message, &Room::of(room)))
+}
+
+/// As [`from_oz`]. An exception is known by its label, and by those of its causes, so these stay.
+pub fn exception_from_oz<T: DeserializeOwned>(
+    message: &Message,
+    room: usize,
+) -> Result<T, Mismatch> {
+    T::deserialize(Reader { keeps_label: true, ..Reader::of(message, &Room::of(room)) })
 }
 
 /// `take` says whether there is room for so many more bytes. Also gives the fuel that the reading was worth.
@@ -36,22 +38,29 @@ pub fn from_oz_within<T: DeserializeOwned>(
     message: &Message,
     take: &dyn Fn(usize) -> bool,
 ) -> (Result<T, Mismatch>, u64) {
-    let taken = Cell::new(0);
-    let take = |bytes: usize| {
-        bytes <= MOST_BYTES - taken.get() && take(bytes) && {
-            taken.set(taken.get() + bytes);
-            true
-        }
-    };
-    let result = T::deserialize(Reader { value: message.value(), depth: 0, take: &take });
-    (result, prices::BYTES_CONVERTED.of(taken.get()))
+    let room = Room { shared: Some(take), ..Room::of(MOST_BYTES) };
+    let result = T::deserialize(Reader::of(message, &room));
+    (result, prices::BYTES_CONVERTED.of(MOST_BYTES - room.left.get()))
+}
+
+struct Room<'r> {
+    left: Cell<usize>,
+    /// What has to be asked too.
+    shared: Option<&'r dyn Fn(usize) -> bool>,
+}
+
+impl Room<'_> {
+    fn of(bytes: usize) -> Self {
+        Room { left: Cell::new(bytes.min(MOST_BYTES)), shared: None }
+    }
 }
 
 #[derive(Clone, Copy)]
-struct Reader<'r> {
-    value: Value,
+pub(super) struct Reader<'r> {
+    pub value: Value,
     depth: u32,
-    take: &'r dyn Fn(usize) -> bool,
+    pub keeps_label: bool,
+    room: &'r Room<'r>,
 }
 
 /// Takes room for a text as it grows, and for the work, which is all that a cycle of empty pieces costs.
@@ -69,133 +78,222 @@ impl Meter for Flattening<'_> {
         self.bytes += growth;
         self.reader.take(work.max(growth))
     }
+
+    fn dialect(&self) -> Dialect {
+        Dialect::Text
+    }
+}
+
+#[cold]
+fn no_room() -> Mismatch {
+    Mismatch::custom("it is cyclic, or would pass the program's memory limit")
+}
+
+#[cold]
+fn too_deep() -> Mismatch {
+    Mismatch::custom(format_args!("it is cyclic, or nests more than {DEEPEST} levels deep"))
 }
 
 impl<'r> Reader<'r> {
-    fn take(self, bytes: usize) -> Result<(), Mismatch> {
-        let refusal = || Mismatch::custom("it is cyclic, or would pass the program's memory limit");
-        (self.take)(bytes).then_some(()).ok_or_else(refusal)
+    fn of(message: &Message, room: &'r Room<'r>) -> Reader<'r> {
+        Reader { value: message.value(), depth: 0, keeps_label: false, room }
     }
 
-    fn read<'de, S: DeserializeSeed<'de>>(
-        self,
-        value: Value,
-        seed: S,
-    ) -> Result<S::Value, Mismatch> {
-        let part = self.part(value)?;
-        deeper(|| seed.deserialize(part))
+    #[inline]
+    pub fn take(self, bytes: usize) -> Result<(), Mismatch> {
+        let left = self.room.left.get().checked_sub(bytes);
+        let left = left.filter(|_| self.room.shared.is_none_or(|take| take(bytes)));
+        left.map(|left| self.room.left.set(left)).ok_or_else(no_room)
     }
 
-    fn part(self, value: Value) -> Result<Reader<'r>, Mismatch> {
+    /// Has `seed` read this, which is a part.
+    #[inline]
+    pub fn give<'de, S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value, Mismatch> {
+        at_depth(self.depth, || seed.deserialize(self))
+    }
+
+    #[inline]
+    pub fn part(self, value: Value) -> Result<Reader<'r>, Mismatch> {
+        self.take(BYTES_PER_VALUE)?;
+        self.paid_part(value)
+    }
+
+    /// One for which room has been taken.
+    #[inline]
+    pub fn paid_part(self, value: Value) -> Result<Reader<'r>, Mismatch> {
         if self.depth == DEEPEST {
-            return Err(Mismatch::custom(format_args!(
-                "it is cyclic, or nests more than {DEEPEST} levels deep"
-            )));
+            return Err(too_deep());
         }
-        self.take(BYTES_PER_VALUE).map(|()| Reader { value, depth: self.depth + 1, ..self })
+        Ok(Reader { value, depth: self.depth + 1, keeps_label: false, room: self.room })
     }
 
-    fn unfit(self, expected: &dyn de::Expected) -> Mismatch {
+    /// A field without a name. In an exception, that is its cause.
+    pub fn positional(self, value: Value) -> Result<Reader<'r>, Mismatch> {
+        self.part(value).map(|part| Reader { keeps_label: self.keeps_label, ..part })
+    }
+
+    pub fn unfit(self, expected: &dyn de::Expected) -> Mismatch {
         Mismatch::invalid_type(de::Unexpected::Other(&print::show(self.value, BRIEF)), expected)
     }
 
-    fn flattened<S: print::Sink + Default>(
-        self,
-        expected: &dyn de::Expected,
-    ) -> Result<S, Mismatch> {
-        let (mut sink, mut meter) = (S::default(), Flattening { reader: self, bytes: 0 });
-        match flatten(self.value, &mut meter, &mut sink) {
-            Ok(()) => Ok(sink),
-            Err(NotText::Refused(mismatch)) => Err(mismatch),
-            Err(_) => Err(self.unfit(expected)),
-        }
+    fn explain(self, failure: NotText<Mismatch>, expected: &dyn de::Expected) -> Mismatch {
+        if let NotText::Refused(mismatch) = failure { mismatch } else { self.unfit(expected) }
     }
 
-    fn text<'de, V: Visitor<'de>>(self, text: &str, visitor: V) -> Result<V::Value, Mismatch> {
+    pub fn flattened(self, expected: &dyn de::Expected) -> Result<String, Mismatch> {
+        let mut text = String::new();
+        flatten(self.value, &mut Flattening { reader: self, bytes: 0 }, &mut text)
+            .map_err(|failure| self.explain(failure, expected))?;
+        Ok(text)
+    }
+
+    fn form(self, expected: &dyn de::Expected) -> Result<Option<JsonForm>, Mismatch> {
+        let form = JsonForm::of(self.value, &mut Flattening { reader: self, bytes: 0 })
+            .map_err(|failure| self.explain(failure, expected))?;
+        let has_own_label = |record: Record| {
+            let label = record.label();
+            label.is_atom() && label != OBJECT && label != EMPTY_OBJECT && record.width() > 0
+        };
+        let keeps_label = self.keeps_label && self.value.as_record().is_some_and(has_own_label);
+        Ok(match form {
+            Some(JsonForm::Object) if keeps_label => Some(JsonForm::Labelled(Content::Object)),
+            form => form,
+        })
+    }
+
+    pub fn text<'de, V: Visitor<'de>>(self, text: &str, visitor: V) -> Result<V::Value, Mismatch> {
         self.take(text.len()).and_then(|()| visitor.visit_str(text))
     }
 
-    fn items<'de, V: Visitor<'de>>(
+    pub fn items<'de, V: Visitor<'de>>(
         self,
         mut items: Items<'r>,
         visitor: V,
     ) -> Result<V::Value, Mismatch> {
         let result = visitor.visit_seq(&mut items)?;
         if items.next()?.is_some() {
-            Err(Mismatch::custom(format_args!(
-                "{} has too many items",
-                print::show(self.value, BRIEF)
-            )))
-        } else {
-            Ok(result)
+            let whole = print::show(self.value, BRIEF);
+            return Err(Mismatch::custom(format_args!("{whole} has too many items")));
+        }
+        Ok(result)
+    }
+
+    /// Those of a dictionary, or of any record.
+    pub fn entries<'de, V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
+        match Entries::of(self)? {
+            Some(entries) => visitor.visit_map(entries),
+            None => Err(self.unfit(&visitor)),
         }
     }
 
-    fn entries<'de, V: Visitor<'de>>(
+    fn big_int<'de, V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
+        let n = Some(self.value).filter(|value| value.words() <= 8).and_then(Value::as_big_int);
+        match n
+            .map(|n| (u64::try_from(&n), i64::try_from(&n), u128::try_from(&n), i128::try_from(&n)))
+        {
+            Some((Ok(n), ..)) => visitor.visit_u64(n),
+            Some((_, Ok(n), ..)) => visitor.visit_i64(n),
+            Some((.., Ok(n), _)) => visitor.visit_u128(n),
+            Some((.., Ok(n))) => visitor.visit_i128(n),
+            _ => Err(self.unfit(&"an integer of at most 128 bits")),
+        }
+    }
+
+    #[inline(never)]
+    fn other_than_small_int<'de, V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
+        let value = self.value;
+        match self.form(&visitor)? {
+            Some(JsonForm::Integer) => self.big_int(visitor),
+            Some(JsonForm::Float) if let Some(x) = value.as_float() => visitor.visit_f64(x),
+            Some(JsonForm::Bool) => visitor.visit_bool(value == Value::TRUE),
+            Some(JsonForm::Null) => visitor.visit_unit(),
+            Some(JsonForm::Present) => visitor.visit_some(self.part(value.slot(1))?),
+            Some(JsonForm::String) => de::Deserializer::deserialize_str(self, visitor),
+            Some(JsonForm::List | JsonForm::Tuple) => {
+                de::Deserializer::deserialize_seq(self, visitor)
+            }
+            Some(JsonForm::Object) => self.entries(visitor),
+            Some(JsonForm::Labelled(content)) if let Some(record) = value.as_record() => {
+                visitor.visit_map(Labelled::new(self, record, content)?)
+            }
+            // serde has bytes, though JSON has none.
+            None if value.is(Kind::ByteString) => {
+                de::Deserializer::deserialize_bytes(self, visitor)
+            }
+            _ => Err(self.unfit(&visitor)),
+        }
+    }
+
+    /// Whether it stands for a record without fields, and not for its own name. An atom such as
+    /// `error` would otherwise pass for a struct whose fields are all optional.
+    fn is_empty_record(self, struct_name: Option<&str>) -> bool {
+        let names_struct =
+            |atom: &str| struct_name.is_some_and(|name| name.eq_ignore_ascii_case(atom));
+        matches!(self.value.note(), Note::Map | Note::StructVariant)
+            || [OBJECT, EMPTY_OBJECT].contains(&self.value)
+            || (self.value == Value::NIL && struct_name.is_none())
+            || self.value.as_atom().is_some_and(|atom| names_struct(&atom))
+    }
+
+    fn map<'de, V: Visitor<'de>>(
         self,
-        record: Record,
+        struct_name: Option<&str>,
         visitor: V,
     ) -> Result<V::Value, Mismatch> {
-        visitor.visit_map(Entries { owner: self, record, read: 0 })
+        if self.value.is_cons() || (self.value.is_literal() && !self.is_empty_record(struct_name)) {
+            return Err(self.unfit(&visitor));
+        }
+        self.entries(visitor)
     }
 }
 
 macro_rules! same_as {
     ($target:ident: $($method:ident($($type:ty),*))*) => {$(
+        #[inline]
         fn $method<V: Visitor<'de>>(self, $(_: $type,)* visitor: V) -> Result<V::Value, Mismatch> {
             self.$target(visitor)
         }
     )*};
 }
+pub(super) use same_as;
 
 impl<'de> de::Deserializer<'de> for Reader<'_> {
     type Error = Mismatch;
 
+    #[inline]
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
-        let value = self.value;
-        match JsonForm::of(value) {
-            Some(JsonForm::Integer) if let Some(n) = value.as_small_int() => match u64::try_from(n)
-            {
-                Ok(n) => visitor.visit_u64(n),
-                Err(_) => visitor.visit_i64(n),
-            },
-            Some(JsonForm::Integer)
-                if value.words() <= 8
-                    && let Some(n) = value.as_big_int() =>
-            {
-                match (u64::try_from(&n), i64::try_from(&n), u128::try_from(&n), i128::try_from(&n))
-                {
-                    (Ok(n), ..) => visitor.visit_u64(n),
-                    (_, Ok(n), ..) => visitor.visit_i64(n),
-                    (.., Ok(n), _) => visitor.visit_u128(n),
-                    (.., Ok(n)) => visitor.visit_i128(n),
-                    _ => Err(self.unfit(&"an integer of at most 128 bits")),
-                }
-            }
-            Some(JsonForm::Float) if let Some(x) = value.as_float() => visitor.visit_f64(x),
-            Some(JsonForm::Bool) => visitor.visit_bool(value == Value::TRUE),
-            Some(JsonForm::Null) => visitor.visit_unit(),
-            Some(JsonForm::String) => self.deserialize_str(visitor),
-            Some(JsonForm::Array) => self.deserialize_seq(visitor),
-            Some(JsonForm::Object) => self.deserialize_map(visitor),
-            // serde has bytes, though JSON has none.
-            None if let Some(bytes) = value.as_byte_string() => {
-                self.take(bytes.len()).and_then(|()| visitor.visit_bytes(bytes))
-            }
-            _ => Err(self.unfit(&visitor)),
+        match self.value.as_small_int() {
+            Some(n) if n >= 0 => visitor.visit_u64(n.unsigned_abs()),
+            Some(n) => visitor.visit_i64(n),
+            None => self.other_than_small_int(visitor),
         }
     }
 
     same_as! { deserialize_any:
         deserialize_bool() deserialize_i8() deserialize_i16() deserialize_i32() deserialize_i64()
         deserialize_i128() deserialize_u8() deserialize_u16() deserialize_u32() deserialize_u64()
-        deserialize_u128() deserialize_f32() deserialize_f64()
+        deserialize_u128()
     }
+    same_as! { deserialize_f64: deserialize_f32() }
     same_as! { deserialize_str: deserialize_string() }
     same_as! { deserialize_bytes: deserialize_byte_buf() }
     same_as! { deserialize_seq: deserialize_tuple(usize) deserialize_tuple_struct(&'static str, usize) }
-    same_as! { deserialize_map: deserialize_struct(&'static str, &'static [&'static str]) }
     same_as! { deserialize_unit: deserialize_unit_struct(&'static str) deserialize_ignored_any() }
+
+    fn deserialize_f64<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
+        /// A longer integer is beyond every float.
+        const MOST_WORDS: usize = 17;
+        if !self.value.is(Kind::BigInt) {
+            return self.deserialize_any(visitor);
+        }
+        let n = Some(self.value)
+            .filter(|value| value.words() <= MOST_WORDS)
+            .and_then(Value::as_big_int);
+        match n.and_then(|n| n.to_string().parse().ok()).filter(|x: &f64| x.is_finite()) {
+            Some(x) => visitor.visit_f64(x),
+            None => Err(self.unfit(&visitor)),
+        }
+    }
 
     /// A host that asks for nothing may be given anything.
     fn deserialize_unit<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
@@ -207,7 +305,7 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
     }
 
     fn deserialize_char<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
-        match self.value.as_small_int().and_then(|code| char::from_u32(code.try_into().ok()?)) {
+        match self.value.as_char() {
             Some(c) => visitor.visit_char(c),
             None => self.deserialize_str(visitor),
         }
@@ -217,23 +315,29 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
         let value = self.value;
         match value.kind() {
             _ if let Some(text) = value.as_text() => self.text(text, visitor),
-            _ if let Some(name) = value.as_atom().filter(|_| value != Value::NIL) => {
+            _ if let Some(name) = name_of(value).filter(|_| value != Value::NIL) => {
                 self.text(&name, visitor)
             }
             Kind::Int | Kind::BigInt | Kind::Float => Err(self.unfit(&visitor)),
+            _ if value.note() == Note::Entry => Err(self.unfit(&visitor)),
             _ => self.flattened(&visitor).and_then(|text| visitor.visit_string(text)),
         }
     }
 
     fn deserialize_bytes<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
-        self.deserialize_any(visitor)
+        match self.value.as_byte_string() {
+            Some(bytes) => self.take(bytes.len()).and_then(|()| visitor.visit_bytes(bytes)),
+            None => self.deserialize_any(visitor),
+        }
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
-        if self.value == Value::UNIT {
-            visitor.visit_none()
-        } else {
-            visitor.visit_some(self.part(self.value)?)
+        match self.value {
+            Value::UNIT => visitor.visit_none(),
+            value if value.note() == Note::Present && value.is_tuple_of(1) => {
+                visitor.visit_some(self.part(value.slot(1))?)
+            }
+            value => visitor.visit_some(self.positional(value)?),
         }
     }
 
@@ -246,216 +350,31 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
     }
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
-        let value = self.value;
-        let rest = match value.as_record() {
-            _ if value == Value::NIL || value.is_cons() => Rest::List(value),
-            Some(tuple) if value.is_boxed_tuple() => Rest::Tuple(tuple, 0),
-            _ if value.is(Kind::ByteString) => Rest::Bytes(value, 0),
-            _ => return Err(self.unfit(&visitor)),
-        };
-        self.items(Items { owner: self, rest }, visitor)
-    }
-
-    fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
-        match self
-            .value
-            .as_record()
-            .filter(|_| self.value.is_atom() || self.value.is_pointer() && !self.value.is_cons())
-        {
-            Some(record) => self.entries(record, visitor),
+        match Items::of(self, &self.value) {
+            Some(items) => self.items(items, visitor),
             None => Err(self.unfit(&visitor)),
         }
     }
 
-    fn deserialize_enum<V: Visitor<'de>>(
+    fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
+        self.map(None, visitor)
+    }
+
+    fn deserialize_struct<V: Visitor<'de>>(
         self,
-        _: &'static str,
+        name: &'static str,
         _: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Mismatch> {
-        visitor.visit_enum(match self.value.as_record() {
-            // As JSON has it.
-            Some(record) if record.label() == OBJECT && record.width() == 1 => Variant {
-                name: record.layout().feature(0),
-                content: self.part(record.field(0))?,
-                is_labelled: false,
-            },
-            Some(record) => Variant { name: record.label(), content: self, is_labelled: true },
-            None => Variant { name: self.value, content: self, is_labelled: true },
-        })
-    }
-}
-
-enum Rest {
-    List(Value),
-    Tuple(Record, usize),
-    Bytes(Value, usize),
-}
-
-struct Items<'r> {
-    owner: Reader<'r>,
-    rest: Rest,
-}
-
-impl Items<'_> {
-    fn next(&mut self) -> Result<Option<Value>, Mismatch> {
-        let advance = |read: &mut usize| std::mem::replace(read, *read + 1);
-        Ok(match &mut self.rest {
-            Rest::List(Value::NIL) => None,
-            Rest::List(rest) => {
-                let (head, tail) =
-                    rest.as_cons().ok_or_else(|| self.owner.unfit(&"a list that ends in nil"))?;
-                *rest = tail;
-                Some(head)
-            }
-            Rest::Tuple(tuple, read) => (*read < tuple.width()).then(|| tuple.field(advance(read))),
-            Rest::Bytes(bytes, read) => bytes
-                .as_byte_string()
-                .and_then(|bytes| bytes.get(advance(read)))
-                .map(|&byte| Value::small(byte.into())),
-        })
-    }
-}
-
-impl<'de> de::SeqAccess<'de> for Items<'_> {
-    type Error = Mismatch;
-
-    fn next_element_seed<S: DeserializeSeed<'de>>(
-        &mut self,
-        seed: S,
-    ) -> Result<Option<S::Value>, Mismatch> {
-        self.next()?.map(|item| self.owner.read(item, seed)).transpose()
-    }
-}
-
-struct Entries<'r> {
-    owner: Reader<'r>,
-    record: Record,
-    read: usize,
-}
-
-impl<'de> de::MapAccess<'de> for Entries<'_> {
-    type Error = Mismatch;
-
-    fn next_key_seed<S: DeserializeSeed<'de>>(
-        &mut self,
-        seed: S,
-    ) -> Result<Option<S::Value>, Mismatch> {
-        if self.read == self.record.width() {
-            return Ok(None);
-        }
-        // A map's first entry takes a whole node.
-        self.owner.take(BYTES_PER_ENTRY * if self.read == 0 { 6 } else { 1 })?;
-        seed.deserialize(Key(self.owner.part(self.record.layout().feature(self.read))?)).map(Some)
-    }
-
-    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Mismatch> {
-        self.read += 1;
-        self.owner.read(self.record.field(self.read - 1), seed)
-    }
-}
-
-/// A feature. It is text, even `nil` or an integer, unless the host asks for something else.
-struct Key<'r>(Reader<'r>);
-
-impl<'de> Key<'_> {
-    fn as_value<V: Visitor<'de>>(&self, visitor: V) -> Result<V::Value, Mismatch> {
-        // A key that came from JSON is an atom, whatever it spells.
-        match self.0.value.as_atom().and_then(|name| name.parse::<i64>().ok()) {
-            Some(n) => visitor.visit_i64(n),
-            None => de::Deserializer::deserialize_any(self.0, visitor),
-        }
-    }
-}
-
-impl<'de> de::Deserializer<'de> for Key<'_> {
-    type Error = Mismatch;
-
-    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
-        let Key(reader) = self;
-        match reader.value {
-            value if let Some(name) = value.as_atom() => reader.text(&name, visitor),
-            value if let Some(n) = value.as_small_int() => reader.text(&n.to_string(), visitor),
-            _ => reader.deserialize_any(visitor),
-        }
-    }
-
-    same_as! { as_value:
-        deserialize_i8() deserialize_i16() deserialize_i32() deserialize_i64() deserialize_i128()
-        deserialize_u8() deserialize_u16() deserialize_u32() deserialize_u64() deserialize_u128()
-    }
-
-    fn deserialize_newtype_struct<V: Visitor<'de>>(
-        self,
-        _: &'static str,
-        visitor: V,
-    ) -> Result<V::Value, Mismatch> {
-        visitor.visit_newtype_struct(self)
+        self.map(Some(name), visitor)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
         self,
-        name: &'static str,
+        _: &'static str,
         variants: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Mismatch> {
-        self.0.deserialize_enum(name, variants, visitor)
-    }
-
-    serde::forward_to_deserialize_any! {
-        bool f32 f64 char str string bytes byte_buf option unit unit_struct seq tuple tuple_struct map struct identifier ignored_any
-    }
-}
-
-struct Variant<'r> {
-    name: Value,
-    content: Reader<'r>,
-    /// The content is the record whose label is the name.
-    is_labelled: bool,
-}
-
-impl<'de> de::EnumAccess<'de> for Variant<'_> {
-    type Error = Mismatch;
-    type Variant = Self;
-
-    fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<(S::Value, Self), Mismatch> {
-        let name = self
-            .name
-            .as_atom()
-            .map(|name| name.to_string())
-            .or(self.name.as_text().map(String::from));
-        let name = name
-            .ok_or_else(|| self.content.unfit(&"an atom, or a record that is labelled with one"))?;
-        self.content.take(name.len())?;
-        seed.deserialize(name.into_deserializer()).map(|variant| (variant, self))
-    }
-}
-
-impl<'de> de::VariantAccess<'de> for Variant<'_> {
-    type Error = Mismatch;
-
-    fn unit_variant(self) -> Result<(), Mismatch> {
-        Ok(())
-    }
-
-    fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value, Mismatch> {
-        let Variant { content, is_labelled, .. } = self;
-        let only = content
-            .value
-            .as_record()
-            .filter(|record| is_labelled && record.is_tuple() && record.width() == 1);
-        content.read(only.map_or(content.value, |record| record.field(0)), seed)
-    }
-
-    fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value, Mismatch> {
-        de::Deserializer::deserialize_seq(self.content, visitor)
-    }
-
-    fn struct_variant<V: Visitor<'de>>(
-        self,
-        _: &'static [&'static str],
-        visitor: V,
-    ) -> Result<V::Value, Mismatch> {
-        de::Deserializer::deserialize_map(self.content, visitor)
+        visitor.visit_enum(Variant::of(self, variants)?)
     }
 }

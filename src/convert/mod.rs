@@ -1,13 +1,21 @@
 //! Rust values to Oz values and back, by serde. The crate's front page has the table.
 //! Where a Rust type does not say what it wants, the mapping is that of [`ozk_kernel::json_form`].
 
+mod access;
 mod from_oz;
 mod to_oz;
 
-pub use from_oz::{from_oz, from_oz_within};
+pub use from_oz::{exception_from_oz, from_oz, from_oz_within};
 pub use to_oz::{Maker, to_oz};
 
 use std::fmt;
+
+/// Runs one level of a recursion. Looking at the stack costs more than a number does, and the first
+/// few levels take little of it.
+#[inline(always)]
+fn at_depth<R>(depth: u32, level: impl FnOnce() -> R) -> R {
+    if depth < 4 { level() } else { ozk_kernel::syntax::deeper(level) }
+}
 
 /// Why a value has no form on the other side.
 #[derive(Debug)]

@@ -1,10 +1,9 @@
 //! The host's values, made in a store.
 
-use super::Mismatch;
+use super::{Mismatch, at_depth};
 use num_bigint::BigInt;
-use ozk_kernel::json_form::object_label;
-use ozk_kernel::syntax::deeper;
-use ozk_store::{Message, Store, Value};
+use ozk_kernel::json_form::{is_absent, object_label};
+use ozk_store::{Message, Note, Store, Value};
 use serde::Serialize;
 use serde::ser::{self, Error};
 use smallvec::SmallVec;
@@ -19,36 +18,80 @@ pub fn to_oz(value: &impl Serialize) -> Result<Message, Mismatch> {
 
 pub struct Maker<'s>(pub &'s mut Store);
 
-/// A list, a tuple or a record whose parts are still coming.
-pub struct Parts<'s> {
+impl Maker<'_> {
+    pub fn make(self, value: &(impl Serialize + ?Sized)) -> Made {
+        Level { store: self.0, depth: 0 }.make(value)
+    }
+}
+
+struct Level<'s> {
     store: &'s mut Store,
+    depth: u32,
+}
+
+/// A list whose items are still coming. Each cell is made once, in its place.
+struct Cells<'s> {
+    level: Level<'s>,
+    first: Value,
+    last: Value,
+}
+
+/// A tuple or a record whose parts are still coming.
+struct Parts<'s> {
+    level: Level<'s>,
     /// That of an enum's variant.
     label: Option<&'static str>,
+    note: Note,
     /// In a record, features and fields by turns.
     values: SmallVec<[Value; 8]>,
 }
 
-impl<'s> Maker<'s> {
-    pub fn make(self, value: &(impl Serialize + ?Sized)) -> Made {
-        deeper(|| value.serialize(self))
+impl<'s> Level<'s> {
+    #[inline]
+    fn make(&mut self, value: &(impl Serialize + ?Sized)) -> Made {
+        let below = Level { store: self.store, depth: self.depth + 1 };
+        at_depth(self.depth, || value.serialize(below))
     }
 
-    fn parts(self, label: Option<&'static str>) -> Result<Parts<'s>, Mismatch> {
-        Ok(Parts { store: self.0, label, values: SmallVec::new() })
+    fn cells(self) -> Result<Cells<'s>, Mismatch> {
+        Ok(Cells { level: self, first: Value::NIL, last: Value::NIL })
+    }
+
+    fn parts(self, label: Option<&'static str>, note: Note) -> Result<Parts<'s>, Mismatch> {
+        Ok(Parts { level: self, label, note, values: SmallVec::new() })
     }
 
     fn sized(self, bytes: usize, make: impl FnOnce(&mut Store) -> Value) -> Made {
         if bytes / 8 >= Store::MAX_OBJECT_WORDS {
             Err(Mismatch::custom("it is too large"))
         } else {
-            Ok(make(self.0))
+            Ok(make(self.store))
         }
+    }
+}
+
+impl Cells<'_> {
+    #[inline]
+    fn add(&mut self, value: &(impl Serialize + ?Sized)) -> Result<(), Mismatch> {
+        let item = self.level.make(value)?;
+        let cell = self.level.store.cons(item, Value::NIL);
+        if self.last.is_cons() {
+            self.level.store.set_slot(self.last, 1, cell);
+        } else {
+            self.first = cell;
+        }
+        self.last = cell;
+        Ok(())
+    }
+
+    fn list(self) -> Made {
+        Ok(self.first)
     }
 }
 
 impl Parts<'_> {
     fn add(&mut self, value: &(impl Serialize + ?Sized)) -> Result<(), Mismatch> {
-        let value = Maker(self.store).make(value)?;
+        let value = self.level.make(value)?;
         self.values.push(value);
         Ok(())
     }
@@ -58,43 +101,44 @@ impl Parts<'_> {
         feature: &str,
         value: &(impl Serialize + ?Sized),
     ) -> Result<(), Mismatch> {
-        self.values.push(self.store.atom(feature));
+        self.values.push(self.level.store.atom(feature));
         self.add(value)
     }
 
-    fn sequence(self) -> Made {
-        Ok(match self.label {
-            Some(label) => self.store.named_record(label, &self.values, &[]),
-            None => self.store.list(self.values.iter().copied()),
-        })
+    fn tuple(self) -> Made {
+        let store = self.level.store;
+        let tuple = store.named_record(self.label.unwrap_or_default(), &self.values, &[]);
+        Ok(store.with_note(tuple, self.note))
     }
 
     fn record(self) -> Made {
+        let store = self.level.store;
         let mut entries: Vec<_> =
             self.values.as_chunks().0.iter().map(|&[feature, field]| (feature, field)).collect();
-        let plain = object_label(entries.len());
-        let label = self.label.map_or(plain, |label| self.store.atom(label));
-        self.store
+        let label = self.label.map_or(object_label(entries.len()), |label| store.atom(label));
+        let record = store
             .record(label, &mut entries)
-            .map_err(|_| Mismatch::custom("a map has one key twice"))
+            .map_err(|_| Mismatch::custom("a map has one key twice"))?;
+        Ok(store.with_note(record, self.note))
     }
 }
 
 macro_rules! scalars {
     ($($method:ident($type:ty) => $make:expr;)*) => {$(
+        #[inline]
         fn $method(self, value: $type) -> Made {
             let make: fn(&mut Store, $type) -> Value = $make;
-            Ok(make(self.0, value))
+            Ok(make(self.store, value))
         }
     )*};
 }
 
-impl<'s> ser::Serializer for Maker<'s> {
+impl<'s> ser::Serializer for Level<'s> {
     type Ok = Value;
     type Error = Mismatch;
-    type SerializeSeq = Parts<'s>;
-    type SerializeTuple = Parts<'s>;
-    type SerializeTupleStruct = Parts<'s>;
+    type SerializeSeq = Cells<'s>;
+    type SerializeTuple = Cells<'s>;
+    type SerializeTupleStruct = Cells<'s>;
     type SerializeTupleVariant = Parts<'s>;
     type SerializeMap = Parts<'s>;
     type SerializeStruct = Parts<'s>;
@@ -132,8 +176,13 @@ impl<'s> ser::Serializer for Maker<'s> {
         Ok(Value::UNIT)
     }
 
-    fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Made {
-        self.make(value)
+    fn serialize_some<T: Serialize + ?Sized>(mut self, value: &T) -> Made {
+        let value = self.make(value)?;
+        if !is_absent(value) {
+            return Ok(value);
+        }
+        let present = self.store.tuple(Value::atom("some"), &[value]);
+        Ok(self.store.with_note(present, Note::Present))
     }
 
     fn serialize_unit(self) -> Made {
@@ -145,10 +194,15 @@ impl<'s> ser::Serializer for Maker<'s> {
     }
 
     fn serialize_unit_variant(self, _: &'static str, _: u32, variant: &'static str) -> Made {
-        Ok(self.0.atom(variant))
+        let name = self.store.atom(variant);
+        Ok(self.store.key_as_value(name))
     }
 
-    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &'static str, value: &T) -> Made {
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(
+        mut self,
+        _: &'static str,
+        value: &T,
+    ) -> Made {
         self.make(value)
     }
 
@@ -159,20 +213,38 @@ impl<'s> ser::Serializer for Maker<'s> {
         variant: &'static str,
         value: &T,
     ) -> Made {
-        let mut parts = self.parts(Some(variant))?;
-        parts.add(value).and_then(|()| parts.sequence())
+        let mut parts = self.parts(Some(variant), Note::NewtypeVariant)?;
+        parts.add(value).and_then(|()| parts.tuple())
     }
 
-    fn serialize_seq(self, _: Option<usize>) -> Result<Parts<'s>, Mismatch> {
-        self.parts(None)
+    fn serialize_seq(self, _: Option<usize>) -> Result<Cells<'s>, Mismatch> {
+        self.cells()
     }
 
-    fn serialize_tuple(self, _: usize) -> Result<Parts<'s>, Mismatch> {
-        self.parts(None)
+    /// serde has no way to ask for the items' type, and an empty `Vec<u8>` has no item to tell it by.
+    /// If the name were ever another, bytes would come as an ordinary list.
+    fn collect_seq<I: IntoIterator<Item: Serialize>>(self, items: I) -> Made {
+        if std::any::type_name::<I::Item>() != std::any::type_name::<&u8>() {
+            let mut cells = self.cells()?;
+            return items
+                .into_iter()
+                .try_for_each(|item| cells.add(&item))
+                .and_then(|()| cells.list());
+        }
+        let byte = |item: I::Item| {
+            let number = item.serialize(Level { store: self.store, depth: self.depth }).ok();
+            number.and_then(Value::as_small_int).unwrap_or(0) as u8
+        };
+        let bytes: Vec<u8> = items.into_iter().map(byte).collect();
+        self.sized(bytes.len(), |store| store.byte_list(&bytes))
     }
 
-    fn serialize_tuple_struct(self, _: &'static str, _: usize) -> Result<Parts<'s>, Mismatch> {
-        self.parts(None)
+    fn serialize_tuple(self, _: usize) -> Result<Cells<'s>, Mismatch> {
+        self.cells()
+    }
+
+    fn serialize_tuple_struct(self, _: &'static str, _: usize) -> Result<Cells<'s>, Mismatch> {
+        self.cells()
     }
 
     fn serialize_tuple_variant(
@@ -182,15 +254,15 @@ impl<'s> ser::Serializer for Maker<'s> {
         variant: &'static str,
         _: usize,
     ) -> Result<Parts<'s>, Mismatch> {
-        self.parts(Some(variant))
+        self.parts(Some(variant), Note::TupleVariant)
     }
 
     fn serialize_map(self, _: Option<usize>) -> Result<Parts<'s>, Mismatch> {
-        self.parts(None)
+        self.parts(None, Note::Plain)
     }
 
     fn serialize_struct(self, _: &'static str, _: usize) -> Result<Parts<'s>, Mismatch> {
-        self.parts(None)
+        self.parts(None, Note::Plain)
     }
 
     fn serialize_struct_variant(
@@ -200,16 +272,17 @@ impl<'s> ser::Serializer for Maker<'s> {
         variant: &'static str,
         _: usize,
     ) -> Result<Parts<'s>, Mismatch> {
-        self.parts(Some(variant))
+        self.parts(Some(variant), Note::StructVariant)
     }
 }
 
 macro_rules! compounds {
-    ($($trait:ident::$method:ident($($feature:ident)?) => $add:ident, $end:ident;)*) => {$(
-        impl ser::$trait for Parts<'_> {
+    ($($trait:ident::$method:ident($($feature:ident)?) => $type:ident, $add:ident, $end:ident;)*) => {$(
+        impl ser::$trait for $type<'_> {
             type Ok = Value;
             type Error = Mismatch;
 
+            #[inline]
             fn $method<T: Serialize + ?Sized>(&mut self, $($feature: &'static str,)? value: &T) -> Result<(), Mismatch> {
                 self.$add($($feature,)? value)
             }
@@ -222,12 +295,12 @@ macro_rules! compounds {
 }
 
 compounds! {
-    SerializeSeq::serialize_element() => add, sequence;
-    SerializeTuple::serialize_element() => add, sequence;
-    SerializeTupleStruct::serialize_field() => add, sequence;
-    SerializeTupleVariant::serialize_field() => add, sequence;
-    SerializeStruct::serialize_field(feature) => add_named, record;
-    SerializeStructVariant::serialize_field(feature) => add_named, record;
+    SerializeSeq::serialize_element() => Cells, add, list;
+    SerializeTuple::serialize_element() => Cells, add, list;
+    SerializeTupleStruct::serialize_field() => Cells, add, list;
+    SerializeTupleVariant::serialize_field() => Parts, add, tuple;
+    SerializeStruct::serialize_field(feature) => Parts, add_named, record;
+    SerializeStructVariant::serialize_field(feature) => Parts, add_named, record;
 }
 
 impl ser::SerializeMap for Parts<'_> {
@@ -235,8 +308,8 @@ impl ser::SerializeMap for Parts<'_> {
     type Error = Mismatch;
 
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Result<(), Mismatch> {
-        let key = Maker(self.store).make(key)?;
-        let feature = key.as_text().map_or(key, |text| self.store.atom(text));
+        let key = self.level.make(key)?;
+        let feature = key.as_text().map_or(key.plain(), |text| self.level.store.atom(text));
         self.values.push(feature);
         if feature.is_feature() {
             Ok(())

@@ -1,6 +1,10 @@
 //! Dictionaries: open addressing with linear probing, in a table in the heap.
+//!
+//! A compact string is the same key as the atom that it spells, its *twin*, and a dictionary keeps
+//! whichever it was given first. Only one from an image of format 1 can have both. Then each finds its own item.
 
 use crate::prices;
+use crate::spelling::hash_of_spelling;
 use crate::{Kind, Store, Value};
 
 const COUNT: usize = 0;
@@ -47,26 +51,50 @@ fn probe(table: Value, key: Value) -> (usize, Option<Value>) {
     if key.is_pointer() {
         probe_for_object(table, key)
     } else {
-        probe_by(table, key, |own| own == key)
+        probe_by(
+            table,
+            key.hash_key(),
+            |own| own == key,
+            |own| own.is_pointer() && own.is_twin_of(key),
+        )
     }
 }
 
 #[inline(never)]
 fn probe_for_object(table: Value, key: Value) -> (usize, Option<Value>) {
-    probe_by(table, key, |own| key.same_key(own))
+    if let Some(text) = key.as_text() {
+        let is_key = |own: Value| own.text_to_compare() == Some(text);
+        return probe_by(table, hash_of_spelling(text), is_key, |own| own.is_atom_named(text));
+    }
+    let key = key.plain();
+    let is_key = |own: Value| own.is_atom() == key.is_atom() && key.same_key(own);
+    probe_by(table, key.hash_key(), is_key, |own| own.is_twin_of(key))
+}
+
+fn free_place(table: Value, key: Value) -> usize {
+    probe_by(table, key.hash_key(), |_| false, |_| false).0
 }
 
 #[inline(always)]
-fn probe_by(table: Value, key: Value, is_key: impl Fn(Value) -> bool) -> (usize, Option<Value>) {
+fn probe_by(
+    table: Value,
+    hash: u64,
+    is_key: impl Fn(Value) -> bool,
+    is_twin: impl Fn(Value) -> bool,
+) -> (usize, Option<Value>) {
     let slots = table.slots_of(Kind::Table).expect("a dictionary has a table");
     let mask = slots.count() / 2 - 1;
-    let mut place = key.hash_key() as usize & mask;
+    let mut place = hash as usize & mask;
+    let found = |place: usize| (place, slots.get(2 * place + 1));
+    let mut twin = None;
     loop {
         match slots.get(2 * place) {
-            Some(own) if is_key(own) => return (place, slots.get(2 * place + 1)),
-            Some(Value::VACANT) | None => return (place, None),
-            Some(_) => place = (place + 1) & mask,
+            Some(own) if is_key(own) => return found(place),
+            Some(Value::VACANT) | None => return twin.map_or((place, None), found),
+            Some(own) if is_twin(own) => twin = Some(place),
+            Some(_) => {}
         }
+        place = (place + 1) & mask;
     }
 }
 
@@ -119,6 +147,12 @@ impl Dictionary {
         probe(self.table(), key).1
     }
 
+    /// Whether it has this very key, and not only its twin.
+    pub fn has_exactly(self, key: Value) -> bool {
+        let (place, item) = probe(self.table(), key);
+        item.is_some() && self.table().slot(2 * place).is_atom() == key.is_atom()
+    }
+
     /// Changes the item of a key that is there. Returns whether it is.
     #[inline(always)]
     pub fn replace(self, store: &mut Store, key: Value, item: Value) -> bool {
@@ -142,7 +176,7 @@ impl Dictionary {
         }
     }
 
-    /// The key is not there.
+    /// The key itself is not there.
     pub fn add(self, store: &mut Store, key: Value, item: Value) {
         if store.must_record(self.0) {
             store.record_key(self, key, None);
@@ -156,7 +190,7 @@ impl Dictionary {
             self.resize(store, 2 * self.capacity());
         }
         let table = self.table();
-        write(store, table, probe(table, key).0, key, item);
+        write(store, table, free_place(table, key), key.plain(), item);
         self.set(store, COUNT, Value::count(self.count() + 1));
         if key.words_to_hash() > self.heaviest() {
             self.set(store, HEAVIEST, Value::count(key.words_to_hash()));
@@ -235,7 +269,7 @@ impl Dictionary {
         for (key, item) in self.unordered_entries() {
             heaviest = heaviest.max(key.words_to_hash());
             store.work += prices::ENTRY_MOVED + prices::KEY_WORDS_REHASHED.of(key.words_to_hash());
-            write(store, table, probe(table, key).0, key, item);
+            write(store, table, free_place(table, key), key, item);
         }
         self.set(store, TABLE, table);
         self.set(store, HEAVIEST, Value::count(heaviest));
@@ -252,7 +286,8 @@ impl Dictionary {
     /// Keys and items, in the order of [`Value::compare_keys`].
     pub fn entries(self) -> Vec<(Value, Value)> {
         let mut entries: Vec<_> = self.unordered_entries().collect();
-        entries.sort_unstable_by(|a, b| a.0.compare_keys(b.0));
+        let atom_first = |a: Value, b: Value| b.is_atom().cmp(&a.is_atom());
+        entries.sort_unstable_by(|a, b| a.0.compare_keys(b.0).then(atom_first(a.0, b.0)));
         entries
     }
 }

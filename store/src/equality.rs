@@ -1,7 +1,8 @@
 //! Unification and `==`, on values that may be cyclic or heavily shared.
 
 use crate::prices;
-use crate::{HashMap, Kind, Store, Value};
+use crate::spelling::{Spelling, compare_with_list};
+use crate::{HashMap, HashSet, Kind, Store, Value};
 use smallvec::SmallVec;
 
 /// Pairs of records compared without remembering them, and then with, by turns (Adams and
@@ -29,8 +30,8 @@ pub enum UnifyError {
 pub enum Entailment {
     Equal,
     Different,
-    /// Binding any of these variables may decide it.
-    Undecided(SmallVec<[Value; 2]>),
+    /// The values are equal but for these pairs of parts, each of which has an unbound variable.
+    Undecided(SmallVec<[[Value; 2]; 1]>),
     Failed(Value),
     /// The walk would take more than [`Store::scratch_limit`].
     TooLarge,
@@ -40,24 +41,46 @@ pub enum Entailment {
 #[derive(Default)]
 struct Pairs {
     pending: SmallVec<[(Value, Value); 8]>,
-    /// Union-find over the objects already taken as equal.
-    classes: Option<HashMap<Value, Value>>,
+    assumed: Assumed,
     credit: i32,
     work: u64,
     most_bytes: usize,
+    /// Bytes that were read of what may be shared without the walk seeing it: the buffer of many
+    /// strings, or the tail of many lists. The size of the heap does not bound these.
+    unbounded_bytes: usize,
     /// The walk was given up, because it would take more than `most_bytes`.
     gave_up: bool,
+    /// A compact string has equalled an atom, and one has equalled a list.
+    has_spelled_atom: bool,
+    has_spelled_list: bool,
+}
+
+/// The objects that are already taken as equal.
+#[derive(Default)]
+enum Assumed {
+    #[default]
+    Nothing,
+    /// Union-find, which takes equality to be transitive.
+    Classes(HashMap<Value, Value>),
+    EachPair(HashSet<(Value, Value)>),
 }
 
 impl Pairs {
-    fn new(a: Value, b: Value, most_bytes: usize) -> Pairs {
-        let mut pairs = Pairs { credit: UNCHECKED_PAIRS, most_bytes, ..Pairs::default() };
-        pairs.pending.push((a, b));
-        pairs
+    fn new(roots: &[[Value; 2]], assumed: Assumed, most_bytes: usize) -> Pairs {
+        let pending = roots.iter().rev().map(|&[a, b]| (a, b)).collect();
+        Pairs { pending, assumed, credit: UNCHECKED_PAIRS, most_bytes, ..Pairs::default() }
+    }
+
+    /// `'a'` and `"a"` both equal a compact string, though not each other. If the walk has seen
+    /// both and relied on classes, it may have missed a difference.
+    fn is_doubtful(&self) -> bool {
+        self.has_spelled_atom
+            && self.has_spelled_list
+            && matches!(self.assumed, Assumed::Classes(_))
     }
 
     /// The next resolved pair in which one is a variable, or which differ at the top.
-    fn next(&mut self) -> Option<(Value, Value)> {
+    fn next(&mut self, store: &mut Store) -> Option<(Value, Value)> {
         while let Some((a, b)) = self.pending.pop() {
             let (a, b) = (a.resolve(), b.resolve());
             self.work += prices::PAIR_VISITED;
@@ -74,8 +97,19 @@ impl Pairs {
                     1
                 }
                 Kind::Record if b.is_shaped_record() && self.same_shape(a.slot(0), b.slot(0)) => 1,
-                Kind::Var | Kind::Cons | Kind::Tuple | Kind::Record => return Some((a, b)),
-                _ if self.same_leaf(a, b) => continue,
+                Kind::ByteString | Kind::Cons | Kind::Atom
+                    if self.unfolds(store, a, b) || self.unfolds(store, b, a) =>
+                {
+                    continue;
+                }
+                Kind::Text if self.may_spell(store, a, b) => continue,
+                Kind::Cons | Kind::Atom if b.is(Kind::Text) && self.may_spell(store, b, a) => {
+                    continue;
+                }
+                Kind::Var | Kind::Cons | Kind::Tuple | Kind::Record | Kind::Text => {
+                    return Some((a, b));
+                }
+                _ if !b.is(Kind::Text) && self.same_leaf(a, b) => continue,
                 _ => return Some((a, b)),
             };
             if !self.already_assumed(a, b) && !self.gave_up {
@@ -85,11 +119,82 @@ impl Pairs {
         None
     }
 
+    /// Whether the compact string equals `other`, but for the pair that this may leave pending.
+    fn may_spell(&mut self, store: &mut Store, text: Value, other: Value) -> bool {
+        if other.is(Kind::Text) {
+            return self.same_leaf(text, other);
+        }
+        self.has_spelled_list |= other.is_cons() || other.is_nil();
+        self.has_spelled_atom |= other.is_atom();
+        if !other.is_cons() {
+            return self.compare_once(text, other, |pairs| {
+                pairs.pay_for_leaves(text, other);
+                text.equals_atom(other)
+            });
+        }
+        let spelled = text.text_to_compare().unwrap_or("");
+        let (outcome, cells) = compare_with_list(spelled, other);
+        self.work += prices::CHARS_COMPARED.of(cells);
+        self.count_unbounded(cells);
+        match outcome {
+            Spelling::Same => true,
+            Spelling::Different => false,
+            Spelling::Open(rest, offset) => {
+                // Variables have to be bound to something, so the rest becomes a list.
+                self.count_unbounded(size_of::<[Value; 2]>() * (spelled.len() - offset));
+                if !self.gave_up {
+                    self.work += prices::CHARS_COMPARED.of(spelled.len() - offset);
+                    self.pending.push((store.chars(&spelled[offset..]), rest));
+                }
+                true
+            }
+        }
+    }
+
+    /// Whether `bytes` is a list too, and `other` may be one. Then that list is left pending.
+    #[inline]
+    fn unfolds(&mut self, store: &mut Store, bytes: Value, other: Value) -> bool {
+        if !bytes.is_byte_list() {
+            return false;
+        }
+        let bytes = bytes.as_byte_string().unwrap_or(&[]);
+        if !(if bytes.is_empty() { other.is_nil() } else { other.is_cons() }) {
+            return false;
+        }
+        self.count_unbounded(size_of::<[Value; 2]>() * bytes.len());
+        if !self.gave_up {
+            self.work += prices::CHARS_COMPARED.of(bytes.len());
+            self.pending.push((store.list_of_bytes(bytes), other));
+        }
+        true
+    }
+
+    fn count_unbounded(&mut self, bytes: usize) {
+        self.unbounded_bytes = self.unbounded_bytes.saturating_add(bytes);
+        if self.unbounded_bytes > self.most_bytes {
+            self.give_up();
+        }
+    }
+
+    fn give_up(&mut self) {
+        self.gave_up = true;
+        self.pending.clear();
+    }
+
+    #[inline]
+    fn pay_for_leaves(&mut self, a: Value, b: Value) {
+        let words = a.content_words().min(b.content_words());
+        self.work += prices::LEAF_WORDS_COMPARED.of(words);
+        if a.is_text_view() {
+            self.count_unbounded(8 * words);
+        }
+    }
+
     #[inline]
     fn same_leaf(&mut self, a: Value, b: Value) -> bool {
         a == b
             || self.compare_once(a, b, |pairs| {
-                pairs.work += prices::LEAF_WORDS_COMPARED.of(a.words().min(b.words()));
+                pairs.pay_for_leaves(a, b);
                 a.same_leaf(b)
             })
     }
@@ -111,7 +216,7 @@ impl Pairs {
         b: Value,
         compare: impl FnOnce(&mut Pairs) -> bool,
     ) -> bool {
-        if a.words() <= SMALL_WORDS {
+        if a.content_words() <= SMALL_WORDS {
             return compare(self);
         }
         let Some(roots) = self.apart(a, b) else { return true };
@@ -140,20 +245,37 @@ impl Pairs {
     /// The representatives of the two, unless they are one.
     fn apart(&mut self, a: Value, b: Value) -> Option<(Value, Value)> {
         self.work += prices::PAIR_LOOKED_UP;
-        let classes = self.classes.get_or_insert_default();
-        Some((representative(classes, a), representative(classes, b))).filter(|(a, b)| a != b)
+        if let Assumed::Nothing = self.assumed {
+            self.assumed = Assumed::Classes(HashMap::default());
+        }
+        match &mut self.assumed {
+            Assumed::Classes(classes) => {
+                Some((representative(classes, a), representative(classes, b)))
+                    .filter(|(a, b)| a != b)
+            }
+            Assumed::EachPair(pairs) if pairs.contains(&(a, b)) => None,
+            _ => Some((a, b)),
+        }
     }
 
     /// `parts` more pairs are about to be pending.
     fn remember(&mut self, (a, b): (Value, Value), parts: usize) {
-        let classes = self.classes.get_or_insert_default();
-        let pending = size_of::<(Value, Value)>() * (self.pending.len() + parts);
-        if pending + BYTES_TO_REMEMBER * classes.len() > self.most_bytes {
-            self.gave_up = true;
-            return self.pending.clear();
-        }
-        classes.insert(a, b);
+        let remembered = match &mut self.assumed {
+            Assumed::Nothing => 0,
+            Assumed::Classes(classes) => {
+                classes.insert(a, b);
+                classes.len()
+            }
+            Assumed::EachPair(pairs) => {
+                pairs.insert((a, b));
+                pairs.len()
+            }
+        };
         self.work += prices::PAIR_REMEMBERED;
+        let pending = size_of::<(Value, Value)>() * (self.pending.len() + parts);
+        if pending + BYTES_TO_REMEMBER * remembered > self.most_bytes {
+            self.give_up();
+        }
     }
 }
 
@@ -182,11 +304,32 @@ impl Store {
     }
 
     fn unify_deep(&mut self, a: Value, b: Value) -> Result<(), UnifyError> {
-        let mut pairs = Pairs::new(a, b, self.scratch_limit());
-        let outcome =
-            std::iter::from_fn(|| pairs.next()).try_for_each(|(a, b)| self.unify_top(a, b));
-        self.work += pairs.work;
-        if pairs.gave_up { Err(UnifyError::TooLarge) } else { outcome }
+        let outcome = self.walk(&[[a, b]], |store, pairs| {
+            while let Some((a, b)) = pairs.next(store) {
+                store.unify_top(a, b)?;
+            }
+            Ok(())
+        });
+        outcome.unwrap_or(Err(UnifyError::TooLarge))
+    }
+
+    /// What `visit` makes of the pairs below `roots`, unless the walk is given up.
+    #[inline]
+    fn walk<T>(
+        &mut self,
+        roots: &[[Value; 2]],
+        visit: impl Fn(&mut Store, &mut Pairs) -> T,
+    ) -> Option<T> {
+        let mut assumed = Assumed::Nothing;
+        loop {
+            let mut pairs = Pairs::new(roots, assumed, self.scratch_limit());
+            let outcome = visit(self, &mut pairs);
+            self.work += pairs.work;
+            if pairs.gave_up || !pairs.is_doubtful() {
+                return (!pairs.gave_up).then_some(outcome);
+            }
+            assumed = Assumed::EachPair(HashSet::default());
+        }
     }
 
     #[inline]
@@ -206,28 +349,25 @@ impl Store {
 
     /// `a == b`. A difference anywhere decides it, even beyond an unbound variable.
     pub fn entails(&mut self, a: Value, b: Value) -> Entailment {
-        let mut pairs = Pairs::new(a, b, self.scratch_limit());
-        let mut unbound = SmallVec::new();
-        let outcome = loop {
-            let Some((a, b)) = pairs.next() else {
-                break if unbound.is_empty() {
-                    Entailment::Equal
-                } else {
-                    Entailment::Undecided(unbound)
-                };
-            };
-            if let Some(exception) = failure_in(a, b) {
-                break Entailment::Failed(exception);
+        self.entails_all(&[[a, b]])
+    }
+
+    /// Whether the two values of each pair are equal.
+    pub fn entails_all(&mut self, roots: &[[Value; 2]]) -> Entailment {
+        let outcome = self.walk(roots, |store, pairs| {
+            let mut undecided = SmallVec::new();
+            while let Some((a, b)) = pairs.next(store) {
+                if let Some(exception) = failure_in(a, b) {
+                    return Entailment::Failed(exception);
+                }
+                if !a.is_var() && !b.is_var() {
+                    return Entailment::Different;
+                }
+                undecided.push([a, b]);
+                pairs.most_bytes = pairs.most_bytes.saturating_sub(size_of::<[Value; 2]>());
             }
-            if !a.is_var() && !b.is_var() {
-                break Entailment::Different;
-            }
-            for var in [a, b].into_iter().filter(|value| value.is_var()) {
-                unbound.push(var);
-                pairs.most_bytes = pairs.most_bytes.saturating_sub(size_of::<Value>());
-            }
-        };
-        self.work += pairs.work;
-        if pairs.gave_up { Entailment::TooLarge } else { outcome }
+            if undecided.is_empty() { Entailment::Equal } else { Entailment::Undecided(undecided) }
+        });
+        outcome.unwrap_or(Entailment::TooLarge)
     }
 }

@@ -45,7 +45,7 @@ pub enum Kind {
     Class,
     /// The exception that touching it raises.
     Failed,
-    /// A compact UTF-8 string.
+    /// A compact UTF-8 string. A long one may have a slot: its `TextBuffer`.
     Text,
     ByteString,
     /// The value that the library keeps for it, by which it is compared.
@@ -58,6 +58,10 @@ pub enum Kind {
     Code,
     /// Not a guest value: a dictionary's keys and items.
     Table,
+    /// Not a guest value: the bytes that some compact strings share.
+    TextBuffer,
+    /// The plain atom. Only headers have this kind: the value's own is `Atom`. See [`crate::Note`].
+    NotedAtom,
     /// Not a guest value: one of the store's or the machine's markers.
     Marker,
 }
@@ -66,12 +70,12 @@ pub enum Kind {
 pub(crate) const ALL_RAW: usize = 7;
 
 impl Kind {
-    pub(crate) const ALL: [Kind; 30] = {
+    pub(crate) const ALL: [Kind; 32] = {
         use Kind::*;
         [
             Int, BigInt, Float, Atom, Bool, Unit, Name, Cons, Tuple, Record, Procedure, Var, Cell,
             Port, Lock, Array, Dictionary, BitArray, Object, Chunk, Class, Failed, Text,
-            ByteString, BitString, Packed, Shape, Code, Table, Marker,
+            ByteString, BitString, Packed, Shape, Code, Table, TextBuffer, NotedAtom, Marker,
         ]
     };
 
@@ -92,7 +96,7 @@ impl Kind {
     pub(crate) const fn raw_words(self) -> usize {
         use Kind::*;
         match self {
-            BigInt | Float | Atom | Text | ByteString | Packed | Code => ALL_RAW,
+            BigInt | Float | Atom | Text | TextBuffer | ByteString | Packed | Code => ALL_RAW,
             Name => 4,
             Procedure | Chunk | Class => 2,
             Shape => 1,

@@ -1,17 +1,17 @@
 //! Comparing and hashing features and keys.
 
 use crate::scalar::hash_of;
+use crate::spelling::hash_of_spelling;
 use crate::{Kind, Value};
 use std::cmp::Ordering;
 
-/// Integers, then atoms, then `false`, `true` and `unit`, then names, then compact strings.
+/// Integers, then atoms and compact strings, then `false`, `true` and `unit`, then names.
 fn class(key: Value) -> u8 {
     match key.kind() {
         Kind::Int | Kind::BigInt => 0,
-        Kind::Atom => 1,
+        Kind::Atom | Kind::Text => 1,
         Kind::Bool | Kind::Unit => 2,
-        Kind::Name => 3,
-        _ => 4,
+        _ => 3,
     }
 }
 
@@ -24,9 +24,8 @@ impl Value {
         class(self).cmp(&class(other)).then_with(|| match class(self) {
             0 => self.compare_with_big_int(other),
             _ if !self.is_pointer() && !other.is_pointer() => self.0.cmp(&other.0),
-            1 => self.as_atom().as_deref().cmp(&other.as_atom().as_deref()),
-            3 => self.name_order().cmp(&other.name_order()),
-            _ => self.as_text().cmp(&other.as_text()),
+            1 => self.compare_spellings(other),
+            _ => self.name_order().cmp(&other.name_order()),
         })
     }
 
@@ -50,6 +49,7 @@ impl Value {
     }
 
     /// Whether `other` is the same key as this one, which is a key. `other` is any resolved value.
+    /// A compact string, or an atom that may have a note, goes through [`Value::shortest_key`] first.
     #[inline(always)]
     pub fn same_key(self, other: Value) -> bool {
         self == other || (self.is_pointer() && other.is_pointer() && self.same_leaf(other))
@@ -58,19 +58,26 @@ impl Value {
     /// Equality of two resolved objects at different addresses, when this one is not a record.
     pub(crate) fn same_leaf(self, other: Value) -> bool {
         let kind = self.kind();
-        kind == other.kind()
-            && match kind {
-                Kind::Float => self.as_float() == other.as_float(),
-                Kind::Atom if !self.is_pointer() || !other.is_pointer() => false,
-                // An atom's hash is its first word, so different ones part there.
-                Kind::BigInt | Kind::Atom | Kind::Text | Kind::ByteString => {
-                    self.header().0 == other.header().0
-                        && (self.words() == 1 || self.raw_word(0) == other.raw_word(0))
-                        && self.raw_bytes(0, 0) == other.raw_bytes(0, 0)
-                }
-                Kind::Name => self.name_order() == other.name_order(),
-                _ => self.identity().is_some_and(|id| other.identity() == Some(id)),
+        if kind != other.kind() {
+            return self.is_twin_of(other);
+        }
+        match kind {
+            Kind::Float => self.as_float() == other.as_float(),
+            Kind::ByteString => {
+                self.words() == other.words() && self.as_byte_string() == other.as_byte_string()
             }
+            Kind::Text => self.text_to_compare() == other.text_to_compare(),
+            Kind::Atom if self.plain() != self || other.plain() != other => self.equals_atom(other),
+            Kind::Atom if !self.is_pointer() || !other.is_pointer() => false,
+            // An atom's hash is its first word, so different ones part there.
+            Kind::BigInt | Kind::Atom => {
+                self.header().0 == other.header().0
+                    && (self.words() == 1 || self.raw_word(0) == other.raw_word(0))
+                    && self.raw_bytes(0, 0) == other.raw_bytes(0, 0)
+            }
+            Kind::Name => self.name_order() == other.name_order(),
+            _ => self.identity().is_some_and(|id| other.identity() == Some(id)),
+        }
     }
 
     /// It depends on the process's seed, so it must never reach a program.
@@ -82,12 +89,15 @@ impl Value {
     /// The words that hashing this key reads. An atom carries its hash.
     #[inline]
     pub(crate) fn words_to_hash(self) -> usize {
-        if self.is(Kind::Text) || self.is(Kind::BigInt) { self.words() } else { 0 }
+        if self.is(Kind::Text) || self.is(Kind::BigInt) { self.content_words() } else { 0 }
     }
 
     fn hash_object(self) -> u64 {
+        let key = self.plain();
         match () {
-            () if self.is_atom() => self.raw_word(0),
+            () if !key.is_pointer() => hash_of(key.0),
+            () if key.is_atom() => key.raw_word(0),
+            () if let Some(text) = key.as_text() => hash_of_spelling(text),
             () if self.is(Kind::Name) => hash_of((self.raw_word(0), self.raw_word(1))),
             () => hash_of(self.raw_bytes(0, 0)),
         }

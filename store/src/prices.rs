@@ -38,6 +38,8 @@ impl Rate {
 pub const PAIR_VISITED: u64 = 1;
 /// The words of two atoms, strings or integers are compared as plain memory.
 pub const LEAF_WORDS_COMPARED: Rate = Rate::one_per(8);
+/// The characters of a list are compared with those of a compact string, or made from them.
+pub const CHARS_COMPARED: Rate = Rate::one_per(2);
 /// The features of two shapes are compared one by one, and are mostly the same word.
 pub const FEATURES_COMPARED: Rate = Rate::one_per(2);
 /// A pair that may have been met before takes two searches of a hash table.

@@ -36,3 +36,15 @@ pub(crate) fn note_lent(words: usize) {
         LENT.set(LENT.get() + words as u64);
     }
 }
+
+/// For a loan of which `borrow`'s caller reads only a part that it pays for.
+#[inline(always)]
+pub(crate) fn unnoted<T>(borrow: impl FnOnce() -> T) -> T {
+    if !cfg!(debug_assertions) {
+        return borrow();
+    }
+    let before = LENT.get();
+    let loan = borrow();
+    LENT.set(before);
+    loan
+}

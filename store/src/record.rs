@@ -63,7 +63,7 @@ impl Layout {
         }
     }
 
-    /// Where `feature`, which is a resolved feature, stands in arity order.
+    /// Where `feature`, which is a resolved key, stands in arity order.
     #[inline]
     pub fn position(self, feature: Value) -> Option<usize> {
         let Layout::Shape(shape) = self else {
@@ -111,7 +111,7 @@ impl Record {
                 Layout::Tuple { label: value.slot(0), width: value.slot_count() - 1 }
             }
             value if value.is_cons() => Layout::Cons,
-            literal => Layout::Literal(literal),
+            literal => Layout::Literal(literal.plain()),
         }
     }
 

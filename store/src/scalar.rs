@@ -1,6 +1,6 @@
 //! Numbers, atoms and strings: the values that hold no others.
 
-use crate::value::space;
+use crate::note::IS_LIST;
 use crate::{Kind, Store, Value};
 use num_bigint::{BigInt, BigUint, Sign};
 use std::hash::{BuildHasher, Hash};
@@ -14,11 +14,11 @@ pub(crate) fn hash_of(item: impl Hash) -> u64 {
     HASHER.hash_one(item)
 }
 
-fn padding(length: usize) -> u8 {
+pub(crate) fn padding(length: usize) -> u8 {
     (length.next_multiple_of(8) - length) as u8
 }
 
-/// The text of an atom. It dereferences to `str`.
+/// The text of an atom or a compact string. It dereferences to `str`.
 pub struct Chars {
     atom: Value,
     inline: [u8; 8],
@@ -63,16 +63,13 @@ impl Store {
         })
     }
 
-    #[inline]
-    pub fn text(&mut self, text: &str) -> Value {
-        self.make_raw(Kind::Text, padding(text.len()), &[], text.as_bytes())
-    }
-
     /// `None` unless the bytes are UTF-8.
     #[inline(always)]
     pub fn text_from_bytes(&mut self, bytes: &[u8]) -> Option<Value> {
-        (bytes.is_ascii() || std::str::from_utf8(bytes).is_ok())
-            .then(|| self.make_raw(Kind::Text, padding(bytes.len()), &[], bytes))
+        if bytes.is_ascii() {
+            return Some(self.make_raw(Kind::Text, padding(bytes.len()), &[], bytes));
+        }
+        std::str::from_utf8(bytes).ok().map(|text| self.text(text))
     }
 
     pub fn byte_string(&mut self, bytes: &[u8]) -> Value {
@@ -81,7 +78,7 @@ impl Store {
 
     /// An Oz string: the list of the text's code points.
     pub fn chars(&mut self, text: &str) -> Value {
-        self.list(text.chars().map(|c| Value::small(c as i32)))
+        text.chars().rfold(Value::empty_string(), |tail, c| self.cons(Value::small(c as i32), tail))
     }
 }
 
@@ -107,15 +104,30 @@ impl Value {
 
     #[inline]
     pub fn as_atom(self) -> Option<Chars> {
-        self.is_atom().then(|| Chars { atom: self, inline: self.0.to_be_bytes() })
+        self.spelling().filter(|_| self.is_atom())
+    }
+
+    /// The text of an atom or a compact string.
+    #[inline]
+    pub fn spelling(self) -> Option<Chars> {
+        let atom = self.plain();
+        (atom.is_atom() || atom.is(Kind::Text))
+            .then(|| Chars { atom, inline: atom.0.to_be_bytes() })
+    }
+
+    /// The character with this code.
+    #[inline]
+    pub fn as_char(self) -> Option<char> {
+        char::from_u32(self.as_small_int()?.try_into().ok()?)
     }
 
     /// Whether this is the atom with this text.
     #[inline]
     pub fn is_atom_named(self, text: &str) -> bool {
+        let own = self.plain();
         match Value::try_atom(text) {
-            Some(atom) => self == atom,
-            None => self.is_atom() && !self.in_space(space::IMMEDIATE) && self.raw_text() == text,
+            Some(atom) => own == atom,
+            None => own.is_atom() && own.is_pointer() && own.raw_text() == text,
         }
     }
 
@@ -126,6 +138,7 @@ impl Value {
 
     #[inline]
     pub fn as_byte_string(&self) -> Option<&[u8]> {
-        self.is(Kind::ByteString).then(|| self.raw_bytes(0, self.header().extra().into()))
+        self.is(Kind::ByteString)
+            .then(|| self.raw_bytes(0, (self.header().extra() & !IS_LIST).into()))
     }
 }

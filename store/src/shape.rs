@@ -83,6 +83,7 @@ impl Shape {
 
 #[inline(never)]
 fn search(shape: Value, feature: Value, line: usize) -> Option<usize> {
+    let feature = feature.shortest_key();
     shape.with_slots(|parts| {
         let (features, hint) = (&parts[1..], usize::from(HINTS.with(|hints| hints[line].get())));
         // Within one program even a long atom is one object, but that of another is only equal.

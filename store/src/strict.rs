@@ -13,6 +13,8 @@ const BYTES_PER_STEP: usize = 96;
 pub enum Reach {
     /// Everything. State is an error, and unbound variables are made needed.
     Strict,
+    /// The same, but dictionaries are looked through: see [`crate::Export::ForHost`].
+    ForHost,
     /// Records alone, as printing does. Nothing is made needed.
     Visible,
 }
@@ -80,14 +82,18 @@ impl Frontier {
                 _ if !seen.insert(value) => {}
                 (Kind::Var, reach) => {
                     self.pending.push(value);
-                    if reach == Reach::Strict {
+                    if reach != Reach::Visible {
                         store.make_needed(value);
                     }
                 }
-                (kind, Reach::Strict) if kind.is_stateful() => return false,
-                (Kind::Cons | Kind::Tuple | Kind::Record, _) | (_, Reach::Strict) => {
-                    stack.extend(value.slots())
+                // In order, so that which item is needed first does not depend on the hash seed.
+                (_, Reach::ForHost) if let Some(dictionary) = value.as_dictionary() => {
+                    store.work += prices::OBJECTS_NOTED.of(dictionary.count());
+                    stack.extend(dictionary.entries().into_iter().map(|(_, item)| item))
                 }
+                (kind, Reach::Strict | Reach::ForHost) if kind.is_stateful() => return false,
+                (Kind::Cons | Kind::Tuple | Kind::Record, _)
+                | (_, Reach::Strict | Reach::ForHost) => stack.extend(value.slots()),
                 (_, Reach::Visible) => {}
             }
         }
@@ -107,14 +113,19 @@ impl Frontier {
 
 /// A shortest way from `root` to something stateful: each object on it with the slot to
 /// follow, and then the state. `None` too if the search would pass [`Store::scratch_limit`].
-pub fn path_to_state(store: &mut Store, root: Value) -> Option<(Vec<(Value, usize)>, Value)> {
+pub fn path_to_state(
+    store: &mut Store,
+    root: Value,
+    reach: Reach,
+) -> Option<(Vec<(Value, usize)>, Value)> {
     let root = root.resolve();
     let mut came_from: HashMap<Value, (Value, usize)> = HashMap::default();
     let mut queue = VecDeque::from([root]);
     let state = loop {
         let object = queue.pop_front()?;
         store.work += prices::OBJECTS_NOTED.of(1 + object.slot_count());
-        if object.kind().is_stateful() {
+        if object.kind().is_stateful() && !(reach == Reach::ForHost && object.is(Kind::Dictionary))
+        {
             break object;
         }
         for (slot, part) in object.slots().map(Value::resolve).enumerate() {

@@ -62,6 +62,7 @@ impl Value {
     pub const NIL: Value = Value::atom("nil");
     pub const BAR: Value = Value::atom("|");
     pub const HASH: Value = Value::atom("#");
+    pub const BRACES: Value = Value::atom("{}");
     /// In place of a function's result variable: the caller made none, and wants the value.
     pub const HOLE: Value = Value::immediate(tag::MARKER, 0);
     /// An unbound variable's binding, and a free place in a table.
@@ -106,7 +107,8 @@ impl Value {
         self.in_space(space::FROZEN)
     }
 
-    /// A small integer, a short atom, a boolean or `unit`: it equals no other word.
+    /// A small integer, a short atom, a boolean or `unit`. It equals no other word, but for the
+    /// objects of [`Value::equals_atom`].
     #[inline(always)]
     pub const fn is_unique_word(self) -> bool {
         self.is_small_int() || self.in_space(space::IMMEDIATE)
@@ -314,7 +316,7 @@ impl Value {
         self.is_int() || self.is_literal()
     }
 
-    /// What a dictionary takes as a key: a feature or a compact string.
+    /// A feature, or a compact string, which stands for the atom that it spells.
     #[inline]
     pub fn is_key(self) -> bool {
         self.is_feature() || self.is(Kind::Text)
@@ -329,7 +331,7 @@ pub(crate) const fn tag_of(kind: Kind) -> u64 {
         Kind::Tuple => tag::TUPLE,
         Kind::Record => tag::RECORD,
         Kind::Procedure => tag::PROCEDURE,
-        Kind::Atom => tag::ATOM,
+        Kind::Atom | Kind::NotedAtom => tag::ATOM,
         Kind::Cell => tag::CELL,
         _ => tag::BOXED,
     }

@@ -85,3 +85,53 @@ fn integers_of_every_size_are_ordered_in_place() {
         }
     }
 }
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, cases: 48, ..ProptestConfig::default() })]
+
+    /// Each piece is appended to one of the latest strings, so that some share a buffer and some branch.
+    #[test]
+    fn appended_strings_keep_their_text_and_their_indices(
+        first in "[a€]{0,400}|a{0,400}",
+        pieces in prop::collection::vec((0..8_usize, "[aé€😀]{0,30}"), 0..24),
+    ) {
+        let mut store = Store::default();
+        let mut strings = vec![(store.text(&first), first)];
+        for (back, piece) in pieces {
+            let (front, text) = strings[strings.len().saturating_sub(1 + back / 6)].clone();
+            strings.push((store.append_text(front, &piece), text + &piece));
+        }
+        for (string, text) in strings {
+            prop_assert_eq!(string.as_text(), Some(&*text));
+            prop_assert_eq!(string.hash_key(), store.atom(&text).hash_key());
+            let offsets: Vec<usize> = text.char_indices().map(|(at, _)| at).chain([text.len()]).collect();
+            prop_assert_eq!(string.char_offset(offsets.len()), None);
+            for (index, offset) in offsets.into_iter().enumerate() {
+                prop_assert_eq!((string.char_offset(index), string.chars_before(offset)), (Some(offset), index));
+            }
+        }
+    }
+}
+
+/// An image of format 1 can have both.
+#[test]
+fn an_atom_and_its_twin_each_keep_their_item() {
+    for name in ["tea", "a name that is long"] {
+        let mut store = Store::default();
+        let (dictionary, atom, text) = (store.dictionary(), store.atom(name), store.text(name));
+        dictionary.add(&mut store, text, Value::small(1));
+        assert_eq!(
+            (dictionary.get(atom), dictionary.has_exactly(atom)),
+            (Some(Value::small(1)), false)
+        );
+        dictionary.add(&mut store, atom, Value::small(2));
+        for key in 0..100 {
+            dictionary.put(&mut store, Value::small(key), Value::UNIT);
+            assert_eq!(
+                [text, atom].map(|key| dictionary.get(key)),
+                [1, 2].map(|n| Some(Value::small(n)))
+            );
+        }
+        assert_eq!(dictionary.entries()[100..], [(atom, Value::small(2)), (text, Value::small(1))]);
+    }
+}

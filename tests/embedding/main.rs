@@ -13,6 +13,7 @@ mod languages;
 mod limits;
 mod neighbours;
 mod released;
+mod round_trip;
 mod saving;
 mod session;
 mod steps;

@@ -61,16 +61,131 @@ fn the_guest_sees_the_forms_of_the_table() {
 }
 
 #[test]
-fn a_list_of_characters_is_text_only_where_text_is_asked_for() {
+fn a_string_is_text_and_a_list_of_numbers_is_not() {
     assert_eq!(read::<String>("\"hi\"").unwrap(), "hi");
     assert_eq!(read::<String>("nil").unwrap(), "");
     assert_eq!(
-        read::<Json>("r(a:\"hi\" b:hi c:n#1 d:t(x))").unwrap(),
-        json!({"a": [104, 105], "b": "hi", "c": "n1", "d": {"1": "x"}})
+        read::<Json>(r#"r(a:"hi" b:hi c:n#1.000001 d:[104 105] e:"" f:nil)"#).unwrap(),
+        json!({"a": "hi", "b": "hi", "c": "n1.000001", "d": [104, 105], "e": "", "f": []})
     );
+    assert_eq!(read::<String>("[104 105]").unwrap(), "hi");
+    assert_eq!(read::<Vec<u8>>("\"hi\"").unwrap(), b"hi");
+    assert_eq!(read::<Shape>("\"Dot\"").unwrap(), Shape::Dot);
     assert_eq!(read::<(u8, String)>("1#two").unwrap(), (1, "two".into()));
     assert_eq!(read::<Vec<u8>>("{ByteString.make ab}").unwrap(), b"ab");
     assert_eq!(read::<Shape>("object('Circle':2)").unwrap(), Shape::Circle(2.0));
+}
+
+#[test]
+fn a_string_from_the_host_is_the_string_that_it_spells() {
+    let plugin = start(
+        "Is",
+        r#"D = {NewDictionary} D.tea := 3
+        fun {Is S}
+           [S == "tea" S == tea S == "" {HasFeature D S} {HasFeature r(tea:1) S}
+            case [S] of ["tea"] then true else false end case S of tea then true else false end]
+        end"#,
+    );
+    let is = |text: &str| plugin.call::<[bool; 7]>("is", (text,)).unwrap();
+    assert_eq!(is("tea"), [true, true, false, true, true, true, true]);
+    assert_eq!(is(""), [false, false, true, false, false, false, false]);
+    assert_eq!([is("nil"), is("teas")], [[false; 7]; 2]);
+}
+
+#[test]
+fn what_a_value_stands_for_survives_a_restore() {
+    let plugin = start(
+        "Keep Kept",
+        r#"D = {NewDictionary}
+        proc {Keep Event}
+           D.event := {Record.subtract Event password}
+           D.written := o(level:"warn" note:"" codes:[104 105])
+           D.entries := {Dictionary.entries {Record.toDictionary stock(tea:5)}}
+           D.outcomes := [paid(7) refused(7) 1#23 thread {Delay 1} late end]
+        end
+        fun {Kept} D end"#,
+    );
+    plugin.call::<()>("keep", (json!({"password": "x"}),)).unwrap();
+    let expected = json!({
+        "event": {},
+        "written": {"level": "warn", "note": "", "codes": [104, 105]},
+        "entries": [["tea", 5]],
+        "outcomes": [{"paid": 7}, {"refused": 7}, [1, 23], "late"],
+    });
+    let restored = ozk::Component::restore(plugin.save().unwrap(), &options()).unwrap();
+    for component in [plugin, restored] {
+        assert_eq!(component.call::<Json>("kept", ()).unwrap(), expected);
+    }
+}
+
+#[test]
+fn a_dictionary_in_a_result_holds_no_other_state() {
+    let holding = |item| format!("D = {{NewDictionary}} in D.key := {item} D");
+    assert_eq!(read::<BTreeMap<String, u8>>(&holding("1")).unwrap(), [("key".into(), 1)].into());
+    assert_says(read::<Json>(&holding("{NewCell 1}")).unwrap_err(), "which is <Cell>");
+    assert_says(read::<Json>(&holding("D")).unwrap_err(), "cyclic");
+}
+
+#[test]
+fn a_vector_of_bytes_is_a_byte_string_and_a_list() {
+    let plugin = start(
+        "Seen",
+        "fun {Seen Bytes}
+           [{ByteString.length Bytes} {Hex.encode Bytes} {FoldL Bytes Number.'+' 0} Bytes == [1 255] Bytes == nil
+            {Width {List.toTuple t Bytes}} {CondSelect Bytes 1 none} {Json.encode Bytes} Bytes {Append [7] Bytes}]
+        end",
+    );
+    let seen = |bytes: &[u8]| plugin.call::<Json>("seen", (bytes,)).unwrap();
+    assert_eq!(
+        seen(&[1, 255]),
+        json!([2, "01ff", 256, true, false, 2, 1, "[1,255]", [1, 255], [7, 1, 255]])
+    );
+    assert_eq!(seen(&[]), json!([0, "", 0, false, true, 0, "none", "[]", [], [7]]));
+
+    // As a list it would take 16 MB.
+    let echo = functor("Same", "fun {Same X} X end").start(&options().memory(4 << 20)).unwrap();
+    let large = vec![200u8; 1 << 20];
+    assert!(echo.call::<Vec<u8>>("same", (&large,)).unwrap() == large);
+}
+
+#[test]
+fn an_exception_keeps_its_label() {
+    let raised = |statement: &str| match read::<()>(&format!("{statement} unit")) {
+        Err(ozk::Error::Exception(raised)) => raised.value::<Json>().unwrap(),
+        other => panic!("{other:?}"),
+    };
+    assert_eq!(raised("raise busy end"), json!("busy"));
+    assert_eq!(raised("raise refused(7) end"), json!({"refused": 7}));
+    assert_eq!(raised("raise short(what:item(id:1)) end"), json!({"short": {"what": {"id": 1}}}));
+    assert_eq!(
+        raised("{Exception.raiseError overdrawn(by:15)}"),
+        json!({"error": {"1": {"overdrawn": {"by": 15}}, "debug": null}})
+    );
+}
+
+#[test]
+fn a_guests_own_values_fit_serdes_forms() {
+    #[derive(Deserialize, Debug, PartialEq)]
+    struct Verdict {
+        deny: Option<String>,
+    }
+    #[derive(Deserialize, Debug, PartialEq)]
+    #[serde(tag = "type")]
+    enum Said {
+        Say { text: String },
+    }
+    assert_eq!(read::<Said>("r(type:'Say' text:\"hi\")").unwrap(), Said::Say { text: "hi".into() });
+    assert_eq!(read::<f64>("{Pow 2 70}").unwrap(), 2f64.powi(70));
+    assert_says(read::<f64>("{Pow 2 1024}").unwrap_err(), "expected f64");
+    for empty in ["verdict", "object", "'{}'", "{Record.subtract r(deny:a) deny}"] {
+        assert_eq!(read::<Verdict>(empty).unwrap(), Verdict { deny: None });
+    }
+    assert_says(read::<Verdict>("error").unwrap_err(), "error, expected struct Verdict");
+    assert_says(read::<BTreeMap<String, u8>>("error").unwrap_err(), "error, expected a map");
+    assert_says(
+        read::<Vec<String>>("{Record.toListInd r(tea:5)}").unwrap_err(),
+        "expected a string",
+    );
 }
 
 #[test]

@@ -85,7 +85,7 @@ fn an_exception_is_a_reply_like_any_other() {
     server.deploy("c", &reckless());
     let reply = server.call_with_key("c/raise", "key", "[]");
     assert_says(reply.refused(500, "exception"), "overdrawn");
-    assert_eq!(reply.json()["exception"], json!({ "by": 5 }));
+    assert_eq!(reply.json()["exception"], json!({ "overdrawn": { "by": 5 } }));
     assert_eq!(reply.json()["stack"][0]["procedure"], "Raise");
     assert_eq!(server.call_with_key("c/raise", "key", "[]").body, reply.body);
     assert_eq!(server.call("c/get", "[]").ok(), 0);

@@ -3,12 +3,13 @@
 use super::Price::Metered;
 use super::costs::PRODUCT_SCRATCH;
 use super::inputs::float;
+use super::lookahead::{Demand, Lookahead};
 use super::{Builtin, BuiltinResult, function, need, test};
 use crate::machine::{Fault, Machine};
 use crate::pieces::{Interrupted, Pieces};
 use crate::prices;
 use num_bigint::BigInt;
-use ozk_store::{Entailment, Kind, Value};
+use ozk_store::{Entailment, Kind, Note, Value};
 use std::cmp::Ordering;
 
 pub const TABLE: &[Builtin] = &[
@@ -144,17 +145,25 @@ pub fn equal(vm: &mut Machine, a: Value, b: Value) -> Result<bool, Fault> {
         return Err(Fault::Raise(a.slot(0)));
     }
     let entailment = vm.store.entails(a, b);
-    vm.charge_traversals();
+    let work = vm.store.take_work();
+    vm.charge(work);
     match entailment {
         Entailment::Equal => Ok(true),
         Entailment::Different => Ok(false),
-        Entailment::Undecided(vars) => Err(vm.wait_for_any(vars)),
+        Entailment::Undecided(pairs) => {
+            let wait = wait_for_pairs(vm, &pairs);
+            Err(Lookahead::leave(vm, wait, Demand::Equality, pairs.as_flattened(), work, u64::MAX))
+        }
         Entailment::Failed(exception) => Err(Fault::Raise(exception)),
         Entailment::TooLarge => Err(vm.out_of_scratch()),
     }
 }
 
-/// Orders two integers, floats, atoms or compact strings. `None` if a float is not a number.
+pub fn wait_for_pairs(vm: &mut Machine, undecided: &[[Value; 2]]) -> Fault {
+    vm.wait_for_any(undecided.as_flattened().iter().copied().filter(|part| part.is_var()))
+}
+
+/// Orders two integers, two floats, or two atoms or compact strings. `None` if a float is not a number.
 pub fn compare(vm: &mut Machine, a: Value, b: Value) -> Result<Option<Ordering>, Fault> {
     if let Some((a, b)) = a.as_small_int().zip(b.as_small_int()) {
         return Ok(Some(a.cmp(&b)));
@@ -168,9 +177,16 @@ pub fn compare(vm: &mut Machine, a: Value, b: Value) -> Result<Option<Ordering>,
         _ => None,
     };
     let expected = class(a).ok_or(Fault::Type { position: 1, expected: &"Comparable" })?;
-    if a.kind() != b.kind() && !(a.is_int() && b.is_int()) {
+    let is_spelled = |value: Value| value.is_atom() || value.is(Kind::Text);
+    if a.kind() != b.kind() && !(a.is_int() && b.is_int()) && !(is_spelled(a) && is_spelled(b)) {
         return Err(Fault::Type { position: 2, expected });
     }
+    // Beside a compact string, `nil` is `""`, as it is for `==`.
+    let beside = |value: Value, other: Value| {
+        let is_empty = value.is_nil() && value.note() != Note::Name && other.is(Kind::Text);
+        if is_empty { Value::atom("") } else { value }
+    };
+    let (a, b) = (beside(a, b), beside(b, a));
     vm.pay(prices::comparison(a).min(prices::comparison(b)))?;
     Ok(match a.as_float().zip(b.as_float()) {
         Some((a, b)) => a.partial_cmp(&b),

@@ -56,14 +56,15 @@ fn fault_for(
         return vm.out_of_scratch();
     }
     let exempt = if let Export::Assuming(var, _) = how { Some(var) } else { None };
+    let reach = if let Export::ForHost = how { Reach::ForHost } else { Reach::Strict };
     let waiting = (obstacle == Obstacle::Unbound)
-        .then(|| wait(vm, Frontier::new(value, Reach::Strict), exempt).err());
-    waiting.flatten().unwrap_or_else(|| not_strict(vm, value, operation))
+        .then(|| wait(vm, Frontier::new(value, reach), exempt).err());
+    waiting.flatten().unwrap_or_else(|| not_strict(vm, value, reach, operation))
 }
 
 #[cold]
-fn not_strict(vm: &mut Machine, value: Value, operation: &str) -> Fault {
-    let path = path_to_state(&mut vm.store, value)
+fn not_strict(vm: &mut Machine, value: Value, reach: Reach, operation: &str) -> Fault {
+    let path = path_to_state(&mut vm.store, value, reach)
         .map(|(steps, state)| describe_path(&vm.store, &steps, state));
     let path = path.unwrap_or_else(|| "a place too far in to be looked for".into());
     vm.charge(prices::PATH_DESCRIBED + prices::PATH_BYTES.of(path.len()));

@@ -1,6 +1,7 @@
 //! Reading a builtin's inputs. Positions count from 1.
 
 use super::BuiltinResult;
+use super::lookahead::{Demand, Lookahead};
 use crate::machine::{Fault, Machine};
 use crate::prices;
 use ozk_store::{Kind, Record, Value};
@@ -58,7 +59,7 @@ pub fn truth(value: Value, position: u8) -> Result<bool, Fault> {
 }
 
 pub fn literal(value: Value, position: u8) -> BuiltinResult {
-    typed(value, position, &"Literal", |value| value.is_literal().then_some(value))
+    typed(value, position, &"Literal", |value| value.is_literal().then(|| value.plain()))
 }
 
 #[inline]
@@ -93,6 +94,17 @@ pub fn amount(value: Value, position: u8) -> Result<u64, Fault> {
     }
 }
 
+/// The cells of a byte string that is a list too, and any other value as it is.
+#[inline]
+pub fn unfolded(vm: &mut Machine, value: Value) -> BuiltinResult {
+    if !value.is_byte_list() {
+        return Ok(value);
+    }
+    let bytes = value.as_byte_string().unwrap_or(&[]);
+    super::costs::reserve(vm, 2 * bytes.len())?;
+    Ok(vm.store.list_of_bytes(bytes))
+}
+
 /// Waits for a whole list, and shows `take` each element, which is not resolved, until it refuses
 /// one. It pays for each element, also of a list that turns out to be none.
 #[inline]
@@ -103,7 +115,7 @@ fn walk_list(
     expected: Expected,
     mut take: impl FnMut(Value) -> Result<bool, Fault>,
 ) -> Result<(), Fault> {
-    let mut rest = need(list)?;
+    let mut rest = unfolded(vm, need(list)?)?;
     // Brent's method: a cyclic list comes back to the landmark once the gap is long enough.
     let (mut landmark, mut count) = (rest, 0usize);
     while let Some((head, tail)) = rest.as_cons() {
@@ -111,7 +123,7 @@ fn walk_list(
         if !take(head)? {
             break;
         }
-        (rest, count) = (need(tail)?, count + 1);
+        (rest, count) = (unfolded(vm, need(tail)?)?, count + 1);
         if rest == landmark {
             break;
         }
@@ -119,20 +131,24 @@ fn walk_list(
             landmark = rest;
         }
     }
-    if rest == Value::NIL { Ok(()) } else { Err(mistyped(position, expected)) }
+    if rest.is_nil() { Ok(()) } else { Err(mistyped(position, expected)) }
 }
 
 /// What `view` makes of each element of a whole list, as [`walk_list`] finds them.
-pub fn list_of<T>(
+pub fn list_of<T: 'static>(
     vm: &mut Machine,
     list: Value,
     position: u8,
     expected: Expected,
-    mut view: impl FnMut(Value) -> Result<Option<T>, Fault>,
+    view: fn(Value) -> Result<Option<T>, Fault>,
 ) -> Result<Vec<T>, Fault> {
     let mut items = Vec::new();
-    walk_list(vm, list, position, expected, |item| {
+    let walked = walk_list(vm, list, position, expected, |item| {
         Ok(view(item)?.map(|item| items.push(item)).is_some())
+    });
+    walked.map_err(|fault| {
+        let demand = Demand::List(Box::new(move |item| Ok(view(item)?.is_some())));
+        Lookahead::leave(vm, fault, demand, &[list], items.len() as u64, u64::MAX)
     })?;
     Ok(items)
 }
@@ -146,9 +162,13 @@ pub fn bounded_list(
     expected: Expected,
 ) -> Result<SmallVec<[Value; 8]>, Fault> {
     let mut items = SmallVec::new();
-    walk_list(vm, list, position, expected, |item| {
+    let walked = walk_list(vm, list, position, expected, |item| {
         items.push(item.resolve());
         Ok(items.len() <= most)
+    });
+    walked.map_err(|fault| {
+        let demand = Demand::List(Box::new(|_| Ok(true)));
+        Lookahead::leave(vm, fault, demand, &[list], items.len() as u64, most as u64 + 1)
     })?;
     Ok(items)
 }

@@ -6,7 +6,7 @@
 
 use crate::machine::{Fault, LONG_STEP, Machine};
 use crate::prices;
-use crate::print::Meter;
+use crate::print::{Dialect, Meter};
 use ozk_store::Value;
 
 const FIRST_INSTALMENT: u64 = 256;
@@ -18,13 +18,23 @@ pub struct Instalments<'a> {
     pub vm: &'a mut Machine,
     /// Bytes that the builtin holds besides those of the current walk.
     pub held: usize,
+    dialect: Dialect,
     paid: u64,
     credit: u64,
 }
 
 impl Instalments<'_> {
     pub fn new(vm: &mut Machine) -> Instalments<'_> {
-        Instalments { vm, held: 0, paid: 0, credit: 0 }
+        Instalments::reading(vm, Dialect::Mozart)
+    }
+
+    pub fn reading(vm: &mut Machine, dialect: Dialect) -> Instalments<'_> {
+        Instalments { vm, held: 0, dialect, paid: 0, credit: 0 }
+    }
+
+    /// The fuel for the work so far.
+    pub fn used(&self) -> u64 {
+        self.paid - self.credit
     }
 
     #[inline]
@@ -66,6 +76,10 @@ impl Meter for Instalments<'_> {
     fn digits(&mut self, int: Value) -> Result<String, Fault> {
         let n = int.as_big_int().unwrap_or_default();
         self.vm.in_pieces(prices::decimal(int.words()), |pieces, _| pieces.write_decimal(&n))
+    }
+
+    fn dialect(&self) -> Dialect {
+        self.dialect
     }
 
     fn float_format(&mut self) -> crate::print::FloatFormat {

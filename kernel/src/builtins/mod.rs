@@ -1,7 +1,8 @@
 //! The procedures that are written in Rust.
 //!
 //! A builtin gets its inputs resolved. It is run again from its start after a wait, so it has
-//! no effect until it can no longer wait. It never calls Oz, never looks at
+//! no effect until it can no longer wait, and leaves a `Lookahead` if it has read much by then.
+//! It never calls Oz, never looks at
 //! its own thread's stack (which the interpreter has not saved), never recurses over guest data,
 //! and pays for whatever is not constant work with [`Machine::pay`] and [`Machine::afford`]. Work
 //! that the size of the heap does not bound is paid before it starts, at once or by `Instalments`.
@@ -14,11 +15,13 @@ mod arithmetic;
 mod costs;
 mod crossing;
 mod data;
+mod everyday;
 mod gates;
 mod inputs;
 mod instalments;
 mod json;
 mod kells;
+mod lookahead;
 pub(crate) mod objects;
 mod program;
 mod selection;
@@ -26,9 +29,10 @@ mod threads;
 mod variables;
 
 pub(crate) use arithmetic::compare;
-pub(crate) use data::Bits;
+pub(crate) use data::{Bits, make_string};
 pub(crate) use gates::{makes_offers, selected};
-pub(crate) use inputs::{bounded_list, mismatch, need};
+pub(crate) use inputs::{bounded_list, mismatch, need, unfolded};
+pub(crate) use lookahead::Lookahead;
 
 use crate::machine::{Fault, Machine};
 use ozk_store::{HashMap, Value};
@@ -109,7 +113,7 @@ pub fn all() -> impl Iterator<Item = &'static Builtin> {
         threads::TABLE,
         variables::TABLE,
     ];
-    core.into_iter().chain(data::TABLES.iter().copied()).flatten()
+    core.into_iter().chain(data::TABLES.iter().chain(everyday::TABLES).copied()).flatten()
 }
 
 pub fn find(name: &str) -> Option<&'static Builtin> {

@@ -14,7 +14,7 @@ pub const TABLE: &[Builtin] = &[
     function("Program.prepareCall", 3, Metered(8), prepare_call),
     procedure("Program.reply", 1, Metered(8), |vm, a| {
         resume_waiting(vm, None)?;
-        let result = strict_copy(vm, a[0], Export::Strict, "return")?;
+        let result = strict_copy(vm, a[0], Export::ForHost, "return")?;
         vm.reply_to_host(Reply::Returned(result))
     }),
 ];

@@ -49,9 +49,9 @@ fn element(array: Value, index: Value) -> Option<usize> {
 }
 
 /// A long key takes time to hash and to compare.
-fn key(vm: &mut Machine, container: Value, feature: Value) -> BuiltinResult {
+fn key(vm: &mut Machine, feature: Value) -> BuiltinResult {
     let feature = need(feature)?;
-    if !(feature.is_feature() || (feature.is_key() && container.is(Kind::Dictionary))) {
+    if !feature.is_key() {
         return Err(Fault::Type { position: 2, expected: &"Feature" });
     }
     vm.pay(prices::key(feature))?;
@@ -60,7 +60,7 @@ fn key(vm: &mut Machine, container: Value, feature: Value) -> BuiltinResult {
 
 fn lookup(vm: &mut Machine, container: Value, feature: Value) -> Result<Option<Value>, Fault> {
     let container = need(container)?;
-    let feature = key(vm, container, feature)?;
+    let feature = key(vm, feature)?;
     let mut field_in = |record: Value| {
         record.resolve().as_record().map_or(Ok(None), |record| field_of(vm, record, feature))
     };
@@ -79,13 +79,16 @@ fn lookup(vm: &mut Machine, container: Value, feature: Value) -> Result<Option<V
         {
             vm.pay(prices::HOST_GATE_NAMED)?;
             feature
-                .as_atom()
+                .spelling()
                 .filter(|name| name.len() <= Name::LONGEST_LABEL)
                 .map(|name| vm.store.host_gate(&name))
         }
         Kind::BitArray => super::data::bit_at(container, feature).map(Value::bool),
         Kind::Port | Kind::Lock => None,
-        _ => field_of(vm, typed(container, 1, &"Record or Chunk", Value::as_record)?, feature)?,
+        _ => {
+            let record = super::unfolded(vm, container)?;
+            field_of(vm, typed(record, 1, &"Record or Chunk", Value::as_record)?, feature)?
+        }
     })
 }
 
@@ -98,7 +101,7 @@ fn select(vm: &mut Machine, container: Value, feature: Value) -> BuiltinResult {
 
 fn assign_at(vm: &mut Machine, container: Value, feature: Value, item: Value) -> BuiltinResult {
     let container = need(container)?;
-    let feature = key(vm, container, feature)?;
+    let feature = key(vm, feature)?;
     if let Some(dictionary) = container.as_dictionary() {
         super::data::put_item(vm, dictionary, feature, item)?;
     } else if container.is(Kind::BitArray) {

@@ -182,7 +182,8 @@ impl Maker<'_> {
         layout: &portable::Layout,
         constants: &[Value],
     ) -> Result<Layout, Invalid> {
-        let parts: Vec<Value> = layout.parts().map(|index| constants[index as usize]).collect();
+        let parts: Vec<Value> =
+            layout.parts().map(|index| constants[index as usize].plain()).collect();
         let (label, features) = (parts[0], &parts[1..]);
         let ascending = || features.is_sorted_by(|a, b| a.compare_keys(*b).is_lt());
         if !label.is_literal()

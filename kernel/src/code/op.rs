@@ -340,6 +340,18 @@ pub enum Op {
         tail: Slot,
         skip: Skip,
     },
+    /// The same, where a compact string is left to the general step.
+    MatchChars {
+        a: Slot,
+        head: Slot,
+        tail: Slot,
+        skip: Skip,
+    },
+    /// `case a of nil`
+    MatchNil {
+        a: Slot,
+        skip: Skip,
+    },
     /// `case a of label(...)`, for a tuple
     MatchTuple {
         a: Slot,

@@ -142,7 +142,7 @@ fn prune(items: Vec<Item>, draft: &Draft) -> Vec<Item> {
                         continue;
                     }
                     Instr::Jump { target } if after_label[*target as usize] == after => continue,
-                    Instr::Match { fields, .. } => fields
+                    Instr::Match { fields, .. } | Instr::MatchChars { fields, .. } => fields
                         .iter_mut()
                         .for_each(|field| *field = field.filter(|&to| read[to as usize])),
                     _ => {}

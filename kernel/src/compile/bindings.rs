@@ -114,13 +114,14 @@ impl Compiler<'_> {
     pub(super) fn read(&mut self, var: Var) -> Operand {
         self.materialise(var);
         let is_small = |constant: &Constant| {
-            !matches!(
-                constant,
-                Constant::Record { .. }
-                    | Constant::Chars(_)
-                    | Constant::Text(_)
-                    | Constant::BigInt(_)
-            )
+            matches!(constant, Constant::Chars(text) if text.is_empty())
+                || !matches!(
+                    constant,
+                    Constant::Record { .. }
+                        | Constant::Chars(_)
+                        | Constant::Text(_)
+                        | Constant::BigInt(_)
+                )
         };
         let operand = match (self.own_binding(var), self.variables[var.0 as usize].binding) {
             (Some(Binding::Is(operand)), _) => operand,

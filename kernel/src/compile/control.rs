@@ -4,7 +4,16 @@ use super::bindings::Binding;
 use super::{Compiler, survey};
 use crate::builtins::{self, Gives};
 use crate::portable::{Instr, Label, Local, Operand};
-use crate::syntax::{Arm, Pattern, Statement, Term, Var, deeper};
+use crate::syntax::{Arm, Constant, Literal, Pattern, Statement, Term, Var, deeper};
+
+fn is_character(pattern: &Pattern) -> bool {
+    match pattern {
+        Pattern::Equal(Term::Constant(Constant::Int(code))) => {
+            u32::try_from(code).is_ok_and(|code| char::from_u32(code).is_some())
+        }
+        _ => false,
+    }
+}
 
 impl Compiler<'_> {
     pub(super) fn conditional(
@@ -82,6 +91,14 @@ impl Compiler<'_> {
         deeper(|| match pattern {
             Pattern::Any => {}
             Pattern::Bind(var) => self.declare(*var, Binding::Is(subject)),
+            // A list's pattern, which the empty compact string does not match, though it is `== nil`.
+            Pattern::Equal(Term::Constant(Constant::Literal(label @ Literal::Atom(name))))
+                if name == "nil" =>
+            {
+                let (layout, _) = self.pool.layout::<()>(label, &[]);
+                let fields = Vec::new();
+                self.draft.emit(Instr::Match { subject, layout, open: false, fields, otherwise });
+            }
             Pattern::Equal(other) => {
                 let arguments = vec![subject, self.operand(other)];
                 let builtin = self.draft.builtins.intern("Value.==");
@@ -98,14 +115,14 @@ impl Compiler<'_> {
             }
             Pattern::List { items, tail } => {
                 let (layout, mut subject) = (self.pool.cons_layout(), subject);
+                let mut may_be_text = items.iter().any(is_character);
                 for item in items {
                     let (head, rest) = (self.draft.register(), self.draft.register());
-                    self.draft.emit(Instr::Match {
-                        subject,
-                        layout,
-                        open: false,
-                        fields: vec![Some(head), Some(rest)],
-                        otherwise,
+                    let fields = vec![Some(head), Some(rest)];
+                    self.draft.emit(if std::mem::take(&mut may_be_text) {
+                        Instr::MatchChars { subject, fields, otherwise }
+                    } else {
+                        Instr::Match { subject, layout, open: false, fields, otherwise }
                     });
                     self.pattern(item, Operand::Local(head), otherwise);
                     subject = Operand::Local(rest);

@@ -11,7 +11,7 @@ fn purpose(kind: Kind) -> &'static str {
     use Kind::*;
     match kind {
         Tuple | Record | Shape | Chunk => "records",
-        Text | ByteString | Atom | BitString => "strings",
+        Text | TextBuffer | ByteString | Atom | BitString => "strings",
         BigInt | Float => "numbers",
         Procedure | Class => "closures",
         Dictionary | Table => "dictionaries",

@@ -151,6 +151,9 @@ impl Machine {
     /// Gives back the memory that is kept only to save time. The nursery has just been emptied.
     fn release_spare(&mut self) {
         self.store.release_spare();
+        if let Some(tables) = &mut self.tables {
+            tables.patterns = Default::default();
+        }
         for (_, thread) in &mut self.threads {
             self.meter.stack_bytes -= thread.stack.trim();
         }
@@ -176,7 +179,13 @@ impl Machine {
             || self.store.has_woken()
             || self.threads.iter().any(may_be_lost)
         {
-            return self.collect_all();
+            // A component that is saved after each call must not compile its patterns for each.
+            let patterns = self.tables.as_mut().map(|tables| std::mem::take(&mut tables.patterns));
+            let names = self.collect_all();
+            if let Some(patterns) = patterns {
+                self.tables().patterns = patterns;
+            }
+            return names;
         }
         // Or each image would be taken for a sign that the kell needs a larger nursery.
         self.store.rest();

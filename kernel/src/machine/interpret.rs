@@ -6,7 +6,7 @@
 
 use super::operators::{
     add, bind, chain, div, divide, equal, equal_word, is_determined, less, less_equal, modulo,
-    multiply, subtract,
+    multiply, spells, subtract,
 };
 use super::stack::{address_word, word_address};
 use super::{Fault, Machine, lookup};
@@ -206,6 +206,14 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     }
                     pc = pc.add($skip as usize);
                     continue 'ops;
+                }};
+            }
+            macro_rules! no_list {
+                ($subject:ident, $skip:ident) => {{
+                    if $subject.is_byte_list() {
+                        general!();
+                    }
+                    mismatch!($subject, $skip)
                 }};
             }
             macro_rules! invoke {
@@ -457,14 +465,14 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 Op::GreaterEqualK { a, skip, k } => unless!(decide!(|a| less_equal(k, a), a), skip),
                 Op::EqualK { a, skip, k } => {
                     let subject = fp.resolved(a);
-                    if subject != k {
+                    if subject != k && !spells(subject, k) {
                         mismatch!(subject, skip);
                     }
                 }
                 Op::NotEqualK { a, skip, k } => unless!(!decide!(|a| equal_word(a, k), a), skip),
                 Op::EqualAtom { a, skip, k } => {
                     let subject = fp.resolved(a);
-                    if !(subject.is_atom() && k.same_key(subject)) {
+                    if subject != k && !spells(subject, k) {
                         mismatch!(subject, skip);
                     }
                 }
@@ -478,9 +486,24 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 }
                 Op::MatchCons { a, head, tail, skip } => {
                     let subject = fp.resolved(a);
-                    let Some((first, rest)) = subject.as_cons() else { mismatch!(subject, skip) };
+                    let Some((first, rest)) = subject.as_cons() else { no_list!(subject, skip) };
                     fp.set(head, first);
                     fp.set(tail, rest);
+                }
+                Op::MatchChars { a, head, tail, skip } => {
+                    let subject = fp.resolved(a);
+                    if subject.is(Kind::Text) {
+                        general!();
+                    }
+                    let Some((first, rest)) = subject.as_cons() else { no_list!(subject, skip) };
+                    fp.set(head, first);
+                    fp.set(tail, rest);
+                }
+                Op::MatchNil { a, skip } => {
+                    let subject = fp.resolved(a);
+                    if subject != Value::NIL && !subject.is_nil() {
+                        no_list!(subject, skip);
+                    }
                 }
                 Op::MatchTuple { a, skip, ref plan } => {
                     let subject = fp.resolved(a);

@@ -12,7 +12,14 @@ const LONGEST_KEY: usize = 8;
 /// Whether this is a feature that takes constant time to hash and to compare.
 #[inline(always)]
 fn is_short_feature(key: Value) -> bool {
-    key.is_unique_word() || (key.is_atom() && key.words() <= LONGEST_KEY) || key.is(Kind::Name)
+    key.is_unique_word()
+        || (key.is_atom() && key.content_words() <= LONGEST_KEY)
+        || key.is(Kind::Name)
+}
+
+#[inline(always)]
+fn is_short_key(key: Value) -> bool {
+    is_short_feature(key) || (key.is(Kind::Text) && key.content_words() <= LONGEST_KEY)
 }
 
 #[inline(always)]
@@ -53,7 +60,7 @@ pub fn label_or_self(value: Value) -> Value {
         None if value.is_cons() => Some(Value::BAR),
         None => value.slots_of(Kind::Tuple).and_then(|fields| fields.get(0)),
     };
-    label.unwrap_or(value)
+    label.unwrap_or_else(|| value.plain())
 }
 
 /// An array, and the slot of an element that it has.
@@ -76,7 +83,7 @@ pub fn item(of: Holder, holder: Value, key: Value, fuel: &mut i64) -> Option<Opt
         return Some(slots.get(slot));
     }
     match holder.as_dictionary() {
-        _ if of == Holder::Array || !is_short_feature(key) => None,
+        _ if of == Holder::Array || !is_short_key(key) => None,
         Some(dictionary) => {
             pay_for_key(key, fuel);
             Some(dictionary.get(key))
@@ -100,8 +107,7 @@ pub fn replace(
         store.set(slots, slot, item);
         return true;
     }
-    let dictionary =
-        holder.as_dictionary().filter(|_| of != Holder::Array && is_short_feature(key));
+    let dictionary = holder.as_dictionary().filter(|_| of != Holder::Array && is_short_key(key));
     dictionary.is_some_and(|dictionary| {
         pay_for_key(key, fuel);
         dictionary.replace(store, key, item)

@@ -292,6 +292,7 @@ impl Machine {
     pub(super) fn bytes_outside_heap(&self) -> usize {
         let tables = self.tables.as_ref().map_or(0, |tables| {
             48 * (tables.named_threads.capacity() + tables.watched_children.capacity())
+                + tables.patterns.bytes()
         });
         let Meter { stack_bytes, offer_bytes, scheduler_bytes, .. } = self.meter;
         size_of::<Machine>()

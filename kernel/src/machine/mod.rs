@@ -100,6 +100,7 @@ pub(crate) struct Tables {
     pub meddlings: Option<Value>,
     /// A list of `Variable#Status`, for the children that have ended during the running turn.
     pub unheard_endings: Option<Value>,
+    pub patterns: crate::everyday::regex::Recent,
 }
 
 impl Tables {

@@ -151,10 +151,16 @@ pub fn less_equal(a: Value, b: Value) -> Option<bool> {
     }
 }
 
-/// `k` equals no word but its own.
+/// Whether `k` is an atom that `a`, which is another word, equals.
+#[inline(always)]
+pub fn spells(a: Value, k: Value) -> bool {
+    a.may_spell_an_atom() && a.equals_atom(k)
+}
+
+/// `k` is a unique word.
 #[inline(always)]
 pub fn equal_word(a: Value, k: Value) -> Option<bool> {
-    if a == k { Some(true) } else { is_determined(a).then_some(false) }
+    if a == k || spells(a, k) { Some(true) } else { is_determined(a).then_some(false) }
 }
 
 #[inline(always)]

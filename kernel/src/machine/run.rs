@@ -58,7 +58,7 @@ impl Machine {
             if let Some(stop) = self.prepare_slice() {
                 break stop;
             }
-            let pending = self.thread().extra.as_mut().and_then(|extra| extra.pending.take());
+            let pending = self.pending_fault();
             let flow = pending.map_or_else(|| self.run_stretch(), Err);
             if self.meter.awaits_first_step {
                 self.meter.note_first_step(flow.as_ref().err());
@@ -70,6 +70,14 @@ impl Machine {
                 _ => {}
             }
         }
+    }
+
+    /// What the current thread has to deal with in place of its next instruction.
+    #[inline(always)]
+    fn pending_fault(&mut self) -> Option<Fault> {
+        let extra = self.thread().extra.as_mut()?;
+        let lookahead = extra.lookahead.take();
+        extra.pending.take().or_else(|| lookahead?.advance(self))
     }
 
     fn finish_thread(&mut self) -> Option<Stop> {

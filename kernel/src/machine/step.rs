@@ -96,7 +96,13 @@ impl Machine {
                 )
             }
             Instr::Match { subject, layout, open, fields, otherwise } => {
-                let subject = need(self.read(frame, *subject))?.as_record();
+                let mut subject = need(self.read(frame, *subject))?;
+                // Only an empty one can be `nil`.
+                if matches!(routine.layouts[*layout as usize], Layout::Cons) || subject.words() == 1
+                {
+                    subject = builtins::unfolded(self, subject)?;
+                }
+                let subject = subject.as_record();
                 let steps =
                     subject.filter(|_| *open).map_or(0, |subject| subject.layout().search_steps());
                 self.charge(
@@ -110,6 +116,20 @@ impl Machine {
                     local.iter().for_each(|&local| self.thread().stack.write(local, *value));
                 }
                 branch(found.is_some(), otherwise)
+            }
+            Instr::MatchChars { subject, fields, otherwise } => {
+                let subject = need(self.read(frame, *subject))?;
+                let mut subject = builtins::unfolded(self, subject)?;
+                if let Some(text) = subject.as_text() {
+                    subject = builtins::make_string(self, text)?;
+                }
+                let Some((head, tail)) = subject.as_cons() else {
+                    return Ok(Flow::Jump(*otherwise));
+                };
+                for (local, value) in fields.iter().zip([head, tail]) {
+                    local.iter().for_each(|&local| self.thread().stack.write(local, value));
+                }
+                Flow::Next
             }
             &Instr::Jump { target } => Flow::Jump(target),
             Instr::Call { callee, arguments, to } => {

@@ -3,6 +3,7 @@
 use super::stack::Stack;
 use super::turns::Allowance;
 use super::{CallId, Fault, Hold, Machine, NamedThread, Standing, Waker};
+use crate::builtins::Lookahead;
 use crate::prices;
 use ozk_store::{Frontier, Id, Name, Sort, Value, Waiter, Wake};
 
@@ -60,6 +61,7 @@ pub(crate) struct Extra {
     /// An injected exception or a refused request, to be dealt with before its next instruction.
     pub pending: Option<Fault>,
     pub frontier: Option<Frontier>,
+    pub lookahead: Option<Box<Lookahead>>,
     /// Code and instruction of the frames that the last exception left, innermost first.
     pub trace: Vec<(Value, u32)>,
     /// The call that started it, and has gone on to a later turn.
@@ -99,7 +101,7 @@ impl Thread {
     pub(super) fn duplicate(&self) -> Thread {
         let extra = self.extra.as_ref().map(|extra| {
             let (trace, hold) = (extra.trace.clone(), extra.hold.clone());
-            Box::new(Extra { frontier: None, trace, hold, ..**extra })
+            Box::new(Extra { frontier: None, lookahead: None, trace, hold, ..**extra })
         });
         Thread { stack: self.stack.clone(), extra, ..*self }
     }
@@ -115,7 +117,8 @@ impl Thread {
             let bytes = size_of::<Extra>()
                 + size_of::<(Value, u32)>() * extra.trace.capacity()
                 + extra.frontier.as_ref().map_or(0, Frontier::bytes)
-                + extra.hold.as_deref().map_or(0, Hold::bytes);
+                + extra.hold.as_deref().map_or(0, Hold::bytes)
+                + extra.lookahead.as_deref().map_or(0, Lookahead::bytes);
             *total = *total + bytes - std::mem::replace(&mut extra.counted_bytes, bytes);
         }
     }
@@ -150,7 +153,9 @@ impl Extra {
             Some(Fault::Raise(exception)) => Some(exception),
             _ => None,
         };
-        self.name.iter_mut().chain(self.trace.iter_mut().map(|(code, _)| code)).chain(raised)
+        let ahead = self.lookahead.iter_mut().flat_map(|lookahead| &mut lookahead.pending);
+        let traced = self.trace.iter_mut().map(|(code, _)| code);
+        self.name.iter_mut().chain(traced).chain(raised).chain(ahead)
     }
 }
 

@@ -11,6 +11,7 @@ macro_rules! visitors {
                 Instr::Copy { from: operand, .. }
                 | Instr::If { condition: operand, .. }
                 | Instr::Match { subject: operand, .. }
+                | Instr::MatchChars { subject: operand, .. }
                 | Instr::BindResult { value: operand }
                 | Instr::Return { value: Some(operand) }
                 | Instr::Raise { exception: operand, .. } => visit(operand),
@@ -52,7 +53,9 @@ macro_rules! visitors {
                     }
                     visit(to);
                 }
-                Instr::Match { fields, .. } => IntoIterator::into_iter(fields).flatten().for_each(visit),
+                Instr::Match { fields, .. } | Instr::MatchChars { fields, .. } => {
+                    IntoIterator::into_iter(fields).flatten().for_each(visit)
+                }
                 _ => {}
             }
         }
@@ -62,6 +65,7 @@ macro_rules! visitors {
                 Instr::Test { otherwise: label, .. }
                 | Instr::If { otherwise: label, .. }
                 | Instr::Match { otherwise: label, .. }
+                | Instr::MatchChars { otherwise: label, .. }
                 | Instr::Jump { target: label } => Some(label),
                 _ => None,
             }
@@ -94,7 +98,7 @@ impl Instr {
         use Instr::*;
         match self {
             Make { fields, .. } => fields.len(),
-            Match { fields, .. } => fields.len(),
+            Match { fields, .. } | MatchChars { fields, .. } => fields.len(),
             Closure { captures, .. } => captures.len(),
             Primitive { arguments, .. }
             | Test { arguments, .. }

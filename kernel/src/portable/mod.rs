@@ -158,6 +158,12 @@ pub enum Instr {
         exception: Operand,
         again: bool,
     },
+    /// As a `Match` of a cons, but a compact string is taken for the list of its characters.
+    MatchChars {
+        subject: Operand,
+        fields: Vec<Option<Local>>,
+        otherwise: Label,
+    },
 }
 
 /// An exception raised in `start..end` goes into the local, and on at `target`.

@@ -134,6 +134,7 @@ fn check_instr(procedure: &Procedure, unit: &Unit, instr: &Instr) -> Result<(), 
         Instr::Match { layout, fields, .. } => {
             require(has_width(procedure, *layout, fields.len()), "the fields do not fit the layout")
         }
+        Instr::MatchChars { fields, .. } => require(fields.len() == 2, "a cons has two fields"),
         Instr::Closure { child, captures, .. } => {
             let child = procedure
                 .children

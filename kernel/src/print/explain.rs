@@ -12,6 +12,7 @@ const BRIEF: Limits = Limits { depth: 4, width: 8, bytes: 160 };
 /// For an exception that is shown as it is.
 const WHOLE: Limits = Limits { depth: 8, width: 20, bytes: 1000 };
 const LONGEST_TEXT: usize = 1000;
+const COMPACT_STRING: &str = "\nIt is a compact string: Text.toString gives its characters, and Text.toAtom and Text.toInt what it spells.";
 
 /// A message of a line or a few, of bounded size, without a final newline.
 /// Also returns the fuel that it took, which is bounded whatever the size of the exception.
@@ -108,6 +109,12 @@ impl Explainer {
                     self.words(reason)
                 )
             }
+            ("malformed", operation, &[reason, input]) => format!(
+                "{} cannot take {}: {}",
+                &operation[..operation.floor_char_boundary(BRIEF.bytes)],
+                self.words_in_quotes(input),
+                self.words(reason)
+            ),
             ("module", "notFunctor", &[place]) => format!("{} is not a functor", self.words(place)),
             ("module", "alreadyInstalled", &[place]) => {
                 format!("the manager already has a module {}", self.words(place))
@@ -168,8 +175,12 @@ impl Explainer {
             ("noElse", &[file, _, subject])
                 if file.as_atom().is_some_and(|file| file.starts_with(Library::FILE_PREFIX)) =>
             {
-                let hint = "Is a list too short, or is it no list?";
-                format!("the library did not expect {}\n{hint}", self.brief(subject))
+                let hint = if subject.is(Kind::Text) {
+                    COMPACT_STRING
+                } else {
+                    "\nIs a list too short, or is it no list?"
+                };
+                format!("the library did not expect {}{hint}", self.brief(subject))
             }
             ("noElse", &[.., subject]) if fields.len() != 2 => {
                 format!("no pattern matches {}, and the case has no else", self.brief(subject))
@@ -316,16 +327,37 @@ impl Explainer {
         if self.elements(arguments).count() > usize::from(culprit.is_some()) {
             message += &format!("\nThe arguments are {}.", self.brief(arguments));
         }
-        if comment != Value::NIL && comment != Value::UNIT && comment != Value::atom("") {
+        if !comment.is_nil() && comment != Value::UNIT && comment != Value::atom("") {
             message += &format!("\n{}", self.words(comment));
         }
-        message
+        message + self.remedy(operation, arguments, culprit)
+    }
+
+    /// For the type errors that values from outside lead to.
+    fn remedy(&self, operation: Value, arguments: Value, culprit: Option<Value>) -> &'static str {
+        let operands: Vec<Value> = self.elements(arguments).take(2).map(Value::resolve).collect();
+        let has = |test: fn(Value) -> bool| operands.iter().any(|&operand| test(operand));
+        let mixes_numbers = has(Value::is_int) && has(|operand| operand.is(Kind::Float));
+        let name = operation.as_atom();
+        match name.as_deref().and_then(|name| name.split_once('.')) {
+            Some(("Value", "<" | "=<" | ">" | ">=" | "max" | "min")) if mixes_numbers => {
+                "\n{Number.compare X Y} orders an integer and a float, and {Number.toFloat X} makes a float of either."
+            }
+            Some(("Number" | "Float", _)) if mixes_numbers => {
+                "\n{Number.toFloat X} makes a float of an integer or a float."
+            }
+            Some(("Value", "<" | "=<" | ">" | ">=")) if has(|operand| operand.is(Kind::Text)) => {
+                "\n{Text.compare X Y} orders any two virtual strings."
+            }
+            _ if culprit.is_some_and(|culprit| culprit.resolve().is(Kind::Text)) => COMPACT_STRING,
+            _ => "",
+        }
     }
 
     /// A feature that differs only in its capitals, as `foldL` does from `foldl`.
     fn near_miss(&self, subject: Value, wanted: Value) -> Option<String> {
         const WIDEST: usize = 128;
-        let wanted = wanted.as_atom().filter(|wanted| wanted.len() <= BRIEF.bytes)?;
+        let wanted = wanted.spelling().filter(|wanted| wanted.len() <= BRIEF.bytes)?;
         let record = subject.as_record().filter(|record| record.width() <= WIDEST)?;
         self.spend(prices::FEATURES_TRIED.of(record.width()));
         let is_near =
@@ -393,6 +425,11 @@ impl Explainer {
         self.fuel.update(|spent| spent + fuel);
     }
 
+    /// A string as it was written, and any other value as it prints.
+    fn words_in_quotes(&self, value: Value) -> String {
+        if value.is_cons() { format!("\"{}\"", self.words(value)) } else { self.brief(value) }
+    }
+
     /// The text of a short virtual string, or else the value as it prints.
     fn words(&self, value: Value) -> String {
         const FUEL: u64 = 4 * LONGEST_TEXT as u64;
@@ -400,7 +437,7 @@ impl Explainer {
         let flattened = flatten(value, &mut allowance, &mut text);
         self.spend(FUEL - allowance.0);
         match flattened {
-            Ok(()) if text.len() <= LONGEST_TEXT => text,
+            Ok(_) if text.len() <= LONGEST_TEXT => text,
             _ => self.brief(value),
         }
     }

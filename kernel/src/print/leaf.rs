@@ -31,7 +31,7 @@ pub(super) fn cost(leaf: Value, room: usize) -> (u64, usize) {
         Kind::BigInt => (prices::decimal(leaf.words()), decimal_bytes(leaf)),
         Kind::Float => (prices::FLOAT_FORMATTED, 32),
         Kind::BitString => escaped(Bits::of(leaf).map_or(0, |bits| bits.width())),
-        Kind::Atom | Kind::Text | Kind::ByteString => escaped(8 * leaf.words().max(1)),
+        Kind::Atom | Kind::Text | Kind::ByteString => escaped(8 * leaf.content_words().max(1)),
         _ => (prices::LEAF_PRINTED, 32),
     }
 }

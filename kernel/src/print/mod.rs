@@ -11,7 +11,8 @@ mod virtual_string;
 pub use explain::explain;
 pub use number::FloatFormat;
 pub(crate) use tree::render;
-pub use virtual_string::{NotText, Sink, flatten};
+pub use virtual_string::{Dialect, NotText, Sink, flatten};
+pub(crate) use virtual_string::{ascii_run, unexpected};
 
 use ozk_store::Value;
 
@@ -56,7 +57,11 @@ pub trait Meter {
         Ok(int.as_big_int().unwrap_or_default().to_string())
     }
 
-    /// That of a float in a virtual string. It is asked only if there is one.
+    fn dialect(&self) -> Dialect {
+        Dialect::Mozart
+    }
+
+    /// That of a float in one of Mozart's virtual strings. It is asked only if there is one.
     fn float_format(&mut self) -> FloatFormat {
         FloatFormat::default()
     }

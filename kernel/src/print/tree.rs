@@ -240,7 +240,7 @@ impl<M: Meter> Printer<'_, M> {
             self.meter.charge(prices::LINK_FOLLOWED, 0)?;
             rest = tail.resolve();
         }
-        Ok(rest == Value::NIL)
+        Ok(rest.is_nil())
     }
 }
 

@@ -3,12 +3,21 @@
 use super::Meter;
 use super::number::{decimal_bytes, float_text};
 use crate::prices;
-use ozk_store::{Kind, Value};
+use ozk_store::{Kind, Note, Value};
 use smallvec::SmallVec;
 
 /// The most parts and bytes that one virtual string may have. Sharing lets a small value
 /// stand for any amount of text, and a trusted program has no meter that would stop it.
 const LARGEST: usize = 1 << 30;
+
+/// Whose rules a virtual string is read by.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Dialect {
+    Mozart,
+    /// Those of `Text`, of JSON and of the host, which lose nothing: a float has all its digits,
+    /// and a feature `nil` or `'#'` has its name.
+    Text,
+}
 
 #[derive(Debug, Clone, Copy)]
 pub enum NotText<R> {
@@ -64,15 +73,17 @@ struct Flattener<'a, M, S> {
     meter: &'a mut M,
     sink: &'a mut S,
     size: usize,
+    has_text: bool,
 }
 
-/// Writes the text of a virtual string to `sink`.
+/// Writes the text of a virtual string to `sink`. Returns whether any part of it is plainly text,
+/// and not a number or a list that may be one of numbers.
 pub fn flatten<M: Meter>(
     value: Value,
     meter: &mut M,
     sink: &mut impl Sink,
-) -> Result<(), NotText<M::Refusal>> {
-    let mut flattener = Flattener { meter, sink, size: 0 };
+) -> Result<bool, NotText<M::Refusal>> {
+    let mut flattener = Flattener { meter, sink, size: 0, has_text: false };
     // The `#` tuples that enclose `part`, each with its next slot.
     let mut path: SmallVec<[(Value, usize); 8]> = SmallVec::new();
     let mut part = value.resolve();
@@ -88,7 +99,7 @@ pub fn flatten<M: Meter>(
             flattener.leaf(part)?;
         }
         part = loop {
-            let Some((tuple, next)) = path.last_mut() else { return Ok(()) };
+            let Some((tuple, next)) = path.last_mut() else { return Ok(flattener.has_text) };
             if let Some(field) = tuple.try_slot(*next) {
                 *next += 1;
                 break field.resolve();
@@ -98,7 +109,22 @@ pub fn flatten<M: Meter>(
     }
 }
 
-fn unexpected<R>(part: Value) -> NotText<R> {
+/// The ASCII characters at the front of a list, as many as fit, and the rest of the list, resolved.
+#[inline]
+pub(crate) fn ascii_run(mut list: Value, buffer: &mut [u8]) -> (&str, Value) {
+    let mut length = 0;
+    while length < buffer.len()
+        && let Some((head, tail)) = list.as_cons()
+        && let Some(code @ 0..=127) = head.resolve().as_small_int()
+    {
+        buffer[length] = code as u8;
+        length += 1;
+        list = tail.resolve();
+    }
+    (str::from_utf8(&buffer[..length]).expect("it is ASCII"), list)
+}
+
+pub(crate) fn unexpected<R>(part: Value) -> NotText<R> {
     if part.is_var() || part.is(Kind::Failed) {
         NotText::Undetermined(part)
     } else {
@@ -124,13 +150,17 @@ impl<M: Meter, S: Sink> Flattener<'_, M, S> {
     }
 
     fn leaf(&mut self, part: Value) -> Result<(), NotText<M::Refusal>> {
-        if part == Value::NIL || part == Value::HASH {
+        let is_named = || part.note() == Note::Name && self.meter.dialect() == Dialect::Text;
+        if [Value::NIL, Value::HASH].contains(&part.plain()) && !is_named() {
+            self.has_text |= part != Value::NIL;
             self.text("")
         } else if part.is_cons() {
             self.string(part)
-        } else if let Some(text) = part.as_atom().as_deref().or(part.as_text()) {
-            self.text(text)
+        } else if let Some(text) = part.spelling() {
+            self.has_text = true;
+            self.text(&text)
         } else if let Some(bytes) = part.as_byte_string() {
+            self.has_text = true;
             self.charge(
                 prices::STRING_PART + prices::BYTES_SCANNED.of(bytes.len()),
                 bytes.len().max(1),
@@ -146,6 +176,10 @@ impl<M: Meter, S: Sink> Flattener<'_, M, S> {
             Ok(())
         } else if let Some(x) = part.as_float() {
             self.charge(prices::FLOAT_FORMATTED, 0)?;
+            if self.meter.dialect() == Dialect::Text && x.is_finite() {
+                // `Debug` gives the fewest digits that read back the same, and never an integer.
+                return self.text(&format!("{x:?}"));
+            }
             let format = self.meter.float_format();
             self.text(&float_text(x, format, '-'))
         } else if let Some(n) = part.as_small_int() {
@@ -165,12 +199,20 @@ impl<M: Meter, S: Sink> Flattener<'_, M, S> {
 
     fn string(&mut self, list: Value) -> Result<(), NotText<M::Refusal>> {
         let (mut rest, mut landmark, mut length) = (list, list, 0usize);
+        let mut buffer = [0; 32];
         while let Some((head, tail)) = rest.as_cons() {
-            let head = head.resolve();
-            let code = head.as_small_int().and_then(|code| u32::try_from(code).ok());
-            let c = code.and_then(char::from_u32).ok_or_else(|| unexpected(head))?;
-            self.text(c.encode_utf8(&mut [0; 4]))?;
-            (rest, length) = (tail.resolve(), length + 1);
+            let (run, after) = ascii_run(rest, &mut buffer);
+            if run.is_empty() {
+                let head = head.resolve();
+                let c = head.as_char().ok_or_else(|| unexpected(head))?;
+                self.text(c.encode_utf8(&mut [0; 4]))?;
+                rest = tail.resolve();
+            } else {
+                self.charge(prices::STRING_PART + prices::CHARS_READ.of(run.len()), run.len())?;
+                self.sink.text(run);
+                rest = after;
+            }
+            length += 1;
             if rest == landmark {
                 return Err(NotText::Invalid);
             }
@@ -178,6 +220,7 @@ impl<M: Meter, S: Sink> Flattener<'_, M, S> {
                 landmark = rest;
             }
         }
-        if rest == Value::NIL { Ok(()) } else { Err(unexpected(rest)) }
+        self.has_text |= rest.note() == Note::String;
+        if rest.is_nil() { Ok(()) } else { Err(unexpected(rest)) }
     }
 }

@@ -38,6 +38,7 @@ const READ_IN_PART: &[&str] = &[
     "Name.unique",
     "Text.endsWith",
     "Text.get",
+    "Text.length",
     "Text.slice",
     "Text.startsWith",
     "Value.<",

@@ -36,6 +36,7 @@ specimens! {
     "a text": |vm, n| vm.store.text(&"abcdefg ".repeat(n)),
     "a text of one letter": |vm, n| vm.store.text(&"f".repeat(8 * n)),
     "a text in Greek": |vm, n| vm.store.text(&"ΐΣ\u{1}\"ά".repeat(n)),
+    "a text with room to grow": |vm, n| vm.store.text_with_room(&"é".repeat(4 * n), 10 * n),
     "a numeral": |vm, n| vm.store.text(&"12345678".repeat(n)),
     "a text in JSON": |vm, n| {
         let fields: Vec<_> = (0..n).map(|key| format!(r#""{}":[1.5,"a"]"#, key * 7919 % n)).collect();

@@ -246,7 +246,9 @@ impl<'a> Lowering<'a> {
         let arguments = vec![self.globals.clone(), self.key(id, name), atom("absent")];
         let value = self.compute("Dictionary.condGet", arguments, span);
         let failure = self.failure("dl.undefined", vec![text(name)], span);
-        let arms = vec![arm(Pattern::Equal(atom("absent")), failure)];
+        // The pattern of a record, since the string "absent" is `==` to that atom too.
+        let label = Literal::Atom("absent".into());
+        let arms = vec![arm(Pattern::Record { label, fields: Vec::new(), open: true }, failure)];
         self.emit(Action::Case { subject: value.clone(), arms, otherwise: Block::new() }, span);
         value
     }

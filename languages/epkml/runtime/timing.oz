@@ -15,8 +15,11 @@ in
    end
 end
 
+%% A signal may be named "never", which is `==` to that atom too.
+fun {IsNever Bound} Bound == never andthen {IsAtom Bound} end
+
 fun {Condition Bound Since}
-   if Bound == never then never
+   if {IsNever Bound} then never
    elseif {IsInt Bound} then clock(Since + Bound)
    else ended(Bound Since)
    end
@@ -42,7 +45,7 @@ proc {WaitFor Run Bound} {Idle Run Bound {Condition Bound Run.now}} end
 proc {Round Run Here Bound Since Body}
    Until = {Condition Bound Since}
 in
-   if Bound == never then {Body Here}
+   if {IsNever Bound} then {Body Here}
    elseif {Watching Run Until [proc {$} {Body Here} end]} then {Idle Run Bound Until}
    end
 end

@@ -41,7 +41,7 @@ fun {Narrow Type Value}
 end
 
 fun {UnlessMismatch Parts}
-   if {Member mismatch Parts} then mismatch else Parts end
+   if {Some Parts fun {$ Part} {`System.eq` Part mismatch} end} then mismatch else Parts end
 end
 
 fun {TypeOf Content}
@@ -57,7 +57,7 @@ end
 fun {Equal A B}
    case A
    of scalar(Text Read) then
-      case B of scalar(Other _) then Text == Other else B == Text orelse B == Read end
+      case B of scalar(Other _) then Text == Other else {Equal Text B} orelse B == Read end
    [] First|Rest then
       case B of Other|Others then {Equal First Other} andthen {Equal Rest Others} else false end
    [] element(Tag Attributes _ Children) then
@@ -67,7 +67,8 @@ fun {Equal A B}
    [] '#'(_ _ ...) then {`Tuple.is` B} andthen {Equal {`Record.toList` A} {`Record.toList` B}}
    elsecase B
    of scalar(_ _) then {Equal B A}
-   else A == B
+   % A character is an atom, which is `==` to the string that spells it.
+   else A == B andthen {`Text.is` A} == {`Text.is` B}
    end
 end
 

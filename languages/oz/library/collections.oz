@@ -11,7 +11,7 @@ local
                            keys:`Dictionary.keys` items:`Dictionary.items`
                            entries:`Dictionary.entries` clone:`Dictionary.clone`
                            toRecord:`Dictionary.toRecord` exchange:`Dictionary.exchange`
-                           condExchange:`Dictionary.condExchange`)
+                           condExchange:`Dictionary.condExchange` size:`Dictionary.size`)
 in
    'export'('Array': Array
             'IsArray': `Array.is`

@@ -6,7 +6,9 @@ local
                    '*': `Number.*`
                    '~': `Number.~`
                    pow: `Number.pow`
-                   abs: `Number.abs`)
+                   abs: `Number.abs`
+                   compare: `Number.compare`
+                   toFloat: `Number.toFloat`)
 
    Int = int(is: `Int.is`
              isNat: `Int.isNat`
@@ -14,6 +16,13 @@ local
              isEven: `Int.isEven`
              'div': `Int.div`
              'mod': `Int.mod`
+             bitAnd: `Int.bitAnd`
+             bitOr: `Int.bitOr`
+             bitXor: `Int.bitXor`
+             bitNot: `Int.bitNot`
+             bitCount: `Int.bitCount`
+             shiftLeft: `Int.shiftLeft`
+             shiftRight: `Int.shiftRight`
              toFloat: `Int.toFloat`
              toString: `Int.toString`)
 

@@ -12,10 +12,23 @@ local
       end
    end
 
-   fun {Tokens S Separator}
+   fun {StreamTokens S Separator}
       case S
       of nil then nil
-      else Rest in {Token S Separator $ Rest}|{Tokens Rest Separator}
+      else Rest in {Token S Separator $ Rest}|{StreamTokens Rest Separator}
+      end
+   end
+
+   fun {AsList S} if {`Text.is` S} then {`Text.toString` S} else S end end
+
+   proc {FirstToken S Separator ?First ?Rest} {Token {AsList S} Separator First Rest} end
+
+   fun {Tokens S Separator}
+      Characters = {AsList S}
+   in
+      case {`String.tokensNow` Characters Separator}
+      of false then {StreamTokens Characters Separator}
+      [] All then All
       end
    end
 
@@ -48,7 +61,7 @@ local
 
    String = string(isAtom:`String.isAtom` toAtom:`String.toAtom` isInt:`String.isInt`
                    toInt:`String.toInt` isFloat:`String.isFloat` toFloat:`String.toFloat`
-                   is:`String.is` token:Token tokens:Tokens)
+                   is:`String.is` token:FirstToken tokens:Tokens)
 
    VirtualString = virtualString(is:`VirtualString.is` length:`VirtualString.length`
                                  toString:`VirtualString.toString` toAtom:`VirtualString.toAtom`
@@ -66,7 +79,7 @@ local
                startsWith:`Text.startsWith` endsWith:`Text.endsWith` compare:`Text.compare`
                split:`Text.split` replace:`Text.replace` trim:`Text.trim` toLower:`Text.toLower`
                toUpper:`Text.toUpper` toBytes:`Text.toBytes` fromBytes:`Text.fromBytes`
-               join:Join toString:`VirtualString.toString` toAtom:`VirtualString.toAtom`
+               join:Join toString:`Text.toString` toAtom:`Text.toAtom` format:`Text.format`
                toInt:`Text.toInt` toFloat:`Text.toFloat`)
 in
    'export'('Char': Char

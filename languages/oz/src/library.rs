@@ -69,6 +69,7 @@ pub const LIBRARY: &[(&str, &str)] = files![
     "library" / "error.oz",
     "library" / "browser.oz",
     "library" / "json.oz",
+    "library" / "everyday.oz",
     "library" / "type.oz",
     "library" / "standard.oz",
     "library" / "module.oz",

@@ -6,11 +6,11 @@ use crate::item;
 use crate::packed::Identity;
 use crate::{Result, damaged};
 use ozk_kernel::code::routine_of;
-use ozk_store::{Dictionary, Kind, Layout, Slots, Store, Value, Var};
+use ozk_store::{Dictionary, Kind, Layout, Note, Slots, Store, Value, Var};
 use std::rc::Rc;
 
 /// Smaller objects are checked against the room only once in this many.
-const CHECKED_SIZE: usize = 1024;
+pub(super) const CHECKED_SIZE: usize = 1024;
 
 /// An object that still lacks `left` parts.
 struct Unfinished {
@@ -40,7 +40,7 @@ fn wide(low: u32, high: u32) -> u64 {
 
 impl Reader<'_> {
     #[inline]
-    fn word(&mut self) -> Result<u32> {
+    pub(super) fn word(&mut self) -> Result<u32> {
         let Some((word, rest)) = item::take(self.items) else {
             return damaged("its values are cut short");
         };
@@ -201,6 +201,8 @@ impl Reader<'_> {
                 self.layout(target, number).and_then(|layout| self.record(target, layout))?
             }
             item::SHORT_TEXT => whole(self.string(target, Kind::Text, number as usize)?),
+            item::OBJECT if number == item::NOTED => self.noted(target)?,
+            item::OBJECT if number == item::TEXT_VIEW => whole(self.text_view(target)?),
             item::OBJECT => self.object(target, number)?,
             item::VAR if !self.is_value => {
                 let (on_bind, on_need) = (self.word()? as usize, self.word()? as usize);
@@ -245,18 +247,26 @@ impl Reader<'_> {
         ))
     }
 
-    #[inline(always)]
-    fn string(&mut self, target: &mut Target, kind: Kind, length: usize) -> Result<Value> {
-        let Some(bytes) = self.bytes.split_off(..length) else {
-            return damaged("its strings are cut short");
+    fn noted(&mut self, target: &mut Target) -> Result<(Value, usize, Filling)> {
+        let Some(note) = Note::from_number(self.word()?).filter(|&note| note != Note::Plain) else {
+            return damaged("there is no such note");
         };
-        if length > CHECKED_SIZE {
-            target.check_room(length)?;
-        }
-        if kind != Kind::Text {
-            return Ok(target.store.byte_string(bytes));
-        }
-        target.store.text_from_bytes(bytes).map_or_else(|| damaged("a string is not UTF-8"), Ok)
+        let word = self.word()?;
+        let (record, left, filling) = match item::split(word) {
+            (item::ATOM, _) => whole(self.leaf(target, word)?),
+            (item::RECORD, number) => {
+                self.layout(target, number).and_then(|layout| self.record(target, layout))?
+            }
+            (item::OBJECT, number)
+                if note == Note::List && entry(&item::OBJECTS, number)?.0 == Kind::ByteString =>
+            {
+                let length = self.word()? as usize;
+                target.check_room(length)?;
+                whole(target.store.byte_list(self.contents(length)?))
+            }
+            _ => return damaged("a value has a note that can have none"),
+        };
+        Ok((target.store.with_note(record, note), left, filling))
     }
 
     fn object(&mut self, target: &mut Target, number: u32) -> Result<(Value, usize, Filling)> {
@@ -320,12 +330,12 @@ impl Unfinished {
                 store.set_slot(*record, slot, part);
             }
             Filling::Dictionary(dictionary, key) if self.left % 2 == 1 => {
-                dictionary.put(store, *key, part);
+                dictionary.add(store, *key, part);
             }
             Filling::Dictionary(..) if !part.is_key() => {
                 return damaged("a dictionary has a key that is none");
             }
-            Filling::Dictionary(dictionary, _) if dictionary.get(part).is_some() => {
+            Filling::Dictionary(dictionary, _) if dictionary.has_exactly(part.plain()) => {
                 return merged();
             }
             Filling::Dictionary(_, key) => *key = part,

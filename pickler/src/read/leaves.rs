@@ -51,6 +51,7 @@ impl Caches {
     pub fn known_leaf(&self, word: u32) -> Option<Value> {
         match item::split(word) {
             (item::INT, _) => Some(Value::small(item::small_int_of(word))),
+            (item::CONSTANT, item::EMPTY_STRING) => Some(Value::empty_string()),
             (item::CONSTANT, number) => {
                 [Value::FALSE, Value::TRUE, Value::UNIT].get(number as usize).copied()
             }
@@ -126,11 +127,11 @@ impl Reader<'_> {
                 (*label, features.clone(), features.len())
             }
         };
-        let label = self.leaf(target, label)?;
+        let label = self.leaf(target, label)?.plain();
         let mut features: Vec<(Value, usize)> = features
             .into_iter()
             .zip(0..)
-            .map(|(word, stored)| Ok((self.leaf(target, word)?, stored)))
+            .map(|(word, stored)| Ok((self.leaf(target, word)?.plain(), stored)))
             .collect::<Result<_>>()?;
         if !label.is_literal()
             || width == 0

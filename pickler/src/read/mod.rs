@@ -2,6 +2,7 @@
 
 mod graph;
 mod leaves;
+mod strings;
 
 use crate::format::{self, Additions, ArchivedBody, Tables};
 use crate::marks::Layer;
@@ -41,6 +42,8 @@ pub struct Reader<'a> {
     substitutes: HashMap<Value, Value>,
     /// Its floats that are objects, by their bits.
     floats: HashMap<u64, Value>,
+    /// The longest view so far of each of its buffers of compact strings.
+    views: Vec<Value>,
     /// An image of a value may hold no variable and no state.
     is_value: bool,
     /// Fuel that long keys may still take. See [`Reader::pay_for_key`].
@@ -131,6 +134,7 @@ impl<'a> Reader<'a> {
             objects: Vec::new(),
             substitutes: HashMap::default(),
             floats: HashMap::default(),
+            views: Vec::new(),
             is_value: tables.kells.is_empty(),
             fuel_left: machine.fuel_left(),
             tables,
@@ -141,7 +145,7 @@ impl<'a> Reader<'a> {
     /// Pays for comparing or hashing a key so many times. Any number of records and dictionaries
     /// may share a long one, so the size of the image does not bound this.
     fn pay_for_key(&mut self, target: &mut Target, key: Value, passes: u32) -> Result<()> {
-        let fuel = prices::KEY_WORDS_READ.of(key.words()) * u64::from(passes);
+        let fuel = prices::KEY_WORDS_READ.of(key.content_words()) * u64::from(passes);
         self.fuel_left = self.fuel_left.checked_sub(fuel).ok_or(Fault::Fuel(fuel))?;
         target.store.note_work(fuel);
         Ok(())
@@ -160,6 +164,7 @@ impl<'a> Reader<'a> {
     pub fn begin_store(&mut self) {
         self.objects.clear();
         self.substitutes.clear();
+        self.views.clear();
         self.floats = HashMap::default();
         self.caches.forget();
     }

@@ -253,6 +253,9 @@ fn instruction(random: &mut Random, instr: &mut Instr) -> Option<()> {
         Instr::Match { subject, layout, fields, otherwise, .. } => {
             (vec![subject], fields.iter_mut().flatten().chain([layout, otherwise]).collect())
         }
+        Instr::MatchChars { subject, fields, otherwise } => {
+            (vec![subject], fields.iter_mut().flatten().chain([otherwise]).collect())
+        }
         Instr::Jump { target } => (vec![], vec![target]),
         Instr::Call { callee, arguments, to } => {
             (arguments.iter_mut().chain([callee]).collect(), to.iter_mut().collect())

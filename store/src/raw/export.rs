@@ -6,9 +6,9 @@ use super::heap::Store;
 use super::object::Header;
 use super::region::{Pins, Region};
 use super::sweep::Duplicate;
-use crate::Id;
 use crate::prices;
 use crate::value::{Value, space, tag};
+use crate::{Id, Kind};
 use std::cell::Cell;
 use std::sync::Arc;
 
@@ -40,8 +40,16 @@ pub enum Export {
     Strict,
     /// Refuse them, but take this unbound variable as bound to this value: a new kell's own name.
     Assuming(Value, Value),
+    /// Refuse them, but for dictionaries. Only the host may read such a message.
+    ForHost,
     /// Put `unit` in their place.
     Lossy,
+}
+
+impl Export {
+    fn copies(self, state: Kind) -> bool {
+        matches!((self, state), (Export::ForHost, Kind::Dictionary))
+    }
 }
 
 impl Message {
@@ -308,7 +316,7 @@ impl Copier<'_> {
                 let mut words = 2;
                 if !value.is_cons() {
                     let (kind, length) = (Header(first.0).kind(), Header(first.0).length());
-                    if kind.is_stateful() {
+                    if kind.is_stateful() && !self.how.copies(kind) {
                         return self.refuse(Obstacle::Stateful);
                     }
                     let identity = address.add(1).cast::<[u64; 2]>();

@@ -208,6 +208,17 @@ impl Store {
         Value::pointer(start, tag_of(kind), self.fresh.into())
     }
 
+    /// An object of zeros, each of which is a value too.
+    pub(super) fn make_zeroed(&mut self, header: Header) -> Value {
+        let start = self.allocate(1 + header.length());
+        // SAFETY: that many words were allocated.
+        unsafe {
+            start.write(Value(header.0));
+            start.add(1).write_bytes(0, header.length());
+        }
+        Value::pointer(start, tag_of(header.kind()), self.fresh.into())
+    }
+
     /// Lets `read` make its objects in the old space, so that a large graph which is all alive is
     /// not copied at once. It uses no value that the store had before.
     pub fn allocating_old<R>(&mut self, read: impl FnOnce(&mut Store) -> R) -> R {
@@ -297,7 +308,7 @@ impl Store {
 
     pub(crate) fn set_extra(&mut self, object: Value, extra: u8) {
         let header = object.header();
-        assert!(matches!(header.kind(), Kind::Var | Kind::Name) && !object.is_frozen());
+        assert!(header.kind().raw_words() != ALL_RAW && !object.is_frozen());
         // SAFETY: the header of an object that this store owns, changed in a byte that no size depends on.
         unsafe { object.address().write(Value(header.0 & !(0xFF << 16) | u64::from(extra) << 16)) };
     }

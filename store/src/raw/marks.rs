@@ -70,7 +70,8 @@ impl Marks<'_> {
         let entries = dictionary.entries();
         // Many dictionaries may share long keys, so the size of the heap does not bound this.
         let price = |key: Value| {
-            prices::KEY_SORTED_FOR_IMAGE + prices::KEY_WORDS_SORTED_FOR_IMAGE.of(key.words())
+            prices::KEY_SORTED_FOR_IMAGE
+                + prices::KEY_WORDS_SORTED_FOR_IMAGE.of(key.content_words())
         };
         let one_pass: u64 = entries.iter().map(|&(key, _)| price(key)).sum();
         self.store.work += one_pass * u64::from(entries.len().max(1).ilog2());

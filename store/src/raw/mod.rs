@@ -15,3 +15,4 @@ pub mod marks;
 pub mod object;
 pub mod region;
 pub mod sweep;
+mod text;

@@ -22,6 +22,11 @@ impl Header {
         )
     }
 
+    /// For an object that has slots, though its kind is all raw as a rule.
+    pub const fn with_raw_words(self, words: u8) -> Header {
+        Header(self.0 & !(0xFF << 24) | (words as u64) << 24)
+    }
+
     #[inline(always)]
     pub fn kind(self) -> Kind {
         Kind::ALL[usize::from((self.0 >> 8) as u8)]
@@ -255,6 +260,9 @@ impl Value {
     pub(crate) fn raw_text(&self) -> &str {
         let header = self.header();
         assert!(header.is(Kind::Atom) || header.is(Kind::Text));
+        if self.is_text_view() {
+            return self.viewed_text();
+        }
         let bytes = self.raw_bytes(usize::from(header.is(Kind::Atom)), header.extra().into());
         // SAFETY: both are made only from a `str`. Checking again would make each access linear.
         unsafe { std::str::from_utf8_unchecked(bytes) }

@@ -42,20 +42,36 @@ proc {Encode X} {Try proc {$} {System.showInfo {Json.encode X}} end} end
 
 {Encode r(list:[1 ~2 0.1 1.0e100 3.0] flags:[true false unit] none:nil empty:'{}')}
 % expect: {"empty":{},"flags":[true,false,null],"list":[1,-2,0.1,1e100,3.0],"none":[]}
-{Encode [atom {Text.make "é\n\"\\"#[1]} "a"#1#b "ab" f(x) r(nil:{Pow 10 20})]}
-% expect: ["atom","é\n\"\\\u0001","a1b",[97,98],{"1":"x"},{"nil":100000000000000000000}]
+{Encode [atom {Text.make "é\n\"\\"#[1]} "a"#1#b "ab" f(x) [97 98] r(nil:{Pow 10 20})]}
+% expect: ["atom","é\n\"\\\u0001","a1b","ab",{"f":"x"},[97,98],{"nil":100000000000000000000}]
+Stock = {NewDictionary}
+Stock.tea := 5
+Stock.{Text.make "nil"} := Stock.tea#6
+Outward = [["" nil {Int.toString 5} {Append "a" "b"} {Map "a" Char.toUpper}]
+           [1#23 1#"23" 1#'' a#f(b) 'x='#123456.78 {Dictionary.entries Stock} {Record.toListInd r('#':b)} {Arity r(nil:1)}]
+           [paid(7) refused(7 8) error(busy debug:unit) user(id:1) {List.toRecord object [1#a]}]
+           [{Record.subtract {Json.decode '{"a":1}'} a} {Record.filter o(a:1) IsAtom} {Dictionary.toRecord o {NewDictionary}} object]
+           [{Dictionary.toRecord counts {Record.toDictionary f(a b)}} {Record.map {List.toRecord o nil} Not}]]
+{ForAll {Pickle.unpack {Pickle.pack Outward}} Encode}
+% expect: ["",[],"5","ab",[65]]
+% expect: [[1,23],"123","1",["a",{"f":"b"}],"x=123456.78",[["nil",[5,6]],["tea",5]],[["#","b"]],["nil"]]
+% expect: [{"paid":7},{"refused":[7,8]},{"error":{"1":"busy","debug":null}},{"id":1},{"1":"a"}]
+% expect: [{},{},{},"object"]
+% expect: [{"1":"a","2":"b"},{}]
+{Show {Json.encode Outward} == {Json.encode {Pickle.unpack {Pickle.pack Outward}}}}  % expect: true
+{Encode [Stock {NewDictionary}]}  % expect: [{"nil":[5,6],"tea":5},{}]
 {Encode [thread {Delay 1} late end]}  % expect: ["late"]
 
 {Encode [Show]}
 % expect: <P/1 System.show> has no form in JSON: it is not a number, boolean, text, list or record
 {Encode 1|2}  % expect: 2 has no form in JSON: a list ends in it
-{Encode a#f(b)}  % expect: a#f(b) has no form in JSON: it is not a virtual string
 {Encode r(true:1)}  % expect: r(true:1) has no form in JSON: one of its features is a name
 
 proc {Reason P} try {P} {Show fine} catch error(E ...) then {Show E.2} end end
 {Reason proc {$} {Json.encode {Exp 1000.0} _} end}  % expect: 'it is not finite'
 {Reason proc {$} L = 1|2|L in {Json.encode 0|L _} end}  % expect: 'it is cyclic'
 {Reason proc {$} R = r(R) in {Json.encode R _} end}  % expect: 'it nests more than 1000 levels deep'
+{Reason proc {$} Stock.all := Stock {Json.encode Stock _} end}  % expect: 'it nests more than 1000 levels deep'
 fun {Nested N} if N == 0 then 0 else [{Nested N - 1}] end end
 Deepest = {Json.encode {Nested 1000}}
 {Show {Json.decode Deepest} == {Nested 1000}}  % expect: true

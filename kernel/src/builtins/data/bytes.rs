@@ -44,7 +44,7 @@ pub(super) fn byte_string(value: Value, position: u8) -> Result<Bytes, Fault> {
     })
 }
 
-pub(super) fn make_bytes(vm: &mut Machine, bytes: &[u8]) -> BuiltinResult {
+pub(crate) fn make_bytes(vm: &mut Machine, bytes: &[u8]) -> BuiltinResult {
     reserve(vm, bytes.len() / 8)?;
     Ok(vm.store.byte_string(bytes))
 }
@@ -69,7 +69,7 @@ impl Sink for OneByteEach {
 
 fn make(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let mut bytes = OneByteEach(Vec::new());
-    flatten_input(vm, args[0], 1, &mut bytes)?;
+    flatten_input(&mut Instalments::new(vm), args[0], 1, &mut bytes)?;
     vm.charge(prices::BYTES_SCANNED.of(bytes.0.len()));
     make_bytes(vm, &bytes.0)
 }

@@ -45,10 +45,12 @@ pub(super) const TABLE: &[Builtin] = &[
     }),
     function("Char.type", 1, Fixed(2), type_of),
     function("Char.toLower", 1, Fixed(2), |_, args| {
-        character(args[0], 1).map(|c| recased(c, c.to_lowercase()))
+        let c = character(args[0], 1)?;
+        Ok(if c.is_ascii() { code(c.to_ascii_lowercase()) } else { recased(c, c.to_lowercase()) })
     }),
     function("Char.toUpper", 1, Fixed(2), |_, args| {
-        character(args[0], 1).map(|c| recased(c, c.to_uppercase()))
+        let c = character(args[0], 1)?;
+        Ok(if c.is_ascii() { code(c.to_ascii_uppercase()) } else { recased(c, c.to_uppercase()) })
     }),
     function("Char.toAtom", 1, Fixed(1), |vm, args| {
         let c = character(args[0], 1)?;
@@ -57,7 +59,7 @@ pub(super) const TABLE: &[Builtin] = &[
 ];
 
 fn character(value: Value, position: u8) -> Result<char, Fault> {
-    typed(value, position, &"Char", |value| char::from_u32(value.as_small_int()?.try_into().ok()?))
+    typed(value, position, &"Char", Value::as_char)
 }
 
 fn class(c: char) -> Class {
@@ -88,5 +90,9 @@ fn type_of(_: &mut Machine, args: &[Value]) -> BuiltinResult {
 /// A character stays as it is if its other case is several, or would take it out of ISO 8859-1.
 fn recased(c: char, mut other_case: impl ExactSizeIterator<Item = char>) -> Value {
     let only = if other_case.len() == 1 { other_case.next() } else { None };
-    Value::small(only.filter(|other| c > '\u{FF}' || *other <= '\u{FF}').unwrap_or(c) as i32)
+    code(only.filter(|other| c > '\u{FF}' || *other <= '\u{FF}').unwrap_or(c))
+}
+
+fn code(c: char) -> Value {
+    Value::small(c as i32)
 }

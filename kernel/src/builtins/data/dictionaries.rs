@@ -1,9 +1,9 @@
 //! Dictionaries. Whatever lists one does so in the order of a record's arity.
 
-use super::records::{Entry, construct, pair_list, sort_unordered};
+use super::records::{Entry, construct, key_list, pair_list, sort_unordered};
 use super::*;
 use crate::builtins::{function, procedure, test};
-use ozk_store::{Dictionary, Value};
+use ozk_store::{Dictionary, Kind, Note, Value};
 
 pub(super) const TABLE: &[Builtin] = &[
     function("Dictionary.new", 0, Fixed(4), |vm, _| Ok(vm.store.dictionary().value())),
@@ -36,8 +36,18 @@ pub(super) const TABLE: &[Builtin] = &[
     test("Dictionary.isEmpty", 1, Fixed(0), |_, args| {
         Ok(Value::bool(dictionary(args[0], 1)?.count() == 0))
     }),
-    function("Dictionary.keys", 1, Metered(8), |vm, args| list(vm, args, |(key, _)| key)),
-    function("Dictionary.items", 1, Metered(8), |vm, args| list(vm, args, |(_, item)| item)),
+    function("Dictionary.size", 1, Fixed(0), |_, args| {
+        Ok(Value::count(dictionary(args[0], 1)?.count()))
+    }),
+    function("Dictionary.keys", 1, Metered(8), |vm, args| {
+        let entries = entries(vm, dictionary(args[0], 1)?)?;
+        key_list(vm, entries.into_iter())
+    }),
+    function("Dictionary.items", 1, Metered(8), |vm, args| {
+        let entries = entries(vm, dictionary(args[0], 1)?)?;
+        reserve(vm, 2 * entries.len())?;
+        Ok(vm.store.list(entries.into_iter().map(|(_, item)| item)))
+    }),
     function("Dictionary.entries", 1, Metered(8), |vm, args| {
         let entries = entries(vm, dictionary(args[0], 1)?)?;
         pair_list(vm, entries.into_iter())
@@ -99,40 +109,32 @@ pub(crate) fn put_item(
     Ok(Value::UNIT)
 }
 
+/// The keys are distinct.
 fn from_entries(vm: &mut Machine, entries: impl ExactSizeIterator<Item = Entry>) -> BuiltinResult {
     reserve(vm, Dictionary::words_for(entries.len()))?;
     let dictionary = vm.store.dictionary_for(entries.len());
     for (key, item) in entries {
         vm.pay(prices::ENTRY_ADDED + prices::key(key))?;
-        dictionary.put(&mut vm.store, key, item);
+        dictionary.add(&mut vm.store, key, item);
     }
     vm.charge_traversals();
     Ok(dictionary.value())
 }
 
-fn entries(vm: &mut Machine, dictionary: Dictionary) -> Result<Vec<Entry>, Fault> {
+pub(crate) fn entries(vm: &mut Machine, dictionary: Dictionary) -> Result<Vec<Entry>, Fault> {
     vm.check_scratch(2 * size_of::<Entry>() * dictionary.count())?;
     vm.pay(prices::ENTRIES_LISTED.of(dictionary.count()))?;
     let mut entries: Vec<Entry> = dictionary.unordered_entries().collect();
+    // An atom comes before its twin, whatever the hash seed.
+    entries.sort_by_key(|(key, _)| key.is(Kind::Text));
     sort_unordered(vm, &mut entries)?;
     Ok(entries)
 }
 
-fn list(vm: &mut Machine, args: &[Value], part: fn(Entry) -> Value) -> BuiltinResult {
-    let entries = entries(vm, dictionary(args[0], 1)?)?;
-    reserve(vm, 2 * entries.len())?;
-    Ok(vm.store.list(entries.into_iter().map(part)))
-}
-
-/// A compact string is not a feature, so as a key it becomes an atom.
 fn to_record(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     literal(args[0], 1)?;
     let mut entries = entries(vm, dictionary(args[1], 2)?)?;
-    reserve(vm, entries.iter().map(|(key, _)| 3 + key.words()).sum())?;
-    for (key, _) in &mut entries {
-        if let Some(text) = key.as_text() {
-            *key = vm.store.atom(text);
-        }
-    }
-    construct(vm, args, entries)
+    entries.iter_mut().for_each(|(key, _)| *key = key.shortest_key());
+    let record = construct(vm, args, entries)?;
+    Ok(if record.is_atom() { record } else { vm.store.with_note(record, Note::Map) })
 }

@@ -93,7 +93,14 @@ fn type_of(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
         Kind::ByteString => "byteString",
         Kind::BitString => "bitString",
         Kind::Packed => "packed",
-        Kind::Var | Kind::Failed | Kind::Shape | Kind::Code | Kind::Table | Kind::Marker => {
+        Kind::Var
+        | Kind::Failed
+        | Kind::Shape
+        | Kind::Code
+        | Kind::Table
+        | Kind::TextBuffer
+        | Kind::NotedAtom
+        | Kind::Marker => {
             return Err(mistyped(1, &"Value"));
         }
     };

@@ -3,6 +3,7 @@
 mod arrays;
 mod bit_vector;
 mod bits;
+mod bitwise;
 mod bytes;
 mod chars;
 mod dictionaries;
@@ -16,9 +17,14 @@ mod text;
 
 pub(crate) use bit_vector::Bits;
 pub(super) use bits::{bit_at, put_bit};
-pub(super) use dictionaries::put_item;
+pub(super) use bytes::make_bytes;
+pub(super) use dictionaries::{entries, put_item};
+pub(super) use numbers::big;
 pub(super) use output::float_format;
-pub(super) use strings::{metered_string, virtual_string};
+pub(crate) use strings::make_string;
+pub(super) use strings::{
+    Str, flatten_input, make_text, metered_string, text_fault, text_input, text_inputs,
+};
 
 // What every module here needs.
 use super::Price::{Fixed, Metered};
@@ -32,6 +38,7 @@ use crate::prices;
 pub(super) const TABLES: &[&[Builtin]] = &[
     arrays::TABLE,
     bits::TABLE,
+    bitwise::TABLE,
     bytes::TABLE,
     chars::TABLE,
     dictionaries::TABLE,

@@ -5,6 +5,7 @@ use crate::builtins::{function, test};
 use num_bigint::BigInt;
 use num_traits::{FromPrimitive, Signed, ToPrimitive};
 use ozk_store::Value;
+use std::cmp::Ordering;
 
 /// The most bits that a power may have. A larger one would take minutes, in one step.
 const LARGEST_POWER: f64 = (1u64 << 28) as f64;
@@ -21,6 +22,11 @@ macro_rules! float_function {
 pub(super) const TABLE: &[Builtin] = &[
     function("Number.abs", 1, Metered(0), abs),
     function("Number.pow", 2, Metered(6), pow),
+    function("Number.compare", 2, Metered(2), compare),
+    function("Number.toFloat", 1, Metered(0), |vm, args| match number(args[0], 1)? {
+        int if int.is_int() => to_float(vm, args),
+        float => Ok(float),
+    }),
     test("Int.isNat", 1, Metered(0), |vm, args| {
         int_test(vm, args, |n| n >= 0, |n| !n.is_negative())
     }),
@@ -57,7 +63,12 @@ pub(super) const TABLE: &[Builtin] = &[
 ];
 
 /// Any integer, copied out of the heap.
-fn big(vm: &mut Machine, value: Value, position: u8, expected: Expected) -> Result<BigInt, Fault> {
+pub(crate) fn big(
+    vm: &mut Machine,
+    value: Value,
+    position: u8,
+    expected: Expected,
+) -> Result<BigInt, Fault> {
     let value = typed(value, position, expected, |value| value.is_int().then_some(value))?;
     vm.check_scratch(16 * value.words())?;
     vm.pay(prices::BIG_INPUT + prices::BIG_INPUT_WORDS.of(value.words()))?;
@@ -74,6 +85,33 @@ fn int_test(
         Some(n) => of_small(n),
         None => of_big(&big(vm, args[0], 1, &"Int")?),
     }))
+}
+
+fn number(value: Value, position: u8) -> BuiltinResult {
+    let is_number = |value: Value| value.is_int() || value.as_float().is_some();
+    typed(value, position, &"Number", |value| is_number(value).then_some(value))
+}
+
+/// The order of any two numbers, with nothing rounded.
+fn compare(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let (a, b) = (number(args[0], 1)?, number(args[1], 2)?);
+    let order = match (a.as_float(), b.as_float()) {
+        (Some(x), _) if x.is_nan() => return Err(mistyped(1, &"Number other than nan")),
+        (None, Some(y)) => compare_with_float(vm, a, y)?,
+        (Some(x), None) => compare_with_float(vm, b, x)?.map(Ordering::reverse),
+        _ => crate::builtins::compare(vm, a, b)?,
+    };
+    Ok(Value::small(order.ok_or(mistyped(2, &"Number other than nan"))? as i32))
+}
+
+fn compare_with_float(vm: &mut Machine, int: Value, x: f64) -> Result<Option<Ordering>, Fault> {
+    if let Some(exact) = int.as_small_int().filter(|n| n.abs() <= 1 << f64::MANTISSA_DIGITS) {
+        return Ok((exact as f64).partial_cmp(&x));
+    }
+    vm.pay(prices::FLOAT_TO_BIG)?;
+    // A float as large as this integer has no fraction.
+    let Some(whole) = BigInt::from_f64(x) else { return Ok(0.0.partial_cmp(&x)) };
+    Ok(Some(big(vm, int, 1, &"Int")?.cmp(&whole)))
 }
 
 fn abs(vm: &mut Machine, args: &[Value]) -> BuiltinResult {

@@ -1,6 +1,6 @@
-//! Numbers to strings and back, in Oz's syntax.
+//! Numbers to strings and back, in Oz's syntax and in the everyday one.
 
-use super::strings::{Str, make_string, string, virtual_string};
+use super::strings::{string, virtual_string};
 use super::*;
 use crate::builtins::{function, test};
 use num_bigint::BigInt;
@@ -15,10 +15,14 @@ pub(super) const TABLE: &[Builtin] = &[
         float(args[0], 1)?;
         to_string(vm, args)
     }),
-    function("String.toInt", 1, Metered(10), |vm, args| to_int(vm, args, in_oz_syntax)),
-    function("String.toFloat", 1, Metered(10), |vm, args| to_float(vm, args, in_oz_syntax)),
-    function("Text.toInt", 1, Metered(10), |vm, args| to_int(vm, args, signed)),
-    function("Text.toFloat", 1, Metered(10), |vm, args| to_float(vm, args, signed)),
+    function("String.toInt", 1, Metered(10), |vm, args| to_int(vm, args, string, Numeral::scan)),
+    function("String.toFloat", 1, Metered(10), |vm, args| to_float(vm, args, string, is_float)),
+    function("Text.toInt", 1, Metered(10), |vm, args| {
+        to_int(vm, args, text_input, Numeral::scan_everyday)
+    }),
+    function("Text.toFloat", 1, Metered(10), |vm, args| {
+        to_float(vm, args, text_input, is_everyday_float)
+    }),
     test("String.isInt", 1, Metered(10), |vm, args| {
         spells(vm, args[0], |text| Numeral::scan(text).is_some())
     }),
@@ -26,17 +30,6 @@ pub(super) const TABLE: &[Builtin] = &[
 ];
 
 type Reader = fn(&mut Machine, Value, u8) -> Result<Str, Fault>;
-
-/// A virtual string writes a minus as `-`, and Oz's syntax as `~`.
-fn signed(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
-    let text = with_room(vm, value, position, virtual_string)?;
-    Ok(if text.contains('-') { Str::Owned(text.replace('-', "~")) } else { text })
-}
-
-/// A string, whose minus is already `~`.
-fn in_oz_syntax(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
-    with_room(vm, value, position, string)
-}
 
 /// A numeral is copied a few times on its way to a number.
 fn with_room(vm: &mut Machine, value: Value, position: u8, read: Reader) -> Result<Str, Fault> {
@@ -48,15 +41,20 @@ fn with_room(vm: &mut Machine, value: Value, position: u8, read: Reader) -> Resu
 
 /// Whether the value is a string that passes the test.
 fn spells(vm: &mut Machine, value: Value, test: fn(&str) -> bool) -> BuiltinResult {
-    match in_oz_syntax(vm, value, 1) {
+    match with_room(vm, value, 1, string) {
         Err(Fault::Type { .. }) => Ok(Value::FALSE),
         text => Ok(Value::bool(test(&text?))),
     }
 }
 
 fn to_string(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
-    let text = signed(vm, args[0], 1)?;
-    make_string(vm, &text)
+    let text = with_room(vm, args[0], 1, virtual_string)?;
+    // A virtual string writes a minus as `-`, and Oz's syntax as `~`.
+    if text.contains('-') {
+        make_string(vm, &text.replace('-', "~"))
+    } else {
+        make_string(vm, &text)
+    }
 }
 
 /// An integer's digits, checked and not yet converted.
@@ -85,10 +83,30 @@ impl Numeral {
             && digits.chars().all(|c| c.is_digit(radix));
         is_valid.then_some(Numeral { is_negative: has_tilde != has_minus, radix, digits })
     }
+
+    /// A leading zero means nothing here, but `0x` and `0b` cannot be mistaken.
+    fn scan_everyday(text: &str) -> Option<Numeral> {
+        let text = text.trim();
+        let unsigned = text.strip_prefix(['-', '~', '+']).unwrap_or(text);
+        let (radix, digits) = match unsigned.as_bytes() {
+            [b'0', b'x' | b'X', ..] => (16, &unsigned[2..]),
+            [b'0', b'b' | b'B', ..] => (2, &unsigned[2..]),
+            _ => (10, unsigned),
+        };
+        let is_valid = !digits.is_empty() && digits.chars().all(|c| c.is_digit(radix));
+        let is_negative = text.starts_with(['-', '~']);
+        is_valid.then(|| Numeral { is_negative, radix, digits: digits.into() })
+    }
 }
 
-fn to_int(vm: &mut Machine, args: &[Value], read: Reader) -> BuiltinResult {
-    let Some(Numeral { is_negative, radix, digits }) = Numeral::scan(&read(vm, args[0], 1)?) else {
+fn to_int(
+    vm: &mut Machine,
+    args: &[Value],
+    read: Reader,
+    scan: fn(&str) -> Option<Numeral>,
+) -> BuiltinResult {
+    let Some(Numeral { is_negative, radix, digits }) = scan(&with_room(vm, args[0], 1, read)?)
+    else {
         return Err(vm.kernel_error("stringNoInt", args));
     };
     if let Ok(n) = i64::from_str_radix(&digits, radix) {
@@ -120,10 +138,20 @@ fn is_float(text: &str) -> bool {
             .is_some_and(|(whole, part)| is_integer(whole) && are_digits(part))
 }
 
-fn to_float(vm: &mut Machine, args: &[Value], read: Reader) -> BuiltinResult {
-    let text = read(vm, args[0], 1)?;
-    match text.replace('~', "-").parse() {
-        Ok(x) if is_float(&text) => Ok(vm.store.float(x)),
+/// Rust's parser decides the rest, but would take words such as `nan` too.
+fn is_everyday_float(text: &str) -> bool {
+    text.trim().bytes().all(|byte| byte.is_ascii_digit() || b"+-~.eE".contains(&byte))
+}
+
+fn to_float(
+    vm: &mut Machine,
+    args: &[Value],
+    read: Reader,
+    is_valid: fn(&str) -> bool,
+) -> BuiltinResult {
+    let text = with_room(vm, args[0], 1, read)?;
+    match text.trim().replace('~', "-").parse() {
+        Ok(x) if is_valid(&text) => Ok(vm.store.float(x)),
         _ => Err(vm.kernel_error("stringNoFloat", args)),
     }
 }

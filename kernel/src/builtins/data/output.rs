@@ -105,7 +105,7 @@ fn show_when_complete(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
 
 fn write(vm: &mut Machine, args: &[Value], stream: Stream, end: &str) -> BuiltinResult {
     let mut text = String::new();
-    flatten_input(vm, args[0], 1, &mut text)?;
+    flatten_input(&mut Instalments::new(vm), args[0], 1, &mut text)?;
     vm.write(stream, text + end)
 }
 
@@ -127,12 +127,12 @@ fn print_name(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
 
 /// Atoms are not interned, and a procedure may have been copied, so those are compared as by `==`.
 fn is_same_node(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
-    let (a, b) = (args[0].resolve(), args[1].resolve());
+    let (a, b) = (args[0].resolve().plain(), args[1].resolve().plain());
     if a == b || !(a.is_literal() || a.kind().has_identity()) {
         return Ok(Value::bool(a == b));
     }
     vm.pay(prices::key(a).min(prices::key(b)))?;
-    Ok(Value::bool(a.same_key(b)))
+    Ok(Value::bool(a.kind() == b.kind() && a.same_key(b)))
 }
 
 fn count_waiters(vm: &mut Machine, args: &[Value]) -> BuiltinResult {

@@ -2,29 +2,46 @@
 
 use super::*;
 use crate::builtins::{function, test};
-use ozk_store::{Layout, Record, Value};
+use ozk_store::{Kind, Layout, Note, Record, Value};
 
 pub(super) const TABLE: &[Builtin] = &[
     function("Record.label", 1, Fixed(0), |_, args| Ok(record(args[0], 1)?.label())),
     function("Record.width", 1, Fixed(0), |_, args| Ok(Value::count(record(args[0], 1)?.width()))),
-    function("Record.arity", 1, Metered(1), |vm, args| list(vm, args, |(feature, _)| feature)),
-    function("Record.toList", 1, Metered(1), |vm, args| list(vm, args, |(_, field)| field)),
+    function("Record.arity", 1, Metered(1), |vm, args| key_list(vm, record(args[0], 1)?.entries())),
+    function("Record.toList", 1, Metered(1), |vm, args| {
+        let record = record(args[0], 1)?;
+        reserve(vm, 2 * record.width())?;
+        Ok(vm.store.list(record.fields()))
+    }),
     function("Record.toListInd", 1, Metered(1), |vm, args| {
         pair_list(vm, record(args[0], 1)?.entries())
     }),
     test("Record.test", 4, Metered(8), matches_pattern),
     function("Record.make", 2, Metered(8), make),
     function("Record.fromPairs", 2, Metered(8), from_pairs),
-    function("Record.clone", 1, Metered(1), |vm, args| blank(vm, record(args[0], 1)?.layout())),
+    function("Record.clone", 1, Metered(1), |vm, args| {
+        let old = record(args[0], 1)?;
+        let clone = blank(vm, old.layout())?;
+        Ok(vm.store.with_note(clone, old.value().note()))
+    }),
     function("Record.adjoin", 2, Metered(8), |vm, args| {
         let (old, new) = (record(args[0], 1)?, record(args[1], 2)?);
         reserve(vm, 2 * new.width())?;
-        adjoin(vm, old, new.label(), new.entries().collect())
+        vm.pay(prices::key(old.label()).min(prices::key(new.label())))?;
+        let adjoined = adjoin(vm, old, new.label(), new.entries().collect())?;
+        // A map stays one under a new label, and a variant does not.
+        let model = if old.label().same_key(new.label()) || old.value().note() == Note::Map {
+            old
+        } else {
+            new
+        };
+        Ok(noted_as(vm, adjoined, model))
     }),
     function("Record.adjoinAt", 3, Metered(4), adjoin_at),
     function("Record.adjoinList", 2, Metered(8), |vm, args| {
         let (old, new) = (record(args[0], 1)?, pairs(vm, args[1], 2)?);
-        adjoin(vm, old, old.label(), new)
+        let adjoined = adjoin(vm, old, old.label(), new)?;
+        Ok(made_of_fields(vm, adjoined, old))
     }),
     function("Record.subtractList", 2, Metered(8), subtract),
     function("Tuple.make", 2, Metered(1), |vm, args| {
@@ -41,8 +58,9 @@ pub(super) const TABLE: &[Builtin] = &[
 
 pub(super) type Entry = (Value, Value);
 
+/// A long compact string stays one until [`build`] makes its atom.
 fn feature(value: Value) -> Result<Option<Value>, Fault> {
-    Ok(Some(need(value)?).filter(|value| value.is_feature()))
+    Ok(Some(need(value)?).filter(|value| value.is_key()).map(Value::shortest_key))
 }
 
 fn features(vm: &mut Machine, value: Value, position: u8) -> Result<Vec<Value>, Fault> {
@@ -97,9 +115,37 @@ pub(super) fn sort_unordered(vm: &mut Machine, entries: &mut [Entry]) -> Result<
 
 /// The entries are sorted, and their features distinct.
 fn build(vm: &mut Machine, label: Value, entries: &[Entry]) -> BuiltinResult {
-    reserve(vm, 2 * entries.len())?;
-    let layout = vm.store.layout(label, entries.iter().map(|entry| entry.0));
+    let texts = entries.iter().map(|entry| entry.0).filter(|feature| feature.is(Kind::Text));
+    let atom_words: usize = texts.map(|text| 1 + text.content_words()).sum();
+    reserve(vm, 2 * entries.len() + atom_words)?;
+    let layout = if atom_words == 0 {
+        vm.store.layout(label, entries.iter().map(|entry| entry.0))
+    } else {
+        let atom = |&(key, _): &Entry| key.as_text().map_or(key, |text| vm.store.atom(text));
+        let features: Vec<Value> = entries.iter().map(atom).collect();
+        vm.store.layout(label, features.into_iter())
+    };
     Ok(vm.store.record_with(layout, |index| entries[index].1))
+}
+
+/// A record that is made from a map is one, and likewise for a variant with named fields.
+fn noted_as(vm: &mut Machine, made: Value, model: Record) -> Value {
+    match model.value().note() {
+        note @ (Note::Map | Note::StructVariant) => vm.store.with_note(made, note),
+        _ => made,
+    }
+}
+
+/// As [`noted_as`], and if no field is left, it is still an object and not its label's name.
+fn made_of_fields(vm: &mut Machine, made: Value, model: Record) -> Value {
+    let made = noted_as(vm, made, model);
+    if made.note() == Note::Plain { empty_as_map(vm, made) } else { made }
+}
+
+/// `nil` and `'#'` without fields are the empty list and the empty text.
+fn empty_as_map(vm: &mut Machine, made: Value) -> Value {
+    let is_emptied = made.is_atom() && made != Value::NIL && made != Value::HASH;
+    if is_emptied { vm.store.with_note(made, Note::Map) } else { made }
 }
 
 /// The record of these entries. `args` are its label and their source, for the error.
@@ -113,13 +159,20 @@ pub(super) fn construct(
     if entries.windows(2).any(|pair| pair[0].0.same_key(pair[1].0)) {
         return Err(vm.kernel_error("recordConstruction", args));
     }
-    build(vm, label, &entries)
+    let made = build(vm, label, &entries)?;
+    Ok(empty_as_map(vm, made))
 }
 
-fn list(vm: &mut Machine, args: &[Value], part: fn(Entry) -> Value) -> BuiltinResult {
-    let record = record(args[0], 1)?;
-    reserve(vm, 2 * record.width())?;
-    Ok(vm.store.list(record.entries().map(part)))
+/// `[Key ...]`
+pub(super) fn key_list(
+    vm: &mut Machine,
+    entries: impl DoubleEndedIterator<Item = Entry> + ExactSizeIterator,
+) -> BuiltinResult {
+    reserve(vm, 2 * entries.len())?;
+    Ok(entries.rfold(Value::NIL, |tail, (key, _)| {
+        let key = vm.store.key_as_value(key);
+        vm.store.cons(key, tail)
+    }))
 }
 
 /// `[Key#Item ...]`
@@ -129,7 +182,9 @@ pub(super) fn pair_list(
 ) -> BuiltinResult {
     reserve(vm, 6 * entries.len())?;
     Ok(entries.rfold(Value::NIL, |tail, (key, item)| {
+        let key = vm.store.key_as_value(key);
         let pair = vm.store.tuple(Value::HASH, &[key, item]);
+        let pair = vm.store.with_note(pair, Note::Entry);
         vm.store.cons(pair, tail)
     }))
 }
@@ -204,11 +259,13 @@ fn adjoin_at(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let feature = feature(args[1])?.ok_or(mistyped(2, &"Feature"))?;
     vm.pay(prices::key(feature) * u64::from(depth(old.width())))?;
     let Some(changed) = old.layout().position(feature) else {
-        return adjoin(vm, old, old.label(), vec![(feature, args[2])]);
+        let adjoined = adjoin(vm, old, old.label(), vec![(feature, args[2])])?;
+        return Ok(noted_as(vm, adjoined, old));
     };
     reserve(vm, old.width())?;
     let field = |index| if index == changed { args[2] } else { old.field(index) };
-    Ok(vm.store.record_with(old.layout(), field))
+    let changed = vm.store.record_with(old.layout(), field);
+    Ok(vm.store.with_note(changed, old.value().note()))
 }
 
 fn subtract(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
@@ -229,7 +286,8 @@ fn subtract(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let kept = old.entries().zip(is_kept).filter_map(|(entry, is_kept)| is_kept.then_some(entry));
     let entries: Vec<Entry> = kept.collect();
     pay_for_keys(vm, entries.iter().map(|entry| entry.0), 1)?;
-    build(vm, old.label(), &entries)
+    let rest = build(vm, old.label(), &entries)?;
+    Ok(made_of_fields(vm, rest, old))
 }
 
 fn append(vm: &mut Machine, args: &[Value]) -> BuiltinResult {

@@ -1,15 +1,23 @@
 //! Strings, atoms and virtual strings.
 
 use super::*;
+use crate::builtins::lookahead::{Demand, Lookahead};
 use crate::builtins::{function, test};
-use crate::print::{NotText, Sink, flatten};
+use crate::print::{Dialect, NotText, Sink, ascii_run, flatten};
 use ozk_store::{Kind, Value};
 
 pub(super) const TABLE: &[Builtin] = &[
     function("Atom.toString", 1, Metered(1), |vm, args| {
         make_string(vm, &typed(args[0], 1, &"Atom", Value::as_atom)?)
     }),
+    function("String.tokensNow", 2, Metered(8), tokens_now),
     function("String.toAtom", 1, Metered(8), |vm, args| {
+        let mut buffer = [0; 32];
+        let (short, rest) = ascii_run(args[0], &mut buffer);
+        if rest.is_nil() {
+            vm.pay(prices::CHARS_READ.of(short.len()))?;
+            return make_atom(vm, short);
+        }
         let text = string(vm, args[0], 1)?;
         make_atom(vm, &text)
     }),
@@ -19,7 +27,9 @@ pub(super) const TABLE: &[Builtin] = &[
     test("VirtualString.is", 1, Metered(4), |vm, args| {
         Ok(Value::bool(try_flatten(&mut Instalments::new(vm), args[0], &mut ())?))
     }),
-    function("VirtualString.length", 1, Metered(8), length),
+    function("VirtualString.length", 1, Metered(8), |vm, args| {
+        Ok(Value::count(virtual_string(vm, args[0], 1)?.chars().count()))
+    }),
     function("VirtualString.toString", 1, Metered(8), |vm, args| {
         let text = virtual_string(vm, args[0], 1)?;
         make_string(vm, &text)
@@ -53,36 +63,53 @@ impl std::ops::Deref for Str {
 /// Returns whether the value is a virtual string.
 fn try_flatten(meter: &mut Instalments, value: Value, sink: &mut impl Sink) -> Result<bool, Fault> {
     match flatten(value, meter, sink) {
-        Ok(()) => Ok(true),
-        Err(NotText::Invalid) => Ok(false),
-        Err(NotText::Undetermined(part)) => need(part).map(|_| false),
-        Err(NotText::TooLarge) => Err(too_large(meter.vm, "virtual string")),
-        Err(NotText::Refused(fault)) => Err(fault),
+        Ok(_) => Ok(true),
+        Err(failure) => {
+            let Some(fault) = text_fault(meter.vm, failure) else { return Ok(false) };
+            let steps = meter.used();
+            Err(Lookahead::leave(meter.vm, fault, Demand::VirtualString, &[value], steps, u64::MAX))
+        }
+    }
+}
+
+/// `None` if the value is just no virtual string.
+pub(crate) fn text_fault(vm: &mut Machine, failure: NotText<Fault>) -> Option<Fault> {
+    match failure {
+        NotText::Invalid => None,
+        NotText::Undetermined(part) => need(part).err(),
+        NotText::TooLarge => Some(too_large(vm, "virtual string")),
+        NotText::Refused(fault) => Some(fault),
     }
 }
 
 /// Writes the input, a virtual string, to `sink`.
 pub(crate) fn flatten_input(
-    vm: &mut Machine,
+    meter: &mut Instalments,
     value: Value,
     position: u8,
     sink: &mut impl Sink,
 ) -> Result<(), Fault> {
-    let is_text = try_flatten(&mut Instalments::new(vm), value, sink)?;
+    let is_text = try_flatten(meter, value, sink)?;
     is_text.then_some(()).ok_or(mistyped(position, &"VirtualString"))
 }
 
-/// The input's text. The price covers a few passes over it.
-pub(crate) fn virtual_string(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
+/// The input's text, as Mozart has it. The price covers a few passes over it.
+pub(super) fn virtual_string(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
     metered_string(&mut Instalments::new(vm), value, position)
 }
 
-/// As [`virtual_string`], for the first inputs, which have to fit in memory together.
-pub(super) fn virtual_strings<const N: usize>(
+/// As [`virtual_string`], by the rules of [`Dialect::Text`].
+pub(crate) fn text_input(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
+    metered_string(&mut Instalments::reading(vm, Dialect::Text), value, position)
+}
+
+/// As [`text_input`], for the first inputs, which have to fit in memory together.
+pub(crate) fn text_inputs<const N: usize>(
     vm: &mut Machine,
     args: &[Value],
 ) -> Result<[Str; N], Fault> {
-    let (mut meter, mut texts) = (Instalments::new(vm), [const { Str::Owned(String::new()) }; N]);
+    let mut meter = Instalments::reading(vm, Dialect::Text);
+    let mut texts = [const { Str::Owned(String::new()) }; N];
     for ((text, &value), position) in texts.iter_mut().zip(args).zip(1..) {
         *text = metered_string(&mut meter, value, position)?;
         meter.held += if let Str::Owned(copy) = text { copy.len() } else { 0 };
@@ -100,9 +127,9 @@ pub(crate) fn metered_string(
     Ok(text)
 }
 
-/// As [`virtual_string`], for a caller that pays for as much of a compact string as it reads.
+/// As [`text_input`], for a caller that pays for as much of a compact string as it reads.
 pub(super) fn unscanned(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
-    read(&mut Instalments::new(vm), value, position)
+    read(&mut Instalments::reading(vm, Dialect::Text), value, position)
 }
 
 fn read(meter: &mut Instalments, value: Value, position: u8) -> Result<Str, Fault> {
@@ -117,17 +144,17 @@ fn read(meter: &mut Instalments, value: Value, position: u8) -> Result<Str, Faul
 
 /// A list of characters, or a compact string.
 pub(super) fn string(vm: &mut Machine, value: Value, position: u8) -> Result<Str, Fault> {
-    let is_string = |value: Value| value.is_cons() || value == Value::NIL || value.is(Kind::Text);
+    let is_string = |value: Value| value.is_cons() || value.is_nil() || value.is(Kind::Text);
     typed(value, position, &"String", |value| is_string(value).then_some(()))?;
     virtual_string(vm, value, position)
 }
 
-pub(super) fn make_string(vm: &mut Machine, text: &str) -> BuiltinResult {
+pub(crate) fn make_string(vm: &mut Machine, text: &str) -> BuiltinResult {
     reserve(vm, 2 * text.len())?;
     Ok(vm.store.chars(text))
 }
 
-pub(super) fn make_text(vm: &mut Machine, text: &str) -> BuiltinResult {
+pub(crate) fn make_text(vm: &mut Machine, text: &str) -> BuiltinResult {
     reserve(vm, text.len() / 8)?;
     Ok(vm.store.text(text))
 }
@@ -137,6 +164,37 @@ pub(super) fn make_atom(vm: &mut Machine, text: &str) -> BuiltinResult {
     Ok(vm.store.atom(text))
 }
 
-pub(super) fn length(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
-    Ok(Value::count(virtual_string(vm, args[0], 1)?.chars().count()))
+/// `String.tokens`, if the string is all there. Otherwise `false`, and the
+/// library reads it as a stream.
+fn tokens_now(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let separator = args[1];
+    if !separator.is_small_int() {
+        return Ok(Value::FALSE);
+    }
+    let mut rest = args[0];
+    let mut characters = Vec::with_capacity(SHORT_TEXT);
+    let mut landmark = rest;
+    while let Some((head, tail)) = rest.as_cons() {
+        vm.pay(prices::LINK_FOLLOWED)?;
+        let character = head.resolve();
+        characters.push(character);
+        rest = tail.resolve();
+        if !character.is_small_int() || rest == landmark {
+            return Ok(Value::FALSE);
+        }
+        if characters.len().is_power_of_two() {
+            landmark = rest;
+        }
+    }
+    if !rest.is_nil() || characters.is_empty() {
+        return Ok(Value::FALSE);
+    }
+    reserve(vm, 2 * characters.len() + 2)?;
+    characters.pop_if(|last| *last == separator);
+    let mut tokens = Value::NIL;
+    for token in characters.rsplit(|&character| character == separator) {
+        let token = token.iter().rfold(rest, |tail, &character| vm.store.cons(character, tail));
+        tokens = vm.store.cons(token, tokens);
+    }
+    Ok(tokens)
 }

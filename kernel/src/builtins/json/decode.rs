@@ -3,7 +3,7 @@
 use super::reader::{Event, Reader, Refusal};
 use super::refuse;
 use crate::builtins::BuiltinResult;
-use crate::builtins::data::virtual_string;
+use crate::builtins::data::text_input;
 use crate::json_form::object_label;
 use crate::machine::{Fault, Machine};
 use crate::pieces::{Interrupted, Pieces};
@@ -16,7 +16,7 @@ const DIGITS_PER_WORD: usize = 18;
 
 pub fn decode(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let Some(bytes) = inputs[0].as_byte_string() else {
-        let text = virtual_string(vm, inputs[0], 1)?;
+        let text = text_input(vm, inputs[0], 1)?;
         return decode_text(vm, &text);
     };
     vm.pay(prices::BYTES_SCANNED.of(bytes.len()))?;
@@ -48,7 +48,7 @@ fn measure(vm: &mut Machine, text: &str) -> Result<usize, Fault> {
                 let size = 2 + digits.len() / DIGITS_PER_WORD;
                 (prices::decimal(size), size)
             }
-            Ok(Some(Event::String(string))) => (0, 2 + string.len() / 8),
+            Ok(Some(Event::String(string))) => (0, 2 + Store::words_for_text(string.len())),
             Ok(Some(Event::Key(key))) => (prices::JSON_KEY, 3 + key.len() / 8),
             Ok(Some(Event::Float(_))) => (prices::JSON_FLOAT_READ, 2),
             Ok(Some(_)) => (0, 0),

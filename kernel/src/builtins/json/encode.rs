@@ -2,18 +2,21 @@
 
 use super::{DEEPEST, TOO_DEEP, refuse};
 use crate::builtins::costs::too_large;
-use crate::builtins::data::metered_string;
+use crate::builtins::data::{entries, metered_string, text_fault};
 use crate::builtins::instalments::Instalments;
-use crate::builtins::{BuiltinResult, need};
-use crate::json_form::{EMPTY_OBJECT, JsonForm};
+use crate::builtins::lookahead::{Demand, Lookahead};
+use crate::builtins::{BuiltinResult, need, unfolded};
+use crate::json_form::{Content, JsonForm, name_of};
 use crate::machine::{Fault, Machine};
 use crate::prices;
-use crate::print::Meter;
+use crate::print::{Dialect, Meter};
 use ozk_store::{Record, Value};
 use std::fmt::Write;
 
 /// Sharing lets a small value stand for any amount of text, and a trusted program has no limits.
 const LONGEST: usize = 1 << 30;
+
+const NO_FORM: &str = "it is not a number, boolean, text, list or record";
 
 /// An array or an object that is partly written.
 enum Open {
@@ -23,16 +26,46 @@ enum Open {
         landmark: Value,
         written: usize,
     },
-    Record {
+    Tuple {
         record: Record,
         written: usize,
     },
+    Object {
+        whole: Value,
+        entries: Entries,
+        written: usize,
+    },
+    /// The object that has a record's label as its key, and perhaps its one field still to write.
+    Label {
+        field: Option<Value>,
+    },
+}
+
+enum Entries {
+    Record(Record),
+    Dictionary(Vec<(Value, Value)>),
+}
+
+impl Entries {
+    fn get(&self, index: usize) -> Option<(Value, Value)> {
+        match self {
+            Entries::Record(record) => (index < record.width())
+                .then(|| (record.layout().feature(index), record.field(index))),
+            Entries::Dictionary(entries) => entries.get(index).copied(),
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        if let Entries::Dictionary(entries) = self { size_of_val(&entries[..]) } else { 0 }
+    }
 }
 
 struct Encoder<'m> {
     meter: Instalments<'m>,
     text: String,
     path: Vec<Open>,
+    /// What the entries of the dictionaries on the path take.
+    entry_bytes: usize,
 }
 
 pub fn encode(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
@@ -42,23 +75,38 @@ pub fn encode(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
 }
 
 fn text_of(vm: &mut Machine, value: Value) -> Result<String, Fault> {
-    let mut encoder =
-        Encoder { meter: Instalments::new(vm), text: String::new(), path: Vec::new() };
-    let mut next = Some(value);
-    while let Some(value) = next {
-        encoder.begin(need(value)?)?;
-        next = encoder.advance()?;
+    let meter = Instalments::reading(vm, Dialect::Text);
+    let mut encoder = Encoder { meter, text: String::new(), path: Vec::new(), entry_bytes: 0 };
+    if let Err(fault) = encoder.write(value) {
+        let steps = encoder.meter.used();
+        return Err(Lookahead::leave(
+            encoder.meter.vm,
+            fault,
+            Demand::Json,
+            &[value],
+            steps,
+            u64::MAX,
+        ));
     }
     Ok(encoder.text)
 }
 
 impl Encoder<'_> {
+    fn write(&mut self, value: Value) -> Result<(), Fault> {
+        let mut next = Some(value);
+        while let Some(value) = next {
+            self.begin(value)?;
+            next = self.advance()?;
+        }
+        Ok(())
+    }
+
     fn refuse(&mut self, reason: &str, part: Value) -> Fault {
         refuse(self.meter.vm, "encode", reason, &[part])
     }
 
     fn make_room(&mut self, bytes: usize) -> Result<(), Fault> {
-        self.meter.held = self.text.len() + bytes;
+        self.meter.held = self.text.len() + self.entry_bytes + bytes;
         self.meter.charge(prices::JSON_TOKEN_WRITTEN + prices::BYTES_SCANNED.of(bytes), 0)?;
         if self.meter.held > LONGEST {
             return Err(too_large(self.meter.vm, "text"));
@@ -74,8 +122,12 @@ impl Encoder<'_> {
 
     /// Writes a whole scalar, or the start of an array or an object.
     fn begin(&mut self, value: Value) -> Result<(), Fault> {
-        match JsonForm::of(value) {
-            Some(JsonForm::Null) => self.word("null"),
+        let value = unfolded(self.meter.vm, need(value)?)?;
+        let form = JsonForm::of(value, &mut self.meter).map_err(|failure| {
+            text_fault(self.meter.vm, failure).unwrap_or_else(|| self.refuse(NO_FORM, value))
+        })?;
+        match form {
+            Some(JsonForm::Null | JsonForm::Present) => self.word("null"),
             Some(JsonForm::Bool) => self.word(if value == Value::TRUE { "true" } else { "false" }),
             Some(JsonForm::Integer) => {
                 let digits = metered_string(&mut self.meter, value, 1)?;
@@ -89,33 +141,56 @@ impl Encoder<'_> {
                     .and_then(|()| self.word(&format!("{x:?}"))),
                 None => Err(self.refuse("it is not finite", value)),
             },
-            Some(JsonForm::Array) if value == Value::NIL => self.word("[]"),
-            Some(JsonForm::Object) if value == EMPTY_OBJECT => self.word("{}"),
+            Some(JsonForm::List) if value.is_nil() => self.word("[]"),
+            Some(JsonForm::Object) if value.is_atom() => self.word("{}"),
             Some(JsonForm::String) => self.string(value),
-            Some(JsonForm::Array | JsonForm::Object) if self.path.len() == DEEPEST => {
-                Err(self.refuse(TOO_DEEP, value))
+            Some(JsonForm::List) => {
+                self.open(value, Open::List { rest: value, landmark: value, written: 0 })
             }
-            Some(JsonForm::Array) => {
-                self.path.push(Open::List { rest: value, landmark: value, written: 0 });
-                self.word("[")
+            Some(JsonForm::Object) if let Some(dictionary) = value.as_dictionary() => {
+                let entries = Entries::Dictionary(entries(self.meter.vm, dictionary)?);
+                self.entry_bytes += entries.bytes();
+                self.open(value, Open::Object { whole: value, entries, written: 0 })
             }
-            Some(JsonForm::Object) if let Some(record) = value.as_record() => {
-                self.path.push(Open::Record { record, written: 0 });
-                self.word("{")
-            }
-            _ => Err(self.refuse("it is not a number, boolean, text, list or record", value)),
+            Some(form) if let Some(record) = value.as_record() => self.record(record, form),
+            _ => Err(self.refuse(NO_FORM, value)),
         }
+    }
+
+    fn record(&mut self, record: Record, form: JsonForm) -> Result<(), Fault> {
+        let whole = record.value();
+        if let JsonForm::Labelled(content) = form {
+            let field = (content == Content::OnlyField).then(|| record.field(0));
+            self.open(whole, Open::Label { field })?;
+            self.string(record.label())?;
+            self.text.push(':');
+        }
+        match form {
+            JsonForm::Labelled(Content::OnlyField) => Ok(()),
+            JsonForm::Tuple | JsonForm::Labelled(Content::Tuple) => {
+                self.open(whole, Open::Tuple { record, written: 0 })
+            }
+            _ => self
+                .open(whole, Open::Object { whole, entries: Entries::Record(record), written: 0 }),
+        }
+    }
+
+    fn open(&mut self, value: Value, open: Open) -> Result<(), Fault> {
+        if self.path.len() == DEEPEST {
+            return Err(self.refuse(TOO_DEEP, value));
+        }
+        self.word(if matches!(open, Open::List { .. } | Open::Tuple { .. }) { "[" } else { "{" })?;
+        self.path.push(open);
+        Ok(())
     }
 
     /// Writes an atom's name, or else a virtual string, in quotes.
     fn string(&mut self, value: Value) -> Result<(), Fault> {
-        if let Some(name) = value.as_atom() {
+        if let Some(name) = name_of(value) {
             return self.quote(&name);
         }
-        match metered_string(&mut self.meter, value, 1) {
-            Err(Fault::Type { .. }) => Err(self.refuse("it is not a virtual string", value)),
-            flattened => self.quote(&flattened?),
-        }
+        let text = metered_string(&mut self.meter, value, 1)?;
+        self.quote(&text)
     }
 
     fn quote(&mut self, string: &str) -> Result<(), Fault> {
@@ -144,8 +219,8 @@ impl Encoder<'_> {
         while let Some(open) = self.path.pop() {
             match open {
                 Open::List { rest, mut landmark, written } => {
-                    let rest = need(rest)?;
-                    if rest == Value::NIL {
+                    let rest = unfolded(self.meter.vm, need(rest)?)?;
+                    if rest.is_nil() {
                         self.word("]")?;
                         continue;
                     }
@@ -162,17 +237,31 @@ impl Encoder<'_> {
                     self.text.extend((written > 0).then_some(','));
                     return Ok(Some(head));
                 }
-                Open::Record { record, written } if written == record.width() => self.word("}")?,
-                Open::Record { record, written } => {
-                    let feature = record.layout().feature(written);
-                    if !feature.is_atom() && !feature.is_int() {
-                        return Err(self.refuse("one of its features is a name", record.value()));
-                    }
-                    self.path.push(Open::Record { record, written: written + 1 });
+                Open::Label { field: None } => self.word("}")?,
+                Open::Label { field } => {
+                    self.path.push(Open::Label { field: None });
+                    return Ok(field);
+                }
+                Open::Tuple { record, written } if written == record.width() => self.word("]")?,
+                Open::Tuple { record, written } => {
+                    self.path.push(Open::Tuple { record, written: written + 1 });
                     self.text.extend((written > 0).then_some(','));
-                    self.string(feature)?;
-                    self.text.push(':');
                     return Ok(Some(record.field(written)));
+                }
+                Open::Object { whole, entries, written } => {
+                    let Some((key, item)) = entries.get(written) else {
+                        self.entry_bytes -= entries.bytes();
+                        self.word("}")?;
+                        continue;
+                    };
+                    if key.is_literal() && !key.is_atom() {
+                        return Err(self.refuse("one of its features is a name", whole));
+                    }
+                    self.path.push(Open::Object { whole, entries, written: written + 1 });
+                    self.text.extend((written > 0).then_some(','));
+                    self.string(key)?;
+                    self.text.push(':');
+                    return Ok(Some(item));
                 }
             }
         }

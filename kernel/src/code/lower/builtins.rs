@@ -79,8 +79,10 @@ impl Lowering<'_> {
 
     /// The shortcut to a field, an item or an attribute.
     fn access(&mut self, name: &str, arguments: &[Operand], to: Slot) -> Option<Op> {
-        let (of, feature) =
-            (holder_for(name), self.constant(*arguments.get(1)?, Value::is_feature));
+        let (of, feature) = (
+            holder_for(name),
+            self.constant(*arguments.get(1)?, Value::is_feature).map(Value::plain),
+        );
         Some(match (name, arguments, feature) {
             ("Value..", &[a, _], Some(feature)) => Op::Select { to, a: self.slot(a), feature },
             ("Value.." | "Array.get" | "Dictionary.get", &[a, key], _) => {
@@ -112,7 +114,7 @@ impl Lowering<'_> {
             self.invokes = true;
             return Op::Test { skip, plan: self.invoke(builtin, arguments) };
         };
-        match (name, self.constant(right, is_plain)) {
+        match (name, self.constant(right, is_plain).map(Value::plain)) {
             ("Value.<", Some(k)) => Op::LessK { a: self.slot(left), skip, k },
             ("Value.=<", Some(k)) => Op::LessEqualK { a: self.slot(left), skip, k },
             ("Value.>", Some(k)) => Op::GreaterK { a: self.slot(left), skip, k },

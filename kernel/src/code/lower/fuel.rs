@@ -13,8 +13,9 @@ pub fn weight_of_fuel(fuel: u64) -> u64 {
 /// An instruction's time, where the simplest take 1.
 pub fn weight(routine: &Routine, instr: &Instr) -> u64 {
     // A key is compared in full with a copy of itself.
-    let of_key =
-        |key: Value| if key.is_key() { prices::WEIGHT_OF_KEY_WORDS.of(key.words()) } else { 0 };
+    let of_key = |key: Value| {
+        if key.is_key() { prices::WEIGHT_OF_KEY_WORDS.of(key.content_words()) } else { 0 }
+    };
     let operands = prices::WEIGHT_OF_OPERANDS.of(instr.breadth());
     let own = match instr {
         Instr::Primitive { builtin, arguments, .. } | Instr::Test { builtin, arguments, .. } => {

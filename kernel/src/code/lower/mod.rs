@@ -99,6 +99,7 @@ fn skip_of(op: &mut Op) -> Option<&mut Skip> {
         | GreaterEqualK { skip, .. } => Some(skip),
         EqualK { skip, .. } | NotEqualK { skip, .. } | EqualAtom { skip, .. } => Some(skip),
         MatchCons { skip, .. } | MatchTuple { skip, .. } | MatchRecord { skip, .. } => Some(skip),
+        MatchChars { skip, .. } | MatchNil { skip, .. } => Some(skip),
         MatchOpen { skip, .. } | Switch { skip, .. } | Has { skip, .. } => Some(skip),
         _ => None,
     }
@@ -203,6 +204,10 @@ impl Lowering<'_> {
                 let plan = Box::new(Pick { label: layout.label(), fields: fields.collect() });
                 Op::MatchOpen { a: self.slot(*subject), skip: *otherwise, plan }
             }
+            Instr::MatchChars { subject, fields, otherwise } => {
+                let [head, tail] = [0, 1].map(|index| fields[index].map_or(self.spare(), slot_of));
+                Op::MatchChars { a: self.slot(*subject), head, tail, skip: *otherwise }
+            }
             &Instr::Jump { target } => Op::Jump { skip: target },
             Instr::Call { callee, arguments, to } => {
                 let call = self.call(*callee, arguments, to.is_some());
@@ -271,6 +276,7 @@ impl Lowering<'_> {
             Layout::Shape(shape) => {
                 Op::MatchRecord { a: self.slot(subject), skip, plan: plan(shape) }
             }
+            Layout::Literal(Value::NIL) => Op::MatchNil { a: self.slot(subject), skip },
             Layout::Literal(_) => Op::General,
         }
     }

@@ -2,7 +2,6 @@
 
 use std::fmt::Display;
 
-use ozk_kernel::prices;
 use regex_syntax::ast::parse::ParserBuilder;
 use regex_syntax::ast::{self, Ast, Flag, RepetitionKind, Visitor};
 use regex_syntax::hir::translate::TranslatorBuilder;
@@ -63,18 +62,7 @@ impl Pattern {
 
     /// The most fuel that reading it can be worth.
     pub fn price(&self) -> u64 {
-        let count =
-            |parts: &[&str]| parts.iter().map(|part| self.0.matches(part).count()).sum::<usize>();
-        let flags = |group: &str| {
-            group.chars().take_while(|c| !matches!(c, ':' | ')' | '<')).any(|c| c == 'i')
-        };
-        let ignores_case = self.0.split("(?").skip(1).any(flags);
-        let properties = count(&[r"\p", r"\P"]);
-        let may_be_wide = !self.0.is_ascii() || properties + count(&["^", r"\x", r"\u", r"\U"]) > 0;
-        let wide = if ignores_case && may_be_wide { properties + count(&["[", "&&"]) } else { 0 };
-        prices::REGEX_BYTES.of(self.0.len())
-            + prices::REGEX_PROPERTIES.of(properties)
-            + prices::REGEX_WIDE_CLASSES.of(wide)
+        ozk_kernel::everyday::regex::price_of_parsing(&self.0)
     }
 
     /// As Java's `matches`, it must reach the end of the text.

@@ -110,11 +110,13 @@ impl<'a> Lowering<'a> {
             vec![description, test.subject.into(), test.narrowed.into()],
             span,
         );
-        let (comparison, other) = match test.literal {
-            Some(literal) => ("Value.==", constant(literal)),
-            None => ("Value.\\=", atom("mismatch")),
-        };
-        self.compute(comparison, vec![test.narrowed.into(), other], span)
+        // The string "mismatch" is `==` to that atom too.
+        let failed = self.compute("System.eq", vec![test.narrowed.into(), atom("mismatch")], span);
+        let fits = self.compute("Bool.not", vec![failed], span);
+        let Some(literal) = test.literal else { return fits };
+        let is_equal =
+            self.compute("Value.==", vec![test.narrowed.into(), constant(literal)], span);
+        self.compute("Bool.and", vec![fits, is_equal], span)
     }
 
     /// As `Narrow` in the run-time support takes it.

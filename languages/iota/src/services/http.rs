@@ -110,7 +110,7 @@ fn get(url: &str, call: &Call) -> io::Result<Request<()>> {
         }
         (rest, request) = (tail.resolve(), request.header(name, value));
     }
-    if rest == Value::NIL { request.body(()).map_err(invalid) } else { Err(malformed()) }
+    if rest.is_nil() { request.body(()).map_err(invalid) } else { Err(malformed()) }
 }
 
 /// As SOAP 1.1 and UPnP have it.

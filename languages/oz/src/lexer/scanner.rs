@@ -55,10 +55,7 @@ impl<'a> Scanner<'a> {
             '~' if second.is_ascii_digit() => self.number()?,
             '\'' => Word::atom(self.quoted('\'', "atom")?),
             '`' => Word::Variable(format!("`{}`", self.quoted('`', "variable")?).into()),
-            '"' => match self.quoted('"', "string")? {
-                text if text.is_empty() => Word::atom("nil".to_owned()),
-                text => Word::Constant(Constant::Chars(text)),
-            },
+            '"' => Word::Constant(Constant::Chars(self.quoted('"', "string")?)),
             '&' => self.character()?,
             '\\' if second.is_ascii_alphabetic() => {
                 self.offset += 1;

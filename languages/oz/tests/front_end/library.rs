@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use crate::{report, well_formed};
 
-const PAGES: [&str; 4] = ["library", "system", "kells", "checkpoints"];
+const PAGES: [&str; 6] = ["library", "everyday", "values", "system", "kells", "checkpoints"];
 
 /// Each global, with the features that it has if it is a module.
 fn exports() -> BTreeMap<String, Vec<String>> {

@@ -1,0 +1,350 @@
+//! The parts of a guest's lists, records and variants, as serde asks for them.
+
+use super::Mismatch;
+use super::from_oz::{Reader, same_as};
+use ozk_kernel::json_form::{Content, OBJECT};
+use ozk_store::{Note, Record, Value};
+use serde::de::{self, DeserializeSeed, IntoDeserializer, Visitor};
+
+/// A map's entry takes a key and a share of a node too.
+const BYTES_PER_ENTRY: usize = 96;
+
+pub(super) struct Items<'r> {
+    owner: Reader<'r>,
+    rest: Rest<'r>,
+}
+
+enum Rest<'r> {
+    List(Value),
+    Tuple(Record, usize),
+    Bytes(&'r [u8]),
+    /// A list that goes on in a byte string, and how much of that has been read.
+    LastBytes(Value, usize),
+}
+
+impl<'r> Items<'r> {
+    /// `value` is the owner's own, to borrow bytes from.
+    pub fn of(owner: Reader<'r>, value: &'r Value) -> Option<Items<'r>> {
+        let rest = match value.as_record() {
+            _ if value.is_nil() || value.is_cons() => Rest::List(*value),
+            Some(tuple) if value.is_boxed_tuple() || value.note() == Note::TupleVariant => {
+                Rest::Tuple(tuple, 0)
+            }
+            _ => Rest::Bytes(value.as_byte_string()?),
+        };
+        Some(Items { owner, rest })
+    }
+
+    /// It is kept apart, so that a loop over bytes is a tight one.
+    #[inline(never)]
+    fn next_value<'de, S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Mismatch> {
+        let Some(item) = self.next()? else { return Ok(None) };
+        let is_field = matches!(self.rest, Rest::Tuple(..));
+        if is_field { self.owner.positional(item)? } else { self.owner.part(item)? }
+            .give(seed)
+            .map(Some)
+    }
+
+    /// The item, and no room is taken for it yet.
+    #[inline]
+    pub fn next(&mut self) -> Result<Option<Value>, Mismatch> {
+        Ok(match &mut self.rest {
+            Rest::List(rest) if let Some((head, tail)) = rest.as_cons() => {
+                *rest = tail;
+                Some(head)
+            }
+            Rest::List(rest) if rest.is_nil() => None,
+            Rest::List(rest) if rest.is_byte_list() => {
+                self.rest = Rest::LastBytes(*rest, 0);
+                return self.next();
+            }
+            Rest::LastBytes(bytes, read) => {
+                *read += 1;
+                bytes
+                    .as_byte_string()
+                    .and_then(|bytes| bytes.get(*read - 1))
+                    .map(|&byte| Value::small(byte.into()))
+            }
+            Rest::List(_) => return Err(self.owner.unfit(&"a list that ends in nil")),
+            Rest::Tuple(tuple, read) if *read == tuple.width() => None,
+            Rest::Tuple(tuple, read) => {
+                *read += 1;
+                Some(tuple.field(*read - 1))
+            }
+            Rest::Bytes(bytes) => bytes.split_off_first().map(|&byte| Value::small(byte.into())),
+        })
+    }
+}
+
+impl<'de> de::SeqAccess<'de> for Items<'_> {
+    type Error = Mismatch;
+
+    #[inline]
+    fn next_element_seed<S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Mismatch> {
+        let Rest::Bytes(bytes) = &mut self.rest else { return self.next_value(seed) };
+        let Some(&byte) = bytes.split_off_first() else { return Ok(None) };
+        // Bytes cannot be cyclic, and each becomes no more than the host's item.
+        self.owner.take(size_of::<S::Value>().max(1))?;
+        seed.deserialize(self.owner.paid_part(Value::small(byte.into()))?).map(Some)
+    }
+
+    fn size_hint(&self) -> Option<usize> {
+        if let Rest::Bytes(bytes) = self.rest { Some(bytes.len()) } else { None }
+    }
+}
+
+pub(super) struct Entries<'r> {
+    owner: Reader<'r>,
+    source: Source,
+    read: usize,
+}
+
+enum Source {
+    Record(Record),
+    Dictionary(Vec<(Value, Value)>),
+}
+
+impl<'r> Entries<'r> {
+    pub fn of(owner: Reader<'r>) -> Result<Option<Entries<'r>>, Mismatch> {
+        let source = match owner.value.as_dictionary() {
+            Some(dictionary) => {
+                let key_words = dictionary.unordered_entries().map(|(key, _)| key.content_words());
+                owner.take(
+                    size_of::<(Value, Value)>() * dictionary.count() + 8 * key_words.sum::<usize>(),
+                )?;
+                Some(Source::Dictionary(dictionary.entries()))
+            }
+            None => owner.value.as_record().map(Source::Record),
+        };
+        Ok(source.map(|source| Entries { owner, source, read: 0 }))
+    }
+
+    fn current(&self) -> Option<(Value, Value)> {
+        match &self.source {
+            Source::Record(record) => (self.read < record.width())
+                .then(|| (record.layout().feature(self.read), record.field(self.read))),
+            Source::Dictionary(entries) => entries.get(self.read).copied(),
+        }
+    }
+}
+
+impl<'de> de::MapAccess<'de> for Entries<'_> {
+    type Error = Mismatch;
+
+    fn next_key_seed<S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Mismatch> {
+        let Some((key, _)) = self.current() else { return Ok(None) };
+        // A map's first entry takes a whole node.
+        self.owner.take(BYTES_PER_ENTRY * if self.read == 0 { 6 } else { 1 })?;
+        seed.deserialize(Key(self.owner.part(key)?)).map(Some)
+    }
+
+    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Mismatch> {
+        let (key, item) = self.current().ok_or_else(|| self.owner.unfit(&"one more field"))?;
+        self.read += 1;
+        if key.is_int() { self.owner.positional(item)? } else { self.owner.part(item)? }.give(seed)
+    }
+}
+
+/// A record as the map that has its label as the one key.
+pub(super) struct Labelled<'r> {
+    label: Option<Reader<'r>>,
+    record: Reader<'r>,
+    content: Content,
+}
+
+impl<'r> Labelled<'r> {
+    pub fn new(
+        owner: Reader<'r>,
+        record: Record,
+        content: Content,
+    ) -> Result<Labelled<'r>, Mismatch> {
+        owner.take(6 * BYTES_PER_ENTRY)?;
+        let inner = if content == Content::OnlyField { record.field(0) } else { record.value() };
+        Ok(Labelled {
+            label: Some(owner.part(record.label())?),
+            record: owner.positional(inner)?,
+            content,
+        })
+    }
+}
+
+impl<'de> de::MapAccess<'de> for Labelled<'_> {
+    type Error = Mismatch;
+
+    fn next_key_seed<S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Mismatch> {
+        self.label.take().map(|label| seed.deserialize(Key(label))).transpose()
+    }
+
+    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Mismatch> {
+        match self.content {
+            Content::OnlyField => self.record.give(seed),
+            content => seed.deserialize(Unlabelled(self.record, content)),
+        }
+    }
+}
+
+/// The fields of a record whose label has been read.
+struct Unlabelled<'r>(Reader<'r>, Content);
+
+impl<'de> de::Deserializer<'de> for Unlabelled<'_> {
+    type Error = Mismatch;
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
+        match self {
+            Unlabelled(record, Content::Object) => record.entries(visitor),
+            Unlabelled(record, _) => record.deserialize_seq(visitor),
+        }
+    }
+
+    serde::forward_to_deserialize_any! {
+        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf option unit
+        unit_struct newtype_struct seq tuple tuple_struct map struct enum identifier ignored_any
+    }
+}
+
+/// A feature. It is text, even `nil` or an integer, unless the host asks for something else.
+pub(super) struct Key<'r>(pub Reader<'r>);
+
+impl<'de> Key<'_> {
+    fn as_value<V: Visitor<'de>>(&self, visitor: V) -> Result<V::Value, Mismatch> {
+        // A key that came from JSON is an atom, whatever it spells.
+        match self.0.value.spelling().and_then(|name| name.parse::<i64>().ok()) {
+            Some(n) => visitor.visit_i64(n),
+            None => de::Deserializer::deserialize_any(self.0, visitor),
+        }
+    }
+}
+
+impl<'de> de::Deserializer<'de> for Key<'_> {
+    type Error = Mismatch;
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
+        let Key(reader) = self;
+        match reader.value {
+            value if let Some(name) = value.as_atom() => reader.text(&name, visitor),
+            value if value.is_int() => visitor.visit_string(reader.flattened(&"a key")?),
+            _ => reader.deserialize_any(visitor),
+        }
+    }
+
+    same_as! { as_value:
+        deserialize_i8() deserialize_i16() deserialize_i32() deserialize_i64() deserialize_i128()
+        deserialize_u8() deserialize_u16() deserialize_u32() deserialize_u64() deserialize_u128()
+    }
+
+    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
+        if self.0.value == Value::UNIT { visitor.visit_none() } else { visitor.visit_some(self) }
+    }
+
+    fn deserialize_newtype_struct<V: Visitor<'de>>(
+        self,
+        _: &'static str,
+        visitor: V,
+    ) -> Result<V::Value, Mismatch> {
+        visitor.visit_newtype_struct(self)
+    }
+
+    fn deserialize_enum<V: Visitor<'de>>(
+        self,
+        name: &'static str,
+        variants: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, Mismatch> {
+        self.0.deserialize_enum(name, variants, visitor)
+    }
+
+    serde::forward_to_deserialize_any! {
+        bool f32 f64 char str string bytes byte_buf unit unit_struct seq tuple tuple_struct map struct identifier ignored_any
+    }
+}
+
+pub(super) struct Variant<'r> {
+    name: String,
+    content: Reader<'r>,
+    /// The content is the record whose label is the name.
+    is_labelled: bool,
+}
+
+impl<'r> Variant<'r> {
+    pub fn of(reader: Reader<'r>, variants: &[&str]) -> Result<Variant<'r>, Mismatch> {
+        const EXPECTED: &str = "an atom, or a record that is labelled with one";
+        let is_variant = |name: Value| variants.iter().any(|variant| name.is_atom_named(variant));
+        // As JSON has it, unless the enum has a variant `object` and this may be it.
+        let is_wrapped = |record: &Record| {
+            record.label() == OBJECT
+                && record.width() == 1
+                && matches!(reader.value.note(), Note::Plain | Note::Map)
+                && (is_variant(record.layout().feature(0)) || !is_variant(OBJECT))
+        };
+        let record = reader.value.as_record();
+        let (name, content, is_labelled) = match record.filter(is_wrapped) {
+            Some(wrapped) => (wrapped.layout().feature(0), reader.part(wrapped.field(0))?, false),
+            None => (record.map_or(reader.value, Record::label), reader, true),
+        };
+        let name = match name.spelling() {
+            _ if is_labelled && reader.value.is_cons() && !is_variant(Value::BAR) => {
+                reader.flattened(&EXPECTED)?
+            }
+            Some(name) => name.to_string(),
+            None => return Err(reader.unfit(&EXPECTED)),
+        };
+        reader.take(name.len())?;
+        Ok(Variant { name, content, is_labelled })
+    }
+}
+
+impl<'de> de::EnumAccess<'de> for Variant<'_> {
+    type Error = Mismatch;
+    type Variant = Self;
+
+    fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<(S::Value, Self), Mismatch> {
+        let variant =
+            seed.deserialize(IntoDeserializer::<Mismatch>::into_deserializer(&*self.name))?;
+        Ok((variant, self))
+    }
+}
+
+impl<'de> de::VariantAccess<'de> for Variant<'_> {
+    type Error = Mismatch;
+
+    fn unit_variant(self) -> Result<(), Mismatch> {
+        Ok(())
+    }
+
+    fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value, Mismatch> {
+        let Variant { content, is_labelled, .. } = self;
+        let only = content
+            .value
+            .as_record()
+            .filter(|record| is_labelled && record.is_tuple() && record.width() == 1);
+        // Without a field of its own, a label such as `deny` in `deny(reason:R)` is on the struct itself.
+        content.part(only.map_or(content.value, |record| record.field(0)))?.give(seed)
+    }
+
+    fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value, Mismatch> {
+        de::Deserializer::deserialize_seq(self.content, visitor)
+    }
+
+    fn struct_variant<V: Visitor<'de>>(
+        self,
+        _: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, Mismatch> {
+        if self.is_labelled && !self.content.value.is_cons() {
+            return self.content.entries(visitor);
+        }
+        de::Deserializer::deserialize_map(self.content, visitor)
+    }
+}
