@@ -59,6 +59,9 @@ pub enum Error {
     Image(String),
     /// The upgrade was refused for this reason, and the old version goes on untouched.
     Refused(String),
+    /// [`Image::upgrade_with`](crate::Image::upgrade_with) cannot be done to this image, for this
+    /// reason, but perhaps to a later one, when the threads that it names have gone on.
+    Busy(String),
     /// A file could not be read or written.
     Io(io::Error),
 }
@@ -202,7 +205,9 @@ impl fmt::Display for Error {
                 write!(f, "the program needs the host function `{name}`, which this host lacks")
             }
             Error::Image(reason) => write!(f, "the image cannot be used: {reason}"),
-            Error::Refused(reason) => write!(f, "the upgrade is refused: {reason}"),
+            Error::Refused(reason) | Error::Busy(reason) => {
+                write!(f, "the upgrade is refused: {reason}")
+            }
             Error::Io(error) => error.fmt(f),
         }
     }

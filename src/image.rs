@@ -1,7 +1,8 @@
 //! A saved program, and its file.
 
 use crate::instance::{Instance, Opened, Terms, not_a_program};
-use crate::{Changes, Error, Inspection, Limit, Options, Program, Run};
+use crate::upgrade::without_waiting;
+use crate::{Changes, Error, Inspection, Limit, Options, Program, Run, Upgrade};
 use ozk_host::{CheckedPath, Purpose};
 use ozk_pickler::Allowance;
 use std::io::{self, Read};
@@ -125,13 +126,30 @@ impl Image {
     /// The same program with new code: see [`Component::upgrade`](crate::Component::upgrade). Only
     /// the new definitions and `Migrate` run, under the options.
     pub fn upgrade(&self, program: &Program, options: &Options) -> Result<(Image, Changes), Error> {
-        let (instance, mut functions) = self.at_rest(options, Purpose::Job { keeper: None })?;
+        self.upgrade_with(&Upgrade::to(program), options).map_err(without_waiting)
+    }
+
+    /// As [`Image::upgrade`]. A dry run is as [`Image::check_upgrade`], and gives this image back.
+    ///
+    /// # Errors
+    /// [`Error::Busy`], where a live component's upgrade would wait for its threads.
+    pub fn upgrade_with(
+        &self,
+        upgrade: &Upgrade,
+        options: &Options,
+    ) -> Result<(Image, Changes), Error> {
+        let purpose =
+            if upgrade.is_a_dry_run() { Purpose::DryRun } else { Purpose::Job { keeper: None } };
+        let (instance, mut functions) = self.at_rest(options, purpose)?;
         for name in options.0.provisions.functions.keys() {
             if !functions.contains(name) {
                 functions.push(name.clone());
             }
         }
-        let changes = crate::upgrade::upgrade(&instance, program, true)?;
+        let changes = crate::upgrade::upgrade(&instance, upgrade, false)?;
+        if upgrade.is_a_dry_run() {
+            return Ok((Image(self.0.clone()), changes));
+        }
         Ok((Image(instance.snapshot()?.needing(functions).into_bytes()?), changes))
     }
 
@@ -139,8 +157,8 @@ impl Image {
     /// that the options grant. What they write to files goes nowhere, and sockets and standard input
     /// raise. The options' own functions and sinks are used as ever.
     pub fn check_upgrade(&self, program: &Program, options: &Options) -> Result<Changes, Error> {
-        let (instance, _) = self.at_rest(options, Purpose::DryRun)?;
-        crate::upgrade::upgrade(&instance, program, false)
+        let upgrade = Upgrade::to(program).dry_run(true);
+        Ok(self.upgrade_with(&upgrade, options).map_err(without_waiting)?.1)
     }
 
     /// The program with its threads and its clock stopped, and the host functions that it needs.

@@ -41,6 +41,7 @@ pub struct Snapshot {
     pub interrupts_a_file_call: bool,
     pub workload: Workload,
     pub calls: Vec<CallId>,
+    pub turn: Option<Option<CallId>>,
 }
 
 /// An image that has been read and checked, and is not yet in a tree.
@@ -230,7 +231,7 @@ impl Instance {
 
     pub fn snapshot(&self) -> Result<Snapshot, Error> {
         let _files_stand_still = self.host.system.file_calls.hold();
-        let Captured { capture, history, workload, calls } =
+        let Captured { capture, history, workload, calls, turn } =
             self.tree.capture().map_err(|outcome| self.error(outcome))?;
         let (job, unsynced) = self.host.system.job();
         Ok(Snapshot {
@@ -244,6 +245,7 @@ impl Instance {
             interrupts_a_file_call: !self.host.system.file_calls.are_answered(),
             workload,
             calls,
+            turn,
         })
     }
 }

@@ -92,7 +92,7 @@ pub use outcome::{Limit, Outcome, Run, Statistics};
 pub use ozk_scheduler::Printer;
 pub use program::Program;
 pub use session::{Progress, Session};
-pub use upgrade::Changes;
+pub use upgrade::{Changes, Threads, Upgrade};
 
 /// The README's example is a test.
 #[cfg(doctest)]

@@ -6,8 +6,8 @@ use crate::version::Version;
 use crate::{CompileError, Component, Error, Limit, Options, Run, languages};
 use ozk_host::Access;
 use ozk_kernel::code::Linked;
+use ozk_kernel::definition::Declared;
 use ozk_language::CompileOptions;
-use ozk_oz::definitions::Definition;
 use ozk_source::Diagnostic;
 use std::fmt;
 use std::path::Path;
@@ -22,7 +22,7 @@ pub struct Program(pub(crate) Arc<Compiled>);
 pub(crate) struct Compiled {
     pub code: Linked,
     pub version: Arc<Version>,
-    pub definitions: Vec<Definition>,
+    pub definitions: Vec<Declared>,
     warnings: Vec<Diagnostic>,
     /// Why it can only be started as a component, if that is so.
     pub cannot_run: Option<&'static str>,

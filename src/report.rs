@@ -18,7 +18,7 @@ pub fn drop_outer_library(stack: &mut Vec<StackEntry>) {
     stack.truncate(outermost.map_or(stack.len(), |outermost| outermost + 1));
 }
 
-fn position(entry: &StackEntry) -> String {
+pub fn position(entry: &StackEntry) -> String {
     format!("{}:{}:{}", entry.file, entry.line, entry.column)
 }
 

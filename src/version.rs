@@ -1,7 +1,6 @@
 //! What the host knows of the code that a program runs, and how an image holds that.
 
-use ozk_kernel::definition::Definition;
-use ozk_oz::definitions as front;
+use ozk_kernel::definition::{Declared, Definition};
 use ozk_source::Sources;
 
 #[derive(Clone, Default)]
@@ -17,13 +16,9 @@ pub struct Version {
 }
 
 impl Version {
-    pub fn first(
-        sources: Sources,
-        is_functor: bool,
-        definitions: Option<&[front::Definition]>,
-    ) -> Version {
-        let definitions = definitions
-            .map(|definitions| definitions.iter().map(front::Definition::remembered).collect());
+    pub fn first(sources: Sources, is_functor: bool, definitions: Option<&[Declared]>) -> Version {
+        let definitions =
+            definitions.map(|definitions| definitions.iter().map(Declared::remembered).collect());
         Version { file_names: sources.names(), sources, upgrades: 0, is_functor, definitions }
     }
 

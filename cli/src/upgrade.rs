@@ -4,7 +4,7 @@ use crate::flags::{Confinement, Trust};
 use crate::input::{compile, explain, refuse};
 use crate::terminal::{print, say};
 use crate::{Status, progress, signals};
-use ozk::ImageFile;
+use ozk::{Error, ImageFile, Upgrade};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
@@ -27,6 +27,10 @@ pub struct Arguments {
     /// List what would be replaced, kept, evaluated and dropped, and change no file
     #[arg(long)]
     dry_run: bool,
+    /// Let the state of this definition, class or `Class.attribute` go, or end the threads that loop in
+    /// this procedure. Give it once for each
+    #[arg(long, value_name = "NAME")]
+    drop: Vec<String>,
     #[command(flatten)]
     limits: Confinement,
     #[command(flatten)]
@@ -34,7 +38,7 @@ pub struct Arguments {
 }
 
 pub fn upgrade(arguments: Arguments) -> Result<Status, Status> {
-    let Arguments { image, with: source, out, dry_run, mut limits, trust } = arguments;
+    let Arguments { image, with: source, out, dry_run, drop, mut limits, trust } = arguments;
     let out = out.as_ref().unwrap_or(&image);
     // Before the image is read, so that no run can save a later one in between.
     let claim = (!dry_run).then(|| ImageFile::claim(out));
@@ -42,14 +46,21 @@ pub fn upgrade(arguments: Arguments) -> Result<Status, Status> {
     let options =
         progress::show(limits.options().map_err(|reason| refuse(Status::Refused, reason))?);
     let program = compile(&source, &options, &limits)?;
-    let explained = |error| explain(error, &image, &limits);
+    let upgrade = drop.into_iter().fold(Upgrade::to(&program).dry_run(dry_run), Upgrade::drop);
+    let explained = |error| match error {
+        Error::Busy(reason) => {
+            let advice = "help: resume the image until they have gone on, and upgrade it then";
+            explain(Error::Refused(format!("{reason}\n{advice}")), &image, &limits)
+        }
+        error => explain(error, &image, &limits),
+    };
     let Some(claim) = claim else {
-        let changes =
-            old.check_upgrade(&program, &options.stdout(io::sink())).map_err(explained)?;
+        let (_, changes) =
+            old.upgrade_with(&upgrade, &options.stdout(io::sink())).map_err(explained)?;
         return print(&changes.to_string());
     };
     let mut file = claim.map_err(|error| cannot_write(out, error))?;
-    let (upgraded, changes) = old.upgrade(&program, &options).map_err(explained)?;
+    let (upgraded, changes) = old.upgrade_with(&upgrade, &options).map_err(explained)?;
     let written = signals::survive_large_files().and_then(|()| file.write(&upgraded));
     if let Some(aside) = written.map_err(|error| cannot_write(out, error))? {
         let (out, aside) = (out.display(), aside.display());

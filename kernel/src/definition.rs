@@ -31,3 +31,64 @@ pub enum Shape {
     Procedure { arity: u32 },
     Class,
 }
+
+/// An upgrade's code has a procedure for each statement and value of the top level, whether it runs
+/// that or not, so that the threads which those once started can move into it. Its name starts with
+/// this, and its closure is entered among the definitions under another that does.
+pub const PART: &str = "top level: ";
+
+/// Comes between a file's name and a number, in the code of a later version than the first.
+pub const VERSION_MARK: &str = " (version ";
+
+/// A definition of the new version, with what its front end can tell from its text.
+#[derive(Debug, Clone)]
+pub struct Declared {
+    /// Its variable. A second one of the same spelling is `X#2`, a private member `Class.X`,
+    /// and what a `local` declares for the procedure `P` is `P.X`.
+    pub name: String,
+    /// Of its words, so that layout and comments do not count.
+    pub hash: [u8; 16],
+    pub role: Role,
+    pub shape: Shape,
+    /// Whether the running program keeps its value under its name.
+    pub is_kept: bool,
+    /// It is made of constants, records and variables, so evaluating it runs no code.
+    pub is_data: bool,
+    /// It may have operators too, but makes no variable.
+    pub is_formula: bool,
+    /// A statement of the top level mentions it, or is an equation for it.
+    pub is_in_a_statement: bool,
+    pub is_bound_by_a_statement: bool,
+    /// The definitions that it mentions, by index.
+    pub uses: Vec<usize>,
+}
+
+impl Declared {
+    /// What a running program remembers of it.
+    pub fn remembered(&self) -> Definition {
+        let &Declared { hash, role, shape, is_kept, .. } = self;
+        Definition { name: self.name.clone(), hash, role, shape, is_kept }
+    }
+}
+
+/// Stands for all the top level's statements. No variable is spelled so.
+pub const STATEMENTS: &str = "statements";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Step {
+    /// Evaluate it, and keep its value.
+    Evaluate,
+    EvaluateOnly,
+    /// Take the value that stands under its name.
+    Keep,
+    /// Nothing needs it.
+    Skip,
+}
+
+/// What an upgrade does for each definition, by name. The front end compiles the new version as that.
+#[derive(Debug, Default)]
+pub struct Steps {
+    pub steps: std::collections::HashMap<String, Step>,
+    /// Those that the old version has not.
+    pub new: std::collections::HashSet<String>,
+}

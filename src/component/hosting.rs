@@ -34,6 +34,10 @@ pub struct Checkpoint {
     pub calls: Vec<u64>,
     /// What it had to do.
     pub activity: Activity,
+    /// A turn was under way, so an upgrade of the image would make its first half final.
+    pub is_in_a_turn: bool,
+    /// The call whose turn that was, unless it was background work.
+    pub turn_of: Option<u64>,
 }
 
 impl std::fmt::Debug for Checkpoint {
@@ -66,7 +70,9 @@ impl Component {
         drop(unchanging);
         let calls = snapshot.calls.iter().map(|&call| call.into()).collect();
         let activity = Activity::of(snapshot.workload);
-        Ok(Checkpoint { image: snapshot.into_bytes()?, calls, activity })
+        let (is_in_a_turn, turn_of) =
+            (snapshot.turn.is_some(), snapshot.turn.flatten().map(u64::from));
+        Ok(Checkpoint { image: snapshot.into_bytes()?, calls, activity, is_in_a_turn, turn_of })
     }
 
     /// As [`Component::restore`], but nothing runs until [`Component::resume`], so that calls can be

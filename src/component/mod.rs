@@ -12,7 +12,7 @@ pub use caller::Caller;
 pub use hosting::{Activity, Checkpoint};
 
 use crate::instance::{Instance, Terms};
-use crate::{Changes, Error, Exception, Failure, Inspection, Options, Program};
+use crate::{Changes, Error, Exception, Failure, Inspection, Options, Program, Upgrade};
 use ozk_kernel::machine::CallId;
 use ozk_scheduler::{CallEnd, Halt, Progress, Source, Totals};
 use serde::de::DeserializeOwned;
@@ -194,9 +194,11 @@ impl Component {
     /// Replaces the code, and keeps the state, the threads and the calls under way. It is all or
     /// nothing: after [`Error::Refused`], the old version goes on untouched.
     ///
-    /// Top-level procedures and classes are replaced by name, from their next call on. Another
-    /// definition keeps its value unless its text has changed. Statements are not run again. If the
-    /// new version defines `Migrate`, then `{Migrate Old}` runs first, with the old values.
+    /// It happens between two turns. Top-level procedures and classes are replaced by name, and
+    /// waiting threads go on in the new code. State is kept unless its definition has changed, and
+    /// statements are not run again. If the new version defines a `Migrate` that this state has not
+    /// had, then `{Migrate Old}` runs first, with the old values. While old code could still write
+    /// to state that is migrated, new calls are held and the upgrade waits, up to the timeout.
     ///
     /// ```
     /// use ozk::{Options, Program};
@@ -214,17 +216,21 @@ impl Component {
     /// # Ok::<(), ozk::Error>(())
     /// ```
     pub fn upgrade(&self, program: &Program) -> Result<Changes, Error> {
-        refuse_a_quick_function()?;
-        let _changing = self.0.version.write();
-        crate::upgrade::upgrade(self.instance(), program, true)
+        self.upgrade_with(&Upgrade::to(program))
     }
 
     /// Does all of [`Component::upgrade`], and then undoes it. What the new definitions and
     /// `Migrate` print, or ask of the host, is not undone.
     pub fn check_upgrade(&self, program: &Program) -> Result<Changes, Error> {
+        self.upgrade_with(&Upgrade::to(program).dry_run(true))
+    }
+
+    /// As [`Component::upgrade`], for one that [drops](Upgrade::drop) state.
+    pub fn upgrade_with(&self, upgrade: &Upgrade) -> Result<Changes, Error> {
         refuse_a_quick_function()?;
         let _changing = self.0.version.write();
-        crate::upgrade::upgrade(self.instance(), program, false)
+        crate::upgrade::upgrade(self.instance(), upgrade, true)
+            .map_err(crate::upgrade::without_waiting)
     }
 
     /// Its kells, gates, threads and memory as they are now.

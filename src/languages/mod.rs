@@ -4,8 +4,8 @@ mod list;
 
 use crate::library::GLOBALS;
 use list::{FEATURES, LANGUAGES};
+use ozk_kernel::definition::Declared;
 use ozk_language::{CompileOptions, Language, Services};
-use ozk_oz::definitions::Definition;
 use ozk_source::{Compiled, Diagnostic, Sources};
 use std::path::Path;
 
@@ -15,7 +15,7 @@ pub fn translate(
     name: &str,
     source: &[u8],
     options: &CompileOptions,
-) -> (Compiled, Option<Vec<Definition>>) {
+) -> (Compiled, Option<Vec<Declared>>) {
     let ending = ending(name);
     if let Some(language) = with_ending(&ending) {
         return ((language.compile)(name, source, options), None);

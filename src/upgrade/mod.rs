@@ -1,42 +1,76 @@
 //! Giving a program new code, all or nothing.
 //!
-//! The plan and its code are made while the program runs on. Then, in a trial that the scheduler
-//! can undo: the new definitions run, they take the place of the old ones, `Migrate` runs, and the
-//! subkells' copies are replaced.
+//! The plan and its code are made while the program runs on. The rest is an [attempt], between two
+//! turns, in a trial that the scheduler can undo. One that old code is in the way of is made again.
 
+mod attempt;
+mod build;
 mod changes;
+mod guards;
 mod plan;
+mod staleness;
 
-pub use changes::Changes;
+pub use changes::{Changes, Threads};
 
-use crate::compile::{Budget, Built};
 use crate::instance::Instance;
-use crate::library::GLOBALS;
 use crate::version::Version;
-use crate::{Error, Program, report};
-use ozk_kernel::Machine;
-use ozk_kernel::definition::{Role, Shape};
-use ozk_kernel::machine::{CallId, Limit, Misfits};
-use ozk_scheduler::{CallEnd, Halt, Trial, TrialFailure};
-use ozk_source::{Loader, Sources};
-use ozk_store::{HashMap, Id};
-use plan::Plan;
+use crate::{Error, Program};
+use attempt::Attempt;
+use ozk_kernel::definition::Role;
+use ozk_kernel::machine::{Admission, Limit};
+use ozk_scheduler::Tree;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-const MIGRATE: &str = "Migrate";
 /// For a program that has no such limits, so that a `Migrate` that never ends is refused too.
 const USUAL_FUEL: u64 = crate::default_limits::FUEL;
 const USUAL_TIME: Duration = Duration::from_secs(60);
+/// The pause between two attempts doubles from the first of these to the second.
+const PAUSES: [Duration; 2] = [Duration::from_millis(2), Duration::from_millis(250)];
 
-/// The files as the program read them when it was compiled.
-struct Remembered<'s>(&'s Sources);
+/// A new version, with what its author says of the old state.
+///
+/// ```
+/// use ozk::{Error, Options, Program, Upgrade};
+///
+/// let version = |name| Program::compile("hits.oz", format!(
+///     "functor export hit:Hit define
+///         {name} = {{NewCell 0}}
+///         fun {{Hit}} {name} := @{name} + 1 @{name} end
+///      end"));
+/// let service = version("Hits")?.start(&Options::new())?;
+/// assert!(matches!(service.upgrade(&version("Visits")?), Err(Error::Refused(_))));
+/// service.upgrade_with(&Upgrade::to(&version("Visits")?).drop("Hits"))?;
+/// # Ok::<(), ozk::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Upgrade {
+    program: Program,
+    drops: Vec<String>,
+    is_a_dry_run: bool,
+}
 
-impl Loader for Remembered<'_> {
-    fn read(&self, path: &str) -> Result<Vec<u8>, String> {
-        self.0
-            .find(path)
-            .map(|file| self.0.text(file).into())
-            .ok_or_else(|| "it was not there".into())
+impl Upgrade {
+    /// As it stands, it is refused if any state would go that no `Migrate` reads.
+    pub fn to(program: &Program) -> Upgrade {
+        Upgrade { program: program.clone(), drops: Vec::new(), is_a_dry_run: false }
+    }
+
+    /// Lets the state of this definition go, or that of an attribute, as `Class.name`. A removed
+    /// class's objects then keep their old methods, and threads that loop in a removed procedure end.
+    pub fn drop(mut self, name: impl Into<String>) -> Upgrade {
+        self.drops.push(name.into());
+        self
+    }
+
+    /// It is all done, and then undone.
+    pub fn dry_run(self, is_a_dry_run: bool) -> Upgrade {
+        Upgrade { is_a_dry_run, ..self }
+    }
+
+    pub(crate) fn is_a_dry_run(&self) -> bool {
+        self.is_a_dry_run
     }
 }
 
@@ -44,254 +78,95 @@ fn refused<T>(reason: impl Into<String>) -> Result<T, Error> {
     Err(Error::Refused(reason.into()))
 }
 
+/// For a caller who cannot make the program go on.
+pub fn without_waiting(error: Error) -> Error {
+    if let Error::Busy(reason) = error { Error::Refused(reason) } else { error }
+}
+
 fn names(list: &[String]) -> Vec<&str> {
     list.iter().map(String::as_str).collect()
 }
 
-pub fn upgrade(instance: &Instance, program: &Program, commits: bool) -> Result<Changes, Error> {
-    let (old, new) = (instance.host.version(), &program.0.version);
-    let (Some(former), Some(_)) = (&old.definitions, &new.definitions) else {
+fn names_of_code(version: &Version) -> Vec<&str> {
+    let code = version.definitions.iter().flatten().filter(|old| old.role == Role::Code);
+    code.map(|old| &*old.name).collect()
+}
+
+/// While it lives, the root's turns wait for the upgrade.
+struct Doorkeeper<'t>(&'t Arc<Tree>);
+
+impl Drop for Doorkeeper<'_> {
+    fn drop(&mut self) {
+        self.0.admit_turns(Admission::All);
+    }
+}
+
+/// `is_live` is false for an image, in which nothing runs.
+pub fn upgrade(instance: &Instance, upgrade: &Upgrade, is_live: bool) -> Result<Changes, Error> {
+    let (old, new) = (instance.host.version(), &upgrade.program.0);
+    let (Some(former), Some(_)) = (&old.definitions, &new.version.definitions) else {
         return refused("only Oz programs can be upgraded");
     };
-    if old.is_functor != new.is_functor {
+    if old.is_functor != new.version.is_functor {
         return refused("one version is a functor, and the other a script");
     }
-    let plan = plan::plan(former, &program.0.definitions).map_err(Error::Refused)?;
-    let migrates = match plan.definitions.iter().find(|definition| definition.name == MIGRATE) {
-        Some(migrate) if migrate.shape != (Shape::Procedure { arity: 1 }) => {
-            return refused("`Migrate` must be a procedure of one argument");
-        }
-        migrate => migrate.is_some(),
+    let (tree, options) = (&instance.tree, &instance.host.options);
+    let are_plain = |names: &[&str]| {
+        let answers =
+            tree.look_at_the_root(|root| root.plain_definitions(names, &names_of_code(&old)));
+        answers.unwrap_or_default()
     };
-    let (code, version) = build(instance, &old, program, &plan)?;
+    let plan = plan::plan(former, &new.definitions, are_plain).map_err(Error::Refused)?;
+    let mut built = build::build(&old, &new.version, &plan, options)?;
 
-    let settings = &instance.host.options.0;
-    let fuel = settings.limits.bound(Limit::Fuel).unwrap_or(USUAL_FUEL);
-    let mut trial = instance
-        .tree
-        .trial(if settings.pauses { fuel.max(USUAL_FUEL) } else { fuel })
-        .map_err(|outcome| instance.error(outcome))?;
-    let deadline = Instant::now().checked_add(settings.timeout.unwrap_or(USUAL_TIME));
-    let mut attempt = Attempt {
-        trial: &mut trial,
-        instance,
-        old: &old,
-        sources: &version.sources,
-        plan: &plan,
-        migrates,
-        deadline,
-    };
-    let unbound = attempt.carry_out(&code)?;
-    trial.end(commits);
-    if commits {
-        instance.host.set_version(version);
-    }
-    let Plan { mut replaced, kept, mut evaluated, mut dropped, skips_changes, .. } = plan;
-    [&mut replaced, &mut evaluated, &mut dropped]
-        .into_iter()
-        .for_each(|list| list.retain(|name| name != MIGRATE));
-    Ok(Changes {
-        replaced,
-        kept,
-        evaluated,
-        dropped,
-        unbound,
-        statements_changed: skips_changes,
-        migrated: migrates,
-    })
-}
-
-/// Compiles the new version again, as the plan's steps. A file that has the name of an earlier
-/// version's is renamed, so that a frame of the old code is never shown with a line of the new.
-fn build(
-    instance: &Instance,
-    old: &Version,
-    program: &Program,
-    plan: &Plan,
-) -> Result<(ozk_kernel::code::Linked, Version), Error> {
-    let (new, upgrades) = (&program.0.version, old.upgrades.saturating_add(1));
-    let options = ozk_oz::Options {
-        mode: ozk_oz::Mode::Program,
-        globals: &GLOBALS,
-        loader: &Remembered(&new.sources),
-    };
-    let (mut compiled, _) = ozk_oz::compile_upgradable(
-        new.sources.name(0),
-        new.sources.text(0).as_bytes(),
-        &options,
-        Some(&plan.steps),
-    );
-    let rename = |name: &String| {
-        if old.file_names.contains(name) {
-            format!("{name} (version {})", upgrades.saturating_add(1))
-        } else {
-            name.clone()
-        }
-    };
-    let mut sources = Sources::new();
-    for (file, name) in (0..).zip(compiled.sources.names()) {
-        drop(sources.add(&rename(&name), compiled.sources.text(file).as_bytes()));
-    }
-    compiled.program.iter_mut().for_each(|program| program.files = sources.names());
-    let Built { code, .. } = Budget::new(&instance.host.options.0).build(compiled)?;
-    let mut file_names = [&old.file_names[..], &new.file_names].concat();
-    file_names.sort();
-    file_names.dedup();
-    Ok((
-        code,
-        Version {
-            sources,
-            upgrades,
-            file_names,
-            is_functor: new.is_functor,
-            definitions: Some(plan.definitions.clone()),
-        },
-    ))
-}
-
-struct Attempt<'a, 't> {
-    trial: &'a mut Trial<'t>,
-    instance: &'a Instance,
-    old: &'a Version,
-    sources: &'a Sources,
-    plan: &'a Plan,
-    migrates: bool,
-    deadline: Option<Instant>,
-}
-
-impl Attempt<'_, '_> {
-    /// Gives the new variables that are still unbound.
-    fn carry_out(&mut self, code: &ozk_kernel::code::Linked) -> Result<Vec<String>, Error> {
-        let (plan, old) = (self.plan, self.old.definitions.iter().flatten());
-        let old_code: Vec<&str> =
-            old.clone().filter(|old| old.role == Role::Code).map(|old| &*old.name).collect();
-        let (kept, forgotten, replaced) =
-            (names(&plan.kept), names(&plan.forgotten), names(&plan.replaced));
-        if !self.migrates
-            && let Some(index) =
-                self.trial.with_root(|root| root.dropped_state(&forgotten, &kept, &old_code))
-        {
-            let what = if plan.steps.steps.contains_key(forgotten[index]) {
-                "its definition has changed"
-            } else {
-                "the new version does not define it"
-            };
-            return refused(format!(
-                "the state in `{}` would be dropped, since {what}, and there is no `Migrate`",
-                forgotten[index]
-            ));
-        }
-        self.run("a new definition", |root, call| {
-            root.begin_upgrade(&names(&plan.private), &kept);
-            let main = code.entry(&mut root.store).expect("a program has no free variables");
-            root.start_call(call, main, &[]);
-        })?;
-
-        let shown: Vec<&str> =
-            old.filter(|old| old.role != Role::Private).map(|old| &*old.name).collect();
-        let replacement = self.trial.with_root(|root| root.replace_definitions(&replaced, &shown));
-        self.check(&replacement.misfits)?;
-        if self.migrates {
-            let migrate = self.trial.with_root(|root| root.definition(MIGRATE));
-            let Some(migrate) =
-                migrate.filter(|&migrate| ozk_kernel::code::arity_of(migrate) == Some(1))
-            else {
-                return refused("`Migrate` must be a procedure of one argument");
-            };
-            self.run("`Migrate`", |root, call| root.start_call(call, migrate, &[replacement.old]))?;
-        }
-        self.replace_copies(&replacement.identities)?;
-
-        let variables = plan
-            .definitions
-            .iter()
-            .filter(|new| new.role == Role::Variable && plan.evaluated.contains(&new.name));
-        Ok(self.trial.with_root(|root| {
-            root.finish_upgrade();
-            let unbound = variables
-                .filter(|new| root.definition(&new.name).is_some_and(|value| value.is_var()));
-            unbound.map(|new| new.name.clone()).collect()
-        }))
-    }
-
-    fn run(&mut self, what: &str, start: impl FnOnce(&mut Machine, CallId)) -> Result<(), Error> {
-        let patience = self
-            .deadline
-            .map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
-        match self.trial.run(patience, start) {
-            Ok(CallEnd::Replied(_)) => Ok(()),
-            Ok(CallEnd::Failed(_)) => unreachable!("a trial takes no turns"),
-            Ok(CallEnd::Raised(raised)) => refused(format!(
-                "{what} raised an exception\n{}",
-                report::failure(&raised.0, self.sources, false)
-            )),
-            Err(TrialFailure::Blocked(thread)) => {
-                let place =
-                    thread.map(|thread| format!("\n{}", report::stuck(&thread, self.sources)));
-                refused(format!(
-                    "{what} blocks, while the old threads, subkells and timers wait for it{}",
-                    place.unwrap_or_default()
-                ))
-            }
-            Err(TrialFailure::TimedOut) => refused(format!("{what} crossed the time limit")),
-            Err(TrialFailure::Halted(Halt::Exceeded(limit))) => {
-                refused(format!("{what} crossed the {} limit", limit.name()))
-            }
-            Err(TrialFailure::Halted(Halt::Paused(_))) => {
-                refused(format!("{what} crossed the fuel limit"))
-            }
-            Err(TrialFailure::Halted(Halt::Killed)) => Err(self.instance.error(Halt::Killed)),
-            Err(TrialFailure::Halted(_)) => refused(format!("{what} would end the program")),
-        }
-    }
-
-    fn check(&self, misfits: &Misfits) -> Result<(), Error> {
-        let class = |place: usize| &self.plan.replaced[place];
-        match misfits {
-            Misfits { without_lock: Some(place), .. } => refused(format!(
-                "`{}` becomes a locking class, and its objects have no lock",
-                class(*place)
-            )),
-            Misfits { lost: Some((place, attribute)), .. } if !self.migrates => refused(format!(
-                "the state in the attribute {attribute} of `{}` would be dropped, and there is no `Migrate`",
-                class(*place)
-            )),
-            _ => Ok(()),
-        }
-    }
-
-    /// In the subkells, and in the messages on their way between kells.
-    fn replace_copies(&mut self, identities: &HashMap<Id, usize>) -> Result<(), Error> {
-        let replaced = names(&self.plan.replaced);
-        let export = |trial: &mut Trial, places: &[usize], holder: &str| {
-            trial.with_root(|root| root.export_definitions(&replaced, places)).or_else(|place| {
-                refused(format!("{holder} holds `{}`, whose replacement is not strict: it uses state or an unbound variable", replaced[place]))
-            })
+    let time = options.0.timeout.unwrap_or(USUAL_TIME);
+    let (began, mut pause) = (Instant::now(), PAUSES[0]);
+    let doorkeeper = is_live.then(|| Doorkeeper(tree));
+    loop {
+        let runs = doorkeeper.is_some() && {
+            tree.admit_turns(Admission::NoOne);
+            tree.wait_between_turns(time.saturating_sub(began.elapsed()))
         };
-        for (kell, name) in self.trial.subkells() {
-            let places = self
-                .trial
-                .with_subkell(&kell, |machine| machine.copies_of(identities))
-                .unwrap_or_default();
-            if !places.is_empty() {
-                let new = export(self.trial, &places, &name)?;
-                let misfits = self
-                    .trial
-                    .with_subkell(&kell, |machine| machine.replace_copies(identities, new));
-                self.check(&misfits.unwrap_or_default())?;
-            }
-        }
-        let mut places = Vec::new();
-        self.trial.with_messages(|message| {
-            places.extend(Machine::holding(message.clone()).copies_of(identities))
+        let attempted = Instant::now();
+        let outcome = check_the_turn(instance, runs, &plan).and_then(|()| {
+            let fuel = options.0.limits.bound(Limit::Fuel).unwrap_or(USUAL_FUEL);
+            let fuel = if options.0.pauses { fuel.max(USUAL_FUEL) } else { fuel };
+            let trial = tree.trial(fuel).map_err(|outcome| instance.error(outcome))?;
+            let deadline = attempted.checked_add(time);
+            Attempt { trial, instance, old: &old, upgrade, plan: &plan, new: &mut built, deadline }
+                .carry_out()
         });
-        if !places.is_empty() {
-            let new = export(self.trial, &places, "a message that waits on a gate")?;
-            self.trial.with_messages(|message| {
-                *message =
-                    Machine::holding(message.clone()).replace_in_message(identities, new.clone())
-            });
+        match outcome {
+            Err(Error::Busy(_)) if runs && began.elapsed() < time => {}
+            Ok(changes) if !upgrade.is_a_dry_run => {
+                instance.host.set_version(built.version);
+                return Ok(changes);
+            }
+            outcome => return outcome,
         }
-        Ok(())
+        tree.admit_turns(Admission::UnderWay);
+        // The program must have more time than the attempts take from it.
+        std::thread::sleep(
+            pause.max(2 * attempted.elapsed()).min(time.saturating_sub(began.elapsed())),
+        );
+        pause = PAUSES[1].min(2 * pause);
+    }
+}
+
+/// A program that stands still cannot end its turn. That matters if its state is about to change.
+fn check_the_turn(instance: &Instance, runs: bool, plan: &plan::Plan) -> Result<(), Error> {
+    let look = instance.tree.look_at_the_root(|root| {
+        let call = root.running_call().map(|(call, _)| call);
+        let place = root.all_threads().find(|thread| call.is_some() && thread.call == call);
+        let touches_state =
+            || plan.migrates || !root.dropped_state(&names(&plan.forgotten), &[], &[]).is_empty();
+        place.filter(|_| runs || { touches_state }())
+    });
+    match look.map_err(|outcome| instance.error(outcome))? {
+        None => Ok(()),
+        Some(thread) => Err(Error::Busy(format!(
+            "a call is in the middle of its turn\n{}",
+            crate::report::stuck(&thread, &instance.host.version().sources)
+        ))),
     }
 }

@@ -1,13 +1,17 @@
 //! What an upgrade will do, from the two versions' definitions alone.
 
-use ozk_kernel::definition::{Definition, Role, Shape};
-use ozk_oz::definitions::{self as front, Step};
-use std::collections::HashMap;
+use super::staleness;
+use ozk_kernel::definition::{Declared, Definition, Role, STATEMENTS, Shape, Step, Steps};
+use std::collections::{HashMap, HashSet};
+
+pub const MIGRATE: &str = "Migrate";
+/// Starts the name of a stand-in for each earlier `Migrate` that the state has had.
+const EARLIER_MIGRATE: &str = "migrated: ";
 
 /// Each list is in the order of the source.
 #[derive(Default)]
 pub struct Plan {
-    pub steps: front::Plan,
+    pub steps: Steps,
     /// The new version's, as it will hold them.
     pub definitions: Vec<Definition>,
     pub replaced: Vec<String>,
@@ -18,88 +22,188 @@ pub struct Plan {
     pub private: Vec<String>,
     /// Old definitions that the new version has not.
     pub dropped: Vec<String>,
-    /// Old values that are kept no longer, since they were dropped or have changed.
+    /// Old values that are kept no longer, since they were dropped or their words have changed.
     pub forgotten: Vec<String>,
+    /// Old procedures that no longer take the same arguments, and old classes that nothing replaces.
+    pub reshaped: Vec<String>,
+    /// Unchanged definitions that were not kept, and are evaluated again for others' sake.
+    pub recomputed: Vec<String>,
+    /// Variables whose values in the upgrade are not those that the old threads have.
+    pub unavailable: Vec<String>,
     /// The statements have changed.
     pub skips_changes: bool,
+    /// There is a `Migrate` that the state has not had.
+    pub migrates: bool,
 }
 
-fn shown(name: &str) -> &str {
+/// Without what tells it from a namesake.
+pub fn shown(name: &str) -> &str {
     name.split('#').next().unwrap_or(name)
 }
 
-pub fn plan(old: &[Definition], new: &[front::Definition]) -> Result<Plan, String> {
-    let former: HashMap<&str, &Definition> = old.iter().map(|old| (&*old.name, old)).collect();
-    let mut definitions: Vec<Definition> = new.iter().map(front::Definition::remembered).collect();
-    let first_step =
-        |definition: &Definition| match former.get(&*definition.name) {
-            Some(old)
-                if definition.role != Role::Code
-                    && (old.role, old.hash) == (definition.role, definition.hash) =>
-            {
-                if old.is_kept { Step::Keep } else { Step::Skip }
-            }
-            _ if definition.is_kept => Step::Evaluate,
-            _ => Step::EvaluateOnly,
-        };
-    let mut steps: Vec<Step> = definitions.iter().map(first_step).collect();
+fn variable_of(name: &str) -> &str {
+    shown(name).rsplit('.').next().unwrap_or(name)
+}
 
-    let is_needed = |index: &usize| {
-        new[*index].is_kept || matches!(steps[*index], Step::Evaluate | Step::EvaluateOnly)
-    };
-    let mut needed: Vec<usize> = (0..new.len()).rev().filter(is_needed).collect();
-    let mut is_seen = vec![false; new.len()];
-    while let Some(index) = needed.pop() {
-        if steps[index] == Step::Keep || std::mem::replace(&mut is_seen[index], true) {
-            continue;
-        }
-        if steps[index] == Step::Skip && !new[index].is_data {
-            return Err(format!(
-                "the new version needs the value of `{}`, which was not kept: no procedure, class or export of the \
-                 old version mentions it. Change its definition to have it evaluated again",
-                shown(&new[index].name)
-            ));
-        } else if steps[index] == Step::Skip {
-            steps[index] = if new[index].is_kept { Step::Evaluate } else { Step::EvaluateOnly };
-        }
-        needed.extend(&new[index].uses);
+pub fn not_kept(name: &str) -> String {
+    format!(
+        "the new version needs the value of `{}`, which was not kept: no procedure, class or export of the \
+         old version mentions it. Change its definition to have it evaluated again",
+        shown(name)
+    )
+}
+
+/// The two versions' definitions, side by side.
+pub struct Pairs<'d> {
+    pub new: &'d [Declared],
+    /// For each new one.
+    pub former: Vec<Option<&'d Definition>>,
+}
+
+impl Pairs<'_> {
+    pub fn is_unchanged(&self, index: usize) -> bool {
+        let new = &self.new[index];
+        self.former[index].is_some_and(|old| (old.role, old.hash) == (new.role, new.hash))
     }
 
-    let mut plan = Plan::default();
-    for (definition, &step) in definitions.iter_mut().zip(&steps) {
-        let (name, old) =
-            (definition.name.clone(), former.get(&*definition.name).filter(|old| old.is_kept));
-        definition.is_kept = matches!(step, Step::Keep | Step::Evaluate);
-        let list = match (step, old.map(|old| old.shape), definition.shape) {
-            (Step::Keep, ..) if definition.role == Role::Private => Some(&mut plan.private),
-            _ if definition.role == Role::Private => None,
-            (Step::Skip, ..) => None,
-            (Step::Keep, ..) => Some(&mut plan.kept),
-            (_, Some(Shape::Procedure { arity: before }), Shape::Procedure { arity })
-                if before != arity =>
-            {
-                return Err(format!(
-                    "`{}` changes its arity from {before} to {arity}, so the old version's calls of it would fail",
-                    shown(&name)
-                ));
+    pub fn was_kept(&self, index: usize) -> bool {
+        self.former[index].is_some_and(|old| old.is_kept)
+    }
+
+    fn evaluation(&self, index: usize) -> Step {
+        if self.new[index].is_kept { Step::Evaluate } else { Step::EvaluateOnly }
+    }
+
+    fn first_step(&self, index: usize, is_stale: bool, is_constant: bool) -> Step {
+        match self.is_unchanged(index) && self.new[index].role != Role::Code {
+            false => self.evaluation(index),
+            true if self.was_kept(index) && is_stale => Step::Evaluate,
+            true if self.was_kept(index) => Step::Keep,
+            // The threads that move into the new code may need it.
+            true if is_constant => self.evaluation(index),
+            true => Step::Skip,
+        }
+    }
+
+    /// Evaluates what is needed and was not kept. Gives those whose words do not show that to be harmless.
+    fn supply_needs(&self, steps: &mut [Step]) -> Result<Vec<usize>, String> {
+        let is_evaluated = |step| matches!(step, Step::Evaluate | Step::EvaluateOnly);
+        let wanted =
+            (0..steps.len()).rev().filter(|&at| self.new[at].is_kept || is_evaluated(steps[at]));
+        // With each, whether it is wanted only so that unchanged words get the value of a fresh start.
+        let mut needed: Vec<(usize, bool)> = wanted.map(|index| (index, false)).collect();
+        let (mut is_seen, mut recomputed) = (vec![false; steps.len()], Vec::new());
+        while let Some((index, is_for_plain_data)) = needed.pop() {
+            let new = &self.new[index];
+            if steps[index] == Step::Keep || std::mem::replace(&mut is_seen[index], true) {
+                continue;
             }
-            (_, Some(before), now) if before == now && now != Shape::Unknown => {
-                Some(&mut plan.replaced)
+            match steps[index] {
+                Step::Skip if new.is_data => steps[index] = self.evaluation(index),
+                Step::Skip if is_for_plain_data && new.role == Role::Value => {
+                    steps[index] = Step::Evaluate;
+                    recomputed.push(index);
+                }
+                Step::Skip => return Err(not_kept(&new.name)),
+                _ => {}
             }
-            _ => Some(&mut plan.evaluated),
-        };
-        list.into_iter().for_each(|list| list.push(name.clone()));
-        plan.skips_changes |= name == front::STATEMENTS && step != Step::Skip;
-        plan.steps.new.extend((!former.contains_key(&*name)).then(|| name.clone()));
-        plan.steps.steps.insert(name, step);
+            let is_plain_data = new.role == Role::Value
+                && self.is_unchanged(index)
+                && (self.was_kept(index) || is_for_plain_data);
+            needed.extend(new.uses.iter().map(|&used| (used, is_plain_data)));
+        }
+        Ok(recomputed)
+    }
+}
+
+/// The `Migrate`s that have run on the state, or were there when it was made.
+fn migrations(old: &[Definition]) -> Vec<Definition> {
+    let earlier =
+        old.iter().filter(|old| old.name == MIGRATE || old.name.starts_with(EARLIER_MIGRATE));
+    let mut seen = HashSet::new();
+    let hashes = earlier.map(|old| old.hash).filter(|&hash| seen.insert(hash));
+    let stand_in = |hash: [u8; 16]| Definition {
+        name: format!("{EARLIER_MIGRATE}{:x}", u128::from_le_bytes(hash)),
+        hash,
+        role: Role::Private,
+        shape: Shape::Unknown,
+        is_kept: false,
+    };
+    hashes.map(stand_in).collect()
+}
+
+/// `are_plain` tells for each old definition whether its value has no state and no names in it.
+pub fn plan(
+    old: &[Definition],
+    new: &[Declared],
+    are_plain: impl FnOnce(&[&str]) -> Vec<bool>,
+) -> Result<Plan, String> {
+    let by_name: HashMap<&str, &Definition> = old.iter().map(|old| (&*old.name, old)).collect();
+    let pairs =
+        Pairs { new, former: new.iter().map(|new| by_name.get(&*new.name).copied()).collect() };
+    let (is_stale, is_constant) = (staleness::stale(&pairs, are_plain), staleness::constants(new));
+    let first_step = |index| pairs.first_step(index, is_stale[index], is_constant[index]);
+    let mut steps: Vec<Step> = (0..new.len()).map(first_step).collect();
+    let recomputed = pairs.supply_needs(&mut steps)?;
+
+    let recomputed = recomputed.into_iter().map(|index| new[index].name.clone()).collect();
+    let mut plan = Plan { recomputed, ..Plan::default() };
+    for (index, &step) in steps.iter().enumerate() {
+        plan.enter(&pairs, index, step, is_stale[index] || !is_constant[index]);
     }
     for old in old.iter().filter(|old| old.role != Role::Private) {
-        let step = plan.steps.steps.get(&old.name);
-        plan.dropped.extend(step.is_none().then(|| old.name.clone()));
-        plan.forgotten.extend(
-            (old.is_kept && old.role != Role::Code && step != Some(&Step::Keep))
-                .then(|| old.name.clone()),
-        );
+        if !plan.steps.steps.contains_key(&old.name) {
+            plan.dropped.push(old.name.clone());
+            plan.forgotten
+                .extend((old.is_kept && old.role != Role::Code).then(|| old.name.clone()));
+            plan.reshaped
+                .extend((old.is_kept && old.shape == Shape::Class).then(|| old.name.clone()));
+        }
     }
-    Ok(Plan { definitions, ..plan })
+    let migrations = migrations(old);
+    if let Some(migrate) = new.iter().find(|new| new.name == MIGRATE) {
+        if migrate.shape != (Shape::Procedure { arity: 1 }) {
+            return Err("`Migrate` must be a procedure of one argument".into());
+        }
+        plan.migrates = migrations.iter().all(|earlier| earlier.hash != migrate.hash);
+    }
+    plan.definitions.extend(migrations);
+    Ok(plan)
+}
+
+impl Plan {
+    /// `may_differ` is false for a constant that is sure to have its old value.
+    fn enter(&mut self, pairs: &Pairs, index: usize, step: Step, may_differ: bool) {
+        let (new, former) = (&pairs.new[index], pairs.former[index]);
+        let (name, old) = (&new.name, former.filter(|old| old.is_kept));
+        let is_replaced =
+            old.is_some_and(|old| old.shape == new.shape && new.shape != Shape::Unknown);
+        let is_unchanged = pairs.is_unchanged(index);
+        let list = match step {
+            Step::Keep if new.role == Role::Private => Some(&mut self.private),
+            _ if new.role == Role::Private => None,
+            Step::Skip => None,
+            Step::EvaluateOnly if is_unchanged && !may_differ => None,
+            Step::Keep => Some(&mut self.kept),
+            _ if is_replaced => Some(&mut self.replaced),
+            _ => Some(&mut self.evaluated),
+        };
+        list.into_iter().for_each(|list| list.push(name.clone()));
+        if let Some(old) = old.filter(|old| !is_unchanged && old.role != Role::Private) {
+            self.forgotten.extend((old.role != Role::Code).then(|| name.clone()));
+            self.reshaped
+                .extend((old.shape != Shape::Unknown && !is_replaced).then(|| name.clone()));
+        }
+        // A thread may hold state that no procedure mentions, and only the thread has that.
+        let is_only_the_threads =
+            former.is_some() && old.is_none() && !new.is_formula && step != Step::Evaluate;
+        if step == Step::Skip || is_only_the_threads {
+            self.unavailable.push(variable_of(name).to_owned());
+        }
+        self.skips_changes |= name == STATEMENTS && step != Step::Skip;
+        self.steps.new.extend(former.is_none().then(|| name.clone()));
+        self.steps.steps.insert(name.clone(), step);
+        let is_kept = matches!(step, Step::Keep | Step::Evaluate);
+        self.definitions.push(Definition { is_kept, ..new.remembered() });
+    }
 }

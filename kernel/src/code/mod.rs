@@ -51,6 +51,16 @@ pub(crate) struct Lowered {
 }
 
 impl Routine {
+    /// Each child that it makes a closure of, and whether that captures itself, as a loop does.
+    pub(crate) fn children_with_recursion(&self) -> impl Iterator<Item = (Value, bool)> {
+        self.portable.code.iter().filter_map(|instr| match instr {
+            crate::portable::Instr::Closure { child, captures, .. } => {
+                Some((self.children[*child as usize], captures.contains(&None)))
+            }
+            _ => None,
+        })
+    }
+
     pub fn frame_bytes(&self) -> usize {
         8 * usize::from(self.lowered.frame_size)
     }

@@ -4,6 +4,7 @@ use super::constants::{Interned, Pool};
 use super::draft::{Draft, Emitted, Item};
 use crate::portable::{Handler, Instr, Label, Local, Mention, Operand, Procedure, SourceMap, Span};
 use crate::syntax::Program;
+use ozk_store::HashSet;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -28,12 +29,14 @@ pub fn assemble(mut draft: Draft, pool: &Pool, program: &Program) -> Procedure {
         layouts.extend(layout_of(&mut emitted.instr).copied());
     }
     let extract = pool.extract(constants, layouts);
-    for Emitted { instr, .. } in &mut code {
-        instr.reads_mut(|operand| {
+    for emitted in &mut code {
+        drop_unread_constants(emitted);
+        rewrite_operands(emitted, |operand| {
             if let Operand::Constant(index) = operand {
                 *index = extract.constant(*index);
             }
         });
+        let instr = &mut emitted.instr;
         layout_of(instr).into_iter().for_each(|layout| *layout = extract.layout(*layout));
         instr.branch_mut().into_iter().for_each(|label| *label = labels[*label as usize]);
     }
@@ -53,6 +56,21 @@ pub fn assemble(mut draft: Draft, pool: &Pool, program: &Program) -> Procedure {
         children: draft.children,
         name: draft.name,
     }
+}
+
+/// A builtin that became a primitive, for one, is no operand.
+fn drop_unread_constants(Emitted { instr, mentions, .. }: &mut Emitted) {
+    let mut read = HashSet::default();
+    if mentions.iter().any(|(operand, _)| matches!(operand, Operand::Constant(_))) {
+        instr.reads(|operand| {
+            if let Operand::Constant(index) = operand {
+                read.insert(*index);
+            }
+        });
+    }
+    mentions.retain(
+        |(operand, _)| !matches!(operand, Operand::Constant(index) if !read.contains(index)),
+    );
 }
 
 fn layout_of(instr: &mut Instr) -> Option<&mut u32> {
@@ -248,8 +266,9 @@ fn handlers(code: &[Emitted], labels: &[Label]) -> Vec<Handler> {
 }
 
 fn source_map(code: &[Emitted], draft: &Draft, program: &Program) -> SourceMap {
-    let name_of =
-        |var: crate::syntax::Var| program.variables[var.0 as usize].as_deref().unwrap_or_default();
+    let name_of = |var: crate::syntax::Var| {
+        program.variables.get(var.0 as usize).and_then(Option::as_deref).unwrap_or_default()
+    };
     let (mut files, mut names) = (Interned::default(), Interned::default());
     let mut map = SourceMap {
         captures: draft.captured.iter().map(|&var| name_of(var).into()).collect(),

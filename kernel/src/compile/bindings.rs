@@ -1,7 +1,7 @@
 //! What each variable stands for at the current point, and how branches agree on it again.
 
 use super::Compiler;
-use super::draft::Item;
+use super::draft::{Item, LITERAL};
 use crate::portable::{Constant, Instr, Label, Local, Operand};
 use crate::syntax::{Term, Var};
 use std::collections::{BTreeMap, BTreeSet};
@@ -107,7 +107,11 @@ impl Compiler<'_> {
     pub(super) fn operand(&mut self, term: &Term) -> Operand {
         match term {
             Term::Var(var) => self.read(*var),
-            Term::Constant(constant) => Operand::Constant(self.pool.add_written(constant)),
+            Term::Constant(constant) => {
+                let operand = Operand::Constant(self.pool.add_written(constant));
+                self.draft.mentions.push((operand, LITERAL));
+                operand
+            }
         }
     }
 
@@ -134,10 +138,12 @@ impl Compiler<'_> {
             }
             _ => self.draft.capture(var),
         };
-        if self.program.variables[var.0 as usize].is_some()
-            && !matches!(operand, Operand::Constant(_))
-        {
-            self.draft.mentions.push((operand, var));
+        let is_named = self.program.variables[var.0 as usize].is_some();
+        match operand {
+            Operand::Constant(_) if !is_named || self.own_binding(var).is_some() => {
+                self.draft.mentions.push((operand, LITERAL));
+            }
+            _ => self.draft.mentions.extend(is_named.then_some((operand, var))),
         }
         operand
     }

@@ -9,6 +9,9 @@ use ozk_store::HashMap;
 /// The label of a handler, and the register for its exception.
 pub type Catch = (Label, Local);
 
+/// Among mentions, it stands for a constant that is no variable of an enclosing procedure.
+pub const LITERAL: Var = Var(u32::MAX);
+
 pub struct Emitted {
     pub instr: Instr,
     pub place: SourceLocation,
@@ -42,6 +45,10 @@ pub struct Draft {
     pub reachable: bool,
     /// Named operands that have been read for the next instruction.
     pub mentions: Vec<(Operand, Var)>,
+}
+
+pub fn has_a_named_constant(mentions: &[(Operand, Var)]) -> bool {
+    mentions.iter().any(|&(operand, var)| matches!(operand, Operand::Constant(_)) && var != LITERAL)
 }
 
 impl Draft {
@@ -84,12 +91,12 @@ impl Draft {
         self.reachable = instr.falls_through();
         // These two come between the reading of other instructions' operands.
         let is_prelude = matches!(instr, Instr::NewVar { .. } | Instr::TakeResult { .. });
-        let can_wait = !matches!(instr, Instr::Make { .. } | Instr::Closure { .. });
-        let mentions = if is_prelude { Vec::new() } else { std::mem::take(&mut self.mentions) };
-        self.items.push(Item::Instr(Emitted {
-            mentions: if can_wait { mentions } else { Vec::new() },
-            ..self.here(instr)
-        }));
+        let mut mentions = if is_prelude { Vec::new() } else { std::mem::take(&mut self.mentions) };
+        // An upgrade tells the two kinds apart by their order, where one instruction has both.
+        if !has_a_named_constant(&mentions) {
+            mentions.retain(|&(_, var)| var != LITERAL);
+        }
+        self.items.push(Item::Instr(Emitted { mentions, ..self.here(instr) }));
     }
 
     pub fn place_label(&mut self, label: Label) {

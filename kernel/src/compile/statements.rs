@@ -1,6 +1,7 @@
 //! Statements that do not branch.
 
 use super::bindings::Binding;
+use super::draft::has_a_named_constant;
 use super::{Compiler, survey};
 use crate::builtins::{self, Builtin, Gives};
 use crate::portable::{Constant, Field, Instr, Operand};
@@ -61,8 +62,11 @@ impl Compiler<'_> {
         let constant = |field: &Field| {
             if let Field::Value(Operand::Constant(index)) = field { Some(*index) } else { None }
         };
-        match fields.iter().map(constant).collect() {
+        // An upgrade must see the name of a constant from outside, since that may get a new value.
+        let may_fold = !has_a_named_constant(&self.draft.mentions);
+        match fields.iter().map(constant).collect::<Option<_>>().filter(|_| may_fold) {
             Some(fields) => {
+                self.draft.mentions.clear();
                 let folded = self.pool.add(Constant::Record { layout, fields });
                 self.assign(&target.into(), Operand::Constant(folded));
             }

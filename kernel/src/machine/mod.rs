@@ -41,10 +41,12 @@ pub use thread::{State, ThreadId};
 pub use transfer::{Contents, FrameImage, Pace, Reservation, SliceImage, ThreadImage};
 pub(crate) use turns::Waker;
 pub use turns::{
-    CallImage, Cause, Hold, Lateness, Role, Standing, ThreadInTurn, TurnFailure, TurnRules,
-    TurnsImage, Undone,
+    Admission, CallImage, Cause, Hold, Lateness, Role, Standing, ThreadInTurn, TurnFailure,
+    TurnRules, TurnsImage, Undone,
 };
-pub use upgrade::{Misfits, Replacement};
+pub use upgrade::{
+    Files, Leftover, Misfits, Moves, Pairing, Places, Replacement, Stakes, Versions,
+};
 
 use meter::Meter;
 use ozk_store::{Dictionary, HashMap, Id, Message, Store, Value};

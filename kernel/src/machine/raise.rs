@@ -36,6 +36,13 @@ fn holds_a_lock(procedure: &Procedure) -> bool {
         && procedure.source.files.first().is_some_and(|file| file.starts_with(Library::FILE_PREFIX))
 }
 
+impl super::Thread {
+    /// It will run no more of its own code.
+    pub(super) fn is_abandoned(&self) -> bool {
+        self.injected().is_some_and(|exception| is_signal(exception.resolve(), ABANDONMENT))
+    }
+}
+
 impl Machine {
     /// The exception of `Thread.terminate`.
     pub(crate) fn termination(&mut self) -> Value {

@@ -4,7 +4,8 @@ use super::last_calls::{dropped_callee, live_callee};
 use super::stack::{Frame, Stack};
 use super::{CallId, Machine, Standing, State, ThreadId};
 use crate::code::{Routine, routine_of};
-use crate::portable::{Instr, Mention};
+use crate::definition::PART;
+use crate::portable::{Instr, Mention, Operand};
 use ozk_store::{Store, Value};
 
 /// How many frames of a waiting thread are reported.
@@ -71,10 +72,10 @@ fn shortened(name: &str) -> String {
 }
 
 pub(super) fn entry(routine: &Routine, at: usize) -> StackEntry {
-    let source = &routine.portable.source;
+    let (source, name) = (&routine.portable.source, &routine.portable.name);
     let span = source.spans.get(at).copied().unwrap_or_default();
     StackEntry {
-        procedure: shortened(&routine.portable.name),
+        procedure: if name.starts_with(PART) { String::new() } else { shortened(name) },
         file: source.files.get(span.file as usize).map(|file| shortened(file)).unwrap_or_default(),
         line: span.line,
         column: span.column,
@@ -123,7 +124,7 @@ fn mentions<'r>(frame: Frame<'r>) -> impl Iterator<Item = (&'r Mention, &'r Stri
     let is_operand = move |mention: &&Mention| {
         let mut found = false;
         frame.instr().reads(|operand| found |= *operand == mention.operand);
-        found
+        found && !matches!(mention.operand, Operand::Constant(_))
     };
     let first = source.mentions.partition_point(|mention| (mention.at as usize) < frame.at);
     let own =
@@ -135,7 +136,7 @@ fn mentions<'r>(frame: Frame<'r>) -> impl Iterator<Item = (&'r Mention, &'r Stri
 
 fn is_live(frame: Frame, mention: &Mention) -> bool {
     match mention.operand {
-        crate::portable::Operand::Local(local) => frame.live().contains(local),
+        Operand::Local(local) => frame.live().contains(local),
         _ => frame.live().contains(frame.routine.portable.locals),
     }
 }

@@ -213,7 +213,7 @@ pub enum Arity {
     Features(Vec<u32>),
 }
 
-/// For reports only: nothing here changes what the code does, and any entry may be missing.
+/// For reports and upgrades: nothing here changes what the code does, and any entry may be missing.
 #[derive(Debug, Clone, Default, PartialEq, Archive, Serialize, Deserialize)]
 pub struct SourceMap {
     pub files: Vec<String>,
@@ -234,7 +234,8 @@ pub struct Span {
     pub width: u32,
 }
 
-/// This operand of this instruction is the variable with this name.
+/// This operand of this instruction is the variable with this name. If it is a constant, that is
+/// a variable of an enclosing procedure, or else the name is empty.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Archive, Serialize, Deserialize)]
 pub struct Mention {
     pub at: Label,

@@ -13,7 +13,6 @@ mod parser;
 use ozk_source::{Diagnostic, Loader};
 
 pub use lexer::KEYWORDS;
-pub use lower::upgrade::definitions;
 pub use ozk_source::Compiled;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -61,8 +60,8 @@ pub fn compile_upgradable(
     name: &str,
     bytes: &[u8],
     options: &Options,
-    plan: Option<&definitions::Plan>,
-) -> (Compiled, Vec<definitions::Definition>) {
+    plan: Option<&ozk_kernel::definition::Steps>,
+) -> (Compiled, Vec<ozk_kernel::definition::Declared>) {
     let (input, definitions) =
         lower::compile(name, bytes, lower::Unit::Upgradable { plan }, options);
     (input.compiled, definitions)

@@ -9,14 +9,14 @@ mod backup;
 use crate::books::Timer;
 use crate::control::Locked;
 use crate::hosting::CallEnd;
-use crate::kell::{Kell, Life};
+use crate::kell::{Event, Kell, Life};
 use crate::phase::{Halt, Phase};
 use crate::shift::Shift;
 use crate::sync::MutexGuard;
 use crate::tree::Tree;
 use backup::Backup;
 use ozk_kernel::Machine;
-use ozk_kernel::machine::{CallId, Limit, WaitingThread};
+use ozk_kernel::machine::{Admission, CallId, Limit, ThreadId, WaitingThread};
 use ozk_store::Message;
 use std::sync::Arc;
 use std::time::Duration;
@@ -92,6 +92,35 @@ fn is_stuck(control: &crate::control::Control) -> bool {
 }
 
 impl Tree {
+    /// Says who may begin a turn in the root from now on.
+    pub fn admit_turns(self: &Arc<Tree>, admission: Admission) {
+        let mut control = self.lock();
+        control.post_to_root(Event::Visit(Box::new(move |machine| machine.admit(admission))));
+        control.dispatch();
+    }
+
+    /// Waits until the root's turn has ended, while [no one](Admission::NoOne) may begin another.
+    /// Returns whether the tree runs, since otherwise no wait can help.
+    pub fn wait_between_turns(self: &Arc<Tree>, patience: Duration) -> bool {
+        let may_be_in_a_turn = || {
+            let mut slot = self.root.slot();
+            !slot.inbox.is_empty()
+                || slot.life.body().is_none_or(|body| body.machine.is_in_a_turn())
+        };
+        let goes_on = |control: &mut crate::control::Control| {
+            control.phase.is_running() && may_be_in_a_turn()
+        };
+        self.lock().watch_calls(patience, goes_on).phase.is_running()
+    }
+
+    /// No kell runs during `look`.
+    pub fn look_at_the_root<R>(
+        self: &Arc<Tree>,
+        look: impl FnOnce(&mut Machine) -> R,
+    ) -> Result<R, Halt> {
+        self.with_all_parts(|_| (), |(), _, parts| look(&mut parts[0].machine))
+    }
+
     /// The trial has `fuel` of its own, so it also works on a tree that has none left.
     pub fn trial(self: &Arc<Tree>, fuel: u64) -> Result<Trial<'_>, Halt> {
         let exclusive = self.take_exclusive();
@@ -148,6 +177,16 @@ impl Trial<'_> {
 
     pub fn with_root<R>(&mut self, work: impl FnOnce(&mut Machine) -> R) -> R {
         self.with_machine(&self.tree.root, work).expect("the root lasts as long as the trial")
+    }
+
+    /// The thread of the root runs no more of its code.
+    pub fn end_thread(&mut self, thread: ThreadId) {
+        let tree = self.tree;
+        self.with_root(|machine| {
+            if let Some(thread) = machine.end_for_good(thread) {
+                tree.withdraw(&tree.root, machine, thread);
+            }
+        });
     }
 
     /// Each live subkell, with what a report would call it.

@@ -306,7 +306,7 @@ impl Machine {
         self.threads[index].call = None;
         if state.unbegun_bytes.is_some() {
             let turns = self.turns();
-            for queue in [&mut turns.queue, &mut turns.led_back] {
+            for queue in [&mut turns.queue, &mut turns.led_back, &mut turns.turned_away] {
                 if let Some(place) = queue.iter().position(|&queued| queued == index) {
                     queue.remove(place);
                 }

@@ -8,12 +8,14 @@
 //! copy runs in its place. So a commit removes the shelved threads, and an undoing removes the
 //! *tentative* ones: the copies, and those that are new.
 
+mod admission;
 mod audit;
 mod commit;
 mod failure;
 mod order;
 mod stored;
 
+pub use admission::Admission;
 pub use failure::{Cause, Hold, Lateness, TurnFailure, Undone};
 pub(crate) use order::Waker;
 pub use stored::{CallImage, ThreadInTurn, TurnsImage};
@@ -103,6 +105,9 @@ pub(crate) struct Turns {
     queue: VecDeque<usize>,
     /// Those of calls that an open turn has led back, which need not wait for it to end.
     led_back: VecDeque<usize>,
+    admission: Admission,
+    /// Those of new calls that an upgrade keeps waiting.
+    turned_away: VecDeque<usize>,
     calls: HashMap<CallId, CallState>,
     /// Since the last commit. Some of the tentative ones may have ended.
     tentative: Vec<usize>,
@@ -177,6 +182,8 @@ impl Turns {
             open: SmallVec::new(),
             queue: VecDeque::new(),
             led_back: VecDeque::new(),
+            admission: Admission::All,
+            turned_away: VecDeque::new(),
             calls: HashMap::default(),
             tentative: Vec::new(),
             shelved: Vec::new(),
@@ -201,8 +208,8 @@ impl Turns {
     /// Threads that could run and do not, in the order in which an image lists them.
     pub(super) fn standing_by(&self) -> impl Iterator<Item = usize> {
         let members = self.open.iter().flat_map(|turn| &turn.waiting_members);
-        let others = self.led_back.iter().chain(&self.queue).chain(&self.shelved).chain(&self.held);
-        members.chain(others).copied()
+        let queued = self.led_back.iter().chain(&self.queue).chain(&self.turned_away);
+        members.chain(queued).chain(&self.shelved).chain(&self.held).copied()
     }
 
     pub(super) fn shelved(&self) -> &[usize] {

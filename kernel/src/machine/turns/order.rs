@@ -1,6 +1,6 @@
 //! Whose turn it is: which threads join the running turn, when that ends, and which comes next.
 
-use super::{CallState, Standing, Turn, Turns, UNLIMITED};
+use super::{Admission, CallState, Standing, Turn, Turns, UNLIMITED};
 use crate::machine::{CallId, Machine, Reply, State, Stop, Thread, ThreadId};
 use ozk_store::{Generation, Message, Value};
 use slab::Slab;
@@ -190,7 +190,9 @@ impl Machine {
         let has_news = self.tables.as_ref().is_some_and(|tables| tables.unheard_endings.is_some());
         !(turns.late.is_empty() && turns.withdrawals.is_empty() && turns.led_back.is_empty())
             || match turns.open.is_empty() {
-                true => has_news || !turns.queue.is_empty(),
+                true => {
+                    has_news || (!turns.queue.is_empty() && turns.admission != Admission::NoOne)
+                }
                 false => !turns.waits_for_the_host(&self.threads),
             }
     }
@@ -203,7 +205,7 @@ impl Machine {
             }
             if !self.is_in_a_turn() {
                 self.hear_of_children();
-                let Some(first) = self.turns().queue.pop_front() else { return Some(Stop::Idle) };
+                let Some(first) = self.next_admitted() else { return Some(Stop::Idle) };
                 self.open_turn(first);
             }
             if self.meter.turn_fuel < 0 {
@@ -257,8 +259,9 @@ impl Machine {
     /// Whether the running turn is a long computation that has had its share.
     fn must_give_way(&mut self) -> bool {
         let fuel = self.meter.turn_fuel;
-        let Turns { open, queue, rules, .. } = self.turns();
-        let Some(turn) = open.last().filter(|turn| turn.call.is_none() && !queue.is_empty()) else {
+        let Turns { open, queue, rules, admission, .. } = self.turns();
+        let is_awaited = !queue.is_empty() || *admission == Admission::NoOne;
+        let Some(turn) = open.last().filter(|turn| turn.call.is_none() && is_awaited) else {
             return false;
         };
         match (turn.yields_at, turn.has_kept_waiting_since) {

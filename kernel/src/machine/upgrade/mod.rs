@@ -4,17 +4,27 @@
 //! within the new version's.
 
 mod duplicate;
+mod moving;
+mod outline;
+mod pairing;
+mod reach;
 mod replace;
+mod routes;
 
+pub use moving::{Moves, Places, Versions};
+pub use pairing::{Files, Pairing};
+pub use reach::{Leftover, Stakes};
 pub use replace::Misfits;
 
 use super::turns::Turns;
 use super::{EXPORTS, Machine, State};
-use ozk_store::{Dictionary, Export, HashMap, HashSet, Id, Kind, Message, Value};
+use crate::definition::PART;
+use ozk_store::{Dictionary, Export, HashMap, Id, Kind, Message, Value};
 use std::collections::VecDeque;
 
-/// No variable is spelled so.
+/// No variable is spelled as these are.
 const FORMER: Value = Value::atom("former");
+const OLD_VALUES: Value = Value::atom("old");
 
 #[derive(Default)]
 pub(crate) struct Upgrade {
@@ -30,8 +40,8 @@ pub struct Replacement {
     /// The place among the names of each procedure or class that was replaced.
     pub identities: HashMap<Id, usize>,
     pub misfits: Misfits,
-    /// The argument of `Migrate`. It is good until the machine next runs.
-    pub old: Value,
+    /// The old values that are objects with attributes that they are losing, each with its class's place.
+    pub shrinking: Vec<(String, usize)>,
 }
 
 impl Machine {
@@ -46,34 +56,6 @@ impl Machine {
     pub fn definition(&mut self, name: &str) -> Option<Value> {
         let table = self.definitions();
         self.look_up(table, name)
-    }
-
-    /// The first of `dropped` that holds state which none of `kept` reaches. What the
-    /// procedures and classes in `code` hold is not theirs, so the search stops at them.
-    pub fn dropped_state(
-        &mut self,
-        dropped: &[&str],
-        kept: &[&str],
-        code: &[&str],
-    ) -> Option<usize> {
-        let mut seen: HashSet<Value> =
-            code.iter().filter_map(|name| self.definition(name)).collect();
-        let mut holds_state = |seen: &mut HashSet<Value>, name: &str| {
-            let (mut pending, mut found) = (Vec::from_iter(self.definition(name)), false);
-            while let Some(value) = pending.pop().map(Value::resolve) {
-                if value.is_pointer() && !value.is_frozen() && !value.is_var() && seen.insert(value)
-                {
-                    found |= value.kind().is_stateful();
-                    pending.extend(value.slots());
-                }
-            }
-            found
-        };
-        // What is kept may be the whole heap, so it is walked only if that can matter.
-        let mut trial = seen.clone();
-        dropped.iter().find(|name| holds_state(&mut trial, name))?;
-        kept.iter().for_each(|name| _ = holds_state(&mut seen, name));
-        dropped.iter().position(|name| holds_state(&mut seen, name))
     }
 
     /// Starts new definitions with the old values of `kept`. One of `awaited` that the old top
@@ -153,14 +135,26 @@ impl Machine {
         old.sort_by_key(|&(name, _)| name);
         old.dedup_by_key(|&mut (name, _)| name);
         let replaced = self.replace(&identities, &new);
+        let shrinking = old.iter().filter(|(_, value)| !replaced.successors.contains_key(value));
+        let shrinking =
+            shrinking.filter(|(_, value)| value.is(Kind::Object)).filter_map(|&(name, value)| {
+                Some((name.to_owned(), reach::retired_place(value, &identities)?))
+            });
+        let shrinking = shrinking.collect();
         for (_, value) in &mut old {
             *value = replaced.successors.get(value).copied().unwrap_or(*value);
         }
-        Replacement {
-            identities,
-            misfits: replaced.misfits,
-            old: self.store.named_record("old", &[], &old),
-        }
+        let old = self.store.named_record("old", &[], &old);
+        former.put(&mut self.store, OLD_VALUES, old);
+        Replacement { identities, shrinking, misfits: replaced.misfits }
+    }
+
+    /// The argument of `Migrate`.
+    pub fn take_old_values(&mut self) -> Value {
+        let former = self.former_definitions();
+        let old = former.get(OLD_VALUES).unwrap_or(Value::UNIT);
+        former.remove(&mut self.store, OLD_VALUES);
+        old
     }
 
     /// For [`Machine::replace_copies`]: the definitions at `places` among `names`, or else the
@@ -186,7 +180,12 @@ impl Machine {
     /// Lets the old threads go on, in their order.
     pub fn finish_upgrade(&mut self) {
         let (former, table) = (self.former_definitions(), self.definitions());
-        table.remove(&mut self.store, FORMER);
+        let is_a_part = |key: &Value| key.as_atom().is_some_and(|name| name.starts_with(PART));
+        let parts: Vec<Value> =
+            table.entries().into_iter().map(|(key, _)| key).filter(is_a_part).collect();
+        for key in parts.into_iter().chain([FORMER]) {
+            table.remove(&mut self.store, key);
+        }
         // Calls may be waiting for an old body that never got as far as its exports.
         if let Some((awaited, exports)) = former.get(EXPORTS).zip(table.get(EXPORTS)) {
             self.bind_read_only(awaited, exports.resolve());

@@ -1,20 +1,20 @@
 //! Putting new procedures and classes in the place of old ones, throughout a store.
 //!
-//! As with a `prc` mark, a frame keeps the closure that it runs on, so calls under way finish on
-//! the old code and each next call runs the new.
+//! As with a `prc` mark, a frame keeps the closure that it runs on. Frames are [moved](super::moving) later.
 
 use crate::builtins::objects::{
     ATTRIBUTES, CLASS, FEATURES, FIRST_ATTRIBUTE, OWN_FEATURES, is_free_marker, table,
 };
 use crate::machine::Machine;
 use crate::print::{Limits, show};
-use ozk_store::{Export, HashMap, Id, Kind, Message, Record, Sort, Store, Value};
+use ozk_store::{Export, HashMap, HashSet, Id, Kind, Message, Record, Sort, Store, Value};
+use std::collections::BTreeSet;
 
 /// What objects that exist have made of a new class. Each number is a place among the replaced.
 #[derive(Debug, Default)]
 pub struct Misfits {
-    /// An attribute that they had, and that the new class has not.
-    pub lost: Option<(usize, String)>,
+    /// The attributes that they had, and that the new class has not.
+    pub lost: BTreeSet<(usize, String)>,
     /// The new class is locking, and they have no lock.
     pub without_lock: Option<usize>,
 }
@@ -77,17 +77,19 @@ impl Machine {
             }
         }
         let mut replaced = Replaced { misfits: Misfits::default(), successors: HashMap::default() };
-        let mut remade = Vec::with_capacity(objects.len());
+        let (mut remade, mut misfit_classes) =
+            (Vec::with_capacity(objects.len()), HashSet::default());
         for (object, place) in objects {
             let Some(fit) = Fit::of(object, new[place]) else { continue };
             let successor = fit.remake(&mut self.store);
             let misfits = &mut replaced.misfits;
             misfits.without_lock = misfits.without_lock.or(fit.lacks_lock().then_some(place));
-            match fit.lost_attribute() {
-                Some(lost) => {
-                    _ = misfits.lost.get_or_insert_with(|| (place, show(lost, Limits::OUTLINE)))
-                }
-                None => _ = replaced.successors.insert(object, successor),
+            if fit.lost_attributes().next().is_none() {
+                replaced.successors.insert(object, successor);
+            } else if misfit_classes.insert(object.slot(CLASS)) {
+                misfits
+                    .lost
+                    .extend(fit.lost_attributes().map(|lost| (place, show(lost, Limits::OUTLINE))));
             }
             changes.insert(object, successor);
             remade.push((object, object.slot(CLASS), successor));
@@ -147,9 +149,9 @@ impl Fit {
         })
     }
 
-    fn lost_attribute(&self) -> Option<Value> {
-        let mut names = self.old_attributes.entries().map(|(name, _)| name);
-        names.find(|&name| self.attributes.get(name).is_none())
+    fn lost_attributes(&self) -> impl Iterator<Item = Value> {
+        let names = self.old_attributes.entries().map(|(name, _)| name);
+        names.filter(|&name| self.attributes.get(name).is_none())
     }
 
     /// The lock is the one feature that has a name of the library's.

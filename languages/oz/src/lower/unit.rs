@@ -9,16 +9,16 @@ use super::upgrade::digest::{self, Digest, Words};
 use super::upgrade::top_level::TopLevel;
 use super::{Destination, Lowering};
 use crate::ast::Body;
-use crate::definitions::{Definition, Plan};
 use crate::lexer::Token;
 use crate::{Compiled, CompiledInput, Options, SyntaxError, lexer, parser};
+use ozk_kernel::definition::{Declared, Steps};
 
 #[derive(Clone, Copy)]
 pub enum Unit<'a> {
     Program,
     /// A program that keeps its definitions, or with a plan the upgrade to it.
     Upgradable {
-        plan: Option<&'a Plan>,
+        plan: Option<&'a Steps>,
     },
     Expression,
     Input {
@@ -31,7 +31,7 @@ pub fn compile<'a>(
     bytes: &[u8],
     unit: Unit<'a>,
     options: &'a Options,
-) -> (CompiledInput, Vec<Definition>) {
+) -> (CompiledInput, Vec<Declared>) {
     let mut lowering = Lowering::new(options);
     if let Unit::Upgradable { plan } = unit {
         lowering.top = Some(TopLevel::new(plan));

@@ -1,6 +1,5 @@
 //! What the front end does for upgrades: it lists and hashes a program's top-level definitions,
 //! and lowers a new version as the plan that the host has made from two such lists.
 
-pub mod definitions;
 pub(super) mod digest;
 pub(super) mod top_level;

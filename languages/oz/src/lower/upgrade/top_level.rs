@@ -2,15 +2,15 @@
 //!
 //! Its definitions enter their values in the root kell's table, by name. With a plan, the same
 //! source is lowered to the upgrade itself: definitions are evaluated, kept or skipped, and
-//! statements are left out.
+//! statements are compiled but not run.
 
 use std::collections::{HashMap, HashSet};
 
+use ozk_kernel::definition::{Declared, PART, Role, STATEMENTS, Shape, Step, Steps};
 use ozk_kernel::syntax::{Action, Constant, Var};
 use ozk_source::emit::{Emit, UNIT, atom};
 use ozk_source::{Span, deeper};
 
-use super::definitions::{Definition, Plan, Role, STATEMENTS, Shape, Step};
 use super::digest::{Digest, Words, join};
 use crate::ast::{Body, Kind, Name, Phrase};
 use crate::lower::declarations::declared_names;
@@ -19,11 +19,11 @@ use crate::lower::{Destination, Lowering};
 
 #[derive(Default)]
 pub struct TopLevel<'a> {
-    pub definitions: Vec<Definition>,
+    pub definitions: Vec<Declared>,
     pub words: Words,
     /// Each imported file that is a definition, with its path.
     pub imports: Vec<(usize, String)>,
-    plan: Option<&'a Plan>,
+    plan: Option<&'a Steps>,
     occurrences: HashMap<String, usize>,
     /// What the phrase being lowered has mentioned.
     mentioned: Vec<usize>,
@@ -33,6 +33,8 @@ pub struct TopLevel<'a> {
     group: Group,
     /// Of each statement.
     statements: Vec<Digest>,
+    /// How many [parts](PART) there are so far.
+    parts: usize,
 }
 
 /// A `local` that defines procedures or classes of the top level. What it declares for them are
@@ -66,12 +68,12 @@ struct Entry {
 }
 
 impl<'a> TopLevel<'a> {
-    pub fn new(plan: Option<&'a Plan>) -> TopLevel<'a> {
+    pub fn new(plan: Option<&'a Steps>) -> TopLevel<'a> {
         TopLevel { plan, ..TopLevel::default() }
     }
 
     /// Adds a stand-in for all the statements, by which an upgrade can tell that they have changed.
-    pub fn finish(mut self) -> Vec<Definition> {
+    pub fn finish(mut self) -> Vec<Declared> {
         let index = self.add(STATEMENTS, Role::Private);
         let stand_in = &mut self.definitions[index];
         (stand_in.hash, stand_in.is_kept) = (join(self.statements), false);
@@ -81,13 +83,16 @@ impl<'a> TopLevel<'a> {
     fn add(&mut self, name: &str, role: Role) -> usize {
         let count = self.occurrences.entry(name.to_owned()).or_default();
         *count += 1;
-        self.definitions.push(Definition {
+        self.definitions.push(Declared {
             name: if *count == 1 { name.to_owned() } else { format!("{name}#{count}") },
             hash: [0; 16],
             role,
             shape: Shape::Unknown,
             is_kept: role == Role::Private,
             is_data: false,
+            is_formula: false,
+            is_in_a_statement: false,
+            is_bound_by_a_statement: false,
             uses: Vec::new(),
         });
         self.definitions.len() - 1
@@ -105,6 +110,24 @@ impl<'a> TopLevel<'a> {
     fn keep_mentioned(&mut self) {
         self.mentioned.iter().for_each(|&used| self.definitions[used].is_kept = true);
     }
+}
+
+/// Whether its value follows from those of the variables in it, and making it has no effect.
+fn is_formula(phrase: &Phrase) -> bool {
+    deeper(|| match &phrase.kind {
+        Kind::Variable(_) | Kind::Escaped(_) | Kind::Constant(_) => true,
+        Kind::Chain { first, links } => {
+            is_formula(first) && links.iter().all(|link| is_formula(&link.operand))
+        }
+        Kind::Prefix { operand, .. } => is_formula(operand),
+        Kind::Record(record) if record.is_open => false,
+        Kind::Record(_) | Kind::List { .. } => {
+            let mut all = true;
+            phrase.kind.for_each_part(|part| all &= is_formula(part));
+            all
+        }
+        _ => false,
+    })
 }
 
 /// The variable that the phrase makes a procedure or a class, if that is all that it does.
@@ -249,8 +272,12 @@ impl<'a> Lowering<'a> {
             matches!(top.step(definition), Step::Evaluate | Step::EvaluateOnly)
         });
         if top.plan.is_some() && !runs && !(defined.is_empty() && top.group.is_new) {
-            return;
+            return self.top_part(phrase, defined.first().map(|(_, (first, _))| *first), false);
         }
+        let is_data =
+            matches!(&phrase.kind, Kind::Equation(sides) if sides.iter().all(|side| side.is_data));
+        let is_a_part =
+            top.plan.is_some() && !defined.is_empty() && !is_data && code(phrase).is_none();
         top.mentioned.clear();
         let role = match (code(phrase), &defined[..]) {
             (Some(_), &[(name, (definition, variable))])
@@ -259,6 +286,10 @@ impl<'a> Lowering<'a> {
                 self.define_code(phrase, name, definition, variable);
                 Role::Code
             }
+            _ if is_a_part => {
+                self.top_part(phrase, Some(defined[0].1.0), true);
+                Role::Value
+            }
             _ => {
                 self.phrase(phrase, None);
                 Role::Value
@@ -266,10 +297,10 @@ impl<'a> Lowering<'a> {
         };
         let (shape, hash) = (code(phrase).map(|(_, shape)| shape), self.digest(phrase.span));
         if defined.is_empty() {
-            return self.top().statements.push(hash);
+            return self.note_statement(phrase, hash);
         }
-        let is_data =
-            matches!(&phrase.kind, Kind::Equation(sides) if sides.iter().all(|side| side.is_data));
+        let is_formula =
+            matches!(&phrase.kind, Kind::Equation(sides) if sides.iter().all(is_formula));
         let top = self.top();
         if shape.is_some() {
             top.keep_mentioned();
@@ -281,11 +312,38 @@ impl<'a> Lowering<'a> {
         for (_, (definition, variable)) in defined {
             let entry = &mut self.top().definitions[definition];
             entry.is_data = is_data && (entry.is_data || entry.role == Role::Variable);
+            entry.is_formula = is_formula && (entry.is_formula || entry.role == Role::Variable);
             entry.hash = join([entry.hash, hash]);
             (entry.role, entry.shape) = (role, shape.unwrap_or(entry.shape));
             entry.is_kept |= entry.shape != Shape::Unknown;
             entry.uses.push(first);
             self.note_entry(definition, variable, Role::Value, phrase.span);
+        }
+    }
+
+    fn note_statement(&mut self, phrase: &Phrase, hash: Digest) {
+        for name in declared_names(std::slice::from_ref(phrase)) {
+            if let Some((definition, _)) = self.definition_named(name) {
+                self.top().definitions[definition].is_bound_by_a_statement = true;
+            }
+        }
+        let top = self.top();
+        top.mentioned.iter().for_each(|&used| top.definitions[used].is_in_a_statement = true);
+        top.statements.push(hash);
+    }
+
+    /// Makes the phrase a [part](PART) of an upgrade's code.
+    fn top_part(&mut self, phrase: &Phrase, definition: Option<usize>, runs: bool) {
+        let (top, span) = (self.top(), phrase.span);
+        let owner = definition.map_or(STATEMENTS, |definition| &top.definitions[definition].name);
+        let (name, key) = (format!("{PART}{}", shortened(owner)), format!("{PART}{}", top.parts));
+        top.parts += 1;
+        let procedure =
+            self.definition(name, Vec::new(), false, span, |this| this.phrase(phrase, None));
+        let closure = self.closure(procedure, span);
+        self.builtin("Program.keep", vec![atom(&key), closure.clone()], span);
+        if runs {
+            self.emit(Action::Call { callee: closure, arguments: Vec::new() }, span);
         }
     }
 

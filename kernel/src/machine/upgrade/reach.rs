@@ -1,0 +1,353 @@
+//! What an upgrade must know of the heap: which state would go, and who could still reach it.
+//! Definitions are given by name, and answers by their places among those names.
+
+use super::moving::{Places, Versions};
+use super::pairing::Pairing;
+use crate::builtins::objects::CLASS;
+use crate::machine::{Machine, StackEntry, ThreadId, report};
+use crate::portable::Constant;
+use ozk_store::{HashMap, HashSet, Id, Kind, Value};
+use std::ops::ControlFlow;
+
+/// After this many objects have been looked at in vain, no more threads are listed.
+const MOST_REVISITS: usize = 1 << 24;
+
+/// The old definitions that an upgrade does away with, and those that it keeps.
+#[derive(Default)]
+pub struct Stakes<'n> {
+    /// Values that are dropped, or made anew.
+    pub forgotten: Vec<&'n str>,
+    /// Values that stay, and that a `Migrate` which runs now may change.
+    pub migrated: Vec<&'n str>,
+    pub kept: Vec<&'n str>,
+    /// Classes that must have no objects left, and procedures that no one may call any more.
+    pub retired: Vec<&'n str>,
+}
+
+/// What the new version's own definitions lead to, and must not.
+pub enum Leftover {
+    /// An object of this retired class, or this retired procedure.
+    Retired(usize),
+    /// A procedure of the old code that uses the definition of this name.
+    OldProcedure(StackEntry, String),
+}
+
+/// A search of the heap that looks at nothing twice.
+#[derive(Default)]
+struct Search {
+    seen: HashSet<Value>,
+    /// What the latest walk has added.
+    latest: Vec<Value>,
+}
+
+impl Search {
+    /// `visit` says whether to look inside each object, or breaks the walk off. Unbound variables
+    /// are visited too.
+    fn walk<B>(
+        &mut self,
+        roots: impl IntoIterator<Item = Value>,
+        mut visit: impl FnMut(Value) -> ControlFlow<B, bool>,
+    ) -> Option<B> {
+        let mut pending = Vec::from_iter(roots);
+        self.latest.clear();
+        while let Some(value) = pending.pop().map(Value::resolve) {
+            let is_in_the_heap = value.is_var() || (value.is_pointer() && !value.is_frozen());
+            if is_in_the_heap && self.seen.insert(value) {
+                self.latest.push(value);
+                match visit(value) {
+                    ControlFlow::Break(found) => return Some(found),
+                    ControlFlow::Continue(true) if !value.is_var() => pending.extend(value.slots()),
+                    ControlFlow::Continue(_) => {}
+                }
+            }
+        }
+        None
+    }
+
+    /// The state that the roots lead to, and that no earlier walk has seen.
+    fn state(
+        &mut self,
+        roots: impl IntoIterator<Item = Value>,
+        stops: impl Fn(Value) -> bool,
+    ) -> Vec<Value> {
+        let mut found = Vec::new();
+        self.walk(roots, |value| {
+            found.extend(is_state(value).then_some(value));
+            ControlFlow::<(), bool>::Continue(!stops(value))
+        });
+        found
+    }
+
+    /// As [`Search::walk`], but what has led to a find may be looked at again. Returns how much that is.
+    fn find(
+        &mut self,
+        roots: Vec<Value>,
+        visit: impl FnMut(Value) -> ControlFlow<(), bool>,
+    ) -> Option<usize> {
+        self.walk(roots, visit)?;
+        self.latest.iter().for_each(|value| _ = self.seen.remove(value));
+        Some(self.latest.len())
+    }
+}
+
+fn is_state(value: Value) -> bool {
+    !value.is_var() && value.kind().is_stateful()
+}
+
+fn is_new_code(value: Value, pairing: &Pairing) -> bool {
+    value.is_procedure() && pairing.is_new(value.slot(0))
+}
+
+/// The place of the value, or of its class, among the identities.
+pub(super) fn retired_place(value: Value, identities: &HashMap<Id, usize>) -> Option<usize> {
+    let subject = match value {
+        _ if value.is(Kind::Object) => value.slot(CLASS),
+        _ if value.is_procedure() => value,
+        _ => return None,
+    };
+    identities.get(&subject.identity()?).copied()
+}
+
+impl Machine {
+    fn values_of(&mut self, names: &[&str]) -> Vec<Value> {
+        names.iter().filter_map(|name| self.definition(name)).collect()
+    }
+
+    fn former_values_of(&mut self, names: &[&str]) -> Vec<Value> {
+        let former = self.former_definitions();
+        names.iter().filter_map(|name| self.look_up(former, name)).collect()
+    }
+
+    /// Those that hold no state, no name and nothing unbound. What the procedures and classes in
+    /// `code` hold is not theirs.
+    pub fn plain_definitions(&mut self, names: &[&str], code: &[&str]) -> Vec<bool> {
+        let mut search =
+            Search { seen: self.values_of(code).into_iter().collect(), ..Search::default() };
+        let visit =
+            |value: Value| match value.is_var() || is_state(value) || value.as_name().is_some() {
+                true => ControlFlow::Break(()),
+                false => ControlFlow::Continue(true),
+            };
+        let mut is_plain = |value| search.find(vec![value], visit).is_none();
+        names.iter().map(|name| self.definition(name).is_some_and(&mut is_plain)).collect()
+    }
+
+    /// Whether the definition has a part that someone has yet to bind.
+    pub fn has_a_gap(&mut self, name: &str) -> bool {
+        let visit = |value: Value| match value {
+            _ if value.is_var() && !value.is_read_only_var() => ControlFlow::Break(()),
+            _ => ControlFlow::Continue(!(value.is_procedure() || is_state(value))),
+        };
+        Search::default().walk(self.definition(name), visit).is_some()
+    }
+
+    /// Those of `dropped` that hold state which neither `kept` nor an earlier one of them reaches.
+    /// The search stops at the procedures and classes in `code`.
+    pub fn dropped_state(&mut self, dropped: &[&str], kept: &[&str], code: &[&str]) -> Vec<usize> {
+        let code: HashSet<Value> = self.values_of(code).into_iter().collect();
+        let stops = |value| code.contains(&value);
+        // What is kept may be the whole heap, so it is walked only if that can matter.
+        if Search::default().state(self.values_of(dropped), stops).is_empty() {
+            return Vec::new();
+        }
+        let mut search = Search::default();
+        search.state(self.values_of(kept), stops);
+        let mut holds_state = |name| !search.state(self.definition(name), stops).is_empty();
+        (0..dropped.len()).filter(|&place| holds_state(dropped[place])).collect()
+    }
+
+    /// The atoms and texts in the code of a definition, and of the procedures that it uses.
+    pub fn words_in(&mut self, name: &str) -> HashSet<String> {
+        let mut pending = Vec::new();
+        Search::default().walk(self.definition(name), |value| {
+            pending.extend(value.is_procedure().then(|| value.slot(0)));
+            ControlFlow::<(), bool>::Continue(value.is_procedure())
+        });
+        let (mut seen, mut words) = (HashSet::default(), HashSet::default());
+        while let Some(code) = pending.pop() {
+            let Some(routine) =
+                crate::code::routine_of(&self.store, code).filter(|_| seen.insert(code))
+            else {
+                continue;
+            };
+            pending.extend(&routine.children);
+            for constant in &routine.portable.constants {
+                if let Constant::Atom(word) | Constant::Text(word) = constant {
+                    words.insert(word.clone());
+                }
+            }
+        }
+        words
+    }
+
+    /// The threads of background work that would run one of these old procedures for ever, each with the place of that.
+    pub fn threads_looping_in(&mut self, names: &[&str]) -> Vec<(ThreadId, usize, StackEntry)> {
+        let removed: HashSet<Value> = self.former_values_of(names).into_iter().collect();
+        let mut loops = HashMap::default();
+        for (place, name) in names.iter().enumerate() {
+            let Some(&procedure) =
+                self.former_values_of(&[name]).first().filter(|own| own.is_procedure())
+            else {
+                continue;
+            };
+            let visit = |value| match value == procedure {
+                true => ControlFlow::Break(()),
+                false => ControlFlow::Continue(removed.contains(&value)),
+            };
+            let is_recursive = Search::default().walk(procedure.slots(), visit).is_some();
+            let mut pending = vec![(procedure.slot(0), is_recursive)];
+            while let Some((code, repeats)) = pending.pop() {
+                let Some(routine) = crate::code::routine_of(&self.store, code) else { continue };
+                if loops.insert(code, repeats.then_some(place)).is_none() {
+                    pending.extend(
+                        routine
+                            .children_with_recursion()
+                            .map(|(child, own)| (child, repeats || own)),
+                    );
+                }
+            }
+        }
+        let background =
+            self.older_threads().into_iter().filter(|&index| self.threads[index].call.is_none());
+        let looping = background.filter_map(|index| {
+            let stack = &self.threads[index].stack;
+            stack.frames().find_map(|frame| {
+                let place = (*loops.get(&stack.code_of(frame))?)?;
+                Some((ThreadId(index), place, report::entry(frame.routine, frame.at)))
+            })
+        });
+        looping.collect()
+    }
+
+    /// The thread runs no more of its code. Returns it if the scheduler must withdraw its request.
+    pub fn end_for_good(&mut self, ThreadId(index): ThreadId) -> Option<ThreadId> {
+        let exception = self.abandonment();
+        self.lift_suspension(index);
+        self.inject(index, exception)
+    }
+
+    /// Where the threads are for which `roots_of` leads to something that `visit` breaks at.
+    fn threads_reaching(
+        &mut self,
+        mut search: Search,
+        roots: Vec<(usize, Vec<Value>)>,
+        pairing: &Pairing,
+        visit: impl Fn(Value) -> ControlFlow<(), bool>,
+    ) -> Places {
+        let (mut places, mut revisits) = (Places::default(), 0);
+        for (index, roots) in roots {
+            if let Some(objects) = search.find(roots, &visit) {
+                *places.entry(self.own_place(index, pairing)).or_default() += 1;
+                revisits += objects;
+            }
+            if revisits > MOST_REVISITS {
+                break;
+            }
+        }
+        places
+    }
+
+    /// Before `Migrate`: the threads whose old code could reach what is migrated or dropped.
+    pub fn old_code_at_stake(&mut self, versions: &mut Versions, stakes: &Stakes) -> Places {
+        let mut routes = self.routes(versions);
+        let mut roots = Vec::new();
+        for index in self.older_threads() {
+            roots.push((index, self.fate_of(index, &mut routes).old_values));
+        }
+        roots.retain(|(_, values)| !values.is_empty());
+        if roots.is_empty() {
+            return Places::default();
+        }
+        let pairing = &versions.pairing;
+        let (mut search, stops) = (Search::default(), |value| is_new_code(value, pairing));
+        let mut at_stake =
+            HashSet::from_iter(search.state(self.values_of(&stakes.migrated), stops));
+        search.state(self.values_of(&stakes.kept), stops);
+        at_stake.extend(search.state(self.former_values_of(&stakes.forgotten), stops));
+        self.threads_reaching(Search::default(), roots, pairing, |value| {
+            match at_stake.contains(&value) {
+                true => ControlFlow::Break(()),
+                false => ControlFlow::Continue(!stops(value)),
+            }
+        })
+    }
+
+    /// The identities of the retired definitions, for finding their copies and their objects.
+    pub fn retired_identities(&mut self, stakes: &Stakes) -> HashMap<Id, usize> {
+        let mut identities = HashMap::default();
+        for (place, name) in stakes.retired.iter().enumerate() {
+            for value in self.former_values_of(&[name]) {
+                if (value.is_procedure() || value.is(Kind::Class)) && !value.is_frozen() {
+                    identities.insert(self.store.identify(value), place);
+                }
+            }
+        }
+        identities
+    }
+
+    /// For a subkell: the place of a retired procedure that it holds, or of a class that it has an object of.
+    pub fn retired_copy(&mut self, identities: &HashMap<Id, usize>) -> Option<usize> {
+        self.collect_all();
+        self.store.old_objects().find_map(|object| retired_place(object, identities))
+    }
+
+    /// After the move: the threads that still hold what has gone, unless the new definitions do.
+    pub fn leftovers(
+        &mut self,
+        pairing: &Pairing,
+        stakes: &Stakes,
+        retired: &HashMap<Id, usize>,
+    ) -> Result<Places, Leftover> {
+        let mut named = HashMap::default();
+        for &name in stakes.forgotten.iter().chain(&stakes.migrated) {
+            for value in self.former_values_of(&[name]) {
+                let visit = |part| {
+                    if is_state(part) {
+                        ControlFlow::Break(())
+                    } else {
+                        ControlFlow::Continue(!part.is_procedure())
+                    }
+                };
+                named.extend(Search::default().walk([value], visit).map(|()| (value, name)));
+            }
+        }
+        let mut search = Search::default();
+        search.seen.insert(self.former_definitions().value());
+        let leftover = search.walk([self.kept], |value| {
+            if let Some(place) = retired_place(value, retired) {
+                return ControlFlow::Break(Leftover::Retired(place));
+            }
+            if value.is_procedure()
+                && let Some(name) = value.slots().find_map(|capture| named.get(&capture.resolve()))
+                && pairing.is_old(value.slot(0))
+            {
+                let place = report::entry(pairing.routine(value), 0);
+                return ControlFlow::Break(Leftover::OldProcedure(place, (*name).to_owned()));
+            }
+            ControlFlow::Continue(true)
+        });
+        if let Some(leftover) = leftover {
+            return Err(leftover);
+        }
+        let gone: HashSet<Value> =
+            search.state(self.former_values_of(&stakes.forgotten), |_| false).into_iter().collect();
+        search.latest.iter().for_each(|value| _ = search.seen.remove(value));
+        let mut roots = Vec::new();
+        for index in self.older_threads() {
+            let stack = &self.threads[index].stack;
+            roots.push((
+                index,
+                stack
+                    .frames()
+                    .flat_map(|frame| super::moving::usable_values(stack, frame))
+                    .collect(),
+            ));
+        }
+        Ok(self.threads_reaching(search, roots, pairing, |value| {
+            match gone.contains(&value) || retired_place(value, retired).is_some() {
+                true => ControlFlow::Break(()),
+                false => ControlFlow::Continue(true),
+            }
+        }))
+    }
+}

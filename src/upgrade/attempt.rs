@@ -1,0 +1,189 @@
+//! One try at an upgrade. The new definitions run, and take the place of the old ones. `Migrate`
+//! runs. The threads move into the new code, and the subkells' copies are replaced. The
+//! [guards](super::guards) come in between.
+
+use super::build::NewVersion;
+use super::plan::{MIGRATE, Plan};
+use super::{Changes, Threads, Upgrade, names, refused};
+use crate::instance::Instance;
+use crate::version::Version;
+use crate::{Error, report};
+use ozk_kernel::Machine;
+use ozk_kernel::definition::Role;
+use ozk_kernel::machine::CallId;
+use ozk_scheduler::{CallEnd, Halt, Trial, TrialFailure};
+use ozk_store::{HashMap, HashSet, Id};
+use std::time::{Duration, Instant};
+
+pub struct Attempt<'a> {
+    pub trial: Trial<'a>,
+    pub instance: &'a Instance,
+    pub old: &'a Version,
+    pub upgrade: &'a Upgrade,
+    pub plan: &'a Plan,
+    pub new: &'a mut NewVersion,
+    pub deadline: Option<Instant>,
+}
+
+/// What lets a piece of state go: the user has named it, or a `Migrate` that runs now reads it.
+pub struct Consent<'a> {
+    pub drops: &'a [String],
+    pub read: HashSet<String>,
+}
+
+impl Attempt<'_> {
+    pub fn carry_out(mut self) -> Result<Changes, Error> {
+        let (plan, old) = (self.plan, self.old);
+        let (dropped_state, had_gaps) = (self.dropped_state(), self.definitions_with_gaps());
+        let mut consent = Consent { drops: &self.upgrade.drops, read: HashSet::default() };
+        if !plan.migrates {
+            self.check_dropped_state(&dropped_state, &consent)?;
+        }
+        let code = self.new.code.clone();
+        self.run("a new definition", |root, call| {
+            root.begin_upgrade(&names(&plan.private), &names(&plan.kept));
+            let main = code.entry(&mut root.store).expect("a program has no free variables");
+            root.start_call(call, main, &[]);
+        })?;
+        if plan.migrates {
+            consent.read = self.trial.with_root(|root| root.words_in(MIGRATE));
+            self.check_dropped_state(&dropped_state, &consent)?;
+        }
+        self.check_recomputed()?;
+
+        let visible = old.definitions.iter().flatten().filter(|old| old.role != Role::Private);
+        let visible: Vec<&str> = visible.map(|old| &*old.name).collect();
+        let replaced = names(&plan.replaced);
+        let replacement =
+            self.trial.with_root(|root| root.replace_definitions(&replaced, &visible));
+        self.check_misfits(&replacement.misfits, &replacement.shrinking, &consent)?;
+        let ended = self.end_loops(&consent)?;
+        let stakes = self.stakes(&consent);
+        let is_at_stake = !(dropped_state.is_empty() && stakes.migrated.is_empty());
+        if is_at_stake {
+            self.check_old_code(&stakes)?;
+        }
+        if plan.migrates {
+            self.migrate()?;
+        }
+
+        let moves = self.trial.with_root(|root| root.move_into_new_code(&mut self.new.versions));
+        if is_at_stake || !stakes.retired.is_empty() {
+            self.check_leftovers(&stakes)?;
+        }
+        self.replace_copies(&replacement.identities, &consent)?;
+        self.trial.with_root(Machine::finish_upgrade);
+        self.check_gaps(&had_gaps)?;
+        let listed =
+            |list: &[String]| list.iter().filter(|name| *name != MIGRATE).cloned().collect();
+        let changes = Changes {
+            replaced: listed(&plan.replaced),
+            kept: plan.kept.clone(),
+            evaluated: listed(&plan.evaluated),
+            dropped: listed(&plan.dropped),
+            unbound: self.unbound_variables(),
+            statements_changed: plan.skips_changes,
+            migrated: plan.migrates,
+            moved: Threads::list(moves.moved),
+            on_old_code: Threads::list(moves.on_old_code),
+            ended: Threads::list(ended),
+        };
+        self.trial.end(!self.upgrade.is_a_dry_run);
+        Ok(changes)
+    }
+
+    fn migrate(&mut self) -> Result<(), Error> {
+        let migrate = self.trial.with_root(|root| root.definition(MIGRATE));
+        let Some(migrate) =
+            migrate.filter(|&migrate| ozk_kernel::code::arity_of(migrate) == Some(1))
+        else {
+            return refused("`Migrate` must be a procedure of one argument");
+        };
+        self.run("`Migrate`", |root, call| {
+            let old = root.take_old_values();
+            root.start_call(call, migrate, &[old]);
+        })
+    }
+
+    fn unbound_variables(&mut self) -> Vec<String> {
+        let evaluated: HashSet<&String> = self.plan.evaluated.iter().collect();
+        let variables = self.plan.definitions.iter().filter(|new| new.role == Role::Variable);
+        let variables = variables.filter(|new| evaluated.contains(&new.name));
+        self.trial.with_root(|root| {
+            let unbound = variables
+                .filter(|new| root.definition(&new.name).is_some_and(|value| value.is_var()));
+            unbound.map(|new| new.name.clone()).collect()
+        })
+    }
+
+    fn run(&mut self, what: &str, start: impl FnOnce(&mut Machine, CallId)) -> Result<(), Error> {
+        let patience = self
+            .deadline
+            .map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
+        match self.trial.run(patience, start) {
+            Ok(CallEnd::Replied(_)) => Ok(()),
+            Ok(CallEnd::Failed(_)) => unreachable!("a trial takes no turns"),
+            Ok(CallEnd::Raised(raised)) => refused(format!(
+                "{what} raised an exception\n{}",
+                report::failure(&raised.0, &self.new.version.sources, false)
+            )),
+            Err(TrialFailure::Blocked(thread)) => {
+                let place = thread.map(|thread| {
+                    format!("\n{}", report::stuck(&thread, &self.new.version.sources))
+                });
+                refused(format!(
+                    "{what} blocks, while the old threads, subkells and timers wait for it{}",
+                    place.unwrap_or_default()
+                ))
+            }
+            Err(TrialFailure::TimedOut) => refused(format!("{what} crossed the time limit")),
+            Err(TrialFailure::Halted(Halt::Exceeded(limit))) => {
+                refused(format!("{what} crossed the {} limit", limit.name()))
+            }
+            Err(TrialFailure::Halted(Halt::Paused(_))) => {
+                refused(format!("{what} crossed the fuel limit"))
+            }
+            Err(TrialFailure::Halted(Halt::Killed)) => Err(self.instance.error(Halt::Killed)),
+            Err(TrialFailure::Halted(_)) => refused(format!("{what} would end the program")),
+        }
+    }
+
+    /// In the subkells, and in the messages on their way between kells.
+    fn replace_copies(
+        &mut self,
+        identities: &HashMap<Id, usize>,
+        consent: &Consent,
+    ) -> Result<(), Error> {
+        let replaced = names(&self.plan.replaced);
+        let export = |trial: &mut Trial, places: &[usize], holder: &str| {
+            trial.with_root(|root| root.export_definitions(&replaced, places)).or_else(|place| {
+                refused(format!("{holder} holds `{}`, whose replacement is not strict: it uses state or an unbound variable", replaced[place]))
+            })
+        };
+        for (kell, name) in self.trial.subkells() {
+            let places = self
+                .trial
+                .with_subkell(&kell, |machine| machine.copies_of(identities))
+                .unwrap_or_default();
+            if !places.is_empty() {
+                let new = export(&mut self.trial, &places, &name)?;
+                let misfits = self
+                    .trial
+                    .with_subkell(&kell, |machine| machine.replace_copies(identities, new));
+                self.check_misfits(&misfits.unwrap_or_default(), &[], consent)?;
+            }
+        }
+        let mut places = Vec::new();
+        self.trial.with_messages(|message| {
+            places.extend(Machine::holding(message.clone()).copies_of(identities))
+        });
+        if !places.is_empty() {
+            let new = export(&mut self.trial, &places, "a message that waits on a gate")?;
+            self.trial.with_messages(|message| {
+                *message =
+                    Machine::holding(message.clone()).replace_in_message(identities, new.clone())
+            });
+        }
+        Ok(())
+    }
+}

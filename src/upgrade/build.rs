@@ -1,0 +1,80 @@
+//! Compiling the two versions for an upgrade, while the program runs on.
+
+use super::plan::Plan;
+use crate::compile::{Budget, Built};
+use crate::library::GLOBALS;
+use crate::version::Version;
+use crate::{Error, Options};
+use ozk_kernel::code::Linked;
+use ozk_kernel::definition::{Steps, VERSION_MARK};
+use ozk_kernel::machine::{Files, Pairing, Versions};
+use ozk_source::{Compiled, Loader, Sources};
+
+pub struct NewVersion {
+    pub code: Linked,
+    pub version: Version,
+    pub versions: Versions,
+}
+
+/// The files as the program read them when it was compiled.
+struct Remembered<'s>(&'s Sources);
+
+fn as_given(name: &str) -> &str {
+    name.rsplit_once(VERSION_MARK).map_or(name, |(name, _)| name)
+}
+
+impl Loader for Remembered<'_> {
+    fn read(&self, path: &str) -> Result<Vec<u8>, String> {
+        let file = self.0.names().iter().position(|name| name == path || as_given(name) == path);
+        file.map(|file| self.0.text(file as u32).into()).ok_or_else(|| "it was not there".into())
+    }
+}
+
+fn compile(sources: &Sources, steps: &Steps) -> Compiled {
+    let options = ozk_oz::Options {
+        mode: ozk_oz::Mode::Program,
+        globals: &GLOBALS,
+        loader: &Remembered(sources),
+    };
+    ozk_oz::compile_upgradable(sources.name(0), sources.text(0).as_bytes(), &options, Some(steps)).0
+}
+
+/// Compiles the new version again, as the plan's steps. A file that has the name of an earlier
+/// version's is renamed, so that a frame of the old code is never shown with a line of the new.
+pub fn build(
+    old: &Version,
+    new: &Version,
+    plan: &Plan,
+    options: &Options,
+) -> Result<NewVersion, Error> {
+    let (mut compiled, upgrades) =
+        (compile(&new.sources, &plan.steps), old.upgrades.saturating_add(1));
+    let rename = |name: &String| match old.file_names.contains(name) {
+        true => format!("{name}{VERSION_MARK}{})", upgrades.saturating_add(1)),
+        false => name.clone(),
+    };
+    let mut sources = Sources::new();
+    for (file, name) in (0..).zip(compiled.sources.names()) {
+        drop(sources.add(&rename(&name), compiled.sources.text(file).as_bytes()));
+    }
+    compiled.program.iter_mut().for_each(|program| program.files = sources.names());
+    let Built { code, .. } = Budget::new(&options.0).build(compiled)?;
+    let mut file_names = [&old.file_names[..], &new.file_names].concat();
+    file_names.sort();
+    file_names.dedup();
+
+    // An image has only the procedures that are in use, and not those around them.
+    let has_source = !old.sources.names().is_empty();
+    let former =
+        has_source.then(|| Budget::new(&options.0).build(compile(&old.sources, &Steps::default())));
+    let former = former.and_then(Result::ok).map(|built| built.code);
+    let files = Files { old: old.sources.names(), all: file_names.clone() };
+    let versions = Versions {
+        pairing: Pairing::new(former.as_ref(), &code, files),
+        unavailable: plan.unavailable.iter().cloned().collect(),
+    };
+    let definitions = Some(plan.definitions.clone());
+    let version =
+        Version { sources, upgrades, file_names, is_functor: new.is_functor, definitions };
+    Ok(NewVersion { code, version, versions })
+}

@@ -1,0 +1,237 @@
+//! The reasons for which an attempt is refused: no state goes unless someone says so, and no old
+//! code writes to state that has moved on.
+
+use super::attempt::{Attempt, Consent};
+use super::plan::{MIGRATE, not_kept, shown};
+use super::{Threads, names, names_of_code, refused};
+use crate::{Error, report};
+use ozk_kernel::definition::{Declared, Role, Shape};
+use ozk_kernel::machine::{Leftover, Misfits, Places, Stakes};
+use ozk_store::HashSet;
+
+impl Consent<'_> {
+    fn drops(&self, name: &str) -> bool {
+        self.drops.iter().any(|named| named == name || named == shown(name))
+    }
+
+    fn covers(&self, name: &str) -> bool {
+        self.drops(name) || self.read.contains(name)
+    }
+}
+
+fn advice(name: &str) -> String {
+    format!(
+        "no `Migrate` that runs now reads it. Read it from `Old` in a new `Migrate`, or let it go with `--drop {name}`"
+    )
+}
+
+/// Waiting may get them out of the way.
+fn in_the_way(threads: Places, why: &str) -> Result<(), Error> {
+    if threads.is_empty() {
+        return Ok(());
+    }
+    Err(Error::Busy(format!("{why}:{}", Threads::lines(&Threads::list(threads)))))
+}
+
+/// The definitions that this one leads to through procedures and classes.
+fn used_by<'d>(definitions: &'d [Declared], name: &str) -> HashSet<&'d str> {
+    let (mut used, mut pending) =
+        (HashSet::default(), Vec::from_iter(definitions.iter().find(|own| own.name == name)));
+    while let Some(definition) = pending.pop() {
+        if used.insert(&*definition.name) && definition.role == Role::Code {
+            pending.extend(definition.uses.iter().map(|&index| &definitions[index]));
+        }
+    }
+    used
+}
+
+impl<'a> Attempt<'a> {
+    fn declared(&self) -> &'a [Declared] {
+        &self.upgrade.program.0.definitions
+    }
+
+    fn is_an_old_class(&self, name: &str) -> bool {
+        self.old
+            .definitions
+            .iter()
+            .flatten()
+            .any(|old| old.name == name && old.shape == Shape::Class)
+    }
+
+    /// The old definitions whose state nothing that is kept holds.
+    pub fn dropped_state(&mut self) -> Vec<&'a str> {
+        let (forgotten, kept) = (names(&self.plan.forgotten), names(&self.plan.kept));
+        let code = names_of_code(self.old);
+        let places = self.trial.with_root(|root| root.dropped_state(&forgotten, &kept, &code));
+        places.into_iter().map(|place| forgotten[place]).collect()
+    }
+
+    pub fn check_dropped_state(&self, dropped: &[&str], consent: &Consent) -> Result<(), Error> {
+        let Some(&name) = dropped.iter().find(|name| !consent.covers(name)) else { return Ok(()) };
+        let what = match self.plan.steps.steps.contains_key(name) {
+            true => "its definition has changed",
+            false => "the new version does not define it",
+        };
+        refused(format!(
+            "the state in `{name}` would be dropped, since {what}, and {}",
+            advice(name)
+        ))
+    }
+
+    /// A second copy of some state would not be the one that the program has.
+    pub fn check_recomputed(&mut self) -> Result<(), Error> {
+        let recomputed = names(&self.plan.recomputed);
+        if recomputed.is_empty() {
+            return Ok(());
+        }
+        let code = names_of_code(&self.new.version);
+        let are_plain = self.trial.with_root(|root| root.plain_definitions(&recomputed, &code));
+        let stateful = recomputed.into_iter().zip(are_plain).find(|(_, is_plain)| !is_plain);
+        stateful.map_or(Ok(()), |(name, _)| refused(not_kept(name)))
+    }
+
+    pub fn check_misfits(
+        &self,
+        misfits: &Misfits,
+        shrinking: &[(String, usize)],
+        consent: &Consent,
+    ) -> Result<(), Error> {
+        let class = |place: usize| &self.plan.replaced[place];
+        if let Some(place) = misfits.without_lock {
+            return refused(format!(
+                "`{}` becomes a locking class, and its objects have no lock",
+                class(place)
+            ));
+        }
+        for (place, attribute) in &misfits.lost {
+            let name = format!("{}.{attribute}", class(*place));
+            let is_read =
+                shrinking.iter().any(|(object, own)| own == place && consent.read.contains(object));
+            if !(is_read || consent.drops(&name) || consent.drops(class(*place))) {
+                let (class, advice) = (class(*place), advice(&name));
+                return refused(format!(
+                    "the state in the attribute {attribute} of `{class}` would be dropped, and {advice}"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends the threads that loop in a removed procedure, if someone has said so, and gives their places.
+    pub fn end_loops(&mut self, consent: &Consent) -> Result<Places, Error> {
+        let (removed, mut ended) = (names(&self.plan.dropped), Places::default());
+        for (thread, place, entry) in self.trial.with_root(|root| root.threads_looping_in(&removed))
+        {
+            let name = removed[place];
+            if !consent.covers(name) {
+                return refused(format!(
+                    "a thread still loops in `{name}`, at {}, and the new version does not define it. Keep that \
+                     name, or end the thread with `--drop {name}` and start another in `Migrate`",
+                    report::position(&entry)
+                ));
+            }
+            self.trial.end_thread(thread);
+            *ended.entry(entry).or_default() += 1;
+        }
+        Ok(ended)
+    }
+
+    pub fn stakes(&self, consent: &Consent) -> Stakes<'a> {
+        let plan = self.plan;
+        let used =
+            if plan.migrates { used_by(self.declared(), MIGRATE) } else { HashSet::default() };
+        let is_migrated = |name: &&str| used.contains(name) || consent.read.contains(*name);
+        let (migrated, kept) = names(&plan.kept).into_iter().partition(is_migrated);
+        let mut retired = names(&plan.reshaped);
+        retired.retain(|name| !(self.is_an_old_class(name) && consent.covers(name)));
+        Stakes { forgotten: names(&plan.forgotten), migrated, kept, retired }
+    }
+
+    pub fn check_old_code(&mut self, stakes: &Stakes) -> Result<(), Error> {
+        let threads =
+            self.trial.with_root(|root| root.old_code_at_stake(&mut self.new.versions, stakes));
+        in_the_way(
+            threads,
+            "these threads must finish on the old code, which can reach state that the upgrade migrates or drops",
+        )
+    }
+
+    fn explain_retired(&self, name: &str, holder: &str) -> String {
+        if self.is_an_old_class(name) {
+            return format!(
+                "{holder} still has objects of the class `{name}`, which the new version does not define. Keep that \
+                 name, replace them in a `Migrate`, or leave them their old methods with `--drop {name}`"
+            );
+        }
+        format!("`{}` changes its arity, and {holder} could still call it the old way", shown(name))
+    }
+
+    pub fn check_leftovers(&mut self, stakes: &Stakes) -> Result<(), Error> {
+        let retired = self.trial.with_root(|root| root.retired_identities(stakes));
+        let threads = match self
+            .trial
+            .with_root(|root| root.leftovers(&self.new.versions.pairing, stakes, &retired))
+        {
+            Ok(threads) => threads,
+            Err(Leftover::Retired(place)) => {
+                return refused(self.explain_retired(stakes.retired[place], "the state"));
+            }
+            Err(Leftover::OldProcedure(entry, name)) => {
+                return refused(format!(
+                    "the state holds a procedure of the old code, from {}, that uses `{name}`, which the upgrade \
+                     migrates or drops",
+                    report::position(&entry)
+                ));
+            }
+        };
+        if !retired.is_empty() {
+            for (kell, holder) in self.trial.subkells() {
+                if let Some(place) =
+                    self.trial.with_subkell(&kell, |own| own.retired_copy(&retired)).flatten()
+                {
+                    return refused(self.explain_retired(stakes.retired[place], &holder));
+                }
+            }
+        }
+        let retired: Vec<String> =
+            stakes.retired.iter().map(|name| format!("`{}`", shown(name))).collect();
+        let also = match retired.is_empty() {
+            true => String::new(),
+            false => {
+                format!(", or use what is removed or changes its arity ({})", retired.join(", "))
+            }
+        };
+        in_the_way(
+            threads,
+            &format!("these threads could still reach state that the upgrade leaves behind{also}"),
+        )
+    }
+
+    /// Those that a statement may fill in, and that the upgrade evaluates.
+    fn fillable(&self) -> impl Iterator<Item = &'a Declared> + use<'a> {
+        let evaluated: HashSet<&String> = self.plan.evaluated.iter().collect();
+        self.declared().iter().filter(move |new| {
+            let is_filled =
+                new.is_bound_by_a_statement || (new.role == Role::Value && new.is_in_a_statement);
+            is_filled && evaluated.contains(&new.name)
+        })
+    }
+
+    /// Those that the old version's statements have not filled in either.
+    pub fn definitions_with_gaps(&mut self) -> HashSet<&'a str> {
+        let names = self.fillable().map(|new| &*new.name);
+        self.trial.with_root(|root| names.filter(|name| root.has_a_gap(name)).collect())
+    }
+
+    pub fn check_gaps(&mut self, had_gaps: &HashSet<&str>) -> Result<(), Error> {
+        let mut names =
+            self.fillable().map(|new| &*new.name).filter(|name| !had_gaps.contains(name));
+        match self.trial.with_root(|root| names.find(|name| root.has_a_gap(name))) {
+            None => Ok(()),
+            Some(name) => refused(format!(
+                "`{name}` would be left unfilled, since a top-level statement fills it in, and an upgrade runs no \
+                 statement. Fill it in its definition, or in a `Migrate`"
+            )),
+        }
+    }
+}
