@@ -39,8 +39,15 @@ fn define(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
 /// As `define`, but binds a variable that was left under the name for this value to come.
 fn keep(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let standing = define(vm, inputs)?.resolve();
-    if standing.is_var() && !standing.is_read_only_var() {
+    let is_awaited = standing.is_var() && !standing.is_read_only_var();
+    if is_awaited {
         vm.unify(standing, inputs[1])?;
+    }
+    // A top level that goes on in the background must not take the exports with it if it fails.
+    let is_new = is_awaited || standing == inputs[1].resolve();
+    if is_new && inputs[0] == EXPORTS && vm.is_in_a_turn() && vm.running_call().is_none() {
+        vm.note_exchange();
+        return Err(Fault::Yield);
     }
     Ok(Value::UNIT)
 }
