@@ -37,6 +37,8 @@ function twice(n) { @init() { return n * 2 } }
 function half(x) { @init() { return x * 0.5 } }
 function greet(name, mark = "!") { @init() { return "Hello, " + name + mark } }
 function area(s) { s ~ Square { return s.side * s.side } s ~ Oblong { return s.width * s.height } }
+function size_of(x) { x ~ Square { return 1 } x ~ Place { return 2 } }
+function twice_area(s) { @init() { return 2 * area(s) } }
 function square(n) { @init() { return Square[side=n] } }
 function raised(p) { p ~ Place { p.height = p.height + 1.0 return p } }
 function city(p) { @init() { return p.city } }
@@ -66,6 +68,9 @@ fn inis_functions() {
         area [{"Circle": {}}] => ! for one of Square, Oblong
         area [{"Square": {"sides": 1}}] => ! just the fields side
         area [{"Square": {"side": 3000000000}}] => ! `side` in argument 1 of `area` must be an Int
+        twice_area [{"Square": {"side": 3}}] => 18
+        size_of [{"Place": {"city": "Oslo", "height": 2, "tags": []}}] => 2
+        size_of [7] => ! must be a Place or a Shape
         square [3] => {"Square": {"side": 3}}
         raised [{"city": "Oslo", "height": 2, "tags": []}] => {"city": "Oslo", "height": 3.0, "tags": []}
         raised [{"city": null, "height": 2, "tags": [1]}] => ! item 1 of `tags` in argument 1
@@ -172,6 +177,17 @@ fn an_iota_component_keeps_its_exports_and_channels_in_an_image() {
 fn a_call_fails_as_iotas_top_level_did() {
     let broken = start("broken.iota", "let val n = 1 div 0 fun add m => m + n in 0");
     answers(&broken, "add [1] => ! uncaught exception: Div");
+}
+
+#[test]
+fn the_exports_outlive_background_work_that_fails_at_once() {
+    let iota = "let fun add m => m + 1 in new c in c ! 1 div 0";
+    let ini = r#"function add(m) { @init() { return m + 1 } }
+                 function main() { @init() { error("at once") } }"#;
+    for (name, source) in [("failing.iota", iota), ("failing.ini", ini)] {
+        let program = Program::compile(name, source).unwrap();
+        answers(&program.start(&options().keep_alive()).unwrap(), "add [1] => 2");
+    }
 }
 
 const DL: &str = r#"

@@ -1,7 +1,8 @@
 %% Calls from the host: its values as arguments of a function, and the result for it.
 %%
 %% A shape is `number(Names)` with the types that it may have, `boolean`, `char`, `dictionary(Key Item)`,
-%% `named(Type)`, `fields(Shapes)` for an instance of any type that has those, `opaque(What)` or `any`.
+%% `named(Type ...)` for an instance of one of those, `fields(Shapes)` for one of any type that has those fields,
+%% `opaque(What)` or `any`.
 %% `Declared` is `declared(Types Constructors)`. It has the list of each type's constructors, and
 %% `constructor(IsOneOfSeveral Order Shapes)` for each of those.
 
@@ -15,6 +16,10 @@ end
 
 fun {Choice Names} {Text.join {Map Names AtomToString} ', '} end
 
+fun {ConstructorsOf Named Declared}
+   {FoldR {Record.toList Named} fun {$ Type Others} {Append {CondSelect Declared.1 Type nil} Others} end nil}
+end
+
 fun {Wanted Shape Declared}
    case Shape
    of number([Only]) then if Only == 'Int' then 'an ' else 'a ' end#Only
@@ -25,8 +30,10 @@ fun {Wanted Shape Declared}
    [] dictionary(any _) then 'an array or an object'
    [] dictionary(Key _) then if {IsIndex Key} then 'an array' else 'an object' end
    [] fields(Shapes) then 'an object with the fields '#{Choice {Arity Shapes}}
-   [] named(Type) then
-      case {CondSelect Declared.1 Type nil}
+   [] named(...) then
+      Type = {Text.join {Map {Record.toList Shape} AtomToString} ' or a '}
+   in
+      case {ConstructorsOf Shape Declared}
       of nil then opaque('a '#Type)
       [] [Only] then 'a '#Type#': an object with just the fields '#{Choice Declared.2.Only.2}
       [] Several then 'a '#Type#': {"CONSTRUCTOR": FIELDS} for one of '#{Choice Several}
@@ -95,8 +102,8 @@ in
       Table
    [] fields(Shapes)#object(Given) andthen {All {Arity Shapes} fun {$ Name} {HasFeature Given Name} end} then
       {Instance object Given nil Shapes}
-   [] named(Type)#Found then
-      case {CondSelect Declared.1 Type nil}#{Outside.variant X}
+   [] named(...)#Found then
+      case {ConstructorsOf Shape Declared}#{Outside.variant X}
       of [Only]#_ andthen {Label Found} == object then {Constructed Only X}
       [] (Several=_|_|_)#(Name#Content) andthen {Member Name Several} then {Constructed Name Content}
       else {Refused}

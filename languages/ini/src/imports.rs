@@ -38,7 +38,8 @@ pub fn program(
         }
     }
     if !program.functions.iter().any(|function| function.is_main()) {
-        let warning = format!("`{name}` has no `main`, so it can be imported but not run");
+        let warning =
+            format!("`{name}` has no `main`, so it can be imported or called, but not run");
         program.warnings.push(Diagnostic::warning(warning));
     }
     Ok(program)

@@ -29,6 +29,9 @@ pub enum Kind<'a> {
     Field(&'a Name),
     /// Of a function, its result and its arguments.
     Call,
+    /// Of a value that `~` tests for a constructor of this type. Any value may be tested, so this
+    /// only says how to read an argument from outside.
+    Tested(&'a str),
 }
 
 impl<'a> Constraint<'a> {
@@ -40,6 +43,7 @@ impl<'a> Constraint<'a> {
                 signatures.fields.entry(subject).or_default().insert(&name.text, self.types[1]);
             }
             Kind::Call => _ = signatures.called.insert(subject),
+            Kind::Tested(owner) => _ = signatures.tested.entry(subject).or_default().insert(owner),
             Kind::Assignable | Kind::Plus(_) => {}
         }
     }
@@ -73,6 +77,7 @@ impl<'a> Checker<'a> {
             Kind::Plus(id) => self.plus(id, [types[0], types[1], types[2]], span),
             Kind::Field(name) => self.field(types[0], name, types[1]),
             Kind::Call => self.call_of(types[0], types[1], &types[2..], span),
+            Kind::Tested(_) => Ok(*self.types.shape(types[0]) != Shape::Unknown),
         };
         let is_decided = is_decided.map_err(|mut error| {
             if let Some(span) = call {
@@ -235,7 +240,11 @@ impl<'a> Checker<'a> {
         left.retain(|constraint| {
             let roots: Vec<_> =
                 constraint.types.iter().map(|&each| self.types.root(each)).collect();
-            let key = if let Kind::Field(name) = constraint.kind { &*name.text } else { "" };
+            let key = match constraint.kind {
+                Kind::Field(name) => &*name.text,
+                Kind::Tested(owner) => owner,
+                _ => "",
+            };
             let kind = std::mem::discriminant(&constraint.kind);
             roots.iter().all(|root| visible.contains(root)) && seen.insert((kind, key, roots))
         });

@@ -231,8 +231,9 @@ impl<'a> Checker<'a> {
         name: &'a Name,
         tests: &[Id],
     ) -> Checked<()> {
-        self.infer(subject)?;
-        let (constructor, _) = self.declared.constructor(name)?;
+        let tested = self.infer(subject)?;
+        let (constructor, owner) = self.declared.constructor(name)?;
+        self.require(Kind::Tested(owner), vec![tested], name.span)?;
         let marks = (self.locals.inner.mark(), self.narrowed.mark());
         for (field, annotation) in constructor.fields.iter().filter(|_| !tests.is_empty()) {
             let found = self.annotated(annotation)?;

@@ -13,7 +13,7 @@ mod order;
 mod rules;
 mod variables;
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use ozk_source::{Diagnostic, Effort, Scope, Sources, Span};
 
@@ -55,6 +55,8 @@ pub struct Signatures<'a> {
     pub fields: HashMap<Type, BTreeMap<&'a str, Type>>,
     /// The roots of the unknown types whose values are called.
     pub called: HashSet<Type>,
+    /// The types for whose constructors `~` tests values of an unknown type, by its root.
+    pub tested: HashMap<Type, BTreeSet<&'a str>>,
 }
 
 #[derive(Clone, Copy)]
@@ -212,6 +214,7 @@ impl<'a> Checker<'a> {
             by_function: HashMap::new(),
             fields: HashMap::new(),
             called: HashSet::new(),
+            tested: HashMap::new(),
         };
         for (index, Scheme { signature, constraints }) in self.schemes {
             signatures.by_function.insert(index, signature);

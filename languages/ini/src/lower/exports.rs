@@ -110,6 +110,10 @@ impl Lowering<'_> {
         exports.remember(of, atom("any"));
         let shape = match signatures.types.shape(of).clone() {
             Shape::Unknown if signatures.called.contains(&of) => opaque(self, "a function"),
+            Shape::Unknown if let Some(owners) = signatures.tested.remove(&of) => {
+                let owners: Vec<_> = owners.into_iter().map(atom).collect();
+                self.tuple("named", owners, NOWHERE)
+            }
             Shape::Unknown if let Some(fields) = signatures.fields.remove(&of) => {
                 let shapes = fields.into_iter().map(|(name, field)| {
                     (atom(name), deeper(|| self.inferred(exports, signatures, field)))

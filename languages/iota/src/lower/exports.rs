@@ -8,7 +8,7 @@ use ozk_source::{Span, deeper};
 use super::{Lowering, runtime};
 use crate::check::named;
 use crate::syntax::{Declaration, ExprId};
-use crate::types::{Head, ITEM, ORDERED, Type};
+use crate::types::{Head, ITEM, MARKUP, ORDERED, Type};
 
 /// No call has more arguments.
 const MOST_PARAMETERS: usize = 64;
@@ -50,6 +50,8 @@ impl Lowering<'_> {
         let Some((head, parts)) = types.view(of) else {
             return match types.floor(of) {
                 Some(floor) if types.is_in(of, ORDERED) => self.shape(exports, floor),
+                // A pattern for markup takes any content, but only an element can match it.
+                Some(MARKUP) => atom("markup"),
                 _ if types.is_in(of, ORDERED) => {
                     self.tuple("ordered", vec![integer(types.family_number(of))], span)
                 }
