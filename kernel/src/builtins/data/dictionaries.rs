@@ -14,14 +14,10 @@ pub(super) const TABLE: &[Builtin] = &[
     }),
     procedure("Dictionary.put", 3, Metered(4), |vm, args| put(vm, args, args[2])),
     procedure("Dictionary.exchange", 4, Metered(6), |vm, args| {
-        let old = get(vm, args)?;
-        vm.unify(args[2], old)?;
-        put(vm, args, args[3])
+        exchange(vm, args, None, [args[2], args[3]])
     }),
     procedure("Dictionary.condExchange", 5, Metered(6), |vm, args| {
-        let old = cond_get(vm, args)?;
-        vm.unify(args[3], old)?;
-        put(vm, args, args[4])
+        exchange(vm, args, Some(args[2]), [args[3], args[4]])
     }),
     procedure("Dictionary.remove", 2, Metered(8), |vm, args| {
         let (dictionary, key) = place(vm, args)?;
@@ -91,6 +87,28 @@ fn cond_get(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
 fn put(vm: &mut Machine, args: &[Value], item: Value) -> BuiltinResult {
     let (dictionary, key) = place(vm, args)?;
     put_item(vm, dictionary, key, item)
+}
+
+/// All is paid for before `old` is bound. If it had to start again after that, another thread could
+/// change the item meanwhile.
+fn exchange(
+    vm: &mut Machine,
+    args: &[Value],
+    default: Option<Value>,
+    [old, new]: [Value; 2],
+) -> BuiltinResult {
+    let (dictionary, key) = place(vm, args)?;
+    let item = match (dictionary.get(key), default) {
+        (Some(item), _) => item,
+        (None, Some(default)) => reserve(vm, dictionary.words_to_grow()).map(|()| default)?,
+        (None, None) => return Err(vm.kernel_error("dict", &args[..2])),
+    };
+    vm.unify(old, item)?;
+    if !dictionary.replace(&mut vm.store, key, new) {
+        dictionary.add(&mut vm.store, key, new);
+        vm.charge_traversals();
+    }
+    Ok(Value::UNIT)
 }
 
 /// The key has been paid for.
