@@ -108,7 +108,8 @@ impl<'t> Shift<'t> {
         match stop {
             Stop::Request(thread, request) => self.serve(running, thread, request),
             Stop::Idle => {}
-            Stop::Preempted => self.quantum = self.quantum.min(0),
+            // The way back from a recursion has been paid for, and yet uses up the kell's share.
+            Stop::Preempted => self.count(self.quantum.max(0) as u64),
             Stop::Failed(failure) => self.fail(running, *failure),
             Stop::Replied(call, reply) => {
                 self.end_call(running, call, CallEnd::Replied(reply));
