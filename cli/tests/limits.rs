@@ -6,7 +6,8 @@ use std::process::{Command, Stdio};
 use wait4::Wait4;
 
 const PROGRAMS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/scripts/limits/resident.oz");
-const MOST_RESIDENT: u64 = 128_000_000;
+/// Over a process that only lists the programs, since how much of a binary is resident is up to the system.
+const MOST_GROWTH: u64 = 112_000_000;
 
 fn ozk() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_ozk"));
@@ -17,6 +18,7 @@ fn ozk() -> Command {
 /// Runs each program of the group, which has to end with this status and this message.
 fn stays_small(group: &str, status: i32, message: &str) {
     let listing = String::from_utf8(ozk().output().unwrap().stdout).unwrap();
+    let idle = ozk().stdout(Stdio::null()).spawn().unwrap().wait4().unwrap().rusage.maxrss;
     let wanted = std::env::var("PROGRAM").unwrap_or_default();
     let names: Vec<_> =
         listing.lines().filter_map(|line| line.strip_prefix(group)).map(str::trim).collect();
@@ -29,12 +31,13 @@ fn stays_small(group: &str, status: i32, message: &str) {
         command.args(["--", group, name]).current_dir(&folder).stdout(Stdio::null());
         command.stderr(std::fs::File::create(&errors).unwrap());
         let ended = command.spawn().unwrap().wait4().unwrap();
-        let (resident, errors) = (ended.rusage.maxrss, std::fs::read_to_string(errors).unwrap());
-        println!("{group} {name}: {:.1} MB", resident as f64 / 1e6);
+        let growth = ended.rusage.maxrss.saturating_sub(idle);
+        let errors = std::fs::read_to_string(errors).unwrap();
+        println!("{group} {name}: {:.1} MB", growth as f64 / 1e6);
         if ended.status.code() != Some(status) || !errors.contains(message) {
             faults.push(format!("{name}: {}\n{errors:.400}", ended.status));
-        } else if resident >= MOST_RESIDENT {
-            faults.push(format!("{name}: the process took {resident} bytes"));
+        } else if growth >= MOST_GROWTH {
+            faults.push(format!("{name}: the process grew by {growth} bytes"));
         }
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));

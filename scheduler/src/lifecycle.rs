@@ -12,6 +12,10 @@ use ozk_store::Name;
 use std::sync::Arc;
 use std::time::Duration;
 
+/// Until the next sweep, the stale token of an ended kell keeps its entry, and perhaps a gate. No one
+/// is charged for those, so it counts as so many pieces more.
+const LITTER_OF_AN_ENDED_KELL: usize = 3;
+
 /// A kell that is about to join the tree.
 pub struct Newborn {
     pub name: Name,
@@ -134,6 +138,7 @@ impl Locked<'_> {
         self.books.charge(kell, Figures::of_memory(-((counted + slot.prepaid) as i64)));
         for waiting in slot.offers.iter() {
             self.tree.note_decided(waiting);
+            self.tree.exchange.add_litter(LITTER_OF_AN_ENDED_KELL * waiting.sides.len());
         }
         if counted > 0 || slot.offers.count() > 0 || !slot.inbox.is_empty() {
             self.remains.push(slot);

@@ -195,7 +195,8 @@ impl Exchange {
             directory.shrink_to_fit();
             kept += directory.len();
         }
-        self.kept.store(kept, Ordering::Relaxed);
+        let kept_before = self.kept.swap(kept, Ordering::Relaxed);
+        ozk_store::note_freed(kept_before.saturating_sub(kept) * size_of::<Gate>());
     }
 
     /// Empties every queue. No kell is running.
