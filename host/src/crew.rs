@@ -70,3 +70,56 @@ impl Drop for Member {
         next.into_iter().for_each(start);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::sync::mpsc::{Sender, channel};
+    use std::time::Duration;
+
+    /// Ends a test that hangs. It is no measure of speed.
+    const PATIENCE: Duration = Duration::from_secs(120);
+
+    #[test]
+    fn jobs_past_the_bounds_wait_for_a_thread_and_none_is_lost() {
+        let (announce, begun) = channel::<Sender<bool>>();
+        // Each blocks until it is told whether to panic.
+        let submit_many = |is_urgent: bool, count: usize| {
+            for announce in vec![announce.clone(); count] {
+                let job = move || {
+                    let (release, released) = channel();
+                    announce.send(release).unwrap();
+                    if released.recv() == Ok(true) {
+                        std::panic::resume_unwind(Box::new(()));
+                    }
+                };
+                submit(is_urgent, Box::new(job));
+            }
+        };
+        let await_many =
+            |count| Vec::from_iter((0..count).map(|_| begun.recv_timeout(PATIENCE).unwrap()));
+        let figures = || {
+            let crew = locked(&CREW);
+            (crew.working, crew.urgent.len(), crew.others.len())
+        };
+
+        submit_many(false, MOST_SHARED + 500);
+        let mut blocked = await_many(MOST_SHARED);
+        assert_eq!(figures(), (MOST_SHARED, 0, 500));
+        submit_many(true, MOST - MOST_SHARED + 2);
+        blocked.extend(await_many(MOST - MOST_SHARED));
+        assert_eq!(figures(), (MOST, 2, 500));
+
+        // A thread goes to an urgent job first, however its last has ended.
+        for (panics, urgent_left) in [(false, 1), (true, 0)] {
+            blocked.swap_remove(0).send(panics).unwrap();
+            blocked.extend(await_many(1));
+            assert_eq!(figures(), (MOST, urgent_left, 500));
+        }
+        drop(blocked);
+        for _ in 0..500 {
+            await_many(1);
+        }
+        assert_eq!(figures().2, 0);
+    }
+}

@@ -44,11 +44,13 @@ pub struct Function(Body);
 
 #[derive(Clone)]
 enum Body {
-    /// It takes the request, and the bytes that its argument may have. It gives fuel too.
-    Quick(Arc<dyn Fn(&Message, usize) -> (Caught, u64) + Send + Sync>),
+    Quick(Arc<QuickBody>),
     Blocking(Arc<dyn Fn(Request) + Send + Sync>),
     Async(Arc<dyn Fn(Request) -> Task + Send + Sync>),
 }
+
+/// It takes the request, and the bytes that its argument may have. It gives fuel too.
+type QuickBody = dyn Fn(&Message, usize) -> (Caught, u64) + Send + Sync;
 
 struct Request {
     call: Call,
