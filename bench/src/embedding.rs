@@ -101,7 +101,7 @@ pub fn run(rounds: usize) -> Result<(), Error> {
         let [memory, size, pause, save, restore, upgrade, undo] = medians(rounds, || {
             let component = first.start(&options)?;
             component.call::<()>("fill", (bytes.div_ceil(BYTES_PER_ITEM),))?;
-            let fail = |_| component.call::<()>("fail", ()).is_err();
+            let fail = |_: &usize| component.call::<()>("fail", ()).is_err();
             let (failed, undoing) = timed(|| Ok((0..UNDONE_CALLS).filter(fail).count()))?;
             assert_eq!(failed, UNDONE_CALLS);
             let ((image, save), pause) =

@@ -152,7 +152,7 @@ fn a_client_talks_to_another_program() {
     let child = folder.start(&source, &[]);
     let (mut stream, mut heard) = (listener.accept().unwrap().0, String::new());
     stream.read_to_string(&mut heard).unwrap();
-    stream.write_all(b"\xe2\x82\xac\xe9").unwrap();
+    stream.write_all("€é".as_bytes()).unwrap();
     drop(stream);
     assert_eq!(heard, "é");
     assert_eq!(printed(child.wait_with_output().unwrap()), "[8364 233]\n");

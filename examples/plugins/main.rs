@@ -87,7 +87,11 @@ fn run(folder: &Path, log: &mut impl Write) -> Result<(), Error> {
                         raised.message().lines().next().unwrap_or_default()
                     )?;
                 }
-                Err(error) => writeln!(log, "order {id}: {name} is stopped: {error}")?,
+                // It could go on, since only its call is undone. This host gives no second chance.
+                Err(error) => {
+                    component.kill();
+                    writeln!(log, "order {id}: {name} is stopped: {error}")?;
+                }
             }
             write!(log, "{}", component.take_output())?;
         }

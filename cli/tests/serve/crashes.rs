@@ -50,7 +50,7 @@ fn source(name: &str, version: u64) -> String {
             fun {{Ballast}} {ballast} end
             fun {{Bump Key}} Counts.Key := {{CondSelect Counts Key 0}} + 1 Counts.Key end
             fun {{Version}} {version} end
-            proc {{Migrate _}} _ = {{Bump upgrades}} end
+            proc {{Migrate _}} _ = {{Bump upgrades}} {{Wait {version}}} end  % Only new words run.
             fun {{Mark Client}} {{Bump Client}} end
             fun {{Step Client How}}
                Started = {{Bump Client}}

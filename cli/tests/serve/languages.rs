@@ -25,7 +25,7 @@ fn top_level_functions_are_called_over_http_and_after_a_restart() {
         let twice = format!("{name}/twice");
         assert_eq!(server.call(&twice, arguments).ok(), result);
         assert_says(
-            &server.call(&twice, "[true]").refused(400, "bad_request"),
+            server.call(&twice, "[true]").refused(400, "bad_request"),
             "argument 1 of `twice` must be",
         );
         server.call(&twice, "[1, 2]").refused(400, "wrong_arity");
@@ -37,6 +37,6 @@ fn top_level_functions_are_called_over_http_and_after_a_restart() {
 fn a_catalogue_is_refused_with_the_reason() {
     let server = Server::start(&[]);
     let reply = server.send("PUT /components/shop?file=shop.epkml", "<wait>");
-    assert_says(&reply.refused(422, "does_not_start"), "a catalogue cannot be deployed");
+    assert_says(reply.refused(422, "does_not_start"), "a catalogue cannot be deployed");
     server.send("GET /components/shop", "").refused(404, "no_such_component");
 }

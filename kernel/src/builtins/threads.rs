@@ -1,6 +1,6 @@
 //! Threads and time.
 
-use super::Price::Fixed;
+use super::Price::{Fixed, Metered};
 use super::inputs::{amount, procedure_of};
 use super::{Builtin, BuiltinResult, function, need, procedure, test};
 use crate::machine::{Fault, Machine, NamedThread, Offer, Request, State, Target};
@@ -36,7 +36,7 @@ pub const TABLE: &[Builtin] = &[
         live(vm, a[0], "Thread.isSuspended")
             .map(|index| Value::bool(vm.threads[index].is_suspended()))
     }),
-    procedure("Thread.injectException", 2, Fixed(8), |vm, a| {
+    procedure("Thread.injectException", 2, Metered(8), |vm, a| {
         let index = live(vm, a[0], "Thread.injectException")?;
         inject(vm, index, need(a[1])?)
     }),

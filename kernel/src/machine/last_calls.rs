@@ -40,6 +40,7 @@ pub(super) fn dropped_callee<'s>(
             }
             &called.portable.name
         }
+        None if is_library(caller) => return None,
         None => defined_name(store, caller, at, callee)?,
     };
     // An upgrade or a mark puts a namesake in the place of a procedure that is under way.

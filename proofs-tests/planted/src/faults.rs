@@ -116,8 +116,8 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "pack_leaves_the_child_running",
         file: "scheduler/src/shift/packing.rs",
-        old: "outcome.is_ok() && !keep",
-        new: "outcome.is_err() && !keep",
+        old: "control.end_kell(&top, Ending::Packed);",
+        new: "let _ = Ending::Packed;",
         check: MODEL,
     },
     Fault {
@@ -238,8 +238,8 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "let_a_cell_cross",
         file: "store/src/raw/export.rs",
-        old: "if kind.is_stateful() {",
-        new: "if kind.is_stateful() && kind != crate::Kind::Cell {",
+        old: "if kind.is_stateful() && !self.how.copies(kind) {",
+        new: "if kind.is_stateful() && !self.how.copies(kind) && kind != crate::Kind::Cell {",
         check: MODEL,
     },
 ];

@@ -430,11 +430,6 @@ impl Store {
         8 * self.words() + self.pins.bytes()
     }
 
-    /// In words, alive or not.
-    pub fn old_words(&self) -> usize {
-        self.old.filled()
-    }
-
     /// Those of all objects, alive or not.
     #[inline]
     pub(crate) fn words(&self) -> usize {

@@ -1,5 +1,6 @@
 % A kell pays for what the scheduler does for it, and no other kell does.
-% flags: --seed 3
+% An image does not keep the index of a gate, so each restore would pay for it again.
+% flags: --seed 3 --passivate 0
 \insert '../kells/common.ozi'
 declare
 G = {NewGate}

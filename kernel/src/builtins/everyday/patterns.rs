@@ -86,18 +86,19 @@ struct Found {
 
 fn search(vm: &mut Machine, args: &[Value], operation: &str, wanted: Wanted) -> BuiltinResult {
     let [text, pattern] = text_inputs(vm, args)?;
+    let text: &str = &text;
     let has_gaps = matches!(wanted, Wanted::Gaps | Wanted::GapsAndMatches);
     let found = with_regex(vm, operation, args[1], &pattern, |regex, meter| {
         let (mut found, mut cursor, mut passed) = (Found::default(), Cursor::default(), 0);
         while let Some(next) =
-            regex.next_match(&text, &mut cursor, meter).map_err(Failure::Refused)?
+            regex.next_match(text, &mut cursor, meter).map_err(Failure::Refused)?
         {
             if has_gaps {
                 found.spans.push(Some(passed..next.start));
                 passed = next.end;
             }
             if wanted != Wanted::Gaps {
-                found.spans.extend(regex.groups(&text, next, meter)?);
+                found.spans.extend(regex.groups(text, next, meter)?);
             }
             meter.charge(0, size_of_val(&found.spans[..])).map_err(Failure::Refused)?;
             if wanted == Wanted::First {
@@ -115,7 +116,7 @@ fn search(vm: &mut Machine, args: &[Value], operation: &str, wanted: Wanted) -> 
     };
     reserve(vm, found.spans.iter().map(words).sum())?;
     vm.pay(prices::REGEX_GROUPS_NAMED.of(found.names.len()))?;
-    Ok(make_list(&mut vm.store, &text, &found, has_gaps))
+    Ok(make_list(&mut vm.store, text, &found, has_gaps))
 }
 
 /// A match is `match(0:Whole ...)`, with each group under its name or else its number.

@@ -108,7 +108,7 @@ fn damaged_programs_never_panic() {
         class C from Map prop final attr a : 1 P feat f \
         meth m( X <= 1 b : $ ... ) = M lock a := @ a + X end C , P( $ ) end \
         meth P( $ ) self . f end end \
-        fun lazy { F H | T L( X X ) ! L } try { F T } catch e( ... ) andthen Y = 1 in Y > 0 then 1 \
+        fun lazy { F H | T L( X X ) ! L } try { F T T T } catch e( ... ) andthen Y = 1 in Y > 0 then 1 \
         finally skip end end in kell{K} thread{K} skip end end \
         { Show for I in 1 .. 3 ; 2 A # B in L J in ( 1 ; J < 3 ; J + 1 ) G from F while : true \
         collect : Add do if I == 1 orelse A then { Add B } elsecase I of 2 then skip end end } \
