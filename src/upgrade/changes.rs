@@ -90,14 +90,6 @@ impl fmt::Display for Changes {
                 if names.is_empty() { "nothing".into() } else { names.join(", ") }
             )?;
         }
-        let fates = [
-            ("moved to the new code", &self.moved),
-            ("finishing on the old code", &self.on_old_code),
-            ("ended", &self.ended),
-        ];
-        for (title, threads) in fates.into_iter().filter(|(_, threads)| !threads.is_empty()) {
-            writeln!(f, "{title}:{}", Threads::lines(threads))?;
-        }
         if self.statements_changed {
             writeln!(
                 f,
@@ -107,6 +99,17 @@ impl fmt::Display for Changes {
         if !self.unbound.is_empty() {
             writeln!(f, "left unbound, since statements are not run: {}", self.unbound.join(", "))?;
         }
-        if self.migrated { writeln!(f, "migrated: by Migrate") } else { Ok(()) }
+        if self.migrated {
+            writeln!(f, "migrated: by Migrate")?;
+        }
+        let fates = [
+            ("moved to the new code", &self.moved),
+            ("finishing on the old code", &self.on_old_code),
+            ("ended", &self.ended),
+        ];
+        for (title, threads) in fates.into_iter().filter(|(_, threads)| !threads.is_empty()) {
+            writeln!(f, "{title}:{}", Threads::lines(threads))?;
+        }
+        Ok(())
     }
 }

@@ -5,7 +5,7 @@ use super::attempt::{Attempt, Consent};
 use super::plan::{MIGRATE, not_kept, shown};
 use super::{Threads, names, names_of_code, refused};
 use crate::{Error, report};
-use ozk_kernel::definition::{Declared, Role, Shape};
+use ozk_kernel::definition::{Declared, Definition, Role, Shape};
 use ozk_kernel::machine::{Leftover, Misfits, Places, Stakes};
 use ozk_store::HashSet;
 
@@ -163,7 +163,20 @@ impl<'a> Attempt<'a> {
                  name, replace them in a `Migrate`, or leave them their old methods with `--drop {name}`"
             );
         }
-        format!("`{}` changes its arity, and {holder} could still call it the old way", shown(name))
+        let arity = |definitions: &[Definition]| match definitions
+            .iter()
+            .find(|own| own.name == name)?
+            .shape
+        {
+            Shape::Procedure { arity } => Some(arity),
+            _ => None,
+        };
+        let old = self.old.definitions.as_deref().and_then(arity);
+        let change = match old.zip(arity(&self.plan.definitions)) {
+            Some((old, new)) => format!("changes its arity from {old} to {new}"),
+            None => "is no longer defined as a procedure".into(),
+        };
+        format!("`{}` {change}, and {holder} could still call it the old way", shown(name))
     }
 
     pub fn check_leftovers(&mut self, stakes: &Stakes) -> Result<(), Error> {

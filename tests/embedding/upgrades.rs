@@ -55,7 +55,7 @@ fn three_versions_with_a_change_of_shape() {
 fn a_call_under_way_finishes_on_the_old_code_and_calls_the_new() {
     let version = |n| {
         format!(
-            "X fun {{Inner}} inner{n} end fun {{Outer}} {{Wait X}} outer{n}#' '#{{Inner}} end proc {{Go}} X = unit end"
+            "X fun {{Inner}} inner{n} end fun {{Outer}} {{Wait [X {n}].1}} outer{n}#' '#{{Inner}} end proc {{Go}} X = unit end"
         )
     };
     let service = start("Outer Go", &version(1));
@@ -136,7 +136,7 @@ fn migrate_runs_before_any_other_thread() {
         .upgrade(&functor(
             "Log",
             "
-        Seen = {NewCell nil} X
+        Seen = {NewCell nil} X thread {Wait X} Seen := old|@Seen end
         Started = thread Seen := new|@Seen unit end
         proc {Migrate _} X = unit for _ in 1..200000 do skip end Seen := migrated|@Seen end
         fun {Log} {Wait Started} @Seen end",
@@ -165,8 +165,9 @@ fn new_definitions_may_use_threads_kells_and_the_host() {
         (text(&service, "get"), service.usage().kells, changes.unbound.len()),
         ("bound".into(), 1, 0)
     );
-    let changes =
-        service.upgrade(&functor("Get", "Other fun {Get} Other end in Other = 1")).unwrap();
+    let filled = service.upgrade(&functor("Get", "Other fun {Get} Other end in Other = 1"));
+    assert_says(filled.unwrap_err(), "`Other` would be left unfilled");
+    let changes = service.upgrade(&functor("Get", "Other fun {Get} Other end")).unwrap();
     assert_eq!(changes.unbound, ["Other"]);
 }
 

@@ -110,8 +110,8 @@ fn upgrade_lists_writes_or_refuses() {
     ]);
     folder.ozk("run v1.oz --seed 1 --timeout 2500ms --checkpoint image").is(6, "started\n", "");
     let old = folder.read("image");
-    let listed =
-        "replaced: Tick\nkept: Count\nevaluated: Label\ndropped: Spare\nmigrated: by Migrate\n";
+    let listed = "replaced: Tick\nkept: Count\nevaluated: Label\ndropped: Spare\nmigrated: by Migrate\n\
+         finishing on the old code:\n    1 thread at v1.oz:1:71, in Tick\n";
     folder.ozk("upgrade image --with v2.oz --dry-run").is(0, listed, "");
     folder.ozk("upgrade image --with broken.oz").is(2, "", "broken.oz:1");
     folder.ozk("upgrade image --with endless.oz --fuel 100000").is(

@@ -35,6 +35,7 @@ fn a_sandbox_lasts_through_saves_and_upgrades_and_is_lifted_for_one_process() {
     folder.ozk("resume image --trusted --allow-env A").is(2, "", "cannot be used with");
     folder.write("new.oz", PRYING.replace(" in {", " proc {Migrate _} {Show {Pry}} end in {"));
     folder.ozk("upgrade image --with new.oz").is(0, "confined\n", "`ozk resume image --sandbox`");
+    folder.write("new.oz", PRYING.replace(" in {", " proc {Migrate Old} {Show {Pry}} end in {"));
     folder.ozk("upgrade image --with new.oz --trusted").is(
         0,
         "free\n",
