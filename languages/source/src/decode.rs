@@ -1,10 +1,13 @@
 //! From the bytes of a file to text.
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_8};
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
 /// A domain whose usual legacy encoding is Windows-1252, which so wins unless the text speaks against it.
 const WESTERN: &[u8] = b"fr";
+
+/// With fewer bytes beyond ASCII, a guess takes many a Latin-1 word for another alphabet's.
+const LEAST_EVIDENCE: usize = 64;
 
 /// Decodes a source file and ends its lines with `\n` alone. What is damaged becomes U+FFFD.
 pub fn decode(bytes: &[u8]) -> String {
@@ -16,6 +19,9 @@ fn likely_encoding(bytes: &[u8]) -> &'static Encoding {
     // The detector would say the same, but it scores every other encoding first.
     if str::from_utf8(bytes).is_ok() {
         return UTF_8;
+    }
+    if bytes.iter().filter(|byte| !byte.is_ascii()).count() < LEAST_EVIDENCE {
+        return WINDOWS_1252;
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(bytes, true);
@@ -29,7 +35,7 @@ pub fn with_line_feeds(text: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::decode;
-    use encoding_rs::WINDOWS_1252;
+    use encoding_rs::{WINDOWS_1251, WINDOWS_1252};
 
     #[test]
     fn every_encoding_gives_the_same_text() {
@@ -54,6 +60,13 @@ mod tests {
         let misread: Vec<_> =
             sources.filter(|source| decode(&WINDOWS_1252.encode(source).0) != *source).collect();
         assert_eq!(misread, [""; 0]);
+    }
+
+    #[test]
+    fn a_long_text_in_another_alphabet_is_recognised() {
+        let source = "% Эта программа здоровается со всеми, кто её запускает, и больше ничего не делает.\n\
+                      {Show 'Добрый день'}\n";
+        assert_eq!(decode(&WINDOWS_1251.encode(source).0), source);
     }
 
     #[test]
