@@ -20,6 +20,7 @@ mod lifecycle;
 mod loan;
 mod phase;
 mod pool;
+mod print_order;
 mod roster;
 mod run_queue;
 mod seeded;

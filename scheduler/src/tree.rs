@@ -9,6 +9,7 @@ use crate::kell::{Body, Kell, Life, Slot, Waiting};
 use crate::lifecycle::Newborn;
 use crate::phase::{Halt, Phase};
 use crate::pool::{Pool, Served};
+use crate::print_order::PrintOrder;
 use crate::roster::Roster;
 use crate::run_queue::RunQueue;
 use crate::shift::Shift;
@@ -98,6 +99,7 @@ pub struct Tree {
     pub(crate) library: &'static Library,
     pub(crate) schedule: Schedule,
     pub(crate) exchange: Exchange,
+    pub(crate) print_order: PrintOrder,
     /// What the control's phase says, for workers to see between two slices.
     pub(crate) is_halted: AtomicBool,
     /// How many calls the host has yet to answer.
@@ -168,6 +170,7 @@ impl Tree {
             library,
             schedule,
             exchange: Exchange::new(),
+            print_order: PrintOrder::new(),
             is_halted: AtomicBool::new(false),
             host_calls: AtomicUsize::new(0),
             control: Mutex::new(control),

@@ -65,10 +65,12 @@ impl<'t> Shift<'t> {
         let mut control = self.lock();
         let has_room = !running.kell.has_ended()
             && control.count_output(&running.kell, report.bytes()).is_ok();
+        let tree = self.tree;
+        let place = has_room.then(|| tree.print_order.join());
         self.unlock(control, running);
-        if has_room {
+        if let Some(place) = place {
             self.has_written = true;
-            self.tree.host.report(report);
+            place.write(|| tree.host.report(report));
         }
     }
 
@@ -144,8 +146,10 @@ impl<'t> Locked<'t> {
             if !self.may_print(kell, line.len() + 1) {
                 break;
             }
+            let place = tree.print_order.join();
             self.dispatch();
-            let is_written = tree.host.write(Stream::Output, &(line + "\n")).is_ok();
+            let is_written =
+                place.write(|| tree.host.write(Stream::Output, &(line + "\n"))).is_ok();
             self = tree.lock();
             if !is_written {
                 self.conclude(Halt::OutputFailed);

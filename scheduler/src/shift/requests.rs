@@ -242,16 +242,17 @@ impl<'t> Shift<'t> {
 
     fn write(&mut self, running: &mut Running, stream: Stream, text: &str) -> BuiltinResult {
         let mut control = self.lock();
-        let may_write = control.may_print(&running.kell, text.len());
+        let tree = self.tree;
+        let place = control.may_print(&running.kell, text.len()).then(|| tree.print_order.join());
         self.unlock(control, running);
-        if may_write {
+        if let Some(place) = place {
             self.has_written = true;
             let printer = match running.body.machine.running_call() {
                 Some((call, _)) => Printer::Call(call.into()),
                 None if running.kell.parent.is_none() => Printer::Background,
                 None => Printer::Subkell(running.kell.name.id.words()[0]),
             };
-            if self.tree.host.write_for(printer, stream, text).is_err() {
+            if place.write(|| tree.host.write_for(printer, stream, text)).is_err() {
                 let mut control = self.lock();
                 control.conclude(Halt::OutputFailed);
                 self.unlock(control, running);

@@ -1,0 +1,51 @@
+//! Output is written under no lock, and yet in the order in which the control allowed it. Otherwise
+//! a kell's last line could come after what its killer prints next.
+
+use crate::sync::{Condvar, Mutex, locked};
+
+pub struct PrintOrder {
+    /// How many places have been given out, and how many of them have been left.
+    counts: Mutex<(u64, u64)>,
+    has_moved: Condvar,
+}
+
+/// Later writes wait until this is dropped.
+pub struct PlaceInOrder<'o> {
+    order: &'o PrintOrder,
+    number: u64,
+}
+
+impl PrintOrder {
+    pub fn new() -> PrintOrder {
+        PrintOrder { counts: Mutex::new((0, 0)), has_moved: Condvar::new() }
+    }
+
+    /// The caller holds the tree's control.
+    pub fn join(&self) -> PlaceInOrder<'_> {
+        let (given, _) = &mut *locked(&self.counts);
+        *given += 1;
+        PlaceInOrder { order: self, number: *given - 1 }
+    }
+}
+
+impl PlaceInOrder<'_> {
+    /// Runs `write` once all the earlier ones have. The caller holds no lock.
+    pub fn write<T>(self, write: impl FnOnce() -> T) -> T {
+        let PrintOrder { counts, has_moved } = self.order;
+        drop(has_moved.wait_while(locked(counts), |&mut (_, left)| left < self.number));
+        write()
+    }
+}
+
+impl Drop for PlaceInOrder<'_> {
+    fn drop(&mut self) {
+        let mut counts = locked(&self.order.counts);
+        // After a panic it may be left early, and then lets the earlier ones go too.
+        counts.1 = counts.1.max(self.number + 1);
+        let is_awaited = counts.0 > counts.1;
+        drop(counts);
+        if is_awaited {
+            self.order.has_moved.notify_all();
+        }
+    }
+}
