@@ -41,7 +41,6 @@ pub struct Snapshot {
     pub interrupts_a_file_call: bool,
     pub workload: Workload,
     pub calls: Vec<CallId>,
-    pub turn: Option<Option<CallId>>,
 }
 
 /// An image that has been read and checked, and is not yet in a tree.
@@ -231,7 +230,7 @@ impl Instance {
 
     pub fn snapshot(&self) -> Result<Snapshot, Error> {
         let _files_stand_still = self.host.system.file_calls.hold();
-        let Captured { capture, history, workload, calls, turn } =
+        let Captured { capture, history, workload, calls } =
             self.tree.capture().map_err(|outcome| self.error(outcome))?;
         let (job, unsynced) = self.host.system.job();
         Ok(Snapshot {
@@ -245,7 +244,6 @@ impl Instance {
             interrupts_a_file_call: !self.host.system.file_calls.are_answered(),
             workload,
             calls,
-            turn,
         })
     }
 }

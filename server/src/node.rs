@@ -125,7 +125,7 @@ impl Node {
                 actor::spawn(Arc::clone(self), name.clone(), inbox, Arc::clone(&gauges));
                 actors.insert(name.clone(), Address { mailbox, gauges });
             }
-            drop(actors[name].mailbox.send(Letter { request, waiter }));
+            drop(actors[name].mailbox.send(Letter { request, waiter, wait: None }));
         }
         answer.await.unwrap_or_else(|_| Err(Setback::Unavailable("the server has failed".into())))
     }

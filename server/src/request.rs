@@ -22,7 +22,7 @@ pub struct Request {
     pub body: Bytes,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Action {
     Call {
@@ -31,6 +31,8 @@ pub enum Action {
     Deploy {
         file: String,
         overrides: Overrides,
+        #[serde(default)]
+        terms: Terms,
     },
     Restore {
         overrides: Overrides,
@@ -50,6 +52,14 @@ pub enum Action {
     Obstacles {
         of: Key,
     },
+}
+
+/// What a deploy says of the upgrade that it may be.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Terms {
+    /// The definitions whose state may go.
+    pub drops: Vec<String>,
+    pub is_a_dry_run: bool,
 }
 
 /// A request from one component to another, and the component at one of its ends.
@@ -177,6 +187,7 @@ impl Request {
         let key = self.key.as_ref()?.undated();
         let (kind, subject, overrides) = match &self.action {
             Action::Call { procedure } => ("call", procedure.as_str(), &[][..]),
+            Action::Deploy { terms, .. } if terms.is_a_dry_run => return None,
             Action::Deploy { overrides, .. } => ("deploy", "", &overrides[..]),
             Action::Restore { overrides } => ("restore", "", &overrides[..]),
             Action::Remove => ("remove", "", &[][..]),
@@ -185,7 +196,16 @@ impl Request {
         let mut parts = vec![kind.as_bytes(), subject.as_bytes(), &self.body];
         parts
             .extend(overrides.iter().flat_map(|(name, value)| [name, value].map(String::as_bytes)));
+        if let Action::Deploy { terms, .. } = &self.action {
+            parts.extend(terms.drops.iter().flat_map(|name| ["drop", name].map(str::as_bytes)));
+        }
         Some(Ticket { key, digest: digest(&parts) })
+    }
+
+    /// Whether it is the other, sent again.
+    pub fn repeats(&self, other: &Request) -> bool {
+        self.key.is_some()
+            && (&self.key, &self.action, &self.body) == (&other.key, &other.action, &other.body)
     }
 }
 

@@ -34,10 +34,6 @@ pub struct Checkpoint {
     pub calls: Vec<u64>,
     /// What it had to do.
     pub activity: Activity,
-    /// A turn was under way, so an upgrade of the image would make its first half final.
-    pub is_in_a_turn: bool,
-    /// The call whose turn that was, unless it was background work.
-    pub turn_of: Option<u64>,
 }
 
 impl std::fmt::Debug for Checkpoint {
@@ -70,9 +66,7 @@ impl Component {
         drop(unchanging);
         let calls = snapshot.calls.iter().map(|&call| call.into()).collect();
         let activity = Activity::of(snapshot.workload);
-        let (is_in_a_turn, turn_of) =
-            (snapshot.turn.is_some(), snapshot.turn.flatten().map(u64::from));
-        Ok(Checkpoint { image: snapshot.into_bytes()?, calls, activity, is_in_a_turn, turn_of })
+        Ok(Checkpoint { image: snapshot.into_bytes()?, calls, activity })
     }
 
     /// As [`Component::restore`], but nothing runs until [`Component::resume`], so that calls can be
@@ -117,6 +111,17 @@ impl Component {
     /// ```
     pub fn pause(&self) {
         self.instance().tree.pause_and_wait();
+    }
+
+    /// As [`Component::pause`], once the running turn has ended, for a host that
+    /// [upgrades](crate::Image::upgrade_with) its image.
+    ///
+    /// # Errors
+    /// [`Error::Busy`] if the turn outlasts `patience`. The component is paused all the same.
+    pub fn pause_between_turns(&self, patience: Duration) -> Result<(), Error> {
+        refuse_a_quick_function()?;
+        let _unchanging = self.0.version.read();
+        crate::upgrade::pause_between_turns(self.instance(), patience)
     }
 
     /// Makes it pause, until [`Component::resume`], whenever a call ends while results of more than

@@ -16,6 +16,7 @@ use crate::instance::Instance;
 use crate::version::Version;
 use crate::{Error, Program};
 use attempt::Attempt;
+use ozk_kernel::Machine;
 use ozk_kernel::definition::Role;
 use ozk_kernel::machine::{Admission, Limit};
 use ozk_scheduler::Tree;
@@ -128,7 +129,8 @@ pub fn upgrade(instance: &Instance, upgrade: &Upgrade, is_live: bool) -> Result<
             tree.wait_between_turns(time.saturating_sub(began.elapsed()))
         };
         let attempted = Instant::now();
-        let outcome = check_the_turn(instance, runs, &plan).and_then(|()| {
+        let is_in_the_way = |root: &mut Machine| turn_is_in_the_way(root, runs, &plan);
+        let outcome = check_the_turn(instance, is_in_the_way).and_then(|()| {
             let fuel = options.0.limits.bound(Limit::Fuel).unwrap_or(USUAL_FUEL);
             let fuel = if options.0.pauses { fuel.max(USUAL_FUEL) } else { fuel };
             let trial = tree.trial(fuel).map_err(|outcome| instance.error(outcome))?;
@@ -153,18 +155,36 @@ pub fn upgrade(instance: &Instance, upgrade: &Upgrade, is_live: bool) -> Result<
     }
 }
 
-/// A program that stands still cannot end its turn. That matters if its state is about to change.
-fn check_the_turn(instance: &Instance, runs: bool, plan: &plan::Plan) -> Result<(), Error> {
+pub fn pause_between_turns(instance: &Instance, patience: Duration) -> Result<(), Error> {
+    let doorkeeper = Doorkeeper(&instance.tree);
+    doorkeeper.0.admit_turns(Admission::NoOne);
+    doorkeeper.0.wait_between_turns(patience);
+    doorkeeper.0.pause_and_wait();
+    check_the_turn(instance, |root| root.is_in_a_turn())
+}
+
+/// A program that stands still cannot end its call's turn. That matters if its state is about to change.
+fn turn_is_in_the_way(root: &mut Machine, runs: bool, plan: &plan::Plan) -> bool {
+    root.running_call().is_some()
+        && (runs
+            || plan.migrates
+            || !root.dropped_state(&names(&plan.forgotten), &[], &[]).is_empty())
+}
+
+fn check_the_turn(
+    instance: &Instance,
+    is_in_the_way: impl FnOnce(&mut Machine) -> bool,
+) -> Result<(), Error> {
     let look = instance.tree.look_at_the_root(|root| {
-        let call = root.running_call().map(|(call, _)| call);
-        let place = root.all_threads().find(|thread| call.is_some() && thread.call == call);
-        let touches_state =
-            || plan.migrates || !root.dropped_state(&names(&plan.forgotten), &[], &[]).is_empty();
-        place.filter(|_| runs || { touches_state }())
+        is_in_the_way(root).then(|| {
+            let (call, _) = root.running_call()?;
+            root.all_threads().find(|thread| thread.call == Some(call))
+        })
     });
     match look.map_err(|outcome| instance.error(outcome))? {
         None => Ok(()),
-        Some(thread) => Err(Error::Busy(format!(
+        Some(None) => Err(Error::Busy("background work is in the middle of its turn".into())),
+        Some(Some(thread)) => Err(Error::Busy(format!(
             "a call is in the middle of its turn\n{}",
             crate::report::stuck(&thread, &instance.host.version().sources)
         ))),

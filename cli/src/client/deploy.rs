@@ -2,7 +2,7 @@
 
 use super::connection::{ApiRequest, json_of, succeeded};
 use super::target::Target;
-use super::{Retry, printable};
+use super::{Retry, print, printable};
 use crate::exit::Exit;
 use crate::flags::megabytes;
 use crate::terminal::say;
@@ -22,6 +22,13 @@ pub struct Arguments {
     /// The component's name
     #[arg(long)]
     name: Option<String>,
+    /// Say what the deploy would do, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Let the state of this definition, class or `Class.attribute` go, or end the threads that loop in
+    /// this procedure. Give it once for each
+    #[arg(long, value_name = "NAME")]
+    drop: Vec<String>,
     #[command(flatten)]
     retry: Retry,
     #[command(flatten)]
@@ -79,7 +86,8 @@ fn name_and_file(words: &[String]) -> (Option<&str>, &str) {
     }
 }
 
-pub fn deploy(Arguments { words, name, retry, settings, target }: Arguments) -> Result<(), Exit> {
+pub fn deploy(arguments: Arguments) -> Result<(), Exit> {
+    let Arguments { words, name, dry_run, drop, retry, settings, target } = arguments;
     let (named, file) = name_and_file(&words);
     let path = Some(Path::new(file)).filter(|_| file != "-");
     let name = match (name.as_deref(), named) {
@@ -97,12 +105,16 @@ pub fn deploy(Arguments { words, name, retry, settings, target }: Arguments) -> 
     .map_err(|error| Exit::usage(format!("cannot read {file}: {error}")))?;
 
     let is_image = path.and_then(Path::extension).is_some_and(|ending| ending == "ozk");
+    if is_image && (dry_run || !drop.is_empty()) {
+        return Err(Exit::usage("--dry-run and --drop are for source, and this is an image"));
+    }
     let SettingFlags { fuel, memory, timeout, output, kells, weight, overlap, every, allow_call } =
         settings;
     let allowed = timeout.as_deref().and_then(|time| ozk_server::protocol::time(time).ok());
     let file_name = path.filter(|_| !is_image).and_then(|path| path.file_name()?.to_str());
     let pairs = [
         ("file", file_name.map(String::from)),
+        ("dry-run", dry_run.then(|| "true".into())),
         ("fuel", fuel),
         ("memory", memory),
         ("timeout", timeout),
@@ -114,6 +126,7 @@ pub fn deploy(Arguments { words, name, retry, settings, target }: Arguments) -> 
         ("allow-call", (!allow_call.is_empty()).then(|| allow_call.join(","))),
     ];
     let pairs = pairs.into_iter().filter_map(|(name, value)| Some((name, value?)));
+    let pairs = pairs.chain(drop.into_iter().map(|name| ("drop", name)));
     let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
     let route = format!("/components/{name}{}?{query}", if is_image { "/image" } else { "" });
     let asked = ApiRequest {
@@ -128,6 +141,9 @@ pub fn deploy(Arguments { words, name, retry, settings, target }: Arguments) -> 
     let warnings = reply["warnings"].as_array().into_iter().flatten();
     warnings.filter_map(|warning| warning.as_str()).for_each(|warning| say(printable(warning)));
     let outcome = printable(reply["outcome"].as_str().unwrap_or_default());
+    if dry_run {
+        return print(format_args!("{name}: {outcome}"));
+    }
     say(format_args!("{name}, version {}: {outcome}", reply["version"]));
     Ok(())
 }

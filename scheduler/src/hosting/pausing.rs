@@ -31,8 +31,6 @@ pub struct Captured {
     pub workload: Workload,
     /// The host's calls that were under way.
     pub calls: Vec<CallId>,
-    /// The root was in a turn: this call's, or one of background work.
-    pub turn: Option<Option<CallId>>,
 }
 
 impl<'t> Locked<'t> {
@@ -202,10 +200,7 @@ impl Tree {
         };
         self.with_all_parts(note, |(history, workload, allowance), _, parts| {
             let calls = parts[0].machine.calls().collect();
-            let root = &parts[0].machine;
-            let turn = root.is_in_a_turn().then(|| root.running_call().map(|(call, _)| call));
             Captured {
-                turn,
                 capture: Capture::of(self.library, parts, allowance),
                 history,
                 workload,

@@ -213,7 +213,9 @@ impl Actor {
     pub(super) fn begin_queued(&mut self) {
         for job in std::mem::take(&mut self.queue) {
             let live = self.live.as_ref().filter(|live| live.component.status().is_ok());
-            let Some(live) = live.filter(|_| !self.must_hold_back_calls_of(&job.procedure)) else {
+            let must_wait =
+                self.must_hold_back_calls_of(&job.procedure) || self.must_wait_for_upgrade(&job);
+            let Some(live) = live.filter(|_| !must_wait) else {
                 self.queue.push(job);
                 continue;
             };

@@ -3,21 +3,35 @@
 
 use super::calls::Job;
 use super::live::Live;
+use super::postponing::Wait;
 use super::relay::Relay;
+use super::requests::Handled;
 use super::{Actor, Presence};
-use crate::reply::{Answer, Code, Reply};
-use crate::request::Ticket;
+use crate::reply::{Answer, Code, Reply, Setback};
+use crate::request::{Terms, Ticket};
 use crate::settings::{ComponentSettings, Overrides};
 use crate::storage::REMOVALS;
 use crate::storage::record::Version;
 use crate::{digest, locked, log, now_ms};
 use bytes::Bytes;
-use ozk::{Changes, Error, Image, Limit, Options, Program};
+use ozk::{Changes, Error, Image, Limit, Options, Program, Upgrade};
 use serde_json::{Value, json};
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 use tokio::task::block_in_place;
 
 const VERSIONS_KEPT: usize = 20;
+const UNCHANGED: &str = "its source is unchanged";
+
+/// One try at a deploy.
+pub struct Deploy<'r> {
+    pub file: &'r str,
+    pub source: &'r [u8],
+    pub overrides: &'r Overrides,
+    pub terms: &'r Terms,
+    /// What earlier tries have left.
+    pub wait: Option<Wait>,
+}
 
 /// What takes the component's place.
 struct Successor {
@@ -66,49 +80,93 @@ impl Actor {
         settings.map_err(|reason| Code::BadRequest.says(reason))
     }
 
-    pub(super) async fn deploy(
-        &mut self,
-        file: &str,
-        source: &[u8],
-        overrides: &Overrides,
-        ticket: Option<Ticket>,
-    ) -> Answer {
+    fn compile(&self, deploy: &Deploy) -> Result<(Program, ComponentSettings), Reply> {
+        let &Deploy { file, source, overrides, .. } = deploy;
         // It would compile, as a script, but is surely a slip.
         if source.trim_ascii().is_empty() {
-            return Ok(Code::BadRequest.says("the body must be the component's source"));
+            return Err(Code::BadRequest.says("the body must be the component's source"));
         }
         if file.to_lowercase().ends_with(".epkml") {
-            return Ok(Code::DoesNotStart.says(
+            return Err(Code::DoesNotStart.says(
                 "a catalogue cannot be deployed: it has no functions to call, and a server gives it \
                  no page, signals or database. Use `ozk run --ui`",
             ));
         }
-        let compiled = self.settings_with(overrides).and_then(|settings| {
-            // A small limit on a call's time is no reason to refuse its source.
-            let memory = self.within_the_node(&settings).memory;
-            let options = Options::new().memory(memory).fuel(settings.fuel);
-            let program = block_in_place(|| Program::compile_with(file, source, &options));
-            Ok((program.map_err(|error| Code::DoesNotCompile.says(error.render(false)))?, settings))
-        });
-        let (program, settings) = match compiled {
+        let settings = self.settings_with(overrides)?;
+        // A small limit on a call's time is no reason to refuse its source.
+        let memory = self.within_the_node(&settings).memory;
+        let options = Options::new().memory(memory).fuel(settings.fuel);
+        let program = Program::compile_with(file, source, &options);
+        Ok((program.map_err(|error| Code::DoesNotCompile.says(error.render(false)))?, settings))
+    }
+
+    fn runs_already(&self, digest: &str) -> bool {
+        self.saved.ledger.versions.last().is_some_and(|last| last.digest == digest)
+    }
+
+    pub(super) async fn deploy(
+        &mut self,
+        deploy: Deploy<'_>,
+        ticket: Option<Ticket>,
+    ) -> Result<Handled, Setback> {
+        let (tried, digest) = (Instant::now(), digest(&[deploy.source]));
+        let (program, settings) = match block_in_place(|| self.compile(&deploy)) {
             Ok(compiled) => compiled,
-            Err(refusal) => return Ok(refusal),
+            Err(refusal) => return Ok(Handled::Answered(refusal)),
         };
-        self.save().await?;
-        let code = if self.is_new() { Code::DoesNotStart } else { Code::UpgradeRefused };
-        let (transcript, digest) = (Transcript::default(), digest(&[source]));
-        match block_in_place(|| self.build(&program, digest, &settings, &transcript)) {
+        let is_an_upgrade = !self.is_new() && !self.runs_already(&digest);
+        let paused =
+            if is_an_upgrade { block_in_place(|| self.pause_between_turns()) } else { Ok(()) };
+        if paused.is_ok() {
+            self.save().await?;
+        }
+        let transcript = Transcript::default();
+        let build = || self.build(&program, deploy.terms, digest, &settings, &transcript);
+        let reply = match paused.and_then(|()| block_in_place(build)) {
+            Ok(successor) if deploy.terms.is_a_dry_run => {
+                block_in_place(|| self.foretell(successor))
+            }
             Ok(successor) => {
                 let printed = String::from_utf8_lossy(&locked(&transcript.0)).into_owned();
-                self.succeed(successor, &printed, ticket).await
+                self.succeed(successor, &printed, ticket).await?
             }
-            Err(error) => Ok(refusal(error, code, &self.within_the_node(&settings))),
-        }
+            Err(Error::Busy(_))
+                if let Some(wait) = Wait::go_on(deploy.wait, tried, settings.timeout()) =>
+            {
+                return Ok(Handled::Postponed(wait));
+            }
+            Err(error) => {
+                let code = if self.is_new() { Code::DoesNotStart } else { Code::UpgradeRefused };
+                refusal(error, code, &self.within_the_node(&settings))
+            }
+        };
+        Ok(Handled::Answered(reply))
+    }
+
+    /// The reply to a dry run. Its successor has never run, so nothing of it has left.
+    fn foretell(&self, Successor { settings, version, mut details, .. }: Successor) -> Reply {
+        let outcome = version.map_or(UNCHANGED.into(), |(_, note)| format!("would be {note}"));
+        details["dry_run"] = true.into();
+        self.report(200, details, &outcome, &settings)
+    }
+
+    fn report(
+        &self,
+        status: u16,
+        mut reply: Value,
+        outcome: &str,
+        settings: &ComponentSettings,
+    ) -> Reply {
+        (reply["name"], reply["node"]) = (json!(self.name), json!(self.node.name()));
+        (reply["version"], reply["outcome"]) = (self.saved.summary.version.into(), outcome.into());
+        reply["settings"] = json!(settings);
+        Reply::json(status, &reply)
     }
 
     fn build(
         &self,
         program: &Program,
+        terms: &Terms,
         digest: String,
         settings: &ComponentSettings,
         transcript: &Transcript,
@@ -122,11 +180,12 @@ impl Actor {
         let (old, ledger) = (&self.saved, &self.saved.ledger);
         let (image, note, changes): (Bytes, _, Option<Changes>) = if self.is_new() {
             (program.start(&options)?.save()?.into(), Some("deployed".into()), None)
-        } else if ledger.versions.last().is_some_and(|last| last.digest == digest) {
-            // Or deploying twice would migrate twice.
+        } else if self.runs_already(&digest) {
             (old.image.clone(), None, None)
         } else {
-            let (image, changes) = Image::from(old.image.to_vec()).upgrade(program, &options)?;
+            let upgrade = terms.drops.iter().fold(Upgrade::to(program), Upgrade::drop);
+            let (image, changes) =
+                Image::from(old.image.to_vec()).upgrade_with(&upgrade, &options)?;
             let note = format!("upgraded\n{}", changes.to_string().trim_end());
             (Vec::from(image).into(), Some(note), Some(changes))
         };
@@ -198,8 +257,7 @@ impl Actor {
         }
         (summary.settings, summary.image_bytes) = (settings, image.len() as u64);
         (self.presence, self.saved.image) = (Presence::Present, image);
-        let outcome =
-            version.as_ref().map_or("its source is unchanged", |(_, note)| note).to_owned();
+        let outcome = version.as_ref().map_or(UNCHANGED, |(_, note)| note).to_owned();
         if let Some((digest, note)) = version {
             summary.version += 1;
             let (version, versions) = (summary.version, &mut self.saved.ledger.versions);
@@ -211,11 +269,7 @@ impl Actor {
         self.install(live);
         self.watch();
 
-        let mut reply = details;
-        (reply["name"], reply["node"]) = (json!(self.name), json!(self.node.name()));
-        (reply["version"], reply["outcome"]) = (self.saved.summary.version.into(), outcome.into());
-        reply["settings"] = json!(self.saved.summary.settings);
-        let reply = Reply::json(status, &reply);
+        let reply = self.report(status, details, &outcome, &self.saved.summary.settings);
         self.ended
             .push((Job { ticket, verdict: Some(reply.clone()), ..Job::default() }, reply.clone()));
         self.commit(None).await?;

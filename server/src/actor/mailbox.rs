@@ -1,6 +1,7 @@
 //! The requests for one component. They outlast its actor, which comes and goes.
 
 use super::calls::Job;
+use super::postponing::Wait;
 use crate::memory::Urgency;
 use crate::reply::{Answer, Setback};
 use crate::request::{Action, Request};
@@ -12,6 +13,8 @@ pub type Waiter = oneshot::Sender<Answer>;
 pub struct Letter {
     pub request: Request,
     pub waiter: Waiter,
+    /// For a deploy that old code has been in the way of.
+    pub wait: Option<Wait>,
 }
 
 pub struct Mailbox {

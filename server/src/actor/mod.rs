@@ -15,6 +15,7 @@ mod lateness;
 mod live;
 mod mailbox;
 mod outcomes;
+mod postponing;
 mod recovery;
 mod relay;
 mod removal;
@@ -72,6 +73,8 @@ struct Actor {
     unsaved_bytes: u64,
     /// What has made large replies, and so must wait while there are too many unsent.
     large_origins: HashSet<Origin>,
+    /// A deploy waits among the unread letters, and new calls wait for it.
+    awaits_upgrade: bool,
     /// The next turn must commit, whatever else is so.
     owes_commit: bool,
     committed_at: Instant,
@@ -122,6 +125,7 @@ impl Actor {
             unsaved: HashMap::new(),
             unsaved_bytes: 0,
             large_origins: HashSet::new(),
+            awaits_upgrade: false,
             owes_commit: false,
             committed_at: Instant::now(),
             next_setback: None,
@@ -189,7 +193,7 @@ impl Actor {
 
     async fn take_turn(&mut self, mailbox: &mut Mailbox) -> Result<(), Setback> {
         mailbox.gather();
-        while let Some(Letter { request, waiter }) = mailbox.take_removal() {
+        while let Some(Letter { request, waiter, .. }) = mailbox.take_removal() {
             let answer = self.remove(&request).await;
             drop(waiter.send(answer.clone()));
             answer?;

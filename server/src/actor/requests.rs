@@ -1,7 +1,9 @@
 //! Reading the mail: retries are answered, calls are queued, and the rest is done at once.
 
 use super::calls::{Job, replay};
+use super::deploy::Deploy;
 use super::mailbox::{Letter, Mailbox};
+use super::postponing::Wait;
 use super::unsent::Origin;
 use super::{Actor, Presence};
 use crate::digest;
@@ -15,6 +17,11 @@ use tokio::task::block_in_place;
 /// By key: the request that first came with it, and the reply for its retries.
 type Replays = HashMap<Key, (Ticket, Reply)>;
 
+pub enum Handled {
+    Answered(Reply),
+    Postponed(Wait),
+}
+
 pub fn no_such_component(name: &str) -> Reply {
     Code::NoSuchComponent.says(format!("there is no component `{name}`"))
 }
@@ -23,20 +30,38 @@ impl Actor {
     /// If this fails, each letter has been answered, is in the queue, or is still unread.
     pub(super) async fn read(&mut self, mailbox: &mut Mailbox) -> Result<(), Setback> {
         let (mut calls, mut outcome) = (Vec::new(), Ok(()));
-        for letter in std::mem::take(&mut mailbox.unread) {
-            if outcome.is_err() || self.must_hold_back(&letter.request) {
+        let mut letters = std::mem::take(&mut mailbox.unread);
+        self.awaits_upgrade = false;
+        while let Some(letter) = letters.pop_front() {
+            if outcome.is_err()
+                || self.must_hold_back(&letter.request)
+                || self.must_postpone(&letter)
+            {
                 mailbox.unread.push_back(letter);
                 continue;
             }
-            let Letter { request, waiter } = letter;
+            let Letter { request, waiter, wait } = letter;
             if let Action::Call { procedure } = &request.action {
                 calls.push(Job::new(procedure, &request, waiter));
                 continue;
             }
-            let answer =
-                self.carry_out(request).await.map(|reply| self.count_unsent(reply, Origin::Server));
+            let answer = match self.carry_out(&request, wait).await {
+                Ok(Handled::Answered(reply)) => Ok(self.count_unsent(reply, Origin::Server)),
+                Ok(Handled::Postponed(wait)) => {
+                    self.awaits_upgrade = true;
+                    mailbox.unread.push_back(Letter { request, waiter, wait: Some(wait) });
+                    continue;
+                }
+                Err(setback) => Err(setback),
+            };
             if let Some(setback) = answer.as_ref().err().cloned().or(self.next_setback.take()) {
                 outcome = Err(setback);
+            }
+            // A retry that has come meanwhile has waited as long as it need.
+            for retry in
+                letters.iter_mut().filter(|other| wait.is_some() && other.request.repeats(&request))
+            {
+                retry.wait = wait;
             }
             drop(waiter.send(answer));
         }
@@ -111,16 +136,20 @@ impl Actor {
         }
     }
 
-    async fn carry_out(&mut self, request: Request) -> Answer {
+    async fn carry_out(
+        &mut self,
+        request: &Request,
+        wait: Option<Wait>,
+    ) -> Result<Handled, Setback> {
         if let Action::Remove = request.action {
-            return self.remove(&request).await;
+            return self.remove(request).await.map(Handled::Answered);
         }
         let is_new = matches!(
             (&self.presence, &request.action),
             (Presence::Absent, Action::Deploy { .. } | Action::Restore { .. })
         );
         if let Some(refusal) = self.absence().filter(|_| !is_new) {
-            return Ok(refusal);
+            return Ok(Handled::Answered(refusal));
         }
         // What is in memory may be out of date, and only a commit can tell.
         if !is_new && !self.claim.is_held() {
@@ -130,24 +159,28 @@ impl Actor {
         if let Some(ticket) = &ticket {
             let stored = self.replays(&[ticket]).await?;
             if let Some(reply) = self.replay_from(&stored, ticket) {
-                return Ok(reply);
+                return Ok(Handled::Answered(reply));
             }
         }
-        match request.action {
-            Action::Deploy { file, overrides } => {
-                self.deploy(&file, &request.body, &overrides, ticket).await
+        let answer = match &request.action {
+            Action::Deploy { file, overrides, terms } => {
+                let deploy = Deploy { file, source: &request.body, overrides, terms, wait };
+                return self.deploy(deploy, ticket).await;
             }
-            Action::Restore { overrides } => self.restore(request.body, &overrides, ticket).await,
+            Action::Restore { overrides } => {
+                self.restore(request.body.clone(), overrides, ticket).await
+            }
             Action::Image => self.take_image().await,
             Action::Describe => Ok(block_in_place(|| self.describe())),
             Action::Logs { after } => {
                 self.watch();
-                Ok(Reply::json(200, &self.saved.ledger.log.after(after)))
+                Ok(Reply::json(200, &self.saved.ledger.log.after(*after)))
             }
-            Action::Obstacles { of } => Ok(Reply::json(200, &self.obstacles(&of))),
-            Action::Move { to } => self.hand_over(to).await,
+            Action::Obstacles { of } => Ok(Reply::json(200, &self.obstacles(of))),
+            Action::Move { to } => self.hand_over(to.clone()).await,
             Action::Wake | Action::Call { .. } | Action::Remove => Ok(Reply::json(200, &())),
-        }
+        };
+        answer.map(Handled::Answered)
     }
 
     /// The ledger notes which replies and calls go with the image, in case it is put back.

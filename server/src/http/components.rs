@@ -7,7 +7,7 @@ use crate::actor::overview;
 use crate::node::Node;
 use crate::places::Holder;
 use crate::reply::{Code, Reply};
-use crate::request::{Action, Key, Request, check_name};
+use crate::request::{Action, Key, Request, Terms, check_name};
 use crate::storage::Page;
 use axum::extract::{FromRequest, State};
 use axum::http::{HeaderMap, HeaderName, Method, Uri, header};
@@ -101,8 +101,10 @@ pub async fn call(asked: Asked) -> ReplyOrRefusal {
 
 pub async fn deploy(mut asked: Asked) -> ReplyOrRefusal {
     let file = asked.query.take("file").unwrap_or_else(|| format!("{}.oz", asked.name));
+    let drops = asked.query.take_all("drop");
+    let terms = Terms { drops, is_a_dry_run: asked.query.take_flag("dry-run")? };
     let overrides = asked.query.take_settings()?;
-    asked.send(Action::Deploy { file: short("file", file)?, overrides }).await
+    asked.send(Action::Deploy { file: short("file", file)?, overrides, terms }).await
 }
 
 pub async fn restore(mut asked: Asked) -> ReplyOrRefusal {

@@ -22,6 +22,20 @@ impl Query {
         self.take(name).map(|text| text.parse().map_err(refusal)).transpose()
     }
 
+    /// It is true if it is given without a value.
+    pub fn take_flag(&mut self, name: &str) -> Result<bool, Reply> {
+        match self.take(name).as_deref() {
+            Some("" | "true") => Ok(true),
+            None | Some("false") => Ok(false),
+            Some(_) => Err(Code::BadRequest.says(format!("{name}: expected true or false"))),
+        }
+    }
+
+    /// It may be given many times.
+    pub fn take_all(&mut self, name: &str) -> Vec<String> {
+        self.0.extract_if(.., |(given, _)| given == name).map(|(_, value)| value).collect()
+    }
+
     /// All that is left.
     pub fn take_settings(&mut self) -> Result<Overrides, Reply> {
         ComponentSettings::default()
