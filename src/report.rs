@@ -153,7 +153,7 @@ pub fn waiting(thread: &WaitingThread, choices: &[BlockedChoice]) -> String {
 }
 
 /// Each name once, though an instruction such as `X * X` mentions it twice.
-fn any_of(names: &[String]) -> String {
+pub fn any_of(names: &[String]) -> String {
     let firsts = names.iter().enumerate().filter(|&(at, name)| !names[..at].contains(name));
     firsts.map(|(_, name)| name.as_str()).collect::<Vec<_>>().join(" or ")
 }

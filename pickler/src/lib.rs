@@ -6,6 +6,7 @@
 
 mod allowance;
 mod archive;
+mod deadlocks;
 mod facts;
 mod file;
 mod format;

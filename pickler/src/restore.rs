@@ -230,6 +230,8 @@ impl Restoring<'_> {
             let (mut contents, part) = Reader::filling(items, &mut machine.store, |store| {
                 restoring.kell(&kells[index], store, waiters)
             })?;
+            contents.deadlocks =
+                crate::deadlocks::of_kell(&restoring.readers[0].additions.deadlocks, index);
             contents
                 .child_statuses
                 .retain(|&(id, _)| live_children.contains(&(Some(index as u32), id)));
@@ -404,6 +406,7 @@ fn read_kell(
             locals,
             kept,
             abandoned: kell.abandoned,
+            deadlocks: Vec::new(),
             slice: kell
                 .slice
                 .map(|[fuel_left, words_allocated]| SliceImage { fuel_left, words_allocated }),

@@ -145,6 +145,11 @@ fn write_kells<'l>(library: &'l Library, parts: &mut [Part], scratch: usize) -> 
     for part in parts {
         let turn = turns.partition_point(|&turn| turn < part.turn) as u32;
         write_weights(&mut writer, part);
+        for deadlock in part.machine.deadlocks() {
+            let stored = crate::deadlocks::stored(writer.body.tables.kells.len() as u32, deadlock);
+            writer.table_bytes += crate::deadlocks::bytes(&stored);
+            writer.additions.deadlocks.push(stored);
+        }
         let kell = write_kell(&mut writer, part, &orders, turn);
         writer.body.tables.kells.push(kell);
     }

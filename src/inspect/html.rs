@@ -80,6 +80,11 @@ impl<'i> Page<'i> {
             )?;
             self.shares(&image.bytes)?;
         }
+        if !inspection.definitions.is_empty() {
+            self.html.push_str("<details open><summary>definitions</summary><ol>\n");
+            self.values(inspection.definitions_in_words())?;
+            self.html.push_str("</ol></details>\n");
+        }
         let mut open_boxes = 0;
         for kell in &inspection.kells {
             let depth = kell.depth.min(DEEPEST_BOX);
@@ -88,6 +93,10 @@ impl<'i> Page<'i> {
             open_boxes = depth + 1;
         }
         writeln!(self.html, "{}</body></html>", "</div></section>\n".repeat(open_boxes))
+    }
+
+    fn values(&mut self, mut lines: impl Iterator<Item = String>) -> fmt::Result {
+        lines.try_for_each(|line| writeln!(self.html, "<li><code>{}</code></li>", Text(&line)))
     }
 
     fn gate(&mut self, class: &str, prefix: &str, name: &'i str) -> fmt::Result {
@@ -156,6 +165,7 @@ impl<'i> Page<'i> {
                     .unwrap_or_default();
                 writeln!(self.html, "<li>{}{source}</li>", Text(&place))?;
             }
+            self.values(thread.variables_in_words())?;
             self.html.push_str("</ol></details>\n");
         }
         for ended in &kell.ended {

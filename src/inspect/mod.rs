@@ -4,13 +4,14 @@ mod html;
 mod names;
 mod survey;
 mod text;
+mod variables;
 
 use crate::Frame;
 use serde::Serialize;
 use std::collections::BTreeMap;
 
-/// The tree of kells, the gates open at each boundary, each thread's stack and what it waits for,
-/// and where the bytes go.
+/// What the top-level definitions hold, the tree of kells, the gates open at each boundary, each
+/// thread's stack, variables and what it waits for, and where the bytes go.
 ///
 /// It displays as text, and serializes as docs/checkpoints.md describes. It is at most a few
 /// megabytes long, and counts what it leaves out.
@@ -35,6 +36,9 @@ pub struct Inspection {
     host_functions: Vec<String>,
     /// Absent for a live component.
     image: Option<ImageSize>,
+    /// Those that the program keeps, but for its procedures and classes.
+    definitions: Vec<Variable>,
+    more_definitions: usize,
     /// The root first, and each followed by its subtree.
     kells: Vec<Kell>,
     /// How many are left out for lack of room.
@@ -82,7 +86,7 @@ struct Boundary {
     more: usize,
 }
 
-#[derive(Debug, Clone, Serialize, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Default, Serialize, PartialEq, Eq, Hash)]
 struct Thread {
     count: usize,
     main: bool,
@@ -98,6 +102,20 @@ struct Thread {
     depth: usize,
     /// The innermost frames, innermost first.
     stack: Vec<Line>,
+    /// Those of the first few, unless they have none.
+    variables: Vec<Vec<Variable>>,
+}
+
+#[derive(Debug, Clone, Serialize, PartialEq, Eq, Hash)]
+struct Variable {
+    name: String,
+    value: String,
+}
+
+impl std::fmt::Display for Variable {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} = {}", self.name, self.value)
+    }
 }
 
 #[derive(Debug, Clone, Serialize, PartialEq, Eq, Hash)]
@@ -123,6 +141,11 @@ impl Inspection {
     fn left_out(&self) -> Option<String> {
         left_out(self.more_kells, "kells are not shown")
     }
+
+    fn definitions_in_words(&self) -> impl Iterator<Item = String> {
+        let shown = self.definitions.iter().map(Variable::to_string);
+        shown.chain(left_out(self.more_definitions, "definitions are not shown"))
+    }
 }
 
 impl Thread {
@@ -136,6 +159,16 @@ impl Thread {
         };
         let timer = self.time_left_ms.map(|left| format!(", with {left} ms left"));
         format!("{who} {}{}", self.activity, timer.unwrap_or_default())
+    }
+
+    /// A line for each thread whose variables are shown.
+    fn variables_in_words(&self) -> impl Iterator<Item = String> {
+        let lines = self.variables.iter().map(|variables| {
+            let variables: Vec<String> = variables.iter().map(Variable::to_string).collect();
+            format!("with {}", variables.join(", "))
+        });
+        let more = self.count.saturating_sub(self.variables.len());
+        lines.chain((more > 0 && !self.variables.is_empty()).then(|| format!("and {more} more")))
     }
 
     /// Each run of equal frames, as its place in words and its line of source.

@@ -1,10 +1,11 @@
 //! From the scheduler's view of a tree to an [`Inspection`].
 
 use super::names::{GateNames, LONGEST_TEXT, label, tame};
-use super::{Boundary, Ended, ImageSize, Inspection, Kell, Line, Thread};
+use super::variables::Variables;
+use super::{Boundary, Ended, ImageSize, Inspection, Kell, Line, Thread, Variable};
 use crate::instance::{Instance, milliseconds};
 use crate::{Error, Frame, report};
-use ozk_kernel::machine::{Ending, Limit, StackEntry, Wait, WaitingThread};
+use ozk_kernel::machine::{Deadlock, Ending, Limit, StackEntry, Wait, WaitingThread};
 use ozk_kernel::print;
 use ozk_pickler::Sections;
 use ozk_scheduler::{OfferView, Survey};
@@ -21,6 +22,8 @@ const LARGEST_LIST: usize = LARGEST_REPORT / 4;
 /// A boundary is asked about so many of the gates that were named for it, and as many of those
 /// named for all its siblings. Each kell shares the latter, so to list them all would be square.
 const MOST_GATES: usize = 64;
+/// Of the threads that are alike, so many show their variables.
+const MOST_EXAMPLES: usize = 10;
 const BRIEF: print::Limits = print::Limits { depth: 4, width: 8, bytes: LONGEST_TEXT };
 
 impl Inspection {
@@ -32,7 +35,12 @@ impl Inspection {
     ) -> Result<Inspection, Error> {
         let version = instance.host.version();
         let look = |survey: &Survey| {
-            let mut kells = Report::new(survey, &version.sources).kells();
+            let mut report = Report::new(survey, &version.sources);
+            let (definitions, more_definitions) = report
+                .variables
+                .of_the_top_level(version.definitions.as_deref().unwrap_or_default());
+            report.bytes += bytes_of(&definitions);
+            let mut kells = report.kells();
             if image.is_some() {
                 kells[0].limits.clear();
                 kells[0].boundary = Boundary::default();
@@ -44,6 +52,8 @@ impl Inspection {
                 elapsed_ms: milliseconds(survey.elapsed),
                 host_functions: functions.iter().take(MOST_GATES).map(|name| tame(name)).collect(),
                 image: image.map(|(file_bytes, sections)| image_size(file_bytes, sections)),
+                definitions,
+                more_definitions,
                 more_kells: survey.kells.len() - kells.len(),
                 kells,
             }
@@ -69,6 +79,7 @@ struct Report<'r> {
     survey: &'r Survey<'r>,
     sources: &'r Sources,
     gates: GateNames,
+    variables: Variables,
     /// The line of source at each place that a frame has been seen at.
     lines: HashMap<(String, u32), Option<String>>,
     /// About how many bytes it takes so far.
@@ -81,7 +92,8 @@ impl<'r> Report<'r> {
         for kell in survey.kells {
             kell.machine.name_gates(|gate, name| gates.suggest(gate, name));
         }
-        Report { survey, sources, gates, lines: HashMap::default(), bytes: 0 }
+        let variables = Variables::new(&survey.kells[0].machine);
+        Report { survey, sources, gates, variables, lines: HashMap::default(), bytes: 0 }
     }
 
     /// The root first, and each followed by its subtree, for as long as there is room.
@@ -166,7 +178,8 @@ impl<'r> Report<'r> {
         let mut threads = Vec::<Thread>::new();
         let mut places = HashMap::default();
         let mut left_out = 0;
-        for waiting in survey.kells[index].machine.all_threads() {
+        let machine = &survey.kells[index].machine;
+        for waiting in machine.all_threads() {
             let offer = match waiting.wait {
                 Wait::Offer(thread) => survey.offer(index, thread),
                 _ => None,
@@ -189,6 +202,16 @@ impl<'r> Report<'r> {
             let thread = &mut threads[place];
             thread.count += 1;
             thread.time_left_ms = thread.time_left_ms.into_iter().chain(time_left).min();
+            if thread.count <= MOST_EXAMPLES && self.bytes < end {
+                let variables = self.variables.of_thread(machine, waiting.id, index == 0);
+                self.bytes += bytes_of(&variables);
+                thread.variables.extend((!variables.is_empty()).then_some(variables));
+            }
+        }
+        for deadlock in machine.deadlocks() {
+            let thread = self.deadlocked(deadlock);
+            self.bytes += thread.bytes();
+            threads.push(thread);
         }
         (threads, left_out)
     }
@@ -239,6 +262,24 @@ impl<'r> Report<'r> {
             time_left_ms: None,
             depth: thread.depth,
             stack: thread.stack.iter().map(|entry| self.line(entry)).collect(),
+            variables: Vec::new(),
+        }
+    }
+
+    /// Only their place is left of them.
+    fn deadlocked(&mut self, Deadlock { at, count }: &Deadlock) -> Thread {
+        let awaited =
+            if at.unbound.is_empty() { "a variable".into() } else { report::any_of(&at.unbound) };
+        Thread {
+            count: u32::try_from(*count).unwrap_or(u32::MAX) as usize,
+            state: "deadlocked",
+            activity: format!(
+                "waits for {} to be bound, which nothing can do: a deadlock",
+                tame(&awaited)
+            ),
+            depth: 1,
+            stack: vec![self.line(at)],
+            ..Thread::default()
         }
     }
 
@@ -270,6 +311,11 @@ impl Thread {
         });
         2 * ENTRY_BYTES + self.activity.len() + gates.chain(lines).sum::<usize>()
     }
+}
+
+fn bytes_of(variables: &[Variable]) -> usize {
+    // Quotes and backslashes take two bytes in JSON.
+    variables.iter().map(|Variable { name, value }| 32 + name.len() + 2 * value.len()).sum()
 }
 
 fn status(ending: &Ending) -> String {

@@ -29,6 +29,10 @@ impl fmt::Display for Inspection {
         if !self.host_functions.is_empty() {
             writeln!(f, "host functions: {}", self.host_functions.join(", "))?;
         }
+        if !self.definitions.is_empty() {
+            writeln!(f, "\ndefinitions")?;
+            self.definitions_in_words().try_for_each(|line| writeln!(f, "  {line}"))?;
+        }
         for kell in &self.kells {
             let indent = "    ".repeat(kell.depth.min(DEEPEST_INDENT));
             let depth = (kell.depth > DEEPEST_INDENT).then(|| format!(" at depth {}", kell.depth));
@@ -49,6 +53,9 @@ impl fmt::Display for Inspection {
                         "{indent}      {place}{}",
                         source.map(|source| format!("  |  {source}")).unwrap_or_default()
                     )?;
+                }
+                for line in thread.variables_in_words() {
+                    writeln!(f, "{indent}      {line}")?;
                 }
             }
             for ended in &kell.ended {

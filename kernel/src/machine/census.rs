@@ -66,7 +66,7 @@ impl Machine {
         }
         for (_, thread) in &self.threads {
             for (value, name) in super::report::named_operands(&thread.stack) {
-                consider(value, name);
+                consider(value, &name);
             }
         }
     }

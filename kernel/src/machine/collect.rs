@@ -196,6 +196,7 @@ impl Machine {
     pub(super) fn collect_fully(&mut self) -> Collected {
         let young_fuel = self.collect_young();
         let outside = self.bytes_outside_heap();
+        let suspects = self.suspects();
         let mut collection = self.store.collect_old();
         collection.trace(&mut self.kept);
         let mut pending: Vec<usize> = self
@@ -251,6 +252,7 @@ impl Machine {
             .iter_mut()
             .filter_map(|(index, thread)| (!std::mem::take(&mut thread.touched)).then_some(index))
             .collect();
+        self.note_deadlocks(suspects, &lost);
         for index in lost {
             self.abandoned |= self.remove_thread(index).state == State::Waiting;
             self.current.take_if(|current| *current == index);

@@ -293,6 +293,7 @@ impl Machine {
         let tables = self.tables.as_ref().map_or(0, |tables| {
             48 * (tables.named_threads.capacity() + tables.watched_children.capacity())
                 + tables.patterns.bytes()
+                + tables.deadlocks.bytes
         });
         let Meter { stack_bytes, offer_bytes, scheduler_bytes, .. } = self.meter;
         size_of::<Machine>()

@@ -3,6 +3,7 @@
 mod calls;
 mod census;
 mod collect;
+mod deadlocks;
 mod fault;
 #[allow(unsafe_code)]
 mod interpret;
@@ -25,10 +26,12 @@ mod thread;
 mod transfer;
 mod turns;
 mod upgrade;
+mod variables;
 
 pub(crate) use calls::EXPORTS;
 pub use calls::{CallId, Reply};
 pub use census::Census;
+pub use deadlocks::Deadlock;
 pub use fault::Fault;
 pub use interrupt::Interrupt;
 pub use limits::{Limit, Limits, Weight};
@@ -102,6 +105,7 @@ pub(crate) struct Tables {
     pub meddlings: Option<Value>,
     /// A list of `Variable#Status`, for the children that have ended during the running turn.
     pub unheard_endings: Option<Value>,
+    pub deadlocks: deadlocks::Deadlocks,
     pub patterns: crate::everyday::regex::Recent,
 }
 

@@ -2,6 +2,7 @@
 
 use super::last_calls::{dropped_callee, live_callee};
 use super::stack::{Frame, Stack};
+use super::variables::spelling;
 use super::{CallId, Machine, Standing, State, ThreadId};
 use crate::code::{Routine, routine_of};
 use crate::definition::PART;
@@ -19,7 +20,7 @@ pub struct StackEntry {
     pub line: u32,
     pub column: u32,
     pub width: u32,
-    /// The named variables that its instruction uses, and that are unbound.
+    /// The unbound operands of its instruction, as the source spells them.
     pub unbound: Vec<String>,
     /// The name of the procedure that it called, if last calls have since dropped that one's frame.
     pub dropped_callee: Option<String>,
@@ -55,6 +56,7 @@ pub enum Wait {
 
 #[derive(Debug, Clone)]
 pub struct WaitingThread {
+    pub id: ThreadId,
     pub is_main: bool,
     pub call: Option<CallId>,
     pub wait: Wait,
@@ -134,29 +136,37 @@ fn mentions<'r>(frame: Frame<'r>) -> impl Iterator<Item = (&'r Mention, &'r Stri
         .filter_map(|mention| Some((mention, source.names.get(mention.name as usize)?)))
 }
 
-fn is_live(frame: Frame, mention: &Mention) -> bool {
-    match mention.operand {
-        Operand::Local(local) => frame.live().contains(local),
-        _ => frame.live().contains(frame.routine.portable.locals),
-    }
+/// The operands of the frame's instruction that the source has words for, and that it still holds.
+fn spelled_operands(stack: &Stack, frame: Frame) -> Vec<(Value, String)> {
+    let awaited = match frame.instr() {
+        Instr::Call { to, .. } if frame.in_call => *to,
+        _ => None,
+    };
+    let is_live = |operand: &Operand| match *operand {
+        Operand::Local(local) => frame.live().contains(local) && Some(local) != awaited,
+        Operand::Capture(_) => frame.live().contains(frame.routine.portable.locals),
+        Operand::Constant(_) => false,
+    };
+    let mut operands = Vec::new();
+    frame.instr().reads(|&operand| operands.push(operand));
+    let live = operands.into_iter().take(REPORTED_FRAMES).filter(is_live);
+    let spelled =
+        |operand| Some((stack.read(frame, operand), spelling(frame.routine, frame.at, operand)?));
+    live.filter_map(spelled).collect()
 }
 
-fn waiting_entry(stack: &Stack, frame: Frame) -> StackEntry {
-    let unbound = mentions(frame).filter(|(mention, _)| {
-        is_live(frame, mention) && stack.read(frame, mention.operand).resolve().is_var()
-    });
+pub(super) fn waiting_entry(stack: &Stack, frame: Frame) -> StackEntry {
+    let operands = spelled_operands(stack, frame).into_iter();
+    let unbound = operands.filter(|(value, _)| value.resolve().is_var());
     StackEntry {
-        unbound: unbound.map(|(_, name)| shortened(name)).collect(),
+        unbound: unbound.map(|(_, name)| name).collect(),
         ..entry(frame.routine, frame.at)
     }
 }
 
-/// The named locals that the innermost frames are using.
-pub(super) fn named_operands(stack: &Stack) -> impl Iterator<Item = (Value, &String)> {
-    stack.frames().take(REPORTED_FRAMES).flat_map(move |frame| {
-        let live = mentions(frame).filter(move |(mention, _)| is_live(frame, mention));
-        live.map(move |(mention, name)| (stack.read(frame, mention.operand), name))
-    })
+/// What the innermost frames are using, with its spelling.
+pub(super) fn named_operands(stack: &Stack) -> impl Iterator<Item = (Value, String)> {
+    stack.frames().take(REPORTED_FRAMES).flat_map(move |frame| spelled_operands(stack, frame))
 }
 
 impl Machine {
@@ -211,6 +221,7 @@ impl Machine {
             .next()
             .filter(|frame| matches!(frame.instr(), Instr::Primitive { .. }));
         WaitingThread {
+            id: ThreadId(index),
             is_main: Some(index) == self.main,
             call: thread.call,
             wait: match thread.state {

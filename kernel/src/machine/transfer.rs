@@ -64,6 +64,7 @@ pub struct Contents {
     pub locals: Option<Value>,
     pub kept: Value,
     pub abandoned: bool,
+    pub deadlocks: Vec<super::Deadlock>,
     pub slice: Option<SliceImage>,
 }
 
@@ -184,6 +185,7 @@ impl Machine {
             locals: tables.and_then(|tables| tables.locals),
             kept: self.kept,
             abandoned: self.abandoned,
+            deadlocks: self.deadlocks().to_vec(),
             slice: self.current.filter(is_runnable).map(|_| SliceImage {
                 fuel_left: self.meter.slice.clamp(0, u32::MAX.into()) as u32,
                 words_allocated: self.store.words_allocated().wrapping_sub(self.meter.young_mark)
@@ -234,6 +236,9 @@ impl Machine {
             }
         }
         self.abandoned |= contents.abandoned;
+        for deadlock in contents.deadlocks {
+            self.tables().deadlocks.add(deadlock);
+        }
         if !contents.thread_statuses.is_empty()
             || !contents.child_statuses.is_empty()
             || contents.locals.is_some()

@@ -5,11 +5,13 @@
 mod explain;
 mod leaf;
 mod number;
+mod state;
 mod tree;
 mod virtual_string;
 
 pub use explain::explain;
 pub use number::FloatFormat;
+pub use state::{Inside, StatePrinter};
 pub(crate) use tree::render;
 pub use virtual_string::{Dialect, NotText, Sink, flatten};
 pub(crate) use virtual_string::{ascii_run, unexpected};
@@ -55,6 +57,11 @@ pub trait Meter {
     /// A big integer in decimal, which has been charged for. A meter may give up on its way.
     fn digits(&mut self, int: Value) -> Result<String, Self::Refusal> {
         Ok(int.as_big_int().unwrap_or_default().to_string())
+    }
+
+    /// What to print of the state in a value. A program's own printing never looks there.
+    fn inside(&mut self, _value: Value) -> Option<Inside> {
+        None
     }
 
     fn dialect(&self) -> Dialect {

@@ -1,6 +1,6 @@
 //! How records and lists print.
 
-use super::{Limits, Meter, Style, leaf};
+use super::{Inside, Limits, Meter, Style, leaf};
 use crate::prices;
 use ozk_store::{HashSet, Kind, Record, Value};
 
@@ -124,7 +124,10 @@ impl<M: Meter> Printer<'_, M> {
         let is_failed = value.is(Kind::Failed) && self.style.verbose;
         let record = value.as_record().filter(|record| record.width() > 0);
         if record.is_none() && !is_failed {
-            return self.leaf(value);
+            return match depth.checked_sub(1).and_then(|_| self.meter.inside(value)) {
+                Some(inside) => self.state(inside, depth - 1),
+                None => self.leaf(value),
+            };
         }
         self.charge(prices::RECORD_PRINTED, 0)?;
         if let Some(enclosing) = &mut self.enclosing {
@@ -161,6 +164,19 @@ impl<M: Meter> Printer<'_, M> {
             }
         }
         Ok(())
+    }
+
+    fn state(&mut self, inside: Inside, depth: usize) -> Result<(), M::Refusal> {
+        self.out.push_str(&inside.opening);
+        self.tasks.push(Task::Text(if inside.is_whole { ">" } else { " ,,,>" }));
+        for (key, value) in inside.parts.into_iter().rev() {
+            self.tasks.push(Task::Value { value, depth });
+            if let Some(value) = key {
+                self.tasks.extend([Task::Text(":"), Task::Value { value, depth }]);
+            }
+            self.tasks.push(Task::Text(" "));
+        }
+        self.charge(prices::RECORD_PRINTED, 0)
     }
 
     fn field(&mut self, record: Record, next: usize, depth: usize) {

@@ -23,6 +23,16 @@ pub struct Additions {
     pub weights: Vec<Weight>,
     /// Those of the top kell, if it is a component's root. One more value follows that kell's own.
     pub turns: Option<Turns>,
+    pub deadlocks: Vec<Deadlock>,
+}
+
+/// Where threads wait for ever, of which nothing else is kept.
+#[derive(Archive, Serialize, Deserialize)]
+pub struct Deadlock {
+    pub kell: u32,
+    pub at: StackEntry,
+    pub awaited: Vec<String>,
+    pub count: u64,
 }
 
 /// A call is named by its number, and 0 is none.

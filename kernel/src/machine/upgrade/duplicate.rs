@@ -13,6 +13,7 @@ impl Machine {
             watched_children: tables.watched_children.clone(),
             locals: tables.locals,
             unheard_endings: tables.unheard_endings,
+            deadlocks: tables.deadlocks.clone(),
             ..Tables::default()
         });
         let mut copy = Box::new(Machine {
