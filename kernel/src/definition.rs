@@ -59,6 +59,11 @@ pub struct Declared {
     /// A statement of the top level mentions it, or is an equation for it.
     pub is_in_a_statement: bool,
     pub is_bound_by_a_statement: bool,
+    /// A statement assigns to it, or to a part of it.
+    pub is_assigned_by_a_statement: bool,
+    /// Of the statements that bind it or a part of it: their hash, and the definitions that they mention.
+    pub filling: Option<[u8; 16]>,
+    pub filled_from: Vec<usize>,
     /// The definitions that it mentions, by index.
     pub uses: Vec<usize>,
 }

@@ -31,20 +31,35 @@ pub struct Consent<'a> {
     pub read: HashSet<String>,
 }
 
+pub enum Outcome {
+    Done(Box<Changes>),
+    /// It has been undone, and needs a plan without these [reruns](super::staleness::Reruns).
+    RepeatsAChange,
+}
+
 impl Attempt<'_> {
-    pub fn carry_out(mut self) -> Result<Changes, Error> {
+    pub fn carry_out(mut self) -> Result<Outcome, Error> {
         let (plan, old) = (self.plan, self.old);
         let (dropped_state, had_gaps) = (self.dropped_state(), self.definitions_with_gaps());
         let mut consent = Consent { drops: &self.upgrade.drops, read: HashSet::default() };
         if !plan.migrates {
             self.check_dropped_state(&dropped_state, &consent)?;
         }
-        let code = self.new.code.clone();
-        self.run("a new definition", |root, call| {
+        let (code, watched) = (self.new.code.clone(), names(&plan.reruns.state));
+        let before = self.trial.with_root(|root| root.fingerprint(&watched));
+        let defined = self.run("a new definition", |root, call| {
             root.begin_upgrade(&names(&plan.private), &names(&plan.kept));
             let main = code.entry(&mut root.store).expect("a program has no free variables");
             root.start_call(call, main, &[]);
-        })?;
+        });
+        // One that adds a user may also raise, since the user is there already.
+        if plan.reruns.may_be_settled
+            && (defined.is_err()
+                || self.trial.with_root(|root| root.fingerprint(&watched)) != before)
+        {
+            return Ok(Outcome::RepeatsAChange);
+        }
+        defined?;
         if plan.migrates {
             consent.read = self.trial.with_root(|root| root.words_in(MIGRATE));
             self.check_dropped_state(&dropped_state, &consent)?;
@@ -64,6 +79,8 @@ impl Attempt<'_> {
             self.check_old_code(&stakes)?;
         }
         if plan.migrates {
+            let held: Vec<&str> = self.held_state(&stakes, &consent);
+            self.trial.with_root(|root| root.note_inner_state(&held));
             self.migrate()?;
         }
 
@@ -71,9 +88,13 @@ impl Attempt<'_> {
         if is_at_stake || !stakes.retired.is_empty() {
             self.check_leftovers(&stakes)?;
         }
+        if plan.migrates {
+            self.check_inner_state(&self.held_state(&stakes, &consent), &moves.closures)?;
+        }
         self.replace_copies(&replacement.identities, &consent)?;
         self.trial.with_root(Machine::finish_upgrade);
         self.check_gaps(&had_gaps)?;
+        self.check_assignments()?;
         let listed =
             |list: &[String]| list.iter().filter(|name| *name != MIGRATE).cloned().collect();
         let changes = Changes {
@@ -89,7 +110,7 @@ impl Attempt<'_> {
             ended: Threads::list(ended),
         };
         self.trial.end(!self.upgrade.is_a_dry_run);
-        Ok(changes)
+        Ok(Outcome::Done(Box::new(changes)))
     }
 
     fn migrate(&mut self) -> Result<(), Error> {

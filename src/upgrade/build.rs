@@ -6,9 +6,10 @@ use crate::library::GLOBALS;
 use crate::version::Version;
 use crate::{Error, Options};
 use ozk_kernel::code::Linked;
-use ozk_kernel::definition::{Steps, VERSION_MARK};
+use ozk_kernel::definition::{Declared, STATEMENTS, Steps, VERSION_MARK};
 use ozk_kernel::machine::{Files, Pairing, Versions};
 use ozk_source::{Compiled, Loader, Sources};
+use std::collections::{HashMap, HashSet};
 
 pub struct NewVersion {
     pub code: Linked,
@@ -30,13 +31,30 @@ impl Loader for Remembered<'_> {
     }
 }
 
-fn compile(sources: &Sources, steps: &Steps) -> Compiled {
+fn compile(sources: &Sources, steps: Option<&Steps>) -> (Compiled, Vec<Declared>) {
     let options = ozk_oz::Options {
         mode: ozk_oz::Mode::Program,
         globals: &GLOBALS,
         loader: &Remembered(sources),
     };
-    ozk_oz::compile_upgradable(sources.name(0), sources.text(0).as_bytes(), &options, Some(steps)).0
+    ozk_oz::compile_upgradable(sources.name(0), sources.text(0).as_bytes(), &options, steps)
+}
+
+/// The definitions that other statements fill in than before. Only the old source can tell.
+pub fn refilled(old: &Version, new: &[Declared]) -> HashSet<String> {
+    let has_same_statements = old.definitions.iter().flatten().any(|old| {
+        old.name == STATEMENTS
+            && new.iter().any(|new| new.name == STATEMENTS && new.hash == old.hash)
+    });
+    let filled: HashMap<&str, _> =
+        new.iter().filter_map(|new| Some((&*new.name, new.filling?))).collect();
+    if has_same_statements || filled.is_empty() || old.sources.names().is_empty() {
+        return HashSet::new();
+    }
+    let former = compile(&old.sources, None).1.into_iter();
+    let differs =
+        |old: &Declared| filled.get(&*old.name).is_some_and(|&new| old.filling != Some(new));
+    former.filter(differs).map(|old| old.name).collect()
 }
 
 /// Compiles the new version again, as the plan's steps. A file that has the name of an earlier
@@ -48,7 +66,7 @@ pub fn build(
     options: &Options,
 ) -> Result<NewVersion, Error> {
     let (mut compiled, upgrades) =
-        (compile(&new.sources, &plan.steps), old.upgrades.saturating_add(1));
+        (compile(&new.sources, Some(&plan.steps)).0, old.upgrades.saturating_add(1));
     let rename = |name: &String| match old.file_names.contains(name) {
         true => format!("{name}{VERSION_MARK}{})", upgrades.saturating_add(1)),
         false => name.clone(),
@@ -65,8 +83,8 @@ pub fn build(
 
     // An image has only the procedures that are in use, and not those around them.
     let has_source = !old.sources.names().is_empty();
-    let former =
-        has_source.then(|| Budget::new(&options.0).build(compile(&old.sources, &Steps::default())));
+    let former = has_source
+        .then(|| Budget::new(&options.0).build(compile(&old.sources, Some(&Steps::default())).0));
     let former = former.and_then(Result::ok).map(|built| built.code);
     let files = Files { old: old.sources.names(), all: file_names.clone() };
     let versions = Versions {

@@ -7,7 +7,7 @@ use super::{Threads, names, names_of_code, refused};
 use crate::{Error, report};
 use ozk_kernel::definition::{Declared, Definition, Role, Shape};
 use ozk_kernel::machine::{Leftover, Misfits, Places, Stakes};
-use ozk_store::HashSet;
+use ozk_store::{HashSet, Value};
 
 impl Consent<'_> {
     fn drops(&self, name: &str) -> bool {
@@ -48,6 +48,10 @@ fn used_by<'d>(definitions: &'d [Declared], name: &str) -> HashSet<&'d str> {
 impl<'a> Attempt<'a> {
     fn declared(&self) -> &'a [Declared] {
         &self.upgrade.program.0.definitions
+    }
+
+    fn used_by_migrate(&self) -> HashSet<&'a str> {
+        if self.plan.migrates { used_by(self.declared(), MIGRATE) } else { HashSet::default() }
     }
 
     fn is_an_old_class(&self, name: &str) -> bool {
@@ -137,9 +141,7 @@ impl<'a> Attempt<'a> {
     }
 
     pub fn stakes(&self, consent: &Consent) -> Stakes<'a> {
-        let plan = self.plan;
-        let used =
-            if plan.migrates { used_by(self.declared(), MIGRATE) } else { HashSet::default() };
+        let (plan, used) = (self.plan, self.used_by_migrate());
         let is_migrated = |name: &&str| used.contains(name) || consent.read.contains(*name);
         let (migrated, kept) = names(&plan.kept).into_iter().partition(is_migrated);
         let mut retired = names(&plan.reshaped);
@@ -220,12 +222,42 @@ impl<'a> Attempt<'a> {
         )
     }
 
+    /// The definitions whose inner state must not be left to a thread or a closure alone.
+    pub fn held_state(&self, stakes: &Stakes<'a>, consent: &Consent) -> Vec<&'a str> {
+        let all = stakes.migrated.iter().chain(&stakes.forgotten).copied();
+        all.filter(|name| !consent.drops(name)).collect()
+    }
+
+    pub fn check_inner_state(
+        &mut self,
+        held: &[&str],
+        moved: &HashSet<Value>,
+    ) -> Result<(), Error> {
+        match self
+            .trial
+            .with_root(|root| root.holders_of_detached_state(&self.new.versions.pairing, moved))
+        {
+            Ok(threads) => in_the_way(
+                threads,
+                "these threads hold state that `Migrate` leaves behind, so their writes would be lost",
+            ),
+            Err((procedure, place)) => refused(format!(
+                "the state holds a procedure, from {}, that uses a part of `{name}` which `Migrate` leaves \
+                 behind, so its writes would be lost. Keep that part, replace the procedure, or let the part \
+                 go with `--drop {name}`",
+                report::position(&procedure),
+                name = held[place],
+            )),
+        }
+    }
+
     /// Those that a statement may fill in, and that the upgrade evaluates.
     fn fillable(&self) -> impl Iterator<Item = &'a Declared> + use<'a> {
         let evaluated: HashSet<&String> = self.plan.evaluated.iter().collect();
         self.declared().iter().filter(move |new| {
-            let is_filled =
-                new.is_bound_by_a_statement || (new.role == Role::Value && new.is_in_a_statement);
+            let is_filled = new.is_bound_by_a_statement
+                || new.filling.is_some()
+                || (new.role == Role::Value && new.is_in_a_statement);
             is_filled && evaluated.contains(&new.name)
         })
     }
@@ -241,10 +273,31 @@ impl<'a> Attempt<'a> {
             self.fillable().map(|new| &*new.name).filter(|name| !had_gaps.contains(name));
         match self.trial.with_root(|root| names.find(|name| root.has_a_gap(name))) {
             None => Ok(()),
-            Some(name) => refused(format!(
-                "`{name}` would be left unfilled, since a top-level statement fills it in, and an upgrade runs no \
-                 statement. Fill it in its definition, or in a `Migrate`"
-            )),
+            Some(name) => unfilled(name),
         }
     }
+
+    /// A top level that still runs may yet do the assigning, in a loop that has moved.
+    pub fn check_assignments(&mut self) -> Result<(), Error> {
+        let (evaluated, migrated): (HashSet<&String>, _) =
+            (self.plan.evaluated.iter().collect(), self.used_by_migrate());
+        let is_left_empty = |new: &&Declared| {
+            new.is_assigned_by_a_statement
+                && evaluated.contains(&new.name)
+                && !migrated.contains(&*new.name)
+        };
+        match self.declared().iter().find(is_left_empty) {
+            Some(new) if !self.trial.with_root(|root| root.has_a_main_thread()) => {
+                unfilled(&new.name)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn unfilled(name: &str) -> Result<(), Error> {
+    refused(format!(
+        "`{name}` would be left unfilled, since a top-level statement fills it in, and an upgrade runs no \
+         statement. Fill it in its definition, or in a `Migrate`"
+    ))
 }

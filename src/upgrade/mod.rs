@@ -15,11 +15,12 @@ pub use changes::{Changes, Threads};
 use crate::instance::Instance;
 use crate::version::Version;
 use crate::{Error, Program};
-use attempt::Attempt;
+use attempt::{Attempt, Outcome};
 use ozk_kernel::Machine;
 use ozk_kernel::definition::Role;
 use ozk_kernel::machine::{Admission, Limit};
 use ozk_scheduler::Tree;
+use plan::Hints;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -117,8 +118,13 @@ pub fn upgrade(instance: &Instance, upgrade: &Upgrade, is_live: bool) -> Result<
             tree.look_at_the_root(|root| root.plain_definitions(names, &names_of_code(&old)));
         answers.unwrap_or_default()
     };
-    let plan = plan::plan(former, &new.definitions, are_plain).map_err(Error::Refused)?;
-    let mut built = build::build(&old, &new.version, &plan, options)?;
+    let prepare = |hints: &Hints| {
+        let plan =
+            plan::plan(former, &new.definitions, hints, &are_plain).map_err(Error::Refused)?;
+        build::build(&old, &new.version, &plan, options).map(|built| (plan, built))
+    };
+    let mut hints = Hints { refilled: build::refilled(&old, &new.definitions), ..Hints::default() };
+    let (mut plan, mut built) = prepare(&hints)?;
 
     let time = options.0.timeout.unwrap_or(USUAL_TIME);
     let (began, mut pause) = (Instant::now(), PAUSES[0]);
@@ -140,11 +146,18 @@ pub fn upgrade(instance: &Instance, upgrade: &Upgrade, is_live: bool) -> Result<
         });
         match outcome {
             Err(Error::Busy(_)) if runs && began.elapsed() < time => {}
-            Ok(changes) if !upgrade.is_a_dry_run => {
-                instance.host.set_version(built.version);
-                return Ok(changes);
+            Err(error) => return Err(error),
+            Ok(Outcome::RepeatsAChange) => {
+                hints.settled.extend(plan.reruns.definitions);
+                (plan, built) = prepare(&hints)?;
+                continue;
             }
-            outcome => return outcome,
+            Ok(Outcome::Done(changes)) => {
+                if !upgrade.is_a_dry_run {
+                    instance.host.set_version(built.version);
+                }
+                return Ok(*changes);
+            }
         }
         tree.admit_turns(Admission::UnderWay);
         // The program must have more time than the attempts take from it.

@@ -1,6 +1,6 @@
 //! What an upgrade will do, from the two versions' definitions alone.
 
-use super::staleness;
+use super::staleness::{self, Reruns};
 use ozk_kernel::definition::{Declared, Definition, Role, STATEMENTS, Shape, Step, Steps};
 use std::collections::{HashMap, HashSet};
 
@@ -34,6 +34,19 @@ pub struct Plan {
     pub skips_changes: bool,
     /// There is a `Migrate` that the state has not had.
     pub migrates: bool,
+    pub reruns: Reruns,
+}
+
+/// Tells for each old definition whether its value has no state and no names in it.
+pub type ArePlain<'a> = &'a dyn Fn(&[&str]) -> Vec<bool>;
+
+/// What the two lists of definitions do not show.
+#[derive(Default)]
+pub struct Hints {
+    /// Those that other statements fill in than before.
+    pub refilled: HashSet<String>,
+    /// Those that must not be evaluated again, since that has turned out to change the state.
+    pub settled: HashSet<String>,
 }
 
 /// Without what tells it from a namesake.
@@ -58,6 +71,7 @@ pub struct Pairs<'d> {
     pub new: &'d [Declared],
     /// For each new one.
     pub former: Vec<Option<&'d Definition>>,
+    pub hints: &'d Hints,
 }
 
 impl Pairs<'_> {
@@ -132,22 +146,26 @@ fn migrations(old: &[Definition]) -> Vec<Definition> {
     hashes.map(stand_in).collect()
 }
 
-/// `are_plain` tells for each old definition whether its value has no state and no names in it.
 pub fn plan(
     old: &[Definition],
     new: &[Declared],
-    are_plain: impl FnOnce(&[&str]) -> Vec<bool>,
+    hints: &Hints,
+    are_plain: ArePlain,
 ) -> Result<Plan, String> {
     let by_name: HashMap<&str, &Definition> = old.iter().map(|old| (&*old.name, old)).collect();
-    let pairs =
-        Pairs { new, former: new.iter().map(|new| by_name.get(&*new.name).copied()).collect() };
+    let pairs = Pairs {
+        new,
+        former: new.iter().map(|new| by_name.get(&*new.name).copied()).collect(),
+        hints,
+    };
     let (is_stale, is_constant) = (staleness::stale(&pairs, are_plain), staleness::constants(new));
     let first_step = |index| pairs.first_step(index, is_stale[index], is_constant[index]);
     let mut steps: Vec<Step> = (0..new.len()).map(first_step).collect();
     let recomputed = pairs.supply_needs(&mut steps)?;
 
     let recomputed = recomputed.into_iter().map(|index| new[index].name.clone()).collect();
-    let mut plan = Plan { recomputed, ..Plan::default() };
+    let reruns = staleness::reruns(&pairs, &steps, are_plain);
+    let mut plan = Plan { recomputed, reruns, ..Plan::default() };
     for (index, &step) in steps.iter().enumerate() {
         plan.enter(&pairs, index, step, is_stale[index] || !is_constant[index]);
     }

@@ -28,6 +28,8 @@ pub struct Moves {
     /// By their places in the old code.
     pub moved: Places,
     pub on_old_code: Places,
+    /// Those that have taken the place of old ones. They are good until the machine next collects.
+    pub closures: HashSet<Value>,
 }
 
 /// A frame, apart from any stack.
@@ -300,12 +302,12 @@ impl Machine {
             }
             places
         });
-        self.move_closures(&mut routes, young);
-        Moves { moved, on_old_code }
+        let closures = self.move_closures(&mut routes, young);
+        Moves { moved, on_old_code, closures }
     }
 
     /// `young` are the closures that have been made since the last collection, and maybe others.
-    fn move_closures(&mut self, routes: &mut Routes, mut young: Vec<Value>) {
+    fn move_closures(&mut self, routes: &mut Routes, mut young: Vec<Value>) -> HashSet<Value> {
         let closures: Vec<Value> =
             self.store.old_objects().filter(|object| object.is_procedure()).collect();
         let mut changes = HashMap::default();
@@ -332,5 +334,6 @@ impl Machine {
         }
         let threads: Vec<usize> = self.threads.iter().map(|(index, _)| index).collect();
         threads.into_iter().for_each(|index| self.touch(index));
+        changes.into_values().collect()
     }
 }

@@ -29,6 +29,8 @@ pub struct Pairing {
     entry: Value,
     /// By where an old procedure is in its source. Two may be in the same place.
     by_place: HashMap<Key, Option<Vec<Value>>>,
+    /// The old source's procedures, as they are compiled today, by the same key.
+    recompiled: HashMap<Key, Value>,
     by_words: HashMap<Key, Value>,
     by_name: HashMap<String, Vec<Value>>,
     files: Files,
@@ -83,6 +85,7 @@ impl Pairing {
             makers: HashMap::default(),
             entry,
             by_place: HashMap::default(),
+            recompiled: HashMap::default(),
             by_words: HashMap::default(),
             by_name: HashMap::default(),
             files,
@@ -150,7 +153,9 @@ impl Pairing {
     }
 
     fn note_candidates(&mut self, old: Value, candidates: Vec<Value>) {
-        let place = self.by_place.entry(place_of(&self.routine(old).portable));
+        let place = place_of(&self.routine(old).portable);
+        self.recompiled.insert(place, old);
+        let place = self.by_place.entry(place);
         place.and_modify(|both| *both = None).or_insert(Some(candidates));
     }
 
@@ -186,11 +191,27 @@ impl Pairing {
         Vec::from_iter(self.by_words.get(&words).copied())
     }
 
+    /// Code from a format 1 image does not name its constants. The same code compiled today does.
+    fn with_all_names(&self, code: Value) -> &Routine {
+        let routine = self.routine(code);
+        let own = &routine.portable;
+        let is_the_same = |twin: &&Routine| {
+            let twin = &twin.portable;
+            (&twin.code, &twin.constants, &twin.layouts)
+                == (&own.code, &own.constants, &own.layouts)
+                && (&twin.builtins, &twin.handlers) == (&own.builtins, &own.handlers)
+                && (twin.locals, twin.captures) == (own.locals, own.captures)
+                && twin.source.captures == own.source.captures
+        };
+        let twin = self.recompiled.get(&place_of(own)).filter(|_| !self.is_new(code));
+        twin.map(|&twin| self.routine(twin)).filter(is_the_same).unwrap_or(routine)
+    }
+
     pub fn outline(&mut self, code: Value) -> Option<Rc<Outline>> {
         if let Some(known) = self.outlines.get(&code) {
             return known.clone();
         }
-        let routine = self.routine(code);
+        let routine = self.with_all_names(code);
         let captures_of = |child: u32| {
             self.routine(routine.children[child as usize]).portable.source.captures.clone()
         };

@@ -34,8 +34,8 @@ pub enum Leftover {
 
 /// A search of the heap that looks at nothing twice.
 #[derive(Default)]
-struct Search {
-    seen: HashSet<Value>,
+pub(super) struct Search {
+    pub seen: HashSet<Value>,
     /// What the latest walk has added.
     latest: Vec<Value>,
 }
@@ -43,7 +43,7 @@ struct Search {
 impl Search {
     /// `visit` says whether to look inside each object, or breaks the walk off. Unbound variables
     /// are visited too.
-    fn walk<B>(
+    pub fn walk<B>(
         &mut self,
         roots: impl IntoIterator<Item = Value>,
         mut visit: impl FnMut(Value) -> ControlFlow<B, bool>,
@@ -65,7 +65,7 @@ impl Search {
     }
 
     /// The state that the roots lead to, and that no earlier walk has seen.
-    fn state(
+    pub fn state(
         &mut self,
         roots: impl IntoIterator<Item = Value>,
         stops: impl Fn(Value) -> bool,
@@ -109,11 +109,11 @@ pub(super) fn retired_place(value: Value, identities: &HashMap<Id, usize>) -> Op
 }
 
 impl Machine {
-    fn values_of(&mut self, names: &[&str]) -> Vec<Value> {
+    pub(super) fn values_of(&mut self, names: &[&str]) -> Vec<Value> {
         names.iter().filter_map(|name| self.definition(name)).collect()
     }
 
-    fn former_values_of(&mut self, names: &[&str]) -> Vec<Value> {
+    pub(super) fn former_values_of(&mut self, names: &[&str]) -> Vec<Value> {
         let former = self.former_definitions();
         names.iter().filter_map(|name| self.look_up(former, name)).collect()
     }
@@ -226,8 +226,17 @@ impl Machine {
         self.inject(index, exception)
     }
 
+    /// What each thread from before the upgrade can still use.
+    pub(super) fn values_of_older_threads(&self) -> Vec<(usize, Vec<Value>)> {
+        let values = |index: usize| {
+            let stack = &self.threads[index].stack;
+            stack.frames().flat_map(|frame| super::moving::usable_values(stack, frame)).collect()
+        };
+        self.older_threads().into_iter().map(|index| (index, values(index))).collect()
+    }
+
     /// Where the threads are for which `roots_of` leads to something that `visit` breaks at.
-    fn threads_reaching(
+    pub(super) fn threads_reaching(
         &mut self,
         mut search: Search,
         roots: Vec<(usize, Vec<Value>)>,
@@ -332,17 +341,7 @@ impl Machine {
         let gone: HashSet<Value> =
             search.state(self.former_values_of(&stakes.forgotten), |_| false).into_iter().collect();
         search.latest.iter().for_each(|value| _ = search.seen.remove(value));
-        let mut roots = Vec::new();
-        for index in self.older_threads() {
-            let stack = &self.threads[index].stack;
-            roots.push((
-                index,
-                stack
-                    .frames()
-                    .flat_map(|frame| super::moving::usable_values(stack, frame))
-                    .collect(),
-            ));
-        }
+        let roots = self.values_of_older_threads();
         Ok(self.threads_reaching(search, roots, pairing, |value| {
             match gone.contains(&value) || retired_place(value, retired).is_some() {
                 true => ControlFlow::Break(()),

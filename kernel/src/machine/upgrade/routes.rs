@@ -3,6 +3,7 @@
 use super::outline::{Key, Origin, Outline, Term, capture_name};
 use super::pairing::{Pairing, Supply};
 use crate::code::Routine;
+use crate::machine::variables::name_of_local;
 use crate::portable::{Instr, LiveSet, Local, Operand};
 use ozk_store::{HashMap, HashSet, Value};
 use std::rc::Rc;
@@ -267,6 +268,21 @@ impl<'p> Routes<'p> {
                 (_, None) => return None,
             };
             route.locals.push((local, source));
+        }
+        // Parameters are known by their places, so two that have changed places must not pass.
+        let name = |routine: &'_ Routine, at: usize, local| {
+            name_of_local(&routine.portable, at + usize::from(in_call), local).map(str::to_owned)
+        };
+        let old_names: HashSet<String> =
+            held.values().filter_map(|&local| name(old, at, local)).collect();
+        for &(local, source) in &route.locals {
+            if let LocalSource::Old(from) = source
+                && let Some(name_now) = name(routine, new_at, local)
+                && old_names.contains(&name_now)
+                && name(old, at, from).is_some_and(|before| before != name_now)
+            {
+                return None;
+            }
         }
         Some(route)
     }

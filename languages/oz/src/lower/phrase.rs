@@ -95,6 +95,10 @@ impl Lowering<'_> {
 
     /// A phrase that may be a statement.
     fn construct(&mut self, phrase: &Phrase, destination: Destination) {
+        self.noting_fillings(phrase, |this| this.construct_by_kind(phrase, destination));
+    }
+
+    fn construct_by_kind(&mut self, phrase: &Phrase, destination: Destination) {
         let span = phrase.span;
         match &phrase.kind {
             Kind::Equation(sides) => self.equation(sides, destination, span),

@@ -2,4 +2,5 @@
 //! and lowers a new version as the plan that the host has made from two such lists.
 
 pub(super) mod digest;
+mod filling;
 pub(super) mod top_level;

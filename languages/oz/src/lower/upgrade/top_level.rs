@@ -12,6 +12,7 @@ use ozk_source::emit::{Emit, UNIT, atom};
 use ozk_source::{Span, deeper};
 
 use super::digest::{Digest, Words, join};
+use super::filling::Filling;
 use crate::ast::{Body, Kind, Name, Phrase};
 use crate::lower::declarations::declared_names;
 use crate::lower::scope::{Binding, shortened};
@@ -27,6 +28,8 @@ pub struct TopLevel<'a> {
     occurrences: HashMap<String, usize>,
     /// What the phrase being lowered has mentioned.
     mentioned: Vec<usize>,
+    /// What it has filled in.
+    pub(super) filled: Vec<(usize, Filling)>,
     /// The name of the class that is being lowered, until its private members are named.
     class: Option<String>,
     entries: Vec<Entry>,
@@ -93,6 +96,9 @@ impl<'a> TopLevel<'a> {
             is_formula: false,
             is_in_a_statement: false,
             is_bound_by_a_statement: false,
+            is_assigned_by_a_statement: false,
+            filling: None,
+            filled_from: Vec::new(),
             uses: Vec::new(),
         });
         self.definitions.len() - 1
@@ -149,11 +155,11 @@ fn code(phrase: &Phrase) -> Option<(&Name, Shape)> {
 }
 
 impl<'a> Lowering<'a> {
-    fn top(&mut self) -> &mut TopLevel<'a> {
+    pub(super) fn top(&mut self) -> &mut TopLevel<'a> {
         self.top.as_mut().expect("the program has a top level")
     }
 
-    fn definition_named(&mut self, name: &Name) -> Option<(usize, Var)> {
+    pub(super) fn definition_named(&mut self, name: &Name) -> Option<(usize, Var)> {
         let Binding::Variable(variable) = *self.scope.get(name)? else { return None };
         Some((self.facts(variable).definition?, variable))
     }
@@ -279,6 +285,7 @@ impl<'a> Lowering<'a> {
         let is_a_part =
             top.plan.is_some() && !defined.is_empty() && !is_data && code(phrase).is_none();
         top.mentioned.clear();
+        top.filled.clear();
         let role = match (code(phrase), &defined[..]) {
             (Some(_), &[(name, (definition, variable))])
                 if top.definitions[definition].role == Role::Variable =>
@@ -330,6 +337,18 @@ impl<'a> Lowering<'a> {
         let top = self.top();
         top.mentioned.iter().for_each(|&used| top.definitions[used].is_in_a_statement = true);
         top.statements.push(hash);
+        let mut sources = top.mentioned.clone();
+        for (index, filling) in top.filled.drain(..) {
+            let definition = &mut top.definitions[index];
+            if filling == Filling::Assignment {
+                // The statements of a new group do run.
+                definition.is_assigned_by_a_statement |= top.group.prefix.is_empty();
+                continue;
+            }
+            definition.filling = Some(join(definition.filling.into_iter().chain([hash])));
+            // Each leads to the one before, so that a statement with many of both stays linear.
+            definition.filled_from.extend(std::mem::replace(&mut sources, vec![index]));
+        }
     }
 
     /// Makes the phrase a [part](PART) of an upgrade's code.
