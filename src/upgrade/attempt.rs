@@ -1,5 +1,5 @@
 //! One try at an upgrade. The new definitions run, and take the place of the old ones. `Migrate`
-//! runs. The threads move into the new code, and the subkells' copies are replaced. The
+//! runs. The threads move into the new code, and then the subkells follow. The
 //! [guards](super::guards) come in between.
 
 use super::build::NewVersion;
@@ -10,7 +10,7 @@ use crate::version::Version;
 use crate::{Error, report};
 use ozk_kernel::Machine;
 use ozk_kernel::definition::Role;
-use ozk_kernel::machine::CallId;
+use ozk_kernel::machine::{CallId, Moves};
 use ozk_scheduler::{CallEnd, Halt, Trial, TrialFailure};
 use ozk_store::{HashMap, HashSet, Id};
 use std::time::{Duration, Instant};
@@ -45,6 +45,7 @@ impl Attempt<'_> {
         if !plan.migrates {
             self.check_dropped_state(&dropped_state, &consent)?;
         }
+        self.new.versions.threads_state = self.threads_state(&consent);
         let (code, watched) = (self.new.code.clone(), names(&plan.reruns.state));
         let before = self.trial.with_root(|root| root.fingerprint(&watched));
         let defined = self.run("a new definition", |root, call| {
@@ -79,12 +80,16 @@ impl Attempt<'_> {
             self.check_old_code(&stakes)?;
         }
         if plan.migrates {
+            if is_at_stake {
+                self.check_readings()?;
+            }
             let held: Vec<&str> = self.held_state(&stakes, &consent);
             self.trial.with_root(|root| root.note_inner_state(&held));
             self.migrate()?;
         }
 
-        let moves = self.trial.with_root(|root| root.move_into_new_code(&mut self.new.versions));
+        let mut moves =
+            self.trial.with_root(|root| root.move_into_new_code(&mut self.new.versions));
         if is_at_stake || !stakes.retired.is_empty() {
             self.check_leftovers(&stakes)?;
         }
@@ -92,9 +97,10 @@ impl Attempt<'_> {
             self.check_inner_state(&self.held_state(&stakes, &consent), &moves.closures)?;
         }
         self.replace_copies(&replacement.identities, &consent)?;
+        self.move_subkells(&mut moves);
         self.trial.with_root(Machine::finish_upgrade);
         self.check_gaps(&had_gaps)?;
-        self.check_assignments()?;
+        self.check_statements()?;
         let listed =
             |list: &[String]| list.iter().filter(|name| *name != MIGRATE).cloned().collect();
         let changes = Changes {
@@ -166,6 +172,26 @@ impl Attempt<'_> {
             }
             Err(TrialFailure::Halted(Halt::Killed)) => Err(self.instance.error(Halt::Killed)),
             Err(TrialFailure::Halted(_)) => refused(format!("{what} would end the program")),
+        }
+    }
+
+    fn move_subkells(&mut self, moves: &mut Moves) {
+        let (trial, NewVersion { code, versions, .. }) = (&mut self.trial, &mut *self.new);
+        let mut wishes = Vec::new();
+        for (kell, _) in trial.subkells() {
+            let wanted =
+                trial.with_subkell(&kell, |own| own.new_code_wanted(&mut versions.pairing));
+            wishes.extend(wanted.flatten().map(|wanted| (kell, wanted)));
+        }
+        if wishes.is_empty() {
+            return;
+        }
+        let all = wishes.iter().flat_map(|(_, wanted)| wanted).copied().collect();
+        let closures = trial.with_root(|root| root.export_closures(&all));
+        for (kell, wanted) in wishes {
+            let given = wanted.iter().filter_map(|code| closures.get(code)).cloned().collect();
+            let own = trial.with_subkell(&kell, |own| own.move_with(code, given, versions));
+            moves.add(own.unwrap_or_default());
         }
     }
 

@@ -90,6 +90,7 @@ pub fn build(
     let versions = Versions {
         pairing: Pairing::new(former.as_ref(), &code, files),
         unavailable: plan.unavailable.iter().cloned().collect(),
+        threads_state: Default::default(),
     };
     let definitions = Some(plan.definitions.clone());
     let version =

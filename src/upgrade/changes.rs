@@ -25,7 +25,7 @@ pub struct Changes {
     pub statements_changed: bool,
     /// Whether `Migrate` ran.
     pub migrated: bool,
-    /// The root kell's threads that go on in the new code.
+    /// The threads that go on in the new code.
     pub moved: Vec<Threads>,
     /// Those that finish a procedure on the old code.
     pub on_old_code: Vec<Threads>,

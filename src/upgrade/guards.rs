@@ -2,7 +2,7 @@
 //! code writes to state that has moved on.
 
 use super::attempt::{Attempt, Consent};
-use super::plan::{MIGRATE, not_kept, shown};
+use super::plan::{MIGRATE, not_kept, shown, variable_of};
 use super::{Threads, names, names_of_code, refused};
 use crate::{Error, report};
 use ozk_kernel::definition::{Declared, Definition, Role, Shape};
@@ -68,6 +68,17 @@ impl<'a> Attempt<'a> {
         let code = names_of_code(self.old);
         let places = self.trial.with_root(|root| root.dropped_state(&forgotten, &kept, &code));
         places.into_iter().map(|place| forgotten[place]).collect()
+    }
+
+    /// The variables of dropped definitions that were not kept, and whose state a thread holds.
+    pub fn threads_state(&mut self, consent: &Consent) -> HashSet<String> {
+        let (kept, unkept): (Vec<_>, Vec<_>) =
+            self.old.definitions.iter().flatten().partition(|old| old.is_kept);
+        let goes = |name: &&str| !self.plan.steps.steps.contains_key(*name) && !consent.drops(name);
+        let gone: Vec<&str> =
+            unkept.iter().map(|old| &*old.name).filter(goes).map(variable_of).collect();
+        let kept: Vec<&str> = kept.iter().map(|old| &*old.name).collect();
+        self.trial.with_root(|root| root.threads_state(&gone, &kept))
     }
 
     pub fn check_dropped_state(&self, dropped: &[&str], consent: &Consent) -> Result<(), Error> {
@@ -155,6 +166,15 @@ impl<'a> Attempt<'a> {
         in_the_way(
             threads,
             "these threads must finish on the old code, which can reach state that the upgrade migrates or drops",
+        )
+    }
+
+    pub fn check_readings(&mut self) -> Result<(), Error> {
+        let calls =
+            self.trial.with_root(|root| root.calls_with_readings(&self.new.versions.pairing));
+        in_the_way(
+            calls,
+            "these calls must end first, since they hold what they have read before the migration",
         )
     }
 
@@ -277,21 +297,22 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    /// A top level that still runs may yet do the assigning, in a loop that has moved.
-    pub fn check_assignments(&mut self) -> Result<(), Error> {
-        let (evaluated, migrated): (HashSet<&String>, _) =
-            (self.plan.evaluated.iter().collect(), self.used_by_migrate());
-        let is_left_empty = |new: &&Declared| {
-            new.is_assigned_by_a_statement
-                && evaluated.contains(&new.name)
-                && !migrated.contains(&*new.name)
-        };
-        match self.declared().iter().find(is_left_empty) {
-            Some(new) if !self.trial.with_root(|root| root.has_a_main_thread()) => {
-                unfilled(&new.name)
+    /// What a statement would assign to new state, or would now bind in an old value.
+    pub fn check_statements(&mut self) -> Result<(), Error> {
+        let (plan, migrated) = (self.plan, self.used_by_migrate());
+        let evaluated: HashSet<&String> = plan.evaluated.iter().collect();
+        let mut others = self.declared().iter().filter(|new| !migrated.contains(&*new.name));
+        let empty = self.trial.with_root(|root| {
+            // A top level that still runs may yet do it, in a loop that has moved.
+            if root.has_a_main_thread() {
+                return None;
             }
-            _ => Ok(()),
-        }
+            others.find(|new| {
+                (new.is_assigned_by_a_statement && evaluated.contains(&new.name))
+                    || (plan.refilled.contains(&new.name) && root.has_a_gap(&new.name))
+            })
+        });
+        empty.map_or(Ok(()), |new| unfilled(&new.name))
     }
 }
 

@@ -35,6 +35,8 @@ pub struct Plan {
     /// There is a `Migrate` that the state has not had.
     pub migrates: bool,
     pub reruns: Reruns,
+    /// As in [`Hints`].
+    pub refilled: HashSet<String>,
 }
 
 /// Tells for each old definition whether its value has no state and no names in it.
@@ -54,7 +56,7 @@ pub fn shown(name: &str) -> &str {
     name.split('#').next().unwrap_or(name)
 }
 
-fn variable_of(name: &str) -> &str {
+pub fn variable_of(name: &str) -> &str {
     shown(name).rsplit('.').next().unwrap_or(name)
 }
 
@@ -165,7 +167,7 @@ pub fn plan(
 
     let recomputed = recomputed.into_iter().map(|index| new[index].name.clone()).collect();
     let reruns = staleness::reruns(&pairs, &steps, are_plain);
-    let mut plan = Plan { recomputed, reruns, ..Plan::default() };
+    let mut plan = Plan { recomputed, reruns, refilled: hints.refilled.clone(), ..Plan::default() };
     for (index, &step) in steps.iter().enumerate() {
         plan.enter(&pairs, index, step, is_stale[index] || !is_constant[index]);
     }

@@ -10,6 +10,7 @@ mod pairing;
 mod reach;
 mod replace;
 mod routes;
+mod subkells;
 mod watching;
 
 pub use moving::{Moves, Places, Versions};

@@ -18,6 +18,9 @@ pub struct Versions {
     pub pairing: Pairing,
     /// Top-level variables that the upgrade has given no value of theirs.
     pub unavailable: HashSet<String>,
+    /// Old top-level variables that the new version lacks, and whose state only threads hold.
+    /// The code that uses one stays, or that state would go.
+    pub threads_state: HashSet<String>,
 }
 
 /// Where threads are, with how many are at each place.
@@ -30,6 +33,19 @@ pub struct Moves {
     pub on_old_code: Places,
     /// Those that have taken the place of old ones. They are good until the machine next collects.
     pub closures: HashSet<Value>,
+}
+
+impl Moves {
+    /// Counts another kell's threads too.
+    pub fn add(&mut self, other: Moves) {
+        for (own, others) in
+            [(&mut self.moved, other.moved), (&mut self.on_old_code, other.on_old_code)]
+        {
+            for (place, count) in others {
+                *own.entry(place).or_default() += count;
+            }
+        }
+    }
 }
 
 /// A frame, apart from any stack.
@@ -196,7 +212,7 @@ impl Machine {
     pub(super) fn routes<'v>(&mut self, versions: &'v mut Versions) -> Routes<'v> {
         self.collect_all();
         let closures = self.store.old_objects().filter(|object| object.is_procedure());
-        Routes::new(&mut versions.pairing, closures, &versions.unavailable)
+        Routes::new(versions, closures)
     }
 
     /// The threads that were there before the upgrade, and that it has not ended.
@@ -240,7 +256,11 @@ impl Machine {
             let (closure, locals) =
                 (live_closure(stack, frame), Vec::from_iter(live_locals(stack, frame)));
             if is_old {
-                let place = if is_top_level(&frame.routine.portable) {
+                // A top level that keeps nothing has no marks.
+                let is_a_script = self.main == Some(index)
+                    && depth == 0
+                    && frame.routine.portable.name.is_empty();
+                let place = if is_a_script || is_top_level(&frame.routine.portable) {
                     &mut fate.top_level
                 } else {
                     &mut fate.staying

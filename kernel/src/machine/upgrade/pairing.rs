@@ -244,6 +244,12 @@ impl Pairing {
         })
     }
 
+    /// The procedure that the top level makes, and that is or encloses this new one.
+    pub fn outermost(&self, code: Value) -> Option<Value> {
+        let mut outwards = std::iter::successors(Some(code), |code| Some(self.makers.get(code)?.0));
+        outwards.find(|&code| self.is_made_by_the_top_level(code))
+    }
+
     /// Also gives the name that the capture has where it comes from.
     pub fn supply(&mut self, own: Value, mut capture: usize) -> (Supply, String) {
         let mut code = own;

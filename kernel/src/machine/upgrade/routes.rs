@@ -1,5 +1,6 @@
 //! How a frame or a closure of an old procedure becomes one of its successor.
 
+use super::moving::Versions;
 use super::outline::{Key, Origin, Outline, Term, capture_name};
 use super::pairing::{Pairing, Supply};
 use crate::code::Routine;
@@ -63,6 +64,7 @@ pub struct Routes<'p> {
     top_level: HashMap<Value, Value>,
     /// Top-level variables that the upgrade has given no value of theirs.
     unavailable: &'p HashSet<String>,
+    threads_state: &'p HashSet<String>,
     of_frames: HashMap<(Value, usize, Stage), Option<Rc<Route>>>,
     of_closures: HashMap<Value, Option<Rc<Successor>>>,
 }
@@ -102,18 +104,19 @@ fn is_called_last(routine: &Routine, capture: usize) -> bool {
 }
 
 impl<'p> Routes<'p> {
-    pub fn new(
-        pairing: &'p mut Pairing,
-        closures: impl Iterator<Item = Value>,
-        unavailable: &'p HashSet<String>,
-    ) -> Routes<'p> {
+    pub fn new(versions: &'p mut Versions, closures: impl Iterator<Item = Value>) -> Routes<'p> {
+        let Versions { pairing, unavailable, threads_state } = versions;
         let closures = closures.filter(|closure| pairing.is_made_by_the_top_level(closure.slot(0)));
         let top_level = closures.map(|closure| (closure.slot(0), closure)).collect();
         let (of_frames, of_closures) = Default::default();
-        Routes { pairing, top_level, unavailable, of_frames, of_closures }
+        Routes { pairing, top_level, unavailable, threads_state, of_frames, of_closures }
     }
 
     fn successor(&mut self, old: Value, new: Value) -> Option<Rc<Successor>> {
+        let captured = &self.pairing.routine(old).portable.source.captures;
+        if captured.iter().any(|name| self.threads_state.contains(name)) {
+            return None;
+        }
         let (old_outline, outline) = (self.pairing.outline(old)?, self.pairing.outline(new)?);
         let [old_count, count] =
             [old, new].map(|code| self.pairing.routine(code).portable.captures as usize);

@@ -1,10 +1,12 @@
 //! What the code that an upgrade runs does to the older state: whether it changes any, and which
-//! parts it cuts off.
+//! parts it cuts off, and who has read it before.
 
 use super::moving::Places;
 use super::pairing::Pairing;
 use super::reach::Search;
-use crate::machine::{Machine, StackEntry, report};
+use crate::machine::stack::Frame;
+use crate::machine::{Machine, StackEntry, State, ThreadId, report};
+use crate::portable::{Instr, Local, Operand};
 use crate::print::{Limits, show};
 use ozk_store::{HashMap, HashSet, Value};
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -18,7 +20,91 @@ fn items(list: Value) -> impl Iterator<Item = Value> {
     std::iter::successors(list.as_cons(), |(_, rest)| rest.as_cons()).map(|(item, _)| item)
 }
 
+/// The locals that have been computed from a variable of an enclosing procedure, as state is.
+fn computed_from_outside(code: &[Instr]) -> HashSet<Local> {
+    // With each, whether it is more than a copy of such a variable.
+    let mut locals: HashMap<Local, bool> = HashMap::default();
+    for instr in code {
+        let mut source = None;
+        instr.reads(|operand| match operand {
+            Operand::Capture(_) => source = source.max(Some(false)),
+            Operand::Local(local) => source = source.max(locals.get(local).copied()),
+            Operand::Constant(_) => {}
+        });
+        let is_a_copy = matches!(instr, Instr::Copy { .. });
+        instr.writes(|&local| match source {
+            Some(is_computed) => _ = locals.insert(local, is_computed || !is_a_copy),
+            None => _ = locals.remove(&local),
+        });
+    }
+    locals.into_iter().filter_map(|(local, is_computed)| is_computed.then_some(local)).collect()
+}
+
+fn outlasts_the_instruction(frame: Frame, local: Local) -> bool {
+    let mut is_its_result = false;
+    frame.instr().writes(|&written| is_its_result |= written == local);
+    !is_its_result
+        && frame.instr().falls_through()
+        && frame.routine.liveness.during_call(&frame.routine.portable, frame.at).contains(local)
+}
+
+fn is_data(value: Value) -> bool {
+    !(value.is_var()
+        || value.kind().is_stateful()
+        || value.is_procedure()
+        || value.as_name().is_some())
+}
+
 impl Machine {
+    /// The calls that hold data which they may have read from the state. To write that back after a
+    /// migration would undo it. One that waits for a variable may never end, so it is not among them.
+    pub fn calls_with_readings(&self, pairing: &Pairing) -> Places {
+        let (mut places, mut known) = (Places::default(), HashMap::default());
+        for index in self.older_threads() {
+            let (thread, stack) = (&self.threads[index], &self.threads[index].stack);
+            let has_begun = match thread.state {
+                _ if thread.call.is_none() || self.main == Some(index) => continue,
+                State::Offering { .. } | State::Asking => true,
+                State::Runnable => false,
+                _ => continue,
+            };
+            let has_a_reading = |frame: Frame| {
+                let before = &frame.routine.portable.code[..frame.at];
+                let computed = known.entry((stack.code_of(frame), frame.at));
+                let mut computed = computed.or_insert_with(|| computed_from_outside(before)).iter();
+                computed.any(|&local| {
+                    frame.live().contains(local)
+                        && (!(has_begun || frame.in_call) || outlasts_the_instruction(frame, local))
+                        && is_data(stack.read(frame, Operand::Local(local)).resolve())
+                })
+            };
+            if stack
+                .frames()
+                .filter(|&frame| pairing.is_old(stack.code_of(frame)))
+                .any(has_a_reading)
+            {
+                *places.entry(self.own_place(index, pairing)).or_default() += 1;
+            }
+        }
+        places
+    }
+
+    /// Those of the names under which a thread holds state that is not in the definitions `kept`.
+    pub fn threads_state(&mut self, names: &[&str], kept: &[&str]) -> HashSet<String> {
+        let names: HashSet<&str> = names.iter().copied().collect();
+        let mut held = Vec::new();
+        for (index, _) in self.threads.iter().filter(|_| !names.is_empty()) {
+            let named = self.variables_of(ThreadId(index)).filter(|(name, _)| names.contains(name));
+            held.extend(named.map(|(name, value)| (name.to_owned(), value)));
+        }
+        let mut search = Search::default();
+        if !held.is_empty() {
+            search.state(self.values_of(kept), |_| false);
+        }
+        held.retain(|&(_, value)| !search.state([value], |_| false).is_empty());
+        held.into_iter().map(|(name, _)| name).collect()
+    }
+
     pub fn has_a_main_thread(&self) -> bool {
         self.main.is_some()
     }
