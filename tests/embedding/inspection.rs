@@ -60,3 +60,70 @@ fn many_ended_kells() {
     let root = &seen["kells"][0];
     assert_eq!(listed(&root["ended"]) + root["more_ended"].as_u64().unwrap(), 40_000);
 }
+
+/// The text, of the live component and of its image.
+fn shown(component: &Component) -> [String; 2] {
+    let image = Image::from(component.save().unwrap()).inspect(&crate::options()).unwrap();
+    [component.inspect().unwrap().to_string(), image.to_string()]
+}
+
+#[test]
+fn definitions_and_threads_show_what_they_hold() {
+    let body = "class Shelf attr free:3 meth init skip end end
+                Fee = 2  Jobs = {NewDictionary}  Store = {New Shelf init}  Slots = {NewArray 1 99 0}
+                Lines = lines(a:{NewGate})
+                proc {Flow Id Note} {Wait Jobs.Id.done} {Show Id#Note#Fee#Store#Slots} end
+                thread {Receive Lines.a _} end
+                proc {Grow N}
+                   for Id in 1..N do
+                      Jobs.Id := job(done:_ tries:{NewCell 0})
+                      thread {Flow Id note(10 * Id)} end
+                   end
+                end";
+    for text in shown(&grown(body, 12)) {
+        let parts = [
+            "\n  Fee = 2\n",
+            "Jobs = <Dictionary of 12: 1:job(done:_ tries:<Cell: 0>) 2:job(",
+            "Store = <O: Shelf free:3>",
+            "Slots = <Array of 99: 0 0 0 0 0 0 0 0 0 0 ,,,>",
+            "each of 12 threads waits for Jobs.Id.done to be bound",
+            "with Id = 3, Note = note(30)\n",
+            "and 2 more",
+            "waits to receive on Lines.a",
+        ];
+        parts.into_iter().for_each(|part| assert_says(&text, part));
+    }
+}
+
+#[test]
+fn large_and_cyclic_values_are_cut() {
+    let body = "Big = {NewDictionary} Ring = {NewCell nil} Go
+                proc {Grow N}
+                   Ring := Ring|Ring
+                   for I in 1..N do Big.I := Big thread Own = Big#I in {Wait Go} {Show Own} end end
+                end";
+    let seen = inspected(&grown(body, 20_000));
+    let thread = &seen["kells"][0]["threads"][0];
+    assert_eq!((&thread["count"], listed(&thread["variables"])), (&20_000.into(), 10));
+    assert_eq!(listed(&seen["definitions"]), 3);
+    for variable in
+        seen["definitions"].as_array().unwrap().iter().chain([&thread["variables"][0][0]])
+    {
+        assert!(variable["value"].as_str().unwrap().len() <= 200, "{variable}");
+    }
+}
+
+#[test]
+fn a_deadlocked_kell_shows_where_its_threads_wait() {
+    let body = "Stuck = kell{$} Egg Hen in
+                   for _ in 1..2 do thread {Wait Egg} Hen = unit end end
+                   {Wait Hen} Egg = unit
+                end
+                proc {Grow _} {Wait Stuck} end";
+    let component = grown(body, 0);
+    for text in shown(&component).into_iter().chain(shown(&component)) {
+        assert_says(&text, "each of 2 threads waits for Egg to be bound, which nothing can do");
+        assert_says(&text, "a thread waits for Hen to be bound, which nothing can do");
+        assert_says(&text, "plugin.oz:4:20  |  {Wait Hen} Egg = unit");
+    }
+}

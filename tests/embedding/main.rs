@@ -19,9 +19,13 @@ mod session;
 mod steps;
 mod turns;
 mod undoing;
+mod upgrade_chains;
+mod upgrade_data;
+mod upgrade_threads;
 mod upgrades;
 mod upgrades_refused;
 mod values;
+mod versions;
 
 use ozk::{Component, Options, Program};
 use std::time::{Duration, Instant};

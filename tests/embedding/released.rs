@@ -50,3 +50,15 @@ fn make_the_released_component() {
     let mut file = std::fs::File::create_new(format!("{FOLDER}/service.component")).unwrap();
     std::io::Write::write_all(&mut file, &component.save().unwrap()).unwrap();
 }
+
+#[test]
+fn a_call_that_waits_in_it_moves_into_new_code() {
+    let component = restored(true);
+    let [mut waiting, mut fetching] = component.take_restored_calls().try_into().unwrap();
+    fetching.wait::<String>().unwrap();
+    let source = std::fs::read_to_string(format!("{FOLDER}/service.oz")).unwrap();
+    let source = source.replace("Released} Released", "Released} Released#Step");
+    component.upgrade(&Program::compile("service.oz", source).unwrap()).unwrap();
+    component.call::<()>("release", ("step ",)).unwrap();
+    assert_eq!(waiting.wait::<String>().unwrap(), "step 1");
+}

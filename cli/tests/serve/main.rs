@@ -32,6 +32,7 @@ mod slow;
 #[path = "../support/mod.rs"]
 mod support;
 mod trio;
+mod upgrades;
 mod waiting;
 mod wallet;
 
