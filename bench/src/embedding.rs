@@ -13,6 +13,7 @@ const REPEATS: u32 = 100_000;
 /// Fewer, since each waits for the system to wake two threads, and all must fit one call's deadline.
 const HOST_CALLS: u32 = 10_000;
 const UNDONE_CALLS: usize = 2_000;
+const PARKED_THREADS: [usize; 3] = [1_000, 10_000, 100_000];
 
 fn plugin(version: usize) -> Result<Program, Error> {
     let source = format!(
@@ -27,6 +28,33 @@ fn plugin(version: usize) -> Result<Program, Error> {
          end"
     );
     Ok(Program::compile("plugin.oz", source)?)
+}
+
+/// Each order is a thread that waits for its approval, two calls deep.
+fn workflow(fee: usize) -> Result<Program, Error> {
+    let source = format!(
+        "functor export place:Place approveAll:ApproveAll takings:Takings define
+            Approvals = {{NewDictionary}}  Total = {{NewCell 0}}  Fee = {fee}
+            fun {{Decision Id}} Answer = Approvals.Id in {{Wait Answer}} Answer end
+            proc {{Flow Id Amount}} if {{Decision Id}} then Total := @Total + Amount + Fee end end
+            proc {{Place N}} for Id in 1..N do Approvals.Id := _ thread {{Flow Id 10}} end end end
+            proc {{ApproveAll}} for Answer in {{Dictionary.items Approvals}} do Answer = true end end
+            fun {{Takings}} @Total end
+         end"
+    );
+    Ok(Program::compile("workflow.oz", source)?)
+}
+
+/// The whole upgrade, with its compiling.
+fn time_to_move(threads: usize, options: &Options) -> Result<f64, Error> {
+    let (component, next) = (workflow(1)?.start(options)?, workflow(2)?);
+    component.call::<()>("place", (threads,))?;
+    component.call::<usize>("takings", ())?;
+    let (changes, seconds) = timed(|| component.upgrade(&next))?;
+    assert_eq!(changes.moved.iter().map(|moved| moved.count).sum::<usize>(), threads);
+    component.call::<()>("approveAll", ())?;
+    assert_eq!(component.call::<usize>("takings", ())?, 12 * threads);
+    Ok(seconds)
 }
 
 fn timed<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<(T, f64), Error> {
@@ -92,6 +120,12 @@ pub fn run(rounds: usize) -> Result<(), Error> {
         "| Start a compiled plug-in, and drop it | {start:.2} µs |\n| Call it | {call:.2} µs |\n| Its call of a blocking host function | {ask:.2} µs |"
     );
     println!("| Its call of a quick one | {ask_quick:.3} µs |");
+
+    println!("\n| Parked threads | An upgrade that moves them |\n| ---: | ---: |");
+    for threads in PARKED_THREADS {
+        let [seconds] = medians(rounds, || Ok([time_to_move(threads, &options)?]))?;
+        println!("| {threads} | {:.1} ms |", seconds * 1e3);
+    }
 
     println!(
         "\n| State | Live memory | Image | Pause of a save | Whole save | Restore | Pause of an upgrade | A call that is undone |\n| --- |{}",
