@@ -5,8 +5,7 @@ define
    Visits = {NewDictionary}   % Its text is unchanged, so it keeps its value.
    Guard = {NewLock}
 
-   %% A call that is under way finishes on the old code, and may be holding the lock. So this does
-   %% not change what `Visits` holds: what is new goes beside it.
+   %% The visits until the upgrade. `Migrate` runs once, between two calls.
    Before = {NewDictionary}
 
    proc {Migrate Old}
