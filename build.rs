@@ -7,6 +7,7 @@ mod list;
 use ozk_kernel::portable::Unit;
 use ozk_kernel::{Library, Module};
 use ozk_oz::{Mode, Options};
+use ozk_source::Compiled;
 use std::error::Error;
 use std::fmt::Write;
 use std::path::PathBuf;
@@ -20,27 +21,44 @@ fn main() -> Result<(), Box<dyn Error>> {
     let runtimes = list::LANGUAGES
         .iter()
         .map(|language| (format!("{}.oz", language.ending), language.runtime));
-    for (file, source) in of_oz.chain(runtimes) {
+    let in_oz = of_oz.chain(runtimes).map(|(file, source)| (file, Source::Oz(source)));
+    let in_their_own = list::LANGUAGES.iter().filter_map(|language| {
+        Some((
+            format!("library.{}", language.ending),
+            Source::Own(language.extension.as_ref()?.library),
+        ))
+    });
+    list::add_builtins();
+    for (file, source) in in_oz.chain(in_their_own) {
         let added = compile(&file, source, &library).and_then(|unit| library.add_unit(unit));
         let Module { names, unit } = added.unwrap_or_else(|error| {
             eprintln!("the library's {file} is wrong:\n{error}");
             std::process::exit(1)
         });
-        std::fs::write(folder.join(&file).with_extension("unit"), unit)?;
-        let stem = file.trim_end_matches(".oz");
+        std::fs::write(folder.join(format!("{file}.unit")), unit)?;
         writeln!(
             table,
-            r#"(&{names:?}, include_bytes!(concat!(env!("OUT_DIR"), "/{stem}.unit"))),"#
+            r#"(&{names:?}, include_bytes!(concat!(env!("OUT_DIR"), "/{file}.unit"))),"#
         )?;
     }
     Ok(std::fs::write(folder.join("library.rs"), table + "]")?)
 }
 
-fn compile(file: &str, source: &str, library: &Library) -> Result<Unit, String> {
+enum Source {
+    Oz(&'static str),
+    /// A language's own translation of its library.
+    Own(fn() -> Compiled),
+}
+
+fn compile(file: &str, source: Source, library: &Library) -> Result<Unit, String> {
     let globals: Vec<String> = library.names().map(String::from).collect();
     let options = Options { mode: Mode::Library, globals: &globals, loader: &ozk_source::NoFiles };
-    let compiled =
-        ozk_oz::compile(&(Library::FILE_PREFIX.to_owned() + file), source.as_bytes(), &options);
+    let compiled = match source {
+        Source::Oz(text) => {
+            ozk_oz::compile(&(Library::FILE_PREFIX.to_owned() + file), text.as_bytes(), &options)
+        }
+        Source::Own(translate) => translate(),
+    };
     let Some(program) = compiled.program.filter(|_| compiled.diagnostics.is_empty()) else {
         return Err(compiled
             .diagnostics
@@ -48,5 +66,6 @@ fn compile(file: &str, source: &str, library: &Library) -> Result<Unit, String> 
             .map(|diagnostic| diagnostic.render(&compiled.sources, false) + "\n")
             .collect());
     };
-    ozk_kernel::compile(&program, library).map_err(|error| error.message)
+    ozk_kernel::compile(&program, library)
+        .map_err(|error| format!("{} at {:?}", error.message, error.place))
 }

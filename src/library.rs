@@ -7,6 +7,8 @@ use std::sync::LazyLock;
 const MODULES: &[(&[&str], &[u8])] = include!(concat!(env!("OUT_DIR"), "/library.rs"));
 
 pub static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
+    crate::languages::add_builtins();
+    Library::share(|| &LIBRARY);
     let mut library = Library::default();
     for &(names, unit) in MODULES {
         library.add(Module {
@@ -22,7 +24,14 @@ pub static GLOBALS: LazyLock<Vec<String>> = LazyLock::new(|| {
     LIBRARY.names().filter(|name| !name.starts_with(char::is_lowercase)).map(String::from).collect()
 });
 
-#[cfg(all(test, feature = "iota", feature = "dl", feature = "ini", feature = "epkml"))]
+#[cfg(all(
+    test,
+    feature = "lua",
+    feature = "iota",
+    feature = "dl",
+    feature = "ini",
+    feature = "epkml"
+))]
 mod tests {
     use super::LIBRARY;
     use ozk_kernel::code::arity_of;

@@ -10,6 +10,8 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 /// How many levels of a module's records have paths: `List.map`, `Open.file`.
 const PATH_DEPTH: usize = 3;
 
+static SHARED: OnceLock<fn() -> &'static Library> = OnceLock::new();
+
 /// A compiled module. Its entry procedure gives a record, whose features are `names`.
 pub struct Module {
     pub names: Vec<Cow<'static, str>>,
@@ -46,6 +48,15 @@ impl Library {
     /// larger frames, and only its calls have ops of their own.
     pub fn lowering_plainly() -> Library {
         Library { lowers_plainly: true, ..Library::default() }
+    }
+
+    /// Makes this the library in which the builtins of languages find their run-time support.
+    pub fn share(library: fn() -> &'static Library) {
+        SHARED.get_or_init(|| library);
+    }
+
+    pub fn shared() -> Option<&'static Library> {
+        SHARED.get().map(|library| library())
     }
 
     /// A module may use those before it.

@@ -27,6 +27,17 @@ pub const WEIGHT_OF_FEATURE: u64 = 1;
 pub const WEIGHT_OF_KEY_WORDS: Rate = Rate::one_per(2);
 /// A builtin that has no op of its own adds this weight, for the call through a pointer.
 pub const WEIGHT_OF_INVOCATION: u64 = 8;
+/// An instruction of a dynamic language first finds out what it has been given.
+pub const WEIGHT_OF_DYNAMIC_STEP: u64 = 2;
+/// A table is up to three objects, and each of its keys may be hashed.
+pub const WEIGHT_OF_TABLE: u64 = 16;
+pub const WEIGHT_OF_ENTRIES: Rate = Rate::each(4);
+/// Each table that is searched in the place of another takes two more lookups.
+pub const FALLBACK_FOLLOWED: u64 = 1;
+/// The arguments and results of a flexible call are copied to a list, and from there.
+pub const VALUES_PASSED: Rate = Rate::one_per(2);
+/// A frame that leaves its stack, or comes back, is checked against its code.
+pub const FRAME_MOVED: u64 = 3;
 /// An instruction that the interpreter leaves to the general step saves and reloads the frame.
 pub const GENERAL_STEP: u64 = 3;
 /// A shortcut that does not apply leaves the work to an op that was not paid for on entry.

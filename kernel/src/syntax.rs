@@ -1,10 +1,11 @@
 //! The kernel language: what every front end produces, and all that it knows of the VM.
 //!
 //! It is the paper's Table 1, flattened. Threads, kells, gates, cells and arithmetic are
-//! calls of builtins; every loop is a call; results pass through logic variables. The
+//! calls of builtins; in Oz every loop is a call; results pass through logic variables. The
 //! compiler removes the variables that no one else can see, so a front end may introduce
 //! temporaries freely.
 
+pub use crate::portable::Wants;
 use num_bigint::BigInt;
 
 /// One compiled source file, with whatever it inserts or imports.
@@ -59,20 +60,114 @@ pub enum Action {
     /// `X = Y`
     Unify(Term, Term),
     /// `X = label(feature:Y ...)`. There is at least one field; features are distinct and in any order.
-    Record { target: Var, label: Literal, fields: Vec<(Feature, Term)> },
+    Record {
+        target: Var,
+        label: Literal,
+        fields: Vec<(Feature, Term)>,
+    },
     /// `X = proc {$ ...} ... end`
-    Procedure { target: Var, definition: Box<Procedure> },
+    Procedure {
+        target: Var,
+        definition: Box<Procedure>,
+    },
     /// `{P X ...}`. A builtin's result is its last argument.
-    Call { callee: Term, arguments: Vec<Term> },
+    Call {
+        callee: Term,
+        arguments: Vec<Term>,
+    },
     /// Waits for the condition, and raises if it is not a boolean.
-    If { condition: Term, then: Block, otherwise: Block },
+    If {
+        condition: Term,
+        then: Block,
+        otherwise: Block,
+    },
     /// Tries the arms in order, and each pattern from left to right, waiting where it must.
-    Case { subject: Term, arms: Vec<Arm>, otherwise: Block },
+    Case {
+        subject: Term,
+        arms: Vec<Arm>,
+        otherwise: Block,
+    },
     /// `try ... catch X then ... end`
-    Try { body: Block, exception: Var, handler: Block },
+    Try {
+        body: Block,
+        exception: Var,
+        handler: Block,
+    },
     /// `raise X end`. `again` marks a handler that passes on what it caught, so that a
     /// report shows the stack of the first raise.
-    Raise { exception: Term, again: bool },
+    Raise {
+        exception: Term,
+        again: bool,
+    },
+    Imperative(Imperative),
+}
+
+/// A place in a procedure. Its number is unique in the program.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Label(pub u32);
+
+/// What an imperative language needs beyond the paper: variables that change, jumps, tables, and
+/// calls with any number of arguments and results. A function that has any of these starts with
+/// `Accept`, and ends with `Return` on every path.
+///
+/// A variable's introduction comes before its uses on every path, and no jump enters a `Try`.
+/// A procedure captures the value that an assignable variable has then, so one that they share is a cell.
+#[derive(Debug, Clone)]
+pub enum Imperative {
+    /// See [`Instr::Accept`](crate::portable::Instr::Accept).
+    Accept {
+        has_rest: bool,
+        role: u8,
+    },
+    /// Introduces an assignable variable, which is assigned before it is read. A statement that has
+    /// one as its target assigns to it, and leaves `unit` there if it calls and the callee raises.
+    Declare(Var),
+    Assign(Var, Term),
+    /// These count as in use up to here, for the collector and for inspection.
+    Keep(Vec<Var>),
+    Label(Label),
+    Goto(Label),
+    /// Jumps forward if the condition's truth is `when`. Only `false` and `unit` are untrue.
+    GotoIf {
+        condition: Term,
+        when: bool,
+        target: Label,
+    },
+    /// Adds the step to the assignable counter and jumps back, unless that would pass the limit.
+    Count {
+        counter: Var,
+        step: Term,
+        limit: Term,
+        target: Label,
+    },
+    /// Assigns a table's next entry, and moves the cursor on from 0. At the end it jumps forward.
+    Next {
+        table: Term,
+        cursor: Var,
+        key: Var,
+        item: Var,
+        otherwise: Label,
+    },
+    /// `target = ` a table with these distinct strings as keys, and the items from 1 on.
+    Table {
+        target: Var,
+        fields: Vec<(Vec<u8>, Term)>,
+        items: Vec<Term>,
+    },
+    /// See [`Instr::Invoke`](crate::portable::Instr::Invoke). The fallback is a builtin's name.
+    Invoke {
+        target: Var,
+        callee: Term,
+        arguments: Vec<Term>,
+        spreads: bool,
+        wants: Wants,
+        fallback: &'static str,
+    },
+    /// If it `spreads`, the last stands for any number of [values](crate::values).
+    Return {
+        values: Vec<Term>,
+        spreads: bool,
+    },
 }
 
 #[derive(Debug, Clone)]
@@ -123,6 +218,7 @@ pub enum Constant {
     Chars(String),
     /// A compact UTF-8 string.
     Text(String),
+    Hashed(Vec<u8>),
     /// A builtin procedure, by name: `Number.+`.
     Builtin(String),
     /// An export of the library, by name: `Map`. The compiler folds selections from it, so

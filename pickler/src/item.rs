@@ -52,6 +52,19 @@ pub const NOTED: u32 = 14;
 /// of its bytes that no earlier view of the buffer has are in `bytes`.
 pub const TEXT_VIEW: u32 = 15;
 
+/// As the number of an [`OBJECT`]: a hashed string, whose length follows and whose contents are in
+/// `bytes`. A short one has no number of its own.
+pub const HASHED: u32 = 16;
+pub const SHORT_HASHED: u32 = 17;
+/// As the number of an [`OBJECT`]: the count of its parts follows, then its serial number in two
+/// words, and then its parts.
+pub const TABLE: u32 = 18;
+pub const HANDLE: u32 = 19;
+/// As the number of an [`OBJECT`]: the count of its parts follows, and then its keys and items by turns.
+pub const ENTRIES: u32 = 20;
+/// As the number of an [`OBJECT`]: the count of its parts follows, then its code, and then its parts.
+pub const FRAME: u32 = 21;
+
 pub const LARGEST_NUMBER: usize = (1 << 28) - 1;
 
 /// Each kind with the fewest and the most parts that it may have.

@@ -290,6 +290,12 @@ impl<'l> Writer<'l> {
     /// Writes the value's own items, and queues its parts. Returns whether it gets a number.
     #[inline(always)]
     fn object(&mut self, graph: &mut Graph, value: Value) -> bool {
+        if let Some(bytes) = value.as_hashed() {
+            let form = if value.is_pointer() { item::HASHED } else { item::SHORT_HASHED };
+            self.put_all([item(item::OBJECT, form), bytes.len() as u32]);
+            self.body.bytes.extend_from_slice(bytes);
+            return value.is_pointer();
+        }
         if value.note() != Note::Plain {
             return self.noted(graph, value);
         }
@@ -377,6 +383,10 @@ impl<'l> Writer<'l> {
                 graph.pending.extend(value.slots().skip(1).rev());
             }
             Kind::Var => self.variable(graph, value),
+            Kind::Table => self.dynamic_object(graph, value, item::TABLE),
+            Kind::Handle => self.dynamic_object(graph, value, item::HANDLE),
+            Kind::Entries => self.dynamic_object(graph, value, item::ENTRIES),
+            Kind::Frame => self.dynamic_object(graph, value, item::FRAME),
             Kind::Float => {
                 self.wide(item::FLOAT, value.as_float().expect("it is a float").to_bits());
                 return false;
@@ -413,6 +423,19 @@ impl<'l> Writer<'l> {
             (|| var.on_bind().filter(is_current), || var.on_need().filter(is_current));
         self.put_all([item(item::VAR, flags), on_bind().count() as u32, on_need().count() as u32]);
         graph.pending.extend(on_need().chain(on_bind()));
+    }
+
+    /// An object of a kind that only dynamic languages make.
+    fn dynamic_object(&mut self, graph: &mut Graph, value: Value, form: u32) {
+        let parts = usize::from(form == item::FRAME)..value.stored_slots();
+        self.put_all([item(item::OBJECT, form), parts.len() as u32]);
+        if let Some(serial) = value.serial() {
+            self.put_all([serial as u32, (serial >> 32) as u32]);
+        } else if form == item::FRAME {
+            let procedure = self.procedure(value.slot(0));
+            self.put(procedure);
+        }
+        graph.pending.extend(parts.rev().map(|slot| value.slot(slot)));
     }
 
     fn other_object(&mut self, graph: &mut Graph, value: Value, kind: Kind) {

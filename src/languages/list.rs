@@ -11,7 +11,15 @@ macro_rules! languages {
     };
 }
 
+/// Code that names a language's builtin cannot be compiled or linked before this.
+pub fn add_builtins() {
+    for extension in LANGUAGES.iter().filter_map(|language| language.extension.as_ref()) {
+        ozk_kernel::builtins::add(extension.builtins);
+    }
+}
+
 languages! {
+    "lua" => ozk_lua::LANGUAGE,
     "iota" => ozk_iota::LANGUAGE,
     "dl" => ozk_dl::LANGUAGE,
     "ini" => ozk_ini::LANGUAGE,

@@ -3,6 +3,7 @@
 mod list;
 
 use crate::library::GLOBALS;
+pub use list::add_builtins;
 use list::{FEATURES, LANGUAGES};
 use ozk_kernel::definition::Declared;
 use ozk_language::{CompileOptions, Language, Services};

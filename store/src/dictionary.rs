@@ -42,7 +42,7 @@ fn capacity_for(keys: usize) -> usize {
 }
 
 fn new_table(store: &mut Store, capacity: usize) -> Value {
-    store.make_with(Kind::Table, 2 * capacity, |_| Value::VACANT)
+    store.make_with(Kind::Buckets, 2 * capacity, |_| Value::VACANT)
 }
 
 /// The place that holds `key` and its item, or the free place where it would go.
@@ -82,7 +82,7 @@ fn probe_by(
     is_key: impl Fn(Value) -> bool,
     is_twin: impl Fn(Value) -> bool,
 ) -> (usize, Option<Value>) {
-    let slots = table.slots_of(Kind::Table).expect("a dictionary has a table");
+    let slots = table.slots_of(Kind::Buckets).expect("a dictionary has a table");
     let mask = slots.count() / 2 - 1;
     let mut place = hash as usize & mask;
     let found = |place: usize| (place, slots.get(2 * place + 1));
@@ -158,7 +158,7 @@ impl Dictionary {
     pub fn replace(self, store: &mut Store, key: Value, item: Value) -> bool {
         let table = self.table();
         let ((place, former @ Some(_)), Some(slots)) =
-            (probe(table, key), table.slots_of(Kind::Table))
+            (probe(table, key), table.slots_of(Kind::Buckets))
         else {
             return false;
         };

@@ -52,12 +52,23 @@ pub enum Kind {
     BitString,
     /// A packed kell. Always frozen; its region holds the payload.
     Packed,
+    /// A string of any bytes, with its hash. A short one is an immediate.
+    Hashed,
+    /// See [`crate::Table`]. Its raw word is its serial number.
+    Table,
+    /// State that a language keeps behind a value of its own, such as a coroutine. Its raw word is
+    /// its serial number.
+    Handle,
+    /// Not a guest value: a table's keys and items, and their index.
+    Entries,
+    /// Not a guest value: a frame that has been taken off a stack. Its code, then what the machine keeps of it.
+    Frame,
     /// Not a guest value: label, features in arity order.
     Shape,
     /// Not a guest value: raw words that belong to the kernel.
     Code,
     /// Not a guest value: a dictionary's keys and items.
-    Table,
+    Buckets,
     /// Not a guest value: the bytes that some compact strings share.
     TextBuffer,
     /// The plain atom. Only headers have this kind: the value's own is `Atom`. See [`crate::Note`].
@@ -70,12 +81,13 @@ pub enum Kind {
 pub(crate) const ALL_RAW: usize = 7;
 
 impl Kind {
-    pub(crate) const ALL: [Kind; 32] = {
+    pub(crate) const ALL: [Kind; 37] = {
         use Kind::*;
         [
             Int, BigInt, Float, Atom, Bool, Unit, Name, Cons, Tuple, Record, Procedure, Var, Cell,
             Port, Lock, Array, Dictionary, BitArray, Object, Chunk, Class, Failed, Text,
-            ByteString, BitString, Packed, Shape, Code, Table, TextBuffer, NotedAtom, Marker,
+            ByteString, BitString, Packed, Hashed, Table, Handle, Entries, Frame, Shape, Code,
+            Buckets, TextBuffer, NotedAtom, Marker,
         ]
     };
 
@@ -83,7 +95,10 @@ impl Kind {
     #[inline]
     pub const fn is_stateful(self) -> bool {
         use Kind::*;
-        matches!(self, Cell | Port | Lock | Array | Dictionary | BitArray | Object)
+        matches!(
+            self,
+            Cell | Port | Lock | Array | Dictionary | BitArray | Object | Table | Handle | Entries
+        )
     }
 
     /// Whether copies of such a value stay equal through an [`crate::Id`], drawn when it is first copied.
@@ -96,10 +111,12 @@ impl Kind {
     pub(crate) const fn raw_words(self) -> usize {
         use Kind::*;
         match self {
-            BigInt | Float | Atom | Text | TextBuffer | ByteString | Packed | Code => ALL_RAW,
+            BigInt | Float | Atom | Text | TextBuffer | ByteString | Packed | Hashed | Code => {
+                ALL_RAW
+            }
             Name => 4,
             Procedure | Chunk | Class => 2,
-            Shape => 1,
+            Shape | Table | Handle | Entries => 1,
             _ => 0,
         }
     }

@@ -19,6 +19,10 @@
 #[cfg(not(target_pointer_width = "64"))]
 compile_error!("ozk needs a 64-bit target");
 
+// A short hashed string lends the bytes of its own word.
+#[cfg(not(target_endian = "little"))]
+compile_error!("ozk needs a little-endian target");
+
 mod dictionary;
 mod equality;
 mod kind;
@@ -34,6 +38,7 @@ mod scalar;
 mod shape;
 mod spelling;
 mod strict;
+mod table;
 mod trail;
 mod value;
 mod variable;
@@ -56,6 +61,7 @@ pub use record::{DuplicateFeature, Layout, Record};
 pub use scalar::Chars;
 pub use shape::Shape;
 pub use strict::{Frontier, Progress, Reach, path_to_state};
+pub use table::{FieldKey, Growth, Hint, Keys, Table};
 pub use value::{Value, Waiter};
 pub use variable::{Var, Wake};
 

@@ -66,6 +66,7 @@ impl Value {
             Kind::ByteString => {
                 self.words() == other.words() && self.as_byte_string() == other.as_byte_string()
             }
+            Kind::Hashed => self.same_hashed(other),
             Kind::Text => self.text_to_compare() == other.text_to_compare(),
             Kind::Atom if self.plain() != self || other.plain() != other => self.equals_atom(other),
             Kind::Atom if !self.is_pointer() || !other.is_pointer() => false,

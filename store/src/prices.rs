@@ -74,6 +74,13 @@ pub const KEY_SORTED_FOR_IMAGE: u64 = 1;
 /// The words of such a key are compared as plain memory, and seldom to their end.
 pub const KEY_WORDS_SORTED_FOR_IMAGE: Rate = Rate::one_per(16);
 
+// Tables.
+
+/// The places of a table are looked at in order, to count its items or to find the next.
+pub const PLACES_SCANNED: Rate = Rate::one_per(8);
+/// Each entry of a weak table is looked at in each pass of a full collection.
+pub const WEAK_ENTRIES_CHECKED: Rate = Rate::each(1);
+
 #[cfg(test)]
 mod tests {
     use super::Rate;

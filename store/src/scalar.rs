@@ -39,7 +39,9 @@ impl std::ops::Deref for Chars {
 impl Store {
     #[inline]
     pub fn int(&mut self, n: i64) -> Value {
-        Value::try_int(n).unwrap_or_else(|| self.big_int(&n.into()))
+        Value::try_int(n).unwrap_or_else(|| {
+            self.make_raw(Kind::BigInt, (n < 0).into(), &[n.unsigned_abs()], &[])
+        })
     }
 
     /// The integer, small if it can be.
@@ -94,6 +96,16 @@ impl Value {
             let sign = if self.header().extra() == 1 { Sign::Minus } else { Sign::Plus };
             BigInt::from_biguint(sign, BigUint::new(digits))
         })
+    }
+
+    /// Any integer that has 64 bits at most.
+    #[inline]
+    pub fn as_i64(self) -> Option<i64> {
+        if !self.is(Kind::BigInt) || self.words() != 2 {
+            return self.as_small_int();
+        }
+        let magnitude = i128::from(self.raw_word(0));
+        i64::try_from(if self.header().extra() == 1 { -magnitude } else { magnitude }).ok()
     }
 
     #[inline]

@@ -49,6 +49,8 @@ pub(crate) mod tag {
     pub const HEADER: u64 = 0xC1;
     /// Replaces an object's first word during a traversal.
     pub const FORWARD: u64 = 0xD1;
+    pub const HASHED: u64 = 0xE1;
+    pub const TABLE: u64 = 0xF1;
 }
 
 /// Added to a float's bits, it turns the exponents of zero, of 2^-127..2^128 and of the
@@ -261,6 +263,18 @@ impl Value {
         self.has_tag(tag::ATOM)
     }
 
+    #[inline(always)]
+    pub const fn is_hashed(self) -> bool {
+        self.has_tag(tag::HASHED)
+    }
+
+    /// Neither `false` nor `unit`, which is how a dynamic language tests a value.
+    #[inline(always)]
+    pub const fn is_truthy(self) -> bool {
+        const DIFFERENCE: u64 = Value::FALSE.0 ^ Value::UNIT.0;
+        self.0 | DIFFERENCE != Value::UNIT.0
+    }
+
     /// Neither a variable nor a failed value, as far as the word alone can tell.
     #[inline(always)]
     pub const fn is_plainly_determined(self) -> bool {
@@ -281,6 +295,8 @@ impl Value {
             tag::PROCEDURE => Kind::Procedure,
             tag::ATOM => Kind::Atom,
             tag::CELL => Kind::Cell,
+            tag::HASHED => Kind::Hashed,
+            tag::TABLE => Kind::Table,
             tag::BOXED => self.header().kind(),
             tag::CONSTANT if self == Value::UNIT => Kind::Unit,
             tag::CONSTANT => Kind::Bool,
@@ -333,6 +349,8 @@ pub(crate) const fn tag_of(kind: Kind) -> u64 {
         Kind::Procedure => tag::PROCEDURE,
         Kind::Atom | Kind::NotedAtom => tag::ATOM,
         Kind::Cell => tag::CELL,
+        Kind::Hashed => tag::HASHED,
+        Kind::Table => tag::TABLE,
         _ => tag::BOXED,
     }
 }

@@ -2,8 +2,9 @@
 //!
 //! A builtin gets its inputs resolved. It is run again from its start after a wait, so it has
 //! no effect until it can no longer wait, and leaves a `Lookahead` if it has read much by then.
-//! It never calls Oz, never looks at
-//! its own thread's stack (which the interpreter has not saved), never recurses over guest data,
+//! It never runs guest code, though it
+//! may leave its work to a function. It reaches its own thread's stack only by what `machine::calls_under_way`
+//! has, since the interpreter has not saved that. It never recurses over guest data,
 //! and pays for whatever is not constant work with [`Machine::pay`] and [`Machine::afford`]. Work
 //! that the size of the heap does not bound is paid before it starts, at once or by `Instalments`.
 //! `tests/prices` holds every builtin to this. Such work can also be stopped on its way: `Instalments`
@@ -29,14 +30,18 @@ mod threads;
 mod variables;
 
 pub(crate) use arithmetic::compare;
+pub use costs::reserve;
 pub(crate) use data::{Bits, make_string};
 pub(crate) use gates::{makes_offers, selected};
-pub(crate) use inputs::{bounded_list, mismatch, need, unfolded};
+pub use inputs::need;
+pub(crate) use inputs::{bounded_list, mismatch, unfolded};
+pub use instalments::Instalments;
 pub(crate) use lookahead::Lookahead;
 
 use crate::machine::{Fault, Machine};
+use crate::portable::Wants;
 use ozk_store::{HashMap, Value};
-use std::sync::LazyLock;
+use std::sync::{LazyLock, PoisonError, RwLock};
 
 pub(crate) const MAX_INPUTS: usize = 6;
 
@@ -76,24 +81,90 @@ pub struct Builtin {
     pub gives: Gives,
     pub price: Price,
     pub run: Run,
+    pub form: Form,
+    /// What it takes of a function that it has [called in its place](Machine::call_instead), if it ever does.
+    pub calls: Option<Wants>,
+    pub shortcut: Option<Shortcut>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    Fixed,
+    /// Its one input is any number of [values](crate::values), which `run` gets one by one, and it
+    /// gives any number. As a procedure it is for an `Invoke`.
+    Flexible,
+    /// The same, and as a rule it gives its result at once. So an `Invoke` first tries it without a frame.
+    Direct,
+    /// It is for an `Invoke` that cannot call: it gets the callee and the arguments, and either
+    /// calls something else or raises.
+    Fallback,
+}
+
+/// What a builtin of a dynamic language does in the common case, which the interpreter then does by itself.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Shortcut {
+    /// On integers, and on floats, into which it turns an integer that meets one.
+    Arithmetic(Arithmetic),
+    /// On numbers.
+    Less,
+    LessOrEqual,
+    /// On numbers, on strings, and on tables that have no metatable.
+    Equal,
+    /// A table's item, or that of its fallbacks.
+    Get,
+    /// Changes a table's item, or adds one to a table that has no metatable.
+    Set,
+    /// Of a string, or of a table that has no metatable.
+    Length,
+    /// [`values::nth`](crate::values::nth), with a constant index.
+    Nth,
+    /// The first of three inputs, if they are integers and the last is not 0.
+    FirstOfIntegers,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    /// Always gives a float.
+    Divide,
+    /// These two round down.
+    Quotient,
+    Remainder,
+    /// These take integers as 64 bits.
+    And,
+    Or,
+    Xor,
+    ShiftLeft,
+    ShiftRight,
 }
 
 impl Builtin {
     pub fn arity(&self) -> usize {
         usize::from(self.inputs) + usize::from(self.gives != Gives::Nothing)
     }
+
+    pub const fn calling(self, wants: Wants) -> Builtin {
+        assert!(!matches!(self.gives, Gives::Truth));
+        Builtin { calls: Some(wants), ..self }
+    }
+
+    pub const fn with_shortcut(self, shortcut: Shortcut) -> Builtin {
+        Builtin { shortcut: Some(shortcut), ..self }
+    }
 }
 
 const fn builtin(name: &'static str, inputs: u8, gives: Gives, price: Price, run: Run) -> Builtin {
     assert!(inputs as usize <= MAX_INPUTS);
-    Builtin { name, inputs, gives, price, run }
+    Builtin { name, inputs, gives, price, run, form: Form::Fixed, calls: None, shortcut: None }
 }
 
-const fn procedure(name: &'static str, inputs: u8, price: Price, run: Run) -> Builtin {
+pub const fn procedure(name: &'static str, inputs: u8, price: Price, run: Run) -> Builtin {
     builtin(name, inputs, Gives::Nothing, price, run)
 }
 
-const fn function(name: &'static str, inputs: u8, price: Price, run: Run) -> Builtin {
+pub const fn function(name: &'static str, inputs: u8, price: Price, run: Run) -> Builtin {
     builtin(name, inputs, Gives::Value, price, run)
 }
 
@@ -101,6 +172,22 @@ const fn test(name: &'static str, inputs: u8, price: Price, run: Run) -> Builtin
     builtin(name, inputs, Gives::Truth, price, run)
 }
 
+/// See [`Form::Flexible`].
+pub const fn flexible(name: &'static str, price: Price, run: Run) -> Builtin {
+    Builtin { form: Form::Flexible, ..function(name, 1, price, run).calling(Wants::All) }
+}
+
+/// See [`Form::Direct`].
+pub const fn direct(name: &'static str, price: Price, run: Run) -> Builtin {
+    Builtin { form: Form::Direct, ..flexible(name, price, run) }
+}
+
+/// See [`Form::Fallback`].
+pub const fn fallback(name: &'static str, price: Price, run: Run) -> Builtin {
+    Builtin { form: Form::Fallback, ..function(name, 2, price, run).calling(Wants::All) }
+}
+
+/// The kernel's own.
 pub fn all() -> impl Iterator<Item = &'static Builtin> {
     let core = [
         arithmetic::TABLE,
@@ -119,7 +206,17 @@ pub fn all() -> impl Iterator<Item = &'static Builtin> {
 pub fn find(name: &str) -> Option<&'static Builtin> {
     static BY_NAME: LazyLock<HashMap<&str, &Builtin>> =
         LazyLock::new(|| all().map(|builtin| (builtin.name, builtin)).collect());
-    BY_NAME.get(name).copied()
+    let of_a_language =
+        || OF_LANGUAGES.read().unwrap_or_else(PoisonError::into_inner).get(name).copied();
+    BY_NAME.get(name).copied().or_else(of_a_language)
+}
+
+static OF_LANGUAGES: LazyLock<RwLock<HashMap<&str, &Builtin>>> = LazyLock::new(RwLock::default);
+
+/// Adds a language's own builtins, for the life of the process.
+pub fn add(tables: &[&'static [Builtin]]) {
+    let mut known = OF_LANGUAGES.write().unwrap_or_else(PoisonError::into_inner);
+    known.extend(tables.iter().copied().flatten().map(|builtin| (builtin.name, builtin)));
 }
 
 #[cfg(test)]

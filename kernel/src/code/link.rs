@@ -53,6 +53,7 @@ pub fn link(unit: Unit, library: &Library) -> Result<Linked, Invalid> {
         store: Store::default(),
         library,
         atoms: HashMap::default(),
+        hashed: HashMap::default(),
         shapes: HashMap::default(),
     };
     let mut table: Vec<Value> =
@@ -118,11 +119,12 @@ fn with_head(head: Value, width: usize) -> Layout {
     if head.is(Kind::Shape) { Layout::Shape(head) } else { Layout::tuple(head, width) }
 }
 
-/// Makes constants. Equal atoms and shapes of one unit are one object, so they match by address.
+/// Makes constants. Equal atoms, hashed strings and shapes of one unit are one object, so they match by address.
 struct Maker<'l> {
     store: Store,
     library: &'l Library,
     atoms: HashMap<String, Value>,
+    hashed: HashMap<Vec<u8>, Value>,
     shapes: HashMap<Vec<Value>, Layout>,
 }
 
@@ -151,6 +153,10 @@ impl Maker<'_> {
                 Constant::Unit => Value::UNIT,
                 Constant::Chars(text) => self.store.chars(text),
                 Constant::Text(text) => self.store.text(text),
+                Constant::Hashed(bytes) => {
+                    let strings = self.hashed.entry(bytes.clone());
+                    *strings.or_insert_with(|| self.store.hashed(bytes))
+                }
                 Constant::Builtin(name) => {
                     builtin_value(name).ok_or_else(|| missing("builtin", name))?
                 }

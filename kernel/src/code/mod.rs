@@ -12,8 +12,8 @@ mod wrappers;
 
 pub use link::{Linked, bytes_to_link, link};
 pub use object::routine_of;
-pub(crate) use object::{CodeObject, unbounded_routine_of};
-pub use wrappers::{builtin_name, builtin_value};
+pub(crate) use object::{CodeObject, Entrance, unbounded_routine_of};
+pub use wrappers::{ROLE_OF_BUILTINS, builtin_name, builtin_value};
 
 use crate::builtins::Builtin;
 use crate::portable::{Liveness, Procedure};
@@ -48,6 +48,8 @@ pub(crate) struct Lowered {
     pub frame_size: u16,
     /// The fuel for one call.
     pub cost: u32,
+    /// Each instruction that jumps back, in order, with the fuel for one more round.
+    pub loop_costs: Box<[(u32, u32)]>,
 }
 
 impl Routine {
@@ -59,6 +61,24 @@ impl Routine {
             }
             _ => None,
         })
+    }
+
+    /// Whether a frame can stand at this instruction while a callee runs above it.
+    pub(crate) fn can_call_at(&self, at: usize) -> bool {
+        use crate::portable::Instr;
+        match self.portable.code.get(at) {
+            Some(Instr::Call { .. } | Instr::Invoke { .. }) => true,
+            Some(Instr::Primitive { builtin, .. }) => {
+                self.builtins[*builtin as usize].calls.is_some()
+            }
+            _ => false,
+        }
+    }
+
+    /// The fuel for jumping back from this instruction.
+    pub(crate) fn loop_cost(&self, at: usize) -> u32 {
+        let costs = &self.lowered.loop_costs;
+        costs[costs.partition_point(|&(own, _)| (own as usize) < at)].1
     }
 
     pub fn frame_bytes(&self) -> usize {

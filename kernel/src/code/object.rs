@@ -2,6 +2,7 @@
 
 use super::Routine;
 use super::op::{Op, Signature};
+use crate::builtins::{Form, Run};
 use ozk_store::{Kind, Store, Value};
 
 /// The raw words of a [`Kind::Code`] object: all that a call needs, in one cache line.
@@ -13,6 +14,24 @@ pub(crate) struct CodeObject {
     pub cost: u32,
     pub signature: Signature,
     pub frame_size: u16,
+    /// What an `Invoke` may run in its place.
+    pub direct: Option<Run>,
+    /// Its parameters, but for the result.
+    pub inputs: u16,
+    pub entrance: Entrance,
+    /// An `Invoke` that is a last call may give up its frame for it.
+    pub takes_a_frame_over: bool,
+}
+
+/// How an `Invoke` passes its arguments.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Entrance {
+    /// Only the general step knows.
+    General,
+    /// Each in its parameter. The frame has room for [`INLINE_ARGUMENTS`](super::op::INLINE_ARGUMENTS) and the result.
+    Plain,
+    /// The last parameter takes the rest.
+    WithRest,
 }
 
 impl CodeObject {
@@ -24,6 +43,13 @@ impl CodeObject {
     pub(super) fn fill(code: Value, routine: &Routine) {
         assert!(code.is(Kind::Code) && code.words() == 1 + CodeObject::WORDS);
         let object = code.as_ptr().cast::<CodeObject>();
+        let acceptance = routine.portable.acceptance();
+        let direct = routine.builtins.first().filter(|builtin| {
+            builtin.form == Form::Direct
+                && routine.portable.arity == 2
+                && routine.portable.handlers.is_empty()
+                && routine.portable.code == super::wrappers::flexible_code()
+        });
         // SAFETY: the object has room for these fields, and nothing else can see it yet.
         unsafe {
             (*object).entry = routine.lowered.ops.as_ptr();
@@ -32,6 +58,24 @@ impl CodeObject {
             (*object).signature =
                 Signature::new(routine.portable.arity as usize, routine.portable.returns);
             (*object).frame_size = routine.lowered.frame_size;
+            (*object).direct = direct.map(|builtin| builtin.run);
+            (*object).inputs = routine.portable.arity.saturating_sub(1) as u16;
+            (*object).entrance = match acceptance {
+                Some((false, _)) => Entrance::Plain,
+                Some((true, _)) => Entrance::WithRest,
+                None => Entrance::General,
+            };
+            (*object).takes_a_frame_over = matches!(acceptance, Some((_, 0)));
+        }
+    }
+
+    /// # Safety
+    /// The value is what a frame holds: a closure, or its code.
+    #[inline(always)]
+    pub unsafe fn of_frame<'a>(held: Value) -> &'a CodeObject {
+        // SAFETY: the frame keeps the code.
+        unsafe {
+            if held.is_procedure() { CodeObject::of_closure(held) } else { &*held.as_ptr().cast() }
         }
     }
 

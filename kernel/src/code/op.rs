@@ -7,8 +7,8 @@
 //! A *shortcut* stands before ops that would do the same work. It skips them if it can do that
 //! faster, and otherwise goes on to them.
 
-use crate::builtins::Run;
-use ozk_store::Value;
+use crate::builtins::{Arithmetic, Run};
+use ozk_store::{Hint, Keys, Value};
 
 /// A word of a frame: the return address, the closure, the locals, then scratch.
 pub type Slot = u16;
@@ -104,6 +104,24 @@ pub struct Invoke {
 
 #[derive(Debug)]
 pub struct Arguments(pub Box<[Source]>);
+
+/// The most arguments that an `Invoke` has in its op.
+pub const INLINE_ARGUMENTS: usize = 4;
+
+/// The arguments of a flexible call, or its results.
+#[derive(Debug)]
+pub struct Values {
+    pub sources: Box<[Source]>,
+    /// The last stands for any number.
+    pub spreads: bool,
+}
+
+#[derive(Debug)]
+pub struct Fill {
+    pub keys: Keys,
+    /// The items of those keys, and then those from 1 on.
+    pub sources: Box<[Source]>,
+}
 
 /// In calls, `callee` is a capture's index if `captured`, and otherwise a slot.
 #[derive(Debug)]
@@ -459,8 +477,9 @@ pub enum Op {
         wants: Signature,
         plan: Box<Arguments>,
     },
-    /// Never run: a return address points here, to find the caller's frame and the slot for the result.
+    /// Does nothing. A return address points here, to find the caller's frame and the slot for the result.
     Resume {
+        wants_one: bool,
         to: Slot,
         frame_size: u16,
         at: u32,
@@ -528,6 +547,241 @@ pub enum Op {
         result: Slot,
         k: Value,
     },
+    /// `to := @capture`
+    FromCapturedCell {
+        to: Slot,
+        index: u16,
+    },
+    /// `capture := b`
+    IntoCapturedCell {
+        index: u16,
+        b: Slot,
+    },
+
+    // The ops of dynamic languages. A shortcut here stands before a builtin and its `Resume`.
+    /// Shortcut: `to := a + b`, on small integers and inline floats in any mix; the next three likewise
+    Sum {
+        to: Slot,
+        a: Slot,
+        b: Slot,
+    },
+    Difference {
+        to: Slot,
+        a: Slot,
+        b: Slot,
+    },
+    Product {
+        to: Slot,
+        a: Slot,
+        b: Slot,
+    },
+    Ratio {
+        to: Slot,
+        a: Slot,
+        b: Slot,
+    },
+    /// Shortcut: `to := a + k`; the next three likewise
+    SumK {
+        to: Slot,
+        a: Slot,
+        k: Value,
+    },
+    DifferenceK {
+        to: Slot,
+        a: Slot,
+        k: Value,
+    },
+    ProductK {
+        to: Slot,
+        a: Slot,
+        k: Value,
+    },
+    RemainderK {
+        to: Slot,
+        a: Slot,
+        k: Value,
+    },
+    /// Shortcut: `to := a operator b`
+    Calculate {
+        operator: Arithmetic,
+        to: Slot,
+        a: Slot,
+        b: Slot,
+    },
+    CalculateK {
+        operator: Arithmetic,
+        to: Slot,
+        a: Slot,
+        k: Value,
+    },
+    /// Shortcut, for a `Branch` that follows too: skip if `a < b` is `when`; the rest likewise
+    SkipIfLess {
+        when: bool,
+        a: Slot,
+        b: Slot,
+        skip: Skip,
+    },
+    SkipIfLessOrEqual {
+        when: bool,
+        a: Slot,
+        b: Slot,
+        skip: Skip,
+    },
+    SkipIfEqual {
+        when: bool,
+        a: Slot,
+        b: Slot,
+        skip: Skip,
+    },
+    SkipIfLessK {
+        when: bool,
+        a: Slot,
+        skip: Skip,
+        k: Value,
+    },
+    SkipIfLessOrEqualK {
+        when: bool,
+        a: Slot,
+        skip: Skip,
+        k: Value,
+    },
+    SkipIfGreaterK {
+        when: bool,
+        a: Slot,
+        skip: Skip,
+        k: Value,
+    },
+    SkipIfGreaterOrEqualK {
+        when: bool,
+        a: Slot,
+        skip: Skip,
+        k: Value,
+    },
+    /// `k` is no number, and equals no word but its own.
+    SkipIfWord {
+        when: bool,
+        a: Slot,
+        skip: Skip,
+        k: Value,
+    },
+    SkipIfEqualK {
+        when: bool,
+        a: Slot,
+        skip: Skip,
+        k: Value,
+    },
+    /// Shortcut: `to := a.key`, on a table. `bit` is that of the key in a filter.
+    GetField {
+        bit: u8,
+        hint: Hint,
+        to: Slot,
+        a: Slot,
+        key: Value,
+    },
+    GetCapturedField {
+        bit: u8,
+        hint: Hint,
+        to: Slot,
+        index: u16,
+        key: Value,
+    },
+    /// Shortcut: `a.key := item`
+    SetField {
+        bit: u8,
+        hint: Hint,
+        a: Slot,
+        item: Slot,
+        key: Value,
+    },
+    /// Shortcut: `to := a[key]`
+    GetItem {
+        to: Slot,
+        a: Slot,
+        key: Slot,
+    },
+    GetItemK {
+        to: Slot,
+        a: Slot,
+        key: Value,
+    },
+    /// Shortcut: `a[key] := item`
+    SetItem {
+        a: Slot,
+        key: Slot,
+        item: Slot,
+    },
+    /// Shortcut: `to := #a`
+    Length {
+        to: Slot,
+        a: Slot,
+    },
+    /// Shortcut: `to := a`, if both are small integers
+    FirstOfIntegers {
+        to: Slot,
+        a: Slot,
+        b: Slot,
+    },
+    /// `to := ` the value of `a` with that index
+    Nth {
+        to: Slot,
+        a: Slot,
+        index: u32,
+    },
+    /// `to := ` a table, built by the plan
+    MakeTable {
+        to: Slot,
+        plan: Box<Fill>,
+    },
+    /// Skip if the truth of `a` is `when`.
+    Branch {
+        when: bool,
+        a: Slot,
+        skip: Skip,
+    },
+    /// Go so many ops back, and pay.
+    Loop {
+        back: u32,
+        cost: u32,
+    },
+    /// The same, if the counter can take another step.
+    Count {
+        counter: Slot,
+        step: Slot,
+        limit: Slot,
+        back: u32,
+        cost: u32,
+    },
+    /// `key, item := ` the table's next entry, or else skip
+    Next {
+        table: Slot,
+        cursor: Slot,
+        key: Slot,
+        item: Slot,
+        skip: Skip,
+    },
+    /// A flexible call with the first `count` of those arguments. The others are any slot.
+    Invoke {
+        captured: bool,
+        count: u8,
+        is_last: bool,
+        callee: u16,
+        arguments: [Slot; INLINE_ARGUMENTS],
+    },
+    InvokeMany {
+        captured: bool,
+        is_last: bool,
+        callee: u16,
+        plan: Box<Values>,
+    },
+    /// `result = ` those values, and return
+    ReturnAll {
+        result: Slot,
+        plan: Box<Values>,
+    },
+    ReturnNothing {
+        result: Slot,
+    },
+
     /// Lets the turn end. Fuel is paid on entry, so the way back from a deep recursion would
     /// otherwise be one turn, however long. It stands before an instruction's own ops.
     Pace,
@@ -541,6 +795,7 @@ pub enum Op {
 pub const PACE: u64 = 16;
 
 /// Where a thread's first frame returns to. One spare word lies under that frame.
-pub static BOTTOM: [Op; 2] = [Op::Resume { to: 0, frame_size: 1, at: 0 }, Op::Halt];
+pub static BOTTOM: [Op; 2] =
+    [Op::Resume { wants_one: false, to: 0, frame_size: 1, at: 0 }, Op::Halt];
 
 const _: () = assert!(size_of::<Op>() == 16);

@@ -3,7 +3,7 @@
 
 use super::{link, name_of};
 use crate::Library;
-use crate::builtins::{self, Builtin, Gives};
+use crate::builtins::{self, Builtin, Form, Gives};
 use crate::portable::{Handler, Instr, Operand, Procedure, Unit};
 use ozk_store::{HashMap, Store, Value};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
@@ -22,7 +22,12 @@ pub fn builtin_value(name: &str) -> Option<Value> {
     let mut procedures = match name {
         "Procedure.apply" => vec![apply()],
         "Value.byNeedFuture" => by_need_future(),
-        _ => vec![wrapper(builtins::find(name)?)],
+        _ => match builtins::find(name)? {
+            builtin if matches!(builtin.form, Form::Fixed | Form::Fallback) => {
+                vec![wrapper(builtin)]
+            }
+            builtin => vec![flexible_wrapper(builtin)],
+        },
     };
     procedures[0].name = name.into();
     let mut store = Store::default();
@@ -55,6 +60,21 @@ fn wrapper(builtin: &Builtin) -> Procedure {
         Instr::Return { value: to.map(Operand::Local) },
     ];
     procedure(arity, to.is_some(), &[builtin.name], code)
+}
+
+/// The role of a builtin's procedure: see [`Instr::Accept`].
+pub const ROLE_OF_BUILTINS: u8 = 1;
+
+pub(super) fn flexible_code() -> Vec<Instr> {
+    vec![
+        Instr::Accept { has_rest: true, role: ROLE_OF_BUILTINS },
+        Instr::Primitive { builtin: 0, arguments: vec![Operand::Local(0)], to: Some(0) },
+        Instr::ReturnAll { spreads: true, values: vec![Operand::Local(0)] },
+    ]
+}
+
+fn flexible_wrapper(builtin: &Builtin) -> Procedure {
+    procedure(2, true, &[builtin.name], flexible_code())
 }
 
 /// `{Procedure.apply P Arguments}`, which no Rust function can be, since builtins never call Oz.

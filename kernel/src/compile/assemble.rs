@@ -15,7 +15,7 @@ pub fn assemble(mut draft: Draft, pool: &Pool, program: &Program) -> Procedure {
     let mut items = std::mem::take(&mut draft.items);
     hoist_captures(&mut draft, &mut items);
     let (mut code, labels) = flatten(prune(items, &draft), draft.labels);
-    let locals = allocate_locals(&mut code, &draft);
+    let locals = allocate_locals(&mut code, &labels, &draft);
 
     let (mut constants, mut layouts) = (Vec::new(), Vec::new());
     for emitted in &mut code {
@@ -122,8 +122,16 @@ fn hoist_captures(draft: &mut Draft, items: &mut Vec<Item>) {
 }
 
 /// Drops code that is never reached, registers that are never read, and jumps to the next instruction.
-fn prune(items: Vec<Item>, draft: &Draft) -> Vec<Item> {
+fn prune(mut items: Vec<Item>, draft: &Draft) -> Vec<Item> {
     let (mut reached, mut targeted) = (true, vec![false; draft.labels as usize]);
+    let mut read = vec![false; draft.registers as usize];
+    // The passes below go one way, and do not see what a loop brings back.
+    if draft.is_imperative {
+        for Emitted { instr, .. } in instructions(&mut items) {
+            instr.loop_head().into_iter().for_each(|head| targeted[head as usize] = true);
+            locals_read(instr, |local| read[local as usize] = true);
+        }
+    }
     let singles = items.into_iter().flat_map(|item| match item {
         Item::Gap(fixes) => fixes.into_iter().map(Item::Instr).collect(),
         single => vec![single],
@@ -149,7 +157,7 @@ fn prune(items: Vec<Item>, draft: &Draft) -> Vec<Item> {
         })
         .collect();
 
-    let (mut read, mut kept) = (vec![false; draft.registers as usize], Vec::<Item>::new());
+    let mut kept = Vec::<Item>::new();
     // For each label, how many instructions follow it.
     let (mut after_label, mut after) = (vec![0; draft.labels as usize], 0);
     for mut item in reachable.into_iter().rev() {
@@ -198,18 +206,54 @@ fn flatten(items: Vec<Item>, labels: u32) -> (Vec<Emitted>, Vec<Label>) {
     (code, labels)
 }
 
-/// Linear scan. Since jumps only go forward, a register is safely live from its first write to
-/// its last mention. Returns the number of locals.
-fn allocate_locals(code: &mut [Emitted], draft: &Draft) -> u32 {
-    let mut last_mention = vec![None; draft.registers as usize];
+/// The last instruction at which each register is in use. That is its last mention, or the end of a
+/// loop which it is carried into.
+fn last_uses(code: &[Emitted], labels: &[Label], draft: &Draft) -> Vec<Option<usize>> {
+    let mut ranges: Vec<Option<(usize, usize)>> = vec![None; draft.registers as usize];
+    // For each instruction, the last one that jumps back to it.
+    let mut loop_ends = vec![None; code.len()];
     for (at, emitted) in code.iter().enumerate() {
-        locals_read(&emitted.instr, |register| last_mention[register as usize] = Some(at));
-        emitted.instr.writes(|&register| last_mention[register as usize] = Some(at));
-        emitted
-            .catch
-            .into_iter()
-            .for_each(|(_, register)| last_mention[register as usize] = Some(at));
+        let mut mention = |register: Local| {
+            let first = if register < draft.arity { 0 } else { at };
+            ranges[register as usize].get_or_insert((first, at)).1 = at;
+        };
+        locals_read(&emitted.instr, &mut mention);
+        emitted.instr.writes(|&register| mention(register));
+        emitted.catch.into_iter().for_each(|(_, register)| mention(register));
+        if let Some(head) = emitted.instr.loop_head() {
+            loop_ends[labels[head as usize] as usize] = Some(at);
+        }
     }
+    // Going back from the end, this has the loops that start at or after the present instruction,
+    // joined where they overlap, as heads and ends, the first one last.
+    let mut loops: Vec<(usize, usize)> = Vec::new();
+    let mut by_start: Vec<(usize, usize, usize)> = (ranges.iter().enumerate())
+        .filter_map(|(register, range)| range.map(|(first, last)| (first, last, register)))
+        .collect();
+    by_start.sort_unstable();
+    let mut last_uses = vec![None; ranges.len()];
+    for at in (0..code.len()).rev() {
+        while let Some((_, last, register)) = by_start.pop_if(|range| range.0 == at) {
+            let around = loops.get(loops.partition_point(|&(head, _)| head > last));
+            last_uses[register] = Some(around.map_or(last, |&(_, end)| end.max(last)));
+        }
+        if let Some(mut end) = loop_ends[at] {
+            while let Some((_, later_end)) = loops.pop_if(|&mut (head, _)| head <= end) {
+                end = end.max(later_end);
+            }
+            loops.push((at, end));
+        }
+    }
+    last_uses
+}
+
+/// Linear scan. Returns the number of locals.
+fn allocate_locals(code: &mut [Emitted], labels: &[Label], draft: &Draft) -> u32 {
+    let mut last_mention = last_uses(code, labels, draft);
+    let mut ending: Vec<(usize, usize)> = (last_mention.iter().enumerate())
+        .filter_map(|(register, last)| Some(((*last)?, register)))
+        .collect();
+    ending.sort_unstable_by_key(|&end| Reverse(end));
     let mut assigned: Vec<Option<Local>> =
         (0..draft.registers).map(|register| (register < draft.arity).then_some(register)).collect();
     let inputs = draft.arity - u32::from(draft.result.is_some());
@@ -241,11 +285,15 @@ fn allocate_locals(code: &mut [Emitted], draft: &Draft) -> u32 {
             }
         });
         // A result may take the place of an operand, which often saves a move in a tail call.
-        if !matches!(emitted.instr, Instr::Make { .. }) {
+        if !matches!(emitted.instr, Instr::Make { .. } | Instr::Next { .. }) {
             free.extend(released.drain(..).map(Reverse));
         }
         emitted.instr.writes_mut(|register| assign(register, &mut free, &mut released));
         free.extend(released.into_iter().map(Reverse));
+        // Those that a loop has carried to its end.
+        while let Some((_, register)) = ending.pop_if(|&mut (last, _)| last == at) {
+            free.extend(last_mention[register].take().and(assigned[register]).map(Reverse));
+        }
     }
     count
 }

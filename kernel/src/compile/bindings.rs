@@ -26,6 +26,8 @@ pub struct Variable {
     declared_at: u32,
     /// The register in which every branch leaves it.
     home: Option<Local>,
+    /// It stays in that register, and each statement that has it as its target writes there.
+    is_assignable: bool,
 }
 
 /// Branches that start from the same bindings and meet again.
@@ -68,6 +70,18 @@ impl Compiler<'_> {
         let binding =
             std::mem::replace(&mut self.variables[var.0 as usize].binding, Binding::Is(operand));
         self.trail.push((var, binding));
+    }
+
+    pub(super) fn declare_assignable(&mut self, var: Var) {
+        self.declare(var, Binding::Unborn);
+        self.variables[var.0 as usize].is_assignable = true;
+        self.give_birth(var);
+    }
+
+    /// The register of an assignable variable of this procedure.
+    pub(super) fn assignable_home(&self, var: Var) -> Option<Local> {
+        let variable = &self.variables[var.0 as usize];
+        variable.home.filter(|_| variable.is_assignable && variable.depth == self.depth)
     }
 
     fn home(&mut self, var: Var) -> Local {
@@ -166,6 +180,10 @@ impl Compiler<'_> {
     pub(super) fn define(&mut self, target: &Term, instr: impl FnOnce(Local) -> Instr) {
         if let Some(var) = self.var_bound_as(target, Binding::Unborn) {
             let to = self.give_birth(var);
+            self.draft.emit(instr(to));
+        } else if let Term::Var(var) = target
+            && let Some(to) = self.assignable_home(*var)
+        {
             self.draft.emit(instr(to));
         } else {
             let to = self.draft.register();

@@ -63,6 +63,7 @@ impl Pool {
             syntax::Constant::Float(x) => Constant::Float(x.to_bits()),
             syntax::Constant::Chars(text) => Constant::Chars(text.clone()),
             syntax::Constant::Text(text) => Constant::Text(text.clone()),
+            syntax::Constant::Hashed(bytes) => Constant::Hashed(bytes.clone()),
             syntax::Constant::Builtin(name) => Constant::Builtin(name.clone()),
             syntax::Constant::Global(name) => Constant::Global(name.clone()),
         })

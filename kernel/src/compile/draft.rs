@@ -43,6 +43,9 @@ pub struct Draft {
     pub place: SourceLocation,
     pub catch: Option<Catch>,
     pub reachable: bool,
+    pub is_imperative: bool,
+    /// The program's labels that have been named, and whether each has been placed.
+    pub named_labels: HashMap<syntax::Label, (Label, bool)>,
     /// Named operands that have been read for the next instruction.
     pub mentions: Vec<(Operand, Var)>,
 }

@@ -9,6 +9,7 @@ mod bindings;
 mod constants;
 mod control;
 mod draft;
+mod imperative;
 mod statements;
 mod survey;
 
@@ -170,7 +171,8 @@ impl Compiler<'_> {
             .rposition(|statement| !matches!(statement.action, syntax::Action::Local(_)));
         deeper(|| {
             for (index, statement) in block.iter().enumerate() {
-                if !self.draft.reachable || self.room == 0 {
+                // A label may follow, and what is never reached is dropped later.
+                if !(self.draft.reachable || self.draft.is_imperative) || self.room == 0 {
                     break;
                 }
                 self.draft.place = statement.place;

@@ -31,6 +31,7 @@ impl Compiler<'_> {
                 let exception = self.operand(exception);
                 self.draft.emit(Instr::Raise { exception, again: *again });
             }
+            Action::Imperative(step) => self.imperative(step),
         }
     }
 
@@ -86,7 +87,7 @@ impl Compiler<'_> {
         self.define(&target.into(), |to| Instr::Closure { to, child, captures });
     }
 
-    fn operands(&mut self, terms: &[Term]) -> Vec<Operand> {
+    pub(super) fn operands(&mut self, terms: &[Term]) -> Vec<Operand> {
         terms.iter().map(|term| self.operand(term)).collect()
     }
 

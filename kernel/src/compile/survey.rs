@@ -1,7 +1,7 @@
 //! Questions about a piece of a program, answered by walking it.
 
 use crate::builtins::{self, Gives};
-use crate::syntax::{Action, Arm, Constant, Pattern, Statement, Term, Var, deeper};
+use crate::syntax::{Action, Arm, Constant, Imperative, Pattern, Statement, Term, Var, deeper};
 
 fn term(term: &Term, visit: &mut dyn FnMut(Var)) {
     if let Term::Var(var) = term {
@@ -46,7 +46,41 @@ pub fn mentions(block: &[Statement], visit: &mut dyn FnMut(Var)) {
                 mentions(handler, visit);
             }
             Action::Raise { exception, .. } => term(exception, visit),
+            Action::Imperative(step) => mentions_in_step(step, visit),
         });
+    }
+}
+
+fn mentions_in_step(step: &Imperative, visit: &mut dyn FnMut(Var)) {
+    match step {
+        Imperative::Accept { .. }
+        | Imperative::Label(_)
+        | Imperative::Goto(_)
+        | Imperative::Declare(_) => {}
+        Imperative::GotoIf { condition, .. } => term(condition, visit),
+        Imperative::Assign(var, value) => {
+            visit(*var);
+            term(value, visit);
+        }
+        Imperative::Keep(vars) => vars.iter().copied().for_each(visit),
+        Imperative::Count { counter, step, limit, .. } => {
+            visit(*counter);
+            term(step, visit);
+            term(limit, visit);
+        }
+        Imperative::Next { table, cursor, key, item, .. } => {
+            term(table, visit);
+            [*cursor, *key, *item].into_iter().for_each(visit);
+        }
+        Imperative::Table { target, fields, items } => {
+            visit(*target);
+            fields.iter().map(|(_, item)| item).chain(items).for_each(|item| term(item, visit));
+        }
+        Imperative::Invoke { target, callee, arguments, .. } => {
+            visit(*target);
+            std::iter::once(callee).chain(arguments).for_each(|part| term(part, visit));
+        }
+        Imperative::Return { values, .. } => values.iter().for_each(|value| term(value, visit)),
     }
 }
 
@@ -99,7 +133,10 @@ pub fn binds(block: &[Statement], var: Var) -> bool {
             Action::Case { arms, otherwise, .. } => {
                 arms.iter().any(|arm| binds(&arm.body, var)) || binds(otherwise, var)
             }
-            Action::Local(_) | Action::Call { .. } | Action::Raise { .. } => false,
+            Action::Local(_)
+            | Action::Call { .. }
+            | Action::Raise { .. }
+            | Action::Imperative(_) => false,
         })
     })
 }

@@ -11,13 +11,15 @@ fn purpose(kind: Kind) -> &'static str {
     use Kind::*;
     match kind {
         Tuple | Record | Shape | Chunk => "records",
-        Text | TextBuffer | ByteString | Atom | BitString => "strings",
+        Text | TextBuffer | ByteString | Atom | BitString | Hashed => "strings",
         BigInt | Float => "numbers",
         Procedure | Class => "closures",
-        Dictionary | Table => "dictionaries",
+        Dictionary | Buckets => "dictionaries",
+        Table | Entries => "tables",
         Array | BitArray => "arrays",
         Object => "objects",
         Cell | Port | Lock => "cells",
+        Handle | Frame => "coroutines and handles",
         Name => "names",
         _ => "variables",
     }

@@ -236,6 +236,7 @@ impl Machine {
                     }
                 }
                 Some(Reached::Name(_)) => {}
+                None if collection.trace_weak_entries() => {}
                 None if present_words.is_none() => {
                     present_words = Some(collection.trace_the_past());
                     pending.extend(self.turns.iter().flat_map(|turns| turns.shelved()));

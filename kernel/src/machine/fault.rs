@@ -34,6 +34,10 @@ pub enum Fault {
     Scratch(usize),
     /// Its [`Interrupt`](super::Interrupt) was raised. It has had no effect, and has paid only for the work that it did.
     Interrupted,
+    /// It looks at its thread's stack, so the general step has to run it.
+    NeedsStack,
+    /// It is done, and has left the stack where the thread goes on.
+    Moved,
 }
 
 impl Fault {
@@ -64,7 +68,7 @@ impl Machine {
 
     /// Stops the thread until the scheduler answers.
     #[inline]
-    pub(crate) fn ask(&mut self, request: Request) -> Fault {
+    pub fn ask(&mut self, request: Request) -> Fault {
         self.request = Some(request);
         Fault::Request
     }

@@ -9,15 +9,15 @@ use super::operators::{
     multiply, spells, subtract,
 };
 use super::stack::{address_word, word_address};
-use super::{Fault, Machine, lookup};
+use super::{Fault, Machine, dynamic, lookup};
 use crate::builtins::MAX_INPUTS;
-use crate::code::CodeObject;
 use crate::code::op::{
-    Build, CLOSURE_SLOT, Cases, Destructure, FIRST_LOCAL, Invoke, Op, PACE, Pick, RETURN_SLOT,
-    Signature, Source,
+    Build, CLOSURE_SLOT, Cases, Destructure, FIRST_LOCAL, Fill, Invoke, Op, PACE, Pick,
+    RETURN_SLOT, Signature, Source, Values,
 };
-use crate::prices;
-use ozk_store::{Kind, Store, Value};
+use crate::code::{CodeObject, Entrance};
+use crate::{prices, values};
+use ozk_store::{FieldKey, Kind, Store, Value};
 use std::hint::cold_path;
 
 pub(super) enum Exit {
@@ -33,6 +33,9 @@ pub(super) enum Exit {
     /// The current instruction's builtin gave this.
     Fault(Fault),
 }
+
+/// More arguments or results than this are left to the general step.
+const MOST_VALUES: usize = 16;
 
 /// The frame at `fp`.
 #[derive(Clone, Copy)]
@@ -128,6 +131,65 @@ impl Registers {
             *argument = unsafe { self.source(source) }.resolve();
         }
         (plan.run)(vm, &arguments[..plan.arguments.len().min(MAX_INPUTS)])
+    }
+
+    /// Writes the values into `list`, and gives how many they are, unless they do not fit.
+    #[inline(always)]
+    unsafe fn gather(self, plan: &Values, list: &mut [Value; MOST_VALUES]) -> Option<usize> {
+        let (mut count, rest) = (plan.sources.len(), plan.sources.last().filter(|_| plan.spreads));
+        for (place, source) in list.get_mut(..count)?.iter_mut().zip(&plan.sources) {
+            *place = unsafe { self.source(source) };
+        }
+        if rest.is_some() {
+            let rest = list[count - 1].resolve();
+            let places = list.get_mut(count - 1..count - 1 + values::count(rest))?;
+            places.iter_mut().zip(values::iter(rest)).for_each(|(place, value)| *place = value);
+            count = count - 1 + places.len();
+        }
+        Some(count)
+    }
+
+    /// Fills the parameters of a function that a flexible call enters, but for the result.
+    #[inline(never)]
+    unsafe fn accept(self, store: &mut Store, code: &CodeObject, arguments: &[Value]) {
+        let named = usize::from(code.inputs) - usize::from(code.entrance == Entrance::WithRest);
+        for index in 0..named {
+            unsafe {
+                self.set(FIRST_LOCAL + index, arguments.get(index).copied().unwrap_or(Value::UNIT))
+            };
+        }
+        if code.entrance == Entrance::WithRest {
+            let rest = values::pack(store, arguments.get(named..).unwrap_or(&[]));
+            unsafe { self.set(FIRST_LOCAL + named, rest) };
+        }
+    }
+
+    /// What a frame returns, unless that is too many values.
+    #[inline(never)]
+    unsafe fn results(self, store: &mut Store, plan: &Values, wants_one: bool) -> Option<Value> {
+        if let (true, [all]) = (plan.spreads, &*plan.sources) {
+            let all = unsafe { self.source(all) }.resolve();
+            return Some(if wants_one { values::nth(all, 0) } else { all });
+        }
+        let mut list = [Value::UNIT; MOST_VALUES];
+        let count = unsafe { self.gather(plan, &mut list) }?;
+        Some(if wants_one { list[0] } else { values::pack(store, &list[..count]) })
+    }
+
+    #[inline(never)]
+    unsafe fn table(self, store: &mut Store, plan: &Fill) -> Value {
+        let items = plan.sources.len() - plan.keys.count();
+        store
+            .filled_table(&plan.keys, items, |index| unsafe { self.source(&plan.sources[index]) })
+            .value()
+    }
+
+    /// Whether the caller takes only the first of the results.
+    #[inline(always)]
+    unsafe fn wants_one(self) -> bool {
+        unsafe {
+            matches!(*word_address(self.get(RETURN_SLOT)), Op::Resume { wants_one: true, .. })
+        }
     }
 
     /// The caller's frame, its slot for the result, and its next op.
@@ -381,8 +443,100 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 };
             }
 
+            // As `shortcut!`, before a builtin that has a `Resume`.
+            macro_rules! dynamic {
+                ($found:expr) => {
+                    match $found {
+                        Some(found) => {
+                            pc = pc.add(2);
+                            found
+                        }
+                        None => {
+                            cold_path();
+                            pc = pc.add(1);
+                            fuel -= prices::MISSED_SHORTCUT as i64;
+                            continue 'ops;
+                        }
+                    }
+                };
+            }
+            macro_rules! skip_if {
+                ($outcome:expr, $when:ident, $skip:ident) => {{
+                    let from = pc;
+                    pc = if dynamic!($outcome) == $when {
+                        from.add($skip as usize)
+                    } else {
+                        pc.add(2)
+                    };
+                    continue 'ops;
+                }};
+            }
+            macro_rules! go_back {
+                ($back:ident, $cost:ident) => {{
+                    pc = pc.sub($back as usize);
+                    fuel -= i64::from($cost);
+                    if fuel <= 0 {
+                        cold_path();
+                        break 'ops Exit::OutOfFuel;
+                    }
+                    continue 'ops;
+                }};
+            }
+            // `$pass` fills the parameters in `$frame`, after all that the call needs has been read.
+            macro_rules! flexible_call {
+                ($closure:ident, $code:ident, $is_last:ident, |$frame:ident| $pass:expr) => {{
+                    let Op::Resume { to, frame_size, .. } = *pc.add(1) else {
+                        std::hint::unreachable_unchecked()
+                    };
+                    let replaces = $is_last && $code.takes_a_frame_over;
+                    let $frame = if replaces { fp } else { Registers(fp.0.add(frame_size.into())) };
+                    if $frame.0.wrapping_add($code.frame_size.into()) > words.end {
+                        upkeep!();
+                    }
+                    let mut result = Value::HOLE;
+                    if replaces {
+                        let own = CodeObject::of_frame(fp.get(CLOSURE_SLOT));
+                        result = fp.get(FIRST_LOCAL + usize::from(own.inputs));
+                    } else {
+                        $frame.set(RETURN_SLOT, address_word(pc.add(1)));
+                        fp.set(to, Value::UNIT);
+                    }
+                    $pass;
+                    $frame.set(FIRST_LOCAL + usize::from($code.inputs), result);
+                    fp = $frame;
+                    enter!($closure, $code)
+                }};
+            }
+            macro_rules! any_flexible_call {
+                ($closure:ident, $code:ident, $is_last:ident, $arguments:expr) => {{
+                    let arguments: &[Value] = $arguments;
+                    if fuel <= 0 || vm.store.wants_collection() {
+                        upkeep!();
+                    }
+                    if let Some(run) = $code.direct {
+                        vm.fuel = fuel - i64::from($code.cost);
+                        let outcome = run(vm, arguments);
+                        fuel = vm.fuel;
+                        // It has had no effect otherwise, and meets the same fault in a frame of its own.
+                        if let Ok(results) = outcome {
+                            let Op::Resume { wants_one, to, .. } = *pc.add(1) else { std::hint::unreachable_unchecked() };
+                            fp.set(to, if wants_one { values::nth(results, 0) } else { results });
+                            pc = pc.add(2);
+                            continue 'ops;
+                        }
+                    } else if $code.entrance == Entrance::General {
+                        general!();
+                    }
+                    flexible_call!($closure, $code, $is_last, |frame| {
+                        fuel -= prices::VALUES_PASSED.of(arguments.len().max($code.inputs.into())) as i64;
+                        frame.accept(&mut vm.store, $code, arguments)
+                    })
+                }};
+            }
+
             match *pc {
-                Op::General | Op::Resume { .. } => general!(),
+                Op::General => general!(),
+                Op::Resume { .. } => {}
                 Op::Pace => {
                     if fuel <= 0 {
                         cold_path();
@@ -652,6 +806,167 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 Op::Return { result, a } => leave!(result, fp.get(a)),
                 Op::ReturnK { result, k } => leave!(result, k),
                 Op::Leave => leave!(),
+
+                Op::FromCapturedCell { to, index } => {
+                    let cell = fp.capture(index).resolve();
+                    if !cell.is_cell() {
+                        general!();
+                    }
+                    fp.set(to, cell.word(1));
+                }
+                Op::IntoCapturedCell { index, b } => {
+                    let Some(cell) = fp.capture(index).resolve().slots_of(Kind::Cell) else {
+                        general!()
+                    };
+                    vm.store.set(cell, 0, fp.get(b));
+                }
+                Op::Sum { to, a, b } => fp.set(to, dynamic!(dynamic::sum(fp.get(a), fp.get(b)))),
+                Op::Difference { to, a, b } => {
+                    fp.set(to, dynamic!(dynamic::difference(fp.get(a), fp.get(b))))
+                }
+                Op::Product { to, a, b } => {
+                    fp.set(to, dynamic!(dynamic::product(fp.get(a), fp.get(b))))
+                }
+                Op::Ratio { to, a, b } => {
+                    fp.set(to, dynamic!(dynamic::ratio(fp.get(a), fp.get(b))))
+                }
+                Op::SumK { to, a, k } => fp.set(to, dynamic!(dynamic::sum(fp.get(a), k))),
+                Op::DifferenceK { to, a, k } => {
+                    fp.set(to, dynamic!(dynamic::difference(fp.get(a), k)))
+                }
+                Op::ProductK { to, a, k } => fp.set(to, dynamic!(dynamic::product(fp.get(a), k))),
+                Op::RemainderK { to, a, k } => {
+                    fp.set(to, dynamic!(dynamic::remainder(fp.get(a), k)))
+                }
+                Op::Calculate { operator, to, a, b } => {
+                    fp.set(to, dynamic!(dynamic::calculate(operator, fp.get(a), fp.get(b))))
+                }
+                Op::CalculateK { operator, to, a, k } => {
+                    fp.set(to, dynamic!(dynamic::calculate(operator, fp.get(a), k)))
+                }
+                Op::SkipIfLess { when, a, b, skip } => {
+                    skip_if!(dynamic::less(fp.get(a), fp.get(b)), when, skip)
+                }
+                Op::SkipIfLessOrEqual { when, a, b, skip } => {
+                    skip_if!(dynamic::less_or_equal(fp.get(a), fp.get(b)), when, skip)
+                }
+                Op::SkipIfEqual { when, a, b, skip } => {
+                    skip_if!(dynamic::equal(fp.get(a), fp.get(b)), when, skip)
+                }
+                Op::SkipIfLessK { when, a, skip, k } => {
+                    skip_if!(dynamic::less(fp.get(a), k), when, skip)
+                }
+                Op::SkipIfLessOrEqualK { when, a, skip, k } => {
+                    skip_if!(dynamic::less_or_equal(fp.get(a), k), when, skip)
+                }
+                Op::SkipIfGreaterK { when, a, skip, k } => {
+                    skip_if!(dynamic::less(k, fp.get(a)), when, skip)
+                }
+                Op::SkipIfGreaterOrEqualK { when, a, skip, k } => {
+                    skip_if!(dynamic::less_or_equal(k, fp.get(a)), when, skip)
+                }
+                Op::SkipIfWord { when, a, skip, k } => skip_if!(Some(fp.get(a) == k), when, skip),
+                Op::SkipIfEqualK { when, a, skip, k } => {
+                    skip_if!(dynamic::equal(fp.get(a), k), when, skip)
+                }
+                Op::GetField { bit, ref hint, to, a, key } => {
+                    let key = FieldKey { string: key, bit };
+                    fp.set(to, dynamic!(dynamic::field(fp.get(a), key, hint, &mut fuel)))
+                }
+                Op::GetCapturedField { bit, ref hint, to, index, key } => {
+                    let key = FieldKey { string: key, bit };
+                    fp.set(to, dynamic!(dynamic::field(fp.capture(index), key, hint, &mut fuel)))
+                }
+                Op::SetField { bit, ref hint, a, item, key } => {
+                    let key = FieldKey { string: key, bit };
+                    dynamic!(
+                        dynamic::set_field(&mut vm.store, fp.get(a), key, hint, fp.get(item))
+                            .then_some(())
+                    )
+                }
+                Op::GetItem { to, a, key } => {
+                    fp.set(to, dynamic!(dynamic::item(fp.get(a), fp.get(key), &mut fuel)))
+                }
+                Op::GetItemK { to, a, key } => {
+                    fp.set(to, dynamic!(dynamic::item(fp.get(a), key, &mut fuel)))
+                }
+                Op::SetItem { a, key, item } => {
+                    dynamic!(
+                        dynamic::set_item(&mut vm.store, fp.get(a), fp.get(key), fp.get(item))
+                            .then_some(())
+                    )
+                }
+                Op::Length { to, a } => fp.set(to, dynamic!(dynamic::length(fp.get(a)))),
+                Op::FirstOfIntegers { to, a, b } => {
+                    fp.set(to, dynamic!(Some(fp.get(a)).filter(|a| a.both_small_ints(fp.get(b)))))
+                }
+                Op::Nth { to, a, index } => fp.set(to, values::nth(fp.get(a), index as usize)),
+                Op::MakeTable { to, ref plan } => {
+                    if vm.store.wants_collection() {
+                        upkeep!();
+                    }
+                    fp.set(to, fp.table(&mut vm.store, plan));
+                }
+                Op::Branch { when, a, skip } => unless!(fp.get(a).is_truthy() != when, skip),
+                Op::Loop { back, cost } => go_back!(back, cost),
+                Op::Count { counter, step, limit, back, cost } => {
+                    match dynamic::count(fp.get(counter), fp.get(step), fp.get(limit)) {
+                        Some(Some(next)) => {
+                            fp.set(counter, next);
+                            go_back!(back, cost)
+                        }
+                        Some(None) => {}
+                        None => general!(),
+                    }
+                }
+                Op::Next { table, cursor, key, item, skip } => {
+                    let Some(entry) = dynamic::next_entry(fp.get(table), fp.get(cursor)) else {
+                        general!()
+                    };
+                    unless!(entry.is_some(), skip);
+                    for (slot, value) in
+                        [cursor, key, item].into_iter().zip(entry.into_iter().flatten())
+                    {
+                        fp.set(slot, value);
+                    }
+                }
+                Op::Invoke { captured, count, is_last, callee, arguments } => {
+                    let (closure, arguments) =
+                        (callee!(captured, callee), arguments.map(|slot| fp.get(slot)));
+                    let code = CodeObject::of_closure(closure);
+                    if code.entrance != Entrance::Plain || code.inputs > count.into() {
+                        any_flexible_call!(
+                            closure,
+                            code,
+                            is_last,
+                            arguments.get(..count.into()).unwrap_or(&[])
+                        )
+                    }
+                    flexible_call!(closure, code, is_last, |frame| {
+                        frame.0.add(FIRST_LOCAL).cast::<[Value; _]>().write(arguments)
+                    })
+                }
+                Op::InvokeMany { captured, is_last, callee, ref plan } => {
+                    let (closure, mut list) =
+                        (callee!(captured, callee), [Value::UNIT; MOST_VALUES]);
+                    let Some(count) = fp.gather(plan, &mut list) else { general!() };
+                    let code = CodeObject::of_closure(closure);
+                    any_flexible_call!(closure, code, is_last, &list[..count])
+                }
+                Op::ReturnAll { result, ref plan } => {
+                    if vm.store.wants_collection() {
+                        upkeep!();
+                    }
+                    let wants_one = fp.get(result) == Value::HOLE && fp.wants_one();
+                    let Some(results) = fp.results(&mut vm.store, plan, wants_one) else {
+                        general!()
+                    };
+                    leave!(result, results)
+                }
+                Op::ReturnNothing { result } => {
+                    let wants_one = fp.get(result) == Value::HOLE && fp.wants_one();
+                    leave!(result, if wants_one { Value::UNIT } else { values::NONE })
+                }
                 Op::Halt => break 'ops Exit::Finished,
             }
             pc = pc.add(1);

@@ -231,7 +231,7 @@ impl Machine {
 
     /// Pays for what the store has unified, compared and copied.
     #[inline]
-    pub(crate) fn charge_traversals(&mut self) {
+    pub fn charge_traversals(&mut self) {
         self.fuel -= self.store.take_work() as i64;
     }
 

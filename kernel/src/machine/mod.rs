@@ -1,10 +1,13 @@
 //! The machine that runs one kell: its store, its threads, and its meters.
 
 mod calls;
+mod calls_under_way;
 mod census;
 mod collect;
 mod deadlocks;
+mod dynamic;
 mod fault;
+mod flexible;
 #[allow(unsafe_code)]
 mod interpret;
 mod interrupt;
@@ -18,6 +21,7 @@ mod raise;
 mod report;
 mod request;
 mod run;
+mod saved_frames;
 mod shuffle;
 #[allow(unsafe_code)]
 mod stack;
@@ -30,9 +34,11 @@ mod variables;
 
 pub(crate) use calls::EXPORTS;
 pub use calls::{CallId, Reply};
+pub use calls_under_way::{CallUnderWay, Mentioned};
 pub use census::Census;
 pub use deadlocks::Deadlock;
 pub use fault::Fault;
+pub use flexible::Uncallable;
 pub use interrupt::Interrupt;
 pub use limits::{Limit, Limits, Weight};
 pub use meter::{Cost, Grant, LONG_STEP, Receipt};
@@ -76,6 +82,8 @@ pub struct Machine {
     dormant: usize,
     /// Whether a collection has freed a thread that would have waited for ever.
     abandoned: bool,
+    /// The general step is running a builtin, so the current thread's stack is as it has been saved.
+    lends_stack: bool,
     /// The program's own thread, while it lasts.
     main: Option<usize>,
     /// What the builtin that has just given [`Fault::Request`] wants.
@@ -138,6 +146,7 @@ impl Default for Machine {
             waits: 0,
             dormant: 0,
             abandoned: false,
+            lends_stack: false,
             main: None,
             request: None,
             tables: None,
@@ -155,11 +164,11 @@ impl Machine {
     }
 
     /// The kell's own dictionary, in which the library keeps its settings, if it has been made.
-    pub(crate) fn locals(&self) -> Option<Dictionary> {
+    pub fn locals(&self) -> Option<Dictionary> {
         self.tables.as_ref()?.locals?.as_dictionary()
     }
 
-    pub(crate) fn make_locals(&mut self) -> Value {
+    pub fn make_locals(&mut self) -> Value {
         let locals = self.locals().unwrap_or_else(|| self.store.dictionary()).value();
         *self.tables().locals.insert(locals)
     }

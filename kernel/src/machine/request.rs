@@ -174,7 +174,7 @@ impl Choice {
 
 impl Machine {
     /// Writes to the program's output. The builtin returns this.
-    pub(crate) fn write(&mut self, stream: Stream, text: String) -> Result<Value, Fault> {
+    pub fn write(&mut self, stream: Stream, text: String) -> Result<Value, Fault> {
         Err(self.ask(Request::Write(stream, text)))
     }
 

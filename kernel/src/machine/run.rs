@@ -172,8 +172,8 @@ impl Machine {
         self.run_instructions()
     }
 
-    /// Runs up to the first call at most. Jumps go only forward, so a thread that then has a fault
-    /// at another instruction has done some.
+    /// Runs up to the first call or loop at most. So a thread that then has a fault at another
+    /// instruction has done some.
     #[cold]
     fn run_first_stretch(&mut self) -> Result<Flow, Fault> {
         let place = |machine: &mut Machine| {
@@ -195,6 +195,7 @@ impl Machine {
             let price = match interpret(self) {
                 Exit::OutOfFuel => return Ok(Flow::Moved),
                 Exit::Finished => return Ok(Flow::Finished),
+                Exit::Fault(Fault::NeedsStack) => prices::GENERAL_STEP,
                 Exit::Fault(fault) => return Err(fault),
                 Exit::Wait(var) => {
                     self.thread().stack.rewind();
@@ -217,6 +218,7 @@ impl Machine {
     fn handle(&mut self, fault: Fault) -> Option<Stop> {
         match fault {
             Fault::Request => unreachable!("`run` passes it on"),
+            Fault::NeedsStack | Fault::Moved => unreachable!("the general step deals with these"),
             Fault::Raise(exception) => return self.raise(exception),
             Fault::Wait(var) => self.suspend(State::Waiting, &[var], true),
             Fault::WaitQuietly(var) => self.suspend(State::Waiting, &[var], false),

@@ -15,6 +15,9 @@ use ozk_store::{Collection, Value};
 
 /// In words.
 const LARGE_STEP: usize = 32 * 1024;
+/// A flexible call whose frame would end beyond this word is refused, so that a program can catch
+/// a runaway recursion. A stack stops growing here first, which sends such a call to the general step.
+pub(super) const DEEPEST_FLEXIBLE_CALL: usize = 1 << 21;
 
 #[derive(Clone)]
 pub(crate) struct Stack {
@@ -160,11 +163,18 @@ impl Stack {
     fn resumption(&self, base: usize) -> (usize, usize, usize) {
         // SAFETY: a frame's return address is a `Resume` of its caller's routine, or the bottom one.
         match *unsafe { &*word_address(self.words[base + RETURN_SLOT]) } {
-            Op::Resume { to, frame_size, at } => {
+            Op::Resume { to, frame_size, at, .. } => {
                 (to.into(), base - usize::from(frame_size), at as usize)
             }
             _ => unreachable!("a return address is a Resume"),
         }
+    }
+
+    /// Whether the top frame's caller takes only the first of its results.
+    pub fn caller_wants_one(&self) -> bool {
+        // SAFETY: as in `resumption`.
+        let resume = unsafe { &*word_address(self.words[self.base + RETURN_SLOT]) };
+        matches!(resume, Op::Resume { wants_one: true, .. })
     }
 
     pub fn caller(&self, frame: Frame) -> Option<Frame<'_>> {
@@ -234,7 +244,12 @@ impl Stack {
         } else {
             // A large stack grows in small steps, so that it can use nearly all its kell's limit.
             let length = self.words.len();
-            8 * (end - length).max((length / 2).min(LARGE_STEP).max(length / 16))
+            let step = (end - length).max((length / 2).min(LARGE_STEP).max(length / 16));
+            8 * if end <= DEEPEST_FLEXIBLE_CALL {
+                step.min(DEEPEST_FLEXIBLE_CALL - length)
+            } else {
+                step
+            }
         }
     }
 
@@ -287,9 +302,12 @@ impl Stack {
         else {
             return self.finish_instruction(result);
         };
-        // Such an op is the last of its instruction.
         self.words[self.base + usize::from(*to)] = result;
         self.pc = self.pc.wrapping_add(1);
+        // SAFETY: an op follows, since control does not run off the end. Only a `Resume` can be of the same instruction.
+        if let Op::Resume { .. } = unsafe { &*self.pc } {
+            self.pc = self.pc.wrapping_add(1);
+        }
     }
 
     fn finish_instruction(&mut self, result: Value) {
@@ -299,6 +317,19 @@ impl Stack {
             self.write(to, result);
         }
         self.go_to(next);
+    }
+
+    /// Makes this frame, whose call is under way, the top one, and ends that call with these results.
+    pub(super) fn finish_call(&mut self, frame: Frame, results: Value) {
+        let lowered = &frame.routine.lowered;
+        let Op::Resume { wants_one, to, .. } =
+            lowered.ops[lowered.entries[frame.at + 1] as usize - 1]
+        else {
+            unreachable!("a call ends with a Resume")
+        };
+        self.words[frame.base + usize::from(to)] =
+            if wants_one { crate::values::nth(results, 0) } else { results };
+        self.go_to(frame.position(frame.at + 1));
     }
 
     /// The first argument of the builtin that the top frame is at.

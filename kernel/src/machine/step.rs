@@ -2,11 +2,11 @@
 
 use super::stack::Frame;
 use super::{Fault, Machine};
-use crate::builtins::{self, Builtin, need};
+use crate::builtins::{self, Builtin, Form, need};
 use crate::code::routine_of;
 use crate::portable::{Field, Instr, Label, Local, MAX_ARITY, Operand};
 use crate::prices;
-use ozk_store::{Kind, Layout, Record, Value};
+use ozk_store::{Keys, Kind, Layout, Record, Value};
 use smallvec::SmallVec;
 
 pub(super) type Arguments = SmallVec<[Value; 8]>;
@@ -22,9 +22,7 @@ pub(super) enum Flow {
 impl Machine {
     /// Runs the current thread's instruction. On a fault, the thread is still at it.
     pub(super) fn step(&mut self) -> Result<Flow, Fault> {
-        #[allow(unsafe_code)]
-        // SAFETY: the machine collects only between instructions, and the frame does not outlive this one.
-        let frame = unsafe { self.thread().stack.top_frame().unbounded() };
+        let frame = self.running_frame();
         self.thread().stack.go_to(frame.position(frame.at));
         let flow = self.perform(frame)?;
         match flow {
@@ -35,16 +33,28 @@ impl Machine {
         Ok(flow)
     }
 
-    fn read(&mut self, frame: Frame, operand: Operand) -> Value {
+    /// The result must not outlive the instruction.
+    pub(super) fn running_frame<'step>(&mut self) -> Frame<'step> {
+        self.for_this_step(self.threads[self.current()].stack.top_frame())
+    }
+
+    /// A frame of the current thread, whose stack is about to change. It must not outlive the instruction.
+    #[allow(unsafe_code)]
+    pub(super) fn for_this_step<'step>(&self, frame: Frame) -> Frame<'step> {
+        // SAFETY: the machine collects only between instructions.
+        unsafe { frame.unbounded() }
+    }
+
+    pub(super) fn read(&mut self, frame: Frame, operand: Operand) -> Value {
         self.thread().stack.read(frame, operand).resolve()
     }
 
-    fn read_all(&mut self, frame: Frame, operands: &[Operand]) -> Arguments {
+    pub(super) fn read_all(&mut self, frame: Frame, operands: &[Operand]) -> Arguments {
         let stack = &self.thread().stack;
         operands.iter().map(|&operand| stack.read(frame, operand).resolve()).collect()
     }
 
-    fn set(&mut self, local: Local, value: Value) -> Flow {
+    pub(super) fn set(&mut self, local: Local, value: Value) -> Flow {
         self.thread().stack.write(local, value);
         Flow::Next
     }
@@ -81,8 +91,12 @@ impl Machine {
                 self.set(*to, closure)
             }
             Instr::Primitive { builtin, arguments, to } => {
-                let result = self.invoke(frame, routine.builtins[*builtin as usize], arguments)?;
-                to.map_or(Flow::Next, |to| self.set(to, result))
+                match self.invoke(frame, routine.builtins[*builtin as usize], arguments) {
+                    Err(Fault::Moved) => Flow::Moved,
+                    result => {
+                        result.map(|result| to.map_or(Flow::Next, |to| self.set(to, result)))?
+                    }
+                }
             }
             Instr::Test { builtin, arguments, otherwise } => branch(
                 self.invoke(frame, routine.builtins[*builtin as usize], arguments)? == Value::TRUE,
@@ -165,6 +179,31 @@ impl Machine {
             &Instr::Raise { exception, .. } => {
                 return Err(Fault::Raise(need(self.read(frame, exception))?));
             }
+            Instr::Accept { .. } | Instr::Keep { .. } => Flow::Next,
+            &Instr::Invoke { wants, spreads, fallback, callee, ref arguments, .. } => {
+                let arguments = self.read_values(frame, arguments, spreads)?;
+                let callee = self.read(frame, callee);
+                self.call_flexibly(frame, callee, &arguments, wants, fallback)?
+            }
+            Instr::ReturnAll { spreads, values } => self.return_all(frame, values, *spreads)?,
+            &Instr::Branch { when, condition, target } => {
+                branch(self.read(frame, condition).is_truthy() != when, &target)
+            }
+            &Instr::Loop { target } => self.jump_back(frame, target),
+            &Instr::Count { counter, step, limit, target } => {
+                self.count(frame, [counter, step, limit], target)
+            }
+            &Instr::Next { table, cursor, key, item, otherwise } => {
+                branch(self.next_entry(frame, table, cursor, [key, item]), &otherwise)
+            }
+            Instr::MakeTable { to, keys, operands } => {
+                let operands = self.read_all(frame, operands);
+                let (keys, values) = operands.split_at(*keys as usize);
+                let items = values.len() - keys.len();
+                let table =
+                    self.store.filled_table(&Keys::new(keys.into()), items, |index| values[index]);
+                self.set(*to, table.value())
+            }
         })
     }
 
@@ -174,8 +213,20 @@ impl Machine {
         builtin: &Builtin,
         arguments: &[Operand],
     ) -> Result<Value, Fault> {
-        let arguments = self.read_all(frame, arguments);
-        (builtin.run)(self, &arguments)
+        let spreads = matches!(builtin.form, Form::Flexible | Form::Direct);
+        let arguments = self.read_values(frame, arguments, spreads)?;
+        self.run_with_stack(builtin, &arguments)
+    }
+
+    pub(super) fn run_with_stack(
+        &mut self,
+        builtin: &Builtin,
+        arguments: &[Value],
+    ) -> Result<Value, Fault> {
+        self.lends_stack = true;
+        let result = (builtin.run)(self, arguments);
+        self.lends_stack = false;
+        result
     }
 
     pub(super) fn explain_types(
@@ -215,7 +266,7 @@ impl Machine {
         self.kernel_error("boolCaseType", &[file, line, condition])
     }
 
-    fn result(&mut self, frame: Frame) -> Value {
+    pub(super) fn result(&mut self, frame: Frame) -> Value {
         self.read(frame, Operand::Local(frame.routine.portable.result().expect("verified")))
     }
 

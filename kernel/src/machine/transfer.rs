@@ -119,8 +119,7 @@ fn rebuild(store: &Store, image: &ThreadImage) -> Result<Stack, Invalid> {
             return invalid("a frame has no code");
         };
         match routine.portable.code.get(at) {
-            Some(Instr::Call { .. }) => {}
-            Some(_) if !in_call => {}
+            Some(_) if !in_call || routine.can_call_at(at) => {}
             _ => return invalid("a frame is at no safe point"),
         }
         stack.push(caller, code, at);

@@ -1,6 +1,9 @@
 //! What each instruction reads and writes, and which locals are live where.
 
-use super::{Field, Instr, Label, Local, Operand, Procedure};
+use super::{Field, Instr, Label, Local, Operand, Procedure, Wants};
+
+const MOST_PASSES: usize = 256;
+const MOST_WORDS_IN_ALL_PASSES: usize = 1 << 27;
 
 /// Defines each visitor twice, over shared and over mutable references.
 macro_rules! visitors {
@@ -8,14 +11,19 @@ macro_rules! visitors {
         pub fn $reads(&$($mutable)? self, mut visit: impl FnMut(&$($mutable)? Operand)) {
             match self {
                 Instr::NewVar { .. } | Instr::Jump { .. } | Instr::TakeResult { .. } | Instr::Return { value: None } => {}
+                Instr::Accept { .. } | Instr::Loop { .. } => {}
                 Instr::Copy { from: operand, .. }
                 | Instr::If { condition: operand, .. }
+                | Instr::Branch { condition: operand, .. }
                 | Instr::Match { subject: operand, .. }
                 | Instr::MatchChars { subject: operand, .. }
                 | Instr::BindResult { value: operand }
                 | Instr::Return { value: Some(operand) }
                 | Instr::Raise { exception: operand, .. } => visit(operand),
-                Instr::Unify { left, right } | Instr::Apply { callee: left, arguments: right } => {
+                Instr::Count { counter, step, limit, .. } => [counter, step, limit].into_iter().for_each(visit),
+                Instr::Unify { left, right }
+                | Instr::Apply { callee: left, arguments: right }
+                | Instr::Next { table: left, cursor: right, .. } => {
                     visit(left);
                     visit(right);
                 }
@@ -27,16 +35,21 @@ macro_rules! visitors {
                     }
                 }
                 Instr::Closure { captures, .. } => IntoIterator::into_iter(captures).flatten().for_each(visit),
-                Instr::Primitive { arguments, .. } | Instr::Test { arguments, .. } => {
-                    IntoIterator::into_iter(arguments).for_each(visit)
-                }
-                Instr::Call { callee, arguments, .. } | Instr::TailCall { callee, arguments, .. } => {
+                Instr::Primitive { arguments, .. }
+                | Instr::Test { arguments, .. }
+                | Instr::ReturnAll { values: arguments, .. }
+                | Instr::MakeTable { operands: arguments, .. }
+                | Instr::Keep { values: arguments } => IntoIterator::into_iter(arguments).for_each(visit),
+                Instr::Call { callee, arguments, .. }
+                | Instr::TailCall { callee, arguments, .. }
+                | Instr::Invoke { callee, arguments, .. } => {
                     std::iter::once(callee).chain(arguments).for_each(visit)
                 }
             }
         }
 
-        /// The locals that are written when the instruction goes on to the next.
+        /// The locals that are written when the instruction goes on to the next. `Count` and
+        /// `Next` also change a local that they read.
         pub fn $writes(&$($mutable)? self, mut visit: impl FnMut(&$($mutable)? Local)) {
             match self {
                 Instr::Copy { to, .. }
@@ -44,7 +57,10 @@ macro_rules! visitors {
                 | Instr::Closure { to, .. }
                 | Instr::Primitive { to: Some(to), .. }
                 | Instr::Call { to: Some(to), .. }
+                | Instr::Invoke { to, .. }
+                | Instr::MakeTable { to, .. }
                 | Instr::TakeResult { to } => visit(to),
+                Instr::Next { key, item, .. } => [key, item].into_iter().for_each(visit),
                 Instr::Make { to, fields, .. } => {
                     for field in fields {
                         if let Field::Fresh(local) = field {
@@ -66,6 +82,10 @@ macro_rules! visitors {
                 | Instr::If { otherwise: label, .. }
                 | Instr::Match { otherwise: label, .. }
                 | Instr::MatchChars { otherwise: label, .. }
+                | Instr::Next { otherwise: label, .. }
+                | Instr::Branch { target: label, .. }
+                | Instr::Loop { target: label }
+                | Instr::Count { target: label, .. }
                 | Instr::Jump { target: label } => Some(label),
                 _ => None,
             }
@@ -79,7 +99,24 @@ impl Instr {
 
     pub(crate) fn falls_through(&self) -> bool {
         use Instr::*;
-        !matches!(self, Jump { .. } | TailCall { .. } | Apply { .. } | Return { .. } | Raise { .. })
+        !matches!(
+            self,
+            Jump { .. }
+                | TailCall { .. }
+                | Apply { .. }
+                | Return { .. }
+                | Raise { .. }
+                | ReturnAll { .. }
+                | Loop { .. }
+        )
+    }
+
+    /// Where it jumps back to, if it does.
+    pub(crate) fn loop_head(&self) -> Option<Label> {
+        match *self {
+            Instr::Loop { target } | Instr::Count { target, .. } => Some(target),
+            _ => None,
+        }
     }
 
     pub(crate) fn uses_result(&self) -> bool {
@@ -90,6 +127,8 @@ impl Instr {
                 | TakeResult { .. }
                 | Return { value: Some(_) }
                 | TailCall { with_result: true, .. }
+                | ReturnAll { .. }
+                | Invoke { wants: Wants::Last, .. }
         )
     }
 
@@ -103,6 +142,10 @@ impl Instr {
             Primitive { arguments, .. }
             | Test { arguments, .. }
             | Call { arguments, .. }
+            | Invoke { arguments, .. }
+            | ReturnAll { values: arguments, .. }
+            | MakeTable { operands: arguments, .. }
+            | Keep { values: arguments }
             | TailCall { arguments, .. } => arguments.len(),
             _ => 0,
         }
@@ -132,33 +175,52 @@ impl Liveness {
         procedure.code.len().saturating_mul(procedure.locals as usize / 64 + 1)
     }
 
-    /// The procedure's indices and jumps have been checked.
-    pub(super) fn of(procedure: &Procedure) -> Liveness {
-        let stride = procedure.locals as usize / 64 + 1;
-        let mut liveness = Liveness { stride, bits: vec![0; Liveness::words_for(procedure)] };
-        for (at, instr) in procedure.code.iter().enumerate().rev() {
-            let (row, later) = liveness.bits[at * stride..].split_at_mut(stride);
-            let row_at = |label: Label| &later[(label as usize - at - 1) * stride..][..stride];
-            if instr.falls_through() {
-                row.copy_from_slice(row_at(at as Label + 1));
-                instr.writes(|&local| row[local as usize / 64] &= !bit(local));
-            }
-            let jumped = instr.branch().map(|&label| LiveSet { row: row_at(label), handler: None });
-            let caught =
-                procedure.handler_at(at).map(|handler| (row_at(handler.target), handler.exception));
-            for (index, word) in row.iter_mut().enumerate() {
-                *word |= jumped.map_or(0, |set| set.word(index))
-                    | caught.map_or(0, |caught| without(caught, index));
-            }
-            let mut read = |local: Local| row[local as usize / 64] |= bit(local);
-            instr.reads(|operand| match *operand {
-                Operand::Local(local) => read(local),
-                Operand::Capture(_) => read(procedure.locals),
-                Operand::Constant(_) => {}
-            });
-            procedure.result().filter(|_| instr.uses_result()).into_iter().for_each(read);
+    /// The procedure's indices and jumps have been checked. It takes a pass for each level of
+    /// nested loops, and gives `None` if that is too much work.
+    pub(super) fn of(procedure: &Procedure) -> Option<Liveness> {
+        let (stride, words) = (procedure.locals as usize / 64 + 1, Liveness::words_for(procedure));
+        let mut liveness = Liveness { stride, bits: vec![0; words] };
+        let mut is_loop_head = vec![false; procedure.code.len()];
+        for head in procedure.code.iter().filter_map(Instr::loop_head) {
+            is_loop_head[head as usize] = true;
         }
-        liveness
+        let mut row = vec![0; stride];
+        for _ in 0..MOST_PASSES.min(MOST_WORDS_IN_ALL_PASSES / words) {
+            let mut is_settled = true;
+            for at in (0..procedure.code.len()).rev() {
+                liveness.find_row(procedure, at, &mut row);
+                is_settled &= !is_loop_head[at] || liveness.row(at) == row;
+                liveness.bits[at * stride..][..stride].copy_from_slice(&row);
+            }
+            if is_settled {
+                return Some(liveness);
+            }
+        }
+        None
+    }
+
+    /// From the rows of the instructions that may follow.
+    fn find_row(&self, procedure: &Procedure, at: usize, row: &mut [u64]) {
+        let (instr, row_at) = (&procedure.code[at], |label: Label| self.row(label as usize));
+        row.fill(0);
+        if instr.falls_through() {
+            row.copy_from_slice(self.row(at + 1));
+            instr.writes(|&local| row[local as usize / 64] &= !bit(local));
+        }
+        let jumped = instr.branch().map(|&label| row_at(label));
+        let caught =
+            procedure.handler_at(at).map(|handler| (row_at(handler.target), handler.exception));
+        for (index, word) in row.iter_mut().enumerate() {
+            *word |= jumped.map_or(0, |jumped| jumped[index])
+                | caught.map_or(0, |caught| without(caught, index));
+        }
+        let mut read = |local: Local| row[local as usize / 64] |= bit(local);
+        instr.reads(|operand| match *operand {
+            Operand::Local(local) => read(local),
+            Operand::Capture(_) => read(procedure.locals),
+            Operand::Constant(_) => {}
+        });
+        procedure.result().filter(|_| instr.uses_result()).into_iter().for_each(read);
     }
 
     fn row(&self, at: usize) -> &[u64] {

@@ -1,6 +1,6 @@
 //! Portable code: the form that images hold, and so a stored format.
 //!
-//! Jumps only go forward, since every loop is a call. Each instruction is a safe point: a frame
+//! Only `Loop` and `Count` jump back, and they pay fuel as a call does. Each instruction is a safe point: a frame
 //! is its procedure, an instruction's index, and the values that are live there (see
 //! `Liveness`). An instruction that has to wait is run again from its start.
 //!
@@ -12,7 +12,7 @@ mod flow;
 mod verify;
 
 pub(crate) use flow::{LiveSet, Liveness};
-pub use verify::{Invalid, MAX_ARITY, MAX_LOCALS};
+pub use verify::{Invalid, LONGEST_FIELD, MAX_ARITY, MAX_LOCALS, MAX_TABLE_OPERANDS};
 pub(crate) use verify::{can_be_analysed, verify};
 
 use rkyv::rancor;
@@ -164,6 +164,78 @@ pub enum Instr {
         fields: Vec<Option<Local>>,
         otherwise: Label,
     },
+    /// Does nothing. As a function's first instruction, it says how an `Invoke` enters it: with
+    /// `has_rest`, its last input gets the further arguments as [values](crate::values). The role
+    /// is its language's own mark, and 0 for the functions of a program.
+    Accept {
+        has_rest: bool,
+        role: u8,
+    },
+    /// `to := ` what a function gives. Arguments that it lacks are `unit`, and others are dropped.
+    /// If it `spreads`, the last argument stands for any number. If the callee is no function, or the
+    /// stack is too deep, the builtin `fallback` runs instead, on the callee and the arguments.
+    Invoke {
+        wants: Wants,
+        spreads: bool,
+        fallback: u32,
+        callee: Operand,
+        arguments: Vec<Operand>,
+        to: Local,
+    },
+    /// As `Return`, with any number of values. A caller that wants one gets the first, or `unit`.
+    ReturnAll {
+        spreads: bool,
+        values: Vec<Operand>,
+    },
+    /// Jump if the condition's truth is `when`. Only `false` and `unit` are untrue.
+    Branch {
+        when: bool,
+        condition: Operand,
+        target: Label,
+    },
+    /// Jump back.
+    Loop {
+        target: Label,
+    },
+    /// Add the step to the counter and jump back, unless that would pass the limit. The counter is a
+    /// local. The three are integers of 64 bits, or else floats; with any others it goes on.
+    Count {
+        counter: Operand,
+        step: Operand,
+        limit: Operand,
+        target: Label,
+    },
+    /// Take the table's first entry from the cursor on, and move that local past it, or else jump.
+    Next {
+        table: Operand,
+        cursor: Operand,
+        key: Local,
+        item: Local,
+        otherwise: Label,
+    },
+    /// `to := ` a table. The operands are so many keys, which are distinct constant strings, then
+    /// their items, and then the items from 1 on.
+    MakeTable {
+        to: Local,
+        keys: u32,
+        operands: Vec<Operand>,
+    },
+    /// Does nothing, but reads these, so that they are live up to here.
+    Keep {
+        values: Vec<Operand>,
+    },
+}
+
+// Format 1 has the instructions up to `Raise`, in this many bytes each.
+const _: () = assert!(size_of::<ArchivedInstr>() == 32);
+
+/// What an `Invoke` takes of its callee's results.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Archive, Serialize, Deserialize)]
+pub enum Wants {
+    One,
+    All,
+    /// All, to return them. A callee whose role is 0 takes the place of the frame.
+    Last,
 }
 
 /// An exception raised in `start..end` goes into the local, and on at `target`.
@@ -197,6 +269,7 @@ pub enum Constant {
         layout: u32,
         fields: Vec<u32>,
     },
+    Hashed(Vec<u8>),
 }
 
 /// The label and the features are constants.
@@ -267,6 +340,14 @@ impl Procedure {
         self.handlers.get(index).filter(|handler| handler.start as usize <= at)
     }
 
+    /// Whether its last input takes the rest of an `Invoke`'s arguments, and its role, if it says.
+    pub fn acceptance(&self) -> Option<(bool, u8)> {
+        match self.code.first() {
+            Some(&Instr::Accept { has_rest, role }) => Some((has_rest, role)),
+            _ => None,
+        }
+    }
+
     /// The local that holds the result.
     pub(crate) fn result(&self) -> Option<Local> {
         self.arity.checked_sub(1).filter(|_| self.returns)
@@ -279,7 +360,7 @@ impl Procedure {
         };
         let constant = |constant: &Constant| match constant {
             Constant::Atom(text) | Constant::Chars(text) | Constant::Text(text) => text.len(),
-            Constant::BigInt(bytes) => bytes.len(),
+            Constant::BigInt(bytes) | Constant::Hashed(bytes) => bytes.len(),
             Constant::Record { fields, .. } => 4 * fields.len(),
             _ => 0,
         };

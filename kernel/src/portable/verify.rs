@@ -4,10 +4,14 @@
 //! is in range, control never runs off the end, and no local is read before it is written.
 
 use super::{Constant, Field, Instr, Liveness, Local, Operand, Procedure, Unit};
-use crate::builtins::{self, Gives};
+use crate::builtins::{self, Form, Gives};
+use ozk_store::HashSet;
 
 pub const MAX_LOCALS: u32 = 64_000;
 pub const MAX_ARITY: u32 = 30_000;
+pub const MAX_TABLE_OPERANDS: usize = 256;
+/// In bytes. A longer key costs more to compare than an instruction pays.
+pub const LONGEST_FIELD: usize = 64;
 const MAX_INSTRUCTIONS: usize = 1 << 24;
 /// Bounds instructions times locals, and with it the time and memory of the analysis.
 const MAX_LIVENESS_WORDS: usize = 1 << 25;
@@ -37,7 +41,7 @@ pub fn verify(procedure: &Procedure, unit: &Unit) -> Result<Liveness, Invalid> {
             .and_then(|()| check_flow(procedure, at, instr))
             .map_err(|Invalid(reason)| Invalid(format!("instruction {at}: {reason}")))?;
     }
-    let liveness = Liveness::of(procedure);
+    let liveness = Liveness::of(procedure).ok_or(Invalid("its loops nest too deeply".into()))?;
     let is_given = |local: Local| local < procedure.arity || local == procedure.locals;
     require(liveness.before(0).iter().all(is_given), "a local is read before it is written")?;
     Ok(liveness)
@@ -159,8 +163,47 @@ fn check_instr(procedure: &Procedure, unit: &Unit, instr: &Instr) -> Result<(), 
         Instr::Call { arguments, .. } | Instr::TailCall { arguments, .. } => {
             require(arguments.len() < MAX_ARITY as usize, "too many arguments")
         }
+        &Instr::Accept { has_rest, .. } => require(
+            procedure.returns && procedure.arity > u32::from(has_rest),
+            "the procedure is no such function",
+        ),
+        Instr::Invoke { spreads, fallback, arguments, .. } => {
+            let fallback =
+                procedure.builtins.get(*fallback as usize).and_then(|name| builtins::find(name));
+            require(
+                fallback.is_some_and(|fallback| fallback.form == Form::Fallback),
+                "it has no fallback",
+            )?;
+            check_values(arguments, *spreads)
+        }
+        Instr::ReturnAll { spreads, values } => check_values(values, *spreads),
+        Instr::Count { counter: changed, .. } | Instr::Next { cursor: changed, .. } => {
+            require(matches!(changed, Operand::Local(_)), "what it changes is no local")
+        }
+        Instr::MakeTable { keys, operands, .. } => check_table(procedure, *keys as usize, operands),
         _ => Ok(()),
     }
+}
+
+fn check_values(values: &[Operand], spreads: bool) -> Result<(), Invalid> {
+    require(!spreads || !values.is_empty(), "there is nothing to spread")?;
+    require(values.len() < MAX_ARITY as usize, "too many values")
+}
+
+fn check_table(procedure: &Procedure, keys: usize, operands: &[Operand]) -> Result<(), Invalid> {
+    require(
+        2 * keys <= operands.len() && operands.len() <= MAX_TABLE_OPERANDS,
+        "a table is malformed",
+    )?;
+    let mut seen = HashSet::default();
+    let is_new_string = |key: &Operand| match *key {
+        Operand::Constant(index) => {
+            let key = &procedure.constants[index as usize];
+            matches!(key, Constant::Hashed(text) if text.len() <= LONGEST_FIELD) && seen.insert(key)
+        }
+        _ => false,
+    };
+    require(operands[..keys].iter().all(is_new_string), "a table's keys are not distinct strings")
 }
 
 /// So that the fields of a record can be filled in any order.
@@ -176,6 +219,9 @@ fn fresh_fields_are_apart(fields: &[Field]) -> bool {
 fn check_flow(procedure: &Procedure, at: usize, instr: &Instr) -> Result<(), Invalid> {
     let later = at + 1..procedure.code.len();
     require(!instr.falls_through() || !later.is_empty(), "control runs off the end")?;
+    if let Some(head) = instr.loop_head() {
+        return require(head as usize <= at, "a loop does not go back");
+    }
     require(
         instr.branch().is_none_or(|&label| later.contains(&(label as usize))),
         "a jump does not go forward",

@@ -31,7 +31,9 @@ pub(super) fn cost(leaf: Value, room: usize) -> (u64, usize) {
         Kind::BigInt => (prices::decimal(leaf.words()), decimal_bytes(leaf)),
         Kind::Float => (prices::FLOAT_FORMATTED, 32),
         Kind::BitString => escaped(Bits::of(leaf).map_or(0, |bits| bits.width())),
-        Kind::Atom | Kind::Text | Kind::ByteString => escaped(8 * leaf.content_words().max(1)),
+        Kind::Atom | Kind::Text | Kind::ByteString | Kind::Hashed => {
+            escaped(8 * leaf.content_words().max(1))
+        }
         _ => (prices::LEAF_PRINTED, 32),
     }
 }
@@ -51,6 +53,10 @@ pub(super) fn write<M: Meter>(
         Kind::Atom => write_atom(out, leaf.as_atom().as_deref().map_or("", |text| cut(text, room))),
         Kind::Text => write_quoted(out, cut(leaf.as_text().unwrap_or(""), room), '"'),
         Kind::ByteString => write_bytes(out, leaf.as_byte_string().unwrap_or(&[]), room),
+        Kind::Hashed => {
+            let bytes = leaf.as_hashed().unwrap_or(&[]);
+            write_quoted(out, &String::from_utf8_lossy(&bytes[..bytes.len().min(room)]), '"');
+        }
         Kind::BitString => {
             out.push_str("<BitString \"");
             if let Some(bits) = Bits::of(leaf) {

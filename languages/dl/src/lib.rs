@@ -26,6 +26,7 @@ pub const LANGUAGE: Language = Language {
         include_str!("../runtime/exports.oz"),
         "end\n",
     ),
+    extension: None,
     #[cfg(feature = "services")]
     services: Services { gates: |_| vec![ozk_xml::services::gate()] },
     #[cfg(not(feature = "services"))]

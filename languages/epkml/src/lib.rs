@@ -31,6 +31,7 @@ pub const LANGUAGE: Language = Language {
         include_str!("../runtime/exports.oz"),
         "end\n",
     ),
+    extension: None,
     services: Services::NONE,
 };
 

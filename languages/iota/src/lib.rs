@@ -31,6 +31,7 @@ pub const LANGUAGE: Language = Language {
         include_str!("../runtime/exports.oz"),
         "end\n",
     ),
+    extension: None,
     #[cfg(feature = "services")]
     services: Services { gates: services::gates },
     #[cfg(not(feature = "services"))]

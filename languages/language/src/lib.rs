@@ -5,6 +5,7 @@
 
 #[cfg(feature = "services")]
 use ozk_host::{Grants, service::Gates};
+use ozk_kernel::builtins::Builtin;
 use ozk_source::{Compiled, Loader};
 
 pub struct Language {
@@ -15,7 +16,16 @@ pub struct Language {
     /// The Oz source of what compiled code calls. It may use Oz's library, and defines one global,
     /// whose name is in lower case so that no Oz program can name it.
     pub runtime: &'static str,
+    pub extension: Option<Extension>,
     pub services: Services,
+}
+
+/// What a language adds whose values are not those of Oz.
+pub struct Extension {
+    pub builtins: &'static [&'static [Builtin]],
+    /// Translates the part of its library that is written in the language itself. That may use its
+    /// `runtime`, and defines one more global.
+    pub library: fn() -> Compiled,
 }
 
 pub struct CompileOptions<'a> {

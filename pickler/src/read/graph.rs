@@ -6,7 +6,7 @@ use crate::item;
 use crate::packed::Identity;
 use crate::{Result, damaged};
 use ozk_kernel::code::routine_of;
-use ozk_store::{Dictionary, Kind, Layout, Note, Slots, Store, Value, Var};
+use ozk_store::{Dictionary, Kind, Layout, Note, Slots, Store, Table, Value, Var};
 use std::rc::Rc;
 
 /// Smaller objects are checked against the room only once in this many.
@@ -25,6 +25,8 @@ enum Filling {
     Places(Value, Rc<[u32]>),
     /// With the key that waits for its item.
     Dictionary(Dictionary, Value),
+    /// The entries of a table, with the number of their parts.
+    Entries(Value, usize),
     /// With how many of its entries, the last ones, wait for its need.
     Var(Var, usize),
 }
@@ -84,7 +86,9 @@ impl Reader<'_> {
             let Some(top) = stack.last_mut() else { return Ok(root) };
             self.promised -= 1;
             let (part, next) = self.begin(target, matches!(top.filling, Filling::Var(..)))?;
-            if matches!(top.filling, Filling::Dictionary(..)) && top.left % 2 == 0 {
+            if matches!(top.filling, Filling::Dictionary(..) | Filling::Entries(..))
+                && top.left % 2 == 0
+            {
                 self.pay_for_key(target, part, 3)?;
             }
             top.fill(target, self.replaced(part))?;
@@ -203,6 +207,9 @@ impl Reader<'_> {
             item::SHORT_TEXT => whole(self.string(target, Kind::Text, number as usize)?),
             item::OBJECT if number == item::NOTED => self.noted(target)?,
             item::OBJECT if number == item::TEXT_VIEW => whole(self.text_view(target)?),
+            item::OBJECT if number == item::HASHED => whole(self.hashed(target)?),
+            item::OBJECT if number == item::SHORT_HASHED => return complete(self.hashed(target)?),
+            item::OBJECT if number >= item::TABLE => self.dynamic_object(target, number)?,
             item::OBJECT => self.object(target, number)?,
             item::VAR if !self.is_value => {
                 let (on_bind, on_need) = (self.word()? as usize, self.word()? as usize);
@@ -267,6 +274,42 @@ impl Reader<'_> {
             _ => return damaged("a value has a note that can have none"),
         };
         Ok((target.store.with_note(record, note), left, filling))
+    }
+
+    fn hashed(&mut self, target: &mut Target) -> Result<Value> {
+        let length = self.word()? as usize;
+        target.check_room(length)?;
+        Ok(target.store.hashed(self.contents(length)?))
+    }
+
+    /// An object of a kind that only dynamic languages make. Those who use one check its slots.
+    fn dynamic_object(
+        &mut self,
+        target: &mut Target,
+        form: u32,
+    ) -> Result<(Value, usize, Filling)> {
+        let count = self.word()? as usize;
+        let parts = self.promise(target, count)?;
+        let object = match form {
+            _ if self.is_value => None,
+            item::TABLE | item::HANDLE if form == item::HANDLE || parts == Table::SLOTS => {
+                let kind = if form == item::TABLE { Kind::Table } else { Kind::Handle };
+                let object = target.store.make_with(kind, parts, |_| Value::UNIT);
+                target.store.set_serial(object, self.wide()?);
+                Some(object)
+            }
+            item::ENTRIES if let Some(entries) = target.store.blank_entries(parts) => {
+                return Ok((entries, parts, Filling::Entries(entries, parts)));
+            }
+            item::FRAME => {
+                let code = self.word().and_then(|index| self.code(index, target.store))?;
+                let slot = |slot| if slot == 0 { code } else { Value::UNIT };
+                Some(target.store.make_with(Kind::Frame, 1 + parts, slot))
+            }
+            _ => None,
+        };
+        let Some(object) = object else { return damaged("an object is malformed") };
+        Ok((object, parts, Filling::Slots(object.all_slots())))
     }
 
     fn object(&mut self, target: &mut Target, number: u32) -> Result<(Value, usize, Filling)> {
@@ -339,6 +382,11 @@ impl Unfinished {
                 return merged();
             }
             Filling::Dictionary(_, key) => *key = part,
+            Filling::Entries(entries, parts) => {
+                if !store.put_back(*entries, *parts - self.left, part) {
+                    return damaged("a table has a key that is none, or has one twice");
+                }
+            }
             Filling::Var(var, on_need) if self.left > *on_need => store.add_on_bind(*var, part),
             Filling::Var(var, _) => store.add_on_need(*var, part),
         }

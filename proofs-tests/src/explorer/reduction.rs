@@ -64,7 +64,7 @@ impl Probe<'_> {
         let marks = self.model.code.marks;
         Some(match self.model.code.at(frame.pc).action {
             Action::Local(_) | Action::If { .. } | Action::Case { .. } => true,
-            Action::Try { .. } | Action::Raise { .. } => true,
+            Action::Try { .. } | Action::Raise { .. } | Action::Imperative(_) => true,
             Action::Unify(left, right) => {
                 let (left, right) = (value(left)?, value(right)?);
                 // The left is the one bound if it can be, and a shared one must not be.

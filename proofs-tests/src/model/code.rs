@@ -121,6 +121,7 @@ impl<'p> Parts<'p> {
                 parts.introduced.push(*exception);
             }
             Action::Raise { exception, .. } => parts.terms.push(exception.clone()),
+            Action::Imperative(_) => unreachable!("the paper's language has no such statement"),
         }
         parts
     }

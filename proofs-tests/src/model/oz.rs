@@ -23,6 +23,7 @@ pub fn statement(step: &mut Step, pc: Pc) -> Reduced {
         Action::Case { subject, arms, .. } => case(step, subject, arms, &node.blocks),
         Action::Try { .. } => attempt(step, pc),
         Action::Raise { exception, .. } => raise(step, exception),
+        Action::Imperative(_) => unreachable!("the paper's language has no such statement"),
     }
 }
 

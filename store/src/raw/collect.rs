@@ -5,6 +5,7 @@ use super::flags::SAVED;
 use super::heap::Store;
 use super::object::Header;
 use super::region::Pins;
+use super::weak::WeakEntries;
 use crate::value::{Value, Waiter, space, tag};
 use crate::{Id, Kind, Sort, Wake};
 
@@ -19,7 +20,7 @@ pub enum Reached {
 
 /// A collection under way. Trace every root once, then finish it.
 pub struct Collection<'s> {
-    store: &'s mut Store,
+    pub(super) store: &'s mut Store,
     /// The space that is being emptied.
     from: u64,
     /// In a full collection, the old space and the pins as they were.
@@ -29,6 +30,7 @@ pub struct Collection<'s> {
     cursor: Cursor,
     reached: Vec<Reached>,
     awaited_vars: Vec<Value>,
+    pub(super) weak: WeakEntries,
     roots: usize,
     filled_before: usize,
 }
@@ -58,8 +60,9 @@ impl Store {
     /// Starts to copy the old space. The nursery has just been emptied.
     pub fn collect_old(&mut self) -> Collection<'_> {
         assert!(self.young.filled() == 0, "the nursery is collected first");
+        let weak = self.take_weak_entries();
         let previous = (std::mem::take(&mut self.old), std::mem::take(&mut self.pins));
-        Collection::new(self, space::OLD, previous)
+        Collection { weak, ..Collection::new(self, space::OLD, previous) }
     }
 }
 
@@ -76,6 +79,7 @@ impl<'s> Collection<'s> {
             cursor,
             reached,
             awaited_vars,
+            weak: WeakEntries::default(),
             roots: 0,
             filled_before,
         };
@@ -152,6 +156,7 @@ impl<'s> Collection<'s> {
     /// `still_waiting` leave their variables. `outside` is the live memory outside the heap.
     pub fn finish_old(mut self, outside: usize, still_waiting: impl Fn(Waiter) -> bool) -> usize {
         assert!(self.is_full() && self.next_reached().is_none());
+        self.drop_dead_entries();
         for var in std::mem::take(&mut self.awaited_vars) {
             self.store.drop_stale_waiters(var, &still_waiting);
         }

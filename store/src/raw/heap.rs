@@ -59,6 +59,10 @@ pub struct Store {
     pub(crate) trail: Option<Box<Trail>>,
     /// The space of new objects: see [`Store::allocating_old`].
     fresh: u8,
+    /// Some table has had the key that makes others weak.
+    pub(crate) may_have_weak_tables: bool,
+    /// The highest serial number of a table or a handle.
+    pub(crate) last_serial: u64,
     pub(crate) woken: Vec<Wake>,
     pub(crate) work: u64,
 }
@@ -86,6 +90,8 @@ impl Default for Store {
             is_recording: false,
             trail: None,
             fresh: space::YOUNG as u8,
+            may_have_weak_tables: false,
+            last_serial: 0,
             woken: Vec::new(),
             work: 0,
         }

@@ -41,6 +41,8 @@ pub struct Duplicate<'s> {
     source_pins: &'s Pins,
     /// The addresses of each run of the source, in order, and where the run has gone.
     moves: Vec<(Range<*mut Value>, *mut Value)>,
+    may_have_weak_tables: bool,
+    last_serial: u64,
 }
 
 fn bytes(arena: &Arena) -> usize {
@@ -88,12 +90,17 @@ impl Store {
                 }
             }
         }
+        self.index_tables_again();
     }
 
     pub fn duplicate(&self) -> Duplicate<'_> {
         assert!(self.young.filled() == 0, "the store is collected first");
         assert!(!self.is_recording, "a copy would have the trail's flags, and no trail");
-        Duplicate::of(&self.old, &self.pins)
+        Duplicate {
+            may_have_weak_tables: self.may_have_weak_tables,
+            last_serial: self.last_serial,
+            ..Duplicate::of(&self.old, &self.pins)
+        }
     }
 }
 
@@ -111,7 +118,14 @@ impl<'s> Duplicate<'s> {
         }
         moves.sort_by_key(|(run, _)| run.start);
         let whole = runs(&memory).next();
-        let mut duplicate = Duplicate { memory, pins: Pins::default(), source_pins, moves };
+        let mut duplicate = Duplicate {
+            memory,
+            pins: Pins::default(),
+            source_pins,
+            moves,
+            may_have_weak_tables: false,
+            last_serial: 0,
+        };
         for slot in whole.into_iter().flatten() {
             // SAFETY: a slot of an object that was copied whole, to which nothing else refers.
             duplicate.relocate(unsafe { &mut *slot });
@@ -136,6 +150,8 @@ impl<'s> Duplicate<'s> {
     pub fn finish(self) -> Store {
         let mut store = Store::default();
         (store.old, store.pins) = (self.memory, self.pins);
+        store.may_have_weak_tables = self.may_have_weak_tables;
+        store.last_serial = self.last_serial;
         store.plan_full_collection(0);
         store
     }

@@ -249,7 +249,7 @@ impl Store {
         match (part, dictionaries) {
             (Part::Slots(first), _) => {
                 for (index, value) in shadow.slots().skip(1).enumerate() {
-                    self.set_unrecorded(object.all_slots(), first as usize + index, value);
+                    self.put_back(object, first as usize + index, value);
                 }
             }
             (Part::Variable, _) => self.restore_variable(object, shadow),

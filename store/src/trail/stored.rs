@@ -92,7 +92,7 @@ fn read_entries(trail: Value) -> Option<Vec<Entry>> {
 fn read_entry(stored: Value, cells: &mut HashSet<Value>) -> Option<Entry> {
     if let Some([object, first, shadow]) = stored.as_tuple("slots") {
         let first = usize::try_from(first.as_small_int()?).ok()?;
-        let width = object.slot_count().checked_sub(first)?.min(CARD);
+        let width = object.stored_slots().checked_sub(first).filter(|&left| left > 0)?.min(CARD);
         let fits = object.kind().is_stateful()
             && !object.is(Kind::Dictionary)
             && first.is_multiple_of(CARD)

@@ -93,11 +93,16 @@ fn type_of(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
         Kind::ByteString => "byteString",
         Kind::BitString => "bitString",
         Kind::Packed => "packed",
+        Kind::Hashed => "hashedString",
+        Kind::Table => "table",
+        Kind::Handle => "handle",
         Kind::Var
         | Kind::Failed
         | Kind::Shape
         | Kind::Code
-        | Kind::Table
+        | Kind::Buckets
+        | Kind::Entries
+        | Kind::Frame
         | Kind::TextBuffer
         | Kind::NotedAtom
         | Kind::Marker => {

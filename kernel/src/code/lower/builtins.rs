@@ -1,6 +1,7 @@
 //! Chooses ops for the builtins that have their own.
 
 use super::{Lowering, slot_of};
+use crate::builtins::Form;
 use crate::code::op::{Holder, Invoke, Op, Operator, Skip, Slot};
 use crate::portable::{Instr, Label, Local, Operand};
 use ozk_store::Value;
@@ -32,11 +33,17 @@ impl Lowering<'_> {
 
     pub fn primitive(&mut self, builtin: u32, arguments: &[Operand], to: Slot) -> Op {
         let (name, run) = (self.name_of(builtin), self.routine.builtins[builtin as usize].run);
-        if let Some(op) = self.operator(name, arguments, to) {
+        if self.routine.builtins[builtin as usize].form != Form::Fixed {
+            return Op::General;
+        }
+        if let Some(op) =
+            self.operator(name, arguments, to).or_else(|| self.nth(builtin, arguments, to))
+        {
             return op;
         }
-        let shortcut = self.access(name, arguments, to);
-        self.invokes = shortcut.is_none();
+        let shortcut =
+            self.dynamic(builtin, arguments, to).or_else(|| self.access(name, arguments, to));
+        self.invokes = shortcut.is_none() && !self.compares;
         self.ops.extend(shortcut);
         match *arguments {
             [Operand::Local(a)] => Op::Primitive1 { to, a: slot_of(a), run },
@@ -49,6 +56,12 @@ impl Lowering<'_> {
 
     fn operator(&mut self, name: &str, arguments: &[Operand], to: Slot) -> Option<Op> {
         let (left, right) = match *arguments {
+            [Operand::Capture(index)] if name == "Cell.access" => {
+                return Some(Op::FromCapturedCell { to, index: index as u16 });
+            }
+            [Operand::Capture(index), value] if name == "Cell.assign" => {
+                return Some(Op::IntoCapturedCell { index: index as u16, b: self.slot(value) });
+            }
             [cell] if matches!(name, "Cell.access" | "Value.catAccess") => {
                 return Some(Op::CellGet { to, a: self.slot(cell) });
             }

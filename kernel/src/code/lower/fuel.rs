@@ -25,6 +25,9 @@ pub fn weight(routine: &Routine, instr: &Instr) -> u64 {
             });
             weight_of_fuel(routine.builtins[*builtin as usize].price.fixed())
                 + constants.map(of_key).sum::<u64>()
+                + routine.builtins[*builtin as usize]
+                    .shortcut
+                    .map_or(0, |_| prices::WEIGHT_OF_DYNAMIC_STEP)
         }
         Instr::Match { layout, .. } => match routine.layouts[*layout as usize] {
             Layout::Shape(shape) => {
@@ -33,27 +36,37 @@ pub fn weight(routine: &Routine, instr: &Instr) -> u64 {
             layout => of_key(layout.label()),
         },
         Instr::Make { .. } | Instr::Closure { .. } => prices::WEIGHT_OF_OBJECT + operands,
+        Instr::MakeTable { .. } => {
+            prices::WEIGHT_OF_TABLE + prices::WEIGHT_OF_ENTRIES.of(instr.breadth())
+        }
+        Instr::Invoke { .. } | Instr::Next { .. } => prices::WEIGHT_OF_DYNAMIC_STEP,
+        // These have no op.
+        Instr::Accept { .. } | Instr::Keep { .. } => return 0,
         _ => 0,
     };
     prices::WEIGHT_OF_INSTRUCTION + own + operands
 }
 
-/// Fuel is paid on entry for the dearest way through, so that nothing else has to be counted.
-pub fn cost(routine: &Routine, weights: &[u64]) -> u32 {
+/// Fuel is paid on entry for the dearest way through that goes round no loop, so that little else
+/// has to be counted. A jump back pays for how much dearer the rest has become. Returns the cost of
+/// entering, and each such instruction with its own.
+pub fn costs(routine: &Routine, weights: &[u64]) -> (u32, Vec<(Label, u32)>) {
     let procedure = &routine.portable;
     let mut dearest = vec![0; procedure.code.len() + 1];
     for (at, instr) in procedure.code.iter().enumerate().rev() {
-        let next = instr.falls_through().then_some(at as Label + 1);
-        let successors =
-            [next, instr.branch().copied(), procedure.handler_at(at).map(|handler| handler.target)];
-        let rest = successors
-            .into_iter()
-            .flatten()
-            .map(|label| dearest[label as usize])
-            .max()
-            .unwrap_or(0);
-        dearest[at] = rest + weights[at];
+        let loops = instr.loop_head().is_some();
+        let next = (instr.falls_through() || loops).then_some(at as Label + 1);
+        let jump = instr.branch().copied().filter(|_| !loops);
+        let successors = [next, jump, procedure.handler_at(at).map(|handler| handler.target)];
+        let rest = successors.into_iter().flatten().map(|label| dearest[label as usize]).max();
+        dearest[at] = rest.unwrap_or(0) + weights[at];
     }
     // Rounding up keeps a loop from being free.
-    u32::try_from(1 + prices::WEIGHT.of(dearest[0] as usize)).unwrap_or(u32::MAX)
+    let fuel =
+        |weight: u64| u32::try_from(1 + prices::WEIGHT.of(weight as usize)).unwrap_or(u32::MAX);
+    let loops = procedure.code.iter().enumerate().filter_map(|(at, instr)| {
+        let paid = dearest[at] - weights[at];
+        Some((at as Label, fuel(dearest[instr.loop_head()? as usize].saturating_sub(paid))))
+    });
+    (fuel(dearest[0]), loops.collect())
 }

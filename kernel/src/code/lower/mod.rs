@@ -4,16 +4,18 @@
 //! so a thread can always be stopped, collected or packed as if at the instruction's start.
 
 mod builtins;
+mod dynamic;
 mod fuel;
 mod switch;
 
 use super::op::{
-    Arguments, Build, Destructure, FIRST_LOCAL, Op, PACE, Pick, Signature, Skip, Slot, Source,
+    Arguments, Build, Destructure, FIRST_LOCAL, INLINE_ARGUMENTS, Op, PACE, Pick, Signature, Skip,
+    Slot, Source,
 };
 use super::{Lowered, Routine};
-use crate::portable::{Field, Instr, Label, Local, Operand};
+use crate::portable::{Field, Instr, Label, Local, Operand, Wants};
 use crate::prices;
-use fuel::{cost, weight, weight_of_fuel};
+use fuel::{costs, weight, weight_of_fuel};
 use ozk_store::{Layout, Value};
 
 struct Lowering<'r> {
@@ -24,6 +26,8 @@ struct Lowering<'r> {
     most_scratch: u16,
     /// Whether this instruction always calls a builtin.
     invokes: bool,
+    /// Whether a comparison's shortcut stands before this instruction.
+    compares: bool,
     /// The patterns that a switch leads to already.
     switched: Vec<bool>,
 }
@@ -38,6 +42,7 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
         scratch: 0,
         most_scratch: if plainly { 5 } else { 1 },
         invokes: false,
+        compares: false,
         switched: vec![false; code.len()],
     };
     let (mut entries, mut origins) = (Vec::with_capacity(code.len() + 1), Vec::new());
@@ -51,12 +56,15 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
         (lowering.scratch, lowering.invokes) = (0, false);
         if plainly && !matches!(instr, Instr::Call { .. }) {
             lowering.ops.push(Op::General);
+            lowering.ops.extend(lowering.resumption(at));
         } else {
             // Nothing may stand between the two ops of a chain.
             let is_pace_due = unpaced + weight(routine, instr) >= weight_of_fuel(PACE);
             let is_chained = matches!(lowering.ops[..], [.., Op::Chain { .. }, _]);
             let chain = (!is_pace_due && !is_chained).then(|| lowering.chain(at)).flatten();
-            let shortcut = chain.or_else(|| lowering.switch(at));
+            let comparison = (!is_pace_due).then(|| lowering.comparison(at)).flatten();
+            lowering.compares = comparison.is_some();
+            let shortcut = chain.or(comparison).or_else(|| lowering.switch(at));
             lowering.ops.extend(shortcut);
             lowering.instr(at, instr);
         }
@@ -68,11 +76,22 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
         origins.resize(lowering.ops.len(), at);
     }
     entries.push(lowering.ops.len() as u32);
-    let size = lowering.spare() + lowering.most_scratch;
+    let mut size = lowering.spare() + lowering.most_scratch;
+    if routine.portable.acceptance().is_some() {
+        size = size.max((FIRST_LOCAL + INLINE_ARGUMENTS) as Slot);
+    }
+    let (cost, loop_costs) = costs(routine, &weights);
+    let loop_cost = |index: u32| {
+        loop_costs[loop_costs.partition_point(|&(at, _)| at < origins[index as usize])].1
+    };
     for (index, op) in (0..).zip(&mut lowering.ops) {
         match op {
             Op::Resume { frame_size, .. } => *frame_size = size,
             Op::Switch { plan, .. } => plan.link(&entries, index),
+            Op::Loop { back, cost } | Op::Count { back, cost, .. } => {
+                *back = index - entries[*back as usize];
+                *cost = loop_cost(index);
+            }
             _ => {}
         }
         skip_of(op).into_iter().for_each(|skip| *skip = entries[*skip as usize] - index);
@@ -82,7 +101,8 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
         entries: entries.into(),
         origins: origins.into(),
         frame_size: size,
-        cost: cost(routine, &weights),
+        cost,
+        loop_costs: loop_costs.into(),
     }
 }
 
@@ -101,6 +121,14 @@ fn skip_of(op: &mut Op) -> Option<&mut Skip> {
         MatchCons { skip, .. } | MatchTuple { skip, .. } | MatchRecord { skip, .. } => Some(skip),
         MatchChars { skip, .. } | MatchNil { skip, .. } => Some(skip),
         MatchOpen { skip, .. } | Switch { skip, .. } | Has { skip, .. } => Some(skip),
+        Branch { skip, .. } | Next { skip, .. } | SkipIfWord { skip, .. } => Some(skip),
+        SkipIfLess { skip, .. } | SkipIfLessOrEqual { skip, .. } | SkipIfEqual { skip, .. } => {
+            Some(skip)
+        }
+        SkipIfLessK { skip, .. } | SkipIfLessOrEqualK { skip, .. } | SkipIfEqualK { skip, .. } => {
+            Some(skip)
+        }
+        SkipIfGreaterK { skip, .. } | SkipIfGreaterOrEqualK { skip, .. } => Some(skip),
         _ => None,
     }
 }
@@ -209,11 +237,7 @@ impl Lowering<'_> {
                 Op::MatchChars { a: self.slot(*subject), head, tail, skip: *otherwise }
             }
             &Instr::Jump { target } => Op::Jump { skip: target },
-            Instr::Call { callee, arguments, to } => {
-                let call = self.call(*callee, arguments, to.is_some());
-                self.ops.push(call);
-                Op::Resume { to: to.map_or(self.spare(), slot_of), frame_size: 0, at }
-            }
+            Instr::Call { callee, arguments, to } => self.call(*callee, arguments, to.is_some()),
             Instr::TailCall { callee, arguments, with_result } => {
                 self.tail_call(*callee, arguments, *with_result)
             }
@@ -227,8 +251,41 @@ impl Lowering<'_> {
             },
             Instr::Return { value: None } => Op::Leave,
             Instr::Apply { .. } | Instr::Raise { .. } => Op::General,
+            Instr::Accept { .. } | Instr::Keep { .. } => return,
+            Instr::Invoke { wants, spreads, callee, arguments, .. } => {
+                self.flexible_call(*callee, arguments, *spreads, *wants)
+            }
+            Instr::ReturnAll { spreads, values } => self.return_all(values, *spreads),
+            &Instr::Branch { when, condition, target } => {
+                Op::Branch { when, a: self.slot(condition), skip: target }
+            }
+            &Instr::Loop { target } => Op::Loop { back: target, cost: 0 },
+            &Instr::Count { counter, step, limit, target } => {
+                let [counter, step, limit] = [counter, step, limit].map(|part| self.slot(part));
+                Op::Count { counter, step, limit, back: target, cost: 0 }
+            }
+            &Instr::Next { table, cursor, key, item, otherwise } => {
+                let (table, cursor) = (self.slot(table), self.slot(cursor));
+                Op::Next { table, cursor, key: slot_of(key), item: slot_of(item), skip: otherwise }
+            }
+            Instr::MakeTable { to, keys, operands } => self.table(*to, *keys as usize, operands),
         };
         self.ops.push(op);
+        self.ops.extend(self.resumption(at));
+    }
+
+    /// The last op of an instruction that may call.
+    fn resumption(&self, at: Label) -> Option<Op> {
+        let (to, wants) = match self.routine.portable.code[at as usize] {
+            Instr::Call { to, .. } => (to, Wants::All),
+            Instr::Invoke { to, wants, .. } => (Some(to), wants),
+            Instr::Primitive { builtin, to, .. } => {
+                (to, self.routine.builtins[builtin as usize].calls?)
+            }
+            _ => return None,
+        };
+        let to = to.map_or(self.spare(), slot_of);
+        Some(Op::Resume { wants_one: wants == Wants::One, to, frame_size: 0, at })
     }
 
     fn make(&mut self, to: Slot, layout: Layout, fields: &[Field]) -> Op {

@@ -123,6 +123,7 @@ impl Checker<'_> {
                 });
             }
             Action::Raise { exception, .. } => self.term(exception),
+            Action::Imperative(step) => panic!("Oz has no {step:?}"),
         }
     }
 

@@ -1,0 +1,187 @@
+//! Taking frames off the running thread's stack, and putting them back: the hand-off of coroutines.
+//!
+//! A saved frame is an object that never changes, and points to the frame that called it. So a
+//! coroutine that no one can reach is garbage, a turn undoes its steps as it does any write, and
+//! one that waits for the host makes just its thread wait. Only a few frames go back at a time,
+//! so that a switch costs the same at any depth.
+
+use super::stack::{DEEPEST_FLEXIBLE_CALL, Frame};
+use super::{Fault, Machine, Uncallable};
+use crate::code::{Routine, routine_of};
+use crate::portable::{LiveSet, Local};
+use crate::prices;
+use ozk_store::{Kind, Store, Value};
+use smallvec::SmallVec;
+
+const CODE: usize = 0;
+/// Its instruction, shifted past the flags.
+const POSITION: usize = 1;
+const BELOW: usize = 2;
+/// Its live locals follow, in ascending order. The closure counts as the last local.
+const LOCALS: usize = 3;
+
+/// Its instruction is a call that is under way. Otherwise it can only have an exception raised there.
+const IN_CALL: usize = 1;
+/// Its caller made no variable for the result.
+const HAS_HOLE: usize = 2;
+const FLAG_BITS: u32 = 2;
+
+const FRAMES_AT_A_TIME: usize = 4;
+
+#[derive(Clone, Copy)]
+pub(super) struct SavedFrame<'s> {
+    object: Value,
+    pub routine: &'s Routine,
+    pub at: usize,
+    flags: usize,
+}
+
+impl<'s> SavedFrame<'s> {
+    /// Checks the position against the code, since an image may be hostile.
+    pub fn read(store: &'s Store, object: Value) -> Option<SavedFrame<'s>> {
+        let slots = object.slots_of(Kind::Frame).filter(|slots| slots.count() >= LOCALS)?;
+        let routine = routine_of(store, slots.get(CODE)?)?;
+        let position = usize::try_from(slots.get(POSITION)?.as_small_int()?).ok()?;
+        let frame = SavedFrame { object, routine, at: position >> FLAG_BITS, flags: position };
+        let is_sound = frame.at < routine.portable.code.len()
+            && (!frame.in_call() || routine.can_call_at(frame.at));
+        is_sound.then_some(frame)
+    }
+
+    fn in_call(self) -> bool {
+        self.flags & IN_CALL != 0
+    }
+
+    pub fn below(self) -> Value {
+        self.object.slot(BELOW)
+    }
+
+    fn live(self) -> LiveSet<'s> {
+        Frame { base: 0, routine: self.routine, at: self.at, in_call: self.in_call() }.live()
+    }
+
+    pub fn locals(self) -> impl Iterator<Item = (Local, Value)> {
+        let hole = self.routine.portable.result().filter(|_| self.flags & HAS_HOLE != 0);
+        let values = self.live().iter().zip(self.object.slots().skip(LOCALS));
+        values.map(move |(local, value)| {
+            (local, if Some(local) == hole { Value::HOLE } else { value })
+        })
+    }
+
+    fn has_its_values(self) -> bool {
+        let last = self.object.slot(self.object.slot_count() - 1);
+        let needs_closure = self.live().contains(self.routine.portable.locals);
+        self.live().iter().count() == self.object.slot_count() - LOCALS
+            && (!needs_closure || (last.is_procedure() && last.slot(0) == self.object.slot(CODE)))
+    }
+}
+
+impl Machine {
+    /// Takes so many frames off the stack, from the builtin's own on, and ends the call of the frame
+    /// under them with `results`. Gives a chain of those frames on top of the chain `below`; the
+    /// builtin's own is left out unless it `keeps_own`. The builtin then returns [`Fault::Moved`].
+    pub fn save_frames(
+        &mut self,
+        count: usize,
+        keeps_own: bool,
+        below: Value,
+        results: Value,
+    ) -> Result<Value, Fault> {
+        assert!(self.lends_stack && count > 0, "the builtin has counted the frames");
+        let stack = &self.threads[self.current()].stack;
+        let mut frames: SmallVec<[Frame; 8]> =
+            stack.frames().take(count + 1).map(|frame| self.for_this_step(frame)).collect();
+        let receiver =
+            frames.pop().filter(|_| frames.len() == count).expect("a frame is under them");
+        self.afford(frames[0].end() - receiver.end() + LOCALS * count)?;
+        self.charge(prices::FRAME_MOVED * count as u64);
+
+        let index = self.current();
+        let stack = &mut self.threads[index].stack;
+        let (mut chain, mut slots) = (below, SmallVec::<[Value; 16]>::new());
+        for &frame in frames[usize::from(!keeps_own)..].iter().rev() {
+            let mut position = frame.at << FLAG_BITS | if frame.in_call { IN_CALL } else { 0 };
+            slots.clear();
+            slots.extend([stack.code_of(frame), Value::UNIT, chain]);
+            for value in frame.live().iter().map(|local| stack.word(frame.word_of(local))) {
+                position |= if value == Value::HOLE { HAS_HOLE } else { 0 };
+                slots.push(if value == Value::HOLE { Value::UNIT } else { value });
+            }
+            slots[POSITION] = Value::count(position);
+            chain = self.store.make(Kind::Frame, &slots);
+        }
+        stack.finish_call(receiver, results);
+        Ok(chain)
+    }
+
+    /// Puts the first few frames of a chain back, as if the builtin had called them. The innermost
+    /// gets the results of its call, or else the exception. Gives the rest of the chain, which the
+    /// builtin's caller goes on with when these have ended, and the fault for the builtin to return.
+    pub fn restore_frames(
+        &mut self,
+        chain: Value,
+        outcome: Result<Value, Value>,
+    ) -> Result<Result<(Value, Fault), Uncallable>, Fault> {
+        if !self.lends_stack {
+            return Err(Fault::NeedsStack);
+        }
+        let mut caller = self.running_frame();
+        assert!(
+            caller.routine.can_call_at(caller.at),
+            "the builtin has not declared that it calls"
+        );
+        let index = self.current();
+        let (mut rest, mut saved) = (chain, SmallVec::<[SavedFrame; FRAMES_AT_A_TIME]>::new());
+        while rest != Value::UNIT && saved.len() < FRAMES_AT_A_TIME {
+            let may_be_between_steps = saved.is_empty() && outcome.is_err();
+            let frame = SavedFrame::read(&self.store, rest).filter(|frame| {
+                frame.has_its_values() && (frame.in_call() || may_be_between_steps)
+            });
+            let Some(frame) = frame else { return Ok(Err(Uncallable::NotAFunction)) };
+            rest = frame.below();
+            saved.push(frame);
+        }
+        let words: usize =
+            saved.iter().map(|frame| usize::from(frame.routine.lowered.frame_size)).sum();
+        if saved.is_empty() || caller.end() + words > DEEPEST_FLEXIBLE_CALL {
+            return Ok(Err(if saved.is_empty() {
+                Uncallable::NotAFunction
+            } else {
+                Uncallable::TooDeep
+            }));
+        }
+        self.check_room(8 * words)?;
+
+        let stack = &mut self.threads[index].stack;
+        let before = stack.bytes();
+        caller.instr().writes(|&to| stack.write(to, Value::UNIT));
+        let mut fuel = prices::VALUES_PASSED.of(words);
+        for frame in saved.iter().rev() {
+            let base = caller.end();
+            stack.push(Some(caller), frame.object.slot(CODE), frame.at);
+            caller = Frame { base, routine: frame.routine, at: frame.at, in_call: frame.in_call() };
+            frame.locals().for_each(|(local, value)| stack.set_word(caller.word_of(local), value));
+            fuel += prices::FRAME_MOVED;
+        }
+        let fault = match outcome {
+            Ok(results) => {
+                stack.finish_call(caller, results);
+                Fault::Moved
+            }
+            Err(exception) => {
+                // It now stands before its call, and has none of the operands that only that reads.
+                let was_live = caller.live();
+                for local in
+                    (0..caller.routine.portable.locals).filter(|&local| !was_live.contains(local))
+                {
+                    stack.write(local, Value::UNIT);
+                }
+                Fault::Raise(exception)
+            }
+        };
+        self.meter.stack_bytes += stack.bytes() - before;
+        drop(saved);
+        self.charge(fuel);
+        Ok(Ok((rest, fault)))
+    }
+}

@@ -1,0 +1,3 @@
+%% What Lua's library asks of the host and of Oz.
+
+'export'(luaHost: luaHost(delay:Delay))

@@ -1,0 +1,200 @@
+//! Arithmetic and bitwise operators, and the metamethods by which strings take part in arithmetic.
+
+use super::metatables::{Event, call_metamethod};
+use super::types::{coerced_number, number_of, type_name};
+use super::{NIL, errors, function};
+use crate::numerals::Number::{self, Float, Int};
+use ozk_kernel::Machine;
+use ozk_kernel::builtins::Price::{Fixed, Metered};
+use ozk_kernel::builtins::{Arithmetic, Builtin, BuiltinResult, Shortcut, direct};
+use ozk_kernel::machine::Fault;
+use ozk_store::Value;
+
+macro_rules! binary {
+    ($name:literal, $operator:ident) => {
+        function($name, 2, Fixed(0), |vm, a| operate(vm, Operator::$operator, [a[0], a[1]]))
+            .with_shortcut(Shortcut::Arithmetic(Arithmetic::$operator))
+    };
+}
+
+macro_rules! of_strings {
+    ($name:literal, $operator:ident) => {
+        direct($name, Metered(2), |vm, a| operate_on_strings(vm, Operator::$operator, a))
+    };
+}
+
+pub const TABLE: &[Builtin] = &[
+    binary!("Lua.add", Add),
+    binary!("Lua.subtract", Subtract),
+    binary!("Lua.multiply", Multiply),
+    binary!("Lua.divide", Divide),
+    binary!("Lua.quotient", Quotient),
+    binary!("Lua.remainder", Remainder),
+    binary!("Lua.and", And),
+    binary!("Lua.or", Or),
+    binary!("Lua.xor", Xor),
+    binary!("Lua.shiftLeft", ShiftLeft),
+    binary!("Lua.shiftRight", ShiftRight),
+    function("Lua.power", 2, Fixed(3), |vm, a| operate(vm, Operator::Power, [a[0], a[1]])),
+    // The metamethod of a unary operator gets its operand twice.
+    function("Lua.negate", 1, Fixed(0), |vm, a| operate(vm, Operator::Negate, [a[0], a[0]])),
+    function("Lua.complement", 1, Fixed(0), |vm, a| {
+        operate(vm, Operator::Complement, [a[0], a[0]])
+    }),
+    of_strings!("Lua.stringMetatable.__add", Add),
+    of_strings!("Lua.stringMetatable.__sub", Subtract),
+    of_strings!("Lua.stringMetatable.__mul", Multiply),
+    of_strings!("Lua.stringMetatable.__div", Divide),
+    of_strings!("Lua.stringMetatable.__idiv", Quotient),
+    of_strings!("Lua.stringMetatable.__mod", Remainder),
+    of_strings!("Lua.stringMetatable.__pow", Power),
+    of_strings!("Lua.stringMetatable.__unm", Negate),
+];
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Operator {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Quotient,
+    Remainder,
+    Power,
+    Negate,
+    // The rest are bitwise.
+    And,
+    Or,
+    Xor,
+    ShiftLeft,
+    ShiftRight,
+    Complement,
+}
+
+/// In the order of the operators.
+static EVENTS: [Event; 14] = [
+    Event::named("__add"),
+    Event::named("__sub"),
+    Event::named("__mul"),
+    Event::named("__div"),
+    Event::named("__idiv"),
+    Event::named("__mod"),
+    Event::named("__pow"),
+    Event::named("__unm"),
+    Event::named("__band"),
+    Event::named("__bor"),
+    Event::named("__bxor"),
+    Event::named("__shl"),
+    Event::named("__shr"),
+    Event::named("__bnot"),
+];
+
+fn shifted_left(bits: i64, places: i64) -> i64 {
+    match places {
+        0..64 => bits << places,
+        -63..0 => (bits as u64 >> -places) as i64,
+        _ => 0,
+    }
+}
+
+/// The remainder has the sign of the divisor.
+pub fn float_remainder(dividend: f64, divisor: f64) -> f64 {
+    let remainder = dividend % divisor;
+    let has_the_other_sign =
+        (remainder > 0.0 && divisor < 0.0) || (remainder < 0.0 && divisor > 0.0);
+    if has_the_other_sign { remainder + divisor } else { remainder }
+}
+
+/// `None` if a bitwise operand is no whole number.
+#[inline(always)]
+fn calculate(
+    vm: &mut Machine,
+    operator: Operator,
+    a: Number,
+    b: Number,
+) -> Result<Option<Number>, Fault> {
+    use Operator::*;
+    if operator >= And {
+        return Ok(a.as_integer().zip(b.as_integer()).map(|(a, b)| match operator {
+            And => Int(a & b),
+            Or => Int(a | b),
+            Xor => Int(a ^ b),
+            ShiftLeft => Int(shifted_left(a, b)),
+            ShiftRight => Int(shifted_left(a, b.saturating_neg())),
+            _ => Int(!a),
+        }));
+    }
+    let (x, y) = (a.as_float(), b.as_float());
+    // Rust rounds a quotient toward zero, and Lua down.
+    let rounds_up = |a: i64, b: i64| a.wrapping_rem(b) != 0 && (a < 0) != (b < 0);
+    Ok(Some(match (operator, a, b) {
+        (Add, Int(a), Int(b)) => Int(a.wrapping_add(b)),
+        (Subtract, Int(a), Int(b)) => Int(a.wrapping_sub(b)),
+        (Multiply, Int(a), Int(b)) => Int(a.wrapping_mul(b)),
+        (Negate, Int(a), _) => Int(a.wrapping_neg()),
+        (Quotient, Int(_), Int(0)) => {
+            return Err(errors::in_operator(vm, "attempt to divide by zero"));
+        }
+        (Remainder, Int(_), Int(0)) => {
+            return Err(errors::in_operator(vm, "attempt to perform 'n%0'"));
+        }
+        (Quotient, Int(a), Int(b)) => Int(a.wrapping_div(b) - i64::from(rounds_up(a, b))),
+        (Remainder, Int(a), Int(b)) => Int(a.wrapping_rem(b) + if rounds_up(a, b) { b } else { 0 }),
+        (Add, ..) => Float(x + y),
+        (Subtract, ..) => Float(x - y),
+        (Multiply, ..) => Float(x * y),
+        (Divide, ..) => Float(x / y),
+        (Quotient, ..) => Float((x / y).floor()),
+        (Remainder, ..) => Float(float_remainder(x, y)),
+        (Power, ..) => Float(if y == 2.0 { x * x } else { x.powf(y) }),
+        _ => Float(-x),
+    }))
+}
+
+#[inline(always)]
+fn operate(vm: &mut Machine, operator: Operator, operands: [Value; 2]) -> BuiltinResult {
+    if let [Some(a), Some(b)] = operands.map(number_of)
+        && let Some(result) = calculate(vm, operator, a, b)?
+    {
+        return Ok(result.into_value(vm));
+    }
+    Err(by_metamethod(vm, operator, operands))
+}
+
+#[inline(never)]
+fn by_metamethod(vm: &mut Machine, operator: Operator, operands: [Value; 2]) -> Fault {
+    let event = &EVENTS[operator as usize];
+    if let Some(method) = event.of_either(vm, operands) {
+        return call_metamethod(vm, event, method, &operands);
+    }
+    let numbers = operands.map(number_of);
+    if let Some(index) = numbers.iter().position(Option::is_none) {
+        let action = if operator >= Operator::And {
+            "perform bitwise operation on"
+        } else {
+            "perform arithmetic on"
+        };
+        return errors::wrong_operand(vm, action, operands[index], Some(index));
+    }
+    match errors::blame(vm, usize::from(numbers[0].and_then(Number::as_integer).is_some())) {
+        Ok(blamed) => {
+            errors::in_operator(vm, format!("number{blamed} has no integer representation"))
+        }
+        Err(fault) => fault,
+    }
+}
+
+fn operate_on_strings(vm: &mut Machine, operator: Operator, arguments: &[Value]) -> BuiltinResult {
+    let [a, b] = [0, 1].map(|index| arguments.get(index).copied().unwrap_or(NIL));
+    if let (Some(a), Some(b)) = (coerced_number(vm, a)?, coerced_number(vm, b)?)
+        && let Some(result) = calculate(vm, operator, a, b)?
+    {
+        return Ok(result.into_value(vm));
+    }
+    let event = &EVENTS[operator as usize];
+    let method = if b.is_hashed() { NIL } else { event.of(vm, b) };
+    if method != NIL {
+        return Err(call_metamethod(vm, event, method, &[a, b]));
+    }
+    let (verb, [first, second]) = (&event.name[2..], [a, b].map(type_name));
+    Err(errors::in_library(vm, format!("attempt to {verb} a '{first}' with a '{second}'")))
+}

@@ -1,0 +1,53 @@
+//! What Lua keeps for each kell: its globals, the metatables of whole types, and the like.
+
+use super::{NIL, function};
+use ozk_kernel::builtins::{Builtin, Price::Fixed};
+use ozk_kernel::{Library, Machine};
+use ozk_store::{Table, Value};
+use std::sync::OnceLock;
+
+pub const TABLE: &[Builtin] = &[function("Lua.state", 0, Fixed(2), |vm, _| Ok(state(vm).value()))];
+
+/// Its key among the kell's own settings.
+const KEY: Value = Value::atom("lua");
+
+#[inline]
+pub fn existing_state(vm: &Machine) -> Option<Table> {
+    vm.locals()?.get(KEY)?.as_table()
+}
+
+pub fn state(vm: &mut Machine) -> Table {
+    existing_state(vm).unwrap_or_else(|| {
+        let (state, settings) = (vm.store.table(0, 8), vm.make_locals());
+        let settings = settings.as_dictionary().expect("the kell's settings are a dictionary");
+        settings.put(&mut vm.store, KEY, state.value());
+        state
+    })
+}
+
+/// A field of the state, which `make` gives the first time.
+pub fn kept(vm: &mut Machine, key: Value, make: impl FnOnce(&mut Machine) -> Value) -> Value {
+    let state = state(vm);
+    if state.get(key) == NIL {
+        let value = make(vm);
+        state.set(&mut vm.store, key, value);
+    }
+    state.get(key)
+}
+
+/// A function of `library/` to which a builtin leaves its work.
+pub struct Helper {
+    path: &'static str,
+    function: OnceLock<Value>,
+}
+
+impl Helper {
+    pub const fn at(path: &'static str) -> Helper {
+        Helper { path, function: OnceLock::new() }
+    }
+
+    pub fn function(&self) -> Value {
+        let find = || Library::shared().and_then(|library| library.get(self.path));
+        *self.function.get_or_init(|| find().expect("the library has each helper"))
+    }
+}

@@ -1,0 +1,56 @@
+//! Any value as text, as `tostring` gives it when no metamethod has a say.
+
+use super::metatables::{Event, shown_type};
+use super::state::kept;
+use super::types::push_text;
+use super::{NIL, access};
+use ozk_kernel::Machine;
+use ozk_kernel::machine::Fault;
+use ozk_store::Value;
+
+pub static TO_STRING: Event = Event::named("__tostring");
+
+/// What stands for an object's address. It is the same in each run, and after a restore.
+pub fn address(vm: &mut Machine, object: Value) -> Result<String, Fault> {
+    const FIRST: u64 = 0x5600_0000_0000;
+    const SPACING: u64 = 16;
+    let serial = match object.serial() {
+        None if object.is_table_key() => stand_in(vm, object)?.serial(),
+        serial => serial,
+    };
+    Ok(format!("{:#014x}", serial.unwrap_or(0).wrapping_mul(SPACING).wrapping_add(FIRST)))
+}
+
+/// A function has no serial number, so it borrows that of a handle which lasts as long as it does.
+fn stand_in(vm: &mut Machine, object: Value) -> Result<Value, Fault> {
+    let known = kept(vm, Value::short_hashed("serials"), |vm| {
+        let (known, metatable) = (vm.store.table(0, 0), vm.store.table(0, 1));
+        metatable.set(&mut vm.store, Value::short_hashed("__mode"), Value::short_hashed("k"));
+        known.set_metatable(&mut vm.store, Some(metatable));
+        known.value()
+    });
+    let Some(known) = known.as_table() else { return Ok(NIL) };
+    if known.get(object) == NIL {
+        let handle = vm.store.handle(&[]);
+        access::raw_set(vm, known, object, handle)?;
+    }
+    Ok(known.get(object))
+}
+
+/// Appends the text, which is paid for. The caller has made sure of the room for a string.
+pub fn push_plain_text(vm: &mut Machine, value: Value, text: &mut Vec<u8>) -> Result<(), Fault> {
+    if push_text(vm, value, text)? {
+        return Ok(());
+    }
+    match value {
+        NIL => text.extend(b"nil"),
+        Value::TRUE => text.extend(b"true"),
+        Value::FALSE => text.extend(b"false"),
+        _ => {
+            vm.pay(2 * super::prices::INT_FORMATTED)?;
+            let address = address(vm, value)?;
+            text.extend(format!("{}: {address}", shown_type(vm, value)).bytes());
+        }
+    }
+    Ok(())
+}

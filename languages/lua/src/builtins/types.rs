@@ -1,0 +1,121 @@
+//! Lua's types, and the conversions between numbers and strings.
+
+use super::{NIL, coroutines, prices};
+use crate::numerals::{self, Number};
+use ozk_kernel::Machine;
+use ozk_kernel::builtins::{BuiltinResult, reserve};
+use ozk_kernel::machine::Fault;
+use ozk_store::{Kind, Value};
+
+/// In bytes. An image holds no longer string.
+pub const LONGEST_STRING: usize = (1 << 31) - 1;
+
+/// Whatever is not one of Lua's own values is a userdata.
+pub fn type_name(value: Value) -> &'static str {
+    match value.kind() {
+        Kind::Unit => "nil",
+        Kind::Bool => "boolean",
+        Kind::Int | Kind::BigInt | Kind::Float => "number",
+        Kind::Hashed => "string",
+        Kind::Table => "table",
+        Kind::Procedure => "function",
+        Kind::Handle if coroutines::is_coroutine(value) => "thread",
+        _ => "userdata",
+    }
+}
+
+#[inline]
+pub fn number_of(value: Value) -> Option<Number> {
+    value.as_i64().map(Number::Int).or_else(|| value.as_float().map(Number::Float))
+}
+
+/// Takes a string that spells a number too.
+#[inline]
+pub fn coerced_number(vm: &mut Machine, value: Value) -> Result<Option<Number>, Fault> {
+    let Some(text) = value.as_hashed() else { return Ok(number_of(value)) };
+    vm.pay(prices::INT_FORMATTED + prices::NUMERAL_BYTES.of(text.len()))?;
+    Ok(numerals::parse(text))
+}
+
+impl Number {
+    #[inline]
+    pub fn as_float(self) -> f64 {
+        match self {
+            Number::Int(int) => int as f64,
+            Number::Float(float) => float,
+        }
+    }
+
+    /// A float that is a whole number has one too.
+    #[inline]
+    pub fn as_integer(self) -> Option<i64> {
+        match self {
+            Number::Int(int) => Some(int),
+            Number::Float(float) => numerals::exact_integer(float),
+        }
+    }
+
+    #[inline]
+    pub fn into_value(self, vm: &mut Machine) -> Value {
+        match self {
+            Number::Int(int) => vm.store.int(int),
+            Number::Float(float) => vm.store.float(float),
+        }
+    }
+}
+
+/// Pays for the string, and makes it.
+#[inline]
+pub fn new_string(vm: &mut Machine, bytes: &[u8]) -> BuiltinResult {
+    reserve(vm, bytes.len() / 8)?;
+    Ok(vm.store.hashed(bytes))
+}
+
+/// Appends the text of a number or a string, which is paid for, and says whether it is either.
+#[inline]
+pub fn push_text(
+    vm: &mut Machine,
+    value: Value,
+    text: &mut impl std::io::Write,
+) -> Result<bool, Fault> {
+    let written = match (value.as_hashed(), number_of(value)) {
+        (Some(bytes), _) => {
+            vm.pay(prices::BYTES.of(bytes.len()))?;
+            text.write_all(bytes)
+        }
+        (_, Some(Number::Int(int))) => {
+            vm.pay(prices::INT_FORMATTED)?;
+            write!(text, "{int}")
+        }
+        (_, Some(Number::Float(float))) => {
+            vm.pay(prices::FLOAT_FORMATTED)?;
+            text.write_all(numerals::float_text(float).as_bytes())
+        }
+        (None, None) => return Ok(false),
+    };
+    written.expect("memory takes all that is written");
+    Ok(true)
+}
+
+/// The string itself, or the one that spells the number.
+#[inline]
+pub fn coerced_string(vm: &mut Machine, value: Value) -> Result<Option<Value>, Fault> {
+    if value.is_hashed() {
+        return Ok(Some(value));
+    }
+    let mut text = Vec::new();
+    Ok(push_text(vm, value, &mut text)?.then(|| vm.store.hashed(&text)))
+}
+
+/// The form in which a table has the key: a float that is a whole number is that integer.
+#[inline]
+pub fn as_key(vm: &mut Machine, key: Value) -> BuiltinResult {
+    if let Some(length) = key.hashed_length() {
+        return vm.pay(prices::BYTES.of(length)).map(|()| key);
+    }
+    Ok(key.as_float().and_then(numerals::exact_integer).map_or(key, |int| vm.store.int(int)))
+}
+
+pub fn or_nil(value: Option<Value>) -> Value {
+    value.unwrap_or(NIL)
+}

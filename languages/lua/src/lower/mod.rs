@@ -1,0 +1,267 @@
+//! From a chunk to the kernel language.
+//!
+//! A local is a register, unless a closure shares it and it is assigned to: then it is a cell. Each
+//! local is kept to the end of its scope, as weak tables and inspection expect. A temporary that an
+//! error may blame has a name such as `field 'x'`.
+
+mod assignments;
+mod calls;
+mod exits;
+mod expressions;
+mod library;
+mod loops;
+mod statements;
+mod tables;
+
+pub use library::library;
+
+use crate::role::Role;
+use crate::syntax::{Chunk, ENVIRONMENT, Function, Place, VariableId};
+use exits::Guard;
+use library::Definitions;
+use ozk_kernel::syntax::{
+    Action, Block, Constant, Imperative, Label, Procedure, Program, Statement, Term, Var,
+};
+use ozk_source::emit::{UNIT as NIL, global};
+
+/// The numbers that a program's variables and labels get.
+#[derive(Default)]
+struct Numbers {
+    names: Vec<Option<String>>,
+    labels: u32,
+}
+
+struct Lowering<'c> {
+    chunk: &'c Chunk,
+    numbers: &'c mut Numbers,
+    /// What the chunk's first variable and its first label have become.
+    first_variable: u32,
+    first_label: u32,
+    block: Block,
+    function: FunctionState,
+    /// Only while the library is lowered.
+    definitions: Option<&'c Definitions>,
+}
+
+#[derive(Default)]
+struct FunctionState {
+    depth: usize,
+    rest: Option<Var>,
+    /// The locals in scope.
+    scope: Vec<VariableId>,
+    /// For those of them that are to be closed, innermost last.
+    guards: Vec<Guard>,
+}
+
+fn string(bytes: &[u8]) -> Term {
+    Constant::Hashed(bytes.to_vec()).into()
+}
+
+fn int(value: impl Into<i64>) -> Term {
+    Constant::Int(value.into().into()).into()
+}
+
+fn builtin_value(name: &str) -> Term {
+    Constant::Builtin(name.to_owned()).into()
+}
+
+/// A program that runs the chunk, with the globals of its kell.
+pub fn script(chunk: &Chunk, files: Vec<String>) -> Program {
+    let (mut numbers, place) = (Numbers::default(), chunk.main.place);
+    let mut lowering = Lowering::new(chunk, &mut numbers, None);
+    let definition = Box::new(lowering.maker());
+    let (maker, ignored) = (lowering.temporary(place), lowering.temporary(place));
+    lowering.emit(Action::Procedure { target: maker, definition }, place);
+    let arguments = vec![maker.into(), ignored.into()];
+    lowering.emit(Action::Call { callee: global("lua.runScript"), arguments }, place);
+    let body = lowering.block;
+    let main =
+        Procedure { name: String::new(), parameters: Vec::new(), is_function: false, body, place };
+    Program { files, variables: numbers.names, main }
+}
+
+/// A program that is a function from `_ENV` to the chunk's own function.
+pub fn loadable(chunk: &Chunk, name: String) -> Program {
+    let mut numbers = Numbers::default();
+    let main = Lowering::new(chunk, &mut numbers, None).maker();
+    Program { files: vec![name], variables: numbers.names, main }
+}
+
+impl Numbers {
+    fn variable(&mut self, name: Option<String>) -> Var {
+        self.names.push(name);
+        Var(self.names.len() as u32 - 1)
+    }
+}
+
+impl<'c> Lowering<'c> {
+    fn new(
+        chunk: &'c Chunk,
+        numbers: &'c mut Numbers,
+        definitions: Option<&'c Definitions>,
+    ) -> Self {
+        let (first_variable, first_label) = (numbers.names.len() as u32, numbers.labels);
+        numbers.names.extend(chunk.variables.iter().map(|variable| Some(variable.name.clone())));
+        numbers.labels += chunk.labels.len() as u32;
+        let (block, function) = Default::default();
+        Lowering { chunk, numbers, first_variable, first_label, block, function, definitions }
+    }
+
+    fn emit(&mut self, action: Action, place: Place) {
+        self.block.push(Statement { action, place });
+    }
+
+    fn step(&mut self, step: Imperative, place: Place) {
+        self.emit(Action::Imperative(step), place);
+    }
+
+    fn collect(&mut self, fill: impl FnOnce(&mut Self)) -> Block {
+        let outer = std::mem::take(&mut self.block);
+        fill(self);
+        std::mem::replace(&mut self.block, outer)
+    }
+
+    fn label(&mut self) -> Label {
+        self.numbers.labels += 1;
+        Label(self.numbers.labels - 1)
+    }
+
+    fn place_label(&mut self, label: Label, place: Place) {
+        self.step(Imperative::Label(label), place);
+    }
+
+    fn goto(&mut self, label: Label, place: Place) {
+        self.step(Imperative::Goto(label), place);
+    }
+
+    fn goto_if(&mut self, condition: Term, when: bool, target: Label, place: Place) {
+        self.step(Imperative::GotoIf { condition, when, target }, place);
+    }
+
+    /// A logic variable, for the next statement to give a value.
+    fn temporary(&mut self, place: Place) -> Var {
+        let var = self.numbers.variable(None);
+        self.emit(Action::Local(vec![var]), place);
+        var
+    }
+
+    /// An assignable variable with no value yet.
+    fn register(&mut self, name: Option<String>, place: Place) -> Var {
+        let var = self.numbers.variable(name);
+        self.step(Imperative::Declare(var), place);
+        var
+    }
+
+    fn assign(&mut self, target: Var, value: Term, place: Place) {
+        if value != Term::Var(target) {
+            self.step(Imperative::Assign(target, value), place);
+        }
+    }
+
+    fn copy(&mut self, value: Term, place: Place) -> Var {
+        let copy = self.register(None, place);
+        self.assign(copy, value, place);
+        copy
+    }
+
+    fn perform(&mut self, builtin: &str, arguments: Vec<Term>, place: Place) {
+        self.emit(Action::Call { callee: builtin_value(builtin), arguments }, place);
+    }
+
+    /// Runs a builtin for its result, which goes to the target if there is one.
+    fn compute(
+        &mut self,
+        builtin: &str,
+        mut arguments: Vec<Term>,
+        target: Option<Var>,
+        place: Place,
+    ) -> Term {
+        let target = target.unwrap_or_else(|| self.register(None, place));
+        arguments.push(target.into());
+        self.perform(builtin, arguments, place);
+        target.into()
+    }
+
+    fn var_of(&self, variable: VariableId) -> Var {
+        Var(self.first_variable + variable as u32)
+    }
+
+    fn is_cell(&self, variable: VariableId) -> bool {
+        let variable = &self.chunk.variables[variable];
+        variable.is_assigned && variable.is_captured
+    }
+
+    /// Gives a local its first value. It is not in scope yet.
+    fn initialise(&mut self, variable: VariableId, value: Term, place: Place) {
+        let var = self.var_of(variable);
+        self.step(Imperative::Declare(var), place);
+        if self.is_cell(variable) {
+            self.compute("Cell.new", vec![value], Some(var), place);
+        } else {
+            self.assign(var, value, place);
+        }
+    }
+
+    /// The variable that brings a parameter, or a loop's value, to a local.
+    fn carrier_of(&mut self, variable: VariableId) -> Var {
+        let is_itself = !self.chunk.variables[variable].is_assigned;
+        if is_itself { self.var_of(variable) } else { self.numbers.variable(None) }
+    }
+
+    /// Brings the local into scope, with the value that its carrier has.
+    fn receive(&mut self, variable: VariableId, carrier: Var, place: Place) {
+        if carrier != self.var_of(variable) {
+            self.initialise(variable, carrier.into(), place);
+        }
+        self.function.scope.push(variable);
+    }
+
+    fn maker(&mut self) -> Procedure {
+        let (main, environment) = (&self.chunk.main, self.carrier_of(ENVIRONMENT));
+        let body = self.collect(|lowering| {
+            lowering.step(
+                Imperative::Accept { has_rest: false, role: Role::Internal as u8 },
+                main.place,
+            );
+            lowering.receive(ENVIRONMENT, environment, main.place);
+            let values = vec![lowering.closure(main, None)];
+            lowering.step(Imperative::Return { values, spreads: false }, main.place);
+        });
+        let parameters = vec![environment, self.numbers.variable(None)];
+        Procedure { name: String::new(), parameters, is_function: true, body, place: main.place }
+    }
+
+    fn closure(&mut self, function: &Function, target: Option<Var>) -> Term {
+        let role = if self.definitions.is_some() { Role::Library } else { Role::Program };
+        let target = target.unwrap_or_else(|| self.register(None, function.place));
+        self.define(target, function, role);
+        target.into()
+    }
+
+    fn define(&mut self, target: Var, function: &Function, role: Role) {
+        let (place, has_rest) = (function.place, function.has_rest);
+        let role = self.stated_role(function).unwrap_or(role) as u8;
+        let rest = has_rest.then(|| self.numbers.variable(Some("...".to_owned())));
+        let inner =
+            FunctionState { depth: self.function.depth + 1, rest, ..FunctionState::default() };
+        let outer = std::mem::replace(&mut self.function, inner);
+        let mut parameters: Vec<Var> =
+            function.parameters.iter().map(|&parameter| self.carrier_of(parameter)).collect();
+        let body = self.collect(|lowering| {
+            lowering.step(Imperative::Accept { has_rest, role }, place);
+            for (&parameter, &carrier) in function.parameters.iter().zip(&parameters) {
+                lowering.receive(parameter, carrier, place);
+            }
+            lowering.block(&function.body);
+            lowering.keep_from(0, function.body.end);
+            lowering
+                .step(Imperative::Return { values: Vec::new(), spreads: false }, function.body.end);
+        });
+        self.function = outer;
+        parameters.extend(rest);
+        parameters.push(self.numbers.variable(None));
+        let definition =
+            Procedure { name: function.name.clone(), parameters, is_function: true, body, place };
+        self.emit(Action::Procedure { target, definition: Box::new(definition) }, place);
+    }
+}

@@ -1,0 +1,144 @@
+//! Making room in a table. The array part takes the keys from 1 on for as long as they are dense.
+
+use super::entries::{capacity_for, slots_for};
+use super::{ARRAY, ENTRIES, LAST, Table, USED};
+use crate::{Store, Value, prices};
+
+const SMALLEST_PART: usize = 4;
+/// An array part has fewer places than two to this power.
+const SIZE_CLASSES: usize = 32;
+
+/// The capacities of the parts that are to be made anew.
+#[derive(Debug, Clone, Copy)]
+pub struct Growth {
+    array: Option<usize>,
+    entries: Option<usize>,
+}
+
+impl Growth {
+    /// What [`Table::add`] allocates.
+    pub fn words(self) -> usize {
+        self.array.unwrap_or(0) + self.entries.map_or(0, slots_for)
+    }
+}
+
+fn index_of(key: Value) -> Option<usize> {
+    key.as_small_int().filter(|&index| index > 0).map(|index| index as usize)
+}
+
+impl Table {
+    fn live_entries(self) -> impl Iterator<Item = (Value, Value)> {
+        let places = (self.array_capacity()..).map_while(move |cursor| self.at(cursor));
+        places.filter(|&(key, item)| key != Value::UNIT && item != Value::UNIT)
+    }
+
+    fn items_in_array(self, store: &mut Store) -> usize {
+        let Some(array) = self.array() else { return 0 };
+        store.work += prices::PLACES_SCANNED.of(array.count());
+        (1..array.count()).filter(|&index| array.get(index) != Some(Value::UNIT)).count()
+    }
+
+    /// What it takes to add a key for which [`Table::try_set`] has failed. The store notes the work.
+    pub fn growth_for(self, store: &mut Store, key: Value) -> Growth {
+        let capacity = self.array_capacity();
+        let entries_are_full = self.used() == self.entries().map_or(0, |own| own.capacity());
+        let array =
+            if index_of(key) == Some(capacity + 1) && 2 * self.items_in_array(store) >= capacity {
+                (capacity + 1).next_power_of_two().max(SMALLEST_PART)
+            } else if entries_are_full {
+                self.densest_array(store, key)
+            } else {
+                return Growth { array: None, entries: None };
+            };
+        self.growth_to(store, array, Some(key))
+    }
+
+    /// What it takes for the array part to have the keys up to this one.
+    pub fn growth_for_items(self, store: &mut Store, last: usize) -> Growth {
+        self.growth_to(store, last.max(self.array_capacity()), None)
+    }
+
+    fn growth_to(self, store: &mut Store, array: usize, key: Option<Value>) -> Growth {
+        let fits = |key: Value| index_of(key).is_some_and(|index| index <= array);
+        store.work += prices::PLACES_SCANNED.of(self.used());
+        let staying = self.live_entries().filter(|&(key, _)| !fits(key)).count();
+        // A key that has lost its item must not stay behind either, or a traversal would find it twice.
+        let has_movers = self
+            .entries()
+            .is_some_and(|entries| (0..self.used()).any(|place| fits(entries.key(place))));
+        let entries = match key {
+            // The room to spare keeps a table whose keys come and go from being rebuilt for each.
+            Some(key) if !fits(key) => {
+                Some((staying + 1 + staying / 4).next_power_of_two().max(SMALLEST_PART))
+            }
+            _ => has_movers.then(|| capacity_for(staying)),
+        };
+        Growth { array: Some(array).filter(|&array| array != self.array_capacity()), entries }
+    }
+
+    /// The largest array part that would be more than half full, with the key. One that has become
+    /// nearly empty shrinks.
+    fn densest_array(self, store: &mut Store, key: Value) -> usize {
+        let (capacity, last) = (self.array_capacity(), self.number(LAST));
+        let least = match last {
+            0 => 0,
+            last if last < capacity / 4 => 2 * last,
+            _ => capacity,
+        };
+        let mut counts = [0; SIZE_CLASSES];
+        let keys = self.live_entries().map(|(key, _)| key).chain([key]);
+        for index in keys.filter_map(index_of) {
+            if let Some(count) = counts.get_mut(index.next_power_of_two().ilog2() as usize) {
+                *count += 1;
+            }
+        }
+        let densest = |mut items: usize| {
+            let mut densest = None;
+            for (class, count) in counts.into_iter().enumerate() {
+                items += count;
+                if count > 0 && 2 * items > 1 << class {
+                    densest = Some(1 << class);
+                }
+            }
+            densest
+        };
+        // Counting a large array part for the sake of a few far keys would make each of those slow.
+        let grown = densest(last.min(capacity)).and_then(|_| densest(self.items_in_array(store)));
+        grown.unwrap_or(0).max(least)
+    }
+
+    /// The growth is what [`Table::growth_for`] has just given for the key.
+    pub fn add(self, store: &mut Store, growth: Growth, key: Value, item: Value) {
+        self.grow(store, growth);
+        self.place(store, key, item);
+    }
+
+    /// There is room for the key, which the table has not.
+    fn place(self, store: &mut Store, key: Value, item: Value) {
+        match self.array().zip(index_of(key)).filter(|_| self.array_item(key).is_some()) {
+            Some((array, index)) => self.set_in_array(store, array, index, item),
+            None => _ = self.try_append(store, key, item),
+        }
+    }
+
+    pub fn grow(self, store: &mut Store, growth: Growth) {
+        let (former, used) = (self.entries(), self.used());
+        if let Some(capacity) = growth.array {
+            let items = self.array();
+            let item = |index: usize| items.and_then(|items| items.get(index + 1));
+            let array = store.array_part(capacity, |index| item(index).unwrap_or(Value::UNIT));
+            store.set(self.slots, ARRAY, array);
+        }
+        let Some(capacity) = growth.entries else { return };
+        let entries = if capacity == 0 { Value::UNIT } else { store.entries(capacity).value() };
+        store.set(self.slots, ENTRIES, entries);
+        store.set(self.slots, USED, Value::small(0));
+        let Some(former) = former else { return };
+        store.work += prices::ENTRY_MOVED * used as u64;
+        for (key, item) in (0..used).map(|place| (former.key(place), former.item(place))) {
+            if key != Value::UNIT && item != Value::UNIT {
+                self.place(store, key, item);
+            }
+        }
+    }
+}
