@@ -268,6 +268,24 @@ fn instruction(random: &mut Random, instr: &mut Instr) -> Option<()> {
         Instr::BindResult { value } | Instr::Raise { exception: value, .. } => {
             (vec![value], vec![])
         }
+        Instr::Accept { has_rest, role } => {
+            *has_rest = random.random();
+            *role = random.random_range(0..10);
+            return Some(());
+        }
+        Instr::Invoke { fallback, callee, arguments, to, .. } => {
+            (arguments.iter_mut().chain([callee]).collect(), vec![fallback, to])
+        }
+        Instr::ReturnAll { values, .. } | Instr::Keep { values } => {
+            (values.iter_mut().collect(), vec![])
+        }
+        Instr::Branch { condition, target, .. } => (vec![condition], vec![target]),
+        Instr::Loop { target } => (vec![], vec![target]),
+        Instr::Count { counter, step, limit, target } => (vec![counter, step, limit], vec![target]),
+        Instr::Next { table, cursor, key, item, otherwise } => {
+            (vec![table, cursor], vec![key, item, otherwise])
+        }
+        Instr::MakeTable { to, keys, operands } => (operands.iter_mut().collect(), vec![to, keys]),
     };
     if random.random_ratio(1, 3) {
         return any(random, &mut numbers).map(|number| nudge(random, number));
