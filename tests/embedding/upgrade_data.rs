@@ -142,7 +142,9 @@ fn what_a_statement_fills_in_is_neither_left_empty_nor_left_stale() {
     for edit in edits {
         service.refuses(&[edit], "`Row` would be left unfilled");
     }
-    service.refuses(&[("", "in Top = 1")], "`Top` would be left unfilled").has("row(10 20)#false#10");
+    service
+        .refuses(&[("", "in Top = 1")], "`Top` would be left unfilled")
+        .has("row(10 20)#false#10");
     service.edit(&[edits[1], ("", "proc {Migrate _} for I in 1..2 do Row.I = I * Base end end")]);
     service.has("row(11 22)#false#11");
 

@@ -22,15 +22,15 @@ end
 ---@param reader function
 ---@return string
 local function read_pieces(reader)
-  local source = ""
+  local pieces = {}
   while true do
     local piece = reader()
     if piece == nil or piece == "" then
-      return source
-    elseif base.type(piece) ~= "string" then
+      return table.concat(pieces)
+    elseif base.type(piece) ~= "string" and base.type(piece) ~= "number" then
       base.error("reader function must return a string", 0)
     end
-    source = source .. piece
+    pieces[#pieces + 1] = piece
   end
 end
 

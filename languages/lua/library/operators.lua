@@ -9,6 +9,13 @@ function concatenateInPairs(...)
   return joined
 end
 
+--- `b <= a`, for operands that have only `__lt`.
+---@param method function
+---@return boolean
+function isNotLess(method, a, b)
+  return not method(a, b)
+end
+
 ---@param method function
 function pairsByMetamethod(method, value)
   local iterator, state, control = method(value)

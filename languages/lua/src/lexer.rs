@@ -78,15 +78,15 @@ pub fn quoted(text: &[u8]) -> String {
 }
 
 /// Appends a code of up to 31 bits, in UTF-8 as it was first defined.
-pub fn push_utf8(bytes: &mut Vec<u8>, code: u32) {
+pub fn push_utf8(bytes: &mut impl Extend<u8>, code: u32) {
     if code < 0x80 {
-        return bytes.push(code as u8);
+        return bytes.extend([code as u8]);
     }
     // The first byte has one bit fewer for each that follows it, and each of those has six.
     let following = (1..)
         .find(|following| u64::from(code) >> (5 * following + 6) == 0)
         .expect("five are enough");
-    bytes.push(!(0xFF >> (following + 1)) | (code >> (6 * following)) as u8);
+    bytes.extend([!(0xFF >> (following + 1)) | (code >> (6 * following)) as u8]);
     bytes.extend((0..following).rev().map(|place| 0x80 | (code >> (6 * place)) as u8 & 0x3F));
 }
 

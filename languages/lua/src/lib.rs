@@ -6,6 +6,7 @@
 //! so that it can be frozen inside. What needs the host is written in Oz, in `runtime/`.
 
 mod builtins;
+mod directive;
 mod lexer;
 mod lower;
 mod numerals;
@@ -33,8 +34,17 @@ macro_rules! library_files {
     };
 }
 
-const LIBRARY: &[(&str, &str)] =
-    library_files!["base.lua", "coroutine.lua", "errors.lua", "operators.lua", "start.lua",];
+const LIBRARY: &[(&str, &str)] = library_files![
+    "base.lua",
+    "coroutine.lua",
+    "errors.lua",
+    "math.lua",
+    "operators.lua",
+    "sort.lua",
+    "start.lua",
+    "string.lua",
+    "table.lua",
+];
 
 fn compile(name: &str, source: &[u8], _: &CompileOptions) -> Compiled {
     let mut sources = Sources::new();

@@ -90,8 +90,28 @@ pub fn scaled(float: f64, power: i64) -> f64 {
     float * 2f64.powi(third) * 2f64.powi(third) * 2f64.powi(power - 2 * third)
 }
 
+/// Its digits are written at the end of the room.
+#[inline]
+pub fn integer_text(int: i64, room: &mut [u8; 20]) -> &[u8] {
+    let (mut size, mut start) = (int.unsigned_abs(), room.len());
+    while size > 0 || start == room.len() {
+        start -= 1;
+        room[start] = b'0' + (size % 10) as u8;
+        size /= 10;
+    }
+    if int < 0 {
+        start -= 1;
+        room[start] = b'-';
+    }
+    &room[start..]
+}
+
 /// As `tostring` gives it.
 pub fn float_text(float: f64) -> String {
+    let has_few_digits = |int: &i64| (1..10_u64.pow(DIGITS as u32)).contains(&int.unsigned_abs());
+    if let Some(int) = exact_integer(float).filter(has_few_digits) {
+        return format!("{int}.0");
+    }
     let mut text = general_form(float, DIGITS);
     if text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-') {
         text.push_str(".0");

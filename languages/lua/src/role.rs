@@ -2,6 +2,7 @@
 
 use ozk_kernel::code::ROLE_OF_BUILTINS;
 use ozk_kernel::machine::CallUnderWay;
+use ozk_kernel::portable::Procedure;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
@@ -21,10 +22,12 @@ pub enum Role {
     Drives,
     /// A function of the library from whose callbacks no coroutine may yield.
     Barrier,
+    /// The same for a part of such a function, which is no level.
+    InnerBarrier,
 }
 
 impl Role {
-    const ALL: [(Role, &str); 8] = [
+    const ALL: [(Role, &str); 9] = [
         (Role::Program, "program"),
         (Role::Library, "library"),
         (Role::Internal, "internal"),
@@ -33,6 +36,7 @@ impl Role {
         (Role::Handling, "handling"),
         (Role::Drives, "drives"),
         (Role::Barrier, "barrier"),
+        (Role::InnerBarrier, "innerBarrier"),
     ];
 
     pub fn named(name: &[u8]) -> Option<Role> {
@@ -41,10 +45,14 @@ impl Role {
 
     /// A procedure of Oz has none.
     pub fn of(call: &CallUnderWay) -> Option<Role> {
-        Role::ALL.get(usize::from(call.role()?)).map(|&(role, _)| role)
+        Role::of_procedure(call.procedure())
+    }
+
+    pub fn of_procedure(procedure: &Procedure) -> Option<Role> {
+        Role::ALL.get(usize::from(procedure.acceptance()?.1)).map(|&(role, _)| role)
     }
 
     pub fn is_a_level(self) -> bool {
-        !matches!(self, Role::Internal | Role::Handling | Role::Drives)
+        !matches!(self, Role::Internal | Role::InnerBarrier | Role::Handling | Role::Drives)
     }
 }

@@ -24,6 +24,9 @@ pub const TABLE: &[Builtin] = &[
     procedure("Lua.close", 2, Metered(1), close),
 ];
 
+/// A function of the library gives no more results than this.
+pub const MOST_RESULTS: usize = 1_000_000;
+
 pub static INDEX: Event = Event::named("__index");
 pub static NEW_INDEX: Event = Event::named("__newindex");
 pub static LENGTH: Event = Event::named("__len");
@@ -38,6 +41,19 @@ fn size(value: Value) -> usize {
 pub fn pack(vm: &mut Machine, results: &[Value]) -> BuiltinResult {
     reserve(vm, results.len())?;
     Ok(values::pack(&mut vm.store, results))
+}
+
+#[inline]
+pub fn pack_each(vm: &mut Machine, results: impl ExactSizeIterator<Item = Value>) -> BuiltinResult {
+    reserve(vm, results.len())?;
+    Ok(values::pack(&mut vm.store, &results.collect::<values::List>()))
+}
+
+/// A table of the items, with room for a few entries.
+pub fn new_sequence(vm: &mut Machine, items: &[Value], entries: usize) -> Result<Table, Fault> {
+    reserve(vm, items.len())?;
+    let table = vm.store.table(items.len(), entries);
+    put_items(vm, table, 0, items).map(|()| table)
 }
 
 #[inline]

@@ -77,6 +77,11 @@ pub fn optional(arguments: &[Value], position: usize) -> Option<Value> {
 }
 
 #[inline]
+pub fn is_true(arguments: &[Value], position: usize) -> bool {
+    at(arguments, position).is_some_and(Value::is_truthy)
+}
+
+#[inline]
 pub fn any(vm: &mut Machine, arguments: &[Value], position: usize) -> BuiltinResult {
     at(arguments, position).ok_or_else(|| bad(vm, position, "value expected"))
 }
@@ -90,10 +95,19 @@ pub fn table(vm: &mut Machine, arguments: &[Value], position: usize) -> Result<T
 /// A number is taken as its text.
 #[inline]
 pub fn string(vm: &mut Machine, arguments: &[Value], position: usize) -> BuiltinResult {
-    as_string(vm, at(arguments, position), position)
+    match at(arguments, position) {
+        Some(given) if given.is_hashed() => Ok(given),
+        given => as_string(vm, given, position),
+    }
 }
 
 #[inline]
+pub fn string_or_empty(vm: &mut Machine, arguments: &[Value], position: usize) -> BuiltinResult {
+    const EMPTY: Value = Value::short_hashed("");
+    optional(arguments, position).map_or(Ok(EMPTY), |_| string(vm, arguments, position))
+}
+
+#[inline(never)]
 fn as_string(vm: &mut Machine, given: Option<Value>, position: usize) -> BuiltinResult {
     coerced_string(vm, given.unwrap_or(NIL))?.ok_or_else(|| mistyped(vm, given, position, "string"))
 }
@@ -101,20 +115,24 @@ fn as_string(vm: &mut Machine, given: Option<Value>, position: usize) -> Builtin
 /// A string is taken as the number that it spells.
 #[inline]
 pub fn number(vm: &mut Machine, arguments: &[Value], position: usize) -> Result<Number, Fault> {
-    as_number(vm, at(arguments, position), position)
+    let given = at(arguments, position);
+    let float = given.and_then(Value::as_inline_float).map(Number::Float);
+    let plain = float.or_else(|| given?.as_small_int().map(Number::Int));
+    plain.map_or_else(|| as_number(vm, given, position), Ok)
 }
 
-#[inline]
+#[inline(never)]
 fn as_number(vm: &mut Machine, given: Option<Value>, position: usize) -> Result<Number, Fault> {
     coerced_number(vm, given.unwrap_or(NIL))?.ok_or_else(|| mistyped(vm, given, position, "number"))
 }
 
 #[inline]
 pub fn integer(vm: &mut Machine, arguments: &[Value], position: usize) -> Result<i64, Fault> {
-    as_integer(vm, at(arguments, position), position)
+    let given = at(arguments, position);
+    given.and_then(Value::as_small_int).map_or_else(|| as_integer(vm, given, position), Ok)
 }
 
-#[inline]
+#[inline(never)]
 fn as_integer(vm: &mut Machine, given: Option<Value>, position: usize) -> Result<i64, Fault> {
     let int = as_number(vm, given, position)?.as_integer();
     int.ok_or_else(|| bad(vm, position, "number has no integer representation"))

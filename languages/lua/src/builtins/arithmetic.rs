@@ -23,6 +23,7 @@ macro_rules! of_strings {
     };
 }
 
+/// It starts with the operators, in their order.
 pub const TABLE: &[Builtin] = &[
     binary!("Lua.add", Add),
     binary!("Lua.subtract", Subtract),
@@ -30,14 +31,14 @@ pub const TABLE: &[Builtin] = &[
     binary!("Lua.divide", Divide),
     binary!("Lua.quotient", Quotient),
     binary!("Lua.remainder", Remainder),
+    function("Lua.power", 2, Fixed(3), |vm, a| operate(vm, Operator::Power, [a[0], a[1]])),
+    // The metamethod of a unary operator gets its operand twice.
+    function("Lua.negate", 1, Fixed(0), |vm, a| operate(vm, Operator::Negate, [a[0], a[0]])),
     binary!("Lua.and", And),
     binary!("Lua.or", Or),
     binary!("Lua.xor", Xor),
     binary!("Lua.shiftLeft", ShiftLeft),
     binary!("Lua.shiftRight", ShiftRight),
-    function("Lua.power", 2, Fixed(3), |vm, a| operate(vm, Operator::Power, [a[0], a[1]])),
-    // The metamethod of a unary operator gets its operand twice.
-    function("Lua.negate", 1, Fixed(0), |vm, a| operate(vm, Operator::Negate, [a[0], a[0]])),
     function("Lua.complement", 1, Fixed(0), |vm, a| {
         operate(vm, Operator::Complement, [a[0], a[0]])
     }),
@@ -87,6 +88,12 @@ static EVENTS: [Event; 14] = [
     Event::named("__shr"),
     Event::named("__bnot"),
 ];
+
+/// The name of the metamethod that an operator's builtin calls, without its underscores.
+pub fn event_of(builtin: &str) -> Option<&'static str> {
+    let (_, event) = TABLE.iter().zip(&EVENTS).find(|(own, _)| own.name == builtin)?;
+    Some(&event.name[2..])
+}
 
 fn shifted_left(bits: i64, places: i64) -> i64 {
     match places {

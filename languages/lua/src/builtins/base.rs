@@ -5,8 +5,8 @@ use super::comparison::raw_equal;
 use super::errors::{self, THROWN};
 use super::metatables::{Event, call_helper, metatable};
 use super::state::Helper;
-use super::text::{TO_STRING, push_plain_text};
-use super::types::{coerced_number, new_string, or_nil, type_name};
+use super::text::{TO_STRING, plain_text, push_plain_text};
+use super::types::{coerced_number, or_nil, type_name};
 use super::{NIL, arguments, function, prices, procedure};
 use crate::numerals::{trimmed, without_sign};
 use ozk_kernel::Machine;
@@ -161,12 +161,7 @@ fn to_number(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
 fn to_string(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     let value = arguments::any(vm, a, 1)?;
     match TO_STRING.of(vm, value) {
-        NIL if value.is_hashed() => Ok(value),
-        NIL => {
-            let mut text = Vec::new();
-            push_plain_text(vm, value, &mut text)?;
-            new_string(vm, &text)
-        }
+        NIL => plain_text(vm, value),
         method => Err(call_helper(vm, &TEXT_BY_METAMETHOD, &[method, value])),
     }
 }

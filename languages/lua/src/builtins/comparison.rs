@@ -1,6 +1,7 @@
 //! Equality and order.
 
-use super::metatables::{Event, call_metamethod, has_its_own_metatable, shown_type};
+use super::metatables::{Event, call_helper, call_metamethod, has_its_own_metatable, shown_type};
+use super::state::Helper;
 use super::types::number_of;
 use super::{errors, function, prices};
 use crate::numerals::Number::{self, Float, Int};
@@ -25,6 +26,7 @@ pub const TABLE: &[Builtin] = &[
 static EQUAL: Event = Event::named("__eq");
 static LESS: Event = Event::named("__lt");
 static LESS_OR_EQUAL: Event = Event::named("__le");
+static IS_NOT_LESS: Helper = Helper::at("lua.isNotLess");
 
 /// By their mathematical values, even where a float cannot hold the integer.
 #[inline]
@@ -79,6 +81,10 @@ fn precedes(
     }
     if let Some(method) = event.of_either(vm, [a, b]) {
         return Err(call_metamethod(vm, event, method, &[a, b]));
+    }
+    // Lua's usual build keeps this from 5.3.
+    if let Some(method) = LESS.of_either(vm, [b, a]) {
+        return Err(call_helper(vm, &IS_NOT_LESS, &[method, b, a]));
     }
     Err(match [a, b].map(|operand| shown_type(vm, operand)) {
         [first, second] if first == second => {

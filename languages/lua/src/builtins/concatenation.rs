@@ -2,7 +2,7 @@
 
 use super::metatables::{Event, call_helper, call_metamethod};
 use super::state::Helper;
-use super::types::{LONGEST_STRING, number_of, push_text};
+use super::types::{LONGEST_NUMERAL, LONGEST_STRING, number_of, push_text};
 use super::{errors, function};
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::Price::Metered;
@@ -18,9 +18,6 @@ pub const TABLE: &[Builtin] = &[
     function("Lua.concatenate5", 5, Metered(6), concatenate),
     function("Lua.concatenate6", 6, Metered(7), concatenate),
 ];
-
-/// No number's text is longer.
-const LONGEST_NUMERAL: usize = 24;
 
 static CONCATENATE: Event = Event::named("__concat");
 static IN_PAIRS: Helper = Helper::at("lua.concatenateInPairs");

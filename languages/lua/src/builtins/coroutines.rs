@@ -105,7 +105,11 @@ impl Coroutine {
         self.0.slot(FRAMES)
     }
 
-    fn is_active(self) -> bool {
+    pub fn has_yielded(self) -> bool {
+        self.state() == SUSPENDED
+    }
+
+    pub fn is_active(self) -> bool {
         matches!(self.state(), ACTIVE | UNWINDING)
     }
 
@@ -129,7 +133,10 @@ pub fn main(vm: &mut Machine) -> Value {
 pub fn running(vm: &mut Machine) -> Result<Option<Running>, Fault> {
     let (mut depth, mut can_yield) = (0, true);
     let coroutine = vm.calls_under_way()?.find_map(|call| {
-        can_yield &= !matches!(Role::of(&call), Some(Role::Barrier | Role::Handling) | None);
+        can_yield &= !matches!(
+            Role::of(&call),
+            Some(Role::Barrier | Role::InnerBarrier | Role::Handling) | None
+        );
         levels::driven_by(&call).or_else(|| {
             depth += 1;
             None

@@ -18,7 +18,15 @@ pub fn driven_by(call: &CallUnderWay) -> Option<Coroutine> {
 
 /// Those of the running coroutine, innermost first: on the stack, and then those that have not come back to it.
 pub fn own_calls(vm: &Machine) -> Result<impl Iterator<Item = CallUnderWay<'_>>, Fault> {
-    let (mut on_stack, mut saved) = (vm.calls_under_way()?, None);
+    calls_below(vm, 0)
+}
+
+/// The same for the coroutine that has so many of the thread's frames above its own.
+pub fn calls_below(
+    vm: &Machine,
+    above: usize,
+) -> Result<impl Iterator<Item = CallUnderWay<'_>>, Fault> {
+    let (mut on_stack, mut saved) = (vm.calls_under_way()?.skip(above), None);
     let calls = std::iter::from_fn(move || {
         if saved.is_none() {
             let call = on_stack.next()?;
@@ -66,7 +74,19 @@ pub fn operand<'m>(call: &CallUnderWay<'m>, index: usize) -> Option<(&'m str, &'
 
 /// What the frame calls the function that it is calling.
 pub fn callee<'m>(call: &CallUnderWay<'m>) -> Option<(&'m str, &'m str)> {
-    operand(call, 0).filter(|_| call.builtin().is_none())
+    let Some(builtin) = call.builtin() else { return operand(call, 0) };
+    let event = match builtin.strip_prefix("Lua.")? {
+        "get" => "index",
+        "set" => "newindex",
+        "length" => "len",
+        "equal" => "eq",
+        "less" => "lt",
+        "lessOrEqual" => "le",
+        "close" => "close",
+        name if name.starts_with("concatenate") => "concat",
+        _ => super::arithmetic::event_of(builtin)?,
+    };
+    (Role::of(call) == Some(Role::Program)).then_some(("metamethod", event))
 }
 
 /// The name by which a function of the library is found from the globals.

@@ -31,9 +31,7 @@ pub const TABLE: &[Builtin] = &[
     direct("Lua.base.next", Metered(1), next),
     direct("Lua.base.pairs", Metered(1), pairs),
     direct("Lua.base.ipairs", Fixed(1), |vm, a| {
-        let Some(&sequence) = a.first() else {
-            return Err(arguments::mistyped(vm, None, 1, "table"));
-        };
+        let sequence = arguments::any(vm, a, 1)?;
         pack(vm, &[*NEXT_INDEX, sequence, Value::small(0)])
     }),
     direct("Lua.nextIndex", Metered(1), next_index),
@@ -108,7 +106,7 @@ fn next(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
 }
 
 fn pairs(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let Some(&value) = a.first() else { return Err(arguments::mistyped(vm, None, 1, "table")) };
+    let value = arguments::any(vm, a, 1)?;
     match PAIRS.of(vm, value) {
         NIL => pack(vm, &[*NEXT, value, NIL]),
         method => Err(call_helper(vm, &PAIRS_BY_METAMETHOD, &[method, value])),

@@ -8,18 +8,30 @@ mod access;
 mod arguments;
 mod arithmetic;
 mod base;
+mod buffer;
 mod comparison;
 mod concatenation;
 mod coroutines;
+mod debug;
+mod descriptions;
 mod errors;
+mod formatting;
 mod levels;
 mod loading;
 mod loops;
+mod math;
 mod metatables;
+mod packing;
+mod patterns;
 mod prices;
+mod random;
+mod sequences;
+mod sorting;
 mod state;
+mod strings;
 mod text;
 mod types;
+mod utf8;
 
 use ozk_kernel::builtins::{self, Builtin, Price, Run};
 use ozk_kernel::portable::Wants;
@@ -33,10 +45,20 @@ pub const TABLES: &[&[Builtin]] = &[
     comparison::TABLE,
     concatenation::TABLE,
     coroutines::TABLE,
+    debug::TABLE,
     errors::TABLE,
+    formatting::TABLE,
     loading::TABLE,
     loops::TABLE,
+    math::TABLE,
+    packing::TABLE,
+    patterns::TABLE,
+    random::TABLE,
+    sequences::TABLE,
+    sorting::TABLE,
     state::TABLE,
+    strings::TABLE,
+    utf8::TABLE,
 ];
 
 const NIL: Value = Value::UNIT;

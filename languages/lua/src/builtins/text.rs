@@ -2,9 +2,10 @@
 
 use super::metatables::{Event, shown_type};
 use super::state::kept;
-use super::types::push_text;
+use super::types::{coerced_string, new_string, push_text};
 use super::{NIL, access};
 use ozk_kernel::Machine;
+use ozk_kernel::builtins::BuiltinResult;
 use ozk_kernel::machine::Fault;
 use ozk_store::Value;
 
@@ -35,6 +36,15 @@ fn stand_in(vm: &mut Machine, object: Value) -> Result<Value, Fault> {
         access::raw_set(vm, known, object, handle)?;
     }
     Ok(known.get(object))
+}
+
+pub fn plain_text(vm: &mut Machine, value: Value) -> BuiltinResult {
+    if let Some(string) = coerced_string(vm, value)? {
+        return Ok(string);
+    }
+    let mut text = Vec::new();
+    push_plain_text(vm, value, &mut text)?;
+    new_string(vm, &text)
 }
 
 /// Appends the text, which is paid for. The caller has made sure of the room for a string.

@@ -6,9 +6,19 @@ use ozk_kernel::Machine;
 use ozk_kernel::builtins::{BuiltinResult, reserve};
 use ozk_kernel::machine::Fault;
 use ozk_store::{Kind, Value};
+use smallvec::SmallVec;
 
 /// In bytes. An image holds no longer string.
 pub const LONGEST_STRING: usize = (1 << 31) - 1;
+
+/// No number's text is longer.
+pub const LONGEST_NUMERAL: usize = 24;
+
+/// The bytes of what is known to be a string.
+#[inline(always)]
+pub fn bytes_of(string: &Value) -> &[u8] {
+    string.as_hashed().unwrap_or(&[])
+}
 
 /// Whatever is not one of Lua's own values is a userdata.
 pub fn type_name(value: Value) -> &'static str {
@@ -67,6 +77,9 @@ impl Number {
 /// Pays for the string, and makes it.
 #[inline]
 pub fn new_string(vm: &mut Machine, bytes: &[u8]) -> BuiltinResult {
+    if let Some(short) = Value::try_hashed(bytes) {
+        return Ok(short);
+    }
     reserve(vm, bytes.len() / 8)?;
     Ok(vm.store.hashed(bytes))
 }
@@ -85,7 +98,7 @@ pub fn push_text(
         }
         (_, Some(Number::Int(int))) => {
             vm.pay(prices::INT_FORMATTED)?;
-            write!(text, "{int}")
+            text.write_all(numerals::integer_text(int, &mut [0; _]))
         }
         (_, Some(Number::Float(float))) => {
             vm.pay(prices::FLOAT_FORMATTED)?;
@@ -103,7 +116,7 @@ pub fn coerced_string(vm: &mut Machine, value: Value) -> Result<Option<Value>, F
     if value.is_hashed() {
         return Ok(Some(value));
     }
-    let mut text = Vec::new();
+    let mut text = SmallVec::<[u8; LONGEST_NUMERAL]>::new();
     Ok(push_text(vm, value, &mut text)?.then(|| vm.store.hashed(&text)))
 }
 

@@ -78,7 +78,10 @@ pub fn library(chunks: &[Chunk], files: Vec<String>) -> Result<Program, SyntaxEr
                     lowering.define(definitions.by_path[&function.name], function, role);
                 }
                 _ => {
-                    return Err(SyntaxError::new("the library has only functions", statement.place));
+                    return Err(SyntaxError::new(
+                        "the library has only functions",
+                        statement.place,
+                    ));
                 }
             }
         }

@@ -1,0 +1,219 @@
+//! `debug`, and `warn`.
+
+use super::access::{pack, raw_set};
+use super::base::metatable_argument;
+use super::buffer::Buffer;
+use super::coroutines::Coroutine;
+use super::descriptions::{Description, Stack};
+use super::metatables::{METATABLE, has_its_own_metatable, key_of_type, metatable};
+use super::state::{kept, state};
+use super::types::{bytes_of, coerced_string, new_string};
+use super::{NIL, arguments, errors, prices};
+use crate::role::Role;
+use ozk_kernel::builtins::Price::{Fixed, Metered};
+use ozk_kernel::builtins::{Builtin, BuiltinResult, direct, flexible};
+use ozk_kernel::code::routine_of;
+use ozk_kernel::machine::{Fault, Stream};
+use ozk_kernel::{Machine, values};
+use ozk_store::{Table, Value};
+
+/// A function that ozk has not, and says so.
+macro_rules! absent {
+    ($name:literal, $reason:literal) => {
+        flexible(concat!("Lua.debug.", $name), Fixed(1), |vm, _| {
+            Err(errors::in_library(vm, concat!("'debug.", $name, "' is not available: ", $reason)))
+        })
+    };
+}
+
+pub const TABLE: &[Builtin] = &[
+    flexible("Lua.base.warn", Metered(16), warn),
+    direct("Lua.debug.gethook", Fixed(0), |_, _| Ok(NIL)),
+    flexible("Lua.debug.getinfo", Metered(48), get_information),
+    direct("Lua.debug.getmetatable", Fixed(1), |vm, a| {
+        arguments::any(vm, a, 1).map(|value| metatable(vm, value).map_or(NIL, Table::value))
+    }),
+    direct("Lua.debug.getregistry", Fixed(2), |vm, _| {
+        Ok(kept(vm, Value::atom("shared"), |vm| vm.store.table(0, 0).value()))
+    }),
+    direct("Lua.debug.getupvalue", Metered(2), get_upvalue),
+    flexible("Lua.debug.sethook", Fixed(1), |vm, a| {
+        if a.iter().any(|argument| argument.is_procedure()) {
+            return Err(errors::in_library(
+                vm,
+                "'debug.sethook' is not available: ozk has no hooks",
+            ));
+        }
+        Ok(values::NONE)
+    }),
+    direct("Lua.debug.setmetatable", Metered(2), set_metatable),
+    direct("Lua.debug.setupvalue", Metered(2), set_upvalue),
+    flexible("Lua.debug.traceback", Metered(48), traceback),
+    absent!("debug", "ozk has no debugger's prompt"),
+    absent!("getlocal", "locals have no fixed places"),
+    absent!("setlocal", "locals have no fixed places"),
+    absent!("getuservalue", "a userdata has no user values"),
+    absent!("setuservalue", "a userdata has no user values"),
+    absent!("upvalueid", "an upvalue that is never assigned is a copy"),
+    absent!("upvaluejoin", "a function never changes"),
+];
+
+/// A long traceback shows so many levels from its top, and so many from its bottom.
+const TOP_LEVELS: usize = 10;
+const BOTTOM_LEVELS: usize = 11;
+
+fn warn(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
+    const IS_ON: Value = Value::short_hashed("warns");
+    let mut message = Buffer::default();
+    vm.pay(prices::ITEMS.of(a.len()))?;
+    for position in 1..=a.len().max(1) {
+        let part = arguments::string(vm, a, position)?;
+        message.push(vm, bytes_of(&part))?;
+    }
+    let state = state(vm);
+    match (a.len(), &message.with_room(vm, 0)?[..]) {
+        (1, b"@on") => state.set(&mut vm.store, IS_ON, Value::TRUE),
+        (1, b"@off") => state.set(&mut vm.store, IS_ON, NIL),
+        (1, [b'@', ..]) => {}
+        (_, message) if state.get(IS_ON) != NIL => {
+            let line = format!("Lua warning: {}\n", String::from_utf8_lossy(message));
+            return vm.write(Stream::Error, line);
+        }
+        _ => {}
+    }
+    Ok(values::NONE)
+}
+
+fn set_metatable(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
+    let (metatable, value) = (metatable_argument(vm, a, 2)?, a[0]);
+    let stored = metatable.map_or(NIL, Table::value);
+    if let Some(table) = value.as_table() {
+        table.set_metatable(&mut vm.store, metatable);
+    } else if !has_its_own_metatable(value) {
+        state(vm).set(&mut vm.store, key_of_type(value), stored);
+    } else if value.try_slot(METATABLE).is_some() {
+        vm.store.set_slot(value, METATABLE, stored);
+    }
+    Ok(value)
+}
+
+/// The name of the upvalue that the first two arguments mean, and what the function has captured for it.
+fn upvalue(vm: &mut Machine, a: &[Value]) -> Result<Option<(Value, Value)>, Fault> {
+    let (index, given) = (arguments::integer(vm, a, 2)?, a[0]);
+    let Some(routine) = routine_of(&vm.store, given).filter(|_| given.is_procedure()) else {
+        return Err(arguments::mistyped(vm, Some(given), 1, "function"));
+    };
+    // What the library or Oz has captured may be more than the program should reach.
+    let is_a_programs = Role::of_procedure(&routine.portable) == Some(Role::Program);
+    let index = usize::try_from(index).ok().filter(|_| is_a_programs);
+    let name = index.and_then(|index| routine.portable.source.captures.get(index.checked_sub(1)?));
+    // A closure has its code, and then its captures.
+    let Some((name, captured)) = name.cloned().zip(index.and_then(|index| given.try_slot(index)))
+    else {
+        return Ok(None);
+    };
+    Ok(Some((new_string(vm, name.as_bytes())?, captured.resolve())))
+}
+
+fn get_upvalue(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
+    match upvalue(vm, a)? {
+        Some((name, cell)) if cell.is_cell() => pack(vm, &[name, cell.slot(0).resolve()]),
+        Some((name, value)) => pack(vm, &[name, value]),
+        None => Ok(values::NONE),
+    }
+}
+
+fn set_upvalue(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
+    let value = arguments::any(vm, a, 3)?;
+    let Some((name, captured)) = upvalue(vm, a)? else { return Ok(values::NONE) };
+    if !captured.is_cell() {
+        let name = String::from_utf8_lossy(bytes_of(&name));
+        let reason = format!("upvalue '{name}' is never assigned, so it cannot change");
+        return Err(arguments::bad(vm, 2, reason));
+    }
+    vm.store.set_slot(captured, 0, value);
+    Ok(name)
+}
+
+/// The stack that an optional first argument means, and the position of the argument after that.
+fn stack_argument(vm: &mut Machine, a: &[Value]) -> Result<(Stack, usize), Fault> {
+    let thread = a.first().copied().and_then(Coroutine::of);
+    Ok((Stack::of(vm, thread)?, 1 + usize::from(thread.is_some())))
+}
+
+fn traceback(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
+    let (stack, position) = stack_argument(vm, a)?;
+    let mut text = Buffer::default();
+    if let Some(given) = arguments::optional(a, position) {
+        let Some(message) = coerced_string(vm, given)? else { return Ok(given) };
+        text.push(vm, bytes_of(&message))?;
+        text.push(vm, b"\n")?;
+    }
+    let first = arguments::integer_or(vm, a, position + 1, stack.is_running().into())?;
+    let height = stack.height(vm)?;
+    let first = usize::try_from(first).unwrap_or(height).min(height);
+    let skipped = (height - first).saturating_sub(TOP_LEVELS + BOTTOM_LEVELS);
+    let top = if skipped == 0 { height - first } else { TOP_LEVELS };
+    let mut lines = vec!["stack traceback:".to_owned()];
+    lines.extend(stack.describe(vm, first, top)?.iter().map(Description::line_of_a_traceback));
+    if skipped > 0 {
+        lines.push(format!("...\t(skipping {skipped} levels)"));
+        let bottom = stack.describe(vm, height - BOTTOM_LEVELS, BOTTOM_LEVELS)?;
+        lines.extend(bottom.iter().map(Description::line_of_a_traceback));
+    }
+    text.push(vm, lines.join("\n\t").as_bytes())?;
+    text.finish(vm)
+}
+
+fn get_information(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
+    let (stack, position) = stack_argument(vm, a)?;
+    let options = match arguments::optional(a, position + 1) {
+        Some(_) => arguments::string(vm, a, position + 1)?,
+        None => Value::short_hashed("flnSrtu"),
+    };
+    let options = bytes_of(&options);
+    vm.pay(prices::ITEMS.of(options.len()))?;
+    let description = match arguments::at(a, position) {
+        Some(function) if function.is_procedure() => Description::of_function(vm, function),
+        _ => match usize::try_from(arguments::integer(vm, a, position)?) {
+            Ok(level) => stack.describe(vm, level, 1)?.pop(),
+            Err(_) => None,
+        },
+    };
+    let Some(description) = description else { return Ok(NIL) };
+    if !options.iter().all(|option| b"flnSrtuL".contains(option)) {
+        return Err(arguments::bad(vm, position + 1, "invalid option"));
+    }
+    let Description { file, lines, current_line, called_as, .. } = &description;
+    let line =
+        |line: Option<u32>| line.map_or(Value::small(-1), |line| Value::count(line as usize));
+    let source = match file {
+        Some(text) if text.starts_with("[string \"") => text.clone(),
+        Some(file) => format!("@{file}"),
+        None => "=[C]".to_owned(),
+    };
+    let (sort, name) = called_as.as_ref().map(|(sort, name)| (sort, name)).unzip();
+    let fields = [
+        (b'S', "source", new_string(vm, source.as_bytes())?),
+        (b'S', "short_src", new_string(vm, description.short_source().as_bytes())?),
+        (b'S', "what", new_string(vm, description.what().as_bytes())?),
+        (b'S', "linedefined", line(lines.map(|(first, _)| first))),
+        (b'S', "lastlinedefined", line(lines.map(|(_, last)| last))),
+        (b'l', "currentline", line(*current_line)),
+        (b'n', "name", name.map_or(Ok(NIL), |name| new_string(vm, name.as_bytes()))?),
+        (b'n', "namewhat", new_string(vm, sort.map_or(&[], |sort| sort.as_bytes()))?),
+        (b'u', "nups", Value::count(description.upvalues)),
+        (b'u', "nparams", Value::count(description.parameters)),
+        (b'u', "isvararg", Value::bool(description.has_rest)),
+        (b't', "istailcall", Value::FALSE),
+        (b'r', "ftransfer", Value::small(0)),
+        (b'r', "ntransfer", Value::small(0)),
+        (b'f', "func", description.function),
+    ];
+    let table = vm.store.table(0, fields.len());
+    for (_, key, value) in fields.into_iter().filter(|(option, ..)| options.contains(option)) {
+        let key = new_string(vm, key.as_bytes())?;
+        raw_set(vm, table, key, value)?;
+    }
+    Ok(table.value())
+}
