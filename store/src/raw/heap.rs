@@ -21,6 +21,9 @@ const LARGEST_NURSERY: usize = 512 * 1024;
 const RESTING_NURSERY: usize = 2 * 1024;
 /// Memory outside the heap that may pile up before a full collection looks at it, in bytes.
 const OUTSIDE_SLACK: usize = 256 * 1024;
+/// Only a full collection clears weak tables. So one falls due, even if nothing survives the
+/// nursery, when a kell that has them has allocated so many times what it holds.
+const ALLOCATION_PER_WEAK_SWEEP: usize = 32;
 /// What any step may take outside the heap, however small its kell's limit, in bytes.
 const LEAST_SCRATCH: usize = 64 * 1024;
 
@@ -417,6 +420,10 @@ impl Store {
         };
         let affordable = 1 << (self.ceiling / 64).max(SMALLEST_NURSERY).ilog2();
         self.nursery = self.needed_nursery.max(busy).next_power_of_two().min(affordable);
+        if self.may_have_weak_tables {
+            let allocated = self.words_allocated().saturating_sub(self.collected_words);
+            self.outside_bytes += 8 * allocated / ALLOCATION_PER_WEAK_SWEEP;
+        }
         self.collected_words = self.words_allocated();
         self.young.reset(self.nursery);
         (self.rested, self.wants_collection) = (false, false);

@@ -293,6 +293,8 @@ impl Table {
                 }
                 (present, absent) = (absent, 2 * absent);
             }
+        } else if last > 1 && has_item(last - 1) {
+            return last - 1;
         }
         while absent - present > 1 {
             let middle = present.midpoint(absent);
