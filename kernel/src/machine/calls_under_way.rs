@@ -89,16 +89,24 @@ impl<'m> CallUnderWay<'m> {
     pub fn local(&self, local: Local) -> Option<Value> {
         let is_ordinary =
             local < self.procedure().locals && Some(local) != self.procedure().result();
-        let value = match self.home {
-            _ if !is_ordinary => None,
+        is_ordinary.then(|| self.live_value(local))?.map(Value::resolve)
+    }
+
+    /// The procedure that it runs, while it has captures left to read.
+    pub fn closure(&self) -> Option<Value> {
+        self.live_value(self.procedure().locals).filter(|closure| closure.is_procedure())
+    }
+
+    /// The local after the last stands for the closure.
+    fn live_value(&self, local: Local) -> Option<Value> {
+        match self.home {
             Home::Stack(stack, frame) => {
                 frame.live().contains(local).then(|| stack.word(frame.word_of(local)))
             }
             Home::Heap(saved) => {
                 saved.locals().find(|&(own, _)| own == local).map(|(_, value)| value)
             }
-        };
-        value.map(Value::resolve)
+        }
     }
 
     /// Those of its instruction. A callee comes before its arguments.
