@@ -59,17 +59,22 @@ fn assert(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
         return pack(vm, a);
     }
     Err(match arguments::at(a, 2) {
-        Some(message) => errors::raise(vm, message, THROWN),
+        Some(message) => thrown(vm, message, 1),
         None => errors::with_prefix(vm, 1, b"assertion failed!", THROWN),
     })
 }
 
 fn error(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (value, level) = (or_nil(arguments::at(a, 1)), arguments::integer_or(vm, a, 2, 1)?);
-    Err(match value.as_hashed() {
+    let level = arguments::integer_or(vm, a, 2, 1)?;
+    Err(thrown(vm, or_nil(arguments::at(a, 1)), level))
+}
+
+/// A string gets the place of that level, unless the level is 0.
+fn thrown(vm: &mut Machine, value: Value, level: i64) -> Fault {
+    match value.as_hashed() {
         Some(message) if level > 0 => errors::with_prefix(vm, level as usize, message, THROWN),
         _ => errors::raise(vm, value, THROWN),
-    })
+    }
 }
 
 fn get_metatable(vm: &mut Machine, a: &[Value]) -> BuiltinResult {

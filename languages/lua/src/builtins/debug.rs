@@ -157,7 +157,8 @@ fn traceback(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     let mut lines = vec!["stack traceback:".to_owned()];
     lines.extend(stack.describe(vm, first, top)?.iter().map(Description::line_of_a_traceback));
     if skipped > 0 {
-        lines.push(format!("...\t(skipping {skipped} levels)"));
+        // Lua's own counts one fewer than it leaves out.
+        lines.push(format!("...\t(skipping {} levels)", skipped - 1));
         let bottom = stack.describe(vm, height - BOTTOM_LEVELS, BOTTOM_LEVELS)?;
         lines.extend(bottom.iter().map(Description::line_of_a_traceback));
     }
@@ -188,7 +189,10 @@ fn get_information(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     let line =
         |line: Option<u32>| line.map_or(Value::small(-1), |line| Value::count(line as usize));
     let source = match file {
-        Some(text) if text.starts_with("[string \"") => text.clone(),
+        // Only as much of a chunk's text is kept as messages show.
+        Some(name) if let Some(text) = name.strip_prefix("[string \"") => {
+            text.strip_suffix("\"]").unwrap_or(text).to_owned()
+        }
         Some(file) => format!("@{file}"),
         None => "=[C]".to_owned(),
     };

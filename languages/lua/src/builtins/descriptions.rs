@@ -90,6 +90,8 @@ impl Description {
         Description {
             current_line: call.place().filter(|_| is_a_programs).map(|(_, line)| line),
             called_as: called_as.map(|(sort, name)| (sort.to_owned(), name.to_owned())),
+            // A part of the library may have captured more than a program should reach.
+            function: call.closure().filter(|_| is_a_programs).unwrap_or(NIL),
             ..Description::of_procedure(call.procedure())
         }
     }
@@ -207,7 +209,9 @@ impl Stack {
                 && let Some(closure) = global_closure(vm, &name, procedure)
             {
                 description.global_name = Some(name);
-                description.function = closure;
+                if description.function == NIL {
+                    description.function = closure;
+                }
             }
             description
         };

@@ -19,7 +19,7 @@ pub const METATABLE: usize = 1;
 /// A field of metatables.
 pub struct Event {
     pub name: &'static str,
-    key: OnceLock<FieldKey>,
+    key: OnceLock<(FieldKey, Hint)>,
 }
 
 pub static CALL: Event = Event::named("__call");
@@ -32,12 +32,12 @@ impl Event {
 
     #[inline]
     pub fn in_table(&self, metatable: Table) -> Value {
-        let key = self.key.get_or_init(|| {
+        let (key, hint) = self.key.get_or_init(|| {
             let mut store = Store::default();
             let string = store.hashed(self.name.as_bytes());
-            FieldKey::of(store.immortalise(string).expect("a string is strict"))
+            (FieldKey::of(store.immortalise(string).expect("a string is strict")), Hint::default())
         });
-        metatable.field(*key, &Hint::default())
+        metatable.field(*key, hint)
     }
 
     /// The value's metamethod, or `nil`.

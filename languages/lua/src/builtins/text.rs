@@ -16,6 +16,12 @@ pub fn address(vm: &mut Machine, object: Value) -> Result<String, Fault> {
     const FIRST: u64 = 0x5600_0000_0000;
     const SPACING: u64 = 16;
     let serial = match object.serial() {
+        // A string has no identity, so its bytes stand for it.
+        None if let Some(bytes) = object.as_hashed() => {
+            vm.pay(super::prices::BYTES_TESTED.of(bytes.len()))?;
+            let mix = |hash: u32, &byte: &u8| hash.wrapping_mul(65_599).wrapping_add(byte.into());
+            Some(bytes.iter().fold(1, mix).into())
+        }
         None if object.is_table_key() => stand_in(vm, object)?.serial(),
         serial => serial,
     };

@@ -64,6 +64,16 @@ impl Lowering<'_> {
         {
             return self.assign_register(*variable, value);
         }
+        if let ([Expression { kind: Kind::Index { object, key }, place, .. }], [value]) =
+            (targets, values)
+        {
+            let early =
+                [object, key].map(|part| (!self.is_read_last(part)).then(|| self.value(part)));
+            let (value, [early_object, early_key]) = (self.value(value), early);
+            let object = early_object.unwrap_or_else(|| self.value(object));
+            let key = early_key.unwrap_or_else(|| self.value(key));
+            return self.store(Destination::Index(object, key, *place), value, *place);
+        }
         let mut destinations: Vec<Destination> =
             targets.iter().map(|target| self.destination(target)).collect();
         let mut values = self.adjusted(values, targets.len(), place);

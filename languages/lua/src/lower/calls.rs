@@ -2,7 +2,7 @@
 
 use super::expressions::described;
 use super::{Lowering, NIL, builtin_value, string};
-use crate::syntax::{Expression, Kind, Place};
+use crate::syntax::{ENVIRONMENT, Expression, Kind, Place};
 use ozk_kernel::syntax::{Imperative, Term, Var, Wants};
 
 /// If it `spreads`, the last term stands for any number of values.
@@ -71,6 +71,8 @@ impl Lowering<'_> {
         if let Some(result) = self.library_call(callee, arguments, target, call.place) {
             return result;
         }
+        let may_ask_for_itself = self.definitions.is_none()
+            && matches!(&callee.kind, Kind::Index { key, .. } if key.as_string() == Some(b"getinfo"));
         let (mut callee, mut object) = (self.value(callee), None);
         if let Some(name) = method {
             let function = self.register(described("method", name), call.place);
@@ -80,7 +82,12 @@ impl Lowering<'_> {
         }
         let mut values = self.values(arguments);
         values.terms.splice(..0, object);
-        self.invoke(callee, values, wants, target, call.place)
+        let results = self.invoke(callee, values, wants, target, call.place);
+        if may_ask_for_itself {
+            // A frame has its function only for as long as it has a use for something captured.
+            self.step(Imperative::Keep(vec![self.var_of(ENVIRONMENT)]), call.place);
+        }
+        results
     }
 
     pub(super) fn invoke(

@@ -70,7 +70,7 @@ impl Lowering<'_> {
                 self.compute(builtin, operands, target, place)
             }
             Kind::Binary(Binary::Calculate(builtin), left, right) => {
-                let operands = vec![self.value(left), self.value(right)];
+                let operands = self.operands(left, right);
                 self.compute(builtin, operands, target, place)
             }
             Kind::Binary(Binary::Concatenate, ..) => self.concatenation(expression, target),
@@ -81,6 +81,20 @@ impl Lowering<'_> {
             }
             Kind::Binary(..) => self.truth_of(expression),
         })
+    }
+
+    /// Whether it is a local of this function. An operator reads such an operand only once it has
+    /// the others, which programs see when a call in those assigns to it.
+    pub(super) fn is_read_last(&self, operand: &Expression) -> bool {
+        matches!(operand.kind, Kind::Local(variable) if self.chunk.variables[variable].depth == self.function.depth)
+    }
+
+    fn operands(&mut self, left: &Expression, right: &Expression) -> Vec<Term> {
+        if self.is_read_last(left) {
+            let right = self.value(right);
+            return vec![self.value(left), right];
+        }
+        vec![self.value(left), self.value(right)]
     }
 
     /// For a target that the expression does not read.
@@ -151,7 +165,7 @@ impl Lowering<'_> {
         target: Option<Var>,
         place: Place,
     ) -> Term {
-        let operands = vec![self.value(object), self.value(key)];
+        let operands = self.operands(object, key);
         let what = if self.is_environment(object) { "global" } else { "field" };
         let name = match &key.kind {
             Kind::String(name) => &name[..],
@@ -206,7 +220,7 @@ impl Lowering<'_> {
             Kind::Binary(operator, left, right)
                 if let Some((builtin, swaps, negates)) = comparison(*operator) =>
             {
-                let mut operands = vec![self.value(left), self.value(right)];
+                let mut operands = self.operands(left, right);
                 if swaps {
                     operands.reverse();
                 }

@@ -79,6 +79,8 @@ impl Lowering<'_> {
     }
 
     pub(super) fn generic_for(&mut self, generic: &GenericFor, place: Place) {
+        // An error of the iterator is on the line of its expression.
+        let place = generic.values.first().map_or(place, |first| first.place);
         let [function, state, control, closer] =
             self.adjusted(&generic.values, 4, place).try_into().expect("it gives that many");
         let iterator = self.register(described("for iterator", b"for iterator"), place);

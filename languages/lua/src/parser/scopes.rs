@@ -57,7 +57,7 @@ impl<'s> Parser<'s> {
         }
         match function.stray_break {
             Some(place) => {
-                Err(SyntaxError::new(format!("break outside a loop at line {}", place.line), place))
+                Err(SyntaxError::new(format!("break outside loop at line {}", place.line), place))
             }
             None => Ok(()),
         }
