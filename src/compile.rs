@@ -8,7 +8,7 @@ use crate::library::LIBRARY;
 use crate::options::Settings;
 use ozk_kernel::code::{Linked, link};
 use ozk_kernel::{machine, prices};
-use ozk_source::{Diagnostic, Loader, SIZE_LIMIT, Severity, Sources};
+use ozk_source::{Diagnostic, ForeignModule, Importer, Loader, SIZE_LIMIT, Severity, Sources};
 use std::cell::Cell;
 use std::fmt;
 use std::io::{self, Read};
@@ -159,6 +159,15 @@ impl<F: Fn(&str) -> Result<Vec<u8>, String>> Loader for Paying<'_, F> {
 
     fn host_functions(&self) -> &[String] {
         self.functions
+    }
+
+    fn translate(
+        &self,
+        path: &str,
+        source: &[u8],
+        importer: Importer,
+    ) -> Option<Result<ForeignModule, Diagnostic>> {
+        Some((crate::languages::extension(path)?.module)(path, source, importer, self))
     }
 }
 

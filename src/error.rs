@@ -49,7 +49,8 @@ pub enum Error {
         /// The arguments of the call.
         given: usize,
     },
-    /// An argument is not of the type that a function in INI, Iota or DL takes. The text says which.
+    /// An argument is not of the type that a function in INI, Iota or DL takes, or has no form in
+    /// Lua. The text says which.
     WrongArgument(String),
     /// An argument has no form in Oz, or a result is not of the type that was asked for.
     Conversion(String),
@@ -147,6 +148,7 @@ impl Exception {
 
     /// The value that was raised. Parts of it that were unbound or stateful are `unit`.
     /// A type that takes anything, such as `serde_json::Value`, gets its label too: `{"overdrawn":{"by":15}}`.
+    /// From Lua it is the error's own value, or its message if that value cannot leave Lua.
     pub fn value<T: DeserializeOwned>(&self) -> Result<T, Error> {
         Ok(convert::exception_from_oz(&self.value, self.room)?)
     }

@@ -74,7 +74,7 @@ impl Host for ProcessHost {
         self.system.console.write(stream, text)
     }
 
-    fn write_for(&self, printer: Printer, stream: Stream, text: &str) -> io::Result<()> {
+    fn write_for(&self, printer: Printer, stream: Stream, text: &[u8]) -> io::Result<()> {
         self.system.console.write_for(printer, stream, text)
     }
 

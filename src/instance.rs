@@ -206,6 +206,9 @@ impl Instance {
         }
         let version = Arc::clone(&program.0.version);
         let url = version.file_names.first().cloned().unwrap_or_default();
+        if let Some(extension) = program.0.extension {
+            crate::languages::prepare(extension, &mut root, &url, &options.0);
+        }
         let host =
             ProcessHost::new(options, version, Surroundings { url, ..Surroundings::default() });
         let host = Arc::new(host.serving(terms.purpose, None));

@@ -5,6 +5,8 @@ use crate::compile::Budget;
 use crate::library::GLOBALS;
 use ozk_host::service::{Call, Service, SourceFiles, unknown_operation};
 use ozk_kernel::code::Linked;
+use ozk_kernel::syntax::Program;
+use ozk_source::{Compiled, ForeignModule, Importer, Loader, Sources};
 use ozk_store::{Store, Value};
 use std::fs::File;
 use std::io::{self, Read};
@@ -56,6 +58,18 @@ impl Modules {
     fn compile(&self, path: &str, source: &[u8], budget: &Budget) -> Result<Linked, CompileError> {
         budget.pay_for(source)?;
         let loader = budget.loader(|path| self.open(path));
+        let mut sources = Sources::new();
+        match loader.translate(path, source, Importer { sources: &mut sources, variables: 0 }) {
+            Some(Ok(ForeignModule { definition: main, variables, .. })) => {
+                let program = Some(Program { files: sources.names(), variables, main });
+                let compiled = Compiled { program, sources, ..Compiled::default() };
+                return budget.build(compiled).map(|built| built.code);
+            }
+            Some(Err(error)) => {
+                return budget.build(Compiled::refused(error, sources)).map(|built| built.code);
+            }
+            None => {}
+        }
         let options =
             ozk_oz::Options { mode: ozk_oz::Mode::Expression, globals: &GLOBALS, loader: &loader };
         budget.build(ozk_oz::compile(path, source, &options)).map(|built| built.code)

@@ -7,7 +7,7 @@ use crate::{CompileError, Component, Error, Limit, Options, Run, languages};
 use ozk_host::Access;
 use ozk_kernel::code::Linked;
 use ozk_kernel::definition::Declared;
-use ozk_language::CompileOptions;
+use ozk_language::{CompileOptions, Extension};
 use ozk_source::Diagnostic;
 use std::fmt;
 use std::path::Path;
@@ -26,6 +26,9 @@ pub(crate) struct Compiled {
     warnings: Vec<Diagnostic>,
     /// Why it can only be started as a component, if that is so.
     pub cannot_run: Option<&'static str>,
+    /// Its top level may go on for as long as the component lives.
+    pub publishes_early: bool,
+    pub extension: Option<&'static Extension>,
     /// What a run pays for having been compiled. It is nothing for all but very large programs.
     pub fuel: u64,
     pub time: Duration,
@@ -110,7 +113,7 @@ impl Program {
     }
 
     /// Starts the program as a component, whose exports can be called. This waits for a functor's
-    /// body to finish. A script has no exports, and goes on in the background. So does a program
+    /// body to finish, or for a Lua chunk that returns a table. A script has no exports, and goes on in the background. So does a program
     /// in INI, Iota or DL, whose top-level functions are its exports.
     ///
     /// # Errors
@@ -170,7 +173,7 @@ fn compile(
         &source,
         &CompileOptions { loader: &loader, untyped: settings.untyped },
     );
-    let (is_functor, cannot_run) = (compiled.is_functor, compiled.cannot_run);
+    let ozk_source::Compiled { is_functor, publishes_early, cannot_run, .. } = compiled;
     let Built { code, sources, warnings } = budget.build(compiled)?;
     let version = Arc::new(Version::first(sources, is_functor, definitions.as_deref()));
     let time = if settings.seed.is_some() {
@@ -185,6 +188,8 @@ fn compile(
         definitions,
         warnings,
         cannot_run,
+        publishes_early,
+        extension: languages::extension(name),
         fuel: budget.fuel().1,
         time,
     })))

@@ -14,6 +14,7 @@ pub fn is_users(entry: &StackEntry) -> bool {
 
 /// The frames in which the library started a call of the host's say nothing to its author.
 pub fn drop_outer_library(stack: &mut Vec<StackEntry>) {
+    crate::languages::restate(stack);
     let outermost = stack.iter().rposition(is_users);
     stack.truncate(outermost.map_or(stack.len(), |outermost| outermost + 1));
 }
@@ -40,6 +41,8 @@ fn with_excerpt(
     sources: &Sources,
     colour: bool,
 ) -> String {
+    let mut stack = stack.to_vec();
+    crate::languages::restate(&mut stack);
     let mut text = match stack.iter().find(|entry| is_users(entry)) {
         Some(entry) => sources.render_at(
             title,

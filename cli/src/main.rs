@@ -41,9 +41,9 @@ enum Command {
     Upgrade(upgrade::Arguments),
     /// Compile programs and report their errors, without running them
     Check(check::Arguments),
-    /// Try Oz at an interactive prompt
+    /// Try Oz or Lua at an interactive prompt
     #[command(after_help = repl::HELP)]
-    Repl,
+    Repl(repl::Arguments),
     /// Keep components running and on disk, and serve calls to them over HTTP
     Serve(Box<ozk_server::Arguments>),
     #[command(flatten)]
@@ -90,7 +90,7 @@ fn main() -> ExitCode {
         Command::Upgrade(arguments) => upgrade::upgrade(arguments),
         Command::Check(arguments) => check::check(arguments),
         Command::Completions(arguments) => completions::completions(arguments),
-        Command::Repl => return repl::repl(),
+        Command::Repl(arguments) => return repl::repl(arguments),
         Command::Serve(arguments) => {
             return exit::conclude(ozk_server::serve(*arguments).map_err(exit::Exit::failure));
         }

@@ -7,7 +7,7 @@
 //! % flags: FLAGS    given to `ozk run`
 //! ```
 //!
-//! A file with none of these is a part of another script. Each script runs in a fresh folder.
+//! In Lua, a line of output is `--> LINE`. A file with none of these is a part of another script. Each script runs in a fresh folder.
 //! `SCRIPT=text` runs only those whose path has that text.
 
 use std::io::Read;
@@ -22,8 +22,9 @@ const PATIENCE: Duration = Duration::from_secs(120);
 const MOST_BYTES: u64 = 64 << 20;
 
 /// For each language, what opens a comment, and what closes it unless the line's end does.
-const COMMENTS: [(&str, [&str; 2]); 5] = [
+const COMMENTS: [(&str, [&str; 2]); 6] = [
     ("oz", ["%", ""]),
+    ("lua", ["--", ""]),
     ("iota", ["(*", "*)"]),
     ("dl", ["<!--", "-->"]),
     ("ini", ["//", ""]),
@@ -46,7 +47,10 @@ fn scripts_in(folder: &Path, found: &mut Vec<PathBuf>) {
 fn said<'s>((script, source): (&Path, &'s str), key: &str) -> Vec<&'s str> {
     let (_, [opener, closer]) =
         COMMENTS.iter().find(|(ending, _)| script.extension().unwrap() == *ending).unwrap();
-    let marker = format!("{opener} {key}:");
+    let marker = match (*opener, key) {
+        ("--", "expect") => "-->".to_owned(),
+        _ => format!("{opener} {key}:"),
+    };
     let texts = source.lines().filter_map(|line| line.split_once(&marker)).map(|(_, text)| text);
     let texts = texts.map(|text| {
         if closer.is_empty() { text } else { text.trim_end().trim_end_matches(closer).trim_end() }

@@ -135,6 +135,15 @@ impl CheckedPath {
         self.either(|path| fs::remove_file(path), |folder, path| folder.remove_file(path))
     }
 
+    pub(crate) fn rename(&self, target: &CheckedPath) -> io::Result<()> {
+        self.either(
+            |from| target.either(|to| fs::rename(from, to), |_, _| Err(denial("files"))),
+            |folder, from| {
+                target.either(|_| Err(denial("files")), |other, to| folder.rename(from, other, to))
+            },
+        )
+    }
+
     pub(crate) fn remove_folder(&self) -> io::Result<()> {
         self.either(|path| fs::remove_dir(path), |folder, path| folder.remove_dir(path))
     }

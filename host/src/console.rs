@@ -21,14 +21,14 @@ pub struct Console {
 #[derive(Default)]
 struct State {
     /// Output that is yet to be written, or both streams if they are captured.
-    text: String,
+    text: Vec<u8>,
     /// The first failure to write the output.
     error: Option<io::ErrorKind>,
 }
 
 /// An embedder's sink may panic, and this runs on a worker.
-fn deliver(sink: &Option<Sink>, mut standard: impl Write, text: &str) -> io::Result<()> {
-    let write = |sink: &mut dyn Write| sink.write_all(text.as_bytes()).and_then(|()| sink.flush());
+fn deliver(sink: &Option<Sink>, mut standard: impl Write, text: &[u8]) -> io::Result<()> {
+    let write = |sink: &mut dyn Write| sink.write_all(text).and_then(|()| sink.flush());
     let Some(sink) = sink else { return write(&mut standard) };
     catch_unwind(AssertUnwindSafe(|| write(&mut *locked(sink))))
         .unwrap_or_else(|_| Err(io::ErrorKind::Other.into()))
@@ -44,21 +44,26 @@ impl Console {
     }
 
     pub fn write(&self, stream: Stream, text: &str) -> io::Result<()> {
-        self.write_for(Printer::Machine, stream, text)
+        self.write_for(Printer::Machine, stream, text.as_bytes())
     }
 
-    pub fn write_for(&self, printer: Printer, stream: Stream, text: &str) -> io::Result<()> {
+    pub fn write_for(&self, printer: Printer, stream: Stream, text: &[u8]) -> io::Result<()> {
         if let Some(listener) = &self.provisions.listener {
-            return catch_unwind(AssertUnwindSafe(|| listener(printer, text)))
-                .map_err(|_| io::ErrorKind::Other.into());
+            return catch_unwind(AssertUnwindSafe(|| {
+                listener(printer, &String::from_utf8_lossy(text))
+            }))
+            .map_err(|_| io::ErrorKind::Other.into());
         }
         let (provisions, state) = (&self.provisions, &mut *locked(&self.state));
         if provisions.captures {
-            state.text.push_str(text);
+            state.text.extend(text);
             let most = self.most_captured;
             // With some slack, so that the text is not moved at each write.
             if state.text.len() > most.saturating_add(most / 2) {
-                state.text.drain(..state.text.ceil_char_boundary(state.text.len() - most));
+                let cut = state.text.len() - most;
+                let is_in_a_character = |byte: &&u8| matches!(byte, 0x80..0xC0);
+                let rest = state.text[cut..].iter().take(3).take_while(is_in_a_character).count();
+                state.text.drain(..cut + rest);
             }
         } else if stream == Stream::Error {
             // Flushed first, so that the two keep their order on one terminal. A program is not
@@ -66,7 +71,7 @@ impl Console {
             self.drain(state);
             drop(deliver(&provisions.stderr, io::stderr(), text));
         } else {
-            state.text.push_str(text);
+            state.text.extend(text);
             if state.text.len() >= BUFFER_BYTES {
                 self.drain(state);
             }
@@ -90,7 +95,8 @@ impl Console {
 
     pub fn take_captured(&self) -> String {
         if self.provisions.captures {
-            std::mem::take(&mut locked(&self.state).text)
+            String::from_utf8(std::mem::take(&mut locked(&self.state).text))
+                .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned())
         } else {
             String::new()
         }

@@ -47,6 +47,16 @@ impl Service for Environment {
                 let fields = [Value::small(offset), Value::bool(is_dst)];
                 Ok(store.tuple(Value::HASH, &fields))
             }
+            "zone" => {
+                let time = Timestamp::from_second(call.int("time")?).map_err(io::Error::other)?;
+                let rule = self.zone.get_or_init(local_zone).to_offset_info(time);
+                let fields = [
+                    ("offset", Value::small(rule.offset().seconds())),
+                    ("isSummer", Value::bool(rule.dst().is_dst())),
+                    ("name", store.text(rule.abbreviation())),
+                ];
+                Ok(store.named_record("zone", &[], &fields))
+            }
             _ => Err(unknown_operation()),
         }
     }

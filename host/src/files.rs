@@ -61,6 +61,7 @@ impl Service for Files {
             "save" | "unlink" | "mkdir" | "rmdir" if self.is_dry_run => {
                 place(Access::Write).map(|_| Value::UNIT)
             }
+            "rename" if self.is_dry_run => self.ends_of_a_move(call).map(|_| Value::UNIT),
             "write" if self.is_dry_run => self.channel(call).map(|_| Value::UNIT),
             "open" => {
                 self.ledger.open(&self.path(&call.text("path")?), opening(call, mode()?), store)
@@ -76,6 +77,10 @@ impl Service for Files {
             }
             "read" => {
                 let file = self.channel(call)?;
+                // For a reader whose turn may be undone, which does not move the file back.
+                if let Some(offset) = call.int("at").ok().filter(|_| file.is_regular) {
+                    (&self.positioned(call)?.source).seek(SeekFrom::Start(offset))?;
+                }
                 if !call.flag("binary") {
                     file.find_place();
                 }
@@ -102,6 +107,7 @@ impl Service for Files {
             }
             "stat" => status(&place(Access::Read).or_else(|_| place(Access::Write))?, store),
             "unlink" => place(Access::Write)?.remove_file().map(done),
+            "rename" => self.ends_of_a_move(call).and_then(|[from, to]| from.rename(&to)).map(done),
             "mkdir" => place(Access::Write)?.make_folder(mode()?).map(done),
             "rmdir" => place(Access::Write)?.remove_folder().map(done),
             "opendir" => entries(&place(Access::Read)?, call.callers_means().1, store),
@@ -151,6 +157,15 @@ impl Files {
 
     fn locate(&self, path: &str, access: Access) -> io::Result<CheckedPath> {
         self.grants().locate(&self.path(path), access)
+    }
+
+    /// For `rename(path:P name:Q)`. It must not bring a file that may only be written to where it may be read.
+    fn ends_of_a_move(&self, call: &Call) -> io::Result<[CheckedPath; 2]> {
+        let (from, to) = (call.text("path")?, call.text("name")?);
+        if self.locate(&to, Access::Read).is_ok() {
+            self.locate(&from, Access::Read)?;
+        }
+        Ok([self.locate(&from, Access::Write)?, self.locate(&to, Access::Write)?])
     }
 
     pub fn open_source(&self, path: &str) -> io::Result<File> {

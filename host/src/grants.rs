@@ -149,7 +149,7 @@ impl Grants {
         self.all || self.standard_input
     }
 
-    pub(crate) fn allows_env(&self, name: &str) -> bool {
+    pub fn allows_env(&self, name: &str) -> bool {
         self.all || self.variables.iter().any(|allowed| allowed == name)
     }
 

@@ -104,7 +104,7 @@ fn finish(vm: &mut Machine) -> String {
                 None => ozk_kernel::print::show(result, limits),
             }
         }
-        Stop::Request(_, Request::Write(_, text)) => text,
+        Stop::Request(_, Request::Write(_, text)) => String::from_utf8(text).unwrap(),
         _ => panic!("the step did not end"),
     }
 }

@@ -98,8 +98,7 @@ impl Component {
             Vec::new(),
         );
         let instance = component.instance();
-        // In the other languages, the top level may go on for as long as the component lives.
-        if !program.0.version.is_functor || program.0.version.definitions.is_none() {
+        if !program.0.version.is_functor || program.0.publishes_early {
             instance.tree.proceed();
             return Ok(component);
         }

@@ -26,11 +26,17 @@ pub fn from_oz<T: DeserializeOwned>(message: &Message, room: usize) -> Result<T,
 }
 
 /// As [`from_oz`]. An exception is known by its label, and by those of its causes, so these stay.
+/// An error of a language with values of its own is just its value.
 pub fn exception_from_oz<T: DeserializeOwned>(
     message: &Message,
     room: usize,
 ) -> Result<T, Mismatch> {
-    T::deserialize(Reader { keeps_label: true, ..Reader::of(message, &Room::of(room)) })
+    let room = Room::of(room);
+    let reader = Reader::of(message, &room);
+    T::deserialize(match print::language_error(message.value()) {
+        Some([_, value]) => Reader { value, ..reader },
+        None => Reader { keeps_label: true, ..reader },
+    })
 }
 
 /// `take` says whether there is room for so many more bytes. Also gives the fuel that the reading was worth.
@@ -315,6 +321,7 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
         let value = self.value;
         match value.kind() {
             _ if let Some(text) = value.as_text() => self.text(text, visitor),
+            _ if value.is_nil() && value.note() == Note::Map => Err(self.unfit(&visitor)),
             _ if let Some(name) = name_of(value).filter(|_| value != Value::NIL) => {
                 self.text(&name, visitor)
             }
@@ -350,6 +357,12 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
     }
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
+        // A string of Lua's is text if it happens to be UTF-8, and must give its bytes either way.
+        if std::any::type_name::<V::Value>() == std::any::type_name::<Vec<u8>>()
+            && let Some(text) = self.value.as_text()
+        {
+            return self.items(Items::of_bytes(self, text.as_bytes()), visitor);
+        }
         match Items::of(self, &self.value) {
             Some(items) => self.items(items, visitor),
             None => Err(self.unfit(&visitor)),

@@ -4,7 +4,7 @@ use super::names::{GateNames, LONGEST_TEXT, label, tame};
 use super::variables::Variables;
 use super::{Boundary, Ended, ImageSize, Inspection, Kell, Line, Thread, Variable};
 use crate::instance::{Instance, milliseconds};
-use crate::{Error, Frame, report};
+use crate::{Error, Frame, languages, report};
 use ozk_kernel::machine::{Deadlock, Ending, Limit, StackEntry, Wait, WaitingThread};
 use ozk_kernel::print;
 use ozk_pickler::Sections;
@@ -36,16 +36,19 @@ impl Inspection {
         let version = instance.host.version();
         let look = |survey: &Survey| {
             let mut report = Report::new(survey, &version.sources);
-            let (definitions, more_definitions) = report
-                .variables
-                .of_the_top_level(version.definitions.as_deref().unwrap_or_default());
+            let program = version.sources.names().into_iter().next();
+            let (definitions, more_definitions) =
+                match program.as_deref().and_then(languages::extension) {
+                    Some(own) => Variables::of_state(&own.view, &survey.kells[0].machine),
+                    None => (report.variables)
+                        .of_the_top_level(version.definitions.as_deref().unwrap_or_default()),
+                };
             report.bytes += bytes_of(&definitions);
             let mut kells = report.kells();
             if image.is_some() {
                 kells[0].limits.clear();
                 kells[0].boundary = Boundary::default();
             }
-            let program = version.sources.names().into_iter().next();
             Inspection {
                 program: tame(program.as_deref().unwrap_or("a packed kell")),
                 upgrades: version.upgrades,
@@ -179,7 +182,10 @@ impl<'r> Report<'r> {
         let mut places = HashMap::default();
         let mut left_out = 0;
         let machine = &survey.kells[index].machine;
-        for waiting in machine.all_threads() {
+        for mut waiting in machine.all_threads() {
+            let frames = waiting.stack.len();
+            languages::restate(&mut waiting.stack);
+            waiting.depth -= frames - waiting.stack.len();
             let offer = match waiting.wait {
                 Wait::Offer(thread) => survey.offer(index, thread),
                 _ => None,
@@ -203,7 +209,11 @@ impl<'r> Report<'r> {
             thread.count += 1;
             thread.time_left_ms = thread.time_left_ms.into_iter().chain(time_left).min();
             if thread.count <= MOST_EXAMPLES && self.bytes < end {
-                let variables = self.variables.of_thread(machine, waiting.id, index == 0);
+                let innermost = waiting.stack.iter().find(|entry| report::is_users(entry));
+                let variables = match innermost.and_then(|own| languages::extension(&own.file)) {
+                    Some(own) => Variables::of_foreign_thread(&own.view, machine, waiting.id),
+                    None => self.variables.of_thread(machine, waiting.id, index == 0),
+                };
                 self.bytes += bytes_of(&variables);
                 thread.variables.extend((!variables.is_empty()).then_some(variables));
             }

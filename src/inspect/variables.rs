@@ -6,6 +6,7 @@ use ozk_kernel::Machine;
 use ozk_kernel::definition::{Definition, Role};
 use ozk_kernel::machine::ThreadId;
 use ozk_kernel::print::{Limits, StatePrinter};
+use ozk_language::View;
 use ozk_store::{HashMap, HashSet, Kind, Value};
 
 const MOST_DEFINITIONS: usize = 500;
@@ -17,6 +18,10 @@ pub struct Variables {
     printer: StatePrinter,
     /// The root's.
     kept: HashMap<String, Value>,
+}
+
+fn in_its_terms(view: &View, name: &str, value: Value) -> Option<Variable> {
+    Some(Variable { name: tame(name), value: tame(&(view.variable)(name, value, BRIEF.bytes)?) })
 }
 
 impl Variables {
@@ -37,6 +42,22 @@ impl Variables {
         let shown =
             kept.iter().take(MOST_DEFINITIONS).map(|&(name, value)| self.variable(name, value));
         (shown.collect(), kept.len().saturating_sub(MOST_DEFINITIONS))
+    }
+
+    /// As [`Variables::of_the_top_level`], in a language with values of its own.
+    pub fn of_state(view: &View, root: &Machine) -> (Vec<Variable>, usize) {
+        let mut state = (view.state)(root).into_iter();
+        let all = state.by_ref().filter_map(|(name, value)| in_its_terms(view, &name, value));
+        let shown = all.take(MOST_DEFINITIONS).collect();
+        (shown, state.len())
+    }
+
+    /// As [`Variables::of_thread`], in such a language.
+    pub fn of_foreign_thread(view: &View, machine: &Machine, thread: ThreadId) -> Vec<Variable> {
+        let mut seen = HashSet::default();
+        let own = machine.variables_of(thread).filter(|&variable| seen.insert(variable));
+        let shown = own.filter_map(|(name, value)| in_its_terms(view, name, value));
+        shown.take(MOST_OF_A_THREAD).collect()
     }
 
     /// Code is left out, and so are the definitions, which are shown once for all.

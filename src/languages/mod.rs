@@ -3,10 +3,13 @@
 mod list;
 
 use crate::library::GLOBALS;
+use crate::options::Settings;
 pub use list::add_builtins;
 use list::{FEATURES, LANGUAGES};
+use ozk_kernel::Machine;
 use ozk_kernel::definition::Declared;
-use ozk_language::{CompileOptions, Language, Services};
+use ozk_kernel::machine::StackEntry;
+use ozk_language::{CompileOptions, Extension, Language, Launch, Services};
 use ozk_source::{Compiled, Diagnostic, Sources};
 use std::path::Path;
 
@@ -34,6 +37,31 @@ pub fn translate(
 /// Those of the program whose first file has this name.
 pub fn services(name: &str) -> Services {
     with_ending(&ending(name)).map_or(Services::NONE, |language| language.services)
+}
+
+/// What the language of the file adds, if its values are not those of Oz.
+pub fn extension(name: &str) -> Option<&'static Extension> {
+    extension_with_ending(&ending(name))
+}
+
+pub fn extension_with_ending(ending: &str) -> Option<&'static Extension> {
+    with_ending(ending)?.extension.as_ref()
+}
+
+/// Tells the root kell of a program in such a language how it was started.
+pub fn prepare(extension: &Extension, root: &mut Machine, program: &str, settings: &Settings) {
+    let variable = |name: &str| {
+        settings.provisions.grants.allows_env(name).then(|| std::env::var(name).ok()).flatten()
+    };
+    let arguments = settings.arguments.as_deref().unwrap_or_default();
+    (extension.prepare)(root, &Launch { program, arguments, variable: &variable });
+}
+
+/// Puts each frame in the terms of its language, and drops those that say nothing to an author.
+pub fn restate(stack: &mut Vec<StackEntry>) {
+    for extension in LANGUAGES.iter().filter_map(|language| language.extension.as_ref()) {
+        stack.retain_mut(extension.view.frame);
+    }
 }
 
 fn with_ending(ending: &str) -> Option<&'static Language> {

@@ -13,6 +13,11 @@ impl Session {
     /// `List.fo`, they are the features of that module or declared record: `List.foldL` and so on.
     pub fn completions(&self, word: &str) -> Vec<String> {
         let mut found: Vec<String> = match word.rsplit_once('.') {
+            _ if let Some(own) = self.extension => {
+                let word = word.to_owned();
+                let found = self.root.with_root(move |root| (own.prompt.completions)(root, &word));
+                found.unwrap_or_default()
+            }
             Some((path, _)) => {
                 self.features(path).iter().map(|feature| format!("{path}.{feature}")).collect()
             }

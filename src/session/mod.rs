@@ -7,10 +7,10 @@ use crate::host::ProcessHost;
 use crate::instance::Terms;
 use crate::library::GLOBALS;
 use crate::version::Version;
-use crate::{CompileError, Limit, Options, Outcome, report};
+use crate::{CompileError, Limit, Options, Outcome, languages, report};
 use ozk_host::Access;
 use ozk_kernel::Machine;
-use ozk_kernel::code::Linked;
+use ozk_language::Extension;
 use ozk_scheduler::SessionState;
 use ozk_store::Value;
 use std::collections::BTreeMap;
@@ -37,6 +37,8 @@ pub struct Session {
     /// In order, without repeats.
     declared: Vec<String>,
     inputs: usize,
+    /// That of its language, unless that is Oz.
+    extension: Option<&'static Extension>,
 }
 
 /// How far the latest input of a [`Session`] has got.
@@ -61,7 +63,18 @@ impl Session {
         let host = Arc::new(ProcessHost::new(options, Arc::default(), Default::default()));
         let terms = Terms { seed: None, ..Terms::of_run(options) };
         let root = ozk_scheduler::Session::start(terms.setup(&host));
-        Session { root, host, declared: Vec::new(), inputs: 0 }
+        Session { root, host, declared: Vec::new(), inputs: 0, extension: None }
+    }
+
+    /// As [`Session::new`], in the language whose files have this ending. Only `oz` and `lua` have sessions.
+    pub fn in_language(ending: &str, options: &Options) -> Option<Session> {
+        if ending == "oz" {
+            return Some(Session::new(options));
+        }
+        let (extension, settings) = (languages::extension_with_ending(ending)?, options.0.clone());
+        let session = Session { extension: Some(extension), ..Session::new(options) };
+        session.root.with_root(move |root| languages::prepare(extension, root, "", &settings));
+        Some(session)
     }
 
     /// Compiles an input and starts it. If it ends with an expression, that is shown. Returns
@@ -76,7 +89,12 @@ impl Session {
         });
         let options =
             ozk_oz::Options { mode: ozk_oz::Mode::Program, globals: &GLOBALS, loader: &loader };
-        let input = ozk_oz::compile_input(&name, text, &self.declared, &options);
+        let input = match self.extension.map(|own| (own.prompt.compile)(&name, text)) {
+            Some((compiled, is_incomplete)) => {
+                ozk_oz::CompiledInput { compiled, declared: Vec::new(), is_incomplete }
+            }
+            None => ozk_oz::compile_input(&name, text, &self.declared, &options),
+        };
         self.inputs += usize::from(!input.is_incomplete);
         let Built { code, sources, warnings } =
             budget.build(input.compiled).map_err(|mut error| {
@@ -94,7 +112,15 @@ impl Session {
         self.declared.extend_from_slice(&input.declared);
         self.declared.sort();
         self.declared.dedup();
-        self.root.with_root(move |machine| start(machine, &code, &input.declared));
+        let is_in_oz = self.extension.is_none();
+        self.root.with_root(move |machine| {
+            let main = code.entry(&mut machine.store).expect("an input has no free variables");
+            if is_in_oz {
+                start(machine, main, &input.declared)
+            } else {
+                machine.start_main(main, &[])
+            }
+        });
         Ok(warnings)
     }
 
@@ -124,7 +150,7 @@ impl Session {
 
 /// The machine keeps a record of the declared variables. The new ones are made here, so the next
 /// input can use them even if this one has not had its first turn.
-fn start(machine: &mut Machine, code: &Linked, declared: &[String]) {
+fn start(machine: &mut Machine, main: Value, declared: &[String]) {
     let (earlier, store) = (machine.kept, &mut machine.store);
     let fresh: Vec<(&str, Value)> =
         declared.iter().map(|name| (name.as_str(), store.new_var())).collect();
@@ -135,7 +161,6 @@ fn start(machine: &mut Machine, code: &Linked, declared: &[String]) {
     let all: Vec<(&str, Value)> = all.iter().map(|(name, &value)| (name.as_str(), value)).collect();
     machine.kept = store.named_record("declared", &[], &all);
     let fresh = store.named_record("declared", &[], &fresh);
-    let main = code.entry(store).expect("an input has no free variables");
     machine.start_main(main, &[earlier, fresh]);
 }
 

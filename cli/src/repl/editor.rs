@@ -1,7 +1,7 @@
 //! The prompt on a terminal: line editing, history, completion and Ctrl-C.
 
 use super::screen::Screen;
-use super::{Prompt, Typed};
+use super::{Arguments, Prompt, Typed};
 use crate::terminal::say;
 use ozk::{CompileError, Options, Progress, Session};
 use rustyline::completion::Completer;
@@ -23,6 +23,7 @@ const HISTORY_ENTRIES: usize = 1000;
 pub struct Terminal {
     editor: Editor<Helper, FileHistory>,
     screen: Screen,
+    prompt: String,
     history: Option<PathBuf>,
     /// Set by Ctrl-C while no line is being edited.
     signalled: Arc<AtomicBool>,
@@ -42,7 +43,7 @@ fn history_file() -> Option<PathBuf> {
 }
 
 impl Terminal {
-    pub fn open(options: Options) -> rustyline::Result<Terminal> {
+    pub fn open(arguments: &Arguments, options: Options) -> rustyline::Result<Terminal> {
         let config = Config::builder().completion_type(CompletionType::List);
         let mut editor = Editor::with_config(config.max_history_size(HISTORY_ENTRIES)?.build())?;
         // A terminal too simple for editing has no printer, and nothing to garble.
@@ -51,13 +52,22 @@ impl Terminal {
         let options = options.stdout(screen.clone());
         let is_shared = std::io::IsTerminal::is_terminal(&std::io::stderr());
         let options = if is_shared { options.stderr(screen.clone()) } else { options };
-        editor.set_helper(Some(Helper { session: Session::new(&options), has_text: false.into() }));
+        editor.set_helper(Some(Helper {
+            session: arguments.session(&options),
+            has_text: false.into(),
+        }));
         let history = history_file();
         // There is no file before the first session.
         let _ = history.as_ref().map(|path| editor.load_history(path));
         let signalled = Arc::default();
         signal_hook::flag::register(signal_hook::consts::SIGINT, Arc::clone(&signalled))?;
-        Ok(Terminal { editor, screen, history, signalled })
+        Ok(Terminal {
+            editor,
+            screen,
+            prompt: format!("{}> ", arguments.language),
+            history,
+            signalled,
+        })
     }
 
     fn helper(&mut self) -> &mut Helper {
@@ -88,7 +98,7 @@ impl Terminal {
 impl Prompt for Terminal {
     fn read(&mut self, continues: bool) -> Typed {
         self.helper().has_text.set(false);
-        let prompt = if continues { "... " } else { "oz> " };
+        let prompt = if continues { "... " } else { &self.prompt };
         match self.screen.while_editing(|| self.editor.readline(prompt)) {
             Ok(line) => Typed::Line(line),
             Err(ReadlineError::Interrupted) => {

@@ -11,8 +11,21 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 pub const HELP: &str = "Each input runs in a new thread, and the value of an expression is shown.
-`declare X = 1` makes a variable, or replaces one. Tab completes a name,
-Ctrl-C stops what is running, and Ctrl-D leaves.";
+`declare X = 1` makes a variable, or replaces one; in Lua, `x = 1` does.
+Tab completes a name, Ctrl-C stops what is running, and Ctrl-D leaves.";
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The language of the inputs
+    #[arg(default_value = "oz", value_parser = ["oz", "lua"])]
+    language: String,
+}
+
+impl Arguments {
+    fn session(&self, options: &Options) -> Session {
+        Session::in_language(&self.language, options).expect("the command has each language")
+    }
+}
 
 /// What the user did at a prompt.
 enum Typed {
@@ -31,12 +44,12 @@ trait Prompt {
     fn interrupt(&mut self);
 }
 
-pub fn repl() -> ExitCode {
+pub fn repl(arguments: Arguments) -> ExitCode {
     let options = Options::trusted().colour(has_colour());
     if !(std::io::stdin().is_terminal() && std::io::stdout().is_terminal()) {
-        return converse(Piped(Session::new(&options)));
+        return converse(Piped(arguments.session(&options)));
     }
-    match editor::Terminal::open(options) {
+    match editor::Terminal::open(&arguments, options) {
         Ok(terminal) => {
             say(format_args!("ozk {}\n{HELP}", env!("CARGO_PKG_VERSION")));
             converse(terminal)

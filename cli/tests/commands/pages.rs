@@ -2,7 +2,7 @@
 //!
 //! | Fence | Is |
 //! | --- | --- |
-//! | `oz`, `iota`, `dl`, `ini`, `epkml` | run. It prints the `text` block that follows at once, or else what its `expect:` comments say |
+//! | `oz`, `lua`, `iota`, `dl`, `ini`, `epkml` | run. It prints the `text` block that follows at once, or else what its `expect:` comments say |
 //! | `oz check` and so on | only compiled |
 //! | `oz file=NAME` and so on | compiled, and saved under that name for the rest of the page |
 //! | `text file=NAME` and so on | only saved |
@@ -18,7 +18,7 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
-const LANGUAGES: [&str; 5] = ["oz", "iota", "dl", "ini", "epkml"];
+const LANGUAGES: [&str; 6] = ["oz", "lua", "iota", "dl", "ini", "epkml"];
 const LAST_STATUS: &str = "echo $?";
 
 fn root() -> &'static Path {
@@ -46,7 +46,10 @@ impl Block<'_> {
     }
 
     fn expectations(&self) -> Vec<&str> {
-        let said = self.lines.iter().filter_map(|line| Some(line.split_once(" expect: ")?.1));
+        let said = self
+            .lines
+            .iter()
+            .filter_map(|line| Some(line.split_once(" expect: ").or(line.split_once(" --> "))?.1));
         said.map(|text| text.trim_end_matches(" *)").trim_end_matches(" -->")).collect()
     }
 }

@@ -67,7 +67,11 @@ fn exports(vm: &mut Machine) -> Value {
 fn prepare_call(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let name = Some(inputs[0]).filter(|name| name.is_atom());
     let name = name.ok_or_else(|| mismatch(inputs[0], 1, &"Atom"))?;
-    let export = need(exports(vm))?.as_record().and_then(|exports| exports.get(name));
+    let exports = need(exports(vm))?;
+    if let Some(parts) = exports.as_tuple("table") {
+        return prepare_call_in_a_table(vm, inputs, parts.map(Value::resolve));
+    }
+    let export = exports.as_record().and_then(|exports| exports.get(name));
     let export = export.map(need).transpose()?;
     if let Some(parts) = export.and_then(|export| export.as_tuple("exported")) {
         return prepare_adapted_call(vm, inputs, parts.map(Value::resolve));
@@ -110,4 +114,25 @@ fn prepare_adapted_call(
     vm.afford(8)?;
     let arguments = vm.store.list([inputs[1], inputs[2]]);
     Ok(vm.store.tuple(Value::HASH, &[function, arguments]))
+}
+
+/// For exports that are `table(Table Adapter)`: the functions that the table has now, or inherits.
+/// `{Adapter Table Function Arguments ?Result}` makes the call.
+fn prepare_call_in_a_table(
+    vm: &mut Machine,
+    inputs: &[Value],
+    [table, adapter]: [Value; 2],
+) -> BuiltinResult {
+    const MOST_ANCESTORS: usize = 16;
+    let name = inputs[0].as_atom().ok_or_else(|| mismatch(inputs[0], 1, &"Atom"))?;
+    vm.afford(12 + MOST_ANCESTORS * (name.len() / 8))?;
+    let key = vm.store.hashed(name.as_bytes());
+    let tables = std::iter::successors(table.as_table(), |table| table.fallback().as_table());
+    let mut items = tables.take(MOST_ANCESTORS).map(|table| table.get(key));
+    let item = items.find(|&item| item != Value::UNIT);
+    let Some(function) = item.filter(|item| item.is_procedure()) else {
+        return vm.reply_to_host(Reply::NoSuchExport);
+    };
+    let arguments = vm.store.list([table, function, inputs[1], inputs[2]]);
+    Ok(vm.store.tuple(Value::HASH, &[adapter, arguments]))
 }

@@ -101,11 +101,13 @@ pub enum Request {
     },
     /// A byte string.
     Unpickle(Value),
-    Write(Stream, String),
+    Write(Stream, Vec<u8>),
     /// Milliseconds since the epoch, or else since the run began.
     Clock {
         since_epoch: bool,
     },
+    /// Since the run began.
+    Microseconds,
     Random,
     Exit(i32),
     /// It ends the thread, and reaches the scheduler as [`Stop::Replied`].
@@ -174,8 +176,8 @@ impl Choice {
 
 impl Machine {
     /// Writes to the program's output. The builtin returns this.
-    pub fn write(&mut self, stream: Stream, text: String) -> Result<Value, Fault> {
-        Err(self.ask(Request::Write(stream, text)))
+    pub fn write(&mut self, stream: Stream, text: impl Into<Vec<u8>>) -> Result<Value, Fault> {
+        Err(self.ask(Request::Write(stream, text.into())))
     }
 
     /// Finishes the builtin that made the request, or lets it fail as the builtin could have.

@@ -12,6 +12,8 @@ const BRIEF: Limits = Limits { depth: 4, width: 8, bytes: 160 };
 /// For an exception that is shown as it is.
 const WHOLE: Limits = Limits { depth: 8, width: 20, bytes: 1000 };
 const LONGEST_TEXT: usize = 1000;
+/// A program's own message may hold a whole traceback.
+const LONGEST_MESSAGE: usize = 8000;
 const COMPACT_STRING: &str = "\nIt is a compact string: Text.toString gives its characters, and Text.toAtom and Text.toInt what it spells.";
 
 /// A message of a line or a few, of bounded size, without a final newline.
@@ -25,6 +27,15 @@ pub fn explain(exception: Value) -> (String, u64) {
     (message, fuel)
 }
 
+/// The message and the value of `language(message:Text value:X)`, which is how an error of a
+/// language with values of its own leaves that language. A run-time error has `error(...)` around it.
+pub fn language_error(exception: Value) -> Option<[Value; 2]> {
+    let record = without_debug(exception.resolve()).resolve().as_record()?;
+    let fields = [record.get_named("message")?, record.get_named("value")?].map(Value::resolve);
+    let fits = record.label().is_atom_named("language") && fields[0].is(Kind::Text);
+    (fits && record.width() == 2).then_some(fields)
+}
+
 #[derive(Default)]
 struct Explainer {
     fuel: Cell<u64>,
@@ -32,6 +43,11 @@ struct Explainer {
 
 impl Explainer {
     fn designed(&self, exception: Value) -> Option<String> {
+        if let Some([message, _]) = language_error(exception) {
+            let text = message.as_text()?;
+            let shown = &text[..text.floor_char_boundary(LONGEST_MESSAGE)];
+            return Some(format!("{shown}{}", if shown.len() < text.len() { "..." } else { "" }));
+        }
         let record = exception.as_record()?;
         let class = record.label().as_atom()?;
         if &*class == "failure" {

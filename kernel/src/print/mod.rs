@@ -9,7 +9,7 @@ mod state;
 mod tree;
 mod virtual_string;
 
-pub use explain::explain;
+pub use explain::{explain, language_error};
 pub use number::FloatFormat;
 pub use state::{Inside, StatePrinter};
 pub(crate) use tree::render;

@@ -5,8 +5,11 @@
 
 #[cfg(feature = "services")]
 use ozk_host::{Grants, service::Gates};
+use ozk_kernel::Machine;
 use ozk_kernel::builtins::Builtin;
-use ozk_source::{Compiled, Loader};
+use ozk_kernel::machine::StackEntry;
+use ozk_source::{Compiled, Diagnostic, ForeignModule, Importer, Loader};
+use ozk_store::Value;
 
 pub struct Language {
     /// The ending of its files, in lower case. Its feature in the `ozk` crate has the same name.
@@ -26,6 +29,42 @@ pub struct Extension {
     /// Translates the part of its library that is written in the language itself. That may use its
     /// `runtime`, and defines one more global.
     pub library: fn() -> Compiled,
+    /// Tells a program's root kell how it was started, before anything runs.
+    pub prepare: fn(&mut Machine, &Launch),
+    /// Translates a file that an Oz program imports.
+    pub module: Translate,
+    pub view: View,
+    pub prompt: Prompt,
+}
+
+pub type Translate =
+    fn(path: &str, source: &[u8], Importer, &dyn Loader) -> Result<ForeignModule, Diagnostic>;
+
+/// Asking the host's gates for these would take longer than all the rest of a start.
+pub struct Launch<'a> {
+    pub program: &'a str,
+    pub arguments: &'a [String],
+    /// Gives those variables of the environment that the grants cover.
+    pub variable: &'a dyn Fn(&str) -> Option<String>,
+}
+
+/// How reports and inspections show a language's frames and values.
+pub struct View {
+    /// Puts a frame of its own in its own terms, and says whether it is worth showing. It leaves
+    /// any other as it is.
+    pub frame: fn(&mut StackEntry) -> bool,
+    /// The value as text of about so many bytes, if the variable is worth showing.
+    pub variable: fn(name: &str, Value, bytes: usize) -> Option<String>,
+    /// The variables that outlast calls.
+    pub state: fn(&Machine) -> Vec<(String, Value)>,
+}
+
+/// What an interactive session needs.
+pub struct Prompt {
+    /// Also says whether the text stops in the middle of a construct.
+    pub compile: fn(name: &str, text: &str) -> (Compiled, bool),
+    /// The words, or the paths through values, that may be meant by the start of one.
+    pub completions: fn(&Machine, word: &str) -> Vec<String>,
 }
 
 pub struct CompileOptions<'a> {

@@ -49,5 +49,6 @@ function describeError(problem)
       return text
     end
   end
-  return "(error object is a " .. kind .. " value)"
+  local described = "(error object is a " .. kind .. " value)"
+  return (kind == "table" or kind == "boolean") and described .. ": " .. vm.show(problem) or described
 end

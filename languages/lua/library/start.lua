@@ -1,4 +1,4 @@
--- Making a kell's globals, and running a chunk in them.
+-- Making a kell's globals.
 
 ---@return table
 function globals()
@@ -18,17 +18,10 @@ function globals()
   all.table = vm.members "table"
   all.utf8 = vm.members "utf8"
   all.utf8.charpattern = "[\0-\x7F\xC2-\xFD][\x80-\xBF]*"
+  all.io = vm.members "io"
+  all.arg = state.arg
   state.string = vm.members "stringMetatable"
   state.string.__index = all.string
   state.globals = all
   return all
-end
-
----@param maker function
-function runScript(maker)
-  vm.role "protects"
-  local ended_well, exception = vm.attempt(maker(globals())())
-  if not ended_well then
-    vm.raiseAgain(vm.uncaught(exception, describeError(vm.errorOf(exception))))
-  end
 end

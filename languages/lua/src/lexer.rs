@@ -4,7 +4,7 @@ use crate::numerals::{self, Number, is_space};
 use crate::syntax::{Place, SyntaxError};
 use ozk_source::FileId;
 
-const KEYWORDS: [&str; 22] = [
+pub const KEYWORDS: [&str; 22] = [
     "and", "break", "do", "else", "elseif", "end", "false", "for", "function", "goto", "if", "in",
     "local", "nil", "not", "or", "repeat", "return", "then", "true", "until", "while",
 ];

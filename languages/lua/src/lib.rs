@@ -7,24 +7,33 @@
 
 mod builtins;
 mod directive;
+mod files;
 mod lexer;
 mod lower;
 mod numerals;
 mod parser;
 mod role;
 mod syntax;
+mod view;
 
 use ozk_kernel::Library;
 use ozk_kernel::syntax::Program;
-use ozk_language::{CompileOptions, Extension, Language, Services};
-use ozk_source::{Compiled, Diagnostic, FileId, Sources};
+use ozk_language::{CompileOptions, Extension, Language, Prompt, Services, View};
+use ozk_source::{Compiled, Diagnostic, FileId, ForeignModule, Importer, Loader, Sources};
 use syntax::SyntaxError;
 
 pub const LANGUAGE: Language = Language {
     ending: "lua",
     compile,
     runtime: include_str!("../runtime/host.oz"),
-    extension: Some(Extension { builtins: builtins::TABLES, library }),
+    extension: Some(Extension {
+        builtins: builtins::TABLES,
+        library,
+        prepare: builtins::prepare,
+        module,
+        view: View { frame: view::frame, variable: view::variable, state: view::state },
+        prompt: Prompt { compile: compile_input, completions: view::completions },
+    }),
     services: Services::NONE,
 };
 
@@ -37,7 +46,9 @@ macro_rules! library_files {
 const LIBRARY: &[(&str, &str)] = library_files![
     "base.lua",
     "coroutine.lua",
+    "entries.lua",
     "errors.lua",
+    "io.lua",
     "math.lua",
     "operators.lua",
     "sort.lua",
@@ -46,18 +57,46 @@ const LIBRARY: &[(&str, &str)] = library_files![
     "table.lua",
 ];
 
-fn compile(name: &str, source: &[u8], _: &CompileOptions) -> Compiled {
+/// A chunk that returns something is a component, and any other is a script.
+fn compile(name: &str, source: &[u8], options: &CompileOptions) -> Compiled {
     let mut sources = Sources::new();
-    let file = match sources.add(name, source) {
+    match files::read(name, source, &mut sources, options.loader) {
+        Ok(files) => Compiled {
+            program: Some(lower::script(&files, sources.names())),
+            is_functor: files.first.main.body.returns_values(),
+            diagnostics: files.warnings,
+            sources,
+            ..Compiled::default()
+        },
+        Err(error) => Compiled::refused(error, sources),
+    }
+}
+
+fn module(
+    path: &str,
+    source: &[u8],
+    importer: Importer,
+    loader: &dyn Loader,
+) -> Result<ForeignModule, Diagnostic> {
+    let files = files::read(path, source, importer.sources, loader)?;
+    let (definition, variables) = lower::module(&files, path, importer.variables);
+    Ok(ForeignModule { definition, variables, warnings: files.warnings })
+}
+
+/// An input is a list of expressions, or else statements. It is unfinished if either may go on.
+fn compile_input(name: &str, text: &str) -> (Compiled, bool) {
+    let mut sources = Sources::new();
+    let file = match sources.add(name, text.as_bytes()) {
         Ok(file) => file,
-        Err(error) => return Compiled::refused(error, sources),
+        Err(error) => return (Compiled::refused(error, sources), false),
     };
-    // A string has the bytes that its file has, unless that is UTF-16, in which no Lua is written.
-    let is_utf_16 = matches!(source, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..]);
-    let text = if is_utf_16 { sources.text(file).as_bytes() } else { source };
-    let program = parser::parse(lexer::without_preamble(text), file)
-        .map(|chunk| lower::script(&chunk, sources.names()));
-    finish(program, sources)
+    let is_at_the_end = |error: &SyntaxError| error.near.as_deref() == Some("<eof>");
+    let chunk = parser::parse_expressions(text.as_bytes(), file).or_else(|as_expressions| {
+        parser::parse(text.as_bytes(), file)
+            .map_err(|error| if is_at_the_end(&as_expressions) { as_expressions } else { error })
+    });
+    let is_unfinished = chunk.as_ref().is_err_and(is_at_the_end);
+    (finish(chunk.map(|chunk| lower::input(&chunk, sources.names())), sources), is_unfinished)
 }
 
 fn library() -> Compiled {
@@ -74,16 +113,6 @@ fn library() -> Compiled {
 fn finish(program: Result<Program, SyntaxError>, sources: Sources) -> Compiled {
     match program {
         Ok(program) => Compiled { program: Some(program), sources, ..Compiled::default() },
-        Err(error) => Compiled::refused(diagnostic(error, &sources), sources),
-    }
-}
-
-fn diagnostic(error: SyntaxError, sources: &Sources) -> Diagnostic {
-    let place = error.place;
-    let span = sources.span(place).or_else(|| sources.line(place.file, place.line));
-    let diagnostic = Diagnostic::error(error.to_string()).label(span.unwrap_or_default(), "");
-    match error.hint {
-        Some(hint) => diagnostic.help(hint),
-        None => diagnostic,
+        Err(error) => Compiled::refused(files::diagnostic(error, &sources), sources),
     }
 }

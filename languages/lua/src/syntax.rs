@@ -198,6 +198,20 @@ pub enum Binary {
     Calculate(&'static str),
 }
 
+impl Block {
+    /// Whether it has a `return` with values, outside any loop.
+    pub fn returns_values(&self) -> bool {
+        self.statements.iter().any(|statement| match &statement.kind {
+            StatementKind::Return(values) => !values.is_empty(),
+            StatementKind::Do(block) => block.returns_values(),
+            StatementKind::If { arms, otherwise } => {
+                arms.iter().map(|(_, block)| block).chain(otherwise).any(Block::returns_values)
+            }
+            _ => false,
+        })
+    }
+}
+
 impl Expression {
     /// Whether it gives any number of values at the end of a list.
     pub fn is_open(&self) -> bool {

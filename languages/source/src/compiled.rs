@@ -15,6 +15,8 @@ pub struct Compiled {
     pub sources: Sources,
     /// The program is a component with exports, and not a script.
     pub is_functor: bool,
+    /// Its top level makes its exports callable, and then may go on for as long as it lives.
+    pub publishes_early: bool,
     /// Why it can only be started as a component, if that is so.
     pub cannot_run: Option<&'static str>,
     pub library_uses: Vec<LibraryUse>,
@@ -27,7 +29,8 @@ impl Compiled {
 
     /// As [`Compiled::script`], for a program that publishes [exports](crate::exports).
     pub fn with_exports(main: Procedure, variables: u32, sources: Sources) -> Compiled {
-        Compiled { is_functor: true, ..Compiled::script(main, variables, sources) }
+        let script = Compiled::script(main, variables, sources);
+        Compiled { is_functor: true, publishes_early: true, ..script }
     }
 
     /// The script whose code is `main`, and whose so many variables have no names.

@@ -21,7 +21,7 @@ pub use compiled::{Compiled, depth_error};
 pub use decode::{decode, with_line_feeds};
 pub use diagnostic::{Diagnostic, Label, Severity};
 pub use effort::{Effort, Exhausted};
-pub use loader::{Loader, NoFiles, resolve};
+pub use loader::{ForeignModule, Importer, Loader, NoFiles, resolve};
 pub use nesting::{KERNEL_DEPTH_LIMIT, NESTING_LIMIT, discard, nests_too_deeply};
 pub use ozk_kernel::syntax::deeper;
 pub use scope::{Scope, ScopeMark};

@@ -1,5 +1,23 @@
 //! How a front end reaches the other files of a program.
 
+use crate::{Diagnostic, Sources};
+use ozk_kernel::syntax::Procedure;
+
+/// A file in another language, as a part of a program that imports it.
+pub struct ForeignModule {
+    /// It has no free variables, and gives a functor.
+    pub definition: Procedure,
+    /// The names of its variables, which follow those that the program had.
+    pub variables: Vec<Option<String>>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// The program so far.
+pub struct Importer<'a> {
+    pub sources: &'a mut Sources,
+    pub variables: usize,
+}
+
 /// Reads files for a compilation, and so decides which ones a program may name.
 pub trait Loader {
     /// The contents of a file, or the reason in a few words why there are none. The path comes
@@ -9,6 +27,16 @@ pub trait Loader {
     /// The names of the host's own functions, for a language that links to them as it compiles.
     fn host_functions(&self) -> &[String] {
         &[]
+    }
+
+    /// Translates a file that has been read, if it is in another language whose modules Oz can import.
+    fn translate(
+        &self,
+        _path: &str,
+        _source: &[u8],
+        _importer: Importer,
+    ) -> Option<Result<ForeignModule, Diagnostic>> {
+        None
     }
 }
 

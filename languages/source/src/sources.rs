@@ -87,6 +87,11 @@ impl Sources {
         Ok(self.files.len() as FileId - 1)
     }
 
+    /// How many files it has, which is the id of the next.
+    pub fn count(&self) -> FileId {
+        self.files.len() as FileId
+    }
+
     pub fn name(&self, file: FileId) -> &str {
         &self.files[file as usize].name
     }

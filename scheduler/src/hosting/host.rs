@@ -13,9 +13,9 @@ pub trait Host: Send + Sync {
     /// tree's is held, so it may block. An error ends the run.
     fn write(&self, stream: Stream, text: &str) -> std::io::Result<()>;
 
-    /// As [`Host::write`], for text that may be only a piece of a line.
-    fn write_for(&self, _printer: Printer, stream: Stream, text: &str) -> std::io::Result<()> {
-        self.write(stream, text)
+    /// As [`Host::write`], for what may be only a piece of a line, and need not be UTF-8.
+    fn write_for(&self, _printer: Printer, stream: Stream, text: &[u8]) -> std::io::Result<()> {
+        self.write(stream, &String::from_utf8_lossy(text))
     }
 
     /// Called now and then after writes, and before the kells go idle.

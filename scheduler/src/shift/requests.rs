@@ -56,6 +56,7 @@ impl<'t> Shift<'t> {
                 let time = if since_epoch { self.clock.since_epoch() } else { self.clock.now() };
                 Ok(machine.store.int(time.as_millis() as i64))
             }
+            Request::Microseconds => Ok(machine.store.int(self.clock.now().as_micros() as i64)),
             Request::Random => Ok(machine.store.int((self.tree.random() >> 2) as i64)),
             Request::Write(stream, text) => self.write(running, stream, &text),
             Request::Exit(status) => self.exit(running, status),
@@ -240,7 +241,7 @@ impl<'t> Shift<'t> {
         Ok(machine.store.named_record("usage", &[], &fields))
     }
 
-    fn write(&mut self, running: &mut Running, stream: Stream, text: &str) -> BuiltinResult {
+    fn write(&mut self, running: &mut Running, stream: Stream, text: &[u8]) -> BuiltinResult {
         let mut control = self.lock();
         let tree = self.tree;
         let place = control.may_print(&running.kell, text.len()).then(|| tree.print_order.join());

@@ -116,7 +116,7 @@ fn print(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
         push_plain_text(vm, value, &mut line)?;
     }
     line.push(b'\n');
-    vm.write(Stream::Output, String::from_utf8_lossy(&line).into_owned())
+    vm.write(Stream::Output, line)
 }
 
 fn raw_len(vm: &mut Machine, a: &[Value]) -> BuiltinResult {

@@ -4,6 +4,7 @@
 //! message handler runs on top of it, and a coroutine that nothing protects keeps its frames.
 
 use super::coroutines::{self, Coroutine};
+use super::crossing::{Destination, copy_out};
 use super::levels::{self, MOST_CALLS};
 use super::metatables::shown_type;
 use super::state::Helper;
@@ -29,6 +30,11 @@ pub const TABLE: &[Builtin] = &[
         Err(with_prefix(vm, 1, a[0].as_hashed().unwrap_or(b"?"), RUN_TIME))
     }),
     function("Lua.uncaught", 2, Metered(8), uncaught),
+    function("Lua.show", 1, Metered(4), |vm, a| {
+        const LONGEST: usize = 200;
+        vm.pay(prices::VALUE_SHOWN)?;
+        new_string(vm, crate::view::show(a[0], LONGEST).as_bytes())
+    }),
 ];
 
 /// Who has raised an error: the program, by `error`; the VM or the library; a message handler, by returning.
@@ -194,13 +200,22 @@ pub fn error_of(vm: &mut Machine, exception: Value) -> BuiltinResult {
     Ok(vm.store.hashed(text.as_bytes()))
 }
 
-/// The exception that leaves Lua in the place of this one, whose error has that description.
+/// The exception that leaves Lua in the place of this one, whose error has that description. See
+/// [`language_error`](ozk_kernel::print::language_error). A value that cannot leave is its description.
 fn uncaught(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
-    let (Some(_), Some(description)) = (parts(inputs[0]), inputs[1].as_hashed()) else {
+    let (Some((error, origin)), Some(description)) = (parts(inputs[0]), inputs[1].as_hashed())
+    else {
         return Ok(inputs[0]);
     };
-    vm.afford(description.len() / 2)?;
-    let text = vm.store.text(&String::from_utf8_lossy(description));
-    let cause = vm.store.named_record("language", &[text], &[]);
-    Ok(vm.store.named_record("error", &[cause], &[("debug", NIL)]))
+    // Bytes that are not text take three each.
+    vm.check_scratch(3 * description.len())?;
+    vm.pay(prices::NUMERAL_BYTES.of(description.len()))?;
+    let copy = if error.is_hashed() { None } else { copy_out(vm, error, Destination::Host)?.ok() };
+    let message = vm.store.text(&String::from_utf8_lossy(description));
+    let fields = [("message", message), ("value", copy.unwrap_or(message))];
+    let cause = vm.store.named_record("language", &[], &fields);
+    Ok(match origin {
+        RUN_TIME => vm.store.named_record("error", &[cause], &[("debug", NIL)]),
+        _ => cause,
+    })
 }

@@ -12,9 +12,11 @@ mod buffer;
 mod comparison;
 mod concatenation;
 mod coroutines;
+mod crossing;
 mod debug;
 mod descriptions;
 mod errors;
+mod files;
 mod formatting;
 mod levels;
 mod loading;
@@ -33,6 +35,10 @@ mod text;
 mod types;
 mod utf8;
 
+pub use crossing::is_null;
+pub use state::{globals_of, prepare};
+pub use types::type_name;
+
 use ozk_kernel::builtins::{self, Builtin, Price, Run};
 use ozk_kernel::portable::Wants;
 use ozk_store::Value;
@@ -45,8 +51,10 @@ pub const TABLES: &[&[Builtin]] = &[
     comparison::TABLE,
     concatenation::TABLE,
     coroutines::TABLE,
+    crossing::TABLE,
     debug::TABLE,
     errors::TABLE,
+    files::TABLE,
     formatting::TABLE,
     loading::TABLE,
     loops::TABLE,

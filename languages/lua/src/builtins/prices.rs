@@ -37,3 +37,7 @@ pub const TEMPLATE_BYTES: Rate = Rate::one_per(2);
 pub const DIRECTIVE: u64 = 6;
 /// Each byte of a format of `string.pack` may be a field to align and convert.
 pub const PACKING_OPTIONS: Rate = Rate::each(4);
+/// Each value that crosses to or from Oz is planned, and then made.
+pub const PARTS_COPIED: Rate = Rate::each(6);
+/// A few hundred bytes are made of a value, whose tables may be mostly empty places.
+pub const VALUE_SHOWN: u64 = 10_000;

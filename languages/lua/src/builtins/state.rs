@@ -2,7 +2,8 @@
 
 use super::{NIL, function};
 use ozk_kernel::builtins::{Builtin, Price::Fixed};
-use ozk_kernel::{Library, Machine};
+use ozk_kernel::{Library, Machine, values};
+use ozk_language::Launch;
 use ozk_store::{Table, Value};
 use std::sync::OnceLock;
 
@@ -23,6 +24,31 @@ pub fn state(vm: &mut Machine) -> Table {
         settings.put(&mut vm.store, KEY, state.value());
         state
     })
+}
+
+pub fn globals_of(vm: &Machine) -> Option<Table> {
+    existing_state(vm)?.get(Value::short_hashed("globals")).as_table()
+}
+
+/// Gives the state the program's path, its arguments as `...` and as the table `arg`, and `LUA_PATH`.
+pub fn prepare(vm: &mut Machine, launch: &Launch) {
+    let (state, store) = (state(vm), &mut vm.store);
+    let program = store.hashed(launch.program.as_bytes());
+    let words: values::List =
+        launch.arguments.iter().map(|word| store.hashed(word.as_bytes())).collect();
+    let numbered = store.table(words.len(), 2);
+    let all = [Value::short_hashed("ozk"), program].into_iter().chain(words.iter().copied());
+    for (index, word) in (-1..).zip(all) {
+        numbered.set(store, Value::small(index), word);
+    }
+    let words = values::pack(store, &words);
+    state.set(store, Value::short_hashed("program"), program);
+    state.set(store, Value::short_hashed("words"), words);
+    state.set(store, Value::short_hashed("arg"), numbered.value());
+    if let Some(path) = ["LUA_PATH_5_4", "LUA_PATH"].into_iter().find_map(launch.variable) {
+        let path = store.hashed(path.as_bytes());
+        state.set(store, Value::short_hashed("path"), path);
+    }
 }
 
 /// A field of the state, which `make` gives the first time.

@@ -10,19 +10,21 @@ mod exits;
 mod expressions;
 mod library;
 mod loops;
+mod programs;
 mod statements;
 mod tables;
 
 pub use library::library;
+pub use programs::{input, loadable, module, script};
 
 use crate::role::Role;
 use crate::syntax::{Chunk, ENVIRONMENT, Function, Place, VariableId};
 use exits::Guard;
 use library::Definitions;
 use ozk_kernel::syntax::{
-    Action, Block, Constant, Imperative, Label, Procedure, Program, Statement, Term, Var,
+    Action, Block, Constant, Imperative, Label, Procedure, Statement, Term, Var,
 };
-use ozk_source::emit::{UNIT as NIL, global};
+use ozk_source::emit::UNIT as NIL;
 
 /// The numbers that a program's variables and labels get.
 #[derive(Default)]
@@ -63,28 +65,6 @@ fn int(value: impl Into<i64>) -> Term {
 
 fn builtin_value(name: &str) -> Term {
     Constant::Builtin(name.to_owned()).into()
-}
-
-/// A program that runs the chunk, with the globals of its kell.
-pub fn script(chunk: &Chunk, files: Vec<String>) -> Program {
-    let (mut numbers, place) = (Numbers::default(), chunk.main.place);
-    let mut lowering = Lowering::new(chunk, &mut numbers, None);
-    let definition = Box::new(lowering.maker());
-    let (maker, ignored) = (lowering.temporary(place), lowering.temporary(place));
-    lowering.emit(Action::Procedure { target: maker, definition }, place);
-    let arguments = vec![maker.into(), ignored.into()];
-    lowering.emit(Action::Call { callee: global("lua.runScript"), arguments }, place);
-    let body = lowering.block;
-    let main =
-        Procedure { name: String::new(), parameters: Vec::new(), is_function: false, body, place };
-    Program { files, variables: numbers.names, main }
-}
-
-/// A program that is a function from `_ENV` to the chunk's own function.
-pub fn loadable(chunk: &Chunk, name: String) -> Program {
-    let mut numbers = Numbers::default();
-    let main = Lowering::new(chunk, &mut numbers, None).maker();
-    Program { files: vec![name], variables: numbers.names, main }
 }
 
 impl Numbers {

@@ -6,7 +6,9 @@ mod scopes;
 mod statements;
 
 use crate::lexer::{Lexer, Token, TokenKind, quoted};
-use crate::syntax::{Block, Chunk, Function, LabelId, Place, SyntaxError, Variable};
+use crate::syntax::{
+    Block, Chunk, Function, LabelId, Place, Statement, StatementKind, SyntaxError, Variable,
+};
 use ozk_source::{FileId, deeper};
 use scopes::FunctionScope;
 
@@ -31,6 +33,24 @@ struct Parser<'s> {
 }
 
 pub fn parse(source: &[u8], file: FileId) -> Parsed<Chunk> {
+    parse_as(source, file, Parser::block)
+}
+
+/// A list of expressions, as the chunk that returns them.
+pub fn parse_expressions(source: &[u8], file: FileId) -> Parsed<Chunk> {
+    parse_as(source, file, |parser| {
+        let place = parser.token.place;
+        let statement = Statement { kind: StatementKind::Return(parser.expressions()?), place };
+        parser.take(";")?;
+        Ok(Block { statements: vec![statement], last_labels: Vec::new(), end: parser.token.place })
+    })
+}
+
+fn parse_as<'s>(
+    source: &'s [u8],
+    file: FileId,
+    body: fn(&mut Parser<'s>) -> Parsed<Block>,
+) -> Parsed<Chunk> {
     let mut lexer = Lexer::new(source, file);
     let token = lexer.next_token()?;
     let mut parser = Parser {
@@ -48,7 +68,7 @@ pub fn parse(source: &[u8], file: FileId) -> Parsed<Chunk> {
     parser.bring_into_scope(&[environment])?;
     let place = Place { file, ..Place::default() };
     parser.begin_function(true, place);
-    let body: Block = parser.block()?;
+    let body = body(&mut parser)?;
     if parser.token.kind != TokenKind::End {
         return parser.error("<eof> expected");
     }

@@ -2,14 +2,15 @@
 
 use std::collections::HashMap;
 
-use ozk_kernel::syntax::{Constant, Term, Var};
+use ozk_kernel::syntax::{Constant, Procedure, Term, Var};
 use ozk_source::emit::{Emit, atom};
-use ozk_source::{Diagnostic, FileId, Span, resolve};
+use ozk_source::{Diagnostic, FileId, ForeignModule, Importer, Span, resolve};
 
 use super::Lowering;
 use super::functor::ends_with_functor;
 use super::scope::unsupported_part;
-use crate::ast::{DOT, Import};
+use super::upgrade::digest;
+use crate::ast::{DOT, Import, Name};
 use crate::library::{OPEN_MODULE, STANDARD, STANDARD_PATHS};
 
 /// These are imported by name alone. Any other name is first looked for as a file, so that a
@@ -54,7 +55,9 @@ pub struct Modules {
     by_path: HashMap<String, Var>,
     /// Files that have been read, but not yet compiled.
     waiting: Vec<(FileId, Var, Span)>,
-    pub imported: super::upgrade::digest::Imported,
+    /// The functions that give the functors of files in other languages.
+    foreign: Vec<(Var, Procedure)>,
+    pub imported: digest::Imported,
     /// The paths that the file being lowered has imported.
     recent: Vec<String>,
     /// The path of the first file, if it is a functor, and that functor's variable.
@@ -116,11 +119,31 @@ impl Lowering<'_> {
             return Ok(Origin::File(path, *definition));
         }
         let bytes = self.options.loader.read(&path).map_err(|why| format!("`{path}`: {why}"))?;
-        let file = self.sources.add(&path, &bytes).map_err(|error| error.message)?;
         let definition = self.given(None);
+        let first_file = self.sources.count();
+        let importer = Importer { sources: &mut self.sources, variables: self.variables.len() };
+        match self.options.loader.translate(&path, &bytes, importer) {
+            Some(Ok(module)) => self.add_foreign(&path, definition, module, first_file),
+            Some(Err(error)) => self.report(error),
+            None => {
+                let file = self.sources.add(&path, &bytes).map_err(|error| error.message)?;
+                self.modules.waiting.push((file, definition, span));
+            }
+        }
         self.modules.by_path.insert(path.clone(), definition);
-        self.modules.waiting.push((file, definition, span));
         Ok(Origin::File(path, definition))
+    }
+
+    /// Its files are those of the sources from `first_file` on.
+    fn add_foreign(&mut self, path: &str, target: Var, module: ForeignModule, first_file: FileId) {
+        for name in module.variables {
+            self.given(name.map(|name| Name::from(&*name)).as_ref());
+        }
+        module.warnings.into_iter().for_each(|warning| self.report(warning));
+        self.modules.foreign.push((target, module.definition));
+        let whole = |file| Span::new(file, 0..self.sources.text(file).len());
+        let digest = digest::of_words((first_file..self.sources.count()).map(whole), &self.sources);
+        self.modules.imported.insert(path.to_owned(), (digest, Vec::new()));
     }
 
     /// What `Runtime.applyFunctor` is told of one import.
@@ -170,6 +193,7 @@ impl Lowering<'_> {
             let imports = std::mem::take(&mut self.modules.recent);
             self.modules.imported.insert(self.sources.name(file).to_owned(), (digest, imports));
         }
+        definitions.append(&mut self.modules.foreign);
         self.digest_imports();
         if let Some((_, functor)) = self.modules.main {
             self.introduce(vec![functor], span);

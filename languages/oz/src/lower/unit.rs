@@ -54,7 +54,7 @@ pub fn compile<'a>(
     diagnostics.sort_by_key(Diagnostic::span);
     let is_functor = modules.main.is_some();
     let compiled =
-        Compiled { program, diagnostics, sources, is_functor, cannot_run: None, library_uses };
+        Compiled { program, diagnostics, sources, is_functor, library_uses, ..Compiled::default() };
     (
         CompiledInput { compiled, declared, is_incomplete },
         top.map(TopLevel::finish).unwrap_or_default(),

@@ -1,0 +1,128 @@
+-- The ways into Lua: a script, an input at the prompt, a call of the host's, and a module that Oz imports.
+
+--- Calls the function, and gives its results as one value. An error leaves in a form that Oz and the host can read.
+---@param body function
+function enter(body, ...)
+  vm.role "protects"
+  local ended_well, outcome = vm.attempt(body(...))
+  if not ended_well then
+    vm.raiseAgain(vm.uncaught(outcome, describeError(vm.errorOf(outcome))))
+  end
+  return outcome
+end
+
+--- A function that was defined with a colon gets the table of exports as `self`.
+---@param exports table
+---@param callee function
+---@param arguments userdata a list of Oz's
+local function call_export(exports, callee, arguments)
+  if vm.isMethod(callee) then
+    return callee(exports, vm.spread(vm.argumentsFromOz(arguments)))
+  end
+  return callee(vm.spread(vm.argumentsFromOz(arguments)))
+end
+
+local function results_for_the_host(...)
+  return vm.toHost(...)
+end
+
+local function results_for_oz(...)
+  return vm.toOz(...)
+end
+
+local function answer_the_host(exports, callee, arguments)
+  return results_for_the_host(call_export(exports, callee, arguments))
+end
+
+---@param exports table
+---@param callee function
+---@param arguments userdata
+function serveCall(exports, callee, arguments)
+  return (enter(answer_the_host, exports, callee, arguments))
+end
+
+---@param maker fun(environment: table): function
+function runScript(maker)
+  local exports = enter(maker(globals()), vm.spread(vm.state().words))
+  oz.luaHost.publish(exports, serveCall)
+end
+
+local function print_any(...)
+  if vm.count(...) > 0 then
+    base.print(...)
+  end
+end
+
+local function run_and_print(chunk)
+  print_any(chunk())
+end
+
+---@param maker fun(environment: table): function
+function runInput(maker)
+  enter(run_and_print, maker(globals()))
+end
+
+--- Makes a file that was compiled into the program known to `require`.
+---@param name string
+---@param path string
+---@param maker fun(environment: table): function
+function bundle(name, path, maker)
+  local state = vm.state()
+  state.bundled = state.bundled or {}
+  state.bundled[name] = { path = path, maker = maker }
+end
+
+--- Each kell that uses an imported module has an instance of its own, so its functions can go to any kell.
+---@param path string
+---@param open fun(): function gives the module's maker
+---@return table
+local function instance_of(path, open)
+  local state = vm.state()
+  state.imported = state.imported or {}
+  if not state.imported[open] then
+    local exports = open()(globals())(path)
+    if base.type(exports) ~= "table" then
+      base.error(path .. " must return a table of its exports", 0)
+    end
+    state.imported[open] = exports
+  end
+  return state.imported[open]
+end
+
+--- A field that cannot leave Lua is left out.
+local function describe_module(path, open)
+  local fields = {}
+  for name, item in base.next, instance_of(path, open) do
+    if base.type(name) == "string" and base.type(item) == "function" then
+      local parameters = vm.parameterCount(item) - (vm.isMethod(item) and 1 or 0)
+      fields[name] = { name = name, parameters = parameters, isVariadic = vm.isVariadic(item) }
+    elseif base.type(name) == "string" then
+      local can_leave, copy = base.pcall(results_for_oz, item)
+      fields[name] = can_leave and { value = copy == nil and vm.null() or copy } or nil
+    end
+  end
+  return vm.toOz(fields)
+end
+
+local function answer_oz(path, open, name, arguments)
+  local exports = instance_of(path, open)
+  return results_for_oz(call_export(exports, exports[vm.fromOz(name)], arguments))
+end
+
+---@param path string
+---@param open fun(): function
+function functorOf(path, open)
+  local function describe()
+    return (enter(describe_module, path, open))
+  end
+  local function call(name, arguments)
+    return (enter(answer_oz, path, open, name, arguments))
+  end
+  return oz.luaHost.newFunctor(describe, call)
+end
+
+--- The metamethod `__call` of a procedure that has come from Oz.
+---@param callee userdata
+function callOzProcedure(callee, ...)
+  return vm.fromOz(oz.luaHost.apply(vm.ozProcedureOf(callee), vm.argumentsToOz(...)))
+end

@@ -1,0 +1,6 @@
+-- Input and output.
+
+function io.write(...)
+  vm.writeToConsole(..., false)
+  vm.checkWritten(..., 1)
+end
