@@ -72,6 +72,7 @@ function base.collectgarbage(option, setting)
   local state = vm.state()
   if option == "collect" or option == "step" then
     vm.collect()
+    closeLostFiles()
     return option == "step" or 0
   elseif option == "count" then
     return vm.bytesInUse() / 1024

@@ -1,10 +1,20 @@
 -- The ways into Lua: a script, an input at the prompt, a call of the host's, and a module that Oz imports.
 
---- Calls the function, and gives its results as one value. An error leaves in a form that Oz and the host can read.
+--- Calls the function, and gives its results as one value. What it has written is then passed on, and an
+--- error leaves in a form that Oz and the host can read.
 ---@param body function
 function enter(body, ...)
   vm.role "protects"
   local ended_well, outcome = vm.attempt(body(...))
+  local state = vm.state()
+  if state.exit_status then
+    ended_well, outcome = vm.attempt(exitWith(state.exit_status))
+  elseif state.unflushed then
+    local problem = flushStreams()
+    if problem and ended_well then
+      ended_well, outcome = vm.attempt(base.error(problem, 0))
+    end
+  end
   if not ended_well then
     vm.raiseAgain(vm.uncaught(outcome, describeError(vm.errorOf(outcome))))
   end

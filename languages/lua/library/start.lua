@@ -18,10 +18,15 @@ function globals()
   all.table = vm.members "table"
   all.utf8 = vm.members "utf8"
   all.utf8.charpattern = "[\0-\x7F\xC2-\xFD][\x80-\xBF]*"
-  all.io = vm.members "io"
+  all.io = makeIo()
+  all.os = vm.members "os"
+  all.package = makePackage()
   all.arg = state.arg
   state.string = vm.members "stringMetatable"
   state.string.__index = all.string
+  for name in string.gmatch("_G package coroutine table io os string math utf8 debug", "%S+") do
+    state.loaded[name] = all[name]
+  end
   state.globals = all
   return all
 end

@@ -6,6 +6,129 @@ local
       unit
    end
 
+   %% The host's gates
+
+   fun {HostGate Name} Host.{`Text.toAtom` Name} end
+
+   %% A request to one of ozk's own gates, whose failure is an answer too.
+   fun {Ask GateName Operation Fields}
+      Labelled = {`Record.adjoin` Fields {`Text.toAtom` Operation}}
+      IsOfStandardInput = {`Value.condSelect` Fields handle unit} == stdin
+      Request = if IsOfStandardInput then {`Record.adjoinAt` Labelled handle stdin} else Labelled end
+   in
+      try answer(result:{`Gate.call` {HostGate GateName} Request})
+      catch system(os(os _ Errno Reason) ...) then answer(reason:{`Text.make` Reason} number:Errno)
+      [] system(permission(_) ...) then answer(isDenied:true)
+      % The run was saved while it waited for input, and now has that of another process.
+      [] system(host(interrupted) ...) then
+         if IsOfStandardInput then {Ask GateName Operation Fields}
+         else answer(reason:'Interrupted system call' number:4)
+         end
+      end
+   end
+
+   fun {CallFunction Name Request} {`Gate.call` {HostGate Name} Request} end
+   fun {CallComponent Name Export Arguments} {`Gate.call` Host.call Name#Export#Arguments} end
+
+   %% Time, and the end
+
+   fun {Sleep Milliseconds} {`Time.delay` Milliseconds} unit end
+   fun {Exit Code} {`Application.exit` Code} unit end
+
+   %% No `pcall` stops this exception.
+   fun {Unwind} raise system(kernel(terminate) debug:unit) end end
+
+   %% The integer with the same 64 bits.
+   fun {Signed Bits} if Bits < 0x8000000000000000 then Bits else Bits - 0x10000000000000000 end end
+
+   %% Tasks. One is a chunk with a variable for its ending.
+
+   TaskEnding = {`Name.unique` 'lua.ending'}
+
+   fun {Spawn Run}
+      Task = {`Chunk.new` task(TaskEnding:_)}
+   in
+      thread {Run Task _} end
+      Task
+   end
+
+   fun {EndingOf Raised}
+      case Raised
+      of language(message:_ value:Cause) then ending(how:error detail:Cause)
+      [] error(language(message:_ value:Cause) ...) then ending(how:error detail:Cause)
+      else ending(how:error detail:{`Lua.explain` Raised})
+      end
+   end
+
+   fun {FinishTask Task Results} Task.TaskEnding = ending(how:finished detail:Results) unit end
+   fun {FailTask Task Raised} Task.TaskEnding = {EndingOf Raised} unit end
+
+   fun {CanEnd X} {`Kell.is` X} orelse {`Chunk.is` X} andthen {`Value.hasFeature` X TaskEnding} end
+
+   fun {Await X}
+      if {`Kell.is` X} then
+         case {`Kell.status` X}
+         of terminated then ending(how:finished)
+         [] packed then ending(how:packed)
+         [] failed(killed) then ending(how:killed)
+         [] failed(limit(Crossed)) then ending(how:limit detail:Crossed)
+         [] failed(Raised) then {EndingOf Raised}
+         end
+      else X.TaskEnding
+      end
+   end
+
+   %% Gates. `Patience` is in milliseconds, or else `unit`.
+
+   fun {Select Choices Patience}
+      {`Gate.select` if Patience == unit then Choices else after(Patience)|Choices end}
+   end
+
+   fun {SendWithin G Message Patience} {Select [send(G Message)] Patience} \= timeout end
+
+   fun {ReceiveWithin Gates Patience}
+      case {Select {Map Gates fun {$ G} receive(G) end} Patience}
+      of received(G Message) then met(gate:G message:Message)
+      [] timeout then false
+      end
+   end
+
+   %% Kells
+
+   fun {SetGate K G IsOpen}
+      Meant = if {`Gate.is` G} then G else {HostGate G} end
+   in
+      if IsOpen then {`Kell.open` K Meant} else {`Kell.close` K Meant} end
+      unit
+   end
+
+   %% A child runs as soon as it is made. So its gates are opened for one that has ended, whose place it then takes.
+   fun {StartKell Limits Gates Body}
+      K
+   in
+      if Gates \= nil then
+         {`Kell.new` limits proc {$} skip end K}
+         {`Kell.kill` K}
+         for G in Gates do {SetGate K G true _} end
+      end
+      {`Kell.new` {`Record.adjoin` Limits limits} Body K}
+      K
+   end
+
+   fun {NewKell Limits Gates Run Description}
+      {StartKell Limits Gates proc {$} {Run Description _} end}
+   end
+
+   fun {UnpackKell Limits Gates Packed}
+      Marked = {`Kell.mark` Packed all}
+   in
+      {StartKell Limits Gates proc {$} {`Kell.unpack` Marked _} end}
+   end
+
+   fun {Kill K} {`Kell.kill` K} unit end
+
+   %% Oz's procedures and Lua's modules
+
    %% A procedure that takes one argument more than it is given is called as a function.
    fun {ApplyProcedure Callee Arguments}
       if {Procedure.arity Callee} == {Length Arguments} + 1 then Result in
@@ -51,5 +174,11 @@ local
       {Runtime.newFunctor 'import' 'export' Instantiate links}
    end
 in
-   'export'(luaHost: luaHost(publish:Publish apply:ApplyProcedure newFunctor:NewFunctor))
+   'export'(luaHost: luaHost(publish:Publish ask:Ask callFunction:CallFunction callComponent:CallComponent
+                             now:`Time.now` sleep:Sleep exit:Exit unwind:Unwind signed:Signed
+                             spawn:Spawn finishTask:FinishTask failTask:FailTask canEnd:CanEnd await:Await
+                             send:SendWithin receive:ReceiveWithin
+                             setGate:SetGate newKell:NewKell unpack:UnpackKell kill:Kill ownKell:`Kell.self`
+                             pickle:`Pickle.packCompressed` unpickle:`Pickle.unpack`
+                             apply:ApplyProcedure newFunctor:NewFunctor))
 end

@@ -45,14 +45,22 @@ macro_rules! library_files {
 
 const LIBRARY: &[(&str, &str)] = library_files![
     "base.lua",
+    "calendar.lua",
     "coroutine.lua",
     "entries.lua",
     "errors.lua",
+    "host.lua",
     "io.lua",
+    "kells.lua",
     "math.lua",
     "operators.lua",
+    "os.lua",
+    "ozk.lua",
+    "package.lua",
+    "reading.lua",
     "sort.lua",
     "start.lua",
+    "streams.lua",
     "string.lua",
     "table.lua",
 ];

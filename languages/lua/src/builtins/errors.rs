@@ -13,7 +13,7 @@ use super::{NIL, function, prices, procedure};
 use crate::role::Role;
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::Price::{Fixed, Metered};
-use ozk_kernel::builtins::{Builtin, BuiltinResult};
+use ozk_kernel::builtins::{self, Builtin, BuiltinResult};
 use ozk_kernel::machine::{CallUnderWay, Fault};
 use ozk_kernel::print::explain;
 use ozk_store::Value;
@@ -30,6 +30,7 @@ pub const TABLE: &[Builtin] = &[
         Err(with_prefix(vm, 1, a[0].as_hashed().unwrap_or(b"?"), RUN_TIME))
     }),
     function("Lua.uncaught", 2, Metered(8), uncaught),
+    builtins::function("Lua.explain", 1, Metered(1), |vm, a| Ok(explanation(vm, a[0]))),
     function("Lua.show", 1, Metered(4), |vm, a| {
         const LONGEST: usize = 200;
         vm.pay(prices::VALUE_SHOWN)?;
@@ -195,9 +196,13 @@ pub fn error_of(vm: &mut Machine, exception: Value) -> BuiltinResult {
     if let Some((value, _)) = parts(exception) {
         return Ok(value);
     }
+    Ok(explanation(vm, exception))
+}
+
+fn explanation(vm: &mut Machine, exception: Value) -> Value {
     let (text, fuel) = explain(exception);
     vm.charge(fuel);
-    Ok(vm.store.hashed(text.as_bytes()))
+    vm.store.hashed(text.as_bytes())
 }
 
 /// The exception that leaves Lua in the place of this one, whose error has that description. See

@@ -15,6 +15,12 @@ use ozk_store::Value;
 pub const TABLE: &[Builtin] = &[
     flexible("Lua.compile", Metered(200), compile),
     function("Lua.refusalToLoad", 2, Metered(4), refusal_to_load),
+    function("Lua.textOfFile", 1, Metered(4), |vm, a| {
+        let file = a[0].as_hashed().unwrap_or_default();
+        vm.check_scratch(BYTES_PER_CHARACTER * file.len())?;
+        vm.pay(prices::NUMERAL_BYTES.of(file.len()))?;
+        new_string(vm, &crate::files::text_of(file))
+    }),
 ];
 
 /// Upper bounds on what the front end takes.

@@ -32,6 +32,7 @@ mod sorting;
 mod state;
 mod strings;
 mod text;
+mod transplant;
 mod types;
 mod utf8;
 
@@ -66,6 +67,7 @@ pub const TABLES: &[&[Builtin]] = &[
     sorting::TABLE,
     state::TABLE,
     strings::TABLE,
+    transplant::TABLE,
     utf8::TABLE,
 ];
 
