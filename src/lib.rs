@@ -29,7 +29,8 @@
 //!
 //! # Values
 //!
-//! Arguments and results cross by serde, as copies.
+//! Arguments and results cross by serde, as copies. In Lua, sequences, structs and maps are tables,
+//! bytes are a string, and `None` is `nil`.
 //!
 //! | Rust | To Oz | Also from Oz |
 //! | --- | --- | --- |
@@ -38,7 +39,7 @@
 //! | `Some(x)` | `x`, or `some(unit)` if that would be `unit` | |
 //! | `String`, `char` | a compact string, which equals the `"..."` and the atom that it spells | an atom or any virtual string, `"..."` included |
 //! | `Vec`, tuples | a list | a tuple such as `A#B`, or a byte string |
-//! | `Vec<u8>`, `&[u8]` | a byte string, which patterns, `==` and the library's loops take for a list of numbers too | a list |
+//! | `Vec<u8>`, `&[u8]` | a byte string, which patterns, `==` and the library's loops take for a list of numbers too | a list, or for `Vec<u8>` a compact string |
 //! | bytes, as `serde_bytes` gives them | a byte string | |
 //! | structs, maps | `object(key:Value ...)`, or `'{}'` if empty | a dictionary, any record with fields, or one that has lost them |
 //! | enums | `name`, `name(X ...)` or `name(key:Value ...)` | `object(name:X)`, or the name as a string |

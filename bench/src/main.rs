@@ -3,6 +3,7 @@
 mod embedding;
 mod fuel;
 mod fuel_builtins;
+mod lua_start;
 mod neighbours;
 mod runner;
 mod serve;
@@ -30,6 +31,9 @@ struct Arguments {
     /// Instead, time starts, calls, saves, restores and upgrades through the ozk crate
     #[arg(long, conflicts_with_all = ["workloads", "fuel", "ozk"])]
     embedding: bool,
+    /// Instead, time the start of a Lua sandbox, and that of a state of Lua's own
+    #[arg(long, conflicts_with_all = ["workloads", "fuel", "embedding", "neighbours", "serve", "ozk"])]
+    lua_start: bool,
     /// Instead, time calls beside programs and kells that take all the processor that they can
     #[arg(long, conflicts_with_all = ["workloads", "fuel", "embedding", "ozk"])]
     neighbours: bool,
@@ -130,6 +134,9 @@ fn print_table(rows: &[Row]) {
 fn run(arguments: Arguments) -> Result<(), String> {
     if arguments.embedding {
         return embedding::run(arguments.rounds.get()).map_err(|error| error.to_string());
+    }
+    if arguments.lua_start {
+        return lua_start::run(arguments.rounds.get()).map_err(|error| error.to_string());
     }
     if arguments.neighbours {
         return neighbours::run().map_err(|error| error.to_string());

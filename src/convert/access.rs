@@ -30,7 +30,7 @@ impl<'r> Items<'r> {
             Some(tuple) if value.is_boxed_tuple() || value.note() == Note::TupleVariant => {
                 Rest::Tuple(tuple, 0)
             }
-            _ => Rest::Bytes(value.as_byte_string()?),
+            _ => Rest::Bytes(value.as_byte_string().or(value.as_hashed())?),
         };
         Some(Items { owner, rest })
     }

@@ -223,7 +223,7 @@ impl<'r> Reader<'r> {
                 visitor.visit_map(Labelled::new(self, record, content)?)
             }
             // serde has bytes, though JSON has none.
-            None if value.is(Kind::ByteString) => {
+            None if value.is(Kind::ByteString) || value.is_hashed() => {
                 de::Deserializer::deserialize_bytes(self, visitor)
             }
             _ => Err(self.unfit(&visitor)),
@@ -326,13 +326,17 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
                 self.text(&name, visitor)
             }
             Kind::Int | Kind::BigInt | Kind::Float => Err(self.unfit(&visitor)),
+            Kind::Hashed => Err(Mismatch::invalid_type(
+                de::Unexpected::Other("a string that is not UTF-8"),
+                &visitor,
+            )),
             _ if value.note() == Note::Entry => Err(self.unfit(&visitor)),
             _ => self.flattened(&visitor).and_then(|text| visitor.visit_string(text)),
         }
     }
 
     fn deserialize_bytes<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
-        match self.value.as_byte_string() {
+        match self.value.as_byte_string().or(self.value.as_hashed()) {
             Some(bytes) => self.take(bytes.len()).and_then(|()| visitor.visit_bytes(bytes)),
             None => self.deserialize_any(visitor),
         }

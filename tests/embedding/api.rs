@@ -102,6 +102,7 @@ const _: fn() = || {
     let _: fn(&Inspection) -> String = Inspection::to_html;
 
     let _: fn(&Options) -> Session = Session::new;
+    let _: fn(&str, &Options) -> Option<Session> = Session::in_language;
     let _: fn(&mut Session, &str) -> Result<Vec<String>, CompileError> = Session::enter;
     let _: fn(&Session, Duration) -> Progress = Session::wait;
     let _: fn(&Session, &str) -> Vec<String> = Session::completions;

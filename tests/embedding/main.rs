@@ -11,6 +11,10 @@ mod inspection;
 #[cfg(all(feature = "ini", feature = "iota", feature = "dl"))]
 mod languages;
 mod limits;
+#[cfg(feature = "lua")]
+mod lua;
+#[cfg(feature = "lua")]
+mod lua_values;
 mod neighbours;
 mod released;
 mod round_trip;

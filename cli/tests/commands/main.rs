@@ -13,6 +13,7 @@ mod ini;
 mod iota;
 #[cfg(unix)]
 mod links;
+mod lua;
 #[cfg(unix)]
 mod pages;
 mod released;

@@ -18,6 +18,7 @@ mod languages;
 mod late;
 mod link;
 mod logs;
+mod lua;
 mod memory;
 mod nats;
 mod partitions;

@@ -51,9 +51,10 @@ function serveCall(exports, callee, arguments)
   return (enter(answer_the_host, exports, callee, arguments))
 end
 
+--- The globals that the script can reach have been opened.
 ---@param maker fun(environment: table): function
 function runScript(maker)
-  local exports = enter(maker(globals()), vm.spread(vm.state().words))
+  local exports = enter(maker(basicGlobals()), vm.spread(vm.state().words))
   oz.luaHost.publish(exports, serveCall)
 end
 
@@ -94,7 +95,7 @@ local function instance_of(path, open)
     if base.type(exports) ~= "table" then
       base.error(path .. " must return a table of its exports", 0)
     end
-    state.imported[open] = exports
+    state.imported[open] = state.imported[open] or exports
   end
   return state.imported[open]
 end

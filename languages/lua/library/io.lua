@@ -80,12 +80,7 @@ end
 ---@param stream Stream
 ---@param position integer of the first value, among the arguments
 local function write(written, stream, position, ...)
-  local is_written, reason, number = true, nil, nil
-  if stream.console then
-    vm.writeToConsole(..., stream.console == "error")
-  else
-    is_written, reason, number = writeStream(stream, vm.textToWrite(...))
-  end
+  local is_written, reason, number = writeStream(stream, vm.textToWrite(...))
   vm.checkWritten(..., position)
   if is_written then
     return written
@@ -168,7 +163,11 @@ function io.type(...)
 end
 
 function io.write(...)
-  return write(vm.state().output, default_stream "output", 1, ...)
+  local output = vm.state().output
+  if vm.mustWriteSlowly(output, ...) then
+    return write(output, default_stream "output", 1, ...)
+  end
+  return output
 end
 
 function file.close(...)
@@ -197,12 +196,17 @@ end
 --- The size of a buffer is always the same, and the console's is the host's.
 function file.setvbuf(...)
   local stream = open_stream(...)
-  stream.buffering = checkOption(stringArgument(2, ...), 2, " no full line ")
+  local buffering = checkOption(stringArgument(2, ...), 2, " no full line ")
+  stream.flushes = buffering == "no" and "always" or buffering == "line" and "lines" or nil
   return outcomeFor(nil, flushStream(stream))
 end
 
-function file.write(...)
-  return write(..., open_stream(...), 2, base.select(2, ...))
+---@param written file*
+function file.write(written, ...)
+  if vm.mustWriteSlowly(written, ...) then
+    return write(written, written == nil and open_stream() or open_stream(written), 2, ...)
+  end
+  return written
 end
 
 function fileMetatable.__close(...)

@@ -23,6 +23,8 @@ end
 ---@return userdata task
 function ozk.spawn(body, ...)
   vm.checkType(body, 1, "function")
+  -- Or two threads might each complete them.
+  globals()
   local arguments = vm.rest()
   local function run(task)
     run_task(task, body, vm.spread(arguments))
@@ -38,7 +40,9 @@ function ozk.wait(awaited)
   end
   flushBeforeWaiting()
   local ending = vm.fromOz(oz.luaHost.await(awaited))
-  if ending.how ~= "finished" then
+  if ending.how == "killed" or ending.how == "packed" then
+    return false, ending.how
+  elseif ending.how ~= "finished" then
     return false, ending.how, ending.detail
   elseif ending.detail then
     return true, vm.spread(ending.detail.results)
@@ -152,16 +156,12 @@ local function terms_of(options)
   return vm.toOz(limits), vm.toOz(gates)
 end
 
-local function run_copy(description)
-  local copy, state = vm.attach(description, standard_objects()), vm.state()
-  state.bundled, state.program, state.package.path = copy.bundled, copy.program, copy.path
-  return copy.body()
-end
-
 --- The body of a kell that Lua has made.
 ---@param description userdata
 function runKell(description)
-  enter(run_copy, description)
+  local copy, state = vm.attach(description, standard_objects()), vm.state()
+  state.bundled, state.program, state.package.path = copy.bundled, copy.program, copy.path
+  enter(copy.body)
 end
 
 --- Runs the function in a new child, with fresh globals and copies of its upvalues.
@@ -171,8 +171,9 @@ end
 function ozk.kell(body, options)
   vm.checkType(body, 1, "function")
   local state, limits, gates = vm.state(), terms_of(options)
+  local objects = standard_objects()
   local original = { body = body, bundled = state.bundled, program = state.program, path = state.package.path }
-  return oz.luaHost.newKell(limits, gates, runKell, vm.detach(original, standard_objects()))
+  return oz.luaHost.newKell(limits, gates, runKell, vm.detach(original, objects))
 end
 
 ---@param kell userdata

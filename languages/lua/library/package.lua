@@ -6,7 +6,10 @@ local function path_with(given)
   local usual = "/usr/local/share/lua/5.4/?.lua;/usr/local/share/lua/5.4/?/init.lua;"
     .. "/usr/local/lib/lua/5.4/?.lua;/usr/local/lib/lua/5.4/?/init.lua;"
     .. "/usr/share/lua/5.4/?.lua;/usr/share/lua/5.4/?/init.lua;./?.lua;./?/init.lua"
-  local before, after = string.match(given or ";;", "^(.-);;(.*)$")
+  if not given then
+    return usual
+  end
+  local before, after = string.match(given, "^(.-);;(.*)$")
   if not before then
     return given
   end
@@ -19,9 +22,9 @@ function makePackage()
   library.config = "/\n;\n?\n!\n-\n"
   library.path = path_with(state.path)
   library.cpath = "/usr/local/lib/lua/5.4/?.so;/usr/local/lib/lua/5.4/loadall.so;./?.so"
-  library.loaded, library.preload = {}, {}
+  library.loaded, library.preload = state.loaded, {}
   library.searchers = { searcher.ofPreloaded, searcher.ofFiles, searcher.ofC, searcher.ofRootsInC }
-  state.package, state.loaded, state.preload = library, library.loaded, library.preload
+  state.package, state.preload = library, library.preload
   return library
 end
 
@@ -148,11 +151,17 @@ end
 
 function base.require(...)
   vm.role "barrier"
-  local name = stringArgument(1, ...)
-  globals()
-  local loaded = vm.state().loaded
+  local name, state = stringArgument(1, ...), vm.state()
+  local loaded = state.loaded
+  if name ~= "ozk" then
+    globals()
+  end
   if loaded[name] then
     return loaded[name]
+  elseif not state.package then
+    -- No code has had the chance to change the searchers.
+    loaded.ozk = makeOzk()
+    return loaded.ozk, ":preload:"
   end
   local loader, datum = find_loader(name)
   local module = loader(name, datum)

@@ -75,8 +75,10 @@ local function read_number(stream)
     take("^[+-]?", 1)
     take("^%d*", longest)
   end
-  local goes_on = #numeral == longest and hasBytes(stream) and string.match(stream.buffer, digits, stream.used + 1) ~= ""
-  return not goes_on and base.tonumber(numeral) or nil
+  if #numeral == longest and hasBytes(stream) and string.match(stream.buffer, digits, stream.used + 1) ~= "" then
+    return nil
+  end
+  return base.tonumber(numeral)
 end
 
 ---@param stream Stream

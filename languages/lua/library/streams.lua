@@ -13,8 +13,8 @@
 ---@field used? integer how much of the buffer the program has had
 ---@field offset? integer where in the file the buffer ends, if that is known
 ---@field pending? string[] what has been written, but not yet passed on
----@field pending_size? integer
----@field buffering? "no"|"line"|"full"
+---@field room? integer how many bytes more may be pending
+---@field flushes? "always"|"lines" besides when there is no room
 ---@field failure? {reason: string, number: integer} of the read that is under way
 
 local function page_size()
@@ -119,7 +119,10 @@ end
 ---@param stream Stream
 ---@param bytes string
 function writeStream(stream, bytes)
-  if not stream.can_write then
+  if stream.console then
+    vm.writeToConsole(stream.console, bytes)
+    return true
+  elseif not stream.can_write then
     return nil, "Bad file descriptor", 9
   elseif stream.buffer then
     seekStream(stream, "cur", 0)
@@ -128,19 +131,14 @@ function writeStream(stream, bytes)
   if not pending then
     local state = vm.state()
     pending = {}
-    stream.pending, stream.pending_size = pending, 0
+    stream.pending, stream.room = pending, buffer_size()
     state.unflushed = state.unflushed or {}
     state.unflushed[stream] = true
   end
   pending[#pending + 1] = bytes
   -- Even an empty piece takes room.
-  stream.pending_size = stream.pending_size + #bytes + 1
-  local buffering = stream.buffering
-  if
-    stream.pending_size > buffer_size()
-    or buffering == "no"
-    or buffering == "line" and string.find(bytes, "\n", 1, true)
-  then
+  stream.room = stream.room - #bytes - 1
+  if stream.room < 0 or stream.flushes == "always" or stream.flushes and string.find(bytes, "\n", 1, true) then
     return flushStream(stream)
   end
   return true

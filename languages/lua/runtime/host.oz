@@ -104,15 +104,15 @@ local
 
    %% A child runs as soon as it is made. So its gates are opened for one that has ended, whose place it then takes.
    fun {StartKell Limits Gates Body}
-      K
+      Child
    in
       if Gates \= nil then
-         {`Kell.new` limits proc {$} skip end K}
-         {`Kell.kill` K}
-         for G in Gates do {SetGate K G true _} end
+         {`Kell.new` limits proc {$} skip end Child}
+         {`Kell.kill` Child}
+         for G in Gates do {SetGate Child G true _} end
       end
-      {`Kell.new` {`Record.adjoin` Limits limits} Body K}
-      K
+      {`Kell.new` {`Record.adjoin` Limits limits} Body Child}
+      Child
    end
 
    fun {NewKell Limits Gates Run Description}

@@ -14,8 +14,15 @@ use std::collections::BTreeSet;
 const STANDARD: [&str; 11] =
     ["_G", "coroutine", "debug", "io", "math", "os", "ozk", "package", "string", "table", "utf8"];
 
+/// The globals that are made only for a script that has their name among its words.
+const OPTIONAL: [&str; 7] = ["arg", "coroutine", "io", "math", "os", "table", "utf8"];
+/// With one of these, a script can reach any global. The functions that load code see to that themselves.
+const REFLECTIVE: [&str; 4] = ["_ENV", "_G", "debug", "package"];
+
 pub struct Files {
     pub first: Chunk,
+    /// The optional globals that it can reach, or `None` for all.
+    pub globals: Option<BTreeSet<&'static str>>,
     pub required: Vec<Required>,
     pub warnings: Vec<Diagnostic>,
 }
@@ -44,33 +51,52 @@ pub fn diagnostic(error: SyntaxError, sources: &Sources) -> Diagnostic {
     }
 }
 
-/// Also adds the names that the file requires.
+/// What the words of some files say.
+struct Mentions {
+    /// The names in `require "a"`, `require("a")` and `pcall(require, "a")`.
+    required: Vec<String>,
+    globals: Option<BTreeSet<&'static str>>,
+}
+
+impl Mentions {
+    fn add(&mut self, text: &[u8]) {
+        let (mut lexer, mut follows_require) = (Lexer::new(text, 0), false);
+        while let Some(token) = lexer.next_token().ok().filter(|token| token.kind != TokenKind::End)
+        {
+            follows_require = match token.kind {
+                TokenKind::Name(name) => {
+                    self.add_name(name);
+                    name == "require"
+                }
+                TokenKind::Fixed("(" | ",") => follows_require,
+                TokenKind::String(name) if follows_require => {
+                    self.required.extend(String::from_utf8(name));
+                    false
+                }
+                _ => false,
+            };
+        }
+    }
+
+    fn add_name(&mut self, name: &str) {
+        if REFLECTIVE.contains(&name) {
+            self.globals = None;
+        } else if let Some(globals) = &mut self.globals {
+            globals.extend(OPTIONAL.into_iter().find(|&own| own == name));
+        }
+    }
+}
+
 fn parse(
     path: &str,
     bytes: &[u8],
     sources: &mut Sources,
-    names: &mut Vec<String>,
+    mentions: &mut Mentions,
 ) -> Result<Chunk, Diagnostic> {
     let (file, text) = (sources.add(path, bytes)?, text_of(bytes));
     let chunk = parser::parse(&text, file).map_err(|error| diagnostic(error, sources))?;
-    add_required_names(&text, names);
+    mentions.add(&text);
     Ok(chunk)
-}
-
-/// Finds `require "a"`, `require("a")` and `pcall(require, "a")`.
-fn add_required_names(text: &[u8], names: &mut Vec<String>) {
-    let (mut lexer, mut follows_require) = (Lexer::new(text, 0), false);
-    while let Some(token) = lexer.next_token().ok().filter(|token| token.kind != TokenKind::End) {
-        follows_require = match token.kind {
-            TokenKind::Name("require") => true,
-            TokenKind::Fixed("(" | ",") => follows_require,
-            TokenKind::String(name) if follows_require => {
-                names.extend(String::from_utf8(name));
-                false
-            }
-            _ => false,
-        };
-    }
 }
 
 /// A required file that is missing or wrong is left to `require`, since the program may expect that.
@@ -80,11 +106,16 @@ pub fn read(
     sources: &mut Sources,
     loader: &dyn Loader,
 ) -> Result<Files, Diagnostic> {
-    let mut names = Vec::new();
-    let first = parse(path, bytes, sources, &mut names)?;
-    let mut files = Files { first, required: Vec::new(), warnings: Vec::new() };
+    let mut mentions = Mentions { required: Vec::new(), globals: Some(BTreeSet::new()) };
+    let first = parse(path, bytes, sources, &mut mentions)?;
+    let mut files = Files {
+        first,
+        globals: mentions.globals.take(),
+        required: Vec::new(),
+        warnings: Vec::new(),
+    };
     let mut seen: BTreeSet<String> = STANDARD.map(String::from).into();
-    while let Some(name) = names.pop() {
+    while let Some(name) = mentions.required.pop() {
         if !seen.insert(name.clone()) {
             continue;
         }
@@ -97,7 +128,7 @@ pub fn read(
                 loader.read(&path).ok().map(|bytes| (path, bytes))
             });
         let Some((path, bytes)) = found else { continue };
-        match parse(&path, &bytes, sources, &mut names) {
+        match parse(&path, &bytes, sources, &mut mentions) {
             Ok(chunk) => files.required.push(Required { name, path, chunk }),
             Err(error) => files.warnings.push(Diagnostic { severity: Severity::Mistake, ..error }),
         }

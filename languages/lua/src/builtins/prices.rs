@@ -41,3 +41,5 @@ pub const PACKING_OPTIONS: Rate = Rate::each(4);
 pub const PARTS_COPIED: Rate = Rate::each(6);
 /// A few hundred bytes are made of a value, whose tables may be mostly empty places.
 pub const VALUE_SHOWN: u64 = 10_000;
+/// A piece of output goes through the scheduler.
+pub const PRINTED: u64 = 16;

@@ -8,9 +8,18 @@ use ozk_kernel::syntax::{Action, Block, Procedure, Program, Statement, Term, Var
 use ozk_source::emit::global;
 
 /// A program that runs the first file, with the globals of its kell.
-pub fn script(Files { first, required, .. }: &Files, files: Vec<String>) -> Program {
+pub fn script(Files { first, globals, required, .. }: &Files, files: Vec<String>) -> Program {
     let mut numbers = Numbers::default();
     let mut body = bundle(required, &mut numbers);
+    let mut prepare = |path, arguments| {
+        body.extend(call(path, arguments, first.main.place, &mut numbers));
+    };
+    match globals {
+        Some(names) => {
+            names.iter().for_each(|name| prepare("lua.openGlobal", vec![string(name.as_bytes())]));
+        }
+        None => prepare("lua.globals", Vec::new()),
+    }
     body.extend(hand_over(first, "lua.runScript", Vec::new(), &mut numbers));
     Program { files, variables: numbers.names, main: procedure(None, body, first.main.place) }
 }
@@ -69,10 +78,18 @@ fn bundle(required: &[Required], numbers: &mut Numbers) -> Block {
 /// Calls that function of the library with the arguments, and then the chunk's maker.
 fn hand_over(chunk: &Chunk, path: &str, mut arguments: Vec<Term>, numbers: &mut Numbers) -> Block {
     let (mut lowering, place) = (Lowering::new(chunk, numbers, None), chunk.main.place);
-    let (maker, ignored) = (lowering.bind_maker(), lowering.temporary(place));
-    arguments.extend([Term::Var(maker), Term::Var(ignored)]);
-    lowering.emit(Action::Call { callee: global(path), arguments }, place);
-    lowering.block
+    arguments.push(lowering.bind_maker().into());
+    let mut block = lowering.block;
+    block.extend(call(path, arguments, place, numbers));
+    block
+}
+
+/// Calls that function of the library, and ignores its result.
+fn call(path: &str, mut arguments: Vec<Term>, place: Place, numbers: &mut Numbers) -> Block {
+    let ignored = numbers.variable(None);
+    arguments.push(ignored.into());
+    let actions = [Action::Local(vec![ignored]), Action::Call { callee: global(path), arguments }];
+    actions.into_iter().map(|action| Statement { action, place }).collect()
 }
 
 impl Lowering<'_> {

@@ -227,7 +227,12 @@ fn build(store: &mut Store, steps: &[Step], destination: Destination) -> Result<
             &Step::Same(value) => value,
             Step::String(string) => {
                 let bytes = string.as_hashed().unwrap_or_default();
-                store.text_from_bytes(bytes).unwrap_or_else(|| store.byte_string(bytes))
+                match store.text_from_bytes(bytes) {
+                    Some(text) => text,
+                    // A host that wants text would read a byte string as Latin-1.
+                    None if destination == Destination::Host => *string,
+                    None => store.byte_string(bytes),
+                }
             }
             Step::Key(key) => {
                 store.atom(&String::from_utf8_lossy(key.as_hashed().unwrap_or_default()))

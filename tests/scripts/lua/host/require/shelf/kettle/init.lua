@@ -1,0 +1,1 @@
+return { litres = 2 }

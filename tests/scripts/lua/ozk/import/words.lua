@@ -1,0 +1,5 @@
+return {
+  join = function(...)
+    return table.concat({ ... }, " ")
+  end,
+}
