@@ -121,9 +121,11 @@ fn print_table(rows: &[Row]) {
                 + &ratio(row, runner).map(|ratio| format!(" ({ratio:.2})")).unwrap_or_default()
         });
     }
-    if rows.len() > 1
-        && matches!(rows[0].0.group, Group::Sequential | Group::Everyday | Group::Messages)
-    {
+    let has_a_mean = |workload: &Workload| {
+        matches!(workload.group, Group::Sequential | Group::Everyday | Group::Messages)
+            || workload.is_in_lua()
+    };
+    if rows.len() > 1 && has_a_mean(rows[0].0) {
         line("geometric mean", &|runner| {
             let ratios: Option<Vec<f64>> = rows.iter().map(|row| ratio(row, runner)).collect();
             ratios.map(|ratios| format!("({:.2})", geometric_mean(&ratios))).unwrap_or_default()

@@ -31,21 +31,24 @@ impl Runner {
     pub fn has(self, workload: &Workload) -> bool {
         match self {
             Runner::Ozk => true,
-            Runner::OzkOneWorker => workload.group != Group::Size,
+            Runner::OzkOneWorker => workload.group != Group::Size && !workload.is_in_lua(),
             Runner::Lua | Runner::LuaJitInterpreter | Runner::LuaJit => {
                 matches!(workload.group, Group::Sequential | Group::Everyday)
+                    || workload.is_in_lua()
             }
             Runner::Erlang => !workload.erlang.is_empty(),
         }
     }
 
-    fn command(self, ozk: &Path) -> Command {
+    fn command(self, workload: &Workload, ozk: &Path) -> Command {
+        let lua = workload.lua_file();
         let (program, arguments): (&Path, &[&str]) = match self {
+            Runner::Ozk if workload.is_in_lua() => (ozk, &["run", lua, "--"]),
             Runner::Ozk => (ozk, &["run", "bench.oz", "--"]),
             Runner::OzkOneWorker => (ozk, &["run", "bench.oz", "--workers", "1", "--"]),
-            Runner::Lua => ("lua5.4".as_ref(), &["peers/bench.lua"]),
-            Runner::LuaJitInterpreter => ("luajit".as_ref(), &["-joff", "peers/bench.lua"]),
-            Runner::LuaJit => ("luajit".as_ref(), &["peers/bench.lua"]),
+            Runner::Lua => ("lua5.4".as_ref(), &[lua]),
+            Runner::LuaJitInterpreter => ("luajit".as_ref(), &["-joff", lua]),
+            Runner::LuaJit => ("luajit".as_ref(), &[lua]),
             Runner::Erlang => ("escript".as_ref(), &["peers/bench.erl"]),
         };
         let mut command = Command::new(program);
@@ -56,13 +59,10 @@ impl Runner {
     /// Seconds, or bytes for a size. `None` if the peer is not installed.
     pub fn measure(self, workload: &Workload, ozk: &Path) -> Result<Option<f64>, String> {
         let mut total = 0.0;
-        for part in if self == Runner::Erlang {
-            workload.erlang
-        } else {
-            std::slice::from_ref(&workload.name)
-        } {
-            let output = match self.command(ozk).args([part, &workload.n.to_string()[..]]).output()
-            {
+        let own = [workload.name.trim_start_matches("lua-")];
+        for part in if self == Runner::Erlang { workload.erlang } else { &own } {
+            let mut command = self.command(workload, ozk);
+            let output = match command.args([part, &workload.n.to_string()[..]]).output() {
                 Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
                 other => other.map_err(|error| error.to_string())?,
             };

@@ -7,6 +7,10 @@ pub enum Group {
     Everyday,
     /// The same, where the peers have nothing to compare.
     OzOnly,
+    /// ozk runs the Lua peer's own program.
+    LuaPeer,
+    /// In `programs.lua`, which ozk and the Lua peers all run.
+    LuaPrograms,
     Messages,
     Concurrent,
     Passivation,
@@ -21,6 +25,17 @@ pub struct Workload {
     pub checksum: Option<u64>,
     /// Erlang's names for the parts of this work, whose times add up.
     pub erlang: &'static [&'static str],
+}
+
+impl Workload {
+    pub fn is_in_lua(&self) -> bool {
+        matches!(self.group, Group::LuaPeer | Group::LuaPrograms)
+    }
+
+    /// The file that the Lua peers run.
+    pub fn lua_file(&self) -> &'static str {
+        if self.group == Group::LuaPrograms { "programs.lua" } else { "peers/bench.lua" }
+    }
 }
 
 macro_rules! workloads {
@@ -43,6 +58,25 @@ pub const WORKLOADS: &[Workload] = workloads![
     OzOnly "json" 5000 Some(101_000_000),;
     OzOnly "lazy" 500_000 Some(216_500_000),;
     OzOnly "ports" 2_000_000 Some(6_000_000),;
+    LuaPeer "lua-fib" 39 Some(63_245_986),;
+    LuaPeer "lua-tak" 10 Some(11),;
+    LuaPeer "lua-nrev" 100_000 Some(1_550_000),;
+    LuaPeer "lua-trees" 18 Some(16_759_743),;
+    LuaPeer "lua-mandelbrot" 800 Some(28_121_403),;
+    LuaPeer "lua-dict" 2000 Some(30_028_250_000),;
+    LuaPeer "lua-objects" 50_000 Some(59_726_500),;
+    LuaPeer "lua-records" 20_000 Some(9_853_394),;
+    LuaPeer "lua-strings" 300_000 Some(13_233_421),;
+    LuaPeer "lua-ring" 5_000_000 Some(181),;
+    LuaPeer "lua-pingpong" 3_000_000 Some(4_500_004_500_000),;
+    LuaPrograms "lua-matrices" 200 Some(287_472),;
+    LuaPrograms "lua-routes" 60 Some(19_044_141),;
+    LuaPrograms "lua-ranking" 400 Some(2_049_886),;
+    LuaPrograms "lua-cache" 2_000_000 Some(1_000_884),;
+    LuaPrograms "lua-particles" 10_000 Some(9628),;
+    LuaPrograms "lua-closures" 60_000 Some(42_417_681),;
+    LuaPrograms "lua-reports" 5000 Some(1_390_928_716),;
+    LuaPrograms "lua-generators" 10_000 Some(981_760_000),;
     Messages "spawn" 500_000 Some(125_000_250_000), "spawn";
     Messages "ring" 5_000_000 Some(181), "ring";
     Messages "pingpong" 3_000_000 Some(4_500_004_500_000), "pingpong";

@@ -30,6 +30,16 @@ const EVERYDAY: [(&str, &str, &str); 7] = [
     ("lazy", "500", "216500"),
     ("ports", "700", "2100"),
 ];
+const LUA_PROGRAMS: [(&str, &str, &str); 8] = [
+    ("matrices", "2", "2831"),
+    ("routes", "1", "372468"),
+    ("ranking", "2", "8475"),
+    ("cache", "5000", "2401"),
+    ("particles", "60", "74"),
+    ("closures", "100", "71282"),
+    ("reports", "5", "1338720"),
+    ("generators", "3", "294528"),
+];
 const FOLDER: &str = env!("CARGO_MANIFEST_DIR");
 
 fn checksum(line: &[u8]) -> Option<&str> {
@@ -65,6 +75,7 @@ fn the_peers_give_the_same() {
     for (program, script, cases) in [
         ("lua5.4", "peers/bench.lua", &CASES[..6]),
         ("lua5.4", "peers/bench.lua", &EVERYDAY[..4]),
+        ("lua5.4", "programs.lua", &LUA_PROGRAMS[..]),
         ("escript", "peers/bench.erl", &CASES[..]),
     ] {
         for &(name, n, expected) in cases {
@@ -80,5 +91,17 @@ fn the_peers_give_the_same() {
                 ),
             }
         }
+    }
+}
+
+#[test]
+fn programs_in_lua_give_what_lua_gives() {
+    let program = Program::open(format!("{FOLDER}/peers/bench.lua")).unwrap();
+    for (name, n, expected) in CASES[..6].iter().chain(&EVERYDAY[..3]) {
+        assert_eq!(checksum(output_of(&program, &[name, n]).as_bytes()), Some(*expected), "{name}");
+    }
+    let program = Program::open(format!("{FOLDER}/programs.lua")).unwrap();
+    for (name, n, expected) in LUA_PROGRAMS {
+        assert_eq!(checksum(output_of(&program, &[name, n]).as_bytes()), Some(expected), "{name}");
     }
 }
