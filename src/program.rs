@@ -172,6 +172,7 @@ fn compile(
         name,
         &source,
         &CompileOptions { loader: &loader, untyped: settings.untyped },
+        None,
     );
     let ozk_source::Compiled { is_functor, publishes_early, cannot_run, .. } = compiled;
     let Built { code, sources, warnings } = budget.build(compiled)?;

@@ -28,9 +28,33 @@ pub enum Role {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Shape {
     Unknown,
-    Procedure { arity: u32 },
+    Procedure {
+        arity: u32,
+    },
     Class,
+    /// It takes any number of arguments.
+    Function,
+    /// A table with functions in it, which may be the metatable of others.
+    Table,
 }
+
+/// The words for the locations of an imperative language's definitions, and for their natures.
+pub mod location {
+    /// Keys, beside the strings of fields.
+    pub const CONSTANT: &str = "value";
+    pub const CELL: &str = "cell";
+    pub const METATABLE: &str = "meta";
+
+    /// Natures, beside a serial number.
+    pub const CODE: &str = "code";
+    pub const STATE: &str = "state";
+    pub const ALIAS: &str = "alias";
+}
+
+/// The definition whose fields are the global variables. A report shows no name with a parenthesis.
+pub const GLOBALS: &str = "(globals)";
+/// A [part](PART) that is called in place of the migration, where that is no procedure of Oz.
+pub const MIGRATION_CALLER: &str = "top level: migration";
 
 /// An upgrade's code has a procedure for each statement and value of the top level, whether it runs
 /// that or not, so that the threads which those once started can move into it. Its name starts with
@@ -39,6 +63,11 @@ pub const PART: &str = "top level: ";
 
 /// Comes between a file's name and a number, in the code of a later version than the first.
 pub const VERSION_MARK: &str = " (version ";
+
+/// A file's name without that mark.
+pub fn as_given(file: &str) -> &str {
+    file.rsplit_once(VERSION_MARK).map_or(file, |(name, _)| name)
+}
 
 /// A definition of the new version, with what its front end can tell from its text.
 #[derive(Debug, Clone)]
@@ -69,6 +98,25 @@ pub struct Declared {
 }
 
 impl Declared {
+    /// One of which nothing more is known yet.
+    pub fn new(name: String, hash: [u8; 16], role: Role) -> Declared {
+        Declared {
+            name,
+            hash,
+            role,
+            shape: Shape::Unknown,
+            is_kept: false,
+            is_data: false,
+            is_formula: false,
+            is_in_a_statement: false,
+            is_bound_by_a_statement: false,
+            is_assigned_by_a_statement: false,
+            filling: None,
+            filled_from: Vec::new(),
+            uses: Vec::new(),
+        }
+    }
+
     /// What a running program remembers of it.
     pub fn remembered(&self) -> Definition {
         let &Declared { hash, role, shape, is_kept, .. } = self;

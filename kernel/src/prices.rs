@@ -38,6 +38,8 @@ pub const FALLBACK_FOLLOWED: u64 = 1;
 pub const VALUES_PASSED: Rate = Rate::one_per(2);
 /// A frame that leaves its stack, or comes back, is checked against its code.
 pub const FRAME_MOVED: u64 = 3;
+/// Each place of a definition's tables is hashed when it is entered.
+pub const PLACES_DIGESTED: Rate = Rate::each(8);
 /// An instruction that the interpreter leaves to the general step saves and reloads the frame.
 pub const GENERAL_STEP: u64 = 3;
 /// A shortcut that does not apply leaves the work to an op that was not paid for on entry.

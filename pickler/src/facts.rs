@@ -164,7 +164,7 @@ twin_structs!(Program { functions, elapsed, has_failed, calls; version, surround
 twin_structs!(Version { upgrades, files, file_names, is_functor; definitions });
 twin_structs!(Definition { name, hash, is_kept; role, shape });
 twin_enums!(Role { Code, Value, Variable, Private });
-twin_enums!(Shape { Unknown, Procedure { arity }, Class });
+twin_enums!(Shape { Unknown, Procedure { arity }, Class, Function, Table });
 twin_structs!(Surroundings { url, arguments, folder, environment; });
 twin_structs!(SavedFile { path, relative_path, was_missed; fingerprint, times, authorship, handles });
 twin_structs!(Fingerprint { length, gap_end, sum; });

@@ -7,22 +7,27 @@ use crate::options::Settings;
 pub use list::add_builtins;
 use list::{FEATURES, LANGUAGES};
 use ozk_kernel::Machine;
-use ozk_kernel::definition::Declared;
+use ozk_kernel::definition::{Declared, Steps, as_given};
 use ozk_kernel::machine::StackEntry;
-use ozk_language::{CompileOptions, Extension, Language, Launch, Services};
+use ozk_language::{CompileOptions, Extension, Language, Launch, Services, Upgrades};
 use ozk_source::{Compiled, Diagnostic, Sources};
 use std::path::Path;
 
 /// Translates a program, with the files that it names, into the kernel language. Gives its
-/// top-level definitions too, if its language has upgrades.
+/// top-level definitions too, if its language has upgrades. With a plan, it is an upgrade.
 pub fn translate(
     name: &str,
     source: &[u8],
     options: &CompileOptions,
+    plan: Option<&Steps>,
 ) -> (Compiled, Option<Vec<Declared>>) {
     let ending = ending(name);
     if let Some(language) = with_ending(&ending) {
-        return ((language.compile)(name, source, options), None);
+        let Some(upgrades) = &language.upgrades else {
+            return ((language.compile)(name, source, options), None);
+        };
+        let (compiled, definitions) = (upgrades.compile)(name, source, options, plan);
+        return (compiled, Some(definitions));
     }
     if FEATURES.contains(&ending.as_str()) {
         let message = format!("{name}: ozk was built without its feature `{ending}`");
@@ -30,7 +35,7 @@ pub fn translate(
     }
     let options =
         ozk_oz::Options { mode: ozk_oz::Mode::Program, globals: &GLOBALS, loader: options.loader };
-    let (compiled, definitions) = ozk_oz::compile_upgradable(name, source, &options, None);
+    let (compiled, definitions) = ozk_oz::compile_upgradable(name, source, &options, plan);
     (compiled, Some(definitions))
 }
 
@@ -64,10 +69,15 @@ pub fn restate(stack: &mut Vec<StackEntry>) {
     }
 }
 
+/// Of the program whose first file has this name. Oz has no descriptor.
+pub fn upgrades(name: &str) -> Option<&'static Upgrades> {
+    with_ending(&ending(name))?.upgrades.as_ref()
+}
+
 fn with_ending(ending: &str) -> Option<&'static Language> {
     LANGUAGES.iter().find(|language| language.ending == ending)
 }
 
 fn ending(name: &str) -> String {
-    Path::new(name).extension().unwrap_or_default().to_string_lossy().to_lowercase()
+    Path::new(as_given(name)).extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }

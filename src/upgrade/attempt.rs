@@ -3,14 +3,15 @@
 //! [guards](super::guards) come in between.
 
 use super::build::NewVersion;
-use super::plan::{MIGRATE, Plan};
+use super::dialect::Dialect;
+use super::plan::Plan;
 use super::{Changes, Threads, Upgrade, names, refused};
 use crate::instance::Instance;
 use crate::version::Version;
 use crate::{Error, report};
 use ozk_kernel::Machine;
-use ozk_kernel::definition::Role;
-use ozk_kernel::machine::{CallId, Moves};
+use ozk_kernel::definition::{MIGRATION_CALLER, Role};
+use ozk_kernel::machine::{CallId, Departures, Moves};
 use ozk_scheduler::{CallEnd, Halt, Trial, TrialFailure};
 use ozk_store::{HashMap, HashSet, Id};
 use std::time::{Duration, Instant};
@@ -29,6 +30,7 @@ pub struct Attempt<'a> {
 pub struct Consent<'a> {
     pub drops: &'a [String],
     pub read: HashSet<String>,
+    pub dialect: Dialect,
 }
 
 pub enum Outcome {
@@ -37,11 +39,26 @@ pub enum Outcome {
     RepeatsAChange,
 }
 
+fn begin(root: &mut Machine, plan: &Plan) {
+    if !plan.dialect.has_locations {
+        return root.begin_upgrade(&names(&plan.private), &names(&plan.kept));
+    }
+    // The upgrade's own code takes over what is kept.
+    root.begin_upgrade(&[], &[]);
+    root.vacate_locations(&Departures {
+        gone: &[names(&plan.forgotten), names(&plan.dropped)].concat(),
+        evaluated: &names(&plan.evaluated),
+        migrates: plan.migrates,
+    });
+}
+
 impl Attempt<'_> {
     pub fn carry_out(mut self) -> Result<Outcome, Error> {
         let (plan, old) = (self.plan, self.old);
         let (dropped_state, had_gaps) = (self.dropped_state(), self.definitions_with_gaps());
-        let mut consent = Consent { drops: &self.upgrade.drops, read: HashSet::default() };
+        let (drops, migration) = (&self.upgrade.drops, plan.dialect.migration);
+        let mut consent = Consent { drops, read: HashSet::default(), dialect: plan.dialect };
+        let removed_keys = self.trial.with_root(|root| root.keys_of_fields(&names(&plan.dropped)));
         if !plan.migrates {
             self.check_dropped_state(&dropped_state, &consent)?;
         }
@@ -49,7 +66,7 @@ impl Attempt<'_> {
         let (code, watched) = (self.new.code.clone(), names(&plan.reruns.state));
         let before = self.trial.with_root(|root| root.fingerprint(&watched));
         let defined = self.run("a new definition", |root, call| {
-            root.begin_upgrade(&names(&plan.private), &names(&plan.kept));
+            begin(root, plan);
             let main = code.entry(&mut root.store).expect("a program has no free variables");
             root.start_call(call, main, &[]);
         });
@@ -62,7 +79,7 @@ impl Attempt<'_> {
         }
         defined?;
         if plan.migrates {
-            consent.read = self.trial.with_root(|root| root.words_in(MIGRATE));
+            consent.read = self.read_by_the_migration();
             self.check_dropped_state(&dropped_state, &consent)?;
         }
         self.check_recomputed()?;
@@ -93,6 +110,7 @@ impl Attempt<'_> {
         if is_at_stake || !stakes.retired.is_empty() {
             self.check_leftovers(&stakes)?;
         }
+        self.check_removed_fields(&removed_keys)?;
         if plan.migrates {
             self.check_inner_state(&self.held_state(&stakes, &consent), &moves.closures)?;
         }
@@ -101,11 +119,11 @@ impl Attempt<'_> {
         self.trial.with_root(Machine::finish_upgrade);
         self.check_gaps(&had_gaps)?;
         self.check_statements()?;
-        let listed =
-            |list: &[String]| list.iter().filter(|name| *name != MIGRATE).cloned().collect();
+        let is_shown = |name: &&String| *name != migration && !name.starts_with('(');
+        let listed = |list: &[String]| list.iter().filter(is_shown).cloned().collect();
         let changes = Changes {
             replaced: listed(&plan.replaced),
-            kept: plan.kept.clone(),
+            kept: listed(&plan.kept),
             evaluated: listed(&plan.evaluated),
             dropped: listed(&plan.dropped),
             unbound: self.unbound_variables(),
@@ -120,13 +138,15 @@ impl Attempt<'_> {
     }
 
     fn migrate(&mut self) -> Result<(), Error> {
-        let migrate = self.trial.with_root(|root| root.definition(MIGRATE));
+        let Dialect { migration, has_locations, .. } = self.plan.dialect;
+        let name = if has_locations { MIGRATION_CALLER } else { migration };
+        let migrate = self.trial.with_root(|root| root.definition(name));
         let Some(migrate) =
             migrate.filter(|&migrate| ozk_kernel::code::arity_of(migrate) == Some(1))
         else {
-            return refused("`Migrate` must be a procedure of one argument");
+            return refused(format!("`{migration}` must be a procedure of one argument"));
         };
-        self.run("`Migrate`", |root, call| {
+        self.run(&format!("`{migration}`"), |root, call| {
             let old = root.take_old_values();
             root.start_call(call, migrate, &[old]);
         })

@@ -2,12 +2,13 @@
 
 use super::plan::Plan;
 use crate::compile::{Budget, Built};
-use crate::library::GLOBALS;
+use crate::languages;
 use crate::version::Version;
 use crate::{Error, Options};
 use ozk_kernel::code::Linked;
-use ozk_kernel::definition::{Declared, STATEMENTS, Steps, VERSION_MARK};
+use ozk_kernel::definition::{Declared, STATEMENTS, Steps, VERSION_MARK, as_given};
 use ozk_kernel::machine::{Files, Pairing, Versions};
+use ozk_language::CompileOptions;
 use ozk_source::{Compiled, Loader, Sources};
 use std::collections::{HashMap, HashSet};
 
@@ -20,24 +21,18 @@ pub struct NewVersion {
 /// The files as the program read them when it was compiled.
 struct Remembered<'s>(&'s Sources);
 
-fn as_given(name: &str) -> &str {
-    name.rsplit_once(VERSION_MARK).map_or(name, |(name, _)| name)
-}
-
 impl Loader for Remembered<'_> {
     fn read(&self, path: &str) -> Result<Vec<u8>, String> {
         let file = self.0.names().iter().position(|name| name == path || as_given(name) == path);
-        file.map(|file| self.0.text(file as u32).into()).ok_or_else(|| "it was not there".into())
+        file.map(|file| self.0.bytes(file as u32).into()).ok_or_else(|| "it was not there".into())
     }
 }
 
 fn compile(sources: &Sources, steps: Option<&Steps>) -> (Compiled, Vec<Declared>) {
-    let options = ozk_oz::Options {
-        mode: ozk_oz::Mode::Program,
-        globals: &GLOBALS,
-        loader: &Remembered(sources),
-    };
-    ozk_oz::compile_upgradable(sources.name(0), sources.text(0).as_bytes(), &options, steps)
+    let options = CompileOptions { loader: &Remembered(sources), untyped: false };
+    let (compiled, definitions) =
+        languages::translate(sources.name(0), sources.bytes(0), &options, steps);
+    (compiled, definitions.unwrap_or_default())
 }
 
 /// The definitions that other statements fill in than before. Only the old source can tell.
@@ -65,8 +60,8 @@ pub fn build(
     plan: &Plan,
     options: &Options,
 ) -> Result<NewVersion, Error> {
-    let (mut compiled, upgrades) =
-        (compile(&new.sources, Some(&plan.steps)).0, old.upgrades.saturating_add(1));
+    let upgrades = old.upgrades.saturating_add(1);
+    let mut compiled = compile(&new.sources, Some(&plan.steps)).0;
     let rename = |name: &String| match old.file_names.contains(name) {
         true => format!("{name}{VERSION_MARK}{})", upgrades.saturating_add(1)),
         false => name.clone(),

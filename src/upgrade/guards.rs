@@ -2,8 +2,10 @@
 //! code writes to state that has moved on.
 
 use super::attempt::{Attempt, Consent};
-use super::plan::{MIGRATE, not_kept, shown, variable_of};
+use super::dialect::Dialect;
+use super::plan::{not_kept, shown, variable_of};
 use super::{Threads, names, names_of_code, refused};
+use crate::version::Version;
 use crate::{Error, report};
 use ozk_kernel::definition::{Declared, Definition, Role, Shape};
 use ozk_kernel::machine::{Leftover, Misfits, Places, Stakes};
@@ -11,7 +13,9 @@ use ozk_store::{HashSet, Value};
 
 impl Consent<'_> {
     fn drops(&self, name: &str) -> bool {
-        self.drops.iter().any(|named| named == name || named == shown(name))
+        let is_named =
+            |name: &str| self.drops.iter().any(|named| named == name || named == shown(name));
+        is_named(name) || (self.dialect.has_locations && tables_around(name).any(is_named))
     }
 
     fn covers(&self, name: &str) -> bool {
@@ -19,9 +23,14 @@ impl Consent<'_> {
     }
 }
 
-fn advice(name: &str) -> String {
+/// For a field, the names of the definitions that it is in.
+fn tables_around(name: &str) -> impl Iterator<Item = &str> {
+    name.match_indices(['.', '[']).map(|(end, _)| &name[..end])
+}
+
+fn advice(Dialect { migration, old, .. }: Dialect, name: &str) -> String {
     format!(
-        "no `Migrate` that runs now reads it. Read it from `Old` in a new `Migrate`, or let it go with `--drop {name}`"
+        "no `{migration}` that runs now reads it. Read it from `{old}` in a new `{migration}`, or let it go with `--drop {name}`"
     )
 }
 
@@ -31,6 +40,10 @@ fn in_the_way(threads: Places, why: &str) -> Result<(), Error> {
         return Ok(());
     }
     Err(Error::Busy(format!("{why}:{}", Threads::lines(&Threads::list(threads)))))
+}
+
+fn names_of_all(version: &Version) -> Vec<&str> {
+    version.definitions.iter().flatten().map(|own| &*own.name).collect()
 }
 
 /// The definitions that this one leads to through procedures and classes.
@@ -51,7 +64,54 @@ impl<'a> Attempt<'a> {
     }
 
     fn used_by_migrate(&self) -> HashSet<&'a str> {
-        if self.plan.migrates { used_by(self.declared(), MIGRATE) } else { HashSet::default() }
+        if self.plan.migrates {
+            used_by(self.declared(), self.migration())
+        } else {
+            HashSet::default()
+        }
+    }
+
+    fn migration(&self) -> &'static str {
+        self.plan.dialect.migration
+    }
+
+    /// A field is read by its key, or with the whole of a table that goes.
+    pub fn read_by_the_migration(&mut self) -> HashSet<String> {
+        let (plan, migration) = (self.plan, self.migration());
+        let mut words = self.trial.with_root(|root| root.words_in(migration));
+        if plan.dialect.has_locations {
+            let forgotten: HashSet<&str> = names(&plan.forgotten).into_iter().collect();
+            // A table comes before its fields.
+            for old in
+                self.old.definitions.iter().flatten().filter(|old| forgotten.contains(&*old.name))
+            {
+                let key = variable_of(&old.name).trim_end_matches("\"]").rsplit("[\"").next();
+                let goes_with = |table: &str| forgotten.contains(table) && words.contains(table);
+                if key.is_some_and(|key| words.contains(key))
+                    || tables_around(&old.name).any(goes_with)
+                {
+                    words.insert(old.name.clone());
+                }
+            }
+        }
+        words
+    }
+
+    /// Old code finds a field or a global by its key, and would now find nothing.
+    pub fn check_removed_fields(&mut self, keys: &HashSet<Vec<u8>>) -> Result<(), Error> {
+        let keys = self.trial.with_root(|root| {
+            let still_there = root.keys_of_fields(&names_of_all(&self.new.version));
+            keys.difference(&still_there).cloned().collect::<HashSet<_>>()
+        });
+        if keys.is_empty() {
+            return Ok(());
+        }
+        let threads =
+            self.trial.with_root(|root| root.old_code_naming(&keys, &self.new.versions.pairing));
+        in_the_way(
+            threads,
+            "these threads must finish on the old code, which uses a name that the upgrade removes",
+        )
     }
 
     fn is_an_old_class(&self, name: &str) -> bool {
@@ -59,7 +119,7 @@ impl<'a> Attempt<'a> {
             .definitions
             .iter()
             .flatten()
-            .any(|old| old.name == name && old.shape == Shape::Class)
+            .any(|old| old.name == name && matches!(old.shape, Shape::Class | Shape::Table))
     }
 
     /// The old definitions whose state nothing that is kept holds.
@@ -85,11 +145,12 @@ impl<'a> Attempt<'a> {
         let Some(&name) = dropped.iter().find(|name| !consent.covers(name)) else { return Ok(()) };
         let what = match self.plan.steps.steps.contains_key(name) {
             true => "its definition has changed",
+            false if self.plan.dialect.has_locations => "the new version does not define or use it",
             false => "the new version does not define it",
         };
         refused(format!(
             "the state in `{name}` would be dropped, since {what}, and {}",
-            advice(name)
+            advice(self.plan.dialect, name)
         ))
     }
 
@@ -123,7 +184,7 @@ impl<'a> Attempt<'a> {
             let is_read =
                 shrinking.iter().any(|(object, own)| own == place && consent.read.contains(object));
             if !(is_read || consent.drops(&name) || consent.drops(class(*place))) {
-                let (class, advice) = (class(*place), advice(&name));
+                let (class, advice) = (class(*place), advice(self.plan.dialect, &name));
                 return refused(format!(
                     "the state in the attribute {attribute} of `{class}` would be dropped, and {advice}"
                 ));
@@ -141,8 +202,9 @@ impl<'a> Attempt<'a> {
             if !consent.covers(name) {
                 return refused(format!(
                     "a thread still loops in `{name}`, at {}, and the new version does not define it. Keep that \
-                     name, or end the thread with `--drop {name}` and start another in `Migrate`",
-                    report::position(&entry)
+                     name, or end the thread with `--drop {name}` and start another in `{migration}`",
+                    report::position(&entry),
+                    migration = self.migration(),
                 ));
             }
             self.trial.end_thread(thread);
@@ -182,7 +244,8 @@ impl<'a> Attempt<'a> {
         if self.is_an_old_class(name) {
             return format!(
                 "{holder} still has objects of the class `{name}`, which the new version does not define. Keep that \
-                 name, replace them in a `Migrate`, or leave them their old methods with `--drop {name}`"
+                 name, replace them in a `{migration}`, or leave them their old methods with `--drop {name}`",
+                migration = self.migration(),
             );
         }
         let arity = |definitions: &[Definition]| match definitions
@@ -253,16 +316,19 @@ impl<'a> Attempt<'a> {
         held: &[&str],
         moved: &HashSet<Value>,
     ) -> Result<(), Error> {
+        let migration = self.migration();
         match self
             .trial
             .with_root(|root| root.holders_of_detached_state(&self.new.versions.pairing, moved))
         {
             Ok(threads) => in_the_way(
                 threads,
-                "these threads hold state that `Migrate` leaves behind, so their writes would be lost",
+                &format!(
+                    "these threads hold state that `{migration}` leaves behind, so their writes would be lost"
+                ),
             ),
             Err((procedure, place)) => refused(format!(
-                "the state holds a procedure, from {}, that uses a part of `{name}` which `Migrate` leaves \
+                "the state holds a procedure, from {}, that uses a part of `{name}` which `{migration}` leaves \
                  behind, so its writes would be lost. Keep that part, replace the procedure, or let the part \
                  go with `--drop {name}`",
                 report::position(&procedure),
@@ -293,7 +359,7 @@ impl<'a> Attempt<'a> {
             self.fillable().map(|new| &*new.name).filter(|name| !had_gaps.contains(name));
         match self.trial.with_root(|root| names.find(|name| root.has_a_gap(name))) {
             None => Ok(()),
-            Some(name) => unfilled(name),
+            Some(name) => unfilled(name, self.migration()),
         }
     }
 
@@ -312,13 +378,13 @@ impl<'a> Attempt<'a> {
                     || (plan.refilled.contains(&new.name) && root.has_a_gap(&new.name))
             })
         });
-        empty.map_or(Ok(()), |new| unfilled(&new.name))
+        empty.map_or(Ok(()), |new| unfilled(&new.name, self.migration()))
     }
 }
 
-fn unfilled(name: &str) -> Result<(), Error> {
+fn unfilled(name: &str, migration: &str) -> Result<(), Error> {
     refused(format!(
         "`{name}` would be left unfilled, since a top-level statement fills it in, and an upgrade runs no \
-         statement. Fill it in its definition, or in a `Migrate`"
+         statement. Fill it in its definition, or in a `{migration}`"
     ))
 }

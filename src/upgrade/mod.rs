@@ -6,6 +6,7 @@
 mod attempt;
 mod build;
 mod changes;
+mod dialect;
 mod guards;
 mod plan;
 mod staleness;
@@ -16,6 +17,7 @@ use crate::instance::Instance;
 use crate::version::Version;
 use crate::{Error, Program};
 use attempt::{Attempt, Outcome};
+use dialect::Dialect;
 use ozk_kernel::Machine;
 use ozk_kernel::definition::Role;
 use ozk_kernel::machine::{Admission, Limit};
@@ -107,8 +109,12 @@ impl Drop for Doorkeeper<'_> {
 pub fn upgrade(instance: &Instance, upgrade: &Upgrade, is_live: bool) -> Result<Changes, Error> {
     let (old, new) = (instance.host.version(), &upgrade.program.0);
     let (Some(former), Some(_)) = (&old.definitions, &new.version.definitions) else {
-        return refused("only Oz programs can be upgraded");
+        return refused("only programs in Oz and Lua can be upgraded");
     };
+    let dialect = Dialect::of(&new.version);
+    if dialect != Dialect::of(&old) {
+        return refused("the two versions are in different languages");
+    }
     if old.is_functor != new.version.is_functor {
         return refused("one version is a functor, and the other a script");
     }
@@ -119,8 +125,8 @@ pub fn upgrade(instance: &Instance, upgrade: &Upgrade, is_live: bool) -> Result<
         answers.unwrap_or_default()
     };
     let prepare = |hints: &Hints| {
-        let plan =
-            plan::plan(former, &new.definitions, hints, &are_plain).map_err(Error::Refused)?;
+        let plan = plan::plan(dialect, former, &new.definitions, hints, &are_plain)
+            .map_err(Error::Refused)?;
         build::build(&old, &new.version, &plan, options).map(|built| (plan, built))
     };
     let mut hints = Hints { refilled: build::refilled(&old, &new.definitions), ..Hints::default() };

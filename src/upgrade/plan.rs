@@ -1,16 +1,17 @@
 //! What an upgrade will do, from the two versions' definitions alone.
 
+use super::dialect::Dialect;
 use super::staleness::{self, Reruns};
 use ozk_kernel::definition::{Declared, Definition, Role, STATEMENTS, Shape, Step, Steps};
 use std::collections::{HashMap, HashSet};
 
-pub const MIGRATE: &str = "Migrate";
 /// Starts the name of a stand-in for each earlier `Migrate` that the state has had.
 const EARLIER_MIGRATE: &str = "migrated: ";
 
 /// Each list is in the order of the source.
 #[derive(Default)]
 pub struct Plan {
+    pub dialect: Dialect,
     pub steps: Steps,
     /// The new version's, as it will hold them.
     pub definitions: Vec<Definition>,
@@ -133,9 +134,9 @@ impl Pairs<'_> {
 }
 
 /// The `Migrate`s that have run on the state, or were there when it was made.
-fn migrations(old: &[Definition]) -> Vec<Definition> {
+fn migrations(name: &str, old: &[Definition]) -> Vec<Definition> {
     let earlier =
-        old.iter().filter(|old| old.name == MIGRATE || old.name.starts_with(EARLIER_MIGRATE));
+        old.iter().filter(|old| old.name == name || old.name.starts_with(EARLIER_MIGRATE));
     let mut seen = HashSet::new();
     let hashes = earlier.map(|old| old.hash).filter(|&hash| seen.insert(hash));
     let stand_in = |hash: [u8; 16]| Definition {
@@ -149,6 +150,7 @@ fn migrations(old: &[Definition]) -> Vec<Definition> {
 }
 
 pub fn plan(
+    dialect: Dialect,
     old: &[Definition],
     new: &[Declared],
     hints: &Hints,
@@ -167,7 +169,8 @@ pub fn plan(
 
     let recomputed = recomputed.into_iter().map(|index| new[index].name.clone()).collect();
     let reruns = staleness::reruns(&pairs, &steps, are_plain);
-    let mut plan = Plan { recomputed, reruns, refilled: hints.refilled.clone(), ..Plan::default() };
+    let refilled = hints.refilled.clone();
+    let mut plan = Plan { dialect, recomputed, reruns, refilled, ..Plan::default() };
     for (index, &step) in steps.iter().enumerate() {
         plan.enter(&pairs, index, step, is_stale[index] || !is_constant[index]);
     }
@@ -176,14 +179,15 @@ pub fn plan(
             plan.dropped.push(old.name.clone());
             plan.forgotten
                 .extend((old.is_kept && old.role != Role::Code).then(|| old.name.clone()));
-            plan.reshaped
-                .extend((old.is_kept && old.shape == Shape::Class).then(|| old.name.clone()));
+            let is_a_class = matches!(old.shape, Shape::Class | Shape::Table);
+            plan.reshaped.extend((old.is_kept && is_a_class).then(|| old.name.clone()));
         }
     }
-    let migrations = migrations(old);
-    if let Some(migrate) = new.iter().find(|new| new.name == MIGRATE) {
-        if migrate.shape != (Shape::Procedure { arity: 1 }) {
-            return Err("`Migrate` must be a procedure of one argument".into());
+    let (name, migrations) = (dialect.migration, migrations(dialect.migration, old));
+    if let Some(migrate) = new.iter().find(|new| new.name == name) {
+        if !matches!(migrate.shape, Shape::Procedure { arity: 1 } | Shape::Function) {
+            let what = if dialect.has_locations { "function" } else { "procedure" };
+            return Err(format!("`{name}` must be a {what} of one argument"));
         }
         plan.migrates = migrations.iter().all(|earlier| earlier.hash != migrate.hash);
     }
@@ -196,8 +200,8 @@ impl Plan {
     fn enter(&mut self, pairs: &Pairs, index: usize, step: Step, may_differ: bool) {
         let (new, former) = (&pairs.new[index], pairs.former[index]);
         let (name, old) = (&new.name, former.filter(|old| old.is_kept));
-        let is_replaced =
-            old.is_some_and(|old| old.shape == new.shape && new.shape != Shape::Unknown);
+        let is_code = !matches!(new.shape, Shape::Unknown | Shape::Table);
+        let is_replaced = old.is_some_and(|old| old.shape == new.shape && is_code);
         let is_unchanged = pairs.is_unchanged(index);
         let list = match step {
             Step::Keep if new.role == Role::Private => Some(&mut self.private),

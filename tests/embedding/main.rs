@@ -25,6 +25,8 @@ mod turns;
 mod undoing;
 mod upgrade_chains;
 mod upgrade_data;
+#[cfg(feature = "lua")]
+mod upgrade_lua;
 mod upgrade_threads;
 mod upgrades;
 mod upgrades_refused;

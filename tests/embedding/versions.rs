@@ -5,6 +5,7 @@ use ozk::{Changes, Component, Error, Image, Program, Threads, Upgrade};
 
 /// Each upgrade is made twice: to the live component, and to an image of it.
 pub struct Service {
+    compile: fn(&str) -> Program,
     source: String,
     live: Component,
     saved: Image,
@@ -30,8 +31,13 @@ pub fn fates(changes: &Changes) -> (usize, usize) {
 impl Service {
     /// The source defines `{Do Argument}` and `{Get}`.
     pub fn start(source: &str) -> Service {
-        let live = program(source).start(&options()).unwrap();
-        Service { source: source.into(), saved: settled(&live), live }
+        Service::compiled_by(program, source)
+    }
+
+    /// The program exports `do` and `printed`.
+    pub fn compiled_by(compile: fn(&str) -> Program, source: &str) -> Service {
+        let live = compile(source).start(&options()).unwrap();
+        Service { compile, source: source.into(), saved: settled(&live), live }
     }
 
     fn both(&mut self, mut work: impl FnMut(&Component)) {
@@ -77,7 +83,7 @@ impl Service {
     pub fn edit_dropping(&mut self, drops: &[&str], edits: &[(&str, &str)]) -> Changes {
         self.source = self.edited(edits);
         let upgrade =
-            drops.iter().copied().fold(Upgrade::to(&program(&self.source)), Upgrade::drop);
+            drops.iter().copied().fold(Upgrade::to(&(self.compile)(&self.source)), Upgrade::drop);
         let (saved, of_the_image) = match self.saved.upgrade_with(&upgrade, &options()) {
             Ok(upgraded) => upgraded,
             Err(error) => panic!("{error}\n{}", self.source),
@@ -92,7 +98,7 @@ impl Service {
 
     #[track_caller]
     pub fn refuses(&mut self, edits: &[(&str, &str)], reason: &str) -> &mut Service {
-        let upgrade = Upgrade::to(&program(&self.edited(edits)));
+        let upgrade = Upgrade::to(&(self.compile)(&self.edited(edits)));
         let of_the_image =
             self.saved.upgrade_with(&upgrade, &options()).map(|(_, changes)| changes);
         for outcome in [of_the_image, self.live.upgrade_with(&upgrade)] {
@@ -107,7 +113,10 @@ impl Service {
     /// The live component would wait for its time-out, so only the image is asked.
     #[track_caller]
     pub fn is_busy(&mut self, edits: &[(&str, &str)], reason: &str) -> &mut Service {
-        match self.saved.upgrade_with(&Upgrade::to(&program(&self.edited(edits))), &options()) {
+        match self
+            .saved
+            .upgrade_with(&Upgrade::to(&(self.compile)(&self.edited(edits))), &options())
+        {
             Err(Error::Busy(given)) => assert_says(given, reason),
             other => panic!("{reason}: {other:?}"),
         }

@@ -22,6 +22,7 @@ mod inputs;
 mod instalments;
 mod json;
 mod kells;
+mod locations;
 mod lookahead;
 pub(crate) mod objects;
 mod program;
@@ -196,6 +197,7 @@ pub fn all() -> impl Iterator<Item = &'static Builtin> {
         kells::TABLE,
         objects::TABLE,
         program::TABLE,
+        locations::TABLE,
         selection::TABLE,
         threads::TABLE,
         variables::TABLE,

@@ -20,7 +20,7 @@ pub const TABLE: &[Builtin] = &[
 ];
 
 /// The table of definitions, with room for `name`.
-fn table_for(vm: &mut Machine, name: Value) -> Result<Dictionary, Fault> {
+pub(super) fn table_for(vm: &mut Machine, name: Value) -> Result<Dictionary, Fault> {
     let length = name.as_atom().ok_or_else(|| mismatch(name, 1, &"Atom"))?.len();
     let table = vm.definitions();
     vm.afford(table.words_to_grow() + length / 8).map(|()| table)

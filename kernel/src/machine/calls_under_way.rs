@@ -31,6 +31,7 @@ pub struct Mentioned<'m> {
 
 impl Machine {
     /// Innermost first, from the builtin's own instruction on. The builtin pays for those that it takes.
+    #[inline]
     pub fn calls_under_way(&self) -> Result<impl Iterator<Item = CallUnderWay<'_>>, Fault> {
         if !self.lends_stack {
             return Err(Fault::NeedsStack);
@@ -63,6 +64,7 @@ impl<'m> CallUnderWay<'m> {
     }
 
     /// See [`Instr::Accept`]. A procedure of Oz has none.
+    #[inline]
     pub fn role(&self) -> Option<u8> {
         self.procedure().acceptance().map(|(_, role)| role)
     }
@@ -86,6 +88,7 @@ impl<'m> CallUnderWay<'m> {
     }
 
     /// The value of a local that is live.
+    #[inline]
     pub fn local(&self, local: Local) -> Option<Value> {
         let is_ordinary =
             local < self.procedure().locals && Some(local) != self.procedure().result();

@@ -54,8 +54,9 @@ pub use turns::{
     TurnRules, TurnsImage, Undone,
 };
 pub use upgrade::{
-    Files, Leftover, Misfits, Moves, Pairing, Places, Replacement, Stakes, Versions,
+    Departures, Files, Leftover, Misfits, Moves, Pairing, Places, Replacement, Stakes, Versions,
 };
+pub(crate) use upgrade::{Located, Made, Nature, OwnData};
 
 use meter::Meter;
 use ozk_store::{Dictionary, HashMap, Id, Message, Store, Value};

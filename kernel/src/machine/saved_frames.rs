@@ -5,7 +5,7 @@
 //! one that waits for the host makes just its thread wait. Only a few frames go back at a time,
 //! so that a switch costs the same at any depth.
 
-use super::stack::{DEEPEST_FLEXIBLE_CALL, Frame};
+use super::stack::{DEEPEST_FLEXIBLE_CALL, Frame, Stack};
 use super::{Fault, Machine, Uncallable};
 use crate::code::{Routine, routine_of};
 use crate::portable::{LiveSet, Local};
@@ -26,7 +26,7 @@ const IN_CALL: usize = 1;
 const HAS_HOLE: usize = 2;
 const FLAG_BITS: u32 = 2;
 
-const FRAMES_AT_A_TIME: usize = 4;
+const FRAMES_AT_A_TIME: usize = 2;
 
 #[derive(Clone, Copy)]
 pub(super) struct SavedFrame<'s> {
@@ -38,6 +38,7 @@ pub(super) struct SavedFrame<'s> {
 
 impl<'s> SavedFrame<'s> {
     /// Checks the position against the code, since an image may be hostile.
+    #[inline(always)]
     pub fn read(store: &'s Store, object: Value) -> Option<SavedFrame<'s>> {
         let slots = object.slots_of(Kind::Frame).filter(|slots| slots.count() >= LOCALS)?;
         let routine = routine_of(store, slots.get(CODE)?)?;
@@ -48,7 +49,7 @@ impl<'s> SavedFrame<'s> {
         is_sound.then_some(frame)
     }
 
-    fn in_call(self) -> bool {
+    pub fn in_call(self) -> bool {
         self.flags & IN_CALL != 0
     }
 
@@ -56,10 +57,12 @@ impl<'s> SavedFrame<'s> {
         self.object.slot(BELOW)
     }
 
+    #[inline(always)]
     fn live(self) -> LiveSet<'s> {
         Frame { base: 0, routine: self.routine, at: self.at, in_call: self.in_call() }.live()
     }
 
+    #[inline(always)]
     pub fn locals(self) -> impl Iterator<Item = (Local, Value)> {
         let hole = self.routine.portable.result().filter(|_| self.flags & HAS_HOLE != 0);
         let values = self.live().iter().zip(self.object.slots().skip(LOCALS));
@@ -68,12 +71,42 @@ impl<'s> SavedFrame<'s> {
         })
     }
 
-    fn has_its_values(self) -> bool {
+    pub fn code(self) -> Value {
+        self.object.slot(CODE)
+    }
+
+    /// The frame's object, the slot of its closure, and the closure, if it still has one.
+    pub fn place_of_closure(self) -> Option<(Value, usize, Value)> {
+        let slot = self.object.slot_count() - 1;
+        let has_one = self.live().contains(self.routine.portable.locals) && self.has_its_values();
+        has_one.then(|| (self.object, slot, self.object.slot(slot)))
+    }
+
+    pub fn has_its_values(self) -> bool {
         let last = self.object.slot(self.object.slot_count() - 1);
-        let needs_closure = self.live().contains(self.routine.portable.locals);
-        self.live().iter().count() == self.object.slot_count() - LOCALS
+        let live = self.live();
+        let needs_closure = live.contains(self.routine.portable.locals);
+        live.count() == self.object.slot_count() - LOCALS
             && (!needs_closure || (last.is_procedure() && last.slot(0) == self.object.slot(CODE)))
     }
+}
+
+/// The frame as an object, on top of the chain `below`.
+#[inline]
+pub(super) fn save(store: &mut Store, stack: &Stack, frame: Frame, below: Value) -> Value {
+    let (live, mut position) = (frame.live(), frame.at << FLAG_BITS | usize::from(frame.in_call));
+    let result = frame.routine.portable.result().filter(|&local| live.contains(local));
+    if result.is_some_and(|local| stack.word(frame.word_of(local)) == Value::HOLE) {
+        position |= HAS_HOLE;
+    }
+    let (head, mut locals) = ([stack.code_of(frame), Value::count(position), below], live.iter());
+    store.make_with(Kind::Frame, LOCALS + live.count(), |slot| match head.get(slot) {
+        Some(&value) => value,
+        None => {
+            let value = locals.next().map(|local| stack.word(frame.word_of(local)));
+            value.filter(|&value| value != Value::HOLE).unwrap_or(Value::UNIT)
+        }
+    })
 }
 
 impl Machine {
@@ -89,8 +122,10 @@ impl Machine {
     ) -> Result<Value, Fault> {
         assert!(self.lends_stack && count > 0, "the builtin has counted the frames");
         let stack = &self.threads[self.current()].stack;
-        let mut frames: SmallVec<[Frame; 8]> =
-            stack.frames().take(count + 1).map(|frame| self.for_this_step(frame)).collect();
+        let mut frames = SmallVec::<[Frame; 8]>::new();
+        for frame in stack.frames().take(count + 1) {
+            frames.push(self.for_this_step(frame));
+        }
         let receiver =
             frames.pop().filter(|_| frames.len() == count).expect("a frame is under them");
         self.afford(frames[0].end() - receiver.end() + LOCALS * count)?;
@@ -98,17 +133,9 @@ impl Machine {
 
         let index = self.current();
         let stack = &mut self.threads[index].stack;
-        let (mut chain, mut slots) = (below, SmallVec::<[Value; 16]>::new());
+        let mut chain = below;
         for &frame in frames[usize::from(!keeps_own)..].iter().rev() {
-            let mut position = frame.at << FLAG_BITS | if frame.in_call { IN_CALL } else { 0 };
-            slots.clear();
-            slots.extend([stack.code_of(frame), Value::UNIT, chain]);
-            for value in frame.live().iter().map(|local| stack.word(frame.word_of(local))) {
-                position |= if value == Value::HOLE { HAS_HOLE } else { 0 };
-                slots.push(if value == Value::HOLE { Value::UNIT } else { value });
-            }
-            slots[POSITION] = Value::count(position);
-            chain = self.store.make(Kind::Frame, &slots);
+            chain = save(&mut self.store, stack, frame, chain);
         }
         stack.finish_call(receiver, results);
         Ok(chain)

@@ -60,6 +60,7 @@ impl<'r> Frame<'r> {
         &self.routine.portable.code[self.at]
     }
 
+    #[inline(always)]
     pub fn live(&self) -> LiveSet<'r> {
         let Routine { liveness, portable, .. } = self.routine;
         if self.in_call {
@@ -177,6 +178,7 @@ impl Stack {
         matches!(resume, Op::Resume { wants_one: true, .. })
     }
 
+    #[inline(always)]
     pub fn caller(&self, frame: Frame) -> Option<Frame<'_>> {
         let (_, base, at) = self.resumption(frame.base);
         (base > 0).then(|| Frame {
@@ -188,8 +190,14 @@ impl Stack {
     }
 
     /// Innermost first.
+    #[inline(always)]
     pub fn frames(&self) -> impl Iterator<Item = Frame<'_>> {
-        std::iter::successors(Some(self.top_frame()), |&frame| self.caller(frame))
+        // A caller is found only when it is asked for.
+        let mut last = None;
+        std::iter::from_fn(move || {
+            last = Some(last.map_or_else(|| Some(self.top_frame()), |frame| self.caller(frame))?);
+            last
+        })
     }
 
     pub fn word(&self, index: usize) -> Value {
@@ -254,16 +262,20 @@ impl Stack {
     }
 
     /// Puts a frame at `base`, keeping the return address that is there.
+    #[inline]
     fn place(&mut self, base: usize, closure_or_code: Value, at: usize) {
         let routine = routine(&closure_or_code);
-        let more = self.growth(base, routine) / 8;
-        self.words.reserve_exact(more);
-        self.words.resize(self.words.len() + more, Value::UNIT);
+        if base + usize::from(routine.lowered.frame_size) > self.words.len() {
+            let more = self.growth(base, routine) / 8;
+            self.words.reserve_exact(more);
+            self.words.resize(self.words.len() + more, Value::UNIT);
+        }
         self.words[base + CLOSURE_SLOT] = closure_or_code;
         self.go_to(Frame { base, routine, at, in_call: false }.position(at));
     }
 
     /// Adds a frame above `caller`, which is at a call. Its live locals are yet to be written.
+    #[inline]
     pub fn push(&mut self, caller: Option<Frame>, closure_or_code: Value, at: usize) {
         let base = caller.map_or(1, |caller| caller.end());
         self.place(base, closure_or_code, at);

@@ -2,7 +2,7 @@
 
 use super::stack::Frame;
 use super::{Fault, Machine};
-use crate::builtins::{self, Builtin, Form, need};
+use crate::builtins::{self, Builtin, Form, MAX_INPUTS, need};
 use crate::code::routine_of;
 use crate::portable::{Field, Instr, Label, Local, MAX_ARITY, Operand};
 use crate::prices;
@@ -214,8 +214,21 @@ impl Machine {
         arguments: &[Operand],
     ) -> Result<Value, Fault> {
         let spreads = matches!(builtin.form, Form::Flexible | Form::Direct);
-        let arguments = self.read_values(frame, arguments, spreads)?;
-        self.run_with_stack(builtin, &arguments)
+        let mut inputs = [Value::UNIT; MAX_INPUTS];
+        for (input, &operand) in inputs.iter_mut().zip(arguments) {
+            *input = self.read(frame, operand);
+        }
+        match inputs.get(..arguments.len()) {
+            Some(inputs) if !spreads => self.run_with_stack(builtin, inputs),
+            Some(&[all]) if crate::values::count(all) == 1 => {
+                self.pay(prices::VALUES_PASSED.of(1))?;
+                self.run_with_stack(builtin, &[crate::values::nth(all, 0).resolve()])
+            }
+            _ => {
+                let arguments = self.read_values(frame, arguments, spreads)?;
+                self.run_with_stack(builtin, &arguments)
+            }
+        }
     }
 
     pub(super) fn run_with_stack(

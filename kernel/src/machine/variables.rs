@@ -2,7 +2,7 @@
 //! thread pays nothing for them while it runs.
 
 use super::stack::{Frame, Stack};
-use super::{Machine, ThreadId};
+use super::{Located, Machine, ThreadId};
 use crate::Library;
 use crate::code::Routine;
 use crate::portable::{Instr, Local, Operand, Procedure};
@@ -123,8 +123,11 @@ impl Machine {
 
     /// The values that the program keeps under the names of its top-level definitions.
     pub fn kept_definitions(&self) -> impl Iterator<Item = (String, Value)> {
-        let entries =
-            self.kept.as_dictionary().into_iter().flat_map(|table| table.unordered_entries());
-        entries.filter_map(|(name, value)| Some((name.as_atom()?.to_string(), value.resolve())))
+        self.kept.as_dictionary().into_iter().flat_map(|table| {
+            table.unordered_entries().filter_map(move |(name, entry)| {
+                let value = Located::read(entry).map_or(entry, |located| located.value(table));
+                Some((name.as_atom()?.to_string(), value.resolve()))
+            })
+        })
     }
 }

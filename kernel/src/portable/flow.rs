@@ -235,7 +235,7 @@ impl Liveness {
 
     /// What a frame needs while its call at `at` is under way. The call's `to` is among them if
     /// it is read later: it holds `unit` until the callee gives the result.
-    #[inline]
+    #[inline(always)]
     pub fn during_call(&self, procedure: &Procedure, at: usize) -> LiveSet<'_> {
         let handler = procedure
             .handler_at(at)
@@ -267,16 +267,22 @@ impl LiveSet<'_> {
         self.word(local as usize / 64) & bit(local) != 0
     }
 
+    pub fn count(self) -> usize {
+        (0..self.row.len()).map(|index| self.word(index).count_ones() as usize).sum()
+    }
+
     /// In ascending order.
-    #[inline]
+    #[inline(always)]
     pub fn iter(self) -> impl Iterator<Item = Local> {
-        (0..self.row.len()).flat_map(move |index| {
-            let mut word = self.word(index);
-            std::iter::from_fn(move || {
-                let lowest = (word != 0).then(|| word.trailing_zeros())?;
-                word &= word - 1;
-                Some(index as Local * 64 + lowest)
-            })
+        let (mut index, mut word) = (0, self.word(0));
+        std::iter::from_fn(move || {
+            while word == 0 {
+                index += 1;
+                word = (index < self.row.len()).then(|| self.word(index))?;
+            }
+            let lowest = word.trailing_zeros();
+            word &= word - 1;
+            Some(index as Local * 64 + lowest)
         })
     }
 }

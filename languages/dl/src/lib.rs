@@ -27,6 +27,7 @@ pub const LANGUAGE: Language = Language {
         "end\n",
     ),
     extension: None,
+    upgrades: None,
     #[cfg(feature = "services")]
     services: Services { gates: |_| vec![ozk_xml::services::gate()] },
     #[cfg(not(feature = "services"))]

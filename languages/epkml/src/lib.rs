@@ -32,6 +32,7 @@ pub const LANGUAGE: Language = Language {
         "end\n",
     ),
     extension: None,
+    upgrades: None,
     services: Services::NONE,
 };
 

@@ -32,6 +32,7 @@ pub const LANGUAGE: Language = Language {
         "end\n",
     ),
     extension: None,
+    upgrades: None,
     #[cfg(feature = "services")]
     services: Services { gates: services::gates },
     #[cfg(not(feature = "services"))]

@@ -7,6 +7,7 @@
 use ozk_host::{Grants, service::Gates};
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::Builtin;
+use ozk_kernel::definition::{Declared, Steps};
 use ozk_kernel::machine::StackEntry;
 use ozk_source::{Compiled, Diagnostic, ForeignModule, Importer, Loader};
 use ozk_store::Value;
@@ -20,7 +21,17 @@ pub struct Language {
     /// whose name is in lower case so that no Oz program can name it.
     pub runtime: &'static str,
     pub extension: Option<Extension>,
+    pub upgrades: Option<Upgrades>,
     pub services: Services,
+}
+
+/// What a language needs whose programs can be upgraded. Its definitions are locations.
+pub struct Upgrades {
+    /// The name of the function that migrates the old state.
+    pub migration: &'static str,
+    /// As [`Language::compile`], and also gives the top-level definitions. With a plan, the program
+    /// is the upgrade to this version from an earlier one.
+    pub compile: fn(&str, &[u8], &CompileOptions, Option<&Steps>) -> (Compiled, Vec<Declared>),
 }
 
 /// What a language adds whose values are not those of Oz.

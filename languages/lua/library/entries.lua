@@ -76,11 +76,22 @@ end
 --- Makes a file that was compiled into the program known to `require`.
 ---@param name string
 ---@param path string
+---@param digest string changes with the file, which an upgrade then loads again
 ---@param maker fun(environment: table): function
-function bundle(name, path, maker)
+function bundle(name, path, digest, maker)
   local state = vm.state()
   state.bundled = state.bundled or {}
-  state.bundled[name] = { path = path, maker = maker }
+  local former = state.bundled[name]
+  if former and former.digest ~= digest and state.loaded then
+    state.loaded[name] = nil
+  end
+  state.bundled[name] = { path = path, digest = digest, maker = maker }
+end
+
+---@param migrate fun(old: table)
+---@param old table
+function runMigration(migrate, old)
+  enter(migrate, old)
 end
 
 --- Each kell that uses an imported module has an instance of its own, so its functions can go to any kell.

@@ -31,6 +31,8 @@ pub struct Required {
     pub name: String,
     pub path: String,
     pub chunk: Chunk,
+    /// The names that it requires in turn.
+    pub requires: Vec<String>,
 }
 
 /// A string has the bytes that its file has, unless that is UTF-16, in which no Lua is written.
@@ -128,8 +130,12 @@ pub fn read(
                 loader.read(&path).ok().map(|bytes| (path, bytes))
             });
         let Some((path, bytes)) = found else { continue };
+        let known = mentions.required.len();
         match parse(&path, &bytes, sources, &mut mentions) {
-            Ok(chunk) => files.required.push(Required { name, path, chunk }),
+            Ok(chunk) => {
+                let requires = mentions.required[known..].to_vec();
+                files.required.push(Required { name, path, chunk, requires });
+            }
             Err(error) => files.warnings.push(Diagnostic { severity: Severity::Mistake, ..error }),
         }
     }

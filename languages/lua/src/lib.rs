@@ -14,11 +14,13 @@ mod numerals;
 mod parser;
 mod role;
 mod syntax;
+mod upgrade;
 mod view;
 
 use ozk_kernel::Library;
+use ozk_kernel::definition::{Declared, Steps};
 use ozk_kernel::syntax::Program;
-use ozk_language::{CompileOptions, Extension, Language, Prompt, Services, View};
+use ozk_language::{CompileOptions, Extension, Language, Prompt, Services, Upgrades, View};
 use ozk_source::{Compiled, Diagnostic, FileId, ForeignModule, Importer, Loader, Sources};
 use syntax::SyntaxError;
 
@@ -34,6 +36,7 @@ pub const LANGUAGE: Language = Language {
         view: View { frame: view::frame, variable: view::variable, state: view::state },
         prompt: Prompt { compile: compile_input, completions: view::completions },
     }),
+    upgrades: Some(Upgrades { migration: upgrade::MIGRATION, compile: compile_upgradable }),
     services: Services::NONE,
 };
 
@@ -65,19 +68,31 @@ const LIBRARY: &[(&str, &str)] = library_files![
     "table.lua",
 ];
 
-/// A chunk that returns something is a component, and any other is a script.
 fn compile(name: &str, source: &[u8], options: &CompileOptions) -> Compiled {
+    compile_upgradable(name, source, options, None).0
+}
+
+/// A chunk that returns something is a component, and any other is a script.
+fn compile_upgradable(
+    name: &str,
+    source: &[u8],
+    options: &CompileOptions,
+    plan: Option<&Steps>,
+) -> (Compiled, Vec<Declared>) {
     let mut sources = Sources::new();
-    match files::read(name, source, &mut sources, options.loader) {
-        Ok(files) => Compiled {
-            program: Some(lower::script(&files, sources.names())),
-            is_functor: files.first.main.body.returns_values(),
-            diagnostics: files.warnings,
-            sources,
-            ..Compiled::default()
-        },
-        Err(error) => Compiled::refused(error, sources),
-    }
+    let files = match files::read(name, source, &mut sources, options.loader) {
+        Ok(files) => files,
+        Err(error) => return (Compiled::refused(error, sources), Vec::new()),
+    };
+    let (program, definitions) = lower::script(&files, sources.names(), plan);
+    let compiled = Compiled {
+        program: Some(program),
+        is_functor: files.first.main.body.returns_values(),
+        diagnostics: files.warnings,
+        sources,
+        ..Compiled::default()
+    };
+    (compiled, definitions)
 }
 
 fn module(

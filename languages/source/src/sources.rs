@@ -45,6 +45,8 @@ pub struct Sources {
 struct File {
     name: String,
     text: String,
+    /// What was read, unless that is the text itself.
+    encoded: Option<Vec<u8>>,
     line_starts: Vec<u32>,
     /// The offset of every byte that does not start a character. Searching it turns bytes
     /// into columns without walking the line, which may be the whole file.
@@ -83,7 +85,8 @@ impl Sources {
             }
         }
         self.size += text.len();
-        self.files.push(File { name: name.to_owned(), text, line_starts, continuations });
+        let encoded = (text.as_bytes() != bytes).then(|| bytes.to_vec());
+        self.files.push(File { name: name.to_owned(), text, encoded, line_starts, continuations });
         Ok(self.files.len() as FileId - 1)
     }
 
@@ -98,6 +101,12 @@ impl Sources {
 
     pub fn text(&self, file: FileId) -> &str {
         &self.files[file as usize].text
+    }
+
+    /// The file as it was read. A string of Lua's has the very bytes of its source.
+    pub fn bytes(&self, file: FileId) -> &[u8] {
+        let file = &self.files[file as usize];
+        file.encoded.as_deref().unwrap_or(file.text.as_bytes())
     }
 
     /// The names of the files, indexed by [`FileId`].

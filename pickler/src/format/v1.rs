@@ -94,8 +94,13 @@ pub enum Role {
 #[derive(Archive, Serialize, Deserialize, Clone, Copy, PartialEq, Eq)]
 pub enum Shape {
     Unknown,
-    Procedure { arity: u32 },
+    Procedure {
+        arity: u32,
+    },
     Class,
+    /// These two are new in format 2.
+    Function,
+    Table,
 }
 
 /// What a program has been told, or has changed, of its process. None of it is authority.

@@ -101,6 +101,11 @@ impl Store {
         object
     }
 
+    /// Tables and handles that are made from now on have greater serial numbers.
+    pub fn last_serial(&self) -> u64 {
+        self.last_serial
+    }
+
     /// Gives a table or a handle the number that it has in an image.
     pub fn set_serial(&mut self, object: Value, serial: u64) {
         assert!(object.serial().is_some());

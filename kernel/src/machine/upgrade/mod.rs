@@ -3,9 +3,13 @@
 //! Meanwhile the threads of the old version stand aside, and its definitions are a dictionary
 //! within the new version's.
 
+mod coroutines;
 mod duplicate;
+mod locations;
+mod loops;
 mod moving;
 mod outline;
+mod own_data;
 mod pairing;
 mod reach;
 mod replace;
@@ -13,7 +17,10 @@ mod routes;
 mod subkells;
 mod watching;
 
+pub use locations::Departures;
+pub(crate) use locations::{Located, Nature};
 pub use moving::{Moves, Places, Versions};
+pub(crate) use own_data::{Made, OwnData};
 pub use pairing::{Files, Pairing};
 pub use reach::{Leftover, Stakes};
 pub use replace::Misfits;
@@ -25,8 +32,8 @@ use ozk_store::{Dictionary, Export, HashMap, Id, Kind, Message, Value};
 use std::collections::VecDeque;
 
 /// No variable is spelled as these are.
-const FORMER: Value = Value::atom("former");
-const OLD_VALUES: Value = Value::atom("old");
+const FORMER: Value = Value::atom("(was)");
+const OLD_VALUES: Value = Value::atom("(old)");
 
 #[derive(Default)]
 pub(crate) struct Upgrade {
@@ -52,7 +59,8 @@ impl Machine {
     }
 
     fn look_up(&mut self, table: Dictionary, name: &str) -> Option<Value> {
-        table.get(self.store.atom(name)).map(Value::resolve)
+        let entry = table.get(self.store.atom(name))?.resolve();
+        Some(Located::read(entry).map_or(entry, |located| located.handle(table)))
     }
 
     pub fn definition(&mut self, name: &str) -> Option<Value> {
@@ -146,8 +154,11 @@ impl Machine {
         for (_, value) in &mut old {
             *value = replaced.successors.get(value).copied().unwrap_or(*value);
         }
-        let old = self.store.named_record("old", &[], &old);
-        former.put(&mut self.store, OLD_VALUES, old);
+        // Definitions that are locations have had theirs taken before anything was written there.
+        if former.get(OLD_VALUES).is_none() {
+            let old = self.store.named_record("old", &[], &old);
+            former.put(&mut self.store, OLD_VALUES, old);
+        }
         Replacement { identities, shrinking, misfits: replaced.misfits }
     }
 

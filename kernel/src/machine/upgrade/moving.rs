@@ -3,6 +3,7 @@
 //! Each frame moves by itself, if it has a [route](super::routes) and still has every value that
 //! the new code needs. Any other finishes on its old code.
 
+use super::loops::locals_used_ahead;
 use super::pairing::{Pairing, is_top_level};
 use super::routes::{CaptureSource, LocalSource, Route, Routes, Stage, Successor, captures_read};
 use crate::machine::stack::{Frame, Stack};
@@ -25,6 +26,9 @@ pub struct Versions {
 
 /// Where threads are, with how many are at each place.
 pub type Places = HashMap<StackEntry, usize>;
+
+/// How many threads move and how many stay, by the code and the instruction that they are at.
+pub(super) type Counts = [HashMap<(Value, usize), usize>; 2];
 
 #[derive(Default)]
 pub struct Moves {
@@ -49,10 +53,10 @@ impl Moves {
 }
 
 /// A frame, apart from any stack.
-struct LooseFrame {
-    closure_or_code: Value,
-    at: usize,
-    locals: Vec<(Local, Value)>,
+pub(super) struct LooseFrame {
+    pub closure_or_code: Value,
+    pub at: usize,
+    pub locals: Vec<(Local, Value)>,
 }
 
 /// What would become of one thread.
@@ -83,10 +87,13 @@ fn live_closure(stack: &Stack, frame: Frame) -> Option<Value> {
 
 /// What the rest of the frame's code can use.
 pub(super) fn usable_values(stack: &Stack, frame: Frame) -> Vec<Value> {
-    let mut values: Vec<Value> = live_locals(stack, frame).map(|(_, value)| value).collect();
+    let next = frame.at + usize::from(frame.in_call);
+    let used = locals_used_ahead(&frame.routine.portable, next);
+    let locals = live_locals(stack, frame).filter(|(local, _)| used.contains(local));
+    let mut values: Vec<Value> = locals.map(|(_, value)| value).collect();
     values.retain(|&value| value != Value::HOLE);
     if let Some(closure) = live_closure(stack, frame) {
-        let read = captures_read(frame.routine, frame.at + usize::from(frame.in_call));
+        let read = captures_read(frame.routine, next);
         values.extend(read.into_iter().map(|capture| closure.slot(1 + capture)));
     }
     values
@@ -115,12 +122,18 @@ fn make_closure(
     Some(closure)
 }
 
-/// `inner` are the frames that it has called, innermost last.
-fn follow(
+/// Whether the frame will give its result to its caller's frame, and not to a variable.
+fn has_a_hole(stack: &Stack, frame: Frame) -> bool {
+    let result = frame.routine.portable.result().filter(|&local| frame.live().contains(local));
+    result.is_some_and(|local| stack.word(frame.word_of(local)) == Value::HOLE)
+}
+
+/// `is_awaited` says that the call under way will write its result into the frame.
+pub(super) fn follow(
     store: &mut Store,
     stack: &Stack,
     frame: Frame,
-    inner: &[Frame],
+    is_awaited: bool,
     route: &Route,
 ) -> Option<LooseFrame> {
     let (code, word) = (stack.code_of(frame), |local| stack.word(frame.word_of(local)));
@@ -141,11 +154,6 @@ fn follow(
                 .any(|(_, from)| matches!(from, LocalSource::Capture(own) if *own == capture))
     };
     let closure = make_closure(store, &route.successor, old, is_needed)?;
-    let is_awaited = inner.first().is_some_and(|&callee| {
-        let result =
-            callee.routine.portable.result().filter(|&local| callee.live().contains(local));
-        result.is_some_and(|local| stack.word(callee.word_of(local)) == Value::HOLE)
-    });
     let mut variables = HashMap::default();
     let value = |&(local, source): &(Local, LocalSource)| {
         let value = match source {
@@ -193,7 +201,7 @@ fn operands(stack: &Stack) -> Vec<Value> {
     values
 }
 
-fn assemble(frames: &[LooseFrame], pairing: &Pairing) -> Stack {
+pub(super) fn assemble(frames: &[LooseFrame], pairing: &Pairing) -> Stack {
     let (mut stack, mut caller) = (Stack::empty(), None);
     for LooseFrame { closure_or_code, at, locals } in frames {
         stack.push(caller, *closure_or_code, *at);
@@ -244,8 +252,9 @@ impl Machine {
                 fate.moving = Some((code, frame.at));
                 continue;
             }
+            let is_awaited = inner.first().is_some_and(|&callee| has_a_hole(stack, callee));
             if let Some(mut moved) =
-                route.and_then(|route| follow(store, stack, frame, inner, &route))
+                route.and_then(|route| follow(store, stack, frame, is_awaited, &route))
             {
                 fill_hole(store, &mut moved, fate.frames.last_mut(), routes.pairing);
                 fate.frames.push(moved);
@@ -289,7 +298,7 @@ impl Machine {
     /// Moves what can be moved. Afterwards it has young objects, and has not run.
     pub fn move_into_new_code(&mut self, versions: &mut Versions) -> Moves {
         let mut routes = self.routes(versions);
-        let mut counts = [HashMap::<(Value, usize), usize>::default(), HashMap::default()];
+        let mut counts = Counts::default();
         let mut young = Vec::new();
         for index in self.older_threads() {
             let fate = self.fate_of(index, &mut routes);
@@ -314,6 +323,7 @@ impl Machine {
                 self.resume(index, Waker::Outside);
             }
         }
+        let coroutines = self.move_coroutines(&mut routes, &mut young, &mut counts);
         let [moved, on_old_code] = counts.map(|counts| {
             let mut places = Places::default();
             for ((code, at), count) in counts {
@@ -322,15 +332,20 @@ impl Machine {
             }
             places
         });
-        let closures = self.move_closures(&mut routes, young);
+        let closures = self.move_closures(&mut routes, young, coroutines);
         Moves { moved, on_old_code, closures }
     }
 
     /// `young` are the closures that have been made since the last collection, and maybe others.
-    fn move_closures(&mut self, routes: &mut Routes, mut young: Vec<Value>) -> HashSet<Value> {
+    /// `changes` has the saved frames that have moved.
+    fn move_closures(
+        &mut self,
+        routes: &mut Routes,
+        mut young: Vec<Value>,
+        mut changes: HashMap<Value, Value>,
+    ) -> HashSet<Value> {
         let closures: Vec<Value> =
             self.store.old_objects().filter(|object| object.is_procedure()).collect();
-        let mut changes = HashMap::default();
         for closure in closures {
             let Some(successor) = routes.of_closure(closure.slot(0)) else { continue };
             let old = |capture: usize| Some(closure.slot(1 + capture));
@@ -338,12 +353,11 @@ impl Machine {
                 make_closure(&mut self.store, &successor, old, |_| true).map(|new| (closure, new)),
             );
         }
-        let change =
-            |value: Value| value.is_procedure().then(|| changes.get(&value).copied()).flatten();
-        self.store.rewrite_old(change);
-        self.for_each_root(|root, is_running| {
-            *root = change(*root).filter(|_| !is_running).unwrap_or(*root)
-        });
+        let change = |value: Value| {
+            let may_change = value.is_procedure() || value.is(Kind::Frame);
+            may_change.then(|| changes.get(&value).copied()).flatten()
+        };
+        self.rewrite(change);
         young.extend(changes.values());
         for closure in young.into_iter().filter(|closure| !closure.is_frozen()) {
             for slot in 1..closure.slot_count() {

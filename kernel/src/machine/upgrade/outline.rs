@@ -5,9 +5,13 @@
 //! with which values. A value's key says which step made it. So where two versions have a step with
 //! the same key, they have done the same so far, and values with the same key mean the same.
 //!
+//! What a loop changes is known by its name, and by the value with which it entered the loop.
+//!
 //! A variable from outside the procedure is known by its name, so that it may have a new value.
 
+use super::loops::{Loops, changed_locals};
 use crate::code::Routine;
+use crate::machine::variables::name_of_local;
 use crate::portable::{Arity, Constant, Field, Instr, Label, Layout, Local, Operand, Procedure};
 use ozk_store::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -63,6 +67,7 @@ struct Walk<'r> {
     result: usize,
     path: Key,
     edges: HashMap<Label, Vec<Edge>>,
+    loops: Loops,
 }
 
 fn layout_key(layout: &Layout, constants: &[Key]) -> Key {
@@ -131,6 +136,7 @@ impl<'r> Walk<'r> {
             result: 0,
             path: key_of(procedure.arity),
             edges: HashMap::default(),
+            loops: Loops::of(procedure),
         };
         let unwritten = walk.add(Origin::Computed, None);
         walk.locals = vec![unwritten; procedure.locals as usize];
@@ -156,11 +162,34 @@ impl<'r> Walk<'r> {
         self.edges.entry(target).or_default().push(Edge(path, terms.collect()));
     }
 
-    /// Joins the ways to the instruction.
     fn arrive(&mut self, at: usize) {
-        if !self.edges.contains_key(&(at as Label)) {
-            return;
+        if self.edges.contains_key(&(at as Label)) {
+            self.join(at);
         }
+        if self.loops.is_a_head(at) {
+            self.enter_loop(at);
+        }
+    }
+
+    fn enter_loop(&mut self, head: usize) {
+        let procedure = &self.routine.portable;
+        let live = self.routine.liveness.before(head).iter();
+        let mut carried: Vec<(usize, Local)> =
+            live.filter_map(|local| Some((self.loops.first_change(head, local)?, local))).collect();
+        carried.sort_unstable();
+        self.path = key_of((self.path, "loop"));
+        let mut namesakes = HashMap::<Key, usize>::default();
+        for (_, local) in carried {
+            let first_value = self.outline.terms[self.locals[local as usize]].key;
+            let key = key_of((self.path, name_of_local(procedure, head, local), first_value));
+            let earlier = namesakes.entry(key).or_default();
+            *earlier += 1;
+            self.locals[local as usize] = self.add(Origin::Computed, Some(key_of((key, *earlier))));
+        }
+    }
+
+    /// Joins the ways forward to the instruction.
+    fn join(&mut self, at: usize) {
         if self.routine.portable.code[at - 1].falls_through() {
             self.edge_to(at as Label, self.path);
         }
@@ -243,6 +272,7 @@ impl<'r> Walk<'r> {
         let kind = match &procedure.code[at] {
             Instr::Copy { .. } | Instr::NewVar { .. } => return None,
             Instr::TakeResult { .. } | Instr::Jump { .. } => return None,
+            Instr::Keep { .. } | Instr::Loop { .. } => return None,
             Instr::Closure { child, captures, .. } => {
                 self.note_closure(at, *child, captures, &names(*child));
                 return Some(key_of((self.path, "closure")));
@@ -257,6 +287,11 @@ impl<'r> Walk<'r> {
             }
             Instr::Call { to, .. } => key_of(("call", to.is_some())),
             Instr::TailCall { with_result, .. } => key_of(("call", with_result)),
+            Instr::Accept { has_rest, .. } => key_of(("accept", has_rest)),
+            Instr::Invoke { wants, spreads, .. } => key_of(("invoke", wants, spreads)),
+            Instr::ReturnAll { spreads, .. } => key_of(("return", spreads)),
+            Instr::Branch { when, .. } => key_of(("branch", when)),
+            Instr::MakeTable { keys, .. } => key_of(("table", keys)),
             other => key_of(std::mem::discriminant(other)),
         };
         let operands = self.operand_keys(at);
@@ -275,7 +310,7 @@ impl<'r> Walk<'r> {
             self.edge_to(handler.target, key_of((step, "raises")));
             self.locals[handler.exception as usize] = before;
         }
-        if let Some(&target) = instr.branch() {
+        if let Some(&target) = instr.branch().filter(|_| instr.loop_head().is_none()) {
             self.edge_to(target, step.map_or(self.path, |step| key_of((step, "jumps"))));
         }
         self.path = step.unwrap_or(self.path);
@@ -285,7 +320,7 @@ impl<'r> Walk<'r> {
             Instr::NewVar { to } => self.locals[*to as usize] = self.add(Origin::Variable, None),
             Instr::TakeResult { to } => self.locals[*to as usize] = self.result,
             Instr::Match { fields, .. } => written.clone_from(fields),
-            other => other.writes(|&local| written.push(Some(local))),
+            other => changed_locals(other, |local| written.push(Some(local))),
         }
         for (place, local) in written.into_iter().enumerate() {
             let term = self.add(Origin::Computed, Some(key_of((self.path, "gives", place))));

@@ -5,14 +5,14 @@
 
 use super::outline::{Key, Origin, Outline, capture_name, key_of};
 use crate::code::{Linked, Routine, routine_of};
-use crate::definition::VERSION_MARK;
+use crate::definition::as_given;
 use crate::portable::{Procedure, Span};
 use crate::syntax::deeper;
 use ozk_store::{HashMap, HashSet, Store, Value};
 use std::rc::Rc;
 
 /// The builtins by which a top level enters its definitions.
-const TOP_LEVEL_MARKS: [&str; 2] = ["Program.keep", "Program.define"];
+const TOP_LEVEL_MARKS: [&str; 3] = ["Program.keep", "Program.define", "Program.locate"];
 
 pub fn is_top_level(procedure: &Procedure) -> bool {
     procedure.builtins.iter().any(|builtin| TOP_LEVEL_MARKS.contains(&builtin.as_str()))
@@ -56,10 +56,6 @@ pub enum Supply {
 
 fn first_file(procedure: &Procedure) -> &str {
     procedure.source.files.first().map_or("", String::as_str)
-}
-
-fn as_given(file: &str) -> &str {
-    file.rsplit_once(VERSION_MARK).map_or(file, |(name, _)| name)
 }
 
 fn place_of(procedure: &Procedure) -> Key {

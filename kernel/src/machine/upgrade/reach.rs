@@ -1,11 +1,14 @@
 //! What an upgrade must know of the heap: which state would go, and who could still reach it.
 //! Definitions are given by name, and answers by their places among those names.
 
+use super::loops::{code_ahead, is_in_an_open_loop};
 use super::moving::{Places, Versions};
 use super::pairing::Pairing;
 use crate::builtins::objects::CLASS;
+use crate::machine::saved_frames::SavedFrame;
+use crate::machine::stack::Frame;
 use crate::machine::{Machine, StackEntry, ThreadId, report};
-use crate::portable::Constant;
+use crate::portable::{Constant, Operand};
 use ozk_store::{HashMap, HashSet, Id, Kind, Value};
 use std::ops::ControlFlow;
 
@@ -129,7 +132,12 @@ impl Machine {
                 false => ControlFlow::Continue(true),
             };
         let mut is_plain = |value| search.find(vec![value], visit).is_none();
-        names.iter().map(|name| self.definition(name).is_some_and(&mut is_plain)).collect()
+        let (definitions, fields) = (self.definitions(), self.defined_fields());
+        let answer = |name: &&str| match self.located(definitions, name) {
+            Some(located) => self.is_as_made(name, located, &fields),
+            None => self.definition(name).is_some_and(&mut is_plain),
+        };
+        names.iter().map(answer).collect()
     }
 
     /// Whether the definition has a part that someone has yet to bind.
@@ -146,14 +154,25 @@ impl Machine {
     pub fn dropped_state(&mut self, dropped: &[&str], kept: &[&str], code: &[&str]) -> Vec<usize> {
         let code: HashSet<Value> = self.values_of(code).into_iter().collect();
         let stops = |value| code.contains(&value);
-        // What is kept may be the whole heap, so it is walked only if that can matter.
-        if Search::default().state(self.values_of(dropped), stops).is_empty() {
-            return Vec::new();
+        let (definitions, fields) = (self.definitions(), self.defined_fields());
+        let (mut places, mut in_doubt) = (Vec::new(), Vec::new());
+        for (place, name) in dropped.iter().enumerate() {
+            match self.located(definitions, name) {
+                Some(located) if located.value(definitions) == Value::UNIT => {}
+                Some(located) if self.is_as_made(name, located, &fields) => {}
+                Some(_) => places.push(place),
+                None => in_doubt.push(place),
+            }
         }
-        let mut search = Search::default();
-        search.state(self.values_of(kept), stops);
-        let mut holds_state = |name| !search.state(self.definition(name), stops).is_empty();
-        (0..dropped.len()).filter(|&place| holds_state(dropped[place])).collect()
+        // What is kept may be the whole heap, so it is walked only if that can matter.
+        let doubted: Vec<&str> = in_doubt.iter().map(|&place| dropped[place]).collect();
+        if !Search::default().state(self.values_of(&doubted), stops).is_empty() {
+            let mut search = Search::default();
+            search.state(self.values_of(kept), stops);
+            let mut holds_state = |name| !search.state(self.definition(name), stops).is_empty();
+            places.extend(in_doubt.into_iter().filter(|&place| holds_state(dropped[place])));
+        }
+        places
     }
 
     /// The atoms and texts in the code of a definition, and of the procedures that it uses.
@@ -172,8 +191,10 @@ impl Machine {
             };
             pending.extend(&routine.children);
             for constant in &routine.portable.constants {
-                if let Constant::Atom(word) | Constant::Text(word) = constant {
-                    words.insert(word.clone());
+                match constant {
+                    Constant::Atom(word) | Constant::Text(word) => _ = words.insert(word.clone()),
+                    Constant::Hashed(bytes) => words.extend(String::from_utf8(bytes.clone())),
+                    _ => {}
                 }
             }
         }
@@ -198,7 +219,7 @@ impl Machine {
             let mut pending = vec![(procedure.slot(0), is_recursive)];
             while let Some((code, repeats)) = pending.pop() {
                 let Some(routine) = crate::code::routine_of(&self.store, code) else { continue };
-                if loops.insert(code, repeats.then_some(place)).is_none() {
+                if loops.insert(code, (place, repeats)).is_none() {
                     pending.extend(
                         routine
                             .children_with_recursion()
@@ -212,8 +233,9 @@ impl Machine {
         let looping = background.filter_map(|index| {
             let stack = &self.threads[index].stack;
             stack.frames().find_map(|frame| {
-                let place = (*loops.get(&stack.code_of(frame))?)?;
-                Some((ThreadId(index), place, report::entry(frame.routine, frame.at)))
+                let &(place, repeats) = loops.get(&stack.code_of(frame))?;
+                (repeats || is_in_an_open_loop(&frame.routine.portable, frame.at))
+                    .then(|| (ThreadId(index), place, report::entry(frame.routine, frame.at)))
             })
         });
         looping.collect()
@@ -281,6 +303,31 @@ impl Machine {
         })
     }
 
+    /// After the move: the threads whose old code may yet look for a field with one of these keys.
+    pub fn old_code_naming(&self, keys: &HashSet<Vec<u8>>, pairing: &Pairing) -> Places {
+        let names_one = |frame: Frame| {
+            let (procedure, mut found) = (&frame.routine.portable, false);
+            for instr in code_ahead(procedure, frame.at) {
+                instr.reads(|operand| {
+                    if let Operand::Constant(index) = *operand
+                        && let Constant::Hashed(key) = &procedure.constants[index as usize]
+                    {
+                        found |= keys.contains(key);
+                    }
+                });
+            }
+            found
+        };
+        let mut places = Places::default();
+        for index in self.older_threads() {
+            let stack = &self.threads[index].stack;
+            if stack.frames().filter(|&frame| pairing.is_old(stack.code_of(frame))).any(names_one) {
+                *places.entry(self.own_place(index, pairing)).or_default() += 1;
+            }
+        }
+        places
+    }
+
     /// The identities of the retired definitions, for finding their copies and their objects.
     pub fn retired_identities(&mut self, stakes: &Stakes) -> HashMap<Id, usize> {
         let mut identities = HashMap::default();
@@ -320,11 +367,23 @@ impl Machine {
                 named.extend(Search::default().walk([value], visit).map(|()| (value, name)));
             }
         }
+        let classes = self.former_tables(&stakes.retired);
+        let retired_place = |value: Value| match value.as_table() {
+            Some(table) => classes.get(&table.metatable()?.value()).copied(),
+            None => retired_place(value, retired),
+        };
         let mut search = Search::default();
         search.seen.insert(self.former_definitions().value());
         let leftover = search.walk([self.kept], |value| {
-            if let Some(place) = retired_place(value, retired) {
+            if let Some(place) = retired_place(value) {
                 return ControlFlow::Break(Leftover::Retired(place));
+            }
+            if let Some(frame) = SavedFrame::read(&self.store, value)
+                && let Some(name) = frame.locals().find_map(|(_, local)| named.get(&local))
+                && pairing.is_old(frame.code())
+            {
+                let place = report::entry(frame.routine, frame.at);
+                return ControlFlow::Break(Leftover::OldProcedure(place, (*name).to_owned()));
             }
             if value.is_procedure()
                 && let Some(name) = value.slots().find_map(|capture| named.get(&capture.resolve()))
@@ -343,7 +402,7 @@ impl Machine {
         search.latest.iter().for_each(|value| _ = search.seen.remove(value));
         let roots = self.values_of_older_threads();
         Ok(self.threads_reaching(search, roots, pairing, |value| {
-            match gone.contains(&value) || retired_place(value, retired).is_some() {
+            match gone.contains(&value) || retired_place(value).is_some() {
                 true => ControlFlow::Break(()),
                 false => ControlFlow::Continue(true),
             }

@@ -6,6 +6,7 @@ use crate::builtins::objects::{
     ATTRIBUTES, CLASS, FEATURES, FIRST_ATTRIBUTE, OWN_FEATURES, is_free_marker, table,
 };
 use crate::machine::Machine;
+use crate::machine::saved_frames::SavedFrame;
 use crate::print::{Limits, show};
 use ozk_store::{Export, HashMap, HashSet, Id, Kind, Message, Record, Sort, Store, Value};
 use std::collections::BTreeSet;
@@ -65,6 +66,20 @@ impl Machine {
         self.store.export(self.kept, Export::Lossy).unwrap_or(Message::UNIT)
     }
 
+    /// Changes the roots and the old space. A frame keeps the closure that it runs on.
+    pub(super) fn rewrite(&mut self, change: impl Fn(Value) -> Option<Value>) {
+        let frames =
+            self.store.old_objects().filter_map(|object| SavedFrame::read(&self.store, object));
+        let running: Vec<_> = frames.filter_map(SavedFrame::place_of_closure).collect();
+        self.store.rewrite_old(&change);
+        for (frame, slot, closure) in running {
+            self.store.set_slot(frame, slot, closure);
+        }
+        self.for_each_root(|root, is_running| {
+            *root = change(*root).filter(|_| !is_running).unwrap_or(*root)
+        });
+    }
+
     /// All that is to be replaced is in the old space.
     pub(super) fn replace(&mut self, identities: &HashMap<Id, usize>, new: &[Value]) -> Replaced {
         let place_of = |value: Value| identities.get(&value.identity()?).copied();
@@ -100,10 +115,7 @@ impl Machine {
                 value.is_procedure() || value.is(Kind::Object) || value.is(Kind::Class);
             may_change.then(|| changes.get(&value).copied()).flatten()
         };
-        self.store.rewrite_old(change);
-        self.for_each_root(|root, is_running| {
-            *root = change(*root).filter(|_| !is_running).unwrap_or(*root)
-        });
+        self.rewrite(change);
         for (former, class, successor) in remade {
             // Its attributes are laid out for the old class, and `Migrate` may yet read them.
             self.store.set_slot(former, CLASS, class);

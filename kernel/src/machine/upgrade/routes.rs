@@ -1,5 +1,6 @@
 //! How a frame or a closure of an old procedure becomes one of its successor.
 
+use super::loops::code_ahead;
 use super::moving::Versions;
 use super::outline::{Key, Origin, Outline, Term, capture_name};
 use super::pairing::{Pairing, Supply};
@@ -79,7 +80,7 @@ fn live_at(routine: &Routine, at: usize, stage: Stage) -> LiveSet<'_> {
 /// The captures that the code from `at` on reads.
 pub fn captures_read(routine: &Routine, at: usize) -> Vec<usize> {
     let mut read = Vec::new();
-    for instr in &routine.portable.code[at..] {
+    for instr in code_ahead(&routine.portable, at) {
         instr.reads(|operand| {
             if let Operand::Capture(index) = operand {
                 read.push(*index as usize);
@@ -231,7 +232,8 @@ impl<'p> Routes<'p> {
         };
         let in_call = stage == Stage::InCall;
         let awaited = match routine.portable.code[new_at] {
-            Instr::Call { to, .. } if in_call => to,
+            Instr::Call { to, .. } | Instr::Primitive { to, .. } if in_call => to,
+            Instr::Invoke { to, .. } if in_call => Some(to),
             Instr::TailCall { with_result: false, .. } if in_call && !old.portable.returns => {
                 return Some(Route { at: None, ..route });
             }

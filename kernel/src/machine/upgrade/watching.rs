@@ -13,7 +13,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::ControlFlow;
 
 /// Among the old definitions, it has a list of state for each definition that is watched.
-const INNER_STATE: Value = Value::atom("inner");
+const INNER_STATE: Value = Value::atom("(inner)");
 const LEAF: Limits = Limits { depth: 0, width: 0, bytes: 256 };
 
 fn items(list: Value) -> impl Iterator<Item = Value> {
@@ -112,7 +112,13 @@ impl Machine {
     /// A hash of all that these definitions hold, which a collection does not change.
     pub fn fingerprint(&mut self, names: &[&str]) -> u64 {
         let mut hasher = DefaultHasher::new();
-        Search::default().walk(self.values_of(names), |value| {
+        let roots = self.values_of(names);
+        // A location may hold a number itself.
+        roots
+            .iter()
+            .filter(|root| !root.is_pointer() && !root.is_var())
+            .for_each(|root| root.bits().hash(&mut hasher));
+        Search::default().walk(roots, |value| {
             if value.is_var() {
                 return ControlFlow::Continue(false);
             }

@@ -93,6 +93,7 @@ impl Coroutine {
         is_coroutine(value).then_some(Coroutine(value))
     }
 
+    #[inline(always)]
     fn argument(vm: &mut Machine, given: Option<Value>) -> Result<Coroutine, Fault> {
         given.and_then(Coroutine::of).ok_or_else(|| arguments::mistyped(vm, given, 1, "thread"))
     }
@@ -117,9 +118,12 @@ impl Coroutine {
         self.state() == UNWINDING
     }
 
+    #[inline(always)]
     fn set(self, vm: &mut Machine, state: Value, frames: Value, error: Value) {
         for (slot, value) in [(STATE, state), (FRAMES, frames), (ERROR, error)] {
-            vm.store.set_slot(self.0, slot, value);
+            if self.0.slot(slot) != value {
+                vm.store.set_slot(self.0, slot, value);
+            }
         }
     }
 }

@@ -13,7 +13,7 @@ const LONGEST_SOURCE: usize = 59;
 /// The coroutine that the frame is running now.
 pub fn driven_by(call: &CallUnderWay) -> Option<Coroutine> {
     let is_driving = Role::of(call) == Some(Role::Drives) && call.can_catch();
-    Coroutine::of(call.local(0).filter(|_| is_driving)?)
+    Coroutine::of(is_driving.then(|| call.local(0))??)
 }
 
 /// Those of the running coroutine, innermost first: on the stack, and then those that have not come back to it.
@@ -49,6 +49,8 @@ pub fn level(vm: &Machine, level: usize) -> Result<Option<CallUnderWay<'_>>, Fau
 
 /// A file's name as messages show it. A long one keeps its end.
 pub fn short_source(file: &str) -> String {
+    // A program's own messages are the same after an upgrade as after a fresh start.
+    let file = ozk_kernel::definition::as_given(file);
     if file.len() <= LONGEST_SOURCE {
         return file.to_owned();
     }

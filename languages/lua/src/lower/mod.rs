@@ -6,6 +6,7 @@
 
 mod assignments;
 mod calls;
+mod definitions;
 mod exits;
 mod expressions;
 mod library;
@@ -13,18 +14,22 @@ mod loops;
 mod programs;
 mod statements;
 mod tables;
+mod upgrade;
 
 pub use library::library;
 pub use programs::{input, loadable, module, script};
 
 use crate::role::Role;
 use crate::syntax::{Chunk, ENVIRONMENT, Function, Place, VariableId};
+use crate::upgrade::TopLevel;
 use exits::Guard;
 use library::Definitions;
+use ozk_kernel::definition::Steps;
 use ozk_kernel::syntax::{
     Action, Block, Constant, Imperative, Label, Procedure, Statement, Term, Var,
 };
 use ozk_source::emit::UNIT as NIL;
+use ozk_store::HashMap;
 
 /// The numbers that a program's variables and labels get.
 #[derive(Default)]
@@ -43,6 +48,13 @@ struct Lowering<'c> {
     function: FunctionState,
     /// Only while the library is lowered.
     definitions: Option<&'c Definitions>,
+    /// Only for a program's first file. With a plan, it is lowered as an upgrade.
+    top: Option<&'c TopLevel<'c>>,
+    plan: Option<&'c Steps>,
+    /// An upgrade has lowered the definitions, and is now at the statements.
+    skips_sites: bool,
+    /// The local functions of the top level, once they have been entered.
+    renamed: HashMap<VariableId, Var>,
 }
 
 #[derive(Default)]
@@ -83,8 +95,19 @@ impl<'c> Lowering<'c> {
         let (first_variable, first_label) = (numbers.names.len() as u32, numbers.labels);
         numbers.names.extend(chunk.variables.iter().map(|variable| Some(variable.name.clone())));
         numbers.labels += chunk.labels.len() as u32;
-        let (block, function) = Default::default();
-        Lowering { chunk, numbers, first_variable, first_label, block, function, definitions }
+        Lowering {
+            chunk,
+            numbers,
+            first_variable,
+            first_label,
+            block: Block::new(),
+            function: FunctionState::default(),
+            definitions,
+            top: None,
+            plan: None,
+            skips_sites: false,
+            renamed: HashMap::default(),
+        }
     }
 
     fn emit(&mut self, action: Action, place: Place) {
@@ -163,12 +186,13 @@ impl<'c> Lowering<'c> {
     }
 
     fn var_of(&self, variable: VariableId) -> Var {
-        Var(self.first_variable + variable as u32)
+        self.renamed.get(&variable).copied().unwrap_or(Var(self.first_variable + variable as u32))
     }
 
     fn is_cell(&self, variable: VariableId) -> bool {
+        let is_defined = || self.top.is_some_and(|top| top.defines_local(variable));
         let variable = &self.chunk.variables[variable];
-        variable.is_assigned && variable.is_captured
+        variable.is_assigned && (variable.is_captured || is_defined())
     }
 
     /// Gives a local its first value. It is not in scope yet.
@@ -219,6 +243,26 @@ impl<'c> Lowering<'c> {
     }
 
     fn define(&mut self, target: Var, function: &Function, role: Role) {
+        let is_the_top_level = self.top.is_some() && std::ptr::eq(function, &self.chunk.main);
+        self.define_with(target, function, role, |lowering| {
+            if is_the_top_level && lowering.plan.is_some() {
+                return lowering.upgrade();
+            }
+            if is_the_top_level {
+                lowering.begin_top_level();
+            }
+            lowering.block(&function.body);
+        });
+    }
+
+    /// `fill` stands for the function's body.
+    fn define_with(
+        &mut self,
+        target: Var,
+        function: &Function,
+        role: Role,
+        fill: impl FnOnce(&mut Self),
+    ) {
         let (place, has_rest) = (function.place, function.has_rest);
         let role = self.stated_role(function).unwrap_or(role) as u8;
         let rest = has_rest.then(|| self.numbers.variable(Some("...".to_owned())));
@@ -232,7 +276,7 @@ impl<'c> Lowering<'c> {
             for (&parameter, &carrier) in function.parameters.iter().zip(&parameters) {
                 lowering.receive(parameter, carrier, place);
             }
-            lowering.block(&function.body);
+            fill(lowering);
             lowering.keep_from(0, function.body.end);
             lowering
                 .step(Imperative::Return { values: Vec::new(), spreads: false }, function.body.end);

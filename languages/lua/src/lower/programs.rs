@@ -4,13 +4,17 @@
 use super::{Lowering, Numbers, string};
 use crate::files::{Files, Required};
 use crate::syntax::{Chunk, Place};
+use crate::upgrade::{Modules, TopLevel, modules_of};
+use ozk_kernel::definition::{Declared, Steps};
 use ozk_kernel::syntax::{Action, Block, Procedure, Program, Statement, Term, Var};
 use ozk_source::emit::global;
 
-/// A program that runs the first file, with the globals of its kell.
-pub fn script(Files { first, globals, required, .. }: &Files, files: Vec<String>) -> Program {
-    let mut numbers = Numbers::default();
-    let mut body = bundle(required, &mut numbers);
+/// A program that runs the first file, with the globals of its kell, and that file's definitions.
+/// With a plan, the program is the upgrade to it.
+pub fn script(files: &Files, names: Vec<String>, plan: Option<&Steps>) -> (Program, Vec<Declared>) {
+    let Files { first, globals, required, .. } = files;
+    let (mut numbers, modules) = (Numbers::default(), modules_of(files));
+    let mut body = bundle(required, &modules, &mut numbers);
     let mut prepare = |path, arguments| {
         body.extend(call(path, arguments, first.main.place, &mut numbers));
     };
@@ -20,14 +24,17 @@ pub fn script(Files { first, globals, required, .. }: &Files, files: Vec<String>
         }
         None => prepare("lua.globals", Vec::new()),
     }
-    body.extend(hand_over(first, "lua.runScript", Vec::new(), &mut numbers));
-    Program { files, variables: numbers.names, main: procedure(None, body, first.main.place) }
+    let (top, declared) = TopLevel::of(first, &modules);
+    let lowering = Lowering { top: Some(&top), plan, ..Lowering::new(first, &mut numbers, None) };
+    body.extend(lowering.hand_over("lua.runScript", Vec::new()));
+    let main = procedure(None, body, first.main.place);
+    (Program { files: names, variables: numbers.names, main }, declared)
 }
 
 /// A program that runs one input of a prompt, and prints its results.
 pub fn input(chunk: &Chunk, files: Vec<String>) -> Program {
     let mut numbers = Numbers::default();
-    let body = hand_over(chunk, "lua.runInput", Vec::new(), &mut numbers);
+    let body = Lowering::new(chunk, &mut numbers, None).hand_over("lua.runInput", Vec::new());
     Program { files, variables: numbers.names, main: procedure(None, body, chunk.main.place) }
 }
 
@@ -44,7 +51,7 @@ pub fn module(files: &Files, path: &str, variables: usize) -> (Procedure, Vec<Op
     let mut numbers = Numbers { names: vec![None; variables], labels: 0 };
     let place = files.first.main.place;
     let [given, opener, functor] = [(); 3].map(|()| numbers.variable(None));
-    let mut opening = bundle(&files.required, &mut numbers);
+    let mut opening = bundle(&files.required, &modules_of(files), &mut numbers);
     let mut lowering = Lowering::new(&files.first, &mut numbers, None);
     let maker = lowering.bind_maker();
     lowering.emit(Action::Unify(given.into(), maker.into()), place);
@@ -67,21 +74,12 @@ fn procedure(result: Option<Var>, body: Block, place: Place) -> Procedure {
 }
 
 /// Tells `require` of the files that the program has with it.
-fn bundle(required: &[Required], numbers: &mut Numbers) -> Block {
-    let each = required.iter().flat_map(|Required { name, path, chunk }| {
-        let arguments = vec![string(name.as_bytes()), string(path.as_bytes())];
-        hand_over(chunk, "lua.bundle", arguments, numbers)
+fn bundle(required: &[Required], modules: &Modules, numbers: &mut Numbers) -> Block {
+    let each = required.iter().flat_map(|Required { name, path, chunk, .. }| {
+        let arguments = [name.as_bytes(), path.as_bytes(), &modules[name.as_bytes()]].map(string);
+        Lowering::new(chunk, numbers, None).hand_over("lua.bundle", arguments.into())
     });
     each.collect()
-}
-
-/// Calls that function of the library with the arguments, and then the chunk's maker.
-fn hand_over(chunk: &Chunk, path: &str, mut arguments: Vec<Term>, numbers: &mut Numbers) -> Block {
-    let (mut lowering, place) = (Lowering::new(chunk, numbers, None), chunk.main.place);
-    arguments.push(lowering.bind_maker().into());
-    let mut block = lowering.block;
-    block.extend(call(path, arguments, place, numbers));
-    block
 }
 
 /// Calls that function of the library, and ignores its result.
@@ -93,6 +91,13 @@ fn call(path: &str, mut arguments: Vec<Term>, place: Place, numbers: &mut Number
 }
 
 impl Lowering<'_> {
+    /// Calls that function of the library with the arguments, and then the chunk's maker.
+    fn hand_over(mut self, path: &str, mut arguments: Vec<Term>) -> Block {
+        arguments.push(self.bind_maker().into());
+        self.block.extend(call(path, arguments, self.chunk.main.place, self.numbers));
+        self.block
+    }
+
     fn bind_maker(&mut self) -> Var {
         let (definition, place) = (Box::new(self.maker()), self.chunk.main.place);
         let target = self.temporary(place);

@@ -29,6 +29,14 @@ impl Lowering<'_> {
 
     fn statements(&mut self, statements: &[Statement], until: Until, end: Place) {
         for (index, statement) in statements.iter().enumerate() {
+            if let Some(site) = self.top.and_then(|top| top.site(statement)) {
+                if self.skips_sites {
+                    self.skip_site(site)
+                } else {
+                    self.site(site)
+                }
+                continue;
+            }
             let StatementKind::Local { variables, values } = &statement.kind else {
                 self.statement(statement);
                 continue;

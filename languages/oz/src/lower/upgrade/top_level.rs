@@ -86,21 +86,9 @@ impl<'a> TopLevel<'a> {
     fn add(&mut self, name: &str, role: Role) -> usize {
         let count = self.occurrences.entry(name.to_owned()).or_default();
         *count += 1;
-        self.definitions.push(Declared {
-            name: if *count == 1 { name.to_owned() } else { format!("{name}#{count}") },
-            hash: [0; 16],
-            role,
-            shape: Shape::Unknown,
-            is_kept: role == Role::Private,
-            is_data: false,
-            is_formula: false,
-            is_in_a_statement: false,
-            is_bound_by_a_statement: false,
-            is_assigned_by_a_statement: false,
-            filling: None,
-            filled_from: Vec::new(),
-            uses: Vec::new(),
-        });
+        let name = if *count == 1 { name.to_owned() } else { format!("{name}#{count}") };
+        let is_kept = role == Role::Private;
+        self.definitions.push(Declared { is_kept, ..Declared::new(name, [0; 16], role) });
         self.definitions.len() - 1
     }
 
