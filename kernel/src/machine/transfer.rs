@@ -252,6 +252,7 @@ impl Machine {
             tables.watched_children.extend(contents.child_statuses);
             tables.locals = tables.locals.or(contents.locals);
         }
+        self.take_over_tables(contents.locals);
         for ((&index, stack), image) in
             reservation.indices.iter().zip(reservation.stacks).zip(contents.threads)
         {
@@ -267,6 +268,20 @@ impl Machine {
                 self.store.words_allocated().wrapping_sub(slice.words_allocated as usize);
         }
         reservation.indices.into_iter().map(ThreadId).collect()
+    }
+
+    /// The kell's own settings stay. But a table among those of an unpacked kell is the state of a
+    /// language, without which its threads could not go on.
+    fn take_over_tables(&mut self, unpacked: Option<Value>) {
+        let Some((own, unpacked)) = self.locals().zip(unpacked.and_then(Value::as_dictionary))
+        else {
+            return;
+        };
+        for (key, item) in unpacked.unordered_entries().collect::<Vec<_>>() {
+            if item.as_table().is_some() && own.get(key).is_none() {
+                own.put(&mut self.store, key, item);
+            }
+        }
     }
 
     fn install_thread(&mut self, index: usize, mut image: ThreadImage) {

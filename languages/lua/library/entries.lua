@@ -95,26 +95,24 @@ function runMigration(migrate, old)
 end
 
 --- Each kell that uses an imported module has an instance of its own, so its functions can go to any kell.
----@param path string
----@param open fun(): function gives the module's maker
+---@param name userdata
+---@param instantiate fun(): table the instance lasts as long as this does
 ---@return table
-local function instance_of(path, open)
-  local state = vm.state()
-  state.imported = state.imported or {}
-  if not state.imported[open] then
-    local exports = open()(globals())(path)
-    if base.type(exports) ~= "table" then
-      base.error(path .. " must return a table of its exports", 0)
-    end
-    state.imported[open] = state.imported[open] or exports
+local function instance_of(name, instantiate)
+  local instances = vm.tableNamed(name)
+  if not instances[instantiate] then
+    local exports = instantiate()
+    -- Another thread may have been quicker.
+    instances[instantiate] = instances[instantiate] or exports
+    base.setmetatable(instances, { __mode = "k" })
   end
-  return state.imported[open]
+  return instances[instantiate]
 end
 
 --- A field that cannot leave Lua is left out.
-local function describe_module(path, open)
+local function describe_module(module_name, instantiate)
   local fields = {}
-  for name, item in base.next, instance_of(path, open) do
+  for name, item in base.next, instance_of(module_name, instantiate) do
     if base.type(name) == "string" and base.type(item) == "function" then
       local parameters = vm.parameterCount(item) - (vm.isMethod(item) and 1 or 0)
       fields[name] = { name = name, parameters = parameters, isVariadic = vm.isVariadic(item) }
@@ -126,19 +124,27 @@ local function describe_module(path, open)
   return vm.toOz(fields)
 end
 
-local function answer_oz(path, open, name, arguments)
-  local exports = instance_of(path, open)
+local function answer_oz(module_name, instantiate, name, arguments)
+  local exports = instance_of(module_name, instantiate)
   return results_for_oz(call_export(exports, exports[vm.fromOz(name)], arguments))
 end
 
 ---@param path string
----@param open fun(): function
+---@param open fun(): function gives the module's maker
 function functorOf(path, open)
+  local module_name = oz.luaHost.newName()
+  local function instantiate()
+    local exports = open()(globals())(path)
+    if base.type(exports) ~= "table" then
+      base.error(path .. " must return a table of its exports", 0)
+    end
+    return exports
+  end
   local function describe()
-    return (enter(describe_module, path, open))
+    return (enter(describe_module, module_name, instantiate))
   end
   local function call(name, arguments)
-    return (enter(answer_oz, path, open, name, arguments))
+    return (enter(answer_oz, module_name, instantiate, name, arguments))
   end
   return oz.luaHost.newFunctor(describe, call)
 end

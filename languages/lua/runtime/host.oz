@@ -180,5 +180,5 @@ in
                              send:SendWithin receive:ReceiveWithin
                              setGate:SetGate newKell:NewKell unpack:UnpackKell kill:Kill ownKell:`Kell.self`
                              pickle:`Pickle.packCompressed` unpickle:`Pickle.unpack`
-                             apply:ApplyProcedure newFunctor:NewFunctor))
+                             apply:ApplyProcedure newName:`Name.new` newFunctor:NewFunctor))
 end

@@ -1,13 +1,29 @@
 //! What Lua keeps for each kell: its globals, the metatables of whole types, and the like.
 
 use super::{NIL, function};
-use ozk_kernel::builtins::{Builtin, Price::Fixed};
+use ozk_kernel::builtins::Builtin;
+use ozk_kernel::builtins::Price::{Fixed, Metered};
 use ozk_kernel::{Library, Machine, values};
 use ozk_language::Launch;
-use ozk_store::{Table, Value};
+use ozk_store::{Dictionary, Table, Value};
 use std::sync::OnceLock;
 
-pub const TABLE: &[Builtin] = &[function("Lua.state", 0, Fixed(2), |vm, _| Ok(state(vm).value()))];
+pub const TABLE: &[Builtin] = &[
+    function("Lua.state", 0, Fixed(2), |vm, _| Ok(state(vm).value())),
+    // The kell's own table under a name. Unlike a part of the state, it outlasts being unpacked into a kell that has Lua too.
+    function("Lua.tableNamed", 1, Metered(4), |vm, a| {
+        if a[0].as_name().is_none() {
+            return Ok(NIL);
+        }
+        let settings = settings(vm);
+        vm.afford(settings.words_to_grow())?;
+        Ok(settings.get(a[0]).unwrap_or_else(|| {
+            let table = vm.store.table(0, 1).value();
+            settings.put(&mut vm.store, a[0], table);
+            table
+        }))
+    }),
+];
 
 /// Its key among the kell's own settings.
 const KEY: Value = Value::atom("lua");
@@ -17,10 +33,13 @@ pub fn existing_state(vm: &Machine) -> Option<Table> {
     vm.locals()?.get(KEY)?.as_table()
 }
 
+fn settings(vm: &mut Machine) -> Dictionary {
+    vm.make_locals().as_dictionary().expect("the kell's settings are a dictionary")
+}
+
 pub fn state(vm: &mut Machine) -> Table {
     existing_state(vm).unwrap_or_else(|| {
-        let (state, settings) = (vm.store.table(0, 8), vm.make_locals());
-        let settings = settings.as_dictionary().expect("the kell's settings are a dictionary");
+        let (state, settings) = (vm.store.table(0, 8), settings(vm));
         settings.put(&mut vm.store, KEY, state.value());
         state
     })

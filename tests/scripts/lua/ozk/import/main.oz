@@ -20,5 +20,11 @@ define
    Packed = {Mark {Pack K} all}
    _ = kell{$} _ = {Unpack Packed} end
    {Show {Receive Totals}#{Receive Totals}}           % expect: 3#6
+   % It stays apart from the instance of a kell that unpacks it.
+   Other = kell{$} {Send Totals {Tally.add 10}} {Receive Totals _} {Send Totals {Tally.add 20}} end
+   {Show {Receive Totals}}                            % expect: 10
+   Renamed = {Unpack {Pack Other}}.Totals
+   {Send Renamed unit}
+   {Show {Receive Renamed}}                           % expect: 30
    {Show {Tally.add 0}}                               % expect: 5
 end
