@@ -1,6 +1,6 @@
 //! From a checked tree to the kernel language. `runtime/values.oz` says how values are represented.
 //!
-//! A function takes the places of its arguments. The kernel language has no jump, so statements
+//! A function takes the places of its arguments. It is a procedure of Oz, with no jump, so statements
 //! give an *outcome*: what they return, or `onward`. Those that cannot return have none.
 
 mod exports;
