@@ -54,8 +54,9 @@ impl Variables {
 
     /// As [`Variables::of_thread`], in such a language.
     pub fn of_foreign_thread(view: &View, machine: &Machine, thread: ThreadId) -> Vec<Variable> {
-        let mut seen = HashSet::default();
-        let own = machine.variables_of(thread).filter(|&variable| seen.insert(variable));
+        let mut seen: HashSet<(String, Value)> = machine.top_level_locals().collect();
+        let is_new = |&(name, value): &(&str, Value)| seen.insert((name.to_owned(), value));
+        let own = machine.variables_of(thread).filter(is_new);
         let shown = own.filter_map(|(name, value)| in_its_terms(view, name, value));
         shown.take(MOST_OF_A_THREAD).collect()
     }

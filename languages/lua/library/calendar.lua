@@ -174,7 +174,7 @@ local function with_parts(format, parts)
     if not (expansion or parts[letter]) then
       vm.badArgument(1, "invalid conversion specifier '" .. string.sub(format, percent) .. "'")
     end
-    pieces[#pieces + 1] = parts[letter] or with_parts(expansion, parts)
+    pieces[#pieces + 1] = expansion and with_parts(expansion, parts) or parts[letter]
   end
 end
 

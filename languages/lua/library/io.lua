@@ -34,7 +34,9 @@ end
 
 ---@param path string
 ---@param mode string
----@return file*?
+---@return userdata? opened
+---@return string? reason
+---@return integer? number
 local function open(path, mode)
   local kind, is_both = string.sub(mode, 1, 1), string.sub(mode, 2, 2) == "+"
   local can_read, can_write = kind == "r" or is_both, kind ~= "r" or is_both
@@ -59,11 +61,11 @@ end
 
 ---@param path string
 ---@param mode string
----@return file*
+---@return userdata
 local function open_or_fail(path, mode)
   local opened, reason = open(path, mode)
   if not opened then
-    vm.fail("cannot open file '" .. path .. "' (" .. reason .. ")")
+    return vm.fail("cannot open file '" .. path .. "' (" .. reason .. ")")
   end
   return opened
 end
@@ -76,7 +78,7 @@ local function close(stream)
   return closeStream(stream)
 end
 
----@param written file*
+---@param written userdata
 ---@param stream Stream
 ---@param position integer of the first value, among the arguments
 local function write(written, stream, position, ...)
@@ -89,8 +91,8 @@ local function write(written, stream, position, ...)
 end
 
 ---@param direction "input"|"output"
----@param given? string|file*
----@return file*
+---@param given? string|userdata
+---@return userdata
 local function default_file(direction, given)
   local state, kind = vm.state(), base.type(given)
   if kind == "string" or kind == "number" then
@@ -110,12 +112,12 @@ function io.flush()
   return outcomeFor(nil, flushStream(default_stream "output"))
 end
 
----@param given? string|file*
+---@param given? string|userdata
 function io.input(given)
   return default_file("input", given)
 end
 
----@param given? string|file*
+---@param given? string|userdata
 function io.output(given)
   return default_file("output", given)
 end
@@ -201,7 +203,7 @@ function file.setvbuf(...)
   return outcomeFor(nil, flushStream(stream))
 end
 
----@param written file*
+---@param written userdata
 function file.write(written, ...)
   if vm.mustWriteSlowly(written, ...) then
     return write(written, written == nil and open_stream() or open_stream(written), 2, ...)

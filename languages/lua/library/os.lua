@@ -18,7 +18,7 @@ function os.date(format, time)
   local zone = is_universal and { offset = 0, isSummer = false, name = "GMT" } or zoneAt(time)
   local date = dateOf(time, zone)
   if not date then
-    vm.fail "date result cannot be represented in this installation"
+    return vm.fail "date result cannot be represented in this installation"
   end
   format = is_universal and string.sub(format, 2) or format
   return format == "*t" and date or formatDate(format, date, zone)
@@ -80,7 +80,7 @@ function os.rename(...)
 end
 
 ---@param locale? string
----@param category? string
+---@param category any
 function os.setlocale(locale, category)
   locale = locale == nil and "C" or vm.checkString(locale, 1)
   checkOption(category == nil and "all" or category, 2, " all collate ctype monetary numeric time ")
@@ -98,7 +98,7 @@ local function field_of(date, key, default, origin)
   if given == nil then
     return default or vm.fail("field '" .. key .. "' missing in date table")
   elseif not field then
-    vm.fail("field '" .. key .. "' is not an integer")
+    return vm.fail("field '" .. key .. "' is not an integer")
   elseif field < origin - 0x80000000 or field > origin + 0x7FFFFFFF then
     vm.fail("field '" .. key .. "' is out-of-bound")
   end

@@ -146,7 +146,7 @@ local function find_loader(name)
     end
     index = index + 1
   end
-  vm.fail("module '" .. name .. "' not found:" .. reasons)
+  return vm.fail("module '" .. name .. "' not found:" .. reasons)
 end
 
 function base.require(...)
@@ -212,7 +212,7 @@ end
 function base.dofile(path)
   local chunk, problem = base.loadfile(path ~= nil and vm.checkString(path, 1) or nil)
   if not chunk then
-    base.error(problem, 0)
+    return base.error(problem, 0)
   end
   return chunk()
 end

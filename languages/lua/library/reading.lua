@@ -142,7 +142,7 @@ local function round_of_lines(stream, closes, first, ...)
   end
 end
 
----@param opened file*
+---@param opened userdata
 ---@param closes boolean at the end of the file
 ---@return function
 function iteratorOfLines(opened, closes, ...)

@@ -15,7 +15,7 @@
 ---@field pending? string[] what has been written, but not yet passed on
 ---@field room? integer how many bytes more may be pending
 ---@field flushes? "always"|"lines" besides when there is no room
----@field failure? {reason: string, number: integer} of the read that is under way
+---@field failure? {reason: string?, number: integer?} of the read that is under way
 
 local function page_size()
   return 4096
@@ -84,12 +84,14 @@ end
 ---@param whence "set"|"cur"|"end"
 ---@param offset integer
 ---@return integer? position
+---@return string? reason
+---@return integer? number
 function seekStream(stream, whence, offset)
   if stream.console then
     return nil, "Illegal seek", 29
   end
-  local position, reason, number = flushStream(stream)
-  if not position then
+  local is_flushed, reason, number = flushStream(stream)
+  if not is_flushed then
     return nil, reason, number
   end
   if whence == "cur" then
@@ -100,6 +102,7 @@ function seekStream(stream, whence, offset)
   elseif whence == "end" and stream.pages then
     whence, offset = "set", stream.size + offset
   end
+  local position
   if whence == "set" and offset < 0 then
     return nil, "Invalid argument", 22
   elseif stream.pages then
@@ -146,6 +149,8 @@ end
 
 ---@param stream Stream
 ---@return string? bytes none at the end
+---@return string? reason
+---@return integer? number
 local function read_ahead(stream)
   if not stream.can_read then
     return nil, "Bad file descriptor", 9
@@ -207,7 +212,7 @@ end
 
 --- The file of an open stream, which is closed for the program if that loses it.
 ---@param stream Stream
----@return file*
+---@return userdata
 function watchedFile(stream)
   local state = vm.state()
   if not state.open_streams then

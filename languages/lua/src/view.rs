@@ -3,22 +3,20 @@
 use crate::builtins::{globals_of, is_null, type_name};
 use crate::lexer::KEYWORDS;
 use crate::numerals::float_text;
-use ozk_kernel::code::routine_of;
 use ozk_kernel::machine::StackEntry;
 use ozk_kernel::{Library, Machine, print};
 use ozk_store::{HashSet, Kind, Table, Value};
-use std::collections::VecDeque;
 use std::fmt::Write;
 
 /// A value is shown to this depth, with so many entries of each table.
 const DEEPEST: usize = 6;
 const WIDEST: usize = 10;
-/// So many places of a table are looked at, and so many functions are searched for their upvalues.
+/// So many places of a table are looked at.
 const MOST_PLACES: usize = 10_000;
 const LONGEST_KEY: usize = 40;
 
-/// The globals that every program has, but for functions.
-const STANDARD: [&str; 12] = [
+/// The names of the library's own values, but for functions.
+const STANDARD: [&str; 13] = [
     "_G",
     "_VERSION",
     "arg",
@@ -27,6 +25,7 @@ const STANDARD: [&str; 12] = [
     "io",
     "math",
     "os",
+    "ozk",
     "package",
     "string",
     "table",
@@ -60,36 +59,24 @@ pub fn variable(name: &str, value: Value, bytes: usize) -> Option<String> {
         .then(|| show(value, bytes))
 }
 
-/// The program's own globals, and the locals that its global and exported functions share.
+/// The program's own globals, and the locals of its top level that functions use.
 pub fn state(machine: &Machine) -> Vec<(String, Value)> {
-    let (mut found, mut functions) = (Vec::new(), VecDeque::new());
-    let exports = machine.kept_definitions().find(|(name, _)| name == "export");
-    let exports = exports.and_then(|(_, exports)| exports.as_tuple::<2>("table")?[0].as_table());
-    for (key, item) in globals_of(machine).into_iter().flat_map(entries) {
-        let name = key.as_hashed().filter(|name| is_a_name(name)).map(String::from_utf8_lossy);
-        match name {
-            _ if item.is_procedure() => functions.push_back(item),
-            Some(name) if !STANDARD.contains(&&*name) => found.push((name.into_owned(), item)),
-            _ => {}
-        }
+    let globals = globals_of(machine).into_iter().flat_map(entries).filter_map(|(key, item)| {
+        let name = key.as_hashed().filter(|name| is_a_name(name)).map(String::from_utf8_lossy)?;
+        Some((name.into_owned(), item))
+    });
+    let mut locals: Vec<(String, Value)> = machine.top_level_locals().collect();
+    locals.sort_by(|a, b| a.0.cmp(&b.0));
+    for (name, _) in &mut locals {
+        // A definition's name may also say whose block it is in, and which of its namesakes it is.
+        *name = name
+            .rsplit('.')
+            .next()
+            .and_then(|own| own.split('#').next())
+            .unwrap_or(name)
+            .to_owned();
     }
-    functions.extend(exports.into_iter().flat_map(entries).map(|(_, item)| item));
-    let (mut searched, mut seen) = (HashSet::default(), HashSet::default());
-    while let Some(function) = functions.pop_front().filter(|_| seen.len() < MOST_PLACES) {
-        let routine = routine_of(&machine.store, function).filter(|_| searched.insert(function));
-        let procedure = routine.map(|routine| &routine.portable);
-        let own = procedure.filter(|procedure| matches!(procedure.acceptance(), Some((_, 0))));
-        let names = own.into_iter().flat_map(|procedure| &procedure.source.captures);
-        // A closure has its code, and then its captures.
-        for (name, captured) in names.zip(function.slots().skip(1).map(Value::resolve)) {
-            if content(captured).is_procedure() {
-                functions.push_back(content(captured));
-            } else if seen.insert((name, captured)) {
-                found.push((name.clone(), captured));
-            }
-        }
-    }
-    found
+    globals.chain(locals).filter(|(name, _)| !STANDARD.contains(&name.as_str())).collect()
 }
 
 pub fn completions(machine: &Machine, word: &str) -> Vec<String> {
