@@ -18,7 +18,7 @@ use target::Target;
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Make a component on a server from a file, or upgrade it
-    Deploy(deploy::Arguments),
+    Deploy(Box<deploy::Arguments>),
     /// Call a component's procedure, and print its result as JSON
     #[command(after_help = call::HELP)]
     Call(call::Arguments),
@@ -59,7 +59,7 @@ pub struct Retry {
 impl Command {
     pub fn run(self) -> Result<(), Exit> {
         match self {
-            Command::Deploy(arguments) => deploy::deploy(arguments),
+            Command::Deploy(arguments) => deploy::deploy(*arguments),
             Command::Call(arguments) => call::call(arguments),
             Command::List(arguments) => show::list(arguments),
             Command::Logs(arguments) => show::logs(arguments),

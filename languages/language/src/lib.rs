@@ -29,10 +29,13 @@ pub struct Language {
 pub struct Upgrades {
     /// The name of the function that migrates the old state.
     pub migration: &'static str,
-    /// As [`Language::compile`], and also gives the top-level definitions. With a plan, the program
-    /// is the upgrade to this version from an earlier one.
-    pub compile: fn(&str, &[u8], &CompileOptions, Option<&Steps>) -> (Compiled, Vec<Declared>),
+    pub compile: CompileUpgradable,
 }
+
+/// As [`Language::compile`], and also gives the top-level definitions. With a plan, the program is
+/// the upgrade to this version from an earlier one.
+pub type CompileUpgradable =
+    fn(&str, &[u8], &CompileOptions, Option<&Steps>) -> (Compiled, Vec<Declared>);
 
 /// What a language adds whose values are not those of Oz.
 pub struct Extension {

@@ -5,7 +5,7 @@ use crate::lexer::KEYWORDS;
 use crate::numerals::float_text;
 use ozk_kernel::machine::StackEntry;
 use ozk_kernel::{Library, Machine, print};
-use ozk_store::{HashSet, Kind, Table, Value};
+use ozk_store::{Kind, Table, Value};
 use std::fmt::Write;
 
 /// A value is shown to this depth, with so many entries of each table.

@@ -5,6 +5,7 @@
 
 mod coroutines;
 mod duplicate;
+mod leftovers;
 mod locations;
 mod loops;
 mod moving;
@@ -17,12 +18,13 @@ mod routes;
 mod subkells;
 mod watching;
 
+pub use leftovers::Leftover;
 pub use locations::Departures;
 pub(crate) use locations::{Located, Nature};
 pub use moving::{Moves, Places, Versions};
 pub(crate) use own_data::{Made, OwnData};
 pub use pairing::{Files, Pairing};
-pub use reach::{Leftover, Stakes};
+pub use reach::Stakes;
 pub use replace::Misfits;
 
 use super::turns::Turns;
@@ -148,7 +150,7 @@ impl Machine {
         let shrinking = old.iter().filter(|(_, value)| !replaced.successors.contains_key(value));
         let shrinking =
             shrinking.filter(|(_, value)| value.is(Kind::Object)).filter_map(|&(name, value)| {
-                Some((name.to_owned(), reach::retired_place(value, &identities)?))
+                Some((name.to_owned(), leftovers::retired_place(value, &identities)?))
             });
         let shrinking = shrinking.collect();
         for (_, value) in &mut old {

@@ -18,14 +18,17 @@ pub fn is_top_level(procedure: &Procedure) -> bool {
     procedure.builtins.iter().any(|builtin| TOP_LEVEL_MARKS.contains(&builtin.as_str()))
 }
 
+/// For each procedure: the one that makes it, and which child of that it is.
+type Makers = HashMap<Value, (Value, u32)>;
+
 /// The two versions' code. Its keys are code objects, which never move.
 pub struct Pairing {
     /// It holds the two programs. The trial's copy of the heap holds the code of the old threads.
     store: Store,
     outlines: HashMap<Value, Option<Rc<Outline>>>,
     digests: HashMap<Value, Key>,
-    /// For each new procedure: the one that makes it, and which child of that it is.
-    makers: HashMap<Value, (Value, u32)>,
+    /// Those of the new procedures.
+    makers: Makers,
     entry: Value,
     /// By where an old procedure is in its source. Two may be in the same place.
     by_place: HashMap<Key, Option<Vec<Value>>>,
@@ -104,7 +107,7 @@ impl Pairing {
     }
 
     /// The procedures below `entry` by their paths, each list in the order of the source, and their makers.
-    fn by_path(&self, entry: Value) -> (HashMap<Key, Vec<Value>>, HashMap<Value, (Value, u32)>) {
+    fn by_path(&self, entry: Value) -> (HashMap<Key, Vec<Value>>, Makers) {
         let (mut paths, mut makers) = (HashMap::<Key, Vec<Value>>::default(), HashMap::default());
         let mut pending = vec![(entry, 0)];
         while let Some((code, outer)) = pending.pop() {

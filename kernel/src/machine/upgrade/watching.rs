@@ -139,9 +139,9 @@ impl Machine {
         let (mut search, mut lists) = (Search::default(), Vec::new());
         for name in names {
             let state = search.state(self.former_values_of(&[name]), Value::is_procedure);
-            lists.push(self.store.list(state.into_iter()));
+            lists.push(self.store.list(state));
         }
-        let lists = self.store.list(lists.into_iter());
+        let lists = self.store.list(lists);
         self.former_definitions().put(&mut self.store, INNER_STATE, lists);
     }
 
