@@ -11,12 +11,25 @@ function textByMetamethod(method, value)
   return text .. ""
 end
 
+function base.print(...)
+  vm.writeToConsole("output", vm.lineToPrint(...))
+end
+
+--- Writes each text before it asks for the next, since a `__tostring` may print too.
+---@return string rest What is left to write.
 function printByMetamethods(...)
-  local line = ""
   for index = 0, vm.count(...) - 1 do
-    line = line .. (index > 0 and "\t" or "") .. base.tostring(vm.nth(..., index))
+    local text = base.tostring(vm.nth(..., index))
+    vm.writeToConsole("output", index > 0 and "\t" .. text or text)
   end
-  base.print(line)
+  return "\n"
+end
+
+function base.warn(...)
+  local line = vm.lineToWarn(...)
+  if line then
+    vm.writeToConsole("error", line)
+  end
 end
 
 ---@param reader function

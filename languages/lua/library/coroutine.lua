@@ -49,11 +49,7 @@ function coroutine.wrap(body)
       return vm.spread(outcome)
     end
     local _, problem = coroutine.close(thread)
-    -- Level 1 is this function, and a string gets the place of its caller. After an endless
-    -- recursion, to add one for each coroutine would take minutes.
-    local is_endless = base.type(problem) == "string"
-      and #problem > 4096
-      and string.sub(problem, -14) == "stack overflow"
-    base.error(problem, is_endless and 0 or 2)
+    -- Level 1 is this function, and a string gets the place of its caller.
+    base.error(problem, 2)
   end
 end

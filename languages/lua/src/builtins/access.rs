@@ -25,7 +25,7 @@ pub const TABLE: &[Builtin] = &[
 ];
 
 /// A function of the library gives no more results than this.
-pub const MOST_RESULTS: usize = 1_000_000;
+pub const MOST_RESULTS: usize = 999_999;
 
 pub static INDEX: Event = Event::named("__index");
 pub static NEW_INDEX: Event = Event::named("__newindex");

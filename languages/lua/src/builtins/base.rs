@@ -1,25 +1,25 @@
 //! The basic functions.
 
 use super::access::{pack, raw_get, raw_length, raw_set};
+use super::buffer::Buffer;
 use super::comparison::raw_equal;
 use super::errors::{self, THROWN};
 use super::metatables::{Event, call_helper, metatable};
 use super::state::Helper;
-use super::text::{TO_STRING, plain_text, push_plain_text};
-use super::types::{coerced_number, or_nil, type_name};
-use super::{NIL, arguments, function, prices, procedure};
+use super::text::{TO_STRING, plain_text};
+use super::types::{bytes_of, coerced_number, or_nil, type_as_string};
+use super::{NIL, arguments, function, making_several, prices, procedure};
 use crate::numerals::{trimmed, without_sign};
-use ozk_kernel::Machine;
 use ozk_kernel::builtins::Price::{Fixed, Metered};
 use ozk_kernel::builtins::{Builtin, BuiltinResult, direct, flexible};
-use ozk_kernel::machine::{Fault, Stream};
+use ozk_kernel::machine::Fault;
+use ozk_kernel::{Machine, values};
 use ozk_store::{Kind, Table, Value};
 
 pub const TABLE: &[Builtin] = &[
     direct("Lua.base.assert", Metered(0), assert),
     flexible("Lua.base.error", Metered(4), error),
     direct("Lua.base.getmetatable", Fixed(1), get_metatable),
-    flexible("Lua.base.print", Metered(16), print),
     direct("Lua.base.rawequal", Metered(1), |vm, a| {
         let (first, second) = (arguments::any(vm, a, 1)?, arguments::any(vm, a, 2)?);
         raw_equal(vm, first, second).map(Value::bool)
@@ -38,9 +38,9 @@ pub const TABLE: &[Builtin] = &[
     direct("Lua.base.setmetatable", Fixed(1), set_metatable),
     direct("Lua.base.tonumber", Metered(1), to_number),
     direct("Lua.base.tostring", Metered(2), to_string),
-    direct("Lua.base.type", Fixed(1), |vm, a| {
-        let name = type_name(arguments::any(vm, a, 1)?);
-        Ok(vm.store.hashed(name.as_bytes()))
+    direct("Lua.base.type", Fixed(1), |vm, a| arguments::any(vm, a, 1).map(type_as_string)),
+    function("Lua.lineToPrint", 1, Metered(2), |vm, a| {
+        making_several(vm, |vm| line_to_print(vm, a))
     }),
     procedure("Lua.collect", 0, Fixed(128), |vm, _| {
         // The store takes this much for a sign that a full collection is due, and the thread lets it happen.
@@ -71,8 +71,12 @@ fn error(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
 
 /// A string gets the place of that level, unless the level is 0.
 fn thrown(vm: &mut Machine, value: Value, level: i64) -> Fault {
+    // An endless recursion may hand its error on at each level. To add each place would take minutes.
+    let is_endless = |message: &[u8]| message.len() > 4096 && message.ends_with(b"stack overflow");
     match value.as_hashed() {
-        Some(message) if level > 0 => errors::with_prefix(vm, level as usize, message, THROWN),
+        Some(message) if level > 0 && !is_endless(message) => {
+            errors::with_prefix(vm, level as usize, message, THROWN)
+        }
         _ => errors::raise(vm, value, THROWN),
     }
 }
@@ -105,18 +109,23 @@ fn set_metatable(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     Ok(table.value())
 }
 
-fn print(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    if a.iter().any(|&value| TO_STRING.of(vm, value) != NIL) {
-        return Err(call_helper(vm, &PRINT_BY_METAMETHODS, a));
+/// Takes the arguments of `print` as one.
+fn line_to_print(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
+    vm.pay(prices::ITEMS_JOINED.of(values::count(inputs[0])))?;
+    let all = values::iter(inputs[0]);
+    if all.clone().any(|value| TO_STRING.of(vm, value) != NIL) {
+        return Err(call_helper(vm, &PRINT_BY_METAMETHODS, &all.collect::<values::List>()));
     }
-    let mut line = Vec::new();
-    for (index, &value) in a.iter().enumerate() {
-        vm.check_scratch(2 * (line.len() + value.hashed_length().unwrap_or(0)))?;
-        line.extend((index > 0).then_some(b'\t'));
-        push_plain_text(vm, value, &mut line)?;
+    let mut line = Buffer::default();
+    for (index, value) in all.enumerate() {
+        line.fill(vm, b'\t', index.min(1))?;
+        if !line.push_text(vm, value)? {
+            let text = plain_text(vm, value)?;
+            line.push(vm, bytes_of(&text))?;
+        }
     }
-    line.push(b'\n');
-    vm.write(Stream::Output, line)
+    line.push(vm, b"\n")?;
+    line.finish(vm)
 }
 
 fn raw_len(vm: &mut Machine, a: &[Value]) -> BuiltinResult {

@@ -8,12 +8,12 @@ use super::descriptions::{Description, Stack};
 use super::metatables::{METATABLE, has_its_own_metatable, key_of_type, metatable};
 use super::state::{kept, state};
 use super::types::{bytes_of, coerced_string, new_string};
-use super::{NIL, arguments, errors, prices};
+use super::{NIL, arguments, errors, function, making_several, prices};
 use crate::role::Role;
 use ozk_kernel::builtins::Price::{Fixed, Metered};
 use ozk_kernel::builtins::{Builtin, BuiltinResult, direct, flexible};
 use ozk_kernel::code::routine_of;
-use ozk_kernel::machine::{Fault, Stream};
+use ozk_kernel::machine::Fault;
 use ozk_kernel::{Machine, values};
 use ozk_store::{Table, Value};
 
@@ -27,7 +27,7 @@ macro_rules! absent {
 }
 
 pub const TABLE: &[Builtin] = &[
-    flexible("Lua.base.warn", Metered(16), warn),
+    function("Lua.lineToWarn", 1, Metered(4), |vm, a| making_several(vm, |vm| line_to_warn(vm, a))),
     direct("Lua.debug.gethook", Fixed(0), |_, _| Ok(NIL)),
     flexible("Lua.debug.getinfo", Metered(48), get_information),
     direct("Lua.debug.getmetatable", Fixed(1), |vm, a| {
@@ -62,12 +62,14 @@ pub const TABLE: &[Builtin] = &[
 const TOP_LEVELS: usize = 10;
 const BOTTOM_LEVELS: usize = 11;
 
-fn warn(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
+/// Takes the arguments of `warn` as one. Gives `nil` if nothing is to be written.
+fn line_to_warn(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     const IS_ON: Value = Value::short_hashed("warns");
-    let mut message = Buffer::default();
-    vm.pay(prices::ITEMS.of(a.len()))?;
+    vm.pay(prices::ITEMS_JOINED.of(values::count(inputs[0])))?;
+    let (a, mut message): (values::List, _) =
+        (values::iter(inputs[0]).collect(), Buffer::default());
     for position in 1..=a.len().max(1) {
-        let part = arguments::string(vm, a, position)?;
+        let part = arguments::string(vm, &a, position)?;
         message.push(vm, bytes_of(&part))?;
     }
     let state = state(vm);
@@ -76,12 +78,11 @@ fn warn(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
         (1, b"@off") => state.set(&mut vm.store, IS_ON, NIL),
         (1, [b'@', ..]) => {}
         (_, message) if state.get(IS_ON) != NIL => {
-            let line = format!("Lua warning: {}\n", String::from_utf8_lossy(message));
-            return vm.write(Stream::Error, line);
+            return new_string(vm, &[b"Lua warning: ", message, b"\n"].concat());
         }
         _ => {}
     }
-    Ok(values::NONE)
+    Ok(NIL)
 }
 
 fn set_metatable(vm: &mut Machine, a: &[Value]) -> BuiltinResult {

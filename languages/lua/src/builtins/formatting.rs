@@ -6,7 +6,7 @@ use super::metatables::call_helper;
 use super::state::Helper;
 use super::text::{TO_STRING, address, plain_text};
 use super::types::{bytes_of, number_of};
-use super::{NIL, arguments, errors, function, prices};
+use super::{NIL, arguments, errors, function, making_several, prices};
 use crate::directive::Directive;
 use crate::numerals::Number;
 use ozk_kernel::builtins::Price::Metered;
@@ -16,14 +16,15 @@ use ozk_kernel::{Machine, values};
 use ozk_store::{Kind, Value};
 
 pub const TABLE: &[Builtin] = &[
-    direct("Lua.string.format", Metered(3), format),
+    direct("Lua.string.format", Metered(3), |vm, a| making_several(vm, |vm| format(vm, a))),
     // It takes the arguments as one, once their `__tostring`s have been called.
     function("Lua.formatConverted", 1, Metered(3), |vm, inputs| {
         vm.pay(prices::VALUES_PASSED.of(values::count(inputs[0])))?;
         let (a, mut text): (values::List, _) =
             (values::iter(inputs[0]).collect(), Buffer::default());
-        push_formatted(vm, &mut text, &a, None)?;
-        text.finish(vm)
+        making_several(vm, |vm| {
+            push_formatted(vm, &mut text, &a, None).and_then(|()| text.finish(vm))
+        })
     }),
 ];
 

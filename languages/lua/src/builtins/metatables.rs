@@ -1,12 +1,12 @@
 //! Finding metamethods, and calling them.
 
 use super::state::existing_state;
-use super::types::type_name;
+use super::types::{lasting_string, type_name};
 use super::{NIL, errors};
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{Fault, Uncallable};
 use ozk_kernel::values::List;
-use ozk_store::{FieldKey, Hint, Kind, Store, Table, Value};
+use ozk_store::{FieldKey, Hint, Kind, Table, Value};
 use std::sync::OnceLock;
 
 /// A chain of `__index`, `__newindex` or `__call` values that is longer than this is taken for a cycle.
@@ -32,11 +32,8 @@ impl Event {
 
     #[inline]
     pub fn in_table(&self, metatable: Table) -> Value {
-        let (key, hint) = self.key.get_or_init(|| {
-            let mut store = Store::default();
-            let string = store.hashed(self.name.as_bytes());
-            (FieldKey::of(store.immortalise(string).expect("a string is strict")), Hint::default())
-        });
+        let (key, hint) =
+            self.key.get_or_init(|| (FieldKey::of(lasting_string(self.name)), Hint::default()));
         metatable.field(*key, hint)
     }
 

@@ -40,7 +40,9 @@ pub use crossing::is_null;
 pub use state::{globals_of, prepare};
 pub use types::type_name;
 
-use ozk_kernel::builtins::{self, Builtin, Price, Run};
+use ozk_kernel::Machine;
+use ozk_kernel::builtins::{self, Builtin, BuiltinResult, Price, Run};
+use ozk_kernel::machine::Fault;
 use ozk_kernel::portable::Wants;
 use ozk_store::Value;
 
@@ -72,6 +74,22 @@ pub const TABLES: &[&[Builtin]] = &[
 ];
 
 const NIL: Value = Value::UNIT;
+
+/// For work that makes several objects. If one does not fit, a collection frees the others and the
+/// work starts again. So it has to ask for room for them all, or it might never end.
+#[inline]
+fn making_several(
+    vm: &mut Machine,
+    work: impl FnOnce(&mut Machine) -> BuiltinResult,
+) -> BuiltinResult {
+    let before = vm.store.occupied();
+    work(vm).map_err(|fault| match fault {
+        Fault::Memory(bytes) => {
+            Fault::Memory(bytes.saturating_add(vm.store.occupied().saturating_sub(before)))
+        }
+        other => other,
+    })
+}
 
 /// One with so many inputs and one result. It may call, as it does to give an error to a handler.
 const fn function(name: &'static str, inputs: u8, price: Price, run: Run) -> Builtin {

@@ -5,7 +5,7 @@ use super::access::{MOST_RESULTS, pack};
 use super::buffer::Buffer;
 use super::strings::offset_before;
 use super::types::{LONGEST_STRING, bytes_of, new_string};
-use super::{arguments, errors, prices};
+use super::{arguments, errors, making_several, prices};
 use ozk_kernel::builtins::Price::Metered;
 use ozk_kernel::builtins::{Builtin, BuiltinResult, direct};
 use ozk_kernel::machine::Fault;
@@ -15,7 +15,7 @@ use ozk_store::Value;
 pub const TABLE: &[Builtin] = &[
     direct("Lua.string.pack", Metered(3), pack_values),
     direct("Lua.string.packsize", Metered(2), packed_size),
-    direct("Lua.string.unpack", Metered(3), unpack_values),
+    direct("Lua.string.unpack", Metered(3), |vm, a| making_several(vm, |vm| unpack_values(vm, a))),
 ];
 
 const WIDEST_INTEGER: usize = size_of::<u128>();

@@ -2,7 +2,7 @@
 
 use super::metatables::{Event, shown_type};
 use super::state::kept;
-use super::types::{coerced_string, new_string, push_text};
+use super::types::{coerced_string, new_string};
 use super::{NIL, access};
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::BuiltinResult;
@@ -45,28 +45,15 @@ fn stand_in(vm: &mut Machine, object: Value) -> Result<Value, Fault> {
 }
 
 pub fn plain_text(vm: &mut Machine, value: Value) -> BuiltinResult {
-    if let Some(string) = coerced_string(vm, value)? {
-        return Ok(string);
-    }
-    let mut text = Vec::new();
-    push_plain_text(vm, value, &mut text)?;
-    new_string(vm, &text)
-}
-
-/// Appends the text, which is paid for. The caller has made sure of the room for a string.
-pub fn push_plain_text(vm: &mut Machine, value: Value, text: &mut Vec<u8>) -> Result<(), Fault> {
-    if push_text(vm, value, text)? {
-        return Ok(());
-    }
     match value {
-        NIL => text.extend(b"nil"),
-        Value::TRUE => text.extend(b"true"),
-        Value::FALSE => text.extend(b"false"),
+        NIL => Ok(Value::short_hashed("nil")),
+        Value::TRUE => Ok(Value::short_hashed("true")),
+        Value::FALSE => Ok(Value::short_hashed("false")),
+        _ if let Some(string) = coerced_string(vm, value)? => Ok(string),
         _ => {
             vm.pay(2 * super::prices::INT_FORMATTED)?;
             let address = address(vm, value)?;
-            text.extend(format!("{}: {address}", shown_type(vm, value)).bytes());
+            new_string(vm, format!("{}: {address}", shown_type(vm, value)).as_bytes())
         }
     }
-    Ok(())
 }

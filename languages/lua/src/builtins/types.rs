@@ -5,8 +5,9 @@ use crate::numerals::{self, Number};
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::{BuiltinResult, reserve};
 use ozk_kernel::machine::Fault;
-use ozk_store::{Kind, Value};
+use ozk_store::{Kind, Store, Value};
 use smallvec::SmallVec;
+use std::sync::LazyLock;
 
 /// In bytes. An image holds no longer string.
 pub const LONGEST_STRING: usize = (1 << 31) - 1;
@@ -32,6 +33,22 @@ pub fn type_name(value: Value) -> &'static str {
         Kind::Handle if coroutines::is_coroutine(value) => "thread",
         _ => "userdata",
     }
+}
+
+/// Programs ask for it often, so it is never made anew.
+#[inline]
+pub fn type_as_string(value: Value) -> Value {
+    static LONG_NAMES: LazyLock<[Value; 2]> =
+        LazyLock::new(|| ["function", "userdata"].map(lasting_string));
+    Value::try_hashed(type_name(value).as_bytes())
+        .unwrap_or_else(|| LONG_NAMES[usize::from(!value.is_procedure())])
+}
+
+/// A string for the life of the process, which any store may hold.
+pub fn lasting_string(text: &str) -> Value {
+    let mut store = Store::default();
+    let string = store.hashed(text.as_bytes());
+    store.immortalise(string).expect("a string is strict")
 }
 
 #[inline]

@@ -6,6 +6,9 @@ local function count(...)
 end
 print(three(), three()) --> 1	1	2	3
 print((three()), count(), count(nil, nil), count(three(), nil), #{ three(), three() }) --> 1	0	2	2	4
+print(pcall(print))
+--> 
+--> true
 print(select(2, three())) --> 2	3
 print(select(-1, three())) --> 3
 

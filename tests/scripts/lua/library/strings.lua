@@ -12,6 +12,6 @@ print("\65\x42\u{43}\z
        D", [==[
 ]]]==]) --> ABCD	]]
 
--- A call gives up to a million results.
-print(select("#", ("x"):rep(1000):byte(1, -1))) --> 1000
-print(pcall(string.byte, ("x"):rep(1000001), 1, -1)) --> false	stack overflow (string slice too long)
+-- A call gives fewer than a million results.
+print(select("#", ("x"):rep(999900):byte(1, -1))) --> 999900
+print(pcall(string.byte, ("x"):rep(1000000), 1, -1)) --> false	stack overflow (string slice too long)

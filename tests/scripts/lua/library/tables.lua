@@ -24,6 +24,6 @@ print(table.unpack({ [math.maxinteger] = "last" }, math.maxinteger, math.maxinte
 print(pcall(table.insert, {}, 2, "x")) --> false	bad argument #2 to 'table.insert' (position out of bounds)
 print(pcall(table.insert, {}, 1, 2, 3)) --> false	wrong number of arguments to 'insert'
 print(pcall(table.concat, { 1, {} })) --> false	invalid value (table) at index 2 in table for 'concat'
-print(pcall(table.unpack, {}, 1, 1000001)) --> false	too many results to unpack
+print(pcall(table.unpack, {}, 1, 1000000)) --> false	too many results to unpack
 print(pcall(table.move, {}, 1, 2, math.maxinteger))
 --> false	bad argument #4 to 'table.move' (destination wrap around)

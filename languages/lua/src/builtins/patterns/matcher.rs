@@ -1,9 +1,10 @@
 //! Matching a pattern by backtracking. That can take exponential time, so it pays as it goes.
 
 use super::items::{Flaw, Item, Pattern};
+use crate::builtins::access::pack;
 use crate::builtins::strings::substring;
 use crate::builtins::types::bytes_of;
-use crate::builtins::{errors, prices};
+use crate::builtins::{errors, making_several, prices};
 use ozk_kernel::builtins::{BuiltinResult, Instalments};
 use ozk_kernel::machine::Fault;
 use ozk_kernel::{Machine, values};
@@ -217,11 +218,13 @@ impl<'s> Matcher<'s> {
         if first.is_empty() && self.pattern.captures <= 1 {
             return self.captured_value(vm, 0);
         }
-        let mut results = values::List::from_slice(first);
-        for capture in 0..self.pattern.captures {
-            results.push(self.captured_value(vm, capture)?);
-        }
-        crate::builtins::access::pack(vm, &results)
+        making_several(vm, |vm| {
+            let mut results = values::List::from_slice(first);
+            for capture in 0..self.pattern.captures {
+                results.push(self.captured_value(vm, capture)?);
+            }
+            pack(vm, &results)
+        })
     }
 }
 

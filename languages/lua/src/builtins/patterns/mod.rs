@@ -9,7 +9,7 @@ mod substitution;
 use super::access::pack;
 use super::strings::offset_before;
 use super::types::bytes_of;
-use super::{NIL, arguments, function, prices};
+use super::{NIL, arguments, function, making_several, prices};
 use matcher::Matcher;
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::Price::Metered;
@@ -23,7 +23,9 @@ pub const TABLE: &[Builtin] = &[
         let (subject, pattern, from) = subject_and_pattern(vm, a)?;
         first_match(vm, subject, pattern, from, false)
     }),
-    direct("Lua.string.gsub", Metered(6), substitution::substitute),
+    direct("Lua.string.gsub", Metered(6), |vm, a| {
+        making_several(vm, |vm| substitution::substitute(vm, a))
+    }),
     function("Lua.newSearch", 1, Metered(4), searches::begin),
     function("Lua.nextMatch", 1, Metered(4), searches::next_match),
     function("Lua.replacedPiece", 2, Metered(4), substitution::replaced_piece),
