@@ -14,6 +14,8 @@ mod iota;
 #[cfg(unix)]
 mod links;
 mod lua;
+mod lua_limits;
+mod lua_peer;
 #[cfg(unix)]
 mod pages;
 mod released;
