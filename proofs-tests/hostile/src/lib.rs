@@ -8,6 +8,7 @@ mod changes;
 #[path = "../../../pickler/src/format/mod.rs"]
 mod format;
 pub mod image;
+pub mod lua;
 pub mod seeds;
 pub mod source;
 pub mod trial;

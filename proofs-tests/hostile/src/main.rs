@@ -1,6 +1,6 @@
 //! Writes the seeds of each fuzz target into a folder of its name, under the folder given.
 
-use ozk_hostile::seeds;
+use ozk_hostile::{lua, seeds};
 use std::collections::BTreeSet;
 use std::io;
 use std::path::PathBuf;
@@ -10,6 +10,8 @@ fn main() -> io::Result<()> {
         std::env::args_os().nth(1).ok_or(io::Error::other("usage: ozk-fuzz-seeds FOLDER"))?;
     for (target, inputs) in [
         ("source", seeds::sources()),
+        ("lua_source", seeds::lua_sources()),
+        ("lua_patterns", (0..500).map(lua::pattern_input).collect()),
         ("image_bytes", seeds::blanked_images()),
         ("image_structure", seeds::images()),
     ] {

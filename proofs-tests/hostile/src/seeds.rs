@@ -37,6 +37,12 @@ pub fn sources() -> Vec<Vec<u8>> {
     files.filter_map(as_input).collect()
 }
 
+/// The texts of those that are in Lua.
+pub fn lua_sources() -> Vec<Vec<u8>> {
+    let language = crate::lua::as_source(b"");
+    sources().iter().filter_map(|input| Some(input.strip_prefix(&language[..])?.to_vec())).collect()
+}
+
 /// The specimen's pickle and each script's checkpoint, by turns, since the one pickle has the most in it.
 pub fn images() -> Vec<Vec<u8>> {
     let specimen = trial::specimen();

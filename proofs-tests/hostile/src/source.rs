@@ -1,12 +1,13 @@
 //! Changes source text word by word, compiles it, and runs it in a sandbox.
 
+use crate::lua;
 use ozk::Program;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 /// An input's first byte picks its language from these, and the rest is its text.
-pub const EXTENSIONS: &[&str] = &["oz", "iota", "dl", "ini", "epkml"];
+pub const EXTENSIONS: &[&str] = &["oz", "iota", "dl", "ini", "epkml", "lua"];
 
 /// The name of the input's file, and its text.
 pub fn file_of(input: &[u8]) -> Option<(String, &[u8])> {
@@ -32,9 +33,9 @@ pub fn try_source(input: &[u8]) -> bool {
 }
 
 /// What may stand in a word's place without upsetting the parser.
-fn class_of(word: &[u8]) -> u8 {
+fn class_of(word: &[u8], keywords: &[&str]) -> u8 {
     match word[0] {
-        _ if ozk_oz::KEYWORDS.iter().any(|keyword| keyword.as_bytes() == word) => 0,
+        _ if keywords.iter().any(|keyword| keyword.as_bytes() == word) => 0,
         b'A'..=b'Z' => 1,
         first if first.is_ascii_alphanumeric() => 2,
         first if first.is_ascii_whitespace() => 3,
@@ -46,6 +47,10 @@ fn class_of(word: &[u8]) -> u8 {
 pub fn changed(input: &[u8], seed: u64) -> Option<Vec<u8>> {
     let random = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
     let (language, text) = input.split_first_chunk::<1>()?;
+    let (keywords, odd_words): (&[&str], &[&str]) = match file_of(input)?.0.ends_with(".lua") {
+        true => (lua::KEYWORDS, lua::ODD_WORDS),
+        false => (ozk_oz::KEYWORDS, &["$", "_", "!!_", "~1", "1.5", "nil"]),
+    };
     let by_lines = random.random_ratio(1, 3);
     let mut pieces: Vec<&[u8]> = match by_lines {
         true => text.split_inclusive(|&byte| byte == b'\n').collect(),
@@ -60,11 +65,11 @@ pub fn changed(input: &[u8], seed: u64) -> Option<Vec<u8>> {
         0 => drop(pieces.remove(place)),
         1 => pieces.insert(place, pieces[other]),
         2 => pieces.swap(place, other),
-        3 => pieces[place] = ozk_oz::KEYWORDS.choose(random)?.as_bytes(),
-        4 => pieces[place] = ["$", "_", "!!_", "~1", "1.5", "nil"].choose(random)?.as_bytes(),
+        3 => pieces[place] = keywords.choose(random)?.as_bytes(),
+        4 => pieces[place] = odd_words.choose(random)?.as_bytes(),
         _ => {
             let mut alike = pieces.clone();
-            alike.retain(|&piece| class_of(piece) == class_of(pieces[place]));
+            alike.retain(|&piece| class_of(piece, keywords) == class_of(pieces[place], keywords));
             pieces[place] = alike.choose(random)?;
         }
     }

@@ -5,7 +5,7 @@
 mod programs;
 
 use ozk_hostile::trial::{Verdict, specimen, try_image};
-use ozk_hostile::{image, seeds, source};
+use ozk_hostile::{image, lua, seeds, source};
 use ozk_kernel::portable::Instr;
 use std::collections::BTreeMap;
 use std::fmt::Debug;
@@ -90,4 +90,18 @@ fn changed_sources_compile_or_are_refused_with_a_place() {
     try_many(&[true, false], |seed| {
         source::changed(cycled(&sources, seed), seed).is_some_and(|text| source::try_source(&text))
     });
+}
+
+#[test]
+fn changed_lua_compiles_or_is_refused_with_a_place() {
+    let sources = seeds::lua_sources();
+    try_many(&[true, false], |seed| {
+        let text = lua::changed(cycled(&sources, seed), seed);
+        text.is_some_and(|text| source::try_source(&lua::as_source(&text)))
+    });
+}
+
+#[test]
+fn lua_patterns_match_alike_or_are_refused() {
+    try_many(&[true, false], |seed| lua::try_pattern(&lua::pattern_input(seed)));
 }
