@@ -18,14 +18,18 @@ local function text_of(pieces, least, most)
   end
 end
 
-local subject = text_of({ "a", "a", "b", "ab", "A", "1", "23", " ", "(", ")", "]", "-", "%", "\\n", "\\0", "\\xE9" }, 0, 9)
+local subject = text_of({
+  "a", "a", "b", "ab", "A", "1", "23", " ", "(", ")", "]", "-", "%", "\\n", "\\0", "\\xE9",
+}, 0, 9)
 local pattern = text_of({
   "a", "b", ".", ".", "%a", "%d", "%s", "%w", "%p", "%u", "%S", "%c", "%x", "[ab]", "[^a]", "[%d ]", "[a-c1]", "[]-]",
   "*", "*", "+", "+", "-", "-", "?", "()", "(.)", "(a*)", "(%w+)", "(.-)", "(", ")", "%1", "%2", "%b()", "%f[%w]",
   "%f[%W]", "^", "$", "%(", "%%", "[", "%",
 }, 0, 5)
 local template = text_of({ "x", "<>", "%0", "%1", "%1", "%2", "%%", "%" }, 0, 3)
-local unicode = text_of({ "a", "\\u{E9}", "\\u{20AC}", "\\u{1F600}", "z", "\\u{D800}", "\\u{7FFFFFFF}", "\\xC0\\x80" }, 0, 4)
+local unicode = text_of({
+  "a", "\\u{E9}", "\\u{20AC}", "\\u{1F600}", "z", "\\u{D800}", "\\u{7FFFFFFF}", "\\xC0\\x80",
+}, 0, 4)
 local numeral = text_of({ "1", "0", "9", "0x", "f", ".", "e", "p", "-", "+", " ", "99999999999" }, 1, 5)
 
 local function integer()
@@ -77,7 +81,8 @@ local function on_a_list(call)
     "setmetatable(items, { __index = function() return 0 end })",
     "setmetatable({}, { __index = items, __newindex = items, __len = function() return #items end })",
   }
-  return ("local items = { %s }; local list = %s\nshow(%s); return table.unpack(items, -1, 9)"):format(items, list, call)
+  local form = "local items = { %s }; local list = %s\nshow(%s); return table.unpack(items, -1, 9)"
+  return form:format(items, list, call)
 end
 
 local function sorting()
@@ -97,9 +102,13 @@ local CALLS = {
     local replacement = pick { "show", "string.upper", "{ a = 1.5, b = false, [1] = 'one', A = true }", "select" }
     return ("(%s):gsub(%s, %s)"):format(subject(), pattern(), replacement)
   end,
-  function() return ("for a, b in string.gmatch(%s, %s%s) do show(a, b) end"):format(subject(), pattern(), more(1, small)) end,
+  function()
+    return ("for a, b in string.gmatch(%s, %s%s) do show(a, b) end"):format(subject(), pattern(), more(1, small))
+  end,
   function() return ("(%s):%s(%s%s)"):format(subject(), pick { "sub", "byte" }, integer(), more(1, integer)) end,
-  function() return ("string.%s(%s)"):format(pick { "upper", "lower", "reverse", "len" }, pick { subject, number }()) end,
+  function()
+    return ("string.%s(%s)"):format(pick { "upper", "lower", "reverse", "len" }, pick { subject, number }())
+  end,
   function() return ("string.rep(%s, %s%s)"):format(subject(), small(), more(1, subject)) end,
   function() return ("string.char(65%s)"):format(more(3, integer)) end,
   format,
@@ -118,7 +127,9 @@ local CALLS = {
   function() return ("utf8.char(%d%s)"):format(1 << between(0, 31), more(2, integer)) end,
   function() return ("tonumber(%s%s)"):format(numeral(), pick { "", "", "", ", 16", ", 2", ", 36" }) end,
   function()
-    local name = pick { "floor", "ceil", "abs", "sqrt", "modf", "tointeger", "type", "exp", "log", "sin", "deg", "frexp" }
+    local name = pick {
+      "floor", "ceil", "abs", "sqrt", "modf", "tointeger", "type", "exp", "log", "sin", "deg", "frexp",
+    }
     return ("math.%s(%s)"):format(name, number())
   end,
   function()

@@ -226,7 +226,10 @@ impl Parser<'_> {
                     place,
                 ));
             }
-            variables.push(self.new_variable(name, attribute));
+            let variable = self.new_variable(name, attribute);
+            // Programs declare their own `_ENV` so that `debug.setupvalue` can change it.
+            self.variables[variable].is_assigned = name == "_ENV" && attribute.is_none();
+            variables.push(variable);
             if !self.take(",")? {
                 break;
             }

@@ -49,5 +49,12 @@ local function counter()
 end
 print(debug.setupvalue(counter, 1, 10), counter(), debug.getupvalue(counter, 1)) --> count	11	count	11
 
+local read_global
+do
+  local _ENV = _ENV
+  read_global = function() return _ENV.own end
+end
+print(debug.setupvalue(read_global, 1, { own = "own" }), read_global()) --> _ENV	own
+
 debug.setmetatable(0, { __index = math })
 print((2.5):floor(), debug.getmetatable(setmetatable({}, { __metatable = 1 })).__metatable) --> 2	1
