@@ -1,8 +1,9 @@
 //! Saving a run as it goes, and when it stops.
 
+use crate::delta::NextPiece;
 use crate::instance::{Instance, Snapshot};
 use crate::options::Settings;
-use crate::{Error, ImageFile, Limit, Options, Outcome, Transfer, run};
+use crate::{Delta, Error, Image, ImageFile, Limit, Options, Outcome, Transfer, Weights, run};
 use ozk_scheduler::{Halt, Pause};
 use std::io::{self, ErrorKind};
 use std::num::NonZeroU32;
@@ -19,11 +20,18 @@ const LAST_PATIENCE: Duration = Duration::from_secs(2);
 const PERIODIC_PATIENCE: Duration = Duration::from_millis(50);
 /// A resume that lacks a file usually fails at once, and is given this long to do so unsaved.
 const TIME_TO_FAIL: Duration = Duration::from_secs(1);
+/// A base of less than this weight takes a few milliseconds, and is not worth a folding.
+const LEAST_FOLDED: u64 = 1 << 20;
+/// A folding holds a second heap, so a program with more than this share of the machine does without.
+const LARGEST_FOLDED_SHARE: u64 = 8;
 
 pub struct Saver {
     file: ImageFile,
     /// The image from before a file was lost has been set aside.
     has_spared: bool,
+    /// What the periodic saves have put in the file.
+    chain: Vec<u8>,
+    weights: Weights,
 }
 
 fn unusable(path: &Path, error: io::Error) -> Outcome {
@@ -41,7 +49,7 @@ impl Saver {
     pub fn claim(options: &Options) -> Result<Option<Saver>, Outcome> {
         let Some(path) = &options.0.checkpoint else { return Ok(None) };
         let file = ImageFile::claim(path).map_err(|error| unusable(path, error))?;
-        Ok(Some(Saver { file, has_spared: false }))
+        Ok(Some(Saver { file, has_spared: false, chain: Vec::new(), weights: Weights::default() }))
     }
 
     pub fn keeper(&self) -> NonZeroU32 {
@@ -72,8 +80,63 @@ impl Saver {
     ) -> Result<(), Error> {
         tell(Transfer::Compressing);
         let bytes = snapshot.into_bytes()?;
+        self.make_way_for_a_new_file(instance)?;
+        Ok(self.file.replace(&bytes, tell)?)
+    }
+
+    /// Returns false if the file cannot take a delta, so that a base is due at once.
+    fn save_changes(
+        &mut self,
+        instance: &Instance,
+        snapshot: Snapshot<NextPiece>,
+    ) -> Result<bool, Error> {
+        match snapshot.into_delta(instance, true)? {
+            Delta::Unchanged => {}
+            Delta::Base(base) => self.begin_chain(instance, base)?,
+            Delta::Next(_)
+                if self.must_spare(instance) || !self.file.is_as_written(self.chain.len()) =>
+            {
+                return Ok(false);
+            }
+            Delta::Next(delta) => {
+                self.file.append(&delta)?;
+                self.chain.extend_from_slice(&delta);
+                self.weights = self.weights.with(&delta);
+                if self.weights.deltas > self.weights.base {
+                    self.shorten_chain(instance, Weights::of(&delta).deltas)?;
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    fn begin_chain(&mut self, instance: &Instance, base: Vec<u8>) -> io::Result<()> {
+        self.weights = Weights::of(&base);
+        self.chain = base;
+        self.make_way_for_a_new_file(instance)?;
+        self.file.begin_chain(&mut self.chain)
+    }
+
+    /// A base from the program itself pauses it, and a folding does not.
+    fn shorten_chain(&mut self, instance: &Instance, last_weight: u64) -> Result<(), Error> {
+        let weight = self.weights.base;
+        let has_room =
+            instance.tree.totals().memory < crate::available_memory() / LARGEST_FOLDED_SHARE;
+        if weight < LEAST_FOLDED || last_weight > weight / 2 || !has_room {
+            instance.forget_deltas();
+            return Ok(());
+        }
+        let folded = Image::from(std::mem::take(&mut self.chain)).fold(&instance.host.options)?;
+        Ok(self.begin_chain(instance, folded.into())?)
+    }
+
+    fn must_spare(&self, instance: &Instance) -> bool {
+        !self.has_spared && instance.host.system.has_lost_a_file()
+    }
+
+    fn make_way_for_a_new_file(&mut self, instance: &Instance) -> io::Result<()> {
         self.make_way(instance)?;
-        if !self.has_spared && instance.host.system.has_lost_a_file() {
+        if self.must_spare(instance) {
             if let Some(aside) = self.file.set_aside()? {
                 instance.host.system.warn(&format!(
                     "the run has gone on without a file, so its last image is set aside as {}",
@@ -82,7 +145,7 @@ impl Saver {
             }
             self.has_spared = true;
         }
-        Ok(self.file.replace(&bytes, tell)?)
+        Ok(())
     }
 }
 
@@ -103,9 +166,10 @@ pub fn run(instance: &Instance, saver: &mut Saver) -> Outcome {
                     if !must_stop(settings) && instance.host.system.console.error().is_none() => {}
                 halt => break halt,
             }
-            let snapshot = settled_snapshot(instance, PERIODIC_PATIENCE);
+            let snapshot =
+                settled_snapshot(instance, PERIODIC_PATIENCE, Instance::snapshot_of_changes);
             instance.tree.proceed();
-            snapshot.into_iter().for_each(|snapshot| drop(snapshots.send(snapshot)));
+            drop(snapshots.send(snapshot));
         }
     });
     // An image from after output that was lost would skip it.
@@ -113,7 +177,7 @@ pub fn run(instance: &Instance, saver: &mut Saver) -> Outcome {
         return run::outcome(instance, halt);
     };
     settings.tell(Transfer::Capturing);
-    let saved = settled_snapshot(instance, LAST_PATIENCE)
+    let saved = settled_snapshot(instance, LAST_PATIENCE, Instance::snapshot)
         .and_then(|snapshot| saver.save(instance, snapshot, &|step| settings.tell(step)));
     settings.tell(Transfer::Done);
     match (saved, pause) {
@@ -129,7 +193,11 @@ pub fn run(instance: &Instance, saver: &mut Saver) -> Outcome {
 
 /// Pauses the tree when a checkpoint is due, and writes the periodic ones, so that the program
 /// waits only for their capture. The interval counts from the end of the last one's writing.
-fn watch(instance: &Instance, saver: &mut Saver, snapshots: &mpsc::Receiver<Snapshot>) {
+fn watch(
+    instance: &Instance,
+    saver: &mut Saver,
+    snapshots: &mpsc::Receiver<Result<Snapshot<NextPiece>, Error>>,
+) {
     let settings = &*instance.host.options.0;
     let after_at_least =
         |least| Instant::now().checked_add(instance.host.system.save_interval()?.max(least));
@@ -144,10 +212,19 @@ fn watch(instance: &Instance, saver: &mut Saver, snapshots: &mpsc::Receiver<Snap
         } else {
             until_due
         }) {
+            // The run has ended, and says so itself.
+            Ok(Err(error))
+                if !matches!(error, Error::Exceeded(Limit::Memory) | Error::Image(_)) => {}
             Ok(snapshot) => {
-                let failure =
-                    saver.save(instance, snapshot, &drop).err().map(|error| error.to_string());
-                due = after_at_least(Duration::ZERO);
+                let saved = snapshot.and_then(|snapshot| saver.save_changes(instance, snapshot));
+                if !matches!(saved, Ok(true)) {
+                    instance.forget_deltas();
+                }
+                due = match saved {
+                    Ok(false) => Some(Instant::now()),
+                    _ => after_at_least(Duration::ZERO),
+                };
+                let failure = saved.err().map(|error| error.to_string());
                 if let Some(reason) = failure.as_ref().filter(|_| failure != last_failure) {
                     instance.host.system.warn(&format!(
                         "cannot save the run in {}, and going on: {reason}",
@@ -168,14 +245,20 @@ fn watch(instance: &Instance, saver: &mut Saver, snapshots: &mpsc::Receiver<Snap
     }
 }
 
-/// The tree is paused, but a kell whose slice had not ended may yet make a call. So the snapshot
-/// itself says whether it was too early.
-fn settled_snapshot(instance: &Instance, patience: Duration) -> Result<Snapshot, Error> {
+/// A call may be on its way to the host though no kell runs. So the snapshot itself says whether it
+/// was too early.
+fn settled_snapshot<C>(
+    instance: &Instance,
+    patience: Duration,
+    take: fn(&Instance) -> Result<Snapshot<C>, Error>,
+) -> Result<Snapshot<C>, Error> {
     let began = Instant::now();
+    // A delta that is taken in vain makes the next one a base.
+    instance.tree.pause_and_wait();
     loop {
         await_host_calls(instance, patience.saturating_sub(began.elapsed()));
         let is_late = began.elapsed() >= patience;
-        let snapshot = instance.snapshot()?;
+        let snapshot = take(instance)?;
         let is_settled = snapshot.workload.host_calls <= instance.host.system.waiting_calls();
         if !snapshot.interrupts_a_file_call && (is_settled || is_late) {
             return Ok(snapshot);

@@ -1,6 +1,7 @@
 //! A saved program, and its file.
 
 use crate::instance::{Instance, Opened, Terms, not_a_program};
+use crate::library::LIBRARY;
 use crate::upgrade::without_waiting;
 use crate::{Changes, Error, Inspection, Limit, Options, Program, Run, Upgrade};
 use ozk_host::{CheckedPath, Purpose};
@@ -10,8 +11,10 @@ use std::path::Path;
 
 /// No image is longer, compressed or not.
 const LARGEST_FILE: u64 = 3 << 30;
+/// A file with deltas is folded before it is so many times as long as any image of its state.
+const WITH_DELTAS: u64 = 3;
 /// Enough to tell an image from any other file.
-const START_BYTES: u64 = 8;
+const START_BYTES: u64 = 16;
 
 /// A run or a component as bytes. It carries no authority and no limits of its own: those come
 /// from whoever resumes it. Its bytes are checked each time that it is used, and need not be trusted.
@@ -62,11 +65,12 @@ impl Image {
         let (mut file, mut bytes) = (std::fs::File::open(path)?, Vec::new());
         (&mut file).take(START_BYTES).read_to_end(&mut bytes)?;
         if ozk_pickler::is_image(&bytes) {
-            let most = Allowance::new(options.0.memory()).largest_file().min(LARGEST_FILE);
+            let pieces = if ozk_pickler::is_chain(&bytes) { WITH_DELTAS } else { 1 };
+            let most = Allowance::new(options.0.memory()).largest_file().min(LARGEST_FILE) * pieces;
             if file.metadata()?.len() > most
                 || file.take(most + 1).read_to_end(&mut bytes)? as u64 > most
             {
-                return Err(if most < LARGEST_FILE {
+                return Err(if most < LARGEST_FILE * pieces {
                     Error::Exceeded(Limit::Memory)
                 } else {
                     Error::Image("it is longer than any image".into())
@@ -121,6 +125,18 @@ impl Image {
             &Terms::timeless(options),
         );
         Inspection::of(&instance, functions, Some((self.0.len(), sections)))
+    }
+
+    /// One base in the place of a base and its [deltas](crate::Delta), without what they have
+    /// overwritten. The deltas that the component has given since, or gives later, follow it as
+    /// they did those. This needs nothing of the component, which can run on meanwhile. Any other
+    /// image comes back as it is. Of the options, only the limit on memory counts.
+    pub fn fold(&self, options: &Options) -> Result<Image, Error> {
+        if !ozk_pickler::is_chain(&self.0) {
+            return Ok(self.clone());
+        }
+        let loader = ozk_pickler::Loader::new(&LIBRARY, options.0.memory(), false);
+        Ok(Image(loader.read(&self.0)?.fold()?))
     }
 
     /// The same program with new code: see [`Component::upgrade`](crate::Component::upgrade). Only

@@ -2,9 +2,9 @@
 
 use crate::{Image, Transfer};
 use ozk_host::{CheckedPath, Opening, claim, keeper_of};
-use ozk_pickler::{GLANCE_BYTES, Glance, glance};
+use ozk_pickler::{GLANCE_BYTES, Glance, SEAL_AT, glance, seal_for};
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -179,6 +179,34 @@ impl ImageFile {
         fs::rename(&self.real, numbered(&self.real, number))?;
         self.held = None;
         Ok(Some(numbered(if self.given.is_symlink() { &self.real } else { &self.given }, number)))
+    }
+
+    /// As [`ImageFile::replace`], for a base that deltas will be appended to.
+    pub(crate) fn begin_chain(&mut self, base: &mut [u8]) -> io::Result<()> {
+        let seal = seal_for(base.len() as u64);
+        base[SEAL_AT..][..seal.len()].copy_from_slice(&seal);
+        self.replace(base, &drop)
+    }
+
+    /// Whether the file is still the one that was last written, and has so many bytes.
+    pub(crate) fn is_as_written(&self, length: usize) -> bool {
+        self.held.as_ref().is_some_and(|Held { file, .. }| {
+            self.is_still_there(file)
+                && file.metadata().is_ok_and(|found| found.len() == length as u64)
+        })
+    }
+
+    /// A reader takes a delta after the sealed length only if it is whole. So the file has its old
+    /// state or its new whenever this stops, and a file that is cut later is still refused.
+    pub(crate) fn append(&mut self, delta: &[u8]) -> io::Result<()> {
+        let mut file = &self.held.as_ref().ok_or(ErrorKind::NotFound)?.file;
+        let end = file.seek(SeekFrom::End(0))?;
+        if let Err(error) = file.write_all(delta).and_then(|()| file.sync_data()) {
+            drop(file.set_len(end));
+            return Err(error);
+        }
+        file.seek(SeekFrom::Start(SEAL_AT as u64))?;
+        file.write_all(&seal_for(end + delta.len() as u64))
     }
 
     /// The caller has made way.

@@ -1,5 +1,6 @@
 //! A program that is under way: its tree of kells, and its host. Runs and components are both one.
 
+use crate::delta::Journal;
 use crate::host::ProcessHost;
 use crate::library::LIBRARY;
 use crate::version::Version;
@@ -7,9 +8,9 @@ use crate::{Error, Limit, Options, Program, Transfer};
 use ozk_host::{Purpose, Unsynced};
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{self, CallId, Limits, TurnRules};
-use ozk_pickler::{Capture, Holds, Job, Refusal, Restored, Sections, Surroundings};
+use ozk_pickler::{Capture, Chain, Holds, Job, Refusal, Restored, Sections, Surroundings};
 use ozk_scheduler::{Captured, Halt, History, Refill, RunMode, Schedule, Setup, Tree, Workload};
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
 /// Background work that keeps a call waiting for this long is preempted for calls from then on.
@@ -18,6 +19,7 @@ const LONGEST_PATIENCE: Duration = Duration::from_millis(500);
 pub struct Instance {
     pub tree: Arc<Tree>,
     pub host: Arc<ProcessHost>,
+    pub journal: Mutex<Journal>,
 }
 
 /// How to drive a tree.
@@ -29,8 +31,8 @@ pub struct Terms {
 }
 
 /// A program at one instant. Turning it into bytes holds nothing up.
-pub struct Snapshot {
-    capture: Capture,
+pub struct Snapshot<C = Capture> {
+    pub capture: C,
     history: History,
     version: Arc<Version>,
     surroundings: Surroundings,
@@ -49,6 +51,8 @@ pub struct Opened {
     /// Absent for the pickle of a packed kell.
     pub program: Option<Box<ozk_pickler::Program>>,
     job: Option<Job>,
+    /// Present if the program is to go on with the chain that it has come from.
+    chain: Option<Chain>,
     pub sections: Sections,
 }
 
@@ -136,8 +140,16 @@ pub fn not_a_program() -> Error {
 impl Opened {
     pub fn read(bytes: &[u8], options: &Options) -> Result<Opened, Error> {
         let (memory, repeats) = (options.0.memory(), options.0.repeats_host_calls);
-        let Restored { kells, holds, sections } =
-            ozk_pickler::restore(&LIBRARY, bytes, memory, options.0.stress, repeats)?;
+        let restored = ozk_pickler::restore(&LIBRARY, bytes, memory, options.0.stress, repeats)?;
+        Opened::of(restored, None, options)
+    }
+
+    pub fn of(
+        restored: Restored,
+        chain: Option<Chain>,
+        options: &Options,
+    ) -> Result<Opened, Error> {
+        let Restored { kells, holds, sections } = restored;
         let (program, job) = match holds {
             Holds::Program(program, job) => (Some(program), Some(job)),
             Holds::PackedKell => (None, None),
@@ -145,7 +157,7 @@ impl Opened {
         if kells.parts.len() as u64 - 1 > options.0.bound(machine::Limit::Kells) {
             return Err(Error::Exceeded(Limit::Kells));
         }
-        Ok(Opened { kells, program, job, sections })
+        Ok(Opened { kells, program, job, chain, sections })
     }
 
     /// As [`Opened::read`], for a user who may be watching.
@@ -190,7 +202,8 @@ impl Opened {
             calls: program.calls,
         };
         let (tree, calls) = Tree::restore(self.kells, history, terms.setup(&host), terms.mode);
-        (Instance { tree, host }, calls)
+        let journal = Mutex::new(Journal::new(self.chain, host.version()));
+        (Instance { tree, host, journal }, calls)
     }
 }
 
@@ -212,7 +225,8 @@ impl Instance {
         let host =
             ProcessHost::new(options, version, Surroundings { url, ..Surroundings::default() });
         let host = Arc::new(host.serving(terms.purpose, None));
-        Instance { tree: Tree::new(root, terms.setup(&host), terms.mode), host }
+        let tree = Tree::new(root, terms.setup(&host), terms.mode);
+        Instance { tree, host, journal: Mutex::default() }
     }
 
     pub fn error(&self, outcome: Halt) -> Error {
@@ -232,9 +246,16 @@ impl Instance {
     }
 
     pub fn snapshot(&self) -> Result<Snapshot, Error> {
+        self.snapshot_by(Tree::capture)
+    }
+
+    pub fn snapshot_by<C>(
+        &self,
+        capture: impl FnOnce(&Arc<Tree>) -> Result<Captured<C>, Halt>,
+    ) -> Result<Snapshot<C>, Error> {
         let _files_stand_still = self.host.system.file_calls.hold();
         let Captured { capture, history, workload, calls } =
-            self.tree.capture().map_err(|outcome| self.error(outcome))?;
+            capture(&self.tree).map_err(|outcome| self.error(outcome))?;
         let (job, unsynced) = self.host.system.job();
         Ok(Snapshot {
             capture,
@@ -257,19 +278,44 @@ impl Snapshot {
         Snapshot { functions, ..self }
     }
 
-    /// The output that the image counts on is synced first.
     pub fn into_bytes(self) -> Result<Vec<u8>, Error> {
+        let (capture, program, job) = self.into_facts(true)?;
+        Ok(capture.into_file(program, job)?)
+    }
+}
+
+impl<C> Snapshot<C> {
+    pub fn try_map<D>(
+        self,
+        change: impl FnOnce(C) -> Result<D, Error>,
+    ) -> Result<Snapshot<D>, Error> {
+        Ok(Snapshot {
+            capture: change(self.capture)?,
+            history: self.history,
+            version: self.version,
+            surroundings: self.surroundings,
+            functions: self.functions,
+            job: self.job,
+            unsynced: self.unsynced,
+            interrupts_a_file_call: self.interrupts_a_file_call,
+            workload: self.workload,
+            calls: self.calls,
+        })
+    }
+
+    /// The output that the image counts on is synced first. A delta needs no version.
+    pub fn into_facts(self, with_version: bool) -> Result<(C, ozk_pickler::Program, Job), Error> {
         let Snapshot { capture, history, version, surroundings, functions, job, unsynced, .. } =
             self;
         unsynced.sync()?;
         let program = ozk_pickler::Program {
-            version: version.to_facts(),
+            version: if with_version { version.to_facts() } else { Default::default() },
             surroundings,
             functions,
             elapsed: history.elapsed.as_nanos().try_into().unwrap_or(u64::MAX),
             has_failed: history.has_failed,
             calls: history.calls,
         };
-        Ok(capture.into_file(program, job)?)
+        Ok((capture, program, job))
     }
 }

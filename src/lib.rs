@@ -24,6 +24,7 @@
 //! | compile once, and start or run many times | [`Program`] |
 //! | set limits, and grant files, sockets and functions | [`Options`] |
 //! | call, save, upgrade and kill a plug-in | [`Component`] |
+//! | save only what has changed | [`Delta`] |
 //! | resume, inspect or upgrade a saved program | [`Image`] |
 //! | build a prompt | [`Session`] |
 //!
@@ -59,6 +60,7 @@ mod convert;
 // For ozk's own server and command line, and not part of its API.
 #[doc(hidden)]
 pub mod default_limits;
+mod delta;
 mod error;
 mod failure;
 mod host;
@@ -83,6 +85,7 @@ mod version;
 pub use ceiling::available_memory;
 pub use compile::CompileError;
 pub use component::{Activity, Arguments, Call, Caller, Checkpoint, Component, Spread, Usage};
+pub use delta::{Delta, Loader, Weights};
 pub use error::{Error, Exception, Frame, HostError};
 pub use failure::Failure;
 pub use image::{Image, Transfer};

@@ -54,6 +54,7 @@ pub(crate) struct Settings {
     pub on_transfer: Option<Arc<dyn Fn(Transfer) + Send + Sync>>,
     pub stress: u32,
     pub passivations: u32,
+    pub passivates_in_deltas: bool,
 }
 
 impl Default for Options {
@@ -374,6 +375,12 @@ impl Options {
     #[doc(hidden)]
     pub fn passivate(self, steps: u32) -> Options {
         self.with(|settings| settings.passivations = steps)
+    }
+
+    /// For ozk's own tests, and not part of its API: [`Options::passivate`] goes by a base and deltas.
+    #[doc(hidden)]
+    pub fn in_deltas(self, is_on: bool) -> Options {
+        self.with(|settings| settings.passivates_in_deltas = is_on)
     }
 }
 

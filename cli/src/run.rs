@@ -75,6 +75,8 @@ struct Flags {
     stress: u32,
     #[arg(long, hide = true, default_value_t = 0)]
     passivate: u32,
+    #[arg(long, hide = true)]
+    in_deltas: bool,
     /// Arguments for the program
     #[arg(last = true, value_name = "ARGS")]
     arguments: Vec<String>,
@@ -165,7 +167,9 @@ impl Flags {
     fn options(&self) -> Result<Options, Status> {
         let mut options =
             self.limits.options().map_err(|reason| refuse(Status::Refused, reason))?;
-        options = progress::show(options.stress(self.stress).passivate(self.passivate));
+        options = progress::show(
+            options.stress(self.stress).passivate(self.passivate).in_deltas(self.in_deltas),
+        );
         options = with(
             options,
             Some(&self.arguments).filter(|given| !given.is_empty()),

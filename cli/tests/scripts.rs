@@ -194,3 +194,10 @@ fn packed_to_bytes_and_restored_all_along() {
     let steps = std::env::var("PASSIVATE").unwrap_or("150".into());
     run_all(&["--seed", "9", "--passivate", &steps]);
 }
+
+/// At seeded cuts the chain is folded, and at others the run goes on from it.
+#[test]
+fn rebuilt_from_a_base_and_deltas_all_along() {
+    let steps = std::env::var("PASSIVATE").unwrap_or("20".into());
+    run_all(&["--seed", "10", "--passivate", &steps, "--in-deltas"]);
+}

@@ -33,7 +33,7 @@ pub struct Version {
 }
 
 /// What a program has been told, or has changed, of its process. None of it is authority.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Surroundings {
     pub url: String,
     pub arguments: Vec<String>,

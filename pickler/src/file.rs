@@ -17,15 +17,15 @@ use rkyv::rancor;
 use std::ops::Range;
 
 /// As in PNG, the odd bytes show a transfer that has changed line ends or dropped the top bit.
-const MAGIC: [u8; 8] = *b"\x89OZK\r\n\x1a\n";
-const VERSION: u32 = 2;
+pub const MAGIC: [u8; 8] = *b"\x89OZK\r\n\x1a\n";
+pub const VERSION: u32 = 2;
 const CHECKSUM_AT: usize = 32;
 const HEADER_BYTES: usize = 64;
 const JOB_TABLE_AT: usize = HEADER_BYTES + 16;
 /// How much of a file's start [`glance`] needs.
 pub const GLANCE_BYTES: usize = JOB_TABLE_AT;
 /// LZ4 cannot do better than this, so a longer claim is false.
-const BEST_RATIO: u64 = 256;
+pub const BEST_RATIO: u64 = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Content {
@@ -68,7 +68,7 @@ impl Header {
 }
 
 /// The caller has checked that the bytes are there.
-fn number(file: &[u8], at: usize, bytes: usize) -> u64 {
+pub fn number(file: &[u8], at: usize, bytes: usize) -> u64 {
     file[at..at + bytes].iter().rfold(0, |number, &byte| number << 8 | u64::from(byte))
 }
 
@@ -140,7 +140,7 @@ pub fn glance(start: &[u8]) -> Glance {
         (1..=2, 1) => Glance::Pickle,
         // Format 1 has no id, and its checksum is the same for whoever resumes it.
         (1, 2) => Glance::Program(number(start, CHECKSUM_AT, 8)),
-        (2, 2) => Glance::Program(number(start, HEADER_BYTES, 8)),
+        (2, 2 | 3) => Glance::Program(number(start, HEADER_BYTES, 8)),
         _ => Glance::Unreadable,
     }
 }
@@ -153,6 +153,12 @@ fn find_job_table(file: &[u8]) -> Result<Range<usize>> {
     }
 }
 
+pub fn from_a_newer_release(format: u64) -> Error {
+    Error::Image(format!(
+        "it is in format {format}, from a newer release than this one, which reads up to format {VERSION}"
+    ))
+}
+
 /// Checks all that can be checked without expanding the file.
 pub fn check(file: &[u8]) -> Result<Header> {
     if !is_image(file) {
@@ -163,10 +169,10 @@ pub fn check(file: &[u8]) -> Result<Header> {
     };
     let number = |at, bytes| number(header, at, bytes);
     if number(8, 4) > VERSION.into() {
-        return Err(Error::Image(format!(
-            "it is in format {}, from a newer release than this one, which reads up to format {VERSION}",
-            number(8, 4)
-        )));
+        return Err(from_a_newer_release(number(8, 4)));
+    }
+    if crate::chain::is_chain(file) {
+        return Err(Error::Image("it holds a program, which only its host can resume".into()));
     }
     if header[CHECKSUM_AT..] != checksum(file) {
         return damaged("its checksum is wrong, so it was cut short or changed");
@@ -205,7 +211,7 @@ pub fn read_header(file: &[u8]) -> Result<Header> {
     Ok(header)
 }
 
-fn expand(block: &[u8], length: usize) -> Result<Vec<u8>> {
+pub fn expand(block: &[u8], length: usize) -> Result<Vec<u8>> {
     let mut content = vec![0; length];
     if lz4_flex::block::decompress_into(block, &mut content).ok() != Some(length) {
         return damaged("it does not expand to its length");

@@ -37,7 +37,8 @@ pub const SHORT_TEXT: u32 = 13;
 /// An unbound variable, with [`READ_ONLY`] and [`NEEDED`]. Two words count the entries that wait
 /// for its value and for its need, which follow, oldest first.
 pub const VAR: u32 = 14;
-/// Only as such an entry: an index into the kell's threads.
+/// Only as such an entry: an index into the kell's threads. In a chain, two words follow in its
+/// place: the thread's number, times 2^24, plus that of its wait.
 pub const WAITER: u32 = 15;
 
 pub const READ_ONLY: u32 = 1;
@@ -64,6 +65,11 @@ pub const HANDLE: u32 = 19;
 pub const ENTRIES: u32 = 20;
 /// As the number of an [`OBJECT`]: the count of its parts follows, then its code, and then its parts.
 pub const FRAME: u32 = 21;
+/// As the number of an [`OBJECT`], in a chain: the number that an earlier piece gave an object follows.
+pub const EARLIER: u32 = 62;
+/// As the number of an [`OBJECT`], in a chain: a compact string in the buffer of an earlier piece.
+/// Its length follows, then that buffer's number, and then how many of its bytes are in `bytes`.
+pub const EARLIER_VIEW: u32 = 63;
 
 pub const LARGEST_NUMBER: usize = (1 << 28) - 1;
 

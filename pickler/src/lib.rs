@@ -6,6 +6,7 @@
 
 mod allowance;
 mod archive;
+mod chain;
 mod deadlocks;
 mod facts;
 mod file;
@@ -22,6 +23,7 @@ mod turns;
 mod write;
 
 pub use allowance::Allowance;
+pub use chain::{Chain, ChainCapture, Loader, SEAL_AT, is_chain, seal_for, weights};
 pub use facts::{
     Authorship, FileTimes, Fingerprint, Job, Program, SavedFile, SavedHandle, Surroundings, Version,
 };

@@ -1,5 +1,6 @@
 //! Packed values in memory.
 
+use crate::write::{LARGEST_IMAGE, too_large};
 use crate::{Error, Result, archive, damaged, format};
 use bytes::Bytes;
 use ozk_store::{Id, Name, SharedBytes, Store, Value};
@@ -30,6 +31,25 @@ pub struct Body {
     pub archive: Bytes,
     /// The size of the buffer that it lies in, and keeps alive.
     buffer: usize,
+    /// The bodies of its packed values, unless the archive has them.
+    shared: Option<Arc<Shared>>,
+}
+
+struct Shared {
+    bodies: Vec<Body>,
+    /// Theirs, with all that they share in turn.
+    bytes: usize,
+}
+
+impl Drop for Shared {
+    /// A guest chooses how deep they nest, so this must not recurse.
+    fn drop(&mut self) {
+        while let Some(body) = self.bodies.pop() {
+            if let Some(mut inner) = body.shared.and_then(Arc::into_inner) {
+                self.bodies.append(&mut inner.bodies);
+            }
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -110,14 +130,34 @@ impl Identity {
 impl Body {
     pub fn new(mut archive: Vec<u8>) -> Body {
         archive.shrink_to_fit();
-        Body { buffer: archive.len(), archive: archive::aligned(archive.into()) }
+        Body { buffer: archive.len(), archive: archive::aligned(archive.into()), shared: None }
+    }
+
+    /// It shares these bodies, and counts as large as if it had copies of them.
+    pub fn holding(self, bodies: Vec<Body>) -> Result<Body> {
+        let bytes = bodies.iter().map(Body::bytes).sum::<usize>();
+        if self.archive.len() + bytes > LARGEST_IMAGE {
+            return Err(too_large());
+        }
+        Ok(Body {
+            shared: (!bodies.is_empty()).then(|| Arc::new(Shared { bodies, bytes })),
+            ..self
+        })
+    }
+
+    pub fn shared(&self) -> &[Body] {
+        self.shared.as_ref().map_or(&[], |shared| &shared.bodies)
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.archive.len() + self.shared.as_ref().map_or(0, |shared| shared.bytes)
     }
 
     /// The body that is `nested` in this one. If that is nearly all of the buffer, as in the pickle
     /// of a packed kell, it stays where it is.
     pub fn part(&self, nested: &[u8]) -> Body {
         if nested.len() >= self.buffer - self.buffer / 16 && archive::is_aligned(nested) {
-            Body { archive: self.archive.slice_ref(nested), buffer: self.buffer }
+            Body { archive: self.archive.slice_ref(nested), buffer: self.buffer, shared: None }
         } else {
             Body::new(nested.to_vec())
         }
@@ -132,7 +172,7 @@ impl Body {
 impl Image {
     pub fn new(body: Body, identities: Arc<[Identity]>) -> Image {
         Image {
-            bytes: body.archive.len() + identities.iter().map(Identity::bytes).sum::<usize>(),
+            bytes: body.bytes() + identities.iter().map(Identity::bytes).sum::<usize>(),
             body,
             identities,
         }

@@ -31,6 +31,8 @@ pub struct EndedPart {
     pub ending: Ending,
     pub limits: Limits,
     pub usage: Usage,
+    /// Tells it from a namesake that it has replaced. A restored one has 0.
+    pub number: u64,
 }
 
 #[derive(Debug, Clone, Copy)]

@@ -8,7 +8,7 @@ use crate::marks::{Layer, Marked};
 use crate::packed::{Image, Packed};
 use crate::restore::{read_kells, read_pickle};
 use crate::write::Writer;
-use crate::{Error, Part, Unpacked, damaged, save};
+use crate::{Error, Part, Unpacked, chain, damaged, save};
 use ozk_kernel::machine::{Fault, Grant};
 use ozk_kernel::{Library, Machine};
 
@@ -63,6 +63,20 @@ impl From<Error> for Refusal {
     }
 }
 
+impl Program {
+    /// An upper bound on what it takes in an image.
+    pub(crate) fn stored_bytes(&self) -> usize {
+        let (version, around) = (&self.version, &self.surroundings);
+        let pairs =
+            version.files.iter().chain(&around.environment).flat_map(|(name, text)| [name, text]);
+        let texts = pairs
+            .chain(version.definitions.iter().flatten().map(|definition| &definition.name))
+            .chain([&version.file_names, &around.arguments, &self.functions].into_iter().flatten())
+            .chain([&around.url, &around.folder]);
+        texts.map(|text| ENTRY_BYTES + text.len()).sum()
+    }
+}
+
 impl Capture {
     /// The kells are left as they were, but for a collection. What would not load again under the
     /// allowance is refused.
@@ -74,16 +88,7 @@ impl Capture {
     pub fn into_file(self, mut program: Program, job: Job) -> Result<Vec<u8>, Refusal> {
         let mut writer = self.0?;
         program.functions.retain(|name| writer.mentions(name));
-        let (version, around) = (&program.version, &program.surroundings);
-        let pairs =
-            version.files.iter().chain(&around.environment).flat_map(|(name, text)| [name, text]);
-        let texts = pairs
-            .chain(version.definitions.iter().flatten().map(|definition| &definition.name))
-            .chain(
-                [&version.file_names, &around.arguments, &program.functions].into_iter().flatten(),
-            )
-            .chain([&around.url, &around.folder]);
-        writer.table_bytes += texts.map(|text| ENTRY_BYTES + text.len()).sum::<usize>();
+        writer.table_bytes += program.stored_bytes();
         writer.body.tables.program = Some(program.convert());
         let bytes = file::write_program(writer.finish()?, job.id, &job.into_stored())?;
         check_size(&file::read_header(&bytes)?, self.1)?;
@@ -91,26 +96,27 @@ impl Capture {
     }
 }
 
-fn sections(image: &Image, program: Option<&format::Program>) -> Sections {
+pub(crate) fn sections(image: &Image, program: Option<&format::Program>) -> Sections {
     let Some((body, _)) = format::access_body(&image.body.archive) else {
         return Sections::default();
     };
     let (values, strings) = (body.items.len(), body.bytes.len());
-    let packed_values = body.bodies.iter().map(|body| body.len()).sum();
+    let shared = image.body.bytes() - image.body.archive.len();
+    let packed_values = shared + body.bodies.iter().map(|body| body.len()).sum::<usize>();
     let sources =
         program.iter().flat_map(|program| &program.version.files).map(|(_, text)| text.len()).sum();
-    let code = image.body.archive.len().saturating_sub(values + strings + packed_values + sources);
+    let code = image.body.bytes().saturating_sub(values + strings + packed_values + sources);
     Sections {
         values,
         strings,
         packed_values,
-        names: image.bytes() - image.body.archive.len(),
+        names: image.bytes() - image.body.bytes(),
         sources,
         code,
     }
 }
 
-fn machine_within(memory: usize) -> Box<Machine> {
+pub(crate) fn machine_within(memory: usize) -> Box<Machine> {
     let mut machine = Box::<Machine>::default();
     machine.grant(Grant { memory, ..Grant::UNLIMITED });
     machine
@@ -143,6 +149,9 @@ fn read_job(
 
 /// The job alone, without the work of restoring its kells. A pickle has none.
 pub fn job_of(bytes: &[u8], memory: usize) -> Result<Option<Job>, Refusal> {
+    if chain::is_chain(bytes) {
+        return Ok(Some(chain::job_of(bytes)?));
+    }
     let header = file::check(bytes)?;
     check_size(&header, Allowance::new(memory))?;
     if header.content == Content::Value {
@@ -159,6 +168,10 @@ pub fn restore(
     stress: u32,
     repeats_host_calls: bool,
 ) -> Result<Restored, Refusal> {
+    if chain::is_chain(bytes) {
+        let loader = chain::Loader::new(library, memory, false).read(bytes)?;
+        return Ok(loader.finish(stress, repeats_host_calls)?.0);
+    }
     let header = file::check(bytes)?;
     let allowance = Allowance::new(memory);
     check_size(&header, allowance)?;

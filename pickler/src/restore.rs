@@ -16,10 +16,10 @@ use ozk_kernel::{Library, Machine};
 use ozk_store::{Export, HashSet, Id, Message, Name, Sort, Store, Value, Waiter};
 
 /// What the scheduler and the machine keep for a live kell and for an ended one, in bytes, at most.
-const KELL_BYTES: usize = 1024;
-const ENDED_KELL_BYTES: usize = 512;
+pub const KELL_BYTES: usize = 1024;
+pub const ENDED_KELL_BYTES: usize = 512;
 /// The same for a thread without its stack, and for a rule.
-const ENTRY_BYTES: usize = 320;
+pub const ENTRY_BYTES: usize = 320;
 
 /// `{Pickle.unpack Bytes}`
 pub fn unpickle(machine: &mut Machine, library: &Library, bytes: Value) -> BuiltinResult {
@@ -372,6 +372,7 @@ fn read_kell(
             ending,
             limits: ended.limits.into(),
             usage: ended.usage.into(),
+            number: 0,
         });
     }
     for rule in &kell.rules {
@@ -416,7 +417,7 @@ fn read_kell(
 }
 
 /// Each name is one thread's alone, and has been checked against the caller's with its status.
-fn check_names(contents: &Contents) -> Result<()> {
+pub fn check_names(contents: &Contents) -> Result<()> {
     let mut unclaimed: HashSet<Id> = contents.thread_statuses.iter().map(|&(id, _)| id).collect();
     let present = contents.threads.iter().filter(|thread| !thread.is_shelved);
     let is_own =
@@ -428,7 +429,7 @@ fn check_names(contents: &Contents) -> Result<()> {
     }
 }
 
-fn read_thread(
+pub fn read_thread(
     reader: &mut Reader,
     target: &mut Target,
     thread: &format::Thread,

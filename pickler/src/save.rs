@@ -13,7 +13,7 @@ use ozk_store::{HashMap, Id, Kind, Message, Store, Value};
 
 /// Upper bounds on what the archived entries take, in bytes.
 const KELL_BYTES: usize = size_of::<format::ArchivedKell>() + PADDING;
-const ENTRY_BYTES: usize = size_of::<format::ArchivedEndedKell>();
+pub const ENTRY_BYTES: usize = size_of::<format::ArchivedEndedKell>();
 const FRAME_BYTES: usize = size_of::<format::ArchivedFrame>();
 const PADDING: usize = 32;
 const _: () = assert!(size_of::<format::ArchivedThread>() <= ENTRY_BYTES);
@@ -36,7 +36,9 @@ pub fn pack(
     // The empty part of a nursery is not walked.
     let spare = parts.iter().map(|part| part.machine.store.spare()).sum::<usize>();
     let packed = pay_for(caller, prices::HEAP_BYTES_PACKED, memory - spare)
-        .and_then(|()| write_kells(library, parts, scratch)?.finish())
+        .and_then(|()| {
+            write_kells(Writer::new(library).within(scratch).sharing_bodies(), parts)?.finish()
+        })
         .inspect(|_| {
             caller.charge(parts.iter_mut().map(|part| part.machine.store.take_work()).sum())
         })
@@ -106,7 +108,7 @@ pub fn write_program<'l>(
     loop {
         let live = Footprint::of(parts);
         if allowance.may_save(live) {
-            let writer = write_kells(library, parts, usize::MAX)?;
+            let writer = write_kells(Writer::new(library), parts)?;
             let data = live.data + writer.constant_bytes;
             if allowance.is_sure_to_load(Footprint { data, code: writer.code_bytes }) {
                 return Ok(writer);
@@ -120,7 +122,7 @@ pub fn write_program<'l>(
     }
 }
 
-fn write_kells<'l>(library: &'l Library, parts: &mut [Part], scratch: usize) -> Result<Writer<'l>> {
+fn write_kells<'l>(mut writer: Writer<'l>, parts: &mut [Part]) -> Result<Writer<'l>> {
     // All are collected before any is written, because the writer knows things by their addresses.
     for part in parts.iter_mut() {
         let reached = part.machine.collect_for_image(!part.ended.is_empty());
@@ -134,7 +136,6 @@ fn write_kells<'l>(library: &'l Library, parts: &mut [Part], scratch: usize) -> 
     let mut orders: Vec<u64> =
         parts.iter().flat_map(|part| &part.offers).map(|offer| offer.order).collect();
     orders.sort_unstable();
-    let mut writer = Writer::new(library).within(scratch);
     // First, because only here do their names have the labels that reports call them by.
     let ended = parts.iter().flat_map(|part| &part.ended).map(|ended| &ended.name);
     for name in parts.iter().map(|part| &part.name).chain(ended) {
@@ -272,7 +273,7 @@ fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64], turn: u32) -
 
 /// A frame's code is always embedded, so its closure must be too, even if the library exports it:
 /// another release may give that name other code, with other captures.
-fn copy_library_closures(store: &mut Store, threads: &mut [ThreadImage]) {
+pub fn copy_library_closures(store: &mut Store, threads: &mut [ThreadImage]) {
     let mut copies = HashMap::default();
     for ThreadImage { frames, values, .. } in threads {
         let mut end = 0;
@@ -289,7 +290,7 @@ fn copy_library_closures(store: &mut Store, threads: &mut [ThreadImage]) {
     }
 }
 
-fn stored_ending(ending: &Ending) -> format::Ending {
+pub fn stored_ending(ending: &Ending) -> format::Ending {
     match ending {
         Ending::Terminated => format::Ending::Terminated,
         Ending::Packed => format::Ending::Packed,
@@ -302,7 +303,7 @@ fn stored_ending(ending: &Ending) -> format::Ending {
     }
 }
 
-fn write_thread(
+pub fn write_thread(
     writer: &mut Writer,
     thread: &ThreadImage,
     offer: Option<Activity>,

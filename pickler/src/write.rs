@@ -1,13 +1,18 @@
 //! From values to items and tables.
 
+mod earlier;
+mod nested;
+
+pub use earlier::{EarlierCode, Written, is_large_leaf};
+
 use crate::item::{self, item};
-use crate::packed::{Body, Identity, Image, Mark, Packed};
+use crate::packed::{Body, Identity, Image};
 use crate::{Error, Result, archive, format};
 use ozk_kernel::Library;
 use ozk_kernel::code::{builtin_name, bytes_to_link, portable_of};
+use ozk_kernel::machine::keeps_its_closure;
 use ozk_kernel::portable::Constant;
 use ozk_store::{HashMap, HashSet, Id, Kind, Layout, Marks, Name, Note, Sort, Value, Waiter};
-use std::sync::Arc;
 
 /// rkyv's offsets are 32 bits and signed, and it panics beyond them.
 pub const LARGEST_IMAGE: usize = (1 << 31) - (1 << 24);
@@ -40,9 +45,12 @@ pub struct Writer<'l> {
     layouts: HashMap<(Value, usize), u32>,
     layouts_by_parts: HashMap<Vec<u32>, u32>,
     procedures: HashMap<Value, u32>,
+    pub earlier_code: EarlierCode,
     /// Indices of nested bodies and of their identity lists, by address.
     bodies: HashMap<(usize, usize), u32>,
     identity_lists: HashMap<usize, u32>,
+    /// Present if the image stays in memory, where it shares those bodies and has no copy of them.
+    shared_bodies: Option<Vec<Body>>,
     /// An upper bound on the archived size of the tables.
     pub table_bytes: usize,
     /// What the code will take once it is loaded.
@@ -63,11 +71,13 @@ pub struct Graph<'s> {
     pub waiters: HashMap<Waiter, u32>,
     pending: Vec<Value>,
     /// The frozen atoms, numbers and shapes that are among [`Writer::constant_bytes`] already.
-    constants: HashSet<Value>,
+    pub constants: HashSet<Value>,
     /// The last of them, since most records have the shape of the one before.
     last_constant: Value,
     /// The number of each buffer of compact strings, and how many of its bytes have been written.
-    buffers: HashMap<Value, (u32, usize)>,
+    pub buffers: HashMap<Value, (u32, usize)>,
+    /// Present for a piece of a chain.
+    chained: Option<earlier::Chained>,
 }
 
 impl<'s> Graph<'s> {
@@ -79,6 +89,7 @@ impl<'s> Graph<'s> {
             constants: HashSet::default(),
             last_constant: Value::UNIT,
             buffers: HashMap::default(),
+            chained: None,
         }
     }
 }
@@ -101,8 +112,10 @@ impl<'l> Writer<'l> {
             layouts: HashMap::default(),
             layouts_by_parts: HashMap::default(),
             procedures: HashMap::default(),
+            earlier_code: EarlierCode::default(),
             bodies: HashMap::default(),
             identity_lists: HashMap::default(),
+            shared_bodies: None,
             table_bytes: 0,
             code_bytes: 0,
             constant_bytes: 0,
@@ -145,7 +158,11 @@ impl<'l> Writer<'l> {
             additions: self.additions,
             mark: format::BODY_MARK,
         };
-        Ok(Image::new(Body::new(archive::write(&body, bytes)?), self.identities.into()))
+        let body = Body::new(archive::write(&body, bytes)?);
+        Ok(Image::new(
+            body.holding(self.shared_bodies.unwrap_or_default())?,
+            self.identities.into(),
+        ))
     }
 
     /// Whether a value or the code has this atom, or the host's gate of that name.
@@ -175,6 +192,9 @@ impl<'l> Writer<'l> {
 
     /// The index of a code object's procedure. All that it can make closures of comes along.
     pub fn procedure(&mut self, code: Value) -> u32 {
+        if let Some(earlier) = self.earlier_code.index_of(code) {
+            return earlier;
+        }
         let mut pending = Vec::new();
         let index_of = |writer: &mut Self, code: Value, pending: &mut Vec<(Value, u32)>| {
             *writer.procedures.entry(code).or_insert_with(|| {
@@ -193,7 +213,7 @@ impl<'l> Writer<'l> {
             self.body.tables.code.procedures[index as usize] =
                 ozk_kernel::portable::Procedure { children, ..portable };
         }
-        first
+        self.earlier_code.count + first
     }
 
     /// Appends the items of a value, and of all that it reaches that has not been written yet.
@@ -214,6 +234,8 @@ impl<'l> Writer<'l> {
                 value.is_pointer().then(|| graph.marks.get(value)).flatten()
             {
                 self.put(item(item::SHARED, number));
+            } else if let Some(number) = graph.earlier_number(value) {
+                self.put_all([item(item::OBJECT, item::EARLIER), number]);
             } else if let Some((head, tail)) = value.as_cons() {
                 self.put(item::CONS);
                 graph.pending.push(tail);
@@ -226,6 +248,7 @@ impl<'l> Writer<'l> {
                 self.number(graph, value);
             } else {
                 self.count_constant(graph, value);
+                graph.note_leaf(value);
             }
             if self.body.items.len() > self.most_item_bytes {
                 self.gave_up = true;
@@ -273,7 +296,7 @@ impl<'l> Writer<'l> {
     }
 
     #[inline(always)]
-    fn put(&mut self, word: u32) {
+    pub fn put(&mut self, word: u32) {
         item::put(&mut self.body.items, word);
     }
 
@@ -355,6 +378,9 @@ impl<'l> Writer<'l> {
     #[inline(never)]
     fn text_view(&mut self, graph: &mut Graph, view: Value, (buffer, capacity): (Value, usize)) {
         let text = view.as_text().expect("it is a compact string").as_bytes();
+        if self.earlier_view(graph, text, buffer) {
+            return;
+        }
         let known = graph.buffers.len() as u32;
         let (number, written) = graph.buffers.entry(buffer).or_insert((known, 0));
         self.put_all([item(item::OBJECT, item::TEXT_VIEW), text.len() as u32, *number]);
@@ -387,6 +413,12 @@ impl<'l> Writer<'l> {
             Kind::Handle => self.dynamic_object(graph, value, item::HANDLE),
             Kind::Entries => self.dynamic_object(graph, value, item::ENTRIES),
             Kind::Frame => self.dynamic_object(graph, value, item::FRAME),
+            Kind::Marker
+                if let (Some(Waiter(waiter)), Some(_)) = (value.as_waiter(), &graph.chained) =>
+            {
+                self.wide(item::WAITER, waiter);
+                return false;
+            }
             Kind::Float => {
                 self.wide(item::FLOAT, value.as_float().expect("it is a float").to_bits());
                 return false;
@@ -415,9 +447,10 @@ impl<'l> Writer<'l> {
         let var = value.as_full_var().expect("a collection leaves no light variable");
         let flags = if var.is_read_only() { item::READ_ONLY } else { 0 }
             | if var.is_needed() { item::NEEDED } else { 0 };
+        let keeps_all = graph.chained.as_ref().is_some_and(|chained| chained.is_live);
         // A thread that has waited for several variables leaves an entry in those that did not wake it.
         let is_current = |entry: &Value| {
-            entry.as_waiter().is_none_or(|waiter| graph.waiters.contains_key(&waiter))
+            entry.as_waiter().is_none_or(|waiter| keeps_all || graph.waiters.contains_key(&waiter))
         };
         let (on_bind, on_need) =
             (|| var.on_bind().filter(is_current), || var.on_need().filter(is_current));
@@ -432,10 +465,20 @@ impl<'l> Writer<'l> {
         if let Some(serial) = value.serial() {
             self.put_all([serial as u32, (serial >> 32) as u32]);
         } else if form == item::FRAME {
-            let procedure = self.procedure(value.slot(0));
+            let procedure = self.procedure_in(graph, value.slot(0));
             self.put(procedure);
         }
+        let last = graph.pending.len();
         graph.pending.extend(parts.rev().map(|slot| value.slot(slot)));
+        // See `copy_library_closures`.
+        if form == item::FRAME
+            && let Some(closure) = graph.pending.get_mut(last)
+            && closure.is_frozen()
+            && closure.is_procedure()
+            && keeps_its_closure(graph.marks.store(), value)
+        {
+            *closure = graph.marks.copy_of(*closure);
+        }
     }
 
     fn other_object(&mut self, graph: &mut Graph, value: Value, kind: Kind) {
@@ -458,7 +501,7 @@ impl<'l> Writer<'l> {
         let code_slots = usize::from(kind == Kind::Procedure);
         self.put_all([head, (value.slot_count() - code_slots) as u32]);
         if kind == Kind::Procedure {
-            let procedure = self.procedure(value.slot(0));
+            let procedure = self.procedure_in(graph, value.slot(0));
             self.put(procedure);
         }
         if kind.has_identity() {
@@ -549,44 +592,5 @@ impl<'l> Writer<'l> {
             };
             push(&mut self.body.tables.layouts, entry)
         })
-    }
-
-    /// Its identities join this image's, so that renaming this one reaches into it.
-    fn packed(&mut self, packed: &Packed) -> format::Packed {
-        self.table_bytes += size_of::<format::ArchivedMark>() * packed.marks.len();
-        let image = self.nested(&packed.image);
-        // Past the limit, the work is in vain, and many values that share long lists of marks would make it endless.
-        let marks =
-            packed.marks.iter().take(if self.table_bytes > LARGEST_IMAGE { 0 } else { usize::MAX });
-        let marks = marks.map(|mark| match &**mark {
-            Mark::Name { old, new } => {
-                format::Mark::Name { old: self.name(old), new: self.name(new) }
-            }
-            Mark::Procedure { old, new } => {
-                format::Mark::Procedure { old: self.token(*old), new: self.nested(new) }
-            }
-            Mark::Top(kell) => format::Mark::Top(self.name(kell)),
-            Mark::All => format::Mark::All,
-        });
-        format::Packed { image, marks: marks.collect() }
-    }
-
-    fn nested(&mut self, image: &Image) -> format::Image {
-        let body = *self.bodies.entry(image.body.key()).or_insert_with(|| {
-            self.table_bytes += 8 + image.body.archive.len();
-            push(&mut self.body.bodies, image.body.archive.clone())
-        });
-        let key = Arc::as_ptr(&image.identities).addr();
-        let identities = self.identity_lists.get(&key).copied().unwrap_or_else(|| {
-            let list: Vec<u32> = image
-                .identities
-                .iter()
-                .map(|identity| self.identity(identity.id(), || identity.clone()))
-                .collect();
-            self.table_bytes += 8 + 4 * list.len();
-            push(&mut self.body.tables.identity_lists, list)
-        });
-        self.identity_lists.insert(key, identities);
-        format::Image { body, identities }
     }
 }

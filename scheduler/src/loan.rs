@@ -121,6 +121,7 @@ impl Loan {
                     ending: ended.ending.clone(),
                     limits: ended.limits,
                     usage: ended.usage,
+                    number: ended.number,
                 });
             parts.push(Part {
                 name: kell.name.clone(),
@@ -192,7 +193,7 @@ impl Locked<'_> {
                     kell
                 }
             };
-            for EndedPart { name, ending, limits, usage } in part.ended {
+            for EndedPart { name, ending, limits, usage, .. } in part.ended {
                 self.books.rules.forget_child(kell.key, name.id);
                 children.insert((kell.key, name.id));
                 let ended = Arc::new(EndedKell { name, ending, limits, usage, number: 0 });

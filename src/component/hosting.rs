@@ -2,7 +2,7 @@
 
 use super::{Arguments, Call, Component, refuse_a_quick_function};
 use crate::instance::{Opened, Terms};
-use crate::{Error, Options};
+use crate::{Delta, Error, Options};
 use ozk_kernel::machine::{CallId, Limit};
 use ozk_scheduler::{Refill, Source, Workload};
 use std::time::Duration;
@@ -26,9 +26,9 @@ pub struct Activity {
 /// An image, with what was true of the component at the instant that it was taken.
 #[derive(Clone)]
 #[non_exhaustive]
-pub struct Checkpoint {
-    /// As [`Component::save`] gives it.
-    pub image: Vec<u8>,
+pub struct Checkpoint<I = Vec<u8>> {
+    /// As [`Component::save`] gives it, or [`Component::save_delta`].
+    pub image: I,
     /// The [ids](crate::Call::id) of the calls that are under way in the image. Any other call that
     /// was begun before had ended, and all that it did is in the image.
     pub calls: Vec<u64>,
@@ -36,7 +36,7 @@ pub struct Checkpoint {
     pub activity: Activity,
 }
 
-impl std::fmt::Debug for Checkpoint {
+impl<I> std::fmt::Debug for Checkpoint<I> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Checkpoint")
             .field("calls", &self.calls)
@@ -69,6 +69,18 @@ impl Component {
         Ok(Checkpoint { image: snapshot.into_bytes()?, calls, activity })
     }
 
+    /// As [`Component::checkpoint`], with what [`Component::save_delta`] gives.
+    pub fn checkpoint_delta(&self) -> Result<Checkpoint<Delta>, Error> {
+        refuse_a_quick_function()?;
+        let _alone = self.0.saving_a_delta.lock();
+        let unchanging = self.0.version.read();
+        let snapshot = self.instance().snapshot_of_changes()?;
+        drop(unchanging);
+        let calls = snapshot.calls.iter().map(|&call| call.into()).collect();
+        let activity = Activity::of(snapshot.workload);
+        Ok(Checkpoint { image: snapshot.into_delta(self.instance(), false)?, calls, activity })
+    }
+
     /// As [`Component::restore`], but nothing runs until [`Component::resume`], so that calls can be
     /// cancelled and functions revoked first. Its timers count `absence` as time that has passed.
     ///
@@ -91,7 +103,15 @@ impl Component {
         options: &Options,
         absence: Duration,
     ) -> Result<Component, Error> {
-        let opened = Opened::read(bytes.as_ref(), options)?.check_for(options)?;
+        Component::of_opened(Opened::read(bytes.as_ref(), options)?, options, absence)
+    }
+
+    pub(crate) fn of_opened(
+        opened: Opened,
+        options: &Options,
+        absence: Duration,
+    ) -> Result<Component, Error> {
+        let opened = opened.check_for(options)?;
         let (instance, calls) = opened.into_instance(options, &Terms::of_component(options));
         instance.tree.skip(absence);
         Ok(Component::new(instance, calls))

@@ -12,7 +12,7 @@ pub use caller::Caller;
 pub use hosting::{Activity, Checkpoint};
 
 use crate::instance::{Instance, Terms};
-use crate::{Changes, Error, Exception, Failure, Inspection, Options, Program, Upgrade};
+use crate::{Changes, Delta, Error, Exception, Failure, Inspection, Options, Program, Upgrade};
 use ozk_kernel::machine::CallId;
 use ozk_scheduler::{CallEnd, Halt, Progress, Source, Totals};
 use serde::de::DeserializeOwned;
@@ -34,6 +34,7 @@ struct Shared {
     /// Keeps an image from having the state of one version and the definitions of another.
     version: RwLock<()>,
     last_failure: Mutex<Option<Box<Failure>>>,
+    saving_a_delta: Mutex<()>,
 }
 
 /// What a component has used, with all its subkells, since it was started or restored.
@@ -85,6 +86,7 @@ impl Component {
             restored_calls: Mutex::new(restored_calls),
             version: RwLock::default(),
             last_failure: Mutex::default(),
+            saving_a_delta: Mutex::default(),
         }))
     }
 
@@ -188,6 +190,18 @@ impl Component {
     /// [`Error::Exceeded`], and goes on.
     pub fn save(&self) -> Result<Vec<u8>, Error> {
         Ok(self.checkpoint()?.image)
+    }
+
+    /// As [`Component::save`], at the cost of what has changed since this was last called. The first
+    /// gives a base, and so may any other, as after an upgrade. Each must be stored, in order: if
+    /// one is lost, call [`Component::forget_deltas`].
+    pub fn save_delta(&self) -> Result<Delta, Error> {
+        Ok(self.checkpoint_delta()?.image)
+    }
+
+    /// Makes the next [`Component::save_delta`] give a base.
+    pub fn forget_deltas(&self) {
+        self.instance().forget_deltas();
     }
 
     /// Replaces the code, and keeps the state, the threads and the calls under way. It is all or

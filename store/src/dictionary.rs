@@ -165,6 +165,9 @@ impl Dictionary {
         if store.must_record(self.0) {
             store.record_key(self, key, former);
         }
+        if store.must_track(self.0) {
+            store.track_key(self, key, false);
+        }
         store.set_unrecorded(slots, 2 * place + 1, item);
         true
     }
@@ -186,6 +189,9 @@ impl Dictionary {
 
     #[inline]
     pub(crate) fn add_unrecorded(self, store: &mut Store, key: Value, item: Value) {
+        if store.must_track(self.0) {
+            store.track_key(self, key, false);
+        }
         if self.words_to_grow() > 0 {
             self.resize(store, 2 * self.capacity());
         }
@@ -202,6 +208,9 @@ impl Dictionary {
         let (mut gap, former @ Some(_)) = probe(table, key) else { return };
         if store.must_record(self.0) {
             store.record_key(self, key, former);
+        }
+        if store.must_track(self.0) {
+            store.track_key(self, key, true);
         }
         store.work += prices::KEY_WORDS_REHASHED.of(self.heaviest());
         // Later entries of the run move back over the gap, so that no tombstone is needed.
@@ -225,6 +234,7 @@ impl Dictionary {
         if store.must_record(self.0) {
             return store.record_clearing(self);
         }
+        store.track_all_keys(self);
         let table = new_table(store, SMALLEST_CAPACITY);
         self.set(store, TABLE, table);
         self.set(store, COUNT, Value::small(0));
@@ -237,6 +247,8 @@ impl Dictionary {
     }
 
     pub(crate) fn swap_tables(self, store: &mut Store, other: Dictionary) {
+        store.track_all_keys(self);
+        store.track_all_keys(other);
         for slot in [COUNT, TABLE, HEAVIEST] {
             let (own, others) = (self.0.slot(slot), other.0.slot(slot));
             self.set(store, slot, others);
@@ -254,14 +266,36 @@ impl Dictionary {
                 missing.push((key, item));
             }
         }
-        // Keys that come in the order of their hashes would pile up in a table that is still growing.
-        let capacity = capacity_for(self.count() + missing.len());
-        if capacity > self.capacity() {
-            self.resize(store, capacity);
-        }
+        self.reserve(store, missing.len());
         for (key, item) in missing {
             self.add(store, key, item);
         }
+    }
+
+    /// Keys that come in the order of their hashes would pile up in a table that is still growing.
+    pub(crate) fn reserve(self, store: &mut Store, more: usize) {
+        let capacity = capacity_for(self.count() + more);
+        if capacity > self.capacity() {
+            self.resize(store, capacity);
+        }
+    }
+
+    /// The entries of the key and of its twin.
+    pub(crate) fn entries_like(self, key: Value) -> impl Iterator<Item = (Value, Value)> {
+        let (table, mask, home) = (self.table(), self.capacity() - 1, key.hash_key() as usize);
+        let run = (0..).map(move |step| home.wrapping_add(step) & mask);
+        run.map(move |place| (table.slot(2 * place), table.slot(2 * place + 1)))
+            .take_while(|&(own, _)| own != Value::VACANT)
+            .filter(move |&(own, _)| key.same_key(own) || key.compare_keys(own).is_eq())
+    }
+
+    /// Puts this very object in the place of an equal key. Returns whether there is one.
+    pub(crate) fn replace_entry(self, store: &mut Store, key: Value, item: Value) -> bool {
+        let is_there = self.has_exactly(key);
+        if is_there {
+            write(store, self.table(), probe(self.table(), key).0, key, item);
+        }
+        is_there
     }
 
     fn resize(self, store: &mut Store, capacity: usize) {

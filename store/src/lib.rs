@@ -23,6 +23,7 @@ compile_error!("ozk needs a 64-bit target");
 #[cfg(not(target_endian = "little"))]
 compile_error!("ozk needs a little-endian target");
 
+mod changes;
 mod dictionary;
 mod equality;
 mod kind;
@@ -43,6 +44,7 @@ mod trail;
 mod value;
 mod variable;
 
+pub use changes::{Edit, Patch};
 pub use dictionary::Dictionary;
 pub use equality::{Entailment, UnifyError};
 pub use kind::Kind;

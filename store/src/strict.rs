@@ -46,6 +46,10 @@ impl Frontier {
         }
     }
 
+    pub fn reach(&self) -> Reach {
+        self.reach
+    }
+
     /// `exempt` is an unbound variable that is not waited for.
     pub fn advance(&mut self, store: &mut Store, exempt: Option<Value>) -> Progress {
         while let Some(next) = self.pending.last().map(|value| value.resolve()) {

@@ -9,9 +9,9 @@ use smallvec::{SmallVec, smallvec};
 
 const BINDING: usize = 0;
 /// Threads that wait for its value, and read-only views that take it.
-const ON_BIND: usize = 1;
+pub(crate) const ON_BIND: usize = 1;
 /// Threads that wait until it is needed, by-need procedures, and variables that it is a view of.
-const ON_NEED: usize = 2;
+pub(crate) const ON_NEED: usize = 2;
 
 const NEEDED: u8 = 0x80;
 const READ_ONLY: u8 = 0x40;
@@ -117,7 +117,8 @@ impl Store {
     }
 
     /// A waiter needs no undoing: once its thread waits no more, it is stale.
-    fn push(&mut self, var: Var, list: usize, entry: Value) {
+    pub(crate) fn push(&mut self, var: Var, list: usize, entry: Value) {
+        self.track_variable(var.0);
         if entry.as_waiter().is_none() {
             self.record_variable(var);
         }
@@ -125,7 +126,8 @@ impl Store {
         self.set_unrecorded(var.0.all_slots(), list, entries);
     }
 
-    fn take(&mut self, var: Var, list: usize) -> impl Iterator<Item = Value> + use<> {
+    pub(crate) fn take(&mut self, var: Var, list: usize) -> impl Iterator<Item = Value> + use<> {
+        self.track_variable(var.0);
         let taken = var.0.slot(list);
         self.set_unrecorded(var.0.all_slots(), list, Value::NIL);
         entries(taken)
@@ -172,7 +174,7 @@ impl Store {
             }
             let var = self.promote(value);
             self.record_variable(var);
-            self.set_extra(var.0, var.flags() | NEEDED);
+            self.set_needed(var, true);
             for entry in self.take(var, ON_NEED) {
                 match entry.as_waiter() {
                     Some(waiter) => self.woken.push(Wake::Thread(waiter)),
@@ -249,7 +251,30 @@ impl Store {
     }
 
     pub(crate) fn set_binding(&mut self, var: Value, binding: Value) {
+        self.track_variable(var);
         self.set_unrecorded(var.all_slots(), BINDING, binding);
+    }
+
+    pub(crate) fn set_needed(&mut self, var: Var, is_needed: bool) {
+        self.track_variable(var.0);
+        self.set_extra(var.0, var.flags() & !NEEDED | if is_needed { NEEDED } else { 0 });
+    }
+
+    /// Binds a variable as a delta says, and wakes no one. Returns false if that would make a chain
+    /// of variables that no joining by rank can have made.
+    pub(crate) fn bind_quietly(&mut self, var: Var, value: Value) -> bool {
+        if let Some(root) = value.as_full_var() {
+            let rank = (root.flags() & RANK).max((var.flags() & RANK) + 1);
+            if root.0 == var.0 || rank > RANK {
+                return false;
+            }
+            self.set_extra(root.0, root.flags() & !RANK | rank);
+        }
+        self.set_binding(var.0, value);
+        for list in [ON_BIND, ON_NEED] {
+            self.set_unrecorded(var.0.all_slots(), list, Value::NIL);
+        }
+        true
     }
 
     /// `Needed#OnBind#OnNeed`
@@ -271,8 +296,7 @@ impl Store {
     /// It keeps the waiters that it has now. Those that it has lost have been woken.
     pub(crate) fn restore_variable(&mut self, var: Value, shadow: Value) {
         let [needed, on_bind, on_need] = shadow.as_tuple("#").expect("it is a variable's shadow");
-        let needed = if needed == Value::TRUE { NEEDED } else { 0 };
-        self.set_extra(var, Var(var).flags() & !NEEDED | needed);
+        self.set_needed(Var(var), needed == Value::TRUE);
         self.set_binding(var, Value::VACANT);
         for (list, former) in [(ON_BIND, on_bind), (ON_NEED, on_need)] {
             let waiters = entries(var.slot(list)).filter(|entry| entry.as_waiter().is_some());

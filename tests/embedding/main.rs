@@ -3,6 +3,10 @@
 mod api;
 mod calls;
 mod compilation;
+mod delta_histories;
+mod deltas;
+#[cfg(feature = "lua")]
+mod deltas_of_lua;
 mod full;
 mod functions;
 mod histories;

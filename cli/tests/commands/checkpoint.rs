@@ -1,7 +1,7 @@
 //! `--checkpoint`, `--every` and `ozk resume`, with real processes and real signals.
 
 use crate::Seen;
-use crate::folder::Folder;
+use crate::folder::{Folder, eventually};
 use std::io::{BufRead, Read};
 use std::process::{Child, Command};
 
@@ -108,6 +108,32 @@ fn a_kill_at_any_instant_leaves_the_last_good_image() {
             break;
         }
     }
+}
+
+#[test]
+fn periodic_saves_add_deltas_and_only_the_last_may_be_cut_short() {
+    let source = "declare Data = {NewArray 1 100000 0}
+        in {Show started} for I in 1; I + 1 do Data.1 := I {Delay 1} end";
+    let folder = Folder::with(&[("main.oz", source)]);
+    let (mut child, _output) = folder.begin("run main.oz --checkpoint image --every 1ms");
+    let number = |bytes: &[u8]| bytes.iter().rev().fold(0, |sum, &byte| sum << 8 | byte as usize);
+    let sealed = |image: &[u8]| number(&image[80..85]);
+    let mut image = Vec::new();
+    eventually(|| {
+        image = std::fs::read(folder.path("image")).unwrap_or_default();
+        let base = image.get(88..96).map_or(usize::MAX, number);
+        image.len() > base && (base + 2000..=image.len()).contains(&sealed(&image))
+    });
+    child.kill().and_then(|()| child.wait()).unwrap();
+    let (base, whole) = (number(&image[88..96]), &image[..sealed(&image)]);
+    let resume = |bytes: &[u8]| {
+        folder.write("copy", bytes);
+        folder.ozk("resume copy --fuel 1 --no-checkpoint")
+    };
+    resume(whole).is(3, "", "");
+    resume(&[whole, &whole[base..base + 150]].concat()).is(3, "", "");
+    resume(&whole[..whole.len() - 1]).is(5, "", "");
+    resume(&whole[..base]).is(5, "", "");
 }
 
 /// A limit on the size of files fails a write as a full disk does.

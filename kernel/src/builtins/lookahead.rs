@@ -39,6 +39,10 @@ pub struct Lookahead {
 }
 
 impl Lookahead {
+    pub fn looks_into_state(&self) -> bool {
+        matches!(self.demand, Demand::Json)
+    }
+
     /// Passes on the fault that a builtin has met after so many steps through its `inputs`.
     /// The lookahead takes no more than `most_steps`.
     #[cold]

@@ -136,6 +136,7 @@ impl Machine {
         for index in std::mem::take(&mut self.touched) {
             if let Some(thread) = self.threads.get_mut(index).filter(|thread| thread.touched) {
                 thread.touched = false;
+                thread.is_saved = false;
                 thread.trace(&mut collection);
                 self.meter.stack_bytes -= thread.stack.shrink();
                 thread.recount(&mut self.meter.stack_bytes);

@@ -3,6 +3,7 @@
 mod calls;
 mod calls_under_way;
 mod census;
+mod changes;
 mod collect;
 mod deadlocks;
 mod dynamic;
@@ -36,6 +37,7 @@ pub(crate) use calls::EXPORTS;
 pub use calls::{CallId, Reply};
 pub use calls_under_way::{CallUnderWay, Mentioned};
 pub use census::Census;
+pub use changes::{SavedThreads, Seat};
 pub use deadlocks::Deadlock;
 pub use fault::Fault;
 pub use flexible::Uncallable;
@@ -44,6 +46,7 @@ pub use limits::{Limit, Limits, Weight};
 pub use meter::{Cost, Grant, LONG_STEP, Receipt};
 pub use report::{Failure, StackEntry, Wait, WaitingThread};
 pub use request::{Answer, Choice, Ending, Offer, Request, Stop, Stream, Target};
+pub use saved_frames::keeps_its_closure;
 pub use shuffle::Draw;
 pub(crate) use thread::Thread;
 pub use thread::{State, ThreadId};
@@ -131,6 +134,8 @@ impl Tables {
 pub(crate) struct NamedThread {
     pub status: Value,
     pub thread: Option<usize>,
+    /// A delta has this entry.
+    pub is_saved: bool,
 }
 
 impl Default for Machine {

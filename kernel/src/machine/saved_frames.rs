@@ -109,6 +109,12 @@ pub(super) fn save(store: &mut Store, stack: &Stack, frame: Frame, below: Value)
     })
 }
 
+/// Whether the last slot of a saved frame is its closure. This reads none of its values.
+pub fn keeps_its_closure(store: &Store, frame: Value) -> bool {
+    SavedFrame::read(store, frame)
+        .is_some_and(|frame| frame.live().contains(frame.routine.portable.locals))
+}
+
 impl Machine {
     /// Takes so many frames off the stack, from the builtin's own on, and ends the call of the frame
     /// under them with `results`. Gives a chain of those frames on top of the chain `below`; the

@@ -36,6 +36,8 @@ pub(crate) struct Thread {
     /// Which of the machine's waits is this thread's latest.
     pub wait: u32,
     pub touched: bool,
+    /// A delta has it, and no collection has found it touched since.
+    pub is_saved: bool,
     /// Whether it has been seen to consume what other threads produce.
     pub consumes: bool,
     /// Words that it allocated for each unit of fuel in its last full slice.
@@ -73,7 +75,7 @@ pub(crate) struct Extra {
     pub counted_bytes: usize,
 }
 
-const WAIT_BITS: u32 = 24;
+pub(super) const WAIT_BITS: u32 = 24;
 /// One need can trigger any number of lazy computations. Past this many bytes of threads, the
 /// rest wait until the kell is known to have room.
 const UNCHECKED_BURST: usize = 256 * 1024;
@@ -86,6 +88,7 @@ impl Thread {
             state,
             wait: 0,
             touched: false,
+            is_saved: false,
             consumes: false,
             appetite: 0,
             stands_aside: false,
@@ -221,8 +224,11 @@ impl Machine {
 
     pub(crate) fn give_name(&mut self, index: usize, id: Id, name: Value) {
         let named = &mut self.tables.get_or_insert_default().named_threads;
-        let fresh =
-            || NamedThread { status: self.store.full_var(true, false).value(), thread: None };
+        let fresh = || NamedThread {
+            status: self.store.full_var(true, false).value(),
+            thread: None,
+            is_saved: false,
+        };
         named.entry(id).or_insert_with(fresh).thread = Some(index);
         self.store.note_outside(size_of::<Extra>());
         self.threads[index].extra().name = Some(name);
@@ -256,7 +262,7 @@ impl Machine {
     }
 
     pub(super) fn waiter_of(&self, index: usize) -> Waiter {
-        Waiter((index as u64) << WAIT_BITS | u64::from(self.threads[index].wait))
+        waiter_at(index, self.threads[index].wait)
     }
 
     /// The thread that still waits as `waiter`. If the count of waits has wrapped, this may be
@@ -357,6 +363,10 @@ impl Machine {
             self.bind_read_only(var, status);
         }
     }
+}
+
+pub(super) fn waiter_at(index: usize, wait: u32) -> Waiter {
+    Waiter((index as u64) << WAIT_BITS | u64::from(wait))
 }
 
 pub(super) fn waiting_as(threads: &slab::Slab<Thread>, Waiter(number): Waiter) -> Option<usize> {

@@ -79,7 +79,7 @@ fn invalid<T>(reason: &str) -> Result<T, Invalid> {
     Err(Invalid(reason.into()))
 }
 
-fn image_of(thread: &Thread, is_main: bool) -> ThreadImage {
+pub(super) fn image_of(thread: &Thread, is_main: bool) -> ThreadImage {
     let mut frames: Vec<Frame> = thread.stack.frames().collect();
     frames.reverse();
     let extra = thread.extra.as_deref();
@@ -157,25 +157,38 @@ impl Machine {
         let is_runnable = |index: &usize| self.threads[*index].state == State::Runnable;
         let waiting =
             self.threads.iter().map(|(index, _)| index).filter(|index| !is_runnable(index));
-        let order: Vec<usize> = self
-            .current
-            .filter(is_runnable)
-            .into_iter()
-            .chain(self.runnable.iter().copied())
-            .chain(self.turns.iter().flat_map(|turns| turns.standing_by()))
-            .chain(waiting)
-            .collect();
-        let tables = self.tables.as_deref();
+        let order: Vec<usize> = self.runnable_in_order().map(|id| id.0).chain(waiting).collect();
+        let named = self.tables.iter().flat_map(|tables| &tables.named_threads);
         let contents = Contents {
             threads: order
                 .iter()
                 .map(|&index| image_of(&self.threads[index], self.main == Some(index)))
                 .collect(),
-            thread_statuses: tables
-                .iter()
-                .flat_map(|tables| &tables.named_threads)
-                .map(|(id, named)| (*id, named.status))
-                .collect(),
+            thread_statuses: named.map(|(id, named)| (*id, named.status)).collect(),
+            ..self.contents_but_for_threads()
+        };
+        (
+            contents,
+            order.into_iter().map(|index| (ThreadId(index), self.waiter_of(index))).collect(),
+        )
+    }
+
+    fn current_if_runnable(&self) -> Option<usize> {
+        self.current.filter(|&index| self.threads[index].state == State::Runnable)
+    }
+
+    pub fn runnable_in_order(&self) -> impl Iterator<Item = ThreadId> {
+        let standing_by = self.turns.iter().flat_map(|turns| turns.standing_by());
+        let queued = self.runnable.iter().copied().chain(standing_by);
+        self.current_if_runnable().into_iter().chain(queued).map(ThreadId)
+    }
+
+    /// It has neither the threads nor their statuses.
+    pub fn contents_but_for_threads(&self) -> Contents {
+        let tables = self.tables.as_deref();
+        Contents {
+            threads: Vec::new(),
+            thread_statuses: Vec::new(),
             child_statuses: tables
                 .iter()
                 .flat_map(|tables| &tables.watched_children)
@@ -185,16 +198,12 @@ impl Machine {
             kept: self.kept,
             abandoned: self.abandoned,
             deadlocks: self.deadlocks().to_vec(),
-            slice: self.current.filter(is_runnable).map(|_| SliceImage {
+            slice: self.current_if_runnable().map(|_| SliceImage {
                 fuel_left: self.meter.slice.clamp(0, u32::MAX.into()) as u32,
                 words_allocated: self.store.words_allocated().wrapping_sub(self.meter.young_mark)
                     as u32,
             }),
-        };
-        (
-            contents,
-            order.into_iter().map(|index| (ThreadId(index), self.waiter_of(index))).collect(),
-        )
+        }
     }
 
     /// Returns the waiter for each of `count` threads too.
@@ -202,7 +211,7 @@ impl Machine {
         let indices: Vec<usize> =
             (0..count).map(|_| self.threads.insert(Thread::new(Stack::empty()))).collect();
         let waiters = indices.iter().map(|&index| self.begin_wait(index, State::Waiting)).collect();
-        (Reservation { indices, stacks: Vec::new() }, waiters)
+        (Reservation::of(indices), waiters)
     }
 
     pub fn cancel(&mut self, reservation: Reservation) {
@@ -244,10 +253,9 @@ impl Machine {
         {
             let tables = self.tables();
             tables.named_threads.extend(
-                contents
-                    .thread_statuses
-                    .iter()
-                    .map(|&(id, status)| (id, NamedThread { status, thread: None })),
+                contents.thread_statuses.iter().map(|&(id, status)| {
+                    (id, NamedThread { status, thread: None, is_saved: false })
+                }),
             );
             tables.watched_children.extend(contents.child_statuses);
             tables.locals = tables.locals.or(contents.locals);
@@ -357,6 +365,10 @@ impl Machine {
 }
 
 impl Reservation {
+    pub(super) fn of(indices: Vec<usize>) -> Reservation {
+        Reservation { indices, stacks: Vec::new() }
+    }
+
     /// Checks the threads against their code, which `store` holds, and builds their stacks.
     pub fn check(&mut self, store: &Store, contents: &Contents) -> Result<(), Invalid> {
         if self.indices.len() != contents.threads.len() {

@@ -2,6 +2,7 @@
 //!
 //! A version's module is frozen once it is released. A later one holds only the types that are new in it.
 
+pub mod chain;
 mod v1;
 mod v2;
 

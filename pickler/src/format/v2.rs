@@ -17,13 +17,22 @@ pub struct MarkedBody {
     pub mark: u64,
 }
 
-/// What few kells have, so each entry says whose it is.
+/// What few kells or packed values have, so each entry says whose it is.
 #[derive(Archive, Serialize, Deserialize, Default)]
 pub struct Additions {
     pub weights: Vec<Weight>,
     /// Those of the top kell, if it is a component's root. One more value follows that kell's own.
     pub turns: Option<Turns>,
     pub deadlocks: Vec<Deadlock>,
+    /// In the order of their bodies.
+    pub sharings: Vec<Sharing>,
+}
+
+/// A nested body that has no bodies of its own. These earlier ones stand in for them.
+#[derive(Archive, Serialize, Deserialize)]
+pub struct Sharing {
+    pub body: u32,
+    pub shared: Vec<u32>,
 }
 
 /// Where threads wait for ever, of which nothing else is kept.
@@ -44,7 +53,7 @@ pub struct Turns {
     pub threads: Vec<ThreadInTurn>,
 }
 
-#[derive(Archive, Serialize, Deserialize)]
+#[derive(Archive, Serialize, Deserialize, Clone, PartialEq)]
 pub struct Call {
     pub call: u64,
     pub has_begun: bool,
@@ -52,7 +61,7 @@ pub struct Call {
     pub led_back_by: u64,
 }
 
-#[derive(Archive, Serialize, Deserialize)]
+#[derive(Archive, Serialize, Deserialize, Clone, PartialEq)]
 pub struct ThreadInTurn {
     pub thread: u32,
     pub standing: Standing,
@@ -61,7 +70,7 @@ pub struct ThreadInTurn {
     pub starter: u64,
 }
 
-#[derive(Archive, Serialize, Deserialize)]
+#[derive(Archive, Serialize, Deserialize, Clone, PartialEq)]
 pub enum Standing {
     Settled,
     New,
@@ -72,7 +81,7 @@ pub enum Standing {
     Held { message: String, stack: Vec<StackEntry> },
 }
 
-#[derive(Archive, Serialize, Deserialize)]
+#[derive(Archive, Serialize, Deserialize, Clone, PartialEq)]
 pub struct StackEntry {
     pub procedure: String,
     pub file: String,

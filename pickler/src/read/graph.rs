@@ -42,7 +42,7 @@ fn wide(low: u32, high: u32) -> u64 {
 
 impl Reader<'_> {
     #[inline]
-    pub(super) fn word(&mut self) -> Result<u32> {
+    pub fn word(&mut self) -> Result<u32> {
         let Some((word, rest)) = item::take(self.items) else {
             return damaged("its values are cut short");
         };
@@ -50,7 +50,7 @@ impl Reader<'_> {
         Ok(word)
     }
 
-    fn wide(&mut self) -> Result<u64> {
+    pub(super) fn wide(&mut self) -> Result<u64> {
         Ok(wide(self.word()?, self.word()?))
     }
 
@@ -197,6 +197,9 @@ impl Reader<'_> {
                 return complete(self.float(target, bits)?);
             }
             item::SHARED => return complete(*entry(&self.objects, number)?),
+            item::OBJECT if number == item::EARLIER => return complete(self.earlier_object()?),
+            item::OBJECT if number == item::EARLIER_VIEW => whole(self.earlier_view(target)?),
+            item::WAITER if is_entry && self.chain.is_some() => return complete(self.waiter()?),
             item::WAITER if is_entry => {
                 return complete(Value::waiter(*entry(target.waiters, number)?));
             }

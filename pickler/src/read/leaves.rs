@@ -20,7 +20,7 @@ pub struct Caches {
     /// By the tag of the item, then by its number.
     values: [Vec<(u32, Value)>; 8],
     layouts: Vec<(u32, Placed)>,
-    bodies: Vec<Body>,
+    pub(super) bodies: Vec<Body>,
     identity_lists: Vec<Option<Arc<[Identity]>>>,
 }
 
@@ -107,6 +107,7 @@ impl Reader<'_> {
             }
             _ => self.packed(target, index)?.into_value(target.store),
         };
+        let value = self.merged_leaf(tag, index, value);
         self.caches.values[tag as usize][index] = (self.caches.store, value);
         target.check_room(0).map(|()| value)
     }
@@ -152,7 +153,7 @@ impl Reader<'_> {
         let mut places = vec![0; width];
         features.iter().zip(0..).for_each(|(&(_, stored), place)| places[stored] = place);
         let layout = target.store.layout(label, features.iter().map(|&(feature, _)| feature));
-        Ok((layout, (!places.is_sorted()).then(|| places.into())))
+        Ok((self.merged_layout(layout), (!places.is_sorted()).then(|| places.into())))
     }
 
     /// A packed value inside the image, with the renaming carried into it and into its marks.
@@ -202,8 +203,11 @@ impl Reader<'_> {
                         .map(|identity| identity.map(Identity::bytes))
                         .sum::<Result<usize>>()?,
                 )?;
-                vacant
-                    .insert(identities().map(|identity| identity.cloned()).collect::<Result<_>>()?)
+                let list = identities().map(|identity| identity.cloned()).collect::<Result<_>>()?;
+                vacant.insert(match &mut self.chain {
+                    Some(chain) => chain.common.merged_list(list),
+                    None => list,
+                })
             }
         };
         Ok(Image::new(entry(&self.caches.bodies, image.body)?.clone(), Arc::clone(identities)))

@@ -1,12 +1,15 @@
 //! From items and tables back to values. rkyv checks the bytes; this checks their meaning.
 
+mod earlier;
 mod graph;
 mod leaves;
 mod strings;
 
+pub use earlier::{Common, Earlier};
+
 use crate::format::{self, Additions, ArchivedBody, Tables};
 use crate::marks::Layer;
-use crate::packed::Identity;
+use crate::packed::{Body, Identity};
 use crate::{Error, Result, damaged, pay_for};
 use leaves::Caches;
 use ozk_kernel::code::{Linked, bytes_to_link, link};
@@ -48,6 +51,8 @@ pub struct Reader<'a> {
     is_value: bool,
     /// Fuel that long keys may still take. See [`Reader::pay_for_key`].
     fuel_left: u64,
+    /// Present for a piece of a chain.
+    chain: Option<earlier::Continuing>,
 }
 
 /// A layer whose bytes have been checked.
@@ -101,6 +106,26 @@ pub fn open<'a>(machine: &mut Machine, layer: &'a crate::packed::Image) -> Resul
     Ok(Opened { tables, additions: additions.unwrap_or_default(), body })
 }
 
+fn nested_bodies(
+    outer: &Body,
+    archived: &ArchivedBody,
+    additions: &Additions,
+) -> Result<Vec<Body>> {
+    if archived.bodies.is_empty() {
+        return Ok(outer.shared().to_vec());
+    }
+    let mut bodies: Vec<Body> = archived.bodies.iter().map(|nested| outer.part(nested)).collect();
+    if !additions.sharings.is_sorted_by(|first, second| first.body < second.body) {
+        return damaged("its packed values are out of order");
+    }
+    for format::Sharing { body, shared } in &additions.sharings {
+        let (own, earlier) = (entry(&bodies, *body)?.clone(), &bodies[..*body as usize]);
+        let shared = shared.iter().map(|&index| entry(earlier, index).cloned());
+        bodies[*body as usize] = own.holding(shared.collect::<Result<_>>()?)?;
+    }
+    Ok(bodies)
+}
+
 impl<'a> Reader<'a> {
     /// `opened` is what [`open`] has given for the layer at `index`.
     pub fn new(
@@ -111,8 +136,7 @@ impl<'a> Reader<'a> {
         opened: Opened<'a>,
     ) -> Result<Reader<'a>> {
         let Opened { mut tables, additions, body } = opened;
-        let bodies =
-            body.bodies.iter().map(|nested| layers[index].image.body.part(nested)).collect();
+        let bodies = nested_bodies(&layers[index].image.body, body, &additions)?;
         let code_bytes = tables
             .code
             .procedures
@@ -137,6 +161,7 @@ impl<'a> Reader<'a> {
             views: Vec::new(),
             is_value: tables.kells.is_empty(),
             fuel_left: machine.fuel_left(),
+            chain: None,
             tables,
             additions,
         })
@@ -189,9 +214,11 @@ impl<'a> Reader<'a> {
     }
 
     pub fn code(&self, procedure: u32, store: &mut Store) -> Result<Value> {
-        self.code
-            .code(procedure as usize, store)
-            .map_or_else(|| damaged("there is no such procedure"), Ok)
+        let code = match &self.chain {
+            Some(chain) => chain.common.code(procedure, store),
+            None => self.code.code(procedure as usize, store),
+        };
+        code.map_or_else(|| damaged("there is no such procedure"), Ok)
     }
 
     /// The name that the identity has become.

@@ -13,7 +13,7 @@ impl<'a> Reader<'a> {
         self.bytes.split_off(..length).map_or_else(|| damaged("its strings are cut short"), Ok)
     }
 
-    fn text(&mut self, length: usize) -> Result<&'a str> {
+    pub(super) fn text(&mut self, length: usize) -> Result<&'a str> {
         str::from_utf8(self.contents(length)?).or_else(|_| damaged(NOT_TEXT))
     }
 

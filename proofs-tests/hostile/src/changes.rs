@@ -8,11 +8,11 @@ use rand::rngs::Xoshiro256PlusPlus as Random;
 /// An item's tag is in its low bits.
 const TAG_BITS: u32 = 4;
 
-fn any<'t, T>(random: &mut Random, table: &'t mut [T]) -> Option<&'t mut T> {
+pub fn any<'t, T>(random: &mut Random, table: &'t mut [T]) -> Option<&'t mut T> {
     table.get_mut(random.random_range(0..table.len().max(1)))
 }
 
-fn nudge(random: &mut Random, number: &mut u32) {
+pub fn nudge(random: &mut Random, number: &mut u32) {
     *number = match random.random_range(0..8) {
         0 => u32::MAX >> random.random_range(0..32),
         1 | 2 => random.random_range(0..16),
@@ -22,7 +22,7 @@ fn nudge(random: &mut Random, number: &mut u32) {
 }
 
 /// Swaps two entries, or drops one.
-fn shuffle<T>(random: &mut Random, table: &mut Vec<T>) -> Option<()> {
+pub fn shuffle<T>(random: &mut Random, table: &mut Vec<T>) -> Option<()> {
     let length = Some(table.len()).filter(|&length| length > 0)?;
     let (a, b) = (random.random_range(0..length), random.random_range(0..length));
     if random.random_ratio(1, 5) {
@@ -74,7 +74,10 @@ pub fn body(random: &mut Random, body: &mut Body) {
 }
 
 /// Lets `change` see the words that the bytes hold in LEB128.
-fn as_words(bytes: &mut Vec<u8>, change: impl FnOnce(&mut Vec<u32>) -> Option<()>) -> Option<()> {
+pub fn as_words(
+    bytes: &mut Vec<u8>,
+    change: impl FnOnce(&mut Vec<u32>) -> Option<()>,
+) -> Option<()> {
     let word =
         |bytes: &[u8]| bytes.iter().rfold(0, |word, &byte| word << 7 | u32::from(byte & 0x7F));
     let mut words = bytes.split_inclusive(|&byte| byte < 0x80).map(word).collect();
@@ -89,7 +92,7 @@ fn as_words(bytes: &mut Vec<u8>, change: impl FnOnce(&mut Vec<u32>) -> Option<()
     Some(())
 }
 
-fn item(random: &mut Random, items: &mut Vec<u32>) -> Option<()> {
+pub fn item(random: &mut Random, items: &mut Vec<u32>) -> Option<()> {
     if random.random_ratio(1, 4) {
         return shuffle(random, items);
     }
@@ -151,6 +154,20 @@ fn program(random: &mut Random, program: &mut Program) -> Option<()> {
     Some(())
 }
 
+pub fn activity(random: &mut Random) -> Activity {
+    let time_left = Some(u64::MAX >> random.random_range(0..64));
+    let activities = [
+        Activity::Runnable,
+        Activity::Waiting,
+        Activity::Dormant,
+        Activity::Browsing,
+        Activity::Offering { order: 0, time_left },
+        Activity::CallingHost,
+        Activity::Paused,
+    ];
+    activities[random.random_range(0..activities.len())]
+}
+
 fn kell(random: &mut Random, kell: &mut Kell) -> Option<()> {
     match random.random_range(0..18) {
         0 => nudge(random, &mut kell.name),
@@ -174,19 +191,8 @@ fn kell(random: &mut Random, kell: &mut Kell) -> Option<()> {
                 (extreme, extreme as u8, random.random());
         }
         8..12 => {
-            let time_left = Some(u64::MAX >> random.random_range(0..64));
-            let mut activities = [
-                Activity::Runnable,
-                Activity::Waiting,
-                Activity::Dormant,
-                Activity::Browsing,
-                Activity::Offering { order: 0, time_left },
-                Activity::CallingHost,
-                Activity::Paused,
-            ];
             let thread = any(random, &mut kell.threads)?;
-            (thread.activity, thread.suspended) =
-                (*any(random, &mut activities)?, random.random_ratio(1, 8));
+            (thread.activity, thread.suspended) = (activity(random), random.random_ratio(1, 8));
         }
         _ => {
             let thread = any(random, &mut kell.threads)?;

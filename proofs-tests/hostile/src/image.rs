@@ -66,7 +66,10 @@ pub fn sealed(mut file: Vec<u8>) -> Vec<u8> {
     file
 }
 
-fn edited(archived: &[u8], edit: impl FnOnce(&mut format::Body) -> Option<()>) -> Option<Vec<u8>> {
+pub(crate) fn edited(
+    archived: &[u8],
+    edit: impl FnOnce(&mut format::Body) -> Option<()>,
+) -> Option<Vec<u8>> {
     let (archived, additions) = if archived.ends_with(&format::BODY_MARK.to_le_bytes()) {
         let marked = rkyv::access::<format::ArchivedMarkedBody, Error>(archived).ok()?;
         (&marked.base, rkyv::deserialize::<_, Error>(&marked.additions).ok()?)
@@ -98,19 +101,23 @@ fn changed_body(random: &mut Xoshiro256PlusPlus, archived: &[u8]) -> Option<Vec<
         if nested.is_empty() || !goes_inside {
             changes::body(random, body);
         } else {
-            // The first is the largest in the seeds.
-            let index = random.random_range(0..nested.len()) * usize::from(random.random_bool(0.3));
+            let largest = (0..nested.len()).max_by_key(|&index| nested[index].len())?;
+            let index = if random.random_bool(0.3) {
+                random.random_range(0..nested.len())
+            } else {
+                largest
+            };
             nested[index] = changed_body(random, &nested[index])?.into();
         }
         Some(())
     })
 }
 
-/// Applies `edit` to the code of the first packed value in the image.
+/// Applies `edit` to the code of the largest packed value in the image.
 pub fn with_code(original: &[u8], edit: impl FnOnce(&mut Unit)) -> Option<Vec<u8>> {
     let [identities, body] = open(original)?;
     let body = edited(&body, |outer| {
-        let nested = outer.bodies.first_mut()?;
+        let nested = outer.bodies.iter_mut().max_by_key(|nested| nested.len())?;
         *nested = edited(nested, |inner| {
             edit(&mut inner.tables.code);
             Some(())

@@ -3,6 +3,7 @@
 //!
 //! The targets in `fuzz/` only call this crate, so the ordinary tests keep their code working.
 
+pub mod chain;
 mod changes;
 #[allow(dead_code)]
 #[path = "../../../pickler/src/format/mod.rs"]

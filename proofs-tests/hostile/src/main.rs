@@ -14,6 +14,7 @@ fn main() -> io::Result<()> {
         ("lua_patterns", (0..500).map(lua::pattern_input).collect()),
         ("image_bytes", seeds::blanked_images()),
         ("image_structure", seeds::images()),
+        ("deltas", seeds::chains()),
     ] {
         let folder = PathBuf::from(&corpus).join(target);
         std::fs::create_dir_all(&folder)?;

@@ -2,8 +2,11 @@
 
 use crate::source::{self, EXTENSIONS};
 use crate::{image, trial};
-use ozk::Program;
+use ozk::{Component, Options, Program};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 fn files_in(folder: &Path) -> Vec<PathBuf> {
     let mut entries: Vec<_> = folder.read_dir().unwrap().map(|e| e.unwrap().path()).collect();
@@ -58,4 +61,40 @@ pub fn images() -> Vec<Vec<u8>> {
 
 pub fn blanked_images() -> Vec<Vec<u8>> {
     images().iter().flat_map(|file| image::blanked(file).expect("the VM has written it")).collect()
+}
+
+/// Components that take the steps which a call lists, and ask the host `midway` through some.
+const STEPPERS: [(&str, &str); 2] = [
+    ("steps.oz", include_str!("../../../tests/embedding/delta_histories.oz")),
+    ("steps.lua", include_str!("../../../tests/embedding/delta_histories.lua")),
+];
+
+/// Bases, each with its deltas. The last call of each is under way, and waits for the host.
+pub fn chains() -> Vec<Vec<u8>> {
+    let programs = STEPPERS.map(|(name, source)| Program::compile(name, source).unwrap());
+    (0..4).flat_map(|seed| programs.iter().map(move |program| chain(program, seed))).collect()
+}
+
+fn chain(program: &Program, seed: u64) -> Vec<u8> {
+    /// The step that asks the host, and the one before the steps that make much garbage.
+    const MIDWAY: u32 = 19;
+    const LAST_LIGHT: u32 = 17;
+    let saved = Arc::new(Mutex::new((None::<Component>, Vec::new())));
+    let shared = Arc::clone(&saved);
+    let options = Options::new().capture_output().function("midway", move |(): ()| {
+        let (plugin, image) = &mut *shared.lock().unwrap();
+        plugin.as_ref().ok_or("it has ended")?.save_delta()?.apply_to(image);
+        Ok(())
+    });
+    let (plugin, mut random) =
+        (program.start(&options).unwrap(), Xoshiro256PlusPlus::seed_from_u64(seed));
+    saved.lock().unwrap().0 = Some(plugin.clone());
+    for _ in 0..4 {
+        let mut steps: Vec<(u32, u32)> = (0..40)
+            .map(|_| (random.random_range(0..=LAST_LIGHT), random.random_range(0..200)))
+            .collect();
+        steps[20].0 = MIDWAY;
+        plugin.call::<()>("run", (steps,)).unwrap();
+    }
+    std::mem::take(&mut *saved.lock().unwrap()).1
 }

@@ -1,6 +1,7 @@
 //! Loads an image, and runs it if it is accepted: always with limits and no authority.
 
-use ozk::{Image, Limit, Options, Outcome, Program};
+use ozk::{Image, Limit, Loader, Options, Outcome, Program};
+use std::time::Duration;
 use tempfile::NamedTempFile;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -58,6 +59,23 @@ pub fn try_image(image: &[u8], seed: u64) -> Verdict {
     match image.get(CONTENT_AT) {
         Some(&PROGRAM) => try_checkpoint(&Image::from(image.to_vec()), seed),
         _ => try_pickle(image, seed),
+    }
+}
+
+/// Panics if a base and its deltas get the better of the VM. Whatever loads is also saved again.
+pub fn try_chain(chain: &[u8], seed: u64) -> Verdict {
+    let options = sandbox(seed).repeat_host_calls().quick_function("midway", |(): ()| Ok(()));
+    let Ok(loader) = Loader::new(&options).read(chain) else { return Verdict::Refused };
+    let mut image = Image::from(chain.to_vec()).fold(&options).map(Vec::from).unwrap_or_default();
+    let Ok(component) = loader.load(&options, Duration::ZERO) else { return Verdict::Refused };
+    drop(component.inspect());
+    if let Ok(delta) = component.save_delta() {
+        delta.apply_to(&mut image);
+    }
+    drop(component.save());
+    match Image::from(image).resume(&options).map(|run| run.outcome) {
+        Ok(Outcome::Finished) => Verdict::Finished,
+        _ => Verdict::Altered,
     }
 }
 

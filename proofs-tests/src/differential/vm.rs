@@ -16,6 +16,8 @@ pub enum Schedule {
     Seed(u64),
     /// Collects after every instruction too.
     StressedSeed(u64),
+    /// Is rebuilt from a base and deltas all along.
+    ChainedSeed(u64),
     Workers(NonZeroUsize),
 }
 
@@ -33,12 +35,13 @@ impl Write for Captured {
 }
 
 impl Schedule {
-    /// So many seeds, one more under stress, and one, two and four workers.
+    /// So many seeds, one more under stress, one in deltas, and one, two and four workers.
     pub fn assortment(first_seed: u64, seeds: u64) -> Vec<Schedule> {
         let seeded = (0..seeds).map(|offset| Schedule::Seed(first_seed.wrapping_add(offset)));
         let parallel = [1, 2, 4].into_iter().filter_map(NonZeroUsize::new).map(Schedule::Workers);
         seeded
             .chain([Schedule::StressedSeed(first_seed.wrapping_add(seeds))])
+            .chain([Schedule::ChainedSeed(first_seed.wrapping_add(seeds + 1))])
             .chain(parallel)
             .collect()
     }
@@ -51,6 +54,7 @@ pub fn observe(program: &Program, schedule: Schedule) -> Result<Observation, Str
     let options = match schedule {
         Schedule::Seed(seed) => options.seed(seed),
         Schedule::StressedSeed(seed) => options.seed(seed).stress(u32::MAX),
+        Schedule::ChainedSeed(seed) => options.seed(seed).passivate(40).in_deltas(true),
         Schedule::Workers(workers) => options.workers(workers),
     };
     let run = catch_unwind(AssertUnwindSafe(|| program.run(&options))).map_err(|_| "a panic")?;

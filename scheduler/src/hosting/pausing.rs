@@ -9,7 +9,7 @@ use crate::phase::{Halt, Pause, Phase};
 use crate::sync::{MutexGuard, locked};
 use crate::tree::{RunMode, Setup, Tree};
 use ozk_kernel::machine::{CallId, Limit};
-use ozk_pickler::{Allowance, Capture, Part, Unpacked, Usage};
+use ozk_pickler::{Allowance, Capture, Chain, ChainCapture, Part, Refusal, Unpacked, Usage};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -25,8 +25,8 @@ pub struct History {
 }
 
 /// A whole tree at one consistent instant.
-pub struct Captured {
-    pub capture: Capture,
+pub struct Captured<C = Capture> {
+    pub capture: C,
     pub history: History,
     pub workload: Workload,
     /// The host's calls that were under way.
@@ -125,6 +125,12 @@ impl Tree {
         control
             .queue
             .sort_woken_by_key(|kell| kell.slot().life.body().map(|body| body.notes.last_run));
+        for kell in &grafted.kells {
+            // What its deltas have overwritten is still in its heap.
+            if let Some(body) = kell.slot().life.body() {
+                body.notes.may_have_garbage = true;
+            }
+        }
         control.allow_for_loading(&grafted.kells);
         drop(control);
         (tree, calls)
@@ -190,6 +196,24 @@ impl Tree {
 
     /// The whole tree at one consistent instant, unless it has ended.
     pub fn capture(self: &Arc<Tree>) -> Result<Captured, Halt> {
+        self.capture_by(|parts, allowance, _| Capture::of(self.library, parts, allowance))
+    }
+
+    /// As [`Tree::capture`], for the next piece of a chain: see [`ChainCapture::of`].
+    pub fn capture_changes(
+        self: &Arc<Tree>,
+        chain: &mut Option<Chain>,
+    ) -> Result<Captured<Result<ChainCapture, Refusal>>, Halt> {
+        self.capture_by(|parts, allowance, elapsed| {
+            let now = elapsed.as_nanos().try_into().unwrap_or(u64::MAX);
+            ChainCapture::of(self.library, parts, allowance, chain, now)
+        })
+    }
+
+    fn capture_by<C>(
+        self: &Arc<Tree>,
+        capture: impl FnOnce(&mut [Part], Allowance, Duration) -> C,
+    ) -> Result<Captured<C>, Halt> {
         let note = |control: &mut Locked| {
             let history = History {
                 elapsed: control.books.timers.clock.now(),
@@ -201,7 +225,7 @@ impl Tree {
         self.with_all_parts(note, |(history, workload, allowance), _, parts| {
             let calls = parts[0].machine.calls().collect();
             Captured {
-                capture: Capture::of(self.library, parts, allowance),
+                capture: capture(parts, allowance, history.elapsed),
                 history,
                 workload,
                 calls,

@@ -1,8 +1,9 @@
 //! The copying collector: Cheney's scan, in two generations.
 
 use super::arena::{Arena, Cursor};
-use super::flags::SAVED;
+use super::flags::{CHANGED, SAVED};
 use super::heap::Store;
+use super::numbers::Survivors;
 use super::object::Header;
 use super::region::Pins;
 use super::weak::WeakEntries;
@@ -156,9 +157,16 @@ impl<'s> Collection<'s> {
     /// `still_waiting` leave their variables. `outside` is the live memory outside the heap.
     pub fn finish_old(mut self, outside: usize, still_waiting: impl Fn(Waiter) -> bool) -> usize {
         assert!(self.is_full() && self.next_reached().is_none());
-        self.drop_dead_entries();
+        let lost = self.drop_dead_entries();
         for var in std::mem::take(&mut self.awaited_vars) {
             self.store.drop_stale_waiters(var, &still_waiting);
+        }
+        if let Some(tracker) = &mut self.store.tracker {
+            let survivors = Survivors { before: &self.previous, pins: &self.store.pins };
+            tracker.relocate(&survivors, &self.store.old);
+        }
+        for (part, slot) in lost {
+            self.store.track_loss(part, slot);
         }
         drop(std::mem::take(&mut self.previous));
         self.store.plan_full_collection(outside);
@@ -203,9 +211,9 @@ impl<'s> Collection<'s> {
                     return Value::pointer(copy, tag::CONS, space::OLD);
                 } else if value.has_tag(tag::VAR)
                     && address.add(1).read() != Value::VACANT
-                    && (FROM == space::YOUNG || first.0 & SAVED == 0)
+                    && (FROM == space::YOUNG || first.0 & (SAVED | CHANGED) == 0)
                 {
-                    // A binding stands in for its variable, unless it may yet be undone.
+                    // A binding stands in for its variable, unless it may yet be undone, or is news.
                     value = address.add(1).read();
                 } else {
                     debug_assert!(first.has_tag(tag::HEADER), "a stale value was traced");

@@ -1,5 +1,4 @@
-//! The two bits of a header that tell the write barrier to pass an object by. Both are set only
-//! while a trail is being recorded.
+//! The bits of a header that the write barrier goes by: two for the trail, and two for deltas.
 
 use super::arena::Cursor;
 use super::heap::Store;
@@ -11,8 +10,30 @@ use crate::value::{Value, space};
 pub(crate) const SAVED: u64 = 1 << 31;
 /// The object has been made since recording began, and a collection has made it old.
 const FRESH: u64 = 1 << 30;
+/// A delta has the object, and the next one has yet to hear that this has changed.
+const WATCHED: u64 = 1 << 29;
+/// The variable has changed since the last delta, so its binding must not yet stand in for it.
+pub(crate) const CHANGED: u64 = 1 << 28;
 
 impl Store {
+    /// Whether the next delta has to hear of a change to this object.
+    #[inline(always)]
+    pub(crate) fn must_track(&self, object: Value) -> bool {
+        self.is_tracking
+            && object.in_space(space::OLD)
+            && !object.is_cons()
+            // SAFETY: every object has a first word.
+            && unsafe { object.address().read() }.0 & WATCHED != 0
+    }
+
+    pub(crate) fn set_watched(&mut self, object: Value, is_watched: bool) {
+        Store::set_flag(object, WATCHED, is_watched);
+    }
+
+    pub(crate) fn set_changed(&mut self, var: Value, has_changed: bool) {
+        Store::set_flag(var, CHANGED, has_changed);
+    }
+
     /// Whether the trail has to hear of a change to this object, which has a header.
     #[inline(always)]
     pub(crate) fn must_record(&self, object: Value) -> bool {

@@ -4,6 +4,7 @@ use super::arena::Arena;
 use super::freed::hand_back;
 use super::object::{Header, Slots};
 use super::region::{Pins, Region, SharedBytes};
+use crate::changes::Tracker;
 use crate::kind::{ALL_RAW, Kind};
 use crate::trail::Trail;
 use crate::value::{Value, space, tag, tag_of};
@@ -60,6 +61,9 @@ pub struct Store {
     /// Changes to older objects go on the trail.
     pub(crate) is_recording: bool,
     pub(crate) trail: Option<Box<Trail>>,
+    /// Changes to numbered objects are noted for the next delta.
+    pub(crate) is_tracking: bool,
+    pub(crate) tracker: Option<Box<Tracker>>,
     /// The space of new objects: see [`Store::allocating_old`].
     fresh: u8,
     /// Some table has had the key that makes others weak.
@@ -92,6 +96,8 @@ impl Default for Store {
             is_early: false,
             is_recording: false,
             trail: None,
+            is_tracking: false,
+            tracker: None,
             fresh: space::YOUNG as u8,
             may_have_weak_tables: false,
             last_serial: 0,
@@ -274,6 +280,9 @@ impl Store {
     pub fn set(&mut self, slots: Slots, index: usize, value: Value) {
         if self.must_record(slots.object) {
             self.record_slot(slots.object, index);
+        }
+        if self.must_track(slots.object) {
+            self.track_slot(slots.object, index);
         }
         self.set_unrecorded(slots, index, value);
     }

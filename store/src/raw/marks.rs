@@ -9,8 +9,8 @@ use crate::{Dictionary, HashMap};
 /// [`Value::resolve`] may look at it. Dropping the marks restores every object.
 pub struct Marks<'s> {
     store: &'s mut Store,
-    /// Each numbered object's address and first word. A frozen one's address is null.
-    overwritten: Vec<(*mut Value, Value)>,
+    /// Each numbered object, and its first word unless it is frozen.
+    overwritten: Vec<(Value, Value)>,
     /// Other threads read frozen objects, so they are not written to.
     frozen: HashMap<Value, u32>,
 }
@@ -46,13 +46,39 @@ impl Marks<'_> {
         let number = self.overwritten.len();
         self.overwritten.push(if object.is_frozen() {
             self.frozen.insert(object, number as u32);
-            (std::ptr::null_mut(), object)
+            (object, object)
         } else {
             // SAFETY: the first word of an object that the borrowed store owns.
-            (object.address(), unsafe {
+            (object, unsafe {
                 object.address().replace(Value::immediate(tag::FORWARD, number as u64))
             })
         });
+    }
+
+    /// A young copy of a frozen procedure, with no identity.
+    pub fn copy_of(&mut self, procedure: Value) -> Value {
+        assert!(procedure.is_frozen() && procedure.is_procedure());
+        self.store
+            .make_with(crate::Kind::Procedure, procedure.slot_count(), |slot| procedure.slot(slot))
+    }
+
+    /// For what needs no object's header.
+    #[inline(always)]
+    pub fn store(&self) -> &Store {
+        self.store
+    }
+
+    /// Restores the objects, and gives them in the order of their numbers.
+    pub fn into_objects(mut self) -> impl Iterator<Item = Value> + use<> {
+        self.restore();
+        std::mem::take(&mut self.overwritten).into_iter().map(|(object, _)| object)
+    }
+
+    fn restore(&mut self) {
+        for &(object, word) in self.overwritten.iter().filter(|(object, _)| !object.is_frozen()) {
+            // SAFETY: as in `exchange`.
+            unsafe { object.address().write(word) };
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -81,19 +107,16 @@ impl Marks<'_> {
 
     /// Swaps an object's first word with the one that is kept for it.
     fn exchange(&mut self, number: usize) {
-        let (address, word) = &mut self.overwritten[number];
-        if !address.is_null() {
+        let (object, word) = &mut self.overwritten[number];
+        if !object.is_frozen() {
             // SAFETY: the word that `add` replaced; the store is borrowed, so nothing has moved.
-            *word = unsafe { address.replace(*word) };
+            *word = unsafe { object.address().replace(*word) };
         }
     }
 }
 
 impl Drop for Marks<'_> {
     fn drop(&mut self) {
-        for &(address, word) in self.overwritten.iter().filter(|(address, _)| !address.is_null()) {
-            // SAFETY: as in `exchange`.
-            unsafe { address.write(word) };
-        }
+        self.restore();
     }
 }

@@ -13,6 +13,7 @@ pub mod freed;
 mod hashed;
 pub mod heap;
 pub mod marks;
+pub mod numbers;
 pub mod object;
 pub mod region;
 pub mod sweep;

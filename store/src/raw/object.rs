@@ -5,7 +5,7 @@ use crate::reads::{note_lent, note_word};
 use crate::value::{Value, tag, tag_of};
 
 /// `length:32 | flags:5 | raw words:3 | extra:8 | kind:8 | tag:8`. The length leaves out the header
-/// itself. The flags are the trail's.
+/// itself. The flags are the write barrier's.
 #[derive(Clone, Copy)]
 pub(crate) struct Header(pub u64);
 

@@ -103,7 +103,7 @@ struct Others {
 impl Pins {
     /// `None` for an address in the library.
     #[inline]
-    fn find(&self, address: usize) -> Option<&Arc<Region>> {
+    pub(super) fn find(&self, address: usize) -> Option<&Arc<Region>> {
         let holds = |region: &&Arc<Region>| region.addresses.contains(&address);
         self.first.as_ref().filter(holds).or_else(|| {
             self.others

@@ -80,6 +80,7 @@ impl Store {
     /// The caller keeps to the layouts in [`crate::Kind`].
     pub fn rewrite_old(&mut self, change: impl Fn(Value) -> Option<Value>) {
         assert!(!self.is_recording, "these writes pass the trail by");
+        self.stop_tracking();
         for slot in runs(&self.old).flatten() {
             // SAFETY: a slot of an object that this store owns.
             if let Some(value) = change(unsafe { slot.read() }) {

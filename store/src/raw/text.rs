@@ -175,6 +175,12 @@ impl Value {
         }
     }
 
+    /// The bytes in use, if this is a buffer that has room for more.
+    pub fn growing_buffer(self) -> Option<usize> {
+        let buffer = self.is(Kind::TextBuffer).then_some(Buffer(self))?;
+        Some(buffer.word(USED)).filter(|&used| used < buffer.word(CAPACITY))
+    }
+
     /// The buffer, if this is its longest view and there is room for so many more bytes.
     fn buffer_with_room(self, more: usize) -> Option<Buffer> {
         let (buffer, capacity) = self.text_buffer()?;
@@ -235,6 +241,23 @@ impl Store {
         let (buffer, _) = view.text_buffer()?;
         let is_whole = view.viewed_text().is_char_boundary(length);
         is_whole.then(|| self.view(Buffer(buffer), length, view.chars_before(length)))
+    }
+
+    /// A view of so many bytes of a buffer, of which the last are `more`, and are new to it. Gives
+    /// nothing if they do not fit what it has.
+    pub fn continue_text(&mut self, buffer: Value, length: usize, more: &str) -> Option<Value> {
+        let buffer = buffer.is(Kind::TextBuffer).then_some(Buffer(buffer))?;
+        let used = buffer.word(USED);
+        // Only the index is needed to count its characters.
+        let whole = self.view(buffer, used, 0);
+        let whole = self.text_prefix(whole, used)?;
+        match more {
+            // An image has room for at most twice what a buffer's first view holds.
+            _ if buffer.word(CAPACITY) > 2 * length => None,
+            "" => self.text_prefix(whole, length),
+            _ if length == used + more.len() => self.extend_text(whole, more),
+            _ => None,
+        }
     }
 
     /// The compact string `front` and then `more`, if its buffer has the room.

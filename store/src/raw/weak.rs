@@ -4,7 +4,7 @@
 use super::collect::Collection;
 use super::heap::Store;
 use crate::value::{Value, space, tag};
-use crate::{Kind, prices};
+use crate::{Kind, Table, prices};
 
 /// An item may keep the key of another entry alive, and so on. Each link of such a chain takes a
 /// pass over the rest, so after this many the collection keeps them all.
@@ -50,7 +50,11 @@ impl Store {
             return WeakEntries::default();
         }
         let tables = self.old_objects().filter_map(Value::as_table);
-        let weak: Vec<_> = tables.filter_map(|table| Some((table, table.weakness()?))).collect();
+        // No undoing brings a dead entry back, so a table is weak only if it would still be after one.
+        let past = self.past_slots();
+        let weakness =
+            |table: Table| Some(table.weakness(Value::slot)?.and(table.weakness(&past)?));
+        let weak: Vec<_> = tables.filter_map(|table| Some((table, weakness(table)?))).collect();
         let mut undecided = Vec::new();
         let mut take = |store: &mut Store, entry: WeakEntry| {
             if entry.key.is_some() || entry.item_is_weak {
@@ -116,18 +120,22 @@ impl Collection<'_> {
         has_found_some
     }
 
-    /// Nothing more is copied.
-    pub(super) fn drop_dead_entries(&mut self) {
+    /// Nothing more is copied. Gives the part and the slot of each item that a live table has lost.
+    pub(super) fn drop_dead_entries(&mut self) -> Vec<(Value, usize)> {
         for (part, slot, value) in std::mem::take(&mut self.weak.returning) {
             self.store.set_unrecorded(part.all_slots(), slot, value);
         }
+        let mut lost = Vec::new();
         for entry in std::mem::take(&mut self.weak.undecided) {
-            let (Some(part), Some(key)) = (moved(entry.part), entry.key) else { continue };
+            let Some(part) = moved(entry.part) else { continue };
+            lost.push((part, entry.slot));
+            let Some(key) = entry.key else { continue };
             match (moved(key), part.as_entries()) {
                 (Some(key), _) => self.store.set_unrecorded(part.all_slots(), entry.slot - 1, key),
                 (None, Some(entries)) => entries.unlink(self.store, entry.slot / 2, key),
                 (None, None) => unreachable!("only entries have keys"),
             }
         }
+        lost
     }
 }

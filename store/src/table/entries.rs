@@ -62,6 +62,9 @@ impl Store {
     /// Writes a stored slot of a stateful object with what it once held, past the trail. A key of
     /// a table that is none, or that the table has elsewhere, frees its place and gives false.
     pub fn put_back(&mut self, object: Value, slot: usize, value: Value) -> bool {
+        if self.must_track(object) {
+            self.track_slot(object, slot);
+        }
         let Some(entries) = object.as_entries().filter(|_| slot.is_multiple_of(2)) else {
             self.set_unrecorded(object.all_slots(), slot, value);
             return true;
@@ -211,10 +214,10 @@ impl Entries {
             .map_or(Value::UNIT, |place| self.item(place))
     }
 
-    /// Fills a place with a key that the entries have not, and tells the trail.
+    /// Fills a place with a key that the entries have not, and tells the trail and the next delta.
     #[inline]
     pub fn fill(self, store: &mut Store, place: usize, key: Value, item: Value) {
-        // The trail takes a key with its item, since they are in one card.
+        // Both take a key with its item, since they are in one card.
         self.set_item(store, place, item);
         self.set_key(store, place, key);
     }

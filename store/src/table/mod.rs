@@ -40,6 +40,12 @@ pub(crate) struct Weakness {
     pub items: bool,
 }
 
+impl Weakness {
+    pub fn and(self, other: Weakness) -> Weakness {
+        Weakness { keys: self.keys && other.keys, items: self.items && other.items }
+    }
+}
+
 impl Value {
     #[inline(always)]
     pub fn as_table(self) -> Option<Table> {
@@ -196,8 +202,15 @@ impl Table {
         self.metatable().and_then(Table::entries).map_or(Value::UNIT, Entries::fallback)
     }
 
-    pub(crate) fn weakness(self) -> Option<Weakness> {
-        let mode = self.metatable()?.entry(keys::WEAKNESS);
+    pub fn is_weak(self) -> bool {
+        self.weakness(Value::slot).is_some_and(|weakness| weakness.keys || weakness.items)
+    }
+
+    /// In the state in which `read` gives each object's slots: the present one, or an earlier one.
+    pub(crate) fn weakness(self, read: impl Fn(Value, usize) -> Value) -> Option<Weakness> {
+        let metatable = read(self.object, METATABLE).as_table()?;
+        let entries = read(metatable.object, ENTRIES).as_entries()?;
+        let mode = read(entries.value(), 2 * entries.find(keys::WEAKNESS)? + 1);
         // Each collection reads this for each table, so it must not be long.
         let letters = mode.as_hashed()?.iter().take(8);
         let has = |letter| letters.clone().any(|&own| own == letter);

@@ -142,6 +142,17 @@ impl Store {
         }
     }
 
+    /// Reads an object's slot as an undoing would leave it.
+    pub(crate) fn past_slots(&self) -> impl Fn(Value, usize) -> Value + use<> {
+        let entries = self.trail.iter().flat_map(|trail| &trail.entries);
+        let shadows: HashMap<_, _> =
+            entries.map(|entry| ((entry.object, entry.part), entry.shadow)).collect();
+        move |object: Value, slot: usize| {
+            let shadow = shadows.get(&(object, Part::Slots((slot / CARD * CARD) as u32)));
+            shadow.map_or_else(|| object.slot(slot), |shadow| shadow.slot(1 + slot % CARD))
+        }
+    }
+
     /// The unbound variable is about to change, otherwise than by gaining a waiter.
     #[inline]
     pub(crate) fn record_variable(&mut self, var: crate::Var) {

@@ -83,7 +83,7 @@ fn read_entries(trail: Value) -> Option<Vec<Entry>> {
         read.push(entry);
     }
     // Bindings that led to each other would never resolve.
-    let is_sound = bindings.iter().all(|binding| !bound.contains(binding))
+    let is_sound = bindings.iter().all(|binding| !bound.contains(&binding.resolve()))
         && read.iter().all(|entry| !shadows.contains(&entry.object));
     is_sound.then_some(read)
 }
@@ -100,7 +100,9 @@ fn read_entry(stored: Value, cells: &mut HashSet<Value>) -> Option<Entry> {
         return fits.then_some(Entry { object, part: Part::Slots(first as u32), shadow });
     }
     if let Some([object, shadow, _]) = stored.as_tuple("var") {
-        let fits = object.as_full_var().is_some() && crate::variable::is_shadow(shadow, cells);
+        let fits = object.as_full_var().is_some()
+            && object.resolve() == object
+            && crate::variable::is_shadow(shadow, cells);
         return fits.then_some(Entry { object, part: Part::Variable, shadow });
     }
     let keys = stored.as_tuple("keys").map(|fields| (Part::Keys, fields));

@@ -1,7 +1,7 @@
 //! A full copy of the state, against which tests check an undoing.
 
 use crate::machine::Machine;
-use ozk_store::{HashMap, Kind, Value};
+use ozk_store::{HashMap, Kind, Table, Value};
 
 /// Two are equal just if their graphs are alike, wherever the objects lie.
 #[derive(Clone, PartialEq, Eq)]
@@ -33,9 +33,12 @@ impl Machine {
             } else if let Some(dictionary) = value.as_dictionary() {
                 pending
                     .extend(dictionary.entries().into_iter().flat_map(|(key, item)| [key, item]));
+            } else if let Some(table) = value.as_table().filter(|table| table.is_weak()) {
+                // A collection may take its entries at any time.
+                pending.extend(table.metatable().map(Table::value));
             } else if !value.is(Kind::Var) {
-                words.push(value.words() as u64);
-                pending.extend(value.slots());
+                words.extend([value.words() as u64, value.serial().unwrap_or(0)]);
+                pending.extend(value.slots().take(value.stored_slots()));
             }
             words.push((pending.len() - before) as u64);
         }

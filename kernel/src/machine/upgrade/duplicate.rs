@@ -5,6 +5,7 @@ use ozk_store::Value;
 
 impl Machine {
     pub fn duplicate(&mut self) -> Box<Machine> {
+        self.store.stop_tracking();
         self.commit();
         self.collect_all();
         let mut threads = self.threads.iter().map(|(index, thread)| (index, thread.duplicate()));

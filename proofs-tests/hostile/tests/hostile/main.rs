@@ -4,8 +4,8 @@
 
 mod programs;
 
-use ozk_hostile::trial::{Verdict, specimen, try_image};
-use ozk_hostile::{image, lua, seeds, source};
+use ozk_hostile::trial::{Verdict, specimen, try_chain, try_image};
+use ozk_hostile::{chain, image, lua, seeds, source};
 use ozk_kernel::portable::Instr;
 use std::collections::BTreeMap;
 use std::fmt::Debug;
@@ -17,7 +17,15 @@ fn setting(name: &str, default: u64) -> u64 {
 
 /// No attempt may panic, and each of `expected` must be common, or the changes are too mild or too wild.
 fn try_many<T: Ord + Debug>(expected: &[T], attempt: impl Fn(u64) -> T + RefUnwindSafe) {
-    let (first, changes) = (setting("FIRST", 0), setting("CHANGES", 4000));
+    try_some(4000, expected, attempt);
+}
+
+fn try_some<T: Ord + Debug>(
+    changes: u64,
+    expected: &[T],
+    attempt: impl Fn(u64) -> T + RefUnwindSafe,
+) {
+    let (first, changes) = (setting("FIRST", 0), setting("CHANGES", changes));
     let (mut counts, mut faults) = (BTreeMap::new(), Vec::new());
     for seed in first..first + changes {
         match catch_unwind(|| attempt(seed)) {
@@ -48,6 +56,17 @@ fn changed_images_are_refused_or_run_within_their_limits() {
     let images = seeds::images();
     try_many(&[Verdict::Refused, Verdict::Finished, Verdict::Altered], |seed| {
         try_image(&image::changed(cycled(&images, seed), seed).unwrap(), seed)
+    });
+}
+
+#[test]
+fn changed_deltas_are_refused_or_run_within_their_limits() {
+    let chains = seeds::chains();
+    for original in &chains {
+        assert_ne!(try_chain(&chain::rejoined(original).unwrap(), 0), Verdict::Refused);
+    }
+    try_some(1000, &[false, true], |seed| {
+        try_chain(&chain::changed(cycled(&chains, seed), seed).unwrap(), seed) == Verdict::Refused
     });
 }
 
