@@ -33,6 +33,14 @@ pub enum Source {
     Server,
 }
 
+/// What a log has gained and lost.
+#[derive(Serialize, Deserialize)]
+pub struct LogChange {
+    /// The number of the first line that it still has.
+    first: u64,
+    added: Vec<Line>,
+}
+
 /// Lines that have begun and not ended, by who is printing them. They are stored with the image.
 #[derive(Debug, Default, Clone, Serialize, Deserialize)]
 #[serde(transparent)]
@@ -132,7 +140,7 @@ impl Log {
     }
 
     fn add_lines<'l>(&mut self, from: Source, dropped: u64, lines: impl Iterator<Item = &'l str>) {
-        let (last, time_ms) = (self.0.back().map_or(0, |line| line.number), now_ms());
+        let (last, time_ms) = (self.last_number(), now_ms());
         for (number, line) in (last + dropped + 1..).zip(lines) {
             let kept = &line[..line.floor_char_boundary(LONGEST_LINE)];
             let text = if kept.len() < line.len() { format!("{kept}...") } else { kept.into() };
@@ -145,6 +153,21 @@ impl Log {
         });
         let surplus = self.0.len() - newest.count();
         self.0.drain(..surplus);
+    }
+
+    pub fn last_number(&self) -> u64 {
+        self.0.back().map_or(0, |line| line.number)
+    }
+
+    /// Since the line with this number was its last.
+    pub fn change_after(&self, number: u64) -> Option<LogChange> {
+        let first = self.0.front().filter(|_| self.last_number() > number)?.number;
+        Some(LogChange { first, added: self.after(number).into_iter().cloned().collect() })
+    }
+
+    pub fn apply(&mut self, LogChange { first, added }: LogChange) {
+        while self.0.pop_front_if(|line| line.number < first).is_some() {}
+        self.0.extend(added);
     }
 
     pub fn after(&self, number: u64) -> Vec<&Line> {

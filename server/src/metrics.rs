@@ -7,9 +7,10 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
+use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 const BUCKETS: [f64; 11] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.5, 2.5, 10.0];
@@ -70,6 +71,8 @@ pub struct Metrics {
     pub forwarded: Number,
     pub moves: Number,
     pub takeovers: Number,
+    pub read_ahead: Number,
+    pub folds: Number,
 }
 
 /// Of one component, while it is awake.
@@ -82,6 +85,14 @@ pub struct Gauges {
     pub memory: Number,
     /// The bytes of its large replies that clients have yet to read.
     pub unsent: Arc<Number>,
+    /// As of its last commit, which writes nothing if only these have changed.
+    pub committed: Mutex<Counts>,
+}
+
+#[derive(Default, Clone, Copy, Serialize, Deserialize)]
+pub struct Counts {
+    pub calls: u64,
+    pub fuel: u64,
 }
 
 /// What is looked up for each scrape.
@@ -106,7 +117,9 @@ impl Metrics {
         let counters = [
             ("calls", "Calls that ran on this node", &self.calls),
             ("replays", "Retries that were given the first reply", &self.replays),
-            ("commit_bytes", "Bytes of images committed", &self.commit_bytes),
+            ("commit_bytes", "Bytes of state committed", &self.commit_bytes),
+            ("folds", "Bases that were made beside running components", &self.folds),
+            ("read_ahead", "Components that were read before they moved here", &self.read_ahead),
             ("commit_failures", "Commits that failed or were fenced", &self.commit_failures),
             ("deploys", "Deploys, upgrades and restores", &self.deploys),
             ("failures", "Calls that failed, and components that ended", &self.failures),

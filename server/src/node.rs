@@ -4,7 +4,7 @@ use crate::actor::{self, Letter, Mailbox};
 use crate::alarms::Alarms;
 use crate::cluster::Cluster;
 use crate::memory::{Budget, Demand, Room, Unsent};
-use crate::metrics::{Gauges, Metrics};
+use crate::metrics::{Counts, Gauges, Metrics};
 use crate::places::Places;
 use crate::reply::{Answer, Reply, Setback};
 use crate::request::{Action, Request};
@@ -144,6 +144,10 @@ impl Node {
         let actors = locked(&self.actors);
         let awake = actors.iter().filter(|(_, address)| address.gauges.is_awake.get() > 0);
         awake.map(|(name, address)| (name.clone(), Arc::clone(&address.gauges))).collect()
+    }
+
+    pub fn counts_of_awake(&self) -> HashMap<String, Counts> {
+        self.awake().into_iter().map(|(name, gauges)| (name, *locked(&gauges.committed))).collect()
     }
 
     /// Sets an alarm for each stored component that has work ahead, if `is_ours` says so of its

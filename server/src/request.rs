@@ -17,6 +17,10 @@ pub struct Request {
     /// For one component's call of another: the requests that wait for it, and last its own.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub chain: Vec<Link>,
+    /// A node has made its key up, and has no other copy of it under way. So if it changes nothing,
+    /// it needs no receipt: the caller hears either this reply, or that of a later copy.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_the_only_copy: bool,
     /// The arguments, the source or the image.
     #[serde(skip)]
     pub body: Bytes,
@@ -178,6 +182,7 @@ impl Request {
             action,
             key: None,
             chain: Vec::new(),
+            is_the_only_copy: false,
             body: Bytes::new(),
         }
     }

@@ -1,6 +1,7 @@
 //! Crashes under load, with clients that check every reply.
 //!
-//! `CRASH_ROUNDS=100` makes it the long test, and `CRASH_SEED` gives other choices.
+//! `CRASH_ROUNDS=100` makes it the long test, and `CRASH_SEED` gives other choices. `CRASH_PAGES=5000`
+//! gives a component 80 MB of state.
 
 use crate::nats::Nats;
 use crate::rig::{Client, Reply, Server};
@@ -41,12 +42,19 @@ impl Dice {
 }
 
 /// A step counts its start, may sleep or call `back`, and counts its end. Any part that is lost or
-/// doubled shows in its reply or in the next. `back` is too large for a head, and so is in chunks.
+/// doubled shows in its reply or in the next. `back` is too large for a head, and so is in chunks. The
+/// state of `front` is large enough for its bases to be folded, and each step overwrites a part of it.
 fn source(name: &str, version: u64) -> String {
     let ballast = if name == "back" { crate::cluster::noise(40_000) } else { "none".into() };
+    let pages = if name == "front" { setting("CRASH_PAGES", 100) } else { 1 };
     format!(
         "functor export step:Step mark:Mark totals:Totals ballast:Ballast define
             Counts = {{NewDictionary}}
+            fun {{Page N}} {{List.number N N + 999 1}} end
+            Pages = {{Tuple.toArray {{List.toTuple pages {{Map {{List.number 1 {pages} 1}} Page}}}}}}
+            proc {{Turn N}} I = N mod {pages} + 1 in
+               {{List.last Pages.I}} = Pages.I.1 + 999  Pages.I := {{Page N}}
+            end
             fun {{Ballast}} {ballast} end
             fun {{Bump Key}} Counts.Key := {{CondSelect Counts Key 0}} + 1 Counts.Key end
             fun {{Version}} {version} end
@@ -58,6 +66,7 @@ fn source(name: &str, version: u64) -> String {
                          [] 1 then {{Delay 5}} 0 else 0 end
                Ended = {{Bump 1000 + Client}}
             in
+               {{Turn Started * 8 + Client}}
                [Started Ended Relayed {{Bump all}} {{Version}}]
             end
             fun {{Totals}} [{{CondSelect Counts all 0}} {{CondSelect Counts upgrades 0}} {{Version}}] end

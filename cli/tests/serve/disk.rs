@@ -115,7 +115,7 @@ fn a_full_disk_acknowledges_nothing_and_loses_nothing() {
 }
 
 #[test]
-fn a_component_whose_every_commit_fails_can_be_backed_up_and_removed() {
+fn a_component_whose_commits_do_not_fit_can_be_backed_up_and_removed() {
     let mut server = Server::start(&[]);
     server.deploy("c", &keeper());
     server.call_with_key("c/keep", "key", &format!("[\"{}\"]", noise(600_000))).ok();
@@ -127,7 +127,8 @@ fn a_component_whose_every_commit_fails_can_be_backed_up_and_removed() {
     let blocks = server.database().metadata().unwrap().len().div_ceil(512);
     server.restart_by(ozk_under(server.home.path(), &[&format!("-f {blocks}")]));
 
-    assert_says(server.call("c/add", "[1]").refused(503, "unavailable"), "the disk is full");
+    let refusal = server.call("c/keep", &format!("[\"{}\"]", noise(900_000)));
+    assert_says(refusal.refused(503, "unavailable"), "the disk is full");
     assert!(server.send("GET /components/c/image", "").body.len() > 500_000);
     server.send_with_key("DELETE /components/c", "key", "").ok();
     server.deploy("c", &keeper());

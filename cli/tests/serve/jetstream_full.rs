@@ -69,8 +69,10 @@ fn three_servers_that_are_full_say_so_and_a_removal_makes_room() {
     let replies = (0..100).map(|key| insist(&node, "c/weigh", &key.to_string(), "[]"));
     let refusal = replies.into_iter().find(|reply| reply.status != 200).unwrap();
     assert_says(refusal.refused(507, "storage_full"), "JetStream has no room");
-    let stored = trio.servers[0].stream("ozk_receipts")["state"]["bytes"].as_u64().unwrap();
-    assert!(stored > 6_000_000, "it has stopped at {stored} bytes");
+    let stored = ["ozk_receipts", "ozk_chunks"]
+        .map(|stream| trio.servers[0].stream(stream)["state"]["bytes"].as_u64().unwrap());
+    let is_filled = stored[0] > 3_000_000 && stored[0] + stored[1] > 8_000_000;
+    assert!(is_filled, "it has stopped at {stored:?} bytes");
     remove(&node, "c", "key").ok();
     eventually(|| node.call_with_key("other/add", "key", "[1]").json() == 1);
     assert!(trio.servers.iter().all(|server| !server.process.said().contains("limits exceeded")));

@@ -180,7 +180,7 @@ fn a_receipt_that_cannot_be_read_does_not_let_its_call_run_again() {
     let arguments = [json!(["small"]), json!([noise(600_000)])].map(|list| list.to_string());
     for (key, arguments) in ["small", "large"].into_iter().zip(&arguments) {
         node.call_with_key("c/echo", key, arguments).ok();
-        node.call("c/get", "[]").ok();
+        node.call("c/add", "[10]").ok();
         if key == "small" {
             nats.request(&nats.subjects("ozk_receipts", "ozk.receipts.c.*.*")[0], b"noise");
         } else {
@@ -189,7 +189,7 @@ fn a_receipt_that_cannot_be_read_does_not_let_its_call_run_again() {
         let refusal = node.call_with_key("c/echo", key, arguments).refused(503, "unavailable");
         assert_says(refusal, "its stored reply cannot be read");
     }
-    assert_eq!(insist(&node, "c/get", "another", "[]").ok(), 2);
+    assert_eq!(insist(&node, "c/get", "another", "[]").ok(), 22);
 }
 
 #[test]

@@ -8,6 +8,7 @@ mod cluster;
 mod commands;
 mod crashes;
 mod dashboard;
+mod deltas;
 mod disk;
 mod durability;
 mod failures;

@@ -26,6 +26,8 @@ pub struct Job {
     pub ticket: Option<Ticket>,
     /// The key as it came. A relay's has its date, which the ticket leaves out.
     pub key: Option<Key>,
+    /// See [`Request::is_the_only_copy`].
+    pub is_the_only_copy: bool,
     /// The first caller, and its retries.
     pub waiters: Vec<Waiter>,
     /// Its id, if it is under way in the last commit.
@@ -75,6 +77,7 @@ impl Job {
             arguments: request.body.clone(),
             ticket: request.ticket(),
             key: request.key.clone(),
+            is_the_only_copy: request.is_the_only_copy,
             chain: request.chain.clone(),
             waiters: vec![waiter],
             ..Job::default()
@@ -148,6 +151,7 @@ impl Actor {
                     call.set_due(Instant::now().checked_add(self.saved.summary.settings.timeout()));
                     waker.wake();
                 }
+                first.is_the_only_copy = false;
                 first.waiters.retain(|waiter| !waiter.is_closed());
                 return first.waiters.append(&mut job.waiters);
             }

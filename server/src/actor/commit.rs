@@ -4,12 +4,15 @@ use super::Actor;
 use super::calls::Job;
 use super::live::Motion;
 use super::outcomes::thread_failure;
+use super::renewal::Renewal;
+use crate::metrics::Counts;
 use crate::reply::{Reply, Setback};
 use crate::request::Ticket;
-use crate::storage::Commit;
 use crate::storage::record::Receipt;
+use crate::storage::steps::Committed;
+use crate::storage::{Commit, Form};
 use crate::{locked, milliseconds, now_ms};
-use ozk::{Checkpoint, Error, Limit};
+use ozk::{Checkpoint, Delta, Error, Limit};
 use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -88,11 +91,14 @@ impl Actor {
         if self.has_changed() { self.commit(None).await } else { Ok(()) }
     }
 
-    /// Stores the component as it is now, and answers the calls that have ended in it.
+    /// Stores the component as it is now, unless it is as it was, and answers the calls that have ended in it.
     pub(super) async fn commit(&mut self, heir: Option<&str>) -> Result<(), Setback> {
         if let Err(error) = self.capture_when_it_fits().await {
             block_in_place(|| self.recover(&error));
         }
+        // Without a sure claim, only a write can show that no other node has changed the state.
+        let mut must_write =
+            heir.is_some() || self.owes_commit || !self.unsaved.is_empty() || !self.claim.is_held();
         let (replies, retention) = (&mut self.saved.ledger.replies, self.node.policy.retention);
         let mut receipts = Vec::new();
         self.unsaved_bytes = 0;
@@ -102,14 +108,28 @@ impl Actor {
         for (job, reply) in &self.ended {
             if let Some(ticket) = ticket_to_keep(job, reply) {
                 receipts.push(replies.add(ticket, reply, retention));
+                must_write |= !job.is_the_only_copy;
             }
         }
         // The summary that is stored counts the calls that it answers.
         let calls = self.count_ended();
         self.saved.summary.calls += calls;
-        let outcome = self.store(receipts, heir).await;
+        let (now, summary) = (Committed::of(&mut self.saved), &mut self.saved.summary);
+        let counts = Counts { calls: summary.calls, fuel: summary.fuel };
+        let outcome = match &self.saved.committed {
+            Some(last) if !must_write && last.is_like(&now) => {
+                summary.saved_ms = last.summary.saved_ms;
+                summary.unchanged_ms = last.summary.unchanged_ms;
+                Ok(())
+            }
+            _ => self.write(now, receipts, heir).await,
+        };
         self.saved.summary.calls -= calls;
         outcome?;
+        *locked(&self.gauges.committed) = counts;
+        if heir.is_none() {
+            self.begin_renewal_if_due();
+        }
         (self.committed_at, self.owes_commit) = (Instant::now(), false);
         self.answer_ended();
         self.live.iter().for_each(|live| live.relay.release());
@@ -119,24 +139,56 @@ impl Actor {
     /// Makes sure that the component is still this node's.
     pub(super) async fn confirm(&mut self) -> Result<(), Setback> {
         // One that has not changed may have no room for a new image.
-        if self.has_changed() {
-            self.commit(None).await
-        } else {
-            self.store(Vec::new(), None).await
+        if self.has_changed() { self.commit(None).await } else { self.store().await }
+    }
+
+    /// For an actor that has saved, and is leaving. Calls that changed nothing have not been counted
+    /// in the storage, and if this fails, they never are.
+    pub(super) async fn save_usage(&mut self) {
+        let is_behind = |last: &Committed| last.summary.calls != self.saved.summary.calls;
+        if self.saved.committed.as_ref().is_some_and(is_behind) && self.node.storage.is_reachable()
+        {
+            drop(self.store().await);
         }
     }
 
     /// Writes `saved` as it stands, with the image that it has.
-    pub(super) async fn store(
+    pub(super) async fn store(&mut self) -> Result<(), Setback> {
+        let now = Committed::of(&mut self.saved);
+        self.write(now, Vec::new(), None).await
+    }
+
+    fn form_of(&self, now: &Committed) -> Form {
+        let image = &self.saved.image;
+        match &self.saved.committed {
+            _ if matches!(self.renewal, Renewal::Staged) => Form::Staged,
+            Some(last) if !image.is_outgrown(0) || image.is_worth_folding(0) => {
+                Form::Step(last.step_to(now, &self.saved))
+            }
+            _ => Form::Whole,
+        }
+    }
+
+    async fn write(
         &mut self,
+        now: Committed,
         receipts: Vec<Receipt>,
         heir: Option<&str>,
     ) -> Result<(), Setback> {
-        let (began, metrics) = (Instant::now(), &self.node.metrics);
-        let outcome = self.claim.commit(Commit { saved: &self.saved, receipts, heir }).await;
-        outcome.inspect_err(|_| metrics.commit_failures.add(1))?;
+        let (began, metrics, form) = (Instant::now(), &self.node.metrics, self.form_of(&now));
+        let delta_bytes = if let Form::Step(step) = &form { Some(step.delta.len()) } else { None };
+        let outcome = self.claim.commit(Commit { saved: &self.saved, form, receipts, heir }).await;
+        let bytes = outcome.inspect_err(|_| metrics.commit_failures.add(1))?;
         metrics.commit_time.observe(began.elapsed());
-        metrics.commit_bytes.add(self.saved.summary.image_bytes);
+        metrics.commit_bytes.add(bytes as u64);
+        self.saved.committed = Some(now);
+        match delta_bytes {
+            Some(delta_bytes) => self.saved.image.count_step(bytes.saturating_sub(delta_bytes)),
+            None => {
+                self.saved.image.forget_steps();
+                self.renewal = Renewal::Idle;
+            }
+        }
         Ok(())
     }
 
@@ -184,9 +236,14 @@ impl Actor {
 
     /// Brings `saved` up to this instant: the calls, the outbox and the log are those of the image.
     fn capture_at_rest(&mut self) -> Result<(), Error> {
+        let Some(live) = &self.live else { return Ok(()) };
+        let (now, mut checkpoint) = (now_ms(), live.component.checkpoint_delta()?);
+        if matches!(&checkpoint.image, Delta::Next(delta) if self.wants_a_base_in_place_of(delta)) {
+            live.component.forget_deltas();
+            checkpoint = live.component.checkpoint_delta()?;
+        }
+        let Checkpoint { image, calls, activity, .. } = checkpoint;
         let Some(live) = &mut self.live else { return Ok(()) };
-        let now = now_ms();
-        let Checkpoint { image, calls, activity, .. } = live.component.checkpoint()?;
         live.turns_saved = activity.turns;
         self.saved.ledger.outbox = live.relay.outbox();
         self.saved.ledger.held = live.component.held_threads().iter().map(thread_failure).collect();
@@ -203,8 +260,18 @@ impl Actor {
         let wait = if has_work { Some(Duration::ZERO) } else { activity.next_timer };
         let summary = &mut self.saved.summary;
         summary.wake_ms = wait.map(|wait| now.saturating_add(milliseconds(wait)));
-        (summary.saved_ms, summary.image_bytes) = (now, image.len() as u64);
-        self.saved.image = image.into();
+        summary.unchanged_ms =
+            if image == Delta::Unchanged { now.saturating_sub(summary.image_ms()) } else { 0 };
+        summary.saved_ms = now;
+        match image {
+            Delta::Unchanged => {}
+            Delta::Base(base) => self.replace_image(base.into()),
+            Delta::Next(delta) => {
+                self.saved.image.push(delta.into());
+                self.may_have_shrunk = true;
+            }
+        }
+        self.saved.summary.image_bytes = self.saved.image.bytes();
         Ok(())
     }
 }

@@ -5,16 +5,18 @@ use super::calls::Job;
 use super::live::Live;
 use super::postponing::Wait;
 use super::relay::Relay;
+use super::renewal::Renewal;
 use super::requests::Handled;
 use super::{Actor, Presence};
 use crate::reply::{Answer, Code, Reply, Setback};
 use crate::request::{Terms, Ticket};
 use crate::settings::{ComponentSettings, Overrides};
 use crate::storage::REMOVALS;
+use crate::storage::pieces::Pieces;
 use crate::storage::record::Version;
 use crate::{digest, locked, log, now_ms};
 use bytes::Bytes;
-use ozk::{Changes, Error, Image, Limit, Options, Program, Upgrade};
+use ozk::{Changes, Error, Limit, Options, Program, Upgrade};
 use serde_json::{Value, json};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
@@ -36,7 +38,7 @@ pub struct Deploy<'r> {
 /// What takes the component's place.
 struct Successor {
     live: Live,
-    image: Bytes,
+    image: Pieces,
     settings: ComponentSettings,
     /// Its digest and its note, unless only the settings have changed.
     version: Option<(String, String)>,
@@ -178,18 +180,22 @@ impl Actor {
             options = Relay::deferred(options);
         }
         let (old, ledger) = (&self.saved, &self.saved.ledger);
-        let (image, note, changes): (Bytes, _, Option<Changes>) = if self.is_new() {
-            (program.start(&options)?.save()?.into(), Some("deployed".into()), None)
+        // Its pieces may hold earlier states, which a lower limit has no room for.
+        let has_less_room = !self.is_new() && settings.memory < old.summary.settings.memory;
+        let folded =
+            has_less_room.then(|| old.image.folded(&self.options_of_the_image()).ok()).flatten();
+        let old_image = folded.map_or_else(|| old.image.clone(), Pieces::from);
+        let (image, note, changes): (Pieces, _, Option<Changes>) = if self.is_new() {
+            (Bytes::from(program.start(&options)?.save()?).into(), Some("deployed".into()), None)
         } else if self.runs_already(&digest) {
-            (old.image.clone(), None, None)
+            (old_image, None, None)
         } else {
             let upgrade = terms.drops.iter().fold(Upgrade::to(program), Upgrade::drop);
-            let (image, changes) =
-                Image::from(old.image.to_vec()).upgrade_with(&upgrade, &options)?;
+            let (image, changes) = old_image.to_image().upgrade_with(&upgrade, &options)?;
             let note = format!("upgraded\n{}", changes.to_string().trim_end());
-            (Vec::from(image).into(), Some(note), Some(changes))
+            (Bytes::from(Vec::from(image)).into(), Some(note), Some(changes))
         };
-        let saved_ms = if self.is_new() { now_ms() } else { old.summary.saved_ms };
+        let saved_ms = if self.is_new() { now_ms() } else { old.summary.image_ms() };
         Ok(Successor {
             live: self.load(&image, saved_ms, Some(&ledger.outbox), settings)?,
             image,
@@ -206,7 +212,7 @@ impl Actor {
         ticket: Option<Ticket>,
     ) -> Answer {
         let digest = block_in_place(|| digest(&[&image]));
-        let taken = self.saved.ledger.replies.image(&digest);
+        let (taken, image) = (self.saved.ledger.replies.image(&digest), Pieces::from(image));
         let loaded = self.settings_with(overrides).and_then(|settings| {
             let outbox = taken.as_ref().map(|taken| &taken.outbox[..]);
             match block_in_place(|| self.load(&image, now_ms(), outbox, &settings)) {
@@ -255,8 +261,11 @@ impl Actor {
         if status == 201 {
             summary.id = rand::random_range(REMOVALS + 1..=u64::MAX);
         }
-        (summary.settings, summary.image_bytes) = (settings, image.len() as u64);
+        (summary.settings, summary.image_bytes) = (settings, image.bytes());
         (self.presence, self.saved.image) = (Presence::Present, image);
+        (self.saved.committed, self.renewal) = (None, Renewal::Idle);
+        // An image from outside may hold any amount that has been overwritten.
+        live.component.forget_deltas();
         let outcome = version.as_ref().map_or(UNCHANGED, |(_, note)| note).to_owned();
         if let Some((digest, note)) = version {
             summary.version += 1;

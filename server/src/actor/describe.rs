@@ -5,7 +5,6 @@ use super::outcomes::thread_failure;
 use crate::json;
 use crate::reply::Reply;
 use crate::storage::record::Summary;
-use ozk::Image;
 use serde::Serialize;
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
@@ -51,8 +50,7 @@ impl Actor {
         let summary = &self.saved.summary;
         let inspection = match &self.live {
             Some(live) => live.component.inspect(),
-            None => Image::from(self.saved.image.to_vec())
-                .inspect(&self.within_the_node(&summary.settings).sandbox()),
+            None => self.saved.image.to_image().inspect(&self.options_of_the_image()),
         };
         let mut overview = overview(&self.name, self.node.name(), summary, self.live.is_some());
         overview["versions"] = json!(self.saved.ledger.versions);

@@ -8,6 +8,7 @@ use crate::log::Printout;
 use crate::reply::Code;
 use crate::request::Ticket;
 use crate::settings::ComponentSettings;
+use crate::storage::pieces::Pieces;
 use crate::{locked, now_ms};
 use ozk::{Call, Component, Error};
 use std::collections::{HashMap, HashSet};
@@ -85,7 +86,7 @@ impl Actor {
     /// other components have lost their keys, and raise, since they may have run.
     pub(super) fn load(
         &self,
-        image: &[u8],
+        image: &Pieces,
         saved_ms: u64,
         outbox: Option<&[Ticket]>,
         settings: &ComponentSettings,
@@ -102,7 +103,7 @@ impl Actor {
         let (relay, options) =
             Relay::new(&self.node, &self.name, grants, outbox, saved_ms, options);
         let absence = Duration::from_millis(now_ms().saturating_sub(saved_ms));
-        let component = Component::load(image, &options, absence)?;
+        let component = image.loader(&options)?.load(&options, absence)?;
         component.pause_when_results_exceed(MOST_UNPRINTED_BYTES);
         if settings.allow_call.is_empty() {
             component.revoke(relay::GATE)?;
@@ -125,7 +126,7 @@ impl Actor {
     pub(super) fn wake(&mut self) {
         let (summary, ledger) = (&self.saved.summary, &self.saved.ledger);
         let outbox = Some(&ledger.outbox[..]);
-        match self.load(&self.saved.image, summary.saved_ms, outbox, &summary.settings) {
+        match self.load(&self.saved.image, summary.image_ms(), outbox, &summary.settings) {
             Ok(live) => self.install(live),
             Err(error) => {
                 let message = format!("its saved state cannot be loaded: {}", self.explain(&error));

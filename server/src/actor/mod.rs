@@ -1,6 +1,6 @@
 //! The one task that runs a component, and decides when a reply may leave.
 //!
-//! It takes all its mail, begins those calls, takes one image, commits it with the receipts of the
+//! It takes all its mail, begins those calls, takes one delta, commits it with the receipts of the
 //! calls that have ended, and only then answers them. Mail that comes meanwhile shares the next
 //! commit. A call that fails is undone by the component. If anything else goes wrong, the way back is
 //! to drop what is in memory, and load the last commit.
@@ -19,6 +19,7 @@ mod postponing;
 mod recovery;
 mod relay;
 mod removal;
+mod renewal;
 mod requests;
 mod room;
 mod unsent;
@@ -26,6 +27,7 @@ mod unsent;
 pub use arrival::spawn;
 pub use describe::overview;
 pub use mailbox::{Letter, Mailbox};
+pub use room::footprint;
 
 use crate::memory::Lease;
 use crate::metrics::Gauges;
@@ -39,6 +41,7 @@ use arrival::Departure;
 use calls::{Flight, Job};
 use live::{Bell, Live, Motion};
 use relay::Deliveries;
+use renewal::Renewal;
 use room::Permit;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -60,6 +63,9 @@ struct Actor {
     presence: Presence,
     /// The image and the calls under way in it are those of the last commit. The rest is up to date.
     saved: Saved,
+    renewal: Renewal,
+    /// It has had a delta since its image was last taken whole, or folded.
+    may_have_shrunk: bool,
     live: Option<Live>,
     /// Calls that wait to begin, or to find their threads again after a load.
     queue: Vec<Job>,
@@ -117,6 +123,8 @@ impl Actor {
             claim,
             presence,
             saved,
+            renewal: Renewal::Idle,
+            may_have_shrunk: false,
             live: None,
             queue: Vec::new(),
             flights: Vec::new(),
@@ -162,21 +170,27 @@ impl Actor {
         loop {
             if mailbox.is_stopping() {
                 self.save().await.inspect_err(|_| self.node.note_failure_to_save())?;
+                self.save_usage().await;
                 return Err(Setback::Retry);
             }
             self.take_turn(mailbox).await?;
             if self.must_leave() {
                 // Once it is saved it needs less, which may be enough.
                 self.save().await?;
+                self.finish_renewal().await?;
                 self.count_memory();
                 if self.must_leave() {
+                    self.save_usage().await;
                     self.node.metrics.evictions.add(self.live.is_some().into());
                     return Ok(());
                 }
             }
-            let Some(wait) = self.patience(mailbox) else {
+            let Some(wait) =
+                self.patience(mailbox).into_iter().chain(self.renewal.patience()).min()
+            else {
                 self.save().await?;
-                if self.is_free_to_sleep() {
+                if self.is_free_to_sleep() && !self.begin_renewal_before_sleep() {
+                    self.save_usage().await;
                     self.node.metrics.sleeps.add(self.live.is_some().into());
                     return Ok(());
                 }
@@ -210,6 +224,7 @@ impl Actor {
         });
         self.count_memory();
         self.settle().await?;
+        self.go_on_with_renewal().await?;
         self.count_memory();
         Ok(())
     }

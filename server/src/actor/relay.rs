@@ -321,7 +321,8 @@ async fn relay(
     let (action, key) = (Action::Call { procedure }, Some(place.key.clone()));
     let mut chain = asker.chain;
     chain.extend(asker.call.map(|_| Link { component: asker.component, key: place.key.clone() }));
-    let request = Request { component, action, key, chain, body: arguments.into() };
+    let request =
+        Request { key, chain, body: arguments.into(), ..Request::new(&component, action) };
     let delivery = OptionFuture::from(place.send(node, request));
     let reply = delivery.await.flatten().ok_or("the call was lost")?;
     if !reply.is_success() {

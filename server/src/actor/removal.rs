@@ -2,6 +2,7 @@
 //! is full, and when the component is damaged.
 
 use super::calls::{Job, replay};
+use super::renewal::Renewal;
 use super::requests::no_such_component;
 use super::{Actor, Presence};
 use crate::node::Node;
@@ -98,6 +99,7 @@ impl Actor {
             self.deliveries.clear();
             self.presence = Presence::Absent;
             self.saved = Saved::default();
+            self.renewal = Renewal::Idle;
             self.owes_commit = false;
             self.node.note_held_threads(&self.name, 0);
         }

@@ -186,11 +186,15 @@ impl Actor {
     /// The ledger notes which replies and calls go with the image, in case it is put back.
     async fn take_image(&mut self) -> Answer {
         self.save().await?;
-        let (image, ledger) = (self.saved.image.clone(), &mut self.saved.ledger);
+        let (image, options) = (&self.saved.image, self.options_of_the_image());
+        // Its pieces are a backup too, if they cannot be folded.
+        let image = block_in_place(|| image.folded(&options))
+            .unwrap_or_else(|_| image.all().concat().into());
+        let ledger = &mut self.saved.ledger;
         let (digest, kept) =
             (block_in_place(|| digest(&[&image])), self.node.policy.retention.time);
         if ledger.replies.note_image(digest, &ledger.unfinished, &ledger.outbox, kept) {
-            match self.store(Vec::new(), None).await {
+            match self.store().await {
                 // A full store is no reason to withhold a backup.
                 Err(setback @ (Setback::Full(_) | Setback::Unavailable(_))) => {
                     self.next_setback = Some(setback);

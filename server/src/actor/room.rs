@@ -14,7 +14,7 @@ use crate::reply::Setback;
 use crate::request::Action;
 use crate::settings::ComponentSettings;
 use crate::storage::record::Summary;
-use ozk::Activity;
+use ozk::{Activity, Options};
 use std::time::{Duration, Instant};
 
 /// A larger component has longer turns, since it costs more to put away and to bring back.
@@ -79,6 +79,11 @@ impl Actor {
     pub(super) fn within_the_node(&self, settings: &ComponentSettings) -> ComponentSettings {
         let memory = memory_limit(&self.node, settings.memory, self.saved.summary.memory);
         ComponentSettings { memory, ..settings.clone() }
+    }
+
+    /// Those under which its last commit can be read.
+    pub(super) fn options_of_the_image(&self) -> Options {
+        self.within_the_node(&self.saved.summary.settings).sandbox()
     }
 
     /// A component runs from this long before its next timer, unless others wait for the room.
@@ -181,6 +186,7 @@ impl Actor {
             return self.lease.hold(footprint.running(&self.node.room), standing);
         }
         let bytes = match &self.live {
+            _ if self.renewal.is_under_way() => footprint.handled(),
             None => footprint.asleep(),
             Some(_) if self.has_changed() => footprint.handled(),
             Some(_) => footprint.resting(),

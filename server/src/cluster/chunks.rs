@@ -32,7 +32,7 @@ struct Written {
     sequences: Vec<u64>,
 }
 
-fn damaged(how: &str) -> Setback {
+pub fn damaged(how: &str) -> Setback {
     Setback::Damaged(format!("a chunk in JetStream {how}"))
 }
 

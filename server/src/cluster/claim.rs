@@ -1,37 +1,29 @@
 //! One component that this node owns: loading it, committing it and removing it.
 //!
-//! A commit is a frame: the [`State`], then the image. It is in the head if it is small, and otherwise
-//! in chunks that the head names. Either way, one compare-and-swap commits it with its receipts.
+//! A commit is a frame: the [`State`], then the image or a delta. A whole one is in the head if it is
+//! small, and any other is in chunks that the head names. Either way, one compare-and-swap commits it
+//! with its receipts.
 
 use super::chunks::{self, Parcel};
 use super::head::{Head, MOST_IN_A_HEAD, Place, Stored};
-use super::receipts::{Gap, Kept, Marks, Receipts};
+use super::receipts::{Kept, Marks, Receipts};
+use super::replaying::{Replaying, State};
+use super::runs::Run;
 use super::{Cluster, connection, name_of, token, unavailable};
 use crate::reply::Setback;
 use crate::request::Key;
-use crate::storage::record::{Ledger, Receipt, Saved, Summary, frame, unframe};
-use crate::storage::{Claim, Commit, Outline, Pending, REMOVALS};
+use crate::storage::record::{Ledger, Receipt, Saved, frame, frame_of_parts, unframe};
+use crate::storage::{Claim, Commit, Form, Outline, Pending, REMOVALS};
 use crate::{log, say};
 use bytes::Bytes;
 use futures_util::FutureExt;
-use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 use std::time::Duration;
 
+/// A head names each run of steps, so after this many the component is written whole.
+const MOST_RUNS: usize = 32;
 /// How long a removal waits for its room to be freed, which goes on after that.
 const FREEING_PATIENCE: Duration = Duration::from_secs(3);
-
-#[derive(Serialize, Deserialize)]
-struct State<L, R> {
-    /// The head has only the newest commit's. A commit of format 1 has none.
-    summary: Option<Summary>,
-    ledger: L,
-    receipts: R,
-    #[serde(default)]
-    gaps: Vec<Gap>,
-}
-
-type LoadedState = State<Ledger, Vec<Kept>>;
 
 pub struct Owned {
     cluster: Arc<Cluster>,
@@ -42,6 +34,13 @@ pub struct Owned {
     /// The time of the newest commit that there has been, even if it is lost.
     latest_us: u64,
     receipts: Receipts,
+    /// The last run of steps is this claim's own, so it may be added to.
+    has_a_run: bool,
+    staged: Option<Run>,
+    /// The term in which the chunks were read or written that the next commit would build on. In a
+    /// later one NATS may have lost some, and steps after those would count for nothing.
+    sure_term: Option<u64>,
+    read_ahead: Option<Replaying>,
 }
 
 impl Owned {
@@ -63,17 +62,30 @@ impl Owned {
         head.is_interrupted |= head.term != term;
         head.owner = cluster.name().into();
         head.term = term;
-        let latest_us = head.commits.first().map_or(0, |commit| commit.time_us);
+        head.staging = None;
+        let latest_us =
+            head.commits.first().map_or(0, |last| last.stepped_us.unwrap_or(last.time_us));
         let receipts = Receipts::new(Arc::clone(cluster), key.clone(), head.marks, latest_us);
-        let mut owned =
-            Owned { cluster: Arc::clone(cluster), key, revision, head, latest_us, receipts };
+        let mut owned = Owned {
+            cluster: Arc::clone(cluster),
+            read_ahead: cluster.take_read_ahead(&key),
+            key,
+            revision,
+            head,
+            latest_us,
+            receipts,
+            has_a_run: false,
+            staged: None,
+            sure_term: term,
+        };
         // Even a head that is this node's already is swapped. That shows that it is not stale, and
         // shuts out any commit whose outcome was never learnt.
         if is_present {
             owned.swap_head_surely().await?;
             cluster.metrics.takeovers.add(is_anothers.into());
         } else if let Some(removal) = owned.head.commits.first() {
-            let (state, _) = unframe::<LoadedState>(owned.read(removal).await?)?;
+            let record = cluster.read_record(&owned.key, removal).await?;
+            let (state, _) = unframe::<State<Ledger, Vec<Kept>>>(record)?;
             owned.receipts.load(state.receipts, state.gaps, REMOVALS, latest_us);
         }
         Ok(owned)
@@ -87,23 +99,21 @@ impl Owned {
         Ok(())
     }
 
-    async fn read(&self, commit: &Stored) -> Result<Bytes, Setback> {
-        let (cluster, shelf) = (&self.cluster, &self.cluster.streams.chunks);
-        match &commit.place {
-            Place::Head { bytes, .. } => Ok(bytes.clone()),
-            Place::Chunks(parcel) => cluster.read_chunks(shelf, &self.key, parcel).await,
-            Place::Numbered(chunks) => cluster.read_numbered_chunks(shelf, &self.key, chunks).await,
+    /// Begins with the newest whole record that is not lost. Says what is wrong with the newest of
+    /// all, if anything.
+    async fn begin_replaying(&mut self) -> Result<(Replaying, Option<String>), Setback> {
+        let (ahead, newest) = (self.read_ahead.take(), self.head.commits.first());
+        if let Some((ahead, _)) =
+            ahead.zip(newest).filter(|(ahead, newest)| ahead.leads_to(&self.key, newest))
+        {
+            return Ok((ahead, None));
         }
-    }
-
-    /// The newest commit that is whole, and what is wrong with the newest of all, if anything.
-    async fn newest_whole(&mut self) -> Result<(Bytes, Option<String>), Setback> {
         let mut loss = None;
         for index in 0..self.head.commits.len() {
-            match self.read(&self.head.commits[index]).await {
-                Ok(bytes) => {
+            match self.cluster.read_front(&self.key, &self.head.commits[index]).await {
+                Ok(front) => {
                     self.head.commits.drain(..index);
-                    return Ok((bytes, loss));
+                    return Ok((Replaying::new(&self.head.commits[0], front)?, loss));
                 }
                 Err(Setback::Damaged(reason)) => {
                     // Chunks also go when another node has taken over, and then this fails.
@@ -118,23 +128,28 @@ impl Owned {
 
     async fn load_saved(&mut self) -> Result<Option<Saved>, Setback> {
         let Some(newest) = self.head.summary.clone() else { return Ok(None) };
-        let (bytes, loss) = self.newest_whole().await?;
-        let (mut state, image) = unframe::<LoadedState>(bytes)?;
-        let (mut summary, time_us) =
-            (state.summary.unwrap_or(newest), self.head.commits[0].time_us);
-        self.receipts.load(state.receipts, state.gaps, summary.id, time_us);
+        let (mut replaying, mut loss) = self.begin_replaying().await?;
+        let steps = self.cluster.replay_steps(&self.key, &self.head.commits[0], &mut replaying);
+        if let Some(reason) = steps.await? {
+            self.swap_head_surely().await?;
+            loss.get_or_insert(reason);
+        }
+        let Replaying { replay, state, is_first_format, .. } = replaying;
+        let takes_steps = loss.is_none() && !is_first_format;
+        let mut saved = replay.finish(state.summary.unwrap_or(newest), takes_steps)?;
+        self.receipts.load(state.receipts, state.gaps, saved.summary.id, state.time_us);
         if let Some(reason) = loss {
-            let lost = Duration::from_millis(self.latest_us.saturating_sub(time_us) / 1000);
+            let lost = Duration::from_millis(self.latest_us.saturating_sub(state.time_us) / 1000);
             let note = format!(
                 "NATS has lost its last commit ({reason}), and it has gone back to one from {} before",
                 humantime::format_duration(lost)
             );
             say(format_args!("warning: `{}`: {note}", name_of(&self.key)));
-            state.ledger.log.add(log::Source::Server, &note);
-            summary.failures += 1;
+            saved.ledger.log.add(log::Source::Server, &note);
+            saved.summary.failures += 1;
             self.head.is_interrupted = true;
         }
-        Ok(Some(Saved { summary, ledger: state.ledger, image }))
+        Ok(Some(saved))
     }
 
     fn next_time_us(&mut self) -> u64 {
@@ -142,7 +157,48 @@ impl Owned {
         self.latest_us
     }
 
-    async fn store(&mut self, Commit { saved, receipts, heir }: Commit<'_>) -> Result<(), Setback> {
+    fn can_take_a_step(&self) -> bool {
+        let has_room = |last: &Stored| self.has_a_run || last.steps.len() < MOST_RUNS;
+        self.head.commits.first().is_some_and(|last| last.label().is_some() && has_room(last))
+    }
+
+    /// This and the next change the head only in memory, and give the commits that it needs no more.
+    async fn write_step(&mut self, record: &[u8], time_us: u64) -> Result<Vec<Stored>, Setback> {
+        let last = &mut self.head.commits[0];
+        if !std::mem::replace(&mut self.has_a_run, true) {
+            last.steps.push(Run::new(chunks::label(self.revision)));
+        }
+        last.stepped_us = Some(time_us);
+        let run = last.steps.last_mut().expect("it has a run");
+        run.add(&self.cluster.streams.chunks, &self.key, record).await?;
+        Ok(self.head.thin_out(self.cluster.leases.now_us()))
+    }
+
+    async fn write_whole(
+        &mut self,
+        record: Bytes,
+        staged: Option<Run>,
+        time_us: u64,
+    ) -> Result<Vec<Stored>, Setback> {
+        let most_inline = connection::largest_part(&self.cluster.client).min(MOST_IN_A_HEAD);
+        let commit = if record.len() <= most_inline && staged.is_none() {
+            Stored::inline(time_us, record)
+        } else {
+            let label = chunks::label(self.revision);
+            let parcel =
+                Parcel::write(&self.cluster.streams.chunks, &self.key, label, record).await?;
+            Stored { staged, ..Stored::new(time_us, Place::Chunks(parcel)) }
+        };
+        self.has_a_run = false;
+        self.staged = None;
+        self.head.staging = None;
+        Ok(self.head.add(commit, self.cluster.leases.now_us()))
+    }
+
+    async fn store(
+        &mut self,
+        Commit { saved, form, receipts, heir }: Commit<'_>,
+    ) -> Result<usize, Setback> {
         let (cluster, time_us) = (Arc::clone(&self.cluster), self.next_time_us());
         let mut kept = self.receipts.make_way().await?;
         kept.extend(self.receipts.keep(receipts, saved.summary.id, time_us));
@@ -150,21 +206,27 @@ impl Owned {
             self.receipts.note_gap(time_us);
         }
         let (summary, gaps) = (Some(saved.summary.clone()), self.receipts.gaps().to_vec());
-        let state =
-            State { summary: summary.clone(), ledger: &saved.ledger, receipts: &kept, gaps };
-        let bytes = frame(&state, &saved.image);
-        let commit = if bytes.len() <= connection::largest_part(&cluster.client).min(MOST_IN_A_HEAD)
-        {
-            Stored::inline(time_us, bytes)
-        } else {
-            let label = chunks::label(self.revision);
-            let parcel = Parcel::write(&cluster.streams.chunks, &self.key, label, bytes).await?;
-            Stored { time_us, place: Place::Chunks(parcel) }
+        self.head.summary.clone_from(&summary);
+        let term = cluster.leases.term();
+        let is_sure = std::mem::replace(&mut self.sure_term, term) == term && term.is_some();
+        let (bytes, surplus) = match form {
+            Form::Step(step) if is_sure && self.can_take_a_step() => {
+                let state =
+                    State { summary, ledger: &step.amendment, receipts: &kept, gaps, time_us };
+                let record = frame(&state, &step.delta);
+                (record.len(), self.write_step(&record, time_us).await?)
+            }
+            form => {
+                let staged = self.staged.take().filter(|_| is_sure && matches!(form, Form::Staged));
+                let state =
+                    State { summary, ledger: &saved.ledger, receipts: &kept, gaps, time_us };
+                let record =
+                    frame_of_parts(&state, &saved.image.all()[usize::from(staged.is_some())..]);
+                (record.len(), self.write_whole(record, staged, time_us).await?)
+            }
         };
-        let surplus = self.head.add(commit, cluster.leases.now_us());
         self.head.owner = heir.unwrap_or(cluster.name()).into();
         self.head.term = cluster.leases.term().filter(|_| heir.is_none());
-        self.head.summary = summary;
         self.head.marks = self.receipts.marks();
         let heads = &cluster.streams.heads;
         self.revision =
@@ -173,16 +235,37 @@ impl Owned {
         if surplus.iter().any(|commit| !matches!(commit.place, Place::Head { .. })) {
             tokio::spawn(discard(cluster, self.key.clone(), surplus));
         }
+        Ok(bytes)
+    }
+
+    /// Once a whole record has put an end to the run, the parts that are left are not written.
+    async fn stage_part(&mut self, part: Bytes, is_first: bool) -> Result<(), Setback> {
+        if is_first {
+            self.staged = Some(Run::new(chunks::label(self.revision)));
+        }
+        self.head.staging = None;
+        let Some(mut run) = self.staged.take() else { return Ok(()) };
+        let cluster = &self.cluster;
+        let outcome = cluster.room.grow(run.add(&cluster.streams.chunks, &self.key, &part)).await;
+        outcome.inspect_err(|_| cluster.has_garbage.notify_one())?;
+        self.head.staging = Some(run.label.clone());
+        self.staged = Some(run);
         Ok(())
     }
 
     async fn store_removal(&mut self, receipt: Option<Receipt>) -> Result<(), Setback> {
         let time_us = self.next_time_us();
         let kept = self.receipts.of_removals(receipt, time_us).await;
-        let state =
-            State { summary: None, ledger: Ledger::default(), receipts: &kept, gaps: vec![] };
+        let state = State {
+            summary: None,
+            ledger: Ledger::default(),
+            receipts: &kept,
+            gaps: vec![],
+            time_us,
+        };
         let removal = vec![Stored::inline(time_us, frame(&state, &[]))];
         let surplus = std::mem::replace(&mut self.head.commits, removal);
+        self.head.staging = None;
         let id = self.head.summary.take().map(|summary| summary.id);
         self.head.marks = self.receipts.marks();
         self.swap_head_surely().await?;
@@ -198,11 +281,14 @@ impl Owned {
 async fn discard(cluster: Arc<Cluster>, key: String, commits: Vec<Stored>) {
     let shelf = &cluster.streams.chunks;
     for commit in commits {
-        let outcome = match commit.place {
+        let mut outcome = match &commit.place {
             Place::Head { .. } => Ok(()),
             Place::Chunks(parcel) => parcel.discard(shelf, &key).await,
             Place::Numbered(_) => shelf.clear(&key).await,
         };
+        for run in commit.staged.iter().chain(&commit.steps) {
+            outcome = outcome.and(run.discard(shelf, &key).await);
+        }
         if outcome.is_err() {
             return cluster.has_garbage.notify_one();
         }
@@ -223,7 +309,7 @@ impl Claim for Owned {
         self.receipts.find(id, keys).boxed()
     }
 
-    fn commit<'a>(&'a mut self, commit: Commit<'a>) -> Pending<'a, ()> {
+    fn commit<'a>(&'a mut self, commit: Commit<'a>) -> Pending<'a, usize> {
         async move {
             let cluster = Arc::clone(&self.cluster);
             cluster.in_touch().await?;
@@ -231,6 +317,10 @@ impl Claim for Owned {
             outcome.inspect_err(|_| cluster.has_garbage.notify_one())
         }
         .boxed()
+    }
+
+    fn stage(&mut self, part: Bytes, is_first: bool) -> Pending<'_, ()> {
+        self.stage_part(part, is_first).boxed()
     }
 
     fn remove(&mut self, receipt: Option<Receipt>) -> Pending<'_, ()> {

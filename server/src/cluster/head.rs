@@ -2,13 +2,15 @@
 //!
 //! NATS syncs each stream on its own, and long after it has acknowledged a write. After a power cut a
 //! head may thus be newer than its chunks, or older. So a head also names some earlier commits, whose
-//! chunks are kept until a later commit is *safe*: old enough to have been synced.
+//! chunks are kept until a later commit is *safe*: old enough to have been synced. Here a commit is a
+//! whole record with the steps after it, which count for as far as none is lost.
 
 use super::chunks::Parcel;
 use super::receipts::Marks;
+use super::runs::Run;
 use super::shelf::stamp_us;
 use crate::reply::Setback;
-use crate::storage::record::{Summary, frame, unframe};
+use crate::storage::record::{Summary, frame, is_first_format, unframe};
 use async_nats::jetstream::message::StreamMessage;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
@@ -28,6 +30,9 @@ pub struct Head {
     pub summary: Option<Summary>,
     /// The newest first.
     pub commits: Vec<Stored>,
+    /// The label of the base that the owner is staging, which a sweep must leave alone.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub staging: Option<String>,
     pub marks: Marks,
     /// Whether the term has changed since the last commit, so that later ones may have been lost.
     pub is_interrupted: bool,
@@ -42,6 +47,15 @@ pub struct Stored {
     /// By NATS's clock, in microseconds since 1970. Each commit of a name has a later one.
     pub time_us: u64,
     pub place: Place,
+    /// The image's base, if that is not in the record.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub staged: Option<Run>,
+    /// A run for each claim that has added any. A record in the head has none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub steps: Vec<Run>,
+    /// The time of its last step.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stepped_us: Option<u64>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -65,17 +79,30 @@ pub struct FirstParcel {
     pub chunks: Vec<u64>,
 }
 
-pub fn is_first_format(frame: &[u8]) -> bool {
-    frame.first() == Some(&1)
-}
-
 impl Stored {
+    pub fn new(time_us: u64, place: Place) -> Stored {
+        Stored { time_us, place, staged: None, steps: Vec::new(), stepped_us: None }
+    }
+
     pub fn inline(time_us: u64, bytes: Bytes) -> Stored {
-        Stored { time_us, place: Place::Head { since_us: time_us, bytes } }
+        Stored::new(time_us, Place::Head { since_us: time_us, bytes })
     }
 
     fn is_inline(&self) -> bool {
         matches!(self.place, Place::Head { .. })
+    }
+
+    /// That of its record's chunks, if steps can follow those.
+    pub fn label(&self) -> Option<&str> {
+        if let Place::Chunks(parcel) = &self.place { Some(&parcel.label) } else { None }
+    }
+
+    pub fn runs(&self) -> impl Iterator<Item = &Run> {
+        self.staged.iter().chain(&self.steps)
+    }
+
+    pub fn keys_of_steps<'s>(&'s self, owner: &'s str) -> impl Iterator<Item = String> + 's {
+        self.steps.iter().flat_map(move |run| run.keys(owner))
     }
 
     fn is_safe(&self, now_us: u64) -> bool {
@@ -120,7 +147,7 @@ impl Head {
         let commit = if chunks.is_empty() {
             Stored::inline(time_us, inline)
         } else {
-            Stored { time_us, place: Place::Numbered(chunks) }
+            Stored::new(time_us, Place::Numbered(chunks))
         };
         Ok(Head { owner, summary: Some(summary), commits: vec![commit], ..Head::default() })
     }
@@ -176,7 +203,7 @@ mod tests {
     use std::collections::HashSet;
 
     fn chunked(time_us: u64) -> Stored {
-        Stored { time_us, place: Place::Numbered(Vec::new()) }
+        Stored::new(time_us, Place::Numbered(Vec::new()))
     }
 
     fn times(commits: &[Stored]) -> Vec<u64> {

@@ -12,10 +12,13 @@ mod connection;
 mod head;
 mod leadership;
 mod leases;
+mod moving;
 mod reading;
 mod receipts;
+mod replaying;
 mod room;
 mod routing;
+mod runs;
 mod shelf;
 mod streams;
 mod sweep;
@@ -32,6 +35,7 @@ use async_nats::Client;
 use catalogue::Vacancies;
 use futures_util::future::try_join_all;
 use leases::Leases;
+use moving::ReadAhead;
 use receipts::Heard;
 use room::Room;
 use std::collections::{BTreeMap, HashMap};
@@ -59,6 +63,8 @@ pub struct Cluster {
     /// Where other nodes' components were last found.
     owners: Mutex<HashMap<String, String>>,
     heard: Mutex<Heard>,
+    /// Of the components that are about to move here, by their keys.
+    read_ahead: Mutex<HashMap<String, ReadAhead>>,
     vacancies: tokio::sync::Mutex<Vacancies>,
     /// Brings the next sweep forward.
     has_garbage: Notify,
@@ -135,6 +141,7 @@ impl Cluster {
             wire,
             owners: Mutex::default(),
             heard: Mutex::default(),
+            read_ahead: Mutex::default(),
             vacancies: Default::default(),
             has_garbage: Notify::new(),
             metrics,

@@ -6,6 +6,7 @@
 use super::wire::{self, unreadable};
 use super::{Cluster, TRANSIT_TIME};
 use crate::locked;
+use crate::metrics::Counts;
 use crate::node::Node;
 use crate::places::Holder;
 use crate::reply::{Answer, Reply, Setback};
@@ -17,7 +18,7 @@ use futures_util::StreamExt;
 use futures_util::future::join_all;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -32,6 +33,8 @@ const FREE_TRIES: u32 = 3;
 const PAUSE: Duration = Duration::from_millis(20);
 /// Beyond two leases, the time for a component to get an owner.
 const OWNER_PATIENCE: Duration = Duration::from_secs(10);
+/// A move waits so long for its new owner to read ahead.
+const READING_PATIENCE: Duration = Duration::from_secs(20);
 const MOST_OWNERS_KNOWN: usize = 10_000;
 
 #[derive(Serialize, Deserialize)]
@@ -41,6 +44,8 @@ enum Question {
     Awake,
     /// The request with this made-up key will not be sent again.
     Heard(Key),
+    /// This component is about to move to the receiver.
+    ReadAhead(String),
 }
 
 /// Follows the copies of one request, and when it is dropped lets the owner forget the reply, if it may.
@@ -99,6 +104,9 @@ impl Cluster {
         if matches!(request.action, Action::Deploy { .. } | Action::Restore { .. }) {
             locked(&self.owners).remove(&name);
         }
+        if let Action::Move { to } = &request.action {
+            self.prepare_move(node, &name, to).await;
+        }
         let most_pauses = (2 * self.leases.length + OWNER_PATIENCE).div_duration_f32(PAUSE) as u32;
         let mut last_try = Instant::now();
         for tries in 1..FREE_TRIES + most_pauses {
@@ -109,6 +117,7 @@ impl Cluster {
             }
             let owner = locked(&self.owners).get(&name).cloned();
             errand.owner.clone_from(&owner);
+            request.is_the_only_copy = is_made_up && errand.sent == errand.answered;
             errand.sent += 1;
             let answer = match &owner {
                 Some(owner) => self.forward(owner, &request).await,
@@ -136,6 +145,17 @@ impl Cluster {
         Err(Setback::Retry)
     }
 
+    async fn prepare_move(self: &Arc<Cluster>, node: &Node, name: &str, to: &str) {
+        if to == self.name() {
+            drop(tokio::time::timeout(READING_PATIENCE, self.read_ahead(node, name)).await);
+        } else if self.is_alive(to).await.unwrap_or(false) {
+            drop(
+                self.ask::<Answer>(to, &Question::ReadAhead(name.into()), &[], READING_PATIENCE)
+                    .await,
+            );
+        }
+    }
+
     /// Fails if the owner has not answered, and so may yet take the request.
     async fn forward(&self, owner: &str, request: &Request) -> Result<Answer, Setback> {
         self.metrics.forwarded.add(1);
@@ -159,12 +179,12 @@ impl Cluster {
     }
 
     /// The components that the other nodes have in memory, as far as they say in time.
-    pub async fn awake_elsewhere(&self) -> HashSet<String> {
+    pub async fn awake_elsewhere(&self) -> HashMap<String, Counts> {
         let others = self.nodes().await.into_keys().filter(|node| node != self.name());
         let answers = join_all(others.map(|node| async move {
-            self.ask::<Vec<String>>(&node, &Question::Awake, &[], QUICK).await
+            self.ask::<HashMap<String, Counts>>(&node, &Question::Awake, &[], QUICK).await
         }));
-        answers.await.into_iter().flatten().flat_map(|(names, _)| names).collect()
+        answers.await.into_iter().flatten().flat_map(|(awake, _)| awake).collect()
     }
 
     async fn ask<T: DeserializeOwned>(
@@ -195,12 +215,17 @@ impl Cluster {
         Ok(())
     }
 
-    async fn respond(&self, node: &Arc<Node>, question: Result<Bytes, Setback>) -> Option<Bytes> {
+    async fn respond(
+        self: &Arc<Cluster>,
+        node: &Arc<Node>,
+        question: Result<Bytes, Setback>,
+    ) -> Option<Bytes> {
         let question = question.and_then(|bytes| unframe(bytes).map_err(|why| unreadable(&why)));
         let answer = match question {
-            Ok((Question::Awake, _)) => {
-                let names: Vec<String> = node.awake().into_iter().map(|(name, _)| name).collect();
-                return Some(frame(&names, &[]));
+            Ok((Question::Awake, _)) => return Some(frame(&node.counts_of_awake(), &[])),
+            Ok((Question::ReadAhead(name), _)) => {
+                self.read_ahead(node, &name).await;
+                Ok(Reply::new(200, ""))
             }
             Ok((Question::Heard(key), _)) => {
                 locked(&self.heard).add(key);

@@ -4,7 +4,7 @@
 //! A chunk's label has the revision that its commit was to replace. Once the head is past that revision
 //! and does not name the chunk, no head ever will. So a sweep needs no lock, and a stale head is harmless.
 
-use super::head::{Head, Place};
+use super::head::{Head, Place, Stored};
 use super::room::RESERVES;
 use super::shelf::{FENCE, stamp_us};
 use super::{Cluster, chunks, leases, name_of};
@@ -25,12 +25,20 @@ const NO_LABEL: &str = "";
 /// How many chunks each of an owner's labels has.
 type Labels<'k> = BTreeMap<&'k str, usize>;
 
-fn label_of(place: &Place) -> Option<&str> {
-    match place {
-        Place::Head { .. } => None,
-        Place::Chunks(parcel) => Some(&parcel.label),
-        Place::Numbered(_) => Some(NO_LABEL),
-    }
+fn labels_of(commit: &Stored) -> impl Iterator<Item = &str> {
+    let of_record =
+        if let Place::Numbered(_) = commit.place { Some(NO_LABEL) } else { commit.label() };
+    of_record.into_iter().chain(commit.runs().map(|run| &*run.label))
+}
+
+/// A run may have chunks past its count, of a commit that has failed.
+fn is_whole(commit: &Stored, labels: &Labels) -> bool {
+    let has = |label: &str, count: usize| labels.get(label).is_some_and(|&found| found >= count);
+    let has_record = match &commit.place {
+        Place::Chunks(parcel) => has(&parcel.label, parcel.count),
+        _ => true,
+    };
+    has_record && commit.runs().all(|run| has(&run.label, run.count))
 }
 
 fn pattern(owner: &str, label: &str) -> String {
@@ -88,14 +96,10 @@ impl Cluster {
             return Ok(());
         };
         // Age does not make a commit safe that a power cut has taken already.
-        let is_whole = match head.commits.first().map(|commit| &commit.place) {
-            Some(Place::Chunks(parcel)) => labels.get(&*parcel.label) == Some(&parcel.count),
-            _ => true,
-        };
-        if is_whole {
+        if head.commits.first().is_none_or(|commit| is_whole(commit, &labels)) {
             head.thin_out(self.leases.now_us());
         }
-        for needed in head.commits.iter().filter_map(|commit| label_of(&commit.place)) {
+        for needed in head.commits.iter().flat_map(labels_of).chain(head.staging.as_deref()) {
             labels.remove(needed);
         }
         for label in labels.into_keys() {

@@ -4,11 +4,10 @@
 //! that it is for, and an answer's covers its question's hash. A question names the receiver's term and
 //! has a number that its sender never uses again, so a copy of it is refused, then or later.
 
-use super::head::is_first_format;
 use super::transfer::{self, Offer, Outgoing};
 use super::{token, unavailable};
 use crate::reply::Setback;
-use crate::storage::record::{frame, unframe};
+use crate::storage::record::{frame, is_first_format, unframe};
 use crate::{locked, say};
 use async_nats::{Client, Message, RequestErrorKind};
 use blake3::{Hash, OUT_LEN};

@@ -13,7 +13,6 @@ use axum::extract::{FromRequest, State};
 use axum::http::{HeaderMap, HeaderName, Method, Uri, header};
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
-use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -154,15 +153,20 @@ pub async fn list(State(service): Shared, uri: Uri) -> ReplyOrRefusal {
 /// A JSON array, written as it is made: as one tree, 100,000 components would take 300 MB.
 pub async fn listing(node: &Node, page: &Page) -> Result<String, Reply> {
     let listed = node.storage.list(page).await?;
-    let mut awake: HashSet<String> = node.awake().into_iter().map(|(name, _)| name).collect();
+    let mut awake = node.counts_of_awake();
     if let Some(cluster) = &node.cluster {
         awake.extend(cluster.awake_elsewhere().await);
     }
     let mut text = String::from("[");
     for one in listed {
-        let row: Value = match &one.summary {
-            Some(summary) => {
-                overview(&one.name, one.owner.as_deref(), summary, awake.contains(&one.name))
+        let row: Value = match one.summary {
+            Some(mut summary) => {
+                let counts = awake.get(&one.name);
+                if let Some(counts) = counts {
+                    summary.calls = summary.calls.max(counts.calls);
+                    summary.fuel = summary.fuel.max(counts.fuel);
+                }
+                overview(&one.name, one.owner.as_deref(), &summary, counts.is_some())
             }
             None => json!({ "name": one.name, "state": "damaged" }),
         };

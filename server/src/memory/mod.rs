@@ -60,9 +60,9 @@ impl Footprint {
         BASE_BYTES.saturating_add(self.image.saturating_mul(3))
     }
 
-    /// In memory, still, and with nothing to save.
+    /// In memory, still, and with nothing to save. Its deltas need a number for each object.
     pub fn resting(self) -> u64 {
-        BASE_BYTES.saturating_add(self.live).saturating_add(self.live / 4 + self.image)
+        BASE_BYTES.saturating_add(self.live).saturating_add(self.live / 2 + self.image)
     }
 
     /// While it is woken, saved or inspected.

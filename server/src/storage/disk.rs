@@ -1,10 +1,14 @@
 //! One node's storage: a redb file, which any task reads and one thread writes.
 
 use super::file::{Failure, File};
-use super::record::{FORMAT, Receipt, Saved, Summary, frame, unframe};
-use super::tables::{self, Change, RECEIPTS, STATES, SUMMARIES, receipt_key};
+use super::pieces::Pieces;
+use super::record::{
+    FORMAT, Receipt, Saved, Summary, frame, frame_of_parts, is_first_format, unframe,
+};
+use super::steps::{Replay, Step};
+use super::tables::{self, Change, Extent, PIECES, RECEIPTS, STATES, SUMMARIES, receipt_key};
 use super::writer::{Order, Write, Writer};
-use super::{Claim, Commit, Listed, Outline, Page, Pending, Storage};
+use super::{Claim, Commit, Form, Listed, Outline, Page, Pending, Storage};
 use crate::reply::Setback;
 use crate::request::Key;
 use bytes::Bytes;
@@ -58,7 +62,12 @@ impl Disk {
 
 impl Storage for Disk {
     fn claim<'a>(&'a self, name: &'a str) -> Pending<'a, Box<dyn Claim>> {
-        let claim: Box<dyn Claim> = Box::new(Entry { disk: self.clone(), name: name.into() });
+        let claim: Box<dyn Claim> = Box::new(Entry {
+            disk: self.clone(),
+            name: name.into(),
+            extent: Extent::default(),
+            staged_parts: 0,
+        });
         std::future::ready(Ok(claim)).boxed()
     }
 
@@ -90,6 +99,9 @@ impl Storage for Disk {
 struct Entry {
     disk: Disk,
     name: String,
+    /// Of the commit that it has loaded or made.
+    extent: Extent,
+    staged_parts: u64,
 }
 
 impl Entry {
@@ -103,17 +115,50 @@ impl Entry {
     fn summary(&self) -> Result<Option<Summary>, Setback> {
         self.row(SUMMARIES)?.map(|row| Ok(unframe(row)?.0)).transpose()
     }
+
+    /// Those of the extent, in order.
+    fn pieces(&self) -> Result<Vec<Bytes>, Setback> {
+        let [start, end] = [0, self.extent.rows()].map(|row| self.extent.key(&self.name, row));
+        let rows: Vec<Bytes> = self.disk.file.read(|tables| {
+            let table = tables.open_table(PIECES)?;
+            table
+                .range(&start[..]..&end[..])?
+                .map(|row| Ok(Bytes::copy_from_slice(row?.1.value())))
+                .collect()
+        })?;
+        if (rows.len() as u64) < self.extent.rows() {
+            return Err(Setback::Damaged("a record is damaged: a part of it is missing".into()));
+        }
+        Ok(rows)
+    }
+
+    fn read_saved(&mut self) -> Result<Option<Saved>, Setback> {
+        let Some(row) = self.row(SUMMARIES)? else { return Ok(None) };
+        let (summary, extent) = unframe(row)?;
+        self.extent = Extent::read(&extent);
+        let record = self.row(STATES)?.unwrap_or_default();
+        let (takes_steps, (ledger, rest)) = (!is_first_format(&record), unframe(record)?);
+        let mut parts = self.pieces()?;
+        let steps = parts.split_off(self.extent.parts as usize);
+        let mut image = Pieces::from(Bytes::from(parts.concat()));
+        drop(parts);
+        image.push(rest);
+        let mut replay = Replay::new(ledger, image);
+        for step in steps {
+            let (bytes, (amendment, delta)) = (step.len(), unframe(step)?);
+            replay.take(Step { amendment, delta }, bytes)?;
+        }
+        replay.finish(summary, takes_steps).map(Some)
+    }
+
+    fn staged(&self) -> Extent {
+        Extent { generation: self.extent.generation + 1, parts: self.staged_parts, steps: 0 }
+    }
 }
 
 impl Claim for Entry {
     fn load(&mut self) -> Pending<'_, Option<Saved>> {
-        async move {
-            let Some(summary) = self.summary()? else { return Ok(None) };
-            let (ledger, image) =
-                unframe(block_in_place(|| self.row(STATES))?.unwrap_or_default())?;
-            Ok(Some(Saved { summary, ledger, image }))
-        }
-        .boxed()
+        async move { block_in_place(|| self.read_saved()) }.boxed()
     }
 
     fn outline(&mut self) -> Pending<'_, Outline> {
@@ -126,7 +171,7 @@ impl Claim for Entry {
     }
 
     fn receipts<'a>(&'a mut self, id: u64, keys: &'a [&'a Key]) -> Pending<'a, Vec<Receipt>> {
-        let Entry { disk, name } = &*self;
+        let Entry { disk, name, .. } = &*self;
         let read = move |tables: ReadTransaction| {
             let (receipts, mut found) = (tables.open_table(RECEIPTS)?, Vec::new());
             for key in keys {
@@ -139,10 +184,27 @@ impl Claim for Entry {
             .boxed()
     }
 
-    fn commit<'a>(&'a mut self, Commit { saved, receipts, .. }: Commit<'a>) -> Pending<'a, ()> {
-        let (summary, state) = (frame(&saved.summary, &[]), frame(&saved.ledger, &saved.image));
-        let change = Change::Commit { id: saved.summary.id, summary, state, receipts };
-        self.disk.write(&self.name, change).boxed()
+    fn commit<'a>(
+        &'a mut self,
+        Commit { saved, form, receipts, .. }: Commit<'a>,
+    ) -> Pending<'a, usize> {
+        let (extent, record) = match form {
+            Form::Whole => (Extent::default(), frame_of_parts(&saved.ledger, saved.image.all())),
+            Form::Staged => (self.staged(), frame_of_parts(&saved.ledger, &saved.image.all()[1..])),
+            Form::Step(step) => (
+                Extent { steps: self.extent.steps + 1, ..self.extent },
+                frame(&step.amendment, &step.delta),
+            ),
+        };
+        self.extent = extent;
+        let (summary, bytes) = (frame(&saved.summary, &extent.to_bytes()), record.len());
+        let change = Change::Commit { id: saved.summary.id, summary, extent, record, receipts };
+        async move { self.disk.write(&self.name, change).await.map(|()| bytes) }.boxed()
+    }
+
+    fn stage(&mut self, part: Bytes, is_first: bool) -> Pending<'_, ()> {
+        self.staged_parts = if is_first { 1 } else { self.staged_parts + 1 };
+        self.disk.write(&self.name, Change::Stage { extent: self.staged(), part }).boxed()
     }
 
     fn remove(&mut self, receipt: Option<Receipt>) -> Pending<'_, ()> {
@@ -181,7 +243,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let (path, saved) = (folder.path().join("file"), Saved::default());
         let disk = Disk::open(&path, HOUR).unwrap();
-        let commit = Commit { saved: &saved, receipts: Vec::new(), heir: None };
+        let commit = Commit { saved: &saved, form: Form::Whole, receipts: Vec::new(), heir: None };
         disk.claim("c").await.unwrap().commit(commit).await.unwrap();
         disk.close();
 
@@ -210,7 +272,7 @@ mod tests {
         let disk = Disk::open(&path, HOUR).ok()?;
         let saved = disk.claim("c").await.unwrap().load().await.unwrap();
         disk.close();
-        Some(saved.expect("the component is gone").image)
+        Some(saved.expect("the component is gone").image.all().concat().into())
     }
 
     /// `OZK_EVERY_BIT=1` flips each bit of redb's header, and one in each 64 bytes that are in use.
@@ -222,8 +284,9 @@ mod tests {
         let path = folder.path().join("file");
         let disk = Disk::open(&path, HOUR).unwrap();
         for image in ["the older image", "the newer image"] {
-            let saved = Saved { image: image.into(), ..Saved::default() };
-            let commit = Commit { saved: &saved, receipts: Vec::new(), heir: None };
+            let saved = Saved { image: Bytes::from(image).into(), ..Saved::default() };
+            let commit =
+                Commit { saved: &saved, form: Form::Whole, receipts: Vec::new(), heir: None };
             disk.claim("c").await.unwrap().commit(commit).await.unwrap();
         }
         let crashed = std::fs::read(&path).unwrap();

@@ -1,16 +1,21 @@
 //! Where components are kept: [`disk`] on one node, and JetStream in a cluster.
 
 pub mod disk;
+mod edits;
 mod file;
+pub mod pieces;
 pub mod record;
 pub mod replies;
+pub mod steps;
 mod tables;
 mod writer;
 
 use crate::reply::Setback;
 use crate::request::Key;
+use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use record::{Receipt, Saved, Summary};
+use steps::Step;
 
 pub type Pending<'a, T> = BoxFuture<'a, Result<T, Setback>>;
 
@@ -46,8 +51,12 @@ pub trait Claim: Send {
     /// The receipts that have been committed under these keys, by the component with this id.
     fn receipts<'a>(&'a mut self, id: u64, keys: &'a [&'a Key]) -> Pending<'a, Vec<Receipt>>;
 
-    /// Stores all of it or nothing, and returns once it is durable.
-    fn commit<'a>(&'a mut self, commit: Commit<'a>) -> Pending<'a, ()>;
+    /// Stores all of it or nothing, and returns once it is durable. Gives the bytes of its record.
+    fn commit<'a>(&'a mut self, commit: Commit<'a>) -> Pending<'a, usize>;
+
+    /// Stores a part of a new base, which counts for nothing until a [`Form::Staged`] commit. The first
+    /// part takes the place of all that was staged before. After an error the claim is still good.
+    fn stage(&mut self, part: Bytes, is_first: bool) -> Pending<'_, ()>;
 
     /// Removes the component and its receipts. In the same step it stores `receipt`, the reply to
     /// the removal, under the id [`REMOVALS`], where it outlives the component.
@@ -68,9 +77,19 @@ pub enum Outline {
 
 pub struct Commit<'a> {
     pub saved: &'a Saved,
+    pub form: Form,
     pub receipts: Vec<Receipt>,
     /// The node that becomes the owner.
     pub heir: Option<&'a str>,
+}
+
+/// What a commit has to write. A storage may always write it whole.
+pub enum Form {
+    Whole,
+    /// A whole record, but that all of the image's first piece has been staged.
+    Staged,
+    /// What has changed since this claim's last commit, or since what it has loaded.
+    Step(Step),
 }
 
 /// The first `limit` names that come after `after`, and start with `prefix`.

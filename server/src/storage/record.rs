@@ -4,7 +4,9 @@
 //! that header, and then any bytes. A later release may add a field that has a default, and that an
 //! earlier one may drop; any other change, such as a renamed field or variant, takes a new number.
 
+use super::pieces::Pieces;
 use super::replies::Replies;
+use super::steps::Committed;
 use crate::log::{Log, OpenLines};
 use crate::reply::{Reply, Setback};
 use crate::request::{Link, Ticket};
@@ -20,7 +22,9 @@ pub const FORMAT: u8 = 2;
 pub struct Saved {
     pub summary: Summary,
     pub ledger: Ledger,
-    pub image: Bytes,
+    pub image: Pieces,
+    /// Without this, the next commit is a whole record.
+    pub committed: Option<Committed>,
 }
 
 /// What a list shows. It is small, and is read without the image.
@@ -31,8 +35,10 @@ pub struct Summary {
     pub id: u64,
     pub version: u64,
     pub settings: ComponentSettings,
-    /// When the image was taken.
+    /// When the image was last found to be up to date.
     pub saved_ms: u64,
+    /// How long before that its last piece was taken. Only time has passed since.
+    pub unchanged_ms: u64,
     /// When it next has work, if no one calls it.
     pub wake_ms: Option<u64>,
     pub calls: u64,
@@ -42,6 +48,13 @@ pub struct Summary {
     pub fuel: u64,
     pub memory: u64,
     pub image_bytes: u64,
+}
+
+impl Summary {
+    /// The image's timers count from this time.
+    pub fn image_ms(&self) -> u64 {
+        self.saved_ms.saturating_sub(self.unchanged_ms)
+    }
 }
 
 /// What goes with an image.
@@ -106,9 +119,19 @@ impl Receipt {
 }
 
 pub fn frame(header: &impl Serialize, tail: &[u8]) -> Bytes {
+    frame_of_parts(header, &[tail])
+}
+
+pub fn frame_of_parts(header: &impl Serialize, tail: &[impl AsRef<[u8]>]) -> Bytes {
     let header = serde_json::to_vec(header).expect("our own types have a JSON form");
     let length = u32::try_from(header.len()).unwrap_or(u32::MAX).to_le_bytes();
-    [&[FORMAT][..], &length, &header, tail].concat().into()
+    let start = [&[FORMAT][..], &length, &header];
+    let parts: Vec<&[u8]> = start.into_iter().chain(tail.iter().map(AsRef::as_ref)).collect();
+    parts.concat().into()
+}
+
+pub fn is_first_format(frame: &[u8]) -> bool {
+    frame.first() == Some(&1)
 }
 
 /// The bytes after a frame's header, which is not read.

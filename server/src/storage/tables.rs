@@ -6,14 +6,17 @@ use crate::now_ms;
 use crate::request::Key;
 use bytes::Bytes;
 use redb::{AccessGuard, ReadTransaction, ReadableTable, Table, TableDefinition, WriteTransaction};
+use std::ops::Range;
 
 // No key is a tuple or an option, since redb has changed how it encodes those.
 /// Under `format`, the format's number. This table is the same in every format.
 pub const ABOUT: TableDefinition<&str, u8> = TableDefinition::new("about");
-/// By name: a frame with the summary.
+/// By name: a frame with the summary, and then its [`Extent`].
 pub const SUMMARIES: TableDefinition<&str, &[u8]> = TableDefinition::new("summaries");
-/// By name: a frame with the ledger, and then the image.
+/// By name: a frame with the ledger, and then the image, but for the parts that were staged.
 pub const STATES: TableDefinition<&str, &[u8]> = TableDefinition::new("states");
+/// By [`Extent::key`]: the staged parts, and then the steps. A step is a frame with an amendment, and then a delta.
+pub const PIECES: TableDefinition<&[u8], &[u8]> = TableDefinition::new("pieces");
 /// By [`receipt_key`]: a frame with the receipt, and from format 2 the time of its commit.
 pub const RECEIPTS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("receipts");
 /// The keys of `RECEIPTS`, each after the time of its commit.
@@ -23,19 +26,25 @@ const REMOVED: TableDefinition<u64, ()> = TableDefinition::new("removed");
 
 /// In `ABOUT`, while the file's free pages may hold what a removed component had.
 const HAS_TRACES: &str = "has_traces";
+/// The rows of an earlier generation go a few at a time, so that no commit waits long for that.
+const PIECES_DROPPED_PER_COMMIT: usize = 256;
+
+/// Which rows of [`PIECES`] belong to a component's last commit.
+#[derive(Clone, Copy, Default)]
+pub struct Extent {
+    /// Each base that is staged begins the next.
+    pub generation: u64,
+    pub parts: u64,
+    pub steps: u64,
+}
 
 pub enum Change {
-    Commit {
-        id: u64,
-        summary: Bytes,
-        state: Bytes,
-        receipts: Vec<Receipt>,
-    },
+    /// The record is the last step of the extent. If that has none, it is a whole one.
+    Commit { id: u64, summary: Bytes, extent: Extent, record: Bytes, receipts: Vec<Receipt> },
+    /// The part is the last of the extent.
+    Stage { extent: Extent, part: Bytes },
     /// A damaged component has no id, and its receipts are left to expire.
-    Remove {
-        id: Option<u64>,
-        receipt: Option<Receipt>,
-    },
+    Remove { id: Option<u64>, receipt: Option<Receipt> },
 }
 
 /// The tables in a transaction.
@@ -43,11 +52,35 @@ pub struct Tables<'t> {
     about: Table<'t, &'static str, u8>,
     summaries: Table<'t, &'static str, &'static [u8]>,
     states: Table<'t, &'static str, &'static [u8]>,
+    pieces: Table<'t, &'static [u8], &'static [u8]>,
     receipts: Table<'t, &'static [u8], &'static [u8]>,
     by_age: Table<'t, &'static [u8], ()>,
     removed: Table<'t, u64, ()>,
     /// The bytes of states and receipts that have been added, less those that have gone.
     pub growth: i64,
+}
+
+impl Extent {
+    pub fn to_bytes(self) -> Vec<u8> {
+        [self.generation, self.parts, self.steps].map(u64::to_be_bytes).concat()
+    }
+
+    /// Format 1 has none.
+    pub fn read(bytes: &[u8]) -> Extent {
+        let number = |index: usize| {
+            bytes.as_chunks().0.get(index).map_or(0, |&word| u64::from_be_bytes(word))
+        };
+        Extent { generation: number(0), parts: number(1), steps: number(2) }
+    }
+
+    pub fn rows(self) -> u64 {
+        self.parts + self.steps
+    }
+
+    /// That of its row with this index. No name has a zero.
+    pub fn key(self, name: &str, row: u64) -> Vec<u8> {
+        [name.as_bytes(), &[0], &self.generation.to_be_bytes(), &row.to_be_bytes()].concat()
+    }
 }
 
 /// A key that sorts by the number first.
@@ -111,6 +144,7 @@ pub fn copy(from: &ReadTransaction, to: &WriteTransaction) -> Result<(), redb::E
     prepare(to)?;
     copy_table(SUMMARIES, from, to)?;
     copy_table(STATES, from, to)?;
+    copy_table(PIECES, from, to)?;
     copy_table(RECEIPTS, from, to)?;
     copy_table(RECEIPTS_BY_AGE, from, to)?;
     copy_table(REMOVED, from, to)
@@ -122,6 +156,7 @@ impl<'t> Tables<'t> {
             about: transaction.open_table(ABOUT)?,
             summaries: transaction.open_table(SUMMARIES)?,
             states: transaction.open_table(STATES)?,
+            pieces: transaction.open_table(PIECES)?,
             receipts: transaction.open_table(RECEIPTS)?,
             by_age: transaction.open_table(RECEIPTS_BY_AGE)?,
             removed: transaction.open_table(REMOVED)?,
@@ -132,16 +167,33 @@ impl<'t> Tables<'t> {
     /// Doing it twice does no harm, so it can be tried again after a failure.
     pub fn apply(&mut self, name: &str, change: &Change) -> Result<(), redb::Error> {
         match change {
-            Change::Commit { id, summary, state, receipts } => {
+            Change::Commit { id, summary, extent, record, receipts } => {
                 self.summaries.insert(name, &**summary)?;
-                self.growth += state.len() as i64 - length(self.states.insert(name, &**state)?);
+                if extent.steps > 0 {
+                    self.add_last_piece(name, *extent, record)?;
+                } else {
+                    self.growth +=
+                        record.len() as i64 - length(self.states.insert(name, &**record)?);
+                }
+                if extent.rows() == 0 {
+                    self.drop_pieces(name, 0..u64::MAX, usize::MAX)?;
+                } else if extent.generation > 0 {
+                    self.drop_pieces(name, 0..extent.generation, PIECES_DROPPED_PER_COMMIT)?;
+                }
                 for receipt in receipts {
                     self.add_receipt(*id, name, receipt)?;
                 }
             }
+            Change::Stage { extent, part } => {
+                if extent.parts == 1 {
+                    self.drop_pieces(name, extent.generation..u64::MAX, usize::MAX)?;
+                }
+                self.add_last_piece(name, *extent, part)?;
+            }
             Change::Remove { id, receipt } => {
                 self.summaries.remove(name)?;
                 self.growth -= length(self.states.remove(name)?);
+                self.drop_pieces(name, 0..u64::MAX, usize::MAX)?;
                 self.about.insert(HAS_TRACES, 1)?;
                 if let Some(id) = id.filter(|&id| id != REMOVALS) {
                     self.removed.insert(id, ())?;
@@ -150,6 +202,33 @@ impl<'t> Tables<'t> {
                     self.add_receipt(REMOVALS, name, receipt)?;
                 }
             }
+        }
+        Ok(())
+    }
+
+    fn add_last_piece(
+        &mut self,
+        name: &str,
+        extent: Extent,
+        piece: &[u8],
+    ) -> Result<(), redb::Error> {
+        let key = extent.key(name, extent.rows() - 1);
+        self.growth += piece.len() as i64 - length(self.pieces.insert(&*key, piece)?);
+        Ok(())
+    }
+
+    fn drop_pieces(
+        &mut self,
+        name: &str,
+        generations: Range<u64>,
+        most: usize,
+    ) -> Result<(), redb::Error> {
+        let [start, end] = [generations.start, generations.end]
+            .map(|generation| Extent { generation, ..Extent::default() }.key(name, 0));
+        let rows = self.pieces.range(&start[..]..&end[..])?.take(most);
+        let keys = rows.map(|row| Ok(row?.0.value().to_vec())).collect::<redb::Result<Vec<_>>>()?;
+        for key in keys {
+            self.growth -= length(self.pieces.remove(&*key)?);
         }
         Ok(())
     }
