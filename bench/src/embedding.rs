@@ -8,7 +8,7 @@ use std::time::Instant;
 const SIZES: [(&str, u64); 4] =
     [("1 KB", 1_000), ("1 MB", 1_000_000), ("10 MB", 10_000_000), ("100 MB", 100_000_000)];
 /// What one item of the state takes in the heap, with its place in the list.
-const BYTES_PER_ITEM: u64 = 128;
+pub const BYTES_PER_ITEM: u64 = 128;
 const REPEATS: u32 = 100_000;
 /// Fewer, since each waits for the system to wake two threads, and all must fit one call's deadline.
 const HOST_CALLS: u32 = 10_000;
@@ -57,13 +57,13 @@ fn time_to_move(threads: usize, options: &Options) -> Result<f64, Error> {
     Ok(seconds)
 }
 
-fn timed<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<(T, f64), Error> {
+pub fn timed<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<(T, f64), Error> {
     let began = Instant::now();
     work().map(|result| (result, began.elapsed().as_secs_f64()))
 }
 
 /// The pause as a client feels it: the longest call that another thread makes meanwhile.
-fn longest_call_during<T>(
+pub fn longest_call_during<T>(
     component: &Component,
     work: impl FnOnce() -> Result<T, Error>,
 ) -> Result<(T, f64), Error> {
@@ -86,7 +86,7 @@ fn longest_call_during<T>(
     })
 }
 
-fn medians<const N: usize>(
+pub fn medians<const N: usize>(
     rounds: usize,
     mut round: impl FnMut() -> Result<[f64; N], Error>,
 ) -> Result<[f64; N], Error> {

@@ -1,5 +1,6 @@
 //! Runs ozk and its peers in turn, checks the checksums, and prints the ratios.
 
+mod deltas;
 mod embedding;
 mod fuel;
 mod fuel_builtins;
@@ -38,10 +39,13 @@ struct Arguments {
     #[arg(long, conflicts_with_all = ["workloads", "fuel", "embedding", "ozk"])]
     neighbours: bool,
     /// Instead, time `ozk serve`: durable calls, sleeping components, moves and failing over
-    #[arg(long, conflicts_with_all = ["workloads", "fuel", "embedding"])]
+    #[arg(long, group = "sized", conflicts_with_all = ["workloads", "fuel", "embedding"])]
     serve: bool,
-    /// With --serve: small sizes and short times, only to see that it works
-    #[arg(long, requires = "serve")]
+    /// Instead, time the saves, durable calls and moves of a large state that changes little
+    #[arg(long, group = "sized", conflicts_with_all = ["workloads", "fuel", "embedding", "lua_start", "neighbours"])]
+    deltas: bool,
+    /// With --serve or --deltas: small sizes and short times, only to see that it works
+    #[arg(long, requires = "sized")]
     quick: bool,
     /// Time this binary instead of building one
     #[arg(long)]
@@ -146,8 +150,13 @@ fn run(arguments: Arguments) -> Result<(), String> {
     let ozk = arguments.ozk.map_or_else(build_ozk, |ozk| {
         ozk.canonicalize().map_err(|error| format!("{}: {error}", ozk.display()))
     })?;
-    if arguments.serve {
-        let outcome = serve::run(&ozk, arguments.rounds.get(), arguments.quick);
+    let large = if arguments.quick { 2_000_000 } else { 100_000_000 };
+    let deltas_of = arguments.deltas.then_some(large);
+    if let Some(large) = deltas_of {
+        deltas::run(arguments.rounds.get(), large).map_err(|error| error.to_string())?;
+    }
+    if arguments.serve || arguments.deltas {
+        let outcome = serve::run(&ozk, arguments.rounds.get(), arguments.quick, deltas_of);
         return outcome.map_err(|error| error.to_string());
     }
     if let Some(wanted) = &arguments.fuel {

@@ -1,7 +1,9 @@
 //! `ozk serve`, measured from outside: real processes on loopback, and clients that check every count.
 
+mod deltas;
 mod rig;
 
+use crate::embedding::BYTES_PER_ITEM;
 use rig::{Outcome, Process, in_parallel, timed};
 use std::hash::{BuildHasher, RandomState};
 use std::io::{Seek, Write};
@@ -11,8 +13,6 @@ use std::time::{Duration, Instant};
 
 const CLIENTS: usize = 32;
 const SIZES: [(&str, u64); 3] = [("small", 0), ("1 MB", 1_000_000), ("10 MB", 10_000_000)];
-/// What one item of the state takes in the heap, with its place in the list.
-const BYTES_PER_ITEM: u64 = 128;
 const COUNTER: &str = "functor export add:Add fill:Fill define
        Count = {NewCell 0}
        State = {NewCell nil}
@@ -38,6 +38,10 @@ fn deploy(node: &Process, name: &str, query: &str, bytes: u64) -> Outcome<()> {
     client.send(&format!("PUT /components/{name}?{query}"), "", COUNTER)?;
     let items = format!("[{}]", bytes / BYTES_PER_ITEM);
     client.send(&format!("POST /components/{name}/call/fill"), "", &items).map(drop)
+}
+
+fn hand_over(entry: &Process, name: &str, to: &str) -> Outcome<()> {
+    entry.connect()?.send(&format!("POST /components/{name}/move?to={to}"), "", "").map(drop)
 }
 
 /// In milliseconds.
@@ -182,37 +186,42 @@ impl Bench<'_> {
         })
     }
 
-    fn cluster(&self, nats: &Process) -> Outcome<()> {
-        let (a, _b, entry) = (self.node(nats, "a")?, self.node(nats, "b")?, self.node(nats, "c")?);
+    /// The first has a counter of each size.
+    fn three_nodes(&self, nats: &Process) -> Outcome<[Process; 3]> {
+        let nodes = [self.node(nats, "a")?, self.node(nats, "b")?, self.node(nats, "c")?];
         for (_, bytes) in SIZES {
-            deploy(&a, &format!("state{bytes}"), "", bytes)?;
+            deploy(&nodes[0], &format!("state{bytes}"), "", bytes)?;
         }
+        Ok(nodes)
+    }
+
+    fn moves(&self, entry: &Process) -> Outcome<()> {
+        println!(
+            "\n| The longest call of a client on a third node, during | Median |\n| --- | ---: |"
+        );
+        for (size, bytes) in SIZES {
+            let name = format!("state{bytes}");
+            let targets = ["b", "a"].into_iter().cycle().take(4 * self.rounds);
+            let pauses =
+                targets.map(|to| Bench::pause_of(entry, &name, || hand_over(entry, &name, to)));
+            let median = percentile(&mut pauses.collect::<Outcome<Vec<_>>>()?, 50);
+            println!("| a move, {size} | {median:.1} ms |");
+        }
+        Ok(())
+    }
+
+    fn cluster(&self, nats: &Process) -> Outcome<()> {
+        let [a, _b, entry] = self.three_nodes(nats)?;
         self.load("Cluster, small, at the owner", (&a, &a), "state0", CLIENTS, false)?;
         self.load("Cluster, small, through another node", (&entry, &a), "state0", CLIENTS, false)?;
         for (size, bytes) in SIZES {
             self.load(&format!("Cluster, {size}"), (&a, &a), &format!("state{bytes}"), 1, false)?;
         }
-
-        println!(
-            "\n| The longest call of a client on a third node, during | Median |\n| --- | ---: |"
-        );
-        let hand_over = |name: &str, to: &str| {
-            entry
-                .connect()?
-                .send(&format!("POST /components/{name}/move?to={to}"), "", "")
-                .map(drop)
-        };
-        for (size, bytes) in SIZES {
-            let name = format!("state{bytes}");
-            let targets = ["b", "a"].into_iter().cycle().take(4 * self.rounds);
-            let pauses = targets.map(|to| Bench::pause_of(&entry, &name, || hand_over(&name, to)));
-            let median = percentile(&mut pauses.collect::<Outcome<Vec<_>>>()?, 50);
-            println!("| a move, {size} | {median:.1} ms |");
-        }
+        self.moves(&entry)?;
         let fail_over = |round| {
             let doomed = format!("doomed{round}");
             let owner = self.node(nats, &doomed)?;
-            hand_over("state0", &doomed)?;
+            hand_over(&entry, "state0", &doomed)?;
             Bench::pause_of(&entry, "state0", || {
                 drop(owner);
                 Ok(())
@@ -225,12 +234,16 @@ impl Bench<'_> {
     }
 }
 
-/// The data goes beside the binary, since the temporary folder may be in memory.
-pub fn run(ozk: &Path, rounds: usize, is_quick: bool) -> Outcome<()> {
+/// The data goes beside the binary, since the temporary folder may be in memory. With a size in
+/// `deltas_of`, it measures only what deltas cost.
+pub fn run(ozk: &Path, rounds: usize, is_quick: bool, deltas_of: Option<u64>) -> Outcome<()> {
     let folder = tempfile::tempdir_in(ozk.parent().ok_or("the binary has no folder")?)?;
     let (span, sleepers) = if is_quick { (300, 200) } else { (5000, 100_000) };
     let span = Duration::from_millis(span);
     let bench = Bench { ozk, folder: folder.path(), span, sleepers, rounds };
+    if let Some(large) = deltas_of {
+        return bench.deltas(large);
+    }
     println!("| Calls | Clients | Calls a second | Commits a second | Median | 99th percentile |");
     println!("| --- |{}", " ---: |".repeat(5));
     bench.one_node()?;
