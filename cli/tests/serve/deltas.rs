@@ -180,6 +180,18 @@ fn a_move_reads_ahead_and_takes_the_steps_that_come_meanwhile() {
 }
 
 #[test]
+fn what_a_move_has_read_ahead_is_kept_for_the_first_call() {
+    let nats = Nats::start();
+    let flags = [&LONG_LEASE[..], &["--idle", "1h"]].concat();
+    let [a, b] = ["a", "b"].map(|name| nats.node(name, &flags));
+    deploy_records(&a);
+    hand_over(&a, "c", "b");
+    eventually(|| b.metric("ozk_wakes_total") == 1.0);
+    assert_eq!(b.call("c/add", "[1]").ok(), 1);
+    assert_eq!(["ozk_wakes_total", "ozk_read_ahead_total"].map(|name| b.metric(name)), [1.0; 2]);
+}
+
+#[test]
 fn a_lost_step_takes_only_the_commits_from_there_on() {
     let nats = Nats::start();
     let mut node = nats.node("a", &LONG_LEASE);

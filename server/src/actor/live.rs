@@ -186,8 +186,7 @@ impl Actor {
     /// Does all that can be done without the storage.
     pub(super) fn advance(&mut self) {
         self.bell.has_rung.store(false, Ordering::SeqCst);
-        let is_due = self.saved.summary.wake_ms.is_some_and(|wake_ms| wake_ms <= now_ms());
-        if self.live.is_none() && (is_due || self.has_calls() || !self.deliveries.is_empty()) {
+        if self.live.is_none() && self.wants_to_wake() {
             let began = Instant::now();
             self.wake();
             self.wake_time = began.elapsed();

@@ -95,12 +95,16 @@ impl Actor {
         activity.is_busy || activity.next_timer.is_some_and(|left| left <= self.lead_time())
     }
 
+    /// One that has been read ahead for a move wakes at once, or its first call would read it again.
+    pub(super) fn wants_to_wake(&self) -> bool {
+        self.has_calls()
+            || !self.deliveries.is_empty()
+            || self.saved.summary.wake_ms.is_some_and(|wake_ms| wake_ms <= now_ms())
+            || self.saved.image.is_read_ahead()
+    }
+
     fn wants_to_run(&self) -> bool {
-        let Some(live) = &self.live else {
-            return self.has_calls()
-                || !self.deliveries.is_empty()
-                || self.saved.summary.wake_ms.is_some_and(|wake_ms| wake_ms <= now_ms());
-        };
+        let Some(live) = &self.live else { return self.wants_to_wake() };
         matches!(self.permit, Permit::Held(_))
             || live.motion == Motion::Loaded
             || self.queue.iter().any(|job| !self.must_hold_back_calls_of(&job.procedure))

@@ -106,6 +106,10 @@ impl Pieces {
         self.pieces[read..].iter().try_fold(loader, |loader, piece| loader.read(piece))
     }
 
+    pub fn is_read_ahead(&self) -> bool {
+        crate::locked(&self.ahead).is_some()
+    }
+
     /// Does the work of [`Pieces::loader`] now, for the pieces so far.
     pub fn read_ahead(&mut self, options: &Options) -> Result<(), Error> {
         let ahead = (self.loader(options)?, self.pieces.len());
