@@ -67,9 +67,12 @@ impl Table {
             .entries()
             .is_some_and(|entries| (0..self.used()).any(|place| fits(entries.key(place))));
         let entries = match key {
-            // The room to spare keeps a table whose keys come and go from being rebuilt for each.
             Some(key) if !fits(key) => {
-                Some((staying + 1 + staying / 4).next_power_of_two().max(SMALLEST_PART))
+                // The room to spare keeps a table whose keys come and go, as a queue's do, from
+                // being rebuilt every few steps.
+                let has_lost_keys = self.live_entries().count() < self.used();
+                let spare = if has_lost_keys { staying + 2 * SMALLEST_PART } else { 0 };
+                Some((staying + 1 + spare).next_power_of_two().max(SMALLEST_PART))
             }
             _ => has_movers.then(|| capacity_for(staying)),
         };
