@@ -79,12 +79,9 @@ impl Books {
     pub fn charge(&mut self, kell: &Arc<Kell>, used: Figures) {
         let heir = kell.heir();
         self.ledger.add(heir.key, if kell.has_ended() { used.spent() } else { used });
-        self.accounts.credit(heir.account, Limit::Fuel, -used.fuel);
-        self.accounts.credit(heir.account, Limit::Output, -used.output);
-        // An account that closes gives all its memory back at once.
-        if self.accounts.is_open(kell.account) {
-            self.accounts.credit(kell.account, Limit::Memory, -used.memory);
-        }
+        // An account that closes gives all its memory back at once. Until then it is the heir's too.
+        let is_open = kell.account == heir.account;
+        self.accounts.charge(heir.account, if is_open { used } else { used.spent() });
     }
 
     /// Brings the accounts up to date with what the body holds.
@@ -118,7 +115,7 @@ impl Locked<'_> {
     }
 
     /// Puts a body that was lent, or is new, in its kell's slot. The kell may have ended meanwhile.
-    pub fn put_back(&mut self, kell: &Arc<Kell>, mut body: Body) {
+    pub fn put_back(&mut self, kell: &Arc<Kell>, mut body: Box<Body>) {
         self.books.recount(kell, &mut body);
         if kell.parent.is_none() {
             self.health.note_holds(&body.machine);

@@ -24,7 +24,7 @@ pub struct Loan {
 }
 
 struct Taken {
-    body: Body,
+    body: Box<Body>,
     mail: Vec<Event>,
     offers: Vec<PendingOffer>,
     used: [u64; 5],
@@ -93,7 +93,7 @@ impl Locked<'_> {
     /// The inverse of [`Locked::lend`]. Some of the kells may have ended meanwhile.
     pub fn take_back(&mut self, loan: &mut Loan, parts: Vec<Part>) {
         for ((kell, notes), part) in loan.kells.iter().zip(loan.notes.drain(..)).zip(parts) {
-            self.put_back(kell, Body { machine: part.machine, notes });
+            self.put_back(kell, Box::new(Body { machine: *part.machine, notes }));
         }
     }
 }
@@ -104,8 +104,8 @@ impl Loan {
         let places: HashMap<_, _> = self.kells.iter().map(|kell| kell.key).zip(0..).collect();
         let mut parts: Vec<Part> = Vec::with_capacity(self.kells.len());
         for (kell, taken) in self.kells.iter().zip(self.taken.drain(..)) {
-            let Taken { body: Body { mut machine, notes }, mut mail, offers, used, total, time } =
-                taken;
+            let Taken { body, mut mail, offers, used, total, time } = taken;
+            let (mut machine, notes) = (Box::new(body.machine), body.notes);
             tree.deliver(kell, &mut machine, &mut mail);
             let parent = kell.parent.as_ref().and_then(|parent| places.get(&parent.key).copied());
             let usage =
@@ -156,7 +156,7 @@ impl Locked<'_> {
         // A namesake of a forgotten child must not be judged by rules that someone still remembers.
         self.tree.exchange.announce_change();
         let mut kells = Vec::<Arc<Kell>>::with_capacity(unpacked.parts.len());
-        let mut bodies = Vec::<Body>::with_capacity(unpacked.parts.len());
+        let mut bodies = Vec::<Box<Body>>::with_capacity(unpacked.parts.len());
         let (mut rules, mut children) = (Vec::new(), HashSet::default());
         for part in unpacked.parts {
             let kell = match part.parent {
@@ -184,7 +184,7 @@ impl Locked<'_> {
                         ..Figures::default()
                     };
                     self.books.ledger.add(caller.key, Figures::default() - claimed);
-                    let mut body = Body::new(part.machine);
+                    let mut body = Body::new(*part.machine);
                     body.notes.last_run = part.turn;
                     if part.failure.is_some() {
                         body.notes.rare().failure = part.failure;

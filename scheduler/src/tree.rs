@@ -126,7 +126,7 @@ impl Tree {
     pub fn new(mut machine: Box<Machine>, setup: Setup, mode: RunMode) -> Arc<Tree> {
         mode.apply_to_root(&mut machine);
         let tree = Tree::without_a_body(Name::fresh(Sort::Kell), Duration::ZERO, setup, mode);
-        tree.lock().put_back(&tree.root, Body::new(machine));
+        tree.lock().put_back(&tree.root, Body::new(*machine));
         tree
     }
 

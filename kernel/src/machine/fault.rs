@@ -67,7 +67,7 @@ impl Machine {
     }
 
     /// Stops the thread until the scheduler answers.
-    #[inline]
+    #[inline(always)]
     pub fn ask(&mut self, request: Request) -> Fault {
         self.request = Some(request);
         Fault::Request

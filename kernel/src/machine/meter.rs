@@ -202,6 +202,13 @@ impl Machine {
         }
     }
 
+    /// Whether it has used no more fuel than it was lent.
+    #[inline]
+    pub fn is_within_its_fuel(&mut self) -> bool {
+        self.charge_traversals();
+        self.meter.allowed >= self.meter.stretch - self.fuel
+    }
+
     /// The most that [`Machine::pay`] would accept.
     #[inline]
     pub fn fuel_left(&self) -> u64 {

@@ -184,14 +184,14 @@ impl Machine {
         self.spawn(procedure, arguments);
     }
 
-    /// A new kell's, which is about to run its body.
-    pub fn with_body(body: Message) -> Box<Machine> {
-        let mut machine = Box::<Machine>::default();
-        let body = machine.store.adopt(body);
-        machine.start(body, &[]);
+    /// Starts the body of a new kell, whose machine this is.
+    pub fn start_body(&mut self, body: Message) {
+        let body = self.store.adopt(body);
+        let index = self.add_thread(body, &[], 0);
+        // A kell that never has a second thread then needs no queue.
+        self.begin_slice(index);
         // Or the code of a large program would make it collect before its first step.
-        machine.store.take_as_live(0);
-        machine
+        self.store.take_as_live(0);
     }
 
     /// As [`Machine::start`], for the thread whose end is the program's, or the latest input's at

@@ -211,18 +211,28 @@ impl Machine {
         self.resume(index, Waker::Outside);
     }
 
+    /// Finishes an offer of either kind, whose choice at `index` has been taken.
+    #[inline(always)]
+    pub fn finish_choice(&mut self, thread: ThreadId, index: u32, received: Option<Message>) {
+        if self.threads[thread.0].state == (State::Offering { select: true }) {
+            self.finish_select(thread, index, received);
+        } else {
+            self.finish_meeting(thread, received);
+        }
+    }
+
+    fn finish_select(&mut self, thread: ThreadId, index: u32, received: Option<Message>) {
+        self.note_meeting(thread);
+        let received = received.map(|message| self.store.adopt(message));
+        let choices = self.threads[thread.0].stack.first_argument();
+        let result = builtins::selected(&mut self.store, choices, index, received);
+        self.reply(thread, Ok(result));
+    }
+
     #[inline]
     pub fn answer(&mut self, thread: ThreadId, answer: Answer) {
         let outcome = match answer {
-            Answer::Met(index, message)
-                if self.threads[thread.0].state == (State::Offering { select: true }) =>
-            {
-                self.note_meeting(thread);
-                let received = message.map(|message| self.store.adopt(message));
-                let choices = self.threads[thread.0].stack.first_argument();
-                Ok(builtins::selected(&mut self.store, choices, index, received))
-            }
-            Answer::Met(_, message) => return self.finish_meeting(thread, message),
+            Answer::Met(index, message) => return self.finish_choice(thread, index, message),
             Answer::TimedOut => {
                 // The last to fall asleep must not overtake those whose timers were due before.
                 self.current.take_if(|current| *current == thread.0);

@@ -40,23 +40,18 @@ fn has_backlog(stack: &Stack) -> bool {
 
 impl Machine {
     /// Runs one slice: threads take turns until something needs the scheduler.
-    #[inline]
     pub fn run(&mut self, grant: Grant) -> Receipt {
         self.grant(grant);
-        let stop = self.run_threads();
-        let cost = self.take_cost();
-        if matches!(stop, Stop::Starved { .. } | Stop::Short { .. } | Stop::LongCollection) {
-            // The step that has asked must be the one that gets what is found for it.
-            self.meter.slice = self.meter.slice.max(TELLING_FUEL as i64);
-        }
-        Receipt { stop, cost }
+        Receipt { stop: self.go_on(), cost: self.take_cost() }
     }
 
-    fn run_threads(&mut self) -> Stop {
+    /// Runs on what is left of the last [`Machine::grant`]. So a slice can go on after a request
+    /// that is answered at once, and has one [`Machine::take_cost`] at its end.
+    pub fn go_on(&mut self) -> Stop {
         self.store.hand_back_freed();
         loop {
             if let Some(stop) = self.prepare_slice() {
-                break stop;
+                break self.keep_the_slice(stop);
             }
             let pending = self.pending_fault();
             let flow = pending.map_or_else(|| self.run_stretch(), Err);
@@ -65,11 +60,23 @@ impl Machine {
             }
             match flow {
                 Err(Fault::Request) => break self.pass_request(),
-                Err(fault) if let Some(stop) = self.handle(fault) => break stop,
+                Err(fault) if let Some(stop) = self.handle(fault) => {
+                    break self.keep_the_slice(stop);
+                }
                 Ok(Flow::Finished) if let Some(stop) = self.finish_thread() => break stop,
                 _ => {}
             }
         }
+    }
+
+    /// A step that asks for fuel or for room must be the one that gets what is found for it.
+    #[inline]
+    fn keep_the_slice(&mut self, stop: Stop) -> Stop {
+        if matches!(stop, Stop::Starved { .. } | Stop::Short { .. } | Stop::LongCollection) {
+            self.settle_fuel();
+            self.meter.slice = self.meter.slice.max(TELLING_FUEL as i64);
+        }
+        stop
     }
 
     /// What the current thread has to deal with in place of its next instruction.
@@ -133,9 +140,15 @@ impl Machine {
                 Some(_) => self.next_in_upgrade(),
             };
             let Some(index) = self.current else { return false };
-            self.meter.slice = self.slice_for(index);
-            self.meter.young_mark = self.store.words_allocated();
+            self.begin_slice(index);
         }
+    }
+
+    #[inline]
+    pub(super) fn begin_slice(&mut self, index: usize) {
+        self.current = Some(index);
+        self.meter.slice = self.slice_for(index);
+        self.meter.young_mark = self.store.words_allocated();
     }
 
     pub(super) fn slice_for(&self, index: usize) -> i64 {
@@ -189,7 +202,7 @@ impl Machine {
         flow
     }
 
-    #[inline]
+    #[inline(always)]
     fn run_instructions(&mut self) -> Result<Flow, Fault> {
         loop {
             let price = match interpret(self) {

@@ -59,7 +59,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "remember_access_past_a_close",
         file: "scheduler/src/exchange/meeting.rs",
-        old: "own.max(theirs), self.matcher.version",
+        old: "own.max(theirs), self.version",
         new: "own.max(theirs), 0",
         check: SCRIPTS,
     },

@@ -5,6 +5,7 @@
 //! than one account, however deep that is. When an account runs short, it recalls what those
 //! inside it have spare, and only then is its limit judged.
 
+use super::Figures;
 use super::changes::Changes;
 use crate::kell::Kell;
 use ozk_kernel::machine::{Limit, Limits};
@@ -138,6 +139,16 @@ impl Accounts {
     #[inline]
     pub fn credit(&mut self, key: AccountKey, limit: Limit, amount: i64) {
         self.stock(key, limit).spare += amount;
+        self.changes.mark(key);
+    }
+
+    /// Charges the fuel, the output and the memory.
+    #[inline]
+    pub fn charge(&mut self, key: AccountKey, used: Figures) {
+        let stocks = &mut self.accounts[key].stocks;
+        stocks[Limit::Fuel as usize].spare -= used.fuel;
+        stocks[Limit::Output as usize].spare -= used.output;
+        stocks[Limit::Memory as usize].spare -= used.memory;
         self.changes.mark(key);
     }
 

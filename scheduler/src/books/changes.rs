@@ -33,8 +33,14 @@ impl<K: Key> Changes<K> {
     }
 
     /// Marks the node and its ancestors.
-    #[inline]
-    pub fn mark(&mut self, mut key: K) {
+    #[inline(always)]
+    pub fn mark(&mut self, key: K) {
+        if let Node { parent: Some(_), place: None, .. } = self.0[key] {
+            self.mark_upward(key);
+        }
+    }
+
+    fn mark_upward(&mut self, mut key: K) {
         while let Node { parent: Some(parent), place: None, .. } = self.0[key] {
             let siblings = &mut self.0[parent].marked_children;
             siblings.push(key);

@@ -3,7 +3,7 @@
 use super::queue::{Queue, Spot, Token};
 use super::{Exchange, Gate, Queues};
 use crate::books::{Region, Rules};
-use crate::kell::{Body, Event, Kell, KellKey, Life, OfferRef, Side, Slot, Ticket, Waiting};
+use crate::kell::{Body, Event, Kell, KellKey, Life, OfferRef, Slot, Ticket};
 use crate::sync::HASTE;
 use ozk_kernel::machine::{Answer, ThreadId};
 use ozk_kernel::prices;
@@ -26,15 +26,24 @@ pub enum Obstacle {
 }
 
 pub enum Offered {
-    /// With what it has received.
-    Met(Option<Message>),
+    /// With this partner.
+    Met(Meeting, OfferRef),
     Waits,
+}
+
+/// A rendez-vous that has been decided, between an offer of the running kell's and one that waited.
+pub struct Meeting {
+    pub received: Option<Message>,
+    /// Which of the partner's choices has been taken.
+    pub choice: u32,
+    /// The partner's, if that was resting. It has yet to be told, and given what is sent to it.
+    pub resting: Option<Box<Body>>,
 }
 
 /// A resting kell that a rendez-vous has given work. It runs next on the same worker.
 pub struct Woken {
     pub kell: Arc<Kell>,
-    pub body: Body,
+    pub body: Box<Body>,
     pub thread: ThreadId,
     pub answer: Answer,
 }
@@ -58,6 +67,9 @@ pub struct Matcher {
     pub litter: usize,
 }
 
+/// Two kells, and the version under which they may meet.
+pub type Pair = (KellKey, KellKey, u64);
+
 /// One search of one gate, for one kell.
 pub struct Seeker<'s> {
     pub kell: &'s Kell,
@@ -65,7 +77,7 @@ pub struct Seeker<'s> {
     /// The offer that it searches for, if that is in the queues itself.
     own: Option<&'s OfferRef>,
     matcher: &'s mut Matcher,
-    last_pair: &'s mut Option<(KellKey, KellKey, u64)>,
+    last_pair: &'s mut Option<Pair>,
 }
 
 impl Seeker<'_> {
@@ -76,14 +88,12 @@ impl Seeker<'_> {
 
     #[inline]
     pub fn may_meet(&mut self, other: &Kell) -> Result<bool, Obstacle> {
-        let (own, theirs) = (self.kell.key, other.key);
-        let pair = Some((own.min(theirs), own.max(theirs), self.matcher.version));
-        if *self.last_pair == pair || Rules::are_adjacent(self.kell, other) {
+        if self.matcher.knows_they_may_meet(self.kell, other, self.last_pair) {
             return Ok(true);
         }
         let may_meet = self.matcher.may_meet(self.gate, self.kell, other)?;
         if may_meet {
-            *self.last_pair = pair;
+            *self.last_pair = Some(self.matcher.pair(self.kell, other));
         }
         Ok(may_meet)
     }
@@ -102,7 +112,7 @@ impl Seeker<'_> {
 
 impl Queues {
     /// The queue of the other side, and in it the oldest that `kell` may meet. That may be stale.
-    #[inline]
+    #[inline(always)]
     fn oldest_partner(
         &mut self,
         (gate, sends): (Id, bool),
@@ -110,8 +120,14 @@ impl Queues {
         own: Option<&OfferRef>,
         matcher: &mut Matcher,
     ) -> Result<Option<(&mut Queue, Spot)>, Obstacle> {
-        let mut seeker = Seeker { kell, gate, own, matcher, last_pair: &mut self.last_pair };
-        let queue = &mut self.sides[usize::from(!sends)];
+        let (queue, last_pair) = (&mut self.sides[usize::from(!sends)], &mut self.last_pair);
+        if own.is_none() && !queue.has_index() {
+            let Some(first) = queue.first() else { return Ok(None) };
+            if matcher.knows_they_may_meet(kell, &first.offer.kell, last_pair) {
+                return Ok(Some((queue, Spot::InLine(0))));
+            }
+        }
+        let mut seeker = Seeker { kell, gate, own, matcher, last_pair };
         Ok(queue.oldest_for(&mut seeker)?.map(|spot| (queue, spot)))
     }
 }
@@ -126,6 +142,18 @@ impl Matcher {
     #[inline]
     pub fn see(&mut self, ticket: Ticket) {
         self.ticket = self.ticket.max(ticket);
+    }
+
+    #[inline]
+    fn pair(&self, a: &Kell, b: &Kell) -> Pair {
+        let (own, theirs) = (a.key, b.key);
+        (own.min(theirs), own.max(theirs), self.version)
+    }
+
+    /// Without a look at the rules.
+    #[inline]
+    fn knows_they_may_meet(&self, a: &Kell, b: &Kell, last_pair: &Option<Pair>) -> bool {
+        Rules::are_adjacent(a, b) || *last_pair == Some(self.pair(a, b))
     }
 
     fn rules(&self) -> Result<&Rules, Obstacle> {
@@ -156,8 +184,8 @@ impl Matcher {
         if exchange.version() == self.version { Ok(()) } else { Err(Obstacle::Outdated) }
     }
 
-    /// Offers one choice, with no timeout. Unless there is an obstacle, `message` is taken.
-    #[inline]
+    /// Offers one choice, with no timeout. `message` is taken if the offer waits, and as in [`Matcher::claim`].
+    #[inline(always)]
     pub fn offer_one(
         &mut self,
         exchange: &Exchange,
@@ -170,18 +198,17 @@ impl Matcher {
         self.check_version(exchange)?;
         self.see(queues.ticket);
         while let Some((queue, spot)) = queues.oldest_partner((gate.id, sends), kell, None, self)? {
-            let received = self.claim(exchange, kell, queue.at(spot), message)?;
-            queue.remove(spot);
-            if let Some(received) = received {
-                return Ok(Offered::Met(received));
+            let meeting = self.claim(exchange, kell, queue.at(spot), message)?;
+            let partner = queue.remove(spot);
+            if let Some(meeting) = meeting {
+                return Ok(Offered::Met(meeting, partner.offer));
             }
         }
         let mut slot = kell.slot();
         self.check_version(exchange)?;
         if !matches!(slot.life, Life::Ended) {
             let ticket = self.new_ticket();
-            let sides = smallvec![Side { gate: gate.id, choice: 0, message: message.take() }];
-            slot.offers.insert(Waiting { thread, ticket, sides, due: None, is_host_call: false });
+            slot.offers.insert_plain(thread, ticket, gate.id, message);
             let offer = OfferRef { kell: Arc::clone(kell), thread, ticket };
             queues.file(sends, Token { offer, side: 0 });
         }
@@ -209,16 +236,16 @@ impl Matcher {
         Ok(None)
     }
 
-    /// Meets a waiting offer, for one of the running `kell`'s that is in no queue. Gives what that
-    /// has received, or nothing if the token is stale.
-    #[inline]
+    /// Meets a waiting offer, for one of the running `kell`'s that is in no queue. Gives nothing if
+    /// the token is stale. `message` is taken if the partner is met and is not resting.
+    #[inline(always)]
     pub fn claim(
         &mut self,
         exchange: &Exchange,
         kell: &Kell,
         partner: &Token,
         message: &mut Option<Message>,
-    ) -> Result<Option<Option<Message>>, Obstacle> {
+    ) -> Result<Option<Meeting>, Obstacle> {
         let mut slot = partner.offer.kell.slot();
         self.check_version(exchange)?;
         if kell.has_ended() {
@@ -228,9 +255,9 @@ impl Matcher {
             return Ok(None);
         }
         self.rendez_vous += 1;
-        let (choice, sent) = self.take_side(&mut slot, partner);
-        self.answer(&mut slot, &partner.offer, choice, message.take(), kell);
-        Ok(Some(sent))
+        let (choice, received) = self.take_side(&mut slot, partner);
+        let resting = self.wake_or_post(&mut slot, &partner.offer, choice, message, kell);
+        Ok(Some(Meeting { received, choice, resting }))
     }
 
     /// Lets two waiting offers meet. Returns false, and does nothing, if either is stale.
@@ -259,43 +286,69 @@ impl Matcher {
         self.litter += 2;
         let (first_choice, from_first) = self.take_side(&mut slots[0], first);
         let (second_choice, from_second) = self.take_side(&mut slots[last], second);
-        self.answer(&mut slots[0], &first.offer, first_choice, from_second, running);
-        self.answer(&mut slots[last], &second.offer, second_choice, from_first, running);
+        for (slot, Token { offer, .. }, choice, mut message) in
+            [(0, first, first_choice, from_second), (last, second, second_choice, from_first)]
+        {
+            let resting = self.wake_or_post(&mut slots[slot], offer, choice, &mut message, running);
+            self.keep_woken(resting, offer, choice, message);
+        }
         Ok(true)
     }
 
-    /// Commits the offer to the token's side. Returns that choice, and what it sends.
-    #[inline]
-    fn take_side(&mut self, slot: &mut Slot, token: &Token) -> (u32, Option<Message>) {
-        let mut waiting = slot.offers.remove(token.offer.thread).expect("it has just been seen");
-        self.litter += waiting.sides.len() - 1;
-        let side = &mut waiting.sides[token.side as usize];
-        (side.choice, side.message.take())
+    /// Keeps a kell that was resting, with its answer, until no lock is held.
+    pub fn keep_woken(
+        &mut self,
+        resting: Option<Box<Body>>,
+        offer: &OfferRef,
+        choice: u32,
+        message: Option<Message>,
+    ) {
+        if let Some(body) = resting {
+            let (kell, answer) = (Arc::clone(&offer.kell), Answer::Met(choice, message));
+            self.woken.push(Woken { kell, body, thread: offer.thread, answer });
+        }
     }
 
-    #[inline]
-    fn answer(
+    /// Commits the offer to the token's side. Returns that choice, and what it sends.
+    #[inline(always)]
+    fn take_side(&mut self, slot: &mut Slot, token: &Token) -> (u32, Option<Message>) {
+        let waiting = slot.offers.of_mut(token.offer.thread).expect("it has just been seen");
+        self.litter += waiting.sides.len() - 1;
+        let side = &mut waiting.sides[token.side as usize];
+        let taken = (side.choice, side.message.take());
+        slot.offers.discard(token.offer.thread);
+        taken
+    }
+
+    /// Takes the body of a kell that is resting. Any other gets `message` by mail.
+    #[inline(always)]
+    fn wake_or_post(
         &mut self,
         slot: &mut Slot,
-        OfferRef { kell, thread, ticket }: &OfferRef,
+        offer: &OfferRef,
+        choice: u32,
+        message: &mut Option<Message>,
+        running: &Kell,
+    ) -> Option<Box<Body>> {
+        self.see(slot.ticket.max(offer.ticket));
+        slot.ticket = self.ticket;
+        if slot.is_free() {
+            return slot.life.take_body(Life::Running);
+        }
+        self.post(slot, offer, choice, message.take(), running);
+        None
+    }
+
+    #[inline(never)]
+    fn post(
+        &mut self,
+        slot: &mut Slot,
+        OfferRef { kell, thread, .. }: &OfferRef,
         choice: u32,
         message: Option<Message>,
         running: &Kell,
     ) {
-        self.see(slot.ticket.max(*ticket));
-        slot.ticket = self.ticket;
         let bytes = message.as_ref().map_or(0, Message::bytes);
-        let answer = Answer::Met(choice, message);
-        if slot.is_free()
-            && let Some(body) = slot.life.take_body(Life::Running)
-        {
-            return self.woken.push(Woken {
-                kell: Arc::clone(kell),
-                body,
-                thread: *thread,
-                answer,
-            });
-        }
         // The receiver may be deep in a long step, while the sender goes on to send it more.
         if bytes >= COUNTED_AT_ONCE {
             slot.prepaid += bytes as u64;
@@ -303,7 +356,7 @@ impl Matcher {
         }
         let is_elsewhere = matches!(slot.life, Life::Running) && kell.key != running.key;
         self.collisions += u64::from(is_elsewhere);
-        slot.inbox.push(Event::Answer(*thread, answer));
+        slot.inbox.push(Event::Answer(*thread, Answer::Met(choice, message)));
         kell.set_has_news(true);
     }
 }

@@ -13,10 +13,10 @@ mod meeting;
 mod queue;
 
 pub use chore::Chore;
-pub use meeting::{INSTALMENT, Matcher, Obstacle, Offered, Woken};
+pub use meeting::{INSTALMENT, Matcher, Meeting, Obstacle, Offered, Woken};
 pub use queue::Token;
 
-use crate::kell::{KellKey, OfferRef, Ticket};
+use crate::kell::{OfferRef, Ticket};
 use crate::sync::{AtomicU64, AtomicUsize, Mutex, MutexGuard, Ordering, locked};
 use ozk_store::{HashMap, Id};
 use queue::Queue;
@@ -52,7 +52,7 @@ pub struct Queues {
     sides: [Queue; 2],
     /// Two kells that may meet here, and the version under which that was found. So a
     /// conversation does not look at the rules for each message.
-    last_pair: Option<(KellKey, KellKey, u64)>,
+    last_pair: Option<meeting::Pair>,
     /// The latest ticket that anyone has shown here.
     ticket: Ticket,
 }

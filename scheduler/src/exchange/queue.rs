@@ -58,6 +58,12 @@ impl Queue {
         self.line.len() + self.index.len()
     }
 
+    #[inline]
+    pub fn first(&self) -> Option<&Token> {
+        self.line.front()
+    }
+
+    #[inline]
     pub fn has_index(&self) -> bool {
         !self.index.is_empty()
     }
@@ -66,7 +72,7 @@ impl Queue {
         self.index.values().chain(&self.line)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn at(&self, spot: Spot) -> &Token {
         match spot {
             Spot::InLine(place) => &self.line[place],
@@ -74,7 +80,7 @@ impl Queue {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, spot: Spot) -> Token {
         let removed = match spot {
             Spot::InLine(0) => self.line.pop_front(),
@@ -96,7 +102,7 @@ impl Queue {
     }
 
     /// The oldest token that the rules let the seeker meet. It may be stale.
-    #[inline]
+    #[inline(never)]
     pub fn oldest_for(&mut self, seeker: &mut Seeker) -> Result<Option<Spot>, Obstacle> {
         let in_line = self.first_in_line(seeker)?;
         if self.index.is_empty() {

@@ -100,7 +100,7 @@ impl Tree {
         let credit = CREDIT_PER_OFFER * kells.offers.len() as u64;
         let top = &mut kells.parts[0];
         mode.apply_to_root(&mut top.machine);
-        let mut body = Body::new(std::mem::take(&mut top.machine));
+        let mut body = Body::new(std::mem::take(&mut *top.machine));
         body.notes.last_run = top.turn;
         let name = top.name.clone();
         // Grafting takes the subkells' usage off the caller's, as another life's. Here it is the same life.

@@ -5,8 +5,9 @@ use crate::exchange::{Chore, RecentGates};
 use ozk_kernel::Machine;
 use ozk_store::Message;
 
+/// It is always boxed, so that passing it between a slot and a shift moves one word.
 pub struct Body {
-    pub machine: Box<Machine>,
+    pub machine: Machine,
     pub notes: Notes,
 }
 
@@ -14,6 +15,10 @@ pub struct Body {
 pub struct Notes {
     /// The bytes that the accounts have for it.
     pub counted: u64,
+    /// What it has used in the shift that has it, since that last took note.
+    pub unnoted: Used,
+    /// Someone waits for it, as far as the shift that has it knows.
+    pub is_held: bool,
     /// Of how many of its children's ends it has heard.
     pub endings_heard: u64,
     /// The ticket at which it last ran.
@@ -24,6 +29,13 @@ pub struct Notes {
     pub had_all_fuel: bool,
     pub gates: RecentGates,
     rare: Option<Box<Rare>>,
+}
+
+/// Fuel that a kell has spent, and bytes that it has grown by.
+#[derive(Default, Clone, Copy)]
+pub struct Used {
+    pub fuel: u64,
+    pub growth: i64,
 }
 
 /// What most kells never need.
@@ -103,8 +115,9 @@ impl Notes {
 }
 
 impl Body {
-    pub fn new(machine: Box<Machine>) -> Body {
-        Body { machine, notes: Notes::default() }
+    #[inline]
+    pub fn new(machine: Machine) -> Box<Body> {
+        Box::new(Body { machine, notes: Notes::default() })
     }
 
     #[inline]

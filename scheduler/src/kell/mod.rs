@@ -4,7 +4,7 @@ mod body;
 mod mail;
 mod offers;
 
-pub use body::{Body, Need, Notes};
+pub use body::{Body, Need, Notes, Used};
 pub use mail::Event;
 pub use offers::{OfferRef, Offers, Side, Ticket, Waiting};
 
@@ -16,7 +16,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 /// About what the scheduler keeps for a kell in all its tables, in bytes.
-const BYTES_PER_KELL: usize = size_of::<Kell>() + 192;
+const BYTES_PER_KELL: usize = size_of::<Kell>() + size_of::<Notes>() + 192;
 
 slotmap::new_key_type! {
     /// It goes stale when its kell ends, even if another takes the kell's name.
@@ -65,9 +65,9 @@ pub struct Slot {
 /// Where a kell's machine is.
 pub enum Life {
     /// It has nothing to do, or it may not run.
-    Resting(Body),
+    Resting(Box<Body>),
     /// It waits in the run queue.
-    Queued(Body),
+    Queued(Box<Body>),
     /// A worker has it.
     Running,
     /// Someone is collecting it or taking its image, and it will go on afterwards.
@@ -87,7 +87,7 @@ impl Life {
 
     /// Takes the body, if it is here, and goes over to `next`.
     #[inline]
-    pub fn take_body(&mut self, next: Life) -> Option<Body> {
+    pub fn take_body(&mut self, next: Life) -> Option<Box<Body>> {
         self.body()?;
         match std::mem::replace(self, next) {
             Life::Resting(body) | Life::Queued(body) => Some(body),

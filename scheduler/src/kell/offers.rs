@@ -83,6 +83,43 @@ impl Offers {
         }
     }
 
+    /// As [`Offers::insert`], for one choice with no timeout. It takes `message`.
+    #[inline(always)]
+    pub fn insert_plain(
+        &mut self,
+        thread: ThreadId,
+        ticket: Ticket,
+        gate: Id,
+        message: &mut Option<Message>,
+    ) {
+        let mut waiting = || {
+            let sides = SmallVec::from_buf([Side { gate, choice: 0, message: message.take() }]);
+            Waiting { thread, ticket, sides, due: None, is_host_call: false }
+        };
+        // So the first is made where it will stay.
+        match self.first {
+            None => self.first = Some(waiting()),
+            Some(_) => self.insert(waiting()),
+        }
+    }
+
+    #[inline]
+    pub fn of_mut(&mut self, thread: ThreadId) -> Option<&mut Waiting> {
+        match &mut self.first {
+            Some(first) if first.thread == thread => Some(first),
+            _ => self.others.as_mut()?.get_mut(&thread),
+        }
+    }
+
+    /// As [`Offers::remove`], for whoever has no use for the offer. The first is not moved.
+    #[inline(always)]
+    pub fn discard(&mut self, thread: ThreadId) {
+        match &self.first {
+            Some(first) if first.thread == thread => self.first = None,
+            _ => drop(self.remove(thread)),
+        }
+    }
+
     #[inline]
     pub fn of(&self, thread: ThreadId) -> Option<&Waiting> {
         match &self.first {

@@ -184,7 +184,7 @@ impl<'t> Shift<'t> {
         running: &mut Running,
         top: &Arc<Kell>,
     ) -> Locked<'t> {
-        let mut borrowed: Vec<(Arc<Kell>, Body)> = Vec::new();
+        let mut borrowed: Vec<(Arc<Kell>, Box<Body>)> = Vec::new();
         for kell in control.subtree(top) {
             let mut slot = kell.slot();
             let has_news = kell.has_news() && (slot.prepaid > 0 || !slot.inbox.is_empty());
@@ -285,7 +285,7 @@ impl Locked<'_> {
                 .fold((0, 0), |(bytes, count), message| (bytes + message.unpaid_code(), count + 1));
             self.work += prices::KELL_VISIT * messages;
             let is_running = Arc::ptr_eq(&kell, &running.kell);
-            let Some(body) = (if is_running { Some(&mut running.body) } else { slot.life.body() })
+            let Some(body) = (if is_running { Some(&mut *running.body) } else { slot.life.body() })
             else {
                 continue;
             };

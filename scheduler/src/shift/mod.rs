@@ -83,17 +83,14 @@ pub struct Shift<'t> {
 /// A kell whose machine a shift has.
 pub struct Running {
     kell: Arc<Kell>,
-    body: Body,
-    /// Someone waits for its machine.
-    is_held: bool,
-    /// The fuel that it has spent, and the bytes that it has grown by, since those were last reported.
-    fuel: u64,
-    growth: i64,
+    body: Box<Body>,
 }
 
 impl Running {
-    fn new(kell: Arc<Kell>, body: Body) -> Running {
-        Running { kell, body, is_held: false, fuel: 0, growth: 0 }
+    #[inline]
+    fn new(kell: Arc<Kell>, mut body: Box<Body>) -> Running {
+        body.notes.is_held = false;
+        Running { kell, body }
     }
 }
 

@@ -3,34 +3,45 @@
 use super::running::Verdict;
 use super::{Running, Shift};
 use crate::control::Locked;
-use crate::exchange::{Chore, Obstacle, Offered, Token, Woken};
+use crate::exchange::{Chore, Meeting, Obstacle, Offered, Token, Woken};
 use crate::kell::{Life, OfferRef, Side, Waiting};
 use ozk_kernel::machine::{Answer, Choice, Offer, ThreadId};
 use ozk_store::Id;
 use smallvec::SmallVec;
 
 impl<'t> Shift<'t> {
-    /// A plain send or receive.
-    #[inline]
-    pub(super) fn offer_one(&mut self, running: &mut Running, thread: ThreadId, choice: Choice) {
-        let Choice { gate, mut message } = choice;
+    /// A plain send or receive. Returns whether it has found a partner.
+    #[inline(always)]
+    pub(super) fn offer_one(
+        &mut self,
+        running: &mut Running,
+        thread: ThreadId,
+        Choice { gate, message }: &mut Choice,
+    ) -> bool {
         let exchange = &self.tree.exchange;
-        loop {
-            let queues = running.body.notes.gates.get(exchange, gate, &mut self.matcher.litter);
-            match self.matcher.offer_one(exchange, queues, (&running.kell, thread), &mut message) {
-                Ok(Offered::Met(received)) => {
-                    break running.body.machine.finish_meeting(thread, received);
+        let has_met = loop {
+            let queues = running.body.notes.gates.get(exchange, *gate, &mut self.matcher.litter);
+            match self.matcher.offer_one(exchange, queues, (&running.kell, thread), message) {
+                Ok(Offered::Met(Meeting { received, choice, resting }, partner)) => {
+                    if let Some(mut body) = resting {
+                        body.machine.finish_choice(partner.thread, choice, message.take());
+                        self.run_later(Running::new(partner.kell, body));
+                    }
+                    running.body.machine.finish_meeting(thread, received);
+                    break true;
                 }
-                Ok(Offered::Waits) => break,
+                Ok(Offered::Waits) => break false,
                 Err(Obstacle::Outdated) if self.look_at_the_rules(running) => {}
-                Err(Obstacle::Outdated) => break,
+                Err(Obstacle::Outdated) => break false,
                 Err(Obstacle::Unfinished) => {
-                    let sides = Side::of_choices(vec![Choice { gate, message }]);
-                    break self.file(running, thread, sides, None);
+                    let choices = vec![Choice { gate: *gate, message: message.take() }];
+                    self.file(running, thread, Side::of_choices(choices), None);
+                    break false;
                 }
             }
-        }
-        self.take_woken(running);
+        };
+        self.pay_for_searches(running);
+        has_met
     }
 
     /// A `select`, or a sleep.
@@ -75,11 +86,15 @@ impl<'t> Shift<'t> {
                 best = both.min_by_key(|(token, _)| token.offer.ticket);
             }
             let Some((partner, side)) = best else { return Ok(None) };
-            if let Some(received) =
-                self.matcher.claim(exchange, kell, &partner, &mut side.message)?
-            {
+            if let Some(met) = self.matcher.claim(exchange, kell, &partner, &mut side.message)? {
                 self.matcher.litter += 1;
-                return Ok(Some(Answer::Met(side.choice, received)));
+                self.matcher.keep_woken(
+                    met.resting,
+                    &partner.offer,
+                    met.choice,
+                    side.message.take(),
+                );
+                return Ok(Some(Answer::Met(side.choice, met.received)));
             }
             self.matcher.work += ozk_kernel::prices::KELL_VISIT * sides.len() as u64;
         }
@@ -123,17 +138,25 @@ impl<'t> Shift<'t> {
     }
 
     /// Takes on the kells that the running one has met, and lets it pay for the search.
-    #[inline]
     fn take_woken(&mut self, running: &mut Running) {
-        running.body.machine.charge(std::mem::take(&mut self.matcher.work));
-        for Woken { kell, mut body, thread, answer } in self.matcher.woken.drain(..) {
+        self.pay_for_searches(running);
+        for Woken { kell, mut body, thread, answer } in std::mem::take(&mut self.matcher.woken) {
             body.machine.answer(thread, answer);
-            let woken = Running::new(kell, body);
-            if self.next.is_none() {
-                self.next = Some(woken);
-            } else {
-                self.others.push_back(woken);
-            }
+            self.run_later(Running::new(kell, body));
+        }
+    }
+
+    #[inline]
+    fn pay_for_searches(&mut self, running: &mut Running) {
+        running.body.machine.charge(std::mem::take(&mut self.matcher.work));
+    }
+
+    #[inline]
+    fn run_later(&mut self, woken: Running) {
+        if self.next.is_none() {
+            self.next = Some(woken);
+        } else {
+            self.others.push_back(woken);
         }
     }
 
@@ -160,8 +183,7 @@ impl<'t> Shift<'t> {
             self.look_at_the_rules(running);
         }
         self.take_woken(running);
-        let cost = running.body.machine.take_cost();
-        self.pay(running, cost);
+        self.pay(running);
         Verdict::GoOn
     }
 

@@ -7,7 +7,7 @@ use super::running::Verdict;
 use super::{Runner, Running, Shift};
 use crate::books::{AccountKey, Figures, Timer};
 use crate::control::Locked;
-use crate::kell::{Body, Kell};
+use crate::kell::{Body, Kell, Used};
 use crate::pool::QUANTUM;
 use crate::roster::{Lack, Lease, LongWork};
 use ozk_kernel::machine::{Cost, Grant, LONG_STEP, Limit};
@@ -55,8 +55,7 @@ pub struct Leased {
 
 struct Tally {
     kell: Arc<Kell>,
-    fuel: u64,
-    growth: i64,
+    used: Used,
 }
 
 impl Purse {
@@ -78,23 +77,22 @@ impl Purse {
         self.leases.iter().any(|lease| lease.is_large)
     }
 
-    #[inline]
-    pub fn note(&mut self, kell: Arc<Kell>, fuel: u64, growth: i64) {
+    #[inline(always)]
+    pub fn note(&mut self, kell: Arc<Kell>, used: Used) {
         // Two that take turns need just two tallies.
-        let mut latest = self.tallies.iter_mut().rev().take(2);
-        match latest.find(|tally| Arc::ptr_eq(&tally.kell, &kell)) {
-            Some(tally) => {
-                tally.fuel += fuel;
-                tally.growth += growth;
+        match &mut self.tallies[..] {
+            [.., tally] | [.., tally, _] if Arc::ptr_eq(&tally.kell, &kell) => {
+                tally.used.fuel += used.fuel;
+                tally.used.growth += used.growth;
             }
-            None => self.tallies.push(Tally { kell, fuel, growth }),
+            _ => self.tallies.push(Tally { kell, used }),
         }
     }
 
     /// The kell has ended, and its bytes are free.
     pub fn release(&mut self, kell: Arc<Kell>, bytes: u64) {
         self.take_from_lease(kell.account, 0, -(bytes as i64));
-        self.note(kell, 0, -(bytes as i64));
+        self.note(kell, Used { fuel: 0, growth: -(bytes as i64) });
     }
 
     #[inline]
@@ -127,11 +125,11 @@ impl<'t> Shift<'t> {
     }
 
     /// Takes what the machine has used from its lease. Returns whether that is overdrawn.
-    #[inline]
+    #[inline(always)]
     fn take_cost(&mut self, running: &mut Running, cost: Cost) -> bool {
         let growth = running.body.recount(cost.memory);
-        running.fuel += cost.fuel;
-        running.growth += growth;
+        running.body.notes.unnoted.fuel += cost.fuel;
+        running.body.notes.unnoted.growth += growth;
         self.purse.fuel += cost.fuel;
         self.purse.collections += cost.collections;
         self.count(cost.fuel);
@@ -139,14 +137,23 @@ impl<'t> Shift<'t> {
         lease.is_some_and(|lease| lease.fuel < 0 || (lease.memory < 0 && !lease.has_all_memory))
     }
 
-    /// Pays for a slice. If that has crossed a limit on fuel, the kell whose limit it is ends.
-    #[inline]
-    pub(super) fn pay(&mut self, running: &mut Running, cost: Cost) {
-        if self.take_cost(running, cost) {
-            let mut control = self.lock();
-            self.settle_with(&mut control, running);
-            self.unlock(control, running);
+    /// Pays what the machine has used. If that has crossed a limit on fuel, the kell whose limit it
+    /// is ends. Returns whether the lease was enough.
+    #[inline(always)]
+    pub(super) fn pay(&mut self, running: &mut Running) -> bool {
+        let cost = running.body.machine.take_cost();
+        let is_overdrawn = self.take_cost(running, cost);
+        if is_overdrawn {
+            self.settle_an_overdraft(running);
         }
+        !is_overdrawn
+    }
+
+    #[cold]
+    fn settle_an_overdraft(&mut self, running: &mut Running) {
+        let mut control = self.lock();
+        self.settle_with(&mut control, running);
+        self.unlock(control, running);
     }
 
     /// Pays for what has been done to the machine since its last slice.
@@ -158,17 +165,14 @@ impl<'t> Shift<'t> {
     }
 
     /// Parts the kell from its body, with all that it has used noted.
-    pub(super) fn take_leave(&mut self, mut running: Running) -> (Arc<Kell>, Body) {
-        self.pay_the_rest(&mut running);
-        self.purse.note(Arc::clone(&running.kell), running.fuel, running.growth);
+    pub(super) fn take_leave(&mut self, mut running: Running) -> (Arc<Kell>, Box<Body>) {
+        self.note_so_far(&mut running);
         (running.kell, running.body)
     }
 
     fn note_so_far(&mut self, running: &mut Running) {
         self.pay_the_rest(running);
-        let (fuel, growth) =
-            (std::mem::take(&mut running.fuel), std::mem::take(&mut running.growth));
-        self.purse.note(Arc::clone(&running.kell), fuel, growth);
+        self.purse.note(Arc::clone(&running.kell), std::mem::take(&mut running.body.notes.unnoted));
     }
 
     /// Brings the books up to date with the shift and its running kell, and keeps what is left of the leases.
@@ -208,9 +212,9 @@ impl<'t> Shift<'t> {
 
     fn enter_in_the_books(&mut self, control: &mut Locked) {
         for (kell, bytes) in self.matcher.deliveries.drain(..) {
-            self.purse.note(kell, 0, bytes as i64);
+            self.purse.note(kell, Used { fuel: 0, growth: bytes as i64 });
         }
-        for Tally { kell, fuel, growth } in &self.purse.tallies {
+        for Tally { kell, used: Used { fuel, growth } } in &self.purse.tallies {
             control.books.charge(
                 kell,
                 Figures { fuel: *fuel as i64, memory: *growth, ..Figures::default() },

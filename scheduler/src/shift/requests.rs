@@ -25,7 +25,9 @@ impl<'t> Shift<'t> {
     #[inline]
     pub(super) fn serve(&mut self, running: &mut Running, thread: ThreadId, request: Request) {
         match request {
-            Request::Meet(choice) => self.offer_one(running, thread, choice),
+            Request::Meet(mut choice) => {
+                self.offer_one(running, thread, &mut choice);
+            }
             Request::Host { gate, message } => self.call_host(running, thread, gate, message),
             request => self.serve_other(running, thread, request),
         }
@@ -33,7 +35,7 @@ impl<'t> Shift<'t> {
 
     #[inline(never)]
     fn serve_other(&mut self, running: &mut Running, thread: ThreadId, request: Request) {
-        let machine = &mut *running.body.machine;
+        let machine = &mut running.body.machine;
         let outcome = match request {
             Request::Meet(_) | Request::Host { .. } => unreachable!("it has been served"),
             Request::Reply(..) => unreachable!("the machine makes a stop of it"),
@@ -97,8 +99,9 @@ impl<'t> Shift<'t> {
         body: Message,
         limits: Option<Limits>,
     ) -> BuiltinResult {
-        let mut machine = Machine::with_body(body);
-        machine.stress = running.body.machine.stress;
+        let mut newborn = Body::new(Machine::default());
+        newborn.machine.start_body(body);
+        newborn.machine.stress = running.body.machine.stress;
         let label = running.body.machine.source_name_of(thread, target.value).map(Box::from);
         let name = Name { label, ..name_of(target) };
         let mut control = if replaces { self.lock_without_news(running) } else { self.lock() };
@@ -125,7 +128,7 @@ impl<'t> Shift<'t> {
                 Some(account) => self.cross(&mut control, running, account, Limit::Kells),
                 None => {
                     let child = control.add_kell(parent, Newborn::new(name, limits));
-                    control.put_back(&child, Body::new(machine));
+                    control.put_back(&child, newborn);
                     control.cover_debts(&child);
                     running.body.machine.note_kell_made(target);
                 }

@@ -2,9 +2,10 @@
 
 use super::{Runner, Running, Shift};
 use crate::hosting::CallEnd;
-use crate::kell::{Life, Need};
+use crate::kell::{Body, Life, Need, Slot, Used};
 use crate::roster::Lack;
-use ozk_kernel::machine::{Ending, Receipt, Stop};
+use crate::sync::MutexGuard;
+use ozk_kernel::machine::{Ending, Request, Stop};
 use ozk_kernel::prices;
 
 /// Fuel that a kell gets past the quantum, to reach its next wait after it has woken a partner.
@@ -19,6 +20,8 @@ const RETRIES: u8 = 8;
 #[must_use]
 pub enum Verdict {
     GoOn,
+    /// It has nothing to do, and has paid for all that it has done.
+    Idle,
     /// It has been given what it lacked, and must get to use it.
     Retry,
     /// It goes back to the run queue, and the shift ends.
@@ -56,8 +59,9 @@ impl<'t> Shift<'t> {
                 self.quantum = GRACE;
             }
             let must_stop = self.quantum <= 0 || self.tree.is_halted();
-            if must_stop || running.is_held || !running.body.has_work() || running.kell.has_ended()
-            {
+            let is_held = running.body.notes.is_held;
+            if must_stop || is_held || !running.body.has_work() || running.kell.has_ended() {
+                self.pay_the_rest(&mut running);
                 match self.put_away(running) {
                     None => return,
                     Some(with_work) if must_stop => return self.others.push_back(with_work),
@@ -67,6 +71,10 @@ impl<'t> Shift<'t> {
             }
             match self.advance(&mut running) {
                 Verdict::GoOn => {}
+                Verdict::Idle => match self.put_away(running) {
+                    None => return,
+                    Some(with_mail) => running = with_mail,
+                },
                 Verdict::Retry if retries == RETRIES => {}
                 Verdict::Retry => {
                     retries += 1;
@@ -98,8 +106,47 @@ impl<'t> Shift<'t> {
         }
         running.body.note_outside(&running.kell);
         let grant = self.grant(running);
-        let Receipt { stop, cost } = running.body.machine.run(grant);
-        self.pay(running, cost);
+        running.body.machine.grant(grant);
+        let stop = self.run_slice(running);
+        let is_paid = self.pay(running);
+        match stop {
+            Some(stop) => self.deal_with(running, stop),
+            None if is_paid && !running.body.has_work() && !running.kell.has_news() => {
+                Verdict::Idle
+            }
+            None => Verdict::GoOn,
+        }
+    }
+
+    /// Makes the kell's plain sends and receives on the way, for as long as each finds its partner
+    /// and nothing else calls for the shift. Returns what is left to deal with, if anything.
+    #[inline(always)]
+    fn run_slice(&mut self, running: &mut Running) -> Option<Stop> {
+        loop {
+            match running.body.machine.go_on() {
+                Stop::Request(thread, Request::Meet(mut choice))
+                    if running.body.machine.is_within_its_fuel()
+                        && self.is_undisturbed(running) =>
+                {
+                    let has_met = self.offer_one(running, thread, &mut choice);
+                    if !has_met || !self.is_undisturbed(running) {
+                        return None;
+                    }
+                }
+                Stop::Idle => return None,
+                stop => return Some(stop),
+            }
+        }
+    }
+
+    /// A kell that has ended has news too.
+    #[inline]
+    fn is_undisturbed(&self, running: &Running) -> bool {
+        !running.kell.has_news() && !self.tree.is_halted()
+    }
+
+    #[inline(never)]
+    fn deal_with(&mut self, running: &mut Running, stop: Stop) -> Verdict {
         // A request is served even in a pause, or an image would lack it.
         if running.kell.has_ended() || (self.tree.is_halted() && self.lock().phase.end().is_some())
         {
@@ -129,11 +176,11 @@ impl<'t> Shift<'t> {
     }
 
     pub(super) fn read_mail(&mut self, running: &mut Running) {
-        let Running { kell, body, is_held, .. } = running;
+        let Running { kell, body } = running;
         let mut slot = kell.slot();
         slot.take_mail(kell, body, &mut self.events);
         self.matcher.see(slot.ticket);
-        *is_held = slot.holds > 0;
+        body.notes.is_held = slot.holds > 0;
         drop(slot);
         if self.events.iter().any(crate::kell::Event::is_from_the_host) {
             // The thread that had to wait may be the one that is being ended.
@@ -143,8 +190,8 @@ impl<'t> Shift<'t> {
     }
 
     /// Lets the kell rest, or ends it if it has no thread and no live subkell left. If it has work
-    /// and may run, it is given back.
-    #[inline]
+    /// and may run, it is given back. It has paid for all that it has done.
+    #[inline(always)]
     fn put_away(&mut self, mut running: Running) -> Option<Running> {
         let has_work = running.body.has_work();
         if !has_work && running.kell.parent.is_some() && !running.body.machine.has_threads() {
@@ -152,26 +199,33 @@ impl<'t> Shift<'t> {
         }
         if !has_work && running.body.machine.wants_rest() {
             running.body.machine.rest();
+            self.pay_the_rest(&mut running);
         }
-        self.pay_the_rest(&mut running);
         self.recount_holds(&running);
-        let mut slot = running.kell.slot();
+        let slot = running.kell.slot();
         if matches!(slot.life, Life::Ended) {
             drop(slot);
             return self.discard(running);
         }
         if slot.holds == 0 && (has_work || !slot.inbox.is_empty()) {
             drop(slot);
-            running.is_held = false;
+            running.body.notes.is_held = false;
             return Some(running);
         }
+        let used = self.lay_down(slot, running.body);
+        self.purse.note(running.kell, used);
+        None
+    }
+
+    /// Returns what the kell has used, for the purse to note.
+    #[inline(always)]
+    fn lay_down(&mut self, mut slot: MutexGuard<Slot>, mut body: Box<Body>) -> Used {
         // Whoever holds it waits until the shift has settled.
         self.is_ending |= slot.holds > 0;
+        let used = std::mem::take(&mut body.notes.unnoted);
         slot.ticket = slot.ticket.max(self.matcher.ticket);
-        slot.life = Life::Resting(running.body);
-        drop(slot);
-        self.purse.note(running.kell, running.fuel, running.growth);
-        None
+        slot.life = Life::Resting(body);
+        used
     }
 
     /// A child's end is under the control's lock, so here the kell cannot miss that of its last.
@@ -186,17 +240,15 @@ impl<'t> Shift<'t> {
             drop(control);
             return self.discard(running);
         }
-        let mut slot = running.kell.slot();
+        let slot = running.kell.slot();
         if slot.holds == 0 && !slot.inbox.is_empty() {
             drop(slot);
-            running.is_held = false;
+            running.body.notes.is_held = false;
             return Some(running);
         }
         if control.books.lineage.has_live_children(running.kell.key) || !slot.inbox.is_empty() {
-            self.is_ending |= slot.holds > 0;
-            slot.life = Life::Resting(running.body);
-            drop(slot);
-            self.purse.note(running.kell, running.fuel, running.growth);
+            let used = self.lay_down(slot, running.body);
+            self.purse.note(running.kell, used);
             return None;
         }
         drop(slot);
@@ -230,7 +282,7 @@ impl<'t> Shift<'t> {
 
     fn stall(&mut self, running: Running, lack: Lack) {
         let mut control = self.lock();
-        let mut slot = running.kell.slot();
+        let slot = running.kell.slot();
         if matches!(slot.life, Life::Ended)
             || !slot.inbox.is_empty()
             || !control.roster.stall(&running.kell, lack)
@@ -239,10 +291,8 @@ impl<'t> Shift<'t> {
             self.is_ending = true;
             self.others.push_back(running);
         } else {
-            self.is_ending |= slot.holds > 0;
-            slot.life = Life::Resting(running.body);
-            drop(slot);
-            self.purse.note(running.kell, running.fuel, running.growth);
+            let used = self.lay_down(slot, running.body);
+            self.purse.note(running.kell, used);
         }
         control.dispatch();
     }

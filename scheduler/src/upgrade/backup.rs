@@ -16,7 +16,7 @@ pub struct Backup {
 
 struct KellCopy {
     kell: Arc<Kell>,
-    body: Body,
+    body: Box<Body>,
     offers: Offers,
     endings: u64,
 }
@@ -42,7 +42,8 @@ impl Backup {
         for ((kell, body), mut events) in lent.iter_mut().zip(mail) {
             tree.deliver(kell, &mut body.machine, &mut events);
             let offers = kell.slot().offers.clone();
-            let copy = Body { machine: body.machine.duplicate(), notes: body.notes.clone() };
+            let copy =
+                Box::new(Body { machine: *body.machine.duplicate(), notes: body.notes.clone() });
             kells.push(KellCopy {
                 kell: Arc::clone(kell),
                 endings: copy.notes.endings_heard,
