@@ -93,10 +93,10 @@ impl Books {
 
     /// Gives a lease's fuel and bytes back to its account, or with a negative `sign` takes them.
     pub fn credit_lease(&mut self, lease: &Lease, sign: i64) {
-        self.accounts.credit(lease.kell.heir().account, Limit::Fuel, sign * lease.fuel);
-        if self.accounts.is_open(lease.kell.account) {
-            self.accounts.credit(lease.kell.account, Limit::Memory, sign * lease.memory);
-        }
+        let account = lease.kell.heir().account;
+        let memory = if account == lease.kell.account { lease.memory } else { 0 };
+        let taken = Figures { fuel: -sign * lease.fuel, ..Figures::of_memory(-sign * memory) };
+        self.accounts.charge(account, taken);
     }
 }
 

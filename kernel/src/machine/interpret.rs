@@ -30,6 +30,8 @@ pub(super) enum Exit {
     Finished,
     /// The current instruction needs this unbound variable.
     Wait(Value),
+    /// Its builtin gave [`Fault::Request`], as it does for each message. Copying that would stall.
+    Request,
     /// The current instruction's builtin gave this.
     Fault(Fault),
 }
@@ -289,6 +291,7 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     fuel = vm.fuel;
                     match outcome {
                         Ok(result) => result,
+                        Err(Fault::Request) => break 'ops Exit::Request,
                         Err(fault) => break 'ops Exit::Fault(fault),
                     }
                 }};

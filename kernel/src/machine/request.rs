@@ -169,8 +169,13 @@ pub(super) const BYTES_PER_OFFER: usize = 192;
 impl Choice {
     #[inline]
     pub(super) fn bytes(&self) -> usize {
+        Choice::bytes_with(self.message.as_ref())
+    }
+
+    #[inline(always)]
+    pub(super) fn bytes_with(message: Option<&Message>) -> usize {
         const BYTES_PER_CHOICE: usize = 160;
-        BYTES_PER_CHOICE + self.message.as_ref().map_or(0, Message::bytes)
+        BYTES_PER_CHOICE + message.map_or(0, Message::bytes)
     }
 }
 

@@ -208,6 +208,7 @@ impl Machine {
             let price = match interpret(self) {
                 Exit::OutOfFuel => return Ok(Flow::Moved),
                 Exit::Finished => return Ok(Flow::Finished),
+                Exit::Request => return Err(Fault::Request),
                 Exit::Fault(Fault::NeedsStack) => prices::GENERAL_STEP,
                 Exit::Fault(fault) => return Err(fault),
                 Exit::Wait(var) => {
@@ -276,6 +277,14 @@ impl Machine {
 
     #[inline(always)]
     fn pass_request(&mut self) -> Stop {
+        // The commonest is read field by field, as it has just been written. Wider reads would stall.
+        if let Some(Request::Meet(Choice { gate, message })) = &mut self.request {
+            let (gate, message) = (*gate, message.take());
+            self.request = None;
+            let index = self.current();
+            self.note_meet(index, message.as_ref());
+            return Stop::Request(ThreadId(index), Request::Meet(Choice { gate, message }));
+        }
         let request = self.request.take().expect("`ask` has set it");
         match request {
             Request::Reply(call, reply) => {
@@ -297,14 +306,17 @@ impl Machine {
     }
 
     #[inline(always)]
+    fn note_meet(&mut self, index: usize, message: Option<&Message>) {
+        // The room for a kell's first offer is counted with the kell, and this has no timer.
+        let place = if self.meter.offer_bytes == 0 { 0 } else { BYTES_PER_OFFER };
+        let bytes = place + Choice::bytes_with(message);
+        self.begin_to_await(index, State::Offering { select: false }, bytes);
+    }
+
+    #[inline(always)]
     pub(super) fn note_request(&mut self, index: usize, request: &Request) {
-        let thread = &mut self.threads[index];
-        (thread.state, thread.offer_bytes) = match request {
-            Request::Meet(choice) => {
-                // The room for a kell's first offer is counted with the kell, and this has no timer.
-                let place = if self.meter.offer_bytes == 0 { 0 } else { BYTES_PER_OFFER };
-                (State::Offering { select: false }, place + choice.bytes())
-            }
+        let (state, bytes) = match request {
+            Request::Meet(choice) => return self.note_meet(index, choice.message.as_ref()),
             Request::Offer(offer) => {
                 let choices: usize = offer.choices.iter().map(Choice::bytes).sum();
                 (State::Offering { select: offer.is_select }, BYTES_PER_OFFER + choices)
@@ -312,11 +324,20 @@ impl Machine {
             Request::Host { message, .. } => (State::Asking, message.bytes()),
             // These may yet be answered with a lack of fuel. The others are done once they are made.
             _ => {
-                thread.state = State::Asking;
+                self.threads[index].state = State::Asking;
                 return;
             }
         };
+        self.begin_to_await(index, state, bytes);
+    }
+
+    /// `bytes` are kept outside the machine until the answer comes.
+    #[inline(always)]
+    fn begin_to_await(&mut self, index: usize, state: State, bytes: usize) {
+        let thread = &mut self.threads[index];
+        thread.state = state;
+        thread.offer_bytes = bytes;
         self.meter.awaits_first_step = false;
-        self.meter.offer_bytes += thread.offer_bytes;
+        self.meter.offer_bytes += bytes;
     }
 }

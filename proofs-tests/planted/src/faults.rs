@@ -64,6 +64,13 @@ pub const FAULTS: &[Fault] = &[
         check: SCRIPTS,
     },
     Fault {
+        name: "keep_a_landmark_past_a_close",
+        file: "scheduler/src/exchange/landmark.rs",
+        old: "versions.contains(&reach.version)",
+        new: "reach.version <= *versions.end()",
+        check: SCRIPTS,
+    },
+    Fault {
         name: "ignore_closing_all",
         file: "scheduler/src/books/openings.rs",
         old: ".max((self.closed_all, false))",

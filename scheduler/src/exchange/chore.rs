@@ -167,7 +167,7 @@ impl Chore {
             offer.kell.slot().waiting(offer).map(|waiting| waiting.sides[side as usize].gate);
         let Some(gate) = gate else { return Ok(true) };
         // The partner may have been found under rules that have changed since.
-        if !matcher.may_meet(gate, &offer.kell, &partner.offer.kell)? {
+        if !matcher.may_meet(exchange, gate, &offer.kell, &partner.offer.kell)? {
             return Ok(false);
         }
         let own = Token { offer: offer.clone(), side };
@@ -193,7 +193,7 @@ impl Chore {
         matcher.check_version(exchange)?;
         let queue = &mut queues.sides[usize::from(sends)];
         if task == Task::Refile || queue.has_index() {
-            let region = matcher.region(gate.id, &offer.kell)?;
+            let region = matcher.region(exchange, gate.id, &offer.kell)?;
             queue.add_to_index(Token { offer, side: self.sides_done }, region);
             matcher.litter += 3;
             matcher.work += prices::OFFER_INDEXING;

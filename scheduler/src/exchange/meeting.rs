@@ -1,10 +1,10 @@
 //! Making an offer, and deciding a rendez-vous.
 
 use super::queue::{Queue, Spot, Token};
-use super::{Exchange, Gate, Queues};
+use super::{Exchange, Gate, Queues, landmark};
 use crate::books::{Region, Rules};
 use crate::kell::{Body, Event, Kell, KellKey, Life, OfferRef, Slot, Ticket};
-use crate::sync::HASTE;
+use crate::sync::{HASTE, Ordering};
 use ozk_kernel::machine::{Answer, ThreadId};
 use ozk_kernel::prices;
 use ozk_store::{Id, Message};
@@ -73,6 +73,7 @@ pub type Pair = (KellKey, KellKey, u64);
 /// One search of one gate, for one kell.
 pub struct Seeker<'s> {
     pub kell: &'s Kell,
+    exchange: &'s Exchange,
     gate: Id,
     /// The offer that it searches for, if that is in the queues itself.
     own: Option<&'s OfferRef>,
@@ -91,7 +92,7 @@ impl Seeker<'_> {
         if self.matcher.knows_they_may_meet(self.kell, other, self.last_pair) {
             return Ok(true);
         }
-        let may_meet = self.matcher.may_meet(self.gate, self.kell, other)?;
+        let may_meet = self.matcher.may_meet(self.exchange, self.gate, self.kell, other)?;
         if may_meet {
             *self.last_pair = Some(self.matcher.pair(self.kell, other));
         }
@@ -99,7 +100,7 @@ impl Seeker<'_> {
     }
 
     pub fn region_of(&mut self, kell: &Kell) -> Result<Region, Obstacle> {
-        self.matcher.region(self.gate, kell)
+        self.matcher.region(self.exchange, self.gate, kell)
     }
 
     /// The search has changed the queue so that the next one is shorter. So here it may stop.
@@ -115,6 +116,7 @@ impl Queues {
     #[inline(always)]
     fn oldest_partner(
         &mut self,
+        exchange: &Exchange,
         (gate, sends): (Id, bool),
         kell: &Kell,
         own: Option<&OfferRef>,
@@ -127,7 +129,7 @@ impl Queues {
                 return Ok(Some((queue, Spot::InLine(0))));
             }
         }
-        let mut seeker = Seeker { kell, gate, own, matcher, last_pair };
+        let mut seeker = Seeker { kell, exchange, gate, own, matcher, last_pair };
         Ok(queue.oldest_for(&mut seeker)?.map(|spot| (queue, spot)))
     }
 }
@@ -164,16 +166,36 @@ impl Matcher {
         self.work += prices::BOUNDARY * count.saturating_sub(prices::FREE_BOUNDARIES);
     }
 
-    pub(super) fn may_meet(&mut self, gate: Id, a: &Kell, b: &Kell) -> Result<bool, Obstacle> {
+    pub(super) fn may_meet(
+        &mut self,
+        exchange: &Exchange,
+        gate: Id,
+        a: &Kell,
+        b: &Kell,
+    ) -> Result<bool, Obstacle> {
+        // Then the way to the top is hardly longer than the way between them, and has landmarks.
+        if a.depth.abs_diff(b.depth) > a.depth.min(b.depth) + landmark::SPACING {
+            return Ok(self.region(exchange, gate, a)? == self.region(exchange, gate, b)?);
+        }
         let mut boundaries = 0;
         let is_open = self.rules()?.shut_boundary(gate, a, b, &mut boundaries).is_none();
         self.pay_for_boundaries(boundaries);
         Ok(is_open)
     }
 
-    pub(super) fn region(&mut self, gate: Id, kell: &Kell) -> Result<Region, Obstacle> {
-        let mut boundaries = 0;
-        let region = self.rules()?.region(gate, kell, &mut boundaries);
+    pub(super) fn region(
+        &mut self,
+        exchange: &Exchange,
+        gate: Id,
+        kell: &Kell,
+    ) -> Result<Region, Obstacle> {
+        let (rules, mut boundaries) = (self.rules()?, 0);
+        let region = if kell.depth > landmark::SPACING {
+            let versions = exchange.only_opened_since.load(Ordering::SeqCst)..=self.version;
+            landmark::region(rules, versions, gate, kell, &mut boundaries)
+        } else {
+            rules.region(gate, kell, &mut boundaries)
+        };
         self.pay_for_boundaries(boundaries);
         Ok(region)
     }
@@ -197,7 +219,9 @@ impl Matcher {
         let mut queues = gate.queues();
         self.check_version(exchange)?;
         self.see(queues.ticket);
-        while let Some((queue, spot)) = queues.oldest_partner((gate.id, sends), kell, None, self)? {
+        while let Some((queue, spot)) =
+            queues.oldest_partner(exchange, (gate.id, sends), kell, None, self)?
+        {
             let meeting = self.claim(exchange, kell, queue.at(spot), message)?;
             let partner = queue.remove(spot);
             if let Some(meeting) = meeting {
@@ -227,7 +251,7 @@ impl Matcher {
         let mut queues = gate.queues();
         self.check_version(exchange)?;
         self.see(queues.ticket);
-        while let Some((queue, spot)) = queues.oldest_partner(side, kell, own, self)? {
+        while let Some((queue, spot)) = queues.oldest_partner(exchange, side, kell, own, self)? {
             if queue.at(spot).offer.may_be_met() {
                 return Ok(Some(queue.at(spot).clone()));
             }

@@ -9,10 +9,12 @@
 //! and a worker that finds another has to take the control before it tries again.
 
 mod chore;
+mod landmark;
 mod meeting;
 mod queue;
 
 pub use chore::Chore;
+pub use landmark::Landmark;
 pub use meeting::{INSTALMENT, Matcher, Meeting, Obstacle, Offered, Woken};
 pub use queue::Token;
 
@@ -33,6 +35,8 @@ pub struct Exchange {
     /// Most programs never use a gate.
     directories: OnceLock<Box<[Directory]>>,
     version: AtomicU64,
+    /// Every change since this version has been an `Open`.
+    only_opened_since: AtomicU64,
     /// Gates that have been added, and tokens that have gone stale, since the last sweep.
     litter: AtomicUsize,
     /// The gates and tokens that the last sweep kept.
@@ -112,6 +116,7 @@ impl Exchange {
         Exchange {
             directories: OnceLock::new(),
             version: AtomicU64::new(0),
+            only_opened_since: AtomicU64::new(0),
             litter: AtomicUsize::new(0),
             kept: AtomicUsize::new(0),
         }
@@ -124,6 +129,12 @@ impl Exchange {
 
     /// Holds up every rendez-vous until the caller unlocks the tree's control.
     pub fn announce_change(&self) {
+        self.announce_opening();
+        self.only_opened_since.store(self.version(), Ordering::SeqCst);
+    }
+
+    /// The same, for an `Open`. Whatever has been found open stays so.
+    pub fn announce_opening(&self) {
         self.version.fetch_add(1, Ordering::SeqCst);
     }
 

@@ -9,6 +9,7 @@ pub use mail::Event;
 pub use offers::{OfferRef, Offers, Side, Ticket, Waiting};
 
 use crate::books::AccountKey;
+use crate::exchange::Landmark;
 use crate::sync::{AtomicBool, AtomicUsize, Mutex, MutexGuard, Ordering, locked};
 use ozk_kernel::machine::Limits;
 use ozk_store::Name;
@@ -28,6 +29,7 @@ pub struct Kell {
     pub name: Name,
     pub parent: Option<Arc<Kell>>,
     pub depth: u32,
+    pub landmark: Option<Box<Landmark>>,
     /// That of the nearest kell with limits, from this one up. The root always has one.
     pub account: AccountKey,
     limits: Option<Box<Limits>>,
@@ -127,10 +129,12 @@ impl Kell {
     /// Whoever makes it has its machine, and has yet to put that in its slot.
     pub fn new(position: Position, name: Name, limits: Limits, age: Age) -> Kell {
         let Position { key, parent, account } = position;
+        let depth = parent.as_ref().map_or(0, |parent| parent.depth + 1);
         Kell {
             key,
             name,
-            depth: parent.as_ref().map_or(0, |parent| parent.depth + 1),
+            depth,
+            landmark: Landmark::at_depth(depth),
             parent,
             account,
             limits: (limits != Limits::default()).then(|| Box::new(limits)),

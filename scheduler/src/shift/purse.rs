@@ -89,10 +89,10 @@ impl Purse {
         }
     }
 
-    /// The kell has ended, and its bytes are free.
-    pub fn release(&mut self, kell: Arc<Kell>, bytes: u64) {
+    /// The kell has used this last and has ended, and its bytes are free.
+    pub fn release(&mut self, kell: Arc<Kell>, used: Used, bytes: u64) {
         self.take_from_lease(kell.account, 0, -(bytes as i64));
-        self.note(kell, Used { fuel: 0, growth: -(bytes as i64) });
+        self.note(kell, Used { growth: used.growth - bytes as i64, ..used });
     }
 
     #[inline]
@@ -211,7 +211,7 @@ impl<'t> Shift<'t> {
     }
 
     fn enter_in_the_books(&mut self, control: &mut Locked) {
-        for (kell, bytes) in self.matcher.deliveries.drain(..) {
+        while let Some((kell, bytes)) = self.matcher.deliveries.pop() {
             self.purse.note(kell, Used { fuel: 0, growth: bytes as i64 });
         }
         for Tally { kell, used: Used { fuel, growth } } in &self.purse.tallies {
@@ -229,8 +229,10 @@ impl<'t> Shift<'t> {
                 control.cover_debts(&kell);
             }
         }
-        for (due, offer) in self.timers.drain(..).filter(|(_, offer)| offer.is_waiting()) {
-            control.books.timers.set(due, Timer::Wait(offer));
+        if !self.timers.is_empty() {
+            for (due, offer) in self.timers.drain(..).filter(|(_, offer)| offer.is_waiting()) {
+                control.books.timers.set(due, Timer::Wait(offer));
+            }
         }
         control.statistics.rendez_vous += std::mem::take(&mut self.matcher.rendez_vous);
         control.statistics.collections += std::mem::take(&mut self.purse.collections);

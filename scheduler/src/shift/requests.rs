@@ -159,7 +159,11 @@ impl<'t> Shift<'t> {
             Some((child, None)) => return Err(running.body.machine.access_error(child)),
         };
         let only = gate.as_ref().map(|gate| gate.id);
-        self.tree.exchange.announce_change();
+        if open {
+            self.tree.exchange.announce_opening();
+        } else {
+            self.tree.exchange.announce_change();
+        }
         control
             .books
             .rules

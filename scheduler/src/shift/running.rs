@@ -274,9 +274,10 @@ impl<'t> Shift<'t> {
     }
 
     /// Frees the machine of a kell that has ended.
-    fn discard(&mut self, running: Running) -> Option<Running> {
-        let (kell, body) = self.take_leave(running);
-        self.purse.release(kell, body.notes.counted);
+    fn discard(&mut self, mut running: Running) -> Option<Running> {
+        self.pay_the_rest(&mut running);
+        let notes = &running.body.notes;
+        self.purse.release(running.kell, notes.unnoted, notes.counted);
         None
     }
 
