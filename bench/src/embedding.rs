@@ -9,22 +9,32 @@ const SIZES: [(&str, u64); 4] =
     [("1 KB", 1_000), ("1 MB", 1_000_000), ("10 MB", 10_000_000), ("100 MB", 100_000_000)];
 /// What one item of the state takes in the heap, with its place in the list.
 pub const BYTES_PER_ITEM: u64 = 128;
-const REPEATS: u32 = 100_000;
-/// Fewer, since each waits for the system to wake two threads, and all must fit one call's deadline.
-const HOST_CALLS: u32 = 10_000;
-const UNDONE_CALLS: usize = 2_000;
 const PARKED_THREADS: [usize; 3] = [1_000, 10_000, 100_000];
+
+/// How much is done for each figure.
+struct Effort {
+    repeats: u32,
+    /// Fewer, since each waits for the system to wake two threads, and all must fit one call's deadline.
+    host_calls: u32,
+    undone_calls: usize,
+    /// Of each table, from its smallest size.
+    rows: usize,
+}
+
+const FULL: Effort =
+    Effort { repeats: 100_000, host_calls: 10_000, undone_calls: 2_000, rows: usize::MAX };
+const QUICK: Effort = Effort { repeats: 10, host_calls: 10, undone_calls: 10, rows: 1 };
 
 fn plugin(version: usize) -> Result<Program, Error> {
     let source = format!(
-        "functor export fill:Fill add:Add ask:Ask askQuick:AskQuick fail:Fail define
+        "functor export fill:Fill add:Add ask:Ask askQuick:AskQuick spoil:Spoil define
             State = {{NewCell nil}}
             fun {{Item I}} user(id:I name:{{Text.make user#I}} score:{{IntToFloat I}} tags:[I mod 7 I mod 1000]) end
             proc {{Fill N}} for I in 1..N do State := {{Item I}}|@State end {{System.gcDo}} end
             fun {{Add X Y}} X + Y + {version} end
             proc {{Ask N}} for I in 1..N do {{Gate.call Host.echo I _}} end end
             proc {{AskQuick N}} for I in 1..N do {{Gate.call Host.quick I _}} end end
-            proc {{Fail}} State := {{Item 0}}|@State raise undone end end
+            proc {{Spoil}} State := {{Item 0}}|@State raise undone end end
          end"
     );
     Ok(Program::compile("plugin.oz", source)?)
@@ -62,6 +72,17 @@ pub fn timed<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<(T, f64), Err
     work().map(|result| (result, began.elapsed().as_secs_f64()))
 }
 
+/// The median, since the first call also does the upkeep that filling the state has left.
+fn time_to_undo(component: &Component, calls: usize) -> Result<f64, Error> {
+    let mut times = Vec::with_capacity(calls);
+    for _ in 0..calls {
+        let (outcome, seconds) = timed(|| Ok(component.call::<()>("spoil", ())))?;
+        assert!(matches!(outcome, Err(Error::Exception(_))), "{outcome:?}");
+        times.push(seconds);
+    }
+    Ok(crate::median(times).unwrap_or_default())
+}
+
 /// The pause as a client feels it: the longest call that another thread makes meanwhile.
 pub fn longest_call_during<T>(
     component: &Component,
@@ -96,7 +117,8 @@ pub fn medians<const N: usize>(
     }))
 }
 
-pub fn run(rounds: usize) -> Result<(), Error> {
+pub fn run(rounds: usize, is_quick: bool) -> Result<(), Error> {
+    let Effort { repeats, host_calls, undone_calls, rows } = if is_quick { QUICK } else { FULL };
     let options = (Options::new().memory(1 << 30))
         .function("echo", |n: u64| Ok(n))
         .quick_function("quick", |n: u64| Ok(n));
@@ -104,14 +126,14 @@ pub fn run(rounds: usize) -> Result<(), Error> {
     let [start, call, ask, ask_quick] = medians(rounds, || {
         let component = first.start(&options)?;
         let each = |work: &dyn Fn() -> Result<(), Error>| {
-            let ((), seconds) = timed(|| (0..REPEATS).try_for_each(|_| work()))?;
-            Ok::<_, Error>(seconds / f64::from(REPEATS))
+            let ((), seconds) = timed(|| (0..repeats).try_for_each(|_| work()))?;
+            Ok::<_, Error>(seconds / f64::from(repeats))
         };
         Ok([
             each(&|| first.start(&options).map(drop))?,
             each(&|| component.call::<i64>("add", (1, 2)).map(drop))?,
-            timed(|| component.call::<()>("ask", (HOST_CALLS,)))?.1 / f64::from(HOST_CALLS),
-            timed(|| component.call::<()>("askQuick", (REPEATS,)))?.1 / f64::from(REPEATS),
+            timed(|| component.call::<()>("ask", (host_calls,)))?.1 / f64::from(host_calls),
+            timed(|| component.call::<()>("askQuick", (repeats,)))?.1 / f64::from(repeats),
         ])
     })?
     .map(|seconds| seconds * 1e6);
@@ -122,7 +144,7 @@ pub fn run(rounds: usize) -> Result<(), Error> {
     println!("| Its call of a quick one | {ask_quick:.3} µs |");
 
     println!("\n| Parked threads | An upgrade that moves them |\n| ---: | ---: |");
-    for threads in PARKED_THREADS {
+    for threads in PARKED_THREADS.into_iter().take(rows) {
         let [seconds] = medians(rounds, || Ok([time_to_move(threads, &options)?]))?;
         println!("| {threads} | {:.1} ms |", seconds * 1e3);
     }
@@ -131,13 +153,11 @@ pub fn run(rounds: usize) -> Result<(), Error> {
         "\n| State | Live memory | Image | Pause of a save | Whole save | Restore | Pause of an upgrade | A call that is undone |\n| --- |{}",
         " ---: |".repeat(7)
     );
-    for (name, bytes) in SIZES {
+    for (name, bytes) in SIZES.into_iter().take(rows) {
         let [memory, size, pause, save, restore, upgrade, undo] = medians(rounds, || {
             let component = first.start(&options)?;
             component.call::<()>("fill", (bytes.div_ceil(BYTES_PER_ITEM),))?;
-            let fail = |_: &usize| component.call::<()>("fail", ()).is_err();
-            let (failed, undoing) = timed(|| Ok((0..UNDONE_CALLS).filter(fail).count()))?;
-            assert_eq!(failed, UNDONE_CALLS);
+            let undo = time_to_undo(&component, undone_calls)?;
             let ((image, save), pause) =
                 longest_call_during(&component, || timed(|| component.save()))?;
             let (_restored, restore) = timed(|| {
@@ -146,15 +166,7 @@ pub fn run(rounds: usize) -> Result<(), Error> {
             })?;
             let memory = component.usage().memory;
             let (_, upgrade) = longest_call_during(&component, || component.upgrade(&second))?;
-            Ok([
-                memory as f64,
-                image.len() as f64,
-                pause,
-                save,
-                restore,
-                upgrade,
-                undoing / UNDONE_CALLS as f64,
-            ])
+            Ok([memory as f64, image.len() as f64, pause, save, restore, upgrade, undo])
         })?;
         let times = [pause, save, restore, upgrade]
             .map(|seconds| format!(" {:.2} ms |", seconds * 1e3))

@@ -30,13 +30,13 @@ struct Arguments {
     #[arg(long, value_name = "TEXT", num_args = 0..=1, default_missing_value = "", conflicts_with = "workloads")]
     fuel: Option<String>,
     /// Instead, time starts, calls, saves, restores and upgrades through the ozk crate
-    #[arg(long, conflicts_with_all = ["workloads", "fuel", "ozk"])]
+    #[arg(long, group = "sized", conflicts_with_all = ["workloads", "fuel", "ozk"])]
     embedding: bool,
     /// Instead, time the start of a Lua sandbox, and that of a state of Lua's own
     #[arg(long, conflicts_with_all = ["workloads", "fuel", "embedding", "neighbours", "serve", "ozk"])]
     lua_start: bool,
     /// Instead, time calls beside programs and kells that take all the processor that they can
-    #[arg(long, conflicts_with_all = ["workloads", "fuel", "embedding", "ozk"])]
+    #[arg(long, group = "sized", conflicts_with_all = ["workloads", "fuel", "embedding", "ozk"])]
     neighbours: bool,
     /// Instead, time `ozk serve`: durable calls, sleeping components, moves and failing over
     #[arg(long, group = "sized", conflicts_with_all = ["workloads", "fuel", "embedding"])]
@@ -44,7 +44,7 @@ struct Arguments {
     /// Instead, time the saves, durable calls and moves of a large state that changes little
     #[arg(long, group = "sized", conflicts_with_all = ["workloads", "fuel", "embedding", "lua_start", "neighbours"])]
     deltas: bool,
-    /// With --serve or --deltas: small sizes and short times, only to see that it works
+    /// With --embedding, --neighbours, --serve or --deltas: small sizes and short times, only to see that it works
     #[arg(long, requires = "sized")]
     quick: bool,
     /// Time this binary instead of building one
@@ -139,13 +139,14 @@ fn print_table(rows: &[Row]) {
 
 fn run(arguments: Arguments) -> Result<(), String> {
     if arguments.embedding {
-        return embedding::run(arguments.rounds.get()).map_err(|error| error.to_string());
+        return embedding::run(arguments.rounds.get(), arguments.quick)
+            .map_err(|error| error.to_string());
     }
     if arguments.lua_start {
         return lua_start::run(arguments.rounds.get()).map_err(|error| error.to_string());
     }
     if arguments.neighbours {
-        return neighbours::run().map_err(|error| error.to_string());
+        return neighbours::run(arguments.quick).map_err(|error| error.to_string());
     }
     let ozk = arguments.ozk.map_or_else(build_ozk, |ozk| {
         ozk.canonicalize().map_err(|error| format!("{}: {error}", ozk.display()))

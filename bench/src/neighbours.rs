@@ -44,26 +44,27 @@ fn service(hog: &str) -> Result<Component, Error> {
 }
 
 /// In milliseconds.
-fn mean_times(service: &Component) -> Result<[f64; 2], Error> {
+fn mean_times(service: &Component, calls: usize) -> Result<[f64; 2], Error> {
     let mean = |procedure| {
         let began = Instant::now();
-        for _ in 0..CALLS {
+        for _ in 0..calls {
             service.call::<u64>(procedure, ())?;
         }
-        Ok::<_, Error>(began.elapsed().as_secs_f64() * 1e3 / CALLS as f64)
+        Ok::<_, Error>(began.elapsed().as_secs_f64() * 1e3 / calls as f64)
     };
     Ok([mean("sleep")?, mean("compute")?])
 }
 
-pub fn run() -> Result<(), Error> {
-    println!("Means of {CALLS} calls. In brackets: over the time with no hog.\n");
+pub fn run(is_quick: bool) -> Result<(), Error> {
+    let (calls, warm_up) = if is_quick { (1, Duration::ZERO) } else { (CALLS, WARM_UP) };
+    println!("Means of {calls} calls. In brackets: over the time with no hog.\n");
     println!("| Hog | Another program: sleeping | computing | A sibling: sleeping | computing |");
     println!("| --- | ---: | ---: | ---: | ---: |");
     let mut alone = None;
     for (name, hog) in HOGS {
         let (beside_a_sibling, other) = (service(hog)?, service("skip")?);
-        std::thread::sleep(WARM_UP);
-        let times = [mean_times(&other)?, mean_times(&beside_a_sibling)?].concat();
+        std::thread::sleep(warm_up);
+        let times = [mean_times(&other, calls)?, mean_times(&beside_a_sibling, calls)?].concat();
         let alone = alone.get_or_insert_with(|| times.clone());
         let cell = |(time, alone): (&f64, &f64)| format!(" {time:.2} ms ({:.1}) |", time / alone);
         println!("| {name} |{}", times.iter().zip(alone.iter()).map(cell).collect::<String>());

@@ -71,6 +71,19 @@ fn each_row_of_growth_has_three_figures() {
 }
 
 #[test]
+fn the_tables_of_this_process_have_all_their_figures() {
+    for (mode, figure, count) in
+        [("--embedding", " µs |", 5), ("--embedding", " ms |", 5), ("--neighbours", " ms (", 16)]
+    {
+        let mut bench = Command::new(env!("CARGO_BIN_EXE_ozk-bench"));
+        let output = bench.args([mode, "--quick", "--rounds", "1"]).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        let tables = String::from_utf8(output.stdout).unwrap();
+        assert_eq!(tables.matches(figure).count(), count, "{tables}");
+    }
+}
+
+#[test]
 fn the_peers_give_the_same() {
     for (program, script, cases) in [
         ("lua5.4", "peers/bench.lua", &CASES[..6]),
