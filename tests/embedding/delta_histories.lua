@@ -9,7 +9,9 @@ Class.__index = Class
 
 ---@param n integer
 local function key(n)
-  local keys = { n, "k" .. n % 40, "a rather long key " .. n % 20, n + 0.5, anchors[n % 4 + 1], n % 4 == 1, -n, 1 << 62 | n % 5 }
+  local keys = {
+    n, "k" .. n % 40, "a rather long key " .. n % 20, n + 0.5, anchors[n % 4 + 1], n % 4 == 1, -n, 1 << 62 | n % 5,
+  }
   return keys[n % #keys + 1]
 end
 
