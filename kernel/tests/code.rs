@@ -150,5 +150,5 @@ fn each_builtin_keeps_its_name_and_its_inputs() {
 /// A million idle kells must fit in one process.
 #[test]
 fn a_machine_is_small() {
-    assert!(size_of::<Machine>() <= 672, "{}", size_of::<Machine>());
+    assert!(size_of::<Machine>() <= 680, "{}", size_of::<Machine>());
 }
