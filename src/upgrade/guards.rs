@@ -99,6 +99,9 @@ impl<'a> Attempt<'a> {
 
     /// Old code finds a field or a global by its key, and would now find nothing.
     pub fn check_removed_fields(&mut self, keys: &HashSet<Vec<u8>>) -> Result<(), Error> {
+        if keys.is_empty() {
+            return Ok(());
+        }
         let keys = self.trial.with_root(|root| {
             let still_there = root.keys_of_fields(&names_of_all(&self.new.version));
             keys.difference(&still_there).cloned().collect::<HashSet<_>>()

@@ -1,5 +1,6 @@
 //! The common cases of what dynamic languages do. Each gives `None` or false, and changes nothing, in any other.
 
+use super::operators::doubled;
 use crate::builtins::Arithmetic;
 use crate::portable::LONGEST_FIELD;
 use crate::prices;
@@ -11,11 +12,6 @@ const MOST_FALLBACKS: usize = 16;
 const MOST_GAPS: usize = 16;
 /// Every integer up to this is a float too.
 const EXACT: u64 = 1 << f64::MANTISSA_DIGITS;
-
-#[inline(always)]
-fn doubled(value: Value) -> i64 {
-    value.bits() as i64
-}
 
 #[inline(always)]
 fn float_of(number: Value) -> Option<f64> {

@@ -60,7 +60,7 @@ pub fn bind(store: &mut Store, var: Value, value: Value, fuel: &mut i64) -> bool
 }
 
 #[inline(always)]
-fn doubled(value: Value) -> i64 {
+pub fn doubled(value: Value) -> i64 {
     value.bits() as i64
 }
 

@@ -121,23 +121,18 @@ impl Machine {
             .map(|(name, value)| (name, value.resolve()))
     }
 
-    /// Those of the definitions that are variables, and no fields. A cell is given for what it holds.
-    pub fn top_level_locals(&self) -> impl Iterator<Item = (String, Value)> {
-        let entries =
-            self.kept.as_dictionary().into_iter().flat_map(|table| table.unordered_entries());
-        entries.filter_map(|(name, entry)| {
-            let located = Located::read(entry).filter(|located| !located.is_a_field())?;
-            Some((name.as_atom()?.to_string(), located.holder))
-        })
-    }
-
     /// The values that the program keeps under the names of its top-level definitions.
     pub fn kept_definitions(&self) -> impl Iterator<Item = (String, Value)> {
-        self.kept.as_dictionary().into_iter().flat_map(|table| {
-            table.unordered_entries().filter_map(move |(name, entry)| {
-                let value = Located::read(entry).map_or(entry, |located| located.value(table));
-                Some((name.as_atom()?.to_string(), value.resolve()))
-            })
+        let entries =
+            self.kept.as_dictionary().into_iter().flat_map(|table| table.unordered_entries());
+        entries.filter_map(|(name, value)| Some((name.as_atom()?.to_string(), value.resolve())))
+    }
+
+    /// Those that are locations, but for fields. A variable that is assigned to is given as its cell.
+    pub fn top_level_locals(&self) -> impl Iterator<Item = (String, Value)> {
+        self.kept_definitions().filter_map(|(name, entry)| {
+            let located = Located::read(entry).filter(|located| !located.is_a_field())?;
+            Some((name, located.holder))
         })
     }
 }

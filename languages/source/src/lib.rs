@@ -4,6 +4,7 @@
 mod compiled;
 mod decode;
 mod diagnostic;
+pub mod digest;
 mod effort;
 pub mod emit;
 pub mod exports;

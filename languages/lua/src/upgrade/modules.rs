@@ -1,7 +1,8 @@
 //! A required file counts as part of the words of the definition that requires it.
 
-use super::survey::{Digest, Surveyor, join};
+use super::survey::Surveyor;
 use crate::files::{Files, Required};
+use ozk_source::digest::{Digest, join};
 use ozk_store::{HashMap, HashSet};
 
 /// For the name of each file that is compiled into the program, a hash of it and of those that it requires.

@@ -1,10 +1,11 @@
 //! What the definitions have to do with each other: which are needed, which are state, and what
 //! each is made from.
 
-use super::survey::{Digest, Path, Survey, Use, join, required_name};
+use super::survey::{Path, Survey, Use, required_name};
 use super::{Definition, DefinitionId, GLOBALS, Home, Key, Modules, Source, TopLevel};
 use crate::syntax::{Chunk, Expression, Kind};
 use ozk_kernel::definition::{Declared, Role, STATEMENTS, Shape};
+use ozk_source::digest::{Digest, join};
 use ozk_store::HashSet;
 
 /// What a path leads to.

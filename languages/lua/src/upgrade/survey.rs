@@ -8,14 +8,13 @@ use crate::syntax::{
     VariableId,
 };
 use ozk_source::deeper;
+use ozk_source::digest::{Digest, Hasher, finish};
 
 /// A path has at most so many keys.
 const LONGEST_PATH: usize = 12;
 /// These change the table that is their first argument.
 const WRITERS: [&str; 6] =
     ["table.insert", "table.remove", "table.sort", "table.move", "rawset", "setmetatable"];
-
-pub type Digest = [u8; 16];
 
 /// A variable, and the named fields that are selected from it. A global is a field of `_ENV`.
 #[derive(Clone)]
@@ -47,7 +46,7 @@ pub struct Survey {
 pub struct Surveyor<'c> {
     chunk: &'c Chunk,
     modules: &'c Modules,
-    hasher: blake3::Hasher,
+    hasher: Hasher,
     survey: Survey,
     /// How many functions are around the walk's place.
     depth: usize,
@@ -99,12 +98,6 @@ fn operator_word(operator: Binary) -> &'static str {
     }
 }
 
-pub fn join(parts: impl IntoIterator<Item = Digest>) -> Digest {
-    let mut hasher = blake3::Hasher::new();
-    parts.into_iter().for_each(|part| _ = hasher.update(&part));
-    *hasher.finalize().as_bytes().first_chunk().expect("a hash has 32 bytes")
-}
-
 impl<'c> Surveyor<'c> {
     pub fn survey(
         chunk: &'c Chunk,
@@ -114,8 +107,7 @@ impl<'c> Surveyor<'c> {
         let (hasher, survey) = Default::default();
         let mut surveyor = Surveyor { chunk, modules, hasher, survey, depth: 0 };
         walk(&mut surveyor);
-        let digest = *surveyor.hasher.finalize().as_bytes().first_chunk().expect("it has 32 bytes");
-        Survey { digest, ..surveyor.survey }
+        Survey { digest: finish(&surveyor.hasher), ..surveyor.survey }
     }
 
     pub fn word(&mut self, word: impl AsRef<[u8]>) {

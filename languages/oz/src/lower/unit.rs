@@ -1,11 +1,12 @@
 //! A whole compilation: a script, a functor, a library expression or an input at the prompt.
 
 use ozk_kernel::syntax::{Procedure, Program};
+use ozk_source::digest::Digest;
 use ozk_source::emit::Emit;
 use ozk_source::{Diagnostic, FileId, Span, depth_error, discard, resolve};
 
 use super::functor::ends_with_functor;
-use super::upgrade::digest::{self, Digest, Words};
+use super::upgrade::digest::{self, Words};
 use super::upgrade::top_level::TopLevel;
 use super::{Destination, Lowering};
 use crate::ast::Body;

@@ -4,12 +4,11 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use ozk_source::digest::{Digest, Hasher, finish, join};
 use ozk_source::{Sources, Span};
 
 use crate::lexer::Token;
 use crate::lower::Lowering;
-
-pub type Digest = [u8; 16];
 
 /// The words of the first file, with those that it inserts.
 #[derive(Default)]
@@ -43,21 +42,11 @@ impl Words {
     }
 }
 
-fn finish(hasher: &blake3::Hasher) -> Digest {
-    *hasher.finalize().as_bytes().first_chunk().expect("a hash has 32 bytes")
-}
-
 pub fn of_words(words: impl Iterator<Item = Span>, sources: &Sources) -> Digest {
-    let mut hasher = blake3::Hasher::new();
+    let mut hasher = Hasher::new();
     for word in words {
         hasher.update(sources.text(word.file)[word.range()].as_bytes()).update(&[0]);
     }
-    finish(&hasher)
-}
-
-pub fn join(parts: impl IntoIterator<Item = Digest>) -> Digest {
-    let mut hasher = blake3::Hasher::new();
-    parts.into_iter().for_each(|part| _ = hasher.update(&part));
     finish(&hasher)
 }
 

@@ -8,10 +8,11 @@ use std::collections::{HashMap, HashSet};
 
 use ozk_kernel::definition::{Declared, PART, Role, STATEMENTS, Shape, Step, Steps};
 use ozk_kernel::syntax::{Action, Constant, Var};
+use ozk_source::digest::{Digest, join};
 use ozk_source::emit::{Emit, UNIT, atom};
 use ozk_source::{Span, deeper};
 
-use super::digest::{Digest, Words, join};
+use super::digest::Words;
 use super::filling::Filling;
 use crate::ast::{Body, Kind, Name, Phrase};
 use crate::lower::declarations::declared_names;
