@@ -22,7 +22,7 @@
 //! | To | Use |
 //! | --- | --- |
 //! | compile once, and start or run many times | [`Program`] |
-//! | set limits, and grant files, sockets and functions | [`Options`] |
+//! | set limits, and grant files, the network and functions | [`Options`] |
 //! | call, save, upgrade and kill a plug-in | [`Component`] |
 //! | save only what has changed | [`Delta`] |
 //! | resume, inspect or upgrade a saved program | [`Image`] |
@@ -64,6 +64,8 @@ mod delta;
 mod error;
 mod failure;
 mod host;
+#[cfg(feature = "http")]
+pub mod http;
 mod image;
 mod image_file;
 mod inspect;

@@ -78,7 +78,7 @@ impl Options {
             .with(|settings| settings.provide().grants = Grants::all())
     }
 
-    fn with(mut self, change: impl FnOnce(&mut Settings)) -> Options {
+    pub(crate) fn with(mut self, change: impl FnOnce(&mut Settings)) -> Options {
         change(Arc::make_mut(&mut self.0));
         self
     }
@@ -159,7 +159,8 @@ impl Options {
         Arc::make_mut(&mut self.0).provide().grants.allow_write(path.as_ref()).map(|()| self)
     }
 
-    /// Lets the program connect to, send to, or listen on `HOST:PORT`. `HOST` alone is any port.
+    /// Lets the program connect to, send to, or listen on `HOST:PORT`. `HOST` alone is any port, and
+    /// the host may be a range such as `10.0.0.0/8`. For HTTP, a name's private address needs a grant too.
     ///
     /// # Errors
     /// If the address is malformed.
@@ -385,7 +386,7 @@ impl Options {
 }
 
 impl Settings {
-    fn provide(&mut self) -> &mut Provisions {
+    pub fn provide(&mut self) -> &mut Provisions {
         Arc::make_mut(&mut self.provisions)
     }
 

@@ -21,6 +21,12 @@ pub trait Service: Send + Sync {
         false
     }
 
+    /// The service that answers this call instead, with an HTTP request.
+    #[cfg(feature = "http")]
+    fn over_http(&self, _call: &Call) -> Option<std::sync::Arc<dyn crate::http::HttpService>> {
+        None
+    }
+
     /// Makes the result in `store`.
     fn serve(&self, call: &Call, store: &mut Store) -> io::Result<Value>;
 }
@@ -129,8 +135,18 @@ impl Call {
     }
 
     pub(crate) fn answer(self, work: impl FnOnce(&Call, &mut Store) -> io::Result<Value>) {
+        self.answer_or_raise(|call, store| {
+            work(call, store).map_err(|error| call.exception(&error, store))
+        });
+    }
+
+    /// `work` makes the result, or else the exception.
+    pub(crate) fn answer_or_raise(
+        self,
+        work: impl FnOnce(&Call, &mut Store) -> Result<Value, Value>,
+    ) {
         let mut store = Store::default();
-        let outcome = work(&self, &mut store).map_err(|error| self.exception(&error, &mut store));
+        let outcome = work(&self, &mut store);
         let mut copy = |value| store.export(value, Export::Lossy).unwrap_or(Message::UNIT);
         self.respond(match outcome {
             Ok(result) => Ok(copy(result)),
@@ -140,7 +156,7 @@ impl Call {
 
     /// `system(os(os Call Errno Text) debug:Debug)`, or `system(permission(Gate) debug:Debug)`,
     /// where `Debug` has the path, the host or the variable.
-    fn exception(&self, error: &io::Error, store: &mut Store) -> Value {
+    pub fn exception(&self, error: &io::Error, store: &mut Store) -> Value {
         let own = error.get_ref().and_then(|cause| cause.downcast_ref::<Refusal>());
         let number = error.raw_os_error().or(own.map(|own| own.number)).unwrap_or(INVALID);
         let fields = [
@@ -171,6 +187,14 @@ impl Call {
     }
 }
 
+/// `system(permission(Gate) debug:Debug)`, where `Debug` has what the grants do not cover.
+pub fn permission_error(gate: &str, subject: &str, store: &mut Store) -> Value {
+    let (gate, subject) = (store.atom(gate), store.text(subject));
+    let cause = store.named_record("permission", &[gate], &[]);
+    let debug = store.named_record("d", &[], &[("subject", subject)]);
+    store.named_record("system", &[cause], &[("debug", debug)])
+}
+
 /// The error in the words of C's `strerror`.
 pub fn reason(error: &io::Error) -> String {
     let text = error.to_string();
@@ -186,6 +210,7 @@ pub const EXISTS: i32 = 17;
 pub const INVALID: i32 = 22;
 pub const TOO_MANY_OPEN: i32 = 24;
 const NAME_TOO_LONG: i32 = 36;
+pub const NOT_BUILT_IN: i32 = 38;
 
 #[derive(Debug)]
 struct Refusal {

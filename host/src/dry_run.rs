@@ -29,6 +29,12 @@ pub fn open(place: &CheckedPath, opening: &Opening) -> io::Result<File> {
 pub struct NoNet;
 
 impl Service for NoNet {
+    /// The client refuses it, in its own terms.
+    #[cfg(feature = "http")]
+    fn over_http(&self, call: &Call) -> Option<std::sync::Arc<dyn crate::http::HttpService>> {
+        crate::http::Library::serving(call)
+    }
+
     fn serve(&self, _: &Call, _: &mut Store) -> io::Result<Value> {
         Err(refuse("the network"))
     }

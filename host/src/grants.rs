@@ -1,12 +1,13 @@
 //! What a program may reach. Every path, host and variable that a guest names is checked here.
 
+use super::address::{Destination, literal};
 use super::call::denial;
 use super::checked_path::{CheckedPath, Opening};
 use cap_std::ambient_authority;
 use cap_std::fs::Dir;
 use std::ffi::OsString;
 use std::io;
-use std::net::{IpAddr, Ipv4Addr, ToSocketAddrs};
+use std::net::ToSocketAddrs;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
@@ -15,8 +16,7 @@ pub struct Grants {
     all: bool,
     paths: Vec<PathGrant>,
     standard_input: bool,
-    /// Without a port, any.
-    hosts: Vec<(String, Option<u16>)>,
+    hosts: Vec<Destination>,
     variables: Vec<String>,
 }
 
@@ -84,17 +84,6 @@ impl PathGrant {
     }
 }
 
-/// The address that a name stands for without asking anyone.
-pub fn literal(host: &str) -> Option<IpAddr> {
-    if host.eq_ignore_ascii_case("localhost") {
-        Some(Ipv4Addr::LOCALHOST.into())
-    } else {
-        host.parse()
-            .ok()
-            .or_else(|| host.strip_prefix('[')?.strip_suffix(']')?.parse().ok().map(IpAddr::V6))
-    }
-}
-
 impl Grants {
     pub fn all() -> Grants {
         Grants { all: true, ..Grants::default() }
@@ -117,16 +106,7 @@ impl Grants {
     }
 
     pub fn allow_net(&mut self, address: &str) -> io::Result<()> {
-        let malformed = || io::Error::new(io::ErrorKind::InvalidInput, "expected HOST:PORT");
-        let (host, port) = match address.rsplit_once(':').filter(|_| literal(address).is_none()) {
-            Some((host, port)) => (host, Some(port.parse().map_err(|_| malformed())?)),
-            None => (address, None),
-        };
-        if host.is_empty() || host.contains(['/', ' ', '*', ',']) {
-            return Err(malformed());
-        }
-        self.hosts.push((host.into(), port));
-        Ok(())
+        Destination::parse(address).map(|grant| self.hosts.push(grant))
     }
 
     pub fn allow_env(&mut self, name: String) {
@@ -153,28 +133,32 @@ impl Grants {
         self.all || self.variables.iter().any(|allowed| allowed == name)
     }
 
-    /// Ask before resolving a guest's name, since a query is itself a message to the outside. A
-    /// granted name also grants the addresses that it resolves to.
-    pub fn allows_net(&self, host: &str, port: u16) -> bool {
-        self.allows_host(host, Some(port))
+    /// For a socket: ask before resolving a guest's name, since a query is itself a message to the
+    /// outside. A granted name also grants the addresses that it resolves to. Without a port, on any.
+    pub(crate) fn allows_socket(&self, host: &str, port: Option<u16>) -> bool {
+        let resolves_to_it = |name: &str| {
+            literal(host).is_some_and(|address| {
+                (name, 0).to_socket_addrs().is_ok_and(|mut all| all.any(|one| one.ip() == address))
+            })
+        };
+        let covers = |grant: &Destination| {
+            port.is_none_or(|port| grant.has_port(port))
+                && (grant.has_host(host) || grant.name().is_some_and(resolves_to_it))
+        };
+        self.all || self.hosts.iter().any(covers)
     }
 
-    /// Without a port, on any.
-    pub(crate) fn allows_host(&self, host: &str, port: Option<u16>) -> bool {
-        let is_same = |allowed: &str| match (literal(host), literal(allowed)) {
-            (Some(address), Some(allowed)) => address == allowed,
-            (Some(address), None) => (allowed, 0)
-                .to_socket_addrs()
-                .is_ok_and(|mut all| all.any(|one| one.ip() == address)),
-            (None, _) => host.eq_ignore_ascii_case(allowed),
-        };
-        let fits =
-            |allowed: Option<u16>| allowed.zip(port).is_none_or(|(allowed, port)| allowed == port);
+    /// Whether this name or written address is granted as it is spelled.
+    #[cfg(feature = "http")]
+    pub(crate) fn has_host(&self, host: &str, port: u16) -> bool {
+        self.all || self.hosts.iter().any(|grant| grant.has_port(port) && grant.has_host(host))
+    }
+
+    /// Whether this address is granted as such, and not by way of a name.
+    #[cfg(feature = "http")]
+    pub(crate) fn has_address(&self, address: std::net::IpAddr, port: u16) -> bool {
         self.all
-            || self
-                .hosts
-                .iter()
-                .any(|(allowed, allowed_port)| fits(*allowed_port) && is_same(allowed))
+            || self.hosts.iter().any(|grant| grant.has_port(port) && grant.has_address(address))
     }
 
     /// The place at which a file may be opened so. To read and write needs both grants.

@@ -43,6 +43,11 @@ impl Lane {
         locked(&self.state).running
     }
 
+    #[cfg(feature = "http")]
+    pub fn queued(&self) -> usize {
+        locked(&self.state).queue.len()
+    }
+
     pub fn is_full(&self) -> bool {
         self.running() == self.width
     }

@@ -1,11 +1,12 @@
-//! What the operating system serves behind gates: the console, files, sockets, the environment and
-//! the embedder's functions, as far as the [`Grants`] allow.
+//! What the operating system serves behind gates: the console, files, sockets, HTTP, the
+//! environment and the embedder's functions, as far as the [`Grants`] allow.
 //!
 //! One [`System`] serves one program. It knows no language and no source text: the gates that do
 //! come in as [`Extensions`], each with a [`Service`]. The library's system modules are the
 //! services' clients, but a guest may send anything on a gate that is open to it, so a service
 //! trusts no request.
 
+mod address;
 mod arguments;
 mod call;
 mod caller;
@@ -20,6 +21,8 @@ mod files;
 mod functions;
 mod grants;
 mod handles;
+#[cfg(feature = "http")]
+pub mod http;
 mod job;
 mod lane;
 mod ledger;
@@ -28,6 +31,8 @@ mod platform;
 mod provisions;
 mod room;
 mod system;
+#[cfg(feature = "http")]
+mod tasks;
 mod text;
 mod threads;
 
@@ -45,7 +50,9 @@ pub use threads::spawn;
 
 /// For writing the service of a gate.
 pub mod service {
-    pub use crate::call::{Call, INVALID, Service, denial, reason, refusal, unknown_operation};
+    pub use crate::call::{
+        Call, INVALID, Service, denial, permission_error, reason, refusal, unknown_operation,
+    };
     pub use crate::files::SourceFiles;
 
     /// Services, each under the name of its gate.

@@ -1,8 +1,8 @@
-//! `Host.net`: TCP and UDP over IPv4, and the names of hosts.
+//! `Host.net`: TCP and UDP over IPv4, and the names of hosts. It passes HTTP on to the client.
 
-use super::call::{Call, INVALID, Service, denial, refusal, unknown_operation};
+use super::address::literal;
+use super::call::{Call, INVALID, NOT_BUILT_IN, Service, denial, refusal, unknown_operation};
 use super::channel::Channel;
-use super::grants::literal;
 use super::handles::Handles;
 use super::platform::{self, Interest};
 use super::text;
@@ -23,6 +23,11 @@ pub struct Net {
 }
 
 impl Service for Net {
+    #[cfg(feature = "http")]
+    fn over_http(&self, call: &Call) -> Option<Arc<dyn crate::http::HttpService>> {
+        crate::http::Library::serving(call)
+    }
+
     fn may_wait(&self, call: &Call) -> bool {
         !matches!(call.operation(), "socket" | "listen" | "shutdown" | "close")
     }
@@ -33,6 +38,7 @@ impl Service for Net {
             || Ok::<_, io::Error>(SockAddr::from(self.locate(call, Some(call.int("port")?))?[0]));
         let done = |()| Value::UNIT;
         match call.operation() {
+            "http" => Err(refusal(NOT_BUILT_IN, "The host was built without the feature `http`")),
             "socket" => {
                 let kind = if call.flag("datagram") { Type::DGRAM } else { Type::STREAM };
                 self.add(Socket::new(Domain::IPV4, kind, None)?, store)
@@ -104,7 +110,7 @@ impl Net {
     /// Every host that a guest names comes through here. It has at least one address.
     fn locate(&self, call: &Call, port: Option<u16>) -> io::Result<Vec<SocketAddr>> {
         let host = call.text("host")?;
-        if !self.provisions.grants.allows_host(&host, port) {
+        if !self.provisions.grants.allows_socket(&host, port) {
             return Err(denial("net"));
         }
         // A spelling of an address that the system does not know would be looked up as a name.
@@ -136,7 +142,7 @@ impl Net {
             let (count, peer) = UdpSocket::from(from.try_clone()?).recv_from(&mut bytes)?;
             // Sending gives a socket a port, but no right to hear from just anyone on it.
             let is_heard = self.may_listen(socket)
-                || self.provisions.grants.allows_net(&peer.ip().to_string(), peer.port());
+                || self.provisions.grants.allows_socket(&peer.ip().to_string(), Some(peer.port()));
             if is_heard { Ok((count, peer)) } else { Err(ErrorKind::WouldBlock.into()) }
         })?;
         bytes.truncate(count);

@@ -29,6 +29,18 @@ pub struct Provisions {
     pub listener: Option<Listener>,
     /// How many calls of one async function run at once, if not the usual number.
     pub most_async: Option<usize>,
+    #[cfg(feature = "http")]
+    pub http: crate::http::Settings,
+}
+
+impl Provisions {
+    /// Whether all that the program sends to the network passes through the embedder.
+    pub(crate) fn relays_http(&self) -> bool {
+        cfg_select! {
+            feature = "http" => self.http.relay.is_some(),
+            _ => false,
+        }
+    }
 }
 
 /// The limits of a program that also bound what the host does for it.

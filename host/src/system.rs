@@ -1,7 +1,7 @@
 //! The gates of one program, and the threads that serve its calls.
 
 use crate::arguments::Arguments;
-use crate::call::{Call, Service, TRY_AGAIN, refusal};
+use crate::call::{Call, NOT_PERMITTED, Service, TRY_AGAIN, refusal};
 use crate::environment::Environment;
 use crate::files::{Files, SourceFiles};
 use crate::lane::Lane;
@@ -28,7 +28,8 @@ const SMALLEST_ROOM: usize = 4 << 20;
 pub struct Extensions {
     /// Makes the service of `Host.modules`.
     pub modules: fn(SourceFiles) -> Arc<dyn Service>,
-    /// Each gate that this gives is open for the root kell.
+    /// Each gate that this gives is open for the root kell. One that makes HTTP requests has a name
+    /// that ends in `.http`.
     pub of_language: fn(&Grants) -> Gates,
 }
 
@@ -58,6 +59,8 @@ pub(crate) struct Services {
     waiting: Arc<Lane>,
     /// One for each function, so that a slow one holds up no other.
     of_functions: Mutex<HashMap<String, Arc<Lane>>>,
+    #[cfg(feature = "http")]
+    http: OnceLock<Arc<crate::http::Client>>,
 }
 
 impl System {
@@ -117,6 +120,8 @@ impl System {
                 working,
                 waiting,
                 of_functions: Mutex::default(),
+                #[cfg(feature = "http")]
+                http: OnceLock::new(),
             })
         })
     }
@@ -150,7 +155,12 @@ impl System {
 
     /// Calls under way whose answer depends on someone else.
     pub fn waiting_calls(&self) -> usize {
-        self.services.get().map_or(0, |services| services.waiting.running())
+        let Some(services) = self.services.get() else { return 0 };
+        let requests = cfg_select! {
+            feature = "http" => services.http.get().map_or(0, |client| client.calls_under_way()),
+            _ => 0,
+        };
+        services.waiting.running() + requests
     }
 
     pub fn warn(&self, text: &str) {
@@ -163,8 +173,14 @@ impl System {
         match function.and_then(|function| function.at_once(gate, self.bounds.memory)) {
             Some(function) => Serving::AtOnce(function),
             None if self.provisions.irrevocable.contains(gate) => Serving::Irrevocably,
+            None if function.is_none() && self.is_relayed(gate) => Serving::Irrevocably,
             None => Serving::Later,
         }
+    }
+
+    /// Whether the calls on this gate go to the embedder's relay.
+    fn is_relayed(&self, gate: &str) -> bool {
+        self.provisions.relays_http() && (gate == "net" || gate.ends_with(".http"))
     }
 
     /// A kell has sent `message` on this gate, which is open to it. This runs on a worker.
@@ -186,6 +202,16 @@ impl System {
         let Some((_, service)) = services.by_gate.iter().find(|(name, _)| *name == gate) else {
             return;
         };
+        #[cfg(feature = "http")]
+        if let Some(service) = service.over_http(&call) {
+            let (memory, is_a_dry_run) = (self.bounds.memory, self.purpose == Purpose::DryRun);
+            let new_client = || crate::http::Client::new(&self.provisions, memory, is_a_dry_run);
+            return services.http.get_or_init(new_client).serve(service, call);
+        }
+        if self.is_relayed(gate) {
+            let reason = "This program may make HTTP requests, and has no sockets";
+            return call.answer(|_, _| Err(refusal(NOT_PERMITTED, reason)));
+        }
         let (service, may_wait) = (Arc::clone(service), service.may_wait(&call));
         // A seeded run must not depend on when another thread answers.
         if self.bounds.is_seeded && self.purpose != Purpose::Component && !may_wait {

@@ -137,7 +137,7 @@ fn a_bad_reply_is_refused_and_drops_only_its_process() {
         (ok("<a>\n<b></a>"), "expected `</b>`, found `</a>`, on line 2"),
         (ok("no markup"), "outside any element"),
         (ok(&nested(2501)), "too deeply"),
-        (ok(&padded((4 << 20) + 1)), "larger than 4 MB"),
+        (ok(&padded((4 << 20) + 1)), "larger than 4194304 bytes"),
         (response("404 Not Found", "<a/>"), "404 Not Found"),
         (response("200 OK\r\nContent-Encoding: gzip", "<a/>"), "compressed"),
         (

@@ -3,4 +3,5 @@
 #![allow(dead_code, reason = "each test binary uses a part")]
 
 pub mod browser;
+pub mod mock;
 pub mod programs;

@@ -135,7 +135,7 @@ end
 %% what an error asks for.
 fun {Ask Request}
    try {`Gate.call` Host.'iota.http' Request}
-   catch system(permission(_) ...) then
+   catch system(permission('iota.http') ...) then
       raise system(permission(net) debug:d(subject:Request.host#':'#Request.port)) end
    end
 end

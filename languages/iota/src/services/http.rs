@@ -3,90 +3,92 @@
 //! It serves `'XMLHTTP'(host:H port:P target:T headers:[Name#Value ...])` and
 //! `invokeSoap(host:H port:P target:T action:A body:B)`, and answers with an element.
 
-use ozk_host::Grants;
-use ozk_host::service::{Call, INVALID, Service, denial, reason, refusal, unknown_operation};
+use ozk_host::http::{Draft, Error, ErrorKind, HttpService, Part, Reply};
+use ozk_host::service::{Call, INVALID, permission_error, reason, refusal};
 use ozk_kernel::prices;
 use ozk_store::{Store, Value};
-use std::fmt::{Display, Write};
+use std::fmt::Write;
 use std::io;
 use std::net::Ipv6Addr;
 use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
-use ureq::http::{HeaderName, HeaderValue, Request, StatusCode, header};
 
 pub const GATE: &str = "iota.http";
 
-const PATIENCE: Duration = Duration::from_secs(30);
 const LARGEST_REPLY: usize = 4 << 20;
-const MOST_HEADERS: usize = 100;
+/// A SOAP fault has this status.
+const FAULT: u16 = 500;
 
-/// With these a guest could reach another site on the granted address, hide a second request, or
-/// ask for a reply that cannot be read.
-const FRAMING: [HeaderName; 8] = [
-    header::ACCEPT_ENCODING,
-    header::TE,
-    header::HOST,
-    header::CONTENT_LENGTH,
-    header::TRANSFER_ENCODING,
-    header::CONNECTION,
-    header::UPGRADE,
-    header::EXPECT,
-];
-
-pub struct Http {
-    grants: Grants,
+#[derive(Default)]
+pub struct Devices {
     /// A tree is many times the size of its text, and no kell pays for it while it is built.
     one_tree_at_a_time: Mutex<()>,
 }
 
-impl Http {
-    pub fn new(grants: &Grants) -> Http {
-        Http { grants: grants.clone(), one_tree_at_a_time: Mutex::new(()) }
-    }
-}
-
-impl Service for Http {
-    fn may_wait(&self, _call: &Call) -> bool {
-        true
-    }
-
-    fn serve(&self, call: &Call, store: &mut Store) -> io::Result<Value> {
-        let (host, port) = (call.text("host")?, call.int("port")?);
-        if !self.grants.allows_net(&host, port) {
-            return Err(denial("net"));
-        }
-        let url = url(&host, port, &call.text("target")?)?;
-        let reply = match call.operation() {
-            "XMLHTTP" => exchange(get(&url, call)?, StatusCode::OK),
-            "invokeSoap" => exchange(soap(&url, call)?, StatusCode::INTERNAL_SERVER_ERROR),
-            _ => return Err(unknown_operation()),
+impl HttpService for Devices {
+    fn draft(&self, call: &Call) -> Result<Draft, Error> {
+        let mut draft = match call.operation() {
+            "XMLHTTP" => get(call)?,
+            "invokeSoap" => soap(call)?,
+            _ => return Err(Error::invalid("this gate serves no such request")),
         };
-        let element = reply.and_then(|Reply { bytes, charset }| {
-            call.charge(prices::XML_BYTES.of(bytes.len()));
-            let _turn = self.one_tree_at_a_time.lock().unwrap_or_else(PoisonError::into_inner);
-            ozk_xml::services::element(&bytes, charset.as_deref(), store)
-                .map_err(|why| invalid(format!("the reply is refused: {why}")))
-        });
-        element.map_err(|error| {
-            let url = &url[..url.floor_char_boundary(200)];
-            refusal(error.raw_os_error().unwrap_or(INVALID), format!("{} ({url})", reason(&error)))
-        })
+        draft.largest_reply = LARGEST_REPLY;
+        draft.redirects = 0;
+        Ok(draft)
+    }
+
+    fn answer(
+        &self,
+        call: &Call,
+        outcome: Result<Reply, Error>,
+        store: &mut Store,
+    ) -> Result<Value, Value> {
+        let element = match outcome {
+            Err(error) if error.kind() == ErrorKind::Denied => {
+                return Err(permission_error("net", error.message(), store));
+            }
+            Err(error) => Err(error.to_string()),
+            Ok(reply) => self.element(call, &reply, store).map_err(|why| {
+                let url = url(call).unwrap_or_default();
+                format!("{why} ({})", &url[..url.floor_char_boundary(200)])
+            }),
+        };
+        element.map_err(|why| call.exception(&refusal(INVALID, why), store))
     }
 }
 
-fn invalid(why: impl Display) -> io::Error {
-    refusal(INVALID, why.to_string())
+impl Devices {
+    fn element(&self, call: &Call, reply: &Reply, store: &mut Store) -> Result<Value, String> {
+        let is_a_fault = call.operation() == "invokeSoap" && reply.status() == FAULT;
+        if !(200..300).contains(&reply.status()) && !is_a_fault {
+            return Err(format!("the reply has the status {}", reply.status_in_words()));
+        }
+        if reply.is_compressed() {
+            return Err("the reply is compressed, though the request ruled that out".into());
+        }
+        call.charge(prices::XML_BYTES.of(reply.body().len()));
+        let _turn = self.one_tree_at_a_time.lock().unwrap_or_else(PoisonError::into_inner);
+        let charset = reply.header("content-type").and_then(charset);
+        ozk_xml::services::element(reply.body(), charset, store)
+            .map_err(|why| format!("the reply is refused: {why}"))
+    }
 }
 
-/// No part can run into another, so the host that is reached is the one that was checked.
-fn url(host: &str, port: u16, target: &str) -> io::Result<String> {
+fn invalid(error: io::Error) -> Error {
+    Error::invalid(reason(&error))
+}
+
+/// No part can run into another, so the host that is reached is the one that was named.
+fn url(call: &Call) -> Result<String, Error> {
+    let host = call.text("host").map_err(invalid)?;
+    let port: u16 = call.int("port").map_err(invalid)?;
+    let target = call.text("target").map_err(invalid)?;
     let is_name = |c: char| c.is_ascii_alphanumeric() || matches!(c, '.' | '-' | '_');
     let mut url = match host.trim_matches(['[', ']']).parse::<Ipv6Addr>() {
         Ok(address) => format!("http://[{address}]:{port}/"),
         Err(_) if !host.is_empty() && host.chars().all(is_name) => format!("http://{host}:{port}/"),
-        Err(_) => return Err(invalid("that is not the name or the address of a host")),
+        Err(_) => return Err(Error::invalid("that is not the name or the address of a host")),
     };
-    for byte in target.strip_prefix('/').unwrap_or(target).bytes() {
+    for byte in target.strip_prefix('/').unwrap_or(&target).bytes() {
         if byte.is_ascii_graphic() && !b"\"#<>\\^`{|}".contains(&byte) {
             url.push(byte.into());
         } else {
@@ -96,92 +98,42 @@ fn url(host: &str, port: u16, target: &str) -> io::Result<String> {
     Ok(url)
 }
 
-fn get(url: &str, call: &Call) -> io::Result<Request<()>> {
-    let malformed =
-        || invalid(format!("the headers must be at most {MOST_HEADERS} pairs of strings"));
+fn add_header(draft: &mut Draft, name: &str, value: impl Into<String>) -> Result<(), Error> {
+    draft.add_header(name, vec![Part::Text(value.into())])
+}
+
+fn get(call: &Call) -> Result<Draft, Error> {
+    let malformed = || Error::invalid("the headers must be pairs of strings");
     let headers = call.request().value().as_record().and_then(|fields| fields.get_named("headers"));
-    let (mut rest, mut request) = (headers.ok_or_else(malformed)?.resolve(), Request::get(url));
-    for _ in 0..MOST_HEADERS {
-        let Some((pair, tail)) = rest.as_cons() else { break };
+    let (mut rest, mut draft) =
+        (headers.ok_or_else(malformed)?.resolve(), Draft::new("GET", &url(call)?)?);
+    // A draft takes only so many, which ends a cyclic list too.
+    while let Some((pair, tail)) = rest.as_cons() {
         let [name, value] = pair.resolve().as_tuple("#").ok_or_else(malformed)?.map(Value::resolve);
         let (name, value) = name.as_text().zip(value.as_text()).ok_or_else(malformed)?;
-        if FRAMING.iter().any(|framing| name.eq_ignore_ascii_case(framing.as_str())) {
-            return Err(invalid(format!("a program may not set the header {name}")));
-        }
-        (rest, request) = (tail.resolve(), request.header(name, value));
+        add_header(&mut draft, name, value)?;
+        rest = tail.resolve();
     }
-    if rest.is_nil() { request.body(()).map_err(invalid) } else { Err(malformed()) }
+    if rest.is_nil() { Ok(draft) } else { Err(malformed()) }
 }
 
 /// As SOAP 1.1 and UPnP have it.
-fn soap(url: &str, call: &Call) -> io::Result<Request<String>> {
-    let (action, envelope) = (call.text("action")?, call.text("body")?);
+fn soap(call: &Call) -> Result<Draft, Error> {
+    let action = call.text("action").map_err(invalid)?;
+    let envelope = call.text("body").map_err(invalid)?;
     // A string may hold a character that XML has no way to write.
     if let Some(c) = envelope.chars().find(|&c| !ozk_xml::is_character(c)) {
-        return Err(invalid(format!("XML has no character {c:?}")));
+        return Err(Error::invalid(format!("XML has no character {c:?}")));
     }
-    Request::post(url)
-        .header(header::CONTENT_TYPE, "text/xml; charset=\"utf-8\"")
-        .header("SOAPAction", format!("\"{}\"", action.trim_matches('"')))
-        .body(format!("<?xml version=\"1.0\" encoding=\"utf-8\"?>\n{envelope}"))
-        .map_err(invalid)
+    let mut draft = Draft::new("POST", &url(call)?)?;
+    add_header(&mut draft, "Content-Type", "text/xml; charset=\"utf-8\"")?;
+    add_header(&mut draft, "SOAPAction", format!("\"{}\"", action.trim_matches('"')))?;
+    draft.body = Some(format!("<?xml version=\"1.0\" encoding=\"utf-8\"?>\n{envelope}").into());
+    Ok(draft)
 }
 
-struct Reply {
-    bytes: Vec<u8>,
-    charset: Option<String>,
-}
-
-/// Gives a reply whose status is a success, or is `also_answered`.
-fn exchange(
-    mut request: Request<impl ureq::AsSendBody>,
-    also_answered: StatusCode,
-) -> io::Result<Reply> {
-    // Each connection serves one request, which HTTP/1.1 wants said.
-    request.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
-    // A proxy or a redirect would lead to a host that nobody has granted.
-    let agent = ureq::Agent::config_builder()
-        .proxy(None)
-        .max_redirects(0)
-        .http_status_as_error(false)
-        .timeout_global(Some(PATIENCE))
-        .accept_encoding("identity")
-        .user_agent(concat!("ozk/", env!("CARGO_PKG_VERSION")))
-        .build()
-        .new_agent();
-    let mut reply = agent.run(request).map_err(failure)?;
-    if !reply.status().is_success() && reply.status() != also_answered {
-        return Err(invalid(format!("the reply has the status {}", reply.status())));
-    }
-    let mut codings = reply.headers().get_all(header::CONTENT_ENCODING).iter();
-    if codings
-        .any(|coding| !coding.is_empty() && !coding.as_bytes().eq_ignore_ascii_case(b"identity"))
-    {
-        return Err(invalid("the reply is compressed, though the request ruled that out"));
-    }
-    let kind = reply.headers().get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
-    let (mut bytes, charset) = (Vec::new(), kind.and_then(charset));
-    let mut body = io::Read::take(reply.body_mut().as_reader(), LARGEST_REPLY as u64 + 1);
-    if io::Read::read_to_end(&mut body, &mut bytes).map_err(|error| failure(error.into()))?
-        > LARGEST_REPLY
-    {
-        return Err(invalid(format!("the reply is larger than {} MB", LARGEST_REPLY >> 20)));
-    }
-    Ok(Reply { bytes, charset })
-}
-
-/// ureq's own reading takes the parameter's name in small letters only, and keeps the quotes.
-fn charset(content_type: &str) -> Option<String> {
+fn charset(content_type: &str) -> Option<&str> {
     let mut parameters = content_type.split(';').filter_map(|each| each.split_once('='));
     let (_, value) = parameters.find(|(name, _)| name.trim().eq_ignore_ascii_case("charset"))?;
-    Some(value.trim().trim_matches('"').to_owned())
-}
-
-fn failure(error: ureq::Error) -> io::Error {
-    match error {
-        ureq::Error::Timeout(_) => {
-            invalid(format!("the reply took more than {} seconds", PATIENCE.as_secs()))
-        }
-        other => other.into_io(),
-    }
+    Some(value.trim().trim_matches('"'))
 }

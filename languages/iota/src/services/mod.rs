@@ -4,12 +4,11 @@ mod http;
 
 use ozk_host::Grants;
 use ozk_host::service::Gates;
-use std::sync::Arc;
 
 pub fn gates(grants: &Grants) -> Gates {
     let mut gates = vec![ozk_xml::services::gate()];
     if grants.has_net() {
-        gates.push((http::GATE, Arc::new(http::Http::new(grants))));
+        gates.push((http::GATE, ozk_host::http::service(http::Devices::default())));
     }
     gates
 }
