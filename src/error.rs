@@ -30,6 +30,8 @@ pub enum Error {
     Exceeded(Limit),
     /// The component was killed.
     Killed,
+    /// [`Options::interrupt_when`](crate::Options::interrupt_when) has cancelled the call, or the start.
+    Interrupted,
     /// The component called `Application.exit` with this status.
     Exited(i32),
     /// The component has ended, since its main thread failed or its output could not be written.
@@ -191,6 +193,7 @@ impl fmt::Display for Error {
             Error::Paused => f.write_str("the program is out of fuel, and has paused"),
             Error::Exceeded(limit) => write!(f, "the program crossed its {limit} limit"),
             Error::Killed => f.write_str("the program was killed"),
+            Error::Interrupted => f.write_str("the host has interrupted the program"),
             Error::Exited(status) => write!(f, "the program exited with status {status}"),
             Error::Failed => f.write_str("the program has failed"),
             Error::Deadlock(report) => f.write_str(report),

@@ -1,22 +1,25 @@
 //! The host of a program: the [`System`] that serves its gates, and the source that its reports quote.
 
+use crate::attendance::{Desk, Errand};
 use crate::convert::{from_oz_within, to_oz};
 use crate::modules::Modules;
 use crate::version::Version;
-use crate::{HostError, Options, languages, report};
-use ozk_host::{Bounds, Conversion, Extensions, Purpose, System};
-use ozk_kernel::machine::{Limit, Stream};
+use crate::{Failure, HostError, Options, languages, report};
+use ozk_host::{Bounds, Conversion, Extensions, Function, Purpose, System};
+use ozk_kernel::machine::{Hold, Limit, Stream};
 use ozk_pickler::{Job, Surroundings};
 use ozk_scheduler::{FailureReport, Host, Printer, Responder, Serving};
 use ozk_store::Message;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 pub struct ProcessHost {
     pub options: Options,
     pub system: System,
+    pub desk: Desk,
+    first_failure: OnceLock<Box<Hold>>,
     version: Mutex<Arc<Version>>,
     is_functor: bool,
 }
@@ -45,6 +48,8 @@ impl ProcessHost {
         ProcessHost {
             options: options.clone(),
             system: System::new(Arc::clone(&settings.provisions), bounds, extensions, surroundings),
+            desk: Desk::default(),
+            first_failure: OnceLock::new(),
             is_functor: version.is_functor,
             version: Mutex::new(version),
         }
@@ -61,6 +66,12 @@ impl ProcessHost {
 
     pub fn set_version(&self, version: Version) {
         *self.version.lock().unwrap_or_else(PoisonError::into_inner) = Arc::new(version);
+    }
+
+    /// The first uncaught exception of the root kell.
+    pub fn failure(&self) -> Option<Failure> {
+        let first = self.first_failure.get()?;
+        Some(Failure::of_hold(Hold::clone(first), &self.version().sources))
     }
 
     /// No upgrade changes it.
@@ -83,6 +94,11 @@ impl Host for ProcessHost {
     }
 
     fn report(&self, failure: &FailureReport) {
+        if failure.kell.is_none() {
+            let FailureReport { message, stack, .. } = failure;
+            self.first_failure
+                .get_or_init(|| Box::new(Hold { message: message.clone(), stack: stack.clone() }));
+        }
         let mut failure = failure.clone();
         if failure.note.is_some() {
             report::drop_outer_library(&mut failure.stack);
@@ -92,7 +108,13 @@ impl Host for ProcessHost {
     }
 
     fn call(&self, gate: &str, message: Message, responder: Responder) {
-        self.system.call(gate, message, responder);
+        let function = self.options.0.provisions.functions.get(gate);
+        let Some(function) = function.and_then(Function::as_inline).cloned() else {
+            return self.system.call(gate, message, responder);
+        };
+        if let Some(errand) = self.desk.offer(Errand { function, request: message, responder }) {
+            self.system.call(gate, errand.request, errand.responder);
+        }
     }
 
     fn serving(&self, gate: &str) -> Serving {

@@ -47,11 +47,13 @@
 //!
 //! A map's keys are strings, characters, integers, booleans or variants without fields. A type that takes anything, such as
 //! `serde_json::Value`, gets what `Json.encode` would write: text for `"hi"`, an array for `[104 105]`, and `{"paid":7}` for `paid(7)`.
+//! A [`Value`] holds whatever can cross, with integers of any size, bytes and tuples.
 //! A result waits until it is complete, and may hold no state but dictionaries. It may nest 128 levels deep, and
 //! take as much memory as the program's limit.
 
 #![warn(missing_docs)]
 
+mod attendance;
 mod ceiling;
 mod checkpoints;
 mod compile;
@@ -63,6 +65,7 @@ pub mod default_limits;
 mod delta;
 mod error;
 mod failure;
+mod fork;
 mod host;
 #[cfg(feature = "http")]
 pub mod http;
@@ -87,9 +90,11 @@ mod version;
 pub use ceiling::available_memory;
 pub use compile::CompileError;
 pub use component::{Activity, Arguments, Call, Caller, Checkpoint, Component, Spread, Usage};
+pub use convert::{Passed, Value};
 pub use delta::{Delta, Loader, Weights};
 pub use error::{Error, Exception, Frame, HostError};
 pub use failure::Failure;
+pub use fork::after_fork;
 pub use image::{Image, Transfer};
 pub use image_file::ImageFile;
 pub use inspect::Inspection;

@@ -55,6 +55,8 @@ pub(crate) struct Settings {
     pub stress: u32,
     pub passivations: u32,
     pub passivates_in_deltas: bool,
+    pub has_inline_functions: bool,
+    pub interrupt: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
 }
 
 impl Default for Options {
@@ -403,10 +405,10 @@ impl Settings {
     }
 
     pub fn pool(&self) -> Pool {
-        static SHARED: LazyLock<Pool> = LazyLock::new(|| {
+        static SHARED: ozk_host::PerProcess<Pool> = ozk_host::PerProcess::new(|| {
             Pool::new(std::thread::available_parallelism().map_or(1, NonZeroUsize::get))
         });
-        self.pool.as_ref().unwrap_or_else(|| &SHARED).clone()
+        self.pool.as_ref().unwrap_or_else(|| SHARED.get()).clone()
     }
 
     pub fn tell(&self, transfer: Transfer) {

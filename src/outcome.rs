@@ -13,6 +13,8 @@ pub struct Run {
     pub statistics: Statistics,
     /// What it printed, if the options [capture](crate::Options::capture_output) that.
     pub output: String,
+    /// The first uncaught exception of its root kell, which is why a run has [failed](Outcome::Failed).
+    pub failure: Option<crate::Failure>,
 }
 
 /// Why a run ended.
@@ -26,6 +28,8 @@ pub enum Outcome {
     /// An unnamed thread of the root kell had an uncaught exception, which has been reported
     /// on the error output.
     Failed,
+    /// [`Options::interrupt_when`](crate::Options::interrupt_when) has ended it.
+    Interrupted,
     /// The run crossed this limit.
     Exceeded(Limit),
     /// The main thread can never go on. The text says who waits where, and for what.

@@ -53,7 +53,7 @@ pub fn from_an_image(bytes: &[u8], options: &Options) -> Result<Run, Error> {
 }
 
 fn never_started(outcome: Outcome) -> Run {
-    Run { outcome, statistics: Statistics::default(), output: String::new() }
+    Run { outcome, statistics: Statistics::default(), output: String::new(), failure: None }
 }
 
 fn to_the_end(instance: &Instance, mut saver: Option<Saver>) -> Run {
@@ -61,11 +61,13 @@ fn to_the_end(instance: &Instance, mut saver: Option<Saver>) -> Run {
         return finish(instance, outcome);
     }
     instance.host.system.reopen_files();
-    instance.tree.proceed();
-    let outcome = match &mut saver {
-        Some(saver) => checkpoints::run(instance, saver),
-        None => outcome(instance, instance.tree.wait()),
-    };
+    let outcome = instance.attend_a_run(|| {
+        instance.tree.proceed();
+        match &mut saver {
+            Some(saver) => checkpoints::run(instance, saver),
+            None => outcome(instance, instance.tree.wait()),
+        }
+    });
     instance.host.system.close_files(matches!(outcome, Outcome::Finished | Outcome::Exited(_)));
     finish(instance, outcome)
 }
@@ -74,7 +76,8 @@ pub fn finish(instance: &Instance, outcome: Outcome) -> Run {
     let ozk_scheduler::Statistics { fuel, peak_memory, kells, rendez_vous, collections, .. } =
         instance.tree.statistics();
     let statistics = Statistics { fuel, peak_memory, kells, rendez_vous, collections };
-    Run { outcome, statistics, output: instance.host.system.console.take_captured() }
+    let (output, failure) = (instance.host.system.console.take_captured(), instance.host.failure());
+    Run { outcome, statistics, output, failure }
 }
 
 pub fn outcome(instance: &Instance, halt: Halt) -> Outcome {

@@ -1,6 +1,6 @@
 //! A bound on the threads that blocking functions take, over all the programs of the process.
 
-use super::{locked, spawn};
+use super::{PerProcess, locked, spawn};
 use std::collections::VecDeque;
 use std::sync::Mutex;
 
@@ -11,14 +11,14 @@ const MOST: usize = 256;
 
 type Job = Box<dyn FnOnce() + Send>;
 
+#[derive(Default)]
 struct Crew {
     working: usize,
     urgent: VecDeque<Job>,
     others: VecDeque<Job>,
 }
 
-static CREW: Mutex<Crew> =
-    Mutex::new(Crew { working: 0, urgent: VecDeque::new(), others: VecDeque::new() });
+static CREW: PerProcess<Mutex<Crew>> = PerProcess::new(Mutex::default);
 
 /// While it lives, its thread counts as working.
 struct Member;
@@ -34,7 +34,7 @@ impl Crew {
 
 /// Runs the job on a thread of its own, as soon as there is one for it.
 pub fn submit(is_urgent: bool, job: Job) {
-    let mut crew = locked(&CREW);
+    let mut crew = locked(CREW.get());
     if is_urgent { &mut crew.urgent } else { &mut crew.others }.push_back(job);
     let next = crew.next_job();
     drop(crew);
@@ -53,7 +53,7 @@ fn start(job: Job) {
 
 impl Member {
     fn take_another(&self) -> Option<Job> {
-        let mut crew = locked(&CREW);
+        let mut crew = locked(CREW.get());
         crew.working -= 1;
         let job = crew.next_job();
         crew.working += usize::from(job.is_none());
@@ -63,7 +63,7 @@ impl Member {
 
 impl Drop for Member {
     fn drop(&mut self) {
-        let mut crew = locked(&CREW);
+        let mut crew = locked(CREW.get());
         crew.working -= 1;
         let next = crew.next_job();
         drop(crew);
@@ -99,7 +99,7 @@ mod tests {
         let await_many =
             |count| Vec::from_iter((0..count).map(|_| begun.recv_timeout(PATIENCE).unwrap()));
         let figures = || {
-            let crew = locked(&CREW);
+            let crew = locked(CREW.get());
             (crew.working, crew.urgent.len(), crew.others.len())
         };
 

@@ -4,10 +4,10 @@ use super::call::Call;
 use super::caller::{as_a_quick_function, on_behalf_of};
 use super::lane::{Lane, LaneSlot, LaneTask};
 use super::room::Share;
-use super::spawn;
+use super::{Alarm, spawn};
 use crate::provisions::Spawner;
-use futures_timer::Delay;
-use ozk_scheduler::QuickFunction;
+use ozk_kernel::prices;
+use ozk_scheduler::{QuickFunction, Responder};
 use ozk_store::{Message, Store, Value};
 use std::any::Any;
 use std::cell::Cell;
@@ -46,7 +46,15 @@ pub struct Function(Body);
 enum Body {
     Quick(Arc<QuickBody>),
     Blocking(Arc<dyn Fn(Request) + Send + Sync>),
+    /// It is the second where no thread waits for its caller.
+    Inline(Arc<Inline>, Box<Function>),
     Async(Arc<dyn Fn(Request) -> Task + Send + Sync>),
+}
+
+/// A function for the thread that waits for its caller.
+pub struct Inline {
+    name: String,
+    body: Box<QuickBody>,
 }
 
 /// It takes the request, and the bytes that its argument may have. It gives fuel too.
@@ -100,20 +108,65 @@ impl Request {
     }
 }
 
+/// Converts the request, calls the function, and converts its result. Gives fuel too.
+#[inline]
+fn call_here<A, R, C: Conversion<A, R>>(
+    function: impl Fn(A) -> Result<R, FunctionError>,
+    request: &Message,
+    room: usize,
+) -> (Caught, u64) {
+    let (room, mut fuel) = (Cell::new(room), 0);
+    let take_room = |bytes| room.get().checked_sub(bytes).map(|left| room.set(left));
+    let answer = catch_unwind(AssertUnwindSafe(|| {
+        let argument;
+        (argument, fuel) = C::argument(request, &|bytes| take_room(bytes).is_some());
+        C::result(&function(argument.map_err(bad_request)?)?)
+    }));
+    (answer, fuel)
+}
+
+impl Inline {
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Gives what to respond with. The caller pays as it would on any other thread.
+    pub fn serve(
+        &self,
+        request: &Message,
+        responder: &mut Responder,
+        room: usize,
+    ) -> Result<Message, Message> {
+        let (answer, fuel) = on_behalf_of(responder.origin(), || (self.body)(request, room));
+        let outcome = outcome(answer, &self.name, room);
+        let (Ok(answer) | Err(answer)) = &outcome;
+        responder.charge(prices::HOST_CALL + fuel + prices::ANSWER_BYTES.of(answer.bytes()));
+        outcome
+    }
+}
+
 impl Function {
     pub fn quick<A, R, C: Conversion<A, R>>(
         function: impl Fn(A) -> Result<R, FunctionError> + Send + Sync + 'static,
     ) -> Function {
         Function(Body::Quick(Arc::new(move |request, room| {
-            let (room, mut fuel) = (Cell::new(room), 0);
-            let take_room = |bytes| room.get().checked_sub(bytes).map(|left| room.set(left));
-            let work = AssertUnwindSafe(|| {
-                let argument;
-                (argument, fuel) = C::argument(request, &|bytes| take_room(bytes).is_some());
-                C::result(&function(argument.map_err(bad_request)?)?)
-            });
-            (as_a_quick_function(|| catch_unwind(work)), fuel)
+            as_a_quick_function(|| call_here::<A, R, C>(&function, request, room))
         })))
+    }
+
+    pub fn inline<A, R, C: Conversion<A, R>>(
+        name: String,
+        function: impl Fn(A) -> Result<R, FunctionError> + Send + Sync + 'static,
+    ) -> Function {
+        let function = Arc::new(function);
+        let shared = Arc::clone(&function);
+        let elsewhere = Function::blocking::<A, R, C>(move |argument| shared(argument));
+        let body = move |request: &Message, room| call_here::<A, R, C>(&*function, request, room);
+        Function(Body::Inline(Arc::new(Inline { name, body: Box::new(body) }), Box::new(elsewhere)))
+    }
+
+    pub fn as_inline(&self) -> Option<&Arc<Inline>> {
+        if let Body::Inline(inline, _) = &self.0 { Some(inline) } else { None }
     }
 
     pub fn blocking<A, R, C: Conversion<A, R>>(
@@ -168,7 +221,7 @@ impl Function {
     pub(crate) fn lane(&self, most_async: Option<usize>) -> Arc<Lane> {
         match self.0 {
             Body::Async(_) => Lane::new(most_async.unwrap_or(MOST_ASYNC)),
-            Body::Quick(_) | Body::Blocking(_) => Lane::crewed(MOST_BLOCKING),
+            Body::Quick(_) | Body::Blocking(_) | Body::Inline(..) => Lane::crewed(MOST_BLOCKING),
         }
     }
 
@@ -179,11 +232,14 @@ impl Function {
         room: usize,
         share: Share,
     ) -> LaneTask {
+        if let Body::Inline(_, elsewhere) = &self.0 {
+            return elsewhere.job(name, spawner, room, share);
+        }
         let (function, name) = (self.0.clone(), name.to_owned());
         Box::new(move |call, slot| {
             let request = Request { call, name, room, share, _slot: slot };
             match (function, spawner) {
-                (Body::Quick(_), _) => unreachable!("it is served at once"),
+                (Body::Quick(_) | Body::Inline(..), _) => unreachable!("it has no job of its own"),
                 (Body::Blocking(function), _) => function(request),
                 (Body::Async(function), Some(spawner)) => spawner(function(request)),
                 (Body::Async(function), None) => {
@@ -207,7 +263,8 @@ async fn while_awaited(call: &Call, work: impl Future<Output = Answer>) -> Optio
             Ok(Poll::Ready(answer)) => return Poll::Ready(Some(Ok(answer))),
             Err(panic) => return Poll::Ready(Some(Err(panic))),
         }
-        while Pin::new(glance.get_or_insert_with(|| Delay::new(GLANCE))).poll(context).is_ready() {
+        while Pin::new(glance.get_or_insert_with(|| Alarm::after(GLANCE))).poll(context).is_ready()
+        {
             glance = None;
             if !call.is_awaited() {
                 return Poll::Ready(None);

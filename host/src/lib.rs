@@ -7,6 +7,7 @@
 //! trusts no request.
 
 mod address;
+mod alarm;
 mod arguments;
 mod call;
 mod caller;
@@ -27,6 +28,7 @@ mod job;
 mod lane;
 mod ledger;
 mod net;
+mod per_process;
 mod platform;
 mod provisions;
 mod room;
@@ -36,14 +38,16 @@ mod tasks;
 mod text;
 mod threads;
 
+pub use alarm::Alarm;
 pub use caller::{current_origin, is_in_a_quick_function, on_behalf_of};
 pub use checked_path::{CheckedPath, Opening};
 pub use console::Console;
 pub use file_calls::FileCalls;
-pub use functions::{Conversion, Function, FunctionError, Task};
+pub use functions::{Conversion, Function, FunctionError, Inline, Task};
 pub use grants::{Access, Grants};
 pub use job::Purpose;
 pub use ledger::{Unsynced, keeper_of};
+pub use per_process::{PerProcess, note_fork};
 pub use provisions::{Bounds, Provisions};
 pub use system::{Extensions, System};
 pub use threads::spawn;

@@ -39,3 +39,9 @@ pub use phase::{Halt, Pause};
 pub use pool::Pool;
 pub use tree::{RunMode, Schedule, Setup, Statistics, Tree};
 pub use upgrade::{Subkell, Trial, TrialFailure};
+
+/// Gives this thread new random numbers, for the names and the seeds of the trees that it starts.
+pub fn reseed() {
+    // It fails only where the first seeding would have.
+    let _ = rand::rng().reseed();
+}

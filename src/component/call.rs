@@ -2,6 +2,7 @@
 
 use super::deadline::{Deadline, Step};
 use super::{Arguments, Component, refuse_a_quick_function};
+use crate::attendance::Client;
 use crate::convert::{self, Maker};
 use crate::library::LIBRARY;
 use crate::{Error, Exception, Failure};
@@ -13,7 +14,7 @@ use serde::de::DeserializeOwned;
 use std::sync::{Arc, LazyLock, PoisonError};
 use std::task::{Poll, Wake, Waker};
 use std::thread::{self, Thread};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// A call that has begun. If it is dropped, its thread goes on, and no one hears of its end.
 ///
@@ -45,6 +46,8 @@ pub struct Call {
     own_deadline: Option<Instant>,
     state: State,
     failure: Option<Box<Failure>>,
+    /// A thread has sat down to serve its inline functions.
+    is_attended: bool,
 }
 
 /// For errors: the export, and the number of arguments.
@@ -73,8 +76,25 @@ impl Call {
         arguments: &impl Arguments,
         source: Source,
     ) -> Result<Call, Error> {
-        let started = start(component, export, arguments, source)?;
+        let started = start(component, export, arguments, source, drop)?;
         Ok(Call::new(component, started, (export, arguments.count())))
+    }
+
+    pub(super) fn begin_to_wait(
+        component: &Component,
+        export: &str,
+        arguments: &impl Arguments,
+        source: Source,
+    ) -> Result<Call, Error> {
+        let host = &component.instance().host;
+        if !host.options.0.has_inline_functions {
+            return Call::begin(component, export, arguments, source);
+        }
+        let sit = |id| host.desk.sit(Client::Call(id));
+        let started = start(component, export, arguments, source, sit)?;
+        let mut call = Call::new(component, started, (export, arguments.count()));
+        call.is_attended = true;
+        Ok(call)
     }
 
     /// Begins a call and waits for it. One that returns at once needs no `Call`.
@@ -84,7 +104,10 @@ impl Call {
         arguments: &impl Arguments,
         source: Source,
     ) -> Result<R, Error> {
-        match start(component, export, arguments, source)? {
+        if component.instance().host.options.0.has_inline_functions {
+            return Call::begin_to_wait(component, export, arguments, source)?.wait();
+        }
+        match start(component, export, arguments, source, drop)? {
             (_, Progress::Ended(CallEnd::Replied(Reply::Returned(result)))) => {
                 Ok(convert::from_oz(&result, component.instance().host.options.0.memory())?)
             }
@@ -95,8 +118,16 @@ impl Call {
     fn new(component: &Component, (id, progress): (CallId, Progress), asked: Asked) -> Call {
         let state =
             if let Progress::Ended(end) = progress { State::Ended(end) } else { State::Pending };
-        let (component, asked) = (component.clone(), (asked.0.into(), asked.1));
-        Call { component, id, asked, deadline: None, own_deadline: None, state, failure: None }
+        Call {
+            component: component.clone(),
+            id,
+            asked: (asked.0.into(), asked.1),
+            deadline: None,
+            own_deadline: None,
+            state,
+            failure: None,
+            is_attended: false,
+        }
     }
 
     pub(super) fn restored(component: &Component, id: CallId) -> Call {
@@ -135,20 +166,56 @@ impl Call {
     ///
     /// The time that it waits for other calls' turns is added to the timeout, up to as much again.
     pub fn wait<R: DeserializeOwned>(&mut self) -> Result<R, Error> {
+        let at_once = if self.goes_on() { Poll::Pending } else { self.poll(Waker::noop()) };
+        let end = if let Poll::Ready(end) = at_once { end } else { self.block() };
+        self.stop_attending();
+        self.result(end?)
+    }
+
+    fn block(&mut self) -> Result<CallEnd, Error> {
         let waker = Waker::from(Arc::new(Unpark(thread::current())));
+        let (component, client) = (self.component.clone(), Client::Call(self.id));
+        let instance = component.instance();
+        let settings = &instance.host.options.0;
+        if settings.has_inline_functions {
+            instance.host.desk.sit(client);
+            self.is_attended = true;
+        }
         loop {
             if let Poll::Ready(end) = self.poll(&waker) {
-                return self.result(end?);
+                return end;
             }
-            match self.running_deadline().time_left() {
-                Some(left) => thread::park_timeout(left),
-                None => thread::park(),
+            let served = if self.is_attended { instance.serve(client) } else { None };
+            if served.is_none() {
+                settings.park(self.running_deadline().time_left());
             }
+            if settings.is_interrupted() {
+                self.end_now();
+                return Err(Error::Interrupted);
+            }
+            let Some(served) = served else { continue };
+            if self.running_deadline().time_left() != Some(Duration::ZERO) {
+                served.answer_and_run();
+                continue;
+            }
+            // The component hears that the call is late before it hears the answer.
+            let end = self.poll(&waker);
+            served.answer();
+            if let Poll::Ready(end) = end {
+                return end;
+            }
+        }
+    }
+
+    fn stop_attending(&mut self) {
+        if std::mem::take(&mut self.is_attended) {
+            self.component.instance().leave(Client::Call(self.id));
         }
     }
 
     /// As [`Call::wait`], on any async runtime. If the future is dropped, the next has the same deadline.
     pub async fn wait_async<R: DeserializeOwned>(&mut self) -> Result<R, Error> {
+        self.stop_attending();
         let end = std::future::poll_fn(|context| {
             loop {
                 let end = self.poll(context.waker());
@@ -164,6 +231,10 @@ impl Call {
     /// Ends it now, and undoes its turn. If its earlier turns have changed something, its thread is
     /// terminated as by `Thread.terminate`, so that its `finally` clauses can mend that.
     pub fn cancel(mut self) {
+        self.end_now();
+    }
+
+    fn end_now(&mut self) {
         if let State::Pending = std::mem::replace(&mut self.state, State::Over) {
             self.component.instance().tree.note_late(self.id, Lateness::Cancelled);
         }
@@ -263,6 +334,7 @@ fn start(
     export: &str,
     arguments: &impl Arguments,
     source: Source,
+    announce: impl FnOnce(CallId),
 ) -> Result<(CallId, Progress), Error> {
     static SERVE: LazyLock<Value> =
         LazyLock::new(|| LIBRARY.get("Runtime.serve").expect("the library has it"));
@@ -286,7 +358,7 @@ fn start(
             "the arguments are larger than the program's memory limit".into(),
         ));
     }
-    instance.tree.call(*SERVE, request, source).map_err(|tangle| {
+    instance.tree.call(*SERVE, request, source, announce).map_err(|tangle| {
         Error::Deadlock(match tangle {
             Tangle::Circle => format!(
                 "the component that has `{export}` is itself waiting for this one, so the call \
@@ -308,6 +380,7 @@ fn is_wrong_argument(exception: Value) -> bool {
 
 impl Drop for Call {
     fn drop(&mut self) {
+        self.stop_attending();
         if matches!(self.state, State::Pending) {
             self.component.instance().tree.note_late(self.id, Lateness::Forgotten);
         }

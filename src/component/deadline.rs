@@ -1,7 +1,7 @@
 //! When a caller stops waiting. At its deadline it asks the component, which alone knows whether the
 //! call has had its time, and whether it can be ended.
 
-use futures_timer::Delay;
+use ozk_host::Alarm;
 use ozk_kernel::machine::Lateness;
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -17,7 +17,7 @@ pub struct Deadline {
     /// How much more of its waiting for other turns may be made up for.
     credit: Duration,
     has_asked: bool,
-    alarm: Option<Delay>,
+    alarm: Option<Alarm>,
 }
 
 /// What the caller must do now.
@@ -82,7 +82,7 @@ impl Deadline {
     /// Is ready once the next [`Deadline::step`] may be due.
     pub fn poll_alarm(&mut self, context: &mut Context) -> Poll<()> {
         let Some(left) = self.time_left() else { return Poll::Pending };
-        let rung = Pin::new(self.alarm.get_or_insert_with(|| Delay::new(left))).poll(context);
+        let rung = Pin::new(self.alarm.get_or_insert_with(|| Alarm::after(left))).poll(context);
         self.alarm.take_if(|_| rung.is_ready());
         rung
     }

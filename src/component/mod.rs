@@ -104,7 +104,7 @@ impl Component {
             instance.tree.proceed();
             return Ok(component);
         }
-        match instance.tree.run_main(options.0.patience()) {
+        match instance.run_main()? {
             Progress::Ended(CallEnd::Replied(_)) | Progress::Halted(Halt::Paused(_)) => {
                 Ok(component)
             }
@@ -170,6 +170,12 @@ impl Component {
     /// Begins a call, to give it a deadline of its own or to wait for it across a pause.
     pub fn begin(&self, export: &str, arguments: impl Arguments) -> Result<Call, Error> {
         Call::begin(self, export, &arguments, source_of_a_call())
+    }
+
+    /// As [`Component::begin`], for a thread that will [wait](Call::wait) at once. The call's
+    /// [inline functions](Options::inline_function) are kept for it meanwhile.
+    pub fn begin_to_wait(&self, export: &str, arguments: impl Arguments) -> Result<Call, Error> {
+        Call::begin_to_wait(self, export, &arguments, source_of_a_call())
     }
 
     /// The calls that were under way when the component was saved, oldest first. They have gone on

@@ -2,6 +2,7 @@
 
 use super::Mismatch;
 use super::from_oz::{Reader, same_as};
+use super::value::VALUE;
 use ozk_kernel::json_form::{Content, OBJECT};
 use ozk_store::{Note, Record, Value};
 use serde::de::{self, DeserializeSeed, IntoDeserializer, Visitor};
@@ -27,7 +28,10 @@ impl<'r> Items<'r> {
     pub fn of(owner: Reader<'r>, value: &'r Value) -> Option<Items<'r>> {
         let rest = match value.as_record() {
             _ if value.is_nil() || value.is_cons() => Rest::List(*value),
-            Some(tuple) if value.is_boxed_tuple() || value.note() == Note::TupleVariant => {
+            Some(tuple)
+                if value.is_boxed_tuple()
+                    || matches!(value.note(), Note::TupleVariant | Note::Entry) =>
+            {
                 Rest::Tuple(tuple, 0)
             }
             _ => Rest::Bytes(value.as_byte_string().or(value.as_hashed())?),
@@ -254,9 +258,12 @@ impl<'de> de::Deserializer<'de> for Key<'_> {
 
     fn deserialize_newtype_struct<V: Visitor<'de>>(
         self,
-        _: &'static str,
+        name: &'static str,
         visitor: V,
     ) -> Result<V::Value, Mismatch> {
+        if name == VALUE && self.0.value.is_int() {
+            return self.0.exactly(visitor);
+        }
         visitor.visit_newtype_struct(self)
     }
 

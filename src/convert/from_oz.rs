@@ -4,6 +4,7 @@
 //! stops at a depth, and when what it has given out would pass a number of bytes.
 
 use super::access::{Entries, Items, Key, Labelled, Variant};
+use super::value::{PASSED, VALUE};
 use super::{Mismatch, at_depth};
 use ozk_kernel::json_form::{Content, EMPTY_OBJECT, JsonForm, OBJECT, name_of};
 use ozk_kernel::prices;
@@ -153,7 +154,7 @@ impl<'r> Reader<'r> {
         Ok(text)
     }
 
-    fn form(self, expected: &dyn de::Expected) -> Result<Option<JsonForm>, Mismatch> {
+    pub fn form(self, expected: &dyn de::Expected) -> Result<Option<JsonForm>, Mismatch> {
         let form = JsonForm::of(self.value, &mut Flattening { reader: self, bytes: 0 })
             .map_err(|failure| self.explain(failure, expected))?;
         let has_own_label = |record: Record| {
@@ -352,12 +353,17 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
         }
     }
 
+    #[inline]
     fn deserialize_newtype_struct<V: Visitor<'de>>(
         self,
-        _: &'static str,
+        name: &'static str,
         visitor: V,
     ) -> Result<V::Value, Mismatch> {
-        visitor.visit_newtype_struct(self)
+        match name {
+            VALUE => self.exactly(visitor),
+            PASSED => self.as_arguments(visitor),
+            _ => visitor.visit_newtype_struct(self),
+        }
     }
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {

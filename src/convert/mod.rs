@@ -2,11 +2,14 @@
 //! Where a Rust type does not say what it wants, the mapping is that of [`ozk_kernel::json_form`].
 
 mod access;
+mod exact;
 mod from_oz;
 mod to_oz;
+mod value;
 
 pub use from_oz::{exception_from_oz, from_oz, from_oz_within};
 pub use to_oz::{Maker, to_oz};
+pub use value::{Passed, Value};
 
 use std::fmt;
 

@@ -1,5 +1,6 @@
 //! The host's values, made in a store.
 
+use super::value::{BIG_INT, TUPLE};
 use super::{Mismatch, at_depth};
 use num_bigint::BigInt;
 use ozk_kernel::json_form::{is_absent, object_label};
@@ -59,6 +60,21 @@ impl<'s> Level<'s> {
 
     fn parts(self, label: Option<&'static str>, note: Note) -> Result<Parts<'s>, Mismatch> {
         Ok(Parts { level: self, label, note, values: SmallVec::new() })
+    }
+
+    /// Its note keeps it from being taken for a virtual string.
+    fn tuple_of(self, list: Value) -> Made {
+        let cells = std::iter::successors(list.as_cons(), |(_, tail)| tail.as_cons());
+        let fields: Vec<Value> = cells.map(|(field, _)| field).collect();
+        self.sized(8 * (fields.len() + 1), |store| {
+            let tuple = store.tuple(Value::HASH, &fields);
+            store.with_note(tuple, Note::Entry)
+        })
+    }
+
+    fn integer_of(self, digits: Value) -> Made {
+        let n = digits.as_text().and_then(|digits| BigInt::parse_bytes(digits.as_bytes(), 16));
+        n.map(|n| self.store.big_int(&n)).ok_or_else(|| Mismatch::custom("it is no integer"))
     }
 
     fn sized(self, bytes: usize, make: impl FnOnce(&mut Store) -> Value) -> Made {
@@ -200,10 +216,15 @@ impl<'s> ser::Serializer for Level<'s> {
 
     fn serialize_newtype_struct<T: Serialize + ?Sized>(
         mut self,
-        _: &'static str,
+        name: &'static str,
         value: &T,
     ) -> Made {
-        self.make(value)
+        let content = self.make(value)?;
+        match name {
+            TUPLE => self.tuple_of(content),
+            BIG_INT => self.integer_of(content),
+            _ => Ok(content),
+        }
     }
 
     fn serialize_newtype_variant<T: Serialize + ?Sized>(

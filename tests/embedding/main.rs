@@ -1,6 +1,7 @@
 //! The `ozk` crate as an embedder uses it.
 
 mod api;
+mod attendance;
 mod calls;
 mod compilation;
 mod delta_histories;

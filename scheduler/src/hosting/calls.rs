@@ -67,12 +67,14 @@ impl<'t> Locked<'t> {
 
 impl Tree {
     /// Starts `{procedure request}` in a new thread of the root, and runs it here for a quantum
-    /// unless a worker has the root. `procedure` is the library's.
+    /// unless a worker has the root. `procedure` is the library's. `announce` gets the call's id
+    /// before it runs, under the tree's lock.
     pub fn call(
         self: &Arc<Tree>,
         procedure: Value,
         request: Message,
         source: Source,
+        announce: impl FnOnce(CallId),
     ) -> Result<(CallId, Progress), Tangle> {
         let (admitted, led_back_by) = match source {
             Source::Outside => (None, None),
@@ -83,6 +85,7 @@ impl Tree {
         };
         let mut control = self.lock();
         let call = admitted.unwrap_or_else(|| control.calls.add());
+        announce(call);
         control.when_settled(move |control| {
             control.top_up();
             control.post_to_root(Event::Call { call, procedure, request, led_back_by });
@@ -130,14 +133,20 @@ impl Tree {
         self.lock().health.holds.clone()
     }
 
-    /// Runs a new tree until its main thread ends. Gives [`Halt::Deadlock`] if it never can.
-    pub fn run_main(self: &Arc<Tree>, patience: Duration) -> Progress {
+    /// Runs a new tree here for a quantum. Its main thread counts as the call that this gives.
+    pub fn begin_main(self: &Arc<Tree>) -> CallId {
         let mut control = self.lock();
         let call = control.calls.add();
         if let Some(body) = self.root.slot().life.body() {
             body.machine.await_main(call);
         }
-        control = Shift::run_as_caller(control).watch_calls(patience, |control| {
+        Shift::run_as_caller(control).dispatch();
+        call
+    }
+
+    /// Waits until the main thread ends. Gives [`Halt::Deadlock`] if it never can.
+    pub fn await_main(self: &Arc<Tree>, call: CallId, patience: Duration) -> Progress {
+        let mut control = self.lock().watch_calls(patience, |control| {
             !control.calls.has_ended(call) && control.phase.is_running() && !control.is_quiet(self)
         });
         let progress = match control.progress(call, None) {

@@ -3,7 +3,8 @@
 use super::Origin;
 use crate::control::Locked;
 use crate::kell::{Event, OfferRef};
-use crate::tree::Tree;
+use crate::shift::Shift;
+use crate::tree::{Schedule, Tree};
 use ozk_kernel::machine::{Answer, Limit, StackEntry, Stream};
 use ozk_store::{Export, Message, Store, Value};
 use std::sync::{Arc, Weak};
@@ -108,7 +109,12 @@ impl Responder {
 
     /// Gives the call's result, or an exception for the caller to raise.
     pub fn respond(mut self, outcome: Result<Message, Message>) {
-        self.deliver(outcome);
+        self.deliver(outcome, false);
+    }
+
+    /// As [`Responder::respond`], and runs the root here for a quantum unless a worker has it.
+    pub fn respond_and_run(mut self, outcome: Result<Message, Message>) {
+        self.deliver(outcome, true);
     }
 
     /// Has the caller pay, with the answer, for work that the host does for it.
@@ -143,7 +149,7 @@ impl Responder {
             })
     }
 
-    fn deliver(&mut self, outcome: Result<Message, Message>) {
+    fn deliver(&mut self, outcome: Result<Message, Message>, runs_here: bool) {
         self.is_answered = true;
         let Some(tree) = self.tree.upgrade() else { return };
         let (mut control, call, fuel) = (tree.lock(), self.call.clone(), self.fuel);
@@ -163,6 +169,9 @@ impl Responder {
         } else {
             control.when_settled(answer);
         }
+        if runs_here && control.trial.is_none() && matches!(tree.schedule, Schedule::Parallel(_)) {
+            control = Shift::run_as_caller(control);
+        }
         control.dispatch();
     }
 }
@@ -174,7 +183,8 @@ impl Drop for Responder {
             let kind = store.atom("abandoned");
             let cause = store.named_record("host", &[kind], &[]);
             let exception = store.named_record("system", &[cause], &[("debug", Value::UNIT)]);
-            self.deliver(Err(store.export(exception, Export::Lossy).unwrap_or(Message::UNIT)));
+            let exception = store.export(exception, Export::Lossy).unwrap_or(Message::UNIT);
+            self.deliver(Err(exception), false);
         }
     }
 }

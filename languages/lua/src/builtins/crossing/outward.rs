@@ -10,9 +10,13 @@ use ozk_kernel::machine::Fault;
 use ozk_kernel::{Machine, values};
 use ozk_store::{Kind, Note, Store, Table, Value};
 
+const ARRAY_LABEL: Value = Value::atom("array");
+const VALUES_LABEL: Value = Value::atom("values");
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Destination {
-    /// An array is a tuple, which a Rust type may also read as a map from integers.
+    /// An array is a tuple, which a Rust type may also read as a map from integers. Its label,
+    /// `array`, tells it from several values, which have `values`.
     Host,
     /// It has no bytes, and only finite numbers.
     Json,
@@ -33,6 +37,7 @@ enum Step {
     String(Value),
     Key(Value),
     Array(usize),
+    Several(usize),
     Object(usize),
 }
 
@@ -70,7 +75,7 @@ pub fn copy_all_out(vm: &mut Machine, all: Value, destination: Destination) -> C
         let value = values::nth(all, index);
         Part { value, key: NIL, depth: 0, is_in_an_object: false }
     };
-    copy(vm, vec![Step::Array(count)], (0..count).rev().map(top).collect(), destination)
+    copy(vm, vec![Step::Several(count)], (0..count).rev().map(top).collect(), destination)
 }
 
 fn copy(
@@ -237,14 +242,19 @@ fn build(store: &mut Store, steps: &[Step], destination: Destination) -> Result<
             Step::Key(key) => {
                 store.atom(&String::from_utf8_lossy(key.as_hashed().unwrap_or_default()))
             }
-            &Step::Array(length) if destination == Destination::Host && length > 0 => {
+            &(Step::Array(length) | Step::Several(length))
+                if destination == Destination::Host && length > 0 =>
+            {
+                let label = if matches!(step, Step::Array(_)) { ARRAY_LABEL } else { VALUES_LABEL };
                 let first = made.len() - length;
                 made[first..].reverse();
-                let tuple = store.tuple(Value::HASH, &made[first..]);
+                let tuple = store.tuple(label, &made[first..]);
                 made.truncate(first);
                 store.with_note(tuple, Note::Entry)
             }
-            &Step::Array(length) => store.list(made.drain(made.len() - length..).rev()),
+            &(Step::Array(length) | Step::Several(length)) => {
+                store.list(made.drain(made.len() - length..).rev())
+            }
             // It is `{}` in JSON, and an empty list as well to Oz and to a Rust type that wants one.
             Step::Object(0) => store.with_note(Value::NIL, Note::Map),
             &Step::Object(count) => {
