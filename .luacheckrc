@@ -6,8 +6,8 @@ exclude_files = { "**/target" }
 files["languages/lua/library"] = {
   std = { read_globals = { "_ENV", vm = { other_fields = true }, oz = { other_fields = true } } },
   globals = {
-    "base", "base64", "coroutine", "date", "debug", "file", "fileMetatable", "hash", "hex", "io", "json", "math",
-    "os", "ozk", "package", "regex", "searcher", "string", "stringMetatable", "table", "url", "utf8",
+    "base", "base64", "coroutine", "date", "debug", "file", "fileMetatable", "hash", "hex", "http", "io", "json",
+    "math", "os", "ozk", "package", "regex", "searcher", "string", "stringMetatable", "table", "url", "utf8",
   },
   allow_defined_top = true,
   -- Builtins and compiled programs call some functions by name, and `vm.rest` reads `...`.

@@ -6,6 +6,7 @@ use crate::input::{explain, refuse};
 use crate::terminal::has_colour;
 use bytesize::ByteSize;
 use ozk::default_limits::{FUEL, KELLS, MEMORY, OUTPUT, TIMEOUT};
+use ozk::http::Secret;
 use ozk::{Image, Limit, Options};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -41,12 +42,18 @@ pub struct Confinement {
     /// Let the sandbox make, change and remove this file, or files in this folder
     #[arg(long, value_name = "PATH")]
     allow_write: Vec<PathBuf>,
-    /// Let the sandbox connect to, or listen on, this address
+    /// Let the sandbox make HTTP requests to this address, connect to it, or listen on it
     #[arg(long, value_name = "HOST:PORT")]
     allow_net: Vec<String>,
     /// Let the sandbox read this environment variable
     #[arg(long, value_name = "NAME")]
     allow_env: Vec<String>,
+    /// Let the program send the environment variable NAME in HTTP headers to these hosts, without seeing it
+    #[arg(long, value_name = "NAME=HOST,...")]
+    secret: Vec<String>,
+    /// Have HTTPS believe the certificate authorities in this PEM file too
+    #[arg(long, value_name = "PATH")]
+    ca_file: Vec<PathBuf>,
     /// `--trusted` was given, and the next resume will need it again.
     #[arg(skip)]
     lifts_a_sandbox: bool,
@@ -69,6 +76,15 @@ pub fn megabytes(bytes: u64) -> String {
 /// Sets an option, if there is a value for it.
 pub fn with<T>(options: Options, value: Option<T>, set: fn(Options, T) -> Options) -> Options {
     value.into_iter().fold(options, set)
+}
+
+/// The value comes from the environment, since other users can read a command line.
+fn with_secret(options: Options, given: &str) -> Result<Options, String> {
+    let (name, hosts) = given.split_once('=').ok_or("has no hosts: expected NAME=HOST")?;
+    let value = std::env::var(name)
+        .map_err(|_| format!("{name}: the environment has no variable {name} that is text"))?;
+    let secret = Secret::new(value, hosts.split(',')).map_err(|why| format!("{name}: {why}"))?;
+    Ok(options.secret(name, secret))
 }
 
 impl Confinement {
@@ -107,6 +123,14 @@ impl Confinement {
                 .allow_net(address)
                 .map_err(|error| format!("--allow-net {address}: {error}"))?;
         }
+        for given in &self.secret {
+            options = with_secret(options, given).map_err(|why| format!("--secret {why}"))?;
+        }
+        for path in &self.ca_file {
+            options = std::fs::read(path)
+                .and_then(|pem| options.trust_certificates(pem))
+                .map_err(|error| format!("--ca-file {}: {error}", path.display()))?;
+        }
         Ok(self.allow_env.iter().fold(options, Options::allow_env))
     }
 
@@ -130,6 +154,8 @@ impl Confinement {
         hint.flag("--allow-write", &self.allow_write);
         hint.flag("--allow-net", &self.allow_net);
         hint.flag("--allow-env", &self.allow_env);
+        hint.flag("--secret", &self.secret);
+        hint.flag("--ca-file", &self.ca_file);
         hint.number("--fuel", self.fuel);
         hint.size("--memory", self.memory);
         hint.time("--timeout", self.timeout);

@@ -87,6 +87,12 @@ impl Call {
         self.responder.respond(outcome);
     }
 
+    /// On the worker, says that nothing will come of it, so that its turn can be undone past it.
+    pub(crate) fn turned_away(self) -> Call {
+        self.responder.note_refusal();
+        self
+    }
+
     pub fn operation(&self) -> &str {
         &self.operation
     }

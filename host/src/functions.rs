@@ -4,7 +4,7 @@ use super::call::Call;
 use super::caller::{as_a_quick_function, on_behalf_of};
 use super::lane::{Lane, LaneSlot, LaneTask};
 use super::room::Share;
-use super::{Alarm, spawn};
+use super::tasks::{self, MOST_ASYNC, while_awaited};
 use crate::provisions::Spawner;
 use ozk_kernel::prices;
 use ozk_scheduler::{QuickFunction, Responder};
@@ -12,16 +12,11 @@ use ozk_store::{Message, Store, Value};
 use std::any::Any;
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::pin::{Pin, pin};
+use std::pin::Pin;
 use std::sync::Arc;
-use std::task::Poll;
-use std::time::Duration;
 
-/// How many calls of one function by one program run at once.
+/// How many calls of one blocking function by one program run at once.
 const MOST_BLOCKING: usize = 64;
-const MOST_ASYNC: usize = 1024;
-/// How often a future that is pending is checked for a caller.
-const GLANCE: Duration = Duration::from_secs(1);
 const LONGEST_REASON: usize = 4096;
 
 pub type Task = Pin<Box<dyn Future<Output = ()> + Send>>;
@@ -238,39 +233,11 @@ impl Function {
         let (function, name) = (self.0.clone(), name.to_owned());
         Box::new(move |call, slot| {
             let request = Request { call, name, room, share, _slot: slot };
-            match (function, spawner) {
-                (Body::Quick(_) | Body::Inline(..), _) => unreachable!("it has no job of its own"),
-                (Body::Blocking(function), _) => function(request),
-                (Body::Async(function), Some(spawner)) => spawner(function(request)),
-                (Body::Async(function), None) => {
-                    let schedule = |runnable: async_task::Runnable| spawn(|| _ = runnable.run());
-                    let (runnable, task) = async_task::spawn(function(request), schedule);
-                    task.detach();
-                    runnable.run();
-                }
+            match function {
+                Body::Quick(_) | Body::Inline(..) => unreachable!("it has no job of its own"),
+                Body::Blocking(function) => function(request),
+                Body::Async(function) => tasks::run(function(request), spawner.as_ref()),
             }
         })
     }
-}
-
-/// Catches a panic, and gives nothing if the caller goes first.
-async fn while_awaited(call: &Call, work: impl Future<Output = Answer>) -> Option<Caught> {
-    let (mut work, mut glance) = (pin!(work), None);
-    std::future::poll_fn(|context| {
-        let poll = || on_behalf_of(call.origin(), || work.as_mut().poll(context));
-        match catch_unwind(AssertUnwindSafe(poll)) {
-            Ok(Poll::Pending) => {}
-            Ok(Poll::Ready(answer)) => return Poll::Ready(Some(Ok(answer))),
-            Err(panic) => return Poll::Ready(Some(Err(panic))),
-        }
-        while Pin::new(glance.get_or_insert_with(|| Alarm::after(GLANCE))).poll(context).is_ready()
-        {
-            glance = None;
-            if !call.is_awaited() {
-                return Poll::Ready(None);
-            }
-        }
-        Poll::Pending
-    })
-    .await
 }

@@ -33,7 +33,6 @@ mod platform;
 mod provisions;
 mod room;
 mod system;
-#[cfg(feature = "http")]
 mod tasks;
 mod text;
 mod threads;

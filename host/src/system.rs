@@ -188,7 +188,9 @@ impl System {
         let services = self.services();
         let call = Call::new(message, responder, &services.requests);
         if !call.take_room() {
-            return call.answer(|_, _| Err(refusal(TRY_AGAIN, "Too many calls are waiting")));
+            return call
+                .turned_away()
+                .answer(|_, _| Err(refusal(TRY_AGAIN, "Too many calls are waiting")));
         }
         if let Some(function) = self.provisions.functions.get(gate) {
             let lane = Arc::clone(
@@ -210,7 +212,7 @@ impl System {
         }
         if self.is_relayed(gate) {
             let reason = "This program may make HTTP requests, and has no sockets";
-            return call.answer(|_, _| Err(refusal(NOT_PERMITTED, reason)));
+            return call.turned_away().answer(|_, _| Err(refusal(NOT_PERMITTED, reason)));
         }
         let (service, may_wait) = (Arc::clone(service), service.may_wait(&call));
         // A seeded run must not depend on when another thread answers.

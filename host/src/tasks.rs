@@ -3,8 +3,7 @@
 use crate::call::Call;
 use crate::caller::on_behalf_of;
 use crate::provisions::Spawner;
-use crate::{Task, spawn};
-use futures_timer::Delay;
+use crate::{Alarm, Task, spawn};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::{Pin, pin};
 use std::task::Poll;
@@ -33,13 +32,18 @@ pub async fn while_awaited<T>(
 ) -> Option<std::thread::Result<T>> {
     let (mut work, mut glance) = (pin!(work), None);
     std::future::poll_fn(|context| {
+        // Work that has waited for its place must not begin for a caller that has gone meanwhile.
+        if !call.is_awaited() {
+            return Poll::Ready(None);
+        }
         let poll = || on_behalf_of(call.origin(), || work.as_mut().poll(context));
         match catch_unwind(AssertUnwindSafe(poll)) {
             Ok(Poll::Pending) => {}
             Ok(Poll::Ready(answer)) => return Poll::Ready(Some(Ok(answer))),
             Err(panic) => return Poll::Ready(Some(Err(panic))),
         }
-        while Pin::new(glance.get_or_insert_with(|| Delay::new(GLANCE))).poll(context).is_ready() {
+        while Pin::new(glance.get_or_insert_with(|| Alarm::after(GLANCE))).poll(context).is_ready()
+        {
             glance = None;
             if !call.is_awaited() {
                 return Poll::Ready(None);

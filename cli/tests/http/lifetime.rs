@@ -4,6 +4,7 @@ use crate::*;
 use std::io::Read;
 use std::sync::Mutex;
 use std::sync::mpsc::{Sender, channel};
+use std::time::Instant;
 
 /// It answers one request for each message, and all of them once the sender has gone.
 pub fn silent() -> (Mock, Sender<()>) {
@@ -62,18 +63,20 @@ fn a_waiting_call_keeps_others_out_unless_they_may_overlap() {
         let shop = shop(&granting(&[&mock]).overlap(overlaps));
         let mut paying = shop.begin("pay", (mock.url("/"),)).unwrap();
         mock.await_requests(1);
+        let soon = Instant::now() + Duration::from_millis(50);
+        let mut reading = shop.begin("total", ()).unwrap();
         if overlaps {
-            assert_eq!(total(&shop), 1);
+            assert_eq!(reading.wait::<i32>().unwrap(), 1);
         } else {
-            eventually(|| shop.stalled_calls() == [paying.id()]);
+            assert!(matches!(reading.deadline(soon).wait::<i32>(), Err(ozk::Error::TimedOut)));
         }
         drop(release);
         assert_eq!(paying.wait::<String>().unwrap(), "paid");
     }
 }
 
-pub fn eventually(is_so: impl Fn() -> bool) {
-    let began = std::time::Instant::now();
+fn eventually(is_so: impl Fn() -> bool) {
+    let began = Instant::now();
     while !is_so() {
         assert!(began.elapsed() < PATIENCE, "it never came about");
         std::thread::sleep(Duration::from_millis(1));
@@ -118,4 +121,32 @@ fn the_connection_is_closed_once_its_caller_has_gone() {
     for _ in 0..2 {
         assert_eq!(closed.recv_timeout(PATIENCE), Ok(0));
     }
+}
+
+#[test]
+fn a_snapshot_of_its_kell_leaves_a_request_alone() {
+    let mock = saying("ok");
+    let source = "
+        declare
+        Go = {NewGate}
+        K = {Kell.new limits proc {$} {Receive Go _} for _ in 1..50 do 200 = {Http.request 'URL'}.status end end}
+        {Open K Host.net} {Send Go unit}
+        Ending = {Status K}
+        for while:{Not {IsDet Ending}} do {Kell.snapshot K _} end
+        {Show Ending}";
+    let options = granting(&[&mock]).fuel(u64::MAX);
+    assert_eq!(output_of("main.oz", source, &mock, &options), "terminated\n");
+    assert_eq!(mock.requests().len(), 50);
+}
+
+#[test]
+fn the_dry_run_of_an_images_upgrade_sends_nothing() {
+    let mock = saying("ok");
+    let options = granting(&[&mock]);
+    let image = ozk::Image::from(shop(&options).save().unwrap());
+    let asking = format!("define Rate = {{Http.request '{}'}}.body", mock.url("/"));
+    let newer = Program::compile("shop.oz", SHOP.replace("define", &asking)).unwrap();
+    let refusal = image.check_upgrade(&newer, &options).unwrap_err().to_string();
+    assert!(refusal.contains("a dry run does not use the network"), "{refusal}");
+    assert!(mock.requests().is_empty());
 }

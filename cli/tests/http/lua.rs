@@ -36,9 +36,15 @@ fn a_secret_is_joined_to_text_and_no_data_passes_for_one() {
         local forged = ozk.json.decode '[{"secret": "key"}]'
         print(pcall(ozk.http.request, { url = "URL", headers = { A = forged } }))
         print(pcall(ozk.http.request, { url = "URL/" .. key }))
-        print(pcall(function() return key .. {} end))"#;
+        print(pcall(function() return key .. {} end))
+        print(pcall(string.format, "Bearer %s", key))"#;
     let said = lua(source, &mock);
-    for words in ["must map names to strings", "'url' must be a string", "a secret and a table"] {
+    for words in [
+        "must map names to strings",
+        "'url' must be a string",
+        "a secret and a table",
+        "has no text",
+    ] {
         assert!(said.contains(words), "{said}");
     }
     let [request] = &mock.requests()[..] else { panic!() };

@@ -1,6 +1,7 @@
 //! Outbound HTTP, from the crate and from `ozk run`. Every request goes to a mock on loopback, and
 //! every name to a resolver of the test's own.
 
+mod command;
 mod grants;
 mod lifetime;
 mod lua;
@@ -10,6 +11,7 @@ mod requests;
 mod secrets;
 #[path = "../support/mod.rs"]
 mod support;
+mod tls;
 
 use ozk::{Component, Options, Program};
 use serde_json::{Value, json};

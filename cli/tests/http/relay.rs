@@ -65,11 +65,16 @@ fn the_guests_own_key_wins() {
 }
 
 #[test]
-fn a_turn_is_undone_no_further_than_its_request() {
+fn a_turn_is_undone_no_further_than_a_request_that_has_reached_the_relay() {
     let mock = saying("paid");
     let shop = shop(&keyed(granting(&[&mock])));
     shop.call::<()>("payAndFail", (mock.url("/"),)).unwrap_err();
     assert_eq!(total(&shop), 1);
+    let other = saying("paid");
+    for refused in ["no URL", &other.url("/")] {
+        shop.call::<()>("pay", (refused,)).unwrap_err();
+        assert_eq!(total(&shop), 1);
+    }
 }
 
 #[test]

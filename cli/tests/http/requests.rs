@@ -38,7 +38,7 @@ fn oz_may_spell_a_request_in_several_ways() {
            D.a := "dictionary"
            thread Late = late end
            {Show {Http.request "URL"#'/text'}.status}
-           for H in [h(a:record) [a#'a '#list#1 b#{Text.make "#"}] D h(a:Late)] do
+           for H in [h(a:record) [a#'a '#list#1 b#{Text.make "#"}] D a#Late] do
               {Http.request request(url:'URL' headers:H) _}
            end
            {Http.request request(url:'URL' json:order(id:7 items:[tea])) _}

@@ -92,11 +92,12 @@ pub(super) fn no_room() -> Error {
 
 impl Client {
     pub fn new(provisions: &Arc<Provisions>, memory: usize, is_a_dry_run: bool) -> Arc<Client> {
+        let most_relayed = provisions.most_async.filter(|_| provisions.relays_http());
         Arc::new(Client {
             provisions: Arc::clone(provisions),
             memory,
             is_a_dry_run,
-            lane: Lane::new(provisions.most_async.unwrap_or(MOST_ASYNC)),
+            lane: Lane::new(most_relayed.unwrap_or(MOST_ASYNC)),
             connections: Arc::new(Semaphore::new(MOST_CONNECTIONS)),
             bodies: Room::new(memory),
         })
@@ -143,7 +144,9 @@ impl Client {
         let request = match service.draft(&call).and_then(|draft| self.admit(draft)) {
             Ok(request) => request,
             Err(error) => {
-                return call.answer_or_raise(|call, store| service.answer(call, Err(error), store));
+                let raise =
+                    |call: &Call, store: &mut Store| service.answer(call, Err(error), store);
+                return call.turned_away().answer_or_raise(raise);
             }
         };
         let (relay, spawner) = (self.settings().relay.clone(), self.provisions.spawner.clone());

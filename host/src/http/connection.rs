@@ -1,10 +1,10 @@
 //! Reaching a host. A name is looked up once, and the addresses that are checked are those that
 //! are then connected to, so it cannot come to mean another in between.
 
-use super::Client;
 use super::draft::Draft;
 use super::error::{Error, ErrorKind, excerpt};
 use super::private::is_private;
+use super::{Client, tls};
 use crate::address::{is_localhost, literal};
 use crate::call::reason;
 use crate::{Grants, locked};
@@ -155,13 +155,11 @@ pub fn open(client: &Client, draft: &Draft, line: &Line) -> Result<Box<dyn Strea
     if !draft.is_secure() {
         return Ok(Box::new(socket));
     }
-    let mut tls = client.settings().trust.begin(draft.host())?;
-    while tls.is_handshaking() {
-        tls.complete_io(&mut socket).map_err(|error| {
-            ErrorKind::Tls.because(format!("TLS failed: {}", excerpt(&reason(&error))))
-        })?;
+    let mut session = client.settings().trust.begin(draft.host())?;
+    while session.is_handshaking() {
+        session.complete_io(&mut socket).map_err(|error| tls::failure(&error))?;
     }
-    Ok(Box::new(rustls::StreamOwned::new(tls, socket)))
+    Ok(Box::new(rustls::StreamOwned::new(session, socket)))
 }
 
 #[cfg(test)]

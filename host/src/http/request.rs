@@ -7,9 +7,8 @@ use super::reply::{Head, Reply};
 use super::secret::Secrets;
 use super::{Client, wire};
 use crate::room::Share;
-use crate::spawn;
+use crate::{Alarm, PerProcess, spawn};
 use async_lock::Semaphore;
-use futures_timer::Delay;
 use std::fmt;
 use std::io::BufReader;
 use std::pin::{Pin, pin};
@@ -18,7 +17,7 @@ use std::task::Poll;
 use std::time::Instant;
 
 /// So many requests of all the programs of the process have a thread and a socket at once.
-static CONNECTIONS: Semaphore = Semaphore::new(1024);
+static CONNECTIONS: PerProcess<Semaphore> = PerProcess::new(|| Semaphore::new(1024));
 
 const BUFFER: usize = 32 << 10;
 
@@ -78,7 +77,7 @@ impl Request {
     pub async fn send(self) -> Result<Reply, Error> {
         let (summary, timeout) = (self.draft.summary(), self.draft.timeout);
         let waiter = Waiter(Arc::new(Line::until(Instant::now() + timeout)));
-        let (mut work, mut alarm) = (pin!(self.run(Arc::clone(&waiter.0))), Delay::new(timeout));
+        let (mut work, mut alarm) = (pin!(self.run(Arc::clone(&waiter.0))), Alarm::after(timeout));
         let outcome = std::future::poll_fn(|context| match work.as_mut().poll(context) {
             // The time-out is the cause, whatever step has noticed it.
             Poll::Ready(Err(_)) if waiter.0.time_left().is_zero() => Poll::Ready(None),
@@ -93,7 +92,8 @@ impl Request {
 
     async fn run(mut self, line: Arc<Line>) -> Result<Reply, Error> {
         // The thread keeps these, since it cannot be stopped while it looks a name up.
-        let places = (self.client.connections.acquire_arc().await, CONNECTIONS.acquire().await);
+        let places =
+            (self.client.connections.acquire_arc().await, CONNECTIONS.get().acquire().await);
         let blocking = async move {
             let _places = places;
             self.exchange(&line).map_err(|error| error.during(&self.draft.summary()))

@@ -67,7 +67,11 @@ impl fmt::Debug for Secret {
 }
 
 /// The secrets that one request names, as they were when it set out.
-pub(super) struct Secrets(Vec<(String, Secret)>);
+pub(super) struct Secrets {
+    named: Vec<(String, Secret)>,
+    /// For each spelling of each. The longest comes first, since another may be a part of it.
+    finders: Vec<Finder<'static>>,
+}
 
 impl Secrets {
     /// Each must be for the request's host. A redirect to any other drops the headers that name them.
@@ -82,27 +86,28 @@ impl Secrets {
             }
             Ok((name.to_owned(), secret))
         };
-        draft.secrets().map(find).collect::<Result<_, _>>().map(Secrets)
+        let named = draft.secrets().map(find).collect::<Result<Vec<_>, _>>()?;
+        let mut spellings: Vec<_> = named.iter().flat_map(|(_, own)| own.spellings()).collect();
+        spellings.sort_by_key(|spelling| std::cmp::Reverse(spelling.len()));
+        let finders = spellings.iter().map(|spelling| Finder::new(spelling).into_owned()).collect();
+        Ok(Secrets { named, finders })
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.named.is_empty()
     }
 
     pub fn value(&self, name: &str) -> &str {
-        self.0.iter().find(|(own, _)| own == name).map_or("", |(_, secret)| &secret.value)
+        self.named.iter().find(|(own, _)| own == name).map_or("", |(_, secret)| &secret.value)
     }
 
     /// Writes stars over each, since servers quote a credential in their complaints.
     pub fn mask(&self, bytes: &mut [u8]) {
-        let mut spellings: Vec<_> = self.0.iter().flat_map(|(_, own)| own.spellings()).collect();
-        // One secret may be a part of another, which could not be found once that part had gone.
-        spellings.sort_by_key(|spelling| std::cmp::Reverse(spelling.len()));
-        for spelling in spellings {
-            let (finder, mut from) = (Finder::new(&spelling), 0);
+        for finder in &self.finders {
+            let (length, mut from) = (finder.needle().len(), 0);
             while let Some(offset) = finder.find(&bytes[from..]) {
-                bytes[from + offset..][..spelling.len()].fill(b'*');
-                from += offset + spelling.len();
+                bytes[from + offset..][..length].fill(b'*');
+                from += offset + length;
             }
         }
     }

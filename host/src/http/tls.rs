@@ -1,10 +1,11 @@
 //! Whose certificates are believed.
 
-use super::error::{Error, ErrorKind};
+use super::error::{Error, ErrorKind, excerpt};
 use crate::address::{is_localhost, literal};
+use crate::call::reason;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName};
-use rustls::{ClientConfig, ClientConnection, RootCertStore};
+use rustls::{CertificateError, ClientConfig, ClientConnection, RootCertStore};
 use std::io;
 use std::sync::{Arc, LazyLock, OnceLock};
 
@@ -71,4 +72,15 @@ impl Trust {
         ClientConnection::new(Arc::clone(config), name)
             .map_err(|why| ErrorKind::Tls.because(why.to_string()))
     }
+}
+
+/// Why a handshake has failed. The two usual causes are put into plain words.
+pub(super) fn failure(error: &io::Error) -> Error {
+    ErrorKind::Tls.because(match error.get_ref().and_then(|cause| cause.downcast_ref()) {
+        Some(rustls::Error::InvalidCertificate(CertificateError::UnknownIssuer)) => {
+            "the server's certificate is from an unknown authority".into()
+        }
+        Some(rustls::Error::InvalidMessage(_)) => "the server does not speak TLS".into(),
+        _ => format!("TLS failed: {}", excerpt(&reason(error))),
+    })
 }

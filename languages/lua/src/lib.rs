@@ -53,6 +53,7 @@ const LIBRARY: &[(&str, &str)] = library_files![
     "entries.lua",
     "errors.lua",
     "host.lua",
+    "http.lua",
     "io.lua",
     "kells.lua",
     "math.lua",

@@ -70,6 +70,7 @@ pub const LIBRARY: &[(&str, &str)] = files![
     "library" / "browser.oz",
     "library" / "json.oz",
     "library" / "everyday.oz",
+    "library" / "http.oz",
     "library" / "type.oz",
     "library" / "standard.oz",
     "library" / "module.oz",

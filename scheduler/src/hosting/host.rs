@@ -7,6 +7,7 @@ use crate::shift::Shift;
 use crate::tree::{Schedule, Tree};
 use ozk_kernel::machine::{Answer, Limit, StackEntry, Stream};
 use ozk_store::{Export, Message, Store, Value};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 
 pub trait Host: Send + Sync {
@@ -93,13 +94,27 @@ pub struct Responder {
     trial: Option<u64>,
     fuel: u64,
     origin: Option<Origin>,
+    /// Present if the request would be irrevocable, and set if the host has turned it away.
+    refusal: Option<Arc<AtomicBool>>,
 }
 
 impl Responder {
     pub(crate) fn new(control: &mut Locked, call: OfferRef, origin: Option<Origin>) -> Responder {
         let trial = control.trial.as_mut().map(|trial| trial.note_host_call());
         let tree = Arc::downgrade(control.tree);
-        Responder { tree, call, is_answered: false, trial, fuel: 0, origin }
+        Responder { tree, call, is_answered: false, trial, fuel: 0, origin, refusal: None }
+    }
+
+    pub(crate) fn watch_for_refusal(&mut self) -> Arc<AtomicBool> {
+        Arc::clone(self.refusal.get_or_insert_default())
+    }
+
+    /// Within [`Host::call`], says that nothing will come of the request. Its turn can then be
+    /// undone past it, even on a gate that is served [irrevocably](Serving::Irrevocably).
+    pub fn note_refusal(&self) {
+        if let Some(refusal) = &self.refusal {
+            refusal.store(true, Ordering::Relaxed);
+        }
     }
 
     /// Present if the request was made in the turn of one of the host's calls.

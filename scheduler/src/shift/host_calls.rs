@@ -58,14 +58,17 @@ impl<'t> Shift<'t> {
         let request = waiting.in_kell(kell);
         let call = running.body.machine.running_call();
         let origin = call.map(|call| Origin::new(&control, call, request.clone()));
-        let responder = Responder::new(&mut control, request, origin);
+        let mut responder = Responder::new(&mut control, request, origin);
         kell.slot().offers.insert(waiting);
         self.tree.host_calls.fetch_add(1, Ordering::SeqCst);
         self.unlock(control, running);
-        if let Serving::Irrevocably = serving {
+        let refusal =
+            matches!(serving, Serving::Irrevocably).then(|| responder.watch_for_refusal());
+        self.tree.host.call(gate, message, responder);
+        // This shift still has the machine, so no answer and no save can have come first.
+        if refusal.is_some_and(|refusal| !refusal.load(std::sync::atomic::Ordering::Relaxed)) {
             running.body.machine.note_exchange();
         }
-        self.tree.host.call(gate, message, responder);
     }
 
     /// Whoever waits for the call finds its output written, and its usage in the books.
