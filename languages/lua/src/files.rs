@@ -3,12 +3,12 @@
 //! Those are compiled into it. So it has them wherever it is started or resumed, with or without a
 //! grant to read them.
 
-use crate::lexer::{self, Lexer, TokenKind};
+use crate::lexer::{self, Lexer, Token, TokenKind};
 use crate::parser;
-use crate::syntax::{Chunk, SyntaxError};
-use ozk_source::{Diagnostic, Loader, Severity, Sources, resolve};
+use crate::syntax::{Chunk, Place, SyntaxError};
+use ozk_source::{Diagnostic, FileId, Loader, Severity, Sources, resolve};
 use std::borrow::Cow;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// The modules that need no file.
 const STANDARD: [&str; 11] =
@@ -18,6 +18,9 @@ const STANDARD: [&str; 11] =
 const OPTIONAL: [&str; 7] = ["arg", "coroutine", "io", "math", "os", "table", "utf8"];
 /// With one of these, a script can reach any global. The functions that load code see to that themselves.
 const REFLECTIVE: [&str; 4] = ["_ENV", "_G", "debug", "package"];
+
+/// The tokens of `.require("a")`.
+const LONGEST_PHRASE: usize = 5;
 
 pub struct Files {
     pub first: Chunk,
@@ -54,29 +57,65 @@ pub fn diagnostic(error: SyntaxError, sources: &Sources) -> Diagnostic {
 }
 
 /// What the words of some files say.
+#[derive(Default)]
 struct Mentions {
     /// The names in `require "a"`, `require("a")` and `pcall(require, "a")`.
     required: Vec<String>,
+    /// Those of the first two forms, which the program cannot do without, and where each first stands.
+    needed: BTreeMap<String, Place>,
+    /// The names in `preload.a`, `loaded["a"]` and so on, which need no file.
+    provided: BTreeSet<String>,
     globals: Option<BTreeSet<&'static str>>,
 }
 
 impl Mentions {
-    fn add(&mut self, text: &[u8]) {
-        let (mut lexer, mut follows_require) = (Lexer::new(text, 0), false);
-        while let Some(token) = lexer.next_token().ok().filter(|token| token.kind != TokenKind::End)
-        {
-            follows_require = match token.kind {
+    fn add(&mut self, text: &[u8], file: FileId) {
+        let (mut lexer, mut follows_require) = (Lexer::new(text, file), false);
+        let mut latest = Vec::<Token>::new();
+        while let Ok(token) = lexer.next_token() {
+            follows_require = match &token.kind {
                 TokenKind::Name(name) => {
                     self.add_name(name);
-                    name == "require"
+                    *name == "require"
                 }
                 TokenKind::Fixed("(" | ",") => follows_require,
                 TokenKind::String(name) if follows_require => {
-                    self.required.extend(String::from_utf8(name));
+                    self.required.extend(String::from_utf8(name.clone()));
                     false
                 }
                 _ => false,
             };
+            let is_last = token.kind == TokenKind::End;
+            latest.push(token);
+            latest.drain(..latest.len().saturating_sub(LONGEST_PHRASE));
+            self.add_phrase(&latest);
+            if is_last {
+                break;
+            }
+        }
+    }
+
+    /// Looks at what the last of the tokens ends.
+    fn add_phrase(&mut self, tokens: &[Token]) {
+        use TokenKind::{Fixed, Name, String as Text};
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        let kinds: Vec<&TokenKind> = tokens.iter().map(|token| &token.kind).collect();
+        match kinds[..] {
+            [.., Fixed("." | ":"), Name("require"), Text(_)]
+            | [.., Fixed("." | ":"), Name("require"), Fixed("("), Text(_), Fixed(")")] => {}
+            [.., Name("require"), Text(name)] => {
+                self.needed.entry(text(name)).or_insert(tokens[tokens.len() - 1].place);
+            }
+            [.., Name("require"), Fixed("("), Text(name), Fixed(")")] => {
+                self.needed.entry(text(name)).or_insert(tokens[tokens.len() - 2].place);
+            }
+            [.., Name("preload" | "loaded"), Fixed("."), Name(name)] => {
+                self.provided.insert((*name).into());
+            }
+            [.., Name("preload" | "loaded"), Fixed("["), Text(name)] => {
+                self.provided.insert(text(name));
+            }
+            _ => {}
         }
     }
 
@@ -97,7 +136,7 @@ fn parse(
 ) -> Result<Chunk, Diagnostic> {
     let (file, text) = (sources.add(path, bytes)?, text_of(bytes));
     let chunk = parser::parse(&text, file).map_err(|error| diagnostic(error, sources))?;
-    mentions.add(&text);
+    mentions.add(&text, file);
     Ok(chunk)
 }
 
@@ -108,7 +147,7 @@ pub fn read(
     sources: &mut Sources,
     loader: &dyn Loader,
 ) -> Result<Files, Diagnostic> {
-    let mut mentions = Mentions { required: Vec::new(), globals: Some(BTreeSet::new()) };
+    let mut mentions = Mentions { globals: Some(BTreeSet::new()), ..Mentions::default() };
     let first = parse(path, bytes, sources, &mut mentions)?;
     let mut files = Files {
         first,
@@ -117,6 +156,7 @@ pub fn read(
         warnings: Vec::new(),
     };
     let mut seen: BTreeSet<String> = STANDARD.map(String::from).into();
+    let mut absent = Vec::new();
     while let Some(name) = mentions.required.pop() {
         if !seen.insert(name.clone()) {
             continue;
@@ -129,15 +169,28 @@ pub fn read(
                 let path = if path.starts_with('/') { path } else { format!("./{path}") };
                 loader.read(&path).ok().map(|bytes| (path, bytes))
             });
-        let Some((path, bytes)) = found else { continue };
+        let Some((path, bytes)) = found else {
+            absent.push(name);
+            continue;
+        };
         let known = mentions.required.len();
         match parse(&path, &bytes, sources, &mut mentions) {
             Ok(chunk) => {
                 let requires = mentions.required[known..].to_vec();
                 files.required.push(Required { name, path, chunk, requires });
             }
-            Err(error) => files.warnings.push(Diagnostic { severity: Severity::Mistake, ..error }),
+            Err(error) => {
+                loader.note_missing(error.clone());
+                files.warnings.push(Diagnostic { severity: Severity::Mistake, ..error });
+            }
         }
+    }
+    for name in absent.iter().filter(|name| !mentions.provided.contains(*name)) {
+        let Some(&place) = mentions.needed.get(name) else { continue };
+        let stem = name.replace('.', "/");
+        let reason = format!("neither {stem}.lua nor {stem}/init.lua can be read");
+        let error = Diagnostic::error(format!("module '{name}' not found"));
+        loader.note_missing(error.label(sources.span(place).unwrap_or_default(), reason));
     }
     Ok(files)
 }

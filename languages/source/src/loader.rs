@@ -24,6 +24,9 @@ pub trait Loader {
     /// from [`resolve`]: it is absolute, or relative to wherever the first file's name is.
     fn read(&self, path: &str) -> Result<Vec<u8>, String>;
 
+    /// The program needs a file that it cannot have. It still compiles, and fails if it gets there.
+    fn note_missing(&self, _error: Diagnostic) {}
+
     /// The names of the host's own functions, for a language that links to them as it compiles.
     fn host_functions(&self) -> &[String] {
         &[]

@@ -78,7 +78,7 @@ impl Lowering<'_> {
                 (Ok(origin), _) => origin,
                 (Err(_), Some(part)) => Origin::Unsupported(part),
                 _ if self.globals.contains(name) => Origin::System(name.to_owned()),
-                (Err(reason), _) => self.missing(&format!("{name}.ozf"), span, reason),
+                (Err(reason), _) => self.missing_file(&format!("{name}.ozf"), span, reason),
             };
         };
         if let Some(path) = url.strip_prefix("x-oz://") {
@@ -96,7 +96,13 @@ impl Lowering<'_> {
         }
         let path = url.strip_prefix("file://").or(url.strip_prefix("file:")).unwrap_or(url);
         let source = path.strip_suffix(".ozf").map_or(path.to_owned(), |stem| format!("{stem}.oz"));
-        self.file(&source, *span).unwrap_or_else(|reason| self.missing(url, *span, reason))
+        self.file(&source, *span).unwrap_or_else(|reason| self.missing_file(url, *span, reason))
+    }
+
+    fn missing_file(&mut self, url: &str, span: Span, reason: String) -> Origin {
+        let error = Diagnostic::error(format!("cannot import `{url}`")).label(span, reason.clone());
+        self.options.loader.note_missing(error);
+        self.missing(url, span, reason)
     }
 
     fn missing(&mut self, url: &str, span: Span, reason: String) -> Origin {
