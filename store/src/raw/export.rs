@@ -10,7 +10,7 @@ use crate::prices;
 use crate::value::{Value, space, tag};
 use crate::{Id, Kind};
 use std::cell::Cell;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// A strict value between two stores. The receiver adopts its memory, so it is copied once.
 pub struct Message {
@@ -162,7 +162,11 @@ impl Store {
     /// Copies `value` into memory that is never freed, and keeps all that it points to: for the library.
     pub fn immortalise(&mut self, value: Value) -> Result<Value, Obstacle> {
         let message = copy(value, &self.pins, Export::Strict, space::FROZEN, 0, usize::MAX).0?;
-        Ok(Box::leak(Box::new(message)).value)
+        // Listed and not leaked, so that a host's leak checker has nothing to report.
+        static IMMORTAL: Mutex<Vec<Message>> = Mutex::new(Vec::new());
+        let value = message.value;
+        IMMORTAL.lock().unwrap_or_else(PoisonError::into_inner).push(message);
+        Ok(value)
     }
 }
 
