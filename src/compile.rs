@@ -9,7 +9,7 @@ use crate::options::Settings;
 use ozk_kernel::code::{Linked, link};
 use ozk_kernel::{machine, prices};
 use ozk_source::{Diagnostic, ForeignModule, Importer, Loader, SIZE_LIMIT, Severity, Sources};
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::fmt;
 use std::io::{self, Read};
 
@@ -35,6 +35,8 @@ pub struct Budget {
     limit: Limit,
     /// The embedder's, which a program may link to.
     functions: Vec<String>,
+    /// An error for each file that the program needs, and could not have.
+    pub missing: RefCell<Vec<Diagnostic>>,
 }
 
 pub struct Built {
@@ -57,6 +59,7 @@ impl Budget {
             used: Cell::new(0),
             limit,
             functions: settings.provisions.functions.keys().cloned().collect(),
+            missing: RefCell::default(),
         }
     }
 
@@ -65,7 +68,13 @@ impl Budget {
         let of_fuel = prices::COMPILER_BYTES.bought_by(fuel.saturating_add(1));
         let of_memory = memory.saturating_add(ALLOWANCE);
         let limit = if of_fuel < of_memory { Limit::Fuel } else { Limit::Memory };
-        Budget { room: of_fuel.min(of_memory), used: Cell::new(0), limit, functions: Vec::new() }
+        Budget {
+            room: of_fuel.min(of_memory),
+            used: Cell::new(0),
+            limit,
+            functions: Vec::new(),
+            missing: RefCell::default(),
+        }
     }
 
     fn left(&self) -> usize {
@@ -107,7 +116,7 @@ impl Budget {
                 .map_err(|error| ozk_host::service::reason(&error))?;
             self.pay_for(&bytes).map(|()| bytes).map_err(|_| "it is too large".to_owned())
         };
-        Paying { read, functions: &self.functions }
+        Paying { read, budget: self }
     }
 
     /// Turns what a front end has made into linked code.
@@ -149,7 +158,7 @@ impl Budget {
 
 struct Paying<'a, F> {
     read: F,
-    functions: &'a [String],
+    budget: &'a Budget,
 }
 
 impl<F: Fn(&str) -> Result<Vec<u8>, String>> Loader for Paying<'_, F> {
@@ -157,8 +166,12 @@ impl<F: Fn(&str) -> Result<Vec<u8>, String>> Loader for Paying<'_, F> {
         (self.read)(path)
     }
 
+    fn note_missing(&self, error: Diagnostic) {
+        self.budget.missing.borrow_mut().push(error);
+    }
+
     fn host_functions(&self) -> &[String] {
-        self.functions
+        &self.budget.functions
     }
 
     fn translate(

@@ -143,6 +143,15 @@ impl Exception {
         &self.message
     }
 
+    /// Whether the program has raised it of its own accord, by `raise` or Lua's `error`. Any other
+    /// is a run-time error, whose message and value may quote whatever it was working on.
+    pub fn is_own(&self) -> bool {
+        let label = self.value.value().resolve().as_record().filter(|record| record.width() > 0);
+        !label.is_some_and(|record| {
+            ["error", "failure", "system"].iter().any(|name| record.label().is_atom_named(name))
+        })
+    }
+
     /// The innermost 32 frames, innermost first.
     pub fn stack(&self) -> &[Frame] {
         &self.stack

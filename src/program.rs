@@ -10,6 +10,7 @@ use ozk_kernel::definition::Declared;
 use ozk_language::{CompileOptions, Extension};
 use ozk_source::Diagnostic;
 use std::fmt;
+use std::io::{Cursor, Read};
 use std::path::Path;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
@@ -24,6 +25,8 @@ pub(crate) struct Compiled {
     pub version: Arc<Version>,
     pub definitions: Vec<Declared>,
     warnings: Vec<Diagnostic>,
+    /// An error for each file that it needs, and does not have.
+    missing: Vec<Diagnostic>,
     /// Why it can only be started as a component, if that is so.
     pub cannot_run: Option<&'static str>,
     /// Its top level may go on for as long as the component lives.
@@ -50,7 +53,33 @@ impl Program {
     ) -> Result<Program, CompileError> {
         let budget = Budget::new(&options.0);
         let source = budget.read(source.as_ref()).unwrap_or_default();
-        in_time(name.to_owned(), options, move |_| Ok(source))
+        in_time(name.to_owned(), options, None, move |_| Ok(source))
+    }
+
+    /// As [`Program::compile_with`], but `read` gives the files that the source inserts, imports or
+    /// requires. A path is absolute, or relative to where `name` is, and has `..` only at its start.
+    ///
+    /// ```
+    /// use ozk::{Options, Program};
+    ///
+    /// let read = |path: &str| match path {
+    ///     "Tax.oz" => Ok(b"functor export rate:Rate define Rate = 20 end".to_vec()),
+    ///     _ => Err(std::io::ErrorKind::NotFound.into()),
+    /// };
+    /// let source = "functor import Tax export rate:Rate define fun {Rate} Tax.rate end end";
+    /// let program = Program::compile_files("shop.oz", source, read, &Options::new())?;
+    /// program.check_files()?;
+    /// assert_eq!(program.start(&Options::new())?.call::<u32>("rate", ())?, 20);
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
+    pub fn compile_files(
+        name: &str,
+        source: impl AsRef<[u8]>,
+        read: impl Fn(&str) -> std::io::Result<Vec<u8>> + Send + 'static,
+        options: &Options,
+    ) -> Result<Program, CompileError> {
+        let source = Budget::new(&options.0).read(source.as_ref()).unwrap_or_default();
+        in_time(name.to_owned(), options, Some(Box::new(read)), move |_| Ok(source))
     }
 
     /// Compiles a trusted file, with all that it inserts and imports.
@@ -61,7 +90,7 @@ impl Program {
     /// As [`Program::compile_with`]. The options need not allow reading the file itself.
     pub fn open_with(path: impl AsRef<Path>, options: &Options) -> Result<Program, CompileError> {
         let path = path.as_ref().to_owned();
-        in_time(path.to_string_lossy().into_owned(), options, move |budget| {
+        in_time(path.to_string_lossy().into_owned(), options, None, move |budget| {
             budget.read(std::fs::File::open(path)?)
         })
     }
@@ -69,10 +98,10 @@ impl Program {
     /// As [`Program::compile_with`], for source that is still to be read, such as standard input.
     pub fn read(
         name: &str,
-        source: impl std::io::Read + Send + 'static,
+        source: impl Read + Send + 'static,
         options: &Options,
     ) -> Result<Program, CompileError> {
-        in_time(name.to_owned(), options, move |budget| budget.read(source))
+        in_time(name.to_owned(), options, None, move |budget| budget.read(source))
     }
 
     /// The compiler's warnings, each with an excerpt of the source.
@@ -95,6 +124,17 @@ impl Program {
     /// ```
     pub fn check(&self) -> Result<(), CompileError> {
         CompileError::of_mistakes(&self.0.warnings, &self.0.version.sources).map_or(Ok(()), Err)
+    }
+
+    /// Refuses a program that imports or requires a file which could not be read. Such a program
+    /// still runs, until it needs that file. One that Lua's `pcall` requires may be absent.
+    pub fn check_files(&self) -> Result<(), CompileError> {
+        CompileError::of_mistakes(&self.0.missing, &self.0.version.sources).map_or(Ok(()), Err)
+    }
+
+    /// The name and the text of each of its files, the first one first.
+    pub fn files(&self) -> Vec<(String, String)> {
+        self.0.version.to_facts().files
     }
 
     /// Runs the program until it exits, crosses a limit, or no thread can go on.
@@ -124,15 +164,18 @@ impl Program {
 }
 
 type Reading = std::io::Result<Vec<u8>>;
+/// Stands in for the file system.
+type Files = Box<dyn Fn(&str) -> Reading + Send>;
 
 /// With a timeout, compiles on another thread. If that is left behind, its budget still ends it.
 fn in_time(
     name: String,
     options: &Options,
+    files: Option<Files>,
     read: impl FnOnce(&Budget) -> Reading + Send + 'static,
 ) -> Result<Program, CompileError> {
     let settings = Arc::clone(&options.0);
-    let work = move || compile(&name, &settings, read);
+    let work = move || compile(&name, &settings, files, read);
     let Some(timeout) = options.0.timeout.filter(|_| options.0.seed.is_none()) else {
         return work();
     };
@@ -154,6 +197,7 @@ const FREE_TIME: Duration = Duration::from_millis(250);
 fn compile(
     name: &str,
     settings: &Settings,
+    files: Option<Files>,
     read: impl FnOnce(&Budget) -> Reading,
 ) -> Result<Program, CompileError> {
     let (budget, began) = (Budget::new(settings), Instant::now());
@@ -165,8 +209,12 @@ fn compile(
         )));
     }
     budget.pay_for(&source)?;
-    let loader = budget.loader(|path| {
-        settings.provisions.grants.locate(Path::new(path), Access::Read)?.open_source()
+    let loader = budget.loader(|path| -> std::io::Result<Box<dyn Read>> {
+        let grants = &settings.provisions.grants;
+        Ok(match &files {
+            Some(files) => Box::new(Cursor::new(files(&ozk_source::resolve("", path))?)),
+            None => Box::new(grants.locate(Path::new(path), Access::Read)?.open_source()?),
+        })
     });
     let (compiled, definitions) = languages::translate(
         name,
@@ -188,6 +236,7 @@ fn compile(
         version,
         definitions,
         warnings,
+        missing: budget.missing.take(),
         cannot_run,
         publishes_early,
         extension: languages::extension(name),

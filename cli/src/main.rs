@@ -106,7 +106,7 @@ mod tests {
     /// Scripts use these, so a released one stays for good.
     #[test]
     fn the_commands_and_flags_are_those_that_are_listed() {
-        let line = |command: &clap::Command| {
+        let line = |(parent, command): (&str, &clap::Command)| {
             let shown = command.get_arguments().filter(|argument| !argument.is_hide_set());
             let flags = shown.flat_map(|flag| {
                 let short = flag.get_short().map(|short| format!(" -{short}"));
@@ -114,9 +114,14 @@ mod tests {
                     flag.get_long().into_iter().chain(flag.get_all_aliases().unwrap_or_default());
                 short.into_iter().chain(long.map(|long| format!(" --{long}")))
             });
-            format!("{}{}\n", command.get_name(), flags.collect::<String>())
+            let words = format!("{parent} {}{}\n", command.get_name(), flags.collect::<String>());
+            words.trim_start().to_owned()
         };
-        let found: String = super::Cli::command().get_subcommands().map(line).collect();
+        let (ozk, mut found) = (super::Cli::command(), String::new());
+        for command in ozk.get_subcommands() {
+            found += &line(("", command));
+            found.extend(command.get_subcommands().map(|inner| line((command.get_name(), inner))));
+        }
         assert!(found == include_str!("../../tests/released/flags.txt"), "they are now:\n{found}");
     }
 }

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:7070";
 const IDENTITY: &str = "identity";
+const CERTIFICATE: &str = "certificate";
 
 pub struct Folder(PathBuf);
 
@@ -136,9 +137,19 @@ impl Folder {
         line_of(&self.0.join("address"))
     }
 
+    /// The one that its server speaks TLS with, in DER.
+    pub fn certificate(&self) -> Option<Vec<u8>> {
+        fs::read(self.0.join(CERTIFICATE)).ok()
+    }
+
     /// Only a convenience for clients, so a failure is none of the server's.
-    pub fn announce(&self, address: SocketAddr, has_token: bool) {
-        drop(fs::write(self.0.join("address"), format!("http://{address}\n")));
+    pub fn announce(&self, address: SocketAddr, certificate: Option<&[u8]>, has_token: bool) {
+        drop(match certificate {
+            Some(certificate) => fs::write(self.0.join(CERTIFICATE), certificate),
+            None => fs::remove_file(self.0.join(CERTIFICATE)),
+        });
+        let scheme = if certificate.is_some() { "https" } else { "http" };
+        drop(fs::write(self.0.join("address"), format!("{scheme}://{address}\n")));
         let signpost = signpost(address.port());
         if has_token && signpost.parent().is_some_and(|ports| make_private(ports).is_ok()) {
             drop(fs::write(signpost, self.0.as_os_str().as_encoded_bytes()));

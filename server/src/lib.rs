@@ -6,32 +6,47 @@
 
 mod actor;
 mod alarms;
+mod backup;
 mod cluster;
 mod folder;
+mod health;
 mod http;
 mod identity;
 mod json;
 mod log;
 mod memory;
 mod metrics;
+mod names;
 mod node;
+mod overview;
 mod places;
+mod release;
 mod reply;
 mod request;
+mod secrets;
 mod serve;
 mod settings;
+mod shared;
 mod storage;
+mod survey;
+mod tokens;
+mod traffic;
 
 pub use serve::{Arguments, serve};
 
 /// What a client must agree on with a server.
 pub mod protocol {
-    pub use crate::folder::{DEFAULT_ADDRESS, Folder, token_from_environment};
+    pub use crate::backup::{Contents, is_backup, verify as verify_backup};
+    pub use crate::folder::{
+        DEFAULT_ADDRESS, Folder, private_file, sync_parent, token_from_environment,
+    };
     pub use crate::identity::{CHALLENGE, Identity, PROOF};
     pub use crate::log::{Line, Source};
+    pub use crate::names::{check_full_name, escaped, key_of, name_parser, path_of};
+    pub use crate::release::{Bundle, Content};
     pub use crate::reply::{Code, Reply};
-    pub use crate::request::{check_name, name_parser};
     pub use crate::settings::{ComponentSettings, time};
+    pub use crate::tokens::id_in;
 }
 
 use std::io::Write;

@@ -155,6 +155,11 @@ impl Log {
         self.0.drain(..surplus);
     }
 
+    /// About what it takes in memory.
+    pub fn bytes(&self) -> usize {
+        self.0.iter().map(|line| size_of::<Line>() + line.text.len()).sum()
+    }
+
     pub fn last_number(&self) -> u64 {
         self.0.back().map_or(0, |line| line.number)
     }

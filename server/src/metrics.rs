@@ -1,6 +1,7 @@
 //! What a node counts, as Prometheus text.
 
 use crate::memory::Room;
+use crate::names::is_instance;
 use prometheus_client::encoding::prometheus_text;
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
 use prometheus_client::metrics::family::Family;
@@ -68,11 +69,15 @@ pub struct Metrics {
     pub evictions: Number,
     pub slow_clients: Number,
     pub relayed: Number,
+    pub outbound: Number,
+    pub outbound_failures: Number,
     pub forwarded: Number,
     pub moves: Number,
     pub takeovers: Number,
     pub read_ahead: Number,
     pub folds: Number,
+    pub instances_made: Number,
+    pub instance_upgrades: Number,
 }
 
 /// Of one component, while it is awake.
@@ -100,8 +105,9 @@ pub struct Present {
     /// Absent while the storage is away.
     pub components: Option<u64>,
     pub awake: Vec<(String, Arc<Gauges>)>,
-    /// The held threads of each component that has any.
+    /// The held threads of each component that is failing.
     pub failing: HashMap<String, u64>,
+    pub failing_instances: u64,
     pub in_flight: usize,
     pub nodes: usize,
     pub room: Arc<Room>,
@@ -122,12 +128,16 @@ impl Metrics {
             ("read_ahead", "Components that were read before they moved here", &self.read_ahead),
             ("commit_failures", "Commits that failed or were fenced", &self.commit_failures),
             ("deploys", "Deploys, upgrades and restores", &self.deploys),
+            ("instances_made", "Instances that a first call has made", &self.instances_made),
+            ("instance_upgrades", "Instances that took newer code", &self.instance_upgrades),
             ("failures", "Calls that failed, and components that ended", &self.failures),
             ("wakes", "Components brought into memory", &self.wakes),
             ("sleeps", "Idle components taken out of memory", &self.sleeps),
             ("evictions", "Components that left memory to make room", &self.evictions),
             ("slow_clients", "Clients cut off for sending or reading slowly", &self.slow_clients),
             ("relayed_calls", "Calls from one component to another", &self.relayed),
+            ("outbound_requests", "HTTP requests that components have made", &self.outbound),
+            ("outbound_failures", "Those that had no reply", &self.outbound_failures),
             ("forwarded_requests", "Requests sent to another node", &self.forwarded),
             ("moves", "Components handed to another node", &self.moves),
             ("takeovers", "Components taken from a node whose lease ended", &self.takeovers),
@@ -159,8 +169,13 @@ impl Metrics {
             ("components_awake", "Components in memory here", Some(present.awake.len() as u64)),
             (
                 "components_failing",
-                "Components here with a held thread",
+                "Components here that are failing",
                 Some(present.failing.len() as u64),
+            ),
+            (
+                "instances_failing",
+                "Instances here that are failing",
+                Some(present.failing_instances),
             ),
             ("requests_in_flight", "Requests being served", Some(present.in_flight as u64)),
             ("nodes", "Nodes whose leases hold", Some(present.nodes as u64)),
@@ -183,7 +198,8 @@ impl Metrics {
         let memory = Labelled::<Gauge<u64, AtomicU64>>::default();
         let failures = Labelled::<Counter>::default();
         let held = Labelled::<Gauge<u64, AtomicU64>>::default();
-        for (name, gauges) in &present.awake {
+        // Instances are too many to have a series each.
+        for (name, gauges) in present.awake.iter().filter(|(name, _)| !is_instance(name)) {
             let label = [("component", name.clone())];
             calls.get_or_create(&label).inc_by(gauges.calls.get());
             fuel.get_or_create(&label).inc_by(gauges.fuel.get());
@@ -191,7 +207,7 @@ impl Metrics {
             failures.get_or_create(&label).inc_by(gauges.failures.get());
             held.get_or_create(&label).set(0);
         }
-        for (name, &count) in &present.failing {
+        for (name, &count) in present.failing.iter().filter(|(_, count)| **count > 0) {
             held.get_or_create(&[("component", name.clone())]).set(count);
         }
         registry.register("component_calls", "Calls of an awake component", calls);

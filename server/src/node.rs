@@ -1,25 +1,29 @@
 //! One running server: its actors, one for each component that is in use, and the way to them.
 
-use crate::actor::{self, Letter, Mailbox};
+use crate::actor::{self, Letter, Mailbox, Portraits};
 use crate::alarms::Alarms;
 use crate::cluster::Cluster;
 use crate::memory::{Budget, Demand, Room, Unsent};
-use crate::metrics::{Counts, Gauges, Metrics};
+use crate::metrics::{Gauges, Metrics};
+use crate::overview::Failing;
 use crate::places::Places;
-use crate::reply::{Answer, Reply, Setback};
+use crate::release::Releases;
+use crate::reply::{Answer, Code, Reply, Setback};
 use crate::request::{Action, Request};
+use crate::secrets::Vault;
+use crate::shared::Shared;
+use crate::storage::Storage;
 use crate::storage::replies::Retention;
-use crate::storage::{Page, Storage};
+use crate::traffic::Traffic;
 use crate::{locked, now_ms};
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use tokio::sync::{Semaphore, mpsc, oneshot, watch};
 
 /// So that a start with many timers overdue does not load them all at once.
 const MOST_WAKING: usize = 64;
-const SCANNED_AT_ONCE: usize = 10_000;
 /// After the storage has failed.
 pub const WAKE_AGAIN_MS: u64 = 1000;
 
@@ -33,11 +37,15 @@ pub struct Node {
     pub unsent: Unsent,
     pub demand: Demand,
     pub places: Places,
+    pub shared: Shared,
+    pub vault: Vault,
+    pub releases: Releases,
+    pub portraits: Portraits,
+    pub traffic: Traffic,
+    pub failing: Failing,
     /// Held while an image is read that has no room of its own.
     pub uncounted_load: tokio::sync::Mutex<()>,
     actors: Mutex<HashMap<String, Address>>,
-    /// How many threads are held, in each of its components that has any, awake or asleep.
-    failing: Mutex<HashMap<String, u64>>,
     /// Each actor holds a receiver, so the node knows when the last has ended.
     stopping: watch::Sender<bool>,
     has_failed_to_save: AtomicBool,
@@ -62,6 +70,7 @@ impl Node {
         cluster: Option<Arc<Cluster>>,
         policy: Policy,
         metrics: Arc<Metrics>,
+        token: &str,
     ) -> Arc<Node> {
         let node = Arc::new(Node {
             storage,
@@ -74,7 +83,12 @@ impl Node {
             metrics,
             alarms: Alarms::default(),
             actors: Mutex::default(),
-            failing: Mutex::default(),
+            shared: Shared::default(),
+            vault: Vault::new(token),
+            releases: Releases::default(),
+            portraits: Portraits::default(),
+            traffic: Traffic::default(),
+            failing: Failing::default(),
             places: Places::default(),
             stopping: watch::Sender::new(false),
             has_failed_to_save: AtomicBool::new(false),
@@ -88,19 +102,6 @@ impl Node {
         self.cluster.as_ref().map(|cluster| cluster.name())
     }
 
-    pub fn note_held_threads(&self, name: &str, count: u64) {
-        let mut failing = locked(&self.failing);
-        if count == 0 {
-            failing.remove(name);
-        } else {
-            failing.insert(name.into(), count);
-        }
-    }
-
-    pub fn failing(&self) -> HashMap<String, u64> {
-        locked(&self.failing).clone()
-    }
-
     /// Has the component's owner answer, wherever that is.
     pub async fn handle(self: &Arc<Node>, request: Request) -> Reply {
         let answer = match &self.cluster {
@@ -112,6 +113,17 @@ impl Node {
 
     /// The request goes on if the future is dropped.
     pub async fn handle_here(self: &Arc<Node>, request: Request) -> Answer {
+        let Action::Call { procedure } = &request.action else { return self.post(request).await };
+        let (name, procedure, began) =
+            (request.component.clone(), procedure.clone(), Instant::now());
+        let reply = self.post(request).await?;
+        if reply.status != 404 || reply.complaint().1 != Some(Code::NoSuchComponent) {
+            self.traffic.note_call(&name, &procedure, &reply, began.elapsed());
+        }
+        Ok(reply)
+    }
+
+    async fn post(self: &Arc<Node>, request: Request) -> Answer {
         let (waiter, answer) = oneshot::channel();
         {
             let mut actors = locked(&self.actors);
@@ -144,35 +156,6 @@ impl Node {
         let actors = locked(&self.actors);
         let awake = actors.iter().filter(|(_, address)| address.gauges.is_awake.get() > 0);
         awake.map(|(name, address)| (name.clone(), Arc::clone(&address.gauges))).collect()
-    }
-
-    pub fn counts_of_awake(&self) -> HashMap<String, Counts> {
-        self.awake().into_iter().map(|(name, gauges)| (name, *locked(&gauges.committed))).collect()
-    }
-
-    /// Sets an alarm for each stored component that has work ahead, if `is_ours` says so of its
-    /// name and its owner.
-    pub async fn set_alarms(
-        &self,
-        is_ours: impl Fn(&str, Option<&str>) -> bool,
-    ) -> Result<(), Setback> {
-        let mut page = Page::first(SCANNED_AT_ONCE);
-        loop {
-            let listed = self.storage.list(&page).await?;
-            for one in listed.iter().filter(|one| is_ours(&one.name, one.owner.as_deref())) {
-                let held_threads = one.summary.as_ref().map_or(0, |summary| summary.held_threads);
-                self.note_held_threads(&one.name, held_threads);
-                if let Some(wake_ms) = one.summary.as_ref().and_then(|summary| summary.wake_ms) {
-                    // In a cluster it is claimed now, and its actor then sets the real alarm.
-                    self.alarms
-                        .set(&one.name, Some(if self.cluster.is_some() { 0 } else { wake_ms }));
-                }
-            }
-            match listed.into_iter().next_back() {
-                Some(last) => page.after = last.name,
-                None => return Ok(()),
-            }
-        }
     }
 
     async fn ring_alarms(self: Arc<Node>) {

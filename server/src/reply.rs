@@ -26,6 +26,7 @@ pub enum Code {
     BadRequest,
     WrongArity,
     Unauthorized,
+    Forbidden,
     NotFound,
     NoSuchComponent,
     NoSuchProcedure,
@@ -50,6 +51,7 @@ pub enum Code {
     Unavailable,
     TimedOut,
     StorageFull,
+    TooManyInstances,
 }
 
 impl Code {
@@ -58,6 +60,7 @@ impl Code {
         match self {
             BadRequest | WrongArity => 400,
             Unauthorized => 401,
+            Forbidden => 403,
             NotFound | NoSuchComponent | NoSuchProcedure | NoSuchNode => 404,
             MethodNotAllowed => 405,
             SlowRequest => 408,
@@ -69,7 +72,7 @@ impl Code {
             Exception | BadResult | LimitCrossed | ComponentFailed | Damaged => 500,
             Unavailable => 503,
             TimedOut => 504,
-            StorageFull => 507,
+            StorageFull | TooManyInstances => 507,
         }
     }
 
@@ -111,6 +114,11 @@ impl Reply {
 
     pub fn is_success(&self) -> bool {
         self.status < 300
+    }
+
+    /// Whether a call has run and failed, as against one that was refused.
+    pub fn is_a_fault(&self) -> bool {
+        matches!(self.status, 500 | 504)
     }
 
     /// An error's message, and its code if this release knows it.

@@ -6,11 +6,11 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
-const LONGEST_NAME: usize = 64;
 const LONGEST_KEY: usize = 255;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Request {
+    /// `NAME`, or `NAME/KEY` for an instance.
     pub component: String,
     pub action: Action,
     pub key: Option<Key>,
@@ -37,11 +37,25 @@ pub enum Action {
         overrides: Overrides,
         #[serde(default)]
         terms: Terms,
+        /// The body is a JSON object with all the files, and not the text of one.
+        #[serde(default)]
+        is_a_bundle: bool,
     },
     Restore {
         overrides: Overrides,
     },
+    Rollback {
+        /// By default, the version before the present one.
+        to: Option<u64>,
+        with_state: bool,
+        terms: Terms,
+    },
+    /// Brings an instance up to its family's last deploy. Only its own actor asks for this.
+    CatchUp,
     Image,
+    Source {
+        version: Option<u64>,
+    },
     Describe,
     Logs {
         after: u64,
@@ -129,6 +143,11 @@ impl Key {
         Key(format!("r{:032x}{caller}", rand::random::<u128>()))
     }
 
+    /// The random part of a relay's key, which is what an HTTP request has as its own.
+    pub fn random_part(&self) -> &str {
+        self.0.trim_start_matches('r').split(['.', '@']).next().unwrap_or_default()
+    }
+
     /// The id that [`Key::for_relay`] was given.
     pub fn caller(&self) -> Option<u64> {
         self.0.strip_prefix('r')?.split('@').next()?.split_once('.')?.1.parse().ok()
@@ -175,6 +194,14 @@ impl Key {
     }
 }
 
+impl Action {
+    /// Whether it gives the component other code, settings or state.
+    pub fn is_a_release(&self) -> bool {
+        use Action::{CatchUp, Deploy, Restore, Rollback};
+        matches!(self, Deploy { .. } | Restore { .. } | Rollback { .. } | CatchUp)
+    }
+}
+
 impl Request {
     pub fn new(component: &str, action: Action) -> Request {
         Request {
@@ -190,9 +217,16 @@ impl Request {
     /// Absent without a key, and for what is safe to repeat anyway.
     pub fn ticket(&self) -> Option<Ticket> {
         let key = self.key.as_ref()?.undated();
+        let target;
         let (kind, subject, overrides) = match &self.action {
             Action::Call { procedure } => ("call", procedure.as_str(), &[][..]),
-            Action::Deploy { terms, .. } if terms.is_a_dry_run => return None,
+            Action::Deploy { terms, .. } | Action::Rollback { terms, .. } if terms.is_a_dry_run => {
+                return None;
+            }
+            Action::Rollback { to, with_state, .. } => {
+                target = format!("{} {with_state}", to.unwrap_or(0));
+                ("rollback", target.as_str(), &[][..])
+            }
             Action::Deploy { overrides, .. } => ("deploy", "", &overrides[..]),
             Action::Restore { overrides } => ("restore", "", &overrides[..]),
             Action::Remove => ("remove", "", &[][..]),
@@ -201,7 +235,7 @@ impl Request {
         let mut parts = vec![kind.as_bytes(), subject.as_bytes(), &self.body];
         parts
             .extend(overrides.iter().flat_map(|(name, value)| [name, value].map(String::as_bytes)));
-        if let Action::Deploy { terms, .. } = &self.action {
+        if let Action::Deploy { terms, .. } | Action::Rollback { terms, .. } = &self.action {
             parts.extend(terms.drops.iter().flat_map(|name| ["drop", name].map(str::as_bytes)));
         }
         Some(Ticket { key, digest: digest(&parts) })
@@ -214,37 +248,12 @@ impl Request {
     }
 }
 
-/// `what` is "component" or "node".
-pub fn check_name(what: &str, name: &str) -> Result<(), String> {
-    let is_allowed = |letter: char| letter.is_ascii_alphanumeric() || "-_.".contains(letter);
-    if name.len() <= LONGEST_NAME
-        && name.starts_with(|first: char| first.is_ascii_alphanumeric() || first == '_')
-        && name.chars().all(is_allowed)
-    {
-        return Ok(());
-    }
-    Err(format!(
-        "a {what}'s name is 1 to {LONGEST_NAME} letters, digits, `_`, `-` and `.`, \
-         and starts with neither of the last two"
-    ))
-}
-
-pub fn name_parser(what: &'static str) -> impl Fn(&str) -> Result<String, String> + Clone {
-    move |name| check_name(what, name).map(|()| name.into())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
-    fn names_and_keys_are_checked_on_both_sides_of_their_limits() {
-        for name in ["a", "0", "_a", "Cart-7.eu_west", &"x".repeat(64)] {
-            assert_eq!(check_name("component", name), Ok(()));
-        }
-        for name in ["", ".", "..", "-a", "a/b", "a b", "a*", "a>", "a=", "é", &"x".repeat(65)] {
-            assert!(check_name("component", name).is_err(), "{name}");
-        }
+    fn keys_are_checked_on_both_sides_of_their_limits() {
         assert!(Key::of_client(&[b'k'; 255]).is_ok());
         for key in [&b""[..], &[b'k'; 256], b"a\tb", b"\xff"] {
             assert!(Key::of_client(key).is_err());

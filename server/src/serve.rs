@@ -2,16 +2,17 @@
 
 use crate::cluster::{self, Cluster};
 use crate::folder::{DEFAULT_ADDRESS, Folder, token_from_environment};
-use crate::http::{self, Listener};
+use crate::http::{self, Listener, Tls};
 use crate::memory::Budget;
 use crate::metrics::Metrics;
 use crate::node::{Node, Policy};
+use crate::storage::Storage;
 use crate::storage::disk::Disk;
 use crate::storage::replies::Retention;
-use crate::{say, settings};
+use crate::{backup, say, settings};
 use bytesize::ByteSize;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -46,6 +47,19 @@ pub struct Arguments {
     /// On SIGTERM or SIGINT, wait this long for the calls under way before saving them as they are
     #[arg(long, value_name = "TIME", default_value = "5s", value_parser = settings::time)]
     drain: Duration,
+    /// Speak TLS, with the certificate and its chain in this PEM file
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// The certificate's private key, in PEM
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Let the pages of this origin, such as https://shop.example.com, call from a browser. Give it
+    /// once for each
+    #[arg(long, value_name = "ORIGIN", value_delimiter = ',', value_parser = http::origin)]
+    allow_origin: Vec<String>,
+    /// Start from what `ozk backup` has taken. The folder, or the cluster, must have no components
+    #[arg(long, value_name = "FILE")]
+    restore: Option<PathBuf>,
     #[command(flatten)]
     cluster: cluster::Arguments,
 }
@@ -115,6 +129,31 @@ pub fn serve(arguments: Arguments) -> Result<(), String> {
     outcome
 }
 
+async fn restore_if_asked(storage: &Arc<dyn Storage>, file: Option<&Path>) -> Result<(), String> {
+    let Some(file) = file else { return backup::refuse_if_half_restored(&**storage).await };
+    let contents = backup::restore(storage, file).await;
+    let contents =
+        contents.map_err(|reason| format!("cannot restore {}: {reason}", file.display()))?;
+    say(format_args!("restored {contents}"));
+    for (name, reason) in &contents.damaged {
+        say(format_args!("warning: `{name}` is not in the backup: {reason}"));
+    }
+    Ok(())
+}
+
+async fn prepare_cluster(
+    cluster: &Cluster,
+    storage: &Arc<dyn Storage>,
+    file: Option<&Path>,
+) -> Result<(), String> {
+    if file.is_some() && cluster.nodes().await.len() > 1 {
+        return Err(
+            "other nodes would run what is only half restored: start them afterwards".into()
+        );
+    }
+    restore_if_asked(storage, file).await
+}
+
 async fn run(arguments: Arguments) -> Result<(), String> {
     let policy = Policy {
         idle: arguments.idle,
@@ -122,7 +161,10 @@ async fn run(arguments: Arguments) -> Result<(), String> {
         memory: Budget::new(arguments.max_memory, ozk::available_memory()),
         retention: Retention { time: arguments.keep_replies, bytes: arguments.max_replies },
     };
-    let Arguments { listen, data, keep_replies, drain, cluster, .. } = arguments;
+    let Arguments { listen, data, keep_replies, drain, cluster, allow_origin, restore, .. } =
+        arguments;
+    let tls = arguments.tls_cert.zip(arguments.tls_key);
+    let tls = tls.map(|(chain, key)| Tls::open(&chain, &key)).transpose()?;
     let stop_signal = stop_signal().map_err(|error| format!("cannot catch signals: {error}"))?;
     let (folder, given_token) = (Folder::new(data), token_from_environment());
     folder.create()?;
@@ -131,32 +173,47 @@ async fn run(arguments: Arguments) -> Result<(), String> {
     // Before the port, so that no client is kept waiting while a large file is checked.
     let disk =
         (!cluster.is_given()).then(|| Disk::open(&folder.database(), keep_replies)).transpose()?;
+    let disk_storage = disk.clone().map(|disk| Arc::new(disk) as Arc<dyn Storage>);
+    if let Some(storage) = &disk_storage {
+        restore_if_asked(storage, restore.as_deref()).await?;
+    }
     let listener =
         Listener::bind(listen).map_err(|error| format!("cannot listen on {listen}: {error}"))?;
     let address = listener.address;
+    let url = format!("{}://{address}", if tls.is_some() { "https" } else { "http" });
 
     let metrics = Arc::<Metrics>::default();
-    let node = if let Some(disk) = &disk {
-        let node = Node::start(Arc::new(disk.clone()), None, policy, metrics);
-        node.set_alarms(|_, _| true).await.map_err(|setback| setback.to_string())?;
+    let node = if let Some(storage) = disk_storage {
+        let node = Node::start(storage, None, policy, metrics, &token);
+        node.survey(|_| true).await.map_err(|setback| setback.to_string())?;
         node
     } else {
-        let url = format!("http://{address}");
         let cluster =
-            Cluster::join(&cluster, &token, keep_replies, url, Arc::clone(&metrics)).await?;
-        let storage = Arc::new(Arc::clone(&cluster));
-        let node = Node::start(storage, Some(Arc::clone(&cluster)), policy, metrics);
+            Cluster::join(&cluster, &token, keep_replies, url.clone(), Arc::clone(&metrics))
+                .await?;
+        let storage: Arc<dyn Storage> = Arc::new(Arc::clone(&cluster));
+        if let Err(reason) = prepare_cluster(&cluster, &storage, restore.as_deref()).await {
+            cluster.leave().await;
+            return Err(reason);
+        }
+        let node = Node::start(storage, Some(Arc::clone(&cluster)), policy, metrics, &token);
         cluster.serve(&node).await?;
         node
     };
-    let routes = http::routes(Arc::clone(&node), &token, folder.make_identity());
-    folder.announce(reachable(address), given_token.is_none());
-    say(format_args!("listening on http://{address}"));
+    for name in node.unusable_secrets().await.unwrap_or_default() {
+        say(format_args!("warning: the secret `{name}` was set under another token: set it again"));
+    }
+    let routes = http::routes(Arc::clone(&node), &token, folder.make_identity(), allow_origin);
+    let certificate = tls.as_ref().map(|tls| &*tls.certificate);
+    folder.announce(reachable(address), certificate, given_token.is_none());
+    say(format_args!("listening on {url}"));
     if given_token.is_none() {
         say(format_args!("the token is in {}", folder.token_file().display()));
     }
-    if !address.ip().is_loopback() {
-        say("warning: HTTP is not encrypted. Put a proxy with TLS in front of this address");
+    if !address.ip().is_loopback() && tls.is_none() {
+        say(
+            "warning: HTTP is not encrypted. Give --tls-cert and --tls-key, or put a proxy with TLS in front",
+        );
     }
 
     let ousted = async {
@@ -166,7 +223,7 @@ async fn run(arguments: Arguments) -> Result<(), String> {
         }
     };
     let connections = tokio::select! {
-        connections = listener.serve(&node, routes, stop_signal) => connections,
+        connections = listener.serve(&node, routes, tls.map(|tls| tls.acceptor), stop_signal) => connections,
         () = ousted => return Err(format!("another process has become the node `{}`", cluster.node())),
     };
     let mut closed = tokio::spawn(connections.shutdown());

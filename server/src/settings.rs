@@ -1,7 +1,7 @@
 //! What a deploy may choose for a component: its limits, its durability and its grants.
 
 use crate::milliseconds;
-use crate::request::check_name;
+use crate::names::check_name;
 use bytesize::ByteSize;
 use ozk::{Limit, Options, default_limits};
 use serde::{Deserialize, Serialize};
@@ -9,6 +9,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 const MOST_GRANTS: usize = 64;
+const MOST_INSTANCES: u64 = 2_000_000;
 const WEIGHTS: RangeInclusive<u64> = 1..=10_000;
 /// Any longer time is this long, so that no deadline overflows, nor NATS's count of nanoseconds.
 const LONGEST_TIME: Duration = Duration::from_secs(100 * 365 * 86_400);
@@ -33,6 +34,15 @@ pub struct ComponentSettings {
     pub every_ms: Option<u64>,
     /// The components that it may call, or `*`.
     pub allow_call: Vec<String>,
+    /// The hosts that it may make HTTP requests of.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub allow_net: Vec<String>,
+    /// It has an instance for each key, and no state of its own.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub keyed: bool,
+    /// A keyed component always has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_instances: Option<u64>,
 }
 
 impl Default for ComponentSettings {
@@ -47,6 +57,9 @@ impl Default for ComponentSettings {
             overlap: false,
             every_ms: None,
             allow_call: Vec::new(),
+            allow_net: Vec::new(),
+            keyed: false,
+            max_instances: None,
         }
     }
 }
@@ -69,23 +82,54 @@ pub fn time(text: &str) -> Result<Duration, String> {
     Ok(time.ok_or("expected a time of at least 1ms, as in 2s")?.min(LONGEST_TIME))
 }
 
+/// The lists that a query gives. Each may come in several parts, and replaces the former list.
+#[derive(Default)]
+struct Grants {
+    call: Option<Vec<String>>,
+    net: Option<Vec<String>>,
+}
+
+fn check_callee(name: &str) -> Result<(), String> {
+    if name == "*" { Ok(()) } else { check_name("component", name) }
+}
+
+fn check_host(address: &str) -> Result<(), String> {
+    Options::new().allow_net(address).map(drop).map_err(|error| error.to_string())
+}
+
+fn add_grants(
+    grants: &mut Option<Vec<String>>,
+    list: &str,
+    check: fn(&str) -> Result<(), String>,
+) -> Result<(), String> {
+    let grants = grants.get_or_insert_default();
+    for grant in list.split(',').filter(|grant| !grant.is_empty()) {
+        check(grant)?;
+        grants.push(grant.into());
+    }
+    if grants.len() > MOST_GRANTS {
+        Err(format!("at most {MOST_GRANTS} can be named"))
+    } else {
+        Ok(())
+    }
+}
+
 impl ComponentSettings {
     /// What is not named stays as it is.
     pub fn with(mut self, overrides: &Overrides) -> Result<ComponentSettings, String> {
-        let mut grants = None;
+        let mut grants = Grants::default();
         for (name, value) in overrides {
             self.set(name, value, &mut grants).map_err(|reason| format!("{name}: {reason}"))?;
         }
-        self.allow_call = grants.unwrap_or(self.allow_call);
+        self.allow_call = grants.call.unwrap_or(self.allow_call);
+        self.allow_net = grants.net.unwrap_or(self.allow_net);
+        if self.keyed {
+            self.max_instances.get_or_insert(MOST_INSTANCES);
+        }
         Ok(self)
     }
 
-    fn set(
-        &mut self,
-        name: &str,
-        value: &str,
-        grants: &mut Option<Vec<String>>,
-    ) -> Result<(), String> {
+    fn set(&mut self, name: &str, value: &str, grants: &mut Grants) -> Result<(), String> {
         match name {
             "fuel" => self.fuel = number(value)?,
             "memory" => self.memory = size(value)?,
@@ -94,24 +138,18 @@ impl ComponentSettings {
             "weight" => self.weight = weight(value)?,
             "timeout" => self.timeout_ms = milliseconds(time(value)?),
             "overlap" => self.overlap = value.parse().map_err(|_| "expected true or false")?,
+            "keyed" => self.keyed = value.parse().map_err(|_| "expected true or false")?,
+            "max-instances" | "max_instances" => self.max_instances = Some(number(value)?),
             "every" if value == "call" => self.every_ms = None,
             "every" => self.every_ms = Some(milliseconds(time(value)?)),
-            "allow-call" | "allow_call" => {
-                let grants = grants.get_or_insert_default();
-                for target in value.split(',').filter(|target| !target.is_empty()) {
-                    if target != "*" {
-                        check_name("component", target)?;
-                    }
-                    grants.push(target.into());
-                }
-                if grants.len() > MOST_GRANTS {
-                    return Err(format!("at most {MOST_GRANTS} components can be named"));
-                }
-            }
+            "allow-call" | "allow_call" => add_grants(&mut grants.call, value, check_callee)?,
+            "allow-net" | "allow_net" => add_grants(&mut grants.net, value, check_host)?,
             _ => {
-                return Err("there is no such setting. There are \
-                            fuel, memory, output, kells, weight, timeout, overlap, every and allow-call"
-                    .into());
+                return Err(
+                    "there is no such setting. There are fuel, memory, output, kells, weight, \
+                            timeout, overlap, every, allow-call, allow-net, keyed and max-instances"
+                        .into(),
+                );
             }
         }
         Ok(())
@@ -125,6 +163,7 @@ impl ComponentSettings {
         self.every_ms.map(Duration::from_millis)
     }
 
+    /// It has no network, which comes only with a relay.
     pub fn sandbox(&self) -> Options {
         Options::new()
             .fuel_per_call(self.fuel)
@@ -196,6 +235,9 @@ mod tests {
             "every=5",
             "overlap=1",
             "allow-call=a/b",
+            "allow-net=a:b",
+            "keyed=1",
+            "max-instances=many",
             "x=1",
         ] {
             let name = query.split('=').next().unwrap();

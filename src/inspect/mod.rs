@@ -1,5 +1,6 @@
 //! What a program holds and does, for people and for tools.
 
+mod files;
 mod html;
 mod names;
 mod survey;

@@ -9,7 +9,7 @@ use ozk_kernel::code::Linked;
 use ozk_kernel::definition::{Declared, STATEMENTS, Steps, VERSION_MARK, as_given};
 use ozk_kernel::machine::{Files, Pairing, Versions};
 use ozk_language::CompileOptions;
-use ozk_source::{Compiled, Loader, Sources};
+use ozk_source::{Compiled, Diagnostic, ForeignModule, Importer, Loader, Sources};
 use std::collections::{HashMap, HashSet};
 
 pub struct NewVersion {
@@ -25,6 +25,15 @@ impl Loader for Remembered<'_> {
     fn read(&self, path: &str) -> Result<Vec<u8>, String> {
         let file = self.0.names().iter().position(|name| name == path || as_given(name) == path);
         file.map(|file| self.0.bytes(file as u32).into()).ok_or_else(|| "it was not there".into())
+    }
+
+    fn translate(
+        &self,
+        path: &str,
+        source: &[u8],
+        importer: Importer,
+    ) -> Option<Result<ForeignModule, Diagnostic>> {
+        Some((languages::extension(path)?.module)(path, source, importer, self))
     }
 }
 

@@ -1,15 +1,16 @@
 //! `ozk call`
 
-use super::connection::{ApiRequest, escaped, succeeded};
+use super::connection::{ApiRequest, succeeded};
 use super::target::Target;
-use super::{Retry, print};
+use super::{Retry, full_name, print};
 use crate::exit::Exit;
 use axum::http::Method;
-use ozk_server::protocol::{Code, name_parser};
+use ozk_server::protocol::{Code, escaped, path_of};
 use serde_json::value::RawValue;
 
 pub const HELP: &str = "Examples:
   ozk call counter add 5
+  ozk call cart/alice add tea
   ozk call shop order alice '{\"item\": \"tea\"}'
   ozk call shop order '[\"alice\", {\"item\": \"tea\"}]'
 
@@ -17,8 +18,8 @@ A lone array is the whole list of arguments, as over HTTP. To be sure of passing
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The component
-    #[arg(value_parser = name_parser("component"))]
+    /// The component, or NAME/KEY for an instance
+    #[arg(value_parser = full_name)]
     name: String,
     /// The export's feature
     #[arg(value_name = "PROC")]
@@ -43,7 +44,7 @@ pub fn call(
     Arguments { name, procedure, arguments, retry, target }: Arguments,
 ) -> Result<(), Exit> {
     let (server, path) =
-        (target.connect()?, format!("/components/{name}/call/{}", escaped(&procedure)));
+        (target.connect()?, format!("{}/call/{}", path_of(&name), escaped(&procedure)));
     let send = |body: &str| {
         let (key, body) = (retry.key.as_deref(), body.as_bytes());
         server.send(&ApiRequest { key, body, ..ApiRequest::new(Method::POST, &path) })

@@ -1,14 +1,15 @@
 //! Asking a server something, and giving up on one that does not answer.
 
-use super::link::Link;
+use super::link::{Endpoint, Link, read_reply};
 use super::target::Target;
 use crate::exit::Exit;
-use axum::body::Body;
-use axum::http::{Method, Request, Uri};
+use axum::body::{Body, HttpBody};
+use axum::http::{Method, Request, Response};
 use humantime::format_duration;
 use ozk_server::protocol::{Code, ComponentSettings, Reply};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use std::fmt::Display;
+use std::io::Write;
+use std::pin::Pin;
 use std::time::Duration;
 use tokio::runtime::Runtime;
 use tokio::time::{sleep, timeout};
@@ -21,12 +22,11 @@ const GREETING_INTERVAL: Duration = Duration::from_secs(2);
 const REPLY_PATIENCE: Duration = Duration::from_secs(60);
 /// A body has the time to be sent at this many bytes a second.
 const SLOWEST_UPLOAD: u64 = 100_000;
-const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
 
 pub struct Connection {
     /// Absent only while it is dropped.
     runtime: Option<Runtime>,
-    url: Uri,
+    endpoint: Endpoint,
     target: Target,
 }
 
@@ -40,8 +40,16 @@ pub struct ApiRequest<'a> {
     pub timeout: Duration,
 }
 
-pub fn escaped(word: &str) -> String {
-    utf8_percent_encode(word, ESCAPED).to_string()
+/// The path with those of the parameters that have a value.
+pub fn with_query<'n>(
+    path: &str,
+    parameters: impl IntoIterator<Item = (&'n str, Option<String>)>,
+) -> String {
+    let pairs = parameters.into_iter().filter_map(|(name, value)| Some((name, value?)));
+    format!(
+        "{path}?{}",
+        form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish()
+    )
 }
 
 impl<'a> ApiRequest<'a> {
@@ -66,8 +74,8 @@ impl<'a> ApiRequest<'a> {
 }
 
 impl Connection {
-    pub(super) fn new(runtime: Runtime, url: Uri, target: Target) -> Connection {
-        Connection { runtime: Some(runtime), url, target }
+    pub(super) fn new(runtime: Runtime, endpoint: Endpoint, target: Target) -> Connection {
+        Connection { runtime: Some(runtime), endpoint, target }
     }
 
     /// Whatever the server answers.
@@ -90,8 +98,35 @@ impl Connection {
         json_of(&succeeded(self.send(&ApiRequest::new(method, path))?)?)
     }
 
+    /// Writes the reply's body as it comes, for as long as the server is alive.
+    pub fn download(&self, path: &str, file: &mut impl Write) -> Result<(), Exit> {
+        let copying = async {
+            let response = self.begin(&ApiRequest::new(Method::GET, path)).await?;
+            if !response.status().is_success() {
+                let refusal =
+                    read_reply(response, usize::MAX).await.map_err(|error| self.lost(error))?;
+                return succeeded(refusal).map(drop);
+            }
+            let mut body = response.into_body();
+            while let Some(frame) =
+                std::future::poll_fn(|context| Pin::new(&mut body).poll_frame(context)).await
+            {
+                let part = frame.map_err(|error| self.lost(error))?.into_data().unwrap_or_default();
+                file.write_all(&part)
+                    .map_err(|error| Exit::failure(format!("cannot write: {error}")))?;
+            }
+            Ok(())
+        };
+        self.runtime.as_ref().expect("it is there until the drop").block_on(async {
+            tokio::select! {
+                outcome = copying => outcome,
+                () = self.stops_answering() => Err(self.lost("it has stopped answering")),
+            }
+        })
+    }
+
     fn address(&self) -> String {
-        self.url.to_string().trim_end_matches('/').into()
+        self.endpoint.url.to_string().trim_end_matches('/').into()
     }
 
     fn lost(&self, reason: impl Display) -> Exit {
@@ -101,8 +136,8 @@ impl Connection {
     /// A connection that the token may be sent on, and the token.
     async fn open(&self) -> Result<(Link, String), Exit> {
         let lost = |error| self.lost(error);
-        let mut link = Link::open(&self.url).await.map_err(lost)?;
-        let (token, folder) = self.target.credentials(&self.url);
+        let mut link = Link::open(&self.endpoint).await.map_err(lost)?;
+        let (token, folder) = self.target.credentials(&self.endpoint.url);
         if let Some(folder) = folder
             && !link.greet(folder.identity().as_ref()).await.map_err(lost)?
         {
@@ -117,6 +152,11 @@ impl Connection {
     }
 
     async fn exchange(&self, asked: &ApiRequest<'_>) -> Result<Reply, Exit> {
+        let reply = read_reply(self.begin(asked).await?, usize::MAX).await;
+        reply.map_err(|error| self.lost(format_args!("{error}{}", asked.advice())))
+    }
+
+    async fn begin(&self, asked: &ApiRequest<'_>) -> Result<Response<Body>, Exit> {
         let (mut link, token) = self.open().await?;
         let mut request = Request::builder()
             .method(&asked.method)
@@ -127,16 +167,15 @@ impl Connection {
         }
         let request = (request.body(Body::from(asked.body.to_vec())))
             .map_err(|error| Exit::usage(format!("bad request: {error}")))?;
-        match link.send(request, usize::MAX).await {
-            Ok((reply, _)) => Ok(reply),
-            Err(error) => Err(self.lost(format_args!("{error}{}", asked.advice()))),
-        }
+        link.send(request)
+            .await
+            .map_err(|error| self.lost(format_args!("{error}{}", asked.advice())))
     }
 
     /// Ends if the server is paused or cut off. One that refuses a connection may be finishing its
     /// calls before it stops, and if it has died, the request's own connection says so.
     async fn stops_answering(&self) {
-        let greet = async || Link::open(&self.url).await?.greet(None).await;
+        let greet = async || Link::open(&self.endpoint).await?.greet(None).await;
         loop {
             sleep(GREETING_INTERVAL).await;
             if timeout(GREETING_PATIENCE, greet()).await.is_err() {

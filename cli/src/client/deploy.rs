@@ -1,40 +1,52 @@
 //! `ozk deploy`
 
-use super::connection::{ApiRequest, json_of, succeeded};
+use super::connection::{ApiRequest, json_of, succeeded, with_query};
 use super::target::Target;
-use super::{Retry, print, printable};
+use super::{Retry, cell, print, printable};
 use crate::exit::Exit;
 use crate::flags::megabytes;
-use crate::terminal::say;
+use crate::terminal::{has_colour, say};
 use axum::http::Method;
 use ozk::default_limits::{FUEL, KELLS, MEMORY, OUTPUT, TIMEOUT, WEIGHT};
-use ozk_server::protocol::check_name;
+use ozk::{Options, Program};
+use ozk_server::protocol::{Bundle, check_full_name, key_of, path_of};
 use std::io::Read;
 use std::path::Path;
+use std::sync::mpsc;
+
+/// A file that is imported may have no end, and no server takes this much.
+const LARGEST_FILE: u64 = 8 << 20;
 
 #[derive(clap::Args)]
 #[command(override_usage = "ozk deploy [OPTIONS] [NAME] <FILE>")]
 pub struct Arguments {
-    /// The component's name, if it is not the file's, and its source: `-` is standard input.
-    /// An image, whose name ends in .ozk, replaces the component's state
+    /// The component's name, if it is not the file's, and its source: `-` is standard input. The
+    /// files that it imports or requires go with it. An image, whose name ends in .ozk, replaces the
+    /// state of the component, or of the instance NAME/KEY
     #[arg(value_name = "[NAME] FILE", required = true, num_args = 1..=2)]
     words: Vec<String>,
     /// The component's name
     #[arg(long)]
     name: Option<String>,
-    /// Say what the deploy would do, and change nothing
-    #[arg(long)]
-    dry_run: bool,
-    /// Let the state of this definition, class or `Class.attribute` go, or end the threads that loop in
-    /// this procedure. Give it once for each
-    #[arg(long, value_name = "NAME")]
-    drop: Vec<String>,
+    #[command(flatten)]
+    terms: Terms,
     #[command(flatten)]
     retry: Retry,
     #[command(flatten)]
     settings: SettingFlags,
     #[command(flatten)]
     target: Target,
+}
+
+#[derive(clap::Args)]
+pub struct Terms {
+    /// Say what it would do, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Let the state of this definition, class or `Class.attribute` go, or end the threads that loop in
+    /// this procedure. Give it once for each
+    #[arg(long, value_name = "NAME")]
+    drop: Vec<String>,
 }
 
 /// The server checks them.
@@ -69,6 +81,69 @@ struct SettingFlags {
     /// Let it call these components, or `*` for any, through Host.call. '' takes that away
     #[arg(long, value_name = "NAMES")]
     allow_call: Vec<String>,
+    /// Let it make HTTP requests of these hosts, each HOST or HOST:PORT. '' takes that away
+    #[arg(long, value_name = "HOST:PORT")]
+    allow_net: Vec<String>,
+    /// Give it an instance for each key, which is made at its first call. Only the first deploy can choose
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    keyed: Option<String>,
+    /// Limit the instances of a keyed component [default: 2000000]
+    #[arg(long, value_name = "N")]
+    max_instances: Option<String>,
+}
+
+impl Terms {
+    pub fn parameters(self) -> impl Iterator<Item = (&'static str, Option<String>)> {
+        let drops = self.drop.into_iter().map(|name| ("drop", Some(name)));
+        drops.chain([("dry-run", self.dry_run.then(|| "true".into()))])
+    }
+}
+
+impl SettingFlags {
+    fn parameters(self) -> impl Iterator<Item = (&'static str, Option<String>)> {
+        let list = |items: Vec<String>| (!items.is_empty()).then(|| items.join(","));
+        [
+            ("fuel", self.fuel),
+            ("memory", self.memory),
+            ("timeout", self.timeout),
+            ("output", self.output),
+            ("kells", self.kells),
+            ("weight", self.weight),
+            ("overlap", self.overlap),
+            ("every", self.every),
+            ("allow-call", list(self.allow_call)),
+            ("allow-net", list(self.allow_net)),
+            ("keyed", self.keyed),
+            ("max-instances", self.max_instances),
+        ]
+        .into_iter()
+    }
+}
+
+/// The other files that the source needs, which only compiling it can tell. Its own faults are left
+/// to the server, which knows its limits.
+fn files_beside(folder: &Path, name: &str, source: &[u8]) -> Result<Bundle, Exit> {
+    let (folder, (reporter, readings)) = (folder.to_owned(), mpsc::channel());
+    let read = move |path: &str| {
+        let read = std::fs::File::open(folder.join(path)).and_then(|file| {
+            let mut bytes = Vec::new();
+            file.take(LARGEST_FILE).read_to_end(&mut bytes).map(|_| bytes)
+        });
+        drop(reporter.send((path.to_owned(), read.as_ref().ok().cloned())));
+        read
+    };
+    let compiled = Program::compile_files(name, source, read, &Options::trusted());
+    let readings: Vec<_> = readings.try_iter().collect();
+    match compiled.and_then(|program| program.check_files()) {
+        // Only this side knows why a file could not be read.
+        Err(error) if readings.iter().any(|(_, bytes)| bytes.is_none()) => {
+            Err(Exit::usage(error.render(has_colour())))
+        }
+        _ => Ok(readings
+            .into_iter()
+            .filter_map(|(path, bytes)| Some((path, bytes?.into())))
+            .collect()),
+    }
 }
 
 /// The name may come before the file, after it, or not at all.
@@ -87,7 +162,7 @@ fn name_and_file(words: &[String]) -> (Option<&str>, &str) {
 }
 
 pub fn deploy(arguments: Arguments) -> Result<(), Exit> {
-    let Arguments { words, name, dry_run, drop, retry, settings, target } = arguments;
+    let Arguments { words, name, terms, retry, settings, target } = arguments;
     let (named, file) = name_and_file(&words);
     let path = Some(Path::new(file)).filter(|_| file != "-");
     let name = match (name.as_deref(), named) {
@@ -95,7 +170,7 @@ pub fn deploy(arguments: Arguments) -> Result<(), Exit> {
         (Some(name), None) | (None, Some(name)) => name,
         (None, None) => path.and_then(|path| path.file_stem()?.to_str()).unwrap_or_default(),
     };
-    check_name("component", name)
+    check_full_name(name)
         .map_err(|rule| Exit::usage(format!("{rule}: give one, as in `ozk deploy NAME {file}`")))?;
     let mut source = Vec::new();
     match path {
@@ -105,30 +180,32 @@ pub fn deploy(arguments: Arguments) -> Result<(), Exit> {
     .map_err(|error| Exit::usage(format!("cannot read {file}: {error}")))?;
 
     let is_image = path.and_then(Path::extension).is_some_and(|ending| ending == "ozk");
-    if is_image && (dry_run || !drop.is_empty()) {
+    if is_image && (terms.dry_run || !terms.drop.is_empty()) {
         return Err(Exit::usage("--dry-run and --drop are for source, and this is an image"));
     }
-    let SettingFlags { fuel, memory, timeout, output, kells, weight, overlap, every, allow_call } =
-        settings;
-    let allowed = timeout.as_deref().and_then(|time| ozk_server::protocol::time(time).ok());
+    if !is_image && key_of(name).is_some() {
+        return Err(Exit::usage(
+            "an instance runs its component's code: deploy to that, with no key",
+        ));
+    }
     let file_name = path.filter(|_| !is_image).and_then(|path| path.file_name()?.to_str());
-    let pairs = [
-        ("file", file_name.map(String::from)),
-        ("dry-run", dry_run.then(|| "true".into())),
-        ("fuel", fuel),
-        ("memory", memory),
-        ("timeout", timeout),
-        ("output", output),
-        ("kells", kells),
-        ("weight", weight),
-        ("overlap", overlap),
-        ("every", every),
-        ("allow-call", (!allow_call.is_empty()).then(|| allow_call.join(","))),
-    ];
-    let pairs = pairs.into_iter().filter_map(|(name, value)| Some((name, value?)));
-    let pairs = pairs.chain(drop.into_iter().map(|name| ("drop", name)));
-    let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
-    let route = format!("/components/{name}{}?{query}", if is_image { "/image" } else { "" });
+    let mut is_a_bundle = false;
+    if !is_image {
+        let first = file_name.map_or_else(|| format!("{name}.oz"), String::from);
+        let mut files =
+            files_beside(path.and_then(Path::parent).unwrap_or(Path::new("")), &first, &source)?;
+        is_a_bundle = !files.is_empty();
+        if is_a_bundle {
+            files.insert(first, source.into());
+            source = serde_json::to_vec(&files).map_err(Exit::failure)?;
+        }
+    }
+    let allowed =
+        settings.timeout.as_deref().and_then(|time| ozk_server::protocol::time(time).ok());
+    let parameters =
+        [("file", file_name.map(String::from)), ("bundle", is_a_bundle.then(|| "true".into()))];
+    let parameters = parameters.into_iter().chain(settings.parameters()).chain(terms.parameters());
+    let route = with_query(&(path_of(name) + if is_image { "/image" } else { "" }), parameters);
     let asked = ApiRequest {
         method: Method::PUT,
         path: &route,
@@ -136,12 +213,16 @@ pub fn deploy(arguments: Arguments) -> Result<(), Exit> {
         body: &source,
         timeout: allowed.unwrap_or_default(),
     };
-    let reply = json_of(&succeeded(target.connect()?.send(&asked)?)?)?;
+    release(target, &asked)
+}
 
+/// Sends a deploy or a rollback, and says what has become of it.
+pub fn release(target: Target, asked: &ApiRequest) -> Result<(), Exit> {
+    let reply = json_of(&succeeded(target.connect()?.send(asked)?)?)?;
     let warnings = reply["warnings"].as_array().into_iter().flatten();
     warnings.filter_map(|warning| warning.as_str()).for_each(|warning| say(printable(warning)));
-    let outcome = printable(reply["outcome"].as_str().unwrap_or_default());
-    if dry_run {
+    let (name, outcome) = (cell(&reply["name"]), cell(&reply["outcome"]));
+    if reply["dry_run"] == true {
         return print(format_args!("{name}: {outcome}"));
     }
     say(format_args!("{name}, version {}: {outcome}", reply["version"]));

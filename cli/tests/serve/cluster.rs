@@ -32,6 +32,15 @@ pub fn hand_over(node: &Server, name: &str, to: &str) {
     assert_eq!(node.send(&format!("POST /components/{name}/move?to={to}"), "").ok()["node"], to);
 }
 
+/// Runs the test on one node, and then on two of a cluster. It gets two ways to the same components.
+pub fn alone_and_in_a_cluster(flags: &[&str], test: impl Fn(&Server, &Server)) {
+    let alone = Server::start(flags);
+    test(&alone, &alone);
+    let nats = Nats::start();
+    let [a, b] = ["a", "b"].map(|name| nats.node(name, &[&LONG_LEASE, flags].concat()));
+    test(&a, &b);
+}
+
 #[test]
 fn any_node_serves_any_route() {
     let nats = Nats::start();

@@ -2,6 +2,8 @@
 
 #![cfg(unix)]
 
+mod access;
+mod backups;
 mod circles;
 mod clients;
 mod cluster;
@@ -12,6 +14,8 @@ mod deltas;
 mod disk;
 mod durability;
 mod failures;
+mod health;
+mod instances;
 mod jetstream_full;
 mod jetstream_loss;
 mod keys;
@@ -22,17 +26,21 @@ mod logs;
 mod lua;
 mod memory;
 mod nats;
+mod outbound;
 mod partitions;
 mod relay;
 mod released;
 mod released_cluster;
+mod releases;
 mod replicas;
 mod rig;
 mod routes;
+mod shop;
 mod signatures;
 mod slow;
 #[path = "../support/mod.rs"]
 mod support;
+mod tls;
 mod trio;
 mod upgrades;
 mod waiting;

@@ -1,6 +1,7 @@
 //! Servers that a test starts, and a client for them.
 
 use crate::{PATIENCE, eventually};
+use ozk_server::protocol::path_of;
 use serde_json::Value;
 use std::fs::File;
 use std::io::{Read, Write};
@@ -141,6 +142,31 @@ impl Server {
         self.home.path().join("data/components.redb")
     }
 
+    /// Runs a client command against it, in its home. Gives the status, and both streams.
+    pub fn command(&self, words: &str) -> (i32, String) {
+        let mut command = ozk(self.home.path());
+        command.args(words.split(' ')).env("OZK_SERVER", &self.url).env("OZK_TOKEN", TOKEN);
+        let ended = command.output().unwrap();
+        (
+            ended.status.code().unwrap(),
+            String::from_utf8([ended.stdout, ended.stderr].concat()).unwrap(),
+        )
+    }
+
+    #[track_caller]
+    pub fn command_ok(&self, words: &str) -> String {
+        let (status, said) = self.command(words);
+        assert_eq!(status, 0, "{words}: {said}");
+        said
+    }
+
+    /// Writes a file in its home.
+    pub fn write(&self, file: &str, text: impl AsRef<[u8]>) {
+        let path = self.home.path().join(file);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, text).unwrap();
+    }
+
     pub fn terminate(&mut self) {
         self.process.signal("TERM");
         assert!(self.process.wait().success());
@@ -270,14 +296,15 @@ impl Client {
         self.send(&format!("PUT /components/{name}"), source).ok()
     }
 
-    /// `target` is `COMPONENT/PROCEDURE`.
+    /// `target` is `COMPONENT/PROCEDURE`, or `COMPONENT/KEY/PROCEDURE`.
     pub fn try_call(
         &self,
         target: &str,
         key: Option<&str>,
         body: &str,
     ) -> Result<Reply, ureq::Error> {
-        let route = format!("POST /components/{}", target.replacen('/', "/call/", 1));
+        let (name, procedure) = target.rsplit_once('/').unwrap();
+        let route = format!("POST {}/call/{procedure}", path_of(name));
         let headers: Vec<_> = key.map(|key| ("idempotency-key", key)).into_iter().collect();
         self.try_send(&route, &headers, body.as_bytes())
     }
@@ -292,12 +319,19 @@ impl Client {
 
     #[track_caller]
     pub fn describe(&self, name: &str) -> Value {
-        self.get(&format!("/components/{name}"))
+        self.get(&path_of(name))
+    }
+
+    /// Those in a list.
+    #[track_caller]
+    pub fn names(&self, path: &str) -> Vec<String> {
+        let listed = self.get(path);
+        listed.as_array().unwrap().iter().map(|one| one["name"].as_str().unwrap().into()).collect()
     }
 
     #[track_caller]
     pub fn log(&self, name: &str) -> String {
-        let lines = self.get(&format!("/components/{name}/logs"));
+        let lines = self.get(&format!("{}/logs", path_of(name)));
         let texts = lines.as_array().unwrap().iter().map(|line| line["text"].as_str().unwrap());
         texts.flat_map(|text| [text, "\n"]).collect()
     }

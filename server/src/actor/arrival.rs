@@ -1,14 +1,16 @@
 //! The task behind a component's name. It makes an actor whenever there is mail and room for one.
 
 use super::calls::Job;
+use super::describe::Portrait;
 use super::mailbox::Mailbox;
-use super::relay::Deliveries;
+use super::outbox::Deliveries;
 use super::{Actor, removal, room};
 use crate::memory::{Footprint, Urgency};
 use crate::metrics::Gauges;
 use crate::node::Node;
 use crate::now_ms;
 use crate::reply::Setback;
+use crate::request::Action;
 use crate::storage::Outline;
 use crate::storage::record::Summary;
 use std::sync::Arc;
@@ -50,16 +52,29 @@ impl Post {
                 let outcome = removal::without_actor(&self.node, &self.name, &letter.request).await;
                 if let Ok(removal::RemovalResult::Removed(_)) = outcome {
                     self.node.alarms.set(&self.name, None);
-                    self.node.note_held_threads(&self.name, 0);
                     removal::dismiss(self.take_jobs());
                 }
                 drop(letter.waiter.send(outcome.map(removal::RemovalResult::into_reply)));
+            } else if self.only_looks()
+                && let Some(portrait) = Portrait::of(&self.node, &self.name).await
+            {
+                for letter in self.mailbox.unread.drain(..) {
+                    drop(letter.waiter.send(Ok(portrait.answer(&letter.request.action))));
+                }
             } else if self.departure.is_some() || !self.mailbox.unread.is_empty() {
                 self.visit().await;
             } else if self.node.retire(&self.name, &self.mailbox.letters) {
                 return;
             }
         }
+    }
+
+    /// Whether there is mail, and it needs no actor. One would hold large replies back.
+    fn only_looks(&self) -> bool {
+        self.departure.is_none()
+            && !self.mailbox.unread.is_empty()
+            && !self.mailbox.has(|action| !matches!(action, Action::Describe | Action::Logs { .. }))
+            && !self.node.unsent.is_tight()
     }
 
     fn take_jobs(&mut self) -> Vec<Job> {
@@ -79,7 +94,7 @@ impl Post {
             Err(setback) => setback,
         };
         if let Setback::Elsewhere(_) = refusal {
-            self.node.note_held_threads(&self.name, 0);
+            self.node.failing.forget(&self.name);
         }
         self.mailbox.refuse(&refusal);
         for job in self.take_jobs() {

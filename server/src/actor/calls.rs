@@ -276,6 +276,7 @@ impl Actor {
         if !reply.is_success() && !job.is_late {
             self.count_failure();
         }
+        self.saved.summary.health.note_call(&job.procedure, &reply);
         self.ended.push((job, reply));
     }
 

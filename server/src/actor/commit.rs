@@ -5,6 +5,7 @@ use super::calls::Job;
 use super::live::Motion;
 use super::outcomes::thread_failure;
 use super::renewal::Renewal;
+use crate::health::brief;
 use crate::metrics::Counts;
 use crate::reply::{Reply, Setback};
 use crate::request::Ticket;
@@ -93,6 +94,9 @@ impl Actor {
 
     /// Stores the component as it is now, unless it is as it was, and answers the calls that have ended in it.
     pub(super) async fn commit(&mut self, heir: Option<&str>) -> Result<(), Setback> {
+        if !self.admit_newborn().await? {
+            return Ok(());
+        }
         if let Err(error) = self.capture_when_it_fits().await {
             block_in_place(|| self.recover(&error));
         }
@@ -177,11 +181,14 @@ impl Actor {
     ) -> Result<(), Setback> {
         let (began, metrics, form) = (Instant::now(), &self.node.metrics, self.form_of(&now));
         let delta_bytes = if let Form::Step(step) = &form { Some(step.delta.len()) } else { None };
-        let outcome = self.claim.commit(Commit { saved: &self.saved, form, receipts, heir }).await;
+        let documents = std::mem::take(&mut self.documents);
+        let outcome =
+            self.claim.commit(Commit { saved: &self.saved, form, receipts, documents, heir }).await;
         let bytes = outcome.inspect_err(|_| metrics.commit_failures.add(1))?;
         metrics.commit_time.observe(began.elapsed());
         metrics.commit_bytes.add(bytes as u64);
         self.saved.committed = Some(now);
+        self.node.failing.note(&self.name, &self.saved.summary);
         match delta_bytes {
             Some(delta_bytes) => self.saved.image.count_step(bytes.saturating_sub(delta_bytes)),
             None => {
@@ -246,7 +253,9 @@ impl Actor {
         let Some(live) = &mut self.live else { return Ok(()) };
         live.turns_saved = activity.turns;
         self.saved.ledger.outbox = live.relay.outbox();
-        self.saved.ledger.held = live.component.held_threads().iter().map(thread_failure).collect();
+        let held = live.component.held_threads();
+        self.saved.ledger.held = held.iter().map(thread_failure).collect();
+        self.saved.summary.health.held = held.first().map(|oldest| brief(oldest.message()));
         let printout = Arc::clone(&live.printout);
         let under_way: HashSet<u64> = calls.into_iter().collect();
         self.collect(|id| !under_way.contains(&id));

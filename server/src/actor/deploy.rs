@@ -1,109 +1,82 @@
-//! Deploys, upgrades and restores. Each makes a new image on the side, loads it, and only then
-//! drops what was running. So a refusal changes nothing, and new settings need no case of their own.
+//! Deploys of source, and images that are put in a component's place.
+//!
+//! A keyed component's own image is that of a *trial* instance, which never runs. A deploy upgrades
+//! that first, so a version that no instance could take is refused at once.
 
-use super::calls::Job;
-use super::live::Live;
+use super::Actor;
 use super::postponing::Wait;
-use super::relay::Relay;
-use super::renewal::Renewal;
 use super::requests::Handled;
-use super::{Actor, Presence};
+use super::successor::{Draft, NewVersion, Successor};
+use crate::names::is_instance;
+use crate::release::{Back, Release, Source};
 use crate::reply::{Answer, Code, Reply, Setback};
 use crate::request::{Terms, Ticket};
 use crate::settings::{ComponentSettings, Overrides};
-use crate::storage::REMOVALS;
-use crate::storage::pieces::Pieces;
-use crate::storage::record::Version;
-use crate::{digest, locked, log, now_ms};
+use crate::{digest, now_ms};
 use bytes::Bytes;
-use ozk::{Changes, Error, Limit, Options, Program, Upgrade};
-use serde_json::{Value, json};
-use std::sync::{Arc, Mutex};
+use ozk::{Changes, Error, Options, Program};
+use serde_json::json;
 use std::time::Instant;
 use tokio::task::block_in_place;
 
-const VERSIONS_KEPT: usize = 20;
-const UNCHANGED: &str = "its source is unchanged";
-
 /// One try at a deploy.
 pub struct Deploy<'r> {
-    pub file: &'r str,
-    pub source: &'r [u8],
+    pub source: Source,
     pub overrides: &'r Overrides,
     pub terms: &'r Terms,
+    pub back: Option<Back>,
     /// What earlier tries have left.
     pub wait: Option<Wait>,
 }
 
-/// What takes the component's place.
-struct Successor {
-    live: Live,
-    image: Pieces,
-    settings: ComponentSettings,
-    /// Its digest and its note, unless only the settings have changed.
-    version: Option<(String, String)>,
-    /// For the reply.
-    details: Value,
-}
+/// Why a version cannot be had, and the code for that.
+type Refusal = (Code, Error);
 
-/// What a start or an upgrade prints.
-#[derive(Clone, Default)]
-struct Transcript(Arc<Mutex<Vec<u8>>>);
-
-impl std::io::Write for Transcript {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        locked(&self.0).write(bytes)
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
-        Ok(())
-    }
-}
-
-fn refusal(error: Error, code: Code, settings: &ComponentSettings) -> Reply {
-    let crossed = |limit: Limit| format!("it crosses its {}", settings.describe(limit));
-    match error {
-        Error::Compile(error) => Code::DoesNotCompile.says(error.render(false)),
-        Error::Exceeded(limit) => code.says(crossed(limit)),
-        Error::TimedOut => {
-            code.says(format!("its top level does not end: {}", crossed(Limit::Time)))
-        }
-        error => code.says(error),
-    }
+pub fn rollback_note(Back { to, with_state }: Back) -> String {
+    format!("rolled back to version {to}{}", if with_state { ", with its state" } else { "" })
 }
 
 impl Actor {
-    fn is_new(&self) -> bool {
-        matches!(self.presence, Presence::Absent)
-    }
-
     fn settings_with(&self, overrides: &Overrides) -> Result<ComponentSettings, Reply> {
-        let settings = self.saved.summary.settings.clone().with(overrides);
-        settings.map_err(|reason| Code::BadRequest.says(reason))
+        let former = &self.saved.summary.settings;
+        let settings =
+            former.clone().with(overrides).map_err(|reason| Code::BadRequest.says(reason))?;
+        if !self.is_new() && settings.keyed != former.keyed {
+            return Err(Code::UpgradeRefused.says(
+                "a component is keyed, or is not, from its first deploy on: remove it, or take another name",
+            ));
+        }
+        if !settings.keyed && settings.max_instances.is_some() {
+            return Err(
+                Code::BadRequest.says("max-instances: only a keyed component has instances")
+            );
+        }
+        Ok(settings)
     }
 
     fn compile(&self, deploy: &Deploy) -> Result<(Program, ComponentSettings), Reply> {
-        let &Deploy { file, source, overrides, .. } = deploy;
         // It would compile, as a script, but is surely a slip.
-        if source.trim_ascii().is_empty() {
+        if deploy.source.first().trim_ascii().is_empty() {
             return Err(Code::BadRequest.says("the body must be the component's source"));
         }
-        if file.to_lowercase().ends_with(".epkml") {
+        if deploy.source.file.to_lowercase().ends_with(".epkml") {
             return Err(Code::DoesNotStart.says(
                 "a catalogue cannot be deployed: it has no functions to call, and a server gives it \
                  no page, signals or database. Use `ozk run --ui`",
             ));
         }
-        let settings = self.settings_with(overrides)?;
+        let settings = self.settings_with(deploy.overrides)?;
         // A small limit on a call's time is no reason to refuse its source.
         let memory = self.within_the_node(&settings).memory;
-        let options = Options::new().memory(memory).fuel(settings.fuel);
-        let program = Program::compile_with(file, source, &options);
-        Ok((program.map_err(|error| Code::DoesNotCompile.says(error.render(false)))?, settings))
+        let program = deploy.source.compile(&Options::new().memory(memory).fuel(settings.fuel));
+        let program = program.map_err(|error| Code::DoesNotCompile.says(error.render(false)))?;
+        program.check_files().map_err(|error| Code::DoesNotStart.says(error.render(false)))?;
+        Ok((program, settings))
     }
 
-    fn runs_already(&self, digest: &str) -> bool {
-        self.saved.ledger.versions.last().is_some_and(|last| last.digest == digest)
+    /// The digest of the source that it runs.
+    pub(super) fn running_digest(&self) -> &str {
+        self.saved.ledger.versions.last().map_or("", |last| &last.digest)
     }
 
     pub(super) async fn deploy(
@@ -111,98 +84,100 @@ impl Actor {
         deploy: Deploy<'_>,
         ticket: Option<Ticket>,
     ) -> Result<Handled, Setback> {
-        let (tried, digest) = (Instant::now(), digest(&[deploy.source]));
+        let tried = Instant::now();
         let (program, settings) = match block_in_place(|| self.compile(&deploy)) {
             Ok(compiled) => compiled,
             Err(refusal) => return Ok(Handled::Answered(refusal)),
         };
-        let is_an_upgrade = !self.is_new() && !self.runs_already(&digest);
-        let paused =
-            if is_an_upgrade { block_in_place(|| self.pause_between_turns()) } else { Ok(()) };
+        let is_unchanged = self.running_digest() == deploy.source.digest()
+            && !deploy.back.is_some_and(|back| back.with_state);
+        let paused = if self.is_new() || is_unchanged {
+            Ok(())
+        } else {
+            block_in_place(|| self.pause_between_turns())
+                .map_err(|error| (Code::UpgradeRefused, error))
+        };
         if paused.is_ok() {
             self.save().await?;
         }
-        let transcript = Transcript::default();
-        let build = || self.build(&program, deploy.terms, digest, &settings, &transcript);
-        let reply = match paused.and_then(|()| block_in_place(build)) {
-            Ok(successor) if deploy.terms.is_a_dry_run => {
-                block_in_place(|| self.foretell(successor))
+        let built = paused.and_then(|()| {
+            block_in_place(|| self.build(&program, &deploy, &settings, is_unchanged))
+        });
+        let reply = match built {
+            Ok((successor, changes)) => {
+                let details = json!({ "changes": changes, "warnings": program.warnings(false) });
+                self.conclude(successor, details, deploy.terms.is_a_dry_run, ticket).await?
             }
-            Ok(successor) => {
-                let printed = String::from_utf8_lossy(&locked(&transcript.0)).into_owned();
-                self.succeed(successor, &printed, ticket).await?
-            }
-            Err(Error::Busy(_))
+            Err((_, Error::Busy(_)))
                 if let Some(wait) = Wait::go_on(deploy.wait, tried, settings.timeout()) =>
             {
                 return Ok(Handled::Postponed(wait));
             }
-            Err(error) => {
-                let code = if self.is_new() { Code::DoesNotStart } else { Code::UpgradeRefused };
-                refusal(error, code, &self.within_the_node(&settings))
-            }
+            Err((_, Error::Compile(error))) => Code::DoesNotCompile.says(error.render(false)),
+            Err((code, error)) => code.says(self.reason_of(&error, &settings)),
         };
         Ok(Handled::Answered(reply))
-    }
-
-    /// The reply to a dry run. Its successor has never run, so nothing of it has left.
-    fn foretell(&self, Successor { settings, version, mut details, .. }: Successor) -> Reply {
-        let outcome = version.map_or(UNCHANGED.into(), |(_, note)| format!("would be {note}"));
-        details["dry_run"] = true.into();
-        self.report(200, details, &outcome, &settings)
-    }
-
-    fn report(
-        &self,
-        status: u16,
-        mut reply: Value,
-        outcome: &str,
-        settings: &ComponentSettings,
-    ) -> Reply {
-        (reply["name"], reply["node"]) = (json!(self.name), json!(self.node.name()));
-        (reply["version"], reply["outcome"]) = (self.saved.summary.version.into(), outcome.into());
-        reply["settings"] = json!(settings);
-        Reply::json(status, &reply)
     }
 
     fn build(
         &self,
         program: &Program,
-        terms: &Terms,
-        digest: String,
+        deploy: &Deploy,
         settings: &ComponentSettings,
-        transcript: &Transcript,
-    ) -> Result<Successor, Error> {
-        let sandbox = self.within_the_node(settings).sandbox().repeat_host_calls();
-        let mut options = sandbox.stdout(transcript.clone()).stderr(transcript.clone());
-        // The old image may name the gate, even if this deploy takes it away.
-        if !settings.allow_call.is_empty() || !self.saved.summary.settings.allow_call.is_empty() {
-            options = Relay::deferred(options);
-        }
-        let (old, ledger) = (&self.saved, &self.saved.ledger);
-        // Its pieces may hold earlier states, which a lower limit has no room for.
-        let has_less_room = !self.is_new() && settings.memory < old.summary.settings.memory;
-        let folded =
-            has_less_room.then(|| old.image.folded(&self.options_of_the_image()).ok()).flatten();
-        let old_image = folded.map_or_else(|| old.image.clone(), Pieces::from);
-        let (image, note, changes): (Pieces, _, Option<Changes>) = if self.is_new() {
-            (Bytes::from(program.start(&options)?.save()?).into(), Some("deployed".into()), None)
-        } else if self.runs_already(&digest) {
-            (old_image, None, None)
-        } else {
-            let upgrade = terms.drops.iter().fold(Upgrade::to(program), Upgrade::drop);
-            let (image, changes) = old_image.to_image().upgrade_with(&upgrade, &options)?;
-            let note = format!("upgraded\n{}", changes.to_string().trim_end());
-            (Bytes::from(Vec::from(image)).into(), Some(note), Some(changes))
+        is_unchanged: bool,
+    ) -> Result<(Successor, Option<Changes>), Refusal> {
+        let code = if self.is_new() { Code::DoesNotStart } else { Code::UpgradeRefused };
+        let start = || self.started(program, settings).map_err(|error| (Code::DoesNotStart, error));
+        let upgrade = |draft: &mut Draft| {
+            self.upgrade_draft(draft, program, &deploy.terms.drops, settings, |_| true)
         };
-        let saved_ms = if self.is_new() { now_ms() } else { old.summary.image_ms() };
-        Ok(Successor {
-            live: self.load(&image, saved_ms, Some(&ledger.outbox), settings)?,
-            image,
-            settings: settings.clone(),
-            version: note.map(|note| (digest, note)),
-            details: json!({ "changes": changes, "warnings": program.warnings(false) }),
-        })
+        let (mut draft, mut changes) = (self.present_draft(settings), None);
+        if is_unchanged {
+            return Ok((
+                self.successor(draft, settings, None).map_err(|error| (code, error))?,
+                None,
+            ));
+        }
+        if self.is_new() || deploy.back.is_some_and(|back| back.with_state) {
+            draft = start()?;
+        } else if self.is_family() {
+            changes = match upgrade(&mut draft) {
+                // The threads of a real instance would go on, and get out of the way.
+                Err(Error::Busy(_)) => None,
+                outcome => Some(outcome.map_err(|error| (code, error))?),
+            };
+            draft = start()?;
+        } else {
+            changes = Some(upgrade(&mut draft).map_err(|error| (code, error))?);
+        }
+        let version = self.next_version(deploy, changes.as_ref());
+        Ok((
+            self.successor(draft, settings, Some(version)).map_err(|error| (code, error))?,
+            changes,
+        ))
+    }
+
+    pub(super) fn next_version(&self, deploy: &Deploy, changes: Option<&Changes>) -> NewVersion {
+        let mut note = match deploy.back {
+            Some(back) => rollback_note(back),
+            None if self.is_new() => "deployed".into(),
+            None => "upgraded".into(),
+        };
+        if let Some(changes) = changes {
+            note = format!("{note}\n{changes}").trim_end().into();
+        }
+        let number = self.saved.summary.version + 1;
+        let release = Release {
+            version: number,
+            previous: self.saved.summary.release.clone(),
+            drops: deploy.terms.drops.clone(),
+            back: deploy.back,
+            migrated: changes.is_none_or(|changes| changes.migrated),
+            dropped: changes.map(|changes| changes.dropped.clone()).unwrap_or_default(),
+            source: deploy.source.clone(),
+            ..Release::default()
+        };
+        NewVersion { number, digest: deploy.source.digest(), note, release: Some(release) }
     }
 
     pub(super) async fn restore(
@@ -211,78 +186,46 @@ impl Actor {
         overrides: &Overrides,
         ticket: Option<Ticket>,
     ) -> Answer {
-        let digest = block_in_place(|| digest(&[&image]));
-        let (taken, image) = (self.saved.ledger.replies.image(&digest), Pieces::from(image));
-        let loaded = self.settings_with(overrides).and_then(|settings| {
-            let outbox = taken.as_ref().map(|taken| &taken.outbox[..]);
-            match block_in_place(|| self.load(&image, now_ms(), outbox, &settings)) {
-                Ok(live) => Ok((live, settings)),
-                Err(error) => Err(refusal(error, Code::BadImage, &self.within_the_node(&settings))),
+        let settings = match self.settings_with(overrides) {
+            Ok(settings) if settings.keyed && !is_instance(&self.name) => {
+                return Ok(self.has_no_state());
             }
-        });
-        let (live, settings) = match loaded {
-            Ok(loaded) => loaded,
+            Ok(settings) => settings,
             Err(refusal) => return Ok(refusal),
+        };
+        let digest = block_in_place(|| digest(&[&image]));
+        let taken = self.saved.ledger.replies.image(&digest);
+        let draft = Draft::replacing(image.into(), now_ms(), taken);
+        let (number, note) = (self.saved.summary.version + 1, "restored from an image".into());
+        let mut version = NewVersion { number, digest, note, release: None };
+        let family = self.family.clone();
+        if let Some(family) = &family {
+            let release = match self.release_of(&draft, family).await? {
+                Ok(release) => release,
+                Err(refusal) => return Ok(refusal),
+            };
+            version.number = release.version;
+            version.digest = release.source.digest();
+        }
+        let number = version.number;
+        let successor = match block_in_place(|| self.successor(draft, &settings, Some(version))) {
+            Ok(successor) => successor,
+            Err(error) => return Ok(Code::BadImage.says(self.reason_of(&error, &settings))),
         };
         // With periodic checkpoints, this keeps the receipts of the replies that have left.
         self.save().await?;
-        block_in_place(|| self.unload());
-        let ledger = &mut self.saved.ledger;
-        let mut printout = log::Printout::resuming(std::mem::take(&mut ledger.open_lines));
-        printout.end_all();
-        printout.move_to(&mut ledger.log);
-        self.adopt_unfinished();
-        let verdict = Code::Replaced.says("an image has replaced the state that the call ran in");
-        for job in &mut self.queue {
-            if job.saved_as.take().is_some() {
-                job.verdict = Some(verdict.clone());
+        if let Some(family) = &family {
+            if self.is_new()
+                && let Err(refusal) = self.enrol(family).await?
+            {
+                return Ok(refusal);
             }
+            // It catches up from the image's version, and has no states from before that.
+            self.saved.summary.family = family.id;
+            self.saved.summary.edition = 0;
+            self.saved.ledger.former_states.clear();
+            self.saved.ledger.first_version = number;
         }
-        if !self.is_new() {
-            self.saved.ledger.replies.put_back(taken.as_ref());
-        }
-        // A retry joins a call that is under way in the image, unless it has just been given up.
-        let mut unfinished = taken.map(|taken| taken.unfinished).unwrap_or_default();
-        unfinished.retain(|call| self.queue.iter().all(|job| job.ticket != call.ticket));
-        self.saved.ledger.unfinished = unfinished;
-        let version = Some((digest, "restored from an image".into()));
-        self.succeed(Successor { live, image, settings, version, details: json!({}) }, "", ticket)
-            .await
-    }
-
-    async fn succeed(
-        &mut self,
-        Successor { live, image, settings, version, details }: Successor,
-        printed: &str,
-        ticket: Option<Ticket>,
-    ) -> Answer {
-        block_in_place(|| self.unload());
-        let (status, summary) = (if self.is_new() { 201 } else { 200 }, &mut self.saved.summary);
-        if status == 201 {
-            summary.id = rand::random_range(REMOVALS + 1..=u64::MAX);
-        }
-        (summary.settings, summary.image_bytes) = (settings, image.bytes());
-        (self.presence, self.saved.image) = (Presence::Present, image);
-        (self.saved.committed, self.renewal) = (None, Renewal::Idle);
-        // An image from outside may hold any amount that has been overwritten.
-        live.component.forget_deltas();
-        let outcome = version.as_ref().map_or(UNCHANGED, |(_, note)| note).to_owned();
-        if let Some((digest, note)) = version {
-            summary.version += 1;
-            let (version, versions) = (summary.version, &mut self.saved.ledger.versions);
-            versions.push(Version { version, time_ms: now_ms(), digest, note });
-            versions.drain(..versions.len().saturating_sub(VERSIONS_KEPT));
-            self.note(&format!("version {version}: {outcome}"));
-        }
-        self.saved.ledger.log.add(log::Source::Component, printed);
-        self.install(live);
-        self.watch();
-
-        let reply = self.report(status, details, &outcome, &self.saved.summary.settings);
-        self.ended
-            .push((Job { ticket, verdict: Some(reply.clone()), ..Job::default() }, reply.clone()));
-        self.commit(None).await?;
-        self.node.metrics.deploys.add(1);
-        Ok(reply)
+        self.conclude(successor, json!({}), false, ticket).await
     }
 }

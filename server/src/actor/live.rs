@@ -94,14 +94,20 @@ impl Actor {
         let settings = self.within_the_node(settings);
         let printout = Arc::<Mutex<Printout>>::default();
         let shared = Arc::clone(&printout);
-        let mut options =
-            settings.sandbox().on_output(move |printer, text| locked(&shared).print(printer, text));
+        let mut options = self
+            .sandbox(&settings)
+            .on_output(move |printer, text| locked(&shared).print(printer, text));
         if outbox.is_some() {
             options = options.repeat_host_calls();
         }
-        let (grants, outbox) = (&settings.allow_call, outbox.unwrap_or_default());
-        let (relay, options) =
-            Relay::new(&self.node, &self.name, grants, outbox, saved_ms, options);
+        let (relay, options) = Relay::new(
+            &self.node,
+            &self.name,
+            &settings,
+            outbox.unwrap_or_default(),
+            saved_ms,
+            options,
+        );
         let absence = Duration::from_millis(now_ms().saturating_sub(saved_ms));
         let component = image.loader(&options)?.load(&options, absence)?;
         component.pause_when_results_exceed(MOST_UNPRINTED_BYTES);
@@ -227,9 +233,7 @@ impl Actor {
         let Some(live) = &mut self.live else { return };
         let summary = &mut self.saved.summary;
         let (activity, usage) = (live.component.activity(), live.component.usage());
-        if std::mem::replace(&mut summary.held_threads, usage.held_threads) != usage.held_threads {
-            self.node.note_held_threads(&self.name, usage.held_threads);
-        }
+        summary.held_threads = usage.held_threads;
         let spent = usage.fuel.saturating_sub(live.fuel_counted);
         (live.fuel_counted, summary.memory) = (live.fuel_counted + spent, usage.memory);
         summary.fuel = summary.fuel.saturating_add(spent);

@@ -55,12 +55,16 @@ impl Mailbox {
 
     /// How urgent a component's work is, with this mail and these calls.
     pub fn urgency<'j>(&self, mut jobs: impl Iterator<Item = &'j Job>) -> Urgency {
-        let is_request = |letter: &Letter| !matches!(letter.request.action, Action::Wake);
-        if self.unread.iter().any(is_request) || jobs.any(|job| !job.waiters.is_empty()) {
+        let is_request = |action: &Action| !matches!(action, Action::Wake | Action::CatchUp);
+        if self.has(is_request) || jobs.any(|job| !job.waiters.is_empty()) {
             Urgency::Requested
         } else {
             Urgency::Background
         }
+    }
+
+    pub fn has(&self, is_meant: impl Fn(&Action) -> bool) -> bool {
+        self.unread.iter().any(|letter| is_meant(&letter.request.action))
     }
 
     pub fn has_removal(&self) -> bool {

@@ -7,13 +7,16 @@
 
 mod arrival;
 mod calls;
+mod catching_up;
 mod circles;
 mod commit;
 mod deploy;
 mod describe;
+mod instances;
 mod lateness;
 mod live;
 mod mailbox;
+mod outbox;
 mod outcomes;
 mod postponing;
 mod recovery;
@@ -21,26 +24,31 @@ mod relay;
 mod removal;
 mod renewal;
 mod requests;
+mod rollback;
 mod room;
+mod successor;
 mod unsent;
 
 pub use arrival::spawn;
-pub use describe::overview;
+pub use describe::Portraits;
 pub use mailbox::{Letter, Mailbox};
+pub use requests::{no_such_component, no_such_family};
 pub use room::footprint;
 
 use crate::memory::Lease;
 use crate::metrics::Gauges;
 use crate::node::{Node, WAKE_AGAIN_MS};
 use crate::reply::{Reply, Setback};
-use crate::request::{Key, Ticket};
+use crate::request::{Action, Key, Ticket};
+use crate::settings::ComponentSettings;
 use crate::storage::Claim;
-use crate::storage::record::Saved;
+use crate::storage::record::{Saved, Summary};
 use crate::{log, now_ms};
 use arrival::Departure;
+use bytes::Bytes;
 use calls::{Flight, Job};
 use live::{Bell, Live, Motion};
-use relay::Deliveries;
+use outbox::Deliveries;
 use renewal::Renewal;
 use room::Permit;
 use std::collections::{HashMap, HashSet};
@@ -63,6 +71,14 @@ struct Actor {
     presence: Presence,
     /// The image and the calls under way in it are those of the last commit. The rest is up to date.
     saved: Saved,
+    /// Those that the next commit writes, by their labels.
+    documents: Vec<(String, Bytes)>,
+    /// An instance's keyed component, as it was before this turn.
+    family: Option<Arc<Summary>>,
+    /// The family that an instance has been made in, until its first commit.
+    unborn_in: Option<Arc<Summary>>,
+    /// An instance that has refused a version tries again once each time that it wakes.
+    has_tried_to_catch_up: bool,
     renewal: Renewal,
     /// It has had a delta since its image was last taken whole, or folded.
     may_have_shrunk: bool,
@@ -123,6 +139,10 @@ impl Actor {
             claim,
             presence,
             saved,
+            documents: Vec::new(),
+            family: None,
+            unborn_in: None,
+            has_tried_to_catch_up: false,
             renewal: Renewal::Idle,
             may_have_shrunk: false,
             live: None,
@@ -157,9 +177,12 @@ impl Actor {
             Err(_) => Some(now_ms() + WAKE_AGAIN_MS),
         };
         self.node.alarms.set(&self.name, wake_ms);
-        let is_elsewhere = matches!(outcome, Err(Setback::Elsewhere(_)));
-        let held_threads = if is_elsewhere { 0 } else { self.saved.summary.held_threads };
-        self.node.note_held_threads(&self.name, held_threads);
+        match (&outcome, &self.presence) {
+            (Err(Setback::Elsewhere(_)), _) => self.node.failing.forget(&self.name),
+            (_, Presence::Damaged(_)) => self.node.failing.note_damage(&self.name),
+            (Ok(()), _) => self.node.failing.note(&self.name, &self.saved.summary),
+            (Err(_), _) => {}
+        }
         if let Err(setback) = &outcome {
             self.queue.drain(..).for_each(|job| job.answer(&Err(setback.clone())));
         }
@@ -191,6 +214,7 @@ impl Actor {
                 self.save().await?;
                 if self.is_free_to_sleep() && !self.begin_renewal_before_sleep() {
                     self.save_usage().await;
+                    self.portray_before_sleep();
                     self.node.metrics.sleeps.add(self.live.is_some().into());
                     return Ok(());
                 }
@@ -212,6 +236,10 @@ impl Actor {
             drop(waiter.send(answer.clone()));
             answer?;
         }
+        self.follow_family(mailbox).await?;
+        if self.may_use_the_network(mailbox) {
+            self.node.refresh_secrets().await?;
+        }
         let has_room = self.ask_for_room(mailbox);
         if has_room {
             self.read(mailbox).await?;
@@ -227,6 +255,20 @@ impl Actor {
         self.go_on_with_renewal().await?;
         self.count_memory();
         Ok(())
+    }
+
+    /// Under its settings, or those that it may get in this turn.
+    fn may_use_the_network(&self, mailbox: &Mailbox) -> bool {
+        let grants_it = |action: &Action| match action {
+            Action::Deploy { overrides, .. } | Action::Restore { overrides } => {
+                ComponentSettings::default()
+                    .with(overrides)
+                    .is_ok_and(|given| !given.allow_net.is_empty())
+            }
+            _ => false,
+        };
+        let settings = &self.family.as_deref().unwrap_or(&self.saved.summary).settings;
+        !settings.allow_net.is_empty() || mailbox.has(grants_it)
     }
 
     fn has_calls(&self) -> bool {

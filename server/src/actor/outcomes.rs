@@ -106,11 +106,17 @@ fn exception(raised: &Exception) -> Reply {
     #[derive(Serialize)]
     struct Details<'a> {
         exception: Option<&'a RawValue>,
+        is_own: bool,
         report: String,
         stack: &'a [Frame],
     }
     let value = raised.value::<Printed>().ok();
     let exception = value.as_ref().and_then(|Printed(text)| serde_json::from_slice(text).ok());
-    let details = Details { exception, report: raised.to_string(), stack: raised.stack() };
+    let details = Details {
+        exception,
+        is_own: raised.is_own(),
+        report: raised.to_string(),
+        stack: raised.stack(),
+    };
     Code::Exception.says_with(raised.message(), details)
 }

@@ -8,7 +8,6 @@ use super::calls::Job;
 use super::live::Motion;
 use super::mailbox::Letter;
 use crate::now_ms;
-use crate::request::Action;
 use ozk::Error;
 use std::time::{Duration, Instant};
 
@@ -38,8 +37,7 @@ impl Actor {
     /// Deploys and restores keep their order.
     pub(super) fn must_postpone(&mut self, letter: &Letter) -> bool {
         self.awaits_upgrade |= letter.wait.is_some_and(|wait| Instant::now() < wait.next_try);
-        self.awaits_upgrade
-            && matches!(letter.request.action, Action::Deploy { .. } | Action::Restore { .. })
+        self.awaits_upgrade && letter.request.action.is_a_release()
     }
 
     /// A call that one under way has led back must get in, or that one could not end.

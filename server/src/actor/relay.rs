@@ -1,8 +1,6 @@
-//! The gate `Host.call`, by which a component calls another, exactly once.
+//! The gate `Host.call`, by which a component calls another, exactly once, and the way out for its
+//! HTTP requests. Both go through its [`outbox`](super::outbox).
 //!
-//! Each call gets a key, and is sent only when that key is in a commit, in the *outbox*. A thread
-//! that was waiting on the gate asks again after a load, and takes the key of an equal request from
-//! the outbox, so the callee sees a retry. Equal requests may swap keys, which no one can tell.
 //! A key says when it was made, so that the callee can refuse one whose receipt may have expired.
 //!
 //! A request carries the *chain* of the requests that wait for it. A component that finds one of its
@@ -10,16 +8,19 @@
 //!
 //! The gate's futures are polled by the actor alone, so no answer arrives while it takes an image.
 
+use super::outbox::{Deliveries, Entry, Outbox, OutboxSlot, Outcome, Stage};
 use crate::json::{Parsed, Printed};
+use crate::names::{check_full_name, component_of};
 use crate::node::Node;
 use crate::places::Holder;
 use crate::reply::{Code, Reply};
-use crate::request::{Action, Key, Link, Request, Ticket, check_name};
-use crate::{digest, locked, now_ms};
-use futures_util::future::{BoxFuture, OptionFuture, Shared};
+use crate::request::{Action, Link, Request, Ticket};
+use crate::settings::ComponentSettings;
+use crate::{digest, locked};
+use futures_util::future::BoxFuture;
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
-use ozk::{Caller, HostError, Options};
+use ozk::{Caller, HostError, Options, http};
 use serde_json::value::RawValue;
 use std::collections::HashMap;
 use std::convert::identity;
@@ -27,8 +28,7 @@ use std::num::NonZeroUsize;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
-use tokio::sync::{mpsc, oneshot};
-use tokio::task::JoinSet;
+use tokio::sync::mpsc;
 
 pub const GATE: &str = "call";
 /// How long a callee that is unavailable is tried again.
@@ -52,33 +52,7 @@ pub struct Relay {
     under_way: FuturesUnordered<BoxFuture<'static, ()>>,
 }
 
-type Outbox = Arc<Mutex<Vec<Entry>>>;
-
-/// A call on its way, and then its reply. It runs on a task of its own, so that it goes on while
-/// the actor commits, and ends when its last copy is dropped.
-type Delivery = Shared<BoxFuture<'static, Option<Reply>>>;
-
-/// They go on while their caller has left memory. Otherwise two components that do not fit together
-/// could never hear each other.
-pub type Deliveries = HashMap<Key, Delivery>;
-
-struct Entry {
-    ticket: Ticket,
-    /// It is known once a thread has asked.
-    callee: Option<String>,
-    stage: Stage,
-    delivery: Option<Delivery>,
-}
-
-enum Stage {
-    /// It came with the image, and its thread has yet to ask again.
-    Unclaimed,
-    Uncommitted(oneshot::Sender<()>),
-    Sent,
-}
-
 /// Who asks whom.
-#[derive(Default)]
 struct Asker {
     component: String,
     /// Background work and subkells have none, and keep no one out.
@@ -87,76 +61,12 @@ struct Asker {
     callee: String,
 }
 
-/// Its entry leaves the outbox with it: in the same poll as the thread gets its answer.
-struct OutboxSlot {
-    outbox: Outbox,
-    key: Key,
-}
-
-impl OutboxSlot {
-    async fn take(
-        outbox: Outbox,
-        asker: &Asker,
-        digest: String,
-        keep_replies: Duration,
-    ) -> OutboxSlot {
-        let callee = Some(asker.callee.clone());
-        let (key, commit) = {
-            let mut entries = locked(&outbox);
-            let is_equal = |entry: &&mut Entry| {
-                matches!(entry.stage, Stage::Unclaimed) && entry.ticket.digest == digest
-            };
-            // The call's own key is best, since that is the one in the chains.
-            let is_anothers = |entry: &&mut Entry| entry.ticket.key.caller() != asker.call;
-            if let Some(entry) = entries.iter_mut().filter(is_equal).min_by_key(is_anothers) {
-                entry.stage = Stage::Sent;
-                entry.callee = callee;
-                (entry.ticket.key.clone(), None)
-            } else {
-                let key = Key::for_relay(asker.call).dated(now_ms(), keep_replies);
-                let (committed, commit) = oneshot::channel();
-                let ticket = Ticket { key: key.clone(), digest };
-                entries.push(Entry {
-                    ticket,
-                    callee,
-                    stage: Stage::Uncommitted(committed),
-                    delivery: None,
-                });
-                (key, Some(commit))
-            }
-        };
-        let place = OutboxSlot { outbox, key };
-        if let Some(commit) = commit {
-            drop(commit.await);
-        }
-        place
-    }
-
-    /// Sends the request, unless it is on its way already.
-    fn send(&self, node: Arc<Node>, request: Request) -> Option<Delivery> {
-        let mut entries = locked(&self.outbox);
-        let entry = entries.iter_mut().find(|entry| entry.ticket.key == self.key)?;
-        let delivery = entry.delivery.get_or_insert_with(|| {
-            let mut task = JoinSet::new();
-            task.spawn(deliver(node, request));
-            async move { task.join_next().await?.ok() }.boxed().shared()
-        });
-        Some(delivery.clone())
-    }
-}
-
-impl Drop for OutboxSlot {
-    fn drop(&mut self) {
-        locked(&self.outbox).retain(|entry| entry.ticket.key != self.key);
-    }
-}
-
 impl Relay {
     /// Adds the gate to the options. `saved` is the outbox of the image that they will load.
     pub fn new(
         node: &Arc<Node>,
         name: &str,
-        grants: &[String],
+        settings: &ComponentSettings,
         saved: &[Ticket],
         saved_ms: u64,
         options: Options,
@@ -167,10 +77,17 @@ impl Relay {
             digest: ticket.digest.clone(),
         };
         let (this, arrive) = Relay::with_outbox(name, &saved.iter().map(dated).collect::<Vec<_>>());
-        let (node, grants, shared) = (Arc::clone(node), grants.to_vec(), Arc::clone(&this.outbox));
+        let (sender, outbox) = (Arc::clone(node), Arc::clone(&this.outbox));
+        let options = with_network(node, settings, options).relay_http(move |request| {
+            let call = Caller::current().map(|caller| caller.id());
+            relay_http(Arc::clone(&sender), Arc::clone(&outbox), call, request)
+        });
+        let (node, grants, shared) =
+            (Arc::clone(node), settings.allow_call.clone(), Arc::clone(&this.outbox));
         let (name, chains) = (name.to_owned(), Arc::clone(&this.chains));
         let gate = move |(callee, procedure, arguments): Asked| {
-            let is_granted = grants.iter().any(|grant| grant == "*" || *grant == callee);
+            let is_granted =
+                grants.iter().any(|grant| grant == "*" || grant == component_of(&callee));
             let call = Caller::current().map(|caller| caller.id());
             let chain = call.and_then(|id| locked(&chains).get(&id).cloned()).unwrap_or_default();
             let asker = Asker { component: name.clone(), call, chain, callee };
@@ -210,7 +127,16 @@ impl Relay {
 
     /// For the options of a start or an upgrade. A thread that asks waits, and asks again once the
     /// image has been loaded.
-    pub fn deferred(options: Options) -> Options {
+    pub fn deferred(
+        node: &Arc<Node>,
+        settings: &ComponentSettings,
+        has_gate: bool,
+        options: Options,
+    ) -> Options {
+        let options = with_network(node, settings, options).relay_http(|_| std::future::pending());
+        if !has_gate {
+            return options;
+        }
         options.async_function(GATE, |_: ()| std::future::pending::<Result<(), HostError>>())
     }
 
@@ -300,6 +226,34 @@ impl Relay {
     }
 }
 
+fn with_network(node: &Arc<Node>, settings: &ComponentSettings, mut options: Options) -> Options {
+    for host in &settings.allow_net {
+        // Its deploy has checked it, and a grant that cannot be read grants nothing.
+        options = options.clone().allow_net(host).unwrap_or(options);
+    }
+    let node = Arc::clone(node);
+    options.secrets(move |name| node.vault.find(name))
+}
+
+async fn relay_http(
+    node: Arc<Node>,
+    outbox: Outbox,
+    call: Option<u64>,
+    mut request: http::Request,
+) -> Result<http::Reply, http::Error> {
+    let place =
+        OutboxSlot::take(outbox, call, None, request.digest(), node.policy.retention.time).await;
+    request.set_idempotency_key(place.key.random_part())?;
+    let sending = async move {
+        node.metrics.outbound.add(1);
+        Outcome::Http(request.send().await.inspect_err(|_| node.metrics.outbound_failures.add(1)))
+    };
+    match place.send(sending).await {
+        Some(Outcome::Http(outcome)) => outcome,
+        _ => Err(http::Error::refused("the request was lost")),
+    }
+}
+
 async fn relay(
     node: Arc<Node>,
     outbox: Outbox,
@@ -309,7 +263,7 @@ async fn relay(
     Printed(arguments): Printed,
 ) -> Result<Parsed<Box<RawValue>>, HostError> {
     let component = asker.callee.clone();
-    check_name("component", &component)?;
+    check_full_name(&component)?;
     if !is_granted {
         return Err(format!("its deploy does not allow it to call `{component}`").into());
     }
@@ -317,14 +271,23 @@ async fn relay(
         return Err(format!("{LONGEST_CHAIN} calls are already waiting, each for the next").into());
     }
     let digest = digest(&[component.as_bytes(), procedure.as_bytes(), &arguments]);
-    let place = OutboxSlot::take(outbox, &asker, digest, node.policy.retention.time).await;
+    let place = OutboxSlot::take(
+        outbox,
+        asker.call,
+        Some(asker.callee),
+        digest,
+        node.policy.retention.time,
+    )
+    .await;
     let (action, key) = (Action::Call { procedure }, Some(place.key.clone()));
     let mut chain = asker.chain;
     chain.extend(asker.call.map(|_| Link { component: asker.component, key: place.key.clone() }));
     let request =
         Request { key, chain, body: arguments.into(), ..Request::new(&component, action) };
-    let delivery = OptionFuture::from(place.send(node, request));
-    let reply = delivery.await.flatten().ok_or("the call was lost")?;
+    let Some(Outcome::Call(reply)) = place.send(deliver(node, request).map(Outcome::Call)).await
+    else {
+        return Err("the call was lost".into());
+    };
     if !reply.is_success() {
         return Err(reply.complaint().0.into());
     }
@@ -352,6 +315,7 @@ async fn deliver(node: Arc<Node>, request: Request) -> Reply {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::request::Key;
     use std::future::{pending, poll_fn};
 
     #[test]
@@ -362,8 +326,7 @@ mod tests {
         for Ticket { digest, .. } in &saved[..3] {
             let (outbox, digest) = (Arc::clone(&relay.outbox), digest.clone());
             let request = async move {
-                let _place =
-                    OutboxSlot::take(outbox, &Asker::default(), digest, Duration::MAX).await;
+                let _place = OutboxSlot::take(outbox, None, None, digest, Duration::MAX).await;
                 // Two that are woken while they are polled make the set leave the rest for later.
                 let wake = |context: &mut Context| {
                     context.waker().wake_by_ref();

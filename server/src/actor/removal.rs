@@ -5,13 +5,20 @@ use super::calls::{Job, replay};
 use super::renewal::Renewal;
 use super::requests::no_such_component;
 use super::{Actor, Presence};
+use crate::names::is_instance;
 use crate::node::Node;
 use crate::reply::{Answer, Code, Reply, Setback};
 use crate::request::Request;
+use crate::shared::News;
 use crate::storage::record::{Receipt, Saved};
 use crate::storage::{Claim, Outline, REMOVALS};
 use serde_json::json;
+use std::sync::Arc;
+use std::time::Duration;
 use tokio::task::block_in_place;
+
+/// How long a removal waits for a keyed component's instances to go, which they do after that too.
+const SWEEP_PATIENCE: Duration = Duration::from_secs(3);
 
 pub enum RemovalResult {
     Removed(Reply),
@@ -35,7 +42,7 @@ pub fn dismiss(jobs: Vec<Job>) {
 }
 
 async fn remove(
-    node: &Node,
+    node: &Arc<Node>,
     claim: &mut dyn Claim,
     request: &Request,
     exists: bool,
@@ -55,7 +62,23 @@ async fn remove(
         return Ok(RemovalResult::Unchanged(no_such_component(&request.component)));
     }
     let reply = Reply::json(200, &json!({ "name": request.component, "removed": true }));
-    claim.remove(ticket.map(|ticket| Receipt::new(ticket, &reply))).await?;
+    let name = &request.component;
+    let (id, may_be_keyed) = match claim.outline().await {
+        Ok(Outline::Stored(summary)) => (Some(summary.id), summary.settings.keyed),
+        _ => (None, true),
+    };
+    let is_family = may_be_keyed && !is_instance(name);
+    let outcome = claim.remove(ticket.map(|ticket| Receipt::new(ticket, &reply))).await;
+    if is_family {
+        node.announce(News::Removed(name.clone())).await;
+    }
+    outcome?;
+    node.failing.forget(name);
+    node.traffic.forget(name);
+    if is_family {
+        let sweep = tokio::spawn(Arc::clone(node).sweep_instances(name.clone(), id));
+        drop(tokio::time::timeout(SWEEP_PATIENCE, sweep).await);
+    }
     Ok(RemovalResult::Removed(reply))
 }
 
@@ -67,7 +90,7 @@ async fn is_stored(node: &Node, claim: &mut dyn Claim) -> Result<bool, Setback> 
 
 /// For a component that has no actor.
 pub async fn without_actor(
-    node: &Node,
+    node: &Arc<Node>,
     name: &str,
     request: &Request,
 ) -> Result<RemovalResult, Setback> {
@@ -96,13 +119,20 @@ impl Actor {
         if let RemovalResult::Removed(_) = outcome {
             block_in_place(|| self.unload());
             dismiss(std::mem::take(&mut self.queue));
-            self.deliveries.clear();
-            self.presence = Presence::Absent;
-            self.saved = Saved::default();
-            self.renewal = Renewal::Idle;
-            self.owes_commit = false;
-            self.node.note_held_threads(&self.name, 0);
+            self.forget_all();
         }
         Ok(outcome.into_reply())
+    }
+
+    /// It is absent from now on.
+    pub(super) fn forget_all(&mut self) {
+        block_in_place(|| self.unload());
+        self.deliveries.clear();
+        self.documents.clear();
+        self.presence = Presence::Absent;
+        self.saved = Saved::default();
+        self.unborn_in = None;
+        self.renewal = Renewal::Idle;
+        self.owes_commit = false;
     }
 }

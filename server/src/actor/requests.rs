@@ -7,6 +7,8 @@ use super::postponing::Wait;
 use super::unsent::Origin;
 use super::{Actor, Presence};
 use crate::digest;
+use crate::names::{component_of, key_of};
+use crate::release::Source;
 use crate::reply::{Answer, Code, Reply, Setback};
 use crate::request::{Action, Key, Request, Ticket};
 use serde_json::json;
@@ -23,7 +25,12 @@ pub enum Handled {
 }
 
 pub fn no_such_component(name: &str) -> Reply {
-    Code::NoSuchComponent.says(format!("there is no component `{name}`"))
+    let what = if key_of(name).is_some() { "instance" } else { "component" };
+    Code::NoSuchComponent.says(format!("there is no {what} `{name}`"))
+}
+
+pub fn no_such_family(name: &str) -> Reply {
+    Code::NoSuchComponent.says(format!("there is no keyed component `{}`", component_of(name)))
 }
 
 impl Actor {
@@ -73,7 +80,13 @@ impl Actor {
     }
 
     async fn queue_calls(&mut self, calls: &mut Vec<Job>) -> Result<(), Setback> {
-        if let Some(refusal) = self.absence() {
+        let refusal = match self.family.clone() {
+            _ if calls.is_empty() => return Ok(()),
+            Some(family) if self.is_new() => self.make_instance(&family).await?.err(),
+            _ if self.is_family() => Some(self.has_no_state()),
+            _ => self.absence(),
+        };
+        if let Some(refusal) = refusal {
             calls.drain(..).for_each(|job| job.answer(&Ok(refusal.clone())));
         }
         let tickets: Vec<&Ticket> = calls.iter().filter_map(|job| job.ticket.as_ref()).collect();
@@ -101,7 +114,7 @@ impl Actor {
 
     /// The stored replies that still hold, for these tickets' keys.
     async fn replays(&mut self, tickets: &[&Ticket]) -> Result<Replays, Setback> {
-        if tickets.is_empty() || self.absence().is_some() {
+        if tickets.is_empty() || self.absence().is_some() || self.unborn_in.is_some() {
             return Ok(Replays::new());
         }
         // Those in `unsaved` are only good while no other node can have taken over.
@@ -132,6 +145,9 @@ impl Actor {
         match &self.presence {
             Presence::Present => None,
             Presence::Damaged(reason) => Some(Code::Damaged.says(reason)),
+            Presence::Absent if self.family.is_none() && key_of(&self.name).is_some() => {
+                Some(no_such_family(&self.name))
+            }
             Presence::Absent => Some(no_such_component(&self.name)),
         }
     }
@@ -147,7 +163,7 @@ impl Actor {
         let is_new = matches!(
             (&self.presence, &request.action),
             (Presence::Absent, Action::Deploy { .. } | Action::Restore { .. })
-        );
+        ) && (key_of(&self.name).is_none() || self.family.is_some());
         if let Some(refusal) = self.absence().filter(|_| !is_new) {
             return Ok(Handled::Answered(refusal));
         }
@@ -163,15 +179,30 @@ impl Actor {
             }
         }
         let answer = match &request.action {
-            Action::Deploy { file, overrides, terms } => {
-                let deploy = Deploy { file, source: &request.body, overrides, terms, wait };
-                return self.deploy(deploy, ticket).await;
+            Action::Deploy { file, overrides, terms, is_a_bundle } => {
+                let source = match is_a_bundle {
+                    true => Source::of_bundle(file, &request.body),
+                    false => Ok(Source::of_one(file, request.body.to_vec().into())),
+                };
+                match source {
+                    Ok(source) => {
+                        let deploy = Deploy { source, overrides, terms, back: None, wait };
+                        return self.deploy(deploy, ticket).await;
+                    }
+                    Err(reason) => Ok(Code::BadRequest.says(reason)),
+                }
             }
+            Action::Rollback { to, with_state, terms } => {
+                return self.roll_back((*to, *with_state), terms, wait, ticket).await;
+            }
+            Action::CatchUp => return self.catch_up(wait).await,
+            Action::Source { version } => self.show_source(*version).await,
             Action::Restore { overrides } => {
                 self.restore(request.body.clone(), overrides, ticket).await
             }
+            Action::Image if self.is_family() => Ok(self.has_no_state()),
             Action::Image => self.take_image().await,
-            Action::Describe => Ok(block_in_place(|| self.describe())),
+            Action::Describe => self.describe().await,
             Action::Logs { after } => {
                 self.watch();
                 Ok(Reply::json(200, &self.saved.ledger.log.after(*after)))

@@ -12,7 +12,7 @@ use crate::node::Node;
 use crate::now_ms;
 use crate::reply::Setback;
 use crate::request::Action;
-use crate::settings::ComponentSettings;
+use crate::settings::{ComponentSettings, Overrides};
 use crate::storage::record::Summary;
 use ozk::{Activity, Options};
 use std::time::{Duration, Instant};
@@ -48,29 +48,33 @@ pub fn footprint(node: &Node, summary: &Summary) -> Footprint {
 
 /// The room that the neediest of the unread letters takes. An absent component has no footprint.
 pub fn for_mail(node: &Node, footprint: Option<Footprint>, mailbox: &Mailbox) -> u64 {
+    let to_replace = |overrides: &Overrides| {
+        let old = footprint.unwrap_or_else(|| self::footprint(node, &Summary::default()));
+        let settings =
+            ComponentSettings { memory: old.limit, ..ComponentSettings::default() }.with(overrides);
+        let wished = settings.map_or(old.limit, |settings| settings.memory);
+        let limit = memory_limit(node, wished, old.live).max(footprint.map_or(0, |old| old.limit));
+        // The old one stays until the new one has been made.
+        let both = Footprint { live: old.live.saturating_mul(2), limit, ..old };
+        both.running(&node.room)
+    };
     let needs = mailbox.unread.iter().map(|letter| match (&letter.request.action, footprint) {
         (Action::Deploy { overrides, .. } | Action::Restore { overrides }, _) => {
-            let old = footprint.unwrap_or_else(|| self::footprint(node, &Summary::default()));
-            let settings = ComponentSettings { memory: old.limit, ..ComponentSettings::default() }
-                .with(overrides);
-            let wished = settings.map_or(old.limit, |settings| settings.memory);
-            let limit =
-                memory_limit(node, wished, old.live).max(footprint.map_or(0, |old| old.limit));
-            // The old one stays until the new one has been made.
-            let both = Footprint { live: old.live.saturating_mul(2), limit, ..old };
-            both.running(&node.room)
+            to_replace(overrides)
         }
+        (Action::Rollback { .. } | Action::CatchUp, Some(_)) => to_replace(&Vec::new()),
         (Action::Call { .. }, Some(footprint)) => footprint.running(&node.room),
-        (Action::Describe | Action::Image | Action::Move { .. }, Some(footprint)) => {
-            footprint.handled()
-        }
+        (
+            Action::Describe | Action::Image | Action::Source { .. } | Action::Move { .. },
+            Some(footprint),
+        ) => footprint.handled(),
         _ => 0,
     });
     needs.max().unwrap_or(0)
 }
 
 impl Actor {
-    fn footprint(&self) -> Footprint {
+    pub(super) fn footprint(&self) -> Footprint {
         let footprint = footprint(&self.node, &self.saved.summary);
         Footprint { live: footprint.live + self.unsaved_bytes, ..footprint }
     }
@@ -100,10 +104,10 @@ impl Actor {
         self.has_calls()
             || !self.deliveries.is_empty()
             || self.saved.summary.wake_ms.is_some_and(|wake_ms| wake_ms <= now_ms())
-            || self.saved.image.is_read_ahead()
+            || (self.saved.image.is_read_ahead() && !self.is_family())
     }
 
-    fn wants_to_run(&self) -> bool {
+    pub(super) fn wants_to_run(&self) -> bool {
         let Some(live) = &self.live else { return self.wants_to_wake() };
         matches!(self.permit, Permit::Held(_))
             || live.motion == Motion::Loaded
@@ -115,7 +119,8 @@ impl Actor {
 
     /// Says whether there is room to read the mail. If not, the actor is in line.
     pub(super) fn ask_for_room(&mut self, mailbox: &Mailbox) -> bool {
-        let footprint = self.absence().is_none().then(|| self.footprint());
+        let may_exist = self.absence().is_none() || self.family.is_some();
+        let footprint = may_exist.then(|| self.footprint());
         let to_run =
             if self.wants_to_run() { self.footprint().running(&self.node.room) } else { 0 };
         self.ask(to_run.max(for_mail(&self.node, footprint, mailbox)), mailbox)

@@ -135,6 +135,21 @@ impl Archive {
         Ok((Some(kept), mark))
     }
 
+    /// Every receipt of the component with this id that can be read.
+    pub async fn all(&self, id: u64) -> Result<Vec<Kept>, Setback> {
+        let (pattern, mut all, mut after) = (format!("{}.*", self.owner(id)), Vec::new(), 0);
+        while let Some(message) = self.shelf.next(&pattern, after).await? {
+            after = message.sequence;
+            match self.open(id, message.payload).await.and_then(unframe) {
+                Ok((kept, _)) => all.push(kept),
+                // Its chunks expire a moment before it does.
+                Err(Setback::Damaged(_)) => {}
+                Err(setback) => return Err(setback),
+            }
+        }
+        Ok(all)
+    }
+
     /// Lowers `reach` if all up to there has expired, or if the stream has lost its tail.
     async fn get(&self, key: &str, reach: &mut u64) -> Result<Option<Bytes>, Setback> {
         if *reach == 0 {

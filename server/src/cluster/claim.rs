@@ -197,9 +197,14 @@ impl Owned {
 
     async fn store(
         &mut self,
-        Commit { saved, form, receipts, heir }: Commit<'_>,
+        Commit { saved, form, receipts, documents, heir }: Commit<'_>,
     ) -> Result<usize, Setback> {
         let (cluster, time_us) = (Arc::clone(&self.cluster), self.next_time_us());
+        let (gone, added): (Vec<_>, Vec<_>) =
+            documents.into_iter().partition(|(_, bytes)| bytes.is_empty());
+        for (label, bytes) in added {
+            cluster.write_document(saved.summary.id, &label, None, bytes).await?;
+        }
         let mut kept = self.receipts.make_way().await?;
         kept.extend(self.receipts.keep(receipts, saved.summary.id, time_us));
         if std::mem::take(&mut self.head.is_interrupted) {
@@ -232,6 +237,10 @@ impl Owned {
         self.revision =
             heads.put_more(&self.key, Some(self.revision), self.head.to_bytes()).await?;
         self.receipts.committed(kept, time_us);
+        for (label, nothing) in gone {
+            // One that stays goes with the component.
+            drop(cluster.write_document(saved.summary.id, &label, None, nothing).await);
+        }
         if surplus.iter().any(|commit| !matches!(commit.place, Place::Head { .. })) {
             tokio::spawn(discard(cluster, self.key.clone(), surplus));
         }
@@ -266,19 +275,22 @@ impl Owned {
         let removal = vec![Stored::inline(time_us, frame(&state, &[]))];
         let surplus = std::mem::replace(&mut self.head.commits, removal);
         self.head.staging = None;
-        let id = self.head.summary.take().map(|summary| summary.id);
+        let summary = self.head.summary.take();
         self.head.marks = self.receipts.marks();
         self.swap_head_surely().await?;
         self.receipts.committed(kept, time_us);
         let chunks = discard(Arc::clone(&self.cluster), self.key.clone(), surplus);
-        let freeing = tokio::spawn(futures_util::future::join(chunks, self.receipts.free(id)));
+        let receipts = self.receipts.free(summary.as_ref().map(|summary| summary.id));
+        let (cluster, name) = (Arc::clone(&self.cluster), name_of(&self.key));
+        let documents = async move { cluster.free_documents(&name, &summary?).await.ok() };
+        let freeing = tokio::spawn(futures_util::future::join3(chunks, receipts, documents));
         drop(tokio::time::timeout(FREEING_PATIENCE, freeing).await);
         Ok(())
     }
 }
 
 /// Deletes the chunks of commits that no head will name again.
-async fn discard(cluster: Arc<Cluster>, key: String, commits: Vec<Stored>) {
+pub async fn discard(cluster: Arc<Cluster>, key: String, commits: Vec<Stored>) {
     let shelf = &cluster.streams.chunks;
     for commit in commits {
         let mut outcome = match &commit.place {
@@ -321,6 +333,10 @@ impl Claim for Owned {
 
     fn stage(&mut self, part: Bytes, is_first: bool) -> Pending<'_, ()> {
         self.stage_part(part, is_first).boxed()
+    }
+
+    fn enrol(&mut self, family: u64, most: u64) -> Pending<'_, bool> {
+        self.cluster.change_count(family, move |count| (count < most).then_some(count + 1)).boxed()
     }
 
     fn remove(&mut self, receipt: Option<Receipt>) -> Pending<'_, ()> {

@@ -1,6 +1,6 @@
 //! The cluster's flags, and connecting to NATS with them.
 
-use crate::request::name_parser;
+use crate::names::name_parser;
 use crate::{START_PATIENCE, say, settings};
 use async_nats::{Client, ConnectError, ConnectOptions, Event, ServerAddr};
 use percent_encoding::percent_decode_str;

@@ -81,7 +81,7 @@ async fn read(bucket: &Shelf, node: &str) -> Result<Option<Found>, Setback> {
 
 /// Every lease that has not been given up, whether it holds or not.
 pub async fn read_all(bucket: &Shelf) -> Result<BTreeMap<String, Found>, Setback> {
-    let names: Vec<String> = bucket.keys().await?.iter().map(|key| name_of(key)).collect();
+    let names: Vec<String> = bucket.keys(">").await?.iter().map(|key| name_of(key)).collect();
     let found = try_join_all(names.iter().map(|name| read(bucket, name))).await?;
     let found = names.into_iter().zip(found).filter_map(|(name, found)| Some((name, found?)));
     Ok(found.filter(|(_, found)| !found.lease.has_ended).collect())

@@ -4,11 +4,13 @@
 //! each a compare-and-swap of it. Leases only say when it is worth trying to claim.
 
 mod archive;
+mod backup;
 mod catalogue;
 mod ceiling;
 mod chunks;
 mod claim;
 mod connection;
+mod documents;
 mod head;
 mod leadership;
 mod leases;
@@ -20,6 +22,7 @@ mod room;
 mod routing;
 mod runs;
 mod shelf;
+mod spreading;
 mod streams;
 mod sweep;
 mod transfer;
@@ -28,14 +31,16 @@ mod wire;
 pub use connection::Arguments;
 
 use crate::metrics::Metrics;
+use crate::names::escaped;
 use crate::node::Node;
 use crate::reply::Setback;
-use crate::{START_PATIENCE, digest, say};
+use crate::{START_PATIENCE, say};
 use async_nats::Client;
-use catalogue::Vacancies;
+use catalogue::Census;
 use futures_util::future::try_join_all;
 use leases::Leases;
 use moving::ReadAhead;
+use percent_encoding::percent_decode_str;
 use receipts::Heard;
 use room::Room;
 use std::collections::{BTreeMap, HashMap};
@@ -47,7 +52,6 @@ use wire::Wire;
 
 /// How long the receipt of a key that a node made up is kept, if that node never says that it has heard.
 const TRANSIT_TIME: Duration = Duration::from_secs(600);
-const RESCAN_PAUSE: Duration = Duration::from_secs(1);
 /// How long a node tries to join NATS servers that may be electing their leaders.
 const ELECTION_PATIENCE: Duration = Duration::from_secs(30);
 const JOINING_PAUSE: Duration = Duration::from_millis(300);
@@ -65,7 +69,9 @@ pub struct Cluster {
     heard: Mutex<Heard>,
     /// Of the components that are about to move here, by their keys.
     read_ahead: Mutex<HashMap<String, ReadAhead>>,
-    vacancies: tokio::sync::Mutex<Vacancies>,
+    census: tokio::sync::Mutex<Census>,
+    /// Held while a family's count is changed, so that this node's changes do not undo each other.
+    counting: tokio::sync::Mutex<()>,
     /// Brings the next sweep forward.
     has_garbage: Notify,
     metrics: Arc<Metrics>,
@@ -77,11 +83,14 @@ fn unavailable(error: impl std::fmt::Display) -> Setback {
 
 /// A name as one token of a subject.
 fn token(name: &str) -> String {
-    name.replace('.', "=")
+    match name.split_once('/') {
+        Some((family, key)) => format!("{family}/{}", escaped(key)).replace('.', "="),
+        None => name.replace('.', "="),
+    }
 }
 
 fn name_of(token: &str) -> String {
-    token.replace('=', ".")
+    percent_decode_str(&token.replace('=', ".")).decode_utf8_lossy().into()
 }
 
 /// Changes nothing in a cluster whose nodes have a newer format, an older one or another token.
@@ -142,7 +151,8 @@ impl Cluster {
             owners: Mutex::default(),
             heard: Mutex::default(),
             read_ahead: Mutex::default(),
-            vacancies: Default::default(),
+            census: Default::default(),
+            counting: Default::default(),
             has_garbage: Notify::new(),
             metrics,
         }))
@@ -178,26 +188,8 @@ impl Cluster {
     /// Starts to answer other nodes, and to take over from those that die.
     pub async fn serve(self: &Arc<Cluster>, node: &Arc<Node>) -> Result<(), String> {
         self.listen(node).await?;
-        tokio::spawn(Arc::clone(self).adopt_orphans(Arc::clone(node)));
+        tokio::spawn(Arc::clone(self).keep_share(Arc::clone(node)));
         tokio::spawn(Arc::clone(self).keep_tidy());
         Ok(())
-    }
-
-    /// A component that has work ahead must not wait for a call to get a new owner. Each goes to the
-    /// node that ranks first for its name, so that they spread.
-    async fn adopt_orphans(self: Arc<Cluster>, node: Arc<Node>) {
-        let mut members = self.leases.members();
-        loop {
-            let alive: Vec<String> = members.borrow_and_update().keys().cloned().collect();
-            let is_ours = |name: &str, owner: Option<&str>| {
-                let rank = |node: &&String| digest(&[name.as_bytes(), node.as_bytes()]);
-                owner.or(alive.iter().max_by_key(rank).map(String::as_str)) == Some(self.name())
-            };
-            if node.set_alarms(is_ours).await.is_err() {
-                tokio::time::sleep(RESCAN_PAUSE).await;
-            } else if members.changed().await.is_err() {
-                return;
-            }
-        }
     }
 }

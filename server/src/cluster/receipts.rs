@@ -76,6 +76,12 @@ impl Kept {
     }
 }
 
+impl Gap {
+    pub fn has(self, commit_us: u64) -> bool {
+        self.0 < commit_us && commit_us < self.1
+    }
+}
+
 impl Heard {
     pub fn add(&mut self, key: Key) {
         if self.newer.len() == HEARD_PER_GENERATION {
@@ -130,8 +136,7 @@ impl Receipts {
     }
 
     fn is_of_lost_commit(&self, &Kept { commit_us, .. }: &Kept) -> bool {
-        commit_us > self.last_us
-            || self.gaps.iter().any(|&Gap(before, after)| before < commit_us && commit_us < after)
+        commit_us > self.last_us || self.gaps.iter().any(|gap| gap.has(commit_us))
     }
 
     /// These new receipts, as the commit of this time must hold them.

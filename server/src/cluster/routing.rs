@@ -6,11 +6,13 @@
 use super::wire::{self, unreadable};
 use super::{Cluster, TRANSIT_TIME};
 use crate::locked;
-use crate::metrics::Counts;
+use crate::names::is_instance;
 use crate::node::Node;
+use crate::overview::{Glimpse, Inquiry};
 use crate::places::Holder;
 use crate::reply::{Answer, Reply, Setback};
 use crate::request::{Action, Key, Request};
+use crate::shared::News;
 use crate::storage::record::{frame, unframe};
 use async_nats::Client;
 use bytes::Bytes;
@@ -18,7 +20,6 @@ use futures_util::StreamExt;
 use futures_util::future::join_all;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -41,7 +42,8 @@ const MOST_OWNERS_KNOWN: usize = 10_000;
 #[serde(rename_all = "snake_case")]
 enum Question {
     Request(Request),
-    Awake,
+    Inquiry(Inquiry),
+    News(News),
     /// The request with this made-up key will not be sent again.
     Heard(Key),
     /// This component is about to move to the receiver.
@@ -115,7 +117,9 @@ impl Cluster {
             if std::mem::replace(&mut last_try, Instant::now()).elapsed() > TRANSIT_TIME / 2 {
                 break;
             }
-            let owner = locked(&self.owners).get(&name).cloned();
+            let known = locked(&self.owners).get(&name).cloned();
+            let home = || is_instance(&name).then(|| self.home_of(&name)).flatten();
+            let owner = known.or_else(home).filter(|owner| owner != self.name());
             errand.owner.clone_from(&owner);
             request.is_the_only_copy = is_made_up && errand.sent == errand.answered;
             errand.sent += 1;
@@ -125,7 +129,7 @@ impl Cluster {
             };
             errand.answered += u32::from(answer.is_ok());
             match answer.flatten() {
-                Err(Setback::Elsewhere(owner)) if owner != self.name() => {
+                Err(Setback::Elsewhere(owner)) if owner != self.name() || is_instance(&name) => {
                     let mut owners = locked(&self.owners);
                     if owners.len() == MOST_OWNERS_KNOWN {
                         owners.clear();
@@ -178,13 +182,22 @@ impl Cluster {
         Ok(answer.map(|reply| Reply { body, ..reply }))
     }
 
-    /// The components that the other nodes have in memory, as far as they say in time.
-    pub async fn awake_elsewhere(&self) -> HashMap<String, Counts> {
+    /// The answer of each of the other nodes, unless it is late.
+    async fn ask_others<T: DeserializeOwned>(&self, question: &Question) -> Vec<Option<T>> {
         let others = self.nodes().await.into_keys().filter(|node| node != self.name());
-        let answers = join_all(others.map(|node| async move {
-            self.ask::<HashMap<String, Counts>>(&node, &Question::Awake, &[], QUICK).await
-        }));
-        answers.await.into_iter().flatten().flat_map(|(awake, _)| awake).collect()
+        let answers = others
+            .map(|node| async move { Some(self.ask(&node, question, &[], QUICK).await.ok()?.0) });
+        join_all(answers).await
+    }
+
+    pub async fn glimpse_others(&self, inquiry: Inquiry) -> Vec<Glimpse> {
+        self.ask_others(&Question::Inquiry(inquiry)).await.into_iter().flatten().collect()
+    }
+
+    /// Says whether all are sure to have heard.
+    pub async fn tell_others(&self, news: News) -> bool {
+        let answers = self.ask_others::<()>(&Question::News(news)).await;
+        self.leases.term().is_some() && answers.iter().all(Option::is_some)
     }
 
     async fn ask<T: DeserializeOwned>(
@@ -222,7 +235,13 @@ impl Cluster {
     ) -> Option<Bytes> {
         let question = question.and_then(|bytes| unframe(bytes).map_err(|why| unreadable(&why)));
         let answer = match question {
-            Ok((Question::Awake, _)) => return Some(frame(&node.counts_of_awake(), &[])),
+            Ok((Question::Inquiry(inquiry), _)) => {
+                return Some(frame(&node.glimpse_here(&inquiry), &[]));
+            }
+            Ok((Question::News(news), _)) => {
+                node.hear(&news);
+                return Some(frame(&(), &[]));
+            }
             Ok((Question::ReadAhead(name), _)) => {
                 self.read_ahead(node, &name).await;
                 Ok(Reply::new(200, ""))

@@ -39,6 +39,8 @@ pub struct Shelf {
     context: Context,
     stream: Stream,
     prefix: String,
+    /// A `/` in a key is a dot in its subject, so that a pattern can tell components from instances.
+    is_nested: bool,
     leadership: Option<Arc<Leadership>>,
     ceiling: Option<Arc<Ceiling>>,
 }
@@ -88,12 +90,16 @@ pub async fn bytes_in(shelves: [&Shelf; 4]) -> Result<u64, Setback> {
 
 impl Shelf {
     pub fn new(context: Context, stream: Stream, prefix: String) -> Shelf {
-        Shelf { context, stream, prefix, leadership: None, ceiling: None }
+        Shelf { context, stream, prefix, is_nested: false, leadership: None, ceiling: None }
     }
 
     /// For a stream that must lose no write. The leases can do without, and have no time to wait.
     pub async fn guarded(self) -> Result<Shelf, Setback> {
         Ok(Shelf { leadership: Leadership::watch(&self.client(), self.name()).await?, ..self })
+    }
+
+    pub fn nested(self) -> Shelf {
+        Shelf { is_nested: true, ..self }
     }
 
     pub fn under(self, ceiling: Option<Arc<Ceiling>>) -> Shelf {
@@ -109,11 +115,13 @@ impl Shelf {
     }
 
     fn subject(&self, key: &str) -> String {
+        let key = if self.is_nested { &key.replace('/', ".") } else { key };
         format!("{}.{key}", self.prefix)
     }
 
-    pub fn key_of<'s>(&self, subject: &'s str) -> &'s str {
-        subject.get(self.prefix.len() + 1..).unwrap_or_default()
+    pub fn key_of(&self, subject: &str) -> String {
+        let key = subject.get(self.prefix.len() + 1..).unwrap_or_default();
+        if self.is_nested { key.replace('.', "/") } else { key.into() }
     }
 
     /// The key's latest message.
@@ -137,10 +145,11 @@ impl Shelf {
         Ok(Glance { is_present: subjects.next().await.is_some(), first_sequence, last_sequence })
     }
 
-    pub async fn keys(&self) -> Result<Vec<String>, Setback> {
+    /// Those that fit the pattern.
+    pub async fn keys(&self, pattern: &str) -> Result<Vec<String>, Setback> {
         let subjects =
-            self.stream.info_with_subjects(self.subject(">")).await.map_err(unavailable)?;
-        let keys = subjects.map_ok(|(subject, _)| self.key_of(&subject).to_owned());
+            self.stream.info_with_subjects(self.subject(pattern)).await.map_err(unavailable)?;
+        let keys = subjects.map_ok(|(subject, _)| self.key_of(&subject));
         keys.try_collect().await.map_err(unavailable)
     }
 

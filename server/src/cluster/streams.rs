@@ -98,7 +98,7 @@ impl Builder {
         let (receipts, kept) = self.open(self.stream("receipts", self.keep_receipts)).await?;
         let nodes = self.open(self.nodes_config()).await?.0;
         let shelves = [
-            self.open(self.bucket("ozk_components", FOR_EVER)).await?.0.guarded().await?,
+            self.open(self.bucket("ozk_components", FOR_EVER)).await?.0.nested().guarded().await?,
             self.open(self.stream("chunks", FOR_EVER)).await?.0.guarded().await?,
             receipts.guarded().await?,
             self.open(self.stream("transit", TRANSIT_TIME)).await?.0.guarded().await?,

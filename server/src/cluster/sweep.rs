@@ -64,7 +64,7 @@ impl Cluster {
 
     async fn tidy(&self) -> Result<(), Setback> {
         self.in_touch().await?;
-        let keys = self.streams.chunks.keys().await?;
+        let keys = self.streams.chunks.keys(">").await?;
         let mut owners = BTreeMap::<&str, Labels>::new();
         for mut parts in keys.iter().map(|key| key.split('.')) {
             let (owner, label) =

@@ -1,18 +1,19 @@
 //! The routes under `/components`: from HTTP to a [`Request`].
 
+use super::Service;
+use super::access::Authority;
 use super::body::{LARGEST_BODY, LARGEST_IMAGE, Unread};
 use super::query::Query;
-use super::{Service, Shared};
-use crate::actor::overview;
-use crate::node::Node;
+use crate::actor::no_such_component;
+use crate::names::{check_key, check_name, is_instance};
+use crate::overview::Inquiry;
 use crate::places::Holder;
 use crate::reply::{Code, Reply};
-use crate::request::{Action, Key, Request, Terms, check_name};
-use crate::storage::Page;
-use axum::extract::{FromRequest, State};
+use crate::request::{Action, Key, Request, Terms};
+use crate::traffic::chart;
+use axum::extract::FromRequest;
 use axum::http::{HeaderMap, HeaderName, Method, Uri, header};
 use percent_encoding::percent_decode_str;
-use serde_json::{Value, json};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -28,15 +29,43 @@ pub struct Asked {
     name: String,
     key: Option<Key>,
     body: Unread,
+    authority: Authority,
+}
+
+/// The component or the instance that a path is about.
+pub struct Target<'u> {
+    pub name: String,
+    /// The segments after its own, as they were sent.
+    pub rest: Vec<&'u str>,
 }
 
 fn bad(reason: impl std::fmt::Display) -> Reply {
     Code::BadRequest.says(reason)
 }
 
-fn segment(uri: &Uri, index: usize) -> Result<String, Reply> {
-    let raw = uri.path().split('/').nth(index).unwrap_or_default();
-    Ok(percent_decode_str(raw).decode_utf8().map_err(|_| bad("the path is not UTF-8"))?.into())
+fn decoded(segment: &str) -> Result<String, Reply> {
+    Ok(percent_decode_str(segment).decode_utf8().map_err(|_| bad("the path is not UTF-8"))?.into())
+}
+
+pub fn segment(uri: &Uri, index: usize) -> Result<String, Reply> {
+    decoded(uri.path().split('/').nth(index).unwrap_or_default())
+}
+
+impl Target<'_> {
+    pub fn of(uri: &Uri) -> Result<Target<'_>, Reply> {
+        let segments: Vec<&str> = uri.path().split('/').collect();
+        let ["", "components", name, rest @ ..] = &segments[..] else {
+            return Err(bad("the path names no component"));
+        };
+        let name = decoded(name)?;
+        check_name("component", &name).map_err(bad)?;
+        let ["instances", key, rest @ ..] = rest else {
+            return Ok(Target { name, rest: rest.to_vec() });
+        };
+        let key = decoded(key)?;
+        check_key(&key).map_err(bad)?;
+        Ok(Target { name: format!("{name}/{key}"), rest: rest.to_vec() })
+    }
 }
 
 fn short(what: &str, word: String) -> Result<String, Reply> {
@@ -65,19 +94,29 @@ impl FromRequest<Arc<Service>> for Asked {
         service: &Arc<Service>,
     ) -> Result<Asked, Reply> {
         let (parts, body) = request.into_parts();
-        let (body, name) = (Unread(body), segment(&parts.uri, 2)?);
-        check_name("component", &name).map_err(bad)?;
+        let (body, name) = (Unread(body), Target::of(&parts.uri)?.name);
+        let authority = parts.extensions.get().cloned();
+        let authority =
+            authority.ok_or_else(|| Code::Unauthorized.says("no token has been checked"))?;
         check_headers(&parts.method, &parts.headers)?;
         let key = parts.headers.get("idempotency-key").map(|key| Key::of_client(key.as_bytes()));
         let key = key.transpose().map_err(bad)?;
         let query = Query::of(&parts.uri);
-        Ok(Asked { service: Arc::clone(service), uri: parts.uri, query, name, key, body })
+        Ok(Asked {
+            service: Arc::clone(service),
+            uri: parts.uri,
+            query,
+            name,
+            key,
+            body,
+            authority,
+        })
     }
 }
 
 impl Asked {
     async fn send(self, action: Action) -> ReplyOrRefusal {
-        let Asked { service, query, name, key, body, .. } = self;
+        let Asked { service, query, name, key, body, authority, .. } = self;
         query.finish()?;
         let most = if let Action::Restore { .. } = action { LARGEST_IMAGE } else { LARGEST_BODY };
         let node = &service.node;
@@ -86,12 +125,18 @@ impl Asked {
         let is_call = matches!(action, Action::Call { .. });
         let place = node.places.take(if is_call { Holder::ClientsCall } else { Holder::Errand })?;
         let request = Request { key, body, ..Request::new(&name, action) };
-        Ok(node.unsent.count(place.hold(node.handle(request)).await?, None))
+        Ok(node.unsent.count(authority.disclose(place.hold(node.handle(request)).await?), None))
+    }
+
+    fn take_terms(&mut self) -> Result<Terms, Reply> {
+        let drops = self.query.take_all("drop");
+        Ok(Terms { drops, is_a_dry_run: self.query.take_flag("dry-run")? })
     }
 }
 
 pub async fn call(asked: Asked) -> ReplyOrRefusal {
-    let procedure = short("procedure", segment(&asked.uri, 4)?)?;
+    let procedure =
+        short("procedure", decoded(asked.uri.path().rsplit('/').next().unwrap_or_default())?)?;
     let (began, metrics) = (Instant::now(), Arc::clone(&asked.service.node.metrics));
     let outcome = asked.send(Action::Call { procedure }).await;
     metrics.call_time.observe(began.elapsed());
@@ -100,15 +145,33 @@ pub async fn call(asked: Asked) -> ReplyOrRefusal {
 
 pub async fn deploy(mut asked: Asked) -> ReplyOrRefusal {
     let file = asked.query.take("file").unwrap_or_else(|| format!("{}.oz", asked.name));
-    let drops = asked.query.take_all("drop");
-    let terms = Terms { drops, is_a_dry_run: asked.query.take_flag("dry-run")? };
+    let (terms, is_a_bundle) = (asked.take_terms()?, asked.query.take_flag("bundle")?);
     let overrides = asked.query.take_settings()?;
-    asked.send(Action::Deploy { file: short("file", file)?, overrides, terms }).await
+    asked.send(Action::Deploy { file: short("file", file)?, overrides, terms, is_a_bundle }).await
 }
 
 pub async fn restore(mut asked: Asked) -> ReplyOrRefusal {
-    let overrides = asked.query.take_settings()?;
+    // An instance has its family's settings.
+    let overrides =
+        if is_instance(&asked.name) { Vec::new() } else { asked.query.take_settings()? };
     asked.send(Action::Restore { overrides }).await
+}
+
+pub async fn roll_back(mut asked: Asked) -> ReplyOrRefusal {
+    let (to, with_state) = (asked.query.take_number("to")?, asked.query.take_flag("state")?);
+    let terms = asked.take_terms()?;
+    asked.send(Action::Rollback { to, with_state, terms }).await
+}
+
+pub async fn source(mut asked: Asked) -> ReplyOrRefusal {
+    let version = asked.query.take_number("version")?;
+    asked.send(Action::Source { version }).await
+}
+
+pub async fn history(Asked { service, query, name, .. }: Asked) -> ReplyOrRefusal {
+    query.finish()?;
+    service.node.storage.peek(&name).await?.ok_or_else(|| no_such_component(&name))?;
+    Ok(Reply::json(200, &chart(&service.node.glimpse(Inquiry::History(name)).await.periods)))
 }
 
 pub async fn image(asked: Asked) -> ReplyOrRefusal {
@@ -135,42 +198,4 @@ pub async fn hand_over(mut asked: Asked) -> ReplyOrRefusal {
     let to = asked.query.take("to").ok_or_else(|| bad("name the node, as in ?to=b"))?;
     check_name("node", &to).map_err(bad)?;
     asked.send(Action::Move { to }).await
-}
-
-pub async fn list(State(service): Shared, uri: Uri) -> ReplyOrRefusal {
-    let (_place, mut query) = (service.node.places.take(Holder::Errand)?, Query::of(&uri));
-    let page = Page {
-        after: query.take("after").unwrap_or_default(),
-        prefix: query.take("prefix").unwrap_or_default(),
-        limit: query.take_number("limit")?.unwrap_or(usize::MAX),
-    };
-    query.finish()?;
-    let unsent = &service.node.unsent;
-    let _turn = service.await_room(&service.lists, || !unsent.is_overflowing()).await;
-    Ok(unsent.count(Reply::new(200, listing(&service.node, &page).await?), None))
-}
-
-/// A JSON array, written as it is made: as one tree, 100,000 components would take 300 MB.
-pub async fn listing(node: &Node, page: &Page) -> Result<String, Reply> {
-    let listed = node.storage.list(page).await?;
-    let mut awake = node.counts_of_awake();
-    if let Some(cluster) = &node.cluster {
-        awake.extend(cluster.awake_elsewhere().await);
-    }
-    let mut text = String::from("[");
-    for one in listed {
-        let row: Value = match one.summary {
-            Some(mut summary) => {
-                let counts = awake.get(&one.name);
-                if let Some(counts) = counts {
-                    summary.calls = summary.calls.max(counts.calls);
-                    summary.fuel = summary.fuel.max(counts.fuel);
-                }
-                overview(&one.name, one.owner.as_deref(), &summary, counts.is_some())
-            }
-            None => json!({ "name": one.name, "state": "damaged" }),
-        };
-        text.extend([if text.len() > 1 { "," } else { "" }, &row.to_string()]);
-    }
-    Ok(text + "]")
 }

@@ -1,8 +1,9 @@
 //! The dashboard: one page that holds its own style and script, and asks the routes for the rest.
 
 use super::Shared;
-use super::components::listing;
-use crate::storage::Page;
+use super::access::Authority;
+use super::listing::Page;
+use axum::Extension;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
@@ -10,8 +11,8 @@ use axum::response::{IntoResponse, Response};
 /// As many as the script asks for.
 const LISTED: usize = 200;
 
-pub async fn page(State(service): Shared) -> Response {
-    let components = listing(&service.node, &Page::first(LISTED)).await;
+pub async fn page(State(service): Shared, Extension(authority): Extension<Authority>) -> Response {
+    let components = Page::first(LISTED, authority).to_json(&service.node).await;
     render(StatusCode::OK, components.as_deref().unwrap_or("[]"))
 }
 

@@ -19,6 +19,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
+use tokio_rustls::TlsAcceptor;
 
 const BACKLOG: u32 = 4096;
 /// Further ones wait in the backlog.
@@ -27,6 +28,7 @@ const MOST_CONNECTIONS: u64 = 10_000;
 const OWN_FILES: u64 = 64;
 /// Also ends a connection that is kept alive and not used.
 const HEADER_PATIENCE: Duration = Duration::from_secs(60);
+const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
 /// While a connection waits for a place, those that have been idle this long are closed.
 const IDLE_WHEN_CROWDED: Duration = Duration::from_secs(2);
 const LARGEST_BUFFER: usize = 64 << 10;
@@ -96,6 +98,7 @@ impl Listener {
         self,
         node: &Arc<Node>,
         routes: Router,
+        tls: Option<TlsAcceptor>,
         stop: impl Future<Output = ()>,
     ) -> GracefulShutdown {
         let (connections, mut stop) = (GracefulShutdown::new(), pin!(stop));
@@ -119,8 +122,20 @@ impl Listener {
                 let idle_since = Arc::clone(&idle_since);
                 routes.call(request).inspect(move |_| *locked(&idle_since) = Some(Instant::now()))
             });
-            let connection =
-                connections.watch(http.serve_connection(TokioIo::new(socket), service));
+            let (watcher, http, tls) = (connections.watcher(), http.clone(), tls.clone());
+            let connection = async move {
+                let Some(tls) = tls else {
+                    return watcher
+                        .watch(http.serve_connection(TokioIo::new(socket), service))
+                        .await
+                        .ok();
+                };
+                let socket = tokio::time::timeout(HANDSHAKE_PATIENCE, tls.accept(socket))
+                    .await
+                    .ok()?
+                    .ok()?;
+                watcher.watch(http.serve_connection(TokioIo::new(socket), service)).await.ok()
+            };
             tokio::spawn(async move {
                 tokio::select! {
                     biased;

@@ -1,14 +1,21 @@
 //! The HTTP routes, and the guard before them.
 
+mod access;
+mod administration;
 mod body;
 mod components;
 mod dashboard;
 mod listener;
+mod listing;
+mod origins;
 mod pace;
 mod query;
 mod socket;
+mod tls;
 
 pub use listener::Listener;
+pub use origins::origin;
+pub use tls::Tls;
 
 use crate::identity::{CHALLENGE, Identity, PROOF};
 use crate::metrics::Present;
@@ -16,15 +23,14 @@ use crate::node::Node;
 use crate::reply::{Code, Reply};
 use axum::body::Body;
 use axum::extract::{Request, State};
+use axum::http::StatusCode;
 use axum::http::header::{self, HeaderMap, HeaderName, HeaderValue};
-use axum::http::{StatusCode, Uri};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post};
+use axum::routing::{delete, get, post, put};
 use axum::{Extension, Router};
 use body::{Unread, Uploads};
 use listener::LocalAddress;
-use query::Query;
 use serde_json::json;
 use std::sync::Arc;
 use std::time::Duration;
@@ -34,40 +40,69 @@ const REPLAYED: HeaderName = HeaderName::from_static("idempotent-replayed");
 /// Of images, and of lists, since each may be large, and is counted only once it has been made.
 const MADE_AT_ONCE: usize = 4;
 const PAUSE: Duration = Duration::from_millis(20);
+/// Storage that takes longer to answer is as good as away.
+const READINESS_PATIENCE: Duration = Duration::from_secs(2);
 
 struct Service {
     node: Arc<Node>,
     /// Hashes compare in constant time.
     token: blake3::Hash,
     identity: Option<Identity>,
+    /// Those whose pages may call from a browser.
+    origins: Vec<String>,
     uploads: Uploads,
     images: Semaphore,
     lists: Semaphore,
+    /// Held while the storage is checked, which anyone may ask for.
+    checking: tokio::sync::Mutex<()>,
 }
 
 type Shared = State<Arc<Service>>;
 
-pub fn routes(node: Arc<Node>, token: &str, identity: Option<Identity>) -> Router {
+pub fn routes(
+    node: Arc<Node>,
+    token: &str,
+    identity: Option<Identity>,
+    origins: Vec<String>,
+) -> Router {
+    use administration::*;
     use components::*;
     let service = Arc::new(Service {
         token: blake3::hash(token.as_bytes()),
         identity,
+        origins,
+        checking: Default::default(),
         uploads: Uploads::new(node.policy.memory.bodies),
         images: Semaphore::new(MADE_AT_ONCE),
         lists: Semaphore::new(MADE_AT_ONCE),
         node,
     });
-    Router::new()
+    let mut routes = Router::new();
+    for one in ["/components/{name}", "/components/{name}/instances/{key}"] {
+        routes = routes
+            .route(&format!("{one}/call/{{procedure}}"), post(call))
+            .route(&format!("{one}/image"), get(image).put(restore))
+            .route(&format!("{one}/logs"), get(logs))
+            .route(&format!("{one}/move"), post(hand_over));
+    }
+    routes
         .route("/", get(dashboard::page))
         .route("/healthz", get(health))
+        .route("/readyz", get(readiness))
         .route("/metrics", get(metrics))
         .route("/nodes", get(nodes))
-        .route("/components", get(list))
+        .route("/backup", get(backup))
+        .route("/tokens", get(list_tokens).post(create_token))
+        .route("/tokens/{id}", delete(revoke_token))
+        .route("/secrets", get(list_secrets))
+        .route("/secrets/{name}", put(set_secret).delete(remove_secret))
+        .route("/components", get(listing::components))
         .route("/components/{name}", get(describe).put(deploy).delete(remove))
-        .route("/components/{name}/call/{procedure}", post(call))
-        .route("/components/{name}/image", get(image).put(restore))
-        .route("/components/{name}/logs", get(logs))
-        .route("/components/{name}/move", post(hand_over))
+        .route("/components/{name}/history", get(history))
+        .route("/components/{name}/source", get(source))
+        .route("/components/{name}/rollback", post(roll_back))
+        .route("/components/{name}/instances", get(listing::instances))
+        .route("/components/{name}/instances/{key}", get(describe).delete(remove))
         .fallback(async |_: Unread| Code::NotFound.says("there is no such route"))
         .method_not_allowed_fallback(async |_: Unread| {
             Code::MethodNotAllowed.says("this route does not take that method")
@@ -90,41 +125,22 @@ impl Service {
         }
         place
     }
-
-    /// A browser cannot put a header on the dashboard's own address, so there the query may have it.
-    fn admits(&self, uri: &Uri, headers: &HeaderMap) -> bool {
-        let is_token = |token: &[u8]| blake3::hash(token.trim_ascii()) == self.token;
-        let bearer = headers
-            .get(header::AUTHORIZATION)
-            .and_then(|value| value.as_bytes().split_at_checked("bearer ".len()));
-        let in_query =
-            || Query::of(uri).take("token").is_some_and(|token| is_token(token.as_bytes()));
-        bearer.is_some_and(|(scheme, token)| {
-            scheme.eq_ignore_ascii_case(b"bearer ") && is_token(token)
-        }) || uri.path() == "/healthz"
-            || (uri.path() == "/" && in_query())
-    }
 }
 
 async fn guard(State(service): Shared, request: Request, next: Next) -> Response {
-    let mut response = if service.admits(request.uri(), request.headers()) {
-        next.run(request).await
-    } else {
-        let accepted = request.headers().get(header::ACCEPT).and_then(|value| value.to_str().ok());
-        let mut refusal = if request.uri().path() == "/"
-            && accepted.is_some_and(|types| types.contains("text/html"))
-        {
-            dashboard::sign_in()
-        } else {
-            Code::Unauthorized
-                .says("send the token as `Authorization: Bearer TOKEN`")
-                .into_response()
-        };
-        let challenge = HeaderValue::from_static("Bearer realm=\"ozk\"");
-        refusal.headers_mut().insert(header::WWW_AUTHENTICATE, challenge);
+    let origin = origins::allowed(&service.origins, request.headers());
+    let mut response = if origins::is_preflight(&request) {
         drop(Unread(request.into_body()));
-        refusal
+        origins::answer_preflight(origin.is_some())
+    } else {
+        match access::admit(&service, request).await {
+            Ok(request) => next.run(request).await,
+            Err(refusal) => refusal,
+        }
     };
+    if !service.origins.is_empty() {
+        origins::mark(response.headers_mut(), origin);
+    }
     let headers = response.headers_mut();
     headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
@@ -164,12 +180,25 @@ async fn health(
     (proof, Reply::json(200, &json!({ "status": "ok" }))).into_response()
 }
 
+/// It needs no token, so it does not say what is wrong. The node's own output does.
+async fn readiness(State(service): Shared) -> Reply {
+    let check = async {
+        let _alone = service.checking.lock().await;
+        service.node.storage.check().await
+    };
+    match tokio::time::timeout(READINESS_PATIENCE, check).await {
+        Ok(Ok(())) => Reply::json(200, &json!({ "status": "ready" })),
+        _ => Code::Unavailable.says("the storage is away"),
+    }
+}
+
 async fn metrics(State(service): Shared) -> Response {
     let node = &service.node;
     let present = Present {
         components: node.storage.count().await.ok(),
         awake: node.awake(),
-        failing: node.failing(),
+        failing: node.failing.components(),
+        failing_instances: node.failing.instances(),
         in_flight: node.places.in_flight(),
         room: Arc::clone(&node.room),
         unsent_bytes: node.unsent.bytes(),

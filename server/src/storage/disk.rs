@@ -1,29 +1,39 @@
 //! One node's storage: a redb file, which any task reads and one thread writes.
 
 use super::file::{Failure, File};
-use super::pieces::Pieces;
-use super::record::{
-    FORMAT, Receipt, Saved, Summary, frame, frame_of_parts, is_first_format, unframe,
-};
-use super::steps::{Replay, Step};
-use super::tables::{self, Change, Extent, PIECES, RECEIPTS, STATES, SUMMARIES, receipt_key};
+use super::record::{FORMAT, Receipt, Saved, Summary, frame, frame_of_parts, unframe};
+use super::rows::{self, Rows};
+use super::tables::{self, Change, DOCUMENTS, Extent, RECEIPTS, SUMMARIES, numbered, receipt_key};
 use super::writer::{Order, Write, Writer};
-use super::{Claim, Commit, Form, Listed, Outline, Page, Pending, Storage};
+use super::{
+    Claim, Commit, Document, Form, Listed, Outline, Pending, SERVER, Scope, Storage, Visitor,
+};
+use crate::backup::Item;
+use crate::locked;
 use crate::reply::Setback;
 use crate::request::Key;
 use bytes::Bytes;
 use futures_util::FutureExt;
-use redb::{ReadTransaction, ReadableTable, ReadableTableMetadata, TableDefinition};
+use redb::{ReadTransaction, ReadableTable, ReadableTableMetadata};
+use std::collections::HashMap;
 use std::path::Path;
-use std::sync::{Arc, mpsc};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 use tokio::sync::oneshot;
 use tokio::task::block_in_place;
+
+/// A document that is written and deleted again, to see whether the disk takes writes.
+const PROBE: &str = "probe";
+const PROBE_BYTES: usize = 256 << 10;
 
 #[derive(Clone)]
 pub struct Disk {
     file: Arc<File>,
     orders: mpsc::Sender<Order>,
+    /// By the id of their family, with those that are about to have their first commit.
+    instances: Arc<Mutex<HashMap<u64, u64>>>,
+    has_last_write_failed: Arc<AtomicBool>,
 }
 
 impl Disk {
@@ -37,13 +47,15 @@ impl Disk {
             }
             _ => file.write(tables::prepare).map_err(unusable)?,
         }
+        let instances = file.read(|tables| rows::count_instances(&tables)).map_err(unusable)?;
         let writer = Writer::new(Arc::clone(&file), keep_receipts).map_err(unusable)?;
         let (orders, queue) = mpsc::channel();
         std::thread::Builder::new()
             .name("ozk disk".into())
             .spawn(move || writer.run(&queue))
             .map_err(|error| format!("cannot start a thread: {error}"))?;
-        Ok(Disk { file, orders })
+        let instances = Arc::new(Mutex::new(instances));
+        Ok(Disk { file, orders, instances, has_last_write_failed: Arc::default() })
     }
 
     /// Returns once the file is closed.
@@ -56,7 +68,18 @@ impl Disk {
     async fn write(&self, name: &str, change: Change) -> Result<(), Setback> {
         let (done, outcome) = oneshot::channel();
         drop(self.orders.send(Order::Write(Write { name: name.into(), change, done })));
-        outcome.await.unwrap_or_else(|_| Err(Setback::Unavailable("the writer has ended".into())))
+        let ended = |_| Err(Setback::Unavailable("the writer has ended".into()));
+        let outcome = outcome.await.unwrap_or_else(ended);
+        self.has_last_write_failed.store(outcome.is_err(), Ordering::Relaxed);
+        outcome
+    }
+
+    fn count_one_less(&self, family: u64) {
+        let mut instances = locked(&self.instances);
+        match instances.get_mut(&family) {
+            Some(count @ 2..) => *count -= 1,
+            _ => drop(instances.remove(&family)),
+        }
     }
 }
 
@@ -67,27 +90,64 @@ impl Storage for Disk {
             name: name.into(),
             extent: Extent::default(),
             staged_parts: 0,
+            enrolled_in: None,
         });
         std::future::ready(Ok(claim)).boxed()
     }
 
-    fn list<'a>(&'a self, page: &'a Page) -> Pending<'a, Vec<Listed>> {
-        let list = |tables: ReadTransaction| {
-            let (summaries, mut listed) = (tables.open_table(SUMMARIES)?, Vec::new());
-            for row in summaries.range(page.after.as_str().max(&page.prefix)..)? {
-                let (name, summary) = row?;
-                if listed.len() == page.limit || !name.value().starts_with(&page.prefix) {
-                    break;
-                }
-                if page.admits(name.value()) {
-                    let summary = unframe(Bytes::copy_from_slice(summary.value()));
-                    let summary = summary.ok().map(|(summary, _)| summary);
-                    listed.push(Listed { name: name.value().into(), owner: None, summary });
-                }
-            }
-            Ok(listed)
+    fn scan<'a>(&'a self, scope: &'a Scope, visit: Visitor<'a>) -> Pending<'a, ()> {
+        let scan = move |tables: ReadTransaction| rows::scan(&tables, scope, visit);
+        async move { Ok(block_in_place(|| self.file.read(scan))?) }.boxed()
+    }
+
+    fn peek<'a>(&'a self, name: &'a str) -> Pending<'a, Option<Listed>> {
+        let read = move |tables: ReadTransaction| rows::summary_row(&tables, name);
+        async move { Ok(self.file.read(read)?.map(|row| rows::listed(name, &row))) }.boxed()
+    }
+
+    fn count_instances(&self, family: u64) -> Pending<'_, u64> {
+        std::future::ready(Ok(locked(&self.instances).get(&family).copied().unwrap_or(0))).boxed()
+    }
+
+    fn document<'a>(&'a self, owner: u64, label: &'a str) -> Pending<'a, Document> {
+        let read = move |tables: ReadTransaction| {
+            let documents = tables.open_table(DOCUMENTS)?;
+            let row = documents.get(&*numbered(owner, label.as_bytes()))?;
+            let bytes = row.map(|row| Bytes::copy_from_slice(row.value())).unwrap_or_default();
+            Ok(Document { bytes, revision: 0 })
         };
-        async move { Ok(block_in_place(|| self.file.read(list))?) }.boxed()
+        async move { Ok(block_in_place(|| self.file.read(read))?) }.boxed()
+    }
+
+    fn put_document<'a>(
+        &'a self,
+        owner: u64,
+        label: &'a str,
+        _: Option<u64>,
+        bytes: Bytes,
+    ) -> Pending<'a, ()> {
+        self.write(label, Change::Document { owner, bytes }).boxed()
+    }
+
+    fn back_up<'a>(
+        &'a self,
+        _: Duration,
+        items: &'a tokio::sync::mpsc::Sender<Item>,
+    ) -> Pending<'a, ()> {
+        let read = move |tables: ReadTransaction| rows::back_up(&tables, items);
+        async move { Ok(block_in_place(|| self.file.read_at_length(read))?) }.boxed()
+    }
+
+    /// A node that is not ready gets no requests, so it cannot wait for one to show that it is again.
+    fn check(&self) -> Pending<'_, ()> {
+        async move {
+            if self.has_last_write_failed.load(Ordering::Relaxed) {
+                self.put_document(SERVER, PROBE, None, vec![0; PROBE_BYTES].into()).await?;
+                self.put_document(SERVER, PROBE, None, Bytes::new()).await?;
+            }
+            self.count().await.map(drop)
+        }
+        .boxed()
     }
 
     fn count(&self) -> Pending<'_, u64> {
@@ -102,53 +162,29 @@ struct Entry {
     /// Of the commit that it has loaded or made.
     extent: Extent,
     staged_parts: u64,
+    /// The family that counts it, though it has had no commit.
+    enrolled_in: Option<u64>,
+}
+
+impl Drop for Entry {
+    fn drop(&mut self) {
+        if let Some(family) = self.enrolled_in {
+            self.disk.count_one_less(family);
+        }
+    }
 }
 
 impl Entry {
-    fn row(&self, table: TableDefinition<&str, &[u8]>) -> Result<Option<Bytes>, Failure> {
-        self.disk.file.read(|tables| {
-            let table = tables.open_table(table)?;
-            Ok(table.get(&*self.name)?.map(|row| Bytes::copy_from_slice(row.value())))
-        })
-    }
-
     fn summary(&self) -> Result<Option<Summary>, Setback> {
-        self.row(SUMMARIES)?.map(|row| Ok(unframe(row)?.0)).transpose()
-    }
-
-    /// Those of the extent, in order.
-    fn pieces(&self) -> Result<Vec<Bytes>, Setback> {
-        let [start, end] = [0, self.extent.rows()].map(|row| self.extent.key(&self.name, row));
-        let rows: Vec<Bytes> = self.disk.file.read(|tables| {
-            let table = tables.open_table(PIECES)?;
-            table
-                .range(&start[..]..&end[..])?
-                .map(|row| Ok(Bytes::copy_from_slice(row?.1.value())))
-                .collect()
-        })?;
-        if (rows.len() as u64) < self.extent.rows() {
-            return Err(Setback::Damaged("a record is damaged: a part of it is missing".into()));
-        }
-        Ok(rows)
+        let row = self.disk.file.read(|tables| rows::summary_row(&tables, &self.name))?;
+        row.map(|row| Ok(unframe(row)?.0)).transpose()
     }
 
     fn read_saved(&mut self) -> Result<Option<Saved>, Setback> {
-        let Some(row) = self.row(SUMMARIES)? else { return Ok(None) };
-        let (summary, extent) = unframe(row)?;
-        self.extent = Extent::read(&extent);
-        let record = self.row(STATES)?.unwrap_or_default();
-        let (takes_steps, (ledger, rest)) = (!is_first_format(&record), unframe(record)?);
-        let mut parts = self.pieces()?;
-        let steps = parts.split_off(self.extent.parts as usize);
-        let mut image = Pieces::from(Bytes::from(parts.concat()));
-        drop(parts);
-        image.push(rest);
-        let mut replay = Replay::new(ledger, image);
-        for step in steps {
-            let (bytes, (amendment, delta)) = (step.len(), unframe(step)?);
-            replay.take(Step { amendment, delta }, bytes)?;
-        }
-        replay.finish(summary, takes_steps).map(Some)
+        let rows = self.disk.file.read(|tables| Rows::read(&tables, &self.name))?;
+        let Some(rows) = rows else { return Ok(None) };
+        self.extent = rows.extent;
+        rows.into_saved().map(Some)
     }
 
     fn staged(&self) -> Extent {
@@ -186,7 +222,7 @@ impl Claim for Entry {
 
     fn commit<'a>(
         &'a mut self,
-        Commit { saved, form, receipts, .. }: Commit<'a>,
+        Commit { saved, form, receipts, documents, .. }: Commit<'a>,
     ) -> Pending<'a, usize> {
         let (extent, record) = match form {
             Form::Whole => (Extent::default(), frame_of_parts(&saved.ledger, saved.image.all())),
@@ -198,8 +234,25 @@ impl Claim for Entry {
         };
         self.extent = extent;
         let (summary, bytes) = (frame(&saved.summary, &extent.to_bytes()), record.len());
-        let change = Change::Commit { id: saved.summary.id, summary, extent, record, receipts };
-        async move { self.disk.write(&self.name, change).await.map(|()| bytes) }.boxed()
+        let change =
+            Change::Commit { id: saved.summary.id, summary, extent, record, receipts, documents };
+        async move {
+            self.disk.write(&self.name, change).await?;
+            self.enrolled_in = None;
+            Ok(bytes)
+        }
+        .boxed()
+    }
+
+    fn enrol(&mut self, family: u64, most: u64) -> Pending<'_, bool> {
+        let mut instances = locked(&self.disk.instances);
+        let count = instances.entry(family).or_default();
+        let has_room = *count < most;
+        if has_room {
+            *count += 1;
+            self.enrolled_in = Some(family);
+        }
+        std::future::ready(Ok(has_room)).boxed()
     }
 
     fn stage(&mut self, part: Bytes, is_first: bool) -> Pending<'_, ()> {
@@ -208,8 +261,16 @@ impl Claim for Entry {
     }
 
     fn remove(&mut self, receipt: Option<Receipt>) -> Pending<'_, ()> {
-        let id = self.summary().ok().flatten().map(|summary| summary.id);
-        self.disk.write(&self.name, Change::Remove { id, receipt }).boxed()
+        let summary = self.summary().ok().flatten();
+        async move {
+            let id = summary.as_ref().map(|summary| summary.id);
+            self.disk.write(&self.name, Change::Remove { id, receipt }).await?;
+            if let Some(summary) = summary {
+                self.disk.count_one_less(summary.family);
+            }
+            Ok(())
+        }
+        .boxed()
     }
 }
 
@@ -243,7 +304,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let (path, saved) = (folder.path().join("file"), Saved::default());
         let disk = Disk::open(&path, HOUR).unwrap();
-        let commit = Commit { saved: &saved, form: Form::Whole, receipts: Vec::new(), heir: None };
+        let commit = Commit::new(&saved, Form::Whole, Vec::new());
         disk.claim("c").await.unwrap().commit(commit).await.unwrap();
         disk.close();
 
@@ -285,8 +346,7 @@ mod tests {
         let disk = Disk::open(&path, HOUR).unwrap();
         for image in ["the older image", "the newer image"] {
             let saved = Saved { image: Bytes::from(image).into(), ..Saved::default() };
-            let commit =
-                Commit { saved: &saved, form: Form::Whole, receipts: Vec::new(), heir: None };
+            let commit = Commit::new(&saved, Form::Whole, Vec::new());
             disk.claim("c").await.unwrap().commit(commit).await.unwrap();
         }
         let crashed = std::fs::read(&path).unwrap();

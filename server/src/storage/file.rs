@@ -24,6 +24,8 @@ pub struct File {
     path: PathBuf,
     state: RwLock<State>,
     has_failed: AtomicBool,
+    /// Shared by the reads that hold no other lock. The file cannot be compacted under them.
+    long_reads: RwLock<()>,
     /// redb lets go of the file while it is opened again. If another server came and went
     /// meanwhile, this one would write over its commits.
     folder_lock: Option<std::fs::File>,
@@ -178,7 +180,8 @@ impl File {
                         .map_err(|error| format!("cannot write beside {shown}: {error}"))?;
                     drop(fs::remove_file(draft_of(&path)));
                     let (state, has_failed) = (State::Open(database).into(), false.into());
-                    return Ok(File { path, state, has_failed, folder_lock });
+                    let long_reads = RwLock::default();
+                    return Ok(File { path, state, has_failed, long_reads, folder_lock });
                 }
                 Err(DatabaseError::DatabaseAlreadyOpen) if began.elapsed() < LOCK_PATIENCE => {
                     std::thread::sleep(Duration::from_millis(20));
@@ -228,6 +231,15 @@ impl File {
         self.with(|database| work(database.begin_read()?))
     }
 
+    /// As [`File::read`], for work that may wait for a client. It fails if the file is closed meanwhile.
+    pub fn read_at_length<T>(
+        &self,
+        work: impl FnOnce(ReadTransaction) -> Result<T, redb::Error>,
+    ) -> Result<T, Failure> {
+        let _no_compaction = self.long_reads.read();
+        Ok(work(self.read(Ok)?)?)
+    }
+
     /// Returns once the work is durable.
     pub fn write<T>(
         &self,
@@ -242,14 +254,16 @@ impl File {
     }
 
     /// Moves the data to the start of the file, and cuts off the rest. Reads wait meanwhile.
-    pub fn compact(&self) -> Result<(), Failure> {
+    /// Says whether it could, which it cannot during a long read.
+    pub fn compact(&self) -> Result<bool, Failure> {
+        let Ok(_alone) = self.long_reads.try_write() else { return Ok(false) };
         if let State::Open(database) =
             &mut *self.state.write().unwrap_or_else(PoisonError::into_inner)
         {
             let outcome = database.compact(CompactionMode::Balanced);
             outcome.map_err(|error| self.note_failure(error.into()))?;
         }
-        Ok(())
+        Ok(true)
     }
 
     /// Puts a copy of the data in the file's place. It must then be closed.

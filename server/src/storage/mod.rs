@@ -6,31 +6,78 @@ mod file;
 pub mod pieces;
 pub mod record;
 pub mod replies;
+mod rows;
 pub mod steps;
 mod tables;
 mod writer;
 
+use crate::backup::Item;
+use crate::names::key_of;
 use crate::reply::Setback;
 use crate::request::Key;
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use record::{Receipt, Saved, Summary};
+use std::ops::ControlFlow;
+use std::time::Duration;
 use steps::Step;
+use tokio::sync::mpsc;
 
 pub type Pending<'a, T> = BoxFuture<'a, Result<T, Setback>>;
 
 /// The id under which a name keeps the receipts of its removals. No component has it.
 pub const REMOVALS: u64 = 0;
+/// The owner of the documents that belong to no component.
+pub const SERVER: u64 = 0;
+
+pub type Visitor<'a> = &'a mut (dyn FnMut(Listed) -> ControlFlow<()> + Send);
 
 pub trait Storage: Send + Sync {
     /// Makes this node the one that may write the component, whether it exists or not. A node
     /// has one claim on a name at a time.
     fn claim<'a>(&'a self, name: &'a str) -> Pending<'a, Box<dyn Claim>>;
 
-    /// In the order of their names. One that cannot be read has no summary.
-    fn list<'a>(&'a self, page: &'a Page) -> Pending<'a, Vec<Listed>>;
+    /// Visits them in the order of their names, until it is told to stop.
+    fn scan<'a>(&'a self, scope: &'a Scope, visit: Visitor<'a>) -> Pending<'a, ()>;
 
+    /// Reads what a list shows of one, whichever node has it.
+    fn peek<'a>(&'a self, name: &'a str) -> Pending<'a, Option<Listed>>;
+
+    /// What is read after this has every write that was acknowledged before it.
+    fn catch_up(&self) -> Pending<'_, ()> {
+        Box::pin(std::future::ready(Ok(())))
+    }
+
+    /// Of the components, without their instances.
     fn count(&self) -> Pending<'_, u64>;
+
+    /// Of the keyed component with this id.
+    fn count_instances(&self, family: u64) -> Pending<'_, u64>;
+
+    /// `owner` is a component's id, or [`SERVER`].
+    fn document<'a>(&'a self, owner: u64, label: &'a str) -> Pending<'a, Document>;
+
+    /// As far as one read can tell, which needs no room and no write.
+    fn has_document<'a>(&'a self, owner: u64, label: &'a str) -> Pending<'a, bool> {
+        Box::pin(async move { Ok(!self.document(owner, label).await?.bytes.is_empty()) })
+    }
+
+    /// If another node has written it since the revision that is `expected`, this fails with
+    /// [`Setback::Retry`]. The writes of one node are not held against each other.
+    fn put_document<'a>(
+        &'a self,
+        owner: u64,
+        label: &'a str,
+        expected: Option<u64>,
+        bytes: Bytes,
+    ) -> Pending<'a, ()>;
+
+    /// Sends all that it has, with the replies of the time that those are `kept`. It gives up if the
+    /// receiver goes.
+    fn back_up<'a>(&'a self, kept: Duration, items: &'a mpsc::Sender<Item>) -> Pending<'a, ()>;
+
+    /// Fails if a commit now most likely would.
+    fn check(&self) -> Pending<'_, ()>;
 
     /// If not, a commit is sure to fail.
     fn is_reachable(&self) -> bool {
@@ -58,7 +105,10 @@ pub trait Claim: Send {
     /// part takes the place of all that was staged before. After an error the claim is still good.
     fn stage(&mut self, part: Bytes, is_first: bool) -> Pending<'_, ()>;
 
-    /// Removes the component and its receipts. In the same step it stores `receipt`, the reply to
+    /// Counts an instance that is about to have its first commit, unless its family has `most` already.
+    fn enrol(&mut self, family: u64, most: u64) -> Pending<'_, bool>;
+
+    /// Removes the component, its receipts and its documents. In the same step it stores `receipt`, the reply to
     /// the removal, under the id [`REMOVALS`], where it outlives the component.
     fn remove(&mut self, receipt: Option<Receipt>) -> Pending<'_, ()>;
 
@@ -79,6 +129,8 @@ pub struct Commit<'a> {
     pub saved: &'a Saved,
     pub form: Form,
     pub receipts: Vec<Receipt>,
+    /// The component's documents that change with it, by their labels.
+    pub documents: Vec<(String, Bytes)>,
     /// The node that becomes the owner.
     pub heir: Option<&'a str>,
 }
@@ -92,25 +144,50 @@ pub enum Form {
     Step(Step),
 }
 
-/// The first `limit` names that come after `after`, and start with `prefix`.
-pub struct Page {
+/// Bytes that are kept beside the components, and read only when they are needed.
+#[derive(Default)]
+pub struct Document {
+    /// They are empty if there is no such document. To write none deletes it.
+    pub bytes: Bytes,
+    pub revision: u64,
+}
+
+/// The names that come after `after` and start with `prefix`, among the components or among the instances.
+#[derive(Default)]
+pub struct Scope {
+    pub of_instances: bool,
     pub after: String,
     pub prefix: String,
-    pub limit: usize,
+    /// A part of the name, or of an instance's key, in small letters.
+    pub search: String,
 }
 
 pub struct Listed {
     pub name: String,
     pub owner: Option<String>,
+    /// It is absent if it cannot be read.
     pub summary: Option<Summary>,
 }
 
-impl Page {
-    pub fn first(limit: usize) -> Page {
-        Page { after: String::new(), prefix: String::new(), limit }
+impl Scope {
+    pub fn of_all_instances() -> Scope {
+        Scope { of_instances: true, ..Scope::default() }
+    }
+
+    pub fn of_family(name: &str) -> Scope {
+        Scope { prefix: format!("{name}/"), ..Scope::of_all_instances() }
     }
 
     pub fn admits(&self, name: &str) -> bool {
-        name > &*self.after && name.starts_with(&self.prefix)
+        let is_found = || key_of(name).unwrap_or(name).to_lowercase().contains(&self.search);
+        name > &*self.after
+            && name.starts_with(&self.prefix)
+            && (self.search.is_empty() || is_found())
+    }
+}
+
+impl<'a> Commit<'a> {
+    pub fn new(saved: &'a Saved, form: Form, receipts: Vec<Receipt>) -> Commit<'a> {
+        Commit { saved, form, receipts, documents: Vec::new(), heir: None }
     }
 }

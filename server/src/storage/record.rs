@@ -7,6 +7,7 @@
 use super::pieces::Pieces;
 use super::replies::Replies;
 use super::steps::Committed;
+use crate::health::Health;
 use crate::log::{Log, OpenLines};
 use crate::reply::{Reply, Setback};
 use crate::request::{Link, Ticket};
@@ -28,7 +29,7 @@ pub struct Saved {
 }
 
 /// What a list shows. It is small, and is read without the image.
-#[derive(Debug, Default, Clone, Serialize, Deserialize)]
+#[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Summary {
     /// Random, so that a component does not get the receipts of a removed one with its name.
@@ -48,6 +49,25 @@ pub struct Summary {
     pub fuel: u64,
     pub memory: u64,
     pub image_bytes: u64,
+    #[serde(skip_serializing_if = "is_default")]
+    pub health: Health,
+    /// How often the state has been kept before a new version.
+    #[serde(skip_serializing_if = "is_default")]
+    pub states_kept: u64,
+    /// The label of a keyed component's newest release.
+    #[serde(skip_serializing_if = "is_default")]
+    pub release: Option<String>,
+    /// The id of an instance's keyed component.
+    #[serde(skip_serializing_if = "is_default")]
+    pub family: u64,
+    /// A keyed component counts its deploys, those of only settings too. An instance has the count
+    /// that it last went by.
+    #[serde(skip_serializing_if = "is_default")]
+    pub edition: u64,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 impl Summary {
@@ -73,6 +93,37 @@ pub struct Ledger {
     pub open_lines: OpenLines,
     #[serde(default = "Replies::of_format_1")]
     pub replies: Replies,
+    /// The latest, oldest first.
+    pub former_states: Vec<FormerState>,
+    /// The version that it was made at.
+    pub first_version: u64,
+}
+
+/// The state as it was when the component left a version. It is a document.
+#[derive(Debug, Default, Clone, Serialize, Deserialize)]
+pub struct FormerState {
+    pub version: u64,
+    /// The version that it went to. An instance may have passed through others on the way.
+    pub until: u64,
+    pub label: String,
+    /// Of the document, whose label is used again for a later state.
+    pub digest: String,
+}
+
+impl FormerState {
+    pub const MOST: u64 = 3;
+
+    /// For the state that is kept after so many others.
+    pub fn label(earlier: u64) -> String {
+        format!("state-{}", earlier % FormerState::MOST)
+    }
+}
+
+impl Ledger {
+    /// The kept state that leads to this version's.
+    pub fn state_of(&self, version: u64) -> Option<&FormerState> {
+        self.former_states.iter().rfind(|former| (former.version..former.until).contains(&version))
+    }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -94,6 +145,9 @@ pub struct Version {
     /// Of the source, or of the image that was restored.
     pub digest: String,
     pub note: String,
+    /// The label of its release, unless it came as an image, or the component is an instance.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub release: Option<String>,
 }
 
 /// The reply that a request with a key was given.

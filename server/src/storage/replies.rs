@@ -56,7 +56,7 @@ struct Ancestor {
 }
 
 /// What must come back with an image.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Default, Clone, Serialize, Deserialize)]
 pub struct Taken {
     digest: String,
     ancestors: Vec<Ancestor>,
@@ -163,6 +163,30 @@ impl Replies {
         lookups
     }
 
+    /// What goes with an image of the last commit.
+    pub fn taken(
+        &self,
+        digest: String,
+        unfinished: &[Unfinished],
+        outbox: &[Ticket],
+        kept: Duration,
+    ) -> Taken {
+        let mut ancestors = self.ancestors.clone();
+        ancestors.retain(|ancestor| is_kept(ancestor.time_ms, kept));
+        if (self.has_any(kept) && self.serial > self.branched_at) || self.may_have_quoted_keys(kept)
+        {
+            let (branch, last_serial) = (self.branch, self.serial);
+            ancestors.push(Ancestor { branch, last_serial, time_ms: now_ms() });
+        }
+        let unfinished = unfinished.iter().filter(|call| call.ticket.is_some()).cloned().collect();
+        Taken { digest, ancestors, unfinished, outbox: outbox.to_vec() }
+    }
+
+    /// Whether some of the replies that it has counted may still be stored.
+    pub fn has_any(&self, kept: Duration) -> bool {
+        self.tally.sum(kept, |period| period.small) > 0
+    }
+
     /// Remembers what goes with an image of the last commit. Says whether there was anything new.
     pub fn note_image(
         &mut self,
@@ -171,15 +195,7 @@ impl Replies {
         outbox: &[Ticket],
         kept: Duration,
     ) -> bool {
-        let mut ancestors = self.ancestors.clone();
-        ancestors.retain(|ancestor| is_kept(ancestor.time_ms, kept));
-        let is_recent = self.tally.sum(kept, |period| period.small) > 0;
-        if (is_recent && self.serial > self.branched_at) || self.may_have_quoted_keys(kept) {
-            let (branch, last_serial) = (self.branch, self.serial);
-            ancestors.push(Ancestor { branch, last_serial, time_ms: now_ms() });
-        }
-        let unfinished = unfinished.iter().filter(|call| call.ticket.is_some()).cloned().collect();
-        let taken = Taken { digest, ancestors, unfinished, outbox: outbox.to_vec() };
+        let taken = self.taken(digest, unfinished, outbox, kept);
         if !taken.matters(kept) || self.images.iter().any(|known| known.digest == taken.digest) {
             return false;
         }

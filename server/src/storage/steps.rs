@@ -85,6 +85,7 @@ impl Committed {
         };
         wakes_alike
             && (before.failures, before.held_threads) == (after.failures, after.held_threads)
+            && before.trouble() == after.trouble()
             && (self.pieces, self.last_line, &self.fields)
                 == (now.pieces, now.last_line, &now.fields)
     }

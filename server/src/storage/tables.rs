@@ -2,6 +2,7 @@
 
 use super::REMOVALS;
 use super::record::{FORMAT, Receipt, frame, tail_of};
+use crate::names::is_instance;
 use crate::now_ms;
 use crate::request::Key;
 use bytes::Bytes;
@@ -13,6 +14,10 @@ use std::ops::Range;
 pub const ABOUT: TableDefinition<&str, u8> = TableDefinition::new("about");
 /// By name: a frame with the summary, and then its [`Extent`].
 pub const SUMMARIES: TableDefinition<&str, &[u8]> = TableDefinition::new("summaries");
+/// The same for instances, which a list of the components would otherwise have to pass over.
+pub const INSTANCES: TableDefinition<&str, &[u8]> = TableDefinition::new("instances");
+/// By the owner's id and the label.
+pub const DOCUMENTS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("documents");
 /// By name: a frame with the ledger, and then the image, but for the parts that were staged.
 pub const STATES: TableDefinition<&str, &[u8]> = TableDefinition::new("states");
 /// By [`Extent::key`]: the staged parts, and then the steps. A step is a frame with an amendment, and then a delta.
@@ -40,7 +45,16 @@ pub struct Extent {
 
 pub enum Change {
     /// The record is the last step of the extent. If that has none, it is a whole one.
-    Commit { id: u64, summary: Bytes, extent: Extent, record: Bytes, receipts: Vec<Receipt> },
+    Commit {
+        id: u64,
+        summary: Bytes,
+        extent: Extent,
+        record: Bytes,
+        receipts: Vec<Receipt>,
+        documents: Vec<(String, Bytes)>,
+    },
+    /// The name is its label.
+    Document { owner: u64, bytes: Bytes },
     /// The part is the last of the extent.
     Stage { extent: Extent, part: Bytes },
     /// A damaged component has no id, and its receipts are left to expire.
@@ -51,6 +65,8 @@ pub enum Change {
 pub struct Tables<'t> {
     about: Table<'t, &'static str, u8>,
     summaries: Table<'t, &'static str, &'static [u8]>,
+    instances: Table<'t, &'static str, &'static [u8]>,
+    documents: Table<'t, &'static [u8], &'static [u8]>,
     states: Table<'t, &'static str, &'static [u8]>,
     pieces: Table<'t, &'static [u8], &'static [u8]>,
     receipts: Table<'t, &'static [u8], &'static [u8]>,
@@ -84,8 +100,17 @@ impl Extent {
 }
 
 /// A key that sorts by the number first.
-fn numbered(number: u64, rest: &[u8]) -> Vec<u8> {
+pub fn numbered(number: u64, rest: &[u8]) -> Vec<u8> {
     [&number.to_be_bytes(), rest].concat()
+}
+
+/// The bounds of the keys that are [`numbered`] so. The rest of each is text, which has no byte 255.
+pub fn keys_of(number: u64) -> [Vec<u8>; 2] {
+    [numbered(number, &[]), numbered(number, &[u8::MAX])]
+}
+
+pub fn summaries_of(name: &str) -> TableDefinition<'static, &'static str, &'static [u8]> {
+    if is_instance(name) { INSTANCES } else { SUMMARIES }
 }
 
 /// All removals have one id, so their keys have the name too.
@@ -143,6 +168,8 @@ pub fn copy(from: &ReadTransaction, to: &WriteTransaction) -> Result<(), redb::E
     }
     prepare(to)?;
     copy_table(SUMMARIES, from, to)?;
+    copy_table(INSTANCES, from, to)?;
+    copy_table(DOCUMENTS, from, to)?;
     copy_table(STATES, from, to)?;
     copy_table(PIECES, from, to)?;
     copy_table(RECEIPTS, from, to)?;
@@ -155,6 +182,8 @@ impl<'t> Tables<'t> {
         Ok(Tables {
             about: transaction.open_table(ABOUT)?,
             summaries: transaction.open_table(SUMMARIES)?,
+            instances: transaction.open_table(INSTANCES)?,
+            documents: transaction.open_table(DOCUMENTS)?,
             states: transaction.open_table(STATES)?,
             pieces: transaction.open_table(PIECES)?,
             receipts: transaction.open_table(RECEIPTS)?,
@@ -167,8 +196,11 @@ impl<'t> Tables<'t> {
     /// Doing it twice does no harm, so it can be tried again after a failure.
     pub fn apply(&mut self, name: &str, change: &Change) -> Result<(), redb::Error> {
         match change {
-            Change::Commit { id, summary, extent, record, receipts } => {
-                self.summaries.insert(name, &**summary)?;
+            Change::Commit { id, summary, extent, record, receipts, documents } => {
+                self.summaries_of(name).insert(name, &**summary)?;
+                for (label, bytes) in documents {
+                    self.put_document(&numbered(*id, label.as_bytes()), bytes)?;
+                }
                 if extent.steps > 0 {
                     self.add_last_piece(name, *extent, record)?;
                 } else {
@@ -184,6 +216,9 @@ impl<'t> Tables<'t> {
                     self.add_receipt(*id, name, receipt)?;
                 }
             }
+            Change::Document { owner, bytes } => {
+                self.put_document(&numbered(*owner, name.as_bytes()), bytes)?;
+            }
             Change::Stage { extent, part } => {
                 if extent.parts == 1 {
                     self.drop_pieces(name, extent.generation..u64::MAX, usize::MAX)?;
@@ -191,12 +226,13 @@ impl<'t> Tables<'t> {
                 self.add_last_piece(name, *extent, part)?;
             }
             Change::Remove { id, receipt } => {
-                self.summaries.remove(name)?;
+                self.summaries_of(name).remove(name)?;
                 self.growth -= length(self.states.remove(name)?);
                 self.drop_pieces(name, 0..u64::MAX, usize::MAX)?;
                 self.about.insert(HAS_TRACES, 1)?;
                 if let Some(id) = id.filter(|&id| id != REMOVALS) {
                     self.removed.insert(id, ())?;
+                    self.drop_documents(id)?;
                 }
                 if let Some(receipt) = receipt {
                     self.add_receipt(REMOVALS, name, receipt)?;
@@ -204,6 +240,27 @@ impl<'t> Tables<'t> {
             }
         }
         Ok(())
+    }
+
+    fn summaries_of(&mut self, name: &str) -> &mut Table<'t, &'static str, &'static [u8]> {
+        if is_instance(name) { &mut self.instances } else { &mut self.summaries }
+    }
+
+    fn put_document(&mut self, key: &[u8], bytes: &[u8]) -> Result<(), redb::Error> {
+        let former = if bytes.is_empty() {
+            self.documents.remove(key)?
+        } else {
+            self.documents.insert(key, bytes)?
+        };
+        self.growth += bytes.len() as i64 - length(former);
+        Ok(())
+    }
+
+    fn drop_documents(&mut self, owner: u64) -> Result<(), redb::Error> {
+        let [start, end] = keys_of(owner);
+        let rows = self.documents.range(&start[..]..&end[..])?;
+        let keys = rows.map(|row| Ok(row?.0.value().to_vec())).collect::<redb::Result<Vec<_>>>()?;
+        keys.iter().try_for_each(|key| self.put_document(key, &[]))
     }
 
     fn add_last_piece(

@@ -164,8 +164,9 @@ impl Writer {
     }
 
     fn compact(&mut self) {
-        drop(self.mend_after(self.file.compact()));
-        self.peak = self.stored;
+        if self.mend_after(self.file.compact()).unwrap_or(true) {
+            self.peak = self.stored;
+        }
     }
 
     /// If the disk has no room for it, the next tidying tries again.

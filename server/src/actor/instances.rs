@@ -1,0 +1,168 @@
+//! An instance's life: it is made at its first call, follows its family, and goes when that does.
+
+use super::Actor;
+use super::mailbox::{Letter, Mailbox};
+use super::successor::{Draft, NewVersion};
+use crate::names::{component_of, is_instance, key_of};
+use crate::overview::is_family;
+use crate::release::Release;
+use crate::reply::{Code, Reply, Setback};
+use crate::request::{Action, Request};
+use crate::settings::ComponentSettings;
+use crate::storage::record::Summary;
+use ozk::Options;
+use std::sync::Arc;
+use tokio::sync::oneshot;
+use tokio::task::block_in_place;
+
+/// That of a keyed component's trial instance. It is a number and a name, whichever the code expects.
+const TRIAL_KEY: &str = "0";
+
+impl Actor {
+    pub(super) fn is_family(&self) -> bool {
+        is_family(&self.name, &self.saved.summary)
+    }
+
+    /// The refusal of what a keyed component leaves to its instances.
+    pub(super) fn has_no_state(&self) -> Reply {
+        let name = &self.name;
+        Code::BadRequest.says(format!(
+            "a keyed component has no state of its own: name an instance, as in `{name}/KEY` or \
+             /components/{name}/instances/KEY"
+        ))
+    }
+
+    /// An instance has its key as its one argument.
+    pub(super) fn sandbox(&self, settings: &ComponentSettings) -> Options {
+        match key_of(&self.name).or(settings.keyed.then_some(TRIAL_KEY)) {
+            Some(key) => settings.sandbox().arguments([key]),
+            None => settings.sandbox(),
+        }
+    }
+
+    /// It comes before each turn, so no call runs on code that a deploy has replaced.
+    pub(super) async fn follow_family(&mut self, mailbox: &mut Mailbox) -> Result<(), Setback> {
+        if !is_instance(&self.name) {
+            return Ok(());
+        }
+        let (node, name) = (Arc::clone(&self.node), component_of(&self.name).to_owned());
+        let (is_present, own_id) = (self.absence().is_none(), self.saved.summary.family);
+        let is_orphan = |family: &Option<Arc<Summary>>| {
+            is_present && family.as_ref().is_none_or(|family| family.id != own_id)
+        };
+        let found = match node.family(&name).await {
+            Ok(family) if is_orphan(&family) => node.family_surely(&name).await,
+            found => found,
+        };
+        match found {
+            Ok(family) => self.family = family,
+            Err(setback) => {
+                mailbox.refuse(&setback);
+                return Ok(());
+            }
+        }
+        if is_orphan(&self.family) {
+            self.remove(&Request::new(&self.name, Action::Remove)).await?;
+        }
+        let Some(family) = &self.family else { return Ok(()) };
+        if self.is_new() {
+            // They say how much room its start takes.
+            self.saved.summary.settings = family.settings.clone();
+        }
+        let summary = &self.saved.summary;
+        let may_try_again = summary.health.refusal.is_some() && !self.has_tried_to_catch_up;
+        if self.absence().is_none()
+            && (summary.edition < family.edition || may_try_again)
+            && (self.wants_to_run() || mailbox.has(|action| matches!(action, Action::Call { .. })))
+            && !mailbox.has(|action| *action == Action::CatchUp)
+        {
+            let (request, waiter) =
+                (Request::new(&self.name, Action::CatchUp), oneshot::channel().0);
+            mailbox.unread.push_front(Letter { request, waiter, wait: None });
+        }
+        Ok(())
+    }
+
+    /// Its first commit is that of its first call.
+    pub(super) async fn make_instance(
+        &mut self,
+        family: &Summary,
+    ) -> Result<Result<(), Reply>, Setback> {
+        let release = self.node.releases_from(family, family.version).await?.remove(0);
+        let (digest, note) = (release.source.digest(), "started".into());
+        let version = NewVersion { number: family.version, digest, note, release: None };
+        let made = block_in_place(|| {
+            let draft = self.started(release.program()?, &family.settings)?;
+            let successor = self.successor(draft, &family.settings, Some(version))?;
+            self.adopt(successor);
+            Ok(())
+        });
+        if let Err(error) = made {
+            let reason = self.reason_of(&error, &family.settings);
+            return Ok(Err(
+                Code::ComponentFailed.says(format!("the instance does not start: {reason}"))
+            ));
+        }
+        self.saved.summary.family = family.id;
+        self.saved.summary.edition = family.edition;
+        self.unborn_in = self.family.clone();
+        Ok(Ok(()))
+    }
+
+    pub(super) async fn enrol(&mut self, family: &Summary) -> Result<Result<(), Reply>, Setback> {
+        let most = family.settings.max_instances.unwrap_or(u64::MAX);
+        if !self.claim.enrol(family.id, most).await? {
+            let name = component_of(&self.name);
+            return Ok(Err(Code::TooManyInstances.says(format!(
+                "`{name}` may have no more than {most} instances: remove some, or raise its max-instances"
+            ))));
+        }
+        self.node.metrics.instances_made.add(1);
+        Ok(Ok(()))
+    }
+
+    /// Before a new instance's first commit. Says whether it is to be stored. If not, it is gone.
+    pub(super) async fn admit_newborn(&mut self) -> Result<bool, Setback> {
+        let Some(family) = self.unborn_in.take() else { return Ok(true) };
+        // A slip in a call's procedure or arguments leaves nothing behind.
+        let was_all_refused = self.queue.is_empty()
+            && self.flights.is_empty()
+            && self.ended.iter().all(|(_, reply)| matches!(reply.status, 400 | 404));
+        if was_all_refused {
+            self.ended.drain(..).for_each(|(job, reply)| job.answer(&Ok(reply)));
+        } else if let Err(refusal) = self.enrol(&family).await? {
+            block_in_place(|| self.unload());
+            self.queue.drain(..).for_each(|job| job.answer(&Ok(refusal.clone())));
+        } else {
+            return Ok(true);
+        }
+        self.forget_all();
+        Ok(false)
+    }
+
+    /// The newest of the family's releases whose code the image runs.
+    pub(super) async fn release_of(
+        &mut self,
+        draft: &Draft,
+        family: &Summary,
+    ) -> Result<Result<Arc<Release>, Reply>, Setback> {
+        let releases = self.node.releases_from(family, 1).await?;
+        let texts = |files: Vec<(String, String)>| {
+            files.into_iter().map(|(_, text)| text).collect::<Vec<_>>()
+        };
+        Ok(block_in_place(|| {
+            let files = draft.image.to_image().files(&family.settings.sandbox());
+            let own =
+                texts(files.map_err(|error| {
+                    Code::BadImage.says(self.reason_of(&error, &family.settings))
+                })?);
+            let is_it = |release: &Arc<Release>| {
+                release.program().is_ok_and(|program| texts(program.files()) == own)
+            };
+            releases.into_iter().find(is_it).ok_or_else(|| {
+                Code::BadImage
+                    .says(format!("its code is no version of `{}`", component_of(&self.name)))
+            })
+        }))
+    }
+}

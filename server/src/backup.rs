@@ -1,0 +1,245 @@
+//! All that a server has, as one file, which one node or a cluster can start from.
+//!
+//! The file has a signature, and then records: each is its length in eight bytes (little-endian), and a
+//! frame. The last has a hash of all before it, so a file that is cut or altered is refused whole.
+
+use crate::names::is_instance;
+use crate::node::Node;
+use crate::now_ms;
+use crate::reply::Setback;
+use crate::storage::record::{Ledger, Receipt, Saved, Summary, frame, frame_of_parts, unframe};
+use crate::storage::steps::Committed;
+use crate::storage::{Commit, Form, Outline, SERVER, Storage};
+use bytes::Bytes;
+use futures_util::{Stream, StreamExt, stream};
+use serde::{Deserialize, Serialize};
+use std::fmt;
+use std::fs::File;
+use std::io::{self, BufReader, Read};
+use std::path::Path;
+use std::sync::Arc;
+use tokio::sync::{Semaphore, mpsc};
+use tokio::task::{JoinSet, block_in_place};
+
+const SIGNATURE: &[u8] = b"ozk backup\n";
+/// A document that is there for as long as a restore is incomplete.
+const RESTORING: &str = "restoring";
+/// The bytes of the records that are restored at once. Each counts as at least the second figure.
+const MOST_AT_ONCE: u32 = 64 << 20;
+const LEAST_WEIGHT: u32 = 256 << 10;
+const RECEIPTS_PER_COMMIT: usize = 1000;
+
+pub enum Item {
+    Component { name: String, saved: Box<Saved>, receipts: Vec<Receipt> },
+    Document { owner: u64, label: String, bytes: Bytes },
+    Damaged { name: String, reason: String },
+}
+
+/// The header of a record. A component's image follows it, or a document's bytes.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Record {
+    Component { name: String, summary: Box<Summary>, ledger: Box<Ledger>, receipts: Vec<Receipt> },
+    Document { owner: u64, label: String },
+    End { hash: String, contents: Contents },
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Contents {
+    /// When the backup began.
+    pub time_ms: u64,
+    pub components: u64,
+    pub instances: u64,
+    /// Those that could not be read, and so are left out, each with the reason.
+    pub damaged: Vec<(String, String)>,
+}
+
+fn with_length(record: Bytes) -> [Bytes; 2] {
+    [Bytes::copy_from_slice(&(record.len() as u64).to_le_bytes()), record]
+}
+
+impl fmt::Display for Contents {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let plural = |count: u64| if count == 1 { "" } else { "s" };
+        let (components, instances) = (self.components, self.instances);
+        write!(
+            f,
+            "{components} component{} and {instances} instance{}",
+            plural(components),
+            plural(instances)
+        )
+    }
+}
+
+impl Contents {
+    /// Counts the item, and gives its record.
+    fn add(&mut self, item: Item) -> Option<Bytes> {
+        match item {
+            Item::Component { name, saved, receipts } => {
+                *if is_instance(&name) { &mut self.instances } else { &mut self.components } += 1;
+                let Saved { summary, ledger, image, .. } = *saved;
+                let (summary, ledger) = (summary.into(), ledger.into());
+                Some(frame_of_parts(
+                    &Record::Component { name, summary, ledger, receipts },
+                    image.all(),
+                ))
+            }
+            Item::Document { owner, label, bytes } => {
+                Some(frame(&Record::Document { owner, label }, &bytes))
+            }
+            Item::Damaged { name, reason } => {
+                self.damaged.push((name, reason));
+                None
+            }
+        }
+    }
+}
+
+/// The file's bytes, as fast as they are taken. They end with an error if the storage fails.
+pub fn take(node: Arc<Node>) -> impl Stream<Item = io::Result<Bytes>> {
+    let ((items, mut arrivals), (parts, mut output)) = (mpsc::channel(1), mpsc::channel(1));
+    let reading =
+        tokio::spawn(async move { node.storage.back_up(node.policy.retention.time, &items).await });
+    tokio::spawn(async move {
+        let mut contents = Contents { time_ms: now_ms(), ..Contents::default() };
+        let mut hasher = blake3::Hasher::new();
+        while let Some(item) = arrivals.recv().await {
+            let Some(record) = contents.add(item) else { continue };
+            hasher.update(&record);
+            for part in with_length(record) {
+                parts.send(Ok(part)).await.ok()?;
+            }
+        }
+        if let Err(setback) = reading.await.ok()? {
+            return parts.send(Err(io::Error::other(setback.to_string()))).await.ok();
+        }
+        let hash = hash_of(hasher, &contents);
+        for part in with_length(frame(&Record::End { hash, contents }, &[])) {
+            parts.send(Ok(part)).await.ok()?;
+        }
+        Some(())
+    });
+    let signature = stream::iter([Ok(Bytes::from_static(SIGNATURE))]);
+    signature.chain(stream::poll_fn(move |context| output.poll_recv(context)))
+}
+
+fn hash_of(mut records: blake3::Hasher, contents: &Contents) -> String {
+    records.update(&frame(contents, &[])).finalize().to_string()
+}
+
+struct Reader(BufReader<File>);
+
+impl Reader {
+    fn open(path: &Path) -> Result<Reader, String> {
+        let mut file = BufReader::new(File::open(path).map_err(|error| error.to_string())?);
+        let mut signature = [0; SIGNATURE.len()];
+        if file.read_exact(&mut signature).is_err() || signature != SIGNATURE {
+            return Err("it is not a backup that `ozk backup` has made".into());
+        }
+        Ok(Reader(file))
+    }
+
+    /// It takes no more memory than the file has bytes, whatever the length says.
+    fn next(&mut self) -> Result<Bytes, String> {
+        let (mut length, mut record) = ([0; 8], Vec::new());
+        let read = self
+            .0
+            .read_exact(&mut length)
+            .and_then(|()| (&mut self.0).take(u64::from_le_bytes(length)).read_to_end(&mut record));
+        match read {
+            Ok(bytes) if bytes as u64 == u64::from_le_bytes(length) => Ok(record.into()),
+            Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => Err(error.to_string()),
+            _ => Err("it is cut short".into()),
+        }
+    }
+}
+
+/// Whether it starts as one does.
+pub fn is_backup(path: &Path) -> bool {
+    Reader::open(path).is_ok()
+}
+
+/// Reads all of the file, and says what it has.
+pub fn verify(path: &Path) -> Result<Contents, String> {
+    let (mut reader, mut hasher) = (Reader::open(path)?, blake3::Hasher::new());
+    loop {
+        let record = reader.next()?;
+        let (header, _) = unframe(record.clone()).map_err(|setback| setback.to_string())?;
+        if let Record::End { hash, contents } = header {
+            let is_whole = hash == hash_of(hasher, &contents);
+            return if is_whole { Ok(contents) } else { Err("it is damaged".into()) };
+        }
+        hasher.update(&record);
+    }
+}
+
+async fn is_half_restored(storage: &dyn Storage) -> Result<bool, String> {
+    storage.has_document(SERVER, RESTORING).await.map_err(|setback| setback.to_string())
+}
+
+pub async fn refuse_if_half_restored(storage: &dyn Storage) -> Result<(), String> {
+    if is_half_restored(storage).await? {
+        return Err("a restore of this data has not ended: give --restore again".into());
+    }
+    Ok(())
+}
+
+/// It comes before the node serves, so nothing runs until all is there.
+pub async fn restore(storage: &Arc<dyn Storage>, path: &Path) -> Result<Contents, String> {
+    let failed = |setback: Setback| setback.to_string();
+    let contents = block_in_place(|| verify(path))?;
+    if storage.count().await.map_err(failed)? > 0 && !is_half_restored(&**storage).await? {
+        return Err(
+            "the server has components already: give it an empty folder, or an empty cluster"
+                .into(),
+        );
+    }
+    storage.put_document(SERVER, RESTORING, None, frame(&(), &[])).await.map_err(failed)?;
+    let (mut reader, mut writes) = (Reader::open(path)?, JoinSet::new());
+    let room = Arc::new(Semaphore::new(MOST_AT_ONCE as usize));
+    loop {
+        let record = block_in_place(|| reader.next())?;
+        let weight =
+            u32::try_from(record.len()).unwrap_or(u32::MAX).clamp(LEAST_WEIGHT, MOST_AT_ONCE);
+        let (header, tail) = unframe(record).map_err(failed)?;
+        if let Record::End { .. } = header {
+            break;
+        }
+        let (storage, place) =
+            (Arc::clone(storage), Arc::clone(&room).acquire_many_owned(weight).await);
+        writes.spawn(async move {
+            let _place = place;
+            put_back(&*storage, header, tail).await
+        });
+        while let Some(outcome) = writes.try_join_next() {
+            outcome.map_err(|error| error.to_string())?.map_err(failed)?;
+        }
+    }
+    writes.join_all().await.into_iter().collect::<Result<(), _>>().map_err(failed)?;
+    storage.put_document(SERVER, RESTORING, None, Bytes::new()).await.map_err(failed)?;
+    Ok(contents)
+}
+
+async fn put_back(storage: &dyn Storage, record: Record, tail: Bytes) -> Result<(), Setback> {
+    let (name, summary, ledger, receipts) = match record {
+        Record::Component { name, summary, ledger, receipts } => {
+            (name, *summary, *ledger, receipts)
+        }
+        Record::Document { owner, label } => {
+            return storage.put_document(owner, &label, None, tail).await;
+        }
+        Record::End { .. } => return Ok(()),
+    };
+    let mut claim = storage.claim(&name).await?;
+    if is_instance(&name) && matches!(claim.outline().await?, Outline::Absent) {
+        claim.enrol(summary.family, u64::MAX).await?;
+    }
+    let mut saved = Saved { summary, ledger, image: tail.into(), committed: None };
+    let committed = Committed::of(&mut saved);
+    claim.commit(Commit::new(&saved, Form::Whole, Vec::new())).await?;
+    for receipts in receipts.chunks(RECEIPTS_PER_COMMIT) {
+        let no_change = Form::Step(committed.step_to(&committed, &saved));
+        claim.commit(Commit::new(&saved, no_change, receipts.to_vec())).await?;
+    }
+    Ok(())
+}

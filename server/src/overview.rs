@@ -1,0 +1,221 @@
+//! What a list says of components and instances: what is stored, with what the nodes have in memory.
+
+use crate::health::{Cause, FAILURES_IN_A_ROW};
+use crate::locked;
+use crate::metrics::Counts;
+use crate::names::{component_of, is_instance, key_of};
+use crate::node::Node;
+use crate::reply::Setback;
+use crate::storage::record::Summary;
+use crate::traffic::{Period, Totals};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Bound;
+use std::sync::Mutex;
+
+/// A node's components and instances that are failing, awake or asleep.
+#[derive(Default)]
+pub struct Failing(Mutex<Register>);
+
+#[derive(Default)]
+struct Register {
+    /// How many threads each has that are held.
+    names: BTreeMap<String, u64>,
+    /// How many of the names are instances of each keyed component.
+    by_family: HashMap<String, u64>,
+}
+
+/// What one node asks the others.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Inquiry {
+    /// Who is awake, and how the keyed components fare.
+    Present,
+    History(String),
+    /// The first so many names that are failing, after a name and with a prefix.
+    Failing {
+        after: String,
+        prefix: String,
+        most: usize,
+    },
+}
+
+/// The parts that the inquiry is not about are empty.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Glimpse {
+    pub awake: HashMap<String, Counts>,
+    failing_instances: HashMap<String, u64>,
+    totals: HashMap<String, Totals>,
+    pub periods: Vec<Period>,
+    pub failing: Vec<String>,
+}
+
+impl Failing {
+    pub fn note(&self, name: &str, summary: &Summary) {
+        match summary.trouble() {
+            Some(_) => self.add(name, summary.held_threads),
+            None => self.forget(name),
+        }
+    }
+
+    pub fn note_damage(&self, name: &str) {
+        self.add(name, 0);
+    }
+
+    fn add(&self, name: &str, held_threads: u64) {
+        let mut register = locked(&self.0);
+        if register.names.insert(name.into(), held_threads).is_none() && is_instance(name) {
+            *register.by_family.entry(component_of(name).into()).or_default() += 1;
+        }
+    }
+
+    pub fn forget(&self, name: &str) {
+        let mut register = locked(&self.0);
+        if register.names.remove(name).is_some() && is_instance(name) {
+            match register.by_family.get_mut(component_of(name)) {
+                Some(count @ 2..) => *count -= 1,
+                _ => drop(register.by_family.remove(component_of(name))),
+            }
+        }
+    }
+
+    /// Each with its held threads.
+    pub fn components(&self) -> HashMap<String, u64> {
+        let register = locked(&self.0);
+        let components = register.names.iter().filter(|(name, _)| !is_instance(name));
+        components.map(|(name, &held)| (name.clone(), held)).collect()
+    }
+
+    pub fn instances(&self) -> u64 {
+        locked(&self.0).by_family.values().sum()
+    }
+}
+
+impl Glimpse {
+    fn add(&mut self, other: Glimpse) {
+        self.awake.extend(other.awake);
+        self.periods.extend(other.periods);
+        self.failing.extend(other.failing);
+        for (name, count) in other.failing_instances {
+            *self.failing_instances.entry(name).or_default() += count;
+        }
+        for (name, Totals { calls, failures, streak }) in other.totals {
+            let sum = self.totals.entry(name).or_default();
+            sum.calls += calls;
+            sum.failures += failures;
+            sum.streak =
+                sum.streak.take().into_iter().chain(streak).max_by_key(|streak| streak.calls);
+        }
+    }
+
+    /// Why it is failing, if it is. A keyed component is when its instances are.
+    pub fn trouble_of(&self, name: &str, summary: &Summary) -> Option<(Cause, String)> {
+        let streak = self.totals.get(name).and_then(|totals| totals.streak.as_ref());
+        match (streak, self.failing_instances.get(name)) {
+            _ if !is_family(name, summary) => summary.trouble(),
+            (Some(streak), _) if streak.calls >= FAILURES_IN_A_ROW => {
+                Some((Cause::Calls, streak.in_words()))
+            }
+            (_, Some(1)) => Some((Cause::Instances, "1 instance is failing".into())),
+            (_, Some(count)) => Some((Cause::Instances, format!("{count} instances are failing"))),
+            (_, None) => None,
+        }
+    }
+
+    pub fn state_of(&self, name: &str, summary: &Summary) -> &'static str {
+        match self.trouble_of(name, summary) {
+            Some(_) => "failing",
+            None if self.awake.contains_key(name) => "awake",
+            None => "asleep",
+        }
+    }
+
+    /// An instance is shown with the settings that it will run under, which are its `family`'s.
+    pub fn row(
+        &self,
+        name: &str,
+        node: Option<&str>,
+        summary: &Summary,
+        family: Option<&Summary>,
+    ) -> Value {
+        let (counts, totals) =
+            (self.awake.get(name), self.totals.get(name).filter(|_| is_family(name, summary)));
+        let (cause, why) = self.trouble_of(name, summary).unzip();
+        let mut row = json!({
+            "name": name,
+            "node": node,
+            "state": self.state_of(name, summary),
+            "cause": cause,
+            "why": why,
+            "is_awake": counts.is_some(),
+            "version": summary.version,
+            "settings": family.unwrap_or(summary).settings,
+            "saved_ms": summary.saved_ms,
+            "wake_ms": summary.wake_ms,
+            "usage": {
+                "calls": totals.map_or(summary.calls, |totals| totals.calls).max(counts.map_or(0, |counts| counts.calls)),
+                "failures": totals.map_or(summary.failures, |totals| totals.failures),
+                "held_threads": summary.held_threads,
+                "fuel": summary.fuel.max(counts.map_or(0, |counts| counts.fuel)),
+                "memory": summary.memory,
+                "image_bytes": summary.image_bytes,
+            },
+        });
+        if let Some(key) = key_of(name) {
+            row["key"] = key.into();
+        }
+        row
+    }
+
+    /// The field `instances` of a keyed component's row.
+    pub async fn instances_of(&self, node: &Node, name: &str, id: u64) -> Result<Value, Setback> {
+        Ok(json!({
+            "count": node.storage.count_instances(id).await?,
+            "awake": self.awake.keys().filter(|awake| is_instance(awake) && component_of(awake) == name).count(),
+            "failing": self.failing_instances.get(name).unwrap_or(&0),
+        }))
+    }
+}
+
+pub fn is_family(name: &str, summary: &Summary) -> bool {
+    summary.settings.keyed && !is_instance(name)
+}
+
+impl Node {
+    pub fn glimpse_here(&self, inquiry: &Inquiry) -> Glimpse {
+        let mut glimpse = Glimpse::default();
+        match inquiry {
+            Inquiry::Present => {
+                for (name, gauges) in self.awake() {
+                    let counts = *locked(&gauges.committed);
+                    glimpse.awake.entry(component_of(&name).into()).or_default();
+                    glimpse.awake.insert(name, counts);
+                }
+                glimpse.failing_instances = locked(&self.failing.0).by_family.clone();
+                glimpse.totals = self.traffic.totals();
+            }
+            Inquiry::History(name) => glimpse.periods = self.traffic.periods(name),
+            Inquiry::Failing { after, prefix, most } => {
+                let register = locked(&self.failing.0);
+                let later = register
+                    .names
+                    .range::<String, _>((Bound::Included(after.max(prefix)), Bound::Unbounded));
+                let names = later.map(|(name, _)| name).take_while(|name| name.starts_with(prefix));
+                glimpse.failing = names.filter(|name| *name > after).take(*most).cloned().collect();
+            }
+        }
+        glimpse
+    }
+
+    /// With that of each other node which answers in time.
+    pub async fn glimpse(&self, inquiry: Inquiry) -> Glimpse {
+        let mut glimpse = self.glimpse_here(&inquiry);
+        if let Some(cluster) = &self.cluster {
+            for other in cluster.glimpse_others(inquiry).await {
+                glimpse.add(other);
+            }
+        }
+        glimpse
+    }
+}
