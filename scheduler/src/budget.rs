@@ -3,7 +3,7 @@
 //! The root kell's turns are bounded by its machine, so its account is renewed whenever it runs
 //! short. Subkells draw on that account, and cannot renew it: one that empties it is ended.
 
-use crate::books::AccountKey;
+use crate::books::{AccountKey, PLENTY};
 use crate::control::Locked;
 use crate::kell::Kell;
 use ozk_kernel::machine::{Ending, Limit};
@@ -35,7 +35,8 @@ impl Locked<'_> {
 
     /// Moves the root's limit on fuel or on output, so that this much is left.
     pub fn set_left_for_the_root(&mut self, limit: Limit, left: u64) {
-        let left = i64::try_from(left).unwrap_or(i64::MAX) - self.leased(limit);
+        // The leases are a part of it, or each renewal of a boundless account would add them again.
+        let left = left.min(PLENTY as u64) as i64 - self.leased(limit);
         let account = self.tree.root.account;
         self.books.accounts.set_left(account, limit, left);
     }

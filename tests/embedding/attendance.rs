@@ -95,6 +95,19 @@ fn a_call_that_is_never_waited_for_still_gets_its_answer() {
 }
 
 #[test]
+fn a_call_without_a_limit_on_fuel_may_be_answered_any_number_of_times() {
+    let options = options().fuel_per_call(u64::MAX).function("id", |n: u32| Ok(n));
+    // Each answer comes while the other thread keeps a lease of fuel.
+    let body = "fun {Ask} Done in
+        thread for until:{IsDet Done} do skip end end
+        Done = for N in 1..300 sum:Add do {Add {Gate.call Host.id N}} end
+    end";
+    let plugin = functor("Ask", body).start(&options).unwrap();
+    assert_eq!(plugin.call::<u32>("ask", ()).unwrap(), 45150);
+    assert!(plugin.usage().fuel_left <= 1 << 61);
+}
+
+#[test]
 fn an_interruption_cannot_be_caught_and_undoes_the_call() {
     let flag = Arc::new(AtomicBool::new(false));
     let raised = Arc::clone(&flag);

@@ -13,7 +13,7 @@ use slotmap::SlotMap;
 use std::sync::Arc;
 
 /// What the root has of anything that it has no limit on. No run uses as much.
-const PLENTY: i64 = 1 << 61;
+pub const PLENTY: i64 = 1 << 61;
 /// The bound of any other account on anything that it has no limit on.
 const UNBOUNDED: i64 = 2 * PLENTY;
 /// A request for more is taken to be for this, which only an unbounded account would pass on.

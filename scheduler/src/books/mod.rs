@@ -8,7 +8,7 @@ mod openings;
 mod rules;
 mod timers;
 
-pub use accounts::{AccountKey, Accounts};
+pub use accounts::{AccountKey, Accounts, PLENTY};
 pub use ledger::{Figures, Ledger};
 pub use lineage::{Child, EndedKell, Lineage};
 pub use openings::Openings;
