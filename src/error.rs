@@ -1,10 +1,11 @@
 //! What can go wrong, as the host sees it.
 
-use crate::{CompileError, Limit, convert, report};
+use crate::{CompileError, Limit, convert, languages, report};
 use ozk_kernel::machine::StackEntry;
+use ozk_kernel::print;
 use ozk_scheduler::{FailureReport, Halt};
 use ozk_source::Sources;
-use ozk_store::Message;
+use ozk_store::{Message, Value};
 use serde::de::DeserializeOwned;
 use std::{fmt, io};
 
@@ -91,6 +92,7 @@ pub struct Exception {
     stack: Vec<Frame>,
     value: Message,
     room: usize,
+    is_own: bool,
 }
 
 /// One call in a guest's stack.
@@ -122,14 +124,35 @@ impl Frame {
     }
 }
 
+/// The kernel, the host and Oz's library raise only under three labels. Lua's library raises as a program
+/// does: errors of its own, and a coroutine's again, of which a message may be anyone's.
+fn is_own(exception: Value, stack: &[StackEntry]) -> bool {
+    let has_label = |name: &str| {
+        exception
+            .as_record()
+            .is_some_and(|record| record.width() > 0 && record.label().is_atom_named(name))
+    };
+    if ["error", "failure", "system"].into_iter().any(has_label) {
+        return false;
+    }
+    let Some([_, value]) = print::language_error(exception) else { return true };
+    let mut shown = stack.to_vec();
+    languages::restate(&mut shown);
+    let raiser = stack.iter().find(|entry| !entry.file.is_empty());
+    shown.first().is_some_and(report::is_users)
+        && (value.as_text().is_none() || raiser.is_some_and(report::is_users))
+}
+
 impl Exception {
     pub(crate) fn new(
         (mut failure, value): (FailureReport, Message),
         sources: &Sources,
         room: usize,
     ) -> Box<Exception> {
+        let is_own = is_own(value.value().resolve(), &failure.stack);
         report::drop_outer_library(&mut failure.stack);
         Box::new(Exception {
+            is_own,
             report: report::failure(&failure, sources, false),
             stack: failure.stack.iter().map(Frame::of).collect(),
             message: failure.message,
@@ -146,10 +169,7 @@ impl Exception {
     /// Whether the program has raised it of its own accord, by `raise` or Lua's `error`. Any other
     /// is a run-time error, whose message and value may quote whatever it was working on.
     pub fn is_own(&self) -> bool {
-        let label = self.value.value().resolve().as_record().filter(|record| record.width() > 0);
-        !label.is_some_and(|record| {
-            ["error", "failure", "system"].iter().any(|name| record.label().is_atom_named(name))
-        })
+        self.is_own
     }
 
     /// The innermost 32 frames, innermost first.

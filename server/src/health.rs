@@ -35,6 +35,7 @@ pub struct Streak {
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Cause {
+    Damaged,
     UpgradeRefused,
     HeldThread,
     Calls,
@@ -69,6 +70,12 @@ impl Streak {
 }
 
 impl Health {
+    /// The call goes on and may yet succeed, so one such is never enough.
+    pub fn note_lateness(&mut self, procedure: &str, notice: &Reply) {
+        self.is_unproven = false;
+        Streak::follow(&mut self.streak, procedure, notice);
+    }
+
     pub fn note_call(&mut self, procedure: &str, reply: &Reply) {
         self.is_unproven &= !reply.is_success();
         Streak::follow(&mut self.streak, procedure, reply);

@@ -1,6 +1,6 @@
 //! What a list says of components and instances: what is stored, with what the nodes have in memory.
 
-use crate::health::{Cause, FAILURES_IN_A_ROW};
+use crate::health::{Cause, FAILURES_IN_A_ROW, brief};
 use crate::locked;
 use crate::metrics::Counts;
 use crate::names::{component_of, is_instance, key_of};
@@ -14,6 +14,9 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Bound;
 use std::sync::Mutex;
 
+/// So that a list of components stays quick when a store has lost a million instances.
+const MOST_REASONS: usize = 1000;
+
 /// A node's components and instances that are failing, awake or asleep.
 #[derive(Default)]
 pub struct Failing(Mutex<Register>);
@@ -24,6 +27,8 @@ struct Register {
     names: BTreeMap<String, u64>,
     /// How many of the names are instances of each keyed component.
     by_family: HashMap<String, u64>,
+    /// Why some of them cannot be loaded, which their summaries do not show.
+    damage: HashMap<String, String>,
 }
 
 /// What one node asks the others.
@@ -45,7 +50,9 @@ pub enum Inquiry {
 #[derive(Default, Serialize, Deserialize)]
 pub struct Glimpse {
     pub awake: HashMap<String, Counts>,
-    failing_instances: HashMap<String, u64>,
+    /// By family: how many there are, and the name of the first.
+    failing_instances: HashMap<String, (u64, String)>,
+    damage: HashMap<String, String>,
     totals: HashMap<String, Totals>,
     pub periods: Vec<Period>,
     pub failing: Vec<String>,
@@ -59,12 +66,17 @@ impl Failing {
         }
     }
 
-    pub fn note_damage(&self, name: &str) {
+    pub fn note_damage(&self, name: &str, reason: &str) {
         self.add(name, 0);
+        let damage = &mut locked(&self.0).damage;
+        if damage.len() < MOST_REASONS {
+            damage.insert(name.into(), brief(reason));
+        }
     }
 
     fn add(&self, name: &str, held_threads: u64) {
         let mut register = locked(&self.0);
+        register.damage.remove(name);
         if register.names.insert(name.into(), held_threads).is_none() && is_instance(name) {
             *register.by_family.entry(component_of(name).into()).or_default() += 1;
         }
@@ -72,6 +84,7 @@ impl Failing {
 
     pub fn forget(&self, name: &str) {
         let mut register = locked(&self.0);
+        register.damage.remove(name);
         if register.names.remove(name).is_some() && is_instance(name) {
             match register.by_family.get_mut(component_of(name)) {
                 Some(count @ 2..) => *count -= 1,
@@ -87,6 +100,15 @@ impl Failing {
         components.map(|(name, &held)| (name.clone(), held)).collect()
     }
 
+    /// The first so many that come after a name, and start with a prefix.
+    pub fn names(&self, after: &str, prefix: &str, most: usize) -> Vec<String> {
+        let register = locked(&self.0);
+        let later =
+            register.names.range::<str, _>((Bound::Included(after.max(prefix)), Bound::Unbounded));
+        let names = later.map(|(name, _)| name).take_while(|name| name.starts_with(prefix));
+        names.filter(|name| name.as_str() > after).take(most).cloned().collect()
+    }
+
     pub fn instances(&self) -> u64 {
         locked(&self.0).by_family.values().sum()
     }
@@ -97,8 +119,9 @@ impl Glimpse {
         self.awake.extend(other.awake);
         self.periods.extend(other.periods);
         self.failing.extend(other.failing);
-        for (name, count) in other.failing_instances {
-            *self.failing_instances.entry(name).or_default() += count;
+        self.damage.extend(other.damage);
+        for (name, (count, first)) in other.failing_instances {
+            self.failing_instances.entry(name).or_insert((0, first)).0 += count;
         }
         for (name, Totals { calls, failures, streak }) in other.totals {
             let sum = self.totals.entry(name).or_default();
@@ -111,14 +134,20 @@ impl Glimpse {
 
     /// Why it is failing, if it is. A keyed component is when its instances are.
     pub fn trouble_of(&self, name: &str, summary: &Summary) -> Option<(Cause, String)> {
+        if let Some(reason) = self.damage.get(name) {
+            return Some((Cause::Damaged, reason.clone()));
+        }
         let streak = self.totals.get(name).and_then(|totals| totals.streak.as_ref());
         match (streak, self.failing_instances.get(name)) {
             _ if !is_family(name, summary) => summary.trouble(),
             (Some(streak), _) if streak.calls >= FAILURES_IN_A_ROW => {
                 Some((Cause::Calls, streak.in_words()))
             }
-            (_, Some(1)) => Some((Cause::Instances, "1 instance is failing".into())),
-            (_, Some(count)) => Some((Cause::Instances, format!("{count} instances are failing"))),
+            (_, Some((1, only))) => Some((Cause::Instances, format!("`{only}` is failing"))),
+            (_, Some((count, first))) => Some((
+                Cause::Instances,
+                format!("{count} instances are failing, such as `{first}`"),
+            )),
             (_, None) => None,
         }
     }
@@ -173,7 +202,7 @@ impl Glimpse {
         Ok(json!({
             "count": node.storage.count_instances(id).await?,
             "awake": self.awake.keys().filter(|awake| is_instance(awake) && component_of(awake) == name).count(),
-            "failing": self.failing_instances.get(name).unwrap_or(&0),
+            "failing": self.failing_instances.get(name).map_or(0, |(count, _)| *count),
         }))
     }
 }
@@ -192,17 +221,17 @@ impl Node {
                     glimpse.awake.entry(component_of(&name).into()).or_default();
                     glimpse.awake.insert(name, counts);
                 }
-                glimpse.failing_instances = locked(&self.failing.0).by_family.clone();
+                glimpse.damage = locked(&self.failing.0).damage.clone();
+                let by_family = locked(&self.failing.0).by_family.clone();
+                for (name, count) in by_family {
+                    let first = self.failing.names("", &format!("{name}/"), 1).pop();
+                    glimpse.failing_instances.extend(first.map(|first| (name, (count, first))));
+                }
                 glimpse.totals = self.traffic.totals();
             }
             Inquiry::History(name) => glimpse.periods = self.traffic.periods(name),
             Inquiry::Failing { after, prefix, most } => {
-                let register = locked(&self.failing.0);
-                let later = register
-                    .names
-                    .range::<String, _>((Bound::Included(after.max(prefix)), Bound::Unbounded));
-                let names = later.map(|(name, _)| name).take_while(|name| name.starts_with(prefix));
-                glimpse.failing = names.filter(|name| *name > after).take(*most).cloned().collect();
+                glimpse.failing = self.failing.names(after, prefix, *most)
             }
         }
         glimpse

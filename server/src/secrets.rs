@@ -121,7 +121,7 @@ impl Node {
     }
 
     pub async fn set_secret(
-        &self,
+        self: &Arc<Node>,
         name: &str,
         hosts: Vec<String>,
         value: &[u8],
@@ -147,7 +147,7 @@ impl Node {
         self.amend(LABEL, set).await
     }
 
-    pub async fn remove_secret(&self, name: &str) -> Result<Reply, Reply> {
+    pub async fn remove_secret(self: &Arc<Node>, name: &str) -> Result<Reply, Reply> {
         let remove = |secrets: &mut Secrets| {
             secrets
                 .by_name

@@ -1,7 +1,7 @@
 //! What a deploy may choose for a component: its limits, its durability and its grants.
 
 use crate::milliseconds;
-use crate::names::check_name;
+use crate::names::check_pattern;
 use bytesize::ByteSize;
 use ozk::{Limit, Options, default_limits};
 use serde::{Deserialize, Serialize};
@@ -32,7 +32,7 @@ pub struct ComponentSettings {
     pub overlap: bool,
     /// The time between checkpoints. Without it, every reply waits for a commit.
     pub every_ms: Option<u64>,
-    /// The components that it may call, or `*`.
+    /// Patterns of the components and the instances that it may call.
     pub allow_call: Vec<String>,
     /// The hosts that it may make HTTP requests of.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -89,10 +89,6 @@ struct Grants {
     net: Option<Vec<String>>,
 }
 
-fn check_callee(name: &str) -> Result<(), String> {
-    if name == "*" { Ok(()) } else { check_name("component", name) }
-}
-
 fn check_host(address: &str) -> Result<(), String> {
     Options::new().allow_net(address).map(drop).map_err(|error| error.to_string())
 }
@@ -142,7 +138,7 @@ impl ComponentSettings {
             "max-instances" | "max_instances" => self.max_instances = Some(number(value)?),
             "every" if value == "call" => self.every_ms = None,
             "every" => self.every_ms = Some(milliseconds(time(value)?)),
-            "allow-call" | "allow_call" => add_grants(&mut grants.call, value, check_callee)?,
+            "allow-call" | "allow_call" => add_grants(&mut grants.call, value, check_pattern)?,
             "allow-net" | "allow_net" => add_grants(&mut grants.net, value, check_host)?,
             _ => {
                 return Err(
@@ -234,7 +230,7 @@ mod tests {
             "timeout=0s",
             "every=5",
             "overlap=1",
-            "allow-call=a/b",
+            "allow-call=a/b/c",
             "allow-net=a:b",
             "keyed=1",
             "max-instances=many",

@@ -128,7 +128,7 @@ impl Node {
 
     /// Changes such a document. Every node goes by the change once this has returned.
     pub async fn amend<T: Serialize + DeserializeOwned + Default, R>(
-        &self,
+        self: &Arc<Node>,
         label: &str,
         change: impl Fn(&mut T) -> Result<R, Reply>,
     ) -> Result<R, Reply> {
@@ -147,7 +147,7 @@ impl Node {
         Err(Setback::Unavailable("other nodes keep changing it".into()).into())
     }
 
-    pub async fn announce(&self, news: News) {
+    pub async fn announce(self: &Arc<Node>, news: News) {
         self.hear(&news);
         if let Some(cluster) = &self.cluster
             && !cluster.tell_others(news).await
@@ -156,11 +156,12 @@ impl Node {
         }
     }
 
-    pub fn hear(&self, news: &News) {
+    pub fn hear(self: &Arc<Node>, news: &News) {
         match news {
             News::Deployed(name) => {
                 self.shared.families.clear();
                 self.traffic.end_streak(name);
+                self.wake_failing_instances(name);
             }
             News::Removed(name) => {
                 self.shared.families.clear();

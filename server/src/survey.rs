@@ -1,11 +1,12 @@
 //! Going through all that is stored, for what must not wait for a request.
 
 use crate::node::Node;
+use crate::overview::is_family;
 use crate::reply::Setback;
 use crate::request::{Action, Request};
 use crate::storage::{Listed, Scope};
 use futures_util::{StreamExt, stream};
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -19,34 +20,50 @@ impl Node {
         &self,
         mut is_ours: impl FnMut(&Listed) -> bool + Send,
     ) -> Result<(), Setback> {
-        let mut families = HashSet::new();
+        let mut editions = HashMap::new();
         let mut visit = |listed: Listed| {
             let Listed { name, summary, .. } = &listed;
-            families.extend(
-                summary
-                    .as_ref()
-                    .filter(|summary| summary.release.is_some())
-                    .map(|family| family.id),
-            );
+            if let Some(family) = summary.as_ref().filter(|summary| is_family(name, summary)) {
+                editions.insert(family.id, family.edition);
+            }
             if !is_ours(&listed) {
                 self.failing.forget(name);
             } else if let Some(summary) = summary {
                 self.failing.note(name, summary);
+                let edition = editions.get(&summary.family);
                 // Its family's removal was cut short. It removes itself when it wakes.
-                let is_orphan = summary.family != 0 && !families.contains(&summary.family);
+                let is_orphan = summary.family != 0 && edition.is_none();
+                let may_be_mended = summary.trouble().is_some() && edition > Some(&summary.edition);
                 // In a cluster it is claimed now, and its actor then sets the real alarm.
-                if is_orphan || (summary.wake_ms.is_some() && self.cluster.is_some()) {
+                if is_orphan
+                    || may_be_mended
+                    || (summary.wake_ms.is_some() && self.cluster.is_some())
+                {
                     self.alarms.set(name, Some(0));
                 } else if summary.wake_ms.is_some() {
                     self.alarms.set(name, summary.wake_ms);
                 }
             } else {
-                self.failing.note_damage(name);
+                self.failing.note_damage(name, "its record cannot be read");
             }
             ControlFlow::Continue(())
         };
         self.storage.scan(&Scope::default(), &mut visit).await?;
         self.storage.scan(&Scope::of_all_instances(), &mut visit).await
+    }
+
+    /// After a deploy. A held thread waits for new code, and nothing else may ever wake its instance.
+    pub fn wake_failing_instances(self: &Arc<Node>, name: &str) {
+        let (node, prefix) = (Arc::clone(self), format!("{name}/"));
+        tokio::task::spawn_blocking(move || {
+            let mut after = String::new();
+            while let names @ [.., last] = &node.failing.names(&after, &prefix, FOUND_AT_ONCE)[..] {
+                for name in names {
+                    node.alarms.set(name, Some(0));
+                }
+                after.clone_from(last);
+            }
+        });
     }
 
     /// Has the instances of a keyed component that has been removed follow it. Its id is not known

@@ -103,7 +103,7 @@ impl Node {
     }
 
     pub async fn create_token(
-        &self,
+        self: &Arc<Node>,
         name: Option<String>,
         call: Vec<String>,
         read: Vec<String>,
@@ -132,7 +132,7 @@ impl Node {
         Ok(Reply::json(201, &shown))
     }
 
-    pub async fn revoke_token(&self, id_or_name: &str) -> Result<Reply, Reply> {
+    pub async fn revoke_token(self: &Arc<Node>, id_or_name: &str) -> Result<Reply, Reply> {
         let remove = |tokens: &mut Tokens| {
             let id = tokens.id_of(id_or_name);
             let id = id.ok_or_else(|| Code::NotFound.says("there is no such token"))?;

@@ -78,7 +78,7 @@ struct SettingFlags {
     /// `call` saves before each reply [default: call]
     #[arg(long, value_name = "TIME")]
     every: Option<String>,
-    /// Let it call these components, or `*` for any, through Host.call. '' takes that away
+    /// Let it call these components, in whose names `*` is any text, through Host.call. '' takes that away
     #[arg(long, value_name = "NAMES")]
     allow_call: Vec<String>,
     /// Let it make HTTP requests of these hosts, each HOST or HOST:PORT. '' takes that away

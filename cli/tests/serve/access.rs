@@ -120,8 +120,12 @@ fn an_error_tells_a_narrow_token_only_what_the_program_has_raised() {
     let lua = "local hush = {}
                return { slip = function() return hush.a.b end, text = function() error 'sold out' end,
                         again = function() error(select(2, pcall(function() error 'sold out' end))) end,
-                        refuse = function() error { item = 'tea' } end }";
-    server.deploy("lua?file=hush.lua", lua);
+                        refuse = function() error { item = 'tea' } end,
+                        wrapped = coroutine.wrap(function() return hush.a.b end),
+                        relayed = function() coroutine.wrap(require('ozk').call)('oz', 'slip') end,
+                        fetch = function() require('ozk').http.request 'http://127.0.0.1:1/hush' end,
+                        inner = function() coroutine.wrap(function() error { item = 'tea' } end)() end }";
+    server.deploy("lua?file=hush.lua&allow-call=oz", lua);
     let token = create(&server, "--call *");
     let cases = [
         ("oz/call/slip", Value::Null),
@@ -131,6 +135,10 @@ fn an_error_tells_a_narrow_token_only_what_the_program_has_raised() {
         ("oz/call/relay", Value::Null),
         ("oz/call/refuse", json!({ "soldOut": { "item": "tea" } })),
         ("lua/call/slip", Value::Null),
+        ("lua/call/wrapped", Value::Null),
+        ("lua/call/relayed", Value::Null),
+        ("lua/call/fetch", Value::Null),
+        ("lua/call/inner", json!({ "item": "tea" })),
         ("lua/call/text", json!("sold out")),
         ("lua/call/again", json!("sold out")),
         ("lua/call/refuse", json!({ "item": "tea" })),

@@ -116,3 +116,25 @@ fn a_bad_file_or_a_store_that_is_in_use_is_refused_and_nothing_is_lost() {
     server.restart();
     assert_eq!(server.call("c/get", "").ok(), 5);
 }
+
+#[test]
+fn a_backup_that_no_one_reads_holds_up_neither_calls_nor_a_stop() {
+    let mut server = Server::start(&["--drain", "1ms"]);
+    let text = json!([noise(2_000_000)]).to_string();
+    for name in 0..8 {
+        server.deploy(
+            &format!("c{name}"),
+            &counter("Keep", "Kept = {NewCell nil} proc {Keep X} Kept := X end"),
+        );
+        server.call(&format!("c{name}/keep"), &text).ok();
+    }
+    let mut unread = server.raw("GET /backup HTTP/1.1\r\n\r\n");
+    std::io::Read::read_exact(&mut unread, &mut [0; 1000]).unwrap();
+    for name in 1..8 {
+        server.send(&format!("DELETE /components/c{name}"), "").ok();
+    }
+    assert_eq!(server.call("c0/add", "[1]").ok(), 1);
+    server.terminate();
+    server.restart();
+    assert_eq!(server.call("c0/get", "").ok(), 1);
+}

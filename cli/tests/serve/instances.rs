@@ -1,6 +1,6 @@
 //! Keyed components.
 
-use crate::cluster::{SHORT_LEASE, alone_and_in_a_cluster, insist};
+use crate::cluster::{LONG_LEASE, SHORT_LEASE, alone_and_in_a_cluster, insist};
 use crate::durability::two_steps;
 use crate::nats::Nats;
 use crate::relay::caller;
@@ -156,6 +156,7 @@ fn one_that_refuses_stays_whole_and_listed_and_skips_no_migration() {
         assert_says(&odd["why"], "unlucky");
         assert_eq!(odd["inspection"]["kells"][0]["limits"]["fuel"], 777_777);
         let family = &b.get("/components?state=failing")[0];
+        assert_eq!(family["why"], "`c/odd` is failing");
         assert_eq!(
             (&family["cause"], &family["instances"]["failing"]),
             (&json!("instances"), &json!(1))
@@ -214,6 +215,60 @@ fn it_waits_for_old_code_that_is_in_the_way() {
 }
 
 #[test]
+fn a_fix_reaches_a_held_thread_though_no_one_calls() {
+    alone_and_in_a_cluster(&SLEEPY, |a, b| {
+        let version = |divisor: u64| {
+            let work = format!(
+                "proc {{Work}} {{System.showInfo 'got '#(6 div ({divisor} + @Count))}} end"
+            );
+            counter("Arm", &format!("proc {{Arm}} thread {{Delay 1}} {{Work}} end end {work}"))
+        };
+        a.deploy("c?keyed=true", &version(0));
+        let names = ["c/0", "c/1", "c/2", "c/3"];
+        for name in names {
+            a.call(&format!("{name}/arm"), "").ok();
+        }
+        eventually(|| failing(b) == names && a.describe("c")["instances"]["awake"] == 0);
+        assert_eq!(b.describe("c/0")["cause"], "held_thread");
+        b.deploy("c", &version(2));
+        eventually(|| {
+            failing(a).is_empty() && names.iter().all(|name| a.log(name).contains("got 3"))
+        });
+    });
+}
+
+#[test]
+fn a_count_that_a_failure_has_left_too_high_is_mended() {
+    let nats = Nats::start();
+    let mut node = nats.node("a", &LONG_LEASE);
+    node.deploy("c?keyed=true&max-instances=2", &counter("", ""));
+    for key in ["kept", "lost"] {
+        node.call(&format!("c/{key}/add"), "[1]").ok();
+    }
+    node.process.kill();
+    // As if the node had died before that one's first commit.
+    nats.request("$KV.ozk_components.c.lost", b"");
+    node.restart();
+    eventually(|| node.describe("c")["instances"]["count"] == 1);
+    assert_eq!(node.call("c/new/add", "[1]").ok(), 1);
+}
+
+#[test]
+fn one_that_has_outgrown_a_new_limit_keeps_its_old_one() {
+    let server = Server::start(&[]);
+    let source =
+        counter("Fill", "Kept = {NewCell nil} proc {Fill N} Kept := {List.number 1 N 1} end");
+    server.deploy("c?keyed=true", &source);
+    server.call("c/large/fill", "[200000]").ok();
+    server.call("c/small/fill", "[1]").ok();
+    server.deploy("c?memory=1MB", &source);
+    assert_eq!(server.call("c/large/add", "[1]").ok(), 1);
+    assert_says(&server.describe("c/large")["why"], "does not fit");
+    server.call("c/small/fill", "[200000]").refused(500, "limit_crossed");
+    assert_eq!(failing(&server), ["c/large"]);
+}
+
+#[test]
 fn the_bound_holds_when_many_come_at_once() {
     alone_and_in_a_cluster(&[], |a, b| {
         a.deploy("c?keyed=true&max-instances=5", &counter("", ""));
@@ -246,6 +301,9 @@ fn they_call_and_are_called_within_their_grants() {
         assert_eq!(b.call("front/ask", r#"["c/ann", "add", [2]]"#).ok(), 2);
         assert_eq!(b.call("c/bob/ask", r#"["c/ann", "add", [3]]"#).ok(), 5);
         assert_says(b.call("c/bob/ask", r#"["front", "get", []]"#).ok(), "does not allow");
+        a.deploy("c?allow-call=c/a*", &caller(""));
+        assert_eq!(b.call("c/bob/ask", r#"["c/ann", "get", []]"#).ok(), 5);
+        assert_says(b.call("c/bob/ask", r#"["c/cy", "get", []]"#).ok(), "does not allow");
         a.deploy("c?allow-call=", &caller(""));
         assert_eq!(b.call("c/bob/ask", r#"["c/ann", "add", [3]]"#).ok(), "shut");
     });

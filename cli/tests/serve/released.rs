@@ -78,6 +78,10 @@ fn serve(database: &[u8]) -> Result<Server, String> {
     Server::try_start_in(home, &FLAGS)
 }
 
+pub fn serve_the_released_folder() -> Server {
+    serve(&std::fs::read(released(DATABASE)).unwrap()).unwrap()
+}
+
 #[track_caller]
 pub fn replayed(reply: Reply) -> Reply {
     assert!(reply.headers.contains_key("idempotent-replayed"), "{}", reply.text());
@@ -86,7 +90,7 @@ pub fn replayed(reply: Reply) -> Reply {
 
 #[test]
 fn the_first_releases_data_folder_is_served() {
-    let server = serve(&std::fs::read(released(DATABASE)).unwrap()).unwrap();
+    let server = serve_the_released_folder();
     let listed = server.get("/components");
     let names: Vec<_> = listed.as_array().unwrap().iter().map(|one| &one["name"]).collect();
     assert_eq!(names, ["account", "clock", "copy.1", "depot", "fragile", "sender"]);

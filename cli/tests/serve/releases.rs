@@ -171,3 +171,18 @@ fn only_so_many_sources_are_kept_but_for_instances_that_may_need_them() {
     assert_eq!(server.get("/components/keyed/source?version=1")["files"]["keyed.oz"], times(0, ""));
     assert_eq!(server.call("keyed/k/get", "").ok(), (1..=22).sum::<u64>());
 }
+
+#[test]
+fn a_component_of_the_first_release_has_its_source_and_can_go_back_to_it() {
+    let server = crate::released::serve_the_released_folder();
+    let source = server.command_ok("source account");
+    assert_eq!(source, include_str!("../../../tests/released/1/server/account2.oz"));
+    server.deploy("account", &format!("{source}\n% changed\n"));
+    assert_eq!(server.call("account/pay", "[1]").ok(), 6900);
+    server.command_ok("rollback account --state");
+    assert_eq!(server.call("account/balance", "[]").ok(), 7000);
+    server.command_ok("backup all");
+    let copy = Server::start(&["--restore", server.home.path().join("all").to_str().unwrap()]);
+    assert_eq!(copy.names("/components"), server.names("/components"));
+    assert_eq!(copy.call("copy.1/balance", "[]").ok(), 69);
+}

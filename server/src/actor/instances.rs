@@ -71,9 +71,13 @@ impl Actor {
         }
         let summary = &self.saved.summary;
         let may_try_again = summary.health.refusal.is_some() && !self.has_tried_to_catch_up;
+        let is_wanted = |action: &Action| match action {
+            Action::Wake => summary.trouble().is_some(),
+            action => matches!(action, Action::Call { .. }),
+        };
         if self.absence().is_none()
             && (summary.edition < family.edition || may_try_again)
-            && (self.wants_to_run() || mailbox.has(|action| matches!(action, Action::Call { .. })))
+            && (self.wants_to_run() || mailbox.has(is_wanted))
             && !mailbox.has(|action| *action == Action::CatchUp)
         {
             let (request, waiter) =

@@ -28,6 +28,7 @@ impl Actor {
         if !std::mem::replace(&mut flight.job.is_late, true) {
             self.note(&format!("`{}`: {report}", flight.job.procedure));
             self.count_failure();
+            self.saved.summary.health.note_lateness(&flight.job.procedure, &reply);
         }
         if !flight.job.waiters.is_empty() {
             flight.notice = Some(reply);

@@ -179,7 +179,7 @@ impl Actor {
         self.node.alarms.set(&self.name, wake_ms);
         match (&outcome, &self.presence) {
             (Err(Setback::Elsewhere(_)), _) => self.node.failing.forget(&self.name),
-            (_, Presence::Damaged(_)) => self.node.failing.note_damage(&self.name),
+            (_, Presence::Damaged(reason)) => self.node.failing.note_damage(&self.name, reason),
             (Ok(()), _) => self.node.failing.note(&self.name, &self.saved.summary),
             (Err(_), _) => {}
         }

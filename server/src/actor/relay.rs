@@ -10,7 +10,7 @@
 
 use super::outbox::{Deliveries, Entry, Outbox, OutboxSlot, Outcome, Stage};
 use crate::json::{Parsed, Printed};
-use crate::names::{check_full_name, component_of};
+use crate::names::{check_full_name, covers};
 use crate::node::Node;
 use crate::places::Holder;
 use crate::reply::{Code, Reply};
@@ -86,8 +86,7 @@ impl Relay {
             (Arc::clone(node), settings.allow_call.clone(), Arc::clone(&this.outbox));
         let (name, chains) = (name.to_owned(), Arc::clone(&this.chains));
         let gate = move |(callee, procedure, arguments): Asked| {
-            let is_granted =
-                grants.iter().any(|grant| grant == "*" || grant == component_of(&callee));
+            let is_granted = grants.iter().any(|grant| covers(grant, &callee));
             let call = Caller::current().map(|caller| caller.id());
             let chain = call.and_then(|id| locked(&chains).get(&id).cloned()).unwrap_or_default();
             let asker = Asker { component: name.clone(), call, chain, callee };

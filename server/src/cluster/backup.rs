@@ -1,7 +1,7 @@
 //! Reading all that a cluster has, whichever nodes own it, and without stopping any.
 
 use super::archive::Archive;
-use super::documents::COUNT;
+use super::counting::COUNT;
 use super::replaying::Replaying;
 use super::{Cluster, token};
 use crate::backup::Item;

@@ -10,6 +10,7 @@ use super::receipts::{Kept, Marks, Receipts};
 use super::replaying::{Replaying, State};
 use super::runs::Run;
 use super::{Cluster, connection, name_of, token, unavailable};
+use crate::names::component_of;
 use crate::reply::Setback;
 use crate::request::Key;
 use crate::storage::record::{Ledger, Receipt, Saved, frame, frame_of_parts, unframe};
@@ -41,6 +42,16 @@ pub struct Owned {
     /// later one NATS may have lost some, and steps after those would count for nothing.
     sure_term: Option<u64>,
     read_ahead: Option<Replaying>,
+    /// The family that may count it, though it has had no commit.
+    enrolled_in: Option<u64>,
+}
+
+impl Drop for Owned {
+    fn drop(&mut self) {
+        if let Some(family) = self.enrolled_in {
+            self.cluster.doubt_count(family, component_of(&name_of(&self.key)));
+        }
+    }
 }
 
 impl Owned {
@@ -77,6 +88,7 @@ impl Owned {
             has_a_run: false,
             staged: None,
             sure_term: term,
+            enrolled_in: None,
         };
         // Even a head that is this node's already is swapped. That shows that it is not stale, and
         // shuts out any commit whose outcome was never learnt.
@@ -237,6 +249,7 @@ impl Owned {
         self.revision =
             heads.put_more(&self.key, Some(self.revision), self.head.to_bytes()).await?;
         self.receipts.committed(kept, time_us);
+        self.enrolled_in = None;
         for (label, nothing) in gone {
             // One that stays goes with the component.
             drop(cluster.write_document(saved.summary.id, &label, None, nothing).await);
@@ -336,7 +349,18 @@ impl Claim for Owned {
     }
 
     fn enrol(&mut self, family: u64, most: u64) -> Pending<'_, bool> {
-        self.cluster.change_count(family, move |count| (count < most).then_some(count + 1)).boxed()
+        async move {
+            // A store that is full would refuse the commit, and is not asked to count it.
+            self.cluster.room.reserve().await?;
+            self.enrolled_in = Some(family);
+            let is_counted = self
+                .cluster
+                .change_count(family, |count| (count < most).then_some(count + 1))
+                .await?;
+            self.enrolled_in = is_counted.then_some(family);
+            Ok(is_counted)
+        }
+        .boxed()
     }
 
     fn remove(&mut self, receipt: Option<Receipt>) -> Pending<'_, ()> {

@@ -1,28 +1,23 @@
-//! Documents in JetStream, and the counts of instances, which are documents too.
+//! Documents in JetStream.
 //!
 //! A document has a head with no summary, so its chunks are kept and swept as a component's are.
 
-use super::Cluster;
 use super::chunks::{self, Parcel};
 use super::claim::discard;
-use super::connection;
 use super::head::{Head, MOST_IN_A_HEAD, Place, Stored};
-use crate::names::is_instance;
+use super::{Cluster, ELECTION_PATIENCE, JOINING_PAUSE, connection};
+use crate::names::{component_of, is_instance};
 use crate::reply::Setback;
 use crate::storage::Document;
-use crate::storage::record::{FormerState, Summary, frame, unframe};
+use crate::storage::record::{FormerState, Summary};
 use bytes::Bytes;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::Instant;
 
 /// What the keys start with. No component can have this name.
 const DOCUMENTS: &str = "-kept";
-/// The label of a keyed component's count of its instances.
-pub const COUNT: &str = "count";
-/// Of a change to a count that other nodes keep overtaking.
-const MOST_TRIES: u64 = 200;
 
-fn key(owner: u64, label: &str) -> String {
+pub fn key(owner: u64, label: &str) -> String {
     format!("{DOCUMENTS}/{owner:x}/{label}")
 }
 
@@ -40,13 +35,21 @@ impl Cluster {
         Ok(self.streams.heads.keys(&pattern).await?.into_iter().filter_map(parts).collect())
     }
 
+    /// A node asks this as it joins, when the stream may be electing a leader.
     pub(super) async fn glance_at_document(
         &self,
         owner: u64,
         label: &str,
     ) -> Result<bool, Setback> {
-        let (_, head) = Head::read(self.streams.heads.get(&key(owner, label)).await?)?;
-        Ok(!head.commits.is_empty())
+        let began = Instant::now();
+        loop {
+            match self.streams.heads.get(&key(owner, label)).await {
+                Err(_) if began.elapsed() < ELECTION_PATIENCE => {
+                    tokio::time::sleep(JOINING_PAUSE).await
+                }
+                message => return Ok(!Head::read(message?)?.1.commits.is_empty()),
+            }
+        }
     }
 
     pub(super) async fn read_document(&self, owner: u64, label: &str) -> Result<Document, Setback> {
@@ -101,7 +104,9 @@ impl Cluster {
         summary: &Summary,
     ) -> Result<(), Setback> {
         let labels: Vec<String> = if is_instance(name) {
-            self.change_count(summary.family, |count| count.checked_sub(1)).await?;
+            if self.change_count(summary.family, |count| count.checked_sub(1)).await.is_err() {
+                self.doubt_count(summary.family, component_of(name));
+            }
             // To search would cost NATS as much as a list does.
             (0..summary.states_kept.min(FormerState::MOST)).map(FormerState::label).collect()
         } else {
@@ -111,35 +116,5 @@ impl Cluster {
             self.write_document(summary.id, &label, None, Bytes::new()).await?;
         }
         Ok(())
-    }
-
-    /// Gives the document's revision too.
-    pub(super) async fn count_of(&self, family: u64) -> Result<(u64, u64), Setback> {
-        let (revision, head) = Head::read(self.streams.heads.get(&key(family, COUNT)).await?)?;
-        match head.commits.first().map(|commit| &commit.place) {
-            Some(Place::Head { bytes, .. }) => Ok((unframe(bytes.clone())?.0, revision)),
-            _ => Ok((0, revision)),
-        }
-    }
-
-    /// Says whether `change` has given a new count.
-    pub(super) async fn change_count(
-        self: &Arc<Cluster>,
-        family: u64,
-        change: impl Fn(u64) -> Option<u64>,
-    ) -> Result<bool, Setback> {
-        let _alone = self.counting.lock().await;
-        for tries in 1..=MOST_TRIES {
-            let (count, revision) = self.count_of(family).await?;
-            let Some(count) = change(count) else { return Ok(false) };
-            match self.write_document(family, COUNT, Some(revision), frame(&count, &[])).await {
-                Err(Setback::Retry) => {
-                    let pause = Duration::from_micros(rand::random_range(0..200 * tries));
-                    tokio::time::sleep(pause).await;
-                }
-                outcome => return outcome.map(|()| true),
-            }
-        }
-        Err(Setback::Retry)
     }
 }

@@ -10,6 +10,7 @@ mod ceiling;
 mod chunks;
 mod claim;
 mod connection;
+mod counting;
 mod documents;
 mod head;
 mod leadership;
@@ -72,6 +73,8 @@ pub struct Cluster {
     census: tokio::sync::Mutex<Census>,
     /// Held while a family's count is changed, so that this node's changes do not undo each other.
     counting: tokio::sync::Mutex<()>,
+    /// The ids and the names of the families whose counts may be too high.
+    doubted_counts: Mutex<HashMap<u64, String>>,
     /// Brings the next sweep forward.
     has_garbage: Notify,
     metrics: Arc<Metrics>,
@@ -153,6 +156,7 @@ impl Cluster {
             read_ahead: Mutex::default(),
             census: Default::default(),
             counting: Default::default(),
+            doubted_counts: Mutex::default(),
             has_garbage: Notify::new(),
             metrics,
         }))

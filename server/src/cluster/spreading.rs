@@ -9,6 +9,7 @@ use super::leases::Members;
 use crate::digest;
 use crate::names::is_instance;
 use crate::node::Node;
+use crate::overview::is_family;
 use crate::reply::Setback;
 use crate::request::{Action, Request};
 use crate::storage::Listed;
@@ -49,8 +50,14 @@ impl Cluster {
     /// One that has work ahead must not wait for a call to get a new owner.
     async fn take_share(&self, node: &Arc<Node>, alive: &Members) -> Result<(), Setback> {
         let mut strays = Vec::new();
-        let is_ours = |Listed { name, owner, .. }: &Listed| {
+        let is_ours = |Listed { name, owner, summary }: &Listed| {
             let home = home_among(alive, name);
+            // A node that has gone may have been making some of its instances.
+            if let Some(family) = summary.as_ref().filter(|summary| is_family(name, summary))
+                && home == Some(self.name())
+            {
+                self.doubt_count(family.id, name);
+            }
             let is_ours = owner.as_deref().or(home) == Some(self.name());
             if let Some(home) =
                 home.filter(|home| is_ours && is_instance(name) && *home != self.name())

@@ -51,6 +51,7 @@ impl Cluster {
         loop {
             // What is left is found the next time.
             drop(self.tidy().await);
+            drop(self.count_again().await);
             let pause = SWEEP_INTERVAL * members.borrow_and_update().len().max(1) as u32;
             tokio::select! {
                 () = tokio::time::sleep(pause) => {}
