@@ -40,7 +40,7 @@ impl Bench<'_> {
         }
         let (resident, peak) = (node.megabytes("VmRSS")?, node.megabytes("VmHWM")?);
         let timed_calls = (self.instances / 2).min(MOST_TIMED);
-        let spread = |offset| {
+        let spread = |offset: usize| {
             (0..timed_calls).map(move |n| (n * self.instances / timed_calls + offset).to_string())
         };
         let first_calls = time_calls(&node, (0..timed_calls).map(|n| format!("new{n}")), 1)?;
