@@ -81,7 +81,8 @@ fn unauthorized(parts: &Parts) -> Response {
 
 /// Gives the request back with its [`Authority`], or else the refusal.
 pub async fn admit(service: &Service, request: Request) -> Result<Request, Response> {
-    if matches!(request.uri().path(), "/healthz" | "/readyz") {
+    let path = request.uri().path();
+    if matches!(path, "/healthz" | "/readyz") || dashboard::script_at(path).is_some() {
         return Ok(request);
     }
     let (mut parts, body) = request.into_parts();

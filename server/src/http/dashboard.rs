@@ -1,15 +1,40 @@
-//! The dashboard: one page that holds its own style and script, and asks the routes for the rest.
+//! The dashboard: one page and its scripts, which ask the routes for the rest.
 
 use super::Shared;
 use super::access::Authority;
+use super::body::Unread;
 use super::listing::Page;
+use crate::reply::Code;
 use axum::Extension;
 use axum::extract::State;
-use axum::http::{StatusCode, header};
+use axum::http::{StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 
 /// As many as the script asks for.
 const LISTED: usize = 200;
+
+macro_rules! scripts {
+    ($($name:literal),*) => {
+        &[$((concat!("/dashboard/", $name), include_str!(concat!("../../dashboard/", $name)))),*]
+    };
+}
+
+/// Each path, with its text.
+const SCRIPTS: &[(&str, &str)] = scripts!["script.js"];
+
+/// These need no token, since the form that asks for one needs them.
+pub fn script_at(path: &str) -> Option<&'static str> {
+    SCRIPTS.iter().find(|(own, _)| *own == path).map(|(_, text)| *text)
+}
+
+pub async fn script(uri: Uri, _: Unread) -> Response {
+    match script_at(uri.path()) {
+        Some(text) => {
+            ([(header::CONTENT_TYPE, "text/javascript; charset=utf-8")], text).into_response()
+        }
+        None => Code::NotFound.says("there is no such route").into_response(),
+    }
+}
 
 pub async fn page(State(service): Shared, Extension(authority): Extension<Authority>) -> Response {
     let components = Page::first(LISTED, authority).to_json(&service.node).await;
@@ -30,7 +55,6 @@ fn render(status: StatusCode, components: &str) -> Response {
     let page = include_str!("../../dashboard/page.html")
         .replace("@nonce", &nonce)
         .replace("/* @style */", include_str!("../../dashboard/style.css"))
-        .replace("/* @script */", include_str!("../../dashboard/script.js"))
         .replace("@components", &components.replace('<', "\\u003c"));
     let headers = [
         (header::CONTENT_TYPE, "text/html; charset=utf-8"),

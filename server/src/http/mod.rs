@@ -87,6 +87,7 @@ pub fn routes(
     }
     routes
         .route("/", get(dashboard::page))
+        .route("/dashboard/{script}", get(dashboard::script))
         .route("/healthz", get(health))
         .route("/readyz", get(readiness))
         .route("/metrics", get(metrics))
