@@ -58,10 +58,10 @@ def ask(times):
 OZK_LUA = 'local plus = require("ozk").host.plus' + LUA
 
 # Each is about 1 MB as JSON.
-COPIES = 10 if IS_QUICK else 1_000_000
-TEXT = "x" * COPIES
-NUMBERS = list(range(100_000, 100_000 + COPIES // 7))
-RECORDS = [{"id": n, "name": f"user {n}", "score": n / 4} for n in range(COPIES // 50)]
+SIZE = 100 if IS_QUICK else 1_000_000
+TEXT = "x" * SIZE
+NUMBERS = list(range(100_000, 100_000 + SIZE // 7))
+RECORDS = [{"id": n, "name": f"user {n}", "score": n / 4} for n in range(SIZE // 50)]
 
 
 def plus(a: int, b: int) -> int:
@@ -185,7 +185,7 @@ def ozk_alone() -> None:
 
     def spin(threads: int) -> None:
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(lambda _: program.start().call("spin", 50 * COPIES), range(2)))
+            list(pool.map(lambda _: program.start().call("spin", 50 * SIZE), range(2)))
 
     in_turn, at_once = medians([partial(spin, 1), partial(spin, 2)])
     print(f"Two long calls on two threads take {at_once / in_turn:.2f} of their time on one")

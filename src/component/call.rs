@@ -11,6 +11,7 @@ use ozk_kernel::portable::MAX_ARITY;
 use ozk_scheduler::{CallEnd, CallFailure, Notice, Origin, Progress, Source, Tangle};
 use ozk_store::{Store, Value};
 use serde::de::DeserializeOwned;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, PoisonError};
 use std::task::{Poll, Wake, Waker};
 use std::thread::{self, Thread};
@@ -61,11 +62,15 @@ enum State {
     Over,
 }
 
-struct Unpark(Thread);
+struct Unpark {
+    thread: Thread,
+    has_news: AtomicBool,
+}
 
 impl Wake for Unpark {
     fn wake(self: Arc<Unpark>) {
-        self.0.unpark();
+        self.has_news.store(true, Ordering::Release);
+        self.thread.unpark();
     }
 }
 
@@ -173,7 +178,8 @@ impl Call {
     }
 
     fn block(&mut self) -> Result<CallEnd, Error> {
-        let waker = Waker::from(Arc::new(Unpark(thread::current())));
+        let unpark = Arc::new(Unpark { thread: thread::current(), has_news: false.into() });
+        let waker = Waker::from(Arc::clone(&unpark));
         let (component, client) = (self.component.clone(), Client::Call(self.id));
         let instance = component.instance();
         let settings = &instance.host.options.0;
@@ -181,9 +187,14 @@ impl Call {
             instance.host.desk.sit(client);
             self.is_attended = true;
         }
+        // Between two requests that follow at once, only the waker can have news.
+        let mut is_in_a_row = false;
         loop {
-            if let Poll::Ready(end) = self.poll(&waker) {
-                return end;
+            if !std::mem::take(&mut is_in_a_row) || unpark.has_news.load(Ordering::Acquire) {
+                unpark.has_news.swap(false, Ordering::AcqRel);
+                if let Poll::Ready(end) = self.poll(&waker) {
+                    return end;
+                }
             }
             let served = if self.is_attended { instance.serve(client) } else { None };
             if served.is_none() {
@@ -196,6 +207,7 @@ impl Call {
             let Some(served) = served else { continue };
             if self.running_deadline().time_left() != Some(Duration::ZERO) {
                 served.answer_and_run();
+                is_in_a_row = true;
                 continue;
             }
             // The component hears that the call is late before it hears the answer.

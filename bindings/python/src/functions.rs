@@ -125,7 +125,7 @@ impl Function {
         self.with_arguments(passed, |function, arguments| {
             let py = function.py();
             let result = if interpreter::is_a_caller() {
-                call(&function, arguments)?
+                call(&function, arguments).inspect(|_| interpreter::look_for_signals(py))?
             } else {
                 let details = (Caller::current(), function, arguments);
                 call_method(&self.host(py)?, intern!(py, "call_elsewhere"), details)?

@@ -26,6 +26,7 @@ thread_local! {
     static IS_A_CALLER: Cell<bool> = const { Cell::new(false) };
     /// What that code gets in place of its result: `KeyboardInterrupt`, or the like.
     static INTERRUPTION: RefCell<Option<PyErr>> = const { RefCell::new(None) };
+    static HAS_JUST_LOOKED: Cell<bool> = const { Cell::new(false) };
     static LAST_LOOK_FOR_SIGNALS: Cell<Option<Instant>> = const { Cell::new(None) };
 }
 
@@ -110,19 +111,26 @@ pub fn unless_an_interruption(py: Python, error: PyErr) -> Option<PyErr> {
     None
 }
 
-/// For `Options::interrupt_when`. It runs the handlers of signals.
+/// Runs the handlers of signals, which costs next to nothing while the lock is held anyway.
+#[inline]
+pub fn look_for_signals(py: Python) {
+    if let Err(error) = py.check_signals() {
+        INTERRUPTION.replace(Some(error));
+    }
+    HAS_JUST_LOOKED.set(true);
+}
+
+/// For `Options::interrupt_when`.
 pub fn is_interrupted() -> bool {
-    if INTERRUPTION.with_borrow(Option::is_some) {
-        return true;
+    if !HAS_JUST_LOOKED.get() {
+        let now = Instant::now();
+        if LAST_LOOK_FOR_SIGNALS.get().is_none_or(|last| now - last >= SIGNAL_INTERVAL) {
+            LAST_LOOK_FOR_SIGNALS.set(Some(now));
+            enter(look_for_signals);
+        }
     }
-    let now = Instant::now();
-    if LAST_LOOK_FOR_SIGNALS.get().is_some_and(|last| now - last < SIGNAL_INTERVAL) {
-        return false;
-    }
-    LAST_LOOK_FOR_SIGNALS.set(Some(now));
-    let Some(Err(error)) = enter(|py| py.check_signals()) else { return false };
-    INTERRUPTION.replace(Some(error));
-    true
+    HAS_JUST_LOOKED.set(false);
+    INTERRUPTION.with_borrow(Option::is_some)
 }
 
 struct StandStill;

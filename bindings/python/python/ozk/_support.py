@@ -17,7 +17,7 @@ from ._options import Options
 
 
 def make_error(kind: str, text: str, attributes: dict[str, Any]) -> _errors.Error:
-    error: _errors.Error = getattr(_errors, kind)(text)
+    error: _errors.Error = getattr(_errors, kind)(text.removeprefix("error: "))
     for name, value in attributes.items():
         setattr(error, name, value)
     if error.stack:
