@@ -98,6 +98,27 @@ impl Browser {
         self.act_on(selector, "value", &json!({ "text": text }));
     }
 
+    /// Types into whatever has the focus.
+    pub fn press(&self, keys: &str) {
+        let strokes = keys.chars().flat_map(|key| {
+            ["keyDown", "keyUp"].map(|stroke| json!({ "type": stroke, "value": key }))
+        });
+        self.perform("key", strokes.collect());
+    }
+
+    /// Presses the mouse's button on an element that is in view, does `meanwhile`, and lets go.
+    pub fn click_slowly(&self, selector: &str, meanwhile: impl FnOnce()) {
+        let origin = self.must("/element", json!({ "using": "css selector", "value": selector }));
+        let aim = json!({ "type": "pointerMove", "origin": origin, "x": 0, "y": 0 });
+        self.perform("pointer", vec![aim, json!({ "type": "pointerDown", "button": 0 })]);
+        meanwhile();
+        self.perform("pointer", vec![json!({ "type": "pointerUp", "button": 0 })]);
+    }
+
+    pub fn resize(&self, width: u32, height: u32) {
+        self.must("/window/rect", json!({ "width": width, "height": height }));
+    }
+
     /// The errors in the console since the last call: exceptions, failed loads, refused scripts.
     pub fn errors(&self) -> Vec<String> {
         let log = self.must("/se/log", json!({ "type": "browser" }));
@@ -109,6 +130,11 @@ impl Browser {
         let image = value_of(self.agent.get(format!("{}/screenshot", self.session)).call());
         let bytes = BASE64_STANDARD.decode(image.unwrap().as_str().unwrap()).unwrap();
         std::fs::write(file, bytes).unwrap();
+    }
+
+    fn perform(&self, device: &str, actions: Vec<Value>) {
+        let source = json!({ "type": device, "id": device, "actions": actions });
+        self.must("/actions", json!({ "actions": [source] }));
     }
 
     fn try_evaluate(&self, expression: &str) -> Result<Value, String> {

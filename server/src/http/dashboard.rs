@@ -10,8 +10,8 @@ use axum::extract::State;
 use axum::http::{StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 
-/// As many as the script asks for.
-const LISTED: usize = 200;
+/// As many as `list.js` asks for: a page, and one to tell whether another follows.
+const LISTED: usize = 101;
 
 macro_rules! scripts {
     ($($name:literal),*) => {
@@ -20,7 +20,22 @@ macro_rules! scripts {
 }
 
 /// Each path, with its text.
-const SCRIPTS: &[(&str, &str)] = scripts!["script.js"];
+const SCRIPTS: &[(&str, &str)] = scripts![
+    "api.js",
+    "chart.js",
+    "detail.js",
+    "dom.js",
+    "facts.js",
+    "feed.js",
+    "inspection.js",
+    "list.js",
+    "log.js",
+    "main.js",
+    "overview.js",
+    "rows.js",
+    "screen.js",
+    "words.js"
+];
 
 /// These need no token, since the form that asks for one needs them.
 pub fn script_at(path: &str) -> Option<&'static str> {
