@@ -109,15 +109,17 @@ impl Post {
         let has_jobs = self.departure.as_ref().is_some_and(Departure::has_work);
         let is_due = |summary: &Summary| summary.wake_ms.is_some_and(|at| at <= now_ms());
         let outline = claim.outline().await?;
-        let (footprint, must_run) = match (&outline, &self.departure) {
+        let summary = match &outline {
+            Outline::Stored(summary) => Some(&**summary),
+            _ => self.departure.as_ref().map(|departure| &departure.summary),
+        };
+        let (footprint, must_run) = match (&outline, summary) {
             (Outline::Absent, _) => (None, false),
-            (Outline::Stored(summary), _) | (_, Some(Departure { summary, .. })) => {
+            (_, Some(summary)) => {
                 (Some(room::footprint(&self.node, summary)), has_jobs || is_due(summary))
             }
             // Room to run one with the default settings is more than most images need.
-            (Outline::Unknown, None) => {
-                (Some(room::footprint(&self.node, &Summary::default())), true)
-            }
+            (_, None) => (Some(room::footprint(&self.node, &Summary::default())), true),
         };
         let lease = self.node.room.lease();
         while !lease.ask(self.wanted(footprint, must_run), self.urgency()) {

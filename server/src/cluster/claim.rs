@@ -326,7 +326,8 @@ impl Claim for Owned {
     }
 
     fn outline(&mut self) -> Pending<'_, Outline> {
-        let outline = self.head.summary.clone().map_or(Outline::Absent, Outline::Stored);
+        let outline =
+            self.head.summary.clone().map(Box::new).map_or(Outline::Absent, Outline::Stored);
         std::future::ready(Ok(outline)).boxed()
     }
 

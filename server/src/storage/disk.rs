@@ -199,7 +199,7 @@ impl Claim for Entry {
 
     fn outline(&mut self) -> Pending<'_, Outline> {
         let outline = match self.summary() {
-            Ok(summary) => Ok(summary.map_or(Outline::Absent, Outline::Stored)),
+            Ok(summary) => Ok(summary.map(Box::new).map_or(Outline::Absent, Outline::Stored)),
             Err(Setback::Damaged(_)) => Ok(Outline::Unknown),
             Err(setback) => Err(setback),
         };

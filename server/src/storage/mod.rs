@@ -122,7 +122,7 @@ pub enum Outline {
     /// Only a load can tell.
     Unknown,
     Absent,
-    Stored(Summary),
+    Stored(Box<Summary>),
 }
 
 pub struct Commit<'a> {
