@@ -136,7 +136,10 @@ fn a_timer_wakes_one_into_the_new_code_after_a_restart() {
     server.deploy("c", &version("newest"));
     let has_rung_early = server.log("c/k").contains("middle\n");
     server.restart();
-    eventually(|| has_rung_early || server.log("c/k").contains("newest\n"));
+    // Each look visits it, so that the timer is likely to come due in the middle of a visit.
+    let has_rung = || ["middle\n", "newest\n"].iter().any(|word| server.log("c/k").contains(word));
+    eventually(|| (0..100).any(|_| has_rung()));
+    assert!(has_rung_early || server.log("c/k").contains("newest\n"), "{}", server.log("c/k"));
     assert_eq!(server.describe("c")["instances"]["count"], 1);
 }
 

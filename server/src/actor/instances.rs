@@ -40,6 +40,12 @@ impl Actor {
         }
     }
 
+    /// Whether it is an instance that has yet to go by its family's last deploy.
+    pub(super) fn is_behind(&self) -> bool {
+        let is_newer = |family: &Arc<Summary>| family.edition > self.saved.summary.edition;
+        self.absence().is_none() && self.family.as_ref().is_some_and(is_newer)
+    }
+
     /// It comes before each turn, so no call runs on code that a deploy has replaced.
     pub(super) async fn follow_family(&mut self, mailbox: &mut Mailbox) -> Result<(), Setback> {
         if !is_instance(&self.name) {
@@ -56,6 +62,7 @@ impl Actor {
         };
         match found {
             Ok(family) => self.family = family,
+            Err(setback) if self.is_behind() => return Err(setback),
             Err(setback) => {
                 mailbox.refuse(&setback);
                 return Ok(());
@@ -76,7 +83,7 @@ impl Actor {
             action => matches!(action, Action::Call { .. }),
         };
         if self.absence().is_none()
-            && (summary.edition < family.edition || may_try_again)
+            && (self.is_behind() || may_try_again)
             && (self.wants_to_run() || mailbox.has(is_wanted))
             && !mailbox.has(|action| *action == Action::CatchUp)
         {

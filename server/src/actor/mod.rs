@@ -244,8 +244,10 @@ impl Actor {
         if has_room {
             self.read(mailbox).await?;
         }
+        // A timer that has only just come due waits for the next turn, which brings the new code.
+        let must_catch_up = self.is_behind() && !self.awaits_upgrade;
         block_in_place(|| {
-            if has_room && self.may_run(mailbox) {
+            if has_room && !must_catch_up && self.may_run(mailbox) {
                 self.advance();
             }
             self.end_turn_if_due();
