@@ -44,7 +44,10 @@ struct Arguments {
     /// Instead, time the saves, durable calls and moves of a large state that changes little
     #[arg(long, group = "sized", conflicts_with_all = ["workloads", "fuel", "embedding", "lua_start", "neighbours"])]
     deltas: bool,
-    /// With --embedding, --neighbours, --serve or --deltas: small sizes and short times, only to see that it works
+    /// Instead, time a million instances of a keyed component: their memory, a first call and a deploy
+    #[arg(long, group = "sized", conflicts_with_all = ["workloads", "fuel", "embedding", "lua_start", "neighbours"])]
+    instances: bool,
+    /// With --embedding, --neighbours, --serve, --instances or --deltas: small sizes and short times, only to see that it works
     #[arg(long, requires = "sized")]
     quick: bool,
     /// Time this binary instead of building one
@@ -151,6 +154,9 @@ fn run(arguments: Arguments) -> Result<(), String> {
     let ozk = arguments.ozk.map_or_else(build_ozk, |ozk| {
         ozk.canonicalize().map_err(|error| format!("{}: {error}", ozk.display()))
     })?;
+    if arguments.instances {
+        return serve::instances::run(&ozk, arguments.quick).map_err(|error| error.to_string());
+    }
     let large = if arguments.quick { 2_000_000 } else { 100_000_000 };
     let deltas_of = arguments.deltas.then_some(large);
     if let Some(large) = deltas_of {

@@ -1,7 +1,7 @@
 //! `ozk serve`, measured from outside: real processes on loopback, and clients that check every count.
 
 mod deltas;
-mod instances;
+pub mod instances;
 mod rig;
 
 use crate::embedding::BYTES_PER_ITEM;
@@ -30,7 +30,6 @@ struct Bench<'a> {
     /// Of each measurement of a rate.
     span: Duration,
     sleepers: usize,
-    instances: usize,
     rounds: usize,
 }
 
@@ -237,18 +236,14 @@ impl Bench<'_> {
 }
 
 /// The data goes beside the binary, since the temporary folder may be in memory. With a size in
-/// `deltas_of`, it measures only what deltas cost, and with `ONLY_INSTANCES` set, only instances.
+/// `deltas_of`, it measures only what deltas cost.
 pub fn run(ozk: &Path, rounds: usize, is_quick: bool, deltas_of: Option<u64>) -> Outcome<()> {
     let folder = tempfile::tempdir_in(ozk.parent().ok_or("the binary has no folder")?)?;
-    let (span, sleepers, instances) =
-        if is_quick { (300, 200, 200) } else { (5000, 100_000, 1_000_000) };
+    let (span, sleepers) = if is_quick { (300, 200) } else { (5000, 100_000) };
     let span = Duration::from_millis(span);
-    let bench = Bench { ozk, folder: folder.path(), span, sleepers, instances, rounds };
+    let bench = Bench { ozk, folder: folder.path(), span, sleepers, rounds };
     if let Some(large) = deltas_of {
         return bench.deltas(large);
-    }
-    if std::env::var_os("ONLY_INSTANCES").is_some() {
-        return bench.instances();
     }
     println!("| Calls | Clients | Calls a second | Commits a second | Median | 99th percentile |");
     println!("| --- |{}", " ---: |".repeat(5));
@@ -257,6 +252,5 @@ pub fn run(ozk: &Path, rounds: usize, is_quick: bool, deltas_of: Option<u64>) ->
         Some(nats) => bench.cluster(&nats)?,
         None => println!("\nThe cluster is left out: it needs nats-server, which Debian has."),
     }
-    bench.sleepers()?;
-    bench.instances()
+    bench.sleepers()
 }
