@@ -18,6 +18,7 @@ pub mod portable;
 pub mod prices;
 pub mod print;
 pub mod syntax;
+pub mod tier;
 pub mod values;
 
 pub use compile::{CompileError, compile, compile_within};

@@ -15,6 +15,7 @@ use crate::run_queue::RunQueue;
 use crate::shift::Shift;
 use crate::sync::{AtomicBool, AtomicUsize, Condvar, Instant, Mutex, Ordering, locked};
 use ozk_kernel::machine::{Limit, Limits, TurnRules};
+use ozk_kernel::tier::Patron;
 use ozk_kernel::{Library, Machine};
 use ozk_store::{Name, Sort};
 use rand::rngs::Xoshiro256PlusPlus;
@@ -37,6 +38,8 @@ pub struct Setup {
     pub limits: Limits,
     /// The host's gates that are open on the root's boundary.
     pub host_gates: Vec<String>,
+    /// Absent if it is only interpreted.
+    pub patron: Option<Arc<Patron>>,
 }
 
 /// How a tree takes its limits and its end.
@@ -98,6 +101,7 @@ pub struct Tree {
     pub(crate) host: Arc<dyn Host>,
     pub(crate) library: &'static Library,
     pub(crate) schedule: Schedule,
+    pub patron: Option<Arc<Patron>>,
     pub(crate) exchange: Exchange,
     pub(crate) print_order: PrintOrder,
     /// What the control's phase says, for workers to see between two slices.
@@ -136,7 +140,7 @@ impl Tree {
         setup: Setup,
         mode: RunMode,
     ) -> Arc<Tree> {
-        let Setup { host, library, schedule, limits, host_gates } = setup;
+        let Setup { host, library, schedule, limits, host_gates, patron } = setup;
         let (clock, seed) = match schedule {
             Schedule::Parallel(_) if mode.is_timeless => (Clock::Virtual(elapsed), rand::random()),
             Schedule::Parallel(_) => (Clock::Real(Instant::now(), elapsed), rand::random()),
@@ -169,6 +173,7 @@ impl Tree {
             host,
             library,
             schedule,
+            patron,
             exchange: Exchange::new(),
             print_order: PrintOrder::new(),
             is_halted: AtomicBool::new(false),

@@ -8,7 +8,7 @@ use crate::{Kind, Slots, Value};
 use std::cell::Cell;
 
 /// Up to this width, comparing words one by one beats a binary search.
-const SCANNED_WIDTH: usize = 16;
+pub(crate) const SCANNED_WIDTH: usize = 16;
 const HINT_BITS: u32 = 11;
 
 thread_local! {

@@ -22,7 +22,7 @@ pub struct Value(pub(crate) u64);
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Waiter(pub u64);
 
-pub(crate) mod space {
+pub mod space {
     pub const MASK: u64 = 0x0F;
     pub const IMMEDIATE: u64 = 0x01;
     pub const YOUNG: u64 = 0x05;
@@ -30,7 +30,7 @@ pub(crate) mod space {
     pub const FROZEN: u64 = 0x0D;
 }
 
-pub(crate) mod tag {
+pub mod tag {
     pub const MASK: u64 = 0xF3;
     /// A light variable: the address of a young word, which holds this same value while unbound.
     pub const LIGHT: u64 = 0x01;
@@ -55,7 +55,7 @@ pub(crate) mod tag {
 
 /// Added to a float's bits, it turns the exponents of zero, of 2^-127..2^128 and of the
 /// infinities into the tag.
-const FLOAT_BIAS: u64 = 7 << 59;
+pub const FLOAT_BIAS: u64 = 7 << 59;
 
 impl Value {
     pub const FALSE: Value = Value::immediate(tag::CONSTANT, 0);
@@ -340,7 +340,7 @@ impl Value {
 }
 
 #[inline(always)]
-pub(crate) const fn tag_of(kind: Kind) -> u64 {
+pub const fn tag_of(kind: Kind) -> u64 {
     match kind {
         Kind::Var => tag::VAR,
         Kind::Cons => tag::CONS,

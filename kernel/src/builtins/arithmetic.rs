@@ -4,7 +4,7 @@ use super::Price::Metered;
 use super::costs::PRODUCT_SCRATCH;
 use super::inputs::float;
 use super::lookahead::{Demand, Lookahead};
-use super::{Builtin, BuiltinResult, function, need, test};
+use super::{Builtin, BuiltinResult, Essence, function, need, test};
 use crate::machine::{Fault, Machine};
 use crate::pieces::{Interrupted, Pieces};
 use crate::prices;
@@ -18,7 +18,7 @@ pub const TABLE: &[Builtin] = &[
     function("Number.*", 2, Metered(0), |vm, a| operate(vm, a, &MULTIPLY)),
     function("Int.div", 2, Metered(0), |vm, a| divide(vm, a, "div0", &DIV)),
     function("Int.mod", 2, Metered(0), |vm, a| divide(vm, a, "mod0", &MOD)),
-    function("Number.~", 1, Metered(0), negate),
+    function("Number.~", 1, Metered(0), negate).in_essence(Essence::Negation),
     function("Float./", 2, Metered(0), |vm, a| {
         Ok(vm.store.float(float(a[0], 1)? / float(a[1], 2)?))
     }),
@@ -26,10 +26,10 @@ pub const TABLE: &[Builtin] = &[
     test("Value.\\=", 2, Metered(0), |vm, a| {
         equal(vm, a[0], a[1]).map(|equal| Value::bool(!equal))
     }),
-    test("Value.<", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_lt)),
-    test("Value.=<", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_le)),
-    test("Value.>", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_gt)),
-    test("Value.>=", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_ge)),
+    test("Value.<", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_lt)).in_essence(Essence::Less),
+    test("Value.=<", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_le)).in_essence(Essence::LessOrEqual),
+    test("Value.>", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_gt)).in_essence(Essence::Greater),
+    test("Value.>=", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_ge)).in_essence(Essence::GreaterOrEqual),
 ];
 
 struct Operator {

@@ -24,7 +24,7 @@ mod json;
 mod kells;
 mod locations;
 mod lookahead;
-pub(crate) mod objects;
+pub mod objects;
 mod program;
 mod selection;
 mod threads;
@@ -86,6 +86,34 @@ pub struct Builtin {
     /// What it takes of a function that it has [called in its place](Machine::call_instead), if it ever does.
     pub calls: Option<Wants>,
     pub shortcut: Option<Shortcut>,
+    pub essence: Option<Essence>,
+}
+
+/// What a builtin gives for small integers and inline floats, with no fuel but its fixed price.
+/// Native code then does that in line.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Essence {
+    Negation,
+    Magnitude,
+    /// These two give an integer.
+    Floor,
+    Ceiling,
+    /// Of a float.
+    SquareRoot,
+    /// Of an integer.
+    ToFloat,
+    /// These are of two integers.
+    Least,
+    Greatest,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    Equal,
+    /// A cell with its input, which may be anything.
+    NewCell,
+    /// Its input, if that is determined.
+    Itself,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -154,11 +182,16 @@ impl Builtin {
     pub const fn with_shortcut(self, shortcut: Shortcut) -> Builtin {
         Builtin { shortcut: Some(shortcut), ..self }
     }
+
+    pub const fn in_essence(self, essence: Essence) -> Builtin {
+        Builtin { essence: Some(essence), ..self }
+    }
 }
 
 const fn builtin(name: &'static str, inputs: u8, gives: Gives, price: Price, run: Run) -> Builtin {
     assert!(inputs as usize <= MAX_INPUTS);
-    Builtin { name, inputs, gives, price, run, form: Form::Fixed, calls: None, shortcut: None }
+    let (form, calls, shortcut, essence) = (Form::Fixed, None, None, None);
+    Builtin { name, inputs, gives, price, run, form, calls, shortcut, essence }
 }
 
 pub const fn procedure(name: &'static str, inputs: u8, price: Price, run: Run) -> Builtin {

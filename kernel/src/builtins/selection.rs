@@ -5,6 +5,7 @@ use super::costs::field_of;
 use super::inputs::{is_kind, of_kind, typed};
 use super::objects::{FEATURES, OWN_FEATURES, is_free_marker};
 use super::{Builtin, BuiltinResult, function, need, procedure, test};
+use crate::builtins::Essence;
 use crate::machine::{Fault, Machine};
 use crate::prices;
 use ozk_store::{Kind, Name, Sort, Value};
@@ -23,7 +24,7 @@ pub const TABLE: &[Builtin] =
         function("Value.catAccess", 1, Metered(0), |vm, a| access(vm, a[0])),
         procedure("Value.catAssign", 2, Metered(0), |vm, a| assign(vm, a[0], a[1])),
         function("Value.catExchange", 2, Metered(0), |vm, a| exchange(vm, a[0], a[1])),
-        function("Cell.new", 1, Fixed(0), |vm, a| Ok(vm.store.make(Kind::Cell, a))),
+        function("Cell.new", 1, Fixed(0), |vm, a| Ok(vm.store.make(Kind::Cell, a))).in_essence(Essence::NewCell),
         test("Cell.is", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Cell)),
         function("Cell.access", 1, Fixed(0), |_, a| Ok(cell(a[0])?.slot(0))),
         procedure("Cell.assign", 2, Fixed(0), |vm, a| assign(vm, cell(a[0])?, a[1])),

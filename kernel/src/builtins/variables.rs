@@ -2,14 +2,14 @@
 
 use super::Price::{Fixed, Metered};
 use super::inputs::{is_kind, procedure_of, typed};
-use super::{Builtin, BuiltinResult, function, mismatch, need, procedure, test};
+use super::{Builtin, BuiltinResult, Essence, function, mismatch, need, procedure, test};
 use crate::code::arity_of;
 use crate::machine::{Fault, Machine};
 use crate::prices;
 use ozk_store::{Kind, Name, Sort, Value};
 
 pub const TABLE: &[Builtin] = &[
-    procedure("Value.wait", 1, Fixed(0), |_, a| need(a[0])),
+    procedure("Value.wait", 1, Fixed(0), |_, a| need(a[0])).in_essence(Essence::Itself),
     procedure("Value.waitQuiet", 1, Fixed(0), |_, a| {
         if a[0].is_var() { Err(Fault::WaitQuietly(a[0])) } else { Ok(a[0]) }
     }),

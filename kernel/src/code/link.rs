@@ -93,6 +93,7 @@ pub fn link(unit: Unit, library: &Library) -> Result<Linked, Invalid> {
                 lowered: Lowered::default(),
                 unit: table,
                 last_callers: Default::default(),
+                dossier: Default::default(),
             };
             routine.lowered = lower(&routine, library.lowers_plainly);
             routine

@@ -3,16 +3,17 @@
 //! A unit's constants and code objects live in one frozen region, which owns its routines. So
 //! code lives exactly as long as some store points at it.
 
+mod inputs;
 mod link;
 mod lower;
 #[allow(unsafe_code)]
 mod object;
-pub(crate) mod op;
+pub mod op;
 mod wrappers;
 
 pub use link::{Linked, bytes_to_link, link};
-pub use object::routine_of;
-pub(crate) use object::{CodeObject, Entrance, unbounded_routine_of};
+pub(crate) use object::unbounded_routine_of;
+pub use object::{CodeObject, Entrance, routine_of};
 pub use wrappers::{ROLE_OF_BUILTINS, builtin_name, builtin_value};
 
 use crate::builtins::Builtin;
@@ -25,21 +26,23 @@ use std::sync::OnceLock;
 /// One procedure of a linked unit.
 pub struct Routine {
     pub portable: Procedure,
-    pub(crate) liveness: Liveness,
+    pub liveness: Liveness,
     /// The code objects of `portable.children`.
     pub children: Box<[Value]>,
     pub(crate) constants: Box<[Value]>,
     pub(crate) layouts: Box<[Layout]>,
-    pub(crate) builtins: Box<[&'static Builtin]>,
-    pub(crate) lowered: Lowered,
+    pub builtins: Box<[&'static Builtin]>,
+    pub lowered: Lowered,
     /// A frozen tuple that starts with the code objects of its unit.
     pub(crate) unit: Value,
     /// In a unit's first routine, once a report has asked: the names of those that make a last call.
     pub(crate) last_callers: OnceLock<Box<HashSet<String>>>,
+    /// Once it has been seen to run near hot code.
+    pub(crate) dossier: OnceLock<Box<crate::tier::Dossier>>,
 }
 
 #[derive(Default)]
-pub(crate) struct Lowered {
+pub struct Lowered {
     pub ops: Box<[Op]>,
     /// For each instruction, its first op; then the number of ops.
     pub entries: Box<[u32]>,

@@ -4,10 +4,11 @@ use super::Routine;
 use super::op::{Op, Signature};
 use crate::builtins::{Form, Run};
 use ozk_store::{Kind, Store, Value};
+use std::sync::atomic::{AtomicU32, AtomicUsize};
 
 /// The raw words of a [`Kind::Code`] object: all that a call needs, in one cache line.
 #[repr(C)]
-pub(crate) struct CodeObject {
+pub struct CodeObject {
     _header: u64,
     pub entry: *const Op,
     pub routine: *const Routine,
@@ -21,11 +22,15 @@ pub(crate) struct CodeObject {
     pub entrance: Entrance,
     /// An `Invoke` that is a last call may give up its frame for it.
     pub takes_a_frame_over: bool,
+    /// Counts calls and rounds in the interpreter. Workers may lose each other's counts.
+    pub(crate) heat: AtomicU32,
+    /// The address of its newest native code, or 0.
+    pub native: AtomicUsize,
 }
 
 /// How an `Invoke` passes its arguments.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Entrance {
+pub enum Entrance {
     /// Only the general step knows.
     General,
     /// Each in its parameter. The frame has room for [`INLINE_ARGUMENTS`](super::op::INLINE_ARGUMENTS) and the result.

@@ -22,7 +22,7 @@ pub const FIRST_LOCAL: usize = 2;
 /// Arity, and whether the procedure can give its last argument as a value.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(transparent)]
-pub struct Signature(u16);
+pub struct Signature(pub u16);
 
 impl Signature {
     /// Of `{Object Message}`, and of the `{Method Object Message}` that it leads to.
@@ -33,6 +33,14 @@ impl Signature {
         Signature((arity as u16) << 1 | returns as u16)
     }
 
+    pub const fn arity(self) -> usize {
+        self.0 as usize >> 1
+    }
+
+    pub const fn returns(self) -> bool {
+        self.0 & 1 == 1
+    }
+
     /// Whether a callee fits a call that has this signature. One that passes every argument fits either kind.
     #[inline(always)]
     pub fn accepts(self, callee: Signature) -> bool {
@@ -40,7 +48,7 @@ impl Signature {
     }
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Source {
     Slot(Slot),
     Capture(u16),
@@ -77,10 +85,13 @@ pub struct Pick {
 pub struct Cases {
     /// Open addressing. A skip of 0 marks a free place.
     pub table: Box<[(u64, Skip)]>,
+    /// The same cases by their labels, in order.
+    pub labels: Box<[(Value, Skip)]>,
 }
 
 /// What a builtin accepts as the holder of items.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
 pub enum Holder {
     Any,
     Array,
@@ -107,6 +118,9 @@ pub struct Arguments(pub Box<[Source]>);
 
 /// The most arguments that an `Invoke` has in its op.
 pub const INLINE_ARGUMENTS: usize = 4;
+
+/// More arguments or results than this are left to the general step.
+pub const MOST_VALUES: usize = 16;
 
 /// The arguments of a flexible call, or its results.
 #[derive(Debug)]

@@ -11,7 +11,7 @@ const MOST_FALLBACKS: usize = 16;
 /// So many places without an item are passed in one step of a traversal.
 const MOST_GAPS: usize = 16;
 /// Every integer up to this is a float too.
-const EXACT: u64 = 1 << f64::MANTISSA_DIGITS;
+pub const EXACT: u64 = 1 << f64::MANTISSA_DIGITS;
 
 #[inline(always)]
 fn float_of(number: Value) -> Option<f64> {
@@ -141,7 +141,7 @@ fn equal_objects(a: Value, b: Value) -> Option<bool> {
 
 /// It is a key as it is, and takes a fixed time to compare.
 #[inline(always)]
-fn is_quick_key(key: Value) -> bool {
+pub fn is_quick_key(key: Value) -> bool {
     (key.is_unique_word() && key != Value::UNIT && !key.is_atom())
         || key.is(Kind::Table)
         || key.hashed_length().is_some_and(|length| length <= LONGEST_FIELD)

@@ -36,6 +36,8 @@ pub enum Fault {
     Interrupted,
     /// It looks at its thread's stack, so the general step has to run it.
     NeedsStack,
+    /// The interpreter has to call this function on the builtin's inputs: see [`Machine::delegate`].
+    Delegate(Value),
     /// It is done, and has left the stack where the thread goes on.
     Moved,
 }

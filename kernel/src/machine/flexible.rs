@@ -72,6 +72,13 @@ impl Machine {
         self.enter(frame, function, arguments, false)
     }
 
+    /// As [`Machine::call_instead`], where the arguments are the builtin's own inputs and nothing is
+    /// left for it to do. The interpreter then makes the call, unless this gives `None`.
+    #[inline]
+    pub fn delegate(&self, function: Value) -> Option<Fault> {
+        (!self.lends_stack && function.is_procedure()).then_some(Fault::Delegate(function))
+    }
+
     /// Gives [`Fault::Moved`] once the callee's frame is on top.
     fn enter(
         &mut self,

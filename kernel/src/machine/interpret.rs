@@ -8,19 +8,21 @@ use super::operators::{
     add, bind, chain, div, divide, equal, equal_word, is_determined, less, less_equal, modulo,
     multiply, spells, subtract,
 };
-use super::stack::{address_word, word_address};
+use super::registers::Registers;
+use super::stack::address_word;
 use super::{Fault, Machine, dynamic, lookup};
-use crate::builtins::MAX_INPUTS;
 use crate::code::op::{
-    Build, CLOSURE_SLOT, Cases, Destructure, FIRST_LOCAL, Fill, Invoke, Op, PACE, Pick,
-    RETURN_SLOT, Signature, Source, Values,
+    CLOSURE_SLOT, Cases, FIRST_LOCAL, MOST_VALUES, Op, PACE, RETURN_SLOT, Signature,
 };
+use crate::code::op::Source;
 use crate::code::{CodeObject, Entrance};
+use crate::tier::{self, Patron};
 use crate::{prices, values};
-use ozk_store::{FieldKey, Kind, Store, Value};
+use ozk_store::{FieldKey, Kind, Value};
 use std::hint::cold_path;
+use std::sync::Arc;
 
-pub(super) enum Exit {
+pub(crate) enum Exit {
     /// The general step has to run the current instruction.
     General,
     /// The same, but only because the nursery or the stack is full, or the stretch is over. That
@@ -36,198 +38,100 @@ pub(super) enum Exit {
     Fault(Fault),
 }
 
-/// More arguments or results than this are left to the general step.
-const MOST_VALUES: usize = 16;
-
-/// The frame at `fp`.
+/// Where the running thread is, while its stack and its machine do not say.
 #[derive(Clone, Copy)]
-struct Registers(*mut Value);
-
-// SAFETY, for each method: the frame fits the stack, and the slot or capture is in range and live.
-impl Registers {
-    #[inline(always)]
-    unsafe fn get(self, slot: impl Into<usize>) -> Value {
-        unsafe { self.0.add(slot.into()).read() }
-    }
-
-    #[inline(always)]
-    unsafe fn set(self, slot: impl Into<usize>, value: Value) {
-        unsafe { self.0.add(slot.into()).write(value) }
-    }
-
-    /// The slot's value, resolved. The slot keeps that, so the chain is followed once.
-    #[inline(always)]
-    unsafe fn resolved(self, slot: u16) -> Value {
-        unsafe {
-            let mut value = self.get(slot);
-            if value.is_var() {
-                value = value.resolve();
-                self.set(slot, value);
-            }
-            value
-        }
-    }
-
-    #[inline(always)]
-    unsafe fn capture(self, index: u16) -> Value {
-        unsafe { self.get(CLOSURE_SLOT).word(CodeObject::IN_CLOSURE + 1 + usize::from(index)) }
-    }
-
-    #[inline(always)]
-    unsafe fn source(self, source: &Source) -> Value {
-        unsafe {
-            match *source {
-                Source::Slot(slot) | Source::Fresh(slot) => self.get(slot),
-                Source::Capture(index) => self.capture(index),
-                Source::Constant(value) => value,
-            }
-        }
-    }
-
-    /// Fills the fields of a young record, from `first` on.
-    #[inline(always)]
-    unsafe fn fill(self, first: *mut Value, sources: &[Source]) {
-        for (index, source) in sources.iter().enumerate() {
-            unsafe {
-                match *source {
-                    Source::Fresh(slot) => self.set(slot, Value::light_var_at(first.add(index))),
-                    _ => first.add(index).write(self.source(source)),
-                }
-            }
-        }
-    }
-
-    #[inline(always)]
-    unsafe fn build(self, store: &mut Store, kind: Kind, plan: &Build) -> Option<Value> {
-        unsafe {
-            let (object, first) = store.try_begin(kind, 1 + plan.sources.len())?;
-            first.write(plan.first);
-            self.fill(first.add(1), &plan.sources);
-            Some(object)
-        }
-    }
-
-    #[inline(always)]
-    unsafe fn destructure(self, record: Value, plan: &Destructure) {
-        for &(field, slot) in &plan.fields {
-            unsafe { self.set(slot, record.word(2 + field as usize)) };
-        }
-    }
-
-    /// Whether the determined subject matches. Only then are any slots written, since they may be live otherwise.
-    #[inline(always)]
-    unsafe fn pick(self, subject: Value, plan: &Pick, fuel: &mut i64) -> bool {
-        let mut field = |feature| lookup::field(subject, feature, fuel).flatten();
-        let matches = plan.label.same_key(lookup::label_or_self(subject))
-            && plan.fields.iter().all(|&(feature, _)| field(feature).is_some());
-        for &(feature, slot) in if matches { &plan.fields[..] } else { &[] } {
-            unsafe { self.set(slot, field(feature).unwrap_or(Value::UNIT)) };
-        }
-        matches
-    }
-
-    #[inline(always)]
-    unsafe fn invoke(self, vm: &mut Machine, plan: &Invoke) -> Result<Value, Fault> {
-        let mut arguments = [Value::UNIT; MAX_INPUTS];
-        for (argument, source) in arguments.iter_mut().zip(&plan.arguments) {
-            *argument = unsafe { self.source(source) }.resolve();
-        }
-        (plan.run)(vm, &arguments[..plan.arguments.len().min(MAX_INPUTS)])
-    }
-
-    /// Writes the values into `list`, and gives how many they are, unless they do not fit.
-    #[inline(always)]
-    unsafe fn gather(self, plan: &Values, list: &mut [Value; MOST_VALUES]) -> Option<usize> {
-        let (mut count, rest) = (plan.sources.len(), plan.sources.last().filter(|_| plan.spreads));
-        for (place, source) in list.get_mut(..count)?.iter_mut().zip(&plan.sources) {
-            *place = unsafe { self.source(source) };
-        }
-        if rest.is_some() {
-            let rest = list[count - 1].resolve();
-            let places = list.get_mut(count - 1..count - 1 + values::count(rest))?;
-            places.iter_mut().zip(values::iter(rest)).for_each(|(place, value)| *place = value);
-            count = count - 1 + places.len();
-        }
-        Some(count)
-    }
-
-    /// Fills the parameters of a function that a flexible call enters, but for the result.
-    #[inline(never)]
-    unsafe fn accept(self, store: &mut Store, code: &CodeObject, arguments: &[Value]) {
-        let named = usize::from(code.inputs) - usize::from(code.entrance == Entrance::WithRest);
-        for index in 0..named {
-            unsafe {
-                self.set(FIRST_LOCAL + index, arguments.get(index).copied().unwrap_or(Value::UNIT))
-            };
-        }
-        if code.entrance == Entrance::WithRest {
-            let rest = values::pack(store, arguments.get(named..).unwrap_or(&[]));
-            unsafe { self.set(FIRST_LOCAL + named, rest) };
-        }
-    }
-
-    /// What a frame returns, unless that is too many values.
-    #[inline(never)]
-    unsafe fn results(self, store: &mut Store, plan: &Values, wants_one: bool) -> Option<Value> {
-        if let (true, [all]) = (plan.spreads, &*plan.sources) {
-            let all = unsafe { self.source(all) }.resolve();
-            return Some(if wants_one { values::nth(all, 0) } else { all });
-        }
-        let mut list = [Value::UNIT; MOST_VALUES];
-        let count = unsafe { self.gather(plan, &mut list) }?;
-        Some(if wants_one { list[0] } else { values::pack(store, &list[..count]) })
-    }
-
-    #[inline(never)]
-    unsafe fn table(self, store: &mut Store, plan: &Fill) -> Value {
-        let items = plan.sources.len() - plan.keys.count();
-        store
-            .filled_table(&plan.keys, items, |index| unsafe { self.source(&plan.sources[index]) })
-            .value()
-    }
-
-    /// Whether the caller takes only the first of the results.
-    #[inline(always)]
-    unsafe fn wants_one(self) -> bool {
-        unsafe {
-            matches!(*word_address(self.get(RETURN_SLOT)), Op::Resume { wants_one: true, .. })
-        }
-    }
-
-    /// The caller's frame, its slot for the result, and its next op.
-    #[inline(always)]
-    unsafe fn caller(self) -> (Registers, u16, *const Op) {
-        unsafe {
-            let resume = word_address(self.get(RETURN_SLOT));
-            let Op::Resume { to, frame_size, .. } = *resume else {
-                std::hint::unreachable_unchecked()
-            };
-            (Registers(self.0.sub(frame_size.into())), to, resume.add(1))
-        }
-    }
+#[repr(C)]
+pub(crate) struct Cursor {
+    pub fp: Registers,
+    /// An op of the routine in that frame.
+    pub pc: *const Op,
+    pub fuel: i64,
+    /// No builtin resizes the running thread's stack, so this stays good across them.
+    pub stack_end: *mut Value,
 }
 
 /// Runs the current thread until its fuel is gone, or it meets something uncommon.
-pub(super) fn interpret(vm: &mut Machine) -> Exit {
-    let mut fuel = vm.fuel;
+pub(super) fn interpret(vm: &mut Machine, patron: Option<&Arc<Patron>>) -> Exit {
+    let fuel = vm.fuel;
     let stack = &mut vm.thread().stack;
-    // No builtin resizes the running thread's stack, so these stay good across them.
     let words = stack.words.as_mut_ptr_range();
-    let (mut fp, mut pc) = (Registers(words.start.wrapping_add(stack.base)), stack.pc);
+    let fp = Registers(words.start.wrapping_add(stack.base));
+    let mut cursor = Cursor { fp, pc: stack.pc, fuel, stack_end: words.end };
+    let threshold = patron.map(|patron| patron.threshold());
+
+    // SAFETY: the cursor is that of the current thread.
+    let exit = unsafe {
+        let mut is_hot = threshold.is_some_and(|threshold| {
+            let code = CodeObject::of_frame(fp.get(CLOSURE_SLOT));
+            code.entry == cursor.pc && code.warm_up(threshold)
+        });
+        loop {
+            if let Some(patron) = patron.filter(|_| is_hot) {
+                // A copy, so that the interpreter's own stays in registers.
+                let mut moved = cursor;
+                let exit = tier::take_over(vm, &mut moved, patron);
+                cursor = moved;
+                if let Some(exit) = exit {
+                    break exit;
+                }
+            }
+            match run_ops::<false>(vm, &mut cursor, threshold, None) {
+                Some(exit) => break exit,
+                None => is_hot = true,
+            }
+        }
+    };
+    vm.fuel = cursor.fuel;
+    if !matches!(exit, Exit::Finished) {
+        let stack = &mut vm.thread().stack;
+        stack.base = (cursor.fp.0.addr() - words.start.addr()) / size_of::<Value>();
+        stack.pc = cursor.pc;
+    }
+    exit
+}
+
+/// Runs one op. If its builtin has just been run and has `failed`, it goes on from there.
+///
+/// # Safety
+/// The cursor is that of the machine's current thread.
+#[inline(never)]
+pub(crate) unsafe fn run_op(
+    vm: &mut Machine,
+    cursor: &mut Cursor,
+    failed: Option<&Fault>,
+) -> Option<Exit> {
+    // SAFETY: by the caller's promise.
+    unsafe { run_ops::<true>(vm, cursor, None, failed) }
+}
+
+/// Gives `None` after `ONE` op, or else on coming to the start of a procedure or of a loop whose
+/// code has been entered `threshold` times.
+#[inline(always)]
+unsafe fn run_ops<const ONE: bool>(
+    vm: &mut Machine,
+    cursor: &mut Cursor,
+    threshold: Option<u32>,
+    failed: Option<&Fault>,
+) -> Option<Exit> {
+    let Cursor { mut fp, mut pc, mut fuel, stack_end } = *cursor;
+    let mut has_run_one = false;
 
     // SAFETY: see the top of this file. `pc` is always an op of the routine in `fp`'s frame.
     let exit = unsafe {
         'ops: loop {
+            if ONE && std::mem::replace(&mut has_run_one, true) {
+                break None;
+            }
             macro_rules! general {
                 () => {{
                     cold_path();
-                    break 'ops Exit::General;
+                    break 'ops Some(Exit::General);
                 }};
             }
             macro_rules! upkeep {
                 () => {{
                     cold_path();
-                    break 'ops Exit::Upkeep;
+                    break 'ops Some(Exit::Upkeep);
                 }};
             }
             // Tries again once with the operands resolved, since results often come through variables.
@@ -240,6 +144,7 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                             if !(false $(| fp.get($slot).is_var())+) || (false $(| fp.resolved($slot).is_var())+) {
                                 general!();
                             }
+                            has_run_one = false;
                             continue 'ops;
                         }
                     }
@@ -262,11 +167,11 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 ($subject:ident, $skip:ident) => {{
                     if !is_determined($subject) {
                         cold_path();
-                        break 'ops if $subject.is_var() {
+                        break 'ops Some(if $subject.is_var() {
                             Exit::Wait($subject)
                         } else {
                             Exit::General
-                        };
+                        });
                     }
                     pc = pc.add($skip as usize);
                     continue 'ops;
@@ -281,18 +186,23 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 }};
             }
             macro_rules! invoke {
-                ($outcome:expr) => {{
-                    // Earlier builtins of this procedure have used up the stretch.
-                    if fuel <= 0 {
-                        upkeep!();
-                    }
-                    vm.fuel = fuel;
-                    let outcome = $outcome;
-                    fuel = vm.fuel;
+                ($outcome:expr $(, $inputs:expr)?) => {{
+                    let outcome = match failed {
+                        Some(&fault) => Err(fault),
+                        // Earlier builtins of this procedure have used up the stretch.
+                        None if fuel <= 0 => upkeep!(),
+                        None => {
+                            vm.fuel = fuel;
+                            let outcome = $outcome;
+                            fuel = vm.fuel;
+                            outcome
+                        }
+                    };
                     match outcome {
                         Ok(result) => result,
-                        Err(Fault::Request) => break 'ops Exit::Request,
-                        Err(fault) => break 'ops Exit::Fault(fault),
+                        Err(Fault::Request) => break 'ops Some(Exit::Request),
+                        $(Err(Fault::Delegate(function)) => delegate!(function, $inputs),)?
+                        Err(fault) => break 'ops Some(Exit::Fault(fault)),
                     }
                 }};
             }
@@ -319,7 +229,7 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     if !$wants.accepts(code.signature) {
                         general!();
                     }
-                    if $base.wrapping_add(code.frame_size.into()) > words.end {
+                    if $base.wrapping_add(code.frame_size.into()) > stack_end {
                         upkeep!();
                     }
                     code
@@ -354,12 +264,16 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     (method, [$object, message])
                 }};
             }
+            // At the start of a procedure or of a loop.
             macro_rules! pay {
-                ($code:expr) => {{
-                    fuel -= i64::from($code.cost);
+                ($cost:expr, $code:expr) => {{
+                    fuel -= i64::from($cost);
                     if fuel <= 0 {
                         cold_path();
-                        break 'ops Exit::OutOfFuel;
+                        break 'ops Some(Exit::OutOfFuel);
+                    }
+                    if threshold.is_some_and(|threshold| $code.warm_up(threshold)) {
+                        break 'ops None;
                     }
                     continue 'ops;
                 }};
@@ -368,7 +282,7 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 ($closure:ident, $code:ident) => {{
                     fp.set(CLOSURE_SLOT, $closure);
                     pc = $code.entry;
-                    pay!($code)
+                    pay!($code.cost, $code)
                 }};
             }
             macro_rules! call {
@@ -401,7 +315,8 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     if closure == fp.get(CLOSURE_SLOT) && $back != 0 {
                         make_moves();
                         pc = pc.sub($back.into());
-                        pay!(CodeObject::of_closure(closure))
+                        let code = CodeObject::of_closure(closure);
+                        pay!(code.cost, code)
                     }
                     let code = code!(closure, $wants, fp.0);
                     make_moves();
@@ -477,12 +392,7 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
             macro_rules! go_back {
                 ($back:ident, $cost:ident) => {{
                     pc = pc.sub($back as usize);
-                    fuel -= i64::from($cost);
-                    if fuel <= 0 {
-                        cold_path();
-                        break 'ops Exit::OutOfFuel;
-                    }
-                    continue 'ops;
+                    pay!($cost, CodeObject::of_frame(fp.get(CLOSURE_SLOT)))
                 }};
             }
             // `$pass` fills the parameters in `$frame`, after all that the call needs has been read.
@@ -493,7 +403,7 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     };
                     let replaces = $is_last && $code.takes_a_frame_over;
                     let $frame = if replaces { fp } else { Registers(fp.0.add(frame_size.into())) };
-                    if $frame.0.wrapping_add($code.frame_size.into()) > words.end {
+                    if $frame.0.wrapping_add($code.frame_size.into()) > stack_end {
                         upkeep!();
                     }
                     let mut result = Value::HOLE;
@@ -513,10 +423,11 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
             macro_rules! any_flexible_call {
                 ($closure:ident, $code:ident, $is_last:ident, $arguments:expr) => {{
                     let arguments: &[Value] = $arguments;
-                    if fuel <= 0 || vm.store.wants_collection() {
+                    if failed.is_some() {
+                        // Its builtin has been tried.
+                    } else if fuel <= 0 || vm.store.wants_collection() {
                         upkeep!();
-                    }
-                    if let Some(run) = $code.direct {
+                    } else if let Some(run) = $code.direct {
                         vm.fuel = fuel - i64::from($code.cost);
                         let outcome = run(vm, arguments);
                         fuel = vm.fuel;
@@ -536,6 +447,20 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     })
                 }};
             }
+            macro_rules! delegate {
+                ($function:ident, $inputs:expr) => {{
+                    let (code, inputs, is_last) = (CodeObject::of_closure($function), $inputs, false);
+                    if code.entrance != Entrance::Plain
+                        || usize::from(code.inputs) > inputs.len()
+                        || !matches!(*pc.add(1), Op::Resume { .. })
+                    {
+                        break 'ops Some(Exit::Fault(Fault::NeedsStack));
+                    }
+                    flexible_call!($function, code, is_last, |frame| {
+                        frame.0.add(FIRST_LOCAL).cast::<[Value; _]>().write(inputs)
+                    })
+                }};
+            }
 
             match *pc {
                 Op::General => general!(),
@@ -543,7 +468,7 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                 Op::Pace => {
                     if fuel <= 0 {
                         cold_path();
-                        break 'ops Exit::OutOfFuel;
+                        break 'ops Some(Exit::OutOfFuel);
                     }
                     fuel -= vm.hasten(PACE);
                 }
@@ -719,10 +644,13 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     fp.set(to, closure);
                 }
 
-                Op::Primitive { to, ref plan } => fp.set(to, invoke!(fp.invoke(vm, plan))),
+                Op::Primitive { to, ref plan } => {
+                    fp.set(to, invoke!(fp.invoke(vm, plan), fp.first_inputs(plan)))
+                }
                 Op::Primitive1 { to, a, run } => fp.set(to, invoke!(run(vm, &[fp.resolved(a)]))),
                 Op::Primitive2 { to, a, b, run } => {
-                    fp.set(to, invoke!(run(vm, &[fp.resolved(a), fp.resolved(b)])))
+                    let inputs = || [fp.resolved(a), fp.resolved(b)];
+                    fp.set(to, invoke!(run(vm, &inputs()), inputs()))
                 }
                 Op::Test { skip, ref plan } => {
                     unless!(invoke!(fp.invoke(vm, plan)) == Value::TRUE, skip)
@@ -970,15 +898,11 @@ pub(super) fn interpret(vm: &mut Machine) -> Exit {
                     let wants_one = fp.get(result) == Value::HOLE && fp.wants_one();
                     leave!(result, if wants_one { Value::UNIT } else { values::NONE })
                 }
-                Op::Halt => break 'ops Exit::Finished,
+                Op::Halt => break 'ops Some(Exit::Finished),
             }
             pc = pc.add(1);
         }
     };
-    vm.fuel = fuel;
-    if !matches!(exit, Exit::Finished) {
-        let stack = &mut vm.thread().stack;
-        (stack.base, stack.pc) = ((fp.0.addr() - words.start.addr()) / size_of::<Value>(), pc);
-    }
+    (cursor.fp, cursor.pc, cursor.fuel) = (fp, pc, fuel);
     exit
 }

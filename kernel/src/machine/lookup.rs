@@ -11,19 +11,19 @@ const LONGEST_KEY: usize = 8;
 
 /// Whether this is a feature that takes constant time to hash and to compare.
 #[inline(always)]
-fn is_short_feature(key: Value) -> bool {
+pub fn is_short_feature(key: Value) -> bool {
     key.is_unique_word()
         || (key.is_atom() && key.content_words() <= LONGEST_KEY)
         || key.is(Kind::Name)
 }
 
 #[inline(always)]
-fn is_short_key(key: Value) -> bool {
+pub fn is_short_key(key: Value) -> bool {
     is_short_feature(key) || (key.is(Kind::Text) && key.content_words() <= LONGEST_KEY)
 }
 
 #[inline(always)]
-fn shape_of(record: Slots) -> Option<Shape> {
+pub fn shape_of(record: Slots) -> Option<Shape> {
     record.get(0)?.as_shape()
 }
 
@@ -116,7 +116,7 @@ pub fn replace(
 
 /// One of the records of an object's class. In a hostile image either may be anything.
 #[inline(always)]
-fn table(object: Slots, which: usize) -> Option<Slots> {
+pub fn table(object: Slots, which: usize) -> Option<Slots> {
     object.get(CLASS)?.slots_of(Kind::Class)?.get(which)?.slots_of(Kind::Record)
 }
 

@@ -181,6 +181,13 @@ impl Machine {
         self.meter.spent += spent as u64;
     }
 
+    /// The fields that [`Machine::hasten`] lowers, in bytes from the machine's start.
+    pub const HASTENED: [usize; 3] = [
+        std::mem::offset_of!(Machine, meter.stretch),
+        std::mem::offset_of!(Machine, meter.quantum),
+        std::mem::offset_of!(Machine, meter.slice),
+    ];
+
     /// Brings the end of the turn nearer by fuel that has already been paid. The caller takes
     /// what this returns from [`Machine::fuel`].
     #[inline]

@@ -6,26 +6,28 @@ mod census;
 mod changes;
 mod collect;
 mod deadlocks;
-mod dynamic;
+pub(crate) mod dynamic;
 mod fault;
 mod flexible;
 #[allow(unsafe_code)]
-mod interpret;
+pub(crate) mod interpret;
 mod interrupt;
 mod last_calls;
 mod limits;
-mod lookup;
+pub(crate) mod lookup;
 mod meter;
 mod operators;
 mod prompt;
 mod raise;
+#[allow(unsafe_code)]
+pub(crate) mod registers;
 mod report;
 mod request;
 mod run;
 mod saved_frames;
 mod shuffle;
 #[allow(unsafe_code)]
-mod stack;
+pub(crate) mod stack;
 mod step;
 mod thread;
 mod transfer;

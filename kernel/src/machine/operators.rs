@@ -1,6 +1,7 @@
 //! The common cases of the operators. Each gives `None`, and changes nothing, in any other.
 
 use super::Fault;
+use super::lookup::is_short_key;
 use crate::code::op::Operator;
 use crate::prices;
 use ozk_store::{Kind, Store, Value};
@@ -169,7 +170,26 @@ pub fn equal(a: Value, b: Value) -> Option<bool> {
         () if a.both_small_ints(b) => Some(a == b),
         () if b.is_unique_word() => equal_word(a, b),
         () if a.is_unique_word() => equal_word(b, a),
-        () => a.both_inline_floats(b).map(|(x, y)| x == y || a == b),
+        () if let Some((x, y)) = a.both_inline_floats(b) => Some(x == y || a == b),
+        () => equal_objects(a, b),
+    }
+}
+
+/// Those that take constant time to compare.
+#[inline(never)]
+fn equal_objects(a: Value, b: Value) -> Option<bool> {
+    if !(is_determined(a) && is_determined(b)) {
+        return None;
+    }
+    let is_spelled = |value: Value| value.is_atom() || value.is(Kind::Text);
+    match () {
+        () if a == b => Some(true),
+        () if a.kind().is_stateful() || b.kind().is_stateful() => Some(false),
+        () if a.is(Kind::Name) && b.is(Kind::Name) => Some(a.same_key(b)),
+        () if !(is_spelled(a) && is_spelled(b) && (is_short_key(a) || is_short_key(b))) => None,
+        () if b.is_atom() => Some(a.equals_atom(b)),
+        () if a.is_atom() => Some(b.equals_atom(a)),
+        () => Some(a.same_key(b)),
     }
 }
 

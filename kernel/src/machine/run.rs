@@ -10,7 +10,9 @@ use super::{
 };
 use crate::portable::Instr;
 use crate::prices;
+use crate::tier::Patron;
 use ozk_store::{Message, Store, Value};
+use std::sync::Arc;
 
 /// Fuel for a thread's slice, while others wait for theirs.
 const SLICE: i64 = 40_000;
@@ -42,19 +44,20 @@ impl Machine {
     /// Runs one slice: threads take turns until something needs the scheduler.
     pub fn run(&mut self, grant: Grant) -> Receipt {
         self.grant(grant);
-        Receipt { stop: self.go_on(), cost: self.take_cost() }
+        Receipt { stop: self.go_on(None), cost: self.take_cost() }
     }
 
     /// Runs on what is left of the last [`Machine::grant`]. So a slice can go on after a request
-    /// that is answered at once, and has one [`Machine::take_cost`] at its end.
-    pub fn go_on(&mut self) -> Stop {
+    /// that is answered at once, and has one [`Machine::take_cost`] at its end. With a
+    /// `patron`, hot code runs natively, which changes nothing but the time.
+    pub fn go_on(&mut self, patron: Option<&Arc<Patron>>) -> Stop {
         self.store.hand_back_freed();
         loop {
             if let Some(stop) = self.prepare_slice() {
                 break self.keep_the_slice(stop);
             }
             let pending = self.pending_fault();
-            let flow = pending.map_or_else(|| self.run_stretch(), Err);
+            let flow = pending.map_or_else(|| self.run_stretch(patron), Err);
             if self.meter.awaits_first_step {
                 self.meter.note_first_step(flow.as_ref().err());
             }
@@ -171,7 +174,7 @@ impl Machine {
     }
 
     #[inline]
-    fn run_stretch(&mut self) -> Result<Flow, Fault> {
+    fn run_stretch(&mut self, patron: Option<&Arc<Patron>>) -> Result<Flow, Fault> {
         if let Drawing::Brief(done) = self.meter.drawing {
             return self.brief_step(done);
         }
@@ -182,7 +185,7 @@ impl Machine {
         if self.meter.awaits_first_step {
             return self.run_first_stretch();
         }
-        self.run_instructions()
+        self.run_instructions(patron)
     }
 
     /// Runs up to the first call or loop at most. So a thread that then has a fault at another
@@ -195,7 +198,7 @@ impl Machine {
         };
         let before = place(self);
         self.shorten_stretch();
-        let flow = self.run_instructions();
+        let flow = self.run_instructions(None);
         if flow.is_err() && place(self) != before {
             self.meter.note_first_step(None);
         }
@@ -203,13 +206,13 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn run_instructions(&mut self) -> Result<Flow, Fault> {
+    fn run_instructions(&mut self, patron: Option<&Arc<Patron>>) -> Result<Flow, Fault> {
         loop {
-            let price = match interpret(self) {
+            let price = match interpret(self, patron) {
                 Exit::OutOfFuel => return Ok(Flow::Moved),
                 Exit::Finished => return Ok(Flow::Finished),
                 Exit::Request => return Err(Fault::Request),
-                Exit::Fault(Fault::NeedsStack) => prices::GENERAL_STEP,
+                Exit::Fault(Fault::NeedsStack | Fault::Delegate(_)) => prices::GENERAL_STEP,
                 Exit::Fault(fault) => return Err(fault),
                 Exit::Wait(var) => {
                     self.thread().stack.rewind();
@@ -232,7 +235,9 @@ impl Machine {
     fn handle(&mut self, fault: Fault) -> Option<Stop> {
         match fault {
             Fault::Request => unreachable!("`run` passes it on"),
-            Fault::NeedsStack | Fault::Moved => unreachable!("the general step deals with these"),
+            Fault::NeedsStack | Fault::Delegate(_) | Fault::Moved => {
+                unreachable!("the interpreter and the general step deal with these")
+            }
             Fault::Raise(exception) => return self.raise(exception),
             Fault::Wait(var) => self.suspend(State::Waiting, &[var], true),
             Fault::WaitQuietly(var) => self.suspend(State::Waiting, &[var], false),

@@ -109,7 +109,7 @@ impl<'r> Frame<'r> {
 
 /// An op is aligned, so its address looks like an integer.
 #[inline(always)]
-pub(super) fn address_word(op: *const Op) -> Value {
+pub(crate) fn address_word(op: *const Op) -> Value {
     Value::from_doubled(op.expose_provenance() as i64)
 }
 

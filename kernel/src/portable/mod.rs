@@ -11,7 +11,7 @@
 mod flow;
 mod verify;
 
-pub(crate) use flow::{LiveSet, Liveness};
+pub use flow::{LiveSet, Liveness};
 pub use verify::{Invalid, LONGEST_FIELD, MAX_ARITY, MAX_LOCALS, MAX_TABLE_OPERANDS};
 pub(crate) use verify::{can_be_analysed, verify};
 
@@ -349,7 +349,7 @@ impl Procedure {
     }
 
     /// The local that holds the result.
-    pub(crate) fn result(&self) -> Option<Local> {
+    pub fn result(&self) -> Option<Local> {
         self.arity.checked_sub(1).filter(|_| self.returns)
     }
 

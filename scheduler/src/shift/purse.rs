@@ -223,6 +223,9 @@ impl<'t> Shift<'t> {
             control.statistics.peak_memory =
                 control.statistics.peak_memory.max(control.books.ledger.memory());
         }
+        if let Some(patron) = &self.tree.patron {
+            patron.note_fuel(control.statistics.fuel);
+        }
         let mut covered = None;
         for Tally { kell, .. } in self.purse.tallies.drain(..) {
             if covered.replace(kell.account) != Some(kell.account) {

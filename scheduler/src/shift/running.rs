@@ -123,7 +123,7 @@ impl<'t> Shift<'t> {
     #[inline(always)]
     fn run_slice(&mut self, running: &mut Running) -> Option<Stop> {
         loop {
-            match running.body.machine.go_on() {
+            match running.body.machine.go_on(self.tree.patron.as_ref()) {
                 Stop::Request(thread, Request::Meet(mut choice))
                     if running.body.machine.is_within_its_fuel()
                         && self.is_undisturbed(running) =>

@@ -94,6 +94,9 @@ impl Default for Arena {
 }
 
 impl Arena {
+    pub const TOP: usize = std::mem::offset_of!(Arena, top);
+    pub const END: usize = std::mem::offset_of!(Arena, end);
+
     #[inline(always)]
     pub fn try_allocate(&mut self, words: usize) -> Option<*mut Value> {
         let start = self.top;

@@ -43,6 +43,14 @@ impl Store {
             && unsafe { object.address().read() }.0 & (SAVED | FRESH) == 0
     }
 
+    /// The two tests above as masks, unless neither can hold. Someone has to hear of a change to an
+    /// old object whose header has no bit of the first, or any of the second.
+    pub fn barrier_masks(&self) -> Option<(u64, u64)> {
+        let exempt = if self.is_recording { SAVED | FRESH } else { u64::MAX };
+        let watched = if self.is_tracking { WATCHED } else { 0 };
+        (self.is_recording || self.is_tracking).then_some((exempt, watched))
+    }
+
     fn set_flag(object: Value, flag: u64, is_set: bool) {
         let header = object.header().0;
         assert!(object.in_space(space::OLD));

@@ -12,6 +12,7 @@ pub mod flags;
 pub mod freed;
 mod hashed;
 pub mod heap;
+pub mod layout;
 pub mod marks;
 pub mod numbers;
 pub mod object;

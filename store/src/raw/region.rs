@@ -18,10 +18,15 @@ type Payload = Box<dyn Any + Send + Sync>;
 /// one packed value. Its objects point only into itself and into the immortal library.
 pub struct Region {
     addresses: Range<usize>,
-    _memory: Arena,
-    payload: OnceLock<(Box<Payload>, usize)>,
+    contents: Arc<Frozen>,
     /// `None` for code.
     shared: Option<SharedBytes>,
+}
+
+/// The memory of a [`Region`]. Whoever holds only this keeps it alive, and changes no store's share of it.
+pub struct Frozen {
+    _memory: Arena,
+    payload: OnceLock<(Box<Payload>, usize)>,
 }
 
 /// Memory that packed values with the same key have in common.
@@ -35,18 +40,19 @@ impl Region {
     pub(super) fn new(memory: Arena, shared: Option<SharedBytes>) -> Region {
         assert!(memory.chunks().len() == 1, "a region is contiguous");
         let addresses = memory.chunks()[0].addresses();
-        Region { addresses, _memory: memory, payload: OnceLock::new(), shared }
+        let contents = Arc::new(Frozen { _memory: memory, payload: OnceLock::new() });
+        Region { addresses, contents, shared }
     }
 
     /// Gives the region what its objects point to, which takes `bytes`. Only the first call counts.
     pub fn attach(&self, payload: impl Any + Send + Sync, bytes: usize) {
-        self.payload.get_or_init(|| (Box::new(Box::new(payload)), bytes));
+        self.contents.payload.get_or_init(|| (Box::new(Box::new(payload)), bytes));
     }
 
     fn bytes(&self) -> usize {
-        size_of::<Region>()
+        size_of::<(Region, Frozen)>()
             + self.addresses.len()
-            + self.payload.get().map_or(0, |(_, bytes)| *bytes)
+            + self.contents.payload.get().map_or(0, |(_, bytes)| *bytes)
     }
 
     pub(super) fn of_packed(
@@ -59,13 +65,20 @@ impl Region {
         let object = memory.allocate(2);
         let region = Region::new(memory, Some(shared));
         region.attach(payload, bytes);
-        let payload: *const Payload = &*region.payload.get().expect("just attached").0;
+        let payload: *const Payload = &*region.contents.payload.get().expect("just attached").0;
         // SAFETY: two words were allocated.
         unsafe {
             object.write(Value(Header::new(Kind::Packed, 1, 0).0));
             object.add(1).write(Value(payload.expose_provenance() as u64));
         }
         (Value::pointer(object, tag::BOXED, space::FROZEN), Arc::new(region))
+    }
+}
+
+impl super::heap::Store {
+    /// The memory that holds a frozen value of this store's. `None` for the library, which lasts.
+    pub fn memory_of(&self, frozen: Value) -> Option<&Arc<Frozen>> {
+        self.pins.find(frozen.address().addr()).map(|region| &region.contents)
     }
 }
 

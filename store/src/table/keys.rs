@@ -6,7 +6,7 @@ use crate::{Kind, Value};
 use std::sync::atomic::{AtomicU16, Ordering};
 
 /// In a metatable, the key of where to look for what a table has not.
-pub(super) const FALLBACK: Value = Value::short_hashed("__index");
+pub const FALLBACK: Value = Value::short_hashed("__index");
 /// In a metatable, the key of a string with `k` if a table's keys are weak, and `v` if its items are.
 pub(super) const WEAKNESS: Value = Value::short_hashed("__mode");
 
@@ -64,6 +64,11 @@ impl Keys {
 
     pub fn count(&self) -> usize {
         self.strings.len()
+    }
+
+    /// The strings and their filter, if entries with these keys are nothing more than that.
+    pub fn as_plain(&self) -> Option<(&[Value], u64)> {
+        self.are_plain.then_some((&self.strings, self.filter))
     }
 }
 

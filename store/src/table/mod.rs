@@ -16,15 +16,21 @@ pub use keys::{FieldKey, Hint, Keys};
 
 use crate::{Kind, Slots, Store, Value, prices};
 pub(crate) use entries::Entries;
+use layout::{ARRAY, ENTRIES, LAST, METATABLE, USED};
 
-const METATABLE: usize = 0;
-/// An array whose lowest index is 1, so that a key is the number of its slot.
-const ARRAY: usize = 1;
-/// No item of the array part lies beyond this key.
-const LAST: usize = 2;
-const ENTRIES: usize = 3;
-/// How many places of the entries have been filled.
-const USED: usize = 4;
+/// The slots of a table.
+pub mod layout {
+    pub use super::keys::FALLBACK;
+
+    pub const METATABLE: usize = 0;
+    /// An array whose lowest index is 1, so that a key is the number of its slot.
+    pub const ARRAY: usize = 1;
+    /// No item of the array part lies beyond this key.
+    pub const LAST: usize = 2;
+    pub const ENTRIES: usize = 3;
+    /// How many places of the entries have been filled.
+    pub const USED: usize = 4;
+}
 
 /// Every key given to it satisfies [`Value::is_table_key`], but that any value may be looked up.
 #[derive(Clone, Copy)]
@@ -194,6 +200,13 @@ impl Table {
     pub fn field(self, key: FieldKey, hint: &Hint) -> Value {
         let Some(entries) = self.entries() else { return Value::UNIT };
         entries.find_field(key, hint).map_or(Value::UNIT, |place| entries.item(place))
+    }
+
+    /// The place among the entries that has this very word as its key, and the item there.
+    pub fn place_of(self, key: Value) -> Option<(usize, Value)> {
+        let entries = self.entries()?;
+        let place = entries.find(key).filter(|&place| entries.key(place) == key)?;
+        Some((place, entries.item(place)))
     }
 
     /// What its metatable has in the place of the items that it lacks.

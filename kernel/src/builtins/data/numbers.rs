@@ -1,5 +1,6 @@
 //! Arithmetic beyond the operators.
 
+use crate::builtins::Essence;
 use super::*;
 use crate::builtins::{function, test};
 use num_bigint::BigInt;
@@ -20,7 +21,7 @@ macro_rules! float_function {
 }
 
 pub(super) const TABLE: &[Builtin] = &[
-    function("Number.abs", 1, Metered(0), abs),
+    function("Number.abs", 1, Metered(0), abs).in_essence(Essence::Magnitude),
     function("Number.pow", 2, Metered(6), pow),
     function("Number.compare", 2, Metered(2), compare),
     function("Number.toFloat", 1, Metered(0), |vm, args| match number(args[0], 1)? {
@@ -32,11 +33,11 @@ pub(super) const TABLE: &[Builtin] = &[
     }),
     test("Int.isOdd", 1, Metered(0), |vm, args| int_test(vm, args, |n| n & 1 == 1, |n| n.bit(0))),
     test("Int.isEven", 1, Metered(0), |vm, args| int_test(vm, args, |n| n & 1 == 0, |n| !n.bit(0))),
-    function("Int.toFloat", 1, Metered(0), to_float),
+    function("Int.toFloat", 1, Metered(0), to_float).in_essence(Essence::ToFloat),
     function("Float.toInt", 1, Metered(1), to_int),
     float_function!("Float.exp", 4, f64::exp),
     float_function!("Float.log", 4, f64::ln),
-    float_function!("Float.sqrt", 1, f64::sqrt),
+    float_function!("Float.sqrt", 1, f64::sqrt).in_essence(Essence::SquareRoot),
     float_function!("Float.ceil", 1, f64::ceil),
     float_function!("Float.floor", 1, f64::floor),
     // Adding zero turns ~0.0 into 0.0, which is what Mozart gives for a small negative number.

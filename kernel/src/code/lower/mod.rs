@@ -94,7 +94,9 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
             }
             _ => {}
         }
-        skip_of(op).into_iter().for_each(|skip| *skip = entries[*skip as usize] - index);
+        if let Some(skip) = op.skip_mut() {
+            *skip = entries[*skip as usize] - index;
+        }
     }
     Lowered {
         ops: lowering.ops.into(),
@@ -103,33 +105,6 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
         frame_size: size,
         cost,
         loop_costs: loop_costs.into(),
-    }
-}
-
-fn skip_of(op: &mut Op) -> Option<&mut Skip> {
-    use Op::*;
-    match op {
-        Jump { skip } | If { skip, .. } | Test { skip, .. } => Some(skip),
-        Less { skip, .. } | LessEqual { skip, .. } | Equal { skip, .. } | NotEqual { skip, .. } => {
-            Some(skip)
-        }
-        LessK { skip, .. }
-        | LessEqualK { skip, .. }
-        | GreaterK { skip, .. }
-        | GreaterEqualK { skip, .. } => Some(skip),
-        EqualK { skip, .. } | NotEqualK { skip, .. } | EqualAtom { skip, .. } => Some(skip),
-        MatchCons { skip, .. } | MatchTuple { skip, .. } | MatchRecord { skip, .. } => Some(skip),
-        MatchChars { skip, .. } | MatchNil { skip, .. } => Some(skip),
-        MatchOpen { skip, .. } | Switch { skip, .. } | Has { skip, .. } => Some(skip),
-        Branch { skip, .. } | Next { skip, .. } | SkipIfWord { skip, .. } => Some(skip),
-        SkipIfLess { skip, .. } | SkipIfLessOrEqual { skip, .. } | SkipIfEqual { skip, .. } => {
-            Some(skip)
-        }
-        SkipIfLessK { skip, .. } | SkipIfLessOrEqualK { skip, .. } | SkipIfEqualK { skip, .. } => {
-            Some(skip)
-        }
-        SkipIfGreaterK { skip, .. } | SkipIfGreaterOrEqualK { skip, .. } => Some(skip),
-        _ => None,
     }
 }
 

@@ -35,25 +35,24 @@ impl Lowering<'_> {
             self.pattern_at(next).filter(|case| case.0 == subject)
             && !self.switched[next as usize]
         {
-            cases.push((label.hash_key(), next));
+            cases.push((label, next));
             next = otherwise;
         }
         if cases.len() < FEWEST_CASES {
             return None;
         }
         let mut table = vec![(0, 0); (2 * cases.len()).next_power_of_two()];
-        for (hash, case) in cases {
+        let mut labels = Vec::with_capacity(cases.len());
+        for (label, case) in cases {
             self.switched[case as usize] = true;
-            let place = Cases::place(&table, hash);
+            let place = Cases::place(&table, label.hash_key());
             if table[place].1 == 0 {
-                table[place] = (hash, 1 + case);
+                table[place] = (label.hash_key(), 1 + case);
+                labels.push((label.plain(), 1 + case));
             }
         }
-        Some(Op::Switch {
-            a: slot_of(subject),
-            skip: next,
-            plan: Box::new(Cases { table: table.into() }),
-        })
+        let plan = Box::new(Cases { table: table.into(), labels: labels.into() });
+        Some(Op::Switch { a: slot_of(subject), skip: next, plan })
     }
 }
 
@@ -82,7 +81,8 @@ impl Cases {
 
     /// Turns labels, which count from 1 until now, into skips from the op at `index`.
     pub(super) fn link(&mut self, entries: &[u32], index: u32) {
-        for (_, skip) in self.table.iter_mut().filter(|(_, skip)| *skip != 0) {
+        let by_hash = self.table.iter_mut().map(|(_, skip)| skip).filter(|skip| **skip != 0);
+        for skip in by_hash.chain(self.labels.iter_mut().map(|(_, skip)| skip)) {
             // The first pattern's own ops come right after the switch.
             *skip = entries[*skip as usize - 1].saturating_sub(index).max(1);
         }

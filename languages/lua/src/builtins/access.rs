@@ -1,6 +1,6 @@
 //! Indexing, length, the making of tables, calls of what is no function, and closing.
 
-use super::metatables::{Event, LONGEST_CHAIN, call_instead, call_metamethod};
+use super::metatables::{Event, LONGEST_CHAIN, call_instead, call_metamethod, delegate};
 use super::types::as_key;
 use super::{NIL, errors, function, prices, procedure};
 use ozk_kernel::builtins::Price::{Fixed, Metered};
@@ -93,7 +93,8 @@ fn get(vm: &mut Machine, mut object: Value, key: Value) -> BuiltinResult {
                 return Err(errors::wrong_operand(vm, "index", object, (step == 0).then_some(0)));
             }
             method if method.is_procedure() => {
-                return Err(call_metamethod(vm, &INDEX, method, &[object, key]));
+                let call = if step == 0 { delegate } else { call_metamethod };
+                return Err(call(vm, &INDEX, method, &[object, key]));
             }
             fallback => object = fallback,
         }
@@ -113,7 +114,8 @@ fn set(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
                 return Err(errors::wrong_operand(vm, "index", object, (step == 0).then_some(0)));
             }
             _ if method.is_procedure() => {
-                return Err(call_metamethod(vm, &NEW_INDEX, method, &[object, key, item]));
+                let call = if step == 0 { delegate } else { call_metamethod };
+                return Err(call(vm, &NEW_INDEX, method, &[object, key, item]));
             }
             _ => object = method,
         }

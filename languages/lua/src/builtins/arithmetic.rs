@@ -1,12 +1,12 @@
 //! Arithmetic and bitwise operators, and the metamethods by which strings take part in arithmetic.
 
-use super::metatables::{Event, call_metamethod};
+use super::metatables::{Event, call_metamethod, delegate};
 use super::types::{coerced_number, number_of, type_name};
 use super::{NIL, errors, function};
 use crate::numerals::Number::{self, Float, Int};
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::Price::{Fixed, Metered};
-use ozk_kernel::builtins::{Arithmetic, Builtin, BuiltinResult, Shortcut, direct};
+use ozk_kernel::builtins::{Arithmetic, Builtin, BuiltinResult, Essence, Shortcut, direct};
 use ozk_kernel::machine::Fault;
 use ozk_store::Value;
 
@@ -33,7 +33,7 @@ pub const TABLE: &[Builtin] = &[
     binary!("Lua.remainder", Remainder),
     function("Lua.power", 2, Fixed(3), |vm, a| operate(vm, Operator::Power, [a[0], a[1]])),
     // The metamethod of a unary operator gets its operand twice.
-    function("Lua.negate", 1, Fixed(0), |vm, a| operate(vm, Operator::Negate, [a[0], a[0]])),
+    function("Lua.negate", 1, Fixed(0), |vm, a| operate(vm, Operator::Negate, [a[0], a[0]])).in_essence(Essence::Negation),
     binary!("Lua.and", And),
     binary!("Lua.or", Or),
     binary!("Lua.xor", Xor),
@@ -171,7 +171,9 @@ fn operate(vm: &mut Machine, operator: Operator, operands: [Value; 2]) -> Builti
 fn by_metamethod(vm: &mut Machine, operator: Operator, operands: [Value; 2]) -> Fault {
     let event = &EVENTS[operator as usize];
     if let Some(method) = event.of_either(vm, operands) {
-        return call_metamethod(vm, event, method, &operands);
+        let is_unary = matches!(operator, Operator::Negate | Operator::Complement);
+        let call = if is_unary { call_metamethod } else { delegate };
+        return call(vm, event, method, &operands);
     }
     let numbers = operands.map(number_of);
     if let Some(index) = numbers.iter().position(Option::is_none) {

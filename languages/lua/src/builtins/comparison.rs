@@ -1,26 +1,26 @@
 //! Equality and order.
 
-use super::metatables::{Event, call_helper, call_metamethod, has_its_own_metatable, shown_type};
+use super::metatables::{Event, call_helper, delegate, has_its_own_metatable, shown_type};
 use super::state::Helper;
 use super::types::number_of;
 use super::{errors, function, prices};
 use crate::numerals::Number::{self, Float, Int};
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::Price::Metered;
-use ozk_kernel::builtins::{Builtin, BuiltinResult, Shortcut};
+use ozk_kernel::builtins::{Builtin, BuiltinResult, Essence, Shortcut};
 use ozk_kernel::machine::Fault;
 use ozk_store::Value;
 use std::cmp::Ordering;
 
 /// The code that uses these takes any result of a metamethod for its truth.
 pub const TABLE: &[Builtin] = &[
-    function("Lua.equal", 2, Metered(0), equal).with_shortcut(Shortcut::Equal),
+    function("Lua.equal", 2, Metered(0), equal).with_shortcut(Shortcut::Equal).in_essence(Essence::Equal),
     function("Lua.less", 2, Metered(0), |vm, a| precedes(vm, [a[0], a[1]], &LESS, Ordering::is_lt))
-        .with_shortcut(Shortcut::Less),
+        .with_shortcut(Shortcut::Less).in_essence(Essence::Less),
     function("Lua.lessOrEqual", 2, Metered(0), |vm, a| {
         precedes(vm, [a[0], a[1]], &LESS_OR_EQUAL, Ordering::is_le)
     })
-    .with_shortcut(Shortcut::LessOrEqual),
+    .with_shortcut(Shortcut::LessOrEqual).in_essence(Essence::LessOrEqual),
 ];
 
 static EQUAL: Event = Event::named("__eq");
@@ -61,7 +61,7 @@ fn equal(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let may_have_a_say =
         a.kind() == b.kind() && has_its_own_metatable(a) && has_its_own_metatable(b);
     match may_have_a_say.then(|| EQUAL.of_either(vm, [a, b])).flatten() {
-        Some(method) => Err(call_metamethod(vm, &EQUAL, method, inputs)),
+        Some(method) => Err(delegate(vm, &EQUAL, method, inputs)),
         None => Ok(Value::FALSE),
     }
 }
@@ -80,7 +80,7 @@ fn precedes(
         return Ok(Value::bool(holds(a.cmp(b))));
     }
     if let Some(method) = event.of_either(vm, [a, b]) {
-        return Err(call_metamethod(vm, event, method, &[a, b]));
+        return Err(delegate(vm, event, method, &[a, b]));
     }
     // Lua's usual build keeps this from 5.3.
     if let Some(method) = LESS.of_either(vm, [b, a]) {

@@ -1,6 +1,6 @@
 //! The operator `..`, for up to six operands at once.
 
-use super::metatables::{Event, call_helper, call_metamethod};
+use super::metatables::{Event, call_helper, delegate};
 use super::state::Helper;
 use super::types::{LONGEST_NUMERAL, LONGEST_STRING, number_of, push_text};
 use super::{errors, function};
@@ -49,7 +49,7 @@ fn by_metamethod(vm: &mut Machine, parts: &[Value]) -> Fault {
     let left = last.min(parts.len() - 2);
     let pair = [parts[left], parts[left + 1]];
     match CONCATENATE.of_either(vm, pair) {
-        Some(method) if parts.len() == 2 => call_metamethod(vm, &CONCATENATE, method, parts),
+        Some(method) if parts.len() == 2 => delegate(vm, &CONCATENATE, method, parts),
         Some(_) => call_helper(vm, &IN_PAIRS, parts),
         None => {
             let culprit = left + usize::from(is_text(pair[0]));

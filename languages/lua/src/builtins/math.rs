@@ -10,7 +10,7 @@ use crate::numerals::Number::{self, Float, Int};
 use crate::numerals::{exact_integer, scaled};
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::Price::Metered;
-use ozk_kernel::builtins::{Builtin, BuiltinResult, direct};
+use ozk_kernel::builtins::{Builtin, BuiltinResult, Essence, direct};
 use ozk_kernel::machine::Fault;
 use ozk_store::Value;
 use std::cmp::Ordering;
@@ -30,17 +30,18 @@ pub const TABLE: &[Builtin] = &[
     direct("Lua.math.abs", Metered(0), |vm, a| match integer(a, 1) {
         Some(int) => Ok(vm.store.int(int.wrapping_abs())),
         None => float(vm, a, 1).map(|x| vm.store.float(x.abs())),
-    }),
+    })
+    .in_essence(Essence::Magnitude),
     of_a_float!("Lua.math.acos", 3, f64::acos),
     of_a_float!("Lua.math.asin", 3, f64::asin),
     direct("Lua.math.atan", Metered(4), arc_tangent),
     direct("Lua.math.atan2", Metered(4), arc_tangent),
-    direct("Lua.math.ceil", Metered(0), |vm, a| rounded(vm, a, f64::ceil)),
+    direct("Lua.math.ceil", Metered(0), |vm, a| rounded(vm, a, f64::ceil)).in_essence(Essence::Ceiling),
     of_a_float!("Lua.math.cos", 3, f64::cos),
     of_a_float!("Lua.math.cosh", 3, f64::cosh),
     of_a_float!("Lua.math.deg", 0, |radians| radians * (180.0 / PI)),
     of_a_float!("Lua.math.exp", 2, f64::exp),
-    direct("Lua.math.floor", Metered(0), |vm, a| rounded(vm, a, f64::floor)),
+    direct("Lua.math.floor", Metered(0), |vm, a| rounded(vm, a, f64::floor)).in_essence(Essence::Floor),
     direct("Lua.math.fmod", Metered(2), truncated_remainder),
     direct("Lua.math.frexp", Metered(2), mantissa_and_exponent),
     direct("Lua.math.ldexp", Metered(3), |vm, a| {
@@ -49,8 +50,8 @@ pub const TABLE: &[Builtin] = &[
     }),
     direct("Lua.math.log", Metered(3), logarithm),
     of_a_float!("Lua.math.log10", 3, f64::log10),
-    direct("Lua.math.max", Metered(0), |vm, a| extreme(vm, a, Ordering::Greater, &GREATEST)),
-    direct("Lua.math.min", Metered(0), |vm, a| extreme(vm, a, Ordering::Less, &LEAST)),
+    direct("Lua.math.max", Metered(0), |vm, a| extreme(vm, a, Ordering::Greater, &GREATEST)).in_essence(Essence::Greatest),
+    direct("Lua.math.min", Metered(0), |vm, a| extreme(vm, a, Ordering::Less, &LEAST)).in_essence(Essence::Least),
     direct("Lua.math.modf", Metered(1), whole_and_fraction),
     direct("Lua.math.pow", Metered(3), |vm, a| {
         let (base, exponent) = (float(vm, a, 1)?, float(vm, a, 2)?);
@@ -59,7 +60,7 @@ pub const TABLE: &[Builtin] = &[
     of_a_float!("Lua.math.rad", 0, |degrees| degrees * (PI / 180.0)),
     of_a_float!("Lua.math.sin", 3, f64::sin),
     of_a_float!("Lua.math.sinh", 3, f64::sinh),
-    of_a_float!("Lua.math.sqrt", 0, f64::sqrt),
+    of_a_float!("Lua.math.sqrt", 0, f64::sqrt).in_essence(Essence::SquareRoot),
     of_a_float!("Lua.math.tan", 3, f64::tan),
     of_a_float!("Lua.math.tanh", 3, f64::tanh),
     direct("Lua.math.tointeger", Metered(0), |vm, a| {
@@ -162,7 +163,7 @@ fn mantissa_and_exponent(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
 #[inline(always)]
 fn extreme(vm: &mut Machine, a: &[Value], beyond: Ordering, helper: &Helper) -> BuiltinResult {
     let mut best = arguments::any(vm, a, 1)?;
-    vm.pay(prices::VALUES_PASSED.of(a.len()))?;
+    vm.pay(prices::VALUES_PASSED.of(a.len() - 1))?;
     for &candidate in &a[1..] {
         let (Some(number), Some(best_number)) = (number_of(candidate), number_of(best)) else {
             return Err(call_helper(vm, helper, a));

@@ -127,6 +127,11 @@ pub fn call_metamethod(
     call_instead(vm, method, arguments, |_| Ok(format!(" (metamethod '{}')", &event.name[2..])))
 }
 
+/// As [`call_metamethod`], and faster, where the arguments are the builtin's own inputs.
+pub fn delegate(vm: &mut Machine, event: &Event, method: Value, inputs: &[Value]) -> Fault {
+    vm.delegate(method).unwrap_or_else(|| call_metamethod(vm, event, method, inputs))
+}
+
 pub fn call_helper(vm: &mut Machine, helper: &super::state::Helper, arguments: &[Value]) -> Fault {
     call_instead(vm, helper.function(), arguments, |_| Ok(String::new()))
 }

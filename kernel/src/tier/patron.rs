@@ -1,0 +1,161 @@
+//! Who pays for watching and compiling.
+//!
+//! Fuel and the limit on memory cannot, or a run would depend on what has been compiled. So each
+//! program has two allowances of its own. When either is used up, its code stays as it is.
+
+use super::{Enter, Job};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
+use std::time::Duration;
+
+/// The time that a program may have before it has earned any.
+const ADVANCE: Duration = Duration::from_millis(50);
+/// What each unit of fuel that it burns adds to that. It is less than the unit stands for.
+const NANOSECONDS_PER_FUEL: u64 = 4;
+/// Profiles and native code may take this part of its limit on memory, up to the next figure.
+const SHARE_OF_MEMORY: usize = 4;
+const MOST_BYTES: usize = 64 << 20;
+/// So one program cannot keep the compiler from the others.
+const MOST_JOBS: u32 = 4;
+
+pub trait Compiler: Sync {
+    /// Runs the job on another thread, soon.
+    fn submit(&self, job: Job);
+
+    fn compile_now(&self, job: Job);
+
+    /// It is asked only once some job has given code.
+    fn entrance(&self) -> Enter;
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    WhenHot,
+    /// For tests: after a glance, on the running thread, so that native code misses all the time.
+    Early,
+    /// For tests: before its first call, on the running thread, and for every case.
+    Always,
+}
+
+/// It stands for one program.
+pub struct Patron {
+    pub(super) compiler: &'static dyn Compiler,
+    pub(super) mode: Mode,
+    most_bytes: usize,
+    bytes: AtomicUsize,
+    fuel: AtomicU64,
+    nanoseconds: AtomicU64,
+    jobs: AtomicU32,
+    versions: AtomicU64,
+}
+
+/// What a patron has paid for.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Spending {
+    /// How many times a procedure has been compiled.
+    pub versions: u64,
+    /// Of the profiles and the code that are still there.
+    pub bytes: usize,
+    pub time: Duration,
+}
+
+/// Bytes that a patron pays for until this is dropped.
+pub(super) struct Charge(Arc<Patron>, usize);
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        self.0.bytes.fetch_sub(self.1, Relaxed);
+    }
+}
+
+/// One of a patron's places in the compiler's queue.
+pub(super) struct Ticket(pub Arc<Patron>);
+
+impl Drop for Ticket {
+    fn drop(&mut self) {
+        self.0.jobs.fetch_sub(1, Relaxed);
+    }
+}
+
+impl Patron {
+    /// `memory` is the program's limit, in bytes.
+    pub fn new(compiler: &'static dyn Compiler, mode: Mode, memory: usize) -> Arc<Patron> {
+        Arc::new(Patron {
+            compiler,
+            mode,
+            most_bytes: (memory / SHARE_OF_MEMORY).min(MOST_BYTES),
+            bytes: AtomicUsize::new(0),
+            fuel: AtomicU64::new(0),
+            nanoseconds: AtomicU64::new(0),
+            jobs: AtomicU32::new(0),
+            versions: AtomicU64::new(0),
+        })
+    }
+
+    /// Tells it all that its program has burnt so far.
+    #[inline]
+    pub fn note_fuel(&self, fuel: u64) {
+        self.fuel.store(fuel, Relaxed);
+    }
+
+    pub fn spending(&self) -> Spending {
+        Spending {
+            versions: self.versions.load(Relaxed),
+            bytes: self.bytes.load(Relaxed),
+            time: Duration::from_nanos(self.nanoseconds.load(Relaxed)),
+        }
+    }
+
+    /// The calls and rounds of a loop after which a procedure is watched.
+    #[inline]
+    pub(crate) fn threshold(&self) -> u32 {
+        match self.mode {
+            Mode::WhenHot => 1000,
+            Mode::Early => 1,
+            Mode::Always => 0,
+        }
+    }
+
+    /// How many more of those are watched before it is compiled.
+    pub(super) fn watched_entries(&self) -> u32 {
+        match self.mode {
+            Mode::WhenHot => 128,
+            Mode::Early => 1,
+            Mode::Always => 0,
+        }
+    }
+
+    /// The misses of a first version that lead to a second. Each later one may have twice as many.
+    pub(super) fn tolerated_misses(&self) -> u32 {
+        if self.mode == Mode::WhenHot { 32 } else { 2 }
+    }
+
+    pub(super) fn has_time(&self) -> bool {
+        let earned = self.fuel.load(Relaxed).saturating_mul(NANOSECONDS_PER_FUEL);
+        let spent = self.nanoseconds.load(Relaxed).saturating_sub(ADVANCE.as_nanos() as u64);
+        spent <= earned || self.mode != Mode::WhenHot
+    }
+
+    pub(super) fn spend(&self, time: Duration) {
+        self.nanoseconds.fetch_add(time.as_nanos() as u64, Relaxed);
+    }
+
+    pub(super) fn has_room(&self, bytes: usize) -> bool {
+        self.bytes.load(Relaxed) + bytes <= self.most_bytes
+    }
+
+    pub(super) fn charge(self: &Arc<Self>, bytes: usize) -> Option<Charge> {
+        let total = self.bytes.fetch_add(bytes, Relaxed) + bytes;
+        Some(Charge(self.clone(), bytes)).filter(|_| total <= self.most_bytes)
+    }
+
+    pub(super) fn take_ticket(self: &Arc<Self>) -> Option<Ticket> {
+        let before = self.jobs.fetch_add(1, Relaxed);
+        Some(Ticket(self.clone())).filter(|_| before < MOST_JOBS)
+    }
+
+    pub(super) fn count_a_version(&self) {
+        self.versions.fetch_add(1, Relaxed);
+    }
+}

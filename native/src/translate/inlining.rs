@@ -1,0 +1,60 @@
+//! Which callees are translated in place.
+
+use super::Translator;
+use ozk_kernel::code::op::Op;
+use ozk_kernel::tier::Subject;
+
+/// The most ops that a callee may have, by how many others it would be inside. Those that have
+/// never run do not count.
+const LARGEST: [usize; 5] = [64, 32, 16, 8, 4];
+/// One that has no more than this is shorter than a call.
+const TRIVIAL: usize = 4;
+/// For the whole function.
+const MOST_OPS: usize = 320;
+/// A routine may be inside itself so often.
+const DEEPEST_RECURSION: usize = 2;
+/// A call that is rarer than its routine's busiest op, by this factor, is not worth the code.
+const RARITY: u32 = 24;
+const LARGEST_FRAME: u16 = 64;
+
+impl Translator<'_, '_> {
+    /// If so, it counts towards the bound.
+    pub(super) fn inlines(&mut self, callee: &Subject) -> bool {
+        let Some(size) = self.size_in_line(callee) else { return false };
+        let is_itself = |activation: &&super::Activation| activation.subject.value == callee.value;
+        let sites = self.activation().subject.profile.iter().flat_map(|profile| &profile.sites);
+        let is_rare = self.site().runs.saturating_mul(RARITY) < sites.map(|site| site.runs).max().unwrap_or(0);
+        let inlines = self.ambition.inlines
+            && LARGEST.get(self.activations.len() - 1).is_some_and(|&largest| size <= largest)
+            && self.activations.iter().filter(is_itself).count() <= DEEPEST_RECURSION
+            && self.inlined_ops + size <= MOST_OPS
+            && (size <= TRIVIAL || !is_rare);
+        if inlines {
+            self.inlined_ops += size;
+        }
+        inlines
+    }
+
+    /// `None` for a loop, which is better off as a function of its own, and for what has not been seen.
+    fn size_in_line(&self, callee: &Subject) -> Option<usize> {
+        let ops = &callee.routine.lowered.ops;
+        if callee.code.frame_size > LARGEST_FRAME || ops.len() > 4 * LARGEST[0] {
+            return None;
+        }
+        let site = |at: usize| callee.profile.as_ref().map(|profile| profile.sites[at]).unwrap_or_default();
+        let is_wanted = |at: usize| !self.ambition.speculates || site(at).runs > 0;
+        let (mut size, mut goes_round, mut makes_calls) = (0, false, false);
+        for (at, op) in ops.iter().enumerate().filter(|&(at, _)| is_wanted(at)) {
+            let is_last = op.is_tail_call() || matches!(op, Op::Invoke { is_last: true, .. } | Op::InvokeMany { is_last: true, .. });
+            match op {
+                Op::Loop { .. } | Op::Count { .. } => return None,
+                Op::Resume { .. } | Op::Move { .. } | Op::Load { .. } | Op::Jump { .. } => continue,
+                _ if !site(at).seen.callees.contains(callee.value) => {}
+                _ if is_last => goes_round = true,
+                _ => makes_calls = true,
+            }
+            size += 1;
+        }
+        (is_wanted(0) && (makes_calls || !goes_round)).then_some(size)
+    }
+}
