@@ -125,6 +125,7 @@ impl Terms {
             host: host.clone(),
             library: &LIBRARY,
             limits: self.limits,
+            patron: crate::native::patron(host.options.0.native, host.options.0.memory()),
         }
     }
 }

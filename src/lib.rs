@@ -77,6 +77,7 @@ mod languages;
 mod library;
 mod mistakes;
 mod modules;
+mod native;
 mod options;
 mod outcome;
 mod passivation;

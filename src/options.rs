@@ -5,6 +5,7 @@ use crate::host::BySerde;
 use crate::{HostError, Transfer};
 use ozk_host::{Function, Grants, Provisions};
 use ozk_kernel::machine::{Limit, Limits, Weight};
+use ozk_kernel::tier::Mode;
 use ozk_scheduler::{Pool, Printer};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -45,6 +46,7 @@ pub(crate) struct Settings {
     pub provisions: Arc<Provisions>,
     pub pool: Option<Pool>,
     pub seed: Option<u64>,
+    pub native: Option<Mode>,
     pub arguments: Option<Vec<String>>,
     pub colour: bool,
     pub untyped: bool,
@@ -68,16 +70,20 @@ impl Default for Options {
 impl Options {
     /// A sandbox: no authority, and a finite bound on everything.
     pub fn new() -> Options {
-        let bare = Options(Arc::default());
+        let bare = Options::bare();
         bare.fuel_per_call(FUEL).memory(MEMORY).output(OUTPUT).kells(KELLS).timeout(TIMEOUT)
     }
 
     /// For a program that is trusted as a Python script is.
     pub fn trusted() -> Options {
         static CEILING: LazyLock<u64> = LazyLock::new(crate::ceiling::default_memory);
-        Options(Arc::default())
+        Options::bare()
             .memory(*CEILING)
             .with(|settings| settings.provide().grants = Grants::all())
+    }
+
+    fn bare() -> Options {
+        Options(Arc::new(Settings { native: crate::native::default_mode(), ..Settings::default() }))
     }
 
     pub(crate) fn with(mut self, change: impl FnOnce(&mut Settings)) -> Options {
@@ -359,6 +365,20 @@ impl Options {
     /// Tells how far the saving or loading of a run has got, for a progress bar.
     pub fn on_transfer(self, observer: impl Fn(Transfer) + Send + Sync + 'static) -> Options {
         self.with(|settings| settings.on_transfer = Some(Arc::new(observer)))
+    }
+
+    /// Whether hot code is compiled to machine code, which changes nothing but the time that it takes.
+    /// It is, unless the environment has `OZK_NATIVE=off`. Without the feature `native`, or on a
+    /// platform other than x86-64 under Unix, all code is interpreted.
+    pub fn native(self, is_on: bool) -> Options {
+        let mode = crate::native::default_mode().unwrap_or(Mode::WhenHot);
+        self.native_mode(is_on.then_some(mode))
+    }
+
+    /// For ozk's own tests, and not part of its API.
+    #[doc(hidden)]
+    pub fn native_mode(self, mode: Option<Mode>) -> Options {
+        self.with(|settings| settings.native = mode)
     }
 
     /// For ozk's own tests, and not part of its API: collects after each of the first `steps` instructions.

@@ -77,6 +77,10 @@ pub struct Statistics {
     pub rendez_vous: u64,
     /// Collections, of a nursery or of a whole store.
     pub collections: u64,
+    /// How many times a procedure was compiled to machine code. It varies, even under a seed.
+    pub compilations: u64,
+    /// The time for that, most of it on another thread. It varies too.
+    pub compile_time: std::time::Duration,
 }
 
 impl Limit {

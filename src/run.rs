@@ -75,7 +75,16 @@ fn to_the_end(instance: &Instance, mut saver: Option<Saver>) -> Run {
 pub fn finish(instance: &Instance, outcome: Outcome) -> Run {
     let ozk_scheduler::Statistics { fuel, peak_memory, kells, rendez_vous, collections, .. } =
         instance.tree.statistics();
-    let statistics = Statistics { fuel, peak_memory, kells, rendez_vous, collections };
+    let spending = instance.tree.patron.as_ref().map(|patron| patron.spending()).unwrap_or_default();
+    let statistics = Statistics {
+        fuel,
+        peak_memory,
+        kells,
+        rendez_vous,
+        collections,
+        compilations: spending.versions,
+        compile_time: spending.time,
+    };
     let (output, failure) = (instance.host.system.console.take_captured(), instance.host.failure());
     Run { outcome, statistics, output, failure }
 }

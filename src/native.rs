@@ -1,0 +1,25 @@
+//! Whether a program's hot code is compiled to machine code.
+
+use ozk_kernel::tier::{Mode, Patron};
+use std::sync::{Arc, LazyLock};
+
+/// What a program has unless its options say otherwise. The two other modes are for ozk's own tests.
+pub fn default_mode() -> Option<Mode> {
+    static MODE: LazyLock<Option<Mode>> =
+        LazyLock::new(|| match std::env::var("OZK_NATIVE").as_deref() {
+            Ok("off" | "0") => None,
+            Ok("early") => Some(Mode::Early),
+            Ok("always") => Some(Mode::Always),
+            _ => Some(Mode::WhenHot),
+        });
+    *MODE
+}
+
+/// `None` if the program is only interpreted. `memory` is its limit.
+pub fn patron(mode: Option<Mode>, memory: usize) -> Option<Arc<Patron>> {
+    let compiler = std::cfg_select! {
+        feature = "native" => ozk_native::compiler(),
+        _ => None,
+    };
+    Some(Patron::new(compiler?, mode?, memory))
+}
