@@ -74,6 +74,7 @@ in
 end
 
 \insert 'everyday.oz'
+\insert 'applications.oz'
 
 %%% Concurrent: a kell for each process, but for the sieve, which has threads and streams
 
@@ -241,6 +242,11 @@ Workloads = workloads(fib: Fib
                       json: JsonRoundTrips
                       'lazy': LazyStreams
                       ports: Ports
+                      payroll: Payroll
+                      agenda: Agenda
+                      knapsack: Knapsack
+                      orbits: Orbits
+                      parsing: Parsing
                       spawn: Spawn
                       ring: Ring
                       pingpong: PingPong

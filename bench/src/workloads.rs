@@ -11,6 +11,8 @@ pub enum Group {
     LuaPeer,
     /// In `programs.lua`, which ozk and the Lua peers all run.
     LuaPrograms,
+    /// Likewise, in `applications.lua`.
+    LuaApplications,
     Messages,
     Concurrent,
     Passivation,
@@ -29,12 +31,16 @@ pub struct Workload {
 
 impl Workload {
     pub fn is_in_lua(&self) -> bool {
-        matches!(self.group, Group::LuaPeer | Group::LuaPrograms)
+        matches!(self.group, Group::LuaPeer | Group::LuaPrograms | Group::LuaApplications)
     }
 
     /// The file that the Lua peers run.
     pub fn lua_file(&self) -> &'static str {
-        if self.group == Group::LuaPrograms { "programs.lua" } else { "peers/bench.lua" }
+        match self.group {
+            Group::LuaPrograms => "programs.lua",
+            Group::LuaApplications => "applications.lua",
+            _ => "peers/bench.lua",
+        }
     }
 }
 
@@ -58,6 +64,11 @@ pub const WORKLOADS: &[Workload] = workloads![
     OzOnly "json" 5000 Some(101_000_000),;
     OzOnly "lazy" 500_000 Some(216_500_000),;
     OzOnly "ports" 2_000_000 Some(6_000_000),;
+    OzOnly "payroll" 10_000 None,;
+    OzOnly "agenda" 500_000 None,;
+    OzOnly "knapsack" 20_000 None,;
+    OzOnly "orbits" 200_000 None,;
+    OzOnly "parsing" 200_000 None,;
     LuaPeer "lua-fib" 39 Some(63_245_986),;
     LuaPeer "lua-tak" 10 Some(11),;
     LuaPeer "lua-nrev" 100_000 Some(1_550_000),;
@@ -77,6 +88,16 @@ pub const WORKLOADS: &[Workload] = workloads![
     LuaPrograms "lua-closures" 60_000 Some(42_417_681),;
     LuaPrograms "lua-reports" 5000 Some(1_390_928_716),;
     LuaPrograms "lua-generators" 10_000 Some(981_760_000),;
+    LuaApplications "lua-documents" 1500 None,;
+    LuaApplications "lua-typesetting" 10_000 None,;
+    LuaApplications "lua-spelling" 30_000 None,;
+    LuaApplications "lua-formulas" 200_000 None,;
+    LuaApplications "lua-events" 600_000 None,;
+    LuaApplications "lua-index" 100 None,;
+    LuaApplications "lua-battle" 30_000 None,;
+    LuaApplications "lua-springs" 60_000 None,;
+    LuaApplications "lua-heat" 4000 None,;
+    LuaApplications "lua-flood" 100 None,;
     Messages "spawn" 500_000 Some(125_000_250_000), "spawn";
     Messages "ring" 5_000_000 Some(181), "ring";
     Messages "pingpong" 3_000_000 Some(4_500_004_500_000), "pingpong";

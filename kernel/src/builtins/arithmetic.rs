@@ -5,7 +5,7 @@ use super::costs::PRODUCT_SCRATCH;
 use super::inputs::float;
 use super::lookahead::{Demand, Lookahead};
 use super::{Builtin, BuiltinResult, Essence, function, need, test};
-use crate::machine::{Fault, Machine};
+use crate::machine::{Fault, Machine, operators};
 use crate::pieces::{Interrupted, Pieces};
 use crate::prices;
 use num_bigint::BigInt;
@@ -22,7 +22,7 @@ pub const TABLE: &[Builtin] = &[
     function("Float./", 2, Metered(0), |vm, a| {
         Ok(vm.store.float(float(a[0], 1)? / float(a[1], 2)?))
     }),
-    test("Value.==", 2, Metered(0), |vm, a| equal(vm, a[0], a[1]).map(Value::bool)),
+    test("Value.==", 2, Metered(0), |vm, a| equal(vm, a[0], a[1]).map(Value::bool)).in_essence(Essence::Equal),
     test("Value.\\=", 2, Metered(0), |vm, a| {
         equal(vm, a[0], a[1]).map(|equal| Value::bool(!equal))
     }),
@@ -141,6 +141,9 @@ fn negate(vm: &mut Machine, operands: &[Value]) -> BuiltinResult {
 }
 
 pub fn equal(vm: &mut Machine, a: Value, b: Value) -> Result<bool, Fault> {
+    if let Some(outcome) = operators::equal(a, b) {
+        return Ok(outcome);
+    }
     if a.is(Kind::Failed) {
         return Err(Fault::Raise(a.slot(0)));
     }
@@ -167,6 +170,9 @@ pub fn wait_for_pairs(vm: &mut Machine, undecided: &[[Value; 2]]) -> Fault {
 pub fn compare(vm: &mut Machine, a: Value, b: Value) -> Result<Option<Ordering>, Fault> {
     if let Some((a, b)) = a.as_small_int().zip(b.as_small_int()) {
         return Ok(Some(a.cmp(&b)));
+    }
+    if let Some((a, b)) = a.both_inline_floats(b) {
+        return Ok(a.partial_cmp(&b));
     }
     let (a, b) = (need(a)?, need(b)?);
     let class = |value: Value| match value.kind() {

@@ -89,9 +89,9 @@ pub struct Builtin {
     pub essence: Option<Essence>,
 }
 
-/// What a builtin gives for small integers and inline floats, with no fuel but its fixed price.
-/// Native code then does that in line.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// What a builtin does in a common case, for no fuel but its fixed price. Native code then does
+/// that in line. A number here is a small integer or an inline float.
+#[derive(Debug, Clone, Copy)]
 pub enum Essence {
     Negation,
     Magnitude,
@@ -102,18 +102,31 @@ pub enum Essence {
     SquareRoot,
     /// Of an integer.
     ToFloat,
-    /// These are of two integers.
+    /// The first that no other is beyond, of integers or of floats. Any more than two pay as
+    /// [values that are passed](crate::prices::VALUES_PASSED), but for the first.
     Least,
     Greatest,
+    /// These are of two integers, or of two floats.
     Less,
     LessOrEqual,
     Greater,
     GreaterOrEqual,
+    /// Of two unique words.
     Equal,
     /// A cell with its input, which may be anything.
     NewCell,
     /// Its input, if that is determined.
     Itself,
+    /// For an ASCII character it gives a word that points nowhere, and that depends on nothing else.
+    OfAscii,
+    /// What it gives for any value of a type, if that is one constant.
+    OfType(fn(crate::tier::Types) -> Option<Value>),
+    /// Gives a table that has no metatable the other table as one, and gives the first.
+    SetMetatable,
+    /// Of a hashed string, at a position from 1 that it has.
+    Byte,
+    /// The same as a string, if the position is given twice.
+    Letter,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,10 +1,17 @@
 //! The common cases of what dynamic languages do. Each gives `None` or false, and changes nothing, in any other.
 
+use super::Machine;
 use super::operators::doubled;
 use crate::builtins::Arithmetic;
 use crate::portable::LONGEST_FIELD;
 use crate::prices;
+use ozk_store::layout::table::FALLBACK;
 use ozk_store::{FieldKey, Hint, Kind, Store, Table, Value};
+
+/// Among a kell's own settings, the key of [`Machine::dynamic_state`].
+pub const DYNAMIC_STATE: Value = Value::atom("dynamic");
+/// In that, the key of the metatable of strings.
+pub const STRINGS: Value = Value::short_hashed("string");
 
 /// A longer chain of fallbacks is left to the language, which knows what to say of a cycle.
 const MOST_FALLBACKS: usize = 16;
@@ -141,7 +148,7 @@ fn equal_objects(a: Value, b: Value) -> Option<bool> {
 
 /// It is a key as it is, and takes a fixed time to compare.
 #[inline(always)]
-pub fn is_quick_key(key: Value) -> bool {
+fn is_quick_key(key: Value) -> bool {
     (key.is_unique_word() && key != Value::UNIT && !key.is_atom())
         || key.is(Kind::Table)
         || key.hashed_length().is_some_and(|length| length <= LONGEST_FIELD)
@@ -165,12 +172,30 @@ fn inherited(mut table: Table, fuel: &mut i64, get: impl Fn(Table) -> Value) -> 
 }
 
 #[inline(always)]
-pub fn field(table: Value, key: FieldKey, hint: &Hint, fuel: &mut i64) -> Option<Value> {
-    let table = table.as_table()?;
+pub fn field(
+    vm: &Machine,
+    holder: Value,
+    key: FieldKey,
+    hint: &Hint,
+    fuel: &mut i64,
+) -> Option<Value> {
+    let table = holder.as_table().or_else(|| {
+        let methods = methods_of_strings(vm).filter(|_| holder.is_hashed())?;
+        *fuel -= prices::FALLBACK_FOLLOWED as i64;
+        Some(methods)
+    })?;
     match table.field(key, hint) {
         Value::UNIT => inherited(table, fuel, |table| table.field(key, hint)),
         item => Some(item),
     }
+}
+
+/// The fallback in the metatable of strings, if that is a table.
+#[inline(never)]
+pub fn methods_of_strings(vm: &Machine) -> Option<Table> {
+    static HINTS: [Hint; 2] = [Hint::new(), Hint::new()];
+    let metatable = vm.dynamic_state()?.field(FieldKey::of(STRINGS), &HINTS[0]).as_table()?;
+    metatable.field(FieldKey::of(FALLBACK), &HINTS[1]).as_table()
 }
 
 #[inline(always)]

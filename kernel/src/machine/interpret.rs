@@ -16,7 +16,7 @@ use crate::code::op::{
 };
 use crate::code::op::Source;
 use crate::code::{CodeObject, Entrance};
-use crate::tier::{self, Patron};
+use crate::tier::{self, Alert, Patron};
 use crate::{prices, values};
 use ozk_store::{FieldKey, Kind, Value};
 use std::hint::cold_path;
@@ -57,14 +57,14 @@ pub(super) fn interpret(vm: &mut Machine, patron: Option<&Arc<Patron>>) -> Exit 
     let words = stack.words.as_mut_ptr_range();
     let fp = Registers(words.start.wrapping_add(stack.base));
     let mut cursor = Cursor { fp, pc: stack.pc, fuel, stack_end: words.end };
-    let threshold = patron.map(|patron| patron.threshold());
+    let alert = patron.map_or(Alert::NEVER, |patron| patron.alert(fuel));
 
     // SAFETY: the cursor is that of the current thread.
     let exit = unsafe {
-        let mut is_hot = threshold.is_some_and(|threshold| {
+        let mut is_hot = fuel < alert.below_fuel && {
             let code = CodeObject::of_frame(fp.get(CLOSURE_SLOT));
-            code.entry == cursor.pc && code.warm_up(threshold)
-        });
+            code.entry == cursor.pc && code.warm_up(alert.heat)
+        };
         loop {
             if let Some(patron) = patron.filter(|_| is_hot) {
                 // A copy, so that the interpreter's own stays in registers.
@@ -75,7 +75,7 @@ pub(super) fn interpret(vm: &mut Machine, patron: Option<&Arc<Patron>>) -> Exit 
                     break exit;
                 }
             }
-            match run_ops::<false>(vm, &mut cursor, threshold, None) {
+            match run_ops::<false>(vm, &mut cursor, alert, None) {
                 Some(exit) => break exit,
                 None => is_hot = true,
             }
@@ -101,16 +101,16 @@ pub(crate) unsafe fn run_op(
     failed: Option<&Fault>,
 ) -> Option<Exit> {
     // SAFETY: by the caller's promise.
-    unsafe { run_ops::<true>(vm, cursor, None, failed) }
+    unsafe { run_ops::<true>(vm, cursor, Alert::NEVER, failed) }
 }
 
-/// Gives `None` after `ONE` op, or else on coming to the start of a procedure or of a loop whose
-/// code has been entered `threshold` times.
+/// Gives `None` after `ONE` op, or else on coming to the start of a procedure or of a loop that
+/// the native tier should have a look at.
 #[inline(always)]
 unsafe fn run_ops<const ONE: bool>(
     vm: &mut Machine,
     cursor: &mut Cursor,
-    threshold: Option<u32>,
+    alert: Alert,
     failed: Option<&Fault>,
 ) -> Option<Exit> {
     let Cursor { mut fp, mut pc, mut fuel, stack_end } = *cursor;
@@ -272,7 +272,7 @@ unsafe fn run_ops<const ONE: bool>(
                         cold_path();
                         break 'ops Some(Exit::OutOfFuel);
                     }
-                    if threshold.is_some_and(|threshold| $code.warm_up(threshold)) {
+                    if !ONE && fuel < alert.below_fuel && $code.warm_up(alert.heat) {
                         break 'ops None;
                     }
                     continue 'ops;
@@ -802,11 +802,11 @@ unsafe fn run_ops<const ONE: bool>(
                 }
                 Op::GetField { bit, ref hint, to, a, key } => {
                     let key = FieldKey { string: key, bit };
-                    fp.set(to, dynamic!(dynamic::field(fp.get(a), key, hint, &mut fuel)))
+                    fp.set(to, dynamic!(dynamic::field(vm, fp.get(a), key, hint, &mut fuel)))
                 }
                 Op::GetCapturedField { bit, ref hint, to, index, key } => {
                     let key = FieldKey { string: key, bit };
-                    fp.set(to, dynamic!(dynamic::field(fp.capture(index), key, hint, &mut fuel)))
+                    fp.set(to, dynamic!(dynamic::field(vm, fp.capture(index), key, hint, &mut fuel)))
                 }
                 Op::SetField { bit, ref hint, a, item, key } => {
                     let key = FieldKey { string: key, bit };

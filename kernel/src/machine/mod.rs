@@ -16,7 +16,7 @@ mod last_calls;
 mod limits;
 pub(crate) mod lookup;
 mod meter;
-mod operators;
+pub(crate) mod operators;
 mod prompt;
 mod raise;
 #[allow(unsafe_code)]
@@ -41,6 +41,7 @@ pub use calls_under_way::{CallUnderWay, Mentioned};
 pub use census::Census;
 pub use changes::{SavedThreads, Seat};
 pub use deadlocks::Deadlock;
+pub use dynamic::{DYNAMIC_STATE, STRINGS};
 pub use fault::Fault;
 pub use flexible::Uncallable;
 pub use interrupt::Interrupt;
@@ -64,7 +65,7 @@ pub use upgrade::{
 pub(crate) use upgrade::{Located, Made, Nature, OwnData};
 
 use meter::Meter;
-use ozk_store::{Dictionary, HashMap, Id, Message, Store, Value};
+use ozk_store::{Dictionary, HashMap, Id, Message, Store, Table, Value};
 use slab::Slab;
 use smallvec::SmallVec;
 use std::collections::VecDeque;
@@ -172,8 +173,15 @@ impl Machine {
     }
 
     /// The kell's own dictionary, in which the library keeps its settings, if it has been made.
+    #[inline]
     pub fn locals(&self) -> Option<Dictionary> {
         self.tables.as_ref()?.locals?.as_dictionary()
+    }
+
+    /// The table in which a dynamic language keeps what the kell's code shares, if it has been made.
+    #[inline]
+    pub fn dynamic_state(&self) -> Option<Table> {
+        self.locals()?.get(DYNAMIC_STATE)?.as_table()
     }
 
     pub fn make_locals(&mut self) -> Value {

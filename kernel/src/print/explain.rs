@@ -107,6 +107,7 @@ impl Explainer {
             ("host", "interrupted", []) => {
                 "a call of the host was under way when the program was saved".into()
             }
+            ("http", _, &[message]) => format!("an HTTP request failed: {}", self.words(message)),
             ("ap", "usage", &[reason]) => format!("bad arguments: {}", self.words(reason)),
             ("system", "getProperty", &[key]) => {
                 format!("there is no property {}", self.brief(key))

@@ -10,7 +10,7 @@ use crate::machine::Fault;
 use crate::machine::interpret::{Cursor, Exit};
 use crate::machine::registers::Registers;
 use crate::machine::stack::address_word;
-use ozk_store::Value;
+use ozk_store::{Table, Value};
 use ozk_store::layout::{space, tag};
 use std::any::Any;
 use std::mem::MaybeUninit;
@@ -50,6 +50,8 @@ pub struct Context {
     /// See [`ozk_store::Store::barrier_masks`].
     pub exempt_flags: u64,
     pub watched_flags: u64,
+    /// See [`Machine::dynamic_state`]. It is `unit` if there was none.
+    pub dynamic_state: Value,
     /// The op at which to start, if that is the head of a loop. Native code puts 0 back.
     pub loop_entry: usize,
     /// It is here only while a service runs, and on the way in and out.
@@ -78,6 +80,7 @@ impl Context {
         let (exempt_flags, watched_flags) = masks.unwrap_or_default();
         let on_the_host_stack = 0u8;
         Context {
+            dynamic_state: machine.dynamic_state().map_or(Value::UNIT, Table::value),
             machine,
             stack_end: cursor.stack_end,
             host_stack_floor: (&raw const on_the_host_stack).addr().saturating_sub(HOST_STACK_BYTES),

@@ -205,8 +205,8 @@ impl Watcher<'_> {
             // A builtin may take long, and the compiler may be waiting.
             drop(record);
 
-            let (store, closure) = (&self.vm.store, fp.get(CLOSURE_SLOT));
-            let sighting = Sighting { store, code, closure, seen: Seen::default() };
+            let closure = fp.get(CLOSURE_SLOT);
+            let sighting = Sighting { vm: self.vm, code, closure, seen: Seen::default() };
             let mut seen = sighting.of(&*pc, |source| fp.source(&source));
             let exit = run_op(self.vm, self.cursor, failed);
             match exit {

@@ -26,9 +26,10 @@ pub use context::{Context, Enter, LEFT, Reason, ResumeLayout, return_address};
 pub(crate) use dossier::Dossier;
 pub(crate) use driver::take_over;
 pub use job::{Compiled, Job, Subject};
+pub(crate) use patron::Alert;
 pub use patron::{Compiler, Mode, Patron, Spending};
 pub use profile::{Few, Place, Profile, Seen, Site};
 pub use types::Types;
 
-pub use crate::machine::dynamic::{EXACT, is_quick_key};
+pub use crate::machine::dynamic::EXACT;
 pub use crate::machine::lookup::is_short_feature;

@@ -19,6 +19,21 @@ const MOST_BYTES: usize = 64 << 20;
 /// So one program cannot keep the compiler from the others.
 const MOST_JOBS: u32 = 4;
 
+/// Going into native code and out again takes as long as interpreting this much. So after each stop,
+/// such as for a message, the interpreter does that much by itself.
+const LEAST_RUN: i64 = 12;
+
+/// When the interpreter counts an entry into code, and the count at which that is hot.
+#[derive(Clone, Copy)]
+pub(crate) struct Alert {
+    pub below_fuel: i64,
+    pub heat: u32,
+}
+
+impl Alert {
+    pub const NEVER: Alert = Alert { below_fuel: i64::MIN, heat: 0 };
+}
+
 pub trait Compiler: Sync {
     /// Runs the job on another thread, soon.
     fn submit(&self, job: Job);
@@ -107,9 +122,16 @@ impl Patron {
         }
     }
 
+    /// For an interpreter that starts with this much fuel.
+    #[inline]
+    pub(crate) fn alert(&self, fuel: i64) -> Alert {
+        let below_fuel = if self.mode == Mode::WhenHot { fuel - LEAST_RUN } else { i64::MAX };
+        Alert { below_fuel, heat: self.threshold() }
+    }
+
     /// The calls and rounds of a loop after which a procedure is watched.
     #[inline]
-    pub(crate) fn threshold(&self) -> u32 {
+    pub(super) fn threshold(&self) -> u32 {
         match self.mode {
             Mode::WhenHot => 1000,
             Mode::Early => 1,

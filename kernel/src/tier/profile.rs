@@ -58,6 +58,8 @@ pub enum Place {
     Entry { index: u16, depth: u8 },
     /// In no table, after so many fallbacks.
     Nowhere { depth: u8 },
+    /// Not the key itself, but the metatable of strings, among the entries of the dynamic state.
+    Strings { index: u16 },
     /// In the array part of a table.
     Array,
     /// Under some other key of a table's.

@@ -3,9 +3,9 @@
 use super::{Place, Seen, Types};
 use crate::builtins::objects::{ATTRIBUTES, METHODS};
 use crate::code::op::{Op, Source};
-use crate::machine::lookup;
-use crate::values;
-use ozk_store::{Kind, Slots, Store, Value};
+use crate::machine::{STRINGS, dynamic, lookup};
+use crate::{Machine, values};
+use ozk_store::{Kind, Slots, Table, Value};
 use smallvec::SmallVec;
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use std::sync::Arc;
 const DEEPEST_FALLBACK: u8 = 4;
 
 pub(super) struct Sighting<'s> {
-    pub store: &'s Store,
+    pub vm: &'s Machine,
     /// The code object of the op's routine, and what its frame holds in place of that.
     pub code: Value,
     pub closure: Value,
@@ -38,7 +38,8 @@ impl Sighting<'_> {
                 self.feature(of_class(inputs[0], ATTRIBUTES), name);
             }
             Op::GetField { key, .. } | Op::GetCapturedField { key, .. } => {
-                self.field(inputs[0], key, DEEPEST_FALLBACK);
+                let methods = inputs[0].is_hashed().then(|| self.methods_of_strings()).flatten();
+                self.field(methods.unwrap_or(inputs[0]), key, DEEPEST_FALLBACK);
             }
             Op::SetField { key, .. } => self.field(inputs[0], key, 0),
             Op::GetItem { .. } | Op::SetItem { .. } => self.item(inputs[0], inputs[1]),
@@ -65,8 +66,8 @@ impl Sighting<'_> {
         }
         // Other code may be freed first, and its address be used again.
         let code = callee.slot(0);
-        let lasts = self.store.memory_of(code).is_none_or(|memory| {
-            self.store.memory_of(self.code).is_some_and(|own| Arc::ptr_eq(own, memory))
+        let lasts = self.vm.store.memory_of(code).is_none_or(|memory| {
+            self.vm.store.memory_of(self.code).is_some_and(|own| Arc::ptr_eq(own, memory))
         });
         if lasts {
             self.seen.callees.insert(code);
@@ -85,6 +86,12 @@ impl Sighting<'_> {
             }
             None => self.seen.is_unusual = true,
         }
+    }
+
+    fn methods_of_strings(&mut self) -> Option<Value> {
+        let (index, _) = self.vm.dynamic_state()?.place_of(STRINGS)?;
+        self.seen.places.insert(Place::Strings { index: index.try_into().ok()? });
+        dynamic::methods_of_strings(self.vm).map(Table::value)
     }
 
     fn field(&mut self, mut table: Value, key: Value, deepest: u8) {

@@ -143,8 +143,8 @@ impl<'job> Translator<'_, 'job> {
         }
         if !matches!(self.op(), Op::Invoke { .. }) || code.entrance != Entrance::Plain || wanted > given.len() {
             self.guard_may_pass_values();
-            if let Some(run) = code.direct {
-                return self.call_directly(callee.routine.builtins[0].essence, run, code.cost);
+            if code.direct.is_some() {
+                return self.call_directly(callee.routine.builtins[0], code.cost);
             }
             self.spend(prices::VALUES_PASSED.of(given.len().max(wanted)));
         }

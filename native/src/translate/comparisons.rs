@@ -53,7 +53,7 @@ impl Relation {
         }
     }
 
-    fn of_floats(self) -> FloatCC {
+    pub fn of_floats(self) -> FloatCC {
         match self {
             Relation::Less => FloatCC::LessThan,
             Relation::LessOrEqual => FloatCC::LessThanOrEqual,
@@ -81,7 +81,7 @@ impl Translator<'_, '_> {
     }
 
     pub(super) fn dynamic_order(&mut self, a: Slot, relation: Relation, b: Source, ways: Ways) {
-        let operands = [self.operand(Source::Slot(a)), self.operand(b)];
+        let operands = self.numbers_for_a_shortcut(a, b);
         self.compare_numbers(operands, relation, Mixing::Exactly, ways);
     }
 

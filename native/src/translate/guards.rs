@@ -21,7 +21,7 @@ const TESTS: [(Types, u64, u64); 17] = [
     (Types::SHORT_ATOM, 0xFF, tag::ATOM),
     (Types::SHORT_STRING, 0xFF, tag::HASHED),
     (Types::SHORT_ATOM.or(Types::BOXED_ATOM), tag::MASK, tag::ATOM),
-    (Types::SHORT_STRING.or(Types::LONG_STRING), tag::MASK, tag::HASHED),
+    (STRING, tag::MASK, tag::HASHED),
     (Types::CONS, tag::MASK, tag::CONS),
     (Types::TUPLE, tag::MASK, tag::TUPLE),
     (Types::RECORD, tag::MASK, tag::RECORD),
@@ -32,6 +32,7 @@ const TESTS: [(Types, u64, u64); 17] = [
     (IMMEDIATES, space::MASK, space::IMMEDIATE),
 ];
 
+pub const STRING: Types = Types::SHORT_STRING.or(Types::LONG_STRING);
 const IMMEDIATES: Types =
     Types::CONSTANT.or(Types::MARKER).or(Types::SHORT_ATOM).or(Types::SHORT_STRING);
 

@@ -9,6 +9,7 @@ mod builtins;
 mod calls;
 mod comparisons;
 mod emit;
+mod essences;
 mod flow;
 mod guards;
 mod inlining;
@@ -77,6 +78,8 @@ struct Attempt {
     upkeep: Option<Block>,
     /// A failure is expected now and then, so the interpreter runs the op and native code goes on.
     falls_back: bool,
+    /// The op is a shortcut, and has been translated whole. So a guard fails just where it misses.
+    is_whole: bool,
 }
 
 struct Translator<'f, 'job> {
@@ -163,7 +166,7 @@ impl<'job> Activation<'job> {
 
 impl Attempt {
     fn new(start: State, falls_back: bool) -> Attempt {
-        Attempt { start, failure: None, upkeep: None, falls_back }
+        Attempt { start, failure: None, upkeep: None, falls_back, is_whole: false }
     }
 }
 
@@ -224,7 +227,7 @@ impl<'job> Translator<'_, 'job> {
         self.emit_op(self.op());
         self.go_ahead(1);
 
-        let Attempt { start, failure, upkeep, falls_back } =
+        let Attempt { start, failure, upkeep, falls_back, is_whole } =
             std::mem::replace(&mut self.attempt, outer);
         if let Some(block) = upkeep {
             self.resume_at(block, start.clone());
@@ -232,7 +235,11 @@ impl<'job> Translator<'_, 'job> {
         }
         if let Some(block) = failure {
             self.resume_at(block, start);
-            if falls_back { self.step() } else { self.leave(Reason::Miss) }
+            match (is_whole, falls_back) {
+                (true, _) => self.miss_the_shortcut(),
+                (false, true) => self.step(),
+                (false, false) => self.leave(Reason::Miss),
+            }
         }
     }
 }

@@ -48,8 +48,18 @@ impl Translator<'_, '_> {
     }
 
     pub(super) fn dynamic_arithmetic(&mut self, operator: Arithmetic, to: Slot, a: Slot, b: Source) {
-        let operands = [self.operand(Source::Slot(a)), self.operand(b)];
+        let operands = self.numbers_for_a_shortcut(a, b);
         self.calculate(Operation::Shared(operator), Mixing::Always, to, operands, 3);
+    }
+
+    /// Where the shortcut has been seen to miss, each of its cases is taken for likely.
+    pub(super) fn numbers_for_a_shortcut(&mut self, a: Slot, b: Source) -> [Operand; 2] {
+        let operands = [self.operand(Source::Slot(a)), self.operand(b)];
+        if !self.site().seen.has_gone_on {
+            return operands;
+        }
+        self.attempt.is_whole = true;
+        operands.map(|Operand { held, .. }| Operand { held, likely: self.types_of(held) })
     }
 
     pub(super) fn resolved_pair(&mut self, a: Slot, b: Source) -> [Operand; 2] {

@@ -2,12 +2,14 @@
 
 use super::emit::{Condition, STORE};
 use super::flow::Edge;
+use super::guards::{Operand, STRING};
 use super::objects::MOST_SLOTS;
 use super::state::{Fact, Held};
 use super::{Translator, Word};
 use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::condcodes::IntCC;
 use ozk_kernel::code::op::{Fill, Skip, Slot, Source};
+use ozk_kernel::machine::STRINGS;
 use ozk_kernel::prices;
 use ozk_kernel::tier::{Context, Place, Types, services};
 use ozk_store::layout::table::{ARRAY, ENTRIES, FALLBACK, LAST, METATABLE};
@@ -99,8 +101,7 @@ impl<'f, 'job> Translator<'f, 'job> {
             _ => None,
         };
         let Some(deepest) = seen.places.iter().filter_map(depth_of).max() else { return self.give_up() };
-        self.expect(table, Types::TABLE);
-        let mut table = table.held;
+        let mut table = self.table_or_methods(table);
         for depth in 0..=deepest {
             let may_end = seen.places.contains(Place::Nowhere { depth });
             let goes_on = may_end || depth < deepest;
@@ -117,7 +118,8 @@ impl<'f, 'job> Translator<'f, 'job> {
 
             self.join(lacking);
             let mut ends = Vec::new();
-            table = self.fallback(table, may_end, &mut ends);
+            let metatable = self.slot_of(table, Kind::Table, METATABLE);
+            table = self.fallback(metatable, may_end, &mut ends);
             let onward = self.park();
             self.join(ends);
             self.write(to, Held::constant(Value::UNIT));
@@ -129,11 +131,34 @@ impl<'f, 'job> Translator<'f, 'job> {
         }
     }
 
-    /// What its metatable has in the place of the items that it lacks. If it `may_end`, the ways on
-    /// which that is nothing go into `ends`.
-    fn fallback(&mut self, table: Held, may_end: bool, ends: &mut Vec<Edge>) -> Held {
+    /// The table itself, or for a string the table of its methods.
+    fn table_or_methods(&mut self, holder: Operand) -> Held {
+        let of_strings = |place| if let Place::Strings { index } = place { Some(index) } else { None };
+        let places: Vec<u16> = self.site().seen.places.iter().filter_map(of_strings).collect();
+        let strings = if places.is_empty() { Types::NONE } else { STRING };
+        let likely = self.handled(holder, Types::TABLE | strings);
+        let mut ways = Vec::new();
+        if likely.meets(Types::TABLE) {
+            let otherwise = self.case(holder.held, Types::TABLE, likely.meets(strings));
+            ways.push(self.park_with(holder.held));
+            self.resume(otherwise);
+        }
+        self.guard_types(holder.held, strings);
+        let state = Held::word(self.load_from_context(offset_of!(Context, dynamic_state)), Types::ANY);
+        self.guard_types(state, Types::TABLE);
+        let (address, _) = self.own_item(state, STRINGS, &places, false);
+        let metatable = Held::word(self.load(address, 0), Types::ANY);
+        let methods = self.fallback(metatable, false, &mut Vec::new());
+        self.guard_types(methods, Types::TABLE);
+        self.spend(prices::FALLBACK_FOLLOWED);
+        ways.push(self.park_with(methods));
+        self.join_carried(ways)
+    }
+
+    /// What a table with this metatable has in the place of the items that it lacks. If it `may_end`,
+    /// the ways on which that is nothing go into `ends`.
+    fn fallback(&mut self, metatable: Held, may_end: bool, ends: &mut Vec<Edge>) -> Held {
         let branch = if may_end { Self::branch } else { Self::guard_as_branch };
-        let metatable = self.slot_of(table, Kind::Table, METATABLE);
         ends.push(self.case(metatable, Types::TABLE, may_end));
         let entries = self.part(metatable, ENTRIES, branch, ends);
         let address = self.address_of(entries);
@@ -305,7 +330,7 @@ impl<'f, 'job> Translator<'f, 'job> {
         self.fail();
     }
 
-    fn bytes_of_string(&mut self, string: Held, form: Types) -> Word {
+    pub(super) fn bytes_of_string(&mut self, string: Held, form: Types) -> Word {
         let (all, unused) = if form == Types::SHORT_STRING {
             let word = self.word_of(string);
             let zeros = self.cursor.ins().clz(word);

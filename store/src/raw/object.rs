@@ -80,6 +80,14 @@ impl Slots {
         unsafe { (Header(start.read().0).extra(), start.add(1).cast::<[u64; N]>().read()) }
     }
 
+    /// Lends them to `read`, which does not write to the store.
+    #[inline(always)]
+    pub(crate) fn lend<R>(self, read: impl FnOnce(&[Value]) -> R) -> R {
+        assert!(!self.first.is_null());
+        // SAFETY: the object's own slots, which do not change meanwhile.
+        read(unsafe { std::slice::from_raw_parts(self.first, self.count) })
+    }
+
     /// Not resolved.
     #[inline(always)]
     pub fn get(self, index: usize) -> Option<Value> {
@@ -214,10 +222,7 @@ impl Value {
     /// Lends the slots to `read`, which does not write to the store.
     #[inline(always)]
     pub(crate) fn with_slots<R>(self, read: impl FnOnce(&[Value]) -> R) -> R {
-        assert!(self.has_header());
-        let (first, count) = self.slot_range();
-        // SAFETY: the object's own slots, which do not change meanwhile.
-        read(unsafe { std::slice::from_raw_parts(first, count) })
+        self.all_slots().lend(read)
     }
 
     /// Head and tail, not resolved.

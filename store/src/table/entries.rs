@@ -159,7 +159,7 @@ impl Entries {
         key.hash_as_table_key() as usize & (self.capacity() - 1)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(self, key: Value) -> Option<usize> {
         if key.equals_only_itself() {
             self.find_by(key, |own| own == key)
@@ -175,11 +175,22 @@ impl Entries {
 
     #[inline(always)]
     fn find_by(self, key: Value, is_key: impl Fn(Value) -> bool) -> Option<usize> {
-        if self.has_links() {
-            self.bucket(key).find(|&place| is_key(self.key(place)))
-        } else {
-            (0..self.capacity()).find(|&place| is_key(self.key(place)))
-        }
+        self.slots.lend(|slots| {
+            if !self.has_links() {
+                return slots.chunks_exact(2).position(|entry| is_key(entry[0]));
+            }
+            let (entries, links) = slots.split_at(2 * self.capacity());
+            let link = |number: usize| Some((links.get(number)?.bits() >> 1) as usize);
+            let mut next = link(self.bucket_of(key))? >> LINK_BITS;
+            for _ in 0..links.len() {
+                let place = next.checked_sub(1)?;
+                if is_key(*entries.get(2 * place)?) {
+                    return Some(place);
+                }
+                next = link(place)? & LINK_MASK;
+            }
+            None
+        })
     }
 
     #[inline(always)]

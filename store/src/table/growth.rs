@@ -41,6 +41,12 @@ impl Table {
     /// What it takes to add a key for which [`Table::try_set`] has failed. The store notes the work.
     pub fn growth_for(self, store: &mut Store, key: Value) -> Growth {
         let capacity = self.array_capacity();
+        if capacity == 0 && self.entries().is_none() && self.number(LAST) == 0 {
+            // Most growth is of a table that has just been made.
+            let is_first = key == Value::small(1);
+            let [array, entries] = [is_first, !is_first].map(|is_made| is_made.then_some(SMALLEST_PART));
+            return Growth { array, entries };
+        }
         let entries_are_full = self.used() == self.entries().map_or(0, |own| own.capacity());
         let array =
             if index_of(key) == Some(capacity + 1) && 2 * self.items_in_array(store) >= capacity {

@@ -42,6 +42,10 @@ impl FieldKey {
 }
 
 impl Hint {
+    pub const fn new() -> Hint {
+        Hint(AtomicU16::new(0))
+    }
+
     #[inline(always)]
     pub(super) fn get(&self) -> usize {
         self.0.load(Ordering::Relaxed).into()

@@ -1,5 +1,6 @@
 //! Classes and cases of characters: ISO 8859-1 as Mozart has it, and Unicode above that.
 
+use crate::builtins::Essence;
 use super::*;
 use crate::builtins::{function, test};
 use ozk_store::Value;
@@ -22,6 +23,7 @@ macro_rules! class_test {
         test($name, 1, Fixed(2), |_, args| {
             Ok(Value::bool(matches!(class(character(args[0], 1)?), $classes)))
         })
+        .in_essence(Essence::OfAscii)
     };
 }
 
@@ -47,15 +49,18 @@ pub(super) const TABLE: &[Builtin] = &[
     function("Char.toLower", 1, Fixed(2), |_, args| {
         let c = character(args[0], 1)?;
         Ok(if c.is_ascii() { code(c.to_ascii_lowercase()) } else { recased(c, c.to_lowercase()) })
-    }),
+    })
+    .in_essence(Essence::OfAscii),
     function("Char.toUpper", 1, Fixed(2), |_, args| {
         let c = character(args[0], 1)?;
         Ok(if c.is_ascii() { code(c.to_ascii_uppercase()) } else { recased(c, c.to_uppercase()) })
-    }),
+    })
+    .in_essence(Essence::OfAscii),
     function("Char.toAtom", 1, Fixed(1), |vm, args| {
         let c = character(args[0], 1)?;
         Ok(vm.store.atom(c.encode_utf8(&mut [0; 4]).trim_start_matches('\0')))
-    }),
+    })
+    .in_essence(Essence::OfAscii),
 ];
 
 fn character(value: Value, position: u8) -> Result<char, Fault> {

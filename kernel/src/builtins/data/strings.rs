@@ -5,6 +5,7 @@ use crate::builtins::lookahead::{Demand, Lookahead};
 use crate::builtins::{function, test};
 use crate::print::{Dialect, NotText, Sink, ascii_run, flatten};
 use ozk_store::{Kind, Value};
+use smallvec::SmallVec;
 
 pub(super) const TABLE: &[Builtin] = &[
     function("Atom.toString", 1, Metered(1), |vm, args| {
@@ -172,25 +173,26 @@ fn tokens_now(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
         return Ok(Value::FALSE);
     }
     let mut rest = args[0];
-    let mut characters = Vec::with_capacity(SHORT_TEXT);
+    let mut characters = SmallVec::<[Value; 128]>::new();
     let mut landmark = rest;
     while let Some((head, tail)) = rest.as_cons() {
-        vm.pay(prices::LINK_FOLLOWED)?;
         let character = head.resolve();
         characters.push(character);
         rest = tail.resolve();
         if !character.is_small_int() || rest == landmark {
-            return Ok(Value::FALSE);
-        }
-        if characters.len().is_power_of_two() {
+            rest = Value::FALSE;
+        } else if characters.len().is_power_of_two() {
             landmark = rest;
         }
     }
+    vm.pay(prices::LINK_FOLLOWED * characters.len() as u64)?;
     if !rest.is_nil() || characters.is_empty() {
         return Ok(Value::FALSE);
     }
     reserve(vm, 2 * characters.len() + 2)?;
-    characters.pop_if(|last| *last == separator);
+    if characters.last() == Some(&separator) {
+        characters.pop();
+    }
     let mut tokens = Value::NIL;
     for token in characters.rsplit(|&character| character == separator) {
         let token = token.iter().rfold(rest, |tail, &character| vm.store.cons(character, tail));

@@ -7,11 +7,11 @@ use super::errors::{self, THROWN};
 use super::metatables::{Event, call_helper, metatable};
 use super::state::Helper;
 use super::text::{TO_STRING, plain_text};
-use super::types::{bytes_of, coerced_number, or_nil, type_as_string};
+use super::types::{bytes_of, coerced_number, name_of_all, or_nil, type_as_string};
 use super::{NIL, arguments, function, making_several, prices, procedure};
 use crate::numerals::{trimmed, without_sign};
 use ozk_kernel::builtins::Price::{Fixed, Metered};
-use ozk_kernel::builtins::{Builtin, BuiltinResult, direct, flexible};
+use ozk_kernel::builtins::{Builtin, BuiltinResult, Essence, direct, flexible};
 use ozk_kernel::machine::Fault;
 use ozk_kernel::{Machine, values};
 use ozk_store::{Kind, Table, Value};
@@ -35,10 +35,11 @@ pub const TABLE: &[Builtin] = &[
         raw_set(vm, table, key, item).map(|()| a[0])
     }),
     direct("Lua.base.select", Metered(1), select),
-    direct("Lua.base.setmetatable", Fixed(1), set_metatable),
+    direct("Lua.base.setmetatable", Fixed(1), set_metatable).in_essence(Essence::SetMetatable),
     direct("Lua.base.tonumber", Metered(1), to_number),
     direct("Lua.base.tostring", Metered(2), to_string),
-    direct("Lua.base.type", Fixed(1), |vm, a| arguments::any(vm, a, 1).map(type_as_string)),
+    direct("Lua.base.type", Fixed(1), |vm, a| arguments::any(vm, a, 1).map(type_as_string))
+        .in_essence(Essence::OfType(name_of_all)),
     function("Lua.lineToPrint", 1, Metered(2), |vm, a| {
         making_several(vm, |vm| line_to_print(vm, a))
     }),

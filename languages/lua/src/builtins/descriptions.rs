@@ -2,7 +2,6 @@
 
 use super::coroutines::{self, Coroutine};
 use super::levels::{self, MOST_CALLS};
-use super::state::existing_state;
 use super::{NIL, prices};
 use crate::role::Role;
 use ozk_kernel::Machine;
@@ -37,7 +36,7 @@ fn bounded(name: &str) -> String {
 
 /// The global that has the name which the procedure was defined by, if it is a closure of that.
 fn global_closure(vm: &mut Machine, name: &str, procedure: *const Procedure) -> Option<Value> {
-    let globals = existing_state(vm)?.get(Value::short_hashed("globals")).as_table()?;
+    let globals = vm.dynamic_state()?.get(Value::short_hashed("globals")).as_table()?;
     let global = globals.get(vm.store.hashed(name.as_bytes()));
     std::ptr::eq(&routine_of(&vm.store, global)?.portable, procedure).then_some(global)
 }

@@ -163,7 +163,7 @@ fn mantissa_and_exponent(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
 #[inline(always)]
 fn extreme(vm: &mut Machine, a: &[Value], beyond: Ordering, helper: &Helper) -> BuiltinResult {
     let mut best = arguments::any(vm, a, 1)?;
-    vm.pay(prices::VALUES_PASSED.of(a.len() - 1))?;
+    vm.charge(prices::VALUES_PASSED.of(a.len() - 1));
     for &candidate in &a[1..] {
         let (Some(number), Some(best_number)) = (number_of(candidate), number_of(best)) else {
             return Err(call_helper(vm, helper, a));

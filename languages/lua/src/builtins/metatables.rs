@@ -1,10 +1,9 @@
 //! Finding metamethods, and calling them.
 
-use super::state::existing_state;
 use super::types::{lasting_string, type_name};
 use super::{NIL, errors};
 use ozk_kernel::Machine;
-use ozk_kernel::machine::{Fault, Uncallable};
+use ozk_kernel::machine::{Fault, STRINGS, Uncallable};
 use ozk_kernel::values::List;
 use ozk_store::{FieldKey, Hint, Kind, Table, Value};
 use std::sync::OnceLock;
@@ -52,7 +51,6 @@ impl Event {
 /// Under which the state has the one metatable of all the values of this one's type.
 #[inline]
 pub fn key_of_type(value: Value) -> Value {
-    const STRINGS: Value = Value::short_hashed("string");
     if value.is_hashed() {
         return STRINGS;
     }
@@ -69,7 +67,7 @@ pub fn metatable(vm: &Machine, value: Value) -> Option<Table> {
     match value.as_table() {
         Some(table) => table.metatable(),
         None if has_its_own_metatable(value) => value.try_slot(METATABLE)?.as_table(),
-        None => existing_state(vm)?.get(key_of_type(value)).as_table(),
+        None => vm.dynamic_state()?.get(key_of_type(value)).as_table(),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::access::pack;
 use super::metatables::call_helper;
-use super::state::{Helper, existing_state, state};
+use super::state::{Helper, state};
 use super::{NIL, arguments, errors};
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::Price::{Fixed, Metered};
@@ -48,7 +48,7 @@ impl Generator {
 
     #[inline]
     fn of_the_kell(vm: &Machine) -> Option<(Value, Generator)> {
-        let handle = existing_state(vm)?.get(KEY);
+        let handle = vm.dynamic_state()?.get(KEY);
         let slots = handle.slots_of(Kind::Handle).filter(|slots| slots.count() == SLOTS)?;
         let half = |index| slots.get(FIRST_HALF + index).and_then(Value::as_small_int).unwrap_or(0);
         let words = [0, 2, 4, 6].map(|index| (half(index) << 32 | half(index + 1)) as u64);

@@ -3,6 +3,7 @@
 use super::{NIL, function};
 use ozk_kernel::builtins::Builtin;
 use ozk_kernel::builtins::Price::{Fixed, Metered};
+use ozk_kernel::machine::DYNAMIC_STATE;
 use ozk_kernel::{Library, Machine, values};
 use ozk_language::Launch;
 use ozk_store::{Dictionary, Table, Value};
@@ -25,28 +26,20 @@ pub const TABLE: &[Builtin] = &[
     }),
 ];
 
-/// Its key among the kell's own settings.
-const KEY: Value = Value::atom("lua");
-
-#[inline]
-pub fn existing_state(vm: &Machine) -> Option<Table> {
-    vm.locals()?.get(KEY)?.as_table()
-}
-
 fn settings(vm: &mut Machine) -> Dictionary {
     vm.make_locals().as_dictionary().expect("the kell's settings are a dictionary")
 }
 
 pub fn state(vm: &mut Machine) -> Table {
-    existing_state(vm).unwrap_or_else(|| {
+    vm.dynamic_state().unwrap_or_else(|| {
         let (state, settings) = (vm.store.table(0, 8), settings(vm));
-        settings.put(&mut vm.store, KEY, state.value());
+        settings.put(&mut vm.store, DYNAMIC_STATE, state.value());
         state
     })
 }
 
 pub fn globals_of(vm: &Machine) -> Option<Table> {
-    existing_state(vm)?.get(Value::short_hashed("globals")).as_table()
+    vm.dynamic_state()?.get(Value::short_hashed("globals")).as_table()
 }
 
 /// Gives the state the program's path, its arguments as `...` and as the table `arg`, and `LUA_PATH`.

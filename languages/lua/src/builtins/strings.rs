@@ -5,12 +5,12 @@ use super::buffer::Buffer;
 use super::types::{LONGEST_STRING, bytes_of, new_string};
 use super::{arguments, errors, prices};
 use ozk_kernel::builtins::Price::{Fixed, Metered};
-use ozk_kernel::builtins::{Builtin, BuiltinResult, direct, reserve};
+use ozk_kernel::builtins::{Builtin, BuiltinResult, Essence, direct, reserve};
 use ozk_kernel::{Machine, values};
 use ozk_store::Value;
 
 pub const TABLE: &[Builtin] = &[
-    direct("Lua.string.byte", Metered(1), byte),
+    direct("Lua.string.byte", Metered(1), byte).in_essence(Essence::Byte),
     direct("Lua.string.char", Metered(1), from_bytes),
     direct("Lua.string.dump", Fixed(1), |vm, _| {
         Err(errors::in_library(vm, "unable to dump given function (ozk has no binary chunks)"))
@@ -21,7 +21,7 @@ pub const TABLE: &[Builtin] = &[
     direct("Lua.string.lower", Metered(2), |vm, a| changed(vm, a, <[u8]>::make_ascii_lowercase)),
     direct("Lua.string.rep", Metered(2), repeated),
     direct("Lua.string.reverse", Metered(2), |vm, a| changed(vm, a, <[u8]>::reverse)),
-    direct("Lua.string.sub", Metered(1), part),
+    direct("Lua.string.sub", Metered(1), part).in_essence(Essence::Letter),
     direct("Lua.string.upper", Metered(2), |vm, a| changed(vm, a, <[u8]>::make_ascii_uppercase)),
 ];
 

@@ -5,6 +5,7 @@ use crate::numerals::{self, Number};
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::{BuiltinResult, reserve};
 use ozk_kernel::machine::Fault;
+use ozk_kernel::tier::Types;
 use ozk_store::{Kind, Store, Value};
 use smallvec::SmallVec;
 use std::sync::LazyLock;
@@ -35,13 +36,25 @@ pub fn type_name(value: Value) -> &'static str {
     }
 }
 
+static LONG_NAMES: LazyLock<[Value; 2]> =
+    LazyLock::new(|| ["function", "userdata"].map(lasting_string));
+
 /// Programs ask for it often, so it is never made anew.
 #[inline]
 pub fn type_as_string(value: Value) -> Value {
-    static LONG_NAMES: LazyLock<[Value; 2]> =
-        LazyLock::new(|| ["function", "userdata"].map(lasting_string));
     Value::try_hashed(type_name(value).as_bytes())
         .unwrap_or_else(|| LONG_NAMES[usize::from(!value.is_procedure())])
+}
+
+/// What [`type_as_string`] gives for every value of these types, if that is the same.
+pub fn name_of_all(types: Types) -> Option<Value> {
+    Some(match types {
+        Types::TABLE => Value::short_hashed("table"),
+        Types::PROCEDURE => LONG_NAMES[0],
+        _ if types.is_within(Types::NUMBER) => Value::short_hashed("number"),
+        _ if types.is_within(Types::SHORT_STRING | Types::LONG_STRING) => Value::short_hashed("string"),
+        _ => return None,
+    })
 }
 
 /// A string for the life of the process, which any store may hold.
@@ -51,8 +64,11 @@ pub fn lasting_string(text: &str) -> Value {
     store.immortalise(string).expect("a string is strict")
 }
 
-#[inline]
+#[inline(always)]
 pub fn number_of(value: Value) -> Option<Number> {
+    if let Some(int) = value.as_small_int() {
+        return Some(Number::Int(int));
+    }
     value.as_i64().map(Number::Int).or_else(|| value.as_float().map(Number::Float))
 }
 
