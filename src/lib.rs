@@ -100,7 +100,7 @@ pub use image::{Image, Transfer};
 pub use image_file::ImageFile;
 pub use inspect::Inspection;
 pub use options::Options;
-pub use outcome::{Limit, Outcome, Run, Statistics};
+pub use outcome::{Limit, NativeWork, Outcome, Run, Statistics};
 pub use ozk_scheduler::Printer;
 pub use program::Program;
 pub use session::{Progress, Session};

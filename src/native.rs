@@ -1,6 +1,8 @@
 //! Whether a program's hot code is compiled to machine code.
 
+use crate::NativeWork;
 use ozk_kernel::tier::{Mode, Patron};
+use ozk_scheduler::Tree;
 use std::sync::{Arc, LazyLock};
 
 /// What a program has unless its options say otherwise. The two other modes are for ozk's own tests.
@@ -22,4 +24,9 @@ pub fn patron(mode: Option<Mode>, memory: usize) -> Option<Arc<Patron>> {
         _ => None,
     };
     Some(Patron::new(compiler?, mode?, memory))
+}
+
+pub fn work_for(tree: &Tree) -> NativeWork {
+    let spent = tree.patron.as_ref().map(|patron| patron.spending()).unwrap_or_default();
+    NativeWork { compilations: spent.versions, time: spent.time, bytes: spent.bytes as u64 }
 }

@@ -15,6 +15,20 @@ pub struct Run {
     pub output: String,
     /// The first uncaught exception of its root kell, which is why a run has [failed](Outcome::Failed).
     pub failure: Option<crate::Failure>,
+    /// What the [native tier](crate::Options::native) did for it. Unlike the rest, that varies under a seed.
+    pub native: NativeWork,
+}
+
+/// What a program has been charged for machine code.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct NativeWork {
+    /// How many times a procedure was compiled.
+    pub compilations: u64,
+    /// The time for that, which is mostly another thread's.
+    pub time: std::time::Duration,
+    /// The bytes of that code and of its profiles, as far as they are still there.
+    pub bytes: u64,
 }
 
 /// Why a run ended.
@@ -77,10 +91,6 @@ pub struct Statistics {
     pub rendez_vous: u64,
     /// Collections, of a nursery or of a whole store.
     pub collections: u64,
-    /// How many times a procedure was compiled to machine code. It varies, even under a seed.
-    pub compilations: u64,
-    /// The time for that, most of it on another thread. It varies too.
-    pub compile_time: std::time::Duration,
 }
 
 impl Limit {

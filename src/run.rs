@@ -53,7 +53,8 @@ pub fn from_an_image(bytes: &[u8], options: &Options) -> Result<Run, Error> {
 }
 
 fn never_started(outcome: Outcome) -> Run {
-    Run { outcome, statistics: Statistics::default(), output: String::new(), failure: None }
+    let (statistics, native) = Default::default();
+    Run { outcome, statistics, output: String::new(), failure: None, native }
 }
 
 fn to_the_end(instance: &Instance, mut saver: Option<Saver>) -> Run {
@@ -75,18 +76,9 @@ fn to_the_end(instance: &Instance, mut saver: Option<Saver>) -> Run {
 pub fn finish(instance: &Instance, outcome: Outcome) -> Run {
     let ozk_scheduler::Statistics { fuel, peak_memory, kells, rendez_vous, collections, .. } =
         instance.tree.statistics();
-    let spending = instance.tree.patron.as_ref().map(|patron| patron.spending()).unwrap_or_default();
-    let statistics = Statistics {
-        fuel,
-        peak_memory,
-        kells,
-        rendez_vous,
-        collections,
-        compilations: spending.versions,
-        compile_time: spending.time,
-    };
+    let statistics = Statistics { fuel, peak_memory, kells, rendez_vous, collections };
     let (output, failure) = (instance.host.system.console.take_captured(), instance.host.failure());
-    Run { outcome, statistics, output, failure }
+    Run { outcome, statistics, output, failure, native: crate::native::work_for(&instance.tree) }
 }
 
 pub fn outcome(instance: &Instance, halt: Halt) -> Outcome {

@@ -71,6 +71,9 @@ struct Flags {
     /// Show fuel, peak memory, kells, rendez-vous and collections on standard error
     #[arg(long)]
     stats: bool,
+    /// Only interpret, and compile nothing to machine code. So does OZK_NATIVE=off, for any command
+    #[arg(long)]
+    no_native: bool,
     #[arg(long, hide = true, default_value_t = 0)]
     stress: u32,
     #[arg(long, hide = true, default_value_t = 0)]
@@ -175,6 +178,7 @@ impl Flags {
             Some(&self.arguments).filter(|given| !given.is_empty()),
             Options::arguments,
         );
+        options = with(options, self.no_native.then_some(false), Options::native);
         options = with(options, self.workers, Options::workers);
         options = with(options, self.seed, Options::seed);
         options = with(options, self.checkpoint.as_ref(), Options::checkpoint);

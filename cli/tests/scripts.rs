@@ -5,6 +5,7 @@
 //! % exit: N [N...]  the exit statuses allowed (0 if absent)
 //! % stderr: TEXT    standard error contains this, in any letter case
 //! % flags: FLAGS    given to `ozk run`
+//! % varies: WHY     its fuel differs from run to run, even under one seed
 //! ```
 //!
 //! In Lua, a line of output is `--> LINE`. A file with none of these is a part of another script. Each script runs in a fresh folder.
@@ -69,7 +70,7 @@ fn read_aside(pipe: impl Read + Send + 'static) -> mpsc::Receiver<Vec<u8>> {
 }
 
 /// `None` if it hangs. `--timeout` cannot see to that, since under a seed it reads the virtual clock.
-fn run(script: &Path, source: &str, mode: &[&str]) -> Option<Output> {
+fn run(script: &Path, source: &str, mode: &[&str], native: Option<&str>) -> Option<Output> {
     let flags = said((script, source), "flags").join(" ");
     let own: Vec<&str> = flags.split_whitespace().collect();
     // In place of a sandbox's own limit on time, which a slow machine might cross.
@@ -83,6 +84,7 @@ fn run(script: &Path, source: &str, mode: &[&str]) -> Option<Output> {
         .arg(script)
         .args(defaults.flatten())
         .args(&own)
+        .envs(native.map(|native| ("OZK_NATIVE", native)))
         .current_dir(&folder)
         .stdin(Stdio::null())
         .stdout(Stdio::piped())
@@ -134,6 +136,27 @@ fn fault(script: &Path, source: &str, run: &Output) -> Option<String> {
 }
 
 fn run_all(mode: &[&str]) {
+    check_all(mode, |script, source| Some(fault(script, source, &run(script, source, mode, None)?)));
+}
+
+/// Every script must print the same, and take the same fuel and memory, as in the interpreter alone.
+fn compare_with_the_interpreter(native: &str, seed: &str) {
+    let mode = ["--seed", seed, "--stats"];
+    check_all(&mode, |script, source| {
+        let [interpreted, compiled] = ["off", native].map(|native| run(script, source, &mode, Some(native)));
+        let (interpreted, compiled) = (interpreted?, compiled?);
+        let figures = |run: &Output| {
+            let errors = String::from_utf8_lossy(&run.stderr);
+            errors.rfind("fuel: ").map(|start| errors[start..].to_owned())
+        };
+        let (expected, seen) = (figures(&interpreted), figures(&compiled));
+        let differs = expected != seen && said((script, source), "varies").is_empty();
+        Some(fault(script, source, &compiled).or(differs.then(|| format!("{seen:?} is not {expected:?}"))))
+    });
+}
+
+/// `check` gives a script's fault, or `None` if it hangs.
+fn check_all(mode: &[&str], check: impl Fn(&Path, &str) -> Option<Option<String>>) {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
     let mut scripts = Vec::new();
     ["tests/scripts", "examples"]
@@ -148,14 +171,12 @@ fn run_all(mode: &[&str]) {
         let source = String::from_utf8_lossy(&std::fs::read(script).unwrap()).into_owned();
         if ["expect", "exit", "stderr"].iter().any(|key| !said((script, &source), key).is_empty()) {
             ran += 1;
-            let Some(run) = run(script, &source, mode) else {
+            let Some(fault) = check(script, &source) else {
                 // Whatever hangs one script may hang many, and each would take as long.
                 faults.push(format!("{}: it hangs, so no later one was run", script.display()));
                 break;
             };
-            faults.extend(
-                fault(script, &source, &run).map(|fault| format!("{}: {fault}", script.display())),
-            );
+            faults.extend(fault.map(|fault| format!("{}: {fault}", script.display())));
         }
     }
     assert!(ran > 0, "no script was found");
@@ -200,4 +221,14 @@ fn packed_to_bytes_and_restored_all_along() {
 fn rebuilt_from_a_base_and_deltas_all_along() {
     let steps = std::env::var("PASSIVATE").unwrap_or("20".into());
     run_all(&["--seed", "10", "--passivate", &steps, "--in-deltas"]);
+}
+
+#[test]
+fn with_everything_compiled_at_once() {
+    compare_with_the_interpreter("always", "11");
+}
+
+#[test]
+fn with_everything_compiled_after_a_glance() {
+    compare_with_the_interpreter("early", "12");
 }

@@ -2,8 +2,9 @@
 //!
 //! The [`model`] shares the parser and the kernel syntax with the VM, and nothing else. The
 //! [`explorer`] finds all that the model allows a program to do, and the [`differential`] tests
-//! check that the VM does nothing more.
+//! check that the VM does nothing more. The [`tiers`] tests hold native code against the interpreter.
 
 pub mod differential;
 pub mod explorer;
 pub mod model;
+pub mod tiers;

@@ -20,6 +20,8 @@ mod limits;
 mod lua;
 #[cfg(feature = "lua")]
 mod lua_values;
+#[cfg(all(feature = "native", feature = "lua", target_arch = "x86_64", unix))]
+mod native;
 mod neighbours;
 mod released;
 mod round_trip;

@@ -21,7 +21,7 @@ pub fn try_source(input: &[u8]) -> bool {
     match Program::compile(&name, text) {
         Ok(program) => {
             program.warnings(true).iter().for_each(|warning| assert!(warning.contains(&name)));
-            program.run(&crate::trial::sandbox(0));
+            program.run(&crate::trial::sandbox(text.len() as u64));
             true
         }
         Err(error) => {

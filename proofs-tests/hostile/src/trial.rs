@@ -1,6 +1,7 @@
 //! Loads an image, and runs it if it is accepted: always with limits and no authority.
 
 use ozk::{Image, Limit, Loader, Options, Outcome, Program};
+use ozk_kernel::tier::Mode;
 use std::time::Duration;
 use tempfile::NamedTempFile;
 
@@ -19,7 +20,17 @@ const PROGRAM: u8 = 2;
 
 /// For whatever is not trusted. It is seeded, so a panic of the VM's reaches the caller.
 pub fn sandbox(seed: u64) -> Options {
-    Options::new().seed(seed).fuel(200_000).memory(8 << 20).kells(100).capture_output()
+    let options = Options::new().seed(seed).fuel(200_000).memory(8 << 20).kells(100);
+    natively_now_and_then(options, seed).capture_output()
+}
+
+/// Compiling everything takes most of a trial's time. `OZK_NATIVE` can ask for it in each.
+fn natively_now_and_then(options: Options, seed: u64) -> Options {
+    match seed % 64 {
+        31 => options.native_mode(Some(Mode::Early)),
+        63 => options.native_mode(Some(Mode::Always)),
+        _ => options,
+    }
 }
 
 /// A program of this crate's, and the file that it knows as `Path`.
@@ -35,7 +46,8 @@ impl Script {
     }
 
     fn run(&self, seed: u64) -> Outcome {
-        self.0.run(&Options::trusted().seed(seed).memory(1 << 26).stderr(std::io::sink())).outcome
+        let options = Options::trusted().seed(seed).memory(1 << 26).stderr(std::io::sink());
+        self.0.run(&natively_now_and_then(options, seed)).outcome
     }
 }
 

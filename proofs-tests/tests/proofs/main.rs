@@ -6,6 +6,7 @@ mod explorer;
 mod later_release;
 mod openings;
 mod rules;
+mod tiers;
 mod transcript;
 
 use ozk_scheduler as scheduler;
