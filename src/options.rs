@@ -77,9 +77,7 @@ impl Options {
     /// For a program that is trusted as a Python script is.
     pub fn trusted() -> Options {
         static CEILING: LazyLock<u64> = LazyLock::new(crate::ceiling::default_memory);
-        Options::bare()
-            .memory(*CEILING)
-            .with(|settings| settings.provide().grants = Grants::all())
+        Options::bare().memory(*CEILING).with(|settings| settings.provide().grants = Grants::all())
     }
 
     fn bare() -> Options {

@@ -136,14 +136,17 @@ fn fault(script: &Path, source: &str, run: &Output) -> Option<String> {
 }
 
 fn run_all(mode: &[&str]) {
-    check_all(mode, |script, source| Some(fault(script, source, &run(script, source, mode, None)?)));
+    check_all(mode, |script, source| {
+        Some(fault(script, source, &run(script, source, mode, None)?))
+    });
 }
 
 /// Every script must print the same, and take the same fuel and memory, as in the interpreter alone.
 fn compare_with_the_interpreter(native: &str, seed: &str) {
     let mode = ["--seed", seed, "--stats"];
     check_all(&mode, |script, source| {
-        let [interpreted, compiled] = ["off", native].map(|native| run(script, source, &mode, Some(native)));
+        let [interpreted, compiled] =
+            ["off", native].map(|native| run(script, source, &mode, Some(native)));
         let (interpreted, compiled) = (interpreted?, compiled?);
         let figures = |run: &Output| {
             let errors = String::from_utf8_lossy(&run.stderr);
@@ -151,7 +154,10 @@ fn compare_with_the_interpreter(native: &str, seed: &str) {
         };
         let (expected, seen) = (figures(&interpreted), figures(&compiled));
         let differs = expected != seen && said((script, source), "varies").is_empty();
-        Some(fault(script, source, &compiled).or(differs.then(|| format!("{seen:?} is not {expected:?}"))))
+        Some(
+            fault(script, source, &compiled)
+                .or(differs.then(|| format!("{seen:?} is not {expected:?}"))),
+        )
     });
 }
 

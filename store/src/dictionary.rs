@@ -63,10 +63,20 @@ fn probe(table: Value, key: Value) -> (usize, Option<Value>) {
 #[inline(never)]
 fn probe_for_object(table: Value, key: Value) -> (usize, Option<Value>) {
     if let Some(text) = key.as_text() {
-        let is_key = |own: Value| own.text_to_compare() == Some(text);
-        return probe_by(table, hash_of_spelling(text), is_key, |own| own.is_atom_named(text));
+        let is_key = |own: Value| match own.is(Kind::Text) {
+            true if own.is_text_view() || key.is_text_view() => own.text_to_compare() == Some(text),
+            is_text => is_text && key.same_raw_words(own),
+        };
+        let is_twin = |own: Value| own.is_atom() && own.is_atom_named(text);
+        return probe_by(table, hash_of_spelling(text), is_key, is_twin);
     }
     let key = key.plain();
+    if key.is_atom() && key.is_pointer() {
+        let is_key = |own: Value| own.is_atom() && own.is_pointer() && key.same_raw_words(own);
+        return probe_by(table, key.hash_key(), is_key, |own| {
+            !own.is_atom() && own.is_twin_of(key)
+        });
+    }
     let is_key = |own: Value| own.is_atom() == key.is_atom() && key.same_key(own);
     probe_by(table, key.hash_key(), is_key, |own| own.is_twin_of(key))
 }

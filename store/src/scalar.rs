@@ -1,7 +1,8 @@
 //! Numbers, atoms and strings: the values that hold no others.
 
 use crate::note::IS_LIST;
-use crate::{Kind, Store, Value};
+use crate::value::tag;
+use crate::{Chars, Kind, Store, Value};
 use num_bigint::{BigInt, BigUint, Sign};
 use std::hash::{BuildHasher, Hash};
 use std::sync::LazyLock;
@@ -18,29 +19,11 @@ pub(crate) fn padding(length: usize) -> u8 {
     (length.next_multiple_of(8) - length) as u8
 }
 
-/// The text of an atom or a compact string. It dereferences to `str`.
-pub struct Chars {
-    atom: Value,
-    inline: [u8; 8],
-}
-
-impl std::ops::Deref for Chars {
-    type Target = str;
-
-    fn deref(&self) -> &str {
-        if self.atom.is_pointer() {
-            return self.atom.raw_text();
-        }
-        let length = self.inline[..7].iter().take_while(|byte| **byte != 0).count();
-        std::str::from_utf8(&self.inline[..length]).expect("an atom is made from a str")
-    }
-}
-
 impl Store {
-    #[inline]
+    #[inline(always)]
     pub fn int(&mut self, n: i64) -> Value {
         Value::try_int(n).unwrap_or_else(|| {
-            self.make_raw(Kind::BigInt, (n < 0).into(), &[n.unsigned_abs()], &[])
+            self.make_of_one_word(Kind::BigInt, (n < 0).into(), n.unsigned_abs())
         })
     }
 
@@ -52,9 +35,9 @@ impl Store {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn float(&mut self, x: f64) -> Value {
-        Value::try_float(x).unwrap_or_else(|| self.make_raw(Kind::Float, 0, &[x.to_bits()], &[]))
+        Value::try_float(x).unwrap_or_else(|| self.make_of_one_word(Kind::Float, 0, x.to_bits()))
     }
 
     /// Atoms are not interned. A short one is an immediate, and a long one an ordinary object
@@ -80,6 +63,11 @@ impl Store {
 
     /// An Oz string: the list of the text's code points.
     pub fn chars(&mut self, text: &str) -> Value {
+        // One allocation can have only so many words.
+        if text.len() < Store::MAX_OBJECT_WORDS / 2 && text.is_ascii() {
+            let codes = text.bytes().map(|byte| Value::small(byte.into()));
+            return self.list_onto(codes, Value::empty_string());
+        }
         text.chars().rfold(Value::empty_string(), |tail, c| self.cons(Value::small(c as i32), tail))
     }
 }
@@ -99,7 +87,7 @@ impl Value {
     }
 
     /// Any integer that has 64 bits at most.
-    #[inline]
+    #[inline(always)]
     pub fn as_i64(self) -> Option<i64> {
         if !self.is(Kind::BigInt) || self.words() != 2 {
             return self.as_small_int();
@@ -108,10 +96,12 @@ impl Value {
         i64::try_from(if self.header().extra() == 1 { -magnitude } else { magnitude }).ok()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn as_float(self) -> Option<f64> {
+        if self.has_tag(tag::BOXED) && self.header().is(Kind::Float) {
+            return Some(f64::from_bits(self.raw_word(0)));
+        }
         self.as_inline_float()
-            .or_else(|| self.is(Kind::Float).then(|| f64::from_bits(self.raw_word(0))))
     }
 
     #[inline]
@@ -123,8 +113,7 @@ impl Value {
     #[inline]
     pub fn spelling(self) -> Option<Chars> {
         let atom = self.plain();
-        (atom.is_atom() || atom.is(Kind::Text))
-            .then(|| Chars { atom, inline: atom.0.to_be_bytes() })
+        (atom.is_atom() || atom.is(Kind::Text)).then(|| Chars::of(atom))
     }
 
     /// The character with this code.

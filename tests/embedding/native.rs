@@ -103,7 +103,8 @@ fn an_upgrade_reaches_a_caller_that_has_had_its_callee_inlined() {
 
 #[test]
 fn a_native_loop_is_stopped_by_its_limits() {
-    let endless = lua("return { spin = function() local n = 0 while true do n = n + 1 & 255 end end }");
+    let endless =
+        lua("return { spin = function() local n = 0 while true do n = n + 1 & 255 end end }");
     let plugin = endless.start(&natively().fuel_per_call(100_000)).unwrap();
     assert!(matches!(plugin.call::<()>("spin", ()), Err(Error::Exceeded(Limit::Fuel))));
     let options = natively().fuel(u64::MAX).timeout(Duration::from_millis(300));
@@ -113,7 +114,8 @@ fn a_native_loop_is_stopped_by_its_limits() {
 
 #[test]
 fn a_deep_recursion_takes_little_of_the_hosts_stack() {
-    let source = "declare fun {Depth N} if N == 0 then 0 else 1 + {Depth N-1} end end {Show {Depth 300000}}";
+    let source =
+        "declare fun {Depth N} if N == 0 then 0 else 1 + {Depth N-1} end end {Show {Depth 300000}}";
     let program = Program::compile("deep.oz", source).unwrap();
     assert!(program.run(&natively().seed(0)).native.compilations > 0);
     // Under a seed it runs on this very thread, and has its native code from the start.
@@ -141,7 +143,8 @@ fn machine_code_stays_within_its_allowance_and_goes_with_its_source() {
         assert_eq!((&run.outcome, &run.output[..]), (&Outcome::Finished, "0\t120\n"));
         run.native
     };
-    let (roomy, dropped, cramped) = (run("true", 256 << 20), run("false", 256 << 20), run("true", 2 << 20));
+    let (roomy, dropped, cramped) =
+        (run("true", 256 << 20), run("false", 256 << 20), run("true", 2 << 20));
     assert!(roomy.compilations >= 120 && roomy.bytes > 2 << 18, "{roomy:?}");
     assert!(cramped.bytes <= 2 << 18 && cramped.compilations < roomy.compilations, "{cramped:?}");
     assert!(dropped.compilations >= 120 && dropped.bytes < roomy.bytes / 2, "{dropped:?}");

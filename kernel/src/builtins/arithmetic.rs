@@ -22,14 +22,19 @@ pub const TABLE: &[Builtin] = &[
     function("Float./", 2, Metered(0), |vm, a| {
         Ok(vm.store.float(float(a[0], 1)? / float(a[1], 2)?))
     }),
-    test("Value.==", 2, Metered(0), |vm, a| equal(vm, a[0], a[1]).map(Value::bool)).in_essence(Essence::Equal),
+    test("Value.==", 2, Metered(0), |vm, a| equal(vm, a[0], a[1]).map(Value::bool))
+        .in_essence(Essence::Equal),
     test("Value.\\=", 2, Metered(0), |vm, a| {
         equal(vm, a[0], a[1]).map(|equal| Value::bool(!equal))
     }),
-    test("Value.<", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_lt)).in_essence(Essence::Less),
-    test("Value.=<", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_le)).in_essence(Essence::LessOrEqual),
-    test("Value.>", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_gt)).in_essence(Essence::Greater),
-    test("Value.>=", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_ge)).in_essence(Essence::GreaterOrEqual),
+    test("Value.<", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_lt))
+        .in_essence(Essence::Less),
+    test("Value.=<", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_le))
+        .in_essence(Essence::LessOrEqual),
+    test("Value.>", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_gt))
+        .in_essence(Essence::Greater),
+    test("Value.>=", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_ge))
+        .in_essence(Essence::GreaterOrEqual),
 ];
 
 struct Operator {

@@ -24,7 +24,8 @@ pub const TABLE: &[Builtin] =
         function("Value.catAccess", 1, Metered(0), |vm, a| access(vm, a[0])),
         procedure("Value.catAssign", 2, Metered(0), |vm, a| assign(vm, a[0], a[1])),
         function("Value.catExchange", 2, Metered(0), |vm, a| exchange(vm, a[0], a[1])),
-        function("Cell.new", 1, Fixed(0), |vm, a| Ok(vm.store.make(Kind::Cell, a))).in_essence(Essence::NewCell),
+        function("Cell.new", 1, Fixed(0), |vm, a| Ok(vm.store.make(Kind::Cell, a)))
+            .in_essence(Essence::NewCell),
         test("Cell.is", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Cell)),
         function("Cell.access", 1, Fixed(0), |_, a| Ok(cell(a[0])?.slot(0))),
         procedure("Cell.assign", 2, Fixed(0), |vm, a| assign(vm, cell(a[0])?, a[1])),

@@ -41,7 +41,12 @@ impl Op {
         use Op::*;
         matches!(
             self,
-            Tail0 { .. } | Tail1 { .. } | Tail2 { .. } | Tail3 { .. } | Tail4 { .. } | TailMany { .. }
+            Tail0 { .. }
+                | Tail1 { .. }
+                | Tail2 { .. }
+                | Tail3 { .. }
+                | Tail4 { .. }
+                | TailMany { .. }
         )
     }
 

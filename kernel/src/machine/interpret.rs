@@ -11,10 +11,10 @@ use super::operators::{
 use super::registers::Registers;
 use super::stack::address_word;
 use super::{Fault, Machine, dynamic, lookup};
+use crate::code::op::Source;
 use crate::code::op::{
     CLOSURE_SLOT, Cases, FIRST_LOCAL, MOST_VALUES, Op, PACE, RETURN_SLOT, Signature,
 };
-use crate::code::op::Source;
 use crate::code::{CodeObject, Entrance};
 use crate::tier::{self, Alert, Patron};
 use crate::{prices, values};
@@ -449,7 +449,8 @@ unsafe fn run_ops<const ONE: bool>(
             }
             macro_rules! delegate {
                 ($function:ident, $inputs:expr) => {{
-                    let (code, inputs, is_last) = (CodeObject::of_closure($function), $inputs, false);
+                    let (code, inputs, is_last) =
+                        (CodeObject::of_closure($function), $inputs, false);
                     if code.entrance != Entrance::Plain
                         || usize::from(code.inputs) > inputs.len()
                         || !matches!(*pc.add(1), Op::Resume { .. })
@@ -806,7 +807,10 @@ unsafe fn run_ops<const ONE: bool>(
                 }
                 Op::GetCapturedField { bit, ref hint, to, index, key } => {
                     let key = FieldKey { string: key, bit };
-                    fp.set(to, dynamic!(dynamic::field(vm, fp.capture(index), key, hint, &mut fuel)))
+                    fp.set(
+                        to,
+                        dynamic!(dynamic::field(vm, fp.capture(index), key, hint, &mut fuel)),
+                    )
                 }
                 Op::SetField { bit, ref hint, a, item, key } => {
                     let key = FieldKey { string: key, bit };

@@ -4,8 +4,8 @@ use super::stack::word_address;
 use super::{Fault, Machine, lookup};
 use crate::builtins::MAX_INPUTS;
 use crate::code::op::{
-    Build, CLOSURE_SLOT, Destructure, FIRST_LOCAL, Fill, INLINE_ARGUMENTS, Invoke, MOST_VALUES, Op, Pick,
-    RETURN_SLOT, Source, Values,
+    Build, CLOSURE_SLOT, Destructure, FIRST_LOCAL, Fill, INLINE_ARGUMENTS, Invoke, MOST_VALUES, Op,
+    Pick, RETURN_SLOT, Source, Values,
 };
 use crate::code::{CodeObject, Entrance};
 use crate::values;
@@ -150,7 +150,12 @@ impl Registers {
 
     /// What a frame returns, unless that is too many values.
     #[inline(never)]
-    pub unsafe fn results(self, store: &mut Store, plan: &Values, wants_one: bool) -> Option<Value> {
+    pub unsafe fn results(
+        self,
+        store: &mut Store,
+        plan: &Values,
+        wants_one: bool,
+    ) -> Option<Value> {
         if let (true, [all]) = (plan.spreads, &*plan.sources) {
             let all = unsafe { self.source(all) }.resolve();
             return Some(if wants_one { values::nth(all, 0) } else { all });

@@ -133,6 +133,7 @@ pub(crate) fn unexpected<R>(part: Value) -> NotText<R> {
 }
 
 impl<M: Meter, S: Sink> Flattener<'_, M, S> {
+    #[inline(always)]
     fn charge(&mut self, fuel: u64, bytes: usize) -> Result<(), NotText<M::Refusal>> {
         self.size += bytes;
         self.meter.charge(fuel, if S::KEEPS { self.size } else { 0 }).map_err(NotText::Refused)?;
@@ -151,7 +152,10 @@ impl<M: Meter, S: Sink> Flattener<'_, M, S> {
 
     fn leaf(&mut self, part: Value) -> Result<(), NotText<M::Refusal>> {
         let is_named = || part.note() == Note::Name && self.meter.dialect() == Dialect::Text;
-        if [Value::NIL, Value::HASH].contains(&part.plain()) && !is_named() {
+        if let Some(n) = part.as_small_int() {
+            self.charge(prices::SMALL_INT_FLATTENED, 0)?;
+            self.text(itoa::Buffer::new().format(n))
+        } else if [Value::NIL, Value::HASH].contains(&part.plain()) && !is_named() {
             self.has_text |= part != Value::NIL;
             self.text("")
         } else if part.is_cons() {
@@ -182,9 +186,6 @@ impl<M: Meter, S: Sink> Flattener<'_, M, S> {
             }
             let format = self.meter.float_format();
             self.text(&float_text(x, format, '-'))
-        } else if let Some(n) = part.as_small_int() {
-            self.charge(prices::SMALL_INT_FLATTENED, 0)?;
-            self.text(itoa::Buffer::new().format(n))
         } else if part.is_int() {
             let kept = if S::KEEPS { self.size } else { 0 };
             let (fuel, bytes) =

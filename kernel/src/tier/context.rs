@@ -10,8 +10,8 @@ use crate::machine::Fault;
 use crate::machine::interpret::{Cursor, Exit};
 use crate::machine::registers::Registers;
 use crate::machine::stack::address_word;
-use ozk_store::{Table, Value};
 use ozk_store::layout::{space, tag};
+use ozk_store::{Table, Value};
 use std::any::Any;
 use std::mem::MaybeUninit;
 
@@ -83,7 +83,9 @@ impl Context {
             dynamic_state: machine.dynamic_state().map_or(Value::UNIT, Table::value),
             machine,
             stack_end: cursor.stack_end,
-            host_stack_floor: (&raw const on_the_host_stack).addr().saturating_sub(HOST_STACK_BYTES),
+            host_stack_floor: (&raw const on_the_host_stack)
+                .addr()
+                .saturating_sub(HOST_STACK_BYTES),
             guarded_space: if masks.is_some() { space::OLD & !space::YOUNG } else { 0 },
             exempt_flags,
             watched_flags,

@@ -3,8 +3,8 @@
 use super::patron::{Charge, Patron};
 use super::{Compiled, Profile, Seen, Types};
 use crate::code::{CodeObject, Routine};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// A larger routine is left to the interpreter.

@@ -7,9 +7,9 @@ use super::{Job, Mode, Patron, Seen, Types};
 use crate::Machine;
 use crate::code::op::{CLOSURE_SLOT, FIRST_LOCAL, Op};
 use crate::code::{CodeObject, Routine};
+use crate::machine::Fault;
 use crate::machine::interpret::{Cursor, Exit, run_op};
 use crate::machine::registers::Registers;
-use crate::machine::Fault;
 use ozk_store::Value;
 use std::sync::Arc;
 use std::time::Duration;
@@ -45,7 +45,8 @@ pub(crate) unsafe fn take_over(
     // SAFETY: by the caller's promise.
     unsafe {
         let code = CodeObject::of_frame(cursor.fp.get(CLOSURE_SLOT));
-        let outcome = code.native_entry().map(|entry| run_natively(vm, cursor, patron, code, entry));
+        let outcome =
+            code.native_entry().map(|entry| run_natively(vm, cursor, patron, code, entry));
         match outcome {
             Some(Outcome::Returned) => None,
             Some(Outcome::Over(exit)) => exit,

@@ -13,8 +13,8 @@ use crate::code::op::{CLOSURE_SLOT, Holder, Op};
 use crate::machine::interpret::{Cursor, run_op};
 use crate::machine::registers::Registers;
 use crate::machine::{dynamic, lookup};
-use ozk_store::layout::tag;
 use ozk_store::Value;
+use ozk_store::layout::tag;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// What a service gives where the interpreter's common case does not apply, or a builtin has a fault.
@@ -134,7 +134,11 @@ pub unsafe extern "C" fn replace_item(
     unsafe {
         serve(context, |context, machine| {
             let fuel = &mut context.fuel;
-            if lookup::replace(&mut machine.store, of, holder, key, item, fuel) { 0 } else { FAILED }
+            if lookup::replace(&mut machine.store, of, holder, key, item, fuel) {
+                0
+            } else {
+                FAILED
+            }
         })
     }
 }

@@ -3,7 +3,7 @@
 use super::state::{Form, Held};
 use super::{Translator, Word};
 use crate::thunks::{HOST, signature};
-use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{F64, I8, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 use ozk_kernel::Machine;
@@ -108,7 +108,8 @@ impl Translator<'_, '_> {
     }
 
     pub(super) fn compare(&mut self, a: Word, relation: IntCC, b: Word) -> Condition {
-        Condition::When(self.cursor.ins().icmp(relation, a, b))
+        // This way round, a branch on it needs no further instruction.
+        Condition::Unless(self.cursor.ins().icmp(relation.complement(), a, b))
     }
 
     pub(super) fn compare_with(&mut self, a: Word, relation: IntCC, b: i64) -> Condition {

@@ -4,6 +4,7 @@ use super::emit::Condition;
 use super::state::{Form, Held, State};
 use super::{Translator, Word};
 use cranelift_codegen::cursor::Cursor;
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{Block, BlockArg, InstBuilder};
 use ozk_kernel::code::op::Op;
@@ -67,19 +68,19 @@ impl Translator<'_, '_> {
         self.cursor.ins().jump(block, &arguments);
     }
 
-    /// Ends the block, and leaves the state as it is.
+    /// Ends the block, and leaves the state as it is. The way on which it `holds` is laid out next.
     pub(super) fn split(&mut self, condition: Condition, holds: Block, fails: Block) {
         match condition {
-            Condition::Known(known) => self.cursor.ins().jump(if known { holds } else { fails }, &[]),
-            Condition::When(word) => self.cursor.ins().brif(word, holds, &[], fails, &[]),
-            Condition::Unless(word) => {
-                // So that the way on is still the first, which Cranelift lays out next.
+            Condition::Known(known) => self.jump(if known { holds } else { fails }, &[]),
+            Condition::Unless(word) => _ = self.cursor.ins().brif(word, fails, &[], holds, &[]),
+            Condition::When(word) => {
+                // Cranelift goes on with a branch's second block.
                 let kind = self.cursor.func.dfg.value_type(word);
                 let zero = self.cursor.ins().iconst(kind, 0);
-                let is_zero = self.compare(word, cranelift_codegen::ir::condcodes::IntCC::Equal, zero);
-                return self.split(is_zero, holds, fails);
+                let is_zero = self.cursor.ins().icmp(IntCC::Equal, word, zero);
+                self.split(Condition::Unless(is_zero), holds, fails);
             }
-        };
+        }
     }
 
     /// Goes on where the condition holds. Elsewhere it goes to a block that needs no state from here.

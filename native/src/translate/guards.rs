@@ -5,6 +5,7 @@ use super::flow::Edge;
 use super::state::Held;
 use super::{Translator, Word};
 use cranelift_codegen::cursor::Cursor;
+use cranelift_codegen::ir::Block;
 use cranelift_codegen::ir::condcodes::IntCC;
 use ozk_kernel::code::op::{Slot, Source};
 use ozk_kernel::tier::{Seen, Types};
@@ -88,7 +89,7 @@ impl Translator<'_, '_> {
         }
     }
 
-    fn failure_block(&mut self) -> cranelift_codegen::ir::Block {
+    fn failure_block(&mut self) -> Block {
         let failure = self.attempt.failure.unwrap_or_else(|| self.cold_block());
         *self.attempt.failure.insert(failure)
     }
@@ -309,29 +310,37 @@ impl Translator<'_, '_> {
         if !self.types_of(held).meets(Types::VAR) || self.state.is_dead {
             return held;
         }
-        let (next, follow, done) = (self.new_block(), self.new_block(), self.new_block());
-        let first = self.word_of(held);
-        self.jump(next, &[first]);
+        let (follow, unbound, done) = (self.cold_block(), self.cold_block(), self.new_block());
+        let (first, resolved) = (self.word_of(held), self.parameter_of(done));
+        let variable = self.parameter_of(follow);
+        self.follow_if_variable(first, follow, done);
 
-        self.cursor.goto_bottom(next);
-        let word = self.parameter_of(next);
-        let candidate = Held::word(word, Types::ANY);
-        let is_var = self.has_types(candidate, Types::VAR);
-        self.split(!is_var, done, follow);
-
+        let was_cold = std::mem::replace(&mut self.state.is_cold, true);
         self.cursor.goto_bottom(follow);
-        let (address, is_full) = (self.address_of(candidate), self.masked(word, FULL as i64));
+        let address = self.address_of(Held::word(variable, Types::VAR));
+        let is_full = self.masked(variable, FULL as i64);
         let offset = self.shifted_down(is_full, (FULL / 8).ilog2().into());
         let place = self.sum(address, offset);
         let binding = self.load(place, 0);
-        let is_bound = self.compare(binding, IntCC::NotEqual, word);
-        self.unless(is_bound, done);
+        let is_bound = self.compare(binding, IntCC::NotEqual, variable);
+        self.unless(is_bound, unbound);
         let is_unbound = self.is(binding, layout::UNBOUND);
-        self.unless(!is_unbound, done);
-        self.jump(next, &[binding]);
+        self.unless(!is_unbound, unbound);
+        self.follow_if_variable(binding, follow, done);
+        self.state.is_cold = was_cold;
 
+        self.cursor.goto_bottom(unbound);
+        self.jump(done, &[variable]);
         self.cursor.goto_bottom(done);
-        candidate
+        Held::word(resolved, Types::ANY)
+    }
+
+    fn follow_if_variable(&mut self, word: Word, follow: Block, done: Block) {
+        let (is_var, further) = (self.has_types(Held::word(word, Types::ANY), Types::VAR), self.cold_block());
+        self.unless(!is_var, further);
+        self.jump(done, &[word]);
+        self.cursor.goto_bottom(further);
+        self.jump(follow, &[word]);
     }
 }
 

@@ -6,12 +6,13 @@ use ozk_kernel::tier::Subject;
 
 /// The most ops that a callee may have, by how many others it would be inside. Those that have
 /// never run do not count.
-const LARGEST: [usize; 5] = [64, 32, 16, 8, 4];
+const LARGEST: [usize; 5] = [48, 24, 12, 6, 4];
 /// One that has no more than this is shorter than a call.
 const TRIVIAL: usize = 4;
 /// For the whole function.
 const MOST_OPS: usize = 320;
-/// A routine may be inside itself so often.
+/// A routine of up to that size may be inside itself so often.
+const LARGEST_RECURSIVE: usize = 20;
 const DEEPEST_RECURSION: usize = 2;
 /// A call that is rarer than its routine's busiest op, by this factor, is not worth the code.
 const RARITY: u32 = 24;
@@ -22,11 +23,13 @@ impl Translator<'_, '_> {
     pub(super) fn inlines(&mut self, callee: &Subject) -> bool {
         let Some(size) = self.size_in_line(callee) else { return false };
         let is_itself = |activation: &&super::Activation| activation.subject.value == callee.value;
+        let recursion = self.activations.iter().filter(is_itself).count();
         let sites = self.activation().subject.profile.iter().flat_map(|profile| &profile.sites);
         let is_rare = self.site().runs.saturating_mul(RARITY) < sites.map(|site| site.runs).max().unwrap_or(0);
         let inlines = self.ambition.inlines
             && LARGEST.get(self.activations.len() - 1).is_some_and(|&largest| size <= largest)
-            && self.activations.iter().filter(is_itself).count() <= DEEPEST_RECURSION
+            && recursion <= DEEPEST_RECURSION
+            && (recursion == 0 || size <= LARGEST_RECURSIVE)
             && self.inlined_ops + size <= MOST_OPS
             && (size <= TRIVIAL || !is_rare);
         if inlines {

@@ -61,7 +61,8 @@ impl Writer {
     /// A few of one tame form, and then any of the wild sort.
     pub fn drifting(&mut self, tame: &str, wild: &str, separator: &str) -> String {
         let count = 2 + self.below(3);
-        let items: Vec<String> = (0..8).map(|index| self.write(if index < count { tame } else { wild }, 1)).collect();
+        let items: Vec<String> =
+            (0..8).map(|index| self.write(if index < count { tame } else { wild }, 1)).collect();
         items.join(separator)
     }
 }

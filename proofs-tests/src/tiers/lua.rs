@@ -17,7 +17,10 @@ Base.__index = Base",
   __len = function() return 2 end, __eq = function() return true end }",
     ),
     ("down", "local function down(n, sum) if n <= 0 then return sum end return <recursion> end"),
-    ("other", "local others = { function<helper> end, function<helper> end, math.max } local other"),
+    (
+        "other",
+        "local others = { function<helper> end, function<helper> end, math.max } local other",
+    ),
     ("help", "local function help<helper> end"),
 ];
 

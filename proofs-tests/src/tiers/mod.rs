@@ -65,7 +65,13 @@ impl From<Run> for Trace {
 impl Tally {
     /// Runs the program of a seed in the interpreter and in native code: whole, and cut in two.
     /// `image` is a file that it may use. An error says what has differed.
-    pub fn check(&mut self, language: Language, seed: u64, mode: Mode, image: &Path) -> Result<(), String> {
+    pub fn check(
+        &mut self,
+        language: Language,
+        seed: u64,
+        mode: Mode,
+        image: &Path,
+    ) -> Result<(), String> {
         let program = language.compile(&language.generate(seed))?;
         let options = |mode| {
             let options = Options::new().seed(seed).fuel(FUEL).memory(64 << 20);
@@ -75,7 +81,8 @@ impl Tally {
         self.compare("the whole run", &whole, program.run(&options(Some(mode))))?;
         self.programs += 1;
         self.results += whole.output.lines().filter(|line| line.starts_with("true")).count() as u64;
-        self.exceptions += whole.output.lines().filter(|line| line.starts_with("false")).count() as u64;
+        self.exceptions +=
+            whole.output.lines().filter(|line| line.starts_with("false")).count() as u64;
 
         let fuel = seed.wrapping_mul(0x9E37_79B9_7F4A_7C15) % whole.fuel.max(1);
         let first_part = |mode| {
@@ -83,17 +90,24 @@ impl Tally {
             let run = program.run(&options(mode).fuel(fuel).checkpoint(image));
             (run, std::fs::read(image).map(Image::from).ok())
         };
-        let ((interpreted, by_the_interpreter), (native, by_native_code)) = (first_part(None), first_part(Some(mode)));
+        let ((interpreted, by_the_interpreter), (native, by_native_code)) =
+            (first_part(None), first_part(Some(mode)));
         self.compare("the first part", &interpreted.into(), native)?;
-        let Some((by_the_interpreter, by_native_code)) = by_the_interpreter.zip(by_native_code) else {
+        let Some((by_the_interpreter, by_native_code)) = by_the_interpreter.zip(by_native_code)
+        else {
             return Ok(());
         };
-        let resume = |image: &Image, mode| image.resume(&options(mode)).map_err(|error| error.to_string());
+        let resume =
+            |image: &Image, mode| image.resume(&options(mode)).map_err(|error| error.to_string());
         let rest = Trace::from(resume(&by_the_interpreter, None)?);
         self.resumed += 1;
         // An image's code is compiled anew, which takes most of the time.
         if seed.is_multiple_of(4) {
-            self.compare("the rest, in native code", &rest, resume(&by_the_interpreter, Some(mode))?)?;
+            self.compare(
+                "the rest, in native code",
+                &rest,
+                resume(&by_the_interpreter, Some(mode))?,
+            )?;
         }
         self.compare("the rest, after native code", &rest, resume(&by_native_code, None)?)
     }
@@ -106,7 +120,9 @@ impl Tally {
         }
         let mut lines = expected.output.lines().zip(seen.output.lines()).enumerate();
         Err(match lines.find(|(_, (own, other))| own != other) {
-            Some((number, (own, other))) => format!("{what}: line {} is {other:?}, not {own:?}", number + 1),
+            Some((number, (own, other))) => {
+                format!("{what}: line {} is {other:?}, not {own:?}", number + 1)
+            }
             None => format!("{what}: {seen:?}\nis not {expected:?}"),
         })
     }

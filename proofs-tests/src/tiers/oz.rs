@@ -45,7 +45,8 @@ pub fn program(seed: u64) -> String {
     let records = writer.drifting(record, "<wild record>", "\n   ");
     let lists = writer.drifting("<tame list>", "<wild list>", " ");
     let body = writer.write("   <step>\n   <result>", 4);
-    let object = if body.contains("Object") { "   Object = Objects.(I div 7 mod 3 + 1)\nin\n" } else { "" };
+    let object =
+        if body.contains("Object") { "   Object = Objects.(I div 7 mod 3 + 1)\nin\n" } else { "" };
     let mut source = format!(
         "fun {{Main I A B R L}}
 {object}{body}

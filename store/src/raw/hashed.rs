@@ -10,6 +10,8 @@ use crate::scalar::{hash_of, padding};
 use crate::value::{Value, tag};
 
 const LONGEST_IMMEDIATE: usize = 7;
+/// A string of up to this size is compared word by word.
+const FEW_WORDS: usize = 6;
 
 impl Value {
     /// A hashed string that needs no memory. Use it in constants, where a longer one fails the build.
@@ -62,7 +64,11 @@ impl Value {
                 && other.is_pointer()
                 && other.is_hashed()
                 && self.raw_word(0) == other.raw_word(0)
-                && self.as_hashed() == other.as_hashed())
+                && if self.words() <= FEW_WORDS {
+                    self.same_raw_words(other)
+                } else {
+                    self.as_hashed() == other.as_hashed()
+                })
     }
 }
 

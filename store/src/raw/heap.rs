@@ -173,6 +173,25 @@ impl Store {
         Value::pointer(start, tag::CONS, self.fresh.into())
     }
 
+    /// The list of these items, which ends in `tail`. Its cells are allocated at once.
+    #[inline]
+    pub fn list_onto(
+        &mut self,
+        mut items: impl ExactSizeIterator<Item = Value>,
+        tail: Value,
+    ) -> Value {
+        let (count, space) = (items.len(), self.fresh.into());
+        let start = if count == 0 { return tail } else { self.allocate(2 * count) };
+        let cell = |index: usize| Value::pointer(start.wrapping_add(2 * index), tag::CONS, space);
+        for index in 0..count {
+            let rest = if index + 1 < count { cell(index + 1) } else { tail };
+            let item = items.next().unwrap_or(Value::UNIT);
+            // SAFETY: two words were allocated for each cell.
+            unsafe { start.add(2 * index).cast::<[Value; 2]>().write([item, rest]) };
+        }
+        cell(0)
+    }
+
     /// An object whose slots `slot` gives, by index. The caller keeps to the layout in [`Kind`].
     #[inline(always)]
     pub fn make_with(
@@ -221,6 +240,15 @@ impl Store {
                 .copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
         }
         Value::pointer(start, tag_of(kind), self.fresh.into())
+    }
+
+    /// As [`Store::make_raw`], for a number.
+    #[inline]
+    pub(crate) fn make_of_one_word(&mut self, kind: Kind, extra: u8, word: u64) -> Value {
+        let start = self.allocate(2);
+        // SAFETY: two words were allocated.
+        unsafe { start.cast::<[u64; 2]>().write([Header::new(kind, 1, extra).0, word]) };
+        Value::pointer(start, tag::BOXED, self.fresh.into())
     }
 
     /// An object of zeros, each of which is a value too.

@@ -6,6 +6,7 @@
 //! would rule out sharing frozen objects and adopting messages in place.
 
 pub mod arena;
+pub mod chars;
 pub mod collect;
 pub mod export;
 pub mod flags;

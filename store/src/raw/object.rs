@@ -10,6 +10,8 @@ use crate::value::{Value, tag, tag_of};
 pub(crate) struct Header(pub u64);
 
 impl Header {
+    const FLAGS: u64 = 0x1F << 27;
+
     #[inline(always)]
     pub const fn new(kind: Kind, length: usize, extra: u8) -> Header {
         let raw = kind.raw_words() as u64;
@@ -261,7 +263,7 @@ impl Value {
     }
 
     /// The text of a heap atom or a compact string.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn raw_text(&self) -> &str {
         let header = self.header();
         assert!(header.is(Kind::Atom) || header.is(Kind::Text));
@@ -271,6 +273,16 @@ impl Value {
         let bytes = self.raw_bytes(usize::from(header.is(Kind::Atom)), header.extra().into());
         // SAFETY: both are made only from a `str`. Checking again would make each access linear.
         unsafe { std::str::from_utf8_unchecked(bytes) }
+    }
+
+    /// Whether two objects that are all raw words have the same kind and content. For a few
+    /// words, it beats comparing their bytes.
+    #[inline(always)]
+    pub(crate) fn same_raw_words(self, other: Value) -> bool {
+        let (own, others) = (self.header(), other.header());
+        own.0 & !Header::FLAGS == others.0 & !Header::FLAGS
+            // SAFETY: both have that many words after their headers.
+            && (1..=own.length()).all(|index| unsafe { self.word(index) == other.word(index) })
     }
 
     /// Follows bound variables, to a value or an unbound variable. Variables are joined by

@@ -44,7 +44,8 @@ impl Table {
         if capacity == 0 && self.entries().is_none() && self.number(LAST) == 0 {
             // Most growth is of a table that has just been made.
             let is_first = key == Value::small(1);
-            let [array, entries] = [is_first, !is_first].map(|is_made| is_made.then_some(SMALLEST_PART));
+            let [array, entries] =
+                [is_first, !is_first].map(|is_made| is_made.then_some(SMALLEST_PART));
             return Growth { array, entries };
         }
         let entries_are_full = self.used() == self.entries().map_or(0, |own| own.capacity());

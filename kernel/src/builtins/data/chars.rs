@@ -1,7 +1,7 @@
 //! Classes and cases of characters: ISO 8859-1 as Mozart has it, and Unicode above that.
 
-use crate::builtins::Essence;
 use super::*;
+use crate::builtins::Essence;
 use crate::builtins::{function, test};
 use ozk_store::Value;
 

@@ -1,7 +1,7 @@
 //! Type tests, and the other builtins that take any value.
 
-use crate::builtins::Essence;
 use super::*;
+use crate::builtins::Essence;
 use crate::builtins::compare;
 use crate::builtins::{function, procedure, test};
 use ozk_store::{Kind, Sort, Value};
@@ -40,8 +40,10 @@ pub(super) const TABLE: &[Builtin] = &[
     test("Value.isKinded", 1, Fixed(0), |_, _| Ok(Value::FALSE)),
     function("Value.type", 1, Fixed(4), type_of),
     function("Value.status", 1, Fixed(4), status),
-    function("Value.max", 2, Metered(0), |vm, args| extreme(vm, args, Ordering::Less)).in_essence(Essence::Greatest),
-    function("Value.min", 2, Metered(0), |vm, args| extreme(vm, args, Ordering::Greater)).in_essence(Essence::Least),
+    function("Value.max", 2, Metered(0), |vm, args| extreme(vm, args, Ordering::Less))
+        .in_essence(Essence::Greatest),
+    function("Value.min", 2, Metered(0), |vm, args| extreme(vm, args, Ordering::Greater))
+        .in_essence(Essence::Least),
     test("Bool.not", 1, Fixed(0), |_, args| Ok(Value::bool(!truth(args[0], 1)?))),
     test("Bool.and", 2, Fixed(0), |_, args| {
         Ok(Value::bool(truth(args[0], 1)? & truth(args[1], 2)?))

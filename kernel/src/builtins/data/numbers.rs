@@ -1,7 +1,7 @@
 //! Arithmetic beyond the operators.
 
-use crate::builtins::Essence;
 use super::*;
+use crate::builtins::Essence;
 use crate::builtins::{function, test};
 use num_bigint::BigInt;
 use num_traits::{FromPrimitive, Signed, ToPrimitive};

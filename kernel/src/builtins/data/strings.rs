@@ -195,7 +195,7 @@ fn tokens_now(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     }
     let mut tokens = Value::NIL;
     for token in characters.rsplit(|&character| character == separator) {
-        let token = token.iter().rfold(rest, |tail, &character| vm.store.cons(character, tail));
+        let token = vm.store.list_onto(token.iter().copied(), rest);
         tokens = vm.store.cons(token, tokens);
     }
     Ok(tokens)

@@ -33,7 +33,8 @@ pub const TABLE: &[Builtin] = &[
     binary!("Lua.remainder", Remainder),
     function("Lua.power", 2, Fixed(3), |vm, a| operate(vm, Operator::Power, [a[0], a[1]])),
     // The metamethod of a unary operator gets its operand twice.
-    function("Lua.negate", 1, Fixed(0), |vm, a| operate(vm, Operator::Negate, [a[0], a[0]])).in_essence(Essence::Negation),
+    function("Lua.negate", 1, Fixed(0), |vm, a| operate(vm, Operator::Negate, [a[0], a[0]]))
+        .in_essence(Essence::Negation),
     binary!("Lua.and", And),
     binary!("Lua.or", Or),
     binary!("Lua.xor", Xor),
@@ -159,7 +160,7 @@ fn calculate(
 
 #[inline(always)]
 fn operate(vm: &mut Machine, operator: Operator, operands: [Value; 2]) -> BuiltinResult {
-    if let [Some(a), Some(b)] = operands.map(number_of)
+    if let (Some(a), Some(b)) = (number_of(operands[0]), number_of(operands[1]))
         && let Some(result) = calculate(vm, operator, a, b)?
     {
         return Ok(result.into_value(vm));

@@ -14,13 +14,17 @@ use std::cmp::Ordering;
 
 /// The code that uses these takes any result of a metamethod for its truth.
 pub const TABLE: &[Builtin] = &[
-    function("Lua.equal", 2, Metered(0), equal).with_shortcut(Shortcut::Equal).in_essence(Essence::Equal),
+    function("Lua.equal", 2, Metered(0), equal)
+        .with_shortcut(Shortcut::Equal)
+        .in_essence(Essence::Equal),
     function("Lua.less", 2, Metered(0), |vm, a| precedes(vm, [a[0], a[1]], &LESS, Ordering::is_lt))
-        .with_shortcut(Shortcut::Less).in_essence(Essence::Less),
+        .with_shortcut(Shortcut::Less)
+        .in_essence(Essence::Less),
     function("Lua.lessOrEqual", 2, Metered(0), |vm, a| {
         precedes(vm, [a[0], a[1]], &LESS_OR_EQUAL, Ordering::is_le)
     })
-    .with_shortcut(Shortcut::LessOrEqual).in_essence(Essence::LessOrEqual),
+    .with_shortcut(Shortcut::LessOrEqual)
+    .in_essence(Essence::LessOrEqual),
 ];
 
 static EQUAL: Event = Event::named("__eq");

@@ -36,12 +36,14 @@ pub const TABLE: &[Builtin] = &[
     of_a_float!("Lua.math.asin", 3, f64::asin),
     direct("Lua.math.atan", Metered(4), arc_tangent),
     direct("Lua.math.atan2", Metered(4), arc_tangent),
-    direct("Lua.math.ceil", Metered(0), |vm, a| rounded(vm, a, f64::ceil)).in_essence(Essence::Ceiling),
+    direct("Lua.math.ceil", Metered(0), |vm, a| rounded(vm, a, f64::ceil))
+        .in_essence(Essence::Ceiling),
     of_a_float!("Lua.math.cos", 3, f64::cos),
     of_a_float!("Lua.math.cosh", 3, f64::cosh),
     of_a_float!("Lua.math.deg", 0, |radians| radians * (180.0 / PI)),
     of_a_float!("Lua.math.exp", 2, f64::exp),
-    direct("Lua.math.floor", Metered(0), |vm, a| rounded(vm, a, f64::floor)).in_essence(Essence::Floor),
+    direct("Lua.math.floor", Metered(0), |vm, a| rounded(vm, a, f64::floor))
+        .in_essence(Essence::Floor),
     direct("Lua.math.fmod", Metered(2), truncated_remainder),
     direct("Lua.math.frexp", Metered(2), mantissa_and_exponent),
     direct("Lua.math.ldexp", Metered(3), |vm, a| {
@@ -50,8 +52,10 @@ pub const TABLE: &[Builtin] = &[
     }),
     direct("Lua.math.log", Metered(3), logarithm),
     of_a_float!("Lua.math.log10", 3, f64::log10),
-    direct("Lua.math.max", Metered(0), |vm, a| extreme(vm, a, Ordering::Greater, &GREATEST)).in_essence(Essence::Greatest),
-    direct("Lua.math.min", Metered(0), |vm, a| extreme(vm, a, Ordering::Less, &LEAST)).in_essence(Essence::Least),
+    direct("Lua.math.max", Metered(0), |vm, a| extreme(vm, a, Ordering::Greater, &GREATEST))
+        .in_essence(Essence::Greatest),
+    direct("Lua.math.min", Metered(0), |vm, a| extreme(vm, a, Ordering::Less, &LEAST))
+        .in_essence(Essence::Least),
     direct("Lua.math.modf", Metered(1), whole_and_fraction),
     direct("Lua.math.pow", Metered(3), |vm, a| {
         let (base, exponent) = (float(vm, a, 1)?, float(vm, a, 2)?);

@@ -52,7 +52,9 @@ pub fn name_of_all(types: Types) -> Option<Value> {
         Types::TABLE => Value::short_hashed("table"),
         Types::PROCEDURE => LONG_NAMES[0],
         _ if types.is_within(Types::NUMBER) => Value::short_hashed("number"),
-        _ if types.is_within(Types::SHORT_STRING | Types::LONG_STRING) => Value::short_hashed("string"),
+        _ if types.is_within(Types::SHORT_STRING | Types::LONG_STRING) => {
+            Value::short_hashed("string")
+        }
         _ => return None,
     })
 }
@@ -69,7 +71,10 @@ pub fn number_of(value: Value) -> Option<Number> {
     if let Some(int) = value.as_small_int() {
         return Some(Number::Int(int));
     }
-    value.as_i64().map(Number::Int).or_else(|| value.as_float().map(Number::Float))
+    if let Some(float) = value.as_float() {
+        return Some(Number::Float(float));
+    }
+    Some(Number::Int(value.as_i64()?))
 }
 
 /// Takes a string that spells a number too.
@@ -98,7 +103,7 @@ impl Number {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn into_value(self, vm: &mut Machine) -> Value {
         match self {
             Number::Int(int) => vm.store.int(int),
