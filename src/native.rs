@@ -20,7 +20,7 @@ pub fn default_mode() -> Option<Mode> {
 /// `None` if the program is only interpreted. `memory` is its limit.
 pub fn patron(mode: Option<Mode>, memory: usize) -> Option<Arc<Patron>> {
     let compiler = std::cfg_select! {
-        feature = "native" => ozk_native::compiler(),
+        all(feature = "native", target_arch = "x86_64", unix) => Some(ozk_native::COMPILER),
         _ => None,
     };
     Some(Patron::new(compiler?, mode?, memory))

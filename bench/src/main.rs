@@ -56,7 +56,7 @@ struct Arguments {
 }
 
 /// A workload's medians, in the order of [`Runner::ALL`].
-type Row = (&'static Workload, [Option<f64>; 6]);
+type Row = (&'static Workload, [Option<f64>; Runner::ALL.len()]);
 
 fn build_ozk() -> Result<PathBuf, String> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
@@ -79,7 +79,7 @@ fn build_ozk() -> Result<PathBuf, String> {
 
 /// The runners take turns within each round, so that a slow spell of the machine hits them all.
 fn measure(workload: &'static Workload, rounds: usize, ozk: &Path) -> Result<Row, String> {
-    let mut figures: [Vec<f64>; 6] = Default::default();
+    let mut figures: [Vec<f64>; Runner::ALL.len()] = Default::default();
     for _ in 0..rounds {
         for runner in Runner::ALL.into_iter().filter(|runner| runner.has(workload)) {
             figures[runner as usize].extend(runner.measure(workload, ozk)?);

@@ -7,6 +7,7 @@ use std::process::Command;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Runner {
     Ozk,
+    OzkInterpreted,
     OzkOneWorker,
     Lua,
     LuaJitInterpreter,
@@ -15,8 +16,9 @@ pub enum Runner {
 }
 
 impl Runner {
-    pub const ALL: [Runner; 6] = [
+    pub const ALL: [Runner; 7] = [
         Runner::Ozk,
+        Runner::OzkInterpreted,
         Runner::OzkOneWorker,
         Runner::Lua,
         Runner::LuaJitInterpreter,
@@ -25,13 +27,22 @@ impl Runner {
     ];
 
     pub fn title(self) -> &'static str {
-        ["ozk", "ozk, 1 worker", "Lua 5.4", "LuaJIT -joff", "LuaJIT", "Erlang"][self as usize]
+        match self {
+            Runner::Ozk => "ozk",
+            Runner::OzkInterpreted => "ozk --no-native",
+            Runner::OzkOneWorker => "ozk, 1 worker",
+            Runner::Lua => "Lua 5.4",
+            Runner::LuaJitInterpreter => "LuaJIT -joff",
+            Runner::LuaJit => "LuaJIT",
+            Runner::Erlang => "Erlang",
+        }
     }
 
     pub fn has(self, workload: &Workload) -> bool {
         match self {
             Runner::Ozk => true,
-            Runner::OzkOneWorker => workload.group != Group::Size && !workload.is_in_lua(),
+            Runner::OzkInterpreted => workload.group != Group::Size,
+            Runner::OzkOneWorker => matches!(workload.group, Group::Messages | Group::Concurrent),
             Runner::Lua | Runner::LuaJitInterpreter | Runner::LuaJit => {
                 matches!(workload.group, Group::Sequential | Group::Everyday)
                     || workload.is_in_lua()
@@ -42,10 +53,11 @@ impl Runner {
 
     fn command(self, workload: &Workload, ozk: &Path) -> Command {
         let lua = workload.lua_file();
+        let own = if workload.is_in_lua() { lua } else { "bench.oz" };
         let (program, arguments): (&Path, &[&str]) = match self {
-            Runner::Ozk if workload.is_in_lua() => (ozk, &["run", lua, "--"]),
-            Runner::Ozk => (ozk, &["run", "bench.oz", "--"]),
-            Runner::OzkOneWorker => (ozk, &["run", "bench.oz", "--workers", "1", "--"]),
+            Runner::Ozk => (ozk, &["run", own, "--"]),
+            Runner::OzkInterpreted => (ozk, &["run", own, "--no-native", "--"]),
+            Runner::OzkOneWorker => (ozk, &["run", own, "--workers", "1", "--"]),
             Runner::Lua => ("lua5.4".as_ref(), &[lua]),
             Runner::LuaJitInterpreter => ("luajit".as_ref(), &["-joff", lua]),
             Runner::LuaJit => ("luajit".as_ref(), &[lua]),

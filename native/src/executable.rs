@@ -17,10 +17,14 @@ pub struct Executable {
 }
 
 impl Executable {
+    pub fn has_room() -> bool {
+        MAPPINGS.load(Relaxed) < MOST_MAPPINGS
+    }
+
     /// `None` if the system refuses, as one that forbids generated code does. The code has no absolute
     /// address of its own parts.
     pub fn new(code: &[u8]) -> Option<Executable> {
-        if MAPPINGS.load(Relaxed) >= MOST_MAPPINGS {
+        if !Executable::has_room() {
             return None;
         }
         let length = code.len().next_multiple_of(PAGE);

@@ -1,6 +1,7 @@
 //! The one thread that compiles for the whole process. It is there only while there is work.
 
 use crate::backend::Backend;
+use crate::executable::Executable;
 use ozk_kernel::tier::{Compiler, Enter, Job};
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -24,18 +25,22 @@ struct Queue {
 pub struct Cranelift;
 
 impl Compiler for Cranelift {
-    fn submit(&self, job: Job) {
-        // After a `fork` the lock may be held for good. A job that is dropped is asked for again.
-        let Ok(mut queue) = QUEUE.try_lock() else { return };
+    fn submit(&self, job: Job) -> bool {
+        // After a `fork` the lock may be held for good.
+        let Ok(mut queue) = QUEUE.try_lock() else { return false };
+        if !Executable::has_room() {
+            return false;
+        }
         if queue.served_in != Some(std::process::id()) {
             let thread = std::thread::Builder::new().name("ozk-compiler".into());
             if thread.stack_size(STACK_BYTES).spawn(serve).is_err() {
-                return;
+                return false;
             }
             queue.served_in = Some(std::process::id());
         }
         queue.jobs.push_back(job);
         FILLED.notify_one();
+        true
     }
 
     fn compile_now(&self, job: Job) {

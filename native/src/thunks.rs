@@ -59,7 +59,9 @@ fn entrance() -> Function {
         let fuel = cursor.ins().load(I64, flags, context, fuel_offset);
         let native = cursor.func.import_signature(native_signature());
         let call = cursor.ins().call_indirect(native, entry, &[frame, fuel]);
-        let &[result, fuel] = cursor.func.dfg.inst_results(call) else { unreachable!("it has two") };
+        let &[result, fuel] = cursor.func.dfg.inst_results(call) else {
+            unreachable!("it has two")
+        };
         cursor.ins().store(flags, fuel, context, fuel_offset);
         cursor.ins().set_pinned_reg(hosts_own);
         cursor.ins().return_(&[result]);

@@ -50,6 +50,15 @@ impl Op {
         )
     }
 
+    /// Whether it is a call in any language whose callee may take its frame.
+    pub fn is_last_call(&self) -> bool {
+        self.is_tail_call()
+            || matches!(
+                self,
+                Op::Invoke { is_last: true, .. } | Op::InvokeMany { is_last: true, .. }
+            )
+    }
+
     pub fn is_return(&self) -> bool {
         use Op::*;
         matches!(

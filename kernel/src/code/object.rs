@@ -30,6 +30,7 @@ pub struct CodeObject {
 
 /// How an `Invoke` passes its arguments.
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
 pub enum Entrance {
     /// Only the general step knows.
     General,

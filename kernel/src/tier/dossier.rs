@@ -142,7 +142,7 @@ impl Record {
         self.stage = Stage::Queued;
     }
 
-    /// For when its patron could not pay. Another may.
+    /// For when the compiler had no room for it, or its patron could not pay. Another may.
     pub fn start_again(&mut self) {
         self.stage = Stage::Learning(0);
     }

@@ -178,9 +178,10 @@ impl Watcher<'_> {
                 let memory = self.vm.store.memory_of(value).map(Arc::downgrade);
                 let job = Job { code: value, memory, ticket };
                 code.cool_down();
-                match self.patron.mode {
-                    Mode::WhenHot => self.patron.compiler.submit(job),
-                    Mode::Early | Mode::Always => self.patron.compiler.compile_now(job),
+                if self.patron.mode != Mode::WhenHot {
+                    self.patron.compiler.compile_now(job);
+                } else if !self.patron.compiler.submit(job) {
+                    Dossier::record_of(routine, self.patron)?.start_again();
                 }
             }
             Advice::Compile | Advice::Interpret => code.cool_down(),

@@ -15,7 +15,7 @@ const ADVANCE: Duration = Duration::from_millis(50);
 const NANOSECONDS_PER_FUEL: u64 = 4;
 /// Profiles and native code may take this part of its limit on memory, up to the next figure.
 const SHARE_OF_MEMORY: usize = 4;
-const MOST_BYTES: usize = 64 << 20;
+const MOST_BYTES: usize = 32 << 20;
 /// So one program cannot keep the compiler from the others.
 const MOST_JOBS: u32 = 4;
 
@@ -35,8 +35,8 @@ impl Alert {
 }
 
 pub trait Compiler: Sync {
-    /// Runs the job on another thread, soon.
-    fn submit(&self, job: Job);
+    /// Runs the job on another thread, soon. Returns false if it cannot take one just now.
+    fn submit(&self, job: Job) -> bool;
 
     fn compile_now(&self, job: Job);
 

@@ -35,7 +35,9 @@ impl Translator<'_, '_> {
     fn builtin(&self) -> &'static Builtin {
         let routine = self.activation().subject.routine;
         match routine.portable.code[routine.lowered.origins[self.at()] as usize] {
-            Instr::Primitive { builtin, .. } | Instr::Test { builtin, .. } => routine.builtins[builtin as usize],
+            Instr::Primitive { builtin, .. } | Instr::Test { builtin, .. } => {
+                routine.builtins[builtin as usize]
+            }
             _ => unreachable!("the op runs a builtin"),
         }
     }
@@ -76,7 +78,8 @@ impl Translator<'_, '_> {
     /// The current op calls a builtin's procedure, which needs no frame as a rule.
     pub(super) fn call_directly(&mut self, builtin: &Builtin, cost: u32) {
         let sources = self.op().inputs();
-        let inputs: Vec<Operand> = sources[1..].iter().map(|&source| self.operand(source)).collect();
+        let inputs: Vec<Operand> =
+            sources[1..].iter().map(|&source| self.operand(source)).collect();
         self.spend(cost.into());
         let (to, wants_one) = self.resumption();
         let mut ways = self.essence_of(builtin, &inputs);

@@ -85,7 +85,13 @@ impl Translator<'_, '_> {
         self.compare_numbers(operands, relation, Mixing::Exactly, ways);
     }
 
-    fn compare_numbers(&mut self, operands: [Operand; 2], relation: Relation, mixing: Mixing, ways: Ways) {
+    fn compare_numbers(
+        &mut self,
+        operands: [Operand; 2],
+        relation: Relation,
+        mixing: Mixing,
+        ways: Ways,
+    ) {
         let on_integers = |translator: &mut Self| {
             let [a, b] = operands.map(|operand| translator.word_of(operand.held));
             let holds = translator.compare(a, relation.of_integers(), b);
@@ -142,7 +148,8 @@ impl Translator<'_, '_> {
     pub(super) fn without_note(&mut self, held: Held) -> Held {
         let no_boxed_atom = self.branch_on_types(held, Types::BOXED_ATOM);
         let address = self.address_of(held);
-        let has_a_note = self.byte_is(address, ozk_store::layout::HEADER_KIND, Kind::NotedAtom as u8);
+        let has_a_note =
+            self.byte_is(address, ozk_store::layout::HEADER_KIND, Kind::NotedAtom as u8);
         let long = self.branch(has_a_note);
         let plain = self.load(address, 8 * ozk_store::layout::first_slot(Kind::NotedAtom));
         let noted = self.park_with(Held::word(plain, Types::SHORT_ATOM | Types::BOXED_ATOM));
@@ -192,7 +199,11 @@ impl Translator<'_, '_> {
             if types == Types::LONG_STRING {
                 let address = self.address_of(b);
                 let length = self.length_at(address);
-                let is_quick = self.compare_with(length, IntCC::UnsignedLessThanOrEqual, 1 + LONGEST_FIELD as i64 / 8);
+                let is_quick = self.compare_with(
+                    length,
+                    IntCC::UnsignedLessThanOrEqual,
+                    1 + LONGEST_FIELD as i64 / 8,
+                );
                 self.guard(is_quick);
             }
             let is_same = self.same(a, b);

@@ -50,7 +50,9 @@ impl Translator<'_, '_> {
                 let byte = self.byte_at(string, position, &mut others);
                 Some(Held::word(self.shifted_up(byte, 1), Types::INT))
             }
-            (Essence::Letter, &[string, first, last]) => Some(self.letter(string, [first, last], &mut others)),
+            (Essence::Letter, &[string, first, last]) => {
+                Some(self.letter(string, [first, last], &mut others))
+            }
             _ if self.attempt.falls_back => None,
             (Essence::SetMetatable, &[table, metatable]) if likely == Types::TABLE => {
                 Some(self.set_metatable(table, metatable))
@@ -67,7 +69,9 @@ impl Translator<'_, '_> {
             }
             (_, &[number]) if likely == Types::INT => self.of_an_integer(essence, number),
             (_, &[number]) if likely == Types::FLOAT => self.of_a_float(essence, number),
-            (_, [_, _, ..]) if matches!(likely, Types::INT | Types::FLOAT) => self.of_several(essence, &held, likely),
+            (_, [_, _, ..]) if matches!(likely, Types::INT | Types::FLOAT) => {
+                self.of_several(essence, &held, likely)
+            }
             _ => None,
         });
         let Some(result) = result else { return Vec::new() };
@@ -85,10 +89,18 @@ impl Translator<'_, '_> {
         Held::word(self.load(result, 0), Types::UNIQUE)
     }
 
-    fn of_type(&mut self, name: fn(Types) -> Option<Value>, value: Held, likely: Types, others: &mut Vec<Edge>) -> Option<Held> {
+    fn of_type(
+        &mut self,
+        name: fn(Types) -> Option<Value>,
+        value: Held,
+        likely: Types,
+        others: &mut Vec<Edge>,
+    ) -> Option<Held> {
         let classes = [Types::TABLE, Types::NUMBER, STRING, Types::PROCEDURE].into_iter();
-        let named: Vec<(Types, Value)> =
-            classes.filter(|class| class.meets(likely)).filter_map(|class| Some((class, name(class)?))).collect();
+        let named: Vec<(Types, Value)> = classes
+            .filter(|class| class.meets(likely))
+            .filter_map(|class| Some((class, name(class)?)))
+            .collect();
         let mut left = named.iter().fold(likely, |left, &(class, _)| left - class);
         left |= if self.attempt.falls_back { Types::OTHER } else { Types::NONE };
         let mut ways = Vec::new();
@@ -160,12 +172,20 @@ impl Translator<'_, '_> {
             // No small integer is too large for an inline float.
             ToFloat => {
                 let integer = self.integer_of(held);
-                return Some(Held::new(Form::Float(self.cursor.ins().fcvt_from_sint(F64, integer)), Types::FLOAT));
+                return Some(Held::new(
+                    Form::Float(self.cursor.ins().fcvt_from_sint(F64, integer)),
+                    Types::FLOAT,
+                ));
             }
             Negation | Magnitude => {
                 let zero = Held::constant(Value::small(0));
-                let negated = self.on_integers(Operation::Shared(Arithmetic::Subtract), [zero, held]);
-                if matches!(essence, Negation) { negated } else { self.cursor.ins().smax(word, negated) }
+                let negated =
+                    self.on_integers(Operation::Shared(Arithmetic::Subtract), [zero, held]);
+                if matches!(essence, Negation) {
+                    negated
+                } else {
+                    self.cursor.ins().smax(word, negated)
+                }
             }
             _ => word,
         };
@@ -187,7 +207,8 @@ impl Translator<'_, '_> {
         if !matches!(essence, Floor | Ceiling) {
             return Some(self.inline_float(result));
         }
-        let (size, bound) = (self.cursor.ins().fabs(result), self.cursor.ins().f64const(Value::MAX_INT as f64));
+        let (size, bound) =
+            (self.cursor.ins().fabs(result), self.cursor.ins().f64const(Value::MAX_INT as f64));
         let is_small = self.cursor.ins().fcmp(FloatCC::LessThan, size, bound);
         self.guard(Condition::When(is_small));
         let integer = self.cursor.ins().fcvt_to_sint_sat(I64, result);
@@ -208,7 +229,11 @@ impl Translator<'_, '_> {
         let mut unboxed = Vec::new();
         for &number in numbers {
             self.guard_types(number, types);
-            unboxed.push(if types == Types::INT { self.word_of(number) } else { self.float_of(number) });
+            unboxed.push(if types == Types::INT {
+                self.word_of(number)
+            } else {
+                self.float_of(number)
+            });
         }
         let mut best = unboxed[0];
         for &other in &unboxed[1..] {
@@ -222,6 +247,9 @@ impl Translator<'_, '_> {
             best = self.cursor.ins().select(holds, other, best);
         }
         self.spend(prices::VALUES_PASSED.of(numbers.len() - 1));
-        Some(Held::new(if types == Types::INT { Form::Word(best) } else { Form::Float(best) }, types))
+        Some(Held::new(
+            if types == Types::INT { Form::Word(best) } else { Form::Float(best) },
+            types,
+        ))
     }
 }

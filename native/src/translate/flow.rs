@@ -32,7 +32,8 @@ fn merge(ways: &[(Held, bool)]) -> (Held, Passage) {
         merged.own_capture = merged.own_capture.filter(|&index| held.own_capture == Some(index));
         merged.is_stored &= held.is_stored;
     }
-    let is_hot_and_unread = |&(held, is_cold): &(Held, bool)| held.form == Form::InFrame && !is_cold;
+    let is_hot_and_unread =
+        |&(held, is_cold): &(Held, bool)| held.form == Form::InFrame && !is_cold;
     let is_unboxed = |(held, _): &(Held, bool)| matches!(held.form, Form::Float(_));
     let passage = match () {
         () if ways.iter().all(|(held, _)| held.form == merged.form) => Passage::AsItIs,
@@ -99,8 +100,16 @@ impl Translator<'_, '_> {
         self.cursor.goto_bottom(self.nowhere);
     }
 
+    /// One op may fork thousands of times, so a function that is too large ends within the op.
+    fn die_if_too_large(&mut self) {
+        if self.is_too_large() {
+            self.die();
+        }
+    }
+
     /// Puts the current way aside.
     pub(super) fn park(&mut self) -> Edge {
+        self.die_if_too_large();
         if self.state.is_dead {
             return None;
         }
@@ -138,6 +147,7 @@ impl Translator<'_, '_> {
     /// Goes on where the condition holds, and gives the other way.
     #[must_use]
     pub(super) fn branch(&mut self, condition: Condition) -> Edge {
+        self.die_if_too_large();
         match condition {
             Condition::Known(false) => self.park(),
             _ if self.state.is_dead => None,
@@ -232,7 +242,8 @@ impl Translator<'_, '_> {
         let count = joined.slots.len();
         let mut passages = Vec::new();
         for (index, slot) in joined.slots.iter_mut().chain([&mut joined.carried]).enumerate() {
-            let own = |state: &State| if index < count { state.slots[index] } else { state.carried };
+            let own =
+                |state: &State| if index < count { state.slots[index] } else { state.carried };
             let copies: Option<Vec<_>> =
                 states().map(|state| Some((own(state)?, state.is_cold))).collect();
             *slot = copies.map(|copies| {
@@ -245,7 +256,12 @@ impl Translator<'_, '_> {
             self.resume_at(way, state);
             let mut arguments = Vec::from_iter(passes_fuel.then_some(self.state.fuel));
             for &(index, passage) in &passages {
-                let mut held = || self.state.carried.filter(|_| index == count).unwrap_or_else(|| self.fetch(index));
+                let mut held = || {
+                    self.state
+                        .carried
+                        .filter(|_| index == count)
+                        .unwrap_or_else(|| self.fetch(index))
+                };
                 match passage {
                     Passage::AsItIs => {}
                     Passage::InFrame => self.flush(index),

@@ -336,7 +336,8 @@ impl Translator<'_, '_> {
     }
 
     fn follow_if_variable(&mut self, word: Word, follow: Block, done: Block) {
-        let (is_var, further) = (self.has_types(Held::word(word, Types::ANY), Types::VAR), self.cold_block());
+        let (is_var, further) =
+            (self.has_types(Held::word(word, Types::ANY), Types::VAR), self.cold_block());
         self.unless(!is_var, further);
         self.jump(done, &[word]);
         self.cursor.goto_bottom(further);

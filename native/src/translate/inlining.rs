@@ -25,7 +25,8 @@ impl Translator<'_, '_> {
         let is_itself = |activation: &&super::Activation| activation.subject.value == callee.value;
         let recursion = self.activations.iter().filter(is_itself).count();
         let sites = self.activation().subject.profile.iter().flat_map(|profile| &profile.sites);
-        let is_rare = self.site().runs.saturating_mul(RARITY) < sites.map(|site| site.runs).max().unwrap_or(0);
+        let is_rare = self.site().runs.saturating_mul(RARITY)
+            < sites.map(|site| site.runs).max().unwrap_or(0);
         let inlines = self.ambition.inlines
             && LARGEST.get(self.activations.len() - 1).is_some_and(|&largest| size <= largest)
             && recursion <= DEEPEST_RECURSION
@@ -44,16 +45,17 @@ impl Translator<'_, '_> {
         if callee.code.frame_size > LARGEST_FRAME || ops.len() > 4 * LARGEST[0] {
             return None;
         }
-        let site = |at: usize| callee.profile.as_ref().map(|profile| profile.sites[at]).unwrap_or_default();
+        let site = |at: usize| {
+            callee.profile.as_ref().map(|profile| profile.sites[at]).unwrap_or_default()
+        };
         let is_wanted = |at: usize| !self.ambition.speculates || site(at).runs > 0;
         let (mut size, mut goes_round, mut makes_calls) = (0, false, false);
         for (at, op) in ops.iter().enumerate().filter(|&(at, _)| is_wanted(at)) {
-            let is_last = op.is_tail_call() || matches!(op, Op::Invoke { is_last: true, .. } | Op::InvokeMany { is_last: true, .. });
             match op {
                 Op::Loop { .. } | Op::Count { .. } => return None,
                 Op::Resume { .. } | Op::Move { .. } | Op::Load { .. } | Op::Jump { .. } => continue,
                 _ if !site(at).seen.callees.contains(callee.value) => {}
-                _ if is_last => goes_round = true,
+                _ if op.is_last_call() => goes_round = true,
                 _ => makes_calls = true,
             }
             size += 1;

@@ -41,7 +41,9 @@ impl Translator<'_, '_> {
     pub(super) fn leave_at(&mut self, op: Word, base: usize, reason: Reason) {
         let slots = self.state.slots.iter().enumerate();
         let unwritten: Vec<(usize, Form)> = slots
-            .filter_map(|(index, slot)| slot.filter(|held| !held.is_stored).map(|held| (index, held.form)))
+            .filter_map(|(index, slot)| {
+                slot.filter(|held| !held.is_stored).map(|held| (index, held.form))
+            })
             .collect();
         let (place, offset) = (self.plus(op, reason as i64), self.number(8 * base as u64));
         let here = self.cursor.position();
@@ -52,7 +54,13 @@ impl Translator<'_, '_> {
     }
 
     /// Leaves from the current state, and not from that before the op, where the condition fails.
-    pub(super) fn leave_unless(&mut self, condition: Condition, op: &Op, base: usize, reason: Reason) {
+    pub(super) fn leave_unless(
+        &mut self,
+        condition: Condition,
+        op: &Op,
+        base: usize,
+        reason: Reason,
+    ) {
         let otherwise = self.branch_off_seldom(condition);
         if otherwise.is_some() {
             let onward = self.park();
@@ -139,10 +147,13 @@ impl Translator<'_, '_> {
             let next_op = &self.activation().ops()[next];
             let goes_there = self.is(outcome, std::ptr::from_ref(next_op).addr() as u64);
             let otherwise = self.branch(goes_there);
-            if next > at { self.enqueue(next) } else { self.go_back(next) }
+            if next > at {
+                self.enqueue(next)
+            } else {
+                self.go_back(next)
+            }
             self.resume(otherwise);
         }
-        let is_last = matches!(op, Op::Invoke { is_last: true, .. } | Op::InvokeMany { is_last: true, .. });
         let mut when = |status: u64, applies: bool, go_on: fn(&mut Self)| {
             if applies {
                 let has_status = self.is(outcome, status);
@@ -155,7 +166,7 @@ impl Translator<'_, '_> {
         when(services::PUSHED, may_call && !op.is_tail_call(), |translator| {
             translator.call_what_was_entered(false);
         });
-        when(services::REPLACED, op.is_tail_call() || is_last, |translator| {
+        when(services::REPLACED, op.is_last_call(), |translator| {
             translator.call_what_was_entered(true);
         });
         self.leave(Reason::Stepped);
@@ -181,7 +192,8 @@ impl Translator<'_, '_> {
             Op::Chain { to, .. } | Op::LoadCapture { to, .. } => changed = vec![self.index_of(to)],
             _ => {}
         }
-        changed.extend(self.activation().caller.and_then(|caller| caller.to).filter(|_| gives_result));
+        changed
+            .extend(self.activation().caller.and_then(|caller| caller.to).filter(|_| gives_result));
         for source in op.inputs() {
             match source {
                 Source::Slot(slot) if self.peek(self.index_of(slot)).types.meets(Types::VAR) => {
@@ -209,9 +221,13 @@ impl Translator<'_, '_> {
             Invoke { .. } | InvokeMany { .. } => &[2],
             Select { .. } | Get { .. } | GetOr { .. } | Has { .. } | Put { .. } => &[2, 1],
             AttributeGet { .. } | AttributeSet { .. } => &[2, 1],
-            Chain { .. } | Sum { .. } | Difference { .. } | Product { .. } | Ratio { .. } => &[3, 1],
+            Chain { .. } | Sum { .. } | Difference { .. } | Product { .. } | Ratio { .. } => {
+                &[3, 1]
+            }
             SumK { .. } | DifferenceK { .. } | ProductK { .. } | RemainderK { .. } => &[3, 1],
-            Calculate { .. } | CalculateK { .. } | Length { .. } | FirstOfIntegers { .. } => &[3, 1],
+            Calculate { .. } | CalculateK { .. } | Length { .. } | FirstOfIntegers { .. } => {
+                &[3, 1]
+            }
             GetField { .. } | GetCapturedField { .. } | SetField { .. } => &[3, 1],
             GetItem { .. } | GetItemK { .. } | SetItem { .. } => &[3, 1],
             SkipIfLess { .. } | SkipIfLessOrEqual { .. } | SkipIfEqual { .. } => &[4, 1],

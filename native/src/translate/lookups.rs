@@ -49,7 +49,11 @@ impl Translator<'_, '_> {
             };
             let narrowest = narrowest.max(usize::from(index) + 1);
             let excess = self.plus(width, -(narrowest as i64));
-            let costs_the_same = self.compare_with(excess, IntCC::UnsignedLessThanOrEqual, (widest - narrowest) as i64);
+            let costs_the_same = self.compare_with(
+                excess,
+                IntCC::UnsignedLessThanOrEqual,
+                (widest - narrowest) as i64,
+            );
             let of_another_width = branch(self, costs_the_same);
             let own = self.load(address, 8 * (FIRST_FEATURE + usize::from(index)));
             let is_there = self.compare(own, IntCC::Equal, wanted);
@@ -68,9 +72,11 @@ impl Translator<'_, '_> {
     }
 
     fn scan(&mut self, shape: Word, width: Word, feature: Word) -> Word {
-        let is_narrow = self.compare_with(width, IntCC::UnsignedLessThanOrEqual, SCANNED_WIDTH as i64);
+        let is_narrow =
+            self.compare_with(width, IntCC::UnsignedLessThanOrEqual, SCANNED_WIDTH as i64);
         self.guard(is_narrow);
-        let (next, further, found, first) = (self.new_block(), self.new_block(), self.new_block(), self.number(0));
+        let (next, further, found, first) =
+            (self.new_block(), self.new_block(), self.new_block(), self.number(0));
         self.jump(next, &[first]);
         self.cursor.goto_bottom(next);
         let index = self.parameter_of(next);
@@ -88,7 +94,12 @@ impl Translator<'_, '_> {
     }
 
     /// It has been shown to be a record with a shape.
-    pub(super) fn field_under(&mut self, record: Held, feature: Held, places: Few<Place, 6>) -> Held {
+    pub(super) fn field_under(
+        &mut self,
+        record: Held,
+        feature: Held,
+        places: Few<Place, 6>,
+    ) -> Held {
         let shape = self.fixed_slot(record, Kind::Record, 0);
         let (position, address) = (self.position(shape, feature, places), self.address_of(record));
         let field = self.indexed(address, position);
@@ -97,23 +108,30 @@ impl Translator<'_, '_> {
 
     pub(super) fn select(&mut self, to: Slot, a: Slot, feature: Value) {
         let subject = self.resolved(a);
-        let index = feature.as_small_int().filter(|index| (1..=i64::from(u16::MAX)).contains(index));
+        let index =
+            feature.as_small_int().filter(|index| (1..=i64::from(u16::MAX)).contains(index));
         let forms = match index {
             None => Types::RECORD,
             Some(1 | 2) => Types::RECORD | Types::TUPLE | Types::CONS,
             Some(_) => Types::RECORD | Types::TUPLE,
         };
         let (likely, index) = (self.expect(subject, forms), index.unwrap_or(0) as usize);
-        for form in [Types::CONS, Types::TUPLE, Types::RECORD].into_iter().filter(|form| likely.meets(*form)) {
+        for form in [Types::CONS, Types::TUPLE, Types::RECORD]
+            .into_iter()
+            .filter(|form| likely.meets(*form))
+        {
             let otherwise = self.branch_on_types(subject.held, form);
             let field = match form {
                 Types::CONS => self.field_of(subject.held, Kind::Cons, index - 1),
                 Types::TUPLE => {
-                    let has_it = self.compare_slots(subject.held, IntCC::UnsignedGreaterThan, index);
+                    let has_it =
+                        self.compare_slots(subject.held, IntCC::UnsignedGreaterThan, index);
                     self.guard(has_it);
                     self.field_of(subject.held, Kind::Tuple, index)
                 }
-                _ => self.field_under(subject.held, Held::constant(feature), self.site().seen.places),
+                _ => {
+                    self.field_under(subject.held, Held::constant(feature), self.site().seen.places)
+                }
             };
             self.write(to, field);
             self.go_ahead(2);
@@ -128,7 +146,13 @@ impl Translator<'_, '_> {
     }
 
     /// The address of an array's element. The other ways go into `others`, if `more` may follow.
-    fn element(&mut self, array: Held, key: Held, more: bool, others: &mut Vec<super::flow::Edge>) -> Word {
+    fn element(
+        &mut self,
+        array: Held,
+        key: Held,
+        more: bool,
+        others: &mut Vec<super::flow::Edge>,
+    ) -> Word {
         let branch = self.branch_or_guard(more);
         if !self.types_of(array).is_within(Types::ARRAY) {
             others.extend(self.branch_on_kind(array, Kind::Array, branch));
@@ -136,7 +160,8 @@ impl Translator<'_, '_> {
         others.push(self.case(key, Types::INT, more));
         let lowest = self.slot_of(array, Kind::Array, 0);
         self.guard_types(lowest, Types::INT);
-        let (index, lowest, address) = (self.integer_of(key), self.integer_of(lowest), self.address_of(array));
+        let (index, lowest, address) =
+            (self.integer_of(key), self.integer_of(lowest), self.address_of(array));
         let (offset, length) = (self.cursor.ins().isub(index, lowest), self.length_at(address));
         let count = self.plus(length, -1);
         let is_within = self.compare(offset, IntCC::UnsignedLessThan, count);
@@ -148,7 +173,10 @@ impl Translator<'_, '_> {
     /// Whether the service has to follow what is done in line, for these types.
     fn needs_the_service(&self, holder: Operand, in_line: Types) -> bool {
         let seen = self.site().seen;
-        !holder.likely.is_within(in_line) || seen.has_gone_on || seen.has_skipped || self.attempt.falls_back
+        !holder.likely.is_within(in_line)
+            || seen.has_gone_on
+            || seen.has_skipped
+            || self.attempt.falls_back
     }
 
     pub(super) fn get(&mut self, of: Holder, a: Slot, key: Slot, wanted: Wanted) {
@@ -158,17 +186,22 @@ impl Translator<'_, '_> {
             (Holder::Array, true) => Types::ARRAY,
             _ => Types::NONE,
         };
-        let more = self.needs_the_service(holder, in_line) || !matches!(wanted, Wanted::Item { .. });
+        let more =
+            self.needs_the_service(holder, in_line) || !matches!(wanted, Wanted::Item { .. });
         let likely = holder.likely & in_line;
         if likely.meets(Types::ARRAY) {
             let mut others = Vec::new();
-            let element = self.element(holder.held, key.held, more || likely != Types::ARRAY, &mut others);
+            let element =
+                self.element(holder.held, key.held, more || likely != Types::ARRAY, &mut others);
             let item = self.load(element, 0);
             self.have_found(item, wanted);
             self.join(others);
         }
         if likely.meets(Types::TUPLE) {
-            let mut others = vec![self.case(holder.held, Types::TUPLE, more), self.case(key.held, Types::INT, more)];
+            let mut others = vec![
+                self.case(holder.held, Types::TUPLE, more),
+                self.case(key.held, Types::INT, more),
+            ];
             let (address, index) = (self.address_of(holder.held), self.integer_of(key.held));
             let (length, offset) = (self.length_at(address), self.plus(index, -1));
             let width = self.plus(length, -1);
@@ -258,7 +291,8 @@ impl Translator<'_, '_> {
         }
         let (_, shape) = self.of_class(object, ATTRIBUTES);
         let position = self.position(shape, Held::constant(name), self.site().seen.places);
-        let (slot, address) = (self.plus(position, FIRST_ATTRIBUTE as i64), self.address_of(object));
+        let (slot, address) =
+            (self.plus(position, FIRST_ATTRIBUTE as i64), self.address_of(object));
         let count = self.length_at(address);
         let has_it = self.compare(slot, IntCC::UnsignedLessThan, count);
         self.guard(has_it);
@@ -292,11 +326,14 @@ impl Translator<'_, '_> {
         let (methods, shape) = self.of_class(object, METHODS);
         let label = self.label_or_self(message);
         match label.as_constant() {
-            Some(label) => self.guard(Condition::Known(is_short_feature(label) && !label.is_small_int())),
+            Some(label) => {
+                self.guard(Condition::Known(is_short_feature(label) && !label.is_small_int()))
+            }
             None => self.guard_types(label, Types::SHORT_ATOM),
         }
         self.spend(prices::METHOD_LOOKUP);
-        let (position, address) = (self.position(shape, label, self.site().seen.places), self.address_of(methods));
+        let (position, address) =
+            (self.position(shape, label, self.site().seen.places), self.address_of(methods));
         let field = self.indexed(address, position);
         let method = Held::word(self.load(field, 8 * (first_slot(Kind::Record) + 1)), Types::ANY);
         let unresolved = self.branch_on_types(method, Types::PROCEDURE);

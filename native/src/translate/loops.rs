@@ -33,8 +33,7 @@ impl Translator<'_, '_> {
             let calls_itself = self.activation().site(at).seen.callees.contains(own);
             let head = match *op {
                 Op::Loop { back, .. } | Op::Count { back, .. } => at - back as usize,
-                Op::Invoke { is_last: true, .. } | Op::InvokeMany { is_last: true, .. } if calls_itself => 0,
-                _ if op.is_tail_call() && calls_itself => 0,
+                _ if op.is_last_call() && calls_itself => 0,
                 _ => continue,
             };
             if self.is_wanted(head) {
@@ -65,9 +64,14 @@ impl Translator<'_, '_> {
             self.state.slots[slot] = self.state.slots[slot].map(|_| match types {
                 Some(Types::FLOAT) => {
                     let float = self.cursor.func.dfg.append_block_param(block, F64);
-                    Held { is_stored: !written[slot], ..Held::new(Form::Float(float), Types::FLOAT) }
+                    Held {
+                        is_stored: !written[slot],
+                        ..Held::new(Form::Float(float), Types::FLOAT)
+                    }
                 }
-                _ if written[slot] => Held::word(self.parameter_of(block), types.unwrap_or(Types::ANY)),
+                _ if written[slot] => {
+                    Held::word(self.parameter_of(block), types.unwrap_or(Types::ANY))
+                }
                 _ => Held::in_frame(types.unwrap_or(Types::ANY)),
             });
         }
@@ -88,14 +92,14 @@ impl Translator<'_, '_> {
     /// For each slot, whether the loop's ops read it, and whether they write it. Only speed depends on these.
     fn slots_used_by_loop(&self) -> (Vec<bool>, Vec<bool>) {
         let (activation, routine) = (self.activation(), self.activation().subject.routine);
-        let (mut read, mut written) = (vec![false; activation.end()], vec![false; activation.end()]);
+        let (mut read, mut written) =
+            (vec![false; activation.end()], vec![false; activation.end()]);
         for at in (self.at()..=self.loops[&self.at()].last).filter(|&at| self.is_wanted(at)) {
             let (op, inputs) = (&activation.ops()[at], activation.ops()[at].inputs());
-            let is_last = matches!(op, Op::Invoke { is_last: true, .. } | Op::InvokeMany { is_last: true, .. });
             for (index, &source) in inputs.iter().enumerate() {
                 // The callee comes first.
                 let parameter = FIRST_LOCAL + index - 1;
-                let is_passed = index > 0 && (op.is_tail_call() || is_last) && parameter < read.len();
+                let is_passed = index > 0 && op.is_last_call() && parameter < read.len();
                 match source {
                     Source::Slot(slot) if is_passed && usize::from(slot) == parameter => continue,
                     Source::Slot(slot) => read[usize::from(slot)] = true,
@@ -130,8 +134,10 @@ impl Translator<'_, '_> {
     /// The function's own frame is the only one.
     pub(super) fn go_to_head(&mut self, at: usize) {
         let op = &self.activations[0].ops()[at];
-        let (block, expected) = self.loops[&at].opened.clone().expect("a head comes before its loop");
-        let expected = || expected.iter().enumerate().filter_map(|(index, slot)| Some((index, (*slot)?)));
+        let (block, expected) =
+            self.loops[&at].opened.clone().expect("a head comes before its loop");
+        let expected =
+            || expected.iter().enumerate().filter_map(|(index, slot)| Some((index, (*slot)?)));
         for (index, Held { types, .. }) in expected() {
             if !self.peek(index).types.is_within(types) {
                 let held = self.fetch(index);
@@ -157,7 +163,8 @@ impl Translator<'_, '_> {
     /// Pays for entering a procedure or for a round of a loop. The interpreter makes the one that
     /// uses the fuel up.
     pub(super) fn pay(&mut self, cost: u64) {
-        let is_affordable = self.compare_with(self.state.fuel, IntCC::SignedGreaterThan, cost as i64);
+        let is_affordable =
+            self.compare_with(self.state.fuel, IntCC::SignedGreaterThan, cost as i64);
         self.guard_upkeep(is_affordable);
         self.spend(cost);
     }

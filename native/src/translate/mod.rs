@@ -9,7 +9,9 @@ mod builtins;
 mod calls;
 mod comparisons;
 mod emit;
+mod entering;
 mod essences;
+mod fields;
 mod flow;
 mod guards;
 mod inlining;
@@ -37,7 +39,7 @@ use std::rc::Rc;
 
 /// These two bound the time and the memory that one function takes to translate and to compile.
 const MOST_INSTRUCTIONS: usize = 30_000;
-const MOST_SLOTS_COPIED: usize = 1 << 21;
+const MOST_SLOTS_COPIED: usize = 1 << 20;
 
 /// A value of Cranelift's.
 type Word = ir::Value;
@@ -197,7 +199,8 @@ impl<'job> Translator<'_, 'job> {
     }
 
     fn is_too_large(&self) -> bool {
-        self.cursor.func.dfg.num_insts() > MOST_INSTRUCTIONS || self.slots_copied > MOST_SLOTS_COPIED
+        self.cursor.func.dfg.num_insts() > MOST_INSTRUCTIONS
+            || self.slots_copied > MOST_SLOTS_COPIED
     }
 
     /// Translates the innermost activation, whose first op is next.

@@ -47,7 +47,13 @@ impl Translator<'_, '_> {
         self.calculate(operation, Mixing::Never, to, operands, 1);
     }
 
-    pub(super) fn dynamic_arithmetic(&mut self, operator: Arithmetic, to: Slot, a: Slot, b: Source) {
+    pub(super) fn dynamic_arithmetic(
+        &mut self,
+        operator: Arithmetic,
+        to: Slot,
+        a: Slot,
+        b: Source,
+    ) {
         let operands = self.numbers_for_a_shortcut(a, b);
         self.calculate(Operation::Shared(operator), Mixing::Always, to, operands, 3);
     }
@@ -71,7 +77,14 @@ impl Translator<'_, '_> {
         }
     }
 
-    fn calculate(&mut self, operation: Operation, mixing: Mixing, to: Slot, operands: [Operand; 2], ahead: usize) {
+    fn calculate(
+        &mut self,
+        operation: Operation,
+        mixing: Mixing,
+        to: Slot,
+        operands: [Operand; 2],
+        ahead: usize,
+    ) {
         let finish = |translator: &mut Self, result: Held| {
             translator.write(to, result);
             translator.go_ahead(ahead);
@@ -86,7 +99,12 @@ impl Translator<'_, '_> {
             finish(translator, result);
         };
         let (integers, floats) = (operation.takes_integers(), operation.takes_floats());
-        self.by_numbers(operands, mixing, integers.then_some(on_integers), floats.then_some(on_floats));
+        self.by_numbers(
+            operands,
+            mixing,
+            integers.then_some(on_integers),
+            floats.then_some(on_floats),
+        );
     }
 
     /// Takes the cases that are likely: two integers, and floats. Each ends its own way.
@@ -110,7 +128,8 @@ impl Translator<'_, '_> {
             return self.give_up();
         }
         if let Some(on_integers) = on_integers {
-            let others = operands.map(|operand| self.case(operand.held, Types::INT, on_floats.is_some()));
+            let others =
+                operands.map(|operand| self.case(operand.held, Types::INT, on_floats.is_some()));
             on_integers(self);
             self.join(others.into());
         }
@@ -137,7 +156,8 @@ impl Translator<'_, '_> {
             let integer = self.integer_of(held);
             if mixing == Mixing::Exactly {
                 let lifted = self.plus(integer, EXACT as i64);
-                let is_exact = self.compare_with(lifted, IntCC::UnsignedLessThanOrEqual, 2 * EXACT as i64);
+                let is_exact =
+                    self.compare_with(lifted, IntCC::UnsignedLessThanOrEqual, 2 * EXACT as i64);
                 self.guard(is_exact);
             }
             let float = self.cursor.ins().fcvt_from_sint(F64, integer);
@@ -181,7 +201,8 @@ impl Translator<'_, '_> {
     /// One comparison tells an overflow here, where Cranelift would first put the flag into a register.
     fn plus_checked(&mut self, doubled: Word, constant: i64) -> Word {
         let result = self.plus(doubled, constant);
-        let relation = if constant < 0 { IntCC::SignedLessThan } else { IntCC::SignedGreaterThanOrEqual };
+        let relation =
+            if constant < 0 { IntCC::SignedLessThan } else { IntCC::SignedGreaterThanOrEqual };
         let has_not_wrapped = self.compare(result, relation, doubled);
         self.guard(has_not_wrapped);
         result
@@ -206,7 +227,9 @@ impl Translator<'_, '_> {
         let constant = operands[1].as_constant().map(|constant| constant.bits() as i64);
         match (operation, constant) {
             (Shared(Add), Some(constant)) => self.plus_checked(a, constant),
-            (Shared(Subtract), Some(constant)) if constant != i64::MIN => self.plus_checked(a, -constant),
+            (Shared(Subtract), Some(constant)) if constant != i64::MIN => {
+                self.plus_checked(a, -constant)
+            }
             (Shared(Add), _) => {
                 let sum = self.cursor.ins().sadd_overflow(a, b);
                 self.without_overflow(sum)

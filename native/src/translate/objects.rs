@@ -32,7 +32,8 @@ impl Translator<'_, '_> {
     pub(super) fn allocate(&mut self, words: usize) -> Fresh {
         let machine = self.machine();
         let start = self.load(machine, STORE + layout::NURSERY_TOP);
-        let (top, end) = (self.plus(start, 8 * words as i64), self.load(machine, STORE + layout::NURSERY_END));
+        let (top, end) =
+            (self.plus(start, 8 * words as i64), self.load(machine, STORE + layout::NURSERY_END));
         let fits = self.compare(top, IntCC::UnsignedLessThanOrEqual, end);
         self.guard_upkeep(fits);
         self.store(machine, STORE + layout::NURSERY_TOP, top);
@@ -115,7 +116,9 @@ impl Translator<'_, '_> {
             }
         }
         match kind {
-            Kind::Tuple => self.state.remember(Fact::Count(word), Held::constant(Value::count(slots.len()))),
+            Kind::Tuple => {
+                self.state.remember(Fact::Count(word), Held::constant(Value::count(slots.len())))
+            }
             Kind::Cell => self.state.remember(Fact::Young(word), object),
             _ => {}
         }
@@ -125,9 +128,7 @@ impl Translator<'_, '_> {
     /// A cons, a tuple or a record.
     pub(super) fn build(&mut self, kind: Kind, to: Slot, first: Option<Value>, sources: &[Source]) {
         // The interpreter writes each new variable's slot before it reads the next field.
-        let is_read_later = |(index, source): (usize, &Source)| {
-            matches!(*source, Source::Fresh(slot) if sources[index..].contains(&Source::Slot(slot)))
-        };
+        let is_read_later = |(index, source): (usize, &Source)| matches!(*source, Source::Fresh(slot) if sources[index..].contains(&Source::Slot(slot)));
         if sources.len() > MOST_SLOTS || sources.iter().enumerate().any(is_read_later) {
             return self.give_up();
         }
@@ -150,7 +151,9 @@ impl Translator<'_, '_> {
         }
         let mut slots = vec![Some(Held::constant(plan.first))];
         for &source in &plan.sources {
-            slots.push((!matches!(source, Source::Fresh(_))).then(|| self.settled_copy(source).held));
+            slots.push(
+                (!matches!(source, Source::Fresh(_))).then(|| self.settled_copy(source).held),
+            );
         }
         let own_capture = slots[1..].iter().position(Option::is_none).map(|index| index as u16);
         let (closure, _) = self.make(Kind::Procedure, &slots);
@@ -185,9 +188,15 @@ impl Translator<'_, '_> {
     }
 
     /// How the number of a tuple's slots, its label included, compares with `count`.
-    pub(super) fn compare_slots(&mut self, tuple: Held, relation: IntCC, count: usize) -> Condition {
+    pub(super) fn compare_slots(
+        &mut self,
+        tuple: Held,
+        relation: IntCC,
+        count: usize,
+    ) -> Condition {
         let remembered = tuple.as_word().and_then(|word| self.state.recall(Fact::Count(word)));
-        let remembered = remembered.and_then(|count| Some(count.as_constant()?.as_small_int()? as usize));
+        let remembered =
+            remembered.and_then(|count| Some(count.as_constant()?.as_small_int()? as usize));
         match (remembered.or(tuple.as_constant().map(Value::slot_count)), relation) {
             (Some(known), IntCC::Equal) => Condition::Known(known == count),
             (Some(known), IntCC::UnsignedGreaterThan) => Condition::Known(known > count),
@@ -214,8 +223,8 @@ impl Translator<'_, '_> {
         self.cursor.goto_bottom(guarded);
         let address = self.address_of(object);
         let header = self.load(address, 0);
-        let [exempt, watched] = [offset_of!(Context, exempt_flags), offset_of!(Context, watched_flags)]
-            .map(|offset| {
+        let [exempt, watched] =
+            [offset_of!(Context, exempt_flags), offset_of!(Context, watched_flags)].map(|offset| {
                 let flags = self.load_from_context(offset);
                 self.cursor.ins().band(header, flags)
             });

@@ -49,7 +49,9 @@ impl Translator<'_, '_> {
 
             Op::Select { to, a, feature } => self.select(to, a, feature),
             Op::Get { of, to, a, key } => self.get(of, a, key, Wanted::Item { to }),
-            Op::GetOr { of, to, a, key, absent } => self.get(of, a, key, Wanted::ItemOr { to, absent }),
+            Op::GetOr { of, to, a, key, absent } => {
+                self.get(of, a, key, Wanted::ItemOr { to, absent })
+            }
             Op::Has { of, a, key, skip } => self.get(of, a, key, Wanted::Presence { skip }),
             Op::Put { of, a, key, item } => self.put(of, a, key, item),
             Op::AttributeGet { to, a, name } => self.get_attribute(to, a, name),
@@ -94,11 +96,19 @@ impl Translator<'_, '_> {
             Op::MatchTuple { a, skip, ref plan } => self.match_tuple(a, skip, plan),
             Op::MatchRecord { a, skip, ref plan } => self.match_record(a, skip, plan),
             Op::MatchOpen { a, skip, ref plan } => self.match_open(a, skip, plan),
-            Op::Cons { to, head, tail } => self.build(Kind::Cons, to, None, &[Slot(head), Slot(tail)]),
-            Op::ConsFresh { to, head, var } => self.build(Kind::Cons, to, None, &[Slot(head), Fresh(var)]),
+            Op::Cons { to, head, tail } => {
+                self.build(Kind::Cons, to, None, &[Slot(head), Slot(tail)])
+            }
+            Op::ConsFresh { to, head, var } => {
+                self.build(Kind::Cons, to, None, &[Slot(head), Fresh(var)])
+            }
             Op::MakeCons { to, ref plan } => self.build(Kind::Cons, to, None, &plan.sources),
-            Op::MakeTuple { to, ref plan } => self.build(Kind::Tuple, to, Some(plan.first), &plan.sources),
-            Op::MakeRecord { to, ref plan } => self.build(Kind::Record, to, Some(plan.first), &plan.sources),
+            Op::MakeTuple { to, ref plan } => {
+                self.build(Kind::Tuple, to, Some(plan.first), &plan.sources)
+            }
+            Op::MakeRecord { to, ref plan } => {
+                self.build(Kind::Record, to, Some(plan.first), &plan.sources)
+            }
             Op::MakeClosure { to, ref plan } => self.make_closure(to, plan),
 
             Op::Primitive { to, .. } | Op::Primitive1 { to, .. } | Op::Primitive2 { to, .. } => {
@@ -131,8 +141,12 @@ impl Translator<'_, '_> {
             Op::DifferenceK { to, a, k } => self.dynamic_arithmetic(Subtract, to, a, Constant(k)),
             Op::ProductK { to, a, k } => self.dynamic_arithmetic(Multiply, to, a, Constant(k)),
             Op::RemainderK { to, a, k } => self.dynamic_arithmetic(Remainder, to, a, Constant(k)),
-            Op::Calculate { operator, to, a, b } => self.dynamic_arithmetic(operator, to, a, Slot(b)),
-            Op::CalculateK { operator, to, a, k } => self.dynamic_arithmetic(operator, to, a, Constant(k)),
+            Op::Calculate { operator, to, a, b } => {
+                self.dynamic_arithmetic(operator, to, a, Slot(b))
+            }
+            Op::CalculateK { operator, to, a, k } => {
+                self.dynamic_arithmetic(operator, to, a, Constant(k))
+            }
             Op::FirstOfIntegers { to, a, b } => self.first_of_integers(to, a, b),
             Op::SkipIfLess { when, a, b, skip } => {
                 self.dynamic_order(a, Less, Slot(b), Ways::skipping(when, skip));
@@ -152,7 +166,9 @@ impl Translator<'_, '_> {
             Op::SkipIfGreaterOrEqualK { when, a, skip, k } => {
                 self.dynamic_order(a, GreaterOrEqual, Constant(k), Ways::skipping(when, skip));
             }
-            Op::SkipIfEqual { when, a, b, skip } => self.dynamic_equality(a, Slot(b), Ways::skipping(when, skip)),
+            Op::SkipIfEqual { when, a, b, skip } => {
+                self.dynamic_equality(a, Slot(b), Ways::skipping(when, skip))
+            }
             Op::SkipIfEqualK { when, a, skip, k } => {
                 self.dynamic_equality(a, Constant(k), Ways::skipping(when, skip));
             }
@@ -170,7 +186,9 @@ impl Translator<'_, '_> {
                 self.pay(cost.into());
                 self.go_back(self.at() - back as usize);
             }
-            Op::Count { counter, step, limit, back, cost } => self.count([counter, step, limit], back, cost),
+            Op::Count { counter, step, limit, back, cost } => {
+                self.count([counter, step, limit], back, cost)
+            }
 
             Op::GetField { to, a, key, .. } => self.get_field(to, Slot(a), key),
             Op::GetCapturedField { to, index, key, .. } => self.get_field(to, Capture(index), key),
@@ -179,7 +197,9 @@ impl Translator<'_, '_> {
             Op::GetItemK { to, a, key } => self.get_item(to, a, Constant(key)),
             Op::SetItem { a, key, item } => self.set_item(a, key, item),
             Op::Length { to, a } => self.length(to, a),
-            Op::Next { table, cursor, key, item, skip } => self.next([table, cursor, key, item], skip),
+            Op::Next { table, cursor, key, item, skip } => {
+                self.next([table, cursor, key, item], skip)
+            }
             Op::MakeTable { to, ref plan } => self.make_table(to, plan),
             Op::Nth { index, .. } if index > u16::MAX.into() => self.give_up(),
             Op::Nth { to, a, index } => {

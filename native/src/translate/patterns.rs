@@ -23,17 +23,27 @@ impl Translator<'_, '_> {
 
     /// Goes on where the subject has the pattern's form. The other way has been seen to, if there is one.
     fn match_form(&mut self, subject: Operand, form: Types, skip: Skip) {
+        self.match_form_among(subject, form, PLAIN, skip);
+    }
+
+    /// Of the other types, only those that are `mismatching` are sure to skip.
+    fn match_form_among(&mut self, subject: Operand, form: Types, mismatching: Types, skip: Skip) {
         let others = subject.likely - form;
         let otherwise = self.case(subject.held, form, !others.is_empty());
         let matching = self.park();
         self.resume(otherwise);
-        self.expect(Operand { likely: others, ..subject }, PLAIN);
+        self.expect(Operand { likely: others, ..subject }, mismatching);
         self.go_ahead(skip as usize);
         self.resume(matching);
     }
 
     /// Goes on where the condition holds. Elsewhere it skips, once `make_sure` has guarded that.
-    fn match_if(&mut self, holds: super::emit::Condition, skip: Skip, make_sure: impl FnOnce(&mut Self)) {
+    fn match_if(
+        &mut self,
+        holds: super::emit::Condition,
+        skip: Skip,
+        make_sure: impl FnOnce(&mut Self),
+    ) {
         if !self.may_mismatch() {
             return self.guard(holds);
         }
@@ -45,7 +55,12 @@ impl Translator<'_, '_> {
         self.resume(matching);
     }
 
-    fn take_fields(&mut self, subject: Held, kind: Kind, fields: impl Iterator<Item = (usize, Slot)>) {
+    fn take_fields(
+        &mut self,
+        subject: Held,
+        kind: Kind,
+        fields: impl Iterator<Item = (usize, Slot)>,
+    ) {
         for (index, slot) in fields {
             if self.is_needed_next(slot) {
                 let field = self.field_of(subject, kind, index);
@@ -76,7 +91,9 @@ impl Translator<'_, '_> {
 
     fn match_label(&mut self, label: Held, wanted: Value, skip: Skip) {
         let is_same = self.is_value(label, wanted);
-        self.match_if(is_same, skip, |translator| translator.guard_is_another_literal(label, wanted));
+        self.match_if(is_same, skip, |translator| {
+            translator.guard_is_another_literal(label, wanted)
+        });
     }
 
     pub(super) fn match_record(&mut self, a: Slot, skip: Skip, plan: &Destructure) {
@@ -96,13 +113,14 @@ impl Translator<'_, '_> {
     }
 
     pub(super) fn match_open(&mut self, a: Slot, skip: Skip, plan: &Pick) {
-        let subject = self.resolved(a);
+        let mut subject = self.resolved(a);
         if plan.fields.len() > super::objects::MOST_SLOTS {
             return self.give_up();
         }
         if !plan.fields.is_empty() {
             // A tuple may have those features too.
-            self.expect(subject, Types::RECORD);
+            self.match_form_among(subject, Types::RECORD, Types::UNIQUE | Types::BOXED_ATOM, skip);
+            subject.likely = Types::RECORD;
         }
         let label = self.label_or_self(subject);
         self.match_label(label, plan.label, skip);
@@ -167,7 +185,8 @@ impl Translator<'_, '_> {
         if cases.len() > LONGEST_CHAIN {
             let (lower, upper) = cases.split_at_mut(cases.len() / 2);
             let word = self.word_of(label);
-            let is_lower = self.compare_with(word, IntCC::UnsignedLessThan, upper[0].0.bits() as i64);
+            let is_lower =
+                self.compare_with(word, IntCC::UnsignedLessThan, upper[0].0.bits() as i64);
             let otherwise = self.branch(is_lower);
             self.search_cases(label, lower, others);
             self.resume(otherwise);

@@ -31,7 +31,12 @@ impl Translator<'_, '_> {
     }
 
     /// Takes the likely cases: that the caller has made no variable for the result, and that it has.
-    fn by_result(&mut self, slot: Slot, on_hole: impl FnOnce(&mut Self), on_other: impl FnOnce(&mut Self, Held)) {
+    fn by_result(
+        &mut self,
+        slot: Slot,
+        on_hole: impl FnOnce(&mut Self),
+        on_other: impl FnOnce(&mut Self, Held),
+    ) {
         let result = self.operand(Source::Slot(slot));
         if result.likely.meets(Types::MARKER) {
             let is_hole = self.is_value(result.held, Value::HOLE);
@@ -68,7 +73,8 @@ impl Translator<'_, '_> {
             Some(caller) => caller.to.into_iter().for_each(|to| self.write_at(to, value)),
             None => {
                 let (resume, layout) = (self.resume_op(), ResumeLayout::find());
-                let (to, size) = (self.load_u16(resume, layout.to), self.load_u16(resume, layout.frame_size));
+                let (to, size) =
+                    (self.load_u16(resume, layout.to), self.load_u16(resume, layout.frame_size));
                 let (offset, value) = (self.cursor.ins().isub(to, size), self.word_of(value));
                 let slot = self.indexed(self.frame, offset);
                 self.store(slot, 0, value);
@@ -98,7 +104,12 @@ impl Translator<'_, '_> {
     }
 
     /// Returns one thing to a caller that wants one, and another to any other.
-    fn return_either(&mut self, result: Slot, one: impl FnOnce(&mut Self) -> Held, all: impl FnOnce(&mut Self) -> Held) {
+    fn return_either(
+        &mut self,
+        result: Slot,
+        one: impl FnOnce(&mut Self) -> Held,
+        all: impl FnOnce(&mut Self) -> Held,
+    ) {
         let result = self.read(Source::Slot(result));
         let is_hole = self.is_value(result, Value::HOLE);
         self.guard(is_hole);
@@ -118,7 +129,11 @@ impl Translator<'_, '_> {
     }
 
     pub(super) fn return_nothing(&mut self, result: Slot) {
-        self.return_either(result, |_| Held::constant(Value::UNIT), |_| Held::constant(values::NONE));
+        self.return_either(
+            result,
+            |_| Held::constant(Value::UNIT),
+            |_| Held::constant(values::NONE),
+        );
     }
 
     pub(super) fn return_all(&mut self, result: Slot, plan: &Values) {
