@@ -37,6 +37,8 @@ const OPENINGS: Check = Check { binary: "proofs", filter: "openings::" };
 const MODEL: Check = Check { binary: "proofs", filter: "the_model_allows_what_the_vm_does" };
 const RACES: Check = Check { binary: "races", filter: "" };
 const IMAGES: Check = Check { binary: "hostile", filter: "images" };
+const TIERS: Check = Check { binary: "proofs", filter: "tiers::" };
+const TRAIL: Check = Check { binary: "embedding", filter: "native::" };
 /// For what the model leaves out.
 const SCRIPTS: Check = Check { binary: "scripts", filter: "under_a_seeded_schedule" };
 
@@ -240,6 +242,119 @@ pub const FAULTS: &[Fault] = &[
         old: "require(in_range, ",
         new: "require(in_range || true, ",
         check: IMAGES,
+    },
+    // The guards of native code.
+    Fault {
+        name: "wrap_an_added_constant",
+        file: "native/src/translate/numbers.rs",
+        old: "self.guard(has_not_wrapped);",
+        new: "let _ = has_not_wrapped;",
+        check: TIERS,
+    },
+    Fault {
+        name: "wrap_a_sum_or_product",
+        file: "native/src/translate/numbers.rs",
+        old: "self.guard(Condition::Unless(has_overflowed));",
+        new: "let _ = has_overflowed;",
+        check: TIERS,
+    },
+    Fault {
+        name: "unbox_any_float",
+        file: "native/src/translate/numbers.rs",
+        old: "self.guard(is_inline);",
+        new: "let _ = is_inline;",
+        check: TIERS,
+    },
+    Fault {
+        name: "trust_any_place_of_a_field",
+        file: "native/src/translate/fields.rs",
+        old: "others.push(branch(self, has_the_key));",
+        new: "let _ = has_the_key;",
+        check: TIERS,
+    },
+    Fault {
+        name: "trust_that_a_field_is_absent",
+        file: "native/src/translate/fields.rs",
+        old: "self.guard(Condition::Unless(bit));",
+        new: "let _ = bit;",
+        check: TIERS,
+    },
+    Fault {
+        name: "follow_a_fallback_for_nothing",
+        file: "native/src/translate/fields.rs",
+        old: "self.guard_types(table, Types::TABLE);\n            self.spend(prices::FALLBACK_FOLLOWED);",
+        new: "self.guard_types(table, Types::TABLE);",
+        check: TIERS,
+    },
+    Fault {
+        name: "overlook_a_metatable",
+        file: "native/src/translate/comparisons.rs",
+        old: "self.guard(has_none);",
+        new: "let _ = has_none;",
+        check: TIERS,
+    },
+    Fault {
+        name: "trust_the_usual_callee",
+        file: "native/src/translate/calls.rs",
+        old: "self.guard(is_own);",
+        new: "let _ = is_own;",
+        check: TIERS,
+    },
+    Fault {
+        name: "trust_a_loops_types",
+        file: "native/src/translate/loops.rs",
+        old: "self.leave_unless(is_as_expected, op, 0, Reason::Miss);",
+        new: "let _ = (is_as_expected, op);",
+        check: TIERS,
+    },
+    Fault {
+        name: "run_past_the_fuel",
+        file: "native/src/translate/loops.rs",
+        old: "self.guard_upkeep(is_affordable);",
+        new: "let _ = is_affordable;",
+        check: TIERS,
+    },
+    Fault {
+        name: "bind_a_bound_variable",
+        file: "native/src/translate/objects.rs",
+        old: "self.guard(is_unbound);",
+        new: "let _ = is_unbound;",
+        check: TIERS,
+    },
+    Fault {
+        name: "forget_a_young_value",
+        file: "native/src/translate/objects.rs",
+        old: "self.split(is_remembered, plain, by_service);",
+        new: "self.split(is_remembered, plain, plain);",
+        check: TIERS,
+    },
+    Fault {
+        name: "write_past_the_trail",
+        file: "native/src/translate/objects.rs",
+        old: "self.split(Condition::Unless(may_be_heard), unheard, guarded);",
+        new: "self.split(Condition::Unless(may_be_heard), unheard, unheard);",
+        check: TRAIL,
+    },
+    Fault {
+        name: "trust_a_features_place",
+        file: "native/src/translate/lookups.rs",
+        old: "self.guard(is_within);",
+        new: "let _ = is_within;",
+        check: TIERS,
+    },
+    Fault {
+        name: "keep_tables_across_a_step",
+        file: "native/src/translate/leaving.rs",
+        old: "self.state.forget_tables();",
+        new: "let _ = &self.state;",
+        check: TIERS,
+    },
+    Fault {
+        name: "overlook_a_variable",
+        file: "native/src/translate/guards.rs",
+        old: "self.guard_types(operand.held, Types::ANY - Types::VAR);",
+        new: "let _ = operand.held;",
+        check: TIERS,
     },
     // Strictness. This one is last because every crate must be built again after it.
     Fault {

@@ -82,7 +82,12 @@ impl Scratch {
             return Ok(Verdict::Passes);
         }
         let printed = fs::read(self.log(log_name))?;
-        let failed: Vec<String> = String::from_utf8_lossy(&printed)
+        let printed = String::from_utf8_lossy(&printed);
+        // Machine code without one of its guards may read from anywhere.
+        if printed.contains("(signal: 11, SIGSEGV") {
+            return Ok(Verdict::Fails(vec!["a crash".into()]));
+        }
+        let failed: Vec<String> = printed
             .lines()
             .filter_map(|line| line.strip_prefix("test ")?.strip_suffix(" ... FAILED"))
             .map(String::from)
