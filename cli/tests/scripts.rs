@@ -5,7 +5,6 @@
 //! % exit: N [N...]  the exit statuses allowed (0 if absent)
 //! % stderr: TEXT    standard error contains this, in any letter case
 //! % flags: FLAGS    given to `ozk run`
-//! % varies: WHY     its fuel differs from run to run, even under one seed
 //! ```
 //!
 //! In Lua, a line of output is `--> LINE`. A file with none of these is a part of another script. Each script runs in a fresh folder.
@@ -143,21 +142,27 @@ fn run_all(mode: &[&str]) {
 
 /// Every script must print the same, and take the same fuel and memory, as in the interpreter alone.
 fn compare_with_the_interpreter(native: &str, seed: &str) {
+    // A script that reads the clock or draws a name may differ even from itself. Further runs tell.
+    const MOST_PAIRS: usize = 20;
     let mode = ["--seed", seed, "--stats"];
+    let figures = |run: &Output| {
+        let errors = String::from_utf8_lossy(&run.stderr);
+        errors.rfind("fuel: ").map(|start| errors[start..].to_owned())
+    };
     check_all(&mode, |script, source| {
-        let [interpreted, compiled] =
-            ["off", native].map(|native| run(script, source, &mode, Some(native)));
-        let (interpreted, compiled) = (interpreted?, compiled?);
-        let figures = |run: &Output| {
-            let errors = String::from_utf8_lossy(&run.stderr);
-            errors.rfind("fuel: ").map(|start| errors[start..].to_owned())
-        };
-        let (expected, seen) = (figures(&interpreted), figures(&compiled));
-        let differs = expected != seen && said((script, source), "varies").is_empty();
-        Some(
-            fault(script, source, &compiled)
-                .or(differs.then(|| format!("{seen:?} is not {expected:?}"))),
-        )
+        let expected = figures(&run(script, source, &mode, Some("off"))?);
+        let mut seen = None;
+        for _ in 0..MOST_PAIRS {
+            let compiled = run(script, source, &mode, Some(native))?;
+            if let Some(fault) = fault(script, source, &compiled) {
+                return Some(Some(fault));
+            }
+            seen = figures(&compiled);
+            if seen == expected || figures(&run(script, source, &mode, Some("off"))?) != expected {
+                return Some(None);
+            }
+        }
+        Some(Some(format!("{seen:?} is not {expected:?}")))
     });
 }
 

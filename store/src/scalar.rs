@@ -92,8 +92,10 @@ impl Value {
         if !self.is(Kind::BigInt) || self.words() != 2 {
             return self.as_small_int();
         }
-        let magnitude = i128::from(self.raw_word(0));
-        i64::try_from(if self.header().extra() == 1 { -magnitude } else { magnitude }).ok()
+        // The sign of a hash is as likely one as the other, so no branch depends on it.
+        let (magnitude, sign) = (self.raw_word(0), u64::from(self.header().extra() == 1));
+        let bits = (magnitude ^ sign.wrapping_neg()).wrapping_add(sign);
+        (magnitude <= i64::MAX as u64 + sign).then_some(bits as i64)
     }
 
     #[inline(always)]

@@ -100,6 +100,10 @@ pub enum Essence {
     Ceiling,
     /// Of a float.
     SquareRoot,
+    /// This function of a float.
+    OfFloat(extern "C" fn(f64) -> f64),
+    /// This function of two numbers, of which one at least is a float.
+    OfFloats(extern "C" fn(f64, f64) -> f64),
     /// Of an integer.
     ToFloat,
     /// The first that no other is beyond, of integers or of floats. Any more than two pay as
@@ -111,6 +115,10 @@ pub enum Essence {
     LessOrEqual,
     Greater,
     GreaterOrEqual,
+    /// These two are of three integers, the last of which is a loop's step and not 0. One gives the
+    /// first. The other says whether the first has not passed the second, in that step's direction.
+    FirstOfLoop,
+    LoopRuns,
     /// Of two unique words.
     Equal,
     /// A cell with its input, which may be anything.

@@ -4,12 +4,13 @@ use super::comparisons::Relation;
 use super::emit::Condition;
 use super::flow::Edge;
 use super::guards::{Operand, STRING};
-use super::numbers::Operation;
+use super::numbers::{Mixing, Operation};
 use super::state::{Form, Held};
 use super::{Translator, Word};
-use cranelift_codegen::ir::InstBuilder;
+use crate::thunks::HOST;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{AbiParam, InstBuilder, Signature};
 use ozk_kernel::builtins::{Arithmetic, Builtin, Essence};
 use ozk_kernel::tier::Types;
 use ozk_kernel::{Machine, prices};
@@ -66,6 +67,10 @@ impl Translator<'_, '_> {
                 self.guard_types(b, inputs[1].likely);
                 let is_same = self.same(a, b);
                 Some(self.boolean(is_same))
+            }
+            (Essence::OfFloats(function), [_, _]) => self.of_floats(function, inputs),
+            (Essence::FirstOfLoop | Essence::LoopRuns, &[first, second, step]) => {
+                (likely == Types::INT).then(|| self.of_a_loop(essence, [first, second, step]))
             }
             (_, &[number]) if likely == Types::INT => self.of_an_integer(essence, number),
             (_, &[number]) if likely == Types::FLOAT => self.of_a_float(essence, number),
@@ -194,13 +199,15 @@ impl Translator<'_, '_> {
 
     fn of_a_float(&mut self, essence: Essence, held: Held) -> Option<Held> {
         use Essence::*;
-        matches!(essence, Floor | Ceiling | Negation | Magnitude | SquareRoot).then_some(())?;
+        matches!(essence, Floor | Ceiling | Negation | Magnitude | SquareRoot | OfFloat(_))
+            .then_some(())?;
         self.guard_types(held, Types::FLOAT);
         let float = self.float_of(held);
         let result = match essence {
             Negation => self.cursor.ins().fneg(float),
             Magnitude => self.cursor.ins().fabs(float),
             SquareRoot => self.cursor.ins().sqrt(float),
+            OfFloat(function) => self.call_on_floats(function as *const (), &[float]),
             Floor => self.cursor.ins().floor(float),
             _ => self.cursor.ins().ceil(float),
         };
@@ -213,6 +220,48 @@ impl Translator<'_, '_> {
         self.guard(Condition::When(is_small));
         let integer = self.cursor.ins().fcvt_to_sint_sat(I64, result);
         Some(Held::word(self.shifted_up(integer, 1), Types::INT))
+    }
+
+    fn of_floats(
+        &mut self,
+        function: extern "C" fn(f64, f64) -> f64,
+        numbers: &[Operand],
+    ) -> Option<Held> {
+        let are_numbers =
+            numbers.iter().all(|number| number.likely.is_within(Types::INT | Types::FLOAT));
+        if !are_numbers || !numbers.iter().any(|number| number.likely == Types::FLOAT) {
+            return None;
+        }
+        let as_float = |number: &Operand| self.as_float(number.held, number.likely, Mixing::Always);
+        let floats: Vec<Word> = numbers.iter().map(as_float).collect();
+        let result = self.call_on_floats(function as *const (), &floats);
+        Some(self.inline_float(result))
+    }
+
+    /// The function has no effect, and cannot fail.
+    fn call_on_floats(&mut self, function: *const (), floats: &[Word]) -> Word {
+        let (params, returns) = (vec![AbiParam::new(F64); floats.len()], vec![AbiParam::new(F64)]);
+        let signature = self.import(Signature { params, returns, call_conv: HOST });
+        let function = self.address(function);
+        let call = self.cursor.ins().call_indirect(signature, function, floats);
+        self.cursor.func.dfg.first_result(call)
+    }
+
+    fn of_a_loop(&mut self, essence: Essence, integers: [Held; 3]) -> Held {
+        let [first, second, step] = integers.map(|integer| {
+            self.guard_types(integer, Types::INT);
+            self.word_of(integer)
+        });
+        self.guard(Condition::When(step));
+        if matches!(essence, Essence::FirstOfLoop) {
+            return Held::word(first, Types::INT);
+        }
+        let zero = self.number(0);
+        let counts_up = self.cursor.ins().icmp(IntCC::SignedGreaterThan, step, zero);
+        let lower = self.cursor.ins().select(counts_up, first, second);
+        let upper = self.cursor.ins().select(counts_up, second, first);
+        let runs = self.compare(lower, IntCC::SignedLessThanOrEqual, upper);
+        self.boolean(runs)
     }
 
     /// They are all integers, or all floats.

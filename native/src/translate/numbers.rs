@@ -143,7 +143,7 @@ impl Translator<'_, '_> {
     }
 
     /// `likely` is an integer, a float or either.
-    fn as_float(&mut self, held: Held, likely: Types, mixing: Mixing) -> Word {
+    pub(super) fn as_float(&mut self, held: Held, likely: Types, mixing: Mixing) -> Word {
         let mut ways = Vec::new();
         if likely.meets(Types::FLOAT) {
             let otherwise = self.case(held, Types::FLOAT, likely.meets(Types::INT));

@@ -56,6 +56,30 @@ impl Value {
         unnoted(|| self.as_hashed().map(<[u8]>::len))
     }
 
+    /// The order of two immediate strings.
+    #[inline]
+    pub fn compare_short_hashed(self, other: Value) -> Option<std::cmp::Ordering> {
+        // The bytes follow the tag from the low end, and then zeros, which neither string has.
+        (self.is_short_hashed() && other.is_short_hashed())
+            .then(|| self.0.swap_bytes().cmp(&other.0.swap_bytes()))
+    }
+
+    /// One string after another, if all three are immediates.
+    #[inline]
+    pub fn join_short_hashed(self, other: Value) -> Option<Value> {
+        if !(self.is_short_hashed() && other.is_short_hashed()) {
+            return None;
+        }
+        let (first, second) = (self.hashed_length()?, other.hashed_length()?);
+        (first + second <= LONGEST_IMMEDIATE)
+            .then(|| Value::immediate(tag::HASHED, self.0 >> 8 | other.0 >> 8 << (8 * first)))
+    }
+
+    #[inline(always)]
+    fn is_short_hashed(self) -> bool {
+        self.is_hashed() && !self.is_pointer()
+    }
+
     /// Whether this hashed string is the same as `other`, which is any value.
     #[inline]
     pub fn same_hashed(self, other: Value) -> bool {

@@ -141,6 +141,7 @@ impl Entries {
         (link >> LINK_BITS, link & LINK_MASK)
     }
 
+    #[inline(always)]
     fn set_links(self, store: &mut Store, number: usize, first: usize, next: usize) {
         let link = Value::count(first << LINK_BITS | next);
         store.set_unrecorded(self.slots, 2 * self.capacity() + number, link);
@@ -175,22 +176,25 @@ impl Entries {
 
     #[inline(always)]
     fn find_by(self, key: Value, is_key: impl Fn(Value) -> bool) -> Option<usize> {
-        self.slots.lend(|slots| {
-            if !self.has_links() {
-                return slots.chunks_exact(2).position(|entry| is_key(entry[0]));
-            }
-            let (entries, links) = slots.split_at(2 * self.capacity());
-            let link = |number: usize| Some((links.get(number)?.bits() >> 1) as usize);
-            let mut next = link(self.bucket_of(key))? >> LINK_BITS;
-            for _ in 0..links.len() {
-                let place = next.checked_sub(1)?;
-                if is_key(*entries.get(2 * place)?) {
-                    return Some(place);
+        self.slots.lend(
+            #[inline(always)]
+            |slots| {
+                if !self.has_links() {
+                    return slots.chunks_exact(2).position(|entry| is_key(entry[0]));
                 }
-                next = link(place)? & LINK_MASK;
-            }
-            None
-        })
+                let (entries, links) = slots.split_at(2 * self.capacity());
+                let link = |number: usize| Some((links.get(number)?.bits() >> 1) as usize);
+                let mut next = link(self.bucket_of(key))? >> LINK_BITS;
+                for _ in 0..links.len() {
+                    let place = next.checked_sub(1)?;
+                    if is_key(*entries.get(2 * place)?) {
+                        return Some(place);
+                    }
+                    next = link(place)? & LINK_MASK;
+                }
+                None
+            },
+        )
     }
 
     #[inline(always)]
@@ -226,14 +230,14 @@ impl Entries {
     }
 
     /// Fills a place with a key that the entries have not, and tells the trail and the next delta.
-    #[inline]
+    #[inline(always)]
     pub fn fill(self, store: &mut Store, place: usize, key: Value, item: Value) {
         // Both take a key with its item, since they are in one card.
         self.set_item(store, place, item);
         self.set_key(store, place, key);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn set_key(self, store: &mut Store, place: usize, key: Value) {
         if self.key(place) != Value::UNIT {
             self.unlink(store, place, self.key(place));
@@ -242,7 +246,7 @@ impl Entries {
         self.link(store, place);
     }
 
-    #[inline]
+    #[inline(always)]
     fn link(self, store: &mut Store, place: usize) {
         let key = self.key(place);
         if key.is_hashed() {

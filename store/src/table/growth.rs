@@ -27,9 +27,14 @@ fn index_of(key: Value) -> Option<usize> {
 }
 
 impl Table {
-    fn live_entries(self) -> impl Iterator<Item = (Value, Value)> {
-        let places = (self.array_capacity()..).map_while(move |cursor| self.at(cursor));
-        places.filter(|&(key, item)| key != Value::UNIT && item != Value::UNIT)
+    /// Gives each key among the entries, and whether it has an item.
+    #[inline(always)]
+    fn for_each_key(self, mut visit: impl FnMut(Value, bool)) {
+        let Some(entries) = self.entries() else { return };
+        for place in 0..self.used() {
+            let key = entries.key(place);
+            visit(key, key != Value::UNIT && entries.item(place) != Value::UNIT);
+        }
     }
 
     fn items_in_array(self, store: &mut Store) -> usize {
@@ -68,16 +73,17 @@ impl Table {
     fn growth_to(self, store: &mut Store, array: usize, key: Option<Value>) -> Growth {
         let fits = |key: Value| index_of(key).is_some_and(|index| index <= array);
         store.work += prices::PLACES_SCANNED.of(self.used());
-        let staying = self.live_entries().filter(|&(key, _)| !fits(key)).count();
-        // A key that has lost its item must not stay behind either, or a traversal would find it twice.
-        let has_movers = self
-            .entries()
-            .is_some_and(|entries| (0..self.used()).any(|place| fits(entries.key(place))));
+        let (mut staying, mut has_movers, mut has_lost_keys) = (0, false, false);
+        self.for_each_key(|key, has_an_item| {
+            staying += usize::from(has_an_item && !fits(key));
+            // A key that has lost its item must not stay behind either, or a traversal would find it twice.
+            has_movers |= fits(key);
+            has_lost_keys |= !has_an_item;
+        });
         let entries = match key {
             Some(key) if !fits(key) => {
                 // The room to spare keeps a table whose keys come and go, as a queue's do, from
                 // being rebuilt every few steps.
-                let has_lost_keys = self.live_entries().count() < self.used();
                 let spare = if has_lost_keys { staying + 2 * SMALLEST_PART } else { 0 };
                 Some((staying + 1 + spare).next_power_of_two().max(SMALLEST_PART))
             }
@@ -96,12 +102,15 @@ impl Table {
             _ => capacity,
         };
         let mut counts = [0; SIZE_CLASSES];
-        let keys = self.live_entries().map(|(key, _)| key).chain([key]);
-        for index in keys.filter_map(index_of) {
-            if let Some(count) = counts.get_mut(index.next_power_of_two().ilog2() as usize) {
-                *count += 1;
+        let mut count = |key: Value, has_an_item: bool| {
+            if let Some(index) = index_of(key)
+                && let Some(count) = counts.get_mut(index.next_power_of_two().ilog2() as usize)
+            {
+                *count += usize::from(has_an_item);
             }
-        }
+        };
+        count(key, true);
+        self.for_each_key(count);
         let densest = |mut items: usize| {
             let mut densest = None;
             for (class, count) in counts.into_iter().enumerate() {
@@ -140,15 +149,23 @@ impl Table {
             store.set(self.slots, ARRAY, array);
         }
         let Some(capacity) = growth.entries else { return };
-        let entries = if capacity == 0 { Value::UNIT } else { store.entries(capacity).value() };
-        store.set(self.slots, ENTRIES, entries);
+        let entries = (capacity > 0).then(|| store.entries(capacity));
+        store.set(self.slots, ENTRIES, entries.map_or(Value::UNIT, |entries| entries.value()));
         store.set(self.slots, USED, Value::small(0));
         let Some(former) = former else { return };
         store.work += prices::ENTRY_MOVED * used as u64;
+        let mut filled = 0;
         for (key, item) in (0..used).map(|place| (former.key(place), former.item(place))) {
-            if key != Value::UNIT && item != Value::UNIT {
+            if key == Value::UNIT || item == Value::UNIT {
+                continue;
+            }
+            if self.array_item(key).is_some() {
                 self.place(store, key, item);
+            } else if let Some(entries) = entries.filter(|_| filled < capacity) {
+                entries.fill(store, filled, key, item);
+                filled += 1;
             }
         }
+        store.set(self.slots, USED, Value::count(filled));
     }
 }

@@ -110,6 +110,7 @@ impl Value {
         match () {
             () if !self.is_pointer() => hash_of(self.0),
             () if self.is_hashed() => self.raw_word(0),
+            () if self.is(Kind::Table) => hash_of(self.raw_word(0)),
             () => self.hash_of_first_word(),
         }
     }

@@ -17,6 +17,7 @@ pub use keys::{FieldKey, Hint, Keys};
 use crate::{Kind, Slots, Store, Value, prices};
 pub(crate) use entries::Entries;
 use layout::{ARRAY, ENTRIES, LAST, METATABLE, USED};
+use std::ops::Range;
 
 /// The slots of a table.
 pub mod layout {
@@ -251,6 +252,21 @@ impl Table {
             store.set(self.slots, LAST, Value::count(index));
         } else if item == Value::UNIT && index == last {
             store.set(self.slots, LAST, Value::count(index - 1));
+        }
+    }
+
+    /// Copies the items of these keys to those from `to` on. All of them lie in the array part,
+    /// and none beyond its last item.
+    pub fn move_items(self, store: &mut Store, keys: Range<usize>, to: usize) {
+        let end = keys.end.max(to + keys.len());
+        let Some(array) = self.array().filter(|array| end <= array.count()) else { return };
+        let copy = |offset: usize| {
+            store.set(array, to + offset, array.get(keys.start + offset).unwrap_or(Value::UNIT));
+        };
+        if to < keys.start {
+            (0..keys.len()).for_each(copy)
+        } else {
+            (0..keys.len()).rev().for_each(copy)
         }
     }
 

@@ -12,12 +12,14 @@ use std::cmp::Ordering;
 const LARGEST_POWER: f64 = (1u64 << 28) as f64;
 
 macro_rules! float_function {
-    ($name:literal, $price:literal, $function:expr) => {
-        function($name, 1, Fixed($price), |vm, args| {
-            let apply: fn(f64) -> f64 = $function;
-            Ok(vm.store.float(apply(float(args[0], 1)?)))
-        })
-    };
+    ($name:literal, $price:literal, $function:expr) => {{
+        extern "C" fn apply(x: f64) -> f64 {
+            let function: fn(f64) -> f64 = $function;
+            function(x)
+        }
+        function($name, 1, Fixed($price), |vm, args| Ok(vm.store.float(apply(float(args[0], 1)?))))
+            .in_essence(Essence::OfFloat(apply))
+    }};
 }
 
 pub(super) const TABLE: &[Builtin] = &[

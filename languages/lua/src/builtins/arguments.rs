@@ -113,12 +113,16 @@ fn as_string(vm: &mut Machine, given: Option<Value>, position: usize) -> Builtin
 }
 
 /// A string is taken as the number that it spells.
-#[inline]
+#[inline(always)]
 pub fn number(vm: &mut Machine, arguments: &[Value], position: usize) -> Result<Number, Fault> {
     let given = at(arguments, position);
-    let float = given.and_then(Value::as_inline_float).map(Number::Float);
-    let plain = float.or_else(|| given?.as_small_int().map(Number::Int));
-    plain.map_or_else(|| as_number(vm, given, position), Ok)
+    if let Some(float) = given.and_then(Value::as_inline_float) {
+        return Ok(Number::Float(float));
+    }
+    if let Some(int) = given.and_then(Value::as_small_int) {
+        return Ok(Number::Int(int));
+    }
+    as_number(vm, given, position)
 }
 
 #[inline(never)]

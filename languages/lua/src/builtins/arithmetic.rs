@@ -30,8 +30,9 @@ pub const TABLE: &[Builtin] = &[
     binary!("Lua.multiply", Multiply),
     binary!("Lua.divide", Divide),
     binary!("Lua.quotient", Quotient),
-    binary!("Lua.remainder", Remainder),
-    function("Lua.power", 2, Fixed(3), |vm, a| operate(vm, Operator::Power, [a[0], a[1]])),
+    binary!("Lua.remainder", Remainder).in_essence(Essence::OfFloats(float_remainder)),
+    function("Lua.power", 2, Fixed(3), |vm, a| operate(vm, Operator::Power, [a[0], a[1]]))
+        .in_essence(Essence::OfFloats(power)),
     // The metamethod of a unary operator gets its operand twice.
     function("Lua.negate", 1, Fixed(0), |vm, a| operate(vm, Operator::Negate, [a[0], a[0]]))
         .in_essence(Essence::Negation),
@@ -105,11 +106,15 @@ fn shifted_left(bits: i64, places: i64) -> i64 {
 }
 
 /// The remainder has the sign of the divisor.
-pub fn float_remainder(dividend: f64, divisor: f64) -> f64 {
+pub extern "C" fn float_remainder(dividend: f64, divisor: f64) -> f64 {
     let remainder = dividend % divisor;
     let has_the_other_sign =
         (remainder > 0.0 && divisor < 0.0) || (remainder < 0.0 && divisor > 0.0);
     if has_the_other_sign { remainder + divisor } else { remainder }
+}
+
+extern "C" fn power(base: f64, exponent: f64) -> f64 {
+    if exponent == 2.0 { base * base } else { base.powf(exponent) }
 }
 
 /// `None` if a bitwise operand is no whole number.
@@ -122,7 +127,8 @@ fn calculate(
 ) -> Result<Option<Number>, Fault> {
     use Operator::*;
     if operator >= And {
-        return Ok(a.as_integer().zip(b.as_integer()).map(|(a, b)| match operator {
+        let (Some(a), Some(b)) = (a.as_integer(), b.as_integer()) else { return Ok(None) };
+        return Ok(Some(match operator {
             And => Int(a & b),
             Or => Int(a | b),
             Xor => Int(a ^ b),
@@ -153,19 +159,27 @@ fn calculate(
         (Divide, ..) => Float(x / y),
         (Quotient, ..) => Float((x / y).floor()),
         (Remainder, ..) => Float(float_remainder(x, y)),
-        (Power, ..) => Float(if y == 2.0 { x * x } else { x.powf(y) }),
+        (Power, ..) => Float(power(x, y)),
         _ => Float(-x),
     }))
 }
 
 #[inline(always)]
 fn operate(vm: &mut Machine, operator: Operator, operands: [Value; 2]) -> BuiltinResult {
-    if let (Some(a), Some(b)) = (number_of(operands[0]), number_of(operands[1]))
-        && let Some(result) = calculate(vm, operator, a, b)?
-    {
-        return Ok(result.into_value(vm));
+    // With the types known, each case compiles to a few instructions.
+    let [a, b] = operands;
+    let result = if let (Some(a), Some(b)) = (a.as_i64(), b.as_i64()) {
+        calculate(vm, operator, Int(a), Int(b))?
+    } else if let (Some(a), Some(b)) = (number_of(a), number_of(b)) {
+        calculate(vm, operator, a, b)?
+    } else {
+        None
+    };
+    match result {
+        Some(Int(int)) => Ok(vm.store.int(int)),
+        Some(Float(float)) => Ok(vm.store.float(float)),
+        None => Err(by_metamethod(vm, operator, operands)),
     }
-    Err(by_metamethod(vm, operator, operands))
 }
 
 #[inline(never)]

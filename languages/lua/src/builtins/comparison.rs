@@ -70,7 +70,20 @@ fn equal(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     }
 }
 
+#[inline(always)]
 fn precedes(
+    vm: &mut Machine,
+    [a, b]: [Value; 2],
+    event: &Event,
+    holds: fn(Ordering) -> bool,
+) -> BuiltinResult {
+    match a.compare_short_hashed(b) {
+        Some(order) => Ok(Value::bool(holds(order))),
+        None => any_precedes(vm, [a, b], event, holds),
+    }
+}
+
+fn any_precedes(
     vm: &mut Machine,
     [a, b]: [Value; 2],
     event: &Event,

@@ -27,6 +27,10 @@ fn is_text(value: Value) -> bool {
 }
 
 fn concatenate(vm: &mut Machine, parts: &[Value]) -> BuiltinResult {
+    let mut rest = parts[1..].iter();
+    if let Some(short) = rest.try_fold(parts[0], |text, &part| text.join_short_hashed(part)) {
+        return Ok(short);
+    }
     if !parts.iter().copied().all(is_text) {
         return Err(by_metamethod(vm, parts));
     }

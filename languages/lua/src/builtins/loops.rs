@@ -9,7 +9,7 @@ use super::{NIL, arguments, errors, function};
 use crate::numerals::{Number, exact_integer};
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::Price::{Fixed, Metered};
-use ozk_kernel::builtins::{self, Builtin, BuiltinResult, Shortcut, direct};
+use ozk_kernel::builtins::{self, Builtin, BuiltinResult, Essence, Shortcut, direct};
 use ozk_kernel::code::builtin_value;
 use ozk_kernel::machine::Fault;
 use ozk_store::{Kind, Value};
@@ -17,9 +17,13 @@ use std::cmp::Ordering;
 use std::sync::LazyLock;
 
 pub const TABLE: &[Builtin] = &[
-    function("Lua.forLimit", 3, Metered(0), for_limit).with_shortcut(Shortcut::FirstOfIntegers),
-    function("Lua.forNumber", 3, Metered(0), for_number).with_shortcut(Shortcut::FirstOfIntegers),
-    builtins::function("Lua.forRuns", 3, Fixed(0), for_runs),
+    function("Lua.forLimit", 3, Metered(0), for_limit)
+        .with_shortcut(Shortcut::FirstOfIntegers)
+        .in_essence(Essence::FirstOfLoop),
+    function("Lua.forNumber", 3, Metered(0), for_number)
+        .with_shortcut(Shortcut::FirstOfIntegers)
+        .in_essence(Essence::FirstOfLoop),
+    builtins::function("Lua.forRuns", 3, Fixed(0), for_runs).in_essence(Essence::LoopRuns),
     // These two take an iterator, its state and its control. They give false unless the loop can do without calling it.
     builtins::function("Lua.firstCursor", 3, Fixed(0), |_, a| {
         let is_plain = a[0] == *NEXT && a[1].is(Kind::Table) && a[2] == NIL;

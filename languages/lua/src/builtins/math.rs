@@ -18,12 +18,14 @@ use std::f64::consts::PI;
 
 /// A function from one float to another.
 macro_rules! of_a_float {
-    ($name:literal, $fuel:literal, $function:expr) => {
-        direct($name, Metered($fuel), |vm, a| {
+    ($name:literal, $fuel:literal, $function:expr) => {{
+        extern "C" fn apply(x: f64) -> f64 {
             let function: fn(f64) -> f64 = $function;
-            float(vm, a, 1).map(|x| vm.store.float(function(x)))
-        })
-    };
+            function(x)
+        }
+        direct($name, Metered($fuel), |vm, a| float(vm, a, 1).map(|x| vm.store.float(apply(x))))
+            .in_essence(Essence::OfFloat(apply))
+    }};
 }
 
 pub const TABLE: &[Builtin] = &[
@@ -88,7 +90,7 @@ pub const TABLE: &[Builtin] = &[
 static GREATEST: Helper = Helper::at("lua.greatestByOperator");
 static LEAST: Helper = Helper::at("lua.leastByOperator");
 
-#[inline]
+#[inline(always)]
 fn float(vm: &mut Machine, a: &[Value], position: usize) -> Result<f64, Fault> {
     arguments::number(vm, a, position).map(Number::as_float)
 }

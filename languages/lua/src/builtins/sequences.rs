@@ -103,11 +103,6 @@ fn can_shift(vm: &mut Machine, table: Table, first: usize, length: usize) -> Res
         || (first..length).all(|index| table.get(Value::count(index)) != NIL))
 }
 
-#[inline]
-fn copy_item(vm: &mut Machine, table: Table, from: usize, to: usize) {
-    table.set(&mut vm.store, Value::count(to), table.get(Value::count(from)));
-}
-
 fn insert(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     let Some((table, length)) = plain_list(vm, a) else {
         return Err(by_metamethods(vm, &INSERT, a));
@@ -124,7 +119,7 @@ fn insert(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
         {
             // Only this can fail, so it comes first.
             raw_set(vm, table, end, table.get(Value::count(length)))?;
-            (first..length).rev().for_each(|index| copy_item(vm, table, index, index + 1));
+            table.move_items(&mut vm.store, first..length, first + 1);
             table.set(&mut vm.store, position, item);
         }
         _ => return Err(by_metamethods(vm, &INSERT, a)),
@@ -144,7 +139,7 @@ fn remove(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     let Some(item) = own_item(vm, table, position).filter(|_| is_simple) else {
         return Err(by_metamethods(vm, &REMOVE, a));
     };
-    (first..length).for_each(|index| copy_item(vm, table, index + 1, index));
+    table.move_items(&mut vm.store, first + 1..length + 1, first);
     table.set(&mut vm.store, Value::count(length.max(first)), NIL);
     Ok(item)
 }
