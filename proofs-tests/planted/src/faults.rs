@@ -38,6 +38,7 @@ const MODEL: Check = Check { binary: "proofs", filter: "the_model_allows_what_th
 const RACES: Check = Check { binary: "races", filter: "" };
 const IMAGES: Check = Check { binary: "hostile", filter: "images" };
 const TIERS: Check = Check { binary: "proofs", filter: "tiers::" };
+const COMPILED_SCRIPTS: Check = Check { binary: "scripts", filter: "compiled_after_a_glance" };
 const TRAIL: Check = Check { binary: "embedding", filter: "native::" };
 /// For what the model leaves out.
 const SCRIPTS: Check = Check { binary: "scripts", filter: "under_a_seeded_schedule" };
@@ -298,7 +299,7 @@ pub const FAULTS: &[Fault] = &[
         file: "native/src/translate/calls.rs",
         old: "self.guard(is_own);",
         new: "let _ = is_own;",
-        check: TIERS,
+        check: COMPILED_SCRIPTS,
     },
     Fault {
         name: "trust_a_loops_types",
@@ -343,11 +344,11 @@ pub const FAULTS: &[Fault] = &[
         check: TIERS,
     },
     Fault {
-        name: "keep_tables_across_a_step",
-        file: "native/src/translate/leaving.rs",
+        name: "keep_tables_across_a_builtin",
+        file: "native/src/translate/builtins.rs",
         old: "self.state.forget_tables();",
         new: "let _ = &self.state;",
-        check: TIERS,
+        check: COMPILED_SCRIPTS,
     },
     Fault {
         name: "overlook_a_variable",
