@@ -98,6 +98,12 @@ pub extern "C" fn ozk_options_timeout(options: Option<&mut ozk_options>, millise
     set(options, |options| options.timeout(time));
 }
 
+/// Whether hot code is compiled to machine code. It is by default.
+#[unsafe(no_mangle)]
+pub extern "C" fn ozk_options_native(options: Option<&mut ozk_options>, is_on: bool) {
+    set(options, |options| options.native(is_on));
+}
+
 /// Lets other calls in while one waits for a host function.
 #[unsafe(no_mangle)]
 pub extern "C" fn ozk_options_overlap(options: Option<&mut ozk_options>, overlap: bool) {

@@ -109,6 +109,7 @@ impl<'py> Setting<'_, 'py> {
             "kells" => options.kells(self.limit()?),
             "timeout" => options.timeout(self.time()?),
             "weight" => options.weight(self.count()?),
+            "native" => options.native(self.flag()?),
             "overlap" => options.overlap(self.flag()?),
             "untyped" => options.untyped(self.flag()?),
             "keep_alive" if self.flag()? => options.keep_alive(),

@@ -40,6 +40,7 @@ class Options(TypedDict, total=False):
         stdout: A text file or a function that takes its output, in place of `sys.stdout`.
         stderr: The same for its error output, and for the reports of its threads' errors.
         capture_output: Keeps both streams for `Component.take_output` or `Run.output`.
+        native: Compiles hot code to machine code, which changes nothing but the speed.
         overlap: Lets other calls in while one waits for a host function.
         keep_alive: An exit only fails its call, and does not end the component.
         pause_when_out_of_fuel: The component then pauses, and can be refuelled or saved.
@@ -71,6 +72,7 @@ class Options(TypedDict, total=False):
     stdout: Writable | Callable[[str], object] | None
     stderr: Writable | Callable[[str], object] | None
     capture_output: bool
+    native: bool
     overlap: bool
     keep_alive: bool
     pause_when_out_of_fuel: bool
