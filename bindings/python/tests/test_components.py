@@ -88,6 +88,13 @@ def test_a_call_may_have_more_time_than_the_others() -> None:
     assert plugin.call("nap", timeout=math.inf) == "up"
 
 
+def test_native_code_changes_neither_a_result_nor_the_fuel() -> None:
+    source = "function M.sum(n) local sum = 0 for i = 1, n do sum = sum + i end return sum end"
+    plugins = [lua(source, native=native) for native in (True, False)]
+    assert [plugin.call("sum", 3_000_000) for plugin in plugins] == [4_500_001_500_000] * 2
+    assert plugins[0].usage().fuel == plugins[1].usage().fuel
+
+
 def test_limits_are_finite_by_default() -> None:
     plugin = lua_program("function M.hoard() return ('x'):rep(300000000) end").start()
     assert plugin.usage().fuel_left < 2_000_000_000
