@@ -103,7 +103,7 @@ impl Record {
         self.0
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn layout(self) -> Layout {
         match self.0 {
             value if value.is_shaped_record() => Layout::Shape(value.slot(0)),

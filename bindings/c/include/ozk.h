@@ -249,6 +249,9 @@ void ozk_options_kells(struct ozk_options *options, uint64_t kells);
 // Bounds the time of a compilation, a start, a call, an upgrade and a run. The default is 10,000.
 void ozk_options_timeout(struct ozk_options *options, uint64_t milliseconds);
 
+// Whether hot code is compiled to machine code. It is by default.
+void ozk_options_native(struct ozk_options *options, bool is_on);
+
 // Lets other calls in while one waits for a host function.
 void ozk_options_overlap(struct ozk_options *options, bool overlap);
 

@@ -52,12 +52,13 @@ fn object(value: Value) -> BuiltinResult {
 }
 
 /// One of a class's three records. In a hostile image the class or the record may be anything.
-#[inline]
+#[inline(always)]
 pub fn table(class: Value, slot: usize) -> Option<Record> {
     class.is(Kind::Class).then(|| class.slot(slot))?.as_record()
 }
 
 /// Stands in a class for an attribute or a feature that each object starts with unbound.
+#[inline(always)]
 pub fn is_free_marker(field: Value) -> bool {
     let field = field.resolve();
     field.as_name().is_some_and(|(_, sort)| sort == Sort::Unique)

@@ -57,7 +57,7 @@ pub(super) fn interpret(vm: &mut Machine, patron: Option<&Arc<Patron>>) -> Exit 
     let words = stack.words.as_mut_ptr_range();
     let fp = Registers(words.start.wrapping_add(stack.base));
     let mut cursor = Cursor { fp, pc: stack.pc, fuel, stack_end: words.end };
-    let alert = patron.map_or(Alert::NEVER, |patron| patron.alert(fuel));
+    let alert = patron.map_or(Alert::NEVER, |patron| patron.alert(fuel, vm.last_run_was_short));
 
     // SAFETY: the cursor is that of the current thread.
     let exit = unsafe {
@@ -82,6 +82,7 @@ pub(super) fn interpret(vm: &mut Machine, patron: Option<&Arc<Patron>>) -> Exit 
         }
     };
     vm.fuel = cursor.fuel;
+    vm.last_run_was_short = fuel - cursor.fuel < tier::SHORT_RUN;
     if !matches!(exit, Exit::Finished) {
         let stack = &mut vm.thread().stack;
         stack.base = (cursor.fp.0.addr() - words.start.addr()) / size_of::<Value>();

@@ -91,6 +91,8 @@ pub struct Machine {
     abandoned: bool,
     /// The general step is running a builtin, so the current thread's stack is as it has been saved.
     lends_stack: bool,
+    /// Only the choice between the interpreter and native code depends on it.
+    last_run_was_short: bool,
     /// The program's own thread, while it lasts.
     main: Option<usize>,
     /// What the builtin that has just given [`Fault::Request`] wants.
@@ -156,6 +158,7 @@ impl Default for Machine {
             dormant: 0,
             abandoned: false,
             lends_stack: false,
+            last_run_was_short: false,
             main: None,
             request: None,
             tables: None,

@@ -26,7 +26,7 @@ pub use context::{Context, Enter, LEFT, Reason, ResumeLayout, return_address};
 pub(crate) use dossier::Dossier;
 pub(crate) use driver::take_over;
 pub use job::{Compiled, Job, Subject};
-pub(crate) use patron::Alert;
+pub(crate) use patron::{Alert, SHORT_RUN};
 pub use patron::{Compiler, Mode, Patron, Spending};
 pub use profile::{Few, Place, Profile, Seen, Site};
 pub use types::Types;

@@ -22,6 +22,8 @@ const MOST_JOBS: u32 = 4;
 /// Going into native code and out again takes as long as interpreting this much. So after each stop,
 /// such as for a message, the interpreter does that much by itself.
 const LEAST_RUN: i64 = 12;
+/// Less than this between two stops is not worth native code at all. One such run foretells the next.
+pub(crate) const SHORT_RUN: i64 = 64;
 
 /// When the interpreter counts an entry into code, and the count at which that is hot.
 #[derive(Clone, Copy)]
@@ -124,8 +126,9 @@ impl Patron {
 
     /// For an interpreter that starts with this much fuel.
     #[inline]
-    pub(crate) fn alert(&self, fuel: i64) -> Alert {
-        let below_fuel = if self.mode == Mode::WhenHot { fuel - LEAST_RUN } else { i64::MAX };
+    pub(crate) fn alert(&self, fuel: i64, last_run_was_short: bool) -> Alert {
+        let on_its_own = if last_run_was_short { SHORT_RUN } else { LEAST_RUN };
+        let below_fuel = if self.mode == Mode::WhenHot { fuel - on_its_own } else { i64::MAX };
         Alert { below_fuel, heat: self.threshold() }
     }
 
