@@ -17,7 +17,9 @@ pub type Rate = (String, f64);
 
 fn command(ozk: &Path, flags: &[&str], arguments: &[&str]) -> Command {
     let mut command = Command::new(ozk);
-    command.args(["run", PROGRAM, "--workers", "1"]).args(flags).arg("--").args(arguments);
+    // Prices bound the time that fuel can buy, which is longest in the interpreter.
+    command.args(["run", PROGRAM, "--workers", "1", "--no-native"]);
+    command.args(flags).arg("--").args(arguments);
     command
 }
 
