@@ -89,10 +89,11 @@ def test_a_call_may_have_more_time_than_the_others() -> None:
 
 
 def test_native_code_changes_neither_a_result_nor_the_fuel() -> None:
-    source = "function M.sum(n) local sum = 0 for i = 1, n do sum = sum + i end return sum end"
-    plugins = [lua(source, native=native) for native in (True, False)]
-    assert [plugin.call("sum", 3_000_000) for plugin in plugins] == [4_500_001_500_000] * 2
-    assert plugins[0].usage().fuel == plugins[1].usage().fuel
+    source = "local sum = 0 for i = 1, 3000000 do sum = sum + i end print(sum)"
+    program = ozk.Program.compile("sum.lua", source)
+    runs = [program.run(seed=1, capture_output=True, native=native) for native in (True, False)]
+    assert runs[0].output == "4500001500000\n"
+    assert runs[0] == runs[1]
 
 
 def test_limits_are_finite_by_default() -> None:
