@@ -30,11 +30,11 @@ pub(super) enum Tag {
 /// ```
 /// use ozk::{Options, Program, Value};
 ///
-/// let source = "functor export swap:Swap define fun {Swap X#Y} Y#X end end";
+/// let source = "functor export swap:Swap define fun {Swap X#Y} [Y X] end end";
 /// let plugin = Program::compile("swap.oz", source)?.start(&Options::new())?;
 /// let (bytes, huge) = (Value::Bytes(vec![255]), Value::BigInt(vec![1; 40]));
 /// let pair = Value::Tuple(vec![bytes.clone(), huge.clone()]);
-/// assert_eq!(plugin.call::<Value>("swap", (pair,))?, Value::Tuple(vec![huge, bytes]));
+/// assert_eq!(plugin.call::<Value>("swap", (pair,))?, Value::List(vec![huge, bytes]));
 /// # Ok::<(), ozk::Error>(())
 /// ```
 #[derive(Debug, Clone, PartialEq)]
