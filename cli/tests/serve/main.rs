@@ -4,6 +4,7 @@
 
 mod access;
 mod backups;
+mod certificates;
 mod circles;
 mod clients;
 mod cluster;

@@ -1,5 +1,6 @@
 //! A NATS server on loopback, and how nodes log in to one.
 
+use crate::certificates::make_certificate;
 use crate::rig::{Process, Server};
 use crate::support::programs::program;
 use crate::{PATIENCE, assert_says, counter, eventually};
@@ -224,15 +225,7 @@ fn a_node_logs_in_with_an_nkey() {
 fn a_node_and_nats_check_each_others_certificates() {
     let folder = tempfile::tempdir().unwrap();
     let file = |name: &str| folder.path().join(name).to_str().unwrap().to_owned();
-    let make = |name: &str, more: &str| {
-        let words = format!(
-            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 \
-             -subj /CN={name} -keyout {name}.key -out {name}.pem {more}"
-        );
-        let mut openssl = Command::new(program("openssl", "openssl"));
-        let made = openssl.args(words.split_whitespace()).current_dir(&folder).output().unwrap();
-        assert!(made.status.success(), "{}", String::from_utf8_lossy(&made.stderr));
-    };
+    let make = |name: &str, more: &str| make_certificate(folder.path(), name, more);
     make("ca", "");
     make("stranger", "");
     let leaf = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE";

@@ -1,24 +1,15 @@
 //! A server that speaks TLS, and the client commands.
 
+use crate::certificates::make_certificate;
 use crate::commands::Desk;
 use crate::rig::{Server, ozk};
-use crate::support::programs::program;
 use crate::{assert_says, counter};
-use std::process::Command;
 
 #[test]
 fn clients_believe_the_servers_folder_or_an_authority_and_nothing_else() {
     let folder = tempfile::tempdir().unwrap();
     let file = |name: &str| folder.path().join(name).to_str().unwrap().to_owned();
-    let make = |name: &str, more: &str| {
-        let words = format!(
-            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 \
-             -subj /CN={name} -keyout {name}.key -out {name}.pem {more}"
-        );
-        let mut openssl = Command::new(program("openssl", "openssl"));
-        let made = openssl.args(words.split_whitespace()).current_dir(&folder).output().unwrap();
-        assert!(made.status.success(), "{}", String::from_utf8_lossy(&made.stderr));
-    };
+    let make = |name: &str, more: &str| make_certificate(folder.path(), name, more);
     make("ca", "");
     make("stranger", "");
     make(
