@@ -84,12 +84,11 @@ impl<'f, 'job> Translator<'f, 'job> {
             return (self.word_of(address), Vec::new());
         }
         let (mut lacking, mut found) = (Vec::new(), Vec::new());
-        let branch = if may_lack { Self::branch } else { Self::guard_as_branch };
+        let branch = Self::branch_or_guard(may_lack);
         let entries = self.part(table, ENTRIES, branch, &mut lacking);
         for (number, &place) in places.iter().enumerate() {
             let more = may_lack || number + 1 < places.len();
-            let (branch, mut others) =
-                (if more { Self::branch } else { Self::guard_as_branch }, Vec::new());
+            let (branch, mut others) = (Self::branch_or_guard(more), Vec::new());
             let place = self.number(place.into());
             let address = self.item_at(entries, place, key, branch, &mut others);
             found.push(self.park_with(Held::word(address, Types::INT)));
@@ -180,7 +179,7 @@ impl<'f, 'job> Translator<'f, 'job> {
     /// What a table with this metatable has in the place of the items that it lacks. If it `may_end`,
     /// the ways on which that is nothing go into `ends`.
     fn fallback(&mut self, metatable: Held, may_end: bool, ends: &mut Vec<Edge>) -> Held {
-        let branch = if may_end { Self::branch } else { Self::guard_as_branch };
+        let branch = Self::branch_or_guard(may_end);
         ends.push(self.case(metatable, Types::TABLE, may_end));
         let entries = self.part(metatable, ENTRIES, branch, ends);
         let address = self.address_of(entries);

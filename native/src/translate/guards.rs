@@ -219,6 +219,11 @@ impl Translator<'_, '_> {
         None
     }
 
+    /// A test needs another way only if `more` cases may follow it.
+    pub(super) fn branch_or_guard(more: bool) -> fn(&mut Self, Condition) -> Edge {
+        if more { Self::branch } else { Self::guard_as_branch }
+    }
+
     /// Goes on where it is of this kind, which has the tag of any other object. Gives the other ways.
     #[must_use]
     pub(super) fn branch_on_kind(

@@ -42,7 +42,7 @@ impl Translator<'_, '_> {
         for place in places.iter() {
             let Place::Feature { index, steps } = place else { continue };
             left -= 1;
-            let branch = if left > 0 || scans { Self::branch } else { Self::guard_as_branch };
+            let branch = Self::branch_or_guard(left > 0 || scans);
             let (narrowest, widest) = match steps {
                 0 => (0, SCANNED_WIDTH),
                 _ => ((SCANNED_WIDTH + 1).max(1 << (steps - 1)), (1 << steps) - 1),
@@ -140,11 +140,6 @@ impl Translator<'_, '_> {
         self.fail();
     }
 
-    /// Takes a case that may be the last, and gives the other ways.
-    fn branch_or_guard(&self, more: bool) -> fn(&mut Self, Condition) -> super::flow::Edge {
-        if more { Self::branch } else { Self::guard_as_branch }
-    }
-
     /// The address of an array's element. The other ways go into `others`, if `more` may follow.
     fn element(
         &mut self,
@@ -153,7 +148,7 @@ impl Translator<'_, '_> {
         more: bool,
         others: &mut Vec<super::flow::Edge>,
     ) -> Word {
-        let branch = self.branch_or_guard(more);
+        let branch = Self::branch_or_guard(more);
         if !self.types_of(array).is_within(Types::ARRAY) {
             others.extend(self.branch_on_kind(array, Kind::Array, branch));
         }
@@ -206,7 +201,7 @@ impl Translator<'_, '_> {
             let (length, offset) = (self.length_at(address), self.plus(index, -1));
             let width = self.plus(length, -1);
             let is_within = self.compare(offset, IntCC::UnsignedLessThan, width);
-            others.push(self.branch_or_guard(more)(self, is_within));
+            others.push(Self::branch_or_guard(more)(self, is_within));
             let field = self.indexed(address, index);
             let item = self.load(field, 8 * first_slot(Kind::Tuple));
             self.have_found(item, wanted);

@@ -31,7 +31,7 @@ impl Translator<'_, '_> {
         more: bool,
         others: &mut Vec<Edge>,
     ) -> (Held, Word) {
-        let branch = if more { Self::branch } else { Self::guard_as_branch };
+        let branch = Self::branch_or_guard(more);
         others.push(self.case(table, Types::TABLE, more));
         others.push(self.case(key, Types::INT, more));
         let array = self.part(table, ARRAY, branch, others);
