@@ -155,14 +155,19 @@ def test_the_docstring() -> None:
     assert results.attempted and not results.failed
 
 
-def test_the_listings_of_the_pages(tmp_path: Path) -> None:
-    """Each prints what its comments say."""
-    pages = (ROOT / "docs/python.md").read_text() + (ROOT / "README.md").read_text()
-    listings = re.findall(r"^```python\n(.*?)^```", pages, re.DOTALL | re.MULTILINE)
-    assert listings
-    for listing in listings:
-        said = re.findall(r"# prints (.*)", listing)
-        assert python("-c", listing, folder=tmp_path).splitlines() == said
+@pytest.mark.parametrize("page", ["README.md", "docs/guide-sandbox.md", "docs/python.md"])
+def test_the_listings_of_the_pages(tmp_path: Path, page: str) -> None:
+    """Each prints what its comments say, in a folder with the page's `file=NAME` blocks."""
+    blocks = re.findall(r"^```([^\n]+)\n(.*?)^```$", (ROOT / page).read_text(), re.S | re.M)
+    assert any(fence.split()[0] == "python" for fence, _ in blocks)
+    for fence, text in blocks:
+        language, _, name = fence.partition(" file=")
+        if name:
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text)
+        if language == "python":
+            said = re.findall(r"# prints (.*)", text)
+            assert python("-c", text, folder=tmp_path).splitlines() == said
 
 
 @pytest.mark.parametrize(("decision", "is_paid"), [("approve", True), ("reject", False)])
