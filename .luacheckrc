@@ -16,3 +16,6 @@ files["languages/lua/library"] = {
 
 -- A line of a test has its output after it, which may end in a blank.
 files["tests/scripts/lua"] = { max_line_length = false, ignore = { "614" } }
+
+-- An upgrade finds a program's migration by this global name.
+globals = { "migrate" }

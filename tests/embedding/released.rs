@@ -1,7 +1,9 @@
-//! A component that format 1 stored opens in this release: see tests/released/README.md.
+//! The components that each format stored open in this release: see tests/released/README.md.
 
-use crate::{eventually, options};
-use ozk::{Component, HostError, Program};
+mod format_2;
+
+use crate::options;
+use ozk::{Component, Program};
 
 const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/1");
 
@@ -36,19 +38,6 @@ fn an_upgrade_knows_its_definitions_again() {
     assert_eq!((changes.evaluated, changes.statements_changed), (vec!["Step".to_owned()], false));
     assert_eq!(component.call::<[u32; 2]>("add", (1,)).unwrap(), [2, 105]);
     assert_eq!(serde_json::to_value(component.inspect().unwrap()).unwrap()["upgrades"], 2);
-}
-
-#[test]
-#[ignore = "it writes to tests/released, once for each format"]
-fn make_the_released_component() {
-    let never = |_: String| std::future::pending::<Result<(), HostError>>();
-    let component = service(1).start(&options().async_function("fetch", never)).unwrap();
-    assert_eq!(component.call::<[u32; 2]>("add", (5,)).unwrap(), [1, 5]);
-    component.upgrade(&service(10)).unwrap();
-    let _calls = [component.begin("await", ()), component.begin("fetch", ("key",))];
-    eventually(|| component.activity().host_calls == 1 && !component.activity().is_busy);
-    let mut file = std::fs::File::create_new(format!("{FOLDER}/service.component")).unwrap();
-    std::io::Write::write_all(&mut file, &component.save().unwrap()).unwrap();
 }
 
 #[test]

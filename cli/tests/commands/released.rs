@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 const RELEASED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/released");
 
 /// Each source, with the flags that stop it where its first comment says.
-const SAVED: [(&str, &str); 7] = [
+const SAVED: [(&str, &str); 10] = [
     ("values.oz", "--timeout 1s"),
     ("waiting.oz", "--timeout 1s"),
     ("running.oz", "--fuel 150000"),
@@ -14,20 +14,34 @@ const SAVED: [(&str, &str); 7] = [
     ("lists.dl", "--fuel 30000"),
     ("events.ini", "--timeout 90s"),
     ("show.epkml", "--timeout 1s"),
+    ("additions.oz", "--timeout 1s"),
+    ("script.lua", "--timeout 1s"),
+    ("busy.lua", "--fuel 100000"),
 ];
 
 fn entries(folder: &Path) -> Vec<PathBuf> {
     std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect()
 }
 
+/// The folder of each format, the oldest first.
 fn releases() -> Vec<PathBuf> {
-    entries(RELEASED.as_ref()).into_iter().filter(|path| path.is_dir()).collect()
+    let folders = (1..).map(|format: u32| Path::new(RELEASED).join(format.to_string()));
+    folders.take_while(|folder| folder.is_dir()).collect()
 }
 
+/// A release has the sources of those before it too, but only its own images.
 fn copy_of(release: &Path) -> Folder {
     let folder = Folder::with(&[]);
-    for file in entries(release).iter().filter(|path| path.is_file()) {
-        folder.write(file.file_name().unwrap().to_str().unwrap(), std::fs::read(file).unwrap());
+    for earlier in releases() {
+        for file in entries(&earlier).iter().filter(|path| path.is_file()) {
+            let name = file.file_name().unwrap().to_str().unwrap();
+            if earlier == release || !(name.ends_with(".ozk") || name.ends_with(".ozp")) {
+                folder.write(name, std::fs::read(file).unwrap());
+            }
+        }
+        if earlier == release {
+            break;
+        }
     }
     folder
 }
@@ -43,7 +57,7 @@ fn released_images_go_on_to_their_output() {
         for image in folder.names().iter().filter(|name| name.ends_with(".ozk")) {
             let output = text(&folder, &image.replace(".ozk", ".out"));
             assert_eq!(folder.ozk(&format!("inspect {image}")).status, Some(0), "{image}");
-            folder.ozk(&format!("resume {image} --seed 2")).is(0, &output, "");
+            folder.ozk(&format!("resume {image} --seed 2 --no-checkpoint")).is(0, &output, "");
             // What it holds can be stored again, in today's format.
             let begun = folder.ozk(&format!("resume {image} --seed 3 --fuel 1 --checkpoint again"));
             folder.ozk("resume again --seed 4").is(0, &output[begun.output.len()..], "");
@@ -51,7 +65,7 @@ fn released_images_go_on_to_their_output() {
             count += 1;
         }
     }
-    assert!(count >= SAVED.len());
+    assert!(count > SAVED.len());
 }
 
 #[test]
