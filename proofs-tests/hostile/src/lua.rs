@@ -1,6 +1,6 @@
 //! Lua's source by itself, and what its library reads: patterns, replacements and formats.
 
-use crate::source::{self, EXTENSIONS};
+use crate::source;
 use ozk::{Limit, Outcome, Program};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::IndexedRandom;
@@ -18,8 +18,7 @@ pub(crate) const ODD_WORDS: &[&str] =
 
 /// The text as an input of [`source::try_source`].
 pub fn as_source(text: &[u8]) -> Vec<u8> {
-    let language = EXTENSIONS.iter().position(|&ending| ending == "lua").expect("it is among them");
-    [&[language as u8], text].concat()
+    source::input_of("lua", text)
 }
 
 /// Returns whether the pattern matches. Panics if the library's functions disagree about it.

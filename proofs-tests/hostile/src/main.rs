@@ -1,6 +1,6 @@
 //! Writes the seeds of each fuzz target into a folder of its name, under the folder given.
 
-use ozk_hostile::{lua, seeds};
+use ozk_hostile::{json, lua, seeds, upgrade, xml};
 use std::collections::BTreeSet;
 use std::io;
 use std::path::PathBuf;
@@ -15,6 +15,9 @@ fn main() -> io::Result<()> {
         ("image_bytes", seeds::blanked_images()),
         ("image_structure", seeds::images()),
         ("deltas", seeds::chains()),
+        ("upgrades", upgrade::inputs()),
+        ("json", (0..500).map(json::input).collect()),
+        ("xml", (0..500).map(xml::input).collect()),
     ] {
         let folder = PathBuf::from(&corpus).join(target);
         std::fs::create_dir_all(&folder)?;

@@ -9,6 +9,12 @@ use rand::{RngExt, SeedableRng};
 /// An input's first byte picks its language from these, and the rest is its text.
 pub const EXTENSIONS: &[&str] = &["oz", "iota", "dl", "ini", "epkml", "lua"];
 
+/// The input for a text in the language with this ending.
+pub fn input_of(ending: &str, text: &[u8]) -> Vec<u8> {
+    let language = EXTENSIONS.iter().position(|&known| known == ending).expect("it is among them");
+    [&[language as u8], text].concat()
+}
+
 /// The name of the input's file, and its text.
 pub fn file_of(input: &[u8]) -> Option<(String, &[u8])> {
     let (&language, text) = input.split_first()?;

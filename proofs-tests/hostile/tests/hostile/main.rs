@@ -5,7 +5,7 @@
 mod programs;
 
 use ozk_hostile::trial::{Verdict, specimen, try_chain, try_image};
-use ozk_hostile::{chain, image, lua, seeds, source};
+use ozk_hostile::{chain, image, json, lua, seeds, source, upgrade, xml};
 use ozk_kernel::portable::Instr;
 use std::collections::BTreeMap;
 use std::fmt::Debug;
@@ -123,4 +123,24 @@ fn changed_lua_compiles_or_is_refused_with_a_place() {
 #[test]
 fn lua_patterns_match_alike_or_are_refused() {
     try_many(&[true, false], |seed| lua::try_pattern(&lua::pattern_input(seed)));
+}
+
+#[test]
+fn changed_upgrades_keep_their_promises() {
+    use upgrade::Verdict::{Refused, Upgraded};
+    let inputs = upgrade::inputs();
+    assert!(inputs.iter().all(|input| upgrade::try_upgrade(input) == Upgraded));
+    try_some(600, &[Refused, Upgraded], |seed| {
+        upgrade::try_upgrade(&upgrade::changed(cycled(&inputs, seed), seed).unwrap())
+    });
+}
+
+#[test]
+fn json_is_read_as_its_peer_reads_it() {
+    try_many(&[true, false], |seed| json::try_json(&json::input(seed)));
+}
+
+#[test]
+fn xml_is_read_as_its_peer_reads_it() {
+    try_some(2000, &[true, false], |seed| xml::try_xml(&xml::input(seed)));
 }
