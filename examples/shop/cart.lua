@@ -1,4 +1,4 @@
--- A cart for each user. docs/shop.md deploys it, and the rest of the shop.
+-- A cart for each user. README.md deploys it, and the rest of the shop.
 
 local ozk = require "ozk"
 local prices = require "lib.prices"

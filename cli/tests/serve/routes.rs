@@ -81,7 +81,11 @@ fn it_keeps_to_http() {
 
 #[test]
 fn the_manual_names_every_metric_and_every_field() {
-    let (server, manual) = (Server::start(&[]), include_str!("../../../docs/serve.md"));
+    let manual = concat!(
+        include_str!("../../../docs/serve.md"),
+        include_str!("../../../docs/monitoring.md")
+    );
+    let server = Server::start(&[]);
     server.deploy("c", &counter("", ""));
     let upgraded = server.deploy("c", &counter("", "Added = 1"));
     let (raised, described) = (server.call("c/add", "[null]").json(), server.describe("c"));
