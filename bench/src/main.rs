@@ -21,31 +21,31 @@ use workloads::{Group, WORKLOADS, Workload};
 #[derive(Parser)]
 struct Arguments {
     /// Only these workloads
-    #[arg(value_parser = WORKLOADS.iter().map(|workload| workload.name).collect::<Vec<_>>())]
+    #[arg(group = "subject", value_parser = WORKLOADS.iter().map(|workload| workload.name).collect::<Vec<_>>())]
     workloads: Vec<String>,
     /// Runs of each, of which the median counts
     #[arg(long, default_value = "3")]
     rounds: NonZeroUsize,
     /// Instead, time a unit of fuel in every loop, or in those whose names contain TEXT
-    #[arg(long, value_name = "TEXT", num_args = 0..=1, default_missing_value = "", conflicts_with = "workloads")]
+    #[arg(long, group = "subject", value_name = "TEXT", num_args = 0..=1, default_missing_value = "")]
     fuel: Option<String>,
     /// Instead, time starts, calls, saves, restores and upgrades through the ozk crate
-    #[arg(long, group = "sized", conflicts_with_all = ["workloads", "fuel", "ozk"])]
+    #[arg(long, groups = ["subject", "sized"], conflicts_with = "ozk")]
     embedding: bool,
     /// Instead, time the start of a Lua sandbox, and that of a state of Lua's own
-    #[arg(long, conflicts_with_all = ["workloads", "fuel", "embedding", "neighbours", "serve", "ozk"])]
+    #[arg(long, group = "subject", conflicts_with = "ozk")]
     lua_start: bool,
     /// Instead, time calls beside programs and kells that take all the processor that they can
-    #[arg(long, group = "sized", conflicts_with_all = ["workloads", "fuel", "embedding", "ozk"])]
+    #[arg(long, groups = ["subject", "sized"], conflicts_with = "ozk")]
     neighbours: bool,
     /// Instead, time `ozk serve`: durable calls, sleeping components, moves and failing over
-    #[arg(long, group = "sized", conflicts_with_all = ["workloads", "fuel", "embedding"])]
+    #[arg(long, groups = ["subject", "sized"])]
     serve: bool,
     /// Instead, time the saves, durable calls and moves of a large state that changes little
-    #[arg(long, group = "sized", conflicts_with_all = ["workloads", "fuel", "embedding", "lua_start", "neighbours"])]
+    #[arg(long, groups = ["subject", "sized"])]
     deltas: bool,
     /// Instead, time a million instances of a keyed component: their memory, a first call and a deploy
-    #[arg(long, group = "sized", conflicts_with_all = ["workloads", "fuel", "embedding", "lua_start", "neighbours"])]
+    #[arg(long, groups = ["subject", "sized"])]
     instances: bool,
     /// With --embedding, --neighbours, --serve, --instances or --deltas: small sizes and short times, only to see that it works
     #[arg(long, requires = "sized")]

@@ -199,7 +199,7 @@ fn typed(line: &str) -> Option<&str> {
 
 pub fn all() -> Vec<PathBuf> {
     let docs = std::fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
-    let readmes = ["", "examples", "bench", "tests/released"];
+    let readmes = ["", "examples", "examples/shop", "bench", "tests/released"];
     docs.filter(|path| path.extension().is_some_and(|ending| ending == "md"))
         .chain(readmes.map(|folder| root().join(folder).join("README.md")))
         .collect()

@@ -72,6 +72,8 @@ impl Scratch {
             let mut command = Command::new(words[0]);
             command.args(&words[1..]).current_dir(&self.0).stdin(Stdio::null());
             command.env("CARGO_TARGET_DIR", self.0.join("target")).env("RUST_BACKTRACE", "0");
+            // Each fault is a rebuild, which debug information would slow.
+            command.env("CARGO_PROFILE_DEV_DEBUG", "0");
             let status = command.stdout(log.try_clone()?).stderr(log.try_clone()?).status()?;
             io::Result::Ok(status.success())
         };
