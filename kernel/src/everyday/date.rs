@@ -3,15 +3,17 @@
 //! A zone is only ever an offset. Named zones would need the system's database, which is I/O.
 
 use super::Malformed;
-use jiff::Timestamp;
 use jiff::civil::{DateTime, Time};
 use jiff::fmt::strtime::BrokenDownTime;
 use jiff::fmt::temporal::Pieces;
 use jiff::tz::Offset;
+use jiff::{SignedDuration, Timestamp};
 
-/// In bytes, of a date or a format.
+/// The most bytes that a date or a format may have.
 const LONGEST: usize = 1000;
 const NANOS_PER_MILLI: i32 = 1_000_000;
+/// Instants are counted from here, and not by jiff's `Timestamp`, which lacks the last day of 9999.
+const EPOCH: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
 
 /// A day and a time of day. Months and days count from 1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,8 +41,11 @@ fn short(text: &str) -> Result<&str, Malformed> {
     Ok(text)
 }
 
-fn instant(millis: i64) -> Result<Timestamp, Malformed> {
-    Timestamp::from_millisecond(millis)
+/// What a clock at this offset shows at the instant.
+fn clock_time(millis: i64, offset: Offset) -> Result<DateTime, Malformed> {
+    let local_millis = millis.saturating_add(i64::from(offset.seconds()) * 1000);
+    EPOCH
+        .checked_add(SignedDuration::from_millis(local_millis))
         .map_err(|_| Malformed::because("it is outside the years -9999 to 9999"))
 }
 
@@ -51,54 +56,66 @@ fn offset(minutes: i64) -> Result<Offset, Malformed> {
     })
 }
 
-/// It rounds down, before 1970 too.
-fn millis_of(instant: Timestamp) -> i64 {
-    instant.as_nanosecond().div_euclid(NANOS_PER_MILLI.into()) as i64
+/// Rounds down, before 1970 too.
+fn whole_millis(nanos: i128) -> i64 {
+    nanos.div_euclid(NANOS_PER_MILLI.into()) as i64
 }
 
-fn place(time: DateTime, offset: Option<Offset>, names_zone: bool) -> Result<i64, Malformed> {
+/// The offset that a date gives, which is that of UTC if it says nothing of a zone.
+fn given_offset(offset: Option<Offset>, names_zone: bool) -> Result<Offset, Malformed> {
     if offset.is_none() && names_zone {
         return Err(Malformed::because("it names a time zone, but gives no offset"));
     }
-    offset.unwrap_or(Offset::UTC).to_timestamp(time).map(millis_of).map_err(Malformed::because)
+    Ok(offset.unwrap_or(Offset::UTC))
 }
 
-/// By the directives of `strptime`. Without an offset it is in UTC, and without a time at midnight.
+/// The instant at which a clock at this offset shows `time`.
+fn instant_of(time: DateTime, offset: Offset) -> Result<i64, Malformed> {
+    let local_millis = whole_millis(time.duration_since(EPOCH).as_nanos());
+    let millis = local_millis - i64::from(offset.seconds()) * 1000;
+    // Whatever is read can be written again in UTC.
+    clock_time(millis, Offset::UTC)?;
+    Ok(millis)
+}
+
+/// Reads an instant by the directives of `strptime`. Without an offset it is in UTC, and without a
+/// time it is at midnight.
 pub fn parse(text: &str, format: &str) -> Result<i64, Malformed> {
     let parts =
         BrokenDownTime::parse(short(format)?, short(text)?.trim()).map_err(Malformed::because)?;
     if let Some(instant) = parts.timestamp() {
-        return Ok(millis_of(instant));
+        return Ok(whole_millis(instant.as_nanosecond()));
     }
     let time = parts.to_datetime().map_err(Malformed::because)?;
-    place(time, parts.offset(), parts.iana_time_zone().is_some())
+    instant_of(time, given_offset(parts.offset(), parts.iana_time_zone().is_some())?)
 }
 
 /// As [`parse`], for ISO 8601 and RFC 3339.
 pub fn parse_iso(text: &str) -> Result<i64, Malformed> {
     let parts = Pieces::parse(short(text)?.trim()).map_err(Malformed::because)?;
     let time = DateTime::from_parts(parts.date(), parts.time().unwrap_or(Time::midnight()));
-    place(time, parts.to_numeric_offset(), parts.time_zone_annotation().is_some())
+    let names_zone = parts.time_zone_annotation().is_some();
+    instant_of(time, given_offset(parts.to_numeric_offset(), names_zone)?)
 }
 
-/// By the directives of `strftime`, so many minutes east of UTC.
+/// Writes an instant by the directives of `strftime`, so many minutes east of UTC.
 pub fn format(millis: i64, format: &str, offset_minutes: i64) -> Result<String, Malformed> {
-    let (instant, offset) = (instant(millis)?, offset(offset_minutes)?);
-    let mut parts = BrokenDownTime::from(offset.to_datetime(instant));
+    let offset = offset(offset_minutes)?;
+    let mut parts = BrokenDownTime::from(clock_time(millis, offset)?);
     parts.set_offset(Some(offset));
-    parts.set_timestamp(Some(instant));
+    parts.set_timestamp(Timestamp::from_millisecond(millis).ok());
     parts.to_string(short(format)?).map_err(Malformed::because)
 }
 
-/// RFC 3339, in UTC. It has a fraction only if that is not zero.
+/// Writes an instant by RFC 3339, in UTC. It has a fraction only if that is not zero.
 pub fn to_iso(millis: i64) -> Result<String, Malformed> {
-    let instant = instant(millis)?;
-    Ok(if millis % 1000 == 0 { instant.to_string() } else { format!("{instant:.3}") })
+    let time = clock_time(millis, Offset::UTC)?;
+    Ok(if millis % 1000 == 0 { format!("{time}Z") } else { format!("{time:.3}Z") })
 }
 
-/// In UTC.
+/// The calendar's fields for an instant, in UTC.
 pub fn fields(millis: i64) -> Result<Fields, Malformed> {
-    let time = Offset::UTC.to_datetime(instant(millis)?);
+    let time = clock_time(millis, Offset::UTC)?;
     let civil = Civil {
         year: time.year().into(),
         month: time.month().into(),
@@ -112,7 +129,7 @@ pub fn fields(millis: i64) -> Result<Fields, Malformed> {
     Ok(Fields { civil, weekday, year_day: time.day_of_year().into() })
 }
 
-/// In UTC.
+/// The instant for a day and a time in UTC.
 pub fn from_fields(civil: Civil) -> Result<i64, Malformed> {
     fn narrow<T: TryFrom<i64>>(field: i64) -> Result<T, Malformed> {
         field.try_into().map_err(|_| Malformed(format!("{field} is out of range")))
@@ -126,5 +143,5 @@ pub fn from_fields(civil: Civil) -> Result<i64, Malformed> {
         narrow(civil.second)?,
         narrow::<i32>(civil.millisecond)?.saturating_mul(NANOS_PER_MILLI),
     );
-    place(time.map_err(Malformed::because)?, None, false)
+    instant_of(time.map_err(Malformed::because)?, Offset::UTC)
 }

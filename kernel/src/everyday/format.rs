@@ -26,6 +26,7 @@ pub struct Directive {
     letter: char,
     is_left_aligned: bool,
     pads_with_zeros: bool,
+    /// It has the flag `#`.
     is_alternate: bool,
     /// What stands before a number that is not negative.
     plus: &'static str,
@@ -86,7 +87,7 @@ fn take_while<'f>(format: &mut &'f str, wanted: impl Fn(char) -> bool) -> &'f st
     taken
 }
 
-/// It is 0 if there is none.
+/// Takes a width or a precision, which is 0 if no digits come next.
 fn take_number(format: &mut &str) -> Result<usize, Malformed> {
     let digits = take_while(format, |c| c.is_ascii_digit());
     let number = if digits.is_empty() { Some(0) } else { digits.parse().ok() };
@@ -118,22 +119,25 @@ impl Directive {
     pub fn write_integer(self, out: &mut String, numeral: &str) {
         let (sign, digits) =
             numeral.strip_prefix('-').map_or((self.plus, numeral), |digits| ("-", digits));
+        let is_zero = digits == "0";
+        // As in C, a zero has no digits of its own: only the precision gives it one.
+        let significant = if is_zero { "" } else { digits };
+        let digits = format!("{significant:0>fewest$}", fewest = self.precision.unwrap_or(1));
         let base = match self.letter {
-            _ if !self.is_alternate || digits == "0" => "",
+            'o' if self.is_alternate && !digits.starts_with('0') => "0",
+            _ if !self.is_alternate || is_zero => "",
             'x' => "0x",
             'X' => "0X",
             'b' => "0b",
-            'o' => "0",
             _ => "",
         };
-        let digits = format!("{digits:0>fewest$}", fewest = self.precision.unwrap_or(0));
         self.pad(out, &[sign, base].concat(), &self.in_case(digits), self.precision.is_none());
     }
 
     pub fn write_float(self, out: &mut String, x: f64) {
         let sign = if x.is_sign_negative() && !x.is_nan() { "-" } else { self.plus };
         let (size, precision) = (x.abs(), self.precision.unwrap_or(DEFAULT_PRECISION));
-        let digits = match self.letter {
+        let mut digits = match self.letter {
             _ if x.is_nan() => "nan".into(),
             _ if x.is_infinite() => "inf".into(),
             'f' => format!("{size:.precision$}"),
@@ -143,6 +147,9 @@ impl Directive {
             }
             _ => self.general(size, precision.max(1)),
         };
+        if self.is_alternate && x.is_finite() && !digits.contains('.') {
+            digits.insert(digits.find('e').unwrap_or(digits.len()), '.');
+        }
         self.pad(out, sign, &self.in_case(digits), x.is_finite());
     }
 
@@ -172,10 +179,12 @@ impl Directive {
     fn pad(self, out: &mut String, prefix: &str, body: &str, may_have_zeros: bool) {
         let missing =
             self.width.saturating_sub(prefix.len() + body.chars().take(self.width).count());
-        let (before, zeros, after) = match () {
-            () if self.is_left_aligned => (0, 0, missing),
-            () if self.pads_with_zeros && may_have_zeros => (0, missing, 0),
-            () => (missing, 0, 0),
+        let (before, zeros, after) = if self.is_left_aligned {
+            (0, 0, missing)
+        } else if self.pads_with_zeros && may_have_zeros {
+            (0, missing, 0)
+        } else {
+            (missing, 0, 0)
         };
         out.extend(std::iter::repeat_n(' ', before));
         out.push_str(prefix);

@@ -1,4 +1,26 @@
 %% The program's arguments, and its end.
+%%
+%% A specification is `plain`, `list(Option ...)` or `record(Option ...)`. A list gives `Name#Value`
+%% for each option and a string for each other word, in order. A record gives
+%% `optRec(Items Name:Value ...)`, with a field for each option that says how it repeats.
+%%
+%% An option is written `--name`, `--name=value`, `--name value`, `-n`, `-nvalue` or `-n value`.
+%% A long name may be cut short, and short ones may be joined. Its specification may have:
+%%
+%%    char:C, char:[C ...]   its short forms
+%%    no type                it takes no value, and gives `true`
+%%    type:bool              the same, and `--noname` gives `false`
+%%    type:T, type:list(T)   a value, or several with commas between. `T` is `int(min:I max:J)`,
+%%                           `float(min:X max:Y)`, `atom(Choice ...)`, any of those without
+%%                           fields, `string`, or a function of a string
+%%    alias:Name             it stands for that option
+%%    alias:Name#Value       it stands for that pair, or for a list of pairs
+%%    single                 it may occur once
+%%    leftmost, rightmost    the first occurrence counts, or the last
+%%    multiple               all its occurrences are listed
+%%    accumulate(P)          `{P Name Value}` is called for each occurrence
+%%    default:X              its value if it is absent
+%%    optional:false         it is required
 local
    proc {Refuse Message} {Exception.raiseError ap(usage {VirtualString.toString Message})} end
    fun {Refused Message} {Refuse Message} unit end
@@ -155,9 +177,8 @@ local
             if {CondSelect Spec mode anywhere} == start then Words else Word|{Next Rest} end
          end
       end
-      Parsed = {Next Words}
    in
-      Parsed
+      {Next Words}
    end
 
    %% From an option list to an option record

@@ -10,6 +10,8 @@ local
       Found
    end
 
+   %% `{Formatter Cause}` then gives the message for `Cause`, `error(Cause ...)` and
+   %% `system(Cause ...)`, if the label of `Cause` is `Key`.
    proc {RegisterFormatter Key Formatter} {Dictionary.put {Formatters} Key Formatter} end
 
    fun {Printed X}
@@ -47,6 +49,7 @@ local
       end
    end
 
+   %% The lines are `Kind: Msg`, and then one for each item.
    fun {MessageText Message}
       Title = for Feature in [kind msg] collect:Collect do
                  Part = {CondSelect Message Feature unit}

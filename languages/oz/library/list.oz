@@ -1,5 +1,6 @@
 %% Lists. Whatever makes a list from the left gives each cell as soon as it has read enough of
-%% its input, so it works on streams, and runs in constant stack.
+%% its input, so it works on streams, and runs in constant stack. A procedure here that is given
+%% a cyclic list runs until its fuel ends, where a builtin raises a type error.
 local
    %% Shape
 
@@ -300,11 +301,13 @@ local
          {Merge Front {SortPrefix {Drop Xs Half} Count-Half Before} Before}
       end
    end
+
+   %% A merge sort, whose stack is logarithmic.
    fun {Sort Xs Before}
       case Xs of nil then nil else {SortPrefix Xs {Length Xs} Before} end
    end
 
-   %% A builtin starts again each time it has waited. Waiting here keeps a lazy list linear.
+   %% The whole list is waited for here, so that the builtin reads it once.
    fun {ToTuple Label Xs} {Length Xs _} {`List.toTuple` Label Xs} end
 
    List = list(is:IsList make:MakeList withTail:WithTail number:NumberList length:Length

@@ -33,6 +33,8 @@ local
       [] nil then {Combine Start {Reverse Outer}}
       end
    end
+
+   %% Each range is `First#Last#Step`, and the function gets the indices as a list.
    fun {MultiForThread Ranges Combine Start} {Nest Ranges nil Combine Start} end
    proc {MultiFor Ranges Action}
       {Nest Ranges nil fun {$ _ Indices} {Action Indices} unit end unit _}

@@ -74,7 +74,8 @@ local
       end
    end
 
-   %% It is one step, as two threads may link the same file.
+   %% Enters `Fresh` unless the key has a module, and gives the one that stands. This is one step,
+   %% because two threads may link the same file.
    proc {Enter Modules Key Fresh ?Entered}
       {Dictionary.condExchange Modules Key Fresh Entered Entered}
    end
@@ -84,6 +85,7 @@ local
          if {Not {IsSystem Url}} then {Apply Modules Url {Load Url}}
          elseif {HasFeature SystemModules {SystemName Url}} then SystemModules.{SystemName Url}
          elseif {HasFeature StandardModules {SystemName Url}} then StandardModules.{SystemName Url}
+         elseif {HasFeature ByUrlOnly {SystemName Url}} then ByUrlOnly.{SystemName Url}
          else {NotFound Url}
          end
       end
@@ -113,6 +115,8 @@ local
       if {HasFeature Message name} then {UrlOfName Message.name} else {Resolve '' Message.url} end
    end
 
+   %% In each method, `name:N` may stand for `url:U`. `apply` needs neither: its URL is only the
+   %% base for the functor's imports. `enter` can replace a system module too.
    class Manager
       feat !Table
 
@@ -144,6 +148,7 @@ local
       {Map Urls fun {$ Url} {Shared link(url:Url $)} end}
    end
 
+   %% Each item is a functor, or `BaseUrl#Functor`.
    fun {ApplyAll Functors}
       Shared = {New Manager init}
    in
@@ -161,6 +166,10 @@ local
                            'OS':OS 'Open':OpenModule 'Pickle':Pickle 'Property':Property
                            'ObjectSupport':ObjectSupport 'Supervisor':Supervisor 'System':System
                            'Type':Type)
+
+   %% A bare name is first looked for as a file, so these do not hide a program's own `Date.oz`.
+   ByUrlOnly = modules('Base64':Base64 'Date':Date 'Hash':Hash 'Hex':Hex 'Http':Http 'Regex':Regex
+                       'Url':Url)
 in
    'export'('Module': Module 'Link': LinkAll 'Apply': ApplyAll)
 end

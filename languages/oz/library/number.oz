@@ -1,5 +1,7 @@
 %% Integers and floats.
 local
+   %% `pow` takes two floats, or two integers of which the second is not negative. `compare` is
+   %% exact for any mix of integers and floats, and refuses `nan`.
    Number = number(is: `Number.is`
                    '+': `Number.+`
                    '-': `Number.-`
@@ -10,6 +12,8 @@ local
                    compare: `Number.compare`
                    toFloat: `Number.toFloat`)
 
+   %% `isNat` is `>= 0`, and `toFloat` gives the nearest float. `shiftRight` rounds down, and
+   %% `bitCount` refuses a negative integer.
    Int = int(is: `Int.is`
              isNat: `Int.isNat`
              isOdd: `Int.isOdd`
@@ -26,6 +30,8 @@ local
              toFloat: `Int.toFloat`
              toString: `Int.toString`)
 
+   %% `log` is the natural logarithm, angles are in radians, and `'mod'` has the sign of its first
+   %% input. `ceil`, `floor` and `round` give floats.
    Float = float(is: `Float.is`
                  '/': `Float./`
                  'mod': `Float.mod`

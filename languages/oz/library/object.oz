@@ -9,11 +9,14 @@ local
       {`Record.fromPairs` Label {Map {`Record.toListInd` Declared} Member}}
    end
 
+   %% The class has no methods of its own. In `Attributes` and `Features`, `name:X` has an initial
+   %% value, and a bare `name` has none.
    fun {NewClass Parents Attributes Features Properties}
       {Runtime.newClass Parents 'meth' {Members 'attr' Attributes} {Members 'feat' Features}
        Properties ''}
    end
 
+   %% The attribute's initial value.
    fun {GetAttr Class Attribute}
       Free = {`Name.unique` free}
       Initial = {`Value.condSelect` {`Class.attributes` Class} Attribute Free}
@@ -28,6 +31,7 @@ local
       {`Value.type` X} == chunk andthen {`Value.hasFeature` X {`Name.unique` 'functor'}}
    end
 
+   %% Applying the functor gives `{Apply Imports}` as its module.
    fun {NewFunctor Import Export Apply} {Runtime.newFunctor Import Export Apply links} end
 in
    'export'('Object': object(is: `Object.is` new: New base: BaseObject)

@@ -109,6 +109,8 @@ local
    fun {Stat Path} {OnPath stat Path} end
    fun {GetDir Path} {Map {OnPath opendir Path} Text.toString} end
    fun {GetCWD} {Gate.call Host.files getcwd} end
+
+   %% A fresh path in the temporary folder.
    fun {Tmpnam} {Gate.call Host.files tmpnam} end
 
    %% The environment

@@ -75,6 +75,7 @@ local
       {Text.toString try {Text.fromBytes Header} catch error(...) then Header end}#Result
    end
 in
+   %% `pack` does not compress, for speed. `unpack` takes any virtual string of the bytes.
    'export'('Pickle': pickle(pack: `Pickle.pack`
                              unpack: UnpackBytes
                              save: Save

@@ -16,6 +16,7 @@ local
 
    %% A property is `setting(Default)`, whose new values must have the default's type;
    %% `figure(Read)`, which is read-only; or `given(Read)`, which `put` overrides.
+   %% Only the settings of `print`, and the `depth` and `width` of `errors`, have any effect.
    Groups =
    groups(application: group(args: given(fun {$} {Gate.call Host.arguments args} end)
                              url: given(fun {$} {Gate.call Host.arguments url} end)
@@ -95,6 +96,7 @@ local
       end
    end
 
+   %% A key is any literal or integer. A read-only one raises `error(system(putProperty Key) ...)`.
    proc {PutProperty Key X}
       if {HasFeature Groups Key} then {PutGroup Key X}
       else

@@ -2,11 +2,15 @@
 local
    fun {Subtract R Feature} {`Record.subtractList` R [Feature]} end
 
-   %% A record with the label of `Model`.
-   fun {Like Model Pairs} {`Record.fromPairs` {`Record.label` Model} Pairs} end
+   %% `R` with only these features. It is made by subtraction, which keeps what `R` stands for in
+   %% JSON: a dictionary's record stays an object even if the keys that are left are 1 to N.
+   fun {Restrict R Features}
+      {`Record.subtractList` R {`Record.arity` {`Record.subtractList` R Features}}}
+   end
+   fun {RestrictToPairs R Pairs} {Restrict R {Map Pairs fun {$ Feature#_} Feature end}} end
 
-   %% Each procedure that takes the feature has a twin that does not.
-   fun {Plain Function} fun {$ _ X} {Function X} end end
+   %% These adapt a caller's function: to be given a feature that it ignores, or a pair.
+   fun {IgnoringFeature Function} fun {$ _ X} {Function X} end end
    fun {OnPair Function} fun {$ Feature#X} {Function Feature X} end end
 
    proc {ForAllFields R Action} {ForAll {`Record.toList` R} Action} end
@@ -24,10 +28,12 @@ local
       {ForAll {`Record.arity` R} proc {$ Feature} {Function R.Feature Result.Feature} end}
    end
 
+   %% The result has the label of `A`, and the features that both records have.
    fun {Zip A B Function}
       Shared = {Filter {`Record.arity` A} fun {$ Feature} {`Value.hasFeature` B Feature} end}
+      Pairs = {Map Shared fun {$ Feature} Feature#{Function A.Feature B.Feature} end}
    in
-      {Like A {Map Shared fun {$ Feature} Feature#{Function A.Feature B.Feature} end}}
+      {`Record.adjoinList` {Restrict A Shared} Pairs}
    end
 
    fun {FoldLFields R Combine Start} {FoldL {`Record.toList` R} Combine Start} end
@@ -45,27 +51,31 @@ local
    fun {SomeInd R Test} {Some {`Record.toListInd` R} {OnPair Test}} end
 
    %% The record of the entries that the list function `Choose` keeps.
-   fun {Select Choose R Test} {Like R {Choose {`Record.toListInd` R} {OnPair Test}}} end
+   fun {Select Choose R Test} {RestrictToPairs R {Choose {`Record.toListInd` R} {OnPair Test}}} end
    fun {FilterInd R Test} {Select Filter R Test} end
    fun {TakeWhileInd R Test} {Select List.takeWhile R Test} end
    fun {DropWhileInd R Test} {Select List.dropWhile R Test} end
-   fun {FilterFields R Test} {FilterInd R {Plain Test}} end
-   fun {TakeWhile R Test} {TakeWhileInd R {Plain Test}} end
-   fun {DropWhile R Test} {DropWhileInd R {Plain Test}} end
+   fun {FilterFields R Test} {FilterInd R {IgnoringFeature Test}} end
+   fun {TakeWhile R Test} {TakeWhileInd R {IgnoringFeature Test}} end
+   fun {DropWhile R Test} {DropWhileInd R {IgnoringFeature Test}} end
 
    proc {Split Divide R Test ?First ?Second}
       FirstPairs SecondPairs
    in
       {Divide {`Record.toListInd` R} {OnPair Test} FirstPairs SecondPairs}
-      First = {Like R FirstPairs}
-      Second = {Like R SecondPairs}
+      First = {RestrictToPairs R FirstPairs}
+      Second = {RestrictToPairs R SecondPairs}
    end
    proc {PartitionInd R Test ?Passed ?Others} {Split List.partition R Test Passed Others} end
    proc {TakeDropWhileInd R Test ?Taken ?Dropped}
       {Split List.takeDropWhile R Test Taken Dropped}
    end
-   proc {Partition R Test ?Passed ?Others} {PartitionInd R {Plain Test} Passed Others} end
-   proc {TakeDropWhile R Test ?Taken ?Dropped} {TakeDropWhileInd R {Plain Test} Taken Dropped} end
+   proc {Partition R Test ?Passed ?Others}
+      {PartitionInd R {IgnoringFeature Test} Passed Others}
+   end
+   proc {TakeDropWhile R Test ?Taken ?Dropped}
+      {TakeDropWhileInd R {IgnoringFeature Test} Taken Dropped}
+   end
 
    Record = record(is:`Record.is` label:`Record.label` width:`Record.width` arity:`Record.arity`
                    clone:`Record.clone` adjoin:`Record.adjoin` adjoinAt:`Record.adjoinAt`
@@ -90,6 +100,7 @@ in
             'AdjoinAt': `Record.adjoinAt`
             'AdjoinList': `Record.adjoinList`
 
+            %% `toArray` gives an array whose indices start at 1.
             'Tuple': tuple(is: `Tuple.is` make: `Tuple.make` append: `Tuple.append`
                            toArray: `Tuple.toArray`)
             'IsTuple': `Tuple.is`

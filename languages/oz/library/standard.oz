@@ -1,6 +1,9 @@
 %% The modules of Mozart's standard library that need no window and no process.
 local
-   %% Strings
+   %% Strings. A result ends in `""`, which is `nil` but makes it leave for JSON as text.
+
+   fun {Reversed Chars} {FoldL Chars fun {$ Later C} C|Later end ""} end
+   fun {MapChars S Function} {Append {Map S Function} ""} end
 
    %% What follows the separator if `S` starts with one, or else `unit`.
    fun {Beyond Separator S}
@@ -15,14 +18,17 @@ local
    fun {Cut S Separator Left Part}
       case S
       of C|Rest andthen Left \= 0 then
-         if Separator == nil then [C]|{Cut Rest nil Left-1 nil}
+         if Separator == nil then (C|"")|{Cut Rest nil Left-1 nil}
          elsecase {Beyond Separator S}
          of unit then {Cut Rest Separator Left C|Part}
-         [] After then {Reverse Part}|{Cut After Separator Left-1 nil}
+         [] After then {Reversed Part}|{Cut After Separator Left-1 nil}
          end
       else [{Append {Reverse Part} S}]
       end
    end
+
+   %% The parts between the separators, empty ones too, and `nil` for an empty `S`. A separator is
+   %% a string, or `unit` for any run of white space, or `nil` to cut after each character.
    fun {SplitAtMost S Separator Cuts} if S == nil then nil else {Cut S Separator Cuts nil} end end
    fun {Split S Separator} {SplitAtMost S Separator ~1} end
 
@@ -30,26 +36,32 @@ local
       case {Reverse Parts}
       of Last|Earlier then
          {FoldL Earlier fun {$ Later Part} {Append Part {Append Separator Later}} end Last}
-      [] nil then nil
+      [] nil then ""
       end
    end
 
+   %% `Unwanted` is a list of characters, or `unit` for white space.
    fun {StripLeft S Unwanted}
-      {List.dropWhile S if Unwanted == unit then Char.isSpace else fun {$ C} {Member C Unwanted} end end}
+      fun {IsUnwanted C}
+         if Unwanted == unit then {Char.isSpace C} else {Member C Unwanted} end
+      end
+   in
+      case {List.dropWhile S IsUnwanted} of nil then "" [] Rest then Rest end
    end
-   fun {StripRight S Unwanted} {Reverse {StripLeft {Reverse S} Unwanted}} end
+   fun {StripRight S Unwanted} {Reversed {StripLeft {Reverse S} Unwanted}} end
 
    Strings = 'export'(make:VirtualString.toString length:Length toInt:StringToInt
                       toAtom:StringToAtom toFloat:StringToFloat split:Split splitAtMost:SplitAtMost
                       join:Join lstrip:StripLeft rstrip:StripRight
                       strip: fun {$ S Unwanted} {StripRight {StripLeft S Unwanted} Unwanted} end
-                      toLower: fun {$ S} {Map S Char.toLower} end
-                      toUpper: fun {$ S} {Map S Char.toUpper} end
+                      toLower: fun {$ S} {MapChars S Char.toLower} end
+                      toUpper: fun {$ S} {MapChars S Char.toUpper} end
                       capitalize: fun {$ S} case S of C|Rest then {Char.toUpper C}|Rest else S end end
                       replace: fun {$ S Old By} {Join {Split S Old} By} end
                       replaceAtMost: fun {$ S Old By Count} {Join {SplitAtMost S Old Count} By} end)
 
-   %% Containers, each a record of procedures. Any thread may call them, so each update is one exchange.
+   %% Containers, each a record of procedures. Any thread may call them, so each update is one
+   %% exchange.
 
    fun {BoxOf X}
       Content = {NewCell X}
@@ -60,6 +72,7 @@ local
            clone: fun {$} {BoxOf @Content} end)
    end
 
+   %% A cell of an integer. `next` gives the count, and then adds 1 to it.
    fun {CounterOf Start}
       Box = {BoxOf Start}
       proc {Change Operation N ?Old} After in {Box.getPut Old After} After = {Operation Old N} end
@@ -87,6 +100,9 @@ local
 
    %% A stack or a queue. Its state is `Front#Back`, which stands for `Front` and then `Back`
    %% reversed. `Front` is empty only if both are.
+   %%
+   %% `get` takes the next item, and `top` only shows it. `{getPut ?Next X}` takes one and puts `X`,
+   %% or gives `X` back if there is none. `toListKill` lists the items and removes them all.
    fun {SequenceOf Kind Xs}
       State = {NewCell Xs#nil}
       fun {Settled Front Back} if Front == nil then {Reverse Back}#nil else Front#Back end end
@@ -134,10 +150,11 @@ local
    fun {IsPath X} {IsObject X} andthen {HasFeature X Spelling} end
    fun {ToPath X} if {IsPath X} then X else {New Path init(X)} end end
 
+   %% The path as a string, without a last `/`.
    fun {Spelt X}
       case {Reverse if {IsPath X} then X.Spelling else {VirtualString.toString X} end}
-      of &/|Earlier andthen Earlier \= nil then {Reverse Earlier}
-      [] Backwards then {Reverse Backwards}
+      of &/|Earlier andthen Earlier \= nil then {Reversed Earlier}
+      [] Backwards then {Reversed Backwards}
       end
    end
 
@@ -145,16 +162,20 @@ local
    proc {AroundLast S C ?Before ?After}
       Earlier
    in
-      After = {Reverse {List.takeDropWhile {Reverse S} fun {$ D} D \= C end $ Earlier}}
-      Before = if Earlier == nil then unit else {Reverse Earlier.2} end
+      After = {Reversed {List.takeDropWhile {Reverse S} fun {$ D} D \= C end $ Earlier}}
+      Before = if Earlier == nil then unit else {Reversed Earlier.2} end
    end
 
    fun {IsRoot X} {Spelt X} == "/" end
    fun {IsAbsolute X} {List.isPrefix "/" {Spelt X}} end
    fun {Basename X} if {IsRoot X} then "/" else {AroundLast {Spelt X} &/ _} end end
+
+   %% The folder of a path that has none is empty.
    fun {Dirname X}
-      case {AroundLast {Spelt X} &/ $ _} of unit then nil [] nil then "/" [] Folder then Folder end
+      case {AroundLast {Spelt X} &/ $ _} of unit then "" [] nil then "/" [] Folder then Folder end
    end
+
+   %% `X` within `Folder`, unless `X` is absolute.
    fun {Resolve Folder X}
       if {IsAbsolute X} orelse {Spelt Folder} == nil then {Spelt X}
       elseif {IsRoot Folder} then &/|{Spelt X}
@@ -162,8 +183,13 @@ local
       end
    end
 
-   fun {Extension X} if {Member &. {Basename X}} then {AroundLast {Basename X} &. _} else unit end end
-   fun {DropExtension X} if {Extension X} == unit then {Spelt X} else {AroundLast {Spelt X} &. $ _} end end
+   %% What follows the last dot of the last part, or `unit` if it has no dot.
+   fun {Extension X}
+      if {Member &. {Basename X}} then {AroundLast {Basename X} &. _} else unit end
+   end
+   fun {DropExtension X}
+      if {Extension X} == unit then {Spelt X} else {AroundLast {Spelt X} &. $ _} end
+   end
 
    fun {Stat X} {OS.stat {Spelt X}} end
    fun {Exists X} try {Stat X _} true catch system(os(...) ...) then false end end
@@ -195,6 +221,8 @@ local
                             mtime: fun {$ X} {Stat X}.mtime end
                             rmdir: proc {$ X} {OS.rmDir {Spelt X}} end)
 
+   %% It has a method for each function that takes a path first, as in `{P resolve(Other $)}`. They
+   %% give objects where the functions give strings, but for `dirnameString` and `basenameString`.
    class Path
       feat !Spelling
 

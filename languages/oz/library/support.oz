@@ -47,6 +47,7 @@ local
             {Record.mapInd {OpenFeatures Class} fun {$ Name _} Object.Name end})
    end
 
+   %% `toChunk` saves the attributes and the open features, and `fromChunk` restores them.
    class Reflect
       meth toChunk($) {NewChunk reflected(State: {Capture self})} end
       meth fromChunk(Chunk)

@@ -3,6 +3,9 @@ local
    %% There are no computation spaces, so every thread is at the top level.
    fun {OnToplevel} true end
 
+   %% `printName` gives an atom: the name of a procedure, class or name, an atom itself, or `''`.
+   %% `eq` says whether two values are one node of the store. Equal literals and equal small
+   %% numbers always are.
    System = system(show: `System.show`
                    print: `System.print`
                    showInfo: `System.showInfo`

@@ -15,6 +15,11 @@ local
    fun {OneSecond} 1000 end
    Endless = ~1
 
+   %% An action is a procedure without arguments, or a message for the object itself. By default
+   %% the actions do nothing, the delay is 1000 ms, and the number is `~1`, for no end.
+   %%
+   %% `go` runs the loop in the calling thread, unless it is running. `stop` ends it without the
+   %% final action. In `getRep`, `delay` is the last delay used, and `actual` the repeats left.
    class Repeat
       attr
          Action: dummyRep

@@ -10,6 +10,8 @@ local
 
    IsOrdered = {Either IsNumber IsAtom}
 
+   %% `feature` is an integer or a literal, and `ordered` or `comparable` a number or an atom.
+   %% `propertyList` is a list of `Literal#_`. `unary` is an object, or a procedure of one argument.
    Tests = is(array:IsArray atom:IsAtom bitArray:IsBitArray bitString:IsBitString bool:IsBool
               byteString:IsByteString cell:IsCell char:IsChar chunk:IsChunk 'class':IsClass
               dictionary:IsDictionary float:IsFloat int:IsInt list:IsList literal:IsLiteral

@@ -2,6 +2,7 @@
 local
    proc {Unify X Y} X = Y end
 
+   %% `Container.Feature`, without making the container needed until the result is.
    fun {ByNeedDot Container Feature}
       if {`Value.isDet` Container} andthen {`Value.hasFeature` Container Feature} then
          Container.Feature
@@ -19,6 +20,8 @@ local
    fun {SystemException Dispatch} system(Dispatch debug:unit) end
    fun {FailureException Hint} failure(debug:failure(info:[Hint])) end
 
+   %% `'!!'` gives a read-only view. `wait` and `waitOr` make their inputs needed. `waitQuiet` does
+   %% not, and it also returns, without raising, once its input has failed.
    Value = value('=': Unify
                  '==': `Value.==`
                  '\\=': `Value.\\=`

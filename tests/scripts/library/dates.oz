@@ -23,3 +23,13 @@ in
 {Refused proc {$} {Date.format {Pow 10 18} '%F' _} end}  % expect: 'Date.format'#1000000000000000000
 {Refused proc {$} {Date.fromRecord d(year:2024 month:13 day:1) _} end}  % expect: 'Date.fromRecord'#d(day:1 month:13 year:2024)
 {Refused proc {$} {Date.fromRecord d(year:2024) _} end}  % expect: 'Date.fromRecord'#d(year:2024)
+{Refused proc {$} {Date.fromRecord d(year:2024 month:1 day:1 hours:5) _} end}  % expect: 'Date.fromRecord'#d(day:1 hours:5 month:1 year:2024)
+
+%% The first and the last instant.
+local First = {Date.fromRecord d(year:~9999 month:1 day:1)} Last = {Date.fromIso '9999-12-31T23:59:59.999Z'} in
+   {Show {Date.toIso First}#{Date.toIso Last}#{Date.format Last '%F'}}
+   % expect: "-009999-01-01T00:00:00Z"#"9999-12-31T23:59:59.999Z"#"9999-12-31"
+   {Refused proc {$} {Date.toIso Last + 1 _} end}  % expect: 'Date.toIso'#253402300800000
+   {Refused proc {$} {Date.toIso First - 1 _} end}  % expect: 'Date.toIso'#~377705116800001
+   {Refused proc {$} {Date.fromIso '9999-12-31T23:00-02:00' _} end}  % expect: 'Date.fromIso'#'9999-12-31T23:00-02:00'
+end

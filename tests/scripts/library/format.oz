@@ -30,3 +30,7 @@ in
 {F '%s' [f(x)]}  % expect: Text.format cannot take '%s': argument 1 must be a virtual string or a boolean
 {F '5%' nil}  % expect: Text.format cannot take '5%': it ends within a directive; write %% for %
 {F '%y' [1]}  % expect: Text.format cannot take '%y': there is no directive %y; write %% for %
+
+%% The corners of C's `#` flag and of a precision of 0.
+{System.showInfo {Text.format '%#.3o|%.0d|%#.0o|%#.0f|%#.0e|%#.1g' [8 0 0 1.0 1.0 1.0]}}
+% expect: 010||0|1.|1.e+00|1.

@@ -34,3 +34,6 @@ Letters = {Doubled a 13}
 {Limited limits(fuel:2000000) proc {$} {Regex.findAll Letters 'a*b|a' _} end}  % expect: failed(limit(fuel))
 {Limited limits(memory:1000000) proc {$} {Regex.replace Letters a Letters _} end}  % expect: failed(limit(memory))
 {Limited limits(memory:300000) proc {$} for I in 1..60 do false = {Regex.test a 'x{100}'#I} end end}  % expect: terminated
+
+{Show {Regex.replace 'ab cd' '\\b{start}' '<'}#{Regex.replace 'ab cd' '\\b{end}' '>'}}
+% expect: "<ab <cd"#"ab> cd>"

@@ -55,3 +55,6 @@ Manager = {New Module.manager init}
 fun {Times V} {List.toTuple '#' {Map {MakeList 1000} fun {$ _} V end}} end
 {Write 'deep.oz' 'functor export X define X = '#{Times 'local Y = 1 in Y + '}#0#{Times ' end'}#' end'}
 {Show {Manager link(url:'deep.oz' $)}.x}  % expect: 1000
+
+%% These are system modules by their URLs, as they are in an import.
+{Show {Module.link ['x-oz://system/Http' 'x-oz://system/Date.ozf']} == [Http Date]}  % expect: true

@@ -38,3 +38,13 @@ Stdin = {New TextFile init(name:stdin)}
 {Show {Stdin getS($)}}  % expect: false
 {Stdin close}
 {Show {{New Open.file init(name:stdin)} read(list:$ size:all)}}  % expect: nil
+
+%% A line leaves for JSON as text. A float has the digits of any virtual string, and `len` counts them.
+local
+   Mixed = {New TextFile init(name:mixed flags:[write create])}
+   Again = {New TextFile init(name:mixed)}
+in
+   {Show {Mixed write(vs:'a\r\n\nb\n'#3.14159265 len:$)}}  % expect: 12
+   {System.showInfo {Json.encode for _ in 1..4 collect:Collect do {Collect {Again getS($)}} end}}
+   % expect: ["a","","b","3.1416"]
+end

@@ -3,6 +3,7 @@
 use super::*;
 use crate::builtins::costs::field_of;
 use crate::everyday::date::{self, Civil, Fields};
+use crate::print::{Limits, show};
 
 pub(super) const TABLE: &[Builtin] = &[
     function("Date.parse", 2, Metered(40), |vm, args| {
@@ -30,12 +31,16 @@ pub(super) const TABLE: &[Builtin] = &[
     function("Date.fromRecord", 1, Metered(60), from_record),
 ];
 
+/// The features of a date's record.
+const FEATURES: [&str; 9] =
+    ["year", "month", "day", "hour", "minute", "second", "millisecond", "weekday", "yearDay"];
+
 fn format(vm: &mut Machine, args: &[Value], offset_minutes: i64) -> BuiltinResult {
     let (millis, format) = (int(args[0], 1)?, text_input(vm, args[1], 2)?);
     vm.pay(prices::DATE_BYTES.of(format.len()))?;
     let text = date::format(millis, &format, offset_minutes).map_err(|reason| {
-        let is_instant = date::to_iso(millis).is_ok();
-        refuse(vm, "Date.format", reason, args[usize::from(is_instant)])
+        let culprit = if date::fields(millis).is_ok() { args[1] } else { args[0] };
+        refuse(vm, "Date.format", reason, culprit)
     })?;
     make_text(vm, &text)
 }
@@ -61,6 +66,12 @@ fn to_record(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
 fn from_record(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     const EXPECTED: Expected = &"record of small Ints";
     let record = record(args[0], 1)?;
+    // A misspelt `hours` must not pass for midnight.
+    let is_unknown = |feature: &Value| !FEATURES.iter().any(|name| feature.is_atom_named(name));
+    if let Some(unknown) = record.entries().map(|(feature, _)| feature).find(is_unknown) {
+        let reason = format!("a date has no feature {}", show(unknown, Limits::OUTLINE));
+        return Err(refuse(vm, "Date.fromRecord", Malformed(reason), args[0]));
+    }
     let mut field = |name: &str, default: Option<i64>| {
         let feature = vm.store.atom(name);
         match field_of(vm, record, feature)? {

@@ -1,4 +1,4 @@
-//! `Json.encode`
+//! `Json.encode`. It keeps the open arrays and objects on a stack of its own, and so never recurses.
 
 use super::{DEEPEST, TOO_DEEP, refuse};
 use crate::builtins::costs::too_large;
@@ -15,6 +15,9 @@ use std::fmt::Write;
 
 /// Sharing lets a small value stand for any amount of text, and a trusted program has no limits.
 const LONGEST: usize = 1 << 30;
+
+/// A numeral of at most this many bytes is an integer that needs no memory.
+const LONGEST_SMALL_INT: usize = 18;
 
 const NO_FORM: &str = "it is not a number, boolean, text, list or record";
 
@@ -55,6 +58,15 @@ impl Entries {
         }
     }
 
+    fn has_key(&self, key: Value) -> bool {
+        match self {
+            Entries::Record(record) => record.get(key).is_some(),
+            Entries::Dictionary(entries) => {
+                entries.binary_search_by(|(other, _)| other.compare_keys(key)).is_ok()
+            }
+        }
+    }
+
     fn bytes(&self) -> usize {
         if let Entries::Dictionary(entries) = self { size_of_val(&entries[..]) } else { 0 }
     }
@@ -63,8 +75,9 @@ impl Entries {
 struct Encoder<'m> {
     meter: Instalments<'m>,
     text: String,
+    /// The arrays and objects around the value that is being written, the innermost last.
     path: Vec<Open>,
-    /// What the entries of the dictionaries on the path take.
+    /// The bytes that the entries of the dictionaries on the path take.
     entry_bytes: usize,
 }
 
@@ -120,6 +133,13 @@ impl Encoder<'_> {
         Ok(())
     }
 
+    /// Writes the comma before any item but the first.
+    fn separate(&mut self, items_written: usize) {
+        if items_written > 0 {
+            self.text.push(',');
+        }
+    }
+
     /// Writes a whole scalar, or the start of an array or an object.
     fn begin(&mut self, value: Value) -> Result<(), Fault> {
         let value = unfolded(self.meter.vm, need(value)?)?;
@@ -135,10 +155,10 @@ impl Encoder<'_> {
             }
             Some(JsonForm::Float) => match value.as_float().filter(|x| x.is_finite()) {
                 // `Debug` gives the fewest digits that read back the same, and never an integer.
-                Some(x) => self
-                    .meter
-                    .pay(prices::JSON_FLOAT_WRITTEN)
-                    .and_then(|()| self.word(&format!("{x:?}"))),
+                Some(x) => {
+                    self.meter.pay(prices::JSON_FLOAT_WRITTEN)?;
+                    self.word(&format!("{x:?}"))
+                }
                 None => Err(self.refuse("it is not finite", value)),
             },
             Some(JsonForm::List) if value.is_nil() => self.word("[]"),
@@ -170,8 +190,10 @@ impl Encoder<'_> {
             JsonForm::Tuple | JsonForm::Labelled(Content::Tuple) => {
                 self.open(whole, Open::Tuple { record, written: 0 })
             }
-            _ => self
-                .open(whole, Open::Object { whole, entries: Entries::Record(record), written: 0 }),
+            _ => {
+                let entries = Entries::Record(record);
+                self.open(whole, Open::Object { whole, entries, written: 0 })
+            }
         }
     }
 
@@ -214,6 +236,21 @@ impl Encoder<'_> {
         Ok(())
     }
 
+    /// Whether the key is text, such as `'1'`, that spells one of the object's integer keys.
+    fn repeats_an_integer(&mut self, key: Value, entries: &Entries) -> bool {
+        // Integers come first, so most objects are cleared by their first key.
+        if !entries.get(0).is_some_and(|(first, _)| first.is_int()) {
+            return false;
+        }
+        let Some(text) = key.spelling().filter(|text| text.len() <= LONGEST_SMALL_INT) else {
+            return false;
+        };
+        let Some(n) = text.parse::<i64>().ok().filter(|n| n.to_string() == *text) else {
+            return false;
+        };
+        entries.has_key(self.meter.vm.store.int(n))
+    }
+
     /// Closes what is complete, writes what comes before the next value, and gives that value.
     fn advance(&mut self) -> Result<Option<Value>, Fault> {
         while let Some(open) = self.path.pop() {
@@ -234,7 +271,7 @@ impl Encoder<'_> {
                         landmark = rest;
                     }
                     self.path.push(Open::List { rest: tail, landmark, written: written + 1 });
-                    self.text.extend((written > 0).then_some(','));
+                    self.separate(written);
                     return Ok(Some(head));
                 }
                 Open::Label { field: None } => self.word("}")?,
@@ -245,7 +282,7 @@ impl Encoder<'_> {
                 Open::Tuple { record, written } if written == record.width() => self.word("]")?,
                 Open::Tuple { record, written } => {
                     self.path.push(Open::Tuple { record, written: written + 1 });
-                    self.text.extend((written > 0).then_some(','));
+                    self.separate(written);
                     return Ok(Some(record.field(written)));
                 }
                 Open::Object { whole, entries, written } => {
@@ -257,8 +294,11 @@ impl Encoder<'_> {
                     if key.is_literal() && !key.is_atom() {
                         return Err(self.refuse("one of its features is a name", whole));
                     }
+                    if self.repeats_an_integer(key, &entries) {
+                        return Err(self.refuse("two of its keys have the same text", whole));
+                    }
                     self.path.push(Open::Object { whole, entries, written: written + 1 });
-                    self.text.extend((written > 0).then_some(','));
+                    self.separate(written);
                     self.string(key)?;
                     self.text.push(':');
                     return Ok(Some(item));

@@ -9,14 +9,18 @@ use regex_syntax::hir::{Class, Hir, HirKind};
 /// Reading, measuring and compiling recurse this deep.
 const DEEPEST: u32 = 60;
 
+/// What may follow `\b`, to match on one side of a word only.
+const WORD_SIDES: [&str; 4] = ["{start}", "{end}", "{start-half}", "{end-half}"];
+
 /// The most fuel that reading a pattern can be worth.
 pub fn price_of_parsing(pattern: &str) -> u64 {
     let count =
         |parts: &[&str]| parts.iter().map(|part| pattern.matches(part).count()).sum::<usize>();
-    let flags =
+    let has_flag_i =
         |group: &str| group.chars().take_while(|c| !matches!(c, ':' | ')' | '<')).any(|c| c == 'i');
-    let ignores_case = pattern.split("(?").skip(1).any(flags);
+    let ignores_case = pattern.split("(?").skip(1).any(has_flag_i);
     let properties = count(&[r"\p", r"\P"]);
+    // Folding the case of a class takes long if the class reaches far beyond ASCII.
     let may_be_wide = || {
         !pattern.is_ascii()
             || properties + count(&[r"\x", r"\u", r"\U"]) > 0
@@ -69,7 +73,13 @@ pub fn with_ascii_classes(mut rest: &str) -> String {
             Some('D') => "[^[:digit:]]".into(),
             Some('S') => "[^[:space:]]".into(),
             Some('W') => "[^[:word:]]".into(),
-            Some(edge @ ('b' | 'B' | '<' | '>')) => format!(r"(?-u:\{edge})"),
+            Some('b')
+                if let Some(side) = WORD_SIDES.iter().find(|&side| rest.starts_with(side)) =>
+            {
+                rest = &rest[side.len()..];
+                format!(r"(?-u:\b{side})")
+            }
+            Some(edge @ ('B' | 'b' | '<' | '>')) => format!(r"(?-u:\{edge})"),
             Some(other) => format!(r"\{other}"),
             None => r"\".into(),
         };

@@ -32,6 +32,7 @@ class Stream
       {self Adopt(Make Message)}
    end
 
+   %% Gives the same descriptor twice, or `false` if the object is not open.
    meth getDesc(?ForReading ?ForWriting)
       ForReading = if {IsAtom @State} then false else {NewChunk descriptor(State:@State)} end
       ForWriting = ForReading
@@ -176,6 +177,7 @@ class Lines from Stream
       end
    end
 
+   %% Gives back the character that `getC` has just read.
    meth unGetC=Message
       Link = {self Linked(Message $)}
    in
@@ -212,6 +214,8 @@ end
 class Socket from Stream
    attr !Patience:~1
 
+   %% `protocol` is ignored. `time` bounds each `accept`, and an accepted socket has its
+   %% listener's encoding.
    meth init(type:Type<=stream protocol:_<="" time:Milliseconds<=~1 encoding:Encoding<=unit)=Message
       fun {Make}
          IsDatagram = case Type of stream then false [] datagram then true end
@@ -270,6 +274,7 @@ class Socket from Stream
       end
    end
 
+   %% With a port, this sends one datagram there. Without one, it is `write`.
    meth send(vs:V len:Count<=_ host:Where<=localhost port:Number<=unit)=Message
       Link = {self Linked(Message $)}
       Bytes = {Encode Link V}
@@ -280,6 +285,7 @@ class Socket from Stream
       if {HasFeature Message len} then Count = {VirtualString.length V} end
    end
 
+   %% Gives one datagram or one read, and who sent it.
    meth receive(list:_<=_ tail:_<=nil bytes:_<=_ size:Size<=1024 len:_<=_
                 host:?Peer<=_ port:?PeerPort<=_)=Message
       Link = {self Linked(Message $)}

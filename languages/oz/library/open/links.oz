@@ -1,8 +1,10 @@
-%% What the objects of `Open` read and write through. The files of this folder are joined into one `local`.
+%% What the objects of `Open` read and write through. The files of this folder are joined into one
+%% `local`.
 %%
 %% An open object has a link: `console(Print)`, or `link(gate:G handle:H binary:B ahead:C turn:L)`.
 %% The cell `ahead` has the characters that were read but not yet taken, and `turn` guards it.
-%% A link may also have `details`, which go with each request for text: its `encoding`, and a file's `name`.
+%% A link may also have `details`, which go with each request for text: its `encoding`, and a
+%% file's `name`.
 
 %% Images name these, so they must be the same in every process.
 State = {`Name.unique` openState}
@@ -12,8 +14,10 @@ Linked = {`Name.unique` openLinked}
 Adopt = {`Name.unique` openAdopt}
 InputKey = {`Name.unique` openStandardInput}
 
+%% One request to the host reads at most `LargestRead` items, and `Open.text` asks for `ReadAhead`.
 LargestRead = 65536
 ReadAhead = 8192
+%% The system's error for bytes that are not text.
 NotText = 84
 
 proc {Refuse Reason Subject Message} raise system(open(Reason Subject Message) debug:unit) end end
@@ -70,9 +74,15 @@ fun {Encoded Service Encoding}
    end
 end
 
-%% Characters are written in the link's encoding, and byte strings as they are.
+%% Characters are written in the link's encoding, and byte strings as they are. A float has the
+%% digits that it has in any virtual string, though `Text` would give it all of them.
 fun {Encode Link V}
-   fun {HasBytes V} {IsByteString V} orelse case V of '#'(...) then {Record.some V HasBytes} else false end end
+   fun {IsPlainText V}
+      if {IsByteString V} orelse {IsFloat V} then false
+      elsecase V of '#'(...) then {Record.all V IsPlainText}
+      else true
+      end
+   end
    fun {ToBytes V}
       if {HasFeature {Details Link} encoding} then
          {Gate.call Link.gate {Detailed Link encode(text:{Text.make V})}}
@@ -81,14 +91,15 @@ fun {Encode Link V}
    end
    fun {Parts V}
       if {IsByteString V} then V
+      elseif {IsFloat V} then {ToBytes {VirtualString.toString V}}
       elsecase V of '#'(...) then {Record.map V Parts}
       else {ToBytes V}
       end
    end
 in
    {ByteString.make if Link.binary orelse {Not {IsVirtualString V}} then V
-                    elseif {HasBytes V} then {Parts V}
-                    else {ToBytes V}
+                    elseif {IsPlainText V} then {ToBytes V}
+                    else {Parts V}
                     end}
 end
 
@@ -158,14 +169,15 @@ proc {SkipLineFeed Link}
    end
 end
 
+%% The line ends in `""`, which is `nil` but makes it leave for JSON as text.
 fun {RestOfLine Link Chars}
    case Chars
-   of &\n|Rest then (Link.ahead) := Rest nil
-   [] &\r|Rest andthen {Not Link.binary} then (Link.ahead) := Rest {SkipLineFeed Link} nil
+   of &\n|Rest then (Link.ahead) := Rest ""
+   [] &\r|Rest andthen {Not Link.binary} then (Link.ahead) := Rest {SkipLineFeed Link} ""
    [] C|Rest then C|{RestOfLine Link Rest}
    [] nil then
       (Link.ahead) := nil
-      case {Fill Link} of nil then nil [] More then {RestOfLine Link More} end
+      case {Fill Link} of nil then "" [] More then {RestOfLine Link More} end
    end
 end
 
