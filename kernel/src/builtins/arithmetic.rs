@@ -2,7 +2,7 @@
 
 use super::Price::Metered;
 use super::costs::PRODUCT_SCRATCH;
-use super::inputs::float;
+use super::inputs::{float, mistyped};
 use super::lookahead::{Demand, Lookahead};
 use super::{Builtin, BuiltinResult, Essence, function, need, test};
 use crate::machine::{Fault, Machine, operators};
@@ -13,31 +13,33 @@ use ozk_store::{Entailment, Kind, Note, Value};
 use std::cmp::Ordering;
 
 pub const TABLE: &[Builtin] = &[
-    function("Number.+", 2, Metered(0), |vm, a| operate(vm, a, &ADD)),
-    function("Number.-", 2, Metered(0), |vm, a| operate(vm, a, &SUBTRACT)),
-    function("Number.*", 2, Metered(0), |vm, a| operate(vm, a, &MULTIPLY)),
-    function("Int.div", 2, Metered(0), |vm, a| divide(vm, a, "div0", &DIV)),
-    function("Int.mod", 2, Metered(0), |vm, a| divide(vm, a, "mod0", &MOD)),
+    function("Number.+", 2, Metered(0), |vm, args| operate(vm, args, &ADD)),
+    function("Number.-", 2, Metered(0), |vm, args| operate(vm, args, &SUBTRACT)),
+    function("Number.*", 2, Metered(0), |vm, args| operate(vm, args, &MULTIPLY)),
+    function("Int.div", 2, Metered(0), |vm, args| divide(vm, args, "div0", &DIV)),
+    function("Int.mod", 2, Metered(0), |vm, args| divide(vm, args, "mod0", &MOD)),
     function("Number.~", 1, Metered(0), negate).in_essence(Essence::Negation),
-    function("Float./", 2, Metered(0), |vm, a| {
-        Ok(vm.store.float(float(a[0], 1)? / float(a[1], 2)?))
+    function("Float./", 2, Metered(0), |vm, args| {
+        Ok(vm.store.float(float(args[0], 1)? / float(args[1], 2)?))
     }),
-    test("Value.==", 2, Metered(0), |vm, a| equal(vm, a[0], a[1]).map(Value::bool))
+    test("Value.==", 2, Metered(0), |vm, args| equal(vm, args[0], args[1]).map(Value::bool))
         .in_essence(Essence::Equal),
-    test("Value.\\=", 2, Metered(0), |vm, a| {
-        equal(vm, a[0], a[1]).map(|equal| Value::bool(!equal))
+    test("Value.\\=", 2, Metered(0), |vm, args| {
+        equal(vm, args[0], args[1]).map(|equal| Value::bool(!equal))
     }),
-    test("Value.<", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_lt))
+    test("Value.<", 2, Metered(0), |vm, args| ordered(vm, args, Ordering::is_lt))
         .in_essence(Essence::Less),
-    test("Value.=<", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_le))
+    test("Value.=<", 2, Metered(0), |vm, args| ordered(vm, args, Ordering::is_le))
         .in_essence(Essence::LessOrEqual),
-    test("Value.>", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_gt))
+    test("Value.>", 2, Metered(0), |vm, args| ordered(vm, args, Ordering::is_gt))
         .in_essence(Essence::Greater),
-    test("Value.>=", 2, Metered(0), |vm, a| ordered(vm, a, Ordering::is_ge))
+    test("Value.>=", 2, Metered(0), |vm, args| ordered(vm, args, Ordering::is_ge))
         .in_essence(Essence::GreaterOrEqual),
 ];
 
+/// An operator on each kind of number, and what it costs on big integers.
 struct Operator {
+    /// It gives `None` if the result does not fit.
     small: fn(i64, i64) -> Option<i64>,
     big: fn(&mut Pieces, BigInt, BigInt) -> Result<BigInt, Interrupted>,
     float: Option<fn(f64, f64) -> f64>,
@@ -49,7 +51,7 @@ struct Operator {
     scratch: usize,
 }
 
-/// The operands and the result are copied out of the heap and into it.
+/// Bytes for each word of a sum's operands, which are copied out of the heap as the result is into it.
 const SUM_SCRATCH: usize = 24;
 
 const ADD: Operator = Operator {
@@ -95,25 +97,20 @@ const MOD: Operator = Operator {
 
 fn operate(vm: &mut Machine, operands: &[Value], operator: &Operator) -> BuiltinResult {
     let (a, b) = (need(operands[0])?, need(operands[1])?);
-    if let Some(n) =
-        a.as_small_int().zip(b.as_small_int()).and_then(|(a, b)| (operator.small)(a, b))
+    if let Some((a, b)) = a.as_small_int().zip(b.as_small_int())
+        && let Some(n) = (operator.small)(a, b)
     {
         return Ok(vm.store.int(n));
     }
-    if let (Some(x), Some(float)) = (a.as_float(), operator.float) {
-        return Ok(vm.store.float(float(
-            x,
-            b.as_float().ok_or(Fault::Type { position: 2, expected: &"Float" })?,
-        )));
+    if let (Some(x), Some(of_floats)) = (a.as_float(), operator.float) {
+        let y = b.as_float().ok_or(mistyped(2, &"Float"))?;
+        return Ok(vm.store.float(of_floats(x, y)));
     }
     if !a.is_int() {
-        return Err(Fault::Type {
-            position: 1,
-            expected: if operator.float.is_some() { &"Number" } else { &"Int" },
-        });
+        return Err(mistyped(1, if operator.float.is_some() { &"Number" } else { &"Int" }));
     }
     if !b.is_int() {
-        return Err(Fault::Type { position: 2, expected: &"Int" });
+        return Err(mistyped(2, &"Int"));
     }
     let (a_words, b_words) = (a.words().max(1), b.words().max(1));
     vm.check_scratch(operator.scratch * (a_words + b_words))?;
@@ -127,24 +124,25 @@ fn operate(vm: &mut Machine, operands: &[Value], operator: &Operator) -> Builtin
 fn divide(
     vm: &mut Machine,
     operands: &[Value],
-    by_zero: &str,
+    error_for_zero: &str,
     operator: &Operator,
 ) -> BuiltinResult {
     if operands[0].is_int() && operands[1] == Value::small(0) {
-        return Err(vm.kernel_error(by_zero, &operands[..1]));
+        return Err(vm.kernel_error(error_for_zero, &operands[..1]));
     }
     operate(vm, operands, operator)
 }
 
 fn negate(vm: &mut Machine, operands: &[Value]) -> BuiltinResult {
-    match need(operands[0])? {
-        number if number.is_int() => operate(vm, &[Value::small(0), number], &SUBTRACT),
-        other => Ok(vm
-            .store
-            .float(-other.as_float().ok_or(Fault::Type { position: 1, expected: &"Number" })?)),
+    let number = need(operands[0])?;
+    if number.is_int() {
+        return operate(vm, &[Value::small(0), number], &SUBTRACT);
     }
+    let x = number.as_float().ok_or(mistyped(1, &"Number"))?;
+    Ok(vm.store.float(-x))
 }
 
+/// Oz's `==`. It waits until enough of both values is bound to decide.
 pub fn equal(vm: &mut Machine, a: Value, b: Value) -> Result<bool, Fault> {
     if let Some(outcome) = operators::equal(a, b) {
         return Ok(outcome);

@@ -12,6 +12,7 @@ use ozk_store::{
 const SHOWN_STEPS: usize = 12;
 
 /// Goes on with the wait that an earlier try of this instruction began, if there is one.
+/// `exempt` is a variable that is not waited for: the name of a kell that is being made.
 #[inline]
 pub fn resume_waiting(vm: &mut Machine, exempt: Option<Value>) -> Result<(), Fault> {
     match vm.thread().extra.as_mut().and_then(|extra| extra.frontier.take()) {
@@ -31,7 +32,7 @@ fn wait(
     Err(Fault::Wait(var))
 }
 
-/// Call [`resume_waiting`] first.
+/// Copies a value for another kell, once all of it is bound. Call [`resume_waiting`] first.
 #[inline(always)]
 pub fn strict_copy(
     vm: &mut Machine,
@@ -57,9 +58,12 @@ fn fault_for(
     }
     let exempt = if let Export::Assuming(var, _) = how { Some(var) } else { None };
     let reach = if let Export::ForHost = how { Reach::ForHost } else { Reach::Strict };
-    let waiting = (obstacle == Obstacle::Unbound)
-        .then(|| wait(vm, Frontier::new(value, reach), exempt).err());
-    waiting.flatten().unwrap_or_else(|| not_strict(vm, value, reach, operation))
+    if obstacle == Obstacle::Unbound
+        && let Err(waiting) = wait(vm, Frontier::new(value, reach), exempt)
+    {
+        return waiting;
+    }
+    not_strict(vm, value, reach, operation)
 }
 
 #[cold]
@@ -97,11 +101,11 @@ fn describe_path(store: &Store, steps: &[(Value, usize)], state: Value) -> Strin
         None => format!("a part of {}", show(object, Limits::OUTLINE)),
     };
     let skipped = steps.len().saturating_sub(SHOWN_STEPS);
-    let parts: Vec<String> = (skipped > 0)
-        .then(|| format!("{skipped} steps"))
-        .into_iter()
-        .chain(steps[skipped..].iter().map(step))
-        .collect();
+    let mut parts = Vec::new();
+    if skipped > 0 {
+        parts.push(format!("{skipped} steps"));
+    }
+    parts.extend(steps[skipped..].iter().map(step));
     let state = show(state, Limits::OUTLINE);
     if parts.is_empty() {
         format!("the value itself, which is {state}")

@@ -7,7 +7,7 @@ use super::kells::target;
 use super::{
     Builtin, BuiltinResult, bounded_list, function, mismatch, need, procedure, selection, test,
 };
-use crate::machine::{Choice, Fault, Machine, Offer, Request};
+use crate::machine::{Choice, Fault, Machine, Offer, Request, Target};
 use crate::prices;
 use ozk_store::{Export, Id, Kind, Name, Sort, Store, Value};
 
@@ -16,18 +16,18 @@ const ALL: Value = Value::atom("all");
 
 pub const TABLE: &[Builtin] = &[
     function("Gate.new", 0, Fixed(4), |vm, _| Ok(vm.store.name(&Name::fresh(Sort::Gate)))),
-    test("Gate.is", 1, Fixed(0), |_, a| {
-        Ok(Value::bool(need(a[0])?.as_name().is_some_and(|(_, sort)| sort.is_gate())))
+    test("Gate.is", 1, Fixed(0), |_, args| {
+        Ok(Value::bool(need(args[0])?.as_name().is_some_and(|(_, sort)| sort.is_gate())))
     }),
     procedure("Gate.send", 2, Metered(12), send),
-    function("Gate.receive", 1, Fixed(12), |vm, a| {
-        let choice = Choice { gate: own_gate(vm, a[0])?, message: None };
+    function("Gate.receive", 1, Fixed(12), |vm, args| {
+        let choice = Choice { gate: own_gate(vm, args[0])?, message: None };
         Err(vm.ask(Request::Meet(choice)))
     }),
     function("Gate.select", 1, Metered(8), select),
     function("Gate.call", 2, Metered(16), call_host),
-    procedure("Kell.open", 2, Fixed(16), |vm, a| open(vm, a, true)),
-    procedure("Kell.close", 2, Fixed(16), |vm, a| open(vm, a, false)),
+    procedure("Kell.open", 2, Fixed(16), open),
+    procedure("Kell.close", 2, Fixed(16), close),
 ];
 
 /// Whether the builtin can leave its thread waiting for a rendez-vous or a timer.
@@ -71,13 +71,15 @@ fn select(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     resume_waiting(vm, None)?;
     let written = bounded_list(vm, inputs[0], MAX_CHOICES, 1, EXPECTED)?;
     vm.afford(32 * written.len())?;
-    let (mut choices, mut timeout, mut bytes) = (Vec::new(), None, 0);
+    let mut choices = Vec::new();
+    let mut timeout = None;
+    let mut bytes = 0;
     for choice in written {
         if let Some([gate]) = choice.as_tuple("receive") {
             choices.push(Choice { gate: own_gate(vm, gate.resolve())?, message: None });
         } else if let Some([gate, value]) = choice.as_tuple("send") {
-            let (gate, message) =
-                (own_gate(vm, gate.resolve())?, strict_copy(vm, value, Export::Strict, "Send")?);
+            let gate = own_gate(vm, gate.resolve())?;
+            let message = strict_copy(vm, value, Export::Strict, "Send")?;
             // Each choice has its own copy, so many of one large value could be far larger than the heap.
             bytes += message.bytes();
             vm.check_room(bytes)?;
@@ -110,16 +112,34 @@ pub fn selected(store: &mut Store, choices: Value, index: u32, received: Option<
     }
 }
 
-fn open(vm: &mut Machine, inputs: &[Value], open: bool) -> BuiltinResult {
-    let kell = (inputs[0] != ALL)
-        .then(|| target(vm, inputs[0], if open { "Open" } else { "Close" }))
-        .transpose()?;
-    let named = || {
-        inputs[1]
-            .to_name()
-            .filter(|name| name.sort.is_gate())
-            .ok_or_else(|| mismatch(inputs[1], 2, &"Gate or all"))
-    };
-    let gate = (inputs[1] != ALL).then(named).transpose()?.map(Box::new);
-    Err(vm.ask(Request::Open { kell, gate, open }))
+fn open(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
+    let kell = kell_or_all(vm, inputs[0], "Open")?;
+    let gate = gate_or_all(inputs[1])?;
+    Err(vm.ask(Request::Open { kell, gate, open: true }))
+}
+
+fn close(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
+    let kell = kell_or_all(vm, inputs[0], "Close")?;
+    let gate = gate_or_all(inputs[1])?;
+    Err(vm.ask(Request::Open { kell, gate, open: false }))
+}
+
+/// `None` stands for `all`.
+fn kell_or_all(
+    vm: &mut Machine,
+    kell: Value,
+    operation: &'static str,
+) -> Result<Option<Target>, Fault> {
+    if kell == ALL { Ok(None) } else { target(vm, kell, operation).map(Some) }
+}
+
+/// `None` stands for `all`.
+fn gate_or_all(gate: Value) -> Result<Option<Box<Name>>, Fault> {
+    if gate == ALL {
+        return Ok(None);
+    }
+    match gate.to_name() {
+        Some(name) if name.sort.is_gate() => Ok(Some(Box::new(name))),
+        _ => Err(mismatch(gate, 2, &"Gate or all")),
+    }
 }

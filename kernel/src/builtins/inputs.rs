@@ -94,7 +94,8 @@ pub fn amount(value: Value, position: u8) -> Result<u64, Fault> {
     }
 }
 
-/// The cells of a byte string that is a list too, and any other value as it is.
+/// A host's bytes arrive as a byte string that also counts as a list. This makes that list, and
+/// gives any other value as it is.
 #[inline]
 pub fn unfolded(vm: &mut Machine, value: Value) -> BuiltinResult {
     if !value.is_byte_list() {
@@ -123,7 +124,8 @@ fn walk_list(
         if !take(head)? {
             break;
         }
-        (rest, count) = (unfolded(vm, need(tail)?)?, count + 1);
+        rest = unfolded(vm, need(tail)?)?;
+        count += 1;
         if rest == landmark {
             break;
         }
@@ -144,7 +146,9 @@ pub fn list_of<T: 'static>(
 ) -> Result<Vec<T>, Fault> {
     let mut items = Vec::new();
     let walked = walk_list(vm, list, position, expected, |item| {
-        Ok(view(item)?.map(|item| items.push(item)).is_some())
+        let Some(item) = view(item)? else { return Ok(false) };
+        items.push(item);
+        Ok(true)
     });
     walked.map_err(|fault| {
         let demand = Demand::List(Box::new(move |item| Ok(view(item)?.is_some())));

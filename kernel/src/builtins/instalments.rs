@@ -10,16 +10,18 @@ use crate::print::{Dialect, Meter};
 use ozk_store::Value;
 
 const FIRST_INSTALMENT: u64 = 256;
-/// A buffer moves as it grows, and what is made of it is a copy.
+/// How often each byte is counted: a buffer moves as it grows, and what is made of it is a copy.
 const COPIES: usize = 2;
 
-/// What is not used is given back when this is dropped.
+/// A meter that pays ahead. The fuel that is not used is given back when this is dropped.
 pub struct Instalments<'a> {
     pub vm: &'a mut Machine,
     /// Bytes that the builtin holds besides those of the current walk.
     pub held: usize,
     dialect: Dialect,
+    /// The fuel of all the instalments so far.
     paid: u64,
+    /// The part of that fuel which no work has used yet.
     credit: u64,
 }
 

@@ -9,37 +9,44 @@ use crate::machine::{Fault, Limit, Limits, Machine, Request, Target, Weight};
 use ozk_store::{Export, Kind, Name, Sort, Value};
 
 pub const TABLE: &[Builtin] = &[
-    procedure("Kell.create", 2, Metered(48), |vm, a| {
-        create(vm, a[0], procedure_of(a[1], 0, 2, &"Procedure/0")?, None)
+    procedure("Kell.create", 2, Metered(48), |vm, args| {
+        create(vm, args[0], procedure_of(args[1], 0, 2, &"Procedure/0")?, None)
     }),
-    procedure("Kell.new", 3, Metered(64), |vm, a| {
-        create(vm, a[2], procedure_of(a[1], 0, 2, &"Procedure/0")?, Some(Box::new(limits(a[0])?)))
+    procedure("Kell.new", 3, Metered(64), |vm, args| {
+        let body = procedure_of(args[1], 0, 2, &"Procedure/0")?;
+        create(vm, args[2], body, Some(Box::new(limits(args[0])?)))
     }),
-    test("Kell.is", 1, Fixed(0), |_, a| {
-        Ok(Value::bool(matches!(need(a[0])?.as_name(), Some((_, Sort::Kell)))))
+    test("Kell.is", 1, Fixed(0), |_, args| {
+        Ok(Value::bool(matches!(need(args[0])?.as_name(), Some((_, Sort::Kell)))))
     }),
     function("Kell.self", 0, Fixed(8), |vm, _| Err(vm.ask(Request::OwnName))),
     function("Kell.status", 1, Fixed(8), status),
-    procedure("Kell.kill", 1, Metered(32), |vm, a| about(vm, a[0], "Kell.kill", Request::Kill)),
-    function("Kell.usage", 1, Metered(64), |vm, a| about(vm, a[0], "Kell.usage", Request::Usage)),
-    function("Kell.pack", 1, Metered(255), |vm, a| {
-        about(vm, a[0], "Pack", |kell| Request::Pack { kell, keep: false })
+    procedure("Kell.kill", 1, Metered(32), |vm, args| {
+        ask_about(vm, args[0], "Kell.kill", Request::Kill)
     }),
-    function("Kell.snapshot", 1, Metered(255), |vm, a| {
-        about(vm, a[0], "Kell.snapshot", |kell| Request::Pack { kell, keep: true })
+    function("Kell.usage", 1, Metered(64), |vm, args| {
+        ask_about(vm, args[0], "Kell.usage", Request::Usage)
     }),
-    function("Kell.unpack", 1, Metered(255), |vm, a| Err(vm.ask(Request::Unpack(packed(a[0])?)))),
+    function("Kell.pack", 1, Metered(255), |vm, args| {
+        ask_about(vm, args[0], "Pack", |kell| Request::Pack { kell, keep: false })
+    }),
+    function("Kell.snapshot", 1, Metered(255), |vm, args| {
+        ask_about(vm, args[0], "Kell.snapshot", |kell| Request::Pack { kell, keep: true })
+    }),
+    function("Kell.unpack", 1, Metered(255), |vm, args| {
+        Err(vm.ask(Request::Unpack(packed(args[0])?)))
+    }),
     function("Kell.mark", 2, Metered(64), mark),
-    test("Kell.isPacked", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Packed)),
+    test("Kell.isPacked", 1, Fixed(0), |_, args| is_kind(args[0], Kind::Packed)),
     function("Kell.locals", 0, Fixed(1), |vm, _| Ok(vm.make_locals())),
-    procedure("Application.exit", 1, Fixed(8), |vm, a| {
-        let status = a[0].as_small_int().ok_or_else(|| mismatch(a[0], 1, &"Int"))?;
+    procedure("Application.exit", 1, Fixed(8), |vm, args| {
+        let status = args[0].as_small_int().ok_or_else(|| mismatch(args[0], 1, &"Int"))?;
         Err(vm.ask(Request::Exit(status as i32)))
     }),
-    function("Pickle.pack", 1, Metered(255), |vm, a| pickle(vm, a[0], false)),
-    function("Pickle.packCompressed", 1, Metered(255), |vm, a| pickle(vm, a[0], true)),
-    function("Pickle.unpack", 1, Metered(255), |vm, a| {
-        Err(vm.ask(Request::Unpickle(of_kind(a[0], Kind::ByteString, 1, &"ByteString")?)))
+    function("Pickle.pack", 1, Metered(255), |vm, args| pickle(vm, args[0], false)),
+    function("Pickle.packCompressed", 1, Metered(255), |vm, args| pickle(vm, args[0], true)),
+    function("Pickle.unpack", 1, Metered(255), |vm, args| {
+        Err(vm.ask(Request::Unpickle(of_kind(args[0], Kind::ByteString, 1, &"ByteString")?)))
     }),
 ];
 
@@ -53,7 +60,7 @@ fn packed(value: Value) -> BuiltinResult {
     of_kind(value, Kind::Packed, 1, &"Packed")
 }
 
-/// Whether it is a child is for the scheduler to say.
+/// The kell that an operation is applied to. Whether that is a child is for the scheduler to say.
 pub fn target(vm: &mut Machine, value: Value, operation: &'static str) -> Result<Target, Fault> {
     match need(value)?.as_name() {
         Some((id, Sort::Kell)) => Ok(Target { id, value, operation }),
@@ -61,7 +68,8 @@ pub fn target(vm: &mut Machine, value: Value, operation: &'static str) -> Result
     }
 }
 
-fn about(
+/// Makes a request of the scheduler that concerns one kell.
+fn ask_about(
     vm: &mut Machine,
     kell: Value,
     operation: &'static str,
@@ -74,7 +82,7 @@ fn about(
 fn status(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     match need(inputs[0])?.as_name() {
         Some((_, Sort::Thread)) => Ok(threads::own_thread(vm, inputs[0], "Status")?.status),
-        _ => about(vm, inputs[0], "Status", Request::Status),
+        _ => ask_about(vm, inputs[0], "Status", Request::Status),
     }
 }
 
@@ -87,12 +95,10 @@ fn limits(options: Value) -> Result<Limits, Fault> {
         if let Some(limit) =
             Limit::ALL.into_iter().find(|limit| feature.is_atom_named(limit.name()))
         {
-            let is_negative = field.is_int() && field.compare_keys(Value::small(0)).is_lt();
-            limits.bounds[limit as usize] = Some(if is_negative {
-                Err(mismatch(field, 1, EXPECTED))
-            } else {
-                amount(field, 1)
-            }?);
+            if field.is_int() && field.compare_keys(Value::small(0)).is_lt() {
+                return Err(mismatch(field, 1, EXPECTED));
+            }
+            limits.bounds[limit as usize] = Some(amount(field, 1)?);
         } else if feature.is_atom_named("weight") {
             let weight =
                 field.as_small_int().and_then(|weight| Weight::new(weight.try_into().ok()?));

@@ -1,7 +1,10 @@
-//! How the top level of an imperative program enters its definitions, and how an upgrade takes them over.
+//! How the top level of an imperative program enters its definitions, and how an upgrade takes them
+//! over.
 //!
-//! A location is a holder and a key, and a nature is the serial number before the value was made,
-//! or else an atom. Their spellings are in [`crate::definition::location`].
+//! Such a definition is a *location*: a constant, a cell, or a field of another definition. Code
+//! gives one as a holder and a key. It also gives the value's *nature*, which is an atom, or for
+//! data the store's last serial number before that was made. The spellings are in
+//! [`crate::definition::location`].
 
 use super::Price::{Fixed, Metered};
 use super::program::table_for;
@@ -16,38 +19,42 @@ pub const TABLE: &[Builtin] = &[
     function("Program.locate", 5, Metered(16), locate),
     function("Program.cell", 1, Metered(4), cell),
     function("Program.carry", 4, Metered(16), carry),
-    function("Program.wasLocated", 1, Metered(4), |vm, a| {
-        table_for(vm, a[0])?;
-        Ok(Value::bool(vm.formerly_located(a[0]).is_some()))
+    function("Program.wasLocated", 1, Metered(4), |vm, args| {
+        table_for(vm, args[0])?;
+        Ok(Value::bool(vm.formerly_located(args[0]).is_some()))
     }),
     function("Program.isTaken", 1, Metered(16), is_taken),
-    procedure("Program.putField", 3, Metered(4), |vm, a| {
-        let item = need(a[2])?;
-        a[0].as_table().map_or(Ok(()), |table| vm.put_field(table, a[1], item))?;
+    procedure("Program.putField", 3, Metered(4), |vm, args| {
+        let item = need(args[2])?;
+        if let Some(table) = args[0].as_table() {
+            vm.put_field(table, args[1], item)?;
+        }
         Ok(Value::UNIT)
     }),
     function("Program.hadExports", 0, Fixed(4), |vm, _| Ok(Value::bool(vm.had_exports()))),
     procedure("Program.settle", 1, Metered(16), settle),
 ];
 
+/// The most words that a definition's entry in the table takes.
 const ENTRY_WORDS: usize = 8;
 
 fn last_serial(vm: &Machine) -> u64 {
     vm.store.last_serial() & Value::MAX_INT as u64
 }
 
-/// `holder` is not given for a constant, which is its own.
+/// Reads a location. A constant is its own holder, so there `value` takes the place of `holder`.
 fn location(holder: Value, key: Value, value: Value) -> Result<Located, Fault> {
     let (holder, key) = (need(holder)?, need(key)?);
     let located = Located { holder, key, nature: Nature::State, before: Value::UNIT };
-    match located.is_sound() {
-        true if located.is_a_constant() => Ok(Located { holder: value, ..located }),
-        true => Ok(located),
-        false => Err(mismatch(key, 3, &"the key of a location")),
+    if !located.is_sound() {
+        return Err(mismatch(key, 3, &"the key of a location"));
     }
+    Ok(if located.is_a_constant() { Located { holder: value, ..located } } else { located })
 }
 
-fn made(vm: &mut Machine, value: Value, first: u64, left_out: &[Value]) -> Nature {
+/// The nature of data that was made after the serial number `first`. It counts as state if it has
+/// no digest.
+fn nature_of_data(vm: &mut Machine, value: Value, first: u64, left_out: &[Value]) -> Nature {
     let serials = (first, last_serial(vm));
     let contents = OwnData::of(vm, value, serials, left_out);
     vm.charge(prices::PLACES_DIGESTED.of(contents.places));
@@ -74,7 +81,7 @@ fn locate(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     located.nature = match nature.as_small_int() {
         // However long it is, it cannot change.
         Some(_) if located.is_a_constant() && value.is_hashed() => Nature::Alias,
-        Some(first) => made(vm, value, first as u64, &[]),
+        Some(first) => nature_of_data(vm, value, first as u64, &[]),
         None if nature == Value::atom(location::CODE) && value.is_procedure() => {
             Nature::Code(value)
         }
@@ -141,7 +148,7 @@ fn settle(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     vm.afford(ENTRY_WORDS)?;
     let name = inputs[0].as_atom().map(|name| name.to_string()).unwrap_or_default();
     let left_out = vm.defined_fields().remove(&name).unwrap_or_default();
-    located.nature = made(vm, located.value(definitions), former.serials.0, &left_out);
+    located.nature = nature_of_data(vm, located.value(definitions), former.serials.0, &left_out);
     let entry = located.entry(&mut vm.store);
     definitions.put(&mut vm.store, inputs[0], entry);
     Ok(Value::UNIT)

@@ -13,7 +13,7 @@ use crate::machine::{Fault, Machine};
 use crate::prices;
 use ozk_store::{Entailment, Kind, Value};
 
-/// Fewer steps are as cheap to take again.
+/// A builtin that has taken fewer steps than this leaves no lookahead: they are cheap to take again.
 const FEWEST_STEPS: u64 = 32;
 /// A lookahead may go so many times as far as its builtin. That ends it on a cycle too.
 const REACH: u64 = 4;
@@ -118,11 +118,13 @@ impl Lookahead {
         let fields = || part.as_record().map(|record| record.fields().collect());
         Ok(match (&self.demand, part.as_cons()) {
             (Demand::List(accepts), Some((head, tail))) => accepts(head)?.then(|| vec![tail]),
-            (Demand::VirtualString, Some((head, tail))) => match need(head)?.as_char() {
-                Some(_) => Some(need(tail)?).filter(|tail| tail.is_cons() || tail.is_nil()),
-                None => None,
+            (Demand::VirtualString, Some((head, tail))) => {
+                if need(head)?.as_char().is_none() {
+                    return Ok(None);
+                }
+                let tail = need(tail)?;
+                (tail.is_cons() || tail.is_nil()).then(|| vec![tail])
             }
-            .map(|tail| vec![tail]),
             (Demand::VirtualString, None) => match part.kind() {
                 Kind::Tuple if part.slot(0) == Value::HASH => fields(),
                 Kind::Atom | Kind::Text | Kind::ByteString => Some(Vec::new()),

@@ -1,18 +1,26 @@
 //! The procedures that are written in Rust.
 //!
-//! A builtin gets its inputs resolved. It is run again from its start after a wait, so it has
-//! no effect until it can no longer wait, and leaves a `Lookahead` if it has read much by then.
-//! It never runs guest code, though it
-//! may leave its work to a function. It reaches its own thread's stack only by what `machine::calls_under_way`
-//! has, since the interpreter has not saved that. It never recurses over guest data,
-//! and pays for whatever is not constant work with [`Machine::pay`] and [`Machine::afford`]. Work
-//! that the size of the heap does not bound is paid before it starts, at once or by `Instalments`.
-//! `tests/prices` holds every builtin to this. Such work can also be stopped on its way: `Instalments`
-//! looks at the machine's interrupt, and so does all that is done through `Machine::in_pieces`.
+//! Each file lists its builtins in a `TABLE`. A builtin gets its inputs resolved, and keeps these
+//! rules:
+//!
+//! - It runs again from its start after a wait or a collection, so it has no effect until it can no
+//!   longer wait. One that has read much by then leaves a `Lookahead`, so that waiting for a lazy
+//!   list takes linear time in all.
+//! - It does no I/O, and never runs guest code, though it may have a function called in its place.
+//!   Higher-order code belongs in the library.
+//! - It reaches its own thread's stack only through `machine::calls_under_way`, since the
+//!   interpreter has not saved that stack.
+//! - It never recurses over guest data.
+//! - It pays for whatever is not constant work, with [`Machine::pay`] and [`Machine::afford`]. Work
+//!   that the size of the heap does not bound is paid before it starts, at once or by
+//!   `Instalments`. `tests/prices` holds every builtin to this.
+//! - Long work can be stopped on its way: `Instalments` and `Machine::in_pieces` look at the
+//!   machine's interrupt.
 //!
 //! Images name builtins, so a released name keeps its inputs and its meaning for good.
 
 mod arithmetic;
+mod common_cases;
 mod costs;
 mod crossing;
 mod data;
@@ -31,6 +39,7 @@ mod threads;
 mod variables;
 
 pub(crate) use arithmetic::compare;
+pub use common_cases::{Arithmetic, Essence, Shortcut};
 pub use costs::reserve;
 pub(crate) use data::{Bits, make_string};
 pub(crate) use gates::{makes_offers, selected};
@@ -53,13 +62,13 @@ pub type Run = fn(&mut Machine, &[Value]) -> BuiltinResult;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Gives {
     Nothing,
-    /// In Oz, through one more argument.
+    /// It gives a value, which Oz receives through one more argument.
     Value,
-    /// A boolean, and without asking the scheduler, so code can branch on it directly.
+    /// It gives a boolean without asking the scheduler, so code can branch on it directly.
     Truth,
 }
 
-/// In units of fuel, which the calling procedure pays on entry.
+/// A builtin's fixed price in units of fuel, which the calling procedure pays on entry.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Price {
     /// Its time and memory do not depend on its inputs.
@@ -83,62 +92,17 @@ pub struct Builtin {
     pub price: Price,
     pub run: Run,
     pub form: Form,
-    /// What it takes of a function that it has [called in its place](Machine::call_instead), if it ever does.
+    /// Which results it wants of a function that it has
+    /// [called in its place](Machine::call_instead), if it ever calls one.
     pub calls: Option<Wants>,
     pub shortcut: Option<Shortcut>,
     pub essence: Option<Essence>,
 }
 
-/// What a builtin does in a common case, for no fuel but its fixed price. Native code then does
-/// that in line. A number here is a small integer or an inline float.
-#[derive(Debug, Clone, Copy)]
-pub enum Essence {
-    Negation,
-    Magnitude,
-    /// These two give an integer.
-    Floor,
-    Ceiling,
-    /// Of a float.
-    SquareRoot,
-    /// This function of a float.
-    OfFloat(extern "C" fn(f64) -> f64),
-    /// This function of two numbers, of which one at least is a float.
-    OfFloats(extern "C" fn(f64, f64) -> f64),
-    /// Of an integer.
-    ToFloat,
-    /// The first that no other is beyond, of integers or of floats. Any more than two pay as
-    /// [values that are passed](crate::prices::VALUES_PASSED), but for the first.
-    Least,
-    Greatest,
-    /// These are of two integers, or of two floats.
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-    /// These two are of three integers, the last of which is a loop's step and not 0. One gives the
-    /// first. The other says whether the first has not passed the second, in that step's direction.
-    FirstOfLoop,
-    LoopRuns,
-    /// Of two unique words.
-    Equal,
-    /// A cell with its input, which may be anything.
-    NewCell,
-    /// Its input, if that is determined.
-    Itself,
-    /// For an ASCII character it gives a word that points nowhere, and that depends on nothing else.
-    OfAscii,
-    /// What it gives for any value of a type, if that is one constant.
-    OfType(fn(crate::tier::Types) -> Option<Value>),
-    /// Gives a table that has no metatable the other table as one, and gives the first.
-    SetMetatable,
-    /// Of a hashed string, at a position from 1 that it has.
-    Byte,
-    /// The same as a string, if the position is given twice.
-    Letter,
-}
-
+/// How a builtin takes its inputs and gives its results.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Form {
+    /// It has a fixed number of inputs, and at most one result.
     Fixed,
     /// Its one input is any number of [values](crate::values), which `run` gets one by one, and it
     /// gives any number. As a procedure it is for an `Invoke`.
@@ -148,46 +112,6 @@ pub enum Form {
     /// It is for an `Invoke` that cannot call: it gets the callee and the arguments, and either
     /// calls something else or raises.
     Fallback,
-}
-
-/// What a builtin of a dynamic language does in the common case, which the interpreter then does by itself.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Shortcut {
-    /// On integers, and on floats, into which it turns an integer that meets one.
-    Arithmetic(Arithmetic),
-    /// On numbers.
-    Less,
-    LessOrEqual,
-    /// On numbers, on strings, and on tables that have no metatable.
-    Equal,
-    /// A table's item, or that of its fallbacks.
-    Get,
-    /// Changes a table's item, or adds one to a table that has no metatable.
-    Set,
-    /// Of a string, or of a table that has no metatable.
-    Length,
-    /// [`values::nth`](crate::values::nth), with a constant index.
-    Nth,
-    /// The first of three inputs, if they are integers and the last is not 0.
-    FirstOfIntegers,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Arithmetic {
-    Add,
-    Subtract,
-    Multiply,
-    /// Always gives a float.
-    Divide,
-    /// These two round down.
-    Quotient,
-    Remainder,
-    /// These take integers as 64 bits.
-    And,
-    Or,
-    Xor,
-    ShiftLeft,
-    ShiftRight,
 }
 
 impl Builtin {
@@ -211,8 +135,17 @@ impl Builtin {
 
 const fn builtin(name: &'static str, inputs: u8, gives: Gives, price: Price, run: Run) -> Builtin {
     assert!(inputs as usize <= MAX_INPUTS);
-    let (form, calls, shortcut, essence) = (Form::Fixed, None, None, None);
-    Builtin { name, inputs, gives, price, run, form, calls, shortcut, essence }
+    Builtin {
+        name,
+        inputs,
+        gives,
+        price,
+        run,
+        form: Form::Fixed,
+        calls: None,
+        shortcut: None,
+        essence: None,
+    }
 }
 
 pub const fn procedure(name: &'static str, inputs: u8, price: Price, run: Run) -> Builtin {
@@ -242,7 +175,7 @@ pub const fn fallback(name: &'static str, price: Price, run: Run) -> Builtin {
     Builtin { form: Form::Fallback, ..function(name, 2, price, run).calling(Wants::All) }
 }
 
-/// The kernel's own.
+/// The kernel's own builtins, without those that languages have [added](add).
 pub fn all() -> impl Iterator<Item = &'static Builtin> {
     let core = [
         arithmetic::TABLE,
@@ -259,6 +192,7 @@ pub fn all() -> impl Iterator<Item = &'static Builtin> {
     core.into_iter().chain(data::TABLES.iter().chain(everyday::TABLES).copied()).flatten()
 }
 
+/// The builtin of this name, whether it is the kernel's or a language's.
 pub fn find(name: &str) -> Option<&'static Builtin> {
     static BY_NAME: LazyLock<HashMap<&str, &Builtin>> =
         LazyLock::new(|| all().map(|builtin| (builtin.name, builtin)).collect());

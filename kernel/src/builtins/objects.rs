@@ -22,25 +22,29 @@ pub const FIRST_ATTRIBUTE: usize = 2;
 
 pub const TABLE: &[Builtin] = &[
     function("Class.make", 5, Fixed(1), make_class),
-    test("Class.is", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Class)),
-    function("Class.methods", 1, Fixed(0), |_, a| Ok(class(a[0])?.slot(METHODS))),
-    function("Class.attributes", 1, Fixed(0), |_, a| Ok(class(a[0])?.slot(ATTRIBUTES))),
-    function("Class.features", 1, Fixed(0), |_, a| Ok(class(a[0])?.slot(FEATURES))),
-    function("Class.info", 1, Fixed(0), |_, a| Ok(class(a[0])?.slot(INFO))),
+    test("Class.is", 1, Fixed(0), |_, args| is_kind(args[0], Kind::Class)),
+    function("Class.methods", 1, Fixed(0), |_, args| Ok(class(args[0])?.slot(METHODS))),
+    function("Class.attributes", 1, Fixed(0), |_, args| Ok(class(args[0])?.slot(ATTRIBUTES))),
+    function("Class.features", 1, Fixed(0), |_, args| Ok(class(args[0])?.slot(FEATURES))),
+    function("Class.info", 1, Fixed(0), |_, args| Ok(class(args[0])?.slot(INFO))),
     function("Object.make", 1, Metered(2), make_object),
-    test("Object.is", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Object)),
-    function("Object.class", 1, Fixed(0), |_, a| Ok(object(a[0])?.slot(CLASS))),
-    function("Object.catAccess", 2, Metered(0), |vm, a| match attribute(vm, a, "@")? {
-        Some(slot) => Ok(a[0].slot(slot)),
-        None => selection::access(vm, a[1]),
+    test("Object.is", 1, Fixed(0), |_, args| is_kind(args[0], Kind::Object)),
+    function("Object.class", 1, Fixed(0), |_, args| Ok(object(args[0])?.slot(CLASS))),
+    function("Object.catAccess", 2, Metered(0), |vm, args| match attribute(vm, args, "@")? {
+        Some(slot) => Ok(args[0].slot(slot)),
+        None => selection::access(vm, args[1]),
     }),
-    procedure("Object.catAssign", 3, Metered(0), |vm, a| replace(vm, a, "<-", selection::assign)),
-    function("Object.catExchange", 3, Metered(1), |vm, a| {
-        replace(vm, a, "ooExch", selection::exchange)
+    procedure("Object.catAssign", 3, Metered(0), |vm, args| {
+        replace(vm, args, "<-", selection::assign)
     }),
-    function("Lock.make", 1, Fixed(0), |vm, a| Ok(vm.store.make(Kind::Lock, a))),
-    test("Lock.is", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Lock)),
-    function("Lock.state", 1, Fixed(0), |_, a| Ok(of_kind(a[0], Kind::Lock, 1, &"Lock")?.slot(0))),
+    function("Object.catExchange", 3, Metered(1), |vm, args| {
+        replace(vm, args, "ooExch", selection::exchange)
+    }),
+    function("Lock.make", 1, Fixed(0), |vm, args| Ok(vm.store.make(Kind::Lock, args))),
+    test("Lock.is", 1, Fixed(0), |_, args| is_kind(args[0], Kind::Lock)),
+    function("Lock.state", 1, Fixed(0), |_, args| {
+        Ok(of_kind(args[0], Kind::Lock, 1, &"Lock")?.slot(0))
+    }),
 ];
 
 fn class(value: Value) -> BuiltinResult {
@@ -81,21 +85,23 @@ fn make_object(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     vm.afford(5 * (attributes.width() + features.width()))?;
     let own_features = if features.fields().any(is_free_marker) {
         let copy = vm.store.record_with(features.layout(), |index| features.field(index));
-        free_marked(vm, copy, features.slot_of(0));
+        replace_free_markers(vm, copy, features.slot_of(0));
         copy
     } else {
         features.value()
     };
-    let slot = |slot: usize| {
-        slot.checked_sub(FIRST_ATTRIBUTE)
-            .map_or_else(|| [class, own_features][slot], |index| attributes.field(index))
+    let slot = |slot: usize| match slot {
+        CLASS => class,
+        OWN_FEATURES => own_features,
+        _ => attributes.field(slot - FIRST_ATTRIBUTE),
     };
     let object = vm.store.make_with(Kind::Object, FIRST_ATTRIBUTE + attributes.width(), slot);
-    free_marked(vm, object, FIRST_ATTRIBUTE);
+    replace_free_markers(vm, object, FIRST_ATTRIBUTE);
     Ok(object)
 }
 
-fn free_marked(vm: &mut Machine, fresh: Value, first: usize) {
+/// Puts a new variable in each slot of a fresh object, from `first` on, that has the marker.
+fn replace_free_markers(vm: &mut Machine, fresh: Value, first: usize) {
     for slot in (first..fresh.slot_count()).filter(|&slot| is_free_marker(fresh.slot(slot))) {
         let var = vm.store.new_var();
         vm.store.set_slot(fresh, slot, var);
@@ -117,6 +123,7 @@ fn attribute(vm: &mut Machine, inputs: &[Value], operation: &str) -> Result<Opti
     }
 }
 
+/// Writes an attribute, and gives its old value. What names no attribute is left to `otherwise`.
 #[inline]
 fn replace(
     vm: &mut Machine,

@@ -12,9 +12,9 @@ pub const TABLE: &[Builtin] = &[
     function("Program.define", 2, Metered(4), define),
     procedure("Program.keep", 2, Metered(4), keep),
     function("Program.prepareCall", 3, Metered(8), prepare_call),
-    procedure("Program.reply", 1, Metered(8), |vm, a| {
+    procedure("Program.reply", 1, Metered(8), |vm, args| {
         resume_waiting(vm, None)?;
-        let result = strict_copy(vm, a[0], Export::ForHost, "return")?;
+        let result = strict_copy(vm, args[0], Export::ForHost, "return")?;
         vm.reply_to_host(Reply::Returned(result))
     }),
 ];
@@ -23,17 +23,19 @@ pub const TABLE: &[Builtin] = &[
 pub(super) fn table_for(vm: &mut Machine, name: Value) -> Result<Dictionary, Fault> {
     let length = name.as_atom().ok_or_else(|| mismatch(name, 1, &"Atom"))?.len();
     let table = vm.definitions();
-    vm.afford(table.words_to_grow() + length / 8).map(|()| table)
+    vm.afford(table.words_to_grow() + length / 8)?;
+    Ok(table)
 }
 
 /// Gives the value that stands under the name: this one, unless an upgrade has put its own there.
 /// So a top level that was under way during an upgrade goes on with the new code.
 fn define(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let table = table_for(vm, inputs[0])?;
-    Ok(table.get(inputs[0]).unwrap_or_else(|| {
-        table.put(&mut vm.store, inputs[0], inputs[1]);
-        inputs[1]
-    }))
+    if let Some(standing) = table.get(inputs[0]) {
+        return Ok(standing);
+    }
+    table.put(&mut vm.store, inputs[0], inputs[1]);
+    Ok(inputs[1])
 }
 
 /// As `define`, but binds a variable that was left under the name for this value to come.
@@ -52,21 +54,24 @@ fn keep(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     Ok(Value::UNIT)
 }
 
-/// Unbound until the functor's body has run.
+/// The program's exports, which are unbound until the functor's body has run.
 fn exports(vm: &mut Machine) -> Value {
     let table = vm.definitions();
-    table.get(EXPORTS).unwrap_or_else(|| {
-        let awaited = vm.store.new_var();
-        table.put(&mut vm.store, EXPORTS, awaited);
-        awaited
-    })
+    if let Some(exports) = table.get(EXPORTS) {
+        return exports;
+    }
+    let awaited = vm.store.new_var();
+    table.put(&mut vm.store, EXPORTS, awaited);
+    awaited
 }
 
 /// `{PrepareCall Name Arguments Result}` gives `Procedure#AllArguments`. An export that takes one
 /// argument more than the host gave is called as a function, and one that was written as a function must be.
 fn prepare_call(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
-    let name = Some(inputs[0]).filter(|name| name.is_atom());
-    let name = name.ok_or_else(|| mismatch(inputs[0], 1, &"Atom"))?;
+    let name = inputs[0];
+    if !name.is_atom() {
+        return Err(mismatch(name, 1, &"Atom"));
+    }
     let exports = need(exports(vm))?;
     if let Some(parts) = exports.as_tuple("table") {
         return prepare_call_in_a_table(vm, inputs, parts.map(Value::resolve));
@@ -86,7 +91,10 @@ fn prepare_call(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let mut given = bounded_list(vm, inputs[1], MAX_ARITY as usize, 2, &"List")?;
     vm.afford(4 * given.len())?;
     let arguments = match arity.checked_sub(given.len()) {
-        Some(0) if !is_function => vm.unify(inputs[2], Value::UNIT).map(|()| inputs[1])?,
+        Some(0) if !is_function => {
+            vm.unify(inputs[2], Value::UNIT)?;
+            inputs[1]
+        }
         Some(1) => {
             given.push(inputs[2]);
             vm.store.list(given.iter().copied())

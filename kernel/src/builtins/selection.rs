@@ -10,32 +10,35 @@ use crate::machine::{Fault, Machine};
 use crate::prices;
 use ozk_store::{Kind, Name, Sort, Value};
 
-pub const TABLE: &[Builtin] =
-    &[
-        function("Value..", 2, Metered(0), |vm, a| select(vm, a[0], a[1])),
-        test("Value.hasFeature", 2, Metered(0), |vm, a| {
-            Ok(Value::bool(lookup(vm, a[0], a[1])?.is_some()))
-        }),
-        function("Value.condSelect", 3, Metered(0), |vm, a| {
-            Ok(lookup(vm, a[0], a[1])?.unwrap_or(a[2]))
-        }),
-        procedure("Value.dotAssign", 3, Metered(1), |vm, a| assign_at(vm, a[0], a[1], a[2])),
-        function("Value.dotExchange", 3, Metered(2), |vm, a| exchange_at(vm, a[0], a[1], a[2])),
-        function("Value.catAccess", 1, Metered(0), |vm, a| access(vm, a[0])),
-        procedure("Value.catAssign", 2, Metered(0), |vm, a| assign(vm, a[0], a[1])),
-        function("Value.catExchange", 2, Metered(0), |vm, a| exchange(vm, a[0], a[1])),
-        function("Cell.new", 1, Fixed(0), |vm, a| Ok(vm.store.make(Kind::Cell, a)))
-            .in_essence(Essence::NewCell),
-        test("Cell.is", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Cell)),
-        function("Cell.access", 1, Fixed(0), |_, a| Ok(cell(a[0])?.slot(0))),
-        procedure("Cell.assign", 2, Fixed(0), |vm, a| assign(vm, cell(a[0])?, a[1])),
-        function("Cell.exchange", 2, Fixed(0), |vm, a| exchange(vm, cell(a[0])?, a[1])),
-        function("Port.new", 1, Fixed(2), new_port),
-        test("Port.is", 1, Fixed(0), |_, a| is_kind(a[0], Kind::Port)),
-        procedure("Port.send", 2, Fixed(2), |vm, a| {
-            send_on_port(vm, of_kind(a[0], Kind::Port, 1, &"Port")?, a[1])
-        }),
-    ];
+pub const TABLE: &[Builtin] = &[
+    function("Value..", 2, Metered(0), |vm, args| select(vm, args[0], args[1])),
+    test("Value.hasFeature", 2, Metered(0), |vm, args| {
+        Ok(Value::bool(lookup(vm, args[0], args[1])?.is_some()))
+    }),
+    function("Value.condSelect", 3, Metered(0), |vm, args| {
+        Ok(lookup(vm, args[0], args[1])?.unwrap_or(args[2]))
+    }),
+    procedure("Value.dotAssign", 3, Metered(1), |vm, args| {
+        assign_at(vm, args[0], args[1], args[2])
+    }),
+    function("Value.dotExchange", 3, Metered(2), |vm, args| {
+        exchange_at(vm, args[0], args[1], args[2])
+    }),
+    function("Value.catAccess", 1, Metered(0), |vm, args| access(vm, args[0])),
+    procedure("Value.catAssign", 2, Metered(0), |vm, args| assign(vm, args[0], args[1])),
+    function("Value.catExchange", 2, Metered(0), |vm, args| exchange(vm, args[0], args[1])),
+    function("Cell.new", 1, Fixed(0), |vm, args| Ok(vm.store.make(Kind::Cell, args)))
+        .in_essence(Essence::NewCell),
+    test("Cell.is", 1, Fixed(0), |_, args| is_kind(args[0], Kind::Cell)),
+    function("Cell.access", 1, Fixed(0), |_, args| Ok(cell(args[0])?.slot(0))),
+    procedure("Cell.assign", 2, Fixed(0), |vm, args| assign(vm, cell(args[0])?, args[1])),
+    function("Cell.exchange", 2, Fixed(0), |vm, args| exchange(vm, cell(args[0])?, args[1])),
+    function("Port.new", 1, Fixed(2), new_port),
+    test("Port.is", 1, Fixed(0), |_, args| is_kind(args[0], Kind::Port)),
+    procedure("Port.send", 2, Fixed(2), |vm, args| {
+        send_on_port(vm, of_kind(args[0], Kind::Port, 1, &"Port")?, args[1])
+    }),
+];
 
 /// The label of the unique name that the library exports as `Host`.
 const HOST_MODULE: &str = "host";
@@ -50,7 +53,7 @@ fn element(array: Value, index: Value) -> Option<usize> {
     (offset < array.slot_count() - 1).then_some(1 + offset)
 }
 
-/// A long key takes time to hash and to compare.
+/// Waits for a feature, and pays for it: a long one takes time to hash and to compare.
 fn key(vm: &mut Machine, feature: Value) -> BuiltinResult {
     let feature = need(feature)?;
     if !feature.is_key() {
@@ -130,7 +133,8 @@ fn access_at(vm: &mut Machine, container: Value, feature: Value) -> BuiltinResul
 
 fn exchange_at(vm: &mut Machine, container: Value, feature: Value, item: Value) -> BuiltinResult {
     let old = access_at(vm, container, feature)?;
-    assign_at(vm, container, feature, item).map(|_| old)
+    assign_at(vm, container, feature, item)?;
+    Ok(old)
 }
 
 /// The two halves of `Container#Key`.
@@ -161,7 +165,8 @@ pub fn assign(vm: &mut Machine, reference: Value, item: Value) -> BuiltinResult 
 
 pub fn exchange(vm: &mut Machine, reference: Value, item: Value) -> BuiltinResult {
     let old = access(vm, reference)?;
-    assign(vm, reference, item).map(|_| old)
+    assign(vm, reference, item)?;
+    Ok(old)
 }
 
 fn new_port(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {

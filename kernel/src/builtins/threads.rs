@@ -8,45 +8,46 @@ use ozk_store::{Name, Sort, Value};
 use std::time::Duration;
 
 pub const TABLE: &[Builtin] = &[
-    procedure("Thread.create", 1, Fixed(8), |vm, a| {
-        vm.spawn(procedure_of(a[0], 0, 1, &"Procedure/0")?, &[]);
+    procedure("Thread.create", 1, Fixed(8), |vm, args| {
+        vm.spawn(procedure_of(args[0], 0, 1, &"Procedure/0")?, &[]);
         Ok(Value::UNIT)
     }),
     procedure("Thread.createNamed", 2, Fixed(24), create_named),
     function("Thread.this", 0, Fixed(1), |vm, _| Ok(vm.name_thread(vm.current()))),
-    test("Thread.is", 1, Fixed(0), |_, a| {
-        Ok(Value::bool(matches!(need(a[0])?.as_name(), Some((_, Sort::Thread)))))
+    test("Thread.is", 1, Fixed(0), |_, args| {
+        Ok(Value::bool(matches!(need(args[0])?.as_name(), Some((_, Sort::Thread)))))
     }),
     function("Thread.state", 1, Fixed(2), state),
-    procedure("Thread.preempt", 1, Fixed(4), |vm, a| {
-        live(vm, a[0], "Thread.preempt").and_then(|index| yield_if_current(vm, index))
+    procedure("Thread.preempt", 1, Fixed(4), |vm, args| {
+        let index = live(vm, args[0], "Thread.preempt")?;
+        yield_if_current(vm, index)
     }),
-    procedure("Thread.suspend", 1, Fixed(4), |vm, a| {
-        let index = live(vm, a[0], "Thread.suspend")?;
+    procedure("Thread.suspend", 1, Fixed(4), |vm, args| {
+        let index = live(vm, args[0], "Thread.suspend")?;
         vm.record_meddling(index);
         vm.threads[index].extra().suspended = true;
         yield_if_current(vm, index)
     }),
-    procedure("Thread.resume", 1, Fixed(4), |vm, a| {
-        let index = live(vm, a[0], "Thread.resume")?;
+    procedure("Thread.resume", 1, Fixed(4), |vm, args| {
+        let index = live(vm, args[0], "Thread.resume")?;
         vm.lift_suspension(index);
         Ok(Value::UNIT)
     }),
-    test("Thread.isSuspended", 1, Fixed(2), |vm, a| {
-        live(vm, a[0], "Thread.isSuspended")
-            .map(|index| Value::bool(vm.threads[index].is_suspended()))
+    test("Thread.isSuspended", 1, Fixed(2), |vm, args| {
+        let index = live(vm, args[0], "Thread.isSuspended")?;
+        Ok(Value::bool(vm.threads[index].is_suspended()))
     }),
-    procedure("Thread.injectException", 2, Metered(8), |vm, a| {
-        let index = live(vm, a[0], "Thread.injectException")?;
-        inject(vm, index, need(a[1])?)
+    procedure("Thread.injectException", 2, Metered(8), |vm, args| {
+        let index = live(vm, args[0], "Thread.injectException")?;
+        inject(vm, index, need(args[1])?)
     }),
-    procedure("Thread.terminate", 1, Fixed(32), |vm, a| {
-        let index = live(vm, a[0], "Thread.terminate")?;
+    procedure("Thread.terminate", 1, Fixed(32), |vm, args| {
+        let index = live(vm, args[0], "Thread.terminate")?;
         let exception = vm.termination();
         inject(vm, index, exception)
     }),
-    procedure("Time.delay", 1, Fixed(16), |vm, a| {
-        let timeout = Some(Duration::from_millis(amount(a[0], 1)?));
+    procedure("Time.delay", 1, Fixed(16), |vm, args| {
+        let timeout = Some(Duration::from_millis(amount(args[0], 1)?));
         Err(vm.ask(Request::Offer(Offer {
             choices: Default::default(),
             timeout,
@@ -83,6 +84,7 @@ pub fn own_thread(
     found.ok_or_else(|| vm.access_error(Target::nowhere(name, operation)))
 }
 
+/// The index of one of the kell's own threads, which must not have ended.
 fn live(vm: &mut Machine, name: Value, operation: &'static str) -> Result<usize, Fault> {
     own_thread(vm, name, operation)?.thread.ok_or_else(|| vm.kernel_error("deadThread", &[name]))
 }
@@ -92,10 +94,8 @@ fn yield_if_current(vm: &Machine, index: usize) -> BuiltinResult {
 }
 
 fn state(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
-    let state = match own_thread(vm, inputs[0], "Thread.state")?
-        .thread
-        .map(|index| vm.threads[index].state)
-    {
+    let index = own_thread(vm, inputs[0], "Thread.state")?.thread;
+    let state = match index.map(|index| vm.threads[index].state) {
         None => "terminated",
         Some(State::Runnable | State::Paused) => "runnable",
         Some(_) => "blocked",
@@ -107,8 +107,10 @@ fn inject(vm: &mut Machine, index: usize, exception: Value) -> BuiltinResult {
     if index == vm.current() {
         return Err(Fault::Raise(exception));
     }
-    // One is enough: the thread will not get back to where it was.
+    // An exception that is already on its way stands: the thread will not get back to where it was.
     let exception = vm.threads[index].injected().unwrap_or(exception);
-    vm.inject(index, exception)
-        .map_or(Ok(Value::UNIT), |other| Err(vm.ask(Request::Withdraw(other))))
+    match vm.inject(index, exception) {
+        Some(offering) => Err(vm.ask(Request::Withdraw(offering))),
+        None => Ok(Value::UNIT),
+    }
 }

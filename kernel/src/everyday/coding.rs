@@ -5,7 +5,7 @@ use base64::engine::general_purpose as engines;
 use base64::{DecodeError, Engine};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
 
-/// A byte is coded as at most so many.
+/// Any coding here writes at most this many bytes for one.
 pub const MOST_GROWTH: usize = 3;
 
 /// All but what RFC 3986 calls unreserved, so that the result is safe in any part of a URL.

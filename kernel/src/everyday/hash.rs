@@ -5,7 +5,7 @@ use crate::print::Meter;
 use hmac::{Hmac, Mac};
 use sha2::{Digest, Sha256};
 
-/// In bytes. A meter can stop the work between two pieces.
+/// The bytes that are hashed in one piece. A meter can stop the work between two pieces.
 const PIECE: usize = 1 << 16;
 
 pub type Sum = [u8; 32];

@@ -4,6 +4,10 @@
 //! stopped once it is called, so large inputs are split until each call takes a few milliseconds.
 //! Small inputs are one piece. Each split takes a fixed share off the size, so the recursion here
 //! is only logarithmically deep.
+//!
+//! The machine's [`Interrupt`] is looked at between two pieces. A step that is stopped has had no
+//! effect, and runs again from its start. It pays for the pieces that it did, and gets the rest of
+//! its fuel back.
 
 mod decimal;
 mod keys;

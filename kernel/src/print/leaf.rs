@@ -1,4 +1,9 @@
 //! How a value without fields prints.
+//!
+//! An atom is quoted if it is a keyword or no ASCII identifier. The others that are no numbers or
+//! strings stand in angle brackets: `<P/2 Twice>`, `<C: Point>` and `<O: Point>` for a procedure, a
+//! class and an object, and `<Cell>`, `<Gate>` or `<Packed>` for what shows only its kind. A name is
+//! `<N>`, or `<N: Key>` after `Key = {NewName}` at the top level of a file or a functor.
 
 use super::number::{decimal_bytes, float_text, with_minus};
 use super::{Meter, Style};
@@ -9,7 +14,7 @@ use crate::prices;
 use ozk_store::{Kind, Sort, Value};
 use std::fmt::Write;
 
-/// Sorted, for a binary search.
+/// The words that must be quoted as atoms. They are sorted, for a binary search.
 const KEYWORDS: [&str; 50] = [
     "andthen", "at", "attr", "case", "catch", "choice", "class", "cond", "declare", "define",
     "dis", "div", "do", "else", "elsecase", "elseif", "elseof", "end", "export", "fail", "false",

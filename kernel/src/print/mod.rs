@@ -47,7 +47,7 @@ impl Default for Style {
     }
 }
 
-/// Asked before each piece of work, so that it can refuse.
+/// Pays for printing and other long walks. It is asked before each piece of work, and may refuse.
 pub trait Meter {
     type Refusal;
 
@@ -68,7 +68,7 @@ pub trait Meter {
         Dialect::Mozart
     }
 
-    /// That of a float in one of Mozart's virtual strings. It is asked only if there is one.
+    /// How a float in one of Mozart's virtual strings is written. It is asked only if there is one.
     fn float_format(&mut self) -> FloatFormat {
         FloatFormat::default()
     }

@@ -7,14 +7,14 @@ use ozk_store::{HashMap, Kind, Value};
 /// The first parts of a cell, a dictionary, an array or an object.
 #[derive(Clone)]
 pub struct Inside {
-    /// It has no closing bracket.
+    /// The text before the parts, such as `<Cell:`.
     pub(super) opening: String,
     /// Each with its key, if it has one.
     pub(super) parts: Vec<(Option<Value>, Value)>,
     pub(super) is_whole: bool,
 }
 
-/// It is good until the store next changes.
+/// Prints values with their state. It must not be used once the store has changed.
 pub struct StatePrinter {
     limits: Limits,
     allowance: Allowance,

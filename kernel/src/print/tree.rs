@@ -67,7 +67,8 @@ pub(crate) fn render<M: Meter>(
     printer.print(value)?;
     if printer.out.len() > UNROLLED_BYTES && limits.bytes > UNROLLED_BYTES {
         printer.out.clear();
-        (printer.limits, printer.enclosing) = (limits, Some(HashSet::default()));
+        printer.limits = limits;
+        printer.enclosing = Some(HashSet::default());
         printer.print(value)?;
     }
     if out.len() > limits.bytes {
@@ -93,7 +94,9 @@ impl<M: Meter> Printer<'_, M> {
                 Task::Elements { rest, depth } => self.element(rest, " ", depth),
                 Task::Links { rest, left, depth } => self.link(rest, left, depth)?,
                 Task::Leave(record) => {
-                    self.enclosing.as_mut().map(|enclosing| enclosing.remove(&record));
+                    if let Some(enclosing) = &mut self.enclosing {
+                        enclosing.remove(&record);
+                    }
                 }
             }
         }
@@ -124,10 +127,12 @@ impl<M: Meter> Printer<'_, M> {
         let is_failed = value.is(Kind::Failed) && self.style.verbose;
         let record = value.as_record().filter(|record| record.width() > 0);
         if record.is_none() && !is_failed {
-            return match depth.checked_sub(1).and_then(|_| self.meter.inside(value)) {
-                Some(inside) => self.state(inside, depth - 1),
-                None => self.leaf(value),
-            };
+            if depth > 0
+                && let Some(inside) = self.meter.inside(value)
+            {
+                return self.state(inside, depth - 1);
+            }
+            return self.leaf(value);
         }
         self.charge(prices::RECORD_PRINTED, 0)?;
         if let Some(enclosing) = &mut self.enclosing {
@@ -137,6 +142,7 @@ impl<M: Meter> Printer<'_, M> {
             }
             self.tasks.push(Task::Leave(value));
         }
+        // The depth for the parts, or `None` if they are left out. Without a record, it has failed.
         let inner = depth.checked_sub(1).filter(|_| self.limits.width > 0);
         match (record, inner) {
             (None, None) => self.out.push_str("_<failed value: ,,,>"),
@@ -203,8 +209,8 @@ impl<M: Meter> Printer<'_, M> {
             self.tasks.push(Task::Operands { record, next: next + 1, depth });
         }
         let operand = record.field(next).resolve();
-        let is_loose = self.is_infix(operand) || self.is_linked(operand)?;
-        self.push_operand(operand, is_loose, depth);
+        let needs_parentheses = self.is_infix(operand) || self.is_linked(operand)?;
+        self.push_operand(operand, needs_parentheses, depth);
         Ok(())
     }
 
@@ -221,8 +227,8 @@ impl<M: Meter> Printer<'_, M> {
             Some(_) if left == 0 => self.out.push_str(",,,|,,,"),
             Some((head, rest)) => {
                 self.tasks.extend([Task::Links { rest, left: left - 1, depth }, Task::Text("|")]);
-                let is_loose = self.is_linked(head.resolve())?;
-                self.push_operand(head, is_loose, depth);
+                let needs_parentheses = self.is_linked(head.resolve())?;
+                self.push_operand(head, needs_parentheses, depth);
             }
         }
         Ok(())

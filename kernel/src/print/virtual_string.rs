@@ -72,7 +72,9 @@ impl Sink for () {
 struct Flattener<'a, M, S> {
     meter: &'a mut M,
     sink: &'a mut S,
+    /// The bytes so far, where even an empty part counts as one.
     size: usize,
+    /// Some part is plainly text, and not a number or a list that may be one of numbers.
     has_text: bool,
 }
 

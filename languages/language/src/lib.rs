@@ -20,12 +20,15 @@ pub struct Language {
     /// The Oz source of what compiled code calls. It may use Oz's library, and defines one global,
     /// whose name is in lower case so that no Oz program can name it.
     pub runtime: &'static str,
+    /// Present if its values are not those of Oz.
     pub extension: Option<Extension>,
+    /// Present if its programs can be upgraded.
     pub upgrades: Option<Upgrades>,
     pub services: Services,
 }
 
-/// What a language needs whose programs can be upgraded. Its definitions are locations.
+/// What a language needs whose programs can be upgraded. Its definitions are locations: constants,
+/// cells, or fields of other definitions.
 pub struct Upgrades {
     /// The name of the function that migrates the old state.
     pub migration: &'static str,
@@ -54,7 +57,8 @@ pub struct Extension {
 pub type Translate =
     fn(path: &str, source: &[u8], Importer, &dyn Loader) -> Result<ForeignModule, Diagnostic>;
 
-/// Asking the host's gates for these would take longer than all the rest of a start.
+/// How a program was started. Asking the host's gates for this would take longer than all the rest
+/// of a start.
 pub struct Launch<'a> {
     pub program: &'a str,
     pub arguments: &'a [String],
@@ -75,7 +79,7 @@ pub struct View {
 
 /// What an interactive session needs.
 pub struct Prompt {
-    /// Also says whether the text stops in the middle of a construct.
+    /// Compiles one input, and says whether the text stops in the middle of a construct.
     pub compile: fn(name: &str, text: &str) -> (Compiled, bool),
     /// The words, or the paths through values, that may be meant by the start of one.
     pub completions: fn(&Machine, word: &str) -> Vec<String>,

@@ -3,6 +3,9 @@
 //! The lexer carries out the directives, the parser builds phrases, and lowering resolves
 //! names and turns every convenience into kernel statements. Classes, functors, locks and the
 //! accumulators of loops become calls of `runtime/runtime.oz`.
+//!
+//! It does no I/O: other files come through a [`Loader`]. Every loop becomes a call, so the jumps
+//! in Oz's code go only forward.
 
 mod ast;
 mod lexer;

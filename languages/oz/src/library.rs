@@ -1,5 +1,8 @@
 //! The base environment and the system modules, written in Oz.
 //!
+//! The build script of `ozk` compiles each file to portable code. A file is evaluated and frozen
+//! when a program first names one of its exports, so start-up pays only for what is used.
+//!
 //! An image names an export by its path, and brings its own code for the frames that are under way.
 //! So old code and old objects meet the new library, and these stay as they are: each path, each
 //! `Name.unique` label, the names of classes and of their private members (which make such labels),

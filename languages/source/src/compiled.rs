@@ -33,7 +33,7 @@ impl Compiled {
         Compiled { is_functor: true, publishes_early: true, ..script }
     }
 
-    /// The script whose code is `main`, and whose so many variables have no names.
+    /// The script whose code is `main`. It has this many variables, and none has a name.
     pub fn script(main: Procedure, variables: u32, sources: Sources) -> Compiled {
         let variables = vec![None; variables as usize];
         let program = Program { files: sources.names(), variables, main };

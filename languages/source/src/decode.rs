@@ -3,7 +3,8 @@
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
-/// A domain whose usual legacy encoding is Windows-1252, which so wins unless the text speaks against it.
+/// The detector takes a top-level domain as a hint. This one makes Windows-1252 win unless the text
+/// speaks against it.
 const WESTERN: &[u8] = b"fr";
 
 /// With fewer bytes beyond ASCII, a guess takes many a Latin-1 word for another alphabet's.
@@ -14,7 +15,7 @@ pub fn decode(bytes: &[u8]) -> String {
     with_line_feeds(&likely_encoding(bytes).decode(bytes).0)
 }
 
-/// For bytes that do not say what they are. Decoding lets a byte-order mark overrule this.
+/// Guesses the encoding of bytes that do not say what they are. Decoding lets a byte-order mark overrule this.
 fn likely_encoding(bytes: &[u8]) -> &'static Encoding {
     // The detector would say the same, but it scores every other encoding first.
     if str::from_utf8(bytes).is_ok() {

@@ -10,6 +10,8 @@ pub fn finish(hasher: &Hasher) -> Digest {
 
 pub fn join(parts: impl IntoIterator<Item = Digest>) -> Digest {
     let mut hasher = Hasher::new();
-    parts.into_iter().for_each(|part| _ = hasher.update(&part));
+    for part in parts {
+        hasher.update(&part);
+    }
     finish(&hasher)
 }

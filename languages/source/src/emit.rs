@@ -6,6 +6,7 @@ use ozk_kernel::syntax::{
 
 use crate::{Sources, Span};
 
+/// The most items that [`Emit::list_in_runs`] lowers at once.
 const LONGEST_RUN: usize = 500;
 
 pub const UNIT: Term = Term::Constant(Constant::Literal(Literal::Unit));
@@ -65,7 +66,7 @@ pub fn static_label(term: &Term) -> Option<Literal> {
 pub struct Draft<'a> {
     pub sources: &'a Sources,
     pub block: Block,
-    /// How many have been made.
+    /// How many variables have been made.
     pub variables: u32,
 }
 
@@ -96,7 +97,7 @@ macro_rules! emit_into_draft {
     };
 }
 
-/// What a front end's lowering gains by saying where its statements and variables go.
+/// Writes kernel code. A front end has only to say where its statements and variables go.
 pub trait Emit: Sized {
     fn sources(&self) -> &Sources;
 

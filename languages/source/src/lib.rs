@@ -1,5 +1,5 @@
-//! What every front end shares: source text, diagnostics, limits, parsing and the writing of kernel code.
-//! Nothing here does I/O.
+//! What every front end shares: decoding, places, diagnostics, limits, tokens, scopes, and the
+//! writing of kernel code and of exports. Nothing here does I/O.
 
 mod compiled;
 mod decode;

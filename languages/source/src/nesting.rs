@@ -34,7 +34,9 @@ pub(crate) fn too_deep(program: &Program) -> Option<SourceLocation> {
                 }
                 Action::Case { arms, otherwise, .. } => {
                     for arm in arms {
-                        arm.guard.iter().for_each(|guard| visit(&guard.setup));
+                        if let Some(guard) = &arm.guard {
+                            visit(&guard.setup);
+                        }
                         visit(&arm.body);
                     }
                     visit(otherwise);

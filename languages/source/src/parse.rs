@@ -16,7 +16,7 @@ pub fn expected(wanted: &str, found: &str, span: Span) -> Diagnostic {
     Diagnostic::error(format!("expected {wanted}, found {found}")).label(span, "")
 }
 
-/// What a parser gains by saying what its next token is.
+/// The steps that all parsers share. A parser has only to say what its next token is.
 pub trait Parse: Sized {
     /// The next token if it is a keyword or punctuation, and otherwise nothing.
     fn symbol(&self) -> &'static str;
@@ -34,7 +34,11 @@ pub trait Parse: Sized {
     fn depth(&mut self) -> &mut usize;
 
     fn eat(&mut self, symbol: &str) -> bool {
-        (self.symbol() == symbol).then(|| self.advance()).is_some()
+        let is_next = self.symbol() == symbol;
+        if is_next {
+            self.advance();
+        }
+        is_next
     }
 
     fn expect(&mut self, symbol: &str) -> Parsed<()> {
@@ -78,6 +82,7 @@ pub trait Parse: Sized {
     ) -> Parsed<Vec<T>> {
         let opener = self.advance();
         let items = if self.symbol() == closer { Vec::new() } else { self.separated(",", parse)? };
-        self.close(closer, opener).map(|()| items)
+        self.close(closer, opener)?;
+        Ok(items)
     }
 }

@@ -42,7 +42,9 @@ impl<Name: Borrow<str> + Clone + Eq + Hash, T> Scope<Name, T> {
     /// Forgets all that was bound after the mark was taken.
     pub fn leave(&mut self, ScopeMark(length): ScopeMark) {
         for name in self.bound.drain(length..) {
-            self.meanings.get_mut(name.borrow()).and_then(Vec::pop);
+            if let Some(meanings) = self.meanings.get_mut(name.borrow()) {
+                meanings.pop();
+            }
         }
     }
 }

@@ -43,13 +43,14 @@ impl<'a, Literal> Cursor<'a, Literal> {
         Cursor { file, lexer, text, next: lexer(text, 0), end: 0, depth: 0 }
     }
 
-    /// Another, which has read up to `position` and has nothing open.
+    /// Another cursor in the same file, which has read up to `position` and has nothing open.
     pub fn at(&self, position: usize) -> Self {
         Cursor { next: self.token_at(position), end: position, depth: 0, ..*self }
     }
 
     pub fn go_to(&mut self, position: usize) {
-        (self.end, self.next) = (position, self.token_at(position));
+        self.end = position;
+        self.next = self.token_at(position);
     }
 
     pub fn token_at(&self, position: usize) -> Token<'a, Literal> {

@@ -12,7 +12,7 @@ pub struct LibraryUse {
 
 #[derive(Clone, Copy)]
 pub struct CallSite {
-    /// Those that are written.
+    /// How many arguments are written.
     pub arguments: usize,
     /// It is an expression without a `$`, so its result is one more argument.
     pub takes_result: bool,
@@ -22,7 +22,7 @@ pub struct CallSite {
 
 #[derive(Clone, Copy)]
 pub struct Signature {
-    /// With a function's result.
+    /// The number of arguments, with a function's result.
     pub arity: usize,
     pub is_function: bool,
 }
@@ -52,10 +52,8 @@ impl CallSite {
             let plural = if wanted == 1 { "" } else { "s" };
             let result = if callee.is_function && !counts_result { " with its result" } else { "" };
             let given = self.arguments;
-            (
-                format!("`{name}` takes {wanted} argument{plural}{result}, but is given {given}"),
-                None,
-            )
+            let takes = format!("{wanted} argument{plural}{result}");
+            (format!("`{name}` takes {takes}, but is given {given}"), None)
         };
         let help = if self.has_ampersands { Some(AMPERSANDS_HELP) } else { help };
         let mistake = Diagnostic::mistake(message).label(span, "this call would raise an error");

@@ -1,4 +1,4 @@
-//! Arrays.
+//! Arrays. The first slot of one holds its lowest index, and the others hold its elements.
 
 use super::records::{construct, tuple};
 use super::*;
@@ -44,7 +44,10 @@ impl Array {
 #[inline]
 fn array(value: Value, position: u8) -> Result<Array, Fault> {
     typed(value, position, &"Array", |value| {
-        let low = value.is(Kind::Array).then(|| value.try_slot(0))??.as_small_int()?;
+        if !value.is(Kind::Array) {
+            return None;
+        }
+        let low = value.try_slot(0)?.as_small_int()?;
         Some(Array { value, low, length: value.slot_count() - 1 })
     })
 }
@@ -67,9 +70,8 @@ fn make(
 ) -> BuiltinResult {
     reserve(vm, length)?;
     let low = vm.store.int(low);
-    Ok(vm
-        .store
-        .make_with(Kind::Array, 1 + length, |slot| slot.checked_sub(1).map_or(low, &element)))
+    let content = |slot| if slot == 0 { low } else { element(slot - 1) };
+    Ok(vm.store.make_with(Kind::Array, 1 + length, content))
 }
 
 fn new(vm: &mut Machine, args: &[Value]) -> BuiltinResult {

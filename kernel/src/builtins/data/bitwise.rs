@@ -54,7 +54,7 @@ fn shift_left(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     Ok(vm.store.big_int(&(n << places)))
 }
 
-/// It rounds down, so the sign stays.
+/// The shift rounds down, so a negative integer stays negative.
 fn shift_right(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let places = natural(args[1], 2)?;
     if let Some(n) = args[0].as_small_int() {

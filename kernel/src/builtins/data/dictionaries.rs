@@ -14,10 +14,10 @@ pub(super) const TABLE: &[Builtin] = &[
     }),
     procedure("Dictionary.put", 3, Metered(4), |vm, args| put(vm, args, args[2])),
     procedure("Dictionary.exchange", 4, Metered(6), |vm, args| {
-        exchange(vm, args, None, [args[2], args[3]])
+        exchange(vm, args, None, args[2], args[3])
     }),
     procedure("Dictionary.condExchange", 5, Metered(6), |vm, args| {
-        exchange(vm, args, Some(args[2]), [args[3], args[4]])
+        exchange(vm, args, Some(args[2]), args[3], args[4])
     }),
     procedure("Dictionary.remove", 2, Metered(8), |vm, args| {
         let (dictionary, key) = place(vm, args)?;
@@ -95,12 +95,16 @@ fn exchange(
     vm: &mut Machine,
     args: &[Value],
     default: Option<Value>,
-    [old, new]: [Value; 2],
+    old: Value,
+    new: Value,
 ) -> BuiltinResult {
     let (dictionary, key) = place(vm, args)?;
     let item = match (dictionary.get(key), default) {
         (Some(item), _) => item,
-        (None, Some(default)) => reserve(vm, dictionary.words_to_grow()).map(|()| default)?,
+        (None, Some(default)) => {
+            reserve(vm, dictionary.words_to_grow())?;
+            default
+        }
         (None, None) => return Err(vm.kernel_error("dict", &args[..2])),
     };
     vm.unify(old, item)?;
@@ -111,7 +115,7 @@ fn exchange(
     Ok(Value::UNIT)
 }
 
-/// The key has been paid for.
+/// Adds or replaces an item. The caller has paid for the key.
 #[inline]
 pub(crate) fn put_item(
     vm: &mut Machine,
@@ -127,7 +131,7 @@ pub(crate) fn put_item(
     Ok(Value::UNIT)
 }
 
-/// The keys are distinct.
+/// A new dictionary of these entries, whose keys are distinct.
 fn from_entries(vm: &mut Machine, entries: impl ExactSizeIterator<Item = Entry>) -> BuiltinResult {
     reserve(vm, Dictionary::words_for(entries.len()))?;
     let dictionary = vm.store.dictionary_for(entries.len());
@@ -143,7 +147,8 @@ pub(crate) fn entries(vm: &mut Machine, dictionary: Dictionary) -> Result<Vec<En
     vm.check_scratch(2 * size_of::<Entry>() * dictionary.count())?;
     vm.pay(prices::ENTRIES_LISTED.of(dictionary.count()))?;
     let mut entries: Vec<Entry> = dictionary.unordered_entries().collect();
-    // An atom comes before its twin, whatever the hash seed.
+    // A dictionary of format 1 may have both an atom and the compact string that spells it. The
+    // atom then comes first, whatever the hash seed.
     entries.sort_by_key(|(key, _)| key.is(Kind::Text));
     sort_unordered(vm, &mut entries)?;
     Ok(entries)
@@ -152,7 +157,9 @@ pub(crate) fn entries(vm: &mut Machine, dictionary: Dictionary) -> Result<Vec<En
 fn to_record(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     literal(args[0], 1)?;
     let mut entries = entries(vm, dictionary(args[1], 2)?)?;
-    entries.iter_mut().for_each(|(key, _)| *key = key.shortest_key());
+    for (key, _) in &mut entries {
+        *key = key.shortest_key();
+    }
     let record = construct(vm, args, entries)?;
     Ok(if record.is_atom() { record } else { vm.store.with_note(record, Note::Map) })
 }

@@ -31,8 +31,8 @@ pub(super) const TABLE: &[Builtin] = &[
 
 type Reader = fn(&mut Machine, Value, u8) -> Result<Str, Fault>;
 
-/// A numeral is copied a few times on its way to a number.
-fn with_room(vm: &mut Machine, value: Value, position: u8, read: Reader) -> Result<Str, Fault> {
+/// Reads a numeral, and makes sure of room for the few copies on its way to a number.
+fn numeral_input(vm: &mut Machine, value: Value, position: u8, read: Reader) -> Result<Str, Fault> {
     let text = read(vm, value, position)?;
     vm.check_scratch(4 * text.len())?;
     vm.pay(prices::NUMERAL_BYTES.of(text.len()))?;
@@ -41,14 +41,14 @@ fn with_room(vm: &mut Machine, value: Value, position: u8, read: Reader) -> Resu
 
 /// Whether the value is a string that passes the test.
 fn spells(vm: &mut Machine, value: Value, test: fn(&str) -> bool) -> BuiltinResult {
-    match with_room(vm, value, 1, string) {
+    match numeral_input(vm, value, 1, string) {
         Err(Fault::Type { .. }) => Ok(Value::FALSE),
         text => Ok(Value::bool(test(&text?))),
     }
 }
 
 fn to_string(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
-    let text = with_room(vm, args[0], 1, virtual_string)?;
+    let text = numeral_input(vm, args[0], 1, virtual_string)?;
     // A virtual string writes a minus as `-`, and Oz's syntax as `~`.
     if text.contains('-') {
         make_string(vm, &text.replace('-', "~"))
@@ -84,7 +84,7 @@ impl Numeral {
         is_valid.then_some(Numeral { is_negative: has_tilde != has_minus, radix, digits })
     }
 
-    /// A leading zero means nothing here, but `0x` and `0b` cannot be mistaken.
+    /// Reads the numerals of `Text.toInt`. A leading zero means nothing here, but `0x` and `0b` cannot be mistaken.
     fn scan_everyday(text: &str) -> Option<Numeral> {
         let text = text.trim();
         let unsigned = text.strip_prefix(['-', '~', '+']).unwrap_or(text);
@@ -105,7 +105,7 @@ fn to_int(
     read: Reader,
     scan: fn(&str) -> Option<Numeral>,
 ) -> BuiltinResult {
-    let Some(Numeral { is_negative, radix, digits }) = scan(&with_room(vm, args[0], 1, read)?)
+    let Some(Numeral { is_negative, radix, digits }) = scan(&numeral_input(vm, args[0], 1, read)?)
     else {
         return Err(vm.kernel_error("stringNoInt", args));
     };
@@ -149,7 +149,7 @@ fn to_float(
     read: Reader,
     is_valid: fn(&str) -> bool,
 ) -> BuiltinResult {
-    let text = with_room(vm, args[0], 1, read)?;
+    let text = numeral_input(vm, args[0], 1, read)?;
     match text.trim().replace('~', "-").parse() {
         Ok(x) if is_valid(&text) => Ok(vm.store.float(x)),
         _ => Err(vm.kernel_error("stringNoFloat", args)),

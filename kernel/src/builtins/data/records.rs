@@ -1,4 +1,7 @@
 //! Records and tuples.
+//!
+//! A record may carry a [`Note`], which says what it stands for in JSON and for the host, such as a
+//! map. What is made from a record keeps that note.
 
 use super::*;
 use crate::builtins::{function, test};
@@ -85,11 +88,12 @@ fn pay_for_keys(
     passes: u32,
 ) -> Result<u64, Fault> {
     let price = keys.map(prices::comparison).sum::<u64>() * u64::from(passes);
-    vm.pay(price).map(|()| price)
+    vm.pay(price)?;
+    Ok(price)
 }
 
 /// The comparisons that a search among this many keys takes.
-fn depth(count: usize) -> u32 {
+fn search_steps(count: usize) -> u32 {
     count.max(1).ilog2() + 1
 }
 
@@ -109,11 +113,11 @@ fn sort(vm: &mut Machine, entries: &mut [Entry]) -> Result<(), Fault> {
 
 /// As [`sort`], at a price that does not reveal the order that the entries were in.
 pub(super) fn sort_unordered(vm: &mut Machine, entries: &mut [Entry]) -> Result<(), Fault> {
-    let paid = pay_for_keys(vm, entries.iter().map(|entry| entry.0), depth(entries.len()))?;
+    let paid = pay_for_keys(vm, entries.iter().map(|entry| entry.0), search_steps(entries.len()))?;
     vm.in_pieces(paid, |pieces, _| pieces.sort(entries, |entry| entry.0))
 }
 
-/// The entries are sorted, and their features distinct.
+/// Makes the record of entries that are sorted, and whose features are distinct.
 fn build(vm: &mut Machine, label: Value, entries: &[Entry]) -> BuiltinResult {
     let texts = entries.iter().map(|entry| entry.0).filter(|feature| feature.is(Kind::Text));
     let atom_words: usize = texts.map(|text| 1 + text.content_words()).sum();
@@ -142,7 +146,8 @@ fn made_of_fields(vm: &mut Machine, made: Value, model: Record) -> Value {
     if made.note() == Note::Plain { empty_as_map(vm, made) } else { made }
 }
 
-/// `nil` and `'#'` without fields are the empty list and the empty text.
+/// Notes a record without fields as an empty map. `nil` and `'#'` are left as they are, since they
+/// are the empty list and the empty text.
 fn empty_as_map(vm: &mut Machine, made: Value) -> Value {
     let is_emptied = made.is_atom() && made != Value::NIL && made != Value::HASH;
     if is_emptied { vm.store.with_note(made, Note::Map) } else { made }
@@ -163,7 +168,7 @@ pub(super) fn construct(
     Ok(empty_as_map(vm, made))
 }
 
-/// `[Key ...]`
+/// The list of the entries' keys.
 pub(super) fn key_list(
     vm: &mut Machine,
     entries: impl DoubleEndedIterator<Item = Entry> + ExactSizeIterator,
@@ -175,7 +180,7 @@ pub(super) fn key_list(
     }))
 }
 
-/// `[Key#Item ...]`
+/// The list of the entries as `Key#Item`, each noted as a pair and not a virtual string.
 pub(super) fn pair_list(
     vm: &mut Machine,
     entries: impl DoubleEndedIterator<Item = Entry> + ExactSizeIterator,
@@ -194,7 +199,7 @@ fn matches_pattern(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (label, mut wanted, is_open) =
         (literal(args[1], 2)?, features(vm, args[2], 3)?, truth(args[3], 4)?);
     let Some(subject) = need(args[0])?.as_record() else { return Ok(Value::FALSE) };
-    let passes = depth(wanted.len()) + depth(subject.width());
+    let passes = search_steps(wanted.len()) + search_steps(subject.width());
     let paid = pay_for_keys(vm, wanted.iter().copied().chain([label]), passes)?;
     vm.in_pieces(paid, |pieces, _| pieces.sort(&mut wanted, |&feature| feature))?;
     if wanted.windows(2).any(|pair| pair[0].same_key(pair[1])) {
@@ -257,7 +262,7 @@ fn adjoin(vm: &mut Machine, old: Record, label: Value, mut new: Vec<Entry>) -> B
 fn adjoin_at(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let old = record(args[0], 1)?;
     let feature = feature(args[1])?.ok_or(mistyped(2, &"Feature"))?;
-    vm.pay(prices::key(feature) * u64::from(depth(old.width())))?;
+    vm.pay(prices::key(feature) * u64::from(search_steps(old.width())))?;
     let Some(changed) = old.layout().position(feature) else {
         let adjoined = adjoin(vm, old, old.label(), vec![(feature, args[2])])?;
         return Ok(noted_as(vm, adjoined, old));
@@ -271,7 +276,7 @@ fn adjoin_at(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
 fn subtract(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let (old, unwanted) = (record(args[0], 1)?, features(vm, args[1], 2)?);
     reserve(vm, 3 * old.width())?;
-    let passes = depth(old.width());
+    let passes = search_steps(old.width());
     let paid = pay_for_keys(vm, unwanted.iter().copied(), passes)?;
     let mut is_kept = vec![true; old.width()];
     vm.in_pieces(paid, |pieces, _| {
@@ -295,8 +300,6 @@ fn append(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let width = front.width() + back.width();
     reserve(vm, width)?;
     Ok(vm.store.record_with(Layout::tuple(back.label(), width), |index| {
-        index
-            .checked_sub(front.width())
-            .map_or_else(|| front.field(index), |index| back.field(index))
+        if index < front.width() { front.field(index) } else { back.field(index - front.width()) }
     }))
 }

@@ -73,7 +73,7 @@ fn try_flatten(meter: &mut Instalments, value: Value, sink: &mut impl Sink) -> R
     }
 }
 
-/// `None` if the value is just no virtual string.
+/// The fault for a failure to flatten, or `None` if the value is simply no virtual string.
 pub(crate) fn text_fault(vm: &mut Machine, failure: NotText<Fault>) -> Option<Fault> {
     match failure {
         NotText::Invalid => None,
@@ -91,7 +91,7 @@ pub(crate) fn flatten_input(
     sink: &mut impl Sink,
 ) -> Result<(), Fault> {
     let is_text = try_flatten(meter, value, sink)?;
-    is_text.then_some(()).ok_or(mistyped(position, &"VirtualString"))
+    if is_text { Ok(()) } else { Err(mistyped(position, &"VirtualString")) }
 }
 
 /// The input's text, as Mozart has it. The price covers a few passes over it.
@@ -113,7 +113,9 @@ pub(crate) fn text_inputs<const N: usize>(
     let mut texts = [const { Str::Owned(String::new()) }; N];
     for ((text, &value), position) in texts.iter_mut().zip(args).zip(1..) {
         *text = metered_string(&mut meter, value, position)?;
-        meter.held += if let Str::Owned(copy) = text { copy.len() } else { 0 };
+        if let Str::Owned(copy) = text {
+            meter.held += copy.len();
+        }
     }
     Ok(texts)
 }
@@ -139,8 +141,8 @@ fn read(meter: &mut Instalments, value: Value, position: u8) -> Result<Str, Faul
         return Ok(Str::Compact(value));
     }
     let mut text = String::with_capacity(SHORT_TEXT);
-    let is_text = try_flatten(meter, value, &mut text)?;
-    is_text.then_some(Str::Owned(text)).ok_or(mistyped(position, &"VirtualString"))
+    flatten_input(meter, value, position, &mut text)?;
+    Ok(Str::Owned(text))
 }
 
 /// A list of characters, or a compact string.
@@ -180,6 +182,7 @@ fn tokens_now(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
         characters.push(character);
         rest = tail.resolve();
         if !character.is_small_int() || rest == landmark {
+            // This ends the loop, on what is not `nil`. A cyclic list comes back to the landmark.
             rest = Value::FALSE;
         } else if characters.len().is_power_of_two() {
             landmark = rest;
@@ -193,6 +196,7 @@ fn tokens_now(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     if characters.last() == Some(&separator) {
         characters.pop();
     }
+    // Each token shares the string's own end, and so leaves for JSON as the string would.
     let mut tokens = Value::NIL;
     for token in characters.rsplit(|&character| character == separator) {
         let token = vm.store.list_onto(token.iter().copied(), rest);

@@ -71,9 +71,9 @@ pub(super) const TABLE: &[Builtin] = &[
 
 /// `{Text.make Long#More}` appends, so that a loop of it is linear too.
 fn make(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
-    /// In words. A shorter string is as cheap to copy.
+    /// A string of no more words than this is as cheap to copy.
     const LONG: usize = 32;
-    /// The others are copied before the room for the result is checked, so they must be few.
+    /// The other parts are copied before the room for the result is checked, so they must be few.
     const MOST_PARTS: usize = 64;
     if let Some(parts) = args[0].as_record().filter(|parts| parts.value().is_boxed_tuple())
         && parts.label() == Value::HASH

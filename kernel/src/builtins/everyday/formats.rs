@@ -1,4 +1,4 @@
-//! `Text.format`
+//! `Text.format`: Oz's values as the arguments of [`crate::everyday::format`].
 
 use super::*;
 use crate::builtins::costs::too_large;
@@ -42,10 +42,8 @@ fn write_all(
                 };
                 used += 1;
                 if let Err(wanted) = write(meter, &mut text, directive, argument)? {
-                    return Err(unfit(
-                        meter,
-                        Malformed(format!("argument {used} must be {wanted}")),
-                    ));
+                    let reason = format!("argument {used} must be {wanted}");
+                    return Err(unfit(meter, Malformed(reason)));
                 }
             }
         }

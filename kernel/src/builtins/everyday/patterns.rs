@@ -40,7 +40,7 @@ pub(super) const TABLE: &[Builtin] = &[
 /// The most that a kell's recent patterns take, in bytes, and as a fraction of what a step may.
 const KEPT_BYTES: usize = 8 << 20;
 const KEPT_FRACTION: usize = 16;
-/// A compact string's header and padding, and its place in a record or a list.
+/// The words for a compact string's header and padding, and its place in a record or a list.
 const WORDS_PER_TEXT: usize = 5;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,7 +52,8 @@ enum Wanted {
     GapsAndMatches,
 }
 
-/// `source` is the input that the `pattern` was read from.
+/// Does `work` with the compiled pattern, which the kell then keeps among its recent ones. `source`
+/// is the input that `pattern` was read from, for an error.
 fn with_regex<T>(
     vm: &mut Machine,
     operation: &str,
@@ -89,13 +90,15 @@ fn search(vm: &mut Machine, args: &[Value], operation: &str, wanted: Wanted) -> 
     let text: &str = &text;
     let has_gaps = matches!(wanted, Wanted::Gaps | Wanted::GapsAndMatches);
     let found = with_regex(vm, operation, args[1], &pattern, |regex, meter| {
-        let (mut found, mut cursor, mut passed) = (Found::default(), Cursor::default(), 0);
+        let mut found = Found::default();
+        let mut cursor = Cursor::default();
+        let mut gap_start = 0;
         while let Some(next) =
             regex.next_match(text, &mut cursor, meter).map_err(Failure::Refused)?
         {
             if has_gaps {
-                found.spans.push(Some(passed..next.start));
-                passed = next.end;
+                found.spans.push(Some(gap_start..next.start));
+                gap_start = next.end;
             }
             if wanted != Wanted::Gaps {
                 found.spans.extend(regex.groups(text, next, meter)?);
@@ -105,7 +108,9 @@ fn search(vm: &mut Machine, args: &[Value], operation: &str, wanted: Wanted) -> 
                 break;
             }
         }
-        found.spans.extend(has_gaps.then_some(Some(passed..text.len())));
+        if has_gaps {
+            found.spans.push(Some(gap_start..text.len()));
+        }
         if wanted != Wanted::Gaps && !found.spans.is_empty() {
             found.names = regex.group_names().map(|name| name.map(String::from)).collect();
         }

@@ -8,7 +8,7 @@ use regex_automata::nfa::thompson::NFA;
 use regex_automata::{Anchored, Input, MatchKind};
 use std::ops::Range;
 
-/// In bytes. A table that is full starts afresh.
+/// The most bytes that a table takes. One that is full starts afresh.
 const LARGEST_TABLE: usize = 128 * 1024;
 /// About what a table takes for each step that it has a place for.
 const BYTES_PER_STEP: usize = 8;
@@ -21,8 +21,10 @@ pub struct Automaton {
     dfa: DFA,
     table: Cache,
     positions: usize,
-    /// The table's size, and how often it had started afresh, at the last payment.
-    paid_for: (usize, usize),
+    /// The table's size in bytes at the last payment.
+    paid_size: usize,
+    /// How often the table had started afresh at the last payment.
+    paid_restarts: usize,
     /// Places in the table that no step has paid for. Any step may be the one that fills one in.
     unpaid_places: usize,
 }
@@ -37,8 +39,8 @@ impl Automaton {
             .skip_cache_capacity_check(true);
         let dfa = DFA::builder().configure(config).build_from_nfa(nfa).ok()?;
         let table = dfa.create_cache();
-        let paid_for = (table.memory_usage(), 0);
-        Some(Automaton { dfa, table, positions, paid_for, unpaid_places: 0 })
+        let paid_size = table.memory_usage();
+        Some(Automaton { dfa, table, positions, paid_size, paid_restarts: 0, unpaid_places: 0 })
     }
 
     pub fn bytes(&self) -> usize {
@@ -110,14 +112,16 @@ impl Automaton {
         Ok(found)
     }
 
+    /// Pays for the bytes read, and for the steps that may have had to work out a new state.
     fn pay<M: Meter>(&mut self, steps: usize, meter: &mut M) -> Result<(), M::Refusal> {
         let (size, restarts) = (self.table.memory_usage(), self.table.clear_count());
-        let growth = if restarts == self.paid_for.1 {
-            size.saturating_sub(self.paid_for.0)
+        let growth = if restarts == self.paid_restarts {
+            size.saturating_sub(self.paid_size)
         } else {
             LARGEST_TABLE
         };
-        self.paid_for = (size, restarts);
+        self.paid_size = size;
+        self.paid_restarts = restarts;
         self.unpaid_places += growth.div_ceil(BYTES_PER_STEP);
         let dear_steps = steps.min(self.unpaid_places);
         let price = prices::REGEX_POSITIONS_STEPPED.of(dear_steps * self.positions);

@@ -27,16 +27,17 @@ use std::ops::Range;
 
 pub use regex_syntax::escape;
 
-/// In bytes, of a pattern and of each of its automata.
+/// The most bytes that a pattern may have.
 const LONGEST_PATTERN: usize = 4096;
+/// The most bytes that each of a pattern's automata may take.
 const LARGEST_AUTOMATON: usize = 1 << 20;
-/// Of a pattern with its repeats written out.
+/// The most positions that a pattern may have with its repeats written out.
 const MOST_POSITIONS: usize = 10_000;
 /// Finding the groups of a long match keeps each one's bounds for each state.
 const MOST_BOUNDS: usize = 1 << 16;
-/// Of finding the groups of one match, or of parsing one pattern. Neither can be interrupted.
+/// The most fuel for finding one match's groups or parsing one pattern. Neither can be interrupted.
 const MOST_FUEL: u64 = 1 << 28;
-/// In bytes. It bounds the backtracker's stack too.
+/// The bytes in which the backtracker notes where it has been. This bounds its stack too.
 const MOST_VISITED: usize = 16 * 1024;
 
 /// The bytes of the whole match, and then of each group that took part in it.
@@ -160,7 +161,7 @@ impl Regex {
         Ok(None)
     }
 
-    /// `found` is what [`Regex::next_match`] has given.
+    /// The groups of a match. `found` is what [`Regex::next_match`] has given.
     pub fn groups<M: Meter>(
         &self,
         text: &str,

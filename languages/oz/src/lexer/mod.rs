@@ -15,7 +15,7 @@ pub use token::{KEYWORDS, Token, Word};
 /// How many `\insert`s one file may lead to. Files that each insert the next twice would
 /// otherwise grow exponentially.
 const INSERT_LIMIT: usize = 1_000;
-/// No more warnings than this are shown.
+/// At most this many comments are warned of for looking like a remainder.
 const REMAINDER_LIMIT: usize = 20;
 
 /// The tokens of a file and of what it inserts. The last one is [`Word::End`].
@@ -54,6 +54,7 @@ struct Lexer<'a> {
     tokens: Vec<Token>,
     macros: HashSet<String>,
     conditionals: Vec<Conditional>,
+    /// The files that are being read, the innermost last.
     open_files: Vec<String>,
     inserts: usize,
 }
@@ -74,7 +75,9 @@ impl Lexer<'_> {
             let next = scanner.next();
             let warning = scanner.warnings.pop();
             let is_kept = self.is_kept();
-            self.warnings.extend(warning.filter(|_| is_kept));
+            if is_kept {
+                self.warnings.extend(warning);
+            }
             match next {
                 Ok((Item::Word(Word::End), _)) => return Ok(()),
                 Ok((Item::Word(word), span)) if is_kept => self.tokens.push(Token { word, span }),
@@ -108,7 +111,10 @@ impl Lexer<'_> {
                 let holds = self.macros.contains(&argument()?.0) == (name == "ifdef");
                 self.conditionals.push(Conditional { span, holds, is_reached: self.is_kept() });
             }
-            "else" => self.conditionals.last_mut().ok_or_else(unopened)?.holds ^= true,
+            "else" => {
+                let innermost = self.conditionals.last_mut().ok_or_else(unopened)?;
+                innermost.holds = !innermost.holds;
+            }
             "endif" => _ = self.conditionals.pop().ok_or_else(unopened)?,
             _ if !self.is_kept() => {}
             "define" => _ = self.macros.insert(argument()?.0),

@@ -11,8 +11,8 @@ use super::{Token, Word};
 /// What ends an expression, or compares it. No prose goes on with these.
 const SURE_SEQUELS: [&str; 9] = [")", "}", "]", "==", "\\=", "=<", ">=", "then ", "end "];
 const OPERATORS: [&str; 6] = ["+ ", "- ", "* ", "< ", "> ", "#"];
-/// So much of a comment is looked at, in bytes.
-const GLANCE: usize = 80;
+/// Only this many bytes of a comment are looked at.
+const BYTES_LOOKED_AT: usize = 80;
 
 /// A warning for each comment that reads as the rest of a remainder, as in `N % 2 == 0`.
 pub fn warnings<'a>(
@@ -31,7 +31,7 @@ pub fn warnings<'a>(
         // An operator has the same space on both sides. A comment is mostly set further off.
         let sign = [" % ", "%"].into_iter().find(|sign| after.starts_with(sign))?;
         let comment = &after[sign.len()..];
-        let comment = comment[..comment.floor_char_boundary(GLANCE)].lines().next()?;
+        let comment = comment[..comment.floor_char_boundary(BYTES_LOOKED_AT)].lines().next()?;
         let (operand, sequel) = operand(comment)?;
         let is_number = operand.bytes().all(|byte| byte.is_ascii_digit());
         if !is_number && !variables.contains(operand.split('.').next()?) {

@@ -75,8 +75,10 @@ impl<'a> Scanner<'a> {
 
     fn punctuation(&mut self, first: char) -> Scanned<Word> {
         let start = self.offset;
-        if let Some(key) = PUNCTUATION.iter().find(|key| self.eat(key)) {
-            return Ok(Word::Key(key));
+        for key in PUNCTUATION {
+            if self.eat(key) {
+                return Ok(Word::Key(key));
+            }
         }
         self.offset += first.len_utf8();
         let error = Diagnostic::error(format!("unexpected character `{}`", first.escape_debug()))
@@ -131,7 +133,9 @@ impl<'a> Scanner<'a> {
             [b'0', b'b' | b'B', b'0' | b'1', ..] => 2,
             _ => 10,
         };
-        self.offset += if radix == 10 { 0 } else { 2 };
+        if radix != 10 {
+            self.offset += "0x".len();
+        }
         let mut digits = self.take_while(|c| c.is_digit(radix));
         let has_point = self.rest().starts_with('.') && !self.rest().starts_with("..");
         if radix == 10 && has_point && !self.after_dot {
@@ -212,7 +216,9 @@ impl<'a> Scanner<'a> {
     fn unclosed(&self, quote: char, what: &str, opening: Span) -> SyntaxError {
         let mut error = Diagnostic::error(format!("this {what} is never closed"))
             .label(opening, "it starts here");
-        if let Some((_, earlier)) = self.multiline_quote.filter(|m| m.0 == quote && m.1 != opening)
+        if let Some((earlier_quote, earlier)) = self.multiline_quote
+            && earlier_quote == quote
+            && earlier != opening
         {
             error = error.label(earlier, "this one runs past its line, and may lack the quote");
         }
@@ -269,12 +275,16 @@ impl<'a> Scanner<'a> {
 
     fn eat(&mut self, prefix: &str) -> bool {
         let found = self.rest().starts_with(prefix);
-        self.offset += if found { prefix.len() } else { 0 };
+        if found {
+            self.offset += prefix.len();
+        }
         found
     }
 
     fn advance(&mut self) -> Option<char> {
-        self.rest().chars().next().inspect(|character| self.offset += character.len_utf8())
+        let character = self.rest().chars().next()?;
+        self.offset += character.len_utf8();
+        Some(character)
     }
 
     fn rest(&self) -> &'a str {

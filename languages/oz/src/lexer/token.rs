@@ -63,7 +63,7 @@ impl Word {
     }
 }
 
-/// Sorted.
+/// The keywords, sorted for a binary search.
 pub const KEYWORDS: &[&str] = &[
     "andthen", "at", "attr", "case", "catch", "choice", "class", "cond", "declare", "define",
     "dis", "div", "do", "else", "elsecase", "elseif", "elseof", "end", "export", "fail", "feat",

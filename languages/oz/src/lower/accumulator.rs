@@ -5,43 +5,126 @@
 
 use ozk_kernel::syntax::{Action, Block, Pattern, Procedure, Term, Var};
 use ozk_source::emit::{Emit, arm, atom, cons_pattern, integer};
-use ozk_source::{Diagnostic, Span, near_miss};
+use ozk_source::{Diagnostic, Span};
 
 use super::{Destination, Lowering};
 use crate::ast::{DOT, Identifier, Kind, Loop, Phrase};
 
-/// Each feature, with the kind of accumulator that it works on.
-const FEATURES: [(&str, Option<&str>); 16] = [
-    ("break", None),
-    ("continue", None),
-    ("while", None),
-    ("until", None),
-    ("return", None),
-    ("default", None),
-    ("collect", Some("list")),
-    ("append", Some("list")),
-    ("prepend", Some("list")),
-    ("sum", Some("sum")),
-    ("multiply", Some("product")),
-    ("count", Some("count")),
-    ("maximize", Some("extremum")),
-    ("minimize", Some("extremum")),
-    ("yield", Some("stream")),
-    ("yieldAppend", Some("stream")),
-];
-
-/// A feature may be shortened to a prefix that no other has.
-fn feature_named(name: &str) -> Option<(&'static str, Option<&'static str>)> {
-    let name = if name == "add" { "sum" } else { name };
-    let candidates: Vec<_> = FEATURES.iter().filter(|known| known.0.starts_with(name)).collect();
-    let is_meant = |known: &&&(&str, _)| known.0 == name || candidates.len() == 1;
-    candidates.iter().find(is_meant).map(|known| **known)
+/// What gathers a loop's value.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Accumulator {
+    List,
+    Sum,
+    Product,
+    Count,
+    Extremum,
+    Stream,
 }
 
+impl Accumulator {
+    /// Its name for `Runtime.newAccumulator`.
+    fn name(self) -> &'static str {
+        match self {
+            Accumulator::List => "list",
+            Accumulator::Sum => "sum",
+            Accumulator::Product => "product",
+            Accumulator::Count => "count",
+            Accumulator::Extremum => "extremum",
+            Accumulator::Stream => "stream",
+        }
+    }
+}
+
+/// A feature that a loop may have, such as `break` or `collect`.
+#[derive(Clone, Copy)]
+pub struct Feature {
+    name: &'static str,
+    /// The accumulator that it works on, if any.
+    accumulator: Option<Accumulator>,
+}
+
+const FEATURES: [Feature; 16] = [
+    Feature::control("break"),
+    Feature::control("continue"),
+    Feature::control("while"),
+    Feature::control("until"),
+    Feature::control("return"),
+    Feature::control("default"),
+    Feature::on(Accumulator::List, "collect"),
+    Feature::on(Accumulator::List, "append"),
+    Feature::on(Accumulator::List, "prepend"),
+    Feature::on(Accumulator::Sum, "sum"),
+    Feature::on(Accumulator::Product, "multiply"),
+    Feature::on(Accumulator::Count, "count"),
+    Feature::on(Accumulator::Extremum, "maximize"),
+    Feature::on(Accumulator::Extremum, "minimize"),
+    Feature::on(Accumulator::Stream, "yield"),
+    Feature::on(Accumulator::Stream, "yieldAppend"),
+];
+
+impl Feature {
+    const fn control(name: &'static str) -> Feature {
+        Feature { name, accumulator: None }
+    }
+
+    const fn on(accumulator: Accumulator, name: &'static str) -> Feature {
+        Feature { name, accumulator: Some(accumulator) }
+    }
+
+    /// A feature may be shortened to a prefix that no other has.
+    pub fn named(written: &str) -> Option<Feature> {
+        let written = if written == "add" { "sum" } else { written };
+        let candidates: Vec<Feature> =
+            FEATURES.into_iter().filter(|known| known.name.starts_with(written)).collect();
+        match candidates[..] {
+            [only] => Some(only),
+            _ => candidates.into_iter().find(|known| known.name == written),
+        }
+    }
+
+    /// What it means in a `for lazy`.
+    fn in_lazy_loop(self) -> Feature {
+        match self.name {
+            "collect" => Feature::on(Accumulator::Stream, "yield"),
+            "append" => Feature::on(Accumulator::Stream, "yieldAppend"),
+            _ => self,
+        }
+    }
+
+    /// Whether it makes its loop an expression.
+    pub fn gives_value(self) -> bool {
+        self.accumulator.is_some() || matches!(self.name, "return" | "default")
+    }
+
+    /// Whether the two cannot be in one loop.
+    fn clashes_with(self, other: Feature) -> bool {
+        let excludes = |feature: Feature, accumulator| {
+            matches!(
+                (feature.name, accumulator),
+                ("default", Some(Accumulator::List | Accumulator::Stream))
+                    | ("return", Some(Accumulator::Stream))
+            )
+        };
+        self.name == other.name
+            || self.accumulator.zip(other.accumulator).is_some_and(|(a, b)| a != b)
+            || excludes(self, other.accumulator)
+            || excludes(other, self.accumulator)
+    }
+}
+
+/// The procedure that a loop has become, and the arguments of its first call.
+pub struct LoopProcedure {
+    pub variable: Var,
+    pub definition: Procedure,
+    pub arguments: Vec<Term>,
+    /// It takes the accumulator's value as one more argument, and returns the last.
+    pub passes_accumulator: bool,
+}
+
+/// The features of one loop.
 #[derive(Default)]
 pub struct Features<'p> {
-    /// The kind of accumulator, as `Runtime.newAccumulator` names it.
-    kind: Option<&'static str>,
+    accumulator: Option<Accumulator>,
     /// The features that bind a procedure, and the name that each gives it.
     pub named: Vec<(&'static str, &'p Phrase)>,
     /// The accumulating ones among those, once they have their variables.
@@ -51,14 +134,14 @@ pub struct Features<'p> {
     pub default_phrase: Option<&'p Phrase>,
     pub default: Option<Term>,
     /// The names that `continue`, `break` and `return` raise.
-    pub next_turn: Option<Var>,
-    pub end: Option<Var>,
-    returned: Option<Var>,
+    pub continue_signal: Option<Var>,
+    pub break_signal: Option<Var>,
+    return_signal: Option<Var>,
 }
 
 impl Features<'_> {
     pub fn is_lazy(&self) -> bool {
-        self.kind == Some("stream")
+        self.accumulator == Some(Accumulator::Stream)
     }
 }
 
@@ -70,28 +153,29 @@ impl Lowering<'_> {
         destination: Destination,
     ) -> Option<Features<'p>> {
         let mut features = Features::default();
-        let mut seen: Vec<(&str, Option<&str>, Span)> = Vec::new();
+        let mut seen: Vec<(Feature, Span)> = Vec::new();
         for (Identifier { name, span }, phrase) in &for_loop.features {
-            let Some((mut name, mut kind)) = feature_named(name) else {
-                let mut error = Diagnostic::error(format!("a loop has no feature `{name}`"));
-                let meant = near_miss(name, FEATURES.map(|known| known.0));
-                error.help = meant.map(|meant| format!("did you mean `{meant}`?"));
-                self.report(error.label(*span, ""));
+            let Some(mut feature) = Feature::named(name) else {
+                let error = Diagnostic::error(format!("a loop has no feature `{name}`"));
+                self.report(error.suggest(name, FEATURES.map(|known| known.name)).label(*span, ""));
                 return None;
             };
-            if for_loop.is_lazy && matches!(name, "collect" | "append") {
-                name = if name == "collect" { "yield" } else { "yieldAppend" };
-                kind = Some("stream");
+            if for_loop.is_lazy {
+                feature = feature.in_lazy_loop();
             }
-            if let Some(&(other, _, first)) = seen.iter().find(|s| clash((name, kind), (s.0, s.1)))
+            let name = feature.name;
+            if let Some(&(other, first)) =
+                seen.iter().find(|(other, _)| feature.clashes_with(*other))
             {
-                let error =
-                    Diagnostic::error(format!("a loop cannot have `{name}` after `{other}`"));
+                let error = Diagnostic::error(format!(
+                    "a loop cannot have `{name}` after `{}`",
+                    other.name
+                ));
                 self.report(error.label(*span, "").label(first, "it conflicts with this"));
                 return None;
             }
-            seen.push((name, kind, *span));
-            features.kind = features.kind.or(kind);
+            seen.push((feature, *span));
+            features.accumulator = features.accumulator.or(feature.accumulator);
             match name {
                 "while" => features.condition = Some(phrase),
                 "until" => features.until = Some(phrase),
@@ -99,10 +183,9 @@ impl Lowering<'_> {
                 _ => features.named.push((name, phrase)),
             }
         }
-        let gives_value =
-            seen.iter().find(|s| s.1.is_some() || matches!(s.0, "return" | "default"));
+        let gives_value = seen.iter().find(|(feature, _)| feature.gives_value());
         match (gives_value, destination) {
-            (Some((name, _, span)), None) => {
+            (Some((Feature { name, .. }, span)), None) => {
                 let label = format!("`{name}` gives the loop a value, which nothing receives");
                 self.error("expected a statement, found an expression", *span, &label);
             }
@@ -128,9 +211,9 @@ impl Lowering<'_> {
                 _ => self.defined(Some(phrase), None, phrase.span),
             };
             let exit = match feature {
-                "continue" => &mut features.next_turn,
-                "break" => &mut features.end,
-                "return" => &mut features.returned,
+                "continue" => &mut features.continue_signal,
+                "break" => &mut features.break_signal,
+                "return" => &mut features.return_signal,
                 _ => {
                     features.operations.push((feature, procedure));
                     continue;
@@ -164,6 +247,7 @@ impl Lowering<'_> {
         }
     }
 
+    /// Runs `fill`, and then `then` if it raises what matches the pattern.
     fn intercept(
         &mut self,
         pattern: Pattern,
@@ -183,41 +267,39 @@ impl Lowering<'_> {
     pub(super) fn enter_loop(
         &mut self,
         features: &Features,
-        (procedure, definition): (Var, Procedure),
-        mut arguments: Vec<Term>,
-        is_passed: bool,
+        procedure: LoopProcedure,
         destination: Destination,
         span: Span,
     ) {
-        let finish = features.kind.filter(|_| !is_passed).map(|kind| {
-            let start = match (kind, destination, &features.default) {
-                ("stream", Some(stream), _) => self.tuple(kind, vec![stream.into()], span),
-                ("extremum", _, Some(default)) => self.tuple(kind, vec![default.clone()], span),
-                _ => atom(kind),
-            };
-            let accumulator = self.temporary(span);
-            self.runtime("newAccumulator", vec![start, accumulator.into()], span);
-            for &(feature, operation) in &features.operations {
-                self.select(accumulator.into(), atom(feature), operation, span);
+        let LoopProcedure { variable: procedure, definition, mut arguments, passes_accumulator } =
+            procedure;
+        let finish = match features.accumulator {
+            Some(kind) if !passes_accumulator => {
+                Some(self.new_accumulator(kind, features, destination, span))
             }
-            self.compute(DOT, vec![accumulator.into(), atom("finish")], span)
-        });
+            _ => None,
+        };
         self.bind_procedure(procedure, definition);
         let run = |this: &mut Self| match destination {
-            Some(result) if is_passed && features.kind == Some("list") => {
+            Some(result)
+                if passes_accumulator && features.accumulator == Some(Accumulator::List) =>
+            {
                 let (list, tail) = (this.temporary(span), this.temporary(span));
                 arguments.extend([Term::Var(list), Term::Var(tail)]);
                 this.call(procedure, arguments, span);
                 this.unify(tail, atom("nil"), span);
                 this.unify(result, list, span);
             }
-            Some(result) if is_passed => {
-                let start = integer(usize::from(features.kind == Some("product")));
+            Some(result) if passes_accumulator => {
+                let is_product = features.accumulator == Some(Accumulator::Product);
+                let start = integer(if is_product { 1 } else { 0 });
                 arguments.extend([start, result.into()]);
                 this.call(procedure, arguments, span);
             }
             _ => {
-                this.until_exit(features.end, span, |this| this.call(procedure, arguments, span));
+                this.until_exit(features.break_signal, span, |this| {
+                    this.call(procedure, arguments, span)
+                });
                 match (finish, destination, &features.default) {
                     (_, None, _) => {}
                     // Naming the stream again would keep all of it alive.
@@ -233,7 +315,7 @@ impl Lowering<'_> {
                 }
             }
         };
-        match (features.returned, destination) {
+        match (features.return_signal, destination) {
             (Some(signal), Some(result)) => {
                 let value = self.given(None);
                 let pattern = cons_pattern(Pattern::Equal(signal.into()), Pattern::Bind(value));
@@ -243,12 +325,29 @@ impl Lowering<'_> {
             _ => run(self),
         }
     }
-}
 
-/// Whether two features, each with its kind of accumulator, cannot be in one loop.
-fn clash(a: (&str, Option<&str>), b: (&str, Option<&str>)) -> bool {
-    let excludes = |(name, _): (&str, _), (_, kind): (_, Option<&str>)| {
-        matches!((name, kind), ("default", Some("list" | "stream")) | ("return", Some("stream")))
-    };
-    a.0 == b.0 || (a.1.is_some() && b.1.is_some() && a.1 != b.1) || excludes(a, b) || excludes(b, a)
+    /// Makes an accumulator at run time, and binds the features' procedures to its operations.
+    /// Gives the procedure that finishes it.
+    fn new_accumulator(
+        &mut self,
+        kind: Accumulator,
+        features: &Features,
+        destination: Destination,
+        span: Span,
+    ) -> Term {
+        let name = kind.name();
+        let start = match (kind, destination, &features.default) {
+            (Accumulator::Stream, Some(stream), _) => self.tuple(name, vec![stream.into()], span),
+            (Accumulator::Extremum, _, Some(default)) => {
+                self.tuple(name, vec![default.clone()], span)
+            }
+            _ => atom(name),
+        };
+        let accumulator = self.temporary(span);
+        self.runtime("newAccumulator", vec![start, accumulator.into()], span);
+        for &(feature, operation) in &features.operations {
+            self.select(accumulator.into(), atom(feature), operation, span);
+        }
+        self.compute(DOT, vec![accumulator.into(), atom("finish")], span)
+    }
 }

@@ -12,11 +12,24 @@ use crate::ast::{Class, Formal, Kind, Member, Method, Name, Phrase};
 /// A method's head, with its features evaluated and its variables made.
 struct Head<'p> {
     label: Term,
-    formals: Vec<(Term, Var, &'p Formal)>,
+    formals: Vec<Parameter<'p>>,
     is_open: bool,
     receiver: Var,
     message: Var,
     span: Span,
+}
+
+/// One field of a method's head.
+struct Parameter<'p> {
+    feature: Term,
+    variable: Var,
+    formal: &'p Formal,
+}
+
+impl Parameter<'_> {
+    fn is_optional(&self) -> bool {
+        self.formal.default.is_some()
+    }
 }
 
 impl Lowering<'_> {
@@ -61,9 +74,10 @@ impl Lowering<'_> {
                     self.define_private(top_name, name, variable, phrase.span);
                     continue;
                 }
-                let (maker, label) = match self.is_library() {
-                    true => ("Name.unique", atom(&format!("{class_name}.{name}"))),
-                    false => ("Name.newNamed", atom(name)),
+                let (maker, label) = if self.is_library() {
+                    ("Name.unique", atom(&format!("{class_name}.{name}")))
+                } else {
+                    ("Name.newNamed", atom(name))
                 };
                 self.builtin(maker, vec![label, variable.into()], phrase.span);
             }
@@ -130,27 +144,25 @@ impl Lowering<'_> {
             if matches!(kind, Kind::Marker) && result.replace(variable).is_some() {
                 self.error("a method has only one result", *span, "a second `$`");
             }
-            formals.push((feature, variable, formal));
+            formals.push(Parameter { feature, variable, formal });
         }
         let message = match &method.message {
             Some(message) => parameter(self, &message.name, message.span),
             None => self.given(None),
         };
         let receiver = self.given(Some(&"self".into()));
-        (
-            Head { label, formals, is_open: method.is_open, receiver, message, span: method.head },
-            result,
-        )
+        let (is_open, span) = (method.is_open, method.head);
+        (Head { label, formals, is_open, receiver, message, span }, result)
     }
 
     /// Raises unless the message has every required feature, and no unknown one.
     fn check_message(&mut self, head: &Head) {
         let (message, span) = (Term::Var(head.message), head.span);
-        let features = |optional: bool| {
-            let formals = head.formals.iter().filter(move |f| f.2.default.is_some() == optional);
-            formals.map(|(feature, ..)| feature.clone()).collect::<Vec<_>>()
-        };
-        let (required, optional) = (features(false), features(true));
+        let (mut required, mut optional) = (Vec::new(), Vec::new());
+        for parameter in &head.formals {
+            let features = if parameter.is_optional() { &mut optional } else { &mut required };
+            features.push(parameter.feature.clone());
+        }
         let mut width = integer(required.len());
         let is_open = head.is_open || !optional.is_empty();
         let fits = self.test_record(head.message, head.label.clone(), required, is_open, span);
@@ -159,6 +171,7 @@ impl Lowering<'_> {
         if head.is_open || optional.is_empty() {
             return;
         }
+        // No feature is unknown if the width is the number of the known ones that are there.
         for feature in optional {
             let counted = self.temporary(span);
             let is_given = self.compute("Value.hasFeature", vec![message.clone(), feature], span);
@@ -177,10 +190,13 @@ impl Lowering<'_> {
     /// Binds the required formals, then the others in order: a default may use any before it.
     fn unpack_message(&mut self, head: &Head) {
         let message = Term::Var(head.message);
-        self.introduce(head.formals.iter().map(|(_, variable, _)| *variable).collect(), head.span);
+        self.introduce(
+            head.formals.iter().map(|parameter| parameter.variable).collect(),
+            head.span,
+        );
         let mut formals: Vec<_> = head.formals.iter().collect();
-        formals.sort_by_key(|(.., formal)| formal.default.is_some());
-        for (feature, variable, formal) in formals {
+        formals.sort_by_key(|parameter| parameter.is_optional());
+        for Parameter { feature, variable, formal } in formals {
             let span = formal.variable.span;
             let select =
                 |this: &mut Self| this.select(message.clone(), feature.clone(), *variable, span);
@@ -208,9 +224,9 @@ fn static_pattern(head: &Head) -> Option<Pattern> {
     if head.formals.is_empty() && !head.is_open {
         return Some(Pattern::Equal(head.label.clone()));
     }
-    let field = |(feature, variable, formal): &(Term, Var, &Formal)| {
-        let feature = static_feature(feature).filter(|_| formal.default.is_none())?;
-        Some((feature, Pattern::Bind(*variable)))
+    let field = |parameter: &Parameter| {
+        let feature = static_feature(&parameter.feature).filter(|_| !parameter.is_optional())?;
+        Some((feature, Pattern::Bind(parameter.variable)))
     };
     let fields = head.formals.iter().map(field).collect::<Option<_>>()?;
     Some(Pattern::Record { label, fields, open: head.is_open })

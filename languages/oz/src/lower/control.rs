@@ -33,16 +33,19 @@ impl Lowering<'_> {
         // The outcome is a list of the exceptions raised, so that `finally` is emitted once.
         let (outcome, exception) = (self.temporary(span), self.given(None));
         let body = self.region(|this| {
-            match attempt.clauses.is_empty() {
-                true => this.all_or_nothing(&attempt.body, destination, span),
-                false => this.catch(attempt, destination, span),
+            if attempt.clauses.is_empty() {
+                this.all_or_nothing(&attempt.body, destination, span);
+            } else {
+                this.catch(attempt, destination, span);
             }
             this.unify(outcome, atom("nil"), span);
         });
         let handler =
             self.block(|this| this.bind_cons(outcome, exception.into(), atom("nil"), span));
         self.emit(Action::Try { body, exception, handler }, span);
-        destination.into_iter().for_each(|result| self.expose(result));
+        if let Some(result) = destination {
+            self.expose(result);
+        }
         self.body(finally, None);
         let caught = self.given(None);
         let again = self.block(|this| this.raise_again(caught, span));

@@ -23,7 +23,7 @@ struct Pending<'p> {
     /// The variables that stand for computed fields.
     holes: Vec<Var>,
     computations: Vec<(&'p Phrase, Var)>,
-    /// Inner ones first.
+    /// The records with `...` that are to be taken apart, the inner ones first.
     open_records: Vec<OpenRecord>,
     /// The structure takes part in an equation, so building it may bind variables.
     is_equation: bool,
@@ -36,6 +36,14 @@ struct OpenRecord {
     span: Span,
 }
 
+/// What tells, before the program runs, that a feature is written twice.
+#[derive(PartialEq, Eq, Hash)]
+enum FeatureKey {
+    Constant(Feature),
+    Variable(Var),
+}
+
+/// Whether the phrase is a list that must be built in pieces.
 fn is_long(phrase: &Phrase) -> bool {
     !phrase.is_data && matches!(&phrase.kind, Kind::List { items, .. } if items.len() > PIECE)
 }
@@ -94,7 +102,9 @@ impl Lowering<'_> {
             [side] if !side.is_data && !has_open_record(side) => self.data(side, result),
             _ => self.build(result, span, |this, pending| {
                 pending.is_equation = true;
-                sides.iter().for_each(|side| this.side(side, result, span, pending));
+                for side in &sides {
+                    this.side(side, result, span, pending);
+                }
             }),
         }
         self.expose(result);
@@ -108,27 +118,32 @@ impl Lowering<'_> {
         structure: impl FnOnce(&mut Self, &mut Pending<'p>),
     ) {
         let mut pending = Pending::default();
-        let (mut front, ()) = self.collect(|this| structure(this, &mut pending));
-        let may_wait = self.is_unexposed(result) && !pending.is_equation;
+        let (mut building, ()) = self.collect(|this| structure(this, &mut pending));
+        // If no other code can see the result, the fields can be computed before it is built.
+        let may_come_last = self.is_unexposed(result) && !pending.is_equation;
         // A field's code may yet mention a named variable, and so get to see the fields.
-        if !may_wait || self.facts(result).name.is_some() {
-            pending.holes.iter().for_each(|hole| self.expose(*hole));
+        if !may_come_last || self.facts(result).name.is_some() {
+            for hole in &pending.holes {
+                self.expose(*hole);
+            }
         }
         self.introduce(pending.holes, span);
-        if !may_wait {
+        if !may_come_last {
             self.expose(result);
-            self.block.append(&mut front);
+            self.block.append(&mut building);
         }
         let start = self.block.len();
         for (phrase, hole) in pending.computations {
             self.phrase(phrase, Some(hole));
         }
         if self.is_unexposed(result) {
-            self.block.append(&mut front);
+            self.block.append(&mut building);
         } else {
-            self.block.splice(start..start, front);
+            self.block.splice(start..start, building);
         }
-        pending.open_records.into_iter().rev().for_each(|record| self.open_record(record));
+        for record in pending.open_records.into_iter().rev() {
+            self.open_record(record);
+        }
     }
 
     /// Makes one side of an equation equal to `result`.
@@ -136,7 +151,11 @@ impl Lowering<'_> {
         match &side.kind {
             Kind::Wildcard => {}
             Kind::Equation(sides) => {
-                deeper(|| sides.iter().for_each(|side| self.side(side, result, span, pending)));
+                deeper(|| {
+                    for side in sides {
+                        self.side(side, result, span, pending);
+                    }
+                });
             }
             Kind::Record(_) | Kind::List { .. } if !is_long(side) => {
                 self.structure(side, result, pending);
@@ -168,7 +187,7 @@ impl Lowering<'_> {
         });
     }
 
-    /// `items` is not empty.
+    /// Binds `target` to the items before `tail`. There is at least one.
     fn bind_list(&mut self, target: Var, mut items: Vec<Term>, tail: Term, span: Span) {
         let rest =
             items.drain(1..).rfold(tail, |rest, item| self.tuple("|", vec![item, rest], span));
@@ -245,18 +264,20 @@ impl Lowering<'_> {
         features: impl IntoIterator<Item = &'p Phrase>,
         what: &str,
     ) -> Vec<Term> {
-        let mut seen: HashMap<Result<Feature, Var>, Span> = HashMap::new();
+        let mut seen: HashMap<FeatureKey, Span> = HashMap::new();
         let term = |feature: &Phrase| {
             let term = self.value(feature);
             let key = match &term {
-                Term::Var(variable) => Some(Err(*variable)),
-                constant => static_feature(constant).map(Ok),
+                Term::Var(variable) => Some(FeatureKey::Variable(*variable)),
+                constant => static_feature(constant).map(FeatureKey::Constant),
             };
             // An unknown variable has had its error, and stands as `unit`.
             let is_known =
                 matches!((&feature.kind, &term), (Kind::Constant(_), _) | (_, Term::Var(_)));
-            let first = key.filter(|_| is_known).and_then(|key| seen.insert(key, feature.span));
-            if let Some(first) = first {
+            if is_known
+                && let Some(key) = key
+                && let Some(first) = seen.insert(key, feature.span)
+            {
                 self.repeated(&format!("this {what}"), feature.span, first);
             }
             term

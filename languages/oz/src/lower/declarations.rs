@@ -12,7 +12,9 @@ use crate::ast::{Body, Kind, Name, Phrase};
 /// The variables in pattern position in a declaration part, each once, in order.
 pub fn declared_names(declarations: &[Phrase]) -> Vec<&Name> {
     let mut search = Search::default();
-    declarations.iter().for_each(|declaration| search.statement(declaration));
+    for declaration in declarations {
+        search.statement(declaration);
+    }
     search.names
 }
 
@@ -42,7 +44,9 @@ impl<'a> Search<'a> {
             Kind::Local(body) => return self.local(body, Self::statement),
             _ => None,
         };
-        defined.into_iter().for_each(|phrase| self.expression(phrase));
+        if let Some(phrase) = defined {
+            self.expression(phrase);
+        }
     }
 
     fn expression(&mut self, phrase: &'a Phrase) {
@@ -62,10 +66,16 @@ impl<'a> Search<'a> {
         let Some((last, statements)) = body.phrases.split_last() else { return };
         deeper(|| {
             let inner = declared_names(&body.declarations);
-            inner.iter().for_each(|name| *self.claimed.entry(name).or_default() += 1);
-            statements.iter().for_each(|statement| self.statement(statement));
+            for name in &inner {
+                *self.claimed.entry(name).or_default() += 1;
+            }
+            for statement in statements {
+                self.statement(statement);
+            }
             search_last(self, last);
-            inner.iter().for_each(|name| *self.claimed.entry(name).or_default() -= 1);
+            for name in &inner {
+                *self.claimed.entry(name).or_default() -= 1;
+            }
         });
     }
 }
@@ -108,7 +118,9 @@ impl Lowering<'_> {
 
     pub(super) fn sequence(&mut self, phrases: &[Phrase], destination: Destination) {
         if let Some((last, statements)) = phrases.split_last() {
-            statements.iter().for_each(|statement| self.phrase(statement, None));
+            for statement in statements {
+                self.phrase(statement, None);
+            }
             self.phrase(last, destination);
         }
     }

@@ -16,7 +16,7 @@ use crate::ast::{Body, Field, Functor, Identifier, Import, Kind, Name};
 use crate::library::OPEN_MODULE;
 
 impl Lowering<'_> {
-    /// `is_top` for the functor that is a program which can be upgraded.
+    /// `is_top` says that the functor is the whole of a program that can be upgraded.
     pub(super) fn functor(
         &mut self,
         functor: &Functor,
@@ -25,9 +25,12 @@ impl Lowering<'_> {
         span: Span,
     ) {
         let target = self.defined(functor.name.as_ref(), destination, span);
-        let body = |this: &mut Self, body| match is_top {
-            true => this.top_body(body, None, Position::Whole),
-            false => this.open_body(body, None),
+        let body = |this: &mut Self, body| {
+            if is_top {
+                this.top_body(body, None, Position::Whole)
+            } else {
+                this.open_body(body, None)
+            }
         };
         self.scoped(|this| {
             if !functor.requires.is_empty() {
@@ -45,9 +48,13 @@ impl Lowering<'_> {
             };
             let apply =
                 this.definition(String::new(), vec![imported, module], true, span, |this| {
-                    this.as_outermost(
-                        |this| if is_top { this.with_entries(define) } else { define(this) },
-                    )
+                    this.as_outermost(|this| {
+                        if is_top {
+                            this.with_entries(define);
+                        } else {
+                            define(this);
+                        }
+                    });
                 });
             let apply = this.closure(apply, span);
             let exported =

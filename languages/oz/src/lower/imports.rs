@@ -145,7 +145,9 @@ impl Lowering<'_> {
         for name in module.variables {
             self.given(name.map(|name| Name::from(&*name)).as_ref());
         }
-        module.warnings.into_iter().for_each(|warning| self.report(warning));
+        for warning in module.warnings {
+            self.report(warning);
+        }
         self.modules.foreign.push((target, module.definition));
         let whole = |file| Span::new(file, 0..self.sources.text(file).len());
         let digest = digest::of_words((first_file..self.sources.count()).map(whole), &self.sources);

@@ -5,7 +5,7 @@ use ozk_kernel::syntax::{Action, Block, Constant, Pattern, Procedure, Term, Var}
 use ozk_source::Span;
 use ozk_source::emit::{Emit, arm, atom, cons_pattern, integer};
 
-use super::accumulator::Features;
+use super::accumulator::{Features, LoopProcedure};
 use super::condition::Condition;
 use super::declarations::pattern_names;
 use super::passing::Passed;
@@ -28,8 +28,8 @@ enum Direction {
     Computed(Term),
 }
 
-/// What an iterator must pass for a turn to take place.
-enum Hurdle {
+/// What an iterator must pass for an iteration to take place.
+enum Precondition {
     Condition(Condition),
     /// `subject`, after `setup`, is a list with a head and a tail.
     Cons {
@@ -41,8 +41,8 @@ enum Hurdle {
     },
 }
 
-/// One turn of a loop, in pieces, while it is not yet known how the accumulator is kept.
-struct Turn {
+/// One iteration of a loop, in pieces, while it is not yet known how the accumulator is kept.
+struct Iteration {
     work: Block,
     /// Computes `arguments`, the iterators' next states.
     advance: Block,
@@ -104,19 +104,13 @@ impl Lowering<'_> {
             Prepared::Function(_) => None,
         };
         let arguments = prepared.iter().filter_map(initial).collect();
-        let procedure = self.temporary(span);
-        let (definition, is_passed) = self.scoped(|this| {
+        let variable = self.temporary(span);
+        let (definition, passes_accumulator) = self.scoped(|this| {
             this.bind_features(&mut features, span);
-            this.loop_procedure(for_loop, &prepared, &features, procedure)
+            this.loop_procedure(for_loop, &prepared, &features, variable)
         });
-        self.enter_loop(
-            &features,
-            (procedure, definition),
-            arguments,
-            is_passed,
-            destination,
-            span,
-        );
+        let procedure = LoopProcedure { variable, definition, arguments, passes_accumulator };
+        self.enter_loop(&features, procedure, destination, span);
     }
 
     /// The procedure of a loop, and whether it takes and returns the accumulator.
@@ -146,47 +140,56 @@ impl Lowering<'_> {
         let mut passed = None;
         let mut definition = self.definition(String::new(), variables, false, span, |this| {
             this.matched(parameters, |this, _| {
-                let hurdles: Vec<_> = prepared
+                let preconditions: Vec<_> = prepared
                     .iter()
                     .zip(&states)
-                    .map(|(it, state)| this.hurdle(it, *state, span))
+                    .map(|(it, state)| this.precondition(it, *state, span))
                     .collect();
                 let (elements, ()) = this.collect(|this| {
-                    for ((pattern, _), hurdle) in iterators().zip(&hurdles) {
-                        if let Some(Hurdle::Cons { head, .. }) = hurdle {
+                    for ((pattern, _), precondition) in iterators().zip(&preconditions) {
+                        if let Some(Precondition::Cons { head, .. }) = precondition {
                             this.element(pattern, *head);
                         }
                     }
                 });
                 let condition = features.condition.map(|phrase| this.condition(phrase));
-                let mut turn = this.turn(for_loop, features, prepared, &states, &hurdles);
-                passed = this.pass_accumulator(features, &mut turn.work);
-                let mut body = this.finish_turn(turn, procedure, passed, span);
+                let mut iteration =
+                    this.iteration(for_loop, features, prepared, &states, &preconditions);
+                passed = this.pass_accumulator(features, &mut iteration.work);
+                let mut body = this.finish_iteration(iteration, procedure, passed, span);
+                // The tests are wrapped around the body from the inside out.
                 if let Some(condition) = condition {
-                    let stop = this.stop(passed.map(|p| (p.result, p.parameter)), span);
+                    let stop = this.stop(passed, |passed| passed.parameter, span);
                     body = this.block(|this| this.choose(condition, body, stop));
                 }
                 body.splice(0..0, elements);
-                for hurdle in hurdles.into_iter().flatten().rev() {
-                    let stop = this.stop(passed.map(|p| (p.result, p.parameter)), span);
-                    body = this.block(|this| this.pass_hurdle(hurdle, body, stop));
+                for precondition in preconditions.into_iter().flatten().rev() {
+                    let stop = this.stop(passed, |passed| passed.parameter, span);
+                    body = this.block(|this| this.check_precondition(precondition, body, stop));
                 }
                 this.block.append(&mut body);
             });
         });
-        definition.parameters.extend(passed.iter().flat_map(|p| [p.parameter, p.result]));
-        definition.is_function = passed.is_some();
+        if let Some(Passed { parameter, result, .. }) = passed {
+            definition.parameters.extend([parameter, result]);
+            definition.is_function = true;
+        }
         (definition, passed.is_some())
     }
 
-    fn hurdle(&mut self, iterator: &Prepared, state: Var, head: Span) -> Option<Hurdle> {
+    fn precondition(
+        &mut self,
+        iterator: &Prepared,
+        state: Var,
+        head: Span,
+    ) -> Option<Precondition> {
         let (setup, span) = match iterator {
             Prepared::Steps { condition, .. } => {
-                return condition.map(|phrase| Hurdle::Condition(self.condition(phrase)));
+                return condition.map(|phrase| Precondition::Condition(self.condition(phrase)));
             }
             Prepared::Range { to, direction, .. } => {
                 let test = self.test(head, |this| this.within(state, to, direction, head));
-                return Some(Hurdle::Condition(test));
+                return Some(Precondition::Condition(test));
             }
             Prepared::List(list) => (Block::new(), list.span),
             Prepared::Function(function) => {
@@ -197,7 +200,7 @@ impl Lowering<'_> {
                 (setup, head)
             }
         };
-        Some(Hurdle::Cons {
+        Some(Precondition::Cons {
             setup,
             subject: state,
             head: self.given(None),
@@ -206,6 +209,7 @@ impl Lowering<'_> {
         })
     }
 
+    /// Whether the counter of a range has yet to pass `to`.
     fn within(&mut self, counter: Var, to: &Term, direction: &Direction, span: Span) -> Term {
         let outcome = self.temporary(span);
         let compare = |this: &mut Self, builtin| {
@@ -223,10 +227,10 @@ impl Lowering<'_> {
         outcome.into()
     }
 
-    fn pass_hurdle(&mut self, hurdle: Hurdle, body: Block, stop: Block) {
-        match hurdle {
-            Hurdle::Condition(condition) => self.choose(condition, body, stop),
-            Hurdle::Cons { mut setup, subject, head, tail, span } => {
+    fn check_precondition(&mut self, precondition: Precondition, body: Block, stop: Block) {
+        match precondition {
+            Precondition::Condition(condition) => self.choose(condition, body, stop),
+            Precondition::Cons { mut setup, subject, head, tail, span } => {
                 self.block.append(&mut setup);
                 let cons = cons_pattern(Pattern::Bind(head), Pattern::Bind(tail));
                 let arms = vec![arm(cons, body), arm(Pattern::Equal(atom("nil")), stop)];
@@ -252,23 +256,28 @@ impl Lowering<'_> {
         self.equation(std::slice::from_ref(pattern), Some(element), pattern.span);
     }
 
-    fn turn(
+    fn iteration(
         &mut self,
         for_loop: &Loop,
         features: &Features,
         prepared: &[Prepared],
         states: &[Var],
-        hurdles: &[Option<Hurdle>],
-    ) -> Turn {
+        preconditions: &[Option<Precondition>],
+    ) -> Iteration {
         let span = for_loop.head;
         let work = self.block(|this| {
-            this.until_exit(features.next_turn, span, |this| this.body(&for_loop.body, None));
+            this.until_exit(features.continue_signal, span, |this| this.body(&for_loop.body, None));
         });
         let until = features.until.map(|phrase| self.condition(phrase));
-        let (advance, arguments) = self.collect(|this| {
-            let next = |((iterator, state), hurdle): ((&Prepared, &Var), &Option<Hurdle>)| {
-                match iterator {
-                    Prepared::List(_) if let Some(Hurdle::Cons { tail, .. }) = hurdle => {
+        let (advance, arguments) =
+            self.collect(|this| {
+                let next = |((iterator, state), precondition): (
+                    (&Prepared, &Var),
+                    &Option<Precondition>,
+                )| match iterator {
+                    Prepared::List(_)
+                        if let Some(Precondition::Cons { tail, .. }) = precondition =>
+                    {
                         Some((*tail).into())
                     }
                     Prepared::Range { step, .. } => {
@@ -276,33 +285,38 @@ impl Lowering<'_> {
                     }
                     Prepared::Steps { next, .. } => Some(this.value(next)),
                     _ => None,
-                }
-            };
-            prepared.iter().zip(states).zip(hurdles).filter_map(next).collect()
-        });
-        Turn { work, advance, arguments, until }
+                };
+                prepared.iter().zip(states).zip(preconditions).filter_map(next).collect()
+            });
+        Iteration { work, advance, arguments, until }
     }
 
-    fn finish_turn(
+    fn finish_iteration(
         &mut self,
-        turn: Turn,
+        iteration: Iteration,
         procedure: Var,
         passed: Option<Passed>,
         span: Span,
     ) -> Block {
-        let Turn { mut work, mut advance, mut arguments, until } = turn;
-        arguments.extend(passed.iter().flat_map(|p| [Term::Var(p.updated), Term::Var(p.result)]));
+        let Iteration { mut work, mut advance, mut arguments, until } = iteration;
+        if let Some(Passed { updated, result, .. }) = passed {
+            arguments.extend([Term::Var(updated), Term::Var(result)]);
+        }
         advance.push(self.statement(Action::Call { callee: procedure.into(), arguments }, span));
         if let Some(until) = until {
-            let stop = self.stop(passed.map(|p| (p.result, p.updated)), span);
+            let stop = self.stop(passed, |passed| passed.updated, span);
             advance = self.block(|this| this.choose(until, stop, advance));
         }
         work.append(&mut advance);
         work
     }
 
-    /// Ends the loop, handing back the accumulator if it is passed.
-    fn stop(&mut self, result: Option<(Var, Var)>, span: Span) -> Block {
-        self.block(|this| result.into_iter().for_each(|(to, value)| this.unify(to, value, span)))
+    /// Ends the loop. If the accumulator is passed, its `last` value is the result.
+    fn stop(&mut self, passed: Option<Passed>, last: fn(Passed) -> Var, span: Span) -> Block {
+        self.block(|this| {
+            if let Some(passed) = passed {
+                this.unify(passed.result, last(passed), span);
+            }
+        })
     }
 }

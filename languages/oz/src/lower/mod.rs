@@ -2,6 +2,11 @@
 //!
 //! An expression is lowered *into* a destination variable, which is passed down through
 //! conditionals to the statement that binds it. That keeps a last call last.
+//!
+//! A variable is *exposed* once other code might see it being bound: another thread, a callee or a
+//! handler. Until then the order in which it is built cannot be observed, which `data` makes use
+//! of. A *region* is the body of a procedure or of a `try`, and a variable counts as exposed in
+//! any region but its own.
 
 mod accumulator;
 mod class;
@@ -53,12 +58,13 @@ struct Lowering<'a> {
     /// Unknown names that have had their error.
     reported: HashSet<Name>,
     modules: imports::Modules,
-    /// If the program can be upgraded.
+    /// The top-level definitions, if the program can be upgraded.
     top: Option<upgrade::top_level::TopLevel<'a>>,
     /// Where statements are being emitted.
     block: Block,
     /// The innermost procedure or `try` body. What runs in another one may run at another time.
     region: u32,
+    /// How many regions there have been, which numbers the next.
     regions: u32,
     /// The region that is the body of the file, or of the innermost functor.
     outermost: u32,
@@ -101,9 +107,10 @@ impl<'a> Lowering<'a> {
 
     /// Lowering goes on after an error, to find the others. What it emits then is never run.
     fn report(&mut self, diagnostic: Diagnostic) {
-        let (kept, limit) = match diagnostic.is_error() {
-            true => (&mut self.errors, ERROR_LIMIT),
-            false => (&mut self.warnings, WARNING_LIMIT),
+        let (kept, limit) = if diagnostic.is_error() {
+            (&mut self.errors, ERROR_LIMIT)
+        } else {
+            (&mut self.warnings, WARNING_LIMIT)
         };
         // Warnings must not crowd out what fails a check.
         if kept.iter().filter(|other| other.severity == diagnostic.severity).count() < limit {

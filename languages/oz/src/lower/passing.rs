@@ -1,7 +1,7 @@
 //! Accumulators without cells.
 //!
 //! When a loop's body only ever calls its `collect`, `sum`, `multiply` or `count` directly, each
-//! call becomes one step on a variable that the loop passes from turn to turn.
+//! call becomes one step on a variable that the loop passes from iteration to iteration.
 
 use ozk_kernel::syntax::{Action, Block, SourceLocation, Statement, Term, Var};
 use ozk_source::emit::{Emit, integer};
@@ -11,7 +11,7 @@ use super::Lowering;
 use super::accumulator::Features;
 use crate::ast::{Kind, Phrase};
 
-/// An accumulator that is passed from turn to turn.
+/// An accumulator that is passed from iteration to iteration.
 #[derive(Clone, Copy)]
 pub struct Passed {
     pub parameter: Var,
@@ -40,32 +40,38 @@ impl Lowering<'_> {
         calls.sort_unstable_by_key(|place| (place.file, place.line, place.column));
         calls.dedup();
         // `break` leaves by an exception, which would lose the value.
-        if features.end.is_some()
+        if features.break_signal.is_some()
             || !features.named.iter().all(is_own)
             || calls.len() != self.facts(operation).mentions as usize
         {
             return None;
         }
         let (parameter, result) = (self.given(None), self.given(None));
-        let updated = self.pass_through(body, (feature, operation), parameter);
+        let updated = self.pass_through(body, feature, operation, parameter);
         Some(Passed { parameter, updated, result })
     }
 
     /// Replaces the calls of an operation by steps from `value`, and gives the last value.
-    fn pass_through(&mut self, block: &mut Block, operation: (&str, Var), mut value: Var) -> Var {
+    fn pass_through(
+        &mut self,
+        block: &mut Block,
+        feature: &str,
+        operation: Var,
+        mut value: Var,
+    ) -> Var {
         for mut statement in std::mem::take(block) {
             let place = statement.place;
-            if let Some(operand) = operand_of(&statement.action, operation.1) {
-                let (mut step, next) = self.collect(|this| {
-                    this.step(operation.0, value, operand.clone(), Span::default())
-                });
+            if let Some(operand) = operand_of(&statement.action, operation) {
+                let (mut step, next) = self
+                    .collect(|this| this.step(feature, value, operand.clone(), Span::default()));
                 set_place(&mut step, place);
                 block.append(&mut step);
                 value = next;
                 continue;
             }
             let mut branches = branches(&mut statement.action);
-            let pass = |branch: &mut &mut Block| self.pass_through(branch, operation, value);
+            let pass =
+                |branch: &mut &mut Block| self.pass_through(branch, feature, operation, value);
             let ends: Vec<_> = deeper(|| branches.iter_mut().map(pass).collect());
             if ends.iter().any(|end| *end != value) {
                 value = self.unbound(None);
@@ -109,9 +115,12 @@ fn operand_of(action: &Action, operation: Var) -> Option<&Term> {
     }
 }
 
+/// Lists the places where the block calls the operation, outside any inner procedure or `try`.
 fn direct_calls(block: &mut Block, operation: Var, calls: &mut Vec<SourceLocation>) {
     for statement in block {
-        calls.extend(operand_of(&statement.action, operation).map(|_| statement.place));
+        if operand_of(&statement.action, operation).is_some() {
+            calls.push(statement.place);
+        }
         for branch in branches(&mut statement.action) {
             deeper(|| direct_calls(branch, operation, calls));
         }
@@ -121,7 +130,9 @@ fn direct_calls(block: &mut Block, operation: Var, calls: &mut Vec<SourceLocatio
 fn set_place(block: &mut Block, place: SourceLocation) {
     for statement in block {
         statement.place = place;
-        branches(&mut statement.action).into_iter().for_each(|branch| set_place(branch, place));
+        for branch in branches(&mut statement.action) {
+            set_place(branch, place);
+        }
     }
 }
 

@@ -30,8 +30,9 @@ pub struct Matcher {
     own: HashSet<Name>,
     escapes: Vec<(Var, Name, Span)>,
     checks: Vec<Check>,
-    /// A `$` is allowed, in a procedure's head, and where it has put the result.
+    /// The patterns are those of a `proc`'s head, where a `$` may mark the result.
     pub allows_marker: bool,
+    /// The variable that the `$` stands for.
     pub result: Option<Var>,
 }
 
@@ -62,7 +63,10 @@ impl Lowering<'_> {
             checks.push(Check::Equal(subject, self.lookup(&name, span), span));
         }
         let (setup, condition) = self.collect(|this| {
-            let mut holds = checks.into_iter().fold(None, |holds, check| this.check(check, holds));
+            let mut holds = None;
+            for check in checks {
+                holds = Some(this.check(check, holds));
+            }
             if let Some(guard) = guard {
                 // The clause's body sees these too, so they lie outside the test.
                 let variables = this.declare(&declared_names(&guard.declarations));
@@ -97,8 +101,9 @@ impl Lowering<'_> {
         outcome
     }
 
-    fn check(&mut self, check: Check, holds: Option<Var>) -> Option<Var> {
-        Some(match check {
+    /// Emits a check that runs if those before it hold, and gives the variable of its outcome.
+    fn check(&mut self, check: Check, holds: Option<Var>) -> Var {
+        match check {
             Check::Equal(variable, term, span) => self.provided(holds, span, |this, outcome| {
                 this.builtin("Value.==", vec![variable.into(), term, outcome.into()], span);
             }),
@@ -117,7 +122,7 @@ impl Lowering<'_> {
                 self.branch(outcome.into(), selections, Block::new(), span);
                 outcome
             }
-        })
+        }
     }
 
     fn pattern(&mut self, phrase: &Phrase, matcher: &mut Matcher) -> Pattern {
@@ -188,7 +193,9 @@ impl Lowering<'_> {
                 matcher.checks.push(Check::Equal(subject, self.value(phrase), span));
             }
             Kind::Equation(sides) => {
-                sides.iter().for_each(|side| self.checked_pattern(side, subject, matcher));
+                for side in sides {
+                    self.checked_pattern(side, subject, matcher);
+                }
             }
             Kind::Record(record) => {
                 let label = self.value(&record.label);

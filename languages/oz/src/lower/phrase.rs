@@ -160,9 +160,10 @@ impl Lowering<'_> {
         let is_open_module = matches!(&first.kind, Kind::Variable(name) if &**name == "Open")
             && links[0].builtin == DOT
             && self.scope.get("Open").is_none();
-        let mut left = match is_open_module {
-            true => Constant::Global(OPEN_MODULE.to_owned()).into(),
-            false => self.value(first),
+        let mut left = if is_open_module {
+            Constant::Global(OPEN_MODULE.to_owned()).into()
+        } else {
+            self.value(first)
         };
         for (index, link) in links.iter().enumerate() {
             let right = self.value(&link.operand);
@@ -257,7 +258,9 @@ impl Lowering<'_> {
             return Vec::new();
         }
         let marker = result.filter(|_| markers == 1);
-        marker.into_iter().for_each(|result| self.expose(result));
+        if let Some(result) = marker {
+            self.expose(result);
+        }
         let outer = std::mem::replace(&mut self.marker, marker);
         let terms = arguments.iter().map(|argument| self.value(argument)).collect();
         self.marker = outer;

@@ -34,7 +34,9 @@ impl Lowering<'_> {
         let definition = self.scoped(|this| {
             let mut parameters = Parameters::default();
             parameters.matcher.allows_marker = !procedure.is_function;
-            procedure.parameters.iter().for_each(|phrase| this.parameter(phrase, &mut parameters));
+            for phrase in &procedure.parameters {
+                this.parameter(phrase, &mut parameters);
+            }
             let result = procedure.is_function.then(|| this.given(None));
             let variables = parameters.variables.iter().copied().chain(result).collect();
             let run = |this: &mut Self, result: Destination| {

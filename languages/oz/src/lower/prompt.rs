@@ -7,6 +7,7 @@ use ozk_source::Span;
 use ozk_source::emit::{Emit, atom, boolean, integer};
 
 use super::Lowering;
+use super::accumulator::Feature;
 use super::declarations::declared_names;
 use super::phrase::is_value;
 use crate::ast::{Body, Kind, Name, Phrase};
@@ -34,9 +35,13 @@ impl Lowering<'_> {
         self.bind_record(result, atom("declared"), fields.collect(), span);
         let (mut work, ()) = self.collect(|this| {
             this.scoped(|this| {
-                earlier.iter().for_each(|(name, variable)| this.bind(name, *variable));
+                for (name, variable) in &earlier {
+                    this.bind(name, *variable);
+                }
                 for (index, (section, declared)) in sections.iter().zip(&declared).enumerate() {
-                    declared.iter().for_each(|(name, variable)| this.bind(name, *variable));
+                    for (name, variable) in declared {
+                        this.bind(name, *variable);
+                    }
                     this.declarations(&section.declarations);
                     match section.phrases.split_last() {
                         Some((last, statements)) if index + 1 == sections.len() => {
@@ -129,9 +134,10 @@ fn is_expression(phrase: &Phrase) -> bool {
             Kind::Class(class) => is_anonymous(class.name.as_ref()),
             Kind::Functor(functor) => is_anonymous(functor.name.as_ref()),
             Kind::Kell { name, .. } => is_anonymous(Some(name)),
-            Kind::For(for_loop) => for_loop.features.iter().any(|(feature, _)| {
-                !matches!(&*feature.name, "break" | "continue" | "while" | "until")
-            }),
+            Kind::For(for_loop) => for_loop
+                .features
+                .iter()
+                .any(|(written, _)| Feature::named(&written.name).is_none_or(Feature::gives_value)),
             kind => is_value(kind),
         };
         match &phrase.kind {

@@ -33,7 +33,8 @@ pub enum Binding {
 
 pub type Scope = ozk_source::Scope<Name, Binding>;
 
-/// A name is repeated in those of all its members, so a long one would take the square of its length.
+/// The start of a long name. A class's name is repeated in those of all its members, so without
+/// this the space would grow with the square of the source.
 pub fn shortened(name: &str) -> &str {
     const LONGEST: usize = 128;
     &name[..name.floor_char_boundary(LONGEST)]
@@ -155,7 +156,9 @@ impl Lowering<'_> {
     }
 
     pub(super) fn mention(&mut self, variable: Var, span: Span) {
-        if let Some((definition, top)) = self.facts(variable).definition.zip(self.top.as_mut()) {
+        if let Some(definition) = self.facts(variable).definition
+            && let Some(top) = &mut self.top
+        {
             top.note_mention(definition);
         }
         let kell_depth = self.kell_depth;
@@ -203,6 +206,8 @@ impl Lowering<'_> {
             )
         };
         let warnings: Vec<_> = self.variables.iter().filter_map(warning).collect();
-        warnings.into_iter().for_each(|warning| self.report(warning));
+        for warning in warnings {
+            self.report(warning);
+        }
     }
 }

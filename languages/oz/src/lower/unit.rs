@@ -27,6 +27,7 @@ pub enum Unit<'a> {
     },
 }
 
+/// Also gives the top-level definitions, which only an upgradable program has.
 pub fn compile<'a>(
     name: &str,
     bytes: &[u8],
@@ -38,7 +39,9 @@ pub fn compile<'a>(
         lowering.top = Some(TopLevel::new(plan));
     }
     let file = lowering.sources.add(name, bytes).map_err(SyntaxError::from);
-    let (mut declared, mut is_incomplete, mut program) = (Vec::new(), false, None);
+    let mut declared = Vec::new();
+    let mut is_incomplete = false;
+    let mut program = None;
     match file.and_then(|file| lowering.parse_as(file, unit)) {
         Ok(sections) => {
             let main = lowering.main(&sections, unit, &mut declared);
@@ -56,17 +59,17 @@ pub fn compile<'a>(
     let is_functor = modules.main.is_some();
     let compiled =
         Compiled { program, diagnostics, sources, is_functor, library_uses, ..Compiled::default() };
-    (
-        CompiledInput { compiled, declared, is_incomplete },
-        top.map(TopLevel::finish).unwrap_or_default(),
-    )
+    let definitions = top.map(TopLevel::finish).unwrap_or_default();
+    (CompiledInput { compiled, declared, is_incomplete }, definitions)
 }
 
 impl Lowering<'_> {
     fn tokens(&mut self, file: FileId) -> Result<Vec<Token>, SyntaxError> {
         let mut warnings = Vec::new();
         let tokens = lexer::tokens(file, &mut self.sources, self.options.loader, &mut warnings);
-        warnings.into_iter().for_each(|warning| self.report(warning));
+        for warning in warnings {
+            self.report(warning);
+        }
         tokens
     }
 
@@ -81,7 +84,9 @@ impl Lowering<'_> {
 
     fn parse_as(&mut self, file: FileId, unit: Unit) -> Result<Vec<Body>, SyntaxError> {
         let tokens = self.tokens(file)?;
-        self.top.iter_mut().for_each(|top| top.words = Words::new(&tokens));
+        if let Some(top) = &mut self.top {
+            top.words = Words::new(&tokens);
+        }
         let sections = parser::parse(&tokens, &self.sources)?;
         if matches!(unit, Unit::Input { .. }) {
             parser::refuse_bare_opener(&tokens, &self.sources)?;

@@ -205,9 +205,10 @@ impl Parser<'_> {
     fn steps(&mut self, first: Phrase) -> Parsed<Generator> {
         self.advance();
         let second = self.phrase()?;
-        Ok(match self.eat(";") {
-            true => Generator::Steps { first, condition: Some(second), next: self.phrase()? },
-            false => Generator::Steps { first, condition: None, next: second },
-        })
+        if self.eat(";") {
+            Ok(Generator::Steps { first, condition: Some(second), next: self.phrase()? })
+        } else {
+            Ok(Generator::Steps { first, condition: None, next: second })
+        }
     }
 }

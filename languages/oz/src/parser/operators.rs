@@ -5,7 +5,7 @@ use ozk_source::Diagnostic;
 use super::{Parsed, Parser};
 use crate::ast::{Connective, DOT, Field, Kind, Link, Phrase, Record};
 
-/// From the loosest to the tightest.
+/// The levels of precedence, from the loosest to the tightest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Level {
     Equation,
@@ -22,32 +22,40 @@ enum Level {
     Operand,
 }
 
-/// An infix operator's level, the level of its right operand, and its builtin if it is one.
-fn infix(key: &str) -> Option<(Level, Level, &'static str)> {
+struct Infix {
+    level: Level,
+    /// The level of its right operand.
+    right: Level,
+    /// The builtin that it calls, unless it makes a phrase of its own.
+    builtin: Option<&'static str>,
+}
+
+fn infix(key: &str) -> Option<Infix> {
     use Level::*;
-    Some(match key {
-        "=" => (Equation, Assignment, ""),
-        ":=" | "<-" => (Assignment, Assignment, ""),
-        "orelse" => (OrElse, AndThen, ""),
-        "andthen" => (AndThen, Comparison, ""),
-        "==" => (Comparison, Cons, "Value.=="),
-        "\\=" => (Comparison, Cons, "Value.\\="),
-        "<" => (Comparison, Cons, "Value.<"),
-        "=<" => (Comparison, Cons, "Value.=<"),
-        ">" => (Comparison, Cons, "Value.>"),
-        ">=" => (Comparison, Cons, "Value.>="),
-        "|" => (Cons, Tuple, ""),
-        "#" => (Tuple, Sum, ""),
-        "+" => (Sum, Product, "Number.+"),
-        "-" => (Sum, Product, "Number.-"),
-        "*" => (Product, StaticCall, "Number.*"),
-        "/" => (Product, StaticCall, "Float./"),
-        "div" => (Product, StaticCall, "Int.div"),
-        "mod" => (Product, StaticCall, "Int.mod"),
-        "," => (StaticCall, StaticCall, ""),
-        "." => (Dot, Operand, DOT),
+    let (level, right, builtin) = match key {
+        "=" => (Equation, Assignment, None),
+        ":=" | "<-" => (Assignment, Assignment, None),
+        "orelse" => (OrElse, AndThen, None),
+        "andthen" => (AndThen, Comparison, None),
+        "==" => (Comparison, Cons, Some("Value.==")),
+        "\\=" => (Comparison, Cons, Some("Value.\\=")),
+        "<" => (Comparison, Cons, Some("Value.<")),
+        "=<" => (Comparison, Cons, Some("Value.=<")),
+        ">" => (Comparison, Cons, Some("Value.>")),
+        ">=" => (Comparison, Cons, Some("Value.>=")),
+        "|" => (Cons, Tuple, None),
+        "#" => (Tuple, Sum, None),
+        "+" => (Sum, Product, Some("Number.+")),
+        "-" => (Sum, Product, Some("Number.-")),
+        "*" => (Product, StaticCall, Some("Number.*")),
+        "/" => (Product, StaticCall, Some("Float./")),
+        "div" => (Product, StaticCall, Some("Int.div")),
+        "mod" => (Product, StaticCall, Some("Int.mod")),
+        "," => (StaticCall, StaticCall, None),
+        "." => (Dot, Operand, Some(DOT)),
         _ => return None,
-    })
+    };
+    Some(Infix { level, right, builtin })
 }
 
 const CONSTRAINT_OPERATORS: [&str; 9] = ["=:", "\\=:", "<:", "=<:", ">:", ">=:", "::", ":::", "^"];
@@ -96,14 +104,18 @@ impl Parser<'_> {
     }
 
     fn operators(&mut self, mut left: Phrase, loosest: Level) -> Parsed<Phrase> {
-        while let Some((level, right, builtin)) = infix(self.key()).filter(|op| op.0 >= loosest) {
+        while let Some(Infix { level, right, builtin }) = infix(self.key())
+            && level >= loosest
+        {
             let start = left.span;
             let kind = match builtin {
-                "" => self.construction(left, right)?,
-                _ => self.link(left, builtin, right)?,
+                None => self.construction(left, right)?,
+                Some(builtin) => self.link(left, builtin, right)?,
             };
             left = self.finish(kind, start);
-            if level == Level::Comparison && infix(self.key()).is_some_and(|op| op.0 == level) {
+            if level == Level::Comparison
+                && infix(self.key()).is_some_and(|next| next.level == level)
+            {
                 return Err(Diagnostic::error("comparisons cannot be chained")
                     .label(self.span(), "a second comparison")
                     .help("join two comparisons with `andthen`, or add parentheses")

@@ -30,7 +30,14 @@ fn only_a_final_expression_is_shown() {
     {
         assert!(shows(text), "{text}");
     }
-    for text in ["", "X = 1", "declare Y", "if X then skip end", "for Y in X do skip end"] {
+    for text in [
+        "",
+        "X = 1",
+        "declare Y",
+        "if X then skip end",
+        "for Y in X do skip end",
+        "for Y in X br:B do {B} end",
+    ] {
         assert!(!shows(text), "{text}");
     }
 }

@@ -53,11 +53,16 @@ pub fn of_words(words: impl Iterator<Item = Span>, sources: &Sources) -> Digest 
 /// An imported file's own hash, and the paths that it imports.
 pub type Imported = HashMap<String, (Digest, Vec<String>)>;
 
-/// Of a file and all that it imports in turn. Paths do not count, since a new version may be elsewhere.
+/// The hash of a file and all that it imports in turn. Paths do not count, since a new version may
+/// be elsewhere.
 fn of_import(path: &str, files: &Imported) -> Digest {
-    let (mut pending, mut seen, mut digests) = (vec![path], BTreeSet::new(), BTreeSet::new());
+    let mut pending = vec![path];
+    let mut seen = BTreeSet::new();
+    let mut digests = BTreeSet::new();
     while let Some(path) = pending.pop() {
-        if let Some((digest, imports)) = files.get(path).filter(|_| seen.insert(path)) {
+        if let Some((digest, imports)) = files.get(path)
+            && seen.insert(path)
+        {
             digests.insert(*digest);
             pending.extend(imports.iter().map(String::as_str));
         }
@@ -71,7 +76,7 @@ impl Lowering<'_> {
         of_words(words.copied(), &self.sources)
     }
 
-    /// Once every imported file has been read.
+    /// Gives each imported file's definition its hash. Call it once every file has been read.
     pub(in crate::lower) fn digest_imports(&mut self) {
         let Some(top) = &mut self.top else { return };
         let mut known = HashMap::new();

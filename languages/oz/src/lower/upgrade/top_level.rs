@@ -7,13 +7,14 @@
 use std::collections::{HashMap, HashSet};
 
 use ozk_kernel::definition::{Declared, PART, Role, STATEMENTS, Shape, Step, Steps};
-use ozk_kernel::syntax::{Action, Constant, Var};
+use ozk_kernel::syntax::{Term, Var};
 use ozk_source::digest::{Digest, join};
 use ozk_source::emit::{Emit, UNIT, atom};
 use ozk_source::{Span, deeper};
 
 use super::digest::Words;
 use super::filling::Filling;
+use super::forms::{code, is_formula};
 use crate::ast::{Body, Kind, Name, Phrase};
 use crate::lower::declarations::declared_names;
 use crate::lower::scope::{Binding, shortened};
@@ -25,7 +26,9 @@ pub struct TopLevel<'a> {
     pub words: Words,
     /// Each imported file that is a definition, with its path.
     pub imports: Vec<(usize, String)>,
+    /// What to do with each definition, if this is an upgrade.
     plan: Option<&'a Steps>,
+    /// How many definitions have had each name. The second `X` is `X#2`.
     occurrences: HashMap<String, usize>,
     /// What the phrase being lowered has mentioned.
     mentioned: Vec<usize>,
@@ -35,7 +38,7 @@ pub struct TopLevel<'a> {
     class: Option<String>,
     entries: Vec<Entry>,
     group: Group,
-    /// Of each statement.
+    /// The hash of each statement.
     statements: Vec<Digest>,
     /// How many [parts](PART) there are so far.
     parts: usize,
@@ -61,6 +64,14 @@ pub enum Position {
     Other,
 }
 
+/// A variable that a phrase defines, and its index among the definitions.
+#[derive(Clone, Copy)]
+struct Defined<'p> {
+    name: &'p Name,
+    definition: usize,
+    variable: Var,
+}
+
 /// A place in the current block at which a value is entered, if it turns out to be kept.
 struct Entry {
     position: usize,
@@ -80,7 +91,8 @@ impl<'a> TopLevel<'a> {
     pub fn finish(mut self) -> Vec<Declared> {
         let index = self.add(STATEMENTS, Role::Private);
         let stand_in = &mut self.definitions[index];
-        (stand_in.hash, stand_in.is_kept) = (join(self.statements), false);
+        stand_in.hash = join(self.statements);
+        stand_in.is_kept = false;
         self.definitions
     }
 
@@ -103,44 +115,10 @@ impl<'a> TopLevel<'a> {
     }
 
     fn keep_mentioned(&mut self) {
-        self.mentioned.iter().for_each(|&used| self.definitions[used].is_kept = true);
+        for &used in &self.mentioned {
+            self.definitions[used].is_kept = true;
+        }
     }
-}
-
-/// Whether its value follows from those of the variables in it, and making it has no effect.
-fn is_formula(phrase: &Phrase) -> bool {
-    deeper(|| match &phrase.kind {
-        Kind::Variable(_) | Kind::Escaped(_) | Kind::Constant(_) => true,
-        Kind::Chain { first, links } => {
-            is_formula(first) && links.iter().all(|link| is_formula(&link.operand))
-        }
-        Kind::Prefix { operand, .. } => is_formula(operand),
-        Kind::Record(record) if record.is_open => false,
-        Kind::Record(_) | Kind::List { .. } => {
-            let mut all = true;
-            phrase.kind.for_each_part(|part| all &= is_formula(part));
-            all
-        }
-        _ => false,
-    })
-}
-
-/// The variable that the phrase makes a procedure or a class, if that is all that it does.
-fn code(phrase: &Phrase) -> Option<(&Name, Shape)> {
-    let (name, definition) = match &phrase.kind {
-        Kind::Procedure(procedure) => (&procedure.name, phrase),
-        Kind::Class(class) => (class.name.as_ref()?, phrase),
-        Kind::Equation(sides) if sides.len() == 2 => (&sides[0], &sides[1]),
-        _ => return None,
-    };
-    let shape = match &definition.kind {
-        Kind::Procedure(procedure) => Shape::Procedure {
-            arity: (procedure.parameters.len() + usize::from(procedure.is_function)) as u32,
-        },
-        Kind::Class(_) => Shape::Class,
-        _ => return None,
-    };
-    if let Kind::Variable(name) = &name.kind { Some((name, shape)) } else { None }
 }
 
 impl<'a> Lowering<'a> {
@@ -155,15 +133,12 @@ impl<'a> Lowering<'a> {
 
     /// As `sections`. The destination is that of a functor.
     pub(in crate::lower) fn top_sections(&mut self, sections: &[Body], destination: Destination) {
+        let position = if sections.len() == 1 { Position::Whole } else { Position::Other };
         self.with_entries(|this| {
             this.scoped(|this| {
                 for (index, section) in sections.iter().enumerate() {
                     let destination = destination.filter(|_| index + 1 == sections.len());
-                    this.top_body(
-                        section,
-                        destination,
-                        if sections.len() == 1 { Position::Whole } else { Position::Other },
-                    );
+                    this.top_body(section, destination, position);
                 }
             });
         });
@@ -193,11 +168,8 @@ impl<'a> Lowering<'a> {
         let position = if position == Position::Declaring { position } else { Position::Other };
         for phrase in &body.declarations {
             if !matches!(phrase.kind, Kind::Variable(_) | Kind::Wildcard) {
-                self.top_item(
-                    phrase,
-                    None,
-                    if is_whole { Position::Whole } else { Position::Declaring },
-                );
+                let position = if is_whole { Position::Whole } else { Position::Declaring };
+                self.top_item(phrase, None, position);
             }
         }
         for (index, phrase) in body.phrases.iter().enumerate() {
@@ -260,14 +232,20 @@ impl<'a> Lowering<'a> {
 
     /// A definition of `names`, or a statement if there are none.
     fn top_phrase(&mut self, phrase: &Phrase, names: &[&Name]) {
-        let defined = names.iter().filter_map(|&name| Some((name, self.definition_named(name)?)));
-        let defined: Vec<(&Name, (usize, Var))> = defined.collect();
+        let mut defined = Vec::new();
+        for &name in names {
+            if let Some((definition, variable)) = self.definition_named(name) {
+                defined.push(Defined { name, definition, variable });
+            }
+        }
+        let first = defined.first().map(|first| first.definition);
         let top = self.top();
-        let runs = defined.iter().any(|&(_, (definition, _))| {
+        let runs = defined.iter().any(|&Defined { definition, .. }| {
             matches!(top.step(definition), Step::Evaluate | Step::EvaluateOnly)
         });
         if top.plan.is_some() && !runs && !(defined.is_empty() && top.group.is_new) {
-            return self.top_part(phrase, defined.first().map(|(_, (first, _))| *first), false);
+            self.top_part(phrase, first);
+            return;
         }
         let is_data =
             matches!(&phrase.kind, Kind::Equation(sides) if sides.iter().all(|side| side.is_data));
@@ -276,14 +254,15 @@ impl<'a> Lowering<'a> {
         top.mentioned.clear();
         top.filled.clear();
         let role = match (code(phrase), &defined[..]) {
-            (Some(_), &[(name, (definition, variable))])
+            (Some(_), &[Defined { name, definition, variable }])
                 if top.definitions[definition].role == Role::Variable =>
             {
                 self.define_code(phrase, name, definition, variable);
                 Role::Code
             }
             _ if is_a_part => {
-                self.top_part(phrase, Some(defined[0].1.0), true);
+                let part = self.top_part(phrase, first);
+                self.call(part, Vec::new(), phrase.span);
                 Role::Value
             }
             _ => {
@@ -292,9 +271,7 @@ impl<'a> Lowering<'a> {
             }
         };
         let (shape, hash) = (code(phrase).map(|(_, shape)| shape), self.digest(phrase.span));
-        if defined.is_empty() {
-            return self.note_statement(phrase, hash);
-        }
+        let Some(first) = first else { return self.note_statement(phrase, hash) };
         let is_formula =
             matches!(&phrase.kind, Kind::Equation(sides) if sides.iter().all(is_formula));
         let top = self.top();
@@ -303,14 +280,14 @@ impl<'a> Lowering<'a> {
         }
         let uses: HashSet<usize> = top.mentioned.drain(..).collect();
         // The others lead to the first, so that a phrase with many names and many uses stays linear.
-        let first = defined[0].1.0;
         top.definitions[first].uses.extend(uses);
-        for (_, (definition, variable)) in defined {
+        for Defined { definition, variable, .. } in defined {
             let entry = &mut self.top().definitions[definition];
             entry.is_data = is_data && (entry.is_data || entry.role == Role::Variable);
             entry.is_formula = is_formula && (entry.is_formula || entry.role == Role::Variable);
             entry.hash = join([entry.hash, hash]);
-            (entry.role, entry.shape) = (role, shape.unwrap_or(entry.shape));
+            entry.role = role;
+            entry.shape = shape.unwrap_or(entry.shape);
             entry.is_kept |= entry.shape != Shape::Unknown;
             entry.uses.push(first);
             self.note_entry(definition, variable, Role::Value, phrase.span);
@@ -324,7 +301,9 @@ impl<'a> Lowering<'a> {
             }
         }
         let top = self.top();
-        top.mentioned.iter().for_each(|&used| top.definitions[used].is_in_a_statement = true);
+        for &used in &top.mentioned {
+            top.definitions[used].is_in_a_statement = true;
+        }
         top.statements.push(hash);
         let mut sources = top.mentioned.clone();
         for (index, filling) in top.filled.drain(..) {
@@ -340,8 +319,8 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// Makes the phrase a [part](PART) of an upgrade's code.
-    fn top_part(&mut self, phrase: &Phrase, definition: Option<usize>, runs: bool) {
+    /// Makes the phrase a [part](PART) of an upgrade's code, and gives the procedure that runs it.
+    fn top_part(&mut self, phrase: &Phrase, definition: Option<usize>) -> Term {
         let (top, span) = (self.top(), phrase.span);
         let owner = definition.map_or(STATEMENTS, |definition| &top.definitions[definition].name);
         let (name, key) = (format!("{PART}{}", shortened(owner)), format!("{PART}{}", top.parts));
@@ -350,9 +329,7 @@ impl<'a> Lowering<'a> {
             self.definition(name, Vec::new(), false, span, |this| this.phrase(phrase, None));
         let closure = self.closure(procedure, span);
         self.builtin("Program.keep", vec![atom(&key), closure.clone()], span);
-        if runs {
-            self.emit(Action::Call { callee: closure, arguments: Vec::new() }, span);
-        }
+        closure
     }
 
     /// The variable gets what the table answers, which after an upgrade is the new version's.
@@ -444,10 +421,7 @@ impl<'a> Lowering<'a> {
             self.block.extend(statements.by_ref().take(position - taken));
             taken = position;
             let arguments = vec![atom(&self.top().definitions[definition].name), variable.into()];
-            self.emit(
-                Action::Call { callee: Constant::Builtin("Program.keep".into()).into(), arguments },
-                span,
-            );
+            self.builtin("Program.keep", arguments, span);
         }
         self.block.extend(statements);
     }
