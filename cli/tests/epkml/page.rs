@@ -225,3 +225,20 @@ fn the_clock_starts_when_the_page_is_first_opened() {
     changes.extend(seen.end().1);
     assert_eq!(changes, ["open intro", "close intro"]);
 }
+
+#[test]
+fn a_page_that_is_dropped_gives_up_its_port() {
+    let (page, url) = ozk_catalogue::Page::serve(([127, 0, 0, 1], 0).into()).unwrap();
+    let address = url.split('/').nth(2).unwrap();
+    let is_free = || std::net::TcpListener::bind(address).is_ok();
+    let options = page.grant(ozk::Options::new());
+    drop(page);
+    assert!(!is_free());
+    drop(options);
+    // The server stops on its own thread. The minute only ends a test that hangs.
+    let frees_in_time = (0..6000).any(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(10));
+        is_free()
+    });
+    assert!(frees_in_time);
+}

@@ -112,11 +112,6 @@ in
    end
 end
 
-%% Whether a table's keys are 0, 1 and so on.
-fun {IsSequence Table}
-   {IsIndexed Table} andthen {List.allInd {Entries Table} fun {$ Place Key#_} Key == Place - 1 end}
-end
-
 %% The shape tells an empty string, list and dictionary apart.
 fun {Outgoing Declared X Shape Trail}
    fun {Part Item Inner} {Outgoing Declared Item Inner {Descend Trail X}} end

@@ -7,7 +7,7 @@ fun {ForHost X Trail}
    case X
    of text(_) then {TextOf X}
    [] handle(_ _) then {Named X}
-   [] table(_ _ _) andthen {IsIndexed X} andthen {IsComposite X} then Further = {Descend Trail X} in
+   [] table(_ _ _) andthen {IsSequence X} andthen {IsComposite X} then Further = {Descend Trail X} in
       {Map {Values X} fun {$ Item} {ForHost Item Further} end}
    elseif {IsComposite X} then
       Further = {Descend Trail X}

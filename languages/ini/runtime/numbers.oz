@@ -175,6 +175,7 @@ in
    case X#Y
    of text(_)#text(_) then {Size X} == {Size Y} andthen {TextOf X} == {TextOf Y}
    [] rule(running:A ...)#rule(running:B ...) then A == B
+   [] function(A _)#function(B _) then A == B
    [] instance(A _ _)#instance(B _ _) then
       X == Y orelse A == B andthen {Defined X} == {Defined Y} andthen {Covers X Y {Descend Trail X}}
    elseif {IsHolder X} andthen {IsHolder Y} then

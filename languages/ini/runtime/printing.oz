@@ -167,7 +167,7 @@ end
 fun {AsJson X Trail}
    if {IsComposite X} then Further = {Descend Trail X} in
       case X
-      of table(_ _ _) andthen {IsIndexed X} then
+      of table(_ _ _) andthen {IsSequence X} then
          '['#{Separated {Map {Values X} fun {$ Item} {AsJson Item Further} end}}#']'
       else Defined = {Filter {HashedEntries X} fun {$ _#Item} Item \= unit end} in
          '{'#{Separated {Map Defined fun {$ Key#Item} {Quoted Key}#':'#{AsJson Item Further} end}}#'}'

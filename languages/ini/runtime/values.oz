@@ -90,7 +90,13 @@ fun {IsLikeString X}
    case X of text(_) then true [] table(_ _ _) then {Size X} == 0 orelse {IsCharacters X} else false end
 end
 
+%% Whether all the keys of a table are integers.
 fun {IsIndexed table(_ _ Origins)} {`Dictionary.isEmpty` Origins} end
+
+%% Whether a table's keys are 0, 1 and so on. Only then can it become an array without losing them.
+fun {IsSequence Table}
+   {IsIndexed Table} andthen {List.allInd {Entries Table} fun {$ Place Key#_} Key == Place - 1 end}
+end
 
 proc {Increase Counter Amount} New in New = {`Cell.exchange` Counter New} + Amount end
 

@@ -31,32 +31,44 @@ impl Numbers {
         Self::NAMES.iter().position(|each| *each == name).map(|bit| Numbers(1 << bit))
     }
 
-    /// The whole types that can hold it.
+    /// Returns the whole types that can hold the value.
     pub fn holding(value: i64) -> Numbers {
-        Numbers(
-            4 | u8::from(i32::try_from(value).is_ok()) << 1 | u8::from(i8::try_from(value).is_ok()),
-        )
+        if i8::try_from(value).is_ok() {
+            Numbers::WHOLE
+        } else if i32::try_from(value).is_ok() {
+            Numbers(Numbers::INT.0 | Numbers::LONG.0)
+        } else {
+            Numbers::LONG
+        }
     }
 
-    /// The one that a literal has if nothing asks for another.
+    fn narrowest(self) -> Numbers {
+        Numbers(1 << self.0.trailing_zeros())
+    }
+
+    fn widest(self) -> Numbers {
+        Numbers(1 << self.0.ilog2())
+    }
+
+    /// Returns the type that a literal has if nothing asks for another: the narrowest but `Byte`.
     pub fn usual(self) -> Numbers {
-        let above_byte = if self.0 > 1 { self.0 & !1 } else { 1 };
-        Numbers(1 << above_byte.trailing_zeros())
+        if self == Numbers::BYTE { self } else { Numbers(self.0 & !Numbers::BYTE.0).narrowest() }
     }
 
-    /// All that are as wide as one of these.
+    /// Returns all the types that are as wide as one of these.
     pub fn or_wider(self) -> Numbers {
-        Numbers(Self::ALL.0 << self.0.trailing_zeros() & Self::ALL.0)
+        Numbers(Numbers::ALL.0 & !(self.narrowest().0 - 1))
     }
 
+    /// Returns all the types that are as narrow as one of these.
     pub fn or_narrower(self) -> Numbers {
-        Numbers((2 << self.0.ilog2()) - 1)
+        Numbers(2 * self.widest().0 - 1)
     }
 
-    /// What a value with one of the `others` needs, to be in a place that has one of these.
-    pub fn widening(self, others: Numbers) -> Option<Widening> {
-        let (place, value) = (self.0.trailing_zeros(), others.0.trailing_zeros());
-        let long = Self::LONG.0.trailing_zeros();
+    /// Returns what a value of one of the types `value` needs, to be in a place of one of these.
+    pub fn widening(self, value: Numbers) -> Option<Widening> {
+        let (place, value) = (self.narrowest().0, value.narrowest().0);
+        let long = Numbers::LONG.0;
         match place.cmp(&long) {
             Ordering::Equal if value < long => Some(Widening::ToLong),
             Ordering::Greater if value <= long => Some(Widening::ToFloat),
@@ -64,17 +76,25 @@ impl Numbers {
         }
     }
 
+    /// Whether the running program holds all of these types in one way.
+    pub fn are_held_alike(self) -> bool {
+        self.widest().widening(self).is_none()
+    }
+
     /// Whether none of these is wider than any of the others.
     pub fn fits(self, others: Numbers) -> bool {
-        self.0.ilog2() <= others.0.trailing_zeros()
+        self.widest().0 <= others.narrowest().0
     }
 }
 
-/// A `Byte` is held as an `Int` is, and a `Float` as a `Double` is.
+/// A conversion of a number. There are only two, since a `Byte` is held as an `Int` is, and a
+/// `Float` as a `Double` is.
 #[derive(Clone, Copy)]
 pub enum Widening {
     ToLong,
     ToFloat,
+    /// The function's caller chooses, and passes its choice at this index.
+    Passed(usize),
 }
 
 impl BitAnd for Numbers {

@@ -13,25 +13,27 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-/// A checkpoint waits as long for a call that is under way. `runtime/database.oz` has this figure too.
+/// A query may take this long, which is how long a checkpoint waits for a call that is under way.
+/// `runtime/database.oz` has this figure and the next too.
 const LONGEST_QUERY: Duration = Duration::from_secs(2);
 const LONGEST_WAIT_FOR_LOCK: Duration = Duration::from_secs(1);
-const INSTRUCTIONS_BETWEEN_GLANCES: i32 = 100;
+const INSTRUCTIONS_BETWEEN_DEADLINE_CHECKS: i32 = 100;
 
-/// In bytes: a result, a value or a statement, and all that SQLite holds at once.
-const LARGEST_RESULT: usize = 16_000_000;
-const LARGEST_VALUE: i32 = 1_000_000;
-const HEAP: i64 = 256_000_000;
-/// What a value of a result counts for, besides its text.
+const LARGEST_RESULT_BYTES: usize = 16_000_000;
+/// This bounds a value, a row and a statement.
+const LARGEST_VALUE_BYTES: i32 = 1_000_000;
+/// This bounds all that SQLite holds at once.
+const HEAP_BYTES: i64 = 256_000_000;
+/// Each value of a result counts for this much, besides its text.
 const BYTES_PER_VALUE: usize = 32;
-/// SQLite recurses over expressions and patterns.
-const STACK: usize = 32 << 20;
+/// The connection's thread needs a large stack, since SQLite recurses over expressions and patterns.
+const STACK_BYTES: usize = 32 << 20;
 
-/// The pragmas that describe the table which they are given. `ALTER TABLE` needs the last.
-const DESCRIBING: [&str; 5] =
+/// These pragmas only describe the table that they are given. `ALTER TABLE` needs the last.
+const DESCRIBING_PRAGMAS: [&str; 5] =
     ["table_info", "table_list", "index_list", "foreign_key_list", "quick_check"];
-/// Full-text search and R-trees read these.
-const READABLE: [&str; 2] = ["data_version", "page_size"];
+/// These pragmas may be read but not set. Full-text search and R-trees need them.
+const READABLE_PRAGMAS: [&str; 2] = ["data_version", "page_size"];
 
 const CLOSED: &str = "the connection to the database is lost";
 
@@ -45,7 +47,7 @@ struct Query {
 #[serde(rename_all = "lowercase")]
 enum Parameter {
     Text(String),
-    /// A number, if it is written just as that number would be.
+    /// This is bound as a number if it is in that number's plainest form, and otherwise as text.
     Bare(String),
 }
 
@@ -54,9 +56,9 @@ enum Parameter {
 enum Answer {
     /// The names of the columns, and the rows.
     Rows(Vec<String>, Vec<Vec<String>>),
-    /// It took too long, and has changed nothing.
+    /// The query took too long, and has changed nothing.
     Late,
-    /// Another program holds a lock that it needs. It has changed nothing.
+    /// Another program holds a lock that the query needs. The query has changed nothing.
     Busy,
 }
 
@@ -73,13 +75,13 @@ impl Job {
         Instant::now() >= self.deadline
     }
 
-    /// The progress handler is not called while SQLite waits for a lock.
-    fn patience(&self) -> Duration {
+    /// Returns how long its commit may wait for a lock. The deadline is not checked meanwhile.
+    fn wait_to_commit(&self) -> Duration {
         self.deadline.saturating_duration_since(Instant::now()).min(LONGEST_WAIT_FOR_LOCK)
     }
 
-    /// What is left of its one wait for a lock before it runs, so that a wait never makes it late.
-    fn first_patience(&self) -> Duration {
+    /// Returns what is left of its wait for a lock before it runs. That wait never makes it late.
+    fn wait_to_begin(&self) -> Duration {
         let waited = LONGEST_QUERY - self.deadline.saturating_duration_since(Instant::now());
         LONGEST_WAIT_FOR_LOCK.saturating_sub(waited)
     }
@@ -92,16 +94,18 @@ impl Job {
 pub struct Database(mpsc::Sender<Job>);
 
 impl Database {
-    /// The name of the host function that it grants.
+    /// The name of the host function that [`Database::grant`] adds.
     pub const FUNCTION: &str = "sql";
     /// The size to which `ozk run --sandbox` lets a database grow, in bytes.
     pub const SIZE_IN_A_SANDBOX: u64 = 100_000_000;
 
-    /// The file must exist, and may be empty.
-    /// A file that is past `most_bytes` already can be read and changed, and does not grow.
-    pub fn open(path: &Path, most_bytes: Option<u64>) -> Result<Database, HostError> {
+    /// Opens a file, which must exist and may be empty.
+    ///
+    /// A query that would grow the file past `most_bytes` is undone, though its journal may briefly
+    /// take as much again. A file that is already larger can be read and changed, but does not grow.
+    pub fn open(path: impl AsRef<Path>, most_bytes: Option<u64>) -> Result<Database, HostError> {
         // An absolute path is never taken for a URI, or for `:memory:`.
-        let path = path.canonicalize()?;
+        let path = path.as_ref().canonicalize()?;
         if !path.is_file() {
             return Err("it is not a regular file".into());
         }
@@ -114,7 +118,7 @@ impl Database {
             connection.as_mut().map_or(Ok(Answer::Busy), |connection| transact(connection, job))
         };
         let (jobs, to_do) = mpsc::channel::<Job>();
-        std::thread::Builder::new().stack_size(STACK).spawn(move || {
+        std::thread::Builder::new().stack_size(STACK_BYTES).spawn(move || {
             for job in to_do {
                 drop(job.answer.send(answer(&job)));
             }
@@ -128,13 +132,15 @@ impl Database {
     }
 
     fn ask(&self, query: Query) -> Result<Answer, HostError> {
-        let ((answer, answered), is_decided) = (mpsc::channel(), Arc::<AtomicBool>::default());
+        let (answer, answered) = mpsc::channel();
+        let is_decided = Arc::new(AtomicBool::new(false));
         let deadline = Instant::now() + LONGEST_QUERY;
         let job = Job { query, deadline, is_decided: Arc::clone(&is_decided), answer };
         self.0.send(job).map_err(|_| CLOSED)?;
         match answered.recv_timeout(LONGEST_QUERY) {
             Ok(answer) => answer,
             Err(mpsc::RecvTimeoutError::Disconnected) => Err(CLOSED.into()),
+            // The worker has already chosen to commit, so its answer is worth the wait.
             Err(_) if is_decided.swap(true, Ordering::SeqCst) => answered.recv()?,
             Err(_) => Ok(Answer::Late),
         }
@@ -147,9 +153,9 @@ fn connect(path: &Path, most_bytes: Option<u64>) -> Result<Connection, HostError
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DEFENSIVE, true)?;
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_TRUSTED_SCHEMA, false)?;
     connection.set_limit(Limit::SQLITE_LIMIT_ATTACHED, 0)?;
-    connection.set_limit(Limit::SQLITE_LIMIT_LENGTH, LARGEST_VALUE)?;
-    connection.set_limit(Limit::SQLITE_LIMIT_SQL_LENGTH, LARGEST_VALUE)?;
-    connection.pragma_update(None, "hard_heap_limit", HEAP)?;
+    connection.set_limit(Limit::SQLITE_LIMIT_LENGTH, LARGEST_VALUE_BYTES)?;
+    connection.set_limit(Limit::SQLITE_LIMIT_SQL_LENGTH, LARGEST_VALUE_BYTES)?;
+    connection.pragma_update(None, "hard_heap_limit", HEAP_BYTES)?;
     connection.pragma_update(None, "temp_store", "memory")?;
     // The default depends on how SQLite was built.
     connection.pragma_update(None, "foreign_keys", true)?;
@@ -168,7 +174,8 @@ fn connect(path: &Path, most_bytes: Option<u64>) -> Result<Connection, HostError
     Ok(connection)
 }
 
-/// No query can raise this or change the size of a page, since those are pragmas.
+/// Bounds the file's size. No query can raise the bound or change the size of a page, since
+/// those are pragmas.
 fn bound_size(connection: &Connection, most_bytes: u64) -> rusqlite::Result<()> {
     let page_bytes: u32 = connection.pragma_query_value(None, "page_size", |row| row.get(0))?;
     // SQLite ignores a count of zero.
@@ -185,7 +192,8 @@ fn authorize(context: AuthContext) -> Authorization {
         | AuthAction::Unknown { .. } => false,
         AuthAction::Pragma { pragma_name, pragma_value } => {
             let name = &*pragma_name.to_lowercase();
-            DESCRIBING.contains(&name) || READABLE.contains(&name) && pragma_value.is_none()
+            DESCRIBING_PRAGMAS.contains(&name)
+                || READABLE_PRAGMAS.contains(&name) && pragma_value.is_none()
         }
         AuthAction::Function { function_name } => {
             !["load_extension", "fts3_tokenizer"].contains(&&*function_name.to_lowercase())
@@ -199,7 +207,7 @@ fn authorize(context: AuthContext) -> Authorization {
 fn transact(connection: &mut Connection, job: &Job) -> Result<Answer, HostError> {
     let mut rows = attempt(connection, "BEGIN", job);
     // A transaction that has read is refused the lock for writing at once, lest two wait for each other.
-    if rows.as_ref().is_err_and(is_busy) && !job.first_patience().is_zero() {
+    if rows.as_ref().is_err_and(is_busy) && !job.wait_to_begin().is_zero() {
         roll_back(connection)?;
         rows = attempt(connection, "BEGIN IMMEDIATE", job);
     }
@@ -207,7 +215,7 @@ fn transact(connection: &mut Connection, job: &Job) -> Result<Answer, HostError>
         Ok(Answer::Late)
     } else {
         rows.and_then(|rows| {
-            connection.busy_timeout(job.patience())?;
+            connection.busy_timeout(job.wait_to_commit())?;
             Ok(connection.execute_batch("COMMIT").map(|()| rows)?)
         })
     };
@@ -215,13 +223,13 @@ fn transact(connection: &mut Connection, job: &Job) -> Result<Answer, HostError>
     Ok(unless_busy(answer).map_err(reworded)?.unwrap_or(Answer::Busy))
 }
 
-/// Leaves its transaction open.
+/// Begins a transaction and runs the query in it. The transaction is left open.
 fn attempt(connection: &mut Connection, begin: &str, job: &Job) -> Result<Answer, HostError> {
     let deadline = job.deadline;
     let is_late = move || Instant::now() >= deadline;
-    connection.busy_timeout(job.first_patience())?;
+    connection.busy_timeout(job.wait_to_begin())?;
     connection.execute_batch(begin)?;
-    connection.progress_handler(INSTRUCTIONS_BETWEEN_GLANCES, Some(is_late))?;
+    connection.progress_handler(INSTRUCTIONS_BETWEEN_DEADLINE_CHECKS, Some(is_late))?;
     connection.authorizer(Some(authorize))?;
     let rows = run_all(connection, job);
     connection.authorizer(None::<fn(AuthContext) -> Authorization>)?;
@@ -229,7 +237,7 @@ fn attempt(connection: &mut Connection, begin: &str, job: &Job) -> Result<Answer
     rows
 }
 
-/// Some errors end the transaction by themselves.
+/// Undoes the transaction if it is still open. Some errors end it by themselves.
 fn roll_back(connection: &Connection) -> rusqlite::Result<()> {
     if connection.is_autocommit() { Ok(()) } else { connection.execute_batch("ROLLBACK") }
 }
@@ -243,7 +251,11 @@ fn is_busy(error: &HostError) -> bool {
 }
 
 fn unless_busy<T>(outcome: Result<T, HostError>) -> Result<Option<T>, HostError> {
-    outcome.map(Some).or_else(|error| if is_busy(&error) { Ok(None) } else { Err(error) })
+    match outcome {
+        Ok(value) => Ok(Some(value)),
+        Err(error) if is_busy(&error) => Ok(None),
+        Err(error) => Err(error),
+    }
 }
 
 fn reworded(error: HostError) -> HostError {
@@ -263,11 +275,11 @@ fn reworded(error: HostError) -> HostError {
     }
 }
 
-/// Gives the rows of the last statement.
+/// Runs each statement of the query, and returns the rows of the last.
 fn run_all(connection: &Connection, job: &Job) -> Result<Answer, HostError> {
     let values: Vec<Value> = job.query.parameters.iter().map(value).collect();
-    let (mut batch, mut answer) =
-        (Batch::new(connection, &job.query.sql), Answer::Rows(vec![], vec![]));
+    let mut batch = Batch::new(connection, &job.query.sql);
+    let mut answer = Answer::Rows(Vec::new(), Vec::new());
     while let Some(mut statement) = batch.next()?.filter(|_| !job.is_late()) {
         for place in 1..=statement.parameter_count() {
             let value = values.get(place - 1).ok_or("a parameter has no value")?;
@@ -284,7 +296,7 @@ fn value(parameter: &Parameter) -> Value {
         Parameter::Bare(text) => {
             let integer = text.parse().ok().map(ValueRef::Integer);
             let real = text.parse().ok().filter(|real: &f64| real.is_finite()).map(ValueRef::Real);
-            match integer.or(real).filter(|&number| shown(number) == *text) {
+            match integer.or(real).filter(|&number| as_text(number) == *text) {
                 Some(ValueRef::Integer(integer)) => Value::Integer(integer),
                 Some(ValueRef::Real(real)) => Value::Real(real),
                 _ => Value::Text(text.clone()),
@@ -293,7 +305,7 @@ fn value(parameter: &Parameter) -> Value {
     }
 }
 
-fn shown(value: ValueRef) -> String {
+fn as_text(value: ValueRef) -> String {
     match value {
         ValueRef::Null => String::new(),
         ValueRef::Integer(integer) => integer.to_string(),
@@ -304,14 +316,18 @@ fn shown(value: ValueRef) -> String {
 
 fn rows_of(statement: &mut Statement) -> Result<Answer, HostError> {
     let columns: Vec<String> = statement.column_names().map(String::from).collect();
-    let (mut cursor, mut rows, mut size) = (statement.raw_query(), Vec::new(), 0);
+    let mut cursor = statement.raw_query();
+    let mut rows = Vec::new();
+    let mut size = 0;
     while let Some(row) = cursor.next()? {
         let mut values = Vec::with_capacity(columns.len());
         for place in 0..columns.len() {
-            let text = shown(row.get_ref(place)?);
+            let text = as_text(row.get_ref(place)?);
             size += BYTES_PER_VALUE + text.len();
-            if size > LARGEST_RESULT {
-                return Err(format!("its result is larger than {LARGEST_RESULT} bytes").into());
+            if size > LARGEST_RESULT_BYTES {
+                return Err(
+                    format!("its result is larger than {LARGEST_RESULT_BYTES} bytes").into()
+                );
             }
             values.push(text);
         }

@@ -1,11 +1,12 @@
 //! Signals from a file. A line is `MILLISECONDS KIND NAME`, and for `input` the text after that.
 
-use ozk::Options;
+use ozk::{HostError, Options};
 use serde::de::{IntoDeserializer, value};
 use serde::{Deserialize, Serialize};
 use std::io::Read;
 use std::path::Path;
 
+/// A file of signals may have this many bytes.
 const LARGEST_FILE: u64 = 16_000_000;
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -31,47 +32,51 @@ struct Signal {
     text: String,
 }
 
-/// Signals from a file, in the order of time, and then of the file.
+/// The signals of a file, which stand in for a visitor's clicks and typing.
+///
+/// They are taken in the order of their times, and then of their lines. A signal that has no effect
+/// is noted on standard error.
 pub struct Script(Vec<Signal>);
 
 impl Script {
-    /// The name of the host function that it grants.
+    /// The name of the host function that [`Script::grant`] adds.
     pub const FUNCTION: &str = "signals";
 
     /// Reads a file whose lines are like `1500 click buy`. An error says which line is wrong.
-    pub fn read(path: &Path) -> Result<Script, String> {
+    ///
+    /// A `#` starts a comment, except in the text of an `input`. The file may have 16 MB.
+    pub fn read(path: impl AsRef<Path>) -> Result<Script, HostError> {
         let mut bytes = Vec::new();
-        std::fs::File::open(path)
-            .and_then(|file| file.take(LARGEST_FILE + 1).read_to_end(&mut bytes))
-            .map_err(|error| error.to_string())?;
+        std::fs::File::open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
         if bytes.len() as u64 > LARGEST_FILE {
-            return Err(format!("it has more than {LARGEST_FILE} bytes"));
+            return Err(format!("it has more than {LARGEST_FILE} bytes").into());
         }
-        // It is read as the catalogue is, whose names it must match.
+        // The file is decoded as the catalogue's source is, since their names must match.
         let text = ozk_source::decode(&bytes);
-        let lines = (1..).zip(text.lines().map(str::trim));
-        let mut signals = lines
-            .filter(|(_, line)| !line.is_empty() && !line.starts_with('#'))
-            .map(|(number, line)| signal(line).map_err(|fault| format!("line {number}: {fault}")))
-            .collect::<Result<Vec<_>, _>>()?;
+        let mut signals = Vec::new();
+        for (number, line) in (1..).zip(text.lines().map(str::trim)) {
+            if !line.is_empty() && !line.starts_with('#') {
+                signals.push(signal(line).map_err(|fault| format!("line {number}: {fault}"))?);
+            }
+        }
         signals.sort_by_key(|signal| signal.time);
         Ok(Script(signals))
     }
 
-    /// Has the catalogues that these options start take its signals.
+    /// Gives these signals to the catalogues that the options start.
     pub fn grant(self, options: Options) -> Options {
         options.function(Script::FUNCTION, move |time| Ok(self.first_after(time)))
     }
 
-    /// All the signals of the earliest time after this one.
+    /// Returns all the signals of the earliest time after this one.
     fn first_after(&self, time: i64) -> Vec<Signal> {
         let later = &self.0[self.0.partition_point(|signal| signal.time <= time)..];
         later.chunk_by(|a, b| a.time == b.time).next().unwrap_or_default().to_vec()
     }
 }
 
-/// The first word, and the rest.
-fn word(text: &str) -> (&str, &str) {
+/// Returns the first word, and the rest of the text.
+fn split_word(text: &str) -> (&str, &str) {
     text.split_once(char::is_whitespace)
         .map_or((text, ""), |(word, rest)| (word, rest.trim_start()))
 }
@@ -80,9 +85,9 @@ fn signal(line: &str) -> Result<Signal, String> {
     if line.contains([char::REPLACEMENT_CHARACTER, '\0']) {
         return Err("it has bytes that are not text; save it as UTF-8".into());
     }
-    let (time, rest) = word(line);
-    let (kind, rest) = word(rest);
-    let (name, text) = word(rest);
+    let (time, rest) = split_word(line);
+    let (kind, rest) = split_word(rest);
+    let (name, text) = split_word(rest);
     if name.is_empty() {
         return Err("expected a time, a signal and a name, as in `1500 click buy`".into());
     }

@@ -21,9 +21,12 @@ pub(super) enum Status {
 /// The attributes that the compiler takes, and that so are no values of the element.
 const STATIC_ATTRIBUTES: [&str; 4] = ["name", "status", "attribs", "elems"];
 
-/// The keys in `attribs` and `elems`.
+/// The attributes that list an element's parameters.
+const PARAMETER_LISTS: [&str; 2] = ["attribs", "elems"];
+
+/// Returns the keys of the parameters that the element lists.
 fn listed_parameters(element: &Element) -> BTreeSet<String> {
-    let lists = ["attribs", "elems"].into_iter().filter_map(|list| written_name(element, list));
+    let lists = PARAMETER_LISTS.into_iter().filter_map(|list| written_name(element, list));
     let lists = lists.collect::<Vec<_>>().join(" ");
     let names = lists.split(|c: char| c == ',' || c.is_whitespace());
     names.filter(|name| !name.is_empty()).map(key).collect()
@@ -55,7 +58,7 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn format(&mut self, element: &'a Element) {
         let attributes = self.attributes(element);
-        let arguments = self.run_here([atom(element.tag.name), attributes]);
+        let arguments = self.run_and_here([atom(element.tag.name), attributes]);
         let here = self.ask("addMarkup", arguments, element.span);
         let place = Surroundings { here, ..self.place.clone() };
         self.amid(place, |this| this.sequence(&element.children, true));
@@ -63,22 +66,41 @@ impl<'a> Lowering<'a> {
 
     /// A parameter that one opening does not pass means what it does around the element, if anything.
     pub(super) fn bind_parameters(&mut self, element: &Element, holder: Term) {
-        let mut parameters = listed_parameters(element);
+        self.check_parameter_lists(element);
+        let survey = self.survey;
         let name = written_name(element, "name").map(|name| key(&name));
-        if let Some(passed) = name.and_then(|name| self.survey.parameters.get(&name)) {
-            match self.effort.spend(10 * passed.len()) {
-                Ok(()) => parameters.extend(passed.iter().cloned()),
-                Err(_) => {
-                    self.refuse_at(element.span, "too many elements have too many parameters")
-                }
-            }
+        let passed = name.and_then(|name| survey.parameters.get(&name));
+        // Only an element with a name can be opened again.
+        let maybe_passed = element.attribute("name").map(|_| &survey.passed_to_any);
+        let count = passed.map_or(0, BTreeSet::len) + maybe_passed.map_or(0, BTreeSet::len);
+        if count > 0 && self.effort.spend(10 * count).is_err() {
+            return self.refuse_at(element.span, "too many elements have too many parameters");
         }
+        let mut parameters = listed_parameters(element);
+        parameters.extend(passed.into_iter().flatten().cloned());
         for parameter in parameters {
             if !self.is_bound(&parameter) {
                 let arguments = vec![holder.clone(), self.place.scope.into(), text(&parameter)];
                 self.runtime("defaultParameter", arguments, element.span);
             }
             self.bind(parameter);
+        }
+        // These get no default. They only make the search for a known name start in this scope.
+        for parameter in maybe_passed.into_iter().flatten() {
+            if self.scope_of(parameter).is_some() {
+                self.bind(parameter.clone());
+            }
+        }
+    }
+
+    fn check_parameter_lists(&mut self, element: &Element) {
+        for list in PARAMETER_LISTS {
+            if let Some(attribute) = element.attribute(list)
+                && written_name(element, list).is_none()
+            {
+                let warning = Diagnostic::warning(format!("`{list}` cannot be computed"));
+                self.warn(warning.label(attribute.span, "it is ignored"));
+            }
         }
     }
 
@@ -100,7 +122,7 @@ impl<'a> Lowering<'a> {
         let mut actions = children.filter(|child| child.kind() == Kind::OnClick);
         let Some(action) = actions.next() else { return };
         let (site, statements) = (integer(action.span.start as usize), self.deferred(action));
-        self.runtime("onClick", self.run_here([site, statements]), action.span);
+        self.runtime("onClick", self.run_and_here([site, statements]), action.span);
         for later in actions {
             let warning = Diagnostic::warning("only an element's first action is used");
             self.warn(warning.label(later.span, "this one never runs"));
@@ -126,7 +148,7 @@ impl<'a> Lowering<'a> {
         let name = element.attribute("name").map(|name| self.name(name));
         let (attributes, body) = (self.attributes(element), self.layout_body(element));
         let label = name.as_ref().map_or(UNIT, |name| name.term.clone());
-        let arguments = self.run_here([atom(element.tag.name), label, attributes, body]);
+        let arguments = self.run_and_here([atom(element.tag.name), label, attributes, body]);
         let itself = self.ask("addElement", arguments, span);
         if element.kind() == Kind::Media {
             let duration = self.duration(element);
@@ -140,7 +162,7 @@ impl<'a> Lowering<'a> {
                 this.runtime("suspend", vec![this.run.into(), value], span);
             }),
             _ => self.unless_presenting(span, |this| {
-                this.runtime("open", this.run_here([value, atom("nil")]), span);
+                this.runtime("open", this.run_and_here([value, atom("nil")]), span);
             }),
         }
     }
@@ -157,7 +179,7 @@ impl<'a> Lowering<'a> {
         });
         let pairs = pairs.collect();
         let given = self.list(pairs, element.span);
-        self.runtime("open", self.run_here([target, given]), element.span);
+        self.runtime("open", self.run_and_here([target, given]), element.span);
     }
 
     /// `<close>`, `<suspend>`, and the signals for media.

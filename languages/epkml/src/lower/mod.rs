@@ -112,7 +112,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// The run and the container, and then `more`.
-    fn run_here<const N: usize>(&self, more: [Term; N]) -> Vec<Term> {
+    fn run_and_here<const N: usize>(&self, more: [Term; N]) -> Vec<Term> {
         [self.run.into(), self.place.here.clone()].into_iter().chain(more).collect()
     }
 

@@ -10,6 +10,8 @@ use crate::tags::Kind;
 pub struct Survey {
     /// For each name that an `<open>` gives, the parameters that any such `<open>` passes.
     pub parameters: HashMap<String, BTreeSet<String>>,
+    /// The parameters that are passed by an `<open>` whose name is computed. Any element may get them.
+    pub passed_to_any: BTreeSet<String>,
     /// The names that a statement opens, plays or suspends.
     opened: HashSet<String>,
     /// Some statement does that to a name that it computes.
@@ -45,6 +47,7 @@ impl Survey {
             (Kind::Open, Some(name)) => {
                 self.parameters.entry(name).or_default().extend(children().filter_map(name_of));
             }
+            (Kind::Open, None) => self.passed_to_any.extend(children().filter_map(name_of)),
             (Kind::Layout | Kind::Media, name) => {
                 self.ending.extend(name);
                 self.well_placed.extend(starts(Kind::OnClick));

@@ -66,7 +66,7 @@ impl<'a> Lowering<'a> {
             let (span, body) = (element.span, self.theme_body(element));
             let parent = parent.map_or(UNIT, |parent| themes[parent].clone());
             let key = text(&key(&name.written.unwrap_or_default()));
-            let theme = self.ask("addTheme", self.run_here([parent, key, body]), span);
+            let theme = self.ask("addTheme", self.run_and_here([parent, key, body]), span);
             let value = self.tuple("theme", vec![theme.clone()], span);
             self.runtime(
                 "declare",
@@ -82,7 +82,7 @@ impl<'a> Lowering<'a> {
             to_open.extend((self.status(element) == Some(Status::Opened)).then_some((value, span)));
         }
         for (theme, span) in to_open {
-            self.runtime("open", self.run_here([theme, atom("nil")]), span);
+            self.runtime("open", self.run_and_here([theme, atom("nil")]), span);
         }
     }
 

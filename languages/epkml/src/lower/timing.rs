@@ -1,17 +1,20 @@
 //! `wait`, time-lines, slices and `par`. `runtime/timing.oz` says what a bound is.
 
 use ozk_kernel::syntax::{Constant, Term};
-use ozk_source::emit::{Emit, UNIT, atom, text};
+use ozk_source::emit::{Emit, UNIT, atom, boolean, text};
 use ozk_source::{Diagnostic, Span, deeper};
 
-use super::names::{key, written_name};
+use super::names::key;
 use super::{Lowering, Surroundings};
 use crate::markup::{Attribute, Element, Node};
 use crate::phrase;
 use crate::tags::Kind;
 
-/// In digits. It is some 30,000 years.
+/// A time has at most this many digits, which is some 30,000 years of milliseconds.
 const LONGEST_TIME: usize = 15;
+
+/// These values of `periodical` turn it off.
+const NEGATIVES: [&str; 3] = ["false", "no", "0"];
 
 impl<'a> Lowering<'a> {
     /// A time, or if it `takes_names`, the name of what must end.
@@ -58,8 +61,14 @@ impl<'a> Lowering<'a> {
         self.runtime("wait", vec![self.run.into(), bound], element.span);
     }
 
-    /// A procedure that runs the element's content for a container, in the scope around it.
-    fn timed_body(&mut self, element: &'a Element, slice_bound: Option<Term>) -> Term {
+    /// Makes a procedure that runs the element's content for a container, in the scope around it.
+    /// The procedure ends by signalling the `end` of `ending_name`.
+    fn timed_body(
+        &mut self,
+        element: &'a Element,
+        slice_bound: Option<Term>,
+        ending_name: Option<Term>,
+    ) -> Term {
         let here = self.fresh();
         let place = Surroundings {
             here: here.into(),
@@ -69,52 +78,81 @@ impl<'a> Lowering<'a> {
         };
         self.procedure(vec![here], element.span, |this| {
             this.amid(place, |this| this.statements(&element.children));
-            if element.kind() == Kind::Par {
-                this.signal_end(element);
-            }
+            this.signal_end(ending_name, element.span);
         })
     }
 
-    fn mark_start(&mut self, element: &Element) {
-        if let Some(name) = written_name(element, "name") {
-            self.runtime("markStart", vec![self.run.into(), text(&key(&name))], element.span);
+    /// Notes that the element starts, and returns its name if it has one. A computed name is
+    /// computed only here, so that the element ends under the name that it started with.
+    fn mark_start(&mut self, element: &Element) -> Option<Term> {
+        let name = self.name(element.attribute("name")?);
+        let name_key = match &name.written {
+            Some(written) => text(&key(written)),
+            None => self.compute("Text.toLower", vec![name.term.clone()], name.span),
+        };
+        self.runtime("markStart", vec![self.run.into(), name_key], element.span);
+        Some(name.term)
+    }
+
+    fn signal_end(&mut self, name: Option<Term>, span: Span) {
+        if let Some(name) = name {
+            self.runtime("signalEnd", vec![self.run.into(), name], span);
         }
     }
 
-    fn signal_end(&mut self, element: &Element) {
-        if let Some(name) = element.attribute("name").map(|name| self.name(name)) {
-            self.runtime("signalEnd", vec![self.run.into(), name.term], element.span);
+    /// Returns a boolean that says whether a time-line or a slice is periodical.
+    fn repeats(&mut self, element: &Element) -> Term {
+        let Some(attribute) = element.attribute("periodical") else { return boolean(false) };
+        if let Some(written) = phrase::constant(&attribute.value) {
+            return boolean(!NEGATIVES.contains(&&*key(written.trim())));
         }
+        let span = attribute.span;
+        let value = self.text_of(attribute);
+        let value = self.compute("Text.trim", vec![value], span);
+        let value = self.compute("Text.toLower", vec![value], span);
+        let mut repeats = boolean(true);
+        for negative in NEGATIVES {
+            let differs = self.compute("Value.\\=", vec![value.clone(), text(negative)], span);
+            repeats = self.compute("Bool.and", vec![repeats, differs], span);
+        }
+        repeats
     }
 
-    /// A time-line or a slice.
+    /// Lowers a time-line or a slice.
     pub(super) fn period(&mut self, element: &'a Element) {
+        let span = element.span;
         let inherited = self.place.slice_bound.clone().filter(|_| element.kind() == Kind::Slice);
         let bound = self.end_of(element).or(inherited).unwrap_or(atom("never"));
         let for_slices = element.attribute("slice").filter(|_| element.kind() == Kind::TimeLine);
         let for_slices = for_slices.map(|attribute| self.bound(attribute, true));
-        let body = self.timed_body(element, for_slices);
-        let is_off = |value: String| ["false", "no", "0"].contains(&&*key(&value));
-        let repeats = element.attribute("periodical").is_some()
-            && !written_name(element, "periodical").is_some_and(is_off);
-        let procedure = if repeats { "periodically" } else { "once" };
-        self.mark_start(element);
-        self.runtime(procedure, self.run_here([bound, body]), element.span);
-        self.signal_end(element);
+        let body = self.timed_body(element, for_slices, None);
+        let repeats = self.repeats(element);
+        let name = self.mark_start(element);
+        let arguments = self.run_and_here([bound, body]);
+        if repeats == boolean(true) {
+            self.runtime("periodically", arguments, span);
+        } else if repeats == boolean(false) {
+            self.runtime("once", arguments, span);
+        } else {
+            let then = self.block(|this| this.runtime("periodically", arguments.clone(), span));
+            let otherwise = self.block(|this| this.runtime("once", arguments, span));
+            self.branch(repeats, then, otherwise, span);
+        }
+        self.signal_end(name, span);
     }
 
-    /// A run of `<par>` tags, with nothing else between them.
+    /// Lowers a run of `<par>` tags that have nothing else between them.
     pub(super) fn parallel(&mut self, nodes: &'a [Node], span: Span) {
         let pars: Vec<_> = self.tree.elements_of(nodes).collect();
         let bodies = self.list_in_runs(&pars, span, |this, run| {
-            let bodies = run.iter().map(|&par| {
+            let mut bodies = Vec::new();
+            for &par in run {
                 this.check_attributes(par);
-                this.mark_start(par);
-                deeper(|| this.timed_body(par, this.place.slice_bound.clone()))
-            });
-            let bodies = bodies.collect();
+                let name = this.mark_start(par);
+                bodies.push(deeper(|| this.timed_body(par, this.place.slice_bound.clone(), name)));
+            }
             this.list(bodies, span)
         });
-        self.runtime("inParallel", self.run_here([bodies]), span);
+        self.runtime("inParallel", self.run_and_here([bodies]), span);
     }
 }

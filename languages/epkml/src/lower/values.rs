@@ -69,7 +69,7 @@ impl<'a> Lowering<'a> {
             match piece {
                 Piece::Reference(reference) => {
                     let value = self.reference(reference);
-                    self.runtime("use", self.run_here([value]), reference.span);
+                    self.runtime("use", self.run_and_here([value]), reference.span);
                 }
                 Piece::Text(words) => {
                     let mut words = &**words;

@@ -81,3 +81,9 @@ fn warnings() {
         ]
     ));
 }
+
+#[test]
+fn a_computed_list_of_parameters_is_not_ignored_in_silence() {
+    let shown = reports(true, &["<var name=x value=a><frame name=f attribs=$x$/>"]);
+    assert!(shown.contains("`attribs` cannot be computed"), "{shown}");
+}

@@ -26,7 +26,7 @@ impl<'a> Checker<'a> {
 
     pub(super) fn reference(&mut self, id: Id, name: &Name) -> Checked<Type> {
         match self.callee(id, name)? {
-            Callee::Function(function) => self.instantiate(function, name.span),
+            Callee::Function(function) => self.instantiate(function, id, name.span),
             _ => Err(error_at(
                 name,
                 format!("`{}` is not one of the program's functions", name.text),
@@ -48,7 +48,7 @@ impl<'a> Checker<'a> {
         // The result, and then the parameters.
         let (parts, required) = match callee {
             Callee::Function(function) => {
-                let signature = self.instantiate(function, name.span)?;
+                let signature = self.instantiate(function, id, name.span)?;
                 (self.types.parts(signature), self.program.functions[function].required())
             }
             Callee::Builtin(builtin) => (self.signature(builtin), builtin.parameters.len()),

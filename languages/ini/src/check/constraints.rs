@@ -54,10 +54,13 @@ impl<'a> Checker<'a> {
         self.attempt(Constraint { kind, types, span, call: None })
     }
 
-    /// The type of a function for one use of it.
-    pub(super) fn instantiate(&mut self, function: usize, span: Span) -> Checked<Type> {
+    /// Returns the type of a function for one call of it, or one reference to it.
+    pub(super) fn instantiate(&mut self, function: usize, call: Id, span: Span) -> Checked<Type> {
         let scheme = self.schemes[&function].clone();
-        let Some(constraints) = scheme.constraints else { return Ok(scheme.signature) };
+        let Some(constraints) = scheme.constraints else {
+            self.number_uses.inner_calls.push(call);
+            return Ok(scheme.signature);
+        };
         let mut copies = HashMap::new();
         let mut copy =
             |of| self.types.copy(of, &mut copies).map_err(|exhausted| exhausted.at(span));
@@ -65,6 +68,8 @@ impl<'a> Checker<'a> {
             let types = constraint.types.iter().map(|&each| copy(each)).collect::<Checked<_>>()?;
             self.pending.push(Constraint { types, call: Some(span), ..constraint });
         }
+        let generic_types = scheme.generic_types.into_iter().map(&mut copy);
+        self.number_uses.outer_calls.push((call, generic_types.collect::<Checked<_>>()?));
         copy(scheme.signature)
     }
 
@@ -214,12 +219,13 @@ impl<'a> Checker<'a> {
         Ok(self.pending.len() < count)
     }
 
-    /// Decides all that a group of functions can, and gives what their callers must satisfy.
+    /// Decides all that a group of functions can. Returns the constraints that their callers must
+    /// satisfy, and the types that those callers can affect.
     pub(super) fn settle(
         &mut self,
         signatures: &[Type],
         span: Span,
-    ) -> Checked<Vec<Constraint<'a>>> {
+    ) -> Checked<(Vec<Constraint<'a>>, HashSet<Type>)> {
         self.propagate()?;
         self.decide_pluses()?;
         let visible = self.visible(signatures.to_vec(), span)?;
@@ -248,7 +254,7 @@ impl<'a> Checker<'a> {
             let kind = std::mem::discriminant(&constraint.kind);
             roots.iter().all(|root| visible.contains(root)) && seen.insert((kind, key, roots))
         });
-        Ok(left)
+        Ok((left, visible))
     }
 
     /// A `+` whose left side is still unknown is arithmetic. Before that, a field that only

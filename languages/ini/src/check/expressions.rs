@@ -5,6 +5,7 @@ use ozk_source::deeper;
 use super::constraints::Kind;
 use super::declarations::Distinct;
 use super::variables::Source;
+use super::widening::Assignment;
 use super::{Checked, Checker, Meaning};
 use crate::syntax::{Id, Name, Node, Operator};
 use crate::types::{Head, Numbers, Shape, Type};
@@ -29,7 +30,7 @@ impl<'a> Checker<'a> {
         Ok(match &self.program[id] {
             &Node::Integer(value) => {
                 let found = self.types.number(Numbers::holding(value));
-                self.literals.push((id, found));
+                self.number_uses.literals.push((id, found));
                 found
             }
             Node::Float(_) => self.types.number(Numbers::FRACTIONAL),
@@ -175,16 +176,18 @@ impl<'a> Checker<'a> {
             Node::Call(..) => self.has_fixed_result(value),
             _ => false,
         };
+        let assignment = Assignment { value, value_type: found, place_type: target };
         if is_resolved {
             // ASSIGNDEF
             self.unify(target, found, span)?;
+            self.number_uses.assignments.push(assignment);
         } else if self.holds_any_dictionary(name, found) {
             let parts = [self.types.unknown(), self.types.unknown()];
             let any = self.types.built(Head::Dictionary, &parts);
             self.unify(target, any, span)?;
         } else {
             self.require(Kind::Assignable, vec![found, target], span)?;
-            self.assignments.push((value, [found, target]));
+            self.number_uses.assignments.push(assignment);
         }
         let source = match &self.program[value] {
             Node::Construct(name, _) => Source::Constructor(&name.text),

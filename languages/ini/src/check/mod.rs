@@ -12,6 +12,7 @@ mod only_shown;
 mod order;
 mod rules;
 mod variables;
+mod widening;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
@@ -20,10 +21,11 @@ use ozk_source::{Diagnostic, Effort, Scope, Sources, Span};
 use crate::bindings::Link;
 use crate::library::Builtin;
 use crate::syntax::{Binding, EventBinding, Id, Name, Program};
-use crate::types::{Clash, Head, Numbers, Shape, Type, Types, Widening};
+use crate::types::{Clash, Head, Numbers, Type, Types, Widening};
 use constraints::Constraint;
 use declarations::Declarations;
 use variables::Locals;
+use widening::NumberUses;
 
 type Checked<T> = Result<T, Diagnostic>;
 
@@ -41,7 +43,11 @@ pub struct Findings<'a> {
     pub longs: HashSet<Id>,
     /// The values that are assigned to a place with a wider number type.
     pub widenings: HashMap<Id, Widening>,
-    /// By function.
+    /// For each call and each reference, the conversions for its function's generic types.
+    pub passed_by_call: HashMap<Id, Vec<Option<Widening>>>,
+    /// For each function, those conversions when the host calls it. Most functions have none.
+    pub passed_by_host: HashMap<usize, Vec<Option<Widening>>>,
+    /// The layout of each function, by its index.
     pub layouts: HashMap<usize, Layout<'a>>,
     /// Some `@update` is on a parameter, and so on any variable that is passed.
     pub watches_arguments: bool,
@@ -133,8 +139,7 @@ pub fn program<'a>(
         types: Types::new(Effort::for_phrases(program.nodes.len())),
         schemes: HashMap::new(),
         pending: Vec::new(),
-        literals: Vec::new(),
-        assignments: Vec::new(),
+        number_uses: NumberUses::default(),
         locals: Locals::default(),
         narrowed: Scope::default(),
         findings: Findings::default(),
@@ -153,10 +158,7 @@ struct Checker<'a> {
     schemes: HashMap<usize, Scheme<'a>>,
     /// What the present group's types do not settle yet.
     pending: Vec<Constraint<'a>>,
-    /// The whole numbers, with their types.
-    literals: Vec<(Id, Type)>,
-    /// The values that may be narrower than their places, with the types of both.
-    assignments: Vec<(Id, [Type; 2])>,
+    number_uses: NumberUses,
     locals: Locals<'a>,
     /// The constructor that a guard has found a place to have, by the place's text.
     narrowed: Scope<&'a str, Option<&'a str>>,
@@ -168,6 +170,8 @@ struct Scheme<'a> {
     signature: Type,
     /// What each call must also satisfy. Absent while the function's own group is checked.
     constraints: Option<Vec<Constraint<'a>>>,
+    /// The types of the places for which each call passes a conversion. See `widening`.
+    generic_types: Vec<Type>,
 }
 
 impl<'a> Checker<'a> {
@@ -178,7 +182,8 @@ impl<'a> Checker<'a> {
                 (0..=function.parameters.len()).map(|_| self.types.unknown()).collect();
             let signature =
                 self.types.built(Head::Function { required: function.required() }, &parts);
-            self.schemes.insert(index, Scheme { signature, constraints: None });
+            self.schemes
+                .insert(index, Scheme { signature, constraints: None, generic_types: Vec::new() });
         }
         for &index in group {
             let layout =
@@ -187,28 +192,18 @@ impl<'a> Checker<'a> {
         }
         let signatures: Vec<_> = group.iter().map(|index| self.schemes[index].signature).collect();
         let span = self.program.functions[group[0]].name.span;
-        let left = self.settle(&signatures, span)?;
+        let (left, visible) = self.settle(&signatures, span)?;
+        let generic_types = self.plan_widenings(group, visible, span)?;
         for (&index, signature) in group.iter().zip(signatures) {
             self.spend(left.len(), span)?;
-            self.schemes.insert(index, Scheme { signature, constraints: Some(left.clone()) });
+            let constraints = Some(left.clone());
+            let scheme = Scheme { signature, constraints, generic_types: generic_types.clone() };
+            self.schemes.insert(index, scheme);
         }
         Ok(())
     }
 
-    /// Settles how numbers are held, now that nothing more can be learnt of them.
-    fn finish(mut self) -> (Findings<'a>, Signatures<'a>) {
-        for (id, found) in self.literals {
-            if *self.types.shape(found) == Shape::Number(Numbers::LONG) {
-                self.findings.longs.insert(id);
-            }
-        }
-        for (id, types) in self.assignments {
-            if let [Shape::Number(value), Shape::Number(place)] =
-                types.map(|each| self.types.shape(each).clone())
-            {
-                self.findings.widenings.extend(place.widening(value).map(|how| (id, how)));
-            }
-        }
+    fn finish(self) -> (Findings<'a>, Signatures<'a>) {
         let mut signatures = Signatures {
             types: self.types,
             by_function: HashMap::new(),
@@ -216,7 +211,7 @@ impl<'a> Checker<'a> {
             called: HashSet::new(),
             tested: HashMap::new(),
         };
-        for (index, Scheme { signature, constraints }) in self.schemes {
+        for (index, Scheme { signature, constraints, .. }) in self.schemes {
             signatures.by_function.insert(index, signature);
             for constraint in constraints.into_iter().flatten() {
                 constraint.add_to(&mut signatures);

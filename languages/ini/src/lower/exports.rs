@@ -14,7 +14,7 @@ const NOWHERE: Span = Span { file: 0, start: 0, end: 0 };
 
 impl Lowering<'_> {
     pub(super) fn export(&mut self, signatures: &mut Signatures) {
-        let program = self.program;
+        let (program, findings) = (self.program, self.findings);
         let functions = || program.functions.iter().enumerate().filter(|(_, each)| !each.is_main());
         if functions().next().is_none() {
             return;
@@ -28,7 +28,7 @@ impl Lowering<'_> {
             let shapes = shapes.collect();
             let arguments = vec![
                 atom(name),
-                self.functions[index].into(),
+                self.function_value(index, &findings.passed_by_host[&index], span),
                 integer(function.required()),
                 self.list(shapes, span),
                 declared.clone(),

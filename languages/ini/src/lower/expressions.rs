@@ -7,7 +7,6 @@ use ozk_source::{Span, deeper};
 use super::{Lowering, runtime, signed};
 use crate::check::{Callee, Meaning};
 use crate::syntax::{Id, Name, Node, Operator};
-use crate::types::Widening;
 
 impl<'a> Lowering<'a> {
     pub(super) fn value(&mut self, id: Id) -> Term {
@@ -67,17 +66,6 @@ impl<'a> Lowering<'a> {
         value
     }
 
-    /// A value that is assigned, as its place holds it.
-    fn widened(&mut self, id: Id) -> Term {
-        let feature = match self.findings.widenings.get(&id) {
-            None => return self.value(id),
-            Some(Widening::ToLong) => "asLong",
-            Some(Widening::ToFloat) => "asFloat",
-        };
-        let value = self.value(id);
-        self.ask(feature, vec![value], self.program.span(id))
-    }
-
     fn expression(&mut self, id: Id) -> Term {
         let span = self.program.span(id);
         let (feature, arguments) = match &self.program[id] {
@@ -117,11 +105,9 @@ impl<'a> Lowering<'a> {
             Node::Construct(name, fields) => return self.construction(name, fields, span),
             Node::Reference(name) => {
                 let Callee::Function(function) = self.findings.callees[&id] else { return UNIT };
-                return self.tuple(
-                    "function",
-                    vec![text(&name.text), self.functions[function].into()],
-                    span,
-                );
+                let findings = self.findings;
+                let procedure = self.function_value(function, &findings.passed_by_call[&id], span);
+                return self.tuple("function", vec![text(&name.text), procedure], span);
             }
             Node::Call(_, arguments) => return self.invocation(id, arguments, span),
             &Node::Assign(target, value) => {
@@ -199,7 +185,10 @@ impl<'a> Lowering<'a> {
             Callee::Function(function) => {
                 let mut places = self.places(arguments);
                 places.resize(self.program.functions[function].parameters.len(), atom("omitted"));
-                self.result_of(self.functions[function], places, span)
+                let findings = self.findings;
+                let converters = self.converters_for(&findings.passed_by_call[&id], span);
+                let arguments = converters.into_iter().chain(places).collect();
+                self.result_of(self.functions[function], arguments, span)
             }
             Callee::Builtin(builtin) => {
                 let given = if builtin.takes_places() {
@@ -224,7 +213,7 @@ impl<'a> Lowering<'a> {
         let result = self.temporary(span);
         let tested = self.giving(result, span, |this| {
             tests.iter().fold(boolean(true), |so_far, &test| {
-                this.when(so_far, boolean(false), span, |this| this.condition(test))
+                this.if_else(so_far, boolean(false), span, |this| this.condition(test))
             })
         });
         let parts = vec![Pattern::Equal(atom(&constructor.text)), Pattern::Any, Pattern::Any];
@@ -239,7 +228,7 @@ impl<'a> Lowering<'a> {
         arguments.push(integer(groups.len()));
         let mut found = self.ask("groups", arguments, span);
         let matches = self.ask("truth", vec![found.clone()], span);
-        self.when(matches, boolean(false), span, |this| {
+        self.if_else(matches, boolean(false), span, |this| {
             for &group in groups {
                 this.assign(group, span, |this| this.pop(&mut found, span));
             }

@@ -23,9 +23,12 @@ impl<'a> Lowering<'a> {
         let (function, layout) = (&self.program.functions[index], &self.findings.layouts[&index]);
         let span = function.name.span;
         self.name = &function.name.text;
-        let (given, result): (Vec<_>, _) =
-            (function.parameters.iter().map(|_| self.fresh()).collect(), self.fresh());
-        let parameters = given.iter().copied().chain([result]).collect();
+        let is_generic = !self.findings.passed_by_host[&index].is_empty();
+        let converters = is_generic.then(|| self.fresh());
+        self.converters = converters.map_or(UNIT, Term::from);
+        let given: Vec<_> = function.parameters.iter().map(|_| self.fresh()).collect();
+        let result = self.fresh();
+        let parameters = converters.into_iter().chain(given.clone()).chain([result]).collect();
         let definition = self.definition(self.name.into(), parameters, true, span, |this| {
             this.variables(function, layout, &given);
             let course = |this: &mut Self| {
@@ -184,13 +187,13 @@ impl<'a> Lowering<'a> {
             let outcome = this.pass(parts, Some(&applied)).unwrap_or_else(onward);
             let mut again = this.compute("Cell.access", vec![applied.clone()], span);
             if let Some(frame) = frame {
-                again = this.when(again, boolean(false), span, |this| {
+                again = this.if_else(again, boolean(false), span, |this| {
                     this.ask("isOpen", vec![frame.clone()], span)
                 });
             }
             if outcome != onward() {
                 let is_onward = this.compute("Value.==", vec![outcome.clone(), onward()], span);
-                again = this.when(is_onward, boolean(false), span, |_| again);
+                again = this.if_else(is_onward, boolean(false), span, |_| again);
             }
             let then = this.block(|this| this.call(sweep, vec![result.into()], span));
             let otherwise = this.giving(result, span, |_| outcome);
@@ -213,7 +216,7 @@ impl<'a> Lowering<'a> {
             let applied = this.cell(boolean(false), span);
             let outcome = this.pass(parts, Some(&applied)).unwrap_or_else(onward);
             let is_handled = this.compute("Cell.access", vec![applied], span);
-            this.when(is_handled, atom("unhandled"), span, |_| outcome)
+            this.if_else(is_handled, atom("unhandled"), span, |_| outcome)
         })
     }
 

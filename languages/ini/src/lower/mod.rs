@@ -8,6 +8,7 @@ mod expressions;
 mod functions;
 mod host;
 mod statements;
+mod widening;
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -35,6 +36,7 @@ pub fn program(
         draft: Draft::new(sources),
         functions: Vec::new(),
         name: "",
+        converters: UNIT,
         places: HashMap::new(),
         subjects: HashMap::new(),
         sets: HashMap::new(),
@@ -56,7 +58,8 @@ pub fn program(
             let words = this.ask("arguments", Vec::new(), span);
             arguments.push(this.cell(words, span));
         }
-        this.result_of(this.functions[main], arguments, span);
+        let main = this.function_value(main, &findings.passed_by_host[&main], span);
+        this.result_of(main, arguments, span);
     });
     (main, lowering.draft.variables)
 }
@@ -70,6 +73,8 @@ struct Lowering<'a> {
     functions: Vec<Var>,
     /// Of the present function, which its parts have too in a report.
     name: &'a str,
+    /// The tuple that the present function's caller passes, if any. See `widening`.
+    converters: Term,
     /// Of each variable, in the code that is being written.
     places: HashMap<usize, Term>,
     /// The value that each `~` matches.
@@ -133,7 +138,7 @@ impl Lowering<'_> {
     }
 
     /// `if condition then ... else otherwise end`
-    fn when(
+    fn if_else(
         &mut self,
         condition: Term,
         otherwise: Term,

@@ -1,6 +1,6 @@
 //! The page's server. The catalogue's text reaches the browser only as JSON, never as markup.
 
-use super::{GRACE, Page, Signal};
+use super::{GRACE, Shared, Signal};
 use crate::script::Kind;
 use axum::Router;
 use axum::body::Bytes;
@@ -14,10 +14,12 @@ use std::net::{IpAddr, SocketAddr, TcpListener};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
+/// The body of a signal may have this many bytes.
 const LARGEST_SIGNAL: usize = 16_000;
 /// After this, a request for a newer view gets the present one.
 const LONGEST_POLL: Duration = Duration::from_secs(25);
 
+/// Each file's path, content type and text.
 const FILES: [(&str, &str, &str); 3] = [
     ("/", "text/html; charset=utf-8", include_str!("index.html")),
     ("/page.css", "text/css; charset=utf-8", include_str!("page.css")),
@@ -27,10 +29,10 @@ const FILES: [(&str, &str, &str); 3] = [
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
     img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
-/// Serves on a thread of its own until the last view has been seen, and then drops `serving`.
-/// Gives the URL. Any user of the machine can connect, so every path starts with a secret.
+/// Serves on a thread of its own until it is told to stop, and then drops `serving`.
+/// Returns the URL. Any user of the machine can connect, so every path starts with a secret.
 pub fn serve(
-    page: Arc<Page>,
+    page: Arc<Shared>,
     address: SocketAddr,
     serving: mpsc::Sender<()>,
 ) -> std::io::Result<String> {
@@ -40,13 +42,12 @@ pub fn serve(
     let address = listener.local_addr()?;
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
     let root = format!("/{:032x}", rand::random::<u128>());
-    let with_file = |routes: Router<_>, (path, kind, text): (_, &'static str, &'static str)| {
-        routes.route(
-            &format!("{root}{path}"),
-            get(move || async move { ([(header::CONTENT_TYPE, kind)], text) }),
-        )
-    };
-    let routes = (FILES.into_iter().fold(Router::new(), with_file))
+    let mut files = Router::new();
+    for (path, content_type, text) in FILES {
+        let send_file = move || async move { ([(header::CONTENT_TYPE, content_type)], text) };
+        files = files.route(&format!("{root}{path}"), get(send_file));
+    }
+    let routes = files
         .route(&format!("{root}/view/{{seen}}"), get(view))
         .route(&format!("{root}/signal"), post(signal))
         .layer(DefaultBodyLimit::max(LARGEST_SIGNAL))
@@ -57,7 +58,7 @@ pub fn serve(
     let server = runtime.spawn(server.into_future());
     std::thread::Builder::new().spawn(move || {
         runtime.block_on(async {
-            page.seen_last.notified().await;
+            page.stop.notified().await;
             _ = stop.send(());
             _ = tokio::time::timeout(GRACE, server).await;
         });
@@ -67,7 +68,10 @@ pub fn serve(
 }
 
 fn is_loopback(host: &str) -> bool {
-    let name = host.rsplit_once(':').filter(|_| !host.ends_with(']')).map_or(host, |it| it.0);
+    let name = match host.rsplit_once(':') {
+        Some((name, _port)) if !host.ends_with(']') => name,
+        _ => host,
+    };
     let address = name.trim_matches(['[', ']']).parse::<IpAddr>();
     name.eq_ignore_ascii_case("localhost") || address.is_ok_and(|address| address.is_loopback())
 }
@@ -101,14 +105,14 @@ async fn guard(State(root): State<Arc<str>>, request: Request, next: Next) -> Re
 }
 
 /// Waits for a view other than the one that the browser has `seen`.
-async fn view(State(page): State<Arc<Page>>, Path(seen): Path<u64>) -> Response {
+async fn view(State(page): State<Arc<Shared>>, Path(seen): Path<u64>) -> Response {
     page.note_opening();
     let mut views = page.view.subscribe();
     let change = async { views.wait_for(|view| view.version != seen).await.is_ok() };
     _ = tokio::time::timeout(LONGEST_POLL, change).await;
     let view = views.borrow();
     if view.has_ended {
-        page.seen_last.notify_one();
+        page.stop.notify_one();
     }
     let nodes = if view.version == 0 { "[]" } else { &view.nodes };
     let json =
@@ -116,7 +120,7 @@ async fn view(State(page): State<Arc<Page>>, Path(seen): Path<u64>) -> Response 
     ([(header::CONTENT_TYPE, "application/json")], json).into_response()
 }
 
-async fn signal(State(page): State<Arc<Page>>, body: Bytes) -> (StatusCode, String) {
+async fn signal(State(page): State<Arc<Shared>>, body: Bytes) -> (StatusCode, String) {
     match serde_json::from_slice::<Signal>(&body) {
         Err(error) => (StatusCode::BAD_REQUEST, format!("this is no signal: {error}")),
         Ok(signal) if signal.kind == Kind::End => {

@@ -10,14 +10,15 @@ use ozk::{HostError, Options};
 use serde::{Deserialize, Serialize};
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Condvar, Mutex, PoisonError, mpsc};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use tokio::sync::{Notify, watch};
 
 /// A checkpoint waits for the call that listens, so that is kept short.
 const LONGEST_LISTENING: Duration = Duration::from_millis(200);
 const MOST_QUEUED_SIGNALS: usize = 256;
-/// For a browser to take the last view.
+/// A browser has this long to take the last view.
 const GRACE: Duration = Duration::from_secs(3);
 
 #[derive(Deserialize)]
@@ -37,6 +38,7 @@ enum Reply {
     Blank,
     /// Nothing has happened so far.
     Again,
+    /// The time that the catalogue was waiting for has come.
     Due,
     Signal(u64, Signal),
 }
@@ -49,27 +51,35 @@ struct Signal {
     text: String,
 }
 
+/// The latest layout that the catalogue has given.
 #[derive(Default)]
 struct View {
-    /// Is 0 until the first.
+    /// The version goes up at each change. It is 0 until the catalogue has shown something.
     version: u64,
-    /// In JSON.
+    /// The list of the nodes, as JSON.
     nodes: String,
     has_ended: bool,
 }
 
-/// One catalogue as a page on loopback, where clicks and typing become signals.
+/// A web page on loopback that shows one catalogue. Clicks and typing there become signals.
+///
+/// Its server stops once the page, and all the options that it was granted to, have been dropped.
 pub struct Page {
+    shared: Arc<Shared>,
+    listening: Mutex<Listening>,
+    /// This channel is disconnected once the server has stopped.
+    stopped: Mutex<mpsc::Receiver<()>>,
+}
+
+/// What a [`Page`] shares with its server.
+struct Shared {
     view: watch::Sender<View>,
     to_catalogue: mpsc::SyncSender<Signal>,
-    listening: Mutex<Listening>,
     /// Whether a browser has asked for a view. The catalogue's clock stands still until then.
     is_opened: Mutex<bool>,
     opening: Condvar,
-    /// Told when a browser takes a view that `has_ended`.
-    seen_last: Notify,
-    /// Is disconnected once the server has sent that view, and stopped.
-    stopped: Mutex<mpsc::Receiver<()>>,
+    /// Stops the server, when a browser has taken the last view or the page is dropped.
+    stop: Notify,
 }
 
 struct Listening {
@@ -79,10 +89,12 @@ struct Listening {
 }
 
 impl Page {
-    /// The name of the host function that it grants.
+    /// The name of the host function that [`Page::grant`] adds.
     pub const FUNCTION: &str = "ui";
 
-    /// Gives the page's URL, which has its secret. Any address but a loopback one is refused.
+    /// Starts to serve a page, and returns it with its URL, which holds a new secret.
+    ///
+    /// Any address but a loopback one is refused. With port 0, the system picks a free port.
     pub fn serve(address: SocketAddr) -> std::io::Result<(Arc<Page>, String)> {
         if !address.ip().is_loopback() {
             let reason = "a page is served on loopback only";
@@ -90,19 +102,19 @@ impl Page {
         }
         let (to_catalogue, signals) = mpsc::sync_channel(MOST_QUEUED_SIGNALS);
         let (serving, stopped) = mpsc::channel();
-        let page = Arc::new(Page {
+        let shared = Arc::new(Shared {
             view: watch::Sender::default(),
             to_catalogue,
-            listening: Mutex::new(Listening { signals, origin: None }),
             is_opened: Mutex::new(false),
             opening: Condvar::new(),
-            seen_last: Notify::new(),
-            stopped: Mutex::new(stopped),
+            stop: Notify::new(),
         });
-        http::serve(Arc::clone(&page), address, serving).map(|url| (page, url))
+        let url = http::serve(Arc::clone(&shared), address, serving)?;
+        let listening = Mutex::new(Listening { signals, origin: None });
+        Ok((Arc::new(Page { shared, listening, stopped: Mutex::new(stopped) }), url))
     }
 
-    /// Has the catalogue that these options start show itself here.
+    /// Makes the catalogue that these options start show itself on this page.
     pub fn grant(self: &Arc<Page>, options: Options) -> Options {
         let page = Arc::clone(self);
         options.function(Page::FUNCTION, move |request| page.answer(request))
@@ -111,17 +123,12 @@ impl Page {
     fn answer(&self, request: Request) -> Result<Reply, HostError> {
         match request {
             Request::Show(nodes) => {
-                let nodes = serde_json::to_string(&nodes)?;
-                self.view.send_if_modified(|view| {
-                    let is_new = view.nodes != nodes;
-                    (view.version, view.nodes) = (view.version + u64::from(is_new), nodes);
-                    is_new
-                });
+                self.shared.show(serde_json::to_string(&nodes)?);
                 Ok(Reply::Shown)
             }
-            Request::Listen { .. } if self.view.borrow().version == 0 => Ok(Reply::Blank),
+            Request::Listen { .. } if self.shared.is_blank() => Ok(Reply::Blank),
             Request::Listen { now, until: Some(until) } if until <= now => Ok(Reply::Due),
-            Request::Listen { .. } if !self.awaits_opening() => Ok(Reply::Again),
+            Request::Listen { .. } if !self.shared.wait_for_opening() => Ok(Reply::Again),
             Request::Listen { now, until } => {
                 let mut listening = self.listening.lock().map_err(|_| "the page has failed")?;
                 Ok(listening.listen(now, until.unwrap_or(u64::MAX)))
@@ -129,33 +136,65 @@ impl Page {
         }
     }
 
+    /// Tells the browser that the catalogue has ended, and waits for it to take the last view.
+    ///
+    /// A catalogue may end before anyone has opened its page. So after three seconds this asks
+    /// `may_linger`, and if that returns true, it waits on until a browser comes or `stop` is set.
+    pub fn show_the_end(&self, may_linger: impl FnOnce() -> bool, stop: &AtomicBool) {
+        if self.shared.is_blank() {
+            return;
+        }
+        self.shared.view.send_modify(|view| {
+            view.version += 1;
+            view.has_ended = true;
+        });
+        let Ok(stopped) = self.stopped.lock() else { return };
+        let stops_within = |time| stopped.recv_timeout(time) != Err(RecvTimeoutError::Timeout);
+        if stops_within(GRACE) || !may_linger() {
+            return;
+        }
+        while !stop.load(Ordering::Relaxed) {
+            if stops_within(LONGEST_LISTENING) {
+                return;
+            }
+        }
+    }
+}
+
+impl Drop for Page {
+    fn drop(&mut self) {
+        self.shared.stop.notify_one();
+    }
+}
+
+impl Shared {
+    fn is_blank(&self) -> bool {
+        self.view.borrow().version == 0
+    }
+
+    fn show(&self, nodes: String) {
+        self.view.send_if_modified(|view| {
+            if view.nodes == nodes {
+                return false;
+            }
+            view.version += 1;
+            view.nodes = nodes;
+            true
+        });
+    }
+
     fn note_opening(&self) {
         *self.is_opened.lock().unwrap_or_else(PoisonError::into_inner) = true;
         self.opening.notify_all();
     }
 
-    /// Returns whether the page has been opened.
-    fn awaits_opening(&self) -> bool {
+    /// Waits briefly for a browser, and returns whether the page has been opened.
+    fn wait_for_opening(&self) -> bool {
         let is_opened = self.is_opened.lock().unwrap_or_else(PoisonError::into_inner);
-        let waited = self.opening.wait_timeout_while(is_opened, LONGEST_LISTENING, |is| !*is);
+        let is_still_unopened = |is_opened: &mut bool| !*is_opened;
+        let waited =
+            self.opening.wait_timeout_while(is_opened, LONGEST_LISTENING, is_still_unopened);
         *waited.unwrap_or_else(PoisonError::into_inner).0
-    }
-
-    /// For a catalogue that has run to its end, which may be before anyone has opened the page.
-    /// Gives a browser three seconds to take the last view. If none has, and `may_linger` then says
-    /// yes, it waits on until one does or `stop` is set.
-    pub fn show_the_end(&self, may_linger: impl FnOnce() -> bool, stop: &AtomicBool) {
-        if self.view.borrow().version == 0 {
-            return;
-        }
-        self.view.send_modify(|view| (view.version, view.has_ended) = (view.version + 1, true));
-        let Ok(stopped) = self.stopped.lock() else { return };
-        if stopped.recv_timeout(GRACE) == Err(mpsc::RecvTimeoutError::Timeout) && may_linger() {
-            while !stop.load(Ordering::Relaxed)
-                && stopped.recv_timeout(LONGEST_LISTENING) == Err(mpsc::RecvTimeoutError::Timeout)
-            {
-            }
-        }
     }
 }
 
@@ -165,8 +204,8 @@ impl Listening {
         let clock = || origin.saturating_add(start.elapsed().as_millis() as u64);
         let left = Duration::from_millis(until.saturating_sub(clock()));
         match self.signals.recv_timeout(left.min(LONGEST_LISTENING)) {
-            // Each has an instant of its own, since a wait hears only what comes after its start.
-            Ok(signal) => Reply::Signal(clock().clamp(now + 1, until), signal),
+            // Each signal has an instant of its own, since a wait hears only what follows its start.
+            Ok(signal) => Reply::Signal(clock().clamp(now.saturating_add(1), until), signal),
             Err(_) if clock() >= until => Reply::Due,
             Err(_) => Reply::Again,
         }
