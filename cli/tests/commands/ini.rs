@@ -198,6 +198,17 @@ fn a_resumed_program_has_only_the_grants_of_its_new_run() {
 }
 
 #[test]
+fn a_host_function_gets_the_keys_of_a_dictionary_that_is_no_list() {
+    let source = r#"show(Any)->String => "host", "show"
+        function main() { @init() { names[42] = "Ada" println(show(names) + show([7])) } }"#;
+    let options = ozk::Options::new()
+        .capture_output()
+        .function("show", |value: serde_json::Value| Ok(value.to_string()));
+    let run = ozk::Program::compile_with("main.ini", source, &options).unwrap().run(&options);
+    assert_eq!(run.output, "{\"42\":\"Ada\"}[7]\n");
+}
+
+#[test]
 fn an_embedders_functions_are_bindings_and_events() {
     let source = r#"type Stock = [count:Long, price:Float, tags:String*]
         stock(String)->Stock => "host", "stock"

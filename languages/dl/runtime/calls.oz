@@ -2,6 +2,8 @@
 %%
 %% A shape is `string`, `bool`, `void`, `labeled(Label Shape)`, `list(Shape)`, `tuple(Shapes)`,
 %% `union(Alternatives)` with a record of shapes, `opaque(What)`, or `any` in an untyped program.
+%%
+%% A call of a function of `void` needs no argument. Elements in a result are always strings of XML.
 
 Outside = LanguageExports
 NoText = {`Text.make` nil}

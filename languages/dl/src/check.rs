@@ -1,4 +1,33 @@
-//! The typing rules. `docs/dl.md` lists them. Checking stops at the first error.
+//! The typing rules. DL's manual has none, so we inferred these. Checking stops at the first error.
+//!
+//! Types are written here as in messages: `string`, `bool`, `void`, `kind`, `l<T>`, `(T, U)`, `T list`,
+//! `(T -> U)` and `union(A: T | B: U)`. The alternatives of a union may be in any order.
+//!
+//! | Form | Needs | Has type |
+//! | --- | --- | --- |
+//! | text, `string`; `true`, `false` | | `string`; `bool` |
+//! | `void`; a type | | `void`; `kind` |
+//! | `<l>e</l>`, `labeled` | `e : T` | `l<T>` |
+//! | `select`, `/l` | `e : l<T>` | `T` |
+//! | `e1 … en`, `tuple` | `ei : Ti` | `(T1, …, Tn)` |
+//! | `project`, `.i` | `e : (T1, …, Tn)` and `i ≤ n` | `Ti` |
+//! | `nil` | | `T list`, for the one `T` that its uses ask for |
+//! | `cons`, `list` | each item `: T`, and the rest `: T list` | `T list` |
+//! | `head`; `tail`; `null` | `e : T list` | `T`; `T list`; `bool` |
+//! | `concat` | both `: string` | `string` |
+//! | `if` | the condition `: bool`, both branches `: T` | `T` |
+//! | `let`; `define` | the value `: T`, which the variable then has | the body's; `T` |
+//! | `abstraction` | the body `: U`, given the parameter `: T` | `(T -> U)` |
+//! | `application`, `function-call` | the function `: (T -> U)`, the argument `: T` | `U` |
+//! | `fix-point` | the body `: T`, given the parameter `: T` | `T` |
+//! | `inject` | the union has the alternative `A: T`, and `e : T` | the union |
+//! | `case` | a `match` for each `A: T`, whose body `: U`, given its variable `: T` | `U` |
+//! | `display`, `load` | what is inside is well typed | `void` |
+//!
+//! A `function` is the `define` of a `fix-point` of an `abstraction`. Its `name-type` gives `(T -> U)`,
+//! or its `param-type` gives `T`, and `U` is inferred. A `fix-point` may have any body, so a tuple of
+//! functions gives mutual recursion. A tuple of one is its component, so `.1` of anything but a tuple is
+//! that thing itself. Tuples within tuples stay nested.
 
 use std::collections::{HashMap, HashSet};
 
@@ -32,7 +61,7 @@ struct Checker<'a> {
     locals: Vec<Type>,
     /// The type and the version of each global that the text so far defines.
     globals: HashMap<Name, (Type, usize)>,
-    /// Those whose tuple is the result of a recursive call, and so was not yet known.
+    /// The projections that have to wait, since their tuple is the result of a recursive call.
     projections: Vec<Projection>,
     effort: Effort,
 }
@@ -118,8 +147,8 @@ impl Checker<'_> {
                 }
                 Term::Apply(function, argument) => {
                     let (domain, result) = (self.types.unknown(), self.types.unknown());
-                    let (arrow, found) =
-                        (self.types.add(Head::Arrow, &[domain, result]), self.infer(*function)?);
+                    let arrow = self.types.add(Head::Arrow, &[domain, result]);
+                    let found = self.infer(*function)?;
                     if !self.unify(found, arrow, *span)? {
                         let wanted = "a function, `(_ -> _)`";
                         return Err(self.mismatch(wanted, found, self.span(*function)));
@@ -135,7 +164,10 @@ impl Checker<'_> {
                 }
                 Term::Display(value) => self.infer(*value).map(|_| VOID)?,
                 Term::File(terms) => {
-                    terms.iter().try_for_each(|&term| self.infer(term).map(drop)).map(|()| VOID)?
+                    for &term in terms {
+                        self.infer(term)?;
+                    }
+                    VOID
                 }
             };
             self.require(found, expected, *span)
@@ -144,9 +176,14 @@ impl Checker<'_> {
 
     fn list(&mut self, items: &[Id], rest: Option<Id>) -> Checked<Type> {
         let item = self.types.unknown();
-        items.iter().try_for_each(|&each| self.check(each, item))?;
+        for &each in items {
+            self.check(each, item)?;
+        }
         let list = self.types.add(Head::List, &[item]);
-        rest.map_or(Ok(()), |rest| self.check(rest, list)).map(|()| list)
+        if let Some(rest) = rest {
+            self.check(rest, list)?;
+        }
+        Ok(list)
     }
 
     /// The one part of a term's type, which must have this head.
@@ -198,7 +235,9 @@ impl Checker<'_> {
         loop {
             let waiting = std::mem::take(&mut self.projections);
             let count = waiting.len();
-            waiting.into_iter().try_for_each(|projection| self.project(projection))?;
+            for projection in waiting {
+                self.project(projection)?;
+            }
             if self.projections.len() == count {
                 return Ok(());
             }

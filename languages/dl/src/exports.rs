@@ -19,7 +19,9 @@ pub fn functions(program: &Program) -> BTreeMap<&str, Id> {
     while let Some(id) = pending.pop() {
         match &program.terms[id.0].0 {
             Term::File(terms) => pending.extend(terms.iter().rev()),
-            Term::Define(name, value) => _ = latest.insert(&**name, (id, *value)),
+            Term::Define(name, value) => {
+                latest.insert(&**name, (id, *value));
+            }
             _ => {}
         }
     }

@@ -2,6 +2,9 @@
 //!
 //! Reading resolves local names and evaluates types, checking infers the rest, and lowering
 //! makes code that tests each value before it takes it apart, so it can run unchecked too.
+//!
+//! The run-time support in `runtime/` is one global, `dl`, which Oz programs cannot name. The crate
+//! is behind the feature `dl` of `ozk`.
 
 mod check;
 mod exports;

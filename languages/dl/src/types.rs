@@ -46,11 +46,13 @@ struct Node {
     is_known: bool,
 }
 
-pub struct Types(Vec<Node>);
+pub struct Types {
+    nodes: Vec<Node>,
+}
 
 impl Types {
     pub fn new() -> Types {
-        let mut types = Types(Vec::new());
+        let mut types = Types { nodes: Vec::new() };
         for name in ["void", "bool", "string", "kind"] {
             types.add(Head::Base(name), &[]);
         }
@@ -59,16 +61,17 @@ impl Types {
 
     pub fn add(&mut self, head: Head, parts: &[Type]) -> Type {
         let parts: Rc<[Type]> = parts.iter().map(|&part| self.find(part)).collect();
-        let is_known = head != Head::Unknown && parts.iter().all(|part| self.0[part.0].is_known);
-        self.0.push(Node { head, parts, same_as: None, is_known });
-        Type(self.0.len() - 1)
+        let is_known =
+            head != Head::Unknown && parts.iter().all(|part| self.nodes[part.0].is_known);
+        self.nodes.push(Node { head, parts, same_as: None, is_known });
+        Type(self.nodes.len() - 1)
     }
 
     pub fn unknown(&mut self) -> Type {
         self.add(Head::Unknown, &[])
     }
 
-    /// One component stands for itself.
+    /// Makes a tuple. A tuple of one is its component.
     pub fn tuple(&mut self, components: &[Type]) -> Type {
         if let [only] = components { *only } else { self.add(Head::Tuple, components) }
     }
@@ -87,7 +90,7 @@ impl Types {
 
     /// The types that stand for this one in turn, starting with itself.
     fn chain(&self, start: Type) -> impl Iterator<Item = Type> {
-        std::iter::successors(Some(start), |link| self.0[link.0].same_as)
+        std::iter::successors(Some(start), |link| self.nodes[link.0].same_as)
     }
 
     pub fn find(&self, start: Type) -> Type {
@@ -95,7 +98,7 @@ impl Types {
     }
 
     pub fn view(&self, of: Type) -> (Head, Rc<[Type]>) {
-        let node = &self.0[self.find(of).0];
+        let node = &self.nodes[self.find(of).0];
         (node.head.clone(), Rc::clone(&node.parts))
     }
 
@@ -109,17 +112,19 @@ impl Types {
                 continue;
             }
             // What is unknown gives way, and otherwise the newer, which keeps chains short.
-            let rank = |of: Type| (self.0[of.0].head == Head::Unknown, of.0);
+            let rank = |of: Type| (self.nodes[of.0].head == Head::Unknown, of.0);
             let (from, to) = if rank(a) > rank(b) { (a, b) } else { (b, a) };
             let ((head, parts), (other_head, other_parts)) = (self.view(from), self.view(to));
             effort.spend(parts.len())?;
             let fits =
                 head == Head::Unknown || (head == other_head && parts.len() == other_parts.len());
             if !fits || self.contains(to, from, effort)? {
-                linked.into_iter().for_each(|Type(index)| self.0[index].same_as = None);
+                for Type(index) in linked {
+                    self.nodes[index].same_as = None;
+                }
                 return Ok(false);
             }
-            self.0[from.0].same_as = Some(to);
+            self.nodes[from.0].same_as = Some(to);
             linked.push(from);
             pending.extend(parts.iter().copied().zip(other_parts.iter().copied()));
         }
@@ -130,7 +135,7 @@ impl Types {
     fn contains(&self, whole: Type, part: Type, effort: &mut Effort) -> Result<bool, Exhausted> {
         let (mut pending, mut seen) = (vec![whole], HashSet::new());
         while let Some(next) = pending.pop().map(|next| self.find(next)) {
-            let node = &self.0[next.0];
+            let node = &self.nodes[next.0];
             if next == part {
                 return Ok(true);
             }
@@ -142,12 +147,12 @@ impl Types {
         Ok(false)
     }
 
-    /// In the short notation of messages: `email<string, bool> list`.
+    /// Writes a type in the short notation of messages: `email<string, bool> list`.
     pub fn show(&self, of: Type) -> String {
         clipped(|text| self.write_short(of, text))
     }
 
-    /// As a program would write it.
+    /// Writes a type as a program would.
     pub fn markup(&self, of: Type) -> String {
         clipped(|text| self.write_markup(of, "", text))
     }
@@ -170,7 +175,9 @@ impl Types {
         let parts = self.spread(&head, parts);
         *text += open;
         for (index, &part) in parts.iter().enumerate() {
-            *text += if index > 0 { separator } else { "" };
+            if index > 0 {
+                *text += separator;
+            }
             if let Head::Union(names) = &head {
                 text.extend([shortened(&names[index]), ": "]);
             }
@@ -180,7 +187,7 @@ impl Types {
         has_room(text)
     }
 
-    /// `name` is that attribute, if it is an alternative.
+    /// For an alternative of a union, `name` is the text of its attribute `name`. Otherwise it is empty.
     fn write_markup(&self, of: Type, name: &str, text: &mut String) -> Option<()> {
         has_room(text)?;
         let (head, parts) = self.view(of);

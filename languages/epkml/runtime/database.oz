@@ -1,4 +1,7 @@
 %% Queries, and their results.
+%%
+%% While a query waits for a lock, the catalogue's clock goes on in steps, so other activities run and a
+%% watch can stop it. A query that takes too long is an error, unless a watch was due by then.
 
 %% A query takes no time on the catalogue's clock. The host gives up on one after this much real time.
 QueryMilliseconds = 2000

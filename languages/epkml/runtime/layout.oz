@@ -3,6 +3,9 @@
 %% A container has `items`, the latest first. Each is a compact string, `element(Element)`,
 %% `group(Container)`, or `theme(Theme)`. An element and a theme are containers too, and stand
 %% where they were declared. `Here` is the container that statements add to.
+%%
+%% Only an element with a name prints its changes. `<open>` runs the body again, whose elements are new
+%% and so print again. `<close>` changes just one element, and the page hides what is inside it.
 
 fun {NewGroup} {Mutable group(items:nil)} end
 proc {Add Here Item} Here.items := Item|Here.items end

@@ -2,6 +2,9 @@
 %%
 %% A player is `playing`, `paused` or `stopped`. It was at `position` at the time `since`.
 %% `Run.playing` has the elements that are playing towards an end, by their ids.
+%%
+%% Only a medium's time is played. It stays in the layout after its `end`, until it is closed. If code
+%% that runs again has put another of its name in its place, it runs out without an `end`.
 
 %% `Duration` is a bound. Without one it plays until it is stopped.
 proc {AddPlayer Run Element Duration}

@@ -1,4 +1,6 @@
 %% The theme structure graph, and the ways through it.
+%%
+%% A theme is no part of the layout, so it prints nothing when it opens or closes.
 
 LongestHistory = 100
 

@@ -1,5 +1,9 @@
 %% `wait`, time-lines, slices and `par`. A bound, the value of `end-of`, is `never`, a number of
 %% milliseconds or a name.
+%%
+%% A *watch* runs a body until its bound is reached, and then terminates the body's threads before they
+%% do anything more. A wait hears an `end` from earlier in its own instant, unless what ended has started
+%% again. One `end` ends one round of a periodical slice.
 
 %% In digits, as in the front end.
 LongestTime = 15

@@ -2,6 +2,9 @@
 //!
 //! `markup` makes a tree of the tags, and `lower` checks each one, resolves its names and emits
 //! its code. What a tag does when it runs is in `runtime/`, in Oz.
+//!
+//! That support is one global, `epkml`, which Oz programs cannot name. The crate is behind the feature
+//! `epkml` of `ozk`. It does no I/O: `ozk-catalogue` has the database, the page and the signals.
 
 mod like;
 mod lower;

@@ -1,5 +1,7 @@
 //! Makes a value that is joined into the pattern of a `LIKE` match only itself, so that a search for
 //! `50%` or `a_b` has no wildcard. A value that is the whole pattern, without quotes, stays one.
+//!
+//! A pattern that holds a `SELECT` or a `CASE` is left alone, since its values may be no part of it.
 
 /// The escape, unless the query has its own. No pattern is likely to hold it.
 const ESCAPE: &str = "char(27)";
@@ -58,7 +60,8 @@ fn token_length(sql: &str) -> usize {
     }
 }
 
-/// How many words the terms take that `||` joins. A term is a word, brackets, or a call.
+/// Returns how many words the pattern after a `LIKE` has. It is terms that `||` joins, and a term is
+/// a word, a pair of brackets with their content, or a call.
 fn operand_length(words: &[Word]) -> usize {
     let (mut depth, mut awaits_term) = (0, true);
     let mut is_in_first_brackets = words.first().is_some_and(|word| word.is("("));
@@ -82,10 +85,10 @@ fn operand_length(words: &[Word]) -> usize {
 }
 
 fn escape_values(pattern: &[Word], own_escape: Option<&str>, pieces: &mut [String]) {
-    let is_joint = |index: Option<usize>| pattern.get(index?).filter(|word| word.is("||"));
     let is_joined_value = |&index: &usize| {
+        let neighbours = [pattern[..index].last(), pattern.get(index + 1)];
         pattern[index].text.starts_with('?')
-            && is_joint(index.checked_sub(1)).or(is_joint(Some(index + 1))).is_some()
+            && neighbours.into_iter().flatten().any(|word| word.is("||"))
     };
     let values: Vec<usize> = (0..pattern.len()).filter(is_joined_value).collect();
     // What a subquery compares its values with is no pattern.

@@ -1,4 +1,7 @@
 //! Text with `$references$` and `&entities;` in it.
+//!
+//! The entities are the numeric ones, XML's five, HTML's names for Latin-1, dashes and quotes, and
+//! `&euro;`, `&trade;`, `&bull;`, `&hellip;` and `&dollar;`. Any other stays as it is written.
 
 use ozk_source::Span;
 
@@ -16,9 +19,26 @@ const LATIN_1: &str = "nbsp iexcl cent pound curren yen brvbar sect uml copy ord
     egrave eacute ecirc euml igrave iacute icirc iuml eth ntilde ograve oacute ocirc otilde ouml \
     divide oslash ugrave uacute ucirc uuml yacute thorn yuml";
 
-/// Each other name, with its character.
-const ENTITIES: &str = "amp& lt< gt> quot\" apos' dollar$ trade™ euro€ ndash– mdash— hellip… bull• \
-    lsquo‘ rsquo’ sbquo‚ ldquo“ rdquo” bdquo„";
+const OTHER_ENTITIES: [(&str, char); 18] = [
+    ("amp", '&'),
+    ("lt", '<'),
+    ("gt", '>'),
+    ("quot", '"'),
+    ("apos", '\''),
+    ("dollar", '$'),
+    ("trade", '™'),
+    ("euro", '€'),
+    ("ndash", '–'),
+    ("mdash", '—'),
+    ("hellip", '…'),
+    ("bull", '•'),
+    ("lsquo", '‘'),
+    ("rsquo", '’'),
+    ("sbquo", '‚'),
+    ("ldquo", '“'),
+    ("rdquo", '”'),
+    ("bdquo", '„'),
+];
 
 #[derive(Debug, PartialEq)]
 pub enum Piece {
@@ -43,7 +63,9 @@ pub fn pieces(written: &Written) -> Vec<Piece> {
         let length = if let Some((path, row, length)) = reference(rest) {
             let start = written.span.start as usize + written.text.len() - rest.len();
             let span = Span::new(written.span.file, start..start + length);
-            pieces.extend((!text.is_empty()).then(|| Piece::Text(std::mem::take(&mut text))));
+            if !text.is_empty() {
+                pieces.push(Piece::Text(std::mem::take(&mut text)));
+            }
             pieces.push(Piece::Reference(Reference { path: path.to_owned(), row, span }));
             length
         } else {
@@ -54,7 +76,9 @@ pub fn pieces(written: &Written) -> Vec<Piece> {
         rest = &rest[length..];
     }
     text += rest;
-    pieces.extend((!text.is_empty()).then_some(Piece::Text(text)));
+    if !text.is_empty() {
+        pieces.push(Piece::Text(text));
+    }
     pieces
 }
 
@@ -68,14 +92,18 @@ pub fn constant(written: &Written) -> Option<String> {
     }
 }
 
+/// Reads a reference at the start of the text. Returns its path, its row and its length in bytes.
 fn reference(text: &str) -> Option<(&str, Option<usize>, usize)> {
     let inner = text.strip_prefix('$')?;
-    inner.starts_with(|c: char| c.is_alphabetic() || c == '_').then_some(())?;
+    if !inner.starts_with(|c: char| c.is_alphabetic() || c == '_') {
+        return None;
+    }
     let end = inner.find(|c: char| !(c.is_alphanumeric() || matches!(c, '-' | '_' | '.')))?;
     let (path, mut rest, mut row) = (&inner[..end], &inner[end..], None);
     if let Some(index) = rest.strip_prefix('[') {
         let end = index.find(|c: char| !c.is_ascii_digit())?;
-        (row, rest) = (Some(index[..end].parse().ok()?), index[end..].strip_prefix(']')?);
+        row = Some(index[..end].parse().ok()?);
+        rest = index[end..].strip_prefix(']')?;
     }
     Some((path, row, text.len() - rest.strip_prefix('$')?.len()))
 }
@@ -91,10 +119,7 @@ fn escape(text: &str) -> (char, usize) {
 
 fn entity(name: &str) -> Option<char> {
     let Some(number) = name.strip_prefix('#') else {
-        let others = ENTITIES.split(' ').filter_map(|entry| {
-            entry.char_indices().last().map(|(at, character)| (&entry[..at], character))
-        });
-        let mut known = LATIN_1.split(' ').zip('\u{a0}'..).chain(others);
+        let mut known = LATIN_1.split(' ').zip('\u{a0}'..).chain(OTHER_ENTITIES);
         return known.find(|(known, _)| *known == name).map(|(_, character)| character);
     };
     let code = match number.strip_prefix(['x', 'X']) {

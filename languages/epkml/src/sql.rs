@@ -1,4 +1,6 @@
 //! Turns the references in a query into parameters, so that no value is ever read as SQL.
+//!
+//! SQLite's own placeholders, such as `?` and `:x`, are refused.
 
 use crate::like;
 use crate::phrase::{Piece, Reference};

@@ -3,6 +3,8 @@
 %%
 %% A handle is a `file` or an `address`, with a compact string; a `stream`, with an object of `Open`;
 %% a `server`, with `Object#Port`; or a `socket`, with `Object#Peer`. Readers and writers are streams.
+%%
+%% Text is UTF-8, but for `writeBytes`, or UTF-16 if it is read after a byte-order mark. Other bytes are an error.
 
 class TextFile from OpenModule.file OpenModule.text end
 class TextSocket from OpenModule.socket OpenModule.text end
@@ -79,12 +81,13 @@ in
    try
       {Listener bind(takePort:{Whole Number} host:Where port:Bound)}
       {Listener listen(backLog:case Options of Count|_ then {Whole Count} else Backlog end)}
-   catch _ andthen {Shut Listener} then skip
+   catch _ andthen {CloseAndRethrow Listener} then skip
    end
    handle(server Listener#Bound)
 end
 
-fun {Shut Object} {Object close} false end
+%% It is the guard of a `catch`, and gives false so that the exception goes on.
+fun {CloseAndRethrow Object} {Object close} false end
 
 fun {UrlEncoded Bytes}
    fun {Digit N} if N < 10 then &0 + N else &A + N - 10 end end

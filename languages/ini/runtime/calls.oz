@@ -5,6 +5,10 @@
 %% `opaque(What)` or `any`.
 %% `Declared` is `declared(Types Constructors)`. It has the list of each type's constructors, and
 %% `constructor(IsOneOfSeveral Order Shapes)` for each of those.
+%%
+%% An integer must fit its parameter's type, and a `Float` or `Double` takes any number. A parameter whose type is
+%% not inferred takes an instance of the types that `~` tests it for, or else anything that has the fields which
+%% the function takes. Instances have serde's forms of a Rust enum, and a field that is null is undefined.
 
 Outside = LanguageExports
 
@@ -145,7 +149,7 @@ fun {Export Name Code Required Result|Shapes Declared}
       end
       Places = {Outside.arguments Name Given Optional Place}
    in
-      {Outgoing Declared {Evaluate function(Name Code) Places} Result Outset}
+      {Outgoing Declared {Evaluate function(Name Code) Places} Result EmptyTrail}
    end
 in
    exported(Required {Length Shapes} Call)

@@ -79,7 +79,7 @@ Functions = functions(
    to_double: fun {$ X} {Real {Numeric X}} end
    to_float: fun {$ X} single({Narrowed {Real {Numeric X}}}) end
    to_int: fun {$ X} {Cast {Numeric X} IntSpan} end
-   to_json: fun {$ X} {NewString {AsJson X Outset}} end
+   to_json: fun {$ X} {NewString {AsJson X EmptyTrail}} end
    to_long: fun {$ X} long({Cast {Numeric X} LongSpan}) end
    to_string: fun {$ X} {NewString {Printed X}} end)
 

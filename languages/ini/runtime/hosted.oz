@@ -50,7 +50,7 @@ end
 
 %% One argument goes as it is, and several as a tuple.
 fun {AskHost Name Arguments}
-   Request = case {Map Arguments fun {$ X} {ForHost X Outset} end}
+   Request = case {Map Arguments fun {$ X} {ForHost X EmptyTrail} end}
              of nil then unit
              [] [Only] then Only
              [] Several then {Concatenation Several}

@@ -161,7 +161,7 @@ end
 %% Comparison. What is undefined neither equals nor precedes anything.
 
 fun {Equal X Y}
-   if {`Int.is` X} andthen {`Int.is` Y} then X == Y else X \= unit andthen {Same X Y Outset} end
+   if {`Int.is` X} andthen {`Int.is` Y} then X == Y else X \= unit andthen {Same X Y EmptyTrail} end
 end
 
 fun {Differ X Y} {Not {Equal X Y}} end
@@ -209,10 +209,10 @@ in
 end
 
 fun {Less X Y}
-   if {`Int.is` X} andthen {`Int.is` Y} then X < Y else {Order X Y Outset} == ~1 end
+   if {`Int.is` X} andthen {`Int.is` Y} then X < Y else {Order X Y EmptyTrail} == ~1 end
 end
 
 fun {AtMost X Y}
-   if {`Int.is` X} andthen {`Int.is` Y} then X =< Y else {Member {Order X Y Outset} [~1 0]} end
+   if {`Int.is` X} andthen {`Int.is` Y} then X =< Y else {Member {Order X Y EmptyTrail} [~1 0]} end
 end
 

@@ -82,7 +82,7 @@ end
 %% Values
 
 %% A virtual string.
-fun {Printed X} {PrintedAlong X Outset} end
+fun {Printed X} {PrintedAlong X EmptyTrail} end
 
 fun {PrintedAlong X Trail}
    if {`Int.is` X} then X
@@ -143,10 +143,10 @@ end
 fun {Quoted X} {`Json.encode` {`Text.make` {Printed X}}} end
 
 %% A text that two keys share only if they are equal, however they were built.
-fun {Spelling X Trail}
+fun {CanonicalKey X Trail}
    fun {Braced Label Listed}
       Further = {Descend Trail X}
-      fun {Entry Key#Item} {`Text.make` {Spelling Key Further}#'='#{Spelling Item Further}} end
+      fun {Entry Key#Item} {`Text.make` {CanonicalKey Key Further}#'='#{CanonicalKey Item Further}} end
    in
       Label#'{'#{Separated {Sort {Map Listed Entry} fun {$ A B} {`Text.compare` A B} =< 0 end}}#'}'
    end

@@ -3,6 +3,9 @@
 %% Compiled rules give an outcome: what they return, or `onward` if they do not. A frame is one
 %% call of such a function. Its `busy` counts the events that may still come, and the firings that
 %% have not ended. A signal is a cell with a variable, which is bound and replaced at each change.
+%%
+%% Plain rules are tried again whenever a firing or a process ends or waits. `@end` waits for all firings.
+%% `@error` takes the host's errors too, and all its rules that apply are run.
 
 %% How many turns a firing that never waits may have before the next one starts beside it.
 HeadStart = 1000

@@ -72,7 +72,7 @@ fun {Slot Key}
    [] long(N) then N
    elseif {`Literal.is` Key} then Key
    elseif {IsLikeString Key} then {TextOf Key}
-   else {`VirtualString.toAtom` ' '#{Spelling Key Outset}}
+   else {`VirtualString.toAtom` ' '#{CanonicalKey Key EmptyTrail}}
    end
 end
 
@@ -214,9 +214,10 @@ fun {Watchable Place}
    case Place of watched(_ _) then Place else watched(Place {`Cell.new` nil}) end
 end
 
-%% Walks. A trail finds a cycle as Brent's method does, in constant time for each step.
+%% Walks. A *trail* finds a cycle as Brent's method does, in constant time for each step. `EmptyTrail` is
+%% the trail with which a walk starts, and `Descend` gives the trail for the parts of a holder.
 
-Outset = trail(unit 1 1)
+EmptyTrail = trail(unit 1 1)
 
 fun {Descend trail(Mark Left Length) Holder}
    if Mark == Holder then {Fail 'this value contains itself'} unit
@@ -225,7 +226,7 @@ fun {Descend trail(Mark Left Length) Holder}
    end
 end
 
-fun {Copy X} {CopyAlong X Outset} end
+fun {Copy X} {CopyAlong X EmptyTrail} end
 
 fun {CopyAlong X Trail}
    fun {Copied Items}

@@ -20,11 +20,13 @@ pub fn program(
     let mut pending = vec![sources.add(name, bytes)?];
     while let Some(file) = pending.pop() {
         for import in parser::file(file, sources.text(file), &mut program)? {
-            // Beside the importing file, or else in the working folder.
+            // The file is sought beside the importing file, or else in the working folder.
             let [near, far] = [sources.name(file), ""].map(|from| resolve(from, &import.text));
-            let load = |path: String| match known.contains(&path) {
-                true => Ok(None),
-                false => loader.read(&path).map(|bytes| Some((path, bytes))),
+            let load = |path: String| {
+                if known.contains(&path) {
+                    return Ok(None);
+                }
+                loader.read(&path).map(|bytes| Some((path, bytes)))
             };
             let loaded = load(near).or_else(|reason| load(far).map_err(|_| reason));
             let loaded = loaded.map_err(|reason| {

@@ -1,4 +1,6 @@
 //! From text to tokens, one at a time.
+//!
+//! A first line that starts with `#!` is skipped.
 
 use ozk_source::tokens::{self, Token};
 

@@ -2,6 +2,10 @@
 //!
 //! The checker resolves names and infers types. Lowering makes a function of each function, with
 //! a cell for each variable and a loop over its rules; events are the run-time support's work.
+//!
+//! That support, in `runtime/`, is one global, `ini`, which Oz programs cannot name. The crate is behind
+//! the feature `ini` of `ozk`. Regular expressions are in `services`, behind this crate's feature of that
+//! name, which keeps the host out of the build script.
 
 mod bindings;
 mod check;

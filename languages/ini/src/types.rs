@@ -111,10 +111,10 @@ pub enum Head<'a> {
     Char,
     Void,
     Rule,
-    /// Of the key and the value.
+    /// Its parts are the types of the key and the value.
     Dictionary,
     Set,
-    /// Of the result, and then the parameters.
+    /// Its parts are the types of the result, and then of the parameters.
     Function {
         required: usize,
     },
@@ -147,7 +147,7 @@ pub struct Types<'a> {
     /// Each type's way towards the one that stands for it.
     parents: Vec<Type>,
     pub effort: Effort,
-    /// Goes up whenever something is learnt.
+    /// This count goes up whenever something is learnt.
     pub changes: usize,
 }
 
@@ -284,7 +284,7 @@ impl<'a> Types<'a> {
         Ok(copy)
     }
 
-    /// For a message.
+    /// Writes a type for a message.
     pub fn show(&mut self, of: Type) -> String {
         match self.shape(of) {
             Shape::Number(Numbers::ALL) => "a number".into(),

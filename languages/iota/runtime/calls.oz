@@ -2,6 +2,9 @@
 %%
 %% A shape is `bool`, `int`, `char`, `string`, `void`, `markup`, `content`, `item` (content, or a list of it),
 %% `list(Shape)`, `tuple(Shapes)`, `chan`, `opaque(What)`, `any`, or `ordered(Number)` for a variable that `<` takes.
+%%
+%% A parameter of type `content` takes a boolean, an integer or a string. One whose type is a variable also
+%% takes null or an array, as far as the function's uses allow. A call of a function of `unit` needs no argument.
 
 Outside = LanguageExports
 

@@ -1,5 +1,8 @@
 //! From text to tokens, one at a time. The parser says where each starts, because it reads the
 //! names of tags and attributes itself, by the rules of XML.
+//!
+//! Comments nest. `(*)` starts none, and nor does a `(*` that `:` or `,` follows, even after spaces.
+//! `#"c"` is `'c'`, `⇒` is `=>` and `→` is `->`. A first line that starts with `#!` is skipped.
 
 use std::ops::Range;
 
@@ -7,7 +10,7 @@ use ozk_source::tokens::{self, Token};
 
 use crate::syntax::Literal;
 
-/// Converting a numeral takes more than linear time.
+/// A numeral's length is bounded, since converting it takes more than linear time.
 const MOST_DIGITS: usize = 100_000;
 
 const KEYWORDS: &[&str] = &[
@@ -84,9 +87,11 @@ fn comment_length(text: &str) -> Option<usize> {
     while depth > 0 {
         at += text[at..].find(['(', '*'])?;
         if opens_comment(&text[at..]) {
-            (depth, at) = (depth + 1, at + 2);
+            depth += 1;
+            at += 2;
         } else if text[at..].starts_with("*)") {
-            (depth, at) = (depth - 1, at + 2);
+            depth -= 1;
+            at += 2;
         } else {
             at += 1;
         }

@@ -2,6 +2,10 @@
 //!
 //! The parser leaves the content of markup as it is written. The checker groups it by its types
 //! and resolves names, and lowering makes functions of functions and procedures of processes.
+//!
+//! The run-time support in `runtime/` is one global, `iota`, which Oz programs cannot name. The crate
+//! is behind the feature `iota` of `ozk`. Requests to devices are in `services`, behind this crate's
+//! feature of that name, which keeps the host out of the build script.
 
 mod check;
 mod lexer;
@@ -44,11 +48,14 @@ pub fn compile(name: &str, bytes: &[u8]) -> Compiled {
     let lowered = sources.add(name, bytes).and_then(|file| {
         let (mut tree, main) = parser::program(file, sources.text(file))?;
         let findings = check::program(&mut tree, main)?;
-        Ok((lower::program(&tree, &findings, main, &sources), findings.exports.is_empty()))
+        let has_exports = !findings.exports.is_empty();
+        Ok((lower::program(&tree, &findings, main, &sources), has_exports))
     });
     match lowered {
-        Ok(((main, variables), true)) => Compiled::script(main, variables, sources),
-        Ok(((main, variables), false)) => Compiled::with_exports(main, variables, sources),
+        Ok(((main, variables), has_exports)) => {
+            let finish = if has_exports { Compiled::with_exports } else { Compiled::script };
+            finish(main, variables, sources)
+        }
         Err(error) => Compiled::refused(error, sources),
     }
 }

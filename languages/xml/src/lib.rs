@@ -2,6 +2,10 @@
 //!
 //! `xmlparser` checks the tokens, and this crate the tree. Names keep their prefixes, and `xmlns`
 //! is an attribute like any other. A DOCTYPE is refused, so no entity can expand or name a file.
+//!
+//! `xmlparser` is only a tokenizer, which is why it can read fragments and keep the places of things.
+//! This crate reads DL's source, the replies of Iota's devices, and the arguments of both languages.
+//! *Layout* is white space that is written as itself, and not as a reference or in CDATA.
 
 mod encoding;
 mod reader;

@@ -13,7 +13,7 @@ use ozk_store::{Store, Value};
 
 use crate::{Element, Node, Text};
 
-/// In bytes.
+/// An argument may have this many bytes.
 const LONGEST_ARGUMENT: usize = 4 << 20;
 
 /// The gate that reads an argument. It holds no authority.
@@ -59,7 +59,7 @@ pub fn element(bytes: &[u8], charset: Option<&str>, store: &mut Store) -> Result
     Ok(built.pop().expect("a document has a root"))
 }
 
-/// `built` has the elements that it contains.
+/// Makes the value of an element. `built` has the values of all that it contains, by their indices.
 fn build(element: &Element, built: &[Value], store: &mut Store) -> Value {
     let (is_mixed, count) = (element.has_text(), element.children.len());
     let (mut children, mut written) = (Vec::new(), Vec::new());
@@ -72,16 +72,19 @@ fn build(element: &Element, built: &[Value], store: &mut Store) -> Value {
                 (store.text(&text.value), is_mixed && index > 0 && index + 1 < count)
             }
         };
-        children.extend(is_child.then_some(value));
+        if is_child {
+            children.push(value);
+        }
         written.push(value);
     }
     let attributes = element.attributes.iter();
     let values: Vec<_> =
         attributes.clone().map(|each| (each.name, store.text(&each.value))).collect();
     let order: Vec<Value> = attributes.map(|each| store.text(each.name)).collect();
-    let values = match values.is_empty() {
-        true => store.atom("attributes"),
-        false => store.named_record("attributes", &[], &values),
+    let values = if values.is_empty() {
+        store.atom("attributes")
+    } else {
+        store.named_record("attributes", &[], &values)
     };
     let mut order = store.list(order);
     if written.len() > children.len() {
@@ -94,8 +97,13 @@ fn build(element: &Element, built: &[Value], store: &mut Store) -> Value {
 
 /// XML does not say whether `7` is a number, so the pattern that meets it decides.
 fn content(text: &Text, store: &mut Store) -> Value {
-    let (string, trimmed) = (store.text(&text.value), text.trimmed());
-    let reading =
-        trimmed.parse().map(|n| store.int(n)).ok().or(trimmed.parse().map(Value::bool).ok());
-    reading.map_or(string, |reading| store.tuple(Value::atom("scalar"), &[string, reading]))
+    let string = store.text(&text.value);
+    let reading = if let Ok(integer) = text.trimmed().parse() {
+        store.int(integer)
+    } else if let Ok(boolean) = text.trimmed().parse() {
+        Value::bool(boolean)
+    } else {
+        return string;
+    };
+    store.tuple(Value::atom("scalar"), &[string, reading])
 }

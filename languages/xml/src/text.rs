@@ -63,7 +63,8 @@ impl Text {
         }
         let start = self.core.as_ref().map_or(self.value.len(), |core| core.start);
         self.value += text;
-        (self.core, self.range.end) = (Some(start..self.value.len()), source.end);
+        self.core = Some(start..self.value.len());
+        self.range.end = source.end;
     }
 }
 

@@ -9,22 +9,22 @@ use crate::syntax::Name;
 const TERMS: &str = "http://types.bu.edu/xml/dlcalculus";
 const TYPES: &str = "http://types.bu.edu/xml/dlcalculus/types";
 
-/// Those that every file has, with their namespaces.
+/// The prefixes that every file has, with their namespaces.
 pub const PREFIXES: [(&str, &str); 2] = [("dl", TERMS), ("ty", TYPES)];
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Space {
+pub enum Namespace {
     Terms,
     Types,
     Data,
 }
 
-impl Space {
-    pub fn of(uri: &str) -> Space {
+impl Namespace {
+    pub fn of(uri: &str) -> Namespace {
         match uri {
-            TERMS => Space::Terms,
-            TYPES => Space::Types,
-            _ => Space::Data,
+            TERMS => Namespace::Terms,
+            TYPES => Namespace::Types,
+            _ => Namespace::Data,
         }
     }
 }
@@ -32,14 +32,14 @@ impl Space {
 pub struct Form<'a> {
     pub document: &'a Document<'a>,
     pub element: &'a Element<'a>,
-    pub space: Space,
+    pub namespace: Namespace,
     /// The name without its prefix.
     pub keyword: &'a str,
     pub children: Vec<&'a Node>,
     pub span: Span,
 }
 
-/// All but the layout between elements.
+/// Returns the nodes without the white space between elements.
 pub fn significant(nodes: &[Node]) -> Vec<&Node> {
     nodes.iter().filter(|node| !matches!(node, Node::Text(text) if text.is_blank())).collect()
 }
@@ -53,13 +53,13 @@ impl<'a> Form<'a> {
     pub fn new(
         document: &'a Document<'a>,
         element: &'a Element<'a>,
-        prefixes: &Scope<Name, Space>,
+        prefixes: &Scope<Name, Namespace>,
     ) -> Form<'a> {
         let (prefix, keyword) = element.name.split_once(':').unwrap_or(("", element.name));
         Form {
             document,
             element,
-            space: prefixes.get(prefix).copied().unwrap_or(Space::Data),
+            namespace: prefixes.get(prefix).copied().unwrap_or(Namespace::Data),
             keyword,
             children: significant(&element.children),
             span: Span::new(document.file, element.range.clone()),
@@ -67,10 +67,10 @@ impl<'a> Form<'a> {
     }
 
     pub fn is_term(&self, keyword: &str) -> bool {
-        self.space == Space::Terms && self.keyword == keyword
+        self.namespace == Namespace::Terms && self.keyword == keyword
     }
 
-    /// `fault` goes on from the element's name.
+    /// Makes an error whose message is the element's name, followed by `fault`.
     pub fn error(&self, fault: impl AsRef<str>) -> Diagnostic {
         Diagnostic::error(format!("`<{}>` {}", self.element.name, fault.as_ref()))
             .label(self.span, "")
@@ -119,14 +119,14 @@ impl<'a> Form<'a> {
     /// The attributes of passive data, as they are displayed.
     pub fn attributes_as_text(&self) -> String {
         let is_data = |each: &&Attribute| {
-            declared_prefix(each).is_none() || Space::of(&each.value) == Space::Data
+            declared_prefix(each).is_none() || Namespace::of(&each.value) == Namespace::Data
         };
         let shown = self.element.attributes.iter().filter(is_data);
         shown.map(|each| ozk_xml::attribute(each.name, &each.value)).collect()
     }
 
-    /// For data whose prefix looks like one of DL's own.
-    pub fn doubt(&self) -> Option<Diagnostic> {
+    /// Returns a warning if this is data whose prefix looks like one of DL's own.
+    pub fn prefix_warning(&self) -> Option<Diagnostic> {
         let prefix = self.element.name.split_once(':')?.0.to_lowercase();
         let (_, uri) = PREFIXES.iter().find(|(own, _)| *own == prefix)?;
         let warning = format!("`<{}>` is only data, so it does nothing", self.element.name);

@@ -1,4 +1,9 @@
 //! The content of an element, where white space may be layout, or may part two words.
+//!
+//! In an element with text of its own, the space beside a child stays, and a line's end there is one
+//! space. Space within a line also stays in the elements that it holds. All other space is layout: at
+//! the ends of text, beside a `<dl:string>`, and between the children of an element without text.
+//! A `<dl:string>` loses its own space only at an end where a line breaks.
 
 use ozk_source::Span;
 use ozk_xml::Node;

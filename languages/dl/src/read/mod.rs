@@ -1,4 +1,9 @@
 //! From files to terms. Reading stops at the first error.
+//!
+//! The prefixes `dl` and `ty` are declared in every file, and others may be. If one of the two is in the
+//! wrong letter case or is given another namespace, its elements are data, with a warning. A file that
+//! is loaded is read when the program is compiled. In an untyped program, type attributes may be absent
+//! or name nothing, and a function may use a global that is defined later.
 
 mod form;
 mod mixed;
@@ -16,7 +21,7 @@ use ozk_xml::{Node, Tree};
 use crate::Options;
 use crate::syntax::{Id, Local, Name, Program, Term};
 use crate::types::{Type, Types};
-use form::{Form, PREFIXES, Space};
+use form::{Form, Namespace, PREFIXES};
 
 /// A file is read again each time that it is loaded, so a few small files that each load the
 /// next twice would otherwise make a program of any size.
@@ -64,9 +69,9 @@ struct Reader<'a> {
     locals: usize,
     scope: Scope<Name, Local>,
     /// The namespace of each prefix. The default namespace has the empty one.
-    prefixes: Scope<Name, Space>,
+    prefixes: Scope<Name, Namespace>,
     depth: usize,
-    /// The element that is being read is data, in data that has text of its own.
+    /// Whether the element that is being read is data, inside data that has text of its own.
     is_amid_text: bool,
     /// The names of the files that are being read, outermost first.
     loading: Vec<String>,
@@ -93,19 +98,22 @@ impl Reader<'_> {
         let tree = ozk_xml::read_fragment(&text).map_err(|error| {
             let diagnostic =
                 Diagnostic::error(error.message).label(Span::new(file, error.range), "");
-            error.opener.into_iter().fold(diagnostic, |diagnostic, opener| {
-                diagnostic.label(Span::new(file, opener), "this is still open")
-            })
+            match error.opener {
+                Some(opener) => diagnostic.label(Span::new(file, opener), "this is still open"),
+                None => diagnostic,
+            }
         })?;
         let document = Document { file, tree };
-        let outer = (std::mem::take(&mut self.scope), std::mem::take(&mut self.prefixes));
+        let outer_scope = std::mem::take(&mut self.scope);
+        let outer_prefixes = std::mem::take(&mut self.prefixes);
         for (prefix, uri) in PREFIXES {
-            self.prefixes.bind(prefix.into(), Space::of(uri));
+            self.prefixes.bind(prefix.into(), Namespace::of(uri));
         }
         self.loading.push(resolve("", self.sources.name(file)));
         let terms = self.each_term(&document, &form::significant(&document.tree.top))?;
         self.loading.pop();
-        (self.scope, self.prefixes) = outer;
+        self.scope = outer_scope;
+        self.prefixes = outer_prefixes;
         Ok(self.add(Term::File(terms), span))
     }
 
@@ -154,7 +162,7 @@ impl Reader<'_> {
         let outer = self.prefixes.mark();
         for attribute in &element.attributes {
             if let Some(prefix) = form::declared_prefix(attribute) {
-                self.prefixes.bind(prefix.into(), Space::of(&attribute.value));
+                self.prefixes.bind(prefix.into(), Namespace::of(&attribute.value));
             }
         }
         let form = Form::new(document, element, &self.prefixes);
@@ -167,12 +175,17 @@ impl Reader<'_> {
 
     /// Where among the children a marker such as `<dl:then/>` stands.
     fn marker(&mut self, form: &Form, name: &str) -> Read<usize> {
+        let is_marker = |_: &mut Self, child: &Form| {
+            if !child.is_term(name) {
+                return Ok(false);
+            }
+            child.allow(&[])?;
+            child.expect_empty()?;
+            Ok(true)
+        };
         for (position, child) in form.children.iter().enumerate() {
             if let Node::Element(index) = child
-                && self.enter(form.document, *index, |_, child| match child.is_term(name) {
-                    true => child.allow(&[]).and(child.expect_empty()).map(|()| true),
-                    false => Ok(false),
-                })?
+                && self.enter(form.document, *index, is_marker)?
             {
                 return Ok(position);
             }

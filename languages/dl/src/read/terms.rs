@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use ozk_source::{Diagnostic, Span};
 use ozk_xml::Node;
 
-use super::form::{Form, Space};
+use super::form::{Form, Namespace};
 use super::path::projection;
 use super::{Document, Read, Reader};
 use crate::syntax::{Id, Match, Name, Step, Term};
@@ -57,7 +57,7 @@ impl Reader<'_> {
         nodes.iter().map(term).collect()
     }
 
-    /// An implicit tuple. `role` completes "needs" if there is none.
+    /// Reads nodes as an implicit tuple. If there are none, the error says that the form needs `role`.
     fn tuple(&mut self, form: &Form, nodes: &[&Node], role: &str) -> Read<Id> {
         let components = self.each_term(form.document, nodes)?;
         self.side_by_side(form, components, role)
@@ -85,12 +85,12 @@ impl Reader<'_> {
 
     pub(super) fn term(&mut self, form: &Form) -> Read<Id> {
         // What a construct holds is its operands, and no part of the text around it.
-        self.is_amid_text &= form.space == Space::Data || form.is_term("labeled");
-        let term = match form.space {
-            Space::Terms => return self.construct(form),
-            Space::Types => Term::Type(self.type_form(form)?),
-            Space::Data => {
-                self.warning = self.warning.take().or_else(|| form.doubt());
+        self.is_amid_text &= form.namespace == Namespace::Data || form.is_term("labeled");
+        let term = match form.namespace {
+            Namespace::Terms => return self.construct(form),
+            Namespace::Types => Term::Type(self.type_form(form)?),
+            Namespace::Data => {
+                self.warning = self.warning.take().or_else(|| form.prefix_warning());
                 self.labeled(form, form.element.name.into(), form.attributes_as_text())?
             }
         };
@@ -209,16 +209,18 @@ impl Reader<'_> {
         Ok(Term::Abstraction { name, parameter, domain, body })
     }
 
-    /// It stands for the definition of a fixed point of an abstraction.
+    /// Reads a `function`, which stands for the definition of a fixed point of an abstraction.
     fn function(&mut self, form: &Form) -> Read<Term> {
         let name = Name::from(form.required("name")?.0);
-        let given = |attribute| form.optional(attribute).map(|_| self.annotation(form, attribute));
-        let (annotation, domain) = match (given("name-type"), given("param-type")) {
-            (None, None) if !self.options.untyped => {
-                return Err(form.error("needs a `param-type` or a `name-type`"));
-            }
-            (own, domain) => (own.transpose()?.flatten(), domain.transpose()?.flatten()),
+        let given = |attribute| match form.optional(attribute) {
+            Some(_) => self.annotation(form, attribute),
+            None => Ok(None),
         };
+        let annotation = given("name-type")?;
+        let domain = given("param-type")?;
+        if annotation.is_none() && domain.is_none() && !self.options.untyped {
+            return Err(form.error("needs a `param-type` or a `name-type`"));
+        }
         if let Some(own) = annotation.filter(|&own| self.types.view(own).0 != Head::Arrow) {
             let found = self.types.show(own);
             return Err(Diagnostic::error(format!(

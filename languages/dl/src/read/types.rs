@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use ozk_source::{Diagnostic, Span};
 use ozk_xml::Node;
 
-use super::form::{Form, Space};
+use super::form::{Form, Namespace};
 use super::{Read, Reader};
 use crate::syntax::Name;
 use crate::types::{BOOL, Head, KIND, STRING, Type, VOID};
@@ -73,7 +73,7 @@ impl Reader<'_> {
         let child = |child: &&Node| match child {
             Node::Text(text) => Err(not_a_type(Span::new(form.span.file, text.range.clone()))),
             Node::Element(index) => self.enter(form.document, *index, |this, child| {
-                if child.space == Space::Types {
+                if child.namespace == Namespace::Types {
                     read(this, child)
                 } else {
                     Err(not_a_type(child.span))

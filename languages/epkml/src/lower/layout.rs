@@ -18,7 +18,7 @@ pub(super) enum Status {
     Suspended,
 }
 
-/// The attributes that the compiler takes, and that so are no values of the element.
+/// These attributes are for the compiler, so they are no values of the element.
 const STATIC_ATTRIBUTES: [&str; 4] = ["name", "status", "attribs", "elems"];
 
 /// The attributes that list an element's parameters.
@@ -59,9 +59,9 @@ impl<'a> Lowering<'a> {
     pub(super) fn format(&mut self, element: &'a Element) {
         let attributes = self.attributes(element);
         let arguments = self.run_and_here([atom(element.tag.name), attributes]);
-        let here = self.ask("addMarkup", arguments, element.span);
-        let place = Surroundings { here, ..self.place.clone() };
-        self.amid(place, |this| this.sequence(&element.children, true));
+        let here = self.runtime_result("addMarkup", arguments, element.span);
+        let inner = Surroundings { here, ..self.surroundings.clone() };
+        self.with_surroundings(inner, |this| this.sequence(&element.children, true));
     }
 
     /// A parameter that one opening does not pass means what it does around the element, if anything.
@@ -80,7 +80,8 @@ impl<'a> Lowering<'a> {
         parameters.extend(passed.into_iter().flatten().cloned());
         for parameter in parameters {
             if !self.is_bound(&parameter) {
-                let arguments = vec![holder.clone(), self.place.scope.into(), text(&parameter)];
+                let arguments =
+                    vec![holder.clone(), self.surroundings.scope.into(), text(&parameter)];
                 self.runtime("defaultParameter", arguments, element.span);
             }
             self.bind(parameter);
@@ -116,7 +117,8 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    /// The paper's `act`: the first action. It is ready before the body, which may wait for it.
+    /// Lowers the element's first `<on-click>`, which is the paper's `act`.
+    /// The action is ready before the body runs, since the body may wait for it.
     fn action(&mut self, element: &'a Element) {
         let children = self.tree.elements_of(&element.children);
         let mut actions = children.filter(|child| child.kind() == Kind::OnClick);
@@ -139,23 +141,26 @@ impl<'a> Lowering<'a> {
     /// opens, is left to that statement, as in the paper's normal form.
     fn opens_with_its_parent(&self, name: Option<&Name>) -> bool {
         let written = name.and_then(|name| name.written.as_deref());
-        self.place.owner == Some(Kind::Layout)
+        self.surroundings.owner == Some(Kind::Layout)
             && !self.survey.may_be_opened(&key(written.unwrap_or_default()))
     }
 
     pub(super) fn layout(&mut self, element: &'a Element) {
         let span = element.span;
         let name = element.attribute("name").map(|name| self.name(name));
-        let (attributes, body) = (self.attributes(element), self.layout_body(element));
+        let attributes = self.attributes(element);
+        let body = self.layout_body(element);
         let label = name.as_ref().map_or(UNIT, |name| name.term.clone());
         let arguments = self.run_and_here([atom(element.tag.name), label, attributes, body]);
-        let itself = self.ask("addElement", arguments, span);
+        let itself = self.runtime_result("addElement", arguments, span);
         if element.kind() == Kind::Media {
             let duration = self.duration(element);
             self.runtime("addPlayer", vec![self.run.into(), itself.clone(), duration], span);
         }
         let value = self.tuple("element", vec![itself], span);
-        name.iter().for_each(|name| self.declare(name, value.clone()));
+        if let Some(name) = &name {
+            self.declare(name, value.clone());
+        }
         match self.status(element) {
             Some(Status::Closed) if !self.opens_with_its_parent(name.as_ref()) => {}
             Some(Status::Suspended) => self.unless_presenting(span, |this| {
@@ -185,7 +190,8 @@ impl<'a> Lowering<'a> {
     /// `<close>`, `<suspend>`, and the signals for media.
     pub(super) fn change(&mut self, element: &'a Element) {
         let name = self.required_name(element, "name");
-        let (target, run, verb) = (self.named(&name), self.run.into(), element.tag.name);
+        let target = self.named(&name);
+        let (run, verb) = (self.run.into(), element.tag.name);
         match element.kind() {
             Kind::Command => self.runtime("command", vec![run, target, atom(verb)], element.span),
             _ => self.runtime(verb, vec![run, target], element.span),

@@ -21,7 +21,7 @@ use crate::tags::Kind;
 use names::Names;
 use survey::Survey;
 
-/// Of each severity.
+/// At most this many errors are reported, and as many warnings.
 const MOST_DIAGNOSTICS: usize = 20;
 
 pub fn catalogue(tree: &Tree, sources: Sources) -> Compiled {
@@ -34,7 +34,7 @@ pub fn catalogue(tree: &Tree, sources: Sources) -> Compiled {
         run,
         names: Names::default(),
         themes: HashMap::new(),
-        place: Surroundings::new(UNIT, run),
+        surroundings: Surroundings::new(UNIT, run),
         errors: Vec::new(),
         warnings: Vec::new(),
     };
@@ -43,14 +43,18 @@ pub fn catalogue(tree: &Tree, sources: Sources) -> Compiled {
         let (here, outermost) = (this.fresh(), this.fresh());
         this.names.outermost = Some(outermost);
         let catalogue = this.procedure(vec![run, here, outermost], span, |this| {
-            this.place = Surroundings::new(here.into(), outermost);
+            this.surroundings = Surroundings::new(here.into(), outermost);
             this.in_scope(here.into(), &tree.top, None, span, |this| this.statements(&tree.top));
         });
         this.runtime("start", vec![catalogue], span);
     });
     let Lowering { draft: Draft { variables, .. }, errors, warnings, .. } = lowering;
     let mut compiled = Compiled::script(main, variables, sources);
-    compiled.program.take_if(|_| !errors.is_empty()).into_iter().for_each(discard);
+    if !errors.is_empty()
+        && let Some(program) = compiled.program.take()
+    {
+        discard(program);
+    }
     compiled.diagnostics.extend(errors.into_iter().chain(warnings));
     compiled.diagnostics.sort_by_key(|diagnostic| diagnostic.span().map(|span| span.start));
     compiled
@@ -66,7 +70,7 @@ struct Lowering<'a> {
     names: Names,
     /// Where each theme's name was first seen.
     themes: HashMap<String, Span>,
-    place: Surroundings,
+    surroundings: Surroundings,
     errors: Vec<Diagnostic>,
     warnings: Vec<Diagnostic>,
 }
@@ -79,12 +83,13 @@ struct Surroundings {
     scope: Var,
     /// The innermost tag that is a scope, unless that is the catalogue.
     owner: Option<Kind>,
-    /// It may run any number of times in its scope, and before or after its neighbours.
+    /// Whether the statement may run any number of times in its scope, and before or after its
+    /// neighbours, as in a conditional or a slice.
     is_uncertain: bool,
     /// The bound of the slices that have none.
     slice_bound: Option<Term>,
     /// In a theme's own statements: whether more than the presentation is to run.
-    is_whole: Option<Term>,
+    runs_whole_theme: Option<Term>,
 }
 
 impl Surroundings {
@@ -95,7 +100,7 @@ impl Surroundings {
             owner: None,
             is_uncertain: false,
             slice_bound: None,
-            is_whole: None,
+            runs_whole_theme: None,
         }
     }
 }
@@ -103,17 +108,19 @@ impl Surroundings {
 emit_into_draft!(Lowering<'_>);
 
 impl<'a> Lowering<'a> {
+    /// Calls a procedure of the run-time support.
     fn runtime(&mut self, procedure: &str, arguments: Vec<Term>, span: Span) {
         self.call(global(format!("epkml.{procedure}")), arguments, span);
     }
 
-    fn ask(&mut self, function: &str, arguments: Vec<Term>, span: Span) -> Term {
+    /// Calls a function of the run-time support, and returns its result.
+    fn runtime_result(&mut self, function: &str, arguments: Vec<Term>, span: Span) -> Term {
         self.result_of(global(format!("epkml.{function}")), arguments, span)
     }
 
-    /// The run and the container, and then `more`.
+    /// Returns the arguments that most of the support takes: the run, the container, and then `more`.
     fn run_and_here<const N: usize>(&self, more: [Term; N]) -> Vec<Term> {
-        [self.run.into(), self.place.here.clone()].into_iter().chain(more).collect()
+        [self.run.into(), self.surroundings.here.clone()].into_iter().chain(more).collect()
     }
 
     fn procedure(
@@ -127,10 +134,14 @@ impl<'a> Lowering<'a> {
     }
 
     /// Changes the surroundings for as long as `fill` takes.
-    fn amid<T>(&mut self, place: Surroundings, fill: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = std::mem::replace(&mut self.place, place);
+    fn with_surroundings<T>(
+        &mut self,
+        inner: Surroundings,
+        fill: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let outer = std::mem::replace(&mut self.surroundings, inner);
         let result = fill(self);
-        self.place = outer;
+        self.surroundings = outer;
         result
     }
 
@@ -188,11 +199,12 @@ impl<'a> Lowering<'a> {
             let mut taken = 1;
             match node {
                 Node::Text(text) => {
-                    let sides = [at.checked_sub(1), Some(at + 1)].map(|at| nodes.get(at?));
-                    let flows = sides.map(|side| side.map_or(inline, is_inline));
-                    if !text.is_blank() || flows == [true; 2] {
-                        let keeps = sides.map(|side| inline || side.is_some());
-                        self.unless_presenting(text.span, |this| this.say(text, keeps));
+                    let neighbours = [nodes[..at].last(), nodes.get(at + 1)];
+                    // Mere white space counts only between two things that flow as text.
+                    let parts_words = neighbours.iter().all(|side| side.map_or(inline, is_inline));
+                    if !text.is_blank() || parts_words {
+                        let keeps_space = neighbours.map(|side| inline || side.is_some());
+                        self.unless_presenting(text.span, |this| this.say(text, keeps_space));
                     }
                 }
                 Node::Element(index) if tree.elements[*index].kind() == Kind::Par => {
@@ -232,12 +244,14 @@ impl<'a> Lowering<'a> {
         match element.kind() {
             Kind::Section => self.statements(&element.children),
             Kind::Presentation => {
-                let place = Surroundings { is_whole: None, ..self.place.clone() };
-                self.amid(place, |this| this.statements(&element.children));
+                let inner = Surroundings { runs_whole_theme: None, ..self.surroundings.clone() };
+                self.with_surroundings(inner, |this| this.statements(&element.children));
             }
             Kind::Var => self.variable(element),
             Kind::Layout | Kind::Media => self.layout(element),
-            Kind::Theme if self.place.owner == Some(Kind::Theme) => self.check_subtheme(element),
+            Kind::Theme if self.surroundings.owner == Some(Kind::Theme) => {
+                self.check_subtheme(element)
+            }
             Kind::Theme => self.theme_tree(element),
             Kind::Sql if element.attribute("result").is_some() => self.query(element),
             _ => self.unless_presenting(span, |this| this.command(element)),

@@ -2,6 +2,12 @@
 //!
 //! The catalogue, a layout element, a theme, an action, and the content of a variable or a
 //! parameter are scopes. Conditionals, time-lines, slices and `par` are not, as in the paper.
+//!
+//! A name means its nearest earlier declaration, and one scope may not declare it twice. The compiler
+//! finds the scope where the search starts, and the running catalogue searches outwards from there.
+//! So a `<var>` whose name is computed does not hide a variable that is declared further out.
+//!
+//! Names are compared by their *keys*, which are in lower case.
 
 use std::collections::HashMap;
 
@@ -16,19 +22,19 @@ use crate::tags::Kind;
 
 #[derive(Default)]
 pub struct Names {
-    /// What the text so far has declared.
+    /// The scope of each name that the text so far has declared.
     earlier: Scope<String, Var>,
-    /// All that the scopes around will declare.
+    /// The scope of each name that the enclosing scopes declare, earlier or later.
     anywhere: Scope<String, Var>,
     /// The declarations that are sure to run once.
     certain: HashMap<(Var, String), Span>,
-    /// Behind the catalogue's own scope. It has what themes have declared.
+    /// The scope around the catalogue's own. It has what themes have declared.
     pub outermost: Option<Var>,
 }
 
 /// The value of an attribute that names something.
 pub struct Name {
-    /// Absent if it is computed.
+    /// The name as it is written, unless it is computed.
     pub written: Option<String>,
     pub term: Term,
     pub span: Span,
@@ -45,14 +51,15 @@ pub fn written_name(element: &Element, attribute: &str) -> Option<String> {
 
 /// The keys that the statements declare in their own scope. A subtheme's is in that of its tree.
 pub fn declared_in(tree: &Tree, nodes: &[Node], owner: Option<Kind>) -> Vec<String> {
-    let (mut names, mut pending) = (Vec::new(), Vec::from_iter(tree.elements_of(nodes)));
+    let mut names = Vec::new();
+    let mut pending = Vec::from_iter(tree.elements_of(nodes));
     let mut themes = Vec::new();
     while let Some(element) = pending.pop() {
         match element.kind() {
             Kind::Var | Kind::Layout | Kind::Media => names.extend(written_name(element, "name")),
             Kind::Sql => names.extend(written_name(element, "result")),
-            Kind::Theme => themes.extend((owner != Some(Kind::Theme)).then_some(element)),
-            Kind::Set | Kind::Open | Kind::OnClick => {}
+            Kind::Theme if owner != Some(Kind::Theme) => themes.push(element),
+            Kind::Theme | Kind::Set | Kind::Open | Kind::OnClick => {}
             Kind::Template if element.attribute("which").is_some() => {}
             _ => pending.extend(tree.elements_of(&element.children)),
         }
@@ -75,16 +82,18 @@ impl<'a> Lowering<'a> {
         span: Span,
         fill: impl FnOnce(&mut Self),
     ) {
-        let (owner, given) = given.map_or((None, atom("nil")), |given| (Some(given.0), given.1));
+        let (owner, given) = given.unzip();
+        let given = given.unwrap_or(atom("nil"));
         let scope = self.temporary(span);
-        self.runtime("newScope", vec![self.place.scope.into(), given, scope.into()], span);
-        let marks = (self.names.earlier.mark(), self.names.anywhere.mark());
+        self.runtime("newScope", vec![self.surroundings.scope.into(), given, scope.into()], span);
+        let outer_earlier = self.names.earlier.mark();
+        let outer_anywhere = self.names.anywhere.mark();
         for name in declared_in(self.tree, nodes, owner) {
             self.names.anywhere.bind(name, scope);
         }
-        self.amid(Surroundings { owner, ..Surroundings::new(here, scope) }, fill);
-        self.names.earlier.leave(marks.0);
-        self.names.anywhere.leave(marks.1);
+        self.with_surroundings(Surroundings { owner, ..Surroundings::new(here, scope) }, fill);
+        self.names.earlier.leave(outer_earlier);
+        self.names.anywhere.leave(outer_anywhere);
     }
 
     /// A procedure that runs the element's content in a scope of its own, for a container.
@@ -100,7 +109,11 @@ impl<'a> Lowering<'a> {
         let span = attribute.span;
         let Some(written) = phrase::constant(&attribute.value) else {
             let value = self.text_of(attribute);
-            return Name { written: None, term: self.ask("toName", vec![value], span), span };
+            return Name {
+                written: None,
+                term: self.runtime_result("toName", vec![value], span),
+                span,
+            };
         };
         let written = written.trim();
         if written.is_empty() || written.contains(|c: char| c.is_whitespace() || c.is_control()) {
@@ -118,20 +131,20 @@ impl<'a> Lowering<'a> {
 
     /// Says that the present scope has the name from here on.
     pub(super) fn bind(&mut self, key: String) {
-        self.names.earlier.bind(key, self.place.scope);
+        self.names.earlier.bind(key, self.surroundings.scope);
     }
 
     pub(super) fn is_bound(&self, key: &str) -> bool {
         self.names.earlier.get(key).is_some()
     }
 
-    /// The paper's `ε + {n ↦ l}`, for which the scope must not have `n` already.
+    /// Adds a name to the present scope, which must not have it. This is the paper's `ε + {n ↦ l}`.
     pub(super) fn introduce_name(&mut self, name: &Name) {
         let Some(written) = &name.written else { return };
         self.bind(key(written));
-        if !self.place.is_uncertain
+        if !self.surroundings.is_uncertain
             && let Some(first) =
-                self.names.certain.insert((self.place.scope, key(written)), name.span)
+                self.names.certain.insert((self.surroundings.scope, key(written)), name.span)
         {
             self.refuse(|_| {
                 Diagnostic::error(format!("`{written:.60}` is declared twice in one scope"))
@@ -143,13 +156,19 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn declare(&mut self, name: &Name, value: Term) {
         self.introduce_name(name);
-        self.runtime("declare", vec![self.place.scope.into(), name.term.clone(), value], name.span);
+        self.runtime(
+            "declare",
+            vec![self.surroundings.scope.into(), name.term.clone(), value],
+            name.span,
+        );
         self.publish(name);
     }
 
+    /// Makes a name that a theme declares visible to all the catalogue.
     pub(super) fn publish(&mut self, name: &Name) {
-        if self.place.owner == Some(Kind::Theme) {
-            let arguments = vec![self.run.into(), self.place.scope.into(), name.term.clone()];
+        if self.surroundings.owner == Some(Kind::Theme) {
+            let arguments =
+                vec![self.run.into(), self.surroundings.scope.into(), name.term.clone()];
             self.runtime("publish", arguments, name.span);
         }
     }
@@ -158,7 +177,8 @@ impl<'a> Lowering<'a> {
     /// that may run later sees the later ones too, and all code those of themes.
     pub(super) fn scope_of(&self, name: &str) -> Option<Var> {
         let (key, names) = (key(name), &self.names);
-        let may_have_run = |scope: &Var| *scope != self.place.scope || self.place.is_uncertain;
+        let may_have_run =
+            |scope: &Var| *scope != self.surroundings.scope || self.surroundings.is_uncertain;
         (names.earlier.get(&key).copied())
             .or_else(|| names.anywhere.get(&key).copied().filter(may_have_run))
             .or_else(|| names.outermost.filter(|_| self.survey.in_themes.contains(&key)))
@@ -190,13 +210,13 @@ impl<'a> Lowering<'a> {
     /// The value of what an attribute names.
     pub(super) fn named(&mut self, name: &Name) -> Term {
         let scope = match &name.written {
-            None => Some(self.place.scope),
+            None => Some(self.surroundings.scope),
             Some(written) => self.scope_of(written).or_else(|| {
                 self.refuse(|this| this.unknown(written, name.span));
                 None
             }),
         };
         let arguments = vec![scope.map_or(UNIT, Term::from), name.term.clone()];
-        self.ask("fetch", arguments, name.span)
+        self.runtime_result("fetch", arguments, name.span)
     }
 }

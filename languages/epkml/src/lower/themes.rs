@@ -20,13 +20,15 @@ struct Member<'a> {
 impl<'a> Lowering<'a> {
     /// `<open>` runs only the presentation of a theme that has one, and navigation all of it.
     pub(super) fn unless_presenting(&mut self, span: Span, fill: impl FnOnce(&mut Self)) {
-        let Some(is_whole) = self.place.is_whole.clone() else { return fill(self) };
-        let place = Surroundings { is_whole: None, ..self.place.clone() };
-        let body = self.amid(place, |this| this.block(fill));
-        self.branch(is_whole, body, Block::new(), span);
+        let Some(runs_whole_theme) = self.surroundings.runs_whole_theme.clone() else {
+            return fill(self);
+        };
+        let inner = Surroundings { runs_whole_theme: None, ..self.surroundings.clone() };
+        let body = self.with_surroundings(inner, |this| this.block(fill));
+        self.branch(runs_whole_theme, body, Block::new(), span);
     }
 
-    /// One that stands directly in its parent was lowered with it.
+    /// Checks a subtheme's place. One that stands directly in its parent was lowered with it.
     pub(super) fn check_subtheme(&mut self, theme: &Element) {
         if !self.survey.well_placed.contains(&theme.span.start) {
             self.refuse_at(theme.span, "a subtheme belongs directly in its theme");
@@ -66,20 +68,23 @@ impl<'a> Lowering<'a> {
             let (span, body) = (element.span, self.theme_body(element));
             let parent = parent.map_or(UNIT, |parent| themes[parent].clone());
             let key = text(&key(&name.written.unwrap_or_default()));
-            let theme = self.ask("addTheme", self.run_and_here([parent, key, body]), span);
+            let theme =
+                self.runtime_result("addTheme", self.run_and_here([parent, key, body]), span);
             let value = self.tuple("theme", vec![theme.clone()], span);
             self.runtime(
                 "declare",
-                vec![self.place.scope.into(), name.term.clone(), value.clone()],
+                vec![self.surroundings.scope.into(), name.term.clone(), value.clone()],
                 span,
             );
             self.runtime(
                 "publish",
-                vec![self.run.into(), self.place.scope.into(), name.term],
+                vec![self.run.into(), self.surroundings.scope.into(), name.term],
                 span,
             );
             themes.push(theme);
-            to_open.extend((self.status(element) == Some(Status::Opened)).then_some((value, span)));
+            if self.status(element) == Some(Status::Opened) {
+                to_open.push((value, span));
+            }
         }
         for (theme, span) in to_open {
             self.runtime("open", self.run_and_here([theme, atom("nil")]), span);
@@ -88,12 +93,12 @@ impl<'a> Lowering<'a> {
 
     fn theme_body(&mut self, theme: &'a Element) -> Term {
         let (nodes, span) = (&theme.children, theme.span);
-        let (itself, is_whole, given) = (self.fresh(), self.fresh(), self.fresh());
+        let (itself, runs_whole_theme, given) = (self.fresh(), self.fresh(), self.fresh());
         let presents = self.tree.elements_of(nodes).any(|child| child.kind() == Kind::Presentation);
-        self.procedure(vec![itself, is_whole, given], span, |this| {
+        self.procedure(vec![itself, runs_whole_theme, given], span, |this| {
             this.in_scope(itself.into(), nodes, Some((Kind::Theme, given.into())), span, |this| {
                 this.bind_parameters(theme, UNIT);
-                this.place.is_whole = presents.then_some(is_whole.into());
+                this.surroundings.runs_whole_theme = presents.then_some(runs_whole_theme.into());
                 this.statements(nodes);
             });
         })
@@ -101,7 +106,8 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn navigation(&mut self, element: &Element) {
         let (run, direction) = (Term::from(self.run), atom(element.tag.name));
-        let theme = self.ask("currentTheme", vec![run.clone(), direction.clone()], element.span);
+        let theme =
+            self.runtime_result("currentTheme", vec![run.clone(), direction.clone()], element.span);
         self.runtime("navigate", vec![run, theme, direction], element.span);
     }
 }

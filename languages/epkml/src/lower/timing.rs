@@ -22,7 +22,7 @@ impl<'a> Lowering<'a> {
         let span = attribute.span;
         let Some(written) = phrase::constant(&attribute.value) else {
             let value = self.text_of(attribute);
-            return self.ask("toBound", vec![value], span);
+            return self.runtime_result("toBound", vec![value], span);
         };
         let (written, ending) = (written.trim(), &self.survey.ending);
         let is_time = written.len() <= LONGEST_TIME && written.bytes().all(|c| c.is_ascii_digit());
@@ -70,14 +70,14 @@ impl<'a> Lowering<'a> {
         ending_name: Option<Term>,
     ) -> Term {
         let here = self.fresh();
-        let place = Surroundings {
+        let inner = Surroundings {
             here: here.into(),
             is_uncertain: true,
             slice_bound,
-            ..self.place.clone()
+            ..self.surroundings.clone()
         };
         self.procedure(vec![here], element.span, |this| {
-            this.amid(place, |this| this.statements(&element.children));
+            this.with_surroundings(inner, |this| this.statements(&element.children));
             this.signal_end(ending_name, element.span);
         })
     }
@@ -121,7 +121,8 @@ impl<'a> Lowering<'a> {
     /// Lowers a time-line or a slice.
     pub(super) fn period(&mut self, element: &'a Element) {
         let span = element.span;
-        let inherited = self.place.slice_bound.clone().filter(|_| element.kind() == Kind::Slice);
+        let inherited =
+            self.surroundings.slice_bound.clone().filter(|_| element.kind() == Kind::Slice);
         let bound = self.end_of(element).or(inherited).unwrap_or(atom("never"));
         let for_slices = element.attribute("slice").filter(|_| element.kind() == Kind::TimeLine);
         let for_slices = for_slices.map(|attribute| self.bound(attribute, true));
@@ -149,7 +150,9 @@ impl<'a> Lowering<'a> {
             for &par in run {
                 this.check_attributes(par);
                 let name = this.mark_start(par);
-                bodies.push(deeper(|| this.timed_body(par, this.place.slice_bound.clone(), name)));
+                bodies.push(deeper(|| {
+                    this.timed_body(par, this.surroundings.slice_bound.clone(), name)
+                }));
             }
             this.list(bodies, span)
         });

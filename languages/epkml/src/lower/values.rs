@@ -16,20 +16,20 @@ impl<'a> Lowering<'a> {
         let span = *span;
         let Some((scope, name, field)) = self.resolve(path) else {
             if key(path) == "now" && row.is_none() {
-                return self.ask("now", vec![self.run.into()], span);
+                return self.runtime_result("now", vec![self.run.into()], span);
             }
             self.refuse(|this| this.unknown(path.rsplit_once('.').map_or(path, |it| it.0), span));
             return UNIT;
         };
-        let mut value = self.ask("fetch", vec![scope.into(), text(name)], span);
+        let mut value = self.runtime_result("fetch", vec![scope.into(), text(name)], span);
         if *row == Some(0) {
             self.refuse_at(span, "rows count from 1");
         }
         if let Some(row) = row {
-            value = self.ask("rowAt", vec![value, integer(*row)], span);
+            value = self.runtime_result("rowAt", vec![value, integer(*row)], span);
         }
         match field {
-            Some(field) => self.ask("field", vec![value, atom(&key(field))], span),
+            Some(field) => self.runtime_result("field", vec![value, atom(&key(field))], span),
             None => value,
         }
     }
@@ -45,7 +45,7 @@ impl<'a> Lowering<'a> {
     pub(super) fn value_of(&mut self, attribute: &Attribute) -> Term {
         match &phrase::pieces(&attribute.value)[..] {
             [Piece::Text(word)] if !attribute.is_quoted && key(word) == "now" => {
-                self.ask("now", vec![self.run.into()], attribute.span)
+                self.runtime_result("now", vec![self.run.into()], attribute.span)
             }
             [piece] => self.piece(piece),
             _ => self.text_of(attribute),
@@ -59,11 +59,11 @@ impl<'a> Lowering<'a> {
         let pieces = phrase::pieces(&attribute.value);
         let values = pieces.iter().map(|piece| self.piece(piece)).collect();
         let values = self.list(values, attribute.span);
-        self.ask("joined", vec![self.run.into(), values], attribute.span)
+        self.runtime_result("joined", vec![self.run.into(), values], attribute.span)
     }
 
-    /// `keeps` says whether the white space at the start, and at the end, counts.
-    pub(super) fn say(&mut self, written: &Written, keeps: [bool; 2]) {
+    /// Lowers text. The two flags say whether the white space at its start and at its end counts.
+    pub(super) fn say(&mut self, written: &Written, [keeps_start, keeps_end]: [bool; 2]) {
         let pieces = phrase::pieces(written);
         for (index, piece) in pieces.iter().enumerate() {
             match piece {
@@ -73,15 +73,19 @@ impl<'a> Lowering<'a> {
                 }
                 Piece::Text(words) => {
                     let mut words = &**words;
-                    if index == 0 && !keeps[0] && !written.is_verbatim {
+                    if index == 0 && !keeps_start && !written.is_verbatim {
                         words = words.trim_ascii_start();
                     }
-                    if index == pieces.len() - 1 && !keeps[1] && !written.is_verbatim {
+                    if index == pieces.len() - 1 && !keeps_end && !written.is_verbatim {
                         words = words.trim_ascii_end();
                     }
                     if !words.is_empty() {
                         let words = text(if words.trim_ascii().is_empty() { " " } else { words });
-                        self.runtime("say", vec![self.place.here.clone(), words], written.span);
+                        self.runtime(
+                            "say",
+                            vec![self.surroundings.here.clone(), words],
+                            written.span,
+                        );
                     }
                 }
             }
@@ -116,7 +120,11 @@ impl<'a> Lowering<'a> {
         let (name, span) = (self.required_name(element, "name"), element.span);
         let value = self.given_value(element);
         let Some(path) = &name.written else {
-            return self.runtime("store", vec![self.place.scope.into(), name.term, value], span);
+            return self.runtime(
+                "store",
+                vec![self.surroundings.scope.into(), name.term, value],
+                span,
+            );
         };
         match self.resolve(path) {
             None => self.refuse(|this| this.unknown(path, name.span)),
@@ -131,14 +139,14 @@ impl<'a> Lowering<'a> {
                 self.refuse(|_| error.label(name.span, ""));
             }
             Some((scope, owner, Some(field))) => {
-                let owner = self.ask("fetch", vec![scope.into(), text(owner)], span);
+                let owner = self.runtime_result("fetch", vec![scope.into(), text(owner)], span);
                 let arguments = vec![self.run.into(), owner, atom(&key(field)), value];
                 self.runtime("storeField", arguments, span);
             }
         }
     }
 
-    /// What `which` names. Nothing is empty, so a name that is not declared is only doubtful.
+    /// Returns what `which` names. A name that is not declared counts as empty, with a warning.
     fn subject(&mut self, which: &Attribute) -> Term {
         let span = which.span;
         if let [Piece::Reference(reference)] = &phrase::pieces(&which.value)[..] {
@@ -146,7 +154,7 @@ impl<'a> Lowering<'a> {
         }
         let Name { written, term, .. } = self.name(which);
         let scope = match written.as_deref().map(|path| (path, self.resolve(path))) {
-            None => self.place.scope,
+            None => self.surroundings.scope,
             Some((_, Some((scope, _, None)))) => scope,
             Some((path, Some(_))) => {
                 return self.reference(&Reference { path: path.into(), row: None, span });
@@ -157,14 +165,15 @@ impl<'a> Lowering<'a> {
                 return text("");
             }
         };
-        self.ask("fetchIfAny", vec![scope.into(), term], span)
+        self.runtime_result("fetchIfAny", vec![scope.into(), term], span)
     }
 
     pub(super) fn conditional(&mut self, element: &'a Element) {
         let subject = self.required(element, "which").map_or(UNIT, |which| self.subject(which));
-        let is_empty = self.ask("isEmpty", vec![subject], element.span);
-        let place = Surroundings { is_uncertain: true, ..self.place.clone() };
-        let body = self.amid(place, |this| this.block(|this| this.statements(&element.children)));
+        let is_empty = self.runtime_result("isEmpty", vec![subject], element.span);
+        let inner = Surroundings { is_uncertain: true, ..self.surroundings.clone() };
+        let body = self
+            .with_surroundings(inner, |this| this.block(|this| this.statements(&element.children)));
         match element.kind() {
             Kind::Empty => self.branch(is_empty, body, Block::new(), element.span),
             _ => self.branch(is_empty, Block::new(), body, element.span),
@@ -180,8 +189,10 @@ impl<'a> Lowering<'a> {
         let body = self.procedure(vec![row], span, |this| {
             let pair = this.tuple("#", vec![name.term, row.into()], span);
             let given = Some((Kind::Template, this.list(vec![pair], span)));
-            this.in_scope(this.place.here.clone(), nodes, given, span, |this| {
-                name.written.iter().for_each(|name| this.bind(key(name)));
+            this.in_scope(this.surroundings.here.clone(), nodes, given, span, |this| {
+                if let Some(written) = &name.written {
+                    this.bind(key(written));
+                }
                 this.statements(nodes);
             });
         });
@@ -213,10 +224,12 @@ impl<'a> Lowering<'a> {
                 self.runtime("storeOrDeclare", vec![scope.into(), name.term, rows], span);
             }
             None => {
-                name.written.iter().for_each(|name| self.bind(key(name)));
+                if let Some(written) = &name.written {
+                    self.bind(key(written));
+                }
                 self.runtime(
                     "declare",
-                    vec![self.place.scope.into(), name.term.clone(), rows],
+                    vec![self.surroundings.scope.into(), name.term.clone(), rows],
                     span,
                 );
                 self.publish(&name);
@@ -231,7 +244,7 @@ impl<'a> Lowering<'a> {
         });
         let parameters = parameters.collect();
         let parameters = self.list(parameters, span);
-        self.ask("query", vec![self.run.into(), text(&query.sql), parameters], span)
+        self.runtime_result("query", vec![self.run.into(), text(&query.sql), parameters], span)
     }
 }
 

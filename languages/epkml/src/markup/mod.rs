@@ -13,7 +13,7 @@ pub fn read(file: FileId, source: &str) -> Result<Tree, Diagnostic> {
 
 #[derive(Default)]
 pub struct Tree {
-    /// In the order of their start tags.
+    /// All the elements, in the order of their start tags.
     pub elements: Vec<Element>,
     pub top: Vec<Node>,
 }
@@ -41,9 +41,9 @@ pub struct Element {
 }
 
 pub struct Attribute {
-    /// In small letters.
+    /// The name is in lower case.
     pub name: String,
-    /// Empty if the attribute is only a word.
+    /// The value is empty if the attribute is only a word.
     pub value: Written,
     pub is_quoted: bool,
     pub span: Span,

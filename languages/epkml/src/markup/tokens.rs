@@ -7,14 +7,14 @@ use ozk_source::{Diagnostic, FileId, Span};
 use super::{Attribute, Element, Written};
 use crate::tags::{self, Kind, Tag};
 
-/// Attributes are looked up one by one.
+/// A tag's attributes are looked up one by one, so their number is bounded.
 const MOST_ATTRIBUTES: usize = 100;
 
 pub enum Token {
-    /// It `is_whole` if it ends in `/>`.
+    /// It `is_self_closing` if it ends in `/>`.
     Start {
         element: Element,
-        is_whole: bool,
+        is_self_closing: bool,
     },
     End(Tag, Span),
     Text(Written),
@@ -28,7 +28,7 @@ pub fn read(file: FileId, source: &str) -> Result<Vec<Token>, Diagnostic> {
     Ok(scanner.tokens)
 }
 
-/// Any other `<` is text.
+/// Whether a tag, a comment or a declaration starts here. Any other `<` is text.
 fn starts_markup(text: &str) -> bool {
     match text.as_bytes() {
         [b'<', b'!' | b'?', ..] => true,
@@ -63,7 +63,9 @@ impl<'a> Scanner<'a> {
 
     fn eat(&mut self, text: &str) -> bool {
         let is_there = starts_with_in_any_case(self.rest(), text);
-        self.at += if is_there { text.len() } else { 0 };
+        if is_there {
+            self.at += text.len();
+        }
         is_there
     }
 
@@ -147,7 +149,7 @@ impl<'a> Scanner<'a> {
     fn start_tag(&mut self, start: usize) -> Result<(), Diagnostic> {
         let tag = self.tag(start)?;
         let (mut attributes, mut names) = (Vec::new(), HashSet::new());
-        let is_whole = loop {
+        let is_self_closing = loop {
             self.take_while(char::is_whitespace);
             if self.eat(">") {
                 break false;
@@ -168,14 +170,14 @@ impl<'a> Scanner<'a> {
             return Err(Diagnostic::error(fault).label(attribute.span, ""));
         };
         let element = Element { tag, attributes, children: Vec::new(), span: self.since(start) };
-        self.tokens.push(Token::Start { element, is_whole });
-        if tag.kind == Kind::Sql && !is_whole {
+        self.tokens.push(Token::Start { element, is_self_closing });
+        if tag.kind == Kind::Sql && !is_self_closing {
             self.query();
         }
         Ok(())
     }
 
-    /// In a query, `a <b` is a comparison.
+    /// Reads the text of an `<sql>`, in which `a <b` is a comparison and not a tag.
     fn query(&mut self) {
         let is_markup = |text: &str| {
             ["</sql", "<!--", "<![CDATA["].iter().any(|start| starts_with_in_any_case(text, start))

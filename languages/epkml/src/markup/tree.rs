@@ -13,7 +13,9 @@ pub fn build(tokens: Vec<Token>) -> Result<Tree, Diagnostic> {
     let mut builder = Builder::default();
     for (token, role) in tokens.into_iter().zip(roles) {
         match token {
-            Token::Start { element, is_whole } => builder.start(element, is_whole, role)?,
+            Token::Start { element, is_self_closing } => {
+                builder.start(element, is_self_closing, role)?
+            }
             Token::End(..) if role == Role::Spare => {}
             Token::End(tag, span) => builder.end(tag, span)?,
             Token::Text(text) => {
@@ -24,8 +26,8 @@ pub fn build(tokens: Vec<Token>) -> Result<Tree, Diagnostic> {
             }
         }
     }
-    let mut open = builder.open.iter().rev().map(|open| &builder.tree.elements[open.0]);
-    match open.find(|element| !may_end_unasked(element)) {
+    let mut open = builder.open.iter().rev().map(|open| &builder.tree.elements[open.index]);
+    match open.find(|element| !may_omit_end_tag(element)) {
         Some(element) => Err(never_closed(element)),
         None => Ok(builder.tree),
     }
@@ -46,7 +48,7 @@ fn is_void(element: &Element) -> bool {
     element.tag.ending == Ending::Void || has_value
 }
 
-fn may_end_unasked(element: &Element) -> bool {
+fn may_omit_end_tag(element: &Element) -> bool {
     matches!(element.tag.ending, Ending::Implied | Ending::AfterParameters)
 }
 
@@ -65,17 +67,18 @@ fn roles(tokens: &[Token]) -> Vec<Role> {
     for (index, token) in tokens.iter().enumerate() {
         match token {
             Token::Text(text) if text.is_blank() => continue,
-            Token::Start { element, is_whole: false } if is_void(element) => {
+            Token::Start { element, is_self_closing: false } if is_void(element) => {
                 after_void = Some(element.tag.family());
                 continue;
             }
-            Token::Start { element, is_whole: false } => {
+            Token::Start { element, is_self_closing: false } => {
                 unpaired.entry(element.tag.family()).or_default().push(index);
             }
             Token::End(tag, _) if after_void == Some(tag.family()) => roles[index] = Role::Spare,
             Token::End(tag, _) => {
-                let start = unpaired.get_mut(tag.family()).and_then(Vec::pop);
-                start.into_iter().for_each(|start| roles[start] = Role::Paired);
+                if let Some(start) = unpaired.get_mut(tag.family()).and_then(Vec::pop) {
+                    roles[start] = Role::Paired;
+                }
             }
             _ => {}
         }
@@ -84,12 +87,15 @@ fn roles(tokens: &[Token]) -> Vec<Role> {
     unpaired.clear();
     for (index, token) in tokens.iter().enumerate() {
         match (token, roles[index]) {
-            (Token::Start { element, is_whole: false }, Role::Other) if !is_void(element) => {
+            (Token::Start { element, is_self_closing: false }, Role::Other)
+                if !is_void(element) =>
+            {
                 unpaired.entry(element.tag.name).or_default().push(index);
             }
             (Token::End(tag, _), Role::Spare) => {
                 if let Some(start) = unpaired.get_mut(tag.name).and_then(Vec::pop) {
-                    (roles[start], roles[index]) = (Role::Paired, Role::Other);
+                    roles[start] = Role::Paired;
+                    roles[index] = Role::Other;
                 }
             }
             _ => {}
@@ -98,31 +104,38 @@ fn roles(tokens: &[Token]) -> Vec<Role> {
     roles
 }
 
+/// An element whose end has not come yet.
+struct Open {
+    /// An index into [`Tree::elements`].
+    index: usize,
+    role: Role,
+}
+
 #[derive(Default)]
 struct Builder {
     tree: Tree,
     /// The elements that have not ended, outermost first.
-    open: Vec<(usize, Role)>,
+    open: Vec<Open>,
 }
 
 impl Builder {
     fn add(&mut self, node: Node) {
         match self.open.last() {
-            Some(&(parent, _)) => self.tree.elements[parent].children.push(node),
+            Some(parent) => self.tree.elements[parent.index].children.push(node),
             None => self.tree.top.push(node),
         }
     }
 
     fn end_parameters(&mut self) {
         let elements = &self.tree.elements;
-        self.open.pop_if(|open| elements[open.0].tag.ending == Ending::AfterParameters);
+        self.open.pop_if(|open| elements[open.index].tag.ending == Ending::AfterParameters);
     }
 
     /// Ends an earlier sibling that has no end tag, with what is open in it and has none either.
     fn end_sibling(&mut self, tag: Tag) {
-        let tag_of = |open: &(usize, Role)| self.tree.elements[open.0].tag;
+        let tag_of = |open: &Open| self.tree.elements[open.index].tag;
         let unended = self.open.iter().enumerate().rev().take_while(|(_, open)| {
-            open.1 != Role::Paired && tag_of(open).ending == Ending::Implied
+            open.role != Role::Paired && tag_of(open).ending == Ending::Implied
         });
         let is_cell = |tag: Tag| matches!(tag.name, "td" | "th");
         let is_sibling = |other: Tag| other.name == tag.name || is_cell(other) && is_cell(tag);
@@ -130,7 +143,12 @@ impl Builder {
         self.open.truncate(sibling.unwrap_or(self.open.len()));
     }
 
-    fn start(&mut self, element: Element, is_whole: bool, role: Role) -> Result<(), Diagnostic> {
+    fn start(
+        &mut self,
+        element: Element,
+        is_self_closing: bool,
+        role: Role,
+    ) -> Result<(), Diagnostic> {
         if !matches!(element.tag.kind, Kind::Attribute | Kind::Element) {
             self.end_parameters();
             self.end_sibling(element.tag);
@@ -141,8 +159,8 @@ impl Builder {
         let is_bare = element.tag.ending == Ending::Optional && role != Role::Paired;
         let index = self.tree.elements.len();
         self.add(Node::Element(index));
-        if !(is_whole || is_bare || is_void(&element)) {
-            self.open.push((index, role));
+        if !(is_self_closing || is_bare || is_void(&element)) {
+            self.open.push(Open { index, role });
         }
         self.tree.elements.push(element);
         Ok(())
@@ -150,7 +168,7 @@ impl Builder {
 
     fn end(&mut self, tag: Tag, span: Span) -> Result<(), Diagnostic> {
         let is_its_start =
-            |open: &(usize, Role)| self.tree.elements[open.0].tag.family() == tag.family();
+            |open: &Open| self.tree.elements[open.index].tag.family() == tag.family();
         let Some(depth) = self.open.iter().rposition(is_its_start) else {
             let error = Diagnostic::error(format!("this `</{}>` closes nothing", tag.name));
             return Err(match tag.ending {
@@ -163,8 +181,8 @@ impl Builder {
             }
             .label(span, ""));
         };
-        let inner = self.open[depth + 1..].iter().map(|open| &self.tree.elements[open.0]);
-        if let Some(element) = inner.rev().find(|element| !may_end_unasked(element)) {
+        let inner = self.open[depth + 1..].iter().map(|open| &self.tree.elements[open.index]);
+        if let Some(element) = inner.rev().find(|element| !may_omit_end_tag(element)) {
             return Err(never_closed(element).label(span, "before this"));
         }
         self.open.truncate(depth);

@@ -12,13 +12,12 @@ impl<'a> Checker<'a> {
     fn callee(&mut self, id: Id, name: &Name) -> Checked<Callee<'a>> {
         let Some(&callee) = self.declared.callees.get(&*name.text) else {
             let error = error_at(name, format!("unknown function `{}`", name.text));
-            return Err(match self.locals.has(&name.text) {
-                true => error.help(format!(
-                    "a function in a variable is called by `eval({}, ...)`",
-                    name.text
-                )),
-                false => error.suggest(&name.text, self.declared.callees.keys().copied()),
-            });
+            if self.locals.has(&name.text) {
+                let help =
+                    format!("a function in a variable is called by `eval({}, ...)`", name.text);
+                return Err(error.help(help));
+            }
+            return Err(error.suggest(&name.text, self.declared.callees.keys().copied()));
         };
         self.findings.callees.insert(id, callee);
         Ok(callee)

@@ -21,29 +21,33 @@ pub struct Constraint<'a> {
 
 #[derive(Clone, Copy)]
 pub enum Kind<'a> {
-    /// Of a value and its place: they have one type, or the place has a wider number.
+    /// The types are a value's and its place's. They are equal, or the place has a wider number.
     Assignable,
-    /// Of the operands and the result of this `+`.
+    /// The types are those of the operands and the result of this `+`.
     Plus(Id),
-    /// Of an instance and its field.
+    /// The types are an instance's and its field's.
     Field(&'a Name),
-    /// Of a function, its result and its arguments.
+    /// The types are those of a function, its result and its arguments.
     Call,
-    /// Of a value that `~` tests for a constructor of this type. Any value may be tested, so this
-    /// only says how to read an argument from outside.
+    /// The type is that of a value which `~` tests for a constructor of the named type. Any value may
+    /// be tested, so this only says how to read an argument from outside.
     Tested(&'a str),
 }
 
 impl<'a> Constraint<'a> {
-    /// For one that a scheme has left to its callers.
+    /// Notes what a constraint that is left to a function's callers asks of the host's arguments.
     pub(super) fn add_to(self, signatures: &mut Signatures<'a>) {
         let subject = signatures.types.root(self.types[0]);
         match self.kind {
             Kind::Field(name) => {
                 signatures.fields.entry(subject).or_default().insert(&name.text, self.types[1]);
             }
-            Kind::Call => _ = signatures.called.insert(subject),
-            Kind::Tested(owner) => _ = signatures.tested.entry(subject).or_default().insert(owner),
+            Kind::Call => {
+                signatures.called.insert(subject);
+            }
+            Kind::Tested(owner) => {
+                signatures.tested.entry(subject).or_default().insert(owner);
+            }
             Kind::Assignable | Kind::Plus(_) => {}
         }
     }
@@ -73,7 +77,7 @@ impl<'a> Checker<'a> {
         copy(scheme.signature)
     }
 
-    /// Keeps it for later if it cannot be decided yet.
+    /// Checks a constraint, or keeps it for later if it cannot be decided yet.
     fn attempt(&mut self, constraint: Constraint<'a>) -> Checked<()> {
         let Constraint { kind, ref types, span, call } = constraint;
         self.spend(1, span)?;
@@ -86,10 +90,9 @@ impl<'a> Checker<'a> {
         };
         let is_decided = is_decided.map_err(|mut error| {
             if let Some(span) = call {
-                error
-                    .labels
-                    .iter_mut()
-                    .for_each(|label| label.message = "it is needed here".into());
+                for label in &mut error.labels {
+                    label.message = "it is needed here".into();
+                }
                 error.labels.insert(0, Label { span, message: "in this call".into() });
             }
             error
@@ -100,7 +103,7 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    /// ASSIGN
+    /// ASSIGN. This and the next three return whether the constraint is decided.
     fn assignable(&mut self, value: Type, place: Type, span: Span) -> Checked<bool> {
         if self.types.root(value) == self.types.root(place) {
             return Ok(true);
@@ -133,11 +136,12 @@ impl<'a> Checker<'a> {
             self.findings.joins.insert(id);
         } else {
             self.require_number(left, Numbers::ALL, span)?;
-            self.unify(left, right, span).map_err(|error| match self.types.is_string(right) {
-                true => {
+            self.unify(left, right, span).map_err(|error| {
+                if self.types.is_string(right) {
                     error.help("`+` joins only if a string is on its left: start with `\"\" +`")
+                } else {
+                    error
                 }
-                false => error,
             })?;
         }
         self.unify(result, left, span).map(|()| true)
@@ -236,8 +240,12 @@ impl<'a> Checker<'a> {
                 && self.types.shape(types[0]).clone() == *self.types.shape(types[1])
             {
                 // The one that a caller can see goes on standing for both.
-                let is_seen = visible.contains(&self.types.root(types[0]));
-                self.unify(types[usize::from(!is_seen)], types[usize::from(is_seen)], span)?;
+                let (value, place) = (types[0], types[1]);
+                if visible.contains(&self.types.root(value)) {
+                    self.unify(value, place, span)?;
+                } else {
+                    self.unify(place, value, span)?;
+                }
             }
         }
         self.propagate()?;

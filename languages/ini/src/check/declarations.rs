@@ -19,9 +19,10 @@ pub struct Declarations<'a> {
     pub callees: HashMap<&'a str, Callee<'a>>,
     pub events: HashMap<&'a str, (&'a EventBinding, Link<'a>)>,
     pub types: HashMap<&'a str, &'a TypeDeclaration>,
-    /// Each with the name of its type.
+    /// Each constructor, with the name of its type.
     pub constructors: HashMap<&'a str, (&'a Constructor, &'a str)>,
-    /// By the name of a constructor or a type, and that of a field. By "", for any type.
+    /// The type of each field, by the name of its constructor or type and its own name. Under the
+    /// empty name, the fields of all the types are taken together.
     pub fields: HashMap<(&'a str, &'a str), FieldType<'a>>,
     /// A binding makes a type of any name that it mentions.
     foreign: HashSet<&'a str>,

@@ -49,11 +49,13 @@ impl<'a> Checker<'a> {
                 format!("`@{name}` gives {}", counted(outputs.len()..=outputs.len(), "value"));
             return Err(Diagnostic::error(message).label(self.program.span(extra), ""));
         }
-        event.outputs.iter().zip(outputs).for_each(|(&id, found)| self.introduce(id, found, None));
+        for (&id, found) in event.outputs.iter().zip(outputs) {
+            self.introduce(id, found, None);
+        }
         Ok(trigger)
     }
 
-    /// The event must have just these. Gives their values in this order.
+    /// Checks that the event has exactly the `wanted` settings, and returns their values in that order.
     fn settings(&mut self, event: &'a Event, wanted: &[(&str, Type)]) -> Checked<Vec<Id>> {
         let (name, mut names) = (&event.name.text, Distinct::default());
         for (key, _) in &event.settings {
@@ -84,11 +86,11 @@ impl<'a> Checker<'a> {
         {
             return refuse(id, "the mode of `@update` is \"sync\" or \"async\"");
         }
-        let Some(traits) = self.traits(variable) else {
+        let Some(facts) = self.variable_facts(variable) else {
             return refuse(variable, "`@update` watches a variable, and this is not one");
         };
-        traits.is_watched = true;
-        self.findings.watches_arguments |= traits.is_parameter;
+        facts.is_watched = true;
+        self.findings.watches_arguments |= facts.is_parameter;
         Ok((Trigger::Update { variable, mode }, vec![watched; 2]))
     }
 
@@ -111,10 +113,9 @@ impl<'a> Checker<'a> {
             // The declaration does not name the settings, so they go by their order.
             Link::Host(function) if event.settings.len() == settings.len() => {
                 let values: Vec<_> = event.settings.iter().map(|each| each.1).collect();
-                values
-                    .iter()
-                    .zip(settings)
-                    .try_for_each(|(&id, expected)| self.expect(id, expected))?;
+                for (&id, expected) in values.iter().zip(settings) {
+                    self.expect(id, expected)?;
+                }
                 Trigger::Host(binding, function, values)
             }
             Link::Host(_) => {

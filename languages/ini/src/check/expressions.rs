@@ -79,7 +79,9 @@ impl<'a> Checker<'a> {
                 self.expect_number(operand, Numbers::ALL)?
             }
             // NOT
-            &Node::Not(operand) => self.aside(operand).map(|()| self.simple(Head::Boolean))?,
+            &Node::Not(operand) => {
+                self.check_without_narrowing(operand).map(|()| self.simple(Head::Boolean))?
+            }
             &Node::Binary(operator, left, right) => self.binary(id, operator, left, right)?,
             Node::MatchConstructor { subject, constructor, tests } => {
                 self.constructor_match(id, *subject, constructor, tests)?;
@@ -88,10 +90,9 @@ impl<'a> Checker<'a> {
             // MATCH1
             Node::MatchPattern { subject, pattern, groups } => {
                 let string = self.types.string();
-                [subject, pattern]
-                    .into_iter()
-                    .chain(groups)
-                    .try_for_each(|&each| self.expect(each, string))?;
+                for &each in [subject, pattern].into_iter().chain(groups) {
+                    self.expect(each, string)?;
+                }
                 self.simple(Head::Boolean)
             }
             Node::Case(clauses) => {
@@ -118,7 +119,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Checks a condition that need not hold for what follows it.
-    fn aside(&mut self, id: Id) -> Checked<()> {
+    fn check_without_narrowing(&mut self, id: Id) -> Checked<()> {
         let mark = self.narrowed.mark();
         self.infer(id)?;
         self.narrowed.leave(mark);
@@ -128,8 +129,14 @@ impl<'a> Checker<'a> {
     fn binary(&mut self, id: Id, operator: Operator, left: Id, right: Id) -> Checked<Type> {
         match operator {
             // LCOMP
-            Operator::And => _ = (self.infer(left)?, self.infer(right)?),
-            Operator::Or => [left, right].into_iter().try_for_each(|each| self.aside(each))?,
+            Operator::And => {
+                self.infer(left)?;
+                self.infer(right)?;
+            }
+            Operator::Or => {
+                self.check_without_narrowing(left)?;
+                self.check_without_narrowing(right)?;
+            }
             Operator::Add => {
                 let types = vec![self.infer(left)?, self.infer(right)?, self.types.unknown()];
                 let result = types[2];
@@ -145,10 +152,9 @@ impl<'a> Checker<'a> {
             Operator::Chain => {
                 let parts = [self.types.unknown(), self.types.unknown()];
                 let both = self.types.built(Head::Dictionary, &parts);
-                return [left, right]
-                    .into_iter()
-                    .try_for_each(|each| self.expect(each, both))
-                    .map(|()| both);
+                self.expect(left, both)?;
+                self.expect(right, both)?;
+                return Ok(both);
             }
             // COMP
             _ => {
@@ -160,7 +166,8 @@ impl<'a> Checker<'a> {
     }
 
     fn assignment(&mut self, place: Id, value: Id) -> Checked<Type> {
-        let (target, found) = (self.infer(place)?, self.infer(value)?);
+        let target = self.infer(place)?;
+        let found = self.infer(value)?;
         let (name, span) = (self.name_of(place), self.program.span(value));
         let is_resolved = match &self.program[value] {
             Node::Integer(_) | Node::Float(_) => {
@@ -237,17 +244,20 @@ impl<'a> Checker<'a> {
         let tested = self.infer(subject)?;
         let (constructor, owner) = self.declared.constructor(name)?;
         self.require(Kind::Tested(owner), vec![tested], name.span)?;
-        let marks = (self.locals.inner.mark(), self.narrowed.mark());
+        let outer_locals = self.locals.inner.mark();
+        let outer_narrowed = self.narrowed.mark();
         for (field, annotation) in constructor.fields.iter().filter(|_| !tests.is_empty()) {
             let found = self.annotated(annotation)?;
             self.locals.inner.bind(&field.text, (Meaning::Field(id), found));
             self.narrowed.bind(&field.text, None);
         }
         let outer = self.locals.matching.replace(&name.text);
-        tests.iter().try_for_each(|&test| self.infer(test).map(drop))?;
+        for &test in tests {
+            self.infer(test)?;
+        }
         self.locals.matching = outer;
-        self.locals.inner.leave(marks.0);
-        self.narrowed.leave(marks.1);
+        self.locals.inner.leave(outer_locals);
+        self.narrowed.leave(outer_narrowed);
         if let Some(path) = self.path(subject) {
             self.narrowed.bind(path, Some(&name.text));
         }

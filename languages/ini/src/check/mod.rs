@@ -2,6 +2,18 @@
 //!
 //! Functions are checked callees first, and those that call each other together. Each then has a
 //! scheme, which every later call copies: the manual's "each invocation has its own constraints".
+//!
+//! The manual leaves these rules open:
+//!
+//! - `1` may be a `Long` or a `Byte`, and `1.0` a `Double`, except where it is assigned to a variable.
+//! - The number types of literals, of `/`, of bindings and of built-in functions are *resolved*, so
+//!   their places must have just that type. Any other number may be assigned to a wider place.
+//! - `+` joins if its own function shows either side to be a string, and then the left must be one.
+//! - A field of any constructor may be taken, unless a guard or the variable's assignments tell which
+//!   constructor it is. The tests in `C[...]` may name the function's variables.
+//! - A program's function hides a built-in one.
+//!
+//! A comment in capitals, such as ASSIGN, names a typing rule in section 4.3 of the manual.
 
 mod calls;
 mod constraints;
@@ -32,10 +44,10 @@ type Checked<T> = Result<T, Diagnostic>;
 /// What lowering needs to know.
 #[derive(Default)]
 pub struct Findings<'a> {
-    /// Of each variable's node.
+    /// What each node of a variable means.
     pub meanings: HashMap<Id, Meaning>,
     pub variables: Vec<Variable>,
-    /// Of each call and each reference.
+    /// The function that each call and each reference names.
     pub callees: HashMap<Id, Callee<'a>>,
     /// The `+` that join strings.
     pub joins: HashSet<Id>,
@@ -49,7 +61,7 @@ pub struct Findings<'a> {
     pub passed_by_host: HashMap<usize, Vec<Option<Widening>>>,
     /// The layout of each function, by its index.
     pub layouts: HashMap<usize, Layout<'a>>,
-    /// Some `@update` is on a parameter, and so on any variable that is passed.
+    /// Whether some `@update` is on a parameter, and so on any variable that is passed.
     pub watches_arguments: bool,
 }
 
@@ -90,16 +102,18 @@ pub enum Callee<'a> {
     Binding(&'a Binding, Link<'a>),
 }
 
+/// What lowering needs to know of one function.
 #[derive(Default)]
 pub struct Layout<'a> {
     /// The variables that all its rules share, but for the parameters.
     pub shared: Vec<usize>,
-    /// By rule.
+    /// The plan of each rule, in the order of the text.
     pub plans: Vec<Plan<'a>>,
     /// The constructors and types whose instances it selects from.
     pub sets: Vec<&'a str>,
 }
 
+/// What lowering needs to know of one rule.
 pub struct Plan<'a> {
     pub trigger: Trigger<'a>,
     /// The variables that are new at each firing.
@@ -121,8 +135,8 @@ pub enum Trigger<'a> {
 }
 
 impl Trigger<'_> {
-    /// Whether its rule runs as part of the function's own course, and not when something happens.
-    pub fn is_in_course(&self) -> bool {
+    /// Whether its rule runs in the function's own sequence of steps, and not when something happens.
+    pub fn runs_in_sequence(&self) -> bool {
         matches!(self, Trigger::Guard | Trigger::Init | Trigger::End | Trigger::Error)
     }
 }

@@ -1,5 +1,8 @@
-//! ASSIGN asks only that a variable's type be above those of its values. So a variable that gets
-//! values of unresolved types, and is only shown, can hold dictionaries of different types.
+//! Variables that are only shown: they are printed or joined to a string, and have no other use.
+//!
+//! The rule ASSIGN asks only that a variable's type be above those of its values. So if such a variable
+//! is assigned only from other places or from the program's functions, it may hold strings, lists and
+//! dictionaries of different types.
 
 use std::collections::{HashMap, HashSet};
 
@@ -27,7 +30,9 @@ impl<'a> Checker<'a> {
         let (mut strings, mut harmless) = (HashSet::new(), HashSet::new());
         for id in function.nodes.clone().map(Id) {
             match (&program[id], callee(id)) {
-                (Node::String(_), _) => _ = strings.insert(id),
+                (Node::String(_), _) => {
+                    strings.insert(id);
+                }
                 (Node::Binary(Operator::Add, left, right), _) if strings.contains(left) => {
                     strings.insert(id);
                     harmless.insert(*right);
@@ -40,7 +45,7 @@ impl<'a> Checker<'a> {
                 _ => {}
             }
         }
-        // As a statement, since the value of an assignment is a use of its variable.
+        // Only an assignment that is a statement is harmless, since its value is a use of its variable.
         let cases = function.nodes.clone().filter_map(|index| match &program[Id(index)] {
             Node::Case(clauses) => Some(clauses),
             _ => None,

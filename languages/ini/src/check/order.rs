@@ -23,7 +23,9 @@ struct Walk<'a> {
 pub fn callees_first(program: &Program, callees: &HashMap<&str, Callee>) -> Vec<Vec<usize>> {
     let ranks = vec![None; program.functions.len()];
     let mut walk = Walk { program, callees, ranks, stack: Vec::new(), groups: Vec::new() };
-    (0..program.functions.len()).for_each(|function| _ = walk.visit(function));
+    for function in 0..program.functions.len() {
+        walk.visit(function);
+    }
     walk.groups
 }
 
@@ -46,7 +48,9 @@ impl Walk<'_> {
         }
         if lowest == rank {
             let group = self.stack.split_off(rank);
-            group.iter().for_each(|&member| self.ranks[member] = Some(GROUPED));
+            for &member in &group {
+                self.ranks[member] = Some(GROUPED);
+            }
             self.groups.push(group);
         }
         lowest

@@ -37,7 +37,9 @@ impl<'a> Checker<'a> {
         }
         shared.append(&mut self.locals.mentioned);
         plans.sort_by_key(|(position, _)| *position);
-        plans.iter_mut().for_each(|(_, plan)| plan.own.retain(|index| !shared.contains(index)));
+        for (_, plan) in &mut plans {
+            plan.own.retain(|index| !shared.contains(index));
+        }
         shared.retain(|&index| !self.findings.variables[index].is_parameter);
 
         if function.is_process || !self.locals.returns {
@@ -62,10 +64,14 @@ impl<'a> Checker<'a> {
             let found = self.variable(id);
             self.unify(expected, found, span)?;
             self.assigned(id, Source::Various);
-            self.traits(id).into_iter().for_each(|variable| variable.is_parameter = true);
+            if let Some(variable) = self.variable_facts(id) {
+                variable.is_parameter = true;
+            }
         }
         for (parameter, &expected) in function.parameters.iter().zip(types) {
-            parameter.default.into_iter().try_for_each(|default| self.expect(default, expected))?;
+            if let Some(default) = parameter.default {
+                self.expect(default, expected)?;
+            }
         }
         match types {
             [arguments] if function.is_main() => {
@@ -90,7 +96,7 @@ impl<'a> Checker<'a> {
         for label in function.rules.iter().filter_map(|rule| rule.label) {
             self.expect(label, rule)?;
             if !labels.insert(self.name_of(label))
-                || self.traits(label).is_some_and(|it| it.is_parameter)
+                || self.variable_facts(label).is_some_and(|it| it.is_parameter)
             {
                 return Err(self.twice(label));
             }
@@ -112,39 +118,44 @@ impl<'a> Checker<'a> {
         rule: &'a Rule,
         shared: &mut BTreeSet<usize>,
     ) -> Checked<Plan<'a>> {
-        let marks = (self.locals.inner.mark(), self.narrowed.mark());
+        let outer_locals = self.locals.inner.mark();
+        let outer_narrowed = self.narrowed.mark();
         let trigger = match &rule.event {
             Some(event) => self.event(function, event)?,
             None => Trigger::Guard,
         };
         shared.extend(std::mem::take(&mut self.locals.mentioned));
         self.clause(&rule.clause)?;
-        self.locals.inner.leave(marks.0);
-        self.narrowed.leave(marks.1);
+        self.locals.inner.leave(outer_locals);
+        self.narrowed.leave(outer_narrowed);
         let own: Vec<_> = std::mem::take(&mut self.locals.mentioned).into_iter().collect();
-        if trigger.is_in_course() {
+        if trigger.runs_in_sequence() {
             shared.extend(&own);
         }
         Ok(Plan { trigger, own })
     }
 
     pub(super) fn clause(&mut self, clause: &'a Clause) -> Checked<()> {
-        let marks = (self.locals.inner.mark(), self.narrowed.mark());
-        clause.selection.iter().try_for_each(|selection| self.selection(selection))?;
+        let outer_locals = self.locals.inner.mark();
+        let outer_narrowed = self.narrowed.mark();
+        if let Some(selection) = &clause.selection {
+            self.selection(selection)?;
+        }
         for &id in clause.condition.iter().chain(&clause.body) {
             self.infer(id)?;
         }
-        self.locals.inner.leave(marks.0);
-        self.narrowed.leave(marks.1);
+        self.locals.inner.leave(outer_locals);
+        self.narrowed.leave(outer_narrowed);
         Ok(())
     }
 
     /// SELECTION1 and SELECTION2
     fn selection(&mut self, Selection { variables, set }: &'a Selection) -> Checked<()> {
         let name = self.name_of(*set);
-        let constructor = self.declared.constructors.get(name).map(|&(_, owner)| (name, owner));
-        let owner =
-            constructor.map(|it| it.1).or(self.declared.types.contains_key(name).then_some(name));
+        let (constructor, owner) = match self.declared.constructors.get(name) {
+            Some(&(_, owner)) => (Some(name), Some(owner)),
+            None => (None, self.declared.types.contains_key(name).then_some(name)),
+        };
         let member = match owner {
             Some(owner) => {
                 self.findings.meanings.insert(*set, Meaning::Instances);
@@ -157,7 +168,9 @@ impl<'a> Checker<'a> {
                 self.expect(*set, expected).map(|()| member)?
             }
         };
-        variables.iter().for_each(|&id| self.introduce(id, member, constructor.map(|it| it.0)));
+        for &id in variables {
+            self.introduce(id, member, constructor);
+        }
         Ok(())
     }
 }

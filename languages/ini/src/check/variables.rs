@@ -11,11 +11,11 @@ use crate::types::Type;
 
 #[derive(Default)]
 pub struct Locals<'a> {
-    /// Those that hide the others for a while: selected members, an event's outputs, and fields
+    /// The variables that hide the others for a while: selected members, an event's outputs, and fields
     /// within a match.
     pub inner: Scope<&'a str, (Meaning, Type)>,
     by_name: HashMap<&'a str, Local<'a>>,
-    /// Those that have been named since this was last taken.
+    /// The variables that have been named since this set was last emptied.
     pub mentioned: BTreeSet<usize>,
     /// The constructor of the match that is being checked.
     pub matching: Option<&'a str>,
@@ -94,7 +94,7 @@ impl<'a> Checker<'a> {
     }
 
     /// What is known of a node that has been checked, if it is a variable.
-    pub(super) fn traits(&mut self, id: Id) -> Option<&mut Variable> {
+    pub(super) fn variable_facts(&mut self, id: Id) -> Option<&mut Variable> {
         let &Meaning::Variable(index) = self.findings.meanings.get(&id)? else { return None };
         Some(&mut self.findings.variables[index])
     }
@@ -109,7 +109,9 @@ impl<'a> Checker<'a> {
 
     /// Notes that a function gets the place, and so may change it.
     pub(super) fn passed(&mut self, argument: Id) {
-        self.traits(argument).into_iter().for_each(|variable| variable.is_passed = true);
+        if let Some(variable) = self.variable_facts(argument) {
+            variable.is_passed = true;
+        }
         if !self.name_of(argument).starts_with(char::is_uppercase) {
             self.add_source(argument, Source::Various);
         }
@@ -146,9 +148,10 @@ impl<'a> Checker<'a> {
         if let Some((name, local)) = unset.min_by_key(|(_, local)| local.index) {
             let error = Diagnostic::error(format!("unknown set `{name}`"))
                 .label(self.program.span(local.first), "");
-            return Err(match self.declared.constructors.contains_key(name) {
-                true => error.help(format!("an instance is made by `{name}[...]`")),
-                false => error.suggest(name, self.declared.constructors.keys().copied()),
+            return Err(if self.declared.constructors.contains_key(name) {
+                error.help(format!("an instance is made by `{name}[...]`"))
+            } else {
+                error.suggest(name, self.declared.constructors.keys().copied())
             });
         }
         for (variable, field, found) in std::mem::take(&mut self.locals.field_accesses) {

@@ -33,7 +33,7 @@ impl Lowering<'_> {
                 self.list(shapes, span),
                 declared.clone(),
             ];
-            let export = self.ask("export", arguments, span);
+            let export = self.runtime_result("export", arguments, span);
             exports.add(self, name, export, span);
         }
         exports.publish(self);

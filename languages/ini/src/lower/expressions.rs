@@ -17,7 +17,7 @@ impl<'a> Lowering<'a> {
         ids.iter().map(|&id| self.value(id)).collect()
     }
 
-    /// As a boolean: anything that is defined counts as true, but for `false`.
+    /// Lowers a guard to a boolean. Anything that is defined counts as true, but for `false`.
     pub(super) fn condition(&mut self, id: Id) -> Term {
         use Operator::{Add, Chain, Divide, Multiply, Subtract};
         let value = self.value(id);
@@ -28,11 +28,11 @@ impl<'a> Lowering<'a> {
             | Node::Binary(..)
             | Node::MatchConstructor { .. }
             | Node::MatchPattern { .. } => value,
-            _ => self.ask("truth", vec![value], self.program.span(id)),
+            _ => self.runtime_result("truth", vec![value], self.program.span(id)),
         }
     }
 
-    /// What is not a place gets a new one.
+    /// Returns the place of a variable, an entry or a field. Any other value is put in a new place.
     pub(super) fn place(&mut self, id: Id) -> Term {
         let span = self.program.span(id);
         let parts = match (&self.program[id], self.findings.meanings.get(&id)) {
@@ -49,7 +49,7 @@ impl<'a> Lowering<'a> {
                 return self.cell(value, span);
             }
         };
-        self.ask("within", parts, span)
+        self.runtime_result("within", parts, span)
     }
 
     fn places(&mut self, ids: &[Id]) -> Vec<Term> {
@@ -131,7 +131,7 @@ impl<'a> Lowering<'a> {
             // The parser makes these only as statements.
             Node::Case(_) | Node::Return(_) => return UNIT,
         };
-        self.ask(feature, arguments, span)
+        self.runtime_result(feature, arguments, span)
     }
 
     fn binary(&mut self, id: Id, operator: Operator, [left, right]: [Id; 2], span: Span) -> Term {
@@ -161,7 +161,7 @@ impl<'a> Lowering<'a> {
         if matches!(operator, Operator::Greater | Operator::AtLeast) {
             operands.reverse();
         }
-        self.ask(feature, operands, span)
+        self.runtime_result(feature, operands, span)
     }
 
     fn construction(&mut self, name: &'a Name, fields: &[(Name, Id)], span: Span) -> Term {
@@ -169,7 +169,8 @@ impl<'a> Lowering<'a> {
         let given =
             fields.iter().map(|(field, value)| (atom(&field.text), self.value(*value))).collect();
         let given = self.record("fields", given, span);
-        let instance = self.ask("newInstance", vec![atom(&name.text), order, given], span);
+        let instance =
+            self.runtime_result("newInstance", vec![atom(&name.text), order, given], span);
         let mut holders = vec![&*name.text, self.owners[&*name.text]];
         holders.dedup();
         for holder in holders {
@@ -196,12 +197,12 @@ impl<'a> Lowering<'a> {
                 } else {
                     self.values(arguments)
                 };
-                self.ask(&format!("functions.{}", builtin.name), given, span)
+                self.runtime_result(&format!("functions.{}", builtin.name), given, span)
             }
             Callee::Eval => {
                 let (function, places) = (self.value(arguments[0]), self.places(&arguments[1..]));
                 let places = self.list(places, span);
-                self.ask("evaluate", vec![function, places], span)
+                self.runtime_result("evaluate", vec![function, places], span)
             }
             Callee::Binding(binding, link) => self.call_binding(binding, link, arguments, span),
         }
@@ -211,14 +212,14 @@ impl<'a> Lowering<'a> {
         let (span, subject) = (self.program.span(id), self.value(subject));
         self.subjects.insert(id, subject.clone());
         let result = self.temporary(span);
-        let tested = self.giving(result, span, |this| {
+        let tested = self.block_giving(result, span, |this| {
             tests.iter().fold(boolean(true), |so_far, &test| {
                 this.if_else(so_far, boolean(false), span, |this| this.condition(test))
             })
         });
         let parts = vec![Pattern::Equal(atom(&constructor.text)), Pattern::Any, Pattern::Any];
         let arms = vec![arm(tuple_pattern("instance", parts), tested)];
-        let otherwise = self.giving(result, span, |_| boolean(false));
+        let otherwise = self.block_giving(result, span, |_| boolean(false));
         self.emit(Action::Case { subject, arms, otherwise }, span);
         result.into()
     }
@@ -226,8 +227,8 @@ impl<'a> Lowering<'a> {
     fn pattern_match(&mut self, inputs: [Id; 2], groups: &[Id], span: Span) -> Term {
         let mut arguments = self.values(&inputs);
         arguments.push(integer(groups.len()));
-        let mut found = self.ask("groups", arguments, span);
-        let matches = self.ask("truth", vec![found.clone()], span);
+        let mut found = self.runtime_result("groups", arguments, span);
+        let matches = self.runtime_result("truth", vec![found.clone()], span);
         self.if_else(matches, boolean(false), span, |this| {
             for &group in groups {
                 this.assign(group, span, |this| this.pop(&mut found, span));

@@ -31,16 +31,16 @@ impl<'a> Lowering<'a> {
         let parameters = converters.into_iter().chain(given.clone()).chain([result]).collect();
         let definition = self.definition(self.name.into(), parameters, true, span, |this| {
             this.variables(function, layout, &given);
-            let course = |this: &mut Self| {
-                let outcome = this.course(function, layout);
+            let call_body = |this: &mut Self| {
+                let outcome = this.call_body(function, layout);
                 outcome.map_or(UNIT, |outcome| this.replacing(outcome, onward(), span, |_| UNIT))
             };
             let value = if function.is_process && !function.is_main() {
-                let process = this.lambda(span, |this, []| course(this));
+                let process = this.lambda(span, |this, []| call_body(this));
                 this.call(runtime("spawn"), vec![process], span);
                 UNIT
             } else {
-                course(this)
+                call_body(this)
             };
             this.unify(result, value, span);
         });
@@ -49,11 +49,13 @@ impl<'a> Lowering<'a> {
 
     fn variables(&mut self, function: &Function, layout: &Layout<'a>, given: &[Var]) {
         let span = function.name.span;
-        layout.shared.iter().for_each(|&index| self.declare(index, UNIT, span));
+        for &index in &layout.shared {
+            self.declare(index, UNIT, span);
+        }
         self.sets = layout
             .sets
             .iter()
-            .map(|&name| (name, self.ask("newTable", Vec::new(), span)))
+            .map(|&name| (name, self.runtime_result("newTable", Vec::new(), span)))
             .collect();
         // All have places before any default is worked out, since that may name any of them.
         for (parameter, &given) in function.parameters.iter().zip(given) {
@@ -76,12 +78,12 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// All that one call does.
-    fn course(&mut self, function: &'a Function, layout: &'a Layout<'a>) -> MaybeReturn {
+    /// Lowers all that one call does: `@init`, the events, the plain rules, and `@end`.
+    fn call_body(&mut self, function: &'a Function, layout: &'a Layout<'a>) -> MaybeReturn {
         let span = function.name.span;
         let parts = function.rules.iter().zip(&layout.plans).map(|(rule, plan)| {
             let is_plain =
-                plan.trigger.is_in_course() && rule.label.is_none() && rule.excludes.is_empty();
+                plan.trigger.runs_in_sequence() && rule.label.is_none() && rule.excludes.is_empty();
             Part { rule, plan, record: (!is_plain).then(|| self.temporary(span)) }
         });
         let parts: Vec<_> = parts.collect();
@@ -108,18 +110,20 @@ impl<'a> Lowering<'a> {
                 return in_turn(self);
             }
             let body = self.lambda(span, |this, []| in_turn(this).unwrap_or_else(onward));
-            return Some(self.ask("rescued", vec![rescue, body], span));
+            return Some(self.runtime_result("rescued", vec![rescue, body], span));
         }
 
-        let frame = self.ask("newFrame", vec![rescue], span);
+        let frame = self.runtime_result("newFrame", vec![rescue], span);
         self.records(&parts, &frame);
         // Watchers come first, so that they miss nothing that the other events do.
-        let mut events = with(|trigger| !trigger.is_in_course());
+        let mut events = with(|trigger| !trigger.runs_in_sequence());
         events.sort_by_key(|part| !matches!(part.plan.trigger, Trigger::Update { .. }));
         let start = self.lambda(span, |this, []| {
             let outcome = this.pass(&first, None);
             let outcome = this.then(outcome, span, |this| {
-                events.iter().for_each(|part| this.set_up(function, part));
+                for part in &events {
+                    this.set_up(function, part);
+                }
                 None
             });
             outcome.unwrap_or_else(onward)
@@ -127,16 +131,17 @@ impl<'a> Lowering<'a> {
         let sweep =
             if repeated.is_empty() { UNIT } else { self.sweep(&repeated, Some(&frame), span) };
         let end = self.lambda(span, |this, []| this.pass(&last, None).unwrap_or_else(onward));
-        Some(self.ask(
+        Some(self.runtime_result(
             "runFrame",
             vec![frame, start, sweep, end, boolean(function.is_main())],
             span,
         ))
     }
 
+    /// Makes the run-time record of each rule that needs one, and assigns it to the rule's label.
     fn records(&mut self, parts: &[Part], frame: &Term) {
-        let (program, labelled) =
-            (self.program, parts.iter().filter_map(|part| part.rule.label.zip(part.record)));
+        let program = self.program;
+        let labelled = parts.iter().filter_map(|part| part.rule.label.zip(part.record));
         let by_label: HashMap<_, _> =
             labelled.map(|(label, record)| (program.variable(label), record)).collect();
         for &Part { rule, record, .. } in parts {
@@ -158,8 +163,8 @@ impl<'a> Lowering<'a> {
             let span = rule.clause.span;
             self.then(before, span, |this| {
                 let Some(record) = record else { return this.apply(rule, applied) };
-                let may_run = this.ask("enter", vec![record.into()], span);
-                this.provided(may_run, span, |this| {
+                let may_run = this.runtime_result("enter", vec![record.into()], span);
+                this.run_if(may_run, span, |this| {
                     let outcome = this.apply(rule, applied);
                     this.call(runtime("leave"), vec![record.into()], span);
                     outcome
@@ -170,7 +175,7 @@ impl<'a> Lowering<'a> {
 
     fn apply(&mut self, Rule { clause, .. }: &Rule, applied: Option<&Term>) -> MaybeReturn {
         let (condition, members) = self.guard(clause);
-        self.provided(condition, clause.span, |this| {
+        self.run_if(condition, clause.span, |this| {
             if let Some(cell) = applied {
                 this.builtin("Cell.assign", vec![cell.clone(), boolean(true)], clause.span);
             }
@@ -180,15 +185,16 @@ impl<'a> Lowering<'a> {
 
     /// A function that makes passes until no rule applies, or an event has ended the frame.
     fn sweep(&mut self, parts: &[Part], frame: Option<&Term>, span: Span) -> Term {
-        let (sweep, result, applied) =
-            (self.temporary(span), self.fresh(), self.cell(boolean(false), span));
+        let sweep = self.temporary(span);
+        let result = self.fresh();
+        let applied = self.cell(boolean(false), span);
         let definition = self.definition(self.name.into(), vec![result], true, span, |this| {
             this.builtin("Cell.assign", vec![applied.clone(), boolean(false)], span);
             let outcome = this.pass(parts, Some(&applied)).unwrap_or_else(onward);
             let mut again = this.compute("Cell.access", vec![applied.clone()], span);
             if let Some(frame) = frame {
                 again = this.if_else(again, boolean(false), span, |this| {
-                    this.ask("isOpen", vec![frame.clone()], span)
+                    this.runtime_result("isOpen", vec![frame.clone()], span)
                 });
             }
             if outcome != onward() {
@@ -196,7 +202,7 @@ impl<'a> Lowering<'a> {
                 again = this.if_else(is_onward, boolean(false), span, |_| again);
             }
             let then = this.block(|this| this.call(sweep, vec![result.into()], span));
-            let otherwise = this.giving(result, span, |_| outcome);
+            let otherwise = this.block_giving(result, span, |_| outcome);
             this.branch(again, then, otherwise, span);
         });
         self.bind_procedure(sweep, definition);
@@ -220,12 +226,15 @@ impl<'a> Lowering<'a> {
         })
     }
 
+    /// Starts to listen for a rule's event.
     fn set_up(&mut self, function: &Function, &Part { rule, plan, record }: &Part) {
         let (Some(event), Some(record), span) = (&rule.event, record, rule.clause.span) else {
             return;
         };
         let body = self.lambda(span, |this, [outputs]| {
-            plan.own.iter().for_each(|&index| this.declare(index, UNIT, span));
+            for &index in &plan.own {
+                this.declare(index, UNIT, span);
+            }
             this.declare_from(&event.outputs, outputs, span);
             this.apply(rule, None).unwrap_or_else(onward)
         });

@@ -20,11 +20,11 @@ impl Lowering<'_> {
         let arguments = self.list(arguments, span);
         match link {
             Link::Provided(feature) => {
-                self.ask(&format!("bindings.{feature}"), vec![arguments], span)
+                self.runtime_result(&format!("bindings.{feature}"), vec![arguments], span)
             }
             Link::Host(name) => {
                 let shape = self.shapes[&binding.name.span].clone();
-                self.ask(
+                self.runtime_result(
                     "callHost",
                     vec![atom(name), arguments, shape, self.structures.clone()],
                     span,

@@ -48,14 +48,16 @@ pub fn program(
         this.describe_results(span);
         this.functions = program.functions.iter().map(|_| this.fresh()).collect();
         this.introduce(this.functions.clone(), span);
-        (0..program.functions.len()).for_each(|index| this.function(index));
+        for index in 0..program.functions.len() {
+            this.function(index);
+        }
         this.export(&mut signatures);
         let Some(main) = program.functions.iter().position(|function| function.is_main()) else {
             return;
         };
         let (span, mut arguments) = (program.functions[main].name.span, Vec::new());
         if !program.functions[main].parameters.is_empty() {
-            let words = this.ask("arguments", Vec::new(), span);
+            let words = this.runtime_result("arguments", Vec::new(), span);
             arguments.push(this.cell(words, span));
         }
         let main = this.function_value(main, &findings.passed_by_host[&main], span);
@@ -71,11 +73,11 @@ struct Lowering<'a> {
     owners: HashMap<&'a str, &'a str>,
     draft: Draft<'a>,
     functions: Vec<Var>,
-    /// Of the present function, which its parts have too in a report.
+    /// The name of the present function. Its inner procedures have it too, in a report.
     name: &'a str,
     /// The tuple that the present function's caller passes, if any. See `widening`.
     converters: Term,
-    /// Of each variable, in the code that is being written.
+    /// The place of each variable, in the code that is being written.
     places: HashMap<usize, Term>,
     /// The value that each `~` matches.
     subjects: HashMap<Id, Term>,
@@ -83,7 +85,7 @@ struct Lowering<'a> {
     sets: HashMap<&'a str, Term>,
     /// What the run-time support needs to make instances of a host function's results.
     structures: Term,
-    /// Of the result of each binding and the outputs of each event, by where its name is declared.
+    /// The shapes of each binding's result and of each event's outputs, by where its name is declared.
     shapes: BTreeMap<Span, Term>,
 }
 
@@ -106,7 +108,7 @@ fn signed(value: i64) -> Term {
 
 impl Lowering<'_> {
     /// Calls a function of the run-time support.
-    fn ask(&mut self, feature: &str, arguments: Vec<Term>, span: Span) -> Term {
+    fn runtime_result(&mut self, feature: &str, arguments: Vec<Term>, span: Span) -> Term {
         self.result_of(runtime(feature), arguments, span)
     }
 
@@ -130,7 +132,12 @@ impl Lowering<'_> {
     }
 
     /// A block that binds `result` to what `fill` gives.
-    fn giving(&mut self, result: Var, span: Span, fill: impl FnOnce(&mut Self) -> Term) -> Block {
+    fn block_giving(
+        &mut self,
+        result: Var,
+        span: Span,
+        fill: impl FnOnce(&mut Self) -> Term,
+    ) -> Block {
         self.block(|this| {
             let value = fill(this);
             this.unify(result, value, span);
@@ -146,8 +153,8 @@ impl Lowering<'_> {
         then: impl FnOnce(&mut Self) -> Term,
     ) -> Term {
         let result = self.temporary(span);
-        let (then, otherwise) =
-            (self.giving(result, span, then), self.giving(result, span, |_| otherwise));
+        let then = self.block_giving(result, span, then);
+        let otherwise = self.block_giving(result, span, |_| otherwise);
         self.branch(condition, then, otherwise, span);
         result.into()
     }
@@ -161,8 +168,8 @@ impl Lowering<'_> {
         then: impl FnOnce(&mut Self) -> Term,
     ) -> Term {
         let result = self.temporary(span);
-        let arms = vec![arm(Pattern::Equal(constant), self.giving(result, span, then))];
-        let otherwise = self.giving(result, span, |_| subject.clone());
+        let arms = vec![arm(Pattern::Equal(constant), self.block_giving(result, span, then))];
+        let otherwise = self.block_giving(result, span, |_| subject.clone());
         self.emit(Action::Case { subject, arms, otherwise }, span);
         result.into()
     }
@@ -196,7 +203,7 @@ impl Lowering<'_> {
 
     fn set_place(&mut self, index: usize, mut place: Term, span: Span) {
         if self.is_watched(index) {
-            place = self.ask("watchable", vec![place], span);
+            place = self.runtime_result("watchable", vec![place], span);
         }
         self.places.insert(index, place);
     }

@@ -24,7 +24,7 @@ impl Lowering<'_> {
     }
 
     /// Runs `action` if the condition holds.
-    pub(super) fn provided(
+    pub(super) fn run_if(
         &mut self,
         condition: Term,
         span: Span,
@@ -34,9 +34,9 @@ impl Lowering<'_> {
         let (mut otherwise, mut result) = (Vec::new(), None);
         if let Some(outcome) = outcome {
             let variable = self.temporary(span);
-            then.extend(self.giving(variable, span, |_| outcome));
-            (otherwise, result) =
-                (self.giving(variable, span, |_| onward()), Some(variable.into()));
+            then.extend(self.block_giving(variable, span, |_| outcome));
+            otherwise = self.block_giving(variable, span, |_| onward());
+            result = Some(variable.into());
         }
         self.branch(condition, then, otherwise, span);
         result
@@ -52,8 +52,12 @@ impl Lowering<'_> {
             this.declare_from(&selection.variables, members, span);
             test(this)
         });
-        let members = self.ask("select", vec![set, integer(selection.variables.len()), test], span);
-        (self.ask("truth", vec![members.clone()], span), members)
+        let members = self.runtime_result(
+            "select",
+            vec![set, integer(selection.variables.len()), test],
+            span,
+        );
+        (self.runtime_result("truth", vec![members.clone()], span), members)
     }
 
     pub(super) fn body(&mut self, clause: &Clause, members: Term) -> MaybeReturn {
@@ -80,14 +84,14 @@ impl Lowering<'_> {
         let (result, mut may_return) = (self.temporary(span), false);
         let arms = clauses.iter().map(|clause| {
             let (setup, (condition, members)) = self.collect(|this| this.guard(clause));
-            let body = self.giving(result, span, |this| {
+            let body = self.block_giving(result, span, |this| {
                 let outcome = this.body(clause, members);
                 may_return |= outcome.is_some();
                 outcome.unwrap_or_else(onward)
             });
             Arm { pattern: Pattern::Any, guard: Some(Guard { setup, condition }), body }
         });
-        let (arms, otherwise) = (arms.collect(), self.giving(result, span, |_| onward()));
+        let (arms, otherwise) = (arms.collect(), self.block_giving(result, span, |_| onward()));
         self.emit(Action::Case { subject: UNIT, arms, otherwise }, span);
         may_return.then_some(result.into())
     }

@@ -133,7 +133,10 @@ impl Parser<'_> {
 
     fn atom(&mut self) -> Parsed<Id> {
         let start = self.span();
-        let literal = |this: &mut Self, node| (this.advance(), node).1;
+        let literal = |this: &mut Self, node| {
+            this.advance();
+            node
+        };
         let node = match self.cursor.next.word.clone() {
             Word::Literal(Literal::Integer(value)) => literal(self, Node::Integer(value)),
             Word::Literal(Literal::Float(value)) => literal(self, Node::Float(value)),

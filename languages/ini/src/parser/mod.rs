@@ -1,6 +1,9 @@
 //! From tokens to a tree, by recursive descent. Parsing stops at the first error.
 //!
 //! Line ends mean nothing: a statement ends where the next token cannot go on with it.
+//!
+//! The `&&` between an event and its guard is optional. The output of `@error` may be written as
+//! `@error(m)`, `@error[m:String]()` or `@error() [m]`. A `[node=...]` on a call is ignored, with a warning.
 
 mod declarations;
 mod expressions;
@@ -65,7 +68,7 @@ impl Parser<'_> {
         Ok(Name { text: text.clone(), span: self.advance() })
     }
 
-    /// Any number, between these brackets.
+    /// Parses any number of items, with commas between them, inside these brackets.
     fn list_in<T>(
         &mut self,
         [opener, closer]: [&str; 2],
@@ -77,7 +80,7 @@ impl Parser<'_> {
         self.bracketed(closer, parse)
     }
 
-    /// Any number, one after another, between braces.
+    /// Parses any number of items, one after another, between braces.
     fn braced<T>(&mut self, mut parse: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
         let (opener, mut items) = (self.span(), Vec::new());
         self.expect("{")?;

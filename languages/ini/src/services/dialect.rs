@@ -1,4 +1,6 @@
 //! From the regular expressions of Java, which INI has, to those of `regex-syntax`.
+//!
+//! Backreferences, look-around, possessive repeats, `(?U)` and rare escapes such as `\h` are errors.
 
 use std::fmt::Display;
 
@@ -88,7 +90,10 @@ fn push_plain(text: &str, pattern: &mut String) {
             ':' => is_first_in_class,
             _ => false,
         };
-        pattern.extend(is_escaped.then_some('\\').into_iter().chain([c]));
+        if is_escaped {
+            pattern.push('\\');
+        }
+        pattern.push(c);
         is_after_dash = c == '-' && !is_escaped;
     }
 }

@@ -2,6 +2,8 @@
 //!
 //! The matcher takes time in proportion to the pattern times the text, so the price of a match is
 //! known before it starts. It holds no authority, and no state that a checkpoint would miss.
+//!
+//! That matcher is the Pike VM of `regex-automata`, whose other engines have no such bound on their cost.
 
 mod dialect;
 
@@ -18,15 +20,16 @@ use regex_automata::nfa::thompson::{Compiler, Config};
 use regex_automata::util::primitives::NonMaxUsize;
 use regex_automata::{Anchored, Input};
 
-/// In bytes, of a pattern and of its automaton.
+/// A pattern and its automaton may have this many bytes.
 const LONGEST_PATTERN: usize = 4096;
 const LARGEST_AUTOMATON: usize = 1 << 20;
 /// A match keeps each group's bounds for each state.
 const MOST_BOUNDS: usize = 1 << 18;
-/// Of one match, or of reading one pattern. Neither can be interrupted.
+/// One match, or the reading of one pattern, may cost this much. Neither can be interrupted.
 const MOST_FUEL: u64 = 1 << 28;
+/// This many compiled patterns are kept.
 const MOST_REMEMBERED: usize = 8;
-/// What the caller's garbage must not keep it from getting, in bytes.
+/// An answer of up to this many bytes is always given, since garbage may fill the caller's memory.
 const SMALL_ANSWER: usize = 1 << 20;
 
 pub fn gates(_: &Grants) -> Gates {
@@ -35,7 +38,7 @@ pub fn gates(_: &Grants) -> Gates {
 
 #[derive(Default)]
 struct Patterns {
-    /// The latest are first.
+    /// The patterns that were compiled last are first.
     compiled: Mutex<VecDeque<(String, Arc<PikeVM>)>>,
 }
 

@@ -24,7 +24,8 @@ impl Checker<'_, '_> {
         if self.is_document(argument, given) && self.types.is_content(parts[0]) {
             self.take_root(argument, given)?;
         }
-        self.expect(argument, parts[0]).map(|()| parts[1])
+        self.expect(argument, parts[0])?;
+        Ok(parts[1])
     }
 
     /// Whether it is a function that is best checked after its argument.
@@ -42,6 +43,7 @@ impl Checker<'_, '_> {
         }
     }
 
+    /// Whether an argument of this type asks for the second form of a library function.
     fn prefers(&self, second_form: &Entry, given: Type) -> bool {
         let part = |of, head, index| self.types.part(of, head, index);
         let is_function =

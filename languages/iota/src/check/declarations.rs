@@ -29,7 +29,8 @@ impl<'a> Checker<'a, '_> {
             }
             this.infer(body)
         })?;
-        self.decide(undecided).map(|()| found)
+        self.decide(undecided)?;
+        Ok(found)
     }
 
     /// Checks something whose type is then generalised.
@@ -80,7 +81,8 @@ impl<'a> Checker<'a, '_> {
     fn recursive_group(&mut self, functions: &[(Binder<'a>, Vec<Arm>)]) -> Checked<Vec<Type>> {
         let (mut heads, mut arrows, mut undecided) = (Vec::new(), Vec::new(), Vec::new());
         for (binder, arms) in functions {
-            let (matched, range) = (self.arm_patterns(arms, Given::Unknown)?, self.range_of(arms));
+            let matched = self.arm_patterns(arms, Given::Unknown)?;
+            let range = self.range_of(arms);
             let arrow = self.types.arrow(matched.domain, range);
             self.bind(*binder, arrow);
             heads.push((arms, matched, range));
@@ -89,7 +91,8 @@ impl<'a> Checker<'a, '_> {
         for (arms, matched, range) in heads {
             undecided.extend(self.arm_bodies(arms, matched, Some(range))?);
         }
-        self.decide(undecided).map(|()| arrows)
+        self.decide(undecided)?;
+        Ok(arrows)
     }
 
     /// What the text shows of a function's result. Between tags, a recursive call has to know how
@@ -98,7 +101,8 @@ impl<'a> Checker<'a, '_> {
         let (mut body, mut range) = (arms[0].body, self.types.fresh());
         while let Expr::Function(inner) = &self.tree[body].node {
             let domain = self.types.fresh();
-            (body, range) = (inner[0].body, self.types.arrow(domain, range));
+            body = inner[0].body;
+            range = self.types.arrow(domain, range);
         }
         range
     }

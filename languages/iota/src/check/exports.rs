@@ -19,7 +19,8 @@ pub fn named<'a>(tree: &Tree<'a>, declaration: &Declaration<'a>) -> Vec<Binder<'
 }
 
 impl Checker<'_, '_> {
-    /// Comes last, since the rest of the program says what a top-level channel carries.
+    /// Returns the type of each export by its binder's serial, and what follows the top level.
+    /// This comes last, since the rest of the program says what a top-level channel carries.
     pub(super) fn exports(&mut self, main: ExprId) -> (HashMap<usize, Type>, ExprId) {
         let (mut latest, mut body) = (BTreeMap::new(), main);
         loop {

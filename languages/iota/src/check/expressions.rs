@@ -49,7 +49,8 @@ impl<'a> Checker<'a, '_> {
             }
             Expr::List(items) => self.join(&items).map(|item| self.types.list(item)),
             Expr::If { condition, then, otherwise } => {
-                self.expect(condition, BOOL).and_then(|()| self.join(&[then, otherwise]))
+                self.expect(condition, BOOL)?;
+                self.join(&[then, otherwise])
             }
             Expr::Function(arms) => self.function(&arms, Given::Unknown),
             Expr::Apply(function, argument) => self.apply(function, argument),
@@ -60,15 +61,20 @@ impl<'a> Checker<'a, '_> {
             }
             Expr::Let(declarations, body) => self.declarations(&declarations, body),
             Expr::Raise(exception) => self.raised(exception).map(|()| self.types.fresh()),
-            Expr::Try(body, arms) => self.attempt(body, &arms, span),
+            Expr::Try(body, arms) => self.try_with(body, &arms, span),
             Expr::Markup { tag, attributes, content } => {
                 self.markup(id, tag, attributes, &content).map(|()| MARKUP)
             }
             Expr::Parallel(parts) => {
-                parts.iter().try_for_each(|&part| self.expect(part, PROC)).map(|()| PROC)
+                for part in parts {
+                    self.expect(part, PROC)?;
+                }
+                Ok(PROC)
             }
             Expr::New(channels, body) => self.scoped(|this| {
-                channels.iter().try_for_each(|&(binder, written)| this.channel(binder, written))?;
+                for (binder, written) in channels {
+                    this.channel(binder, written)?;
+                }
                 this.expect(body, PROC).map(|()| PROC)
             }),
             Expr::Output { channel, message } => {
@@ -107,7 +113,10 @@ impl<'a> Checker<'a, '_> {
             return self.infer(*only);
         }
         let common = self.types.fresh();
-        ids.iter().try_for_each(|&id| self.expect(id, common)).map(|()| common)
+        for &id in ids {
+            self.expect(id, common)?;
+        }
+        Ok(common)
     }
 
     fn binary(&mut self, operator: Operator, left: ExprId, right: ExprId) -> Checked<Type> {
@@ -124,7 +133,10 @@ impl<'a> Checker<'a, '_> {
             Equal | NotEqual => return self.comparison(EQUALITY, [left, right]),
             Less | AtMost | Greater | AtLeast => return self.comparison(ORDERED, [left, right]),
         };
-        self.expect(left, first).and_then(|()| self.expect(right, second)).map(|()| second)
+        self.expect(left, first)?;
+        self.expect(right, second)?;
+        // Each of these operators gives the type of its right operand.
+        Ok(second)
     }
 
     fn comparison(&mut self, class: Type, operands: [ExprId; 2]) -> Checked<Type> {
@@ -151,7 +163,7 @@ impl<'a> Checker<'a, '_> {
         })
     }
 
-    fn attempt(&mut self, body: ExprId, arms: &[Arm], span: Span) -> Checked<Type> {
+    fn try_with(&mut self, body: ExprId, arms: &[Arm], span: Span) -> Checked<Type> {
         let result = self.types.fresh();
         self.expect(body, result)?;
         self.arms(arms, Given::Implied(EXN), Some(result))?;

@@ -3,6 +3,9 @@
 //! From left to right, an atom that is known to be a function takes the next atom as its
 //! argument, and so on for the result. Operators then join what is on each side of them, and
 //! whatever still stands side by side is the items.
+//!
+//! So `<a>"n=" double n + 1 rest</a>` has three items. Each is `content`, or a `content list`, which is
+//! spliced in. `<a//> e` has one item, which may be either.
 
 use super::{Checked, Checker};
 use crate::operators::Chain;
@@ -20,7 +23,9 @@ impl<'a> Checker<'a, '_> {
         if let Tag::Computed(name) = tag {
             self.expect(name, STRING)?;
         }
-        attributes.iter().try_for_each(|&(_, value)| self.expect(value, STRING))?;
+        for &(_, value) in &attributes {
+            self.expect(value, STRING)?;
+        }
         let (mut content, mut rest) = (Vec::new(), pieces);
         while !rest.is_empty() {
             let mut chain = Chain::new(self.application(&mut rest)?);
@@ -42,9 +47,10 @@ impl<'a> Checker<'a, '_> {
             unreachable!("the parser puts an operand first, and after each operator")
         };
         let mut takes_one = self.awaits_argument(function) || self.is_function(function)?;
-        while let (true, &[Piece::Operand(argument), ref rest @ ..]) = (takes_one, *pieces) {
+        while takes_one && let &[Piece::Operand(argument), ref rest @ ..] = *pieces {
             function = self.tree.spanning(Expr::Apply(function, argument), function, argument);
-            (takes_one, *pieces) = (self.is_function(function)?, rest);
+            takes_one = self.is_function(function)?;
+            *pieces = rest;
         }
         Ok(function)
     }

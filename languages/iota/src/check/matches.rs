@@ -67,8 +67,10 @@ impl<'a> Checker<'a, '_> {
         range: Option<Type>,
     ) -> Checked<Type> {
         let matched = self.arm_patterns(arms, given)?;
-        let (domain, undecided) = (matched.domain, self.arm_bodies(arms, matched, range)?);
-        self.decide(undecided).map(|()| domain)
+        let domain = matched.domain;
+        let undecided = self.arm_bodies(arms, matched, range)?;
+        self.decide(undecided)?;
+        Ok(domain)
     }
 
     pub(super) fn arm_patterns(&mut self, arms: &[Arm], given: Given) -> Checked<Matched<'a>> {
@@ -83,7 +85,9 @@ impl<'a> Checker<'a, '_> {
     ) -> Checked<Vec<Undecided>> {
         for (arm, bindings) in arms.iter().zip(matched.bindings) {
             self.scoped(|this| {
-                bindings.into_iter().for_each(|(binder, found)| this.bind(binder, found));
+                for (binder, found) in bindings {
+                    this.bind(binder, found);
+                }
                 this.infer(arm.body)?;
                 range.map_or(Ok(()), |range| this.expect(arm.body, range))
             })?;
@@ -97,8 +101,13 @@ impl<'a> Checker<'a, '_> {
         given: Given,
     ) -> Checked<Matched<'a>> {
         let domain = self.types.fresh();
-        let (bindings, undecided, named, open) = Default::default();
-        let mut matched = Matched { domain, bindings, undecided, named, open };
+        let mut matched = Matched {
+            domain,
+            bindings: Vec::new(),
+            undecided: Vec::new(),
+            named: Vec::new(),
+            open: Vec::new(),
+        };
         for (index, &pattern) in patterns.iter().enumerate() {
             matched.bindings.push(Vec::new());
             self.pattern(pattern, domain, &mut matched)?;
@@ -124,7 +133,9 @@ impl<'a> Checker<'a, '_> {
 
     /// The parts of the domain that may be `content`, whatever their patterns say.
     fn open_parts(&mut self, matched: &Matched, given: Given) -> Result<HashSet<Type>, Exhausted> {
-        let (mut pending, mut open, mut pairs) = (matched.open.clone(), HashSet::new(), Vec::new());
+        let mut pending = matched.open.clone();
+        let mut open = HashSet::new();
+        let mut pairs = Vec::new();
         if let Given::Value(found, _) | Given::Implied(found) = given {
             pairs.push((found, matched.domain));
         }
@@ -140,7 +151,9 @@ impl<'a> Checker<'a, '_> {
         }
         while let Some(part) = pending.pop() {
             self.types.effort.spend(1)?;
-            if let (true, Some((_, parts))) = (open.insert(part), self.types.view(part)) {
+            if open.insert(part)
+                && let Some((_, parts)) = self.types.view(part)
+            {
                 pending.extend(parts.iter());
             }
         }

@@ -1,5 +1,17 @@
-//! Type inference, which also resolves names and groups juxtaposed forms. It stops at the first
-//! error. `docs/iota.md` gives the rules that the appendix of the Iota report leaves open.
+//! Type inference, which also resolves names and groups juxtaposed forms. It stops at the first error.
+//!
+//! The appendix of the Iota report leaves these rules open:
+//!
+//! - Every annotation is optional. Whatever `let` binds to a variable is polymorphic, as the library
+//!   is. `'a` is a type variable, and `''a` is one whose values `=` can compare.
+//! - `=` is structural, on types without functions or processes. `<` takes two values of `int`, `char`
+//!   or `string`.
+//! - `0` is an `int` or a `proc`, as its place asks.
+//! - Only the five subtypes of `content` are told apart when the program runs, also inside lists and
+//!   tuples. `matches` says which type a match takes, and `markup` what juxtaposition means.
+//! - A `content list` that an input binds to a variable without an annotation is a *document*. If a
+//!   function on markup is applied to it, it stands for its only element. The report's query of
+//!   devices relies on this.
 
 mod annotations;
 mod application;

@@ -14,7 +14,8 @@ use crate::types::{Head, ITEM, MARKUP, ORDERED, Type};
 const MOST_PARAMETERS: usize = 64;
 
 impl Lowering<'_> {
-    /// Each is entered where it is defined, so that no variable has to last until the end.
+    /// Adds a declaration's functions to the exports. Each is added where it is defined, so that no
+    /// variable has to last until the end.
     pub(super) fn export(&mut self, declaration: &Declaration) {
         let Some(mut exports) = self.exports.take() else { return };
         let types = &self.findings.types;
@@ -39,6 +40,7 @@ impl Lowering<'_> {
         self.exports = Some(exports);
     }
 
+    /// Publishes the exports if this is the expression that follows the top level.
     pub(super) fn publish_before(&mut self, id: ExprId) {
         if let Some(exports) = self.exports.take_if(|_| id == self.findings.body) {
             exports.publish(self);

@@ -57,14 +57,16 @@ impl Lowering<'_> {
             }
             Expr::Ascribed(value, _) => return self.lower(*value, result),
             Expr::Let(declarations, body) => {
-                declarations.iter().for_each(|declaration| self.declaration(declaration));
+                for declaration in declarations {
+                    self.declaration(declaration);
+                }
                 return self.lower(*body, result);
             }
             Expr::Raise(exception) => {
                 let exception = self.value(*exception);
                 return self.throw(exception, span);
             }
-            Expr::Try(body, arms) => return self.attempt(*body, arms, result, span),
+            Expr::Try(body, arms) => return self.try_with(*body, arms, result, span),
             Expr::Markup { tag, attributes, content } => {
                 self.markup(*tag, attributes, content, span)
             }
@@ -134,7 +136,7 @@ impl Lowering<'_> {
         self.export(declaration);
     }
 
-    fn attempt(&mut self, body: ExprId, arms: &[Arm], result: Var, span: Span) {
+    fn try_with(&mut self, body: ExprId, arms: &[Arm], result: Var, span: Span) {
         // A list is bound before its rest is known, so the body has a variable of its own.
         let body = self.block(|this| {
             let value = this.value(body);

@@ -62,7 +62,7 @@ struct Lowering<'a> {
     draft: Draft<'a>,
     /// The variable for each binder, by its serial.
     bound: HashMap<usize, Var>,
-    /// Until they are published.
+    /// The exports so far, until they are published.
     exports: Option<Exports<Type>>,
 }
 

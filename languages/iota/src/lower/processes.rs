@@ -61,7 +61,9 @@ impl Lowering<'_> {
     fn parallel(&mut self, parts: &[ExprId]) {
         let leading = parts.iter().take_while(|&&part| self.is_immediate(part)).count();
         let (immediate, rest) = parts.split_at(leading);
-        immediate.iter().for_each(|&part| self.run(part));
+        for &part in immediate {
+            self.run(part);
+        }
         let Some((&first, others)) = rest.split_first() else { return };
         for &other in others {
             let span = self.tree[other].span;

@@ -22,7 +22,7 @@ impl Parser<'_, '_> {
         })
     }
 
-    /// One that a bracket or a keyword ends, so that a tag around it makes no difference.
+    /// Parses an expression that a bracket or a keyword ends, so a tag around it makes no difference.
     pub(super) fn enclosed_expression(&mut self) -> Parsed<ExprId> {
         self.in_tag(false, Self::expression)
     }
@@ -100,7 +100,8 @@ impl Parser<'_, '_> {
     }
 
     pub(super) fn negation(&mut self, operand: fn(&mut Self) -> Parsed<ExprId>) -> Parsed<ExprId> {
-        let (sign, operand) = (self.advance(), self.nested(operand)?);
+        let sign = self.advance();
+        let operand = self.nested(operand)?;
         let zero = self.tree.expression(Expr::Literal(Literal::Int(0.into())), sign);
         Ok(self.tree.spanning(Expr::Binary(Operator::Subtract, zero, operand), zero, operand))
     }

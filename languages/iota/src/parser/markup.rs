@@ -1,4 +1,7 @@
 //! Markup expressions, and the tags that patterns have too.
+//!
+//! After an operand, `<` opens a tag if it touches a name that is followed by `>`, `/>`, `//>` or an
+//! attribute. Commas between attributes are optional, and a comparison in an attribute needs brackets.
 
 use std::collections::HashMap;
 
@@ -82,10 +85,11 @@ impl<'a> Parser<'a, '_> {
 
     /// Takes one `>`, though the lexer may have joined it to an `=`.
     fn eat_angle(&mut self) -> bool {
-        self.symbol()
-            .starts_with('>')
-            .then(|| self.cursor.go_to(self.cursor.next.range.start + 1))
-            .is_some()
+        let is_there = self.symbol().starts_with('>');
+        if is_there {
+            self.cursor.go_to(self.cursor.next.range.start + 1);
+        }
+        is_there
     }
 
     pub(super) fn tag_end(&mut self, opener: Span) -> Parsed<TagEnd> {
@@ -127,8 +131,10 @@ impl<'a> Parser<'a, '_> {
         self.nested(|this| {
             let start = this.advance();
             let tag = if this.symbol() == "{" {
-                let (brace, computed) = (this.advance(), this.enclosed_expression()?);
-                this.close("}", brace).map(|()| Tag::Computed(computed))?
+                let brace = this.advance();
+                let computed = this.enclosed_expression()?;
+                this.close("}", brace)?;
+                Tag::Computed(computed)
             } else {
                 Tag::Constant(this.xml_name("the name of a tag")?)
             };
@@ -140,7 +146,8 @@ impl<'a> Parser<'a, '_> {
                 (TagEnd::Prefix, _) => vec![Piece::Operand(this.atom()?)],
                 (TagEnd::Paired, Tag::Constant(name)) => {
                     let pieces = this.in_tag(false, Self::pieces)?;
-                    this.closing_tag(name, opener).map(|()| pieces)?
+                    this.closing_tag(name, opener)?;
+                    pieces
                 }
                 (TagEnd::Paired, Tag::Computed(_)) => {
                     return Err(Diagnostic::error("a computed tag has no closing tag")

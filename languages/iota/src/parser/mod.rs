@@ -1,4 +1,16 @@
 //! From tokens to a tree, by recursive descent. Parsing stops at the first error.
+//!
+//! These are the forms, from the loosest to the tightest:
+//!
+//! 1. `let`, `new`, `if`, `try`, `fn`, `fr` and the match after `?` reach as far right as they can.
+//! 2. `p || q`, or `p | q` where no `pattern =>` follows the bar.
+//! 3. `c ! e`, `c ? f` and `c ?* f`, where a bare match may stand for `f`.
+//! 4. The infix operators of [`crate::operators`].
+//! 5. Application, `raise e` and `-e`.
+//! 6. Atoms: literals, `~12`, tuples, lists and markup.
+//!
+//! Beyond the report, `val` is optional, a `let` or `new` may have several declarations, and a pattern
+//! may leave out what an exception carries. Runs of `let`, `new` or operators do not count as nesting.
 
 mod annotations;
 mod declarations;
@@ -20,7 +32,7 @@ pub fn program(file: FileId, text: &str) -> Parsed<(Tree<'_>, ExprId)> {
         Word::End => Ok(main),
         _ => Err(parser.unexpected("the end of the program")),
     });
-    // What was given up as a pattern was meant as one, if it got further as that.
+    // If the text got further as a pattern than as an expression, it was probably meant as one.
     let main = main.map_err(|error| match parser.lookahead {
         Some((_, Err(as_pattern))) if as_pattern.span() > error.span() => as_pattern,
         _ => error,
@@ -36,7 +48,7 @@ pub fn signature(text: &'static str, tree: &mut Tree) -> Parsed<AnnotationId> {
 struct Parser<'a, 't> {
     cursor: Cursor<'a, Literal>,
     tree: &'t mut Tree<'a>,
-    /// In the value of an attribute, which `>` or the next attribute ends.
+    /// Whether this is in the value of an attribute, which `>` or the next attribute ends.
     is_in_tag: bool,
     /// The last place that was tried as the start of an arm, and how that went.
     lookahead: Option<(usize, Parsed<()>)>,

@@ -82,7 +82,8 @@ impl<'a> Parser<'a, '_> {
         let (tag, written) = if self.eat("*") {
             (TextPattern::Any, "*".to_owned())
         } else if self.symbol() == "{" {
-            let (brace, binder) = (self.advance(), self.binder()?);
+            let brace = self.advance();
+            let binder = self.binder()?;
             self.close("}", brace)?;
             (TextPattern::Bind(binder), format!("{{{}}}", binder.name))
         } else {
@@ -90,7 +91,8 @@ impl<'a> Parser<'a, '_> {
             (TextPattern::Equal(name.to_owned()), name.to_owned())
         };
         let opener = self.cursor.since(start);
-        let (attributes, is_open) = (self.attributes(Self::attribute_pattern)?, self.eat("*"));
+        let attributes = self.attributes(Self::attribute_pattern)?;
+        let is_open = self.eat("*");
         let mut content = Vec::new();
         match self.tag_end(opener)? {
             TagEnd::Empty => {}

@@ -14,6 +14,7 @@ use std::sync::{Mutex, PoisonError};
 
 pub const GATE: &str = "iota.http";
 
+/// A reply may have this many bytes.
 const LARGEST_REPLY: usize = 4 << 20;
 /// A SOAP fault has this status.
 const FAULT: u16 = 500;
@@ -77,7 +78,7 @@ fn invalid(error: io::Error) -> Error {
     Error::invalid(reason(&error))
 }
 
-/// No part can run into another, so the host that is reached is the one that was named.
+/// Makes the URL. No part can run into another, so the host that is reached is the one that was named.
 fn url(call: &Call) -> Result<String, Error> {
     let host = call.text("host").map_err(invalid)?;
     let port: u16 = call.int("port").map_err(invalid)?;
@@ -105,9 +106,9 @@ fn add_header(draft: &mut Draft, name: &str, value: impl Into<String>) -> Result
 fn get(call: &Call) -> Result<Draft, Error> {
     let malformed = || Error::invalid("the headers must be pairs of strings");
     let headers = call.request().value().as_record().and_then(|fields| fields.get_named("headers"));
-    let (mut rest, mut draft) =
-        (headers.ok_or_else(malformed)?.resolve(), Draft::new("GET", &url(call)?)?);
-    // A draft takes only so many, which ends a cyclic list too.
+    let mut rest = headers.ok_or_else(malformed)?.resolve();
+    let mut draft = Draft::new("GET", &url(call)?)?;
+    // A draft takes only so many headers, which ends a cyclic list too.
     while let Some((pair, tail)) = rest.as_cons() {
         let [name, value] = pair.resolve().as_tuple("#").ok_or_else(malformed)?.map(Value::resolve);
         let (name, value) = name.as_text().zip(value.as_text()).ok_or_else(malformed)?;
@@ -117,7 +118,7 @@ fn get(call: &Call) -> Result<Draft, Error> {
     if rest.is_nil() { Ok(draft) } else { Err(malformed()) }
 }
 
-/// As SOAP 1.1 and UPnP have it.
+/// Makes a request in the form that SOAP 1.1 and UPnP ask for.
 fn soap(call: &Call) -> Result<Draft, Error> {
     let action = call.text("action").map_err(invalid)?;
     let envelope = call.text("body").map_err(invalid)?;

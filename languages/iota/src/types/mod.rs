@@ -3,6 +3,7 @@
 //! Subtyping is structural: two related types have the same shape, and differ only where one has
 //! `content` and the other one of its five subtypes. So a variable is bound as soon as it meets a
 //! shape, as in ML, and until then it remembers its bounds and the variables above and below it.
+//! A type is *below* another if it is a subtype of it.
 
 mod schemes;
 mod show;
@@ -167,7 +168,9 @@ impl Types {
             level: 0,
             effort,
         };
-        CONSTANTS.into_iter().for_each(|head| _ = types.shape(head, &[]));
+        for head in CONSTANTS {
+            types.shape(head, &[]);
+        }
         types
     }
 
@@ -225,7 +228,7 @@ impl Types {
         self.shape(Head::Arrow, &[domain, range])
     }
 
-    /// Nothing for a variable.
+    /// Returns a type's head and parts, unless it is a variable.
     pub fn view(&self, of: Type) -> Option<(Head, Rc<[Type]>)> {
         match self.node(of) {
             Node::Shape { head, parts, .. } => Some((*head, Rc::clone(parts))),

@@ -22,6 +22,12 @@ impl From<Type> for Scheme {
     }
 }
 
+#[derive(Clone, Copy)]
+enum Side {
+    Above,
+    Below,
+}
+
 /// Replaces the variables above one level with new ones at another.
 struct Copying {
     above: u32,
@@ -58,11 +64,14 @@ impl Types {
         let (body, mut order) = (self.copy(of, &mut copying)?, Vec::new());
         for &variable in &copying.originals {
             let generic = copying.image(variable);
-            for above in self.nearest_kept(variable, true, &copying)? {
+            for above in self.nearest_kept(variable, Side::Above, &copying)? {
                 order.push((generic, copying.image(above)));
             }
-            for below in self.nearest_kept(variable, false, &copying)? {
-                order.extend((copying.image(below) == below).then_some((below, generic)));
+            for below in self.nearest_kept(variable, Side::Below, &copying)? {
+                // A pair of two generic variables is found from its lower one.
+                if copying.image(below) == below {
+                    order.push((below, generic));
+                }
             }
         }
         Ok(Scheme { body, order, is_generic: !copying.originals.is_empty() })
@@ -72,7 +81,7 @@ impl Types {
     fn nearest_kept(
         &mut self,
         start: Type,
-        upwards: bool,
+        side: Side,
         copying: &Copying,
     ) -> Result<Vec<Type>, Exhausted> {
         let (mut pending, mut seen, mut kept) = (vec![start], HashSet::from([start]), Vec::new());
@@ -84,7 +93,10 @@ impl Types {
                 kept.push(next);
                 continue;
             }
-            let neighbours = if upwards { &variable.above } else { &variable.below };
+            let neighbours = match side {
+                Side::Above => &variable.above,
+                Side::Below => &variable.below,
+            };
             self.effort.spend(neighbours.len())?;
             pending.extend(neighbours.iter().filter(|&&neighbour| seen.insert(neighbour)));
         }

@@ -49,7 +49,9 @@ impl Writer<'_> {
             Head::Tuple => place > Precedence::Domain,
             _ => false,
         };
-        self.text += if is_bracketed { "(" } else { "" };
+        if is_bracketed {
+            self.text.push('(');
+        }
         for (index, &part) in parts.iter().enumerate().take(LONGEST_TEXT) {
             let (separator, place) = match (head, index) {
                 (Head::Arrow, 0) => ("", Precedence::Domain),
@@ -61,7 +63,9 @@ impl Writer<'_> {
             deeper(|| self.write(part, place, depth + 1));
         }
         self.text += name(head);
-        self.text += if is_bracketed { ")" } else { "" };
+        if is_bracketed {
+            self.text.push(')');
+        }
     }
 
     /// A variable shows as the least that it can be, if anything is known of that.
@@ -77,7 +81,9 @@ impl Writer<'_> {
         }
         let index = self.variables.iter().take_while(|&&other| other != of).count();
         self.text.extend(['\'', char::from(b'a' + (index % 26) as u8)]);
-        self.text.extend((index >= 26).then(|| (index / 26).to_string()));
+        if index >= 26 {
+            self.text += &(index / 26).to_string();
+        }
     }
 }
 

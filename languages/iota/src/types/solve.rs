@@ -58,10 +58,10 @@ impl Types {
                 (Some(_), Some(_)) => self.order_shapes(low, high, &mut pending)?,
                 (None, None) => self.order_variables(low, high, &mut pending),
                 (Some((head, _)), None) if head.is_content() || head == Head::Zero => {
-                    self.raise(high, constant(head), &mut pending)?;
+                    self.add_lower_bound(high, constant(head), &mut pending)?;
                 }
                 (None, Some((head @ (Head::Content | Head::Class(_)), _))) => {
-                    self.limit(low, constant(head), &mut pending);
+                    self.add_upper_bound(low, constant(head), &mut pending);
                 }
                 (Some((head, parts)), None) | (None, Some((head, parts))) => {
                     let (variable, shape) =
@@ -125,7 +125,9 @@ impl Types {
         if let Some(variable) = self.variable(low) {
             variable.above.push(high);
             pending.extend(variable.bounds.lower().map(|bound| (bound, high)));
-            pending.extend(variable.bounds.is_content.then_some((high, CONTENT)));
+            if variable.bounds.is_content {
+                pending.push((high, CONTENT));
+            }
         }
         if let Some(variable) = self.variable(high) {
             variable.below.push(low);
@@ -134,7 +136,12 @@ impl Types {
     }
 
     /// Puts `bound`, which is content or the type of `0`, below a variable.
-    fn raise(&mut self, of: Type, bound: Type, pending: &mut Pending) -> Result<(), Clash> {
+    fn add_lower_bound(
+        &mut self,
+        of: Type,
+        bound: Type,
+        pending: &mut Pending,
+    ) -> Result<(), Clash> {
         let Some(variable) = self.variable(of) else { return Ok(()) };
         let bounds = &mut variable.bounds;
         if bounds.lower().any(|known| known == bound) {
@@ -156,7 +163,7 @@ impl Types {
     }
 
     /// Puts `bound`, which is `content` or a class, above a variable.
-    fn limit(&mut self, of: Type, bound: Type, pending: &mut Pending) {
+    fn add_upper_bound(&mut self, of: Type, bound: Type, pending: &mut Pending) {
         let Some(variable) = self.variable(of).filter(|known| !known.bounds.is_below(bound)) else {
             return;
         };
@@ -169,7 +176,9 @@ impl Types {
         }
         pending
             .extend(variable.below.iter().chain(&variable.bounds.floor).map(|&low| (low, bound)));
-        pending.extend((bound == ORDERED).then_some((of, CONTENT)));
+        if bound == ORDERED {
+            pending.push((of, CONTENT));
+        }
         self.settle_zero(of, pending);
     }
 
