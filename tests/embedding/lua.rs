@@ -144,6 +144,16 @@ fn a_background_thread_is_held_for_a_slip_and_ends_for_its_own_error() {
     plugin.call::<()>("later", ("return 1 + {}",)).unwrap();
     eventually(|| plugin.usage().held_threads == 1);
     assert_says(&plugin.held_threads()[0], "attempt to perform arithmetic on a table value");
+
+    let later_in_a_coroutine = |body: &str| {
+        let text = format!("coroutine.wrap(function() {body} end)()");
+        plugin.call::<()>("later", (text,)).unwrap();
+    };
+    later_in_a_coroutine("error 'wrapped'");
+    eventually(|| plugin.take_output().contains("wrapped"));
+    assert_eq!(plugin.usage().held_threads, 1);
+    later_in_a_coroutine("return 1 + {}");
+    eventually(|| plugin.usage().held_threads == 2);
 }
 
 #[test]
@@ -180,6 +190,23 @@ fn a_call_writes_its_files_before_it_ends_and_an_undone_read_is_read_again() {
     plugin.call::<()>("copy", (false,)).unwrap();
     // As with any output, what the failed call wrote has left.
     assert_eq!(std::fs::read_to_string(&log).unwrap(), "one\none\n");
+}
+
+#[test]
+fn a_write_before_a_host_call_is_not_repeated_when_the_rest_is_undone() {
+    let folder = tempfile::tempdir().unwrap();
+    let log = folder.path().join("log");
+    let options = options().function("pay", |(): ()| Ok(())).irrevocable("pay");
+    let plugin = start_with(
+        "local host, log = require('ozk').host
+         return { open = function(path) log = assert(io.open(path, 'w')) end,
+                  pay = function(fails) log:write 'paying ' host.pay() assert(not fails) end }",
+        &options.allow_write(&log).unwrap(),
+    );
+    plugin.call::<()>("open", (&log,)).unwrap();
+    plugin.call::<()>("pay", (true,)).unwrap_err();
+    plugin.call::<()>("pay", (false,)).unwrap();
+    assert_eq!(std::fs::read_to_string(&log).unwrap(), "paying paying ");
 }
 
 #[test]

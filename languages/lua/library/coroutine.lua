@@ -48,7 +48,11 @@ function coroutine.wrap(body)
     if not vm.hasFailed(thread) then
       return vm.spread(outcome)
     end
+    local has_crashed = vm.hasCrashed(thread)
     local _, problem = coroutine.close(thread)
+    if has_crashed then
+      vm.fail(problem)
+    end
     -- Level 1 is this function, and a string gets the place of its caller.
     base.error(problem, 2)
   end

@@ -21,6 +21,10 @@ end
 function hostFunctionNamed(_, name)
   if base.type(name) == "string" then
     return function(...)
+      -- Most calls have nothing to flush, and this test is cheaper than the call.
+      if vm.state().unflushed then
+        flushBeforeWaiting()
+      end
       return vm.fromOz(oz.luaHost.callFunction(vm.toOz(name), vm.toHost(...)))
     end
   end
@@ -45,6 +49,7 @@ end
 ---@param component string
 ---@param export string
 function ozk.call(component, export, ...)
+  flushBeforeWaiting()
   return vm.fromOz(oz.luaHost.callComponent(text_at(1, component), text_at(2, nil, export), vm.argumentsToOz(...)))
 end
 
@@ -169,6 +174,13 @@ function url.encode_query(fields)
   vm.checkType(fields, 1, "table")
   local texts = {}
   for key, item in base.next, fields do
+    local kind, metatable = base.type(item), base.getmetatable(item)
+    local has_text = kind == "string" or kind == "number" or kind == "boolean"
+      or base.type(metatable) == "table" and metatable.__tostring
+    -- `tostring` would give only the address of anything else.
+    if not has_text then
+      vm.badArgument(1, "field '" .. key .. "' is a " .. kind .. ", which has no text")
+    end
     texts[key .. ""] = base.tostring(item)
   end
   return vm.fromOz(oz.Url.encodeQuery(vm.toOz(texts)))

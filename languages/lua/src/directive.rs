@@ -39,7 +39,8 @@ impl<'f> Directive<'f> {
         if length > MOST_MODIFIERS {
             return Err("invalid format (too long)".to_owned());
         }
-        let (modifiers, letter) = (&text[..length], text.get(length).copied().unwrap_or(0));
+        let modifiers = &text[..length];
+        let letter = text.get(length).copied().unwrap_or(0);
         let written = || String::from_utf8_lossy(&text[..length + usize::from(letter != 0)]);
         let (allowed_flags, takes_precision): (&[u8], bool) = match letter {
             b'c' | b'p' => (b"-", false),
@@ -102,7 +103,8 @@ impl<'f> Directive<'f> {
         if self.has(b'#') && self.letter != b'o' && int != 0 {
             text.extend([b'0', self.letter]);
         }
-        let (first_digit, digits) = (text.len(), self.precision.unwrap_or(1));
+        let first_digit = text.len();
+        let digits = self.precision.unwrap_or(1);
         match self.letter {
             _ if int == 0 && digits == 0 => Ok(()),
             b'o' => write!(text, "{size:0digits$o}"),
@@ -122,7 +124,8 @@ impl<'f> Directive<'f> {
 
     pub fn float(&self, float: f64) -> Text {
         let mut text = self.sign(float.is_sign_negative());
-        let (size, precision) = (float.abs(), self.precision.unwrap_or(DEFAULT_PRECISION));
+        let size = float.abs();
+        let precision = self.precision.unwrap_or(DEFAULT_PRECISION);
         let mut first_digit = text.len();
         match self.letter.to_ascii_lowercase() {
             _ if float.is_nan() => text.extend_from_slice(b"nan"),
@@ -180,7 +183,8 @@ impl<'f> Directive<'f> {
         const ALL_DIGITS: usize = FRACTION_BITS as usize / 4;
         const BIAS: i64 = 1023;
         let bits = size.to_bits();
-        let (stored_exponent, fraction) = (bits >> FRACTION_BITS, bits % (1 << FRACTION_BITS));
+        let stored_exponent = bits >> FRACTION_BITS;
+        let fraction = bits % (1 << FRACTION_BITS);
         let exponent = if bits == 0 { 0 } else { stored_exponent.max(1) as i64 - BIAS };
         let needed = ALL_DIGITS.saturating_sub(fraction.trailing_zeros() as usize / 4);
         let wanted = self.precision.unwrap_or(needed);
@@ -188,7 +192,8 @@ impl<'f> Directive<'f> {
 
         let exact = stored_exponent.min(1) << FRACTION_BITS | fraction;
         let unit = 1 << (4 * (ALL_DIGITS - kept));
-        let (truncated, dropped) = (exact / unit, exact % unit);
+        let truncated = exact / unit;
+        let dropped = exact % unit;
         // A tie goes to the even digit.
         let mantissa = truncated + u64::from(2 * dropped + truncated % 2 > unit);
         let digits = format!("{mantissa:0count$x}", count = 1 + kept);

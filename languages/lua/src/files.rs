@@ -70,7 +70,8 @@ struct Mentions {
 
 impl Mentions {
     fn add(&mut self, text: &[u8], file: FileId) {
-        let (mut lexer, mut follows_require) = (Lexer::new(text, file), false);
+        let mut lexer = Lexer::new(text, file);
+        let mut follows_require = false;
         let mut latest = Vec::<Token>::new();
         while let Ok(token) = lexer.next_token() {
             follows_require = match &token.kind {
@@ -134,7 +135,8 @@ fn parse(
     sources: &mut Sources,
     mentions: &mut Mentions,
 ) -> Result<Chunk, Diagnostic> {
-    let (file, text) = (sources.add(path, bytes)?, text_of(bytes));
+    let file = sources.add(path, bytes)?;
+    let text = text_of(bytes);
     let chunk = parser::parse(&text, file).map_err(|error| diagnostic(error, sources))?;
     mentions.add(&text, file);
     Ok(chunk)

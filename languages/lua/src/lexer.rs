@@ -105,7 +105,9 @@ impl<'s> Lexer<'s> {
     }
 
     fn take_if(&mut self, fits: impl Fn(u8) -> bool) -> Option<u8> {
-        self.peek().filter(|&byte| fits(byte)).inspect(|_| self.at += 1)
+        let byte = self.peek().filter(|&byte| fits(byte))?;
+        self.at += 1;
+        Some(byte)
     }
 
     fn skip_while(&mut self, fits: impl Fn(u8) -> bool) {
@@ -215,11 +217,16 @@ impl<'s> Lexer<'s> {
     fn long_bracket(&mut self) -> Option<usize> {
         let inside = self.rest().strip_prefix(b"[")?;
         let level = inside.iter().take_while(|&&byte| byte == b'=').count();
-        (inside.get(level) == Some(&b'[')).then(|| self.at += level + 2).map(|()| level)
+        if inside.get(level) != Some(&b'[') {
+            return None;
+        }
+        self.at += level + 2;
+        Some(level)
     }
 
     fn long_text(&mut self, level: usize, what: &str) -> Lexed<Vec<u8>> {
-        let (first_line, mut text) = (self.place.line, Vec::new());
+        let first_line = self.place.line;
+        let mut text = Vec::new();
         self.take_line_end();
         loop {
             if self.take_line_end() {

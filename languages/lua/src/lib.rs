@@ -3,7 +3,18 @@
 //! A Lua value is a value of the store: `nil` is `unit`, a string is a hashed string, a table is a
 //! table, a function is a procedure, and a coroutine or a userdata is a handle. Operators and most
 //! of the library are builtins, in `builtins`. Whatever calls back is written in Lua, in `library/`,
-//! so that it can be frozen inside. What needs the host is written in Oz, in `runtime/`.
+//! so that a program can be saved inside a callback. What needs the host is written in Oz, in
+//! `runtime/`. The library's tables are made only for the first code that could see them.
+//!
+//! | Module | Job |
+//! | --- | --- |
+//! | `files` | finds the files of a program, through a `Loader`, since the compiler does no I/O |
+//! | `lexer`, `parser`, `syntax` | make a chunk, whose names and jumps are resolved |
+//! | `upgrade` | finds a chunk's top-level definitions, and how they depend on each other |
+//! | `lower` | translates a chunk to the kernel language's imperative statements |
+//! | `builtins` | are the operators and the library. `builtins::crossing` converts values |
+//! | `role`, `view` | say what a frame is to a walk of the stack, and to a report |
+//! | `numerals`, `directive` | read and write numbers |
 
 mod builtins;
 mod directive;
@@ -73,7 +84,8 @@ fn compile(name: &str, source: &[u8], options: &CompileOptions) -> Compiled {
     compile_upgradable(name, source, options, None).0
 }
 
-/// A chunk that returns something is a component, and any other is a script.
+/// A chunk that returns something is a component, and any other is a script. With a plan, the
+/// program is the upgrade to this source.
 fn compile_upgradable(
     name: &str,
     source: &[u8],

@@ -40,7 +40,9 @@ pub fn parse(text: &[u8]) -> Option<Number> {
         });
     }
     // Rust would also take `inf` and `nan`.
-    unsigned.first().filter(|&&first| first.is_ascii_digit() || first == b'.')?;
+    if !matches!(unsigned, [b'0'..=b'9' | b'.', ..]) {
+        return None;
+    }
     let text = str::from_utf8(text).ok()?;
     text.parse().map(Number::Int).or_else(|_| text.parse().map(Number::Float)).ok()
 }
@@ -48,9 +50,11 @@ pub fn parse(text: &[u8]) -> Option<Number> {
 fn parse_hexadecimal(text: &[u8]) -> Option<Number> {
     let digit = |byte: &u8| char::from(*byte).to_digit(16).map(u64::from);
     let mut parts = text.splitn(2, |byte| matches!(byte, b'p' | b'P'));
-    let (mantissa, exponent) = (parts.next()?, parts.next());
+    let mantissa = parts.next()?;
+    let exponent = parts.next();
     let mut halves = mantissa.splitn(2, |&byte| byte == b'.');
-    let (whole, fraction) = (halves.next()?, halves.next());
+    let whole = halves.next()?;
+    let fraction = halves.next();
     let digits = || whole.iter().chain(fraction.unwrap_or(&[]));
     digits().next()?;
     if fraction.is_none() && exponent.is_none() {
@@ -93,7 +97,8 @@ pub fn scaled(float: f64, power: i64) -> f64 {
 /// Its digits are written at the end of the room.
 #[inline]
 pub fn integer_text(int: i64, room: &mut [u8; 20]) -> &[u8] {
-    let (mut size, mut start) = (int.unsigned_abs(), room.len());
+    let mut size = int.unsigned_abs();
+    let mut start = room.len();
     while size > 0 || start == room.len() {
         start -= 1;
         room[start] = b'0' + (size % 10) as u8;

@@ -7,6 +7,7 @@ use ozk_kernel::portable::Procedure;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Role {
+    /// A function that the program itself has defined.
     Program = 0,
     /// A function of the library. It is a level of the stack, but has no line.
     Library = ROLE_OF_BUILTINS,

@@ -21,7 +21,10 @@ impl SyntaxError {
 impl fmt::Display for SyntaxError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message)?;
-        self.near.iter().try_for_each(|near| write!(f, " near {near}"))
+        match &self.near {
+            Some(near) => write!(f, " near {near}"),
+            None => Ok(()),
+        }
     }
 }
 
@@ -47,7 +50,7 @@ pub struct Variable {
     /// How many functions enclose it.
     pub depth: usize,
     pub attribute: Option<Attribute>,
-    /// Otherwise than where it is declared.
+    /// It is assigned to somewhere other than where it is declared.
     pub is_assigned: bool,
     pub is_captured: bool,
 }

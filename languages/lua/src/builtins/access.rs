@@ -36,7 +36,7 @@ fn size(value: Value) -> usize {
     value.as_small_int().unwrap_or(0).clamp(0, u32::MAX.into()) as usize
 }
 
-/// Pays for the values, and makes them one.
+/// Packs several results into one value, and pays for that.
 #[inline]
 pub fn pack(vm: &mut Machine, results: &[Value]) -> BuiltinResult {
     reserve(vm, results.len())?;
@@ -93,6 +93,7 @@ fn get(vm: &mut Machine, mut object: Value, key: Value) -> BuiltinResult {
                 return Err(errors::wrong_operand(vm, "index", object, (step == 0).then_some(0)));
             }
             method if method.is_procedure() => {
+                // Only in the first step are the arguments still the builtin's own inputs.
                 let call = if step == 0 { delegate } else { call_metamethod };
                 return Err(call(vm, &INDEX, method, &[object, key]));
             }
@@ -152,16 +153,17 @@ fn new_table(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     Ok(vm.store.table(items, entries).value())
 }
 
-/// Puts the items into the array part after so many others, `nil`s included.
+/// Puts the items, `nil`s included, into the array part from the index `before + 1` on.
 pub fn put_items(
     vm: &mut Machine,
     table: Table,
     before: usize,
     items: &[Value],
 ) -> Result<(), Fault> {
-    let Some(last) = items.len().checked_sub(1).map(|index| before + 1 + index) else {
+    if items.is_empty() {
         return Ok(());
-    };
+    }
+    let last = before + items.len();
     vm.pay(prices::ITEMS.of(items.len()))?;
     if table.array_item(Value::count(last)).is_none() {
         let growth = table.growth_for_items(&mut vm.store, last);

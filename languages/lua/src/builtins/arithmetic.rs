@@ -23,7 +23,7 @@ macro_rules! of_strings {
     };
 }
 
-/// It starts with the operators, in their order.
+/// The first rows are in the order of [`Operator`] and [`EVENTS`], which [`event_of`] relies on.
 pub const TABLE: &[Builtin] = &[
     binary!("Lua.add", Add),
     binary!("Lua.subtract", Subtract),
@@ -94,7 +94,7 @@ static EVENTS: [Event; 14] = [
 /// The name of the metamethod that an operator's builtin calls, without its underscores.
 pub fn event_of(builtin: &str) -> Option<&'static str> {
     let (_, event) = TABLE.iter().zip(&EVENTS).find(|(own, _)| own.name == builtin)?;
-    Some(&event.name[2..])
+    Some(event.bare_name())
 }
 
 fn shifted_left(bits: i64, places: i64) -> i64 {
@@ -176,8 +176,7 @@ fn operate(vm: &mut Machine, operator: Operator, operands: [Value; 2]) -> Builti
         None
     };
     match result {
-        Some(Int(int)) => Ok(vm.store.int(int)),
-        Some(Float(float)) => Ok(vm.store.float(float)),
+        Some(number) => Ok(number.into_value(vm)),
         None => Err(by_metamethod(vm, operator, operands)),
     }
 }
@@ -199,7 +198,9 @@ fn by_metamethod(vm: &mut Machine, operator: Operator, operands: [Value; 2]) -> 
         };
         return errors::wrong_operand(vm, action, operands[index], Some(index));
     }
-    match errors::blame(vm, usize::from(numbers[0].and_then(Number::as_integer).is_some())) {
+    // Both are numbers, so the operator is bitwise, and one of them is not whole.
+    let culprit = if numbers[0].and_then(Number::as_integer).is_some() { 1 } else { 0 };
+    match errors::blame(vm, culprit) {
         Ok(blamed) => {
             errors::in_operator(vm, format!("number{blamed} has no integer representation"))
         }
@@ -219,6 +220,7 @@ fn operate_on_strings(vm: &mut Machine, operator: Operator, arguments: &[Value])
     if method != NIL {
         return Err(call_metamethod(vm, event, method, &[a, b]));
     }
-    let (verb, [first, second]) = (&event.name[2..], [a, b].map(type_name));
+    let verb = event.bare_name();
+    let [first, second] = [a, b].map(type_name);
     Err(errors::in_library(vm, format!("attempt to {verb} a '{first}' with a '{second}'")))
 }

@@ -8,7 +8,7 @@ use ozk_kernel::machine::Fault;
 use ozk_store::Value;
 use smallvec::SmallVec;
 
-/// It pays for its bytes as it grows. The price of each piece is the caller's to pay.
+/// The buffer pays for its bytes as it grows. The price of each piece is the caller's to pay.
 #[derive(Default)]
 pub struct Buffer {
     bytes: SmallVec<[u8; 128]>,
@@ -19,7 +19,12 @@ impl Buffer {
         self.bytes.len()
     }
 
-    /// The bytes so far, with room for so many more.
+    /// The bytes so far, for a change that does not add to them.
+    pub fn bytes(&mut self) -> &mut SmallVec<[u8; 128]> {
+        &mut self.bytes
+    }
+
+    /// The bytes so far, with room for `more` to be appended.
     #[inline]
     pub fn with_room(
         &mut self,

@@ -32,7 +32,7 @@ static LESS: Event = Event::named("__lt");
 static LESS_OR_EQUAL: Event = Event::named("__le");
 static IS_NOT_LESS: Helper = Helper::at("lua.isNotLess");
 
-/// By their mathematical values, even where a float cannot hold the integer.
+/// Compares by mathematical value, even where a float cannot hold the integer.
 #[inline]
 pub fn compare_numbers(a: Number, b: Number) -> Option<Ordering> {
     let with_float = |int: i64, float: f64| match (int as f64).partial_cmp(&float)? {
@@ -62,12 +62,14 @@ fn equal(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     if raw_equal(vm, a, b)? {
         return Ok(Value::TRUE);
     }
-    let may_have_a_say =
-        a.kind() == b.kind() && has_its_own_metatable(a) && has_its_own_metatable(b);
-    match may_have_a_say.then(|| EQUAL.of_either(vm, [a, b])).flatten() {
-        Some(method) => Err(delegate(vm, &EQUAL, method, inputs)),
-        None => Ok(Value::FALSE),
+    if a.kind() == b.kind()
+        && has_its_own_metatable(a)
+        && has_its_own_metatable(b)
+        && let Some(method) = EQUAL.of_either(vm, [a, b])
+    {
+        return Err(delegate(vm, &EQUAL, method, inputs));
     }
+    Ok(Value::FALSE)
 }
 
 #[inline(always)]

@@ -1,5 +1,7 @@
 //! Coroutines. One that runs is a part of its resumer's stack, above a frame of the library that
-//! drives it. One that yields takes those frames away with it.
+//! drives it. A yield moves those frames into the heap, as objects that never change, and a resume
+//! brings them back two at a time. So a switch costs the same at any depth, a failed turn undoes it
+//! as it does any write, and a coroutine that no one can reach is garbage.
 
 use super::access::pack;
 use super::metatables::{SORT, call_instead};
@@ -38,7 +40,10 @@ pub const TABLE: &[Builtin] = &[
     }),
     function("Lua.stop", 3, Metered(1), stop),
     builtins::function("Lua.hasFailed", 1, Fixed(0), |_, a| {
-        Ok(Value::bool(Coroutine::of(a[0]).is_some_and(|coroutine| coroutine.state() == FAILED)))
+        Ok(Value::bool(Coroutine::of(a[0]).is_some_and(Coroutine::has_failed)))
+    }),
+    builtins::function("Lua.hasCrashed", 1, Fixed(0), |_, a| {
+        Ok(Value::bool(Coroutine::of(a[0]).is_some_and(|coroutine| coroutine.state() == CRASHED)))
     }),
     function("Lua.beginClosing", 1, Metered(2), begin_closing),
     procedure("Lua.endClosing", 1, Fixed(1), |vm, a| {
@@ -57,6 +62,7 @@ const STATE: usize = 1;
 const FRAMES: usize = 2;
 const ERROR: usize = 3;
 
+/// A coroutine in this state has not been resumed yet.
 const FRESH: Value = Value::small(0);
 const SUSPENDED: Value = Value::small(1);
 /// It runs, or has resumed another.
@@ -66,6 +72,12 @@ const UNWINDING: Value = Value::small(3);
 /// It is dead, and has not been closed since its error.
 const FAILED: Value = Value::small(4);
 const DEAD: Value = Value::small(5);
+/// As [`FAILED`], after a run-time error. `coroutine.wrap` passes that on as a run-time error.
+const CRASHED: Value = Value::small(6);
+
+fn state_after_error(origin: Value) -> Value {
+    if origin == errors::RUN_TIME { CRASHED } else { FAILED }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Coroutine(Value);
@@ -110,6 +122,10 @@ impl Coroutine {
         self.state() == SUSPENDED
     }
 
+    fn has_failed(self) -> bool {
+        matches!(self.state(), FAILED | CRASHED)
+    }
+
     pub fn is_active(self) -> bool {
         matches!(self.state(), ACTIVE | UNWINDING)
     }
@@ -128,24 +144,28 @@ impl Coroutine {
     }
 }
 
-/// It stands for whichever thread of the kell is in no coroutine.
+/// The main coroutine, which stands for whichever thread of the kell is in no other.
 pub fn main(vm: &mut Machine) -> Value {
     kept(vm, Value::short_hashed("main"), |vm| Coroutine::new(vm, ACTIVE, NIL).0)
 }
 
 /// The innermost coroutine on the thread's stack.
 pub fn running(vm: &mut Machine) -> Result<Option<Running>, Fault> {
-    let (mut depth, mut can_yield) = (0, true);
-    let coroutine = vm.calls_under_way()?.find_map(|call| {
+    let mut depth = 0;
+    let mut can_yield = true;
+    let mut coroutine = None;
+    for call in vm.calls_under_way()? {
+        // A frame without a role is one of Oz's, which a yield cannot take along.
         can_yield &= !matches!(
             Role::of(&call),
             Some(Role::Barrier | Role::InnerBarrier | Role::Handling) | None
         );
-        levels::driven_by(&call).or_else(|| {
-            depth += 1;
-            None
-        })
-    });
+        coroutine = levels::driven_by(&call);
+        if coroutine.is_some() {
+            break;
+        }
+        depth += 1;
+    }
     vm.charge(prices::CALLS_SEARCHED.of(depth));
     Ok(coroutine.map(|coroutine| Running {
         coroutine,
@@ -165,8 +185,8 @@ fn status(vm: &mut Machine, coroutine: Coroutine) -> Result<&'static str, Fault>
     })
 }
 
-fn is_yieldable(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let asked = a.first().map(|&given| Coroutine::argument(vm, Some(given))).transpose()?;
+fn is_yieldable(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let asked = args.first().map(|&given| Coroutine::argument(vm, Some(given))).transpose()?;
     Ok(Value::bool(match (asked, running(vm)?) {
         (None, running) => running.is_some_and(|running| running.can_yield),
         (Some(asked), Some(running)) if asked == running.coroutine => running.can_yield,
@@ -174,7 +194,7 @@ fn is_yieldable(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     }))
 }
 
-fn suspend(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
+fn suspend(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let Running { coroutine, depth, .. } = match running(vm)? {
         Some(running) if running.can_yield && running.depth > 0 => running,
         Some(_) => {
@@ -182,17 +202,23 @@ fn suspend(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
         }
         None => return Err(errors::in_operator(vm, "attempt to yield from outside a coroutine")),
     };
-    let results = pack(vm, a)?;
+    let results = pack(vm, args)?;
     let frames = vm.save_frames(depth, false, coroutine.frames(), results)?;
     coroutine.set(vm, SUSPENDED, frames, NIL);
     Err(Fault::Moved)
 }
 
 /// Ends the coroutine with the error. Its frames stay, for a traceback and until it is closed.
-pub fn fail_in_place(vm: &mut Machine, coroutine: Coroutine, depth: usize, error: Value) -> Fault {
+pub fn fail_in_place(
+    vm: &mut Machine,
+    coroutine: Coroutine,
+    depth: usize,
+    error: Value,
+    origin: Value,
+) -> Fault {
     match vm.save_frames(depth, true, coroutine.frames(), error) {
         Ok(frames) => {
-            coroutine.set(vm, FAILED, frames, error);
+            coroutine.set(vm, state_after_error(origin), frames, error);
             Fault::Moved
         }
         Err(fault) => fault,
@@ -242,7 +268,8 @@ fn proceed(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
 
 /// Takes the coroutine and the last outcome of `proceed`. Gives its results as one value, or its error.
 fn stop(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
-    let (coroutine, outcome) = (Coroutine::argument(vm, Some(inputs[0]))?, inputs[2]);
+    let coroutine = Coroutine::argument(vm, Some(inputs[0]))?;
+    let outcome = inputs[2];
     if !coroutine.is_active() {
         return Ok(outcome);
     }
@@ -250,9 +277,11 @@ fn stop(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
         coroutine.set(vm, DEAD, NIL, NIL);
         return Ok(outcome);
     }
-    coroutine.set(vm, FAILED, NIL, NIL);
+    let state = state_after_error(errors::origin_of(outcome));
+    // A signal is raised again by `error_of`, and must leave the coroutine dead too.
+    coroutine.set(vm, state, NIL, NIL);
     let error = errors::error_of(vm, outcome)?;
-    coroutine.set(vm, FAILED, NIL, error);
+    coroutine.set(vm, state, NIL, error);
     Ok(error)
 }
 
@@ -264,7 +293,7 @@ fn begin_closing(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
         return Err(errors::in_library(vm, format!("cannot close a {status} coroutine")));
     }
     let exception = match coroutine.state() {
-        FAILED => errors::exception(vm, coroutine.0.slot(ERROR), errors::THROWN),
+        FAILED | CRASHED => errors::exception(vm, coroutine.0.slot(ERROR), errors::THROWN),
         _ => CLOSING,
     };
     let frames = if coroutine.state() == FRESH { NIL } else { coroutine.frames() };

@@ -1,4 +1,8 @@
 //! `debug`, and `warn`.
+//!
+//! `traceback` and `getinfo` differ from Lua's own in these ways. Tail calls are not marked.
+//! `lastlinedefined` is the last line that has code. `func` may be `nil` above level 1. A `__close`
+//! that an error runs still has its function below it on the stack.
 
 use super::access::{pack, raw_set};
 use super::base::metatable_argument;
@@ -17,7 +21,7 @@ use ozk_kernel::machine::Fault;
 use ozk_kernel::{Machine, values};
 use ozk_store::{Table, Value};
 
-/// A function that ozk has not, and says so.
+/// Declares a function of `debug` that ozk lacks. It raises an error that says why.
 macro_rules! absent {
     ($name:literal, $reason:literal) => {
         flexible(concat!("Lua.debug.", $name), Fixed(1), |vm, _| {
@@ -66,14 +70,14 @@ const BOTTOM_LEVELS: usize = 11;
 fn line_to_warn(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     const IS_ON: Value = Value::short_hashed("warns");
     vm.pay(prices::ITEMS_JOINED.of(values::count(inputs[0])))?;
-    let (a, mut message): (values::List, _) =
-        (values::iter(inputs[0]).collect(), Buffer::default());
-    for position in 1..=a.len().max(1) {
-        let part = arguments::string(vm, &a, position)?;
+    let args: values::List = values::iter(inputs[0]).collect();
+    let mut message = Buffer::default();
+    for position in 1..=args.len().max(1) {
+        let part = arguments::string(vm, &args, position)?;
         message.push(vm, bytes_of(&part))?;
     }
     let state = state(vm);
-    match (a.len(), &message.with_room(vm, 0)?[..]) {
+    match (args.len(), &message.bytes()[..]) {
         (1, b"@on") => state.set(&mut vm.store, IS_ON, Value::TRUE),
         (1, b"@off") => state.set(&mut vm.store, IS_ON, NIL),
         (1, [b'@', ..]) => {}
@@ -85,8 +89,9 @@ fn line_to_warn(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     Ok(NIL)
 }
 
-fn set_metatable(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (metatable, value) = (metatable_argument(vm, a, 2)?, a[0]);
+fn set_metatable(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let metatable = metatable_argument(vm, args, 2)?;
+    let value = args[0];
     let stored = metatable.map_or(NIL, Table::value);
     if let Some(table) = value.as_table() {
         table.set_metatable(&mut vm.store, metatable);
@@ -99,8 +104,9 @@ fn set_metatable(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
 }
 
 /// The name of the upvalue that the first two arguments mean, and what the function has captured for it.
-fn upvalue(vm: &mut Machine, a: &[Value]) -> Result<Option<(Value, Value)>, Fault> {
-    let (index, given) = (arguments::integer(vm, a, 2)?, a[0]);
+fn upvalue(vm: &mut Machine, args: &[Value]) -> Result<Option<(Value, Value)>, Fault> {
+    let index = arguments::integer(vm, args, 2)?;
+    let given = args[0];
     let Some(routine) = routine_of(&vm.store, given).filter(|_| given.is_procedure()) else {
         return Err(arguments::mistyped(vm, Some(given), 1, "function"));
     };
@@ -116,17 +122,17 @@ fn upvalue(vm: &mut Machine, a: &[Value]) -> Result<Option<(Value, Value)>, Faul
     Ok(Some((new_string(vm, name.as_bytes())?, captured.resolve())))
 }
 
-fn get_upvalue(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    match upvalue(vm, a)? {
+fn get_upvalue(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    match upvalue(vm, args)? {
         Some((name, cell)) if cell.is_cell() => pack(vm, &[name, cell.slot(0).resolve()]),
         Some((name, value)) => pack(vm, &[name, value]),
         None => Ok(values::NONE),
     }
 }
 
-fn set_upvalue(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let value = arguments::any(vm, a, 3)?;
-    let Some((name, captured)) = upvalue(vm, a)? else { return Ok(values::NONE) };
+fn set_upvalue(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let value = arguments::any(vm, args, 3)?;
+    let Some((name, captured)) = upvalue(vm, args)? else { return Ok(values::NONE) };
     if !captured.is_cell() {
         let name = String::from_utf8_lossy(bytes_of(&name));
         let reason = format!("upvalue '{name}' is never assigned, so it cannot change");
@@ -137,20 +143,20 @@ fn set_upvalue(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
 }
 
 /// The stack that an optional first argument means, and the position of the argument after that.
-fn stack_argument(vm: &mut Machine, a: &[Value]) -> Result<(Stack, usize), Fault> {
-    let thread = a.first().copied().and_then(Coroutine::of);
+fn stack_argument(vm: &mut Machine, args: &[Value]) -> Result<(Stack, usize), Fault> {
+    let thread = args.first().copied().and_then(Coroutine::of);
     Ok((Stack::of(vm, thread)?, 1 + usize::from(thread.is_some())))
 }
 
-fn traceback(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (stack, position) = stack_argument(vm, a)?;
+fn traceback(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let (stack, position) = stack_argument(vm, args)?;
     let mut text = Buffer::default();
-    if let Some(given) = arguments::optional(a, position) {
+    if let Some(given) = arguments::optional(args, position) {
         let Some(message) = coerced_string(vm, given)? else { return Ok(given) };
         text.push(vm, bytes_of(&message))?;
         text.push(vm, b"\n")?;
     }
-    let first = arguments::integer_or(vm, a, position + 1, stack.is_running().into())?;
+    let first = arguments::integer_or(vm, args, position + 1, stack.is_running().into())?;
     let height = stack.height(vm)?;
     let first = usize::try_from(first).unwrap_or(height).min(height);
     let skipped = (height - first).saturating_sub(TOP_LEVELS + BOTTOM_LEVELS);
@@ -167,17 +173,17 @@ fn traceback(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     text.finish(vm)
 }
 
-fn get_information(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (stack, position) = stack_argument(vm, a)?;
-    let options = match arguments::optional(a, position + 1) {
-        Some(_) => arguments::string(vm, a, position + 1)?,
+fn get_information(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let (stack, position) = stack_argument(vm, args)?;
+    let options = match arguments::optional(args, position + 1) {
+        Some(_) => arguments::string(vm, args, position + 1)?,
         None => Value::short_hashed("flnSrtu"),
     };
     let options = bytes_of(&options);
     vm.pay(prices::ITEMS.of(options.len()))?;
-    let description = match arguments::at(a, position) {
+    let description = match arguments::at(args, position) {
         Some(function) if function.is_procedure() => Description::of_function(vm, function),
-        _ => match usize::try_from(arguments::integer(vm, a, position)?) {
+        _ => match usize::try_from(arguments::integer(vm, args, position)?) {
             Ok(level) => stack.describe(vm, level, 1)?.pop(),
             Err(_) => None,
         },

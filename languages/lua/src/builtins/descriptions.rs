@@ -2,6 +2,7 @@
 
 use super::coroutines::{self, Coroutine};
 use super::levels::{self, MOST_CALLS};
+use super::state::globals_of;
 use super::{NIL, prices};
 use crate::role::Role;
 use ozk_kernel::Machine;
@@ -14,9 +15,9 @@ use ozk_store::Value;
 const LONGEST_NAME: usize = 4096;
 
 pub struct Description {
-    /// This and the lines are only of a program's own function.
+    /// Only a program's own function has a file and lines.
     pub file: Option<String>,
-    /// Its first, and the last that has code.
+    /// The function's first line, and the last that has code.
     pub lines: Option<(u32, u32)>,
     pub current_line: Option<u32>,
     /// What its caller calls it: `("method", "push")`.
@@ -34,15 +35,15 @@ fn bounded(name: &str) -> String {
     name[..name.floor_char_boundary(LONGEST_NAME)].to_owned()
 }
 
-/// The global that has the name which the procedure was defined by, if it is a closure of that.
+/// Gives the global of this name, if it is a closure of the procedure.
 fn global_closure(vm: &mut Machine, name: &str, procedure: *const Procedure) -> Option<Value> {
-    let globals = vm.dynamic_state()?.get(Value::short_hashed("globals")).as_table()?;
+    let globals = globals_of(vm)?;
     let global = globals.get(vm.store.hashed(name.as_bytes()));
     std::ptr::eq(&routine_of(&vm.store, global)?.portable, procedure).then_some(global)
 }
 
 impl Description {
-    /// Of a function of the library.
+    /// Describes a function of the library.
     fn named(global_name: Option<String>) -> Description {
         Description {
             file: None,
@@ -141,7 +142,9 @@ impl Stack {
             return Ok(Stack::Saved(coroutine));
         }
         let is_main = Coroutine::of(coroutines::main(vm)) == Some(coroutine);
-        let (mut above, mut searched, mut is_found) = (0, 0, is_main);
+        let mut above = 0;
+        let mut searched = 0;
+        let mut is_found = is_main;
         for call in vm.calls_under_way()? {
             searched += 1;
             match levels::driven_by(&call) {

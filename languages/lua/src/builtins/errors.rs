@@ -26,9 +26,7 @@ pub const TABLE: &[Builtin] = &[
     }),
     procedure("Lua.raiseHandled", 1, Fixed(4), |vm, a| Err(unwind(vm, a[0], HANDLED))),
     // For the library's own Lua: an error of the function that the program has called.
-    procedure("Lua.fail", 1, Metered(4), |vm, a| {
-        Err(with_prefix(vm, 1, a[0].as_hashed().unwrap_or(b"?"), RUN_TIME))
-    }),
+    procedure("Lua.fail", 1, Metered(4), |vm, a| Err(raise_at_level(vm, a[0], 1, RUN_TIME))),
     function("Lua.uncaught", 2, Metered(8), uncaught),
     builtins::function("Lua.explain", 1, Metered(1), |vm, a| Ok(explanation(vm, a[0]))),
     function("Lua.show", 1, Metered(4), |vm, a| {
@@ -38,9 +36,11 @@ pub const TABLE: &[Builtin] = &[
     }),
 ];
 
-/// Who has raised an error: the program, by `error`; the VM or the library; a message handler, by returning.
+/// The origin of an error that the program has raised itself, with `error` or `assert`.
 pub const THROWN: Value = Value::atom("thrown");
+/// The origin of an error of an operator or of the library. A background thread is held for one.
 pub const RUN_TIME: Value = Value::atom("runTime");
+/// The origin of an error that a message handler has returned, so that it is not handled twice.
 const HANDLED: Value = Value::atom("handled");
 
 /// Message handlers that fail may run on top of one another so many times.
@@ -50,16 +50,27 @@ static RAISE_THROUGH_HANDLER: Helper = Helper::at("lua.raiseThroughHandler");
 
 /// The nearest frame that takes an error.
 enum Taker {
-    /// It takes the exception as it is, if there is any.
+    /// A `pcall` or a frame of Oz takes the exception as it is, or else nothing takes it.
     Plain,
     Handler(Value),
     TooManyHandlers,
-    /// The coroutine fails. It has so many frames on the stack.
+    /// This coroutine fails. The number counts its frames on the stack.
     Coroutine(Coroutine, usize),
 }
 
+/// The value and the origin of an exception that is a Lua error.
 fn parts(exception: Value) -> Option<(Value, Value)> {
     exception.as_tuple("lua").map(|[value, origin]| (value.resolve(), origin.resolve()))
+}
+
+/// An exception of Oz or of the host is a run-time error if it has one of the kernel's own labels.
+pub fn origin_of(exception: Value) -> Value {
+    if let Some((_, origin)) = parts(exception) {
+        return origin;
+    }
+    let is_labelled =
+        |name| exception.as_record().is_some_and(|own| own.label().is_atom_named(name));
+    if ["error", "failure", "system"].into_iter().any(is_labelled) { RUN_TIME } else { THROWN }
 }
 
 pub fn exception(vm: &mut Machine, value: Value, origin: Value) -> Value {
@@ -70,7 +81,7 @@ fn unwind(vm: &mut Machine, value: Value, origin: Value) -> Fault {
     Fault::Raise(exception(vm, value, origin))
 }
 
-/// Also gives how many frames it has looked at.
+/// Finds the frame that will take an error. Also gives how many frames it has looked at.
 fn find_taker(vm: &Machine) -> Result<(Taker, usize), Fault> {
     let (mut searched, mut handlers) = (0, 0);
     let mut takes = |call: CallUnderWay| {
@@ -96,7 +107,7 @@ fn find_taker(vm: &Machine) -> Result<(Taker, usize), Fault> {
     Ok((found.unwrap_or(Taker::Plain), searched))
 }
 
-/// The builtin returns this.
+/// Raises an error as it is. The builtin must return the fault that this gives.
 pub fn raise(vm: &mut Machine, value: Value, origin: Value) -> Fault {
     let (taker, searched) = match find_taker(vm) {
         Ok(found) => found,
@@ -114,8 +125,20 @@ pub fn raise(vm: &mut Machine, value: Value, origin: Value) -> Fault {
             unwind(vm, message, HANDLED)
         }
         Taker::Coroutine(coroutine, depth) => {
-            coroutines::fail_in_place(vm, coroutine, depth, value)
+            coroutines::fail_in_place(vm, coroutine, depth, value, origin)
         }
+    }
+}
+
+/// Raises any value. A string gets the place of that level before it, unless the level is 0.
+pub fn raise_at_level(vm: &mut Machine, value: Value, level: i64, origin: Value) -> Fault {
+    // An endless recursion may hand its error on at each level. To add each place would take minutes.
+    let is_endless = |message: &[u8]| message.len() > 4096 && message.ends_with(b"stack overflow");
+    match value.as_hashed() {
+        Some(message) if level > 0 && !is_endless(message) => {
+            with_prefix(vm, level as usize, message, origin)
+        }
+        _ => raise(vm, value, origin),
     }
 }
 

@@ -50,7 +50,7 @@ fn text_to_write(vm: &mut Machine, written: Value) -> Result<Buffer, Fault> {
     for value in values::iter(written).take_while(|&value| is_text(value)) {
         text.push_text(vm, value)?;
         // Unlike `tostring`, a `write` does not mark a whole float.
-        let bytes = text.with_room(vm, 0)?;
+        let bytes = text.bytes();
         if value.as_float().is_some() && bytes.ends_with(b".0") {
             bytes.truncate(bytes.len() - 2);
         }
@@ -65,7 +65,7 @@ fn string_to_write(vm: &mut Machine, written: Value) -> BuiltinResult {
 fn to_console(vm: &mut Machine, console: Value, written: Value) -> BuiltinResult {
     let stream =
         if console == Value::short_hashed("error") { Stream::Error } else { Stream::Output };
-    let text = std::mem::take(text_to_write(vm, written)?.with_room(vm, 0)?);
+    let text = std::mem::take(text_to_write(vm, written)?.bytes());
     vm.pay(prices::PRINTED)?;
     vm.write(stream, text.into_vec())
 }
@@ -74,7 +74,8 @@ fn to_console(vm: &mut Machine, console: Value, written: Value) -> BuiltinResult
 /// if it has, and otherwise `true`.
 fn write_at_once(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     const ROOM: Value = Value::short_hashed("room");
-    let (stream, written) = (stream_of(inputs[0]).and_then(Value::as_table), inputs[1]);
+    let stream = stream_of(inputs[0]).and_then(Value::as_table);
+    let written = inputs[1];
     vm.pay(prices::VALUES_PASSED.of(values::count(written)))?;
     let Some(stream) = stream.filter(|_| values::iter(written).all(is_text)) else {
         return Ok(Value::TRUE);
@@ -85,12 +86,13 @@ fn write_at_once(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     }
     let pending = stream.get(Value::short_hashed("pending")).as_table();
     let pending = pending.filter(|_| stream.get(Value::short_hashed("flushes")) == NIL);
-    let Some((pending, room)) = pending.zip(stream.get(ROOM).as_small_int()) else {
+    let (Some(pending), Some(room)) = (pending, stream.get(ROOM).as_small_int()) else {
         return Ok(Value::TRUE);
     };
     let piece = string_to_write(vm, written)?;
+    // As in `writeStream`, even an empty piece takes room.
     let left = usize::try_from(room - 1 - piece.hashed_length().unwrap_or(0) as i64);
-    let Some((left, count)) = left.ok().zip(pending.plain_length()) else { return Ok(Value::TRUE) };
+    let (Ok(left), Some(count)) = (left, pending.plain_length()) else { return Ok(Value::TRUE) };
     if !pending.try_set_in_array(&mut vm.store, Value::count(count + 1), piece) {
         return Ok(Value::TRUE);
     }
@@ -101,7 +103,8 @@ fn write_at_once(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
 /// Takes the values, and the position of the first among the arguments.
 fn check_written(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     vm.pay(prices::VALUES_PASSED.of(values::count(inputs[0])))?;
-    let first = usize::from(inputs[1] == Value::small(2)) + 1;
+    // The values start at 1 for `io.write`, and at 2 for the method.
+    let first = if inputs[1] == Value::small(2) { 2 } else { 1 };
     for (index, value) in values::iter(inputs[0]).enumerate() {
         if !is_text(value) {
             return Err(arguments::mistyped(vm, Some(value), first + index, "string"));

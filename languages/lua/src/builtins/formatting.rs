@@ -20,35 +20,38 @@ pub const TABLE: &[Builtin] = &[
     // It takes the arguments as one, once their `__tostring`s have been called.
     function("Lua.formatConverted", 1, Metered(3), |vm, inputs| {
         vm.pay(prices::VALUES_PASSED.of(values::count(inputs[0])))?;
-        let (a, mut text): (values::List, _) =
-            (values::iter(inputs[0]).collect(), Buffer::default());
+        let args: values::List = values::iter(inputs[0]).collect();
+        let mut text = Buffer::default();
         making_several(vm, |vm| {
-            push_formatted(vm, &mut text, &a, None).and_then(|()| text.finish(vm))
+            push_formatted(vm, &mut text, &args, None)?;
+            text.finish(vm)
         })
     }),
 ];
 
 static BY_METAMETHODS: Helper = Helper::at("lua.formatByMetamethods");
 
-fn format(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (mut text, mut unconverted) = (Buffer::default(), Vec::new());
-    push_formatted(vm, &mut text, a, Some(&mut unconverted))?;
+fn format(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let mut text = Buffer::default();
+    let mut unconverted = Vec::new();
+    push_formatted(vm, &mut text, args, Some(&mut unconverted))?;
     if unconverted.is_empty() {
         return text.finish(vm);
     }
     let positions = new_sequence(vm, &unconverted, 0)?.value();
-    Err(call_helper(vm, &BY_METAMETHODS, &[&[positions], a].concat()))
+    Err(call_helper(vm, &BY_METAMETHODS, &[&[positions], args].concat()))
 }
 
 /// An argument of `%s` that has a `__tostring` is left out, and its position is added to `unconverted`.
 fn push_formatted(
     vm: &mut Machine,
     text: &mut Buffer,
-    a: &[Value],
+    args: &[Value],
     mut unconverted: Option<&mut Vec<Value>>,
 ) -> Result<(), Fault> {
-    let template = arguments::string(vm, a, 1)?;
-    let (mut rest, mut position) = (bytes_of(&template), 1);
+    let template = arguments::string(vm, args, 1)?;
+    let mut rest = bytes_of(&template);
+    let mut position = 1;
     vm.pay(prices::TEMPLATE_BYTES.of(rest.len()))?;
     while let Some(escape) = rest.iter().position(|&byte| byte == b'%') {
         text.push(vm, &rest[..escape])?;
@@ -59,7 +62,7 @@ fn push_formatted(
             continue;
         }
         position += 1;
-        let Some(value) = arguments::at(a, position) else {
+        let Some(value) = arguments::at(args, position) else {
             return Err(arguments::bad(vm, position, "no value"));
         };
         let directive = Directive::read(rest).map_err(|flaw| errors::in_library(vm, flaw))?;
@@ -69,7 +72,7 @@ fn push_formatted(
             Some(positions) if directive.letter == b's' && TO_STRING.of(vm, value) != NIL => {
                 positions.push(Value::count(position))
             }
-            _ => push_directive(vm, text, &directive, a, position)?,
+            _ => push_directive(vm, text, &directive, args, position)?,
         }
     }
     text.push(vm, rest)
@@ -79,19 +82,20 @@ fn push_directive(
     vm: &mut Machine,
     text: &mut Buffer,
     directive: &Directive,
-    a: &[Value],
+    args: &[Value],
     position: usize,
 ) -> Result<(), Fault> {
-    let (value, is_plain) = (a[position - 1], directive.modifiers.is_empty());
+    let value = args[position - 1];
+    let is_plain = directive.modifiers.is_empty();
     match directive.letter {
         b'd' if is_plain && value.is_small_int() => text.push_text(vm, value).map(drop),
         b'd' | b'i' | b'u' | b'o' | b'x' | b'X' => {
-            let int = arguments::integer(vm, a, position)?;
+            let int = arguments::integer(vm, args, position)?;
             vm.pay(prices::INT_FORMATTED)?;
             push_aligned(vm, text, directive, &directive.integer(int))
         }
         b'c' => {
-            let byte = arguments::integer(vm, a, position)? as u8;
+            let byte = arguments::integer(vm, args, position)? as u8;
             push_aligned(vm, text, directive, &[byte])
         }
         b'p' => {
@@ -112,7 +116,7 @@ fn push_directive(
             push_aligned(vm, text, directive, shown)
         }
         _ => {
-            let float = arguments::number(vm, a, position)?.as_float();
+            let float = arguments::number(vm, args, position)?.as_float();
             push_float(vm, text, directive, float)
         }
     }

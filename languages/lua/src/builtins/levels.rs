@@ -7,26 +7,25 @@ use ozk_kernel::machine::{CallUnderWay, Fault, Mentioned};
 
 /// No search goes further, since a chain of saved frames from an image may be endless.
 pub const MOST_CALLS: usize = 1 << 22;
-/// In bytes, with any marks of a cut.
-const LONGEST_SOURCE: usize = 59;
+/// A message shows at most this many bytes of a file's name, with any dots that mark a cut.
+pub const LONGEST_SOURCE: usize = 59;
 
 /// The coroutine that the frame is running now.
 pub fn driven_by(call: &CallUnderWay) -> Option<Coroutine> {
-    let is_driving = Role::of(call) == Some(Role::Drives) && call.can_catch();
-    Coroutine::of(is_driving.then(|| call.local(0))??)
+    if Role::of(call) != Some(Role::Drives) || !call.can_catch() {
+        return None;
+    }
+    Coroutine::of(call.local(0)?)
 }
 
-/// Those of the running coroutine, innermost first: on the stack, and then those that have not come back to it.
-pub fn own_calls(vm: &Machine) -> Result<impl Iterator<Item = CallUnderWay<'_>>, Fault> {
-    calls_below(vm, 0)
-}
-
-/// The same for the coroutine that has so many of the thread's frames above its own.
+/// The calls of the coroutine that has `above` of the thread's frames above its own, innermost first.
+/// Those on the stack are followed by the saved ones, which have not come back to it yet.
 pub fn calls_below(
     vm: &Machine,
     above: usize,
 ) -> Result<impl Iterator<Item = CallUnderWay<'_>>, Fault> {
-    let (mut on_stack, mut saved) = (vm.calls_under_way()?.skip(above), None);
+    let mut on_stack = vm.calls_under_way()?.skip(above);
+    let mut saved = None;
     let calls = std::iter::from_fn(move || {
         if saved.is_none() {
             let call = on_stack.next()?;
@@ -42,9 +41,9 @@ pub fn is_a_level(call: &CallUnderWay) -> bool {
     Role::of(call).is_some_and(Role::is_a_level)
 }
 
-/// The caller pays for a high level.
+/// The call at this level of the running coroutine. The caller pays for the search.
 pub fn level(vm: &Machine, level: usize) -> Result<Option<CallUnderWay<'_>>, Fault> {
-    Ok(own_calls(vm)?.filter(is_a_level).nth(level))
+    Ok(calls_below(vm, 0)?.filter(is_a_level).nth(level))
 }
 
 /// A file's name as messages show it. A long one keeps its end.

@@ -2,7 +2,7 @@
 
 use super::access::pack;
 use super::types::new_string;
-use super::{NIL, function, prices};
+use super::{NIL, function, levels, prices};
 use crate::syntax::SyntaxError;
 use crate::{lower, parser};
 use ozk_kernel::builtins::Price::Metered;
@@ -36,7 +36,7 @@ fn shown_name(name: &[u8]) -> String {
         String::from_utf8_lossy(&bytes[..bytes.len().min(most)]).into_owned()
     };
     match name {
-        [b'=', name @ ..] => lossy(name, 59),
+        [b'=', name @ ..] => lossy(name, levels::LONGEST_SOURCE),
         [b'@', file @ ..] => lossy(&file[file.len().saturating_sub(LONGEST_NAME)..], LONGEST_NAME),
         _ => {
             let line = name[..name.len().min(LONGEST_NAME)]
@@ -58,24 +58,27 @@ fn refusal_to_load(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     const ESCAPE: u8 = 27;
     let mode = inputs[1].as_hashed().unwrap_or(b"");
     let mode = String::from_utf8_lossy(&mode[..mode.len().min(LONGEST_EXCERPT)]).into_owned();
-    let reason = match inputs[0].as_hashed().is_some_and(|source| source.starts_with(&[ESCAPE])) {
-        true if mode.contains('b') => {
-            "attempt to load a binary chunk (ozk loads only text)".to_owned()
-        }
-        true => format!("attempt to load a binary chunk (mode is '{mode}')"),
-        false if mode.contains('t') => return Ok(NIL),
-        false => format!("attempt to load a text chunk (mode is '{mode}')"),
+    let is_binary = inputs[0].as_hashed().is_some_and(|source| source.starts_with(&[ESCAPE]));
+    let reason = if is_binary && mode.contains('b') {
+        "attempt to load a binary chunk (ozk loads only text)".to_owned()
+    } else if is_binary {
+        format!("attempt to load a binary chunk (mode is '{mode}')")
+    } else if mode.contains('t') {
+        return Ok(NIL);
+    } else {
+        format!("attempt to load a text chunk (mode is '{mode}')")
     };
     new_string(vm, reason.as_bytes())
 }
 
 /// Takes the source and its name. Gives a function from `_ENV` to the chunk, or `nil` and the reason.
-fn compile(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let [source, name] = [0, 1].map(|index| a.get(index).and_then(Value::as_hashed).unwrap_or(b""));
+fn compile(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let [source, name] =
+        [0, 1].map(|index| args.get(index).and_then(Value::as_hashed).unwrap_or(b""));
     vm.pay(prices::NUMERAL_BYTES.of(source.len()))?;
     let is_letter = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_';
     let words = source
-        .chunk_by(|a, b| is_letter(a) && is_letter(b))
+        .chunk_by(|left, right| is_letter(left) && is_letter(right))
         .filter(|word| !word[0].is_ascii_whitespace());
     let bytes = BYTES_PER_WORD * words.count() + BYTES_PER_CHARACTER * source.len();
     vm.check_scratch(bytes)?;
@@ -85,8 +88,7 @@ fn compile(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     match build(vm, source, &name)? {
         Ok(maker) => Ok(maker),
         Err(error) => {
-            let message =
-                format!("{}:{}: {error}", super::levels::short_source(&name), error.place.line);
+            let message = format!("{}:{}: {error}", levels::short_source(&name), error.place.line);
             let message = new_string(vm, message.as_bytes())?;
             pack(vm, &[NIL, message])
         }
@@ -98,9 +100,11 @@ fn build(vm: &mut Machine, source: &[u8], name: &str) -> Result<Result<Value, Sy
         Ok(chunk) => lower::loadable(&chunk, name.to_owned()),
         Err(error) => return Ok(Err(error)),
     };
-    let (of_fuel, of_memory) =
-        (prices::COMPILER_BYTES.bought_by(vm.fuel_left()), vm.store.scratch_limit());
-    let (library, room) = (Library::default(), of_fuel.min(of_memory));
+    // The compiler may take as many bytes as both the fuel and the memory that are left allow.
+    let room_by_fuel = prices::COMPILER_BYTES.bought_by(vm.fuel_left());
+    let room_by_memory = vm.store.scratch_limit();
+    let room = room_by_fuel.min(room_by_memory);
+    let library = Library::default();
     let compiled = compile_within(&program, &library, room);
     ozk_source::discard(program);
     let unit = match compiled {
@@ -109,7 +113,7 @@ fn build(vm: &mut Machine, source: &[u8], name: &str) -> Result<Result<Value, Sy
             unit
         }
         // Asking for twice as much keeps the attempts few.
-        Err(error) if error.is_too_large && of_fuel < of_memory => {
+        Err(error) if error.is_too_large && room_by_fuel < room_by_memory => {
             return Err(Fault::Fuel(
                 2 * (vm.fuel_left() + prices::COMPILER_BYTES.of(BYTES_PER_WORD * source.len())),
             ));

@@ -97,9 +97,9 @@ fn for_runs(_: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     Ok(Value::bool(compare_numbers(start, limit).is_some_and(is_within)))
 }
 
-fn next(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let table = arguments::table(vm, a, 1)?;
-    let cursor = match arguments::optional(a, 2) {
+fn next(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let table = arguments::table(vm, args, 1)?;
+    let cursor = match arguments::optional(args, 2) {
         Some(key) => table.cursor_after(as_key(vm, key)?),
         None => Some(0),
     };
@@ -109,17 +109,18 @@ fn next(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     entry.map_or(Ok(NIL), |(_, key, item)| pack(vm, &[key, item]))
 }
 
-fn pairs(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let value = arguments::any(vm, a, 1)?;
+fn pairs(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let value = arguments::any(vm, args, 1)?;
     match PAIRS.of(vm, value) {
         NIL => pack(vm, &[*NEXT, value, NIL]),
         method => Err(call_helper(vm, &PAIRS_BY_METAMETHOD, &[method, value])),
     }
 }
 
-fn next_index(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let index = arguments::integer(vm, a, 2)?.wrapping_add(1);
-    let (sequence, index) = (a[0], vm.store.int(index));
+fn next_index(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let index = arguments::integer(vm, args, 2)?.wrapping_add(1);
+    let sequence = args[0];
+    let index = vm.store.int(index);
     match sequence.as_table().map(|table| raw_get(vm, table, index)).transpose()? {
         Some(NIL) if INDEX.of(vm, sequence) == NIL => Ok(NIL),
         Some(NIL) | None => Err(call_helper(vm, &INDEX_BY_METAMETHOD, &[sequence, index])),

@@ -49,7 +49,8 @@ pub const TABLE: &[Builtin] = &[
     direct("Lua.math.fmod", Metered(2), truncated_remainder),
     direct("Lua.math.frexp", Metered(2), mantissa_and_exponent),
     direct("Lua.math.ldexp", Metered(3), |vm, a| {
-        let (mantissa, exponent) = (float(vm, a, 1)?, arguments::integer(vm, a, 2)?);
+        let mantissa = float(vm, a, 1)?;
+        let exponent = arguments::integer(vm, a, 2)?;
         Ok(vm.store.float(scaled(mantissa, exponent)))
     }),
     direct("Lua.math.log", Metered(3), logarithm),
@@ -91,14 +92,14 @@ static GREATEST: Helper = Helper::at("lua.greatestByOperator");
 static LEAST: Helper = Helper::at("lua.leastByOperator");
 
 #[inline(always)]
-fn float(vm: &mut Machine, a: &[Value], position: usize) -> Result<f64, Fault> {
-    arguments::number(vm, a, position).map(Number::as_float)
+fn float(vm: &mut Machine, args: &[Value], position: usize) -> Result<f64, Fault> {
+    arguments::number(vm, args, position).map(Number::as_float)
 }
 
 /// Only an argument that is an integer as it stands. A string counts as a float here.
 #[inline]
-fn integer(a: &[Value], position: usize) -> Option<i64> {
-    arguments::at(a, position)?.as_i64()
+fn integer(args: &[Value], position: usize) -> Option<i64> {
+    arguments::at(args, position)?.as_i64()
 }
 
 /// An integer, if one is that large.
@@ -108,33 +109,33 @@ fn whole_number(vm: &mut Machine, whole: f64) -> Value {
 }
 
 #[inline(always)]
-fn rounded(vm: &mut Machine, a: &[Value], round: impl Fn(f64) -> f64) -> BuiltinResult {
-    match integer(a, 1) {
-        Some(_) => Ok(a[0]),
-        None => float(vm, a, 1).map(|x| whole_number(vm, round(x))),
+fn rounded(vm: &mut Machine, args: &[Value], round: impl Fn(f64) -> f64) -> BuiltinResult {
+    match integer(args, 1) {
+        Some(_) => Ok(args[0]),
+        None => float(vm, args, 1).map(|x| whole_number(vm, round(x))),
     }
 }
 
-fn arc_tangent(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let y = float(vm, a, 1)?;
-    let x = arguments::optional(a, 2).map_or(Ok(1.0), |_| float(vm, a, 2))?;
+fn arc_tangent(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let y = float(vm, args, 1)?;
+    let x = arguments::optional(args, 2).map_or(Ok(1.0), |_| float(vm, args, 2))?;
     Ok(vm.store.float(y.atan2(x)))
 }
 
-fn truncated_remainder(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    match (integer(a, 1), integer(a, 2)) {
+fn truncated_remainder(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    match (integer(args, 1), integer(args, 2)) {
         (Some(_), Some(0)) => Err(arguments::bad(vm, 2, "zero")),
         (Some(dividend), Some(divisor)) => Ok(vm.store.int(dividend.wrapping_rem(divisor))),
         _ => {
-            let (dividend, divisor) = (float(vm, a, 1)?, float(vm, a, 2)?);
+            let (dividend, divisor) = (float(vm, args, 1)?, float(vm, args, 2)?);
             Ok(vm.store.float(dividend % divisor))
         }
     }
 }
 
-fn logarithm(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let x = float(vm, a, 1)?;
-    let logarithm = match arguments::optional(a, 2).map(|_| float(vm, a, 2)).transpose()? {
+fn logarithm(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let x = float(vm, args, 1)?;
+    let logarithm = match arguments::optional(args, 2).map(|_| float(vm, args, 2)).transpose()? {
         None => x.ln(),
         Some(2.0) => x.log2(),
         Some(10.0) => x.log10(),
@@ -143,18 +144,19 @@ fn logarithm(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     Ok(vm.store.float(logarithm))
 }
 
-fn whole_and_fraction(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (whole, x) = (rounded(vm, a, f64::trunc)?, float(vm, a, 1)?);
+fn whole_and_fraction(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let whole = rounded(vm, args, f64::trunc)?;
+    let x = float(vm, args, 1)?;
     // An infinity has no fraction either.
     let fraction = vm.store.float(if x == x.trunc() { 0.0 } else { x - x.trunc() });
     pack(vm, &[whole, fraction])
 }
 
-fn mantissa_and_exponent(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
+fn mantissa_and_exponent(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     /// Scaled by two to this power, any float has the full precision.
     const LIFT: i64 = 64;
     const EXPONENT_OF_A_HALF: i64 = 1022;
-    let x = float(vm, a, 1)?;
+    let x = float(vm, args, 1)?;
     let stored_exponent = |x: f64| (x.abs().to_bits() >> (f64::MANTISSA_DIGITS - 1)) as i64;
     let exponent = match x {
         _ if x.is_normal() => stored_exponent(x) - EXPONENT_OF_A_HALF,
@@ -167,12 +169,12 @@ fn mantissa_and_exponent(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
 
 /// The first argument that no other is `beyond`.
 #[inline(always)]
-fn extreme(vm: &mut Machine, a: &[Value], beyond: Ordering, helper: &Helper) -> BuiltinResult {
-    let mut best = arguments::any(vm, a, 1)?;
-    vm.charge(prices::VALUES_PASSED.of(a.len() - 1));
-    for &candidate in &a[1..] {
+fn extreme(vm: &mut Machine, args: &[Value], beyond: Ordering, helper: &Helper) -> BuiltinResult {
+    let mut best = arguments::any(vm, args, 1)?;
+    vm.charge(prices::VALUES_PASSED.of(args.len() - 1));
+    for &candidate in &args[1..] {
         let (Some(number), Some(best_number)) = (number_of(candidate), number_of(best)) else {
-            return Err(call_helper(vm, helper, a));
+            return Err(call_helper(vm, helper, args));
         };
         if compare_numbers(number, best_number) == Some(beyond) {
             best = candidate;

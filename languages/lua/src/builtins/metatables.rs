@@ -1,7 +1,8 @@
 //! Finding metamethods, and calling them.
 
+use super::state::Helper;
 use super::types::{lasting_string, type_name};
-use super::{NIL, errors};
+use super::{NIL, errors, prices};
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{Fault, STRINGS, Uncallable};
 use ozk_kernel::values::List;
@@ -15,7 +16,7 @@ pub const LONGEST_CHAIN: usize = 2000;
 pub const SORT: usize = 0;
 pub const METATABLE: usize = 1;
 
-/// A field of metatables.
+/// A field of metatables, such as `__index`. It keeps a hint of where it was last found.
 pub struct Event {
     pub name: &'static str,
     key: OnceLock<(FieldKey, Hint)>,
@@ -27,6 +28,11 @@ pub static NAME: Event = Event::named("__name");
 impl Event {
     pub const fn named(name: &'static str) -> Event {
         Event { name, key: OnceLock::new() }
+    }
+
+    /// The name without its two underscores, as messages show it.
+    pub fn bare_name(&self) -> &'static str {
+        &self.name[2..]
     }
 
     #[inline]
@@ -42,13 +48,13 @@ impl Event {
         metatable(vm, value).map_or(NIL, |metatable| self.in_table(metatable))
     }
 
-    /// That of the first operand that has one.
+    /// The metamethod of the first operand that has one.
     pub fn of_either(&self, vm: &Machine, operands: [Value; 2]) -> Option<Value> {
         operands.into_iter().map(|operand| self.of(vm, operand)).find(|&method| method != NIL)
     }
 }
 
-/// Under which the state has the one metatable of all the values of this one's type.
+/// All values of a type such as `string` share one metatable. This is its key in the kell's state.
 #[inline]
 pub fn key_of_type(value: Value) -> Value {
     if value.is_hashed() {
@@ -106,12 +112,11 @@ pub fn call_instead(
                 Err(fault) => fault,
             };
         }
-        if let Err(fault) =
-            vm.pay(super::prices::METAMETHOD + super::prices::VALUES_PASSED.of(arguments.len()))
-        {
+        if let Err(fault) = vm.pay(prices::METAMETHOD + prices::VALUES_PASSED.of(arguments.len())) {
             return fault;
         }
-        arguments.insert(0, std::mem::replace(&mut callee, method));
+        arguments.insert(0, callee);
+        callee = method;
     }
     errors::in_operator(vm, "'__call' chain too long; possible loop")
 }
@@ -122,7 +127,7 @@ pub fn call_metamethod(
     method: Value,
     arguments: &[Value],
 ) -> Fault {
-    call_instead(vm, method, arguments, |_| Ok(format!(" (metamethod '{}')", &event.name[2..])))
+    call_instead(vm, method, arguments, |_| Ok(format!(" (metamethod '{}')", event.bare_name())))
 }
 
 /// As [`call_metamethod`], and faster, where the arguments are the builtin's own inputs.
@@ -130,6 +135,7 @@ pub fn delegate(vm: &mut Machine, event: &Event, method: Value, inputs: &[Value]
     vm.delegate(method).unwrap_or_else(|| call_metamethod(vm, event, method, inputs))
 }
 
-pub fn call_helper(vm: &mut Machine, helper: &super::state::Helper, arguments: &[Value]) -> Fault {
+/// Leaves the rest of the builtin's work to a function of `library/`. The builtin returns this.
+pub fn call_helper(vm: &mut Machine, helper: &Helper, arguments: &[Value]) -> Fault {
     call_instead(vm, helper.function(), arguments, |_| Ok(String::new()))
 }

@@ -2,7 +2,12 @@
 //!
 //! They keep the rules of the kernel's builtins: no effect before the last chance of a fault, and
 //! payment for all that is not constant work. Images name them, so a released name keeps its meaning.
-//! One named `Lua.string.rep` is that function of the library.
+//! One named `Lua.string.rep` is that function of the library, and takes Lua's arguments as they
+//! come. One without a second dot, such as `Lua.checkString`, serves compiled code or `library/`.
+//!
+//! Where a comment says that a builtin takes several values *as one*, they are packed into a single
+//! value by `ozk_kernel::values`. A builtin that has to call Lua code returns the fault of
+//! `metatables::call_helper`, which leaves the rest of its work to a function of `library/`.
 
 mod access;
 mod arguments;
@@ -91,12 +96,12 @@ fn making_several(
     })
 }
 
-/// One with so many inputs and one result. It may call, as it does to give an error to a handler.
+/// Declares a builtin with a fixed number of inputs and one result. It may call, as it does to give an error to a handler.
 const fn function(name: &'static str, inputs: u8, price: Price, run: Run) -> Builtin {
     builtins::function(name, inputs, price, run).calling(Wants::One)
 }
 
-/// The same, with no result.
+/// As [`function`], for a builtin with no result.
 const fn procedure(name: &'static str, inputs: u8, price: Price, run: Run) -> Builtin {
     builtins::procedure(name, inputs, price, run).calling(Wants::One)
 }

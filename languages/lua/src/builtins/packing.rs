@@ -141,9 +141,10 @@ impl<'f> Format<'f> {
         bits: i128,
         size: usize,
     ) -> Result<(), Fault> {
-        match self.is_big_endian {
-            true => text.push(vm, &bits.to_be_bytes()[WIDEST_INTEGER - size..]),
-            false => text.push(vm, &bits.to_le_bytes()[..size]),
+        if self.is_big_endian {
+            text.push(vm, &bits.to_be_bytes()[WIDEST_INTEGER - size..])
+        } else {
+            text.push(vm, &bits.to_le_bytes()[..size])
         }
     }
 
@@ -158,7 +159,8 @@ impl<'f> Format<'f> {
 
     /// An unsigned one may fill all 64 bits.
     fn read_integer(&self, vm: &mut Machine, bytes: &[u8], sort: Sort) -> Result<i64, Fault> {
-        let (bits, spare) = (self.read(bytes), 8 * (WIDEST_INTEGER - bytes.len()));
+        let bits = self.read(bytes);
+        let spare = 8 * (WIDEST_INTEGER - bytes.len());
         let int = match sort {
             Sort::Signed => i64::try_from((bits << spare) as i128 >> spare).ok(),
             _ => u64::try_from(bits).ok().map(u64::cast_signed),
@@ -174,9 +176,11 @@ fn fits(unsigned: u64, size: usize) -> bool {
     size >= 8 || unsigned >> (8 * size) == 0
 }
 
-fn pack_values(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let options = arguments::string(vm, a, 1)?;
-    let (mut format, mut text, mut position) = (Format::new(vm, &options)?, Buffer::default(), 1);
+fn pack_values(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let options = arguments::string(vm, args, 1)?;
+    let mut format = Format::new(vm, &options)?;
+    let mut text = Buffer::default();
+    let mut position = 1;
     while let Some(Field { sort, size, padding }) = format.next(vm, text.length())? {
         text.fill(vm, 0, padding)?;
         position += usize::from(sort != Sort::Filler);
@@ -184,7 +188,7 @@ fn pack_values(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
             if holds { Ok(()) } else { Err(arguments::bad(vm, position, reason)) }
         };
         // The reference implementation says that a missing value is `nil`.
-        if position > a.len() {
+        if position > args.len() {
             let is_number = matches!(sort, Sort::Signed | Sort::Unsigned | Sort::Float);
             let expected = if is_number { "number" } else { "string" };
             return Err(arguments::mistyped(vm, Some(super::NIL), position, expected));
@@ -192,25 +196,26 @@ fn pack_values(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
         match sort {
             Sort::Filler => text.fill(vm, 0, size)?,
             Sort::Signed => {
-                let int = arguments::integer(vm, a, position)?;
+                let int = arguments::integer(vm, args, position)?;
                 let magnitude = if int < 0 { !int } else { int };
                 require(vm, fits(2 * magnitude as u64, size), "integer overflow")?;
                 format.write(vm, &mut text, int.into(), size)?;
             }
             Sort::Unsigned => {
-                let int = arguments::integer(vm, a, position)? as u64;
+                let int = arguments::integer(vm, args, position)? as u64;
                 require(vm, fits(int, size), "unsigned overflow")?;
                 format.write(vm, &mut text, int.into(), size)?;
             }
             Sort::Float => {
-                let float = arguments::number(vm, a, position)?.as_float();
+                let float = arguments::number(vm, args, position)?.as_float();
                 let bits =
                     if size == 4 { (float as f32).to_bits().into() } else { float.to_bits() };
                 format.write(vm, &mut text, bits.into(), size)?;
             }
             Sort::Fixed | Sort::Counted | Sort::Terminated => {
-                let string = arguments::string(vm, a, position)?;
-                let (bytes, mut zeros) = (bytes_of(&string), 0);
+                let string = arguments::string(vm, args, position)?;
+                let bytes = bytes_of(&string);
+                let mut zeros = 0;
                 if sort == Sort::Fixed {
                     require(vm, bytes.len() <= size, "string longer than given size")?;
                     zeros = size - bytes.len();
@@ -231,9 +236,10 @@ fn pack_values(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     text.finish(vm)
 }
 
-fn packed_size(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let options = arguments::string(vm, a, 1)?;
-    let (mut format, mut total) = (Format::new(vm, &options)?, 0);
+fn packed_size(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let options = arguments::string(vm, args, 1)?;
+    let mut format = Format::new(vm, &options)?;
+    let mut total = 0;
     while let Some(Field { sort, size, padding }) = format.next(vm, total)? {
         if matches!(sort, Sort::Counted | Sort::Terminated) {
             return Err(arguments::bad(vm, 1, "variable-length format"));
@@ -246,10 +252,11 @@ fn packed_size(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     Ok(Value::count(total))
 }
 
-fn unpack_values(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (options, data) = (arguments::string(vm, a, 1)?, arguments::string(vm, a, 2)?);
-    let (mut format, data) = (Format::new(vm, &options)?, bytes_of(&data));
-    let offset = offset_before(arguments::integer_or(vm, a, 3, 1)?, data.len());
+fn unpack_values(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let (options, data) = (arguments::string(vm, args, 1)?, arguments::string(vm, args, 2)?);
+    let mut format = Format::new(vm, &options)?;
+    let data = bytes_of(&data);
+    let offset = offset_before(arguments::integer_or(vm, args, 3, 1)?, data.len());
     let Some(mut rest) = data.get(offset..) else {
         return Err(arguments::bad(vm, 3, "initial position out of string"));
     };

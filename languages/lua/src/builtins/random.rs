@@ -69,7 +69,8 @@ impl Generator {
     #[inline]
     fn next(&mut self) -> u64 {
         let [a, b, c, d] = self.0;
-        let (c, d) = (c ^ a, d ^ b);
+        let c = c ^ a;
+        let d = d ^ b;
         self.0 = [a ^ d, b ^ c, c ^ (b << 17), d.rotate_left(45)];
         b.wrapping_mul(5).rotate_left(7).wrapping_mul(9)
     }
@@ -87,28 +88,33 @@ impl Generator {
     }
 }
 
-fn random(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
+fn random(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     match Generator::of_the_kell(vm) {
-        Some((handle, generator)) => draw(vm, handle, generator, a),
-        None => Err(call_helper(vm, &SEED_AND_DRAW, a)),
+        Some((handle, generator)) => draw(vm, handle, generator, args),
+        None => Err(call_helper(vm, &SEED_AND_DRAW, args)),
     }
 }
 
 #[inline]
-fn draw(vm: &mut Machine, handle: Value, mut generator: Generator, a: &[Value]) -> BuiltinResult {
-    let (low, high) = match a.len() {
+fn draw(
+    vm: &mut Machine,
+    handle: Value,
+    mut generator: Generator,
+    args: &[Value],
+) -> BuiltinResult {
+    let (low, high) = match args.len() {
         0 => {
             const DIGITS: u32 = f64::MANTISSA_DIGITS;
             let float = (generator.next() >> (64 - DIGITS)) as f64 / (1_u64 << DIGITS) as f64;
             generator.store_in(vm, handle);
             return Ok(vm.store.float(float));
         }
-        1 => (1, arguments::integer(vm, a, 1)?),
-        2 => (arguments::integer(vm, a, 1)?, arguments::integer(vm, a, 2)?),
+        1 => (1, arguments::integer(vm, args, 1)?),
+        2 => (arguments::integer(vm, args, 1)?, arguments::integer(vm, args, 2)?),
         _ => return Err(errors::in_library(vm, "wrong number of arguments")),
     };
     let int = match high {
-        0 if a.len() == 1 => generator.next() as i64,
+        0 if args.len() == 1 => generator.next() as i64,
         _ if low > high => return Err(arguments::bad(vm, 1, "interval is empty")),
         _ => low.wrapping_add_unsigned(generator.up_to(high.abs_diff(low))),
     };
@@ -116,11 +122,12 @@ fn draw(vm: &mut Machine, handle: Value, mut generator: Generator, a: &[Value]) 
     Ok(vm.store.int(int))
 }
 
-fn seed(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    if a.is_empty() {
-        return Err(call_helper(vm, &SEED_AT_RANDOM, a));
+fn seed(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    if args.is_empty() {
+        return Err(call_helper(vm, &SEED_AT_RANDOM, args));
     }
-    let (first, second) = (arguments::integer(vm, a, 1)?, arguments::integer_or(vm, a, 2, 0)?);
+    let first = arguments::integer(vm, args, 1)?;
+    let second = arguments::integer_or(vm, args, 2, 0)?;
     let parts = [vm.store.int(first), vm.store.int(second)];
     let results = pack(vm, &parts)?;
     let handle = vm.store.handle(&[NIL; SLOTS]);

@@ -1,4 +1,4 @@
-//! The functions of `table`. Each is done here if no metamethod has a say, and otherwise in `table.lua`.
+//! The functions of `table`. Each is done here if no metamethod applies, and otherwise in `table.lua`.
 
 use super::access::{
     INDEX, LENGTH, MOST_RESULTS, NEW_INDEX, new_sequence, pack_each, raw_length, raw_set,
@@ -54,37 +54,37 @@ static UNPACK: Helper = Helper::at("lua.unpackItems");
 /// The argument, if it is a table or has all those metamethods.
 pub fn list_argument(
     vm: &mut Machine,
-    a: &[Value],
+    args: &[Value],
     position: usize,
     events: &[&Event],
 ) -> BuiltinResult {
-    let given = arguments::at(a, position);
+    let given = arguments::at(args, position);
     let is_list = |&list: &Value| {
         list.is(Kind::Table) || events.iter().all(|event| event.of(vm, list) != NIL)
     };
     given.filter(is_list).ok_or_else(|| arguments::mistyped(vm, given, position, "table"))
 }
 
-/// The first argument and its length, if it is a table whose metatable has no say in that or in writing.
+/// The first argument and its length, if it is a table without `__len` or `__newindex`.
 #[inline]
-pub fn plain_list(vm: &mut Machine, a: &[Value]) -> Option<(Table, usize)> {
-    let table = a.first()?.as_table()?;
-    let has_a_say = |metatable: Table| {
+pub fn plain_list(vm: &mut Machine, args: &[Value]) -> Option<(Table, usize)> {
+    let table = args.first()?.as_table()?;
+    let overrides = |metatable: Table| {
         LENGTH.in_table(metatable) != NIL || NEW_INDEX.in_table(metatable) != NIL
     };
-    (!table.metatable().is_some_and(has_a_say)).then(|| (table, raw_length(vm, table)))
+    (!table.metatable().is_some_and(overrides)).then(|| (table, raw_length(vm, table)))
 }
 
 /// Leaves the work on a list that is read and written to a helper.
 #[cold]
-pub fn by_metamethods(vm: &mut Machine, helper: &Helper, a: &[Value]) -> Fault {
-    match list_argument(vm, a, 1, &[&INDEX, &NEW_INDEX, &LENGTH]) {
-        Ok(_) => call_helper(vm, helper, a),
+pub fn by_metamethods(vm: &mut Machine, helper: &Helper, args: &[Value]) -> Fault {
+    match list_argument(vm, args, 1, &[&INDEX, &NEW_INDEX, &LENGTH]) {
+        Ok(_) => call_helper(vm, helper, args),
         Err(fault) => fault,
     }
 }
 
-/// The item, unless it is missing and `__index` has a say.
+/// The item, unless it is missing and the table has `__index`.
 #[inline]
 fn own_item(vm: &mut Machine, table: Table, index: i64) -> Option<Value> {
     match table.get(vm.store.int(index)) {
@@ -103,12 +103,12 @@ fn can_shift(vm: &mut Machine, table: Table, first: usize, length: usize) -> Res
         || (first..length).all(|index| table.get(Value::count(index)) != NIL))
 }
 
-fn insert(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let Some((table, length)) = plain_list(vm, a) else {
-        return Err(by_metamethods(vm, &INSERT, a));
+fn insert(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let Some((table, length)) = plain_list(vm, args) else {
+        return Err(by_metamethods(vm, &INSERT, args));
     };
     let end = Value::count(length + 1);
-    match *a {
+    match *args {
         [_, item] if table.try_set_in_array(&mut vm.store, end, item) => {}
         [_, item] => raw_set(vm, table, end, item)?,
         [_, position, item] if position == end => raw_set(vm, table, end, item)?,
@@ -122,22 +122,22 @@ fn insert(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
             table.move_items(&mut vm.store, first..length, first + 1);
             table.set(&mut vm.store, position, item);
         }
-        _ => return Err(by_metamethods(vm, &INSERT, a)),
+        _ => return Err(by_metamethods(vm, &INSERT, args)),
     }
     Ok(values::NONE)
 }
 
-fn remove(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let Some((table, length)) = plain_list(vm, a) else {
-        return Err(by_metamethods(vm, &REMOVE, a));
+fn remove(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let Some((table, length)) = plain_list(vm, args) else {
+        return Err(by_metamethods(vm, &REMOVE, args));
     };
-    let position = arguments::integer_or(vm, a, 2, length as i64)?;
+    let position = arguments::integer_or(vm, args, 2, length as i64)?;
     let first = position as usize;
     let is_simple = first == length
         || first == length + 1
         || ((1..length).contains(&first) && can_shift(vm, table, first, length)?);
     let Some(item) = own_item(vm, table, position).filter(|_| is_simple) else {
-        return Err(by_metamethods(vm, &REMOVE, a));
+        return Err(by_metamethods(vm, &REMOVE, args));
     };
     table.move_items(&mut vm.store, first + 1..length + 1, first);
     table.set(&mut vm.store, Value::count(length.max(first)), NIL);
@@ -151,19 +151,20 @@ fn not_joinable(vm: &mut Machine, item: Value, index: i64) -> Fault {
     errors::in_library(vm, message)
 }
 
-fn concatenate(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let list = list_argument(vm, a, 1, &[&INDEX, &LENGTH])?;
-    let separator = arguments::string_or_empty(vm, a, 2)?;
-    let first = arguments::integer_or(vm, a, 3, 1)?;
+fn concatenate(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let list = list_argument(vm, args, 1, &[&INDEX, &LENGTH])?;
+    let separator = arguments::string_or_empty(vm, args, 2)?;
+    let first = arguments::integer_or(vm, args, 3, 1)?;
     let by_metamethods = |vm: &mut Machine| {
-        let inputs = [list, separator, vm.store.int(first), arguments::at(a, 4).unwrap_or(NIL)];
+        let inputs = [list, separator, vm.store.int(first), arguments::at(args, 4).unwrap_or(NIL)];
         call_helper(vm, &CONCATENATE, &inputs)
     };
     let Some(table) = list.as_table().filter(|_| LENGTH.of(vm, list) == NIL) else {
         return Err(by_metamethods(vm));
     };
     let length = raw_length(vm, table) as i64;
-    let (last, mut text) = (arguments::integer_or(vm, a, 4, length)?, Buffer::default());
+    let last = arguments::integer_or(vm, args, 4, length)?;
+    let mut text = Buffer::default();
     // A missing item ends the walk, so it is no longer than the table.
     vm.pay(
         prices::ITEMS_JOINED.of(table.places().min(last.saturating_sub(first).max(0) as usize)),
@@ -188,11 +189,12 @@ fn count_to_unpack(vm: &mut Machine, first: i64, last: i64) -> Result<usize, Fau
     }
 }
 
-fn unpack(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (list, first) = (arguments::at(a, 1).unwrap_or(NIL), arguments::integer_or(vm, a, 2, 1)?);
+fn unpack(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let list = arguments::at(args, 1).unwrap_or(NIL);
+    let first = arguments::integer_or(vm, args, 2, 1)?;
     if let Some(table) = list.as_table().filter(|_| LENGTH.of(vm, list) == NIL) {
         let length = raw_length(vm, table) as i64;
-        let last = arguments::integer_or(vm, a, 3, length)?;
+        let last = arguments::integer_or(vm, args, 3, length)?;
         let count = count_to_unpack(vm, first, last)?;
         // Such indices need no memory.
         if i32::try_from(first).is_ok() {
@@ -203,17 +205,17 @@ fn unpack(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
             }
         }
     }
-    let inputs = [list, vm.store.int(first), arguments::at(a, 3).unwrap_or(NIL)];
+    let inputs = [list, vm.store.int(first), arguments::at(args, 3).unwrap_or(NIL)];
     Err(call_helper(vm, &UNPACK, &inputs))
 }
 
 /// The interpreter's loop is as quick as one here would be, so this only checks the arguments.
-fn move_items(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (first, last) = (arguments::integer(vm, a, 2)?, arguments::integer(vm, a, 3)?);
-    let target = arguments::integer(vm, a, 4)?;
-    let source = list_argument(vm, a, 1, &[&INDEX])?;
-    let position = if arguments::optional(a, 5).is_some() { 5 } else { 1 };
-    let destination = list_argument(vm, a, position, &[&NEW_INDEX])?;
+fn move_items(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let (first, last) = (arguments::integer(vm, args, 2)?, arguments::integer(vm, args, 3)?);
+    let target = arguments::integer(vm, args, 4)?;
+    let source = list_argument(vm, args, 1, &[&INDEX])?;
+    let position = if arguments::optional(args, 5).is_some() { 5 } else { 1 };
+    let destination = list_argument(vm, args, position, &[&NEW_INDEX])?;
     if last < first {
         return Ok(destination);
     }

@@ -18,15 +18,15 @@ const DEAREST_SORT: u64 = 1 << 24;
 
 static SORT: Helper = Helper::at("lua.sortItems");
 
-fn sort(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    match plain_list(vm, a) {
+fn sort(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    match plain_list(vm, args) {
         Some((_, 0 | 1)) => Ok(values::NONE),
         Some((table, length))
-            if arguments::optional(a, 2).is_none() && sort_alike(vm, table, length)? =>
+            if arguments::optional(args, 2).is_none() && sort_alike(vm, table, length)? =>
         {
             Ok(values::NONE)
         }
-        _ => Err(by_metamethods(vm, &SORT, a)),
+        _ => Err(by_metamethods(vm, &SORT, args)),
     }
 }
 

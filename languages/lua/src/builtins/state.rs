@@ -30,9 +30,11 @@ fn settings(vm: &mut Machine) -> Dictionary {
     vm.make_locals().as_dictionary().expect("the kell's settings are a dictionary")
 }
 
+/// The table in which the kell keeps all this. The library's Lua reaches it as `vm.state()`.
 pub fn state(vm: &mut Machine) -> Table {
     vm.dynamic_state().unwrap_or_else(|| {
-        let (state, settings) = (vm.store.table(0, 8), settings(vm));
+        let state = vm.store.table(0, 8);
+        let settings = settings(vm);
         settings.put(&mut vm.store, DYNAMIC_STATE, state.value());
         state
     })
@@ -44,7 +46,8 @@ pub fn globals_of(vm: &Machine) -> Option<Table> {
 
 /// Gives the state the program's path, its arguments as `...` and as the table `arg`, and `LUA_PATH`.
 pub fn prepare(vm: &mut Machine, launch: &Launch) {
-    let (state, store) = (state(vm), &mut vm.store);
+    let state = state(vm);
+    let store = &mut vm.store;
     let program = store.hashed(launch.program.as_bytes());
     let words: values::List =
         launch.arguments.iter().map(|word| store.hashed(word.as_bytes())).collect();
@@ -63,7 +66,7 @@ pub fn prepare(vm: &mut Machine, launch: &Launch) {
     }
 }
 
-/// A field of the state, which `make` gives the first time.
+/// Gives a field of the state, which `make` fills in the first time.
 pub fn kept(vm: &mut Machine, key: Value, make: impl FnOnce(&mut Machine) -> Value) -> Value {
     let state = state(vm);
     if state.get(key) == NIL {

@@ -51,15 +51,17 @@ pub fn substring(vm: &mut Machine, whole: Value, part: &[u8]) -> BuiltinResult {
     if whole.hashed_length() == Some(part.len()) { Ok(whole) } else { new_string(vm, part) }
 }
 
-fn part(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let string = arguments::string(vm, a, 1)?;
-    let (first, last) = (arguments::integer(vm, a, 2)?, arguments::integer_or(vm, a, 3, -1)?);
+fn part(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let string = arguments::string(vm, args, 1)?;
+    let first = arguments::integer(vm, args, 2)?;
+    let last = arguments::integer_or(vm, args, 3, -1)?;
     substring(vm, string, between(bytes_of(&string), first, last))
 }
 
-fn byte(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (string, first) = (arguments::string(vm, a, 1)?, arguments::integer_or(vm, a, 2, 1)?);
-    let last = arguments::integer_or(vm, a, 3, first)?;
+fn byte(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let string = arguments::string(vm, args, 1)?;
+    let first = arguments::integer_or(vm, args, 2, 1)?;
+    let last = arguments::integer_or(vm, args, 3, first)?;
     match between(bytes_of(&string), first, last) {
         [] => Ok(values::NONE),
         &[only] => Ok(Value::small(only.into())),
@@ -70,12 +72,12 @@ fn byte(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     }
 }
 
-fn from_bytes(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
+fn from_bytes(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     let mut text = Buffer::default();
-    let bytes = text.with_room(vm, a.len())?;
-    vm.pay(prices::VALUES_PASSED.of(a.len()))?;
-    for position in 1..=a.len() {
-        let Ok(byte) = u8::try_from(arguments::integer(vm, a, position)?) else {
+    let bytes = text.with_room(vm, args.len())?;
+    vm.pay(prices::VALUES_PASSED.of(args.len()))?;
+    for position in 1..=args.len() {
+        let Ok(byte) = u8::try_from(arguments::integer(vm, args, position)?) else {
             return Err(arguments::bad(vm, position, "value out of range"));
         };
         bytes.push(byte);
@@ -83,17 +85,20 @@ fn from_bytes(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     text.finish(vm)
 }
 
-fn changed(vm: &mut Machine, a: &[Value], change: fn(&mut [u8])) -> BuiltinResult {
-    let (string, mut text) = (arguments::string(vm, a, 1)?, Buffer::default());
+fn changed(vm: &mut Machine, args: &[Value], change: fn(&mut [u8])) -> BuiltinResult {
+    let string = arguments::string(vm, args, 1)?;
+    let mut text = Buffer::default();
     text.push(vm, bytes_of(&string))?;
-    change(text.with_room(vm, 0)?);
+    change(text.bytes());
     text.finish(vm)
 }
 
-fn repeated(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (string, count) = (arguments::string(vm, a, 1)?, arguments::integer(vm, a, 2)?);
-    let separator = arguments::string_or_empty(vm, a, 3)?;
-    let (string, separator) = (bytes_of(&string), bytes_of(&separator));
+fn repeated(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let string = arguments::string(vm, args, 1)?;
+    let count = arguments::integer(vm, args, 2)?;
+    let separator = arguments::string_or_empty(vm, args, 3)?;
+    let string = bytes_of(&string);
+    let separator = bytes_of(&separator);
     let count = count.max(0) as usize;
     let with_last_separator = count.saturating_mul(string.len() + separator.len());
     if with_last_separator > LONGEST_STRING {

@@ -1,4 +1,4 @@
-//! Any value as text, as `tostring` gives it when no metamethod has a say.
+//! Any value as text, as `tostring` gives it for a value without `__tostring`.
 
 use super::metatables::{Event, shown_type};
 use super::state::kept;

@@ -45,6 +45,7 @@ fn parts_of(object: Value) -> Vec<Value> {
     [table.metatable().map_or(NIL, Table::value)].into_iter().chain(entries).collect()
 }
 
+/// Gives the description of a value. The search goes breadth first, along `objects`.
 fn detach(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let known = inputs[1].as_table();
     vm.pay(prices::PARTS_COPIED.of(known.map_or(0, Table::places)))?;
@@ -52,8 +53,11 @@ fn detach(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
         known.into_iter().flat_map(Table::iter).map(|(name, object)| (object, name)).collect();
     let is_known = |value: Value| value.serial().is_some() && names.contains_key(&value);
 
-    let (mut objects, mut numbers, mut words) = (Vec::new(), HashMap::default(), 0);
-    let (mut meter, mut parts) = (Instalments::new(vm), vec![inputs[0]]);
+    let mut objects = Vec::new();
+    let mut numbers = HashMap::default();
+    let mut words = 0;
+    let mut meter = Instalments::new(vm);
+    let mut parts = vec![inputs[0]];
     for searched in 0.. {
         for part in parts {
             if is_an_object(need(part)?) || is_known(part) {
@@ -101,7 +105,7 @@ fn blank_of(store: &mut Store, closure: Value) -> Value {
     store.make_with(Kind::Procedure, closure.slot_count(), slot)
 }
 
-/// A description from an image may be anything.
+/// Builds the value of a description, which may be anything if it has come from an image.
 fn attach(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let as_tuple = |value: Value| value.as_record().filter(|_| value.is_boxed_tuple());
     let Some((description, known)) = as_tuple(inputs[0]).zip(inputs[1].as_table()) else {
@@ -139,7 +143,9 @@ fn attach(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
             (KNOWN, _) => {}
             (CELL, _) => store.set_slot(object, 0, part(0)),
             (_, None) => {
-                (1..node.width()).for_each(|slot| store.set_slot(object, slot, part(slot)))
+                for slot in 1..node.width() {
+                    store.set_slot(object, slot, part(slot));
+                }
             }
             (_, Some(table)) => {
                 table.set_metatable(store, part(0).as_table());

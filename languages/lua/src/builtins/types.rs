@@ -1,6 +1,6 @@
 //! Lua's types, and the conversions between numbers and strings.
 
-use super::{NIL, coroutines, prices};
+use super::{coroutines, prices};
 use crate::numerals::{self, Number};
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::{BuiltinResult, reserve};
@@ -165,8 +165,4 @@ pub fn as_key(vm: &mut Machine, key: Value) -> BuiltinResult {
         return vm.pay(prices::BYTES.of(length)).map(|()| key);
     }
     Ok(key.as_float().and_then(numerals::exact_integer).map_or(key, |int| vm.store.int(int)))
-}
-
-pub fn or_nil(value: Option<Value>) -> Value {
-    value.unwrap_or(NIL)
 }

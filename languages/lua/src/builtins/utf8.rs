@@ -70,12 +70,12 @@ fn from_the_start(position: i64, bytes: &[u8]) -> usize {
     }
 }
 
-fn encode(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
+fn encode(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
     const LONGEST_CODE: usize = 6;
     let mut text = Buffer::default();
-    vm.pay(prices::ITEMS.of(a.len()))?;
-    for position in 1..=a.len() {
-        let code @ 0..=0x7FFF_FFFF = arguments::integer(vm, a, position)? else {
+    vm.pay(prices::ITEMS.of(args.len()))?;
+    for position in 1..=args.len() {
+        let code @ 0..=0x7FFF_FFFF = arguments::integer(vm, args, position)? else {
             return Err(arguments::bad(vm, position, "value out of range"));
         };
         push_utf8(text.with_room(vm, LONGEST_CODE)?, code as u32);
@@ -83,15 +83,16 @@ fn encode(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     text.finish(vm)
 }
 
-fn code_points(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let string = arguments::string(vm, a, 1)?;
+fn code_points(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let string = arguments::string(vm, args, 1)?;
     let bytes = bytes_of(&string);
-    let first = from_the_start(arguments::integer_or(vm, a, 2, 1)?, bytes);
-    let last = from_the_start(arguments::integer_or(vm, a, 3, first as i64)?, bytes);
+    let first = from_the_start(arguments::integer_or(vm, args, 2, 1)?, bytes);
+    let last = from_the_start(arguments::integer_or(vm, args, 3, first as i64)?, bytes);
     if first == 0 || last > bytes.len() {
         return Err(arguments::bad(vm, if first == 0 { 2 } else { 3 }, "out of bounds"));
     }
-    let (mut at, mut codes) = (first - 1, values::List::new());
+    let mut at = first - 1;
+    let mut codes = values::List::new();
     let most = last.saturating_sub(at);
     if most > MOST_RESULTS {
         return Err(errors::in_library(vm, "stack overflow (string slice too long)"));
@@ -99,7 +100,7 @@ fn code_points(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     vm.check_scratch(16 * most)?;
     vm.pay(prices::ITEMS.of(most))?;
     while at < last {
-        let decoded = decode(&bytes[at..], arguments::is_true(a, 4));
+        let decoded = decode(&bytes[at..], arguments::is_true(args, 4));
         let (code, length) = decoded.ok_or_else(|| errors::in_library(vm, INVALID))?;
         codes.push(Value::count(code as usize));
         at += length;
@@ -107,18 +108,20 @@ fn code_points(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     pack(vm, &codes)
 }
 
-fn length(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let string = arguments::string(vm, a, 1)?;
+fn length(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let string = arguments::string(vm, args, 1)?;
     let bytes = bytes_of(&string);
-    let first = from_the_start(arguments::integer_or(vm, a, 2, 1)?, bytes);
-    let last = from_the_start(arguments::integer_or(vm, a, 3, -1)?, bytes);
+    let first = from_the_start(arguments::integer_or(vm, args, 2, 1)?, bytes);
+    let last = from_the_start(arguments::integer_or(vm, args, 3, -1)?, bytes);
     if !(1..=bytes.len() + 1).contains(&first) {
         return Err(arguments::bad(vm, 2, "initial position out of bounds"));
     }
     if last > bytes.len() {
         return Err(arguments::bad(vm, 3, "final position out of bounds"));
     }
-    let (mut at, mut count, is_lax) = (first - 1, 0, arguments::is_true(a, 4));
+    let mut at = first - 1;
+    let mut count = 0;
+    let is_lax = arguments::is_true(args, 4);
     vm.pay(prices::BYTES_TESTED.of(last.saturating_sub(at)))?;
     while at < last {
         let Some((_, length)) = decode(&bytes[at..], is_lax) else {
@@ -130,11 +133,12 @@ fn length(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
     Ok(Value::count(count))
 }
 
-fn offset(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (string, count) = (arguments::string(vm, a, 1)?, arguments::integer(vm, a, 2)?);
+fn offset(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let string = arguments::string(vm, args, 1)?;
+    let count = arguments::integer(vm, args, 2)?;
     let bytes = bytes_of(&string);
     let default = if count < 0 { bytes.len() as i64 + 1 } else { 1 };
-    let position = from_the_start(arguments::integer_or(vm, a, 3, default)?, bytes);
+    let position = from_the_start(arguments::integer_or(vm, args, 3, default)?, bytes);
     let Some(from) = position.checked_sub(1).filter(|&from| from <= bytes.len()) else {
         return Err(arguments::bad(vm, 3, "position out of bounds"));
     };
@@ -155,10 +159,10 @@ fn offset(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
 }
 
 /// Takes the string and the position of the last code, or 0.
-fn next_code(vm: &mut Machine, a: &[Value], is_lax: bool) -> BuiltinResult {
-    let string = arguments::string(vm, a, 1)?;
+fn next_code(vm: &mut Machine, args: &[Value], is_lax: bool) -> BuiltinResult {
+    let string = arguments::string(vm, args, 1)?;
     let bytes = bytes_of(&string);
-    let last = coerced_number(vm, arguments::at(a, 2).unwrap_or(NIL))?;
+    let last = coerced_number(vm, arguments::at(args, 2).unwrap_or(NIL))?;
     let after = last.and_then(Number::as_integer).unwrap_or(0) as usize;
     let rest = bytes.get(after..).unwrap_or(&[]);
     let passed = rest.iter().take_while(|&&byte| is_continuation(byte)).count();

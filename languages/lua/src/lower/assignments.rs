@@ -69,7 +69,8 @@ impl Lowering<'_> {
         {
             let early =
                 [object, key].map(|part| (!self.is_read_last(part)).then(|| self.value(part)));
-            let (value, [early_object, early_key]) = (self.value(value), early);
+            let [early_object, early_key] = early;
+            let value = self.value(value);
             let object = early_object.unwrap_or_else(|| self.value(object));
             let key = early_key.unwrap_or_else(|| self.value(key));
             return self.store(Destination::Index(object, key, *place), value, *place);

@@ -73,7 +73,8 @@ impl Lowering<'_> {
         }
         let may_ask_for_itself = self.definitions.is_none()
             && matches!(&callee.kind, Kind::Index { key, .. } if key.as_string() == Some(b"getinfo"));
-        let (mut callee, mut object) = (self.value(callee), None);
+        let mut callee = self.value(callee);
+        let mut object = None;
         if let Some(name) = method {
             let function = self.register(described("method", name), call.place);
             object = Some(callee.clone());

@@ -37,7 +37,7 @@ impl<'c> Lowering<'c> {
         &self.top().definitions[id]
     }
 
-    /// The name, the holder and the key.
+    /// The operands that say where a definition lives: its name, its holder, and its key there.
     pub(super) fn location(&self, id: DefinitionId) -> Vec<Term> {
         let definition = self.definition(id);
         let (holder, key) = match &definition.home {
@@ -50,15 +50,19 @@ impl<'c> Lowering<'c> {
         vec![atom(&definition.name), holder, key]
     }
 
-    /// To be lowered before the value is made.
+    /// Tells the machine whether a definition is code, state or an alias. For plain data it is the
+    /// present serial number, so this must be lowered before the value is made.
     pub(super) fn nature(&mut self, id: DefinitionId) -> Term {
         let definition = self.definition(id);
         let is_untouched = matches!(definition.source, Source::Implied) && !definition.is_filled;
-        match () {
-            () if definition.is_code() => atom(location::CODE),
-            () if definition.is_state => atom(location::STATE),
-            () if definition.is_alias || is_untouched => atom(location::ALIAS),
-            () => self.compute("Program.serial", Vec::new(), None, definition.place),
+        if definition.is_code() {
+            atom(location::CODE)
+        } else if definition.is_state {
+            atom(location::STATE)
+        } else if definition.is_alias || is_untouched {
+            atom(location::ALIAS)
+        } else {
+            self.compute("Program.serial", Vec::new(), None, definition.place)
         }
     }
 
@@ -70,8 +74,8 @@ impl<'c> Lowering<'c> {
 
     /// Enters the table of the globals, and those of them that no statement defines.
     pub(super) fn begin_top_level(&mut self) {
-        let (globals, nature) =
-            (self.value_of_local(crate::syntax::ENVIRONMENT), self.nature(GLOBALS));
+        let globals = self.value_of_local(crate::syntax::ENVIRONMENT);
+        let nature = self.nature(GLOBALS);
         self.enter(GLOBALS, globals, nature);
         self.implied_fields(GLOBALS);
     }
@@ -84,7 +88,8 @@ impl<'c> Lowering<'c> {
         })
     }
 
-    /// Those that only lead to other definitions, or that only functions and statements assign to.
+    /// Enters the fields that only lead to other definitions, or that only functions and statements
+    /// assign to.
     pub(super) fn implied_fields(&mut self, id: DefinitionId) {
         for &field in &self.definition(id).fields {
             let definition = self.definition(field);
@@ -95,7 +100,8 @@ impl<'c> Lowering<'c> {
     }
 
     pub(super) fn site(&mut self, site: &Site) {
-        let (place, first) = (site.statement.place, site.definitions[0]);
+        let place = site.statement.place;
+        let first = site.definitions[0];
         match &site.statement.kind {
             StatementKind::Local { variables, values } => {
                 self.local_definitions(site, variables, values)
@@ -153,7 +159,8 @@ impl<'c> Lowering<'c> {
 
     fn declare_cell(&mut self, id: DefinitionId, local: VariableId) {
         if self.is_cell(local) {
-            let (definition, var) = (self.definition(id), self.var_of(local));
+            let definition = self.definition(id);
+            let var = self.var_of(local);
             self.step(Imperative::Declare(var), definition.place);
             self.compute("Program.cell", vec![atom(&definition.name)], Some(var), definition.place);
         }
@@ -221,7 +228,8 @@ impl<'c> Lowering<'c> {
             (Source::Nil | Source::Implied | Source::Among(..), _) => NIL,
             (Source::Function(function), &Home::Local(local)) if !self.is_cell(local) => {
                 // Inside, its name means this closure. Outside, it means what the table answers.
-                let (itself, name) = (self.var_of(local), self.chunk.variables[local].name.clone());
+                let itself = self.var_of(local);
+                let name = self.chunk.variables[local].name.clone();
                 self.emit(Action::Local(vec![itself]), definition.place);
                 self.closure(function, Some(itself));
                 self.renamed.insert(local, self.numbers.variable(Some(name)));

@@ -107,7 +107,8 @@ impl Lowering<'_> {
         end: Place,
         fill: impl FnOnce(&mut Self),
     ) {
-        let (value, level) = (Term::Var(self.var_of(variable)), self.function.scope.len());
+        let value = Term::Var(self.var_of(variable));
+        let level = self.function.scope.len();
         let name = string(self.chunk.variables[variable].name.as_bytes());
         self.if_true(&value, "Lua.checkClosable", name, place);
         let outer = self.function.guards.last().map(|guard| guard.results);

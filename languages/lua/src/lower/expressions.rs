@@ -13,19 +13,17 @@ const MOST_JOINED: usize = 6;
 /// A message names a field whose name is no longer than this.
 const LONGEST_NAME: usize = 40;
 
-/// The builtin, whether it takes the operands the other way round, and whether it says the opposite.
-fn comparison(operator: Binary) -> Option<(&'static str, bool, bool)> {
+/// The builtin for a comparison. `>` and `>=` swap its operands, and `~=` negates its result.
+fn comparison(operator: Binary) -> Option<&'static str> {
     Some(match operator {
-        Binary::Less => ("Lua.less", false, false),
-        Binary::Greater => ("Lua.less", true, false),
-        Binary::LessOrEqual => ("Lua.lessOrEqual", false, false),
-        Binary::GreaterOrEqual => ("Lua.lessOrEqual", true, false),
-        Binary::Equal => ("Lua.equal", false, false),
-        Binary::NotEqual => ("Lua.equal", false, true),
+        Binary::Less | Binary::Greater => "Lua.less",
+        Binary::LessOrEqual | Binary::GreaterOrEqual => "Lua.lessOrEqual",
+        Binary::Equal | Binary::NotEqual => "Lua.equal",
         _ => return None,
     })
 }
 
+/// The name of a temporary that an error may blame, such as `field 'x'`.
 pub fn described(what: &str, name: &[u8]) -> Option<String> {
     let name = if name.len() <= LONGEST_NAME { name } else { b"?" };
     Some(format!("{what} '{}'", String::from_utf8_lossy(name)))
@@ -103,7 +101,8 @@ impl Lowering<'_> {
         else {
             return self.value_into(expression, target);
         };
-        let (end, place) = (self.label(), expression.place);
+        let end = self.label();
+        let place = expression.place;
         deeper(|| match (operator, &left.kind) {
             // In `a and b or c`, the value of `a` is never the result.
             (Binary::Or, Kind::Binary(Binary::And, condition, choice)) => {
@@ -177,7 +176,9 @@ impl Lowering<'_> {
     }
 
     fn concatenation(&mut self, expression: &Expression, target: Option<Var>) -> Term {
-        let (mut parts, mut rest, mut place) = (Vec::new(), expression, expression.place);
+        let mut parts = Vec::new();
+        let mut rest = expression;
+        let mut place = expression.place;
         while let Kind::Binary(Binary::Concatenate, left, right) = &rest.kind {
             parts.push(self.value(left));
             place = rest.place;
@@ -192,7 +193,8 @@ impl Lowering<'_> {
     }
 
     fn truth_of(&mut self, condition: &Expression) -> Term {
-        let (place, end) = (condition.place, self.label());
+        let place = condition.place;
+        let end = self.label();
         let truth = self.copy(boolean(false), place);
         self.branch(condition, false, end);
         self.assign(truth, boolean(true), place);
@@ -212,18 +214,18 @@ impl Lowering<'_> {
             Kind::Parentheses(inner) => self.branch(inner, when, target),
             Kind::Unary(Unary::Not, inner) => self.branch(inner, !when, target),
             Kind::Binary(operator @ (Binary::And | Binary::Or), left, right) => {
-                let (decisive, end) = (*operator == Binary::Or, self.label());
+                let decisive = *operator == Binary::Or;
+                let end = self.label();
                 self.branch(left, decisive, if decisive == when { target } else { end });
                 self.branch(right, when, target);
                 self.place_label(end, place);
             }
-            Kind::Binary(operator, left, right)
-                if let Some((builtin, swaps, negates)) = comparison(*operator) =>
-            {
+            Kind::Binary(operator, left, right) if let Some(builtin) = comparison(*operator) => {
                 let mut operands = self.operands(left, right);
-                if swaps {
+                if matches!(operator, Binary::Greater | Binary::GreaterOrEqual) {
                     operands.reverse();
                 }
+                let negates = *operator == Binary::NotEqual;
                 self.compare(builtin, operands, when != negates, target, place);
             }
             _ => {

@@ -53,8 +53,9 @@ fn defined_function(statement: &StatementKind) -> Option<&Function> {
 
 /// A program whose result is the record `lua(lua:Definitions)`.
 pub fn library(chunks: &[Chunk], files: Vec<String>) -> Result<Program, SyntaxError> {
-    let (mut numbers, mut definitions, place) =
-        (Numbers::default(), Definitions::default(), Place::default());
+    let mut numbers = Numbers::default();
+    let mut definitions = Definitions::default();
+    let place = Place::default();
     let statements = chunks.iter().flat_map(|chunk| &chunk.main.body.statements);
     for function in statements.filter_map(|statement| defined_function(&statement.kind)) {
         if definitions.by_path.insert(function.name.clone(), numbers.variable(None)).is_some() {
@@ -217,7 +218,8 @@ impl Lowering<'_> {
                 self.compute(builtin.name, terms, target, place)
             }
             _ => {
-                let (callee, mut arguments) = (global(path.strip_prefix("oz.")?), terms(self));
+                let callee = global(path.strip_prefix("oz.")?);
+                let mut arguments = terms(self);
                 let result = self.temporary(place);
                 arguments.push(result.into());
                 self.emit(Action::Call { callee, arguments }, place);
@@ -247,9 +249,10 @@ impl Lowering<'_> {
     /// The two values of `vm.attempt`, if that is the whole list.
     pub(super) fn attempt(&mut self, list: &[Expression]) -> Option<Vec<Term>> {
         let [call] = list else { return None };
-        let (attempted, place) = (self.arguments_of(call, "vm.attempt")?, call.place);
-        let (has_ended_well, outcome) =
-            (self.copy(boolean(true), place), self.register(None, place));
+        let attempted = self.arguments_of(call, "vm.attempt")?;
+        let place = call.place;
+        let has_ended_well = self.copy(boolean(true), place);
+        let outcome = self.register(None, place);
         let body = self.collect(|lowering| {
             let values: Values = lowering.values(attempted);
             let results = lowering.packed(values, place);

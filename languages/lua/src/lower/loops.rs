@@ -36,14 +36,16 @@ impl Lowering<'_> {
 
     pub(super) fn numeric_for(&mut self, numeric: &NumericFor, place: Place) {
         let NumericFor { variable, body, .. } = numeric;
-        let (start, limit) = (self.value(&numeric.start), self.value(&numeric.limit));
+        let start = self.value(&numeric.start);
+        let limit = self.value(&numeric.limit);
         let step = numeric.step.as_ref().map_or(int(1), |step| self.value(step));
         let constant_step = match numeric.step.as_ref().map(|step| &step.kind) {
             None => Some(1),
             Some(&Kind::Int(step)) if step != 0 => Some(step),
             _ => None,
         };
-        let (counter, exit) = (self.carrier_of(*variable), self.label_of(numeric.exit));
+        let counter = self.carrier_of(*variable);
+        let exit = self.label_of(numeric.exit);
         self.step(Imperative::Declare(counter), place);
         // This checks all three. The loop counts in integers if its start and its step are such.
         let last = self.compute(
@@ -70,7 +72,8 @@ impl Lowering<'_> {
         };
         self.compare(builtin, operands, false, exit, place);
 
-        let (head, level) = (self.loop_head(place), self.function.scope.len());
+        let head = self.loop_head(place);
+        let level = self.function.scope.len();
         self.receive(*variable, counter, place);
         self.block(body);
         self.end_scope(level, body.end);
@@ -106,7 +109,8 @@ impl Lowering<'_> {
         };
         let end = generic.body.end;
         self.guarded(generic.closer, place, end, |lowering| {
-            let (done, level) = (lowering.label(), lowering.function.scope.len());
+            let done = lowering.label();
+            let level = lowering.function.scope.len();
             let head = lowering.next_round(iterator, state, &carriers, counts, done, place);
             for (&variable, &carrier) in generic.variables.iter().zip(&carriers) {
                 lowering.receive(variable, carrier, place);
@@ -133,7 +137,9 @@ impl Lowering<'_> {
         place: Place,
     ) -> Label {
         let (key, item) = (carriers[0], carriers[1]);
-        let (own_way, body, cursor) = (self.label(), self.label(), self.register(None, place));
+        let own_way = self.label();
+        let body = self.label();
+        let cursor = self.register(None, place);
         let test = if counts { "Lua.countsUp" } else { "Lua.firstCursor" };
         self.compute(test, vec![iterator.into(), state.into(), key.into()], Some(cursor), place);
         let head = self.loop_head(place);

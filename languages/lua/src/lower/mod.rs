@@ -3,6 +3,10 @@
 //! A local is a register, unless a closure shares it and it is assigned to: then it is a cell. Each
 //! local is kept to the end of its scope, as weak tables and inspection expect. A temporary that an
 //! error may blame has a name such as `field 'x'`.
+//!
+//! An operator becomes a call of a builtin, such as `Lua.add`. A *maker* is a function that takes
+//! `_ENV` and gives the chunk's own function. A *carrier* is the variable that brings a parameter,
+//! or a loop's value, to a local that may then be assigned to.
 
 mod assignments;
 mod calls;
@@ -92,7 +96,8 @@ impl<'c> Lowering<'c> {
         numbers: &'c mut Numbers,
         definitions: Option<&'c Definitions>,
     ) -> Self {
-        let (first_variable, first_label) = (numbers.names.len() as u32, numbers.labels);
+        let first_variable = numbers.names.len() as u32;
+        let first_label = numbers.labels;
         numbers.names.extend(chunk.variables.iter().map(|variable| Some(variable.name.clone())));
         numbers.labels += chunk.labels.len() as u32;
         Lowering {
@@ -221,7 +226,8 @@ impl<'c> Lowering<'c> {
     }
 
     fn maker(&mut self) -> Procedure {
-        let (main, environment) = (&self.chunk.main, self.carrier_of(ENVIRONMENT));
+        let main = &self.chunk.main;
+        let environment = self.carrier_of(ENVIRONMENT);
         let body = self.collect(|lowering| {
             lowering.step(
                 Imperative::Accept { has_rest: false, role: Role::Internal as u8 },
@@ -263,7 +269,8 @@ impl<'c> Lowering<'c> {
         role: Role,
         fill: impl FnOnce(&mut Self),
     ) {
-        let (place, has_rest) = (function.place, function.has_rest);
+        let place = function.place;
+        let has_rest = function.has_rest;
         let role = self.stated_role(function).unwrap_or(role) as u8;
         let rest = has_rest.then(|| self.numbers.variable(Some("...".to_owned())));
         let inner =

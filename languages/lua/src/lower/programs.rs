@@ -13,14 +13,17 @@ use ozk_source::emit::global;
 /// With a plan, the program is the upgrade to it.
 pub fn script(files: &Files, names: Vec<String>, plan: Option<&Steps>) -> (Program, Vec<Declared>) {
     let Files { first, globals, required, .. } = files;
-    let (mut numbers, modules) = (Numbers::default(), modules_of(files));
+    let mut numbers = Numbers::default();
+    let modules = modules_of(files);
     let mut body = bundle(required, &modules, &mut numbers);
     let mut prepare = |path, arguments| {
         body.extend(call(path, arguments, first.main.place, &mut numbers));
     };
     match globals {
         Some(names) => {
-            names.iter().for_each(|name| prepare("lua.openGlobal", vec![string(name.as_bytes())]));
+            for name in names {
+                prepare("lua.openGlobal", vec![string(name.as_bytes())]);
+            }
         }
         None => prepare("lua.globals", Vec::new()),
     }
@@ -69,7 +72,8 @@ pub fn module(files: &Files, path: &str, variables: usize) -> (Procedure, Vec<Op
 }
 
 fn procedure(result: Option<Var>, body: Block, place: Place) -> Procedure {
-    let (parameters, is_function) = (result.into_iter().collect(), result.is_some());
+    let parameters = result.into_iter().collect();
+    let is_function = result.is_some();
     Procedure { name: String::new(), parameters, is_function, body, place }
 }
 
@@ -99,7 +103,8 @@ impl Lowering<'_> {
     }
 
     fn bind_maker(&mut self) -> Var {
-        let (definition, place) = (Box::new(self.maker()), self.chunk.main.place);
+        let definition = Box::new(self.maker());
+        let place = self.chunk.main.place;
         let target = self.temporary(place);
         self.emit(Action::Procedure { target, definition }, place);
         target

@@ -101,7 +101,9 @@ impl Lowering<'_> {
             self.goto(end, body.end);
             self.place_label(next, place);
         }
-        otherwise.into_iter().for_each(|block| self.block(block));
+        if let Some(block) = otherwise {
+            self.block(block);
+        }
         self.place_label(end, place);
     }
 }

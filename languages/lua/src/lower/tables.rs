@@ -24,9 +24,10 @@ impl Lowering<'_> {
     pub(super) fn table(&mut self, all: &[Field], target: Option<Var>, place: Place) -> Term {
         let open = all.last().filter(|last| last.key.is_none() && last.value.is_open());
         let fields = &all[..all.len() - usize::from(open.is_some())];
-        let table = match is_plain(fields) {
-            true => self.plain_table(fields, target.filter(|_| open.is_none()), place),
-            false => self.table_in_steps(fields, place),
+        let table = if is_plain(fields) {
+            self.plain_table(fields, target.filter(|_| open.is_none()), place)
+        } else {
+            self.table_in_steps(fields, place)
         };
         if let Some(open) = open {
             let count = fields.iter().filter(|field| field.key.is_none()).count();
@@ -54,7 +55,8 @@ impl Lowering<'_> {
         let keyed = fields.iter().filter(|field| field.key.is_some()).count();
         let sizes = vec![int((fields.len() - keyed) as i64), int(keyed as i64)];
         let table = self.compute("Lua.newTable", sizes, None, place);
-        let (mut batch, mut count) = (Values::default(), 0);
+        let mut batch = Values::default();
+        let mut count = 0;
         for (index, field) in fields.iter().enumerate() {
             if let Some(key) = &field.key {
                 let operands = vec![table.clone(), self.value(key), self.value(&field.value)];

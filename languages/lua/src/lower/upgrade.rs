@@ -15,7 +15,8 @@ use ozk_source::emit::{atom, boolean, global};
 impl<'c> Lowering<'c> {
     /// The body of the main function.
     pub(super) fn upgrade(&mut self) {
-        let (top, place) = (self.top(), self.chunk.main.place);
+        let top = self.top();
+        let place = self.chunk.main.place;
         if let Some(obstacle) = top.obstacle {
             self.refuse(
                 &format!("this chunk cannot take another's place, since {obstacle}"),
@@ -29,8 +30,8 @@ impl<'c> Lowering<'c> {
         // The site of the exports ends the upgrade itself.
         if !top.definitions.iter().any(|own| matches!(own.home, Home::Exports)) {
             if top.returns_elsewhere {
-                let (had_exports, end) =
-                    (self.compute("Program.hadExports", Vec::new(), None, place), self.label());
+                let had_exports = self.compute("Program.hadExports", Vec::new(), None, place);
+                let end = self.label();
                 self.goto_if(had_exports, false, end, place);
                 self.refuse("an upgrade finds the exports only in a `return` at the end of the chunk, with no label or `<close>` before it", place);
                 self.place_label(end, place);
@@ -40,7 +41,8 @@ impl<'c> Lowering<'c> {
     }
 
     pub(super) fn end_upgrade(&mut self) {
-        let (body, place) = (&self.chunk.main.body, self.chunk.main.place);
+        let body = &self.chunk.main.body;
+        let place = self.chunk.main.place;
         self.skips_sites = true;
         self.part(STATEMENTS, place, |lowering| lowering.block(body));
         self.skips_sites = false;
@@ -131,7 +133,8 @@ impl<'c> Lowering<'c> {
         if definition.is_code() || definition.is_constant || plan.new.contains(&definition.name) {
             return;
         }
-        let (was_reached, end) = (self.was_reached(id), self.label());
+        let was_reached = self.was_reached(id);
+        let end = self.label();
         self.goto_if(was_reached, true, end, definition.place);
         let reason =
             format!("the top level is still running, and has not got to `{}` yet", definition.name);
@@ -140,7 +143,8 @@ impl<'c> Lowering<'c> {
     }
 
     pub(super) fn values_of_group(&mut self, site: &Site, list: &[Expression]) -> Vec<Term> {
-        let (plan, place) = (self.plan.expect("it is an upgrade"), site.statement.place);
+        let plan = self.plan.expect("it is an upgrade");
+        let place = site.statement.place;
         let part = self.part_that_gives(site.definitions[0], list);
         if site.definitions.iter().all(|&id| self.is_kept(plan, id)) {
             return vec![NIL; site.definitions.len()];
@@ -158,7 +162,8 @@ impl<'c> Lowering<'c> {
         sink: &Sink,
         given: Option<(Term, Term)>,
     ) -> (Term, Option<Term>) {
-        let (definition, place) = (self.definition(id), self.definition(id).place);
+        let definition = self.definition(id);
+        let place = self.definition(id).place;
         let has_its_table = definition.parent().is_none_or(|parent| self.is_kept(plan, parent));
         let is_a_constant = matches!(*sink, Sink::Local(local) if !self.is_cell(local));
         if definition.is_code() {
@@ -181,7 +186,8 @@ impl<'c> Lowering<'c> {
             _ => None,
         };
         let is_a_local = matches!(sink, Sink::Local(_));
-        let (value, must_store) = (self.copy(NIL, place), self.copy(boolean(is_a_local), place));
+        let value = self.copy(NIL, place);
+        let must_store = self.copy(boolean(is_a_local), place);
         let (afresh, end) = (self.label(), self.label());
         if self.is_kept(plan, id) {
             let was_reached = self.was_reached(id);

@@ -116,7 +116,8 @@ impl Parser<'_> {
     }
 
     fn simple(&mut self) -> Parsed<Expression> {
-        let (place, has_rest) = (self.token.place, self.function_scope().has_rest);
+        let place = self.token.place;
+        let has_rest = self.function_scope().has_rest;
         let kind = match &mut self.token.kind {
             &mut TokenKind::Number(Number::Int(int)) => Kind::Int(int),
             &mut TokenKind::Number(Number::Float(float)) => Kind::Float(float),
@@ -135,7 +136,8 @@ impl Parser<'_> {
             }
             _ => return self.suffixed(),
         };
-        self.advance().map(|_| leaf(kind, place))
+        self.advance()?;
+        Ok(leaf(kind, place))
     }
 
     /// A name, which means a local or else a field of `_ENV`.
@@ -200,7 +202,8 @@ impl Parser<'_> {
         let opening = self.token.place;
         let arguments = if self.take("(")? {
             let arguments = if self.fixed() == ")" { Vec::new() } else { self.expressions()? };
-            self.close(")", "(", opening).map(|()| arguments)?
+            self.close(")", "(", opening)?;
+            arguments
         } else if matches!(self.token.kind, TokenKind::Fixed("{") | TokenKind::String(_)) {
             vec![self.simple()?]
         } else {
@@ -210,7 +213,8 @@ impl Parser<'_> {
     }
 
     fn table(&mut self) -> Parsed<Expression> {
-        let (place, mut fields) = (self.advance()?.place, Vec::new());
+        let place = self.advance()?.place;
+        let mut fields = Vec::new();
         while self.fixed() != "}" {
             fields.push(self.field()?);
             if !self.take(",")? && !self.take(";")? {
@@ -227,7 +231,8 @@ impl Parser<'_> {
             leaf(Kind::String(self.name()?.into()), place)
         } else if self.take("[")? {
             let key = self.expression()?;
-            self.expect("]").map(|()| key)?
+            self.expect("]")?;
+            key
         } else {
             return Ok(Field { key: None, value: self.expression()? });
         };
@@ -264,7 +269,8 @@ impl Parser<'_> {
         }
         self.bring_into_scope(&parameters)?;
         self.expect(")")?;
-        let (body, has_rest) = (self.block()?, self.function_scope().has_rest);
+        let body = self.block()?;
+        let has_rest = self.function_scope().has_rest;
         self.close("end", "function", place)?;
         self.end_function()?;
         let function = self.node(

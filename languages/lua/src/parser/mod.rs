@@ -117,7 +117,8 @@ impl<'s> Parser<'s> {
 
     fn name(&mut self) -> Parsed<&'s str> {
         let TokenKind::Name(name) = self.token.kind else { return self.error("<name> expected") };
-        self.advance().map(|_| name)
+        self.advance()?;
+        Ok(name)
     }
 
     fn error<T>(&self, message: impl Into<String>) -> Parsed<T> {

@@ -84,7 +84,8 @@ impl<'s> Parser<'s> {
     }
 
     pub(super) fn new_variable(&mut self, name: &str, attribute: Option<Attribute>) -> VariableId {
-        let (name, depth) = (name.to_owned(), self.functions.len() - 1);
+        let name = name.to_owned();
+        let depth = self.functions.len() - 1;
         self.variables.push(Variable {
             name,
             depth,
@@ -145,8 +146,8 @@ impl<'s> Parser<'s> {
         }
         for jump in block.waiting.remove(name).unwrap_or_default() {
             if jump.level < self.labels[label] {
-                let (line, local) =
-                    (jump.place.line, &self.variables[function.locals[jump.level]].name);
+                let line = jump.place.line;
+                let local = &self.variables[function.locals[jump.level]].name;
                 let message =
                     format!("<goto {name}> at line {line} jumps into the scope of local '{local}'");
                 return Err(SyntaxError::new(message, place));

@@ -65,7 +65,8 @@ impl Parser<'_> {
     }
 
     fn statement(&mut self) -> Parsed<StatementKind> {
-        let (word, place) = (self.fixed(), self.token.place);
+        let word = self.fixed();
+        let place = self.token.place;
         let parse: fn(&mut Self, Place) -> Parsed<StatementKind> = match word {
             "if" => Parser::conditional,
             "while" => Parser::while_loop,
@@ -81,7 +82,8 @@ impl Parser<'_> {
             },
             "do" => |parser, place| {
                 let body = parser.block()?;
-                parser.close("end", "do", place).map(|()| StatementKind::Do(body))
+                parser.close("end", "do", place)?;
+                Ok(StatementKind::Do(body))
             },
             _ => return self.assignment_or_call(),
         };
@@ -118,7 +120,8 @@ impl Parser<'_> {
     fn loop_body(&mut self, opener: &str, place: Place) -> Parsed<Block> {
         self.expect("do")?;
         let body = self.block()?;
-        self.close("end", opener, place).map(|()| body)
+        self.close("end", opener, place)?;
+        Ok(body)
     }
 
     fn loop_exit(&mut self, place: Place) -> Parsed<StatementKind> {
@@ -193,7 +196,8 @@ impl Parser<'_> {
 
     fn function_definition(&mut self, place: Place) -> Parsed<StatementKind> {
         let mut name = String::from_utf8_lossy(self.token.text).into_owned();
-        let (mut target, mut is_method) = (self.variable()?, false);
+        let mut target = self.variable()?;
+        let mut is_method = false;
         while !is_method && matches!(self.fixed(), "." | ":") {
             is_method = self.fixed() == ":";
             name += self.fixed();
@@ -217,9 +221,11 @@ impl Parser<'_> {
             };
             return Ok(StatementKind::LocalFunction(variable, function));
         }
-        let (mut variables, mut closes) = (Vec::new(), false);
+        let mut variables = Vec::new();
+        let mut closes = false;
         loop {
-            let (name, attribute) = (self.name()?, self.attribute()?);
+            let name = self.name()?;
+            let attribute = self.attribute()?;
             if attribute == Some(Attribute::Close) && std::mem::replace(&mut closes, true) {
                 return Err(SyntaxError::new(
                     "multiple to-be-closed variables in local list",

@@ -55,7 +55,7 @@ fn named_fields(expression: &Expression) -> Option<Vec<(&[u8], &Expression)>> {
         let key = key.as_ref()?.as_string().filter(|&key| is_a_key(key) && seen.insert(key))?;
         Some((key, value))
     });
-    (fields.len() <= MOST_FIELDS).then(|| named.collect())?
+    if fields.len() <= MOST_FIELDS { named.collect() } else { None }
 }
 
 impl<'c> Finder<'c> {
@@ -141,7 +141,7 @@ impl<'c> Finder<'c> {
         table
     }
 
-    /// Its lowering evaluates this too.
+    /// Notes that the definition's lowering evaluates this expression too.
     fn mention(&mut self, id: DefinitionId, expression: &Expression) {
         let survey =
             Surveyor::survey(self.chunk, self.modules, |surveyor| surveyor.expression(expression));
@@ -249,8 +249,9 @@ impl<'c> Finder<'c> {
         let source = Source::Function(function);
         let survey = self.survey(&Home::Local(target.root), source);
         let definition = &mut self.top.definitions[id];
-        (definition.source, definition.survey, definition.is_declared_ahead) =
-            (source, survey, true);
+        definition.source = source;
+        definition.survey = survey;
+        definition.is_declared_ahead = true;
         Some(id)
     }
 

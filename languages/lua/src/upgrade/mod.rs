@@ -3,6 +3,15 @@
 //! A definition is a local of the main function or of a `do` block in it, a global, or a named field
 //! of another definition. Only those count that a function or the exports can reach. All else at the
 //! top level is a statement, which an upgrade does not run.
+//!
+//! A definition is thus a *location*: a constant, a cell, or a field of another definition. Any table
+//! may be written to, so the source alone cannot tell state from plain data. The machine's entry for
+//! a definition therefore has a digest of the data that it made, which the tables' serial numbers
+//! tell from older data. While the digest still fits, the definition is plain data.
+//!
+//! `finding` lists the definitions, `survey` hashes each and notes what it mentions, `relations`
+//! works out the flags of [`Definition`], and `naming` names them. `lower::definitions` and
+//! `lower::upgrade` then emit the code.
 
 mod finding;
 mod modules;
@@ -33,7 +42,7 @@ pub struct TopLevel<'c> {
     /// The locals that are definitions.
     pub locals: HashMap<VariableId, DefinitionId>,
     fields: HashMap<(DefinitionId, Key), DefinitionId>,
-    /// Of all that is no definition.
+    /// The surveys of the statements that define nothing.
     statements: Vec<Survey>,
     /// Why the chunk cannot be the new version of an upgrade, if it cannot.
     pub obstacle: Option<&'static str>,
@@ -56,7 +65,7 @@ pub struct Definition<'c> {
     pub is_needed: bool,
     /// A function assigns to it, or to an undefined field of it.
     pub is_state: bool,
-    /// A top-level statement does.
+    /// A top-level statement assigns to it, or to a field of it.
     pub is_filled: bool,
     /// It has the same value wherever in the top level it is evaluated.
     pub is_constant: bool,

@@ -16,7 +16,9 @@ pub fn modules_of(files: &Files) -> Modules {
     let by_name: HashMap<&str, (&Required, Digest)> =
         files.required.iter().map(|file| (file.name.as_str(), (file, own(file)))).collect();
     let with_the_rest = |name: &str| {
-        let (mut pending, mut seen, mut digests) = (vec![name], HashSet::default(), Vec::new());
+        let mut pending = vec![name];
+        let mut seen = HashSet::default();
+        let mut digests = Vec::new();
         while let Some(name) = pending.pop() {
             if let Some((file, digest)) = by_name.get(name).filter(|_| seen.insert(name)) {
                 digests.push(*digest);

@@ -116,7 +116,8 @@ impl TopLevel<'_> {
                 Home::Part(parent, _) => matches!(self.definitions[parent].home, Home::Exports),
                 Home::Exports => true,
             };
-            let (required, definition) = (required_name(chunk, value), &mut self.definitions[id]);
+            let required = required_name(chunk, value);
+            let definition = &mut self.definitions[id];
             definition.is_an_import = required.is_some();
             definition.is_alias = required.is_some_and(|name| !modules.contains_key(name))
                 || (is_fixed && Path::of(value).is_some());
@@ -274,7 +275,9 @@ impl TopLevel<'_> {
                 declared[places[id]].is_assigned_by_a_statement = true;
             }
         }
-        filled.into_iter().for_each(|id| self.definitions[id].is_filled = true);
+        for id in filled {
+            self.definitions[id].is_filled = true;
+        }
         self.mark_constants();
 
         let unneeded = self.definitions.iter().filter(|own| !own.is_needed).map(|own| &own.survey);

@@ -54,7 +54,8 @@ pub struct Surveyor<'c> {
 
 impl Path {
     pub fn of(expression: &Expression) -> Option<Path> {
-        let (mut keys, mut part) = (Vec::new(), expression);
+        let mut keys = Vec::new();
+        let mut part = expression;
         while let Kind::Index { object, key } = &part.kind {
             keys.push(key.as_string().filter(|_| keys.len() < LONGEST_PATH)?.to_vec());
             part = object;
@@ -104,8 +105,13 @@ impl<'c> Surveyor<'c> {
         modules: &'c Modules,
         walk: impl FnOnce(&mut Surveyor),
     ) -> Survey {
-        let (hasher, survey) = Default::default();
-        let mut surveyor = Surveyor { chunk, modules, hasher, survey, depth: 0 };
+        let mut surveyor = Surveyor {
+            chunk,
+            modules,
+            hasher: Hasher::default(),
+            survey: Survey::default(),
+            depth: 0,
+        };
         walk(&mut surveyor);
         Survey { digest: finish(&surveyor.hasher), ..surveyor.survey }
     }
@@ -177,7 +183,9 @@ impl<'c> Surveyor<'c> {
                     self.block(body);
                 }
                 self.word("else");
-                otherwise.iter().for_each(|block| self.block(block));
+                if let Some(block) = otherwise {
+                    self.block(block);
+                }
                 self.word("end");
             }
             StatementKind::While { condition, body, .. } => {
@@ -204,11 +212,8 @@ impl<'c> Surveyor<'c> {
                 self.block(&generic.body);
             }
             StatementKind::Label(_) | StatementKind::Jump(_) => {
-                self.word(if matches!(statement.kind, StatementKind::Jump(_)) {
-                    "goto"
-                } else {
-                    "::"
-                });
+                let is_a_jump = matches!(statement.kind, StatementKind::Jump(_));
+                self.word(if is_a_jump { "goto" } else { "::" });
                 self.survey.has_a_jump |= self.depth == 0;
             }
             StatementKind::Return(values) => {
@@ -224,7 +229,10 @@ impl<'c> Surveyor<'c> {
         let path = loop {
             match (Path::of(target), &target.kind) {
                 (Some(path), _) => break path,
-                (None, Kind::Index { object, .. }) => (target, goes_further) = (object, true),
+                (None, Kind::Index { object, .. }) => {
+                    target = object;
+                    goes_further = true;
+                }
                 (None, _) => return,
             }
         };
@@ -238,8 +246,11 @@ impl<'c> Surveyor<'c> {
         let is_a_writer = |path: Path| WRITERS.iter().any(|name| path.is_spelled(self.chunk, name));
         if method.is_some() && self.depth == 0 {
             self.note_write(callee, true);
-        } else if method.is_none() && Path::of(callee).is_some_and(is_a_writer) {
-            arguments.first().into_iter().for_each(|table| self.note_write(table, true));
+        } else if method.is_none()
+            && Path::of(callee).is_some_and(is_a_writer)
+            && let Some(table) = arguments.first()
+        {
+            self.note_write(table, true);
         }
     }
 
@@ -275,13 +286,17 @@ impl<'c> Surveyor<'c> {
                     self.word(module);
                 }
                 self.operation("call", [callee]);
-                method.iter().for_each(|method| self.word(method));
+                if let Some(method) = method {
+                    self.word(method);
+                }
                 self.expressions(arguments);
             }
             Kind::Table(fields) => {
                 self.word("{");
                 for field in fields {
-                    field.key.iter().for_each(|key| self.operation("key", [key]));
+                    if let Some(key) = &field.key {
+                        self.operation("key", [key]);
+                    }
                     self.expression(&field.value);
                 }
                 self.word("}");

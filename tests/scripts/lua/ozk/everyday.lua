@@ -14,6 +14,8 @@ print(hex.encode(hash.sha256 "abc"):sub(1, 8), hex.decode "ff00" == "\255\0", ma
 print(hash.is_hmac_sha256("key", "\200", hash.hmac_sha256("key", "\200"))) --> true
 print(base64.encode "\251\255", base64.encode_for_url "\251\255", base64.decode "dGVh") --> +/8=	-_8	tea
 print(url.encode "a é", url.decode "a%20b", url.encode_query { q = "a b", n = -1.5 }) --> a%20%C3%A9	a b	n=-1.5&q=a%20b
+print(pcall(url.encode_query, { tags = { "a", "b" } }))
+--> false	bad argument #1 to 'url.encode_query' (field 'tags' is a table, which has no text)
 print(url.decode_query "a=1&b=x+y".b, next(url.decode_query "")) --> x y	nil
 
 print(date.from_iso "2024-02-29", date.from_iso "1970-01-01T00:00:01.5Z") --> 1709164800	1.5

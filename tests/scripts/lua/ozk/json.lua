@@ -21,6 +21,8 @@ loop.inner[1] = loop
 refusal(encode, loop) --> a table that contains itself has no form in JSON (at .inner[1])
 refusal(encode, { ["a b"] = { print } }) --> a function has no form in JSON (at ["a b"][1])
 refusal(encode, { [0.5] = 1 }) --> a key that is a float has no form in JSON (at [0.5])
+refusal(encode, { [7] = 1, ["7"] = 2 }) --> a key that is both an integer and a string has no form in JSON (at ["7"])
+print(encode { [7] = 1, ["07"] = 2 }) --> {"7":1,"07":2}
 refusal(encode, { "\255" }) --> a string that is not UTF-8 has no form in JSON (at [1])
 refusal(encode, 1 / 0) --> a number that is not finite has no form in JSON
 refusal(encode, ozk.array { x = 1 }) --> an array with a key that is not a positive integer has no form in JSON

@@ -2,7 +2,10 @@
 
 use super::super::state::{Helper, kept};
 use super::super::{NIL, prices};
-use super::{Copied, Estimate, NULLS, OZ_PROCEDURE, array_metatable, null, parameters, table_with};
+use super::{
+    Copied, Estimate, FORM, NULLS, OBJECT, OZ_PROCEDURE, array_metatable, null, parameters,
+    table_with,
+};
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::{need, reserve};
 use ozk_kernel::json_form::{Content, JsonForm, name_of};
@@ -70,14 +73,15 @@ pub fn copy_in(vm: &mut Machine, values: &[Value], origin: Origin) -> Copied<Lis
             return Ok(Err(format!("{what} cannot enter Lua")));
         }
     }
-    let (steps, words) = (std::mem::take(&mut planner.steps), planner.estimate.words);
+    let steps = std::mem::take(&mut planner.steps);
+    let words = planner.estimate.words;
     drop(planner);
     reserve(vm, words)?;
     Ok(Ok(build(vm, &steps).into_iter().rev().collect()))
 }
 
 impl Planner<'_> {
-    /// Gives how many they are.
+    /// Queues the parts so that the first is looked at next, and gives their number.
     fn add_parts(&mut self, parts: impl Iterator<Item = Part>, depth: u32) -> Result<usize, Fault> {
         let first = self.pending.len();
         for part in parts {
@@ -195,7 +199,9 @@ impl Planner<'_> {
 
     fn list(&mut self, list: Value, depth: u32) -> Copied<Step> {
         // A cyclic list comes back to the landmark, which moves on at each power of two.
-        let (mut rest, mut landmark, mut length) = (list, list, 0usize);
+        let mut rest = list;
+        let mut landmark = list;
+        let mut length = 0usize;
         while let Some((_, tail)) = rest.as_cons() {
             self.estimate.meter.pay(prices::ITEMS.of(1))?;
             rest = need(tail.resolve())?;
@@ -258,7 +264,8 @@ fn build(vm: &mut Machine, steps: &[Step]) -> Vec<Value> {
 
 /// The items are in reverse. A `nil` among them would cut the array short.
 fn array(vm: &mut Machine, items: &[Value]) -> Value {
-    let (table, mut stand_in) = (vm.store.table(items.len(), 0), None);
+    let table = vm.store.table(items.len(), 0);
+    let mut stand_in = None;
     for (index, &item) in items.iter().rev().enumerate() {
         let item = if item == NIL { *stand_in.get_or_insert_with(|| null(vm)) } else { item };
         table.set(&mut vm.store, Value::count(index + 1), item);
@@ -270,10 +277,13 @@ fn array(vm: &mut Machine, items: &[Value]) -> Value {
     table.value()
 }
 
-/// The keys and the items are in reverse. A field that is null is absent, and the metatable remembers it.
+/// The keys and the items are in reverse. So that the table goes out as it came in, its metatable
+/// remembers the fields that are null, and that a map from positive integers is no array.
 fn object(vm: &mut Machine, parts: &[Value]) -> Value {
-    let (table, mut nulls) = (vm.store.table(0, parts.len() / 2), None);
-    for &[item, key] in parts.as_chunks().0.iter().rev() {
+    let entries: &[[Value; 2]] = parts.as_chunks().0;
+    let table = vm.store.table(0, entries.len());
+    let mut nulls = None;
+    for &[item, key] in entries.iter().rev() {
         if item == NIL {
             let nulls = *nulls.get_or_insert_with(|| vm.store.table(0, 1));
             nulls.set(&mut vm.store, key, Value::TRUE);
@@ -281,9 +291,22 @@ fn object(vm: &mut Machine, parts: &[Value]) -> Value {
             table.set(&mut vm.store, key, item);
         }
     }
-    if let Some(nulls) = nulls {
-        let metatable = table_with(vm, NULLS.name, nulls.value());
-        table.set_metatable(&mut vm.store, Some(metatable));
-    }
+    let is_an_index = |&[_, key]: &[Value; 2]| key.as_small_int().is_some_and(|index| index > 0);
+    let looks_like_an_array = !entries.is_empty() && entries.iter().all(is_an_index);
+    let metatable = match nulls {
+        Some(nulls) => {
+            let metatable = table_with(vm, NULLS.name, nulls.value());
+            if looks_like_an_array {
+                let form = vm.store.hashed(FORM.name.as_bytes());
+                metatable.set(&mut vm.store, form, OBJECT);
+            }
+            metatable.value()
+        }
+        None if looks_like_an_array => {
+            kept(vm, OBJECT, |vm| table_with(vm, FORM.name, OBJECT).value())
+        }
+        None => return table.value(),
+    };
+    table.set_metatable(&mut vm.store, metatable.as_table());
     table.value()
 }

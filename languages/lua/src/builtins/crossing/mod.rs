@@ -1,7 +1,8 @@
 //! Values that cross between Lua and all else: Oz, the host and JSON. They are copied.
 //!
-//! On the other side they are Oz's data, which the rest of ozk knows how to carry. Each direction
-//! first makes a plan, which checks the value and pays for it, and then builds from that.
+//! On the other side they are Oz's data, which the rest of ozk knows how to carry, so nothing else
+//! converts Lua's values. Each direction first makes a plan, which checks the value and pays for
+//! it, and then builds from that. So a refusal, or a lack of fuel or memory, has no effect.
 
 mod inward;
 mod outward;
@@ -86,7 +87,8 @@ fn parameters(vm: &Machine, function: Value) -> Option<(usize, bool)> {
 }
 
 fn table_with(vm: &mut Machine, field: &str, item: Value) -> Table {
-    let (table, key) = (vm.store.table(0, 1), vm.store.hashed(field.as_bytes()));
+    let table = vm.store.table(0, 1);
+    let key = vm.store.hashed(field.as_bytes());
     table.set(&mut vm.store, key, item);
     table
 }
@@ -110,7 +112,8 @@ fn one_in(vm: &mut Machine, value: Value, origin: Origin) -> BuiltinResult {
 
 /// Takes a list, and gives its items as one value.
 fn arguments_in(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
-    let (mut given, mut rest) = (values::List::new(), inputs[0]);
+    let mut given = values::List::new();
+    let mut rest = inputs[0];
     while let Some((argument, tail)) = ozk_kernel::builtins::need(rest)?.as_cons() {
         if given.len() == ozk_kernel::portable::MAX_ARITY as usize {
             return Err(wrong_argument(vm, "there are too many arguments"));

@@ -92,7 +92,8 @@ fn copy(
             return Ok(Err(planner.refusal(&what)));
         }
     }
-    let (steps, words) = (std::mem::take(&mut planner.steps), planner.estimate.words);
+    let steps = std::mem::take(&mut planner.steps);
+    let words = planner.estimate.words;
     drop(planner);
     reserve(vm, words)?;
     Ok(build(&mut vm.store, &steps, destination))
@@ -117,22 +118,12 @@ impl Planner<'_> {
         let value = value.resolve();
         self.path.truncate(depth as usize);
         self.path.push((key, value));
-        if is_in_an_object {
-            self.add_text(key)?;
-            match key.as_hashed().map(str::from_utf8) {
-                Some(Ok(_)) => self.steps.push(Step::Key(key)),
-                Some(Err(_)) => return Ok(Err("a key that is not UTF-8".into())),
-                None if key.is_int() => self.steps.push(Step::Same(key)),
-                None if key.as_bool().is_some() && self.destination != Destination::Json => {
-                    self.steps.push(Step::Same(key));
-                }
-                None if key.as_float().is_some() => return Ok(Err("a key that is a float".into())),
-                None => return Ok(Err(format!("a key that is a {}", type_name(key)))),
-            }
+        if is_in_an_object && let Err(what) = self.add_key(key)? {
+            return Ok(Err(what));
         }
         self.add_text(value)?;
-        let (is_json, is_oz) =
-            (self.destination == Destination::Json, self.destination == Destination::Oz);
+        let is_json = self.destination == Destination::Json;
+        let is_oz = self.destination == Destination::Oz;
         let step = match value.kind() {
             Kind::Table if let Some(table) = value.as_table() => return self.open(table),
             Kind::Hashed if is_json && value.as_hashed().is_some_and(is_not_text) => {
@@ -154,12 +145,38 @@ impl Planner<'_> {
         Ok(Ok(()))
     }
 
+    /// Plans the key of the last part of the path.
+    fn add_key(&mut self, key: Value) -> Copied<()> {
+        self.add_text(key)?;
+        let is_json = self.destination == Destination::Json;
+        let step = match key.as_hashed().map(str::from_utf8) {
+            Some(Ok(text)) if is_json && self.has_the_integer_key(text) => {
+                return Ok(Err("a key that is both an integer and a string".into()));
+            }
+            Some(Ok(_)) => Step::Key(key),
+            Some(Err(_)) => return Ok(Err("a key that is not UTF-8".into())),
+            None if key.is_int() || (key.as_bool().is_some() && !is_json) => Step::Same(key),
+            None if key.as_float().is_some() => return Ok(Err("a key that is a float".into())),
+            None => return Ok(Err(format!("a key that is a {}", type_name(key)))),
+        };
+        self.steps.push(step);
+        Ok(Ok(()))
+    }
+
+    /// Whether the table around the last part has an integer key that JSON would spell as this text.
+    fn has_the_integer_key(&mut self, text: &str) -> bool {
+        let Ok(int) = text.parse::<i64>() else { return false };
+        let [.., (_, table), _] = self.path[..] else { return false };
+        let key = self.estimate.meter.vm.store.int(int);
+        int.to_string() == text && table.as_table().is_some_and(|table| table.get(key) != NIL)
+    }
+
     fn add_text(&mut self, value: Value) -> Result<(), Fault> {
         let words = value.hashed_length().map(|length| 2 + Store::words_for_text(length));
         words.map_or(Ok(()), |words| self.estimate.add(0, words))
     }
 
-    /// The table is the last of the path.
+    /// Plans the table, which is the last of the path, and queues its parts.
     fn open(&mut self, table: Table) -> Copied<()> {
         let depth = self.path.len();
         self.estimate.meter.pay(prices::ITEMS.of(table.places() + depth / 4))?;
@@ -215,7 +232,8 @@ fn is_not_text(bytes: &[u8]) -> bool {
 
 /// How many keys it has, and the highest if all are positive integers.
 fn count_keys(table: Table) -> (usize, Option<usize>) {
-    let (mut count, mut highest) = (0, Some(0));
+    let mut count = 0;
+    let mut highest = Some(0);
     for (key, _) in table.iter() {
         let index = key.as_small_int().filter(|&index| index > 0);
         highest = highest.zip(index).map(|(highest, index)| (index as usize).max(highest));

@@ -81,7 +81,8 @@ impl<'s> Matcher<'s> {
         follows_a_match: bool,
     ) -> Result<bool, Fault> {
         let first_bytes = self.pattern.first_bytes().filter(|_| !self.is_anchored()).copied();
-        let (mut start, mut effort) = (from, 0);
+        let mut start = from;
+        let mut effort = 0;
         let is_found = loop {
             let Some(rest) = self.subject.get(start..) else { break false };
             if let Some(first_bytes) = &first_bytes {
@@ -111,8 +112,11 @@ impl<'s> Matcher<'s> {
         mut at: usize,
         effort: &mut usize,
     ) -> Result<Option<usize>, Fault> {
-        let (items, subject, mut index) = (&self.pattern.items[..], self.subject, 0);
-        let (choices, captures) = (&mut self.choices, &mut self.captures[..]);
+        let items = &self.pattern.items[..];
+        let subject = self.subject;
+        let mut index = 0;
+        let choices = &mut self.choices;
+        let captures = &mut self.captures[..];
         choices.clear();
         while let Some(item) = items.get(index) {
             let rest = &subject[at..];

@@ -34,9 +34,9 @@ pub const TABLE: &[Builtin] = &[
 
 /// The first two arguments, and the offset that the third stands for.
 #[inline]
-fn subject_and_pattern(vm: &mut Machine, a: &[Value]) -> Result<(Value, Value, usize), Fault> {
-    let (subject, pattern) = (arguments::string(vm, a, 1)?, arguments::string(vm, a, 2)?);
-    let from = offset_before(arguments::integer_or(vm, a, 3, 1)?, bytes_of(&subject).len());
+fn subject_and_pattern(vm: &mut Machine, args: &[Value]) -> Result<(Value, Value, usize), Fault> {
+    let (subject, pattern) = (arguments::string(vm, args, 1)?, arguments::string(vm, args, 2)?);
+    let from = offset_before(arguments::integer_or(vm, args, 3, 1)?, bytes_of(&subject).len());
     Ok((subject, pattern, from))
 }
 
@@ -56,14 +56,14 @@ fn first_match(
     matcher.results(vm, if gives_place { &place } else { &[] })
 }
 
-fn find(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (subject, pattern, from) = subject_and_pattern(vm, a)?;
+fn find(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let (subject, pattern, from) = subject_and_pattern(vm, args)?;
     let wanted = bytes_of(&pattern);
     let is_special = |byte: &u8| {
         matches!(byte, b'^' | b'$' | b'*' | b'+' | b'?' | b'.' | b'(' | b'[' | b'%' | b'-')
     };
     vm.pay(prices::BYTES_TESTED.of(wanted.len()))?;
-    if !arguments::is_true(a, 4) && wanted.iter().any(is_special) {
+    if !arguments::is_true(args, 4) && wanted.iter().any(is_special) {
         return first_match(vm, subject, pattern, from, true);
     }
     let Some(rest) = bytes_of(&subject).get(from..) else { return Ok(NIL) };

@@ -64,15 +64,17 @@ impl Search {
 
 /// Takes the arguments of `gmatch` as one.
 pub fn begin(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
-    let a: values::List = values::iter(inputs[0]).take(3).collect();
-    let (subject, pattern, from) = super::subject_and_pattern(vm, &a)?;
+    let args: values::List = values::iter(inputs[0]).take(3).collect();
+    let (subject, pattern, from) = super::subject_and_pattern(vm, &args)?;
     Ok(Search::handle(vm, subject, pattern, from, false))
 }
 
 /// Gives the captures as one value, or no values at the end.
 pub fn next_match(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let search = Search::of(vm, inputs[0])?;
-    let (subject, pattern, from) = (search.subject(), search.0.slot(PATTERN), search.offset(END));
+    let subject = search.subject();
+    let pattern = search.0.slot(PATTERN);
+    let from = search.offset(END);
     let follows_a_match = search.0.slot(START) != NIL;
     let mut matcher = Matcher::on(&subject);
     matcher.read_pattern(vm, bytes_of(&pattern), search.0.slot(MAY_ANCHOR) == Value::TRUE)?;

@@ -89,7 +89,8 @@ impl ByteSet {
         while end == 0 || *text.get(end)? != b']' {
             end += if *text.get(end)? == b'%' { 2 } else { 1 };
         }
-        let (mut set, mut members) = (ByteSet::EMPTY, &text[..end]);
+        let mut set = ByteSet::EMPTY;
+        let mut members = &text[..end];
         loop {
             let (member, rest) = match *members {
                 [] => break,

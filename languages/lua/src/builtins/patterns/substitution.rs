@@ -16,10 +16,10 @@ use ozk_store::{Kind, Value};
 
 static BY_CALLS: Helper = Helper::at("lua.substituteByCalls");
 
-pub fn substitute(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
-    let (subject, pattern) = (arguments::string(vm, a, 1)?, arguments::string(vm, a, 2)?);
-    let most = arguments::integer_or(vm, a, 4, i64::MAX)?.clamp(0, u32::MAX.into()) as usize;
-    let given = arguments::at(a, 3);
+pub fn substitute(vm: &mut Machine, args: &[Value]) -> BuiltinResult {
+    let (subject, pattern) = (arguments::string(vm, args, 1)?, arguments::string(vm, args, 2)?);
+    let most = arguments::integer_or(vm, args, 4, i64::MAX)?.clamp(0, u32::MAX.into()) as usize;
+    let given = arguments::at(args, 3);
     let replacement = given.unwrap_or(NIL);
     let is_table = replacement.is(Kind::Table);
     if replacement.is_procedure() || (is_table && INDEX.of(vm, replacement) != NIL) {
@@ -32,14 +32,19 @@ pub fn substitute(vm: &mut Machine, a: &[Value]) -> BuiltinResult {
         return Err(arguments::mistyped(vm, given, 3, "string/function/table"));
     }
 
-    let (mut matcher, mut text) = (Matcher::on(&subject), Buffer::default());
+    let mut matcher = Matcher::on(&subject);
+    let mut text = Buffer::default();
     matcher.read_pattern(vm, bytes_of(&pattern), true)?;
     let most = if matcher.is_anchored() { most.min(1) } else { most };
-    let (bytes, template) = (bytes_of(&subject), template.as_ref().map_or(&[][..], bytes_of));
-    let (mut meter, mut count, mut copied) = (Instalments::new(vm), 0, 0);
+    let bytes = bytes_of(&subject);
+    let template = template.as_ref().map_or(&[][..], bytes_of);
+    let mut meter = Instalments::new(vm);
+    let mut count = 0;
+    let mut copied = 0;
     while count < most && matcher.search(&mut meter, copied, count > 0)? {
         meter.pay(prices::REPLACEMENT + prices::TEMPLATE_BYTES.of(template.len()))?;
-        let (vm, found) = (&mut *meter.vm, matcher.found.clone());
+        let vm = &mut *meter.vm;
+        let found = matcher.found.clone();
         text.push(vm, &bytes[copied..found.start])?;
         if let Some(table) = replacement.as_table() {
             let key = matcher.captured_value(vm, 0)?;
@@ -103,7 +108,8 @@ fn push_replacement(
 /// Takes a search and the replacement of its last match. Gives that, after the text which led up to it.
 pub fn replaced_piece(vm: &mut Machine, inputs: &[Value]) -> BuiltinResult {
     let search = Search::of(vm, inputs[0])?;
-    let (subject, mut text) = (search.subject(), Buffer::default());
+    let subject = search.subject();
+    let mut text = Buffer::default();
     let [passed, matched, _] = search.parts(bytes_of(&subject));
     if passed.is_empty() && inputs[1].is_hashed() {
         return Ok(inputs[1]);
