@@ -54,7 +54,7 @@ int main(void) {
     ozk_options *options = ozk_options_new();
     ozk_options_fuel_per_call(options, 100000);
     ozk_options_memory(options, 8000000);
-    ozk_options_timeout(options, 120000);
+    ozk_options_timeout_ms(options, 120000);
     check(ozk_options_function(options, "price", price, &lookups, NULL));
 
     ozk_program *program;

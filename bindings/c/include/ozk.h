@@ -37,15 +37,15 @@ typedef enum ozk_kind {
   OZK_KIND_COMPILE = 2,
   // The guest has raised an error. Its turn is undone, and the component goes on.
   OZK_KIND_GUEST = 3,
-  // It has crossed its limit on fuel. As with the next four, its turn is undone.
+  // The guest has crossed its limit on fuel. As with the next four, its turn is undone.
   OZK_KIND_FUEL = 4,
-  // It has crossed its limit on memory, or the image does not fit that.
+  // The guest has crossed its limit on memory, or the image does not fit that.
   OZK_KIND_MEMORY = 5,
-  // It has crossed its limit on output.
+  // The guest has crossed its limit on output.
   OZK_KIND_OUTPUT = 6,
-  // It has crossed its limit on subkells.
+  // The guest has crossed its limit on subkells.
   OZK_KIND_KELLS = 7,
-  // It is late. A call whose earlier turns changed something goes on.
+  // The time is up. A call whose earlier turns changed something goes on.
   OZK_KIND_TIME = 8,
   // The component was killed, has exited, or has failed.
   OZK_KIND_ENDED = 9,
@@ -88,8 +88,8 @@ typedef struct ozk_reply ozk_reply;
 
 // One call in a guest's stack. Its strings belong to the error.
 typedef struct ozk_frame {
-  // Empty for the top level, and for a function without a name.
-  const char *function;
+  // The function's name. It is empty for the top level, and for a function without a name.
+  const char *procedure;
   // Empty in the library.
   const char *file;
   // From 1, or 0 in the library.
@@ -127,14 +127,15 @@ void ozk_bytes_free(uint8_t *bytes, size_t length);
 void ozk_after_fork(void);
 
 // Calls an export, and waits for it. `arguments` is a JSON array, or NULL for none. `result` may be
-// NULL. Otherwise the caller owns `*result`, which is JSON.
+// NULL. Otherwise the caller owns `*result`, which is JSON. A result that has no form in JSON gives
+// `OZK_KIND_CONVERSION`, and the call has then still taken effect.
 OZK_MUST_USE
 struct ozk_error *ozk_component_call(const struct ozk_component *component,
                                      const char *name,
                                      const char *arguments,
                                      char **result);
 
-// The whole component at one instant, whatever it is doing. It then goes on. The caller owns
+// Saves the whole component at one instant, whatever it is doing. It then goes on. The caller owns
 // `*image`, and frees it with `ozk_bytes_free`.
 OZK_MUST_USE
 struct ozk_error *ozk_component_save(const struct ozk_component *component,
@@ -163,34 +164,40 @@ struct ozk_error *ozk_component_upgrade(const struct ozk_component *component,
                                         bool dry_run,
                                         char **changes);
 
-// Takes a host function away, or gives it back.
+// Takes a host function away. From then on, the guest gets an error if it calls it.
+OZK_MUST_USE
+struct ozk_error *ozk_component_revoke(const struct ozk_component *component,
+                                       const char *function);
+
+// Gives back a host function that `ozk_component_revoke` took away.
 OZK_MUST_USE
 struct ozk_error *ozk_component_grant(const struct ozk_component *component,
-                                      const char *function,
-                                      bool is_granted);
+                                      const char *function);
 
-// What it has printed since this was last called, if that is captured. The caller owns `*output`.
+// Gives what the guest has printed since this was last called, if the options capture that. NUL and
+// bytes that are not UTF-8 become U+FFFD. The caller owns `*output`.
 OZK_MUST_USE
 struct ozk_error *ozk_component_take_output(const struct ozk_component *component,
                                             char **output);
 
-// What it has used. The caller owns `*usage`, which is a JSON object with "fuel", "memory" and more.
+// Gives what the guest has used. The caller owns `*usage`, which is a JSON object with "fuel",
+// "memory" and more.
 OZK_MUST_USE
 struct ozk_error *ozk_component_usage(const struct ozk_component *component,
                                       char **usage);
 
-// Ends it at once, so that its calls on other threads fail. It must still be freed.
+// Ends the component at once, so that its calls on other threads fail. It must still be freed.
 void ozk_component_kill(const struct ozk_component *component);
 
-// Kills and frees it. No other function may be using it. A host function that runs on another
-// thread may return later.
+// Kills and frees the component. No other function may be using it. A host function that runs on
+// another thread may return later.
 void ozk_component_free(struct ozk_component *component);
 
-// Its kind.
+// Gives the error's kind, which is `OZK_KIND_NONE` for NULL.
 enum ozk_kind ozk_error_kind(const struct ozk_error *error);
 
-// Its report, with an excerpt of the guest's source if there is one. That belongs to the error.
-// It is empty for NULL.
+// Gives a report, with an excerpt of the guest's source if there is one. The text belongs to the
+// error. It is empty for NULL.
 const char *ozk_error_message(const struct ozk_error *error);
 
 // What the guest has raised, as JSON that belongs to the error, or else NULL.
@@ -200,7 +207,7 @@ const char *ozk_error_value(const struct ozk_error *error);
 const struct ozk_frame *ozk_error_frame(const struct ozk_error *error,
                                         size_t index);
 
-// Frees it, with all that belongs to it.
+// Frees the error, with all that belongs to it.
 void ozk_error_free(struct ozk_error *error);
 
 // Gives the guest a function: `ozk.host.NAME(...)` in Lua, and `{Gate.call Host.NAME A#B}` in Oz.
@@ -227,14 +234,14 @@ struct ozk_options *ozk_options_new(void);
 // This process's authority, and no limit but on memory. The caller owns it.
 struct ozk_options *ozk_options_new_trusted(void);
 
-// Frees them.
+// Frees the options.
 void ozk_options_free(struct ozk_options *options);
 
 // Bounds the work of each call: about one unit for a function call or a turn of a loop. The
 // default is 1,000,000,000.
 void ozk_options_fuel_per_call(struct ozk_options *options, uint64_t fuel);
 
-// In place of that, bounds all the work of a component's life.
+// Bounds all the work of a component's life, in place of the bound on each call.
 void ozk_options_fuel(struct ozk_options *options, uint64_t fuel);
 
 // Bounds live memory. The default is 256,000,000.
@@ -247,7 +254,7 @@ void ozk_options_output(struct ozk_options *options, uint64_t bytes);
 void ozk_options_kells(struct ozk_options *options, uint64_t kells);
 
 // Bounds the time of a compilation, a start, a call, an upgrade and a run. The default is 10,000.
-void ozk_options_timeout(struct ozk_options *options, uint64_t milliseconds);
+void ozk_options_timeout_ms(struct ozk_options *options, uint64_t milliseconds);
 
 // Whether hot code is compiled to machine code. It is by default.
 void ozk_options_native(struct ozk_options *options, bool is_on);
@@ -267,20 +274,20 @@ OZK_MUST_USE
 struct ozk_error *ozk_options_allow_read(struct ozk_options *options,
                                          const char *path);
 
-// Lets it make, change and remove files there. That does not allow reading.
+// Lets the guest make, change and remove files there. That does not allow reading.
 OZK_MUST_USE
 struct ozk_error *ozk_options_allow_write(struct ozk_options *options,
                                           const char *path);
 
-// Lets it reach "HOST:PORT", by sockets or HTTP. "HOST" alone is any port.
+// Lets the guest reach "HOST:PORT", by sockets or HTTP. "HOST" alone is any port.
 OZK_MUST_USE
 struct ozk_error *ozk_options_allow_net(struct ozk_options *options,
                                         const char *address);
 
-// Lets it read this environment variable.
+// Lets the guest read this environment variable.
 OZK_MUST_USE struct ozk_error *ozk_options_allow_env(struct ozk_options *options, const char *name);
 
-// Gives it a key that it may use in HTTP requests to these hosts, and cannot read.
+// Gives the guest a key that it may use in HTTP requests to these hosts, and cannot read.
 OZK_MUST_USE
 struct ozk_error *ozk_options_secret(struct ozk_options *options,
                                      const char *name,
@@ -297,7 +304,8 @@ struct ozk_error *ozk_program_compile(const char *name,
                                       const struct ozk_options *options,
                                       struct ozk_program **program);
 
-// The same for a file. To import its neighbours, it needs a grant to read them.
+// Compiles a file. To import its neighbours, it needs a grant to read them. The caller owns
+// `*program`.
 OZK_MUST_USE
 struct ozk_error *ozk_program_open(const char *path,
                                    const struct ozk_options *options,
@@ -316,7 +324,7 @@ struct ozk_error *ozk_program_run(const struct ozk_program *program,
                                   const struct ozk_options *options,
                                   char **output);
 
-// Frees it.
+// Frees the program.
 void ozk_program_free(struct ozk_program *program);
 
 #ifdef __cplusplus

@@ -6,7 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub type Outcome<T = ()> = Result<T, Box<ozk_error>>;
 
-/// Gives the error of `work`, or one for its panic.
+/// Runs the body of an exported function, and gives its error. A panic becomes an error too.
 pub fn attempt(work: impl FnOnce() -> Outcome) -> Option<Box<ozk_error>> {
     let outcome = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str);
@@ -16,7 +16,7 @@ pub fn attempt(work: impl FnOnce() -> Outcome) -> Option<Box<ozk_error>> {
     outcome.err()
 }
 
-/// For a function that has no way to fail.
+/// Keeps a panic out of C, for a function that has no way to return an error.
 pub fn quietly(work: impl FnOnce()) {
     let _ = catch_unwind(AssertUnwindSafe(work));
 }
@@ -25,19 +25,23 @@ pub fn misuse(reason: impl ToString) -> Box<ozk_error> {
     ozk_error::new(ozk_kind::Usage, reason)
 }
 
+fn null_argument(name: &str) -> Box<ozk_error> {
+    misuse(format!("`{name}` is NULL"))
+}
+
 pub fn required<T>(name: &str, pointer: Option<T>) -> Outcome<T> {
-    pointer.ok_or_else(|| misuse(format!("`{name}` is NULL")))
+    pointer.ok_or_else(|| null_argument(name))
 }
 
 /// `pointer` is null, or a C string that lasts for `'a`.
 pub unsafe fn optional<'a>(pointer: *const c_char) -> Option<&'a CStr> {
-    // SAFETY: the caller's word.
+    // SAFETY: the caller vouches for the pointer.
     (!pointer.is_null()).then(|| unsafe { CStr::from_ptr(pointer) })
 }
 
 /// As [`optional`].
 pub unsafe fn text<'a>(name: &str, pointer: *const c_char) -> Outcome<&'a str> {
-    // SAFETY: the caller's word.
+    // SAFETY: the caller vouches for the pointer.
     let text = required(name, unsafe { optional(pointer) })?.to_str();
     text.map_err(|_| misuse(format!("`{name}` is not UTF-8")))
 }
@@ -47,8 +51,10 @@ pub unsafe fn items<'a, T>(name: &str, pointer: *const T, length: usize) -> Outc
     if length == 0 {
         return Ok(&[]);
     }
-    required(name, (!pointer.is_null()).then_some(()))?;
-    // SAFETY: the caller's word.
+    if pointer.is_null() {
+        return Err(null_argument(name));
+    }
+    // SAFETY: the caller vouches for the pointer.
     Ok(unsafe { std::slice::from_raw_parts(pointer, length) })
 }
 
@@ -58,11 +64,12 @@ pub unsafe fn texts<'a>(
     pointer: *const *const c_char,
     count: usize,
 ) -> Outcome<Vec<&'a str>> {
-    // SAFETY: the caller's word.
+    // SAFETY: the caller vouches for the pointer.
     unsafe { items(name, pointer, count)?.iter().map(|&each| text(name, each)).collect() }
 }
 
-pub fn string(text: impl Into<String>) -> CString {
+/// A C string cannot hold NUL, so each one becomes U+FFFD.
+pub fn c_string(text: impl Into<String>) -> CString {
     let text = text.into();
     let text = if text.contains('\0') { text.replace('\0', "\u{FFFD}") } else { text };
     CString::new(text).unwrap_or_default()
@@ -84,12 +91,13 @@ impl<T: Default> Out<T> {
     }
 
     pub fn required(self, name: &str) -> Outcome<Out<T>> {
-        required(name, self.is_wanted().then_some(self))
+        if self.is_wanted() { Ok(self) } else { Err(null_argument(name)) }
     }
 
+    /// `make` runs only if the caller wants the result, which would otherwise leak.
     pub fn set(&self, make: impl FnOnce() -> T) {
         if self.is_wanted() {
-            // SAFETY: the word of `new`'s caller.
+            // SAFETY: the caller of `new` has vouched for the place.
             unsafe { self.0.write(make()) };
         }
     }

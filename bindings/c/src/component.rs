@@ -1,13 +1,13 @@
 //! Calling, saving and upgrading.
 
 use crate::boundary::{
-    Out, attempt, items, misuse, optional, quietly, required, string, text, texts,
+    Out, attempt, c_string, items, misuse, optional, quietly, required, text, texts,
 };
 use crate::error::{kind_of, ozk_error};
 use crate::json;
 use crate::options::{or_default, ozk_options};
 use crate::program::ozk_program;
-use ozk::{Call, Component, Error, Spread, Upgrade, Value};
+use ozk::{Call, Component, Spread, Upgrade, Value};
 use serde::Serialize;
 use std::ffi::c_char;
 
@@ -15,19 +15,21 @@ use std::ffi::c_char;
 /// threads may use it at once.
 pub struct ozk_component(pub(crate) Component);
 
-fn report(report: &impl Serialize) -> *mut c_char {
-    string(serde_json::to_string(report).expect("a report has only keys that are text")).into_raw()
+fn json_report(report: &impl Serialize) -> *mut c_char {
+    c_string(serde_json::to_string(report).expect("a report has only keys that are text"))
+        .into_raw()
 }
 
 fn wait<R: serde::de::DeserializeOwned>(mut call: Call) -> Result<R, Box<ozk_error>> {
     call.wait().map_err(|error| match call.failure() {
-        Some(failure) => ozk_error::at(kind_of(&error), failure),
+        Some(failure) => ozk_error::of_failure(kind_of(&error), failure),
         None => error.into(),
     })
 }
 
 /// Calls an export, and waits for it. `arguments` is a JSON array, or NULL for none. `result` may be
-/// NULL. Otherwise the caller owns `*result`, which is JSON.
+/// NULL. Otherwise the caller owns `*result`, which is JSON. A result that has no form in JSON gives
+/// `OZK_KIND_CONVERSION`, and the call has then still taken effect.
 #[unsafe(no_mangle)]
 #[must_use]
 pub unsafe extern "C" fn ozk_component_call(
@@ -37,9 +39,10 @@ pub unsafe extern "C" fn ozk_component_call(
     result: *mut *mut c_char,
 ) -> Option<Box<ozk_error>> {
     attempt(|| {
-        let (result, name, arguments) =
-            unsafe { (Out::new(result), text("name", name)?, optional(arguments)) };
-        let Value::List(arguments) = json::read(arguments.unwrap_or(c"[]").to_bytes())? else {
+        let result = unsafe { Out::new(result) };
+        let name = unsafe { text("name", name) }?;
+        let arguments = unsafe { optional(arguments) }.unwrap_or(c"[]");
+        let Value::List(arguments) = json::read(arguments.to_bytes())? else {
             return Err(misuse("`arguments` must be a JSON array"));
         };
         let call = required("component", component)?.0.begin_to_wait(name, Spread(&arguments))?;
@@ -47,12 +50,12 @@ pub unsafe extern "C" fn ozk_component_call(
             return wait(call);
         }
         let json = json::write(&wait(call)?)?;
-        result.set(|| string(json).into_raw());
+        result.set(|| c_string(json).into_raw());
         Ok(())
     })
 }
 
-/// The whole component at one instant, whatever it is doing. It then goes on. The caller owns
+/// Saves the whole component at one instant, whatever it is doing. It then goes on. The caller owns
 /// `*image`, and frees it with `ozk_bytes_free`.
 #[unsafe(no_mangle)]
 #[must_use]
@@ -62,8 +65,10 @@ pub unsafe extern "C" fn ozk_component_save(
     length: *mut usize,
 ) -> Option<Box<ozk_error>> {
     attempt(|| {
-        let (image, length) = unsafe { (Out::new(image), Out::new(length)) };
-        let (image, length) = (image.required("image")?, length.required("length")?);
+        // Both are cleared before either can be refused.
+        let image = unsafe { Out::new(image) };
+        let length = unsafe { Out::new(length) }.required("length")?;
+        let image = image.required("image")?;
         let saved = required("component", component)?.0.save()?.into_boxed_slice();
         length.set(|| saved.len());
         image.set(|| Box::into_raw(saved).cast());
@@ -108,31 +113,44 @@ pub unsafe extern "C" fn ozk_component_upgrade(
     changes: *mut *mut c_char,
 ) -> Option<Box<ozk_error>> {
     attempt(|| {
-        let (changes, drops) = unsafe { (Out::new(changes), texts("drops", drops, drop_count)?) };
+        let changes = unsafe { Out::new(changes) };
+        let drops = unsafe { texts("drops", drops, drop_count) }?;
         let upgrade = Upgrade::to(&required("program", program)?.0).dry_run(dry_run);
         let upgrade = drops.into_iter().fold(upgrade, Upgrade::drop);
         let made = required("component", component)?.0.upgrade_with(&upgrade)?;
-        changes.set(|| report(&made));
+        changes.set(|| json_report(&made));
         Ok(())
     })
 }
 
-/// Takes a host function away, or gives it back.
+/// Takes a host function away. From then on, the guest gets an error if it calls it.
+#[unsafe(no_mangle)]
+#[must_use]
+pub unsafe extern "C" fn ozk_component_revoke(
+    component: Option<&ozk_component>,
+    function: *const c_char,
+) -> Option<Box<ozk_error>> {
+    attempt(|| {
+        let function = unsafe { text("function", function) }?;
+        Ok(required("component", component)?.0.revoke(function)?)
+    })
+}
+
+/// Gives back a host function that `ozk_component_revoke` took away.
 #[unsafe(no_mangle)]
 #[must_use]
 pub unsafe extern "C" fn ozk_component_grant(
     component: Option<&ozk_component>,
     function: *const c_char,
-    is_granted: bool,
 ) -> Option<Box<ozk_error>> {
     attempt(|| {
-        let set: fn(&Component, &str) -> Result<(), Error> =
-            if is_granted { Component::grant } else { Component::revoke };
-        Ok(set(&required("component", component)?.0, unsafe { text("function", function) }?)?)
+        let function = unsafe { text("function", function) }?;
+        Ok(required("component", component)?.0.grant(function)?)
     })
 }
 
-/// What it has printed since this was last called, if that is captured. The caller owns `*output`.
+/// Gives what the guest has printed since this was last called, if the options capture that. NUL and
+/// bytes that are not UTF-8 become U+FFFD. The caller owns `*output`.
 #[unsafe(no_mangle)]
 #[must_use]
 pub unsafe extern "C" fn ozk_component_take_output(
@@ -141,12 +159,14 @@ pub unsafe extern "C" fn ozk_component_take_output(
 ) -> Option<Box<ozk_error>> {
     attempt(|| {
         let output = unsafe { Out::new(output) }.required("output")?;
-        required("component", component)
-            .map(|own| output.set(|| string(own.0.take_output()).into_raw()))
+        let printed = required("component", component)?.0.take_output();
+        output.set(|| c_string(printed).into_raw());
+        Ok(())
     })
 }
 
-/// What it has used. The caller owns `*usage`, which is a JSON object with "fuel", "memory" and more.
+/// Gives what the guest has used. The caller owns `*usage`, which is a JSON object with "fuel",
+/// "memory" and more.
 #[unsafe(no_mangle)]
 #[must_use]
 pub unsafe extern "C" fn ozk_component_usage(
@@ -155,18 +175,22 @@ pub unsafe extern "C" fn ozk_component_usage(
 ) -> Option<Box<ozk_error>> {
     attempt(|| {
         let usage = unsafe { Out::new(usage) }.required("usage")?;
-        required("component", component).map(|own| usage.set(|| report(&own.0.usage())))
+        let used = required("component", component)?.0.usage();
+        usage.set(|| json_report(&used));
+        Ok(())
     })
 }
 
-/// Ends it at once, so that its calls on other threads fail. It must still be freed.
+/// Ends the component at once, so that its calls on other threads fail. It must still be freed.
 #[unsafe(no_mangle)]
 pub extern "C" fn ozk_component_kill(component: Option<&ozk_component>) {
-    quietly(|| component.into_iter().for_each(|component| component.0.kill()));
+    if let Some(component) = component {
+        quietly(|| component.0.kill());
+    }
 }
 
-/// Kills and frees it. No other function may be using it. A host function that runs on another
-/// thread may return later.
+/// Kills and frees the component. No other function may be using it. A host function that runs on
+/// another thread may return later.
 #[unsafe(no_mangle)]
 pub extern "C" fn ozk_component_free(component: Option<Box<ozk_component>>) {
     quietly(|| drop(component));

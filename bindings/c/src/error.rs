@@ -1,6 +1,6 @@
 //! Errors.
 
-use crate::boundary::{quietly, string};
+use crate::boundary::{c_string, quietly};
 use crate::json;
 use ozk::{Error, Failure, Frame, Limit};
 use std::ffi::{CString, c_char};
@@ -17,15 +17,15 @@ pub enum ozk_kind {
     Compile = 2,
     /// The guest has raised an error. Its turn is undone, and the component goes on.
     Guest = 3,
-    /// It has crossed its limit on fuel. As with the next four, its turn is undone.
+    /// The guest has crossed its limit on fuel. As with the next four, its turn is undone.
     Fuel = 4,
-    /// It has crossed its limit on memory, or the image does not fit that.
+    /// The guest has crossed its limit on memory, or the image does not fit that.
     Memory = 5,
-    /// It has crossed its limit on output.
+    /// The guest has crossed its limit on output.
     Output = 6,
-    /// It has crossed its limit on subkells.
+    /// The guest has crossed its limit on subkells.
     Kells = 7,
-    /// It is late. A call whose earlier turns changed something goes on.
+    /// The time is up. A call whose earlier turns changed something goes on.
     Time = 8,
     /// The component was killed, has exited, or has failed.
     Ended = 9,
@@ -52,8 +52,8 @@ pub enum ozk_kind {
 /// One call in a guest's stack. Its strings belong to the error.
 #[repr(C)]
 pub struct ozk_frame {
-    /// Empty for the top level, and for a function without a name.
-    pub function: *const c_char,
+    /// The function's name. It is empty for the top level, and for a function without a name.
+    pub procedure: *const c_char,
     /// Empty in the library.
     pub file: *const c_char,
     /// From 1, or 0 in the library.
@@ -74,20 +74,27 @@ pub struct ozk_error {
 
 impl ozk_error {
     pub(crate) fn new(kind: ozk_kind, message: impl ToString) -> Box<ozk_error> {
-        let message = string(message.to_string());
+        let message = c_string(message.to_string());
         Box::new(ozk_error { kind, message, value: None, frames: Vec::new(), names: Vec::new() })
     }
 
     fn with_stack(mut self: Box<ozk_error>, stack: &[Frame]) -> Box<ozk_error> {
         for Frame { procedure, file, line, column, .. } in stack {
-            self.names.extend([string(procedure), string(file)]);
-            let [function, file] = [2, 1].map(|back| self.names[self.names.len() - back].as_ptr());
-            self.frames.push(ozk_frame { function, file, line: *line, column: *column });
+            let procedure = c_string(procedure);
+            let file = c_string(file);
+            self.frames.push(ozk_frame {
+                procedure: procedure.as_ptr(),
+                file: file.as_ptr(),
+                line: *line,
+                column: *column,
+            });
+            // Moving a string does not move its bytes, so the frame's pointers stay good.
+            self.names.extend([procedure, file]);
         }
         self
     }
 
-    pub(crate) fn at(kind: ozk_kind, failure: &Failure) -> Box<ozk_error> {
+    pub(crate) fn of_failure(kind: ozk_kind, failure: &Failure) -> Box<ozk_error> {
         ozk_error::new(kind, failure).with_stack(failure.stack())
     }
 }
@@ -118,19 +125,19 @@ impl From<Error> for Box<ozk_error> {
     fn from(error: Error) -> Box<ozk_error> {
         let mut made = ozk_error::new(kind_of(&error), &error);
         let Error::Exception(raised) = error else { return made };
-        made.value = raised.value().and_then(|value| json::write(&value)).ok().map(string);
+        made.value = raised.value().and_then(|value| json::write(&value)).ok().map(c_string);
         made.with_stack(raised.stack())
     }
 }
 
-/// Its kind.
+/// Gives the error's kind, which is `OZK_KIND_NONE` for NULL.
 #[unsafe(no_mangle)]
 pub extern "C" fn ozk_error_kind(error: Option<&ozk_error>) -> ozk_kind {
     error.map_or(ozk_kind::None, |error| error.kind)
 }
 
-/// Its report, with an excerpt of the guest's source if there is one. That belongs to the error.
-/// It is empty for NULL.
+/// Gives a report, with an excerpt of the guest's source if there is one. The text belongs to the
+/// error. It is empty for NULL.
 #[unsafe(no_mangle)]
 pub extern "C" fn ozk_error_message(error: Option<&ozk_error>) -> *const c_char {
     error.map_or(c"", |error| &error.message).as_ptr()
@@ -148,7 +155,7 @@ pub extern "C" fn ozk_error_frame(error: Option<&ozk_error>, index: usize) -> Op
     error?.frames.get(index)
 }
 
-/// Frees it, with all that belongs to it.
+/// Frees the error, with all that belongs to it.
 #[unsafe(no_mangle)]
 pub extern "C" fn ozk_error_free(error: Option<Box<ozk_error>>) {
     quietly(|| drop(error));

@@ -1,6 +1,6 @@
 //! The host's callbacks.
 
-use crate::boundary::{self, optional, quietly, required, string};
+use crate::boundary::{self, c_string, optional, quietly, required};
 use crate::error::ozk_error;
 use crate::json;
 use crate::options::{change, ozk_options};
@@ -40,7 +40,7 @@ impl Callback {
             Passed::One(value) => vec![value],
             Passed::Several(values) | Passed::Tuple { fields: values, .. } => values,
         };
-        let arguments = string(json::write(&Value::List(arguments))?);
+        let arguments = c_string(json::write(&Value::List(arguments))?);
         let mut reply = ozk_reply(Ok(Value::Null));
         if let Some(function) = self.function {
             // SAFETY: both pointers outlast the call, and the data has not been released.
@@ -84,14 +84,17 @@ pub unsafe extern "C" fn ozk_options_function(
 /// The function's result is this JSON, which is copied. If it is not JSON, the function fails.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn ozk_reply_json(reply: Option<&mut ozk_reply>, json: *const c_char) {
-    let (Some(reply), json) = (reply, unsafe { optional(json) }) else { return };
+    let Some(reply) = reply else { return };
+    let json = unsafe { optional(json) }.unwrap_or_default();
+    // This stays the answer if the reader panics.
     reply.0 = Err("its result could not be read".into());
-    quietly(|| reply.0 = json::read(json.unwrap_or_default().to_bytes()).map_err(Into::into));
+    quietly(|| reply.0 = json::read(json.to_bytes()).map_err(Into::into));
 }
 
 /// The function fails, and the guest gets an error with this message, which is copied.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn ozk_reply_error(reply: Option<&mut ozk_reply>, message: *const c_char) {
-    let (Some(reply), message) = (reply, unsafe { optional(message) }) else { return };
-    reply.0 = Err(message.unwrap_or_default().to_string_lossy().into());
+    let Some(reply) = reply else { return };
+    let message = unsafe { optional(message) }.unwrap_or_default();
+    reply.0 = Err(message.to_string_lossy().into());
 }

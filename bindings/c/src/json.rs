@@ -4,8 +4,9 @@ use json_event_parser::{JsonEvent, SliceJsonParser, WriterJsonSerializer};
 use num_bigint::BigInt;
 use ozk::{Error, Value};
 use std::borrow::Cow;
+use std::collections::HashSet;
 
-/// As deep as a value may be that comes from a guest, inside an array of arguments.
+/// A value may nest 128 levels deep, and the array of the arguments is one level more.
 const DEEPEST: usize = 129;
 /// Decimal conversion is not linear, and no limit of the guest's pays for it.
 const MOST_DIGITS: usize = 20_000;
@@ -20,7 +21,9 @@ fn too_long() -> Error {
 
 pub fn read(text: &[u8]) -> Result<Value, Error> {
     // The arrays and objects that are open, each with the key that it will have.
-    let (mut open, mut key, mut whole) = (Vec::<(Option<Value>, Value)>::new(), None, None);
+    let mut open: Vec<(Option<Value>, Value)> = Vec::new();
+    let mut key = None;
+    let mut whole = None;
     for event in SliceJsonParser::new(text) {
         let value = match event.map_err(|error| unfit(format!("it is not JSON: {error}")))? {
             JsonEvent::StartArray | JsonEvent::StartObject if open.len() == DEEPEST => {
@@ -63,9 +66,11 @@ fn number(numeral: &str) -> Result<Value, Error> {
     if numeral.len() > MOST_DIGITS {
         return Err(too_long());
     }
-    numeral.parse().map(Value::Int).or_else(|_| {
-        numeral.parse().map(|n: BigInt| Value::BigInt(n.to_signed_bytes_le())).map_err(unfit)
-    })
+    if let Ok(small) = numeral.parse() {
+        return Ok(Value::Int(small));
+    }
+    let large: BigInt = numeral.parse().map_err(unfit)?;
+    Ok(Value::BigInt(large.to_signed_bytes_le()))
 }
 
 pub fn write(value: &Value) -> Result<String, Error> {
@@ -75,10 +80,30 @@ pub fn write(value: &Value) -> Result<String, Error> {
 }
 
 fn decimal(bytes: &[u8]) -> Result<String, Error> {
-    // A byte is worth more than two digits.
-    let digits =
-        (bytes.len() < MOST_DIGITS / 2).then(|| BigInt::from_signed_bytes_le(bytes).to_string());
-    digits.filter(|digits| digits.len() <= MOST_DIGITS).ok_or_else(too_long)
+    // A byte is worth more than two digits, so this spares the conversion of a huge number.
+    if bytes.len() >= MOST_DIGITS / 2 {
+        return Err(too_long());
+    }
+    let digits = BigInt::from_signed_bytes_le(bytes).to_string();
+    if digits.len() > MOST_DIGITS { Err(too_long()) } else { Ok(digits) }
+}
+
+/// JSON's keys are all text, so the keys `1` and `"1"` would become one.
+fn check_keys(entries: &[(Value, Value)]) -> Result<(), Error> {
+    let mut spelled = HashSet::new();
+    for (key, _) in entries {
+        if !matches!(key, Value::Text(_)) {
+            spelled.insert(write(key)?);
+        }
+    }
+    for (key, _) in entries {
+        if let Value::Text(name) = key
+            && spelled.contains(name)
+        {
+            return Err(unfit(format!("the keys {name} and \"{name}\" are the same in JSON")));
+        }
+    }
+    Ok(())
 }
 
 fn write_to(writer: &mut WriterJsonSerializer<Vec<u8>>, value: &Value) -> Result<(), Error> {
@@ -101,6 +126,7 @@ fn write_to(writer: &mut WriterJsonSerializer<Vec<u8>>, value: &Value) -> Result
             JsonEvent::EndArray
         }
         Value::Map(entries) => {
+            check_keys(entries)?;
             writer.serialize_event(JsonEvent::StartObject)?;
             for (key, item) in entries {
                 let key = match key {

@@ -1,6 +1,8 @@
 //! ozk for C. `include/ozk.h` is generated from this crate, whose doc comments are written for it.
 //!
-//! The header's first lines say what each pointer must be, which is what makes each function safe.
+//! The header's first lines say what each pointer must be, and every `unsafe` block here relies on
+//! the caller's having kept to that. The crate uses only ozk's public API, so it sees no value of
+//! the store's. `boundary` reads C's pointers and stops panics, and `json` converts values.
 
 #![allow(non_camel_case_types, clippy::missing_safety_doc)]
 
@@ -24,7 +26,7 @@ pub extern "C" fn ozk_version() -> *const c_char {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn ozk_string_free(string: *mut c_char) {
     if !string.is_null() {
-        // SAFETY: it has come from `boundary::string`.
+        // SAFETY: it has come from `boundary::c_string`.
         drop(unsafe { CString::from_raw(string) });
     }
 }

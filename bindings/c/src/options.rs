@@ -20,14 +20,15 @@ pub fn or_default(options: Option<&ozk_options>) -> Options {
     options.map_or_else(Options::new, |options| options.0.clone())
 }
 
-/// If it fails, the options stay as they were.
+/// Works on a copy, so that the options stay as they were if the change fails.
 pub fn change(
     options: Option<&mut ozk_options>,
     change: impl FnOnce(Options) -> Outcome<Options>,
 ) -> Option<Box<ozk_error>> {
     attempt(|| {
         let options = required("options", options)?;
-        change(options.0.clone()).map(|changed| options.0 = changed)
+        options.0 = change(options.0.clone())?;
+        Ok(())
     })
 }
 
@@ -53,7 +54,7 @@ pub extern "C" fn ozk_options_new_trusted() -> Box<ozk_options> {
     options
 }
 
-/// Frees them.
+/// Frees the options.
 #[unsafe(no_mangle)]
 pub extern "C" fn ozk_options_free(options: Option<Box<ozk_options>>) {
     quietly(|| drop(options));
@@ -66,7 +67,7 @@ pub extern "C" fn ozk_options_fuel_per_call(options: Option<&mut ozk_options>, f
     set(options, |options| options.fuel_per_call(fuel));
 }
 
-/// In place of that, bounds all the work of a component's life.
+/// Bounds all the work of a component's life, in place of the bound on each call.
 #[unsafe(no_mangle)]
 pub extern "C" fn ozk_options_fuel(options: Option<&mut ozk_options>, fuel: u64) {
     set(options, |options| options.fuel(fuel));
@@ -92,9 +93,11 @@ pub extern "C" fn ozk_options_kells(options: Option<&mut ozk_options>, kells: u6
 
 /// Bounds the time of a compilation, a start, a call, an upgrade and a run. The default is 10,000.
 #[unsafe(no_mangle)]
-pub extern "C" fn ozk_options_timeout(options: Option<&mut ozk_options>, milliseconds: u64) {
-    let is_lifted = milliseconds == UNLIMITED;
-    let time = if is_lifted { Duration::MAX } else { Duration::from_millis(milliseconds) };
+pub extern "C" fn ozk_options_timeout_ms(options: Option<&mut ozk_options>, milliseconds: u64) {
+    let time = match milliseconds {
+        UNLIMITED => Duration::MAX,
+        _ => Duration::from_millis(milliseconds),
+    };
     set(options, |options| options.timeout(time));
 }
 
@@ -136,7 +139,7 @@ pub unsafe extern "C" fn ozk_options_allow_read(
     })
 }
 
-/// Lets it make, change and remove files there. That does not allow reading.
+/// Lets the guest make, change and remove files there. That does not allow reading.
 #[unsafe(no_mangle)]
 #[must_use]
 pub unsafe extern "C" fn ozk_options_allow_write(
@@ -149,7 +152,7 @@ pub unsafe extern "C" fn ozk_options_allow_write(
     })
 }
 
-/// Lets it reach "HOST:PORT", by sockets or HTTP. "HOST" alone is any port.
+/// Lets the guest reach "HOST:PORT", by sockets or HTTP. "HOST" alone is any port.
 #[unsafe(no_mangle)]
 #[must_use]
 pub unsafe extern "C" fn ozk_options_allow_net(
@@ -161,7 +164,7 @@ pub unsafe extern "C" fn ozk_options_allow_net(
     })
 }
 
-/// Lets it read this environment variable.
+/// Lets the guest read this environment variable.
 #[unsafe(no_mangle)]
 #[must_use]
 pub unsafe extern "C" fn ozk_options_allow_env(
@@ -171,7 +174,7 @@ pub unsafe extern "C" fn ozk_options_allow_env(
     change(options, |options| Ok(options.allow_env(unsafe { text("name", name) }?)))
 }
 
-/// Gives it a key that it may use in HTTP requests to these hosts, and cannot read.
+/// Gives the guest a key that it may use in HTTP requests to these hosts, and cannot read.
 #[unsafe(no_mangle)]
 #[must_use]
 pub unsafe extern "C" fn ozk_options_secret(
@@ -182,9 +185,9 @@ pub unsafe extern "C" fn ozk_options_secret(
     host_count: usize,
 ) -> Option<Box<ozk_error>> {
     change(options, |options| {
-        let (name, value, hosts) = unsafe {
-            (text("name", name)?, text("value", value)?, texts("hosts", hosts, host_count)?)
-        };
+        let name = unsafe { text("name", name) }?;
+        let value = unsafe { text("value", value) }?;
+        let hosts = unsafe { texts("hosts", hosts, host_count) }?;
         Ok(options.secret(name, Secret::new(value, hosts).map_err(misuse)?))
     })
 }

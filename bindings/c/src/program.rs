@@ -1,6 +1,6 @@
 //! Compiling, starting and running.
 
-use crate::boundary::{Out, attempt, items, quietly, required, string, text};
+use crate::boundary::{Out, attempt, c_string, items, quietly, required, text};
 use crate::component::ozk_component;
 use crate::error::{ozk_error, ozk_kind};
 use crate::options::{or_default, ozk_options};
@@ -23,8 +23,8 @@ pub unsafe extern "C" fn ozk_program_compile(
 ) -> Option<Box<ozk_error>> {
     attempt(|| {
         let program = unsafe { Out::new(program) }.required("program")?;
-        let (name, source) =
-            unsafe { (text("name", name)?, items::<u8>("source", source.cast(), length)?) };
+        let name = unsafe { text("name", name) }?;
+        let source = unsafe { items::<u8>("source", source.cast(), length) }?;
         let compiled =
             Program::compile_with(name, source, &or_default(options)).map_err(Error::from)?;
         program.set(|| Box::into_raw(Box::new(ozk_program(compiled))));
@@ -32,7 +32,8 @@ pub unsafe extern "C" fn ozk_program_compile(
     })
 }
 
-/// The same for a file. To import its neighbours, it needs a grant to read them.
+/// Compiles a file. To import its neighbours, it needs a grant to read them. The caller owns
+/// `*program`.
 #[unsafe(no_mangle)]
 #[must_use]
 pub unsafe extern "C" fn ozk_program_open(
@@ -41,8 +42,8 @@ pub unsafe extern "C" fn ozk_program_open(
     program: *mut *mut ozk_program,
 ) -> Option<Box<ozk_error>> {
     attempt(|| {
-        let (program, path) =
-            unsafe { (Out::new(program).required("program")?, text("path", path)?) };
+        let program = unsafe { Out::new(program) }.required("program")?;
+        let path = unsafe { text("path", path) }?;
         let compiled = Program::open_with(path, &or_default(options)).map_err(Error::from)?;
         program.set(|| Box::into_raw(Box::new(ozk_program(compiled))));
         Ok(())
@@ -77,10 +78,10 @@ pub unsafe extern "C" fn ozk_program_run(
     attempt(|| {
         let output = unsafe { Out::new(output) };
         let run = required("program", program)?.0.run(&or_default(options));
-        output.set(|| string(run.output).into_raw());
+        output.set(|| c_string(run.output).into_raw());
         Err(match (run.outcome, run.failure) {
             (Outcome::Finished | Outcome::Exited(0), _) => return Ok(()),
-            (Outcome::Failed, Some(failure)) => ozk_error::at(ozk_kind::Guest, &failure),
+            (Outcome::Failed, Some(failure)) => ozk_error::of_failure(ozk_kind::Guest, &failure),
             (Outcome::Exited(status), _) => Error::Exited(status).into(),
             (Outcome::Exceeded(limit), _) => Error::Exceeded(limit).into(),
             (Outcome::Deadlock(report), _) => Error::Deadlock(report).into(),
@@ -89,7 +90,7 @@ pub unsafe extern "C" fn ozk_program_run(
     })
 }
 
-/// Frees it.
+/// Frees the program.
 #[unsafe(no_mangle)]
 pub extern "C" fn ozk_program_free(program: Option<Box<ozk_program>>) {
     quietly(|| drop(program));

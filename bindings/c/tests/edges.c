@@ -130,24 +130,30 @@ static void a_plugin_in_lua(void) {
           "function M.relay(name, ...) return host[name](...) end\n"
           "function M.add() n = host.echo(n)[1] + 1 return n end\n"
           "function M.hoard() return ('x'):rep(1e8) end\n"
+          "function M.keyed(a, b) return { [a] = 1, [b] = 2 } end\n"
           "function M.say() print 'hi' end\n"
           "return M");
+    char *text;
     ozk_error *error = ozk_component_call(plugin, "fail", NULL, NULL);
     assert(strcmp(ozk_error_value(error), "{\"code\":7}") == 0);
     assert(strcmp(ozk_error_frame(error, 0)->file, "plugin.lua") == 0 && ozk_error_frame(error, 0)->line == 2);
+    assert(strcmp(ozk_error_frame(error, 0)->procedure, "M.fail") == 0);
     assert(!ozk_error_frame(error, 32));
     EXPECT(GUEST, error);
     EXPECT(MEMORY, ozk_component_call(plugin, "hoard", NULL, NULL));
+
+    gives("keyed", "[1,\"2\"]", "{\"1\":1,\"2\":2}");
+    EXPECT(CONVERSION, ozk_component_call(plugin, "keyed", "[1,\"1\"]", &text));
 
     gives("relay", "[\"echo\"]", "[]");
     gives("relay", "[\"echo\",1,2]", "[1,2]");
     gives("relay", "[\"echo\",[1,2]]", "[[1,2]]");
     gives("relay", "[\"back\"]", "1");
     EXPECT(GUEST, ozk_component_call(plugin, "relay", "[\"garble\"]", NULL));
-    OK(ozk_component_grant(plugin, "echo", false));
+    OK(ozk_component_revoke(plugin, "echo"));
     EXPECT(GUEST, ozk_component_call(plugin, "add", NULL, NULL));
-    OK(ozk_component_grant(plugin, "echo", true));
-    EXPECT(MISSING_FUNCTION, ozk_component_grant(plugin, "absent", true));
+    OK(ozk_component_grant(plugin, "echo"));
+    EXPECT(MISSING_FUNCTION, ozk_component_grant(plugin, "absent"));
 
     pthread_t threads[3];
     for (int i = 0; i < 3; i++) {
@@ -158,7 +164,6 @@ static void a_plugin_in_lua(void) {
     }
     gives("add", NULL, "62");
 
-    char *text;
     gives("say", NULL, "null");
     OK(ozk_component_take_output(plugin, &text));
     assert(strcmp(text, "hi\n") == 0);
@@ -191,7 +196,7 @@ static void a_script(void) {
 
 int main(void) {
     options = ozk_options_new();
-    ozk_options_timeout(options, OZK_UNLIMITED);
+    ozk_options_timeout_ms(options, OZK_UNLIMITED);
     ozk_options_memory(options, 8000000);
     ozk_options_capture_output(options);
     OK(ozk_options_function(options, "echo", echo, NULL, release));
