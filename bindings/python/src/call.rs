@@ -2,9 +2,9 @@
 
 use crate::courier::Callback;
 use crate::errors;
-use crate::fork::Local;
+use crate::fork::ProcessLocal;
 use crate::functions::Caller;
-use crate::interpreter::leave;
+use crate::interpreter::without_lock;
 use crate::link::Link;
 use crate::options::Setting;
 use crate::values::{arguments_from_python, to_python};
@@ -24,6 +24,15 @@ pub struct Request<'r> {
     caller: Option<&'r Caller>,
 }
 
+/// How the result of a call is waited for.
+#[derive(Clone, Copy)]
+pub enum Waiting {
+    /// The thread that begins the call blocks for it, and runs its plain host functions meanwhile.
+    OnThisThread,
+    /// The call is polled, so its plain host functions get threads of their own.
+    Later,
+}
+
 impl<'r> Request<'r> {
     #[inline]
     pub fn new(
@@ -33,29 +42,31 @@ impl<'r> Request<'r> {
         caller: Option<&'r Caller>,
         link: &Link,
     ) -> PyResult<Request<'r>> {
-        let name = export.cast::<PyString>().ok().and_then(|name| name.to_str().ok());
-        let timeout =
-            (!timeout.is_none()).then(|| Setting { name: "timeout", value: timeout }.time());
-        Ok(Request {
-            export: name.ok_or_else(|| errors::usage(export.py(), "an export's name is a str"))?,
-            arguments: arguments_from_python(arguments, link.room)?,
-            timeout: timeout.transpose()?,
-            caller,
-        })
+        let Some(name) = export.cast::<PyString>().ok().and_then(|name| name.to_str().ok()) else {
+            return Err(errors::usage(export.py(), "an export's name is a str"));
+        };
+        let arguments = arguments_from_python(arguments, link.memory_limit)?;
+        let timeout = if timeout.is_none() {
+            None
+        } else {
+            Some(Setting { name: "timeout", value: timeout }.time()?)
+        };
+        Ok(Request { export: name, arguments, timeout, caller })
     }
 
     #[inline]
-    pub fn begin(self, component: &ozk::Component, will_wait: bool) -> Result<ozk::Call, Error> {
-        let (export, arguments) = (self.export, Spread(&self.arguments));
-        let begin = || match will_wait {
-            true => component.begin_to_wait(export, arguments),
-            false => component.begin(export, arguments),
+    pub fn begin(self, component: &ozk::Component, waiting: Waiting) -> Result<ozk::Call, Error> {
+        let arguments = Spread(&self.arguments);
+        let begin = || match waiting {
+            Waiting::OnThisThread => component.begin_to_wait(self.export, arguments),
+            Waiting::Later => component.begin(self.export, arguments),
         };
         let mut call = match self.caller {
             Some(Caller(caller)) => caller.scope(begin)?,
             None => begin()?,
         };
         if let Some(timeout) = self.timeout {
+            // `Instant` overflows on an endless time-out.
             const CENTURY: Duration = Duration::from_secs(100 * 365 * 86_400);
             call = call.deadline(Instant::now() + timeout.min(CENTURY));
         }
@@ -66,20 +77,27 @@ impl<'r> Request<'r> {
 /// How a wait has ended.
 pub enum End {
     Returned(Value),
-    Failed(Box<(Error, Option<Failure>, bool)>),
+    Failed(Box<Failed>),
+}
+
+pub struct Failed {
+    error: Error,
+    /// Where the call was, if it was late or crossed a limit.
+    place: Option<Failure>,
+    goes_on: bool,
 }
 
 impl End {
     #[inline]
     pub fn of(result: Result<Value, Error>, call: &ozk::Call) -> End {
-        result.map_or_else(
-            |error| {
+        match result {
+            Ok(value) => End::Returned(value),
+            Err(error) => {
                 let has_a_place = matches!(error, Error::TimedOut | Error::Exceeded(_));
-                let failure = call.failure().filter(|_| has_a_place).cloned();
-                End::Failed(Box::new((error, failure, call.goes_on())))
-            },
-            End::Returned,
-        )
+                let place = call.failure().filter(|_| has_a_place).cloned();
+                End::Failed(Box::new(Failed { error, place, goes_on: call.goes_on() }))
+            }
+        }
     }
 
     #[inline]
@@ -87,8 +105,8 @@ impl End {
         match self {
             End::Returned(result) => to_python(py, result),
             End::Failed(failed) => {
-                let (error, failure, goes_on) = *failed;
-                Err(errors::of_call(py, error, failure.as_ref(), goes_on))
+                let Failed { error, place, goes_on } = *failed;
+                Err(errors::of_call(py, error, place.as_ref(), goes_on))
             }
         }
     }
@@ -97,8 +115,8 @@ impl End {
 /// A call that no thread blocks for in ozk.
 #[pyclass(frozen, module = "ozk._native")]
 pub struct Call {
-    /// It is taken to be cancelled.
-    call: Local<Mutex<Option<ozk::Call>>>,
+    /// This is `None` once the call has been cancelled.
+    call: ProcessLocal<Mutex<Option<ozk::Call>>>,
     #[pyo3(get)]
     id: u64,
     link: Arc<Link>,
@@ -106,7 +124,11 @@ pub struct Call {
 
 impl Call {
     pub fn new(call: ozk::Call, link: &Arc<Link>) -> Call {
-        Call { id: call.id(), call: Local::new(Mutex::new(Some(call))), link: Arc::clone(link) }
+        Call {
+            id: call.id(),
+            call: ProcessLocal::new(Mutex::new(Some(call))),
+            link: Arc::clone(link),
+        }
     }
 
     fn with<R: Send>(
@@ -115,25 +137,31 @@ impl Call {
         work: impl FnOnce(&mut Option<ozk::Call>) -> R + Send,
     ) -> PyResult<R> {
         let call = self.call.get(py)?;
-        leave(py, || work(&mut call.lock().unwrap_or_else(PoisonError::into_inner)))
+        without_lock(py, || work(&mut call.lock().unwrap_or_else(PoisonError::into_inner)))
     }
 }
 
 #[pymethods]
 impl Call {
-    /// Gives its result in a tuple. Or else it gives nothing, and has `wake` called when that may have changed.
+    /// Gives the result in a tuple of one, since it may itself be `None`. If the call has not ended,
+    /// this gives nothing, and `wake` is called when that may have changed.
     fn poll<'py>(&self, wake: Bound<'py, PyAny>) -> PyResult<Option<(Bound<'py, PyAny>,)>> {
-        let (py, waker) = (wake.py(), Waker::from(Callback::new(wake)?));
+        let py = wake.py();
+        let waker = Waker::from(Callback::new(wake)?);
         let end = self.with(py, |call| {
             let call = call.as_mut()?;
             let progress = pin!(call.wait_async()).poll(&mut Context::from_waker(&waker));
             if let Poll::Ready(result) = progress { Some(End::of(result, call)) } else { None }
         })?;
         let Some(end) = end else { return Ok(None) };
-        self.link.settle(py, Some(self.id), end.into_python(py)).map(|result| Some((result,)))
+        self.link.end_call(py, Some(self.id), end.into_python(py)).map(|result| Some((result,)))
     }
 
     fn cancel(&self, py: Python) -> PyResult<()> {
-        self.with(py, |call| call.take().into_iter().for_each(ozk::Call::cancel))
+        self.with(py, |call| {
+            if let Some(call) = call.take() {
+                call.cancel();
+            }
+        })
     }
 }

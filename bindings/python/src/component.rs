@@ -1,13 +1,14 @@
 //! A running program.
 
-use crate::call::{Call, End, Request};
+use crate::call::{Call, End, Request, Waiting};
 use crate::errors;
-use crate::fork::{Local, without_a_fork};
+use crate::fork::{ProcessLocal, without_a_fork};
 use crate::functions::Caller;
-use crate::interpreter::leave;
-use crate::link::{self, Link};
+use crate::interpreter::without_lock;
+use crate::link::Link;
 use crate::options::{Options, Setting};
-use crate::program::{Program, Report, Survey, report, survey};
+use crate::program::{Inspected, Program, Report, inspected, report};
+use crate::streams;
 use ozk::{Activity, Delta, Error, Usage};
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
@@ -16,33 +17,35 @@ use std::sync::Arc;
 
 #[pyclass(frozen, module = "ozk._native")]
 pub struct Component {
-    component: Local<ozk::Component>,
+    component: ProcessLocal<ozk::Component>,
     link: Arc<Link>,
 }
 
 impl Component {
     pub fn new(component: ozk::Component, options: &Options) -> Component {
-        Component { component: Local::new(component), link: Arc::clone(&options.link) }
+        Component { component: ProcessLocal::new(component), link: Arc::clone(&options.link) }
     }
 
     #[inline]
     fn get(&self, py: Python) -> PyResult<&ozk::Component> {
-        if link::is_writing() {
+        if streams::is_writing() {
             let reason = "a guest's `stdout` or `stderr` cannot use a component";
             return Err(errors::plain(py, "Deadlock", reason));
         }
         self.component.get(py)
     }
 
+    /// Does `work` without the interpreter's lock.
     fn with<R: Send>(
         &self,
         py: Python,
         work: impl FnOnce(&ozk::Component) -> R + Send,
     ) -> PyResult<R> {
         let component = self.get(py)?;
-        leave(py, || work(component))
+        without_lock(py, || work(component))
     }
 
+    /// As [`Component::with`], for work that can fail.
     fn attempt<R: Send>(
         &self,
         py: Python,
@@ -51,7 +54,8 @@ impl Component {
         self.with(py, work)?.map_err(|error| errors::of(py, error))
     }
 
-    fn copy<R: Send>(
+    /// As [`Component::attempt`], for work that a fork must wait for.
+    fn attempt_without_a_fork<R: Send>(
         &self,
         py: Python,
         work: impl FnOnce(&ozk::Component) -> Result<R, Error> + Send,
@@ -63,10 +67,11 @@ impl Component {
 
 #[pymethods]
 impl Component {
-    /// It is paused.
+    /// Restores a component, and leaves it paused.
     #[staticmethod]
     fn load(bytes: &[u8], absence: Bound<PyAny>, options: &Options) -> PyResult<Component> {
-        let (py, absence) = (absence.py(), Setting { name: "absence", value: absence }.time()?);
+        let py = absence.py();
+        let absence = Setting { name: "absence", value: absence }.time()?;
         let loaded = without_a_fork(py, || ozk::Component::load(bytes, &options.options, absence))?;
         loaded.map(|loaded| Component::new(loaded, options)).map_err(|error| errors::of(py, error))
     }
@@ -83,17 +88,18 @@ impl Component {
         timeout: Bound<'py, PyAny>,
         caller: Option<&Caller>,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let (py, mut id) = (export.py(), None);
+        let py = export.py();
         let component = self.get(py)?;
         let request = Request::new(export, arguments, timeout, caller, &self.link)?;
-        let end = leave(py, || {
-            let mut call = request.begin(component, true)?;
+        let mut id = None;
+        let end = without_lock(py, || {
+            let mut call = request.begin(component, Waiting::OnThisThread)?;
             id = Some(call.id());
             Ok(End::of(call.wait(), &call))
         });
         let result =
             end.and_then(|end| end.map_err(|error| errors::of(py, error))?.into_python(py));
-        if id.is_some() { self.link.settle(py, id, result) } else { result }
+        if id.is_some() { self.link.end_call(py, id, result) } else { result }
     }
 
     fn begin(
@@ -104,7 +110,8 @@ impl Component {
         caller: Option<&Caller>,
     ) -> PyResult<Call> {
         let request = Request::new(export, arguments, timeout, caller, &self.link)?;
-        let call = self.attempt(export.py(), |component| request.begin(component, false))?;
+        let call =
+            self.attempt(export.py(), |component| request.begin(component, Waiting::Later))?;
         Ok(Call::new(call, &self.link))
     }
 
@@ -114,12 +121,12 @@ impl Component {
     }
 
     fn save(&self, py: Python) -> PyResult<Vec<u8>> {
-        self.copy(py, ozk::Component::save)
+        self.attempt_without_a_fork(py, ozk::Component::save)
     }
 
     /// The bytes, and whether they are a base.
     fn save_delta(&self, py: Python) -> PyResult<(Vec<u8>, bool)> {
-        Ok(match self.copy(py, ozk::Component::save_delta)? {
+        Ok(match self.attempt_without_a_fork(py, ozk::Component::save_delta)? {
             Delta::Unchanged => (Vec::new(), false),
             Delta::Base(bytes) => (bytes, true),
             Delta::Next(bytes) => (bytes, false),
@@ -131,13 +138,16 @@ impl Component {
     }
 
     fn upgrade(&self, program: &Program, drop: Bound<PyAny>, dry_run: bool) -> PyResult<Report> {
-        let (py, upgrade) = (drop.py(), program.upgrade(drop, dry_run)?);
+        let py = drop.py();
+        let upgrade = program.upgrade(drop, dry_run)?;
         let changes = self.attempt(py, |component| component.upgrade_with(&upgrade));
-        self.link.settle(py, None, changes).map(|changes| report(&changes))
+        self.link.end_call(py, None, changes).map(|changes| report(&changes))
     }
 
-    fn inspect(&self, py: Python) -> PyResult<Survey> {
-        self.copy(py, |component| component.inspect().map(|found| survey(&found)))
+    fn inspect(&self, py: Python) -> PyResult<Inspected> {
+        self.attempt_without_a_fork(py, |component| {
+            component.inspect().map(|found| inspected(&found))
+        })
     }
 
     fn revoke(&self, py: Python, function: &str) -> PyResult<()> {
@@ -149,7 +159,8 @@ impl Component {
     }
 
     fn refuel(&self, fuel: Bound<PyAny>) -> PyResult<()> {
-        let (py, fuel) = (fuel.py(), Setting { name: "fuel", value: fuel }.count()?);
+        let py = fuel.py();
+        let fuel = Setting { name: "fuel", value: fuel }.count()?;
         self.with(py, |component| component.refuel(fuel))
     }
 
@@ -186,8 +197,10 @@ impl Component {
         self.with(py, ozk::Component::resume)
     }
 
-    /// Says whether it is this process's. That of a parent is not running here, so it needs no killing.
+    /// Gives false for a parent process's component, which is not running here and needs no killing.
     fn kill(&self, py: Python) -> bool {
-        self.component.if_own().map(|component| py.detach(|| component.kill())).is_some()
+        let Some(component) = self.component.if_own() else { return false };
+        py.detach(|| component.kill());
+        true
     }
 }

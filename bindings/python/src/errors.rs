@@ -6,16 +6,22 @@ use ozk::{Error, Failure, Frame, Limit, Outcome, Run, Value};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-/// An instance of the class, with these attributes.
+/// Makes an instance of the class of that name, with these attributes.
 fn make(py: Python, class: &str, text: &str, attributes: Vec<(&str, Value)>) -> PyErr {
-    let made = (|| {
+    let build = || {
         let details = PyDict::new(py);
         for (name, value) in attributes {
-            details.set_item(name, to_python(py, value)?)?;
+            // An attribute that has no form in Python keeps the default of its class.
+            if let Ok(value) = to_python(py, value) {
+                details.set_item(name, value)?;
+            }
         }
         call(&support(py, "make_error")?, (class, text, details))
-    })();
-    made.map_or_else(|failure| failure, PyErr::from_value)
+    };
+    match build() {
+        Ok(error) => PyErr::from_value(error),
+        Err(failure) => failure,
+    }
 }
 
 pub fn plain(py: Python, class: &str, text: &str) -> PyErr {
@@ -50,51 +56,46 @@ pub fn of(py: Python, error: Error) -> PyErr {
 
 /// `failure` says where the call was, if it was late or crossed a limit.
 pub fn of_call(py: Python, error: Error, failure: Option<&Failure>, goes_on: bool) -> PyErr {
-    let mut attributes = Vec::from_iter(failure.map(|failure| stack(failure.stack())));
-    let report = failure.map_or_else(|| error.to_string(), Failure::to_string);
-    let mut with = |class, name, value| {
-        attributes.push((name, value));
-        class
-    };
-    let class = match &error {
+    let (class, mut attributes) = match &error {
         Error::Compile(error) => {
-            with("CompileError", "limit", error.limit().map_or(Value::Null, text))
+            ("CompileError", vec![("limit", error.limit().map_or(Value::Null, text))])
         }
         Error::Exception(raised) => {
-            attributes.push(("message", text(raised.message())));
-            attributes.push(("value", raised.value().unwrap_or(Value::Null)));
-            attributes.push(stack(raised.stack()));
-            "GuestError"
+            let message = ("message", text(raised.message()));
+            let value = ("value", raised.value().unwrap_or(Value::Null));
+            ("GuestError", vec![message, value, stack(raised.stack())])
         }
         Error::TimedOut | Error::Exceeded(Limit::Time) => {
-            with("TimedOut", "goes_on", Value::Bool(goes_on))
+            ("TimedOut", vec![("goes_on", Value::Bool(goes_on))])
         }
-        Error::Exceeded(limit) => with("LimitExceeded", "limit", text(limit)),
-        Error::Paused => "Paused",
-        Error::Killed | Error::Interrupted => "Killed",
-        Error::Exited(status) => with("Exited", "status", Value::Int((*status).into())),
-        Error::Failed => "Failed",
-        Error::Deadlock(_) => "Deadlock",
-        Error::NoSuchExport(name) => with("NoSuchExport", "name", text(name)),
-        Error::WrongArity { .. } | Error::WrongArgument(_) => "WrongArgument",
-        Error::Conversion(_) => "ConversionError",
-        Error::MissingFunction(name) => with("MissingFunction", "name", text(name)),
-        Error::Image(_) => "ImageError",
-        Error::Refused(_) | Error::Busy(_) => "UpgradeRefused",
-        Error::Io(error) => {
-            let number = error.raw_os_error().map(|number| Value::Int(number.into()));
-            with("FileError", "errno", number.unwrap_or(Value::Null))
-        }
-        _ => "Error",
+        Error::Exceeded(limit) => ("LimitExceeded", vec![("limit", text(limit))]),
+        Error::Paused => ("Paused", vec![]),
+        Error::Killed | Error::Interrupted => ("Killed", vec![]),
+        Error::Exited(status) => ("Exited", vec![("status", Value::Int((*status).into()))]),
+        Error::Failed => ("Failed", vec![]),
+        Error::Deadlock(_) => ("Deadlock", vec![]),
+        Error::NoSuchExport(name) => ("NoSuchExport", vec![("name", text(name))]),
+        Error::WrongArity { .. } | Error::WrongArgument(_) => ("WrongArgument", vec![]),
+        Error::Conversion(_) => ("ConversionError", vec![]),
+        Error::MissingFunction(name) => ("MissingFunction", vec![("name", text(name))]),
+        Error::Image(_) => ("ImageError", vec![]),
+        Error::Refused(_) | Error::Busy(_) => ("UpgradeRefused", vec![]),
+        Error::Io(error) => ("FileError", vec![errno(error)]),
+        _ => ("Error", vec![]),
     };
+    attributes.extend(failure.map(|failure| stack(failure.stack())));
+    let report = failure.map_or_else(|| error.to_string(), Failure::to_string);
     make(py, class, &report, attributes)
+}
+
+fn errno(error: &std::io::Error) -> (&'static str, Value) {
+    ("errno", error.raw_os_error().map_or(Value::Null, |number| Value::Int(number.into())))
 }
 
 pub fn of_file(py: Python, path: &std::path::Path, error: impl Into<Error>) -> PyErr {
     match error.into() {
         Error::Io(error) => {
-            let number = error.raw_os_error().map_or(Value::Null, |n| Value::Int(n.into()));
-            make(py, "FileError", &format!("{}: {error}", path.display()), vec![("errno", number)])
+            make(py, "FileError", &format!("{}: {error}", path.display()), vec![errno(&error)])
         }
         other => of(py, other),
     }

@@ -13,13 +13,14 @@ const PATIENCE: Duration = Duration::from_secs(5);
 static FORKS: AtomicUsize = AtomicUsize::new(0);
 /// The threads that are in [`without_a_fork`].
 static DELAYERS: AtomicUsize = AtomicUsize::new(0);
+/// The fork could wait no longer, so this process may have inherited a lock that is held for ever.
 static IS_UNUSABLE: AtomicBool = AtomicBool::new(false);
 
 pub fn count() -> usize {
     FORKS.load(Ordering::Relaxed)
 }
 
-/// As [`interpreter::leave`], for work that takes locks of the whole process, which a child would inherit.
+/// As [`interpreter::without_lock`], for work that takes locks of the whole process, which a child would inherit.
 pub fn without_a_fork<R: Send>(py: Python, work: impl FnOnce() -> R + Send) -> PyResult<R> {
     struct Delay;
 
@@ -31,14 +32,14 @@ pub fn without_a_fork<R: Send>(py: Python, work: impl FnOnce() -> R + Send) -> P
 
     DELAYERS.fetch_add(1, Ordering::SeqCst);
     let delay = Delay;
-    interpreter::leave(py, move || {
+    interpreter::without_lock(py, move || {
         let _delay = delay;
         work()
     })
 }
 
-/// It mostly keeps the interpreter's lock, so that no more such work begins. But a save may be
-/// waiting for a guest that needs the lock to print.
+/// Waits for the work in [`without_a_fork`]. It mostly keeps the interpreter's lock, so that no more
+/// such work begins. But a save may be waiting for a guest that needs the lock to print.
 #[pyfunction]
 pub fn before_fork(py: Python) {
     const PAUSE: Duration = Duration::from_micros(200);
@@ -72,15 +73,16 @@ pub fn check(py: Python) -> PyResult<()> {
     Err(errors::plain(py, "ForkError", reason))
 }
 
-/// What only the process that has made it may use, or drop.
-pub struct Local<T> {
+/// A value that only the process which made it may use. A child leaks it, since to drop it would
+/// wait for threads and locks that only the parent has.
+pub struct ProcessLocal<T> {
     value: ManuallyDrop<Option<T>>,
     forks: usize,
 }
 
-impl<T> Local<T> {
-    pub fn new(value: T) -> Local<T> {
-        Local { value: ManuallyDrop::new(Some(value)), forks: count() }
+impl<T> ProcessLocal<T> {
+    pub fn new(value: T) -> ProcessLocal<T> {
+        ProcessLocal { value: ManuallyDrop::new(Some(value)), forks: count() }
     }
 
     #[inline]
@@ -96,7 +98,7 @@ impl<T> Local<T> {
     }
 }
 
-impl<T> Drop for Local<T> {
+impl<T> Drop for ProcessLocal<T> {
     fn drop(&mut self) {
         if self.forks == count() {
             self.value.take();

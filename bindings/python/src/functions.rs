@@ -33,6 +33,7 @@ impl Caller {
     }
 }
 
+/// A host function, by its index in the link.
 pub struct Function {
     link: Arc<Link>,
     index: usize,
@@ -82,14 +83,15 @@ impl Function {
         }
     }
 
-    /// What the guest is told of the exception, which the host keeps as a cause.
-    fn blame(&self, py: Python, error: PyErr) -> HostError {
+    /// Gives what the guest is told of the exception. The host keeps the exception, as the cause of
+    /// the call's error.
+    fn explain_failure(&self, py: Python, error: PyErr) -> HostError {
         let Some(error) = interpreter::unless_an_interruption(py, error) else {
             return "it was interrupted".into();
         };
         let Some(host) = self.link.host(py) else { return GONE.into() };
         let details = (Caller::current(), &self.name, error.into_value(py));
-        let told = call_method(&host, intern!(py, "blame"), details);
+        let told = call_method(&host, intern!(py, "explain_failure"), details);
         self.link.note_cause();
         match told.and_then(|told| told.extract::<String>()) {
             Ok(told) => told.into(),
@@ -108,11 +110,11 @@ impl Function {
         passed: Passed,
         work: impl for<'py> FnOnce(Bound<'py, PyAny>, Bound<'py, PyTuple>) -> PyResult<R>,
     ) -> Result<R, HostError> {
-        let outcome = interpreter::enter_or_stand_still(|py| {
+        let outcome = interpreter::with_lock_or_stand_still(|py| {
             let function = self.link.function(py, self.index).ok_or(GONE)?;
             let arguments = self.arguments(&function, passed);
             let result = arguments.and_then(|arguments| work(function, arguments));
-            result.map_err(|error| self.blame(py, error))
+            result.map_err(|error| self.explain_failure(py, error))
         });
         outcome.unwrap_or_else(|| Err("the interpreter is exiting".into()))
     }
@@ -121,27 +123,31 @@ impl Function {
         self.link.host(py).ok_or_else(|| crate::errors::plain(py, "Killed", GONE))
     }
 
+    /// Runs a plain function on this thread.
     pub fn call(&self, passed: Passed) -> Answer {
         self.with_arguments(passed, |function, arguments| {
             let py = function.py();
             let result = if interpreter::is_a_caller() {
-                call(&function, arguments).inspect(|_| interpreter::look_for_signals(py))?
+                let result = call(&function, arguments)?;
+                interpreter::look_for_signals(py);
+                result
             } else {
                 let details = (Caller::current(), function, arguments);
                 call_method(&self.host(py)?, intern!(py, "call_elsewhere"), details)?
             };
-            from_python(&result, self.link.room).or_else(|unfit| {
+            from_python(&result, self.link.memory_limit).or_else(|unfit| {
                 // A lambda may give a coroutine.
                 if !result.hasattr(intern!(py, "__await__"))? {
                     return Err(unfit);
                 }
                 let details = (Caller::current(), result);
                 let awaited = call_method(&self.host(py)?, intern!(py, "block_on"), details)?;
-                from_python(&awaited, self.link.room)
+                from_python(&awaited, self.link.memory_limit)
             })
         })
     }
 
+    /// Starts an async function on an event loop.
     pub fn begin(&self, passed: Passed) -> Task {
         let slot = Arc::<Slot>::default();
         let begun = self.with_arguments(passed, |function, arguments| {
@@ -150,11 +156,17 @@ impl Function {
             let details = (Caller::current(), &self.name, function, arguments, reply);
             Callback::new(call_method(&self.host(py)?, intern!(py, "start_task"), details)?)
         });
-        let cancel = begun.map_err(|error| slot.fill(Err(error))).ok();
-        Task { slot, cancel }
+        match begun {
+            Ok(cancel) => Task { slot, cancel: Some(cancel) },
+            Err(error) => {
+                slot.fill(Err(error));
+                Task { slot, cancel: None }
+            }
+        }
     }
 }
 
+/// Where a [`Reply`] leaves the answer for its [`Task`].
 #[derive(Default)]
 struct Slot(Mutex<SlotState>);
 
@@ -174,7 +186,9 @@ impl Slot {
         state.answer.get_or_insert(answer);
         let waker = state.waker.take();
         drop(state);
-        waker.into_iter().for_each(Waker::wake);
+        if let Some(waker) = waker {
+            waker.wake();
+        }
     }
 }
 
@@ -201,9 +215,12 @@ impl Future for Task {
 
 impl Drop for Task {
     fn drop(&mut self) {
+        // The waker is dropped outside the lock.
         let waker = self.slot.state().waker.take();
         drop(waker);
-        self.cancel.take().into_iter().for_each(Wake::wake);
+        if let Some(cancel) = self.cancel.take() {
+            cancel.wake();
+        }
     }
 }
 
@@ -217,7 +234,8 @@ pub struct Reply {
 #[pymethods]
 impl Reply {
     fn succeed(&self, result: &Bound<PyAny>) -> PyResult<()> {
-        from_python(result, self.link.room).map(|result| self.slot.fill(Ok(result)))
+        self.slot.fill(Ok(from_python(result, self.link.memory_limit)?));
+        Ok(())
     }
 
     fn fail(&self, reason: String) {

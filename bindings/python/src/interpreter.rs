@@ -17,15 +17,17 @@ const SIGNAL_INTERVAL: Duration = Duration::from_millis(20);
 /// The module `ozk._support`.
 static SUPPORT: PyOnceLock<Py<PyModule>> = PyOnceLock::new();
 static IS_EXITING: AtomicBool = AtomicBool::new(false);
-/// The threads that are in [`enter`]. After a fork, one may leave that was not counted.
+/// The threads that are in [`with_lock`]. After a fork, one may leave that was not counted.
 static VISITORS: AtomicIsize = AtomicIsize::new(0);
 
 thread_local! {
+    /// This is the thread that runs the `atexit` handlers, so it may still take the lock.
     static LEADS_THE_EXIT: Cell<bool> = const { Cell::new(false) };
     /// Python code on this thread waits for ozk.
     static IS_A_CALLER: Cell<bool> = const { Cell::new(false) };
     /// What that code gets in place of its result: `KeyboardInterrupt`, or the like.
     static INTERRUPTION: RefCell<Option<PyErr>> = const { RefCell::new(None) };
+    /// Signals were checked after a host function, so the next check can spare the lock.
     static HAS_JUST_LOOKED: Cell<bool> = const { Cell::new(false) };
     static LAST_LOOK_FOR_SIGNALS: Cell<Option<Instant>> = const { Cell::new(None) };
 }
@@ -43,13 +45,14 @@ pub fn support<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> 
 
 /// Does `work` without the interpreter's lock. It fails if this thread is interrupted meanwhile.
 #[inline]
-pub fn leave<R: Send>(py: Python, work: impl FnOnce() -> R + Send) -> PyResult<R> {
+pub fn without_lock<R: Send>(py: Python, work: impl FnOnce() -> R + Send) -> PyResult<R> {
     let was_a_caller = IS_A_CALLER.replace(true);
     let result = py.detach(work);
     IS_A_CALLER.set(was_a_caller);
     INTERRUPTION.take().map_or(Ok(result), Err)
 }
 
+/// Counts a thread among the [`VISITORS`] until it is dropped.
 struct Visit;
 
 impl Drop for Visit {
@@ -60,7 +63,7 @@ impl Drop for Visit {
 
 /// Does `work` with the interpreter's lock, unless another thread has begun the exit.
 #[inline]
-pub fn enter<R>(work: impl FnOnce(Python) -> R) -> Option<R> {
+pub fn with_lock<R>(work: impl FnOnce(Python) -> R) -> Option<R> {
     VISITORS.fetch_add(1, Ordering::SeqCst);
     let _visit = Visit;
     if IS_EXITING.load(Ordering::SeqCst) && !LEADS_THE_EXIT.get() {
@@ -69,18 +72,19 @@ pub fn enter<R>(work: impl FnOnce(Python) -> R) -> Option<R> {
     Python::try_attach(work)
 }
 
-/// As [`enter`], but during the exit another thread stands still, as Python's own daemon threads
+/// As [`with_lock`], but during the exit another thread stands still, as Python's own daemon threads
 /// do. So its guest sees no failure, which an `atexit` handler might go on to save.
 #[inline]
-pub fn enter_or_stand_still<R>(work: impl FnOnce(Python) -> R) -> Option<R> {
-    let result = enter(work);
+pub fn with_lock_or_stand_still<R>(work: impl FnOnce(Python) -> R) -> Option<R> {
+    let result = with_lock(work);
     if result.is_none() && !LEADS_THE_EXIT.get() {
         drop(StandStill);
     }
     result
 }
 
-/// Components live on, for the handlers that run after this one.
+/// Keeps other threads out of the interpreter from now on, and waits for those that are inside.
+/// Components live on, for the `atexit` handlers that run after this one.
 #[pyfunction]
 pub fn before_exit(py: Python) {
     LEADS_THE_EXIT.set(true);
@@ -126,13 +130,14 @@ pub fn is_interrupted() -> bool {
         let now = Instant::now();
         if LAST_LOOK_FOR_SIGNALS.get().is_none_or(|last| now - last >= SIGNAL_INTERVAL) {
             LAST_LOOK_FOR_SIGNALS.set(Some(now));
-            enter(look_for_signals);
+            with_lock(look_for_signals);
         }
     }
     HAS_JUST_LOOKED.set(false);
     INTERRUPTION.with_borrow(Option::is_some)
 }
 
+/// Dropping this parks the thread for ever.
 struct StandStill;
 
 impl Drop for StandStill {

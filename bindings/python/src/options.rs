@@ -1,7 +1,8 @@
 //! Python's keyword arguments as the crate's options.
 
 use crate::functions::Function;
-use crate::link::{Link, Stream};
+use crate::link::Link;
+use crate::streams::Stream;
 use crate::{errors, fork, interpreter};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyString};
@@ -9,9 +10,6 @@ use pyo3::{PyTraverseError, PyVisit};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
-
-/// That of `ozk::Options::new`, as a bound on the copying of a value.
-const USUAL_MEMORY: u64 = 256_000_000;
 
 /// The options of one component or run. Its functions and streams work for as long as this lives.
 #[pyclass(frozen, module = "ozk._native")]
@@ -31,12 +29,16 @@ impl Options {
     ) -> PyResult<Options> {
         let py = host.py();
         fork::check(py)?;
-        let get =
-            |name| PyResult::Ok(settings.get_item(name)?.map(|value| Setting { name, value }));
-        let is_trusted = get("trusted")?.map_or(Ok(false), |setting| setting.flag())?;
+        let is_trusted = match settings.get_item("trusted")? {
+            Some(value) => Setting { name: "trusted", value }.flag()?,
+            None => false,
+        };
+        let memory_limit = match settings.get_item("memory")? {
+            Some(value) => Setting { name: "memory", value }.limit()?,
+            None if is_trusted => u64::MAX,
+            None => ozk::default_limits::MEMORY,
+        };
         let mut options = if is_trusted { ozk::Options::trusted() } else { ozk::Options::new() };
-        let usual_memory = if is_trusted { u64::MAX } else { USUAL_MEMORY };
-        let room = get("memory")?.map_or(Ok(usual_memory), |setting| setting.limit())?;
         if settings.contains("fuel")? && settings.contains("fuel_per_call")? {
             return Err(errors::usage(py, "give either `fuel` or `fuel_per_call`"));
         }
@@ -45,7 +47,7 @@ impl Options {
         }
 
         let objects = functions.iter().map(|(_, function, _)| function.clone_ref(py)).collect();
-        let link = Link::new(host.unbind(), objects, room.try_into().unwrap_or(usize::MAX));
+        let link = Link::new(host.unbind(), objects, memory_limit.try_into().unwrap_or(usize::MAX));
         for (index, (name, _, kind)) in functions.into_iter().enumerate() {
             let function = Function::new(&link, index, &name);
             options = match kind.as_str() {
@@ -55,8 +57,8 @@ impl Options {
             };
         }
         let options = options
-            .stdout(Stream(Arc::clone(&link), "stdout"))
-            .stderr(Stream(Arc::clone(&link), "stderr"))
+            .stdout(Stream::new(&link, "stdout"))
+            .stderr(Stream::new(&link, "stderr"))
             .interrupt_when(interpreter::is_interrupted);
         Ok(Options { options, link })
     }
@@ -93,6 +95,7 @@ impl Secret {
     }
 }
 
+/// A keyword argument, with the name that an error shows for it.
 pub struct Setting<'n, 'py> {
     pub name: &'n str,
     pub value: Bound<'py, PyAny>,
@@ -151,13 +154,11 @@ impl<'py> Setting<'_, 'py> {
                 let trusted = std::fs::read(path).and_then(|pem| options.trust_certificates(pem));
                 trusted.map_err(|error| errors::of_file(py, path, error))
             })?,
+            // `Options::new` and the package see to these.
             "trusted" | "functions" | "stdout" | "stderr" => options,
             name => {
-                return Err(interpreter::call(
-                    &interpreter::support(py, "unknown_option")?,
-                    (name,),
-                )
-                .map_or_else(|failure| failure, PyErr::from_value));
+                let explain = interpreter::support(py, "unknown_option")?;
+                return Err(PyErr::from_value(interpreter::call(&explain, (name,))?));
             }
         })
     }
@@ -176,14 +177,14 @@ impl<'py> Setting<'_, 'py> {
         self.one("True or False")
     }
 
-    /// It is not negative, and may be infinite.
+    /// Reads a number that is not negative. It may be infinite.
     fn number(&self, expected: &str) -> PyResult<f64> {
         let number: f64 = self.one(expected)?;
         let is_fit = number >= 0.0 && !self.value.is_instance_of::<PyBool>();
         if is_fit { Ok(number) } else { Err(self.unfit(expected)) }
     }
 
-    /// It may be written as `1e6`.
+    /// Reads a whole number, which may be written as a float such as `1e6`.
     pub fn count(&self) -> PyResult<u64> {
         const EXPECTED: &str = "a whole number that is not negative";
         let number = self.number(EXPECTED)?;
@@ -206,7 +207,7 @@ impl<'py> Setting<'_, 'py> {
         Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
     }
 
-    /// One alone is not taken apart, or a grant of `"/tmp"` would be one of `/`.
+    /// Reads one item or several. A string is not iterated, or a grant of `"/tmp"` would grant `/`.
     fn all<T: FromPyObjectOwned<'py>>(&self, expected: &str) -> PyResult<Vec<T>> {
         if let Ok(only) = self.value.extract() {
             return Ok(vec![only]);

@@ -3,19 +3,19 @@
 use crate::component::Component;
 use crate::errors;
 use crate::fork::without_a_fork;
-use crate::interpreter::leave;
+use crate::interpreter::without_lock;
 use crate::options::{Options, Setting};
 use ozk::{Changes, Image, Inspection, Outcome, Run, Statistics, Upgrade};
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
 use std::path::PathBuf;
 
-/// Its output, whether it was saved, its error, and its statistics.
+/// A run's output, whether it was saved, its error, and its statistics, for `_reports.run_of`.
 type Ended = (String, bool, Option<Py<PyBaseException>>, [u64; 5]);
-/// As text, and as JSON.
+/// A report as text, and as JSON.
 pub type Report = (String, String);
-/// The same, and as a page.
-pub type Survey = (Report, String);
+/// An inspection's report, and its page of HTML.
+pub type Inspected = (Report, String);
 
 #[pyclass(frozen, module = "ozk._native")]
 pub struct Program(ozk::Program);
@@ -44,13 +44,13 @@ impl Program {
     }
 
     fn start(&self, py: Python, options: &Options) -> PyResult<Component> {
-        let started = leave(py, || self.0.start(&options.options));
+        let started = without_lock(py, || self.0.start(&options.options));
         let started = started.and_then(|started| started.map_err(|error| errors::of(py, error)));
-        options.link.settle(py, None, started).map(|started| Component::new(started, options))
+        options.link.end_call(py, None, started).map(|started| Component::new(started, options))
     }
 
     fn run(&self, py: Python, options: &Options) -> PyResult<Ended> {
-        ended(py, leave(py, || Ok(self.0.run(&options.options))), options)
+        ended(py, without_lock(py, || Ok(self.0.run(&options.options))), options)
     }
 }
 
@@ -64,9 +64,9 @@ impl Program {
 fn ended(py: Python, run: PyResult<Result<Run, ozk::Error>>, options: &Options) -> PyResult<Ended> {
     let run = match run.and_then(|run| run.map_err(|error| errors::of(py, error))) {
         Ok(run) => run,
-        Err(error) => return options.link.settle(py, None, Err(error)),
+        Err(error) => return options.link.end_call(py, None, Err(error)),
     };
-    let error = options.link.settle(py, None, errors::of_run(py, &run).map_or(Ok(()), Err)).err();
+    let error = options.link.end_call(py, None, errors::of_run(py, &run).map_or(Ok(()), Err)).err();
     let Statistics { fuel, peak_memory, kells, rendez_vous, collections, .. } = run.statistics;
     Ok((
         run.output,
@@ -84,7 +84,7 @@ pub fn report(changes: &Changes) -> Report {
     (changes.to_string(), json(changes))
 }
 
-pub fn survey(inspection: &Inspection) -> Survey {
+pub fn inspected(inspection: &Inspection) -> Inspected {
     ((inspection.to_string(), json(inspection)), inspection.to_html())
 }
 
@@ -94,18 +94,19 @@ fn image(bytes: &[u8]) -> Image {
 
 #[pyfunction]
 pub fn read_image(py: Python, path: PathBuf, options: &Options) -> PyResult<Vec<u8>> {
-    let read = leave(py, || Image::open(&path, &options.options))?;
+    let read = without_lock(py, || Image::open(&path, &options.options))?;
     read.map(Vec::from).map_err(|error| errors::of_file(py, &path, error))
 }
 
 #[pyfunction]
 pub fn write_image(py: Python, bytes: &[u8], path: PathBuf) -> PyResult<()> {
-    leave(py, || image(bytes).write(&path))?.map_err(|error| errors::of_file(py, &path, error))
+    without_lock(py, || image(bytes).write(&path))?
+        .map_err(|error| errors::of_file(py, &path, error))
 }
 
 #[pyfunction]
-pub fn inspect_image(py: Python, bytes: &[u8], options: &Options) -> PyResult<Survey> {
-    let inspect = || image(bytes).inspect(&options.options).map(|found| survey(&found));
+pub fn inspect_image(py: Python, bytes: &[u8], options: &Options) -> PyResult<Inspected> {
+    let inspect = || image(bytes).inspect(&options.options).map(|found| inspected(&found));
     without_a_fork(py, inspect)?.map_err(|error| errors::of(py, error))
 }
 
@@ -117,7 +118,7 @@ pub fn fold_image(py: Python, bytes: &[u8], options: &Options) -> PyResult<Vec<u
 
 #[pyfunction]
 pub fn resume_image(py: Python, bytes: &[u8], options: &Options) -> PyResult<Ended> {
-    ended(py, leave(py, || image(bytes).resume(&options.options)), options)
+    ended(py, without_lock(py, || image(bytes).resume(&options.options)), options)
 }
 
 #[pyfunction]
@@ -128,8 +129,9 @@ pub fn upgrade_image(
     dry_run: bool,
     options: &Options,
 ) -> PyResult<(Vec<u8>, Report)> {
-    let (py, upgrade) = (drop.py(), program.upgrade(drop, dry_run)?);
-    let upgraded = leave(py, || image(bytes).upgrade_with(&upgrade, &options.options))?;
+    let py = drop.py();
+    let upgrade = program.upgrade(drop, dry_run)?;
+    let upgraded = without_lock(py, || image(bytes).upgrade_with(&upgrade, &options.options))?;
     let upgraded = upgraded.map(|(image, changes)| (image.into(), report(&changes)));
-    options.link.settle(py, None, upgraded.map_err(|error| errors::of(py, error)))
+    options.link.end_call(py, None, upgraded.map_err(|error| errors::of(py, error)))
 }

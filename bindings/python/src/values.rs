@@ -11,13 +11,15 @@ const DEEPEST: usize = 128;
 /// An error shows so many steps of the way to its place.
 const SHOWN_STEPS: usize = 8;
 
-/// `room` is the guest's limit on memory.
-pub fn from_python(object: &Bound<PyAny>, room: usize) -> PyResult<Value> {
-    Copier::new(room).copy(object, 0).map_err(|refusal| refusal.into_error(object.py(), ""))
+pub fn from_python(object: &Bound<PyAny>, memory_limit: usize) -> PyResult<Value> {
+    Copier::new(memory_limit).copy(object, 0).map_err(|refusal| refusal.into_error(object.py(), ""))
 }
 
-pub fn arguments_from_python(arguments: &Bound<PyTuple>, room: usize) -> PyResult<Vec<Value>> {
-    let mut copier = Copier::new(room);
+pub fn arguments_from_python(
+    arguments: &Bound<PyTuple>,
+    memory_limit: usize,
+) -> PyResult<Vec<Value>> {
+    let mut copier = Copier::new(memory_limit);
     let copy = |(index, argument): (usize, Bound<PyAny>)| {
         let name = || format!("args[{index}]");
         copier.copy(&argument, 0).map_err(|refusal| refusal.into_error(arguments.py(), &name()))
@@ -37,9 +39,14 @@ pub fn to_python(py: Python, value: Value) -> PyResult<Bound<PyAny>> {
         Value::List(items) => PyList::new(py, items.into_iter().map(Outbound))?.into_any(),
         Value::Tuple(fields) => tuple_to_python(py, fields)?.into_any(),
         Value::Map(entries) => {
+            let count = entries.len();
             let dict = PyDict::new(py);
             for (key, item) in entries {
                 dict.set_item(Outbound(key), Outbound(item))?;
+            }
+            if dict.len() < count {
+                let reason = "the keys true and 1, or false and 0, are the same in a dict";
+                return Err(errors::of(py, ozk::Error::Conversion(reason.into())));
             }
             dict.into_any()
         }
@@ -50,6 +57,7 @@ pub fn tuple_to_python(py: Python, fields: Vec<Value>) -> PyResult<Bound<PyTuple
     PyTuple::new(py, fields.into_iter().map(Outbound))
 }
 
+/// A value on its way to Python, for those of pyo3's functions that convert their arguments.
 pub struct Outbound(pub Value);
 
 impl<'py> IntoPyObject<'py> for Outbound {
@@ -120,11 +128,12 @@ impl Refusal {
 
 /// Sharing lets a small value stand for any amount of data, so it counts the bytes of the copy.
 struct Copier {
+    /// The bytes that the copy may still take.
     room: usize,
 }
 
 impl Copier {
-    /// The crate has the last word. This only has to stop in time.
+    /// ozk checks the limit exactly. This bound is loose, and only keeps the host from running out.
     fn new(memory: usize) -> Copier {
         Copier { room: memory.saturating_mul(4) }
     }
@@ -196,13 +205,11 @@ impl Copier {
         let mut copies = Vec::with_capacity(dict.len());
         // Copying an item may run Python code, and so let another thread change the original.
         for (key, item) in dict.copy().map_err(raised)? {
-            let key = match self.copy(&key, depth)? {
+            let key = match self.copy(&key, depth + 1)? {
                 key @ (Value::Text(_) | Value::Int(_) | Value::BigInt(_) | Value::Bool(_)) => key,
                 _ => {
-                    return Err(refusal(Reason::Unfit(format!(
-                        "a key of type {}",
-                        type_name(&key)
-                    ))));
+                    let what = format!("a key of type {}", type_name(&key));
+                    return Err(refusal(Reason::Unfit(what)));
                 }
             };
             let step = || match &key {

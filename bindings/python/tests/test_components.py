@@ -206,6 +206,14 @@ def test_output_goes_to_pythons_streams(capsys: pytest.CaptureFixture[str]) -> N
     assert capsys.readouterr() == ("", "")
 
 
+def test_a_character_may_be_written_in_pieces() -> None:
+    pieces = list[str]()
+    plugin = lua("function M.put(text) io.write(text) end", stdout=pieces.append)
+    for byte in "\u00e9\U0001f375".encode() + b"\xe9!":
+        plugin.call("put", bytes([byte]))
+    assert "".join(pieces) == "\u00e9\U0001f375\ufffd!"
+
+
 def test_a_stream_that_fails_is_the_cause_of_the_end() -> None:
     plugin: ozk.Component = lua(SAY, stdout=lambda _: plugin.save())
     with pytest.raises(ozk.Failed) as raised:
@@ -289,7 +297,7 @@ def test_an_upgrade_reports_the_threads_that_it_moves() -> None:
     call = plugin.begin("nap")
     eventually(lambda: plugin.activity().next_timer)
     (threads,) = plugin.upgrade(lua_program(nap % 2)).moved
-    assert (threads.number, threads.at.line, call.done()) == (1, 1, False)
+    assert (threads.count, threads.at.line, call.done()) == (1, 1, False)
 
 
 def test_inspection_and_held_threads() -> None:

@@ -18,11 +18,11 @@ EVERYWHERE: list[object] = [
     *(None, True, False, 0, -1, 2**62, 2**63 - 1, -(2**63), 0.0, 2.0, -1e300, math.inf),
     *("", "nil", "tea", "caf\u00e9 \U0001f375", "a\0b", b"\xff\x00"),
     *([], {}, [None, 1, None], [104, 105], [[], [{}]], {"a": None}, {"b": [1, {"c": 2.5}]}),
-    *({10: "x", "10": "y"}, {True: 1}, {"nil": 1, "": 2}),
+    *({10: "x", "10": "y"}, {True: 1}, {"nil": 1, "": 2}, {1: "a", 2: "b"}, {1: None}),
 ]
 ONLY_IN_OZ: list[object] = [
     *(2**63, -(2**63) - 1, 2**64, 2**127, -(2**127) - 1, 255 << 200, -(7**5000)),
-    *(b"", b"text", (), (1,), ("a", "b"), [(1, [2, (3,)])], {1: "a", 2: "b"}, {2**70: 1}),
+    *(b"", b"text", (), (1,), ("a", "b"), [(1, [2, (3,)])], {2**70: 1}),
 ]
 
 
@@ -145,6 +145,17 @@ def test_a_result_that_cannot_cross_is_an_error() -> None:
         oz("Ring", "fun {Ring} X = f(X) in X end").call("ring")
     with pytest.raises(ozk.GuestError, match="contains itself"):
         lua("function M.ring() local t = {} t.t = t return t end").call("ring")
+
+
+def test_keys_that_a_dict_cannot_tell_apart_are_refused() -> None:
+    plugin = lua("""local both = {[1] = "one", [true] = "yes"}
+                    function M.give() return both end
+                    function M.throw() error(both) end""")
+    with pytest.raises(ozk.ConversionError, match="the same in a dict"):
+        plugin.call("give")
+    with pytest.raises(ozk.GuestError) as raised:
+        plugin.call("throw")
+    assert raised.value.value is None
 
 
 def test_large_values(in_lua: ozk.Component) -> None:

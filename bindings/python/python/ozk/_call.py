@@ -9,20 +9,20 @@ from collections.abc import Callable, Generator
 from typing import TYPE_CHECKING, Any
 
 from . import _loops, _native
-from ._errors import Cancelled, Deadlock, Error, Paused
+from ._errors import Cancelled, Deadlock, Error, call_goes_on
 
 if TYPE_CHECKING:
     from ._component import Component
 
 
-class _Bell:
-    """The native module holds this out of the collector's sight, so it must not hold the call."""
+class _Listeners(list[Callable[[], object]]):
+    """Those who wait for a call.
 
-    def __init__(self) -> None:
-        self.listeners: list[Callable[[], object]] = []
+    The native module holds `notify` out of the collector's sight, so this must not hold the call.
+    """
 
-    def ring(self) -> None:
-        for listener in tuple(self.listeners):
+    def notify(self) -> None:
+        for listener in tuple(self):
             listener()
 
 
@@ -30,14 +30,18 @@ class Call:
     """A call that has begun: `wait` for it, or await it. If it is dropped, the guest goes on."""
 
     def __init__(self, component: Component, native: _native.Call) -> None:
-        self._component, self._host, self._handle = component, component._host, native
-        self._bell, self._lock = _Bell(), threading.RLock()
+        self._component = component
+        self._host = component._host
+        self._handle = native
+        self._listeners = _Listeners()
+        self._lock = threading.RLock()
+        # The result is in a tuple, since it may itself be `None`.
         self._end: tuple[Any] | Error | None = None
         if self._host.has_functions:
             self._host.adopt(native.id)
 
     def __del__(self) -> None:
-        self._host.places.pop(self._handle.id, None)
+        self._host.origins.pop(self._handle.id, None)
 
     @property
     def id(self) -> int:
@@ -50,13 +54,13 @@ class Call:
         with self._lock:
             if self._end is None:
                 try:
-                    self._end = self._handle.poll(self._bell.ring)
+                    self._end = self._handle.poll(self._listeners.notify)
                 except Error as error:
-                    if isinstance(error, Paused) or getattr(error, "goes_on", False):
+                    if call_goes_on(error):
                         raise
                     self._end = error
                 if self._end is not None:
-                    self._bell.ring()
+                    self._listeners.notify()
             return self._end is not None
 
     def _result(self) -> Any:
@@ -70,7 +74,7 @@ class Call:
         try:
             return self._poll()
         except Error as error:
-            if isinstance(error, Paused) or getattr(error, "goes_on", False):
+            if call_goes_on(error):
                 return False
             raise
 
@@ -82,41 +86,43 @@ class Call:
         """
         if self._poll():
             return self._result()
-        loop, place = _loops.running(), self._host.places.get(self.id)
-        if loop and place and place[0] is loop and self._host.has_async_functions:
+        loop = _loops.running()
+        origin = self._host.origins.get(self.id)
+        if loop and origin and origin.loop is loop and self._host.has_async_functions:
             raise Deadlock("this would block the loop that the call's functions need: await it")
-        rung = threading.Event()
-        self._bell.listeners.append(rung.set)
+        has_news = threading.Event()
+        self._listeners.append(has_news.set)
         try:
             while not self._poll():
-                rung.wait()
-                rung.clear()
+                has_news.wait()
+                has_news.clear()
         finally:
-            self._bell.listeners.remove(rung.set)
+            self._listeners.remove(has_news.set)
         return self._result()
 
     async def _wait_async(self) -> Any:
         if self._poll():
             return self._result()
-        loop, rung = asyncio.get_running_loop(), asyncio.Event()
+        loop = asyncio.get_running_loop()
+        has_news = asyncio.Event()
 
         def listener() -> None:
             # The loop may have been closed.
             with contextlib.suppress(RuntimeError):
-                loop.call_soon_threadsafe(rung.set)
+                loop.call_soon_threadsafe(has_news.set)
 
         if self._host.has_functions:
             self._host.adopt(self.id)
-        self._bell.listeners.append(listener)
+        self._listeners.append(listener)
         try:
             while not self._poll():
-                await rung.wait()
-                rung.clear()
+                await has_news.wait()
+                has_news.clear()
         except asyncio.CancelledError:
             self.cancel()
             raise
         finally:
-            self._bell.listeners.remove(listener)
+            self._listeners.remove(listener)
         return self._result()
 
     def __await__(self) -> Generator[Any, None, Any]:
@@ -131,9 +137,9 @@ class Call:
                 return False
             self._handle.cancel()
             self._end = Cancelled("the call was cancelled")
-        self._host.settle(self.id, self._end)
+        self._host.end_call(self.id, self._end)
         self._host.cancel_tasks(self.id)
-        self._bell.ring()
+        self._listeners.notify()
         return True
 
     def __repr__(self) -> str:

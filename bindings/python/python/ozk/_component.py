@@ -40,9 +40,12 @@ class Component:
     @classmethod
     def _of(cls, native: _native.Component, host: Host, settings: _native.Options) -> Component:
         component = object.__new__(cls)
-        component._handle, component._host, component._settings = native, host, settings
+        component._handle = native
+        component._host = host
+        component._settings = settings
         component._needs_a_loop = host.has_async_functions
-        host.is_a_component, host.home = True, _loops.running()
+        host.is_a_component = True
+        host.default_loop = _loops.running()
         return component
 
     @classmethod
@@ -98,7 +101,9 @@ class Component:
     async def call_async(self, name: str, /, *args: Any, timeout: float | None = None) -> Any:
         """As `call`, under asyncio. To cancel the task is to cancel the call, which is undone.
 
-        Async host functions run on this loop, and plain ones on threads of their own.
+        Async host functions run on this loop, and plain ones on threads of their own. For a call
+        that is not awaited, an async function runs on the loop that last awaited or made the
+        component. If that loop is blocked or there is none, it runs on one of ozk's own.
         """
         return await self.begin(name, *args, timeout=timeout)
 

@@ -37,7 +37,7 @@ class GuestError(Error):
     message: str = ""
     """What went wrong, without the place."""
     value: Any = None
-    """What was raised. It is `None` for a script and for a held thread."""
+    """What was raised. It is `None` for a script, for a held thread, and if it cannot cross."""
 
 
 class LimitExceeded(Error):
@@ -96,7 +96,10 @@ class WrongArgument(Error, TypeError):
 
 
 class ConversionError(Error, TypeError, ValueError):
-    """A value cannot cross: it is cyclic, too deep, too large, or of a type that has no form."""
+    """A value cannot cross: it is cyclic, too deep, too large, or of a type that has no form.
+
+    If that value is a call's result, the call has still taken effect.
+    """
 
 
 class MissingFunction(Error, LookupError):
@@ -123,3 +126,8 @@ class ForkError(Error, RuntimeError):
 
 class UsageError(Error, TypeError, ValueError):
     """An option or an argument is unknown, of the wrong type, or out of range."""
+
+
+def call_goes_on(error: BaseException | None) -> bool:
+    """Whether a call is still under way after this error, so that it can be waited for again."""
+    return isinstance(error, Paused) or (isinstance(error, TimedOut) and error.goes_on)

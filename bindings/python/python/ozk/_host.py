@@ -15,7 +15,7 @@ from concurrent.futures import Future
 from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 
 from . import _loops, _native
-from ._errors import Ended, Error, GuestError, LimitExceeded, Paused, UsageError
+from ._errors import Ended, Error, GuestError, LimitExceeded, UsageError, call_goes_on
 from ._options import Options, expect
 
 P = ParamSpec("P")
@@ -32,7 +32,7 @@ _MOST_CALLS_WITH_CAUSES = 1024
 class threaded(Generic[P, R]):
     """Marks a plain host function to run on a thread of its own, and not on the caller's.
 
-    A call then ends on time while the function still blocks. Each use costs some 50 microseconds.
+    A call then ends on time while the function still blocks. Each use costs a switch of threads.
     """
 
     def __init__(self, function: Callable[P, R]) -> None:
@@ -66,6 +66,7 @@ def on_behalf(work: Callable[P, R]) -> Callable[P, R]:
 
 
 def _is_async(function: Callable[..., object]) -> bool:
+    # `inspect` is slow, and each start asks this of each function.
     if type(function) is types.FunctionType and not function.__dict__:
         return bool(function.__code__.co_flags & inspect.CO_COROUTINE)
     return any(map(inspect.iscoroutinefunction, (function, type(function).__call__)))
@@ -87,8 +88,9 @@ def _writer(name: str, stream: object) -> Callable[[str], object] | None:
 
 
 def prepare(options: Options) -> tuple[Host, _native.Options]:
-    """The second must be kept for as long as the guest may need the first."""
-    host, functions = Host(), []
+    """Makes a guest's host and its native options, which must be kept while the guest runs."""
+    host = Host()
+    functions = []
     if (given := options.get("functions")) is not None:
         if type(given) is not dict:
             expect("functions", given, Mapping, "a dict")
@@ -102,7 +104,16 @@ def prepare(options: Options) -> tuple[Host, _native.Options]:
     return host, _native.Options(host, functions, options)
 
 
+class _Origin(NamedTuple):
+    """Where a call was begun or awaited, which is where its host functions run."""
+
+    loop: _loops.Loop | None
+    context: contextvars.Context
+
+
 class _Cause(NamedTuple):
+    """A host function's exception, and what the guest was told of it."""
+
     function: str
     told: str
     exception: BaseException
@@ -115,20 +126,24 @@ class _Cause(NamedTuple):
 
 
 class Host:
-    """The native module calls `write`, `blame`, `settle` and those that run a function."""
+    """Serves one guest.
+
+    The native module calls `write`, `explain_failure`, `end_call`, and the methods that run a
+    function: `call_elsewhere`, `start_task` and `block_on`.
+    """
 
     has_functions = False
     has_async_functions = False
     writers: Mapping[str, Callable[[str], object] | None] = {}
-    home: _loops.Loop | None = None
+    default_loop: _loops.Loop | None = None
     """The loop for background work: the one that has last awaited the component, or made it."""
     is_a_component = False
     output_failure: Exception | None = None
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
-        """A call is begun and given its place under this, so no function of its runs in between."""
-        self.places: dict[int, tuple[_loops.Loop | None, contextvars.Context]] = {}
+        """A call is begun and adopted under this lock, so none of its functions runs in between."""
+        self.origins: dict[int, _Origin] = {}
         self._causes: dict[int | None, list[_Cause]] = {}
         self._tasks: dict[int | None, set[Future[Any]]] = {}
 
@@ -145,7 +160,9 @@ class Host:
             self.output_failure = failure
             raise
 
-    def blame(self, caller: _native.Caller | None, function: str, exception: BaseException) -> str:
+    def explain_failure(
+        self, caller: _native.Caller | None, function: str, exception: BaseException
+    ) -> str:
         """Keeps a function's exception for its call's error, and gives what the guest hears."""
         try:
             detail = exception.message if isinstance(exception, GuestError) else str(exception)
@@ -162,9 +179,9 @@ class Host:
                     del self._causes[next(iter(self._causes))]
         return told
 
-    def settle(self, call: int | None, error: BaseException | None) -> bool:
+    def end_call(self, call: int | None, error: BaseException | None) -> bool:
         """A call has ended, or else a start, a run or an upgrade. Says whether causes are left."""
-        if isinstance(error, Paused) or getattr(error, "goes_on", False):
+        if call_goes_on(error):
             return bool(self._causes)
         with self.lock:
             calls = list(self._causes) if call is None else [call]
@@ -185,7 +202,8 @@ class Host:
     @contextlib.contextmanager
     def blocking(self) -> Iterator[_native.Caller | None]:
         """For a thread that is about to wait for the guest. Gives the call that it is serving."""
-        caller, loop = CALLER.get(), _loops.running()
+        caller = CALLER.get()
+        loop = _loops.running()
         # A function that runs on this thread meanwhile serves another call.
         token = CALLER.set(None) if caller else None
         if loop:
@@ -201,25 +219,25 @@ class Host:
     def adopt(self, call: int) -> None:
         """The call's functions run on this thread's loop, and see its context variables."""
         loop = _loops.running()
-        self.places[call] = loop, contextvars.copy_context()
-        self.home = loop or self.home
+        self.origins[call] = _Origin(loop, contextvars.copy_context())
+        self.default_loop = loop or self.default_loop
 
-    def _place_of(
-        self, caller: _native.Caller | None
-    ) -> tuple[_loops.Loop | None, contextvars.Context]:
+    def _origin_of(self, caller: _native.Caller | None) -> _Origin:
+        """Gives the loop for a function of this call, and a context of its own to run in."""
         with self.lock:
-            place = self.places.get(caller.id) if caller else None
-        context = place[1].copy() if place else contextvars.copy_context()
+            origin = self.origins.get(caller.id) if caller else None
+        context = origin.context.copy() if origin else contextvars.copy_context()
         context.run(CALLER.set, caller)
-        return (place and place[0]) or self.home, context
+        return _Origin(origin.loop if origin and origin.loop else self.default_loop, context)
 
     def call_elsewhere(
         self, caller: _native.Caller | None, function: Callable[..., R], arguments: tuple[Any, ...]
     ) -> R:
-        return self._place_of(caller)[1].run(function, *arguments)
+        """Runs a plain function on a thread of ozk's, with the context variables of its call."""
+        return self._origin_of(caller).context.run(function, *arguments)
 
     def _submit(self, caller: _native.Caller | None, work: Coroutine[Any, Any, R]) -> Future[R]:
-        loop, context = self._place_of(caller)
+        loop, context = self._origin_of(caller)
         # Background work can wait until a loop is free again.
         must_be_free = caller is not None or _loops.running() is loop
         if not loop or not loop.is_running() or (must_be_free and loop in _loops.blocked):
@@ -238,7 +256,7 @@ class Host:
                 del self._tasks[call]
 
     def cancel_tasks(self, call: int | None = None) -> None:
-        """Those of one call, or else all."""
+        """Cancels the async functions of one call, or else of all."""
         with self.lock:
             groups = self._tasks.values() if call is None else [self._tasks.get(call, set())]
             futures = [future for group in groups for future in group]
@@ -253,19 +271,21 @@ class Host:
         arguments: tuple[Any, ...],
         reply: _native.Reply,
     ) -> Callable[[], object]:
-        """Gives what cancels it."""
+        """Starts an async function, and gives a function that cancels it."""
 
         async def serve() -> None:
             try:
                 reply.succeed(await function(*arguments))
             except Exception as exception:
-                reply.fail(self.blame(caller, name, exception))
+                reply.fail(self.explain_failure(caller, name, exception))
 
         future = self._submit(caller, serve())
         future.add_done_callback(functools.partial(_fail_unless_answered, reply))
         return future.cancel
 
     def block_on(self, caller: _native.Caller | None, awaitable: Awaitable[R]) -> R:
+        """Waits for the coroutine that a plain function has returned."""
+
         async def wait() -> R:
             return await awaitable
 

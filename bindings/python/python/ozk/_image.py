@@ -70,7 +70,8 @@ class Image(bytes):
         **options: Unpack[Options],
     ) -> tuple[Image, Changes]:
         """As `Component.upgrade`. Only the new definitions and the migration run."""
-        new, settings = native_program(program), prepare(options)[1]
+        new = native_program(program)
+        _, settings = prepare(options)
         data, report = _native.upgrade_image(self, new, drop, bool(dry_run), settings)
         return Image(data), changes_of(report)
 

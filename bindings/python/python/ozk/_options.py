@@ -35,9 +35,10 @@ class Options(TypedDict, total=False):
         allow_env: Environment variables that it may read.
         secrets: Keys that it may use in HTTP requests and cannot read, by name.
         trust_certificates: PEM files of authorities that HTTPS trusts, beside the system's.
-        trusted: Gives it this process's authority, and lifts the default limits.
+        trusted: Gives it this process's authority, and lifts the default limits but on memory.
         arguments: Its command-line arguments.
-        stdout: A text file or a function that takes its output, in place of `sys.stdout`.
+        stdout: A text file or a function that takes its output, in place of `sys.stdout`. It must
+            not use a component. If it raises, the guest ends.
         stderr: The same for its error output, and for the reports of its threads' errors.
         capture_output: Keeps both streams for `Component.take_output` or `Run.output`.
         native: Compiles hot code to machine code, which changes nothing but the speed.

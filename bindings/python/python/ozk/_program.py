@@ -28,7 +28,8 @@ class Program:
     @classmethod
     def _of(cls, name: str, native: _native.Program) -> Program:
         program = object.__new__(cls)
-        program._name, program._handle = name, native
+        program._name = name
+        program._handle = native
         return program
 
     @classmethod

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from ._errors import Error, Frame
 
@@ -71,11 +71,12 @@ class Delta:
         return self.data if self.is_base else image + self.data
 
 
-class Threads(NamedTuple):
+@dataclass(frozen=True)
+class Threads:
     """The threads that were at one place in the old code."""
 
     at: Frame
-    number: int
+    count: int
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,8 @@ class Changes:
 
 
 def changes_of(report: tuple[str, str]) -> Changes:
-    text, fields = report[0], json.loads(report[1])
+    text, data = report
+    fields = json.loads(data)
     for fate in ("moved", "on_old_code", "ended"):
         fields[fate] = [
             Threads(Frame._make(threads["at"][name] for name in Frame._fields), threads["count"])
@@ -139,8 +141,8 @@ class Inspection:
         return self.text
 
 
-def inspection_of(survey: tuple[tuple[str, str], str]) -> Inspection:
-    (text, data), html = survey
+def inspection_of(inspected: tuple[tuple[str, str], str]) -> Inspection:
+    (text, data), html = inspected
     return Inspection(text, json.loads(data), html)
 
 
