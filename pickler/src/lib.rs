@@ -20,6 +20,7 @@ mod read;
 mod restore;
 mod save;
 mod turns;
+mod units;
 mod write;
 
 pub use allowance::Allowance;

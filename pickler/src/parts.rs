@@ -1,6 +1,7 @@
 //! Kells as the scheduler hands them to the pickler, and gets them back.
 
 use ozk_kernel::Machine;
+use ozk_kernel::code::Linked;
 use ozk_kernel::kell::{Rule, Usage};
 use ozk_kernel::machine::{Ending, Limits, Offer, ThreadId};
 use ozk_store::{Message, Name, Value};
@@ -49,6 +50,9 @@ pub struct Unpacked {
     pub offers: Vec<(usize, ThreadId, Offer)>,
     /// The result of `Unpack`.
     pub renaming: Value,
+    /// The unit of a whole program's own code. Before the save, the host that had compiled it was
+    /// one of its holders. So the host must hold it again, or each kell's share would be larger.
+    pub program_code: Option<Linked>,
 }
 
 impl Part {

@@ -92,6 +92,7 @@ pub fn read_kells(
         .enumerate()
         .map(|(index, opened)| Reader::new(machine, library, &marked.layers, index, opened));
     let mut readers = readers.collect::<Result<Vec<_>>>()?;
+    let program_code = program.as_ref().and_then(|program| readers[0].code.unit_of(program));
     let kells = std::mem::take(&mut readers[0].tables.kells);
     let turns = readers[0].additions.turns.take();
     if turns.is_some() && caller.is_some() {
@@ -149,7 +150,7 @@ pub fn read_kells(
     });
     let offers = offers.collect();
     machine.charge(copying);
-    Ok((Unpacked { parts, offers, renaming }, program))
+    Ok((Unpacked { parts, offers, renaming, program_code }, program))
 }
 
 fn renaming(machine: &mut Machine, changes: Vec<(Name, Name)>) -> Result<Value> {

@@ -82,6 +82,7 @@ pub fn image_of_value(machine: &mut Machine, library: &Library, value: Message) 
         (Store::default(), Writer::new(library).within(machine.store.scratch_limit()));
     let value = store.adopt(value);
     writer.value(&mut Graph::new(store.marks()), value);
+    writer.note_units(&store);
     if writer.has_given_up() && machine.may_lease_more() {
         return Err(Fault::Scratch(machine.store.scratch_limit().saturating_add(1)).into());
     }
@@ -153,6 +154,7 @@ fn write_kells<'l>(mut writer: Writer<'l>, parts: &mut [Part]) -> Result<Writer<
         }
         let kell = write_kell(&mut writer, part, &orders, turn);
         writer.body.tables.kells.push(kell);
+        writer.note_units(&part.machine.store);
     }
     Ok(writer)
 }

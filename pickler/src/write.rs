@@ -7,12 +7,15 @@ pub use earlier::{EarlierCode, Written, is_large_leaf};
 
 use crate::item::{self, item};
 use crate::packed::{Body, Identity, Image};
+use crate::units::Listings;
 use crate::{Error, Result, archive, format};
 use ozk_kernel::Library;
 use ozk_kernel::code::{builtin_name, bytes_to_link, portable_of};
 use ozk_kernel::machine::keeps_its_closure;
 use ozk_kernel::portable::Constant;
-use ozk_store::{HashMap, HashSet, Id, Kind, Layout, Marks, Name, Note, Sort, Value, Waiter};
+use ozk_store::{
+    HashMap, HashSet, Id, Kind, Layout, Marks, Name, Note, Sort, Store, Value, Waiter,
+};
 
 /// rkyv's offsets are 32 bits and signed, and it panics beyond them.
 pub const LARGEST_IMAGE: usize = (1 << 31) - (1 << 24);
@@ -45,6 +48,7 @@ pub struct Writer<'l> {
     layouts: HashMap<(Value, usize), u32>,
     layouts_by_parts: HashMap<Vec<u32>, u32>,
     procedures: HashMap<Value, u32>,
+    listings: Listings,
     pub earlier_code: EarlierCode,
     /// Indices of nested bodies and of their identity lists, by address.
     bodies: HashMap<(usize, usize), u32>,
@@ -112,6 +116,7 @@ impl<'l> Writer<'l> {
             layouts: HashMap::default(),
             layouts_by_parts: HashMap::default(),
             procedures: HashMap::default(),
+            listings: Listings::default(),
             earlier_code: EarlierCode::default(),
             bodies: HashMap::default(),
             identity_lists: HashMap::default(),
@@ -142,9 +147,13 @@ impl<'l> Writer<'l> {
         self.gave_up
     }
 
-    pub fn finish(self) -> Result<Image> {
+    pub fn finish(mut self) -> Result<Image> {
         if self.gave_up {
             return Err(no_room());
+        }
+        for listing in self.listings.into_entries() {
+            self.table_bytes += 2 * listing.bytes() + size_of_val(&listing.children[..]);
+            self.body.tables.code.procedures.push(listing);
         }
         let bytes = self.table_bytes + self.body.items.len() + self.body.bytes.len();
         // Every entry of a table takes at least eight bytes, so the first check bounds their indices too.
@@ -210,10 +219,16 @@ impl<'l> Writer<'l> {
                 children.iter().map(|&child| index_of(self, child, &mut pending)).collect();
             self.table_bytes += 2 * portable.bytes();
             self.code_bytes += bytes_to_link(&portable);
+            self.listings.add(code, index);
             self.body.tables.code.procedures[index as usize] =
                 ozk_kernel::portable::Procedure { children, ..portable };
         }
         self.earlier_code.count + first
+    }
+
+    /// Notes which units the code comes from that has just been written, all of which `store` holds.
+    pub fn note_units(&mut self, store: &Store) {
+        self.code_bytes += self.listings.sort(store);
     }
 
     /// Appends the items of a value, and of all that it reaches that has not been written yet.

@@ -10,6 +10,7 @@ use crate::run_queue::RunQueue;
 use crate::sync::{Instant, MutexGuard, Ordering};
 use crate::tree::{Schedule, Statistics, Tree};
 use crate::upgrade::TrialState;
+use ozk_kernel::code::Linked;
 use ozk_kernel::machine::{Answer, Ending, Limit};
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, PoisonError};
@@ -34,6 +35,8 @@ pub struct Control {
     pub alarm: Option<Duration>,
     /// How many threads wait for any of this to change.
     pub watchers: usize,
+    /// A restored tree holds its program's code in the place of the host that compiled it.
+    pub _program_code: Option<Linked>,
 }
 
 /// A tree's control, locked. What concerns several of its parts at once is done through this.

@@ -228,6 +228,7 @@ impl Locked<'_> {
         self.books.lineage.forget_family(root.key);
         self.books.rules.forget_parent(root.key);
         self.books.timers.clear();
+        self._program_code = None;
         self.queue.withdraw(root);
         self.tree.exchange.clear();
     }

@@ -166,6 +166,7 @@ impl Tree {
             ticket: 0,
             alarm: None,
             watchers: 0,
+            _program_code: None,
         };
         Arc::new(Tree {
             root,

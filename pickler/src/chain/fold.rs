@@ -19,7 +19,8 @@ impl Loader<'_> {
         let (mut writer, mut holder) = (Writer::new(self.library), Store::default());
         let code =
             (0..self.common.procedures()).filter_map(|index| self.common.code(index, &mut holder));
-        writer.write_all_code(&code.collect::<Vec<_>>());
+        let code: Vec<Value> = code.collect();
+        writer.write_all_code(&code, &holder);
 
         let offers = self.offers_in_order();
         let changes: Vec<Change> = (self.kells.iter())

@@ -65,6 +65,7 @@ impl Loader<'_> {
         let (offers, mut parts) = (installing.offer_again(), installing.parts);
         parts[0].usage = progress.usage.into();
 
+        let program_code = self.common.unit_of(&self.program);
         let program: Program = self.program.convert();
         let job = Job::from_stored(self.id, file::read_job(&self.job_table)?);
         let chain = self.continues.then(|| {
@@ -106,7 +107,7 @@ impl Loader<'_> {
         if !self.allowance.may_load(Footprint::of(&parts)) {
             return Err(Refusal::NoRoom);
         }
-        let kells = Unpacked { parts, offers, renaming: Value::UNIT };
+        let kells = Unpacked { parts, offers, renaming: Value::UNIT, program_code };
         let holds = Holds::Program(Box::new(program), job);
         Ok((Restored { kells, holds, sections: self.sections }, chain))
     }

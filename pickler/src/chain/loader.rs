@@ -10,7 +10,6 @@ use crate::read::{self, Common, Reader};
 use crate::restore::{ENDED_KELL_BYTES, ENTRY_BYTES, KELL_BYTES};
 use crate::{Error, Refusal, Result, Sections, damaged, format};
 use ozk_kernel::Library;
-use ozk_kernel::code::bytes_to_link;
 use std::collections::BTreeMap;
 
 /// In bytes. Less than this is not worth a folding.
@@ -110,13 +109,10 @@ impl<'l> Loader<'l> {
 
         let (mut payer, layers) = (machine_within(self.room()?), [Layer::unchanged(&image)]);
         let opened = read::open(&mut payer, &image)?;
-        let procedures = &opened.tables.code.procedures;
-        let (count, code_bytes) =
-            (procedures.len(), procedures.iter().map(bytes_to_link).fold(0, usize::saturating_add));
         let mut reader = Reader::new(&mut payer, self.library, &layers, 0, opened)?;
-        reader.continue_chain(std::mem::take(&mut self.common), count, piece.is_base())?;
-        self.code_bytes += code_bytes;
-        if library_code.len() > count {
+        reader.continue_chain(std::mem::take(&mut self.common), piece.is_base())?;
+        self.code_bytes += reader.code.bytes;
+        if library_code.len() > reader.code.count() {
             return damaged("it lists more of the library's code than it has");
         }
         self.library_code.extend(library_code);

@@ -6,6 +6,7 @@
 use super::{Reader, Target};
 use crate::format::chain::Numbering;
 use crate::packed::{Body, Identity};
+use crate::units::Code;
 use crate::write::is_large_leaf;
 use crate::{Result, damaged, item};
 use bytes::Bytes;
@@ -18,7 +19,7 @@ use std::sync::Arc;
 #[derive(Default)]
 pub struct Common {
     /// Each piece's code, with the indices of its procedures.
-    units: Vec<(Range<u32>, Linked)>,
+    code: Vec<(Range<u32>, Code)>,
     /// By their bytes, and the keys of those that they share.
     bodies: HashMap<(Bytes, Vec<(usize, usize)>), Body>,
     identity_lists: HashMap<Vec<Id>, Arc<[Identity]>>,
@@ -53,13 +54,18 @@ pub(super) struct Continuing {
 
 impl Common {
     pub fn procedures(&self) -> u32 {
-        self.units.last().map_or(0, |(indices, _)| indices.end)
+        self.code.last().map_or(0, |(indices, _)| indices.end)
     }
 
     pub fn code(&self, index: u32, store: &mut Store) -> Option<Value> {
-        let unit = self.units.partition_point(|(indices, _)| indices.end <= index);
-        let (indices, linked) = self.units.get(unit)?;
-        linked.code((index - indices.start) as usize, store)
+        let piece = self.code.partition_point(|(indices, _)| indices.end <= index);
+        let (indices, code) = self.code.get(piece)?;
+        code.get(index - indices.start, store)
+    }
+
+    /// See [`Code::unit_of`].
+    pub fn unit_of(&self, program: &crate::format::Program) -> Option<Linked> {
+        self.code.first()?.1.unit_of(program)
     }
 
     pub(super) fn merged_list(&mut self, list: Arc<[Identity]>) -> Arc<[Identity]> {
@@ -131,19 +137,14 @@ impl Earlier {
 }
 
 impl Reader<'_> {
-    /// The piece has so many procedures of its own.
-    pub fn continue_chain(
-        &mut self,
-        mut common: Common,
-        procedures: usize,
-        is_base: bool,
-    ) -> Result<()> {
-        let first = common.procedures();
+    /// Makes this the reader of a chain's next piece. `common` is what the earlier ones have left.
+    pub fn continue_chain(&mut self, mut common: Common, is_base: bool) -> Result<()> {
+        let (first, procedures) = (common.procedures(), self.code.count());
         if first as usize + procedures > item::LARGEST_NUMBER {
             return damaged("it has too much code");
         }
         if procedures > 0 {
-            common.units.push((first..first + procedures as u32, self.code.clone()));
+            common.code.push((first..first + procedures as u32, self.code.clone()));
         }
         let mut merged = HashMap::<_, Body>::default();
         // Each comes after those that it shares.

@@ -10,9 +10,9 @@ pub use earlier::{Common, Earlier};
 use crate::format::{self, Additions, ArchivedBody, Tables};
 use crate::marks::Layer;
 use crate::packed::{Body, Identity};
+use crate::units::Code;
 use crate::{Error, Result, damaged, pay_for};
 use leaves::Caches;
-use ozk_kernel::code::{Linked, bytes_to_link, link};
 use ozk_kernel::machine::Fault;
 use ozk_kernel::prices;
 use ozk_kernel::{Library, Machine};
@@ -31,7 +31,7 @@ pub struct Reader<'a> {
     layer: &'a Layer,
     pub tables: Tables,
     pub additions: Additions,
-    code: Linked,
+    pub code: Code,
     all_items: &'a [u8],
     all_bytes: &'a [u8],
     items: &'a [u8],
@@ -137,18 +137,12 @@ impl<'a> Reader<'a> {
     ) -> Result<Reader<'a>> {
         let Opened { mut tables, additions, body } = opened;
         let bodies = nested_bodies(&layers[index].image.body, body, &additions)?;
-        let code_bytes = tables
-            .code
-            .procedures
-            .iter()
-            .fold(0, |sum: usize, procedure| sum.saturating_add(bytes_to_link(procedure)));
-        machine.check_room(code_bytes)?;
-        pay_for(machine, prices::CODE_BYTES_LINKED, code_bytes)?;
+        let code = Code::link(std::mem::take(&mut tables.code), machine, library)?;
         Ok(Reader {
             library,
             layers,
             layer: &layers[index],
-            code: link(std::mem::take(&mut tables.code), library)?,
+            code,
             all_items: &body.items,
             all_bytes: &body.bytes,
             items: &body.items,
@@ -216,7 +210,7 @@ impl<'a> Reader<'a> {
     pub fn code(&self, procedure: u32, store: &mut Store) -> Result<Value> {
         let code = match &self.chain {
             Some(chain) => chain.common.code(procedure, store),
-            None => self.code.code(procedure as usize, store),
+            None => self.code.get(procedure, store),
         };
         code.map_or_else(|| damaged("there is no such procedure"), Ok)
     }

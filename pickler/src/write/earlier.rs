@@ -151,6 +151,7 @@ impl Writer<'_> {
 
     /// Call it after each store, which holds the code that has just been written.
     pub fn enter_new_code(&mut self, store: &Store) {
+        self.note_units(store);
         let (earlier, seen) = (&mut self.earlier_code, self.procedures.len());
         let first = std::mem::replace(&mut earlier.own, seen);
         if first < seen {
@@ -168,15 +169,17 @@ impl Writer<'_> {
     }
 
     /// Gives each procedure the index that it has here. Their children are among them.
-    pub fn write_all_code(&mut self, all: &[Value]) {
+    pub fn write_all_code(&mut self, all: &[Value], store: &Store) {
         self.procedures = all.iter().copied().zip(0..).collect();
-        for &code in all {
+        for (&code, index) in all.iter().zip(0..) {
+            self.listings.add(code, index);
             let (portable, children) = portable_of(code).expect("it is a code object");
             let children = children.iter().map(|child| self.procedures[child]).collect();
             self.table_bytes += 2 * portable.bytes();
             self.code_bytes += bytes_to_link(&portable);
             self.body.tables.code.procedures.push(Procedure { children, ..portable });
         }
+        self.note_units(store);
     }
 
     /// An upper bound on the bytes of the image.

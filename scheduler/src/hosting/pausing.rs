@@ -109,6 +109,7 @@ impl Tree {
 
         let mut control = tree.lock();
         control.conclude(Halt::Paused(Pause::Requested));
+        control._program_code = kells.program_code.take();
         control.books.root_has_failed = history.has_failed;
         let spent = Figures { fuel: usage.fuel, output: usage.output, ..Figures::default() };
         control.books.ledger.add(tree.root.key, spent);

@@ -13,14 +13,6 @@ proc {Keep N} Xs = {List.number 1 N 1} in {System.gcDo} {Wait {Length Xs}} end
 in
 {Show {Within proc {$} {Keep 15000} end}#{Within proc {$} {Keep 60000} end}}   % expect: terminated#failed(limit(memory))
 {Show {Within proc {$} for _ in 1..100 do {Wait {List.number 1 2000 1}} end end}}   % expect: terminated
-
-% This comes before the hoards, since a restored kell has a share of all the code of its image.
-% What comes in through a gate counts, even if the kell then only waits.
-local G = {NewGate} K = {Kell.new limits(memory:100000) proc {$} Xs = {Receive G} in {Receive G _} {Show Xs} end} in
-   {Send G {List.number 1 20000 1}}
-   {Show {Ending K}}                                                      % expect: failed(limit(memory))
-end
-
 {Show {Within proc {$} {Deep 0 _} end}}                                   % expect: failed(limit(memory))
 {Show {Hoarding fun {$ _} thread {Delay 100000} end unit end}}            % expect: true
 {Show {Hoarding fun {$ _} kell{$} {Block} end end}}                       % expect: true
@@ -36,3 +28,9 @@ end
 {Show {Within proc {$} Xs = {List.number 1 5000 1} G = {NewGate} in
                  for _ in 1..50 do thread {Send G Xs} end end
               end}}                                                       % expect: failed(limit(memory))
+
+% What comes in through a gate counts, even if the kell then only waits.
+local G = {NewGate} K = {Kell.new limits(memory:100000) proc {$} Xs = {Receive G} in {Receive G _} {Show Xs} end} in
+   {Send G {List.number 1 20000 1}}
+   {Show {Ending K}}                                                      % expect: failed(limit(memory))
+end
