@@ -13,8 +13,9 @@ const FREE_CODE: usize = 4 << 20;
 const FREE_DATA: usize = 32 << 10;
 /// Bytes of an image for sources, which a program is not charged for while it runs.
 const FREE_SOURCE: usize = 24 << 20;
-/// A heap's size wavers by about this much, and by a thousandth, when nothing in it has changed.
-const WAVERING: usize = 4096;
+/// A heap's size varies by about this many bytes, and by a thousandth, when nothing in it has
+/// changed.
+const SIZE_NOISE: usize = 4096;
 
 /// What a limit on memory allows one program, in bytes.
 #[derive(Debug, Clone, Copy)]
@@ -46,6 +47,7 @@ impl Footprint {
         self.data + self.code
     }
 
+    /// Gives the bytes that count against a limit when an image is loaded.
     fn charged(self) -> usize {
         self.data.saturating_sub(FREE_DATA) + self.code.saturating_sub(FREE_CODE)
     }
@@ -62,24 +64,27 @@ impl Allowance {
         (self.limit / 16).saturating_mul(count)
     }
 
+    /// Gives the size at which the program was loaded, with a margin for noise.
     fn as_loaded(self) -> usize {
-        if self.loaded == 0 { 0 } else { self.loaded + WAVERING + self.loaded / 1024 }
+        if self.loaded == 0 { 0 } else { self.loaded + SIZE_NOISE + self.loaded / 1024 }
     }
 
-    /// The limit that a loaded program runs under. It has an eighth to work in, however full it is.
+    /// Gives the limit that a loaded program runs under. The program has an eighth of its limit to
+    /// work in, however full it is.
     pub fn of_the_root(self) -> usize {
         self.limit.max(self.loaded.saturating_add(self.sixteenths(2)))
     }
 
-    /// The same for a subkell with a limit of its own. It only must not stop for having been loaded.
+    /// Gives the limit that a loaded subkell runs under. It is raised only so far that the loading
+    /// does not stop the subkell.
     pub fn of_a_subkell(self) -> usize {
         self.limit.max(self.as_loaded().min(self.sixteenths(18)))
     }
 
-    /// Whether kells of this size may be saved. The room that a loaded program has to work in is
-    /// not for keeps, or each save and load would raise its limit.
+    /// Whether kells of this size may be saved. The extra room of a loaded program does not count,
+    /// or each save and load would raise its limit.
     pub(crate) fn may_save(self, live: Footprint) -> bool {
-        live.total() <= self.sixteenths(18).saturating_add(WAVERING).max(self.as_loaded())
+        live.total() <= self.sixteenths(18).saturating_add(SIZE_NOISE).max(self.as_loaded())
     }
 
     /// Whether an image is sure to load, if this is the estimate of what it will take.
@@ -93,7 +98,7 @@ impl Allowance {
         loaded.charged() <= self.sixteenths(21)
     }
 
-    /// What the reader may take. Its estimates err on the safe side, by up to three times.
+    /// Gives the bytes that a reader may take. Its estimates may be up to three times too high.
     pub(crate) fn room_to_read(self) -> usize {
         self.sixteenths(3 * 21).saturating_add(3 * FREE_CODE)
     }
@@ -104,7 +109,7 @@ impl Allowance {
         self.sixteenths(32).saturating_add(FREE_SOURCE)
     }
 
-    /// No longer file can be loaded. LZ4 may add one byte in 255.
+    /// Gives the length of the longest file that can be loaded. LZ4 may add one byte in 255.
     pub fn largest_file(self) -> u64 {
         let content = self.largest_content() as u64;
         content.saturating_add(content / 128)

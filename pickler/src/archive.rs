@@ -1,4 +1,4 @@
-//! What rkyv asks of those who write and read its archives.
+//! Writes rkyv archives, and aligns their bytes so that they can be read.
 
 use crate::{Error, Result};
 use bytes::Bytes;
@@ -7,10 +7,11 @@ use rkyv::rancor;
 use rkyv::ser::allocator::{Arena, ArenaHandle};
 use rkyv::util::AlignedVec;
 
-/// That of the widest stored number. An archive can be read only at such an address.
+/// This is the alignment of the widest stored number. An archive can be read only at such an
+/// address.
 const ALIGNMENT: usize = 8;
 
-/// The caller has checked that it is below [`crate::write::LARGEST_IMAGE`].
+/// Archives a value. The caller has checked that it is below [`crate::write::LARGEST_IMAGE`].
 pub fn write(
     value: &impl for<'a> rkyv::Serialize<HighSerializer<Vec<u8>, ArenaHandle<'a>, rancor::Error>>,
     capacity: usize,

@@ -9,14 +9,14 @@ pub fn stored(kell: u32, deadlock: &Deadlock) -> format::Deadlock {
     format::Deadlock { kell, at, awaited: unbound, count: deadlock.count }
 }
 
-/// About what it takes in an image.
+/// Gives about the bytes that the entry takes in an image.
 pub fn bytes(deadlock: &format::Deadlock) -> usize {
     let names = deadlock.awaited.iter().chain([&deadlock.at.procedure, &deadlock.at.file]);
     size_of::<format::Deadlock>()
         + names.map(|name| size_of::<String>() + name.len()).sum::<usize>()
 }
 
-/// `all` are in the order of their kells.
+/// Gives the deadlocks of one kell. `all` are sorted by their kells.
 pub fn of_kell(all: &[format::Deadlock], kell: usize) -> Vec<Deadlock> {
     let first = all.partition_point(|stored| (stored.kell as usize) < kell);
     let own = all[first..].iter().take_while(|stored| stored.kell as usize == kell);

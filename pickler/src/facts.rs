@@ -1,5 +1,5 @@
 //! What a host knows of a program, beside its kells. These types are free to change, since images
-//! hold those of [`crate::format`], to which they are converted here.
+//! hold their twins in [`crate::format`], to which they are converted here.
 
 use crate::format;
 use ozk_kernel::definition::{Definition, Role, Shape};
@@ -14,7 +14,7 @@ pub struct Program {
     pub elapsed: u64,
     /// An unnamed thread of the root has had an uncaught exception.
     pub has_failed: bool,
-    /// The host's calls so far.
+    /// How many calls the host has made so far.
     pub calls: u64,
 }
 
@@ -28,7 +28,8 @@ pub struct Version {
     /// The names that files of this and of earlier versions were given.
     pub file_names: Vec<String>,
     pub is_functor: bool,
-    /// Absent in a language that has no upgrades. The root keeps their values, by name.
+    /// The top-level definitions, unless the language has no upgrades. The root keeps their values
+    /// by name. Each earlier `Migrate` that the state has had is one too, and has only its hash.
     pub definitions: Option<Vec<Definition>>,
 }
 
@@ -37,7 +38,7 @@ pub struct Version {
 pub struct Surroundings {
     pub url: String,
     pub arguments: Vec<String>,
-    /// Empty unless it has changed its folder.
+    /// The working folder, which is empty unless the program has changed it.
     pub folder: String,
     /// The variables that it has set.
     pub environment: Vec<(String, String)>,
@@ -127,7 +128,8 @@ impl<A: Convert<B>, B> Convert<Option<B>> for Option<A> {
     }
 }
 
-/// The fields before the semicolon have the same type in both twins, and those after it are converted.
+/// The fields before the semicolon have the same type in both twins, and those after it are
+/// converted.
 macro_rules! twin_structs {
     ($name:ident { $($fields:tt)* }) => {
         twin_structs!($name => format::$name, $($fields)*);

@@ -1,7 +1,8 @@
 //! An image as bytes to keep or to send: a header, a checksum, and the content, compressed or not.
 //!
 //! ```text
-//! magic:8  version:4  content:2  coding:2  body:8  identities:8  checksum:32  job  coded(body, identities)
+//! magic:8  version:4  content:2  coding:2  body:8  identities:8  checksum:32  job  coded(body,
+//! identities)
 //! ```
 //!
 //! Only a program has a `job`, and only from version 2 on: `id:8  length:8  table`. It is not
@@ -38,7 +39,7 @@ pub enum Content {
 pub struct Header {
     pub content: Content,
     is_compressed: bool,
-    /// Of the two parts, once they are expanded.
+    /// The lengths of the identities and of the body, in bytes before compression.
     pub identities: usize,
     pub body: usize,
     /// Where the job's table lies in the file, if there is one.
@@ -57,7 +58,7 @@ pub enum Glance {
 }
 
 impl Header {
-    /// What reading it takes, in bytes.
+    /// Gives about the bytes that reading the image takes.
     pub fn expanded(&self) -> usize {
         4 * self.identities + self.body
     }
@@ -67,7 +68,7 @@ impl Header {
     }
 }
 
-/// The caller has checked that the bytes are there.
+/// Reads a little-endian number of so many bytes. The caller has checked that they are there.
 pub fn number(file: &[u8], at: usize, bytes: usize) -> u64 {
     file[at..at + bytes].iter().rfold(0, |number, &byte| number << 8 | u64::from(byte))
 }

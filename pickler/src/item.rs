@@ -48,9 +48,9 @@ pub const EMPTY_STRING: u32 = 4;
 
 /// As the number of an [`OBJECT`]: the number of a note follows, and then the value that has it.
 pub const NOTED: u32 = 14;
-/// As the number of an [`OBJECT`]: a compact string that may share its bytes with others. Its length
-/// follows, then the number of its buffer in this kell, and if that is new, its capacity. Only those
-/// of its bytes that no earlier view of the buffer has are in `bytes`.
+/// As the number of an [`OBJECT`]: a compact string that may share its bytes with others. Its
+/// length follows, then the number of its buffer in this kell, and if that is new, its capacity.
+/// Only those of its bytes that no earlier view of the buffer has are in `bytes`.
 pub const TEXT_VIEW: u32 = 15;
 
 /// As the number of an [`OBJECT`]: a hashed string, whose length follows and whose contents are in
@@ -61,11 +61,14 @@ pub const SHORT_HASHED: u32 = 17;
 /// words, and then its parts.
 pub const TABLE: u32 = 18;
 pub const HANDLE: u32 = 19;
-/// As the number of an [`OBJECT`]: the count of its parts follows, and then its keys and items by turns.
+/// As the number of an [`OBJECT`]: the count of its parts follows, and then its keys and items by
+/// turns.
 pub const ENTRIES: u32 = 20;
-/// As the number of an [`OBJECT`]: the count of its parts follows, then its code, and then its parts.
+/// As the number of an [`OBJECT`]: the count of its parts follows, then its code, and then its
+/// parts.
 pub const FRAME: u32 = 21;
-/// As the number of an [`OBJECT`], in a chain: the number that an earlier piece gave an object follows.
+/// As the number of an [`OBJECT`], in a chain: the number that an earlier piece gave an object
+/// follows.
 pub const EARLIER: u32 = 62;
 /// As the number of an [`OBJECT`], in a chain: a compact string in the buffer of an earlier piece.
 /// Its length follows, then that buffer's number, and then how many of its bytes are in `bytes`.

@@ -1,4 +1,4 @@
-//! Rule MarkG and its kin, and the renaming of rule Unpack.
+//! The paper's rule MarkG and the other marks, and the renaming that its rule Unpack does.
 
 use crate::packed::{Identity, Image, Mark, Packed};
 use crate::{Error, Result, pay_for, save};
@@ -49,11 +49,11 @@ fn add_mark(
     Ok(marked.into_value(&mut machine.store))
 }
 
-/// What becomes of one identity of an image.
+/// What the marks and the renaming have made of one identity of an image.
 #[derive(Clone)]
-pub struct Fate {
+pub struct Mapping {
     pub identity: Identity,
-    /// In the paper's μ: it is not renamed.
+    /// The identity is in the paper's μ, so `Unpack` does not rename it.
     kept: bool,
     /// The layer whose value takes the place of this procedure.
     pub replaced_by: Option<usize>,
@@ -62,7 +62,7 @@ pub struct Fate {
 /// The image itself, or the `Q` of one of its `prc` marks.
 pub struct Layer {
     pub image: Image,
-    pub fates: Vec<Fate>,
+    pub mappings: Vec<Mapping>,
 }
 
 /// A packed value with its marks applied. A layer is replaced only from later ones.
@@ -74,15 +74,15 @@ pub struct Marked {
 
 impl Layer {
     fn new(image: &Image, kept: bool) -> Layer {
-        let fate = |identity: &Identity| {
+        let mapping = |identity: &Identity| {
             let is_well_known =
                 matches!(identity, Identity::Name(name) if name.sort.is_well_known());
-            Fate { identity: identity.clone(), kept: kept || is_well_known, replaced_by: None }
+            Mapping { identity: identity.clone(), kept: kept || is_well_known, replaced_by: None }
         };
-        Layer { image: image.clone(), fates: image.identities.iter().map(fate).collect() }
+        Layer { image: image.clone(), mappings: image.identities.iter().map(mapping).collect() }
     }
 
-    /// For an image of one strict value, in which nothing is renamed.
+    /// Makes a layer in which nothing is renamed.
     pub fn unchanged(image: &Image) -> Layer {
         Layer::new(image, true)
     }
@@ -91,7 +91,7 @@ impl Layer {
     pub fn current_image(&self) -> Image {
         Image::new(
             self.image.body.clone(),
-            self.fates.iter().map(|fate| fate.identity.clone()).collect(),
+            self.mappings.iter().map(|mapping| mapping.identity.clone()).collect(),
         )
     }
 }
@@ -101,42 +101,49 @@ impl Marked {
     pub fn new(machine: &mut Machine, packed: &Packed) -> Result<Marked> {
         let mut marked = Marked { layers: vec![Layer::new(&packed.image, false)], top: None };
         for mark in &packed.marks {
-            pay_for(
-                machine,
-                prices::MARKED_ENTRIES,
-                marked.layers.iter().map(|layer| 1 + layer.fates.len()).sum(),
-            )?;
+            let entries = marked.layers.iter().map(|layer| 1 + layer.mappings.len()).sum();
+            pay_for(machine, prices::MARKED_ENTRIES, entries)?;
             marked.apply(mark);
         }
         Ok(marked)
     }
 
-    fn fates(&mut self) -> impl Iterator<Item = &mut Fate> {
-        self.layers.iter_mut().flat_map(|layer| &mut layer.fates)
+    fn mappings(&mut self) -> impl Iterator<Item = &mut Mapping> {
+        self.layers.iter_mut().flat_map(|layer| &mut layer.mappings)
     }
 
-    /// Lets the next layer take the place of the procedure. Returns whether it is there.
+    /// Lets the next layer take the place of the procedure. Returns whether any layer has it.
     fn replace(&mut self, procedure: &Identity) -> bool {
         let layer = self.layers.len();
-        let found =
-            self.fates().filter(|fate| fate.identity == *procedure && fate.replaced_by.is_none());
-        found.map(|fate| fate.replaced_by = Some(layer)).count() > 0
+        let mut is_found = false;
+        for mapping in self.mappings() {
+            if mapping.identity == *procedure && mapping.replaced_by.is_none() {
+                mapping.replaced_by = Some(layer);
+                is_found = true;
+            }
+        }
+        is_found
     }
 
     fn apply(&mut self, mark: &Mark) {
         match mark {
-            Mark::Name { old, new } if self.fates().any(|fate| fate.identity.id() == old.id) => {
-                for fate in
-                    self.fates().filter(|fate| [old.id, new.id].contains(&fate.identity.id()))
+            Mark::Name { old, new }
+                if self.mappings().any(|mapping| mapping.identity.id() == old.id) =>
+            {
+                for mapping in self
+                    .mappings()
+                    .filter(|mapping| [old.id, new.id].contains(&mapping.identity.id()))
                 {
-                    (fate.identity, fate.kept) = (Identity::Name(new.clone()), true);
+                    mapping.identity = Identity::Name(new.clone());
+                    mapping.kept = true;
                 }
             }
             Mark::Name { .. } => {}
             Mark::Procedure { old, new } => {
                 if self.replace(&Identity::Token(*old)) {
-                    // `Q` keeps its identity, so a copy of it that is there already must be `Q` too.
-                    // Its own identity is its image's first, and the library's procedures have none.
+                    // `Q` keeps its identity, so a copy of it that is there already must be `Q`
+                    // too. Its own identity is its image's first, and the library's procedures have
+                    // none.
                     if let Some(own) = new.identities.first() {
                         self.replace(own);
                     }
@@ -144,35 +151,41 @@ impl Marked {
                 }
             }
             Mark::Top(kell) => self.top = Some(kell.id),
-            Mark::All => self.fates().for_each(|fate| fate.kept = true),
+            Mark::All => {
+                for mapping in self.mappings() {
+                    mapping.kept = true;
+                }
+            }
         }
     }
 
     /// The paper's θ and θ′: the top kell becomes the caller, and all that is not kept is new.
     /// Returns each name that has changed, with what it has become.
     pub fn rename(&mut self, top: usize, caller: &Name) -> Vec<(Name, Name)> {
-        let mut fates: Vec<(usize, &mut Fate)> = self.layers[0]
-            .fates
+        let mut mappings: Vec<(usize, &mut Mapping)> = self.layers[0]
+            .mappings
             .iter_mut()
             .enumerate()
-            .filter(|(index, fate)| !fate.kept || *index == top)
+            .filter(|(index, mapping)| !mapping.kept || *index == top)
             .collect();
         // Copies of one name differ only in when they were unpacked, and must stay in that order.
-        fates.sort_by_key(|(_, fate)| {
-            if let Identity::Name(name) = &fate.identity { name.rank } else { (0, 0) }
+        mappings.sort_by_key(|(_, mapping)| {
+            if let Identity::Name(name) = &mapping.identity { name.rank } else { (0, 0) }
         });
         // A mark on an image that held this one may have made two entries the same.
         let (mut changes, mut renamed) = (Vec::new(), HashMap::default());
-        for (index, fate) in fates {
-            let rename = || match &fate.identity {
+        for (index, mapping) in mappings {
+            let rename = || match &mapping.identity {
                 Identity::Token(_) => Identity::Token(Id::fresh()),
                 Identity::Name(old) => {
                     let new = if index == top { caller.clone() } else { old.renamed() };
-                    changes.extend((new.id != old.id).then(|| (old.clone(), new.clone())));
+                    if new.id != old.id {
+                        changes.push((old.clone(), new.clone()));
+                    }
                     Identity::Name(new)
                 }
             };
-            fate.identity = renamed.entry(fate.identity.id()).or_insert_with(rename).clone();
+            mapping.identity = renamed.entry(mapping.identity.id()).or_insert_with(rename).clone();
         }
         changes
     }

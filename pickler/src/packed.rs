@@ -6,13 +6,13 @@ use bytes::Bytes;
 use ozk_store::{Id, Name, SharedBytes, Store, Value};
 use std::sync::Arc;
 
-/// What the boxes and counts around a packed value take.
+/// The bytes that the boxes and counts around a packed value take.
 const ALLOCATION_BYTES: usize = 128;
 
 /// What `Unpack` may rename.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Identity {
-    /// Of a procedure, a chunk or a class.
+    /// The identity of a procedure, a chunk or a class.
     Token(Id),
     Name(Name),
 }
@@ -118,12 +118,10 @@ impl Identity {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of::<Identity>()
-            + if let Identity::Name(Name { label: Some(label), .. }) = self {
-                label.len()
-            } else {
-                0
-            }
+        match self {
+            Identity::Name(Name { label: Some(label), .. }) => size_of::<Identity>() + label.len(),
+            _ => size_of::<Identity>(),
+        }
     }
 }
 
@@ -133,7 +131,8 @@ impl Body {
         Body { buffer: archive.len(), archive: archive::aligned(archive.into()), shared: None }
     }
 
-    /// It shares these bodies, and counts as large as if it had copies of them.
+    /// Lets the body share those of its packed values. It counts as large as if it had copies of
+    /// them.
     pub fn holding(self, bodies: Vec<Body>) -> Result<Body> {
         let bytes = bodies.iter().map(Body::bytes).sum::<usize>();
         if self.archive.len() + bytes > LARGEST_IMAGE {
@@ -153,8 +152,8 @@ impl Body {
         self.archive.len() + self.shared.as_ref().map_or(0, |shared| shared.bytes)
     }
 
-    /// The body that is `nested` in this one. If that is nearly all of the buffer, as in the pickle
-    /// of a packed kell, it stays where it is.
+    /// Gives the body that is `nested` in this one. It is copied, unless it is nearly all of the
+    /// buffer, as in the pickle of a packed kell.
     pub fn part(&self, nested: &[u8]) -> Body {
         if nested.len() >= self.buffer - self.buffer / 16 && archive::is_aligned(nested) {
             Body { archive: self.archive.slice_ref(nested), buffer: self.buffer, shared: None }
@@ -163,7 +162,7 @@ impl Body {
         }
     }
 
-    /// The same for all its clones, and for no other body that has other bytes.
+    /// Gives a key that is the same for all clones of this body, and differs for any other.
     pub fn key(&self) -> (usize, usize) {
         (self.archive.as_ptr().addr(), self.archive.len())
     }
@@ -210,10 +209,8 @@ impl Packed {
     /// The bytes of the image are counted once for a kell, however many marked values share them.
     pub fn into_value(self, store: &mut Store) -> Value {
         let key = (self.image.body.key().0, Arc::as_ptr(&self.image.identities).addr());
-        let (own, shared) = (
-            size_of::<Packed>() + ALLOCATION_BYTES + self.mark_bytes,
-            SharedBytes { key, bytes: self.image.bytes() },
-        );
+        let own = size_of::<Packed>() + ALLOCATION_BYTES + self.mark_bytes;
+        let shared = SharedBytes { key, bytes: self.image.bytes() };
         store.packed(self, own, shared)
     }
 }

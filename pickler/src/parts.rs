@@ -7,32 +7,35 @@ use ozk_kernel::machine::{Ending, Limits, Offer, ThreadId};
 use ozk_store::{Message, Name, Value};
 use std::time::Duration;
 
-/// A live kell. In a list of them the top one is first, and each comes after its parent.
+/// A live kell. In a list of parts the top kell is first, and each other comes after its parent.
 pub struct Part {
     pub name: Name,
+    /// The index of its parent in that list.
     pub parent: Option<usize>,
-    /// After an unpacking, the top kell's is empty: its contents are in the caller's.
+    /// After an `Unpack` the top kell's machine is empty, since its contents are in the caller's.
     pub machine: Box<Machine>,
     pub limits: Limits,
-    /// What its subtree has used of those.
+    /// What its subtree has used of each limit, indexed by `Limit`.
     pub used: [u64; 5],
     pub usage: Usage,
+    /// The first exception of an unnamed thread.
     pub failure: Option<Message>,
     /// What it has opened and closed for its children, in order.
     pub rules: Vec<Rule>,
     pub ended: Vec<EndedPart>,
-    /// For packing. After an unpacking they are in [`Unpacked::offers`].
+    /// Its waiting offers, when it is packed. Unpacked ones are in [`Unpacked::offers`].
     pub offers: Vec<PendingOffer>,
-    /// Lower for a kell that has waited longer to run.
-    pub turn: u64,
+    /// This number is lower for a kell that has waited longer to run.
+    pub last_run: u64,
 }
 
+/// A child that has ended, and that its parent still remembers.
 pub struct EndedPart {
     pub name: Name,
     pub ending: Ending,
     pub limits: Limits,
     pub usage: Usage,
-    /// Tells it from a namesake that it has replaced. A restored one has 0.
+    /// This tells the child from an earlier one of the same name. A restored one has 0.
     pub number: u64,
 }
 
@@ -46,7 +49,7 @@ pub struct PendingOffer {
 
 pub struct Unpacked {
     pub parts: Vec<Part>,
-    /// To be made again in this order, each by a thread of the part with that index.
+    /// The offers that must be made again, oldest first, each with the index of its part.
     pub offers: Vec<(usize, ThreadId, Offer)>,
     /// The result of `Unpack`.
     pub renaming: Value,
@@ -69,7 +72,7 @@ impl Part {
             rules: Vec::new(),
             ended: Vec::new(),
             offers: Vec::new(),
-            turn: 0,
+            last_run: 0,
         }
     }
 }

@@ -16,8 +16,12 @@ use ozk_kernel::{Library, Machine};
 const ENTRY_BYTES: usize = 64;
 
 /// The kells as they were at one instant. The slow part of saving them is still to do.
-pub struct Capture(Result<Writer<'static>, Refusal>, Allowance);
+pub struct Capture {
+    written: Result<Writer<'static>, Refusal>,
+    allowance: Allowance,
+}
 
+/// Why a whole program cannot be saved or loaded.
 #[derive(Debug)]
 pub enum Refusal {
     /// It cannot be read or written, for this reason.
@@ -26,6 +30,7 @@ pub enum Refusal {
     NoRoom,
 }
 
+/// What a host has found in a file.
 pub enum Holds {
     Program(Box<Program>, Job),
     /// It is the pickle of a packed kell.
@@ -33,7 +38,7 @@ pub enum Holds {
 }
 
 pub struct Restored {
-    /// Here the first part has its machine.
+    /// Unlike after an `Unpack`, the first of these parts has its own machine.
     pub kells: Unpacked,
     pub holds: Holds,
     pub sections: Sections,
@@ -78,20 +83,22 @@ impl Program {
 }
 
 impl Capture {
-    /// The kells are left as they were, but for a collection. What would not load again under the
-    /// allowance is refused.
+    /// Writes the kells, and leaves them as they were but for a collection. It refuses what would
+    /// not load again under the allowance.
     pub fn of(library: &'static Library, parts: &mut [Part], allowance: Allowance) -> Capture {
-        Capture(save::write_program(library, parts, allowance).map_err(Refusal::from), allowance)
+        let written = save::write_program(library, parts, allowance).map_err(Refusal::from);
+        Capture { written, allowance }
     }
 
-    /// Of the program's `functions`, only those that the kells mention are kept.
+    /// Finishes the image. Of the program's `functions`, it keeps only those that the kells
+    /// mention.
     pub fn into_file(self, mut program: Program, job: Job) -> Result<Vec<u8>, Refusal> {
-        let mut writer = self.0?;
+        let mut writer = self.written?;
         program.functions.retain(|name| writer.mentions(name));
         writer.table_bytes += program.stored_bytes();
         writer.body.tables.program = Some(program.convert());
         let bytes = file::write_program(writer.finish()?, job.id, &job.into_stored())?;
-        check_size(&file::read_header(&bytes)?, self.1)?;
+        check_size(&file::read_header(&bytes)?, self.allowance)?;
         Ok(bytes)
     }
 }
@@ -160,7 +167,8 @@ pub fn job_of(bytes: &[u8], memory: usize) -> Result<Option<Job>, Refusal> {
     Ok(Some(read_job(bytes, header.job_table.clone(), || file::read(bytes, header))?))
 }
 
-/// Every name keeps its identity. The file is not expanded unless it may fit `memory` bytes.
+/// Reads a whole program, in which every name keeps its identity. The file is not expanded unless
+/// it may fit `memory` bytes.
 pub fn restore(
     library: &Library,
     bytes: &[u8],
@@ -178,7 +186,8 @@ pub fn restore(
     let job_table = header.job_table.clone();
     let room = allowance.room_to_read();
     let (mut root, content) = (machine_within(room), header.content);
-    (root.stress, root.repeats_host_calls) = (stress, repeats_host_calls);
+    root.stress = stress;
+    root.repeats_host_calls = repeats_host_calls;
     let marked = match content {
         Content::Program => {
             Marked { layers: vec![Layer::unchanged(&file::read(bytes, header)?)], top: None }
@@ -196,7 +205,9 @@ pub fn restore(
     let (mut kells, program) = read_kells(&mut root, library, marked, None, &|_| false)?;
     kells.parts[0].machine = root;
     // A guest's own `Unpack` is not the host's to change.
-    kells.parts.iter_mut().for_each(|part| part.machine.repeats_host_calls = false);
+    for part in &mut kells.parts {
+        part.machine.repeats_host_calls = false;
+    }
     // Reading leaves slack in stacks and nurseries, which only matters near the limit.
     if Footprint::of(&kells.parts).total() > memory / 8 * 7 {
         save::collect(&mut kells.parts);

@@ -1,35 +1,37 @@
 //! Rule Unpack, and `Pickle.unpack`. An unpacking that fails leaves the caller as it was.
 
+mod kell;
+
+pub use kell::{check_names, read_thread};
+
 use crate::format::{self, Activity};
 use crate::marks::{Layer, Marked};
 use crate::packed::Packed;
 use crate::read::{self, Reader, Target, entry};
-use crate::{EndedPart, Error, Part, Result, Rule, Unpacked, damaged, file, pay_for};
+use crate::{Error, Part, Result, Unpacked, damaged, file, pay_for};
+use kell::{read_kell, take_room};
 use ozk_kernel::builtins::BuiltinResult;
-use ozk_kernel::code::routine_of;
-use ozk_kernel::machine::{
-    self, CallId, Contents, Ending, Fault, FrameImage, Limit, Pace, Reservation, SliceImage,
-    ThreadId, ThreadImage, TurnsImage,
-};
+use ozk_kernel::machine::{self, Contents, Fault, Offer, Reservation, ThreadId, TurnsImage};
 use ozk_kernel::prices;
 use ozk_kernel::{Library, Machine};
-use ozk_store::{Export, HashSet, Id, Message, Name, Sort, Store, Value, Waiter};
+use ozk_store::{HashSet, Name, Sort, Store, Value, Waiter};
+use std::time::Duration;
 
-/// What the scheduler and the machine keep for a live kell and for an ended one, in bytes, at most.
+/// The most bytes that the scheduler and the machine keep for a live kell, and for an ended one.
 pub const KELL_BYTES: usize = 1024;
 pub const ENDED_KELL_BYTES: usize = 512;
-/// The same for a thread without its stack, and for a rule.
+/// The most bytes that they keep for a thread without its stack, or for a rule.
 pub const ENTRY_BYTES: usize = 320;
 
 /// `{Pickle.unpack Bytes}`
 pub fn unpickle(machine: &mut Machine, library: &Library, bytes: Value) -> BuiltinResult {
     let room = machine.room();
     read_pickle(machine, library, bytes.as_byte_string().unwrap_or_default())
-        .map_err(|error| beyond(room, error).into_fault(machine))
+        .map_err(|error| with_total_need(room, error).into_fault(machine))
 }
 
-/// A reader knows only by how much it fell short.
-fn beyond(room: usize, error: Error) -> Error {
+/// A reader knows only by how many bytes it fell short. This adds the `room` that it had.
+fn with_total_need(room: usize, error: Error) -> Error {
     if let Error::NoRoom(short) = error { Error::NoRoom(room.saturating_add(short)) } else { error }
 }
 
@@ -66,14 +68,17 @@ pub fn unpack(
         }
         _ => read_kells(machine, library, marked, Some(caller), has_live_child),
     });
-    unpacked.map(|(unpacked, _)| unpacked).map_err(|error| beyond(room, error).into_fault(machine))
+    unpacked
+        .map(|(unpacked, _)| unpacked)
+        .map_err(|error| with_total_need(room, error).into_fault(machine))
 }
 
 fn refusal(machine: &mut Machine, value: Value, reason: &str) -> Error {
     Error::Fault(machine.access_error_because(machine::Target::nowhere(value, "Unpack"), reason))
 }
 
-/// Without a `caller`, the machine is new and becomes the root, and nothing is renamed.
+/// Reads an image's kells, the top one into `machine`. Without a `caller`, that machine is new and
+/// becomes the root, and nothing is renamed.
 pub fn read_kells(
     machine: &mut Machine,
     library: &Library,
@@ -84,8 +89,8 @@ pub fn read_kells(
     let images: Vec<_> = marked.layers.iter().map(|layer| layer.image.clone()).collect();
     let mut opened =
         images.iter().map(|image| read::open(machine, image)).collect::<Result<Vec<_>>>()?;
-    let (top, program) =
-        (entry(&opened[0].tables.kells, 0)?.name as usize, opened[0].tables.program.take());
+    let top = entry(&opened[0].tables.kells, 0)?.name as usize;
+    let program = opened[0].tables.program.take();
     let changes = caller.map(|caller| marked.rename(top, caller)).unwrap_or_default();
     let readers = opened
         .drain(..)
@@ -129,30 +134,11 @@ pub fn read_kells(
         return damaged("its turns do not fit its threads or its values");
     }
     restoring.note_offers(0, machine, threads);
-    restoring.offers.sort_by_key(|offer| offer.0);
-    // Each offer copies its message, and any number of them may share one in the image. Those
-    // that there is no room for are left to their threads, which are metered.
-    let (mut room, mut copying) = (Some(restoring.room), 0);
-    let offers = restoring.offers.into_iter().filter_map(|(_, index, thread, time_left)| {
-        let owner = if index == 0 { &mut *machine } else { &mut parts[index].machine };
-        let Some(left) = room else {
-            owner.offer_later(thread);
-            return None;
-        };
-        let before = owner.memory();
-        let offer = owner.offer_again(thread);
-        room = left.checked_sub(owner.memory().saturating_sub(before));
-        copying += if index == 0 { 0 } else { owner.take_cost().fuel };
-        let mut offer = offer?;
-        offer.timeout =
-            offer.timeout.map(|whole| time_left.map_or(whole, std::time::Duration::from_nanos));
-        Some((index, thread, offer))
-    });
-    let offers = offers.collect();
-    machine.charge(copying);
+    let offers = restoring.offer_again(machine, &mut parts);
     Ok((Unpacked { parts, offers, renaming, program_code }, program))
 }
 
+/// Makes the record that `Unpack` gives, from each old name to its new one.
 fn renaming(machine: &mut Machine, changes: Vec<(Name, Name)>) -> Result<Value> {
     machine.afford(16 * changes.len())?;
     let mut entries: Vec<_> = changes
@@ -165,7 +151,8 @@ fn renaming(machine: &mut Machine, changes: Vec<(Name, Name)>) -> Result<Value> 
         .or_else(|_| damaged("a name stands twice"))
 }
 
-/// A name of a kell or a thread that its new parent would have twice.
+/// Finds a name of a kell or a thread that its new parent would have twice. It also checks that the
+/// kells are a tree.
 fn taken_name<'a>(
     reader: &Reader<'a>,
     kells: &[format::Kell],
@@ -197,15 +184,24 @@ fn taken_name<'a>(
     Ok(None)
 }
 
+/// An offer that a restored thread has to make again.
+struct StoredOffer {
+    order: u32,
+    /// The index of its kell.
+    kell: usize,
+    thread: ThreadId,
+    time_left: Option<Duration>,
+}
+
+/// The state of reading all the kells of one image.
 struct Restoring<'a> {
-    /// The image's, then one for each `prc` mark.
+    /// The image's own reader is first, and then there is one for each `prc` mark.
     readers: Vec<Reader<'a>>,
     kells: &'a [format::Kell],
     /// Bytes that the rest may take.
     room: usize,
-    /// Order, kell, thread and time left.
-    offers: Vec<(u32, usize, ThreadId, Option<u64>)>,
-    /// The top kell's, until it has been read, and then.
+    offers: Vec<StoredOffer>,
+    /// The top kell's turns are here until that kell has been read, and then in `live_turns`.
     turns: Option<format::Turns>,
     live_turns: Option<TurnsImage>,
 }
@@ -266,12 +262,45 @@ impl Restoring<'_> {
 
     fn note_offers(&mut self, index: usize, machine: &Machine, threads: Vec<ThreadId>) {
         for (stored, thread) in self.kells[index].threads.iter().zip(threads) {
-            if let (Activity::Offering { order, time_left }, true) =
-                (stored.activity, machine.is_offering(thread))
+            if let Activity::Offering { order, time_left } = stored.activity
+                && machine.is_offering(thread)
             {
-                self.offers.push((order, index, thread, time_left));
+                let time_left = time_left.map(Duration::from_nanos);
+                self.offers.push(StoredOffer { order, kell: index, thread, time_left });
             }
         }
+    }
+
+    /// Makes the offers again, oldest first. Each copies its message, though any number of them may
+    /// share one in the image. So those that there is no room for are left to their threads, which
+    /// are metered.
+    fn offer_again(
+        mut self,
+        caller: &mut Machine,
+        parts: &mut [Part],
+    ) -> Vec<(usize, ThreadId, Offer)> {
+        self.offers.sort_by_key(|offer| offer.order);
+        let mut room = Some(self.room);
+        let mut fuel_of_subkells = 0;
+        let mut offers = Vec::new();
+        for StoredOffer { kell, thread, time_left, .. } in self.offers {
+            let owner = if kell == 0 { &mut *caller } else { &mut parts[kell].machine };
+            let Some(left) = room else {
+                owner.offer_later(thread);
+                continue;
+            };
+            let before = owner.memory();
+            if let Some(mut offer) = owner.offer_again(thread) {
+                offer.timeout = offer.timeout.map(|whole| time_left.unwrap_or(whole));
+                offers.push((kell, thread, offer));
+            }
+            room = left.checked_sub(owner.memory().saturating_sub(before));
+            if kell > 0 {
+                fuel_of_subkells += owner.take_cost().fuel;
+            }
+        }
+        caller.charge(fuel_of_subkells);
+        offers
     }
 
     fn kell(
@@ -298,20 +327,20 @@ impl Restoring<'_> {
                 + ENDED_KELL_BYTES * kell.ended.len()
                 + ENTRY_BYTES * (kell.threads.len() + kell.rules.len()),
         )?;
-        let mut restored = read_kell(&mut self.readers[0], &mut target, kell)?;
+        let (mut contents, part) = read_kell(&mut self.readers[0], &mut target, kell)?;
         if let Some(turns) = self.turns.take() {
             let turns = crate::turns::live(turns, self.readers[0].value(&mut target)?);
             for (place, thread) in &turns.threads {
-                if let Some(image) = restored.0.threads.get_mut(*place as usize) {
+                if let Some(image) = contents.threads.get_mut(*place as usize) {
                     image.is_shelved = matches!(thread.standing, machine::Standing::Shelved(_));
                 }
             }
             self.live_turns = Some(turns);
         }
-        check_names(&restored.0)?;
+        check_names(&contents)?;
         target.check_room(0)?;
         self.room = target.ceiling - target.store.occupied();
-        Ok(restored)
+        Ok((contents, part))
     }
 }
 
@@ -328,142 +357,4 @@ fn set_weights(parts: &mut [Part], weights: &[format::Weight]) -> Result<()> {
         limits.weight = weight;
     }
     Ok(())
-}
-
-/// For memory outside the store.
-fn take_room(target: &mut Target, bytes: usize) -> Result<()> {
-    target.check_room(bytes)?;
-    target.ceiling -= bytes;
-    Ok(())
-}
-
-fn read_exception(reader: &mut Reader, target: &mut Target) -> Result<Message> {
-    let exception = reader.value(target)?;
-    let message = target.store.export(exception, Export::Lossy).expect("a lossy copy cannot fail");
-    take_room(target, message.bytes()).map(|()| message)
-}
-
-fn read_kell(
-    reader: &mut Reader,
-    target: &mut Target,
-    kell: &format::Kell,
-) -> Result<(Contents, Part)> {
-    reader.begin_store();
-    let kept = reader.value(target)?;
-    let locals = kell.has_locals.then(|| reader.value(target)).transpose()?;
-    let mut part = Part::empty(reader.name(kell.name)?.clone());
-    (part.parent, part.limits, part.usage) =
-        (kell.parent.map(|parent| parent as usize), kell.limits.into(), kell.usage.into());
-    (part.used[Limit::Fuel as usize], part.used[Limit::Output as usize]) =
-        (kell.fuel_used, kell.output_used);
-    part.turn = kell.turn.into();
-    part.failure = kell.has_failure.then(|| read_exception(reader, target)).transpose()?;
-    for ended in &kell.ended {
-        let ending = match ended.ending {
-            format::Ending::Terminated => Ending::Terminated,
-            format::Ending::Packed => Ending::Packed,
-            format::Ending::Raised => Ending::Raised(read_exception(reader, target)?),
-            format::Ending::Exceeded(limit) => {
-                Ending::Exceeded(*entry(&format::LIMITS, limit.into())?)
-            }
-            format::Ending::Killed => Ending::Killed,
-        };
-        part.ended.push(EndedPart {
-            name: reader.name(ended.name)?.clone(),
-            ending,
-            limits: ended.limits.into(),
-            usage: ended.usage.into(),
-            number: 0,
-        });
-    }
-    for rule in &kell.rules {
-        let child = rule.child.map(|child| reader.name(child).map(|name| name.id)).transpose()?;
-        part.rules.push(Rule {
-            child,
-            gate: rule
-                .gate
-                .map(|gate| reader.name_of_sort(gate, Sort::is_gate).cloned())
-                .transpose()?,
-            open: rule.open,
-        });
-    }
-    let mut statuses = |owners: &[u32]| {
-        owners
-            .iter()
-            .map(|&owner| Ok((reader.name(owner)?.id, reader.value(target)?)))
-            .collect::<Result<Vec<_>>>()
-    };
-    let (thread_statuses, child_statuses) =
-        (statuses(&kell.thread_statuses)?, statuses(&kell.child_statuses)?);
-    let threads: Vec<ThreadImage> = kell
-        .threads
-        .iter()
-        .map(|thread| read_thread(reader, target, thread))
-        .collect::<Result<_>>()?;
-    Ok((
-        Contents {
-            threads,
-            thread_statuses,
-            child_statuses,
-            locals,
-            kept,
-            abandoned: kell.abandoned,
-            deadlocks: Vec::new(),
-            slice: kell
-                .slice
-                .map(|[fuel_left, words_allocated]| SliceImage { fuel_left, words_allocated }),
-        },
-        part,
-    ))
-}
-
-/// Each name is one thread's alone, and has been checked against the caller's with its status.
-pub fn check_names(contents: &Contents) -> Result<()> {
-    let mut unclaimed: HashSet<Id> = contents.thread_statuses.iter().map(|&(id, _)| id).collect();
-    let present = contents.threads.iter().filter(|thread| !thread.is_shelved);
-    let is_own =
-        |name: Value| matches!(name.as_name(), Some((id, Sort::Thread)) if unclaimed.remove(&id));
-    if present.filter_map(|thread| thread.name).all(is_own) {
-        Ok(())
-    } else {
-        damaged("a thread's name is not its own")
-    }
-}
-
-pub fn read_thread(
-    reader: &mut Reader,
-    target: &mut Target,
-    thread: &format::Thread,
-) -> Result<ThreadImage> {
-    let name = thread.has_name.then(|| reader.value(target)).transpose()?;
-    let injected = thread.has_injected.then(|| reader.value(target)).transpose()?;
-    let (mut frames, mut values) = (Vec::new(), Vec::new());
-    for &format::Frame { procedure, at, locals, has_closure } in &thread.frames {
-        let code = reader.code(procedure, target.store)?;
-        // A frame takes room for all its locals, however few are live.
-        let bytes = routine_of(target.store, code).map_or(0, |routine| routine.frame_bytes());
-        take_room(target, bytes)?;
-        for _ in 0..locals {
-            values.push(reader.local(target)?);
-        }
-        values.extend(has_closure.then(|| reader.unreplaced_value(target)).transpose()?);
-        frames.push(FrameImage { code, at, locals, has_closure });
-    }
-    let left = |&[procedure, at]: &[u32; 2]| Ok((reader.code(procedure, target.store)?, at));
-    let trace = thread.trace.iter().map(left).collect::<Result<_>>()?;
-    let &format::Thread { monitored, suspended, is_main, consumes, appetite, .. } = thread;
-    Ok(ThreadImage {
-        frames,
-        values,
-        state: thread.activity.state(),
-        name,
-        monitored,
-        suspended,
-        is_main,
-        injected,
-        trace,
-        call: CallId::new(thread.call),
-        pace: Pace { consumes, appetite },
-        is_shelved: false,
-    })
 }

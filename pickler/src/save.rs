@@ -17,46 +17,50 @@ pub const ENTRY_BYTES: usize = size_of::<format::ArchivedEndedKell>();
 const FRAME_BYTES: usize = size_of::<format::ArchivedFrame>();
 const PADDING: usize = 32;
 const _: () = assert!(size_of::<format::ArchivedThread>() <= ENTRY_BYTES);
-/// About how many times over a value is held on its way to an image, and an image on its way to bytes.
+/// About how many times over a value is held on its way to an image, and an image on its way to
+/// bytes.
 const COPIES: usize = 4;
 /// What a packed value must leave free, unless the kell is tiny. One that only just fitted would
 /// stop its kell at the next step, when a refusal could have been caught.
 const HEADROOM: usize = 8 * 1024;
 
-/// The image of the kells, as a packed value of `caller`'s. They are left as they were, but for
-/// a collection. `freed` is memory that the caller gets back if this succeeds.
+/// Gives the image of the kells as a packed value of `caller`'s. They are left as they were, but
+/// for a collection. `freed` is the bytes that the caller gets back if this succeeds.
 pub fn pack(
     caller: &mut Machine,
     library: &Library,
     parts: &mut [Part],
     freed: usize,
 ) -> BuiltinResult {
+    match pack_within_room(caller, library, parts, freed) {
+        Ok(packed) => Ok(packed.into_value(&mut caller.store)),
+        Err(error) => Err(error.into_fault(caller)),
+    }
+}
+
+fn pack_within_room(
+    caller: &mut Machine,
+    library: &Library,
+    parts: &mut [Part],
+    freed: usize,
+) -> Result<Packed> {
     let memory = parts.iter().map(|part| part.machine.memory()).sum::<usize>();
     let scratch = caller.store.scratch_limit().saturating_add(Store::SCRATCH_FACTOR * memory);
     // The empty part of a nursery is not walked.
     let spare = parts.iter().map(|part| part.machine.store.spare()).sum::<usize>();
-    let packed = pay_for(caller, prices::HEAP_BYTES_PACKED, memory - spare)
-        .and_then(|()| {
-            write_kells(Writer::new(library).within(scratch).sharing_bodies(), parts)?.finish()
-        })
-        .inspect(|_| {
-            caller.charge(parts.iter_mut().map(|part| part.machine.store.take_work()).sum())
-        })
-        .map(Packed::new)
-        .and_then(|packed| {
-            caller.charge(prices::IMAGE_BYTES.of(packed.bytes()));
-            let fits = |caller: &Machine| {
-                let room = caller.room_with(freed);
-                packed.bytes() + HEADROOM.min(caller.memory().saturating_add(room) / 16) <= room
-            };
-            if !fits(caller) {
-                caller.collect_all();
-            }
-            if fits(caller) { Ok(packed) } else { Err(no_room()) }
-        });
-    packed
-        .map(|packed| packed.into_value(&mut caller.store))
-        .map_err(|error| error.into_fault(caller))
+    pay_for(caller, prices::HEAP_BYTES_PACKED, memory - spare)?;
+    let writer = Writer::new(library).within(scratch).sharing_bodies();
+    let packed = Packed::new(write_kells(writer, parts)?.finish()?);
+    caller.charge(parts.iter_mut().map(|part| part.machine.store.take_work()).sum());
+    caller.charge(prices::IMAGE_BYTES.of(packed.bytes()));
+    let fits = |caller: &Machine| {
+        let room = caller.room_with(freed);
+        packed.bytes() + HEADROOM.min(caller.memory().saturating_add(room) / 16) <= room
+    };
+    if !fits(caller) {
+        caller.collect_all();
+    }
+    if fits(caller) { Ok(packed) } else { Err(no_room()) }
 }
 
 /// `{Pickle.pack Value}`
@@ -78,8 +82,8 @@ pub fn pickle(
 pub fn image_of_value(machine: &mut Machine, library: &Library, value: Message) -> Result<Image> {
     machine.check_scratch(COPIES * value.bytes())?;
     pay_for(machine, prices::HEAP_BYTES_PACKED, value.bytes())?;
-    let (mut store, mut writer) =
-        (Store::default(), Writer::new(library).within(machine.store.scratch_limit()));
+    let mut store = Store::default();
+    let mut writer = Writer::new(library).within(machine.store.scratch_limit());
     let value = store.adopt(value);
     writer.value(&mut Graph::new(store.marks()), value);
     writer.note_units(&store);
@@ -99,7 +103,7 @@ pub fn collect(parts: &mut [Part]) {
     }
 }
 
-/// The kells of a whole program, unless they would not load again.
+/// Writes the kells of a whole program, unless they would not load again.
 pub fn write_program<'l>(
     library: &'l Library,
     parts: &mut [Part],
@@ -137,29 +141,30 @@ fn write_kells<'l>(mut writer: Writer<'l>, parts: &mut [Part]) -> Result<Writer<
     let mut orders: Vec<u64> =
         parts.iter().flat_map(|part| &part.offers).map(|offer| offer.order).collect();
     orders.sort_unstable();
-    // First, because only here do their names have the labels that reports call them by.
+    // The kells' names are written first, because only here do they have the labels that reports
+    // use.
     let ended = parts.iter().flat_map(|part| &part.ended).map(|ended| &ended.name);
     for name in parts.iter().map(|part| &part.name).chain(ended) {
         writer.name(name);
     }
-    let mut turns: Vec<u64> = parts.iter().map(|part| part.turn).collect();
-    turns.sort_unstable();
+    let mut runs: Vec<u64> = parts.iter().map(|part| part.last_run).collect();
+    runs.sort_unstable();
     for part in parts {
-        let turn = turns.partition_point(|&turn| turn < part.turn) as u32;
+        let run_order = runs.partition_point(|&run| run < part.last_run) as u32;
         write_weights(&mut writer, part);
         for deadlock in part.machine.deadlocks() {
             let stored = crate::deadlocks::stored(writer.body.tables.kells.len() as u32, deadlock);
             writer.table_bytes += crate::deadlocks::bytes(&stored);
             writer.additions.deadlocks.push(stored);
         }
-        let kell = write_kell(&mut writer, part, &orders, turn);
+        let kell = write_kell(&mut writer, part, &orders, run_order);
         writer.body.tables.kells.push(kell);
         writer.note_units(&part.machine.store);
     }
     Ok(writer)
 }
 
-/// The part is the next kell of the image.
+/// Writes the weights that differ from the default. The part is the next kell of the image.
 fn write_weights(writer: &mut Writer, part: &Part) {
     let kell = writer.body.tables.kells.len() as u32;
     let of_ended = part.ended.iter().zip(0..).map(|(ended, index)| (Some(index), ended.limits));
@@ -172,7 +177,12 @@ fn write_weights(writer: &mut Writer, part: &Part) {
     }
 }
 
-fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64], turn: u32) -> format::Kell {
+fn write_kell(
+    writer: &mut Writer,
+    part: &mut Part,
+    orders: &[u64],
+    run_order: u32,
+) -> format::Kell {
     let (mut contents, threads) = part.machine.contents();
     let order: Vec<_> = threads.iter().map(|&(id, _)| id).collect();
     let turns = part.machine.turns_for_image(&order);
@@ -222,8 +232,10 @@ fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64], turn: u32) -
     let ended: Vec<_> = ended.collect();
     // The rules for a child that has just been forgotten go with it.
     let rules = part.rules.iter().filter_map(|rule| {
-        let child =
-            rule.child.map_or(Some(None), |child| writer.known_identity(child).map(Some))?;
+        let child = match rule.child {
+            Some(child) => Some(writer.known_identity(child)?),
+            None => None,
+        };
         Some(format::Rule {
             child,
             gate: rule.gate.as_ref().map(|gate| writer.name(gate)),
@@ -268,7 +280,7 @@ fn write_kell(writer: &mut Writer, part: &mut Part, orders: &[u64], turn: u32) -
         rules,
         ended,
         threads,
-        turn,
+        turn: run_order,
         slice: contents.slice.map(|slice| [slice.fuel_left, slice.words_allocated]),
     }
 }

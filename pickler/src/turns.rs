@@ -13,7 +13,7 @@ fn number(call: Option<CallId>) -> u64 {
     call.map_or(0, u64::from)
 }
 
-/// Also gives an upper bound on its archived size.
+/// Gives the stored form of the turns, and an upper bound on its bytes.
 pub fn stored(image: TurnsImage) -> (format::Turns, usize) {
     let holds = image.threads.iter().filter_map(|(_, thread)| thread.hold.as_ref());
     let bytes = ENTRY_BYTES * (1 + image.open.len() + image.calls.len() + image.threads.len())

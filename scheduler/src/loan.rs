@@ -134,7 +134,7 @@ impl Loan {
                 rules: self.rules.of_parent(kell.key),
                 ended: ended.collect(),
                 offers,
-                turn: notes.last_run,
+                last_run: notes.last_run,
             });
             self.notes.push(notes);
         }
@@ -185,7 +185,7 @@ impl Locked<'_> {
                     };
                     self.books.ledger.add(caller.key, Figures::default() - claimed);
                     let mut body = Body::new(*part.machine);
-                    body.notes.last_run = part.turn;
+                    body.notes.last_run = part.last_run;
                     if part.failure.is_some() {
                         body.notes.rare().failure = part.failure;
                     }

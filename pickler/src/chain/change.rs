@@ -14,15 +14,15 @@ const KELL_BYTES: usize = 1024;
 pub struct Change {
     pub number: u32,
     pub birth: Option<Birth>,
-    /// Fuel and output.
+    /// What its subtree has used of its limits on fuel and on output.
     pub used: [u64; 2],
     pub usage: Usage,
-    pub turn: u64,
+    pub last_run: u64,
     pub waits: u32,
-    /// It has only the threads and the statuses that are new.
+    /// This has only the threads and the statuses that are new or have changed.
     pub contents: Contents,
     pub has_new_deadlocks: bool,
-    /// One for each of those threads.
+    /// The number and the offer of each of those threads.
     pub seats: Vec<(Seat, Option<Offered>)>,
     pub runnable: Vec<u32>,
     pub failure: Option<Value>,
@@ -43,7 +43,7 @@ pub struct Birth {
 #[derive(Clone, Copy)]
 pub struct Offered {
     pub ticket: u64,
-    /// The program's time, in nanoseconds.
+    /// When the offer times out, in nanoseconds of the program's time.
     pub due: Option<u64>,
 }
 
@@ -128,7 +128,8 @@ impl Runs {
 }
 
 impl Change {
-    /// Comes before any value, since only here do these have the labels that reports call them by.
+    /// Writes the names of kells. This comes before any value, since only here do they have the
+    /// labels that reports use.
     pub fn write_names(&self, writer: &mut Writer) {
         let ended = self.ended.iter().map(|ended| &ended.name);
         for name in self.birth.iter().map(|birth| &birth.name).chain(ended) {
@@ -180,7 +181,7 @@ impl Change {
         KELL_BYTES + ENTRY_BYTES / 2 * entries.iter().sum::<usize>()
     }
 
-    /// The result is yet to get its numbering.
+    /// Writes the change. The caller fills in the result's numbering.
     pub fn write(self, writer: &mut Writer, graph: &mut Graph) -> stored::Kell {
         self.write_values(writer, graph);
         writer.table_bytes += self.table_bytes();
@@ -229,7 +230,7 @@ impl Change {
             fuel_used: self.used[0],
             output_used: self.used[1],
             usage: self.usage.into(),
-            turn: self.turn,
+            turn: self.last_run,
             slice: contents.slice.map(|slice| [slice.fuel_left, slice.words_allocated]),
             waits: self.waits,
             has_locals: contents.locals.is_some(),

@@ -3,7 +3,7 @@
 use super::Loader;
 use super::change::{Change, Offered, Runs};
 use super::loaded::{KellState, LoadedKell};
-use super::piece::{self, Label};
+use super::piece::{self, Header};
 use crate::facts::{Convert, Program};
 use crate::format::chain::{self as stored, Changes, Gone, Numbering};
 use crate::write::{Graph, Writer, is_large_leaf};
@@ -11,7 +11,7 @@ use crate::{Refusal, damaged};
 use ozk_store::{Kind, Store, Value};
 
 impl Loader<'_> {
-    /// The deltas that follow the pieces so far follow this base too.
+    /// Gives one base for all the pieces so far. The deltas that follow them follow this base too.
     pub fn fold(mut self) -> Result<Vec<u8>, Refusal> {
         let Some((link, progress)) = self.name.zip(self.progress) else {
             return Ok(damaged("it is cut short")?);
@@ -44,11 +44,11 @@ impl Loader<'_> {
             kells,
         };
         drop(self.kells);
-        let label = Label { is_base: true, link, id: self.id, job_table: &self.job_table };
-        Ok(piece::write(writer, changes, label)?.0)
+        let header = Header { is_base: true, link, id: self.id, job_table: &self.job_table };
+        Ok(piece::write(writer, changes, header)?.0)
     }
 
-    /// The piece and the ticket of each.
+    /// Gives the piece and the ticket of each waiting offer, oldest first.
     fn offers_in_order(&self) -> Vec<(u64, u64)> {
         let threads = self.kells.values().flat_map(|kell| kell.state.threads.values());
         let offers =
@@ -72,7 +72,7 @@ impl KellState {
             birth: Some(self.birth.clone()),
             used: self.used,
             usage: self.usage_at(now),
-            turn: self.turn,
+            last_run: self.last_run,
             waits: self.waits,
             contents,
             has_new_deadlocks: true,

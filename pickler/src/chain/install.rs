@@ -17,7 +17,8 @@ use ozk_kernel::machine::{Ending, Limit, Offer, Standing, ThreadId};
 use ozk_store::{Export, HashMap, HashSet, Id, Message, Store, Value};
 use std::time::Duration;
 
-/// The piece and the ticket, the part, the thread, and the time left.
+/// An offer's piece and ticket, which order it; then its part, its thread, and the time that it has
+/// left.
 type WaitingOffer = ((u64, u64), usize, ThreadId, Option<Duration>);
 
 /// The parts so far, and what the rest may take.
@@ -33,7 +34,7 @@ struct Installing {
 }
 
 impl Loader<'_> {
-    /// Gives the chain too, if the program is to go on with it.
+    /// Makes the machines. It gives the chain too, if the program is to go on with it.
     pub fn finish(
         mut self,
         stress: u32,
@@ -62,7 +63,8 @@ impl Loader<'_> {
             let parent = kell.state.birth.parent.map(|parent| places[&parent]);
             saved.push((number, installing.add(number, kell, parent)?));
         }
-        let (offers, mut parts) = (installing.offer_again(), installing.parts);
+        let offers = installing.offer_again();
+        let mut parts = installing.parts;
         parts[0].usage = progress.usage.into();
 
         let program_code = self.common.unit_of(&self.program);
@@ -135,7 +137,8 @@ impl Loader<'_> {
     }
 }
 
-/// A subkell's limit is judged as it is loaded, and what its deltas have overwritten must not count.
+/// A subkell's limit is judged as it is loaded, and what its deltas have overwritten must not
+/// count.
 fn collect_under_limits(parts: &mut [Part]) {
     let mut are_limited: Vec<bool> = Vec::with_capacity(parts.len());
     for part in parts {
@@ -149,7 +152,7 @@ fn collect_under_limits(parts: &mut [Part]) {
 }
 
 impl KellState {
-    /// Those that can run come first.
+    /// Takes the threads, of which those that can run come first.
     fn take_threads(&mut self) -> Vec<LoadedThread> {
         let runnable = self.runnable.iter().filter_map(|number| self.threads.remove(number));
         let mut threads: Vec<LoadedThread> = runnable.collect();
@@ -169,13 +172,13 @@ impl Installing {
         self.take_room(message.bytes()).map(|()| message)
     }
 
-    /// All of it but the machine.
+    /// Makes the kell's part, without its machine.
     fn part(&mut self, state: &KellState, store: &mut Store) -> Result<Part> {
         let mut part = Part::empty(state.birth.name.clone());
         part.limits = state.birth.limits;
         part.usage = state.usage_at(self.now);
         [part.used[Limit::Fuel as usize], part.used[Limit::Output as usize]] = state.used;
-        part.turn = state.turn;
+        part.last_run = state.last_run;
         part.rules = state.rules_in_order();
         part.failure = state.failure.map(|failure| self.exception(store, failure)).transpose()?;
         for child in state.ended.values() {
@@ -218,7 +221,8 @@ impl Installing {
         let mut part = self.part(&state, &mut store)?;
         store.take_as_live(0);
 
-        let (threads, mut contents) = (state.take_threads(), state.contents());
+        let threads = state.take_threads();
+        let mut contents = state.contents();
         contents
             .child_statuses
             .retain(|&(child, _)| self.children.contains(&(Some(number), child)));
@@ -246,7 +250,8 @@ impl Installing {
         check_names(&contents)?;
 
         let mut machine = machine_within(self.room.saturating_add(store.occupied()));
-        (machine.store, machine.stress) = (store, self.stress);
+        machine.store = store;
+        machine.stress = self.stress;
         machine.repeats_host_calls = self.repeats_host_calls;
         let mut reservation = machine.reserve_seats(&seats, state.waits);
         reservation.check(&machine.store, &contents).or_else(|invalid| damaged(&invalid.0))?;
@@ -261,7 +266,8 @@ impl Installing {
                 self.offers.push(((piece, offer.ticket), self.parts.len(), id, left));
             }
         }
-        (part.machine, part.parent) = (machine, parent);
+        part.machine = machine;
+        part.parent = parent;
         self.parts.push(part);
         Ok(saved)
     }

@@ -4,7 +4,7 @@ use super::change::{Birth, Ended, Offered, RuleKey, edit_from, key_of};
 use super::saved::{SavedTurns, has_values};
 use crate::format::chain::{self as stored, Gone, StoredId};
 use crate::format::{self, Activity};
-use crate::read::{Earlier, Reader, Target, entry};
+use crate::read::{KellObjects, Reader, Target, entry};
 use crate::restore::read_thread;
 use crate::{Result, Rule, Usage, damaged, deadlocks};
 use ozk_kernel::machine::{Deadlock, Limits, Seat, SliceImage, ThreadImage, Weight};
@@ -12,12 +12,12 @@ use ozk_store::{Edit, HashMap, HashSet, Id, Kind, Sort, Store, Value};
 use std::collections::BTreeMap;
 
 /// No honest ticket comes near this, and counting on from it cannot overflow.
-const LATEST_TURN: u64 = 1 << 62;
+const LATEST_RUN: u64 = 1 << 62;
 
 pub struct LoadedKell {
-    /// It is never collected, since `earlier` has its addresses.
+    /// The store is never collected, since `earlier` has its addresses.
     pub store: Store,
-    pub earlier: Earlier,
+    pub earlier: KellObjects,
     pub state: KellState,
 }
 
@@ -28,7 +28,7 @@ pub struct KellState {
     pub usage: Usage,
     /// The program's time when it had that usage, in nanoseconds.
     pub saved_at: u64,
-    pub turn: u64,
+    pub last_run: u64,
     pub slice: Option<SliceImage>,
     pub waits: u32,
     pub kept: Value,
@@ -50,13 +50,13 @@ pub struct KellState {
 pub struct LoadedThread {
     pub seat: Seat,
     pub image: ThreadImage,
-    /// With the number of the piece that it is from.
+    /// Its offer, with the number of the piece that stored it.
     pub offer: Option<(u64, Offered)>,
 }
 
 /// Which piece is being read.
 #[derive(Clone, Copy)]
-pub struct Moment {
+pub struct PieceTime {
     pub piece: u64,
     pub elapsed: u64,
 }
@@ -85,7 +85,7 @@ impl LoadedKell {
             used: [0; 2],
             usage: Usage::default(),
             saved_at: 0,
-            turn: 0,
+            last_run: 0,
             slice: None,
             waits: 0,
             kept: Value::UNIT,
@@ -102,15 +102,16 @@ impl LoadedKell {
             rules_so_far: 0,
             turns: None,
         };
-        Ok(LoadedKell { store: Store::default(), earlier: Earlier::default(), state })
+        Ok(LoadedKell { store: Store::default(), earlier: KellObjects::default(), state })
     }
 
-    /// The store may grow by `room` bytes. If it is being numbered, what is read gets its numbers.
+    /// Reads what a piece says of this kell. The store may grow by `room` bytes. If the chain is to
+    /// go on, the store learns the numbers of the new objects.
     pub fn read(
         &mut self,
         reader: &mut Reader,
         kell: stored::Kell,
-        moment: Moment,
+        moment: PieceTime,
         room: usize,
     ) -> Result<()> {
         let (first_run, state) = (self.earlier.run_count(), &mut self.state);
@@ -185,7 +186,7 @@ impl KellState {
         reader: &mut Reader,
         target: &mut Target,
         kell: stored::Kell,
-        moment: Moment,
+        moment: PieceTime,
     ) -> Result<stored::Numbering> {
         if let Some(gone) = &kell.gone {
             self.forget(gone);
@@ -214,7 +215,8 @@ impl KellState {
         let mut turns = self.turns.take().map(|(turns, _)| turns).unwrap_or_default();
         if let Some(format::Turns { open, calls, threads }) = kell.turns {
             let values = reader.value(target)?;
-            (turns.open, turns.has_values) = (open, has_values(values));
+            turns.open = open;
+            turns.has_values = has_values(values);
             turns.calls.extend(calls.into_iter().map(|call| (call.call, call)));
             turns.threads.extend(threads.into_iter().map(|thread| (thread.thread, thread)));
             self.turns = Some((turns, values));
@@ -224,8 +226,9 @@ impl KellState {
         }
 
         self.used = [kell.fuel_used, kell.output_used];
-        (self.usage, self.saved_at) = (kell.usage.into(), moment.elapsed);
-        self.turn = kell.turn.min(LATEST_TURN);
+        self.usage = kell.usage.into();
+        self.saved_at = moment.elapsed;
+        self.last_run = kell.turn.min(LATEST_RUN);
         self.slice = kell
             .slice
             .map(|[fuel_left, words_allocated]| SliceImage { fuel_left, words_allocated });
@@ -303,7 +306,7 @@ impl KellState {
         Some((format::Turns { open: turns.open.clone(), calls, threads }, *values))
     }
 
-    /// It has no threads yet.
+    /// Gives the machine's contents, without any threads.
     pub fn contents(&self) -> ozk_kernel::machine::Contents {
         let listed =
             |statuses: &HashMap<Id, Value>| statuses.iter().map(|(&id, &var)| (id, var)).collect();

@@ -1,18 +1,18 @@
 //! Reading a chain, piece by piece.
 
-use super::loaded::{LoadedKell, Moment};
+use super::loaded::{LoadedKell, PieceTime};
 use super::piece::{self, Piece, PieceName};
 use crate::allowance::Allowance;
 use crate::format::chain::{Changes, LibraryCode, Progress};
 use crate::marks::Layer;
 use crate::program::{machine_within, sections};
-use crate::read::{self, Common, Reader};
+use crate::read::{self, CommonTables, Reader};
 use crate::restore::{ENDED_KELL_BYTES, ENTRY_BYTES, KELL_BYTES};
 use crate::{Error, Refusal, Result, Sections, damaged, format};
 use ozk_kernel::Library;
 use std::collections::BTreeMap;
 
-/// In bytes. Less than this is not worth a folding.
+/// Garbage of fewer bytes than this is not worth a folding.
 const SLACK: usize = 4 << 20;
 
 /// A program as the pieces so far have left it. Nothing of it runs.
@@ -21,14 +21,14 @@ pub struct Loader<'l> {
     pub(super) allowance: Allowance,
     /// The program will go on with the same chain.
     pub(super) continues: bool,
-    /// That of the last piece.
+    /// The name of the last piece.
     pub(super) name: Option<PieceName>,
     pub(super) id: u64,
     pub(super) job_table: Vec<u8>,
     pub(super) program: format::Program,
     pub(super) progress: Option<Progress>,
     pub(super) kells: BTreeMap<u32, LoadedKell>,
-    pub(super) common: Common,
+    pub(super) common: CommonTables,
     pub(super) code_bytes: usize,
     pub(super) library_code: Vec<LibraryCode>,
     pub(super) sections: Sections,
@@ -41,7 +41,8 @@ pub struct Loader<'l> {
 }
 
 impl<'l> Loader<'l> {
-    /// The program is to fit `memory` bytes.
+    /// Makes a loader for a program that must fit `memory` bytes. `continues` says that the program
+    /// will go on with the same chain.
     pub fn new(library: &'l Library, memory: usize, continues: bool) -> Loader<'l> {
         Loader {
             library,
@@ -53,7 +54,7 @@ impl<'l> Loader<'l> {
             program: format::Program::default(),
             progress: None,
             kells: BTreeMap::new(),
-            common: Common::default(),
+            common: CommonTables::default(),
             code_bytes: 0,
             library_code: Vec::new(),
             sections: Sections::default(),
@@ -64,7 +65,7 @@ impl<'l> Loader<'l> {
         }
     }
 
-    /// With another limit on memory from now on.
+    /// Changes the limit on memory for what is still to be read.
     pub fn within(self, memory: usize) -> Loader<'l> {
         Loader { allowance: Allowance::new(memory), ..self }
     }
@@ -116,7 +117,7 @@ impl<'l> Loader<'l> {
             return damaged("it lists more of the library's code than it has");
         }
         self.library_code.extend(library_code);
-        let moment = Moment { piece: self.pieces, elapsed: progress.elapsed };
+        let moment = PieceTime { piece: self.pieces, elapsed: progress.elapsed };
         for kell in kells {
             self.read_kell(&mut reader, kell, moment)?;
         }
@@ -133,13 +134,16 @@ impl<'l> Loader<'l> {
         if let Some(functions) = functions {
             program.functions = functions;
         }
-        (program.elapsed, program.has_failed, program.calls) =
-            (progress.elapsed, progress.has_failed, progress.calls);
+        program.elapsed = progress.elapsed;
+        program.has_failed = progress.has_failed;
+        program.calls = progress.calls;
         if !piece.job_table().is_empty() {
             self.job_table = piece.job_table().to_vec();
         }
         self.count_sections(sections(&image, None), piece.is_base());
-        (self.name, self.id, self.progress) = (Some(piece.name()), piece.id(), Some(progress));
+        self.name = Some(piece.name());
+        self.id = piece.id();
+        self.progress = Some(progress);
         self.pieces += 1;
         if piece.is_base() {
             self.at_the_base = self.heaps + self.outside;
@@ -151,7 +155,7 @@ impl<'l> Loader<'l> {
         &mut self,
         reader: &mut Reader,
         kell: format::chain::Kell,
-        moment: Moment,
+        moment: PieceTime,
     ) -> Result<()> {
         if let Some(birth) = &kell.birth {
             let mut born = LoadedKell::born(birth, reader)?;

@@ -1,8 +1,23 @@
-//! A program as a *chain* of pieces: a base, and deltas that each hold what has changed.
+//! Saves a program at the cost of what has changed, as a *chain* of *pieces*. The first piece is a
+//! *base*, which is the change from nothing, and each later one is a *delta*.
 //!
-//! Kells, threads, objects and procedures keep their numbers all along a chain. They keep them when
-//! its first pieces are *folded* into one base too. So folding needs only the bytes, and the deltas
-//! that the running program has given meanwhile follow the new base as they did the old pieces.
+//! Kells, threads, objects and procedures get numbers when a piece first stores them, and keep
+//! those all along the chain. A delta holds:
+//!
+//! - *patches* of the numbered objects that the store's write barrier has seen change: a run of slots,
+//!   a key of a dictionary or a table, or a variable's binding or its waiters;
+//! - what those reach that has no number yet, as items that refer to older objects by number;
+//! - the threads that have run, the kells, openings and calls that are new or have changed, and the
+//!   numbers of those that have gone.
+//!
+//! *Folding* makes one base of a chain's first pieces. It works from their bytes, in a heap of its
+//! own, so the program is neither paused nor copied. It drops what nothing reaches and keeps the
+//! numbers, so the deltas that the program has given meanwhile follow the new base as they did the
+//! old pieces.
+//!
+//! `saved` finds what has changed in a running kell, `change` writes that, and `piece` frames it.
+//! `loader` reads pieces into the kells of `loaded`, which `install` turns into machines, or `fold`
+//! into a base.
 
 mod change;
 mod fold;
@@ -23,20 +38,21 @@ use crate::{Error, Part, Refusal, Result, Usage, archive, file, save};
 use change::Birth;
 use ozk_kernel::Library;
 use ozk_store::{HashMap, HashSet};
-use piece::{Label, Piece, PieceName};
+use piece::{Header, Piece, PieceName};
 use saved::SavedKell;
 
 /// A chain begins afresh once it has given so many numbers of one kind.
 const MOST_NUMBERS: u32 = 1 << 30;
-/// In bytes. Less than this, of code that may be dead or of state that has gone, is worth no base.
+/// Dead code or vanished state of fewer bytes than this is not worth a new base.
 const SLACK: usize = 1 << 20;
-/// A heap with all its garbage is not so many times what it is without.
+/// Garbage does not make a heap this many times larger. So data that has shrunk by more is really
+/// gone.
 const SHRINKAGE: usize = 4;
 
 /// What a running program knows of the chain that it is saved in.
 #[derive(Default)]
 pub struct Chain {
-    /// That of its last piece.
+    /// The name of its last piece.
     name: PieceName,
     kells: HashMap<u32, SavedKell>,
     next_kell: u32,
@@ -72,31 +88,34 @@ impl Chain {
         Footprint { data: live.data + constants, code: self.code_bytes }
     }
 
-    /// Folding drops no code and frees no numbers, and a host folds only a chain that has grown.
-    fn is_worn(&self, live: Footprint) -> bool {
+    /// Whether the chain should begin afresh. Folding would not help, since it drops no code and
+    /// frees no numbers, and a host folds only a chain that has grown.
+    fn needs_a_new_base(&self, live: Footprint) -> bool {
         self.code_bytes > self.first_code.saturating_mul(2).saturating_add(SLACK + live.data / 16)
             || self.peak > SHRINKAGE * live.data + SLACK
             || self.next_kell > MOST_NUMBERS
             || self.kells.values().any(|kell| kell.next_number > MOST_NUMBERS)
     }
 
-    /// Each part's number, and whether it is new to the chain.
+    /// Gives each part's number, and whether it is new to the chain.
     fn number_kells(&mut self, parts: &mut [Part]) -> Vec<(u32, bool)> {
         let mut numbers: Vec<(u32, bool)> = Vec::with_capacity(parts.len());
         for part in parts {
-            let (store, parent) =
-                (&mut part.machine.store, part.parent.map(|parent| numbers[parent]));
-            let has_old_parent = parent.map_or(!self.kells.is_empty(), |(_, is_new)| !is_new);
-            let known = store.tracked_as().filter(|number| self.kells.contains_key(number));
-            numbers.push(
-                known
-                    .filter(|_| has_old_parent)
-                    .map_or((self.next_kell, true), |number| (number, false)),
-            );
-            if let Some(&(number, true)) = numbers.last() {
-                store.begin_numbering(number);
-                store.watch();
-                self.next_kell += 1;
+            let store = &mut part.machine.store;
+            let has_old_parent = match part.parent {
+                Some(parent) => !numbers[parent].1,
+                None => !self.kells.is_empty(),
+            };
+            match store.tracked_as() {
+                Some(number) if has_old_parent && self.kells.contains_key(&number) => {
+                    numbers.push((number, false));
+                }
+                _ => {
+                    numbers.push((self.next_kell, true));
+                    store.begin_numbering(self.next_kell);
+                    store.watch();
+                    self.next_kell += 1;
+                }
             }
         }
         numbers
@@ -109,7 +128,8 @@ impl Chain {
         allowance: Allowance,
         now: u64,
     ) -> ChainCapture {
-        let (is_base, numbers) = (self.kells.is_empty(), self.number_kells(parts));
+        let is_base = self.kells.is_empty();
+        let numbers = self.number_kells(parts);
         let mut before = std::mem::take(&mut self.kells);
         let mut changes = Vec::new();
         for (place, (part, &(number, is_new))) in parts.iter_mut().zip(&numbers).enumerate() {
@@ -136,8 +156,8 @@ impl Chain {
         }
         let mut kells = Vec::with_capacity(changes.len());
         for (place, change) in changes {
-            let (machine, turns) =
-                (&mut parts[place].machine, change.turns.as_ref().map(|turns| turns.1));
+            let machine = &mut parts[place].machine;
+            let turns = change.turns.as_ref().map(|&(_, values)| values);
             let saved = self.kells.get_mut(&change.number).expect("it has just been entered");
             kells.push(saved.write(change, &mut writer, &mut machine.store));
             if let Some(values) = turns {
@@ -165,12 +185,15 @@ impl ChainCapture {
         chain: &mut Option<Chain>,
         now: u64,
     ) -> std::result::Result<ChainCapture, Refusal> {
-        chain.take_if(|chain| {
-            parts[0].machine.store.tracked_as().is_none_or(|root| !chain.kells.contains_key(&root))
-        });
+        let root = parts[0].machine.store.tracked_as();
+        let has_the_root = |chain: &Chain| root.is_some_and(|root| chain.kells.contains_key(&root));
+        if !chain.as_ref().is_some_and(has_the_root) {
+            *chain = None;
+        }
         let mut is_collected = false;
         loop {
-            // All are collected before any is written, because the writer knows things by their addresses.
+            // All are collected before any is written, because the writer knows things by their
+            // addresses.
             for part in parts.iter_mut() {
                 part.machine.collect_for_delta();
             }
@@ -181,7 +204,7 @@ impl ChainCapture {
                 && !parts.iter().any(|part| part.machine.store.has_woken());
             if may_save && (is_collected || chain.as_ref().is_none_or(fits)) {
                 let mut chain =
-                    chain.take().filter(|chain| !chain.is_worn(live)).unwrap_or_default();
+                    chain.take().filter(|chain| !chain.needs_a_new_base(live)).unwrap_or_default();
                 chain.peak = chain.peak.max(live.data);
                 let capture = chain.capture(library, parts, allowance, now);
                 let is_small =
@@ -204,8 +227,9 @@ impl ChainCapture {
         self.is_base
     }
 
-    /// The piece. There is none if nothing but time has passed, unless it `must_keep_time`.
-    /// Only a base needs the program's `version`. `provided` are all the host's functions.
+    /// Gives the chain back, with its new piece. There is no piece if nothing but time has passed,
+    /// unless it `must_keep_time`. Only a base needs the program's `version`. `provided` are all
+    /// the host's functions.
     pub fn finish<'f>(
         self,
         mut program: Program,
@@ -242,9 +266,9 @@ impl ChainCapture {
         if is_empty && !has_news && changes.surroundings.is_none() && changes.functions.is_none() {
             return Ok((chain, None));
         }
-        let label =
-            Label { is_base, link: chain.name, id, job_table: &job_table.unwrap_or_default() };
-        let (bytes, name) = piece::write(writer, changes, label)?;
+        let header =
+            Header { is_base, link: chain.name, id, job_table: &job_table.unwrap_or_default() };
+        let (bytes, name) = piece::write(writer, changes, header)?;
         Piece::check_size(&bytes, allowance)?;
         chain.name = name;
         Ok((chain, Some(bytes)))

@@ -21,8 +21,9 @@ const DELTA: u64 = 4;
 const CHECKSUM_AT: usize = 32;
 const ID_AT: usize = 64;
 const JOB_AT: usize = 72;
-/// Where a base has its *seal*, which has a check of its own. If it is not 0, the chain is a file that
-/// grows: it has at least so many bytes, and a piece after those may have been cut short by a crash.
+/// Where a base has its *seal*, which the checksum leaves out and which has a check of its own. If
+/// the seal is not 0, the chain is a file that grows. It then has at least so many bytes, and a
+/// crash may have cut short a piece after those.
 pub const SEAL_AT: usize = 80;
 const SEAL_LENGTH_BYTES: usize = 5;
 const LENGTH_AT: usize = 88;
@@ -32,15 +33,15 @@ const HEADER_BYTES: usize = 128;
 pub type PieceName = [u8; 32];
 
 /// What goes in a piece's header.
-pub struct Label<'j> {
+pub struct Header<'j> {
     pub is_base: bool,
     pub link: PieceName,
     pub id: u64,
-    /// A delta's is empty if it is as it was.
+    /// A delta's table is empty if the job has not changed.
     pub job_table: &'j [u8],
 }
 
-/// One that is whole, and whose checksum is right.
+/// A piece that is whole, and whose checksum is right.
 pub struct Piece<'b>(&'b [u8]);
 
 fn content(bytes: &[u8]) -> Option<u64> {
@@ -87,8 +88,8 @@ fn checksum(piece: &[u8]) -> PieceName {
     hasher.finalize().into()
 }
 
-/// Gives the piece's name too.
-pub fn write(writer: Writer, mut changes: Changes, label: Label) -> Result<(Vec<u8>, PieceName)> {
+/// Gives the bytes of a piece, and its name.
+pub fn write(writer: Writer, mut changes: Changes, header: Header) -> Result<(Vec<u8>, PieceName)> {
     let tables = writer.table_bytes;
     let image = writer.finish()?;
     if image.bytes() + tables + image.identities.len() * size_of::<format::ArchivedIdentity>()
@@ -102,7 +103,7 @@ pub fn write(writer: Writer, mut changes: Changes, label: Label) -> Result<(Vec<
     let body = content.len();
     content.extend_from_slice(&changes);
 
-    let coded_at = HEADER_BYTES + label.job_table.len();
+    let coded_at = HEADER_BYTES + header.job_table.len();
     let mut piece = vec![0; coded_at + lz4_flex::block::get_maximum_output_size(content.len())];
     let coded = lz4_flex::block::compress_into(&content, &mut piece[coded_at..])
         .expect("there is room for the longest block");
@@ -111,26 +112,27 @@ pub fn write(writer: Writer, mut changes: Changes, label: Label) -> Result<(Vec<
     piece[..8].copy_from_slice(&MAGIC);
     let numbers = [
         (8, 4, VERSION.into()),
-        (12, 2, if label.is_base { BASE } else { DELTA }),
+        (12, 2, if header.is_base { BASE } else { DELTA }),
         (14, 2, 1),
         (16, 8, body as u64),
         (24, 8, changes.len() as u64),
-        (ID_AT, 8, label.id),
-        (JOB_AT, 8, label.job_table.len() as u64),
+        (ID_AT, 8, header.id),
+        (JOB_AT, 8, header.job_table.len() as u64),
         (LENGTH_AT, 8, piece.len() as u64),
     ];
     for (at, bytes, number) in numbers {
         piece[at..at + bytes].copy_from_slice(&number.to_le_bytes()[..bytes]);
     }
-    piece[LINK_AT..HEADER_BYTES].copy_from_slice(&label.link);
-    piece[HEADER_BYTES..coded_at].copy_from_slice(label.job_table);
+    piece[LINK_AT..HEADER_BYTES].copy_from_slice(&header.link);
+    piece[HEADER_BYTES..coded_at].copy_from_slice(header.job_table);
     let checksum = checksum(&piece);
     piece[CHECKSUM_AT..ID_AT].copy_from_slice(&checksum);
     let name = Piece(&piece).name();
     Ok((piece, name))
 }
 
-/// The pieces, of which each follows the one before. The first is a base, or else follows `last`.
+/// Splits a chain into its pieces, and checks that each follows the one before. The first is a
+/// base, or else follows `last`.
 pub fn split(bytes: &[u8], mut last: Option<PieceName>) -> Result<Vec<Piece<'_>>> {
     let (mut pieces, mut at, mut seal) = (Vec::new(), 0, 0);
     while at < bytes.len() || pieces.is_empty() {
@@ -145,7 +147,8 @@ pub fn split(bytes: &[u8], mut last: Option<PieceName>) -> Result<Vec<Piece<'_>>
             (Some(last), false) if last == piece.link() && piece.seal() == 0 => {}
             (Some(_), _) => return damaged("a delta is missing, out of order, or another chain's"),
         }
-        (at, last) = (at + piece.0.len(), Some(piece.name()));
+        at = at + piece.0.len();
+        last = Some(piece.name());
         pieces.push(piece);
     }
     if seal > at as u64 { damaged("it is cut short") } else { Ok(pieces) }
@@ -215,7 +218,7 @@ impl<'b> Piece<'b> {
         if bytes > allowance.largest_content() { Err(Error::NoRoom(bytes)) } else { Ok(()) }
     }
 
-    /// Its changes have no identities, since the image has taken them.
+    /// Decompresses the piece. The identities move from its changes to the image.
     pub fn expand(&self, allowance: Allowance) -> Result<(Image, Changes)> {
         Piece::check_size(self.0, allowance)?;
         let coded = &self.0[HEADER_BYTES + self.job_table().len()..];

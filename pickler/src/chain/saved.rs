@@ -13,7 +13,8 @@ use std::hash::Hash;
 #[derive(Default)]
 pub struct SavedKell {
     pub next_number: u32,
-    /// What its frozen values will take once they are loaded, and those of them that have no number.
+    /// What its frozen values will take once they are loaded, and those of them that have no
+    /// number.
     pub constant_bytes: usize,
     constants: HashSet<Value>,
     head: Option<Head>,
@@ -31,11 +32,11 @@ pub struct SavedTurns {
     pub open: Vec<u64>,
     pub calls: HashMap<u64, format::Call>,
     pub threads: HashMap<u32, format::ThreadInTurn>,
-    /// It is recording, or has something else that only lasts for a turn.
+    /// The turns have a trail, or something else that lasts only for a turn.
     pub has_values: bool,
 }
 
-/// What each entry for the kell has in full.
+/// The part of a kell that each of its entries has in full.
 #[derive(PartialEq)]
 struct Head {
     roots: [Option<Reference>; 2],
@@ -62,7 +63,8 @@ fn reference(store: &Store, value: Value) -> Reference {
     }
 }
 
-/// Puts `now` in the place of `saved`. Gives the keys whose entries are new, and those that have gone.
+/// Puts `now` in the place of `saved`. Gives the keys whose entries are new, and those that have
+/// gone.
 fn update<K: Hash + Eq + Copy, T: PartialEq>(
     saved: &mut HashMap<K, T>,
     now: impl Iterator<Item = (K, T)>,
@@ -87,13 +89,15 @@ pub fn has_values(turns: Value) -> bool {
 }
 
 impl SavedKell {
-    /// All but the changes in its heap and its turns. Also says whether there are any.
+    /// Finds all that has changed in the kell, but for its heap and its turns. Also says whether
+    /// anything has.
     pub fn compare(&mut self, number: u32, part: &mut Part, now: u64) -> (Change, bool) {
         let (machine, mut gone) = (&mut *part.machine, Gone::default());
         let mut contents = machine.contents_but_for_threads();
         let (threads, ended_threads) = machine.changed_threads(&mut self.threads);
         let (statuses, forgotten) = machine.changed_statuses(&mut self.threads);
-        (gone.threads, gone.thread_statuses) = (ended_threads, words(forgotten));
+        gone.threads = ended_threads;
+        gone.thread_statuses = words(forgotten);
         let is_offering =
             threads.iter().any(|(_, thread)| matches!(thread.state, State::Offering { .. }));
         let offers = part.offers.iter().filter(|_| is_offering).map(|offer| {
@@ -106,9 +110,8 @@ impl SavedKell {
         contents.threads = threads.into_iter().map(|(_, thread)| thread).collect();
         contents.thread_statuses = statuses;
 
-        let (runnable, waits) =
-            (machine.runnable_in_order().map(ThreadId::number), machine.waits());
-        let runnable: Vec<u32> = runnable.collect();
+        let runnable: Vec<u32> = machine.runnable_in_order().map(ThreadId::number).collect();
+        let waits = machine.waits();
         let store = &mut machine.store;
         copy_library_closures(store, &mut contents.threads);
         let statuses = contents.child_statuses.iter().map(|&(id, var)| (id, reference(store, var)));
@@ -161,7 +164,7 @@ impl SavedKell {
             birth: None,
             used,
             usage: part.usage,
-            turn: part.turn,
+            last_run: part.last_run,
             waits,
             contents,
             has_new_deadlocks,
@@ -177,7 +180,8 @@ impl SavedKell {
         (change, !is_as_it_was)
     }
 
-    /// A rule that is made again goes to the end. So the rules are some of the saved ones, and then new ones.
+    /// A rule that is made again goes to the end. So the rules are some of the saved ones, and then
+    /// new ones.
     fn compare_rules(&mut self, rules: &[Rule], gone: &mut Gone) -> Vec<Rule> {
         let now: Vec<_> = rules.iter().map(|rule| (key_of(rule), rule.open)).collect();
         let mut kept = 0;
@@ -188,15 +192,17 @@ impl SavedKell {
         rules[kept..].to_vec()
     }
 
-    /// Says whether they have changed. The trail's variables are unbound from now until the
-    /// change's turns are given to [`Machine::finish_writing_turns`].
+    /// Adds the kell's turns to the change, and says whether they have changed. The trail's
+    /// variables are unbound from now until those turns are given to
+    /// [`Machine::finish_writing_turns`].
     pub fn compare_turns(&mut self, machine: &mut Machine, change: &mut Change) -> bool {
         if !machine.takes_turns() {
             return self.turns.take().is_some();
         }
         let order: Vec<ThreadId> = machine.thread_ids().collect();
         let image = machine.turns_for_image(&order).expect("it takes turns");
-        let (values, (mut now, _)) = (image.values, turns::stored(image));
+        let values = image.values;
+        let (mut now, _) = turns::stored(image);
         for thread in &mut now.threads {
             thread.thread = order[thread.thread as usize].number();
         }
@@ -213,7 +219,8 @@ impl SavedKell {
             && !(is_first || had_values || saved.has_values)
             && (now.calls.is_empty() && now.threads.is_empty())
             && (ended.is_empty() && settled.is_empty());
-        (change.gone.calls, change.gone.threads_in_turns) = (ended, settled);
+        change.gone.calls = ended;
+        change.gone.threads_in_turns = settled;
         change.turns = Some((now, values));
         !is_as_it_was
     }
@@ -226,8 +233,8 @@ impl SavedKell {
         store: &mut Store,
     ) -> stored::Kell {
         let roots = [Some(change.contents.kept), change.contents.locals];
-        let (statuses, constant_bytes) =
-            (change.contents.child_statuses.clone(), writer.constant_bytes);
+        let statuses = change.contents.child_statuses.clone();
+        let constant_bytes = writer.constant_bytes;
         let mut graph = Graph::of_chain(store.marks(), true);
         graph.constants = std::mem::take(&mut self.constants);
         let mut kell = change.write(writer, &mut graph);

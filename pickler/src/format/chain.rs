@@ -77,7 +77,8 @@ pub struct Kell {
     pub ended: Vec<Ended>,
     /// They come after those that it has.
     pub rules: Vec<Rule>,
-    /// The open turns, and the calls and threads that have changed. A thread is named by its number.
+    /// The open turns, and the calls and threads that have changed. A thread is named by its
+    /// number.
     pub turns: Option<Turns>,
     pub deadlocks: Option<Vec<Deadlock>>,
     pub gone: Option<Box<Gone>>,

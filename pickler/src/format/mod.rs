@@ -1,6 +1,8 @@
-//! The stored types, with a module for each version. docs/images.md describes the present one.
+//! The stored types, with a module for each version. The crate's docs describe the present one.
 //!
-//! A version's module is frozen once it is released. A later one holds only the types that are new in it.
+//! A version's module is frozen once it is released. A later one holds only the types that are new
+//! in it. Format 1 has no job, no chains and no additions. Nor has it notes, shared buffers of
+//! strings, listings of units or the instruction `MatchChars`.
 
 pub mod chain;
 mod v1;
@@ -38,10 +40,9 @@ impl From<Limits> for StoredLimits {
 impl From<StoredLimits> for Limits {
     fn from(stored: StoredLimits) -> Limits {
         let mut limits = Limits { linked: stored.linked, ..Limits::default() };
-        LIMITS
-            .into_iter()
-            .zip(stored.bounds)
-            .for_each(|(limit, bound)| limits.bounds[limit as usize] = bound);
+        for (limit, bound) in LIMITS.into_iter().zip(stored.bounds) {
+            limits.bounds[limit as usize] = bound;
+        }
         limits
     }
 }

@@ -1,4 +1,4 @@
-//! The stored format, version 1: flat rkyv tables of indices. docs/images.md describes it.
+//! The stored format, version 1: flat rkyv tables of indices.
 //!
 //! Users keep these bytes for years. Do not change a type here: add a version.
 

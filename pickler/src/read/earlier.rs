@@ -15,19 +15,19 @@ use ozk_store::{HashMap, Id, Kind, Layout, Store, Value, Waiter};
 use std::ops::Range;
 use std::sync::Arc;
 
-/// What all the kells share.
+/// What earlier pieces have loaded that all the kells share.
 #[derive(Default)]
-pub struct Common {
+pub struct CommonTables {
     /// Each piece's code, with the indices of its procedures.
     code: Vec<(Range<u32>, Code)>,
-    /// By their bytes, and the keys of those that they share.
+    /// The bodies of packed values, by their bytes and the keys of those that they share.
     bodies: HashMap<(Bytes, Vec<(usize, usize)>), Body>,
     identity_lists: HashMap<Vec<Id>, Arc<[Identity]>>,
 }
 
-/// What is one kell's.
+/// What earlier pieces have loaded into one kell's store, by number.
 #[derive(Default)]
-pub struct Earlier {
+pub struct KellObjects {
     /// The first number of each run, in order, and the place of its first object.
     runs: Vec<(u32, usize)>,
     objects: Vec<Value>,
@@ -46,13 +46,13 @@ enum Content {
     Shape(Vec<Value>),
 }
 
-pub(super) struct Continuing {
-    pub common: Common,
-    earlier: Earlier,
+pub(super) struct ChainContext {
+    pub common: CommonTables,
+    earlier: KellObjects,
     is_base: bool,
 }
 
-impl Common {
+impl CommonTables {
     pub fn procedures(&self) -> u32 {
         self.code.last().map_or(0, |(indices, _)| indices.end)
     }
@@ -75,7 +75,7 @@ impl Common {
     }
 }
 
-impl Earlier {
+impl KellObjects {
     pub fn get(&self, number: u32) -> Result<Value> {
         let run = self.runs.partition_point(|&(first, _)| first <= number).checked_sub(1);
         let found = run.and_then(|run| {
@@ -113,11 +113,12 @@ impl Earlier {
         self.buffers.iter().filter_map(growing)
     }
 
-    /// What the tables take.
+    /// Gives about the bytes that these tables take.
     pub fn bytes(&self) -> usize {
         8 * self.objects.len() + 16 * self.runs.len() + 96 * (self.merged.len() + self.floats.len())
     }
 
+    /// Gives the `listed` objects their numbers. Returns nothing if the numbering is damaged.
     fn add(&mut self, listed: &[Value], numbering: &Numbering) -> Option<()> {
         let (mut runs, mut left, mut end) = (&numbering.runs[..], listed.len(), 0u32);
         while !runs.is_empty() {
@@ -125,8 +126,9 @@ impl Earlier {
             let (place, rest) = item::take(rest)?;
             let (count, rest) = item::take(rest)?;
             let first = end.checked_add(skipped).filter(|&first| first >= self.next_number)?;
-            (runs, left, end) =
-                (rest, left.checked_sub(count as usize)?, first.checked_add(count)?);
+            runs = rest;
+            left = left.checked_sub(count as usize)?;
+            end = first.checked_add(count)?;
             self.runs.push((first, self.objects.len()));
             self.objects.extend_from_slice(listed.get(place as usize..)?.get(..count as usize)?);
         }
@@ -138,7 +140,7 @@ impl Earlier {
 
 impl Reader<'_> {
     /// Makes this the reader of a chain's next piece. `common` is what the earlier ones have left.
-    pub fn continue_chain(&mut self, mut common: Common, is_base: bool) -> Result<()> {
+    pub fn continue_chain(&mut self, mut common: CommonTables, is_base: bool) -> Result<()> {
         let (first, procedures) = (common.procedures(), self.code.count());
         if first as usize + procedures > item::LARGEST_NUMBER {
             return damaged("it has too much code");
@@ -158,29 +160,29 @@ impl Reader<'_> {
             *body = known.clone();
         }
         self.is_value = false;
-        self.chain = Some(Continuing { common, earlier: Earlier::default(), is_base });
+        self.chain = Some(ChainContext { common, earlier: KellObjects::default(), is_base });
         Ok(())
     }
 
-    pub fn into_common(self) -> Common {
+    pub fn into_common(self) -> CommonTables {
         self.chain.map(|chain| chain.common).unwrap_or_default()
     }
 
-    fn continuing(&mut self) -> Result<&mut Continuing> {
+    fn context(&mut self) -> Result<&mut ChainContext> {
         self.chain
             .as_mut()
             .map_or_else(|| damaged("it refers to an earlier piece, and has none"), Ok)
     }
 
-    pub fn begin_kell(&mut self, mut earlier: Earlier) -> Result<()> {
+    pub fn begin_kell(&mut self, mut earlier: KellObjects) -> Result<()> {
         self.begin_store();
         self.floats = std::mem::take(&mut earlier.floats);
-        self.continuing()?.earlier = earlier;
+        self.context()?.earlier = earlier;
         Ok(())
     }
 
     /// Gives back what [`Reader::begin_kell`] took, with what has been read since.
-    pub fn end_kell(&mut self, target: &mut Target, numbering: &Numbering) -> Result<Earlier> {
+    pub fn end_kell(&mut self, target: &mut Target, numbering: &Numbering) -> Result<KellObjects> {
         let mut listed = std::mem::take(&mut self.objects);
         listed.extend(self.views.iter().filter_map(|view| Some(view.text_buffer()?.0)));
         for &word in &numbering.leaves {
@@ -190,7 +192,7 @@ impl Reader<'_> {
             }
             listed.push(leaf);
         }
-        let mut earlier = std::mem::take(&mut self.continuing()?.earlier);
+        let mut earlier = std::mem::take(&mut self.context()?.earlier);
         earlier.floats = std::mem::take(&mut self.floats);
         let first_run = earlier.run_count();
         if earlier.add(&listed, numbering).is_none() {
@@ -205,7 +207,7 @@ impl Reader<'_> {
     /// The object whose number is next among the items.
     pub fn earlier_object(&mut self) -> Result<Value> {
         let number = self.word()?;
-        let object = self.continuing()?.earlier.get(number)?;
+        let object = self.context()?.earlier.get(number)?;
         if object.is(Kind::TextBuffer) {
             damaged("a buffer stands for a value")
         } else {
@@ -215,7 +217,7 @@ impl Reader<'_> {
 
     pub(super) fn earlier_view(&mut self, target: &mut Target) -> Result<Value> {
         let (length, number, more) = (self.word()? as usize, self.word()?, self.word()? as usize);
-        let (buffer, more) = (self.continuing()?.earlier.get(number)?, self.text(more)?);
+        let (buffer, more) = (self.context()?.earlier.get(number)?, self.text(more)?);
         let view = target.store.continue_text(buffer, length, more);
         view.map_or_else(|| damaged("a string does not fit its buffer"), Ok)
     }
@@ -232,9 +234,10 @@ impl Reader<'_> {
         self.value(target)
     }
 
-    /// A base has each leaf once. But a large one may have a number, and must be one object throughout.
+    /// Gives the equal leaf of an earlier piece, if there is one. A base has each leaf once, so
+    /// only its large ones are noted: those may have a number, and must be one object throughout.
     pub(super) fn merged_leaf(&mut self, tag: u32, index: usize, leaf: Value) -> Value {
-        let is_merged = |chain: &&mut Continuing| !chain.is_base || is_large_leaf(leaf);
+        let is_merged = |chain: &&mut ChainContext| !chain.is_base || is_large_leaf(leaf);
         let Some(chain) = self.chain.as_mut().filter(is_merged).filter(|_| leaf.is_pointer())
         else {
             return leaf;

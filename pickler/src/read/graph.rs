@@ -1,6 +1,6 @@
 //! Reading a value: each object is made blank, and filled as its parts come.
 
-use super::leaves::merged;
+use super::leaves::refuse_merging;
 use super::{Reader, Target, entry};
 use crate::item;
 use crate::packed::Identity;
@@ -9,7 +9,8 @@ use ozk_kernel::code::routine_of;
 use ozk_store::{Dictionary, Kind, Layout, Note, Slots, Store, Table, Value, Var};
 use std::rc::Rc;
 
-/// Smaller objects are checked against the room only once in this many.
+/// An object with more parts or bytes than this is checked against the room at once. Smaller ones
+/// are checked once in this many.
 pub(super) const CHECKED_SIZE: usize = 1024;
 
 /// An object that still lacks `left` parts.
@@ -19,15 +20,15 @@ struct Unfinished {
 }
 
 enum Filling {
-    /// The parts are the last of these.
+    /// The missing parts go in the last of these slots.
     Slots(Slots),
     /// A record, and the place of each of its stored fields.
     Places(Value, Rc<[u32]>),
-    /// With the key that waits for its item.
+    /// A dictionary, and the key that waits for its item.
     Dictionary(Dictionary, Value),
     /// The entries of a table, with the number of their parts.
     Entries(Value, usize),
-    /// With how many of its entries, the last ones, wait for its need.
+    /// A variable, and how many of its entries wait for its need. Those come last.
     Var(Var, usize),
 }
 
@@ -77,7 +78,8 @@ impl Reader<'_> {
         }
     }
 
-    /// A value that a `prc` mark does not replace, though it does replace its parts: a frame's closure.
+    /// Reads a value whose parts a `prc` mark replaces, but not the value itself. A frame's closure
+    /// needs that.
     pub fn unreplaced_value(&mut self, target: &mut Target) -> Result<Value> {
         let (root, first) = self.begin(target, false)?;
         let mut stack: Vec<Unfinished> = first.into_iter().collect();
@@ -100,8 +102,8 @@ impl Reader<'_> {
         }
     }
 
-    /// Goes on for as long as the parts are what most of any image is: numbers, strings, lists,
-    /// and leaves and layouts that it has seen. It stops before any other, or any damage.
+    /// The fast path. It reads parts for as long as they are numbers, strings, lists, or leaves and
+    /// layouts that it has seen. It stops before anything else, and before any damage.
     #[inline(never)]
     fn fill_plainly(&mut self, target: &mut Target, stack: &mut Vec<Unfinished>) -> Result<()> {
         let pop = |stack: &mut Vec<Unfinished>| match stack.last() {
@@ -141,7 +143,8 @@ impl Reader<'_> {
                     None => break,
                 },
             };
-            (items, promised) = (rest, promised + parts - 1);
+            items = rest;
+            promised = promised + parts - 1;
             target.store.set(slots, slots.count() - left, part);
             left -= 1;
             if parts > 0 || tag == item::SHORT_TEXT {
@@ -151,14 +154,18 @@ impl Reader<'_> {
                 if left > 0 {
                     stack.push(Unfinished { left, filling: Filling::Slots(slots) });
                 }
-                (slots, left) = (part.all_slots(), parts);
+                slots = part.all_slots();
+                left = parts;
             } else if left == 0 {
                 let Some(outer) = pop(stack) else { break };
                 (slots, left) = outer;
             }
         }
-        stack.extend((left > 0).then_some(Unfinished { left, filling: Filling::Slots(slots) }));
-        (self.items, self.promised) = (items, promised);
+        if left > 0 {
+            stack.push(Unfinished { left, filling: Filling::Slots(slots) });
+        }
+        self.items = items;
+        self.promised = promised;
         Ok(())
     }
 
@@ -180,7 +187,8 @@ impl Reader<'_> {
         if self.objects.len().is_multiple_of(CHECKED_SIZE) { target.check_room(0) } else { Ok(()) }
     }
 
-    /// The next value, and what it still lacks.
+    /// Reads the start of the next value, and gives the value with what it still lacks. `is_entry`
+    /// allows a waiter, which only a variable may hold.
     #[inline]
     fn begin(
         &mut self,
@@ -231,6 +239,7 @@ impl Reader<'_> {
         Ok((object, (left > 0).then_some(Unfinished { left, filling })))
     }
 
+    /// Checks that the rest of the items can hold so many more parts.
     #[inline]
     fn promise(&mut self, target: &Target, parts: usize) -> Result<usize> {
         self.promised = self.promised.saturating_add(parts);
@@ -333,9 +342,9 @@ impl Reader<'_> {
         if routine.is_some_and(|routine| routine.portable.captures != count) {
             return damaged("a procedure's captures do not fit its code");
         }
-        let fate = kind
+        let mapping = kind
             .has_identity()
-            .then(|| self.word().and_then(|index| entry(&self.layer.fates, index)))
+            .then(|| self.word().and_then(|index| entry(&self.layer.mappings, index)))
             .transpose()?;
         let parts = self.promise(target, count as usize)?;
         if kind == Kind::Dictionary {
@@ -351,12 +360,12 @@ impl Reader<'_> {
         let object = target
             .store
             .make_with(kind, slots, |slot| code.filter(|_| slot == 0).unwrap_or(Value::UNIT));
-        if let Some(fate) = fate {
-            let Identity::Token(id) = fate.identity else {
+        if let Some(mapping) = mapping {
+            let Identity::Token(id) = mapping.identity else {
                 return damaged("a name stands for a procedure");
             };
             target.store.set_identity(object, id);
-            if let Some(layer) = fate.replaced_by {
+            if let Some(layer) = mapping.replaced_by {
                 self.substitutes.insert(object, target.replacements[layer]);
             }
         }
@@ -382,7 +391,7 @@ impl Unfinished {
                 return damaged("a dictionary has a key that is none");
             }
             Filling::Dictionary(dictionary, _) if dictionary.has_exactly(part.plain()) => {
-                return merged();
+                return refuse_merging();
             }
             Filling::Dictionary(_, key) => *key = part,
             Filling::Entries(entries, parts) => {

@@ -34,9 +34,9 @@ impl Caches {
             (item::PACKED, tables.packed.len()),
             (item::NAME, identities),
         ];
-        sizes
-            .into_iter()
-            .for_each(|(tag, size)| values[tag as usize] = vec![(0, Value::UNIT); size]);
+        for (tag, size) in sizes {
+            values[tag as usize] = vec![(0, Value::UNIT); size];
+        }
         Caches {
             store: 0,
             values,
@@ -76,7 +76,7 @@ impl Caches {
     }
 }
 
-pub fn merged<T>() -> Result<T> {
+pub fn refuse_merging<T>() -> Result<T> {
     Err(Error::Image("a mark would make two features or keys the same".into()))
 }
 
@@ -148,10 +148,12 @@ impl Reader<'_> {
         }
         features.sort_by(|a, b| a.0.compare_keys(b.0));
         if features.windows(2).any(|pair| pair[0].0.same_key(pair[1].0)) {
-            return merged();
+            return refuse_merging();
         }
         let mut places = vec![0; width];
-        features.iter().zip(0..).for_each(|(&(_, stored), place)| places[stored] = place);
+        for (&(_, stored), place) in features.iter().zip(0..) {
+            places[stored] = place;
+        }
         let layout = target.store.layout(label, features.iter().map(|&(feature, _)| feature));
         Ok((self.merged_layout(layout), (!places.is_sorted()).then(|| places.into())))
     }
@@ -166,7 +168,7 @@ impl Reader<'_> {
                     Mark::Name { old: self.name(old)?.clone(), new: self.name(new)?.clone() }
                 }
                 format::Mark::Procedure { old, new } => Mark::Procedure {
-                    old: entry(&self.layer.fates, old)?.identity.id(),
+                    old: entry(&self.layer.mappings, old)?.identity.id(),
                     new: self.nested(target, new)?,
                 },
                 format::Mark::Top(kell) => Mark::Top(self.name(kell)?.clone()),
@@ -174,13 +176,13 @@ impl Reader<'_> {
             });
             target.check_room(packed.mark_bytes)?;
         }
-        for fate in self.tables.identity_lists[stored.identities as usize]
+        for mapping in self.tables.identity_lists[stored.identities as usize]
             .iter()
-            .map(|&index| &self.layer.fates[index as usize])
+            .map(|&index| &self.layer.mappings[index as usize])
         {
-            if let Some(layer) = fate.replaced_by {
+            if let Some(layer) = mapping.replaced_by {
                 packed.add_mark(Mark::Procedure {
-                    old: fate.identity.id(),
+                    old: mapping.identity.id(),
                     new: self.layers[layer].current_image(),
                 });
                 target.check_room(packed.mark_bytes)?;
@@ -195,8 +197,9 @@ impl Reader<'_> {
             Some(identities) => identities,
             vacant => {
                 let identities = || {
-                    list.iter()
-                        .map(|&index| entry(&self.layer.fates, index).map(|fate| &fate.identity))
+                    list.iter().map(|&index| {
+                        entry(&self.layer.mappings, index).map(|mapping| &mapping.identity)
+                    })
                 };
                 target.check_room(
                     identities()

@@ -5,7 +5,7 @@ mod graph;
 mod leaves;
 mod strings;
 
-pub use earlier::{Common, Earlier};
+pub use earlier::{CommonTables, KellObjects};
 
 use crate::format::{self, Additions, ArchivedBody, Tables};
 use crate::marks::Layer;
@@ -21,7 +21,7 @@ use rkyv::rancor;
 
 /// How much larger than their archived form the tables may be.
 const TABLE_EXPANSION: usize = 4;
-/// In bytes of items.
+/// An image with this many bytes of items is read straight into the old generation.
 const LARGE_IMAGE: usize = 64 * 1024;
 
 /// Reads one layer's values, into one store after another.
@@ -36,7 +36,7 @@ pub struct Reader<'a> {
     all_bytes: &'a [u8],
     items: &'a [u8],
     bytes: &'a [u8],
-    /// Parts that objects have claimed and not yet got. Each takes a byte, so an image
+    /// How many parts objects have claimed and not yet got. Each takes at least a byte, so an image
     /// cannot make the reader allocate for more than it holds.
     promised: usize,
     caches: Caches,
@@ -52,7 +52,7 @@ pub struct Reader<'a> {
     /// Fuel that long keys may still take. See [`Reader::pay_for_key`].
     fuel_left: u64,
     /// Present for a piece of a chain.
-    chain: Option<earlier::Continuing>,
+    chain: Option<earlier::ChainContext>,
 }
 
 /// A layer whose bytes have been checked.
@@ -148,7 +148,7 @@ impl<'a> Reader<'a> {
             items: &body.items,
             bytes: &body.bytes,
             promised: 0,
-            caches: Caches::new(&tables, bodies, layers[index].fates.len()),
+            caches: Caches::new(&tables, bodies, layers[index].mappings.len()),
             objects: Vec::new(),
             substitutes: HashMap::default(),
             floats: HashMap::default(),
@@ -170,7 +170,8 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// Runs `read`, which fills the store. What a large image holds is likely to stay, so it is old at once.
+    /// Runs `read`, which fills the store. What a large image holds is likely to stay, so it is old
+    /// at once.
     pub fn filling<R>(items: usize, store: &mut Store, read: impl FnOnce(&mut Store) -> R) -> R {
         if items < LARGE_IMAGE { read(store) } else { store.allocating_old(read) }
     }
@@ -179,7 +180,8 @@ impl<'a> Reader<'a> {
         self.all_items.len()
     }
 
-    /// Objects are numbered afresh, and nothing made for an earlier store is used again.
+    /// Begins to fill another store. Objects are numbered afresh, and nothing that was made for an
+    /// earlier store is used again.
     pub fn begin_store(&mut self) {
         self.objects.clear();
         self.substitutes.clear();
@@ -188,17 +190,19 @@ impl<'a> Reader<'a> {
         self.caches.forget();
     }
 
-    /// The one value of an image that has no kells.
+    /// Reads the one value of an image that has no kells.
     pub fn whole_value(&mut self, target: &mut Target) -> Result<Value> {
         if !self.is_value {
             return damaged("it holds kells in place of a value");
         }
-        (self.items, self.bytes) = (self.all_items, self.all_bytes);
+        self.items = self.all_items;
+        self.bytes = self.all_bytes;
         self.begin_store();
         let value = self.value(target)?;
         self.finish().map(|()| value)
     }
 
+    /// Checks that everything has been read.
     pub fn finish(&self) -> Result<()> {
         if self.items.is_empty() && self.bytes.is_empty() {
             Ok(())
@@ -217,7 +221,7 @@ impl<'a> Reader<'a> {
 
     /// The name that the identity has become.
     pub fn name(&self, index: format::IdentityIndex) -> Result<&'a Name> {
-        match &entry(&self.layer.fates, index)?.identity {
+        match &entry(&self.layer.mappings, index)?.identity {
             Identity::Name(name) => Ok(name),
             Identity::Token(_) => damaged("a procedure stands for a name"),
         }

@@ -9,25 +9,29 @@ use ozk_kernel::portable::Procedure;
 use ozk_store::{HashMap, HashSet, Kind, Marks, Region, Store, Value};
 use std::sync::Weak;
 
-/// The procedures of the pieces so far, which are counted through from the base's first.
+/// The procedures of a chain's pieces so far, which are numbered on from the base's first.
 #[derive(Default)]
 pub struct EarlierCode {
     pub count: u32,
-    /// Once its region has been freed, an address may be other code's. The library has no region.
+    /// The number of each code object, with its region. Once that has been freed, the address may
+    /// be other code's. The library has no region.
     known: HashMap<Value, (u32, Option<Weak<Region>>)>,
-    /// So many of this piece's own have been looked at.
+    /// How many of this piece's own procedures have been entered in `known`.
     own: usize,
-    /// What has been copied from the library. Or it would be copied again after each load.
+    /// The numbers of the library's procedures that have been copied, by digest. Without this they
+    /// would be copied again after each load.
     pub of_the_library: HashMap<[u8; 16], u32>,
     /// The part of that which this piece adds.
     pub new_of_the_library: Vec<LibraryCode>,
 }
 
+/// What the walk over a store needs if it is for a piece of a chain.
 pub(super) struct Chained {
     /// The store is a running kell's, which has the numbers of earlier pieces.
     pub is_live: bool,
     leaves: HashSet<Value>,
-    /// The number of each earlier buffer that has grown, and how many of its bytes have been written.
+    /// The number of each earlier buffer that has grown, and how many of its bytes have been
+    /// written.
     grown: HashMap<Value, (u32, usize)>,
 }
 
@@ -35,7 +39,8 @@ pub(super) struct Chained {
 pub struct Written<O> {
     pub objects: O,
     pub object_count: usize,
-    /// With the place of each among the buffers, and the bytes that have been written.
+    /// Each new buffer of strings, with its place among those and how many of its bytes have been
+    /// written.
     pub buffers: HashMap<Value, (u32, usize)>,
     /// With the chain's number in place of that.
     pub grown: HashMap<Value, (u32, usize)>,
@@ -48,7 +53,7 @@ impl EarlierCode {
         region.as_ref().is_none_or(|region| region.strong_count() > 0).then_some(*index)
     }
 
-    /// `store` holds the code.
+    /// Notes the number of a code object, which `store` holds.
     pub fn enter(&mut self, code: Value, index: u32, store: &Store) {
         if self.index_of(code).is_none() {
             self.known.insert(code, (index, store.region_of(code)));
@@ -56,7 +61,7 @@ impl EarlierCode {
     }
 }
 
-/// Of a procedure of the library's, with all that it can make closures of.
+/// Hashes a procedure of the library's, with all that it can make closures of.
 fn digest_of(code: Value) -> [u8; 16] {
     let (portable, children) = portable_of(code).expect("it is a code object");
     let own = archive::write(&Procedure { children: Vec::new(), ..portable }, 0);
@@ -68,7 +73,7 @@ fn digest_of(code: Value) -> [u8; 16] {
     *hasher.finalize().as_bytes().first_chunk().expect("a hash is longer")
 }
 
-/// Whether a leaf is worth a number. Nothing else that holds an atom holds so long a one.
+/// Whether a leaf is large enough to get a number, so that later pieces need not write it again.
 pub fn is_large_leaf(value: Value) -> bool {
     const MOST_WORDS: usize = 40;
     value.is_pointer()
@@ -112,7 +117,7 @@ impl<'s> Graph<'s> {
 }
 
 impl Writer<'_> {
-    /// Returns false if no earlier piece has the buffer.
+    /// Writes a string whose buffer an earlier piece has. Returns false if none has it.
     pub(super) fn earlier_view(&mut self, graph: &mut Graph, text: &[u8], buffer: Value) -> bool {
         let saved = graph.marks.store().saved_buffer(buffer);
         let Some((chained, saved)) = graph.live_chain().zip(saved) else { return false };
@@ -149,7 +154,8 @@ impl Writer<'_> {
         self.leaves.get(&leaf).copied()
     }
 
-    /// Call it after each store, which holds the code that has just been written.
+    /// Notes the numbers of the code that has just been written. It must be called after each
+    /// store.
     pub fn enter_new_code(&mut self, store: &Store) {
         self.note_units(store);
         let (earlier, seen) = (&mut self.earlier_code, self.procedures.len());
@@ -162,7 +168,7 @@ impl Writer<'_> {
         }
     }
 
-    /// For the next piece.
+    /// Gives what the next piece's writer must know of the code so far.
     pub fn take_code(&mut self) -> EarlierCode {
         let earlier = std::mem::take(&mut self.earlier_code);
         EarlierCode { count: earlier.count + self.procedures.len() as u32, own: 0, ..earlier }

@@ -6,19 +6,19 @@ use crate::packed::{Body, Image, Mark, Packed};
 use std::sync::Arc;
 
 impl<'l> Writer<'l> {
-    /// For an image that is not turned into bytes itself, and so need not copy those inside it.
+    /// Makes a writer for an image that stays in memory, and so need not copy the images inside it.
     pub fn sharing_bodies(self) -> Writer<'l> {
         Writer { shared_bodies: Some(Vec::new()), ..self }
     }
 
-    /// Its identities join this image's, so that renaming this one reaches into it.
+    /// Writes a packed value. Its identities join this image's, so that a renaming reaches into it.
     pub(super) fn packed(&mut self, packed: &Packed) -> format::Packed {
         self.table_bytes += size_of::<format::ArchivedMark>() * packed.marks.len();
         let image = self.nested(&packed.image);
-        // Past the limit, the work is in vain, and many values that share long lists of marks would make it endless.
-        let marks =
-            packed.marks.iter().take(if self.table_bytes > LARGEST_IMAGE { 0 } else { usize::MAX });
-        let marks = marks.map(|mark| match &**mark {
+        // Past the limit, the work is in vain, and many values that share long lists of marks would
+        // make it endless.
+        let most_marks = if self.table_bytes > LARGEST_IMAGE { 0 } else { usize::MAX };
+        let marks = packed.marks.iter().take(most_marks).map(|mark| match &**mark {
             Mark::Name { old, new } => {
                 format::Mark::Name { old: self.name(old), new: self.name(new) }
             }

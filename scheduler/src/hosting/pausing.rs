@@ -101,7 +101,7 @@ impl Tree {
         let top = &mut kells.parts[0];
         mode.apply_to_root(&mut top.machine);
         let mut body = Body::new(std::mem::take(&mut *top.machine));
-        body.notes.last_run = top.turn;
+        body.notes.last_run = top.last_run;
         let name = top.name.clone();
         // Grafting takes the subkells' usage off the caller's, as another life's. Here it is the same life.
         let usage = kells.parts.iter().map(|part| part.usage).fold(Usage::default(), Usage::plus);
