@@ -11,7 +11,7 @@
 //! | --- | --- | --- |
 //! | Header | The version, the lengths and a checksum | `file`, `chain::piece` |
 //! | Job | For a program: its id, sandbox, interval between saves, and files | `facts` |
-//! | Body | Tables of atoms, layouts, exports, code and kells; then items and strings | `format`, `item` |
+//! | Body | Tables of atoms, layouts, code and kells; then items and strings | `format`, `item` |
 //! | Identities | An entry for each name, procedure, chunk and class | `packed` |
 //!
 //! The job, the body and the identities are rkyv 0.8 archives: little-endian, aligned, and with
@@ -50,8 +50,8 @@
 //! - the hash of a definition, which is BLAKE3 of its words, each followed by a zero, as its
 //!   language's front end folds them;
 //! - the sum of a job's file and the stamp on it, which `ozk-host` defines;
-//! - what old code and old objects expect of the library and the host: the unique names, the records
-//!   in locks, objects and other languages' values, and the requests on the host's gates.
+//! - what old code and old objects expect of the library and the host: the unique names, the
+//!   records in locks, objects and other languages' values, and the requests on the host's gates.
 //!
 //! # An image is hostile input
 //!

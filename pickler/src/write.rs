@@ -52,7 +52,7 @@ pub struct Writer<'l> {
     procedures: HashMap<Value, u32>,
     listings: Listings,
     pub earlier_code: EarlierCode,
-    /// Indices of nested bodies and of their identity lists, by address.
+    /// The indices of nested bodies and of their lists of identities, by address.
     bodies: HashMap<(usize, usize), u32>,
     identity_lists: HashMap<usize, u32>,
     /// Present if the image stays in memory, where it shares those bodies and has no copy of them.

@@ -1,11 +1,11 @@
 //! What the workers of a tree share under one lock, and what has to be done on unlocking it.
 
-use crate::books::{Books, Timer};
+use crate::activity::Activity;
 use crate::hosting::{Calls, Health};
-use crate::kell::{Body, Event, Kell, Life, OfferRef, Slot, Ticket};
+use crate::kell::{Body, Event, Kell, KellState, OfferRef, Slot, Ticket};
 use crate::phase::{Halt, Pause, Phase};
 use crate::pool::OVERDUE;
-use crate::roster::Roster;
+use crate::registry::{Registry, Timer};
 use crate::run_queue::RunQueue;
 use crate::sync::{Instant, MutexGuard, Ordering};
 use crate::tree::{Schedule, Statistics, Tree};
@@ -14,24 +14,24 @@ use ozk_kernel::code::Linked;
 use ozk_kernel::machine::{Answer, Ending, Limit};
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, PoisonError};
-use std::task::Waker;
 use std::time::Duration;
 
-/// So many timers fire before other trees get a turn.
+/// At most this many timers fire before other trees are served.
 const TIMERS_AT_ONCE: usize = 256;
 
 pub struct Control {
     pub phase: Phase,
-    pub books: Books,
+    pub registry: Registry,
     pub queue: RunQueue,
-    pub roster: Roster,
+    pub activity: Activity,
     pub calls: Calls,
     pub health: Health,
+    /// This is present while an upgrade is being tried.
     pub trial: Option<Box<TrialState>>,
     pub statistics: Statistics,
-    /// The latest ticket that anyone has shown here.
+    /// The latest ticket that the control has seen.
     pub ticket: Ticket,
-    /// When the pool will next look at the timers.
+    /// When the pool will next look at the timers, on the tree's clock.
     pub alarm: Option<Duration>,
     /// How many threads wait for any of this to change.
     pub watchers: usize,
@@ -39,14 +39,15 @@ pub struct Control {
     pub _program_code: Option<Linked>,
 }
 
-/// A tree's control, locked. What concerns several of its parts at once is done through this.
+/// A tree's control, locked. Whatever concerns several of its parts at once is a method of this.
+/// After a change that may wake a kell or a caller, it must be unlocked by [`Locked::dispatch`].
 pub struct Locked<'t> {
     pub tree: &'t Arc<Tree>,
     control: MutexGuard<'t, Control>,
     /// Fuel for the walks under this lock, which the kell that is being served pays.
     pub work: u64,
     /// What ended kells have left, which is freed after the lock.
-    pub remains: Vec<Slot>,
+    pub to_free: Vec<Slot>,
 }
 
 impl Deref for Locked<'_> {
@@ -68,22 +69,22 @@ impl DerefMut for Locked<'_> {
 impl Control {
     /// Whether nothing can ever happen again.
     pub fn is_quiet(&mut self, tree: &Tree) -> bool {
-        self.is_idle() && tree.host_calls() == 0 && self.books.timers.next().is_none()
+        self.is_idle() && tree.host_calls() == 0 && self.registry.timers.next().is_none()
     }
 
     /// Whether no kell runs, or could.
     #[inline]
     pub fn is_idle(&self) -> bool {
-        self.roster.shifts == 0 && self.queue.is_empty()
+        self.activity.quanta == 0 && self.queue.is_empty()
     }
 
-    /// Queues a resting kell, unless it is held. `slot` is its own.
+    /// Queues a resting kell, unless it is suspended. The caller has locked its `slot`.
     #[inline]
     pub fn wake_in(&mut self, kell: &Arc<Kell>, slot: &mut Slot) {
         if slot.is_free()
-            && let Some(body) = slot.life.take_body(Life::Running)
+            && let Some(body) = slot.state.take_body(KellState::Running)
         {
-            slot.life = Life::Queued(body);
+            slot.state = KellState::Queued(body);
             self.queue.push(Arc::clone(kell));
         }
     }
@@ -92,20 +93,23 @@ impl Control {
         self.wake_in(kell, &mut kell.slot());
     }
 
-    /// Whether the kell would do anything if it ran. One with no thread left has to run too, to end.
+    /// Whether the kell would do anything if it ran. One with no thread left has to run too, to
+    /// end.
     pub fn has_work(&self, kell: &Kell, body: &Body) -> bool {
         let may_end = kell.parent.is_some() && !body.machine.has_threads();
-        body.has_work() || (may_end && !self.books.lineage.has_live_children(kell.key))
+        body.has_work() || (may_end && !self.registry.lineage.has_live_children(kell.key))
     }
 
     /// Queues a resting kell if it has anything to do.
     pub fn wake_if_needed(&mut self, kell: &Arc<Kell>, slot: &mut Slot) {
-        if matches!(&slot.life, Life::Resting(body) if !slot.inbox.is_empty() || self.has_work(kell, body))
+        if let KellState::Resting(body) = &slot.state
+            && (!slot.inbox.is_empty() || self.has_work(kell, body))
         {
             self.wake_in(kell, slot);
         }
     }
 
+    /// Puts the event in the kell's inbox, and wakes the kell. The caller has locked its `slot`.
     #[inline]
     pub fn post_in(&mut self, kell: &Arc<Kell>, slot: &mut Slot, event: Event) {
         slot.ticket = slot.ticket.max(self.ticket);
@@ -118,13 +122,13 @@ impl Control {
 impl<'t> Locked<'t> {
     #[inline]
     pub fn new(tree: &'t Arc<Tree>, control: MutexGuard<'t, Control>) -> Locked<'t> {
-        Locked { tree, control, work: 0, remains: Vec::new() }
+        Locked { tree, control, work: 0, to_free: Vec::new() }
     }
 
     pub fn post_to_root(&mut self, event: Event) {
         let root = &self.tree.root;
         let mut slot = root.slot();
-        if !matches!(slot.life, Life::Ended) {
+        if !matches!(slot.state, KellState::Ended) {
             self.post_in(root, &mut slot, event);
         }
     }
@@ -146,24 +150,26 @@ impl<'t> Locked<'t> {
         self.phase = phase;
     }
 
-    /// Stops every kell, unless they have been stopped for a reason that weighs as much.
-    pub fn conclude(&mut self, halt: Halt) {
-        if self.phase.halt().is_some_and(|standing| standing.weight() >= halt.weight()) {
+    /// Stops every kell, unless the tree has already halted for a reason of the same or a higher
+    /// priority.
+    pub fn halt_with(&mut self, halt: Halt) {
+        if self.phase.halt().is_some_and(|standing| standing.priority() >= halt.priority()) {
             return;
         }
         if !matches!(halt, Halt::Paused(Pause::Requested)) {
             self.calls.wake_all();
-            self.roster.interrupt(|_| true);
+            self.activity.interrupt(|_| true);
         }
         self.set_phase(Phase::Halted(halt));
     }
 
     pub fn fire_timers(&mut self) {
-        let now = self.books.timers.clock.now();
-        let end = self.books.timers.end_of_the_run.filter(|&end| end <= now);
+        let now = self.registry.timers.clock.now();
+        let end = self.registry.timers.end_of_the_run.filter(|&end| end <= now);
         for _ in 0..TIMERS_AT_ONCE {
-            match self.books.timers.take_due(end.unwrap_or(now)) {
-                // Or the machine's speed would decide whether a trial that sleeps has blocked.
+            match self.registry.timers.take_due(end.unwrap_or(now)) {
+                // A trial's sleeps do not end, or the processor's speed would decide whether it has
+                // blocked.
                 Some((due, timer @ Timer::Wait(_))) if let Some(trial) = &mut self.trial => {
                     trial.put_off_timer(due, timer);
                 }
@@ -175,7 +181,7 @@ impl<'t> Locked<'t> {
             }
         }
         if end.is_some() {
-            self.books.timers.end_of_the_run = None;
+            self.registry.timers.end_of_the_run = None;
             self.end_kell(&self.tree.root, Ending::Exceeded(Limit::Time));
         }
     }
@@ -208,7 +214,8 @@ impl<'t> Locked<'t> {
         Locked { work, ..Locked::new(tree, control) }
     }
 
-    /// Unlocks the control, and sees to whatever the changes to it call for.
+    /// Unlocks the control, and then acts on what has changed: it wakes callers and watchers, sets
+    /// the pool's alarm, and asks for a worker.
     #[inline]
     pub fn dispatch(self) {
         let tree = self.tree;
@@ -232,12 +239,12 @@ impl<'t> Locked<'t> {
         let (mut wants_a_worker, mut alarm) = (false, None);
         if let Schedule::Parallel(pool) = &tree.schedule {
             let has_work = self.phase.is_running() && !self.queue.is_empty();
-            wants_a_worker = has_work && self.roster.wants_a_worker(pool.workers());
-            self.roster.is_offered |= wants_a_worker;
-            let watch = (has_work && self.roster.begin_watch()).then(|| Instant::now() + OVERDUE);
+            wants_a_worker = has_work && self.activity.wants_a_worker(pool.workers());
+            self.activity.awaits_a_worker |= wants_a_worker;
+            let watch = (has_work && self.activity.begin_watch()).then(|| Instant::now() + OVERDUE);
             alarm = self.sooner_alarm().into_iter().chain(watch).min().map(|at| (pool, at));
         }
-        let is_slow = std::mem::take(&mut self.roster.is_slow);
+        let is_slow = std::mem::take(&mut self.activity.is_slow);
         drop(self);
         if is_slow && let Schedule::Parallel(pool) = &tree.schedule {
             pool.note_slow(tree);
@@ -252,16 +259,18 @@ impl<'t> Locked<'t> {
         if is_news {
             tree.changed.notify_all();
         }
-        wakers.into_iter().for_each(Waker::wake);
+        for waker in wakers {
+            waker.wake();
+        }
         wants_a_worker
     }
 
-    /// Whether any of those who wait may be waiting for what has come about.
+    /// Whether a thread that waits on the control may be waiting for the present state.
     fn is_news(&mut self) -> bool {
         let tree = self.tree;
         matches!(tree.schedule, Schedule::Seeded(_))
             || !self.phase.is_running()
-            || !self.roster.holders.is_empty()
+            || !self.activity.awaiting_machines.is_empty()
             || self.calls.is_watched
             || self.is_quiet(tree)
     }
@@ -269,11 +278,11 @@ impl<'t> Locked<'t> {
     /// When the pool must look at the timers, if that is sooner than it has been told.
     #[inline]
     fn sooner_alarm(&mut self) -> Option<Instant> {
-        let next = self.books.timers.next_alarm()?;
+        let next = self.registry.timers.next_alarm()?;
         if self.alarm.is_some_and(|announced| announced <= next) {
             return None;
         }
         self.alarm = Some(next);
-        self.books.timers.clock.instant(next)
+        self.registry.timers.clock.instant(next)
     }
 }

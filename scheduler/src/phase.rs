@@ -7,7 +7,7 @@ use ozk_kernel::machine::Limit;
 pub enum Phase {
     /// Its kells run whenever they have work.
     Running,
-    /// No slice begins. Those that are under way may still be ending.
+    /// No machine is run again. Those that are running may not have stopped yet.
     Halted(Halt),
 }
 
@@ -25,7 +25,7 @@ pub enum Halt {
     /// The main thread can never go on. These threads wait, and so many more.
     Deadlock(Vec<Blocked>, usize),
     Killed,
-    /// It is whole, and can be saved or go on.
+    /// The tree is whole, and can be saved or go on.
     Paused(Pause),
 }
 
@@ -38,8 +38,9 @@ pub enum Pause {
 }
 
 impl Halt {
-    /// A pause gives way to a weightier reason. Of two ends, the first stands.
-    pub(crate) fn weight(&self) -> u8 {
+    /// A halt gives way to one of a higher priority. So a pause gives way to an end, and of two
+    /// ends the first stands.
+    pub(crate) fn priority(&self) -> u8 {
         match self {
             Halt::Paused(Pause::Requested) => 0,
             Halt::Paused(Pause::Limit(_)) => 1,

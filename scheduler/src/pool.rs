@@ -1,15 +1,19 @@
 //! The workers, and which tree each serves next.
 //!
-//! Trees share the workers' time by their weights, however many kells each has. A shift that is
-//! overdue, as in a long step or behind a blocked output, does not count as a worker's: another
-//! thread takes its place. So no tree can keep another waiting for long.
+//! Trees share the workers' time by their weights, however many kells each has. A tree that has
+//! been idle goes first, but does not catch up. Idle workers sleep. Workers have no queues of their
+//! own, since stealing from those would not keep to the shares.
 //!
-//! On a busy machine any shift may be late, only because its thread has been kept off its core. More
-//! threads would then give every tree a thread, whatever its weight. So a shift is soon overdue only
-//! if its tree has lately done something that takes long.
+//! A quantum that is overdue, as in a long step or behind a blocked output, stops counting as a
+//! worker's, and another thread takes its place. So long work holds up a thread, but not the pool.
+//!
+//! On a busy machine any quantum may be late, only because its thread has been kept off its core.
+//! More threads would then give every tree a thread, whatever its weight. So a quantum is overdue
+//! after 1 ms only if its tree has printed or done long work in the last second, and else after 25
+//! ms.
 
 use crate::sync::{AtomicBool, AtomicU64, Condvar, Instant, Mutex, MutexGuard};
-use crate::sync::{HASTE, Ordering, fence, locked, thread};
+use crate::sync::{FUEL_DIVISOR, Ordering, fence, locked, thread};
 use crate::tree::Tree;
 use crossbeam_deque::{Injector, Steal};
 use slab::Slab;
@@ -17,17 +21,17 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, PoisonError, Weak};
 use std::time::Duration;
 
-/// Fuel for one shift: about a tenth of a millisecond.
-pub const QUANTUM: u64 = 20_000 / HASTE;
-/// A shift of a slow tree is overdue when it has lasted this long.
+/// The fuel for one quantum, which takes about a tenth of a millisecond.
+pub const QUANTUM_FUEL: u64 = 20_000 / FUEL_DIVISOR;
+/// A quantum of a slow tree is overdue when it has lasted this long.
 pub const OVERDUE: Duration = Duration::from_millis(1);
-/// Any other shift is overdue when it has lasted this long.
+/// Any other quantum is overdue when it has lasted this long.
 const LONG_OVERDUE: Duration = Duration::from_millis(25);
-/// A tree counts as slow for this long after it has last been.
-const SLOW_SPELL: Duration = Duration::from_secs(1);
+/// A tree counts as slow for this long after it has printed or done long work.
+const STAYS_SLOW_FOR: Duration = Duration::from_secs(1);
 /// A tree that has been idle goes this far ahead of those that have not, in nanoseconds.
 const WAKING_CREDIT: u64 = 1_000_000;
-/// An overdue shift has a thread to itself, so it counts for no longer than this.
+/// An overdue quantum has a thread to itself, so it counts for no longer than this.
 const LONGEST_CHARGE: Duration = Duration::from_millis(4);
 
 /// Operating-system threads for any number of trees. They start when there is work for them,
@@ -53,28 +57,29 @@ struct Shared {
 struct State {
     /// Trees that wait for a worker, by what they have been served and then by arrival.
     queue: BTreeMap<(u64, u64), Arc<Tree>>,
+    /// How many trees have entered the queue so far.
     arrivals: u64,
-    /// What the tree that was last chosen had been served.
+    /// The time that the last chosen tree had been served. A tree that wakes begins near it.
     clock: u64,
-    shifts: Slab<Underway>,
+    quanta: Slab<Underway>,
     alarms: Alarms,
     threads: usize,
     sleepers: usize,
-    /// When the first sleeper will wake by itself.
+    /// When the first sleeping thread will wake by itself.
     watched_until: Option<Instant>,
     /// A thread has been woken or started, and has yet to look for work.
-    has_summoned: bool,
+    is_waking_a_thread: bool,
     is_closed: bool,
 }
 
-/// A shift that is under way, for the tree at this address.
+/// A quantum that is under way, for the tree at this address.
 struct Underway {
     tree: usize,
     began: Instant,
     overdue_at: Instant,
 }
 
-/// Each tree has one at most, and is known by its address.
+/// When each tree's timers need a look. A tree has at most one alarm, and is known by its address.
 #[derive(Default)]
 struct Alarms {
     by_time: BTreeMap<(Instant, usize), Weak<Tree>>,
@@ -85,7 +90,7 @@ struct Alarms {
 pub struct Served {
     /// The workers' time that it has had, in nanoseconds over its weight.
     time: AtomicU64,
-    /// It counts as slow until the pool is so many nanoseconds old.
+    /// The tree counts as slow until the pool is so many nanoseconds old.
     slow_until: AtomicU64,
 }
 
@@ -108,57 +113,63 @@ impl Pool {
     }
 
     #[inline]
-    pub(crate) fn workers(&self) -> usize {
-        self.0.0.workers
+    fn shared(&self) -> &Arc<Shared> {
+        &self.0.0
     }
 
-    /// Each tree has a handle, and so has whoever starts them.
+    #[inline]
+    pub(crate) fn workers(&self) -> usize {
+        self.shared().workers
+    }
+
+    /// Whether more than one tree uses the pool. Each has a handle, and so has whoever starts them.
     pub(crate) fn has_several_trees(&self) -> bool {
         Arc::strong_count(&self.0) > 2
     }
 
-    /// The fence pairs with the one in `note_saturation`: either this sees that no one will look, or
-    /// the thread that stops looking sees the tree.
+    /// Asks for a worker for the tree. The fence pairs with the one in `note_saturation`: either
+    /// this sees that no thread will look at the arrivals, or the thread that stops looking sees
+    /// the tree.
     pub(crate) fn submit(&self, tree: &Arc<Tree>) {
-        let shared = &self.0.0;
+        let shared = self.shared();
         shared.arrivals.push(Arc::clone(tree));
         fence(Ordering::SeqCst);
         if !shared.is_saturated.load(Ordering::Relaxed) {
             let mut state = locked(&shared.state);
             shared.admit_arrivals(&mut state);
-            shared.summon_if_needed(state, Instant::now());
+            shared.wake_a_thread_if_needed(state, Instant::now());
         }
     }
 
-    /// One of the tree's shifts has taken long, or is about to.
+    /// Notes that one of the tree's quanta has taken long, or is about to.
     pub(crate) fn note_slow(&self, tree: &Arc<Tree>) {
-        let (shared, now) = (&self.0.0, Instant::now());
-        let until = shared.age_at(now + SLOW_SPELL);
+        let (shared, now) = (self.shared(), Instant::now());
+        let until = shared.age_at(now + STAYS_SLOW_FOR);
         if tree.served.slow_until.swap(until, Ordering::Relaxed) > shared.age_at(now) {
             return;
         }
         let mut state = locked(&shared.state);
-        for (_, shift) in &mut state.shifts {
-            if shift.tree == Arc::as_ptr(tree).addr() {
-                shift.overdue_at = shift.began + OVERDUE;
+        for (_, quantum) in &mut state.quanta {
+            if quantum.tree == Arc::as_ptr(tree).addr() {
+                quantum.overdue_at = quantum.began + OVERDUE;
             }
         }
         shared.admit_arrivals(&mut state);
-        shared.summon_if_needed(state, now);
+        shared.wake_a_thread_if_needed(state, now);
     }
 
-    /// The tree is rung at `at`, unless it will be sooner.
+    /// Has [`Tree::on_alarm`] called at `at`, unless it will be called sooner.
     pub(crate) fn set_alarm(&self, at: Instant, tree: &Arc<Tree>) {
-        let shared = &self.0.0;
+        let shared = self.shared();
         let mut state = locked(&shared.state);
         let now = Instant::now();
         // One that is behind with its timers goes after those that came due meanwhile.
         state.alarms.set(at.max(now), tree);
-        shared.summon_if_needed(state, now);
+        shared.wake_a_thread_if_needed(state, now);
     }
 
     pub(crate) fn cancel_alarm(&self, tree: &Tree) {
-        locked(&self.0.0.state).alarms.remove(std::ptr::from_ref(tree).addr());
+        locked(&self.shared().state).alarms.remove(std::ptr::from_ref(tree).addr());
     }
 }
 
@@ -204,17 +215,18 @@ impl State {
         self.queue.insert((served, self.arrivals), tree);
     }
 
-    /// When another shift may begin: now, unless so many are under way that are not overdue.
+    /// Gives when another quantum may begin. That is now, unless each worker has one that is not
+    /// overdue.
     fn next_vacancy(&self, workers: usize, now: Instant) -> Instant {
-        if self.shifts.len() < workers {
+        if self.quanta.len() < workers {
             return now;
         }
         let ends =
-            || self.shifts.iter().map(|(_, shift)| shift.overdue_at).filter(|&end| end > now);
+            || self.quanta.iter().map(|(_, quantum)| quantum.overdue_at).filter(|&end| end > now);
         if ends().count() < workers { now } else { ends().min().unwrap_or(now) }
     }
 
-    /// When some thread will have something to do, if no shift ends before.
+    /// Gives when some thread will have something to do, if no quantum ends before then.
     fn next_need(&self, workers: usize, now: Instant) -> Option<Instant> {
         let vacancy = (!self.queue.is_empty()).then(|| self.next_vacancy(workers, now));
         vacancy.into_iter().chain(self.alarms.next()).min()
@@ -246,12 +258,12 @@ impl Shared {
     }
 
     /// Unlocks the state, and wakes or starts a thread unless one will look in time anyway.
-    fn summon_if_needed(self: &Arc<Shared>, mut state: MutexGuard<State>, now: Instant) {
+    fn wake_a_thread_if_needed(self: &Arc<Shared>, mut state: MutexGuard<State>, now: Instant) {
         let Some(need) = state.next_need(self.workers, now) else { return };
-        if state.is_closed || state.has_summoned || state.is_watched_by(need) {
+        if state.is_closed || state.is_waking_a_thread || state.is_watched_by(need) {
             return;
         }
-        state.has_summoned = true;
+        state.is_waking_a_thread = true;
         if state.sleepers > 0 {
             drop(state);
             return self.woken.notify_one();
@@ -263,19 +275,19 @@ impl Shared {
             // With fewer threads than were asked for, the work still gets done.
             let mut state = locked(&self.state);
             state.threads -= 1;
-            state.has_summoned = false;
+            state.is_waking_a_thread = false;
             assert!(state.threads > 0, "cannot start any worker");
         }
     }
 
     fn work(self: Arc<Shared>) {
         let mut state = locked(&self.state);
-        state.has_summoned = false;
+        state.is_waking_a_thread = false;
         while !state.is_closed {
-            // One alarm and then one shift, so that neither can starve the other.
+            // One alarm and then one quantum, so that neither can starve the other.
             if let Some(tree) = state.alarms.take_due(Instant::now()) {
                 drop(state);
-                let tree = tree.upgrade().filter(Tree::ring);
+                let tree = tree.upgrade().filter(Tree::on_alarm);
                 state = locked(&self.state);
                 if let Some(tree) = tree {
                     state.enqueue(tree);
@@ -284,9 +296,9 @@ impl Shared {
             self.admit_arrivals(&mut state);
             let now = Instant::now();
             if !state.queue.is_empty() && state.next_vacancy(self.workers, now) <= now {
-                state = self.do_a_shift(state, now);
+                state = self.run_a_quantum(state, now);
             } else if state.is_closed || state.sleepers > self.workers {
-                // The tree that was just rung may have had the last handle.
+                // The tree whose alarm has just gone off may have had the pool's last handle.
                 break;
             } else {
                 state = self.sleep(state, now);
@@ -295,10 +307,10 @@ impl Shared {
         state.threads -= 1;
         self.note_saturation(false);
         self.admit_arrivals(&mut state);
-        self.summon_if_needed(state, Instant::now());
+        self.wake_a_thread_if_needed(state, Instant::now());
     }
 
-    fn do_a_shift<'s>(
+    fn run_a_quantum<'s>(
         self: &'s Arc<Shared>,
         mut state: MutexGuard<'s, State>,
         began: Instant,
@@ -308,8 +320,8 @@ impl Shared {
         let is_slow = tree.served.slow_until.load(Ordering::Relaxed) > self.age_at(began);
         let overdue_at = began + if is_slow { OVERDUE } else { LONG_OVERDUE };
         let address = Arc::as_ptr(&tree).addr();
-        let shift = state.shifts.insert(Underway { tree: address, began, overdue_at });
-        self.summon_if_needed(state, began);
+        let quantum = state.quanta.insert(Underway { tree: address, began, overdue_at });
+        self.wake_a_thread_if_needed(state, began);
 
         let wants_more = tree.work();
         let time = began.elapsed().min(LONGEST_CHARGE).as_nanos() as u64;
@@ -318,14 +330,15 @@ impl Shared {
         let tree = wants_more.then_some(tree);
 
         let mut state = locked(&self.state);
-        state.shifts.remove(shift);
+        state.quanta.remove(quantum);
         if let Some(tree) = tree {
             state.enqueue(tree);
         }
         state
     }
 
-    /// Until it is summoned, or until the next need if no other thread watches for that.
+    /// Sleeps until the thread is woken, or until the next need if no other thread watches for
+    /// that.
     fn sleep<'s>(
         &'s self,
         mut state: MutexGuard<'s, State>,
@@ -351,7 +364,7 @@ impl Shared {
             None => self.woken.wait(state).unwrap_or_else(PoisonError::into_inner),
         };
         state.sleepers -= 1;
-        state.has_summoned = false;
+        state.is_waking_a_thread = false;
         if state.watched_until == until {
             state.watched_until = None;
         }

@@ -4,9 +4,15 @@
 use crate::sync::{Condvar, Mutex, locked};
 
 pub struct PrintOrder {
-    /// How many places have been given out, and how many of them have been left.
-    counts: Mutex<(u64, u64)>,
+    counts: Mutex<Counts>,
     has_moved: Condvar,
+}
+
+#[derive(Default)]
+struct Counts {
+    /// How many writes have got a place in the order.
+    joined: u64,
+    finished: u64,
 }
 
 /// Later writes wait until this is dropped.
@@ -17,14 +23,15 @@ pub struct PlaceInOrder<'o> {
 
 impl PrintOrder {
     pub fn new() -> PrintOrder {
-        PrintOrder { counts: Mutex::new((0, 0)), has_moved: Condvar::new() }
+        PrintOrder { counts: Mutex::new(Counts::default()), has_moved: Condvar::new() }
     }
 
     /// The caller holds the tree's control.
     pub fn join(&self) -> PlaceInOrder<'_> {
-        let (given, _) = &mut *locked(&self.counts);
-        *given += 1;
-        PlaceInOrder { order: self, number: *given - 1 }
+        let mut counts = locked(&self.counts);
+        let number = counts.joined;
+        counts.joined += 1;
+        PlaceInOrder { order: self, number }
     }
 }
 
@@ -32,7 +39,7 @@ impl PlaceInOrder<'_> {
     /// Runs `write` once all the earlier ones have. The caller holds no lock.
     pub fn write<T>(self, write: impl FnOnce() -> T) -> T {
         let PrintOrder { counts, has_moved } = self.order;
-        drop(has_moved.wait_while(locked(counts), |&mut (_, left)| left < self.number));
+        drop(has_moved.wait_while(locked(counts), |counts| counts.finished < self.number));
         write()
     }
 }
@@ -41,8 +48,8 @@ impl Drop for PlaceInOrder<'_> {
     fn drop(&mut self) {
         let mut counts = locked(&self.order.counts);
         // After a panic it may be left early, and then lets the earlier ones go too.
-        counts.1 = counts.1.max(self.number + 1);
-        let is_awaited = counts.0 > counts.1;
+        counts.finished = counts.finished.max(self.number + 1);
+        let is_awaited = counts.joined > counts.finished;
         drop(counts);
         if is_awaited {
             self.order.has_moved.notify_all();

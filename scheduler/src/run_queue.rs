@@ -1,11 +1,15 @@
-//! Which kell of a tree runs next.
+//! Chooses which kell of a tree runs next.
 //!
 //! The processor is shared by subtree, at every level. A kell's own threads get as much as all its
 //! children together, and the children divide their half by their weights. So a kell gains nothing
 //! by making more kells, and a parent can always get at those that it has.
+//!
+//! Each kell has a heap of its children, ordered by the fuel that each subtree has had over its
+//! weight. A subtree that has been idle goes first, but does not catch up. A kell that a
+//! rendez-vous wakes passes this queue by, and runs for the rest of its partner's quantum.
 
 use crate::kell::{Kell, KellKey};
-use crate::pool::QUANTUM;
+use crate::pool::QUANTUM_FUEL;
 use ozk_kernel::machine::Weight;
 use slotmap::SecondaryMap;
 use std::cmp::Reverse;
@@ -13,15 +17,16 @@ use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 /// A subtree that has been idle goes this far ahead of those that have not, in fuel.
-const WAKING_CREDIT: u64 = QUANTUM;
+const WAKING_CREDIT: u64 = QUANTUM_FUEL;
 /// Neither a kell's own threads nor its children get further ahead of the other, in fuel.
-const LONGEST_LEAD: i64 = 4 * QUANTUM as i64;
+const LONGEST_LEAD: i64 = 4 * QUANTUM_FUEL as i64;
 /// A long step has a thread to itself, so it counts for no more fuel than this.
-const LONGEST_CHARGE: u64 = 100 * QUANTUM;
+const LONGEST_CHARGE: u64 = 100 * QUANTUM_FUEL;
 
 #[derive(Default)]
 pub struct RunQueue {
-    /// Kells that have been woken since the control was locked. A worker may take a lone one at once.
+    /// Kells that have been woken since the control was locked. A worker may take a lone one at
+    /// once.
     woken: Vec<Arc<Kell>>,
     shares: SecondaryMap<KellKey, Share>,
     root: KellKey,
@@ -29,17 +34,18 @@ pub struct RunQueue {
     waiting: usize,
     /// Numbers the kells as they come, so that the first goes first among equals.
     arrivals: u64,
-    /// A seeded run draws from this list, and uses no shares.
+    /// A seeded run draws its kells from this list, and uses no shares.
     drawn: Option<Vec<Arc<Kell>>>,
 }
 
-/// One kell's subtree.
+/// What one kell's subtree has had of the processor, and what waits in it.
 struct Share {
     parent: Option<KellKey>,
     weight: Weight,
     /// The fuel that it has had, over its weight, on its parent's scale.
     served: u64,
-    /// It is in its parent's heap. It stays there until it is found to have nothing waiting.
+    /// The subtree is in its parent's heap. It stays there until it is found to have nothing
+    /// waiting.
     is_listed: bool,
     /// The kell itself if it waits, and its number among the arrivals.
     own: Option<(Arc<Kell>, u64)>,
@@ -48,16 +54,24 @@ struct Share {
 
 #[derive(Default)]
 struct Children {
-    /// By what each had been served when it was last looked at, and then by arrival.
-    heap: BinaryHeap<Reverse<(u64, u64, KellKey)>>,
-    /// What the child that was last chosen had been served. Newcomers begin here.
+    heap: BinaryHeap<Reverse<Listed>>,
+    /// What the last chosen child had been served. A new child begins here.
     clock: u64,
     /// How much more fuel the kell's own threads have had than its children.
     own_lead: i64,
 }
 
-/// The subtrees that a shift is working in, outermost first, each with the fuel that the shift had
-/// spent on entering it. A shift stays in a subtree while that has work, so a deep one is not
+/// A child's place in its parent's heap. The child that has been served least goes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Listed {
+    /// What it had been served when it was last looked at.
+    served: u64,
+    arrival: u64,
+    child: KellKey,
+}
+
+/// The subtrees that a quantum is working in, outermost first, each with the fuel that the quantum
+/// had spent on entering it. A quantum stays in a subtree while that has work, so a deep one is not
 /// looked for again for each of its kells.
 #[derive(Default)]
 pub struct Cursor {
@@ -95,7 +109,7 @@ impl RunQueue {
         RunQueue { drawn: is_seeded.then(Vec::new), ..RunQueue::default() }
     }
 
-    /// Its parent has been added before it.
+    /// Adds a kell whose parent has been added. It does not wait yet.
     pub fn add_kell(&mut self, kell: &Kell) {
         let parent = kell.parent.as_ref().map(|parent| parent.key);
         let siblings = parent.and_then(|parent| self.shares[parent].children.as_ref());
@@ -142,7 +156,7 @@ impl RunQueue {
         self.woken.sort_by_cached_key(key);
     }
 
-    /// Takes the kell out of the queue, for someone who runs it out of turn.
+    /// Takes the kell out of the queue, for someone who runs it ahead of the others.
     pub fn withdraw(&mut self, kell: &Kell) {
         self.woken.retain(|other| other.key != kell.key);
         let own = self.shares.get_mut(kell.key).and_then(|share| share.own.take());
@@ -176,7 +190,7 @@ impl RunQueue {
         while let Share { parent: Some(parent), is_listed: false, served, .. } = self.shares[key] {
             let siblings = self.shares[parent].children.get_or_insert_default();
             let served = served.max(siblings.clock.saturating_sub(WAKING_CREDIT));
-            siblings.heap.push(Reverse((served, self.arrivals, key)));
+            siblings.heap.push(Reverse(Listed { served, arrival: self.arrivals, child: key }));
             let share = &mut self.shares[key];
             share.served = served;
             share.is_listed = true;
@@ -184,14 +198,15 @@ impl RunQueue {
         }
     }
 
-    /// For a seeded run: the kell at the place that `choose` gives, among so many.
+    /// Takes a kell for a seeded run. `choose` gets the number of waiting kells, and gives a place.
     pub fn draw(&mut self, choose: impl FnOnce(usize) -> usize) -> Option<Arc<Kell>> {
         self.place_woken();
         let drawn = self.drawn.as_mut().filter(|drawn| !drawn.is_empty())?;
         Some(drawn.swap_remove(choose(drawn.len())))
     }
 
-    /// The next kell for a shift that has `spent` so much fuel. It may have been taken meanwhile.
+    /// Gives the next kell for a quantum that has `spent` so much fuel. Someone else may have taken
+    /// its machine meanwhile.
     pub fn pick(&mut self, cursor: &mut Cursor, spent: u64) -> Option<Arc<Kell>> {
         self.place_woken();
         self.charge_own(cursor, spent);
@@ -213,7 +228,7 @@ impl RunQueue {
         None
     }
 
-    /// Charges all the subtrees that the shift is in.
+    /// Charges all the subtrees that the quantum is in.
     pub fn leave(&mut self, cursor: &mut Cursor, spent: u64) {
         self.charge_own(cursor, spent);
         while !cursor.path.is_empty() {
@@ -222,7 +237,8 @@ impl RunQueue {
     }
 
     fn charge_own(&mut self, cursor: &mut Cursor, spent: u64) {
-        if let Some((since, &(key, _))) = cursor.own_since.take().zip(cursor.path.last())
+        if let Some(since) = cursor.own_since.take()
+            && let Some(&(key, _)) = cursor.path.last()
             && let Some(children) =
                 self.shares.get_mut(key).and_then(|share| share.children.as_mut())
         {
@@ -245,7 +261,9 @@ impl RunQueue {
     fn choose(&mut self, key: KellKey) -> Choice {
         let child = self.least_served_child(key);
         let Some(share) = self.shares.get_mut(key) else { return Choice::Nothing };
-        if let Some(((served, arrival, child), children)) = child.zip(share.children.as_mut())
+        // The children go if the kell itself is ahead of them, or is level and came later.
+        if let Some(Listed { served, arrival, child }) = child
+            && let Some(children) = &mut share.children
             && share.own.as_ref().is_none_or(|&(_, own)| (children.own_lead, own) > (0, arrival))
         {
             children.clock = children.clock.max(served);
@@ -255,23 +273,25 @@ impl RunQueue {
     }
 
     /// Brings the top of the kell's heap up to date, and returns it.
-    fn least_served_child(&mut self, key: KellKey) -> Option<(u64, u64, KellKey)> {
+    fn least_served_child(&mut self, key: KellKey) -> Option<Listed> {
         loop {
-            let &Reverse(top @ (listed_at, _, child)) =
+            let &Reverse(top @ Listed { child, .. }) =
                 self.shares.get(key)?.children.as_ref()?.heap.peek()?;
             let served = match self.shares.get_mut(child) {
                 Some(share) if share.is_empty() => {
                     share.is_listed = false;
                     None
                 }
-                Some(share) if share.served == listed_at => return Some(top),
+                Some(share) if share.served == top.served => return Some(top),
                 Some(share) => Some(share.served),
                 None => None,
             };
             let heap = &mut self.shares[key].children.as_mut()?.heap;
             heap.pop();
             self.arrivals += 1;
-            heap.extend(served.map(|served| Reverse((served, self.arrivals, child))));
+            if let Some(served) = served {
+                heap.push(Reverse(Listed { served, arrival: self.arrivals, child }));
+            }
         }
     }
 }
@@ -307,15 +327,15 @@ mod tests {
             kell
         }
 
-        /// How many of so many shifts each kell gets, if all those that are queued spin.
-        fn shifts_of_each(&mut self, shifts: usize) -> HashMap<KellKey, usize> {
+        /// How many of so many quanta each kell gets, if all those that are queued spin.
+        fn quanta_of_each(&mut self, quanta: usize) -> HashMap<KellKey, usize> {
             let mut counts = HashMap::default();
-            for _ in 0..shifts {
+            for _ in 0..quanta {
                 let mut cursor = Cursor::default();
                 let kell = self.queue.pick(&mut cursor, 0).unwrap();
                 *counts.entry(kell.key).or_default() += 1;
                 self.queue.push(kell);
-                self.queue.leave(&mut cursor, QUANTUM);
+                self.queue.leave(&mut cursor, QUANTUM_FUEL);
             }
             counts
         }
@@ -330,10 +350,10 @@ mod tests {
         for _ in 0..500 {
             scene.add_spinning(&crowd, 10_000);
         }
-        let counts = scene.shifts_of_each(4000);
+        let counts = scene.quanta_of_each(4000);
         assert!(counts[&light.key].abs_diff(1000) <= 2, "{}", counts[&light.key]);
         assert!(counts[&heavy.key].abs_diff(2000) <= 2, "{}", counts[&heavy.key]);
-        assert_eq!(counts.len(), 502, "each of the crowd has had a turn");
+        assert_eq!(counts.len(), 502, "each of the crowd has run");
     }
 
     #[test]
@@ -344,7 +364,7 @@ mod tests {
         for _ in 0..100 {
             scene.add_spinning(&root, 100);
         }
-        assert!(scene.shifts_of_each(1000)[&root.key].abs_diff(500) <= 2);
+        assert!(scene.quanta_of_each(1000)[&root.key].abs_diff(500) <= 2);
     }
 
     #[test]
@@ -353,9 +373,9 @@ mod tests {
         let root = scene.add(None, 100);
         let sleeper = scene.add(Some(&root), 100);
         scene.add_spinning(&root, 100);
-        scene.shifts_of_each(1000);
+        scene.quanta_of_each(1000);
         scene.queue.push(Arc::clone(&sleeper));
-        assert!(scene.shifts_of_each(1).contains_key(&sleeper.key));
-        assert!(scene.shifts_of_each(100)[&sleeper.key].abs_diff(50) <= 2);
+        assert!(scene.quanta_of_each(1).contains_key(&sleeper.key));
+        assert!(scene.quanta_of_each(100)[&sleeper.key].abs_diff(50) <= 2);
     }
 }

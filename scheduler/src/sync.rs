@@ -13,7 +13,7 @@ pub use std::{
 pub use ozk_simulation::*;
 
 /// The pool's amounts of fuel are divided by this, so that tiny programs keep several workers busy.
-pub const HASTE: u64 = if cfg!(shuttle) { 200 } else { 1 };
+pub const FUEL_DIVISOR: u64 = if cfg!(shuttle) { 200 } else { 1 };
 
 /// Nothing here is left half changed under a lock, so a panic need not spread.
 #[inline]

@@ -1,18 +1,18 @@
 //! One program: a root kell with all its descendants.
 
-use crate::books::{Books, Clock};
-use crate::budget::Refill;
+use crate::activity::Activity;
 use crate::control::{Control, Locked};
-use crate::exchange::Exchange;
+use crate::gates::GateTable;
 use crate::hosting::{Calls, Health, Host};
-use crate::kell::{Body, Kell, Life, Slot, Waiting};
-use crate::lifecycle::Newborn;
+use crate::kell::{Body, Kell, KellState, Slot, Waiting};
+use crate::lifecycle::NewKell;
 use crate::phase::{Halt, Phase};
 use crate::pool::{Pool, Served};
 use crate::print_order::PrintOrder;
-use crate::roster::Roster;
+use crate::quantum::Quantum;
+use crate::refill::Refill;
+use crate::registry::{Clock, Registry};
 use crate::run_queue::RunQueue;
-use crate::shift::Shift;
 use crate::sync::{AtomicBool, AtomicUsize, Condvar, Instant, Mutex, Ordering, locked};
 use ozk_kernel::machine::{Limit, Limits, TurnRules};
 use ozk_kernel::tier::Patron;
@@ -34,11 +34,11 @@ pub struct Setup {
     pub host: Arc<dyn Host>,
     pub library: &'static Library,
     pub schedule: Schedule,
-    /// Of the root kell, and so of the whole run.
+    /// The limits of the root kell, and so of the whole run.
     pub limits: Limits,
     /// The host's gates that are open on the root's boundary.
     pub host_gates: Vec<String>,
-    /// Absent if it is only interpreted.
+    /// What compiles hot code for the tree. It is absent if the tree is only interpreted.
     pub patron: Option<Arc<Patron>>,
 }
 
@@ -56,14 +56,15 @@ pub struct RunMode {
     pub outlives_main: bool,
     /// A save or an upgrade stops a step that has lasted this long, and does not wait for it.
     pub patience: Option<Duration>,
-    /// The root kell does one thing at a time.
+    /// This is present if the root kell does one thing at a time.
     pub turns: Option<TurnRules>,
-    /// Absent if the root's limits on fuel and output are for its whole life.
+    /// This is absent if the root's limits on fuel and output are for its whole life.
     pub refill: Option<Refill>,
 }
 
 impl RunMode {
-    /// An image that is only passing through keeps the turns that it has, or has not.
+    /// Sets whether the root takes turns. An image that is only inspected or upgraded stays as it
+    /// is.
     pub(crate) fn apply_to_root(&self, machine: &mut Machine) {
         match self.turns {
             Some(rules) => machine.take_turns(rules),
@@ -78,16 +79,16 @@ impl RunMode {
     }
 }
 
-/// Since the tree was started or restored.
+/// What a tree has done since it was started or restored.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Statistics {
     pub fuel: u64,
-    /// In bytes.
+    /// The bytes printed.
     pub output: u64,
     pub peak_memory: u64,
-    /// What it took when it was restored.
+    /// The bytes that the tree took when it was restored.
     pub loaded_memory: u64,
-    /// Made so far, the root included.
+    /// How many kells have been made, the root included.
     pub kells: u64,
     pub rendez_vous: u64,
     pub collections: u64,
@@ -95,6 +96,7 @@ pub struct Statistics {
     pub runs: u64,
 }
 
+/// One program. Its host starts it, calls it, pauses it and saves it through this.
 pub struct Tree {
     pub(crate) root: Arc<Kell>,
     pub(crate) mode: RunMode,
@@ -102,24 +104,26 @@ pub struct Tree {
     pub(crate) library: &'static Library,
     pub(crate) schedule: Schedule,
     pub patron: Option<Arc<Patron>>,
-    pub(crate) exchange: Exchange,
+    pub(crate) gate_table: GateTable,
     pub(crate) print_order: PrintOrder,
-    /// What the control's phase says, for workers to see between two slices.
+    /// A copy of what the control's phase says, which workers read without the lock.
     pub(crate) is_halted: AtomicBool,
     /// How many calls the host has yet to answer.
     pub(crate) host_calls: AtomicUsize,
     control: Mutex<Control>,
-    /// For whoever waits on the control.
+    /// Wakes the threads that wait for the control to change.
     pub(crate) changed: Condvar,
-    /// Held by whoever works on a paused tree, or lets it go on.
+    /// Whoever works on a paused tree, or lets it go on, holds this. It is taken before the
+    /// control.
     pub(crate) exclusive: Mutex<()>,
     pub(crate) served: Served,
-    /// For programs. The seeded schedule has its own, so that drawing numbers does not change it.
+    /// The program's random numbers. The seeded schedule has its own, so that a program does not
+    /// change it by drawing.
     random: Mutex<Xoshiro256PlusPlus>,
 }
 
 impl Tree {
-    /// `machine` is the root's, with its first threads started.
+    /// Starts a tree. `machine` is the root's, and has its first threads.
     pub fn start(machine: Box<Machine>, setup: Setup) -> Arc<Tree> {
         let tree = Tree::new(machine, setup, RunMode::default());
         tree.lock().dispatch();
@@ -144,21 +148,21 @@ impl Tree {
         let (clock, seed) = match schedule {
             Schedule::Parallel(_) if mode.is_timeless => (Clock::Virtual(elapsed), rand::random()),
             Schedule::Parallel(_) => (Clock::Real(Instant::now(), elapsed), rand::random()),
-            // Or each resumption of a seeded run would draw the same numbers again.
+            // The time is mixed in, or each resumption of a seeded run would draw the same numbers.
             Schedule::Seeded(seed) => (Clock::Virtual(elapsed), !seed ^ elapsed.as_nanos() as u64),
         };
-        let mut books = Books::new(clock);
+        let mut registry = Registry::new(clock);
         for gate in host_gates {
-            books.rules.set_for_the_root(&gate, true);
+            registry.rules.set_for_the_root(&gate, true);
         }
-        let root = books.add_kell(None, Newborn::new(name, limits));
+        let root = registry.add_kell(None, NewKell::new(name, limits));
         let mut queue = RunQueue::new(matches!(schedule, Schedule::Seeded(_)));
         queue.add_kell(&root);
         let control = Control {
             phase: Phase::Running,
-            books,
+            registry,
             queue,
-            roster: Roster::default(),
+            activity: Activity::default(),
             calls: Calls::default(),
             health: Health::default(),
             trial: None,
@@ -175,7 +179,7 @@ impl Tree {
             library,
             schedule,
             patron,
-            exchange: Exchange::new(),
+            gate_table: GateTable::new(),
             print_order: PrintOrder::new(),
             is_halted: AtomicBool::new(false),
             host_calls: AtomicUsize::new(0),
@@ -190,14 +194,14 @@ impl Tree {
     /// Blocks until the run has ended or paused. A seeded run makes progress only in here.
     pub fn wait(self: &Arc<Tree>) -> Halt {
         if let Schedule::Seeded(seed) = self.schedule {
-            let elapsed = self.lock().books.timers.clock.now();
+            let elapsed = self.lock().registry.timers.clock.now();
             crate::seeded::drive(self, seed ^ elapsed.as_nanos() as u64);
         }
         // After a limit, the root may be deep in one long step, which there is no need to see out.
         let mut control = self.lock().wait_while(None, |control| match control.phase.halt() {
             Some(Halt::Exceeded(_)) => false,
-            Some(Halt::Paused(_)) => control.roster.shifts > 0,
-            Some(_) => matches!(self.root.slot().life, Life::Running),
+            Some(Halt::Paused(_)) => control.activity.quanta > 0,
+            Some(_) => matches!(self.root.slot().state, KellState::Running),
             None => !control.is_quiet(self),
         });
         if let Some(paused @ Halt::Paused(_)) = control.phase.halt().cloned() {
@@ -208,7 +212,7 @@ impl Tree {
         control = control.print_all_unprinted();
         if control.phase.end().is_none() {
             let halt = control.natural_end();
-            control.conclude(halt);
+            control.halt_with(halt);
         }
         let halt = control.phase.halt().cloned().expect("it has just been concluded");
         control.dispatch();
@@ -236,9 +240,9 @@ impl Tree {
         self.is_halted.load(Ordering::Acquire)
     }
 
-    /// An offer or a host call has ended otherwise than by a rendez-vous.
+    /// Notes that an offer or a host call has ended otherwise than by a rendez-vous.
     pub(crate) fn note_decided(&self, waiting: &Waiting) {
-        self.exchange.add_litter(waiting.sides.len());
+        self.gate_table.count_stale(waiting.sides.len());
         if waiting.is_host_call {
             self.host_calls.fetch_sub(1, Ordering::SeqCst);
         }
@@ -248,18 +252,18 @@ impl Tree {
         locked(&self.random).next_u64()
     }
 
-    /// A worker's shift. Returns whether the tree wants another.
+    /// Runs one quantum on a worker. Returns whether the tree wants another.
     pub(crate) fn work(self: &Arc<Tree>) -> bool {
         let mut control = self.lock();
-        control.roster.is_offered = false;
-        Shift::run_as_worker(control).dispatch_but_for_workers()
+        control.activity.awaits_a_worker = false;
+        Quantum::run_as_worker(control).dispatch_but_for_workers()
     }
 
     /// The pool's alarm for this tree has gone off. Returns whether the tree wants a worker.
-    pub(crate) fn ring(self: &Arc<Tree>) -> bool {
+    pub(crate) fn on_alarm(self: &Arc<Tree>) -> bool {
         let mut control = self.lock();
         control.alarm = None;
-        control.roster.end_watch();
+        control.activity.end_watch();
         control.fire_timers();
         control.dispatch_but_for_workers()
     }
@@ -268,9 +272,14 @@ impl Tree {
 impl Locked<'_> {
     /// How a run ends when nothing more can happen.
     fn natural_end(&mut self) -> Halt {
-        let main_is_unfinished =
-            self.tree.root.slot().life.body().is_some_and(|body| body.machine.main_is_unfinished());
-        if self.books.root_has_failed {
+        let main_is_unfinished = self
+            .tree
+            .root
+            .slot()
+            .state
+            .body()
+            .is_some_and(|body| body.machine.main_is_unfinished());
+        if self.registry.root_has_failed {
             Halt::Failed
         } else if main_is_unfinished {
             let (blocked, more) = self.blocked_threads();
@@ -286,8 +295,8 @@ impl Drop for Tree {
     fn drop(&mut self) {
         let control = locked(&self.control);
         if !self.root.has_ended() {
-            for kell in control.books.lineage.subtree(&self.root).0 {
-                kell.replace_slot(Slot::new(Life::Ended));
+            for kell in control.registry.lineage.subtree(&self.root).0 {
+                kell.replace_slot(Slot::new(KellState::Ended));
             }
         }
         if let (Schedule::Parallel(pool), Some(_)) = (&self.schedule, control.alarm) {

@@ -4,8 +4,8 @@
 //! Kells, threads, objects and procedures get numbers when a piece first stores them, and keep
 //! those all along the chain. A delta holds:
 //!
-//! - *patches* of the numbered objects that the store's write barrier has seen change: a run of slots,
-//!   a key of a dictionary or a table, or a variable's binding or its waiters;
+//! - *patches* of the numbered objects that the store's write barrier has seen change: a run of
+//!   slots, a key of a dictionary or a table, or a variable's binding or its waiters;
 //! - what those reach that has no number yet, as items that refer to older objects by number;
 //! - the threads that have run, the kells, openings and calls that are new or have changed, and the
 //!   numbers of those that have gone.

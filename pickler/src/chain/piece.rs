@@ -147,7 +147,7 @@ pub fn split(bytes: &[u8], mut last: Option<PieceName>) -> Result<Vec<Piece<'_>>
             (Some(last), false) if last == piece.link() && piece.seal() == 0 => {}
             (Some(_), _) => return damaged("a delta is missing, out of order, or another chain's"),
         }
-        at = at + piece.0.len();
+        at += piece.0.len();
         last = Some(piece.name());
         pieces.push(piece);
     }

@@ -84,7 +84,9 @@ pub fn is_large_leaf(value: Value) -> bool {
 impl<'s> Graph<'s> {
     pub fn of_chain(marks: Marks<'s>, is_live: bool) -> Graph<'s> {
         let chained = Chained { is_live, leaves: HashSet::default(), grown: HashMap::default() };
-        Graph { chained: Some(chained), ..Graph::new(marks) }
+        let mut graph = Graph::new(marks);
+        graph.chained = Some(chained);
+        graph
     }
 
     fn live_chain(&mut self) -> Option<&mut Chained> {

@@ -12,7 +12,7 @@ const REMEMBERED_DEATHS: usize = 4;
 
 pub enum CallEnd {
     Replied(Reply),
-    /// With the exception, in which what is not strict is `unit`.
+    /// The call raised this exception, in which whatever is not strict is `unit`.
     Raised(Box<(FailureReport, Message)>),
     Failed(Box<CallFailure>),
 }
@@ -52,11 +52,11 @@ pub struct Calls {
     /// How many have ended without a result.
     pub failed: u64,
     states: HashMap<CallId, State>,
-    /// Of the calls under way that a host function has made.
+    /// Where each call under way has come from, if a host function has made it.
     pub origins: HashMap<CallId, Origin>,
-    /// To be woken once the control is unlocked.
+    /// These are woken once the control is unlocked.
     wakers: Vec<Waker>,
-    /// Someone waits for one through the tree's condition variable.
+    /// Someone waits for a call through the tree's condition variable.
     pub is_watched: bool,
     /// The bytes of the ends that no one has taken yet. No kell's limit counts them.
     untaken_bytes: usize,
@@ -154,7 +154,9 @@ impl Calls {
     pub fn note_death(&mut self, call: CallId, report: &FailureReport) {
         if let Some(State::Waiting(_, news)) = self.states.get_mut(&call) {
             let deaths = &mut news.get_or_insert_default().deaths;
-            deaths.extend((deaths.len() < REMEMBERED_DEATHS).then(|| report.clone()));
+            if deaths.len() < REMEMBERED_DEATHS {
+                deaths.push(report.clone());
+            }
         }
     }
 

@@ -1,11 +1,11 @@
 //! What a host does to a component: call it, grant and revoke, refuel and kill.
 
 use super::{CallEnd, Progress, Source, Tangle};
-use crate::budget::Refill;
 use crate::control::{Control, Locked};
 use crate::kell::Event;
 use crate::phase::{Halt, Pause, Phase};
-use crate::shift::Shift;
+use crate::quantum::Quantum;
+use crate::refill::Refill;
 use crate::tree::Tree;
 use ozk_kernel::machine::{CallId, Hold, Lateness, Limit};
 use ozk_store::{Message, Name, Sort, Value};
@@ -13,7 +13,7 @@ use std::sync::Arc;
 use std::task::Waker;
 use std::time::Duration;
 
-/// Of the whole tree.
+/// The usage of a whole tree.
 #[derive(Debug, Clone, Copy)]
 pub struct Totals {
     pub fuel: u64,
@@ -48,7 +48,7 @@ impl<'t> Locked<'t> {
         self.calls.end(call, end);
         // No other thread may get in between the steps of an upgrade.
         if self.trial.is_some() || self.calls.is_backed_up() {
-            self.conclude(Halt::Paused(Pause::Requested));
+            self.halt_with(Halt::Paused(Pause::Requested));
         }
     }
 
@@ -80,18 +80,19 @@ impl Tree {
             Source::Outside => (None, None),
             Source::Within(leader) => (None, Some(leader)),
             Source::Function(origin) => {
-                self.admit(origin).map(|(call, leader)| (Some(call), leader))?
+                let (call, leader) = self.admit(origin)?;
+                (Some(call), leader)
             }
         };
         let mut control = self.lock();
         let call = admitted.unwrap_or_else(|| control.calls.add());
         announce(call);
-        control.when_settled(move |control| {
+        control.now_or_after_trial(move |control| {
             control.top_up();
             control.post_to_root(Event::Call { call, procedure, request, led_back_by });
         });
         if control.trial.is_none() {
-            control = Shift::run_as_caller(control);
+            control = Quantum::run_as_caller(control);
         }
         let progress = control.progress(call, None);
         control.dispatch();
@@ -115,12 +116,12 @@ impl Tree {
         let has_ended = control.calls.has_ended(call);
         let end = is_given_up.then(|| control.calls.take(call));
         if !has_ended {
-            control.when_settled(move |control| {
+            control.now_or_after_trial(move |control| {
                 control.post_to_root(Event::Late(call, lateness));
                 if lateness != Lateness::Forgotten {
-                    control.roster.interrupt(|kell| kell.parent.is_none());
+                    control.activity.interrupt(|kell| kell.parent.is_none());
                     // A step that a call has waited for in vain must not hold up the next save too.
-                    control.roster.is_impatient |= !control.roster.permits.is_empty();
+                    control.activity.is_impatient |= !control.activity.permits.is_empty();
                 }
             });
         }
@@ -130,17 +131,17 @@ impl Tree {
 
     /// Why the oldest of the root's held threads are held.
     pub fn holds(self: &Arc<Tree>) -> Vec<Hold> {
-        self.lock().health.holds.clone()
+        self.lock().health.reasons.clone()
     }
 
     /// Runs a new tree here for a quantum. Its main thread counts as the call that this gives.
     pub fn begin_main(self: &Arc<Tree>) -> CallId {
         let mut control = self.lock();
         let call = control.calls.add();
-        if let Some(body) = self.root.slot().life.body() {
+        if let Some(body) = self.root.slot().state.body() {
             body.machine.await_main(call);
         }
-        Shift::run_as_caller(control).dispatch();
+        Quantum::run_as_caller(control).dispatch();
         call
     }
 
@@ -166,15 +167,19 @@ impl Tree {
     pub fn set_gate(self: &Arc<Tree>, gate: &str, open: bool) {
         let _exclusive = self.take_exclusive();
         let mut control = self.lock();
-        self.exchange.announce_change();
-        control.books.rules.set_for_the_root(gate, open);
+        self.gate_table.announce_change();
+        control.registry.rules.set_for_the_root(gate, open);
     }
 
     pub fn is_gate_open(self: &Arc<Tree>, gate: &str) -> bool {
-        self.lock().books.rules.is_open(&self.root, Name::well_known(Sort::HostGate, gate).id, true)
+        self.lock().registry.rules.is_open(
+            &self.root,
+            Name::well_known(Sort::HostGate, gate).id,
+            true,
+        )
     }
 
-    /// Adds to what is left, and lets a tree that has paused go on.
+    /// Adds to the fuel that is left, and lets a tree that has paused go on.
     pub fn refuel(self: &Arc<Tree>, fuel: u64) {
         let _exclusive = self.take_exclusive();
         let mut control = self.lock();
@@ -188,7 +193,7 @@ impl Tree {
 
     /// Sets what is left of the root's limits, up or down.
     pub fn refill(self: &Arc<Tree>, refill: Refill) {
-        self.lock().when_settled(move |control| {
+        self.lock().now_or_after_trial(move |control| {
             if control.halt().is_none() {
                 control.set_left_for_the_root(Limit::Fuel, refill.fuel);
                 control.set_left_for_the_root(Limit::Output, refill.output);
@@ -201,7 +206,7 @@ impl Tree {
         if control.trial.is_some() {
             control.phase = Phase::Running;
         }
-        control.conclude(Halt::Killed);
+        control.halt_with(Halt::Killed);
         control.dispatch();
     }
 
@@ -211,7 +216,7 @@ impl Tree {
 
     pub fn totals(self: &Arc<Tree>) -> Totals {
         let mut control = self.lock();
-        let total = control.books.ledger.total(self.root.key);
+        let total = control.registry.usage.total(self.root.key);
         Totals {
             fuel: control.statistics.fuel,
             fuel_left: control.left_for_the_root(Limit::Fuel),

@@ -1,7 +1,7 @@
 //! Explaining a run whose main thread can never go on.
 
 use crate::control::Locked;
-use crate::kell::Kell;
+use crate::kell::{Kell, Side};
 use ozk_kernel::machine::{ThreadId, Wait, WaitingThread};
 use ozk_store::Id;
 
@@ -21,7 +21,8 @@ pub struct Blocked {
 #[derive(Debug, Clone)]
 pub struct BlockedChoice {
     pub sends: bool,
-    /// If another thread offers the other side: its kell, and a kell whose boundary is shut between them.
+    /// If another thread offers the other side: its kell, and a kell whose boundary is shut between
+    /// them.
     pub barred: Option<(String, String)>,
 }
 
@@ -31,7 +32,7 @@ impl Locked<'_> {
         let (mut blocked, mut more) = (Vec::new(), 0);
         for kell in self.subtree(&self.tree.root) {
             let mut slot = kell.slot();
-            let Some(body) = slot.life.body() else { continue };
+            let Some(body) = slot.state.body() else { continue };
             let room = REPORTED_THREADS - blocked.len();
             let shown: Vec<WaitingThread> = body.machine.waiting_threads().take(room).collect();
             more += body.machine.count_waiting_threads() - shown.len();
@@ -50,8 +51,7 @@ impl Locked<'_> {
     fn choices_of(&self, kell: &Kell, thread: ThreadId) -> Vec<BlockedChoice> {
         let slot = kell.slot();
         let sides = slot.offers.of(thread).into_iter().flat_map(|waiting| &waiting.sides);
-        let sides: Vec<_> =
-            sides.take(REPORTED_CHOICES).map(|side| (side.gate, side.sends())).collect();
+        let sides: Vec<_> = sides.take(REPORTED_CHOICES).map(Side::queue).collect();
         drop(slot);
         let choice = |(gate, sends): (Id, bool)| BlockedChoice {
             sends,
@@ -61,11 +61,11 @@ impl Locked<'_> {
     }
 
     fn barred_partner(&self, kell: &Kell, gate: Id, sends: bool) -> Option<(String, String)> {
-        let queues = self.tree.exchange.find(gate)?;
+        let queues = self.tree.gate_table.find(gate)?;
         let queues = queues.queues();
-        let others = queues.tokens(!sends).filter(|token| token.offer.is_waiting());
-        others.map(|token| &token.offer.kell).find_map(|other| {
-            let shut = self.books.rules.shut_boundary(gate, kell, other, &mut 0)?;
+        let others = queues.entries(!sends).filter(|entry| entry.offer.is_waiting());
+        others.map(|entry| &entry.offer.kell).find_map(|other| {
+            let shut = self.registry.rules.shut_boundary(gate, kell, other, &mut 0)?;
             Some((other.describe(), shut.describe()))
         })
     }

@@ -10,20 +10,20 @@ const SHOWN_HOLDS: usize = 16;
 
 #[derive(Default)]
 pub struct Health {
-    /// As the root's machine last had them, so that no one has to stop it to ask.
+    /// How many threads the root's machine last had held, so that no one has to stop it to ask.
     pub held_threads: usize,
-    pub holds: Vec<Hold>,
-    /// For the host, once the control is unlocked.
+    pub reasons: Vec<Hold>,
+    /// These go to the host once the control is unlocked.
     pub reports: Vec<FailureReport>,
 }
 
 impl Health {
-    /// `machine` is the root's.
+    /// Copies the held threads' count and reasons from the root's machine.
     #[inline]
-    pub fn note_holds(&mut self, machine: &Machine) {
+    pub fn note_held_threads(&mut self, machine: &Machine) {
         if self.held_threads != machine.count_held_threads() {
             self.held_threads = machine.count_held_threads();
-            self.holds = machine.holds().take(SHOWN_HOLDS).cloned().collect();
+            self.reasons = machine.holds().take(SHOWN_HOLDS).cloned().collect();
         }
     }
 

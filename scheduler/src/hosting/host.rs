@@ -3,7 +3,7 @@
 use super::Origin;
 use crate::control::Locked;
 use crate::kell::{Event, OfferRef};
-use crate::shift::Shift;
+use crate::quantum::Quantum;
 use crate::tree::{Schedule, Tree};
 use ozk_kernel::machine::{Answer, Limit, StackEntry, Stream};
 use ozk_store::{Export, Message, Store, Value};
@@ -30,7 +30,7 @@ pub trait Host: Send + Sync {
     /// a worker, so anything slow belongs on another thread.
     fn call(&self, gate: &str, message: Message, responder: Responder);
 
-    /// This runs under the tree's lock.
+    /// Says how the gate is served. This runs under the tree's lock, so it must be quick.
     fn serving(&self, _gate: &str) -> Serving {
         Serving::Later
     }
@@ -54,11 +54,11 @@ pub type QuickFunction = Arc<dyn Fn(&Message) -> (Result<Message, Message>, u64)
 
 /// How the host serves one of its gates.
 pub enum Serving {
-    /// By [`Host::call`].
+    /// The request goes to [`Host::call`].
     Later,
-    /// The same, but a turn is not undone past its request.
+    /// As [`Serving::Later`], but a turn is not undone past the request.
     Irrevocably,
-    /// On the worker, while the kell waits.
+    /// This function answers on the worker, while the kell waits.
     AtOnce(QuickFunction),
 }
 
@@ -76,12 +76,8 @@ pub struct FailureReport {
 impl FailureReport {
     /// What it counts for against the `output` limit.
     pub(crate) fn bytes(&self) -> usize {
-        self.message.len()
-            + self
-                .stack
-                .iter()
-                .map(|entry| entry.procedure.len() + entry.file.len() + 16)
-                .sum::<usize>()
+        let place = |entry: &StackEntry| entry.procedure.len() + entry.file.len() + 16;
+        self.message.len() + self.stack.iter().map(place).sum::<usize>()
     }
 }
 
@@ -90,7 +86,7 @@ pub struct Responder {
     tree: Weak<Tree>,
     call: OfferRef,
     is_answered: bool,
-    /// It was made by the new code of an upgrade that may still be under way.
+    /// The number of the upgrade's trial whose new code made the request, if one did.
     trial: Option<u64>,
     fuel: u64,
     origin: Option<Origin>,
@@ -137,7 +133,8 @@ impl Responder {
         self.fuel = self.fuel.saturating_add(fuel);
     }
 
-    /// The fuel and the bytes that the caller's limits leave it. A limit that only pauses the tree does not count.
+    /// The fuel and the bytes that the caller's limits leave it. A limit that only pauses the tree
+    /// does not count.
     pub fn means(&self) -> (u64, usize) {
         let Some(tree) = self.tree.upgrade() else { return (0, 0) };
         let mut control = tree.lock();
@@ -182,10 +179,10 @@ impl Responder {
         if control.trial.as_mut().is_some_and(|trial| trial.note_answer(self.trial)) {
             answer(&mut control);
         } else {
-            control.when_settled(answer);
+            control.now_or_after_trial(answer);
         }
         if runs_here && control.trial.is_none() && matches!(tree.schedule, Schedule::Parallel(_)) {
-            control = Shift::run_as_caller(control);
+            control = Quantum::run_as_caller(control);
         }
         control.dispatch();
     }

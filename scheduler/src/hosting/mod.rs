@@ -7,6 +7,7 @@ mod health;
 mod host;
 mod origin;
 mod pausing;
+mod restoring;
 mod session;
 mod survey;
 mod workload;

@@ -40,7 +40,7 @@ pub enum Source {
 }
 
 impl Origin {
-    /// So many calls may wait one for the next.
+    /// At most this many calls may be nested through host functions.
     pub const MOST_DEPTH: usize = 64;
 
     pub(crate) fn new(
@@ -97,7 +97,8 @@ impl Origin {
 }
 
 impl Tree {
-    /// Enters a call that a host function makes, and gives the call that has led it back, if any has.
+    /// Enters a call that a host function makes, and gives the call that has led it back, if any
+    /// has.
     pub(super) fn admit(
         self: &Arc<Tree>,
         origin: Origin,

@@ -33,7 +33,7 @@ impl Session {
         ))
     }
 
-    /// Gives nothing if the run has ended.
+    /// Does `work` on the root's machine when that next stops. Gives nothing if the run has ended.
     pub fn with_root<R: Send + 'static>(
         &self,
         work: impl FnOnce(&mut Machine) -> R + Send + 'static,
@@ -56,12 +56,15 @@ impl Session {
         let goes_on =
             |control: &mut Control| control.phase.is_running() && !control.is_quiet(&self.0);
         let mut control = self.0.lock().wait_while(Some(patience), goes_on);
-        let settled = control.phase.halt().cloned().map(SessionState::Ended).or_else(|| {
-            control.is_quiet(&self.0).then(|| {
-                let first = control.blocked_threads().0.into_iter().next();
-                SessionState::Quiet(first.filter(|blocked| blocked.thread.is_main).map(Box::new))
-            })
-        });
+        let settled = if let Some(halt) = control.phase.halt() {
+            Some(SessionState::Ended(halt.clone()))
+        } else if control.is_quiet(&self.0) {
+            let (blocked, _) = control.blocked_threads();
+            let main = blocked.into_iter().next().filter(|first| first.thread.is_main);
+            Some(SessionState::Quiet(main.map(Box::new)))
+        } else {
+            None
+        };
         drop(control);
         self.0.host.flush();
         settled.unwrap_or_else(|| {
@@ -75,7 +78,7 @@ impl Session {
     pub fn interrupt(&self) {
         let mut control = self.0.lock();
         control.post_to_root(Event::Interrupt);
-        control.roster.interrupt(|kell| kell.parent.is_none());
+        control.activity.interrupt(|kell| kell.parent.is_none());
         if matches!(control.phase.halt(), Some(Halt::Exceeded(_))) {
             control.set_phase(Phase::Running);
         }
@@ -86,7 +89,7 @@ impl Session {
 impl Drop for Session {
     /// Ends the run, which prints what `Browse` was still waiting for.
     fn drop(&mut self) {
-        self.0.lock().conclude(Halt::Finished);
+        self.0.lock().halt_with(Halt::Finished);
         self.0.wait();
     }
 }

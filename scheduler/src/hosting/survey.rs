@@ -1,8 +1,8 @@
 //! A whole tree at rest, for people to look at.
 
-use crate::books::{Openings, Rules};
 use crate::kell::Kell;
 use crate::phase::Halt;
+use crate::registry::{Openings, Rules};
 use crate::tree::Tree;
 use ozk_kernel::machine::ThreadId;
 use ozk_pickler::Part;
@@ -43,7 +43,8 @@ impl Survey<'_> {
         self.details[kell].offers.get(&thread)
     }
 
-    /// The gates that were opened or closed by name for this kell, and those for all its siblings too.
+    /// The gates that were opened or closed by name for this kell, and those for all its siblings
+    /// too.
     pub fn named_gates(&self, kell: usize) -> [&[Name]; 2] {
         let shared = self.kells[kell].parent.map(|parent| &*self.details[parent].gates_of_children);
         [&self.details[kell].own_gates, shared.unwrap_or_default()]
@@ -55,13 +56,16 @@ impl Survey<'_> {
 }
 
 impl Tree {
-    /// No kell runs during `look`.
+    /// Shows the whole tree to `look`. No kell runs meanwhile.
     pub fn survey<R>(self: &Arc<Tree>, look: impl FnOnce(&Survey) -> R) -> Result<R, Halt> {
         self.with_all_parts(
-            |control| control.books.timers.clock.now(),
-            |elapsed, loan, parts| {
-                let details =
-                    loan.kells.iter().map(|kell| Details::of(kell, &loan.rules, elapsed)).collect();
+            |control| control.registry.timers.clock.now(),
+            |elapsed, subtree, parts| {
+                let details = subtree
+                    .kells
+                    .iter()
+                    .map(|kell| Details::of(kell, &subtree.rules, elapsed))
+                    .collect();
                 for part in &mut *parts {
                     let reached = part.machine.collect_all();
                     part.ended.retain(|ended| reached.contains(&ended.name.id));
@@ -69,8 +73,8 @@ impl Tree {
                 look(&Survey {
                     kells: parts,
                     elapsed,
-                    live: &loan.kells,
-                    rules: &loan.rules,
+                    live: &subtree.kells,
+                    rules: &subtree.rules,
                     details,
                 })
             },

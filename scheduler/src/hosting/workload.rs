@@ -18,11 +18,11 @@ pub struct Workload {
 
 impl Locked<'_> {
     pub fn workload(&mut self) -> Workload {
-        let now = self.books.timers.clock.now();
+        let now = self.registry.timers.clock.now();
         Workload {
             is_busy: !self.is_idle() && self.phase.end().is_none(),
             host_calls: self.tree.host_calls(),
-            next_timer: self.books.timers.next().map(|due| due.saturating_sub(now)),
+            next_timer: self.registry.timers.next().map(|due| due.saturating_sub(now)),
             runs: self.statistics.runs,
         }
     }
@@ -37,11 +37,11 @@ impl Tree {
     pub fn stalled_calls(self: &Arc<Tree>) -> Vec<CallId> {
         let _control = self.lock();
         let mut slot = self.root.slot();
-        slot.life.body().map(|body| body.machine.calls_stalled_by_the_host()).unwrap_or_default()
+        slot.state.body().map(|body| body.machine.calls_stalled_by_the_host()).unwrap_or_default()
     }
 
     /// Puts the clock forward, for a tree that has just been restored.
     pub fn skip(self: &Arc<Tree>, absence: Duration) {
-        self.lock().books.timers.clock.put_forward(absence);
+        self.lock().registry.timers.clock.put_forward(absence);
     }
 }

@@ -1,11 +1,12 @@
 //! A kell's machine, with the notes that travel with it. Whoever has them needs no lock.
 
 use super::Kell;
-use crate::exchange::{Chore, RecentGates};
+use crate::gates::{RecentGates, Rematch};
 use ozk_kernel::Machine;
 use ozk_store::Message;
 
-/// It is always boxed, so that passing it between a slot and a shift moves one word.
+/// A kell's machine and the scheduler's notes on it. It is always boxed, so that passing it between
+/// a slot and a quantum moves one word.
 pub struct Body {
     pub machine: Machine,
     pub notes: Notes,
@@ -13,19 +14,19 @@ pub struct Body {
 
 #[derive(Default, Clone)]
 pub struct Notes {
-    /// The bytes that the accounts have for it.
+    /// The bytes of memory that the accounts have been charged for the kell.
     pub counted: u64,
-    /// What it has used in the shift that has it, since that last took note.
+    /// What the kell has used in the present quantum that is not yet in a tally.
     pub unnoted: Used,
-    /// Someone waits for it, as far as the shift that has it knows.
-    pub is_held: bool,
-    /// Of how many of its children's ends it has heard.
+    /// The kell was suspended when the quantum last read its mail.
+    pub is_suspended: bool,
+    /// How many of its children's ends the kell has heard of.
     pub endings_heard: u64,
-    /// The ticket at which it last ran.
+    /// The ticket at which the kell last began to run.
     pub last_run: u64,
-    /// It has run since the scheduler last made it collect.
+    /// The kell has run since the scheduler last made it collect.
     pub may_have_garbage: bool,
-    /// It ran before any fuel of this run was spent.
+    /// The kell ran before any fuel of this run was spent.
     pub had_all_fuel: bool,
     pub gates: RecentGates,
     rare: Option<Box<Rare>>,
@@ -44,7 +45,7 @@ pub struct Rare {
     /// The first exception of an unnamed thread.
     pub failure: Option<Message>,
     /// What the scheduler has to finish for it before its machine runs again.
-    pub chore: Option<Chore>,
+    pub rematch: Option<Rematch>,
     /// What its next step has asked for, and has had to wait for.
     pub need: Option<Need>,
     /// Bytes of code that it holds, beyond what its store was charged when it got them.
@@ -72,8 +73,8 @@ impl Notes {
     }
 
     #[inline]
-    pub fn take_chore(&mut self) -> Option<Chore> {
-        self.rare.as_mut()?.chore.take()
+    pub fn take_rematch(&mut self) -> Option<Rematch> {
+        self.rare.as_mut()?.rematch.take()
     }
 
     #[inline]
@@ -82,19 +83,19 @@ impl Notes {
     }
 
     #[inline]
-    pub fn has_chore(&self) -> bool {
-        self.rare.as_ref().is_some_and(|rare| rare.chore.is_some())
+    pub fn has_rematch(&self) -> bool {
+        self.rare.as_ref().is_some_and(|rare| rare.rematch.is_some())
     }
 
-    /// Whether anything must be seen to before its next slice.
+    /// Whether the scheduler must do something for the kell before its machine runs again.
     #[inline]
-    pub fn has_errands(&self) -> bool {
-        self.rare.as_ref().is_some_and(|rare| rare.chore.is_some() || rare.need.is_some())
+    pub fn has_pending_work(&self) -> bool {
+        self.rare.as_ref().is_some_and(|rare| rare.rematch.is_some() || rare.need.is_some())
     }
 
-    pub fn set_chore(&mut self, chore: Option<Chore>) {
-        if chore.is_some() {
-            self.rare().chore = chore;
+    pub fn set_rematch(&mut self, rematch: Option<Rematch>) {
+        if rematch.is_some() {
+            self.rare().rematch = rematch;
         }
     }
 
@@ -122,7 +123,7 @@ impl Body {
 
     #[inline]
     pub fn has_work(&self) -> bool {
-        self.machine.can_run() || self.notes.has_chore()
+        self.machine.can_run() || self.notes.has_rematch()
     }
 
     /// Tells the machine what is kept for it outside, so that this counts as its memory too.
@@ -131,7 +132,7 @@ impl Body {
         self.machine.set_scheduler_bytes(kell.bytes() + self.notes.bytes());
     }
 
-    /// The same, when a full collection has let the scheduler free some.
+    /// As [`Body::note_outside`], after a full collection has let the scheduler free some of that.
     pub fn note_freed_outside(&mut self, kell: &Kell) {
         self.machine.lower_scheduler_bytes(kell.bytes() + self.notes.bytes());
     }

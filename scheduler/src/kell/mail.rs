@@ -1,7 +1,7 @@
 //! What happens to a kell while someone else has its machine, and how the machine hears of it.
 
 use super::{Body, Kell, Slot};
-use crate::books::EndedKell;
+use crate::registry::EndedKell;
 use crate::tree::Tree;
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{Answer, CallId, Lateness, ThreadId};
@@ -23,7 +23,7 @@ pub enum Event {
     Late(CallId, Lateness),
     /// Terminate the main thread, and those that compute or sleep.
     Interrupt,
-    /// Work on the machine, which is done between two of its slices.
+    /// Work on the machine, which is done while it is stopped.
     Visit(Box<dyn FnOnce(&mut Machine) + Send>),
 }
 
@@ -41,14 +41,15 @@ impl Slot {
         body.notes.counted += std::mem::take(&mut self.prepaid);
         body.notes.endings_heard = self.endings;
         if !self.inbox.is_empty() {
-            // Two buffers take turns, so that a busy kell's mail allocates nothing.
+            // The two buffers alternate, so that a busy kell's mail allocates nothing.
             std::mem::swap(&mut self.inbox, events);
         }
     }
 }
 
 impl Tree {
-    /// This may copy and allocate, so no lock is held.
+    /// Tells the machine of the events. This may copy and allocate, so the caller must hold no
+    /// lock.
     #[inline]
     pub(crate) fn deliver(&self, kell: &Kell, machine: &mut Machine, events: &mut Vec<Event>) {
         for event in events.drain(..) {
@@ -80,7 +81,8 @@ impl Tree {
         }
     }
 
-    /// Takes back the thread's offer or host call. If that has been decided, its answer is on its way.
+    /// Takes back the thread's offer or host call. If that has been decided, its answer is on its
+    /// way.
     pub(crate) fn withdraw(&self, kell: &Kell, machine: &mut Machine, thread: ThreadId) {
         let withdrawn = kell.slot().offers.remove(thread);
         if let Some(waiting) = withdrawn {

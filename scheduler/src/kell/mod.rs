@@ -8,8 +8,8 @@ pub use body::{Body, Need, Notes, Used};
 pub use mail::Event;
 pub use offers::{OfferRef, Offers, Side, Ticket, Waiting};
 
-use crate::books::AccountKey;
-use crate::exchange::Landmark;
+use crate::gates::PathCache;
+use crate::registry::AccountKey;
 use crate::sync::{AtomicBool, AtomicUsize, Mutex, MutexGuard, Ordering, locked};
 use ozk_kernel::machine::Limits;
 use ozk_store::Name;
@@ -29,12 +29,13 @@ pub struct Kell {
     pub name: Name,
     pub parent: Option<Arc<Kell>>,
     pub depth: u32,
-    pub landmark: Option<Box<Landmark>>,
-    /// That of the nearest kell with limits, from this one up. The root always has one.
+    pub path_cache: Option<Box<PathCache>>,
+    /// The account of the nearest kell with limits, from this one up. The root always has one.
     pub account: AccountKey,
     limits: Option<Box<Limits>>,
     age: Age,
-    /// Tells the worker that runs it to look at its slot.
+    /// Tells the worker that runs the kell to look at its slot: it has mail, is suspended, or has
+    /// ended.
     has_news: AtomicBool,
     has_ended: AtomicBool,
     /// The bytes of its children's entries and openings.
@@ -49,60 +50,64 @@ pub struct Age {
     pub before: Duration,
 }
 
+/// All of a kell that changes, which is behind its lock.
 pub struct Slot {
-    pub life: Life,
-    /// How many kells are packing or collecting it. It does not run meanwhile.
-    pub holds: u32,
+    pub state: KellState,
+    /// How many others keep the kell from running, to pack it, collect it or upgrade the tree.
+    /// Several may at once, and in any [`KellState`]: a running kell stops when it next reads its
+    /// mail.
+    pub suspensions: u32,
     pub offers: Offers,
     /// What has happened that its machine has yet to hear of.
     pub inbox: Vec<Event>,
     /// Bytes in the inbox that have been charged to it already.
     pub prepaid: u64,
-    /// The latest ticket that anyone has shown here.
+    /// The latest ticket that this kell has seen.
     pub ticket: Ticket,
     /// How many of its children have ended so far.
     pub endings: u64,
 }
 
-/// Where a kell's machine is.
-pub enum Life {
-    /// It has nothing to do, or it may not run.
+/// What a kell is doing, and so where its machine is.
+pub enum KellState {
+    /// The kell has nothing to do, or may not run.
     Resting(Box<Body>),
-    /// It waits in the run queue.
+    /// The kell waits in the run queue.
     Queued(Box<Body>),
-    /// A worker has it.
+    /// A quantum has the machine.
     Running,
-    /// Someone is collecting it or taking its image, and it will go on afterwards.
-    Lent,
-    /// It is being packed. Its offers are in the image, so they must not be met.
-    Frozen,
+    /// Someone has the machine to collect it or to take its image. The kell will go on afterwards.
+    Borrowed,
+    /// Someone has the machine to pack it. Its offers are in the image, so they must not be met.
+    Packing,
+    /// The kell has ended, and will never run again.
     Ended,
 }
 
-impl Life {
+impl KellState {
     pub fn body(&mut self) -> Option<&mut Body> {
         match self {
-            Life::Resting(body) | Life::Queued(body) => Some(body),
+            KellState::Resting(body) | KellState::Queued(body) => Some(body),
             _ => None,
         }
     }
 
     /// Takes the body, if it is here, and goes over to `next`.
     #[inline]
-    pub fn take_body(&mut self, next: Life) -> Option<Box<Body>> {
+    pub fn take_body(&mut self, next: KellState) -> Option<Box<Body>> {
         self.body()?;
         match std::mem::replace(self, next) {
-            Life::Resting(body) | Life::Queued(body) => Some(body),
+            KellState::Resting(body) | KellState::Queued(body) => Some(body),
             _ => None,
         }
     }
 }
 
 impl Slot {
-    pub fn new(life: Life) -> Slot {
+    pub fn new(state: KellState) -> Slot {
         Slot {
-            life,
-            holds: 0,
+            state,
+            suspensions: 0,
             offers: Offers::default(),
             inbox: Vec::new(),
             prepaid: 0,
@@ -111,10 +116,15 @@ impl Slot {
         }
     }
 
+    #[inline]
+    pub fn is_suspended(&self) -> bool {
+        self.suspensions > 0
+    }
+
     /// Whether its machine is here, and a worker may take it for work that has just come.
     #[inline]
     pub fn is_free(&self) -> bool {
-        self.holds == 0 && matches!(self.life, Life::Resting(_))
+        !self.is_suspended() && matches!(self.state, KellState::Resting(_))
     }
 }
 
@@ -126,7 +136,7 @@ pub struct Position {
 }
 
 impl Kell {
-    /// Whoever makes it has its machine, and has yet to put that in its slot.
+    /// Makes a kell. The caller has its machine, and has yet to put that in the slot.
     pub fn new(position: Position, name: Name, limits: Limits, age: Age) -> Kell {
         let Position { key, parent, account } = position;
         let depth = parent.as_ref().map_or(0, |parent| parent.depth + 1);
@@ -134,7 +144,7 @@ impl Kell {
             key,
             name,
             depth,
-            landmark: Landmark::at_depth(depth),
+            path_cache: PathCache::at_depth(depth),
             parent,
             account,
             limits: (limits != Limits::default()).then(|| Box::new(limits)),
@@ -142,7 +152,7 @@ impl Kell {
             has_news: AtomicBool::new(false),
             has_ended: AtomicBool::new(false),
             family_bytes: AtomicUsize::new(0),
-            slot: Mutex::new(Slot::new(Life::Lent)),
+            slot: Mutex::new(Slot::new(KellState::Borrowed)),
         }
     }
 
@@ -156,7 +166,7 @@ impl Kell {
         self.has_news.load(Ordering::Acquire)
     }
 
-    /// Only while its slot is locked.
+    /// The caller must have locked the kell's slot.
     #[inline]
     pub fn set_has_news(&self, has_news: bool) {
         self.has_news.store(has_news, Ordering::Release);
@@ -170,7 +180,7 @@ impl Kell {
     /// Puts another slot in the place of this one, and returns the former.
     pub fn replace_slot(&self, new: Slot) -> Slot {
         let mut slot = self.slot();
-        self.has_ended.store(matches!(new.life, Life::Ended), Ordering::Release);
+        self.has_ended.store(matches!(new.state, KellState::Ended), Ordering::Release);
         self.set_has_news(true);
         std::mem::replace(&mut slot, new)
     }
@@ -188,7 +198,7 @@ impl Kell {
         self.age.before.saturating_add(now.saturating_sub(self.age.since))
     }
 
-    /// What the scheduler keeps for it, which counts as its memory.
+    /// Gives the bytes that the scheduler keeps for the kell, which count as its memory.
     #[inline]
     pub fn bytes(&self) -> usize {
         BYTES_PER_KELL + self.family_bytes.load(Ordering::Relaxed)
@@ -199,20 +209,20 @@ impl Kell {
         self.family_bytes.load(Ordering::Relaxed) > 0
     }
 
-    /// Only while the tree's control is locked.
+    /// The caller must have locked the tree's control.
     pub fn set_family_bytes(&self, bytes: usize) {
         self.family_bytes.store(bytes, Ordering::Relaxed);
     }
 
-    /// Itself, its parent, and so on up to the root.
+    /// Gives the kell, its parent, and so on up to the root.
     pub fn and_ancestors(self: &Arc<Kell>) -> impl Iterator<Item = &Arc<Kell>> {
         std::iter::successors(Some(self), |kell| kell.parent.as_ref())
     }
 
-    /// Itself, or else its nearest ancestor that has not ended.
-    pub fn heir(self: &Arc<Kell>) -> &Arc<Kell> {
-        let is_heir = |kell: &&Arc<Kell>| !kell.has_ended() || kell.parent.is_none();
-        self.and_ancestors().find(is_heir).expect("the root comes last")
+    /// Gives the kell, or if it has ended, its nearest ancestor that has not.
+    pub fn nearest_living(self: &Arc<Kell>) -> &Arc<Kell> {
+        let is_living = |kell: &&Arc<Kell>| !kell.has_ended() || kell.parent.is_none();
+        self.and_ancestors().find(is_living).expect("the root comes last")
     }
 
     pub fn is_within(self: &Arc<Kell>, top: &Kell) -> bool {

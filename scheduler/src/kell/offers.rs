@@ -4,7 +4,7 @@
 //! timers hold only references, which go stale. So a withdrawal takes constant time, and a
 //! `select` commits to one choice however many workers find it at once.
 
-use super::{Kell, Life, Slot};
+use super::{Kell, KellState, Slot};
 use ozk_kernel::machine::{Choice, ThreadId};
 use ozk_store::{HashMap, HashSet, Id, Message};
 use smallvec::SmallVec;
@@ -14,8 +14,9 @@ use std::time::Duration;
 /// Among so few choices, a repeated one costs less than looking for it.
 const FEW_CHOICES: usize = 4;
 
-/// Orders events. There is no one counter, since workers would contend for it. Each worker, gate
-/// and kell keeps the highest that it has seen, so whatever could know of an event comes after it.
+/// A logical time, as of a Lamport clock, which orders offers. There is no one counter, since
+/// workers would contend for it. Each worker, gate and kell keeps the highest that it has seen, so
+/// whatever could know of an event comes after it.
 pub type Ticket = u64;
 
 /// An offer that has found no partner, a sleep, or a call of the host.
@@ -29,13 +30,13 @@ pub struct Waiting {
     pub is_host_call: bool,
 }
 
-/// One choice of an offer.
+/// One choice of an offer: a send or a receive on one gate.
 #[derive(Clone)]
 pub struct Side {
     pub gate: Id,
     /// Its place among the choices as the program wrote them.
     pub choice: u32,
-    /// `None` to receive.
+    /// What it sends, or `None` if it receives.
     pub message: Option<Message>,
 }
 
@@ -47,7 +48,7 @@ pub struct OfferRef {
     pub ticket: Ticket,
 }
 
-/// By thread. Most kells have one at a time.
+/// A kell's waiting offers, by thread. Most kells have one at a time.
 #[derive(Default, Clone)]
 pub struct Offers {
     first: Option<Waiting>,
@@ -60,6 +61,12 @@ impl Side {
         self.message.is_some()
     }
 
+    /// Gives its gate and whether it sends, which together name the queue that it waits in.
+    #[inline]
+    pub fn queue(&self) -> (Id, bool) {
+        (self.gate, self.sends())
+    }
+
     /// Of the choices to send on one gate, or to receive on it, only the first can ever be taken.
     pub fn of_choices(choices: Vec<Choice>) -> SmallVec<[Side; 1]> {
         let (is_many, mut seen) = (choices.len() > FEW_CHOICES, HashSet::default());
@@ -68,12 +75,12 @@ impl Side {
             choice,
             message,
         });
-        sides.filter(|side| !is_many || seen.insert((side.gate, side.sends()))).collect()
+        sides.filter(|side| !is_many || seen.insert(side.queue())).collect()
     }
 }
 
 impl Offers {
-    /// The thread has no other.
+    /// Adds the offer of a thread that has no other.
     #[inline]
     pub fn insert(&mut self, waiting: Waiting) {
         if self.first.is_none() {
@@ -96,7 +103,7 @@ impl Offers {
             let sides = SmallVec::from_buf([Side { gate, choice: 0, message: message.take() }]);
             Waiting { thread, ticket, sides, due: None, is_host_call: false }
         };
-        // So the first is made where it will stay.
+        // The first offer is built in place, which saves moving it.
         match self.first {
             None => self.first = Some(waiting()),
             Some(_) => self.insert(waiting()),
@@ -146,7 +153,7 @@ impl Offers {
         usize::from(self.first.is_some()) + self.others.as_ref().map_or(0, |others| others.len())
     }
 
-    /// In no order.
+    /// Gives the offers in no particular order.
     pub fn iter(&self) -> impl Iterator<Item = &Waiting> {
         self.first.iter().chain(self.others.iter().flat_map(|others| others.values()))
     }
@@ -165,7 +172,7 @@ impl Slot {
 
     #[inline]
     pub fn may_be_met(&self, offer: &OfferRef) -> bool {
-        !matches!(self.life, Life::Frozen) && self.waiting(offer).is_some()
+        !matches!(self.state, KellState::Packing) && self.waiting(offer).is_some()
     }
 }
 

@@ -1,17 +1,18 @@
-//! Changing a live tree, all or nothing: the scheduler's side of an upgrade.
+//! The scheduler's side of an upgrade: a *trial*, which changes a live tree wholly or not at all.
 //!
-//! The change is made to the tree itself, with its old kells held, while a copy waits to take its
-//! place again. What comes from outside meanwhile is put off, so that it reaches whichever of the
-//! two goes on.
+//! The trial first copies the tree: it clones the registry as one value, and copies each heap with
+//! no lock held. The change is then made to the tree itself, with its old subkells suspended. To
+//! refuse is to swap the copy back, and to make the gates' queues and the run queue again from it.
+//! What comes from outside meanwhile is put off, so that it reaches whichever of the two goes on.
 
 mod backup;
 
-use crate::books::Timer;
-use crate::control::Locked;
+use crate::control::{Control, Locked};
 use crate::hosting::CallEnd;
-use crate::kell::{Event, Kell, Life};
-use crate::phase::{Halt, Phase};
-use crate::shift::Shift;
+use crate::kell::{Event, Kell, KellState};
+use crate::phase::{Halt, Pause, Phase};
+use crate::quantum::Quantum;
+use crate::registry::Timer;
 use crate::sync::MutexGuard;
 use crate::tree::Tree;
 use backup::Backup;
@@ -25,22 +26,23 @@ type Change = Box<dyn FnOnce(&mut Locked) + Send>;
 
 /// What the control knows of the trial that is under way.
 pub struct TrialState {
-    /// Tells it from earlier ones.
+    /// This tells the trial from earlier ones.
     number: u64,
     pub phase_before: Phase,
     postponed: Vec<Change>,
-    /// Those that came due meanwhile.
+    /// The timers that have come due during the trial.
     timers: Vec<(Duration, Timer)>,
     /// How many of its own calls the host has yet to answer.
     host_calls: usize,
 }
 
-/// Between its steps no kell runs. Unless it is committed, dropping it undoes it.
+/// An upgrade that is being tried. No kell runs between its steps. Unless it is committed, dropping
+/// it undoes it.
 pub struct Trial<'t> {
     tree: &'t Arc<Tree>,
     backup: Backup,
-    /// The root's children when it began, which are held with their subtrees.
-    held: Vec<Arc<Kell>>,
+    /// The root's children when it began, which are suspended with their subtrees.
+    suspended: Vec<Arc<Kell>>,
     fuel_left: u64,
     is_committed: bool,
     _exclusive: MutexGuard<'t, ()>,
@@ -78,7 +80,7 @@ impl TrialState {
 impl Locked<'_> {
     /// Makes a change from outside: now, or when the trial that is under way has ended.
     #[inline]
-    pub fn when_settled(&mut self, change: impl FnOnce(&mut Locked) + Send + 'static) {
+    pub fn now_or_after_trial(&mut self, change: impl FnOnce(&mut Locked) + Send + 'static) {
         match &mut self.trial {
             Some(trial) => trial.postponed.push(Box::new(change)),
             None => change(self),
@@ -87,7 +89,7 @@ impl Locked<'_> {
 }
 
 /// Whether nothing that the trial has started can go on without waiting for a timer.
-fn is_stuck(control: &crate::control::Control) -> bool {
+fn is_stuck(control: &Control) -> bool {
     control.is_idle() && control.trial.as_ref().is_none_or(|trial| trial.host_calls == 0)
 }
 
@@ -105,15 +107,13 @@ impl Tree {
         let may_be_in_a_turn = || {
             let mut slot = self.root.slot();
             !slot.inbox.is_empty()
-                || slot.life.body().is_none_or(|body| body.machine.is_in_a_turn())
+                || slot.state.body().is_none_or(|body| body.machine.is_in_a_turn())
         };
-        let goes_on = |control: &mut crate::control::Control| {
-            control.phase.is_running() && may_be_in_a_turn()
-        };
+        let goes_on = |control: &mut Control| control.phase.is_running() && may_be_in_a_turn();
         self.lock().watch_calls(patience, goes_on).phase.is_running()
     }
 
-    /// No kell runs during `look`.
+    /// Shows the root's machine to `look`. No kell runs meanwhile.
     pub fn look_at_the_root<R>(
         self: &Arc<Tree>,
         look: impl FnOnce(&mut Machine) -> R,
@@ -121,7 +121,7 @@ impl Tree {
         self.with_all_parts(|_| (), |(), _, parts| look(&mut parts[0].machine))
     }
 
-    /// The trial has `fuel` of its own, so it also works on a tree that has none left.
+    /// Begins a trial. It has `fuel` of its own, so it also works on a tree that has none left.
     pub fn trial(self: &Arc<Tree>, fuel: u64) -> Result<Trial<'_>, Halt> {
         let exclusive = self.take_exclusive();
         let control = self.lock();
@@ -146,15 +146,16 @@ impl Tree {
         let fuel_left = control.left_for_the_root(Limit::Fuel);
         let (mut control, backup) = Backup::take(control);
         control.set_left_for_the_root(Limit::Fuel, fuel);
-        let children = control.books.lineage.children(self.root.key);
-        let held: Vec<Arc<Kell>> = children.filter_map(|child| child.live().cloned()).collect();
-        for child in &held {
-            control.hold(child);
+        let children = control.registry.lineage.children(self.root.key);
+        let suspended: Vec<Arc<Kell>> =
+            children.filter_map(|child| child.live().cloned()).collect();
+        for child in &suspended {
+            control.suspend(child);
         }
         Ok(Trial {
             tree: self,
             backup,
-            held,
+            suspended,
             fuel_left,
             is_committed: false,
             _exclusive: exclusive,
@@ -169,7 +170,7 @@ impl Trial<'_> {
         kell: &Arc<Kell>,
         work: impl FnOnce(&mut Machine) -> R,
     ) -> Option<R> {
-        let mut body = kell.slot().life.take_body(Life::Lent)?;
+        let mut body = kell.slot().state.take_body(KellState::Borrowed)?;
         let result = work(&mut body.machine);
         self.tree.lock().put_back(kell, body);
         Some(result)
@@ -179,7 +180,7 @@ impl Trial<'_> {
         self.with_machine(&self.tree.root, work).expect("the root lasts as long as the trial")
     }
 
-    /// The thread of the root runs no more of its code.
+    /// Ends a thread of the root, which runs no more of its code.
     pub fn end_thread(&mut self, thread: ThreadId) {
         let tree = self.tree;
         self.with_root(|machine| {
@@ -227,24 +228,24 @@ impl Trial<'_> {
         self.with_root(|machine| start(machine, call));
         let mut control = self.tree.lock();
         control.proceed();
-        control = Shift::run_as_caller(control)
+        control = Quantum::run_as_caller(control)
             .watch_calls(patience, |control| control.phase.is_running() && !is_stuck(control));
         let was_stuck = is_stuck(&control);
         // What has outlasted the trial's patience is not worth waiting for.
-        control.conclude(Halt::Paused(crate::phase::Pause::Requested));
-        control.roster.interrupt(|_| true);
+        control.halt_with(Halt::Paused(Pause::Requested));
+        control.activity.interrupt(|_| true);
         control = control.stop();
-        match control.calls.take(call) {
-            _ if !control.phase.is_requested_pause() => Err(control
-                .phase
-                .halt()
-                .cloned()
-                .map_or(TrialFailure::TimedOut, TrialFailure::Halted)),
+        let end = control.calls.take(call);
+        if !control.phase.is_requested_pause() {
+            let halt = control.phase.halt().cloned();
+            return Err(halt.map_or(TrialFailure::TimedOut, TrialFailure::Halted));
+        }
+        match end {
             Some(end) => Ok(end),
             None if was_stuck => {
                 let mut root = self.tree.root.slot();
                 let mut threads =
-                    root.life.body().into_iter().flat_map(|body| body.machine.waiting_threads());
+                    root.state.body().into_iter().flat_map(|body| body.machine.waiting_threads());
                 Err(TrialFailure::Blocked(threads.find(|thread| thread.call == Some(call))))
             }
             None => Err(TrialFailure::TimedOut),
@@ -261,8 +262,8 @@ impl Drop for Trial<'_> {
         let mut control = self.tree.lock();
         let Some(state) = control.trial.take() else { return };
         if self.is_committed {
-            for child in &self.held {
-                control.release(child);
+            for child in &self.suspended {
+                control.resume(child);
             }
             control.set_left_for_the_root(Limit::Fuel, self.fuel_left);
         } else {
@@ -270,7 +271,7 @@ impl Drop for Trial<'_> {
         }
         // Those that the copy has too go stale with their first firing.
         for (due, timer) in state.timers {
-            control.books.timers.set(due, timer);
+            control.registry.timers.set(due, timer);
         }
         if !matches!(control.phase.halt(), Some(Halt::Killed)) {
             control.set_phase(state.phase_before);

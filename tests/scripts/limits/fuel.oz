@@ -1,4 +1,4 @@
-% A turn of a loop costs about one unit, and a builtin pays for what it does.
+% A round of a loop costs about one unit, and a builtin pays for what it does.
 \insert '../kells/common.ozi'
 declare
 fun {With Fuel Body} {Ending {Kell.new limits(fuel:Fuel) Body}} end

@@ -1,4 +1,4 @@
-% A procedure pays on entry, yet the way back from a deep recursion leaves turns for others.
+% A procedure pays on entry, yet the way back from a deep recursion leaves time for others.
 % flags: --workers 1
 declare
 G = {NewGate}

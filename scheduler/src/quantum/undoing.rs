@@ -1,9 +1,13 @@
-//! A turn of the root kell has failed: what the scheduler takes back, and whom it tells.
+//! The scheduler's part in a failed turn of the root kell.
+//!
+//! The machine undoes its own writes and threads. The scheduler withdraws the turn's offers, kills
+//! the kells that it made, and tells the caller. A caller keeps its own deadline and then asks the
+//! machine, which alone knows whether the call has changed anything.
 
-use super::{Running, Shift};
-use crate::books::{AccountKey, Child};
+use super::{Quantum, Running};
 use crate::control::Locked;
 use crate::hosting::{CallEnd, FailureReport, Notice};
+use crate::registry::{AccountKey, Child};
 use ozk_kernel::machine::{CallId, Cause, Ending, Hold, Limit, Stop, TurnFailure};
 use ozk_store::Message;
 
@@ -19,8 +23,9 @@ fn explain(cause: Cause) -> String {
     }
 }
 
-impl<'t> Shift<'t> {
-    /// The running kell has asked the account for more memory or kells than its limit leaves.
+impl<'t> Quantum<'t> {
+    /// Deals with a running kell that has asked the account for more memory or kells than its limit
+    /// leaves. A component's root only fails its turn, once the control is unlocked.
     pub(super) fn cross(
         &mut self,
         control: &mut Locked,
@@ -35,7 +40,8 @@ impl<'t> Shift<'t> {
         }
     }
 
-    /// The control is unlocked again, and the step that [crossed](Shift::cross) a limit is over.
+    /// Fails the turn if its step has [crossed](Quantum::cross) a limit. The control must be
+    /// unlocked.
     #[inline]
     pub(super) fn fail_turn_if_crossed(&mut self, running: &mut Running) {
         if let Some(limit) = self.crossed.take()
@@ -86,7 +92,8 @@ impl<'t> Shift<'t> {
         }
     }
 
-    /// A partner may meet the call's offers at any moment, and that would be a change.
+    /// Whether a late call has changed something, and so goes on. Its offers are withdrawn first,
+    /// since a partner may meet one at any moment, and that would be a change.
     fn goes_on_though_late(&mut self, running: &mut Running, call: CallId) -> bool {
         let machine = &mut running.body.machine;
         if !machine.has_changed_anything(call) {
@@ -102,7 +109,7 @@ impl<'t> Shift<'t> {
         running.body.machine.has_changed_anything(call)
     }
 
-    /// Gives the report back, with a note of what has become of the thread.
+    /// Undoes the turn. Gives the report back, with a note of what has become of the thread.
     fn undo(
         &mut self,
         running: &mut Running,
@@ -120,22 +127,22 @@ impl<'t> Shift<'t> {
         let undone = running.body.machine.undo(call, cause, hold);
         let mut control = self.lock();
         for name in &undone.kells {
-            let child = control.books.lineage.child(running.kell.key, name).cloned();
+            let child = control.registry.lineage.child(running.kell.key, name).cloned();
             if let Some(Child::Live { kell, .. }) = child {
                 control.end_kell(&kell, Ending::Killed);
             }
         }
-        control.health.note_holds(&running.body.machine);
-        self.knows_of_holds |= undone.has_held_a_thread;
+        control.health.note_held_threads(&running.body.machine);
+        self.may_have_held_threads |= undone.has_held_a_thread;
         self.unlock(control, running);
         FailureReport { note: Some(if undone.has_held_a_thread { HELD } else { UNDONE }), ..report }
     }
 
     /// Held threads are released by others too, so the count is looked at whenever the root rests.
     #[inline]
-    pub(super) fn recount_holds(&mut self, running: &Running) {
-        if self.knows_of_holds && running.kell.parent.is_none() {
-            self.lock().health.note_holds(&running.body.machine);
+    pub(super) fn recount_held_threads(&mut self, running: &Running) {
+        if self.may_have_held_threads && running.kell.parent.is_none() {
+            self.lock().health.note_held_threads(&running.body.machine);
         }
     }
 }

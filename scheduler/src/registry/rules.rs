@@ -7,7 +7,7 @@ use ozk_pickler::Rule;
 use ozk_store::{Id, Name, Sort};
 use std::sync::Arc;
 
-/// In bytes: a parent's rules with the first node of their map, and one child's entry there.
+/// The bytes of a parent's rules with the first node of their map, and of one child's entry there.
 const BYTES_PER_PARENT: usize = size_of::<ForChildren>() + 512;
 const BYTES_PER_CHILD: usize = size_of::<Openings>() + 64;
 
@@ -30,11 +30,12 @@ struct ForChildren {
     child_bytes: usize,
 }
 
-/// For one gate, the boundaries on which it is open join kells into a region. This is its top kell.
-pub type Region = KellKey;
+/// For one gate, the boundaries on which it is open join kells into *zones*. A zone is known by its
+/// top kell.
+pub type Zone = KellKey;
 
 impl Rules {
-    /// `{Open Child Gate}` or `{Close Child Gate}` in `parent`.
+    /// Records `{Open Child Gate}` or `{Close Child Gate}`, called in `parent`.
     pub fn apply(&mut self, parent: KellKey, Rule { child, gate, open }: Rule) {
         self.calls += 1;
         let rules = Arc::make_mut(self.by_parent.entry(parent).or_default());
@@ -59,7 +60,7 @@ impl Rules {
         Arc::make_mut(&mut self.of_the_root).record(self.calls, Some(gate), open);
     }
 
-    /// The parent has forgotten this child.
+    /// Forgets the rules for a child that its parent no longer remembers.
     pub fn forget_child(&mut self, parent: KellKey, child: Id) {
         if self.by_parent.get(&parent).is_some_and(|rules| rules.by_child.contains_key(&child))
             && let Some(rules) = self.by_parent.get_mut(&parent).map(Arc::make_mut)
@@ -69,7 +70,7 @@ impl Rules {
         }
     }
 
-    /// The kell has ended.
+    /// Forgets the rules of a kell that has ended.
     pub fn forget_parent(&mut self, parent: KellKey) {
         if self.by_parent.contains_key(&parent) {
             self.by_parent.remove(&parent);
@@ -91,13 +92,13 @@ impl Rules {
         calls.into_iter().map(|(_, rule)| rule).collect()
     }
 
-    /// What has been said of this kell by name.
+    /// Gives the calls that have named this kell.
     pub fn own_openings(&self, kell: &Kell) -> Option<&Openings> {
         let Some(parent) = &kell.parent else { return Some(&self.of_the_root) };
         self.by_parent.get(&parent.key)?.by_child.get(&kell.name.id).map(|own| &**own)
     }
 
-    /// What the kell has said of `all` its children.
+    /// Gives the calls that the kell has made for `all` its children.
     pub fn openings_for_all(&self, parent: KellKey) -> Option<&Openings> {
         self.by_parent.get(&parent).map(|rules| &rules.for_all)
     }
@@ -145,8 +146,9 @@ impl Rules {
         None
     }
 
-    /// Two kells that are not adjacent may meet on the gate just if this is the same for both.
-    pub fn region(&self, gate: Id, mut kell: &Kell, steps: &mut u64) -> Region {
+    /// Gives the kell's zone. Two kells that are not adjacent may meet on the gate if and only if
+    /// they are in one zone.
+    pub fn zone(&self, gate: Id, mut kell: &Kell, steps: &mut u64) -> Zone {
         while let Some(parent) = kell.parent.as_deref() {
             *steps += 1;
             if !self.is_open(kell, gate, false) {

@@ -1,9 +1,10 @@
 //! Rules Pack and Unpack, as far as they change the tree. The pickler does the rest.
 
 use super::requests::name_of;
-use super::{Running, Shift};
-use crate::books::Child;
-use crate::exchange::Chore;
+use super::{Quantum, Running};
+use crate::borrowing::Purpose;
+use crate::gates::Rematch;
+use crate::registry::Child;
 use ozk_kernel::builtins::BuiltinResult;
 use ozk_kernel::machine::{Ending, Fault, Grant, Limit, Target};
 use ozk_pickler::Part;
@@ -12,8 +13,9 @@ use ozk_store::{Message, Name, Value};
 /// A value of so many bytes takes longer to pickle than a quantum lasts.
 const LARGE_VALUE: usize = 16 << 10;
 
-impl<'t> Shift<'t> {
-    /// An image is not refused for the room that other kells' garbage takes.
+impl<'t> Quantum<'t> {
+    /// Serves `Pack`, or with `keep`, `Kell.snapshot`. If the image does not fit, it collects the
+    /// other kells and tries again, since their garbage must not refuse it.
     pub(super) fn pack(
         &mut self,
         running: &mut Running,
@@ -41,35 +43,37 @@ impl<'t> Shift<'t> {
         let mut control = self.lock();
         let mut grant = self.grant(running);
         if let Some(Child::Live { kell, .. }) =
-            control.books.lineage.child(running.kell.key, name).cloned()
+            control.registry.lineage.child(running.kell.key, name).cloned()
         {
-            control = self.hold(control, running, &kell);
+            control = self.suspend_and_wait(control, running, &kell);
         }
-        let (top, mut loan) = match control.books.lineage.child(running.kell.key, name).cloned() {
-            Some(Child::Live { kell, .. }) => {
-                (Some(kell.clone()), Some(control.lend(&kell, !keep)))
-            }
-            Some(Child::Ended(_)) => (None, None),
-            None => {
-                self.unlock(control, running);
-                return None;
-            }
-        };
+        let (top, mut subtree) =
+            match control.registry.lineage.child(running.kell.key, name).cloned() {
+                Some(Child::Live { kell, .. }) => {
+                    let purpose = if keep { Purpose::Snapshot } else { Purpose::Pack };
+                    (Some(kell.clone()), Some(control.borrow(&kell, purpose)))
+                }
+                Some(Child::Ended(_)) => (None, None),
+                None => {
+                    self.unlock(control, running);
+                    return None;
+                }
+            };
         // Whether the image fits is the program's to know, so it must not depend on other workers'
         // leases. It is in proportion to the child, so those workers cannot multiply it.
-        self.report(&mut control, running);
+        self.record_usage(&mut control, running);
         if !running.kell.has_ended() {
             let memory =
                 running.body.notes.counted as i64 + control.left(&running.kell, Limit::Memory);
             let fuel = control.left(&running.kell, Limit::Fuel).max(0) as u64;
             grant = Grant { fuel, memory: memory.max(0) as usize, has_all_memory: true, ..grant };
         }
-        control.roster.widen();
+        control.activity.allow_more_workers();
         self.unlock(control, running);
 
-        let mut parts = loan
+        let mut parts = subtree
             .as_mut()
-            .map_or_else(|| vec![Part::empty(name.clone())], |loan| loan.parts(self.tree));
+            .map_or_else(|| vec![Part::empty(name.clone())], |subtree| subtree.parts(self.tree));
         // The child's own memory makes room for its image, unless it goes on.
         let freed =
             if keep { 0 } else { parts.iter().map(|part| part.usage.memory as usize).sum() };
@@ -77,19 +81,19 @@ impl<'t> Shift<'t> {
         let outcome =
             ozk_pickler::pack(&mut running.body.machine, self.tree.library, &mut parts, freed);
 
-        let Some((top, mut loan)) = top.zip(loan) else { return Some(outcome) };
+        let Some((top, mut subtree)) = top.zip(subtree) else { return Some(outcome) };
         let mut control = self.lock();
         if outcome.is_ok() && !keep {
-            // It stays frozen until it is gone.
+            // The child ends before its machines go back, so that none of its offers can be met.
             control.end_kell(&top, Ending::Packed);
         }
-        self.tree.exchange.announce_change();
-        control.take_back(&mut loan, parts);
-        control.release(&top);
+        self.tree.gate_table.announce_change();
+        control.take_back(&mut subtree, parts);
+        control.resume(&top);
         if outcome.is_err() && !keep && !top.has_ended() {
-            self.begin_chore(&mut control, running, Chore::after_thaw(&loan.kells));
+            self.begin_rematch(&mut control, running, Rematch::after_failed_pack(&subtree.kells));
         }
-        self.unlock_after_chore(control, running);
+        self.unlock_after_rematch(control, running);
         if outcome.is_ok() && !keep {
             running.body.machine.note_kell_changed(Some(name.id));
         }
@@ -98,11 +102,11 @@ impl<'t> Shift<'t> {
 
     pub(super) fn unpack(&mut self, running: &mut Running, packed: Value) -> BuiltinResult {
         let mut control = self.lock_without_news(running);
-        self.make_way(&mut control);
-        control.roster.widen();
+        self.requeue_waiting(&mut control);
+        control.activity.allow_more_workers();
         // Only the caller makes its own children, so what this says stays true. A child counts
         // until the caller has heard of its end, or that news would be taken for its namesake's.
-        let lineage = control.books.lineage.clone();
+        let lineage = control.registry.lineage.clone();
         control.dispatch();
         let (kell, machine) = (&running.kell, &mut running.body.machine);
         let has_live_child =
@@ -116,7 +120,7 @@ impl<'t> Shift<'t> {
 
         self.matcher.rules = None;
         let mut control = self.lock();
-        self.settle_with(&mut control, running);
+        self.record_and_return_leases(&mut control, running);
         let (renaming, subkells) = (unpacked.renaming, unpacked.parts.len() as u64 - 1);
         if running.kell.has_ended() {
             self.unlock(control, running);
@@ -124,10 +128,10 @@ impl<'t> Shift<'t> {
             self.cross(&mut control, running, account, Limit::Kells);
             self.unlock(control, running);
         } else {
-            let chore = control.graft(&running.kell, &running.body, unpacked).chore;
+            let rematch = control.attach(&running.kell, &running.body, unpacked).rematch;
             control.note_unpacked(running, after.saturating_sub(before));
-            self.begin_chore(&mut control, running, chore);
-            self.unlock_after_chore(control, running);
+            self.begin_rematch(&mut control, running, rematch);
+            self.unlock_after_rematch(control, running);
             running.body.machine.note_exchange();
         }
         Ok(renaming)
@@ -158,11 +162,11 @@ impl<'t> Shift<'t> {
         outcome
     }
 
-    /// Before long work: the kells that the shift has in hand go to other workers.
+    /// Hands the kells that wait within this quantum to other workers, before long work.
     fn let_others_go_on(&mut self) {
         let mut control = self.lock();
-        self.make_way(&mut control);
-        control.roster.widen();
+        self.requeue_waiting(&mut control);
+        control.activity.allow_more_workers();
         control.dispatch();
     }
 }

@@ -1,11 +1,11 @@
-//! The root's limits, in a component that gives each turn its own fuel and output.
+//! Refills the root's limits, in a component that gives each turn its own fuel and output.
 //!
 //! The root kell's turns are bounded by its machine, so its account is renewed whenever it runs
 //! short. Subkells draw on that account, and cannot renew it: one that empties it is ended.
 
-use crate::books::{AccountKey, PLENTY};
 use crate::control::Locked;
 use crate::kell::Kell;
+use crate::registry::{AccountKey, PLENTY};
 use ozk_kernel::machine::{Ending, Limit};
 use std::sync::Arc;
 
@@ -17,20 +17,20 @@ pub struct Refill {
 }
 
 impl Locked<'_> {
-    /// What shifts have leased, and may not have used.
+    /// Gives what quanta have leased, and may not have used.
     fn leased(&self, limit: Limit) -> i64 {
-        let fuel = self.roster.leases.iter().map(|(_, lease)| lease.fuel);
+        let fuel = self.activity.leases.iter().map(|(_, lease)| lease.fuel);
         if limit == Limit::Fuel { fuel.sum() } else { 0 }
     }
 
-    /// What the root's limit on fuel or on output leaves.
+    /// Gives what the root's limit on fuel or on output leaves.
     pub fn left_for_the_root(&mut self, limit: Limit) -> u64 {
         let root = &self.tree.root;
         if root.limits().bound(limit).is_none() {
             return u64::MAX;
         }
-        self.books.accounts.recall(root.account);
-        (self.books.accounts.at_hand(root.account, limit).0 + self.leased(limit)).max(0) as u64
+        self.registry.accounts.recall(root.account);
+        (self.registry.accounts.available(root.account, limit) + self.leased(limit)).max(0) as u64
     }
 
     /// Moves the root's limit on fuel or on output, so that this much is left.
@@ -38,10 +38,10 @@ impl Locked<'_> {
         // The leases are a part of it, or each renewal of a boundless account would add them again.
         let left = left.min(PLENTY as u64) as i64 - self.leased(limit);
         let account = self.tree.root.account;
-        self.books.accounts.set_left(account, limit, left);
+        self.registry.accounts.set_left(account, limit, left);
     }
 
-    /// Leaves at least what the calls under way are due, or one background turn.
+    /// Raises what is left to at least what the calls under way are due, or one background turn.
     pub fn top_up(&mut self) {
         let Some(refill) = self.tree.mode.refill.filter(|_| self.halt().is_none()) else { return };
         // A host that asks for pauses counts the fuel itself.
@@ -54,7 +54,7 @@ impl Locked<'_> {
         }
     }
 
-    /// A timer or the host is about to wake the kell, which may be the start of a background turn.
+    /// Tops up before a timer or the host wakes the kell, since that may start a background turn.
     pub fn top_up_for(&mut self, kell: &Kell) {
         if self.renews(Limit::Fuel) && (kell.parent.is_none() || self.is_idle()) {
             self.top_up();
@@ -79,10 +79,12 @@ impl Locked<'_> {
             && (is_on_holdings || self.renews(limit))
     }
 
-    /// `payer` has asked the account for more than its limit leaves.
+    /// Deals with a `payer` that has asked the account for more than its limit leaves. Usually the
+    /// account's owner ends. A component that outlives its limit ends the root's child that the
+    /// payer is in, or tops up if the root itself is the payer.
     pub fn exceed(&mut self, account: AccountKey, limit: Limit, payer: &Arc<Kell>) {
         if !self.survives(account, limit) {
-            let owner = Arc::clone(self.books.accounts.owner(account));
+            let owner = Arc::clone(self.registry.accounts.owner(account));
             return self.end_kell(&owner, Ending::Exceeded(limit));
         }
         match payer.and_ancestors().find(|kell| kell.depth == 1) {

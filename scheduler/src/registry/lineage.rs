@@ -7,7 +7,8 @@ use ozk_pickler::Usage;
 use ozk_store::{Id, Name};
 use std::sync::Arc;
 
-/// In bytes: the first nodes of a family's map, and one entry in nodes that may be half empty.
+/// The bytes of the first nodes of a family's map, and of one entry in nodes that may be half
+/// empty.
 const BYTES_PER_FAMILY: usize = 768;
 const BYTES_PER_CHILD: usize = 2 * size_of::<(ChildKey, Child)>();
 
@@ -16,7 +17,7 @@ type ChildKey = ((u64, u64), Id);
 
 #[derive(Default, Clone)]
 pub struct Lineage {
-    /// By the key of the parent. A kell with no children has none.
+    /// Each kell's children, by its key. A kell with no children has no entry.
     families: OrdMap<KellKey, Family>,
 }
 
@@ -24,7 +25,7 @@ pub struct Lineage {
 struct Family {
     children: OrdMap<ChildKey, Child>,
     live: usize,
-    /// What the ended ones take.
+    /// The bytes that the ended children take.
     ended_bytes: usize,
 }
 
@@ -41,7 +42,7 @@ pub struct EndedKell {
     pub ending: Ending,
     pub limits: Limits,
     pub usage: Usage,
-    /// Counts its parent's ended children, from 1.
+    /// Its place among its parent's ended children, from 1. A restored one has 0.
     pub number: u64,
 }
 
@@ -89,7 +90,7 @@ impl Lineage {
         self.families.get(&parent)?.children.get(&key_of(name))
     }
 
-    /// In the order of their names.
+    /// Gives the children in the order in which their names were made.
     pub fn children(&self, parent: KellKey) -> impl Iterator<Item = &Child> {
         self.families.get(&parent).into_iter().flat_map(|family| family.children.values())
     }
@@ -135,14 +136,14 @@ impl Lineage {
         lost
     }
 
-    /// The kell has ended.
+    /// Forgets all the children of a kell that has ended.
     pub fn forget_family(&mut self, parent: KellKey) {
         if self.families.contains_key(&parent) {
             self.families.remove(&parent);
         }
     }
 
-    /// What the entries of the kell's children take.
+    /// Gives the bytes that the entries of the kell's children take.
     pub fn bytes(&self, parent: KellKey) -> usize {
         self.families.get(&parent).map_or(0, |family| {
             BYTES_PER_FAMILY + BYTES_PER_CHILD * family.children.len() + family.ended_bytes

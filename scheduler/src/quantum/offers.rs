@@ -1,16 +1,16 @@
-//! The running kell's offers, and the chores that they and its other requests leave.
+//! Makes the running kell's offers, and works off the rematches that it has to pay for.
 
 use super::running::Verdict;
-use super::{Running, Shift};
+use super::{Quantum, Running};
 use crate::control::Locked;
-use crate::exchange::{Chore, Meeting, Obstacle, Offered, Token, Woken};
-use crate::kell::{Life, OfferRef, Side, Waiting};
+use crate::gates::{Meeting, Offered, QueueEntry, Rematch, SearchStop, Woken};
+use crate::kell::{KellState, OfferRef, Side, Waiting};
 use ozk_kernel::machine::{Answer, Choice, Offer, ThreadId};
 use ozk_store::Id;
 use smallvec::SmallVec;
 
-impl<'t> Shift<'t> {
-    /// A plain send or receive. Returns whether it has found a partner.
+impl<'t> Quantum<'t> {
+    /// Makes a plain send or receive. Returns whether it has found a partner.
     #[inline(always)]
     pub(super) fn offer_one(
         &mut self,
@@ -18,10 +18,11 @@ impl<'t> Shift<'t> {
         thread: ThreadId,
         Choice { gate, message }: &mut Choice,
     ) -> bool {
-        let exchange = &self.tree.exchange;
+        let gate_table = &self.tree.gate_table;
         let has_met = loop {
-            let queues = running.body.notes.gates.get(exchange, *gate, &mut self.matcher.litter);
-            match self.matcher.offer_one(exchange, queues, (&running.kell, thread), message) {
+            let queues =
+                running.body.notes.gates.get(gate_table, *gate, &mut self.matcher.stale_items);
+            match self.matcher.offer_one(gate_table, queues, (&running.kell, thread), message) {
                 Ok(Offered::Met(Meeting { received, choice, resting }, partner)) => {
                     if let Some(mut body) = resting {
                         body.machine.finish_choice(partner.thread, choice, message.take());
@@ -31,9 +32,9 @@ impl<'t> Shift<'t> {
                     break true;
                 }
                 Ok(Offered::Waits) => break false,
-                Err(Obstacle::Outdated) if self.look_at_the_rules(running) => {}
-                Err(Obstacle::Outdated) => break false,
-                Err(Obstacle::Unfinished) => {
+                Err(SearchStop::Outdated) if self.look_at_the_rules(running) => {}
+                Err(SearchStop::Outdated) => break false,
+                Err(SearchStop::Unfinished) => {
                     let choices = vec![Choice { gate: *gate, message: message.take() }];
                     self.file(running, thread, Side::of_choices(choices), None);
                     break false;
@@ -44,7 +45,7 @@ impl<'t> Shift<'t> {
         has_met
     }
 
-    /// A `select`, or a sleep.
+    /// Makes the offer of a `select`, or of a sleep.
     pub(super) fn offer(&mut self, running: &mut Running, thread: ThreadId, offer: Offer) {
         let mut sides = Side::of_choices(offer.choices);
         let answer = loop {
@@ -56,7 +57,7 @@ impl<'t> Shift<'t> {
                     break Some(Answer::TimedOut);
                 }
                 Ok(answer) => break answer,
-                Err(Obstacle::Outdated) if self.look_at_the_rules(running) => {}
+                Err(SearchStop::Outdated) if self.look_at_the_rules(running) => {}
                 Err(_) => break None,
             }
         };
@@ -72,22 +73,24 @@ impl<'t> Shift<'t> {
         &mut self,
         running: &Running,
         sides: &mut [Side],
-    ) -> Result<Option<Answer>, Obstacle> {
-        let (exchange, kell) = (&self.tree.exchange, &running.kell);
+    ) -> Result<Option<Answer>, SearchStop> {
+        let (gate_table, kell) = (&self.tree.gate_table, &running.kell);
         loop {
-            let mut best = None::<(Token, &mut Side)>;
+            let mut best = None::<(QueueEntry, &mut Side)>;
             for side in &mut *sides {
-                if self.matcher.work > crate::exchange::INSTALMENT {
-                    return Err(Obstacle::Unfinished);
+                if self.matcher.work > crate::gates::SEARCH_BATCH {
+                    return Err(SearchStop::Unfinished);
                 }
-                let found =
-                    self.matcher.find_partner(exchange, (side.gate, side.sends()), kell, None)?;
-                let both = best.into_iter().chain(found.map(|token| (token, side)));
-                best = both.min_by_key(|(token, _)| token.offer.ticket);
+                let found = self.matcher.find_partner(gate_table, side.queue(), kell, None)?;
+                if let Some(found) = found
+                    && best.as_ref().is_none_or(|(best, _)| found.offer.ticket < best.offer.ticket)
+                {
+                    best = Some((found, side));
+                }
             }
             let Some((partner, side)) = best else { return Ok(None) };
-            if let Some(met) = self.matcher.claim(exchange, kell, &partner, &mut side.message)? {
-                self.matcher.litter += 1;
+            if let Some(met) = self.matcher.claim(gate_table, kell, &partner, &mut side.message)? {
+                self.matcher.stale_items += 1;
                 self.matcher.keep_woken(
                     met.resting,
                     &partner.offer,
@@ -100,7 +103,7 @@ impl<'t> Shift<'t> {
         }
     }
 
-    /// Lets the offer wait at all its gates. If it may have a partner after all, that is a chore.
+    /// Lets the offer wait at all its gates. If it may have a partner after all, that is a rematch.
     fn file(
         &mut self,
         running: &mut Running,
@@ -108,22 +111,21 @@ impl<'t> Shift<'t> {
         sides: SmallVec<[Side; 1]>,
         timeout: Option<std::time::Duration>,
     ) {
-        let gates: SmallVec<[(Id, bool); 4]> =
-            sides.iter().map(|side| (side.gate, side.sends())).collect();
+        let gates: SmallVec<[(Id, bool); 4]> = sides.iter().map(Side::queue).collect();
         let due = timeout.map(|wait| self.clock.after(wait));
         let waiting =
             Waiting { thread, ticket: self.matcher.new_ticket(), sides, due, is_host_call: false };
         let offer = waiting.in_kell(&running.kell);
         let mut slot = running.kell.slot();
-        if matches!(slot.life, Life::Ended) {
+        if matches!(slot.state, KellState::Ended) {
             return;
         }
         slot.offers.insert(waiting);
         drop(slot);
-        if self.tree.exchange.file(&offer, &gates) {
-            let mut chore = Chore::matching(vec![offer.clone()]).expect("it has an offer");
-            chore.timed = Some(offer);
-            running.body.notes.set_chore(Some(chore));
+        if self.tree.gate_table.file(&offer, &gates) {
+            let mut rematch = Rematch::matching(vec![offer.clone()]).expect("it has an offer");
+            rematch.timed = Some(offer);
+            running.body.notes.set_rematch(Some(rematch));
         } else if let Some(due) = due {
             self.timers.push((due, offer));
         }
@@ -133,7 +135,7 @@ impl<'t> Shift<'t> {
     #[cold]
     fn look_at_the_rules(&mut self, running: &Running) -> bool {
         let control = self.lock();
-        self.matcher.rules = Some(control.books.rules.clone());
+        self.matcher.rules = Some(control.registry.rules.clone());
         !running.kell.has_ended()
     }
 
@@ -160,25 +162,25 @@ impl<'t> Shift<'t> {
         }
     }
 
-    /// Does the first instalment of a chore before anyone else can offer anything, so that all but
+    /// Does the first batch of a rematch before anyone else can offer anything, so that all but
     /// the longest are atomic. The rest is left to the running kell.
-    pub(super) fn begin_chore(
+    pub(super) fn begin_rematch(
         &mut self,
         control: &mut Locked,
         running: &mut Running,
-        chore: Option<Chore>,
+        rematch: Option<Rematch>,
     ) {
-        let Some(chore) = chore else { return };
+        let Some(rematch) = rematch else { return };
         self.catch_up(control);
-        self.matcher.rules = Some(control.books.rules.clone());
-        self.work_on(running, chore);
-        // Or the next change to the rules would have to copy what it changes.
+        self.matcher.rules = Some(control.registry.rules.clone());
+        self.work_on(running, rematch);
+        // The clone is dropped, or the next change to the rules would have to copy what it changes.
         self.matcher.rules = None;
     }
 
-    pub(super) fn work_on_chore(&mut self, running: &mut Running) -> Verdict {
-        if let Some(chore) = running.body.notes.take_chore()
-            && self.work_on(running, chore) == Some(Obstacle::Outdated)
+    pub(super) fn work_on_rematch(&mut self, running: &mut Running) -> Verdict {
+        if let Some(rematch) = running.body.notes.take_rematch()
+            && self.work_on(running, rematch) == Some(SearchStop::Outdated)
         {
             self.look_at_the_rules(running);
         }
@@ -187,16 +189,16 @@ impl<'t> Shift<'t> {
         Verdict::GoOn
     }
 
-    /// Does one instalment. The kells that it wakes stay with the matcher.
-    fn work_on(&mut self, running: &mut Running, mut chore: Chore) -> Option<Obstacle> {
-        let obstacle = chore.work(&mut self.matcher, &self.tree.exchange, &running.kell).err();
-        let free = self.matcher.work.min(chore.credit);
-        chore.credit -= free;
+    /// Does one batch of a rematch. The kells that it wakes stay with the matcher.
+    fn work_on(&mut self, running: &mut Running, mut rematch: Rematch) -> Option<SearchStop> {
+        let obstacle = rematch.work(&mut self.matcher, &self.tree.gate_table, &running.kell).err();
+        let free = self.matcher.work.min(rematch.credit);
+        rematch.credit -= free;
         self.matcher.work -= free;
-        self.count(free);
+        self.use_up(free);
         if obstacle.is_some() {
-            running.body.notes.set_chore(Some(chore));
-        } else if let Some(offer) = chore.timed {
+            running.body.notes.set_rematch(Some(rematch));
+        } else if let Some(offer) = rematch.timed {
             self.start_timer(offer);
         }
         obstacle
@@ -204,11 +206,13 @@ impl<'t> Shift<'t> {
 
     fn start_timer(&mut self, offer: OfferRef) {
         let due = offer.kell.slot().waiting(&offer).and_then(|waiting| waiting.due);
-        self.timers.extend(due.map(|due| (due, offer)));
+        if let Some(due) = due {
+            self.timers.push((due, offer));
+        }
     }
 
-    /// As [`Shift::unlock`], after [`Shift::begin_chore`].
-    pub(super) fn unlock_after_chore(&mut self, control: Locked<'t>, running: &mut Running) {
+    /// As [`Quantum::unlock`], after [`Quantum::begin_rematch`].
+    pub(super) fn unlock_after_rematch(&mut self, control: Locked<'t>, running: &mut Running) {
         self.unlock(control, running);
         self.take_woken(running);
     }

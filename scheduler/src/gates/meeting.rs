@@ -1,10 +1,10 @@
 //! Making an offer, and deciding a rendez-vous.
 
-use super::queue::{Queue, Spot, Token};
-use super::{Exchange, Gate, Queues, landmark};
-use crate::books::{Region, Rules};
-use crate::kell::{Body, Event, Kell, KellKey, Life, OfferRef, Slot, Ticket};
-use crate::sync::{HASTE, Ordering};
+use super::queue::{Queue, QueueEntry, QueuePlace};
+use super::{Gate, GateTable, Queues, path_cache};
+use crate::kell::{Body, Event, Kell, KellKey, KellState, OfferRef, Slot, Ticket};
+use crate::registry::{Rules, Zone};
+use crate::sync::{FUEL_DIVISOR, Ordering};
 use ozk_kernel::machine::{Answer, ThreadId};
 use ozk_kernel::prices;
 use ozk_store::{Id, Message};
@@ -12,21 +12,22 @@ use smallvec::{SmallVec, smallvec};
 use std::sync::Arc;
 
 /// Fuel after which a search lets go of its gate, so that it can be paid for, and stopped.
-pub const INSTALMENT: u64 = 20_000 / HASTE;
-/// A smaller message is covered by what its receiver is charged for the offer, a few times over.
+pub const SEARCH_BATCH: u64 = 20_000 / FUEL_DIVISOR;
+/// A message of this many bytes is charged to its receiver as it is posted. What the receiver pays
+/// for its offer covers a smaller one.
 const COUNTED_AT_ONCE: usize = 512;
 
 /// Why a search has decided nothing. What it has done so far is not lost.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Obstacle {
+pub enum SearchStop {
     /// The matcher has to look at the tree's control again, for the rules or for a new version.
     Outdated,
-    /// It has done an instalment of work.
+    /// The search has done one batch of work.
     Unfinished,
 }
 
 pub enum Offered {
-    /// With this partner.
+    /// The offer has met this partner.
     Met(Meeting, OfferRef),
     Waits,
 }
@@ -36,7 +37,7 @@ pub struct Meeting {
     pub received: Option<Message>,
     /// Which of the partner's choices has been taken.
     pub choice: u32,
-    /// The partner's, if that was resting. It has yet to be told, and given what is sent to it.
+    /// The partner's body, if it was resting. It has yet to be told, and given what is sent to it.
     pub resting: Option<Box<Body>>,
 }
 
@@ -48,11 +49,12 @@ pub struct Woken {
     pub answer: Answer,
 }
 
-/// A worker's dealings with the exchange. It settles them with the tree's control now and then.
+/// What one quantum needs in order to match offers without the tree's control. Its counts go to the
+/// control now and then.
 #[derive(Default)]
 pub struct Matcher {
     pub version: u64,
-    /// Those of `version`, once they have been needed.
+    /// The rules as they are at `version`, once they have been needed.
     pub rules: Option<Rules>,
     /// The latest ticket that it has seen.
     pub ticket: Ticket,
@@ -62,18 +64,19 @@ pub struct Matcher {
     /// Bytes that it has put in other kells' inboxes.
     pub deliveries: Vec<(Arc<Kell>, u64)>,
     pub rendez_vous: u64,
-    /// Partners that another worker was running.
+    /// How many of its partners another worker was running.
     pub collisions: u64,
-    pub litter: usize,
+    /// How many gates it has added, and how many queue entries it has left stale.
+    pub stale_items: usize,
 }
 
 /// Two kells, and the version under which they may meet.
 pub type Pair = (KellKey, KellKey, u64);
 
 /// One search of one gate, for one kell.
-pub struct Seeker<'s> {
+pub struct Search<'s> {
     pub kell: &'s Kell,
-    exchange: &'s Exchange,
+    gate_table: &'s GateTable,
     gate: Id,
     /// The offer that it searches for, if that is in the queues itself.
     own: Option<&'s OfferRef>,
@@ -81,56 +84,58 @@ pub struct Seeker<'s> {
     last_pair: &'s mut Option<Pair>,
 }
 
-impl Seeker<'_> {
+impl Search<'_> {
     #[inline]
-    pub fn owns(&self, token: &Token) -> bool {
-        self.own.is_some_and(|own| own.is_same(&token.offer))
+    pub fn owns(&self, entry: &QueueEntry) -> bool {
+        self.own.is_some_and(|own| own.is_same(&entry.offer))
     }
 
     #[inline]
-    pub fn may_meet(&mut self, other: &Kell) -> Result<bool, Obstacle> {
+    pub fn may_meet(&mut self, other: &Kell) -> Result<bool, SearchStop> {
         if self.matcher.knows_they_may_meet(self.kell, other, self.last_pair) {
             return Ok(true);
         }
-        let may_meet = self.matcher.may_meet(self.exchange, self.gate, self.kell, other)?;
+        let may_meet = self.matcher.may_meet(self.gate_table, self.gate, self.kell, other)?;
         if may_meet {
             *self.last_pair = Some(self.matcher.pair(self.kell, other));
         }
         Ok(may_meet)
     }
 
-    pub fn region_of(&mut self, kell: &Kell) -> Result<Region, Obstacle> {
-        self.matcher.region(self.exchange, self.gate, kell)
+    pub fn zone_of(&mut self, kell: &Kell) -> Result<Zone, SearchStop> {
+        self.matcher.zone(self.gate_table, self.gate, kell)
     }
 
-    /// The search has changed the queue so that the next one is shorter. So here it may stop.
-    pub fn note_progress(&mut self) -> Result<(), Obstacle> {
-        self.matcher.litter += 3;
+    /// Notes that the search has changed the queue so that the next one is shorter. It may
+    /// therefore stop here.
+    pub fn note_progress(&mut self) -> Result<(), SearchStop> {
+        self.matcher.stale_items += 3;
         self.matcher.work += prices::OFFER_INDEXING;
-        if self.matcher.work > INSTALMENT { Err(Obstacle::Unfinished) } else { Ok(()) }
+        if self.matcher.work > SEARCH_BATCH { Err(SearchStop::Unfinished) } else { Ok(()) }
     }
 }
 
 impl Queues {
-    /// The queue of the other side, and in it the oldest that `kell` may meet. That may be stale.
+    /// Gives the opposite queue, and the place in it of the oldest offer that `kell` may meet. That
+    /// offer may be stale.
     #[inline(always)]
     fn oldest_partner(
         &mut self,
-        exchange: &Exchange,
+        gate_table: &GateTable,
         (gate, sends): (Id, bool),
         kell: &Kell,
         own: Option<&OfferRef>,
         matcher: &mut Matcher,
-    ) -> Result<Option<(&mut Queue, Spot)>, Obstacle> {
-        let (queue, last_pair) = (&mut self.sides[usize::from(!sends)], &mut self.last_pair);
+    ) -> Result<Option<(&mut Queue, QueuePlace)>, SearchStop> {
+        let (queue, last_pair) = (&mut self.by_direction[usize::from(!sends)], &mut self.last_pair);
         if own.is_none() && !queue.has_index() {
             let Some(first) = queue.first() else { return Ok(None) };
             if matcher.knows_they_may_meet(kell, &first.offer.kell, last_pair) {
-                return Ok(Some((queue, Spot::InLine(0))));
+                return Ok(Some((queue, QueuePlace::InLine(0))));
             }
         }
-        let mut seeker = Seeker { kell, exchange, gate, own, matcher, last_pair };
-        Ok(queue.oldest_for(&mut seeker)?.map(|spot| (queue, spot)))
+        let mut search = Search { kell, gate_table, gate, own, matcher, last_pair };
+        Ok(queue.oldest_for(&mut search)?.map(|queue_place| (queue, queue_place)))
     }
 }
 
@@ -152,14 +157,14 @@ impl Matcher {
         (own.min(theirs), own.max(theirs), self.version)
     }
 
-    /// Without a look at the rules.
+    /// Whether the two are known to be allowed to meet, without a look at the rules.
     #[inline]
     fn knows_they_may_meet(&self, a: &Kell, b: &Kell, last_pair: &Option<Pair>) -> bool {
         Rules::are_adjacent(a, b) || *last_pair == Some(self.pair(a, b))
     }
 
-    fn rules(&self) -> Result<&Rules, Obstacle> {
-        self.rules.as_ref().ok_or(Obstacle::Outdated)
+    fn rules(&self) -> Result<&Rules, SearchStop> {
+        self.rules.as_ref().ok_or(SearchStop::Outdated)
     }
 
     fn pay_for_boundaries(&mut self, count: u64) {
@@ -168,14 +173,15 @@ impl Matcher {
 
     pub(super) fn may_meet(
         &mut self,
-        exchange: &Exchange,
+        gate_table: &GateTable,
         gate: Id,
         a: &Kell,
         b: &Kell,
-    ) -> Result<bool, Obstacle> {
-        // Then the way to the top is hardly longer than the way between them, and has landmarks.
-        if a.depth.abs_diff(b.depth) > a.depth.min(b.depth) + landmark::SPACING {
-            return Ok(self.region(exchange, gate, a)? == self.region(exchange, gate, b)?);
+    ) -> Result<bool, SearchStop> {
+        // At very different depths, the way to the top is hardly longer than the way between them,
+        // and it has caches.
+        if a.depth.abs_diff(b.depth) > a.depth.min(b.depth) + path_cache::SPACING {
+            return Ok(self.zone(gate_table, gate, a)? == self.zone(gate_table, gate, b)?);
         }
         let mut boundaries = 0;
         let is_open = self.rules()?.shut_boundary(gate, a, b, &mut boundaries).is_none();
@@ -183,58 +189,60 @@ impl Matcher {
         Ok(is_open)
     }
 
-    pub(super) fn region(
+    pub(super) fn zone(
         &mut self,
-        exchange: &Exchange,
+        gate_table: &GateTable,
         gate: Id,
         kell: &Kell,
-    ) -> Result<Region, Obstacle> {
+    ) -> Result<Zone, SearchStop> {
         let (rules, mut boundaries) = (self.rules()?, 0);
-        let region = if kell.depth > landmark::SPACING {
-            let versions = exchange.only_opened_since.load(Ordering::SeqCst)..=self.version;
-            landmark::region(rules, versions, gate, kell, &mut boundaries)
+        let zone = if kell.depth > path_cache::SPACING {
+            let versions = gate_table.only_opened_since.load(Ordering::SeqCst)..=self.version;
+            path_cache::zone(rules, versions, gate, kell, &mut boundaries)
         } else {
-            rules.region(gate, kell, &mut boundaries)
+            rules.zone(gate, kell, &mut boundaries)
         };
         self.pay_for_boundaries(boundaries);
-        Ok(region)
+        Ok(zone)
     }
 
-    /// This counts only under the lock of what is about to be changed.
+    /// Checks that the rules have not changed. The caller must hold the lock of what it is about to
+    /// change.
     #[inline]
-    pub(super) fn check_version(&self, exchange: &Exchange) -> Result<(), Obstacle> {
-        if exchange.version() == self.version { Ok(()) } else { Err(Obstacle::Outdated) }
+    pub(super) fn check_version(&self, gate_table: &GateTable) -> Result<(), SearchStop> {
+        if gate_table.version() == self.version { Ok(()) } else { Err(SearchStop::Outdated) }
     }
 
-    /// Offers one choice, with no timeout. `message` is taken if the offer waits, and as in [`Matcher::claim`].
+    /// Offers one choice, with no timeout. `message` is taken if the offer waits, and as in
+    /// [`Matcher::claim`].
     #[inline(always)]
     pub fn offer_one(
         &mut self,
-        exchange: &Exchange,
+        gate_table: &GateTable,
         gate: &Gate,
         (kell, thread): (&Arc<Kell>, ThreadId),
         message: &mut Option<Message>,
-    ) -> Result<Offered, Obstacle> {
+    ) -> Result<Offered, SearchStop> {
         let sends = message.is_some();
         let mut queues = gate.queues();
-        self.check_version(exchange)?;
+        self.check_version(gate_table)?;
         self.see(queues.ticket);
-        while let Some((queue, spot)) =
-            queues.oldest_partner(exchange, (gate.id, sends), kell, None, self)?
+        while let Some((queue, queue_place)) =
+            queues.oldest_partner(gate_table, (gate.id, sends), kell, None, self)?
         {
-            let meeting = self.claim(exchange, kell, queue.at(spot), message)?;
-            let partner = queue.remove(spot);
+            let meeting = self.claim(gate_table, kell, queue.at(queue_place), message)?;
+            let partner = queue.remove(queue_place);
             if let Some(meeting) = meeting {
                 return Ok(Offered::Met(meeting, partner.offer));
             }
         }
         let mut slot = kell.slot();
-        self.check_version(exchange)?;
-        if !matches!(slot.life, Life::Ended) {
+        self.check_version(gate_table)?;
+        if !matches!(slot.state, KellState::Ended) {
             let ticket = self.new_ticket();
             slot.offers.insert_plain(thread, ticket, gate.id, message);
             let offer = OfferRef { kell: Arc::clone(kell), thread, ticket };
-            queues.file(sends, Token { offer, side: 0 });
+            queues.file(sends, QueueEntry { offer, side: 0 });
         }
         Ok(Offered::Waits)
     }
@@ -242,38 +250,40 @@ impl Matcher {
     /// The oldest offer that still waits, and that this side of an offer of `kell`'s may meet.
     pub fn find_partner(
         &mut self,
-        exchange: &Exchange,
+        gate_table: &GateTable,
         side: (Id, bool),
         kell: &Kell,
         own: Option<&OfferRef>,
-    ) -> Result<Option<Token>, Obstacle> {
-        let Some(gate) = exchange.find(side.0) else { return Ok(None) };
+    ) -> Result<Option<QueueEntry>, SearchStop> {
+        let Some(gate) = gate_table.find(side.0) else { return Ok(None) };
         let mut queues = gate.queues();
-        self.check_version(exchange)?;
+        self.check_version(gate_table)?;
         self.see(queues.ticket);
-        while let Some((queue, spot)) = queues.oldest_partner(exchange, side, kell, own, self)? {
-            if queue.at(spot).offer.may_be_met() {
-                return Ok(Some(queue.at(spot).clone()));
+        while let Some((queue, queue_place)) =
+            queues.oldest_partner(gate_table, side, kell, own, self)?
+        {
+            if queue.at(queue_place).offer.may_be_met() {
+                return Ok(Some(queue.at(queue_place).clone()));
             }
-            queue.remove(spot);
+            queue.remove(queue_place);
         }
         Ok(None)
     }
 
     /// Meets a waiting offer, for one of the running `kell`'s that is in no queue. Gives nothing if
-    /// the token is stale. `message` is taken if the partner is met and is not resting.
+    /// the entry is stale. `message` is taken if the partner is met and is not resting.
     #[inline(always)]
     pub fn claim(
         &mut self,
-        exchange: &Exchange,
+        gate_table: &GateTable,
         kell: &Kell,
-        partner: &Token,
+        partner: &QueueEntry,
         message: &mut Option<Message>,
-    ) -> Result<Option<Meeting>, Obstacle> {
+    ) -> Result<Option<Meeting>, SearchStop> {
         let mut slot = partner.offer.kell.slot();
-        self.check_version(exchange)?;
+        self.check_version(gate_table)?;
         if kell.has_ended() {
-            return Err(Obstacle::Outdated);
+            return Err(SearchStop::Outdated);
         }
         if !slot.may_be_met(&partner.offer) {
             return Ok(None);
@@ -287,30 +297,30 @@ impl Matcher {
     /// Lets two waiting offers meet. Returns false, and does nothing, if either is stale.
     pub(super) fn claim_both(
         &mut self,
-        exchange: &Exchange,
-        tokens: [&Token; 2],
+        gate_table: &GateTable,
+        entries: [&QueueEntry; 2],
         running: &Kell,
-    ) -> Result<bool, Obstacle> {
+    ) -> Result<bool, SearchStop> {
         // Two workers must take the same two locks in the same order.
-        let [first, second] = if tokens[0].offer.kell.key <= tokens[1].offer.kell.key {
-            tokens
+        let [first, second] = if entries[0].offer.kell.key <= entries[1].offer.kell.key {
+            entries
         } else {
-            [tokens[1], tokens[0]]
+            [entries[1], entries[0]]
         };
         let mut slots: SmallVec<[_; 2]> = smallvec![first.offer.kell.slot()];
         if !Arc::ptr_eq(&first.offer.kell, &second.offer.kell) {
             slots.push(second.offer.kell.slot());
         }
-        self.check_version(exchange)?;
+        self.check_version(gate_table)?;
         let last = slots.len() - 1;
         if !(slots[0].may_be_met(&first.offer) && slots[last].may_be_met(&second.offer)) {
             return Ok(false);
         }
         self.rendez_vous += 1;
-        self.litter += 2;
+        self.stale_items += 2;
         let (first_choice, from_first) = self.take_side(&mut slots[0], first);
         let (second_choice, from_second) = self.take_side(&mut slots[last], second);
-        for (slot, Token { offer, .. }, choice, mut message) in
+        for (slot, QueueEntry { offer, .. }, choice, mut message) in
             [(0, first, first_choice, from_second), (last, second, second_choice, from_first)]
         {
             let resting = self.wake_or_post(&mut slots[slot], offer, choice, &mut message, running);
@@ -333,14 +343,14 @@ impl Matcher {
         }
     }
 
-    /// Commits the offer to the token's side. Returns that choice, and what it sends.
+    /// Commits the offer to the entry's side. Returns that choice, and what it sends.
     #[inline(always)]
-    fn take_side(&mut self, slot: &mut Slot, token: &Token) -> (u32, Option<Message>) {
-        let waiting = slot.offers.of_mut(token.offer.thread).expect("it has just been seen");
-        self.litter += waiting.sides.len() - 1;
-        let side = &mut waiting.sides[token.side as usize];
+    fn take_side(&mut self, slot: &mut Slot, entry: &QueueEntry) -> (u32, Option<Message>) {
+        let waiting = slot.offers.of_mut(entry.offer.thread).expect("it has just been seen");
+        self.stale_items += waiting.sides.len() - 1;
+        let side = &mut waiting.sides[entry.side as usize];
         let taken = (side.choice, side.message.take());
-        slot.offers.discard(token.offer.thread);
+        slot.offers.discard(entry.offer.thread);
         taken
     }
 
@@ -357,7 +367,7 @@ impl Matcher {
         self.see(slot.ticket.max(offer.ticket));
         slot.ticket = self.ticket;
         if slot.is_free() {
-            return slot.life.take_body(Life::Running);
+            return slot.state.take_body(KellState::Running);
         }
         self.post(slot, offer, choice, message.take(), running);
         None
@@ -378,7 +388,7 @@ impl Matcher {
             slot.prepaid += bytes as u64;
             self.deliveries.push((Arc::clone(kell), bytes as u64));
         }
-        let is_elsewhere = matches!(slot.life, Life::Running) && kell.key != running.key;
+        let is_elsewhere = matches!(slot.state, KellState::Running) && kell.key != running.key;
         self.collisions += u64::from(is_elsewhere);
         slot.inbox.push(Event::Answer(*thread, Answer::Met(choice, message)));
         kell.set_has_news(true);

@@ -5,8 +5,8 @@
 //! than one account, however deep that is. When an account runs short, it recalls what those
 //! inside it have spare, and only then is its limit judged.
 
-use super::Figures;
-use super::changes::Changes;
+use super::Amounts;
+use super::dirty::DirtyNodes;
 use crate::kell::Kell;
 use ozk_kernel::machine::{Limit, Limits};
 use slotmap::SlotMap;
@@ -30,10 +30,11 @@ slotmap::new_key_type! {
 #[derive(Default, Clone)]
 pub struct Accounts {
     accounts: SlotMap<AccountKey, Account>,
-    /// The marked ones may have something spare, or a debt.
-    changes: Changes<AccountKey>,
+    /// The accounts that are marked here may have something spare, or a debt.
+    dirty: DirtyNodes<AccountKey>,
     root: AccountKey,
-    /// Accounts that have been passed on the way to an outer one, and are yet to be paid for.
+    /// How many accounts have been passed on the way to an outer one. The running kell pays for
+    /// those.
     pub levels_walked: u64,
 }
 
@@ -41,13 +42,14 @@ pub struct Accounts {
 struct Account {
     owner: Arc<Kell>,
     /// Indexed by [`Limit`]. Time is watched by a timer instead.
-    stocks: [Stock; 5],
+    balances: [Balance; 5],
     /// Bytes that have been unpacked inside it since the shares of code were last counted.
     unpacked: u64,
 }
 
+/// What an account has of one resource.
 #[derive(Default, Clone, Copy)]
-struct Stock {
+struct Balance {
     /// The most that it may draw. The root has drawn all of it from the start.
     bound: i64,
     drawn: i64,
@@ -57,19 +59,19 @@ struct Stock {
     used_before: u64,
 }
 
-impl Stock {
+impl Balance {
     fn headroom(self) -> i64 {
         self.bound - self.drawn
     }
 
-    /// What it could have spare, as far as its own limit goes.
-    fn reach(self) -> i64 {
+    /// Gives what it could have spare, as far as its own limit goes.
+    fn left(self) -> i64 {
         self.spare + self.headroom()
     }
 
-    /// What it can give without drawing.
-    fn at_hand(self) -> i64 {
-        self.spare.min(self.reach())
+    /// Gives what it can pay without drawing.
+    fn available(self) -> i64 {
+        self.spare.min(self.left())
     }
 }
 
@@ -86,36 +88,41 @@ impl Accounts {
         used: [u64; 5],
         make_owner: impl FnOnce(AccountKey) -> Arc<Kell>,
     ) -> Arc<Kell> {
-        let stocks = Limit::ALL.map(|limit| {
+        let balances = Limit::ALL.map(|limit| {
             let used_before = used[limit as usize];
             let left = limits.bound(limit).map(|bound| bound.saturating_sub(used_before));
             let left = left.map(signed).filter(|&left| left < PLENTY);
-            match (outer, left.unwrap_or(PLENTY)) {
-                (Some(_), _) => {
-                    Stock { bound: left.unwrap_or(UNBOUNDED), drawn: 0, spare: 0, used_before }
-                }
-                (None, all) => Stock { bound: all, drawn: all, spare: all, used_before },
+            if outer.is_some() {
+                return Balance {
+                    bound: left.unwrap_or(UNBOUNDED),
+                    drawn: 0,
+                    spare: 0,
+                    used_before,
+                };
             }
+            let all = left.unwrap_or(PLENTY);
+            Balance { bound: all, drawn: all, spare: all, used_before }
         });
         let key = self.accounts.insert_with_key(|key| Account {
             owner: make_owner(key),
-            stocks,
+            balances,
             unpacked: 0,
         });
-        self.changes.add(key, outer);
+        self.dirty.add(key, outer);
         if outer.is_none() {
             self.root = key;
         }
         Arc::clone(&self.accounts[key].owner)
     }
 
-    /// Those inside it have been closed before it. All its memory and its kells are free again.
+    /// Closes an account whose inner ones have been closed. All its memory and its kells are free
+    /// again.
     pub fn close(&mut self, key: AccountKey) {
-        let outer = self.changes.parent(key).expect("the root's account is never closed");
-        self.changes.remove(key);
-        let stocks = self.accounts.remove(key).expect("it was open").stocks;
+        let outer = self.dirty.parent(key).expect("the root's account is never closed");
+        self.dirty.remove(key);
+        let balances = self.accounts.remove(key).expect("it was open").balances;
         for limit in RESOURCES {
-            let Stock { drawn, spare, .. } = stocks[limit as usize];
+            let Balance { drawn, spare, .. } = balances[limit as usize];
             let is_consumed = matches!(limit, Limit::Fuel | Limit::Output);
             self.credit(outer, limit, if is_consumed { spare } else { drawn });
         }
@@ -130,65 +137,71 @@ impl Accounts {
     }
 
     #[inline]
-    fn stock(&mut self, key: AccountKey, limit: Limit) -> &mut Stock {
-        &mut self.accounts[key].stocks[limit as usize]
+    fn balance(&mut self, key: AccountKey, limit: Limit) -> &mut Balance {
+        &mut self.accounts[key].balances[limit as usize]
     }
 
     /// Adds to what the account has spare. An amount below zero is a charge, which may leave a
-    /// debt: see [`Accounts::gather`].
+    /// debt: see [`Accounts::draw`].
     #[inline]
     pub fn credit(&mut self, key: AccountKey, limit: Limit, amount: i64) {
-        self.stock(key, limit).spare += amount;
-        self.changes.mark(key);
+        self.balance(key, limit).spare += amount;
+        self.dirty.mark(key);
     }
 
     /// Charges the fuel, the output and the memory.
     #[inline]
-    pub fn charge(&mut self, key: AccountKey, used: Figures) {
-        let stocks = &mut self.accounts[key].stocks;
-        stocks[Limit::Fuel as usize].spare -= used.fuel;
-        stocks[Limit::Output as usize].spare -= used.output;
-        stocks[Limit::Memory as usize].spare -= used.memory;
-        self.changes.mark(key);
+    pub fn charge(&mut self, key: AccountKey, used: Amounts) {
+        let balances = &mut self.accounts[key].balances;
+        balances[Limit::Fuel as usize].spare -= used.fuel;
+        balances[Limit::Output as usize].spare -= used.output;
+        balances[Limit::Memory as usize].spare -= used.memory;
+        self.dirty.mark(key);
     }
 
-    /// What the account can give at once, and whether its own limit would let it draw more.
+    /// Gives what the account can pay without drawing from the one around it.
     #[inline]
-    pub fn at_hand(&self, key: AccountKey, limit: Limit) -> (i64, bool) {
-        let stock = self.accounts[key].stocks[limit as usize];
-        (stock.at_hand(), stock.headroom() > 0)
+    pub fn available(&self, key: AccountKey, limit: Limit) -> i64 {
+        self.accounts[key].balances[limit as usize].available()
+    }
+
+    /// Whether the account's own limit would let it draw more.
+    #[inline]
+    pub fn may_draw(&self, key: AccountKey, limit: Limit) -> bool {
+        self.accounts[key].balances[limit as usize].headroom() > 0
     }
 
     /// Gives what the account has spare, or its debt, to the one around it.
     fn hand_up(&mut self, key: AccountKey, outer: AccountKey, limit: Limit) {
-        let stock = self.stock(key, limit);
-        let spare = std::mem::take(&mut stock.spare);
-        stock.drawn -= spare;
-        self.stock(outer, limit).spare += spare;
+        let balance = self.balance(key, limit);
+        let spare = std::mem::take(&mut balance.spare);
+        balance.drawn -= spare;
+        self.balance(outer, limit).spare += spare;
     }
 
     /// Takes back all that the accounts inside this one have spare.
     pub fn recall(&mut self, top: AccountKey) {
-        let inside = self.changes.take_below(top);
+        let inside = self.dirty.take_below(top);
         for &key in &inside {
-            let outer = self.changes.parent(key).expect("it is inside another");
+            let outer = self.dirty.parent(key).expect("it is inside another");
             for limit in RESOURCES {
                 self.hand_up(key, outer, limit);
             }
         }
     }
 
-    /// Lets the account have `wanted` at hand, and passes its debt on. If it cannot have that
-    /// much, it gets what there is, and the error is the innermost account whose limit is in the way.
+    /// Draws from the outer accounts until this one has `wanted` available, and passes its debt on.
+    /// If it cannot have that much, it gets what there is, and the error is the innermost account
+    /// whose limit is in the way.
     #[inline]
-    pub fn gather(&mut self, key: AccountKey, limit: Limit, wanted: u64) -> Result<(), AccountKey> {
-        if self.stock(key, limit).at_hand() >= signed(wanted) {
+    pub fn draw(&mut self, key: AccountKey, limit: Limit, wanted: u64) -> Result<(), AccountKey> {
+        if self.balance(key, limit).available() >= signed(wanted) {
             return Ok(());
         }
-        self.gather_from_outside(key, limit, signed(wanted))
+        self.draw_from_outside(key, limit, signed(wanted))
     }
 
-    fn gather_from_outside(
+    fn draw_from_outside(
         &mut self,
         key: AccountKey,
         limit: Limit,
@@ -196,15 +209,15 @@ impl Accounts {
     ) -> Result<(), AccountKey> {
         let (mut source, mut path, mut obstacle) = (key, Vec::new(), None);
         loop {
-            if self.stock(source, limit).reach() < wanted {
+            if self.balance(source, limit).left() < wanted {
                 self.recall(source);
             }
-            let stock = *self.stock(source, limit);
-            if stock.reach() < wanted {
+            let balance = *self.balance(source, limit);
+            if balance.left() < wanted {
                 obstacle.get_or_insert(source);
-                wanted = stock.reach().max(0);
+                wanted = balance.left().max(0);
             }
-            let outer = self.changes.parent(source).filter(|_| stock.spare < wanted);
+            let outer = self.dirty.parent(source).filter(|_| balance.spare < wanted);
             let Some(outer) = outer else { break };
             self.hand_up(source, outer, limit);
             path.push(source);
@@ -213,50 +226,51 @@ impl Accounts {
         self.levels_walked += path.len() as u64;
         // Half of the source's goes along, and stays next to the account that asked. Its siblings
         // and its children then find it near.
-        let mut passed = wanted.max(self.stock(source, limit).at_hand() / 2);
+        let mut passed = wanted.max(self.balance(source, limit).available() / 2);
         for &inner in path.iter().rev() {
             if inner == key {
                 passed = wanted.max((passed / 2).min(LARGEST_ADVANCE));
             }
-            let stock = self.stock(inner, limit);
-            passed = passed.min(stock.headroom()).max(0);
-            stock.drawn += passed;
-            stock.spare += passed;
-            self.stock(source, limit).spare -= passed;
+            let balance = self.balance(inner, limit);
+            passed = passed.min(balance.headroom()).max(0);
+            balance.drawn += passed;
+            balance.spare += passed;
+            self.balance(source, limit).spare -= passed;
             source = inner;
         }
-        self.changes.mark(key);
+        self.dirty.mark(key);
         obstacle.map_or(Ok(()), Err)
     }
 
-    /// What each limit leaves, from this account's outward. The root's comes last.
+    /// Gives what each limit leaves, from this account's outward. The root's comes last.
     pub fn left_by_each(&mut self, key: AccountKey, limit: Limit) -> Vec<(AccountKey, i64)> {
         self.recall(self.root);
-        let outward = std::iter::successors(Some(key), |&key| self.changes.parent(key));
-        let reach = |key: AccountKey| self.accounts[key].stocks[limit as usize].reach();
-        let left: Vec<_> = outward.map(|key| (key, reach(key))).collect();
+        let outward = std::iter::successors(Some(key), |&key| self.dirty.parent(key));
+        let left_by = |key: AccountKey| self.accounts[key].balances[limit as usize].left();
+        let left: Vec<_> = outward.map(|key| (key, left_by(key))).collect();
         self.levels_walked += left.len() as u64;
         left
     }
 
-    /// What the account's subtree has used in all its lives, indexed by [`Limit`]. It, or an
-    /// account around it, has just been recalled.
+    /// Gives what the account's subtree has used, even before a restore, indexed by [`Limit`]. The
+    /// caller has just recalled this account, or one around it.
     pub fn used(&self, key: AccountKey) -> [u64; 5] {
-        let used =
-            |stock: Stock| stock.used_before.saturating_add_signed(stock.drawn - stock.spare);
-        self.accounts[key].stocks.map(used)
+        let used = |balance: Balance| {
+            balance.used_before.saturating_add_signed(balance.drawn - balance.spare)
+        };
+        self.accounts[key].balances.map(used)
     }
 
     /// Moves the account's limit so that this much is left.
     pub fn set_left(&mut self, key: AccountKey, limit: Limit, left: i64) {
         self.recall(key);
         let is_root = key == self.root;
-        let stock = self.stock(key, limit);
-        let more = left.min(PLENTY) - stock.reach();
-        stock.bound += more;
+        let balance = self.balance(key, limit);
+        let more = left.min(PLENTY) - balance.left();
+        balance.bound += more;
         if is_root {
-            stock.drawn += more;
-            stock.spare += more;
+            balance.drawn += more;
+            balance.spare += more;
         }
     }
 
@@ -267,12 +281,12 @@ impl Accounts {
         while let Some(key) = next {
             let account = &mut self.accounts[key];
             account.unpacked += bytes;
-            if signed(account.unpacked) > account.stocks[Limit::Memory as usize].bound / part {
+            if signed(account.unpacked) > account.balances[Limit::Memory as usize].bound / part {
                 account.unpacked = 0;
                 due = Some(key);
             }
             self.levels_walked += 1;
-            next = self.changes.parent(key);
+            next = self.dirty.parent(key);
         }
         due
     }
@@ -318,11 +332,7 @@ mod tests {
                 let path: Vec<usize> =
                     std::iter::successors(Some(chosen), |&at| model[at].1).collect();
                 let obstacle = path.iter().find(|&&at| model[at].2 < wanted).map(|&at| model[at].0);
-                assert_eq!(
-                    accounts.gather(key, Limit::Fuel, wanted).err(),
-                    obstacle,
-                    "seed {seed}"
-                );
+                assert_eq!(accounts.draw(key, Limit::Fuel, wanted).err(), obstacle, "seed {seed}");
                 if obstacle.is_none() {
                     accounts.credit(key, Limit::Fuel, -(wanted as i64));
                     for at in path {
@@ -339,7 +349,7 @@ mod tests {
         let mut key = open(&mut accounts, None, Some(1_000_000_000));
         for _ in 0..depth {
             key = open(&mut accounts, Some(key), Some(1_000_000_000));
-            accounts.gather(key, Limit::Fuel, 1000).unwrap();
+            accounts.draw(key, Limit::Fuel, 1000).unwrap();
             accounts.credit(key, Limit::Fuel, -1000);
         }
         assert!(accounts.levels_walked < 100 * depth, "{} levels", accounts.levels_walked);

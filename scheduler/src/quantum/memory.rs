@@ -1,10 +1,14 @@
-//! Finding memory for a kell. A limit is on live bytes, so it must not stop anyone for garbage.
+//! Finds memory for a kell.
+//!
+//! A limit is on live bytes, so it must not stop anyone for garbage. A kell that is still short
+//! after its own collection therefore suspends and collects the others under the same limit, and
+//! their nurseries are given back. Only then is the limit judged.
 
 use super::running::Verdict;
-use super::{Running, Shift};
-use crate::books::Child;
+use super::{Quantum, Running};
 use crate::control::{Control, Locked};
-use crate::kell::{Body, Event, Kell, Life, Slot};
+use crate::kell::{Body, Event, Kell, KellState, Slot};
+use crate::registry::Child;
 use ozk_kernel::machine::{Answer, Ending, Limit};
 use ozk_kernel::prices;
 use ozk_store::{HashSet, Id, Message};
@@ -13,8 +17,8 @@ use std::sync::Arc;
 /// The shares of code are counted again once one part in so many of a limit has been unpacked.
 const UNPACKED_PARTS: i64 = 8;
 
-impl<'t> Shift<'t> {
-    /// The kell's lease does not leave it `needs` bytes in all, and the limits may.
+impl<'t> Quantum<'t> {
+    /// Leases more memory for a kell that `needs` so many bytes in all, if the limits leave any.
     pub(super) fn lease_more_memory(&mut self, running: &mut Running, needs: u64) -> Verdict {
         let mut control = self.lock();
         let verdict = self.lease_more_memory_under(&mut control, running, needs);
@@ -29,7 +33,7 @@ impl<'t> Shift<'t> {
         needs: u64,
     ) -> Verdict {
         let (fuel, has_asked_before) = self.leased_fuel(running);
-        self.settle_with(control, running);
+        self.record_and_return_leases(control, running);
         if running.kell.has_ended() {
             return Verdict::GoOn;
         }
@@ -38,16 +42,17 @@ impl<'t> Shift<'t> {
         let most = control.most_for_a_step(running, Limit::Memory, has_asked_before);
         let memory = if more > most.max(0) as u64 { all } else { most };
         let verdict = self.add_large_lease(control, running, (fuel, memory), memory == all);
-        self.purse.lease().has_been_short = true;
+        self.leases.lease().has_been_short = true;
         verdict
     }
 
-    /// The fuel to lease again with more memory, and whether the kell has asked for more before.
+    /// Gives the fuel to lease again with more memory, and whether the kell has asked for more
+    /// before.
     fn leased_fuel(&mut self, running: &Running) -> (i64, bool) {
-        if !self.purse.select(running.kell.account) {
-            return (super::purse::LEAST_FUEL, false);
+        if !self.leases.select(running.kell.account) {
+            return (super::leases::LEAST_FUEL, false);
         }
-        (self.purse.lease().fuel, self.purse.lease().has_been_short)
+        (self.leases.lease().fuel, self.leases.lease().has_been_short)
     }
 
     /// Forgets the ended children whose names a full collection has not `reached`.
@@ -73,22 +78,24 @@ impl<'t> Shift<'t> {
         self.forget_lost_children(running, reached);
         let (fuel, _) = self.leased_fuel(running);
         let mut control = self.lock();
-        self.settle_with(&mut control, running);
-        let (mut held, mut is_collected) = (Vec::<Arc<Kell>>::new(), false);
+        self.record_and_return_leases(&mut control, running);
+        let (mut suspended, mut is_collected) = (Vec::<Arc<Kell>>::new(), false);
         let verdict = loop {
             if running.kell.has_ended() || control.phase.end().is_some() {
                 break Verdict::GoOn;
             }
             let Err(account) =
-                control.books.accounts.gather(running.kell.account, Limit::Memory, more)
+                control.registry.accounts.draw(running.kell.account, Limit::Memory, more)
             else {
                 let memory = control.most_for_a_step(running, Limit::Memory, true);
                 break self.add_large_lease(&mut control, running, (fuel, memory), true);
             };
-            let owner = Arc::clone(control.books.accounts.owner(account));
-            match held.last() {
+            let owner = Arc::clone(control.registry.accounts.owner(account));
+            match suspended.last() {
                 Some(top) if top.depth <= owner.depth && is_collected => {
-                    if control.survives(account, Limit::Memory) && control.root_crowds(running) {
+                    if control.survives(account, Limit::Memory)
+                        && control.root_may_give_memory_back(running)
+                    {
                         break Verdict::Yield;
                     }
                     self.cross(&mut control, running, account, Limit::Memory);
@@ -99,67 +106,72 @@ impl<'t> Shift<'t> {
                     is_collected = true;
                 }
                 _ => {
-                    control = self.hold(control, running, &owner);
-                    held.push(owner);
+                    control = self.suspend_and_wait(control, running, &owner);
+                    suspended.push(owner);
                     is_collected = false;
                 }
             }
         };
-        for top in &held {
-            control.release(top);
+        for top in &suspended {
+            control.resume(top);
         }
         self.unlock(control, running);
         self.fail_turn_if_crossed(running);
         verdict
     }
 
-    /// Collects the other kells under the limit that leaves the running one least. Returns whether there are any.
+    /// Collects the other kells under the limit that leaves the running one least. Returns whether
+    /// there are any.
     pub(super) fn collect_neighbours(&mut self, running: &mut Running) -> bool {
         let mut control = self.lock();
-        let left = match running.kell.has_ended() {
-            true => Vec::new(),
-            false => control.left_by_each(&running.kell, Limit::Memory),
+        let left = if running.kell.has_ended() {
+            Vec::new()
+        } else {
+            control.left_by_each(&running.kell, Limit::Memory)
         };
         let tightest = left.into_iter().min_by_key(|&(_, left)| left);
-        let owner = tightest.map(|(account, _)| Arc::clone(control.books.accounts.owner(account)));
+        let owner =
+            tightest.map(|(account, _)| Arc::clone(control.registry.accounts.owner(account)));
         let owner = owner.filter(|owner| !control.is_alone(owner));
         if let Some(owner) = &owner {
-            control = self.hold(control, running, owner);
+            control = self.suspend_and_wait(control, running, owner);
             if !owner.has_ended() {
                 control = self.collect_subtree(control, running, owner);
             }
-            control.release(owner);
+            control.resume(owner);
         }
         self.unlock(control, running);
         owner.is_some()
     }
 
-    /// Keeps the subtree from running, and waits for the machines and the leases that are out,
-    /// each of which is back within a slice. A holder above `top` waits for them all, and one
-    /// within the subtree only for those that are not holders, so they never wait in a circle.
-    pub(super) fn hold(
+    /// Suspends the subtree, and waits for its machines and leases, each of which is back when that
+    /// machine next stops. A kell above `top` waits for them all. One within the subtree does not
+    /// wait for others that are waiting likewise, so they never wait in a circle.
+    pub(super) fn suspend_and_wait(
         &mut self,
         mut control: Locked<'t>,
-        holder: &mut Running,
+        running: &mut Running,
         top: &Arc<Kell>,
     ) -> Locked<'t> {
-        self.make_way(&mut control);
-        self.settle_with(&mut control, holder);
+        self.requeue_waiting(&mut control);
+        self.record_and_return_leases(&mut control, running);
         if top.has_ended() {
             return control;
         }
-        let mut awaited = control.hold(top);
-        let is_within = holder.kell.is_within(top);
-        let is_out = |control: &Control, kell: &Kell| match kell.slot().life {
-            Life::Running => !(is_within && control.roster.holders.contains(&kell.key)),
-            Life::Lent | Life::Frozen => true,
-            Life::Resting(_) | Life::Queued(_) | Life::Ended => false,
+        let mut awaited = control.suspend(top);
+        let is_within = running.kell.is_within(top);
+        let is_out = |control: &Control, kell: &Kell| match kell.slot().state {
+            KellState::Running => {
+                !(is_within && control.activity.awaiting_machines.contains(&kell.key))
+            }
+            KellState::Borrowed | KellState::Packing => true,
+            KellState::Resting(_) | KellState::Queued(_) | KellState::Ended => false,
         };
         let has_leases = |control: &Control| {
-            control.roster.leases.iter().any(|(_, lease)| lease.kell.is_within(top))
+            control.activity.leases.iter().any(|(_, lease)| lease.kell.is_within(top))
         };
-        control.roster.holders.push(holder.kell.key);
-        control.roster.is_slow = true;
+        control.activity.awaiting_machines.push(running.kell.key);
+        control.activity.is_slow = true;
         loop {
             awaited.retain(|kell| is_out(&control, kell));
             if top.has_ended() || (awaited.is_empty() && !has_leases(&control)) {
@@ -169,15 +181,15 @@ impl<'t> Shift<'t> {
                 awaited.retain(|kell| is_out(control, kell));
                 !top.has_ended() && (!awaited.is_empty() || has_leases(control))
             });
-            // Another holder may have gone first, and taken machines that were back.
+            // Another waiting kell may have gone first, and borrowed machines that were back.
             awaited = control.subtree(top);
         }
-        control.roster.holders.retain(|&key| key != holder.kell.key);
+        control.activity.awaiting_machines.retain(|&key| key != running.kell.key);
         self.catch_up(&mut control);
         control
     }
 
-    /// The subtree is held.
+    /// Collects each kell of a suspended subtree that may have garbage. The running kell pays.
     fn collect_subtree(
         &mut self,
         mut control: Locked<'t>,
@@ -188,8 +200,8 @@ impl<'t> Shift<'t> {
         for kell in control.subtree(top) {
             let mut slot = kell.slot();
             let has_news = kell.has_news() && (slot.prepaid > 0 || !slot.inbox.is_empty());
-            if slot.life.body().is_some_and(|body| body.notes.may_have_garbage || has_news)
-                && let Some(body) = slot.life.take_body(Life::Lent)
+            if slot.state.body().is_some_and(|body| body.notes.may_have_garbage || has_news)
+                && let Some(body) = slot.state.take_body(KellState::Borrowed)
             {
                 drop(slot);
                 borrowed.push((kell, body));
@@ -221,16 +233,16 @@ impl<'t> Shift<'t> {
         if !top.has_ended() {
             control.recount_code(top, running);
         }
-        self.settle_with(&mut control, running);
+        self.record_and_return_leases(&mut control, running);
         control
     }
 }
 
 impl Locked<'_> {
     /// Whether the root is larger than the running subkell, and in a turn that may yet be undone
-    /// for that. The whole tree is held.
-    fn root_crowds(&self, running: &Running) -> bool {
-        self.tree.root.slot().life.body().is_some_and(|root| {
+    /// for that. The whole tree is suspended.
+    fn root_may_give_memory_back(&self, running: &Running) -> bool {
+        self.tree.root.slot().state.body().is_some_and(|root| {
             root.machine.is_in_a_turn()
                 && root.machine.can_run()
                 && root.notes.counted > running.body.notes.counted
@@ -244,15 +256,15 @@ impl Locked<'_> {
         kell: &Kell,
         body: &mut Body,
         reached: &HashSet<Id>,
-    ) -> Vec<Arc<crate::books::EndedKell>> {
+    ) -> Vec<Arc<crate::registry::EndedKell>> {
         let heard = body.notes.endings_heard;
-        let lost = self.books.lineage.forget_ended(kell.key, |ended| {
+        let lost = self.registry.lineage.forget_ended(kell.key, |ended| {
             ended.number <= heard && !reached.contains(&ended.name.id)
         });
         for ended in &lost {
-            self.books.rules.forget_child(kell.key, ended.name.id);
+            self.registry.rules.forget_child(kell.key, ended.name.id);
         }
-        self.books.count_family(kell);
+        self.registry.count_family(kell);
         body.note_freed_outside(kell);
         lost
     }
@@ -261,7 +273,7 @@ impl Locked<'_> {
     /// If the others go, the shares no longer add up. Only unpacking brings in more code, so they
     /// are looked at again whenever a part of some limit has been unpacked.
     pub(super) fn note_unpacked(&mut self, running: &mut Running, bytes: usize) {
-        let accounts = &mut self.books.accounts;
+        let accounts = &mut self.registry.accounts;
         if !running.kell.has_ended()
             && let Some(due) =
                 accounts.note_unpacked(running.kell.account, bytes as u64, UNPACKED_PARTS)
@@ -275,32 +287,35 @@ impl Locked<'_> {
     fn recount_code(&mut self, top: &Arc<Kell>, running: &mut Running) {
         for kell in self.subtree(top) {
             let mut slot = kell.slot();
-            let raised = self.books.lineage.children(kell.key).filter_map(Child::ended);
+            let raised = self.registry.lineage.children(kell.key).filter_map(Child::ended);
             let raised = raised.filter_map(|ended| match &ended.ending {
                 Ending::Raised(exception) => Some(exception),
                 _ => None,
             });
-            let (in_messages, messages) = messages_in(&slot)
-                .chain(raised)
-                .fold((0, 0), |(bytes, count), message| (bytes + message.unpaid_code(), count + 1));
-            self.work += prices::KELL_VISIT * messages;
+            let (mut in_messages, mut work) = (0, 0);
+            for message in messages_in(&slot).chain(raised) {
+                in_messages += message.unpaid_code();
+                work += prices::KELL_VISIT;
+            }
+            self.work += work;
             let is_running = Arc::ptr_eq(&kell, &running.kell);
-            let Some(body) = (if is_running { Some(&mut *running.body) } else { slot.life.body() })
+            let Some(body) =
+                (if is_running { Some(&mut *running.body) } else { slot.state.body() })
             else {
                 continue;
             };
             let in_failure = body.notes.failure().map_or(0, Message::unpaid_code);
             body.notes.set_unpaid_code(body.machine.store.unpaid_code() + in_messages + in_failure);
             if !is_running {
-                self.books.recount(&kell, body);
+                self.registry.recount(&kell, body);
             }
         }
-        self.books.accounts.recall(top.account);
+        self.registry.accounts.recall(top.account);
         self.cover_debts(top);
     }
 }
 
-/// Those that the kell offers, and those that it has received and not yet read.
+/// Gives the messages that the kell offers, and those that it has received and not yet read.
 fn messages_in(slot: &Slot) -> impl Iterator<Item = &Message> {
     let offered = slot.offers.iter().flat_map(|waiting| &waiting.sides);
     let received = slot.inbox.iter().filter_map(|event| match event {

@@ -1,22 +1,26 @@
-//! Rule Com: the queues at each gate, and the rendez-vous.
+//! The paper's rule Com: the queues at each gate, and the rendez-vous.
 //!
-//! Invariant: no two waiting offers may meet. So a new offer looks only for its own partner, and
-//! only a change of the openings, or a `Pack` that fails, has to look again at those that wait.
+//! Invariant: no two waiting offers may meet. So a new offer looks only for its own partner. Only
+//! an `Open`, an `Unpack` or a `Pack` that fails has to look again at those that wait.
 //!
 //! Each gate has its own lock. What makes `Close`, `Kell.kill` and the instant of a `Pack` atomic
 //! is the *version*: whoever changes the rules, or several kells at once, raises it while it holds
 //! the tree's control. A rendez-vous is decided only under the version that it was sought under,
 //! and a worker that finds another has to take the control before it tries again.
+//!
+//! Every search is bounded. A gate remembers the last pair of kells that could meet on it, so a
+//! conversation does not walk the tree. `queue` bounds the search among barred offers, `path_cache`
+//! the walk up a deep tree, and `rematch` the work that is done at one go.
 
-mod chore;
-mod landmark;
 mod meeting;
+mod path_cache;
 mod queue;
+mod rematch;
 
-pub use chore::Chore;
-pub use landmark::Landmark;
-pub use meeting::{INSTALMENT, Matcher, Meeting, Obstacle, Offered, Woken};
-pub use queue::Token;
+pub use meeting::{Matcher, Meeting, Offered, SEARCH_BATCH, SearchStop, Woken};
+pub use path_cache::PathCache;
+pub use queue::QueueEntry;
+pub use rematch::Rematch;
 
 use crate::kell::{OfferRef, Ticket};
 use crate::sync::{AtomicU64, AtomicUsize, Mutex, MutexGuard, Ordering, locked};
@@ -26,20 +30,21 @@ use std::sync::{Arc, OnceLock};
 
 /// The directory is split, so that workers which look up fresh gates seldom meet there.
 const DIRECTORIES: usize = 16;
-/// So many idle gates and stale tokens are not worth a sweep.
-const TOLERATED_LITTER: usize = 1024;
+/// So many idle gates and stale entries are not worth a sweep.
+const TOLERATED_STALE_ITEMS: usize = 1024;
 
 type Directory = Mutex<HashMap<Id, Arc<Gate>>>;
 
-pub struct Exchange {
-    /// Most programs never use a gate.
+/// The gates of one tree that have been used lately.
+pub struct GateTable {
+    /// These are made on first use, since most programs never use a gate.
     directories: OnceLock<Box<[Directory]>>,
     version: AtomicU64,
     /// Every change since this version has been an `Open`.
     only_opened_since: AtomicU64,
-    /// Gates that have been added, and tokens that have gone stale, since the last sweep.
-    litter: AtomicUsize,
-    /// The gates and tokens that the last sweep kept.
+    /// Gates that have been added, and entries that have gone stale, since the last sweep.
+    stale_items: AtomicUsize,
+    /// The gates and entries that the last sweep kept.
     kept: AtomicUsize,
 }
 
@@ -52,12 +57,12 @@ pub struct Gate {
 
 #[derive(Default)]
 pub struct Queues {
-    /// Those who wait to receive, then those who wait to send.
-    sides: [Queue; 2],
+    /// The offers that wait to receive, and then those that wait to send.
+    by_direction: [Queue; 2],
     /// Two kells that may meet here, and the version under which that was found. So a
     /// conversation does not look at the rules for each message.
     last_pair: Option<meeting::Pair>,
-    /// The latest ticket that anyone has shown here.
+    /// The latest ticket that this gate has seen.
     ticket: Ticket,
 }
 
@@ -74,50 +79,51 @@ impl Gate {
 
 impl Queues {
     #[inline]
-    fn file(&mut self, sends: bool, token: Token) {
-        self.ticket = self.ticket.max(token.offer.ticket);
-        self.sides[usize::from(sends)].push(token);
+    fn file(&mut self, sends: bool, entry: QueueEntry) {
+        self.ticket = self.ticket.max(entry.offer.ticket);
+        self.by_direction[usize::from(sends)].push(entry);
     }
 
-    /// Those who wait to send, or to receive. Some may be stale, or stand more than once.
-    pub fn tokens(&self, sends: bool) -> impl Iterator<Item = &Token> {
-        self.sides[usize::from(sends)].tokens()
+    /// Gives the entries that wait to send, or to receive. Some may be stale, or be there more than
+    /// once.
+    pub fn entries(&self, sends: bool) -> impl Iterator<Item = &QueueEntry> {
+        self.by_direction[usize::from(sends)].entries()
     }
 
     fn count(&self) -> usize {
-        self.sides.iter().map(Queue::count).sum()
+        self.by_direction.iter().map(Queue::count).sum()
     }
 
-    fn has_both_sides(&self) -> bool {
-        self.sides.iter().all(|side| side.count() > 0)
+    fn has_both_directions(&self) -> bool {
+        self.by_direction.iter().all(|queue| queue.count() > 0)
     }
 
     fn has_index(&self) -> bool {
-        self.sides.iter().any(Queue::has_index)
+        self.by_direction.iter().any(Queue::has_index)
     }
 }
 
 impl RecentGates {
     #[inline]
-    pub fn get(&mut self, exchange: &Exchange, id: Id, litter: &mut usize) -> &Gate {
+    pub fn get(&mut self, gate_table: &GateTable, id: Id, stale_items: &mut usize) -> &Gate {
         let is_it = |gate: &Option<Arc<Gate>>| gate.as_ref().is_some_and(|gate| gate.id == id);
         if !is_it(&self.0[0]) {
             self.0.swap(0, 1);
             if !is_it(&self.0[0]) {
-                self.0[0] = Some(exchange.gate(id, litter));
+                self.0[0] = Some(gate_table.gate(id, stale_items));
             }
         }
         self.0[0].as_ref().expect("it has just been put there")
     }
 }
 
-impl Exchange {
-    pub fn new() -> Exchange {
-        Exchange {
+impl GateTable {
+    pub fn new() -> GateTable {
+        GateTable {
             directories: OnceLock::new(),
             version: AtomicU64::new(0),
             only_opened_since: AtomicU64::new(0),
-            litter: AtomicUsize::new(0),
+            stale_items: AtomicUsize::new(0),
             kept: AtomicUsize::new(0),
         }
     }
@@ -133,7 +139,7 @@ impl Exchange {
         self.only_opened_since.store(self.version(), Ordering::SeqCst);
     }
 
-    /// The same, for an `Open`. Whatever has been found open stays so.
+    /// As [`GateTable::announce_change`], for an `Open`. Whatever has been cached as open stays so.
     pub fn announce_opening(&self) {
         self.version.fetch_add(1, Ordering::SeqCst);
     }
@@ -148,10 +154,10 @@ impl Exchange {
         self.directory(id).get(&id).cloned()
     }
 
-    fn gate(&self, id: Id, litter: &mut usize) -> Arc<Gate> {
+    fn gate(&self, id: Id, stale_items: &mut usize) -> Arc<Gate> {
         let mut directory = self.directory(id);
         let gate = directory.entry(id).or_insert_with(|| {
-            *litter += 1;
+            *stale_items += 1;
             Arc::new(Gate { id, queues: Mutex::new(Queues::default()), _padding: [0; 8] })
         });
         Arc::clone(gate)
@@ -160,29 +166,31 @@ impl Exchange {
     /// Puts an offer that its kell has recorded in the queue of each of its `sides`, and looks for
     /// no partner. Returns whether anyone waits on the other side of any.
     pub fn file(&self, offer: &OfferRef, sides: &[(Id, bool)]) -> bool {
-        let (mut litter, mut may_meet) = (0, false);
+        let (mut stale_items, mut may_meet) = (0, false);
         for (side, &(gate, sends)) in (0..).zip(sides) {
-            let gate = self.gate(gate, &mut litter);
+            let gate = self.gate(gate, &mut stale_items);
             let mut queues = gate.queues();
-            queues.file(sends, Token { offer: offer.clone(), side });
-            may_meet |= queues.sides[usize::from(!sends)].count() > 0;
+            queues.file(sends, QueueEntry { offer: offer.clone(), side });
+            may_meet |= queues.by_direction[usize::from(!sends)].count() > 0;
         }
-        self.add_litter(litter);
+        self.count_stale(stale_items);
         may_meet
     }
 
     #[inline]
-    pub fn add_litter(&self, count: usize) {
+    pub fn count_stale(&self, count: usize) {
         if count > 0 {
-            self.litter.fetch_add(count, Ordering::Relaxed);
+            self.stale_items.fetch_add(count, Ordering::Relaxed);
         }
     }
 
-    /// Does nothing until the litter outweighs what is in use, so it takes constant time for each piece.
+    /// Drops stale entries and idle gates once they outnumber those in use, so that it takes
+    /// constant time for each.
     #[inline]
     pub fn sweep_if_due(&self) {
-        let due = TOLERATED_LITTER + self.kept.load(Ordering::Relaxed);
-        if self.litter.load(Ordering::Relaxed) > due && self.litter.swap(0, Ordering::Relaxed) > due
+        let due = TOLERATED_STALE_ITEMS + self.kept.load(Ordering::Relaxed);
+        if self.stale_items.load(Ordering::Relaxed) > due
+            && self.stale_items.swap(0, Ordering::Relaxed) > due
         {
             self.sweep();
         }
@@ -195,8 +203,8 @@ impl Exchange {
             let gates: Vec<Arc<Gate>> = locked(directory).values().cloned().collect();
             for gate in gates {
                 let mut queues = gate.queues();
-                for side in &mut queues.sides {
-                    side.drop_stale();
+                for queue in &mut queues.by_direction {
+                    queue.drop_stale();
                 }
                 kept += queues.count();
             }

@@ -1,12 +1,12 @@
 //! Serving what a machine asks for.
 
-use super::{Running, Shift};
-use crate::books::{Child, Figures};
+use super::{Quantum, Running};
 use crate::control::Locked;
 use crate::hosting::Printer;
 use crate::kell::Body;
-use crate::lifecycle::Newborn;
+use crate::lifecycle::NewKell;
 use crate::phase::Halt;
+use crate::registry::{Amounts, Child};
 use ozk_kernel::Machine;
 use ozk_kernel::builtins::BuiltinResult;
 use ozk_kernel::machine::{Ending, Limit, Limits, Request, Stream, Target, ThreadId};
@@ -21,7 +21,7 @@ pub fn name_of(target: Target) -> Name {
     target.value.to_name().expect("a target is a name")
 }
 
-impl<'t> Shift<'t> {
+impl<'t> Quantum<'t> {
     #[inline]
     pub(super) fn serve(&mut self, running: &mut Running, thread: ThreadId, request: Request) {
         match request {
@@ -77,8 +77,8 @@ impl<'t> Shift<'t> {
         }
     }
 
-    /// Locks the control once the kell has heard of every child's end so far. So such news cannot
-    /// be taken for news of a namesake that is made now.
+    /// Locks the control once the kell has heard of every child's end so far. Such news then cannot
+    /// be taken for that of a new child with the same name.
     pub(super) fn lock_without_news(&mut self, running: &mut Running) -> Locked<'t> {
         loop {
             let control = self.lock();
@@ -99,36 +99,39 @@ impl<'t> Shift<'t> {
         body: Message,
         limits: Option<Limits>,
     ) -> BuiltinResult {
-        let mut newborn = Body::new(Machine::default());
-        newborn.machine.start_body(body);
-        newborn.machine.stress = running.body.machine.stress;
+        let mut childs_body = Body::new(Machine::default());
+        childs_body.machine.start_body(body);
+        childs_body.machine.stress = running.body.machine.stress;
         let label = running.body.machine.source_name_of(thread, target.value).map(Box::from);
         let name = Name { label, ..name_of(target) };
         let mut control = if replaces { self.lock_without_news(running) } else { self.lock() };
-        if self.purse.has_a_large_lease() {
-            self.settle_with(&mut control, running);
+        if self.leases.has_a_large_lease() {
+            self.record_and_return_leases(&mut control, running);
         }
         let parent = &running.kell;
-        let limits = match replaces.then(|| control.books.lineage.child(parent.key, &name)) {
-            None => limits.unwrap_or_default(),
-            Some(Some(Child::Ended(former))) => limits.unwrap_or(former.limits),
-            Some(Some(_)) => {
-                self.unlock(control, running);
-                let reason = "That child is still alive, and only one that has ended can be \
-                              replaced: Pack it or Kell.kill it first, or wait for its Status.";
-                return Err(running.body.machine.access_error_because(target, reason));
+        let mut default_limits = Limits::default();
+        if replaces {
+            match control.registry.lineage.child(parent.key, &name) {
+                Some(Child::Ended(former)) => default_limits = former.limits,
+                Some(Child::Live { .. }) => {
+                    self.unlock(control, running);
+                    let reason = "That child is still alive, and only one that has ended can be \
+                                  replaced: Pack it or Kell.kill it first, or wait for its Status.";
+                    return Err(running.body.machine.access_error_because(target, reason));
+                }
+                None => {
+                    self.unlock(control, running);
+                    return Err(running.body.machine.access_error(target));
+                }
             }
-            Some(None) => {
-                self.unlock(control, running);
-                return Err(running.body.machine.access_error(target));
-            }
-        };
+        }
+        let limits = limits.unwrap_or(default_limits);
         if !parent.has_ended() {
             match control.crossed_by(parent, Limit::Kells, 1) {
                 Some(account) => self.cross(&mut control, running, account, Limit::Kells),
                 None => {
-                    let child = control.add_kell(parent, Newborn::new(name, limits));
-                    control.put_back(&child, newborn);
+                    let child = control.add_kell(parent, NewKell::new(name, limits));
+                    control.put_back(&child, childs_body);
                     control.cover_debts(&child);
                     running.body.machine.note_kell_made(target);
                 }
@@ -146,44 +149,43 @@ impl<'t> Shift<'t> {
         gate: Option<Name>,
         open: bool,
     ) -> BuiltinResult {
-        // Or the change would have to copy what the shift still refers to.
+        // The clone of the rules is dropped, or the change would have to copy what it shares.
         self.matcher.rules = None;
         let mut control = self.lock();
         let parent = &running.kell;
-        let affected = match child
-            .map(|child| (child, control.books.lineage.child(parent.key, &name_of(child))))
-        {
-            _ if parent.has_ended() => return Ok(Value::UNIT),
+        if parent.has_ended() {
+            return Ok(Value::UNIT);
+        }
+        // This is the top of the subtree whose offers the change may concern.
+        let affected = match child {
             None => Some(Arc::clone(parent)),
-            Some((_, Some(child))) => child.live().cloned(),
-            Some((child, None)) => return Err(running.body.machine.access_error(child)),
+            Some(target) => match control.registry.lineage.child(parent.key, &name_of(target)) {
+                Some(child) => child.live().cloned(),
+                None => return Err(running.body.machine.access_error(target)),
+            },
         };
         let only = gate.as_ref().map(|gate| gate.id);
         if open {
-            self.tree.exchange.announce_opening();
+            self.tree.gate_table.announce_opening();
         } else {
-            self.tree.exchange.announce_change();
+            self.tree.gate_table.announce_change();
         }
-        control
-            .books
-            .rules
-            .apply(parent.key, Rule { child: child.map(|child| child.id), gate, open });
-        control.books.count_family(parent);
-        let chore = affected.and_then(|top| control.rule_chore(&top, only, open));
-        self.begin_chore(&mut control, running, chore);
-        self.unlock_after_chore(control, running);
+        let rule = Rule { child: child.map(|child| child.id), gate, open };
+        control.registry.rules.apply(parent.key, rule);
+        control.registry.count_family(parent);
+        let rematch = affected.and_then(|top| control.rematch_after_rule(&top, only, open));
+        self.begin_rematch(&mut control, running, rematch);
+        self.unlock_after_rematch(control, running);
         running.body.machine.note_kell_changed(child.map(|child| child.id));
         Ok(Value::UNIT)
     }
 
     fn status(&mut self, running: &mut Running, target: Target) -> BuiltinResult {
         let mut control = self.lock_without_news(running);
-        let child = control.books.lineage.child(running.kell.key, &name_of(target)).cloned();
+        let child = control.registry.lineage.child(running.kell.key, &name_of(target)).cloned();
         if let Some(Child::Live { kell, is_watched: false }) = &child {
-            control
-                .books
-                .lineage
-                .put(running.kell.key, Child::Live { kell: Arc::clone(kell), is_watched: true });
+            let watched = Child::Live { kell: Arc::clone(kell), is_watched: true };
+            control.registry.lineage.put(running.kell.key, watched);
         }
         drop(control);
         let machine = &mut running.body.machine;
@@ -201,8 +203,8 @@ impl<'t> Shift<'t> {
 
     fn kill(&mut self, running: &mut Running, target: Target) -> BuiltinResult {
         let mut control = self.lock();
-        self.report(&mut control, running);
-        let child = control.books.lineage.child(running.kell.key, &name_of(target)).cloned();
+        self.record_usage(&mut control, running);
+        let child = control.registry.lineage.child(running.kell.key, &name_of(target)).cloned();
         if let Some(Child::Live { kell, .. }) = &child {
             control.end_kell(kell, Ending::Killed);
         }
@@ -215,9 +217,9 @@ impl<'t> Shift<'t> {
 
     fn usage(&mut self, running: &mut Running, target: Target) -> BuiltinResult {
         let mut control = self.lock();
-        self.report(&mut control, running);
+        self.record_usage(&mut control, running);
         let (caller, now) = (&running.kell, self.clock.now());
-        let subject = match control.books.lineage.child(caller.key, &name_of(target)) {
+        let subject = match control.registry.lineage.child(caller.key, &name_of(target)) {
             _ if caller.has_ended() => None,
             _ if caller.name.id == target.id => {
                 Some(Child::Live { kell: Arc::clone(caller), is_watched: false })
@@ -225,9 +227,11 @@ impl<'t> Shift<'t> {
             child => child.cloned(),
         };
         let usage = subject.map(|subject| match subject {
-            Child::Live { kell, .. } => (control.books.ledger.total(kell.key), kell.time_used(now)),
+            Child::Live { kell, .. } => {
+                (control.registry.usage.total(kell.key), kell.time_used(now))
+            }
             Child::Ended(ended) => {
-                let spent = Figures {
+                let spent = Amounts {
                     fuel: ended.usage.fuel,
                     output: ended.usage.output,
                     memory: 0,
@@ -238,7 +242,7 @@ impl<'t> Shift<'t> {
         });
         self.unlock(control, running);
         let machine = &mut running.body.machine;
-        let (total, time): (Figures, Duration) =
+        let (total, time): (Amounts, Duration) =
             usage.ok_or_else(|| machine.access_error(target))?;
         let figures =
             [total.fuel, total.memory, total.output, time.as_millis() as i64, total.kells - 1];
@@ -262,7 +266,7 @@ impl<'t> Shift<'t> {
             };
             if place.write(|| tree.host.write_for(printer, stream, text)).is_err() {
                 let mut control = self.lock();
-                control.conclude(Halt::OutputFailed);
+                control.halt_with(Halt::OutputFailed);
                 self.unlock(control, running);
             }
         }
@@ -273,7 +277,7 @@ impl<'t> Shift<'t> {
     fn exit(&mut self, running: &mut Running, status: i32) -> BuiltinResult {
         let mut control = self.lock();
         if running.kell.parent.is_none() {
-            control.conclude(Halt::Exited(status));
+            control.halt_with(Halt::Exited(status));
         } else {
             self.end_by_itself(&mut control, running);
         }

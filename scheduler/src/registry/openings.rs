@@ -5,7 +5,7 @@ use ozk_pickler::Rule;
 use ozk_store::{Id, Name, Sort};
 use std::sync::Arc;
 
-/// In bytes: the first node of the map, and one call with its entry and its gate's label.
+/// The bytes of the map's first node, and of one call with its entry and its gate's label.
 const BYTES_PER_TABLE: usize = 512;
 const BYTES_PER_GATE: usize = size_of::<NamedCall>() + 64 + Name::LONGEST_LABEL / 4;
 
@@ -26,7 +26,7 @@ struct NamedCall {
 }
 
 impl Openings {
-    /// The number and the word of the latest call that covers the gate.
+    /// Gives the number of the latest call that covers the gate, and whether that opened it.
     #[inline]
     fn latest(&self, gate: Id, is_hosts: bool) -> (u64, bool) {
         let table = if is_hosts { &self.host_gates } else { &self.gates };
@@ -36,7 +36,8 @@ impl Openings {
         by_name.max(opened).max((self.closed_all, false))
     }
 
-    /// Whether the gate is open for a child, by its `own` openings and those `for_all` its siblings.
+    /// Whether the gate is open for a child, by its `own` openings and those `for_all` its
+    /// siblings.
     #[inline]
     pub fn is_open(own: Option<&Openings>, for_all: &Openings, gate: Id, is_hosts: bool) -> bool {
         let own = own.map_or((0, false), |own| own.latest(gate, is_hosts));
@@ -47,7 +48,7 @@ impl Openings {
         if is_hosts { &mut self.host_gates } else { &mut self.gates }
     }
 
-    /// `None` is `all`.
+    /// Records a call of `Open` or `Close`. A `gate` of `None` is `all`.
     pub fn record(&mut self, number: u64, gate: Option<Name>, opens: bool) {
         match gate {
             Some(gate) => {

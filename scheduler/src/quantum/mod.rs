@@ -1,86 +1,103 @@
-//! A shift: one thread runs a kell, and those that it wakes, for one quantum of fuel.
+//! A *quantum*: one operating-system thread runs a kell, and those that it wakes, for a fixed
+//! amount of fuel.
 //!
-//! A rendez-vous partner runs next in the same shift, so a message costs no queue, no wake-up of
-//! another core, and no cache miss. A shift pays from leases, and tells the tree's control what it
-//! has done only when it has to.
+//! A rendez-vous partner that was resting runs next in the same quantum, so a message costs no
+//! queue, no wake-up of another core, and no cache miss. A send or a receive that finds its partner
+//! does not even end the thread's slice. A quantum pays from leases, and tells the tree's control
+//! what it has done only when it has to.
+//!
+//! A host's call is an event for the root kell, and the caller's own thread runs the first quantum.
+//! A seeded run drives the same code from one thread.
 
 mod host_calls;
+mod leases;
+mod long_steps;
 mod memory;
-mod needs;
-mod offering;
+mod offers;
 mod packing;
-mod purse;
 mod reports;
 mod requests;
 mod running;
 mod undoing;
 
-use crate::books::Clock;
+use crate::activity::{LongWork, Shortage};
 use crate::control::Locked;
-use crate::exchange::Matcher;
-use crate::kell::{Body, Event, Kell, KellKey, Life, OfferRef, Slot};
+use crate::gates::Matcher;
+use crate::kell::{Body, Event, Kell, KellKey, KellState, OfferRef, Slot};
 use crate::phase::Halt;
-use crate::pool::QUANTUM;
-use crate::roster::{Lack, LongWork};
+use crate::pool::QUANTUM_FUEL;
+use crate::registry::Clock;
 use crate::run_queue::Cursor;
 use crate::tree::Tree;
 use host_calls::Shortcut;
+use leases::Leases;
 use ozk_kernel::machine::{Draw, Limit};
 use ozk_kernel::prices;
-use purse::Purse;
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
-/// Whose thread a shift is on.
+/// Whose thread a quantum is on.
 #[derive(Clone, Copy)]
 enum Runner {
     Worker,
-    /// The host's, which has a deadline to watch, so it leaves long steps to the workers.
+    /// The thread is the host's. It has a deadline to watch, so it leaves long steps to the
+    /// workers.
     Caller,
-    /// It gives one turn to the thread of this draw.
+    /// The thread drives a seeded run, and runs the one guest thread of this draw.
     Seeded(Draw),
 }
 
-pub struct Shift<'t> {
+pub struct Quantum<'t> {
     tree: &'t Arc<Tree>,
     runner: Runner,
     clock: Clock,
-    /// Fuel that is left of its quantum.
-    quantum: i64,
-    /// Fuel that it has counted against that.
+    /// The fuel that is left of the quantum.
+    fuel_left: i64,
+    /// The fuel that the quantum has used up, which the run queue charges to the subtrees.
     spent: u64,
-    /// It ends when the running kell stops, because that has been given more than a shift should keep.
+    /// The quantum ends when the running kell stops. It may have taken more of a limit than it
+    /// should keep, or someone may be waiting for it.
     is_ending: bool,
-    /// No fuel of this run had been spent when it began.
+    /// No fuel of this run had been spent when the quantum began.
     is_first: bool,
     is_in_a_trial: bool,
     /// The first kell that the running one has woken. The others wait for it and for its partners.
     next: Option<Running>,
     others: VecDeque<Running>,
-    /// The running kell has woken more than the shift could take, so no later one may overtake them.
+    /// The running kell has woken more than the quantum could take, so no later one may overtake
+    /// them.
     has_queued: bool,
     cursor: Cursor,
     matcher: Matcher,
-    purse: Purse,
-    /// The kell that may do long work, what work, and its place in the roster.
-    permit: Option<(KellKey, LongWork, usize)>,
+    leases: Leases,
+    permit: Option<OwnPermit>,
     /// Timers that the control has yet to be told of.
     timers: Vec<(Duration, OfferRef)>,
-    /// How often it has locked the control.
+    /// How often the quantum has locked the control.
     visits: u64,
+    /// The host has output that has not been flushed.
     has_written: bool,
     /// A buffer for a kell's mail.
     events: Vec<Event>,
     shortcuts: Vec<Shortcut>,
     /// The root's step has crossed this limit, which fails its turn.
     crossed: Option<Limit>,
-    /// Some of the root's threads are held, or were.
-    knows_of_holds: bool,
+    /// Some of the root's threads are held after a failed turn, or have been during this quantum.
+    may_have_held_threads: bool,
 }
 
-/// A kell whose machine a shift has.
+/// The permit for long work that a quantum has taken for one of its kells.
+#[derive(Clone, Copy)]
+struct OwnPermit {
+    kell: KellKey,
+    work: LongWork,
+    /// Its place among the tree's permits.
+    place: usize,
+}
+
+/// A kell whose machine a quantum has.
 pub struct Running {
     kell: Arc<Kell>,
     body: Box<Body>,
@@ -89,7 +106,7 @@ pub struct Running {
 impl Running {
     #[inline]
     fn new(kell: Arc<Kell>, mut body: Box<Body>) -> Running {
-        body.notes.is_held = false;
+        body.notes.is_suspended = false;
         Running { kell, body }
     }
 }
@@ -98,12 +115,12 @@ impl Locked<'_> {
     /// Takes the machine of a kell that was queued, unless the kell may not run after all.
     fn check_out(&mut self, kell: Arc<Kell>) -> Option<Running> {
         let mut slot = kell.slot();
-        if !matches!(slot.life, Life::Queued(_)) {
+        if !matches!(slot.state, KellState::Queued(_)) {
             return None;
         }
-        let body = slot.life.take_body(Life::Running)?;
-        if slot.holds > 0 {
-            slot.life = Life::Resting(body);
+        let body = slot.state.take_body(KellState::Running)?;
+        if slot.is_suspended() {
+            slot.state = KellState::Resting(body);
             return None;
         }
         drop(slot);
@@ -111,14 +128,14 @@ impl Locked<'_> {
     }
 }
 
-impl<'t> Shift<'t> {
-    fn new(control: &Locked<'t>, runner: Runner) -> Shift<'t> {
+impl<'t> Quantum<'t> {
+    fn new(control: &Locked<'t>, runner: Runner) -> Quantum<'t> {
         let tree = control.tree;
-        Shift {
+        Quantum {
             tree,
             runner,
-            clock: control.books.timers.clock,
-            quantum: QUANTUM as i64,
+            clock: control.registry.timers.clock,
+            fuel_left: QUANTUM_FUEL as i64,
             spent: 0,
             is_ending: false,
             is_first: control.statistics.fuel == 0,
@@ -128,11 +145,11 @@ impl<'t> Shift<'t> {
             has_queued: false,
             cursor: Cursor::default(),
             matcher: Matcher {
-                version: tree.exchange.version(),
+                version: tree.gate_table.version(),
                 ticket: control.ticket,
                 ..Matcher::default()
             },
-            purse: Purse::default(),
+            leases: Leases::default(),
             permit: None,
             timers: Vec::new(),
             visits: 0,
@@ -140,16 +157,17 @@ impl<'t> Shift<'t> {
             events: Vec::new(),
             shortcuts: Vec::new(),
             crossed: None,
-            knows_of_holds: control.health.held_threads > 0,
+            may_have_held_threads: control.health.held_threads > 0,
         }
     }
 
-    /// Runs the kells whose turn it is. The caller dispatches the control.
+    /// Runs the kells that the run queue picks. The caller dispatches the control.
     pub fn run_as_worker(control: Locked<'t>) -> Locked<'t> {
-        Shift::new(&control, Runner::Worker).guarded(control, None)
+        Quantum::new(&control, Runner::Worker).guarded(control, None)
     }
 
-    /// Runs the root out of turn on the host's thread, if it waits to run, and then those that it wakes.
+    /// Runs the root on the host's thread, ahead of the queue, if it waits to run. Then it runs
+    /// those that the root wakes.
     pub fn run_as_caller(mut control: Locked<'t>) -> Locked<'t> {
         let root = &control.tree.root;
         if !control.phase.is_running() {
@@ -157,37 +175,38 @@ impl<'t> Shift<'t> {
         }
         control.queue.withdraw(root);
         match control.check_out(Arc::clone(root)) {
-            Some(root) => Shift::new(&control, Runner::Caller).guarded(control, Some(root)),
+            Some(root) => Quantum::new(&control, Runner::Caller).guarded(control, Some(root)),
             None => control,
         }
     }
 
-    /// Gives a kell that has been drawn from the queue one turn.
+    /// Runs a kell that a seeded run has drawn from the queue, for this much fuel.
     pub fn run_drawn(
         mut control: Locked<'t>,
         kell: Arc<Kell>,
-        quantum: u64,
+        fuel: u64,
         draw: Draw,
     ) -> Locked<'t> {
         let Some(running) = control.check_out(kell) else { return control };
-        let mut shift = Shift::new(&control, Runner::Seeded(draw));
-        shift.quantum = quantum as i64;
-        shift.is_ending = true;
-        control.roster.shifts += 1;
-        shift.run(control, Some(running))
+        let mut quantum = Quantum::new(&control, Runner::Seeded(draw));
+        quantum.fuel_left = fuel as i64;
+        quantum.is_ending = true;
+        control.activity.quanta += 1;
+        quantum.run(control, Some(running))
     }
 
-    /// A panic is a fault in ozk or in its host, and ends only this tree.
+    /// Runs the quantum, and catches a panic. That is a fault in ozk or in its host, and ends only
+    /// this tree.
     fn guarded(mut self, mut control: Locked<'t>, first: Option<Running>) -> Locked<'t> {
-        control.roster.shifts += 1;
+        control.activity.quanta += 1;
         catch_unwind(AssertUnwindSafe(|| self.run(control, first))).unwrap_or_else(|_| {
             let mut control = self.tree.lock();
-            control.conclude(Halt::Failed);
-            control.roster.shifts -= 1;
-            control.roster.holders.clear();
+            control.halt_with(Halt::Failed);
+            control.activity.quanta -= 1;
+            control.activity.awaiting_machines.clear();
             control.trial = None;
             for kell in control.subtree(&self.tree.root) {
-                control.remains.push(kell.replace_slot(Slot::new(Life::Ended)));
+                control.to_free.push(kell.replace_slot(Slot::new(KellState::Ended)));
             }
             control
         })
@@ -203,14 +222,14 @@ impl<'t> Shift<'t> {
             {
                 self.run_kell(running);
             }
-            self.tree.exchange.sweep_if_due();
+            self.tree.gate_table.sweep_if_due();
             if self.has_written && !self.goes_on() {
                 self.flush();
             }
             control = self.lock();
         }
         if self.has_written {
-            self.make_way(&mut control);
+            self.requeue_waiting(&mut control);
             control.dispatch();
             self.flush();
             control = self.lock();
@@ -221,24 +240,24 @@ impl<'t> Shift<'t> {
 
     #[inline]
     fn goes_on(&self) -> bool {
-        self.quantum > 0 && !self.is_ending && !self.tree.is_halted()
+        self.fuel_left > 0 && !self.is_ending && !self.tree.is_halted()
     }
 
-    /// The next kell from the run queue, if the shift has time for one.
+    /// Gives the next kell from the run queue, if the quantum has fuel left for one.
     fn pick(&mut self, control: &mut Locked) -> Option<Running> {
         // A caller helps only a tree that has no worker, and has not asked for one.
         let is_wanted = matches!(self.runner, Runner::Worker)
-            || (control.roster.shifts == 1 && !control.roster.is_offered);
+            || (control.activity.quanta == 1 && !control.activity.awaits_a_worker);
         while is_wanted && self.goes_on() {
             let is_from_the_root = self.cursor.is_at_the_root();
             let kell = control.queue.pick(&mut self.cursor, self.spent)?;
-            self.count(prices::SWITCH);
+            self.use_up(prices::SWITCH);
             if let Some(mut running) = control.check_out(kell) {
                 if is_from_the_root {
-                    // The way down is paid for, and does not shorten the shift.
+                    // The way down is paid for, and does not shorten the quantum.
                     let fuel = prices::levels(running.kell.depth.into());
                     running.body.machine.charge(fuel);
-                    self.quantum += 2 * fuel as i64;
+                    self.fuel_left += 2 * fuel as i64;
                 }
                 return Some(running);
             }
@@ -246,10 +265,10 @@ impl<'t> Shift<'t> {
         None
     }
 
-    /// Counts fuel against the quantum, and against the shares of the subtrees that the shift is in.
+    /// Counts fuel against the quantum, and against the shares of the subtrees that it is in.
     #[inline]
-    fn count(&mut self, fuel: u64) {
-        self.quantum -= fuel as i64;
+    fn use_up(&mut self, fuel: u64) {
+        self.fuel_left -= fuel as i64;
         self.spent += fuel;
     }
 
@@ -259,35 +278,35 @@ impl<'t> Shift<'t> {
     }
 
     fn end(&mut self, control: &mut Locked) {
-        self.make_way(control);
-        self.settle(control);
-        if let Some((_, _, place)) = self.permit.take() {
-            let permit = control.roster.permits.remove(place);
+        self.requeue_waiting(control);
+        self.return_leases(control);
+        if let Some(OwnPermit { place, .. }) = self.permit.take() {
+            let permit = control.activity.permits.remove(place);
             if permit.work == LongWork::Step && !permit.interrupt.is_raised() {
-                control.roster.is_impatient = false;
+                control.activity.is_impatient = false;
             }
-            for kell in control.roster.take_stalled(Lack::Permit) {
+            for kell in control.activity.take_stalled(Shortage::Permit) {
                 control.wake(&kell);
             }
         }
         control.queue.leave(&mut self.cursor, self.spent);
-        // Two visits are those of any shift.
+        // Every quantum makes two visits, so those do not count.
         let visits = self.visits.saturating_sub(2) + self.matcher.collisions;
-        control.roster.end_shift(self.spent, visits);
+        control.activity.end_quantum(self.spent, visits);
     }
 
-    /// Puts the kells that the shift has in hand in the run queue, for any worker.
-    fn make_way(&mut self, control: &mut Locked) {
+    /// Puts the kells that wait within this quantum in the run queue, for any worker.
+    fn requeue_waiting(&mut self, control: &mut Locked) {
         while let Some(running) = self.next.take().or_else(|| self.others.pop_front()) {
-            let (kell, body) = self.take_leave(running);
+            let (kell, body) = self.give_up(running);
             let mut slot = kell.slot();
-            match slot.life {
-                Life::Ended => {
+            match slot.state {
+                KellState::Ended => {
                     drop(slot);
-                    control.bury(&kell, Slot::new(Life::Resting(body)));
+                    control.free_ended(&kell, Slot::new(KellState::Resting(body)));
                 }
                 _ => {
-                    slot.life = Life::Resting(body);
+                    slot.state = KellState::Resting(body);
                     control.wake_in(&kell, &mut slot);
                 }
             }
@@ -297,7 +316,7 @@ impl<'t> Shift<'t> {
     fn lock(&mut self) -> Locked<'t> {
         self.visits += 1;
         let mut control = self.tree.lock();
-        control.books.accounts.levels_walked = 0;
+        control.registry.accounts.levels_walked = 0;
         self.catch_up(&mut control);
         control
     }
@@ -306,7 +325,7 @@ impl<'t> Shift<'t> {
     fn catch_up(&mut self, control: &mut Locked) {
         self.matcher.see(control.ticket);
         control.ticket = self.matcher.ticket;
-        let version = self.tree.exchange.version();
+        let version = self.tree.gate_table.version();
         if self.matcher.version != version {
             self.matcher.version = version;
             self.matcher.rules = None;
@@ -314,13 +333,11 @@ impl<'t> Shift<'t> {
     }
 
     /// Unlocks the control, and lets the running kell pay for what was done under it. If that has
-    /// woken just one other, the shift takes it.
+    /// woken just one other, the quantum takes it.
     fn unlock(&mut self, mut control: Locked<'t>, running: &mut Running) {
         self.catch_up(&mut control);
-        running
-            .body
-            .machine
-            .charge(control.work + prices::levels(control.books.accounts.levels_walked));
+        let fuel = control.work + prices::levels(control.registry.accounts.levels_walked);
+        running.body.machine.charge(fuel);
         match control.queue.just_woken() {
             0 => {}
             1 if self.next.is_none() && !self.has_queued && !self.is_ending => {
@@ -329,7 +346,7 @@ impl<'t> Shift<'t> {
             }
             count => {
                 // Kells begin in the order in which they were made.
-                self.make_way(&mut control);
+                self.requeue_waiting(&mut control);
                 control.queue.put_last(count);
                 self.has_queued = true;
             }

@@ -1,42 +1,42 @@
 //! All that a tree records about its kells, as one value.
 
 mod accounts;
-mod changes;
-mod ledger;
+mod dirty;
 mod lineage;
 mod openings;
 mod rules;
 mod timers;
+mod usage;
 
 pub use accounts::{AccountKey, Accounts, PLENTY};
-pub use ledger::{Figures, Ledger};
 pub use lineage::{Child, EndedKell, Lineage};
 pub use openings::Openings;
-pub use rules::{Region, Rules};
+pub use rules::{Rules, Zone};
 pub use timers::{Clock, Timer, Timers};
+pub use usage::{Amounts, UsageTable};
 
 use crate::kell::Kell;
 
-/// A trial keeps a clone to go back to. The lineage and the rules are persistent, so a clone of
-/// either takes constant time, and can be read with no lock.
+/// An upgrade's trial keeps a clone of this to go back to. The lineage and the rules are persistent
+/// maps, so a clone of either takes constant time, and can be read with no lock.
 #[derive(Clone)]
-pub struct Books {
+pub struct Registry {
     pub lineage: Lineage,
     pub rules: Rules,
     pub accounts: Accounts,
-    pub ledger: Ledger,
+    pub usage: UsageTable,
     pub timers: Timers,
     /// An unnamed thread of the root has ended with an exception.
     pub root_has_failed: bool,
 }
 
-impl Books {
-    pub fn new(clock: Clock) -> Books {
-        Books {
+impl Registry {
+    pub fn new(clock: Clock) -> Registry {
+        Registry {
             lineage: Lineage::default(),
             rules: Rules::default(),
             accounts: Accounts::default(),
-            ledger: Ledger::default(),
+            usage: UsageTable::default(),
             timers: Timers::new(clock),
             root_has_failed: false,
         }

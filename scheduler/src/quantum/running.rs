@@ -1,19 +1,20 @@
-//! Running one kell, slice after slice, and putting it away.
+//! Runs one kell until it waits or the quantum is over, and then parks it.
 
-use super::{Runner, Running, Shift};
+use super::{Quantum, Runner, Running};
+use crate::activity::Shortage;
+use crate::control::Locked;
 use crate::hosting::CallEnd;
-use crate::kell::{Body, Life, Need, Slot, Used};
-use crate::roster::Lack;
+use crate::kell::{Body, Event, KellState, Need, Slot, Used};
 use crate::sync::MutexGuard;
 use ozk_kernel::machine::{Ending, Request, Stop};
 use ozk_kernel::prices;
 
-/// Fuel that a kell gets past the quantum, to reach its next wait after it has woken a partner.
-/// Two that take turns then end the shift with just one of them ready, which needs no second worker.
+/// Fuel that a kell gets past the quantum, to reach its next wait after it has woken a partner. Two
+/// that alternate then end the quantum with just one of them ready, which needs no second worker.
 const GRACE: i64 = 256;
 /// Fuel that a kell gets past the quantum, to reach a step for which room has just been made.
 const RETRY: i64 = 256;
-/// It gets that so often in a row.
+/// A kell gets that fuel at most this many times in a row.
 const RETRIES: u8 = 8;
 
 /// What becomes of the running kell.
@@ -24,26 +25,26 @@ pub enum Verdict {
     Idle,
     /// It has been given what it lacked, and must get to use it.
     Retry,
-    /// It goes back to the run queue, and the shift ends.
+    /// It goes back to the run queue, and the quantum ends.
     Yield,
-    /// It rests until another shift has given back what it lacks.
-    Stall(Lack),
+    /// It rests until another quantum has given back what it lacks.
+    Stall(Shortage),
 }
 
-impl<'t> Shift<'t> {
+impl<'t> Quantum<'t> {
     pub(super) fn run_kell(&mut self, mut running: Running) {
-        self.count(prices::SWITCH);
-        self.quantum = self.quantum.max(1);
+        self.use_up(prices::SWITCH);
+        self.fuel_left = self.fuel_left.max(1);
         self.has_queued = false;
-        self.purse.runs += 1;
-        if self.permit.is_none_or(|(kell, ..)| kell != running.kell.key) {
+        self.leases.runs += 1;
+        if self.permit_of(&running).is_none() {
             // The flag of its last permit may have been raised.
             running.body.machine.set_interrupt(None);
         }
         let notes = &mut running.body.notes;
         notes.last_run = self.matcher.new_ticket();
         notes.may_have_garbage = true;
-        notes.had_all_fuel |= self.is_first && self.purse.fuel == 0;
+        notes.had_all_fuel |= self.is_first && self.leases.fuel == 0;
         if let Runner::Seeded(draw) = self.runner {
             self.read_mail(&mut running);
             running.body.machine.shuffle(draw);
@@ -53,16 +54,16 @@ impl<'t> Shift<'t> {
             if running.kell.has_news() {
                 self.read_mail(&mut running);
             }
-            if self.quantum <= 0 && self.next.is_some() && !has_had_grace {
+            if self.fuel_left <= 0 && self.next.is_some() && !has_had_grace {
                 has_had_grace = true;
                 self.is_ending = true;
-                self.quantum = GRACE;
+                self.fuel_left = GRACE;
             }
-            let must_stop = self.quantum <= 0 || self.tree.is_halted();
-            let is_held = running.body.notes.is_held;
-            if must_stop || is_held || !running.body.has_work() || running.kell.has_ended() {
+            let must_stop = self.fuel_left <= 0 || self.tree.is_halted();
+            let is_suspended = running.body.notes.is_suspended;
+            if must_stop || is_suspended || !running.body.has_work() || running.kell.has_ended() {
                 self.pay_the_rest(&mut running);
-                match self.put_away(running) {
+                match self.park(running) {
                     None => return,
                     Some(with_work) if must_stop => return self.others.push_back(with_work),
                     Some(with_work) => running = with_work,
@@ -71,14 +72,14 @@ impl<'t> Shift<'t> {
             }
             match self.advance(&mut running) {
                 Verdict::GoOn => {}
-                Verdict::Idle => match self.put_away(running) {
+                Verdict::Idle => match self.park(running) {
                     None => return,
                     Some(with_mail) => running = with_mail,
                 },
                 Verdict::Retry if retries == RETRIES => {}
                 Verdict::Retry => {
                     retries += 1;
-                    self.quantum = self.quantum.max(RETRY);
+                    self.fuel_left = self.fuel_left.max(RETRY);
                 }
                 Verdict::Yield => {
                     self.is_ending = true;
@@ -89,25 +90,25 @@ impl<'t> Shift<'t> {
         }
     }
 
-    /// Runs one slice, or does one thing that must come before the next.
+    /// Runs the machine until it stops, or does one thing that must come before that.
     #[inline]
     fn advance(&mut self, running: &mut Running) -> Verdict {
-        if !self.purse.select(running.kell.account) {
+        if !self.leases.select(running.kell.account) {
             let mut control = self.lock();
             let verdict = self.take_lease(&mut control, running);
             self.unlock(control, running);
             return verdict;
         }
-        if running.body.notes.has_errands() {
+        if running.body.notes.has_pending_work() {
             return match running.body.notes.take_need() {
                 Some(need) => self.meet_need(running, need),
-                None => self.work_on_chore(running),
+                None => self.work_on_rematch(running),
             };
         }
         running.body.note_outside(&running.kell);
         let grant = self.grant(running);
         running.body.machine.grant(grant);
-        let stop = self.run_slice(running);
+        let stop = self.run_machine(running);
         let is_paid = self.pay(running);
         match stop {
             Some(stop) => self.deal_with(running, stop),
@@ -118,10 +119,11 @@ impl<'t> Shift<'t> {
         }
     }
 
-    /// Makes the kell's plain sends and receives on the way, for as long as each finds its partner
-    /// and nothing else calls for the shift. Returns what is left to deal with, if anything.
+    /// Runs the machine, and makes its plain sends and receives on the way, for as long as each
+    /// finds its partner and nothing else needs attention. Returns what is left to deal with, if
+    /// anything.
     #[inline(always)]
-    fn run_slice(&mut self, running: &mut Running) -> Option<Stop> {
+    fn run_machine(&mut self, running: &mut Running) -> Option<Stop> {
         loop {
             match running.body.machine.go_on(self.tree.patron.as_ref()) {
                 Stop::Request(thread, Request::Meet(mut choice))
@@ -139,7 +141,7 @@ impl<'t> Shift<'t> {
         }
     }
 
-    /// A kell that has ended has news too.
+    /// Whether the kell may go on without a look at its slot. One that has ended has news too.
     #[inline]
     fn is_undisturbed(&self, running: &Running) -> bool {
         !running.kell.has_news() && !self.tree.is_halted()
@@ -156,7 +158,7 @@ impl<'t> Shift<'t> {
             Stop::Request(thread, request) => self.serve(running, thread, request),
             Stop::Idle => {}
             // The way back from a recursion has been paid for, and yet uses up the kell's share.
-            Stop::Preempted => self.count(self.quantum.max(0) as u64),
+            Stop::Preempted => self.use_up(self.fuel_left.max(0) as u64),
             Stop::Failed(failure) => self.fail(running, *failure),
             Stop::Replied(call, reply) => {
                 self.end_call(running, call, CallEnd::Replied(reply));
@@ -180,9 +182,9 @@ impl<'t> Shift<'t> {
         let mut slot = kell.slot();
         slot.take_mail(kell, body, &mut self.events);
         self.matcher.see(slot.ticket);
-        body.notes.is_held = slot.holds > 0;
+        body.notes.is_suspended = slot.is_suspended();
         drop(slot);
-        if self.events.iter().any(crate::kell::Event::is_from_the_host) {
+        if self.events.iter().any(Event::is_from_the_host) {
             // The thread that had to wait may be the one that is being ended.
             body.notes.take_need();
         }
@@ -190,46 +192,47 @@ impl<'t> Shift<'t> {
     }
 
     /// Lets the kell rest, or ends it if it has no thread and no live subkell left. If it has work
-    /// and may run, it is given back. It has paid for all that it has done.
+    /// and may run, it is given back instead. It must have paid for all that it has done.
     #[inline(always)]
-    fn put_away(&mut self, mut running: Running) -> Option<Running> {
+    fn park(&mut self, mut running: Running) -> Option<Running> {
         let has_work = running.body.has_work();
         if !has_work && running.kell.parent.is_some() && !running.body.machine.has_threads() {
-            return self.put_away_without_threads(running);
+            return self.park_without_threads(running);
         }
         if !has_work && running.body.machine.wants_rest() {
             running.body.machine.rest();
             self.pay_the_rest(&mut running);
         }
-        self.recount_holds(&running);
+        self.recount_held_threads(&running);
         let slot = running.kell.slot();
-        if matches!(slot.life, Life::Ended) {
+        if matches!(slot.state, KellState::Ended) {
             drop(slot);
             return self.discard(running);
         }
-        if slot.holds == 0 && (has_work || !slot.inbox.is_empty()) {
+        if !slot.is_suspended() && (has_work || !slot.inbox.is_empty()) {
             drop(slot);
-            running.body.notes.is_held = false;
+            running.body.notes.is_suspended = false;
             return Some(running);
         }
-        let used = self.lay_down(slot, running.body);
-        self.purse.note(running.kell, used);
+        let used = self.put_in_slot(slot, running.body);
+        self.leases.note(running.kell, used);
         None
     }
 
-    /// Returns what the kell has used, for the purse to note.
+    /// Puts the body in its slot. Returns what the kell has used, for the caller to tally.
     #[inline(always)]
-    fn lay_down(&mut self, mut slot: MutexGuard<Slot>, mut body: Box<Body>) -> Used {
-        // Whoever holds it waits until the shift has settled.
-        self.is_ending |= slot.holds > 0;
+    fn put_in_slot(&mut self, mut slot: MutexGuard<Slot>, mut body: Box<Body>) -> Used {
+        // Whoever has suspended the kell waits until this quantum has returned its leases.
+        self.is_ending |= slot.is_suspended();
         let used = std::mem::take(&mut body.notes.unnoted);
         slot.ticket = slot.ticket.max(self.matcher.ticket);
-        slot.life = Life::Resting(body);
+        slot.state = KellState::Resting(body);
         used
     }
 
-    /// A child's end is under the control's lock, so here the kell cannot miss that of its last.
-    fn put_away_without_threads(&mut self, mut running: Running) -> Option<Running> {
+    /// Parks or ends a subkell that has no thread. It takes the control, under which children end,
+    /// so it cannot miss the end of its last child.
+    fn park_without_threads(&mut self, mut running: Running) -> Option<Running> {
         let has_unprinted = running.body.machine.has_unprinted();
         if running.kell.has_a_family() && running.body.machine.wants_rest() {
             running.body.machine.rest();
@@ -241,19 +244,19 @@ impl<'t> Shift<'t> {
             return self.discard(running);
         }
         let slot = running.kell.slot();
-        if slot.holds == 0 && !slot.inbox.is_empty() {
+        if !slot.is_suspended() && !slot.inbox.is_empty() {
             drop(slot);
-            running.body.notes.is_held = false;
+            running.body.notes.is_suspended = false;
             return Some(running);
         }
-        if control.books.lineage.has_live_children(running.kell.key) || !slot.inbox.is_empty() {
-            let used = self.lay_down(slot, running.body);
-            self.purse.note(running.kell, used);
+        if control.registry.lineage.has_live_children(running.kell.key) || !slot.inbox.is_empty() {
+            let used = self.put_in_slot(slot, running.body);
+            self.leases.note(running.kell, used);
             return None;
         }
         drop(slot);
         if has_unprinted {
-            self.settle_with(&mut control, &mut running);
+            self.record_and_return_leases(&mut control, &mut running);
             control = control.print_unprinted(&running.kell, &running.body.machine);
             self.has_written = true;
         }
@@ -263,12 +266,8 @@ impl<'t> Shift<'t> {
     }
 
     /// Ends the running kell as if its last thread had.
-    pub(super) fn end_by_itself(
-        &mut self,
-        control: &mut crate::control::Locked,
-        running: &mut Running,
-    ) {
-        self.report(control, running);
+    pub(super) fn end_by_itself(&mut self, control: &mut Locked, running: &mut Running) {
+        self.record_usage(control, running);
         let ending = running.body.notes.take_failure().map_or(Ending::Terminated, Ending::Raised);
         control.end_kell(&running.kell, ending);
     }
@@ -277,23 +276,23 @@ impl<'t> Shift<'t> {
     fn discard(&mut self, mut running: Running) -> Option<Running> {
         self.pay_the_rest(&mut running);
         let notes = &running.body.notes;
-        self.purse.release(running.kell, notes.unnoted, notes.counted);
+        self.leases.note_ended(running.kell, notes.unnoted, notes.counted);
         None
     }
 
-    fn stall(&mut self, running: Running, lack: Lack) {
+    fn stall(&mut self, running: Running, lack: Shortage) {
         let mut control = self.lock();
         let slot = running.kell.slot();
-        if matches!(slot.life, Life::Ended)
+        if matches!(slot.state, KellState::Ended)
             || !slot.inbox.is_empty()
-            || !control.roster.stall(&running.kell, lack)
+            || !control.activity.stall(&running.kell, lack)
         {
             drop(slot);
             self.is_ending = true;
             self.others.push_back(running);
         } else {
-            let used = self.lay_down(slot, running.body);
-            self.purse.note(running.kell, used);
+            let used = self.put_in_slot(slot, running.body);
+            self.leases.note(running.kell, used);
         }
         control.dispatch();
     }

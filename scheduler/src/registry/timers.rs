@@ -16,7 +16,7 @@ const VIRTUAL_EPOCH: Duration = Duration::from_secs(946_684_800);
 /// So many stale timers are not worth a sweep.
 const TOLERATED_STALE: usize = 256;
 
-/// Its times are those since the run began.
+/// A tree's clock, which shows the time since the run began.
 #[derive(Clone, Copy)]
 pub enum Clock {
     /// The run had lasted this long at this instant.

@@ -1,10 +1,10 @@
 //! What the host is told that no thread has asked to print: uncaught exceptions, and the values
 //! that `Browse` was still waiting for.
 
-use super::{Running, Shift};
+use super::{Quantum, Running};
 use crate::control::Locked;
 use crate::hosting::{CallEnd, FailureReport};
-use crate::kell::{Kell, Life};
+use crate::kell::{Kell, KellState};
 use crate::phase::Halt;
 use ozk_kernel::machine::{Failure, Grant, Limit, Stream};
 use ozk_kernel::prices;
@@ -13,11 +13,11 @@ use ozk_store::{Export, Message};
 use std::sync::Arc;
 
 const BROWSED: print::Limits = print::Limits { depth: 1000, width: 1000, bytes: 1 << 20 };
-/// For what a run has left unprinted when it has been stopped, and no limit can stop it again.
+/// The fuel for printing what a stopped run has left unprinted, since no limit can stop it again.
 const LAST_FUEL: u64 = 1 << 24;
 
-impl<'t> Shift<'t> {
-    /// An unnamed thread has ended with an exception.
+impl<'t> Quantum<'t> {
+    /// Deals with an unnamed thread that has ended with an exception.
     pub(super) fn fail(&mut self, running: &mut Running, failure: Failure) {
         let exception = self.copy_exception(running, &failure);
         let (message, fuel) = print::explain(failure.exception);
@@ -51,16 +51,17 @@ impl<'t> Shift<'t> {
             self.tell_the_host(running, &report);
         }
         let mut control = self.lock();
-        control.books.root_has_failed |= is_root;
+        control.registry.root_has_failed |= is_root;
         if failure.is_main && !self.tree.mode.outlives_main {
-            control.conclude(Halt::Failed);
+            control.halt_with(Halt::Failed);
         } else if running.kell.limits().linked {
             self.end_by_itself(&mut control, running);
         }
         self.unlock(control, running);
     }
 
-    /// The report counts as output, and is dropped if the limit has no room for it.
+    /// Gives the host a report. That counts as output, and is dropped if the limit has no room for
+    /// it.
     pub(super) fn tell_the_host(&mut self, running: &mut Running, report: &FailureReport) {
         let mut control = self.lock();
         let has_room = !running.kell.has_ended()
@@ -74,7 +75,8 @@ impl<'t> Shift<'t> {
         }
     }
 
-    /// An exception that is too large for the kell's limits is `unit`.
+    /// Copies the exception out of its store. One that is too large for the kell's limits becomes
+    /// `unit`.
     fn copy_exception(&mut self, running: &mut Running, failure: &Failure) -> Message {
         let store = &mut running.body.machine.store;
         if let Ok(copy) = store.export_within_limit(failure.exception, Export::Lossy) {
@@ -140,8 +142,8 @@ impl<'t> Locked<'t> {
                 break;
             };
             last_fuel = last_fuel.saturating_sub(fuel + line.len() as u64);
-            self.books
-                .charge(kell, crate::books::Figures { fuel: fuel as i64, ..Default::default() });
+            self.registry
+                .charge(kell, crate::registry::Amounts { fuel: fuel as i64, ..Default::default() });
             self.statistics.fuel += fuel;
             if !self.may_print(kell, line.len() + 1) {
                 break;
@@ -152,20 +154,20 @@ impl<'t> Locked<'t> {
                 place.write(|| tree.host.write(Stream::Output, &(line + "\n"))).is_ok();
             self = tree.lock();
             if !is_written {
-                self.conclude(Halt::OutputFailed);
+                self.halt_with(Halt::OutputFailed);
                 break;
             }
         }
         self
     }
 
-    /// The same for every kell that is not running, at the end of the run.
+    /// As [`Locked::print_unprinted`], for every kell that is not running, at the end of the run.
     pub(crate) fn print_all_unprinted(mut self) -> Locked<'t> {
         let tree = self.tree;
         for kell in self.subtree(&tree.root) {
             let mut slot = kell.slot();
-            if slot.life.body().is_some_and(|body| body.machine.has_unprinted())
-                && let Some(body) = slot.life.take_body(Life::Lent)
+            if slot.state.body().is_some_and(|body| body.machine.has_unprinted())
+                && let Some(body) = slot.state.take_body(KellState::Borrowed)
             {
                 drop(slot);
                 self = self.print_unprinted(&kell, &body.machine);

@@ -6,7 +6,7 @@
 use slotmap::{Key, SecondaryMap};
 
 #[derive(Clone)]
-pub struct Changes<K: Key>(SecondaryMap<K, Node<K>>);
+pub struct DirtyNodes<K: Key>(SecondaryMap<K, Node<K>>);
 
 #[derive(Clone)]
 struct Node<K> {
@@ -16,13 +16,13 @@ struct Node<K> {
     marked_children: Vec<K>,
 }
 
-impl<K: Key> Default for Changes<K> {
+impl<K: Key> Default for DirtyNodes<K> {
     fn default() -> Self {
-        Changes(SecondaryMap::new())
+        DirtyNodes(SecondaryMap::new())
     }
 }
 
-impl<K: Key> Changes<K> {
+impl<K: Key> DirtyNodes<K> {
     pub fn add(&mut self, key: K, parent: Option<K>) {
         self.0.insert(key, Node { parent, place: None, marked_children: Vec::new() });
     }
@@ -50,7 +50,7 @@ impl<K: Key> Changes<K> {
         }
     }
 
-    /// Its children have been removed before it.
+    /// Removes a node whose children have been removed.
     pub fn remove(&mut self, key: K) {
         let Some(Node { parent: Some(parent), place: Some(place), .. }) = self.0.remove(key) else {
             return;

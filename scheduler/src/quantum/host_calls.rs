@@ -1,6 +1,6 @@
 //! The running kell's requests to the host, and its answers to the host's calls.
 
-use super::{Running, Shift};
+use super::{Quantum, Running};
 use crate::hosting::{CallEnd, Notice, Origin, QuickFunction, Responder, Serving};
 use crate::kell::{KellKey, Waiting};
 use crate::sync::Ordering;
@@ -9,7 +9,7 @@ use ozk_kernel::prices;
 use ozk_store::{Id, Message, Value};
 use std::time::Duration;
 
-/// A shift remembers so many quick functions.
+/// A quantum remembers so many quick functions.
 const MOST_SHORTCUTS: usize = 8;
 
 /// A quick function that a kell may call, for as long as the rules stay at this version.
@@ -18,7 +18,7 @@ pub struct Shortcut {
     function: QuickFunction,
 }
 
-impl<'t> Shift<'t> {
+impl<'t> Quantum<'t> {
     pub(super) fn call_host(
         &mut self,
         running: &mut Running,
@@ -27,18 +27,18 @@ impl<'t> Shift<'t> {
         message: Message,
     ) {
         let (id, _) = gate.as_name().expect("a gate is a name");
-        let key = (running.kell.key, id, self.tree.exchange.version());
+        let key = (running.kell.key, id, self.tree.gate_table.version());
         if let Some(shortcut) = self.shortcuts.iter().find(|shortcut| shortcut.key == key) {
             return call_at_once(running, thread, &shortcut.function, &message);
         }
         let mut control = self.lock();
         // The host asks what the caller can afford.
-        self.report(&mut control, running);
+        self.record_usage(&mut control, running);
         let kell = &running.kell;
         control.work += u64::from(kell.depth);
-        let name = gate
-            .to_name()
-            .filter(|name| !kell.has_ended() && control.books.rules.may_call_host(kell, name.id));
+        let name = gate.to_name().filter(|name| {
+            !kell.has_ended() && control.registry.rules.may_call_host(kell, name.id)
+        });
         let Some(name) = name else {
             self.unlock(control, running);
             let refusal = running.body.machine.permission_error(gate);
@@ -65,20 +65,21 @@ impl<'t> Shift<'t> {
         let refusal =
             matches!(serving, Serving::Irrevocably).then(|| responder.watch_for_refusal());
         self.tree.host.call(gate, message, responder);
-        // This shift still has the machine, so no answer and no save can have come first.
+        // This quantum still has the machine, so no answer and no save can have come first.
         if refusal.is_some_and(|refusal| !refusal.load(std::sync::atomic::Ordering::Relaxed)) {
             running.body.machine.note_exchange();
         }
     }
 
-    /// Whoever waits for the call finds its output written, and its usage in the books.
+    /// Ends a call of the host's. Whoever waits for it then finds its output written, and its usage
+    /// recorded.
     pub(super) fn end_call(&mut self, running: &mut Running, call: CallId, end: CallEnd) {
         if self.has_written {
             self.flush();
         }
         let mut control = self.lock();
-        self.report(&mut control, running);
-        control.health.note_holds(&running.body.machine);
+        self.record_usage(&mut control, running);
+        control.health.note_held_threads(&running.body.machine);
         control.end_call(call, end);
         self.unlock(control, running);
     }
