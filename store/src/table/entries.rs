@@ -212,8 +212,10 @@ impl Entries {
     #[inline(never)]
     fn find_field_elsewhere(self, key: Value, hint: &Hint) -> Option<usize> {
         // A long name is another object where it comes from other code, or from an image.
-        if key.same_hashed(self.key(hint.get())) {
-            return Some(hint.get());
+        // Another worker may change the hint at any time, so it is read once.
+        let place = hint.get();
+        if key.same_hashed(self.key(place)) {
+            return Some(place);
         }
         self.find(key).inspect(|&place| hint.set(place))
     }
