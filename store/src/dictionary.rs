@@ -173,7 +173,7 @@ impl Dictionary {
             return false;
         };
         if store.must_record(self.0) {
-            store.record_key(self, key, former);
+            store.record_key(self, table.slot(2 * place), former);
         }
         if store.must_track(self.0) {
             store.track_key(self, key, false);
@@ -217,7 +217,7 @@ impl Dictionary {
         let (table, mask) = (self.table(), self.capacity() - 1);
         let (mut gap, former @ Some(_)) = probe(table, key) else { return };
         if store.must_record(self.0) {
-            store.record_key(self, key, former);
+            store.record_key(self, table.slot(2 * gap), former);
         }
         if store.must_track(self.0) {
             store.track_key(self, key, true);
@@ -267,13 +267,16 @@ impl Dictionary {
     }
 
     /// Gives each key of the shadow the item that it has there, or none if that is the shadow.
+    /// A key and its twin are restored apart, since a turn may have put one in the other's place.
     pub(crate) fn restore_keys(self, store: &mut Store, shadow: Dictionary) {
         let mut missing = Vec::new();
         for (key, item) in shadow.unordered_entries() {
-            if item == shadow.0 {
-                self.remove(store, key);
-            } else if !self.replace(store, key, item) {
-                missing.push((key, item));
+            let was_there = item != shadow.0;
+            match (was_there, self.has_exactly(key)) {
+                (true, true) => self.put(store, key, item),
+                (true, false) => missing.push((key, item)),
+                (false, true) => self.remove(store, key),
+                (false, false) => {}
             }
         }
         self.reserve(store, missing.len());

@@ -162,7 +162,8 @@ impl Store {
         }
     }
 
-    /// The key, which has this item or none, is about to change.
+    /// Records that a key, which has this item or none, is about to change. If the dictionary has
+    /// the key, `key` is the one that it holds, and not a twin by which the program has named it.
     #[inline(never)]
     pub(crate) fn record_key(&mut self, dictionary: Dictionary, key: Value, item: Option<Value>) {
         let object = dictionary.value();
@@ -172,7 +173,7 @@ impl Store {
             self.add_entry(Entry { object, part: Part::Keys, shadow: shadow.value() });
             shadow
         });
-        if shadow.get(key).is_none() {
+        if !shadow.has_exactly(key) {
             self.work += prices::CHANGE_RECORDED;
             shadow.add_unrecorded(self, key, item.unwrap_or(shadow.value()));
         }
