@@ -90,7 +90,8 @@ pub struct Declared {
     pub is_bound_by_a_statement: bool,
     /// A statement assigns to it, or to a part of it.
     pub is_assigned_by_a_statement: bool,
-    /// Of the statements that bind it or a part of it: their hash, and the definitions that they mention.
+    /// Of the statements that bind it or a part of it: their hash, and the definitions that they
+    /// mention.
     pub filling: Option<[u8; 16]>,
     pub filled_from: Vec<usize>,
     /// The definitions that it mentions, by index.
@@ -138,7 +139,8 @@ pub enum Step {
     Skip,
 }
 
-/// What an upgrade does for each definition, by name. The front end compiles the new version as that.
+/// What an upgrade does for each definition, by name. The front end compiles the new version as
+/// that.
 #[derive(Debug, Default)]
 pub struct Steps {
     pub steps: std::collections::HashMap<String, Step>,

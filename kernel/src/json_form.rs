@@ -1,5 +1,5 @@
-//! The one mapping between a guest's values and JSON. `Json.encode` and `Json.decode` follow it, and
-//! so do the conversions to and from Rust values, which carry the server's JSON.
+//! The one mapping between a guest's values and JSON. `Json.encode` and `Json.decode` follow it,
+//! and so do the conversions to and from Rust values, which carry the server's JSON.
 
 use crate::prices;
 use crate::print::{Meter, NotText, flatten, unexpected};
@@ -82,7 +82,9 @@ impl JsonForm {
     }
 
     fn of_record(record: Record) -> JsonForm {
-        let (value, label, width) = (record.value(), record.label(), record.width());
+        let value = record.value();
+        let label = record.label();
+        let width = record.width();
         let is_single = record.is_tuple() && width == 1;
         match value.note() {
             Note::Map => JsonForm::Object,
@@ -122,7 +124,9 @@ fn is_string<M: Meter>(list: Value, meter: &mut M) -> Result<bool, NotText<M::Re
         NotText::Invalid => Ok(false),
         failure => Err(failure),
     };
-    let (mut rest, mut landmark, mut length) = (list, list, 0usize);
+    let mut rest = list;
+    let mut landmark = list;
+    let mut length = 0usize;
     while let Some((head, tail)) = rest.as_cons() {
         meter.charge(prices::LINK_FOLLOWED, 0).map_err(NotText::Refused)?;
         if head.resolve().as_char().is_none() {

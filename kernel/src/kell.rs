@@ -3,8 +3,8 @@
 use ozk_store::{Id, Name};
 use std::time::Duration;
 
-/// What a kell has used. Fuel and output may be below zero, by what restored subkells bring with them.
-/// They wrap, so that whatever an image claims cancels out in its caller's sum.
+/// What a kell has used. Fuel and output may be below zero, by what restored subkells bring with
+/// them. They wrap, so that whatever an image claims cancels out in its caller's sum.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Usage {
     pub fuel: i64,
@@ -16,8 +16,8 @@ pub struct Usage {
 impl Usage {
     /// Kells share their time, so it does not add up.
     pub fn plus(self, other: Usage) -> Usage {
-        let (fuel, output) =
-            (self.fuel.wrapping_add(other.fuel), self.output.wrapping_add(other.output));
+        let fuel = self.fuel.wrapping_add(other.fuel);
+        let output = self.output.wrapping_add(other.output);
         Usage { fuel, output, memory: self.memory + other.memory, time: self.time }
     }
 

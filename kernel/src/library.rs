@@ -1,4 +1,7 @@
 //! The library: modules that are evaluated once, on first use, and shared frozen by all kells.
+//!
+//! The build script compiles each module to portable code. A module is evaluated and frozen when a
+//! program first names one of its exports, so start-up pays only for what is used.
 
 use crate::code;
 use crate::machine::{Grant, Machine, Stop};
@@ -59,7 +62,7 @@ impl Library {
         SHARED.get().map(|library| library())
     }
 
-    /// A module may use those before it.
+    /// Adds a module, which may use those before it.
     pub fn add(&mut self, module: Module) {
         self.by_name.extend(module.names.iter().map(|name| (name.clone(), self.entries.len())));
         self.entries.push(Entry { module, exports: OnceLock::new() });

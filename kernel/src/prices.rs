@@ -5,8 +5,8 @@
 //!
 //! Two kinds of number stand elsewhere. The fixed part of a builtin's price is in its row of its
 //! topic's `TABLE`, since it is used nowhere else and a row cannot be written without it. And the
-//! words that a builtin asks of `Machine::afford` are the size of what it makes: [`WORDS_ALLOCATED`]
-//! is their price.
+//! words that a builtin asks of `Machine::afford` are the size of what it makes:
+//! [`WORDS_ALLOCATED`] is their price.
 
 pub use ozk_store::prices::*;
 use ozk_store::{Layout, Value};
@@ -31,6 +31,7 @@ pub const WEIGHT_OF_INVOCATION: u64 = 8;
 pub const WEIGHT_OF_DYNAMIC_STEP: u64 = 2;
 /// A table is up to three objects, and each of its keys may be hashed.
 pub const WEIGHT_OF_TABLE: u64 = 16;
+/// The keys and items of a new table add weight, since each is placed in one of its parts.
 pub const WEIGHT_OF_ENTRIES: Rate = Rate::each(4);
 /// Each table that is searched in the place of another takes two more lookups.
 pub const FALLBACK_FOLLOWED: u64 = 1;
@@ -85,6 +86,8 @@ pub const LAZY_THREAD: u64 = 8;
 pub const EXCEPTION_MADE: u64 = 24;
 /// A thread that is older than its turn is copied before it runs.
 pub const THREAD_SHELVED: u64 = 16;
+/// The threads that are held are searched for the one that is terminated.
+pub const HELD_THREADS_SEARCHED: Rate = Rate::one_per(16);
 /// A raise sets up the thread's trace.
 pub const RAISE: u64 = 8;
 /// The frames that an exception leaves are each searched for a handler.
@@ -275,9 +278,11 @@ pub const STRING_PRINTED: u64 = 4;
 pub const BYTES_ESCAPED: Rate = Rate::each(1);
 /// Any other leaf goes through Rust's formatting.
 pub const LEAF_PRINTED: u64 = 16;
-/// The bytes that a leaf has printed are paid afterwards too, since a name's length is not known before.
+/// The bytes that a leaf has printed are paid afterwards too, since a name's length is not known
+/// before.
 pub const BYTES_PRINTED: Rate = Rate::one_per(8);
-/// The features that an error's message searches for a near miss are each compared with a short atom.
+/// The features that an error's message searches for a near miss are each compared with a short
+/// atom.
 pub const FEATURES_TRIED: Rate = Rate::each(1);
 
 // JSON.

@@ -24,7 +24,8 @@ pub struct Program {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Var(pub u32);
 
-/// Where a statement came from. Lines and columns count from 1; columns and widths are in characters.
+/// Where a statement came from. Lines and columns count from 1; columns and widths are in
+/// characters.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct SourceLocation {
     pub file: u32,
@@ -38,13 +39,15 @@ pub struct Procedure {
     /// For printing and for stacks; empty if it has none.
     pub name: String,
     pub parameters: Vec<Var>,
-    /// The last parameter is meant as the result. A program may still pass it, and the host may not.
+    /// The last parameter is meant as the result. A program may still pass it, and the host may
+    /// not.
     pub is_function: bool,
     pub body: Block,
     pub place: SourceLocation,
 }
 
-/// Statements in sequence. Nest blocks only for control, so that depth follows the source's nesting.
+/// Statements in sequence. Nest blocks only for control, so that depth follows the source's
+/// nesting.
 pub type Block = Vec<Statement>;
 
 #[derive(Debug, Clone)]
@@ -59,7 +62,8 @@ pub enum Action {
     Local(Vec<Var>),
     /// `X = Y`
     Unify(Term, Term),
-    /// `X = label(feature:Y ...)`. There is at least one field; features are distinct and in any order.
+    /// `X = label(feature:Y ...)`. There is at least one field; features are distinct and in any
+    /// order.
     Record {
         target: Var,
         label: Literal,
@@ -111,7 +115,8 @@ pub struct Label(pub u32);
 /// `Accept`, and ends with `Return` on every path.
 ///
 /// A variable's introduction comes before its uses on every path, and no jump enters a `Try`.
-/// A procedure captures the value that an assignable variable has then, so one that they share is a cell.
+/// A procedure captures the value that an assignable variable has then, so one that they share is a
+/// cell.
 #[derive(Debug, Clone)]
 pub enum Imperative {
     /// See [`Instr::Accept`](crate::portable::Instr::Accept).

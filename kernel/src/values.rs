@@ -27,10 +27,12 @@ pub fn count(values: Value) -> usize {
 /// The value with this index, from 0, or else `unit`.
 #[inline(always)]
 pub fn nth(values: Value, index: usize) -> Value {
-    match () {
-        () if values.is_boxed_tuple() => values.try_slot(1 + index).unwrap_or(Value::UNIT),
-        () if index == 0 && values != NONE => values,
-        () => Value::UNIT,
+    if values.is_boxed_tuple() {
+        values.try_slot(1 + index).unwrap_or(Value::UNIT)
+    } else if index == 0 && values != NONE {
+        values
+    } else {
+        Value::UNIT
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::executable::Executable;
 use crate::thunks::Thunks;
-use crate::translate::{Ambition, translate};
+use crate::translate::{Strategy, translate};
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::ir::{ExternalName, Function};
 use cranelift_codegen::isa::{OwnedTargetIsa, TargetIsa};
@@ -12,7 +12,8 @@ use ozk_kernel::tier::{Compiled, Subject};
 use std::rc::Rc;
 use std::sync::OnceLock;
 
-/// A function that needs more of the host's stack is not kept. So none can step over a guard page.
+/// A function that needs more bytes of the host's stack is not kept, so that none can step over a
+/// guard page.
 const LARGEST_HOST_FRAME: u32 = 4000;
 
 pub struct Backend {
@@ -21,7 +22,7 @@ pub struct Backend {
 }
 
 impl Backend {
-    /// `None` if this process cannot run generated code.
+    /// The process's backend, unless it cannot run generated code.
     #[inline]
     pub fn get() -> Option<&'static Backend> {
         static BACKEND: OnceLock<Option<Backend>> = OnceLock::new();
@@ -47,15 +48,15 @@ impl Backend {
 
     pub fn compile(&self, subject: Subject, speculates: bool) -> Option<Compiled> {
         let subject = Rc::new(subject);
-        let function = [true, false].into_iter().find_map(|inlines| {
-            translate(&subject, Ambition { speculates, inlines }, &self.thunks)
-        })?;
+        // A function that is too large with its callees inlined may fit without them.
+        let attempt = |inlines| translate(&subject, Strategy { speculates, inlines }, &self.thunks);
+        let function = attempt(true).or_else(|| attempt(false))?;
         let code = assemble(&*self.isa, function)?;
         Some(Compiled { entry: code.address(), bytes: code.bytes(), memory: Box::new(code) })
     }
 }
 
-/// The function may name only itself.
+/// Compiles a function, and maps its code. It may call no function by name but itself.
 pub fn assemble(isa: &dyn TargetIsa, function: Function) -> Option<Executable> {
     let mut context = Context::for_function(function);
     let compiled = match context.compile(isa, &mut Default::default()) {

@@ -1,4 +1,5 @@
-//! Memory for machine code. It is filled while it is only writable, and is then only executable for good.
+//! Memory for machine code. It is filled while it is only writable, and is then only executable for
+//! good.
 
 use memmap2::{Mmap, MmapMut};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -21,8 +22,8 @@ impl Executable {
         MAPPINGS.load(Relaxed) < MOST_MAPPINGS
     }
 
-    /// `None` if the system refuses, as one that forbids generated code does. The code has no absolute
-    /// address of its own parts.
+    /// Maps a copy of the code, which has no absolute address of its own parts. Gives `None` if the
+    /// system refuses, as one that forbids generated code does.
     pub fn new(code: &[u8]) -> Option<Executable> {
         if !Executable::has_room() {
             return None;

@@ -1,4 +1,5 @@
-//! The one thread that compiles for the whole process. It is there only while there is work.
+//! The one thread that compiles for the whole process. It starts with the first job and ends when
+//! there is no more work, so a short program never has one.
 
 use crate::backend::Backend;
 use crate::executable::Executable;

@@ -9,7 +9,7 @@ use cranelift_codegen::isa::{CallConv, TargetIsa};
 use ozk_kernel::tier::{Context, Enter, services};
 use std::mem::offset_of;
 
-/// That of `extern "C"`, on the platforms that have a native tier.
+/// The calling convention of `extern "C"`, on the platforms that have a native tier.
 pub const HOST: CallConv = CallConv::SystemV;
 
 pub struct Thunks {
@@ -20,7 +20,7 @@ pub struct Thunks {
     _memory: [Executable; 2],
 }
 
-/// With so many words in, and so many out.
+/// The signature of a function that takes so many words, and gives so many.
 pub fn signature(convention: CallConv, inputs: usize, outputs: usize) -> Signature {
     let words = |count| vec![AbiParam::new(I64); count];
     Signature { params: words(inputs), returns: words(outputs), call_conv: convention }
@@ -34,7 +34,8 @@ pub fn native_signature() -> Signature {
 impl Thunks {
     pub fn new(isa: &dyn TargetIsa) -> Option<Thunks> {
         let memory = [assemble(isa, entrance())?, assemble(isa, write())?];
-        // SAFETY: the code has that signature, and the thunks keep it for as long as the process lasts.
+        // SAFETY: `entrance` has made the code with that signature. The thunks own it, and their
+        // only owner is the backend, which is a static.
         #[allow(unsafe_code)]
         let enter = unsafe { std::mem::transmute::<usize, Enter>(memory[0].address()) };
         Some(Thunks { enter, write: memory[1].address(), _memory: memory })
@@ -52,7 +53,8 @@ fn function_of(signature: Signature, body: impl FnOnce(&mut FuncCursor, [Value; 
 
 fn entrance() -> Function {
     function_of(signature(HOST, 3, 1), |cursor, [context, entry, frame]| {
-        let (flags, fuel_offset) = (MemFlagsData::trusted(), offset_of!(Context, fuel) as i32);
+        let flags = MemFlagsData::trusted();
+        let fuel_offset = offset_of!(Context, fuel) as i32;
         // The host expects that register to be kept, and Cranelift leaves this to us.
         let hosts_own = cursor.ins().get_pinned_reg(I64);
         cursor.ins().set_pinned_reg(context);

@@ -1,7 +1,8 @@
 //! Dictionaries: open addressing with linear probing, in a table in the heap.
 //!
-//! A compact string is the same key as the atom that it spells, its *twin*, and a dictionary keeps
-//! whichever it was given first. Only one from an image of format 1 can have both. Then each finds its own item.
+//! A compact string is the same key as the atom that it spells, which is its *twin*. A dictionary
+//! keeps whichever of the two it was given first. Only a dictionary from an image of format 1 can
+//! have both, and then each finds its own item.
 
 use crate::prices;
 use crate::spelling::hash_of_spelling;
@@ -9,12 +10,12 @@ use crate::{Kind, Store, Value};
 
 const COUNT: usize = 0;
 const TABLE: usize = 1;
-/// The most words that hashing one key reads. A removal hashes the neighbours of its key, and
-/// pays by this, since which they are depends on the process's seed.
+/// The slot for the most words that hashing one of the keys reads. A removal hashes the neighbours
+/// of its key. Which those are depends on the process's seed, so it pays by this bound.
 const HEAVIEST: usize = 2;
 const SMALLEST_CAPACITY: usize = 4;
 
-/// Every key given to it is resolved, and satisfies [`Value::is_key`].
+/// A dictionary. Every key that is given to it is resolved, and satisfies [`Value::is_key`].
 #[derive(Debug, Clone, Copy)]
 pub struct Dictionary(Value);
 
@@ -30,7 +31,7 @@ impl Store {
         self.dictionary_for(0)
     }
 
-    /// An empty one that takes this many keys without growing.
+    /// An empty dictionary that takes this many keys without growing.
     pub fn dictionary_for(&mut self, keys: usize) -> Dictionary {
         let table = new_table(self, capacity_for(keys));
         Dictionary(self.make(Kind::Dictionary, &[Value::small(0), table, Value::small(0)]))
@@ -63,9 +64,13 @@ fn probe(table: Value, key: Value) -> (usize, Option<Value>) {
 #[inline(never)]
 fn probe_for_object(table: Value, key: Value) -> (usize, Option<Value>) {
     if let Some(text) = key.as_text() {
-        let is_key = |own: Value| match own.is(Kind::Text) {
-            true if own.is_text_view() || key.is_text_view() => own.text_to_compare() == Some(text),
-            is_text => is_text && key.same_raw_words(own),
+        let is_key = |own: Value| {
+            own.is(Kind::Text)
+                && if own.is_text_view() || key.is_text_view() {
+                    own.text_to_compare() == Some(text)
+                } else {
+                    key.same_raw_words(own)
+                }
         };
         let is_twin = |own: Value| own.is_atom() && own.is_atom_named(text);
         return probe_by(table, hash_of_spelling(text), is_key, is_twin);
@@ -167,11 +172,8 @@ impl Dictionary {
     #[inline(always)]
     pub fn replace(self, store: &mut Store, key: Value, item: Value) -> bool {
         let table = self.table();
-        let ((place, former @ Some(_)), Some(slots)) =
-            (probe(table, key), table.slots_of(Kind::Buckets))
-        else {
-            return false;
-        };
+        let (place, former @ Some(_)) = probe(table, key) else { return false };
+        let Some(slots) = table.slots_of(Kind::Buckets) else { return false };
         if store.must_record(self.0) {
             store.record_key(self, table.slot(2 * place), former);
         }
@@ -189,7 +191,7 @@ impl Dictionary {
         }
     }
 
-    /// The key itself is not there.
+    /// Adds a key that is not there, though its twin may be.
     pub fn add(self, store: &mut Store, key: Value, item: Value) {
         if store.must_record(self.0) {
             store.record_key(self, key, None);
@@ -285,7 +287,8 @@ impl Dictionary {
         }
     }
 
-    /// Keys that come in the order of their hashes would pile up in a table that is still growing.
+    /// Makes room for so many more keys at once. Keys that come in the order of their hashes would
+    /// pile up in a table that is still growing.
     pub(crate) fn reserve(self, store: &mut Store, more: usize) {
         let capacity = capacity_for(self.count() + more);
         if capacity > self.capacity() {
@@ -295,7 +298,9 @@ impl Dictionary {
 
     /// The entries of the key and of its twin.
     pub(crate) fn entries_like(self, key: Value) -> impl Iterator<Item = (Value, Value)> {
-        let (table, mask, home) = (self.table(), self.capacity() - 1, key.hash_key() as usize);
+        let table = self.table();
+        let mask = self.capacity() - 1;
+        let home = key.hash_key() as usize;
         let run = (0..).map(move |step| home.wrapping_add(step) & mask);
         run.map(move |place| (table.slot(2 * place), table.slot(2 * place + 1)))
             .take_while(|&(own, _)| own != Value::VACANT)
@@ -322,7 +327,8 @@ impl Dictionary {
         self.set(store, HEAVIEST, Value::count(heaviest));
     }
 
-    /// The order depends on the process's hash seed, so it must never reach a program.
+    /// The keys and items, in an order that depends on the process's hash seed, and so must never
+    /// reach a program.
     pub fn unordered_entries(self) -> impl Iterator<Item = (Value, Value)> {
         let table = self.table();
         let places = (0..self.capacity())

@@ -11,7 +11,7 @@ const UNCHECKED_PAIRS: i32 = 400;
 const CHECKED_PAIRS: i32 = 40;
 /// A pair of larger objects is always remembered, or their size would multiply the unchecked work.
 const SMALL_WORDS: usize = 17;
-/// What a remembered pair takes while the table moves to one of twice the size.
+/// The bytes that a remembered pair takes, while the table moves to one of twice the size.
 const BYTES_TO_REMEMBER: usize = 58;
 
 #[derive(Debug, Clone, Copy)]
@@ -42,7 +42,10 @@ pub enum Entailment {
 struct Pairs {
     pending: SmallVec<[(Value, Value); 8]>,
     assumed: Assumed,
+    /// While this is positive, so many more small pairs go unremembered. Below zero it counts those
+    /// that are checked.
     credit: i32,
+    /// The fuel for the walk so far.
     work: u64,
     most_bytes: usize,
     /// Bytes that were read of what may be shared without the walk seeing it: the buffer of many
@@ -71,8 +74,9 @@ impl Pairs {
         Pairs { pending, assumed, credit: UNCHECKED_PAIRS, most_bytes, ..Pairs::default() }
     }
 
-    /// `'a'` and `"a"` both equal a compact string, though not each other. If the walk has seen
-    /// both and relied on classes, it may have missed a difference.
+    /// Whether the walk must be repeated, and remember each pair. `'a'` and `"a"` both equal a
+    /// compact string, though not each other. So equality is not transitive, and a walk that has
+    /// seen both and has relied on classes may have missed a difference.
     fn is_doubtful(&self) -> bool {
         self.has_spelled_atom
             && self.has_spelled_list
@@ -209,7 +213,8 @@ impl Pairs {
             })
     }
 
-    /// Many records may share one long atom, text or shape, which must not be compared for each.
+    /// Compares two leaves or shapes, and remembers large ones that are equal. Many records may
+    /// share one long atom, text or shape, which must not be compared for each.
     fn compare_once(
         &mut self,
         a: Value,
@@ -242,7 +247,7 @@ impl Pairs {
         false
     }
 
-    /// The representatives of the two, unless they are one.
+    /// The representatives of the two values, unless they are already taken as equal.
     fn apart(&mut self, a: Value, b: Value) -> Option<(Value, Value)> {
         self.work += prices::PAIR_LOOKED_UP;
         if let Assumed::Nothing = self.assumed {
@@ -258,7 +263,7 @@ impl Pairs {
         }
     }
 
-    /// `parts` more pairs are about to be pending.
+    /// Takes the two as equal from now on. `parts` more pairs are about to be pending.
     fn remember(&mut self, (a, b): (Value, Value), parts: usize) {
         let remembered = match &mut self.assumed {
             Assumed::Nothing => 0,
@@ -296,10 +301,12 @@ impl Store {
     #[inline]
     pub fn unify(&mut self, a: Value, b: Value) -> Result<(), UnifyError> {
         let (a, b) = (a.resolve(), b.resolve());
-        match () {
-            () if a == b => Ok(()),
-            () if a.is_var() || b.is_var() => self.unify_top(a, b),
-            () => self.unify_deep(a, b),
+        if a == b {
+            Ok(())
+        } else if a.is_var() || b.is_var() {
+            self.unify_top(a, b)
+        } else {
+            self.unify_deep(a, b)
         }
     }
 
@@ -347,7 +354,7 @@ impl Store {
         Ok(())
     }
 
-    /// `a == b`. A difference anywhere decides it, even beyond an unbound variable.
+    /// Decides `a == b`. A difference anywhere decides it, even beyond an unbound variable.
     pub fn entails(&mut self, a: Value, b: Value) -> Entailment {
         self.entails_all(&[[a, b]])
     }

@@ -61,7 +61,8 @@ pub enum Kind {
     Handle,
     /// Not a guest value: a table's keys and items, and their index.
     Entries,
-    /// Not a guest value: a frame that has been taken off a stack. Its code, then what the machine keeps of it.
+    /// Not a guest value: a frame that has been taken off a stack. Its code, then what the machine
+    /// keeps of it.
     Frame,
     /// Not a guest value: label, features in arity order.
     Shape,
@@ -91,7 +92,7 @@ impl Kind {
         ]
     };
 
-    /// State never crosses a kell's boundary.
+    /// Whether an object of this kind can change. State never crosses a kell's boundary.
     #[inline]
     pub const fn is_stateful(self) -> bool {
         use Kind::*;
@@ -101,12 +102,14 @@ impl Kind {
         )
     }
 
-    /// Whether copies of such a value stay equal through an [`crate::Id`], drawn when it is first copied.
+    /// Whether copies of such a value stay equal through an [`crate::Id`], drawn when it is first
+    /// copied.
     #[inline]
     pub const fn has_identity(self) -> bool {
         matches!(self, Kind::Procedure | Kind::Chunk | Kind::Class)
     }
 
+    /// How many words after the header are no values, or else [`ALL_RAW`].
     #[inline]
     pub(crate) const fn raw_words(self) -> usize {
         use Kind::*;

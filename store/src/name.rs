@@ -1,4 +1,8 @@
 //! Names, and the identity that procedures, chunks and classes keep across copies.
+//!
+//! A name is 128 random bits, on which nothing observable depends, and a serial number, which
+//! orders it among features. A procedure gets such bits when it is first copied. That is why it is
+//! still `==` to itself when it comes back from another kell.
 
 use crate::{HashMap, Kind, Store, Value};
 use std::cell::RefCell;
@@ -21,7 +25,8 @@ impl std::hash::Hash for Id {
 }
 
 impl Id {
-    /// Odd, so never zero, which marks an identity not yet drawn, and never a well-known name's.
+    /// Draws an identity. Its first word is odd. So it is neither zero, which marks an identity
+    /// that has not been drawn, nor that of a well-known name.
     pub fn fresh() -> Id {
         Id::from_words([rand::random::<u64>() | 1, rand::random()])
     }
@@ -77,7 +82,8 @@ pub struct Name {
     pub label: Option<Box<str>>,
 }
 
-/// Starts from the clock, so that names from different processes almost never tie.
+/// The next serial number. It starts from the clock, so that names from different processes almost
+/// never tie.
 static SERIAL: LazyLock<AtomicU64> = LazyLock::new(|| {
     let since_epoch = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
     AtomicU64::new(since_epoch.as_nanos().clamp(1, SERIAL_CEILING.into()) as u64)
@@ -91,7 +97,8 @@ fn next_serial() -> u64 {
 }
 
 impl Name {
-    /// In bytes. A name is copied whole wherever it goes, and is priced as a small thing.
+    /// The most bytes in a label. A name is copied whole wherever it goes, and is priced as a small
+    /// thing.
     pub const LONGEST_LABEL: usize = 255;
 
     pub fn label_bytes(&self) -> usize {
@@ -134,7 +141,8 @@ impl Store {
     }
 
     /// The host's gate that has this label. Each thread remembers some of their
-    /// identities, since a program names a gate at each call, and the hash takes longer than the call.
+    /// identities, since a program names a gate at each call, and the hash takes longer than the
+    /// call.
     pub fn host_gate(&mut self, label: &str) -> Value {
         const REMEMBERED: usize = 256;
         thread_local! {
@@ -189,7 +197,7 @@ impl Value {
         (self.raw_word(2), self.raw_word(3))
     }
 
-    /// `None` for a procedure, chunk or class that has never been copied, and for other kinds.
+    /// The identity of a procedure, a chunk or a class, if one has been drawn for it.
     pub fn identity(self) -> Option<Id> {
         self.kind().has_identity().then(|| self.raw_id()).filter(|id| id.0 != [0, 0])
     }

@@ -1,11 +1,12 @@
 //! Notes: what a record stands for outside the VM, where Oz has one form for several things.
 //!
-//! `""` is `nil`, a record without fields is an atom, and a dictionary's entry is a virtual
-//! string. A note tells them apart for JSON and for the host. It is kept in copies and images, and
-//! but for [`Note::List`], equality, patterns and printing do not see it.
+//! `""` is `nil`, a record without fields is an atom, and a dictionary's entry is a virtual string.
+//! A note tells them apart for JSON and for the host. Copies and images keep it. Equality, patterns
+//! and printing do not see it, but for [`Note::List`].
 //!
-//! A tuple or a record has its note in its header. An atom with a note is an object that holds the
-//! plain atom, and labels, features and keys are always plain.
+//! A tuple or a record has its note in a byte of its header. An atom with a note is an object that
+//! holds the plain atom, and labels, features and keys are always plain. A string is told by the
+//! note on the `nil` that ends it, so a cons needs no header.
 
 use crate::{Kind, Store, Value};
 
@@ -32,7 +33,7 @@ pub enum Note {
     List,
 }
 
-/// In a byte string's header, beside its padding.
+/// The bit for [`Note::List`] in a byte string's header, beside its padding.
 pub(crate) const IS_LIST: u8 = 0x80;
 
 impl Note {

@@ -5,7 +5,8 @@ use crate::spelling::hash_of_spelling;
 use crate::{Kind, Value};
 use std::cmp::Ordering;
 
-/// Integers, then atoms and compact strings, then `false`, `true` and `unit`, then names.
+/// The rank of a key's kind. Integers come first, then atoms and compact strings, then `false`,
+/// `true` and `unit`, and then names.
 fn class(key: Value) -> u8 {
     match key.kind() {
         Kind::Int | Kind::BigInt => 0,
@@ -29,7 +30,8 @@ impl Value {
         })
     }
 
-    /// Two integers, of which at most one is small. It reads no more than the shorter one.
+    /// Compares two integers, of which at most one is small. It reads no more words than the
+    /// shorter has.
     fn compare_with_big_int(self, other: Value) -> Ordering {
         // A big integer lies beyond every small one, and beyond every shorter one.
         let reach = |int: Value| match int.words() as i64 {
@@ -43,13 +45,15 @@ impl Value {
         })
     }
 
-    /// All of a name. The identity breaks only ties that a forged image or a clock brings about.
+    /// What names are ordered by. The identity only breaks ties that a forged image or a clock
+    /// brings about.
     fn name_order(self) -> impl Ord {
         (self.name_rank(), self.as_name().map(|(id, sort)| (id, sort as u8)))
     }
 
     /// Whether `other` is the same key as this one, which is a key. `other` is any resolved value.
-    /// A compact string, or an atom that may have a note, goes through [`Value::shortest_key`] first.
+    /// A compact string, or an atom that may have a note, goes through [`Value::shortest_key`]
+    /// first.
     #[inline(always)]
     pub fn same_key(self, other: Value) -> bool {
         self == other || (self.is_pointer() && other.is_pointer() && self.same_leaf(other))
@@ -81,7 +85,7 @@ impl Value {
         }
     }
 
-    /// It depends on the process's seed, so it must never reach a program.
+    /// The key's hash. It depends on the process's seed, so it must never reach a program.
     #[inline(always)]
     pub fn hash_key(self) -> u64 {
         if self.is_pointer() { self.hash_object() } else { hash_of(self.0) }
@@ -95,12 +99,16 @@ impl Value {
 
     fn hash_object(self) -> u64 {
         let key = self.plain();
-        match () {
-            () if !key.is_pointer() => hash_of(key.0),
-            () if key.is_atom() => key.raw_word(0),
-            () if let Some(text) = key.as_text() => hash_of_spelling(text),
-            () if self.is(Kind::Name) => hash_of((self.raw_word(0), self.raw_word(1))),
-            () => hash_of(self.raw_bytes(0, 0)),
+        if !key.is_pointer() {
+            hash_of(key.0)
+        } else if key.is_atom() {
+            key.raw_word(0)
+        } else if let Some(text) = key.as_text() {
+            hash_of_spelling(text)
+        } else if self.is(Kind::Name) {
+            hash_of((self.raw_word(0), self.raw_word(1)))
+        } else {
+            hash_of(self.raw_bytes(0, 0))
         }
     }
 }

@@ -17,7 +17,7 @@ thread_local! {
 }
 
 impl Reads {
-    /// Those since the last call.
+    /// The reads since the last call.
     pub fn take() -> Reads {
         Reads { words: WORDS.take(), lent: LENT.take() }
     }
@@ -37,7 +37,8 @@ pub(crate) fn note_lent(words: usize) {
     }
 }
 
-/// For a loan of which `borrow`'s caller reads only a part that it pays for.
+/// Runs `borrow` without counting what it lends. Its caller reads only a part of that, and pays for
+/// the part.
 #[inline(always)]
 pub(crate) fn unnoted<T>(borrow: impl FnOnce() -> T) -> T {
     if !cfg!(debug_assertions) {

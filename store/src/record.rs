@@ -87,7 +87,7 @@ impl Layout {
         shape.as_shape().map_or(0, |shape| shape.scan_steps(feature))
     }
 
-    /// Same label and same arity.
+    /// Whether the two have the same label and the same arity.
     #[inline]
     pub fn matches(self, other: Layout) -> bool {
         match (self, other) {
@@ -240,7 +240,8 @@ impl Store {
         Ok(self.record_with(layout, |index| entries[index].1))
     }
 
-    /// `label(Positional... feature:Field...)`, for the VM's own records. The features are distinct.
+    /// `label(Positional... feature:Field...)`, for the VM's own records. The features are
+    /// distinct.
     pub fn named_record(
         &mut self,
         label: &str,

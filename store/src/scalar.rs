@@ -15,6 +15,7 @@ pub(crate) fn hash_of(item: impl Hash) -> u64 {
     HASHER.hash_one(item)
 }
 
+/// The bytes that fill the last word of so many bytes.
 pub(crate) fn padding(length: usize) -> u8 {
     (length.next_multiple_of(8) - length) as u8
 }
@@ -48,7 +49,7 @@ impl Store {
         })
     }
 
-    /// `None` unless the bytes are UTF-8.
+    /// The compact string of these bytes, if they are UTF-8.
     #[inline(always)]
     pub fn text_from_bytes(&mut self, bytes: &[u8]) -> Option<Value> {
         if bytes.is_ascii() {
@@ -93,7 +94,8 @@ impl Value {
             return self.as_small_int();
         }
         // The sign of a hash is as likely one as the other, so no branch depends on it.
-        let (magnitude, sign) = (self.raw_word(0), u64::from(self.header().extra() == 1));
+        let magnitude = self.raw_word(0);
+        let sign = u64::from(self.header().extra() == 1);
         let bits = (magnitude ^ sign.wrapping_neg()).wrapping_add(sign);
         (magnitude <= i64::MAX as u64 + sign).then_some(bits as i64)
     }

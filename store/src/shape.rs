@@ -17,12 +17,16 @@ thread_local! {
 
 /// A label and an arity.
 #[derive(Clone, Copy)]
-pub struct Shape(Value, Slots);
+pub struct Shape {
+    object: Value,
+    /// The label, and then the features in arity order.
+    parts: Slots,
+}
 
 impl Value {
     #[inline(always)]
     pub fn as_shape(self) -> Option<Shape> {
-        self.slots_of(Kind::Shape).map(|parts| Shape(self, parts))
+        self.slots_of(Kind::Shape).map(|parts| Shape { object: self, parts })
     }
 
     /// Whether two shapes have the same label and arity.
@@ -41,7 +45,7 @@ impl Value {
 impl Shape {
     #[inline(always)]
     pub(crate) fn width(self) -> usize {
-        self.1.count() - 1
+        self.parts.count() - 1
     }
 
     /// Where `feature`, which is a resolved feature, stands in arity order.
@@ -50,19 +54,20 @@ impl Shape {
         self.position_or_scan(feature, || ())
     }
 
-    /// Where `feature` stands in arity order. Calls `scanned` unless the very same word is there, which is the
-    /// only case that a hint can serve. So whether it is called does not depend on the hints.
+    /// Where `feature` stands in arity order. It calls `scanned` unless the shape has that very
+    /// word, which is the only case that a hint can serve. So the price that `scanned` charges does
+    /// not depend on the hints.
     #[inline(always)]
     pub fn position_or_scan(self, feature: Value, scanned: impl FnOnce()) -> Option<usize> {
-        let mixed =
-            (self.0.bits() ^ feature.bits().rotate_left(29)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        let mixed = (self.object.bits() ^ feature.bits().rotate_left(29))
+            .wrapping_mul(0x9E37_79B9_7F4A_7C15);
         let line = (mixed >> (64 - HINT_BITS)) as usize;
         let hint = usize::from(HINTS.with(|hints| hints[line].get()));
-        if self.1.get(1 + hint) == Some(feature) {
+        if self.parts.get(1 + hint) == Some(feature) {
             return Some(hint);
         }
-        let found = search(self.0, feature, line);
-        if found.and_then(|at| self.1.get(1 + at)) != Some(feature) {
+        let found = search(self.object, feature, line);
+        if found.and_then(|at| self.parts.get(1 + at)) != Some(feature) {
             scanned();
         }
         found
@@ -74,7 +79,8 @@ impl Shape {
         if feature.is_pointer() && self.width() <= SCANNED_WIDTH { self.width() as u32 } else { 0 }
     }
 
-    /// The steps of the search that [`Shape::position_or_scan`] may have to make, or 0 if it needs none.
+    /// The steps of the search that [`Shape::position_or_scan`] may have to make, or 0 if it needs
+    /// none.
     #[inline(always)]
     pub fn search_steps(self) -> u32 {
         if self.width() > SCANNED_WIDTH { self.width().ilog2() + 1 } else { 0 }
@@ -85,7 +91,8 @@ impl Shape {
 fn search(shape: Value, feature: Value, line: usize) -> Option<usize> {
     let feature = feature.shortest_key();
     shape.with_slots(|parts| {
-        let (features, hint) = (&parts[1..], usize::from(HINTS.with(|hints| hints[line].get())));
+        let features = &parts[1..];
+        let hint = usize::from(HINTS.with(|hints| hints[line].get()));
         // Within one program even a long atom is one object, but that of another is only equal.
         if features.get(hint).is_some_and(|&own| feature.same_key(own)) {
             return Some(hint);
@@ -93,11 +100,12 @@ fn search(shape: Value, feature: Value, line: usize) -> Option<usize> {
         let found = if features.len() > SCANNED_WIDTH {
             features.binary_search_by(|own| own.compare_keys(feature)).ok()
         } else {
-            features.iter().position(|&own| own == feature).or_else(|| {
-                feature
-                    .is_pointer()
-                    .then(|| features.iter().position(|&own| feature.same_key(own)))?
-            })
+            let same_word = features.iter().position(|&own| own == feature);
+            if same_word.is_none() && feature.is_pointer() {
+                features.iter().position(|&own| feature.same_key(own))
+            } else {
+                same_word
+            }
         };
         found.inspect(|&index| HINTS.with(|hints| hints[line].set(index as u16)))
     })

@@ -1,14 +1,18 @@
 //! A compact string is the string that it spells: it equals that atom, and that list of characters.
 //!
 //! `nil` is both an atom and the empty list. It equals the empty compact string and not `"nil"`,
-//! so that `X == ""` tests for empty. As a feature or a key it is only an atom, which `"nil"` spells.
+//! so that `X == ""` tests for empty. As a feature or a key it is only an atom, which `"nil"`
+//! spells.
+//!
+//! An atom and the compact string that spells it have one hash, and one place in the order of keys.
+//! Features and labels are always atoms, so records and their patterns pay nothing for that.
 
 use crate::reads::{note_lent, unnoted};
 use crate::scalar::hash_of;
 use crate::{Kind, Note, Value};
 use std::cmp::Ordering;
 
-/// That of the atom with this text, and of the compact string.
+/// The hash of the atom with this text, and of the compact string.
 #[inline]
 pub(crate) fn hash_of_spelling(text: &str) -> u64 {
     Value::try_atom(text).map_or_else(|| hash_of(text), |atom| hash_of(atom.0))
@@ -18,11 +22,11 @@ pub(crate) fn hash_of_spelling(text: &str) -> u64 {
 pub(crate) enum Spelling {
     Same,
     Different,
-    /// The list is undetermined at this cell, up to which it has the text's first so many bytes.
+    /// The list is undetermined at this cell. Up to there it spells so many bytes of the text.
     Open(Value, usize),
 }
 
-/// Also gives the cells that were visited.
+/// Compares a text with a list of characters. It also gives how many cells it has visited.
 pub(crate) fn compare_with_list(text: &str, list: Value) -> (Spelling, usize) {
     let is_open = |part: Value| part.is_var() || part.is(Kind::Failed);
     let (mut rest, mut visited) = (list, 0);
@@ -66,7 +70,7 @@ impl Value {
         }
     }
 
-    /// Two atoms or compact strings. It reads no more than the shorter one.
+    /// Compares two atoms or compact strings. It reads no more bytes than the shorter has.
     pub(crate) fn compare_spellings(self, other: Value) -> Ordering {
         if cfg!(debug_assertions) {
             note_lent(self.content_words().min(other.content_words()));

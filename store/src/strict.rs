@@ -1,11 +1,15 @@
 //! Waiting for a value to become strict, and explaining why one is not.
+//!
+//! A value is *strict* if it reaches no unbound variable and no state. Only such a value can leave
+//! its kell.
 
 use crate::prices;
 use crate::value::space;
 use crate::{Collection, HashMap, HashSet, Kind, Store, Value};
 use std::collections::VecDeque;
 
-/// What [`path_to_state`] keeps for an object, while its table moves to one of twice the size.
+/// The bytes that [`path_to_state`] keeps for an object, while its table moves to one of twice the
+/// size.
 const BYTES_PER_STEP: usize = 96;
 
 /// What a [`Frontier`] looks through.
@@ -50,7 +54,8 @@ impl Frontier {
         self.reach
     }
 
-    /// `exempt` is an unbound variable that is not waited for.
+    /// Goes on until a variable is unbound, or the whole value has been seen. `exempt` is an
+    /// unbound variable that is not waited for.
     pub fn advance(&mut self, store: &mut Store, exempt: Option<Value>) -> Progress {
         while let Some(next) = self.pending.last().map(|value| value.resolve()) {
             if next.is_var() && !self.is_exempt(next, exempt) {
@@ -105,9 +110,11 @@ impl Frontier {
     }
 
     pub fn trace(&mut self, collection: &mut Collection) {
-        self.pending.iter_mut().for_each(|value| collection.trace(value));
-        *if collection.is_full() { &mut self.seen_old } else { &mut self.seen_young } =
-            HashSet::default();
+        for value in &mut self.pending {
+            collection.trace(value);
+        }
+        let moved = if collection.is_full() { &mut self.seen_old } else { &mut self.seen_young };
+        *moved = HashSet::default();
     }
 
     pub fn bytes(&self) -> usize {

@@ -1,6 +1,8 @@
 //! The one-word encoding of values.
 //!
-//! The low byte says what the word is:
+//! Many values are *immediates*, which need no memory: integers of 63 bits, zero and the floats
+//! between 2^-127 and 2^128 in magnitude, atoms of up to seven bytes, the booleans and `unit`. The
+//! low byte says what a word is:
 //!
 //! ```text
 //! xxxxxxx0   an integer, in the upper 63 bits
@@ -8,8 +10,9 @@
 //! ttttss01   tag t in space s; the upper 56 bits are an address, or an immediate's payload
 //! ```
 //!
-//! A pointer carries its space (young, old or frozen), so neither the write barrier nor the
-//! collector has to look up an address, and a store can adopt a message's memory as it is.
+//! A pointer carries its space: young, old or frozen. So neither the write barrier nor the
+//! collector has to look up an address. A store can also adopt a message's memory as it is, which
+//! is why a message is copied only once.
 
 use crate::Kind;
 
@@ -22,6 +25,7 @@ pub struct Value(pub(crate) u64);
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Waiter(pub u64);
 
+/// The low four bits of a word that is no number. They say where its object lives.
 pub mod space {
     pub const MASK: u64 = 0x0F;
     pub const IMMEDIATE: u64 = 0x01;
@@ -30,10 +34,12 @@ pub mod space {
     pub const FROZEN: u64 = 0x0D;
 }
 
+/// What a word that is no number stands for. The bits of its space are left clear.
 pub mod tag {
     pub const MASK: u64 = 0xF3;
     /// A light variable: the address of a young word, which holds this same value while unbound.
     pub const LIGHT: u64 = 0x01;
+    /// A full variable, which is an object.
     pub const VAR: u64 = 0x11;
     pub const CONS: u64 = 0x21;
     pub const TUPLE: u64 = 0x31;
@@ -43,9 +49,12 @@ pub mod tag {
     pub const CELL: u64 = 0x71;
     /// Any other object: its header has the kind.
     pub const BOXED: u64 = 0x81;
+    /// A boolean or `unit`.
     pub const CONSTANT: u64 = 0x91;
     pub const WAITER: u64 = 0xA1;
+    /// A word that no guest sees, such as [`super::Value::HOLE`].
     pub const MARKER: u64 = 0xB1;
+    /// The first word of any object but a cons.
     pub const HEADER: u64 = 0xC1;
     /// Replaces an object's first word during a traversal.
     pub const FORWARD: u64 = 0xD1;
@@ -65,7 +74,8 @@ impl Value {
     pub const BAR: Value = Value::atom("|");
     pub const HASH: Value = Value::atom("#");
     pub const BRACES: Value = Value::atom("{}");
-    /// In place of a function's result variable: the caller made none, and wants the value.
+    /// The *hole*, which a call passes in place of a variable for the result. The callee then
+    /// writes its result straight into the caller's frame.
     pub const HOLE: Value = Value::immediate(tag::MARKER, 0);
     /// An unbound variable's binding, and a free place in a table.
     pub(crate) const VACANT: Value = Value::immediate(tag::MARKER, 1);
@@ -109,8 +119,8 @@ impl Value {
         self.in_space(space::FROZEN)
     }
 
-    /// A small integer, a short atom, a boolean or `unit`. It equals no other word, but for the
-    /// objects of [`Value::equals_atom`].
+    /// Whether this is an immediate other than a float. Such a value equals no other word, but for
+    /// the objects that [`Value::equals_atom`] accepts.
     #[inline(always)]
     pub const fn is_unique_word(self) -> bool {
         self.is_small_int() || self.in_space(space::IMMEDIATE)
@@ -166,7 +176,7 @@ impl Value {
         if self.is_small_int() { Some(self.0 as i64 >> 1) } else { None }
     }
 
-    /// `None` for the very large and the very small, which need [`crate::Store::float`].
+    /// Gives `None` for a very large or very small float, which needs [`crate::Store::float`].
     #[inline(always)]
     pub const fn try_float(x: f64) -> Option<Value> {
         let word = x.to_bits().wrapping_add(FLOAT_BIAS).rotate_left(4);
@@ -197,7 +207,8 @@ impl Value {
         Value::try_atom(text).expect("too long for an immediate atom")
     }
 
-    /// The first byte is the highest, so that words compare as their texts do.
+    /// The atom, if it can be an immediate. Its first byte is the word's highest, so that words
+    /// compare as their texts do.
     #[inline]
     pub const fn try_atom(text: &str) -> Option<Value> {
         let bytes = text.as_bytes();
@@ -236,13 +247,13 @@ impl Value {
         self.has_tag(tag::CONS)
     }
 
-    /// A tuple that is neither a literal nor a cons.
+    /// Whether this is a tuple that is neither a literal nor a cons.
     #[inline(always)]
     pub const fn is_boxed_tuple(self) -> bool {
         self.has_tag(tag::TUPLE)
     }
 
-    /// A record that is not a tuple.
+    /// Whether this is a record that is not a tuple.
     #[inline(always)]
     pub const fn is_shaped_record(self) -> bool {
         self.has_tag(tag::RECORD)
@@ -268,14 +279,14 @@ impl Value {
         self.has_tag(tag::HASHED)
     }
 
-    /// Neither `false` nor `unit`, which is how a dynamic language tests a value.
+    /// Whether this is neither `false` nor `unit`, which is how a dynamic language tests a value.
     #[inline(always)]
     pub const fn is_truthy(self) -> bool {
         const DIFFERENCE: u64 = Value::FALSE.0 ^ Value::UNIT.0;
         self.0 | DIFFERENCE != Value::UNIT.0
     }
 
-    /// Neither a variable nor a failed value, as far as the word alone can tell.
+    /// Whether the word alone shows that this is neither a variable nor a failed value.
     #[inline(always)]
     pub const fn is_plainly_determined(self) -> bool {
         !self.is_var() && !self.has_tag(tag::BOXED)
@@ -316,7 +327,7 @@ impl Value {
         }
     }
 
-    /// An atom or a name, the booleans and `unit` included.
+    /// Whether this is an atom or a name. The booleans and `unit` count as names.
     #[inline]
     pub fn is_literal(self) -> bool {
         self.is_atom() || self.has_tag(tag::CONSTANT) || self.is(Kind::Name)
@@ -332,13 +343,14 @@ impl Value {
         self.is_int() || self.is_literal()
     }
 
-    /// A feature, or a compact string, which stands for the atom that it spells.
+    /// Whether this is a feature, or a compact string, which stands for the atom that it spells.
     #[inline]
     pub fn is_key(self) -> bool {
         self.is_feature() || self.is(Kind::Text)
     }
 }
 
+/// The tag of a pointer to an object of this kind.
 #[inline(always)]
 pub const fn tag_of(kind: Kind) -> u64 {
     match kind {

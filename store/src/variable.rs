@@ -8,11 +8,13 @@ use crate::{Kind, Store, Value, Waiter};
 use smallvec::{SmallVec, smallvec};
 
 const BINDING: usize = 0;
-/// Threads that wait for its value, and read-only views that take it.
+/// The slot for the list of threads that wait for its value, and of read-only views that take it.
 pub(crate) const ON_BIND: usize = 1;
-/// Threads that wait until it is needed, by-need procedures, and variables that it is a view of.
+/// The slot for the list of threads that wait until it is needed, of by-need procedures, and of
+/// variables that it is a view of.
 pub(crate) const ON_NEED: usize = 2;
 
+/// The extra byte of a variable's header has two flags, and its rank for union by rank.
 const NEEDED: u8 = 0x80;
 const READ_ONLY: u8 = 0x40;
 const RANK: u8 = 0x3F;
@@ -35,8 +37,13 @@ pub enum Wake {
 #[derive(Debug, Clone, Copy)]
 pub struct Var(Value);
 
-pub(crate) fn entries(list: Value) -> impl Iterator<Item = Value> {
-    std::iter::successors(list.as_cons(), |(_, tail)| tail.as_cons()).map(|(entry, _)| entry)
+impl Value {
+    /// The items of a list that the VM has made for itself. Nothing is resolved, so the list ends
+    /// at its first variable.
+    #[inline]
+    pub fn plain_items(self) -> impl Iterator<Item = Value> {
+        std::iter::successors(self.as_cons(), |(_, tail)| tail.as_cons()).map(|(item, _)| item)
+    }
 }
 
 /// Whether a value from an image can be a variable's shadow. Its lists must end.
@@ -69,29 +76,30 @@ impl Var {
 
     /// Waiters and views, latest first.
     pub fn on_bind(self) -> impl Iterator<Item = Value> {
-        entries(self.0.slot(ON_BIND))
+        self.0.slot(ON_BIND).plain_items()
     }
 
     /// Waiters, by-need procedures and sources, latest first.
     pub fn on_need(self) -> impl Iterator<Item = Value> {
-        entries(self.0.slot(ON_NEED))
+        self.0.slot(ON_NEED).plain_items()
     }
 }
 
 impl Value {
-    /// This value is resolved. `None` for a light variable, which has no flags and no waiters.
+    /// The full variable, if this resolved value is one. A light variable has no flags and no
+    /// waiters.
     #[inline]
     pub fn as_full_var(self) -> Option<Var> {
         self.has_tag(tag::VAR).then_some(Var(self))
     }
 
-    /// This value is resolved.
+    /// Whether this resolved value is a read-only variable.
     #[inline]
     pub fn is_read_only_var(self) -> bool {
         self.as_full_var().is_some_and(Var::is_read_only)
     }
 
-    /// This value is resolved. Whatever is determined is needed.
+    /// Whether this resolved value is needed. Whatever is determined is needed.
     pub fn is_needed(self) -> bool {
         !self.is_var() || self.as_full_var().is_some_and(Var::is_needed)
     }
@@ -100,14 +108,13 @@ impl Value {
 impl Store {
     pub fn full_var(&mut self, read_only: bool, needed: bool) -> Var {
         let var = self.make(Kind::Var, &[Value::VACANT, Value::NIL, Value::NIL]);
-        self.set_extra(
-            var,
-            if read_only { READ_ONLY } else { 0 } | if needed { NEEDED } else { 0 },
-        );
+        let read_only = if read_only { READ_ONLY } else { 0 };
+        let needed = if needed { NEEDED } else { 0 };
+        self.set_extra(var, read_only | needed);
         Var(var)
     }
 
-    /// `var` is resolved and unbound.
+    /// The full variable for a resolved, unbound one. A light variable is bound to a new full one.
     pub fn promote(&mut self, var: Value) -> Var {
         var.as_full_var().unwrap_or_else(|| {
             let full = self.full_var(false, false);
@@ -116,7 +123,8 @@ impl Store {
         })
     }
 
-    /// A waiter needs no undoing: once its thread waits no more, it is stale.
+    /// Adds an entry to one of the variable's lists. A waiter needs no undoing, since it goes stale
+    /// once its thread no longer waits.
     pub(crate) fn push(&mut self, var: Var, list: usize, entry: Value) {
         self.track_variable(var.0);
         if entry.as_waiter().is_none() {
@@ -126,11 +134,12 @@ impl Store {
         self.set_unrecorded(var.0.all_slots(), list, entries);
     }
 
+    /// Empties one of the variable's lists, and gives its entries, the latest first.
     pub(crate) fn take(&mut self, var: Var, list: usize) -> impl Iterator<Item = Value> + use<> {
         self.track_variable(var.0);
         let taken = var.0.slot(list);
         self.set_unrecorded(var.0.all_slots(), list, Value::NIL);
-        entries(taken)
+        taken.plain_items()
     }
 
     /// Adds a waiter, or a view, without making the variable needed.
@@ -277,7 +286,7 @@ impl Store {
         true
     }
 
-    /// `Needed#OnBind#OnNeed`
+    /// What the trail keeps of an unbound variable: `Needed#OnBind#OnNeed`.
     pub(crate) fn shadow_of_variable(&mut self, var: Var) -> Value {
         let needed = Value::bool(var.is_needed());
         self.tuple(Value::HASH, &[needed, var.0.slot(ON_BIND), var.0.slot(ON_NEED)])
@@ -287,37 +296,42 @@ impl Store {
         let [needed, on_bind, on_need] = shadow.as_tuple("#").expect("it is a variable's shadow");
         let [on_bind, on_need] = [on_bind, on_need].map(|list| {
             let others: Vec<Value> =
-                entries(list).filter(|entry| entry.as_waiter().is_none()).collect();
+                list.plain_items().filter(|entry| entry.as_waiter().is_none()).collect();
             self.list(others)
         });
         self.tuple(Value::HASH, &[needed, on_bind, on_need])
     }
 
-    /// It keeps the waiters that it has now. Those that it has lost have been woken.
+    /// Unbinds a variable, and makes it as its shadow says. It keeps the waiters that it has now,
+    /// since those that it has lost have been woken.
     pub(crate) fn restore_variable(&mut self, var: Value, shadow: Value) {
         let [needed, on_bind, on_need] = shadow.as_tuple("#").expect("it is a variable's shadow");
         self.set_needed(Var(var), needed == Value::TRUE);
         self.set_binding(var, Value::VACANT);
         for (list, former) in [(ON_BIND, on_bind), (ON_NEED, on_need)] {
-            let waiters = entries(var.slot(list)).filter(|entry| entry.as_waiter().is_some());
-            let others = entries(former).filter(|entry| entry.as_waiter().is_none());
+            let waiters = var.slot(list).plain_items().filter(|entry| entry.as_waiter().is_some());
+            let others = former.plain_items().filter(|entry| entry.as_waiter().is_none());
             let all: Vec<Value> = waiters.chain(others).collect();
             let all = self.list(all);
             self.set_unrecorded(var.all_slots(), list, all);
         }
     }
 
-    /// A thread that waited for several variables leaves an entry in those that did not wake it.
+    /// Unlinks the waiters that no longer wait. A thread that has waited for several variables
+    /// leaves an entry in those that did not wake it.
     pub(crate) fn drop_stale_waiters(
         &mut self,
         var: Value,
         still_waiting: impl Fn(Waiter) -> bool,
     ) {
+        const TAIL: usize = 1;
         for list in [ON_BIND, ON_NEED] {
+            // The rest of the list is in this slot of this object.
             let (mut holder, mut slot) = (var, list);
             while let Some((entry, rest)) = holder.slot(slot).as_cons() {
                 if entry.as_waiter().is_none_or(&still_waiting) {
-                    (holder, slot) = (holder.slot(slot), 1);
+                    holder = holder.slot(slot);
+                    slot = TAIL;
                 } else {
                     self.set_unrecorded(holder.all_slots(), slot, rest);
                 }

@@ -93,7 +93,7 @@ pub fn link(unit: Unit, library: &Library) -> Result<Linked, Invalid> {
                 lowered: Lowered::default(),
                 unit: table,
                 last_callers: Default::default(),
-                dossier: Default::default(),
+                tier_state: Default::default(),
             };
             routine.lowered = lower(&routine, library.lowers_plainly);
             routine
@@ -120,7 +120,8 @@ fn with_head(head: Value, width: usize) -> Layout {
     if head.is(Kind::Shape) { Layout::Shape(head) } else { Layout::tuple(head, width) }
 }
 
-/// Makes constants. Equal atoms, hashed strings and shapes of one unit are one object, so they match by address.
+/// Makes constants. Equal atoms, hashed strings and shapes of one unit are one object, so they
+/// match by address.
 struct Maker<'l> {
     store: Store,
     library: &'l Library,

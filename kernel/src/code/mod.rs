@@ -35,12 +35,14 @@ pub struct Routine {
     pub lowered: Lowered,
     /// A frozen tuple that starts with the code objects of its unit.
     pub(crate) unit: Value,
-    /// In a unit's first routine, once a report has asked: the names of those that make a last call.
+    /// In a unit's first routine, once a report has asked: the names of those that make a last
+    /// call.
     pub(crate) last_callers: OnceLock<Box<HashSet<String>>>,
-    /// Once it has been seen to run near hot code.
-    pub(crate) dossier: OnceLock<Box<crate::tier::Dossier>>,
+    /// Its profile and its native code, once it has been watched.
+    pub(crate) tier_state: OnceLock<Box<crate::tier::TierState>>,
 }
 
+/// A routine's ops, and how they map to its instructions.
 #[derive(Default)]
 pub struct Lowered {
     pub ops: Box<[Op]>,
@@ -48,6 +50,7 @@ pub struct Lowered {
     pub entries: Box<[u32]>,
     /// For each op, its instruction.
     pub origins: Box<[u32]>,
+    /// The words of one frame.
     pub frame_size: u16,
     /// The fuel for one call.
     pub cost: u32,

@@ -15,12 +15,12 @@ pub struct CodeObject {
     pub cost: u32,
     pub signature: Signature,
     pub frame_size: u16,
-    /// What an `Invoke` may run in its place.
+    /// The builtin that an `Invoke` may run in its place, with no frame.
     pub direct: Option<Run>,
-    /// Its parameters, but for the result.
+    /// How many parameters it has, not counting the result.
     pub inputs: u16,
     pub entrance: Entrance,
-    /// An `Invoke` that is a last call may give up its frame for it.
+    /// An `Invoke` that is a last call may give up its own frame to this callee.
     pub takes_a_frame_over: bool,
     /// Counts calls and rounds in the interpreter. Workers may lose each other's counts.
     pub(crate) heat: AtomicU32,
@@ -34,7 +34,8 @@ pub struct CodeObject {
 pub enum Entrance {
     /// Only the general step knows.
     General,
-    /// Each in its parameter. The frame has room for [`INLINE_ARGUMENTS`](super::op::INLINE_ARGUMENTS) and the result.
+    /// Each in its parameter. The frame has room for
+    /// [`INLINE_ARGUMENTS`](super::op::INLINE_ARGUMENTS) and the result.
     Plain,
     /// The last parameter takes the rest.
     WithRest,
@@ -45,7 +46,8 @@ impl CodeObject {
     /// Where a closure keeps its code, counting its header and its identity. Captures follow.
     pub const IN_CLOSURE: usize = 3;
 
-    /// `code` is a blank code object in a region that no one else has yet, and that will own `routine`.
+    /// Fills in a blank code object. It is in a region that no one else has yet, and that will own
+    /// `routine`.
     pub(super) fn fill(code: Value, routine: &Routine) {
         assert!(code.is(Kind::Code) && code.words() == 1 + CodeObject::WORDS);
         let object = code.as_ptr().cast::<CodeObject>();
@@ -75,8 +77,10 @@ impl CodeObject {
         }
     }
 
+    /// The code object of what a frame holds.
+    ///
     /// # Safety
-    /// The value is what a frame holds: a closure, or its code.
+    /// `held` is a closure or a code object, and that code is not freed while the result is in use.
     #[inline(always)]
     pub unsafe fn of_frame<'a>(held: Value) -> &'a CodeObject {
         // SAFETY: the frame keeps the code.
@@ -85,7 +89,7 @@ impl CodeObject {
         }
     }
 
-    /// The header of the closure is not read, so this works in the middle of a collection.
+    /// The code object of a closure. It reads no header, so it works in the middle of a collection.
     ///
     /// # Safety
     /// `closure` is a procedure, and its code is not freed while the result is in use.

@@ -1,11 +1,13 @@
 //! The instructions that the interpreter runs.
 //!
 //! Each op does only the common case of its portable instruction. On anything else (an unbound
-//! variable, a big integer, a full nursery, an error) it changes nothing and leaves the whole
-//! instruction to the machine's general step. So an op never has to be complete, only right.
+//! variable, a big integer, a full nursery, an error) it changes nothing, and leaves the whole
+//! instruction to the machine's *general step*. So an op never has to be complete, only right, and
+//! no new op can change what a program or an image means.
 //!
-//! A *shortcut* stands before ops that would do the same work. It skips them if it can do that
-//! faster, and otherwise goes on to them.
+//! A *shortcut* stands before ops that would do the same work, such as two steps of arithmetic, or
+//! the patterns of a long `case`. It skips them if it can do that work faster, and otherwise goes
+//! on to them.
 
 use crate::builtins::{Arithmetic, Run};
 use ozk_store::{Hint, Keys, Value};
@@ -41,7 +43,8 @@ impl Signature {
         self.0 & 1 == 1
     }
 
-    /// Whether a callee fits a call that has this signature. One that passes every argument fits either kind.
+    /// Whether a callee fits a call that has this signature. One that passes every argument fits
+    /// either kind.
     #[inline(always)]
     pub fn accepts(self, callee: Signature) -> bool {
         callee.0 == self.0 || callee.0 == self.0 | 1
@@ -57,6 +60,7 @@ pub enum Source {
     Fresh(Slot),
 }
 
+/// The plan for making a record or a closure.
 #[derive(Debug)]
 pub struct Build {
     /// The label, shape or code.
@@ -64,6 +68,7 @@ pub struct Build {
     pub sources: Box<[Source]>,
 }
 
+/// The plan for matching a closed pattern.
 #[derive(Debug)]
 pub struct Destructure {
     /// The label or shape.
@@ -107,6 +112,7 @@ pub enum Operator {
     SubtractFrom,
 }
 
+/// The plan for running a builtin.
 #[derive(Debug)]
 pub struct Invoke {
     pub run: Run,
@@ -130,6 +136,7 @@ pub struct Values {
     pub spreads: bool,
 }
 
+/// The plan for making a table.
 #[derive(Debug)]
 pub struct Fill {
     pub keys: Keys,
@@ -137,7 +144,8 @@ pub struct Fill {
     pub sources: Box<[Source]>,
 }
 
-/// In calls, `callee` is a capture's index if `captured`, and otherwise a slot.
+/// One step of the interpreter. In a call, `callee` is a capture's index if it is `captured`, and
+/// otherwise a slot.
 #[derive(Debug)]
 pub enum Op {
     /// Leave this instruction to the general step.
@@ -491,7 +499,8 @@ pub enum Op {
         wants: Signature,
         plan: Box<Arguments>,
     },
-    /// Does nothing. A return address points here, to find the caller's frame and the slot for the result.
+    /// Does nothing. A return address points here, to find the caller's frame and the slot for the
+    /// result.
     Resume {
         wants_one: bool,
         to: Slot,
@@ -573,7 +582,8 @@ pub enum Op {
     },
 
     // The ops of dynamic languages. A shortcut here stands before a builtin and its `Resume`.
-    /// Shortcut: `to := a + b`, on small integers and inline floats in any mix; the next three likewise
+    /// Shortcut: `to := a + b`, on small integers and inline floats in any mix; the next three
+    /// likewise
     Sum {
         to: Slot,
         a: Slot,
@@ -796,8 +806,8 @@ pub enum Op {
         result: Slot,
     },
 
-    /// Lets the turn end. Fuel is paid on entry, so the way back from a deep recursion would
-    /// otherwise be one turn, however long. It stands before an instruction's own ops.
+    /// Lets the slice end. Fuel is paid on entry, so a long procedure, or the way back from a deep
+    /// recursion, could otherwise not be preempted. It stands before an instruction's own ops.
     Pace,
     /// Return.
     Leave,

@@ -20,11 +20,9 @@ pub fn assemble(mut draft: Draft, pool: &Pool, program: &Program) -> Procedure {
     let (mut constants, mut layouts) = (Vec::new(), Vec::new());
     for emitted in &mut code {
         emitted.instr.reads(|operand| {
-            constants.extend(if let Operand::Constant(index) = operand {
-                Some(*index)
-            } else {
-                None
-            })
+            if let Operand::Constant(index) = operand {
+                constants.push(*index);
+            }
         });
         layouts.extend(layout_of(&mut emitted.instr).copied());
     }
@@ -37,8 +35,12 @@ pub fn assemble(mut draft: Draft, pool: &Pool, program: &Program) -> Procedure {
             }
         });
         let instr = &mut emitted.instr;
-        layout_of(instr).into_iter().for_each(|layout| *layout = extract.layout(*layout));
-        instr.branch_mut().into_iter().for_each(|label| *label = labels[*label as usize]);
+        if let Some(layout) = layout_of(instr) {
+            *layout = extract.layout(*layout);
+        }
+        if let Some(label) = instr.branch_mut() {
+            *label = labels[*label as usize];
+        }
     }
     let (constants, layouts) = extract.tables(pool);
     Procedure {
@@ -58,7 +60,8 @@ pub fn assemble(mut draft: Draft, pool: &Pool, program: &Program) -> Procedure {
     }
 }
 
-/// A builtin that became a primitive, for one, is no operand.
+/// Drops the mentions of constants that are no operands, such as a builtin that has become a
+/// primitive.
 fn drop_unread_constants(Emitted { instr, mentions, .. }: &mut Emitted) {
     let mut read = HashSet::default();
     if mentions.iter().any(|(operand, _)| matches!(operand, Operand::Constant(_))) {
@@ -90,11 +93,14 @@ fn instructions(items: &mut [Item]) -> impl DoubleEndedIterator<Item = &mut Emit
 
 fn rewrite_operands(emitted: &mut Emitted, mut rewrite: impl FnMut(&mut Operand)) {
     emitted.instr.reads_mut(&mut rewrite);
-    emitted.mentions.iter_mut().for_each(|(operand, _)| rewrite(operand));
+    for (operand, _) in &mut emitted.mentions {
+        rewrite(operand);
+    }
 }
 
-/// A closure keeps all its captures alive together, while locals die one by one. So in
-/// `thread {Show {Sum Xs}} end` the stream is freed as it is consumed.
+/// Makes a thread's body copy its captures into locals first. A closure keeps all its captures
+/// alive together, while locals die one by one. So in `thread {Show {Sum Xs}} end`, the stream is
+/// freed as it is consumed.
 fn hoist_captures(draft: &mut Draft, items: &mut Vec<Item>) {
     let count = draft.captured.len();
     let calls = instructions(items).any(|emitted| matches!(emitted.instr, Instr::Call { .. }));
@@ -121,14 +127,18 @@ fn hoist_captures(draft: &mut Draft, items: &mut Vec<Item>) {
     items.insert(0, Item::Gap(copies.collect()));
 }
 
-/// Drops code that is never reached, registers that are never read, and jumps to the next instruction.
+/// Drops code that is never reached, registers that are never read, and jumps to the next
+/// instruction.
 fn prune(mut items: Vec<Item>, draft: &Draft) -> Vec<Item> {
-    let (mut reached, mut targeted) = (true, vec![false; draft.labels as usize]);
+    let mut reached = true;
+    let mut targeted = vec![false; draft.labels as usize];
     let mut read = vec![false; draft.registers as usize];
     // The passes below go one way, and do not see what a loop brings back.
     if draft.is_imperative {
         for Emitted { instr, .. } in instructions(&mut items) {
-            instr.loop_head().into_iter().for_each(|head| targeted[head as usize] = true);
+            if let Some(head) = instr.loop_head() {
+                targeted[head as usize] = true;
+            }
             locals_read(instr, |local| read[local as usize] = true);
         }
     }
@@ -139,13 +149,12 @@ fn prune(mut items: Vec<Item>, draft: &Draft) -> Vec<Item> {
     let reachable: Vec<Item> = singles
         .filter(|item| match item {
             Item::Instr(emitted) if reached => {
-                let labels = emitted
-                    .instr
-                    .branch()
-                    .copied()
-                    .into_iter()
-                    .chain(emitted.catch.map(|(label, _)| label));
-                labels.for_each(|label| targeted[label as usize] = true);
+                if let Some(&label) = emitted.instr.branch() {
+                    targeted[label as usize] = true;
+                }
+                if let Some((handler, _)) = emitted.catch {
+                    targeted[handler as usize] = true;
+                }
                 reached = emitted.instr.falls_through();
                 true
             }
@@ -159,7 +168,8 @@ fn prune(mut items: Vec<Item>, draft: &Draft) -> Vec<Item> {
 
     let mut kept = Vec::<Item>::new();
     // For each label, how many instructions follow it.
-    let (mut after_label, mut after) = (vec![0; draft.labels as usize], 0);
+    let mut after_label = vec![0; draft.labels as usize];
+    let mut after = 0;
     for mut item in reachable.into_iter().rev() {
         match &mut item {
             Item::Instr(Emitted { instr, .. }) => {
@@ -168,9 +178,11 @@ fn prune(mut items: Vec<Item>, draft: &Draft) -> Vec<Item> {
                         continue;
                     }
                     Instr::Jump { target } if after_label[*target as usize] == after => continue,
-                    Instr::Match { fields, .. } | Instr::MatchChars { fields, .. } => fields
-                        .iter_mut()
-                        .for_each(|field| *field = field.filter(|&to| read[to as usize])),
+                    Instr::Match { fields, .. } | Instr::MatchChars { fields, .. } => {
+                        for field in fields {
+                            field.take_if(|to| !read[*to as usize]);
+                        }
+                    }
                     _ => {}
                 }
                 locals_read(instr, |local| read[local as usize] = true);
@@ -219,7 +231,9 @@ fn last_uses(code: &[Emitted], labels: &[Label], draft: &Draft) -> Vec<Option<us
         };
         locals_read(&emitted.instr, &mut mention);
         emitted.instr.writes(|&register| mention(register));
-        emitted.catch.into_iter().for_each(|(_, register)| mention(register));
+        if let Some((_, register)) = emitted.catch {
+            mention(register);
+        }
         if let Some(head) = emitted.instr.loop_head() {
             loop_ends[labels[head as usize] as usize] = Some(at);
         }
@@ -247,7 +261,7 @@ fn last_uses(code: &[Emitted], labels: &[Label], draft: &Draft) -> Vec<Option<us
     last_uses
 }
 
-/// Linear scan. Returns the number of locals.
+/// Gives each register a local, by linear scan. Returns the number of locals.
 fn allocate_locals(code: &mut [Emitted], labels: &[Label], draft: &Draft) -> u32 {
     let mut last_mention = last_uses(code, labels, draft);
     let mut ending: Vec<(usize, usize)> = (last_mention.iter().enumerate())
@@ -270,15 +284,14 @@ fn allocate_locals(code: &mut [Emitted], labels: &[Label], draft: &Draft) -> u32
                 count = count.max(local + 1);
                 local
             });
-            released.extend(
-                last_mention[*register as usize].take_if(|last| *last == at).map(|_| local),
-            );
+            if last_mention[*register as usize].take_if(|last| *last == at).is_some() {
+                released.push(local);
+            }
             *register = local;
         };
-        emitted
-            .catch
-            .iter_mut()
-            .for_each(|(_, register)| assign(register, &mut free, &mut released));
+        if let Some((_, register)) = &mut emitted.catch {
+            assign(register, &mut free, &mut released);
+        }
         rewrite_operands(emitted, |operand| {
             if let Operand::Local(register) = operand {
                 assign(register, &mut free, &mut released);
@@ -317,7 +330,8 @@ fn source_map(code: &[Emitted], draft: &Draft, program: &Program) -> SourceMap {
     let name_of = |var: crate::syntax::Var| {
         program.variables.get(var.0 as usize).and_then(Option::as_deref).unwrap_or_default()
     };
-    let (mut files, mut names) = (Interned::default(), Interned::default());
+    let mut files = Interned::default();
+    let mut names = Interned::default();
     let mut map = SourceMap {
         captures: draft.captured.iter().map(|&var| name_of(var).into()).collect(),
         ..SourceMap::default()

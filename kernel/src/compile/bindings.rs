@@ -52,7 +52,7 @@ impl Compiler<'_> {
         };
     }
 
-    /// `None` for a variable of an enclosing procedure.
+    /// The binding of one of this procedure's variables. One of an enclosing procedure has none.
     pub(super) fn own_binding(&self, var: Var) -> Option<Binding> {
         let variable = &self.variables[var.0 as usize];
         (variable.depth == self.depth).then_some(variable.binding)
@@ -111,7 +111,8 @@ impl Compiler<'_> {
         self.draft.emit(instr);
     }
 
-    /// The caller must get a result before the frame goes, if only an unbound one.
+    /// Makes the result exist. The caller must get one before the frame goes, if only an unbound
+    /// one.
     pub(super) fn settle_result(&mut self) {
         if let Some(result) = self.draft.result {
             self.materialise(result);
@@ -131,15 +132,11 @@ impl Compiler<'_> {
 
     pub(super) fn read(&mut self, var: Var) -> Operand {
         self.materialise(var);
-        let is_small = |constant: &Constant| {
-            matches!(constant, Constant::Chars(text) if text.is_empty())
-                || !matches!(
-                    constant,
-                    Constant::Record { .. }
-                        | Constant::Chars(_)
-                        | Constant::Text(_)
-                        | Constant::BigInt(_)
-                )
+        // A small constant is repeated in an inner procedure, and a large one is captured.
+        let is_small = |constant: &Constant| match constant {
+            Constant::Chars(text) => text.is_empty(),
+            Constant::Record { .. } | Constant::Text(_) | Constant::BigInt(_) => false,
+            _ => true,
         };
         let operand = match (self.own_binding(var), self.variables[var.0 as usize].binding) {
             (Some(Binding::Is(operand)), _) => operand,
@@ -157,7 +154,8 @@ impl Compiler<'_> {
             Operand::Constant(_) if !is_named || self.own_binding(var).is_some() => {
                 self.draft.mentions.push((operand, LITERAL));
             }
-            _ => self.draft.mentions.extend(is_named.then_some((operand, var))),
+            _ if is_named => self.draft.mentions.push((operand, var)),
+            _ => {}
         }
         operand
     }
@@ -206,8 +204,8 @@ impl Compiler<'_> {
         let mut changes = BTreeMap::new();
         for (var, previous) in self.trail.drain(fork.trail_mark..).rev() {
             let variable = &mut self.variables[var.0 as usize];
-            if let (Binding::Is(operand), true) =
-                (variable.binding, variable.declared_at <= fork.clock)
+            if variable.declared_at <= fork.clock
+                && let Binding::Is(operand) = variable.binding
             {
                 changes.insert(var, operand);
             }

@@ -98,15 +98,16 @@ impl Pool {
 
     /// The given constants and layouts, with all that they refer to, numbered afresh.
     pub fn extract(&self, mut pending: Vec<u32>, mut pending_layouts: Vec<u32>) -> Extract {
-        let (mut constants, mut layouts) = (HashSet::default(), HashSet::default());
+        let mut constants = HashSet::default();
+        let mut layouts = HashSet::default();
         loop {
             if let Some(layout) = pending_layouts.pop() {
                 if layouts.insert(layout) {
                     pending.extend(self.layouts.items[layout as usize].parts());
                 }
             } else if let Some(constant) = pending.pop() {
-                if let (true, Constant::Record { layout, fields }) =
-                    (constants.insert(constant), self.get(constant))
+                if constants.insert(constant)
+                    && let Constant::Record { layout, fields } = self.get(constant)
                 {
                     pending_layouts.push(*layout);
                     pending.extend(fields);

@@ -60,16 +60,19 @@ impl Compiler<'_> {
         otherwise: &[Statement],
         tail: bool,
     ) {
-        // An arm can fail after any part of its test, so all that the tests touch must exist before.
+        // An arm can fail after any part of its test, so all that the tests touch must exist
+        // before.
         for arm in arms {
             survey::mentions_in_test(arm, &mut |var| self.materialise(var));
         }
         let subject = self.operand(subject);
-        let (subject_name, place) = (std::mem::take(&mut self.draft.mentions), self.draft.place);
+        let subject_name = std::mem::take(&mut self.draft.mentions);
+        let place = self.draft.place;
         let mut fork = self.fork();
         for arm in arms {
             let next = self.draft.label();
-            (self.draft.mentions, self.draft.place) = (subject_name.clone(), place);
+            self.draft.mentions = subject_name.clone();
+            self.draft.place = place;
             self.pattern(&arm.pattern, subject, next);
             self.draft.mentions.clear();
             if let Some(guard) = &arm.guard {
@@ -91,7 +94,8 @@ impl Compiler<'_> {
         deeper(|| match pattern {
             Pattern::Any => {}
             Pattern::Bind(var) => self.declare(*var, Binding::Is(subject)),
-            // A list's pattern, which the empty compact string does not match, though it is `== nil`.
+            // A list's pattern, which the empty compact string does not match, though it is `==
+            // nil`.
             Pattern::Equal(Term::Constant(Constant::Literal(label @ Literal::Atom(name))))
                 if name == "nil" =>
             {
@@ -130,7 +134,9 @@ impl Compiler<'_> {
                 self.pattern(tail, subject, otherwise);
             }
             Pattern::All(parts) => {
-                parts.iter().for_each(|part| self.pattern(part, subject, otherwise))
+                for part in parts {
+                    self.pattern(part, subject, otherwise);
+                }
             }
         });
     }

@@ -49,7 +49,8 @@ impl Compiler<'_> {
                 return self.table(*target, fields, items);
             }
             &Imperative::Invoke { target, ref callee, ref arguments, spreads, wants, fallback } => {
-                let (callee, arguments) = (self.operand(callee), self.operands(arguments));
+                let callee = self.operand(callee);
+                let arguments = self.operands(arguments);
                 let fallback = self.draft.builtins.intern(fallback);
                 return self.define(&target.into(), |to| Instr::Invoke {
                     wants,
@@ -74,7 +75,7 @@ impl Compiler<'_> {
         })
     }
 
-    /// Also says whether it has been placed.
+    /// The label for a name of the program's, and whether it has been placed.
     fn label_named(&mut self, name: syntax::Label) -> (Label, bool) {
         if let Some(&known) = self.draft.named_labels.get(&name) {
             return known;

@@ -3,6 +3,8 @@
 //! The main work is to do without logic variables. A declared variable stays *unborn* until it
 //! is first touched; if that touch gives it its value, it is just a register. Only a variable
 //! that is read or captured while unborn is made in the heap.
+//!
+//! A variable of an imperative language is a register too, unless a closure shares it.
 
 mod assemble;
 mod bindings;
@@ -46,11 +48,11 @@ struct Compiler<'p> {
     depth: u32,
     procedures: Vec<portable::Procedure>,
     error: Option<CompileError>,
-    /// Bytes that the code may still take. Time goes with them.
+    /// The bytes that the code may still take. That bounds the time to compile too.
     room: usize,
 }
 
-/// The unit's first procedure is the program's `main`.
+/// Compiles a program. The unit's first procedure is its `main`.
 pub fn compile(program: &Program, library: &Library) -> Result<portable::Unit, CompileError> {
     compile_within(program, library, usize::MAX).map(|(unit, _)| unit)
 }
@@ -78,12 +80,14 @@ pub fn compile_within(
         room,
     };
     compiler.procedure(&program.main, true);
-    compiler
-        .error
-        .map_or(Ok((portable::Unit { procedures: compiler.procedures }, room - compiler.room)), Err)
+    match compiler.error {
+        Some(error) => Err(error),
+        None => Ok((portable::Unit { procedures: compiler.procedures }, room - compiler.room)),
+    }
 }
 
-/// The verifier would refuse it too, but could not say where it is.
+/// Why the procedure is too large, if it is. The verifier would refuse it too, but could not say
+/// where it is.
 fn oversize(procedure: &portable::Procedure) -> Option<String> {
     if procedure.locals.max(procedure.captures) > portable::MAX_LOCALS {
         return Some(format!(
@@ -104,7 +108,8 @@ impl Compiler<'_> {
         });
     }
 
-    /// Returns whether there was room. Once there is none, nothing more is compiled.
+    /// Takes so many bytes of the room, and returns whether there were. Once there is none, nothing
+    /// more is compiled.
     fn take_room(&mut self, bytes: usize) -> bool {
         self.room = self.room.saturating_sub(bytes);
         if self.room == 0 && self.error.is_none() {
@@ -131,7 +136,8 @@ impl Compiler<'_> {
             .last()
             .filter(|&&last| definition.is_function || survey::binds(&definition.body, last));
         let draft = Draft::new(definition, result.copied());
-        let (outer, trail_mark) = (std::mem::replace(&mut self.draft, draft), self.trail.len());
+        let outer = std::mem::replace(&mut self.draft, draft);
+        let trail_mark = self.trail.len();
         self.depth += 1;
         for (register, &parameter) in (0..).zip(&definition.parameters) {
             let is_result = Some(&parameter) == result;
@@ -164,7 +170,7 @@ impl Compiler<'_> {
         (index as u32, captured)
     }
 
-    /// In tail position, the block ends by leaving the frame.
+    /// Compiles a block. In tail position, it ends by leaving the frame.
     fn block(&mut self, block: &[syntax::Statement], tail: bool) {
         let last = block
             .iter()

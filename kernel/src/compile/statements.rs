@@ -11,7 +11,11 @@ use ozk_store::HashMap;
 impl Compiler<'_> {
     pub(super) fn statement(&mut self, action: &Action, next: Option<&Statement>, tail: bool) {
         match action {
-            Action::Local(vars) => vars.iter().for_each(|&var| self.declare(var, Binding::Unborn)),
+            Action::Local(vars) => {
+                for &var in vars {
+                    self.declare(var, Binding::Unborn);
+                }
+            }
             Action::Unify(left, right) => self.unify(left, right),
             Action::Record { target, label, fields } => self.record(*target, label, fields),
             Action::Procedure { target, definition } => self.closure(
@@ -36,10 +40,11 @@ impl Compiler<'_> {
     }
 
     fn unify(&mut self, left: &Term, right: &Term) {
-        let freedom = |term| {
-            [Binding::Result, Binding::Unborn]
-                .iter()
-                .position(|&binding| self.var_bound_as(term, binding).is_some())
+        // The side that is cheaper to give a value to is the target.
+        let freedom = |term: &Term| match *term {
+            Term::Var(var) if self.own_binding(var) == Some(Binding::Unborn) => 2,
+            Term::Var(var) if self.own_binding(var) == Some(Binding::Result) => 1,
+            _ => 0,
         };
         let (target, source) =
             if freedom(left) >= freedom(right) { (left, right) } else { (right, left) };

@@ -36,7 +36,7 @@ impl Machine {
         }
     }
 
-    /// Those of exports.
+    /// The calls of exports that are under way.
     pub fn calls(&self) -> impl Iterator<Item = CallId> {
         self.threads
             .iter()

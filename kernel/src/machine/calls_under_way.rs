@@ -1,4 +1,5 @@
-//! What a builtin can learn of the calls that have led to it, to word an error or to find a handler.
+//! What a builtin can learn of the calls that have led to it, to word an error or to find a
+//! handler.
 
 use super::saved_frames::SavedFrame;
 use super::stack::{Frame, Stack};
@@ -30,7 +31,8 @@ pub struct Mentioned<'m> {
 }
 
 impl Machine {
-    /// Innermost first, from the builtin's own instruction on. The builtin pays for those that it takes.
+    /// The running thread's frames, innermost first, from the builtin's own instruction on. The
+    /// builtin pays for those that it takes.
     #[inline]
     pub fn calls_under_way(&self) -> Result<impl Iterator<Item = CallUnderWay<'_>>, Fault> {
         if !self.lends_stack {
@@ -44,8 +46,8 @@ impl Machine {
         }))
     }
 
-    /// Those of a chain that [`Machine::save_frames`] has made, innermost first. A chain from an
-    /// image may be endless.
+    /// The frames of a chain that [`Machine::save_frames`] has made, innermost first. A chain from
+    /// an image may be endless.
     pub fn saved_calls(&self, chain: Value) -> impl Iterator<Item = CallUnderWay<'_>> {
         let first = SavedFrame::read(&self.store, chain);
         let frames =
@@ -63,7 +65,7 @@ impl<'m> CallUnderWay<'m> {
         &self.routine.portable
     }
 
-    /// See [`Instr::Accept`]. A procedure of Oz has none.
+    /// The procedure's role: see [`Instr::Accept`]. A procedure of Oz has none.
     #[inline]
     pub fn role(&self) -> Option<u8> {
         self.procedure().acceptance().map(|(_, role)| role)
@@ -100,7 +102,7 @@ impl<'m> CallUnderWay<'m> {
         self.live_value(self.procedure().locals).filter(|closure| closure.is_procedure())
     }
 
-    /// The local after the last stands for the closure.
+    /// The value of a local, if it is live. The local after the last stands for the closure.
     fn live_value(&self, local: Local) -> Option<Value> {
         match self.home {
             Home::Stack(stack, frame) => {
@@ -112,7 +114,7 @@ impl<'m> CallUnderWay<'m> {
         }
     }
 
-    /// Those of its instruction. A callee comes before its arguments.
+    /// The operands of its instruction. A callee comes before its arguments.
     fn operands(&self) -> Vec<Operand> {
         let mut operands = Vec::new();
         self.procedure().code[self.at].reads(|&operand| operands.push(operand));

@@ -26,7 +26,7 @@ fn purpose(kind: Kind) -> &'static str {
 }
 
 impl Machine {
-    /// Only for a machine that has just been collected.
+    /// Counts the live bytes. The machine has just been collected.
     pub fn census(&self) -> Census {
         let mut bytes: HashMap<&str, usize> = HashMap::default();
         for object in self.store.old_objects() {

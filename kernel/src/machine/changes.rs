@@ -1,7 +1,8 @@
 //! A machine's side of a delta: which of its threads and statuses have changed since the last.
 //!
-//! A delta knows a thread by its place in the machine's table, and a waiter as the machine does. So
-//! a thread that only waits is written once, and gets the same place again when it is read.
+//! A delta knows a thread by its index in the machine's table, and a waiter as the machine does. So
+//! a thread that has not run since the last delta is left out, and it gets the same index again
+//! when it is read.
 
 use super::stack::Stack;
 use super::thread::{WAIT_BITS, waiter_at};
@@ -9,7 +10,7 @@ use super::transfer::image_of;
 use super::{CallId, Machine, Reservation, State, Thread, ThreadId, ThreadImage};
 use ozk_store::{HashSet, Id, Reach, Value, Waiter};
 
-/// A thread's place, and which wait is its latest.
+/// A thread's index in the machine's table, and which wait is its latest.
 #[derive(Debug, Clone, Copy)]
 pub struct Seat {
     pub number: u32,
@@ -19,13 +20,13 @@ pub struct Seat {
 /// What the deltas so far have of a machine.
 #[derive(Default)]
 pub struct SavedThreads {
-    postures: Vec<Option<Posture>>,
+    summaries: Vec<Option<Summary>>,
     statuses: HashSet<Id>,
 }
 
 /// What can change about a thread though it does not run.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Posture {
+struct Summary {
     state: State,
     call: Option<CallId>,
     is_main: bool,
@@ -39,7 +40,7 @@ impl Seat {
         waiter_at(self.number as usize, self.wait % (1 << WAIT_BITS))
     }
 
-    /// What a machine's table takes, to have this place.
+    /// The bytes of a table of threads that is large enough to have this index.
     pub fn table_bytes(self) -> usize {
         (self.number as usize + 1) * size_of::<Thread>()
     }
@@ -52,8 +53,8 @@ impl ThreadId {
 }
 
 impl Thread {
-    fn posture(&self, is_main: bool) -> Posture {
-        Posture {
+    fn summary(&self, is_main: bool) -> Summary {
+        Summary {
             state: self.state,
             call: self.call,
             is_main,
@@ -63,8 +64,8 @@ impl Thread {
         }
     }
 
-    /// A wait that has looked into a dictionary may hold what has since been removed from it. No
-    /// delta has that, so the wait starts afresh.
+    /// Makes a wait start afresh if it has looked into a dictionary. It may hold what has since
+    /// been removed from that, which no delta has.
     fn forget_what_state_has_held(&mut self) {
         if let Some(extra) = &mut self.extra {
             extra.frontier.take_if(|frontier| frontier.reach() == Reach::ForHost);
@@ -88,26 +89,28 @@ impl Machine {
         &mut self,
         saved: &mut SavedThreads,
     ) -> (Vec<(Seat, ThreadImage)>, Vec<u32>) {
-        let (mut changed, mut gone, postures) = (Vec::new(), Vec::new(), &mut saved.postures);
-        for (index, posture) in postures.iter_mut().enumerate() {
-            if posture.take_if(|_| !self.threads.contains(index)).is_some() {
+        let mut changed = Vec::new();
+        let mut gone = Vec::new();
+        let summaries = &mut saved.summaries;
+        for (index, summary) in summaries.iter_mut().enumerate() {
+            if summary.take_if(|_| !self.threads.contains(index)).is_some() {
                 gone.push(index as u32);
             }
         }
         for (index, thread) in &mut self.threads {
-            let posture = thread.posture(self.main == Some(index));
-            if index >= postures.len() {
-                postures.resize(index + 1, None);
+            let summary = thread.summary(self.main == Some(index));
+            if index >= summaries.len() {
+                summaries.resize(index + 1, None);
             }
-            let is_as_it_was = postures[index].replace(posture) == Some(posture);
+            let is_as_it_was = summaries[index].replace(summary) == Some(summary);
             if !(std::mem::replace(&mut thread.is_saved, true) && is_as_it_was) {
                 thread.forget_what_state_has_held();
                 thread.recount(&mut self.meter.stack_bytes);
                 let seat = Seat { number: index as u32, wait: thread.wait };
-                changed.push((seat, image_of(thread, posture.is_main)));
+                changed.push((seat, image_of(thread, summary.is_main)));
             }
         }
-        while postures.pop_if(|posture| posture.is_none()).is_some() {}
+        while summaries.pop_if(|summary| summary.is_none()).is_some() {}
         (changed, gone)
     }
 
@@ -136,7 +139,8 @@ impl Machine {
         self.waits
     }
 
-    /// As [`Machine::reserve`], in a new machine, for threads that have their places. No two are the same.
+    /// As [`Machine::reserve`], in a new machine, for threads whose indices are given. No two of
+    /// those are the same.
     pub fn reserve_seats(&mut self, seats: &[Seat], waits: u32) -> Reservation {
         let seated = |seat: &Seat| {
             let mut thread = Thread::new(Stack::empty());

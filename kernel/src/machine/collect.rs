@@ -1,9 +1,16 @@
 //! The machine's side of a collection: its roots, and the threads that only variables keep.
+//!
+//! Only a frame's live locals are traced, so a stream is freed as it is consumed. A thread that
+//! waits for a variable that no one can reach is freed too. It still keeps its kell alive, and the
+//! kell remembers where it was.
 
 use super::thread::waiting_as;
 use super::{Machine, State, Stop, Thread};
 use crate::prices;
 use ozk_store::{Collection, Generation, HashSet, Id, Reached};
+
+/// Under stress, a heap of fewer bytes is copied whole at every step.
+const SMALL_HEAP: usize = 1 << 14;
 
 fn fuel_for(words: usize, roots: usize) -> u64 {
     prices::COLLECTION + prices::WORDS_COLLECTED.of(words) + prices::ROOTS_TRACED.of(roots)
@@ -14,7 +21,7 @@ pub(super) struct Collected {
     /// The kell and thread names that the store reaches.
     pub names: HashSet<Id>,
     pub fuel: u64,
-    /// What is kept only so that the running turn can be undone.
+    /// The bytes that are kept only so that the running turn can be undone.
     pub past_bytes: usize,
 }
 
@@ -30,7 +37,9 @@ impl Thread {
     fn trace(&mut self, collection: &mut Collection) {
         self.stack.trace(collection);
         let Some(extra) = &mut self.extra else { return };
-        extra.frontier.iter_mut().for_each(|frontier| frontier.trace(collection));
+        if let Some(frontier) = &mut extra.frontier {
+            frontier.trace(collection);
+        }
         extra.roots().for_each(|root| collection.trace(root));
     }
 }
@@ -42,8 +51,8 @@ impl Machine {
             return self.make_room(0, 0);
         }
         if self.stress > 0 {
-            // Small heaps are cheap enough to copy whole at every step.
-            return self.collect(if self.store.occupied() < 1 << 14 {
+            let is_small = self.store.occupied() < SMALL_HEAP;
+            return self.collect(if is_small {
                 Generation::All
             } else {
                 self.store.due_generation()
@@ -89,7 +98,7 @@ impl Machine {
         self.collected(names?)
     }
 
-    /// The kell pays for it, but not the turn that it happens to fall in.
+    /// Charges the kell for a collection, but not the turn that it happens to fall in.
     #[inline]
     pub(super) fn charge_due_collection(&mut self, fuel: u64) {
         // Collections under stress are not the program's doing.
@@ -100,8 +109,8 @@ impl Machine {
         }
     }
 
-    /// Putting away a heap that has just been restored is free, or it could take all of a small
-    /// budget each time.
+    /// Charges for a collection. That of a heap which has just been restored is free, or it could
+    /// take all of a small budget each time.
     fn charge_collection(&mut self, fuel: u64) {
         if self.meter.awaits_first_step {
             self.store.take_as_live(self.bytes_outside_heap());
@@ -122,12 +131,13 @@ impl Machine {
         self.charge(fuel);
     }
 
-    /// Under stress, the next turn would collect again before running anything.
+    /// Reports a full collection, unless under stress, where the next slice would collect again
+    /// before it ran anything.
     fn collected(&self, names: HashSet<Id>) -> Option<Stop> {
         (self.stress == 0).then_some(Stop::Collected(names))
     }
 
-    /// Returns the fuel for its work.
+    /// Empties the nursery, and returns the fuel for that.
     pub(super) fn collect_young(&mut self) -> u64 {
         self.drain_woken();
         self.meter.collections = self.meter.collections.saturating_add(1);
@@ -169,8 +179,9 @@ impl Machine {
         names
     }
 
-    /// Makes the store ready to be written. The whole heap is collected only if something outside it
-    /// depends on what is reached, such as the scheduler's `ended` children: see [`Machine::collect_all`].
+    /// Makes the store ready to be written. The whole heap is collected only if something outside
+    /// it depends on what is reached, such as the scheduler's `ended` children: see
+    /// [`Machine::collect_all`].
     pub fn collect_for_image(&mut self, has_ended_children: bool) -> HashSet<Id> {
         self.drain_woken();
         let has_names = self.tables.as_ref().is_some_and(|tables| !tables.named_threads.is_empty());
@@ -209,13 +220,8 @@ impl Machine {
             .map(|(index, _)| index)
             .collect();
         if let Some(tables) = &mut self.tables {
-            tables
-                .watched_children
-                .values_mut()
-                .chain(&mut tables.locals)
-                .chain(&mut tables.meddlings)
-                .chain(&mut tables.unheard_endings)
-                .for_each(|root| collection.trace(root));
+            // The status of a named thread is traced only once its name has been reached.
+            tables.roots_but_for_statuses().for_each(|root| collection.trace(root));
         }
 
         // The collection of the nursery has cleared every `touched`, so here it marks the traced.

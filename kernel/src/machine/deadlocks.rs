@@ -6,7 +6,8 @@ use ozk_store::{HashMap, Value};
 
 /// A kell remembers the first so many places.
 const MOST_PLACES: usize = 16;
-/// The library waits for a program within so many frames.
+/// A thread that waits inside the library is reported at a frame of the program's, if one is among
+/// so many innermost frames.
 const NEAREST_FRAMES: usize = 8;
 
 /// The threads that wait for ever at one place.
@@ -65,7 +66,7 @@ impl Machine {
         suspects
     }
 
-    /// `lost` are in the order of the threads.
+    /// Remembers where the `lost` threads were. Their indices are in ascending order.
     pub(super) fn note_deadlocks(&mut self, suspects: Suspects, lost: &[usize]) {
         let mut counts = vec![0; suspects.places.len()];
         for (index, place) in suspects.threads {

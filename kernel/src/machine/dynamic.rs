@@ -1,4 +1,8 @@
-//! The common cases of what dynamic languages do. Each gives `None` or false, and changes nothing, in any other.
+//! The common cases of what dynamic languages do: arithmetic, comparisons, and the use of tables.
+//!
+//! An operator of such a language is one of its builtins, with a shortcut op before it. These
+//! functions do the work of those ops. In any other case they give `None` or false, and change
+//! nothing.
 
 use super::Machine;
 use super::operators::doubled;
@@ -10,7 +14,7 @@ use ozk_store::{FieldKey, Hint, Kind, Store, Table, Value};
 
 /// Among a kell's own settings, the key of [`Machine::dynamic_state`].
 pub const DYNAMIC_STATE: Value = Value::atom("dynamic");
-/// In that, the key of the metatable of strings.
+/// In the dynamic state, the key of the metatable of strings.
 pub const STRINGS: Value = Value::short_hashed("string");
 
 /// A longer chain of fallbacks is left to the language, which knows what to say of a cycle.
@@ -25,7 +29,7 @@ fn float_of(number: Value) -> Option<f64> {
     number.as_inline_float().or_else(|| number.as_small_int().map(|int| int as f64))
 }
 
-/// `ints` takes and gives doubled integers.
+/// Applies an operator to two numbers in any mix. `ints` takes and gives doubled integers.
 #[inline(always)]
 fn arithmetic(
     a: Value,
@@ -146,7 +150,7 @@ fn equal_objects(a: Value, b: Value) -> Option<bool> {
     }
 }
 
-/// It is a key as it is, and takes a fixed time to compare.
+/// Whether this is a table's key as it stands, and takes a fixed time to compare.
 #[inline(always)]
 fn is_quick_key(key: Value) -> bool {
     (key.is_unique_word() && key != Value::UNIT && !key.is_atom())
@@ -154,6 +158,7 @@ fn is_quick_key(key: Value) -> bool {
         || key.hashed_length().is_some_and(|length| length <= LONGEST_FIELD)
 }
 
+/// Looks for an item along the chain of fallbacks of a table that lacks it.
 #[inline(always)]
 fn inherited(mut table: Table, fuel: &mut i64, get: impl Fn(Table) -> Value) -> Option<Value> {
     for _ in 0..MOST_FALLBACKS {
@@ -255,24 +260,27 @@ pub fn length(value: Value) -> Option<Value> {
     length.map(Value::count)
 }
 
-/// The counter after one more step, unless that passes the limit.
+/// The counter after one more step, or `Some(None)` if that passes the limit.
 #[inline(always)]
 pub fn count(counter: Value, step: Value, limit: Value) -> Option<Option<Value>> {
     if counter.both_small_ints(step) && limit.is_small_int() {
-        let (next, limit) = (doubled(counter).checked_add(doubled(step))?, doubled(limit));
+        let next = doubled(counter).checked_add(doubled(step))?;
+        let limit = doubled(limit);
         let is_within = if doubled(step) > 0 { next <= limit } else { next >= limit };
         return Some(is_within.then_some(Value::from_doubled(next)));
     }
-    let ((counter, step), limit) = (counter.both_inline_floats(step)?, limit.as_inline_float()?);
+    let (counter, step) = counter.both_inline_floats(step)?;
+    let limit = limit.as_inline_float()?;
     let next = counter + step;
     let is_within = if step > 0.0 { next <= limit } else { next >= limit };
     if is_within { Value::try_float(next).map(Some) } else { Some(None) }
 }
 
-/// The new cursor, the key and the item, unless the traversal has ended.
+/// The new cursor, the key and the item, or `Some(None)` if the traversal has ended.
 #[inline(always)]
 pub fn next_entry(table: Value, cursor: Value) -> Option<Option<[Value; 3]>> {
-    let (table, first) = (table.as_table()?, usize::try_from(cursor.as_small_int()?).ok()?);
+    let table = table.as_table()?;
+    let first = usize::try_from(cursor.as_small_int()?).ok()?;
     for cursor in first..first + MOST_GAPS {
         let Some((key, item)) = table.at(cursor) else { return Some(None) };
         if item != Value::UNIT && key != Value::UNIT {

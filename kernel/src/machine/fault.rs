@@ -4,7 +4,8 @@ use super::{Machine, Request};
 use crate::prices;
 use ozk_store::{Kind, UnifyError, Value};
 
-/// Unless it raises, the instruction is run again from its start, or is finished by an answer.
+/// Why an instruction has not finished. Unless it raises, it is run again from its start, or an
+/// answer finishes it.
 #[derive(Debug, Clone, Copy)]
 pub enum Fault {
     /// Wait for this unbound variable, and make it needed.
@@ -16,7 +17,7 @@ pub enum Fault {
     WaitUntilNeeded(Value),
     /// Wait for any of the variables that `Machine::wait_for_any` was given.
     WaitForAny,
-    /// The builtin is done, and the thread gives up its turn.
+    /// The builtin is done, and its thread gives up the rest of its slice.
     Yield,
     Raise(Value),
     /// The builtin's argument at `position`, from 1, is not of the `expected` type.
@@ -32,11 +33,13 @@ pub enum Fault {
     Memory(usize),
     /// Its work needs this many bytes outside the heap, which is more than the limits allow a step.
     Scratch(usize),
-    /// Its [`Interrupt`](super::Interrupt) was raised. It has had no effect, and has paid only for the work that it did.
+    /// Its [`Interrupt`](super::Interrupt) was raised. It has had no effect, and has paid only for
+    /// the work that it did.
     Interrupted,
     /// It looks at its thread's stack, so the general step has to run it.
     NeedsStack,
-    /// The interpreter has to call this function on the builtin's inputs: see [`Machine::delegate`].
+    /// The interpreter has to call this function on the builtin's inputs: see
+    /// [`Machine::delegate`].
     Delegate(Value),
     /// It is done, and has left the stack where the thread goes on.
     Moved,
@@ -62,10 +65,11 @@ impl Machine {
         awaited.dedup();
         // The list, and an entry in each variable.
         let bytes = 24 * awaited.len();
-        self.check_scratch(bytes)
-            .inspect_err(|_| self.tables().awaited = Vec::new())
-            .err()
-            .unwrap_or(Fault::WaitForAny)
+        if let Err(fault) = self.check_scratch(bytes) {
+            self.tables().awaited = Vec::new();
+            return fault;
+        }
+        Fault::WaitForAny
     }
 
     /// Stops the thread until the scheduler answers.

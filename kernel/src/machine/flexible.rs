@@ -1,4 +1,5 @@
-//! The general step's part in imperative code: flexible calls and returns, and loops.
+//! The general step's part in imperative code: loops, and *flexible* calls and returns, which pass
+//! any number of arguments and results.
 
 use super::stack::{DEEPEST_FLEXIBLE_CALL, Frame};
 use super::step::{Arguments, Flow};
@@ -28,7 +29,7 @@ impl Machine {
         spreads: bool,
     ) -> Result<Arguments, Fault> {
         let mut read = self.read_all(frame, operands);
-        if let Some(rest) = spreads.then(|| read.pop()).flatten() {
+        if spreads && let Some(rest) = read.pop() {
             self.check_scratch(8 * values::count(rest))?;
             self.pay(prices::VALUES_PASSED.of(values::count(rest)))?;
             read.extend(values::iter(rest).map(Value::resolve));
@@ -58,7 +59,8 @@ impl Machine {
     }
 
     /// For a builtin that has declared that it [calls](crate::builtins::Builtin::calls): leaves the
-    /// rest of its work to a function, whose result is then its own. It returns the fault that this gives.
+    /// rest of its work to a function, whose result is then its own. It returns the fault that this
+    /// gives.
     pub fn call_instead(
         &mut self,
         function: Value,
@@ -67,19 +69,21 @@ impl Machine {
         if !self.lends_stack {
             return Ok(Fault::NeedsStack);
         }
-        let frame = self.running_frame();
+        // SAFETY: the frame is used only within this call, which is a part of one instruction.
+        let frame = unsafe { self.running_frame() };
         assert!(frame.routine.can_call_at(frame.at), "the builtin has not declared that it calls");
         self.enter(frame, function, arguments, false)
     }
 
-    /// As [`Machine::call_instead`], where the arguments are the builtin's own inputs and nothing is
-    /// left for it to do. The interpreter then makes the call, unless this gives `None`.
+    /// As [`Machine::call_instead`], where the arguments are the builtin's own inputs and nothing
+    /// is left for it to do. The interpreter then makes the call, unless this gives `None`.
     #[inline]
     pub fn delegate(&self, function: Value) -> Option<Fault> {
         (!self.lends_stack && function.is_procedure()).then_some(Fault::Delegate(function))
     }
 
-    /// Gives [`Fault::Moved`] once the callee's frame is on top.
+    /// Makes a flexible call. Gives [`Fault::Moved`] once the callee's frame is on top, or another
+    /// fault if there is no room.
     fn enter(
         &mut self,
         frame: Frame,
@@ -134,7 +138,7 @@ impl Machine {
     ) -> Result<Flow, Fault> {
         let result = self.result(frame);
         let wants_one = result == Value::HOLE && self.thread().stack.caller_wants_one();
-        let results = if let (true, &[all]) = (spreads, operands) {
+        let results = if spreads && let &[all] = operands {
             let all = self.read(frame, all);
             if wants_one { values::nth(all, 0) } else { all }
         } else {
@@ -177,7 +181,7 @@ impl Machine {
         self.jump_back(frame, target)
     }
 
-    /// Returns whether there is one.
+    /// Takes a table's next entry, and returns whether there is one.
     pub(super) fn next_entry(
         &mut self,
         frame: Frame,

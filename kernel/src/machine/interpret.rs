@@ -3,6 +3,9 @@
 //! Frames are read and written without checks. The verifier has shown that each local is in
 //! range and written before it is read, lowering keeps scratch inside the frame and jumps inside
 //! the routine, and each call checks that the callee's whole frame fits the stack.
+//!
+//! The loop is one function, so that the frame pointer, the op and the fuel stay in registers. Its
+//! helpers are macros because they jump within that loop, or out of it.
 
 use super::operators::{
     add, bind, chain, div, divide, equal, equal_word, is_determined, less, less_equal, modulo,
@@ -16,12 +19,13 @@ use crate::code::op::{
     CLOSURE_SLOT, Cases, FIRST_LOCAL, MOST_VALUES, Op, PACE, RETURN_SLOT, Signature,
 };
 use crate::code::{CodeObject, Entrance};
-use crate::tier::{self, Alert, Patron};
+use crate::tier::{self, Alert, NativeBudget};
 use crate::{prices, values};
 use ozk_store::{FieldKey, Kind, Value};
 use std::hint::cold_path;
 use std::sync::Arc;
 
+/// Why the interpreter has stopped.
 pub(crate) enum Exit {
     /// The general step has to run the current instruction.
     General,
@@ -32,32 +36,36 @@ pub(crate) enum Exit {
     Finished,
     /// The current instruction needs this unbound variable.
     Wait(Value),
-    /// Its builtin gave [`Fault::Request`], as it does for each message. Copying that would stall.
+    /// The current instruction's builtin gave [`Fault::Request`], as it does for each message. It
+    /// has a variant of its own because copying the fault would stall the processor.
     Request,
     /// The current instruction's builtin gave this.
     Fault(Fault),
 }
 
-/// Where the running thread is, while its stack and its machine do not say.
+/// Where the running thread is. Its stack and its machine are out of date until the interpreter
+/// stops.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub(crate) struct Cursor {
+    /// The top frame.
     pub fp: Registers,
     /// An op of the routine in that frame.
     pub pc: *const Op,
     pub fuel: i64,
-    /// No builtin resizes the running thread's stack, so this stays good across them.
+    /// The end of the stack. No builtin resizes the running thread's, so this stays good across
+    /// them.
     pub stack_end: *mut Value,
 }
 
 /// Runs the current thread until its fuel is gone, or it meets something uncommon.
-pub(super) fn interpret(vm: &mut Machine, patron: Option<&Arc<Patron>>) -> Exit {
+pub(super) fn interpret(vm: &mut Machine, budget: Option<&Arc<NativeBudget>>) -> Exit {
     let fuel = vm.fuel;
     let stack = &mut vm.thread().stack;
     let words = stack.words.as_mut_ptr_range();
     let fp = Registers(words.start.wrapping_add(stack.base));
     let mut cursor = Cursor { fp, pc: stack.pc, fuel, stack_end: words.end };
-    let alert = patron.map_or(Alert::NEVER, |patron| patron.alert(fuel, vm.last_run_was_short));
+    let alert = budget.map_or(Alert::NEVER, |budget| budget.alert(fuel, vm.last_run_was_short));
 
     // SAFETY: the cursor is that of the current thread.
     let exit = unsafe {
@@ -66,10 +74,10 @@ pub(super) fn interpret(vm: &mut Machine, patron: Option<&Arc<Patron>>) -> Exit 
             code.entry == cursor.pc && code.warm_up(alert.heat)
         };
         loop {
-            if let Some(patron) = patron.filter(|_| is_hot) {
+            if let Some(budget) = budget.filter(|_| is_hot) {
                 // A copy, so that the interpreter's own stays in registers.
                 let mut moved = cursor;
-                let exit = tier::take_over(vm, &mut moved, patron);
+                let exit = tier::take_over(vm, &mut moved, budget);
                 cursor = moved;
                 if let Some(exit) = exit {
                     break exit;
@@ -105,8 +113,11 @@ pub(crate) unsafe fn run_op(
     unsafe { run_ops::<true>(vm, cursor, Alert::NEVER, failed) }
 }
 
-/// Gives `None` after `ONE` op, or else on coming to the start of a procedure or of a loop that
-/// the native tier should have a look at.
+/// Runs ops until one gives an exit. It gives `None` after `ONE` op, or else on coming to the start
+/// of a procedure or of a loop that is hot.
+///
+/// # Safety
+/// The cursor is that of the machine's current thread.
 #[inline(always)]
 unsafe fn run_ops<const ONE: bool>(
     vm: &mut Machine,
@@ -123,19 +134,22 @@ unsafe fn run_ops<const ONE: bool>(
             if ONE && std::mem::replace(&mut has_run_one, true) {
                 break None;
             }
+            // Leaves the instruction to the general step.
             macro_rules! general {
                 () => {{
                     cold_path();
                     break 'ops Some(Exit::General);
                 }};
             }
+            // The same, for lack of room or fuel.
             macro_rules! upkeep {
                 () => {{
                     cold_path();
                     break 'ops Some(Exit::Upkeep);
                 }};
             }
-            // Tries again once with the operands resolved, since results often come through variables.
+            // Applies an operation to slots. If that fails, the op is tried once more with them
+            // resolved, since results often come through variables.
             macro_rules! decide {
                 ($operation:expr, $($slot:ident),+) => {
                     match $operation($(fp.get($slot)),+) {
@@ -156,6 +170,7 @@ unsafe fn run_ops<const ONE: bool>(
                     fp.set($to, decide!($operation, $($slot),+))
                 };
             }
+            // Skips ahead unless the condition holds.
             macro_rules! unless {
                 ($holds:expr, $skip:ident) => {
                     if !$holds {
@@ -164,6 +179,7 @@ unsafe fn run_ops<const ONE: bool>(
                     }
                 };
             }
+            // A pattern has not matched: skips ahead, or stops if the subject is undetermined.
             macro_rules! mismatch {
                 ($subject:ident, $skip:ident) => {{
                     if !is_determined($subject) {
@@ -178,6 +194,7 @@ unsafe fn run_ops<const ONE: bool>(
                     continue 'ops;
                 }};
             }
+            // As `mismatch!`, for a list's pattern, which a byte string may match too.
             macro_rules! no_list {
                 ($subject:ident, $skip:ident) => {{
                     if $subject.is_byte_list() {
@@ -186,6 +203,7 @@ unsafe fn run_ops<const ONE: bool>(
                     mismatch!($subject, $skip)
                 }};
             }
+            // Runs a builtin, and gives its result.
             macro_rules! invoke {
                 ($outcome:expr $(, $inputs:expr)?) => {{
                     let outcome = match failed {
@@ -207,7 +225,8 @@ unsafe fn run_ops<const ONE: bool>(
                     }
                 }};
             }
-            // What a shortcut has found, after which the next op is skipped. That op costs more than was paid on entry.
+            // Gives what a shortcut has found, and skips the next op. If it has found nothing, that
+            // op runs, and costs more than was paid on entry.
             macro_rules! shortcut {
                 ($found:expr) => {
                     match $found {
@@ -236,7 +255,8 @@ unsafe fn run_ops<const ONE: bool>(
                     code
                 }};
             }
-            // The procedure to call. `$otherwise` does not return, and gets whatever else is called.
+            // The procedure to call. `$otherwise` does not return, and gets whatever else is
+            // called.
             macro_rules! callee {
                 ($captured:ident, $callee:ident, |$other:ident| $otherwise:expr) => {{
                     let mut $other = if $captured { fp.capture($callee) } else { fp.get($callee) };
@@ -265,7 +285,7 @@ unsafe fn run_ops<const ONE: bool>(
                     (method, [$object, message])
                 }};
             }
-            // At the start of a procedure or of a loop.
+            // Pays at the start of a procedure or of a loop, and goes on at `pc`.
             macro_rules! pay {
                 ($cost:expr, $code:expr) => {{
                     fuel -= i64::from($cost);
@@ -279,6 +299,7 @@ unsafe fn run_ops<const ONE: bool>(
                     continue 'ops;
                 }};
             }
+            // Starts the procedure in the frame at `fp`, which has its arguments.
             macro_rules! enter {
                 ($closure:ident, $code:ident) => {{
                     fp.set(CLOSURE_SLOT, $closure);
@@ -289,7 +310,9 @@ unsafe fn run_ops<const ONE: bool>(
             macro_rules! call {
                 ($closure:expr, $wants:expr, $arguments:expr) => {{
                     let closure = $closure;
-                    let Op::Resume { to, frame_size, .. } = *pc.add(1) else { std::hint::unreachable_unchecked() };
+                    let Op::Resume { to, frame_size, .. } = *pc.add(1) else {
+                        std::hint::unreachable_unchecked()
+                    };
                     let frame = Registers(fp.0.add(frame_size.into()));
                     let code = code!(closure, $wants, frame.0);
                     let mut next = FIRST_LOCAL;
@@ -297,7 +320,8 @@ unsafe fn run_ops<const ONE: bool>(
                         frame.set(next, argument);
                         next += 1;
                     }
-                    // If the call passes every argument, this lands harmlessly in a local or in scratch.
+                    // If the call passes every argument, this lands harmlessly in a local or in
+                    // scratch.
                     frame.set(next, Value::HOLE);
                     frame.set(RETURN_SLOT, address_word(pc.add(1)));
                     fp.set(to, Value::UNIT);
@@ -312,7 +336,8 @@ unsafe fn run_ops<const ONE: bool>(
                         let values: [Value; _] = moves.map(|(_, from)| fp.get(from));
                         moves.iter().zip(values).for_each(|(&(to, _), value)| fp.set(to, value));
                     };
-                    // A loop: the frame fits, and the next op does not wait for the code to be read.
+                    // A loop: the frame fits, and the next op does not wait for the code to be
+                    // read.
                     if closure == fp.get(CLOSURE_SLOT) && $back != 0 {
                         make_moves();
                         pc = pc.sub($back.into());
@@ -324,6 +349,7 @@ unsafe fn run_ops<const ONE: bool>(
                     enter!(closure, code)
                 }};
             }
+            // As `callee!`, for a tail call. If the callee is an object, this enters its method.
             macro_rules! tail_callee {
                 ($captured:ident, $callee:ident, $wants:ident, $argument:expr) => {
                     callee!($captured, $callee, |object| {
@@ -335,6 +361,7 @@ unsafe fn run_ops<const ONE: bool>(
                     })
                 };
             }
+            // Gives the result: straight to the caller's slot, or by binding its variable.
             macro_rules! give {
                 ($result:ident, $value:expr, $caller:expr, $to:expr) => {{
                     let (result, value) = (fp.get($result), $value);
@@ -345,11 +372,13 @@ unsafe fn run_ops<const ONE: bool>(
                     }
                 }};
             }
+            // Returns to the caller, with a result if there is one.
             macro_rules! leave {
                 ($($result:ident, $value:expr)?) => {{
                     let (caller, _to, next) = fp.caller();
                     $(give!($result, $value, caller, _to);)?
-                    (fp, pc) = (caller, next);
+                    fp = caller;
+                    pc = next;
                     continue 'ops;
                 }};
             }
@@ -379,6 +408,7 @@ unsafe fn run_ops<const ONE: bool>(
                     }
                 };
             }
+            // Takes the branch of a dynamic comparison, or else goes past it.
             macro_rules! skip_if {
                 ($outcome:expr, $when:ident, $skip:ident) => {{
                     let from = pc;
@@ -396,7 +426,8 @@ unsafe fn run_ops<const ONE: bool>(
                     pay!($cost, CodeObject::of_frame(fp.get(CLOSURE_SLOT)))
                 }};
             }
-            // `$pass` fills the parameters in `$frame`, after all that the call needs has been read.
+            // `$pass` fills the parameters in `$frame`, after all that the call needs has been
+            // read.
             macro_rules! flexible_call {
                 ($closure:ident, $code:ident, $is_last:ident, |$frame:ident| $pass:expr) => {{
                     let Op::Resume { to, frame_size, .. } = *pc.add(1) else {
@@ -421,6 +452,7 @@ unsafe fn run_ops<const ONE: bool>(
                     enter!($closure, $code)
                 }};
             }
+            // A flexible call whose arguments do not simply fill the callee's parameters.
             macro_rules! any_flexible_call {
                 ($closure:ident, $code:ident, $is_last:ident, $arguments:expr) => {{
                     let arguments: &[Value] = $arguments;
@@ -432,9 +464,12 @@ unsafe fn run_ops<const ONE: bool>(
                         vm.fuel = fuel - i64::from($code.cost);
                         let outcome = run(vm, arguments);
                         fuel = vm.fuel;
-                        // It has had no effect otherwise, and meets the same fault in a frame of its own.
+                        // It has had no effect otherwise, and meets the same fault in a frame of
+                        // its own.
                         if let Ok(results) = outcome {
-                            let Op::Resume { wants_one, to, .. } = *pc.add(1) else { std::hint::unreachable_unchecked() };
+                            let Op::Resume { wants_one, to, .. } = *pc.add(1) else {
+                                std::hint::unreachable_unchecked()
+                            };
                             fp.set(to, if wants_one { values::nth(results, 0) } else { results });
                             pc = pc.add(2);
                             continue 'ops;
@@ -443,11 +478,13 @@ unsafe fn run_ops<const ONE: bool>(
                         general!();
                     }
                     flexible_call!($closure, $code, $is_last, |frame| {
-                        fuel -= prices::VALUES_PASSED.of(arguments.len().max($code.inputs.into())) as i64;
+                        fuel -= prices::VALUES_PASSED.of(arguments.len().max($code.inputs.into()))
+                            as i64;
                         frame.accept(&mut vm.store, $code, arguments)
                     })
                 }};
             }
+            // Calls the function to which a builtin has left its work, such as a metamethod.
             macro_rules! delegate {
                 ($function:ident, $inputs:expr) => {{
                     let (code, inputs, is_last) =
@@ -472,7 +509,7 @@ unsafe fn run_ops<const ONE: bool>(
                         cold_path();
                         break 'ops Some(Exit::OutOfFuel);
                     }
-                    fuel -= vm.hasten(PACE);
+                    fuel -= vm.count_down_slice(PACE);
                 }
                 Op::Move { to, from } => fp.set(to, fp.get(from)),
                 Op::Load { to, value } => fp.set(to, value),
@@ -908,6 +945,8 @@ unsafe fn run_ops<const ONE: bool>(
             pc = pc.add(1);
         }
     };
-    (cursor.fp, cursor.pc, cursor.fuel) = (fp, pc, fuel);
+    cursor.fp = fp;
+    cursor.pc = pc;
+    cursor.fuel = fuel;
     exit
 }

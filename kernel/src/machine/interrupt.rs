@@ -1,4 +1,9 @@
 //! Stopping a long step from another thread.
+//!
+//! Arithmetic on large integers, and large sorts, are cut into pieces of a few milliseconds. The
+//! flag is looked at between two pieces, and all along a walk that prints a value. A step that is
+//! stopped has had no effect, and runs again from its start. It pays for the pieces that it did,
+//! and gets the rest of its fuel back.
 
 use super::{Fault, Machine};
 use crate::pieces::{Interrupted, Pieces};

@@ -18,7 +18,8 @@ pub(super) fn live_callee(stack: &Stack, frame: Frame) -> Option<Value> {
     (frame.in_call && is_live).then(|| stack.read(frame, callee).resolve())
 }
 
-/// The name of what `caller` called at `at`, if that is known not to be `inner`, which runs above it.
+/// The name of what `caller` called at `at`, if that is known not to be `inner`, which runs above
+/// it.
 pub(super) fn dropped_callee<'s>(
     store: &'s Store,
     caller: &'s Routine,

@@ -1,4 +1,5 @@
-//! What a kell can be limited in. The scheduler keeps the accounts, and a machine sees only its grant.
+//! What a kell can be limited in. The scheduler keeps the accounts, and a machine sees only its
+//! grant.
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Limit {
@@ -14,7 +15,13 @@ impl Limit {
         [Limit::Fuel, Limit::Memory, Limit::Output, Limit::Time, Limit::Kells];
 
     pub fn name(self) -> &'static str {
-        ["fuel", "memory", "output", "time", "kells"][self as usize]
+        match self {
+            Limit::Fuel => "fuel",
+            Limit::Memory => "memory",
+            Limit::Output => "output",
+            Limit::Time => "time",
+            Limit::Kells => "kells",
+        }
     }
 }
 
@@ -34,7 +41,8 @@ impl Limits {
     }
 }
 
-/// A subtree's share of the processor, against its siblings', or a program's against other programs'.
+/// A subtree's share of the processor, against its siblings', or a program's against other
+/// programs'.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Weight(u16);
 

@@ -6,7 +6,7 @@ use crate::code::op::Holder;
 use crate::prices;
 use ozk_store::{Kind, Shape, Slots, Store, Value};
 
-/// A longer atom is left to the builtins, which pay for comparing it.
+/// A key of more words is left to the builtins, which pay for comparing it.
 const LONGEST_KEY: usize = 8;
 
 /// Whether this is a feature that takes constant time to hash and to compare.

@@ -1,12 +1,16 @@
 //! Fuel and memory: what the scheduler grants, what has been used, and paying before working.
+//!
+//! Metering is always on. A call pays on entry for the longest path through its procedure, and a
+//! jump back pays for one more round. A builtin whose work depends on its inputs pays first.
+//! `kernel/tests/prices` holds each one to that, by counting the words that it reads and allocates.
 
 use super::{Fault, Machine, Stop, Thread};
 use crate::prices;
 use ozk_store::Store;
 
-/// Smaller allocations are left to the check that follows each collection.
+/// An allocation of no more bytes is left to the check that follows each collection.
 const CHECKED_BYTES: usize = 4096;
-/// A thread's place in the table, and in the two queues.
+/// The bytes for a thread's place in the table, and in the two queues.
 const BYTES_PER_THREAD: usize = size_of::<Thread>() + 16;
 /// A step that costs more than this takes some milliseconds.
 pub const LONG_STEP: u64 = 1 << 20;
@@ -14,7 +18,7 @@ pub const LONG_STEP: u64 = 1 << 20;
 /// A collection of more words than this takes a millisecond or more.
 const LONG_COLLECTION: usize = 1 << 18;
 
-/// What a slice may take.
+/// What the scheduler lets a machine take before it has to stop.
 #[derive(Debug, Clone, Copy)]
 pub struct Grant {
     /// Fuel after which the machine stops and lets other kells run.
@@ -23,9 +27,11 @@ pub struct Grant {
     pub fuel: u64,
     /// Bytes that it may hold.
     pub memory: usize,
-    /// The limits leave no more than that. Otherwise it asks for more before it collects for room.
+    /// The limits leave no more than `memory`. Otherwise the machine asks for more before it
+    /// collects for room.
     pub has_all_memory: bool,
-    /// Without these it stops before such work, so that the scheduler can keep others from waiting for it.
+    /// Without these two, the machine stops before such work, so that the scheduler can keep others
+    /// from waiting for it.
     pub allows_long_steps: bool,
     pub allows_long_collections: bool,
 }
@@ -50,7 +56,7 @@ pub struct Cost {
     pub memory: usize,
 }
 
-/// All that a slice has to tell.
+/// Why a machine has stopped, and what it has used.
 #[derive(Debug)]
 pub struct Receipt {
     pub stop: Stop,
@@ -59,19 +65,23 @@ pub struct Receipt {
 
 #[derive(Default, Clone)]
 pub(super) struct Meter {
-    /// What is left of the quantum, of the limits, and of the current thread's slice.
+    /// The fuel that is left of the quantum, of the grant, and of the current thread's slice.
     pub quantum: i64,
     allowed: i64,
     pub slice: i64,
-    /// What is left for the running turn. It is plenty where there are no turns.
+    /// The fuel that is left for the running turn. It is practically unlimited where there are no
+    /// turns.
     pub turn_fuel: i64,
     /// What `Machine::fuel` was when it was last set.
     stretch: i64,
+    /// The fuel that has been used since the last [`Machine::take_cost`].
     spent: u64,
     pub collections: u32,
     pub drawing: super::shuffle::Drawing,
+    /// The bytes that the kell may hold.
     pub memory: usize,
-    /// Bytes of stacks and of what else threads keep, of waiting offers, and of what the scheduler keeps for this kell.
+    /// Bytes of stacks and of what else threads keep, of waiting offers, and of what the scheduler
+    /// keeps for this kell.
     pub stack_bytes: usize,
     pub offer_bytes: usize,
     pub scheduler_bytes: usize,
@@ -116,7 +126,8 @@ fn signed(fuel: u64) -> i64 {
 impl Machine {
     #[inline]
     pub fn grant(&mut self, grant: Grant) {
-        // The machine stops one unit past the limit, which is how the scheduler knows that it was crossed.
+        // The machine stops one unit past the limit, which is how the scheduler knows that it was
+        // crossed.
         self.meter.quantum = signed(grant.quantum).min(signed(grant.fuel) + 1);
         self.meter.allowed = signed(grant.fuel);
         self.meter.memory = grant.memory;
@@ -137,7 +148,8 @@ impl Machine {
         words > LONG_COLLECTION && self.meter.defers_long_collections
     }
 
-    /// So that a lack of fuel can be told from a step that no new slice would pay for.
+    /// Begins to watch the next instruction, so that a lack of fuel can be told from a step that no
+    /// new grant would pay for.
     pub fn watch_first_step(&mut self) {
         self.meter.awaits_first_step = true;
     }
@@ -170,10 +182,12 @@ impl Machine {
         self.fuel = 1;
     }
 
+    /// Ends the stretch, and takes what it has used from each counter.
     #[inline]
     pub(super) fn settle_fuel(&mut self) {
         let spent = self.meter.stretch - self.fuel + self.store.take_work() as i64;
-        (self.meter.stretch, self.fuel) = (0, 0);
+        self.meter.stretch = 0;
+        self.fuel = 0;
         self.meter.quantum -= spent;
         self.meter.allowed -= spent;
         self.meter.slice -= spent;
@@ -181,17 +195,17 @@ impl Machine {
         self.meter.spent += spent as u64;
     }
 
-    /// The fields that [`Machine::hasten`] lowers, in bytes from the machine's start.
-    pub const HASTENED: [usize; 3] = [
+    /// The fields that [`Machine::count_down_slice`] lowers, in bytes from the machine's start.
+    pub const SLICE_COUNTERS: [usize; 3] = [
         std::mem::offset_of!(Machine, meter.stretch),
         std::mem::offset_of!(Machine, meter.quantum),
         std::mem::offset_of!(Machine, meter.slice),
     ];
 
-    /// Brings the end of the turn nearer by fuel that has already been paid. The caller takes
-    /// what this returns from [`Machine::fuel`].
+    /// Brings the end of the slice and of the quantum nearer, by fuel that has already been paid.
+    /// The caller takes what this returns from [`Machine::fuel`].
     #[inline]
-    pub(super) fn hasten(&mut self, fuel: u64) -> i64 {
+    pub(super) fn count_down_slice(&mut self, fuel: u64) -> i64 {
         let fuel = fuel as i64;
         self.meter.stretch -= fuel;
         self.meter.quantum -= fuel;
@@ -237,7 +251,7 @@ impl Machine {
         Ok(())
     }
 
-    /// Pays for work that has been done, because no more than the size of the heap could be.
+    /// Pays for work that has been done. That is only for work which the size of the heap bounds.
     #[inline]
     pub fn charge(&mut self, fuel: u64) {
         self.fuel -= signed(fuel).min(1 << 48);
@@ -274,7 +288,7 @@ impl Machine {
         if bytes > self.store.scratch_limit() { Err(Fault::Scratch(bytes)) } else { Ok(()) }
     }
 
-    /// For a walk that the store has given up.
+    /// The fault for a walk that the store has given up.
     pub(crate) fn out_of_scratch(&self) -> Fault {
         Fault::Scratch(self.store.scratch_limit().saturating_add(1))
     }
@@ -296,7 +310,8 @@ impl Machine {
         self.store.occupied() + self.store.spare() + self.bytes_outside_heap()
     }
 
-    /// Some slack keeps a kell that lives near its limit from collecting all the time.
+    /// Whether the kell holds over an eighth more than it may. The slack keeps one that lives near
+    /// its limit from collecting all the time.
     #[inline]
     pub(super) fn is_over_limit(&self) -> bool {
         self.memory() > self.meter.memory.saturating_add(self.meter.memory / 8)
@@ -319,13 +334,15 @@ impl Machine {
             + self.turns.as_ref().map_or(0, |turns| turns.bytes() + self.store.trail_bytes())
     }
 
-    /// As [`Machine::set_scheduler_bytes`], when the last full collection has let the scheduler free some.
+    /// As [`Machine::set_scheduler_bytes`], when the last full collection has let the scheduler
+    /// free some.
     pub fn lower_scheduler_bytes(&mut self, bytes: usize) {
         self.store.release_outside(self.meter.scheduler_bytes.saturating_sub(bytes));
         self.set_scheduler_bytes(bytes);
     }
 
-    /// Counts what the scheduler keeps for this kell: its place in the tree, ended children, openings.
+    /// Counts what the scheduler keeps for this kell: its place in the tree, ended children,
+    /// openings.
     #[inline]
     pub fn set_scheduler_bytes(&mut self, bytes: usize) {
         if bytes > self.meter.scheduler_bytes {

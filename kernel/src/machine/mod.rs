@@ -1,4 +1,21 @@
 //! The machine that runs one kell: its store, its threads, and its meters.
+//!
+//! A machine runs on one worker at a time, so binding a variable needs no atomics. `run` chooses a
+//! thread. `interpret` runs the common case of each op, and `step` has the whole meaning of each
+//! portable instruction. An instruction that cannot finish gives a [`Fault`], and whatever needs
+//! the scheduler ends the run with a [`Stop`].
+//!
+//! Three lengths of time nest, and each is measured in fuel:
+//!
+//! - A *quantum* is what the scheduler grants the kell before others get to run.
+//! - A *slice* is what one thread gets before the kell's other threads do.
+//! - A *stretch* is what the interpreter may run without looking up: the least of what is left of
+//!   the quantum, the slice and the turn.
+//!
+//! A *turn* is a call of a component, or a piece of its background work. See `turns`.
+//!
+//! Imperative languages have a few parts of their own. `flexible` has calls with any number of
+//! arguments and results, `dynamic` has operators and tables, and `saved_frames` has coroutines.
 
 mod calls;
 mod calls_under_way;
@@ -8,6 +25,7 @@ mod collect;
 mod deadlocks;
 pub(crate) mod dynamic;
 mod fault;
+#[allow(unsafe_code)]
 mod flexible;
 #[allow(unsafe_code)]
 pub(crate) mod interpret;
@@ -24,10 +42,12 @@ pub(crate) mod registers;
 mod report;
 mod request;
 mod run;
+#[allow(unsafe_code)]
 mod saved_frames;
 mod shuffle;
 #[allow(unsafe_code)]
 pub(crate) mod stack;
+#[allow(unsafe_code)]
 mod step;
 mod thread;
 mod transfer;
@@ -74,54 +94,61 @@ pub struct Machine {
     pub store: Store,
     /// A value that whoever drives the machine wants kept, such as the program's definitions.
     pub kept: Value,
-    /// Fuel for the stretch being run. It may go a little below zero.
+    /// The fuel that is left of the stretch. It may go a little below zero.
     pub(crate) fuel: i64,
     meter: Meter,
     pub(crate) threads: Slab<Thread>,
     /// The thread whose slice it is. It is not in `runnable`.
     current: Option<usize>,
     runnable: VecDeque<usize>,
-    /// Threads that may hold young values.
+    /// The threads that may hold young values, and so are roots for a young collection.
     touched: SmallVec<[usize; 2]>,
-    /// Tells one wait of a thread from its next.
+    /// A count of all waits, which tells one wait of a thread from its next.
     waits: u32,
-    /// Threads that do not keep the kell alive.
+    /// How many threads do not keep the kell alive.
     dormant: usize,
     /// Whether a collection has freed a thread that would have waited for ever.
     abandoned: bool,
-    /// The general step is running a builtin, so the current thread's stack is as it has been saved.
+    /// The general step is running a builtin, so the current thread's stack is as it has been
+    /// saved.
     lends_stack: bool,
-    /// Only the choice between the interpreter and native code depends on it.
+    /// The interpreter last stopped after little fuel. Only the choice between it and native code
+    /// depends on this.
     last_run_was_short: bool,
     /// The program's own thread, while it lasts.
     main: Option<usize>,
     /// What the builtin that has just given [`Fault::Request`] wants.
     request: Option<Request>,
     pub(crate) tables: Option<Box<Tables>>,
-    /// Only the root of a component has them.
+    /// The state of its turns. Only the root kell of a component has any.
     turns: Option<Box<turns::Turns>>,
     interrupt: Option<Interrupt>,
-    /// For tests: so many instructions go through the general step, each with a collection after it.
+    /// For tests: so many more instructions go through the general step, each with a collection
+    /// after it.
     pub stress: u32,
-    /// While an image is read: a thread that waited for the host makes its call again, and does not raise.
+    /// While an image is read, this makes a thread that was waiting for the host call again, where
+    /// it would otherwise raise.
     pub repeats_host_calls: bool,
 }
 
-/// What most kells never need.
+/// The parts of a machine that most kells never need.
 #[derive(Default)]
 pub(crate) struct Tables {
-    /// An entry lasts while its thread does, or while its name can be reached.
+    /// The threads that have names. An entry lasts while its thread does, or while its name can be
+    /// reached.
     pub named_threads: HashMap<Id, NamedThread>,
     /// The status variables of children that have not ended.
     pub watched_children: HashMap<Id, Value>,
+    /// The dictionary of [`Machine::locals`].
     pub locals: Option<Value>,
     /// The variables of [`Fault::WaitForAny`].
     pub awaited: Vec<Value>,
     pub upgrade: Option<Box<upgrade::Upgrade>>,
-    /// A list of `Name#WasSuspended#Injected`, for the older threads that the running turn has meddled with.
+    /// A list of `Name#WasSuspended#Injected`. It has an item for each time that the running turn
+    /// has *meddled* with an older thread: suspended it, resumed it, or made it raise.
     pub meddlings: Option<Value>,
     /// A list of `Variable#Status`, for the children that have ended during the running turn.
-    pub unheard_endings: Option<Value>,
+    pub deferred_endings: Option<Value>,
     pub deadlocks: deadlocks::Deadlocks,
     pub patterns: crate::everyday::regex::Recent,
 }
@@ -130,8 +157,14 @@ impl Tables {
     /// The values that it holds between two instructions.
     fn roots(&mut self) -> impl Iterator<Item = &mut Value> {
         let statuses = self.named_threads.values_mut().map(|named| &mut named.status);
-        let lists = self.meddlings.iter_mut().chain(&mut self.unheard_endings);
+        let lists = self.meddlings.iter_mut().chain(&mut self.deferred_endings);
         statuses.chain(self.watched_children.values_mut()).chain(&mut self.locals).chain(lists)
+    }
+
+    /// As [`Tables::roots`], without the statuses of named threads.
+    fn roots_but_for_statuses(&mut self) -> impl Iterator<Item = &mut Value> {
+        let lists = self.meddlings.iter_mut().chain(&mut self.deferred_endings);
+        self.watched_children.values_mut().chain(&mut self.locals).chain(lists)
     }
 }
 
@@ -181,7 +214,8 @@ impl Machine {
         self.tables.as_ref()?.locals?.as_dictionary()
     }
 
-    /// The table in which a dynamic language keeps what the kell's code shares, if it has been made.
+    /// The table in which a dynamic language keeps what the kell's code shares, if it has been
+    /// made.
     #[inline]
     pub fn dynamic_state(&self) -> Option<Table> {
         self.locals()?.get(DYNAMIC_STATE)?.as_table()

@@ -27,13 +27,15 @@ fn first_common_field(a: Value, b: Value) -> Option<usize> {
     (a.count() == b.count() && a.get(0) == b.get(0)).then_some(1)
 }
 
-/// Unifies as `X#Y = Pair` needs: a few fields, of which only the last may be a record on both sides.
-/// It binds in the general order, so if it gives up, the general step goes on from where it stopped.
+/// Unifies as `X#Y = Pair` needs: a few fields, of which only the last may be a record on both
+/// sides. It binds in the general order, so if it gives up, the general step goes on from where it
+/// stopped.
 #[inline(never)]
 fn bind_fields(store: &mut Store, mut a: Value, mut b: Value) -> bool {
     let mut fields = 0;
     loop {
-        (a, b) = (a.resolve(), b.resolve());
+        a = a.resolve();
+        b = b.resolve();
         let Some(first) = first_common_field(a, b) else { return bind_either(store, a, b) };
         let (left, right) = (a.all_slots(), b.all_slots());
         fields += left.count() - first;
@@ -51,6 +53,7 @@ fn bind_fields(store: &mut Store, mut a: Value, mut b: Value) -> bool {
     }
 }
 
+/// Unifies two values, if that takes little time. Returns false if the general step has to go on.
 #[inline(always)]
 pub fn bind(store: &mut Store, var: Value, value: Value, fuel: &mut i64) -> bool {
     (!value.is_var() && var.bind_if_light(value)) || {
@@ -60,11 +63,13 @@ pub fn bind(store: &mut Store, var: Value, value: Value, fuel: &mut i64) -> bool
     }
 }
 
+/// The word of a small integer, which is twice its value.
 #[inline(always)]
 pub fn doubled(value: Value) -> i64 {
     value.bits() as i64
 }
 
+/// Applies an operator to two integers or two floats. `ints` takes and gives doubled integers.
 #[inline(always)]
 fn arithmetic(
     a: Value,
@@ -158,7 +163,7 @@ pub fn spells(a: Value, k: Value) -> bool {
     a.may_spell_an_atom() && a.equals_atom(k)
 }
 
-/// `k` is a unique word.
+/// Decides `a == k`, where `k` is a unique word.
 #[inline(always)]
 pub fn equal_word(a: Value, k: Value) -> Option<bool> {
     if a == k || spells(a, k) { Some(true) } else { is_determined(a).then_some(false) }
@@ -166,30 +171,41 @@ pub fn equal_word(a: Value, k: Value) -> Option<bool> {
 
 #[inline(always)]
 pub fn equal(a: Value, b: Value) -> Option<bool> {
-    match () {
-        () if a.both_small_ints(b) => Some(a == b),
-        () if b.is_unique_word() => equal_word(a, b),
-        () if a.is_unique_word() => equal_word(b, a),
-        () if let Some((x, y)) = a.both_inline_floats(b) => Some(x == y || a == b),
-        () => equal_objects(a, b),
+    if a.both_small_ints(b) {
+        Some(a == b)
+    } else if b.is_unique_word() {
+        equal_word(a, b)
+    } else if a.is_unique_word() {
+        equal_word(b, a)
+    } else if let Some((x, y)) = a.both_inline_floats(b) {
+        // Any value equals its own word, even a NaN.
+        Some(x == y || a == b)
+    } else {
+        equal_objects(a, b)
     }
 }
 
-/// Those that take constant time to compare.
+/// Decides `a == b` for objects that take constant time to compare.
 #[inline(never)]
 fn equal_objects(a: Value, b: Value) -> Option<bool> {
     if !(is_determined(a) && is_determined(b)) {
         return None;
     }
     let is_spelled = |value: Value| value.is_atom() || value.is(Kind::Text);
-    match () {
-        () if a == b => Some(true),
-        () if a.kind().is_stateful() || b.kind().is_stateful() => Some(false),
-        () if a.is(Kind::Name) && b.is(Kind::Name) => Some(a.same_key(b)),
-        () if !(is_spelled(a) && is_spelled(b) && (is_short_key(a) || is_short_key(b))) => None,
-        () if b.is_atom() => Some(a.equals_atom(b)),
-        () if a.is_atom() => Some(b.equals_atom(a)),
-        () => Some(a.same_key(b)),
+    if a == b {
+        Some(true)
+    } else if a.kind().is_stateful() || b.kind().is_stateful() {
+        Some(false)
+    } else if a.is(Kind::Name) && b.is(Kind::Name) {
+        Some(a.same_key(b))
+    } else if !(is_spelled(a) && is_spelled(b) && (is_short_key(a) || is_short_key(b))) {
+        None
+    } else if b.is_atom() {
+        Some(a.equals_atom(b))
+    } else if a.is_atom() {
+        Some(b.equals_atom(a))
+    } else {
+        Some(a.same_key(b))
     }
 }
 

@@ -9,7 +9,8 @@ use ozk_store::{Export, Obstacle, Value};
 /// How many of the frames that an exception leaves are remembered for a report.
 pub(super) const TRACED_FRAMES: usize = 32;
 
-/// What ends a thread whose turn has been undone. Only [`Library::LOCK_HOLDER`] can catch it.
+/// The kind of the exception that ends a thread whose turn has been undone. Only
+/// [`Library::LOCK_HOLDER`] can catch it.
 const ABANDONMENT: &str = "undone";
 
 /// Whether it is `system(kernel(Kind) ...)`.
@@ -23,7 +24,7 @@ fn is_signal(exception: Value, kind: &str) -> bool {
         .is_some_and(|[own]| own.resolve().is_atom_named(kind))
 }
 
-/// The kernel, the library and the host raise only these.
+/// Whether the exception has one of the labels that the kernel, the library and the host raise.
 pub(super) fn is_run_time_error(exception: Value) -> bool {
     let labels = [Value::atom("error"), Value::atom("failure"), Value::atom("system")];
     exception
@@ -37,7 +38,7 @@ fn holds_a_lock(procedure: &Procedure) -> bool {
 }
 
 impl super::Thread {
-    /// It will run no more of its own code.
+    /// Whether the thread will run no more of its own code.
     pub(super) fn is_abandoned(&self) -> bool {
         self.injected().is_some_and(|exception| is_signal(exception.resolve(), ABANDONMENT))
     }
@@ -74,7 +75,7 @@ impl Machine {
         }
     }
 
-    /// See [`Machine::inject`].
+    /// Does as `Thread.terminate`. See [`Machine::inject`] for what it returns.
     pub(super) fn terminate(&mut self, index: usize) -> Option<ThreadId> {
         let exception = self.termination();
         self.inject(index, exception)
@@ -126,13 +127,15 @@ impl Machine {
             thread.stack.go_to(handler);
             thread.stack.write(local, exception);
             let extra = thread.extra();
-            (extra.trace, extra.frontier) = (trace, None);
+            extra.trace = trace;
+            extra.frontier = None;
             let index = self.current();
             self.threads[index].recount(&mut self.meter.stack_bytes);
             return None;
         }
 
-        let (monitored, is_main) = (thread.extra().monitored, self.main == self.current);
+        let monitored = thread.extra().monitored;
+        let is_main = self.main == self.current;
         let call = self.thread().call;
         let is_quiet =
             call.is_none() && (is_signal(exception, "terminate") || (is_abandoned && !monitored));
@@ -142,7 +145,8 @@ impl Machine {
         let turns_call = self.running_call().map(|(call, _)| call);
         let call = if fails_turn { turns_call } else { call };
         let failure = exception.filter(|_| !monitored).map(|exception| {
-            // After a handler has passed the exception on, the trace has frames that the stack has not.
+            // After a handler has passed the exception on, the trace has frames that the stack has
+            // not.
             let frames = (!again).then(|| &self.threads[self.current()].stack);
             let stack = report::traced_entries(&self.store, &trace, frames);
             let failure = Failure { exception, stack, is_main, call, fails_turn, turns_call };

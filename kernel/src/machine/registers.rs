@@ -11,12 +11,14 @@ use crate::code::{CodeObject, Entrance};
 use crate::values;
 use ozk_store::{Kind, Store, Value};
 
-/// The frame at `fp`.
+/// The address of a frame's first word.
 #[derive(Clone, Copy)]
 #[repr(transparent)]
 pub(crate) struct Registers(pub *mut Value);
 
-// SAFETY, for each method: the frame fits the stack, and the slot or capture is in range and live.
+// SAFETY: each method asks the same of its caller. The frame fits its stack, and each slot, capture
+// or plan is one of an op of the frame's routine. The verifier and the lowering have then shown
+// that it is in range, and that what is read is live. A record or a place to fill fits its plan.
 impl Registers {
     #[inline(always)]
     pub unsafe fn get(self, slot: impl Into<usize>) -> Value {
@@ -87,7 +89,8 @@ impl Registers {
         }
     }
 
-    /// Whether the determined subject matches. Only then are any slots written, since they may be live otherwise.
+    /// Matches an open pattern against a determined subject. It writes the slots only if that
+    /// succeeds, since they may be live otherwise.
     #[inline(always)]
     pub unsafe fn pick(self, subject: Value, plan: &Pick, fuel: &mut i64) -> bool {
         let mut field = |feature| lookup::field(subject, feature, fuel).flatten();
@@ -120,7 +123,8 @@ impl Registers {
     /// Writes the values into `list`, and gives how many they are, unless they do not fit.
     #[inline(always)]
     pub unsafe fn gather(self, plan: &Values, list: &mut [Value; MOST_VALUES]) -> Option<usize> {
-        let (mut count, rest) = (plan.sources.len(), plan.sources.last().filter(|_| plan.spreads));
+        let mut count = plan.sources.len();
+        let rest = plan.sources.last().filter(|_| plan.spreads);
         for (place, source) in list.get_mut(..count)?.iter_mut().zip(&plan.sources) {
             *place = unsafe { self.source(source) };
         }
@@ -156,7 +160,9 @@ impl Registers {
         plan: &Values,
         wants_one: bool,
     ) -> Option<Value> {
-        if let (true, [all]) = (plan.spreads, &*plan.sources) {
+        if plan.spreads
+            && let [all] = &*plan.sources
+        {
             let all = unsafe { self.source(all) }.resolve();
             return Some(if wants_one { values::nth(all, 0) } else { all });
         }

@@ -1,4 +1,5 @@
-//! Where threads are, in terms of the source: for uncaught exceptions, deadlocks and the end of a run.
+//! Where threads are, in terms of the source: for uncaught exceptions, deadlocks and the end of a
+//! run.
 
 use super::last_calls::{dropped_callee, live_callee};
 use super::stack::{Frame, Stack};
@@ -46,7 +47,7 @@ pub enum Wait {
     Turn,
     Variable,
     Need,
-    /// The scheduler knows for what.
+    /// It waits for a rendez-vous or a timer. The scheduler knows which.
     Offer(ThreadId),
     Host,
     Resume,
@@ -67,14 +68,15 @@ pub struct WaitingThread {
     pub operands: Vec<String>,
 }
 
-/// Code may have names of any length, and a report repeats them for each frame.
+/// Cuts a name short. Code may have names of any length, and a report repeats them for each frame.
 fn shortened(name: &str) -> String {
     const LONGEST: usize = 1024;
     name[..name.floor_char_boundary(LONGEST)].into()
 }
 
 pub(super) fn entry(routine: &Routine, at: usize) -> StackEntry {
-    let (source, name) = (&routine.portable.source, &routine.portable.name);
+    let source = &routine.portable.source;
+    let name = &routine.portable.name;
     let span = source.spans.get(at).copied().unwrap_or_default();
     StackEntry {
         procedure: if name.starts_with(PART) { String::new() } else { shortened(name) },
@@ -197,7 +199,7 @@ impl Machine {
         })
     }
 
-    /// The main one first.
+    /// Every thread, the main one first.
     pub fn all_threads(&self) -> impl Iterator<Item = WaitingThread> {
         self.main_first().map(|index| self.describe_thread(index))
     }

@@ -25,7 +25,8 @@ pub enum Stop {
     Postponed(CallId, Duration),
     /// Take back this thread's offer or host call, if it is still waiting.
     Withdraw(ThreadId),
-    /// A step needs more fuel than it was granted, or is long and must not run here. Nothing of it has been done.
+    /// A step needs more fuel than it was granted, or is long and must not run here. Nothing of it
+    /// has been done.
     Starved {
         needs: u64,
     },
@@ -35,12 +36,14 @@ pub enum Stop {
     Short {
         needs: u64,
     },
-    /// It needs more bytes in all than the limits leave, even after a full collection. `reached` is as in [`Stop::Collected`].
+    /// It needs more bytes in all than the limits leave, even after a full collection. `reached` is
+    /// as in [`Stop::Collected`].
     Full {
         needs: u64,
         reached: HashSet<Id>,
     },
-    /// A full collection has found these to be all the kell and thread names that the store reaches.
+    /// A full collection has found these to be all the kell and thread names that the store
+    /// reaches.
     Collected(HashSet<Id>),
 }
 
@@ -157,13 +160,13 @@ pub enum Ending {
 }
 
 impl Target {
-    /// For an error about a value that is no kell at all.
+    /// The target for an error about a value that is no kell at all.
     pub fn nowhere(value: Value, operation: &'static str) -> Target {
         Target { id: Id::from_words([0, 0]), value, operation }
     }
 }
 
-/// Its place among the waiting, and a timer.
+/// The bytes for an offer's place among the waiting, and for a timer.
 pub(super) const BYTES_PER_OFFER: usize = 192;
 
 impl Choice {
@@ -195,7 +198,10 @@ impl Machine {
         }
         match outcome {
             Ok(result) => thread.stack.finish_primitive(result),
-            Err(fault) => drop(thread.extra().pending.get_or_insert(fault)),
+            Err(fault) => {
+                // An exception that was injected meanwhile comes first.
+                thread.extra().pending.get_or_insert(fault);
+            }
         }
         self.resume(index, Waker::Outside);
     }
@@ -301,7 +307,7 @@ impl Machine {
         if let Some(var) = self.tables().watched_children.remove(&child) {
             let status = self.status(ending);
             if self.is_in_a_turn() {
-                self.put_off_ending(var, status);
+                self.defer_ending(var, status);
             } else {
                 self.bind_read_only(var, status);
             }

@@ -1,4 +1,8 @@
-//! Running a slice: which thread goes next, for how long, and what becomes of its faults.
+//! Running a kell: which thread goes next, for how long, and what becomes of its faults.
+//!
+//! Threads run in slices. A slice is shorter for a thread that allocates, and longer for one that
+//! reads a stream, so that a producer does not run ever further ahead of its consumer. That is only
+//! a heuristic. A consumer that is some hundred times slower needs a lazy or bounded stream.
 
 use super::interpret::{Exit, interpret};
 use super::request::BYTES_PER_OFFER;
@@ -10,25 +14,27 @@ use super::{
 };
 use crate::portable::Instr;
 use crate::prices;
-use crate::tier::Patron;
+use crate::tier::NativeBudget;
 use ozk_store::{Message, Store, Value};
 use std::sync::Arc;
 
 /// Fuel for a thread's slice, while others wait for theirs.
 const SLICE: i64 = 40_000;
-/// Streams stay short if their producers get less time than their consumers. So a slice is
-/// shorter the more its thread allocates, and longer if the thread reads a stream: it has
-/// had to wait for data, or it is behind.
+/// A slice is divided by one plus this times the words that its thread allocates for each unit of
+/// fuel.
 const APPETITE_WEIGHT: i64 = 8;
+/// A slice is this many times longer if its thread reads a stream: it has had to wait for data, or
+/// it is behind.
 const CONSUMER_BONUS: i64 = 16;
-/// A shorter slice says nothing about its thread.
-const TELLING_FUEL: usize = 256;
+/// A slice that has used less fuel says nothing about its thread.
+const SHORTEST_MEASURED_SLICE: usize = 256;
 
 /// A list of this many items, in one of so many innermost live values, is taken for a backlog.
 const BACKLOG: usize = 256;
 const BACKLOG_CANDIDATES: usize = 32;
 
-/// A consumer that starts late and is slower than its producer never gets to wait.
+/// Whether the thread holds a long list, as a consumer that is behind does. One that starts late
+/// and is slower than its producer never gets to wait.
 fn has_backlog(stack: &Stack) -> bool {
     let live = stack
         .frames()
@@ -41,23 +47,23 @@ fn has_backlog(stack: &Stack) -> bool {
 }
 
 impl Machine {
-    /// Runs one slice: threads take turns until something needs the scheduler.
+    /// Runs threads until the grant is used up, or something needs the scheduler.
     pub fn run(&mut self, grant: Grant) -> Receipt {
         self.grant(grant);
         Receipt { stop: self.go_on(None), cost: self.take_cost() }
     }
 
-    /// Runs on what is left of the last [`Machine::grant`]. So a slice can go on after a request
-    /// that is answered at once, and has one [`Machine::take_cost`] at its end. With a
-    /// `patron`, hot code runs natively, which changes nothing but the time.
-    pub fn go_on(&mut self, patron: Option<&Arc<Patron>>) -> Stop {
+    /// Runs on what is left of the last [`Machine::grant`]. So a quantum can go on after a request
+    /// that is answered at once, and has one [`Machine::take_cost`] at its end. With a `budget`,
+    /// hot code runs natively, which changes nothing but the time.
+    pub fn go_on(&mut self, budget: Option<&Arc<NativeBudget>>) -> Stop {
         self.store.hand_back_freed();
         loop {
             if let Some(stop) = self.prepare_slice() {
                 break self.keep_the_slice(stop);
             }
             let pending = self.pending_fault();
-            let flow = pending.map_or_else(|| self.run_stretch(patron), Err);
+            let flow = pending.map_or_else(|| self.run_stretch(budget), Err);
             if self.meter.awaits_first_step {
                 self.meter.note_first_step(flow.as_ref().err());
             }
@@ -72,12 +78,13 @@ impl Machine {
         }
     }
 
-    /// A step that asks for fuel or for room must be the one that gets what is found for it.
+    /// Keeps the current thread's slice going if it has stopped for fuel or room, so that the step
+    /// which has asked gets what is found.
     #[inline]
     fn keep_the_slice(&mut self, stop: Stop) -> Stop {
         if matches!(stop, Stop::Starved { .. } | Stop::Short { .. } | Stop::LongCollection) {
             self.settle_fuel();
-            self.meter.slice = self.meter.slice.max(TELLING_FUEL as i64);
+            self.meter.slice = self.meter.slice.max(SHORTEST_MEASURED_SLICE as i64);
         }
         stop
     }
@@ -109,7 +116,7 @@ impl Machine {
         if let Some(stop) = self.collect_if_due() {
             return Some(stop);
         }
-        if self.meter.drawing != Drawing::Free && self.drawn_turn_is_over() {
+        if self.meter.drawing != Drawing::Free && self.drawn_slice_is_over() {
             return Some(Stop::Preempted);
         }
         if !self.choose_thread() {
@@ -156,16 +163,17 @@ impl Machine {
 
     pub(super) fn slice_for(&self, index: usize) -> i64 {
         let thread = &self.threads[index];
-        SLICE * if thread.consumes { CONSUMER_BONUS } else { 1 }
-            / (1 + APPETITE_WEIGHT * i64::from(thread.appetite))
+        let bonus = if thread.consumes { CONSUMER_BONUS } else { 1 };
+        SLICE * bonus / (1 + APPETITE_WEIGHT * i64::from(thread.appetite))
     }
 
     /// Sends the current thread to the back, and learns from its slice what kind of thread it is.
     pub(super) fn end_slice(&mut self, index: usize) {
-        // After an upgrade the mark is of another store, so this can be any number. It is only a hint.
+        // After an upgrade the mark is of another store, so this can be any number. It is only a
+        // hint.
         let words = self.store.words_allocated().wrapping_sub(self.meter.young_mark);
         let fuel = (self.slice_for(index) - self.meter.slice).max(0) as usize;
-        if fuel >= TELLING_FUEL {
+        if fuel >= SHORTEST_MEASURED_SLICE {
             let thread = &mut self.threads[index];
             thread.appetite = (words.saturating_add(fuel / 2) / fuel).min(8) as u8;
             thread.consumes = thread.consumes || has_backlog(&thread.stack);
@@ -174,7 +182,7 @@ impl Machine {
     }
 
     #[inline]
-    fn run_stretch(&mut self, patron: Option<&Arc<Patron>>) -> Result<Flow, Fault> {
+    fn run_stretch(&mut self, budget: Option<&Arc<NativeBudget>>) -> Result<Flow, Fault> {
         if let Drawing::Brief(done) = self.meter.drawing {
             return self.brief_step(done);
         }
@@ -185,7 +193,7 @@ impl Machine {
         if self.meter.awaits_first_step {
             return self.run_first_stretch();
         }
-        self.run_instructions(patron)
+        self.run_instructions(budget)
     }
 
     /// Runs up to the first call or loop at most. So a thread that then has a fault at another
@@ -206,9 +214,9 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn run_instructions(&mut self, patron: Option<&Arc<Patron>>) -> Result<Flow, Fault> {
+    fn run_instructions(&mut self, budget: Option<&Arc<NativeBudget>>) -> Result<Flow, Fault> {
         loop {
-            let price = match interpret(self, patron) {
+            let price = match interpret(self, budget) {
                 Exit::OutOfFuel => return Ok(Flow::Moved),
                 Exit::Finished => return Ok(Flow::Finished),
                 Exit::Request => return Err(Fault::Request),
@@ -234,7 +242,7 @@ impl Machine {
     #[inline]
     fn handle(&mut self, fault: Fault) -> Option<Stop> {
         match fault {
-            Fault::Request => unreachable!("`run` passes it on"),
+            Fault::Request => unreachable!("`go_on` passes it on"),
             Fault::NeedsStack | Fault::Delegate(_) | Fault::Moved => {
                 unreachable!("the interpreter and the general step deal with these")
             }
@@ -250,7 +258,9 @@ impl Machine {
             }
             Fault::Yield => {
                 self.thread().stack.finish_primitive(Value::UNIT);
-                self.runnable.extend(self.current.take());
+                if let Some(index) = self.current.take() {
+                    self.runnable.push_back(index);
+                }
             }
             Fault::Type { .. } => {
                 let stack = &self.threads[self.current()].stack;
@@ -280,9 +290,11 @@ impl Machine {
         None
     }
 
+    /// Turns the request that a builtin has just made into a stop.
     #[inline(always)]
     fn pass_request(&mut self) -> Stop {
-        // The commonest is read field by field, as it has just been written. Wider reads would stall.
+        // The commonest is read field by field, as it has just been written. Wider reads would
+        // stall.
         if let Some(Request::Meet(Choice { gate, message })) = &mut self.request {
             let (gate, message) = (*gate, message.take());
             self.request = None;
@@ -327,7 +339,8 @@ impl Machine {
                 (State::Offering { select: offer.is_select }, BYTES_PER_OFFER + choices)
             }
             Request::Host { message, .. } => (State::Asking, message.bytes()),
-            // These may yet be answered with a lack of fuel. The others are done once they are made.
+            // These may yet be answered with a lack of fuel. The others are done once they are
+            // made.
             _ => {
                 self.threads[index].state = State::Asking;
                 return;
@@ -336,7 +349,8 @@ impl Machine {
         self.begin_to_await(index, state, bytes);
     }
 
-    /// `bytes` are kept outside the machine until the answer comes.
+    /// Makes the thread wait for an answer. So many `bytes` are kept outside the machine until that
+    /// comes.
     #[inline(always)]
     fn begin_to_await(&mut self, index: usize, state: State, bytes: usize) {
         let thread = &mut self.threads[index];

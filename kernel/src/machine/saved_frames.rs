@@ -1,9 +1,11 @@
 //! Taking frames off the running thread's stack, and putting them back: the hand-off of coroutines.
 //!
+//! A coroutine runs on its resumer's stack. A yield moves its frames into the heap, and a resume
+//! brings them back two at a time, so a switch costs the same at any depth.
+//!
 //! A saved frame is an object that never changes, and points to the frame that called it. So a
 //! coroutine that no one can reach is garbage, a turn undoes its steps as it does any write, and
-//! one that waits for the host makes just its thread wait. Only a few frames go back at a time,
-//! so that a switch costs the same at any depth.
+//! one that waits for the host makes just its thread wait.
 
 use super::stack::{DEEPEST_FLEXIBLE_CALL, Frame, Stack};
 use super::{Fault, Machine, Uncallable};
@@ -13,14 +15,17 @@ use crate::prices;
 use ozk_store::{Kind, Store, Value};
 use smallvec::SmallVec;
 
+/// The slots of a saved frame begin with its code object.
 const CODE: usize = 0;
-/// Its instruction, shifted past the flags.
+/// This slot has the index of its instruction, shifted past the flags.
 const POSITION: usize = 1;
+/// This slot has the saved frame that called it, or `unit`.
 const BELOW: usize = 2;
 /// Its live locals follow, in ascending order. The closure counts as the last local.
 const LOCALS: usize = 3;
 
-/// Its instruction is a call that is under way. Otherwise it can only have an exception raised there.
+/// Its instruction is a call that is under way. Otherwise it can only have an exception raised
+/// there.
 const IN_CALL: usize = 1;
 /// Its caller made no variable for the result.
 const HAS_HOLE: usize = 2;
@@ -37,7 +42,8 @@ pub(super) struct SavedFrame<'s> {
 }
 
 impl<'s> SavedFrame<'s> {
-    /// Checks the position against the code, since an image may be hostile.
+    /// Reads a saved frame, and checks its position against its code, since an image may be
+    /// hostile.
     #[inline(always)]
     pub fn read(store: &'s Store, object: Value) -> Option<SavedFrame<'s>> {
         let slots = object.slots_of(Kind::Frame).filter(|slots| slots.count() >= LOCALS)?;
@@ -82,6 +88,7 @@ impl<'s> SavedFrame<'s> {
         has_one.then(|| (self.object, slot, self.object.slot(slot)))
     }
 
+    /// Whether it has a value for each live local, and the right closure if it needs one.
     pub fn has_its_values(self) -> bool {
         let last = self.object.slot(self.object.slot_count() - 1);
         let live = self.live();
@@ -94,12 +101,14 @@ impl<'s> SavedFrame<'s> {
 /// The frame as an object, on top of the chain `below`.
 #[inline]
 pub(super) fn save(store: &mut Store, stack: &Stack, frame: Frame, below: Value) -> Value {
-    let (live, mut position) = (frame.live(), frame.at << FLAG_BITS | usize::from(frame.in_call));
+    let live = frame.live();
+    let mut position = frame.at << FLAG_BITS | usize::from(frame.in_call);
     let result = frame.routine.portable.result().filter(|&local| live.contains(local));
     if result.is_some_and(|local| stack.word(frame.word_of(local)) == Value::HOLE) {
         position |= HAS_HOLE;
     }
-    let (head, mut locals) = ([stack.code_of(frame), Value::count(position), below], live.iter());
+    let head = [stack.code_of(frame), Value::count(position), below];
+    let mut locals = live.iter();
     store.make_with(Kind::Frame, LOCALS + live.count(), |slot| match head.get(slot) {
         Some(&value) => value,
         None => {
@@ -116,9 +125,10 @@ pub fn keeps_its_closure(store: &Store, frame: Value) -> bool {
 }
 
 impl Machine {
-    /// Takes so many frames off the stack, from the builtin's own on, and ends the call of the frame
-    /// under them with `results`. Gives a chain of those frames on top of the chain `below`; the
-    /// builtin's own is left out unless it `keeps_own`. The builtin then returns [`Fault::Moved`].
+    /// Takes so many frames off the stack, from the builtin's own on, and ends the call of the
+    /// frame under them with `results`. Gives a chain of those frames on top of the chain `below`;
+    /// the builtin's own is left out unless it `keeps_own`. The builtin then returns
+    /// [`Fault::Moved`].
     pub fn save_frames(
         &mut self,
         count: usize,
@@ -130,7 +140,8 @@ impl Machine {
         let stack = &self.threads[self.current()].stack;
         let mut frames = SmallVec::<[Frame; 8]>::new();
         for frame in stack.frames().take(count + 1) {
-            frames.push(self.for_this_step(frame));
+            // SAFETY: the frames are used only within this call, which does not collect.
+            frames.push(unsafe { frame.unbounded() });
         }
         let receiver =
             frames.pop().filter(|_| frames.len() == count).expect("a frame is under them");
@@ -149,7 +160,8 @@ impl Machine {
 
     /// Puts the first few frames of a chain back, as if the builtin had called them. The innermost
     /// gets the results of its call, or else the exception. Gives the rest of the chain, which the
-    /// builtin's caller goes on with when these have ended, and the fault for the builtin to return.
+    /// builtin's caller goes on with when these have ended, and the fault for the builtin to
+    /// return.
     pub fn restore_frames(
         &mut self,
         chain: Value,
@@ -158,13 +170,15 @@ impl Machine {
         if !self.lends_stack {
             return Err(Fault::NeedsStack);
         }
-        let mut caller = self.running_frame();
+        // SAFETY: the frame is used only within this call, which is a part of one instruction.
+        let mut caller = unsafe { self.running_frame() };
         assert!(
             caller.routine.can_call_at(caller.at),
             "the builtin has not declared that it calls"
         );
         let index = self.current();
-        let (mut rest, mut saved) = (chain, SmallVec::<[SavedFrame; FRAMES_AT_A_TIME]>::new());
+        let mut rest = chain;
+        let mut saved = SmallVec::<[SavedFrame; FRAMES_AT_A_TIME]>::new();
         while rest != Value::UNIT && saved.len() < FRAMES_AT_A_TIME {
             let may_be_between_steps = saved.is_empty() && outcome.is_err();
             let frame = SavedFrame::read(&self.store, rest).filter(|frame| {
@@ -176,12 +190,11 @@ impl Machine {
         }
         let words: usize =
             saved.iter().map(|frame| usize::from(frame.routine.lowered.frame_size)).sum();
-        if saved.is_empty() || caller.end() + words > DEEPEST_FLEXIBLE_CALL {
-            return Ok(Err(if saved.is_empty() {
-                Uncallable::NotAFunction
-            } else {
-                Uncallable::TooDeep
-            }));
+        if saved.is_empty() {
+            return Ok(Err(Uncallable::NotAFunction));
+        }
+        if caller.end() + words > DEEPEST_FLEXIBLE_CALL {
+            return Ok(Err(Uncallable::TooDeep));
         }
         self.check_room(8 * words)?;
 
@@ -193,7 +206,9 @@ impl Machine {
             let base = caller.end();
             stack.push(Some(caller), frame.object.slot(CODE), frame.at);
             caller = Frame { base, routine: frame.routine, at: frame.at, in_call: frame.in_call() };
-            frame.locals().for_each(|(local, value)| stack.set_word(caller.word_of(local), value));
+            for (local, value) in frame.locals() {
+                stack.set_word(caller.word_of(local), value);
+            }
             fuel += prices::FRAME_MOVED;
         }
         let fault = match outcome {

@@ -1,20 +1,21 @@
-//! The turns of a seeded schedule: one thread, which the scheduler draws, for as long as it draws.
+//! The slices of a seeded schedule. The scheduler draws which thread runs, and for how long.
 
 use super::step::Flow;
 use super::{Fault, Machine, State};
 use crate::portable::Instr;
 
-/// A producer that is drawn gets its turn once in this many times.
+/// A producer that is drawn gets to run once in this many times.
 const PRODUCER_ODDS: usize = 32;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Draw {
     /// Any number: it picks one of the runnable threads.
     pub thread: usize,
-    /// Allows the turn only one effect: an instruction that may touch what threads share.
+    /// The thread may have only one *effect*: an instruction that may touch what threads share.
     pub is_brief: bool,
 }
 
+/// How the current thread was chosen, and so when the machine stops.
 #[derive(Default, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Drawing {
     /// Threads follow each other in the order of their queue.
@@ -24,10 +25,11 @@ pub(super) enum Drawing {
     Drawn,
     /// The same, or before a second effect. Instructions go through the general step, one by one.
     Brief(Effect),
+    /// The thread has come to its second effect.
     Over,
 }
 
-/// What an instruction does, or what a brief turn has done so far.
+/// What an instruction does, or what a brief slice has done so far.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Effect {
     None,
@@ -37,8 +39,8 @@ pub(super) enum Effect {
 }
 
 impl Machine {
-    /// Gives the next turn to the thread of the draw. A producer is mostly passed over, which
-    /// keeps its stream short as its shorter slices otherwise would.
+    /// Gives the next slice to the thread of the draw. A producer is mostly passed over, which
+    /// keeps its stream short, as its shorter slices otherwise would.
     pub fn shuffle(&mut self, draw: Draw) {
         self.drain_woken();
         if let Some(index) =
@@ -91,7 +93,7 @@ impl Machine {
     }
 
     #[cold]
-    pub(super) fn drawn_turn_is_over(&mut self) -> bool {
+    pub(super) fn drawn_slice_is_over(&mut self) -> bool {
         let goes_on = self.meter.drawing != Drawing::Over
             && self.current.is_some_and(|index| self.threads[index].state == State::Runnable);
         if !goes_on {

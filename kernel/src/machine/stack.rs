@@ -13,15 +13,17 @@ use crate::code::{Routine, unbounded_routine_of};
 use crate::portable::{Instr, LiveSet, Local, Operand};
 use ozk_store::{Collection, Value};
 
-/// In words.
+/// A stack grows by half until that is more than this many words, and later by a sixteenth.
 const LARGE_STEP: usize = 32 * 1024;
 /// A flexible call whose frame would end beyond this word is refused, so that a program can catch
-/// a runaway recursion. A stack stops growing here first, which sends such a call to the general step.
+/// a runaway recursion. A stack stops growing here first, which sends such a call to the general
+/// step.
 pub(super) const DEEPEST_FLEXIBLE_CALL: usize = 1 << 21;
 
 #[derive(Clone)]
 pub(crate) struct Stack {
     pub(super) words: Vec<Value>,
+    /// The index of the top frame's first word.
     pub(super) base: usize,
     /// An op of the top frame's routine. Outside the interpreter, one that needs no scratch slot.
     pub(super) pc: *const Op,
@@ -32,8 +34,10 @@ unsafe impl Send for Stack {}
 
 impl Drop for Stack {
     fn drop(&mut self) {
-        // With what the machine and the scheduler keep for a thread, and for a kell of one.
-        ozk_store::note_freed(self.bytes() + 512);
+        /// About what the machine and the scheduler keep for a thread, and for a kell of one
+        /// thread.
+        const BOOKKEEPING_BYTES: usize = 512;
+        ozk_store::note_freed(self.bytes() + BOOKKEEPING_BYTES);
     }
 }
 
@@ -44,7 +48,7 @@ pub(super) struct Position {
     pc: *const Op,
 }
 
-/// It borrows its stack, which holds its code, so no collection can free that meanwhile.
+/// One frame. It borrows its stack, which holds its code, so no collection can free that meanwhile.
 #[derive(Clone, Copy)]
 pub(crate) struct Frame<'r> {
     pub base: usize,
@@ -93,7 +97,8 @@ impl<'r> Frame<'r> {
     /// The same frame without its borrow, so that its stack can be changed.
     ///
     /// # Safety
-    /// No collection of the stack's store ends while the result is in use, and the store is not dropped.
+    /// No collection of the stack's store ends while the result is in use, and the store is not
+    /// dropped.
     #[inline]
     pub(super) unsafe fn unbounded<'any>(self) -> Frame<'any> {
         // SAFETY: only those two things free a routine.
@@ -107,7 +112,7 @@ impl<'r> Frame<'r> {
     }
 }
 
-/// An op is aligned, so its address looks like an integer.
+/// A return address as a frame holds it. An op is aligned, so its address looks like an integer.
 #[inline(always)]
 pub(crate) fn address_word(op: *const Op) -> Value {
     Value::from_doubled(op.expose_provenance() as i64)
@@ -120,8 +125,8 @@ pub(super) fn word_address(word: Value) -> *const Op {
 
 /// The routine of a word that is in a frame, or is about to be.
 fn routine(closure_or_code: &Value) -> &Routine {
-    // SAFETY: the word is a root. A collection that has begun keeps the code until it ends, and
-    // none can end without writing to the word, which is borrowed.
+    // SAFETY: only the end of a collection frees code. Either the word is in a stack, which that
+    // collection would have to borrow, or it is an argument of a method here, and none collects.
     unsafe { unbounded_routine_of(*closure_or_code) }
         .expect("a frame holds its closure or its code")
 }
@@ -132,8 +137,8 @@ impl Stack {
         Stack { words: Vec::new(), base: 0, pc: std::ptr::null() }
     }
 
-    /// The stack of a thread that is about to run `{procedure arguments...}`, and the fuel for that.
-    /// It can grow to `room` words where it is.
+    /// The stack of a thread that is about to run `{procedure arguments...}`, and the fuel for
+    /// that. It can grow to `room` words where it is.
     pub fn new(procedure: Value, arguments: &[Value], room: usize) -> (Stack, u32) {
         let mut stack = Stack::empty();
         stack.words.reserve_exact(room);
@@ -162,7 +167,8 @@ impl Stack {
     /// The slot for the frame's result, its caller's base, and the caller's instruction.
     #[inline]
     fn resumption(&self, base: usize) -> (usize, usize, usize) {
-        // SAFETY: a frame's return address is a `Resume` of its caller's routine, or the bottom one.
+        // SAFETY: a frame's return address is a `Resume` of its caller's routine, or the bottom
+        // one.
         match *unsafe { &*word_address(self.words[base + RETURN_SLOT]) } {
             Op::Resume { to, frame_size, at, .. } => {
                 (to.into(), base - usize::from(frame_size), at as usize)
@@ -173,7 +179,8 @@ impl Stack {
 
     /// Whether the top frame's caller takes only the first of its results.
     pub fn caller_wants_one(&self) -> bool {
-        // SAFETY: as in `resumption`.
+        // SAFETY: a frame's return address is a `Resume` of its caller's routine, or the bottom
+        // one.
         let resume = unsafe { &*word_address(self.words[self.base + RETURN_SLOT]) };
         matches!(resume, Op::Resume { wants_one: true, .. })
     }
@@ -189,7 +196,7 @@ impl Stack {
         })
     }
 
-    /// Innermost first.
+    /// The frames, innermost first.
     #[inline(always)]
     pub fn frames(&self) -> impl Iterator<Item = Frame<'_>> {
         // A caller is found only when it is asked for.
@@ -247,18 +254,17 @@ impl Stack {
     /// The bytes that the stack would grow by, to hold a frame of `callee` at `base`.
     pub fn growth(&self, base: usize, callee: &Routine) -> usize {
         let end = base + usize::from(callee.lowered.frame_size);
-        if end <= self.words.len() {
-            0
-        } else {
-            // A large stack grows in small steps, so that it can use nearly all its kell's limit.
-            let length = self.words.len();
-            let step = (end - length).max((length / 2).min(LARGE_STEP).max(length / 16));
-            8 * if end <= DEEPEST_FLEXIBLE_CALL {
-                step.min(DEEPEST_FLEXIBLE_CALL - length)
-            } else {
-                step
-            }
+        let length = self.words.len();
+        if end <= length {
+            return 0;
         }
+        // A large stack grows in small steps, so that it can use nearly all its kell's limit.
+        let usual_step = (length / 2).min(LARGE_STEP).max(length / 16);
+        let mut step = usual_step.max(end - length);
+        if end <= DEEPEST_FLEXIBLE_CALL {
+            step = step.min(DEEPEST_FLEXIBLE_CALL - length);
+        }
+        8 * step
     }
 
     /// Puts a frame at `base`, keeping the return address that is there.
@@ -316,7 +322,8 @@ impl Stack {
         };
         self.words[self.base + usize::from(*to)] = result;
         self.pc = self.pc.wrapping_add(1);
-        // SAFETY: an op follows, since control does not run off the end. Only a `Resume` can be of the same instruction.
+        // SAFETY: an op follows, since control does not run off the end. Only a `Resume` can be of
+        // the same instruction.
         if let Op::Resume { .. } = unsafe { &*self.pc } {
             self.pc = self.pc.wrapping_add(1);
         }
@@ -331,7 +338,8 @@ impl Stack {
         self.go_to(next);
     }
 
-    /// Makes this frame, whose call is under way, the top one, and ends that call with these results.
+    /// Makes this frame, whose call is under way, the top one, and ends that call with these
+    /// results.
     pub(super) fn finish_call(&mut self, frame: Frame, results: Value) {
         let lowered = &frame.routine.lowered;
         let Op::Resume { wants_one, to, .. } =
@@ -355,16 +363,19 @@ impl Stack {
         }
     }
 
+    /// Traces the live locals. A closure that its frame no longer needs gives way to its code.
     pub fn trace(&mut self, collection: &mut Collection) {
         // SAFETY: the collection is borrowed, so it cannot end before this does.
         let mut next = Some(unsafe { self.top_frame().unbounded() });
         while let Some(frame) = next {
             // SAFETY: as above.
             next = self.caller(frame).map(|caller| unsafe { caller.unbounded() });
-            let (live, held) = (frame.live(), &mut self.words[frame.base + CLOSURE_SLOT]);
+            let live = frame.live();
+            let held = &mut self.words[frame.base + CLOSURE_SLOT];
             if !live.contains(frame.routine.portable.locals) {
                 if held.is_procedure() {
-                    // SAFETY: the word is inside the closure, and a collection overwrites only the header.
+                    // SAFETY: the word is inside the closure, and a collection overwrites only the
+                    // header.
                     *held =
                         unsafe { held.as_ptr().add(crate::code::CodeObject::IN_CLOSURE).read() };
                 }
@@ -376,7 +387,8 @@ impl Stack {
 
     /// Visits each live value, and says whether it is a frame's closure or code.
     pub fn for_each_live(&mut self, visit: &mut impl FnMut(&mut Value, bool)) {
-        // SAFETY: a collection would need this stack, which is borrowed.
+        // SAFETY: a collection would have to trace this stack, which is borrowed until this
+        // returns.
         let mut next = Some(unsafe { self.top_frame().unbounded() });
         while let Some(frame) = next {
             // SAFETY: as above.

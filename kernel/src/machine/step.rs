@@ -1,4 +1,6 @@
 //! The general step: the whole meaning of each portable instruction, with no shortcuts.
+//!
+//! The interpreter and native code do only common cases, and leave every other to this.
 
 use super::stack::Frame;
 use super::{Fault, Machine};
@@ -11,6 +13,7 @@ use smallvec::SmallVec;
 
 pub(super) type Arguments = SmallVec<[Value; 8]>;
 
+/// Where a thread goes on after an instruction.
 pub(super) enum Flow {
     Next,
     Jump(Label),
@@ -19,10 +22,20 @@ pub(super) enum Flow {
     Finished,
 }
 
+#[derive(Clone, Copy)]
+enum CallKind {
+    /// The callee takes the place of the caller's frame.
+    Tail,
+    /// The caller goes on afterwards. It has the result in this local, if it has left that argument
+    /// out.
+    Nested { to: Option<Local> },
+}
+
 impl Machine {
     /// Runs the current thread's instruction. On a fault, the thread is still at it.
     pub(super) fn step(&mut self) -> Result<Flow, Fault> {
-        let frame = self.running_frame();
+        // SAFETY: the frame is not used after this instruction.
+        let frame = unsafe { self.running_frame() };
         self.thread().stack.go_to(frame.position(frame.at));
         let flow = self.perform(frame)?;
         match flow {
@@ -33,16 +46,14 @@ impl Machine {
         Ok(flow)
     }
 
-    /// The result must not outlive the instruction.
-    pub(super) fn running_frame<'step>(&mut self) -> Frame<'step> {
-        self.for_this_step(self.threads[self.current()].stack.top_frame())
-    }
-
-    /// A frame of the current thread, whose stack is about to change. It must not outlive the instruction.
-    #[allow(unsafe_code)]
-    pub(super) fn for_this_step<'step>(&self, frame: Frame) -> Frame<'step> {
-        // SAFETY: the machine collects only between instructions.
-        unsafe { frame.unbounded() }
+    /// The current thread's top frame, without a borrow, so that the step can change the machine.
+    ///
+    /// # Safety
+    /// The result is not used after the current instruction. Only a collection frees its routine,
+    /// and the machine collects only between instructions.
+    pub(super) unsafe fn running_frame<'step>(&self) -> Frame<'step> {
+        // SAFETY: by the caller's promise.
+        unsafe { self.threads[self.current()].stack.top_frame().unbounded() }
     }
 
     pub(super) fn read(&mut self, frame: Frame, operand: Operand) -> Value {
@@ -57,6 +68,15 @@ impl Machine {
     pub(super) fn set(&mut self, local: Local, value: Value) -> Flow {
         self.thread().stack.write(local, value);
         Flow::Next
+    }
+
+    /// Gives the values of a pattern's fields to those of them that have a local.
+    fn write_fields(&mut self, fields: &[Option<Local>], values: &[Value]) {
+        for (&field, &value) in fields.iter().zip(values) {
+            if let Some(local) = field {
+                self.thread().stack.write(local, value);
+            }
+        }
     }
 
     fn perform(&mut self, frame: Frame) -> Result<Flow, Fault> {
@@ -75,7 +95,8 @@ impl Machine {
             }
             &Instr::Unify { left, right } => {
                 let (left, right) = (self.read(frame, left), self.read(frame, right));
-                self.unify(left, right).map(|()| Flow::Next)?
+                self.unify(left, right)?;
+                Flow::Next
             }
             Instr::Make { to, layout, fields } => {
                 self.make(frame, *to, routine.layouts[*layout as usize], fields)
@@ -93,9 +114,8 @@ impl Machine {
             Instr::Primitive { builtin, arguments, to } => {
                 match self.invoke(frame, routine.builtins[*builtin as usize], arguments) {
                     Err(Fault::Moved) => Flow::Moved,
-                    result => {
-                        result.map(|result| to.map_or(Flow::Next, |to| self.set(to, result)))?
-                    }
+                    Err(fault) => return Err(fault),
+                    Ok(result) => to.map_or(Flow::Next, |to| self.set(to, result)),
                 }
             }
             Instr::Test { builtin, arguments, otherwise } => branch(
@@ -126,8 +146,8 @@ impl Machine {
                 let found = subject.and_then(|subject| {
                     fields_of(subject, routine.layouts[*layout as usize], *open)
                 });
-                for (local, value) in fields.iter().zip(found.iter().flatten()) {
-                    local.iter().for_each(|&local| self.thread().stack.write(local, *value));
+                if let Some(found) = &found {
+                    self.write_fields(fields, found);
                 }
                 branch(found.is_some(), otherwise)
             }
@@ -140,30 +160,35 @@ impl Machine {
                 let Some((head, tail)) = subject.as_cons() else {
                     return Ok(Flow::Jump(*otherwise));
                 };
-                for (local, value) in fields.iter().zip([head, tail]) {
-                    local.iter().for_each(|&local| self.thread().stack.write(local, value));
-                }
+                self.write_fields(fields, &[head, tail]);
                 Flow::Next
             }
             &Instr::Jump { target } => Flow::Jump(target),
             Instr::Call { callee, arguments, to } => {
                 let mut arguments = self.read_all(frame, arguments);
-                arguments.extend(to.map(|_| Value::HOLE));
-                self.call(frame, *callee, arguments, Some(*to))?
+                if to.is_some() {
+                    arguments.push(Value::HOLE);
+                }
+                self.call(frame, *callee, arguments, CallKind::Nested { to: *to })?
             }
             Instr::TailCall { callee, arguments, with_result } => {
                 let mut arguments = self.read_all(frame, arguments);
-                arguments.extend(with_result.then(|| self.result(frame)));
-                self.call(frame, *callee, arguments, None)?
+                if *with_result {
+                    arguments.push(self.result(frame));
+                }
+                self.call(frame, *callee, arguments, CallKind::Tail)?
             }
             &Instr::Apply { callee, arguments } => {
                 let list = self.read(frame, arguments);
                 let arguments = builtins::bounded_list(self, list, MAX_ARITY as usize, 2, &"List");
                 let arguments = arguments
                     .map_err(|fault| self.explain_types(fault, "Procedure.apply", &[list]))?;
-                self.call(frame, callee, arguments, None)?
+                self.call(frame, callee, arguments, CallKind::Tail)?
             }
-            &Instr::BindResult { value } => self.bind_result(frame, value).map(|()| Flow::Next)?,
+            &Instr::BindResult { value } => {
+                self.bind_result(frame, value)?;
+                Flow::Next
+            }
             &Instr::TakeResult { to } => {
                 let mut result = self.result(frame);
                 if result == Value::HOLE {
@@ -173,7 +198,9 @@ impl Machine {
                 self.set(to, result)
             }
             &Instr::Return { value } => {
-                value.map_or(Ok(()), |value| self.bind_result(frame, value))?;
+                if let Some(value) = value {
+                    self.bind_result(frame, value)?;
+                }
                 if self.thread().stack.pop(frame) { Flow::Moved } else { Flow::Finished }
             }
             &Instr::Raise { exception, .. } => {
@@ -275,7 +302,8 @@ impl Machine {
     #[cold]
     fn not_a_boolean(&mut self, frame: Frame, condition: Value) -> Fault {
         let place = super::report::entry(frame.routine, frame.at);
-        let (file, line) = (self.store.atom(&place.file), Value::count(place.line as usize));
+        let file = self.store.atom(&place.file);
+        let line = Value::count(place.line as usize);
         self.kernel_error("boolCaseType", &[file, line, condition])
     }
 
@@ -291,26 +319,32 @@ impl Machine {
         Ok(())
     }
 
-    /// `returns_to` is `None` for a tail call, and otherwise the call's `to`.
+    /// Makes a call of Oz. Its last argument may be the hole.
     fn call(
         &mut self,
         frame: Frame,
         callee: Operand,
         mut arguments: Arguments,
-        returns_to: Option<Option<Local>>,
+        kind: CallKind,
     ) -> Result<Flow, Fault> {
         let callee = need(self.read(frame, callee))?;
         let has_hole = arguments.last() == Some(&Value::HOLE);
         let takes_hole = routine_of(&self.store, callee).is_some_and(|routine| {
             routine.portable.returns && routine.portable.arity as usize == arguments.len()
         });
-        // A callee that does not give a value gets the variable that the kernel language says it gets.
+        // A callee that does not give a value gets the variable that the kernel language says it
+        // gets.
         let made = (has_hole && !takes_hole).then(|| self.store.new_var());
-        made.into_iter().zip(arguments.last_mut()).for_each(|(var, last)| *last = var);
+        if let (Some(var), Some(last)) = (made, arguments.last_mut()) {
+            *last = var;
+        }
 
         let closure = self.closure_to_run(callee, &mut arguments)?;
         let routine = routine_of(&self.store, closure).expect("a procedure has a routine");
-        let base = if returns_to.is_some() { frame.end() } else { frame.base };
+        let base = match kind {
+            CallKind::Tail => frame.base,
+            CallKind::Nested { .. } => frame.end(),
+        };
         let growth = self.threads[self.current()].stack.growth(base, routine);
         self.check_room(growth)?;
         self.meter.stack_bytes += growth;
@@ -319,13 +353,17 @@ impl Machine {
                 + prices::STACK_BYTES.of(growth.saturating_sub(prices::PREPAID_STACK_BYTES)),
         );
         let stack = &mut self.thread().stack;
-        match returns_to {
-            Some(to) => {
-                to.into_iter().for_each(|to| stack.write(to, made.unwrap_or(Value::UNIT)));
+        match kind {
+            CallKind::Nested { to } => {
+                if let Some(to) = to {
+                    stack.write(to, made.unwrap_or(Value::UNIT));
+                }
                 stack.push(Some(frame), closure, 0);
             }
-            None => {
-                made.into_iter().for_each(|var| stack.give_result(var));
+            CallKind::Tail => {
+                if let Some(var) = made {
+                    stack.give_result(var);
+                }
                 stack.replace(closure);
             }
         }
@@ -336,7 +374,9 @@ impl Machine {
     /// The procedure that applying `callee` runs. For an object, that changes the arguments.
     fn closure_to_run(&mut self, callee: Value, arguments: &mut Arguments) -> Result<Value, Fault> {
         let mut closure = callee;
-        if let (true, &[message]) = (callee.is(Kind::Object), &arguments[..]) {
+        if callee.is(Kind::Object)
+            && let [message] = arguments[..]
+        {
             let (method, message) = builtins::objects::find_method(self, callee, message)?;
             closure = method;
             arguments[0] = callee;
@@ -361,6 +401,8 @@ fn fields_of(subject: Record, layout: Layout, open: bool) -> Option<Arguments> {
     if !open {
         return layout.matches(subject.layout()).then(|| subject.fields().collect());
     }
-    layout.label().same_key(subject.label()).then_some(())?;
+    if !layout.label().same_key(subject.label()) {
+        return None;
+    }
     (0..layout.width()).map(|index| subject.get(layout.feature(index))).collect()
 }

@@ -14,19 +14,19 @@ pub struct ThreadId(pub(crate) usize);
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum State {
     Runnable,
-    /// For a variable.
+    /// It waits for a variable.
     Waiting,
-    /// For a variable to be needed.
+    /// It waits for a variable to be needed.
     Dormant,
-    /// For a value to be complete, in order to print it.
+    /// It waits for a value to be complete, in order to print it.
     Browsing,
-    /// For a rendez-vous or a timer.
+    /// It waits for a rendez-vous or a timer.
     Offering {
         select: bool,
     },
-    /// For the host, or for the scheduler's immediate reply.
+    /// It waits for the host, or for the scheduler's immediate reply.
     Asking,
-    /// Runnable but for `Thread.suspend`.
+    /// It could run, but for `Thread.suspend`.
     Paused,
 }
 
@@ -35,6 +35,7 @@ pub(crate) struct Thread {
     pub state: State,
     /// Which of the machine's waits is this thread's latest.
     pub wait: u32,
+    /// It may hold young values, and is in the machine's list of such threads.
     pub touched: bool,
     /// A delta has it, and no collection has found it touched since.
     pub is_saved: bool,
@@ -49,32 +50,38 @@ pub(crate) struct Thread {
     pub standing: Standing,
     /// The number of the last turn that it was a member of.
     pub turn: u32,
+    /// The bytes that the scheduler keeps for its request.
     pub offer_bytes: usize,
     pub extra: Option<Box<Extra>>,
 }
 
-/// What most threads never need.
+/// The parts of a thread that most never need.
 #[derive(Default)]
 pub(crate) struct Extra {
     pub name: Option<Value>,
-    /// Made by `thread{T}`: an exception is its status, and no failure of the kell's.
+    /// It was made by `thread{T}`, so an exception is its status, and no failure of the kell's.
     pub monitored: bool,
     pub suspended: bool,
     /// An injected exception or a refused request, to be dealt with before its next instruction.
     pub pending: Option<Fault>,
+    /// How far it has got in waiting for a value to be strict.
     pub frontier: Option<Frontier>,
+    /// How far a builtin had read when it had to wait. The builtin runs again from its start, so
+    /// this keeps a long wait linear. It has no other effect, and images leave it out.
     pub lookahead: Option<Box<Lookahead>>,
     /// Code and instruction of the frames that the last exception left, innermost first.
     pub trace: Vec<(Value, u32)>,
     /// The call that started it, and has gone on to a later turn.
     pub starter: Option<CallId>,
-    /// What is left for it, if it has been preempted for others' turns.
+    /// The allowance that is left for it, if it has been preempted for others' turns.
     pub long_computation: Option<Allowance>,
     pub hold: Option<Box<Hold>>,
-    /// What the meter has for all this.
+    /// The bytes that the meter has counted for all this.
     pub counted_bytes: usize,
 }
 
+/// A waiter is a thread's index, and then so many bits of the number of its wait. That fits a
+/// value, which is why threads are in a slab.
 pub(super) const WAIT_BITS: u32 = 24;
 /// One need can trigger any number of lazy computations. Past this many bytes of threads, the
 /// rest wait until the kell is known to have room.
@@ -100,7 +107,8 @@ impl Thread {
         }
     }
 
-    /// A wait for a value to be strict starts afresh, as after an `Unpack`.
+    /// A copy of the thread. A wait for a value to be strict starts afresh in it, as after an
+    /// `Unpack`.
     pub(super) fn duplicate(&self) -> Thread {
         let extra = self.extra.as_ref().map(|extra| {
             let (trace, hold) = (extra.trace.clone(), extra.hold.clone());
@@ -186,8 +194,8 @@ impl Machine {
         index
     }
 
-    /// Its stack has `room` words from the start. It is in no queue yet, and the threads that were
-    /// woken before it are.
+    /// Makes a thread whose stack has `room` words from the start. It is in no queue yet, and the
+    /// threads that were woken before it are.
     pub(super) fn add_thread(
         &mut self,
         procedure: Value,
@@ -257,7 +265,8 @@ impl Machine {
     pub(super) fn begin_wait(&mut self, index: usize, state: State) -> Waiter {
         self.waits = (self.waits + 1) % (1 << WAIT_BITS);
         self.dormant += usize::from(state.is_dormant());
-        (self.threads[index].wait, self.threads[index].state) = (self.waits, state);
+        self.threads[index].wait = self.waits;
+        self.threads[index].state = state;
         self.waiter_of(index)
     }
 
@@ -289,6 +298,8 @@ impl Machine {
         }
     }
 
+    /// Queues the threads that the store has woken, and starts the lazy computations that it has
+    /// triggered.
     #[inline]
     pub(super) fn drain_woken(&mut self) {
         if self.store.has_woken() {
@@ -297,8 +308,8 @@ impl Machine {
     }
 
     fn wake_all(&mut self) {
-        let (mut woken, unchecked) =
-            (self.store.take_woken(), self.meter.stack_bytes + UNCHECKED_BURST);
+        let mut woken = self.store.take_woken();
+        let unchecked = self.meter.stack_bytes + UNCHECKED_BURST;
         self.charge(prices::WAITERS_WOKEN.of(woken.len()));
         woken.retain(|&wake| {
             match wake {

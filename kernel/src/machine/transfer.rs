@@ -22,7 +22,8 @@ pub struct FrameImage {
 pub struct ThreadImage {
     /// Outermost first.
     pub frames: Vec<FrameImage>,
-    /// The live locals of each frame in turn, in ascending order. The closure counts as the last local.
+    /// The live locals of each frame in turn, in ascending order. The closure counts as the last
+    /// local.
     pub values: Vec<Value>,
     pub state: State,
     pub name: Option<Value>,
@@ -56,7 +57,7 @@ pub struct SliceImage {
 
 #[derive(Debug, Clone)]
 pub struct Contents {
-    /// The runnable ones first, in their order.
+    /// The runnable threads come first, in their order.
     pub threads: Vec<ThreadImage>,
     /// The status variables of named threads, ended ones too, and of watched children.
     pub thread_statuses: Vec<(Id, Value)>,
@@ -111,7 +112,9 @@ pub(super) fn image_of(thread: &Thread, is_main: bool) -> ThreadImage {
 
 /// Checks each frame against its code, since an image may be hostile.
 fn rebuild(store: &Store, image: &ThreadImage) -> Result<Stack, Invalid> {
-    let (mut stack, mut caller, mut values) = (Stack::empty(), None, image.values.iter().copied());
+    let mut stack = Stack::empty();
+    let mut caller = None;
+    let mut values = image.values.iter().copied();
     for (depth, &FrameImage { code, at, .. }) in image.frames.iter().enumerate() {
         let (Some(routine), at, in_call) =
             (routine_of(store, code), at as usize, depth + 1 < image.frames.len())
@@ -183,7 +186,7 @@ impl Machine {
         self.current_if_runnable().into_iter().chain(queued).map(ThreadId)
     }
 
-    /// It has neither the threads nor their statuses.
+    /// The contents without the threads and their statuses, which a delta writes by itself.
     pub fn contents_but_for_threads(&self) -> Contents {
         let tables = self.tables.as_deref();
         Contents {
@@ -206,7 +209,7 @@ impl Machine {
         }
     }
 
-    /// Returns the waiter for each of `count` threads too.
+    /// Reserves places for `count` threads, and gives the waiter that stands for each.
     pub fn reserve(&mut self, count: usize) -> (Reservation, Vec<Waiter>) {
         let indices: Vec<usize> =
             (0..count).map(|_| self.threads.insert(Thread::new(Stack::empty()))).collect();
@@ -216,7 +219,9 @@ impl Machine {
 
     pub fn cancel(&mut self, reservation: Reservation) {
         self.meter.thread_places = self.meter.thread_places.max(self.threads.len());
-        reservation.indices.into_iter().for_each(|index| drop(self.threads.remove(index)));
+        for index in reservation.indices {
+            self.threads.remove(index);
+        }
     }
 
     pub fn has_live_thread(&self, id: Id) -> bool {
@@ -226,9 +231,10 @@ impl Machine {
             .is_some_and(|named| named.thread.is_some())
     }
 
-    /// Adds the contents to this machine's own. `reservation` has been through [`Reservation::check`].
-    /// Returns the id of each thread; those that were offering wait for [`Machine::offer_again`].
-    /// Only a new root takes on the definitions, the main thread and the host's calls.
+    /// Adds the contents to this machine's own. `reservation` has been through
+    /// [`Reservation::check`]. Returns the id of each thread; those that were offering wait for
+    /// [`Machine::offer_again`]. Only a new root takes on the definitions, the main thread and the
+    /// host's calls.
     pub fn install(
         &mut self,
         reservation: Reservation,
@@ -240,7 +246,9 @@ impl Machine {
             self.kept = contents.kept;
             for (&index, image) in reservation.indices.iter().zip(&contents.threads) {
                 self.threads[index].call = image.call;
-                self.main = self.main.or(image.is_main.then_some(index));
+                if image.is_main {
+                    self.main.get_or_insert(index);
+                }
             }
         }
         self.abandoned |= contents.abandoned;
@@ -278,8 +286,8 @@ impl Machine {
         reservation.indices.into_iter().map(ThreadId).collect()
     }
 
-    /// The kell's own settings stay. But a table among those of an unpacked kell is the state of a
-    /// language, without which its threads could not go on.
+    /// Takes the tables among an unpacked kell's settings. Each is the state of a language, without
+    /// which its threads could not go on. The kell's own settings stay.
     fn take_over_tables(&mut self, unpacked: Option<Value>) {
         let Some((own, unpacked)) = self.locals().zip(unpacked.and_then(Value::as_dictionary))
         else {
@@ -295,7 +303,8 @@ impl Machine {
     fn install_thread(&mut self, index: usize, mut image: ThreadImage) {
         self.touch(index);
         let thread = &mut self.threads[index];
-        (thread.consumes, thread.appetite) = (image.pace.consumes, image.pace.appetite);
+        thread.consumes = image.pace.consumes;
+        thread.appetite = image.pace.appetite;
         if image.state == State::Asking && self.repeats_host_calls {
             image.state = State::Runnable;
         } else if image.state == State::Asking && image.injected.is_none() {
@@ -311,8 +320,9 @@ impl Machine {
         }
         if image.monitored || image.suspended || image.injected.is_some() {
             let extra = self.threads[index].extra();
-            (extra.monitored, extra.suspended, extra.pending) =
-                (image.monitored, image.suspended, image.injected.map(Fault::Raise));
+            extra.monitored = image.monitored;
+            extra.suspended = image.suspended;
+            extra.pending = image.injected.map(Fault::Raise);
         }
         if !image.trace.is_empty() {
             self.threads[index].extra().trace = std::mem::take(&mut image.trace);
@@ -335,27 +345,31 @@ impl Machine {
         self.resume(index, Waker::Outside);
     }
 
-    /// The offer that a restored thread was making. If it turns out to make none, it runs on instead.
+    /// The offer that a restored thread was making. If it turns out to make none, it runs on
+    /// instead.
     pub fn offer_again(&mut self, thread: ThreadId) -> Option<Offer> {
-        let (index, frame) = (thread.0, self.threads[thread.0].stack.top_frame());
-        let offers = matches!(frame.instr(), Instr::Primitive { builtin, .. } if crate::builtins::makes_offers(frame.routine.builtins[*builtin as usize]));
+        let index = thread.0;
+        let frame = self.threads[thread.0].stack.top_frame();
+        let offers = match frame.instr() {
+            Instr::Primitive { builtin, .. } => {
+                crate::builtins::makes_offers(frame.routine.builtins[*builtin as usize])
+            }
+            _ => false,
+        };
         let running = self.current.replace(index);
         // The offer was paid for when it was first made, and the machine may have no grant yet.
         let meter = self.suspend_limits();
-        let request = offers.then(|| self.step().err()).flatten().and_then(|_| self.request.take());
+        let request = if offers && self.step().is_err() { self.request.take() } else { None };
         self.current = running;
         self.restore_limits(meter);
+        if let Some(request @ (Request::Meet(_) | Request::Offer(_))) = &request {
+            self.note_request(index, request);
+        }
         match request {
-            Some(request @ (Request::Meet(_) | Request::Offer(_))) => {
-                self.note_request(index, &request);
-                match request {
-                    Request::Meet(choice) => {
-                        Some(Offer { choices: vec![choice], timeout: None, is_select: false })
-                    }
-                    Request::Offer(offer) => Some(offer),
-                    _ => None,
-                }
+            Some(Request::Meet(choice)) => {
+                Some(Offer { choices: vec![choice], timeout: None, is_select: false })
             }
+            Some(Request::Offer(offer)) => Some(offer),
             _ => {
                 self.resume(index, Waker::Outside);
                 None

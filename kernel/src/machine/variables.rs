@@ -14,7 +14,7 @@ const NEAREST_INSTRUCTIONS: usize = 512;
 /// The variables of so many frames are looked at, and so many of each frame's.
 const NEAREST_FRAMES: usize = 16;
 const MOST_VARIABLES: usize = 32;
-/// `A.b.c.d` has three selections.
+/// A spelling has at most so many selections. `A.b.c.d` has three.
 const MOST_SELECTIONS: usize = 4;
 const LONGEST_NAME: usize = 1024;
 
@@ -39,7 +39,8 @@ fn writes(instr: &Instr, local: Local) -> bool {
     found
 }
 
-/// Locals are used again, so only the mentions between two writes count.
+/// The source's name for a local, before the instruction `next`. Locals are used again, so only the
+/// mentions between two writes count.
 pub(super) fn name_of_local(procedure: &Procedure, next: usize, local: Local) -> Option<&str> {
     let name = |at| name_at(procedure, at, Operand::Local(local));
     for at in (next..procedure.code.len()).take(NEAREST_INSTRUCTIONS) {
@@ -128,7 +129,8 @@ impl Machine {
         entries.filter_map(|(name, value)| Some((name.as_atom()?.to_string(), value.resolve())))
     }
 
-    /// Those that are locations, but for fields. A variable that is assigned to is given as its cell.
+    /// The definitions that are locations, but for fields. A variable that is assigned to is given
+    /// as its cell.
     pub fn top_level_locals(&self) -> impl Iterator<Item = (String, Value)> {
         self.kept_definitions().filter_map(|(name, entry)| {
             let located = Located::read(entry).filter(|located| !located.is_a_field())?;

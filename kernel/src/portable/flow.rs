@@ -2,6 +2,7 @@
 
 use super::{Field, Instr, Label, Local, Operand, Procedure, Wants};
 
+/// These two bound the work of finding what is live, whatever the loops are.
 const MOST_PASSES: usize = 256;
 const MOST_WORDS_IN_ALL_PASSES: usize = 1 << 27;
 
@@ -159,6 +160,7 @@ impl Instr {
 /// The collector traces only live locals, so a consumed stream is freed, and an image holds
 /// only those, so this definition is part of the image format.
 pub struct Liveness {
+    /// The words in each instruction's row of bits.
     stride: usize,
     bits: Vec<u64>,
 }
@@ -175,10 +177,11 @@ impl Liveness {
         procedure.code.len().saturating_mul(procedure.locals as usize / 64 + 1)
     }
 
-    /// The procedure's indices and jumps have been checked. It takes a pass for each level of
-    /// nested loops, and gives `None` if that is too much work.
+    /// Analyses a procedure whose indices and jumps have been checked. That takes a pass for each
+    /// level of nested loops, and gives `None` if it is too much work.
     pub(super) fn of(procedure: &Procedure) -> Option<Liveness> {
-        let (stride, words) = (procedure.locals as usize / 64 + 1, Liveness::words_for(procedure));
+        let stride = procedure.locals as usize / 64 + 1;
+        let words = Liveness::words_for(procedure);
         let mut liveness = Liveness { stride, bits: vec![0; words] };
         let mut is_loop_head = vec![false; procedure.code.len()];
         for head in procedure.code.iter().filter_map(Instr::loop_head) {
@@ -199,9 +202,10 @@ impl Liveness {
         None
     }
 
-    /// From the rows of the instructions that may follow.
+    /// Works out what is live before an instruction, from the rows of those that may follow it.
     fn find_row(&self, procedure: &Procedure, at: usize, row: &mut [u64]) {
-        let (instr, row_at) = (&procedure.code[at], |label: Label| self.row(label as usize));
+        let instr = &procedure.code[at];
+        let row_at = |label: Label| self.row(label as usize);
         row.fill(0);
         if instr.falls_through() {
             row.copy_from_slice(self.row(at + 1));
@@ -220,7 +224,11 @@ impl Liveness {
             Operand::Capture(_) => read(procedure.locals),
             Operand::Constant(_) => {}
         });
-        procedure.result().filter(|_| instr.uses_result()).into_iter().for_each(read);
+        if instr.uses_result()
+            && let Some(result) = procedure.result()
+        {
+            read(result);
+        }
     }
 
     fn row(&self, at: usize) -> &[u64] {
@@ -271,7 +279,7 @@ impl LiveSet<'_> {
         (0..self.row.len()).map(|index| self.word(index).count_ones() as usize).sum()
     }
 
-    /// In ascending order.
+    /// The locals in ascending order.
     #[inline(always)]
     pub fn iter(self) -> impl Iterator<Item = Local> {
         let (mut index, mut word) = (0, self.word(0));

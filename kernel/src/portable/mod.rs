@@ -1,12 +1,20 @@
 //! Portable code: the form that images hold, and so a stored format.
 //!
-//! Only `Loop` and `Count` jump back, and they pay fuel as a call does. Each instruction is a safe point: a frame
-//! is its procedure, an instruction's index, and the values that are live there (see
-//! `Liveness`). An instruction that has to wait is run again from its start.
+//! It is register code, and is verified whenever it is linked. Only `Loop` and `Count` jump back,
+//! and they pay fuel as a call does. Oz needs neither, since each of its loops is a call.
 //!
-//! Images encode these types as they stand, so any change needs a new format version. The old
-//! one is still read by the same types if a variant is added at the end of an enum, and is no
-//! larger than the others.
+//! Each instruction is a *safe point*. A frame is just its procedure, an instruction's index, and
+//! the values that are live there (see [`Liveness`]). An instruction that has to wait is run again
+//! from its start.
+//!
+//! A result needs no variable. A call whose last argument is fresh passes the
+//! [hole](ozk_store::Value::HOLE), and the callee writes its result into the caller's frame. A
+//! variable is made only if the callee lets its result escape. `X|{F T}` makes the cons first, so
+//! its call is a last call.
+//!
+//! Images encode these types as they stand, so any change needs a new format version. The same
+//! types still read the old version if a variant is added at the end of an enum, and is no larger
+//! than the others.
 
 mod flow;
 mod verify;
@@ -29,7 +37,8 @@ pub struct Unit {
     pub procedures: Vec<Procedure>,
 }
 
-/// Self-contained but for `children`, so that an image can take only the ones that it needs.
+/// One procedure's code. It is self-contained but for `children`, so that an image can take only
+/// those that it needs.
 #[derive(Debug, Clone, Default, PartialEq, Archive, Serialize, Deserialize)]
 pub struct Procedure {
     pub name: String,
@@ -43,7 +52,7 @@ pub struct Procedure {
     pub captures: u32,
     pub locals: u32,
     pub code: Vec<Instr>,
-    /// In order, and not overlapping: each instruction has its innermost handler only.
+    /// They are in order, and do not overlap: each instruction has only its innermost handler.
     pub handlers: Vec<Handler>,
     pub constants: Vec<Constant>,
     pub layouts: Vec<Layout>,
@@ -172,8 +181,8 @@ pub enum Instr {
         role: u8,
     },
     /// `to := ` what a function gives. Arguments that it lacks are `unit`, and others are dropped.
-    /// If it `spreads`, the last argument stands for any number. If the callee is no function, or the
-    /// stack is too deep, the builtin `fallback` runs instead, on the callee and the arguments.
+    /// If it `spreads`, the last argument stands for any number. If the callee is no function, or
+    /// the stack is too deep, the builtin `fallback` runs instead, on the callee and the arguments.
     Invoke {
         wants: Wants,
         spreads: bool,
@@ -197,8 +206,8 @@ pub enum Instr {
     Loop {
         target: Label,
     },
-    /// Add the step to the counter and jump back, unless that would pass the limit. The counter is a
-    /// local. The three are integers of 64 bits, or else floats; with any others it goes on.
+    /// Add the step to the counter and jump back, unless that would pass the limit. The counter is
+    /// a local. The three are integers of 64 bits, or else floats; with any others it goes on.
     Count {
         counter: Operand,
         step: Operand,
@@ -272,7 +281,7 @@ pub enum Constant {
     Hashed(Vec<u8>),
 }
 
-/// The label and the features are constants.
+/// The label and the features of a record, each as the index of a constant.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Archive, Serialize, Deserialize)]
 pub struct Layout {
     pub label: u32,

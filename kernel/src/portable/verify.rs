@@ -10,7 +10,8 @@ use ozk_store::HashSet;
 pub const MAX_LOCALS: u32 = 64_000;
 pub const MAX_ARITY: u32 = 30_000;
 pub const MAX_TABLE_OPERANDS: usize = 256;
-/// In bytes. A longer key costs more to compare than an instruction pays.
+/// The most bytes in a constant key of a table. A longer one costs more to compare than an
+/// instruction pays.
 pub const LONGEST_FIELD: usize = 64;
 const MAX_INSTRUCTIONS: usize = 1 << 24;
 /// Bounds instructions times locals, and with it the time and memory of the analysis.
@@ -206,7 +207,8 @@ fn check_table(procedure: &Procedure, keys: usize, operands: &[Operand]) -> Resu
     require(operands[..keys].iter().all(is_new_string), "a table's keys are not distinct strings")
 }
 
-/// So that the fields of a record can be filled in any order.
+/// Whether no field reads a local that another gives a new variable, so that a record can be filled
+/// in any order.
 fn fresh_fields_are_apart(fields: &[Field]) -> bool {
     let mut fresh: Vec<Local> = fields
         .iter()

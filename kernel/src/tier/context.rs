@@ -23,7 +23,8 @@ const HOST_STACK_BYTES: usize = 48 * 1024;
 /// hole, it has the tag of a marker.
 pub const LEFT: u64 = 2 << 8 | tag::MARKER;
 
-/// Runs the native function at the address, on a frame. The fuel is in the context, before and after.
+/// Runs the native function at the address, on a frame. The fuel is in the context, before and
+/// after.
 pub type Enter = unsafe extern "C" fn(*mut Context, usize, *mut Value) -> u64;
 
 /// Why native code has left. It is in the low bits of [`Context::left_at`].
@@ -45,7 +46,8 @@ pub struct Context {
     pub stack_end: *mut Value,
     /// Native code calls no more of its own kind once the host's stack has grown down to here.
     pub host_stack_floor: usize,
-    /// The bit of a pointer's space that says that a write to its object may have to be heard of, or 0.
+    /// If an object's pointer has this bit, a write to it may need the whole barrier. It is 0 while
+    /// the store neither records nor tracks.
     pub guarded_space: u64,
     /// See [`ozk_store::Store::barrier_masks`].
     pub exempt_flags: u64,
@@ -54,12 +56,13 @@ pub struct Context {
     pub dynamic_state: Value,
     /// The op at which to start, if that is the head of a loop. Native code puts 0 back.
     pub loop_entry: usize,
-    /// It is here only while a service runs, and on the way in and out.
+    /// The fuel. It is up to date only while a service runs, and on the way in and out.
     pub fuel: i64,
     /// The address of the op before which native code has left, and the [`Reason`].
     pub left_at: usize,
     pub left_frame: *mut Value,
-    /// The code object and the frame of the function that has left, which may have had that op inlined.
+    /// The code object and the frame of the function that has left, which may have had that op
+    /// inlined.
     pub leaver: Value,
     pub leaver_frame: *mut Value,
     /// The native code of the frame that [`super::services::step`] has entered.
@@ -104,22 +107,24 @@ impl Context {
         }
     }
 
-    /// Puts the cursor where native code has left.
+    /// Puts the cursor where native code has left, and says why it has.
     ///
     /// # Safety
-    /// It has given [`LEFT`].
+    /// The native code has given [`LEFT`].
     #[inline(always)]
     pub(super) unsafe fn take_place(&self, cursor: &mut Cursor) -> Reason {
         const REASONS: [Reason; 4] = [Reason::Upkeep, Reason::Miss, Reason::Fault, Reason::Stepped];
         let reason = REASONS[self.left_at % REASONS.len()];
-        (cursor.fp, cursor.pc) = if reason == Reason::Stepped {
-            // SAFETY: the step has written it.
+        if reason == Reason::Stepped {
+            // SAFETY: native code gives this reason only after `services::step`, which has written
+            // it.
             let stepped = unsafe { self.stepped.assume_init() };
-            (stepped.fp, stepped.pc)
+            cursor.fp = stepped.fp;
+            cursor.pc = stepped.pc;
         } else {
-            let address = self.left_at - reason as usize;
-            (Registers(self.left_frame), std::ptr::with_exposed_provenance(address))
-        };
+            cursor.fp = Registers(self.left_frame);
+            cursor.pc = std::ptr::with_exposed_provenance(self.left_at - reason as usize);
+        }
         reason
     }
 }

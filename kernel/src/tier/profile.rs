@@ -1,11 +1,12 @@
-//! What a routine's ops have been seen to meet. It only ever grows, and nothing but speed depends on it.
+//! What a routine's ops have been seen to meet. It only ever grows, and nothing but speed depends
+//! on it.
 
 use super::Types;
 use crate::code::Routine;
 use crate::code::op::Op;
 use ozk_store::Value;
 
-/// The types at further loops are not kept.
+/// The types of the slots are kept at the heads of only so many loops.
 const MOST_HEADS: usize = 64;
 /// After so many misses that the profile does not explain, an op is compiled for every case.
 const FORGIVEN_MISSES: u8 = 2;
@@ -14,22 +15,25 @@ const FORGIVEN_MISSES: u8 = 2;
 pub struct Profile {
     /// One for each op.
     pub sites: Box<[Site]>,
-    /// For the first op and those that start a loop, in order: the types that each slot has had there.
+    /// For the first op and those that start a loop, in order: the types that each slot has had
+    /// there.
     pub(super) heads: Box<[(u32, Box<[Types]>)]>,
 }
 
+/// The profile of one op.
 #[derive(Clone, Copy, Default)]
 pub struct Site {
     pub runs: u32,
     pub seen: Seen,
     pub(super) unexplained_misses: u8,
-    /// When `seen` last grew, by the clock of the dossiers.
+    /// When `seen` last grew, by the clock of the tier states.
     pub(super) changed_at: u64,
 }
 
+/// What an op has met, in one run or in all.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Seen {
-    /// Those of its first inputs, once they are resolved.
+    /// The types of its first inputs, once they are resolved.
     pub types: [Types; 4],
     /// A bit for each input that has been a variable, bound or not. The last stands for the rest.
     pub variables: u32,

@@ -1,8 +1,8 @@
 //! What native code calls. Each is the interpreter's own code for the same thing.
 //!
 //! # Safety
-//! For each function: the context is that of the running native code, and the values are good in its
-//! machine's store.
+//! For each function: the context is that of the running native code, and the values are good in
+//! its machine's store.
 #![allow(clippy::missing_safety_doc, reason = "it is the same for all, and stands above")]
 
 use super::Context;
@@ -17,7 +17,8 @@ use ozk_store::Value;
 use ozk_store::layout::tag;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-/// What a service gives where the interpreter's common case does not apply, or a builtin has a fault.
+/// What a service gives where the interpreter's common case does not apply, or a builtin has a
+/// fault.
 pub const FAILED: u64 = Value::HOLE.bits();
 /// What one gives for an item or an entry that is not there.
 pub const ABSENT: u64 = 3 << 8 | tag::MARKER;
@@ -31,6 +32,7 @@ pub const REPLACED: u64 = 2;
 /// The frame has returned, and its caller's slot has the result.
 pub const RETURNED: u64 = 3;
 
+/// Runs a service, and keeps a panic in it from unwinding into native code.
 #[inline(always)]
 unsafe fn serve(
     context: *mut Context,
@@ -40,7 +42,8 @@ unsafe fn serve(
     let (context, machine) = unsafe { (&mut *context, &mut *(*context).machine) };
     catch_unwind(AssertUnwindSafe(|| service(context, machine))).unwrap_or_else(|panic| {
         // With no fuel, native code leaves at its next call or loop at the latest.
-        (context.panic, context.fuel) = (Some(panic), 0);
+        context.panic = Some(panic);
+        context.fuel = 0;
         FAILED
     })
 }
@@ -112,7 +115,7 @@ pub unsafe extern "C" fn write(
     }
 }
 
-/// Of a record, an array or a dictionary.
+/// Looks up an item of a record, an array or a dictionary.
 pub unsafe extern "C" fn item(context: *mut Context, holder: Value, key: Value, of: Holder) -> u64 {
     // SAFETY: see the top of this file.
     unsafe {
@@ -123,6 +126,7 @@ pub unsafe extern "C" fn item(context: *mut Context, holder: Value, key: Value, 
     }
 }
 
+/// Changes an item that an array or a dictionary has. Gives 0 if it has done so.
 pub unsafe extern "C" fn replace_item(
     context: *mut Context,
     holder: Value,
@@ -143,6 +147,7 @@ pub unsafe extern "C" fn replace_item(
     }
 }
 
+/// Looks up an item of a table, or of its fallbacks.
 pub unsafe extern "C" fn table_item(context: *mut Context, table: Value, key: Value) -> u64 {
     // SAFETY: see the top of this file.
     unsafe {
@@ -152,6 +157,8 @@ pub unsafe extern "C" fn table_item(context: *mut Context, table: Value, key: Va
     }
 }
 
+/// Sets an item of a table, unless that has to grow or to ask its metatable. Gives 0 if it has done
+/// so.
 pub unsafe extern "C" fn set_table_item(
     context: *mut Context,
     table: Value,

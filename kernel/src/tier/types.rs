@@ -11,14 +11,14 @@ pub struct Types(pub u32);
 impl Types {
     pub const NONE: Types = Types(0);
     pub const INT: Types = Types(1);
-    /// One that needs no memory.
+    /// A float that is an immediate.
     pub const FLOAT: Types = Types(1 << 1);
-    /// Bound or not.
+    /// A variable, bound or not.
     pub const VAR: Types = Types(1 << 2);
     /// A boolean or `unit`.
     pub const CONSTANT: Types = Types(1 << 3);
     pub const SHORT_ATOM: Types = Types(1 << 4);
-    /// A long one, or one with a note.
+    /// A long atom, or one with a note.
     pub const BOXED_ATOM: Types = Types(1 << 5);
     pub const SHORT_STRING: Types = Types(1 << 6);
     pub const LONG_STRING: Types = Types(1 << 7);
@@ -33,7 +33,8 @@ impl Types {
     pub const ARRAY: Types = Types(1 << 15);
     pub const DICTIONARY: Types = Types(1 << 16);
     pub const OBJECT: Types = Types(1 << 17);
-    /// It may match a pattern of another form, or raise: a compact string, a byte string or a failed value.
+    /// It may match a pattern of another form, or raise: a compact string, a byte string or a
+    /// failed value.
     pub const SUBTLE: Types = Types(1 << 18);
     pub const OTHER: Types = Types(1 << 19);
 
@@ -42,7 +43,7 @@ impl Types {
     /// Only their headers tell these apart.
     pub const BOXED: Types =
         Types::ARRAY.or(Types::DICTIONARY).or(Types::OBJECT).or(Types::SUBTLE).or(Types::OTHER);
-    /// Each equals no other word, if that is one of these too.
+    /// Two values of these types are equal only if they are the same word.
     pub const UNIQUE: Types =
         Types::INT.or(Types::CONSTANT).or(Types::SHORT_ATOM).or(Types::SHORT_STRING);
 
@@ -62,7 +63,7 @@ impl Types {
         self.0 & !other.0 == 0
     }
 
-    /// Of the word itself, which is not resolved.
+    /// The type of the word itself, which is not resolved.
     pub fn of(value: Value) -> Types {
         match Types::of_low_byte(value.bits() as u8) {
             Types::BOXED => Types::of_boxed(value.kind()),

@@ -14,17 +14,17 @@ use ozk_store::Value;
 use std::mem::offset_of;
 
 impl Translator<'_, '_> {
-    /// Earlier builtins may have used the stretch up.
+    /// Leaves if earlier builtins have used up the stretch.
     pub(super) fn guard_some_fuel(&mut self) {
         let has_some = self.compare_with(self.state.fuel, IntCC::SignedGreaterThan, 0);
         self.guard_upkeep(has_some);
     }
 
-    /// As `Machine::hasten`.
+    /// Translates [`Op::Pace`], as `Machine::count_down_slice` does it.
     pub(super) fn pace(&mut self) {
         self.guard_some_fuel();
         let machine = self.machine();
-        for offset in Machine::HASTENED {
+        for offset in Machine::SLICE_COUNTERS {
             let before = self.load(machine, offset);
             let after = self.plus(before, -(PACE as i64));
             self.store(machine, offset, after);
@@ -45,7 +45,7 @@ impl Translator<'_, '_> {
     /// What the current op's builtin gives.
     fn result_of_builtin(&mut self) -> Held {
         let builtin = self.builtin();
-        let is_unforeseen = !self.ambition.speculates && builtin.shortcut.is_some();
+        let is_unforeseen = !self.strategy.speculates && builtin.shortcut.is_some();
         if self.may_delegate() && (self.site().seen.has_delegated || is_unforeseen) {
             self.give_up();
         }
@@ -75,7 +75,7 @@ impl Translator<'_, '_> {
         self.take(holds, Ways::unless(skip));
     }
 
-    /// The current op calls a builtin's procedure, which needs no frame as a rule.
+    /// Translates a call of a builtin's procedure, which needs no frame unless it has a fault.
     pub(super) fn call_directly(&mut self, builtin: &Builtin, cost: u32) {
         let sources = self.op().inputs();
         let inputs: Vec<Operand> =

@@ -16,7 +16,7 @@ use std::mem::offset_of;
 use std::rc::Rc;
 
 impl<'job> Translator<'_, 'job> {
-    /// One of Oz's, which passes just the arguments that its callee has.
+    /// Translates a call of Oz, which passes just the arguments that its callee has.
     pub(super) fn call(&mut self, wants: Signature) {
         let (op, inputs) = (self.op(), self.op().inputs());
         if inputs.len() > 1 + MOST_VALUES {
@@ -71,9 +71,10 @@ impl<'job> Translator<'_, 'job> {
         self.run_natively(Entry::At(entry), replaces);
     }
 
-    /// One of a dynamic language's.
+    /// Translates a flexible call, which may pass any number of arguments.
     pub(super) fn invoke(&mut self, is_last: bool, spreads: bool) {
-        let (inputs, is_plain) = (self.op().inputs(), matches!(self.op(), Op::Invoke { .. }));
+        let inputs = self.op().inputs();
+        let is_plain = matches!(self.op(), Op::Invoke { .. });
         let callee = self.followed(inputs[0]);
         if inputs.len() > 1 + MOST_VALUES || self.handled(callee, Types::PROCEDURE).is_empty() {
             return self.give_up();
@@ -193,11 +194,12 @@ impl<'job> Translator<'_, 'job> {
             let own = self.fetch(self.index_of(CLOSURE_SLOT));
             let is_own = self.same(closure, own);
             self.guard(is_own);
-            if let (Some(Source::Capture(index)), Some(word), false) = (
-                self.op().callee(),
-                own.as_word(),
-                self.may_have_been_a_variable(self.op().inputs()[0]),
-            ) {
+            // The guard has shown that this capture is the closure itself, so later calls need
+            // none.
+            if let Some(Source::Capture(index)) = self.op().callee()
+                && let Some(word) = own.as_word()
+                && !self.may_have_been_a_variable(self.op().inputs()[0])
+            {
                 self.state.learn(word, |own| own.own_capture = Some(index));
             }
             return call_with(self, self.state.refreshed(own), self.activation().subject.value);
@@ -219,7 +221,8 @@ impl<'job> Translator<'_, 'job> {
         }
     }
 
-    /// Otherwise the frame may have only its code.
+    /// Whether the frame is sure to hold its closure. Otherwise a collection may have left only its
+    /// code.
     fn closure_is_live(&self) -> bool {
         let routine = self.activation().subject.routine;
         let live = routine.liveness.before(routine.lowered.origins[self.at()] as usize);
@@ -228,7 +231,8 @@ impl<'job> Translator<'_, 'job> {
 
     fn subject(&mut self, code: Value) -> Rc<Subject<'job>> {
         let own = &self.activations[0].subject;
-        // SAFETY: the translator knows a closure's code only from an op, a constant or a profile.
+        // SAFETY: the translator knows a closure's code only from an op, a constant or a profile of
+        // a subject. Each of those is in that subject's own region, or in the library.
         #[allow(unsafe_code)]
         let other = || Rc::new(unsafe { own.other(code) });
         self.subjects.entry(code).or_insert_with(other).clone()

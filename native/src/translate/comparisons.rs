@@ -24,21 +24,27 @@ pub enum Relation {
 
 /// How many ops ahead to go if a test holds, and if it does not.
 #[derive(Clone, Copy)]
-pub struct Ways(pub usize, pub usize);
+pub struct Ways {
+    holds: usize,
+    fails: usize,
+}
 
 impl Ways {
-    /// An op of Oz goes on if its test holds.
+    /// The ways of a test of Oz, which goes on to the next op if it holds.
     pub fn unless(skip: Skip) -> Ways {
-        Ways(1, skip as usize)
+        Ways { holds: 1, fails: skip as usize }
     }
 
-    /// A dynamic comparison stands before its builtin, a `Resume` and a `Branch`.
+    /// The ways of a dynamic comparison, which stands before its builtin, a `Resume` and a
+    /// `Branch`.
     pub fn skipping(when: bool, skip: Skip) -> Ways {
-        if when { Ways(skip as usize, 4) } else { Ways(4, skip as usize) }
+        const PAST_THE_BRANCH: usize = 4;
+        let ways = Ways { holds: skip as usize, fails: PAST_THE_BRANCH };
+        if when { ways } else { ways.swapped() }
     }
 
     pub fn swapped(self) -> Ways {
-        Ways(self.1, self.0)
+        Ways { holds: self.fails, fails: self.holds }
     }
 }
 
@@ -65,7 +71,8 @@ impl Relation {
 }
 
 impl Translator<'_, '_> {
-    pub(super) fn take(&mut self, condition: Condition, Ways(holds, fails): Ways) {
+    /// Forks on the condition, with the way that has run more often laid out first.
+    pub(super) fn take(&mut self, condition: Condition, Ways { holds, fails }: Ways) {
         // Cranelift lays the first way out next.
         let runs = |ahead: usize| self.activation().site(self.at() + ahead).runs;
         if runs(holds) >= runs(fails) {
@@ -114,7 +121,7 @@ impl Translator<'_, '_> {
             self.guard_types(b, Types::FLOAT);
             let is_same = self.same(a, b);
             let otherwise = self.branch(is_same);
-            self.go_ahead(ways.0);
+            self.go_ahead(ways.holds);
             self.resume(otherwise);
             return self.compare_numbers(operands, Relation::Equal, Mixing::Never, ways);
         }
@@ -138,10 +145,10 @@ impl Translator<'_, '_> {
             return self.take(is_same, ways);
         }
         let otherwise = self.branch(is_same);
-        self.go_ahead(ways.0);
+        self.go_ahead(ways.holds);
         self.resume(otherwise);
         self.guard_is_another_literal(held, constant);
-        self.go_ahead(ways.1);
+        self.go_ahead(ways.fails);
     }
 
     /// As [`Value::plain`].
@@ -171,7 +178,8 @@ impl Translator<'_, '_> {
         self.join(vec![plainly_another, by_its_hash]);
     }
 
-    /// Of two long atoms, two long strings or two shapes, each of which starts with its hash.
+    /// Guards that two long atoms, two long strings or two shapes have different hashes. Each has
+    /// its hash as its first raw word.
     pub(super) fn guard_hashes_differ(&mut self, a: Held, b: Held) {
         let [a, b] = [a, b].map(|held| {
             let address = self.address_of(held);
@@ -181,7 +189,7 @@ impl Translator<'_, '_> {
         self.guard(differ);
     }
 
-    /// That of dynamic languages.
+    /// The `==` of dynamic languages.
     pub(super) fn dynamic_equality(&mut self, a: Slot, b: Source, ways: Ways) {
         let operands = [self.operand(Source::Slot(a)), self.operand(b)];
         let both = operands[0].likely | operands[1].likely;
@@ -208,7 +216,7 @@ impl Translator<'_, '_> {
             }
             let is_same = self.same(a, b);
             let apart = self.branch(is_same);
-            self.go_ahead(ways.0);
+            self.go_ahead(ways.holds);
             self.resume(apart);
             if types == Types::LONG_STRING {
                 self.guard_hashes_differ(a, b);
@@ -216,7 +224,7 @@ impl Translator<'_, '_> {
                 self.guard_no_metatable(a);
                 self.guard_no_metatable(b);
             }
-            self.go_ahead(ways.1);
+            self.go_ahead(ways.fails);
             self.join(others.into());
         }
         let is_same = self.same(a, b);

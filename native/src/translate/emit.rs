@@ -121,7 +121,8 @@ impl Translator<'_, '_> {
         self.compare_with(word, IntCC::Equal, bits as i64)
     }
 
-    /// Whether the bits of the mask are as in `bits`. A subtraction leaves the word in its register.
+    /// Whether the word's bits under the mask are `bits`. It subtracts first, which leaves the word
+    /// itself in its register.
     pub(super) fn has_bits(&mut self, word: Word, mask: u64, bits: u64) -> Condition {
         let rest = self.plus(word, -(bits as i64));
         Condition::Unless(self.masked(rest, mask as i64))
@@ -179,7 +180,7 @@ impl Translator<'_, '_> {
         self.plus(bits, FLOAT_BIAS as i64)
     }
 
-    /// It has been shown to be an inline float.
+    /// The unboxed number of a value that has been shown to be an immediate float.
     pub(super) fn float_of(&mut self, held: Held) -> Word {
         match held.form {
             Form::Float(float) => float,
@@ -187,7 +188,8 @@ impl Translator<'_, '_> {
                 self.cursor.ins().f64const(float)
             }
             _ => {
-                let (word, rotation) = (self.word_of(held), self.number(FLOAT_ROTATION.into()));
+                let word = self.word_of(held);
+                let rotation = self.number(FLOAT_ROTATION.into());
                 let biased = self.cursor.ins().rotr(word, rotation);
                 let bits = self.plus(biased, FLOAT_BIAS.wrapping_neg() as i64);
                 self.cursor.ins().bitcast(F64, MemFlagsData::new(), bits)
@@ -195,13 +197,13 @@ impl Translator<'_, '_> {
         }
     }
 
-    /// It has been shown to be a small integer.
+    /// The plain number of a value that has been shown to be a small integer.
     pub(super) fn integer_of(&mut self, held: Held) -> Word {
         let doubled = self.word_of(held);
         self.shifted_down_signed(doubled, 1)
     }
 
-    /// It has been shown to be a pointer.
+    /// The address of a value that has been shown to be a pointer.
     pub(super) fn address_of(&mut self, held: Held) -> Word {
         let word = self.word_of(held);
         self.shifted_down(word, ADDRESS_SHIFT.into())

@@ -19,7 +19,7 @@ use std::rc::Rc;
 
 #[derive(Clone, Copy)]
 pub enum Argument {
-    /// It is not read unless it has to move.
+    /// It is still in the caller's frame, and is not read unless it has to move.
     At(Source),
     Held(Held),
 }
@@ -42,7 +42,8 @@ impl<'job> Translator<'_, 'job> {
         self.guard_upkeep(fits);
     }
 
-    /// A callee that has no native code yet is left to the interpreter, where it warms up.
+    /// Loads the address of a callee's native code. One that has none yet is left to the
+    /// interpreter, where it warms up.
     fn native_entry(&mut self, code: Word) -> Word {
         let place = self.plus(code, offset_of!(CodeObject, native) as i64);
         let entry = self.cursor.ins().atomic_load(I64, MemFlagsData::trusted(), place);
@@ -63,7 +64,8 @@ impl<'job> Translator<'_, 'job> {
         self.native_entry(code)
     }
 
-    /// The same. It gives `None` if the callee is to be inlined.
+    /// As `prepare_unknown`, for a callee whose code is known. Gives `None` if that is to be
+    /// inlined.
     pub(super) fn prepare_known(&mut self, callee: &Subject, replaces: bool) -> Option<Entry> {
         let end = self.base_of_callee(replaces) + usize::from(callee.code.frame_size);
         if end > self.state.room {
@@ -147,10 +149,12 @@ impl<'job> Translator<'_, 'job> {
         if self.state.is_dead {
             return base;
         }
-        let mut frame = vec![match replaces {
-            true => self.peek(base + RETURN_SLOT),
-            false => Held::constant(return_address(&self.activation().ops()[self.at() + 1])),
-        }];
+        let returns_to = if replaces {
+            self.peek(base + RETURN_SLOT)
+        } else {
+            Held::constant(return_address(&self.activation().ops()[self.at() + 1]))
+        };
+        let mut frame = vec![returns_to];
         for (slot, argument) in
             (CLOSURE_SLOT..).zip([Argument::Held(closure)].iter().chain(arguments))
         {
@@ -177,7 +181,8 @@ impl<'job> Translator<'_, 'job> {
 
     /// Keeps what the current frame needs while its call is under way.
     fn suspend_the_frame(&mut self, until_the_result: Held) {
-        let (routine, (to, _)) = (self.activation().subject.routine, self.resumption());
+        let routine = self.activation().subject.routine;
+        let (to, _) = self.resumption();
         let instruction = routine.lowered.origins[self.at()] as usize;
         self.state.slots[to] = Some(until_the_result);
         self.keep_only(routine.liveness.during_call(&routine.portable, instruction), false);
@@ -191,7 +196,7 @@ impl<'job> Translator<'_, 'job> {
         (self.index_of(to), wants_one)
     }
 
-    /// The callee's frame has been laid out.
+    /// The frame that the callee returns to. The callee's own has been laid out.
     fn caller_of_callee(&self, replaces: bool) -> Option<Caller> {
         if replaces {
             return self.activation().caller;
@@ -200,7 +205,7 @@ impl<'job> Translator<'_, 'job> {
         Some(Caller { to: self.state.slots[to].map(|_| to), wants_one })
     }
 
-    /// After a step that has entered a callee, whose frame is written.
+    /// Calls the native code of a callee whose frame the interpreter has just written.
     pub(super) fn call_what_was_entered(&mut self, replaces: bool) {
         if self.state.is_dead {
             return;
@@ -217,7 +222,8 @@ impl<'job> Translator<'_, 'job> {
             return;
         }
         self.flush_all();
-        let (base, caller) = (self.base_of_callee(replaces), self.caller_of_callee(replaces));
+        let base = self.base_of_callee(replaces);
+        let caller = self.caller_of_callee(replaces);
         let inputs = [self.plus(self.frame, 8 * base as i64), self.state.fuel];
         let signature = self.import(native_signature());
         let Some(caller) = caller else {
@@ -262,6 +268,7 @@ impl<'job> Translator<'_, 'job> {
         })
     }
 
+    /// Takes what a native function has returned: a result, the hole, or word that it has left.
     fn receive(&mut self, result: Word, caller: Caller) {
         let Some(to) = caller.to else { return self.leave_with_callee(result) };
         let is_a_marker = self.has_low_byte(result, tag::MARKER);

@@ -1,4 +1,5 @@
-//! Doing in line what is the [`Essence`] of a builtin.
+//! Doing the common case of a builtin in line. Its [`Essence`] names that case, as `Floor` does for
+//! `math.floor`. Any other builtin is called directly.
 
 use super::comparisons::Relation;
 use super::emit::Condition;
@@ -38,7 +39,8 @@ fn results_for_ascii(builtin: &Builtin) -> &'static [Value; ASCII] {
 }
 
 impl Translator<'_, '_> {
-    /// Gives the ways that carry the builtin's result. The current way goes on where it has to be run.
+    /// Gives the ways that carry the builtin's result. The current way goes on where it has to be
+    /// run.
     pub(super) fn essence_of(&mut self, builtin: &Builtin, inputs: &[Operand]) -> Vec<Edge> {
         let likely = inputs.iter().fold(Types::NONE, |all, input| all | input.likely);
         let held: Vec<Held> = inputs.iter().map(|input| input.held).collect();
@@ -89,7 +91,8 @@ impl Translator<'_, '_> {
         let doubled = self.word_of(code);
         let beyond = self.masked(doubled, !(2 * ASCII as i64 - 2));
         others.push(self.branch_off_seldom(Condition::Unless(beyond)));
-        let (table, index) = (self.address(results_for_ascii(builtin)), self.integer_of(code));
+        let table = self.address(results_for_ascii(builtin));
+        let index = self.integer_of(code);
         let result = self.indexed(table, index);
         Held::word(self.load(result, 0), Types::UNIQUE)
     }
@@ -107,14 +110,18 @@ impl Translator<'_, '_> {
             .filter_map(|class| Some((class, name(class)?)))
             .collect();
         let mut left = named.iter().fold(likely, |left, &(class, _)| left - class);
-        left |= if self.attempt.falls_back { Types::OTHER } else { Types::NONE };
+        if self.attempt.falls_back {
+            left |= Types::OTHER;
+        }
         let mut ways = Vec::new();
         for (number, &(class, name)) in named.iter().enumerate() {
             let otherwise = self.case(value, class, number + 1 < named.len() || !left.is_empty());
             ways.push(self.park_with(Held::constant(name)));
             self.resume(otherwise);
         }
-        named.first()?;
+        if named.is_empty() {
+            return None;
+        }
         others.push(self.park());
         Some(self.join_carried(ways))
     }
@@ -136,7 +143,8 @@ impl Translator<'_, '_> {
                 self.load_u8(place, FIRST_BYTE)
             } else {
                 // The tag comes first.
-                let (word, places) = (self.word_of(string), self.shifted_up(index, 3));
+                let word = self.word_of(string);
+                let places = self.shifted_up(index, 3);
                 let from_there = self.cursor.ins().ushr(word, places);
                 self.masked(from_there, 0xFF)
             };
@@ -170,7 +178,9 @@ impl Translator<'_, '_> {
 
     fn of_an_integer(&mut self, essence: Essence, held: Held) -> Option<Held> {
         use Essence::*;
-        matches!(essence, Floor | Ceiling | Negation | Magnitude | ToFloat).then_some(())?;
+        if !matches!(essence, Floor | Ceiling | Negation | Magnitude | ToFloat) {
+            return None;
+        }
         self.guard_types(held, Types::INT);
         let word = self.word_of(held);
         let result = match essence {
@@ -199,8 +209,9 @@ impl Translator<'_, '_> {
 
     fn of_a_float(&mut self, essence: Essence, held: Held) -> Option<Held> {
         use Essence::*;
-        matches!(essence, Floor | Ceiling | Negation | Magnitude | SquareRoot | OfFloat(_))
-            .then_some(())?;
+        if !matches!(essence, Floor | Ceiling | Negation | Magnitude | SquareRoot | OfFloat(_)) {
+            return None;
+        }
         self.guard_types(held, Types::FLOAT);
         let float = self.float_of(held);
         let result = match essence {
@@ -214,8 +225,8 @@ impl Translator<'_, '_> {
         if !matches!(essence, Floor | Ceiling) {
             return Some(self.inline_float(result));
         }
-        let (size, bound) =
-            (self.cursor.ins().fabs(result), self.cursor.ins().f64const(Value::MAX_INT as f64));
+        let size = self.cursor.ins().fabs(result);
+        let bound = self.cursor.ins().f64const(Value::MAX_INT as f64);
         let is_small = self.cursor.ins().fcmp(FloatCC::LessThan, size, bound);
         self.guard(Condition::When(is_small));
         let integer = self.cursor.ins().fcvt_to_sint_sat(I64, result);
@@ -238,9 +249,10 @@ impl Translator<'_, '_> {
         Some(self.inline_float(result))
     }
 
-    /// The function has no effect, and cannot fail.
+    /// Calls a function of Rust's that has no effect, and cannot fail.
     fn call_on_floats(&mut self, function: *const (), floats: &[Word]) -> Word {
-        let (params, returns) = (vec![AbiParam::new(F64); floats.len()], vec![AbiParam::new(F64)]);
+        let params = vec![AbiParam::new(F64); floats.len()];
+        let returns = vec![AbiParam::new(F64)];
         let signature = self.import(Signature { params, returns, call_conv: HOST });
         let function = self.address(function);
         let call = self.cursor.ins().call_indirect(signature, function, floats);
@@ -264,7 +276,7 @@ impl Translator<'_, '_> {
         self.boolean(runs)
     }
 
-    /// They are all integers, or all floats.
+    /// Compares or chooses among numbers that are all integers, or all floats.
     fn of_several(&mut self, essence: Essence, numbers: &[Held], types: Types) -> Option<Held> {
         let (relation, chooses) = match (essence, numbers.len()) {
             (Essence::Least, _) => (Relation::Greater, true),

@@ -1,4 +1,5 @@
-//! The named fields of tables. One is looked for where it has been seen, and there alone.
+//! The named fields of tables. Native code looks for one only in the places where its profile has
+//! seen it.
 
 use super::emit::Condition;
 use super::flow::Edge;
@@ -18,9 +19,11 @@ use std::mem::offset_of;
 /// Where entries have their filter and their first key, in bytes.
 const FILTER: usize = 8;
 const FIRST_KEY: usize = 8 * first_slot(Kind::Entries);
-/// The ops of a shortcut that has applied: its own, its builtin's and a `Resume`.
+/// How far a dynamic shortcut goes on when it has applied: past its own op, its builtin's and a
+/// `Resume`.
 pub const DONE: usize = 3;
 
+/// What to do where a test fails: either give that way as an edge, or guard against it.
 pub type Branch<'f, 'job> = fn(&mut Translator<'f, 'job>, Condition) -> Edge;
 
 impl<'f, 'job> Translator<'f, 'job> {
@@ -52,7 +55,8 @@ impl<'f, 'job> Translator<'f, 'job> {
         others: &mut Vec<Edge>,
     ) -> Word {
         let address = self.address_of(entries);
-        let (length, slot) = (self.length_at(address), self.shifted_up(place, 1));
+        let length = self.length_at(address);
+        let slot = self.shifted_up(place, 1);
         let last_word = self.plus(slot, first_slot(Kind::Entries) as i64 + 1);
         let has_the_place = self.compare(last_word, IntCC::UnsignedLessThanOrEqual, length);
         others.push(branch(self, has_the_place));
@@ -63,6 +67,7 @@ impl<'f, 'job> Translator<'f, 'job> {
         self.plus(entry, FIRST_KEY as i64 + 8)
     }
 
+    /// Guards that the entries' filter rules the key out.
     fn guard_never_had(&mut self, entries: Held, key: Value) {
         let address = self.address_of(entries);
         let filter = self.load(address, FILTER);
@@ -70,8 +75,8 @@ impl<'f, 'job> Translator<'f, 'job> {
         self.guard(Condition::Unless(bit));
     }
 
-    /// Goes on with the address of the table's own item, at one of the places. Gives the ways on which
-    /// the table has no such key, if it `may_lack` it.
+    /// Goes on with the address of the table's own item, at one of the places. Gives the ways on
+    /// which the table has no such key, if it `may_lack` it.
     fn own_item(
         &mut self,
         table: Held,
@@ -176,14 +181,15 @@ impl<'f, 'job> Translator<'f, 'job> {
         self.join_carried(ways)
     }
 
-    /// What a table with this metatable has in the place of the items that it lacks. If it `may_end`,
-    /// the ways on which that is nothing go into `ends`.
+    /// What a table with this metatable has in the place of the items that it lacks. If it
+    /// `may_end`, the ways on which that is nothing go into `ends`.
     fn fallback(&mut self, metatable: Held, may_end: bool, ends: &mut Vec<Edge>) -> Held {
         let branch = Self::branch_or_guard(may_end);
         ends.push(self.case(metatable, Types::TABLE, may_end));
         let entries = self.part(metatable, ENTRIES, branch, ends);
         let address = self.address_of(entries);
-        let (place, mut elsewhere) = (self.load_u8(address, HEADER_EXTRA), Vec::new());
+        let place = self.load_u8(address, HEADER_EXTRA);
+        let mut elsewhere = Vec::new();
         let item = self.item_at(entries, place, FALLBACK, branch, &mut elsewhere);
         let fallback = Held::word(self.load(item, 0), Types::ANY);
         let found = self.park();
@@ -195,7 +201,8 @@ impl<'f, 'job> Translator<'f, 'job> {
     }
 
     pub(super) fn set_field(&mut self, a: Slot, item: Slot, key: Value) {
-        let (table, item) = (self.operand(Source::Slot(a)), self.read(Source::Slot(item)));
+        let table = self.operand(Source::Slot(a));
+        let item = self.read(Source::Slot(item));
         let (seen, places) = (self.site().seen, self.places_at(0));
         if places.is_empty() {
             return self.set_by_service(table.held, Held::constant(key), item);
@@ -210,7 +217,7 @@ impl<'f, 'job> Translator<'f, 'job> {
         self.go_ahead(DONE);
     }
 
-    /// Where there is no item, a metatable may have a say.
+    /// Guards that the item at this address is there, or that the table has no metatable to ask.
     pub(super) fn guard_may_replace(&mut self, table: Held, item: Word) {
         let former = self.load(item, 0);
         let is_nothing = self.is(former, Value::UNIT.bits());

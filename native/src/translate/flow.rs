@@ -10,7 +10,8 @@ use cranelift_codegen::ir::{Block, BlockArg, InstBuilder};
 use ozk_kernel::code::op::Op;
 use ozk_kernel::tier::Types;
 
-/// A way through the code that has been put aside: a block that has no end yet. `None` is no way at all.
+/// A way through the code that has been put aside: a block that has no end yet. `None` is no way at
+/// all.
 pub type Edge = Option<(Block, State)>;
 
 /// How the ways into a block bring one of its values.
@@ -35,11 +36,14 @@ fn merge(ways: &[(Held, bool)]) -> (Held, Passage) {
     let is_hot_and_unread =
         |&(held, is_cold): &(Held, bool)| held.form == Form::InFrame && !is_cold;
     let is_unboxed = |(held, _): &(Held, bool)| matches!(held.form, Form::Float(_));
-    let passage = match () {
-        () if ways.iter().all(|(held, _)| held.form == merged.form) => Passage::AsItIs,
-        () if merged.is_stored || ways.iter().any(is_hot_and_unread) => Passage::InFrame,
-        () if merged.types == Types::FLOAT && ways.iter().any(is_unboxed) => Passage::AsFloat,
-        () => Passage::AsWord,
+    let passage = if ways.iter().all(|(held, _)| held.form == merged.form) {
+        Passage::AsItIs
+    } else if merged.is_stored || ways.iter().any(is_hot_and_unread) {
+        Passage::InFrame
+    } else if merged.types == Types::FLOAT && ways.iter().any(is_unboxed) {
+        Passage::AsFloat
+    } else {
+        Passage::AsWord
     };
     (merged, passage)
 }
@@ -73,7 +77,9 @@ impl Translator<'_, '_> {
     pub(super) fn split(&mut self, condition: Condition, holds: Block, fails: Block) {
         match condition {
             Condition::Known(known) => self.jump(if known { holds } else { fails }, &[]),
-            Condition::Unless(word) => _ = self.cursor.ins().brif(word, fails, &[], holds, &[]),
+            Condition::Unless(word) => {
+                self.cursor.ins().brif(word, fails, &[], holds, &[]);
+            }
             Condition::When(word) => {
                 // Cranelift goes on with a branch's second block.
                 let kind = self.cursor.func.dfg.value_type(word);
@@ -84,7 +90,8 @@ impl Translator<'_, '_> {
         }
     }
 
-    /// Goes on where the condition holds. Elsewhere it goes to a block that needs no state from here.
+    /// Goes on where the condition holds. Elsewhere it goes to `otherwise`, which needs no state
+    /// from here.
     pub(super) fn unless(&mut self, condition: Condition, otherwise: Block) {
         if self.state.is_dead {
             return;
@@ -94,13 +101,14 @@ impl Translator<'_, '_> {
         self.cursor.goto_bottom(onward);
     }
 
-    /// The current block has been ended, and nothing follows it.
+    /// Marks the current way as dead. Its block has been ended.
     pub(super) fn die(&mut self) {
         self.state.is_dead = true;
         self.cursor.goto_bottom(self.nowhere);
     }
 
-    /// One op may fork thousands of times, so a function that is too large ends within the op.
+    /// Gives up within an op if the function is too large, since one op may fork thousands of
+    /// times.
     fn die_if_too_large(&mut self) {
         if self.is_too_large() {
             self.die();
@@ -118,12 +126,13 @@ impl Translator<'_, '_> {
         Some(edge)
     }
 
+    /// Puts the current way aside with a value, which `join_carried` gives back.
     pub(super) fn park_with(&mut self, carried: Held) -> Edge {
         self.state.carried = Some(Held { is_stored: false, ..self.state.refreshed(carried) });
         self.park()
     }
 
-    /// The current way has been ended or put aside.
+    /// Goes on with a way that was put aside. The current one is dead.
     pub(super) fn resume(&mut self, edge: Edge) {
         assert!(self.state.is_dead);
         if let Some((block, state)) = edge {
@@ -131,7 +140,7 @@ impl Translator<'_, '_> {
         }
     }
 
-    /// The edge has just come from a fork, and is seldom taken.
+    /// As `resume`, for an edge that has just come from a fork and is seldom taken.
     pub(super) fn resume_seldom(&mut self, edge: Edge) {
         if let Some((block, _)) = &edge {
             self.cursor.func.layout.set_cold(*block);
@@ -164,7 +173,9 @@ impl Translator<'_, '_> {
     #[must_use]
     pub(super) fn branch_off_seldom(&mut self, condition: Condition) -> Edge {
         let mut edge = self.branch(condition);
-        if let (Some((block, state)), false) = (&mut edge, self.state.is_dead) {
+        if !self.state.is_dead
+            && let Some((block, state)) = &mut edge
+        {
             self.cursor.func.layout.set_cold(*block);
             state.is_cold = true;
         }
@@ -196,6 +207,7 @@ impl Translator<'_, '_> {
         self.activation_mut().pending.entry(at).or_default().push(edge);
     }
 
+    /// Drops the slots that are dead at this op.
     pub(super) fn keep_live_at(&mut self, at: usize) {
         let routine = self.activation().subject.routine;
         let instruction = routine.lowered.origins[at] as usize;

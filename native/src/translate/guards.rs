@@ -37,7 +37,8 @@ pub const STRING: Types = Types::SHORT_STRING.or(Types::LONG_STRING);
 const IMMEDIATES: Types =
     Types::CONSTANT.or(Types::MARKER).or(Types::SHORT_ATOM).or(Types::SHORT_STRING);
 
-/// Native code looks any other set up in these.
+/// Native code tests for any other set of types by looking the word up here, and then its kind in
+/// `BY_KIND`.
 static BY_LOW_BYTE: [Types; 256] = {
     let (mut table, mut byte) = ([Types::NONE; 256], 0);
     while byte < table.len() {
@@ -58,7 +59,7 @@ static BY_KIND: [Types; 256] = {
 #[derive(Clone, Copy)]
 pub struct Operand {
     pub held: Held,
-    /// Nothing may rest on this without a guard.
+    /// The types that the profile has seen. Nothing may rest on them without a guard.
     pub likely: Types,
 }
 
@@ -80,7 +81,7 @@ impl Translator<'_, '_> {
         }
     }
 
-    /// The same, where that is no fault of the profile's.
+    /// As `guard`, for a lack of fuel or room, which does not count as a miss.
     pub(super) fn guard_upkeep(&mut self, condition: Condition) {
         if !self.state.is_dead {
             let upkeep = self.attempt.upkeep.unwrap_or_else(|| self.cold_block());
@@ -115,7 +116,7 @@ impl Translator<'_, '_> {
         self.fail();
     }
 
-    /// Whether what the op has been seen to meet says anything.
+    /// Whether the op has been watched, so that its profile says anything.
     fn has_been_seen(&self) -> bool {
         self.site().runs > 0
     }
@@ -135,14 +136,14 @@ impl Translator<'_, '_> {
         !self.has_been_seen() || self.site().seen.variables & bit != 0
     }
 
-    /// As it stands.
+    /// Reads an operand, and does not resolve it.
     pub(super) fn operand(&mut self, source: Source) -> Operand {
         let held = self.read(source);
         Operand { held, likely: self.likely_types(source, held) }
     }
 
-    /// For an op that resolves a copy. Where no variable has been seen, it is left as it stands,
-    /// so the op has to guard against one.
+    /// Reads an operand for an op that resolves a copy of it. If the profile has seen no variable
+    /// there, it is not resolved, so the op must guard against one.
     pub(super) fn followed(&mut self, source: Source) -> Operand {
         let mut held = self.read(source);
         if self.may_have_been_a_variable(source) {
@@ -151,7 +152,7 @@ impl Translator<'_, '_> {
         Operand { held, likely: self.likely_types(source, held) }
     }
 
-    /// The same, for an op that puts what it has resolved back into the slot.
+    /// As `followed`, for an op that puts what it has resolved back into the slot.
     pub(super) fn resolved(&mut self, slot: Slot) -> Operand {
         let operand = self.followed(Source::Slot(slot));
         if operand.held.form != self.peek(self.index_of(slot)).form {
@@ -160,7 +161,7 @@ impl Translator<'_, '_> {
         operand
     }
 
-    /// Makes sure that what one of the two above has given is resolved.
+    /// Guards that what `followed` or `resolved` has given is indeed resolved.
     pub(super) fn settle(&mut self, source: Source, operand: Operand) -> Operand {
         if !self.may_have_been_a_variable(source) {
             self.guard_types(operand.held, Types::ANY - Types::VAR);
@@ -178,7 +179,8 @@ impl Translator<'_, '_> {
         self.settle(Source::Slot(slot), operand)
     }
 
-    /// Those of its likely types that the op can handle in line. It falls back on any other.
+    /// The operand's likely types among those that the op handles in line. If it has any others,
+    /// the op falls back on the interpreter.
     pub(super) fn handled(&mut self, operand: Operand, types: Types) -> Types {
         self.attempt.falls_back |= !operand.likely.is_within(types);
         operand.likely & types
@@ -208,7 +210,7 @@ impl Translator<'_, '_> {
         self.narrow(held, types);
     }
 
-    /// The kind has the tag of any other object.
+    /// Guards that the value is of this kind, which has the tag of any other object.
     pub(super) fn guard_kind(&mut self, held: Held, kind: Kind) {
         let otherwise = self.branch_on_kind(held, kind, Self::guard_as_branch);
         assert!(otherwise.iter().all(Option::is_none));
@@ -219,12 +221,13 @@ impl Translator<'_, '_> {
         None
     }
 
-    /// A test needs another way only if `more` cases may follow it.
+    /// Chooses what a failed test does. It needs another way only if `more` cases may follow.
     pub(super) fn branch_or_guard(more: bool) -> fn(&mut Self, Condition) -> Edge {
         if more { Self::branch } else { Self::guard_as_branch }
     }
 
-    /// Goes on where it is of this kind, which has the tag of any other object. Gives the other ways.
+    /// Goes on where it is of this kind, which has the tag of any other object. Gives the other
+    /// ways.
     #[must_use]
     pub(super) fn branch_on_kind(
         &mut self,
@@ -288,7 +291,9 @@ impl Translator<'_, '_> {
         let low_byte = self.masked(word, 0xFF);
         let mut found = self.look_up(&BY_LOW_BYTE, low_byte);
         if wanted.meets(Types::BOXED) && unwanted.meets(Types::BOXED) {
-            let (boxed, unboxed, told) = (self.new_block(), self.new_block(), self.new_block());
+            let boxed = self.new_block();
+            let unboxed = self.new_block();
+            let told = self.new_block();
             let is_boxed = self.has_bits(word, tag::MASK, tag::BOXED);
             self.split(is_boxed, boxed, unboxed);
             self.cursor.goto_bottom(unboxed);
@@ -305,7 +310,8 @@ impl Translator<'_, '_> {
     }
 
     fn look_up(&mut self, table: &'static [Types; 256], index: Word) -> Word {
-        let (table, offset) = (self.address(table), self.shifted_up(index, 2));
+        let table = self.address(table);
+        let offset = self.shifted_up(index, 2);
         let entry = self.sum(table, offset);
         self.load_u32(entry, 0)
     }
@@ -315,7 +321,9 @@ impl Translator<'_, '_> {
         if !self.types_of(held).meets(Types::VAR) || self.state.is_dead {
             return held;
         }
-        let (follow, unbound, done) = (self.cold_block(), self.cold_block(), self.new_block());
+        let follow = self.cold_block();
+        let unbound = self.cold_block();
+        let done = self.new_block();
         let (first, resolved) = (self.word_of(held), self.parameter_of(done));
         let variable = self.parameter_of(follow);
         self.follow_if_variable(first, follow, done);
@@ -341,8 +349,8 @@ impl Translator<'_, '_> {
     }
 
     fn follow_if_variable(&mut self, word: Word, follow: Block, done: Block) {
-        let (is_var, further) =
-            (self.has_types(Held::word(word, Types::ANY), Types::VAR), self.cold_block());
+        let is_var = self.has_types(Held::word(word, Types::ANY), Types::VAR);
+        let further = self.cold_block();
         self.unless(!is_var, further);
         self.jump(done, &[word]);
         self.cursor.goto_bottom(further);

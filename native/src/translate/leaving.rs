@@ -9,13 +9,13 @@ use ozk_kernel::code::op::{CLOSURE_SLOT, FIRST_LOCAL, Op, Source};
 use ozk_kernel::tier::{Context, LEFT, Reason, Types, services};
 use std::mem::offset_of;
 
-/// The blocks that write frames out and return. Each takes the fuel, the op with the reason, and the
-/// op's frame in bytes from the function's own.
+/// The blocks that write frames out and return. Each takes the fuel, the op with the reason, and
+/// the op's frame in bytes from the function's own.
 #[derive(Default)]
 pub struct Exits {
     /// By the slots that each writes. Those of outer frames are left to a block that others share.
     writing: Vec<(Vec<(usize, Form)>, Block)>,
-    /// For when a callee has left. It takes only the fuel.
+    /// The block that leaves because a callee has left. It takes only the fuel.
     passing_on: Option<Block>,
 }
 
@@ -45,7 +45,8 @@ impl Translator<'_, '_> {
                 slot.filter(|held| !held.is_stored).map(|held| (index, held.form))
             })
             .collect();
-        let (place, offset) = (self.plus(op, reason as i64), self.number(8 * base as u64));
+        let place = self.plus(op, reason as i64);
+        let offset = self.number(8 * base as u64);
         let here = self.cursor.position();
         let exit = self.exit_writing(&unwritten);
         self.cursor.set_position(here);
@@ -70,6 +71,7 @@ impl Translator<'_, '_> {
         }
     }
 
+    /// A block that stores these slots and then leaves. It is made if there is none.
     fn exit_writing(&mut self, slots: &[(usize, Form)]) -> Block {
         // Neighbours in the code are the likeliest to have the same.
         let mut recent = self.exits.writing.iter().rev().take(64).chain(self.exits.writing.first());
@@ -131,7 +133,9 @@ impl Translator<'_, '_> {
 
     /// Has the interpreter run the current op, and goes on wherever that leads.
     pub(super) fn step(&mut self) {
-        let (op, at, base) = (self.op(), self.at(), self.activation().base);
+        let op = self.op();
+        let at = self.at();
+        let base = self.activation().base;
         let may_call = op.callee().is_some() || self.may_delegate();
         let gives_result =
             op.is_return() || matches!(op, Op::BindResult { .. } | Op::TakeResult { .. });
@@ -139,7 +143,8 @@ impl Translator<'_, '_> {
             self.flush_all();
         }
         self.lend_slots(gives_result);
-        let (frame, address) = (self.plus(self.frame, 8 * base as i64), self.address(op));
+        let frame = self.plus(self.frame, 8 * base as i64);
+        let address = self.address(op);
         let outcome = self.serve(services::step as *const (), &[frame, address]);
         self.state.forget_tables();
 
@@ -192,8 +197,9 @@ impl Translator<'_, '_> {
             Op::Chain { to, .. } | Op::LoadCapture { to, .. } => changed = vec![self.index_of(to)],
             _ => {}
         }
-        changed
-            .extend(self.activation().caller.and_then(|caller| caller.to).filter(|_| gives_result));
+        if gives_result && let Some(to) = self.activation().caller.and_then(|caller| caller.to) {
+            changed.push(to);
+        }
         for source in op.inputs() {
             match source {
                 Source::Slot(slot) if self.peek(self.index_of(slot)).types.meets(Types::VAR) => {

@@ -32,10 +32,12 @@ impl Translator<'_, '_> {
         self.go_ahead(1);
     }
 
-    /// Where the shape has this very word as a feature, in arity order.
+    /// The index of a feature in arity order. It guards that the shape has this very word as a
+    /// feature.
     fn position(&mut self, shape: Held, feature: Held, places: Few<Place, 6>) -> Word {
         let address = self.address_of(shape);
-        let (length, wanted) = (self.length_at(address), self.word_of(feature));
+        let length = self.length_at(address);
+        let wanted = self.word_of(feature);
         let width = self.plus(length, 1 - FIRST_FEATURE as i64);
         let scans = places.is_incomplete || places.iter().next().is_none();
         let (mut found, mut left) = (Vec::new(), places.iter().count());
@@ -75,8 +77,10 @@ impl Translator<'_, '_> {
         let is_narrow =
             self.compare_with(width, IntCC::UnsignedLessThanOrEqual, SCANNED_WIDTH as i64);
         self.guard(is_narrow);
-        let (next, further, found, first) =
-            (self.new_block(), self.new_block(), self.new_block(), self.number(0));
+        let next = self.new_block();
+        let further = self.new_block();
+        let found = self.new_block();
+        let first = self.number(0);
         self.jump(next, &[first]);
         self.cursor.goto_bottom(next);
         let index = self.parameter_of(next);
@@ -93,7 +97,7 @@ impl Translator<'_, '_> {
         index
     }
 
-    /// It has been shown to be a record with a shape.
+    /// The field under a feature, of a value that has been shown to be a record with a shape.
     pub(super) fn field_under(
         &mut self,
         record: Held,
@@ -101,7 +105,8 @@ impl Translator<'_, '_> {
         places: Few<Place, 6>,
     ) -> Held {
         let shape = self.fixed_slot(record, Kind::Record, 0);
-        let (position, address) = (self.position(shape, feature, places), self.address_of(record));
+        let position = self.position(shape, feature, places);
+        let address = self.address_of(record);
         let field = self.indexed(address, position);
         Held::word(self.load(field, 8 * (first_slot(Kind::Record) + 1)), Types::ANY)
     }
@@ -115,7 +120,8 @@ impl Translator<'_, '_> {
             Some(1 | 2) => Types::RECORD | Types::TUPLE | Types::CONS,
             Some(_) => Types::RECORD | Types::TUPLE,
         };
-        let (likely, index) = (self.expect(subject, forms), index.unwrap_or(0) as usize);
+        let likely = self.expect(subject, forms);
+        let index = index.unwrap_or(0) as usize;
         for form in [Types::CONS, Types::TUPLE, Types::RECORD]
             .into_iter()
             .filter(|form| likely.meets(*form))
@@ -155,9 +161,11 @@ impl Translator<'_, '_> {
         others.push(self.case(key, Types::INT, more));
         let lowest = self.slot_of(array, Kind::Array, 0);
         self.guard_types(lowest, Types::INT);
-        let (index, lowest, address) =
-            (self.integer_of(key), self.integer_of(lowest), self.address_of(array));
-        let (offset, length) = (self.cursor.ins().isub(index, lowest), self.length_at(address));
+        let index = self.integer_of(key);
+        let lowest = self.integer_of(lowest);
+        let address = self.address_of(array);
+        let offset = self.cursor.ins().isub(index, lowest);
+        let length = self.length_at(address);
         let count = self.plus(length, -1);
         let is_within = self.compare(offset, IntCC::UnsignedLessThan, count);
         others.push(branch(self, is_within));
@@ -197,8 +205,10 @@ impl Translator<'_, '_> {
                 self.case(holder.held, Types::TUPLE, more),
                 self.case(key.held, Types::INT, more),
             ];
-            let (address, index) = (self.address_of(holder.held), self.integer_of(key.held));
-            let (length, offset) = (self.length_at(address), self.plus(index, -1));
+            let address = self.address_of(holder.held);
+            let index = self.integer_of(key.held);
+            let length = self.length_at(address);
+            let offset = self.plus(index, -1);
             let width = self.plus(length, -1);
             let is_within = self.compare(offset, IntCC::UnsignedLessThan, width);
             others.push(Self::branch_or_guard(more)(self, is_within));
@@ -243,7 +253,8 @@ impl Translator<'_, '_> {
     pub(super) fn put(&mut self, of: Holder, a: Slot, key: Slot, item: Slot) {
         let [holder, key, item] = [a, key, item].map(|slot| self.settled(slot));
         if of != Holder::Dictionary && holder.likely.meets(Types::ARRAY) {
-            let (more, mut others) = (self.needs_the_service(holder, Types::ARRAY), Vec::new());
+            let more = self.needs_the_service(holder, Types::ARRAY);
+            let mut others = Vec::new();
             let element = self.element(holder.held, key.held, more, &mut others);
             self.write_slot(holder.held, element, item.held);
             self.go_ahead(2);
@@ -280,14 +291,15 @@ impl Translator<'_, '_> {
 
     /// The address of an attribute.
     fn attribute(&mut self, object: Held, name: Value) -> Word {
-        let (fact, fuel) = (Fact::Attribute(self.word_of(object), name), self.state.fuel);
+        let fact = Fact::Attribute(self.word_of(object), name);
+        let fuel = self.state.fuel;
         if let Some(address) = self.state.recall(fact) {
             return self.word_of(address);
         }
         let (_, shape) = self.of_class(object, ATTRIBUTES);
         let position = self.position(shape, Held::constant(name), self.site().seen.places);
-        let (slot, address) =
-            (self.plus(position, FIRST_ATTRIBUTE as i64), self.address_of(object));
+        let slot = self.plus(position, FIRST_ATTRIBUTE as i64);
+        let address = self.address_of(object);
         let count = self.length_at(address);
         let has_it = self.compare(slot, IntCC::UnsignedLessThan, count);
         self.guard(has_it);
@@ -327,8 +339,8 @@ impl Translator<'_, '_> {
             None => self.guard_types(label, Types::SHORT_ATOM),
         }
         self.spend(prices::METHOD_LOOKUP);
-        let (position, address) =
-            (self.position(shape, label, self.site().seen.places), self.address_of(methods));
+        let position = self.position(shape, label, self.site().seen.places);
+        let address = self.address_of(methods);
         let field = self.indexed(address, position);
         let method = Held::word(self.load(field, 8 * (first_slot(Kind::Record) + 1)), Types::ANY);
         let unresolved = self.branch_on_types(method, Types::PROCEDURE);

@@ -1,7 +1,8 @@
-//! Loops, and the ways into the function: at its start, or from the interpreter at the head of a loop.
+//! Loops, and the ways into the function: at its start, or from the interpreter at the head of a
+//! loop.
 //!
-//! What is taken to hold at a head comes from the profile alone. Each way there makes sure of it, so
-//! no loop is translated twice.
+//! What is taken to hold at a head comes from the profile alone. Each way there makes sure of it,
+//! so no loop is translated twice.
 
 use super::Translator;
 use super::flow::Edge;
@@ -13,14 +14,16 @@ use ozk_kernel::code::op::{FIRST_LOCAL, Op, Slot, Source};
 use ozk_kernel::tier::{Context, Reason, Types};
 use std::mem::offset_of;
 
-/// Only these are worth a guard on the way in.
+/// Only these types are worth a guard on the way into a loop.
 const EXPECTED_TYPES: [Types; 3] = [Types::INT, Types::FLOAT, Types::TABLE];
 
+/// The first op of a loop.
 #[derive(Default)]
 pub struct Head {
     /// The last op that comes back here.
     last: usize,
-    /// Once it has been opened: its block, which takes the fuel and then each slot that is not in the frame.
+    /// Once it has been opened: its block, which takes the fuel and then each slot that is not in
+    /// the frame.
     opened: Option<(Block, Vec<Option<Held>>)>,
     /// The block by which the interpreter comes in.
     side_entry: Option<Block>,
@@ -60,7 +63,7 @@ impl Translator<'_, '_> {
             let profile = self.activation().subject.profile.as_ref();
             let seen = profile.and_then(|profile| Some(profile.types_at(at)?[slot]));
             let is_worth_it = |seen: &Types| EXPECTED_TYPES.contains(seen) && read[slot];
-            let types = seen.filter(|seen| self.ambition.speculates && is_worth_it(seen));
+            let types = seen.filter(|seen| self.strategy.speculates && is_worth_it(seen));
             self.state.slots[slot] = self.state.slots[slot].map(|_| match types {
                 Some(Types::FLOAT) => {
                     let float = self.cursor.func.dfg.append_block_param(block, F64);
@@ -78,7 +81,8 @@ impl Translator<'_, '_> {
         let within = State { fuel, ..self.copy_of_state() };
         let side_entry = (at > 0).then(|| self.cold_block());
         let head = self.loops.get_mut(&at).expect("the op is a head");
-        (head.opened, head.side_entry) = (Some((block, within.slots.clone())), side_entry);
+        head.opened = Some((block, within.slots.clone()));
+        head.side_entry = side_entry;
         self.die();
 
         edges.push(side_entry.map(|block| (block, on_entry)));
@@ -89,13 +93,16 @@ impl Translator<'_, '_> {
         self.resume_at(block, within);
     }
 
-    /// For each slot, whether the loop's ops read it, and whether they write it. Only speed depends on these.
+    /// For each slot, whether the loop's ops read it, and whether they write it. Only speed depends
+    /// on these.
     fn slots_used_by_loop(&self) -> (Vec<bool>, Vec<bool>) {
-        let (activation, routine) = (self.activation(), self.activation().subject.routine);
-        let (mut read, mut written) =
-            (vec![false; activation.end()], vec![false; activation.end()]);
+        let activation = self.activation();
+        let routine = self.activation().subject.routine;
+        let mut read = vec![false; activation.end()];
+        let mut written = vec![false; activation.end()];
         for at in (self.at()..=self.loops[&self.at()].last).filter(|&at| self.is_wanted(at)) {
-            let (op, inputs) = (&activation.ops()[at], activation.ops()[at].inputs());
+            let op = &activation.ops()[at];
+            let inputs = activation.ops()[at].inputs();
             for (index, &source) in inputs.iter().enumerate() {
                 // The callee comes first.
                 let parameter = FIRST_LOCAL + index - 1;
@@ -199,7 +206,8 @@ impl Translator<'_, '_> {
 
     /// Fills the function's first block, once it is known what the rest needs.
     pub(super) fn fill_entry(&mut self, entry: Block, start: Block) {
-        let (ops, on_entry) = (self.activation().ops(), State::on_entry(0, self.first_fuel));
+        let ops = self.activation().ops();
+        let on_entry = State::on_entry(0, self.first_fuel);
         self.resume_at(entry, on_entry);
         if !self.activation().subject.routine.lowered.loop_costs.is_empty() {
             let wanted = self.load_from_context(offset_of!(Context, loop_entry));

@@ -1,9 +1,28 @@
 //! From ops to Cranelift's instructions, in one pass over each routine that takes part.
 //!
-//! The translator keeps a [`State`]: what each slot of the frames holds, and whether the frame itself
-//! has that yet. Each op does its common cases in line, behind *guards*. No op has an effect before its
-//! last guard, so one that fails can start again from the state before the op: either native code
-//! leaves there, or it has the interpreter run that one op and goes on.
+//! **Guards.** Each op does in line the cases that its profile has seen, behind *guards*. No op has
+//! an effect before its last guard, so one that fails can start again from the state before the op.
+//! Native code then either *leaves*, with every frame written out, or has the interpreter run that
+//! one op and goes on. To leave because the profile was wrong is a *miss*. To leave for fuel or for
+//! room is *upkeep*, which says nothing about the profile.
+//!
+//! **Frames stay data.** The translator's [`State`] says where the value of each slot is, and
+//! whether the frame has it yet. A real call writes the frames out first, just as the interpreter
+//! has them. So the host's stack holds no guest state, and to leave is to return from every native
+//! function. The frame of an inlined callee is written only on the way out. The collector never
+//! runs under native code.
+//!
+//! **Writes** go through the store's own barrier, whose common case is in line. So the trail and
+//! the deltas miss none of them.
+//!
+//! **Nothing is invalidated.** An upgrade changes closures and not code, and each call checks its
+//! closure's code. A field that has been loaded from a record is not taken for constant, since a
+//! light variable may be bound in that place.
+//!
+//! **Ways.** The translator emits one path of control at a time, the current *way*. At a fork it
+//! goes on with one side, and gets the other as an [`Edge`]. It can *park* the current way as an
+//! edge, *resume* an edge, and *join* several. A way that has ended is *dead*, and whatever is
+//! emitted there is thrown away, so the code for an op seldom has to test for that.
 
 mod builtins;
 mod calls;
@@ -44,10 +63,12 @@ const MOST_SLOTS_COPIED: usize = 1 << 20;
 /// A value of Cranelift's.
 type Word = ir::Value;
 
+/// How boldly one function is compiled.
 #[derive(Clone, Copy)]
-pub struct Ambition {
-    /// It leaves out what has not been seen.
+pub struct Strategy {
+    /// The code leaves out the cases that the profile has not seen.
     pub speculates: bool,
+    /// Small callees are translated in place.
     pub inlines: bool,
 }
 
@@ -56,7 +77,7 @@ struct Activation<'job> {
     subject: Rc<Subject<'job>>,
     /// Its frame's first slot, counted from that of the whole function.
     base: usize,
-    /// `None` if it returns from the function.
+    /// The frame that it returns to, or `None` if it returns from the whole function.
     caller: Option<Caller>,
     /// The op that is being translated.
     at: usize,
@@ -68,13 +89,14 @@ struct Activation<'job> {
 
 #[derive(Clone, Copy)]
 struct Caller {
-    /// Its slot for the result, unless that is never read.
+    /// The caller's slot for the result, unless that is never read.
     to: Option<usize>,
     wants_one: bool,
 }
 
 /// The op that is being translated, and what its guards lead to.
 struct Attempt {
+    /// The state before the op, from which a failed guard goes on.
     start: State,
     failure: Option<Block>,
     upkeep: Option<Block>,
@@ -86,12 +108,12 @@ struct Attempt {
 
 struct Translator<'f, 'job> {
     cursor: FuncCursor<'f>,
-    ambition: Ambition,
+    strategy: Strategy,
     thunks: &'f Thunks,
     /// The address of the function's own frame, and the fuel that it is given.
     frame: Word,
     first_fuel: Word,
-    /// It takes what is emitted where nothing leads, and is removed at the end.
+    /// The block that takes what is emitted on a dead way. It is removed at the end.
     nowhere: Block,
     state: State,
     attempt: Attempt,
@@ -102,12 +124,12 @@ struct Translator<'f, 'job> {
     signatures: HashMap<ir::Signature, ir::SigRef>,
     inlined_ops: usize,
     slots_copied: usize,
-    /// It calls other native code, and so has to look at the depth of the host's stack.
+    /// The function calls other native code, and so has to check the depth of the host's stack.
     makes_calls: bool,
 }
 
-/// `None` if the function would be too large.
-pub fn translate(subject: &Rc<Subject>, ambition: Ambition, thunks: &Thunks) -> Option<Function> {
+/// Translates a routine. Gives `None` if the function would be too large.
+pub fn translate(subject: &Rc<Subject>, strategy: Strategy, thunks: &Thunks) -> Option<Function> {
     let mut function = Function::with_name_signature(Default::default(), native_signature());
     let [entry, nowhere] = [(); 2].map(|()| function.dfg.make_block());
     function.layout.append_block(entry);
@@ -116,7 +138,7 @@ pub fn translate(subject: &Rc<Subject>, ambition: Ambition, thunks: &Thunks) -> 
     let state = State::on_entry(subject.code.frame_size.into(), fuel);
     let mut translator = Translator {
         cursor: FuncCursor::new(&mut function),
-        ambition,
+        strategy,
         thunks,
         frame,
         first_fuel: fuel,
@@ -195,7 +217,7 @@ impl<'job> Translator<'_, 'job> {
 
     /// Whether an op of the current routine is to be translated, if it can be reached.
     fn is_wanted(&self, at: usize) -> bool {
-        !self.ambition.speculates || self.activation().site(at).runs > 0
+        !self.strategy.speculates || self.activation().site(at).runs > 0
     }
 
     fn is_too_large(&self) -> bool {
@@ -224,7 +246,7 @@ impl<'job> Translator<'_, 'job> {
     }
 
     fn translate_op(&mut self) {
-        let falls_back = !self.ambition.speculates || self.site().is_irregular();
+        let falls_back = !self.strategy.speculates || self.site().is_irregular();
         let attempt = Attempt::new(self.copy_of_state(), falls_back);
         let outer = std::mem::replace(&mut self.attempt, attempt);
         self.emit_op(self.op());

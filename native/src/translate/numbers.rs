@@ -1,6 +1,7 @@
 //! Arithmetic. Integers stay doubled, as their words have them, and floats are unboxed.
 
 use super::emit::Condition;
+use super::fields::DONE;
 use super::guards::Operand;
 use super::state::{Form, Held};
 use super::{Translator, Word};
@@ -12,7 +13,7 @@ use ozk_kernel::code::op::{Operator, Slot, Source};
 use ozk_kernel::tier::{EXACT, Types};
 use ozk_store::layout::{FLOAT_BIAS, FLOAT_ROTATION};
 
-/// What Oz has besides the operators of dynamic languages.
+/// An arithmetic operation. Oz shares most with the dynamic languages.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Operation {
     Shared(Arithmetic),
@@ -55,7 +56,7 @@ impl Translator<'_, '_> {
         b: Source,
     ) {
         let operands = self.numbers_for_a_shortcut(a, b);
-        self.calculate(Operation::Shared(operator), Mixing::Always, to, operands, 3);
+        self.calculate(Operation::Shared(operator), Mixing::Always, to, operands, DONE);
     }
 
     /// Where the shortcut has been seen to miss, each of its cases is taken for likely.
@@ -98,7 +99,8 @@ impl Translator<'_, '_> {
             let result = translator.inline_float(result);
             finish(translator, result);
         };
-        let (integers, floats) = (operation.takes_integers(), operation.takes_floats());
+        let integers = operation.takes_integers();
+        let floats = operation.takes_floats();
         self.by_numbers(
             operands,
             mixing,
@@ -142,7 +144,7 @@ impl Translator<'_, '_> {
         }
     }
 
-    /// `likely` is an integer, a float or either.
+    /// Unboxes a number as a float. `likely` says whether it is an integer, a float or either.
     pub(super) fn as_float(&mut self, held: Held, likely: Types, mixing: Mixing) -> Word {
         let mut ways = Vec::new();
         if likely.meets(Types::FLOAT) {
@@ -170,7 +172,8 @@ impl Translator<'_, '_> {
     /// Guards that the float needs no memory, as the interpreter does when it makes its word.
     pub(super) fn inline_float(&mut self, float: Word) -> Held {
         // Only the bias's own bits matter, and two of them become the tag.
-        let (bits, places) = (self.bits_of(float), FLOAT_BIAS.trailing_zeros());
+        let bits = self.bits_of(float);
+        let places = FLOAT_BIAS.trailing_zeros();
         let top = self.shifted_down(bits, places.into());
         let tag = 3 << (u64::BITS - FLOAT_ROTATION - places);
         let is_inline = self.has_bits(top, tag, tag.wrapping_sub(FLOAT_BIAS >> places));
@@ -198,7 +201,8 @@ impl Translator<'_, '_> {
         result
     }
 
-    /// One comparison tells an overflow here, where Cranelift would first put the flag into a register.
+    /// Adds a constant. One comparison tells an overflow here, where Cranelift would first put the
+    /// flag into a register.
     fn plus_checked(&mut self, doubled: Word, constant: i64) -> Word {
         let result = self.plus(doubled, constant);
         let relation =
@@ -219,7 +223,8 @@ impl Translator<'_, '_> {
         self.guard(holds);
     }
 
-    /// It takes and gives doubled integers. So no divisor is -1, and no division traps.
+    /// Does an operation on doubled integers, and gives a doubled one. No divisor is thus -1, so no
+    /// division traps.
     pub(super) fn on_integers(&mut self, operation: Operation, operands: [Held; 2]) -> Word {
         use Arithmetic::*;
         use Operation::*;
@@ -338,6 +343,6 @@ impl Translator<'_, '_> {
             self.expect(operand, Types::INT);
         }
         self.write(to, operands[0].held);
-        self.go_ahead(3);
+        self.go_ahead(DONE);
     }
 }

@@ -14,7 +14,7 @@ use ozk_store::layout::{self, ADDRESS_SHIFT, first_slot, space, tag, tag_of};
 use ozk_store::{Kind, Value};
 use std::mem::offset_of;
 
-/// A larger object is made by the interpreter.
+/// An object with more slots is made by the interpreter.
 pub const MOST_SLOTS: usize = 48;
 /// Only what is in so many first slots of a new object is remembered.
 const REMEMBERED_SLOTS: usize = 8;
@@ -28,12 +28,12 @@ pub struct Fresh {
 }
 
 impl Translator<'_, '_> {
-    /// It is the op's first effect, so no guard may follow.
+    /// Takes so many words of the nursery. That is the op's first effect, so no guard may follow.
     pub(super) fn allocate(&mut self, words: usize) -> Fresh {
         let machine = self.machine();
         let start = self.load(machine, STORE + layout::NURSERY_TOP);
-        let (top, end) =
-            (self.plus(start, 8 * words as i64), self.load(machine, STORE + layout::NURSERY_END));
+        let top = self.plus(start, 8 * words as i64);
+        let end = self.load(machine, STORE + layout::NURSERY_END);
         let fits = self.compare(top, IntCC::UnsignedLessThanOrEqual, end);
         self.guard_upkeep(fits);
         self.store(machine, STORE + layout::NURSERY_TOP, top);
@@ -91,7 +91,8 @@ impl Translator<'_, '_> {
         self.fill_with_a_variable(&mut fresh)
     }
 
-    /// A slot that is `None` gets a new variable, or in a closure the closure. Also gives each slot.
+    /// Makes an object, and also gives the value of each slot. A slot that is `None` gets a new
+    /// variable, or in a closure the closure itself.
     pub(super) fn make(&mut self, kind: Kind, slots: &[Option<Held>]) -> (Held, Vec<Held>) {
         let first = if kind == Kind::Cons { 0 } else { first_slot(kind) };
         let mut fresh = self.allocate(first + slots.len());
@@ -125,10 +126,13 @@ impl Translator<'_, '_> {
         (object, contents)
     }
 
-    /// A cons, a tuple or a record.
+    /// Makes a cons, a tuple or a record.
     pub(super) fn build(&mut self, kind: Kind, to: Slot, first: Option<Value>, sources: &[Source]) {
         // The interpreter writes each new variable's slot before it reads the next field.
-        let is_read_later = |(index, source): (usize, &Source)| matches!(*source, Source::Fresh(slot) if sources[index..].contains(&Source::Slot(slot)));
+        let is_read_later = |(index, source): (usize, &Source)| match *source {
+            Source::Fresh(slot) => sources[index..].contains(&Source::Slot(slot)),
+            _ => false,
+        };
         if sources.len() > MOST_SLOTS || sources.iter().enumerate().any(is_read_later) {
             return self.give_up();
         }
@@ -160,14 +164,16 @@ impl Translator<'_, '_> {
         self.write(to, Held { code: Some(plan.first), own_capture, ..closure });
     }
 
-    /// What the slot holds now. The object has been shown to be of this kind, and to have that slot.
+    /// What the slot holds now. The object has been shown to be of this kind, and to have that
+    /// slot.
     pub(super) fn slot_of(&mut self, object: Held, kind: Kind, index: usize) -> Held {
         let first = if kind == Kind::Cons { 0 } else { first_slot(kind) };
         let address = self.address_of(object);
         Held::word(self.load(address, 8 * (first + index)), Types::ANY)
     }
 
-    /// The same, of a record, where it may be known already. A variable may be bound in its place.
+    /// As `slot_of`, for a record, whose field may be known already. What is loaded is not
+    /// remembered, since a variable may be bound in its place.
     pub(super) fn field_of(&mut self, record: Held, kind: Kind, index: usize) -> Held {
         if let Some(field) = record.as_constant().and_then(|record| record.try_slot(index)) {
             return Held::constant(field);
@@ -176,7 +182,7 @@ impl Translator<'_, '_> {
         known.unwrap_or_else(|| self.slot_of(record, kind, index))
     }
 
-    /// The same, of a slot that never changes.
+    /// As `field_of`, for a slot that never changes. What is loaded is remembered.
     pub(super) fn fixed_slot(&mut self, object: Held, kind: Kind, index: usize) -> Held {
         let held = self.field_of(object, kind, index);
         if let Some(fact) = object.as_word().map(|word| Fact::Slot(word, index))
@@ -215,7 +221,9 @@ impl Translator<'_, '_> {
             return self.store(slot, 0, word);
         }
         let (guarded, unheard) = (self.cold_block(), self.new_block());
-        let (plain, by_service, done) = (self.new_block(), self.cold_block(), self.new_block());
+        let plain = self.new_block();
+        let by_service = self.cold_block();
+        let done = self.new_block();
         let guarded_space = self.load_from_context(offset_of!(Context, guarded_space));
         let may_be_heard = self.cursor.ins().band(holder, guarded_space);
         self.split(Condition::Unless(may_be_heard), unheard, guarded);
@@ -267,7 +275,8 @@ impl Translator<'_, '_> {
 
     pub(super) fn write_cell(&mut self, cell: Held, content: Slot) {
         self.guard_types(cell, Types::CELL);
-        let (address, content) = (self.address_of(cell), self.read(Source::Slot(content)));
+        let address = self.address_of(cell);
+        let content = self.read(Source::Slot(content));
         let slot = self.plus(address, 8 * first_slot(Kind::Cell) as i64);
         self.write_slot(cell, slot, content);
     }
@@ -297,7 +306,8 @@ impl Translator<'_, '_> {
         if self.handled(b, Types::VAR).is_empty() {
             return self.give_up();
         }
-        // This way round, the interpreter also takes the fuel for whatever work the store has noted.
+        // This way round, the interpreter also takes the fuel for whatever work the store has
+        // noted.
         let machine = self.machine();
         let work = self.load(machine, STORE + layout::UNPAID_WORK);
         self.guard(Condition::Unless(work));

@@ -18,15 +18,15 @@ const LONGEST_CHAIN: usize = 6;
 
 impl Translator<'_, '_> {
     fn may_mismatch(&self) -> bool {
-        self.site().seen.has_skipped || !self.ambition.speculates
+        self.site().seen.has_skipped || !self.strategy.speculates
     }
 
-    /// Goes on where the subject has the pattern's form. The other way has been seen to, if there is one.
+    /// Goes on where the subject has the pattern's form. Elsewhere it skips, or fails a guard.
     fn match_form(&mut self, subject: Operand, form: Types, skip: Skip) {
         self.match_form_among(subject, form, PLAIN, skip);
     }
 
-    /// Of the other types, only those that are `mismatching` are sure to skip.
+    /// As `match_form`, where only the `mismatching` types are sure to skip.
     fn match_form_among(&mut self, subject: Operand, form: Types, mismatching: Types, skip: Skip) {
         let others = subject.likely - form;
         let otherwise = self.case(subject.held, form, !others.is_empty());
@@ -180,7 +180,7 @@ impl Translator<'_, '_> {
         self.go_ahead(skip as usize);
     }
 
-    /// The cases are in the order of their words.
+    /// Finds the label among cases that are in the order of their words, and goes to its pattern.
     fn search_cases(&mut self, label: Held, cases: &mut [(Value, Skip)], others: &mut Vec<Edge>) {
         if cases.len() > LONGEST_CHAIN {
             let (lower, upper) = cases.split_at_mut(cases.len() / 2);

@@ -2,7 +2,7 @@
 
 use super::emit::Condition;
 use super::state::Held;
-use super::{Translator, Word};
+use super::{Caller, Translator, Word};
 use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::condcodes::IntCC;
 use ozk_kernel::code::op::{MOST_VALUES, RETURN_SLOT, Slot, Source, Values};
@@ -30,7 +30,8 @@ impl Translator<'_, '_> {
         self.activation_mut().returns.push(edge);
     }
 
-    /// Takes the likely cases: that the caller has made no variable for the result, and that it has.
+    /// Takes the likely cases: that the caller has made no variable for the result, and that it
+    /// has.
     fn by_result(
         &mut self,
         slot: Slot,
@@ -70,12 +71,14 @@ impl Translator<'_, '_> {
 
     fn give(&mut self, value: Held) {
         match self.activation().caller {
-            Some(caller) => caller.to.into_iter().for_each(|to| self.write_at(to, value)),
+            Some(Caller { to: Some(to), .. }) => self.write_at(to, value),
+            Some(Caller { to: None, .. }) => {}
             None => {
                 let (resume, layout) = (self.resume_op(), ResumeLayout::find());
-                let (to, size) =
-                    (self.load_u16(resume, layout.to), self.load_u16(resume, layout.frame_size));
-                let (offset, value) = (self.cursor.ins().isub(to, size), self.word_of(value));
+                let to = self.load_u16(resume, layout.to);
+                let size = self.load_u16(resume, layout.frame_size);
+                let offset = self.cursor.ins().isub(to, size);
+                let value = self.word_of(value);
                 let slot = self.indexed(self.frame, offset);
                 self.store(slot, 0, value);
             }

@@ -15,10 +15,11 @@ const MOST_FACTS: usize = 24;
 pub struct Held {
     pub form: Form,
     pub types: Types,
-    /// Of a closure: its code object, and the capture that is the closure itself.
+    /// If it is a closure, its code object may be known.
     pub code: Option<Value>,
+    /// If it is a closure, the index of a capture that is the closure itself may be known.
     pub own_capture: Option<u16>,
-    /// Of a slot: the frame has it.
+    /// It is the value of a slot, and the frame in memory has it already.
     pub is_stored: bool,
 }
 
@@ -28,7 +29,7 @@ pub enum Form {
     InFrame,
     Constant(Value),
     Word(Word),
-    /// An unboxed float that has a word of its own.
+    /// An unboxed float, which has been shown to fit an immediate.
     Float(Word),
 }
 
@@ -54,7 +55,7 @@ pub enum Fact {
 
 #[derive(Clone)]
 pub struct State {
-    /// Of all the frames, from the function's own on. A dead one is `None`.
+    /// The slots of all the frames, from the function's own on. A dead one is `None`.
     pub slots: Vec<Option<Held>>,
     pub facts: Vec<(Fact, Held)>,
     /// An op's own result so far, where that comes by several ways.
@@ -80,7 +81,7 @@ impl Held {
         Held { is_stored: true, ..Held::new(Form::InFrame, types) }
     }
 
-    /// It is an immediate, or is frozen for as long as the code that is being compiled.
+    /// A value that is an immediate, or is frozen for as long as the code that is being compiled.
     pub fn constant(value: Value) -> Held {
         let code = value.is_procedure().then(|| value.slot(0));
         Held { code, ..Held::new(Form::Constant(value), Types::of(value)) }
@@ -115,7 +116,7 @@ impl State {
         all.filter(|held| held.form == Form::Word(word)).for_each(learn);
     }
 
-    /// With all that has been learnt of it since it was read.
+    /// The same value, with all that has been learnt of it since it was read.
     pub fn refreshed(&self, mut held: Held) -> Held {
         let facts = self.facts.iter().map(|(_, held)| held);
         for copy in self.slots.iter().flatten().chain(facts).chain(&self.carried) {
@@ -139,12 +140,13 @@ impl State {
         self.facts.push((fact, Held { is_stored: false, ..held }));
     }
 
-    /// For after a service, which may have changed any table.
+    /// Forgets what is known of tables, after a service that may have changed any.
     pub fn forget_tables(&mut self) {
         self.facts.retain(|(fact, _)| !matches!(fact, Fact::Part(..) | Fact::Item(..)));
     }
 
-    /// For after a call. Reading the frame again is as cheap as keeping anything across it.
+    /// Forgets what is in registers, after a call. To read the frame again is as cheap as to keep
+    /// anything across it.
     pub fn forget_registers(&mut self) {
         self.facts.clear();
         for held in self.slots.iter_mut().flatten() {
@@ -162,11 +164,12 @@ impl Translator<'_, '_> {
         self.state.clone()
     }
 
-    /// One of the current frame's, counted from the function's first.
+    /// The index in [`State::slots`] of a slot of the current frame.
     pub(super) fn index_of(&self, slot: impl Into<usize>) -> usize {
         self.activation().base + slot.into()
     }
 
+    /// What is known of a slot. It emits nothing, so the value may be only in the frame.
     pub(super) fn peek(&self, index: usize) -> Held {
         if self.state.is_dead {
             return Held::constant(Value::UNIT);
@@ -208,7 +211,7 @@ impl Translator<'_, '_> {
         }
     }
 
-    /// Makes the frame have the slot's value.
+    /// Stores the slot's value in the frame, unless it is there.
     pub(super) fn flush(&mut self, index: usize) {
         if let Some(held) = self.state.slots[index].filter(|held| !held.is_stored) {
             let word = self.word_of(held);
@@ -225,7 +228,8 @@ impl Translator<'_, '_> {
 
     /// Drops the current frame's other locals, and its scratch slots unless it `keeps_scratch`.
     pub(super) fn keep_only(&mut self, live: LiveSet, keeps_scratch: bool) {
-        let (first, end) = (self.index_of(FIRST_LOCAL), self.activation().end());
+        let first = self.index_of(FIRST_LOCAL);
+        let end = self.activation().end();
         let locals = self.activation().subject.routine.portable.locals;
         for (local, slot) in (0..).zip(&mut self.state.slots[first..end]) {
             if !(if local < locals { live.contains(local) } else { keeps_scratch }) {

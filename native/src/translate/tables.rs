@@ -36,7 +36,8 @@ impl Translator<'_, '_> {
         others.push(self.case(key, Types::INT, more));
         let array = self.part(table, ARRAY, branch, others);
         let (address, index) = (self.address_of(array), self.integer_of(key));
-        let (length, offset) = (self.length_at(address), self.plus(index, -1));
+        let length = self.length_at(address);
+        let offset = self.plus(index, -1);
         let capacity = self.plus(length, -1);
         let is_within = self.compare(offset, IntCC::UnsignedLessThan, capacity);
         others.push(branch(self, is_within));
@@ -72,7 +73,8 @@ impl Translator<'_, '_> {
         self.miss_the_shortcut();
     }
 
-    /// A site that mostly has its keys in the array should not pay for the service's registers.
+    /// Joins the ways that have missed the array part, as cold code. An op that mostly finds its
+    /// keys there should not pay for the service's registers.
     fn join_after_the_array(&mut self, others: Vec<Edge>) {
         for (block, _) in others.iter().flatten() {
             self.cursor.func.layout.set_cold(*block);
@@ -106,7 +108,8 @@ impl Translator<'_, '_> {
         self.set_by_service(table, key, item);
     }
 
-    /// The item at `index`, which is not before the last, has been written. Both are doubled.
+    /// Keeps the table's `LAST` right, after a write at `index`, which is not before `last`. Both
+    /// are doubled.
     fn move_the_last(&mut self, table: Held, last: Word, index: Word, item: Held) {
         let is_nothing = self.is_value(item, Value::UNIT);
         let removes = self.branch(!is_nothing);
@@ -173,7 +176,8 @@ impl Translator<'_, '_> {
         let array = self.part(table, ARRAY, Self::branch, &mut no_array);
         let last = self.slot_of(table, Kind::Table, LAST);
         self.guard_types(last, Types::INT);
-        let (address, index) = (self.address_of(array), self.integer_of(last));
+        let address = self.address_of(array);
+        let index = self.integer_of(last);
         let length = self.length_at(address);
         let capacity = self.plus(length, -1);
         let has_room = self.compare(index, IntCC::UnsignedLessThan, capacity);
@@ -231,7 +235,9 @@ impl Translator<'_, '_> {
                 + words(Kind::Table, Table::SLOTS, true),
         );
 
-        let (mut entries, mut array, mut addresses) = (None, None, Vec::new());
+        let mut entries = None;
+        let mut array = None;
+        let mut addresses = Vec::new();
         if !keys.is_empty() {
             entries = Some(self.begin(&mut fresh, Kind::Entries, 2 * keys.len()));
             self.fill_with_bits(&mut fresh, filter);
@@ -248,13 +254,14 @@ impl Translator<'_, '_> {
                 self.fill(&mut fresh, item);
             }
         }
-        let (table, machine) = (self.begin(&mut fresh, Kind::Table, Table::SLOTS), self.machine());
+        let table = self.begin(&mut fresh, Kind::Table, Table::SLOTS);
+        let machine = self.machine();
         let last_serial = self.load(machine, STORE + layout::LAST_SERIAL);
         let serial = self.plus(last_serial, 1);
         self.store(machine, STORE + layout::LAST_SERIAL, serial);
         self.fill_with_word(&mut fresh, serial);
-        let (nothing, count) =
-            (Held::constant(Value::UNIT), |count| Held::constant(Value::count(count)));
+        let nothing = Held::constant(Value::UNIT);
+        let count = |count| Held::constant(Value::count(count));
         for slot in [
             nothing,
             array.unwrap_or(nothing),

@@ -12,7 +12,7 @@ const FEW_KEYS: usize = 1024;
 #[derive(Default)]
 pub(super) struct Keys(HashMap<Key, Former>);
 
-/// It is the same for an atom and the compact string that spells it.
+/// A key outside the heap. It is the same for an atom and for the compact string that spells it.
 #[derive(PartialEq, Eq, Hash)]
 enum Key {
     Word(Value),
@@ -62,11 +62,12 @@ impl Keys {
 }
 
 impl Store {
-    /// The key is about to change, or to be removed.
+    /// Notes that a key is about to change, or to be removed.
     #[inline(never)]
     pub(crate) fn track_key(&mut self, dictionary: Dictionary, key: Value, is_removal: bool) {
         use std::collections::hash_map::Entry;
-        let (key, dictionaries) = (key.plain(), &mut self.tracker().changes.dictionaries);
+        let key = key.plain();
+        let dictionaries = &mut self.tracker().changes.dictionaries;
         let Some(Keys(keys)) =
             dictionaries.entry(dictionary.value()).or_insert(Some(Keys::default()))
         else {
@@ -91,6 +92,7 @@ impl Store {
         }
     }
 
+    /// Notes that the next delta must have the whole dictionary.
     pub(crate) fn track_all_keys(&mut self, dictionary: Dictionary) {
         if self.must_track(dictionary.value()) {
             self.set_watched(dictionary.value(), false);

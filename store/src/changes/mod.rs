@@ -1,9 +1,16 @@
-//! What has changed since the last delta.
+//! What has changed since the last delta. A *delta* is a save that holds only the differences from
+//! the save before it.
 //!
-//! Each object that a delta holds gets a number, which it keeps for as long as it lives. The write
-//! barrier notes the first change to each part of such an object, with what that held. So a part
-//! that is put back, as by an undoing, is no change. None of this is in the heap or costs fuel, and
-//! it keeps nothing alive.
+//! Each object that a save holds gets a number, which it keeps for as long as it lives. The numbers
+//! are in a side table by address, which full collections carry along. A save begins with an empty
+//! nursery, so every numbered object is old or frozen.
+//!
+//! The write barrier notes the first change to each part of such an object: a card of slots, a key
+//! of a dictionary, or a variable. It keeps what the part held, so one that is put back, as by an
+//! undoing, is no change. A delta is those [`Patch`]es, and what they reach that has no number.
+//!
+//! None of this is in the heap or costs fuel, and it keeps nothing alive. A store that is not saved
+//! in deltas has no tracker at all.
 
 mod keys;
 mod patch;
@@ -19,7 +26,7 @@ use keys::Keys;
 
 /// A larger object is noted in cards of this many slots.
 const CARD: usize = 16;
-/// Former values are kept for this fraction of the heap, and so many more.
+/// Former values are kept up to this fraction of the heap's words, plus `LEAST_FORMER`.
 const FORMER_FRACTION: usize = 8;
 const LEAST_FORMER: usize = 1024;
 /// Stands for a former value that has been freed. No slot has it.
@@ -30,8 +37,11 @@ pub(crate) struct Tracker {
     /// The number by which deltas know the kell.
     kell: u32,
     numbers: Numbers,
-    /// Code can bring a frozen object back at any time, so the chain must keep it until it is released.
+    /// Code can bring a frozen object back at any time, so the chain must keep it until it is
+    /// released.
     frozen: HashMap<Value, u32>,
+    /// The numbers that frozen objects have got since the last delta, and those that they have
+    /// lost.
     pinned: Vec<u32>,
     released: Vec<u32>,
     /// The buffers of strings that may yet grow: each one's number, and the bytes that deltas have.
@@ -48,7 +58,7 @@ struct Changes {
     of_large_objects: HashSet<(Value, usize)>,
     latest: Option<(Value, usize)>,
     variables: Vec<Variable>,
-    /// `None` for one that is to be written whole.
+    /// The changed keys of each dictionary, or `None` if it is to be written whole.
     dictionaries: HashMap<Value, Option<Keys>>,
 }
 
@@ -59,7 +69,7 @@ struct Card {
     former: Option<usize>,
 }
 
-/// A variable, and how it was. It was unbound.
+/// A variable that was unbound at the last delta, and how it was then.
 struct Variable {
     var: Value,
     was_needed: bool,
@@ -67,6 +77,7 @@ struct Variable {
 }
 
 impl Tracker {
+    /// Follows the objects that a full collection has moved, and forgets those that it has freed.
     pub(crate) fn relocate(&mut self, survivors: &Survivors, old: &Arena) {
         self.numbers = std::mem::take(&mut self.numbers).carried_over(survivors, old);
         let gone = self.frozen.extract_if(|&object, _| survivors.find(object).is_none());
@@ -76,7 +87,9 @@ impl Tracker {
         let changes = &mut self.changes;
         let follow = |value: &mut Value| *value = survivors.find(*value).unwrap_or(UNKNOWN);
         changes.former.iter_mut().for_each(follow);
-        changes.cards.iter_mut().for_each(|card| follow(&mut card.object));
+        for card in &mut changes.cards {
+            follow(&mut card.object);
+        }
         changes.cards.retain(|card| card.object != UNKNOWN);
         let large = changes.cards.iter().filter(|card| card.object.slot_count() > CARD);
         changes.of_large_objects = large.map(|card| (card.object, card.first)).collect();
@@ -107,6 +120,7 @@ impl Store {
         self.tracker = Some(Box::new(Tracker { kell, ..Tracker::default() }));
     }
 
+    /// Begins to note changes to numbered objects.
     pub fn watch(&mut self) {
         self.is_tracking = self.tracker.is_some();
     }
@@ -127,7 +141,8 @@ impl Store {
         self.tracker.as_mut().expect("numbering has begun")
     }
 
-    /// It reads nothing of the object, which may thus be marked.
+    /// The number by which deltas know the object. It reads nothing of the object, which may thus
+    /// be marked.
     #[inline]
     pub fn number_of(&self, object: Value) -> Option<u32> {
         let tracker = self.tracker.as_ref()?;
@@ -171,7 +186,8 @@ impl Store {
         self.tracker = Some(tracker);
     }
 
-    /// For a store that has been read: the chain keeps this number, which was a frozen object's.
+    /// Tells a store that has just been read that the chain keeps this number, which was a frozen
+    /// object's.
     pub fn inherit_pin(&mut self, number: u32, object: Value) {
         let tracker = self.tracker();
         if object.is_frozen() && !tracker.frozen.contains_key(&object) {
@@ -187,19 +203,21 @@ impl Store {
         [&mut tracker.pinned, &mut tracker.released].map(std::mem::take)
     }
 
-    /// The slot is about to change.
+    /// Notes that a slot is about to change.
     #[inline(never)]
     pub(crate) fn track_slot(&mut self, object: Value, slot: usize) {
         self.track_card(object, slot, true);
     }
 
-    /// A collection has emptied this slot of a weak table.
+    /// Notes that a collection has emptied this slot of a weak table.
     pub(crate) fn track_loss(&mut self, part: Value, slot: usize) {
         if self.must_track(part) {
             self.track_card(part, slot, false);
         }
     }
 
+    /// Notes a change to the card of this slot. `is_as_saved` says that the card still holds what
+    /// the last delta has.
     fn track_card(&mut self, object: Value, slot: usize, is_as_saved: bool) {
         let (count, first) = (object.slot_count(), slot / CARD * CARD);
         if count <= CARD {
@@ -207,11 +225,12 @@ impl Store {
         }
         let most_former = self.words() / FORMER_FRACTION + LEAST_FORMER;
         let changes = &mut self.tracker().changes;
-        if count > CARD
-            && (changes.latest.replace((object, first)) == Some((object, first))
-                || !changes.of_large_objects.insert((object, first)))
-        {
-            return;
+        if count > CARD {
+            let card = (object, first);
+            let was_latest = changes.latest.replace(card) == Some(card);
+            if was_latest || !changes.of_large_objects.insert(card) {
+                return;
+            }
         }
         let former =
             Some(changes.former.len()).filter(|&length| is_as_saved && length < most_former);
@@ -221,7 +240,7 @@ impl Store {
         changes.cards.push(Card { object, first, former });
     }
 
-    /// The full variable is about to change in any way.
+    /// Notes that a full variable is about to change in any way.
     #[inline(always)]
     pub(crate) fn track_variable(&mut self, var: Value) {
         if self.must_track(var) {
@@ -233,7 +252,8 @@ impl Store {
     fn note_variable(&mut self, var: Value) {
         self.set_watched(var, false);
         self.set_changed(var, true);
-        let (was_needed, lists) = (var.is_needed(), [ON_BIND, ON_NEED].map(|list| var.slot(list)));
+        let was_needed = var.is_needed();
+        let lists = [ON_BIND, ON_NEED].map(|list| var.slot(list));
         self.tracker().changes.variables.push(Variable { var, was_needed, lists });
     }
 }

@@ -15,18 +15,19 @@ pub struct Patch {
 /// What a patch does with its values.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Edit {
-    /// They go in the slots from this one on, in any stateful object but a dictionary.
+    /// The values go in the slots from this one on, in any stateful object but a dictionary.
     Slots(u32),
     /// A dictionary loses all its keys.
     Clear,
-    /// It loses these keys and their twins.
+    /// A dictionary loses these keys, and their twins.
     Remove,
-    /// It gets these keys and items, by turns.
+    /// A dictionary gets these keys and items, which alternate.
     Put,
     /// A variable is bound to the one value.
     Bind,
     SetNeeded(bool),
-    /// They wait for its value, or for its need, oldest first: after those that did, or alone.
+    /// The values wait for a variable's binding, or for its need, the oldest first. They follow
+    /// those that waited before, unless they wait `alone`.
     Await {
         for_need: bool,
         alone: bool,
@@ -119,7 +120,7 @@ impl Store {
         }
     }
 
-    /// Returns false if the patch does not fit the object, as a hostile one may not.
+    /// Makes one change. Returns false if it does not fit the object, as a hostile patch may not.
     pub fn patch(&mut self, object: Value, edit: Edit, values: &[Value]) -> bool {
         if let Some(dictionary) = object.as_dictionary() {
             return self.patch_dictionary(dictionary, edit, values);

@@ -7,9 +7,11 @@ use smallvec::SmallVec;
 use std::alloc::{Layout, alloc, dealloc, handle_alloc_error};
 use std::ptr::null_mut;
 
+/// The bounds on a chunk by which an arena grows, in words. A larger object gets a chunk of its
+/// size.
 const SMALLEST_CHUNK: usize = 16;
 const LARGEST_STEP: usize = 128 * 1024;
-/// More free words than this are not skipped for an object that does not fit them.
+/// If an object does not fit the current chunk, up to this many free words there are given up.
 const LARGEST_SKIP: usize = 256;
 
 pub struct Chunk {
@@ -17,7 +19,7 @@ pub struct Chunk {
     capacity: usize,
     /// The words that were allocated at `start`: none, if this is the rest of an earlier chunk.
     owned: u32,
-    /// Up to date in every chunk but an arena's last.
+    /// The words that hold objects. For an arena's last chunk, the arena's `top` says that instead.
     used: u32,
 }
 
@@ -68,10 +70,12 @@ impl Drop for Chunk {
     }
 }
 
+/// One space of a heap. Objects are allocated from `top` up to `end`, in the last chunk.
 pub struct Arena {
     top: *mut Value,
     end: *mut Value,
     chunks: SmallVec<[Chunk; 1]>,
+    /// The words in all the chunks.
     capacity: usize,
 }
 
@@ -116,7 +120,8 @@ impl Arena {
         }
     }
 
-    /// Steps grow with the arena, so at most about a quarter of a large one is slack.
+    /// Allocates what does not fit the current chunk. New chunks grow with the arena, so at most
+    /// about a quarter of a large arena is slack.
     #[cold]
     #[inline(never)]
     pub fn allocate_in_new_chunk(&mut self, words: usize) -> *mut Value {
@@ -133,24 +138,29 @@ impl Arena {
     /// Gives the object a chunk of its own, and goes on in what is left of the current one, which
     /// would otherwise count as filled. The chunks stay in the order in which they were filled.
     fn allocate_aside(&mut self, words: usize) -> *mut Value {
-        let (top, end, left) = (self.top, self.end, self.capacity - self.filled());
+        let top = self.top;
+        let end = self.end;
+        let left = self.capacity - self.filled();
         self.chunks.last_mut().expect("words are left in it").capacity -= left;
         self.add_chunk(words);
         let start = std::mem::replace(&mut self.top, self.end);
         self.settle();
         self.chunks.push(Chunk { start: top, capacity: left, owned: 0, used: 0 });
-        (self.top, self.end) = (top, end);
+        self.top = top;
+        self.end = end;
         start
     }
 
     pub fn add_chunk(&mut self, capacity: usize) {
         self.settle();
         let chunk = Chunk::new(capacity);
-        (self.top, self.end) = (chunk.start, chunk.start.wrapping_add(chunk.capacity));
+        self.top = chunk.start;
+        self.end = chunk.start.wrapping_add(chunk.capacity);
         self.capacity += chunk.capacity;
         self.chunks.push(chunk);
     }
 
+    /// Brings `used` of the last chunk up to date.
     fn settle(&mut self) {
         let used = self.used_in(self.chunks.len().saturating_sub(1));
         if let Some(last) = self.chunks.last_mut() {
@@ -169,7 +179,7 @@ impl Arena {
         }
     }
 
-    /// In words.
+    /// The words in all its chunks, free or not.
     pub fn capacity(&self) -> usize {
         self.capacity
     }
@@ -207,7 +217,8 @@ impl Arena {
             Some(mut chunk) => {
                 chunk.poison();
                 chunk.capacity = chunk.owned as usize;
-                (self.top, self.end) = (chunk.start, chunk.start.wrapping_add(chunk.capacity));
+                self.top = chunk.start;
+                self.end = chunk.start.wrapping_add(chunk.capacity);
                 self.capacity = chunk.capacity;
                 self.chunks.push(chunk);
             }
@@ -221,8 +232,8 @@ impl Arena {
         Cursor { chunk, offset: self.used_in(chunk) }
     }
 
-    /// Makes a run that [`Arena::next_run`] gave go on over what has been allocated right after
-    /// it, and returns whether anything has. A list is scanned one cell at a time, so this is often.
+    /// Extends a run from [`Arena::next_run`] over what has since been allocated right after it,
+    /// and returns whether anything has. That is common, since a list is copied one cell at a time.
     #[inline(always)]
     pub fn prolong(&self, run: &mut Run, cursor: &mut Cursor) -> bool {
         let goes_on = cursor.chunk + 1 == self.chunks.len() && run.end < self.top;
@@ -256,7 +267,8 @@ impl Arena {
     #[inline]
     pub fn next_run(&self, cursor: &mut Cursor) -> Option<Run> {
         loop {
-            let (start, used) = (self.chunks.get(cursor.chunk)?.start, self.used_in(cursor.chunk));
+            let start = self.chunks.get(cursor.chunk)?.start;
+            let used = self.used_in(cursor.chunk);
             if cursor.offset < used {
                 let next = start.wrapping_add(std::mem::replace(&mut cursor.offset, used));
                 return Some(Run { next, end: start.wrapping_add(used) });

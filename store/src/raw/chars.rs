@@ -4,7 +4,7 @@ use crate::Value;
 
 /// The text of an atom or of a compact string. It is good for as long as the value is.
 pub struct Chars {
-    /// It has no note.
+    /// The atom, without its note, or the compact string.
     spelled: Value,
     /// A short atom's bytes, and then its tag.
     inline: [u8; 8],

@@ -1,4 +1,13 @@
 //! The copying collector: Cheney's scan, in two generations.
+//!
+//! A *young* collection moves all that survives in the nursery to the old space. Its roots are the
+//! machine's, and the old slots that the write barrier has remembered. A *full* collection does
+//! that first, and then copies the old space.
+//!
+//! The machine drives a collection, since it owns the roots. A waiting thread is no root: it lives
+//! only if a variable that it waits for does. So a full collection alternates between the two
+//! sides, through [`Collection::next_reached`]. It copies in three stages: what the present state
+//! reaches, then the live entries of weak tables, and then what only an undoing would bring back.
 
 use super::arena::{Arena, Cursor};
 use super::flags::{CHANGED, SAVED};
@@ -30,9 +39,11 @@ pub struct Collection<'s> {
     start: Cursor,
     cursor: Cursor,
     reached: Vec<Reached>,
+    /// The copied variables that have waiters, some of which may be stale.
     awaited_vars: Vec<Value>,
     pub(super) weak: WeakEntries,
     roots: usize,
+    /// The words that the old space had at the start.
     filled_before: usize,
 }
 
@@ -70,7 +81,8 @@ impl Store {
 impl<'s> Collection<'s> {
     fn new(store: &'s mut Store, from: u64, previous: (Arena, Pins)) -> Self {
         let mut woken = store.take_woken();
-        let (cursor, filled_before) = (store.old.end_cursor(), store.old.filled());
+        let cursor = store.old.end_cursor();
+        let filled_before = store.old.filled();
         let (reached, awaited_vars) = (Vec::new(), Vec::new());
         let mut collection = Collection {
             store,
@@ -123,13 +135,14 @@ impl<'s> Collection<'s> {
         self.reached.pop()
     }
 
-    /// In a full collection, once all that the present state reaches has been copied: traces what
-    /// an undoing would bring back. Returns the words that had been copied before.
+    /// Traces what an undoing would bring back. A full collection calls it once all that the
+    /// present state reaches has been copied. Returns the words that had been copied by then.
     pub fn trace_the_past(&mut self) -> usize {
         let present = self.store.old.filled();
         let Some(mut trail) = self.store.trail.take() else { return present };
         for var in trail.variables() {
-            // SAFETY: a full variable of the space being emptied, with its binding after its first word.
+            // SAFETY: a full variable of the space being emptied, with its binding after its first
+            // word.
             unsafe {
                 // Only the past reaches it, in which it is unbound. Its stream need not be kept.
                 if var.address().read().0 as u8 != tag::FORWARD as u8 {
@@ -213,7 +226,8 @@ impl<'s> Collection<'s> {
                     && address.add(1).read() != Value::VACANT
                     && (FROM == space::YOUNG || first.0 & (SAVED | CHANGED) == 0)
                 {
-                    // A binding stands in for its variable, unless it may yet be undone, or is news.
+                    // A binding stands in for its variable, unless it may yet be undone, or is
+                    // news.
                     value = address.add(1).read();
                 } else {
                     debug_assert!(first.has_tag(tag::HEADER), "a stale value was traced");
@@ -246,7 +260,8 @@ impl<'s> Collection<'s> {
     /// `var` is a light variable, and `word` is what its address holds.
     #[inline(always)]
     unsafe fn settle_light_var(&mut self, var: Value, word: Value) -> Value {
-        // SAFETY: if the variable lived in the head of a cons that has moved, it lives in the copy's.
+        // SAFETY: if the variable lived in the head of a cons that has moved, it lives in the
+        // copy's.
         unsafe {
             let home =
                 if word.0 as u8 == tag::FORWARD as u8 { word.address() } else { var.address() };
@@ -260,6 +275,7 @@ impl<'s> Collection<'s> {
         }
     }
 
+    /// Notes what a full collection has yet to do for an object that it has just copied.
     #[inline(always)]
     fn note_moved(&mut self, moved: Value, header: Header) {
         if header.is(Kind::Var) {
@@ -274,10 +290,10 @@ impl<'s> Collection<'s> {
     }
 }
 
-/// Most objects are a few words, for which a loop beats a call of `memcpy`.
+/// Copies words. Most objects have only a few, for which a loop beats a call of `memcpy`.
 ///
 /// # Safety
-/// Both ranges are valid and apart.
+/// Both ranges are valid, and they do not overlap.
 #[inline(always)]
 pub(super) unsafe fn copy_words(from: *const Value, to: *mut Value, words: usize) {
     // SAFETY: by the caller's promise.

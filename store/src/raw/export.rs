@@ -1,4 +1,7 @@
 //! Copying a strict value out of a store: the only way across a kell's boundary.
+//!
+//! The copy is a Cheney scan, as a collection is. But the source has to survive it, so the first
+//! word of each object that is copied is kept in a note, and is put back at the end.
 
 use super::arena::{Arena, Cursor};
 use super::collect::copy_words;
@@ -29,7 +32,7 @@ struct Body {
 pub enum Obstacle {
     Unbound,
     Stateful,
-    /// See [`Store::export_within_limit`].
+    /// The copy would take too much memory. See [`Store::export_within_limit`].
     TooLarge,
 }
 
@@ -70,12 +73,13 @@ impl Message {
         self.body.as_ref().map_or(0, |body| size_of::<Body>() + 8 * body.memory.capacity())
     }
 
-    /// With the packed values in it, for a message that outlives the value that it is a copy of.
+    /// As [`Message::bytes`], with the packed values that it holds. A message that outlives its
+    /// original is charged this.
     pub fn retained_bytes(&self) -> usize {
         self.bytes() + self.body.as_ref().map_or(0, |body| body.pins.packed_bytes())
     }
 
-    /// Its share of the code that it holds, which no one is charged.
+    /// The bytes of its share of the code that it holds, for which no one is charged.
     pub fn unpaid_code(&self) -> usize {
         self.body.as_ref().map_or(0, |body| body.pins.fair_share())
     }
@@ -128,13 +132,15 @@ impl Store {
         message
     }
 
-    /// Hands over the whole heap, with no copy. It was only allocated in, and holds no variable and no state.
+    /// Makes the whole heap a message, with no copy. The store has never been collected, and holds
+    /// no variable and no state.
     pub fn into_message(self, value: Value) -> Message {
         assert!(self.old.capacity() == 0, "the store has never been collected");
         let Store { young: memory, pins, .. } = self;
         Message { value, body: value.is_pointer().then(|| Box::new(Body { memory, pins })) }
     }
 
+    /// Takes over the message's memory as a part of the nursery, and gives its value.
     #[inline(always)]
     pub fn adopt(&mut self, message: Message) -> Value {
         if let Some(body) = message.body {
@@ -146,7 +152,9 @@ impl Store {
     fn adopt_body(&mut self, Body { memory, pins }: Body) {
         self.adopt_memory(memory);
         if !pins.is_empty() {
-            pins.into_regions().for_each(|region| self.pin(region));
+            for region in pins.into_regions() {
+                self.pin(region);
+            }
         }
     }
 
@@ -159,7 +167,8 @@ impl Store {
         Ok((message.value, Arc::new(Region::new(body.memory, None))))
     }
 
-    /// Copies `value` into memory that is never freed, and keeps all that it points to: for the library.
+    /// Copies `value` into memory that is never freed, and keeps all that it points to: for the
+    /// library.
     pub fn immortalise(&mut self, value: Value) -> Result<Value, Obstacle> {
         let message = copy(value, &self.pins, Export::Strict, space::FROZEN, 0, usize::MAX).0?;
         // Listed and not leaked, so that a host's leak checker has nothing to report.
@@ -192,7 +201,8 @@ struct Copier<'a> {
     space: u64,
 }
 
-/// Returns the copy, and the work that it took.
+/// Returns the copy, and the fuel for its work. The copy's pointers get this `space`, and its first
+/// chunk has `room` words, unless that is 0.
 #[inline(never)]
 fn copy(
     value: Value,
@@ -257,7 +267,8 @@ impl Copier<'_> {
     /// `slot` is in the copy, and still points into the source.
     #[inline(always)]
     unsafe fn copy_flat_cells(&mut self, mut slot: *mut Value) -> *mut Value {
-        // SAFETY: each cell is two words of the source, and gets two of the copy and a note, for which there is room.
+        // SAFETY: each cell is two words of the source, and gets two of the copy and a note, for
+        // which there is room.
         unsafe {
             let mut list = slot.read();
             let (mut target, cells) = self.body.memory.free_pairs();
@@ -266,7 +277,9 @@ impl Copier<'_> {
             }
             let cells = cells.min(KEPT_NOTES / 8);
             self.moved.reserve(cells);
-            let (notes, first, space) = (self.moved.as_mut_ptr(), self.moved.len(), self.space);
+            let notes = self.moved.as_mut_ptr();
+            let first = self.moved.len();
+            let space = self.space;
             let mut number = first;
             while number < first + cells && list.is_cons() && !list.is_frozen() {
                 let address = list.address();
@@ -279,7 +292,10 @@ impl Copier<'_> {
                 notes.add(number).write(Moved { address, first_word: head, copy });
                 slot.write(copy);
                 target.write(head);
-                (slot, target, list, number) = (target.add(1), target.add(2), tail, number + 1);
+                slot = target.add(1);
+                target = target.add(2);
+                list = tail;
+                number += 1;
             }
             slot.write(list);
             self.moved.set_len(number);
@@ -288,6 +304,8 @@ impl Copier<'_> {
         }
     }
 
+    /// Gives the copy of a value. Its slots still point into the source, until the scan comes to
+    /// them.
     #[inline(always)]
     fn copy_object(&mut self, mut value: Value) -> Result<Value, Obstacle> {
         while value.is_pointer() {
@@ -319,7 +337,8 @@ impl Copier<'_> {
                 }
                 let mut words = 2;
                 if !value.is_cons() {
-                    let (kind, length) = (Header(first.0).kind(), Header(first.0).length());
+                    let kind = Header(first.0).kind();
+                    let length = Header(first.0).length();
                     if kind.is_stateful() && !self.how.copies(kind) {
                         return self.refuse(Obstacle::Stateful);
                     }

@@ -10,13 +10,13 @@ use crate::value::{Value, space};
 pub(crate) const SAVED: u64 = 1 << 31;
 /// The object has been made since recording began, and a collection has made it old.
 const FRESH: u64 = 1 << 30;
-/// A delta has the object, and the next one has yet to hear that this has changed.
+/// A delta holds the object, and the next change to it must be noted for the next delta.
 const WATCHED: u64 = 1 << 29;
 /// The variable has changed since the last delta, so its binding must not yet stand in for it.
 pub(crate) const CHANGED: u64 = 1 << 28;
 
 impl Store {
-    /// Whether the next delta has to hear of a change to this object.
+    /// Whether a change to this object must be noted for the next delta.
     #[inline(always)]
     pub(crate) fn must_track(&self, object: Value) -> bool {
         self.is_tracking
@@ -34,7 +34,7 @@ impl Store {
         Store::set_flag(var, CHANGED, has_changed);
     }
 
-    /// Whether the trail has to hear of a change to this object, which has a header.
+    /// Whether a change to this object, which has a header, must go on the trail.
     #[inline(always)]
     pub(crate) fn must_record(&self, object: Value) -> bool {
         self.is_recording
@@ -43,8 +43,9 @@ impl Store {
             && unsafe { object.address().read() }.0 & (SAVED | FRESH) == 0
     }
 
-    /// The two tests above as masks, unless neither can hold. Someone has to hear of a change to an
-    /// old object whose header has no bit of the first, or any of the second.
+    /// The tests of `must_record` and `must_track` as two masks, for native code. A write to an old
+    /// object needs the whole barrier if its header has no bit of the first mask, or any bit of the
+    /// second. Gives `None` if the store neither records nor tracks.
     pub fn barrier_masks(&self) -> Option<(u64, u64)> {
         let exempt = if self.is_recording { SAVED | FRESH } else { u64::MAX };
         let watched = if self.is_tracking { WATCHED } else { 0 };
@@ -64,7 +65,8 @@ impl Store {
         Store::set_flag(object, SAVED, is_saved);
     }
 
-    /// For each object that can change, from this place in the old space on.
+    /// Sets or clears [`FRESH`] in each object that can change, from this place in the old space
+    /// on.
     pub(crate) fn set_fresh_from(&mut self, place: Cursor, is_fresh: bool) {
         for object in objects_from(&self.old, place) {
             if object.kind().is_stateful() || object.is(Kind::Var) {

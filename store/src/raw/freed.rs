@@ -6,9 +6,9 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// A thread adds to the total only so often, in bytes.
+/// A thread adds to the process's total only when it has freed this many bytes.
 const BATCH: usize = 256 * 1024;
-/// Less is not worth the page faults that using it again would take.
+/// To hand back fewer bytes is not worth the page faults that using them again would take.
 const LEAST: usize = 8 << 20;
 
 static FREED: AtomicUsize = AtomicUsize::new(0);

@@ -14,7 +14,8 @@ const LONGEST_IMMEDIATE: usize = 7;
 const FEW_WORDS: usize = 6;
 
 impl Value {
-    /// A hashed string that needs no memory. Use it in constants, where a longer one fails the build.
+    /// A hashed string that needs no memory. Use it in constants, where a longer one fails the
+    /// build.
     pub const fn short_hashed(text: &str) -> Value {
         Value::try_hashed(text.as_bytes()).expect("too long for an immediate string")
     }
@@ -56,7 +57,7 @@ impl Value {
         unnoted(|| self.as_hashed().map(<[u8]>::len))
     }
 
-    /// The order of two immediate strings.
+    /// The order of two strings, if both are immediates.
     #[inline]
     pub fn compare_short_hashed(self, other: Value) -> Option<std::cmp::Ordering> {
         // The bytes follow the tag from the low end, and then zeros, which neither string has.
@@ -64,7 +65,7 @@ impl Value {
             .then(|| self.0.swap_bytes().cmp(&other.0.swap_bytes()))
     }
 
-    /// One string after another, if all three are immediates.
+    /// The concatenation of two strings, if they and the result are all immediates.
     #[inline]
     pub fn join_short_hashed(self, other: Value) -> Option<Value> {
         if !(self.is_short_hashed() && other.is_short_hashed()) {

@@ -1,9 +1,17 @@
-//! The store: allocation, the write barrier, and when to collect.
+//! The store itself: allocation, and the write barrier.
+//!
+//! Allocation bumps a pointer in the nursery, and never collects. A full nursery grows, and sets a
+//! flag that the machine looks at between two instructions.
+//!
+//! Every write to an existing object goes through the barrier, [`Store::set`], which has three
+//! jobs. It records the old contents on the trail, so that a turn can be undone. It notes the
+//! change for the next delta. And it remembers each old slot that gets a young value, as a root for
+//! the next young collection.
 
 use super::arena::Arena;
-use super::freed::hand_back;
 use super::object::{Header, Slots};
 use super::region::{Pins, Region, SharedBytes};
+use super::sizing::{OUTSIDE_SLACK, SMALLEST_NURSERY};
 use crate::changes::Tracker;
 use crate::kind::{ALL_RAW, Kind};
 use crate::trail::Trail;
@@ -11,30 +19,6 @@ use crate::value::{Value, space, tag, tag_of};
 use crate::variable::Wake;
 use std::any::Any;
 use std::sync::Arc;
-
-/// Sizes of the nursery, in words. It starts small, for the sake of a million idle kells.
-const SMALLEST_NURSERY: usize = 128;
-/// What a kell that keeps allocating grows to: it stays in the second-level cache.
-const BUSY_NURSERY: usize = 32 * 1024;
-/// What a kell whose objects tend to survive grows to.
-const LARGEST_NURSERY: usize = 512 * 1024;
-/// A nursery up to this size is not worth shrinking when its kell goes idle.
-const RESTING_NURSERY: usize = 2 * 1024;
-/// Memory outside the heap that may pile up before a full collection looks at it, in bytes.
-const OUTSIDE_SLACK: usize = 256 * 1024;
-/// Only a full collection clears weak tables. So one falls due, even if nothing survives the
-/// nursery, when a kell that has them has allocated so many times what it holds.
-const ALLOCATION_PER_WEAK_SWEEP: usize = 32;
-/// What any step may take outside the heap, however small its kell's limit, in bytes.
-const LEAST_SCRATCH: usize = 64 * 1024;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Generation {
-    /// Move what survives in the nursery to the old space.
-    Young,
-    /// Then copy the old space too.
-    All,
-}
 
 /// One kell's heap.
 pub struct Store {
@@ -45,32 +29,37 @@ pub struct Store {
     pub(super) pins: Pins,
     /// Bytes outside the heap, taken on since the last full collection, that one might free.
     pub(super) outside_bytes: usize,
-    collected_words: usize,
+    /// The words that had been allocated in all when the nursery was last emptied. The count wraps.
+    pub(super) collected_words: usize,
+    /// The planned size of the nursery, in words.
     pub(super) nursery: usize,
     /// The nursery that the last collection's work alone would call for.
-    needed_nursery: usize,
+    pub(super) needed_nursery: usize,
     /// Old words and outside bytes at which the next collection is a full one.
-    full_at: usize,
-    outside_at: usize,
+    pub(super) full_at: usize,
+    pub(super) outside_at: usize,
     /// Bytes that the kell may hold, which bounds the nursery and the slack in the old space.
-    ceiling: usize,
+    pub(super) ceiling: usize,
     pub(super) wants_collection: bool,
-    rested: bool,
+    /// The kell has had nothing to do at some time since the last collection.
+    pub(super) rested: bool,
     /// The next collection of the nursery comes before it is full, and says nothing of its size.
-    is_early: bool,
+    pub(super) is_early: bool,
     /// Changes to older objects go on the trail.
     pub(crate) is_recording: bool,
     pub(crate) trail: Option<Box<Trail>>,
     /// Changes to numbered objects are noted for the next delta.
     pub(crate) is_tracking: bool,
     pub(crate) tracker: Option<Box<Tracker>>,
-    /// The space of new objects: see [`Store::allocating_old`].
+    /// The space in which new objects are made. See [`Store::allocating_old`].
     fresh: u8,
     /// Some table has had the key that makes others weak.
     pub(crate) may_have_weak_tables: bool,
     /// The highest serial number of a table or a handle.
     pub(crate) last_serial: u64,
+    /// What bindings and needs have set going, for the machine to take.
     pub(crate) woken: Vec<Wake>,
+    /// The fuel for work that the store has done, and that the machine has yet to charge.
     pub(crate) work: u64,
 }
 
@@ -110,8 +99,6 @@ impl Default for Store {
 impl Store {
     /// The most words that one object may have. Whoever takes a size from a guest checks it first.
     pub const MAX_OBJECT_WORDS: usize = (1 << 31) - 1;
-    /// How many times its kell's limit one step may take outside the heap, until it ends.
-    pub const SCRATCH_FACTOR: usize = 2;
 
     #[inline(always)]
     fn allocate(&mut self, words: usize) -> *mut Value {
@@ -121,7 +108,7 @@ impl Store {
         }
     }
 
-    /// A full nursery grows until the machine next stands between two instructions.
+    /// Grows a full nursery. It is collected when the machine next stands between two instructions.
     #[cold]
     #[inline(never)]
     fn overflow(&mut self, words: usize) -> *mut Value {
@@ -242,7 +229,7 @@ impl Store {
         Value::pointer(start, tag_of(kind), self.fresh.into())
     }
 
-    /// As [`Store::make_raw`], for a number.
+    /// As [`Store::make_raw`], for a number that takes one word.
     #[inline]
     pub(crate) fn make_of_one_word(&mut self, kind: Kind, extra: u8, word: u64) -> Value {
         let start = self.allocate(2);
@@ -303,7 +290,7 @@ impl Store {
         self.set(object.all_slots(), index, value);
     }
 
-    /// The write barrier. Only an object that is still being made may be of a kind that is not stateful.
+    /// Writes a slot, through the write barrier. The object is stateful, or is still being made.
     #[inline(always)]
     pub fn set(&mut self, slots: Slots, index: usize, value: Value) {
         if self.must_record(slots.object) {
@@ -315,7 +302,8 @@ impl Store {
         self.set_unrecorded(slots, index, value);
     }
 
-    /// For variables and dictionaries, which tell the trail of their changes in their own terms.
+    /// Writes a slot, and tells only the collector. Variables and dictionaries use it, since they
+    /// tell the trail and the deltas of their changes in their own terms.
     #[inline(always)]
     pub(crate) fn set_unrecorded(
         &mut self,
@@ -355,7 +343,8 @@ impl Store {
     pub(crate) fn set_extra(&mut self, object: Value, extra: u8) {
         let header = object.header();
         assert!(header.kind().raw_words() != ALL_RAW && !object.is_frozen());
-        // SAFETY: the header of an object that this store owns, changed in a byte that no size depends on.
+        // SAFETY: the header of an object that this store owns, changed in a byte that no size
+        // depends on.
         unsafe { object.address().write(Value(header.0 & !(0xFF << 16) | u64::from(extra) << 16)) };
     }
 
@@ -365,148 +354,11 @@ impl Store {
         self.note_outside(bytes);
     }
 
-    /// The newest message does not count, since a collection now would only find it alive.
+    /// Adds a message's memory to the nursery. That message does not make a collection due, since
+    /// one would only find it alive.
     pub(super) fn adopt_memory(&mut self, memory: Arena) {
         self.wants_collection |= self.young.capacity() > 2 * self.nursery;
         self.young.absorb(memory);
-    }
-
-    /// Tells the store of memory outside it that only a full collection can show to be garbage.
-    pub fn note_outside(&mut self, bytes: usize) {
-        self.outside_bytes += bytes;
-        self.wants_collection |= self.outside_bytes > self.outside_at;
-    }
-
-    /// Tells the store that memory which its last full collection took for live has been freed
-    /// because of it. Otherwise each collection would wait longer than the one before.
-    pub fn release_outside(&mut self, bytes: usize) {
-        self.outside_at = self.outside_at.saturating_sub(bytes).max(OUTSIDE_SLACK);
-        self.full_at = self.full_at.saturating_sub(bytes / 8);
-    }
-
-    #[inline(always)]
-    pub fn wants_collection(&self) -> bool {
-        self.wants_collection
-    }
-
-    /// How deep the next collection should go.
-    pub fn due_generation(&self) -> Generation {
-        let full = self.old.filled() > self.full_at || self.outside_bytes > self.outside_at;
-        if full { Generation::All } else { Generation::Young }
-    }
-
-    /// The most words that such a collection would copy.
-    pub fn words_in(&self, generation: Generation) -> usize {
-        if generation == Generation::All { self.words() } else { self.young.filled() }
-    }
-
-    /// Notes that the kell has nothing to do. Returns whether to collect now, to give back a
-    /// nursery that only a busy kell needs, or a large message that it is likely done with.
-    #[inline]
-    pub fn rest(&mut self) -> bool {
-        self.rested = true;
-        self.nursery > RESTING_NURSERY.max(4 * self.needed_nursery)
-            || self.young.capacity() > 2 * self.nursery + RESTING_NURSERY
-    }
-
-    /// The next collection of the nursery is not for want of room, so it leaves the size as it is.
-    #[inline]
-    pub fn expect_early_collection(&mut self) {
-        self.is_early = !self.wants_collection;
-    }
-
-    pub fn set_ceiling(&mut self, bytes: usize) {
-        self.ceiling = bytes;
-    }
-
-    /// Returns the memory that guests have freed to the system, if it is much for this kell's limit.
-    #[inline]
-    pub fn hand_back_freed(&self) {
-        hand_back(self.ceiling);
-    }
-
-    /// The bytes that one step may take for its own work.
-    #[inline]
-    pub fn scratch_limit(&self) -> usize {
-        self.ceiling.saturating_mul(Store::SCRATCH_FACTOR).max(LEAST_SCRATCH)
-    }
-
-    /// Gives back what [`Store::spare`] counts. The nursery has just been emptied.
-    pub fn release_spare(&mut self) {
-        assert!(self.young.filled() == 0, "the nursery is collected first");
-        self.young.reset(0);
-        self.remembered.shrink_to_fit();
-        self.woken.shrink_to_fit();
-    }
-
-    /// Bytes that the store holds besides [`Store::occupied`]: mostly the nursery's free part.
-    #[inline]
-    pub fn spare(&self) -> usize {
-        8 * (self.young.capacity() - self.young.filled() + self.remembered.capacity())
-            + size_of::<Wake>() * self.woken.capacity()
-    }
-
-    /// Sizes the next nursery so that collecting it costs a fraction of filling it.
-    pub(super) fn plan_nursery(&mut self, survivors: usize, roots: usize) {
-        self.needed_nursery =
-            (8 * survivors).clamp(SMALLEST_NURSERY, LARGEST_NURSERY).max(2 * roots);
-        let busy = match (std::mem::take(&mut self.is_early), self.rested) {
-            (true, _) => self.nursery.min(BUSY_NURSERY),
-            (false, true) => 0,
-            (false, false) => (4 * self.nursery).min(BUSY_NURSERY),
-        };
-        let affordable = 1 << (self.ceiling / 64).max(SMALLEST_NURSERY).ilog2();
-        self.nursery = self.needed_nursery.max(busy).next_power_of_two().min(affordable);
-        if self.may_have_weak_tables {
-            let allocated = self.words_allocated().saturating_sub(self.collected_words);
-            self.outside_bytes += 8 * allocated / ALLOCATION_PER_WEAK_SWEEP;
-        }
-        self.collected_words = self.words_allocated();
-        self.young.reset(self.nursery);
-        (self.rested, self.wants_collection) = (false, false);
-    }
-
-    /// `outside` is what the collection found alive outside the heap, in bytes.
-    pub(super) fn plan_full_collection(&mut self, outside: usize) {
-        let live = self.old.filled();
-        self.full_at = 2 * live + 2 * self.nursery + outside / 8;
-        self.outside_at = (8 * live + outside + self.pins.bytes()).max(OUTSIDE_SLACK);
-        self.outside_bytes = 0;
-        self.hand_back_freed();
-    }
-
-    /// Bytes of objects and regions: right after a full collection, the live ones.
-    pub fn occupied(&self) -> usize {
-        8 * self.words() + self.pins.bytes()
-    }
-
-    /// Those of all objects, alive or not.
-    #[inline]
-    pub(crate) fn words(&self) -> usize {
-        self.young.filled() + self.old.filled()
-    }
-
-    /// By how much its fair share of the code that it holds has outgrown what it is charged.
-    pub fn unpaid_code(&self) -> usize {
-        self.pins.fair_share().saturating_sub(self.code_bytes())
-    }
-
-    /// Words allocated so far. The count wraps.
-    #[inline]
-    pub fn words_allocated(&self) -> usize {
-        self.collected_words.wrapping_add(self.young.filled())
-    }
-
-    /// Adds to what [`Store::take_work`] gives.
-    #[inline]
-    pub fn note_work(&mut self, fuel: u64) {
-        self.work += fuel;
-    }
-
-    /// Objects visited by unification, equality and copying since the last call.
-    #[inline]
-    pub fn take_work(&mut self) -> u64 {
-        std::mem::take(&mut self.work)
     }
 }
 

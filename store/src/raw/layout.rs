@@ -40,7 +40,7 @@ pub const fn first_slot(kind: Kind) -> usize {
     1 + kind.raw_words()
 }
 
-/// That of a new object with so many slots.
+/// The header of a new object with so many slots.
 pub const fn header(kind: Kind, slots: usize) -> u64 {
     Header::new(kind, kind.raw_words() + slots, 0).0
 }

@@ -16,14 +16,15 @@ pub struct Marks<'s> {
 }
 
 impl Store {
-    /// The graph to be marked has no light variable: it is strict and copied, or just collected.
+    /// Begins to mark. The graph has no light variable: it is a strict copy, or has just been
+    /// collected.
     pub fn marks(&mut self) -> Marks<'_> {
         Marks { store: self, overwritten: Vec::new(), frozen: HashMap::default() }
     }
 }
 
 impl Marks<'_> {
-    /// See [`Store::identify`]. The object is not marked yet.
+    /// As [`Store::identify`], for an object that is not marked yet.
     pub fn identify(&mut self, object: Value) -> crate::Id {
         self.store.identify(object)
     }
@@ -44,15 +45,14 @@ impl Marks<'_> {
     pub fn add(&mut self, object: Value) {
         assert!(self.get(object).is_none());
         let number = self.overwritten.len();
-        self.overwritten.push(if object.is_frozen() {
+        let first_word = if object.is_frozen() {
             self.frozen.insert(object, number as u32);
-            (object, object)
+            object
         } else {
-            // SAFETY: the first word of an object that the borrowed store owns.
-            (object, unsafe {
-                object.address().replace(Value::immediate(tag::FORWARD, number as u64))
-            })
-        });
+            // SAFETY: this is the first word of an object that the borrowed store owns.
+            unsafe { object.address().replace(Value::immediate(tag::FORWARD, number as u64)) }
+        };
+        self.overwritten.push((object, first_word));
     }
 
     /// A young copy of a frozen procedure, with no identity.
@@ -62,7 +62,7 @@ impl Marks<'_> {
             .make_with(crate::Kind::Procedure, procedure.slot_count(), |slot| procedure.slot(slot))
     }
 
-    /// For what needs no object's header.
+    /// The store, for work that reads no object's header.
     #[inline(always)]
     pub fn store(&self) -> &Store {
         self.store
@@ -76,7 +76,8 @@ impl Marks<'_> {
 
     fn restore(&mut self) {
         for &(object, word) in self.overwritten.iter().filter(|(object, _)| !object.is_frozen()) {
-            // SAFETY: as in `exchange`.
+            // SAFETY: `add` has replaced this word, and the store is borrowed, so nothing has
+            // moved.
             unsafe { object.address().write(word) };
         }
     }
@@ -92,7 +93,10 @@ impl Marks<'_> {
             .map(|(key, _)| key)
             .filter(|key| key.is_pointer() && !key.is_frozen());
         let marked: Vec<u32> = keys.filter_map(|key| self.get(key)).collect();
-        marked.iter().for_each(|&number| self.exchange(number as usize));
+        // Sorting reads the keys, so their marks come off meanwhile.
+        for &number in &marked {
+            self.exchange(number as usize);
+        }
         let entries = dictionary.entries();
         // Many dictionaries may share long keys, so the size of the heap does not bound this.
         let price = |key: Value| {
@@ -101,7 +105,9 @@ impl Marks<'_> {
         };
         let one_pass: u64 = entries.iter().map(|&(key, _)| price(key)).sum();
         self.store.work += one_pass * u64::from(entries.len().max(1).ilog2());
-        marked.iter().for_each(|&number| self.exchange(number as usize));
+        for &number in &marked {
+            self.exchange(number as usize);
+        }
         entries
     }
 

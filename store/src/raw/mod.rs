@@ -18,6 +18,7 @@ pub mod marks;
 pub mod numbers;
 pub mod object;
 pub mod region;
+pub mod sizing;
 pub mod sweep;
 mod text;
 mod weak;

@@ -6,7 +6,7 @@ use crate::HashMap;
 use crate::value::{Value, space, tag};
 use std::ops::Range;
 
-/// Nearly every object has two words or more, so each such pair needs only one entry.
+/// Nearly every object has two words or more, so the table has one entry for each pair of words.
 const PAIR_BYTES: usize = 16;
 
 #[derive(Default)]
@@ -15,14 +15,16 @@ pub struct Numbers {
     pages: Vec<Page>,
     /// The page that was last written to.
     latest: usize,
-    /// Objects whose entry a neighbour of one word has taken, or the other way round.
+    /// The numbers, by address, of objects whose entry another object in the same pair of words has
+    /// taken.
     crowded: HashMap<usize, u32>,
 }
 
 /// The entries for one chunk of the old space.
 struct Page {
     addresses: Range<usize>,
-    /// 0, or one more than the number, doubled, and 1 if the object starts at the second word.
+    /// An entry is 0 if there is no object. Otherwise it is `2 * (number + 1)`, plus 1 if the
+    /// object starts at the second word of its pair.
     entries: Vec<u32>,
 }
 
@@ -52,7 +54,7 @@ impl Numbers {
         }
     }
 
-    /// The object is in `old`.
+    /// Gives a number to an object of `old`.
     #[inline]
     pub fn insert(&mut self, old: &Arena, object: Value, number: u32) {
         self.insert_at(old, object.address().addr(), number);
@@ -72,6 +74,7 @@ impl Numbers {
         }
     }
 
+    /// Makes `latest` the page for this address, which is added if there is none.
     fn turn_to(&mut self, old: &Arena, address: usize) {
         self.latest = self.page_after(address);
         if self.pages.get(self.latest).is_some_and(|page| page.addresses.contains(&address)) {

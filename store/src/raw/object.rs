@@ -4,8 +4,8 @@ use crate::kind::{ALL_RAW, Kind};
 use crate::reads::{note_lent, note_word};
 use crate::value::{Value, tag, tag_of};
 
-/// `length:32 | flags:5 | raw words:3 | extra:8 | kind:8 | tag:8`. The length leaves out the header
-/// itself. The flags are the write barrier's.
+/// An object's first word: `length:32 | flags:5 | raw words:3 | extra:8 | kind:8 | tag:8`. The
+/// length is in words, and leaves out the header itself. The flags are the write barrier's.
 #[derive(Clone, Copy)]
 pub(crate) struct Header(pub u64);
 
@@ -24,7 +24,7 @@ impl Header {
         )
     }
 
-    /// For an object that has slots, though its kind is all raw as a rule.
+    /// Overrides the kind's count of raw words, for a view of a text buffer, which has a slot.
     pub const fn with_raw_words(self, words: u8) -> Header {
         Header(self.0 & !(0xFF << 24) | (words as u64) << 24)
     }
@@ -82,7 +82,7 @@ impl Slots {
         unsafe { (Header(start.read().0).extra(), start.add(1).cast::<[u64; N]>().read()) }
     }
 
-    /// Lends them to `read`, which does not write to the store.
+    /// Lends the slots to `read`, which must not write to the store.
     #[inline(always)]
     pub(crate) fn lend<R>(self, read: impl FnOnce(&[Value]) -> R) -> R {
         assert!(!self.first.is_null());
@@ -90,7 +90,7 @@ impl Slots {
         read(unsafe { std::slice::from_raw_parts(self.first, self.count) })
     }
 
-    /// Not resolved.
+    /// The value in a slot. It is not resolved.
     #[inline(always)]
     pub fn get(self, index: usize) -> Option<Value> {
         note_word();
@@ -100,7 +100,8 @@ impl Slots {
 }
 
 impl Value {
-    /// The slots, if this is an object of that kind, which is a constant that has a header and slots.
+    /// The slots, if this is an object of that kind. `kind` should be a constant, so that the tests
+    /// fold away. It has a header and slots.
     #[inline(always)]
     pub fn slots_of(self, kind: Kind) -> Option<Slots> {
         let (tag, raw) = (tag_of(kind), kind.raw_words());
@@ -160,13 +161,15 @@ impl Value {
         Header(word.0)
     }
 
-    /// The size of the object that this points to, or 0.
+    /// The size in words of the object that this points to, or 0 for an immediate.
     #[inline]
     pub fn words(self) -> usize {
-        match () {
-            () if self.has_header() => 1 + self.header().length(),
-            () if self.is_cons() => 2,
-            () => usize::from(self.is_pointer()),
+        if self.has_header() {
+            1 + self.header().length()
+        } else if self.is_cons() {
+            2
+        } else {
+            usize::from(self.is_pointer())
         }
     }
 
@@ -185,7 +188,7 @@ impl Value {
         (self.address().wrapping_add(1 + raw), header.length() - raw)
     }
 
-    /// Those of any value.
+    /// The slots of a value of any kind. An immediate has none.
     #[inline(always)]
     pub fn all_slots(self) -> Slots {
         let (first, count) = self.slot_range();
@@ -227,7 +230,7 @@ impl Value {
         self.all_slots().lend(read)
     }
 
-    /// Head and tail, not resolved.
+    /// The head and the tail, if this is a cons. They are not resolved.
     #[inline(always)]
     pub fn as_cons(self) -> Option<(Value, Value)> {
         note_word();
@@ -253,7 +256,8 @@ impl Value {
     pub(crate) fn raw_bytes(&self, skip: usize, padding: usize) -> &[u8] {
         let length = (self.header().raw_words() * 8).checked_sub(skip * 8 + padding);
         note_lent(self.header().raw_words());
-        // SAFETY: within the object, and raw words are never written once it is built.
+        // SAFETY: the bytes are within the object. Its kind is all raw and no text buffer, and such
+        // an object is never written to once it is built.
         unsafe {
             std::slice::from_raw_parts(
                 self.address().add(1 + skip).cast(),
@@ -292,7 +296,8 @@ impl Value {
         let mut value = self;
         while value.is_var() {
             let is_full = usize::from(value.has_tag(tag::VAR));
-            // SAFETY: a light variable is its one word; a full one has its binding after the header.
+            // SAFETY: a light variable is its one word; a full one has its binding after the
+            // header.
             let binding = unsafe { value.address().add(is_full).read() };
             if binding == value || binding == Value::VACANT {
                 break;

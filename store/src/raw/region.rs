@@ -1,4 +1,8 @@
 //! Frozen memory that stores share, and how a store keeps it alive.
+//!
+//! A region is counted. A store or a message *pins* each region that it points into, and a full
+//! collection drops the pins that it no longer needs. The library is frozen for the life of the
+//! process, so it has no region.
 
 use super::arena::Arena;
 use super::object::Header;
@@ -9,7 +13,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-/// An entry of [`Others`], in a tree that may be half empty.
+/// The bytes of an entry of [`Others`], in a tree that may be half empty.
 const BYTES_PER_PIN: usize = 48;
 
 type Payload = Box<dyn Any + Send + Sync>;
@@ -19,11 +23,12 @@ type Payload = Box<dyn Any + Send + Sync>;
 pub struct Region {
     addresses: Range<usize>,
     contents: Arc<Frozen>,
-    /// `None` for code.
+    /// Only a packed value has this, so `None` means that the region holds code.
     shared: Option<SharedBytes>,
 }
 
-/// The memory of a [`Region`]. Whoever holds only this keeps it alive, and changes no store's share of it.
+/// The memory of a [`Region`]. Whoever holds only this keeps it alive, and changes no store's share
+/// of it.
 pub struct Frozen {
     _memory: Arena,
     payload: OnceLock<(Box<Payload>, usize)>,
@@ -76,7 +81,8 @@ impl Region {
 }
 
 impl super::heap::Store {
-    /// The memory that holds a frozen value of this store's. `None` for the library, which lasts.
+    /// The memory that holds a frozen value of this store's. A value of the library has none, since
+    /// it is never freed.
     pub fn memory_of(&self, frozen: Value) -> Option<&Arc<Frozen>> {
         self.pins.find(frozen.address().addr()).map(|region| &region.contents)
     }
@@ -100,7 +106,7 @@ impl Value {
 pub struct Pins {
     first: Option<Arc<Region>>,
     others: Option<Box<Others>>,
-    /// What holding them costs.
+    /// The bytes that their holder is charged.
     bytes: usize,
 }
 
@@ -114,18 +120,13 @@ struct Others {
 }
 
 impl Pins {
-    /// `None` for an address in the library.
+    /// The region that has this address. An address in the library has none.
     #[inline]
     pub(super) fn find(&self, address: usize) -> Option<&Arc<Region>> {
         let holds = |region: &&Arc<Region>| region.addresses.contains(&address);
         self.first.as_ref().filter(holds).or_else(|| {
-            self.others
-                .as_ref()?
-                .by_address
-                .range(..=address)
-                .next_back()
-                .map(|(_, region)| region)
-                .filter(holds)
+            let (_, nearest) = self.others.as_ref()?.by_address.range(..=address).next_back()?;
+            Some(nearest).filter(holds)
         })
     }
 
@@ -148,21 +149,18 @@ impl Pins {
         let is_new =
             |shared: &SharedBytes| self.others.get_or_insert_default().counted.insert(shared.key);
         let bytes = region.bytes() + region.shared.filter(is_new).map_or(0, |shared| shared.bytes);
-        // One reference is the one being handed over, or the one that a collection is about to drop.
+        // One reference is the one being handed over, or the one that a collection is about to
+        // drop.
         let holders =
             if region.shared.is_some() { 1 } else { (Arc::strong_count(&region) - 1).max(1) };
         self.bytes += bytes / holders + if self.first.is_some() { BYTES_PER_PIN } else { 0 };
         if region.shared.is_some() {
             self.others.get_or_insert_default().packed_bytes += bytes;
         }
-        match self.first {
-            None => self.first = Some(region),
-            Some(_) => drop(
-                self.others
-                    .get_or_insert_default()
-                    .by_address
-                    .insert(region.addresses.start, region),
-            ),
+        if self.first.is_none() {
+            self.first = Some(region);
+        } else {
+            self.others.get_or_insert_default().by_address.insert(region.addresses.start, region);
         }
         bytes
     }
@@ -176,7 +174,7 @@ impl Pins {
         self.others.as_ref().map_or(0, |others| others.packed_bytes)
     }
 
-    /// Its share of the code, among the holders that there are now.
+    /// The bytes of its share of the code, among the holders that there are now.
     pub fn fair_share(&self) -> usize {
         let others = self.others.iter().flat_map(|others| others.by_address.values());
         let code = self.first.iter().chain(others).filter(|region| region.shared.is_none());

@@ -55,7 +55,7 @@ impl Store {
         objects_from(&self.old, Cursor::default())
     }
 
-    /// In bytes, without the slack at the ends of chunks.
+    /// The bytes of the old space, without the slack at the ends of chunks.
     pub fn old_bytes(&self) -> usize {
         bytes(&self.old)
     }
@@ -66,7 +66,7 @@ impl Store {
         self.wants_collection &= self.young.capacity() > self.nursery;
     }
 
-    /// What it is charged for the code and the packed values that it holds.
+    /// The bytes that the store is charged for the code and the packed values that it holds.
     pub fn pinned_bytes(&self) -> usize {
         self.pins.bytes()
     }
@@ -94,6 +94,7 @@ impl Store {
         self.index_tables_again();
     }
 
+    /// Begins a copy of the whole store, which has just been collected.
     pub fn duplicate(&self) -> Duplicate<'_> {
         assert!(self.young.filled() == 0, "the store is collected first");
         assert!(!self.is_recording, "a copy would have the trail's flags, and no trail");
@@ -106,7 +107,7 @@ impl Store {
 }
 
 impl<'s> Duplicate<'s> {
-    /// The objects point only to each other, and to frozen ones.
+    /// Copies an arena whose objects point only to each other, and to frozen ones.
     pub(super) fn of(source: &Arena, source_pins: &'s Pins) -> Duplicate<'s> {
         let (mut memory, mut moves) = (Arena::default(), Vec::new());
         memory.add_chunk(bytes(source) / 8);
@@ -147,10 +148,11 @@ impl<'s> Duplicate<'s> {
         }
     }
 
-    /// For a copy that [`Store::duplicate`] began.
+    /// Makes a store of a copy that [`Store::duplicate`] has begun.
     pub fn finish(self) -> Store {
         let mut store = Store::default();
-        (store.old, store.pins) = (self.memory, self.pins);
+        store.old = self.memory;
+        store.pins = self.pins;
         store.may_have_weak_tables = self.may_have_weak_tables;
         store.last_serial = self.last_serial;
         store.plan_full_collection(0);

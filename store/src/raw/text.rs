@@ -1,11 +1,15 @@
 //! Long compact strings: finding a character by its index, and appending in place.
 //!
-//! A compact string is *flat*, with its bytes after its header, or a *view* of the front of a
-//! buffer. A flat one is short or ASCII, so it needs no index. A buffer has one, and may have room
-//! to spare. Its bytes are written once, in order, so appending to its longest view changes no other.
+//! A compact string is either *flat*, with its bytes after its header, or a *view* of the front of
+//! a buffer. A flat one is short or ASCII, so it needs no index of its characters. A buffer has
+//! such an index, and may have up to a quarter of its size to spare.
 //!
-//! A view holds its bytes and its characters as two raw words, and then the buffer. A buffer is all
-//! raw: the bytes in use, the capacity, the characters that start before each block, and the bytes.
+//! A buffer's bytes are written once, in order. Appending to its longest view writes past all the
+//! other views. No older value can see that write, so it has no barrier and needs no undoing.
+//!
+//! A view holds its length in bytes and in characters as two raw words, and then the buffer. A
+//! buffer is all raw words: the bytes in use, the capacity, the index, and the bytes. The index has
+//! the number of characters that start before each block.
 
 use super::heap::Store;
 use super::object::Header;
@@ -13,17 +17,19 @@ use crate::reads::note_lent;
 use crate::value::{Value, space, tag};
 use crate::{Kind, Note};
 
-/// In bytes. No more than this is scanned to find a character.
+/// The bytes for each entry of a buffer's index. No more are scanned to find a character.
 const BLOCK: usize = 128;
-/// A shorter string is copied to append to it.
+/// A string of fewer bytes is copied in order to append to it.
 const SHORTEST_GROWING: usize = 256;
 /// A buffer's spare room is at most this fraction of its shortest view.
 const SPARE_FRACTION: usize = 4;
 
-/// In place of the padding in a flat string's header.
+/// A view has this in the byte of its header where a flat string has its padding.
 const IS_VIEW: u8 = 0x80;
+/// The raw words of a view.
 const VIEW_BYTES: usize = 0;
 const VIEW_CHARS: usize = 1;
+/// The raw words of a buffer.
 const USED: usize = 0;
 const CAPACITY: usize = 1;
 const INDEX: usize = 2;
@@ -71,7 +77,8 @@ impl Buffer {
     fn push(self, mut chars: usize, more: &str) -> usize {
         let mut used = self.word(USED);
         assert!(more.len() <= self.word(CAPACITY) - used && !self.0.is_frozen());
-        // SAFETY: within the capacity, and past every view, so `more` and all that is lent lie elsewhere.
+        // SAFETY: within the capacity, and past every view, so `more` and all that is lent lie
+        // elsewhere.
         unsafe { self.bytes().add(used).copy_from_nonoverlapping(more.as_ptr(), more.len()) };
         let mut rest = more.as_bytes();
         while !rest.is_empty() {
@@ -189,7 +196,8 @@ impl Value {
         (is_longest && more <= capacity - used && !buffer.is_frozen()).then_some(Buffer(buffer))
     }
 
-    /// The most words that [`Store::append_text`] allocates and fills, to add so many bytes to this.
+    /// The most words that [`Store::append_text`] allocates and fills, to add so many bytes to
+    /// this.
     pub fn words_to_append(self, more: usize) -> usize {
         if self.buffer_with_room(more).is_some() {
             return more / 8;
@@ -199,7 +207,8 @@ impl Value {
     }
 }
 
-/// A string that grows by large steps needs no spare room to take linear time in all.
+/// The capacity of a new buffer for an append, if the string should get spare room. One that grows
+/// by large steps needs none to take linear time in all.
 fn capacity_to_grow(length: usize, more: usize) -> Option<usize> {
     let spare = length / SPARE_FRACTION;
     (length >= SHORTEST_GROWING && more < spare).then_some(length + more + spare)

@@ -1,5 +1,7 @@
-//! Weak tables. A full collection takes their weak references out before it starts, and puts back
-//! those whose objects it has copied. Other collections treat them as any.
+//! Weak tables.
+//!
+//! A full collection takes the weak references out of their tables before it starts, and puts back
+//! those whose objects it has copied. A young collection treats them as strong.
 
 use super::collect::Collection;
 use super::heap::Store;
@@ -13,13 +15,15 @@ const MOST_PASSES: usize = 32;
 #[derive(Default)]
 pub(super) struct WeakEntries {
     undecided: Vec<WeakEntry>,
+    /// How many passes over the undecided entries have found a live one.
     passes: usize,
     /// Copies, each with the part and the slot that it goes back to. That waits for the end, since
     /// the scan must not meet a copy in a part that it has yet to pass.
     returning: Vec<(Value, usize, Value)>,
 }
 
-/// All its values are in the space that is being emptied.
+/// An entry that has been taken out of its table. All its values are in the space that is being
+/// emptied.
 struct WeakEntry {
     /// The part of the table, and the item's slot in it.
     part: Value,
@@ -30,7 +34,8 @@ struct WeakEntry {
     item_is_weak: bool,
 }
 
-/// Strings and numbers are values, and stay.
+/// Whether a weak reference to this can be cleared. Strings and numbers have no identity, so they
+/// stay.
 fn can_vanish(value: Value) -> bool {
     value.in_space(space::OLD)
         && matches!(value.kind(), Kind::Table | Kind::Handle | Kind::Procedure)
@@ -50,7 +55,8 @@ impl Store {
             return WeakEntries::default();
         }
         let tables = self.old_objects().filter_map(Value::as_table);
-        // No undoing brings a dead entry back, so a table is weak only if it would still be after one.
+        // No undoing brings a dead entry back, so a table is weak only if it would still be after
+        // one.
         let past = self.past_slots();
         let weakness =
             |table: Table| Some(table.weakness(Value::slot)?.and(table.weakness(&past)?));
@@ -68,8 +74,8 @@ impl Store {
         };
         for (table, weakness) in weak {
             let entry = |part: Value, slot: usize, key: Option<Value>| {
-                let (key, item) =
-                    (key.filter(|&key| weakness.keys && can_vanish(key)), part.slot(slot));
+                let key = key.filter(|&key| weakness.keys && can_vanish(key));
+                let item = part.slot(slot);
                 WeakEntry {
                     part,
                     slot,
@@ -94,8 +100,8 @@ impl Store {
 }
 
 impl Collection<'_> {
-    /// Once all that is known to be alive has been copied: puts back the entries of weak tables that
-    /// have turned out to be alive too. Returns whether there were any, which may reach more.
+    /// Once all that is known to be alive has been copied: puts back the entries of weak tables
+    /// that have turned out to be alive too. Returns whether there were any, which may reach more.
     pub fn trace_weak_entries(&mut self) -> bool {
         let mut undecided = std::mem::take(&mut self.weak.undecided);
         let before = undecided.len();
@@ -109,9 +115,11 @@ impl Collection<'_> {
             }
             self.trace(&mut entry.part);
             self.trace(&mut entry.item);
-            entry.key.iter_mut().for_each(|key| self.trace(key));
             self.weak.returning.push((entry.part, entry.slot, entry.item));
-            self.weak.returning.extend(entry.key.map(|key| (entry.part, entry.slot - 1, key)));
+            if let Some(key) = &mut entry.key {
+                self.trace(key);
+                self.weak.returning.push((entry.part, entry.slot - 1, *key));
+            }
             false
         });
         let has_found_some = undecided.len() < before;
@@ -120,7 +128,8 @@ impl Collection<'_> {
         has_found_some
     }
 
-    /// Nothing more is copied. Gives the part and the slot of each item that a live table has lost.
+    /// Ends the work on weak tables, once all copying is done. Gives the part and the slot of each
+    /// item that a live table has lost.
     pub(super) fn drop_dead_entries(&mut self) -> Vec<(Value, usize)> {
         for (part, slot, value) in std::mem::take(&mut self.weak.returning) {
             self.store.set_unrecorded(part.all_slots(), slot, value);

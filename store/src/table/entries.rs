@@ -1,12 +1,13 @@
 //! The part of a table that takes any key: entries in the order in which they were added.
 //!
-//! Its slots are keys and items by turns, and `unit` is the key of a free place. A few entries are
-//! searched one by one. After more than that come the *links*, one for each place: the first entry
-//! of the bucket with that number, and the entry that follows this one in its own bucket.
+//! Keys and items alternate in its slots, and `unit` is the key of a free place. Up to eight
+//! entries are searched one by one. A larger part is a chained hash table, whose *links* follow the
+//! entries. The link with the number `n` holds the first place of bucket `n`, and the place that
+//! follows place `n` in its own bucket.
 //!
 //! The links depend on the process's seed, so they are neither saved nor put on the trail. Only
-//! [`Entries::set_key`] changes a key, and it keeps them right. The raw word is a filter with a bit
-//! for each string that has been a key, which tells most absent fields at once.
+//! [`Entries::set_key`] changes a key, and it keeps them right. The raw word is a *filter*, with a
+//! bit for each string that has been a key. It shows at once that most absent fields are absent.
 
 use super::keys::{FALLBACK, FieldKey, Hint, WEAKNESS};
 use crate::{Kind, Slots, Store, Value};
@@ -52,15 +53,16 @@ impl Store {
         Entries { object, slots: object.all_slots() }
     }
 
-    /// Entries with so many stored slots, all free, unless none have that number.
+    /// Makes free entries with so many stored slots, if that is a size that entries can have.
     pub fn blank_entries(&mut self, stored_slots: usize) -> Option<Value> {
         let capacity = capacity_for(stored_slots / 2);
         let exists = 2 * capacity == stored_slots && slots_for(capacity) < Store::MAX_OBJECT_WORDS;
         exists.then(|| self.entries(capacity).object)
     }
 
-    /// Writes a stored slot of a stateful object with what it once held, past the trail. A key of
-    /// a table that is none, or that the table has elsewhere, frees its place and gives false.
+    /// Writes a stored slot of a stateful object with what it once held, and leaves the trail out.
+    /// If the slot is for a table's key, and the value is no key or is there already, this frees
+    /// the place and returns false.
     pub fn put_back(&mut self, object: Value, slot: usize, value: Value) -> bool {
         if self.must_track(object) {
             self.track_slot(object, slot);
@@ -78,7 +80,7 @@ impl Store {
         is_key || value == Value::UNIT
     }
 
-    /// For when procedures have been put in the place of others, which may be keys.
+    /// Links the entries of tables anew, after an upgrade has replaced procedures that may be keys.
     pub(crate) fn index_tables_again(&mut self) {
         if self.last_serial == 0 {
             return;
@@ -133,7 +135,8 @@ impl Entries {
         self.slots.preamble::<1>().1[0]
     }
 
-    /// The first place of a bucket, and the next after a place, as the link with this number has them.
+    /// The first place of a bucket, and the next after a place, as the link with this number has
+    /// them.
     #[inline(always)]
     fn links(self, number: usize) -> (usize, usize) {
         let link = self.slots.get(2 * self.capacity() + number).and_then(Value::as_small_int);
@@ -147,12 +150,26 @@ impl Entries {
         store.set_unrecorded(self.slots, 2 * self.capacity() + number, link);
     }
 
-    /// The places in the key's bucket. No bucket has more than there are, whatever an image held.
+    /// The first place in the bucket of `key` for which `is_wanted(place, its key)` holds. `slots`
+    /// are those of these entries, which have links. The walk ends whatever an image has held.
     #[inline(always)]
-    fn bucket(self, key: Value) -> impl Iterator<Item = usize> {
-        let first = self.links(self.bucket_of(key)).0.checked_sub(1);
-        std::iter::successors(first, move |&place| self.links(place).1.checked_sub(1))
-            .take(self.capacity())
+    fn search_bucket(
+        self,
+        slots: &[Value],
+        key: Value,
+        is_wanted: impl Fn(usize, Value) -> bool,
+    ) -> Option<usize> {
+        let (entries, links) = slots.split_at(2 * self.capacity());
+        let link = |number: usize| Some((links.get(number)?.bits() >> 1) as usize);
+        let mut next = link(self.bucket_of(key))? >> LINK_BITS;
+        for _ in 0..links.len() {
+            let place = next.checked_sub(1)?;
+            if is_wanted(place, *entries.get(2 * place)?) {
+                return Some(place);
+            }
+            next = link(place)? & LINK_MASK;
+        }
+        None
     }
 
     #[inline(always)]
@@ -182,21 +199,12 @@ impl Entries {
                 if !self.has_links() {
                     return slots.chunks_exact(2).position(|entry| is_key(entry[0]));
                 }
-                let (entries, links) = slots.split_at(2 * self.capacity());
-                let link = |number: usize| Some((links.get(number)?.bits() >> 1) as usize);
-                let mut next = link(self.bucket_of(key))? >> LINK_BITS;
-                for _ in 0..links.len() {
-                    let place = next.checked_sub(1)?;
-                    if is_key(*entries.get(2 * place)?) {
-                        return Some(place);
-                    }
-                    next = link(place)? & LINK_MASK;
-                }
-                None
+                self.search_bucket(slots, key, |_, own| is_key(own))
             },
         )
     }
 
+    /// The place of a constant string. It tries the hint first, and then the filter.
     #[inline(always)]
     pub fn find_field(self, key: FieldKey, hint: &Hint) -> Option<usize> {
         let place = hint.get();
@@ -231,7 +239,7 @@ impl Entries {
             .map_or(Value::UNIT, |place| self.item(place))
     }
 
-    /// Fills a place with a key that the entries have not, and tells the trail and the next delta.
+    /// Fills a free place with a new key, and tells the trail and the next delta.
     #[inline(always)]
     pub fn fill(self, store: &mut Store, place: usize, key: Value, item: Value) {
         // Both take a key with its item, since they are in one card.
@@ -248,6 +256,7 @@ impl Entries {
         self.link(store, place);
     }
 
+    /// Enters the key at this place in the filter and in its bucket.
     #[inline(always)]
     fn link(self, store: &mut Store, place: usize) {
         let key = self.key(place);
@@ -275,9 +284,12 @@ impl Entries {
             return;
         }
         let (bucket, next) = (self.bucket_of(key), self.links(place).1);
+        let is_before = |own: usize, _| self.links(own).1 == place + 1;
         if self.links(bucket).0 == place + 1 {
             self.set_links(store, bucket, next, self.links(bucket).1);
-        } else if let Some(before) = self.bucket(key).find(|&own| self.links(own).1 == place + 1) {
+        } else if let Some(before) =
+            self.slots.lend(|slots| self.search_bucket(slots, key, is_before))
+        {
             self.set_links(store, before, self.links(before).0, next);
         }
         self.set_links(store, place, self.links(place).0, 0);
@@ -285,7 +297,8 @@ impl Entries {
 }
 
 impl Store {
-    /// Entries that have just these keys, which are distinct strings, and the items that `item` gives.
+    /// Entries that have just these keys, which are distinct strings, and the items that `item`
+    /// gives.
     #[inline(always)]
     pub(super) fn filled_entries(
         &mut self,

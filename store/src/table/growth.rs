@@ -16,7 +16,7 @@ pub struct Growth {
 }
 
 impl Growth {
-    /// What [`Table::add`] allocates.
+    /// The words that [`Table::add`] allocates.
     pub fn words(self) -> usize {
         self.array.unwrap_or(0) + self.entries.map_or(0, slots_for)
     }
@@ -43,15 +43,17 @@ impl Table {
         (1..array.count()).filter(|&index| array.get(index) != Some(Value::UNIT)).count()
     }
 
-    /// What it takes to add a key for which [`Table::try_set`] has failed. The store notes the work.
+    /// The growth that makes room for a key for which [`Table::try_set`] has failed. The store
+    /// notes the work.
     pub fn growth_for(self, store: &mut Store, key: Value) -> Growth {
         let capacity = self.array_capacity();
         if capacity == 0 && self.entries().is_none() && self.number(LAST) == 0 {
             // Most growth is of a table that has just been made.
-            let is_first = key == Value::small(1);
-            let [array, entries] =
-                [is_first, !is_first].map(|is_made| is_made.then_some(SMALLEST_PART));
-            return Growth { array, entries };
+            return if key == Value::small(1) {
+                Growth { array: Some(SMALLEST_PART), entries: None }
+            } else {
+                Growth { array: None, entries: Some(SMALLEST_PART) }
+            };
         }
         let entries_are_full = self.used() == self.entries().map_or(0, |own| own.capacity());
         let array =
@@ -65,7 +67,7 @@ impl Table {
         self.growth_to(store, array, Some(key))
     }
 
-    /// What it takes for the array part to have the keys up to this one.
+    /// The growth that gives the array part the keys up to `last`.
     pub fn growth_for_items(self, store: &mut Store, last: usize) -> Growth {
         self.growth_to(store, last.max(self.array_capacity()), None)
     }
@@ -73,10 +75,13 @@ impl Table {
     fn growth_to(self, store: &mut Store, array: usize, key: Option<Value>) -> Growth {
         let fits = |key: Value| index_of(key).is_some_and(|index| index <= array);
         store.work += prices::PLACES_SCANNED.of(self.used());
-        let (mut staying, mut has_movers, mut has_lost_keys) = (0, false, false);
+        let mut staying = 0;
+        let mut has_movers = false;
+        let mut has_lost_keys = false;
         self.for_each_key(|key, has_an_item| {
             staying += usize::from(has_an_item && !fits(key));
-            // A key that has lost its item must not stay behind either, or a traversal would find it twice.
+            // A key that has lost its item must not stay behind either, or a traversal would find
+            // it twice.
             has_movers |= fits(key);
             has_lost_keys |= !has_an_item;
         });
@@ -92,8 +97,8 @@ impl Table {
         Growth { array: Some(array).filter(|&array| array != self.array_capacity()), entries }
     }
 
-    /// The largest array part that would be more than half full, with the key. One that has become
-    /// nearly empty shrinks.
+    /// The capacity of the largest array part that would be more than half full, once it has the
+    /// key. A part that has become nearly empty shrinks.
     fn densest_array(self, store: &mut Store, key: Value) -> usize {
         let (capacity, last) = (self.array_capacity(), self.number(LAST));
         let least = match last {
@@ -126,17 +131,21 @@ impl Table {
         grown.unwrap_or(0).max(least)
     }
 
-    /// The growth is what [`Table::growth_for`] has just given for the key.
+    /// Grows the table and adds the key. `growth` is what [`Table::growth_for`] has just given for
+    /// it.
     pub fn add(self, store: &mut Store, growth: Growth, key: Value, item: Value) {
         self.grow(store, growth);
         self.place(store, key, item);
     }
 
-    /// There is room for the key, which the table has not.
+    /// Adds a new key, for which there is room.
     fn place(self, store: &mut Store, key: Value, item: Value) {
-        match self.array().zip(index_of(key)).filter(|_| self.array_item(key).is_some()) {
-            Some((array, index)) => self.set_in_array(store, array, index, item),
-            None => _ = self.try_append(store, key, item),
+        let in_the_array =
+            self.array().zip(index_of(key)).filter(|_| self.array_item(key).is_some());
+        if let Some((array, index)) = in_the_array {
+            self.set_in_array(store, array, index, item);
+        } else {
+            self.try_append(store, key, item);
         }
     }
 

@@ -5,9 +5,10 @@ use crate::scalar::hash_of;
 use crate::{Kind, Value};
 use std::sync::atomic::{AtomicU16, Ordering};
 
-/// In a metatable, the key of where to look for what a table has not.
+/// The key under which a metatable says where to look for what a table lacks.
 pub const FALLBACK: Value = Value::short_hashed("__index");
-/// In a metatable, the key of a string with `k` if a table's keys are weak, and `v` if its items are.
+/// In a metatable, the key of a string with `k` if a table's keys are weak, and `v` if its items
+/// are.
 pub(super) const WEAKNESS: Value = Value::short_hashed("__mode");
 
 /// A constant string, with its bit in the filter of a table's entries.
@@ -17,8 +18,11 @@ pub struct FieldKey {
     pub bit: u8,
 }
 
-/// The place at which one instruction last found its field. Tables that were built alike have it
-/// in the same place. Any number is safe, so workers share it with no order, and no price depends on it.
+/// The place at which one instruction last found its field. Tables that were built alike have it in
+/// the same place. No price depends on a hint.
+///
+/// Workers share a hint with no ordering, and it is all that an op ever writes into shared code. So
+/// it may change between two reads: read it once, and check the key at that place.
 #[derive(Debug, Default)]
 pub struct Hint(AtomicU16);
 
@@ -27,7 +31,7 @@ pub struct Hint(AtomicU16);
 pub struct Keys {
     pub(super) strings: Box<[Value]>,
     pub(super) filter: u64,
-    /// They need no links, and none has a meaning to the store.
+    /// The keys are too few to need links, and none of them has a meaning to the store.
     pub(super) are_plain: bool,
 }
 
@@ -77,7 +81,8 @@ impl Keys {
 }
 
 impl Value {
-    /// A float that is a whole number is one too, but it is not the same key as that integer.
+    /// Whether this can be a key. A float that is a whole number can, but it is not the same key as
+    /// that integer.
     pub fn is_table_key(self) -> bool {
         match self.kind() {
             Kind::Float => self.as_float().is_some_and(|float| !float.is_nan()),
@@ -104,18 +109,22 @@ impl Value {
         if self.is_hashed() { self.same_hashed(other) } else { self.same_key(other) }
     }
 
-    /// It depends on the process's seed, so it must never reach a program.
+    /// The key's hash. It depends on the process's seed, so it must never reach a program.
     #[inline(always)]
     pub(super) fn hash_as_table_key(self) -> u64 {
-        match () {
-            () if !self.is_pointer() => hash_of(self.0),
-            () if self.is_hashed() => self.raw_word(0),
-            () if self.is(Kind::Table) => hash_of(self.raw_word(0)),
-            () => self.hash_of_first_word(),
+        if !self.is_pointer() {
+            hash_of(self.0)
+        } else if self.is_hashed() {
+            self.raw_word(0)
+        } else if self.is(Kind::Table) {
+            hash_of(self.raw_word(0))
+        } else {
+            self.hash_of_first_word()
         }
     }
 
-    /// That word is a serial number, a part of an identity, or a number's bits.
+    /// Hashes the first raw word, which is a serial number, a part of an identity, or a number's
+    /// bits.
     fn hash_of_first_word(self) -> u64 {
         if self.is_table_key() { hash_of(self.raw_word(0)) } else { 0 }
     }

@@ -1,7 +1,8 @@
-//! The tables of dynamic languages: an array part for the keys from 1 on, and entries for any other.
+//! The tables of dynamic languages: an array part for the keys from 1 on, and entries for any
+//! other.
 //!
-//! `unit` stands for no item. A traversal gives the array part, and then the entries in the order in
-//! which their keys were added, so it goes on after a restore where it was. A key whose item is
+//! `unit` stands for no item. A traversal gives the array part, and then the entries in the order
+//! in which their keys were added, so it goes on after a restore where it was. A key whose item is
 //! removed keeps its place until the table next grows.
 //!
 //! An image may have put anything in a table's slots. So a part of the wrong kind counts as empty,
@@ -33,7 +34,7 @@ pub mod layout {
     pub const USED: usize = 4;
 }
 
-/// Every key given to it satisfies [`Value::is_table_key`], but that any value may be looked up.
+/// A table. Any value may be looked up, but a key that is set satisfies [`Value::is_table_key`].
 #[derive(Clone, Copy)]
 pub struct Table {
     object: Value,
@@ -71,7 +72,8 @@ impl Store {
         self.table_of_parts(array, 0, entries, 0)
     }
 
-    /// A table whose fields are the first values that `value` gives, and whose `items` are the rest.
+    /// A table whose fields are the first values that `value` gives, and whose `items` are the
+    /// rest.
     #[inline(always)]
     pub fn filled_table(
         &mut self,
@@ -210,7 +212,7 @@ impl Table {
         Some((place, entries.item(place)))
     }
 
-    /// What its metatable has in the place of the items that it lacks.
+    /// What its metatable has under `__index`, or else `unit`.
     #[inline(always)]
     pub fn fallback(self) -> Value {
         self.metatable().and_then(Table::entries).map_or(Value::UNIT, Entries::fallback)
@@ -220,7 +222,8 @@ impl Table {
         self.weakness(Value::slot).is_some_and(|weakness| weakness.keys || weakness.items)
     }
 
-    /// In the state in which `read` gives each object's slots: the present one, or an earlier one.
+    /// Which references are weak, in the state in which `read` gives each object's slots. That is
+    /// the present state, or the one before a turn.
     pub(crate) fn weakness(self, read: impl Fn(Value, usize) -> Value) -> Option<Weakness> {
         let metatable = read(self.object, METATABLE).as_table()?;
         let entries = read(metatable.object, ENTRIES).as_entries()?;
@@ -282,7 +285,8 @@ impl Table {
         true
     }
 
-    /// Returns false, and changes nothing, if the table may have to grow: see [`Table::growth_for`].
+    /// Sets an item. Returns false, and changes nothing, if the table may have to grow: see
+    /// [`Table::growth_for`].
     #[inline]
     pub fn try_set(self, store: &mut Store, key: Value, item: Value) -> bool {
         if let Some(array) = self.array().filter(|_| self.array_item(key).is_some()) {
@@ -309,7 +313,8 @@ impl Table {
         true
     }
 
-    /// For those who have made sure of the room, or hold no more than a few items.
+    /// Sets an item, and grows the table if need be. The caller has checked that the kell has the
+    /// room, or the table is small.
     pub fn set(self, store: &mut Store, key: Value, item: Value) {
         if !self.try_set(store, key, item) {
             let growth = self.growth_for(store, key);
@@ -326,19 +331,22 @@ impl Table {
         (array.get(last)? != Value::UNIT && is_last).then_some(last)
     }
 
-    /// A *border*: 0 or a key with an item, such that the next key has none. It takes logarithmic time.
+    /// Finds a *border*, in logarithmic time. That is 0 or a key with an item, such that the next
+    /// key has none.
     pub fn length(self) -> usize {
         let has_item = |index: usize| self.get(Value::count(index)) != Value::UNIT;
         let last = self.number(LAST).min(self.array_capacity());
         let (mut present, mut absent) = (0, last);
         if last == 0 || has_item(last) {
-            (present, absent) = (last, last + 1);
+            present = last;
+            absent = last + 1;
             while has_item(absent) {
                 if absent > Value::MAX_INT as usize / 2 {
                     // Only a table that was made to mislead has such keys.
                     return (1..).find(|&index| !has_item(index)).map_or(0, |index| index - 1);
                 }
-                (present, absent) = (absent, 2 * absent);
+                present = absent;
+                absent *= 2;
             }
         } else if last > 1 && has_item(last - 1) {
             return last - 1;
@@ -350,14 +358,16 @@ impl Table {
         present
     }
 
-    /// The key and the item at the cursor, which starts at 0. The item may be `unit`. `None` is the end.
+    /// The key and the item at the cursor, which starts at 0. The item may be `unit`. `None` is the
+    /// end.
     #[inline(always)]
     pub fn at(self, cursor: usize) -> Option<(Value, Value)> {
         let key = Value::count(cursor.wrapping_add(1));
         if let Some(item) = self.array_item(key) {
             return Some((key, item));
         }
-        let (entries, place) = (self.entries()?, cursor.checked_sub(self.array_capacity())?);
+        let entries = self.entries()?;
+        let place = cursor.checked_sub(self.array_capacity())?;
         (place < self.number(USED).min(entries.capacity()))
             .then(|| (entries.key(place), entries.item(place)))
     }

@@ -1,16 +1,26 @@
-//! The record of what has changed since some instant, by which all of it can be undone.
+//! The trail: a record of what has changed since some instant, by which all of it can be undone. A
+//! component's turn is recorded in this way.
 //!
 //! Recording begins with no variable and no state in the nursery. So only old objects have a past,
 //! and binding a light variable needs no barrier. The first change to an old object leaves a
-//! *shadow* of what it held. Shadows are ordinary objects, so they count as the kell's memory, and
-//! are collected and saved as any are.
+//! *shadow* of what it held. A bit in the object's header then says that it has been recorded. A
+//! large object is recorded in *cards* of a few slots, which a side table finds. A dictionary is
+//! recorded by key, since its entries move as it grows.
+//!
+//! Objects that are made during the recording need no shadow, even after a collection has made them
+//! old. Shadows are ordinary objects, so they count as the kell's memory, and are collected and
+//! saved like any others.
+//!
+//! A commit drops the trail, and an undoing plays it back from its end. Both take time in
+//! proportion to what was written.
 
 mod stored;
 
 use crate::raw::arena::Cursor;
 use crate::{Dictionary, HashMap, Store, Value, prices};
 
-/// A larger object is shadowed in cards of this many slots, so that one write costs the same in any.
+/// A larger object is shadowed in cards of this many slots, so that one write costs the same in
+/// any.
 const CARD: usize = 16;
 /// The room for entries that is kept from one recording to the next.
 const KEPT_ENTRIES: usize = 64;
@@ -20,12 +30,13 @@ pub(crate) struct Trail {
     entries: Vec<Entry>,
     /// The entries for cards and for keys, whose objects have no flag.
     index: HashMap<(Value, Part), usize>,
-    /// The one that was last looked up there.
+    /// The entry that was last added or looked up, which saves most searches of the index.
     latest: usize,
-    /// So many entries have been through a collection.
+    /// So many entries have been through a young collection, so their shadows are old.
     collected: usize,
     /// Where the first object is that has become old since recording began.
     fresh_from: Option<Cursor>,
+    /// The words that have become old since recording began.
     promoted_words: usize,
 }
 
@@ -43,15 +54,15 @@ enum Part {
     Slots(u32),
     /// An unbound variable: see [`Store::shadow_of_variable`].
     Variable,
-    /// Some keys of a dictionary. The shadow is a dictionary of their items, in which it stands
-    /// itself for a key that was absent.
+    /// Some keys of a dictionary. The shadow is a dictionary of their former items. For a key that
+    /// was absent, the item is the shadow itself.
     Keys,
     /// A dictionary that has been cleared. The shadow has taken over its table.
     Table,
 }
 
 impl Entry {
-    /// Otherwise its object has the flag.
+    /// Whether the trail finds the entry by its index. Otherwise the object's header has the flag.
     fn is_indexed(&self) -> bool {
         match self.part {
             Part::Slots(_) => self.object.slot_count() > CARD,
@@ -60,7 +71,8 @@ impl Entry {
         }
     }
 
-    /// To need a variable, or to take a view of it, changes no state.
+    /// Whether a program could tell the difference. To need a variable, or to take a view of it,
+    /// changes no state.
     fn is_a_change(&self) -> bool {
         self.part != Part::Variable || self.object.resolve() != self.object
     }
@@ -75,6 +87,7 @@ impl Trail {
         Some(self.entries[self.latest].shadow)
     }
 
+    /// The shadows that have been made since the last call, as roots for a young collection.
     pub(crate) fn young_shadows(&mut self) -> impl Iterator<Item = &mut Value> {
         let first = std::mem::replace(&mut self.collected, self.entries.len());
         self.entries[first..].iter_mut().map(|entry| &mut entry.shadow)
@@ -84,7 +97,7 @@ impl Trail {
         self.entries.iter().filter(|entry| entry.part == Part::Variable).map(|entry| entry.object)
     }
 
-    /// For a full collection, which moves every object.
+    /// Traces every entry and indexes it again, for a full collection, which moves every object.
     pub(crate) fn relocate(&mut self, mut trace: impl FnMut(&mut Value)) {
         self.index.clear();
         for (place, entry) in self.entries.iter_mut().enumerate() {
@@ -128,7 +141,7 @@ impl Store {
         }
     }
 
-    /// The slot is about to change.
+    /// Records the card of a slot that is about to change, unless it has been recorded.
     #[inline(never)]
     pub(crate) fn record_slot(&mut self, object: Value, slot: usize) {
         debug_assert!(object.kind().is_stateful() && object.as_dictionary().is_none());
@@ -153,7 +166,7 @@ impl Store {
         }
     }
 
-    /// The unbound variable is about to change, otherwise than by gaining a waiter.
+    /// Records an unbound variable that is about to change, otherwise than by gaining a waiter.
     #[inline]
     pub(crate) fn record_variable(&mut self, var: crate::Var) {
         if self.must_record(var.value()) {
@@ -179,7 +192,7 @@ impl Store {
         }
     }
 
-    /// Clears the dictionary.
+    /// Clears the dictionary, by moving its table to a shadow.
     pub(crate) fn record_clearing(&mut self, dictionary: Dictionary) {
         let shadow = self.dictionary();
         shadow.swap_tables(self, dictionary);
@@ -209,7 +222,7 @@ impl Store {
         self.trail.as_ref().is_some_and(|trail| trail.entries.iter().any(Entry::is_a_change))
     }
 
-    /// What the trail takes outside the heap.
+    /// The bytes that the trail takes outside the heap.
     #[inline]
     pub fn trail_bytes(&self) -> usize {
         self.trail.as_ref().map_or(0, |trail| {

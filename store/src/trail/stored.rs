@@ -9,11 +9,12 @@
 
 use super::{CARD, Entry, Part};
 use crate::value::space;
-use crate::variable::entries;
+
 use crate::{HashSet, Kind, Store, Value};
 
 impl Store {
-    /// Unbinds the trail's variables, until the result is given to [`Store::bind_again`].
+    /// Gives the trail as a list. Its variables stay unbound until the list is given to
+    /// [`Store::bind_again`].
     pub fn trail_as_value(&mut self) -> Value {
         let entries = self.trail.as_ref().map_or_else(Vec::new, |trail| trail.entries.clone());
         let stored: Vec<Value> = entries.iter().map(|&entry| self.stored_entry(entry)).collect();
@@ -39,7 +40,7 @@ impl Store {
     }
 
     pub fn bind_again(&mut self, trail: Value) {
-        for entry in entries(trail) {
+        for entry in trail.plain_items() {
             if let Some([var, _, binding]) = entry.as_tuple("var")
                 && let Some((binding, _)) = binding.as_cons()
             {
@@ -61,24 +62,28 @@ impl Store {
     }
 }
 
-/// The value may be hostile.
+/// Reads a stored trail, and checks all of it, since an image may be hostile.
 fn read_entries(trail: Value) -> Option<Vec<Entry>> {
-    let (mut read, mut seen, mut bound) = (Vec::new(), HashSet::default(), HashSet::default());
+    let mut read = Vec::new();
+    let mut seen = HashSet::default();
+    let mut bound = HashSet::default();
     let (mut bindings, mut shadows) = (Vec::new(), HashSet::default());
     let mut cells = HashSet::default();
-    for stored in entries(trail) {
+    for stored in trail.plain_items() {
         let entry =
             read_entry(stored, &mut cells).filter(|entry| entry.object.in_space(space::OLD))?;
         // This also ends a list that is a cycle.
-        seen.insert((entry.object, entry.part)).then_some(())?;
+        if !seen.insert((entry.object, entry.part)) {
+            return None;
+        }
         if let Some([var, _, binding]) = stored.as_tuple("var")
             && let Some((binding, _)) = binding.as_cons()
         {
             bound.insert(var);
             bindings.push(binding);
         }
-        if matches!(entry.part, Part::Keys | Part::Table) {
-            shadows.insert(entry.shadow).then_some(())?;
+        if matches!(entry.part, Part::Keys | Part::Table) && !shadows.insert(entry.shadow) {
+            return None;
         }
         read.push(entry);
     }
@@ -88,7 +93,8 @@ fn read_entries(trail: Value) -> Option<Vec<Entry>> {
     is_sound.then_some(read)
 }
 
-/// `cells` are those of the lists in the shadows of variables so far.
+/// Reads one entry. `cells` has the list cells of the variables' shadows so far, which must not be
+/// shared.
 fn read_entry(stored: Value, cells: &mut HashSet<Value>) -> Option<Entry> {
     if let Some([object, first, shadow]) = stored.as_tuple("slots") {
         let first = usize::try_from(first.as_small_int()?).ok()?;

@@ -32,7 +32,8 @@ impl Lowering<'_> {
     }
 
     pub fn primitive(&mut self, builtin: u32, arguments: &[Operand], to: Slot) -> Op {
-        let (name, run) = (self.name_of(builtin), self.routine.builtins[builtin as usize].run);
+        let name = self.name_of(builtin);
+        let run = self.routine.builtins[builtin as usize].run;
         if self.routine.builtins[builtin as usize].form != Form::Fixed {
             return Op::General;
         }
@@ -92,10 +93,8 @@ impl Lowering<'_> {
 
     /// The shortcut to a field, an item or an attribute.
     fn access(&mut self, name: &str, arguments: &[Operand], to: Slot) -> Option<Op> {
-        let (of, feature) = (
-            holder_for(name),
-            self.constant(*arguments.get(1)?, Value::is_feature).map(Value::plain),
-        );
+        let of = holder_for(name);
+        let feature = self.constant(*arguments.get(1)?, Value::is_feature).map(Value::plain);
         Some(match (name, arguments, feature) {
             ("Value..", &[a, _], Some(feature)) => Op::Select { to, a: self.slot(a), feature },
             ("Value.." | "Array.get" | "Dictionary.get", &[a, key], _) => {
@@ -146,7 +145,9 @@ impl Lowering<'_> {
             ("Value.==", _) => Op::Equal { a: self.slot(left), b: self.slot(right), skip },
             ("Value.\\=", _) => Op::NotEqual { a: self.slot(left), b: self.slot(right), skip },
             ("Value.hasFeature" | "Dictionary.member", _) => {
-                let (of, a, key) = (holder_for(name), self.slot(left), self.slot(right));
+                let of = holder_for(name);
+                let a = self.slot(left);
+                let key = self.slot(right);
                 self.ops.push(Op::Has { of, a, key, skip });
                 Op::Test { skip, plan: self.invoke(builtin, arguments) }
             }
@@ -176,8 +177,8 @@ impl Lowering<'_> {
 
     /// The shortcut for two such instructions, if only the second uses the result of the first.
     pub fn chain(&self, at: Label) -> Option<Op> {
-        let ((first, [a, b, passed]), (second, [left, right, to])) =
-            (self.arithmetic_at(at)?, self.arithmetic_at(at + 1)?);
+        let (first, [a, b, passed]) = self.arithmetic_at(at)?;
+        let (second, [left, right, to]) = self.arithmetic_at(at + 1)?;
         let (second, c) = match (left == passed, right == passed) {
             (true, false) => (second, right),
             (false, true) if second == Operator::Subtract => (Operator::SubtractFrom, left),

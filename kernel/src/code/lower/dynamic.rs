@@ -14,7 +14,8 @@ fn is_field(constant: Value) -> bool {
     constant.hashed_length().is_some_and(|length| length <= LONGEST_FIELD)
 }
 
-/// Each shortcut skips the builtin and its `Resume`, so it needs both.
+/// The builtin's shortcut, if it can have one. A shortcut skips a builtin and its `Resume`, so both
+/// must be there.
 fn shortcut_of(builtin: &Builtin) -> Option<Shortcut> {
     builtin.shortcut.filter(|_| builtin.form == Form::Fixed && builtin.calls.is_some())
 }
@@ -153,7 +154,8 @@ impl Lowering<'_> {
         spreads: bool,
         wants: Wants,
     ) -> Op {
-        let ((captured, callee), is_last) = (self.callee(callee), wants == Wants::Last);
+        let (captured, callee) = self.callee(callee);
+        let is_last = wants == Wants::Last;
         if spreads || given.len() > INLINE_ARGUMENTS {
             let plan = Box::new(Values { sources: self.sources(given), spreads });
             return Op::InvokeMany { captured, is_last, callee, plan };

@@ -47,26 +47,28 @@ pub fn weight(routine: &Routine, instr: &Instr) -> u64 {
     prices::WEIGHT_OF_INSTRUCTION + own + operands
 }
 
-/// Fuel is paid on entry for the dearest way through that goes round no loop, so that little else
-/// has to be counted. A jump back pays for how much dearer the rest has become. Returns the cost of
-/// entering, and each such instruction with its own.
+/// Returns the fuel for entering the routine, and each instruction that jumps back with its own
+/// fuel.
+///
+/// A call pays for the costliest path that goes round no loop, so that little else has to be
+/// counted. A jump back pays for how much costlier the rest of the routine has become.
 pub fn costs(routine: &Routine, weights: &[u64]) -> (u32, Vec<(Label, u32)>) {
     let procedure = &routine.portable;
-    let mut dearest = vec![0; procedure.code.len() + 1];
+    let mut costliest = vec![0; procedure.code.len() + 1];
     for (at, instr) in procedure.code.iter().enumerate().rev() {
         let loops = instr.loop_head().is_some();
         let next = (instr.falls_through() || loops).then_some(at as Label + 1);
         let jump = instr.branch().copied().filter(|_| !loops);
         let successors = [next, jump, procedure.handler_at(at).map(|handler| handler.target)];
-        let rest = successors.into_iter().flatten().map(|label| dearest[label as usize]).max();
-        dearest[at] = rest.unwrap_or(0) + weights[at];
+        let rest = successors.into_iter().flatten().map(|label| costliest[label as usize]).max();
+        costliest[at] = rest.unwrap_or(0) + weights[at];
     }
     // Rounding up keeps a loop from being free.
     let fuel =
         |weight: u64| u32::try_from(1 + prices::WEIGHT.of(weight as usize)).unwrap_or(u32::MAX);
     let loops = procedure.code.iter().enumerate().filter_map(|(at, instr)| {
-        let paid = dearest[at] - weights[at];
-        Some((at as Label, fuel(dearest[instr.loop_head()? as usize].saturating_sub(paid))))
+        let paid = costliest[at] - weights[at];
+        Some((at as Label, fuel(costliest[instr.loop_head()? as usize].saturating_sub(paid))))
     });
-    (fuel(dearest[0]), loops.collect())
+    (fuel(costliest[0]), loops.collect())
 }

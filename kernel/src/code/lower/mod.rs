@@ -28,11 +28,11 @@ struct Lowering<'r> {
     invokes: bool,
     /// Whether a comparison's shortcut stands before this instruction.
     compares: bool,
-    /// The patterns that a switch leads to already.
+    /// For each instruction, whether it is a pattern that some switch leads to already.
     switched: Vec<bool>,
 }
 
-/// `plainly` is for tests: see [`crate::Library::lowering_plainly`].
+/// Lowers a verified routine. `plainly` is for tests: see [`crate::Library::lowering_plainly`].
 pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
     let code = &routine.portable.code;
     // One scratch slot is always there, for results that no one wants.
@@ -45,7 +45,8 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
         compares: false,
         switched: vec![false; code.len()],
     };
-    let (mut entries, mut origins) = (Vec::with_capacity(code.len() + 1), Vec::new());
+    let mut entries = Vec::with_capacity(code.len() + 1);
+    let mut origins = Vec::new();
     let (mut weights, mut unpaced) = (Vec::with_capacity(code.len()), 0);
     for (at, instr) in (0..).zip(code) {
         entries.push(lowering.ops.len() as u32);
@@ -53,7 +54,8 @@ pub fn lower(routine: &Routine, plainly: bool) -> Lowered {
             lowering.ops.push(Op::Pace);
             unpaced = 0;
         }
-        (lowering.scratch, lowering.invokes) = (0, false);
+        lowering.scratch = 0;
+        lowering.invokes = false;
         if plainly && !matches!(instr, Instr::Call { .. }) {
             lowering.ops.push(Op::General);
             lowering.ops.extend(lowering.resumption(at));
@@ -113,6 +115,7 @@ fn slot_of(local: Local) -> Slot {
 }
 
 impl Lowering<'_> {
+    /// The first scratch slot, which also takes results that no one wants.
     fn spare(&self) -> Slot {
         slot_of(self.routine.portable.locals)
     }

@@ -9,8 +9,8 @@ use ozk_store::Value;
 const FEWEST_CASES: usize = 4;
 
 impl Lowering<'_> {
-    /// If the instruction can only succeed on one label or small integer: its subject, that, and
-    /// where it goes otherwise.
+    /// If the instruction can succeed on only one label or small integer, gives its subject, that
+    /// label, and where it goes otherwise.
     fn pattern_at(&self, at: Label) -> Option<(Local, Value, Label)> {
         let (subject, label, otherwise) = match self.routine.portable.code.get(at as usize)? {
             Instr::Match { subject, layout, otherwise, .. } => {

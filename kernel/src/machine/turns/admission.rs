@@ -13,6 +13,8 @@ pub enum Admission {
 }
 
 impl Machine {
+    /// Sets who may begin a turn. Once all may, the calls that were turned away come after those
+    /// under way.
     pub fn admit(&mut self, admission: Admission) {
         let Some(turns) = &mut self.turns else { return };
         turns.admission = admission;

@@ -3,13 +3,14 @@
 use crate::machine::Machine;
 use ozk_store::{HashMap, Kind, Table, Value};
 
-/// Two are equal just if their graphs are alike, wherever the objects lie.
+/// A graph as a list of words. Two are equal just if their graphs are alike, wherever the objects
+/// lie.
 #[derive(Clone, PartialEq, Eq)]
-pub(super) struct Portrait(Vec<u64>);
+pub(super) struct StateCopy(Vec<u64>);
 
 impl Machine {
-    /// Of all that the program's definitions and the kell's settings reach.
-    pub(super) fn portrait(&self) -> Portrait {
+    /// Copies all that the program's definitions and the kell's settings reach.
+    pub(super) fn copy_of_state(&self) -> StateCopy {
         let (mut words, mut numbers) = (Vec::new(), HashMap::default());
         let mut pending = vec![self.kept];
         pending.extend(self.locals().map(|locals| locals.value()));
@@ -42,6 +43,6 @@ impl Machine {
             }
             words.push((pending.len() - before) as u64);
         }
-        Portrait(words)
+        StateCopy(words)
     }
 }

@@ -6,14 +6,8 @@ use crate::machine::{Fault, Machine, State, Target, ThreadId};
 use crate::prices;
 use ozk_store::{Id, Value};
 
-/// The items of a list that the machine has made, latest first.
-pub(super) fn items(list: Option<Value>) -> impl Iterator<Item = Value> {
-    let first = list.and_then(Value::as_cons);
-    std::iter::successors(first, |(_, rest)| rest.as_cons()).map(|(item, _)| item)
-}
-
 impl Machine {
-    /// The running turn has started this thread.
+    /// Notes that the running turn has started this thread.
     pub(in crate::machine) fn note_new_thread(&mut self, index: usize) {
         if self.store.is_recording() {
             self.make_tentative(index, Standing::New);
@@ -38,7 +32,8 @@ impl Machine {
             .is_some_and(|thread| matches!(thread.standing, Standing::New | Standing::Copy))
     }
 
-    /// The current thread is about to run. If it is older than the recording, a copy does.
+    /// If the current thread is older than the recording, puts a copy in its place. It is about to
+    /// run.
     #[inline]
     pub(in crate::machine) fn shelve_if_older(&mut self) {
         if self.store.is_recording() && self.thread().standing == Standing::Settled {
@@ -90,13 +85,15 @@ impl Machine {
         }
     }
 
-    /// The current thread is about to suspend or resume this one, or to make it raise. Returns
-    /// whether that can be undone, so that the thread's request must stand until the commit.
+    /// Records how a thread is, before the current one suspends it, resumes it or makes it raise.
+    /// Returns whether that can be undone, in which case the thread's request must stand until the
+    /// commit.
     pub(crate) fn record_meddling(&mut self, index: usize) -> bool {
         let thread = &self.threads[index];
         let name = thread.name().filter(|_| self.store.is_recording() && !self.is_tentative(index));
         let Some(name) = name else { return false };
-        let (suspended, injected) = (Value::bool(thread.is_suspended()), thread.injected());
+        let suspended = Value::bool(thread.is_suspended());
+        let injected = thread.injected();
         let injected = self.store.list(injected);
         let note = self.store.tuple(Value::HASH, &[name, suspended, injected]);
         let earlier = self.tables().meddlings.unwrap_or(Value::NIL);
@@ -118,7 +115,8 @@ impl Machine {
                 injected.as_cons().map(|(exception, _)| exception),
             ))
         };
-        let meddlings = items(tables.meddlings).filter_map(read).collect();
+        let meddlings =
+            tables.meddlings.unwrap_or(Value::NIL).plain_items().filter_map(read).collect();
         tables.meddlings = None;
         meddlings
     }
@@ -135,14 +133,15 @@ impl Machine {
         }
     }
 
-    /// The running turn has made this child. An undoing kills it.
+    /// Notes that the running turn has made this child, which an undoing kills.
     pub fn note_kell_made(&mut self, kell: Target) {
         if let Some(turns) = self.turns.as_mut().filter(|turns| !turns.open.is_empty()) {
             turns.made_kells.extend(kell.value.to_name().map(|name| (kell.id, name)));
         }
     }
 
-    /// The running turn has done something to this child, or to all of them, that cannot be undone.
+    /// Notes that the running turn has done something to this child, or to all of them, that cannot
+    /// be undone.
     pub fn note_kell_changed(&mut self, kell: Option<Id>) {
         let made =
             |turns: &super::Turns| kell.is_some_and(|kell| turns.made_kells.contains_key(&kell));
@@ -151,8 +150,8 @@ impl Machine {
         }
     }
 
-    /// Something has left, or come in, that cannot be taken back. So the running turn is undone
-    /// no further than to here.
+    /// Notes that something has left, or come in, that cannot be taken back. The running turn is
+    /// then undone no further than to here.
     pub fn note_exchange(&mut self) {
         if !self.is_in_a_turn() {
             return;
@@ -164,7 +163,7 @@ impl Machine {
         }
     }
 
-    /// The thread's offer has been met.
+    /// Notes that the thread's offer has been met.
     pub(in crate::machine) fn note_meeting(&mut self, ThreadId(index): ThreadId) {
         if self.is_member(index) {
             return self.note_exchange();
@@ -211,8 +210,9 @@ impl Machine {
         }
     }
 
-    /// A running kell may be an eighth over its limit. But what is committed must leave room for
-    /// the next turn, or the state could never be read or shrunk again.
+    /// Whether the turn must fail because it has grown the state beyond the limit. A running kell
+    /// may be an eighth over its limit. But what is committed must leave room for the next turn, or
+    /// the state could never be read or shrunk again.
     pub(super) fn has_outgrown_its_memory(&mut self) -> bool {
         let limit = self.meter.memory;
         let is_suspect = self.turns().is_overfull
@@ -234,22 +234,23 @@ impl Machine {
         turns.is_overfull && has_grown
     }
 
-    /// A child that ends in the middle of a turn is heard of after it.
-    pub(in crate::machine) fn put_off_ending(&mut self, var: Value, status: Value) {
+    /// Keeps the status of a child that has ended in the middle of a turn, to be bound after that
+    /// turn.
+    pub(in crate::machine) fn defer_ending(&mut self, var: Value, status: Value) {
         let ending = self.store.tuple(Value::HASH, &[var, status]);
-        let earlier = self.tables().unheard_endings.unwrap_or(Value::NIL);
-        self.tables().unheard_endings = Some(self.store.cons(ending, earlier));
+        let earlier = self.tables().deferred_endings.unwrap_or(Value::NIL);
+        self.tables().deferred_endings = Some(self.store.cons(ending, earlier));
     }
 
-    /// No turn is running.
+    /// Binds the statuses that [`Machine::defer_ending`] has kept. No turn is running.
     #[inline]
-    pub(super) fn hear_of_children(&mut self) {
-        let Some(endings) = self.tables.as_mut().and_then(|tables| tables.unheard_endings.take())
+    pub(super) fn deliver_deferred_endings(&mut self) {
+        let Some(endings) = self.tables.as_mut().and_then(|tables| tables.deferred_endings.take())
         else {
             return;
         };
         let endings: Vec<[Value; 2]> =
-            items(Some(endings)).filter_map(|ending| ending.as_tuple("#")).collect();
+            endings.plain_items().filter_map(|ending| ending.as_tuple("#")).collect();
         for [var, status] in endings.into_iter().rev() {
             self.bind_read_only(var, status.resolve());
         }

@@ -4,6 +4,7 @@ use super::order::Waker;
 use super::{Role, Standing};
 use crate::machine::raise::is_run_time_error;
 use crate::machine::{CallId, Limit, Machine, StackEntry, State, Stop, ThreadId};
+use crate::prices;
 use ozk_store::{Name, Value};
 
 /// Why a turn or a call has failed, if not for an exception.
@@ -22,7 +23,8 @@ impl From<Limit> for Cause {
     }
 }
 
-/// The scheduler withdraws what [`Machine::requests_of`] gives, and then calls [`Machine::undo`].
+/// A turn or a call that has failed. The scheduler withdraws what [`Machine::requests_of`] gives,
+/// and then calls [`Machine::undo`].
 #[derive(Debug)]
 pub struct TurnFailure {
     /// `None` for the running turn of background work.
@@ -68,18 +70,18 @@ impl Hold {
 }
 
 impl Machine {
-    /// The kell has crossed this limit, or wants to exit.
+    /// The stop for a kell that has crossed a limit, or wants to exit.
     pub fn fail_turn(&mut self, cause: Cause) -> Stop {
         let crowding = (cause == Limit::Memory.into()).then(|| self.call_that_crowds()).flatten();
         let call = crowding.or(self.turns().running_call());
         let culprit = self.current.filter(|_| crowding.is_none());
-        let stack = culprit
-            .or(call.and_then(|call| self.thread_of(call)))
-            .map(|index| self.stack_of(index));
+        let culprit = culprit.or(call.and_then(|call| self.thread_of(call)));
+        let stack = culprit.map(|index| self.stack_of(index));
         Stop::TurnFailed(Box::new(TurnFailure { call, cause, stack: stack.unwrap_or_default() }))
     }
 
-    /// The newest call that waits for its first turn, if the requests of those take much of the memory.
+    /// The newest call that waits for its first turn, if the requests of those take much of the
+    /// memory.
     fn call_that_crowds(&mut self) -> Option<CallId> {
         let much = self.meter.memory / 16;
         let unbegun = self
@@ -97,21 +99,24 @@ impl Machine {
         (self.threads.get(index)?.call == Some(call)).then_some(index)
     }
 
-    /// Returns false if the running turn may not print so many more bytes.
+    /// Counts bytes of output against the running turn. Returns false if it may not print so many
+    /// more.
     #[inline]
     pub(in crate::machine) fn count_output(&mut self, bytes: usize) -> bool {
         let Some(turn) = self.turns.as_mut().and_then(|turns| turns.open.last_mut()) else {
             return true;
         };
-        let left = turn.allowance.output.checked_sub(bytes as u64);
-        left.map(|left| turn.allowance.output = left).is_some()
+        let Some(left) = turn.allowance.output.checked_sub(bytes as u64) else { return false };
+        turn.allowance.output = left;
+        true
     }
 
     pub(in crate::machine) fn keeps_alive(&self) -> bool {
         self.turns.as_ref().is_some_and(|turns| turns.rules.keeps_alive)
     }
 
-    /// Whether the current thread, which is unnamed and is ending with this exception, takes its turn with it.
+    /// Whether the current thread, which is unnamed and is ending with this exception, takes its
+    /// turn with it.
     pub(in crate::machine) fn fails_its_turn(&self, exception: Value) -> bool {
         let (Some(turns), thread) = (&self.turns, &self.threads[self.current()]) else {
             return false;
@@ -131,6 +136,7 @@ impl Machine {
         }
     }
 
+    /// Deals with what callers have said of their calls, until one of them needs the scheduler.
     pub(super) fn next_late_call(&mut self) -> Option<Stop> {
         while let Some((call, lateness)) = self.turns().late.pop_front() {
             let turns = self.turns.as_mut()?;
@@ -139,8 +145,8 @@ impl Machine {
                 let now = (turns.rules.clock)();
                 state.queued_time += now.saturating_sub(std::mem::replace(since, now));
             }
-            let (is_queued, queued_time) =
-                (state.queued_since.is_some(), std::mem::take(&mut state.queued_time));
+            let is_queued = state.queued_since.is_some();
+            let queued_time = std::mem::take(&mut state.queued_time);
             state.is_unwatched = lateness != Lateness::Due || queued_time.is_zero();
             if is_queued
                 && let Some(holder) = self.overstaying_call().filter(|&holder| holder != call)
@@ -205,14 +211,16 @@ impl Machine {
     }
 
     /// Ends the call, and undoes the running turn if that is its own. Without a call, it undoes
-    /// that of background work, and holds the thread that began it. `cause` is `None` for an exception.
+    /// that of background work, and holds the thread that began it. `cause` is `None` for an
+    /// exception.
     pub fn undo(
         &mut self,
         call: Option<CallId>,
         cause: Option<Cause>,
         hold: impl FnOnce() -> Hold,
     ) -> Undone {
-        let (mut undone, mut own) = (Undone::default(), call.and_then(|call| self.thread_of(call)));
+        let mut undone = Undone::default();
+        let mut own = call.and_then(|call| self.thread_of(call));
         if self.has_the_turn(call) {
             own = own.filter(|&index| !self.is_tentative(index));
             undone.kells = self.turns().made_kells.drain().map(|(_, name)| name).collect();
@@ -239,7 +247,8 @@ impl Machine {
         undone
     }
 
-    /// Gives the shelved threads, which are in no queue.
+    /// Undoes the store's changes, and drops the tentative threads. Gives the shelved threads,
+    /// which are in no queue.
     fn take_back_the_turn(&mut self) -> Vec<(usize, Role)> {
         self.drain_woken();
         self.store.undo_changes();
@@ -262,12 +271,12 @@ impl Machine {
         self.undo_meddlings();
         self.turns().must_collect = true;
         if let Some(before) = self.turns().audit.take() {
-            assert!(before == self.portrait(), "an undoing has not brought the state back");
+            assert!(before == self.copy_of_state(), "an undoing has not brought the state back");
         }
         originals
     }
 
-    /// It is in no queue, and has no request.
+    /// Removes a thread that is in no queue, and has no request.
     fn discard_thread(&mut self, index: usize) {
         self.main.take_if(|main| *main == index);
         let thread = self.remove_thread(index);
@@ -279,7 +288,9 @@ impl Machine {
         }
     }
 
-    /// A named thread that crosses a limit has that as its status. Nothing would mend an exit.
+    /// Whether the thread that began a failed turn of background work ends, where others are held.
+    /// A named thread that crosses a limit ends, with that as its status. So does one that exits,
+    /// since no upgrade would mend that.
     fn ends_as_in_oz(&self, index: usize, cause: Option<Cause>) -> bool {
         let thread = &self.threads[index];
         let is_monitored = thread.extra.as_ref().is_some_and(|extra| extra.monitored);
@@ -288,7 +299,7 @@ impl Machine {
             && (matches!(cause, Some(Cause::Exit(_))) || (is_monitored && cause.is_some()))
     }
 
-    /// The thread gives up the locks that it holds, and ends. It has no request.
+    /// Makes the thread give up the locks that it holds, and end. It has no request.
     fn abandon(&mut self, index: usize) {
         let exception = self.abandonment();
         self.threads[index].extra().suspended = false;
@@ -340,7 +351,8 @@ impl Machine {
         self.turns.as_ref().map_or(0, |turns| turns.held.len())
     }
 
-    /// They come before the calls that wait, which may count on them.
+    /// Gives each held thread another try. They come before the calls that wait, which may count on
+    /// them.
     pub(super) fn release_held_threads(&mut self) {
         let later = std::mem::take(&mut self.turns().queue);
         for index in std::mem::take(&mut self.turns().held) {
@@ -349,12 +361,12 @@ impl Machine {
         self.turns().queue.extend(later);
     }
 
-    /// Someone has terminated the thread.
+    /// Lets a held thread run, because someone has made it raise.
     pub(in crate::machine) fn release_if_held(&mut self, index: usize) {
         let held = self.turns.as_mut().map(|turns| &mut turns.held);
         if let Some(held) = held.filter(|_| self.threads[index].standing == Standing::Held) {
             held.retain(|&other| other != index);
-            self.charge(self.count_held_threads() as u64 / 16);
+            self.charge(prices::HELD_THREADS_SEARCHED.of(self.count_held_threads()));
             self.release(index);
         }
     }

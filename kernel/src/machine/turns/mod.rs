@@ -1,12 +1,21 @@
-//! The root kell of a component does one thing at a time, and all of it or nothing.
+//! Turns: the root kell of a component does one thing at a time, and does all of it or nothing.
 //!
 //! A *turn* belongs to a call of the host's, or to background work. Its *members* are the threads
-//! that it has started or woken, and only they run. Any other thread that can run waits in a queue,
-//! to begin a turn of its own.
+//! that it has started or woken, and only they are in the run queue. Any other thread that can run
+//! waits to begin a turn of its own.
 //!
-//! The store's trail records what a turn writes. An older thread is *shelved* before it runs, and a
-//! copy runs in its place. So a commit removes the shelved threads, and an undoing removes the
-//! *tentative* ones: the copies, and those that are new.
+//! A turn begins with an empty nursery, and the store's trail records what it writes. Threads are
+//! not in the heap, so they are kept in another way. One that is older than the turn is *shelved*
+//! before it runs, and a copy runs in its place. The copies and the new threads are *tentative*. A
+//! commit removes the shelved threads, and an undoing removes the tentative ones.
+//!
+//! An *exchange* with another kell cannot be taken back, so it commits in the middle of a turn. It
+//! thus costs a copy of the thread's stack. An image holds the trail and the shelved threads, so a
+//! turn can be undone after a restore.
+//!
+//! The scheduler withdraws the offers of a failed turn, and kills the kells that it has made. A
+//! caller keeps its own deadline, and then asks the machine, which alone knows whether the call has
+//! changed anything.
 
 mod admission;
 mod audit;
@@ -26,12 +35,12 @@ use smallvec::SmallVec;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-/// What a turn has of anything that it has no limit on.
+/// The fuel of a turn that has no limit.
 pub(super) const UNLIMITED: i64 = 1 << 62;
 
 #[derive(Debug, Clone, Copy)]
 pub struct TurnRules {
-    /// For each call, and for each turn of background work.
+    /// The fuel, and the bytes of output, for each call and for each turn of background work.
     pub fuel: u64,
     pub output: u64,
     /// A call that waits for the host lets others in.
@@ -44,12 +53,12 @@ pub struct TurnRules {
     pub keeps_alive: bool,
     /// For tests: each undoing is checked against a full copy of the state.
     pub audits: bool,
-    /// It is read only while someone waits for a turn.
+    /// The clock, which is read only while someone waits for a turn.
     pub clock: fn() -> Duration,
 }
 
 impl TurnRules {
-    /// For an image that is only looked at, or changed and saved again.
+    /// The rules for an image that is only looked at, or is changed and saved again.
     const LENIENT: TurnRules = TurnRules {
         fuel: u64::MAX,
         output: u64::MAX,
@@ -90,6 +99,7 @@ pub enum Role {
     Call,
 }
 
+/// The fuel, and the bytes of output, that a call or a turn has left.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Allowance {
     fuel: i64,
@@ -99,19 +109,21 @@ pub(crate) struct Allowance {
 #[derive(Clone)]
 pub(crate) struct Turns {
     rules: TurnRules,
-    /// The last is running. Each before it waits for the host, which has led a call back.
+    /// The turns that have begun. The last is running. Each before it waits for the host, which has
+    /// *led a call back* into this component.
     open: SmallVec<[Turn; 1]>,
     /// Threads that wait to begin a turn.
     queue: VecDeque<usize>,
-    /// Those of calls that an open turn has led back, which need not wait for it to end.
+    /// The threads of calls that an open turn has led back, which need not wait for it to end.
     led_back: VecDeque<usize>,
     admission: Admission,
-    /// Those of new calls that an upgrade keeps waiting.
+    /// The threads of new calls that an upgrade keeps waiting.
     turned_away: VecDeque<usize>,
     calls: HashMap<CallId, CallState>,
-    /// Since the last commit. Some of the tentative ones may have ended.
+    /// The threads that have been made or copied since the last commit. Some may have ended.
     tentative: Vec<usize>,
     shelved: Vec<usize>,
+    /// The children that have been made since the last commit, which an undoing kills.
     made_kells: HashMap<Id, Name>,
     held: Vec<usize>,
     /// Calls whose callers will not wait any longer.
@@ -123,7 +135,8 @@ pub(crate) struct Turns {
     must_collect: bool,
     /// The last look at a commit has found more live memory than the limit.
     is_overfull: bool,
-    audit: Option<audit::Portrait>,
+    /// For tests: the state at the start of the recording.
+    audit: Option<audit::StateCopy>,
 }
 
 #[derive(Clone)]
@@ -131,7 +144,7 @@ struct Turn {
     /// Its members have this number too. It is never 0.
     number: u32,
     call: Option<CallId>,
-    /// While it runs, the meter has its fuel.
+    /// What it has left. While it runs, the meter has its fuel.
     allowance: Allowance,
     /// Members that may be waiting for the host.
     asking: Vec<usize>,
@@ -139,6 +152,7 @@ struct Turn {
     waiting_members: Vec<usize>,
     /// For a long computation: when its fuel is down to this, others get a turn.
     yields_at: Option<i64>,
+    /// When, by the rules' clock, another first had to wait for it.
     has_kept_waiting_since: Option<Duration>,
 }
 
@@ -147,7 +161,7 @@ struct CallState {
     thread: usize,
     /// What its earlier turns have left.
     allowance: Allowance,
-    /// The size of its request, until its first turn.
+    /// The bytes of its request, until its first turn begins.
     unbegun_bytes: Option<usize>,
     /// It has committed a change, or an exchange.
     has_changed: bool,
@@ -198,7 +212,7 @@ impl Turns {
         }
     }
 
-    /// What grows with a guest's doing, and is not counted for its threads.
+    /// The bytes that grow with what a guest does, and that are not counted for its threads.
     #[inline]
     pub(super) fn bytes(&self) -> usize {
         const BYTES_PER_KELL: usize = 2 * size_of::<(Id, Name)>();
@@ -230,7 +244,8 @@ impl Machine {
         self.turns.is_some()
     }
 
-    /// From now on the kell takes turns by these rules. Calls that are under way get a new allowance.
+    /// From now on the kell takes turns by these rules. Calls that are under way get a new
+    /// allowance.
     pub fn take_turns(&mut self, rules: TurnRules) {
         if self.turns.is_none() {
             self.begin_taking_turns();
@@ -248,7 +263,8 @@ impl Machine {
 
     fn begin_taking_turns(&mut self) {
         self.drain_woken();
-        // They are roots, which the trail does not record, so no turn must be the one that makes them.
+        // They are roots, which the trail does not record, so no turn must be the one that makes
+        // them.
         self.definitions();
         self.make_locals();
         let mut turns = Turns::new(TurnRules::LENIENT);
@@ -273,13 +289,14 @@ impl Machine {
         }
         self.commit();
         self.release_held_threads();
-        self.hear_of_children();
+        self.deliver_deferred_endings();
         let turns = self.turns.take().expect("it has just been seen");
         self.runnable.extend(turns.standing_by());
         self.meter.turn_fuel = UNLIMITED;
     }
 
-    /// For an upgrade, which runs its own threads. What the running turn has done stays.
+    /// Takes the turns away for an upgrade, which runs its own threads. What the running turn has
+    /// done stays.
     pub(super) fn set_turns_aside(&mut self) -> Option<Box<Turns>> {
         self.turns.as_ref()?;
         self.commit();
@@ -290,7 +307,7 @@ impl Machine {
         self.turns.take()
     }
 
-    /// After an upgrade. Each held thread gets another try.
+    /// Puts the turns back after an upgrade. Each held thread gets another try.
     pub(super) fn take_turns_again(&mut self, turns: Box<Turns>) {
         self.meter.turn_fuel = turns.open.last().map_or(UNLIMITED, |turn| turn.allowance.fuel);
         self.turns = Some(turns);
@@ -299,7 +316,8 @@ impl Machine {
         self.release_held_threads();
     }
 
-    /// The call whose turn is running, and whether that keeps others out while it waits for the host.
+    /// The call whose turn is running, and whether that keeps others out while it waits for the
+    /// host.
     pub fn running_call(&self) -> Option<(CallId, bool)> {
         let turns = self.turns.as_ref()?;
         Some((turns.running_call()?, !turns.rules.overlaps))
@@ -310,7 +328,8 @@ impl Machine {
         self.turns.as_ref().is_some_and(|turns| !turns.open.is_empty())
     }
 
-    /// Counts work that the host has done for the thread against its turn, if that is still running.
+    /// Counts work that the host has done for the thread against its turn, if that is still
+    /// running.
     pub fn charge_turn(&mut self, ThreadId(index): ThreadId, fuel: u64) {
         if self.is_member(index) {
             self.meter.turn_fuel -= fuel.min(1 << 48) as i64;

@@ -9,7 +9,7 @@ use slab::Slab;
 const LONG_COMPUTATIONS_SHARE: i64 = 20_000;
 /// A turn that has used less fuel is no long computation, however long a save has held it up.
 const LEAST_LONG_COMPUTATION: i64 = 1_000_000;
-/// In words: a short call's stack, so that it is allocated once.
+/// The words that a call's stack starts with, so that a short call allocates it once.
 const CALL_STACK: usize = 64;
 
 /// Who has made a thread able to run.
@@ -47,8 +47,8 @@ impl Turns {
     }
 
     fn enqueue(&mut self, thread: &Thread, index: usize) {
-        let (call, is_contended) =
-            (self.call_of(thread), !(self.open.is_empty() && self.queue.is_empty()));
+        let call = self.call_of(thread);
+        let is_contended = !(self.open.is_empty() && self.queue.is_empty());
         if !is_contended {
             return self.queue.push_back(index);
         }
@@ -104,7 +104,7 @@ impl Machine {
         }
     }
 
-    /// The thread can run, and is in no queue.
+    /// Queues a thread that can run and is in no queue.
     #[inline]
     pub(in crate::machine) fn make_runnable(&mut self, index: usize, waker: Waker) {
         if (self.turns.is_none() || self.joins_the_turn(index, waker))
@@ -114,7 +114,8 @@ impl Machine {
         }
     }
 
-    /// If it does not, it waits for its own.
+    /// Makes the thread a member of the running turn, if it may be one. Otherwise this queues it
+    /// for a turn of its own, and returns false.
     fn joins_the_turn(&mut self, index: usize, waker: Waker) -> bool {
         let (Some(turns), thread) = (&mut self.turns, &mut self.threads[index]) else {
             return true;
@@ -135,8 +136,8 @@ impl Machine {
         false
     }
 
-    /// The thread's timer is due. If its turn has nothing left to do, that is over, though no one
-    /// has looked yet, and the thread begins another.
+    /// Notes that the thread's timer is due. If its turn has nothing left to do, that turn is over,
+    /// though no one has looked yet, and the thread begins another.
     pub(in crate::machine) fn note_waking(&mut self, index: usize) {
         let turn = self.turns.as_ref().and_then(|turns| turns.open.last());
         if turn
@@ -163,7 +164,7 @@ impl Machine {
         }
     }
 
-    /// The current thread is about to wait for the host.
+    /// Notes that the current thread is about to wait for the host.
     #[inline]
     pub(in crate::machine) fn note_asking(&mut self, index: usize) {
         let Some(turn) = self.turns.as_mut().and_then(|turns| turns.open.last_mut()) else {
@@ -187,24 +188,25 @@ impl Machine {
     /// Whether [`Machine::advance_turns`] would do anything, though no member can run.
     pub(in crate::machine) fn has_a_turn_to_take(&self) -> bool {
         let Some(turns) = &self.turns else { return false };
-        let has_news = self.tables.as_ref().is_some_and(|tables| tables.unheard_endings.is_some());
-        !(turns.late.is_empty() && turns.withdrawals.is_empty() && turns.led_back.is_empty())
-            || match turns.open.is_empty() {
-                true => {
-                    has_news || (!turns.queue.is_empty() && turns.admission != Admission::NoOne)
-                }
-                false => !turns.waits_for_the_host(&self.threads),
-            }
+        let has_news = self.tables.as_ref().is_some_and(|tables| tables.deferred_endings.is_some());
+        if !(turns.late.is_empty() && turns.withdrawals.is_empty() && turns.led_back.is_empty()) {
+            true
+        } else if turns.open.is_empty() {
+            has_news || (!turns.queue.is_empty() && turns.admission != Admission::NoOne)
+        } else {
+            !turns.waits_for_the_host(&self.threads)
+        }
     }
 
-    /// Gives nothing once a turn is running and recording, and has a member that can run.
+    /// Ends and begins turns, until one is running and recording and has a member that can run.
+    /// Gives a stop if the scheduler is needed first.
     pub(in crate::machine) fn advance_turns(&mut self) -> Option<Stop> {
         loop {
             if let Some(stop) = self.next_withdrawal().or_else(|| self.next_late_call()) {
                 return Some(stop);
             }
             if !self.is_in_a_turn() {
-                self.hear_of_children();
+                self.deliver_deferred_endings();
                 let Some(first) = self.next_admitted() else { return Some(Stop::Idle) };
                 self.open_turn(first);
             }
@@ -213,7 +215,7 @@ impl Machine {
             }
             let can_run = self.a_member_can_run();
             if can_run && !self.must_give_way() {
-                return self.see_to_recording();
+                return self.ensure_recording();
             }
             if !can_run && self.holds_for_the_host() {
                 let Some(first) = self.turns().led_back.pop_front() else {
@@ -315,7 +317,8 @@ impl Machine {
         self.turns().must_collect = false;
     }
 
-    fn see_to_recording(&mut self) -> Option<Stop> {
+    /// Makes the store record, if it does not. The nursery is emptied first, if need be.
+    fn ensure_recording(&mut self) -> Option<Stop> {
         if self.store.is_recording() {
             return None;
         }
@@ -332,7 +335,7 @@ impl Machine {
             return Some(stop);
         }
         if self.turns().rules.audits {
-            self.turns().audit = Some(self.portrait());
+            self.turns().audit = Some(self.copy_of_state());
         }
         self.store.begin_recording();
         None
@@ -357,7 +360,7 @@ impl Machine {
         None
     }
 
-    /// The call's own thread has ended.
+    /// Commits the turn of a call whose own thread has ended, and gives the reply.
     pub(in crate::machine) fn finish_call(&mut self, call: CallId, reply: Reply) -> Stop {
         if self.turns.is_none() {
             return Stop::Replied(call, reply);
@@ -372,7 +375,8 @@ impl Machine {
         Stop::Replied(call, reply)
     }
 
-    /// What a turn leaves behind comes before the next call, which may count on it.
+    /// Queues the threads that a turn leaves behind. They come before the next call, which may
+    /// count on them.
     pub(super) fn put_first(&mut self, threads: Vec<usize>) {
         for index in threads.into_iter().rev() {
             self.turns().queue.push_front(index);

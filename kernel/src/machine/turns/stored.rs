@@ -1,6 +1,5 @@
 //! The turns as plain data, for the pickler to take out and to put back.
 
-use super::commit::items;
 use super::{CallState, Hold, Standing, Turn, TurnRules, Turns};
 use crate::machine::{CallId, Machine, State, ThreadId};
 use ozk_store::{HashSet, Sort, Value};
@@ -35,12 +34,13 @@ pub struct ThreadInTurn {
 }
 
 impl Machine {
-    /// The kell's threads are in this order in the image. Nothing may run until the result's
-    /// values have been written, and given to [`Machine::finish_writing_turns`].
+    /// The turns, for an image that has the kell's threads in this order. Nothing may run until the
+    /// result's values have been written, and given to [`Machine::finish_writing_turns`].
     pub fn turns_for_image(&mut self, order: &[ThreadId]) -> Option<TurnsImage> {
         let turns = self.turns.as_ref()?;
         let in_turn = |(&ThreadId(index), place): (&ThreadId, u32)| {
-            let (thread, extra) = (&self.threads[index], self.threads[index].extra.as_deref());
+            let thread = &self.threads[index];
+            let extra = self.threads[index].extra.as_deref();
             let turn =
                 turns.open.iter().position(|turn| turn.number == thread.turn).map(|at| at as u32);
             let starter =
@@ -66,7 +66,7 @@ impl Machine {
             turns.made_kells.values().map(|name| self.store.name(name)).collect();
         let tables = self.tables();
         let [meddlings, endings] =
-            [tables.meddlings, tables.unheard_endings].map(|list| list.unwrap_or(Value::NIL));
+            [tables.meddlings, tables.deferred_endings].map(|list| list.unwrap_or(Value::NIL));
         let trail =
             if self.store.is_recording() { self.store.trail_as_value() } else { Value::UNIT };
         let parts = [trail, meddlings, endings, self.store.list(made)];
@@ -77,8 +77,8 @@ impl Machine {
         self.store.bind_again(values.slot(1));
     }
 
-    /// The threads have just been installed, under these ids. Returns false if the image is damaged,
-    /// and the machine must then not run.
+    /// Restores the turns of threads that have just been installed under these ids. Returns false
+    /// if the image is damaged, and the machine must then not run.
     pub fn install_turns(&mut self, image: TurnsImage, threads: &[ThreadId]) -> bool {
         // The trail is only of old objects.
         self.tables().meddlings = Some(image.values);
@@ -91,12 +91,17 @@ impl Machine {
             return false;
         }
         let tables = self.tables();
-        (tables.meddlings, tables.unheard_endings) = (meddlings, endings);
+        tables.meddlings = meddlings;
+        tables.deferred_endings = endings;
 
         let runnable = self.take_runnable();
         self.begin_taking_turns();
         let mut turns = self.turns.take().expect("it has just begun");
-        let made = items(made).filter_map(Value::to_name).filter(|name| name.sort == Sort::Kell);
+        let made = made
+            .unwrap_or(Value::NIL)
+            .plain_items()
+            .filter_map(Value::to_name)
+            .filter(|name| name.sort == Sort::Kell);
         turns.made_kells = made.map(|name| (name.id, name)).collect();
         for stored in &image.calls {
             if let Some(state) = turns.calls.get_mut(&stored.call) {
@@ -181,7 +186,8 @@ impl Turns {
     }
 }
 
-/// Nothing unless the list ends in `nil`. An empty one is `Some(None)`.
+/// Checks that a list ends in `nil`, and gives `None` if it does not. An empty list is
+/// `Some(None)`.
 fn proper_list(list: Value) -> Option<Option<Value>> {
     let (mut cells, mut rest) = (HashSet::default(), list);
     while let Some((_, tail)) = rest.as_cons().filter(|_| cells.insert(rest)) {

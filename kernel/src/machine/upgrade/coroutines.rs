@@ -36,8 +36,7 @@ impl Machine {
                 .take_while(|(frame, _)| seen.insert(*frame))
                 .filter(|(_, saved)| routes.pairing.is_old(saved.code()));
             if let Some((frame, saved)) = own.min_by_key(|(frame, _)| changes.contains_key(frame)) {
-                let stays = !changes.contains_key(&frame);
-                *counts[usize::from(stays)].entry((saved.code(), saved.at)).or_default() += 1;
+                counts.add((saved.code(), saved.at), !changes.contains_key(&frame));
             }
         }
         changes
@@ -48,7 +47,9 @@ impl Machine {
         let saved = SavedFrame::read(&self.store, object).filter(|saved| {
             saved.in_call() && saved.has_its_values() && routes.pairing.is_old(saved.code())
         })?;
-        let (code, at, below) = (saved.code(), saved.at, saved.below());
+        let code = saved.code();
+        let at = saved.at;
+        let below = saved.below();
         let route = routes.of_frame(code, at, Stage::InCall)?;
         if !route.edited_children.is_empty() {
             return None;

@@ -8,19 +8,19 @@ impl Machine {
         self.store.stop_tracking();
         self.commit();
         self.collect_all();
-        let mut threads = self.threads.iter().map(|(index, thread)| (index, thread.duplicate()));
+        let threads = self.threads.iter().map(|(index, thread)| (index, thread.duplicate()));
         let tables = self.tables.as_ref().map(|tables| Tables {
             named_threads: tables.named_threads.clone(),
             watched_children: tables.watched_children.clone(),
             locals: tables.locals,
-            unheard_endings: tables.unheard_endings,
+            deferred_endings: tables.deferred_endings,
             deadlocks: tables.deadlocks.clone(),
             ..Tables::default()
         });
         let mut copy = Box::new(Machine {
             store: Default::default(),
             meter: self.meter.clone(),
-            threads: threads.by_ref().collect(),
+            threads: threads.collect(),
             runnable: self.runnable.clone(),
             touched: self.touched.clone(),
             request: None,

@@ -3,7 +3,7 @@
 use super::loops::code_ahead;
 use super::moving::Places;
 use super::pairing::Pairing;
-use super::reach::{Search, Stakes, is_state};
+use super::reach::{Search, Stakes, is_state, stop_if};
 use crate::builtins::objects::CLASS;
 use crate::machine::saved_frames::SavedFrame;
 use crate::machine::stack::Frame;
@@ -69,7 +69,8 @@ impl Machine {
         identities
     }
 
-    /// For a subkell: the place of a retired procedure that it holds, or of a class that it has an object of.
+    /// For a subkell: the place of a retired procedure that it holds, or of a class that it has an
+    /// object of.
     pub fn retired_copy(&mut self, identities: &HashMap<Id, usize>) -> Option<usize> {
         self.collect_all();
         self.store.old_objects().find_map(|object| retired_place(object, identities))
@@ -85,14 +86,10 @@ impl Machine {
         let mut named = HashMap::default();
         for &name in stakes.forgotten.iter().chain(&stakes.migrated) {
             for value in self.former_values_of(&[name]) {
-                let visit = |part| {
-                    if is_state(part) {
-                        ControlFlow::Break(())
-                    } else {
-                        ControlFlow::Continue(!part.is_procedure())
-                    }
-                };
-                named.extend(Search::default().walk([value], visit).map(|()| (value, name)));
+                let visit = |part: Value| stop_if(is_state(part), !part.is_procedure());
+                if Search::default().walk([value], visit).is_some() {
+                    named.insert(value, name);
+                }
             }
         }
         let classes = self.former_tables(&stakes.retired);
@@ -133,13 +130,10 @@ impl Machine {
         }
         let gone: HashSet<Value> =
             search.state(self.former_values_of(&stakes.forgotten), |_| false).into_iter().collect();
-        search.latest.iter().for_each(|value| _ = search.seen.remove(value));
+        search.forget_latest();
         let roots = self.values_of_older_threads();
         Ok(self.threads_reaching(search, roots, pairing, |value| {
-            match gone.contains(&value) || retired_place(value).is_some() {
-                true => ControlFlow::Break(()),
-                false => ControlFlow::Continue(true),
-            }
+            stop_if(gone.contains(&value) || retired_place(value).is_some(), true)
         }))
     }
 }

@@ -138,7 +138,7 @@ fn is_a_field_key(key: Value) -> bool {
     key == METATABLE || key.hashed_length().is_some_and(|length| length <= LONGEST_KEY)
 }
 
-/// The key is that of a field.
+/// Sets a field or the metatable, as the key says.
 fn set_field(store: &mut Store, table: Table, key: Value, item: Value) {
     if key == METATABLE {
         table.set_metatable(store, item.as_table());
@@ -149,10 +149,9 @@ fn set_field(store: &mut Store, table: Table, key: Value, item: Value) {
 
 fn shallow_copy(store: &mut Store, table: Table) -> Table {
     let copy = store.table(0, 0);
-    table
-        .iter()
-        .filter(|(key, _)| key.is_table_key())
-        .for_each(|(key, item)| copy.set(store, key, item));
+    for (key, item) in table.iter().filter(|(key, _)| key.is_table_key()) {
+        copy.set(store, key, item);
+    }
     copy.set_metatable(store, table.metatable());
     copy
 }
@@ -207,7 +206,8 @@ impl Machine {
         fields
     }
 
-    /// Whether it holds what it held when it was made. Its fields that are definitions do not count.
+    /// Whether it holds what it held when it was made. Its fields that are definitions do not
+    /// count.
     pub(super) fn is_as_made(
         &mut self,
         name: &str,
@@ -261,7 +261,8 @@ impl Machine {
 
     /// The old variables by their names. A table that is about to lose a field is copied.
     fn old_table(&mut self, entries: &[(Value, Located)], gone: &HashSet<&str>) -> Table {
-        let (former, old) = (self.former_definitions(), self.store.table(0, 0));
+        let former = self.former_definitions();
+        let old = self.store.table(0, 0);
         let by_name: HashMap<String, Located> =
             entries.iter().map(|&(name, located)| (text(name), located)).collect();
         let parent_of = |located: &Located| {
@@ -308,7 +309,8 @@ impl Machine {
 
     /// The tables that these old definitions have made, each with the place of its name.
     pub(super) fn former_tables(&mut self, names: &[&str]) -> HashMap<Value, usize> {
-        let (former, mut tables) = (self.former_definitions(), HashMap::default());
+        let former = self.former_definitions();
+        let mut tables = HashMap::default();
         for (place, name) in names.iter().enumerate() {
             let Some(located) = self.located(former, name) else { continue };
             let value = located.value(former);

@@ -55,7 +55,8 @@ impl Loops {
 
     /// The first instruction of the loop that changes the local, if any does.
     pub fn first_change(&self, head: usize, local: Local) -> Option<usize> {
-        let (end, changes) = (*self.ends.get(&(head as Label))?, self.changes.get(&local)?);
+        let end = *self.ends.get(&(head as Label))?;
+        let changes = self.changes.get(&local)?;
         changes.get(changes.partition_point(|&at| at < head)).copied().filter(|&at| at <= end)
     }
 }

@@ -1,7 +1,14 @@
-//! The root machine's side of an upgrade. The steps come in the order of this file.
+//! The machine's side of an upgrade. The steps come in the order of this file.
 //!
-//! Meanwhile the threads of the old version stand aside, and its definitions are a dictionary
-//! within the new version's.
+//! Each top-level definition enters its value in a table that the root machine keeps. So running
+//! code has no indirection, and no test for upgrades. An upgrade is a *trial* on the live heap,
+//! with a copy to fall back on (`duplicate`).
+//!
+//! The new definitions run while the old threads stand aside. Meanwhile the old definitions are a
+//! dictionary within the new ones. One pass over the heap then puts the new procedures, classes and
+//! objects in the place of the old (`replace`). Frames and closures move into the new code where
+//! they can (`moving`). The searches in `reach`, `leftovers` and `watching` tell the host which
+//! state would go, and who could still reach it.
 
 mod coroutines;
 mod duplicate;
@@ -51,13 +58,29 @@ pub struct Replacement {
     /// The place among the names of each procedure or class that was replaced.
     pub identities: HashMap<Id, usize>,
     pub misfits: Misfits,
-    /// The old values that are objects with attributes that they are losing, each with its class's place.
+    /// The old values that are objects with attributes that they are losing, each with its class's
+    /// place.
     pub shrinking: Vec<(String, usize)>,
 }
 
 impl Machine {
     pub(super) fn upgrade(&mut self) -> Option<&mut Upgrade> {
         self.tables.as_mut()?.upgrade.as_deref_mut()
+    }
+
+    /// Marks every thread as the old version's, or takes that mark off.
+    fn set_all_aside(&mut self, stands_aside: bool) {
+        for (_, thread) in &mut self.threads {
+            thread.stands_aside = stands_aside;
+        }
+    }
+
+    /// Notes that any thread may hold young values, as after a rewrite of the roots.
+    fn touch_all(&mut self) {
+        let threads: Vec<usize> = self.threads.iter().map(|(index, _)| index).collect();
+        for index in threads {
+            self.touch(index);
+        }
     }
 
     fn look_up(&mut self, table: Dictionary, name: &str) -> Option<Value> {
@@ -80,7 +103,7 @@ impl Machine {
         {
             self.runnable.push_front(index);
         }
-        self.threads.iter_mut().for_each(|(_, thread)| thread.stands_aside = true);
+        self.set_all_aside(true);
         self.tables().upgrade = Some(Box::new(Upgrade { turns, ..Upgrade::default() }));
         let (former, table) = (self.definitions(), self.store.dictionary());
         let names =
@@ -129,7 +152,8 @@ impl Machine {
     /// `shown` are the old names that `Migrate` may see.
     pub fn replace_definitions(&mut self, names: &[&str], shown: &[&str]) -> Replacement {
         self.collect_all();
-        let (former, mut identities) = (self.former_definitions(), HashMap::default());
+        let former = self.former_definitions();
+        let mut identities = HashMap::default();
         let new: Vec<Value> =
             names.iter().map(|name| self.definition(name).unwrap_or(Value::UNIT)).collect();
         for (place, name) in names.iter().enumerate() {
@@ -164,7 +188,7 @@ impl Machine {
         Replacement { identities, shrinking, misfits: replaced.misfits }
     }
 
-    /// The argument of `Migrate`.
+    /// Takes the argument of `Migrate`.
     pub fn take_old_values(&mut self) -> Value {
         let former = self.former_definitions();
         let old = former.get(OLD_VALUES).unwrap_or(Value::UNIT);
@@ -180,9 +204,9 @@ impl Machine {
         places: &[usize],
     ) -> Result<Message, usize> {
         let mut fields = vec![Value::UNIT; names.len()];
-        places.iter().for_each(|&place| {
-            fields[place] = self.definition(names[place]).unwrap_or(Value::UNIT)
-        });
+        for &place in places {
+            fields[place] = self.definition(names[place]).unwrap_or(Value::UNIT);
+        }
         let tuple = self.store.tuple(Value::HASH, &fields);
         self.store.export(tuple, Export::Strict).map_err(|_| {
             let mut places = places.iter().copied();
@@ -205,7 +229,7 @@ impl Machine {
         if let Some((awaited, exports)) = former.get(EXPORTS).zip(table.get(EXPORTS)) {
             self.bind_read_only(awaited, exports.resolve());
         }
-        self.threads.iter_mut().for_each(|(_, thread)| thread.stands_aside = false);
+        self.set_all_aside(false);
         if let Some(mut upgrade) = self.tables().upgrade.take() {
             upgrade.aside.append(&mut self.runnable);
             self.runnable = upgrade.aside;

@@ -1,7 +1,11 @@
 //! Moving the threads and the closures of the old version into the new code.
 //!
-//! Each frame moves by itself, if it has a [route](super::routes) and still has every value that
-//! the new code needs. Any other finishes on its old code.
+//! This works on portable code, so it knows no language. A frame moves to the instruction of the
+//! new procedure that has the same [key](super::outline), if each local that is live there has a
+//! value with the same key in the old frame. Any other frame finishes on its old code.
+//!
+//! Each frame moves by itself. Its [route](super::routes) is found once for each place in the code,
+//! so a thread costs only the copying of its live locals.
 
 use super::loops::locals_used_ahead;
 use super::pairing::{Pairing, is_top_level};
@@ -28,7 +32,18 @@ pub struct Versions {
 pub type Places = HashMap<StackEntry, usize>;
 
 /// How many threads move and how many stay, by the code and the instruction that they are at.
-pub(super) type Counts = [HashMap<(Value, usize), usize>; 2];
+#[derive(Default)]
+pub(super) struct Counts {
+    moving: HashMap<(Value, usize), usize>,
+    staying: HashMap<(Value, usize), usize>,
+}
+
+impl Counts {
+    pub fn add(&mut self, place: (Value, usize), stays: bool) {
+        let counts = if stays { &mut self.staying } else { &mut self.moving };
+        *counts.entry(place).or_default() += 1;
+    }
+}
 
 #[derive(Default)]
 pub struct Moves {
@@ -59,12 +74,13 @@ pub(super) struct LooseFrame {
     pub locals: Vec<(Local, Value)>,
 }
 
-/// What would become of one thread.
+/// What would become of one thread's frames.
 #[derive(Default)]
 pub(super) struct Fate {
     /// Outermost first.
     frames: Vec<LooseFrame>,
-    /// The innermost frame that moves, and the innermost that stays on old code: its code and instruction.
+    /// The innermost frame that moves, and the innermost that stays on old code: its code and
+    /// instruction.
     moving: Option<(Value, usize)>,
     pub staying: Option<(Value, usize)>,
     /// The innermost frame of a top level, which cannot move.
@@ -99,7 +115,8 @@ pub(super) fn usable_values(stack: &Stack, frame: Frame) -> Vec<Value> {
     values
 }
 
-/// `old` gives the old closure's captures. A missing one is `unit`, unless `is_needed`.
+/// Makes a closure of the successor. `old` gives the old closure's captures. A missing capture is
+/// `unit`, but if it `is_needed` there is no closure.
 fn make_closure(
     store: &mut Store,
     successor: &Successor,
@@ -128,7 +145,8 @@ fn has_a_hole(stack: &Stack, frame: Frame) -> bool {
     result.is_some_and(|local| stack.word(frame.word_of(local)) == Value::HOLE)
 }
 
-/// `is_awaited` says that the call under way will write its result into the frame.
+/// The frame that this one becomes by the route, if it has every value for that. `is_awaited` says
+/// that the call under way will write its result into the frame.
 pub(super) fn follow(
     store: &mut Store,
     stack: &Stack,
@@ -136,7 +154,8 @@ pub(super) fn follow(
     is_awaited: bool,
     route: &Route,
 ) -> Option<LooseFrame> {
-    let (code, word) = (stack.code_of(frame), |local| stack.word(frame.word_of(local)));
+    let code = stack.code_of(frame);
+    let word = |local| stack.word(frame.word_of(local));
     let held = |capture| {
         route.held_captures.iter().find(|held| held.0 == capture).map(|held| word(held.1))
     };
@@ -171,7 +190,7 @@ pub(super) fn follow(
     Some(LooseFrame { closure_or_code: closure, at: route.at?, locals })
 }
 
-/// The new code may need a variable for a result that the old caller made none for.
+/// Makes a variable for a result, if the new code needs one where the old caller made none.
 fn fill_hole(
     store: &mut Store,
     frame: &mut LooseFrame,
@@ -205,7 +224,8 @@ pub(super) fn assemble(frames: &[LooseFrame], pairing: &Pairing) -> Stack {
     let (mut stack, mut caller) = (Stack::empty(), None);
     for LooseFrame { closure_or_code, at, locals } in frames {
         stack.push(caller, *closure_or_code, *at);
-        let (base, routine) = (stack.top_frame().base, pairing.routine(*closure_or_code));
+        let base = stack.top_frame().base;
+        let routine = pairing.routine(*closure_or_code);
         let frame = Frame { base, routine, at: *at, in_call: true };
         for &(local, value) in locals {
             stack.set_word(frame.word_of(local), value);
@@ -216,7 +236,7 @@ pub(super) fn assemble(frames: &[LooseFrame], pairing: &Pairing) -> Stack {
 }
 
 impl Machine {
-    /// Collects, so that whatever was there is in the old space.
+    /// Begins to find routes. It collects first, so that whatever was there is in the old space.
     pub(super) fn routes<'v>(&mut self, versions: &'v mut Versions) -> Routes<'v> {
         self.collect_all();
         let closures = self.store.old_objects().filter(|object| object.is_procedure());
@@ -231,7 +251,9 @@ impl Machine {
     }
 
     pub(super) fn fate_of(&mut self, index: usize, routes: &mut Routes) -> Fate {
-        let (thread, store, mut fate) = (&self.threads[index], &mut self.store, Fate::default());
+        let thread = &self.threads[index];
+        let store = &mut self.store;
+        let mut fate = Fate::default();
         let stack = &thread.stack;
         let mut frames: Vec<Frame> = stack.frames().collect();
         frames.reverse();
@@ -262,8 +284,8 @@ impl Machine {
                 fate.must_look_again = !frame.in_call && thread.waits_for_variable();
                 continue;
             }
-            let (closure, locals) =
-                (live_closure(stack, frame), Vec::from_iter(live_locals(stack, frame)));
+            let closure = live_closure(stack, frame);
+            let locals = Vec::from_iter(live_locals(stack, frame));
             if is_old {
                 // A top level that keeps nothing has no marks.
                 let is_a_script = self.main == Some(index)
@@ -303,7 +325,7 @@ impl Machine {
         for index in self.older_threads() {
             let fate = self.fate_of(index, &mut routes);
             if let Some(place) = fate.staying.or(fate.moving) {
-                *counts[usize::from(fate.staying.is_some())].entry(place).or_default() += 1;
+                counts.add(place, fate.staying.is_some());
             }
             if fate.moving.is_none() {
                 continue;
@@ -324,7 +346,7 @@ impl Machine {
             }
         }
         let coroutines = self.move_coroutines(&mut routes, &mut young, &mut counts);
-        let [moved, on_old_code] = counts.map(|counts| {
+        let [moved, on_old_code] = [counts.moving, counts.staying].map(|counts| {
             let mut places = Places::default();
             for ((code, at), count) in counts {
                 *places.entry(report::entry(routes.pairing.routine(code), at)).or_default() +=
@@ -336,8 +358,9 @@ impl Machine {
         Moves { moved, on_old_code, closures }
     }
 
-    /// `young` are the closures that have been made since the last collection, and maybe others.
-    /// `changes` has the saved frames that have moved.
+    /// Puts successors in the place of old closures, throughout the store, and gives those. `young`
+    /// has the closures that have been made since the last collection, and maybe others. `changes`
+    /// has the saved frames that have moved.
     fn move_closures(
         &mut self,
         routes: &mut Routes,
@@ -349,9 +372,9 @@ impl Machine {
         for closure in closures {
             let Some(successor) = routes.of_closure(closure.slot(0)) else { continue };
             let old = |capture: usize| Some(closure.slot(1 + capture));
-            changes.extend(
-                make_closure(&mut self.store, &successor, old, |_| true).map(|new| (closure, new)),
-            );
+            if let Some(new) = make_closure(&mut self.store, &successor, old, |_| true) {
+                changes.insert(closure, new);
+            }
         }
         let change = |value: Value| {
             let may_change = value.is_procedure() || value.is(Kind::Frame);
@@ -361,13 +384,12 @@ impl Machine {
         young.extend(changes.values());
         for closure in young.into_iter().filter(|closure| !closure.is_frozen()) {
             for slot in 1..closure.slot_count() {
-                change(closure.slot(slot))
-                    .into_iter()
-                    .for_each(|new| self.store.set_slot(closure, slot, new));
+                if let Some(new) = change(closure.slot(slot)) {
+                    self.store.set_slot(closure, slot, new);
+                }
             }
         }
-        let threads: Vec<usize> = self.threads.iter().map(|(index, _)| index).collect();
-        threads.into_iter().for_each(|index| self.touch(index));
+        self.touch_all();
         changes.into_values().collect()
     }
 }

@@ -56,7 +56,10 @@ pub struct Outline {
 }
 
 /// One way to an instruction: the key of the steps on it, and the term in each local that is live.
-struct Edge(Key, Vec<(Local, usize)>);
+struct Edge {
+    path: Key,
+    terms: Vec<(Local, usize)>,
+}
 
 struct Walk<'r> {
     routine: &'r Routine,
@@ -159,7 +162,7 @@ impl<'r> Walk<'r> {
     fn edge_to(&mut self, target: Label, path: Key) {
         let live = self.routine.liveness.before(target as usize).iter();
         let terms = live.filter_map(|local| Some((local, *self.locals.get(local as usize)?)));
-        self.edges.entry(target).or_default().push(Edge(path, terms.collect()));
+        self.edges.entry(target).or_default().push(Edge { path, terms: terms.collect() });
     }
 
     fn arrive(&mut self, at: usize) {
@@ -194,11 +197,11 @@ impl<'r> Walk<'r> {
             self.edge_to(at as Label, self.path);
         }
         let mut edges = self.edges.remove(&(at as Label)).unwrap_or_default();
-        edges.sort_by_key(|edge| edge.0);
-        let paths: Vec<Key> = edges.iter().map(|edge| edge.0).collect();
+        edges.sort_by_key(|edge| edge.path);
+        let paths: Vec<Key> = edges.iter().map(|edge| edge.path).collect();
         self.path = if let [only] = paths[..] { only } else { key_of(paths) };
-        for (place, &(local, first)) in edges[0].1.iter().enumerate() {
-            let terms = edges.iter().map(|edge| edge.1[place].1);
+        for (place, &(local, first)) in edges[0].terms.iter().enumerate() {
+            let terms = edges.iter().map(|edge| edge.terms[place].1);
             self.locals[local as usize] = if terms.clone().all(|term| term == first) {
                 first
             } else {
@@ -222,7 +225,8 @@ impl<'r> Walk<'r> {
     fn used(&mut self, term: usize, at: usize, role: impl Hash) -> Key {
         let term = &mut self.outline.terms[term];
         if term.key.is_none() {
-            (term.key, term.first_use) = (Some(key_of((self.path, "used", role))), at);
+            term.key = Some(key_of((self.path, "used", role)));
+            term.first_use = at;
         }
         term.key.unwrap_or_default()
     }
@@ -299,7 +303,8 @@ impl<'r> Walk<'r> {
     }
 
     fn pass(&mut self, at: usize, names: &dyn Fn(u32) -> Vec<String>) {
-        let (procedure, step) = (&self.routine.portable, self.step_key(at, names));
+        let procedure = &self.routine.portable;
+        let step = self.step_key(at, names);
         let instr = &procedure.code[at];
         self.outline.paths.push(self.path);
         self.outline.steps.push(step);
@@ -324,7 +329,9 @@ impl<'r> Walk<'r> {
         }
         for (place, local) in written.into_iter().enumerate() {
             let term = self.add(Origin::Computed, Some(key_of((self.path, "gives", place))));
-            local.into_iter().for_each(|local| self.locals[local as usize] = term);
+            if let Some(local) = local {
+                self.locals[local as usize] = term;
+            }
         }
     }
 }

@@ -1,5 +1,8 @@
 //! A digest of the data that one definition has made, by which an upgrade tells that nothing has
 //! been written there since. Images keep it, so it depends on no address and no seed.
+//!
+//! The serial numbers of tables tell the definition's own data from older data. While the digest
+//! still fits, the definition counts as plain data, and not as state.
 
 use super::locations::{Located, METATABLE};
 use crate::code::routine_of;
@@ -44,7 +47,7 @@ fn mix(a: u64, b: u64) -> u64 {
 }
 
 impl OwnData {
-    /// Leaves out these keys of the value itself.
+    /// Digests the value's own data, and leaves out these keys of the value itself.
     pub fn of(
         machine: &mut Machine,
         value: Value,
@@ -72,6 +75,7 @@ impl Walk<'_> {
         Some(())
     }
 
+    /// Counts so many more places, and gives `None` if there are too many.
     fn spend(&mut self, places: usize) -> Option<()> {
         let total = Some(self.places + places).filter(|&total| total <= MOST_PLACES)?;
         self.places = total;
@@ -125,7 +129,8 @@ impl Walk<'_> {
         Some(())
     }
 
-    /// A closure never changes, but the cells and the tables that it has captured may.
+    /// Digests what a closure has captured. It never changes itself, but those cells and tables
+    /// may.
     fn closure(&mut self, closure: Value) -> Option<()> {
         self.spend(closure.slot_count())?;
         let names = routine_of(&self.machine.store, closure)?.portable.source.captures.clone();

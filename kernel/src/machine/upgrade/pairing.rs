@@ -23,14 +23,16 @@ type Makers = HashMap<Value, (Value, u32)>;
 
 /// The two versions' code. Its keys are code objects, which never move.
 pub struct Pairing {
-    /// It holds the two programs. The trial's copy of the heap holds the code of the old threads.
+    /// A store that pins the two programs. The trial's copy of the heap pins the code of the old
+    /// threads.
     store: Store,
     outlines: HashMap<Value, Option<Rc<Outline>>>,
     digests: HashMap<Value, Key>,
-    /// Those of the new procedures.
+    /// The makers of the new procedures.
     makers: Makers,
     entry: Value,
-    /// By where an old procedure is in its source. Two may be in the same place.
+    /// The candidates to succeed an old procedure, by where it is in its source. It is `None` if
+    /// two are in the same place.
     by_place: HashMap<Key, Option<Vec<Value>>>,
     /// The old source's procedures, as they are compiled today, by the same key.
     recompiled: HashMap<Key, Value>,
@@ -92,7 +94,8 @@ impl Pairing {
         let (new, makers) = pairing.by_path(entry);
         pairing.makers = makers;
         for &code in new.values().flatten() {
-            let (words, name) = (pairing.words(code), pairing.routine(code).portable.name.clone());
+            let words = pairing.words(code);
+            let name = pairing.routine(code).portable.name.clone();
             pairing.by_words.entry(words).or_insert(code);
             pairing.by_name.entry(name).or_default().push(code);
         }
@@ -106,7 +109,8 @@ impl Pairing {
         routine_of(&self.store, code).expect("it is a code object")
     }
 
-    /// The procedures below `entry` by their paths, each list in the order of the source, and their makers.
+    /// The procedures below `entry` by their paths, each list in the order of the source, and their
+    /// makers.
     fn by_path(&self, entry: Value) -> (HashMap<Key, Vec<Value>>, Makers) {
         let (mut paths, mut makers) = (HashMap::<Key, Vec<Value>>::default(), HashMap::default());
         let mut pending = vec![(entry, 0)];
@@ -190,7 +194,8 @@ impl Pairing {
         Vec::from_iter(self.by_words.get(&words).copied())
     }
 
-    /// Code from a format 1 image does not name its constants. The same code compiled today does.
+    /// The routine, or an equal one that names its constants. Code from an image of format 1 does
+    /// not, but the same code compiled today does.
     fn with_all_names(&self, code: Value) -> &Routine {
         let routine = self.routine(code);
         let own = &routine.portable;
@@ -249,7 +254,7 @@ impl Pairing {
         outwards.find(|&code| self.is_made_by_the_top_level(code))
     }
 
-    /// Also gives the name that the capture has where it comes from.
+    /// Where a capture of a new procedure comes from, and the name that it has there.
     pub fn supply(&mut self, own: Value, mut capture: usize) -> (Supply, String) {
         let mut code = own;
         let supply = loop {

@@ -29,7 +29,7 @@ pub struct Stakes<'n> {
 pub(super) struct Search {
     pub seen: HashSet<Value>,
     /// What the latest walk has added.
-    pub latest: Vec<Value>,
+    latest: Vec<Value>,
 }
 
 impl Search {
@@ -64,22 +64,38 @@ impl Search {
     ) -> Vec<Value> {
         let mut found = Vec::new();
         self.walk(roots, |value| {
-            found.extend(is_state(value).then_some(value));
+            if is_state(value) {
+                found.push(value);
+            }
             ControlFlow::<(), bool>::Continue(!stops(value))
         });
         found
     }
 
-    /// As [`Search::walk`], but what has led to a find may be looked at again. Returns how much that is.
+    /// As [`Search::walk`], but what has led to a find may be looked at again. If there is a find,
+    /// this returns how many objects that is.
     fn find(
         &mut self,
         roots: Vec<Value>,
         visit: impl FnMut(Value) -> ControlFlow<(), bool>,
     ) -> Option<usize> {
         self.walk(roots, visit)?;
-        self.latest.iter().for_each(|value| _ = self.seen.remove(value));
+        self.forget_latest();
         Some(self.latest.len())
     }
+
+    /// Lets a later walk look again at what the latest one has seen.
+    pub fn forget_latest(&mut self) {
+        for value in &self.latest {
+            self.seen.remove(value);
+        }
+    }
+}
+
+/// For a visitor of [`Search::walk`]: ends the walk if the object `is_found`, and otherwise goes
+/// on, through the object if it `looks_inside`.
+pub(super) fn stop_if(is_found: bool, looks_inside: bool) -> ControlFlow<(), bool> {
+    if is_found { ControlFlow::Break(()) } else { ControlFlow::Continue(looks_inside) }
 }
 
 pub(super) fn is_state(value: Value) -> bool {
@@ -100,18 +116,17 @@ impl Machine {
         names.iter().filter_map(|name| self.look_up(former, name)).collect()
     }
 
-    /// Those that hold no state, no name and nothing unbound. What the procedures and classes in
-    /// `code` hold is not theirs.
+    /// Whether each definition holds no state, no name and nothing unbound. What the procedures and
+    /// classes in `code` hold does not count.
     pub fn plain_definitions(&mut self, names: &[&str], code: &[&str]) -> Vec<bool> {
         let mut search =
             Search { seen: self.values_of(code).into_iter().collect(), ..Search::default() };
-        let visit =
-            |value: Value| match value.is_var() || is_state(value) || value.as_name().is_some() {
-                true => ControlFlow::Break(()),
-                false => ControlFlow::Continue(true),
-            };
+        let visit = |value: Value| {
+            stop_if(value.is_var() || is_state(value) || value.as_name().is_some(), true)
+        };
         let mut is_plain = |value| search.find(vec![value], visit).is_none();
-        let (definitions, fields) = (self.definitions(), self.defined_fields());
+        let definitions = self.definitions();
+        let fields = self.defined_fields();
         let answer = |name: &&str| match self.located(definitions, name) {
             Some(located) => self.is_as_made(name, located, &fields),
             None => self.definition(name).is_some_and(&mut is_plain),
@@ -121,9 +136,9 @@ impl Machine {
 
     /// Whether the definition has a part that someone has yet to bind.
     pub fn has_a_gap(&mut self, name: &str) -> bool {
-        let visit = |value: Value| match value {
-            _ if value.is_var() && !value.is_read_only_var() => ControlFlow::Break(()),
-            _ => ControlFlow::Continue(!(value.is_procedure() || is_state(value))),
+        let visit = |value: Value| {
+            let is_a_gap = value.is_var() && !value.is_read_only_var();
+            stop_if(is_a_gap, !(value.is_procedure() || is_state(value)))
         };
         Search::default().walk(self.definition(name), visit).is_some()
     }
@@ -133,7 +148,8 @@ impl Machine {
     pub fn dropped_state(&mut self, dropped: &[&str], kept: &[&str], code: &[&str]) -> Vec<usize> {
         let code: HashSet<Value> = self.values_of(code).into_iter().collect();
         let stops = |value| code.contains(&value);
-        let (definitions, fields) = (self.definitions(), self.defined_fields());
+        let definitions = self.definitions();
+        let fields = self.defined_fields();
         let (mut places, mut in_doubt) = (Vec::new(), Vec::new());
         for (place, name) in dropped.iter().enumerate() {
             match self.located(definitions, name) {
@@ -158,7 +174,9 @@ impl Machine {
     pub fn words_in(&mut self, name: &str) -> HashSet<String> {
         let mut pending = Vec::new();
         Search::default().walk(self.definition(name), |value| {
-            pending.extend(value.is_procedure().then(|| value.slot(0)));
+            if value.is_procedure() {
+                pending.push(value.slot(0));
+            }
             ControlFlow::<(), bool>::Continue(value.is_procedure())
         });
         let (mut seen, mut words) = (HashSet::default(), HashSet::default());
@@ -171,7 +189,9 @@ impl Machine {
             pending.extend(&routine.children);
             for constant in &routine.portable.constants {
                 match constant {
-                    Constant::Atom(word) | Constant::Text(word) => _ = words.insert(word.clone()),
+                    Constant::Atom(word) | Constant::Text(word) => {
+                        words.insert(word.clone());
+                    }
                     Constant::Hashed(bytes) => words.extend(String::from_utf8(bytes.clone())),
                     _ => {}
                 }
@@ -180,7 +200,8 @@ impl Machine {
         words
     }
 
-    /// The threads of background work that would run one of these old procedures for ever, each with the place of that.
+    /// The threads of background work that would run one of these old procedures for ever, each
+    /// with the place of that.
     pub fn threads_looping_in(&mut self, names: &[&str]) -> Vec<(ThreadId, usize, StackEntry)> {
         let removed: HashSet<Value> = self.former_values_of(names).into_iter().collect();
         let mut loops = HashMap::default();
@@ -190,10 +211,7 @@ impl Machine {
             else {
                 continue;
             };
-            let visit = |value| match value == procedure {
-                true => ControlFlow::Break(()),
-                false => ControlFlow::Continue(removed.contains(&value)),
-            };
+            let visit = |value| stop_if(value == procedure, removed.contains(&value));
             let is_recursive = Search::default().walk(procedure.slots(), visit).is_some();
             let mut pending = vec![(procedure.slot(0), is_recursive)];
             while let Some((code, repeats)) = pending.pop() {
@@ -220,7 +238,8 @@ impl Machine {
         looping.collect()
     }
 
-    /// The thread runs no more of its code. Returns it if the scheduler must withdraw its request.
+    /// Makes the thread run no more of its code. Returns it if the scheduler must withdraw its
+    /// request.
     pub fn end_for_good(&mut self, ThreadId(index): ThreadId) -> Option<ThreadId> {
         let exception = self.abandonment();
         self.lift_suspension(index);
@@ -236,7 +255,7 @@ impl Machine {
         self.older_threads().into_iter().map(|index| (index, values(index))).collect()
     }
 
-    /// Where the threads are for which `roots_of` leads to something that `visit` breaks at.
+    /// Where the threads are whose `roots` lead to something at which `visit` breaks.
     pub(super) fn threads_reaching(
         &mut self,
         mut search: Search,
@@ -269,16 +288,14 @@ impl Machine {
             return Places::default();
         }
         let pairing = &versions.pairing;
-        let (mut search, stops) = (Search::default(), |value| is_new_code(value, pairing));
+        let mut search = Search::default();
+        let stops = |value| is_new_code(value, pairing);
         let mut at_stake =
             HashSet::from_iter(search.state(self.values_of(&stakes.migrated), stops));
         search.state(self.values_of(&stakes.kept), stops);
         at_stake.extend(search.state(self.former_values_of(&stakes.forgotten), stops));
         self.threads_reaching(Search::default(), roots, pairing, |value| {
-            match at_stake.contains(&value) {
-                true => ControlFlow::Break(()),
-                false => ControlFlow::Continue(!stops(value)),
-            }
+            stop_if(at_stake.contains(&value), !stops(value))
         })
     }
 }

@@ -1,6 +1,7 @@
 //! Putting new procedures and classes in the place of old ones, throughout a store.
 //!
-//! As with a `prc` mark, a frame keeps the closure that it runs on. Frames are [moved](super::moving) later.
+//! As with a `prc` mark, a frame keeps the closure that it runs on. Frames are
+//! [moved](super::moving) later.
 
 use crate::builtins::objects::{
     ATTRIBUTES, CLASS, FEATURES, FIRST_ATTRIBUTE, OWN_FEATURES, is_free_marker, table,
@@ -11,7 +12,8 @@ use crate::print::{Limits, show};
 use ozk_store::{Export, HashMap, HashSet, Id, Kind, Message, Record, Sort, Store, Value};
 use std::collections::BTreeSet;
 
-/// What objects that exist have made of a new class. Each number is a place among the replaced.
+/// How the objects that exist do not fit their new classes. Each number is an index among the
+/// replaced definitions.
 #[derive(Debug, Default)]
 pub struct Misfits {
     /// The attributes that they had, and that the new class has not.
@@ -38,7 +40,8 @@ impl Machine {
         found
     }
 
-    /// `replacements` is a tuple with a field for each place. Call [`Machine::copies_of`] first.
+    /// Replaces a subkell's copies of old definitions. `replacements` is a tuple with a field for
+    /// each place. Call [`Machine::copies_of`] first.
     pub fn replace_copies(
         &mut self,
         identities: &HashMap<Id, usize>,
@@ -76,11 +79,14 @@ impl Machine {
             self.store.set_slot(frame, slot, closure);
         }
         self.for_each_root(|root, is_running| {
-            *root = change(*root).filter(|_| !is_running).unwrap_or(*root)
+            if !is_running && let Some(new) = change(*root) {
+                *root = new;
+            }
         });
     }
 
-    /// All that is to be replaced is in the old space.
+    /// Puts the `new` values in the place of those with these identities, which are all in the old
+    /// space.
     pub(super) fn replace(&mut self, identities: &HashMap<Id, usize>, new: &[Value]) -> Replaced {
         let place_of = |value: Value| identities.get(&value.identity()?).copied();
         let (mut changes, mut objects) = (HashMap::default(), Vec::new());
@@ -92,8 +98,8 @@ impl Machine {
             }
         }
         let mut replaced = Replaced { misfits: Misfits::default(), successors: HashMap::default() };
-        let (mut remade, mut misfit_classes) =
-            (Vec::with_capacity(objects.len()), HashSet::default());
+        let mut remade = Vec::with_capacity(objects.len());
+        let mut misfit_classes = HashSet::default();
         for (object, place) in objects {
             let Some(fit) = Fit::of(object, new[place]) else { continue };
             let successor = fit.remake(&mut self.store);
@@ -124,14 +130,13 @@ impl Machine {
                 .filter(|part| part.is_pointer())
             {
                 for slot in 0..young.slot_count() {
-                    change(young.slot(slot))
-                        .into_iter()
-                        .for_each(|new| self.store.set_slot(young, slot, new));
+                    if let Some(new) = change(young.slot(slot)) {
+                        self.store.set_slot(young, slot, new);
+                    }
                 }
             }
         }
-        let threads: Vec<usize> = self.threads.iter().map(|(index, _)| index).collect();
-        threads.into_iter().for_each(|index| self.touch(index));
+        self.touch_all();
         replaced
     }
 }
@@ -147,7 +152,7 @@ struct Fit {
 }
 
 impl Fit {
-    /// In a hostile image, an object or a class may be made of anything.
+    /// Gives `None` if the object or a class is malformed, as one from a hostile image may be.
     fn of(object: Value, class: Value) -> Option<Fit> {
         let old_attributes = table(object.slot(CLASS), ATTRIBUTES)
             .filter(|attributes| FIRST_ATTRIBUTE + attributes.width() == object.slot_count())?;
@@ -166,7 +171,8 @@ impl Fit {
         names.filter(|&name| self.attributes.get(name).is_none())
     }
 
-    /// The lock is the one feature that has a name of the library's.
+    /// Whether the new class has a lock and the object has none. The lock is the one feature that
+    /// has a name of the library's.
     fn lacks_lock(&self) -> bool {
         self.features.entries().any(|(name, _)| {
             matches!(name.as_name(), Some((_, Sort::Unique)))
@@ -174,7 +180,8 @@ impl Fit {
         })
     }
 
-    /// Attributes keep their values, and so do features that are the object's own or are state.
+    /// Makes the object anew. Attributes keep their values, and so do features that are the
+    /// object's own or are state.
     fn remake(&self, store: &mut Store) -> Value {
         let mut initial =
             |field: Value| if is_free_marker(field) { store.new_var() } else { field };

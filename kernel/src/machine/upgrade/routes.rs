@@ -54,11 +54,13 @@ pub struct Route {
     pub read_captures: Vec<usize>,
     /// The old frame's locals that hold its captures.
     pub held_captures: Vec<(usize, Local)>,
-    /// Procedures before this place whose words have changed. The frame may move only while it runs them.
+    /// Procedures before this place whose words have changed. The frame may move only while it runs
+    /// them.
     pub edited_children: Vec<Value>,
 }
 
-/// Its values are good until the machine next runs or collects.
+/// The routes that have been found so far. Its values are good until the machine next runs or
+/// collects.
 pub struct Routes<'p> {
     pub pairing: &'p mut Pairing,
     /// The closures that the new top level has made, by their code.
@@ -118,7 +120,8 @@ impl<'p> Routes<'p> {
         if captured.iter().any(|name| self.threads_state.contains(name)) {
             return None;
         }
-        let (old_outline, outline) = (self.pairing.outline(old)?, self.pairing.outline(new)?);
+        let old_outline = self.pairing.outline(old)?;
+        let outline = self.pairing.outline(new)?;
         let [old_count, count] =
             [old, new].map(|code| self.pairing.routine(code).portable.captures as usize);
         let mut unclaimed: HashMap<Option<Key>, usize> =
@@ -160,7 +163,8 @@ impl<'p> Routes<'p> {
         (arity, outline.and_then(|outline| outline.steps.iter().flatten().next().copied()))
     }
 
-    /// An edited procedure must begin as it did, or its arguments might mean something else.
+    /// The successor for the closures of this code. An edited procedure must begin as it did, or
+    /// its arguments might mean something else.
     pub fn of_closure(&mut self, old: Value) -> Option<Rc<Successor>> {
         if let Some(known) = self.of_closures.get(&old) {
             return known.clone();
@@ -173,6 +177,8 @@ impl<'p> Routes<'p> {
         successor
     }
 
+    /// The route for the frames at this place, if the new version has just one place that is the
+    /// same.
     pub fn of_frame(&mut self, old: Value, at: usize, stage: Stage) -> Option<Rc<Route>> {
         if let Some(known) = self.of_frames.get(&(old, at, stage)) {
             return known.clone();
@@ -189,7 +195,8 @@ impl<'p> Routes<'p> {
     }
 
     fn same_place(&mut self, old: Value, at: usize, stage: Stage, new: Value) -> Option<usize> {
-        let (old, new) = (self.pairing.outline(old)?, self.pairing.outline(new)?);
+        let old = self.pairing.outline(old)?;
+        let new = self.pairing.outline(new)?;
         match old.steps[at].filter(|_| stage != Stage::Before) {
             Some(step) => new.steps.iter().position(|&other| other == Some(step)),
             None => new.paths.iter().position(|&path| path == old.paths[at]),
@@ -197,7 +204,8 @@ impl<'p> Routes<'p> {
     }
 
     fn edited_children(&mut self, (old, at): (Value, usize), new: Value) -> Option<Vec<Value>> {
-        let (old_outline, outline) = (self.pairing.outline(old)?, self.pairing.outline(new)?);
+        let old_outline = self.pairing.outline(old)?;
+        let outline = self.pairing.outline(new)?;
         let by_step: HashMap<Option<Key>, u32> =
             outline.closures.iter().map(|(&child, (at, _))| (outline.steps[*at], child)).collect();
         let mut edited = Vec::new();
@@ -205,9 +213,9 @@ impl<'p> Routes<'p> {
             let Some(&new_child) = by_step.get(&old_outline.steps[*made_at]) else { continue };
             let child = self.pairing.routine(old).children[child as usize];
             let new_child = self.pairing.routine(new).children[new_child as usize];
-            edited.extend(
-                (self.pairing.words(child) != self.pairing.words(new_child)).then_some(child),
-            );
+            if self.pairing.words(child) != self.pairing.words(new_child) {
+                edited.push(child);
+            }
         }
         Some(edited)
     }
@@ -218,9 +226,10 @@ impl<'p> Routes<'p> {
         stage: Stage,
         (new, new_at): (Value, usize),
     ) -> Option<Route> {
-        let (successor, edited_children) =
-            (self.successor(old, new)?, self.edited_children((old, at), new)?);
-        let (old_outline, outline) = (self.pairing.outline(old)?, self.pairing.outline(new)?);
+        let successor = self.successor(old, new)?;
+        let edited_children = self.edited_children((old, at), new)?;
+        let old_outline = self.pairing.outline(old)?;
+        let outline = self.pairing.outline(new)?;
         let [old, routine] = [old, new].map(|code| self.pairing.routine(code));
         let mut route = Route {
             successor,
@@ -241,14 +250,15 @@ impl<'p> Routes<'p> {
             _ => None,
         };
 
-        let (mut held, old_terms) = (HashMap::default(), Outline::locals_at(old, at, in_call));
+        let mut held = HashMap::default();
+        let old_terms = Outline::locals_at(old, at, in_call);
         for local in live_at(old, at, stage).iter().filter(|&local| local < old.portable.locals) {
             match old_outline.terms[old_terms[local as usize]] {
                 Term { origin: Origin::Capture(index), .. } => {
                     route.held_captures.push((index as usize, local))
                 }
                 Term { key: Some(key), first_use, .. } if first_use <= at => {
-                    _ = held.insert(key, local)
+                    held.insert(key, local);
                 }
                 Term { .. } => {}
             }

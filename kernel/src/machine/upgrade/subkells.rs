@@ -49,9 +49,9 @@ impl Machine {
         held.extend(code.entry(&mut self.store));
         held.extend(closures.into_iter().map(|closure| self.store.adopt(closure)));
         self.kept = self.store.tuple(Value::HASH, &held);
-        self.threads.iter_mut().for_each(|(_, thread)| thread.stands_aside = true);
+        self.set_all_aside(true);
         let moves = self.move_into_new_code(versions);
-        self.threads.iter_mut().for_each(|(_, thread)| thread.stands_aside = false);
+        self.set_all_aside(false);
         self.kept = self.kept.slot(1);
         moves
     }

@@ -16,10 +16,6 @@ use std::ops::ControlFlow;
 const INNER_STATE: Value = Value::atom("(inner)");
 const LEAF: Limits = Limits { depth: 0, width: 0, bytes: 256 };
 
-fn items(list: Value) -> impl Iterator<Item = Value> {
-    std::iter::successors(list.as_cons(), |(_, rest)| rest.as_cons()).map(|(item, _)| item)
-}
-
 /// The locals that have been computed from a variable of an enclosing procedure, as state is.
 fn computed_from_outside(code: &[Instr]) -> HashSet<Local> {
     // With each, whether it is more than a copy of such a variable.
@@ -32,9 +28,11 @@ fn computed_from_outside(code: &[Instr]) -> HashSet<Local> {
             Operand::Constant(_) => {}
         });
         let is_a_copy = matches!(instr, Instr::Copy { .. });
-        instr.writes(|&local| match source {
-            Some(is_computed) => _ = locals.insert(local, is_computed || !is_a_copy),
-            None => _ = locals.remove(&local),
+        instr.writes(|&local| {
+            match source {
+                Some(is_computed) => locals.insert(local, is_computed || !is_a_copy),
+                None => locals.remove(&local),
+            };
         });
     }
     locals.into_iter().filter_map(|(local, is_computed)| is_computed.then_some(local)).collect()
@@ -57,11 +55,13 @@ fn is_data(value: Value) -> bool {
 
 impl Machine {
     /// The calls that hold data which they may have read from the state. To write that back after a
-    /// migration would undo it. One that waits for a variable may never end, so it is not among them.
+    /// migration would undo it. One that waits for a variable may never end, so it is not among
+    /// them.
     pub fn calls_with_readings(&self, pairing: &Pairing) -> Places {
         let (mut places, mut known) = (Places::default(), HashMap::default());
         for index in self.older_threads() {
-            let (thread, stack) = (&self.threads[index], &self.threads[index].stack);
+            let thread = &self.threads[index];
+            let stack = &self.threads[index].stack;
             let has_begun = match thread.state {
                 _ if thread.call.is_none() || self.main == Some(index) => continue,
                 State::Offering { .. } | State::Asking => true,
@@ -114,10 +114,9 @@ impl Machine {
         let mut hasher = DefaultHasher::new();
         let roots = self.values_of(names);
         // A location may hold a number itself.
-        roots
-            .iter()
-            .filter(|root| !root.is_pointer() && !root.is_var())
-            .for_each(|root| root.bits().hash(&mut hasher));
+        for root in roots.iter().filter(|root| !root.is_pointer() && !root.is_var()) {
+            root.bits().hash(&mut hasher);
+        }
         Search::default().walk(roots, |value| {
             if value.is_var() {
                 return ControlFlow::Continue(false);
@@ -145,17 +144,19 @@ impl Machine {
         self.former_definitions().put(&mut self.store, INNER_STATE, lists);
     }
 
-    /// After the move: the threads that hold such state, though no definition's data has it any more.
-    /// Or else a closure from before the upgrade that does, with the place of the name that had it.
+    /// After the move: the threads that hold such state, though no definition's data has it any
+    /// more. Or else a closure from before the upgrade that does, with the place of the name that
+    /// had it.
     pub fn holders_of_detached_state(
         &mut self,
         pairing: &Pairing,
         moved_closures: &HashSet<Value>,
     ) -> Result<Places, (StackEntry, usize)> {
         let former = self.former_definitions();
-        let lists = items(former.get(INNER_STATE).unwrap_or(Value::NIL)).enumerate();
-        let mut detached: HashMap<Value, usize> =
-            lists.flat_map(|(place, list)| items(list).map(move |state| (state, place))).collect();
+        let lists = former.get(INNER_STATE).unwrap_or(Value::NIL).plain_items().enumerate();
+        let mut detached: HashMap<Value, usize> = lists
+            .flat_map(|(place, list)| list.plain_items().map(move |state| (state, place)))
+            .collect();
         if detached.is_empty() {
             return Ok(Places::default());
         }
@@ -164,7 +165,9 @@ impl Machine {
         search.walk([self.kept], |value| {
             let is_older = value.is_procedure()
                 && (moved_closures.contains(&value) || pairing.is_old(value.slot(0)));
-            closures.extend(is_older.then_some(value));
+            if is_older {
+                closures.push(value);
+            }
             detached.remove(&value);
             ControlFlow::<(), bool>::Continue(!is_older)
         });

@@ -1,7 +1,8 @@
-//! Who pays for watching and compiling.
+//! What a program may spend on watching and compiling.
 //!
-//! Fuel and the limit on memory cannot, or a run would depend on what has been compiled. So each
-//! program has two allowances of its own. When either is used up, its code stays as it is.
+//! Fuel and the limit on memory cannot pay for that, or a run would depend on what has been
+//! compiled. So each program has two allowances of its own, for time and for memory. When either is
+//! used up, its code stays as it is.
 
 use super::{Enter, Job};
 use std::sync::Arc;
@@ -11,21 +12,24 @@ use std::time::Duration;
 
 /// The time that a program may have before it has earned any.
 const ADVANCE: Duration = Duration::from_millis(50);
-/// What each unit of fuel that it burns adds to that. It is less than the unit stands for.
+/// The time that each unit of fuel earns. It is less than the unit stands for.
 const NANOSECONDS_PER_FUEL: u64 = 4;
 /// Profiles and native code may take this part of its limit on memory, up to the next figure.
 const SHARE_OF_MEMORY: usize = 4;
 const MOST_BYTES: usize = 32 << 20;
-/// So one program cannot keep the compiler from the others.
+/// A program may have only so many jobs queued, so that it cannot keep the compiler from the
+/// others.
 const MOST_JOBS: u32 = 4;
 
-/// Going into native code and out again takes as long as interpreting this much. So after each stop,
-/// such as for a message, the interpreter does that much by itself.
+/// To go into native code and out again takes as long as to interpret this much fuel. So after each
+/// stop, such as for a message, the interpreter does that much by itself.
 const LEAST_RUN: i64 = 12;
-/// Less than this between two stops is not worth native code at all. One such run foretells the next.
+/// Less fuel than this between two stops is not worth native code at all. One such run foretells
+/// the next.
 pub(crate) const SHORT_RUN: i64 = 64;
 
-/// When the interpreter counts an entry into code, and the count at which that is hot.
+/// The interpreter counts an entry into code only once its fuel is `below_fuel`. The code is hot
+/// when that count reaches `heat`.
 #[derive(Clone, Copy)]
 pub(crate) struct Alert {
     pub below_fuel: i64,
@@ -42,7 +46,7 @@ pub trait Compiler: Sync {
 
     fn compile_now(&self, job: Job);
 
-    /// It is asked only once some job has given code.
+    /// The function that runs native code. It is asked for only once some job has given code.
     fn entrance(&self) -> Enter;
 }
 
@@ -55,8 +59,8 @@ pub enum Mode {
     Always,
 }
 
-/// It stands for one program.
-pub struct Patron {
+/// One program's allowances, and what it has used of them.
+pub struct NativeBudget {
     pub(super) compiler: &'static dyn Compiler,
     pub(super) mode: Mode,
     most_bytes: usize,
@@ -67,18 +71,18 @@ pub struct Patron {
     versions: AtomicU64,
 }
 
-/// What a patron has paid for.
+/// What a program has spent on native code.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Spending {
     /// How many times a procedure has been compiled.
     pub versions: u64,
-    /// Of the profiles and the code that are still there.
+    /// The bytes of the profiles and the code that are still there.
     pub bytes: usize,
     pub time: Duration,
 }
 
-/// Bytes that a patron pays for until this is dropped.
-pub(super) struct Charge(Arc<Patron>, usize);
+/// Bytes that count against a budget until this is dropped.
+pub(super) struct Charge(Arc<NativeBudget>, usize);
 
 impl Drop for Charge {
     fn drop(&mut self) {
@@ -86,8 +90,8 @@ impl Drop for Charge {
     }
 }
 
-/// One of a patron's places in the compiler's queue.
-pub(super) struct Ticket(pub Arc<Patron>);
+/// One of a program's places in the compiler's queue.
+pub(super) struct Ticket(pub Arc<NativeBudget>);
 
 impl Drop for Ticket {
     fn drop(&mut self) {
@@ -95,10 +99,10 @@ impl Drop for Ticket {
     }
 }
 
-impl Patron {
-    /// `memory` is the program's limit, in bytes.
-    pub fn new(compiler: &'static dyn Compiler, mode: Mode, memory: usize) -> Arc<Patron> {
-        Arc::new(Patron {
+impl NativeBudget {
+    /// A budget for a program whose limit is `memory` bytes.
+    pub fn new(compiler: &'static dyn Compiler, mode: Mode, memory: usize) -> Arc<NativeBudget> {
+        Arc::new(NativeBudget {
             compiler,
             mode,
             most_bytes: (memory / SHARE_OF_MEMORY).min(MOST_BYTES),
@@ -110,7 +114,7 @@ impl Patron {
         })
     }
 
-    /// Tells it all that its program has burnt so far.
+    /// Tells it all the fuel that its program has used so far.
     #[inline]
     pub fn note_fuel(&self, fuel: u64) {
         self.fuel.store(fuel, Relaxed);
@@ -124,7 +128,7 @@ impl Patron {
         }
     }
 
-    /// For an interpreter that starts with this much fuel.
+    /// The alert for an interpreter that starts with this much fuel.
     #[inline]
     pub(crate) fn alert(&self, fuel: i64, last_run_was_short: bool) -> Alert {
         let on_its_own = if last_run_was_short { SHORT_RUN } else { LEAST_RUN };

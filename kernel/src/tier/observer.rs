@@ -1,4 +1,4 @@
-//! What one op is about to meet.
+//! Observing what one op is about to meet, for its profile.
 
 use super::{Place, Seen, Types};
 use crate::builtins::objects::{ATTRIBUTES, METHODS};
@@ -9,10 +9,10 @@ use ozk_store::{Kind, Slots, Table, Value};
 use smallvec::SmallVec;
 use std::sync::Arc;
 
-/// Native code follows no more fallbacks in line.
+/// Native code follows at most so many fallbacks in line.
 const DEEPEST_FALLBACK: u8 = 4;
 
-pub(super) struct Sighting<'s> {
+pub(super) struct Observer<'s> {
     pub vm: &'s Machine,
     /// The code object of the op's routine, and what its frame holds in place of that.
     pub code: Value,
@@ -20,8 +20,8 @@ pub(super) struct Sighting<'s> {
     pub seen: Seen,
 }
 
-impl Sighting<'_> {
-    pub fn of(mut self, op: &Op, read: impl Fn(Source) -> Value) -> Seen {
+impl Observer<'_> {
+    pub fn observe(mut self, op: &Op, read: impl Fn(Source) -> Value) -> Seen {
         let mut inputs = SmallVec::<[Value; 6]>::new();
         for (index, value) in op.inputs().into_iter().map(read).enumerate() {
             if value.is_var() {

@@ -1,6 +1,6 @@
 //! What is kept beside a routine's frozen code: its heat, its profile and its native code.
 
-use super::patron::{Charge, Patron};
+use super::budget::{Charge, NativeBudget};
 use super::{Compiled, Profile, Seen, Types};
 use crate::code::{CodeObject, Routine};
 use std::sync::atomic::AtomicU64;
@@ -15,19 +15,22 @@ const SPECULATIVE_VERSIONS: usize = 7;
 
 /// The heat of code that the interpreter neither counts nor leaves for.
 const IGNORED: u32 = u32::MAX;
+/// The heat of code that has a native version. It is above any threshold.
 const COMPILED: u32 = IGNORED - 1;
 
 /// Orders the changes to all profiles against the times at which they were read.
 static CLOCK: AtomicU64 = AtomicU64::new(1);
 
-pub(crate) struct Dossier(Mutex<Record>);
+/// One routine's progress, which workers and the compiler share.
+pub(crate) struct TierState(Mutex<Progress>);
 
-pub(super) struct Record {
+/// How far a routine has come on its way to native code.
+pub(super) struct Progress {
     pub profile: Profile,
     stage: Stage,
     /// An older version may still be running on some worker, so each lasts as long as the routine.
     versions: Vec<(Compiled, Charge)>,
-    /// When the profiles were read for the newest version.
+    /// When the profiles were read for the newest version, by `CLOCK`.
     read_at: u64,
     _charge: Charge,
 }
@@ -76,31 +79,32 @@ impl CodeObject {
     }
 }
 
-impl Dossier {
+impl TierState {
     pub(super) fn can_be_kept_for(routine: &Routine) -> bool {
         routine.lowered.ops.len() <= MOST_OPS && routine.lowered.frame_size <= LARGEST_FRAME
     }
 
-    /// Opens one if need be. A running thread never waits for the record, so it may get none.
-    pub(super) fn record_of<'r>(
+    /// Locks the routine's state, which is made if need be. A running thread never waits for that
+    /// lock, so it may get nothing.
+    pub(super) fn try_lock_for<'r>(
         routine: &'r Routine,
-        patron: &Arc<Patron>,
-    ) -> Option<MutexGuard<'r, Record>> {
-        if routine.dossier.get().is_none() && Dossier::can_be_kept_for(routine) {
-            let record = Record {
-                _charge: patron.charge(size_of::<Dossier>() + Profile::bytes_for(routine))?,
+        budget: &Arc<NativeBudget>,
+    ) -> Option<MutexGuard<'r, Progress>> {
+        if routine.tier_state.get().is_none() && TierState::can_be_kept_for(routine) {
+            let progress = Progress {
+                _charge: budget.charge(size_of::<TierState>() + Profile::bytes_for(routine))?,
                 profile: Profile::new(routine),
                 stage: Stage::Learning(0),
                 versions: Vec::new(),
                 read_at: 0,
             };
-            routine.dossier.get_or_init(|| Box::new(Dossier(Mutex::new(record))));
+            routine.tier_state.get_or_init(|| Box::new(TierState(Mutex::new(progress))));
         }
-        routine.dossier.get()?.0.try_lock().ok()
+        routine.tier_state.get()?.0.try_lock().ok()
     }
 
-    /// For the compiler.
-    pub(super) fn wait_for_record(&self) -> MutexGuard<'_, Record> {
+    /// Waits for the lock, as only the compiler may.
+    pub(super) fn lock(&self) -> MutexGuard<'_, Progress> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -109,12 +113,12 @@ impl Dossier {
     }
 }
 
-impl Record {
-    /// Counts an entry, or a miss.
-    pub fn advise(&mut self, code: &CodeObject, patron: &Patron) -> Advice {
+impl Progress {
+    /// Counts an entry or a miss, and says what to do about it.
+    pub fn advise(&mut self, code: &CodeObject, budget: &NativeBudget) -> Advice {
         let enough = match self.versions.len().checked_sub(1) {
-            None => patron.watched_entries(),
-            Some(later_versions) => patron.tolerated_misses() << later_versions,
+            None => budget.watched_entries(),
+            Some(later_versions) => budget.tolerated_misses() << later_versions,
         };
         match &mut self.stage {
             Stage::Learning(count) if *count >= enough => Advice::Compile,
@@ -142,7 +146,8 @@ impl Record {
         self.stage = Stage::Queued;
     }
 
-    /// For when the compiler had no room for it, or its patron could not pay. Another may.
+    /// Goes back to learning, because the compiler had no room for the job or its budget could not
+    /// pay. Another program's may.
     pub fn start_again(&mut self) {
         self.stage = Stage::Learning(0);
     }
@@ -166,18 +171,19 @@ impl Record {
         for (slot, types) in slots {
             if !types.is_within(known[slot]) {
                 known[slot] |= types;
-                self.profile.sites[op].changed_at = Dossier::now();
+                self.profile.sites[op].changed_at = TierState::now();
             }
         }
     }
 
-    /// Adds one run of an op. If native code has missed there, `read_at` is when its profiles were read.
+    /// Adds one run of an op. If native code has missed there, `read_at` is when its profiles were
+    /// read.
     pub fn note_run(&mut self, op: usize, seen: &Seen, read_at: Option<u64>) {
         let site = &mut self.profile.sites[op];
         let before = site.seen;
         site.seen.absorb(seen);
         if site.seen != before || site.runs == 0 {
-            site.changed_at = Dossier::now();
+            site.changed_at = TierState::now();
         }
         site.runs = site.runs.saturating_add(1);
         if read_at.is_some_and(|read_at| site.changed_at < read_at) {
