@@ -39,10 +39,6 @@ impl<'r> Items<'r> {
         Some(Items { owner, rest })
     }
 
-    pub fn of_bytes(owner: Reader<'r>, bytes: &'r [u8]) -> Items<'r> {
-        Items { owner, rest: Rest::Bytes(bytes) }
-    }
-
     /// It is kept apart, so that a loop over bytes is a tight one.
     #[inline(never)]
     fn next_value<'de, S: DeserializeSeed<'de>>(

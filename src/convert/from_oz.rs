@@ -4,6 +4,7 @@
 //! stops at a depth, and when what it has given out would pass a number of bytes.
 
 use super::access::{Entries, Items, Key, Labelled, Variant};
+use super::text_bytes::TextBytes;
 use super::value::{PASSED, VALUE};
 use super::{Mismatch, at_depth};
 use ozk_kernel::json_form::{Content, EMPTY_OBJECT, JsonForm, OBJECT, name_of};
@@ -179,10 +180,13 @@ impl<'r> Reader<'r> {
     ) -> Result<V::Value, Mismatch> {
         let result = visitor.visit_seq(&mut items)?;
         if items.next()?.is_some() {
-            let whole = print::show(self.value, BRIEF);
-            return Err(Mismatch::custom(format_args!("{whole} has too many items")));
+            return Err(self.too_many_items());
         }
         Ok(result)
+    }
+
+    pub fn too_many_items(self) -> Mismatch {
+        Mismatch::custom(format_args!("{} has too many items", print::show(self.value, BRIEF)))
     }
 
     /// Those of a dictionary, or of any record.
@@ -368,10 +372,8 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
         // A string of Lua's is text if it happens to be UTF-8, and must give its bytes either way.
-        if std::any::type_name::<V::Value>() == std::any::type_name::<Vec<u8>>()
-            && let Some(text) = self.value.as_text()
-        {
-            return self.items(Items::of_bytes(self, text.as_bytes()), visitor);
+        if let Some(text) = self.value.as_text() {
+            return TextBytes::visit(self, text, visitor);
         }
         match Items::of(self, &self.value) {
             Some(items) => self.items(items, visitor),

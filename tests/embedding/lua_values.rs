@@ -5,7 +5,7 @@ use crate::lua::start;
 use ozk::{Component, Error};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 /// `eval` returns what an expression gives, in which `...` are its other arguments.
 fn evaluator() -> Component {
@@ -40,6 +40,20 @@ fn lua_sees_its_own_values() {
     assert_eq!(seen("(...).a == nil, next(...) == nil", json!({ "a": null })), json!([true, true]));
     assert_eq!(seen("#..., (...)[2] == ozk.null", json!([1, null, 3])), json!([3, true]));
     assert_eq!(seen("{}, ozk.array(), {1, nil, 3}", json!(0)), json!([{}, [], {"1": 1, "3": 3}]));
+}
+
+#[test]
+fn a_string_is_any_sequence_of_bytes_whether_or_not_it_is_text() {
+    let plugin = evaluator();
+    for (source, bytes) in [("'ab'", *b"ab"), (r"'\255b'", *b"\xffb")] {
+        assert_eq!(plugin.call::<[u8; 2]>("eval", (source,)).unwrap(), bytes);
+        assert_eq!(plugin.call::<VecDeque<u8>>("eval", (source,)).unwrap(), bytes);
+        assert_says(plugin.call::<[u8; 1]>("eval", (source,)).unwrap_err(), "too many items");
+    }
+    for source in ["'ab'", "''"] {
+        assert_says(plugin.call::<Vec<u32>>("eval", (source,)).unwrap_err(), "a sequence");
+        assert_says(plugin.call::<Vec<String>>("eval", (source,)).unwrap_err(), "a sequence");
+    }
 }
 
 #[derive(Serialize, Deserialize, Debug, PartialEq, Clone)]
