@@ -4,8 +4,8 @@ use crate::attendance::{Desk, Errand};
 use crate::convert::{from_oz_within, to_oz};
 use crate::modules::Modules;
 use crate::version::Version;
-use crate::{Failure, HostError, Options, languages, report};
-use ozk_host::{Bounds, Conversion, Extensions, Function, Purpose, System};
+use crate::{Failure, HostError, Options, languages, locked, report};
+use ozk_host::{Bounds, Conversion, Extensions, Purpose, System};
 use ozk_kernel::machine::{Hold, Limit, Stream};
 use ozk_pickler::{Job, Surroundings};
 use ozk_scheduler::{FailureReport, Host, Printer, Responder, Serving};
@@ -13,15 +13,26 @@ use ozk_store::Message;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::io;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 pub struct ProcessHost {
     pub options: Options,
     pub system: System,
     pub desk: Desk,
+    /// While the new code of a dry run is running, this serves its requests in place of `system`.
+    stand_in: Mutex<Option<Arc<System>>>,
     first_failure: OnceLock<Box<Hold>>,
     version: Mutex<Arc<Version>>,
     is_functor: bool,
+}
+
+/// Dropping this gives the program's requests back to its own system.
+pub struct Diversion<'h>(&'h ProcessHost);
+
+impl Drop for Diversion<'_> {
+    fn drop(&mut self) {
+        *locked(&self.0.stand_in) = None;
+    }
 }
 
 impl ProcessHost {
@@ -49,6 +60,7 @@ impl ProcessHost {
             options: options.clone(),
             system: System::new(Arc::clone(&settings.provisions), bounds, extensions, surroundings),
             desk: Desk::default(),
+            stand_in: Mutex::default(),
             first_failure: OnceLock::new(),
             is_functor: version.is_functor,
             version: Mutex::new(version),
@@ -60,12 +72,18 @@ impl ProcessHost {
         ProcessHost { system: self.system.serving(purpose, job, self.options.0.every), ..self }
     }
 
+    /// Sends all requests to `stand_in`, but for those to the embedder's functions.
+    pub fn divert_to(&self, stand_in: &Arc<System>) -> Diversion<'_> {
+        *locked(&self.stand_in) = Some(Arc::clone(stand_in));
+        Diversion(self)
+    }
+
     pub fn version(&self) -> Arc<Version> {
-        Arc::clone(&self.version.lock().unwrap_or_else(PoisonError::into_inner))
+        Arc::clone(&locked(&self.version))
     }
 
     pub fn set_version(&self, version: Version) {
-        *self.version.lock().unwrap_or_else(PoisonError::into_inner) = Arc::new(version);
+        *locked(&self.version) = Arc::new(version);
     }
 
     /// The first uncaught exception of the root kell.
@@ -74,7 +92,7 @@ impl ProcessHost {
         Some(Failure::of_hold(Hold::clone(first), &self.version().sources))
     }
 
-    /// No upgrade changes it.
+    /// No upgrade changes this, so it is read without the lock on the version.
     pub fn is_functor(&self) -> bool {
         self.is_functor
     }
@@ -108,8 +126,11 @@ impl Host for ProcessHost {
     }
 
     fn call(&self, gate: &str, message: Message, responder: Responder) {
-        let function = self.options.0.provisions.functions.get(gate);
-        let Some(function) = function.and_then(Function::as_inline).cloned() else {
+        let Some(function) = self.options.0.provisions.functions.get(gate) else {
+            let stand_in = locked(&self.stand_in).clone();
+            return stand_in.as_deref().unwrap_or(&self.system).call(gate, message, responder);
+        };
+        let Some(function) = function.as_inline().cloned() else {
             return self.system.call(gate, message, responder);
         };
         if let Some(errand) = self.desk.offer(Errand { function, request: message, responder }) {

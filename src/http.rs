@@ -24,7 +24,6 @@ use crate::Options;
 use ozk_host::http::Settings;
 pub use ozk_host::http::{Error, ErrorKind, Reply, Request, Secret};
 use std::io;
-use std::net::IpAddr;
 use std::sync::Arc;
 
 impl Options {
@@ -47,12 +46,13 @@ impl Options {
         self.with_http(|http| http.secret_source = Some(Arc::new(source)))
     }
 
-    /// Has HTTPS believe these certificate authorities, in PEM, as well as the system's.
+    /// Makes HTTPS trust these certificate authorities, in PEM, as well as the system's.
     ///
     /// # Errors
     /// If the text holds no certificate, or a malformed one.
     pub fn trust_certificates(mut self, pem: impl AsRef<[u8]>) -> io::Result<Options> {
-        Arc::make_mut(&mut self.0).provide().http.trust.add(pem.as_ref()).map(|()| self)
+        self.provisions_mut().http.trust.add(pem.as_ref())?;
+        Ok(self)
     }
 
     /// Hands each request that is well formed and granted to `relay`, which sends it when it sees fit.
@@ -87,14 +87,5 @@ impl Options {
         F: Future<Output = Result<Reply, Error>> + Send + 'static,
     {
         self.with_http(|http| http.relay = Some(Arc::new(move |request| Box::pin(relay(request)))))
-    }
-
-    /// For ozk's own tests, and not part of its API: finds the addresses of the hosts of requests.
-    #[doc(hidden)]
-    pub fn resolver(
-        self,
-        resolver: impl Fn(&str) -> io::Result<Vec<IpAddr>> + Send + Sync + 'static,
-    ) -> Options {
-        self.with_http(|http| http.resolver = Some(Arc::new(resolver)))
     }
 }

@@ -169,9 +169,7 @@ impl Image {
         Ok((Image(instance.snapshot()?.needing(functions).into_bytes()?), changes))
     }
 
-    /// A dry run of [`Image::upgrade`]. The new definitions and `Migrate` may read the regular files
-    /// that the options grant. What they write to files goes nowhere, and sockets and standard input
-    /// raise. The options' own functions and sinks are used as ever.
+    /// A [dry run](Upgrade::dry_run) of [`Image::upgrade`].
     pub fn check_upgrade(&self, program: &Program, options: &Options) -> Result<Changes, Error> {
         let upgrade = Upgrade::to(program).dry_run(true);
         Ok(self.upgrade_with(&upgrade, options).map_err(without_waiting)?.1)

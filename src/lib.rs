@@ -40,7 +40,7 @@
 //! | `Some(x)` | `x`, or `some(unit)` if that would be `unit` | |
 //! | `String`, `char` | a compact string, which equals the `"..."` and the atom that it spells | an atom or any virtual string, `"..."` included |
 //! | `Vec`, tuples | a list | a tuple such as `A#B`, or a byte string |
-//! | `Vec<u8>`, `&[u8]` | a byte string, which patterns, `==` and the library's loops take for a list of numbers too | a list, or for `Vec<u8>` a compact string |
+//! | `Vec<u8>`, `&[u8]` | a byte string, which patterns, `==` and the library's loops take for a list of numbers too | a list, or for any sequence of `u8` a compact string |
 //! | bytes, as `serde_bytes` gives them | a byte string | |
 //! | structs, maps | `object(key:Value ...)`, or `'{}'` if empty | a dictionary, any record with fields, or one that has lost them |
 //! | enums | `name`, `name(X ...)` or `name(key:Value ...)` | `object(name:X)`, or the name as a string |
@@ -105,6 +105,16 @@ pub use ozk_scheduler::Printer;
 pub use program::Program;
 pub use session::{Progress, Session};
 pub use upgrade::{Changes, Threads, Upgrade};
+
+/// No lock here guards state that a panic could leave half changed, so poisoning is ignored.
+fn locked<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}
+
+/// The example of the page on embedding is a test.
+#[cfg(all(doctest, feature = "lua"))]
+#[doc = include_str!("../docs/embedding.md")]
+struct EmbeddingPage;
 
 /// The README's example is a test.
 #[cfg(doctest)]

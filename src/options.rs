@@ -10,6 +10,7 @@ use ozk_scheduler::{Pool, Printer};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::io::{self, Write};
+use std::net::IpAddr;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
@@ -89,6 +90,15 @@ impl Options {
         self
     }
 
+    pub(crate) fn provisions_mut(&mut self) -> &mut Provisions {
+        Arc::make_mut(&mut self.0).provide()
+    }
+
+    pub(crate) fn with_function(mut self, name: String, function: Function) -> Options {
+        self.provisions_mut().functions.insert(name, function);
+        self
+    }
+
     fn limit(self, limit: Limit, bound: u64) -> Options {
         self.with(|settings| settings.limits.bounds[limit as usize] = Some(bound))
     }
@@ -157,21 +167,25 @@ impl Options {
     /// # Errors
     /// If neither the path nor the folder that would hold it can be opened.
     pub fn allow_read(mut self, path: impl AsRef<Path>) -> io::Result<Options> {
-        Arc::make_mut(&mut self.0).provide().grants.allow_read(path.as_ref()).map(|()| self)
+        self.provisions_mut().grants.allow_read(path.as_ref())?;
+        Ok(self)
     }
 
     /// As [`Options::allow_read`], for making, changing and removing files. It does not allow reading.
     pub fn allow_write(mut self, path: impl AsRef<Path>) -> io::Result<Options> {
-        Arc::make_mut(&mut self.0).provide().grants.allow_write(path.as_ref()).map(|()| self)
+        self.provisions_mut().grants.allow_write(path.as_ref())?;
+        Ok(self)
     }
 
     /// Lets the program connect to, send to, or listen on `HOST:PORT`. `HOST` alone is any port, and
-    /// the host may be a range such as `10.0.0.0/8`. For HTTP, a name's private address needs a grant too.
+    /// the host may be a range such as `10.0.0.0/8`. That covers both sockets and HTTP requests. A
+    /// name covers only its public addresses, so a private one needs a grant of its own too.
     ///
     /// # Errors
     /// If the address is malformed.
     pub fn allow_net(mut self, address: &str) -> io::Result<Options> {
-        Arc::make_mut(&mut self.0).provide().grants.allow_net(address).map(|()| self)
+        self.provisions_mut().grants.allow_net(address)?;
+        Ok(self)
     }
 
     /// Lets the program read this environment variable.
@@ -207,12 +221,7 @@ impl Options {
         A: DeserializeOwned,
         R: Serialize,
     {
-        self.with(|settings| {
-            _ = settings
-                .provide()
-                .functions
-                .insert(name.into(), Function::blocking::<A, R, BySerde>(function))
-        })
+        self.with_function(name.into(), Function::blocking::<A, R, BySerde>(function))
     }
 
     /// As [`Options::function`], for one that returns within microseconds. It runs on the worker
@@ -237,8 +246,7 @@ impl Options {
         A: DeserializeOwned,
         R: Serialize,
     {
-        let function = Function::quick::<A, R, BySerde>(function);
-        self.with(|settings| _ = settings.provide().functions.insert(name.into(), function))
+        self.with_function(name.into(), Function::quick::<A, R, BySerde>(function))
     }
 
     /// A turn that has called this blocking or async function is undone no further than to that
@@ -259,12 +267,7 @@ impl Options {
         R: Serialize,
         F: Future<Output = Result<R, HostError>> + Send + 'static,
     {
-        self.with(|settings| {
-            _ = settings
-                .provide()
-                .functions
-                .insert(name.into(), Function::asynchronous::<A, R, BySerde, F>(function))
-        })
+        self.with_function(name.into(), Function::asynchronous::<A, R, BySerde, F>(function))
     }
 
     /// Lets so many calls of each async function run at once, in place of 1,024.
@@ -377,6 +380,16 @@ impl Options {
     #[doc(hidden)]
     pub fn native_mode(self, mode: Option<Mode>) -> Options {
         self.with(|settings| settings.native = mode)
+    }
+
+    /// For ozk's own tests, and not part of its API: finds the addresses of host names.
+    #[doc(hidden)]
+    pub fn resolver(
+        mut self,
+        resolver: impl Fn(&str) -> io::Result<Vec<IpAddr>> + Send + Sync + 'static,
+    ) -> Options {
+        self.provisions_mut().resolver = Some(Arc::new(resolver));
+        self
     }
 
     /// For ozk's own tests, and not part of its API: collects after each of the first `steps` instructions.

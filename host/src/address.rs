@@ -1,4 +1,4 @@
-//! Hosts as grants and secrets name them, and which addresses are the public internet's.
+//! Hosts and ports, as grants and secrets name them.
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};

@@ -10,9 +10,9 @@ use ozk_store::{Export, Id, Message, Store, Value};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::{fmt, io};
 
-/// What the host holds for a call, besides its request.
+/// The host holds about this many bytes for a call, besides its request.
 const BYTES_PER_CALL: usize = 256;
-/// Of a path, a host or a variable, which the host copies several times.
+/// A path, a host or a variable has at most this many bytes, since the host copies it several times.
 const LONGEST_NAME: usize = 4096;
 
 pub trait Service: Send + Sync {
@@ -71,7 +71,7 @@ impl Call {
         &self.request
     }
 
-    /// In bytes.
+    /// The bytes that the host holds for this call.
     pub(crate) fn size(&self) -> usize {
         BYTES_PER_CALL + self.request.bytes()
     }
@@ -87,7 +87,8 @@ impl Call {
         self.responder.respond(outcome);
     }
 
-    /// On the worker, says that nothing will come of it, so that its turn can be undone past it.
+    /// Notes that the request will have no effect, so that its turn can still be undone whole.
+    /// This must be called on the worker.
     pub(crate) fn turned_away(self) -> Call {
         self.responder.note_refusal();
         self
@@ -127,7 +128,7 @@ impl Call {
         self.field(feature, |field| field.as_small_int()?.try_into().ok())
     }
 
-    /// One that is absent is false.
+    /// A flag that is absent is false.
     pub fn flag(&self, feature: &str) -> bool {
         self.field(feature, Value::as_bool).unwrap_or(false)
     }
@@ -163,6 +164,19 @@ impl Call {
     /// `system(os(os Call Errno Text) debug:Debug)`, or `system(permission(Gate) debug:Debug)`,
     /// where `Debug` has the path, the host or the variable.
     pub fn exception(&self, error: &io::Error, store: &mut Store) -> Value {
+        let denial = error.get_ref().and_then(|cause| cause.downcast_ref::<Denial>());
+        let cause = match denial {
+            Some(denial) => {
+                let gate = store.atom(denial.gate);
+                store.named_record("permission", &[gate], &[])
+            }
+            None => self.os_error(error, store),
+        };
+        let subject = denial.and_then(|denial| denial.subject.clone());
+        system_exception(cause, subject.or_else(|| self.subject(error)).as_deref(), store)
+    }
+
+    fn os_error(&self, error: &io::Error, store: &mut Store) -> Value {
         let own = error.get_ref().and_then(|cause| cause.downcast_ref::<Refusal>());
         let number = error.raw_os_error().or(own.map(|own| own.number)).unwrap_or(INVALID);
         let fields = [
@@ -171,34 +185,34 @@ impl Call {
             Value::small(number),
             store.chars(&reason(error)),
         ];
-        let cause = match error.get_ref().and_then(|cause| cause.downcast_ref()) {
-            Some(Denial(gate)) => {
-                let gate = store.atom(gate);
-                store.named_record("permission", &[gate], &[])
-            }
-            None => store.named_record("os", &fields, &[]),
-        };
-        let subject =
-            ["path", "host", "name"].into_iter().find_map(|feature| self.text(feature).ok());
-        let port = self
-            .int::<u16>("port")
-            .ok()
-            .filter(|_| error.kind() == io::ErrorKind::PermissionDenied);
-        let debug = subject.map_or(Value::UNIT, |text| {
-            let text = port.map_or(text.clone(), |port| format!("{text}:{port}"));
-            let subject = store.text(&text);
-            store.named_record("d", &[], &[("subject", subject)])
-        });
-        store.named_record("system", &[cause], &[("debug", debug)])
+        store.named_record("os", &fields, &[])
     }
+
+    /// The path, host or variable that the request names. A port matters only to a denial.
+    fn subject(&self, error: &io::Error) -> Option<String> {
+        let name =
+            ["path", "host", "name"].into_iter().find_map(|feature| self.text(feature).ok())?;
+        Some(match self.int::<u16>("port") {
+            Ok(port) if error.kind() == io::ErrorKind::PermissionDenied => format!("{name}:{port}"),
+            _ => name,
+        })
+    }
+}
+
+/// `system(Cause debug:d(subject:Subject))`, or without a subject `system(Cause debug:unit)`.
+pub(crate) fn system_exception(cause: Value, subject: Option<&str>, store: &mut Store) -> Value {
+    let debug = subject.map_or(Value::UNIT, |subject| {
+        let subject = store.text(subject);
+        store.named_record("d", &[], &[("subject", subject)])
+    });
+    store.named_record("system", &[cause], &[("debug", debug)])
 }
 
 /// `system(permission(Gate) debug:Debug)`, where `Debug` has what the grants do not cover.
 pub fn permission_error(gate: &str, subject: &str, store: &mut Store) -> Value {
-    let (gate, subject) = (store.atom(gate), store.text(subject));
+    let gate = store.atom(gate);
     let cause = store.named_record("permission", &[gate], &[]);
-    let debug = store.named_record("d", &[], &[("subject", subject)]);
-    store.named_record("system", &[cause], &[("debug", debug)])
+    system_exception(cause, Some(subject), store)
 }
 
 /// The error in the words of C's `strerror`.
@@ -237,7 +251,11 @@ pub fn refusal(number: i32, text: impl Into<String>) -> io::Error {
 }
 
 #[derive(Debug)]
-struct Denial(&'static str);
+struct Denial {
+    gate: &'static str,
+    /// What would have to be granted, if that is not what the request names.
+    subject: Option<String>,
+}
 
 impl fmt::Display for Denial {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -249,7 +267,12 @@ impl std::error::Error for Denial {}
 
 /// For what the grants do not cover, though the gate is open.
 pub fn denial(gate: &'static str) -> io::Error {
-    io::Error::new(io::ErrorKind::PermissionDenied, Denial(gate))
+    io::Error::new(io::ErrorKind::PermissionDenied, Denial { gate, subject: None })
+}
+
+/// As [`denial`], where the missing grant is for something other than what the request names.
+pub fn denial_of(gate: &'static str, subject: String) -> io::Error {
+    io::Error::new(io::ErrorKind::PermissionDenied, Denial { gate, subject: Some(subject) })
 }
 
 pub fn is_denial(error: &io::Error) -> bool {

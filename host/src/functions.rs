@@ -1,6 +1,6 @@
 //! The embedder's functions, as gates.
 
-use super::call::Call;
+use super::call::{Call, system_exception};
 use super::caller::{as_a_quick_function, on_behalf_of};
 use super::lane::{Lane, LaneSlot, LaneTask};
 use super::room::Share;
@@ -85,7 +85,7 @@ fn outcome(answer: Caught, name: &str, room: usize) -> Result<Message, Message> 
     let reason = store.text(&reason[..reason.floor_char_boundary(LONGEST_REASON)]);
     let fields = [Value::atom("failed"), store.atom(name), reason];
     let cause = store.named_record("host", &fields, &[]);
-    let exception = store.named_record("system", &[cause], &[("debug", Value::UNIT)]);
+    let exception = system_exception(cause, None, &mut store);
     Err(store.into_message(exception))
 }
 

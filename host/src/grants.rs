@@ -1,13 +1,14 @@
 //! What a program may reach. Every path, host and variable that a guest names is checked here.
 
-use super::address::{Destination, literal};
+use super::address::Destination;
 use super::call::denial;
 use super::checked_path::{CheckedPath, Opening};
+use super::private::is_private;
 use cap_std::ambient_authority;
 use cap_std::fs::Dir;
 use std::ffi::OsString;
 use std::io;
-use std::net::ToSocketAddrs;
+use std::net::IpAddr;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
@@ -30,10 +31,10 @@ pub enum Access {
 #[derive(Clone)]
 struct PathGrant {
     access: Access,
-    /// Absolute: as it was given, and without symbolic links.
+    /// The absolute path as it was given, and the same without symbolic links.
     spellings: [PathBuf; 2],
     folder: Arc<Dir>,
-    /// If only this file of the folder is granted.
+    /// This is present if only one file of the folder is granted.
     file: Option<OsString>,
 }
 
@@ -98,15 +99,18 @@ impl Grants {
             self.standard_input = true;
             return Ok(());
         }
-        PathGrant::new(path, Access::Read).map(|grant| self.paths.push(grant))
+        self.paths.push(PathGrant::new(path, Access::Read)?);
+        Ok(())
     }
 
     pub fn allow_write(&mut self, path: &Path) -> io::Result<()> {
-        PathGrant::new(path, Access::Write).map(|grant| self.paths.push(grant))
+        self.paths.push(PathGrant::new(path, Access::Write)?);
+        Ok(())
     }
 
     pub fn allow_net(&mut self, address: &str) -> io::Result<()> {
-        Destination::parse(address).map(|grant| self.hosts.push(grant))
+        self.hosts.push(Destination::parse(address)?);
+        Ok(())
     }
 
     pub fn allow_env(&mut self, name: String) {
@@ -133,35 +137,28 @@ impl Grants {
         self.all || self.variables.iter().any(|allowed| allowed == name)
     }
 
-    /// For a socket: ask before resolving a guest's name, since a query is itself a message to the
-    /// outside. A granted name also grants the addresses that it resolves to. Without a port, on any.
-    pub(crate) fn allows_socket(&self, host: &str, port: Option<u16>) -> bool {
-        let resolves_to_it = |name: &str| {
-            literal(host).is_some_and(|address| {
-                (name, 0).to_socket_addrs().is_ok_and(|mut all| all.any(|one| one.ip() == address))
-            })
-        };
-        let covers = |grant: &Destination| {
-            port.is_none_or(|port| grant.has_port(port))
-                && (grant.has_host(host) || grant.name().is_some_and(resolves_to_it))
-        };
-        self.all || self.hosts.iter().any(covers)
+    /// The grants for this port. Without a port, those for any.
+    fn destinations(&self, port: Option<u16>) -> impl Iterator<Item = &Destination> {
+        self.hosts.iter().filter(move |grant| port.is_none_or(|port| grant.has_port(port)))
     }
 
-    /// Whether this name or written address is granted as it is spelled.
-    #[cfg(feature = "http")]
-    pub(crate) fn has_host(&self, host: &str, port: u16) -> bool {
-        self.all || self.hosts.iter().any(|grant| grant.has_port(port) && grant.has_host(host))
+    /// Whether this name or written address is granted as it is spelled. Nothing is looked up.
+    pub(crate) fn has_host(&self, host: &str, port: Option<u16>) -> bool {
+        self.all || self.destinations(port).any(|grant| grant.has_host(host))
     }
 
-    /// Whether this address is granted as such, and not by way of a name.
-    #[cfg(feature = "http")]
-    pub(crate) fn has_address(&self, address: std::net::IpAddr, port: u16) -> bool {
+    pub(crate) fn host_names(&self, port: Option<u16>) -> impl Iterator<Item = &str> {
+        self.destinations(port).filter_map(Destination::name)
+    }
+
+    /// Whether a granted name may lead to this address. A private one needs a grant of its own.
+    pub(crate) fn lets_a_name_reach(&self, address: IpAddr, port: u16) -> bool {
         self.all
-            || self.hosts.iter().any(|grant| grant.has_port(port) && grant.has_address(address))
+            || !is_private(address)
+            || self.destinations(Some(port)).any(|grant| grant.has_address(address))
     }
 
-    /// The place at which a file may be opened so. To read and write needs both grants.
+    /// Checks that the file may be opened in this way. Reading and writing need a grant each.
     pub(crate) fn admit(&self, path: &Path, opening: &Opening) -> io::Result<CheckedPath> {
         if !opening.write {
             return self.locate(path, Access::Read);
@@ -176,7 +173,7 @@ impl Grants {
         self.locate(path, Access::Write)
     }
 
-    /// Of two grants that cover the path, the wider, within which more symbolic links stay.
+    /// If two grants cover the path, the wider is used, since more symbolic links stay within it.
     pub fn locate(&self, path: &Path, access: Access) -> io::Result<CheckedPath> {
         if self.all {
             return Ok(CheckedPath::anywhere(path));

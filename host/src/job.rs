@@ -5,6 +5,7 @@ use super::ledger::Unsynced;
 use ozk_pickler::Job;
 use ozk_store::Id;
 use std::num::NonZeroU32;
+use std::sync::Arc;
 use std::time::Duration;
 
 /// An image may be hostile, so the interval that it asks for is raised to this.
@@ -43,6 +44,15 @@ impl System {
         self.job = job;
         self.purpose = purpose;
         self
+    }
+
+    /// A stand-in for this system during the dry run of an upgrade. It has the same folder,
+    /// variables and open files, but changes none of them here, and nothing outside.
+    pub fn for_a_dry_run(&self) -> System {
+        let _files_stand_still = self.file_calls.hold();
+        let provisions = Arc::clone(&self.provisions);
+        let fresh = System::new(provisions, self.bounds, self.extensions, self.surroundings());
+        System { job: self.job().0, purpose: Purpose::DryRun, ..fresh }
     }
 
     pub fn job_id(&self) -> u64 {
@@ -103,7 +113,6 @@ impl System {
 mod tests {
     use super::*;
     use crate::{Bounds, Extensions, dry_run};
-    use std::sync::Arc;
 
     #[test]
     fn an_image_cannot_ask_for_saves_in_a_tight_loop() {

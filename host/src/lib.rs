@@ -30,6 +30,7 @@ mod ledger;
 mod net;
 mod per_process;
 mod platform;
+mod private;
 mod provisions;
 mod room;
 mod system;

@@ -1,16 +1,19 @@
 //! `Host.net`: TCP and UDP over IPv4, and the names of hosts. It passes HTTP on to the client.
 
 use super::address::literal;
-use super::call::{Call, INVALID, NOT_BUILT_IN, Service, denial, refusal, unknown_operation};
+use super::call::{
+    Call, INVALID, NOT_BUILT_IN, Service, denial, denial_of, refusal, unknown_operation,
+};
 use super::channel::Channel;
 use super::handles::Handles;
 use super::platform::{self, Interest};
+use super::private::{self, is_private};
 use super::text;
 use crate::Provisions;
 use ozk_store::{Store, Value};
 use socket2::{Domain, SockAddr, Socket, Type};
 use std::io::{self, ErrorKind};
-use std::net::{Shutdown, SocketAddr, ToSocketAddrs, UdpSocket};
+use std::net::{IpAddr, Shutdown, SocketAddr, UdpSocket};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -34,8 +37,6 @@ impl Service for Net {
 
     fn serve(&self, call: &Call, store: &mut Store) -> io::Result<Value> {
         let socket = || self.handles.get(call);
-        let address =
-            || Ok::<_, io::Error>(SockAddr::from(self.locate(call, Some(call.int("port")?))?[0]));
         let done = |()| Value::UNIT;
         match call.operation() {
             "http" => Err(refusal(NOT_BUILT_IN, "The host was built without the feature `http`")),
@@ -45,14 +46,15 @@ impl Service for Net {
             }
             "bind" => {
                 let socket = socket()?;
-                bind(&socket.source, &address()?)
-                    .inspect(|_| socket.may_listen.store(true, Ordering::Relaxed))
+                let port = bind(&socket.source, &self.address(call)?)?;
+                socket.may_listen.store(true, Ordering::Relaxed);
+                Ok(port)
             }
             // Unless it was bound, it would get a port of the system's choice, on every address.
             "listen" if !self.may_listen(&*socket()?) => Err(denial("net")),
             "listen" => socket()?.source.listen(call.int("backlog")?).map(done),
             "accept" => self.accept(call, store),
-            "connect" => connect(&socket()?.source, &address()?).map(done),
+            "connect" => connect(&socket()?.source, &self.address(call)?).map(done),
             "read"
                 if !self.may_listen(&*socket()?) && socket()?.source.r#type()? == Type::DGRAM =>
             {
@@ -64,7 +66,7 @@ impl Service for Net {
             "encode" => text::encode(call, None, store),
             "recvfrom" => self.receive(&*socket()?, call, store),
             "sendto" => {
-                let (socket, address) = (socket()?, address()?);
+                let (socket, address) = (socket()?, self.address(call)?);
                 call.with_bytes("bytes", |bytes| {
                     let send = |from: &Socket| from.send_to(bytes, &address);
                     socket.when_ready(call, Interest::Write, None, send).map(|_| Value::UNIT)
@@ -88,9 +90,9 @@ impl Service for Net {
                 Ok(Value::UNIT)
             }
             "gethostbyname" => {
-                let found = self.locate(call, None)?;
+                let found = self.look_up(&call.text("host")?, None)?;
                 let found: Vec<_> =
-                    found.iter().map(|at| store.chars(&at.ip().to_string())).collect();
+                    found.iter().map(|address| store.chars(&address.to_string())).collect();
                 Ok(store.list(found))
             }
             _ => Err(unknown_operation()),
@@ -107,21 +109,44 @@ impl Net {
         self.provisions.grants.are_all() || socket.may_listen.load(Ordering::Relaxed)
     }
 
-    /// Every host that a guest names comes through here. It has at least one address.
-    fn locate(&self, call: &Call, port: Option<u16>) -> io::Result<Vec<SocketAddr>> {
-        let host = call.text("host")?;
-        if !self.provisions.grants.allows_socket(&host, port) {
+    /// Whether the host is granted as it is spelled, or is a public address of a granted name.
+    fn is_granted(&self, host: &str, port: Option<u16>) -> bool {
+        let grants = &self.provisions.grants;
+        if grants.has_host(host, port) {
+            return true;
+        }
+        let Some(address) = literal(host).filter(|&address| !is_private(address)) else {
+            return false;
+        };
+        let leads_to_it =
+            |name| self.provisions.look_up(name).is_ok_and(|found| found.contains(&address));
+        grants.host_names(port).any(leads_to_it)
+    }
+
+    /// Every host that a guest names comes through here. This gives at least one address.
+    fn look_up(&self, host: &str, port: Option<u16>) -> io::Result<Vec<IpAddr>> {
+        if !self.is_granted(host, port) {
             return Err(denial("net"));
         }
-        // A spelling of an address that the system does not know would be looked up as a name.
-        let host = literal(&host).map_or(host, |address| address.to_string());
-        let mut found: Vec<_> =
-            (host, port.unwrap_or(0)).to_socket_addrs()?.filter(SocketAddr::is_ipv4).collect();
+        let mut found = self.provisions.look_up(host)?;
+        found.retain(IpAddr::is_ipv4);
         found.dedup();
         if found.is_empty() {
-            Err(refusal(INVALID, "The host has no IPv4 address"))
-        } else {
-            Ok(found)
+            return Err(refusal(INVALID, "The host has no IPv4 address"));
+        }
+        Ok(found)
+    }
+
+    /// The first address of the request's host that the grants cover, with the request's port.
+    fn address(&self, call: &Call) -> io::Result<SockAddr> {
+        let (port, host) = (call.int("port")?, call.text("host")?);
+        let found = self.look_up(&host, Some(port))?;
+        let grants = &self.provisions.grants;
+        match found.iter().find(|&&address| grants.lets_a_name_reach(address, port)) {
+            Some(&address) => Ok(SocketAddr::new(address, port).into()),
+            None => {
+                Err(denial_of("net", private::describe(SocketAddr::new(found[0], port), &host)))
+            }
         }
     }
 
@@ -142,7 +167,7 @@ impl Net {
             let (count, peer) = UdpSocket::from(from.try_clone()?).recv_from(&mut bytes)?;
             // Sending gives a socket a port, but no right to hear from just anyone on it.
             let is_heard = self.may_listen(socket)
-                || self.provisions.grants.allows_socket(&peer.ip().to_string(), Some(peer.port()));
+                || self.is_granted(&peer.ip().to_string(), Some(peer.port()));
             if is_heard { Ok((count, peer)) } else { Err(ErrorKind::WouldBlock.into()) }
         })?;
         bytes.truncate(count);
@@ -180,7 +205,7 @@ impl Net {
     }
 }
 
-/// Gives the port.
+/// Gives the port that the socket has got.
 fn bind(socket: &Socket, address: &SockAddr) -> io::Result<Value> {
     if socket.r#type()? == Type::STREAM {
         platform::allow_rebinding(socket)?;
@@ -189,7 +214,7 @@ fn bind(socket: &Socket, address: &SockAddr) -> io::Result<Value> {
     Ok(Value::small(socket.local_addr()?.as_socket().map_or(0, |own| own.port()).into()))
 }
 
-/// The system bounds how long this takes.
+/// This blocks, for as long as the operating system lets a connection take.
 fn connect(socket: &Socket, address: &SockAddr) -> io::Result<()> {
     socket.set_nonblocking(false)?;
     let connected = socket.connect(address);

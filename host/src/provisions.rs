@@ -1,15 +1,18 @@
 //! What the embedder gives the host of a program.
 
+use crate::address::{is_localhost, literal};
 use crate::{Function, Grants, Task};
 use ozk_scheduler::Printer;
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::Write;
+use std::io::{self, Write};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, ToSocketAddrs};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 pub type Sink = Arc<Mutex<dyn Write + Send>>;
 pub type Listener = Arc<dyn Fn(Printer, &str) + Send + Sync>;
 pub type Spawner = Arc<dyn Fn(Task) + Send + Sync>;
+type Resolver = Arc<dyn Fn(&str) -> io::Result<Vec<IpAddr>> + Send + Sync>;
 
 /// All that a program can reach. Any number of programs may share one.
 #[derive(Clone, Default)]
@@ -25,15 +28,32 @@ pub struct Provisions {
     pub stderr: Option<Sink>,
     /// Both streams are kept for the embedder to take, and go to no sink.
     pub captures: bool,
-    /// It gets both streams, in the place of the sinks and the capture.
+    /// A listener gets both streams, in place of the sinks and the capture.
     pub listener: Option<Listener>,
     /// How many calls of one async function run at once, if not the usual number.
     pub most_async: Option<usize>,
+    /// In tests, this finds the addresses of names in place of the system.
+    pub resolver: Option<Resolver>,
     #[cfg(feature = "http")]
     pub http: crate::http::Settings,
 }
 
 impl Provisions {
+    /// The caller has checked that the host is granted, since a query is itself a message to the
+    /// outside. A written address is never sent to a resolver.
+    pub(crate) fn look_up(&self, host: &str) -> io::Result<Vec<IpAddr>> {
+        if is_localhost(host) {
+            return Ok(vec![Ipv4Addr::LOCALHOST.into(), Ipv6Addr::LOCALHOST.into()]);
+        }
+        if let Some(address) = literal(host) {
+            return Ok(vec![address]);
+        }
+        match &self.resolver {
+            Some(resolver) => resolver(host),
+            None => Ok((host, 0).to_socket_addrs()?.map(|found| found.ip()).collect()),
+        }
+    }
+
     /// Whether all that the program sends to the network passes through the embedder.
     pub(crate) fn relays_http(&self) -> bool {
         cfg_select! {

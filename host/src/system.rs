@@ -38,10 +38,10 @@ pub struct System {
     pub console: Console,
     pub file_calls: Arc<FileCalls>,
     pub(crate) provisions: Arc<Provisions>,
-    bounds: Bounds,
-    extensions: Extensions,
-    /// As they were when the program started or was restored.
-    surroundings: Surroundings,
+    pub(crate) bounds: Bounds,
+    pub(crate) extensions: Extensions,
+    /// These are as they were when the program started or was restored.
+    pub(crate) surroundings: Surroundings,
     pub(crate) job: Job,
     pub(crate) purpose: Purpose,
     /// Most plug-ins never call one.

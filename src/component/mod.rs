@@ -238,8 +238,7 @@ impl Component {
         self.upgrade_with(&Upgrade::to(program))
     }
 
-    /// Does all of [`Component::upgrade`], and then undoes it. What the new definitions and
-    /// `Migrate` print, or ask of the host, is not undone.
+    /// A [dry run](Upgrade::dry_run) of [`Component::upgrade`].
     pub fn check_upgrade(&self, program: &Program) -> Result<Changes, Error> {
         self.upgrade_with(&Upgrade::to(program).dry_run(true))
     }

@@ -9,11 +9,13 @@ use super::{Changes, Threads, Upgrade, names, refused};
 use crate::instance::Instance;
 use crate::version::Version;
 use crate::{Error, report};
+use ozk_host::System;
 use ozk_kernel::Machine;
 use ozk_kernel::definition::{MIGRATION_CALLER, Role};
 use ozk_kernel::machine::{CallId, Departures, Moves};
 use ozk_scheduler::{CallEnd, Halt, Trial, TrialFailure};
 use ozk_store::{HashMap, HashSet, Id};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 pub struct Attempt<'a> {
@@ -24,6 +26,8 @@ pub struct Attempt<'a> {
     pub plan: &'a Plan,
     pub new: &'a mut NewVersion,
     pub deadline: Option<Instant>,
+    /// In a dry run, this serves the new code, so that nothing changes outside the program.
+    pub stand_in: Option<Arc<System>>,
 }
 
 /// What lets a piece of state go: the user has named it, or a `Migrate` that runs now reads it.
@@ -167,6 +171,8 @@ impl Attempt<'_> {
         let patience = self
             .deadline
             .map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
+        // Only the new code runs meanwhile, so no request of an old thread's is diverted.
+        let _diversion = self.stand_in.as_ref().map(|system| self.instance.host.divert_to(system));
         match self.trial.run(patience, start) {
             Ok(CallEnd::Replied(_)) => Ok(()),
             Ok(CallEnd::Failed(_)) => unreachable!("a trial takes no turns"),

@@ -68,7 +68,11 @@ impl Upgrade {
         self
     }
 
-    /// It is all done, and then undone.
+    /// A dry run does the whole upgrade, waiting too, gives the same report, and then undoes it.
+    ///
+    /// The new definitions and `Migrate` may read the regular files that are granted. What they
+    /// write to files goes nowhere and cannot be read back. HTTP requests are refused, and sockets
+    /// and standard input raise error 1. The host's functions and output are used as ever.
     pub fn dry_run(self, is_a_dry_run: bool) -> Upgrade {
         Upgrade { is_a_dry_run, ..self }
     }
@@ -147,8 +151,10 @@ pub fn upgrade(instance: &Instance, upgrade: &Upgrade, is_live: bool) -> Result<
             let fuel = if options.0.pauses { fuel.max(USUAL_FUEL) } else { fuel };
             let trial = tree.trial(fuel).map_err(|outcome| instance.error(outcome))?;
             let deadline = attempted.checked_add(time);
-            Attempt { trial, instance, old: &old, upgrade, plan: &plan, new: &mut built, deadline }
-                .carry_out()
+            let stand_in =
+                upgrade.is_a_dry_run.then(|| Arc::new(instance.host.system.for_a_dry_run()));
+            let (old, plan, new) = (&*old, &plan, &mut built);
+            Attempt { trial, instance, old, upgrade, plan, new, deadline, stand_in }.carry_out()
         });
         match outcome {
             Err(Error::Busy(_)) if runs && began.elapsed() < time => {}

@@ -131,3 +131,30 @@ fn a_component_that_has_ended_is_not_upgraded() {
     assert!(service.call::<()>("spin", ()).is_err());
     assert!(matches!(service.upgrade(&program), Err(Error::Exceeded(Limit::Fuel))));
 }
+
+#[test]
+fn the_dry_run_of_a_live_component_leaves_its_files_as_they_are() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = |name: &str| folder.path().join(name);
+    std::fs::write(path("input"), "abcd").unwrap();
+    let old = format!(
+        "{{OS.chDir '{}'}}
+         Input = {{New Open.file init(name:input)}}
+         Log = {{New Open.file init(name:log flags:[write create])}}
+         fun {{Copy}} Next = {{Input read(list:$ size:1)}} in {{Log write(vs:Next)}} Next end",
+        folder.path().display()
+    );
+    let options = options().allow_read(&folder).unwrap().allow_write(&folder).unwrap();
+    let service = functor("Copy", &old).start(&options).unwrap();
+    assert_eq!(service.call::<String>("copy", ()).unwrap(), "a");
+
+    let migration = "proc {Migrate _}
+           {System.printInfo {Copy}} {Input close} {OS.unlink input}
+           {{New Open.file init(name:made flags:[write create])} write(vs:x)}
+        end";
+    service.check_upgrade(&functor("Copy", &format!("{old} {migration}"))).unwrap();
+    assert_eq!(service.take_output(), "b");
+    assert_eq!(service.call::<String>("copy", ()).unwrap(), "b");
+    assert_eq!(std::fs::read_to_string(path("log")).unwrap(), "ab");
+    assert!(path("input").exists() && !path("made").exists());
+}

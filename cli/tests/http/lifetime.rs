@@ -140,13 +140,25 @@ fn a_snapshot_of_its_kell_leaves_a_request_alone() {
 }
 
 #[test]
-fn the_dry_run_of_an_images_upgrade_sends_nothing() {
+fn the_dry_run_of_an_upgrade_sends_nothing() {
     let mock = saying("ok");
     let options = granting(&[&mock]);
-    let image = ozk::Image::from(shop(&options).save().unwrap());
-    let asking = format!("define Rate = {{Http.request '{}'}}.body", mock.url("/"));
-    let newer = Program::compile("shop.oz", SHOP.replace("define", &asking)).unwrap();
-    let refusal = image.check_upgrade(&newer, &options).unwrap_err().to_string();
-    assert!(refusal.contains("a dry run does not use the network"), "{refusal}");
+    let shop = shop(&options);
+    let image = ozk::Image::from(shop.save().unwrap());
+    let newer = |definition: &str| {
+        let definition = format!("define {}", definition.replace("URL", &mock.url("/")));
+        Program::compile("shop.oz", SHOP.replace("define", &definition)).unwrap()
+    };
+    let asking = newer("proc {Migrate _} {Http.request 'URL' _} end");
+    let connecting =
+        newer(&format!("S = {{New Open.socket client(host:localhost port:{})}}", mock.port()));
+    for program in [&newer("Rate = {Http.request 'URL'}.body"), &asking, &connecting] {
+        for refusal in [image.check_upgrade(program, &options), shop.check_upgrade(program)] {
+            let refusal = refusal.unwrap_err().to_string();
+            assert!(refusal.contains("dry run does not use the network"), "{refusal}");
+        }
+    }
     assert!(mock.requests().is_empty());
+    shop.upgrade(&asking).unwrap();
+    assert_eq!(mock.requests().len(), 1);
 }

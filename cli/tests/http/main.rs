@@ -9,6 +9,7 @@ mod relay;
 mod replies;
 mod requests;
 mod secrets;
+mod sockets;
 #[path = "../support/mod.rs"]
 mod support;
 mod tls;

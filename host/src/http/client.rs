@@ -13,7 +13,6 @@ use async_lock::Semaphore;
 use ozk_store::{Store, Value};
 use std::collections::BTreeMap;
 use std::io;
-use std::net::IpAddr;
 use std::pin::Pin;
 use std::sync::Arc;
 
@@ -23,19 +22,16 @@ const MOST_CONNECTIONS: usize = 128;
 type Relayed = Pin<Box<dyn Future<Output = Result<Reply, Error>> + Send>>;
 type Relay = Arc<dyn Fn(Request) -> Relayed + Send + Sync>;
 type SecretSource = Arc<dyn Fn(&str) -> Option<Secret> + Send + Sync>;
-type Resolver = Arc<dyn Fn(&str) -> io::Result<Vec<IpAddr>> + Send + Sync>;
 
 /// What the embedder has said about HTTP.
 #[derive(Clone, Default)]
 pub struct Settings {
-    /// It gets each request, and decides when to send it.
+    /// A relay gets each request, and decides when to send it.
     pub relay: Option<Relay>,
     pub secrets: BTreeMap<String, Secret>,
-    /// It is asked for any other secret.
+    /// This is asked for any secret that `secrets` lacks.
     pub secret_source: Option<SecretSource>,
     pub trust: Trust,
-    /// It stands in for the system's.
-    pub resolver: Option<Resolver>,
 }
 
 impl Settings {
@@ -58,7 +54,7 @@ pub trait HttpService: Send + Sync {
     ) -> Result<Value, Value>;
 }
 
-/// For a language's list of gates.
+/// Makes an HTTP service into the kind of service that a language lists for a gate.
 pub fn service(over_http: impl HttpService + 'static) -> Arc<dyn Service> {
     struct OverHttp(Arc<dyn HttpService>);
 
@@ -75,14 +71,15 @@ pub fn service(over_http: impl HttpService + 'static) -> Arc<dyn Service> {
     Arc::new(OverHttp(Arc::new(over_http)))
 }
 
+/// One program's HTTP client, which bounds all its requests together.
 pub struct Client {
-    provisions: Arc<Provisions>,
+    pub(super) provisions: Arc<Provisions>,
     /// The program may have this many bytes of live memory.
     memory: usize,
     is_a_dry_run: bool,
     lane: Arc<Lane>,
     pub(super) connections: Arc<Semaphore>,
-    /// For the bodies of requests and of replies.
+    /// The bodies of all its requests and replies share this room.
     pub(super) bodies: Room,
 }
 
@@ -118,7 +115,7 @@ impl Client {
     /// This comes before a name is looked up, since a query is itself a message to the outside.
     pub(super) fn check_host(&self, draft: &Draft) -> Result<(), Error> {
         let (host, port) = (draft.host(), draft.port());
-        if self.grants().has_host(host, port) {
+        if self.grants().has_host(host, Some(port)) {
             return Ok(());
         }
         Err(ErrorKind::Denied.because(format!("{}:{port}", excerpt(host))))

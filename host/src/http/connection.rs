@@ -3,14 +3,13 @@
 
 use super::draft::Draft;
 use super::error::{Error, ErrorKind, excerpt};
-use super::private::is_private;
 use super::{Client, tls};
-use crate::address::{is_localhost, literal};
 use crate::call::reason;
+use crate::private::{self, is_private};
 use crate::{Grants, locked};
 use socket2::{Domain, SockRef, Socket, Type};
 use std::io::{self, Read, Write};
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, Shutdown, SocketAddr, TcpStream, ToSocketAddrs};
+use std::net::{IpAddr, Shutdown, SocketAddr, TcpStream};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
@@ -22,15 +21,15 @@ pub trait Stream: Read + Write {}
 impl<T: Read + Write> Stream for T {}
 
 /// Lets whoever waits for a request end it, on the thread that blocks in it.
-pub struct Line {
+pub struct AbortHandle {
     deadline: Instant,
     state: Mutex<State>,
 }
 
 enum State {
-    /// It has the socket that is in use, if any is.
+    /// The request goes on. This is its socket, once it has one.
     Open(Weak<TcpStream>),
-    HungUp,
+    Aborted,
 }
 
 struct Plain(Arc<TcpStream>);
@@ -51,13 +50,13 @@ impl Write for Plain {
     }
 }
 
-impl Line {
-    pub fn until(deadline: Instant) -> Line {
-        Line { deadline, state: Mutex::new(State::Open(Weak::new())) }
+impl AbortHandle {
+    pub fn until(deadline: Instant) -> AbortHandle {
+        AbortHandle { deadline, state: Mutex::new(State::Open(Weak::new())) }
     }
 
-    pub fn hang_up(&self) {
-        if let State::Open(socket) = std::mem::replace(&mut *locked(&self.state), State::HungUp)
+    pub fn abort(&self) {
+        if let State::Open(socket) = std::mem::replace(&mut *locked(&self.state), State::Aborted)
             && let Some(socket) = socket.upgrade()
         {
             let _ = socket.shutdown(Shutdown::Both);
@@ -71,7 +70,7 @@ impl Line {
     fn attach(&self, socket: &Arc<TcpStream>) -> io::Result<()> {
         match &mut *locked(&self.state) {
             State::Open(own) => *own = Arc::downgrade(socket),
-            State::HungUp => return Err(io::ErrorKind::ConnectionAborted.into()),
+            State::Aborted => return Err(io::ErrorKind::ConnectionAborted.into()),
         }
         Ok(())
     }
@@ -81,23 +80,14 @@ impl Line {
         let socket = Arc::new(TcpStream::from(socket));
         self.attach(&socket)?;
         SockRef::from(&*socket).connect_timeout(&address.into(), patience)?;
-        // Hanging up does nothing to a socket that has yet to connect.
+        // An abort may do nothing to a socket that has yet to connect, so this looks again.
         self.attach(&socket)?;
         socket.set_nodelay(true)?;
-        // Nor does it wake a blocked thread on every system.
+        // On some systems an abort does not wake a blocked thread either.
         let backstop = Some(self.time_left() + Duration::from_secs(1));
         socket.set_read_timeout(backstop)?;
         socket.set_write_timeout(backstop)?;
         Ok(Plain(socket))
-    }
-}
-
-fn look_up(client: &Client, host: &str) -> io::Result<Vec<IpAddr>> {
-    match (literal(host), &client.settings().resolver) {
-        _ if is_localhost(host) => Ok(vec![Ipv4Addr::LOCALHOST.into(), Ipv6Addr::LOCALHOST.into()]),
-        (Some(address), _) => Ok(vec![address]),
-        (None, Some(resolver)) => resolver(host),
-        (None, None) => Ok((host, 0).to_socket_addrs()?.map(|found| found.ip()).collect()),
     }
 }
 
@@ -108,12 +98,14 @@ fn unknown_host(why: &str) -> Error {
 /// Gives those of a granted host's addresses that the request may go to, which is at least one.
 fn permitted(mut found: Vec<IpAddr>, draft: &Draft, grants: &Grants) -> Result<Vec<IpAddr>, Error> {
     let (host, port) = (draft.host(), draft.port());
-    found.iter_mut().for_each(|address| *address = address.to_canonical());
+    for address in &mut found {
+        *address = address.to_canonical();
+    }
     let first = *found.first().ok_or_else(|| unknown_host("it has no address"))?;
-    found.retain(|&address| !is_private(address) || grants.has_address(address, port));
+    found.retain(|&address| grants.lets_a_name_reach(address, port));
     if found.is_empty() {
-        let (first, host) = (SocketAddr::new(first, port), excerpt(host));
-        return Err(ErrorKind::Denied.because(format!("{first}, the private address of {host}")));
+        let subject = private::describe(SocketAddr::new(first, port), &excerpt(host));
+        return Err(ErrorKind::Denied.because(subject));
     }
     if !draft.is_secure() && draft.secrets().next().is_some() {
         found.retain(|&address| is_private(address));
@@ -121,11 +113,11 @@ fn permitted(mut found: Vec<IpAddr>, draft: &Draft, grants: &Grants) -> Result<V
             return Err(ErrorKind::Secret.because("a secret goes to a public host by HTTPS only"));
         }
     }
-    Ok(take_turns_by_family(found))
+    Ok(alternate_families(found))
 }
 
-/// A machine may have no route for one of the families.
-fn take_turns_by_family(addresses: Vec<IpAddr>) -> Vec<IpAddr> {
+/// Alternates IPv4 and IPv6, since a machine may have no route for one of them.
+fn alternate_families(addresses: Vec<IpAddr>) -> Vec<IpAddr> {
     let is_first_v4 = addresses.first().is_some_and(IpAddr::is_ipv4);
     let (preferred, others): (Vec<_>, Vec<_>) =
         addresses.into_iter().partition(|address| address.is_ipv4() == is_first_v4);
@@ -133,12 +125,12 @@ fn take_turns_by_family(addresses: Vec<IpAddr>) -> Vec<IpAddr> {
     pairs.flatten().copied().take(MOST_ADDRESSES).collect()
 }
 
-fn connect_to_any(addresses: &[IpAddr], port: u16, line: &Line) -> Result<Plain, Error> {
+fn connect_to_any(addresses: &[IpAddr], port: u16, handle: &AbortHandle) -> Result<Plain, Error> {
     let mut first_failure = None;
     for (tried, &address) in addresses.iter().enumerate() {
-        // One that does not answer leaves time for the rest.
-        let patience = line.time_left() / (addresses.len() - tried) as u32;
-        match line.connect(SocketAddr::new(address, port), patience) {
+        // An address that does not answer must leave time for the rest.
+        let patience = handle.time_left() / (addresses.len() - tried) as u32;
+        match handle.connect(SocketAddr::new(address, port), patience) {
             Ok(socket) => return Ok(socket),
             Err(error) => _ = first_failure.get_or_insert(error),
         }
@@ -147,11 +139,16 @@ fn connect_to_any(addresses: &[IpAddr], port: u16, line: &Line) -> Result<Plain,
     Err(ErrorKind::Connect.because(format!("cannot connect: {why}")))
 }
 
-pub fn open(client: &Client, draft: &Draft, line: &Line) -> Result<Box<dyn Stream>, Error> {
+pub fn open(
+    client: &Client,
+    draft: &Draft,
+    handle: &AbortHandle,
+) -> Result<Box<dyn Stream>, Error> {
     client.check_host(draft)?;
-    let found = look_up(client, draft.host()).map_err(|error| unknown_host(&reason(&error)))?;
-    let mut socket =
-        connect_to_any(&permitted(found, draft, client.grants())?, draft.port(), line)?;
+    let found = client.provisions.look_up(draft.host());
+    let found = found.map_err(|error| unknown_host(&reason(&error)))?;
+    let addresses = permitted(found, draft, client.grants())?;
+    let mut socket = connect_to_any(&addresses, draft.port(), handle)?;
     if !draft.is_secure() {
         return Ok(Box::new(socket));
     }

@@ -9,7 +9,7 @@
 //! `reply(status:Int headers:Record body:TextOrBytes)`.
 
 use super::{Draft, Error, ErrorKind, HttpService, Part, Reply};
-use crate::call::{Call, permission_error};
+use crate::call::{Call, permission_error, system_exception};
 use ozk_kernel::json_form::object_label;
 use ozk_store::{Note, Store, Value};
 use std::collections::BTreeMap;
@@ -166,5 +166,5 @@ fn exception(error: &Error, store: &mut Store) -> Value {
     }
     let fields = [store.atom(error.kind().name()), store.text(error.message())];
     let cause = store.named_record("http", &fields, &[]);
-    store.named_record("system", &[cause], &[("debug", Value::UNIT)])
+    system_exception(cause, None, store)
 }

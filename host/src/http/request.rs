@@ -1,6 +1,6 @@
 //! A request that has been checked, and sending it.
 
-use super::connection::{self, Line};
+use super::connection::{self, AbortHandle};
 use super::draft::{Draft, is_one_line};
 use super::error::{Error, ErrorKind};
 use super::reply::{Head, Reply};
@@ -30,11 +30,11 @@ pub struct Request {
 }
 
 /// Whoever stops waiting for a request hangs up on it.
-struct Waiter(Arc<Line>);
+struct Waiter(Arc<AbortHandle>);
 
 impl Drop for Waiter {
     fn drop(&mut self) {
-        self.0.hang_up();
+        self.0.abort();
     }
 }
 
@@ -76,7 +76,7 @@ impl Request {
     /// The future needs no runtime, and may outlive the program. Dropping it closes the connection.
     pub async fn send(self) -> Result<Reply, Error> {
         let (summary, timeout) = (self.draft.summary(), self.draft.timeout);
-        let waiter = Waiter(Arc::new(Line::until(Instant::now() + timeout)));
+        let waiter = Waiter(Arc::new(AbortHandle::until(Instant::now() + timeout)));
         let (mut work, mut alarm) = (pin!(self.run(Arc::clone(&waiter.0))), Alarm::after(timeout));
         let outcome = std::future::poll_fn(|context| match work.as_mut().poll(context) {
             // The time-out is the cause, whatever step has noticed it.
@@ -90,13 +90,13 @@ impl Request {
         })
     }
 
-    async fn run(mut self, line: Arc<Line>) -> Result<Reply, Error> {
+    async fn run(mut self, handle: Arc<AbortHandle>) -> Result<Reply, Error> {
         // The thread keeps these, since it cannot be stopped while it looks a name up.
         let places =
             (self.client.connections.acquire_arc().await, CONNECTIONS.get().acquire().await);
         let blocking = async move {
             let _places = places;
-            self.exchange(&line).map_err(|error| error.during(&self.draft.summary()))
+            self.exchange(&handle).map_err(|error| error.during(&self.draft.summary()))
         };
         let schedule = |runnable: async_task::Runnable| spawn(|| _ = runnable.run());
         let (runnable, task) = async_task::spawn(blocking, schedule);
@@ -106,11 +106,11 @@ impl Request {
             .unwrap_or_else(|| Err(Error::refused("the host has no thread for it")))
     }
 
-    fn exchange(&mut self, line: &Line) -> Result<Reply, Error> {
+    fn exchange(&mut self, handle: &AbortHandle) -> Result<Reply, Error> {
         let secrets = Secrets::of(&self.draft, self.client.settings())?;
         let mut redirects_left = self.draft.redirects;
         loop {
-            let mut stream = connection::open(&self.client, &self.draft, line)?;
+            let mut stream = connection::open(&self.client, &self.draft, handle)?;
             // A server may answer and hang up before it has read it all. If not, reading fails too.
             let _ = wire::write_request(&mut stream, &self.draft, &secrets);
             let mut reader = BufReader::with_capacity(BUFFER, stream);

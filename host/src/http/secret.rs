@@ -2,12 +2,13 @@
 
 use super::Settings;
 use super::draft::{Draft, is_one_line};
+use super::echo::Echoes;
 use super::error::{Error, ErrorKind, excerpt};
 use crate::address::Destination;
-use memchr::memmem::Finder;
 use std::sync::Arc;
 use std::{fmt, io};
 
+/// A secret has at most this many bytes.
 const LONGEST: usize = 16 << 10;
 
 /// A credential, with the hosts that it may be sent to. Cloning is cheap, and `Debug` hides the value.
@@ -42,22 +43,6 @@ impl Secret {
         }
         Ok(Secret { value: value.into(), hosts })
     }
-
-    /// As it is, and as JSON, a URL or a form would have it.
-    fn spellings(&self) -> Vec<String> {
-        let in_json = self.value.replace('\\', r"\\").replace('"', "\\\"").replace('\t', r"\t");
-        let in_a_form: String =
-            url::form_urlencoded::byte_serialize(self.value.as_bytes()).collect();
-        let mut spellings = vec![
-            in_a_form.replace('+', "%20"),
-            in_a_form,
-            in_json.replace('/', r"\/"),
-            in_json,
-            self.value.to_string(),
-        ];
-        spellings.dedup();
-        spellings
-    }
 }
 
 impl fmt::Debug for Secret {
@@ -69,8 +54,7 @@ impl fmt::Debug for Secret {
 /// The secrets that one request names, as they were when it set out.
 pub(super) struct Secrets {
     named: Vec<(String, Secret)>,
-    /// For each spelling of each. The longest comes first, since another may be a part of it.
-    finders: Vec<Finder<'static>>,
+    echoes: Echoes,
 }
 
 impl Secrets {
@@ -87,10 +71,8 @@ impl Secrets {
             Ok((name.to_owned(), secret))
         };
         let named = draft.secrets().map(find).collect::<Result<Vec<_>, _>>()?;
-        let mut spellings: Vec<_> = named.iter().flat_map(|(_, own)| own.spellings()).collect();
-        spellings.sort_by_key(|spelling| std::cmp::Reverse(spelling.len()));
-        let finders = spellings.iter().map(|spelling| Finder::new(spelling).into_owned()).collect();
-        Ok(Secrets { named, finders })
+        let echoes = Echoes::of(named.iter().map(|(_, secret)| &*secret.value));
+        Ok(Secrets { named, echoes })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -101,14 +83,8 @@ impl Secrets {
         self.named.iter().find(|(own, _)| own == name).map_or("", |(_, secret)| &secret.value)
     }
 
-    /// Writes stars over each, since servers quote a credential in their complaints.
+    /// Writes stars over each secret that the bytes quote.
     pub fn mask(&self, bytes: &mut [u8]) {
-        for finder in &self.finders {
-            let (length, mut from) = (finder.needle().len(), 0);
-            while let Some(offset) = finder.find(&bytes[from..]) {
-                bytes[from + offset..][..length].fill(b'*');
-                from += offset + length;
-            }
-        }
+        self.echoes.mask(bytes);
     }
 }

@@ -1,6 +1,7 @@
-//! Which addresses are not the public internet's.
+//! Which addresses are not the public internet's. Whoever controls a name can point it at one of
+//! these, so the grant of a name never covers them.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 /// Each range is its first address, and how many bits of that all its addresses share.
 const PRIVATE_V4: [([u8; 4], u32); 15] = [
@@ -36,6 +37,11 @@ pub fn is_private(address: IpAddr) -> bool {
         IpAddr::V4(address) => is_private_v4(address),
         IpAddr::V6(address) => is_private_v6(address),
     }
+}
+
+/// Words for a denial, which tell the user what has to be granted besides the name.
+pub fn describe(address: SocketAddr, host: &str) -> String {
+    format!("{address}, the private address of {host}")
 }
 
 fn is_private_v4(address: Ipv4Addr) -> bool {
