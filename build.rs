@@ -1,4 +1,7 @@
 //! Compiles the library, so that starting a program only has to link what it uses.
+//!
+//! Each file of Oz's library, and each language's run-time support, becomes portable code. A file
+//! is evaluated and frozen when a program first names one of its exports.
 
 #[expect(dead_code, reason = "only the run-time support is wanted here")]
 #[path = "src/languages/list.rs"]

@@ -1,13 +1,14 @@
 //! What a thread does while it waits for a call, a start or a run: it serves the program's inline
 //! functions, and sees whether the host wants to stop.
 //!
-//! Such a function runs between two shifts, with no machine in hand and no lock held. So it may block,
-//! and use any component. Its answer begins the next shift on the same thread, so no other is woken.
+//! Such a function runs between two shifts, with no machine in hand and no lock held. So it may
+//! block, and use any component. Its answer begins the next shift on the same thread, so no other
+//! is woken. A request that finds no free waiter gets a thread of its own.
 
 use crate::host::BySerde;
 use crate::instance::Instance;
 use crate::options::Settings;
-use crate::{Error, HostError, Options, Outcome};
+use crate::{Error, HostError, Options, Outcome, locked};
 use ozk_host::{Function, Inline};
 use ozk_kernel::machine::CallId;
 use ozk_scheduler::{Progress, Responder};
@@ -15,18 +16,18 @@ use ozk_store::Message;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::Waker;
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
 /// How often a thread that waits asks whether it is interrupted.
-const GLANCE: Duration = Duration::from_millis(50);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 impl Options {
-    /// As [`Options::function`], but it runs on the thread that waits for the call, the start or the
-    /// run, which is some twenty times as fast. It may block, and use any component. That thread
-    /// notices a time-out only once the function has returned.
+    /// As [`Options::function`], but it runs on the thread that waits for the call, the start or
+    /// the run, which spares two switches between threads. It may block, and use any component.
+    /// That thread notices a time-out only once the function has returned.
     ///
     /// It runs on a thread of its own if none waits, as for background work or an async call, or if
     /// that one is serving another of the program's threads.
@@ -50,15 +51,12 @@ impl Options {
     {
         let name = name.into();
         let function = Function::inline::<A, R, BySerde>(name.clone(), function);
-        self.with(|settings| {
-            settings.has_inline_functions = true;
-            settings.provide().functions.insert(name, function);
-        })
+        self.with_function(name, function).with(|settings| settings.has_inline_functions = true)
     }
 
     /// A thread that blocks for a call, a start or a run asks `must_stop` at least every 50 ms, and
-    /// after each inline function. If it says so, the call is [cancelled](crate::Call::cancel), or the
-    /// start given up, with [`Error::Interrupted`]. A run ends with [`Outcome::Interrupted`].
+    /// after each inline function. If it says so, the call is [cancelled](crate::Call::cancel), or
+    /// the start given up, with [`Error::Interrupted`]. A run ends with [`Outcome::Interrupted`].
     ///
     /// ```
     /// let source = "functor export spin:Spin define proc {Spin} {Spin} end end";
@@ -81,9 +79,11 @@ impl Settings {
         self.interrupt.as_ref().is_some_and(|must_stop| must_stop())
     }
 
-    /// Until this thread is unparked, `patience` is over, or it must ask whether it is interrupted.
+    /// Blocks until this thread is unparked, `patience` is over, or it must ask whether it is
+    /// interrupted.
     pub fn park(&self, patience: Option<Duration>) {
-        match patience.into_iter().chain(self.interrupt.is_some().then_some(GLANCE)).min() {
+        let until_next_poll = self.interrupt.is_some().then_some(POLL_INTERVAL);
+        match [patience, until_next_poll].into_iter().flatten().min() {
             Some(time) => thread::park_timeout(time),
             None => thread::park(),
         }
@@ -100,26 +100,26 @@ pub enum Client {
 /// The threads that wait for one program. Its lock is taken under the tree's, so no request is
 /// dropped under it.
 #[derive(Default)]
-pub struct Desk(Mutex<Vec<Seat>>);
+pub struct Waiters(Mutex<Vec<Waiter>>);
 
-struct Seat {
+struct Waiter {
     client: Client,
     thread: Thread,
     /// It has been given a request, and has not finished with it.
-    is_taken: bool,
-    errand: Option<Errand>,
+    is_busy: bool,
+    pending: Option<InlineRequest>,
 }
 
-pub struct Errand {
+pub struct InlineRequest {
     pub function: Arc<Inline>,
     pub request: Message,
     pub responder: Responder,
 }
 
 /// A function's answer, which the program has yet to get.
-pub struct Served(Responder, Result<Message, Message>);
+pub struct InlineAnswer(Responder, Result<Message, Message>);
 
-impl Served {
+impl InlineAnswer {
     pub fn answer_and_run(self) {
         self.0.respond_and_run(self.1);
     }
@@ -129,51 +129,53 @@ impl Served {
     }
 }
 
-impl Desk {
-    fn seats(&self) -> MutexGuard<'_, Vec<Seat>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+impl Waiters {
+    fn list(&self) -> MutexGuard<'_, Vec<Waiter>> {
+        locked(&self.0)
     }
 
-    fn at<R>(&self, client: Client, work: impl FnOnce(&mut Seat) -> R) -> Option<R> {
-        self.seats().iter_mut().find(|seat| seat.client == client).map(work)
+    fn at<R>(&self, client: Client, work: impl FnOnce(&mut Waiter) -> R) -> Option<R> {
+        self.list().iter_mut().find(|waiter| waiter.client == client).map(work)
     }
 
     /// This thread serves the client from now on.
-    pub fn sit(&self, client: Client) {
-        let (thread, mut seats) = (thread::current(), self.seats());
-        match seats.iter_mut().find(|seat| seat.client == client) {
-            Some(seat) => seat.thread = thread,
-            None => seats.push(Seat { client, thread, is_taken: false, errand: None }),
+    pub fn register(&self, client: Client) {
+        let (thread, mut list) = (thread::current(), self.list());
+        match list.iter_mut().find(|waiter| waiter.client == client) {
+            Some(waiter) => waiter.thread = thread,
+            None => list.push(Waiter { client, thread, is_busy: false, pending: None }),
         }
     }
 
-    /// Gives the errand back if no thread is free for it.
-    pub fn offer(&self, errand: Errand) -> Option<Errand> {
-        let call = errand.responder.origin().map(|origin| Client::Call(origin.call()));
-        let serves = |seat: &Seat| seat.client == Client::WholeProgram || Some(seat.client) == call;
-        let mut seats = self.seats();
-        let Some(seat) = seats.iter_mut().find(|seat| !seat.is_taken && serves(seat)) else {
-            return Some(errand);
+    /// Gives the request back if no thread is free for it.
+    pub fn offer(&self, pending: InlineRequest) -> Option<InlineRequest> {
+        let call = pending.responder.origin().map(|origin| Client::Call(origin.call()));
+        let serves =
+            |waiter: &Waiter| waiter.client == Client::WholeProgram || Some(waiter.client) == call;
+        let mut list = self.list();
+        let Some(waiter) = list.iter_mut().find(|waiter| !waiter.is_busy && serves(waiter)) else {
+            return Some(pending);
         };
-        (seat.is_taken, seat.errand) = (true, Some(errand));
-        seat.thread.unpark();
+        waiter.is_busy = true;
+        waiter.pending = Some(pending);
+        waiter.thread.unpark();
         None
     }
 }
 
 /// While it lives, this thread serves the whole program.
-struct Sitting<'i>(&'i Instance);
+struct Registration<'i>(&'i Instance);
 
-impl Drop for Sitting<'_> {
+impl Drop for Registration<'_> {
     fn drop(&mut self) {
-        self.0.leave(Client::WholeProgram);
+        self.0.unregister(Client::WholeProgram);
     }
 }
 
 /// Tells a thread that the one which it waits for has ended, even by a panic.
-struct Farewell<'f>(&'f AtomicBool, Thread);
+struct EndSignal<'f>(&'f AtomicBool, Thread);
 
-impl Drop for Farewell<'_> {
+impl Drop for EndSignal<'_> {
     fn drop(&mut self) {
         self.0.store(true, Ordering::Release);
         self.1.unpark();
@@ -181,51 +183,54 @@ impl Drop for Farewell<'_> {
 }
 
 impl Instance {
-    /// A request that has come meanwhile goes to a thread of its own.
-    pub fn leave(&self, client: Client) {
-        let mut seats = self.host.desk.seats();
-        let place = seats.iter().position(|seat| seat.client == client);
-        let errand = place.and_then(|place| seats.swap_remove(place).errand);
-        drop(seats);
-        if let Some(Errand { function, request, responder }) = errand {
+    /// This thread stops serving the client. A request that has just come goes to a thread of its
+    /// own.
+    pub fn unregister(&self, client: Client) {
+        let mut list = self.host.waiters.list();
+        let place = list.iter().position(|waiter| waiter.client == client);
+        let pending = place.and_then(|place| list.swap_remove(place).pending);
+        drop(list);
+        if let Some(InlineRequest { function, request, responder }) = pending {
             self.host.system.call(function.name(), request, responder);
         }
     }
 
     /// Calls the function that the client has asked for, if it has.
-    pub fn serve(&self, client: Client) -> Option<Served> {
-        let desk = &self.host.desk;
-        let Errand { function, request, mut responder } =
-            desk.at(client, |seat| seat.errand.take())??;
+    pub fn serve(&self, client: Client) -> Option<InlineAnswer> {
+        let waiters = &self.host.waiters;
+        let InlineRequest { function, request, mut responder } =
+            waiters.at(client, |waiter| waiter.pending.take())??;
         let room = self.host.options.0.memory();
         let outcome =
             responder.is_awaited().then(|| function.serve(&request, &mut responder, room));
-        desk.at(client, |seat| seat.is_taken = false);
-        Some(Served(responder, outcome?))
+        waiters.at(client, |waiter| waiter.is_busy = false);
+        Some(InlineAnswer(responder, outcome?))
     }
 
-    fn sit(&self) -> Sitting<'_> {
-        self.host.desk.sit(Client::WholeProgram);
-        Sitting(self)
+    fn register(&self) -> Registration<'_> {
+        self.host.waiters.register(Client::WholeProgram);
+        Registration(self)
     }
 
     /// Kills the program if the host wants to stop, and otherwise gives it its answer.
-    fn go_on(&self, served: Option<Served>) -> Result<(), Error> {
+    fn go_on(&self, served: Option<InlineAnswer>) -> Result<(), Error> {
         if self.host.options.0.is_interrupted() {
             self.tree.kill();
             return Err(Error::Interrupted);
         }
-        served.into_iter().for_each(Served::answer_and_run);
+        if let Some(served) = served {
+            served.answer_and_run();
+        }
         Ok(())
     }
 
     /// Has another thread do the waiting, and serves the whole program until that is over.
     fn attend<R: Send>(&self, wait: impl FnOnce() -> R + Send) -> Result<R, Error> {
         let is_over = AtomicBool::new(false);
-        let farewell = Farewell(&is_over, thread::current());
+        let end_signal = EndSignal(&is_over, thread::current());
         thread::scope(|scope| {
-            let waiter = scope.spawn(move || {
-                let _farewell = farewell;
+            let helper = scope.spawn(move || {
+                let _end_signal = end_signal;
                 wait()
             });
             while !is_over.load(Ordering::Acquire) {
@@ -235,7 +240,7 @@ impl Instance {
                 }
                 self.go_on(served)?;
             }
-            Ok(waiter.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            Ok(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
         })
     }
 
@@ -244,7 +249,7 @@ impl Instance {
         if !self.host.options.0.is_attended() {
             return run();
         }
-        let _sitting = self.sit();
+        let _registration = self.register();
         self.attend(run).unwrap_or(Outcome::Interrupted)
     }
 
@@ -254,7 +259,7 @@ impl Instance {
         if !settings.is_attended() {
             return Ok(tree.await_main(tree.begin_main(), settings.patience()));
         }
-        let (_sitting, began) = (self.sit(), Instant::now());
+        let (_registration, began) = (self.register(), Instant::now());
         let time_left = || settings.patience().saturating_sub(began.elapsed());
         let main = tree.begin_main();
         // Most top levels never leave this thread, and so need no other.

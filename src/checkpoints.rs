@@ -1,4 +1,8 @@
 //! Saving a run as it goes, and when it stops.
+//!
+//! A periodic save pauses the program only to capture what has changed. Another thread appends that
+//! to the file as a delta, and writes the file anew once the deltas outweigh the base. The save at
+//! a stop is one whole image.
 
 use crate::delta::NextPiece;
 use crate::instance::{Instance, Snapshot};
@@ -13,25 +17,31 @@ use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 /// How often the flag that asks for a checkpoint is looked at.
-const GLANCE: Duration = Duration::from_millis(10);
-/// A host call that is under way raises after a restore, so a checkpoint waits this long for
-/// those that will end by themselves. It waits for a call on a regular file however long that takes.
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
+/// A host call that is under way raises after a restore, so a checkpoint waits this long for those
+/// that will end by themselves. It waits for a call on a regular file however long that takes.
 const LAST_PATIENCE: Duration = Duration::from_secs(2);
 const PERIODIC_PATIENCE: Duration = Duration::from_millis(50);
 /// A resume that lacks a file usually fails at once, and is given this long to do so unsaved.
 const TIME_TO_FAIL: Duration = Duration::from_secs(1);
-/// A base of less than this weight takes a few milliseconds, and is not worth a folding.
+/// A base of fewer bytes than this is captured in a few milliseconds, and is not worth folding.
 const LEAST_FOLDED: u64 = 1 << 20;
-/// A folding holds a second heap, so a program with more than this share of the machine does without.
+/// Folding holds a second heap, so the program's must fit the machine's memory this many times.
 const LARGEST_FOLDED_SHARE: u64 = 8;
 
 pub struct Saver {
     file: ImageFile,
     /// The image from before a file was lost has been set aside.
-    has_spared: bool,
+    has_set_image_aside: bool,
     /// What the periodic saves have put in the file.
     chain: Vec<u8>,
     weights: Weights,
+}
+
+enum PeriodicSave {
+    Done,
+    /// The file cannot take a delta, so a base is due at once.
+    NeedsABase,
 }
 
 fn unusable(path: &Path, error: io::Error) -> Outcome {
@@ -49,7 +59,12 @@ impl Saver {
     pub fn claim(options: &Options) -> Result<Option<Saver>, Outcome> {
         let Some(path) = &options.0.checkpoint else { return Ok(None) };
         let file = ImageFile::claim(path).map_err(|error| unusable(path, error))?;
-        Ok(Some(Saver { file, has_spared: false, chain: Vec::new(), weights: Weights::default() }))
+        Ok(Some(Saver {
+            file,
+            has_set_image_aside: false,
+            chain: Vec::new(),
+            weights: Weights::default(),
+        }))
     }
 
     pub fn keeper(&self) -> NonZeroU32 {
@@ -84,19 +99,19 @@ impl Saver {
         Ok(self.file.replace(&bytes, tell)?)
     }
 
-    /// Returns false if the file cannot take a delta, so that a base is due at once.
     fn save_changes(
         &mut self,
         instance: &Instance,
         snapshot: Snapshot<NextPiece>,
-    ) -> Result<bool, Error> {
+    ) -> Result<PeriodicSave, Error> {
         match snapshot.into_delta(instance, true)? {
             Delta::Unchanged => {}
             Delta::Base(base) => self.begin_chain(instance, base)?,
             Delta::Next(_)
-                if self.must_spare(instance) || !self.file.is_as_written(self.chain.len()) =>
+                if self.must_set_image_aside(instance)
+                    || !self.file.is_as_written(self.chain.len()) =>
             {
-                return Ok(false);
+                return Ok(PeriodicSave::NeedsABase);
             }
             Delta::Next(delta) => {
                 self.file.append(&delta)?;
@@ -107,7 +122,7 @@ impl Saver {
                 }
             }
         }
-        Ok(true)
+        Ok(PeriodicSave::Done)
     }
 
     fn begin_chain(&mut self, instance: &Instance, base: Vec<u8>) -> io::Result<()> {
@@ -130,20 +145,20 @@ impl Saver {
         Ok(self.begin_chain(instance, folded.into())?)
     }
 
-    fn must_spare(&self, instance: &Instance) -> bool {
-        !self.has_spared && instance.host.system.has_lost_a_file()
+    fn must_set_image_aside(&self, instance: &Instance) -> bool {
+        !self.has_set_image_aside && instance.host.system.has_lost_a_file()
     }
 
     fn make_way_for_a_new_file(&mut self, instance: &Instance) -> io::Result<()> {
         self.make_way(instance)?;
-        if self.must_spare(instance) {
+        if self.must_set_image_aside(instance) {
             if let Some(aside) = self.file.set_aside()? {
                 instance.host.system.warn(&format!(
                     "the run has gone on without a file, so its last image is set aside as {}",
                     aside.display()
                 ));
             }
-            self.has_spared = true;
+            self.has_set_image_aside = true;
         }
         Ok(())
     }
@@ -156,7 +171,8 @@ fn must_stop(settings: &Settings) -> bool {
 pub fn run(instance: &Instance, saver: &mut Saver) -> Outcome {
     let settings = &*instance.host.options.0;
     let halt = std::thread::scope(|scope| {
-        let ((snapshots, to_write), saver) = (mpsc::channel(), &mut *saver);
+        let (snapshots, to_write) = mpsc::channel();
+        let saver = &mut *saver;
         if instance.host.system.save_interval().is_some() || settings.stop.is_some() {
             scope.spawn(move || watch(instance, saver, &to_write));
         }
@@ -207,21 +223,18 @@ fn watch(
     loop {
         let until_due =
             due.map_or(Duration::MAX, |due| due.saturating_duration_since(Instant::now()));
-        match snapshots.recv_timeout(if settings.stop.is_some() {
-            until_due.min(GLANCE)
-        } else {
-            until_due
-        }) {
+        let wait = if settings.stop.is_some() { until_due.min(POLL_INTERVAL) } else { until_due };
+        match snapshots.recv_timeout(wait) {
             // The run has ended, and says so itself.
             Ok(Err(error))
                 if !matches!(error, Error::Exceeded(Limit::Memory) | Error::Image(_)) => {}
             Ok(snapshot) => {
                 let saved = snapshot.and_then(|snapshot| saver.save_changes(instance, snapshot));
-                if !matches!(saved, Ok(true)) {
+                if !matches!(saved, Ok(PeriodicSave::Done)) {
                     instance.forget_deltas();
                 }
                 due = match saved {
-                    Ok(false) => Some(Instant::now()),
+                    Ok(PeriodicSave::NeedsABase) => Some(Instant::now()),
                     _ => after_at_least(Duration::ZERO),
                 };
                 let failure = saved.err().map(|error| error.to_string());

@@ -16,7 +16,8 @@ use std::io::{self, Read};
 /// Upper bounds on what the front ends take.
 const BYTES_PER_WORD: usize = 700;
 const BYTES_PER_CHARACTER: usize = 48;
-/// What every compilation has for nothing, so that a small program can run under tiny limits.
+/// Every compilation has this many bytes for nothing, so that a small program can run under tiny
+/// limits.
 const ALLOWANCE: usize = 24 << 20;
 
 /// Why a program could not be read or compiled. It displays with excerpts of the source.
@@ -31,9 +32,9 @@ pub struct CompileError {
 pub struct Budget {
     room: usize,
     used: Cell<usize>,
-    /// The one that `room` comes from.
+    /// `room` comes from this limit.
     limit: Limit,
-    /// The embedder's, which a program may link to.
+    /// A program may link to these functions of the embedder's.
     functions: Vec<String>,
     /// An error for each file that the program needs, and could not have.
     pub missing: RefCell<Vec<Diagnostic>>,
@@ -48,7 +49,7 @@ pub struct Built {
 impl Budget {
     pub fn new(settings: &Settings) -> Budget {
         // A run that is saved when its fuel runs out must first get to start.
-        let of_fuel = if settings.checkpoint.is_some() || settings.pauses {
+        let of_fuel = if settings.checkpoint.is_some() || settings.pauses_for_fuel {
             usize::MAX
         } else {
             prices::COMPILER_BYTES.bought_by(settings.bound(machine::Limit::Fuel))
@@ -63,7 +64,8 @@ impl Budget {
         }
     }
 
-    /// For a program that compiles as it runs. It pays all the fuel, and one unit more than it has if that is too little.
+    /// For a program that compiles as it runs. It pays all the fuel, and one unit more than it has
+    /// if that is too little.
     pub fn of_caller(fuel: u64, memory: usize) -> Budget {
         let of_fuel = prices::COMPILER_BYTES.bought_by(fuel.saturating_add(1));
         let of_memory = memory.saturating_add(ALLOWANCE);
@@ -138,13 +140,13 @@ impl Budget {
             },
             Some(Err(error)) if error.is_too_large => self.take(usize::MAX)?,
             Some(Err(error)) => {
-                let places = sources.span(error.place).into_iter();
-                diagnostics.push(
-                    places.fold(Diagnostic::error(error.message), |diagnostic, span| {
-                        diagnostic.label(span, "")
-                    }),
-                );
+                let mut diagnostic = Diagnostic::error(error.message);
+                if let Some(span) = sources.span(error.place) {
+                    diagnostic = diagnostic.label(span, "");
+                }
+                diagnostics.push(diagnostic);
             }
+            // A file that was too large to read has crossed the budget, and that is the real cause.
             None => self.take(0)?,
         }
         Err(CompileError {

@@ -1,4 +1,5 @@
-//! The limits of a sandbox that is given no others: in this crate, on the command line and in the server.
+//! The limits of a sandbox that is given no others: in this crate, on the command line and in the
+//! server.
 
 use std::time::Duration;
 

@@ -3,13 +3,15 @@
 use crate::instance::{Instance, Opened, Snapshot};
 use crate::library::LIBRARY;
 use crate::version::Version;
-use crate::{Component, Error, Options};
+use crate::{Component, Error, Options, locked};
 use ozk_pickler::{Chain, ChainCapture, Job, Program};
-use std::sync::{Arc, MutexGuard, PoisonError};
+use std::sync::{Arc, MutexGuard};
 use std::time::Duration;
 
 /// What [`Component::save_delta`] gives. A base and the deltas after it, one after another, are an
 /// image like any other.
+///
+/// This enum is exhaustive on purpose: a host that ignored a variant would lose state.
 ///
 /// ```
 /// use ozk::{Component, Delta, Options, Program};
@@ -53,24 +55,39 @@ impl Delta {
     }
 }
 
-/// What a base and its deltas take before compression, which their loading is in proportion to. Once
-/// the deltas outweigh the base, it is time to [fold](crate::Image::fold) them into it.
+/// What a base and its deltas take before compression, which their loading is in proportion to.
+/// Once the deltas outweigh the base, it is time to [fold](crate::Image::fold) them into it.
+///
+/// ```
+/// use ozk::{Image, Options, Program, Weights};
+///
+/// let source = "functor export put:Put define C = {NewCell nil} proc {Put X} C := X end end";
+/// let store = Program::compile("store.oz", source)?.start(&Options::new())?;
+/// let mut image = Vec::new();
+/// while Weights::of(&image).deltas <= Weights::of(&image).base {
+///     store.call::<()>("put", (vec![image.len(); 100],))?;
+///     store.save_delta()?.apply_to(&mut image);
+/// }
+/// let folded = Image::from(image).fold(&Options::new())?;
+/// assert_eq!(Weights::of(folded.as_ref()).deltas, 0);
+/// # Ok::<(), ozk::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Weights {
-    /// That of the base, or of an image that is no base, in bytes.
+    /// The bytes of the base, or of an image that is no base.
     pub base: u64,
-    /// That of all its deltas together, in bytes.
+    /// The bytes of all its deltas together.
     pub deltas: u64,
 }
 
 impl Weights {
-    /// Of an image, or of one or more deltas. This reads only their headers.
+    /// Measures an image, or one or more deltas. This reads only their headers.
     pub fn of(bytes: &[u8]) -> Weights {
         Weights::default().with(bytes)
     }
 
-    /// Once those bytes have been added. A base takes the place of all before it.
+    /// The sizes once those bytes have been appended. A base takes the place of all before it.
     pub fn with(mut self, bytes: &[u8]) -> Weights {
         for (is_base, weight) in ozk_pickler::weights(bytes) {
             if is_base {
@@ -115,9 +132,9 @@ impl std::fmt::Debug for Delta {
 /// assert!(matches!(moved.save_delta()?, Delta::Next(_)));
 /// # Ok::<(), ozk::Error>(())
 /// ```
-pub struct Loader(Progress);
+pub struct Loader(LoaderState);
 
-enum Progress {
+enum LoaderState {
     Empty {
         memory: usize,
     },
@@ -129,7 +146,7 @@ enum Progress {
 impl Loader {
     /// Of the options, only the limit on memory counts.
     pub fn new(options: &Options) -> Loader {
-        Loader(Progress::Empty { memory: options.0.memory() })
+        Loader(LoaderState::Empty { memory: options.0.memory() })
     }
 
     /// Reads an image, or one or more whole deltas that follow what it has read.
@@ -138,16 +155,16 @@ impl Loader {
     /// [`Error::Image`] if one is cut, damaged, missing or out of order, or [`Error::Exceeded`].
     pub fn read(self, bytes: &[u8]) -> Result<Loader, Error> {
         let loader = match self.0 {
-            Progress::Empty { .. } if !ozk_pickler::is_chain(bytes) => {
-                return Ok(Loader(Progress::Whole(bytes.to_vec())));
+            LoaderState::Empty { .. } if !ozk_pickler::is_chain(bytes) => {
+                return Ok(Loader(LoaderState::Whole(bytes.to_vec())));
             }
-            Progress::Empty { memory } => ozk_pickler::Loader::new(&LIBRARY, memory, true),
-            Progress::Chain(loader) => *loader,
-            Progress::Whole(_) => {
+            LoaderState::Empty { memory } => ozk_pickler::Loader::new(&LIBRARY, memory, true),
+            LoaderState::Chain(loader) => *loader,
+            LoaderState::Whole(_) => {
                 return Err(Error::Image("a delta follows an image that is no base".into()));
             }
         };
-        Ok(Loader(Progress::Chain(loader.read(bytes)?.into())))
+        Ok(Loader(LoaderState::Chain(loader.read(bytes)?.into())))
     }
 
     /// As [`Component::load`]. `absence` counts from the last delta that was read.
@@ -157,9 +174,9 @@ impl Loader {
 
     pub(crate) fn open(self, options: &Options) -> Result<Opened, Error> {
         match self.0 {
-            Progress::Empty { .. } => Opened::read(&[], options),
-            Progress::Whole(bytes) => Opened::read(&bytes, options),
-            Progress::Chain(loader) => {
+            LoaderState::Empty { .. } => Opened::read(&[], options),
+            LoaderState::Whole(bytes) => Opened::read(&bytes, options),
+            LoaderState::Chain(loader) => {
                 let loader = loader.within(options.0.memory());
                 let (restored, chain) =
                     loader.finish(options.0.stress, options.0.repeats_host_calls)?;
@@ -178,10 +195,11 @@ impl std::fmt::Debug for Loader {
 /// The chain that an instance is being saved in.
 #[derive(Default)]
 pub struct Journal {
-    /// It is away while a piece is being finished, and stays away if that piece is lost.
+    /// The chain is away while a piece is being finished, and stays away if that piece is lost.
     chain: Option<Chain>,
-    /// That of its base.
+    /// The chain's base holds this version of the code, so an upgrade needs a new base.
     version: Option<Arc<Version>>,
+    /// This counts the captures, so that a piece which a later one has overtaken is not continued.
     captures: u64,
 }
 
@@ -199,7 +217,7 @@ impl Journal {
 
 impl Instance {
     fn journal(&self) -> MutexGuard<'_, Journal> {
-        self.journal.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.journal)
     }
 
     /// The next piece is a base.
@@ -211,12 +229,10 @@ impl Instance {
 
     pub fn snapshot_of_changes(&self) -> Result<Snapshot<NextPiece>, Error> {
         let (mut journal, version) = (self.journal(), self.host.version());
-        if !journal
-            .version
-            .replace(Arc::clone(&version))
-            .is_some_and(|old| Arc::ptr_eq(&old, &version))
-        {
+        let has_same_code = journal.version.as_ref().is_some_and(|old| Arc::ptr_eq(old, &version));
+        if !has_same_code {
             journal.chain = None;
+            journal.version = Some(version);
         }
         journal.captures += 1;
         let snapshot = self.snapshot_by(|tree| tree.capture_changes(&mut journal.chain))?;

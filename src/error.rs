@@ -31,7 +31,8 @@ pub enum Error {
     Exceeded(Limit),
     /// The component was killed.
     Killed,
-    /// [`Options::interrupt_when`](crate::Options::interrupt_when) has cancelled the call, or the start.
+    /// [`Options::interrupt_when`](crate::Options::interrupt_when) has cancelled the call, or the
+    /// start.
     Interrupted,
     /// The component called `Application.exit` with this status.
     Exited(i32),
@@ -107,7 +108,8 @@ pub struct Frame {
     pub line: u32,
     /// From 1, in characters, or 0 in the library.
     pub column: u32,
-    /// The procedure that it called, if last calls have dropped the frames between this one and the one before.
+    /// The procedure that it called, if last calls have dropped the frames between this one and the
+    /// one before.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dropped_callee: Option<String>,
 }
@@ -124,8 +126,8 @@ impl Frame {
     }
 }
 
-/// The kernel, the host and Oz's library raise only under three labels. Lua's library raises as a program
-/// does: errors of its own, and a coroutine's again, of which a message may be anyone's.
+/// The kernel, the host and Oz's library raise only under three labels. Lua's library raises as a
+/// program does: errors of its own, and a coroutine's again, of which a message may be anyone's.
 fn is_own(exception: Value, stack: &[StackEntry]) -> bool {
     let has_label = |name: &str| {
         exception
@@ -177,8 +179,8 @@ impl Exception {
         &self.stack
     }
 
-    /// The value that was raised. Parts of it that were unbound or stateful are `unit`.
-    /// A type that takes anything, such as `serde_json::Value`, gets its label too: `{"overdrawn":{"by":15}}`.
+    /// The value that was raised. Parts of it that were unbound or stateful are `unit`. A type that
+    /// takes anything, such as `serde_json::Value`, gets its label too: `{"overdrawn":{"by":15}}`.
     /// From Lua it is the error's own value, or its message if that value cannot leave Lua.
     pub fn value<T: DeserializeOwned>(&self) -> Result<T, Error> {
         Ok(convert::exception_from_oz(&self.value, self.room)?)
@@ -187,8 +189,8 @@ impl Exception {
 
 impl Error {
     /// For a component that has ended or paused.
-    pub(crate) fn of(outcome: Halt, sources: &Sources) -> Error {
-        match outcome {
+    pub(crate) fn of(halt: Halt, sources: &Sources) -> Error {
+        match halt {
             Halt::Exceeded(limit) => Error::Exceeded(Limit::of(limit)),
             Halt::Paused(_) => Error::Paused,
             Halt::Killed => Error::Killed,

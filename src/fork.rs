@@ -5,8 +5,9 @@
 ///
 /// The child may use the parent's [`Program`](crate::Program)s, images and options, unless those
 /// have [workers](crate::Options::workers) of their own. It must neither use nor drop a
-/// [`Component`](crate::Component) of the parent's, whose threads it does not have: save that before
-/// the `fork`, and restore it after. No other thread may be compiling or restoring during the `fork`.
+/// [`Component`](crate::Component) of the parent's, whose threads it does not have: save that
+/// before the `fork`, and restore it after. No other thread may be compiling or restoring during
+/// the `fork`.
 pub fn after_fork() {
     ozk_host::note_fork();
     ozk_scheduler::reseed();

@@ -1,6 +1,7 @@
-//! The host of a program: the [`System`] that serves its gates, and the source that its reports quote.
+//! The host of a program: the [`System`] that serves its gates, and the source that its reports
+//! quote.
 
-use crate::attendance::{Desk, Errand};
+use crate::attendance::{InlineRequest, Waiters};
 use crate::convert::{from_oz_within, to_oz};
 use crate::modules::Modules;
 use crate::version::Version;
@@ -18,7 +19,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 pub struct ProcessHost {
     pub options: Options,
     pub system: System,
-    pub desk: Desk,
+    pub waiters: Waiters,
     /// While the new code of a dry run is running, this serves its requests in place of `system`.
     stand_in: Mutex<Option<Arc<System>>>,
     first_failure: OnceLock<Box<Hold>>,
@@ -59,7 +60,7 @@ impl ProcessHost {
         ProcessHost {
             options: options.clone(),
             system: System::new(Arc::clone(&settings.provisions), bounds, extensions, surroundings),
-            desk: Desk::default(),
+            waiters: Waiters::default(),
             stand_in: Mutex::default(),
             first_failure: OnceLock::new(),
             is_functor: version.is_functor,
@@ -133,8 +134,10 @@ impl Host for ProcessHost {
         let Some(function) = function.as_inline().cloned() else {
             return self.system.call(gate, message, responder);
         };
-        if let Some(errand) = self.desk.offer(Errand { function, request: message, responder }) {
-            self.system.call(gate, errand.request, errand.responder);
+        if let Some(pending) =
+            self.waiters.offer(InlineRequest { function, request: message, responder })
+        {
+            self.system.call(gate, pending.request, pending.responder);
         }
     }
 

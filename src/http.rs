@@ -37,8 +37,9 @@ impl Options {
         self.with_http(|http| _ = http.secrets.insert(name.into(), secret))
     }
 
-    /// As [`Options::secret`], for secrets that change while the program runs. `source` is asked for
-    /// any other name, when a request is made and again when it is sent. It must not block or panic.
+    /// As [`Options::secret`], for secrets that change while the program runs. `source` is asked
+    /// for any other name, when a request is made and again when it is sent. It must not block or
+    /// panic.
     pub fn secrets(
         self,
         source: impl Fn(&str) -> Option<Secret> + Send + Sync + 'static,
@@ -55,15 +56,17 @@ impl Options {
         Ok(self)
     }
 
-    /// Hands each request that is well formed and granted to `relay`, which sends it when it sees fit.
-    /// This is for a host that stores a program's state before anything that follows from it leaves.
+    /// Hands each request that is well formed and granted to `relay`, which sends it when it sees
+    /// fit. This is for a host that stores a program's state before anything that follows from it
+    /// leaves.
     ///
     /// The relay is an [async function](Options::async_function) in all but name, and an
     /// [irrevocable](Options::irrevocable) one. The guest has its answer in the very poll in which
     /// the future ends. The program has no plain sockets, which would go round the relay.
     ///
-    /// With [`Options::repeat_host_calls`], a request that was under way in an image comes again, with
-    /// the same [digest](Request::digest). So the key that was stored with the image can be found:
+    /// With [`Options::repeat_host_calls`], a request that was under way in an image comes again,
+    /// with the same [digest](Request::digest). So the key that was stored with the image can be
+    /// found:
     ///
     /// ```
     /// use ozk::http::{Error, Request};

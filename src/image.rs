@@ -16,8 +16,8 @@ const WITH_DELTAS: u64 = 3;
 /// Enough to tell an image from any other file.
 const START_BYTES: u64 = 16;
 
-/// A run or a component as bytes. It carries no authority and no limits of its own: those come
-/// from whoever resumes it. Its bytes are checked each time that it is used, and need not be trusted.
+/// A run or a component as bytes. It carries no authority and no limits of its own: those come from
+/// whoever resumes it. Its bytes are checked each time that it is used, and need not be trusted.
 ///
 /// ```
 /// use ozk::{Image, Limit, Options, Outcome, Program};
@@ -81,15 +81,16 @@ impl Image {
     }
 
     /// Whenever the process or the machine stops, the file has its old content or the whole image,
-    /// which its owner alone can read. This replaces any file, where an [`ImageFile`](crate::ImageFile)
-    /// would spare it.
+    /// which its owner alone can read. This replaces any file, where an
+    /// [`ImageFile`](crate::ImageFile) would spare it.
     pub fn write(&self, path: impl AsRef<Path>) -> io::Result<()> {
         CheckedPath::anywhere(path.as_ref()).replace(&self.0, &drop).map(drop)
     }
 
     /// Whether the program has ever been run or upgraded under anything but [`Options::trusted`].
-    /// `ozk resume` keeps such a program in a sandbox. The answer is the image's own word, so `false`
-    /// is no reason to trust one from elsewhere. Of the options, only the limit on memory counts.
+    /// `ozk resume` keeps such a program in a sandbox. The answer is the image's own word, so
+    /// `false` is no reason to trust one from elsewhere. Of the options, only the limit on memory
+    /// counts.
     ///
     /// ```
     /// use ozk::{Image, Options, Program};
@@ -109,7 +110,8 @@ impl Image {
     /// With a [checkpoint](Options::checkpoint), it is saved as often as it was before.
     ///
     /// # Errors
-    /// [`Error::Image`], [`Error::MissingFunction`], or [`Error::Exceeded`] if it would not fit the limits.
+    /// [`Error::Image`], [`Error::MissingFunction`], or [`Error::Exceeded`] if it would not fit the
+    /// limits.
     pub fn resume(&self, options: &Options) -> Result<Run, Error> {
         crate::run::from_an_image(&self.0, options)
     }

@@ -9,8 +9,9 @@ use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-/// A claim on the file that an image is to be saved in, as [`Options::checkpoint`](crate::Options::checkpoint)
-/// makes. While it lasts, no other run or upgrade can claim that file.
+/// A claim on the file that an image is to be saved in, as
+/// [`Options::checkpoint`](crate::Options::checkpoint) makes. While it lasts, no other run or
+/// upgrade can claim that file.
 ///
 /// ```
 /// use ozk::{Image, ImageFile, Options, Program};
@@ -98,8 +99,8 @@ impl ImageFile {
         Ok(claim)
     }
 
-    /// As [`Image::write`]. An image of another run is first set aside, under its name and a number,
-    /// and this gives that path.
+    /// As [`Image::write`]. An image of another run is first set aside, under its name and a
+    /// number, and this gives that path.
     pub fn write(&mut self, image: &Image) -> io::Result<Option<PathBuf>> {
         let aside = match content_of(image.as_ref())? {
             Content::Job(job) => self.make_way_for(job)?,
@@ -125,7 +126,8 @@ impl ImageFile {
         both.is_some_and(|(open, named)| claim::identity(&open) == claim::identity(&named))
     }
 
-    /// Locks whatever has the name now. A save puts a new file there, so that may take several tries.
+    /// Locks whatever has the name now. A save puts a new file there, so that may take several
+    /// tries.
     fn hold(&mut self) -> io::Result<()> {
         let deadline = Instant::now() + claim::LOCK_PATIENCE;
         while !self.held.as_ref().is_some_and(|held| self.is_still_there(&held.file)) {

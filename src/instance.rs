@@ -22,7 +22,7 @@ pub struct Instance {
     pub journal: Mutex<Journal>,
 }
 
-/// How to drive a tree.
+/// How a tree is driven, which differs between a run, a component and an image at rest.
 pub struct Terms {
     pub limits: Limits,
     pub mode: RunMode,
@@ -48,10 +48,10 @@ pub struct Snapshot<C = Capture> {
 /// An image that has been read and checked, and is not yet in a tree.
 pub struct Opened {
     kells: ozk_pickler::Unpacked,
-    /// Absent for the pickle of a packed kell.
+    /// This is absent for the pickle of a packed kell.
     pub program: Option<Box<ozk_pickler::Program>>,
     job: Option<Job>,
-    /// Present if the program is to go on with the chain that it has come from.
+    /// This is present if the program is to go on with the chain that it has come from.
     chain: Option<Chain>,
     pub sections: Sections,
 }
@@ -69,22 +69,24 @@ impl Terms {
     pub fn of_component(options: &Options) -> Terms {
         static EPOCH: LazyLock<Instant> = LazyLock::new(Instant::now);
         let settings = &options.0;
-        let refill = settings.refills.then(|| Refill {
+        let refill = settings.is_fuel_per_call.then(|| Refill {
             fuel: settings.bound(machine::Limit::Fuel),
             output: settings.bound(machine::Limit::Output),
         });
         let rules = TurnRules {
-            fuel: refill.filter(|_| !settings.pauses).map_or(u64::MAX, |refill| refill.fuel),
+            fuel: refill
+                .filter(|_| !settings.pauses_for_fuel)
+                .map_or(u64::MAX, |refill| refill.fuel),
             output: refill.map_or(u64::MAX, |refill| refill.output),
             overlaps: settings.overlaps,
             patience: LONGEST_PATIENCE.min(settings.patience() / 4),
             timeout: settings.patience(),
             keeps_alive: settings.keeps_alive,
-            audits: settings.audits,
+            audits: settings.audits_undoing,
             clock: || EPOCH.elapsed(),
         };
         let mode = RunMode {
-            pauses_for_fuel: settings.pauses,
+            pauses_for_fuel: settings.pauses_for_fuel,
             is_component: true,
             patience: settings.timeout,
             turns: Some(rules),
@@ -176,11 +178,8 @@ impl Opened {
 
     /// Refuses an image that could not go on under these options.
     pub fn check_for(self, options: &Options) -> Result<Opened, Error> {
-        match self
-            .functions()?
-            .iter()
-            .find(|&name| !options.0.provisions.functions.contains_key(name))
-        {
+        let provided = &options.0.provisions.functions;
+        match self.functions()?.iter().find(|&name| !provided.contains_key(name)) {
             Some(missing) => Err(Error::MissingFunction(missing.clone())),
             None => Ok(self),
         }
@@ -230,20 +229,13 @@ impl Instance {
         Instance { tree, host, journal: Mutex::default() }
     }
 
-    pub fn error(&self, outcome: Halt) -> Error {
-        Error::of(outcome, &self.host.version().sources)
+    pub fn error(&self, halt: Halt) -> Error {
+        Error::of(halt, &self.host.version().sources)
     }
 
     pub fn granted_functions(&self) -> Vec<String> {
-        self.host
-            .options
-            .0
-            .provisions
-            .functions
-            .keys()
-            .filter(|name| self.tree.is_gate_open(name))
-            .cloned()
-            .collect()
+        let names = self.host.options.0.provisions.functions.keys();
+        names.filter(|name| self.tree.is_gate_open(name)).cloned().collect()
     }
 
     pub fn snapshot(&self) -> Result<Snapshot, Error> {
@@ -256,7 +248,7 @@ impl Instance {
     ) -> Result<Snapshot<C>, Error> {
         let _files_stand_still = self.host.system.file_calls.hold();
         let Captured { capture, history, workload, calls } =
-            capture(&self.tree).map_err(|outcome| self.error(outcome))?;
+            capture(&self.tree).map_err(|halt| self.error(halt))?;
         let (job, unsynced) = self.host.system.job();
         Ok(Snapshot {
             capture,

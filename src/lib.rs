@@ -28,6 +28,23 @@
 //! | resume, inspect or upgrade a saved program | [`Image`] |
 //! | build a prompt | [`Session`] |
 //!
+//! # Keeping components on disk
+//!
+//! `ozk serve` is built on these.
+//!
+//! | To | Use |
+//! | --- | --- |
+//! | know whether it is idle, has changed, or has a timer due | [`Component::activity`] |
+//! | store only what has changed | [`Component::save_delta`] |
+//! | know which calls an image has the results of | [`Component::checkpoint`] |
+//! | know that of a delta | [`Component::checkpoint_delta`] |
+//! | merge a base and its deltas, once their [`Weights`] say so | [`Image::fold`] |
+//! | read a state ahead of a move, or go on with its deltas | [`Loader`] |
+//! | restore it with the time away counted by its timers | [`Component::load`] |
+//! | upgrade its image | [`Component::pause_between_turns`] |
+//! | keep a turn from being undone past a request | [`Options::irrevocable`] |
+//! | let in a call that a waiting one has led to | [`Caller::id`], [`Component::begin_within`] |
+//!
 //! # Values
 //!
 //! Arguments and results cross by serde, as copies. In Lua, sequences, structs and maps are tables,
@@ -45,11 +62,18 @@
 //! | structs, maps | `object(key:Value ...)`, or `'{}'` if empty | a dictionary, any record with fields, or one that has lost them |
 //! | enums | `name`, `name(X ...)` or `name(key:Value ...)` | `object(name:X)`, or the name as a string |
 //!
-//! A map's keys are strings, characters, integers, booleans or variants without fields. A type that takes anything, such as
-//! `serde_json::Value`, gets what `Json.encode` would write: text for `"hi"`, an array for `[104 105]`, and `{"paid":7}` for `paid(7)`.
-//! A [`Value`] holds whatever can cross, with integers of any size, bytes and tuples.
-//! A result waits until it is complete, and may hold no state but dictionaries. It may nest 128 levels deep, and
-//! take as much memory as the program's limit.
+//! A map's keys are strings, characters, integers, booleans or variants without fields. A type that
+//! takes anything, such as `serde_json::Value`, gets what `Json.encode` would write: text for
+//! `"hi"`, an array for `[104 105]`, and `{"paid":7}` for `paid(7)`. A [`Value`] holds whatever can
+//! cross, with integers of any size, bytes and tuples. A result waits until it is complete, and may
+//! hold no state but dictionaries. It may nest 128 levels deep, and take as much memory as the
+//! program's limit.
+
+// The documented items of this crate are the whole Rust API of the VM, and `tests/embedding/api.rs`
+// pins their types. The hidden ones serve ozk's own server, bindings and tests, and may change.
+//
+// This crate has no `unsafe`, and yet is trusted for memory safety: a guest's value is a bare
+// address, so the conversions must own the store or the message that one points into.
 
 #![warn(missing_docs)]
 

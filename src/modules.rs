@@ -1,8 +1,8 @@
 //! `Host.modules`: compiles a functor's file while the program runs.
 
-use crate::CompileError;
 use crate::compile::Budget;
 use crate::library::GLOBALS;
+use crate::{CompileError, locked};
 use ozk_host::service::{Call, Service, SourceFiles, unknown_operation};
 use ozk_kernel::code::Linked;
 use ozk_kernel::syntax::Program;
@@ -10,7 +10,7 @@ use ozk_source::{Compiled, ForeignModule, Importer, Loader, Sources};
 use ozk_store::{Store, Value};
 use std::fs::File;
 use std::io::{self, Read};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 pub struct Modules {
     /// It decides what a path means.
@@ -33,7 +33,7 @@ impl Service for Modules {
             return Ok(store.atom("pickled"));
         }
         let path = path.strip_suffix(".ozf").map_or(path.clone(), |stem| format!("{stem}.oz"));
-        let _turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
+        let _turn = locked(&self.turn);
         let (fuel, memory) = call.callers_means();
         let budget = Budget::of_caller(fuel, memory);
         let compiled = self.compile(&path, &budget.read(self.open(&path)?)?, &budget);

@@ -5,7 +5,8 @@ use ozk_kernel::tier::{Mode, Patron};
 use ozk_scheduler::Tree;
 use std::sync::{Arc, LazyLock};
 
-/// What a program has unless its options say otherwise. The two other modes are for ozk's own tests.
+/// What a program has unless its options say otherwise. The two other modes are for ozk's own
+/// tests.
 pub fn default_mode() -> Option<Mode> {
     static MODE: LazyLock<Option<Mode>> =
         LazyLock::new(|| match std::env::var("OZK_NATIVE").as_deref() {

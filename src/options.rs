@@ -30,19 +30,29 @@ use std::time::Duration;
 /// | time | 10 s for a run, or for each call | no limit |
 ///
 /// `u64::MAX` and `Duration::MAX` lift a limit.
+///
+/// ```
+/// let options = ozk::Options::new()
+///     .memory(8 << 20)
+///     .timeout(std::time::Duration::from_secs(1))
+///     .allow_read(".")?
+///     .allow_net("api.example:443")?;
+/// # Ok::<(), std::io::Error>(())
+/// ```
 #[derive(Clone)]
 #[must_use]
 pub struct Options(pub(crate) Arc<Settings>);
 
+/// What the methods of [`Options`] set. Each method says what its field means.
 #[derive(Clone, Default)]
 pub(crate) struct Settings {
     pub limits: Limits,
-    pub refills: bool,
-    pub pauses: bool,
+    pub is_fuel_per_call: bool,
+    pub pauses_for_fuel: bool,
     pub repeats_host_calls: bool,
     pub overlaps: bool,
     pub keeps_alive: bool,
-    pub audits: bool,
+    pub audits_undoing: bool,
     pub timeout: Option<Duration>,
     pub provisions: Arc<Provisions>,
     pub pool: Option<Pool>,
@@ -106,19 +116,20 @@ impl Options {
     /// Bounds all the work that the program will ever do: about one unit for a call or a turn
     /// of a loop. See also [`Component::refuel`](crate::Component::refuel).
     pub fn fuel(self, fuel: u64) -> Options {
-        self.limit(Limit::Fuel, fuel).with(|settings| settings.refills = false)
+        self.limit(Limit::Fuel, fuel).with(|settings| settings.is_fuel_per_call = false)
     }
 
-    /// As [`Options::fuel`], but each call of a component has this much of its own, and so has
-    /// each turn of background work. The same then holds for output. So a healthy service never runs out.
+    /// As [`Options::fuel`], but each call of a component has this much of its own, and so has each
+    /// turn of background work. The same then holds for output. So a healthy service never runs
+    /// out.
     pub fn fuel_per_call(self, fuel: u64) -> Options {
-        self.fuel(fuel).with(|settings| settings.refills = true)
+        self.fuel(fuel).with(|settings| settings.is_fuel_per_call = true)
     }
 
-    /// A component that runs out of fuel does not end. It gives [`Error::Paused`](crate::Error::Paused),
-    /// and can be refuelled, saved or upgraded.
+    /// A component that runs out of fuel does not end. It gives
+    /// [`Error::Paused`](crate::Error::Paused), and can be refuelled, saved or upgraded.
     pub fn pause_when_out_of_fuel(self) -> Options {
-        self.with(|settings| settings.pauses = true)
+        self.with(|settings| settings.pauses_for_fuel = true)
     }
 
     /// Lets other calls in while one waits for the host. By default it keeps them out, so that it
@@ -171,15 +182,17 @@ impl Options {
         Ok(self)
     }
 
-    /// As [`Options::allow_read`], for making, changing and removing files. It does not allow reading.
+    /// As [`Options::allow_read`], for making, changing and removing files. It does not allow
+    /// reading.
     pub fn allow_write(mut self, path: impl AsRef<Path>) -> io::Result<Options> {
         self.provisions_mut().grants.allow_write(path.as_ref())?;
         Ok(self)
     }
 
-    /// Lets the program connect to, send to, or listen on `HOST:PORT`. `HOST` alone is any port, and
-    /// the host may be a range such as `10.0.0.0/8`. That covers both sockets and HTTP requests. A
-    /// name covers only its public addresses, so a private one needs a grant of its own too.
+    /// Lets the program connect to, send to, or listen on `HOST:PORT`. `HOST` alone is any port,
+    /// and the host may be a range such as `10.0.0.0/8`. That covers both sockets and HTTP
+    /// requests. A name covers only its public addresses, so a private one needs a grant of its own
+    /// too.
     ///
     /// # Errors
     /// If the address is malformed.
@@ -197,8 +210,8 @@ impl Options {
     /// `{Gate.call Host.NAME Request}`, or as `{Send Host.NAME Request}` if it wants no result.
     ///
     /// It runs on a thread of its own, so it may block. Up to 64 of a program's calls of it run at
-    /// once, on at most 256 threads for the whole process. If it fails or panics, its caller gets
-    /// the exception `system(host(failed NAME Message) ...)`.
+    /// once. The process has 128 threads for such calls, and 128 more for first and nested ones. If
+    /// it fails or panics, its caller gets the exception `system(host(failed NAME Message) ...)`.
     ///
     /// ```
     /// let source = "functor export area:Area define
@@ -257,6 +270,14 @@ impl Options {
 
     /// As [`Options::function`], for an async one; up to 1,024 calls run at once. ozk polls the
     /// future unless there is a [spawner](Options::spawner), and drops it once its caller has gone.
+    ///
+    /// ```
+    /// let source = "functor export ask:Ask define fun {Ask N} {Gate.call Host.double N} end end";
+    /// let options = ozk::Options::new().async_function("double", |n: u32| async move { Ok(2 * n) });
+    /// let plugin = ozk::Program::compile("ask.oz", source)?.start(&options)?;
+    /// assert_eq!(plugin.call::<u32>("ask", (21,))?, 42);
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
     pub fn async_function<A, R, F>(
         self,
         name: impl Into<String>,
@@ -329,6 +350,14 @@ impl Options {
 
     /// Hands each piece of both streams to `listener`, with who has printed it, so that a log can
     /// keep lines whole. It runs on a worker, and must not block.
+    ///
+    /// ```
+    /// let (pieces, printed) = std::sync::mpsc::channel();
+    /// let options = ozk::Options::new().on_output(move |_, text| _ = pieces.send(text.to_owned()));
+    /// ozk::Program::compile("hello.oz", "{Show hello}")?.run(&options);
+    /// assert_eq!(printed.try_iter().collect::<String>(), "hello\n");
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
     pub fn on_output(self, listener: impl Fn(Printer, &str) + Send + Sync + 'static) -> Options {
         self.with(|settings| settings.provide().listener = Some(Arc::new(listener)))
     }
@@ -344,10 +373,11 @@ impl Options {
     }
 
     /// When a run's fuel or time runs out, it is saved in this file and ends with
-    /// [`Outcome::Saved`](crate::Outcome::Saved). [`Image::resume`](crate::Image::resume) goes on from there.
+    /// [`Outcome::Saved`](crate::Outcome::Saved). [`Image::resume`](crate::Image::resume) goes on
+    /// from there.
     ///
-    /// The run [claims](crate::ImageFile) the file. So it does not start if that is no image or is in
-    /// use, and it sets another run's image aside, which it says on the error output.
+    /// The run [claims](crate::ImageFile) the file. So it does not start if that is no image or is
+    /// in use, and it sets another run's image aside, which it says on the error output.
     pub fn checkpoint(self, path: impl Into<PathBuf>) -> Options {
         self.with(|settings| settings.checkpoint = Some(path.into()))
     }
@@ -358,7 +388,8 @@ impl Options {
         self.with(|settings| settings.every = Some(interval))
     }
 
-    /// With a checkpoint: saves and ends the run soon after the flag is set, as by a signal handler.
+    /// With a checkpoint: saves and ends the run soon after the flag is set, as by a signal
+    /// handler.
     pub fn checkpoint_when(self, flag: Arc<AtomicBool>) -> Options {
         self.with(|settings| settings.stop = Some(flag))
     }
@@ -368,9 +399,9 @@ impl Options {
         self.with(|settings| settings.on_transfer = Some(Arc::new(observer)))
     }
 
-    /// Whether hot code is compiled to machine code, which changes nothing but the time that it takes.
-    /// It is, unless the environment has `OZK_NATIVE=off`. Without the feature `native`, or on a
-    /// platform other than x86-64 under Unix, all code is interpreted.
+    /// Whether hot code is compiled to machine code, which changes nothing but the time that it
+    /// takes. It is, unless the environment has `OZK_NATIVE=off`. Without the feature `native`, or
+    /// on a platform other than x86-64 under Unix, all code is interpreted.
     pub fn native(self, is_on: bool) -> Options {
         let mode = crate::native::default_mode().unwrap_or(Mode::WhenHot);
         self.native_mode(is_on.then_some(mode))
@@ -392,16 +423,18 @@ impl Options {
         self
     }
 
-    /// For ozk's own tests, and not part of its API: collects after each of the first `steps` instructions.
+    /// For ozk's own tests, and not part of its API: collects after each of the first `steps`
+    /// instructions.
     #[doc(hidden)]
     pub fn stress(self, steps: u32) -> Options {
         self.with(|settings| settings.stress = steps)
     }
 
-    /// For ozk's own tests, and not part of its API: checks each undoing against a full copy of the state.
+    /// For ozk's own tests, and not part of its API: checks each undoing against a full copy of the
+    /// state.
     #[doc(hidden)]
     pub fn audit_undoing(self) -> Options {
-        self.with(|settings| settings.audits = true)
+        self.with(|settings| settings.audits_undoing = true)
     }
 
     /// For ozk's own tests, and not part of its API: packs the run to bytes and restores it after
@@ -411,7 +444,8 @@ impl Options {
         self.with(|settings| settings.passivations = steps)
     }
 
-    /// For ozk's own tests, and not part of its API: [`Options::passivate`] goes by a base and deltas.
+    /// For ozk's own tests, and not part of its API: [`Options::passivate`] goes by a base and
+    /// deltas.
     #[doc(hidden)]
     pub fn in_deltas(self, is_on: bool) -> Options {
         self.with(|settings| settings.passivates_in_deltas = is_on)
@@ -443,7 +477,9 @@ impl Settings {
     }
 
     pub fn tell(&self, transfer: Transfer) {
-        self.on_transfer.iter().for_each(|observer| observer(transfer));
+        if let Some(observer) = &self.on_transfer {
+            observer(transfer);
+        }
     }
 }
 

@@ -13,14 +13,16 @@ pub struct Run {
     pub statistics: Statistics,
     /// What it printed, if the options [capture](crate::Options::capture_output) that.
     pub output: String,
-    /// The first uncaught exception of its root kell, which is why a run has [failed](Outcome::Failed).
+    /// The first uncaught exception of its root kell, which is why a run has
+    /// [failed](Outcome::Failed).
     pub failure: Option<crate::Failure>,
-    /// What the [native tier](crate::Options::native) did for it. Unlike the rest, that varies under a seed.
+    /// What the [native tier](crate::Options::native) did for it. Unlike the rest, that varies
+    /// under a seed.
     pub native: NativeWork,
 }
 
 /// What a program has been charged for machine code.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct NativeWork {
     /// How many times a procedure was compiled.
@@ -53,7 +55,8 @@ pub enum Outcome {
     /// The run is in its [checkpoint](crate::Options::checkpoint), because it reached this limit
     /// or was asked to stop.
     Saved(Option<Limit>),
-    /// The run is in its checkpoint, but it made no progress: its next step needs more than the whole of the fuel.
+    /// The run is in its checkpoint, but it made no progress: its next step needs more than the
+    /// whole of the fuel.
     StepTooDear,
     /// The checkpoint could not be written, for this reason. An earlier one is still whole.
     NotSaved(String),

@@ -14,7 +14,8 @@ const SLICE_FRACTION: u64 = 8;
 pub fn run(program: &Program, options: &Options, mut terms: Terms) -> Run {
     let (fuel, output) = (machine::Limit::Fuel as usize, machine::Limit::Output as usize);
     let whole = terms.limits;
-    (terms.mode.pauses_for_fuel, terms.limits.bounds[fuel]) = (true, Some(0));
+    terms.mode.pauses_for_fuel = true;
+    terms.limits.bounds[fuel] = Some(0);
     let mut instance = Instance::new(program, options, &terms);
     let (mut slice, mut spent, mut chain) = (0, 0, Vec::new());
     for cut in 1.. {
@@ -26,22 +27,18 @@ pub fn run(program: &Program, options: &Options, mut terms: Terms) -> Run {
         if whole.bounds[fuel].is_some_and(|bound| spent > bound) {
             break;
         }
+        // Any odd multiplier scatters the cuts.
+        let draw = (u64::from(cut) + terms.seed.unwrap_or(0)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         slice = match pause {
             Pause::StepTooDear => 2 * slice + 1,
             _ if cut < options.0.passivations => 0,
-            // Any odd multiplier scatters the cuts.
-            _ => {
-                (u64::from(cut) + terms.seed.unwrap_or(0)).wrapping_mul(0x9E37_79B9_7F4A_7C15)
-                    % (2 * spent / SLICE_FRACTION + 1)
-            }
+            _ => draw % (2 * spent / SLICE_FRACTION + 1),
         };
         checkpoints::await_host_calls(&instance, Duration::MAX);
         // One that waits for someone else would raise after a restore.
         let opened = match instance.tree.host_calls() {
             1.. => Ok(None),
             0 if options.0.passivates_in_deltas => {
-                let draw =
-                    (u64::from(cut) + terms.seed.unwrap_or(0)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
                 by_a_delta(&instance, &mut chain, draw >> 32, options)
             }
             0 => instance
@@ -55,9 +52,9 @@ pub fn run(program: &Program, options: &Options, mut terms: Terms) -> Run {
             continue;
         };
         terms.limits.bounds[fuel] = Some(slice);
-        terms.limits.bounds[output]
-            .iter_mut()
-            .for_each(|left| *left -= instance.tree.totals().output);
+        if let Some(left) = &mut terms.limits.bounds[output] {
+            *left -= instance.tree.totals().output;
+        }
         match opened {
             Ok(opened) => instance = opened.under(instance.host, &terms).0,
             Err(Error::Exceeded(limit)) => {
@@ -70,7 +67,8 @@ pub fn run(program: &Program, options: &Options, mut terms: Terms) -> Run {
     run::finish(&instance, Outcome::Exceeded(Limit::Fuel))
 }
 
-/// Adds a delta to the chain. As `draw` has it, the chain is folded, and the run goes on from it or as it is.
+/// Adds a delta to the chain. As `draw` has it, the chain is folded, and the run goes on from it or
+/// as it is.
 fn by_a_delta(
     instance: &Instance,
     chain: &mut Vec<u8>,

@@ -57,7 +57,8 @@ impl Program {
     }
 
     /// As [`Program::compile_with`], but `read` gives the files that the source inserts, imports or
-    /// requires. A path is absolute, or relative to where `name` is, and has `..` only at its start.
+    /// requires. A path is absolute, or relative to where `name` is, and has `..` only at its
+    /// start.
     ///
     /// ```
     /// use ozk::{Options, Program};
@@ -153,8 +154,9 @@ impl Program {
     }
 
     /// Starts the program as a component, whose exports can be called. This waits for a functor's
-    /// body to finish, or for a Lua chunk that returns a table. A script has no exports, and goes on in the background. So does a program
-    /// in INI, Iota or DL, whose top-level functions are its exports.
+    /// body to finish, or for a Lua chunk that returns a table. A script has no exports, and goes
+    /// on in the background. So does a program in INI, Iota or DL, whose top-level functions are
+    /// its exports.
     ///
     /// # Errors
     /// If the body raises an exception, crosses a limit, or does not finish in time.

@@ -87,7 +87,9 @@ pub fn deadlock(blocked: &[Blocked], more: usize, sources: &Sources, colour: boo
     let Some((main, others)) = blocked.split_first() else { return String::new() };
     let title = format!("deadlock: the main thread can never go on: it {}", activity(main));
     let mut text = with_excerpt(&title, "it waits here", &main.thread.stack, sources, colour);
-    barriers(main).for_each(|barrier| text += &format!("\nnote: {barrier}"));
+    for barrier in barriers(main) {
+        text += &format!("\nnote: {barrier}");
+    }
     if !others.is_empty() {
         text.push_str("\nalso waiting:");
     }
@@ -105,7 +107,9 @@ pub fn deadlock(blocked: &[Blocked], more: usize, sources: &Sources, colour: boo
             place.unwrap_or_default(),
             activity(other)
         );
-        barriers(other).for_each(|barrier| text += &format!("\n        {barrier}"));
+        for barrier in barriers(other) {
+            text += &format!("\n        {barrier}");
+        }
     }
     if more > 0 {
         let _ = write!(text, "\n    and {more} more");

@@ -2,7 +2,7 @@
 
 use crate::checkpoints::{self, Saver};
 use crate::instance::{Instance, Opened, Terms, milliseconds};
-use crate::{Error, Limit, Options, Outcome, Program, Run, Statistics, report};
+use crate::{Error, Limit, NativeWork, Options, Outcome, Program, Run, Statistics, report};
 use ozk_host::Purpose;
 use ozk_kernel::machine::{self, Stream};
 use ozk_scheduler::Halt;
@@ -12,14 +12,15 @@ const CANNOT_RUN: i32 = 2;
 
 pub fn from_the_start(program: &Program, options: &Options) -> Run {
     let mut terms = Terms::of_run(options);
+    // A run pays for its own compilation.
     let spent = [
         (machine::Limit::Fuel, program.0.fuel),
         (machine::Limit::Time, milliseconds(program.0.time)),
     ];
     for (limit, spent) in spent {
-        terms.limits.bounds[limit as usize]
-            .iter_mut()
-            .for_each(|bound| *bound = bound.saturating_sub(spent));
+        if let Some(bound) = &mut terms.limits.bounds[limit as usize] {
+            *bound = bound.saturating_sub(spent);
+        }
     }
     if let Some(reason) = program.0.cannot_run {
         let instance = Instance::new(program, options, &terms);
@@ -48,13 +49,21 @@ pub fn from_an_image(bytes: &[u8], options: &Options) -> Result<Run, Error> {
     let purpose = Purpose::Job { keeper: saver.as_ref().map(Saver::keeper) };
     let (instance, calls) =
         opened.into_instance(options, &Terms { purpose, ..Terms::of_run(options) });
-    calls.into_iter().for_each(|call| instance.tree.note_late(call, machine::Lateness::Forgotten));
+    // The image may be a component's, whose callers are not here.
+    for call in calls {
+        instance.tree.note_late(call, machine::Lateness::Forgotten);
+    }
     Ok(to_the_end(&instance, saver))
 }
 
 fn never_started(outcome: Outcome) -> Run {
-    let (statistics, native) = Default::default();
-    Run { outcome, statistics, output: String::new(), failure: None, native }
+    Run {
+        outcome,
+        statistics: Statistics::default(),
+        output: String::new(),
+        failure: None,
+        native: NativeWork::default(),
+    }
 }
 
 fn to_the_end(instance: &Instance, mut saver: Option<Saver>) -> Run {

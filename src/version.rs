@@ -38,8 +38,10 @@ impl Version {
     pub fn from_facts(facts: ozk_pickler::Version) -> Version {
         let ozk_pickler::Version { upgrades, files, file_names, is_functor, definitions } = facts;
         let mut sources = Sources::new();
-        // One that does not fit only has no excerpts.
-        files.iter().for_each(|(name, text)| drop(sources.add(name, text.as_bytes())));
+        for (name, text) in &files {
+            // If a file does not fit, reports only lack its excerpts.
+            drop(sources.add(name, text.as_bytes()));
+        }
         Version { sources, upgrades, file_names, is_functor, definitions }
     }
 }

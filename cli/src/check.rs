@@ -2,7 +2,7 @@
 
 use crate::Status;
 use crate::flags::Confinement;
-use crate::input::{compile_and, refuse};
+use crate::input::compile_and;
 use ozk::Program;
 use std::path::PathBuf;
 
@@ -19,8 +19,7 @@ pub struct Arguments {
 }
 
 pub fn check(Arguments { files, untyped, limits }: Arguments) -> Result<Status, Status> {
-    let options =
-        limits.options().map_err(|reason| refuse(Status::Refused, reason))?.untyped(untyped);
+    let options = limits.options()?.untyped(untyped);
     let failure = |file: &PathBuf| compile_and(Program::check, file, &options, &limits).err();
     let failures: Vec<Status> = files.iter().filter_map(failure).collect();
     Ok(failures.first().copied().unwrap_or(Status::Finished))

@@ -36,22 +36,25 @@ pub struct Confinement {
     /// Limit the live subkells
     #[arg(long, value_name = "N")]
     kells: Option<u64>,
-    /// Let the sandbox read this file or folder, or - for standard input. Each --allow implies --sandbox
+    /// Let the sandbox read this file or folder, or - for standard input. Each --allow implies
+    /// --sandbox
     #[arg(long, value_name = "PATH")]
     allow_read: Vec<PathBuf>,
     /// Let the sandbox make, change and remove this file, or files in this folder
     #[arg(long, value_name = "PATH")]
     allow_write: Vec<PathBuf>,
-    /// Let the sandbox make HTTP requests to this address, connect to it, or listen on it
+    /// Let the sandbox make HTTP requests to this address, connect to it, or listen on it. A name
+    /// covers only its public addresses
     #[arg(long, value_name = "HOST:PORT")]
     allow_net: Vec<String>,
     /// Let the sandbox read this environment variable
     #[arg(long, value_name = "NAME")]
     allow_env: Vec<String>,
-    /// Let the program send the environment variable NAME in HTTP headers to these hosts, without seeing it
+    /// Let the program send the environment variable NAME in HTTP headers to these hosts, without
+    /// seeing it
     #[arg(long, value_name = "NAME=HOST,...")]
     secret: Vec<String>,
-    /// Have HTTPS believe the certificate authorities in this PEM file too
+    /// Make HTTPS trust the certificate authorities in this PEM file too
     #[arg(long, value_name = "PATH")]
     ca_file: Vec<PathBuf>,
     /// `--trusted` was given, and the next resume will need it again.
@@ -75,7 +78,10 @@ pub fn megabytes(bytes: u64) -> String {
 
 /// Sets an option, if there is a value for it.
 pub fn with<T>(options: Options, value: Option<T>, set: fn(Options, T) -> Options) -> Options {
-    value.into_iter().fold(options, set)
+    match value {
+        Some(value) => set(options, value),
+        None => options,
+    }
 }
 
 /// The value comes from the environment, since other users can read a command line.
@@ -93,16 +99,21 @@ impl Confinement {
     }
 
     pub fn is_sandbox(&self) -> bool {
-        let grants = self.allow_read.len()
-            + self.allow_write.len()
-            + self.allow_net.len()
-            + self.allow_env.len();
-        self.sandbox || grants > 0
+        self.sandbox
+            || !self.allow_read.is_empty()
+            || !self.allow_write.is_empty()
+            || !self.allow_net.is_empty()
+            || !self.allow_env.is_empty()
     }
 
-    pub fn options(&self) -> Result<Options, String> {
-        let mut options = if self.is_sandbox() { Options::new() } else { Options::trusted() }
-            .colour(has_colour());
+    /// Says why, if a grant or a secret cannot be given.
+    pub fn options(&self) -> Result<Options, Status> {
+        self.try_options().map_err(|reason| refuse(Status::Refused, reason))
+    }
+
+    fn try_options(&self) -> Result<Options, String> {
+        let mut options = if self.is_sandbox() { Options::new() } else { Options::trusted() };
+        options = options.colour(has_colour());
         options = with(options, self.fuel, Options::fuel);
         options = with(options, self.memory.map(|size| size.0), Options::memory);
         options = with(options, self.output.map(|size| size.0), Options::output);
@@ -136,7 +147,7 @@ impl Confinement {
 
     /// Reads the image, and turns the sandbox on if the image remembers one that is not lifted.
     pub fn open_image(&mut self, path: &Path, trust: &Trust) -> Result<Image, Status> {
-        let options = self.options().map_err(|reason| refuse(Status::Refused, reason))?;
+        let options = self.options()?;
         let image = Image::open(path, &options).map_err(|error| explain(error, path, self))?;
         if image.is_sandboxed(&options).map_err(|error| explain(error, path, self))? {
             self.sandbox = !trust.trusted;

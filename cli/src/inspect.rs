@@ -17,24 +17,23 @@ pub struct Arguments {
     /// Print one HTML page that draws the tree of kells and their gates
     #[arg(long)]
     html: bool,
-    /// Refuse an image that takes more memory than this, as in 64MB [default: a third of the machine's]
+    /// Refuse an image that takes more memory than this, as in 64MB [default: a third of the
+    /// machine's]
     #[arg(long, value_name = "SIZE")]
     memory: Option<bytesize::ByteSize>,
 }
 
 pub fn inspect(Arguments { image, json, html, memory }: Arguments) -> Result<Status, Status> {
     let limits = Confinement::of_memory(memory);
-    let options =
-        progress::show(limits.options().map_err(|reason| refuse(Status::Refused, reason))?);
+    let options = progress::show(limits.options()?);
     let inspection = Image::open(&image, &options).and_then(|opened| opened.inspect(&options));
     let inspection = inspection.map_err(|error| explain(error, &image, &limits))?;
-    print(&match (json, html) {
-        (true, _) => {
-            serde_json::to_string_pretty(&inspection)
-                .map_err(|error| refuse(Status::Failed, error))?
-                + "\n"
-        }
-        (_, true) => inspection.to_html(),
-        _ => inspection.to_string(),
-    })
+    if json {
+        let text = serde_json::to_string_pretty(&inspection);
+        print(&(text.map_err(|error| refuse(Status::Failed, error))? + "\n"))
+    } else if html {
+        print(&inspection.to_html())
+    } else {
+        print(&inspection.to_string())
+    }
 }

@@ -1,4 +1,7 @@
-//! The `ozk` command.
+//! The `ozk` command, with the server's clients.
+//!
+//! It uses only the crate's public API, the default limits, and the server's entry point and
+//! protocol.
 
 mod check;
 mod client;

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 const UNNOTICED: Duration = Duration::from_millis(250);
 const TICK: Duration = Duration::from_millis(80);
 
+/// The sender is dropped once the step has been drawn.
 type Notice = (Transfer, mpsc::Sender<()>);
 
 pub fn show(options: Options) -> Options {
@@ -21,7 +22,9 @@ pub fn show(options: Options) -> Options {
     options.on_transfer(move |transfer| {
         // Waits until the line is drawn or gone, so that it is not mixed with what is printed next.
         let (seen, is_seen) = mpsc::channel();
-        drop((notices.send((transfer, seen)), is_seen.recv()));
+        if notices.send((transfer, seen)).is_ok() {
+            let _ = is_seen.recv();
+        }
     })
 }
 
@@ -31,28 +34,28 @@ fn draw(notices: &Receiver<Notice>) -> Option<()> {
     let (began, mut bar) = (Instant::now(), None::<ProgressBar>);
     while transfer != Transfer::Done {
         if began.elapsed() > UNNOTICED {
-            let style = || {
-                ProgressStyle::with_template("{spinner} {msg} ({elapsed})")
-                    .unwrap_or(ProgressStyle::default_spinner())
-            };
-            bar.get_or_insert_with(|| {
-                ProgressBar::new_spinner().with_style(style()).with_elapsed(began.elapsed())
-            })
-            .set_message(words(transfer));
-            bar.iter().for_each(ProgressBar::tick);
+            let bar = bar.get_or_insert_with(|| spinner(began.elapsed()));
+            bar.set_message(words(transfer));
+            bar.tick();
         }
         match notices.recv_timeout(TICK) {
             Ok((next, _seen)) => {
                 transfer = next;
-                bar.iter()
-                    .filter(|_| next == Transfer::Done)
-                    .for_each(ProgressBar::finish_and_clear);
+                if let (Some(bar), Transfer::Done) = (&bar, next) {
+                    bar.finish_and_clear();
+                }
             }
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => return None,
         }
     }
     Some(())
+}
+
+fn spinner(elapsed: Duration) -> ProgressBar {
+    let style = ProgressStyle::with_template("{spinner} {msg} ({elapsed})");
+    let style = style.unwrap_or(ProgressStyle::default_spinner());
+    ProgressBar::new_spinner().with_style(style).with_elapsed(elapsed)
 }
 
 fn words(transfer: Transfer) -> String {

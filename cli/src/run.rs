@@ -42,8 +42,9 @@ pub struct RunArguments {
 
 #[derive(clap::Args)]
 pub struct ResumeArguments {
-    /// What --checkpoint, `ozk upgrade` or a host saved. Its limits and grants are those given here,
-    /// and it stays in a sandbox if it was in one. It is saved back there, as often as it was saved before
+    /// What --checkpoint, `ozk upgrade` or a host saved. Its limits and grants are those given
+    /// here, and it stays in a sandbox if it was in one. It is saved back there, as often as it was
+    /// saved before
     image: PathBuf,
     /// Do not save the run back to its image
     #[arg(long, conflicts_with_all = ["checkpoint", "every"])]
@@ -56,13 +57,14 @@ pub struct ResumeArguments {
 
 #[derive(clap::Args)]
 struct Flags {
-    /// Operating-system threads [default: one for each core]
+    /// Operating-system threads, up to 1024 [default: one for each core]
     #[arg(long, value_name = "N", value_parser = workers)]
     workers: Option<NonZeroUsize>,
     /// Use one worker, a virtual clock and a seeded schedule: the same seed gives the same run
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// When fuel or time runs out, or on SIGINT, SIGTERM or SIGHUP, save the run there and exit with 6
+    /// When fuel or time runs out, or on SIGINT, SIGTERM or SIGHUP, save the run there and exit
+    /// with 6
     #[arg(long, value_name = "IMAGE")]
     checkpoint: Option<PathBuf>,
     /// Also save the run this often, as in 5s, and go on
@@ -74,6 +76,7 @@ struct Flags {
     /// Only interpret, and compile nothing to machine code. So does OZK_NATIVE=off, for any command
     #[arg(long)]
     no_native: bool,
+    // The hidden flags are for ozk's own tests. `Options` has methods of the same names.
     #[arg(long, hide = true, default_value_t = 0)]
     stress: u32,
     #[arg(long, hide = true, default_value_t = 0)]
@@ -112,7 +115,7 @@ fn interval(text: &str) -> Result<Duration, String> {
 pub fn run(RunArguments { file, untyped, flags }: RunArguments) -> Result<Status, Status> {
     let options = flags.options()?.untyped(untyped);
     flags.catalogue.check_language(&file).map_err(|reason| refuse(Status::Refused, reason))?;
-    flags.spare("source", &file)?;
+    flags.check_is_not_the_checkpoint("source", &file)?;
     let program = compile(&file, &options, &flags.limits)?;
     let (options, page) = flags.granting(options)?;
     let status = flags.conclude(program.run(&flags.saving_on_signals(options)?));
@@ -168,17 +171,14 @@ fn go_on_unsaved(image: &Path, error: std::io::Error, must_save: bool) -> Result
 
 impl Flags {
     fn options(&self) -> Result<Options, Status> {
-        let mut options =
-            self.limits.options().map_err(|reason| refuse(Status::Refused, reason))?;
-        options = progress::show(
-            options.stress(self.stress).passivate(self.passivate).in_deltas(self.in_deltas),
-        );
-        options = with(
-            options,
-            Some(&self.arguments).filter(|given| !given.is_empty()),
-            Options::arguments,
-        );
-        options = with(options, self.no_native.then_some(false), Options::native);
+        let mut options = progress::show(self.limits.options()?);
+        options = options.stress(self.stress).passivate(self.passivate).in_deltas(self.in_deltas);
+        if !self.arguments.is_empty() {
+            options = options.arguments(&self.arguments);
+        }
+        if self.no_native {
+            options = options.native(false);
+        }
         options = with(options, self.workers, Options::workers);
         options = with(options, self.seed, Options::seed);
         options = with(options, self.checkpoint.as_ref(), Options::checkpoint);
@@ -186,7 +186,7 @@ impl Flags {
     }
 
     /// Refuses a checkpoint that would be written over the file.
-    fn spare(&self, role: &str, file: &PathBuf) -> Result<(), Status> {
+    fn check_is_not_the_checkpoint(&self, role: &str, file: &PathBuf) -> Result<(), Status> {
         let real = |path: &PathBuf| path.canonicalize().ok();
         if real(file).is_some() && real(file) == self.checkpoint.as_ref().and_then(real) {
             let message = format_args!("the checkpoint would take the place of the {role}");
@@ -196,13 +196,15 @@ impl Flags {
     }
 
     fn granting(&self, options: Options) -> Result<(Options, Option<Arc<Page>>), Status> {
-        self.catalogue.files().try_for_each(|(role, file)| self.spare(role, file))?;
+        self.catalogue
+            .files()
+            .try_for_each(|(role, file)| self.check_is_not_the_checkpoint(role, file))?;
         self.catalogue
             .grant(options, self.limits.is_sandbox())
             .map_err(|reason| refuse(Status::Refused, reason))
     }
 
-    /// Not before there is something to save, or Ctrl-C would not stop a wait for the source.
+    /// This must come after the compilation, or Ctrl-C would not stop a wait for the source.
     fn saving_on_signals(&self, options: Options) -> Result<Options, Status> {
         if self.checkpoint.is_none() {
             return Ok(options);
@@ -274,12 +276,16 @@ impl Flags {
             _ => Status::Failed,
         };
         if self.stats {
-            let Statistics { fuel, peak_memory, kells, rendez_vous, collections, .. } =
-                run.statistics;
-            say(format_args!(
-                "fuel: {fuel}\npeak memory: {peak_memory} bytes\nkells: {kells}\nrendez-vous: {rendez_vous}\ncollections: {collections}"
-            ));
+            show_statistics(run.statistics);
         }
         status
     }
+}
+
+fn show_statistics(statistics: Statistics) {
+    let Statistics { fuel, peak_memory, kells, rendez_vous, collections, .. } = statistics;
+    say(format_args!(
+        "fuel: {fuel}\npeak memory: {peak_memory} bytes\nkells: {kells}\n\
+         rendez-vous: {rendez_vous}\ncollections: {collections}"
+    ));
 }

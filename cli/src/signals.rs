@@ -7,7 +7,8 @@ use std::io::{self, IsTerminal, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// Makes a write past the limit on file size fail as one to a full disk does. It would end the process.
+/// Makes a write past the limit on file size fail as one to a full disk does. It would end the
+/// process.
 pub fn survive_large_files() -> io::Result<()> {
     #[cfg(unix)]
     register(signal_hook::consts::SIGXFSZ, Arc::default())?;
@@ -42,8 +43,9 @@ fn ignores_hangups() -> bool {
     }
 }
 
-/// Standard output on a terminal. Once that has hung up, writes to it fail, perhaps before the signal
-/// is seen. A run whose output fails is not saved, so here the text is dropped, and the run is stopped.
+/// Standard output on a terminal. Once that has hung up, writes to it fail, perhaps before the
+/// signal is seen. A run whose output fails is not saved, so here the text is dropped, and the run
+/// is stopped.
 struct Terminal {
     stop: Arc<AtomicBool>,
 }

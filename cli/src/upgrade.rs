@@ -27,8 +27,8 @@ pub struct Arguments {
     /// List what would be replaced, kept, evaluated and dropped, and change no file
     #[arg(long)]
     dry_run: bool,
-    /// Let the state of this definition, class or `Class.attribute` go, or end the threads that loop in
-    /// this procedure. Give it once for each
+    /// Let the state of this definition, class or `Class.attribute` go, or end the threads that
+    /// loop in this procedure. Give it once for each
     #[arg(long, value_name = "NAME")]
     drop: Vec<String>,
     #[command(flatten)]
@@ -43,8 +43,7 @@ pub fn upgrade(arguments: Arguments) -> Result<Status, Status> {
     // Before the image is read, so that no run can save a later one in between.
     let claim = (!dry_run).then(|| ImageFile::claim(out));
     let old = limits.open_image(&image, &trust)?;
-    let options =
-        progress::show(limits.options().map_err(|reason| refuse(Status::Refused, reason))?);
+    let options = progress::show(limits.options()?);
     let program = compile(&source, &options, &limits)?;
     let upgrade = drop.into_iter().fold(Upgrade::to(&program).dry_run(dry_run), Upgrade::drop);
     let explained = |error| match error {

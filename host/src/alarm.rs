@@ -15,10 +15,10 @@ struct Clock {
 
 #[derive(Default)]
 struct State {
-    /// By their time, and then by their number.
+    /// The wakers are ordered by their alarms' times, and then by their numbers.
     wakers: BTreeMap<(Instant, u64), Waker>,
     made: u64,
-    /// When its thread will next look, if it has one.
+    /// The clock's thread next wakes at this time. It is absent while the clock has no thread.
     watched_until: Option<Instant>,
 }
 
@@ -26,7 +26,7 @@ static CLOCK: PerProcess<Clock> = PerProcess::new(Clock::default);
 
 /// A future that is ready once its time has come.
 pub struct Alarm {
-    /// Absent if it is too far off to come.
+    /// This is absent if the time is too far off to come.
     due: Option<Instant>,
     number: Option<u64>,
 }
@@ -49,7 +49,8 @@ impl Future for Alarm {
         let mut state = locked(&clock.state);
         state.made += 1;
         let number = *self.number.get_or_insert(state.made);
-        // Dropping a waker may drop a future, and its alarm with it, so that waits for the unlocking.
+        // Dropping a waker may drop a future, and its alarm with it, so that waits for the
+        // unlocking.
         let _earlier = state.wakers.insert((due, number), context.waker().clone());
         let watched_until = state.watched_until;
         state.watched_until = Some(watched_until.map_or(due, |until| until.min(due)));
@@ -95,7 +96,8 @@ impl Watch {
                 state = waited.unwrap_or_else(PoisonError::into_inner).0;
             }
         }
-        (state.watched_until, self.0) = (None, None);
+        state.watched_until = None;
+        self.0 = None;
     }
 }
 

@@ -12,7 +12,8 @@ use std::{fmt, io};
 
 /// The host holds about this many bytes for a call, besides its request.
 const BYTES_PER_CALL: usize = 256;
-/// A path, a host or a variable has at most this many bytes, since the host copies it several times.
+/// A path, a host or a variable has at most this many bytes, since the host copies it several
+/// times.
 const LONGEST_NAME: usize = 4096;
 
 pub trait Service: Send + Sync {

@@ -28,7 +28,8 @@ pub fn on_behalf_of<R>(origin: Option<&Origin>, work: impl FnOnce() -> R) -> R {
     work()
 }
 
-/// Whether this thread is a worker in the middle of a quick function, and so must not wait for a kell.
+/// Whether this thread is a worker in the middle of a quick function, and so must not wait for a
+/// kell.
 #[inline]
 pub fn is_in_a_quick_function() -> bool {
     IS_QUICK.get()

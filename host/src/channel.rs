@@ -1,4 +1,6 @@
 //! Reading and writing an open file or socket.
+//!
+//! A text's decoder is made anew for each read, so a file's position is all that an image needs.
 
 use super::call::Call;
 use super::handles::not_open;
@@ -16,7 +18,7 @@ use std::time::{Duration, Instant};
 /// The most that one call reads. A guest that wants more asks again, and so pays as it goes.
 const LARGEST_READ: usize = 1 << 16;
 /// How often a call that waits looks whether it still has a reason to.
-const GLANCE: Duration = Duration::from_millis(200);
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
 
 pub struct Channel<T> {
     pub source: T,
@@ -48,7 +50,7 @@ impl Input {
 }
 
 impl Channel<File> {
-    /// Learns where a regular file stands, and its mark, which a seek or a restore has passed over.
+    /// Learns a regular file's position and byte-order mark, which a seek or a restore has skipped.
     pub fn find_place(&self) {
         let Some(offset) = self.is_regular.then(|| self.position().ok()).flatten() else { return };
         let (input, mut start) = (&mut *locked(&self.input), [0; 3]);
@@ -64,8 +66,14 @@ where
     for<'t> &'t T: Read + Write,
 {
     pub fn new(source: T, is_regular: bool) -> Arc<Channel<T>> {
-        let (may_listen, is_closed, input, writer) = Default::default();
-        Arc::new(Channel { source, is_regular, may_listen, is_closed, input, writer })
+        Arc::new(Channel {
+            source,
+            is_regular,
+            may_listen: AtomicBool::new(false),
+            is_closed: AtomicBool::new(false),
+            input: Mutex::default(),
+            writer: Mutex::default(),
+        })
     }
 
     /// Ends the calls that wait on it. The source closes when the last of them lets go.
@@ -88,7 +96,7 @@ where
     ) -> io::Result<R> {
         let left = || deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
         loop {
-            let patience = left().map_or(GLANCE, |left| left.min(GLANCE));
+            let patience = left().map_or(POLL_INTERVAL, |left| left.min(POLL_INTERVAL));
             let is_ready = self.is_regular || platform::wait(&self.source, interest, patience)?;
             if !self.is_regular && (self.is_closed() || !call.is_awaited()) {
                 return Err(not_open());
@@ -145,7 +153,8 @@ where
         }
     }
 
-    /// Takes the byte-order mark, if the input starts with one. Returns whether the input has ended.
+    /// Takes the byte-order mark, if the input starts with one. Returns whether the input has
+    /// ended.
     fn pass_mark(&self, call: &Call, input: &mut Input, size: usize) -> io::Result<bool> {
         while let [] | [0xEF] | [0xEF, 0xBB] | [0xFE | 0xFF] = input.unread[..] {
             if self.read_more(call, &mut input.unread, size)? == 0 {

@@ -29,7 +29,7 @@ pub fn open(place: &CheckedPath, opening: &Opening) -> io::Result<File> {
 pub struct NoNet;
 
 impl Service for NoNet {
-    /// The client refuses it, in its own terms.
+    /// The HTTP client refuses the request, so that the guest gets an error of HTTP's.
     #[cfg(feature = "http")]
     fn over_http(&self, call: &Call) -> Option<std::sync::Arc<dyn crate::http::HttpService>> {
         crate::http::Library::serving(call)

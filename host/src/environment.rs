@@ -80,9 +80,8 @@ impl Environment {
 
     /// Every variable that a guest names comes through here.
     fn variable(&self, call: &Call) -> io::Result<String> {
-        Some(call.text("name")?)
-            .filter(|name| self.provisions.grants.allows_env(name))
-            .ok_or_else(|| denial("env"))
+        let name = call.text("name")?;
+        if self.provisions.grants.allows_env(&name) { Ok(name) } else { Err(denial("env")) }
     }
 
     fn get(&self, name: &str) -> Option<String> {
@@ -102,7 +101,7 @@ impl Environment {
     }
 }
 
-/// As in C, a zone that cannot be found is UTC.
+/// jiff reads the zone from the system's database. As in C, one that cannot be found is UTC.
 fn local_zone() -> TimeZone {
     TimeZone::try_system().unwrap_or(TimeZone::UTC)
 }

@@ -18,7 +18,7 @@ use std::time::UNIX_EPOCH;
 
 /// The guest makes lists of a folder's names, which take more than this many times their text.
 const LISTING_COPIES: usize = 8;
-/// What the caller's garbage must not keep it from listing, in bytes.
+/// A listing of this many bytes is always allowed, even if garbage fills the caller's memory.
 const SMALL_LISTING: usize = 1 << 20;
 /// The bits of a mode that a guest may set.
 const PERMISSIONS: u32 = 0o777;
@@ -66,7 +66,7 @@ impl Service for Files {
             "open" => {
                 self.ledger.open(&self.path(&call.text("path")?), opening(call, mode()?), store)
             }
-            // For a reader that must not notice a restore, which may have closed its file.
+            // A restore may have closed the file, so this reader gives its path and offset too.
             "read"
                 if self.channel(call).is_err()
                     && let Ok(offset) = call.int("offset") =>
@@ -77,7 +77,7 @@ impl Service for Files {
             }
             "read" => {
                 let file = self.channel(call)?;
-                // For a reader whose turn may be undone, which does not move the file back.
+                // Undoing a turn does not move the file back, so this reader says where it is.
                 if let Some(offset) = call.int("at").ok().filter(|_| file.is_regular) {
                     (&self.positioned(call)?.source).seek(SeekFrom::Start(offset))?;
                 }
@@ -102,8 +102,8 @@ impl Service for Files {
             "close" => self.ledger.close(call).map(done),
             "save" => {
                 call.charge(prices::FILE_SAVED);
-                call.with_bytes("bytes", |bytes| place(Access::Write)?.replace(bytes, &drop))
-                    .map(|_| Value::UNIT)
+                call.with_bytes("bytes", |bytes| place(Access::Write)?.replace(bytes, &drop))?;
+                Ok(Value::UNIT)
             }
             "stat" => status(&place(Access::Read).or_else(|_| place(Access::Write))?, store),
             "unlink" => place(Access::Write)?.remove_file().map(done),
@@ -111,10 +111,11 @@ impl Service for Files {
             "mkdir" => place(Access::Write)?.make_folder(mode()?).map(done),
             "rmdir" => place(Access::Write)?.remove_folder().map(done),
             "opendir" => entries(&place(Access::Read)?, call.callers_means().1, store),
-            "chdir" => self
-                .enter(&call.text("path")?)
-                .map(|folder| *locked(&self.folder) = folder)
-                .map(done),
+            "chdir" => {
+                let folder = self.enter(&call.text("path")?)?;
+                *locked(&self.folder) = folder;
+                Ok(Value::UNIT)
+            }
             "getcwd" => Ok(store.chars(&self.enter(".")?.to_string_lossy())),
             "tmpnam" => {
                 let path = std::env::temp_dir().join(fresh_name());
@@ -159,7 +160,8 @@ impl Files {
         self.grants().locate(&self.path(path), access)
     }
 
-    /// For `rename(path:P name:Q)`. It must not bring a file that may only be written to where it may be read.
+    /// For `rename(path:P name:Q)`. It must not bring a file that may only be written to where it
+    /// may be read.
     fn ends_of_a_move(&self, call: &Call) -> io::Result<[CheckedPath; 2]> {
         let (from, to) = (call.text("path")?, call.text("name")?);
         if self.locate(&to, Access::Read).is_ok() {

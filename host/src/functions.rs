@@ -41,7 +41,7 @@ pub struct Function(Body);
 enum Body {
     Quick(Arc<QuickBody>),
     Blocking(Arc<dyn Fn(Request) + Send + Sync>),
-    /// It is the second where no thread waits for its caller.
+    /// The blocking function serves in its place when no thread waits for the guest's call.
     Inline(Arc<Inline>, Box<Function>),
     Async(Arc<dyn Fn(Request) -> Task + Send + Sync>),
 }
@@ -52,7 +52,8 @@ pub struct Inline {
     body: Box<QuickBody>,
 }
 
-/// It takes the request, and the bytes that its argument may have. It gives fuel too.
+/// This takes the request and the bytes that its argument may have. It gives the answer, and the
+/// fuel that the conversion has cost.
 type QuickBody = dyn Fn(&Message, usize) -> (Caught, u64) + Send + Sync;
 
 struct Request {
@@ -73,7 +74,8 @@ fn bad_request(mismatch: FunctionError) -> FunctionError {
     format!("bad request: {mismatch}").into()
 }
 
-/// A failure is `system(host(failed Name Message) debug:unit)`. `room` is the program's limit on memory.
+/// A failure is `system(host(failed Name Message) debug:unit)`. `room` is the program's limit on
+/// memory.
 fn outcome(answer: Caught, name: &str, room: usize) -> Result<Message, Message> {
     let reason = match answer {
         Ok(Ok(result)) if result.bytes() / 2 <= room => return Ok(result),
@@ -216,7 +218,7 @@ impl Function {
     pub(crate) fn lane(&self, most_async: Option<usize>) -> Arc<Lane> {
         match self.0 {
             Body::Async(_) => Lane::new(most_async.unwrap_or(MOST_ASYNC)),
-            Body::Quick(_) | Body::Blocking(_) | Body::Inline(..) => Lane::crewed(MOST_BLOCKING),
+            Body::Quick(_) | Body::Blocking(_) | Body::Inline(..) => Lane::blocking(MOST_BLOCKING),
         }
     }
 

@@ -7,7 +7,7 @@ use ozk_store::{HashMap, Id, Name, Sort, Store, Value};
 use std::io;
 use std::sync::{Arc, Mutex};
 
-/// They are a share of the whole process's, and no memory limit counts them.
+/// Descriptors come out of the whole process's supply, and no memory limit counts them.
 const MOST_IN_A_SANDBOX: usize = 128;
 
 pub struct Handles<T> {

@@ -18,8 +18,9 @@ const MOST_WARNINGS: usize = 10;
 pub enum Purpose {
     /// It came from no image and will go to none, so nothing is noted of its files.
     Unsaved,
-    /// It is a run that has images, or the upgrade of one. It stamps what it writes, so that a resume
-    /// can take that back. The keeper stands for the file that it is saved in, if there is one.
+    /// It is a run that has images, or the upgrade of one. It stamps what it writes, so that a
+    /// resume can take that back. The keeper stands for the file that it is saved in, if there is
+    /// one.
     Job { keeper: Option<NonZeroU32> },
     /// A copy of a component lives beside its original, so neither takes back any writing.
     Component,
@@ -28,7 +29,8 @@ pub enum Purpose {
 }
 
 impl System {
-    /// `job` is what its image says, if it has one. It is saved as often as before, unless `every` is given.
+    /// `job` is what its image says, if it has one. It is saved as often as before, unless `every`
+    /// is given.
     pub fn serving(
         mut self,
         purpose: Purpose,
@@ -64,8 +66,8 @@ impl System {
         self.job.every.map(Duration::from_nanos)
     }
 
-    /// The job as an image is to have it, and the outputs that must reach the disk before that image.
-    /// The caller holds the [file calls](super::file_calls::FileCalls::hold).
+    /// The job as an image is to have it, and the outputs that must reach the disk before that
+    /// image. The caller holds the [file calls](super::file_calls::FileCalls::hold).
     pub fn job(&self) -> (Job, Unsynced) {
         let Some(services) = self.services.get() else {
             return (self.job.clone(), Unsynced::default());

@@ -1,7 +1,7 @@
 //! A bound on how many of a program's calls the host works on at once.
 
 use super::call::Call;
-use super::{crew, locked, spawn};
+use super::{function_threads, locked, spawn};
 use ozk_scheduler::Origin;
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
@@ -13,9 +13,10 @@ const SMALLEST_PURGE: usize = 1 << 20;
 pub type LaneTask = Box<dyn FnOnce(Call, LaneSlot) + Send>;
 
 pub struct Lane {
+    /// This many calls may run at once, and the rest are queued.
     width: usize,
-    /// Its calls block in the embedder's code, so they share the threads of the [`crew`].
-    is_crewed: bool,
+    /// Its calls block in the embedder's code, so they share the [`function_threads`].
+    is_blocking: bool,
     state: Mutex<State>,
 }
 
@@ -23,7 +24,9 @@ pub struct Lane {
 struct State {
     running: usize,
     queue: VecDeque<(Call, LaneTask)>,
+    /// The queued requests take this many bytes.
     bytes: usize,
+    /// At this many bytes, the queue is next searched for calls whose callers have gone.
     purge_at: usize,
 }
 
@@ -32,11 +35,11 @@ pub struct LaneSlot(Arc<Lane>);
 
 impl Lane {
     pub fn new(width: usize) -> Arc<Lane> {
-        Arc::new(Lane { width, is_crewed: false, state: Mutex::default() })
+        Arc::new(Lane { width, is_blocking: false, state: Mutex::default() })
     }
 
-    pub fn crewed(width: usize) -> Arc<Lane> {
-        Arc::new(Lane { width, is_crewed: true, state: Mutex::default() })
+    pub fn blocking(width: usize) -> Arc<Lane> {
+        Arc::new(Lane { width, is_blocking: true, state: Mutex::default() })
     }
 
     pub fn running(&self) -> usize {
@@ -73,7 +76,7 @@ impl Lane {
     }
 
     fn start(self: &Arc<Lane>, call: Call, job: LaneTask) {
-        // A nested call is what one of the crew's threads is waiting for.
+        // A nested call is what one of those threads is waiting for.
         let is_urgent = self.running() == 1 || call.origin().is_some_and(Origin::is_nested);
         let lane = Arc::clone(self);
         let work = move || {
@@ -82,19 +85,24 @@ impl Lane {
                 job(call, slot);
             }
         };
-        if self.is_crewed { crew::submit(is_urgent, Box::new(work)) } else { spawn(work) }
+        if self.is_blocking {
+            function_threads::submit(is_urgent, Box::new(work))
+        } else {
+            spawn(work)
+        }
     }
 }
 
 impl Drop for LaneSlot {
     fn drop(&mut self) {
         let mut state = locked(&self.0.state);
-        let next = state.queue.pop_front();
-        match &next {
-            Some((call, _)) => state.bytes -= call.size(),
-            None => (state.running, state.purge_at) = (state.running - 1, 0),
-        }
+        let Some((call, job)) = state.queue.pop_front() else {
+            state.running -= 1;
+            state.purge_at = 0;
+            return;
+        };
+        state.bytes -= call.size();
         drop(state);
-        next.into_iter().for_each(|(call, job)| self.0.start(call, job));
+        self.0.start(call, job);
     }
 }

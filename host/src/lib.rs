@@ -4,7 +4,10 @@
 //! One [`System`] serves one program. It knows no language and no source text: the gates that do
 //! come in as [`Extensions`], each with a [`Service`]. The library's system modules are the
 //! services' clients, but a guest may send anything on a gate that is open to it, so a service
-//! trusts no request.
+//! trusts no request. All authority is such a gate.
+//!
+//! This crate has no `unsafe`, and yet is trusted for memory safety. A `Value` is a bare address
+//! that is good only while its message or store lives, so a service must not keep one any longer.
 
 mod address;
 mod alarm;
@@ -14,11 +17,11 @@ mod caller;
 mod channel;
 mod checked_path;
 mod console;
-mod crew;
 mod dry_run;
 mod environment;
 mod file_calls;
 mod files;
+mod function_threads;
 mod functions;
 mod grants;
 mod handles;

@@ -28,12 +28,11 @@ impl Room {
 impl Share {
     /// Returns whether there was room.
     pub fn grow(&self, bytes: usize) -> bool {
-        let fits = self
-            .room
-            .0
-            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(bytes))
-            .is_ok();
-        self.bytes.fetch_add(if fits { bytes } else { 0 }, Ordering::Relaxed);
+        let take = |left: usize| left.checked_sub(bytes);
+        let fits = self.room.0.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take).is_ok();
+        if fits {
+            self.bytes.fetch_add(bytes, Ordering::Relaxed);
+        }
         fits
     }
 }

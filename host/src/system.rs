@@ -9,7 +9,7 @@ use crate::ledger::Ledger;
 use crate::net::Net;
 use crate::room::Room;
 use crate::service::Gates;
-use crate::{Bounds, Console, FileCalls, Grants, Provisions, Purpose, dry_run, locked};
+use crate::{Bounds, Console, FileCalls, Function, Grants, Provisions, Purpose, dry_run, locked};
 use ozk_kernel::machine::Stream;
 use ozk_pickler::{Job, Surroundings};
 use ozk_scheduler::{Responder, Serving};
@@ -21,6 +21,7 @@ const MOST_WAITING: usize = 1000;
 const MOST_WAITING_IN_A_SANDBOX: usize = 128;
 /// The other calls of services queue for this many threads.
 const MOST_WORKING: usize = 4;
+/// The requests under way may take this many bytes, however low the program's limit on memory is.
 const SMALLEST_ROOM: usize = 4 << 20;
 
 /// The services that need a compiler or belong to a language, which this crate does not know.
@@ -44,7 +45,7 @@ pub struct System {
     pub(crate) surroundings: Surroundings,
     pub(crate) job: Job,
     pub(crate) purpose: Purpose,
-    /// Most plug-ins never call one.
+    /// The services are made at their first use, since most plug-ins never call one.
     pub(crate) services: OnceLock<Box<Services>>,
 }
 
@@ -52,12 +53,13 @@ pub(crate) struct Services {
     by_gate: Gates,
     pub files: Arc<Files>,
     environment: Arc<Environment>,
-    /// For requests, and for the Rust values that those of functions become.
+    /// This bounds the bytes of the requests under way.
     requests: Room,
+    /// This bounds the Rust values that the requests to functions become.
     arguments: Room,
     working: Arc<Lane>,
     waiting: Arc<Lane>,
-    /// One for each function, so that a slow one holds up no other.
+    /// Each function has a lane of its own, so that a slow one holds up no other.
     of_functions: Mutex<HashMap<String, Arc<Lane>>>,
     #[cfg(feature = "http")]
     http: OnceLock<Arc<crate::http::Client>>,
@@ -114,7 +116,8 @@ impl System {
                 by_gate,
                 files,
                 environment,
-                // The guest is charged for those that it waits for, so an honest one never fills it.
+                // The guest is charged for those that it waits for, so an honest one never fills
+                // it.
                 requests: Room::new(self.bounds.memory.saturating_mul(2).max(SMALLEST_ROOM)),
                 arguments: Room::new(self.bounds.memory),
                 working,
@@ -147,8 +150,8 @@ impl System {
     pub fn surroundings(&self) -> Surroundings {
         let mut now = self.surroundings.clone();
         if let Some(services) = self.services.get() {
-            (now.folder, now.environment) =
-                (services.files.folder(), services.environment.changes());
+            now.folder = services.files.folder();
+            now.environment = services.environment.changes();
         }
         now
     }
@@ -193,13 +196,7 @@ impl System {
                 .answer(|_, _| Err(refusal(TRY_AGAIN, "Too many calls are waiting")));
         }
         if let Some(function) = self.provisions.functions.get(gate) {
-            let lane = Arc::clone(
-                locked(&services.of_functions)
-                    .entry(gate.into())
-                    .or_insert_with(|| function.lane(self.provisions.most_async)),
-            );
-            let (spawner, share) = (self.provisions.spawner.clone(), services.arguments.share());
-            return lane.submit(call, function.job(gate, spawner, self.bounds.memory, share));
+            return self.call_function(gate, function, call);
         }
         let Some((_, service)) = services.by_gate.iter().find(|(name, _)| *name == gate) else {
             return;
@@ -214,7 +211,20 @@ impl System {
             let reason = "This program may make HTTP requests, and has no sockets";
             return call.turned_away().answer(|_, _| Err(refusal(NOT_PERMITTED, reason)));
         }
-        let (service, may_wait) = (Arc::clone(service), service.may_wait(&call));
+        self.call_service(gate, Arc::clone(service), call);
+    }
+
+    fn call_function(&self, name: &str, function: &Function, call: Call) {
+        let services = self.services();
+        let new_lane = || function.lane(self.provisions.most_async);
+        let lane =
+            Arc::clone(locked(&services.of_functions).entry(name.into()).or_insert_with(new_lane));
+        let (spawner, share) = (self.provisions.spawner.clone(), services.arguments.share());
+        lane.submit(call, function.job(name, spawner, self.bounds.memory, share));
+    }
+
+    fn call_service(&self, gate: &str, service: Arc<dyn Service>, call: Call) {
+        let (services, may_wait) = (self.services(), service.may_wait(&call));
         // A seeded run must not depend on when another thread answers.
         if self.bounds.is_seeded && self.purpose != Purpose::Component && !may_wait {
             return call.answer(|call, store| service.serve(call, store));

@@ -12,7 +12,7 @@ use std::time::Duration;
 /// How many calls of one kind by one program are under way at once, unless the embedder says.
 pub const MOST_ASYNC: usize = 1024;
 /// How often a future that is pending is checked for a caller.
-const GLANCE: Duration = Duration::from_secs(1);
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Without a spawner, the host's threads poll it, and this is one of those.
 pub fn run(task: Task, spawner: Option<&Spawner>) {
@@ -30,7 +30,7 @@ pub async fn while_awaited<T>(
     call: &Call,
     work: impl Future<Output = T>,
 ) -> Option<std::thread::Result<T>> {
-    let (mut work, mut glance) = (pin!(work), None);
+    let (mut work, mut next_check) = (pin!(work), None);
     std::future::poll_fn(|context| {
         // Work that has waited for its place must not begin for a caller that has gone meanwhile.
         if !call.is_awaited() {
@@ -42,9 +42,11 @@ pub async fn while_awaited<T>(
             Ok(Poll::Ready(answer)) => return Poll::Ready(Some(Ok(answer))),
             Err(panic) => return Poll::Ready(Some(Err(panic))),
         }
-        while Pin::new(glance.get_or_insert_with(|| Alarm::after(GLANCE))).poll(context).is_ready()
+        while Pin::new(next_check.get_or_insert_with(|| Alarm::after(POLL_INTERVAL)))
+            .poll(context)
+            .is_ready()
         {
-            glance = None;
+            next_check = None;
             if !call.is_awaited() {
                 return Poll::Ready(None);
             }

@@ -34,7 +34,8 @@ pub struct Decoded {
     pub is_malformed: bool,
 }
 
-/// Adds at most `most` characters to `text`. One that is cut short is left, unless no more bytes will come.
+/// Adds at most `most` characters to `text`. One that is cut short is left, unless no more bytes
+/// will come.
 pub fn decode(
     encoding: &'static Encoding,
     bytes: &[u8],

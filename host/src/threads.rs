@@ -21,7 +21,8 @@ struct State {
 static STATE: PerProcess<Mutex<State>> = PerProcess::new(Mutex::default);
 static HAS_JOB: PerProcess<Condvar> = PerProcess::new(Condvar::new);
 
-/// Callers bound how many jobs they have at once. If the system has no thread to give, the job is dropped.
+/// Callers bound how many jobs they have at once. If the system has no thread to give, the job is
+/// dropped.
 pub fn spawn(job: impl FnOnce() + Send + 'static) {
     let mut state = locked(STATE.get());
     if state.idle <= state.queue.len() {

@@ -5,14 +5,14 @@ use super::{Arguments, Component, refuse_a_quick_function};
 use crate::attendance::Client;
 use crate::convert::{self, Maker};
 use crate::library::LIBRARY;
-use crate::{Error, Exception, Failure};
+use crate::{Error, Exception, Failure, locked};
 use ozk_kernel::machine::{CallId, Lateness, Reply};
 use ozk_kernel::portable::MAX_ARITY;
 use ozk_scheduler::{CallEnd, CallFailure, Notice, Origin, Progress, Source, Tangle};
 use ozk_store::{Store, Value};
 use serde::de::DeserializeOwned;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock, PoisonError};
+use std::sync::{Arc, LazyLock};
 use std::task::{Poll, Wake, Waker};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
@@ -41,18 +41,18 @@ use std::time::{Duration, Instant};
 pub struct Call {
     component: Component,
     id: CallId,
-    asked: (Box<str>, usize),
-    /// It stands from the first wait until one has failed.
+    /// Errors name the export that was called, and the number of arguments.
+    export: Box<str>,
+    argument_count: usize,
+    /// This runs from the first wait until a wait has failed.
     deadline: Option<Deadline>,
+    /// The host has given this in place of the options' timeout.
     own_deadline: Option<Instant>,
     state: State,
     failure: Option<Box<Failure>>,
-    /// A thread has sat down to serve its inline functions.
+    /// A thread is registered to serve the call's inline functions.
     is_attended: bool,
 }
-
-/// For errors: the export, and the number of arguments.
-type Asked<'a> = (&'a str, usize);
 
 enum State {
     Pending,
@@ -82,7 +82,7 @@ impl Call {
         source: Source,
     ) -> Result<Call, Error> {
         let started = start(component, export, arguments, source, drop)?;
-        Ok(Call::new(component, started, (export, arguments.count())))
+        Ok(Call::new(component, started, export, arguments.count()))
     }
 
     pub(super) fn begin_to_wait(
@@ -95,9 +95,9 @@ impl Call {
         if !host.options.0.has_inline_functions {
             return Call::begin(component, export, arguments, source);
         }
-        let sit = |id| host.desk.sit(Client::Call(id));
-        let started = start(component, export, arguments, source, sit)?;
-        let mut call = Call::new(component, started, (export, arguments.count()));
+        let register = |id| host.waiters.register(Client::Call(id));
+        let started = start(component, export, arguments, source, register)?;
+        let mut call = Call::new(component, started, export, arguments.count());
         call.is_attended = true;
         Ok(call)
     }
@@ -116,17 +116,23 @@ impl Call {
             (_, Progress::Ended(CallEnd::Replied(Reply::Returned(result)))) => {
                 Ok(convert::from_oz(&result, component.instance().host.options.0.memory())?)
             }
-            started => Call::new(component, started, (export, arguments.count())).wait(),
+            started => Call::new(component, started, export, arguments.count()).wait(),
         }
     }
 
-    fn new(component: &Component, (id, progress): (CallId, Progress), asked: Asked) -> Call {
+    fn new(
+        component: &Component,
+        (id, progress): (CallId, Progress),
+        export: &str,
+        argument_count: usize,
+    ) -> Call {
         let state =
             if let Progress::Ended(end) = progress { State::Ended(end) } else { State::Pending };
         Call {
             component: component.clone(),
             id,
-            asked: (asked.0.into(), asked.1),
+            export: export.into(),
+            argument_count,
             deadline: None,
             own_deadline: None,
             state,
@@ -136,7 +142,7 @@ impl Call {
     }
 
     pub(super) fn restored(component: &Component, id: CallId) -> Call {
-        Call::new(component, (id, Progress::Pending), Asked::default())
+        Call::new(component, (id, Progress::Pending), "", 0)
     }
 
     /// Its number among the component's calls. It stays the same across a save and a restore.
@@ -146,22 +152,27 @@ impl Call {
 
     /// Waits end at this instant, in place of the options' timeout.
     pub fn deadline(mut self, deadline: Instant) -> Call {
-        (self.own_deadline, self.deadline) = (Some(deadline), None);
+        self.own_deadline = Some(deadline);
+        self.deadline = None;
         self
     }
 
-    /// When the present wait is due to end, or else the next.
+    /// For ozk's own server, and not part of its API: when the present wait, or else the next,
+    /// ends.
+    #[doc(hidden)]
     pub fn due(&mut self) -> Option<Instant> {
         self.running_deadline().due()
     }
 
-    /// Moves that time, or takes it away, for a host that pauses or reloads the component. Time
-    /// spent waiting for other turns is still added.
+    /// For ozk's own server, and not part of its API: moves that time, or takes it away. Time spent
+    /// waiting for other turns is still added.
+    #[doc(hidden)]
     pub fn set_due(&mut self, due: Option<Instant>) {
         self.running_deadline().set_due(due);
     }
 
-    /// Makes the present wait, or else the next, due at once, however its time was spent.
+    /// For ozk's own server, and not part of its API: makes that time now, and adds nothing to it.
+    #[doc(hidden)]
     pub fn expire(&mut self) {
         self.deadline = Some(Deadline::at(Instant::now()));
     }
@@ -184,13 +195,13 @@ impl Call {
         let instance = component.instance();
         let settings = &instance.host.options.0;
         if settings.has_inline_functions {
-            instance.host.desk.sit(client);
+            instance.host.waiters.register(client);
             self.is_attended = true;
         }
         // Between two requests that follow at once, only the waker can have news.
-        let mut is_in_a_row = false;
+        let mut has_just_answered = false;
         loop {
-            if !std::mem::take(&mut is_in_a_row) || unpark.has_news.load(Ordering::Acquire) {
+            if !std::mem::take(&mut has_just_answered) || unpark.has_news.load(Ordering::Acquire) {
                 unpark.has_news.swap(false, Ordering::AcqRel);
                 if let Poll::Ready(end) = self.poll(&waker) {
                     return end;
@@ -207,7 +218,7 @@ impl Call {
             let Some(served) = served else { continue };
             if self.running_deadline().time_left() != Some(Duration::ZERO) {
                 served.answer_and_run();
-                is_in_a_row = true;
+                has_just_answered = true;
                 continue;
             }
             // The component hears that the call is late before it hears the answer.
@@ -221,11 +232,12 @@ impl Call {
 
     fn stop_attending(&mut self) {
         if std::mem::take(&mut self.is_attended) {
-            self.component.instance().leave(Client::Call(self.id));
+            self.component.instance().unregister(Client::Call(self.id));
         }
     }
 
-    /// As [`Call::wait`], on any async runtime. If the future is dropped, the next has the same deadline.
+    /// As [`Call::wait`], on any async runtime. If the future is dropped, the next has the same
+    /// deadline.
     pub async fn wait_async<R: DeserializeOwned>(&mut self) -> Result<R, Error> {
         self.stop_attending();
         let end = std::future::poll_fn(|context| {
@@ -316,20 +328,21 @@ impl Call {
         let (error, version) =
             (Error::of_cause(failure.cause), self.component.instance().host.version());
         self.failure = Some(Box::new(Failure::of_call(failure, &version.sources)));
-        let last = self.component.0.last_failure.lock();
-        last.unwrap_or_else(PoisonError::into_inner).clone_from(&self.failure);
+        locked(&self.component.0.last_failure).clone_from(&self.failure);
         error
     }
 
     fn result<R: DeserializeOwned>(&mut self, end: CallEnd) -> Result<R, Error> {
         let host = &self.component.instance().host;
-        let (room, (export, given)) = (host.options.0.memory(), &self.asked);
+        let (room, export) = (host.options.0.memory(), &self.export);
         match end {
             CallEnd::Replied(Reply::Returned(result)) => Ok(convert::from_oz(&result, room)?),
             CallEnd::Replied(Reply::NoSuchExport) => Err(Error::NoSuchExport(export.to_string())),
-            CallEnd::Replied(Reply::WrongArity(parameters)) => {
-                Err(Error::WrongArity { export: export.to_string(), parameters, given: *given })
-            }
+            CallEnd::Replied(Reply::WrongArity(parameters)) => Err(Error::WrongArity {
+                export: export.to_string(),
+                parameters,
+                given: self.argument_count,
+            }),
             CallEnd::Raised(raised) if is_wrong_argument(raised.1.value()) => {
                 Err(Error::WrongArgument(raised.0.message))
             }
@@ -383,7 +396,7 @@ fn start(
     })
 }
 
-/// `error(wrongArgument(Message) ...)`
+/// Whether the exception is `error(wrongArgument(Message) ...)`.
 fn is_wrong_argument(exception: Value) -> bool {
     let error = exception.as_record().filter(|record| record.label().is_atom_named("error"));
     let cause = error.and_then(|error| error.get(Value::small(1)));
@@ -403,7 +416,7 @@ impl std::fmt::Debug for Call {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Call")
             .field("id", &self.id)
-            .field("export", &self.asked.0)
+            .field("export", &self.export)
             .finish_non_exhaustive()
     }
 }

@@ -1,5 +1,5 @@
-//! When a caller stops waiting. At its deadline it asks the component, which alone knows whether the
-//! call has had its time, and whether it can be ended.
+//! When a caller stops waiting. At its deadline it asks the component, which alone knows whether
+//! the call has had its time, and whether it can be ended.
 
 use ozk_host::Alarm;
 use ozk_kernel::machine::Lateness;
@@ -7,14 +7,15 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
-/// A component that has not answered by then is paused, or held up by its host.
+/// A component that does not answer the question within this time is paused, or held up by its
+/// host.
 const GRACE: Duration = Duration::from_millis(500);
-/// So that a call which is still queued does not ask again at once.
+/// A deadline moves by at least this much, so that a queued call does not ask again at once.
 const LEAST_POSTPONEMENT: Duration = Duration::from_millis(10);
 
 pub struct Deadline {
     due: Option<Instant>,
-    /// How much more of its waiting for other turns may be made up for.
+    /// The deadline may still move by this much, to make up for time spent behind other turns.
     credit: Duration,
     has_asked: bool,
     alarm: Option<Alarm>,

@@ -59,6 +59,14 @@ impl Component {
 
     /// As [`Component::save`], for a host that must know which results the image stands behind, and
     /// when the image will next have work.
+    ///
+    /// ```
+    /// let source = "functor export nap:Nap define proc {Nap} {Delay 3600000} end end";
+    /// let sleeper = ozk::Program::compile("nap.oz", source)?.start(&ozk::Options::new())?;
+    /// let call = sleeper.begin("nap", ())?;
+    /// assert_eq!(sleeper.checkpoint()?.calls, [call.id()]);
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
     pub fn checkpoint(&self) -> Result<Checkpoint, Error> {
         refuse_a_quick_function()?;
         let unchanging = self.0.version.read();
@@ -81,8 +89,9 @@ impl Component {
         Ok(Checkpoint { image: snapshot.into_delta(self.instance(), false)?, calls, activity })
     }
 
-    /// As [`Component::restore`], but nothing runs until [`Component::resume`], so that calls can be
-    /// cancelled and functions revoked first. Its timers count `absence` as time that has passed.
+    /// As [`Component::restore`], but nothing runs until [`Component::resume`], so that calls can
+    /// be cancelled and functions revoked first. Its timers count `absence` as time that has
+    /// passed.
     ///
     /// ```
     /// use ozk::{Component, Options, Program};
@@ -134,7 +143,8 @@ impl Component {
     }
 
     /// As [`Component::pause`], once the running turn has ended, for a host that
-    /// [upgrades](crate::Image::upgrade_with) its image.
+    /// [upgrades](crate::Image::upgrade_with) its image. Such a host pauses, saves and upgrades,
+    /// and after [`Error::Busy`] it resumes the component and tries again later.
     ///
     /// # Errors
     /// [`Error::Busy`] if the turn outlasts `patience`. The component is paused all the same.
@@ -144,8 +154,10 @@ impl Component {
         crate::upgrade::pause_between_turns(self.instance(), patience)
     }
 
-    /// Makes it pause, until [`Component::resume`], whenever a call ends while results of more than
-    /// this size have yet to be taken. Its limit on memory does not count those.
+    /// For ozk's own server, and not part of its API. Makes it pause, until [`Component::resume`],
+    /// whenever a call ends while results of more than this size have yet to be taken. Its limit on
+    /// memory does not count those.
+    #[doc(hidden)]
     pub fn pause_when_results_exceed(&self, bytes: usize) {
         self.instance().tree.pause_when_results_exceed(bytes);
     }
@@ -167,8 +179,10 @@ impl Component {
         Call::begin(self, export, &arguments, source)
     }
 
-    /// The [ids](crate::Call::id) of the calls that keep others out, if it can do nothing until the
-    /// host answers the last of them. Each before that has led the next back.
+    /// For ozk's own server, and not part of its API. The ids of the calls that keep others out, if
+    /// it can do nothing until the host answers the last of them. Each before that has led the next
+    /// back.
+    #[doc(hidden)]
     pub fn stalled_calls(&self) -> Vec<u64> {
         self.instance().tree.stalled_calls().into_iter().map(u64::from).collect()
     }

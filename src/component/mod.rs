@@ -12,15 +12,30 @@ pub use caller::Caller;
 pub use hosting::{Activity, Checkpoint};
 
 use crate::instance::{Instance, Terms};
-use crate::{Changes, Delta, Error, Exception, Failure, Inspection, Options, Program, Upgrade};
+use crate::{
+    Changes, Delta, Error, Exception, Failure, Inspection, Options, Program, Upgrade, locked,
+};
 use ozk_kernel::machine::CallId;
 use ozk_scheduler::{CallEnd, Halt, Progress, Source, Totals};
 use serde::de::DeserializeOwned;
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, RwLock};
 use std::time::Duration;
 
 /// A running plug-in or service: a functor whose exported procedures the host calls. It does one
 /// thing at a time, and a call that fails is undone.
+///
+/// | Error of a call | The call | The component |
+/// | --- | --- | --- |
+/// | `Exception`, `Exceeded` | has ended, and its turn is undone | goes on |
+/// | `NoSuchExport`, `WrongArity`, `WrongArgument` | has ended | goes on |
+/// | `Conversion`, `Deadlock` | has ended | goes on |
+/// | `TimedOut` | is undone, unless it [goes on](Call::goes_on) | goes on |
+/// | `Interrupted` | is cancelled | goes on |
+/// | `Paused` | can be waited for again | can be refuelled, saved or upgraded |
+/// | `Killed`, `Exited`, `Failed` | has ended | has ended, and is freed |
+///
+/// A component also ends with `Exceeded` when it has used up a [total](Options::fuel). A failure in
+/// background work is reported on the error output, and its thread is [held](Self::held_threads).
 ///
 /// Clones are handles to the same component, and may be used from any number of threads at once.
 /// It is killed when the last handle, and the last [`Call`], is dropped.
@@ -29,7 +44,7 @@ pub struct Component(Arc<Shared>);
 
 struct Shared {
     instance: Instance,
-    /// Those that were under way in the image that it came from.
+    /// These calls were under way in the image that the component came from.
     restored_calls: Mutex<Vec<CallId>>,
     /// Keeps an image from having the state of one version and the definitions of another.
     version: RwLock<()>,
@@ -113,7 +128,7 @@ impl Component {
                 &program.0.version.sources,
                 options.0.memory(),
             ))),
-            Progress::Halted(outcome) => Err(instance.error(outcome)),
+            Progress::Halted(halt) => Err(instance.error(halt)),
             Progress::Ended(CallEnd::Failed(failure)) => Err(Error::of_cause(failure.cause)),
             Progress::Pending | Progress::Notice(_) => Err(Error::TimedOut),
         }
@@ -125,13 +140,15 @@ impl Component {
     /// first use, unless the file has changed or the original is still writing it. None is cut.
     ///
     /// # Errors
-    /// [`Error::Image`], [`Error::MissingFunction`], or [`Error::Exceeded`] if it would not fit the limits.
+    /// [`Error::Image`], [`Error::MissingFunction`], or [`Error::Exceeded`] if it would not fit the
+    /// limits.
     pub fn restore(bytes: impl AsRef<[u8]>, options: &Options) -> Result<Component, Error> {
         Component::load(bytes, options, Duration::ZERO).inspect(Component::resume)
     }
 
-    /// Calls an export, and waits for its result until the options' timeout. A procedure's result is
-    /// `()`. A short call to an idle component runs on this thread.
+    /// Calls an export, and waits for its result until the options' timeout. A procedure's result
+    /// is `()`. A call to an idle component runs on this thread for about 0.1 ms, and then on the
+    /// workers.
     ///
     /// ```
     /// let source = "functor export split:Split define
@@ -150,7 +167,8 @@ impl Component {
         Call::make(self, export, &arguments, source_of_a_call())
     }
 
-    /// As [`Component::call`], on any async runtime. Once begun, the call goes on if the future is dropped.
+    /// As [`Component::call`], on any async runtime. Once begun, the call goes on if the future is
+    /// dropped.
     ///
     /// ```
     /// # pollster::block_on(async {
@@ -172,8 +190,9 @@ impl Component {
         Call::begin(self, export, &arguments, source_of_a_call())
     }
 
-    /// As [`Component::begin`], for a thread that will [wait](Call::wait) at once. The call's
-    /// [inline functions](Options::inline_function) are kept for it meanwhile.
+    /// For ozk's own bindings, and not part of its API. As [`Component::begin`], for a thread that
+    /// will wait at once. The call's inline functions are kept for that thread meanwhile.
+    #[doc(hidden)]
     pub fn begin_to_wait(&self, export: &str, arguments: impl Arguments) -> Result<Call, Error> {
         Call::begin_to_wait(self, export, &arguments, source_of_a_call())
     }
@@ -181,9 +200,7 @@ impl Component {
     /// The calls that were under way when the component was saved, oldest first. They have gone on
     /// since the restore. This gives each only once.
     pub fn take_restored_calls(&self) -> Vec<Call> {
-        let calls = std::mem::take(
-            &mut *self.0.restored_calls.lock().unwrap_or_else(PoisonError::into_inner),
-        );
+        let calls = std::mem::take(&mut *locked(&self.0.restored_calls));
         calls.into_iter().map(|id| Call::restored(self, id)).collect()
     }
 
@@ -198,9 +215,13 @@ impl Component {
         Ok(self.checkpoint()?.image)
     }
 
-    /// As [`Component::save`], at the cost of what has changed since this was last called. The first
-    /// gives a base, and so may any other, as after an upgrade. Each must be stored, in order: if
-    /// one is lost, call [`Component::forget_deltas`].
+    /// As [`Component::save`], at the cost of what has changed since this was last called. The
+    /// first gives a base, and so may any other, as after an upgrade. Each must be stored, in
+    /// order: if one is lost, call [`Component::forget_deltas`]. [`Delta`] has an example.
+    ///
+    /// A delta's bytes are in proportion to what has changed. So is its time, but for a look at
+    /// each thread and kell. Until they are [folded](crate::Image::fold), deltas keep what has been
+    /// overwritten, and loading them takes the memory of the largest state that they have had.
     pub fn save_delta(&self) -> Result<Delta, Error> {
         Ok(self.checkpoint_delta()?.image)
     }
@@ -243,7 +264,7 @@ impl Component {
         self.upgrade_with(&Upgrade::to(program).dry_run(true))
     }
 
-    /// As [`Component::upgrade`], for one that [drops](Upgrade::drop) state.
+    /// As [`Component::upgrade`], for an [`Upgrade`] that drops state or is a dry run.
     pub fn upgrade_with(&self, upgrade: &Upgrade) -> Result<Changes, Error> {
         refuse_a_quick_function()?;
         let _changing = self.0.version.write();
@@ -260,6 +281,17 @@ impl Component {
 
     /// Takes a host function away. Once this has returned, a new call of it raises
     /// `system(permission(NAME) ...)`.
+    ///
+    /// ```
+    /// let source = "functor export ask:Ask define fun {Ask} {Gate.call Host.pin unit} end end";
+    /// let options = ozk::Options::new().function("pin", |(): ()| Ok(1234));
+    /// let plugin = ozk::Program::compile("ask.oz", source)?.start(&options)?;
+    /// plugin.revoke("pin")?;
+    /// assert!(plugin.call::<u32>("ask", ()).is_err());
+    /// plugin.grant("pin")?;
+    /// assert_eq!(plugin.call::<u32>("ask", ())?, 1234);
+    /// # Ok::<(), ozk::Error>(())
+    /// ```
     ///
     /// # Errors
     /// [`Error::MissingFunction`], if the component's options have none of that name.
@@ -314,10 +346,10 @@ impl Component {
         holds.into_iter().map(|hold| Failure::of_hold(hold, &version.sources)).collect()
     }
 
-    /// Where the latest call was that gave [`Error::TimedOut`] or [`Error::Exceeded`]. Where several
-    /// threads call, [`Call::failure`] says that for one call.
+    /// Where the latest call was that gave [`Error::TimedOut`] or [`Error::Exceeded`]. Where
+    /// several threads call, [`Call::failure`] says that for one call.
     pub fn last_failure(&self) -> Option<Failure> {
-        self.0.last_failure.lock().unwrap_or_else(PoisonError::into_inner).as_deref().cloned()
+        locked(&self.0.last_failure).as_deref().cloned()
     }
 
     /// What it has printed since this was last called, if the options
@@ -328,10 +360,11 @@ impl Component {
 
     /// `Ok` while it can run, and otherwise the error that a call would give.
     pub fn status(&self) -> Result<(), Error> {
-        self.instance().tree.halt().map_or(Ok(()), |outcome| Err(self.instance().error(outcome)))
+        self.instance().tree.halt().map_or(Ok(()), |halt| Err(self.instance().error(halt)))
     }
 
-    /// Ends it at once, whatever it is doing, and frees its memory. Its calls give [`Error::Killed`].
+    /// Ends it at once, whatever it is doing, and frees its memory. Its calls give
+    /// [`Error::Killed`].
     pub fn kill(&self) {
         self.instance().tree.kill();
     }

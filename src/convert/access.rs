@@ -9,6 +9,8 @@ use serde::de::{self, DeserializeSeed, IntoDeserializer, Visitor};
 
 /// A map's entry takes a key and a share of a node too.
 const BYTES_PER_ENTRY: usize = 96;
+/// A map's first entry takes a whole node.
+const BYTES_OF_FIRST_ENTRY: usize = 6 * BYTES_PER_ENTRY;
 
 pub(super) struct Items<'r> {
     owner: Reader<'r>,
@@ -47,9 +49,8 @@ impl<'r> Items<'r> {
     ) -> Result<Option<S::Value>, Mismatch> {
         let Some(item) = self.next()? else { return Ok(None) };
         let is_field = matches!(self.rest, Rest::Tuple(..));
-        if is_field { self.owner.positional(item)? } else { self.owner.part(item)? }
-            .give(seed)
-            .map(Some)
+        let reader = if is_field { self.owner.positional(item)? } else { self.owner.part(item)? };
+        reader.give(seed).map(Some)
     }
 
     /// The item, and no room is taken for it yet.
@@ -146,15 +147,16 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
         seed: S,
     ) -> Result<Option<S::Value>, Mismatch> {
         let Some((key, _)) = self.current() else { return Ok(None) };
-        // A map's first entry takes a whole node.
-        self.owner.take(BYTES_PER_ENTRY * if self.read == 0 { 6 } else { 1 })?;
+        self.owner.take(if self.read == 0 { BYTES_OF_FIRST_ENTRY } else { BYTES_PER_ENTRY })?;
         seed.deserialize(Key(self.owner.part(key)?)).map(Some)
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Mismatch> {
         let (key, item) = self.current().ok_or_else(|| self.owner.unfit(&"one more field"))?;
         self.read += 1;
-        if key.is_int() { self.owner.positional(item)? } else { self.owner.part(item)? }.give(seed)
+        let reader =
+            if key.is_int() { self.owner.positional(item)? } else { self.owner.part(item)? };
+        reader.give(seed)
     }
 }
 
@@ -171,7 +173,7 @@ impl<'r> Labelled<'r> {
         record: Record,
         content: Content,
     ) -> Result<Labelled<'r>, Mismatch> {
-        owner.take(6 * BYTES_PER_ENTRY)?;
+        owner.take(BYTES_OF_FIRST_ENTRY)?;
         let inner = if content == Content::OnlyField { record.field(0) } else { record.value() };
         Ok(Labelled {
             label: Some(owner.part(record.label())?),
@@ -336,7 +338,8 @@ impl<'de> de::VariantAccess<'de> for Variant<'_> {
             .value
             .as_record()
             .filter(|record| is_labelled && record.is_tuple() && record.width() == 1);
-        // Without a field of its own, a label such as `deny` in `deny(reason:R)` is on the struct itself.
+        // Without a field of its own, a label such as `deny` in `deny(reason:R)` is on the struct
+        // itself.
         content.part(only.map_or(content.value, |record| record.field(0)))?.give(seed)
     }
 

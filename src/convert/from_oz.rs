@@ -41,7 +41,8 @@ pub fn exception_from_oz<T: DeserializeOwned>(
     })
 }
 
-/// `take` says whether there is room for so many more bytes. Also gives the fuel that the reading was worth.
+/// `take` says whether there is room for so many more bytes. Also gives the fuel that the reading
+/// was worth.
 pub fn from_oz_within<T: DeserializeOwned>(
     message: &Message,
     take: &dyn Fn(usize) -> bool,
@@ -71,7 +72,8 @@ pub(super) struct Reader<'r> {
     room: &'r Room<'r>,
 }
 
-/// Takes room for a text as it grows, and for the work, which is all that a cycle of empty pieces costs.
+/// Takes room for a text as it grows, and for the work, which is all that a cycle of empty pieces
+/// costs.
 struct Flattening<'r> {
     reader: Reader<'r>,
     bytes: usize,

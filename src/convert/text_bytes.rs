@@ -1,8 +1,8 @@
 //! A text, read as a sequence of bytes.
 //!
-//! serde asks for `Vec<u8>` and `[u8; 32]` as it does for any sequence, and only each item says that
-//! it is a `u8`. So the items here refuse to be read as anything else, and a text never passes for
-//! a list of other numbers.
+//! serde asks for `Vec<u8>` and `[u8; 32]` as it does for any sequence, and only each item says
+//! that it is a `u8`. So the items here refuse to be read as anything else, and a text never passes
+//! for a list of other numbers.
 
 use super::Mismatch;
 use super::from_oz::Reader;

@@ -242,15 +242,15 @@ impl<'s> ser::Serializer for Level<'s> {
         self.cells()
     }
 
-    /// serde has no way to ask for the items' type, and an empty `Vec<u8>` has no item to tell it by.
-    /// If the name were ever another, bytes would come as an ordinary list.
+    /// serde has no way to ask for the items' type, and an empty `Vec<u8>` has no item to tell it
+    /// by. If the name were ever another, bytes would come as an ordinary list.
     fn collect_seq<I: IntoIterator<Item: Serialize>>(self, items: I) -> Made {
         if std::any::type_name::<I::Item>() != std::any::type_name::<&u8>() {
             let mut cells = self.cells()?;
-            return items
-                .into_iter()
-                .try_for_each(|item| cells.add(&item))
-                .and_then(|()| cells.list());
+            for item in items {
+                cells.add(&item)?;
+            }
+            return cells.list();
         }
         let byte = |item: I::Item| {
             let number = item.serialize(Level { store: self.store, depth: self.depth }).ok();

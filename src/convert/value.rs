@@ -25,7 +25,7 @@ pub(super) enum Tag {
 }
 
 /// Whatever can cross to a guest or come from one. It follows the mapping of JSON, and keeps what
-/// that would lose.
+/// that would lose. Like JSON's, its variants are complete, so a host can match on all of them.
 ///
 /// ```
 /// use ozk::{Options, Program, Value};
@@ -55,9 +55,11 @@ pub enum Value {
     Bytes(Vec<u8>),
     /// A list, or an array in Lua.
     List(Vec<Value>),
-    /// `A#B` in Oz. It enters Lua as an array, and comes from there as a function's several results.
+    /// `A#B` in Oz. It enters Lua as an array, and comes from there as a function's several
+    /// results.
     Tuple(Vec<Value>),
-    /// A record, a dictionary or a table, whose keys are texts, integers or booleans. From a guest, they are sorted.
+    /// A record, a dictionary or a table, whose keys are texts, integers or booleans. From a guest,
+    /// they are sorted.
     Map(Vec<(Value, Value)>),
 }
 

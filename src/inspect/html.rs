@@ -1,4 +1,5 @@
-//! An inspection as one page. Each kell is a box within its parent's, with its open gates on its edge.
+//! An inspection as one page. Each kell is a box within its parent's, with its open gates on its
+//! edge.
 //!
 //! All text goes through [`Text`], and the page's policy allows no script and no request besides.
 
@@ -7,7 +8,8 @@ use std::collections::HashMap;
 use std::fmt::{self, Display, Write};
 
 const STYLE: &str = include_str!("page.css");
-/// Browsers flatten what nests much deeper. Past this, boxes follow each other and name their depth.
+/// Browsers flatten what nests much deeper. Past this, boxes follow each other and name their
+/// depth.
 const DEEPEST_BOX: usize = 24;
 /// Spreads consecutive numbers around the circle of hues.
 const GOLDEN_ANGLE: usize = 137;

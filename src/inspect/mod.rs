@@ -14,8 +14,14 @@ use std::collections::BTreeMap;
 /// What the top-level definitions hold, the tree of kells, the gates open at each boundary, each
 /// thread's stack, variables and what it waits for, and where the bytes go.
 ///
-/// It displays as text, and serializes as docs/checkpoints.md describes. It is at most a few
-/// megabytes long, and counts what it leaves out.
+/// It displays as text, and serializes as the JSON of `ozk inspect --json`, to which later releases
+/// may add fields. It is at most a few megabytes long, and counts what it leaves out. Guest text is
+/// cut at 200 bytes, and its control characters are escaped.
+///
+/// What a thread waits for is spelled as in the source, with up to four selections or `@`s, as in
+/// `Orders.Id.approval`. A gate has the name of a variable that holds it. Threads that wait for a
+/// variable which nothing can bind have been collected, so only their line, their number and the
+/// variable's name are shown. An image in format 1 has not even those.
 ///
 /// ```
 /// let source = "functor define

@@ -2,27 +2,27 @@
 
 use ozk_store::{HashMap, HashSet, Id, Name, Sort};
 
-/// In bytes. A guest chooses its names and lines, and many frames may share one.
+/// A text is cut at this many bytes, since a guest chooses it, and many frames may share it.
 pub const LONGEST_TEXT: usize = 200;
 
 /// Control characters could drive a terminal, and those that reorder text could mislead.
-pub fn tame(text: &str) -> String {
-    let is_wild =
+pub fn sanitize(text: &str) -> String {
+    let needs_escaping =
         |c: char| c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
     let kept = &text[..text.floor_char_boundary(LONGEST_TEXT)];
-    let mut tamed = String::new();
+    let mut shown = String::new();
     for c in kept.chars() {
         match c {
-            '\t' => tamed.push(' '),
-            _ if is_wild(c) => tamed.extend(c.escape_default()),
-            _ => tamed.push(c),
+            '\t' => shown.push(' '),
+            _ if needs_escaping(c) => shown.extend(c.escape_default()),
+            _ => shown.push(c),
         }
     }
-    tamed + if kept.len() < text.len() { "..." } else { "" }
+    shown + if kept.len() < text.len() { "..." } else { "" }
 }
 
 pub fn label(name: &Name) -> String {
-    name.label.as_deref().map_or("unnamed".into(), tame)
+    name.label.as_deref().map_or("unnamed".into(), sanitize)
 }
 
 /// Gives each gate one name throughout, and no two the same.
@@ -37,7 +37,7 @@ pub struct GateNames {
 impl GateNames {
     /// The first suggestion for a gate is the one that counts.
     pub fn suggest(&mut self, gate: Id, name: &str) {
-        self.in_source.entry(gate).or_insert_with(|| tame(name));
+        self.in_source.entry(gate).or_insert_with(|| sanitize(name));
     }
 
     pub fn name(&mut self, gate: Id) -> String {
@@ -57,7 +57,7 @@ impl GateNames {
 
     pub fn name_of(&mut self, gate: &Name) -> String {
         match (gate.sort, &gate.label) {
-            (Sort::HostGate, Some(label)) => format!("Host.{}", tame(label)),
+            (Sort::HostGate, Some(label)) => format!("Host.{}", sanitize(label)),
             _ => self.name(gate.id),
         }
     }

@@ -1,6 +1,6 @@
 //! From the scheduler's view of a tree to an [`Inspection`].
 
-use super::names::{GateNames, LONGEST_TEXT, label, tame};
+use super::names::{GateNames, LONGEST_TEXT, label, sanitize};
 use super::variables::Variables;
 use super::{Boundary, Ended, ImageSize, Inspection, Kell, Line, Thread, Variable};
 use crate::instance::{Instance, milliseconds};
@@ -27,7 +27,8 @@ const MOST_EXAMPLES: usize = 10;
 const BRIEF: print::Limits = print::Limits { depth: 4, width: 8, bytes: LONGEST_TEXT };
 
 impl Inspection {
-    /// For an image: its length, and its sections. Its root's limits and gates are not its own, so they are left out.
+    /// For an image: its length, and its sections. Its root's limits and gates are not its own, so
+    /// they are left out.
     pub(crate) fn of(
         instance: &Instance,
         functions: Vec<String>,
@@ -50,10 +51,14 @@ impl Inspection {
                 kells[0].boundary = Boundary::default();
             }
             Inspection {
-                program: tame(program.as_deref().unwrap_or("a packed kell")),
+                program: sanitize(program.as_deref().unwrap_or("a packed kell")),
                 upgrades: version.upgrades,
                 elapsed_ms: milliseconds(survey.elapsed),
-                host_functions: functions.iter().take(MOST_GATES).map(|name| tame(name)).collect(),
+                host_functions: functions
+                    .iter()
+                    .take(MOST_GATES)
+                    .map(|name| sanitize(name))
+                    .collect(),
                 image: image.map(|(file_bytes, sections)| image_size(file_bytes, sections)),
                 definitions,
                 more_definitions,
@@ -61,7 +66,7 @@ impl Inspection {
                 kells,
             }
         };
-        instance.tree.survey(look).map_err(|outcome| instance.error(outcome))
+        instance.tree.survey(look).map_err(|halt| instance.error(halt))
     }
 }
 
@@ -266,7 +271,7 @@ impl<'r> Report<'r> {
             main: thread.is_main,
             call: thread.call.is_some() && !thread.is_main,
             state,
-            activity: tame(&activity),
+            activity: sanitize(&activity),
             sends_on,
             receives_on,
             time_left_ms: None,
@@ -285,7 +290,7 @@ impl<'r> Report<'r> {
             state: "deadlocked",
             activity: format!(
                 "waits for {} to be bound, which nothing can do: a deadlock",
-                tame(&awaited)
+                sanitize(&awaited)
             ),
             depth: 1,
             stack: vec![self.line(at)],
@@ -297,14 +302,14 @@ impl<'r> Report<'r> {
         let (frame, sources) = (Frame::of(entry), self.sources);
         let source = self.lines.entry((frame.file.clone(), frame.line)).or_insert_with(|| {
             let span = sources.line(sources.find(&frame.file)?, frame.line)?;
-            Some(tame(sources.text(span.file)[span.range()].trim()))
+            Some(sanitize(sources.text(span.file)[span.range()].trim()))
         });
         Line {
             source: source.clone(),
             frame: Frame {
-                procedure: tame(&frame.procedure),
-                file: tame(&frame.file),
-                dropped_callee: frame.dropped_callee.as_deref().map(tame),
+                procedure: sanitize(&frame.procedure),
+                file: sanitize(&frame.file),
+                dropped_callee: frame.dropped_callee.as_deref().map(sanitize),
                 ..frame
             },
         }
@@ -333,7 +338,7 @@ fn status(ending: &Ending) -> String {
         Ending::Terminated => "terminated".into(),
         Ending::Packed => "packed".into(),
         Ending::Raised(exception) => {
-            format!("failed({})", tame(&print::show(exception.value(), BRIEF)))
+            format!("failed({})", sanitize(&print::show(exception.value(), BRIEF)))
         }
         Ending::Exceeded(limit) => format!("failed(limit({}))", limit.name()),
         Ending::Killed => "failed(killed)".into(),

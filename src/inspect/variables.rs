@@ -1,7 +1,7 @@
 //! What definitions and threads hold, in words.
 
 use super::Variable;
-use super::names::{LONGEST_TEXT, tame};
+use super::names::{LONGEST_TEXT, sanitize};
 use ozk_kernel::Machine;
 use ozk_kernel::definition::{Definition, Role};
 use ozk_kernel::machine::ThreadId;
@@ -21,7 +21,10 @@ pub struct Variables {
 }
 
 fn in_its_terms(view: &View, name: &str, value: Value) -> Option<Variable> {
-    Some(Variable { name: tame(name), value: tame(&(view.variable)(name, value, BRIEF.bytes)?) })
+    Some(Variable {
+        name: sanitize(name),
+        value: sanitize(&(view.variable)(name, value, BRIEF.bytes)?),
+    })
 }
 
 impl Variables {
@@ -30,7 +33,7 @@ impl Variables {
     }
 
     fn variable(&mut self, name: &str, value: Value) -> Variable {
-        Variable { name: tame(name), value: tame(&self.printer.show(value)) }
+        Variable { name: sanitize(name), value: sanitize(&self.printer.show(value)) }
     }
 
     /// In the order of the source. Also gives how many are left out.

@@ -34,10 +34,10 @@ use std::time::Duration;
 pub struct Session {
     root: ozk_scheduler::Session,
     host: Arc<ProcessHost>,
-    /// In order, without repeats.
+    /// The names that inputs have declared are sorted, and have no repeats.
     declared: Vec<String>,
     inputs: usize,
-    /// That of its language, unless that is Oz.
+    /// This describes the session's language, unless that is Oz.
     extension: Option<&'static Extension>,
 }
 
@@ -66,7 +66,8 @@ impl Session {
         Session { root, host, declared: Vec::new(), inputs: 0, extension: None }
     }
 
-    /// As [`Session::new`], in the language whose files have this ending. Only `oz` and `lua` have sessions.
+    /// As [`Session::new`], in the language whose files have this ending. Only `oz` and `lua` have
+    /// sessions.
     pub fn in_language(ending: &str, options: &Options) -> Option<Session> {
         if ending == "oz" {
             return Some(Session::new(options));
@@ -103,9 +104,9 @@ impl Session {
             })?;
         // For the excerpts in reports. A file that does not fit has none.
         let mut version = Version::clone(&self.host.version());
-        (0..).zip(sources.names()).for_each(|(file, name)| {
-            drop(version.sources.add(&name, sources.text(file).as_bytes()))
-        });
+        for (file, name) in (0..).zip(sources.names()) {
+            drop(version.sources.add(&name, sources.text(file).as_bytes()));
+        }
         self.host.set_version(version);
         let warnings =
             warnings.iter().map(|warning| warning.render(&sources, settings.colour)).collect();

@@ -12,7 +12,7 @@ use crate::{Error, report};
 use ozk_host::System;
 use ozk_kernel::Machine;
 use ozk_kernel::definition::{MIGRATION_CALLER, Role};
-use ozk_kernel::machine::{CallId, Departures, Moves};
+use ozk_kernel::machine::{CallId, Departures, Moves, Places};
 use ozk_scheduler::{CallEnd, Halt, Trial, TrialFailure};
 use ozk_store::{HashMap, HashSet, Id};
 use std::sync::Arc;
@@ -37,7 +37,7 @@ pub struct Consent<'a> {
     pub dialect: Dialect,
 }
 
-pub enum Outcome {
+pub enum AttemptEnd {
     Done(Box<Changes>),
     /// It has been undone, and needs a plan without these [reruns](super::staleness::Reruns).
     RepeatsAChange,
@@ -57,31 +57,20 @@ fn begin(root: &mut Machine, plan: &Plan) {
 }
 
 impl Attempt<'_> {
-    pub fn carry_out(mut self) -> Result<Outcome, Error> {
+    pub fn carry_out(mut self) -> Result<AttemptEnd, Error> {
         let (plan, old) = (self.plan, self.old);
         let (dropped_state, had_gaps) = (self.dropped_state(), self.definitions_with_gaps());
-        let (drops, migration) = (&self.upgrade.drops, plan.dialect.migration);
+        let drops = &self.upgrade.drops;
         let mut consent = Consent { drops, read: HashSet::default(), dialect: plan.dialect };
         let removed_keys = self.trial.with_root(|root| root.keys_of_fields(&names(&plan.dropped)));
+        // What a migration reads is known only once it has been defined.
         if !plan.migrates {
             self.check_dropped_state(&dropped_state, &consent)?;
         }
         self.new.versions.threads_state = self.threads_state(&consent);
-        let (code, watched) = (self.new.code.clone(), names(&plan.reruns.state));
-        let before = self.trial.with_root(|root| root.fingerprint(&watched));
-        let defined = self.run("a new definition", |root, call| {
-            begin(root, plan);
-            let main = code.entry(&mut root.store).expect("a program has no free variables");
-            root.start_call(call, main, &[]);
-        });
-        // One that adds a user may also raise, since the user is there already.
-        if plan.reruns.may_be_settled
-            && (defined.is_err()
-                || self.trial.with_root(|root| root.fingerprint(&watched)) != before)
-        {
-            return Ok(Outcome::RepeatsAChange);
+        if !self.evaluate_definitions()? {
+            return Ok(AttemptEnd::RepeatsAChange);
         }
-        defined?;
         if plan.migrates {
             consent.read = self.read_by_the_migration();
             self.check_dropped_state(&dropped_state, &consent)?;
@@ -123,9 +112,36 @@ impl Attempt<'_> {
         self.trial.with_root(Machine::finish_upgrade);
         self.check_gaps(&had_gaps)?;
         self.check_statements()?;
-        let is_shown = |name: &&String| *name != migration && !name.starts_with('(');
+        let changes = self.changes(moves, ended);
+        self.trial.end(!self.upgrade.is_a_dry_run);
+        Ok(AttemptEnd::Done(Box::new(changes)))
+    }
+
+    /// Returns false if an unchanged definition has changed the state a second time.
+    fn evaluate_definitions(&mut self) -> Result<bool, Error> {
+        let (plan, code) = (self.plan, self.new.code.clone());
+        let watched = names(&plan.reruns.state);
+        let before = self.trial.with_root(|root| root.fingerprint(&watched));
+        let defined = self.run("a new definition", |root, call| {
+            begin(root, plan);
+            let main = code.entry(&mut root.store).expect("a program has no free variables");
+            root.start_call(call, main, &[]);
+        });
+        // A definition that adds a user may also raise, since the user is there already.
+        if plan.reruns.may_be_settled
+            && (defined.is_err()
+                || self.trial.with_root(|root| root.fingerprint(&watched)) != before)
+        {
+            return Ok(false);
+        }
+        defined.map(|()| true)
+    }
+
+    fn changes(&mut self, moves: Moves, ended: Places) -> Changes {
+        let plan = self.plan;
+        let is_shown = |name: &&String| *name != plan.dialect.migration && !name.starts_with('(');
         let listed = |list: &[String]| list.iter().filter(is_shown).cloned().collect();
-        let changes = Changes {
+        Changes {
             replaced: listed(&plan.replaced),
             kept: listed(&plan.kept),
             evaluated: listed(&plan.evaluated),
@@ -136,9 +152,7 @@ impl Attempt<'_> {
             moved: Threads::list(moves.moved),
             on_old_code: Threads::list(moves.on_old_code),
             ended: Threads::list(ended),
-        };
-        self.trial.end(!self.upgrade.is_a_dry_run);
-        Ok(Outcome::Done(Box::new(changes)))
+        }
     }
 
     fn migrate(&mut self) -> Result<(), Error> {
@@ -207,7 +221,9 @@ impl Attempt<'_> {
         for (kell, _) in trial.subkells() {
             let wanted =
                 trial.with_subkell(&kell, |own| own.new_code_wanted(&mut versions.pairing));
-            wishes.extend(wanted.flatten().map(|wanted| (kell, wanted)));
+            if let Some(wanted) = wanted.flatten() {
+                wishes.push((kell, wanted));
+            }
         }
         if wishes.is_empty() {
             return;
@@ -221,7 +237,8 @@ impl Attempt<'_> {
         }
     }
 
-    /// In the subkells, and in the messages on their way between kells.
+    /// Replaces the copies of old code in the subkells, and in the messages on their way between
+    /// kells.
     fn replace_copies(
         &mut self,
         identities: &HashMap<Id, usize>,
@@ -230,7 +247,11 @@ impl Attempt<'_> {
         let replaced = names(&self.plan.replaced);
         let export = |trial: &mut Trial, places: &[usize], holder: &str| {
             trial.with_root(|root| root.export_definitions(&replaced, places)).or_else(|place| {
-                refused(format!("{holder} holds `{}`, whose replacement is not strict: it uses state or an unbound variable", replaced[place]))
+                refused(format!(
+                    "{holder} holds `{}`, whose replacement is not strict: it uses state or an \
+                     unbound variable",
+                    replaced[place]
+                ))
             })
         };
         for (kell, name) in self.trial.subkells() {

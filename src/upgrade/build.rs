@@ -44,7 +44,8 @@ fn compile(sources: &Sources, steps: Option<&Steps>) -> (Compiled, Vec<Declared>
     (compiled, definitions.unwrap_or_default())
 }
 
-/// The definitions that other statements fill in than before. Only the old source can tell.
+/// The definitions that are filled in by different statements than before. Only the old source can
+/// tell.
 pub fn refilled(old: &Version, new: &[Declared]) -> HashSet<String> {
     let has_same_statements = old.definitions.iter().flatten().any(|old| {
         old.name == STATEMENTS
@@ -71,15 +72,16 @@ pub fn build(
 ) -> Result<NewVersion, Error> {
     let upgrades = old.upgrades.saturating_add(1);
     let mut compiled = compile(&new.sources, Some(&plan.steps)).0;
-    let rename = |name: &String| match old.file_names.contains(name) {
-        true => format!("{name}{VERSION_MARK}{})", upgrades.saturating_add(1)),
-        false => name.clone(),
-    };
     let mut sources = Sources::new();
-    for (file, name) in (0..).zip(compiled.sources.names()) {
-        drop(sources.add(&rename(&name), compiled.sources.text(file).as_bytes()));
+    for (file, mut name) in (0..).zip(compiled.sources.names()) {
+        if old.file_names.contains(&name) {
+            name = format!("{name}{VERSION_MARK}{})", upgrades.saturating_add(1));
+        }
+        drop(sources.add(&name, compiled.sources.text(file).as_bytes()));
     }
-    compiled.program.iter_mut().for_each(|program| program.files = sources.names());
+    if let Some(program) = &mut compiled.program {
+        program.files = sources.names();
+    }
     let Built { code, .. } = Budget::new(&options.0).build(compiled)?;
     let mut file_names = [&old.file_names[..], &new.file_names].concat();
     file_names.sort();

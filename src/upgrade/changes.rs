@@ -7,7 +7,8 @@ use std::fmt;
 /// A report shows so many places for each fate.
 const SHOWN_PLACES: usize = 32;
 
-/// The top-level definitions, by what an upgrade did with them. It displays as one line for each list.
+/// The top-level definitions, by what an upgrade did with them. It displays as one line for each
+/// list.
 #[derive(Debug, Clone, Default, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Changes {
@@ -21,15 +22,16 @@ pub struct Changes {
     pub dropped: Vec<String>,
     /// New variables that nothing has bound, since an upgrade runs no statement.
     pub unbound: Vec<String>,
-    /// Whether the top level's statements differ from the old version's. An upgrade does not run them.
+    /// Whether the top level's statements differ from the old version's. An upgrade does not run
+    /// them.
     pub statements_changed: bool,
     /// Whether `Migrate` ran.
     pub migrated: bool,
     /// The threads that go on in the new code.
     pub moved: Vec<Threads>,
-    /// Those that finish a procedure on the old code.
+    /// The threads that finish a procedure on the old code.
     pub on_old_code: Vec<Threads>,
-    /// Those that looped in a procedure that has been dropped.
+    /// The threads that were ended, since they looped in a procedure that has been dropped.
     pub ended: Vec<Threads>,
 }
 

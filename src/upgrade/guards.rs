@@ -23,7 +23,7 @@ impl Consent<'_> {
     }
 }
 
-/// For a field, the names of the definitions that it is in.
+/// The names of the tables that a field is in: `a` and `a.b`, for `a.b.c`.
 fn tables_around(name: &str) -> impl Iterator<Item = &str> {
     name.match_indices(['.', '[']).map(|(end, _)| &name[..end])
 }
@@ -34,7 +34,7 @@ fn advice(Dialect { migration, old, .. }: Dialect, name: &str) -> String {
     )
 }
 
-/// Waiting may get them out of the way.
+/// Gives [`Error::Busy`] if there are any such threads, since waiting may get them out of the way.
 fn in_the_way(threads: Places, why: &str) -> Result<(), Error> {
     if threads.is_empty() {
         return Ok(());
@@ -48,8 +48,8 @@ fn names_of_all(version: &Version) -> Vec<&str> {
 
 /// The definitions that this one leads to through procedures and classes.
 fn used_by<'d>(definitions: &'d [Declared], name: &str) -> HashSet<&'d str> {
-    let (mut used, mut pending) =
-        (HashSet::default(), Vec::from_iter(definitions.iter().find(|own| own.name == name)));
+    let mut used = HashSet::default();
+    let mut pending = Vec::from_iter(definitions.iter().find(|own| own.name == name));
     while let Some(definition) = pending.pop() {
         if used.insert(&*definition.name) && definition.role == Role::Code {
             pending.extend(definition.uses.iter().map(|&index| &definitions[index]));
@@ -146,10 +146,12 @@ impl<'a> Attempt<'a> {
 
     pub fn check_dropped_state(&self, dropped: &[&str], consent: &Consent) -> Result<(), Error> {
         let Some(&name) = dropped.iter().find(|name| !consent.covers(name)) else { return Ok(()) };
-        let what = match self.plan.steps.steps.contains_key(name) {
-            true => "its definition has changed",
-            false if self.plan.dialect.has_locations => "the new version does not define or use it",
-            false => "the new version does not define it",
+        let what = if self.plan.steps.steps.contains_key(name) {
+            "its definition has changed"
+        } else if self.plan.dialect.has_locations {
+            "the new version does not define or use it"
+        } else {
+            "the new version does not define it"
         };
         refused(format!(
             "the state in `{name}` would be dropped, since {what}, and {}",
@@ -157,7 +159,8 @@ impl<'a> Attempt<'a> {
         ))
     }
 
-    /// A second copy of some state would not be the one that the program has.
+    /// Refuses if a definition that was evaluated again has made state, which would be a second
+    /// copy.
     pub fn check_recomputed(&mut self) -> Result<(), Error> {
         let recomputed = names(&self.plan.recomputed);
         if recomputed.is_empty() {
@@ -196,7 +199,8 @@ impl<'a> Attempt<'a> {
         Ok(())
     }
 
-    /// Ends the threads that loop in a removed procedure, if someone has said so, and gives their places.
+    /// Ends the threads that loop in a removed procedure, if someone has said so, and gives their
+    /// places.
     pub fn end_loops(&mut self, consent: &Consent) -> Result<Places, Error> {
         let (removed, mut ended) = (names(&self.plan.dropped), Places::default());
         for (thread, place, entry) in self.trial.with_root(|root| root.threads_looping_in(&removed))
@@ -251,13 +255,9 @@ impl<'a> Attempt<'a> {
                 migration = self.migration(),
             );
         }
-        let arity = |definitions: &[Definition]| match definitions
-            .iter()
-            .find(|own| own.name == name)?
-            .shape
-        {
-            Shape::Procedure { arity } => Some(arity),
-            _ => None,
+        let arity = |definitions: &[Definition]| {
+            let definition = definitions.iter().find(|own| own.name == name)?;
+            if let Shape::Procedure { arity } = definition.shape { Some(arity) } else { None }
         };
         let old = self.old.definitions.as_deref().and_then(arity);
         let change = match old.zip(arity(&self.plan.definitions)) {
@@ -269,10 +269,8 @@ impl<'a> Attempt<'a> {
 
     pub fn check_leftovers(&mut self, stakes: &Stakes) -> Result<(), Error> {
         let retired = self.trial.with_root(|root| root.retired_identities(stakes));
-        let threads = match self
-            .trial
-            .with_root(|root| root.leftovers(&self.new.versions.pairing, stakes, &retired))
-        {
+        let pairing = &self.new.versions.pairing;
+        let threads = match self.trial.with_root(|root| root.leftovers(pairing, stakes, &retired)) {
             Ok(threads) => threads,
             Err(Leftover::Retired(place)) => {
                 return refused(self.explain_retired(stakes.retired[place], "the state"));
@@ -296,11 +294,10 @@ impl<'a> Attempt<'a> {
         }
         let retired: Vec<String> =
             stakes.retired.iter().map(|name| format!("`{}`", shown(name))).collect();
-        let also = match retired.is_empty() {
-            true => String::new(),
-            false => {
-                format!(", or use what is removed or changes its arity ({})", retired.join(", "))
-            }
+        let also = if retired.is_empty() {
+            String::new()
+        } else {
+            format!(", or use what is removed or changes its arity ({})", retired.join(", "))
         };
         in_the_way(
             threads,
@@ -320,10 +317,8 @@ impl<'a> Attempt<'a> {
         moved: &HashSet<Value>,
     ) -> Result<(), Error> {
         let migration = self.migration();
-        match self
-            .trial
-            .with_root(|root| root.holders_of_detached_state(&self.new.versions.pairing, moved))
-        {
+        let pairing = &self.new.versions.pairing;
+        match self.trial.with_root(|root| root.holders_of_detached_state(pairing, moved)) {
             Ok(threads) => in_the_way(
                 threads,
                 &format!(
@@ -340,7 +335,7 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    /// Those that a statement may fill in, and that the upgrade evaluates.
+    /// The definitions that a statement may fill in, and that the upgrade evaluates.
     fn fillable(&self) -> impl Iterator<Item = &'a Declared> + use<'a> {
         let evaluated: HashSet<&String> = self.plan.evaluated.iter().collect();
         self.declared().iter().filter(move |new| {
@@ -351,7 +346,7 @@ impl<'a> Attempt<'a> {
         })
     }
 
-    /// Those that the old version's statements have not filled in either.
+    /// The definitions that the old version's statements have not filled in either.
     pub fn definitions_with_gaps(&mut self) -> HashSet<&'a str> {
         let names = self.fillable().map(|new| &*new.name);
         self.trial.with_root(|root| names.filter(|name| root.has_a_gap(name)).collect())
@@ -366,7 +361,7 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    /// What a statement would assign to new state, or would now bind in an old value.
+    /// Refuses if a statement would assign to new state, or would now bind a part of an old value.
     pub fn check_statements(&mut self) -> Result<(), Error> {
         let (plan, migrated) = (self.plan, self.used_by_migrate());
         let evaluated: HashSet<&String> = plan.evaluated.iter().collect();

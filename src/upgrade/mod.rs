@@ -1,7 +1,17 @@
 //! Giving a program new code, all or nothing.
 //!
-//! The plan and its code are made while the program runs on. The rest is an [attempt], between two
-//! turns, in a trial that the scheduler can undo. One that old code is in the way of is made again.
+//! A front end makes each top-level definition enter its value in a table that the root machine
+//! keeps, and gives the host their names and hashes. From the two versions' lists the host makes a
+//! [plan], and [compiles](build) the new source again as that plan, while the program runs on. So
+//! the running code has no indirection and no test for upgrades.
+//!
+//! The rest is an [attempt], between two turns, in a trial that the scheduler can undo. The new
+//! definitions run while the old threads stand aside, and one pass over each heap puts the new
+//! procedures, classes and objects in place of the old. The [guards] then search the heap for state
+//! that would go, and for who could still reach it. If only old code is in the way, the attempt is
+//! made again later.
+//!
+//! The front ends, the machine and the scheduler each keep their part in a folder named `upgrade`.
 
 mod attempt;
 mod build;
@@ -16,21 +26,22 @@ pub use changes::{Changes, Threads};
 use crate::instance::Instance;
 use crate::version::Version;
 use crate::{Error, Program};
-use attempt::{Attempt, Outcome};
+use attempt::{Attempt, AttemptEnd};
 use dialect::Dialect;
 use ozk_kernel::Machine;
-use ozk_kernel::definition::Role;
+use ozk_kernel::definition::{Definition, Role};
 use ozk_kernel::machine::{Admission, Limit};
 use ozk_scheduler::Tree;
 use plan::Hints;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-/// For a program that has no such limits, so that a `Migrate` that never ends is refused too.
+/// An upgrade has these if its program has no such limits, so that an endless `Migrate` is refused.
 const USUAL_FUEL: u64 = crate::default_limits::FUEL;
 const USUAL_TIME: Duration = Duration::from_secs(60);
-/// The pause between two attempts doubles from the first of these to the second.
-const PAUSES: [Duration; 2] = [Duration::from_millis(2), Duration::from_millis(250)];
+/// The pause between two attempts starts at this, and doubles up to the longest.
+const FIRST_PAUSE: Duration = Duration::from_millis(2);
+const LONGEST_PAUSE: Duration = Duration::from_millis(250);
 
 /// A new version, with what its author says of the old state.
 ///
@@ -56,13 +67,15 @@ pub struct Upgrade {
 }
 
 impl Upgrade {
-    /// As it stands, it is refused if any state would go that no `Migrate` reads.
+    /// An upgrade to this program. Unless it [drops](Upgrade::drop) state, it is refused if any
+    /// state would go that no `Migrate` reads.
     pub fn to(program: &Program) -> Upgrade {
         Upgrade { program: program.clone(), drops: Vec::new(), is_a_dry_run: false }
     }
 
     /// Lets the state of this definition go, or that of an attribute, as `Class.name`. A removed
-    /// class's objects then keep their old methods, and threads that loop in a removed procedure end.
+    /// class's objects then keep their old methods, and threads that loop in a removed procedure
+    /// end.
     pub fn drop(mut self, name: impl Into<String>) -> Upgrade {
         self.drops.push(name.into());
         self
@@ -86,7 +99,8 @@ fn refused<T>(reason: impl Into<String>) -> Result<T, Error> {
     Err(Error::Refused(reason.into()))
 }
 
-/// For a caller who cannot make the program go on.
+/// Turns [`Error::Busy`] into a refusal, for a caller who cannot let the program go on and try
+/// again.
 pub fn without_waiting(error: Error) -> Error {
     if let Error::Busy(reason) = error { Error::Refused(reason) } else { error }
 }
@@ -101,27 +115,33 @@ fn names_of_code(version: &Version) -> Vec<&str> {
 }
 
 /// While it lives, the root's turns wait for the upgrade.
-struct Doorkeeper<'t>(&'t Arc<Tree>);
+struct TurnsHeld<'t>(&'t Arc<Tree>);
 
-impl Drop for Doorkeeper<'_> {
+impl Drop for TurnsHeld<'_> {
     fn drop(&mut self) {
         self.0.admit_turns(Admission::All);
     }
 }
 
+/// Refuses two versions that are not of one kind. Gives their dialect, and the old definitions.
+fn check_kinds<'v>(old: &'v Version, new: &Version) -> Result<(Dialect, &'v [Definition]), Error> {
+    let (Some(former), Some(_)) = (&old.definitions, &new.definitions) else {
+        return refused("only programs in Oz and Lua can be upgraded");
+    };
+    let dialect = Dialect::of(new);
+    if dialect != Dialect::of(old) {
+        return refused("the two versions are in different languages");
+    }
+    if old.is_functor != new.is_functor {
+        return refused("one version is a functor, and the other a script");
+    }
+    Ok((dialect, former))
+}
+
 /// `is_live` is false for an image, in which nothing runs.
 pub fn upgrade(instance: &Instance, upgrade: &Upgrade, is_live: bool) -> Result<Changes, Error> {
     let (old, new) = (instance.host.version(), &upgrade.program.0);
-    let (Some(former), Some(_)) = (&old.definitions, &new.version.definitions) else {
-        return refused("only programs in Oz and Lua can be upgraded");
-    };
-    let dialect = Dialect::of(&new.version);
-    if dialect != Dialect::of(&old) {
-        return refused("the two versions are in different languages");
-    }
-    if old.is_functor != new.version.is_functor {
-        return refused("one version is a functor, and the other a script");
-    }
+    let (dialect, former) = check_kinds(&old, &new.version)?;
     let (tree, options) = (&instance.tree, &instance.host.options);
     let are_plain = |names: &[&str]| {
         let answers =
@@ -137,19 +157,19 @@ pub fn upgrade(instance: &Instance, upgrade: &Upgrade, is_live: bool) -> Result<
     let (mut plan, mut built) = prepare(&hints)?;
 
     let time = options.0.timeout.unwrap_or(USUAL_TIME);
-    let (began, mut pause) = (Instant::now(), PAUSES[0]);
-    let doorkeeper = is_live.then(|| Doorkeeper(tree));
+    let (began, mut pause) = (Instant::now(), FIRST_PAUSE);
+    let turns_held = is_live.then(|| TurnsHeld(tree));
     loop {
-        let runs = doorkeeper.is_some() && {
+        let is_running = turns_held.is_some() && {
             tree.admit_turns(Admission::NoOne);
             tree.wait_between_turns(time.saturating_sub(began.elapsed()))
         };
         let attempted = Instant::now();
-        let is_in_the_way = |root: &mut Machine| turn_is_in_the_way(root, runs, &plan);
+        let is_in_the_way = |root: &mut Machine| turn_is_in_the_way(root, is_running, &plan);
         let outcome = check_the_turn(instance, is_in_the_way).and_then(|()| {
             let fuel = options.0.limits.bound(Limit::Fuel).unwrap_or(USUAL_FUEL);
-            let fuel = if options.0.pauses { fuel.max(USUAL_FUEL) } else { fuel };
-            let trial = tree.trial(fuel).map_err(|outcome| instance.error(outcome))?;
+            let fuel = if options.0.pauses_for_fuel { fuel.max(USUAL_FUEL) } else { fuel };
+            let trial = tree.trial(fuel).map_err(|halt| instance.error(halt))?;
             let deadline = attempted.checked_add(time);
             let stand_in =
                 upgrade.is_a_dry_run.then(|| Arc::new(instance.host.system.for_a_dry_run()));
@@ -157,14 +177,14 @@ pub fn upgrade(instance: &Instance, upgrade: &Upgrade, is_live: bool) -> Result<
             Attempt { trial, instance, old, upgrade, plan, new, deadline, stand_in }.carry_out()
         });
         match outcome {
-            Err(Error::Busy(_)) if runs && began.elapsed() < time => {}
+            Err(Error::Busy(_)) if is_running && began.elapsed() < time => {}
             Err(error) => return Err(error),
-            Ok(Outcome::RepeatsAChange) => {
+            Ok(AttemptEnd::RepeatsAChange) => {
                 hints.settled.extend(plan.reruns.definitions);
                 (plan, built) = prepare(&hints)?;
                 continue;
             }
-            Ok(Outcome::Done(changes)) => {
+            Ok(AttemptEnd::Done(changes)) => {
                 if !upgrade.is_a_dry_run {
                     instance.host.set_version(built.version);
                 }
@@ -176,22 +196,23 @@ pub fn upgrade(instance: &Instance, upgrade: &Upgrade, is_live: bool) -> Result<
         std::thread::sleep(
             pause.max(2 * attempted.elapsed()).min(time.saturating_sub(began.elapsed())),
         );
-        pause = PAUSES[1].min(2 * pause);
+        pause = LONGEST_PAUSE.min(2 * pause);
     }
 }
 
 pub fn pause_between_turns(instance: &Instance, patience: Duration) -> Result<(), Error> {
-    let doorkeeper = Doorkeeper(&instance.tree);
-    doorkeeper.0.admit_turns(Admission::NoOne);
-    doorkeeper.0.wait_between_turns(patience);
-    doorkeeper.0.pause_and_wait();
+    let turns_held = TurnsHeld(&instance.tree);
+    turns_held.0.admit_turns(Admission::NoOne);
+    turns_held.0.wait_between_turns(patience);
+    turns_held.0.pause_and_wait();
     check_the_turn(instance, |root| root.is_in_a_turn())
 }
 
-/// A program that stands still cannot end its call's turn. That matters if its state is about to change.
-fn turn_is_in_the_way(root: &mut Machine, runs: bool, plan: &plan::Plan) -> bool {
+/// A program that stands still cannot end its call's turn. That matters if its state is about to
+/// change.
+fn turn_is_in_the_way(root: &mut Machine, is_running: bool, plan: &plan::Plan) -> bool {
     root.running_call().is_some()
-        && (runs
+        && (is_running
             || plan.migrates
             || !root.dropped_state(&names(&plan.forgotten), &[], &[]).is_empty())
 }
@@ -200,18 +221,20 @@ fn check_the_turn(
     instance: &Instance,
     is_in_the_way: impl FnOnce(&mut Machine) -> bool,
 ) -> Result<(), Error> {
-    let look = instance.tree.look_at_the_root(|root| {
-        is_in_the_way(root).then(|| {
-            let (call, _) = root.running_call()?;
-            root.all_threads().find(|thread| thread.call == Some(call))
-        })
+    let obstacle = instance.tree.look_at_the_root(|root| {
+        if !is_in_the_way(root) {
+            return None;
+        }
+        let running = root.running_call().map(|(call, _)| call);
+        let thread = root.all_threads().find(|thread| running.is_some() && thread.call == running);
+        Some(thread)
     });
-    match look.map_err(|outcome| instance.error(outcome))? {
-        None => Ok(()),
-        Some(None) => Err(Error::Busy("background work is in the middle of its turn".into())),
-        Some(Some(thread)) => Err(Error::Busy(format!(
-            "a call is in the middle of its turn\n{}",
-            crate::report::stuck(&thread, &instance.host.version().sources)
-        ))),
-    }
+    let Some(thread) = obstacle.map_err(|halt| instance.error(halt))? else { return Ok(()) };
+    Err(Error::Busy(match thread {
+        Some(thread) => {
+            let place = crate::report::stuck(&thread, &instance.host.version().sources);
+            format!("a call is in the middle of its turn\n{place}")
+        }
+        None => "background work is in the middle of its turn".into(),
+    }))
 }

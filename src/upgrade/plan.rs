@@ -13,19 +13,22 @@ const EARLIER_MIGRATE: &str = "migrated: ";
 pub struct Plan {
     pub dialect: Dialect,
     pub steps: Steps,
-    /// The new version's, as it will hold them.
+    /// These are the new version's definitions, as the program will remember them.
     pub definitions: Vec<Definition>,
+    /// These procedures and classes take the place of their namesakes, wherever those are held.
     pub replaced: Vec<String>,
-    /// Not those that are replaced.
+    /// These other definitions get new values.
     pub evaluated: Vec<String>,
+    /// These keep their values.
     pub kept: Vec<String>,
     /// Names of private members that stay as they are.
     pub private: Vec<String>,
-    /// Old definitions that the new version has not.
+    /// The new version lacks these old definitions.
     pub dropped: Vec<String>,
     /// Old values that are kept no longer, since they were dropped or their words have changed.
     pub forgotten: Vec<String>,
-    /// Old procedures that no longer take the same arguments, and old classes that nothing replaces.
+    /// Old procedures that no longer take the same arguments, and old classes that nothing
+    /// replaces.
     pub reshaped: Vec<String>,
     /// Unchanged definitions that were not kept, and are evaluated again for others' sake.
     pub recomputed: Vec<String>,
@@ -46,13 +49,14 @@ pub type ArePlain<'a> = &'a dyn Fn(&[&str]) -> Vec<bool>;
 /// What the two lists of definitions do not show.
 #[derive(Default)]
 pub struct Hints {
-    /// Those that other statements fill in than before.
+    /// These definitions are filled in by different statements than before.
     pub refilled: HashSet<String>,
-    /// Those that must not be evaluated again, since that has turned out to change the state.
+    /// These definitions must not be evaluated again, since that has turned out to change the
+    /// state.
     pub settled: HashSet<String>,
 }
 
-/// Without what tells it from a namesake.
+/// A definition's name without the suffix that tells it from a namesake.
 pub fn shown(name: &str) -> &str {
     name.split('#').next().unwrap_or(name)
 }
@@ -72,7 +76,7 @@ pub fn not_kept(name: &str) -> String {
 /// The two versions' definitions, side by side.
 pub struct Pairs<'d> {
     pub new: &'d [Declared],
-    /// For each new one.
+    /// This has the old namesake of each new definition, if there is one.
     pub former: Vec<Option<&'d Definition>>,
     pub hints: &'d Hints,
 }
@@ -92,22 +96,26 @@ impl Pairs<'_> {
     }
 
     fn first_step(&self, index: usize, is_stale: bool, is_constant: bool) -> Step {
-        match self.is_unchanged(index) && self.new[index].role != Role::Code {
-            false => self.evaluation(index),
-            true if self.was_kept(index) && is_stale => Step::Evaluate,
-            true if self.was_kept(index) => Step::Keep,
+        if !self.is_unchanged(index) || self.new[index].role == Role::Code {
+            self.evaluation(index)
+        } else if self.was_kept(index) {
+            if is_stale { Step::Evaluate } else { Step::Keep }
+        } else if is_constant {
             // The threads that move into the new code may need it.
-            true if is_constant => self.evaluation(index),
-            true => Step::Skip,
+            self.evaluation(index)
+        } else {
+            Step::Skip
         }
     }
 
-    /// Evaluates what is needed and was not kept. Gives those whose words do not show that to be harmless.
+    /// Evaluates what is needed and was not kept. Gives those whose words do not show that to be
+    /// harmless.
     fn supply_needs(&self, steps: &mut [Step]) -> Result<Vec<usize>, String> {
         let is_evaluated = |step| matches!(step, Step::Evaluate | Step::EvaluateOnly);
         let wanted =
             (0..steps.len()).rev().filter(|&at| self.new[at].is_kept || is_evaluated(steps[at]));
-        // With each, whether it is wanted only so that unchanged words get the value of a fresh start.
+        // With each, whether it is wanted only so that unchanged words get the value of a fresh
+        // start.
         let mut needed: Vec<(usize, bool)> = wanted.map(|index| (index, false)).collect();
         let (mut is_seen, mut recomputed) = (vec![false; steps.len()], Vec::new());
         while let Some((index, is_for_plain_data)) = needed.pop() {
@@ -176,11 +184,7 @@ pub fn plan(
     }
     for old in old.iter().filter(|old| old.role != Role::Private) {
         if !plan.steps.steps.contains_key(&old.name) {
-            plan.dropped.push(old.name.clone());
-            plan.forgotten
-                .extend((old.is_kept && old.role != Role::Code).then(|| old.name.clone()));
-            let is_a_class = matches!(old.shape, Shape::Class | Shape::Table);
-            plan.reshaped.extend((old.is_kept && is_a_class).then(|| old.name.clone()));
+            plan.enter_dropped(old);
         }
     }
     let (name, migrations) = (dialect.migration, migrations(dialect.migration, old));
@@ -196,6 +200,16 @@ pub fn plan(
 }
 
 impl Plan {
+    fn enter_dropped(&mut self, old: &Definition) {
+        self.dropped.push(old.name.clone());
+        if old.is_kept && old.role != Role::Code {
+            self.forgotten.push(old.name.clone());
+        }
+        if old.is_kept && matches!(old.shape, Shape::Class | Shape::Table) {
+            self.reshaped.push(old.name.clone());
+        }
+    }
+
     /// `may_differ` is false for a constant that is sure to have its old value.
     fn enter(&mut self, pairs: &Pairs, index: usize, step: Step, may_differ: bool) {
         let (new, former) = (&pairs.new[index], pairs.former[index]);
@@ -212,11 +226,16 @@ impl Plan {
             _ if is_replaced => Some(&mut self.replaced),
             _ => Some(&mut self.evaluated),
         };
-        list.into_iter().for_each(|list| list.push(name.clone()));
+        if let Some(list) = list {
+            list.push(name.clone());
+        }
         if let Some(old) = old.filter(|old| !is_unchanged && old.role != Role::Private) {
-            self.forgotten.extend((old.role != Role::Code).then(|| name.clone()));
-            self.reshaped
-                .extend((old.shape != Shape::Unknown && !is_replaced).then(|| name.clone()));
+            if old.role != Role::Code {
+                self.forgotten.push(name.clone());
+            }
+            if old.shape != Shape::Unknown && !is_replaced {
+                self.reshaped.push(name.clone());
+            }
         }
         // A thread may hold state that no procedure mentions, and only the thread has that.
         let is_only_the_threads =
@@ -225,7 +244,9 @@ impl Plan {
             self.unavailable.push(variable_of(name).to_owned());
         }
         self.skips_changes |= name == STATEMENTS && step != Step::Skip;
-        self.steps.new.extend(former.is_none().then(|| name.clone()));
+        if former.is_none() {
+            self.steps.new.insert(name.clone());
+        }
         self.steps.steps.insert(name.clone(), step);
         let is_kept = matches!(step, Step::Keep | Step::Evaluate);
         self.definitions.push(Definition { is_kept, ..new.remembered() });

@@ -3,7 +3,8 @@
 use super::plan::{ArePlain, Pairs};
 use ozk_kernel::definition::{Declared, Role, Step};
 
-/// Marks, from `seeds` on, each definition that is made from a marked one and that `passes` lets through.
+/// Marks, from `seeds` on, each definition that is made from a marked one and that `passes` lets
+/// through.
 fn spread(
     new: &[Declared],
     seeds: impl Fn(usize) -> bool,
@@ -19,19 +20,23 @@ fn spread(
     let mut pending: Vec<usize> = (0..new.len()).filter(|&index| is_marked[index]).collect();
     while let Some(index) = pending.pop() {
         for &user in users[index].iter().filter(|&&user| passes(user)) {
-            pending.extend((!std::mem::replace(&mut is_marked[user], true)).then_some(user));
+            if !is_marked[user] {
+                is_marked[user] = true;
+                pending.push(user);
+            }
         }
     }
     is_marked
 }
 
-/// Those that are formulas of other such constants alone, so that evaluating them does no harm.
+/// Marks the definitions that are formulas of constants alone, so that evaluating them does no
+/// harm.
 pub fn constants(new: &[Declared]) -> Vec<bool> {
     let has_effects = spread(new, |index| !new[index].is_formula, |_| true);
     has_effects.into_iter().map(|has_effects| !has_effects).collect()
 }
 
-/// Those of `indices` whose old values have state, names or unbound parts in them.
+/// Marks those of `indices` whose old values have state, names or unbound parts in them.
 fn not_plain(new: &[Declared], indices: &[usize], are_plain: ArePlain) -> Vec<bool> {
     let mut is_marked = vec![false; new.len()];
     if !indices.is_empty() {
@@ -43,7 +48,7 @@ fn not_plain(new: &[Declared], indices: &[usize], are_plain: ArePlain) -> Vec<bo
     is_marked
 }
 
-/// Those that have changed, or follow something that has. State follows nothing.
+/// Marks the definitions that have changed, or are plain data made from something that has.
 pub fn stale(pairs: &Pairs, are_plain: ArePlain) -> Vec<bool> {
     let (new, has_changed) = (pairs.new, |index| !pairs.is_unchanged(index));
     let is_refilled = |index: usize| pairs.hints.refilled.contains(&new[index].name);

@@ -58,7 +58,6 @@ const _: fn() = || {
     let _: fn(Bytes, &Options) -> Fallible<Component> = Component::restore;
     let _: fn(Bytes, &Options, Duration) -> Fallible<Component> = Component::load;
     let _: fn(&Component) = Component::pause;
-    let _: fn(&Component, usize) = Component::pause_when_results_exceed;
     let _: fn() -> u64 = available_memory;
     let _: fn(&Component, &str, (u8, Text)) -> Fallible<u8> = Component::call;
     let _: fn(&Component, &str, Spread<'static, u8>) -> Fallible<Call> = Component::begin;
@@ -114,6 +113,116 @@ const _: fn() = || {
     let _: fn(&Exception) -> &str = Exception::message;
     let _: fn(&Exception) -> &[Frame] = Exception::stack;
     let _: fn(&Exception) -> Fallible<u8> = Exception::value;
+};
+
+/// What came with format 2: turns, deltas, upgrades that drop state, and values of any type.
+#[allow(clippy::type_complexity, reason = "the types are the point")]
+const _: fn() = || {
+    type Files = Vec<(String, String)>;
+    let _: fn(&str, Text, fn(&str) -> io::Result<Bytes>, &Options) -> Compiled =
+        Program::compile_files;
+    let _: fn(&Program) -> Result<(), CompileError> = Program::check_files;
+    let _: fn(&Program) -> Files = Program::files;
+
+    let _: fn(Options) -> Options = Options::keep_alive;
+    let _: fn(Options, u64) -> Options = Options::weight;
+    let _: [fn(Options, bool) -> Options; _] = [Options::overlap, Options::native];
+    let _: [fn(Options, Text, fn(u8) -> Result<u8, HostError>) -> Options; _] =
+        [Options::quick_function, Options::inline_function];
+    let _: fn(Options, Text) -> Options = Options::irrevocable;
+    let _: fn(Options, NonZeroUsize) -> Options = Options::async_calls;
+    let _: fn(Options, fn(Printer, &str)) -> Options = Options::on_output;
+    let _: fn(Options, fn() -> bool) -> Options = Options::interrupt_when;
+    let _: fn() = after_fork;
+
+    let _: fn(&Component, u64, &str, ()) -> Fallible<Call> = Component::begin_within;
+    let _: fn(&Component) -> Fallible<Delta> = Component::save_delta;
+    let _: fn(&Component) -> Fallible<Checkpoint<Delta>> = Component::checkpoint_delta;
+    let _: fn(&Component) = Component::forget_deltas;
+    let _: fn(&Component, Duration) -> Fallible<()> = Component::pause_between_turns;
+    let _: fn(&Component, &Upgrade) -> Fallible<Changes> = Component::upgrade_with;
+    let _: fn(&Component) -> Vec<Failure> = Component::held_threads;
+    let _: fn(&Component) -> Option<Failure> = Component::last_failure;
+    let _: fn(&Call) -> bool = Call::goes_on;
+    let _: fn(&Call) -> Option<&Failure> = Call::failure;
+    let _: fn() -> Option<Caller> = Caller::current;
+    let _: fn(&Caller) -> u64 = Caller::id;
+    let _: fn(&Caller, fn() -> u8) -> u8 = Caller::scope;
+    let _: fn(&Failure) -> &str = Failure::message;
+    let _: fn(&Failure) -> &[Frame] = Failure::stack;
+    let _: fn(&Failure) -> &[Failure] = Failure::dead_threads;
+    let _: fn(&Failure) -> bool = Failure::has_changed_anything;
+    let _: fn(&Exception) -> bool = Exception::is_own;
+
+    let _: fn(&Program) -> Upgrade = Upgrade::to;
+    let _: fn(Upgrade, Text) -> Upgrade = Upgrade::drop;
+    let _: fn(Upgrade, bool) -> Upgrade = Upgrade::dry_run;
+    let _: fn(&Image, &Upgrade, &Options) -> Fallible<(Image, Changes)> = Image::upgrade_with;
+    let _: fn(&Image, &Options) -> Fallible<Image> = Image::fold;
+    let _: fn(&Image, &Options) -> Fallible<Files> = Image::files;
+    let _: fn(Delta, &mut Bytes) = Delta::apply_to;
+    let _: fn(&[u8]) -> Weights = Weights::of;
+    let _: fn(Weights, &[u8]) -> Weights = Weights::with;
+    let _: fn(&Options) -> Loader = Loader::new;
+    let _: fn(Loader, &[u8]) -> Fallible<Loader> = Loader::read;
+    let _: fn(Loader, &Options, Duration) -> Fallible<Component> = Loader::load;
+
+    let _: fn(Run) -> (Option<Failure>, NativeWork) = |x| (x.failure, x.native);
+    let _: fn(NativeWork) -> (u64, Duration, u64) = |x| (x.compilations, x.time, x.bytes);
+    let _: fn(Usage) -> [u64; 2] = |x| [x.failed_calls, x.held_threads];
+    let _: fn(Weights) -> [u64; 2] = |x| [x.base, x.deltas];
+    let _: fn(Changes) -> [Vec<Threads>; 3] = |x| [x.moved, x.on_old_code, x.ended];
+    let _: fn(Threads) -> (Frame, usize) = |x| (x.at, x.count);
+    let _ = ([Error::Interrupted, Error::Busy(String::new())], Outcome::Interrupted);
+    let _ = [Printer::Call(0u64), Printer::Background, Printer::Subkell(0u64), Printer::Machine];
+    let _: fn(Value) -> Passed = Passed::One;
+    let _: fn(Vec<Value>) -> Passed = Passed::Several;
+    let _: fn(Passed) -> Option<(Vec<Value>, Option<String>)> = |x| match x {
+        Passed::Tuple { fields, text, .. } => Some((fields, text)),
+        _ => None,
+    };
+
+    // Hosts match on all the variants of these two, so neither may gain one.
+    let _: fn(Delta) -> Bytes = |x| match x {
+        Delta::Unchanged => Vec::new(),
+        Delta::Base(bytes) | Delta::Next(bytes) => bytes,
+    };
+    let _: fn(Value) = |x| match x {
+        Value::Null => {}
+        Value::Bool(truth) => _ = [truth, true],
+        Value::Int(n) => _ = [n, 0i64],
+        Value::Float(x) => _ = [x, 0f64],
+        Value::BigInt(bytes) | Value::Bytes(bytes) => drop::<Bytes>(bytes),
+        Value::Text(text) => drop::<String>(text),
+        Value::List(items) | Value::Tuple(items) => drop::<Vec<Value>>(items),
+        Value::Map(entries) => drop::<Vec<(Value, Value)>>(entries),
+    };
+};
+
+#[cfg(feature = "http")]
+#[allow(clippy::type_complexity, reason = "the types are the point")]
+const _: fn() = || {
+    use http::{ErrorKind, Reply, Request, Secret};
+    type Replied = Result<Reply, http::Error>;
+    let _: fn(Text, [Text; 1]) -> io::Result<Secret> = Secret::new;
+    let _: fn(Options, Text, Secret) -> Options = Options::secret;
+    let _: fn(Options, fn(&str) -> Option<Secret>) -> Options = Options::secrets;
+    let _: fn(Options, Bytes) -> io::Result<Options> = Options::trust_certificates;
+    let _: fn(Options, fn(Request) -> std::future::Ready<Replied>) -> Options = Options::relay_http;
+    let _: [fn(&Request) -> &str; _] = [Request::method, Request::url];
+    let _: fn(&Request) -> String = Request::digest;
+    let _: fn(&mut Request, &str) -> Result<(), http::Error> = Request::set_idempotency_key;
+    let _: fn(Request) -> Pin<Box<dyn Future<Output = Replied> + Send>> = |x| Box::pin(x.send());
+    let _: fn(&Reply) -> u16 = Reply::status;
+    let _: fn(&Reply) -> Vec<(&str, &str)> = |x| x.headers().collect();
+    let _: for<'r> fn(&'r Reply, &str) -> Option<&'r str> = Reply::header;
+    let _: fn(&Reply) -> &[u8] = Reply::body;
+    let _: fn(Text) -> http::Error = http::Error::refused;
+    let _: fn(&http::Error) -> ErrorKind = http::Error::kind;
+    let _: fn(ErrorKind) -> Text = ErrorKind::name;
+    let _ = [ErrorKind::Invalid, ErrorKind::Denied, ErrorKind::Secret, ErrorKind::Refused];
+    let _ = [ErrorKind::Resolve, ErrorKind::Connect, ErrorKind::Tls, ErrorKind::Timeout];
+    let _ = [ErrorKind::TooLarge, ErrorKind::Redirect, ErrorKind::Broken];
 };
 
 /// Fields and variants.
@@ -176,6 +285,12 @@ const _: fn() = || {
     compared::<(Outcome, Statistics, Usage, Activity, Changes, Frame, Progress, Transfer)>();
     copied::<(Limit, Statistics, Usage, Activity, Transfer)>();
     serialized::<(Inspection, Changes, Frame, Usage)>();
+    shared::<(Upgrade, Threads, Failure, Caller, Delta, Weights, ImageFile, Value, Passed)>();
+    cloned::<(Upgrade, Threads, Failure, Caller, Delta, Value, Passed)>();
+    compared::<(Threads, Delta, Weights, NativeWork, Printer)>();
+    copied::<(Weights, NativeWork, Printer)>();
+    serialized::<(Threads, Value)>();
+    let _ = [displayed::<Failure>, displayed::<Threads>];
     let _ = [displayed::<Inspection>, displayed::<Changes>, displayed::<Limit>];
     let _ = [error::<Error>, error::<CompileError>, error::<Exception>];
 };

@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 /// How long an input keeps the prompt, at most.
 const PATIENCE: Duration = Duration::from_secs(1);
 /// How long the threads that it has started keep it, and how soon Ctrl-C is noticed.
-const GLANCE: Duration = Duration::from_millis(50);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const HISTORY_ENTRIES: usize = 1000;
 
 pub struct Terminal {
@@ -48,7 +48,9 @@ impl Terminal {
         let mut editor = Editor::with_config(config.max_history_size(HISTORY_ENTRIES)?.build())?;
         // A terminal too simple for editing has no printer, and nothing to garble.
         let screen = Screen::default();
-        editor.create_external_printer().into_iter().for_each(|printer| screen.print_with(printer));
+        if let Ok(printer) = editor.create_external_printer() {
+            screen.print_with(printer);
+        }
         let options = options.stdout(screen.clone());
         let is_shared = std::io::IsTerminal::is_terminal(&std::io::stderr());
         let options = if is_shared { options.stderr(screen.clone()) } else { options };
@@ -57,8 +59,10 @@ impl Terminal {
             has_text: false.into(),
         }));
         let history = history_file();
-        // There is no file before the first session.
-        let _ = history.as_ref().map(|path| editor.load_history(path));
+        if let Some(path) = &history {
+            // There is no file before the first session.
+            let _ = editor.load_history(path);
+        }
         let signalled = Arc::default();
         signal_hook::flag::register(signal_hook::consts::SIGINT, Arc::clone(&signalled))?;
         Ok(Terminal {
@@ -89,7 +93,7 @@ impl Terminal {
 
     fn stop_what_runs(&mut self) {
         self.interrupt();
-        self.helper().session.wait(GLANCE);
+        self.helper().session.wait(POLL_INTERVAL);
         self.screen.end_line();
         say("interrupted");
     }
@@ -124,7 +128,7 @@ impl Prompt for Terminal {
     fn wait(&mut self) -> Progress {
         let start = Instant::now();
         loop {
-            let progress = self.helper().session.wait(GLANCE);
+            let progress = self.helper().session.wait(POLL_INTERVAL);
             if self.signalled.swap(false, Ordering::Relaxed) {
                 self.stop_what_runs();
                 return Progress::Done;

@@ -62,7 +62,9 @@ pub fn repl(arguments: Arguments) -> ExitCode {
 }
 
 fn converse(mut prompt: impl Prompt) -> ExitCode {
-    let (mut input, mut unfinished) = (String::new(), None);
+    let mut input = String::new();
+    // While the input stops in the middle of a construct, this is the error if no more comes.
+    let mut unfinished = None;
     loop {
         match prompt.read(unfinished.is_some()) {
             Typed::Line(line) if unfinished.is_none() && line.trim().is_empty() => continue,
@@ -73,7 +75,9 @@ fn converse(mut prompt: impl Prompt) -> ExitCode {
                 continue;
             }
             Typed::End => {
-                unfinished.into_iter().for_each(say);
+                if let Some(error) = unfinished {
+                    say(error);
+                }
                 return Status::Finished.into();
             }
         }

@@ -5,10 +5,12 @@ use http::{HeaderName, Method};
 use std::time::Duration;
 use url::{Position, Url};
 
+// The defaults of a request.
 const TIMEOUT: Duration = Duration::from_secs(30);
 const LARGEST_REPLY: usize = 16_000_000;
 const REDIRECTS: usize = 5;
 
+// The bounds on a request. Lengths are in bytes.
 const LONGEST_URL: usize = 16 << 10;
 const LONGEST_METHOD: usize = 32;
 const MOST_HEADERS: usize = 100;
@@ -39,16 +41,16 @@ pub struct Draft {
     pub(super) url: Url,
     pub(super) headers: Vec<Header>,
     pub body: Option<Vec<u8>>,
-    /// For all of it, from the wait for a connection to the end of the last redirect's reply.
+    /// This runs from the wait for a connection to the end of the last redirect's reply.
     pub timeout: Duration,
-    /// In bytes of its body.
+    /// The reply's body may have this many bytes.
     pub largest_reply: usize,
     /// It follows so many redirects. With none, a redirect is a reply like any other.
     pub redirects: usize,
 }
 
 pub(super) struct Header {
-    /// As the guest has spelled it, since some devices take no other case.
+    /// The name keeps the guest's spelling, since some devices take no other case.
     pub name: String,
     pub value: Vec<Part>,
 }

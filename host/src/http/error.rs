@@ -38,7 +38,7 @@ pub enum ErrorKind {
 }
 
 impl ErrorKind {
-    /// As a guest sees it.
+    /// The name of the kind in Oz, such as `tooLarge`.
     pub fn name(self) -> &'static str {
         match self {
             ErrorKind::Invalid => "invalid",

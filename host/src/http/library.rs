@@ -17,12 +17,13 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// In milliseconds. A request holds a thread and a socket for so long.
+/// A request may hold a thread and a socket for this many milliseconds.
 const LONGEST_TIMEOUT: usize = 3_600_000;
 const MOST_REDIRECTS: usize = 20;
 /// A text in a store has less than 2 GiB.
 const LARGEST_REPLY: usize = 1_000_000_000;
-/// Of the list of headers, and of each one's parts. It also ends the walk of a cyclic list.
+/// The list of headers, and each header's parts, have at most this many items. So the walk of a
+/// cyclic list ends.
 const MOST_ITEMS: usize = 256;
 /// No header has more than this, which is checked before any is copied.
 const LONGEST_PART: usize = 64 << 10;

@@ -43,7 +43,7 @@ impl Reply {
         Reply(Arc::new(Content { head, body, _share: share }))
     }
 
-    /// As in 200 or 404.
+    /// The status code, such as 200 or 404.
     pub fn status(&self) -> u16 {
         self.0.head.status
     }
@@ -69,11 +69,12 @@ impl Reply {
     }
 
     /// Whether its body has a `Content-Encoding`, though no request asks for one.
+    #[doc(hidden)]
     pub fn is_compressed(&self) -> bool {
         self.0.head.is_compressed()
     }
 
-    /// All of it.
+    /// The whole body.
     pub fn body(&self) -> &[u8] {
         &self.0.body
     }

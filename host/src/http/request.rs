@@ -29,7 +29,7 @@ pub struct Request {
     _share: Share,
 }
 
-/// Whoever stops waiting for a request hangs up on it.
+/// Dropping this aborts the request, since no one waits for it any more.
 struct Waiter(Arc<AbortHandle>);
 
 impl Drop for Waiter {
@@ -43,12 +43,12 @@ impl Request {
         Request { client, draft, _share: share }
     }
 
-    /// In upper case.
+    /// The method, in upper case.
     pub fn method(&self) -> &str {
         self.draft.method.as_str()
     }
 
-    /// With its query.
+    /// The whole URL, with its query.
     pub fn url(&self) -> &str {
         self.draft.url.as_str()
     }

@@ -11,7 +11,8 @@ use std::{fmt, io};
 /// A secret has at most this many bytes.
 const LONGEST: usize = 16 << 10;
 
-/// A credential, with the hosts that it may be sent to. Cloning is cheap, and `Debug` hides the value.
+/// A credential, with the hosts that it may be sent to. Cloning is cheap, and `Debug` hides the
+/// value.
 #[derive(Clone)]
 pub struct Secret {
     value: Arc<str>,
@@ -58,7 +59,8 @@ pub(super) struct Secrets {
 }
 
 impl Secrets {
-    /// Each must be for the request's host. A redirect to any other drops the headers that name them.
+    /// Each must be for the request's host. A redirect to any other drops the headers that name
+    /// them.
     pub fn of(draft: &Draft, settings: &Settings) -> Result<Secrets, Error> {
         let (host, port) = (draft.host(), draft.port());
         let find = |name: &str| {

@@ -11,7 +11,7 @@ use httparse::Status;
 use std::io::{self, BufRead, Read, Write};
 use url::Position;
 
-/// With those of any interim replies before it.
+/// A reply's head may have this many bytes, with those of any interim replies before it.
 const LARGEST_HEAD: u64 = 64 << 10;
 const MOST_HEADERS: usize = 256;
 const LONGEST_CHUNK_LINE: u64 = 1024;
@@ -147,7 +147,7 @@ fn framing(method: &Method, head: &Head) -> Result<Framing, Error> {
     }
 }
 
-/// It grows as its bytes come, whatever length the server has announced.
+/// A body grows as its bytes come, whatever length the server has announced.
 struct Body<'s> {
     bytes: Vec<u8>,
     largest: usize,
@@ -214,7 +214,7 @@ impl Body<'_> {
     }
 }
 
-/// It may have `largest` bytes, for which `share` grows.
+/// The body may have `largest` bytes, which are taken from `share` as they come.
 pub fn read_body(
     reader: &mut impl BufRead,
     method: &Method,

@@ -2,7 +2,7 @@
 
 use super::output::{Output, random_number};
 use super::stamp::Stamp;
-use super::unsynced::Debt;
+use super::unsynced::SyncState;
 use super::{Identity, Ledger, OpenFile, State, fingerprint};
 use crate::channel::Channel;
 use crate::{CheckedPath, Opening, Purpose, locked, platform};
@@ -13,7 +13,8 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-/// No limit of the program's counts the closed outputs that its images list, so they have their own.
+/// No limit of the program's counts the closed outputs that its images list, so they have their
+/// own.
 const MOST_LISTED_BYTES: usize = 1 << 20;
 
 /// What a file takes in an image, with both spellings of its path.
@@ -60,7 +61,7 @@ impl Ledger {
             witness,
             handles: Vec::new(),
             output: None,
-            debt: None,
+            sync_state: None,
             measured: None,
         });
         let prepared = if opening.write {
@@ -91,14 +92,14 @@ impl Ledger {
         drop(witness.try_lock_shared());
         if self.stamps() && file.output.is_none() {
             let known = self.closed_output(state, witness);
-            file.debt = known.as_ref().and_then(|(_, debt)| debt.clone());
+            file.sync_state = known.as_ref().and_then(|(_, sync_state)| sync_state.clone());
             file.output = Some(match known {
                 Some((saved, _)) => self.take_up_again(&saved, witness)?,
                 None => self.take_up(state, &file.path, witness, writer, truncates)?,
             });
         }
-        let debt = file.debt.get_or_insert_with(|| Debt::new(place.clone()));
-        debt.incur();
+        let sync_state = file.sync_state.get_or_insert_with(|| SyncState::new(place.clone()));
+        sync_state.mark_written();
         match &mut file.output {
             Some(output) if truncates => {
                 output.catch_up(witness)?;
@@ -114,9 +115,9 @@ impl Ledger {
         &self,
         state: &mut State,
         witness: &File,
-    ) -> Option<(SavedFile, Option<Arc<Debt>>)> {
+    ) -> Option<(SavedFile, Option<Arc<SyncState>>)> {
         let token = Stamp::of(witness, self.job)?.authorship.token;
-        state.closed.remove(&token).map(|closed| (closed.saved, closed.debt))
+        state.closed.remove(&token).map(|closed| (closed.saved, closed.sync_state))
     }
 
     fn take_up_again(&self, saved: &SavedFile, witness: &File) -> io::Result<Output> {

@@ -1,4 +1,17 @@
 //! The files that a program has open, and what an image needs to know in order to open them again.
+//!
+//! A *job* is one run, across all the processes that resume it. A resume must cut off what the job
+//! wrote after its image, and must never cut anyone else's bytes. These terms serve that:
+//!
+//! | Term | Is |
+//! | --- | --- |
+//! | fingerprint | a file's length and a sum of its bytes, which an image holds |
+//! | stamp | an extended attribute that shows a file's bytes to be the job's own writing |
+//! | token | a random number by which the job knows one of its outputs, under any path |
+//! | era | a random number that changes whenever the job finds someone else's change |
+//! | keeper | a hash of the path of the image that the writing process is saved in |
+//! | witness | a descriptor of the file that is open for reading, to measure, stamp and lock it |
+//! | dormant | a file that is open in the image, and has not been opened again here |
 
 mod adopt;
 mod fingerprint;
@@ -27,7 +40,7 @@ use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
-use unsynced::Debt;
+use unsynced::SyncState;
 
 pub struct Ledger {
     pub handles: Handles<File>,
@@ -64,18 +77,18 @@ struct OpenFile {
     /// The file, open for reading, through which it is measured, stamped, locked and synced.
     witness: Arc<Channel<File>>,
     handles: Vec<(Id, Opening, Arc<Channel<File>>)>,
-    /// Present once a job has opened it for writing.
+    /// This is present once a job has opened the file for writing.
     output: Option<Output>,
-    /// Present once anyone has.
-    debt: Option<Arc<Debt>>,
+    /// This is present once any program has opened the file for writing.
+    sync_state: Option<Arc<SyncState>>,
     /// Without an output, the last fingerprint that was taken, and the file's times then.
     measured: Option<(Fingerprint, FileTimes)>,
 }
 
 struct ClosedFile {
     saved: SavedFile,
-    /// Present if this process has written it.
-    debt: Option<Arc<Debt>>,
+    /// This is present if this process has written the file.
+    sync_state: Option<Arc<SyncState>>,
 }
 
 impl Ledger {
@@ -163,8 +176,8 @@ impl Ledger {
             }),
             _ => channel.write(call),
         };
-        if let Some(debt) = &file.debt {
-            debt.incur();
+        if let Some(sync_state) = &file.sync_state {
+            sync_state.mark_written();
         }
         written
     }
@@ -190,10 +203,10 @@ impl Ledger {
         drop(file.witness.source.unlock());
         let is_listed = file.output.as_ref().is_some_and(|output| output.is_listed);
         if is_listed && let Ok(saved) = file.save() {
-            state.list_as_closed(saved, file.debt);
-        } else if let Some(debt) = file.debt.filter(|_| self.keeper().is_some()) {
+            state.list_as_closed(saved, file.sync_state);
+        } else if let Some(sync_state) = file.sync_state.filter(|_| self.keeper().is_some()) {
             // No save will come back to it.
-            drop(debt.pay(Some(&file.witness.source)));
+            drop(sync_state.sync(Some(&file.witness.source)));
         }
     }
 
@@ -204,11 +217,11 @@ impl Ledger {
         for file in state.open.values_mut() {
             // One that cannot be read is closed after a restore, as a socket is.
             files.extend(file.save());
-            unsynced.add(&file.debt, Some(&file.witness));
+            unsynced.add(&file.sync_state, Some(&file.witness));
         }
-        for ClosedFile { saved, debt } in state.closed.values() {
+        for ClosedFile { saved, sync_state } in state.closed.values() {
             files.push(saved.clone());
-            unsynced.add(debt, None);
+            unsynced.add(sync_state, None);
         }
         for dormant in &state.dormant {
             let was_missed = dormant.saved.was_missed || self.is_missed_unseen(dormant);
@@ -226,8 +239,9 @@ impl Ledger {
             for file in state.open.values().filter(|file| file.output.is_some()) {
                 self.release(&file.witness.source);
             }
-            for debt in state.closed.values().filter_map(|closed| closed.debt.as_ref()) {
-                if let Ok(file) = debt.place.open_regular(&Opening::READING) {
+            for sync_state in state.closed.values().filter_map(|closed| closed.sync_state.as_ref())
+            {
+                if let Ok(file) = sync_state.place.open_regular(&Opening::READING) {
                     self.release(&file);
                 }
             }
@@ -245,10 +259,10 @@ impl Ledger {
 }
 
 impl State {
-    fn list_as_closed(&mut self, mut saved: SavedFile, debt: Option<Arc<Debt>>) {
+    fn list_as_closed(&mut self, mut saved: SavedFile, sync_state: Option<Arc<SyncState>>) {
         saved.handles.clear();
         if let Some(authorship) = saved.authorship {
-            self.closed.insert(authorship.token, ClosedFile { saved, debt });
+            self.closed.insert(authorship.token, ClosedFile { saved, sync_state });
         }
     }
 }
@@ -266,7 +280,7 @@ impl OpenFile {
         let fingerprint = match (&self.output, self.measured) {
             (Some(output), _) => output.fingerprint,
             (None, Some((print, then)))
-                if then == times && print.length == found.len() && self.debt.is_none() =>
+                if then == times && print.length == found.len() && self.sync_state.is_none() =>
             {
                 print
             }

@@ -5,7 +5,7 @@
 
 use super::adopt::witness;
 use super::stamp::Stamp;
-use super::unsynced::Debt;
+use super::unsynced::SyncState;
 use super::verdict::{Verdict, judge};
 use super::{Ledger, OpenFile, State, fingerprint};
 use crate::call::{BAD_HANDLE, denial, is_denial, reason, refusal};
@@ -25,7 +25,8 @@ const LEAST_PATIENCE: Duration = Duration::from_secs(10);
 /// The characters of a path that a message shows.
 const LONGEST_SHOWN: usize = 300;
 
-/// A file that the image had open. Later images have it too, until the program closes it or is told.
+/// A file that the image had open. Later images have it too, until the program closes it or is
+/// told.
 pub struct Dormant {
     pub saved: SavedFile,
     refusal: Option<Refusal>,
@@ -150,7 +151,8 @@ impl Ledger {
             if let Ok(absolute) = std::path::absolute(&path) {
                 closed.saved.path = absolute.into_os_string().into_encoded_bytes();
             }
-            // The program holds nothing that depends on a closed file, which others may change freely.
+            // The program holds nothing that depends on a closed file, which others may change
+            // freely.
             drop(self.restore_closed(&closed.saved, &path, deadlines));
         }
         for mut dormant in std::mem::take(&mut state.dormant) {
@@ -171,8 +173,8 @@ impl Ledger {
         warnings
     }
 
-    /// Whether the job's folder has been moved or copied to the present one: every open file that it
-    /// named by a relative path is here too, with nobody else's changes.
+    /// Whether the job's folder has been moved or copied to the present one: every open file that
+    /// it named by a relative path is here too, with nobody else's changes.
     fn has_moved(&self, state: &State, deadlines: Deadlines) -> bool {
         let is_elsewhere = |saved: &&SavedFile| {
             std::path::absolute(path_of(saved, true))
@@ -232,7 +234,8 @@ impl Ledger {
         self.output(stamp.authorship, whole).cut(witness, &writer, start)
     }
 
-    /// Opens all the file's handles, or none. Gives a warning if the file is usable, but not as it was.
+    /// Opens all the file's handles, or none. Gives a warning if the file is usable, but not as it
+    /// was.
     fn reopen(
         &self,
         state: &mut State,
@@ -244,7 +247,9 @@ impl Ledger {
         let (place, mut file) = self.open_handles(saved, path)?;
         let witness = Arc::clone(&file.witness);
         let identity = platform::identity(&witness.source.metadata()?)
-            .filter(|identity| state.open.get(identity).is_none_or(|open| open.debt.is_none()))
+            .filter(|identity| {
+                state.open.get(identity).is_none_or(|open| open.sync_state.is_none())
+            })
             .ok_or_else(|| io::Error::other("the program has opened it again already"))?;
         let writes = self.purpose != Purpose::DryRun && saved.handles.iter().any(|it| it.write);
         if writes && !platform::lock_alone(&witness.source, deadlines.locking) {
@@ -253,7 +258,7 @@ impl Ledger {
         let (fingerprint, warning) = self.restore(saved, path, &witness.source, deadlines)?;
         if writes {
             drop(witness.source.try_lock_shared());
-            file.debt = Some(Debt::new(place));
+            file.sync_state = Some(SyncState::new(place));
         }
         if writes && self.stamps() {
             file.output = saved.authorship.map(|authorship| self.output(authorship, fingerprint));
@@ -299,7 +304,7 @@ impl Ledger {
             witness,
             handles,
             output: None,
-            debt: None,
+            sync_state: None,
             measured: None,
         };
         Ok((place, file))

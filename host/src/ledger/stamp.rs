@@ -28,7 +28,8 @@ pub struct Stamp {
     pub gap_end: u64,
     /// None of the states is longer.
     pub longest: u64,
-    /// The brief fingerprints from before the write, from where a kill can stop it, and from after it.
+    /// The brief fingerprints from before the write, from where a kill can stop it, and from after
+    /// it.
     pub states: [u64; 3],
 }
 
@@ -53,8 +54,8 @@ impl Stamp {
         drop(platform::set_attribute(file, NAME, &self.to_bytes()));
     }
 
-    /// If the file is just as the job left it, gives the fingerprint of its first `length` bytes, or
-    /// of all if it has fewer.
+    /// If the file is just as the job left it, gives the fingerprint of its first `length` bytes,
+    /// or of all if it has fewer.
     pub fn vouch(
         &self,
         file: &File,

@@ -31,7 +31,8 @@ pub fn judge(
     let is_gap_unchanged =
         !fingerprint::has_gap(&expected) || times.modified == saved.times.modified;
     if found.len() == expected.length && is_gap_unchanged {
-        // Times can miss a change that comes within one tick, so only a large file is spared the reading.
+        // Times can miss a change that comes within one tick, so only a large file is spared the
+        // reading.
         if expected.length > 2 * EDGE && times == saved.times {
             return Ok(Verdict::Unchanged);
         }

@@ -6,26 +6,27 @@ use std::sync::Mutex;
 
 /// Any call may have one of so many threads.
 const MOST_SHARED: usize = 128;
-/// As many again are kept for urgent calls, so that programs which hold all those stop no other.
-const MOST: usize = 256;
+/// As many again are kept for urgent calls: a program's first, and nested ones. So programs that
+/// hold all the shared threads stop no other.
+const MOST_IN_ALL: usize = 256;
 
 type Job = Box<dyn FnOnce() + Send>;
 
 #[derive(Default)]
-struct Crew {
+struct Pool {
     working: usize,
     urgent: VecDeque<Job>,
     others: VecDeque<Job>,
 }
 
-static CREW: PerProcess<Mutex<Crew>> = PerProcess::new(Mutex::default);
+static POOL: PerProcess<Mutex<Pool>> = PerProcess::new(Mutex::default);
 
 /// While it lives, its thread counts as working.
-struct Member;
+struct BusyThread;
 
-impl Crew {
+impl Pool {
     fn next_job(&mut self) -> Option<Job> {
-        let urgent = self.urgent.pop_front_if(|_| self.working < MOST);
+        let urgent = self.urgent.pop_front_if(|_| self.working < MOST_IN_ALL);
         let job = urgent.or_else(|| self.others.pop_front_if(|_| self.working < MOST_SHARED))?;
         self.working += 1;
         Some(job)
@@ -34,40 +35,45 @@ impl Crew {
 
 /// Runs the job on a thread of its own, as soon as there is one for it.
 pub fn submit(is_urgent: bool, job: Job) {
-    let mut crew = locked(CREW.get());
-    if is_urgent { &mut crew.urgent } else { &mut crew.others }.push_back(job);
-    let next = crew.next_job();
-    drop(crew);
-    next.into_iter().for_each(start);
+    let mut pool = locked(POOL.get());
+    let queue = if is_urgent { &mut pool.urgent } else { &mut pool.others };
+    queue.push_back(job);
+    let next = pool.next_job();
+    drop(pool);
+    if let Some(job) = next {
+        start(job);
+    }
 }
 
 fn start(job: Job) {
-    let member = Member;
+    let thread = BusyThread;
     spawn(move || {
         job();
-        while let Some(job) = member.take_another() {
+        while let Some(job) = thread.take_another() {
             job();
         }
     });
 }
 
-impl Member {
+impl BusyThread {
     fn take_another(&self) -> Option<Job> {
-        let mut crew = locked(CREW.get());
-        crew.working -= 1;
-        let job = crew.next_job();
-        crew.working += usize::from(job.is_none());
+        let mut pool = locked(POOL.get());
+        pool.working -= 1;
+        let job = pool.next_job();
+        pool.working += usize::from(job.is_none());
         job
     }
 }
 
-impl Drop for Member {
+impl Drop for BusyThread {
     fn drop(&mut self) {
-        let mut crew = locked(CREW.get());
-        crew.working -= 1;
-        let next = crew.next_job();
-        drop(crew);
-        next.into_iter().for_each(start);
+        let mut pool = locked(POOL.get());
+        pool.working -= 1;
+        let next = pool.next_job();
+        drop(pool);
+        if let Some(job) = next {
+            start(job);
+        }
     }
 }
 
@@ -99,22 +105,22 @@ mod tests {
         let await_many =
             |count| Vec::from_iter((0..count).map(|_| begun.recv_timeout(PATIENCE).unwrap()));
         let figures = || {
-            let crew = locked(CREW.get());
-            (crew.working, crew.urgent.len(), crew.others.len())
+            let pool = locked(POOL.get());
+            (pool.working, pool.urgent.len(), pool.others.len())
         };
 
         submit_many(false, MOST_SHARED + 500);
         let mut blocked = await_many(MOST_SHARED);
         assert_eq!(figures(), (MOST_SHARED, 0, 500));
-        submit_many(true, MOST - MOST_SHARED + 2);
-        blocked.extend(await_many(MOST - MOST_SHARED));
-        assert_eq!(figures(), (MOST, 2, 500));
+        submit_many(true, MOST_IN_ALL - MOST_SHARED + 2);
+        blocked.extend(await_many(MOST_IN_ALL - MOST_SHARED));
+        assert_eq!(figures(), (MOST_IN_ALL, 2, 500));
 
         // A thread goes to an urgent job first, however its last has ended.
         for (panics, urgent_left) in [(false, 1), (true, 0)] {
             blocked.swap_remove(0).send(panics).unwrap();
             blocked.extend(await_many(1));
-            assert_eq!(figures(), (MOST, urgent_left, 500));
+            assert_eq!(figures(), (MOST_IN_ALL, urgent_left, 500));
         }
         drop(blocked);
         for _ in 0..500 {
