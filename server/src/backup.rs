@@ -29,16 +29,34 @@ const MOST_AT_ONCE: u32 = 64 << 20;
 const LEAST_WEIGHT: u32 = 256 << 10;
 const RECEIPTS_PER_COMMIT: usize = 1000;
 
+/// What a storage sends for a backup. All the removals come first.
 pub enum Item {
-    Component { name: String, saved: Box<Saved>, receipts: Vec<Receipt> },
-    Document { owner: u64, label: String, bytes: Bytes },
-    Damaged { name: String, reason: String },
+    /// The stored reply of a removal. Without it, a retry would remove a later component of that name.
+    Removal {
+        name: String,
+        receipt: Receipt,
+    },
+    Component {
+        name: String,
+        saved: Box<Saved>,
+        receipts: Vec<Receipt>,
+    },
+    Document {
+        owner: u64,
+        label: String,
+        bytes: Bytes,
+    },
+    Damaged {
+        name: String,
+        reason: String,
+    },
 }
 
 /// The header of a record. A component's image follows it, or a document's bytes.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Record {
+    Removal { name: String, receipt: Receipt },
     Component { name: String, summary: Box<Summary>, ledger: Box<Ledger>, receipts: Vec<Receipt> },
     Document { owner: u64, label: String },
     End { hash: String, contents: Contents },
@@ -75,8 +93,13 @@ impl Contents {
     /// Counts the item, and gives its record.
     fn add(&mut self, item: Item) -> Option<Bytes> {
         match item {
+            Item::Removal { name, receipt } => Some(frame(&Record::Removal { name, receipt }, &[])),
             Item::Component { name, saved, receipts } => {
-                *if is_instance(&name) { &mut self.instances } else { &mut self.components } += 1;
+                if is_instance(&name) {
+                    self.instances += 1;
+                } else {
+                    self.components += 1;
+                }
                 let Saved { summary, ledger, image, .. } = *saved;
                 let (summary, ledger) = (summary.into(), ledger.into());
                 Some(frame_of_parts(
@@ -202,8 +225,14 @@ pub async fn restore(storage: &Arc<dyn Storage>, path: &Path) -> Result<Contents
         let weight =
             u32::try_from(record.len()).unwrap_or(u32::MAX).clamp(LEAST_WEIGHT, MOST_AT_ONCE);
         let (header, tail) = unframe(record).map_err(failed)?;
-        if let Record::End { .. } = header {
-            break;
+        match header {
+            Record::End { .. } => break,
+            // A name may have several, and they must all be stored before its component is.
+            Record::Removal { .. } => {
+                put_back(&**storage, header, tail).await.map_err(failed)?;
+                continue;
+            }
+            Record::Component { .. } | Record::Document { .. } => {}
         }
         let (storage, place) =
             (Arc::clone(storage), Arc::clone(&room).acquire_many_owned(weight).await);
@@ -221,20 +250,41 @@ pub async fn restore(storage: &Arc<dyn Storage>, path: &Path) -> Result<Contents
 }
 
 async fn put_back(storage: &dyn Storage, record: Record, tail: Bytes) -> Result<(), Setback> {
-    let (name, summary, ledger, receipts) = match record {
+    match record {
+        Record::Removal { name, receipt } => put_removal_back(storage, &name, receipt).await,
         Record::Component { name, summary, ledger, receipts } => {
-            (name, *summary, *ledger, receipts)
+            let saved =
+                Saved { summary: *summary, ledger: *ledger, image: tail.into(), committed: None };
+            put_component_back(storage, &name, saved, &receipts).await
         }
-        Record::Document { owner, label } => {
-            return storage.put_document(owner, &label, None, tail).await;
-        }
-        Record::End { .. } => return Ok(()),
-    };
-    let mut claim = storage.claim(&name).await?;
-    if is_instance(&name) && matches!(claim.outline().await?, Outline::Absent) {
-        claim.enrol(summary.family, u64::MAX).await?;
+        Record::Document { owner, label } => storage.put_document(owner, &label, None, tail).await,
+        Record::End { .. } => Ok(()),
     }
-    let mut saved = Saved { summary, ledger, image: tail.into(), committed: None };
+}
+
+async fn put_removal_back(
+    storage: &dyn Storage,
+    name: &str,
+    receipt: Receipt,
+) -> Result<(), Setback> {
+    let mut claim = storage.claim(name).await?;
+    // If the component is there, a restore that was cut short has stored its removals already.
+    if let Outline::Absent = claim.outline().await? {
+        claim.remove(Some(receipt)).await?;
+    }
+    Ok(())
+}
+
+async fn put_component_back(
+    storage: &dyn Storage,
+    name: &str,
+    mut saved: Saved,
+    receipts: &[Receipt],
+) -> Result<(), Setback> {
+    let mut claim = storage.claim(name).await?;
+    if is_instance(name) && matches!(claim.outline().await?, Outline::Absent) {
+        claim.enrol(saved.summary.family, u64::MAX).await?;
+    }
     let committed = Committed::of(&mut saved);
     claim.commit(Commit::new(&saved, Form::Whole, Vec::new())).await?;
     for receipts in receipts.chunks(RECEIPTS_PER_COMMIT) {

@@ -9,7 +9,7 @@ use crate::{assert_says, counter, eventually};
 use serde_json::json;
 
 /// Gives the file's path.
-fn back_up(server: &Server) -> String {
+pub fn back_up(server: &Server) -> String {
     server.command_ok("backup all");
     server.home.path().join("all").to_str().unwrap().into()
 }
@@ -68,6 +68,35 @@ fn everything_comes_back_in_a_cluster_and_from_there_on_one_node() {
     last.call("slow/go", "").ok();
     assert_eq!(last.call_with_key("slow/slow", "slow", "").ok(), 11);
     assert_eq!(last.get("/secrets")[0]["is_usable"], true);
+}
+
+#[test]
+fn the_retry_of_a_removal_spares_a_later_component_after_a_restore() {
+    let first = Server::start(&[]);
+    let removals = ["DELETE /components/a.b", "DELETE /components/keyed/instances/c"];
+    first.deploy("keyed?keyed=true", &counter("", ""));
+    for key in ["early", "late"] {
+        first.deploy("a.b", &counter("", ""));
+        first.call("keyed/c/add", "[1]").ok();
+        for removal in removals {
+            first.send_with_key(removal, key, "").ok();
+        }
+    }
+    first.deploy("a.b", &counter("", ""));
+
+    let nats = Nats::start();
+    let node = nats.node("a", &[&LONG_LEASE[..], &["--restore", &back_up(&first)]].concat());
+    let last = Server::start(&["--restore", &back_up(&node)]);
+    for server in [&node, &last] {
+        server.call("keyed/c/add", "[5]").ok();
+        for key in ["early", "late"] {
+            for removal in removals {
+                assert!(server.send_with_key(removal, key, "").is_replay(), "{removal}, {key}");
+            }
+        }
+        assert_eq!(server.call("a.b/get", "").ok(), 0);
+        assert_eq!(server.call("keyed/c/get", "").ok(), 5);
+    }
 }
 
 #[test]

@@ -1,9 +1,11 @@
 //! What the first release stored in JetStream, and what its nodes say. Every later release must pass
 //! these tests with the same bytes.
 
+use crate::backups::back_up;
 use crate::cluster::{LONG_LEASE, hand_over, noise};
 use crate::nats::Nats;
 use crate::released::replayed;
+use crate::rig::Server;
 use crate::{assert_says, counter, eventually};
 use serde_json::json;
 
@@ -47,8 +49,8 @@ fn image() -> Vec<u8> {
     program.start(&ozk::Options::new()).unwrap().save().unwrap()
 }
 
-/// A server with the streams as the first release made them.
-fn first_release() -> Nats {
+/// A server with the streams as the first release made them, and nothing in them.
+pub fn first_release() -> Nats {
     let nats = Nats::start();
     for name in ["ozk_nodes", "ozk_components"] {
         let config = json!({
@@ -110,6 +112,30 @@ fn what_the_first_release_keeps_in_jetstream_opens_and_carries_on() {
         a.send(&format!("DELETE /components/{name}"), "").ok();
     }
     eventually(|| nats.subjects("ozk_chunks", "ozk.chunks.my=counter").is_empty());
+}
+
+#[test]
+fn a_backup_has_the_replies_that_the_first_release_has_archived() {
+    let nats = first_release();
+    let long_reply = noise(1000);
+    let state = format!(r#"{{"ledger":{{}},"receipts":[{}]}}"#, receipt("recent", "41"));
+    put_head(&nats, "counter", 7, &parcel(&state, &image()));
+    put_head(&nats, "other", 8, &parcel(&state, &image()));
+    nats.request(RECEIPT_OF_OLD, &parcel(&receipt("old", "40"), b""));
+    let large = frame(1, &receipt("large", &long_reply), b"");
+    nats.request(RECEIPT_OF_LARGE, &chunked(&nats, "ozk.receipts.chunks", &large));
+
+    let node = nats.node("a", &LONG_LEASE);
+    // The first backup finds the component in format 1. Each call then commits it in format 2.
+    for count in 0..3 {
+        let copy = Server::start(&["--restore", &back_up(&node)]);
+        for (key, reply) in [("old", "40"), ("large", &long_reply), ("recent", "41")] {
+            assert_eq!(replayed(copy.call_with_key("counter/add", key, "[1]")).text(), reply);
+        }
+        assert_eq!(copy.call("counter/get", "").ok(), count);
+        assert_eq!(copy.call_with_key("other/add", "old", "[1]").ok(), 1);
+        node.call("counter/add", "[1]").ok();
+    }
 }
 
 #[test]

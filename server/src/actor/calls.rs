@@ -133,7 +133,7 @@ impl Actor {
     pub(super) fn admit(&mut self, mut job: Job) {
         if let Some(ticket) = &job.ticket {
             let (replies, kept) = (&self.saved.ledger.replies, self.node.policy.retention.time);
-            let quoted = ticket.key.quoted().filter(|_| replies.may_have_quoted_keys(kept));
+            let quoted = ticket.key.quoted().filter(|_| replies.may_have_any_of_format_1(kept));
             let is_first = |first: &Job| {
                 first.has_key(&ticket.key) || quoted.as_ref().is_some_and(|key| first.has_key(key))
             };

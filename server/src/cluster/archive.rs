@@ -2,12 +2,12 @@
 //!
 //! A receipt's key is `NAME.ID.DIGEST`. To miss one would run a call twice, so the head has a *mark* of
 //! how far they reach, and only a server that has come that far is believed when it says "absent".
+//! Receipts of format 1 have other keys: see [`first_archive`](super::first_archive).
 
 use super::chunks::{self, Parcel};
-use super::head::FirstParcel;
 use super::receipts::Kept;
 use super::shelf::Shelf;
-use super::{Cluster, connection};
+use super::{Cluster, connection, first_archive};
 use crate::digest;
 use crate::reply::Setback;
 use crate::request::Key;
@@ -116,13 +116,13 @@ impl Archive {
         key: &Key,
         mut mark: Mark,
     ) -> Result<(Option<Kept>, Mark), Setback> {
-        let (present_key, former_key) =
-            (self.key(id, key), digest(&[&id.to_le_bytes(), key.as_bytes()]));
+        let present_key = self.key(id, key);
+        let former_key = first_archive::key_of(id, key);
         let before = mark.latest;
         let bytes = if let Some(message) = self.get(&present_key, &mut mark.latest).await? {
             Some(self.open(id, message).await)
         } else if let Some(message) = self.get(&former_key, &mut mark.first_format).await? {
-            Some(self.open_first_format(message).await)
+            Some(first_archive::open(&self.cluster, &self.shelf, message).await)
         } else {
             None
         };
@@ -168,15 +168,6 @@ impl Archive {
             (Entry { chunks: None, .. }, inline) => Ok(inline),
             (Entry { chunks: Some(parcel), .. }, _) => {
                 self.cluster.read_chunks(&self.shelf, &self.owner(id), &parcel).await
-            }
-        }
-    }
-
-    async fn open_first_format(&self, message: Bytes) -> Result<Bytes, Setback> {
-        match unframe(message)? {
-            (FirstParcel { chunks }, inline) if chunks.is_empty() => Ok(inline),
-            (FirstParcel { chunks }, _) => {
-                self.cluster.read_numbered_chunks(&self.shelf, "chunks", &chunks).await
             }
         }
     }

@@ -2,13 +2,14 @@
 
 use super::archive::Archive;
 use super::counting::COUNT;
+use super::first_archive::Index;
 use super::replaying::Replaying;
-use super::{Cluster, token};
+use super::{Cluster, name_of, token};
 use crate::backup::Item;
 use crate::reply::Setback;
-use crate::storage::Scope;
+use crate::storage::{REMOVALS, Scope};
 use futures_util::{StreamExt, stream};
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 use tokio::sync::mpsc;
@@ -25,8 +26,11 @@ impl Cluster {
         kept: Duration,
         items: &mpsc::Sender<Item>,
     ) -> Result<(), Setback> {
+        self.send_removals(items).await?;
+        let first_archive = Index::read(self).await?;
         for scope in [Scope::of_all_instances(), Scope::default()] {
-            let copies = stream::iter(self.names(&scope).await?).map(|name| self.copy(name, kept));
+            let names = self.names(&scope).await?;
+            let copies = stream::iter(names).map(|name| self.copy(name, kept, &first_archive));
             let mut copies = copies.buffered(READ_AT_ONCE);
             while let Some(copy) = copies.next().await {
                 let Some(item) = copy? else { continue };
@@ -48,14 +52,29 @@ impl Cluster {
         Ok(())
     }
 
+    async fn send_removals(self: &Arc<Cluster>, items: &mpsc::Sender<Item>) -> Result<(), Setback> {
+        let keys = self.streams.receipts.keys(&format!("*.{REMOVALS:x}.*")).await?;
+        let owners: BTreeSet<&str> = keys.iter().filter_map(|key| key.split('.').next()).collect();
+        for owner in owners {
+            let archive =
+                Archive::new(Arc::clone(self), self.streams.receipts.clone(), owner.into());
+            for removal in archive.all(REMOVALS).await? {
+                let item = Item::Removal { name: name_of(owner), receipt: removal.receipt };
+                items.send(item).await.map_err(|_| Setback::Retry)?;
+            }
+        }
+        Ok(())
+    }
+
     async fn copy(
         self: &Arc<Cluster>,
         name: String,
         kept: Duration,
+        first_archive: &Index,
     ) -> Result<Option<Item>, Setback> {
         let mut reason = String::new();
         for _ in 0..MOST_TRIES {
-            match self.try_to_copy(&name, kept).await {
+            match self.try_to_copy(&name, kept, first_archive).await {
                 Err(Setback::Damaged(latest)) => reason = latest,
                 outcome => return outcome,
             }
@@ -67,6 +86,7 @@ impl Cluster {
         self: &Arc<Cluster>,
         name: &str,
         kept: Duration,
+        first_archive: &Index,
     ) -> Result<Option<Item>, Setback> {
         let key = token(name);
         let (_, head) = self.head(&key).await?;
@@ -80,9 +100,14 @@ impl Cluster {
         let Replaying { replay, state, .. } = replaying;
         let saved = Box::new(replay.finish(state.summary.unwrap_or(newest), false)?);
         let mut all = state.receipts;
-        if saved.ledger.replies.has_any(kept) {
+        let may_have_first_format = saved.ledger.replies.may_have_any_of_format_1(kept);
+        // The receipts of the last commit in format 1 are archived under keys of format 2.
+        if saved.ledger.replies.has_any(kept) || may_have_first_format {
             let archive = Archive::new(Arc::clone(self), self.streams.receipts.clone(), key);
             all.extend(archive.all(saved.summary.id).await?);
+        }
+        if may_have_first_format {
+            all.extend(first_archive.receipts_of(self, saved.summary.id).await?);
         }
         // A reply counts only if this commit has its effect.
         let mut keys = HashSet::new();

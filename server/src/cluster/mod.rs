@@ -12,6 +12,7 @@ mod claim;
 mod connection;
 mod counting;
 mod documents;
+mod first_archive;
 mod head;
 mod leadership;
 mod leases;

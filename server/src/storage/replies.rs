@@ -42,7 +42,7 @@ pub struct Replies {
     /// The images that were taken lately, oldest first.
     images: Vec<Taken>,
     tally: Tally,
-    /// Until this time it was kept in format 1, where a key's quotes were part of it.
+    /// The component was stored in format 1 until this time.
     format_1_ms: Option<u64>,
 }
 
@@ -107,7 +107,9 @@ impl Replies {
         Replies { format_1_ms: Some(now_ms()), ..Replies::default() }
     }
 
-    pub fn may_have_quoted_keys(&self, kept: Duration) -> bool {
+    /// Whether replies from format 1 may still be stored. Those are not counted, and a key that came
+    /// in quotes is stored with them.
+    pub fn may_have_any_of_format_1(&self, kept: Duration) -> bool {
         self.format_1_ms.is_some_and(|time_ms| is_kept(time_ms, kept))
     }
 
@@ -153,7 +155,7 @@ impl Replies {
         for ancestor in self.ancestors.iter().filter(|ancestor| is_kept(ancestor.time_ms, kept)) {
             branches.push((ancestor.branch, ancestor.last_serial));
         }
-        let quoted = key.quoted().filter(|_| self.may_have_quoted_keys(kept));
+        let quoted = key.quoted().filter(|_| self.may_have_any_of_format_1(kept));
         let mut lookups = Vec::new();
         for (branch, last_serial) in branches {
             for spelling in std::iter::once(key).chain(&quoted) {
@@ -173,7 +175,8 @@ impl Replies {
     ) -> Taken {
         let mut ancestors = self.ancestors.clone();
         ancestors.retain(|ancestor| is_kept(ancestor.time_ms, kept));
-        if (self.has_any(kept) && self.serial > self.branched_at) || self.may_have_quoted_keys(kept)
+        if (self.has_any(kept) && self.serial > self.branched_at)
+            || self.may_have_any_of_format_1(kept)
         {
             let (branch, last_serial) = (self.branch, self.serial);
             ancestors.push(Ancestor { branch, last_serial, time_ms: now_ms() });

@@ -4,8 +4,8 @@ use super::pieces::Pieces;
 use super::record::{Receipt, Saved, Summary, is_first_format, tail_of, unframe};
 use super::steps::{Replay, Step};
 use super::tables::{DOCUMENTS, Extent, INSTANCES, PIECES, RECEIPTS, STATES, SUMMARIES};
-use super::tables::{keys_of, summaries_of};
-use super::{Listed, Scope, Visitor};
+use super::tables::{keys_of, name_in_removal_key, summaries_of};
+use super::{Listed, REMOVALS, Scope, Visitor};
 use crate::backup::Item;
 use crate::reply::Setback;
 use bytes::Bytes;
@@ -105,8 +105,23 @@ fn receipts_of(tables: &ReadTransaction, id: u64) -> Result<Vec<Receipt>, redb::
     Ok(receipts)
 }
 
-/// It blocks while the receiver is behind.
+fn removal_in(row_key: &[u8], row: &[u8]) -> Option<Item> {
+    let (receipt, _) = unframe::<Receipt>(Bytes::copy_from_slice(row)).ok()?;
+    let name = name_in_removal_key(row_key, &receipt.ticket.key)?.into();
+    Some(Item::Removal { name, receipt })
+}
+
+/// Sends all that the file has. This blocks while the receiver is behind.
 pub fn back_up(tables: &ReadTransaction, items: &mpsc::Sender<Item>) -> Result<(), redb::Error> {
+    let [start, end] = keys_of(REMOVALS);
+    for row in tables.open_table(RECEIPTS)?.range(&start[..]..&end[..])? {
+        let (key, row) = row?;
+        if let Some(removal) = removal_in(key.value(), row.value())
+            && items.blocking_send(removal).is_err()
+        {
+            return Ok(());
+        }
+    }
     for summaries in [INSTANCES, SUMMARIES] {
         for row in tables.open_table(summaries)?.iter()? {
             let name = row?.0.value().to_owned();

@@ -121,6 +121,12 @@ pub fn receipt_key(id: u64, name: &str, key: &Key) -> Vec<u8> {
     }
 }
 
+/// The name in what [`receipt_key`] has given for a removal with this key.
+pub fn name_in_removal_key<'r>(row_key: &'r [u8], key: &Key) -> Option<&'r str> {
+    let name_and_key = row_key.get(size_of::<u64>()..)?;
+    str::from_utf8(name_and_key.strip_suffix(key.as_bytes())?.strip_suffix(b"/")?).ok()
+}
+
 fn length(row: Option<AccessGuard<&'static [u8]>>) -> i64 {
     row.map_or(0, |row| row.value().len() as i64)
 }
