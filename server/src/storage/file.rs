@@ -8,7 +8,7 @@ use redb::{CompactionMode, Database, DatabaseError, StorageError};
 use redb::{ReadTransaction, ReadableDatabase, WriteTransaction};
 use std::fmt::{self, Display};
 use std::fs::{self, TryLockError};
-use std::io::ErrorKind;
+use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{PoisonError, RwLock};
@@ -19,6 +19,7 @@ use tokio::task::block_in_place;
 const CACHE_BYTES: usize = 16 << 20;
 /// A node that has just been killed may hold the file for a moment longer.
 const LOCK_PATIENCE: Duration = Duration::from_secs(3);
+const READ_AHEAD_BYTES: usize = 1 << 20;
 
 pub struct File {
     path: PathBuf,
@@ -84,7 +85,34 @@ fn builder() -> redb::Builder {
     builder
 }
 
-/// Nothing, where folders cannot be locked.
+/// Opens the file, and checks all of it.
+///
+/// The check reads one page at a time in the order of the trees, which is slow unless the system has
+/// the file cached. So a second thread reads it from start to end meanwhile.
+///
+/// redb's quick repair would not help. It skips the check, without which damaged rows would be served,
+/// and it writes the allocator's state with every commit.
+fn open_checked(path: &Path) -> Result<Database, DatabaseError> {
+    let is_checked = AtomicBool::new(false);
+    std::thread::scope(|scope| {
+        // If there is no thread, or it fails, the check is only slower.
+        let reader = std::thread::Builder::new().name("ozk read ahead".into());
+        drop(reader.spawn_scoped(scope, || read_into_cache(path, &is_checked)));
+        let database = builder().open(path);
+        is_checked.store(true, Ordering::Relaxed);
+        database
+    })
+}
+
+fn read_into_cache(path: &Path, is_checked: &AtomicBool) -> std::io::Result<()> {
+    // Any more than fits in memory would push the first pages out again.
+    let mut file = fs::File::open(path)?.take(ozk::available_memory());
+    let mut buffer = vec![0; READ_AHEAD_BYTES];
+    while !is_checked.load(Ordering::Relaxed) && file.read(&mut buffer)? > 0 {}
+    Ok(())
+}
+
+/// Gives nothing where folders cannot be locked.
 fn lock_folder(path: &Path) -> Result<Option<std::fs::File>, DatabaseError> {
     let folder = path.parent().and_then(|folder| std::fs::File::open(folder).ok());
     match folder.as_ref().map(std::fs::File::try_lock) {
@@ -169,7 +197,7 @@ impl File {
             let opened = match lock_folder(path) {
                 Ok(lock) => {
                     ensure_present(path)?;
-                    builder().open(path).map(|database| (lock, database))
+                    open_checked(path).map(|database| (lock, database))
                 }
                 Err(error) => Err(error),
             };
@@ -280,7 +308,7 @@ impl File {
         if !matches!(*state, State::Closed) {
             // This lets go of the file's lock first.
             *state = State::Broken;
-            *state = builder().open(&self.path).map_or(State::Broken, State::Open);
+            *state = open_checked(&self.path).map_or(State::Broken, State::Open);
             self.has_failed.store(matches!(*state, State::Broken), Ordering::Relaxed);
         }
     }
