@@ -31,6 +31,7 @@ mod outbound;
 mod partitions;
 mod relay;
 mod released;
+mod released_2;
 mod released_cluster;
 mod releases;
 mod replicas;

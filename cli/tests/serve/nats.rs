@@ -26,6 +26,7 @@ pub struct Nats {
 pub struct Subscription(BufReader<TcpStream>);
 
 pub struct Message {
+    pub subject: String,
     pub reply_to: String,
     pub payload: Vec<u8>,
 }
@@ -37,7 +38,7 @@ impl Subscription {
         let words: Vec<&str> = line.split(' ').collect();
         let mut payload = vec![0; words.last()?.parse().unwrap()];
         self.0.read_exact(&mut payload).ok()?;
-        Some(Message { reply_to: words[words.len() - 2].into(), payload })
+        Some(Message { subject: words[1].into(), reply_to: words[words.len() - 2].into(), payload })
     }
 
     /// `subjects` may have a subject for the answer after the message's own.
@@ -160,6 +161,17 @@ impl Nats {
             .into_iter()
             .flat_map(|all| all.keys().cloned())
             .collect()
+    }
+
+    /// All that the stream has, oldest first.
+    pub fn messages(&self, stream: &str) -> Vec<Message> {
+        let inbox = format!("messages.{stream}");
+        let mut subscription = self.subscribe(&inbox);
+        let config = json!({ "deliver_subject": inbox, "ack_policy": "none" });
+        let consumer = json!({ "stream_name": stream, "config": config });
+        self.api(&format!("CONSUMER.CREATE.{stream}"), consumer);
+        let count = self.stream(stream)["state"]["messages"].as_u64().unwrap();
+        (0..count).map(|_| subscription.next().unwrap()).collect()
     }
 
     pub fn folder_of(&self, stream: &str) -> PathBuf {

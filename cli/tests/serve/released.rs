@@ -6,9 +6,9 @@ use crate::{assert_says, eventually};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
-const DATABASE: &str = "data/components.redb";
+pub const DATABASE: &str = "data/components.redb";
 /// So that no reply has expired, whatever the date is.
-const FLAGS: [&str; 4] = ["--keep-replies", "100years", "--drain", "1ms"];
+pub const FLAGS: [&str; 4] = ["--keep-replies", "100years", "--drain", "1ms"];
 const FIRST_DEPLOY: &str = "PUT /components/account?fuel=5000000&memory=8MB&output=1MB&kells=9";
 /// Has each kind of value whose text could change.
 const PARCEL: &str = r#"[{"to":"é\"\n\u0001/","10":1,"9":2,"Z":{},"sizes":[1e21,1.5e-7,2.0,-0.0,-3,
@@ -28,7 +28,7 @@ fn deploy_first(server: &Server) -> Reply {
 }
 
 /// The list reads only what is stored, and wakes no one.
-fn stored(server: &Server, name: &str) -> Value {
+pub fn stored(server: &Server, name: &str) -> Value {
     server.get(&format!("/components?prefix={name}"))[0].clone()
 }
 
@@ -71,7 +71,7 @@ fn make_the_released_data_folder() {
     std::fs::copy(server.home.path().join(DATABASE), released(DATABASE)).unwrap();
 }
 
-fn serve(database: &[u8]) -> Result<Server, String> {
+pub fn serve(database: &[u8]) -> Result<Server, String> {
     let home = tempfile::tempdir().unwrap();
     std::fs::create_dir(home.path().join("data")).unwrap();
     std::fs::write(home.path().join(DATABASE), database).unwrap();
