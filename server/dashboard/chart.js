@@ -5,7 +5,7 @@ import { faint, make, shape } from "./dom.js";
 import { count, duration, moment, plural, share } from "./words.js";
 
 const HEIGHT = 100;
-/** So that one error beside a thousand can be seen. */
+/** No bar is lower than this, so that one error beside a thousand can be seen. */
 const LOWEST_BAR = 3;
 
 /**
@@ -42,7 +42,8 @@ export function drawCharts(traffic) {
   const { periods, period_ms: periodMs } = traffic;
   /** @type {(measure: (period: Period) => number) => number} */
   const total = (measure) => periods.reduce((sum, period) => sum + measure(period), 0);
-  const [calls, errors] = [total((period) => period.calls), total((period) => period.errors)];
+  const calls = total((period) => period.calls);
+  const errors = total((period) => period.errors);
   const meanMs = total((period) => period.calls * (period.mean_ms ?? 0)) / calls;
   const longestMs = Math.max(...periods.map((period) => period.longest_ms ?? 0));
   /** @type {(top: number) => string} */

@@ -8,10 +8,10 @@ import { isRefusal, linkTo, partsOf, pathOf } from "./api.js";
 import { drawCharts } from "./chart.js";
 import { copyOfTemplate, faint, fill, find, make, tag } from "./dom.js";
 import { drawHeld, drawSettings, drawUsage, drawVersions } from "./facts.js";
-import { BRISK_MS, EASY_MS, Feed } from "./feed.js";
+import { FAST_POLL_MS, SLOW_POLL_MS, Feed } from "./feed.js";
 import { drawKells, drawValues } from "./inspection.js";
 import { Log } from "./log.js";
-import { inARow, moment } from "./words.js";
+import { joinFacts, moment } from "./words.js";
 
 const CHART_MS = 2000;
 
@@ -19,7 +19,7 @@ const CHART_MS = 2000;
  * It changes when there is something new to see of one that sleeps.
  * @type {(row: Row) => string}
  */
-const signOf = (row) => JSON.stringify([row.state, row.is_awake, row.version, row.saved_ms, row.node, row.settings]);
+const signatureOf = (row) => JSON.stringify([row.state, row.is_awake, row.version, row.saved_ms, row.node, row.settings]);
 
 export class Detail {
   element = copyOfTemplate("detail-template");
@@ -30,7 +30,7 @@ export class Detail {
   /** @type {Feed<any>[]} */
   #feeds;
   #isAwake = true;
-  #sign = "";
+  #signature = "";
 
   /** @param {Scope} scope @param {string} name @param {(family: string) => List} instancesOf */
   constructor(scope, name, instancesOf) {
@@ -39,20 +39,20 @@ export class Detail {
     this.#instancesOf = instancesOf;
     this.#log = new Log(this.#part("log-section"), () => `${pathOf(name)}/logs`);
     fill(this.#part("title"), ...(key === undefined ? [name] : [make("a", { href: linkTo(component) }, component), `/${key}`]));
-    /** @type {(briskMs: number) => () => number} */
-    const pace = (briskMs) => () => (this.#isAwake ? briskMs : EASY_MS);
+    /** @type {(fastMs: number) => () => number} */
+    const pace = (fastMs) => () => (this.#isAwake ? fastMs : SLOW_POLL_MS);
     this.#logFeed = new Feed(scope, {
       ask: (get) => this.#log.ask(get),
       show: (news) => this.#log.show(news),
       report: (trouble) => fill(find(this.#part("log-section"), ".problem"), trouble?.words),
-      pauseMs: pace(BRISK_MS),
+      pauseMs: pace(FAST_POLL_MS),
     });
     this.#feeds = [
       new Feed(scope, {
         ask: async (get) => get(pathOf(name)),
         show: (description) => this.#show(description),
         report: (trouble) => this.#report(trouble),
-        pauseMs: pace(BRISK_MS),
+        pauseMs: pace(FAST_POLL_MS),
       }),
       this.#logFeed,
     ];
@@ -78,13 +78,13 @@ export class Detail {
    */
   notice(rows) {
     const row = rows.find(({ name }) => name === this.#name);
-    if (row && signOf(row) !== this.#sign) {
-      if (this.#sign && !this.#isAwake) {
+    if (row && signatureOf(row) !== this.#signature) {
+      if (this.#signature && !this.#isAwake) {
         for (const feed of this.#feeds) {
-          feed.hurry();
+          feed.askNow();
         }
       }
-      this.#sign = signOf(row);
+      this.#signature = signatureOf(row);
     }
   }
 
@@ -101,7 +101,7 @@ export class Detail {
       fill(this.#part("why"));
       this.#part("body").hidden = true;
       this.#log.clear();
-      this.#logFeed.restart(BRISK_MS);
+      this.#logFeed.restart(FAST_POLL_MS);
     }
   }
 
@@ -109,7 +109,7 @@ export class Detail {
   #show(description) {
     const { name, state, why, version, node, is_awake: isAwake, instances, inspection, held } = description;
     this.#isAwake = isAwake;
-    const rest = inARow(
+    const rest = joinFacts(
       state === "failing" && (isAwake ? "awake" : "asleep"),
       !isAwake && description.wake_ms !== null && `wakes by ${moment(description.wake_ms)}`,
       instances && "keyed",

@@ -10,7 +10,7 @@ const nodesOf = (children) =>
   children.filter(Boolean).map((child) => (child instanceof Node ? child : new Text(String(child))));
 
 /** @type {<E extends Element>(element: E, attributes: Attributes, children: Child[]) => E} */
-function furnish(element, attributes, children) {
+function addContents(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (value || value === 0) {
       element.setAttribute(name, String(value));
@@ -21,10 +21,10 @@ function furnish(element, attributes, children) {
 }
 
 /** @type {(tag: string, attributes: Attributes, ...children: Child[]) => HTMLElement} */
-export const make = (tag, attributes, ...children) => furnish(document.createElement(tag), attributes, children);
+export const make = (tag, attributes, ...children) => addContents(document.createElement(tag), attributes, children);
 
 /** @type {(tag: string, attributes: Attributes, ...children: Child[]) => SVGElement} */
-export const shape = (tag, attributes, ...children) => furnish(document.createElementNS(SVG, tag), attributes, children);
+export const shape = (tag, attributes, ...children) => addContents(document.createElementNS(SVG, tag), attributes, children);
 
 /** @type {(text: string, kind?: string) => HTMLElement} */
 export const tag = (text, kind = "") => make("span", { class: `tag ${kind}` }, text);

@@ -3,14 +3,14 @@
 import { get, isRefusal, Refusal } from "./api.js";
 import { moment, sentence } from "./words.js";
 
-export const BRISK_MS = 1000;
-export const EASY_MS = 5000;
+export const FAST_POLL_MS = 1000;
+export const SLOW_POLL_MS = 5000;
 /** An answer that takes longer is said to be missing, and is still awaited. */
 const LATE_MS = 4000;
 const GIVEN_UP_MS = 30_000;
 /** A costly question waits this many times as long as it has taken, so the page is never a load. */
-const REST = 10;
-const LONGEST_REST_MS = 30_000;
+const BACK_OFF_FACTOR = 10;
+const LONGEST_BACK_OFF_MS = 30_000;
 
 /**
  * @typedef {object} Scope
@@ -29,8 +29,8 @@ const LONGEST_REST_MS = 30_000;
  * @property {(answer: T) => void} show
  * @property {(trouble: Trouble | null) => void} [report] It is given null before each answer.
  * @property {() => number} [pauseMs]
- * @property {boolean} [neverRests] However slow its answers are.
- * @property {boolean} [goesOnUnseen] It goes on while the page is hidden.
+ * @property {boolean} [neverBacksOff] It keeps its pace however slow its answers are.
+ * @property {boolean} [runsWhileHidden] It goes on while the page is hidden.
  */
 
 /** @template T */
@@ -49,13 +49,13 @@ export class Feed {
     this.#subject = subject;
     const { signal } = scope;
     signal.addEventListener("abort", () => this.#stop());
-    document.addEventListener("visibilitychange", () => this.hurry(), { signal });
+    document.addEventListener("visibilitychange", () => this.askNow(), { signal });
     // Its owner can then name it before it first asks.
-    queueMicrotask(() => this.hurry());
+    queueMicrotask(() => this.askNow());
   }
 
   /** Asks now, unless it is asking. */
-  hurry() {
+  askNow() {
     if (!this.#isBusy) {
       this.restart();
     }
@@ -76,11 +76,12 @@ export class Feed {
   }
 
   async #run() {
-    const { ask, show, report, pauseMs, neverRests, goesOnUnseen } = this.#subject;
-    if (document.hidden && !goesOnUnseen) {
+    const { ask, show, report, pauseMs, neverBacksOff, runsWhileHidden } = this.#subject;
+    if (document.hidden && !runsWhileHidden) {
       return;
     }
-    const [round, beganMs] = [new AbortController(), performance.now()];
+    const round = new AbortController();
+    const beganMs = performance.now();
     const signal = AbortSignal.any([round.signal, AbortSignal.timeout(GIVEN_UP_MS)]);
     this.#round = round;
     this.#isBusy = true;
@@ -90,7 +91,7 @@ export class Feed {
       return;
     }
     if (outcome.status === "rejected") {
-      this.restart(isRefusal(outcome.reason, 400, 403) ? EASY_MS : BRISK_MS);
+      this.restart(isRefusal(outcome.reason, 400, 403) ? SLOW_POLL_MS : FAST_POLL_MS);
       if (isRefusal(outcome.reason, 401)) {
         this.#scope.onUnauthorized();
       } else {
@@ -105,9 +106,10 @@ export class Feed {
     } finally {
       const costMs = performance.now() - beganMs;
       // One slow answer may be chance.
-      const restMs = neverRests ? 0 : Math.min(REST * Math.min(costMs, this.#lastCostMs), LONGEST_REST_MS);
+      const usualCostMs = Math.min(costMs, this.#lastCostMs);
+      const backOffMs = neverBacksOff ? 0 : Math.min(BACK_OFF_FACTOR * usualCostMs, LONGEST_BACK_OFF_MS);
       this.#lastCostMs = costMs;
-      this.restart(Math.max(pauseMs?.() ?? BRISK_MS, restMs));
+      this.restart(Math.max(pauseMs?.() ?? FAST_POLL_MS, backOffMs));
     }
   }
 

@@ -3,9 +3,9 @@
 /** @import { Child } from "./dom.js" */
 /** @import { Description, Inspection, Kell, Thread } from "./types.js" */
 import { faint, make, tag } from "./dom.js";
-import { count, inARow, moment, plural, size } from "./words.js";
+import { count, joinFacts, moment, plural, size } from "./words.js";
 
-// A larger or deeper tree is for `ozk inspect`.
+// The page shows only this much of a tree. `ozk inspect` shows more.
 const MOST_KELLS = 300;
 const DEEPEST = 12;
 const MOST_OF_A_KELL = 20;
@@ -57,7 +57,7 @@ function drawKell(kell, inspectedMs) {
   const bounds = parent === null ? [] : Object.entries(limits).map(([limit, bound]) => `${limit} limit ${count(bound)}`);
   const hiddenThreads = threads.slice(MOST_OF_A_KELL).reduce((sum, thread) => sum + thread.count, kell.more_threads);
   return make("div", { class: "kell" },
-    make("b", {}, name), " ", faint(inARow(size(memory), `${count(fuel)} fuel`, ...bounds)),
+    make("b", {}, name), " ", faint(joinFacts(size(memory), `${count(fuel)} fuel`, ...bounds)),
     make("div", {}, faint(gates.length > 0 ? "Boundary: " : "No gate is open on its boundary"), ...gates.flatMap((gate) => [gate, " "])),
     make("ul", {},
       ...threads.slice(0, MOST_OF_A_KELL).map((thread) => drawThread(thread, inspectedMs)),

@@ -5,7 +5,7 @@
 import { chosenName, isRefusal, partsOf, pathOf } from "./api.js";
 import { copyOfTemplate, fill, find } from "./dom.js";
 import { Feed } from "./feed.js";
-import { drawGone, drawRow, watchAim } from "./rows.js";
+import { drawGone, drawRow, watchPointer } from "./rows.js";
 import { count } from "./words.js";
 
 const PAGE = 100;
@@ -38,7 +38,7 @@ export class List {
   #isOutdated = true;
   /** The name whose page is wanted. */
   #sought = "";
-  #isAimedAt = watchAim(this.#links);
+  #isPointedAt = watchPointer(this.#links);
   #scrolledPx = 0;
 
   /**
@@ -74,7 +74,7 @@ export class List {
   /** For when it has been put back in the document. */
   resume() {
     this.#links.scrollTop = this.#scrolledPx;
-    this.#feed.hurry();
+    this.#feed.askNow();
   }
 
   focusSearch() {
@@ -108,7 +108,7 @@ export class List {
   show({ rows, starts }) {
     const isAskedFor = this.#isOutdated;
     this.#onRows?.(rows);
-    if (!isAskedFor && this.#isAimedAt()) {
+    if (!isAskedFor && this.#isPointedAt()) {
       return;
     }
     this.#rows = rows.slice(0, PAGE);
@@ -156,6 +156,7 @@ export class List {
   /** @param {Get} get @returns {Promise<Page>} */
   async #ask(get) {
     const starts = [...this.#starts];
+    // This turns back from a page that has become empty, and on toward the name that is sought.
     for (;;) {
       /** @type {Row[]} */
       const rows = await get(this.#pathAfter(starts.at(-1)));
@@ -231,7 +232,8 @@ export class List {
   #scrollToCurrent() {
     const link = this.current();
     if (link) {
-      const [own, outer] = [link.getBoundingClientRect(), this.#links.getBoundingClientRect()];
+      const own = link.getBoundingClientRect();
+      const outer = this.#links.getBoundingClientRect();
       if (own.bottom <= outer.top || own.top >= outer.bottom) {
         this.#links.scrollTop += own.top - outer.top - (outer.height - own.height) / 2;
       } else {

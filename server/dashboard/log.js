@@ -88,7 +88,8 @@ export class Log {
   }
 
   #isBeingRead() {
-    const [view, selection] = [this.#view, getSelection()];
+    const view = this.#view;
+    const selection = getSelection();
     if (view.scrollTop + view.clientHeight >= view.scrollHeight - SLACK_PX) {
       this.#endPx = view.scrollTop;
     }

@@ -4,8 +4,8 @@
 /** @import { Member, Row } from "./types.js" */
 import { Refusal } from "./api.js";
 import { fill, find, make, tag } from "./dom.js";
-import { EASY_MS, Feed } from "./feed.js";
-import { drawRow, watchAim } from "./rows.js";
+import { SLOW_POLL_MS, Feed } from "./feed.js";
+import { drawRow, watchPointer } from "./rows.js";
 import { count } from "./words.js";
 
 const MOST_COUNTED = 1000;
@@ -14,8 +14,9 @@ const FAILING_MS = 2000;
 
 /** @type {(scope: Scope, screen: HTMLElement) => void} */
 export function watchServer(scope, screen) {
-  let [failing, isOut] = ["", false];
-  const isAimedAt = watchAim(find(screen, "#failing"));
+  let failing = "";
+  let isOut = false;
+  const isPointedAt = watchPointer(find(screen, "#failing"));
   // A tab that is not in front shows only this.
   const showTitle = () => {
     document.title = [isOut ? "Outage" : failing, "ozk"].filter(Boolean).join(" · ");
@@ -32,8 +33,8 @@ export function watchServer(scope, screen) {
       screen.classList.toggle("silent", isSilent);
       showTitle();
     },
-    neverRests: true,
-    goesOnUnseen: true,
+    neverBacksOff: true,
+    runsWhileHidden: true,
   });
 
   new Feed(scope, {
@@ -44,7 +45,7 @@ export function watchServer(scope, screen) {
       fill(find(screen, "#failing-count"), failing || "Nothing is failing");
       find(screen, "#failing-count").className = failing ? "bad" : "good";
       fill(find(screen, "#overview h2"), failing || "Nothing is failing");
-      if (!isAimedAt()) {
+      if (!isPointedAt()) {
         fill(find(screen, "#failing"), ...rows.slice(0, MOST_SHOWN).map((row) => drawRow(row, row.name)));
       }
       fill(find(screen, "#failing-note"),
@@ -59,14 +60,14 @@ export function watchServer(scope, screen) {
         find(screen, "#failing-count").className = "";
       }
     },
-    pauseMs: () => (document.hidden ? EASY_MS : FAILING_MS),
-    goesOnUnseen: true,
+    pauseMs: () => (document.hidden ? SLOW_POLL_MS : FAILING_MS),
+    runsWhileHidden: true,
   });
 
   new Feed(scope, {
     ask: (get) => get("nodes"),
     show: (/** @type {Member[]} */ nodes) => fill(find(screen, "#nodes"), ...nodes.map(({ name, is_this: isThis }) =>
       make("li", {}, isThis ? tag(`this node: ${name}`, "this") : tag(`node ${name}`)))),
-    pauseMs: () => EASY_MS,
+    pauseMs: () => SLOW_POLL_MS,
   });
 }

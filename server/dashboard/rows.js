@@ -3,17 +3,17 @@
 /** @import { Row } from "./types.js" */
 import { linkTo } from "./api.js";
 import { faint, make, tag } from "./dom.js";
-import { count, inARow, plural } from "./words.js";
+import { count, joinFacts, plural } from "./words.js";
 
 /** Rows hold still for this long after the pointer has moved over them. */
-const AIMING_MS = 1500;
+const HOLD_STILL_MS = 1500;
 
 /** @type {(row: Row) => boolean} */
 const isFailing = ({ state }) => state === "failing" || state === "damaged";
 
 /** @type {(row: Row) => string} */
 function factsOf({ version, usage, instances, node }) {
-  return inARow(
+  return joinFacts(
     `v${version}`,
     instances && plural(instances.count, "instance"),
     plural(usage.calls, "call"),
@@ -41,11 +41,11 @@ export const drawGone = (name, label) =>
  * Gives a test of whether the user may be about to click in the element.
  * @type {(element: HTMLElement) => () => boolean}
  */
-export function watchAim(element) {
+export function watchPointer(element) {
   let untilMs = 0;
   for (const type of ["pointermove", "pointerdown"]) {
     element.addEventListener(type, () => {
-      untilMs = performance.now() + AIMING_MS;
+      untilMs = performance.now() + HOLD_STILL_MS;
     });
   }
   return () => performance.now() < untilMs;

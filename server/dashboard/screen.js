@@ -51,8 +51,10 @@ export class Screen {
   }
 
   #choose() {
-    const [name, main] = [chosenName(), find(this.element, "main")];
-    const [focused, former] = [document.activeElement, this.#list.current()];
+    const name = chosenName();
+    const main = find(this.element, "main");
+    const focused = document.activeElement;
+    const former = this.#list.current();
     this.#chosen?.end();
     this.#chosen?.detail.element.remove();
     this.#chosen = undefined;

@@ -45,4 +45,4 @@ export function moment(ms) {
 export const sentence = (message) => `${message.charAt(0).toUpperCase()}${message.slice(1).replace(/\.$/, "")}.`;
 
 /** @type {(...facts: (string | false | null | undefined)[]) => string} */
-export const inARow = (...facts) => facts.filter(Boolean).join(" · ");
+export const joinFacts = (...facts) => facts.filter(Boolean).join(" · ");

@@ -40,7 +40,8 @@ impl Alarms {
     pub async fn next(&self) -> Arc<str> {
         loop {
             let wait = {
-                let (mut table, now) = (locked(&self.table), now_ms());
+                let mut table = locked(&self.table);
+                let now = now_ms();
                 match table.by_time.first().cloned() {
                     Some(first) if first.0 <= now => {
                         table.by_time.remove(&first);

@@ -1,4 +1,13 @@
 //! The data folder, and how a client on the same machine finds a server's address and token there.
+//!
+//! | File | Holds |
+//! | --- | --- |
+//! | `components.redb` | the components. One server at a time can open it |
+//! | `components.marker` | nothing. It shows that there has been a database, so a lost one is noticed |
+//! | `components.reserve` | 256 KiB, while the server runs, that let a removal through on a full disk |
+//! | `token` | the server's own token, unless `OZK_TOKEN` gives one |
+//! | `address`, `certificate` | where the server listens, and its certificate if it speaks TLS |
+//! | `identity` | the secret by which the server proves to clients that it owns the folder |
 
 use crate::identity::Identity;
 use crate::say;
@@ -22,7 +31,7 @@ fn default_path() -> PathBuf {
 }
 
 /// Names the folder of the server on this port, so that its clients need no `--data`.
-fn signpost(port: u16) -> PathBuf {
+fn port_file(port: u16) -> PathBuf {
     default_path().join("ports").join(port.to_string())
 }
 
@@ -61,7 +70,8 @@ fn line_of(file: &Path) -> Option<String> {
 
 /// Several nodes may share a folder, and start at once: the first link wins.
 fn make_secret(file: &Path) -> Result<String, String> {
-    let (draft, shown) = (file.with_extension(rand::random::<u64>().to_string()), file.display());
+    let draft = file.with_extension(rand::random::<u64>().to_string());
+    let shown = file.display();
     let write = || {
         let mut written = private_file().create_new(true).open(&draft)?;
         writeln!(written, "{:032x}", rand::random::<u128>()).and_then(|()| written.sync_all())?;
@@ -89,9 +99,9 @@ impl Folder {
         Folder(std::path::absolute(&path).unwrap_or(path))
     }
 
-    /// That of the server which has this port on this machine.
+    /// The folder of the server that has this port on this machine.
     pub fn of_port(port: u16) -> Folder {
-        Folder::new(line_of(&signpost(port)).map(PathBuf::from))
+        Folder::new(line_of(&port_file(port)).map(PathBuf::from))
     }
 
     pub fn create(&self) -> Result<(), String> {
@@ -114,12 +124,12 @@ impl Folder {
         make_secret(&self.token_file())
     }
 
-    /// What the server of this folder knows, and no other.
+    /// The secret that only the server of this folder knows.
     pub fn identity(&self) -> Option<Identity> {
         line_of(&self.0.join(IDENTITY)).map(|secret| Identity::new(&secret))
     }
 
-    /// Only clients need it, so a failure is none of the server's.
+    /// Only clients need the identity, so a failure to make one is just a warning.
     pub fn make_identity(&self) -> Option<Identity> {
         if self.identity().is_none()
             && let Err(reason) = make_secret(&self.0.join(IDENTITY))
@@ -137,12 +147,13 @@ impl Folder {
         line_of(&self.0.join("address"))
     }
 
-    /// The one that its server speaks TLS with, in DER.
+    /// The certificate that its server speaks TLS with, in DER.
     pub fn certificate(&self) -> Option<Vec<u8>> {
         fs::read(self.0.join(CERTIFICATE)).ok()
     }
 
-    /// Only a convenience for clients, so a failure is none of the server's.
+    /// Writes where the server is, for clients to find. The server works without that, so errors are
+    /// ignored.
     pub fn announce(&self, address: SocketAddr, certificate: Option<&[u8]>, has_token: bool) {
         drop(match certificate {
             Some(certificate) => fs::write(self.0.join(CERTIFICATE), certificate),
@@ -150,13 +161,13 @@ impl Folder {
         });
         let scheme = if certificate.is_some() { "https" } else { "http" };
         drop(fs::write(self.0.join("address"), format!("{scheme}://{address}\n")));
-        let signpost = signpost(address.port());
-        if has_token && signpost.parent().is_some_and(|ports| make_private(ports).is_ok()) {
-            drop(fs::write(signpost, self.0.as_os_str().as_encoded_bytes()));
+        let port_file = port_file(address.port());
+        if has_token && port_file.parent().is_some_and(|ports| make_private(ports).is_ok()) {
+            drop(fs::write(port_file, self.0.as_os_str().as_encoded_bytes()));
         }
     }
 
     pub fn withdraw(&self, address: SocketAddr) {
-        drop(fs::remove_file(signpost(address.port())));
+        drop(fs::remove_file(port_file(address.port())));
     }
 }

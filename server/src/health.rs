@@ -4,9 +4,9 @@ use crate::reply::Reply;
 use crate::storage::record::Summary;
 use serde::{Deserialize, Serialize};
 
-/// After so many calls in a row have failed, it is no longer put down to their callers.
+/// A component counts as failing once this many calls in a row have failed.
 pub const FAILURES_IN_A_ROW: u64 = 3;
-/// A list has a reason in each row. The log has all of it.
+/// A reason is cut to this many bytes, since a list has one in each row. The log has all of it.
 const LONGEST_REASON: usize = 300;
 
 #[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
@@ -42,7 +42,7 @@ pub enum Cause {
     Instances,
 }
 
-/// As one line, of bounded length.
+/// Gives the reason as one line, of bounded length.
 pub fn brief(reason: &str) -> String {
     let start = &reason[..reason.floor_char_boundary(LONGEST_REASON)];
     let line = start.split_whitespace().collect::<Vec<_>>().join(" ");
@@ -70,7 +70,7 @@ impl Streak {
 }
 
 impl Health {
-    /// The call goes on and may yet succeed, so one such is never enough.
+    /// A late call goes on and may yet succeed, so one alone never makes the component fail.
     pub fn note_lateness(&mut self, procedure: &str, notice: &Reply) {
         self.is_unproven = false;
         Streak::follow(&mut self.streak, procedure, notice);

@@ -40,7 +40,8 @@ impl<T: std::ops::Deref<Target = RawValue>> Serialize for Parsed<T> {
         fn read<'t, T: Deserialize<'t>, E: ser::Error>(text: &'t str) -> Result<T, E> {
             serde_json::from_str(text).map_err(E::custom)
         }
-        let (text, refuse) = (self.text.get(), <S::Error as ser::Error>::custom::<String>);
+        let text = self.text.get();
+        let refuse = <S::Error as ser::Error>::custom::<String>;
         let inner = |text| Parsed::<&RawValue> { text, depth: self.depth + 1 };
         match text.as_bytes().first() {
             Some(b'[' | b'{') if self.depth == DEEPEST => {
@@ -208,7 +209,9 @@ mod tests {
             "2.2250738585072014e-308",
             &deep,
         ];
-        texts.into_iter().for_each(|text| assert_eq!(echo(text).as_deref(), Ok(text)));
+        for text in texts {
+            assert_eq!(echo(text).as_deref(), Ok(text));
+        }
     }
 
     #[test]

@@ -3,10 +3,27 @@
 //! A request goes from `http` to the `node`, which hands it to the component's `actor`, here or on
 //! the node that owns it. The actor runs the component, and answers once its `storage` has the state
 //! behind the answer. One node and a `cluster` differ only in that storage, and in the forwarding.
+//!
+//! No reply leaves before its commit. Of ozk, this crate uses only the public API and the default limits.
+//!
+//! | Word | Means |
+//! | --- | --- |
+//! | family | a keyed component, as its instances see it |
+//! | edition | the count of a family's deploys, including those that change only settings |
+//! | release | the source of one deploy |
+//! | summary | the small stored record that a list shows |
+//! | ledger | all that is stored with an image: unfinished calls, versions, the log |
+//! | step | what one commit has changed in the image and the ledger |
+//! | document | bytes that are stored beside the components, and read only when needed |
+//! | ticket | an idempotency key, with a digest of the request that it came with |
+//! | receipt | a stored reply, with its ticket |
+//! | setback | why a node cannot answer now, as against an error that is the answer |
+//! | room | the part of a node's memory that components share |
 
 mod actor;
 mod alarms;
 mod backup;
+mod cache;
 mod cluster;
 mod folder;
 mod health;
@@ -36,6 +53,7 @@ pub use serve::{Arguments, serve};
 
 /// What a client must agree on with a server.
 pub mod protocol {
+    pub use crate::START_PATIENCE;
     pub use crate::backup::{Contents, is_backup, verify as verify_backup};
     pub use crate::folder::{
         DEFAULT_ADDRESS, Folder, private_file, sync_parent, token_from_environment,
@@ -53,7 +71,7 @@ use std::io::Write;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-/// How long a port may refuse connections, since the line before may only just have started its server.
+/// How long a port may refuse connections, since a script may only just have started its server.
 pub const START_PATIENCE: Duration = Duration::from_secs(2);
 
 /// Unlike `eprintln!`, this does not panic if the stream is closed.

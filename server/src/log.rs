@@ -1,4 +1,6 @@
 //! The last lines that a component printed, and what happened to it. They are stored with its state.
+//!
+//! Each call and each subkell has its own unfinished line, and the root's background threads share one.
 
 use crate::now_ms;
 use ozk::Printer;
@@ -126,7 +128,8 @@ impl Printout {
             line.began_ms < stale_before && !name.starts_with(CALL)
         };
         self.lines.extend(self.open.0.extract_if(.., is_stale).map(|(_, line)| line.text));
-        let (lines, dropped) = (std::mem::take(&mut self.lines), std::mem::take(&mut self.dropped));
+        let lines = std::mem::take(&mut self.lines);
+        let dropped = std::mem::take(&mut self.dropped);
         if !lines.is_empty() {
             log.add_lines(Source::Component, dropped, lines.iter().map(String::as_str));
         }
@@ -140,7 +143,8 @@ impl Log {
     }
 
     fn add_lines<'l>(&mut self, from: Source, dropped: u64, lines: impl Iterator<Item = &'l str>) {
-        let (last, time_ms) = (self.last_number(), now_ms());
+        let last = self.last_number();
+        let time_ms = now_ms();
         for (number, line) in (last + dropped + 1..).zip(lines) {
             let kept = &line[..line.floor_char_boundary(LONGEST_LINE)];
             let text = if kept.len() < line.len() { format!("{kept}...") } else { kept.into() };
@@ -199,7 +203,8 @@ mod tests {
 
     #[test]
     fn pieces_make_lines_of_bounded_length_and_a_stale_one_is_logged_as_it_is() {
-        let (mut printout, mut log) = (Printout::default(), Log::default());
+        let mut printout = Printout::default();
+        let mut log = Log::default();
         printout.print(Printer::Background, "no end");
         printout.print(Printer::Call(1), "slow");
         for _ in 0..5000 {

@@ -1,4 +1,6 @@
 //! What a node counts, as Prometheus text.
+//!
+//! prometheus-client writes the text format 0.0.4, from a registry that is filled for each scrape.
 
 use crate::memory::Room;
 use crate::names::is_instance;
@@ -80,7 +82,7 @@ pub struct Metrics {
     pub instance_upgrades: Number,
 }
 
-/// Of one component, while it is awake.
+/// The figures of one component, while it is awake.
 #[derive(Default)]
 pub struct Gauges {
     pub is_awake: Number,
@@ -90,7 +92,7 @@ pub struct Gauges {
     pub memory: Number,
     /// The bytes of its large replies that clients have yet to read.
     pub unsent: Arc<Number>,
-    /// As of its last commit, which writes nothing if only these have changed.
+    /// The counts at its last commit. That writes nothing if only these have changed.
     pub committed: Mutex<Counts>,
 }
 
@@ -194,7 +196,8 @@ impl Metrics {
                 registry.register(name, help, ConstGauge::new(value));
             }
         }
-        let (calls, fuel) = (Labelled::<Counter>::default(), Labelled::<Counter>::default());
+        let calls = Labelled::<Counter>::default();
+        let fuel = Labelled::<Counter>::default();
         let memory = Labelled::<Gauge<u64, AtomicU64>>::default();
         let failures = Labelled::<Counter>::default();
         let held = Labelled::<Gauge<u64, AtomicU64>>::default();

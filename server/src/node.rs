@@ -1,6 +1,6 @@
 //! One running server: its actors, one for each component that is in use, and the way to them.
 
-use crate::actor::{self, Letter, Mailbox, Portraits};
+use crate::actor::{self, DescriptionCache, Letter, Mailbox};
 use crate::alarms::Alarms;
 use crate::cluster::Cluster;
 use crate::memory::{Budget, Demand, Room, Unsent};
@@ -22,9 +22,9 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use tokio::sync::{Semaphore, mpsc, oneshot, watch};
 
-/// So that a start with many timers overdue does not load them all at once.
+/// Alarms wake at most this many components at once, since a start may find very many overdue.
 const MOST_WAKING: usize = 64;
-/// After the storage has failed.
+/// A wake that the storage has failed is tried again after this long.
 pub const WAKE_AGAIN_MS: u64 = 1000;
 
 pub struct Node {
@@ -40,7 +40,7 @@ pub struct Node {
     pub shared: Shared,
     pub vault: Vault,
     pub releases: Releases,
-    pub portraits: Portraits,
+    pub descriptions: DescriptionCache,
     pub traffic: Traffic,
     pub failing: Failing,
     /// Held while an image is read that has no room of its own.
@@ -86,7 +86,7 @@ impl Node {
             shared: Shared::default(),
             vault: Vault::new(token),
             releases: Releases::default(),
-            portraits: Portraits::default(),
+            descriptions: DescriptionCache::default(),
             traffic: Traffic::default(),
             failing: Failing::default(),
             places: Places::default(),
@@ -97,7 +97,7 @@ impl Node {
         node
     }
 
-    /// Absent on a single node.
+    /// The node has a name only in a cluster.
     pub fn name(&self) -> Option<&str> {
         self.cluster.as_ref().map(|cluster| cluster.name())
     }
@@ -114,8 +114,9 @@ impl Node {
     /// The request goes on if the future is dropped.
     pub async fn handle_here(self: &Arc<Node>, request: Request) -> Answer {
         let Action::Call { procedure } = &request.action else { return self.post(request).await };
-        let (name, procedure, began) =
-            (request.component.clone(), procedure.clone(), Instant::now());
+        let name = request.component.clone();
+        let procedure = procedure.clone();
+        let began = Instant::now();
         let reply = self.post(request).await?;
         if reply.status != 404 || reply.complaint().1 != Some(Code::NoSuchComponent) {
             self.traffic.note_call(&name, &procedure, &reply, began.elapsed());
@@ -132,7 +133,8 @@ impl Node {
             }
             let name = &request.component;
             if actors.get(name).is_none_or(|address| address.mailbox.is_closed()) {
-                let ((mailbox, letters), gauges) = (mpsc::unbounded_channel(), Arc::default());
+                let (mailbox, letters) = mpsc::unbounded_channel();
+                let gauges = Arc::default();
                 let inbox = Mailbox::new(letters, self.stopping.subscribe());
                 actor::spawn(Arc::clone(self), name.clone(), inbox, Arc::clone(&gauges));
                 actors.insert(name.clone(), Address { mailbox, gauges });
@@ -161,7 +163,8 @@ impl Node {
     async fn ring_alarms(self: Arc<Node>) {
         let places = Arc::new(Semaphore::new(MOST_WAKING));
         while let Ok(place) = Arc::clone(&places).acquire_owned().await {
-            let (name, node) = (self.alarms.next().await, Arc::clone(&self));
+            let name = self.alarms.next().await;
+            let node = Arc::clone(&self);
             tokio::spawn(async move {
                 let answer = node.handle_here(Request::new(&name, Action::Wake)).await;
                 if let Err(Setback::Unavailable(_) | Setback::Full(_) | Setback::Retry) = answer {

@@ -14,7 +14,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Bound;
 use std::sync::Mutex;
 
-/// So that a list of components stays quick when a store has lost a million instances.
+/// A node keeps only this many reasons for damage, so that lists stay quick if a million instances are lost.
 const MOST_REASONS: usize = 1000;
 
 /// A node's components and instances that are failing, awake or asleep.
@@ -46,9 +46,9 @@ pub enum Inquiry {
     },
 }
 
-/// The parts that the inquiry is not about are empty.
+/// What one node, or all of them, have in memory. The parts that the inquiry is not about are empty.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Glimpse {
+pub struct NodeStatus {
     pub awake: HashMap<String, Counts>,
     /// By family: how many there are, and the name of the first.
     failing_instances: HashMap<String, (u64, String)>,
@@ -93,7 +93,7 @@ impl Failing {
         }
     }
 
-    /// Each with its held threads.
+    /// Gives the failing components, each with the number of its held threads.
     pub fn components(&self) -> HashMap<String, u64> {
         let register = locked(&self.0);
         let components = register.names.iter().filter(|(name, _)| !is_instance(name));
@@ -114,8 +114,8 @@ impl Failing {
     }
 }
 
-impl Glimpse {
-    fn add(&mut self, other: Glimpse) {
+impl NodeStatus {
+    fn add(&mut self, other: NodeStatus) {
         self.awake.extend(other.awake);
         self.periods.extend(other.periods);
         self.failing.extend(other.failing);
@@ -168,9 +168,12 @@ impl Glimpse {
         summary: &Summary,
         family: Option<&Summary>,
     ) -> Value {
-        let (counts, totals) =
-            (self.awake.get(name), self.totals.get(name).filter(|_| is_family(name, summary)));
+        let counts = self.awake.get(name);
+        let totals = self.totals.get(name).filter(|_| is_family(name, summary));
         let (cause, why) = self.trouble_of(name, summary).unzip();
+        let stored_calls = totals.map_or(summary.calls, |totals| totals.calls);
+        // Calls that change nothing are counted in memory before they are in the summary.
+        let in_memory = counts.copied().unwrap_or_default();
         let mut row = json!({
             "name": name,
             "node": node,
@@ -183,10 +186,10 @@ impl Glimpse {
             "saved_ms": summary.saved_ms,
             "wake_ms": summary.wake_ms,
             "usage": {
-                "calls": totals.map_or(summary.calls, |totals| totals.calls).max(counts.map_or(0, |counts| counts.calls)),
+                "calls": stored_calls.max(in_memory.calls),
                 "failures": totals.map_or(summary.failures, |totals| totals.failures),
                 "held_threads": summary.held_threads,
-                "fuel": summary.fuel.max(counts.map_or(0, |counts| counts.fuel)),
+                "fuel": summary.fuel.max(in_memory.fuel),
                 "memory": summary.memory,
                 "image_bytes": summary.image_bytes,
             },
@@ -212,39 +215,39 @@ pub fn is_family(name: &str, summary: &Summary) -> bool {
 }
 
 impl Node {
-    pub fn glimpse_here(&self, inquiry: &Inquiry) -> Glimpse {
-        let mut glimpse = Glimpse::default();
+    pub fn status_here(&self, inquiry: &Inquiry) -> NodeStatus {
+        let mut status = NodeStatus::default();
         match inquiry {
             Inquiry::Present => {
                 for (name, gauges) in self.awake() {
                     let counts = *locked(&gauges.committed);
-                    glimpse.awake.entry(component_of(&name).into()).or_default();
-                    glimpse.awake.insert(name, counts);
+                    status.awake.entry(component_of(&name).into()).or_default();
+                    status.awake.insert(name, counts);
                 }
-                glimpse.damage = locked(&self.failing.0).damage.clone();
+                status.damage = locked(&self.failing.0).damage.clone();
                 let by_family = locked(&self.failing.0).by_family.clone();
                 for (name, count) in by_family {
                     let first = self.failing.names("", &format!("{name}/"), 1).pop();
-                    glimpse.failing_instances.extend(first.map(|first| (name, (count, first))));
+                    status.failing_instances.extend(first.map(|first| (name, (count, first))));
                 }
-                glimpse.totals = self.traffic.totals();
+                status.totals = self.traffic.totals();
             }
-            Inquiry::History(name) => glimpse.periods = self.traffic.periods(name),
+            Inquiry::History(name) => status.periods = self.traffic.periods(name),
             Inquiry::Failing { after, prefix, most } => {
-                glimpse.failing = self.failing.names(after, prefix, *most)
+                status.failing = self.failing.names(after, prefix, *most)
             }
         }
-        glimpse
+        status
     }
 
-    /// With that of each other node which answers in time.
-    pub async fn glimpse(&self, inquiry: Inquiry) -> Glimpse {
-        let mut glimpse = self.glimpse_here(&inquiry);
+    /// Gives this node's answer together with that of each other node which answers in time.
+    pub async fn gather_status(&self, inquiry: Inquiry) -> NodeStatus {
+        let mut status = self.status_here(&inquiry);
         if let Some(cluster) = &self.cluster {
-            for other in cluster.glimpse_others(inquiry).await {
-                glimpse.add(other);
+            for other in cluster.status_of_others(inquiry).await {
+                status.add(other);
             }
         }
-        glimpse
+        status
     }
 }

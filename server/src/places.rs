@@ -15,10 +15,10 @@ const MOST_IN_FLIGHT: usize = 16_384;
 const LEAST_WAIT: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
-pub struct Places(Mutex<Taken>);
+pub struct Places(Mutex<Occupancy>);
 
 #[derive(Default)]
-struct Taken {
+struct Occupancy {
     in_flight: usize,
     latest: u64,
     /// The calls that hold a connection, and those that have come from other components or nodes.
@@ -33,9 +33,10 @@ type Callers = BTreeMap<u64, (Instant, oneshot::Sender<()>)>;
 #[derive(Clone, Copy)]
 pub enum Holder {
     ClientsCall,
-    OtherCall,
-    /// It waits for no call.
-    Errand,
+    /// A call that has come from a component or from another node.
+    RelayedCall,
+    /// Any request that is not a call.
+    Other,
 }
 
 pub struct Place<'p> {
@@ -44,9 +45,16 @@ pub struct Place<'p> {
     dismissal: Option<oneshot::Receiver<()>>,
 }
 
+/// Tells the oldest caller to ask again, if it has waited long enough. Says whether it has.
 fn dismiss_oldest(callers: &mut Callers) -> bool {
-    let oldest = callers.first_entry().filter(|oldest| oldest.get().0.elapsed() > LEAST_WAIT);
-    oldest.map(|oldest| oldest.remove().1.send(())).is_some()
+    let Some(oldest) = callers.first_entry() else { return false };
+    let (since, _) = oldest.get();
+    if since.elapsed() <= LEAST_WAIT {
+        return false;
+    }
+    let (_, dismissal) = oldest.remove();
+    let _ = dismissal.send(());
+    true
 }
 
 impl Places {
@@ -63,8 +71,8 @@ impl Places {
         taken.latest += 1;
         let callers = match holder {
             Holder::ClientsCall => Some(&mut taken.of_clients),
-            Holder::OtherCall => Some(&mut taken.of_others),
-            Holder::Errand => None,
+            Holder::RelayedCall => Some(&mut taken.of_others),
+            Holder::Other => None,
         };
         let dismissal = callers.map(|callers| {
             let (dismiss, dismissal) = oneshot::channel();
@@ -120,10 +128,12 @@ mod tests {
     #[test]
     fn a_full_node_refuses_a_newcomer_only_if_no_call_has_waited() {
         let places = Places::default();
-        let mut oldest = places.take(Holder::OtherCall).unwrap();
-        let _rest: Vec<_> = (1..MOST_IN_FLIGHT).map(|_| places.take(Holder::Errand)).collect();
-        locked(&places.0).of_others.values_mut().for_each(|(since, _)| *since -= 2 * LEAST_WAIT);
-        let _newcomer = places.take(Holder::Errand).unwrap();
+        let mut oldest = places.take(Holder::RelayedCall).unwrap();
+        let _rest: Vec<_> = (1..MOST_IN_FLIGHT).map(|_| places.take(Holder::Other)).collect();
+        for (since, _) in locked(&places.0).of_others.values_mut() {
+            *since -= 2 * LEAST_WAIT;
+        }
+        let _newcomer = places.take(Holder::Other).unwrap();
         assert_eq!(oldest.dismissal.take().unwrap().try_recv(), Ok(()));
         drop(oldest);
         assert_eq!(places.take(Holder::ClientsCall).err().unwrap().status, 429);

@@ -1,7 +1,7 @@
 //! The secrets that components name in their requests. No route gives a value back.
 //!
 //! They are stored sealed with a key that comes from the server's token. So neither NATS nor a backup
-//! holds one that can be read without that token.
+//! holds one that can be read without that token. The cipher is ring's, which also serves all TLS.
 
 use crate::names::check_name;
 use crate::node::Node;
@@ -53,7 +53,8 @@ impl Vault {
     }
 
     fn seal(&self, name: &str, hosts: Vec<String>, value: &str) -> Sealed {
-        let (nonce, mut bytes) = (rand::random(), Vec::from(value));
+        let nonce = rand::random();
+        let mut bytes = Vec::from(value);
         let sealing = self.key.seal_in_place_append_tag(
             Nonce::assume_unique_for_key(nonce),
             terms(name, &hosts),
@@ -63,9 +64,10 @@ impl Vault {
         Sealed { hosts, set_ms: now_ms(), nonce, bytes }
     }
 
-    /// Nothing, if it was sealed under another token.
+    /// Gives nothing if the secret was sealed under another token.
     fn open(&self, name: &str, sealed: &Sealed) -> Option<Secret> {
-        let (nonce, mut bytes) = (Nonce::assume_unique_for_key(sealed.nonce), sealed.bytes.clone());
+        let nonce = Nonce::assume_unique_for_key(sealed.nonce);
+        let mut bytes = sealed.bytes.clone();
         let value = self.key.open_in_place(nonce, terms(name, &sealed.hosts), &mut bytes).ok()?;
         Secret::new(str::from_utf8(value).ok()?, &sealed.hosts).ok()
     }
@@ -83,7 +85,7 @@ impl Vault {
 
 impl Node {
     async fn secrets(&self) -> Result<Arc<Secrets>, Setback> {
-        let secrets = self.own(&self.shared.secrets, LABEL).await?;
+        let secrets = self.server_document(&self.shared.secrets, LABEL).await?;
         let mut latest = locked(&self.vault.latest);
         if latest.as_ref().is_none_or(|known| known.edition < secrets.edition) {
             *latest = Some(Arc::clone(&secrets));
@@ -103,7 +105,7 @@ impl Node {
         }
     }
 
-    /// Those that were set under another token.
+    /// Gives the names of the secrets that were set under another token.
     pub async fn unusable_secrets(&self) -> Result<Vec<String>, Setback> {
         if !self.storage.has_document(crate::storage::SERVER, LABEL).await? {
             return Ok(Vec::new());

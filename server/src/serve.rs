@@ -16,8 +16,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-/// For the last refusals to reach their clients.
-const FAREWELL: Duration = Duration::from_secs(1);
+/// How long a server that stops waits for its last refusals to reach their clients.
+const LAST_REPLIES_PATIENCE: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -89,7 +89,7 @@ fn address(text: &str) -> Result<SocketAddr, String> {
     found.min_by_key(SocketAddr::is_ipv6).ok_or("the host has no address".into())
 }
 
-/// Where a client on this machine reaches it.
+/// Gives the address at which a client on this machine reaches a server that listens on this one.
 fn reachable(mut address: SocketAddr) -> SocketAddr {
     match address.ip() {
         ip if !ip.is_unspecified() => {}
@@ -106,8 +106,8 @@ fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     // SIGXFSZ, which has this number on every Unix that Rust supports well. A write past the limit
     // on file size then fails as one to a full disk does.
     drop(signal(SignalKind::from_raw(25))?);
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     Ok(async move {
         tokio::select! {
             _ = terminate.recv() => {}
@@ -166,7 +166,8 @@ async fn run(arguments: Arguments) -> Result<(), String> {
     let tls = arguments.tls_cert.zip(arguments.tls_key);
     let tls = tls.map(|(chain, key)| Tls::open(&chain, &key)).transpose()?;
     let stop_signal = stop_signal().map_err(|error| format!("cannot catch signals: {error}"))?;
-    let (folder, given_token) = (Folder::new(data), token_from_environment());
+    let folder = Folder::new(data);
+    let given_token = token_from_environment();
     folder.create()?;
     let token =
         given_token.clone().or_else(|| folder.token()).map_or_else(|| folder.make_token(), Ok)?;
@@ -233,7 +234,7 @@ async fn run(arguments: Arguments) -> Result<(), String> {
         cluster.leave().await;
     }
     if !is_drained {
-        drop(tokio::time::timeout(FAREWELL, closed).await);
+        drop(tokio::time::timeout(LAST_REPLIES_PATIENCE, closed).await);
     }
     if let Some(disk) = &disk {
         tokio::task::block_in_place(|| disk.close());

@@ -17,7 +17,7 @@ const LONGEST_TIME: Duration = Duration::from_secs(100 * 365 * 86_400);
 /// Settings by name, as a query gives them.
 pub type Overrides = Vec<(String, String)>;
 
-/// It is stored, and shown as it is stored.
+/// The routes show the settings in the same JSON form that they are stored in.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ComponentSettings {
@@ -159,7 +159,7 @@ impl ComponentSettings {
         self.every_ms.map(Duration::from_millis)
     }
 
-    /// It has no network, which comes only with a relay.
+    /// The options of a sandbox with these limits. The relay adds the grants.
     pub fn sandbox(&self) -> Options {
         Options::new()
             .fuel_per_call(self.fuel)

@@ -16,14 +16,15 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+/// In a cluster, a copy is read again after this long.
 const LIFETIME: Duration = Duration::from_secs(1);
-/// Of a change that other nodes keep overtaking.
+/// How often a change is tried while other nodes keep overtaking it.
 const MOST_TRIES: usize = 50;
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum News {
-    /// Of the keyed component with this name.
+    /// The keyed component with this name has had a deploy.
     Deployed(String),
     Removed(String),
     /// A document of the server's own has changed.
@@ -55,7 +56,7 @@ impl<T> Default for Copies<T> {
 }
 
 impl<T> Copies<T> {
-    /// That there is none is not remembered, since anyone may ask for any name.
+    /// An absence is not cached, since anyone may ask for any name.
     async fn get(
         &self,
         node: &Node,
@@ -105,8 +106,8 @@ impl Node {
         self.family(name).await
     }
 
-    /// Gives its revision too.
-    async fn read_own<T: DeserializeOwned + Default>(
+    /// Reads a document of the server's own from the storage, and gives its revision too.
+    async fn read_server_document<T: DeserializeOwned + Default>(
         &self,
         label: &str,
     ) -> Result<(T, u64), Setback> {
@@ -116,13 +117,13 @@ impl Node {
         Ok((content, document.revision))
     }
 
-    /// A document of the server's own.
-    pub async fn own<T: DeserializeOwned + Default>(
+    /// Gives the cached copy of a document of the server's own.
+    pub async fn server_document<T: DeserializeOwned + Default>(
         &self,
         copies: &Copies<T>,
         label: &str,
     ) -> Result<Arc<T>, Setback> {
-        let read = async { Ok(Some(self.read_own(label).await?.0)) };
+        let read = async { Ok(Some(self.read_server_document(label).await?.0)) };
         Ok(copies.get(self, label, read).await?.unwrap_or_default())
     }
 
@@ -134,8 +135,9 @@ impl Node {
     ) -> Result<R, Reply> {
         let _alone = self.shared.amending.lock().await;
         for _ in 0..MOST_TRIES {
-            let (mut content, revision) = self.read_own(label).await?;
-            let (result, bytes) = (change(&mut content)?, frame(&content, &[]));
+            let (mut content, revision) = self.read_server_document(label).await?;
+            let result = change(&mut content)?;
+            let bytes = frame(&content, &[]);
             match self.storage.put_document(SERVER, label, Some(revision), bytes).await {
                 Err(Setback::Retry) => {}
                 outcome => {

@@ -54,7 +54,8 @@ impl Node {
 
     /// After a deploy. A held thread waits for new code, and nothing else may ever wake its instance.
     pub fn wake_failing_instances(self: &Arc<Node>, name: &str) {
-        let (node, prefix) = (Arc::clone(self), format!("{name}/"));
+        let node = Arc::clone(self);
+        let prefix = format!("{name}/");
         tokio::task::spawn_blocking(move || {
             let mut after = String::new();
             while let names @ [.., last] = &node.failing.names(&after, &prefix, FOUND_AT_ONCE)[..] {

@@ -14,7 +14,7 @@ const PREFIX: &str = "ozk_";
 const MOST_TOKENS: usize = 10_000;
 const MOST_PATTERNS: usize = 64;
 
-/// By their ids.
+/// All the narrow tokens, by their ids.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Tokens(BTreeMap<String, Token>);
@@ -83,7 +83,7 @@ fn check(name: Option<&str>, call: &[String], read: &[String]) -> Result<(), Str
 
 impl Node {
     async fn tokens(&self) -> Result<Arc<Tokens>, Setback> {
-        self.own(&self.shared.tokens, LABEL).await
+        self.server_document(&self.shared.tokens, LABEL).await
     }
 
     pub async fn find_token(&self, text: &str) -> Result<Option<Token>, Setback> {
@@ -109,8 +109,8 @@ impl Node {
         read: Vec<String>,
     ) -> Result<Reply, Reply> {
         check(name.as_deref(), &call, &read).map_err(|rule| Code::BadRequest.says(rule))?;
-        let (id, [high, low]) =
-            (format!("{:016x}", rand::random::<u64>()), rand::random::<[u128; 2]>());
+        let id = format!("{:016x}", rand::random::<u64>());
+        let [high, low] = rand::random::<[u128; 2]>();
         let text = format!("{PREFIX}{id}_{high:032x}{low:032x}");
         let hash = blake3::hash(text.as_bytes()).to_string();
         let token = Token { name, hash, created_ms: now_ms(), call, read };

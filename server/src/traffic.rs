@@ -64,14 +64,16 @@ impl History {
 impl Traffic {
     /// An instance's calls count as its family's.
     pub fn note_call(&self, name: &str, procedure: &str, reply: &Reply, time: Duration) {
-        let (mut all, time_ms) = (locked(&self.0), present_period());
+        let mut all = locked(&self.0);
+        let time_ms = present_period();
         if all.len() > MOST_COMPONENTS {
             let mut times: Vec<u64> = all.values().map(History::latest_ms).collect();
             let (_, &mut median_ms, _) = times.select_nth_unstable(MOST_COMPONENTS / 2);
             all.retain(|_, history| history.latest_ms() > median_ms);
         }
         let History { periods, totals } = all.entry(component_of(name).into()).or_default();
-        let (errors, total_us) = (u64::from(!reply.is_success()), time.as_micros() as u64);
+        let errors = u64::from(!reply.is_success());
+        let total_us = time.as_micros() as u64;
         let call = Period { time_ms, calls: 1, errors, total_us, longest_us: total_us };
         match periods.back_mut() {
             Some(period) if period.time_ms == time_ms => period.add(&call),

@@ -43,10 +43,11 @@ fn as_json(word: &str) -> String {
 pub fn call(
     Arguments { name, procedure, arguments, retry, target }: Arguments,
 ) -> Result<(), Exit> {
-    let (server, path) =
-        (target.connect()?, format!("{}/call/{}", path_of(&name), escaped(&procedure)));
+    let server = target.connect()?;
+    let path = format!("{}/call/{}", path_of(&name), escaped(&procedure));
     let send = |body: &str| {
-        let (key, body) = (retry.key.as_deref(), body.as_bytes());
+        let key = retry.key.as_deref();
+        let body = body.as_bytes();
         server.send(&ApiRequest { key, body, ..ApiRequest::new(Method::POST, &path) })
     };
     let arguments: Vec<String> = arguments.iter().map(|word| as_json(word)).collect();

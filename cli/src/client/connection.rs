@@ -18,13 +18,13 @@ use tokio::time::{sleep, timeout};
 const GREETING_PATIENCE: Duration = Duration::from_secs(10);
 /// How often that is checked, while a reply is awaited.
 const GREETING_INTERVAL: Duration = Duration::from_secs(2);
-/// For any reply, beyond the time that its component is allowed.
+/// How long any reply may take, beyond the time that its component is allowed.
 const REPLY_PATIENCE: Duration = Duration::from_secs(60);
 /// A body has the time to be sent at this many bytes a second.
 const SLOWEST_UPLOAD: u64 = 100_000;
 
 pub struct Connection {
-    /// Absent only while it is dropped.
+    /// The runtime is absent only while the connection is dropped.
     runtime: Option<Runtime>,
     endpoint: Endpoint,
     target: Target,
@@ -78,7 +78,7 @@ impl Connection {
         Connection { runtime: Some(runtime), endpoint, target }
     }
 
-    /// Whatever the server answers.
+    /// Gives whatever the server answers, even an error.
     pub fn send(&self, asked: &ApiRequest) -> Result<Reply, Exit> {
         let advice = asked.advice();
         let runtime = self.runtime.as_ref().expect("it is there until the drop");

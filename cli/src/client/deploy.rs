@@ -49,7 +49,7 @@ pub struct Terms {
     drop: Vec<String>,
 }
 
-/// The server checks them.
+/// The values are left as text, since the server checks them.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Settings, which a later deploy keeps unless it gives them")]
 struct SettingFlags {
@@ -123,7 +123,8 @@ impl SettingFlags {
 /// The other files that the source needs, which only compiling it can tell. Its own faults are left
 /// to the server, which knows its limits.
 fn files_beside(folder: &Path, name: &str, source: &[u8]) -> Result<Bundle, Exit> {
-    let (folder, (reporter, readings)) = (folder.to_owned(), mpsc::channel());
+    let folder = folder.to_owned();
+    let (reporter, readings) = mpsc::channel();
     let read = move |path: &str| {
         let read = std::fs::File::open(folder.join(path)).and_then(|file| {
             let mut bytes = Vec::new();
@@ -220,8 +221,11 @@ pub fn deploy(arguments: Arguments) -> Result<(), Exit> {
 pub fn release(target: Target, asked: &ApiRequest) -> Result<(), Exit> {
     let reply = json_of(&succeeded(target.connect()?.send(asked)?)?)?;
     let warnings = reply["warnings"].as_array().into_iter().flatten();
-    warnings.filter_map(|warning| warning.as_str()).for_each(|warning| say(printable(warning)));
-    let (name, outcome) = (cell(&reply["name"]), cell(&reply["outcome"]));
+    for warning in warnings.filter_map(|warning| warning.as_str()) {
+        say(printable(warning));
+    }
+    let name = cell(&reply["name"]);
+    let outcome = cell(&reply["outcome"]);
     if reply["dry_run"] == true {
         return print(format_args!("{name}: {outcome}"));
     }

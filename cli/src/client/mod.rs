@@ -1,4 +1,6 @@
 //! The commands that are clients of a server.
+//!
+//! Of the server's crate they use only `protocol`, which has what both sides must agree on.
 
 mod backup;
 mod call;
@@ -93,7 +95,8 @@ impl Command {
                 Ok(())
             }
             Command::Remove { name, retry, target } => {
-                let (path, key) = (path_of(&name), retry.key.as_deref());
+                let path = path_of(&name);
+                let key = retry.key.as_deref();
                 let asked = ApiRequest { key, ..ApiRequest::new(Method::DELETE, &path) };
                 succeeded(target.connect()?.send(&asked)?)?;
                 say(format_args!("{name} is removed"));

@@ -38,7 +38,8 @@ pub struct SourceArguments {
     /// An earlier version
     #[arg(long, value_name = "N")]
     version: Option<u64>,
-    /// Write all its files into this folder, where none of them may be yet. Otherwise the first is printed
+    /// Write all its files into this folder, where none of them may be yet. If some lie above the first,
+    /// that one goes as many folders down, each named `main`. Without this, the first is printed
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     #[command(flatten)]
@@ -109,8 +110,8 @@ pub fn source(SourceArguments { name, version, out, target }: SourceArguments) -
     if let Some(folder) = out {
         return write_all(&folder, files);
     }
-    let (mut text, mut output) =
-        (files.remove(&file).map(Vec::from).unwrap_or_default(), std::io::stdout());
+    let mut text = files.remove(&file).map(Vec::from).unwrap_or_default();
+    let mut output = std::io::stdout();
     if output.is_terminal() {
         text = printable(&String::from_utf8_lossy(&text)).into();
     }

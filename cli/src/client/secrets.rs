@@ -42,7 +42,8 @@ pub enum Command {
 }
 
 fn read_value() -> std::io::Result<String> {
-    let (input, mut value) = (std::io::stdin(), String::new());
+    let input = std::io::stdin();
+    let mut value = String::new();
     if input.is_terminal() {
         say("type or paste the value, and press Enter:");
         input.read_line(&mut value)?;

@@ -83,7 +83,8 @@ fn row(component: &Value) -> [String; TITLES.len()] {
 pub fn list(
     ListArguments { name, failing, search, json, target }: ListArguments,
 ) -> Result<(), Exit> {
-    let (server, mut all) = (target.connect()?, Vec::<Value>::new());
+    let server = target.connect()?;
+    let mut all = Vec::<Value>::new();
     let path =
         name.as_ref().map_or("/components".into(), |name| format!("/components/{name}/instances"));
     let limit = name.map(|_| INSTANCES_AT_ONCE);
@@ -105,7 +106,8 @@ pub fn list(
 }
 
 pub fn logs(LogsArguments { name, follow, timestamps, target }: LogsArguments) -> Result<(), Exit> {
-    let (server, mut after) = (target.connect()?, 0);
+    let server = target.connect()?;
+    let mut after = 0;
     loop {
         let lines = server.ask(Method::GET, &format!("{}/logs?after={after}", path_of(&name)))?;
         let lines: Vec<Line> = serde_json::from_value(lines).map_err(Exit::failure)?;

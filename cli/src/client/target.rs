@@ -5,8 +5,7 @@ use super::link::{Endpoint, Link, host_of, is_encrypted, port_of};
 use super::tls;
 use crate::exit::Exit;
 use axum::http::Uri;
-use ozk_server::START_PATIENCE;
-use ozk_server::protocol::{DEFAULT_ADDRESS, Folder, token_from_environment};
+use ozk_server::protocol::{DEFAULT_ADDRESS, Folder, START_PATIENCE, token_from_environment};
 use std::io::ErrorKind;
 use std::net::IpAddr;
 use std::path::PathBuf;
@@ -59,7 +58,7 @@ impl Target {
         url.parse().map_err(|error| Exit::usage(format!("{url}: {error}")))
     }
 
-    /// That of the server which has this port on this machine.
+    /// The folder of the server that has this port on this machine.
     fn folder_of(&self, port: u16) -> Folder {
         if self.data.is_some() { Folder::new(self.data.clone()) } else { Folder::of_port(port) }
     }

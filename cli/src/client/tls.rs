@@ -76,7 +76,8 @@ fn certificates_in(file: &Path) -> Result<Vec<CertificateDer<'static>>, Exit> {
 /// `file` has the certificates to trust in place of the system's, and `local` is the one in a data folder.
 pub fn connector(file: Option<&Path>, local: Option<Vec<u8>>) -> Result<TlsConnector, Exit> {
     #[allow(deprecated, reason = "it lacks post-quantum keys, but the cluster's client has it too")]
-    let (provider, mut roots) = (Arc::new(ring::default_provider()), RootCertStore::empty());
+    let provider = Arc::new(ring::default_provider());
+    let mut roots = RootCertStore::empty();
     let mut known = file.map(certificates_in).transpose()?.unwrap_or_default();
     let trusted =
         if file.is_some() { known.clone() } else { rustls_native_certs::load_native_certs().certs };

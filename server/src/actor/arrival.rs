@@ -1,7 +1,7 @@
 //! The task behind a component's name. It makes an actor whenever there is mail and room for one.
 
-use super::calls::Job;
-use super::describe::Portrait;
+use super::calls::{Job, answer_all};
+use super::describe::CachedDescription;
 use super::mailbox::Mailbox;
 use super::outbox::Deliveries;
 use super::{Actor, removal, room};
@@ -21,7 +21,7 @@ pub struct Departure {
     /// Its calls, whose callers go on waiting.
     pub jobs: Vec<Job>,
     pub deliveries: Deliveries,
-    /// Of the commit that it left from.
+    /// The summary of the commit that it left from.
     pub summary: Summary,
     pub at: Instant,
 }
@@ -33,10 +33,10 @@ impl Departure {
 }
 
 pub fn spawn(node: Arc<Node>, name: String, mailbox: Mailbox, gauges: Arc<Gauges>) {
-    tokio::spawn(Post { node, name, mailbox, gauges, departure: None }.attend());
+    tokio::spawn(ActorTask { node, name, mailbox, gauges, departure: None }.run());
 }
 
-struct Post {
+struct ActorTask {
     node: Arc<Node>,
     name: String,
     mailbox: Mailbox,
@@ -44,8 +44,8 @@ struct Post {
     departure: Option<Departure>,
 }
 
-impl Post {
-    async fn attend(mut self) {
+impl ActorTask {
+    async fn run(mut self) {
         loop {
             self.mailbox.gather();
             if let Some(letter) = self.mailbox.take_removal() {
@@ -56,13 +56,13 @@ impl Post {
                 }
                 drop(letter.waiter.send(outcome.map(removal::RemovalResult::into_reply)));
             } else if self.only_looks()
-                && let Some(portrait) = Portrait::of(&self.node, &self.name).await
+                && let Some(cached) = CachedDescription::of(&self.node, &self.name).await
             {
                 for letter in self.mailbox.unread.drain(..) {
-                    drop(letter.waiter.send(Ok(portrait.answer(&letter.request.action))));
+                    drop(letter.waiter.send(Ok(cached.answer(&letter.request.action))));
                 }
             } else if self.departure.is_some() || !self.mailbox.unread.is_empty() {
-                self.visit().await;
+                self.run_one_actor().await;
             } else if self.node.retire(&self.name, &self.mailbox.letters) {
                 return;
             }
@@ -82,11 +82,14 @@ impl Post {
     }
 
     /// Has one actor serve, for as long as it can.
-    async fn visit(&mut self) {
-        let refusal = match self.arrive().await {
+    async fn run_one_actor(&mut self) {
+        let refusal = match self.make_actor().await {
             Ok(None) => return,
             Ok(Some(mut actor)) => match actor.serve(&mut self.mailbox).await {
-                Ok(departure) => return self.departure = departure,
+                Ok(departure) => {
+                    self.departure = departure;
+                    return;
+                }
                 Err(Setback::Retry) => Setback::Retry,
                 // Mail may come once a caller has heard of a failure, so it gets a try of its own.
                 Err(_) => return,
@@ -97,14 +100,12 @@ impl Post {
             self.node.failing.forget(&self.name);
         }
         self.mailbox.refuse(&refusal);
-        for job in self.take_jobs() {
-            job.answer(&Err(refusal.clone()));
-        }
+        answer_all(&mut self.take_jobs(), &Err(refusal));
     }
 
     /// Waits for room for all that there is to do, and only then reads the image. Gives nothing if
     /// a removal comes first.
-    async fn arrive(&mut self) -> Result<Option<Actor>, Setback> {
+    async fn make_actor(&mut self) -> Result<Option<Actor>, Setback> {
         let mut claim = self.node.storage.claim(&self.name).await?;
         let has_jobs = self.departure.as_ref().is_some_and(Departure::has_work);
         let is_due = |summary: &Summary| summary.wake_ms.is_some_and(|at| at <= now_ms());

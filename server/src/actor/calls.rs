@@ -34,7 +34,7 @@ pub struct Job {
     pub saved_as: Option<u64>,
     /// The requests of other components that wait for it.
     pub chain: Vec<Link>,
-    /// Kept here while its component is out of memory.
+    /// The deadline is kept here while its component is out of memory.
     pub deadline: Option<Instant>,
     /// Its caller has had a time-out, and it goes on.
     pub is_late: bool,
@@ -44,27 +44,28 @@ pub struct Job {
     pub verdict: Option<Reply>,
 }
 
+/// A call that is running in the component.
 pub struct Flight {
     pub job: Job,
     pub call: Call,
-    /// For its callers, after the next commit: it is late, and goes on.
+    /// The reply that says that the call is late and goes on. Its callers get that after the next commit.
     pub notice: Option<Reply>,
-    pub haste: Option<Haste>,
+    pub early_timeout: Option<EarlyTimeout>,
     /// How often the component has failed to say in time what becomes of it.
     pub asks: u8,
 }
 
 /// Why a call is treated as late before its time is up.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Haste {
+pub enum EarlyTimeout {
     Circle,
     Crowding,
 }
 
 impl Flight {
-    pub fn hasten(&mut self, haste: Haste) {
-        if self.haste.is_none() {
-            self.haste = Some(haste);
+    pub fn time_out_early(&mut self, early_timeout: EarlyTimeout) {
+        if self.early_timeout.is_none() {
+            self.early_timeout = Some(early_timeout);
             self.call.expire();
         }
     }
@@ -107,11 +108,20 @@ impl Job {
     }
 
     pub fn answer(self, answer: &Answer) {
-        self.waiters.into_iter().for_each(|waiter| drop(waiter.send(answer.clone())));
+        for waiter in self.waiters {
+            drop(waiter.send(answer.clone()));
+        }
     }
 
     pub fn has_key(&self, key: &Key) -> bool {
         self.ticket.as_ref().is_some_and(|ticket| ticket.key == *key)
+    }
+}
+
+/// Empties the list, and gives each job's callers this answer.
+pub fn answer_all(jobs: &mut Vec<Job>, answer: &Answer) {
+    for job in jobs.drain(..) {
+        job.answer(answer);
     }
 }
 
@@ -132,7 +142,8 @@ impl Actor {
     /// Queues a call that has no stored reply, unless it is a retry of one that is under way.
     pub(super) fn admit(&mut self, mut job: Job) {
         if let Some(ticket) = &job.ticket {
-            let (replies, kept) = (&self.saved.ledger.replies, self.node.policy.retention.time);
+            let replies = &self.saved.ledger.replies;
+            let kept = self.node.policy.retention.time;
             let quoted = ticket.key.quoted().filter(|_| replies.may_have_any_of_format_1(kept));
             let is_first = |first: &Job| {
                 first.has_key(&ticket.key) || quoted.as_ref().is_some_and(|key| first.has_key(key))
@@ -184,7 +195,7 @@ impl Actor {
         })
     }
 
-    /// After a load. `call` is the job's thread, if the image has it.
+    /// Puts a job back in its place after a load. `call` is the job's thread, if the image has it.
     pub(super) fn rejoin(&mut self, mut job: Job, call: Option<Call>) {
         if job.saved_as.is_some() && call.is_none() {
             let reason = "the call can never end: nothing is left that could wake its thread";
@@ -192,7 +203,9 @@ impl Actor {
         }
         match (job.verdict.clone(), call) {
             (Some(verdict), call) => {
-                call.into_iter().for_each(Call::cancel);
+                if let Some(call) = call {
+                    call.cancel();
+                }
                 self.end(job, verdict);
             }
             (None, Some(call)) => self.launch(job, call),
@@ -211,7 +224,7 @@ impl Actor {
         if let Some(live) = &self.live {
             live.relay.note_chain(call.id(), &job.chain);
         }
-        self.flights.push(Flight { job, call, notice: None, haste: None, asks: 0 });
+        self.flights.push(Flight { job, call, notice: None, early_timeout: None, asks: 0 });
     }
 
     pub(super) fn begin_queued(&mut self) {
@@ -247,7 +260,7 @@ impl Actor {
             let reply = match polled {
                 Some(Poll::Ready(Err(Error::TimedOut))) if flight.call.goes_on() => {
                     self.note_lateness(&mut flight);
-                    // Its end must ring the bell, and for that it must be polled again.
+                    // Its end must wake the actor, and for that it must be polled again.
                     waker.wake_by_ref();
                     None
                 }

@@ -6,7 +6,7 @@ use super::postponing::Wait;
 use super::requests::Handled;
 use super::successor::{Draft, NewVersion};
 use crate::health::brief;
-use crate::release::{Back, Release, Route, Start};
+use crate::release::{Release, RollbackTarget, Route, Start};
 use crate::reply::{Reply, Setback};
 use crate::settings::ComponentSettings;
 use crate::storage::record::Summary;
@@ -16,10 +16,10 @@ use std::time::Instant;
 use tokio::task::block_in_place;
 
 /// How far an instance has got.
-struct Journey {
+struct Progress {
     draft: Draft,
     version: u64,
-    /// Of the source that the draft runs.
+    /// The digest of the source that the draft runs.
     digest: String,
     notes: Vec<String>,
 }
@@ -38,7 +38,8 @@ impl Actor {
     pub(super) async fn catch_up(&mut self, wait: Option<Wait>) -> Result<Handled, Setback> {
         let done = Ok(Handled::Answered(Reply::json(200, &())));
         let Some(family) = self.family.clone() else { return done };
-        let (tried, timeout) = (Instant::now(), family.settings.timeout());
+        let tried = Instant::now();
+        let timeout = family.settings.timeout();
         // Calls wait for a deploy once, and not each time that it is tried again.
         let is_news = self.saved.summary.edition < family.edition;
         let patience = Wait::go_on(wait, tried, timeout).filter(|_| is_news);
@@ -59,7 +60,7 @@ impl Actor {
         }
         self.save().await?;
         let (settings, misfit) = block_in_place(|| self.settings_that_fit(&family.settings));
-        let mut journey = Journey {
+        let mut progress = Progress {
             draft: block_in_place(|| self.present_draft(&settings)),
             version: self.saved.summary.version,
             digest: self.running_digest().into(),
@@ -68,9 +69,10 @@ impl Actor {
         let outcome = match route {
             Ok(Route { start, steps }) => {
                 let may_wait = patience.filter(|_| matches!(start, Start::Present));
-                let started = self.set_out(&mut journey, start, &family, &settings).await?;
-                let travel = || self.travel(&mut journey, &steps, &settings, may_wait.is_some());
-                match (started.and_then(|()| block_in_place(travel)), may_wait) {
+                let started = self.go_to_start(&mut progress, start, &family, &settings).await?;
+                let take_steps =
+                    || self.take_steps(&mut progress, &steps, &settings, may_wait.is_some());
+                match (started.and_then(|()| block_in_place(take_steps)), may_wait) {
                     (Err((_, Error::Busy(_))), Some(wait)) => return postponed(wait),
                     (outcome, _) => outcome,
                 }
@@ -78,11 +80,11 @@ impl Actor {
             Err(obstacle) => Err(obstacle),
         };
         if outcome.is_ok() {
-            journey.version = journey.version.max(family.version);
+            progress.version = progress.version.max(family.version);
         }
         let former_refusal = self.saved.summary.health.refusal.clone();
-        let arrived = block_in_place(|| self.arrive(journey, &settings));
-        let refusal = outcome.and(arrived).err().map(|(version, error)| {
+        let adopted = block_in_place(|| self.adopt_progress(progress, &settings));
+        let refusal = outcome.and(adopted).err().map(|(version, error)| {
             format!("it cannot take version {version}: {}", self.reason_of(&error, &settings))
         });
         self.note_refusal(refusal.or(misfit), former_refusal);
@@ -93,7 +95,8 @@ impl Actor {
     }
 
     async fn route_to(&mut self, family: &Summary) -> Result<Result<Route, Obstacle>, Setback> {
-        let (version, ledger) = (self.saved.summary.version, &self.saved.ledger);
+        let version = self.saved.summary.version;
+        let ledger = &self.saved.ledger;
         if version >= family.version {
             return Ok(Ok(Route { start: Start::Present, steps: Vec::new() }));
         }
@@ -115,9 +118,9 @@ impl Actor {
         (wanted.clone(), None)
     }
 
-    async fn set_out(
+    async fn go_to_start(
         &mut self,
-        journey: &mut Journey,
+        progress: &mut Progress,
         start: Start,
         family: &Summary,
         settings: &ComponentSettings,
@@ -133,8 +136,9 @@ impl Actor {
                 let Some((draft, digest)) = self.former_state(&former).await? else {
                     return lost(former.version);
                 };
-                let notes = vec![rollback_note(Back { to: former.version, with_state: true })];
-                *journey = Journey { draft, version: former.version, digest, notes };
+                let notes =
+                    vec![rollback_note(RollbackTarget { to: former.version, with_state: true })];
+                *progress = Progress { draft, version: former.version, digest, notes };
             }
             Start::Fresh(release) => match block_in_place(|| {
                 self.started(release.program()?, settings)
@@ -142,7 +146,7 @@ impl Actor {
                 Ok(draft) => {
                     let notes =
                         vec!["started anew, since the rollback is to before it was made".into()];
-                    *journey = Journey {
+                    *progress = Progress {
                         draft,
                         version: release.version,
                         digest: release.source.digest(),
@@ -155,17 +159,18 @@ impl Actor {
         Ok(Ok(()))
     }
 
-    /// A version that it refuses would stop it for good, so a later one may stand in for that.
-    fn travel(
+    /// Upgrades the draft through the releases. One that it refuses would stop it for good, so a later
+    /// one may stand in for that.
+    fn take_steps(
         &self,
-        journey: &mut Journey,
+        progress: &mut Progress,
         mut steps: &[Arc<Release>],
         settings: &ComponentSettings,
         may_wait: bool,
     ) -> Result<(), Obstacle> {
         while let Some(next) = steps.first() {
             let mut leap = |skipped: usize| {
-                self.take_step(journey, &steps[skipped], &steps[..skipped], settings)
+                self.take_step(progress, &steps[skipped], &steps[..skipped], settings)
             };
             let skipped = match leap(0) {
                 Ok(()) => 0,
@@ -181,35 +186,39 @@ impl Actor {
 
     fn take_step(
         &self,
-        journey: &mut Journey,
+        progress: &mut Progress,
         release: &Release,
         skipped: &[Arc<Release>],
         settings: &ComponentSettings,
     ) -> Result<(), Error> {
         let digest = release.source.digest();
-        if digest != journey.digest {
+        if digest != progress.digest {
             let drops = skipped.iter().flat_map(|skipped| &skipped.drops).chain(&release.drops);
             let accepts = |changes: &Changes| {
                 skipped.iter().all(|skipped| stands_in_for(release, changes, skipped))
             };
             let changes = self.upgrade_draft(
-                &mut journey.draft,
+                &mut progress.draft,
                 release.program()?,
                 drops,
                 settings,
                 accepts,
             )?;
             let how = if changes.migrated { "migrated" } else { "upgraded" };
-            journey.notes.push(format!("{how} to version {}", release.version));
+            progress.notes.push(format!("{how} to version {}", release.version));
         }
-        journey.version = release.version;
-        journey.digest = digest;
+        progress.version = release.version;
+        progress.digest = digest;
         Ok(())
     }
 
     /// The settings hold whatever has become of the code, since they may take a grant away.
-    fn arrive(&mut self, journey: Journey, settings: &ComponentSettings) -> Result<(), Obstacle> {
-        let Journey { draft, version: number, digest, notes } = journey;
+    fn adopt_progress(
+        &mut self,
+        progress: Progress,
+        settings: &ComponentSettings,
+    ) -> Result<(), Obstacle> {
+        let Progress { draft, version: number, digest, notes } = progress;
         let has_moved = number != self.saved.summary.version || !notes.is_empty();
         if !has_moved && *settings == self.saved.summary.settings {
             return Ok(());

@@ -3,9 +3,12 @@
 //! A call that waits for another component keeps other calls out. If one of those has come from a
 //! component, the actor follows its own requests from callee to callee, to see whether they lead to
 //! it. Of the components that keep a call of one circle out, the last by name breaks it.
+//!
+//! The search cannot pass through a component that has left memory for lack of room. Then it may be the
+//! time-out that ends the wait.
 
 use super::Actor;
-use super::calls::{Flight, Haste};
+use super::calls::{EarlyTimeout, Flight};
 use crate::node::Node;
 use crate::request::{Action, Key, Link, Request};
 use serde::{Deserialize, Serialize};
@@ -70,7 +73,7 @@ impl Actor {
             && self.obstacles(&key).ahead.contains(&first)
             && let Some(index) = self.flight_with(&key)
         {
-            self.flights[index].hasten(Haste::Circle);
+            self.flights[index].time_out_early(EarlyTimeout::Circle);
         }
         let Some(live) = &mut self.live else { return };
         if self.saved.summary.settings.overlap || !live.relay.has_a_calls_request() {
@@ -84,7 +87,10 @@ impl Actor {
         };
         if self.flights.iter().any(may_be_kept_out) {
             // One circle is broken at a time, since that may open the others.
-            let is_breaking = self.flights.iter().any(|flight| flight.haste == Some(Haste::Circle));
+            let is_breaking = self
+                .flights
+                .iter()
+                .any(|flight| flight.early_timeout == Some(EarlyTimeout::Circle));
             let holder = stalled.last().filter(|_| !is_breaking);
             let requests = holder.map(|&id| live.relay.requests_of(id)).unwrap_or_default();
             let search = search(Arc::clone(&self.node), self.name.clone(), requests);

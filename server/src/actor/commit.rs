@@ -24,9 +24,9 @@ const BACKGROUND: Duration = Duration::from_secs(1);
 /// With periodic checkpoints, this many receipts, or one this long, bring the next one forward.
 const MOST_UNSAVED: usize = 4096;
 const LONGEST_UNSAVED: usize = 16 << 10;
-/// A turn that has outgrown the memory gets so many moments to fail, or to shrink.
-const MOST_MOMENTS: u32 = 500;
-const MOMENT: Duration = Duration::from_millis(10);
+/// A turn that has outgrown the memory is run on this many times, for this long, to fail or to shrink.
+const MOST_TRIES_TO_FIT: u32 = 500;
+const TIME_TO_FIT: Duration = Duration::from_millis(10);
 
 /// A call that was refused or undone had no effect, so its key stays free for a retry after a deploy.
 fn ticket_to_keep(job: &Job, reply: &Reply) -> Option<Ticket> {
@@ -60,7 +60,7 @@ impl Actor {
     }
 
     /// Lets the replies go that may, after a commit if one is needed.
-    pub(super) async fn settle(&mut self) -> Result<(), Setback> {
+    pub(super) async fn answer_or_commit(&mut self) -> Result<(), Setback> {
         let may_answer_early = self.saved.summary.settings.every().is_some()
             && !self.owes_commit
             && self.unsaved.len() < MOST_UNSAVED
@@ -93,17 +93,20 @@ impl Actor {
     }
 
     /// Stores the component as it is now, unless it is as it was, and answers the calls that have ended in it.
-    pub(super) async fn commit(&mut self, heir: Option<&str>) -> Result<(), Setback> {
-        if !self.admit_newborn().await? {
+    pub(super) async fn commit(&mut self, new_owner: Option<&str>) -> Result<(), Setback> {
+        if !self.admit_new_instance().await? {
             return Ok(());
         }
         if let Err(error) = self.capture_when_it_fits().await {
             block_in_place(|| self.recover(&error));
         }
         // Without a sure claim, only a write can show that no other node has changed the state.
-        let mut must_write =
-            heir.is_some() || self.owes_commit || !self.unsaved.is_empty() || !self.claim.is_held();
-        let (replies, retention) = (&mut self.saved.ledger.replies, self.node.policy.retention);
+        let mut must_write = new_owner.is_some()
+            || self.owes_commit
+            || !self.unsaved.is_empty()
+            || !self.claim.is_held();
+        let replies = &mut self.saved.ledger.replies;
+        let retention = self.node.policy.retention;
         let mut receipts = Vec::new();
         self.unsaved_bytes = 0;
         for (_, (ticket, reply)) in self.unsaved.drain() {
@@ -118,7 +121,8 @@ impl Actor {
         // The summary that is stored counts the calls that it answers.
         let calls = self.count_ended();
         self.saved.summary.calls += calls;
-        let (now, summary) = (Committed::of(&mut self.saved), &mut self.saved.summary);
+        let now = Committed::of(&mut self.saved);
+        let summary = &mut self.saved.summary;
         let counts = Counts { calls: summary.calls, fuel: summary.fuel };
         let outcome = match &self.saved.committed {
             Some(last) if !must_write && last.is_like(&now) => {
@@ -126,17 +130,20 @@ impl Actor {
                 summary.unchanged_ms = last.summary.unchanged_ms;
                 Ok(())
             }
-            _ => self.write(now, receipts, heir).await,
+            _ => self.write(now, receipts, new_owner).await,
         };
         self.saved.summary.calls -= calls;
         outcome?;
         *locked(&self.gauges.committed) = counts;
-        if heir.is_none() {
+        if new_owner.is_none() {
             self.begin_renewal_if_due();
         }
-        (self.committed_at, self.owes_commit) = (Instant::now(), false);
+        self.committed_at = Instant::now();
+        self.owes_commit = false;
         self.answer_ended();
-        self.live.iter().for_each(|live| live.relay.release());
+        if let Some(live) = &self.live {
+            live.relay.release();
+        }
         Ok(())
     }
 
@@ -177,13 +184,17 @@ impl Actor {
         &mut self,
         now: Committed,
         receipts: Vec<Receipt>,
-        heir: Option<&str>,
+        new_owner: Option<&str>,
     ) -> Result<(), Setback> {
-        let (began, metrics, form) = (Instant::now(), &self.node.metrics, self.form_of(&now));
+        let began = Instant::now();
+        let metrics = &self.node.metrics;
+        let form = self.form_of(&now);
         let delta_bytes = if let Form::Step(step) = &form { Some(step.delta.len()) } else { None };
         let documents = std::mem::take(&mut self.documents);
-        let outcome =
-            self.claim.commit(Commit { saved: &self.saved, form, receipts, documents, heir }).await;
+        let outcome = self
+            .claim
+            .commit(Commit { saved: &self.saved, form, receipts, documents, new_owner })
+            .await;
         let bytes = outcome.inspect_err(|_| metrics.commit_failures.add(1))?;
         metrics.commit_time.observe(began.elapsed());
         metrics.commit_bytes.add(bytes as u64);
@@ -209,20 +220,22 @@ impl Actor {
         self.saved.summary.calls += calls;
         self.gauges.calls.set(self.saved.summary.calls);
         self.node.metrics.calls.add(calls);
-        self.ended.drain(..).for_each(|(job, reply)| job.answer(&Ok(reply)));
+        for (job, reply) in self.ended.drain(..) {
+            job.answer(&Ok(reply));
+        }
         self.give_notices();
     }
 
     /// In the middle of a turn a component may be a little over its memory, and no image may be.
     async fn capture_when_it_fits(&mut self) -> Result<(), Error> {
-        for _ in 0..MOST_MOMENTS {
+        for _ in 0..MOST_TRIES_TO_FIT {
             let outcome = block_in_place(|| self.capture());
             let is_too_large = matches!(outcome, Err(Error::Exceeded(Limit::Memory)));
             let live = self.live.as_ref().filter(|live| live.component.status().is_ok());
             let Some(live) = live.filter(|_| is_too_large) else { return outcome };
             let component = live.component.clone();
             component.resume();
-            tokio::time::sleep(MOMENT).await;
+            tokio::time::sleep(TIME_TO_FIT).await;
             block_in_place(|| component.pause());
         }
         Err(Error::Exceeded(Limit::Memory))
@@ -231,7 +244,8 @@ impl Actor {
     /// The component stands still meanwhile, or the log would get lines that the image has yet to print.
     fn capture(&mut self) -> Result<(), Error> {
         let Some(live) = &self.live else { return Ok(()) };
-        let (component, was_free) = (live.component.clone(), live.motion == Motion::Free);
+        let component = live.component.clone();
+        let was_free = live.motion == Motion::Free;
         component.pause();
         let outcome = self.capture_at_rest();
         // It may have paused itself for its results, and the next advance sees to that.
@@ -244,7 +258,8 @@ impl Actor {
     /// Brings `saved` up to this instant: the calls, the outbox and the log are those of the image.
     fn capture_at_rest(&mut self) -> Result<(), Error> {
         let Some(live) = &self.live else { return Ok(()) };
-        let (now, mut checkpoint) = (now_ms(), live.component.checkpoint_delta()?);
+        let now = now_ms();
+        let mut checkpoint = live.component.checkpoint_delta()?;
         if matches!(&checkpoint.image, Delta::Next(delta) if self.wants_a_base_in_place_of(delta)) {
             live.component.forget_deltas();
             checkpoint = live.component.checkpoint_delta()?;

@@ -8,7 +8,7 @@ use super::postponing::Wait;
 use super::requests::Handled;
 use super::successor::{Draft, NewVersion, Successor};
 use crate::names::is_instance;
-use crate::release::{Back, Release, Source};
+use crate::release::{Release, RollbackTarget, Source};
 use crate::reply::{Answer, Code, Reply, Setback};
 use crate::request::{Terms, Ticket};
 use crate::settings::{ComponentSettings, Overrides};
@@ -24,7 +24,7 @@ pub struct Deploy<'r> {
     pub source: Source,
     pub overrides: &'r Overrides,
     pub terms: &'r Terms,
-    pub back: Option<Back>,
+    pub back: Option<RollbackTarget>,
     /// What earlier tries have left.
     pub wait: Option<Wait>,
 }
@@ -32,7 +32,7 @@ pub struct Deploy<'r> {
 /// Why a version cannot be had, and the code for that.
 type Refusal = (Code, Error);
 
-pub fn rollback_note(Back { to, with_state }: Back) -> String {
+pub fn rollback_note(RollbackTarget { to, with_state }: RollbackTarget) -> String {
     format!("rolled back to version {to}{}", if with_state { ", with its state" } else { "" })
 }
 
@@ -131,7 +131,8 @@ impl Actor {
         let upgrade = |draft: &mut Draft| {
             self.upgrade_draft(draft, program, &deploy.terms.drops, settings, |_| true)
         };
-        let (mut draft, mut changes) = (self.present_draft(settings), None);
+        let mut draft = self.present_draft(settings);
+        let mut changes = None;
         if is_unchanged {
             return Ok((
                 self.successor(draft, settings, None).map_err(|error| (code, error))?,
@@ -196,7 +197,8 @@ impl Actor {
         let digest = block_in_place(|| digest(&[&image]));
         let taken = self.saved.ledger.replies.image(&digest);
         let draft = Draft::replacing(image.into(), now_ms(), taken);
-        let (number, note) = (self.saved.summary.version + 1, "restored from an image".into());
+        let number = self.saved.summary.version + 1;
+        let note = "restored from an image".into();
         let mut version = NewVersion { number, digest, note, release: None };
         let family = self.family.clone();
         if let Some(family) = &family {

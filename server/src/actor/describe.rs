@@ -2,31 +2,32 @@
 
 use super::Actor;
 use super::outcomes::thread_failure;
+use crate::cache::Cache;
 use crate::log::Log;
 use crate::memory::Urgency;
 use crate::metrics::Counts;
 use crate::names::{component_of, is_instance};
 use crate::node::Node;
-use crate::overview::{Glimpse, Inquiry};
+use crate::overview::{Inquiry, NodeStatus};
 use crate::reply::{Answer, Reply};
 use crate::request::Action;
 use crate::storage::record::{Summary, Version};
-use crate::{json, locked, now_ms};
+use crate::{json, now_ms};
 use ozk::Inspection;
 use serde::Serialize;
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use tokio::task::block_in_place;
 
-/// A node forgets all its portraits when they take more than this.
+/// A node forgets all its cached descriptions when they take more bytes than this.
 const MOST_BYTES: usize = 16 << 20;
-/// A smaller image is read in about a millisecond, so its portrait is made only when it is asked for.
+/// A smaller image is read in about a millisecond, so its description is made only when it is asked for.
 const LARGE_IMAGE: u64 = 256 << 10;
 
-/// The description and the log of a component that sleeps. While its summary is the same, so are they.
-pub struct Portrait {
+/// The description and the log of a component that sleeps. They hold for as long as its stored summary
+/// is unchanged.
+pub struct CachedDescription {
     stored: Summary,
     /// Of an instance's family, whose settings it shows.
     edition: Option<u64>,
@@ -34,37 +35,24 @@ pub struct Portrait {
     log: Log,
 }
 
-/// By name, with the bytes that they take.
-#[derive(Default)]
-pub struct Portraits(Mutex<(HashMap<String, Arc<Portrait>>, usize)>);
+/// The cached descriptions, by the names of their components.
+pub type DescriptionCache = Cache<CachedDescription, MOST_BYTES>;
 
-impl Portraits {
-    fn add(&self, name: &str, portrait: Portrait) {
-        let (all, bytes) = &mut *locked(&self.0);
-        if *bytes > MOST_BYTES {
-            all.clear();
-            *bytes = 0;
-        }
-        *bytes += portrait.description.body.len() + portrait.log.bytes();
-        all.insert(name.into(), Arc::new(portrait));
-    }
-}
-
-impl Portrait {
-    /// The component must have no actor here.
-    pub async fn of(node: &Node, name: &str) -> Option<Arc<Portrait>> {
-        let portrait = locked(&node.portraits.0).0.get(name).cloned()?;
+impl CachedDescription {
+    /// Gives the cached description, if it still holds. The component must have no actor here.
+    pub async fn of(node: &Node, name: &str) -> Option<Arc<CachedDescription>> {
+        let cached = node.descriptions.get(name)?;
         let listed = node.storage.peek(name).await.ok()??;
         let family = if is_instance(name) {
             Some(node.family(component_of(name)).await.ok()??)
         } else {
             None
         };
-        let is_true = listed.summary.as_ref() == Some(&portrait.stored)
+        let is_true = listed.summary.as_ref() == Some(&cached.stored)
             && listed.owner.as_deref() == node.name()
             && family.map(|family| (family.id, family.edition))
-                == portrait.edition.map(|edition| (portrait.stored.family, edition));
-        is_true.then_some(portrait)
+                == cached.edition.map(|edition| (cached.stored.family, edition));
+        is_true.then_some(cached)
     }
 
     pub fn answer(&self, action: &Action) -> Reply {
@@ -76,47 +64,48 @@ impl Portrait {
 }
 
 impl Actor {
-    /// This wakes no one.
+    /// Describes the component without waking it.
     pub(super) async fn describe(&mut self) -> Answer {
         self.watch();
-        let mut glimpse = Glimpse::default();
+        let mut status = NodeStatus::default();
         if self.is_family() {
-            glimpse = self.node.glimpse(Inquiry::Present).await;
+            status = self.node.gather_status(Inquiry::Present).await;
             let instances =
-                glimpse.instances_of(&self.node, &self.name, self.saved.summary.id).await?;
-            return Ok(self.description(&glimpse, Some(instances), None));
+                status.instances_of(&self.node, &self.name, self.saved.summary.id).await?;
+            return Ok(self.description(&status, Some(instances), None));
         }
         if self.live.is_some() {
-            glimpse.awake.insert(self.name.clone(), Counts::default());
-            return Ok(block_in_place(|| self.description(&glimpse, None, self.inspection())));
+            status.awake.insert(self.name.clone(), Counts::default());
+            return Ok(block_in_place(|| self.description(&status, None, self.inspection())));
         }
-        Ok(block_in_place(|| self.portray()))
+        Ok(block_in_place(|| self.describe_as_asleep()))
     }
 
-    /// So that no one who looks at it while it sleeps has a large image read.
-    pub(super) fn portray_before_sleep(&mut self) {
+    /// Caches the description of a large component, so that a look at it need not read its image.
+    pub(super) fn cache_description_before_sleep(&mut self) {
         if self.live.is_some()
             && self.saved.summary.image_bytes > LARGE_IMAGE
             && self.node.room.waiting() == 0
             && self.lease.ask(self.footprint().handled(), Urgency::Background)
         {
-            block_in_place(|| self.portray());
+            block_in_place(|| self.describe_as_asleep());
         }
     }
 
-    /// Describes it as asleep.
-    fn portray(&self) -> Reply {
-        let description = self.description(&Glimpse::default(), None, self.inspection());
+    /// Describes the component as asleep, and caches that if it has no unsaved changes.
+    fn describe_as_asleep(&self) -> Reply {
+        let description = self.description(&NodeStatus::default(), None, self.inspection());
         if !self.has_changed() {
             let stored =
                 self.saved.committed.as_ref().map_or(&self.saved.summary, |last| &last.summary);
-            let portrait = Portrait {
+            let cached = CachedDescription {
                 stored: stored.clone(),
                 edition: self.family.as_ref().map(|family| family.edition),
                 description: description.clone(),
                 log: self.saved.ledger.log.clone(),
             };
-            self.node.portraits.add(&self.name, portrait);
+            let bytes = description.body.len() + cached.log.bytes();
+            self.node.descriptions.insert(&self.name, cached, bytes);
         }
         description
     }
@@ -126,7 +115,8 @@ impl Actor {
         if let Some(live) = &self.live {
             return live.component.inspect().ok();
         }
-        let (summary, outbox) = (&self.saved.summary, &self.saved.ledger.outbox[..]);
+        let summary = &self.saved.summary;
+        let outbox = &self.saved.ledger.outbox[..];
         let mut settings = self.family.as_deref().unwrap_or(summary).settings.clone();
         settings.memory = settings.memory.max(summary.settings.memory);
         let loaded =
@@ -136,7 +126,7 @@ impl Actor {
 
     fn description(
         &self,
-        glimpse: &Glimpse,
+        status: &NodeStatus,
         instances: Option<Value>,
         inspection: Option<Inspection>,
     ) -> Reply {
@@ -148,11 +138,14 @@ impl Actor {
         }
         let ledger = &self.saved.ledger;
         let mut row =
-            glimpse.row(&self.name, self.node.name(), &self.saved.summary, self.family.as_deref());
+            status.row(&self.name, self.node.name(), &self.saved.summary, self.family.as_deref());
         if let Some(instances) = instances {
             row["instances"] = instances;
         }
-        let shown = |Version { version, time_ms, digest, note, .. }: &Version| json!({ "version": version, "time_ms": time_ms, "digest": digest, "note": note });
+        let shown = |version: &Version| {
+            let Version { version, time_ms, digest, note, .. } = version;
+            json!({ "version": version, "time_ms": time_ms, "digest": digest, "note": note })
+        };
         row["versions"] = ledger.versions.iter().map(shown).collect();
         row["inspected_ms"] = now_ms().into();
         row["calls_under_way"] = match self.live {

@@ -1,6 +1,11 @@
 //! An instance's life: it is made at its first call, follows its family, and goes when that does.
+//!
+//! An instance is a component named `NAME/KEY`, so it has the same actor, commits, replies and moves.
+//! Its family's summary names the newest release. Before each round the instance compares itself with
+//! that, and plans a route through what it has missed. So a deploy touches no instance that is sound.
 
 use super::Actor;
+use super::calls::answer_all;
 use super::mailbox::{Letter, Mailbox};
 use super::successor::{Draft, NewVersion};
 use crate::names::{component_of, is_instance, key_of};
@@ -15,7 +20,7 @@ use std::sync::Arc;
 use tokio::sync::oneshot;
 use tokio::task::block_in_place;
 
-/// That of a keyed component's trial instance. It is a number and a name, whichever the code expects.
+/// The key of a keyed component's trial instance. It is a number and a name, whichever the code expects.
 const TRIAL_KEY: &str = "0";
 
 impl Actor {
@@ -46,13 +51,15 @@ impl Actor {
         self.absence().is_none() && self.family.as_ref().is_some_and(is_newer)
     }
 
-    /// It comes before each turn, so no call runs on code that a deploy has replaced.
+    /// This comes before each round, so no call runs on code that a deploy has replaced.
     pub(super) async fn follow_family(&mut self, mailbox: &mut Mailbox) -> Result<(), Setback> {
         if !is_instance(&self.name) {
             return Ok(());
         }
-        let (node, name) = (Arc::clone(&self.node), component_of(&self.name).to_owned());
-        let (is_present, own_id) = (self.absence().is_none(), self.saved.summary.family);
+        let node = Arc::clone(&self.node);
+        let name = component_of(&self.name).to_owned();
+        let is_present = self.absence().is_none();
+        let own_id = self.saved.summary.family;
         let is_orphan = |family: &Option<Arc<Summary>>| {
             is_present && family.as_ref().is_none_or(|family| family.id != own_id)
         };
@@ -87,20 +94,21 @@ impl Actor {
             && (self.wants_to_run() || mailbox.has(is_wanted))
             && !mailbox.has(|action| *action == Action::CatchUp)
         {
-            let (request, waiter) =
-                (Request::new(&self.name, Action::CatchUp), oneshot::channel().0);
+            let request = Request::new(&self.name, Action::CatchUp);
+            let waiter = oneshot::channel().0;
             mailbox.unread.push_front(Letter { request, waiter, wait: None });
         }
         Ok(())
     }
 
-    /// Its first commit is that of its first call.
+    /// Starts the instance in memory. Its first commit is that of its first call.
     pub(super) async fn make_instance(
         &mut self,
         family: &Summary,
     ) -> Result<Result<(), Reply>, Setback> {
         let release = self.node.releases_from(family, family.version).await?.remove(0);
-        let (digest, note) = (release.source.digest(), "started".into());
+        let digest = release.source.digest();
+        let note = "started".into();
         let version = NewVersion { number: family.version, digest, note, release: None };
         let made = block_in_place(|| {
             let draft = self.started(release.program()?, &family.settings)?;
@@ -116,7 +124,7 @@ impl Actor {
         }
         self.saved.summary.family = family.id;
         self.saved.summary.edition = family.edition;
-        self.unborn_in = self.family.clone();
+        self.uncommitted_in = self.family.clone();
         Ok(Ok(()))
     }
 
@@ -132,18 +140,20 @@ impl Actor {
         Ok(Ok(()))
     }
 
-    /// Before a new instance's first commit. Says whether it is to be stored. If not, it is gone.
-    pub(super) async fn admit_newborn(&mut self) -> Result<bool, Setback> {
-        let Some(family) = self.unborn_in.take() else { return Ok(true) };
+    /// Decides, before a new instance's first commit, whether it is to be stored. If not, it is forgotten.
+    pub(super) async fn admit_new_instance(&mut self) -> Result<bool, Setback> {
+        let Some(family) = self.uncommitted_in.take() else { return Ok(true) };
         // A slip in a call's procedure or arguments leaves nothing behind.
         let was_all_refused = self.queue.is_empty()
             && self.flights.is_empty()
             && self.ended.iter().all(|(_, reply)| matches!(reply.status, 400 | 404));
         if was_all_refused {
-            self.ended.drain(..).for_each(|(job, reply)| job.answer(&Ok(reply)));
+            for (job, reply) in self.ended.drain(..) {
+                job.answer(&Ok(reply));
+            }
         } else if let Err(refusal) = self.enrol(&family).await? {
             block_in_place(|| self.unload());
-            self.queue.drain(..).for_each(|job| job.answer(&Ok(refusal.clone())));
+            answer_all(&mut self.queue, &Ok(refusal));
         } else {
             return Ok(true);
         }

@@ -4,7 +4,7 @@
 //! so, and from then on it keeps no one waiting, nor the component in memory.
 
 use super::Actor;
-use super::calls::{Flight, Haste, MOST_CALLS};
+use super::calls::{EarlyTimeout, Flight, MOST_CALLS};
 use crate::reply::Reply;
 use ozk::Error;
 use std::time::{Duration, Instant};
@@ -23,7 +23,7 @@ impl Actor {
             return self.waker().wake();
         }
         let (reply, report) = self.failure_of(flight, &Error::TimedOut);
-        flight.haste = None;
+        flight.early_timeout = None;
         flight.call.set_due(None);
         if !std::mem::replace(&mut flight.job.is_late, true) {
             self.note(&format!("`{}`: {report}", flight.job.procedure));
@@ -35,7 +35,7 @@ impl Actor {
         }
     }
 
-    /// Once what the notices stand on is committed.
+    /// Tells the callers of late calls that those go on. What the calls have changed is committed by now.
     pub(super) fn give_notices(&mut self) {
         for flight in &mut self.flights {
             let Some(notice) = flight.notice.take() else { continue };
@@ -48,7 +48,7 @@ impl Actor {
     /// A call is not late for the time that its component had no room.
     pub(super) fn postpone_deadlines(&mut self, time: Duration) {
         let later = |due: Option<Instant>| due?.checked_add(time);
-        for flight in self.flights.iter_mut().filter(|flight| flight.haste.is_none()) {
+        for flight in self.flights.iter_mut().filter(|flight| flight.early_timeout.is_none()) {
             let due = later(flight.call.due());
             flight.call.set_due(due);
         }
@@ -67,7 +67,7 @@ impl Actor {
         let surplus = (self.flights.len() - unattended).saturating_sub(MOST_CALLS);
         let attended = self.flights.iter_mut().filter(|flight| !flight.job.is_unattended());
         for flight in attended.take(surplus) {
-            flight.hasten(Haste::Crowding);
+            flight.time_out_early(EarlyTimeout::Crowding);
         }
         let is_unattended = |flight: &mut Flight| flight.job.is_unattended();
         let surplus = unattended.saturating_sub(MOST_UNATTENDED);

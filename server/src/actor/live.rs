@@ -1,6 +1,6 @@
 //! A component while it is in memory: loading it, watching it run, and dropping it.
 
-use super::calls::Job;
+use super::calls::{Job, answer_all};
 use super::circles::Search;
 use super::relay::{self, Relay};
 use super::{Actor, Presence};
@@ -47,25 +47,25 @@ pub enum Motion {
 
 /// Tells the actor that a call has ended, or that the relay has news.
 #[derive(Default)]
-pub struct Bell {
+pub struct Wakeup {
     signal: Notify,
     /// Since the actor last advanced the component.
-    has_rung: AtomicBool,
+    is_pending: AtomicBool,
 }
 
-impl Bell {
-    pub async fn heard(&self) {
+impl Wakeup {
+    pub async fn wait(&self) {
         self.signal.notified().await;
     }
 
-    pub fn has_rung(&self) -> bool {
-        self.has_rung.load(Ordering::SeqCst)
+    pub fn is_pending(&self) -> bool {
+        self.is_pending.load(Ordering::SeqCst)
     }
 }
 
-impl Wake for Bell {
-    fn wake(self: Arc<Bell>) {
-        self.has_rung.store(true, Ordering::SeqCst);
+impl Wake for Wakeup {
+    fn wake(self: Arc<Wakeup>) {
+        self.is_pending.store(true, Ordering::SeqCst);
         self.signal.notify_one();
     }
 }
@@ -79,7 +79,7 @@ impl Drop for Live {
 
 impl Actor {
     pub(super) fn waker(&self) -> Waker {
-        Waker::from(Arc::clone(&self.bell))
+        Waker::from(Arc::clone(&self.wakeup))
     }
 
     /// `outbox` goes with the image, which was taken at `saved_ms`. Without one, the image's calls of
@@ -130,7 +130,8 @@ impl Actor {
 
     /// Loads the last commit. If it cannot, every caller is told why.
     pub(super) fn wake(&mut self) {
-        let (summary, ledger) = (&self.saved.summary, &self.saved.ledger);
+        let summary = &self.saved.summary;
+        let ledger = &self.saved.ledger;
         let outbox = Some(&ledger.outbox[..]);
         match self.load(&self.saved.image, summary.image_ms(), outbox, &summary.settings) {
             Ok(live) => self.install(live),
@@ -144,7 +145,7 @@ impl Actor {
                     self.presence = Presence::Damaged(message.clone());
                 }
                 let answer = Ok(self.absence().unwrap_or(Code::ComponentFailed.says(message)));
-                self.queue.drain(..).for_each(|job| job.answer(&answer));
+                answer_all(&mut self.queue, &answer);
             }
         }
     }
@@ -191,7 +192,7 @@ impl Actor {
 
     /// Does all that can be done without the storage.
     pub(super) fn advance(&mut self) {
-        self.bell.has_rung.store(false, Ordering::SeqCst);
+        self.wakeup.is_pending.store(false, Ordering::SeqCst);
         if self.live.is_none() && self.wants_to_wake() {
             let began = Instant::now();
             self.wake();
@@ -207,7 +208,9 @@ impl Actor {
         }
         self.begin_queued();
         let waker = self.waker();
-        self.live.iter_mut().for_each(|live| live.relay.poll(&mut Context::from_waker(&waker)));
+        if let Some(live) = &mut self.live {
+            live.relay.poll(&mut Context::from_waker(&waker));
+        }
         self.look_for_circles();
         self.bound_waiting_calls();
         self.collect(|_| true);
@@ -232,10 +235,12 @@ impl Actor {
         self.take_output();
         let Some(live) = &mut self.live else { return };
         let summary = &mut self.saved.summary;
-        let (activity, usage) = (live.component.activity(), live.component.usage());
+        let activity = live.component.activity();
+        let usage = live.component.usage();
         summary.held_threads = usage.held_threads;
         let spent = usage.fuel.saturating_sub(live.fuel_counted);
-        (live.fuel_counted, summary.memory) = (live.fuel_counted + spent, usage.memory);
+        live.fuel_counted += spent;
+        summary.memory = usage.memory;
         summary.fuel = summary.fuel.saturating_add(spent);
         self.gauges.calls.set(summary.calls);
         self.gauges.failures.set(summary.failures);

@@ -1,9 +1,12 @@
 //! The one task that runs a component, and decides when a reply may leave.
 //!
-//! It takes all its mail, begins those calls, takes one delta, commits it with the receipts of the
-//! calls that have ended, and only then answers them. Mail that comes meanwhile shares the next
-//! commit. A call that fails is undone by the component. If anything else goes wrong, the way back is
-//! to drop what is in memory, and load the last commit.
+//! In each *round*, it takes all its mail, begins those calls, takes one delta, commits it with the
+//! receipts of the calls that have ended, and only then answers them. Mail that comes meanwhile shares
+//! the next commit. A call that fails is undone by the component. If anything else goes wrong, the way
+//! back is to drop what is in memory, and load the last commit.
+//!
+//! A call is a [`Job`] in `queue` until it begins, a [`Flight`] while it runs, and is then in `ended`
+//! until its commit. Each of the other modules here adds the methods of one concern to [`Actor`].
 
 mod arrival;
 mod calls;
@@ -30,7 +33,7 @@ mod successor;
 mod unsent;
 
 pub use arrival::spawn;
-pub use describe::Portraits;
+pub use describe::DescriptionCache;
 pub use mailbox::{Letter, Mailbox};
 pub use requests::{no_such_component, no_such_family};
 pub use room::footprint;
@@ -46,8 +49,8 @@ use crate::storage::record::{Saved, Summary};
 use crate::{log, now_ms};
 use arrival::Departure;
 use bytes::Bytes;
-use calls::{Flight, Job};
-use live::{Bell, Live, Motion};
+use calls::{Flight, Job, answer_all};
+use live::{Live, Motion, Wakeup};
 use outbox::Deliveries;
 use renewal::Renewal;
 use room::Permit;
@@ -58,9 +61,9 @@ use tokio::task::block_in_place;
 use unsent::Origin;
 
 /// How often a component that is busy, or whose timers are closer than this, is looked at.
-const GLANCE: Duration = Duration::from_millis(20);
-/// One that waits for room is told when its turn comes, and looks up only for its checkpoints.
-const GLANCE_WHEN_IN_LINE: Duration = Duration::from_millis(500);
+const CHECK_INTERVAL: Duration = Duration::from_millis(20);
+/// An actor that waits for room is told when it has some, so it checks only for its checkpoints.
+const CHECK_INTERVAL_IN_LINE: Duration = Duration::from_millis(500);
 /// How long an idle component stays in memory, while too many are.
 const IDLE_WHEN_CROWDED: Duration = Duration::from_millis(100);
 
@@ -71,12 +74,12 @@ struct Actor {
     presence: Presence,
     /// The image and the calls under way in it are those of the last commit. The rest is up to date.
     saved: Saved,
-    /// Those that the next commit writes, by their labels.
+    /// The documents that the next commit writes, by their labels.
     documents: Vec<(String, Bytes)>,
-    /// An instance's keyed component, as it was before this turn.
+    /// An instance's keyed component, as it was before this round.
     family: Option<Arc<Summary>>,
     /// The family that an instance has been made in, until its first commit.
-    unborn_in: Option<Arc<Summary>>,
+    uncommitted_in: Option<Arc<Summary>>,
     /// An instance that has refused a version tries again once each time that it wakes.
     has_tried_to_catch_up: bool,
     renewal: Renewal,
@@ -97,7 +100,7 @@ struct Actor {
     large_origins: HashSet<Origin>,
     /// A deploy waits among the unread letters, and new calls wait for it.
     awaits_upgrade: bool,
-    /// The next turn must commit, whatever else is so.
+    /// The next round must commit, even if no reply waits for that.
     owes_commit: bool,
     committed_at: Instant,
     /// It ends the actor once the request in hand has been answered, as after a move.
@@ -106,7 +109,7 @@ struct Actor {
     /// How long it took to wake the component.
     wake_time: Duration,
     permit: Permit,
-    bell: Arc<Bell>,
+    wakeup: Arc<Wakeup>,
     gauges: Arc<Gauges>,
     /// It comes last, so that it is dropped after all that it counts.
     lease: Lease,
@@ -141,7 +144,7 @@ impl Actor {
             saved,
             documents: Vec::new(),
             family: None,
-            unborn_in: None,
+            uncommitted_in: None,
             has_tried_to_catch_up: false,
             renewal: Renewal::Idle,
             may_have_shrunk: false,
@@ -160,15 +163,15 @@ impl Actor {
             arrived_at: Instant::now(),
             wake_time: Duration::ZERO,
             permit: Permit::Unneeded,
-            bell: Arc::default(),
+            wakeup: Arc::default(),
             gauges: Arc::clone(gauges),
             lease,
         })
     }
 
-    /// Until the component sleeps, makes room for others, or is no longer this node's to serve.
+    /// Serves until the component sleeps, makes room for others, or is no longer this node's to serve.
     async fn serve(&mut self, mailbox: &mut Mailbox) -> Result<Option<Departure>, Setback> {
-        let outcome = self.take_turns(mailbox).await;
+        let outcome = self.run_rounds(mailbox).await;
         self.deliveries.extend(self.live.iter().flat_map(|live| live.relay.deliveries()));
         block_in_place(|| self.unload());
         let wake_ms = match &outcome {
@@ -184,19 +187,19 @@ impl Actor {
             (Err(_), _) => {}
         }
         if let Err(setback) = &outcome {
-            self.queue.drain(..).for_each(|job| job.answer(&Err(setback.clone())));
+            answer_all(&mut self.queue, &Err(setback.clone()));
         }
         outcome.map(|()| self.depart(mailbox))
     }
 
-    async fn take_turns(&mut self, mailbox: &mut Mailbox) -> Result<(), Setback> {
+    async fn run_rounds(&mut self, mailbox: &mut Mailbox) -> Result<(), Setback> {
         loop {
             if mailbox.is_stopping() {
                 self.save().await.inspect_err(|_| self.node.note_failure_to_save())?;
                 self.save_usage().await;
                 return Err(Setback::Retry);
             }
-            self.take_turn(mailbox).await?;
+            self.run_round(mailbox).await?;
             if self.must_leave() {
                 // Once it is saved it needs less, which may be enough.
                 self.save().await?;
@@ -208,28 +211,28 @@ impl Actor {
                     return Ok(());
                 }
             }
-            let Some(wait) =
-                self.patience(mailbox).into_iter().chain(self.renewal.patience()).min()
-            else {
+            let waits = [self.time_until_next_round(mailbox), self.renewal.time_until_next_step()];
+            let Some(wait) = waits.into_iter().flatten().min() else {
                 self.save().await?;
                 if self.is_free_to_sleep() && !self.begin_renewal_before_sleep() {
                     self.save_usage().await;
-                    self.portray_before_sleep();
+                    self.cache_description_before_sleep();
                     self.node.metrics.sleeps.add(self.live.is_some().into());
                     return Ok(());
                 }
                 continue;
             };
+            let wait = self.time_until_making_way().map_or(wait, |soon| soon.min(wait));
             tokio::select! {
                 () = mailbox.news() => {}
-                () = self.bell.heard() => {}
+                () = self.wakeup.wait() => {}
                 () = self.lease.news() => {}
-                () = tokio::time::sleep(self.courtesy().map_or(wait, |soon| soon.min(wait))) => {}
+                () = tokio::time::sleep(wait) => {}
             }
         }
     }
 
-    async fn take_turn(&mut self, mailbox: &mut Mailbox) -> Result<(), Setback> {
+    async fn run_round(&mut self, mailbox: &mut Mailbox) -> Result<(), Setback> {
         mailbox.gather();
         while let Some(Letter { request, waiter, .. }) = mailbox.take_removal() {
             let answer = self.remove(&request).await;
@@ -244,22 +247,22 @@ impl Actor {
         if has_room {
             self.read(mailbox).await?;
         }
-        // A timer that has only just come due waits for the next turn, which brings the new code.
+        // A timer that has only just come due waits for the next round, which brings the new code.
         let must_catch_up = self.is_behind() && !self.awaits_upgrade;
         block_in_place(|| {
             if has_room && !must_catch_up && self.may_run(mailbox) {
                 self.advance();
             }
-            self.end_turn_if_due();
+            self.pause_if_due();
         });
         self.count_memory();
-        self.settle().await?;
+        self.answer_or_commit().await?;
         self.go_on_with_renewal().await?;
         self.count_memory();
         Ok(())
     }
 
-    /// Under its settings, or those that it may get in this turn.
+    /// Whether the component's settings grant a host, or those that it may get in this round do.
     fn may_use_the_network(&self, mailbox: &Mailbox) -> bool {
         let grants_it = |action: &Action| match action {
             Action::Deploy { overrides, .. } | Action::Restore { overrides } => {
@@ -283,13 +286,13 @@ impl Actor {
         !self.has_calls() && !self.has_changed()
     }
 
-    /// How long nothing needs doing, unless there is news. Nothing, if it is time to sleep.
-    fn patience(&self, mailbox: &Mailbox) -> Option<Duration> {
+    /// How long the actor may wait for news before its next round. Gives nothing if it is time to sleep.
+    fn time_until_next_round(&self, mailbox: &Mailbox) -> Option<Duration> {
         if let Permit::Awaited(_) = self.permit {
-            return Some(GLANCE_WHEN_IN_LINE);
+            return Some(CHECK_INTERVAL_IN_LINE);
         }
         if !mailbox.unread.is_empty() {
-            return Some(GLANCE);
+            return Some(CHECK_INTERVAL);
         }
         let Some(live) = &self.live else {
             return self.has_calls().then_some(Duration::ZERO);
@@ -297,7 +300,8 @@ impl Actor {
         if live.motion == Motion::Loaded {
             return Some(Duration::ZERO);
         }
-        let (activity, now) = (live.component.activity(), Instant::now());
+        let activity = live.component.activity();
+        let now = Instant::now();
         let idle = match self.node.policy.idle {
             idle if self.node.is_crowded() => idle.min(IDLE_WHEN_CROWDED),
             idle => idle,
@@ -305,19 +309,19 @@ impl Actor {
         let is_working = activity.is_busy || activity.turns != live.turns_seen;
         let is_needed = is_working || activity.host_calls > 0 || self.has_calls();
         let until_sleep = (live.ran_at + idle).saturating_duration_since(now);
-        let is_soon_due = activity.next_timer.is_some_and(|left| left <= GLANCE);
+        let is_soon_due = activity.next_timer.is_some_and(|left| left <= CHECK_INTERVAL);
         if !is_needed && !is_soon_due && until_sleep.is_zero() {
             return None;
         }
         let until_timer = activity.next_timer.map(|left| match self.permit {
-            Permit::Held(_) => GLANCE,
+            Permit::Held(_) => CHECK_INTERVAL,
             _ => left.saturating_sub(self.lead_time()),
         });
         let is_watched = is_working || matches!(self.permit, Permit::Held(_));
         let waits = [
-            (is_watched || !self.queue.is_empty()).then_some(GLANCE),
+            (is_watched || !self.queue.is_empty()).then_some(CHECK_INTERVAL),
             until_timer,
-            self.next_checkpoint().map(|at| at.saturating_duration_since(now).max(GLANCE)),
+            self.next_checkpoint().map(|at| at.saturating_duration_since(now).max(CHECK_INTERVAL)),
             Some(if until_sleep.is_zero() { idle } else { until_sleep }),
         ];
         waits.into_iter().flatten().min()

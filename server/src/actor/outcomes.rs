@@ -1,7 +1,7 @@
 //! The reply to a call that has ended, or is late.
 
 use super::Actor;
-use super::calls::{Flight, Haste, no_such_procedure};
+use super::calls::{EarlyTimeout, Flight, no_such_procedure};
 use crate::json::Printed;
 use crate::reply::{Code, Reply};
 use ozk::{Error, Exception, Failure, Frame, Limit};
@@ -50,9 +50,11 @@ impl Actor {
         let settings =
             self.live.as_ref().map_or(&self.saved.summary.settings, |live| &live.settings);
         let crossed = |limit| format!("the call crossed its {}", settings.describe(limit));
-        let (code, limit, cause) = match (error, flight.haste) {
-            (Error::TimedOut, Some(Haste::Circle)) => (Code::Deadlock, None, self.circle_message()),
-            (Error::TimedOut, Some(Haste::Crowding)) => {
+        let (code, limit, cause) = match (error, flight.early_timeout) {
+            (Error::TimedOut, Some(EarlyTimeout::Circle)) => {
+                (Code::Deadlock, None, self.circle_message())
+            }
+            (Error::TimedOut, Some(EarlyTimeout::Crowding)) => {
                 let cause =
                     "the component has too many calls that wait, and this one was the oldest";
                 (Code::TimedOut, None, cause.into())
@@ -64,7 +66,8 @@ impl Actor {
             }
             (error, _) => (Code::ComponentFailed, None, error.to_string()),
         };
-        let (failure, goes_on) = (flight.call.failure(), flight.call.goes_on());
+        let failure = flight.call.failure();
+        let goes_on = flight.call.goes_on();
         let fate = match failure {
             _ if goes_on => GOES_ON,
             Some(failure) if failure.has_changed_anything() => PARTLY_UNDONE,

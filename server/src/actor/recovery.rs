@@ -7,7 +7,7 @@ use crate::now_ms;
 use crate::reply::Code;
 use ozk::Error;
 
-/// Its own work may end it again, so only a call wakes it sooner.
+/// The component's own work may end it again, so for this long only a call wakes it.
 const REST_MS: u64 = 60_000;
 
 impl Actor {

@@ -43,10 +43,10 @@ const MOST_AT_ONCE: NonZeroUsize = NonZeroUsize::new(32_768).unwrap();
 type Asked = (String, String, Printed);
 
 pub struct Relay {
-    /// Its component's.
+    /// The name of its component.
     name: String,
     outbox: Outbox,
-    /// Of the calls under way that other components wait for, by their ids.
+    /// The chain of each call that other components wait for, by its id.
     chains: Arc<Mutex<HashMap<u64, Vec<Link>>>>,
     arrivals: mpsc::UnboundedReceiver<BoxFuture<'static, ()>>,
     under_way: FuturesUnordered<BoxFuture<'static, ()>>,
@@ -77,14 +77,17 @@ impl Relay {
             digest: ticket.digest.clone(),
         };
         let (this, arrive) = Relay::with_outbox(name, &saved.iter().map(dated).collect::<Vec<_>>());
-        let (sender, outbox) = (Arc::clone(node), Arc::clone(&this.outbox));
+        let sender = Arc::clone(node);
+        let outbox = Arc::clone(&this.outbox);
         let options = with_network(node, settings, options).relay_http(move |request| {
             let call = Caller::current().map(|caller| caller.id());
             relay_http(Arc::clone(&sender), Arc::clone(&outbox), call, request)
         });
-        let (node, grants, shared) =
-            (Arc::clone(node), settings.allow_call.clone(), Arc::clone(&this.outbox));
-        let (name, chains) = (name.to_owned(), Arc::clone(&this.chains));
+        let node = Arc::clone(node);
+        let grants = settings.allow_call.clone();
+        let shared = Arc::clone(&this.outbox);
+        let name = name.to_owned();
+        let chains = Arc::clone(&this.chains);
         let gate = move |(callee, procedure, arguments): Asked| {
             let is_granted = grants.iter().any(|grant| covers(grant, &callee));
             let call = Caller::current().map(|caller| caller.id());
@@ -189,7 +192,7 @@ impl Relay {
         entries.iter().filter_map(keyed).collect()
     }
 
-    /// Before any thread has asked again.
+    /// Takes over the requests that are on their way. No thread may have asked again yet.
     pub fn adopt(&self, mut deliveries: Deliveries) {
         for entry in locked(&self.outbox).iter_mut() {
             entry.delivery = deliveries.remove(&entry.ticket.key);
@@ -278,7 +281,8 @@ async fn relay(
         node.policy.retention.time,
     )
     .await;
-    let (action, key) = (Action::Call { procedure }, Some(place.key.clone()));
+    let action = Action::Call { procedure };
+    let key = Some(place.key.clone());
     let mut chain = asker.chain;
     chain.extend(asker.call.map(|_| Link { component: asker.component, key: place.key.clone() }));
     let request =
@@ -297,7 +301,7 @@ async fn deliver(node: Arc<Node>, request: Request) -> Reply {
     node.metrics.relayed.add(1);
     let mut first_failure = None;
     loop {
-        let reply = match node.places.take(Holder::OtherCall) {
+        let reply = match node.places.take(Holder::RelayedCall) {
             Ok(place) => place.hold(node.handle(request.clone())).await.unwrap_or_else(identity),
             Err(refusal) => refusal,
         };
@@ -323,7 +327,8 @@ mod tests {
         let saved = ["first", "second", "third", "terminated"].map(ticket);
         let (mut relay, arrive) = Relay::with_outbox("a", &saved);
         for Ticket { digest, .. } in &saved[..3] {
-            let (outbox, digest) = (Arc::clone(&relay.outbox), digest.clone());
+            let outbox = Arc::clone(&relay.outbox);
+            let digest = digest.clone();
             let request = async move {
                 let _place = OutboxSlot::take(outbox, None, None, digest, Duration::MAX).await;
                 // Two that are woken while they are polled make the set leave the rest for later.

@@ -1,7 +1,7 @@
 //! Removing a component. It takes no commit and no room, so it works when the store or the memory
 //! is full, and when the component is damaged.
 
-use super::calls::{Job, replay};
+use super::calls::{Job, answer_all, replay};
 use super::renewal::Renewal;
 use super::requests::no_such_component;
 use super::{Actor, Presence};
@@ -34,11 +34,8 @@ impl RemovalResult {
 }
 
 /// Answers the calls that were under way in a component that has been removed.
-pub fn dismiss(jobs: Vec<Job>) {
-    let answer = Ok(Code::NoSuchComponent.says("the component has been removed"));
-    for job in jobs {
-        job.answer(&answer);
-    }
+pub fn dismiss(mut jobs: Vec<Job>) {
+    answer_all(&mut jobs, &Ok(Code::NoSuchComponent.says("the component has been removed")));
 }
 
 async fn remove(
@@ -131,7 +128,7 @@ impl Actor {
         self.documents.clear();
         self.presence = Presence::Absent;
         self.saved = Saved::default();
-        self.unborn_in = None;
+        self.uncommitted_in = None;
         self.renewal = Renewal::Idle;
         self.owes_commit = false;
     }

@@ -5,7 +5,7 @@
 //! A delta does not show how much it lets go of, so a component is also folded before it sleeps. That
 //! base is stored only if it is much smaller.
 
-use super::{Actor, GLANCE};
+use super::{Actor, CHECK_INTERVAL};
 use crate::reply::Setback;
 use crate::say;
 use bytes::Bytes;
@@ -42,22 +42,23 @@ pub enum Renewal {
 
 impl Renewal {
     /// How soon it needs the actor, if it is under way.
-    pub fn patience(&self) -> Option<Duration> {
+    pub fn time_until_next_step(&self) -> Option<Duration> {
         match self {
-            Renewal::Folding { .. } => Some(GLANCE),
+            Renewal::Folding { .. } => Some(CHECK_INTERVAL),
             Renewal::Staging { .. } | Renewal::Staged => Some(Duration::ZERO),
             Renewal::Idle | Renewal::Refused(_) | Renewal::Failed => None,
         }
     }
 
     pub fn is_under_way(&self) -> bool {
-        self.patience().is_some()
+        self.time_until_next_step().is_some()
     }
 }
 
 impl Actor {
     pub(super) fn wants_a_base_in_place_of(&self, delta: &[u8]) -> bool {
-        let (image, weight) = (&self.saved.image, Weights::of(delta).deltas);
+        let image = &self.saved.image;
+        let weight = Weights::of(delta).deltas;
         matches!(self.renewal, Renewal::Failed)
             || (image.is_outgrown(weight) && !image.is_worth_folding(weight))
     }
@@ -86,7 +87,8 @@ impl Actor {
         if !self.saved.image.is_worth_folding(0) || self.node.is_stopping() {
             return;
         }
-        let (image, options) = (self.saved.image.clone(), self.options_of_the_image());
+        let image = self.saved.image.clone();
+        let options = self.options_of_the_image();
         let (sender, base) = oneshot::channel();
         self.renewal = Renewal::Folding { pieces: image.all().len(), base };
         self.may_have_shrunk = false;
@@ -137,7 +139,7 @@ impl Actor {
 
     /// For an actor that must leave. Otherwise one that never stays long would never get a new base.
     pub(super) async fn finish_renewal(&mut self) -> Result<(), Setback> {
-        while let Some(wait) = self.renewal.patience() {
+        while let Some(wait) = self.renewal.time_until_next_step() {
             tokio::time::sleep(wait).await;
             self.go_on_with_renewal().await?;
         }

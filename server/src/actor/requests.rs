@@ -1,6 +1,6 @@
 //! Reading the mail: retries are answered, calls are queued, and the rest is done at once.
 
-use super::calls::{Job, replay};
+use super::calls::{Job, answer_all, replay};
 use super::deploy::Deploy;
 use super::mailbox::{Letter, Mailbox};
 use super::postponing::Wait;
@@ -36,7 +36,8 @@ pub fn no_such_family(name: &str) -> Reply {
 impl Actor {
     /// If this fails, each letter has been answered, is in the queue, or is still unread.
     pub(super) async fn read(&mut self, mailbox: &mut Mailbox) -> Result<(), Setback> {
-        let (mut calls, mut outcome) = (Vec::new(), Ok(()));
+        let mut calls = Vec::new();
+        let mut outcome = Ok(());
         let mut letters = std::mem::take(&mut mailbox.unread);
         self.awaits_upgrade = false;
         while let Some(letter) = letters.pop_front() {
@@ -87,7 +88,7 @@ impl Actor {
             _ => self.absence(),
         };
         if let Some(refusal) = refusal {
-            calls.drain(..).for_each(|job| job.answer(&Ok(refusal.clone())));
+            answer_all(calls, &Ok(refusal));
         }
         let tickets: Vec<&Ticket> = calls.iter().filter_map(|job| job.ticket.as_ref()).collect();
         let replays = self.replays(&tickets).await?;
@@ -114,14 +115,15 @@ impl Actor {
 
     /// The stored replies that still hold, for these tickets' keys.
     async fn replays(&mut self, tickets: &[&Ticket]) -> Result<Replays, Setback> {
-        if tickets.is_empty() || self.absence().is_some() || self.unborn_in.is_some() {
+        if tickets.is_empty() || self.absence().is_some() || self.uncommitted_in.is_some() {
             return Ok(Replays::new());
         }
         // Those in `unsaved` are only good while no other node can have taken over.
         if !self.unsaved.is_empty() && !self.claim.is_held() {
             self.commit(None).await?;
         }
-        let (mut wanted, kept) = (HashMap::new(), self.node.policy.retention.time);
+        let mut wanted = HashMap::new();
+        let kept = self.node.policy.retention.time;
         for Ticket { key, .. } in tickets {
             for lookup in self.saved.ledger.replies.lookups(key, kept) {
                 wanted.insert(lookup.key, (key, lookup.last_serial));
@@ -180,9 +182,10 @@ impl Actor {
         }
         let answer = match &request.action {
             Action::Deploy { file, overrides, terms, is_a_bundle } => {
-                let source = match is_a_bundle {
-                    true => Source::of_bundle(file, &request.body),
-                    false => Ok(Source::of_one(file, request.body.to_vec().into())),
+                let source = if *is_a_bundle {
+                    Source::of_bundle(file, &request.body)
+                } else {
+                    Ok(Source::of_one(file, request.body.to_vec().into()))
                 };
                 match source {
                     Ok(source) => {
@@ -193,7 +196,7 @@ impl Actor {
                 }
             }
             Action::Rollback { to, with_state, terms } => {
-                return self.roll_back((*to, *with_state), terms, wait, ticket).await;
+                return self.roll_back(*to, *with_state, terms, wait, ticket).await;
             }
             Action::CatchUp => return self.catch_up(wait).await,
             Action::Source { version } => self.show_source(*version).await,
@@ -217,13 +220,14 @@ impl Actor {
     /// The ledger notes which replies and calls go with the image, in case it is put back.
     async fn take_image(&mut self) -> Answer {
         self.save().await?;
-        let (image, options) = (&self.saved.image, self.options_of_the_image());
+        let image = &self.saved.image;
+        let options = self.options_of_the_image();
         // Its pieces are a backup too, if they cannot be folded.
         let image = block_in_place(|| image.folded(&options))
             .unwrap_or_else(|_| image.all().concat().into());
         let ledger = &mut self.saved.ledger;
-        let (digest, kept) =
-            (block_in_place(|| digest(&[&image])), self.node.policy.retention.time);
+        let digest = block_in_place(|| digest(&[&image]));
+        let kept = self.node.policy.retention.time;
         if ledger.replies.note_image(digest, &ledger.unfinished, &ledger.outbox, kept) {
             match self.store().await {
                 // A full store is no reason to withhold a backup.
@@ -249,7 +253,8 @@ impl Actor {
             self.commit(Some(&to)).await?;
             node.metrics.moves.add(1);
             self.next_setback = Some(Setback::Elsewhere(to.clone()));
-            let (node, wake) = (Arc::clone(&node), Request::new(&self.name, Action::Wake));
+            let node = Arc::clone(&node);
+            let wake = Request::new(&self.name, Action::Wake);
             tokio::spawn(async move { node.handle(wake).await });
         }
         Ok(Reply::json(200, &json!({ "name": self.name, "node": to, "from": cluster.name() })))

@@ -6,23 +6,23 @@ use super::postponing::Wait;
 use super::requests::Handled;
 use super::successor::Draft;
 use crate::digest;
-use crate::release::{Back, Source};
+use crate::release::{RollbackTarget, Source};
 use crate::reply::{Answer, Code, Reply, Setback};
 use crate::request::{Terms, Ticket};
 use crate::storage::pieces::Pieces;
 use crate::storage::record::{FormerState, frame_of_parts, unframe};
-use crate::storage::replies::Taken;
+use crate::storage::replies::ImageNotes;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tokio::task::block_in_place;
 
 /// The header of a former state's document. The image follows it.
 #[derive(Serialize, Deserialize)]
-struct Circumstances {
+struct FormerStateHeader {
     image_ms: u64,
-    /// Of the source that it ran.
+    /// The digest of the source that it ran.
     digest: String,
-    taken: Taken,
+    taken: ImageNotes,
 }
 
 fn refused(reason: String) -> Result<Handled, Setback> {
@@ -30,15 +30,18 @@ fn refused(reason: String) -> Result<Handled, Setback> {
 }
 
 impl Actor {
-    /// The last commit is about to give way to the version `until`.
+    /// Keeps the last commit for a rollback, since it is about to give way to the version `until`.
     pub(super) fn keep_former_state(&mut self, until: u64) {
-        let (source_digest, kept) = (self.running_digest().into(), self.node.policy.retention.time);
-        let (summary, ledger) = (&mut self.saved.summary, &mut self.saved.ledger);
+        let source_digest = self.running_digest().into();
+        let kept = self.node.policy.retention.time;
+        let summary = &mut self.saved.summary;
+        let ledger = &mut self.saved.ledger;
         let taken = ledger.replies.taken(String::new(), &ledger.unfinished, &ledger.outbox, kept);
-        let circumstances =
-            Circumstances { image_ms: summary.image_ms(), digest: source_digest, taken };
-        let bytes = frame_of_parts(&circumstances, self.saved.image.all());
-        let (version, label) = (summary.version, FormerState::label(summary.states_kept));
+        let header =
+            FormerStateHeader { image_ms: summary.image_ms(), digest: source_digest, taken };
+        let bytes = frame_of_parts(&header, self.saved.image.all());
+        let version = summary.version;
+        let label = FormerState::label(summary.states_kept);
         summary.states_kept += 1;
         ledger.former_states.retain(|former| former.label != label);
         ledger.former_states.push(FormerState {
@@ -50,7 +53,7 @@ impl Actor {
         self.documents.push((label, bytes));
     }
 
-    /// With the digest of its source. Nothing, if a deploy that then failed has taken its place.
+    /// Gives the state and the digest of its source, unless a deploy that then failed has overwritten it.
     pub(super) async fn former_state(
         &mut self,
         former: &FormerState,
@@ -62,7 +65,7 @@ impl Actor {
         if block_in_place(|| digest(&[&bytes])) != former.digest {
             return Ok(None);
         }
-        let (Circumstances { image_ms, digest, taken }, image) = unframe(bytes)?;
+        let (FormerStateHeader { image_ms, digest, taken }, image) = unframe(bytes)?;
         Ok(Some((Draft::replacing(image.into(), image_ms, Some(taken)), digest)))
     }
 
@@ -73,7 +76,8 @@ impl Actor {
 
     /// A version that came as an image, or before releases were kept, has its source in its state.
     async fn source_of(&mut self, version: u64) -> Result<Option<Source>, Setback> {
-        let (summary, versions) = (&self.saved.summary, &self.saved.ledger.versions);
+        let summary = &self.saved.summary;
+        let versions = &self.saved.ledger.versions;
         let listed = versions.iter().find(|listed| listed.version == version);
         let release = match listed.and_then(|listed| listed.release.as_ref()) {
             Some(label) => self.node.release(summary.id, label).await.map(Some),
@@ -103,7 +107,8 @@ impl Actor {
         let Some(source) = self.source_of(version).await? else {
             return Ok(Code::NotFound.says(format!("no source of a version {version} is kept")));
         };
-        let (file, files) = (&source.file, source.bundle());
+        let file = &source.file;
+        let files = source.bundle();
         Ok(Reply::json(
             200,
             &json!({ "name": self.name, "version": version, "file": file, "files": files }),
@@ -112,7 +117,8 @@ impl Actor {
 
     pub(super) async fn roll_back(
         &mut self,
-        (to, with_state): (Option<u64>, bool),
+        to: Option<u64>,
+        with_state: bool,
         terms: &Terms,
         wait: Option<Wait>,
         ticket: Option<Ticket>,
@@ -128,7 +134,7 @@ impl Actor {
             return refused(format!("the source of version {to} is kept no more"));
         };
         let lost = format!("the state of version {to} is kept no more");
-        let back = Some(Back { to, with_state });
+        let back = Some(RollbackTarget { to, with_state });
         let deploy = Deploy { source, overrides: &Vec::new(), terms, back, wait };
         if with_state && present - to > FormerState::MOST {
             return refused(lost);
@@ -138,8 +144,8 @@ impl Actor {
             return self.deploy(deploy, ticket).await;
         }
         let Some(draft) = self.state_of(to).await? else { return refused(lost) };
-        let (settings, version) =
-            (self.saved.summary.settings.clone(), self.next_version(&deploy, None));
+        let settings = self.saved.summary.settings.clone();
+        let version = self.next_version(&deploy, None);
         let successor = match block_in_place(|| self.successor(draft, &settings, Some(version))) {
             Ok(successor) => successor,
             Err(error) => return refused(self.reason_of(&error, &settings)),

@@ -1,12 +1,12 @@
 //! An actor's share of the node's memory.
 //!
 //! A component runs only while its lease covers all that it may grow to. When it has nothing to do,
-//! or has had its turn and others wait, it is paused, and its lease shrinks to what it holds.
+//! or has had its time slice and others wait, it is paused, and its lease shrinks to what it holds.
 
 use super::arrival::Departure;
 use super::live::Motion;
 use super::mailbox::Mailbox;
-use super::{Actor, GLANCE};
+use super::{Actor, CHECK_INTERVAL};
 use crate::memory::{Footprint, Standing};
 use crate::node::Node;
 use crate::now_ms;
@@ -17,13 +17,13 @@ use crate::storage::record::Summary;
 use ozk::{Activity, Options};
 use std::time::{Duration, Instant};
 
-/// A larger component has longer turns, since it costs more to put away and to bring back.
-const TURN_NANOSECONDS_PER_BYTE: u64 = 25;
-/// However slow the machine is, most of a turn is left once the component has been woken.
-const WAKES_PER_TURN: u32 = 4;
+/// A larger component has longer time slices, since it costs more to put away and to bring back.
+const SLICE_NANOSECONDS_PER_BYTE: u64 = 25;
+/// However slow the machine is, most of a time slice is left once the component has been woken.
+const WAKES_PER_SLICE: u32 = 4;
 /// One with calls under way stays in memory for at least this long.
 const SHORTEST_STAY: Duration = Duration::from_millis(250);
-const SHORTEST_GLANCE: Duration = Duration::from_millis(1);
+const SHORTEST_CHECK_INTERVAL: Duration = Duration::from_millis(1);
 
 /// Whether the lease lets the component run.
 #[derive(Clone, Copy)]
@@ -32,7 +32,7 @@ pub enum Permit {
     Unneeded,
     /// It has waited for room since then.
     Awaited(Instant),
-    /// Its turn began then.
+    /// Its time slice began then.
     Held(Instant),
 }
 
@@ -85,14 +85,14 @@ impl Actor {
         ComponentSettings { memory, ..settings.clone() }
     }
 
-    /// Those under which its last commit can be read.
+    /// The options under which its last commit can be read.
     pub(super) fn options_of_the_image(&self) -> Options {
         self.within_the_node(&self.saved.summary.settings).sandbox()
     }
 
     /// A component runs from this long before its next timer, unless others wait for the room.
     pub(super) fn lead_time(&self) -> Duration {
-        if self.node.room.waiting() == 0 { GLANCE } else { Duration::ZERO }
+        if self.node.room.waiting() == 0 { CHECK_INTERVAL } else { Duration::ZERO }
     }
 
     fn has_work(&self, activity: Activity) -> bool {
@@ -112,7 +112,7 @@ impl Actor {
         matches!(self.permit, Permit::Held(_))
             || live.motion == Motion::Loaded
             || self.queue.iter().any(|job| !self.must_hold_back_calls_of(&job.procedure))
-            || self.bell.has_rung()
+            || self.wakeup.is_pending()
             || self.has_work(live.component.activity())
             || live.component.status().is_err()
     }
@@ -152,17 +152,17 @@ impl Actor {
         has_room
     }
 
-    fn turn_length(&self) -> Duration {
+    fn time_slice(&self) -> Duration {
         let bytes = self.saved.summary.memory;
-        let by_size = Duration::from_nanos(bytes.saturating_mul(TURN_NANOSECONDS_PER_BYTE));
-        GLANCE + by_size.max(self.wake_time * WAKES_PER_TURN)
+        let by_size = Duration::from_nanos(bytes.saturating_mul(SLICE_NANOSECONDS_PER_BYTE));
+        CHECK_INTERVAL + by_size.max(self.wake_time * WAKES_PER_SLICE)
     }
 
-    /// Makes sure that the component stands still, unless it has work and its turn goes on.
-    pub(super) fn end_turn_if_due(&mut self) {
+    /// Makes sure that the component stands still, unless it has work and its time slice goes on.
+    pub(super) fn pause_if_due(&mut self) {
         let activity = self.live.as_ref().map(|live| live.component.activity());
         if let Permit::Held(since) = self.permit {
-            let is_over = self.node.room.waiting() > 0 && since.elapsed() > self.turn_length();
+            let is_over = self.node.room.waiting() > 0 && since.elapsed() > self.time_slice();
             if activity.is_some_and(|activity| self.has_work(activity)) && !is_over {
                 return;
             }
@@ -210,21 +210,21 @@ impl Actor {
     pub(super) fn must_leave(&self) -> bool {
         !matches!(self.permit, Permit::Held(_))
             && self.lease.is_asked_to_leave()
-            && (self.is_idle() || self.arrived_at.elapsed() > self.turn_length().max(SHORTEST_STAY))
+            && (self.is_idle() || self.arrived_at.elapsed() > self.time_slice().max(SHORTEST_STAY))
     }
 
     /// How soon the actor must look again for the sake of those that wait for room, if any do.
-    pub(super) fn courtesy(&self) -> Option<Duration> {
+    pub(super) fn time_until_making_way(&self) -> Option<Duration> {
         match self.permit {
-            // Most turns are short, and should end as soon as the work has.
+            // Most work is short, and a time slice should end as soon as the work has.
             Permit::Held(since) if self.node.room.waiting() > 0 => {
-                Some(since.elapsed().clamp(SHORTEST_GLANCE, GLANCE))
+                Some(since.elapsed().clamp(SHORTEST_CHECK_INTERVAL, CHECK_INTERVAL))
             }
-            _ => self.lease.is_asked_to_leave().then_some(GLANCE),
+            _ => self.lease.is_asked_to_leave().then_some(CHECK_INTERVAL),
         }
     }
 
-    /// After the last commit, and once the component has been unloaded.
+    /// Gives what the next actor must take over. The component has been saved and unloaded by now.
     pub(super) fn depart(&mut self, mailbox: &Mailbox) -> Option<Departure> {
         let at = if let Permit::Awaited(since) = self.permit { since } else { Instant::now() };
         // The next actor finds these in the ledger, if it needs them.

@@ -16,7 +16,7 @@ use crate::shared::News;
 use crate::storage::REMOVALS;
 use crate::storage::pieces::Pieces;
 use crate::storage::record::Version;
-use crate::storage::replies::Taken;
+use crate::storage::replies::ImageNotes;
 use crate::{locked, log, now_ms};
 use bytes::Bytes;
 use ozk::{Changes, Error, Limit, Options, Program, Upgrade};
@@ -33,7 +33,7 @@ pub struct Draft {
     /// Its timers count from this time.
     pub image_ms: u64,
     pub lineage: Lineage,
-    /// By the starts and upgrades that have made it.
+    /// What the starts and upgrades that have made it have printed.
     pub printed: String,
 }
 
@@ -41,7 +41,7 @@ pub enum Lineage {
     /// It goes on from the present state, with its calls and replies.
     Continues,
     /// It takes that state's place. If it was taken from this component, this is what went with it.
-    Replaces(Option<Taken>),
+    Replaces(Option<ImageNotes>),
 }
 
 /// What takes the component's place.
@@ -55,7 +55,7 @@ pub struct Successor {
 
 pub struct NewVersion {
     pub number: u64,
-    /// Of the source, or of the image that is restored.
+    /// The digest of the source, or of the image that is restored.
     pub digest: String,
     pub note: String,
     pub release: Option<Release>,
@@ -82,7 +82,7 @@ impl Transcript {
 }
 
 impl Draft {
-    pub fn replacing(image: Pieces, image_ms: u64, taken: Option<Taken>) -> Draft {
+    pub fn replacing(image: Pieces, image_ms: u64, taken: Option<ImageNotes>) -> Draft {
         Draft { image, image_ms, lineage: Lineage::Replaces(taken), printed: String::new() }
     }
 }
@@ -121,13 +121,14 @@ impl Actor {
         let transcript = Transcript::default();
         let image = Bytes::from(program.start(&self.options_aside(settings, &transcript))?.save()?);
         // The requests of its top level have yet to be sent.
-        let taken = Some(Taken::default());
+        let taken = Some(ImageNotes::default());
         Ok(Draft { printed: transcript.text(), ..Draft::replacing(image.into(), now_ms(), taken) })
     }
 
     /// The last commit, for use under these settings.
     pub(super) fn present_draft(&self, settings: &ComponentSettings) -> Draft {
-        let (image, summary) = (&self.saved.image, &self.saved.summary);
+        let image = &self.saved.image;
+        let summary = &self.saved.summary;
         // Its pieces may hold earlier states, which a lower limit has no room for.
         let has_less_room = settings.memory < summary.settings.memory;
         let folded =
@@ -149,8 +150,8 @@ impl Actor {
         settings: &ComponentSettings,
         accepts: impl FnOnce(&Changes) -> bool,
     ) -> Result<Changes, Error> {
-        let (upgrade, transcript) =
-            (drops.into_iter().fold(Upgrade::to(program), Upgrade::drop), Transcript::default());
+        let upgrade = drops.into_iter().fold(Upgrade::to(program), Upgrade::drop);
+        let transcript = Transcript::default();
         let options = self.options_aside(settings, &transcript);
         let (image, changes) = draft.image.to_image().upgrade_with(&upgrade, &options)?;
         if !accepts(&changes) {
@@ -175,7 +176,8 @@ impl Actor {
         Ok(Successor { live, draft, settings: settings.clone(), version })
     }
 
-    /// The component must have been saved. The next commit makes this last.
+    /// Puts the successor in the place of the component, which must have been saved. The next commit
+    /// makes that durable.
     pub(super) fn adopt(&mut self, Successor { live, draft, settings, version }: Successor) {
         let is_new = self.is_new();
         if let Some(version) = version.as_ref().filter(|_| !is_new && !self.is_family()) {
@@ -216,7 +218,7 @@ impl Actor {
     }
 
     /// Ends the calls that were under way, and forgets the replies whose effects are gone.
-    fn put_back(&mut self, taken: Option<Taken>) {
+    fn put_back(&mut self, taken: Option<ImageNotes>) {
         if self.is_new() || self.is_family() {
             return;
         }
@@ -240,11 +242,12 @@ impl Actor {
 
     fn add_version(&mut self, NewVersion { number, digest, note, release }: NewVersion) {
         let document = release.map(|release| release.to_document());
-        let (is_family, release) =
-            (self.is_family(), document.as_ref().map(|(label, _)| label.clone()));
+        let is_family = self.is_family();
+        let release = document.as_ref().map(|(label, _)| label.clone());
         self.documents.extend(document);
         self.note(&format!("version {number}: {note}"));
-        let (summary, versions) = (&mut self.saved.summary, &mut self.saved.ledger.versions);
+        let summary = &mut self.saved.summary;
+        let versions = &mut self.saved.ledger.versions;
         summary.version = number;
         summary.release = release.clone().filter(|_| is_family);
         // One of many instances may well be sent a single call that it must refuse.

@@ -5,7 +5,7 @@
 //! Receipts of format 1 have other keys: see [`first_archive`](super::first_archive).
 
 use super::chunks::{self, Parcel};
-use super::receipts::Kept;
+use super::receipts::CommittedReceipt;
 use super::shelf::Shelf;
 use super::{Cluster, connection, first_archive};
 use crate::digest;
@@ -27,7 +27,7 @@ pub struct Mark {
     is_cut: bool,
 }
 
-/// A receipt's message. The frame of its [`Kept`] is in the tail, or else in the chunks.
+/// A receipt's message. The frame of its [`CommittedReceipt`] is in the tail, or else in the chunks.
 #[derive(Serialize, Deserialize)]
 struct Entry {
     commit_us: u64,
@@ -83,23 +83,26 @@ impl Archive {
     }
 
     /// Gives its sequence number.
-    pub async fn add(&self, kept: &Kept) -> Result<u64, Setback> {
-        let (id, commit_us, bytes) = (kept.component_id, kept.commit_us, frame(kept, &[]));
+    pub async fn add(&self, kept: &CommittedReceipt) -> Result<u64, Setback> {
+        let id = kept.component_id;
+        let commit_us = kept.commit_us;
+        let bytes = frame(kept, &[]);
         let writes = async {
             let message = if bytes.len() <= connection::largest_part(&self.cluster.client) {
                 frame(&Entry { commit_us, chunks: None }, &bytes)
             } else {
-                let (owner, label) = (self.owner(id), chunks::label(0));
+                let owner = self.owner(id);
+                let label = chunks::label(0);
                 let chunks = Some(Parcel::write(&self.shelf, &owner, label, bytes).await?);
                 frame(&Entry { commit_us, chunks }, &[])
             };
             self.shelf.put_more(&self.key(id, kept.key()), None, message).await
         };
-        self.cluster.room.grow(writes).await
+        self.cluster.space.write_if_not_full(writes).await
     }
 
     /// For a receipt that has been loaded, as at every wake, and has most likely been added before.
-    pub async fn add_unless_there(&self, kept: &Kept) -> Result<u64, Setback> {
+    pub async fn add_unless_there(&self, kept: &CommittedReceipt) -> Result<u64, Setback> {
         if let Some(message) = self.shelf.get(&self.key(kept.component_id, kept.key())).await?
             && unframe::<Entry>(message.payload)
                 .is_ok_and(|(there, _)| there.commit_us == kept.commit_us)
@@ -115,7 +118,7 @@ impl Archive {
         id: u64,
         key: &Key,
         mut mark: Mark,
-    ) -> Result<(Option<Kept>, Mark), Setback> {
+    ) -> Result<(Option<CommittedReceipt>, Mark), Setback> {
         let present_key = self.key(id, key);
         let former_key = first_archive::key_of(id, key);
         let before = mark.latest;
@@ -128,7 +131,7 @@ impl Archive {
         };
         mark.is_cut = (1..before).contains(&mark.latest);
         let Some(bytes) = bytes else { return Ok((None, mark)) };
-        let (kept, _) = bytes.and_then(unframe::<Kept>).map_err(unreadable)?;
+        let (kept, _) = bytes.and_then(unframe::<CommittedReceipt>).map_err(unreadable)?;
         if kept.key() != key {
             return Err(unreadable(Setback::Damaged("it is another key's".into())));
         }
@@ -136,8 +139,10 @@ impl Archive {
     }
 
     /// Every receipt of the component with this id that can be read.
-    pub async fn all(&self, id: u64) -> Result<Vec<Kept>, Setback> {
-        let (pattern, mut all, mut after) = (format!("{}.*", self.owner(id)), Vec::new(), 0);
+    pub async fn all(&self, id: u64) -> Result<Vec<CommittedReceipt>, Setback> {
+        let pattern = format!("{}.*", self.owner(id));
+        let mut all = Vec::new();
+        let mut after = 0;
         while let Some(message) = self.shelf.next(&pattern, after).await? {
             after = message.sequence;
             match self.open(id, message.payload).await.and_then(unframe) {
@@ -155,11 +160,11 @@ impl Archive {
         if *reach == 0 {
             return Ok(None);
         }
-        let glance = self.cluster.glance_since(&self.shelf, key, *reach).await?;
-        if glance.is_present {
+        let probe = self.cluster.probe_since(&self.shelf, key, *reach).await?;
+        if probe.is_present {
             return Ok(Some(self.cluster.get_present(&self.shelf, key).await?.payload));
         }
-        *reach = if glance.first_sequence > *reach { 0 } else { glance.last_sequence.min(*reach) };
+        *reach = if probe.first_sequence > *reach { 0 } else { probe.last_sequence.min(*reach) };
         Ok(None)
     }
 

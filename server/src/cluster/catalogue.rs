@@ -50,17 +50,17 @@ impl Cluster {
         Head::read(self.get_surely(heads, key).await?)
     }
 
-    /// In their order. Some may have been removed.
+    /// Gives the names in the scope, sorted. Some may be of components that have been removed.
     pub(super) async fn names(&self, scope: &Scope) -> Result<Vec<String>, Setback> {
-        self.in_touch().await?;
+        self.await_lease().await?;
         // Or a leader that has been cut off would list what has been removed since.
         self.fence(&self.streams.heads).await?;
-        let pattern = match scope.of_instances {
-            true if is_instance(&scope.prefix) => {
-                format!("{}/*", token(component_of(&scope.prefix)))
-            }
-            true => "*/*".into(),
-            false => "*".into(),
+        let pattern = if !scope.of_instances {
+            "*".into()
+        } else if is_instance(&scope.prefix) {
+            format!("{}/*", token(component_of(&scope.prefix)))
+        } else {
+            "*/*".into()
         };
         let keys = self.streams.heads.keys(&pattern).await?;
         let mut names: Vec<String> = keys.iter().map(|key| name_of(key)).collect();
@@ -70,7 +70,8 @@ impl Cluster {
     }
 
     async fn visit_all(&self, scope: &Scope, visit: Visitor<'_>) -> Result<(), Setback> {
-        let (names, alive) = (self.names(scope).await?, self.leases.present_members().await);
+        let names = self.names(scope).await?;
+        let alive = self.leases.present_members().await;
         let heads = stream::iter(names).map(|name| async move {
             let message = self.streams.heads.get(&token(&name)).await?;
             Ok::<_, Setback>((name, Head::read(message).ok().map(|(_, head)| head)))
@@ -86,8 +87,9 @@ impl Cluster {
 
     /// Reads only the heads that have been written since the last count.
     async fn count_components(&self) -> Result<u64, Setback> {
-        self.in_touch().await?;
-        let (heads, term) = (&self.streams.heads, self.leases.term());
+        self.await_lease().await?;
+        let heads = &self.streams.heads;
+        let term = self.leases.term();
         let mut census = self.census.lock().await;
         if census.term != term {
             *census = Census { term, ..Census::default() };
@@ -121,7 +123,7 @@ impl Storage for Arc<Cluster> {
 
     fn peek<'a>(&'a self, name: &'a str) -> Pending<'a, Option<Listed>> {
         async move {
-            self.in_touch().await?;
+            self.await_lease().await?;
             let head = match self.head(&token(name)).await {
                 Err(Setback::Damaged(_)) => None,
                 outcome => Some(outcome?.1),
@@ -145,14 +147,14 @@ impl Storage for Arc<Cluster> {
 
     fn document<'a>(&'a self, owner: u64, label: &'a str) -> Pending<'a, Document> {
         async move {
-            self.in_touch().await?;
+            self.await_lease().await?;
             self.read_document(owner, label).await
         }
         .boxed()
     }
 
     fn has_document<'a>(&'a self, owner: u64, label: &'a str) -> Pending<'a, bool> {
-        self.glance_at_document(owner, label).boxed()
+        self.probe_document(owner, label).boxed()
     }
 
     fn put_document<'a>(

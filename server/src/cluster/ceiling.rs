@@ -91,7 +91,8 @@ impl Ceiling {
     /// NATS tells the limit only to its system account, but tells anyone whether a size is within it.
     async fn find_limit(&self) -> Result<u64, Setback> {
         let [asked, neighbour, ..] = &self.shelves;
-        let (mut fits, mut too_large) = (0, BOUNDLESS);
+        let mut fits = 0;
+        let mut too_large = BOUNDLESS;
         while too_large - fits > 1 + fits / PRECISION {
             let middle = u64::midpoint(fits, too_large);
             if asked.could_reserve(middle, neighbour).await? {

@@ -18,7 +18,7 @@ pub const CHUNKS_AT_ONCE: usize = 8;
 pub struct Parcel {
     pub label: String,
     pub count: usize,
-    /// Of the owner and the bytes.
+    /// The hash of the owner and the bytes.
     hash: String,
     #[serde(skip)]
     written: Option<Written>,
@@ -53,8 +53,10 @@ impl Parcel {
         bytes: Bytes,
     ) -> Result<Parcel, Setback> {
         let client = shelf.client();
-        let (size, connection) = (connection::largest_part(&client), connection::count(&client));
-        let (count, hash) = (bytes.len().div_ceil(size), digest(&[owner.as_bytes(), &bytes]));
+        let size = connection::largest_part(&client);
+        let connection = connection::count(&client);
+        let count = bytes.len().div_ceil(size);
+        let hash = digest(&[owner.as_bytes(), &bytes]);
         let parcel = Parcel { label, count, hash, written: None };
         let writes = stream::iter(0..count).map(|index| {
             let chunk = bytes.slice(index * size..bytes.len().min((index + 1) * size));

@@ -6,7 +6,7 @@
 
 use super::chunks::{self, Parcel};
 use super::head::{Head, MOST_IN_A_HEAD, Place, Stored};
-use super::receipts::{Kept, Marks, Receipts};
+use super::receipts::{CommittedReceipt, Marks, Receipts};
 use super::replaying::{Replaying, State};
 use super::runs::Run;
 use super::{Cluster, connection, name_of, token, unavailable};
@@ -29,7 +29,7 @@ const FREEING_PATIENCE: Duration = Duration::from_secs(3);
 pub struct Owned {
     cluster: Arc<Cluster>,
     key: String,
-    /// Of the head, or 0 if there is none.
+    /// The revision of the head, or 0 if there is none.
     revision: u64,
     head: Head,
     /// The time of the newest commit that there has been, even if it is lost.
@@ -56,7 +56,8 @@ impl Drop for Owned {
 
 impl Owned {
     pub async fn claim(cluster: &Arc<Cluster>, name: &str) -> Result<Owned, Setback> {
-        let (key, term) = (token(name), cluster.leases.term());
+        let key = token(name);
+        let term = cluster.leases.term();
         if term.is_none() {
             return Err(unavailable("this node has lost touch with it"));
         }
@@ -97,24 +98,25 @@ impl Owned {
             cluster.metrics.takeovers.add(is_anothers.into());
         } else if let Some(removal) = owned.head.commits.first() {
             let record = cluster.read_record(&owned.key, removal).await?;
-            let (state, _) = unframe::<State<Ledger, Vec<Kept>>>(record)?;
+            let (state, _) = unframe::<State<Ledger, Vec<CommittedReceipt>>>(record)?;
             owned.receipts.load(state.receipts, state.gaps, REMOVALS, latest_us);
         }
         Ok(owned)
     }
 
-    /// Even if the store is full.
+    /// Writes the head by compare-and-swap, even if the store is full.
     async fn swap_head_surely(&mut self) -> Result<(), Setback> {
         let heads = &self.cluster.streams.heads;
         let swap = || heads.put(&self.key, Some(self.revision), self.head.to_bytes());
-        self.revision = self.cluster.room.insist(swap).await?;
+        self.revision = self.cluster.space.write_even_if_full(swap).await?;
         Ok(())
     }
 
     /// Begins with the newest whole record that is not lost. Says what is wrong with the newest of
     /// all, if anything.
     async fn begin_replaying(&mut self) -> Result<(Replaying, Option<String>), Setback> {
-        let (ahead, newest) = (self.read_ahead.take(), self.head.commits.first());
+        let ahead = self.read_ahead.take();
+        let newest = self.head.commits.first();
         if let Some((ahead, _)) =
             ahead.zip(newest).filter(|(ahead, newest)| ahead.leads_to(&self.key, newest))
         {
@@ -209,9 +211,10 @@ impl Owned {
 
     async fn store(
         &mut self,
-        Commit { saved, form, receipts, documents, heir }: Commit<'_>,
+        Commit { saved, form, receipts, documents, new_owner }: Commit<'_>,
     ) -> Result<usize, Setback> {
-        let (cluster, time_us) = (Arc::clone(&self.cluster), self.next_time_us());
+        let cluster = Arc::clone(&self.cluster);
+        let time_us = self.next_time_us();
         let (gone, added): (Vec<_>, Vec<_>) =
             documents.into_iter().partition(|(_, bytes)| bytes.is_empty());
         for (label, bytes) in added {
@@ -222,7 +225,8 @@ impl Owned {
         if std::mem::take(&mut self.head.is_interrupted) {
             self.receipts.note_gap(time_us);
         }
-        let (summary, gaps) = (Some(saved.summary.clone()), self.receipts.gaps().to_vec());
+        let summary = Some(saved.summary.clone());
+        let gaps = self.receipts.gaps().to_vec();
         self.head.summary.clone_from(&summary);
         let term = cluster.leases.term();
         let is_sure = std::mem::replace(&mut self.sure_term, term) == term && term.is_some();
@@ -242,8 +246,8 @@ impl Owned {
                 (record.len(), self.write_whole(record, staged, time_us).await?)
             }
         };
-        self.head.owner = heir.unwrap_or(cluster.name()).into();
-        self.head.term = cluster.leases.term().filter(|_| heir.is_none());
+        self.head.owner = new_owner.unwrap_or(cluster.name()).into();
+        self.head.term = cluster.leases.term().filter(|_| new_owner.is_none());
         self.head.marks = self.receipts.marks();
         let heads = &cluster.streams.heads;
         self.revision =
@@ -268,7 +272,10 @@ impl Owned {
         self.head.staging = None;
         let Some(mut run) = self.staged.take() else { return Ok(()) };
         let cluster = &self.cluster;
-        let outcome = cluster.room.grow(run.add(&cluster.streams.chunks, &self.key, &part)).await;
+        let outcome = cluster
+            .space
+            .write_if_not_full(run.add(&cluster.streams.chunks, &self.key, &part))
+            .await;
         outcome.inspect_err(|_| cluster.has_garbage.notify_one())?;
         self.head.staging = Some(run.label.clone());
         self.staged = Some(run);
@@ -294,7 +301,8 @@ impl Owned {
         self.receipts.committed(kept, time_us);
         let chunks = discard(Arc::clone(&self.cluster), self.key.clone(), surplus);
         let receipts = self.receipts.free(summary.as_ref().map(|summary| summary.id));
-        let (cluster, name) = (Arc::clone(&self.cluster), name_of(&self.key));
+        let cluster = Arc::clone(&self.cluster);
+        let name = name_of(&self.key);
         let documents = async move { cluster.free_documents(&name, &summary?).await.ok() };
         let freeing = tokio::spawn(futures_util::future::join3(chunks, receipts, documents));
         drop(tokio::time::timeout(FREEING_PATIENCE, freeing).await);
@@ -338,8 +346,8 @@ impl Claim for Owned {
     fn commit<'a>(&'a mut self, commit: Commit<'a>) -> Pending<'a, usize> {
         async move {
             let cluster = Arc::clone(&self.cluster);
-            cluster.in_touch().await?;
-            let outcome = cluster.room.grow(self.store(commit)).await;
+            cluster.await_lease().await?;
+            let outcome = cluster.space.write_if_not_full(self.store(commit)).await;
             outcome.inspect_err(|_| cluster.has_garbage.notify_one())
         }
         .boxed()
@@ -352,7 +360,7 @@ impl Claim for Owned {
     fn enrol(&mut self, family: u64, most: u64) -> Pending<'_, bool> {
         async move {
             // A store that is full would refuse the commit, and is not asked to count it.
-            self.cluster.room.reserve().await?;
+            self.cluster.space.reserve().await?;
             self.enrolled_in = Some(family);
             let is_counted = self
                 .cluster

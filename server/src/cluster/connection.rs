@@ -15,7 +15,7 @@ const RECONNECT_PAUSE: Duration = Duration::from_millis(100);
 const PING_INTERVAL: Duration = Duration::from_secs(5);
 const SHORTEST_LEASE: Duration = Duration::from_millis(200);
 const SMALLEST_PAYLOAD: usize = 32 << 10;
-/// Room in a message for what goes around a part.
+/// The bytes of a message that are left for what goes around a part.
 const ENVELOPE: usize = 16 << 10;
 const LARGEST_PART: usize = 512 << 10;
 

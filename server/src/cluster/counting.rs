@@ -16,7 +16,7 @@ use std::time::Duration;
 
 /// The document's label.
 pub const COUNT: &str = "count";
-/// Of a change that other nodes keep overtaking.
+/// How often a change is tried while other nodes keep overtaking it.
 const MOST_TRIES: u64 = 200;
 /// A count must have stood for this long, so that the instances in it have had their first commits.
 const SETTLING: Duration = Duration::from_secs(2);
@@ -29,7 +29,8 @@ impl Cluster {
 
     /// A count that changes meanwhile stays in doubt, for the next time.
     pub(super) async fn count_again(self: &Arc<Cluster>) -> Result<(), Setback> {
-        let (doubted, mut counts) = (locked(&self.doubted_counts).clone(), Vec::new());
+        let doubted = locked(&self.doubted_counts).clone();
+        let mut counts = Vec::new();
         for (family, name) in doubted {
             counts.push((family, name, self.count_of(family).await?));
         }

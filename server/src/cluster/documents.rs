@@ -36,11 +36,7 @@ impl Cluster {
     }
 
     /// A node asks this as it joins, when the stream may be electing a leader.
-    pub(super) async fn glance_at_document(
-        &self,
-        owner: u64,
-        label: &str,
-    ) -> Result<bool, Setback> {
+    pub(super) async fn probe_document(&self, owner: u64, label: &str) -> Result<bool, Setback> {
         let began = Instant::now();
         loop {
             match self.streams.heads.get(&key(owner, label)).await {
@@ -73,7 +69,8 @@ impl Cluster {
         expected: Option<u64>,
         bytes: Bytes,
     ) -> Result<(), Setback> {
-        let (key, heads) = (key(owner, label), &self.streams.heads);
+        let key = key(owner, label);
+        let heads = &self.streams.heads;
         let (revision, mut head) = Head::read(heads.get(&key).await?)?;
         if expected.is_some_and(|expected| expected != revision) {
             return Err(Setback::Retry);
@@ -85,13 +82,20 @@ impl Cluster {
             head.add(Stored::inline(now_us, bytes), now_us)
         } else {
             let write = Parcel::write(&self.streams.chunks, &key, chunks::label(revision), bytes);
-            head.add(Stored::new(now_us, Place::Chunks(self.room.grow(write).await?)), now_us)
+            head.add(
+                Stored::new(now_us, Place::Chunks(self.space.write_if_not_full(write).await?)),
+                now_us,
+            )
         };
         // A full store must not keep a token from being revoked, nor a document from being deleted.
         if revision > 0 {
-            self.room.insist(|| heads.put(&key, Some(revision), head.to_bytes())).await?;
+            self.space
+                .write_even_if_full(|| heads.put(&key, Some(revision), head.to_bytes()))
+                .await?;
         } else if !head.commits.is_empty() {
-            self.room.grow(heads.put_more(&key, Some(revision), head.to_bytes())).await?;
+            self.space
+                .write_if_not_full(heads.put_more(&key, Some(revision), head.to_bytes()))
+                .await?;
         }
         discard(Arc::clone(self), key, surplus).await;
         Ok(())

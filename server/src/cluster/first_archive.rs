@@ -6,7 +6,7 @@
 
 use super::Cluster;
 use super::head::FirstParcel;
-use super::receipts::Kept;
+use super::receipts::CommittedReceipt;
 use super::shelf::{AT_ONCE, FENCE, Shelf};
 use crate::digest;
 use crate::reply::Setback;
@@ -37,7 +37,7 @@ pub async fn open(cluster: &Cluster, shelf: &Shelf, message: Bytes) -> Result<By
 }
 
 /// Gives nothing if the receipt has expired. Its chunks do so a moment before it does.
-async fn read(cluster: &Cluster, key: &str) -> Result<Option<Kept>, Setback> {
+async fn read(cluster: &Cluster, key: &str) -> Result<Option<CommittedReceipt>, Setback> {
     let shelf = &cluster.streams.receipts;
     let Some(message) = shelf.get(key).await? else { return Ok(None) };
     match open(cluster, shelf, message.payload).await.and_then(unframe) {
@@ -61,7 +61,11 @@ impl Index {
     }
 
     /// The receipts of the component with this id.
-    pub async fn receipts_of(&self, cluster: &Cluster, id: u64) -> Result<Vec<Kept>, Setback> {
+    pub async fn receipts_of(
+        &self,
+        cluster: &Cluster,
+        id: u64,
+    ) -> Result<Vec<CommittedReceipt>, Setback> {
         let keys: Vec<&String> = block_in_place(|| {
             let own = self.0.iter().filter(|(key, request_key)| *key == key_of(id, request_key));
             own.map(|(key, _)| key).collect()

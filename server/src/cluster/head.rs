@@ -23,12 +23,12 @@ const SAFE_AFTER_US: u64 = 180_000_000;
 #[derive(Default, Clone, Serialize, Deserialize)]
 pub struct Head {
     pub owner: String,
-    /// The owner's, when it wrote this.
+    /// The term of the owner's lease, when it wrote this.
     pub term: Option<u64>,
-    /// Nothing, if the component has been removed. Such a head stays for good, since NATS can bring
+    /// There is none if the component has been removed. Such a head stays for good, since NATS can bring
     /// back an earlier message of a key that has no later one.
     pub summary: Option<Summary>,
-    /// The newest first.
+    /// The commits that are kept, newest first.
     pub commits: Vec<Stored>,
     /// The label of the base that the owner is staging, which a sweep must leave alone.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -92,7 +92,7 @@ impl Stored {
         matches!(self.place, Place::Head { .. })
     }
 
-    /// That of its record's chunks, if steps can follow those.
+    /// The label of its record's chunks, if steps can follow those.
     pub fn label(&self) -> Option<&str> {
         if let Place::Chunks(parcel) = &self.place { Some(&parcel.label) } else { None }
     }
@@ -236,9 +236,11 @@ mod tests {
     fn whatever_tails_a_power_cut_takes_a_whole_commit_is_left() {
         for seed in 0..100 {
             let mut dice = StdRng::seed_from_u64(seed);
-            let (mut head, mut now_us) = (Head::default(), SAFE_AFTER_US + 1);
+            let mut head = Head::default();
+            let mut now_us = SAFE_AFTER_US + 1;
             head.add(chunked(0), 0);
-            let (mut history, mut deleted) = (vec![head.clone()], HashSet::new());
+            let mut history = vec![head.clone()];
+            let mut deleted = HashSet::new();
             for _ in 0..100 {
                 now_us += dice.random_range(1..SAFE_AFTER_US / (1 + seed % 20));
                 let is_small = dice.random_range(0..5) < seed % 5;

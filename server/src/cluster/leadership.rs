@@ -42,7 +42,7 @@ pub struct Leader {
 
 #[derive(Clone)]
 struct Known {
-    footing: Footing,
+    state: LeaderState,
     /// How often the leader may have changed.
     doubts: u64,
     /// An election is missed while the client is not connected.
@@ -50,7 +50,7 @@ struct Known {
 }
 
 #[derive(Clone)]
-enum Footing {
+enum LeaderState {
     /// Since this time, an earlier leader may not have stepped down.
     Contested(Instant),
     /// This many writes of padding are still to be made.
@@ -69,15 +69,16 @@ fn may_think_it_leads(follower: &PeerInfo, doubted_at: Instant) -> bool {
 }
 
 impl Leadership {
-    /// Nothing, if this NATS needs no such care.
+    /// Gives nothing if this version of NATS needs no such care.
     pub async fn watch(client: &Client, stream: &str) -> Result<Option<Arc<Leadership>>, Setback> {
         if client.server_info().cluster.is_none() || client.is_server_compatible(2, 11, 0) {
             return Ok(None);
         }
         let subject = format!("$JS.EVENT.ADVISORY.STREAM.LEADER_ELECTED.{stream}");
         let mut elections = client.subscribe(subject).await.map_err(unavailable)?;
-        let (footing, connection) = (Footing::Contested(Instant::now()), connection::count(client));
-        let known = Mutex::new(Known { footing, doubts: 0, connection });
+        let state = LeaderState::Contested(Instant::now());
+        let connection = connection::count(client);
+        let known = Mutex::new(Known { state, doubts: 0, connection });
         let leadership = Arc::new(Leadership { client: client.clone(), known, turn: ().into() });
         let watched = Arc::downgrade(&leadership);
         tokio::spawn(async move {
@@ -93,7 +94,7 @@ impl Leadership {
     /// The leader may have changed.
     pub fn doubt(&self) {
         let mut known = locked(&self.known);
-        known.footing = Footing::Contested(Instant::now());
+        known.state = LeaderState::Contested(Instant::now());
         known.doubts += 1;
         known.connection = connection::count(&self.client);
     }
@@ -118,23 +119,25 @@ impl Leadership {
         let settling = async {
             let _turn = self.turn.lock().await;
             loop {
-                let Known { footing, doubts, .. } = self.known();
-                let next = match footing {
-                    Footing::Firm(leader) => return Ok(leader),
-                    Footing::Contested(since) => {
+                let Known { state, doubts, .. } = self.known();
+                let next = match state {
+                    LeaderState::Firm(leader) => return Ok(leader),
+                    LeaderState::Contested(since) => {
                         let followers = ask_leader().await?.followers;
                         if followers.iter().any(|follower| may_think_it_leads(follower, since)) {
                             tokio::time::sleep(PAUSE).await;
                             continue;
                         }
-                        Footing::Owes(PADDING)
+                        LeaderState::Owes(PADDING)
                     }
-                    Footing::Owes(0) => Footing::Firm(ask_leader().await?.name),
-                    Footing::Owes(count) => pad().await.map(|_| Footing::Owes(count - 1))?,
+                    LeaderState::Owes(0) => LeaderState::Firm(ask_leader().await?.name),
+                    LeaderState::Owes(count) => {
+                        pad().await.map(|_| LeaderState::Owes(count - 1))?
+                    }
                 };
                 let mut known = locked(&self.known);
                 if known.doubts == doubts {
-                    known.footing = next;
+                    known.state = next;
                 }
             }
         };

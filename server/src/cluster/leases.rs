@@ -3,8 +3,8 @@
 //! No two machines' clocks are compared. A node judges another's lease by the stamps that NATS put on
 //! that lease and on its own, and trusts its own for a time counted from before it was sent.
 
-use super::room::Room;
 use super::shelf::{Shelf, stamp_us};
+use super::space::Space;
 use super::{connection, name_of, token};
 use crate::reply::Setback;
 use crate::storage::record::{frame, unframe};
@@ -24,7 +24,8 @@ const RENEWALS_PER_LEASE: u32 = 8;
 pub struct Lease {
     /// Tells this process from others that have had the name.
     process: u64,
-    /// New after each lapse and each lost connection: whatever was sent to the node may be lost.
+    /// A *term* is a time in which the lease has held without a break. A new one, with a random number,
+    /// begins after each lapse and each lost connection, since whatever was sent to the node may be lost.
     pub term: u64,
     lease_ms: u64,
     pub address: String,
@@ -40,10 +41,10 @@ pub struct Leases {
     pub name: String,
     pub length: Duration,
     bucket: Shelf,
-    room: Arc<Room>,
+    space: Arc<Space>,
     client: Client,
     own: Mutex<Own>,
-    /// Of the own lease in the bucket, or none once it is given up. Held while it is written.
+    /// The revision of this node's lease, or none once it is given up. The lock is held during a write.
     revision: tokio::sync::Mutex<Option<u64>>,
     members: watch::Sender<Members>,
     is_ousted: watch::Sender<bool>,
@@ -75,7 +76,8 @@ async fn read(bucket: &Shelf, node: &str) -> Result<Option<Found>, Setback> {
     if entry.payload.is_empty() {
         return Ok(None);
     }
-    let (stamp_us, revision) = (stamp_us(&entry), entry.sequence);
+    let stamp_us = stamp_us(&entry);
+    let revision = entry.sequence;
     Ok(Some(Found { lease: unframe(entry.payload)?.0, stamp_us, revision }))
 }
 
@@ -91,12 +93,14 @@ impl Leases {
     /// Takes the name from whatever process had it, and keeps renewing.
     pub async fn take(
         bucket: Shelf,
-        room: Arc<Room>,
+        space: Arc<Space>,
         name: &str,
         length: Duration,
         address: String,
     ) -> Result<Arc<Leases>, Setback> {
-        let (process, lease_ms, now) = (rand::random(), milliseconds(length), Instant::now());
+        let process = rand::random();
+        let lease_ms = milliseconds(length);
+        let now = Instant::now();
         let own = Own {
             lease: Lease { process, term: 0, lease_ms, address, has_ended: false },
             holds_until: now,
@@ -112,7 +116,7 @@ impl Leases {
             length,
             client: bucket.client(),
             bucket,
-            room,
+            space,
             own: Mutex::new(own),
             revision: Some(former.map_or(0, |former| former.sequence)).into(),
             members: watch::Sender::default(),
@@ -157,8 +161,9 @@ impl Leases {
     async fn renew(&self) -> Result<(), Setback> {
         let mut revision = self.revision.lock().await;
         let Some(expected) = *revision else { return Ok(()) };
-        let (sent, connection, term) =
-            (Instant::now(), connection::count(&self.client), self.term());
+        let sent = Instant::now();
+        let connection = connection::count(&self.client);
+        let term = self.term();
         let term_now = term.unwrap_or_else(rand::random);
         let lease = Lease { term: term_now, ..locked(&self.own).lease.clone() };
         match self.write(&lease, expected).await {
@@ -184,7 +189,9 @@ impl Leases {
         // If it lapsed on the way, someone may have seen that, and the next renewal starts a term.
         if term.is_none() || self.term() == term {
             let mut own = locked(&self.own);
-            (own.lease, own.holds_until, own.connection) = (lease, sent + self.length, connection);
+            own.lease = lease;
+            own.holds_until = sent + self.length;
+            own.connection = connection;
             if term.is_none() {
                 own.lenient_until = Instant::now() + self.length;
             }
@@ -194,7 +201,9 @@ impl Leases {
 
     async fn write(&self, lease: &Lease, expected: u64) -> Result<u64, Setback> {
         let key = token(&self.name);
-        self.room.insist(|| self.bucket.put(&key, Some(expected), frame(lease, &[]))).await
+        self.space
+            .write_even_if_full(|| self.bucket.put(&key, Some(expected), frame(lease, &[])))
+            .await
     }
 
     async fn survey(&self) -> Result<(), Setback> {

@@ -20,10 +20,10 @@ mod moving;
 mod reading;
 mod receipts;
 mod replaying;
-mod room;
 mod routing;
 mod runs;
 mod shelf;
+mod space;
 mod spreading;
 mod streams;
 mod sweep;
@@ -44,7 +44,7 @@ use leases::Leases;
 use moving::ReadAhead;
 use percent_encoding::percent_decode_str;
 use receipts::Heard;
-use room::Room;
+use space::Space;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -63,13 +63,13 @@ const GREETING_PATIENCE: Duration = Duration::from_secs(2);
 pub struct Cluster {
     client: Client,
     streams: Streams,
-    room: Arc<Room>,
+    space: Arc<Space>,
     leases: Arc<Leases>,
     wire: Wire,
-    /// Where other nodes' components were last found.
+    /// The node on which each of the other nodes' components was last found.
     owners: Mutex<HashMap<String, String>>,
     heard: Mutex<Heard>,
-    /// Of the components that are about to move here, by their keys.
+    /// What has been read of the components that are about to move here, by their keys.
     read_ahead: Mutex<HashMap<String, ReadAhead>>,
     census: tokio::sync::Mutex<Census>,
     /// Held while a family's count is changed, so that this node's changes do not undo each other.
@@ -103,16 +103,17 @@ async fn enter(
     builder: &Builder,
     wire: &Wire,
     address: &str,
-) -> Result<(Streams, Arc<Room>, Arc<Leases>), Obstacle> {
-    let (name, known) = (arguments.node(), leases::read_all(&builder.nodes().await?).await?);
+) -> Result<(Streams, Arc<Space>, Arc<Leases>), Obstacle> {
+    let name = arguments.node();
+    let known = leases::read_all(&builder.nodes().await?).await?;
     let others = known.keys().filter(|other| *other != name);
     let greetings = try_join_all(others.map(|other| wire.greet(other, GREETING_PATIENCE))).await;
     greetings.map_err(|setback| Obstacle::Lasting(setback.to_string()))?;
     let streams = builder.build().await?;
-    let room = Arc::new(Room::new(streams.clone(), name));
+    let space = Arc::new(Space::new(streams.clone(), name));
     let bucket = streams.nodes.clone();
-    let leases = Leases::take(bucket, Arc::clone(&room), name, arguments.lease, address.into());
-    Ok((streams, Arc::clone(&room), leases.await?))
+    let leases = Leases::take(bucket, Arc::clone(&space), name, arguments.lease, address.into());
+    Ok((streams, Arc::clone(&space), leases.await?))
 }
 
 impl Cluster {
@@ -124,7 +125,8 @@ impl Cluster {
         address: String,
         metrics: Arc<Metrics>,
     ) -> Result<Arc<Cluster>, String> {
-        let (client, name) = (arguments.connect().await?, arguments.node());
+        let client = arguments.connect().await?;
+        let name = arguments.node();
         if routing::answers(&client, name).await {
             return Err(format!("a node `{name}` is running already"));
         }
@@ -132,7 +134,7 @@ impl Cluster {
         let wire = Wire::new(client.clone(), name, token);
         let has_peers = client.server_info().cluster.is_some();
         let deadline = Instant::now() + if has_peers { ELECTION_PATIENCE } else { START_PATIENCE };
-        let (streams, room, leases) = loop {
+        let (streams, space, leases) = loop {
             let is_last_try = Instant::now() > deadline;
             match enter(arguments, &builder, &wire, &address).await {
                 Ok(entered) => break entered,
@@ -145,11 +147,11 @@ impl Cluster {
             }
         };
         // A node must be able to join a full store, to remove something from it.
-        drop(room.reserve().await);
+        drop(space.reserve().await);
         Ok(Arc::new(Cluster {
             client,
             streams,
-            room,
+            space,
             leases,
             wire,
             owners: Mutex::default(),
@@ -185,7 +187,7 @@ impl Cluster {
     /// Lets the others take over at once.
     pub async fn leave(&self) {
         match self.leases.give_up().await {
-            Ok(()) => drop(self.room.release().await),
+            Ok(()) => drop(self.space.release().await),
             Err(setback) => say(format_args!("warning: the lease is left to expire: {setback}")),
         }
     }

@@ -27,7 +27,9 @@ pub struct ReadAhead {
 
 impl Cluster {
     pub(super) async fn read_ahead(self: &Arc<Cluster>, node: &Node, name: &str) -> Option<()> {
-        let (key, lease, mut so_far) = (token(name), node.room.lease(), None::<Replaying>);
+        let key = token(name);
+        let lease = node.room.lease();
+        let mut so_far = None::<Replaying>;
         for _ in 0..ROUNDS {
             let (_, head) = Head::read(self.streams.heads.get(&key).await.ok()?).ok()?;
             let commit = head.commits.first().filter(|commit| commit.label().is_some())?;
@@ -44,7 +46,8 @@ impl Cluster {
             block_in_place(|| replaying.replay.image.read_ahead(&options)).ok()?;
             so_far = Some(replaying);
         }
-        let (cluster, id) = (Arc::clone(self), rand::random());
+        let cluster = Arc::clone(self);
+        let id = rand::random();
         locked(&self.read_ahead)
             .insert(key.clone(), ReadAhead { replaying: so_far?, id, _lease: lease });
         tokio::spawn(async move {

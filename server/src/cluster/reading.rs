@@ -1,34 +1,34 @@
 //! Reads that can be trusted when they find nothing, though any [`Shelf`] may answer from the past.
 
-use super::shelf::{Glance, Shelf};
+use super::shelf::{Probe, Shelf};
 use super::{Cluster, unavailable};
 use crate::reply::Setback;
 use async_nats::jetstream::message::StreamMessage;
 
-/// For [`Cluster::glance_since`]: all that has been acknowledged until now.
+/// For [`Cluster::probe_since`]: all that has been acknowledged until now.
 const EVERYTHING: u64 = u64::MAX;
 
 impl Cluster {
     pub(super) async fn fence(&self, shelf: &Shelf) -> Result<u64, Setback> {
-        self.room.insist(|| shelf.fence()).await
+        self.space.write_even_if_full(|| shelf.fence()).await
     }
 
     /// If this says that the key is absent, it is the word of a server that has the stream up to the
     /// sequence number `written`, or else has all that is left of it.
-    pub(super) async fn glance_since(
+    pub(super) async fn probe_since(
         &self,
         shelf: &Shelf,
         key: &str,
         written: u64,
-    ) -> Result<Glance, Setback> {
-        let glance = shelf.glance(key).await?;
-        if glance.is_present || glance.last_sequence >= written {
-            return Ok(glance);
+    ) -> Result<Probe, Setback> {
+        let probe = shelf.probe(key).await?;
+        if probe.is_present || probe.last_sequence >= written {
+            return Ok(probe);
         }
         let fence = self.fence(shelf).await?;
-        let glance = shelf.glance(key).await?;
-        if glance.is_present || glance.last_sequence >= fence {
-            return Ok(glance);
+        let probe = shelf.probe(key).await?;
+        if probe.is_present || probe.last_sequence >= fence {
+            return Ok(probe);
         }
         Err(unavailable(format!("the server that answers for {} is behind", shelf.name())))
     }
@@ -52,7 +52,7 @@ impl Cluster {
         if let Some(message) = shelf.get(key).await? {
             return Ok(Some(message));
         }
-        if !self.glance_since(shelf, key, EVERYTHING).await?.is_present {
+        if !self.probe_since(shelf, key, EVERYTHING).await?.is_present {
             return Ok(None);
         }
         self.get_present(shelf, key).await.map(Some)

@@ -6,7 +6,7 @@
 
 use super::Cluster;
 use super::archive::{Archive, Mark};
-use super::shelf::AT_ONCE;
+use super::shelf::{AT_ONCE, Shelf};
 use crate::reply::Setback;
 use crate::request::Key;
 use crate::storage::REMOVALS;
@@ -25,7 +25,7 @@ const HEARD_PER_GENERATION: usize = 32_768;
 const MOST_GAPS: usize = 8;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Kept {
+pub struct CommittedReceipt {
     #[serde(flatten)]
     pub receipt: Receipt,
     #[serde(default)]
@@ -65,12 +65,12 @@ pub struct Receipts {
     gaps: Vec<Gap>,
     /// The time of the last commit, and its receipts.
     last_us: u64,
-    recent: Vec<Kept>,
+    recent: Vec<CommittedReceipt>,
     /// It archives those of the recent receipts whose keys were not made up.
     copying: Option<JoinHandle<Result<u64, Setback>>>,
 }
 
-impl Kept {
+impl CommittedReceipt {
     pub fn key(&self) -> &Key {
         &self.receipt.ticket.key
     }
@@ -107,7 +107,8 @@ impl Marks {
 
 impl Receipts {
     pub fn new(cluster: Arc<Cluster>, owner: String, marks: Marks, last_us: u64) -> Receipts {
-        let (gaps, recent) = (Vec::new(), Vec::new());
+        let gaps = Vec::new();
+        let recent = Vec::new();
         Receipts { cluster, owner, marks, gaps, last_us, recent, copying: None }
     }
 
@@ -120,7 +121,13 @@ impl Receipts {
     }
 
     /// Takes what the commit of this time holds, for the component with this id.
-    pub fn load(&mut self, mut recent: Vec<Kept>, gaps: Vec<Gap>, id: u64, time_us: u64) {
+    pub fn load(
+        &mut self,
+        mut recent: Vec<CommittedReceipt>,
+        gaps: Vec<Gap>,
+        id: u64,
+        time_us: u64,
+    ) {
         for of_first_format in recent.iter_mut().filter(|kept| kept.commit_us == 0) {
             of_first_format.component_id = id;
             of_first_format.commit_us = time_us;
@@ -135,21 +142,28 @@ impl Receipts {
         self.gaps.drain(..self.gaps.len().saturating_sub(MOST_GAPS));
     }
 
-    fn is_of_lost_commit(&self, &Kept { commit_us, .. }: &Kept) -> bool {
+    fn is_of_lost_commit(&self, &CommittedReceipt { commit_us, .. }: &CommittedReceipt) -> bool {
         commit_us > self.last_us || self.gaps.iter().any(|gap| gap.has(commit_us))
     }
 
     /// These new receipts, as the commit of this time must hold them.
-    pub fn keep(&self, receipts: Vec<Receipt>, component_id: u64, commit_us: u64) -> Vec<Kept> {
-        let (mut heard, since) = (locked(&self.cluster.heard), Some(Instant::now()));
+    pub fn keep(
+        &self,
+        receipts: Vec<Receipt>,
+        component_id: u64,
+        commit_us: u64,
+    ) -> Vec<CommittedReceipt> {
+        let mut heard = locked(&self.cluster.heard);
+        let since = Some(Instant::now());
         let needed = receipts.into_iter().filter(|receipt| !heard.take(&receipt.ticket.key));
-        needed.map(|receipt| Kept { receipt, component_id, commit_us, since }).collect()
+        needed.map(|receipt| CommittedReceipt { receipt, component_id, commit_us, since }).collect()
     }
 
     /// Makes it safe for the next commit to drop the last one's receipts, but for those that it gives.
-    pub async fn make_way(&mut self) -> Result<Vec<Kept>, Setback> {
+    pub async fn make_way(&mut self) -> Result<Vec<CommittedReceipt>, Setback> {
         self.finish_copying().await?;
-        let (mut carried, mut overdue) = (Vec::new(), Vec::new());
+        let mut carried = Vec::new();
+        let mut overdue = Vec::new();
         for kept in self.take_unheard().into_iter().filter(|kept| kept.key().is_for_routing()) {
             let is_young = kept.since.is_some_and(|since| since.elapsed() < HEARING_PATIENCE);
             // A removal's receipt must be found even if the component's commit cannot be loaded.
@@ -159,13 +173,17 @@ impl Receipts {
                 overdue.push(kept);
             }
         }
-        let transit = self.archive(true);
+        let transit = self.transit_archive();
         self.marks.transit.raise(copy_all(transit, overdue).await?);
         Ok(carried)
     }
 
     /// What a removal must hold: its own receipt, and those of earlier removals that may be nowhere else.
-    pub async fn of_removals(&mut self, receipt: Option<Receipt>, time_us: u64) -> Vec<Kept> {
+    pub async fn of_removals(
+        &mut self,
+        receipt: Option<Receipt>,
+        time_us: u64,
+    ) -> Vec<CommittedReceipt> {
         drop(self.finish_copying().await);
         let mut kept = self.take_unheard();
         kept.retain(|kept| kept.component_id == REMOVALS);
@@ -174,9 +192,10 @@ impl Receipts {
     }
 
     /// These are the receipts of the last commit, which has this time.
-    pub fn committed(&mut self, recent: Vec<Kept>, time_us: u64) {
+    pub fn committed(&mut self, recent: Vec<CommittedReceipt>, time_us: u64) {
         let lasting = recent.iter().filter(|kept| !kept.key().is_for_routing());
-        let (lasting, archive): (Vec<Kept>, _) = (lasting.cloned().collect(), self.archive(false));
+        let lasting: Vec<CommittedReceipt> = lasting.cloned().collect();
+        let archive = self.lasting_archive();
         self.copying = (!lasting.is_empty()).then(|| tokio::spawn(copy_all(archive, lasting)));
         self.recent = recent;
         self.last_us = time_us;
@@ -184,7 +203,7 @@ impl Receipts {
 
     /// Deletes what has been archived for the component with this id, if there was one.
     pub fn free(&self, id: Option<u64>) -> impl Future<Output = ()> + use<> {
-        let archives = [self.archive(false), self.archive(true)];
+        let archives = [self.lasting_archive(), self.transit_archive()];
         async move {
             let Some(id) = id else { return };
             for archive in archives {
@@ -199,9 +218,10 @@ impl Receipts {
         let outcomes: Vec<_> = searches.buffered(AT_ONCE).try_collect().await?;
         let mut receipts = Vec::new();
         for (key, (found, mark)) in keys.iter().zip(outcomes) {
-            let own = match key.is_for_routing() {
-                true => &mut self.marks.transit,
-                false => &mut self.marks.receipts,
+            let own = if key.is_for_routing() {
+                &mut self.marks.transit
+            } else {
+                &mut self.marks.receipts
             };
             if own.lower(mark) {
                 let name = super::name_of(&self.owner);
@@ -214,23 +234,36 @@ impl Receipts {
     }
 
     /// Gives the archive's mark too, as far as it still holds.
-    async fn search(&self, id: u64, key: &Key) -> Result<(Option<Kept>, Mark), Setback> {
+    async fn search(
+        &self,
+        id: u64,
+        key: &Key,
+    ) -> Result<(Option<CommittedReceipt>, Mark), Setback> {
         let mark = if key.is_for_routing() { self.marks.transit } else { self.marks.receipts };
         match self.recent.iter().find(|kept| kept.component_id == id && kept.key() == key) {
             Some(kept) => Ok((Some(kept.clone()), mark)),
-            None => self.archive(key.is_for_routing()).find(id, key, mark).await,
+            None if key.is_for_routing() => self.transit_archive().find(id, key, mark).await,
+            None => self.lasting_archive().find(id, key, mark).await,
         }
     }
 
-    fn archive(&self, is_for_routing: bool) -> Archive {
-        let streams = &self.cluster.streams;
-        let shelf = if is_for_routing { &streams.transit } else { &streams.receipts };
+    /// The archive of receipts whose keys clients and components have chosen.
+    fn lasting_archive(&self) -> Archive {
+        self.archive_on(&self.cluster.streams.receipts)
+    }
+
+    /// The archive of receipts whose keys nodes have made up.
+    fn transit_archive(&self) -> Archive {
+        self.archive_on(&self.cluster.streams.transit)
+    }
+
+    fn archive_on(&self, shelf: &Shelf) -> Archive {
         Archive::new(Arc::clone(&self.cluster), shelf.clone(), self.owner.clone())
     }
 
-    fn take_unheard(&mut self) -> Vec<Kept> {
-        let (mut recent, mut heard) =
-            (std::mem::take(&mut self.recent), locked(&self.cluster.heard));
+    fn take_unheard(&mut self) -> Vec<CommittedReceipt> {
+        let mut recent = std::mem::take(&mut self.recent);
+        let mut heard = locked(&self.cluster.heard);
         recent.retain(|kept| !heard.take(kept.key()));
         recent
     }
@@ -243,8 +276,10 @@ impl Receipts {
             Err(_) => {
                 let mut lasting = self.recent.clone();
                 lasting.retain(|kept| !kept.key().is_for_routing());
-                lasting.iter_mut().for_each(|kept| kept.since = None);
-                copy_all(self.archive(false), lasting).await?
+                for kept in &mut lasting {
+                    kept.since = None;
+                }
+                copy_all(self.lasting_archive(), lasting).await?
             }
         };
         self.marks.receipts.raise(sequence);
@@ -253,9 +288,10 @@ impl Receipts {
 }
 
 /// Gives the highest sequence number among the copies.
-async fn copy_all(archive: Archive, receipts: Vec<Kept>) -> Result<u64, Setback> {
+async fn copy_all(archive: Archive, receipts: Vec<CommittedReceipt>) -> Result<u64, Setback> {
     let copy = |index: usize| {
-        let (archive, kept) = (&archive, &receipts[index]);
+        let archive = &archive;
+        let kept = &receipts[index];
         async move {
             match kept.since {
                 Some(_) => archive.add(kept).await,

@@ -3,7 +3,7 @@
 use super::Cluster;
 use super::chunks::CHUNKS_AT_ONCE;
 use super::head::{Place, Stored};
-use super::receipts::{Gap, Kept};
+use super::receipts::{CommittedReceipt, Gap};
 use crate::reply::Setback;
 use crate::storage::pieces::Pieces;
 use crate::storage::record::{Ledger, Summary, is_first_format, unframe};
@@ -31,18 +31,18 @@ pub struct State<L, R> {
 
 pub struct Replaying {
     pub replay: Replay,
-    /// Of the last commit that has been read.
-    pub state: State<(), Vec<Kept>>,
+    /// The header of the last commit that has been read.
+    pub state: State<(), Vec<CommittedReceipt>>,
     pub is_first_format: bool,
-    /// That of the whole record's chunks.
+    /// The label of the whole record's chunks.
     label: Option<String>,
     /// How many chunks of steps have been read, and the key of the last.
     chunks: usize,
     last_key: Option<String>,
 }
 
-impl<L> State<L, Vec<Kept>> {
-    fn take_ledger(self) -> (L, State<(), Vec<Kept>>) {
+impl<L> State<L, Vec<CommittedReceipt>> {
+    fn take_ledger(self) -> (L, State<(), Vec<CommittedReceipt>>) {
         let State { summary, ledger, receipts, gaps, time_us } = self;
         (ledger, State { summary, ledger: (), receipts, gaps, time_us })
     }
@@ -75,7 +75,8 @@ impl Cluster {
     ) -> Result<[Bytes; 2], Setback> {
         let keys: Vec<String> = commit.staged.iter().flat_map(|run| run.keys(owner)).collect();
         let parts = stream::iter(keys).map(|key| async move { self.read_chunk(&key).await });
-        let (mut parts, mut base) = (parts.buffered(CHUNKS_AT_ONCE), Vec::new());
+        let mut parts = parts.buffered(CHUNKS_AT_ONCE);
+        let mut base = Vec::new();
         while let Some(part) = parts.try_next().await? {
             base.extend_from_slice(&part.bytes);
         }
@@ -93,7 +94,8 @@ impl Cluster {
         let keys: Vec<String> = commit.keys_of_steps(owner).skip(replaying.chunks).collect();
         let chunks =
             stream::iter(keys).map(|key| async move { (self.read_chunk(&key).await, key) });
-        let (mut chunks, mut parts) = (chunks.buffered(STEPS_AT_ONCE), Vec::new());
+        let mut chunks = chunks.buffered(STEPS_AT_ONCE);
+        let mut parts = Vec::new();
         while let Some((chunk, key)) = chunks.next().await {
             let chunk = match chunk {
                 Err(Setback::Damaged(reason)) => return Ok(Some(reason)),
@@ -115,7 +117,8 @@ impl Replaying {
     pub fn new(commit: &Stored, [record, base]: [Bytes; 2]) -> Result<Replaying, Setback> {
         let is_first_format = is_first_format(&record);
         let (state, rest) = unframe::<State<Ledger, _>>(record)?;
-        let ((ledger, state), mut image) = (state.take_ledger(), Pieces::from(base));
+        let (ledger, state) = state.take_ledger();
+        let mut image = Pieces::from(base);
         image.push(rest);
         Ok(Replaying {
             replay: Replay::new(ledger, image),
@@ -128,7 +131,8 @@ impl Replaying {
     }
 
     fn take_step(&mut self, frame: Bytes) -> Result<(), Setback> {
-        let (bytes, (state, delta)) = (frame.len(), unframe::<State<Amendment, _>>(frame)?);
+        let bytes = frame.len();
+        let (state, delta) = unframe::<State<Amendment, _>>(frame)?;
         let (amendment, state) = state.take_ledger();
         self.state = state;
         // Or the delta would keep the header's memory alive.

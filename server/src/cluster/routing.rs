@@ -8,7 +8,7 @@ use super::{Cluster, TRANSIT_TIME};
 use crate::locked;
 use crate::names::is_instance;
 use crate::node::Node;
-use crate::overview::{Glimpse, Inquiry};
+use crate::overview::{Inquiry, NodeStatus};
 use crate::places::Holder;
 use crate::reply::{Answer, Reply, Setback};
 use crate::request::{Action, Key, Request};
@@ -24,10 +24,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 /// How long a request waits for this node's lease, as after a pause, before it is refused.
-const TOUCH_PATIENCE: Duration = Duration::from_secs(1);
+const LEASE_PATIENCE: Duration = Duration::from_secs(1);
 /// A request that has had no answer for this long is sent again.
 const RESEND: Duration = Duration::from_secs(30);
-/// For questions that a node answers from memory.
+/// How long a node may take over a question that it answers from memory.
 const QUICK: Duration = Duration::from_millis(500);
 /// The tries that follow each other at once, as when a component has just moved.
 const FREE_TRIES: u32 = 3;
@@ -51,7 +51,7 @@ enum Question {
 }
 
 /// Follows the copies of one request, and when it is dropped lets the owner forget the reply, if it may.
-struct Errand {
+struct Attempts {
     cluster: Arc<Cluster>,
     /// If this node made the key up, and a receipt may be stored under it.
     key: Option<Key>,
@@ -61,7 +61,7 @@ struct Errand {
     answered: u32,
 }
 
-impl Drop for Errand {
+impl Drop for Attempts {
     fn drop(&mut self) {
         // A copy that is still on its way would run again if it found no receipt of another.
         let is_settled = self.sent == self.answered || self.sent == 1;
@@ -83,12 +83,12 @@ pub async fn answers(client: &Client, node: &str) -> bool {
 }
 
 impl Cluster {
-    pub(super) async fn in_touch(&self) -> Result<(), Setback> {
+    pub(super) async fn await_lease(&self) -> Result<(), Setback> {
         let began = Instant::now();
         while self.leases.term().is_none() {
-            if began.elapsed() > TOUCH_PATIENCE {
+            if began.elapsed() > LEASE_PATIENCE {
                 let away = || Setback::Unavailable("NATS cannot be reached".into());
-                return Err(self.room.exhaustion().unwrap_or_else(away));
+                return Err(self.space.exhaustion().unwrap_or_else(away));
             }
             tokio::time::sleep(PAUSE).await;
         }
@@ -99,8 +99,9 @@ impl Cluster {
         let is_made_up = request.key.is_none();
         request.key.get_or_insert_with(Key::for_routing);
         let ticket = is_made_up.then(|| request.ticket()).flatten();
-        let (cluster, key) = (Arc::clone(self), ticket.map(|ticket| ticket.key));
-        let mut errand = Errand { cluster, key, owner: None, sent: 0, answered: 0 };
+        let cluster = Arc::clone(self);
+        let key = ticket.map(|ticket| ticket.key);
+        let mut attempts = Attempts { cluster, key, owner: None, sent: 0, answered: 0 };
         let name = request.component.clone();
         // The owner that is remembered may be that of a component that has since been removed.
         if matches!(request.action, Action::Deploy { .. } | Action::Restore { .. }) {
@@ -112,7 +113,7 @@ impl Cluster {
         let most_pauses = (2 * self.leases.length + OWNER_PATIENCE).div_duration_f32(PAUSE) as u32;
         let mut last_try = Instant::now();
         for tries in 1..FREE_TRIES + most_pauses {
-            self.in_touch().await?;
+            self.await_lease().await?;
             // After a long pause of this process, the receipt of a key that it made up may be gone.
             if std::mem::replace(&mut last_try, Instant::now()).elapsed() > TRANSIT_TIME / 2 {
                 break;
@@ -120,14 +121,14 @@ impl Cluster {
             let known = locked(&self.owners).get(&name).cloned();
             let home = || is_instance(&name).then(|| self.home_of(&name)).flatten();
             let owner = known.or_else(home).filter(|owner| owner != self.name());
-            errand.owner.clone_from(&owner);
-            request.is_the_only_copy = is_made_up && errand.sent == errand.answered;
-            errand.sent += 1;
+            attempts.owner.clone_from(&owner);
+            request.is_the_only_copy = is_made_up && attempts.sent == attempts.answered;
+            attempts.sent += 1;
             let answer = match &owner {
                 Some(owner) => self.forward(owner, &request).await,
                 None => Ok(node.handle_here(request.clone()).await),
             };
-            errand.answered += u32::from(answer.is_ok());
+            attempts.answered += u32::from(answer.is_ok());
             match answer.flatten() {
                 Err(Setback::Elsewhere(owner)) if owner != self.name() || is_instance(&name) => {
                     let mut owners = locked(&self.owners);
@@ -163,7 +164,8 @@ impl Cluster {
     /// Fails if the owner has not answered, and so may yet take the request.
     async fn forward(&self, owner: &str, request: &Request) -> Result<Answer, Setback> {
         self.metrics.forwarded.add(1);
-        let (mut members, own_term) = (self.leases.members(), self.leases.term());
+        let mut members = self.leases.members();
+        let own_term = self.leases.term();
         let term_of = |members: &super::leases::Members| members.get(owner).map(|lease| lease.term);
         let term = term_of(&members.borrow());
         // One that has only just joined may die before it is ever seen.
@@ -190,7 +192,7 @@ impl Cluster {
         join_all(answers).await
     }
 
-    pub async fn glimpse_others(&self, inquiry: Inquiry) -> Vec<Glimpse> {
+    pub async fn status_of_others(&self, inquiry: Inquiry) -> Vec<NodeStatus> {
         self.ask_others(&Question::Inquiry(inquiry)).await.into_iter().flatten().collect()
     }
 
@@ -214,12 +216,15 @@ impl Cluster {
     pub(super) async fn listen(self: &Arc<Cluster>, node: &Arc<Node>) -> Result<(), String> {
         let mut messages = (self.client.subscribe(wire::subject(self.name())).await)
             .map_err(|error| format!("cannot subscribe in NATS: {error}"))?;
-        let (cluster, node) = (Arc::clone(self), Arc::clone(node));
+        let cluster = Arc::clone(self);
+        let node = Arc::clone(node);
         tokio::spawn(async move {
             while let Some(message) = messages.next().await {
-                let (cluster, node) = (Arc::clone(&cluster), Arc::clone(&node));
+                let cluster = Arc::clone(&cluster);
+                let node = Arc::clone(&node);
                 tokio::spawn(async move {
-                    let term = async { cluster.in_touch().await.ok().and(cluster.leases.term()) };
+                    let term =
+                        async { cluster.await_lease().await.ok().and(cluster.leases.term()) };
                     let respond = |question| cluster.respond(&node, question);
                     drop(cluster.wire.answer(message, term, respond).await);
                 });
@@ -236,7 +241,7 @@ impl Cluster {
         let question = question.and_then(|bytes| unframe(bytes).map_err(|why| unreadable(&why)));
         let answer = match question {
             Ok((Question::Inquiry(inquiry), _)) => {
-                return Some(frame(&node.glimpse_here(&inquiry), &[]));
+                return Some(frame(&node.status_here(&inquiry), &[]));
             }
             Ok((Question::News(news), _)) => {
                 node.hear(&news);
@@ -252,7 +257,7 @@ impl Cluster {
             }
             Ok((Question::Request(request), body)) => {
                 let is_call = matches!(request.action, Action::Call { .. });
-                match node.places.take(if is_call { Holder::OtherCall } else { Holder::Errand }) {
+                match node.places.take(if is_call { Holder::RelayedCall } else { Holder::Other }) {
                     Ok(place) => {
                         let answer = place.hold(node.handle_here(Request { body, ..request }));
                         // By then the asker has sent it again.

@@ -49,7 +49,8 @@ impl Run {
         let size = connection::largest_part(&shelf.client());
         while !bytes.is_empty() {
             let (part, rest) = bytes.split_at(size.min(bytes.len()));
-            let (key, is_an_end) = (self.key(owner, self.count), [u8::from(rest.is_empty())]);
+            let key = self.key(owner, self.count);
+            let is_an_end = [u8::from(rest.is_empty())];
             let hash = digest(&[key.as_bytes(), &is_an_end, part]);
             shelf.put_more(&key, None, [hash.as_bytes(), &is_an_end, part].concat().into()).await?;
             self.count += 1;

@@ -25,9 +25,9 @@ use serde_json::json;
 use std::error::Error;
 use std::sync::Arc;
 
-/// For small messages.
+/// How many small messages are read or written at once.
 pub const AT_ONCE: usize = 64;
-/// No component or node can have this name.
+/// The key of the messages that [`Shelf::fence`] writes. No component or node can have this name.
 pub const FENCE: &str = "-fence";
 /// What NATS stores with a message, and our headers.
 const RECORD_OVERHEAD: usize = 160;
@@ -46,7 +46,7 @@ pub struct Shelf {
 }
 
 /// What one server's index says of a key, and how much of the stream that server had then.
-pub struct Glance {
+pub struct Probe {
     pub is_present: bool,
     pub first_sequence: u64,
     pub last_sequence: u64,
@@ -138,14 +138,14 @@ impl Shelf {
         found(self.stream.get_first_raw_message_by_subject(self.subject(pattern), after + 1).await)
     }
 
-    pub async fn glance(&self, key: &str) -> Result<Glance, Setback> {
+    pub async fn probe(&self, key: &str) -> Result<Probe, Setback> {
         let mut subjects =
             self.stream.info_with_subjects(self.subject(key)).await.map_err(unavailable)?;
         let State { first_sequence, last_sequence, .. } = subjects.info.state;
-        Ok(Glance { is_present: subjects.next().await.is_some(), first_sequence, last_sequence })
+        Ok(Probe { is_present: subjects.next().await.is_some(), first_sequence, last_sequence })
     }
 
-    /// Those that fit the pattern.
+    /// The keys that fit the pattern.
     pub async fn keys(&self, pattern: &str) -> Result<Vec<String>, Setback> {
         let subjects =
             self.stream.info_with_subjects(self.subject(pattern)).await.map_err(unavailable)?;

@@ -68,7 +68,8 @@ impl Cluster {
         };
         node.survey(is_ours).await?;
         let moves = stream::iter(strays).map(|request| node.handle_here(request));
-        let (mut moves, mut outcome) = (moves.buffer_unordered(MOVED_AT_ONCE), Ok(()));
+        let mut moves = moves.buffer_unordered(MOVED_AT_ONCE);
+        let mut outcome = Ok(());
         while let Some(answer) = moves.next().await {
             if let Err(setback @ (Setback::Unavailable(_) | Setback::Retry)) = answer {
                 outcome = Err(setback);

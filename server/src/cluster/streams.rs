@@ -1,5 +1,21 @@
 //! Finding or making the cluster's streams. A node may ask for more copies, or for receipts to be kept
 //! longer, and never gets less than another has asked for.
+//!
+//! | Stream | Subject | Holds |
+//! | --- | --- | --- |
+//! | `KV_ozk_components` | `$KV.ozk_components.NAME` | a component's [head](super::head), with a commit of up to 32 KiB |
+//! | | `$KV.ozk_components.NAME.KEY` | an instance's head |
+//! | | `$KV.ozk_components.-kept.ID.LABEL` | the head of a document, or of a family's count of instances |
+//! | `ozk_chunks` | `ozk.chunks.NAME.LABEL.INDEX` | larger commits, steps and staged bases, in chunks of up to 512 KiB |
+//! | `ozk_receipts` | `ozk.receipts.NAME.ID.DIGEST` | stored replies, by the component's id and a digest of the key |
+//! | `ozk_transit` | `ozk.transit.NAME.ID.DIGEST` | for ten minutes, replies to requests without keys that a node has not said it has |
+//! | `KV_ozk_nodes` | `$KV.ozk_nodes.NODE` | leases, until an hour after they end |
+//!
+//! In a subject, a name's dots are written as `=`, and an instance's key is percent-encoded. Nodes talk
+//! on `ozk.node.NODE` and on inboxes, and none of that is stored.
+//!
+//! A component in format 1 moves to format 2 when it is first used. A node does not join a cluster that
+//! has a lease in a newer format.
 
 use super::TRANSIT_TIME;
 use super::ceiling::Ceiling;
@@ -14,7 +30,7 @@ use humantime::format_duration;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-/// For each request to JetStream.
+/// How long each request to JetStream may take.
 const NATS_PATIENCE: Duration = Duration::from_secs(4);
 /// NATS refuses a `max_age` below this.
 const SHORTEST_AGE: Duration = Duration::from_millis(100);
@@ -22,7 +38,7 @@ const SHORTEST_AGE: Duration = Duration::from_millis(100);
 const FOR_EVER: Duration = Duration::ZERO;
 /// A lease that ended this long ago is dropped.
 const FORGOTTEN: Duration = Duration::from_secs(3600);
-/// For new replicas to catch up.
+/// How long a node waits for new replicas to catch up.
 const COPYING_PATIENCE: Duration = Duration::from_secs(60);
 const PAUSE: Duration = Duration::from_millis(200);
 
@@ -109,7 +125,8 @@ impl Builder {
         let [heads, chunks, receipts, transit] = shelves.map(|shelf| shelf.under(ceiling.clone()));
         let streams = Streams { nodes, heads, chunks, receipts, transit, builder: self.clone() };
         if kept > self.keep_receipts {
-            let (kept, asked) = (format_duration(kept), format_duration(self.keep_receipts));
+            let kept = format_duration(kept);
+            let asked = format_duration(self.keep_receipts);
             say(format_args!("the cluster keeps replies for {kept}, and so longer than {asked}"));
         }
         Ok(streams)
@@ -156,7 +173,7 @@ impl Builder {
         Ok((Shelf::new(self.context.clone(), stream, prefix), info))
     }
 
-    /// Gives the age that its messages reach too.
+    /// Gives the stream, and the age at which its messages expire.
     async fn open(&self, wanted: Config) -> Result<(Shelf, Duration), Obstacle> {
         let (shelf, Info { config: found, .. }) = self.find_or_make(&wanted).await?;
         let mut config = found.clone();
@@ -170,7 +187,9 @@ impl Builder {
             self.context.update_stream(&config).await.map_err(|error| self.obstacle(&error))?;
         }
         if config.num_replicas > found.num_replicas {
-            let (name, before, now) = (&config.name, found.num_replicas, config.num_replicas);
+            let name = &config.name;
+            let before = found.num_replicas;
+            let now = config.num_replicas;
             say(format_args!("raising the replicas of {name} from {before} to {now}"));
             self.await_replicas(name).await;
         }

@@ -5,8 +5,8 @@
 //! and does not name the chunk, no head ever will. So a sweep needs no lock, and a stale head is harmless.
 
 use super::head::{Head, Place, Stored};
-use super::room::RESERVES;
 use super::shelf::{FENCE, stamp_us};
+use super::space::RESERVES;
 use super::{Cluster, chunks, leases, name_of};
 use crate::reply::Setback;
 use std::collections::BTreeMap;
@@ -64,12 +64,12 @@ impl Cluster {
     }
 
     async fn tidy(&self) -> Result<(), Setback> {
-        self.in_touch().await?;
+        self.await_lease().await?;
         let keys = self.streams.chunks.keys(">").await?;
         let mut owners = BTreeMap::<&str, Labels>::new();
         for mut parts in keys.iter().map(|key| key.split('.')) {
-            let (owner, label) =
-                (parts.next().unwrap_or_default(), parts.next().unwrap_or(NO_LABEL));
+            let owner = parts.next().unwrap_or_default();
+            let label = parts.next().unwrap_or(NO_LABEL);
             *owners.entry(owner).or_default().entry(label).or_default() += 1;
         }
         for (owner, labels) in owners {
@@ -80,7 +80,7 @@ impl Cluster {
             }
         }
         self.streams.keep_receipts_long_enough().await?;
-        self.room.check_reserve().await
+        self.space.check_reserve().await
     }
 
     async fn sweep_reserves(&self, labels: Labels<'_>) -> Result<(), Setback> {
@@ -127,7 +127,9 @@ impl Cluster {
         let (revision, head) = self.head(key).await?;
         if head.summary.is_none() {
             let heads = &self.streams.heads;
-            self.room.insist(|| heads.put(key, Some(revision), head.to_bytes())).await?;
+            self.space
+                .write_even_if_full(|| heads.put(key, Some(revision), head.to_bytes()))
+                .await?;
         }
         Ok(())
     }

@@ -34,9 +34,11 @@ pub struct Outgoing {
 impl Outgoing {
     pub async fn new(client: &Client, bytes: Bytes) -> Result<(Outgoing, Option<Offer>), Setback> {
         let part_size = connection::largest_part(client);
-        let (mut pulls, mut offer) = (None, None);
+        let mut pulls = None;
+        let mut offer = None;
         if bytes.len() > part_size {
-            let (inbox, parts) = (client.new_inbox(), bytes.len().div_ceil(part_size));
+            let inbox = client.new_inbox();
+            let parts = bytes.len().div_ceil(part_size);
             pulls = Some(client.subscribe(inbox.clone()).await.map_err(unavailable)?);
             offer = Some(Offer { inbox, parts, hash: digest(&[&bytes]) });
         }

@@ -25,7 +25,7 @@ const WARNING_PAUSE: Duration = Duration::from_secs(60);
 
 #[derive(Serialize, Deserialize)]
 struct Question {
-    /// The receiver's, as far as the sender knows.
+    /// The receiver's term, as far as the sender knows.
     term: Option<u64>,
     sender: u64,
     number: u64,
@@ -51,21 +51,21 @@ pub struct Wire {
     next_number: AtomicU64,
     /// What each node has last said its term is.
     terms: Mutex<HashMap<String, u64>>,
-    taken: Mutex<Taken>,
+    taken: Mutex<SeenQuestions>,
     warned_at: Mutex<Option<Instant>>,
 }
 
 /// The latest numbers of the questions that this node has taken in one term, by their senders.
 #[derive(Default)]
-struct Taken {
+struct SeenQuestions {
     term: u64,
     numbers: HashMap<u64, BTreeSet<u64>>,
 }
 
-impl Taken {
+impl SeenQuestions {
     fn is_new(&mut self, term: u64, sender: u64, number: u64) -> bool {
         if self.term != term {
-            *self = Taken { term, ..Taken::default() };
+            *self = SeenQuestions { term, ..SeenQuestions::default() };
         }
         let numbers = self.numbers.entry(sender).or_default();
         // One that is older than all that are remembered may have been taken and forgotten.
@@ -204,7 +204,8 @@ impl Wire {
             }
             return send(frame(&"refused: it is not signed with this node's token", &[])).await;
         };
-        let ((question, inline), term) = (unframe::<Question>(question)?, term.await);
+        let (question, inline) = unframe::<Question>(question)?;
+        let term = term.await;
         let is_taken = term
             .filter(|_| question.term == term)
             .is_some_and(|term| locked(&self.taken).is_new(term, question.sender, question.number));
@@ -241,7 +242,8 @@ mod tests {
 
     #[test]
     fn a_number_is_taken_once_however_long_ago() {
-        let (mut taken, last) = (Taken::default(), 2 * MOST_REMEMBERED as u64);
+        let mut taken = SeenQuestions::default();
+        let last = 2 * MOST_REMEMBERED as u64;
         for number in (0..=last).filter(|&number| number != last - 5) {
             assert!(taken.is_new(1, 7, number));
         }

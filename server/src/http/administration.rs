@@ -18,7 +18,9 @@ pub async fn list_tokens(State(service): Shared, uri: Uri) -> Result<Reply, Repl
 
 pub async fn create_token(State(service): Shared, uri: Uri, _: Unread) -> Result<Reply, Reply> {
     let mut query = Query::of(&uri);
-    let (name, call, read) = (query.take("name"), query.take_all("call"), query.take_all("read"));
+    let name = query.take("name");
+    let call = query.take_all("call");
+    let read = query.take_all("read");
     query.finish()?;
     service.node.create_token(name, call, read).await
 }

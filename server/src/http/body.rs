@@ -13,16 +13,17 @@ use std::time::{Duration, Instant};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
-/// For arguments and for source.
+/// The bound on a call's arguments and on a deploy's source, in bytes.
 pub const LARGEST_BODY: usize = 4 << 20;
 pub const LARGEST_IMAGE: usize = 256 << 20;
 /// This much of each body takes no room, so that no upload can keep a small call out. The bound on
 /// connections bounds it.
 const UNCOUNTED: usize = 16 << 10;
-/// Between two parts of a body.
+/// How long a client may be silent between two parts of a body.
 const PATIENCE: Duration = Duration::from_secs(10);
-/// For room for the next part, which slower uploads give up meanwhile.
+/// How long a body waits for room for its next part. Slower uploads are cut off meanwhile.
 const ROOM_PATIENCE: Duration = Duration::from_secs(10);
+/// How long the rest of a refused body is read and dropped.
 const LINGER: Duration = Duration::from_secs(10);
 
 /// Counts the bytes of the bodies that are in memory.
@@ -47,7 +48,7 @@ impl Uploads {
         let mut more = pin!(Arc::clone(&self.room).acquire_many_owned(lacks as u32));
         let began = Instant::now();
         while began.elapsed() < ROOM_PATIENCE {
-            let Ok(Ok(more)) = timeout(Pace::GLANCE, &mut more).await else {
+            let Ok(Ok(more)) = timeout(Pace::CHECK_INTERVAL, &mut more).await else {
                 node.demand.note();
                 continue;
             };
@@ -110,7 +111,8 @@ impl Unread {
         if self.0.size_hint().lower() > most as u64 {
             return Err(too_large());
         }
-        let (mut held, mut pace) = (Held::default(), Pace::new(PATIENCE));
+        let mut held = Held::default();
+        let mut pace = Pace::new(PATIENCE);
         while let Some(part) = self.next_part(&mut pace, node).await? {
             let length = held.bytes.len() + part.len();
             if length > most {
@@ -127,7 +129,7 @@ impl Unread {
         while !pace.is_too_slow(node.demand.is_recent()) {
             let began = Instant::now();
             let next = std::future::poll_fn(|context| Pin::new(&mut self.0).poll_frame(context));
-            let next = timeout(Pace::GLANCE, next).await;
+            let next = timeout(Pace::CHECK_INTERVAL, next).await;
             pace.waited(began.elapsed());
             if let Ok(frame) = next {
                 let frame = frame.transpose().map_err(|error| Code::BadRequest.says(error))?;

@@ -22,7 +22,7 @@ const LONGEST_WORD: usize = 255;
 type ReplyOrRefusal = Result<Reply, Reply>;
 
 /// What every route of one component has.
-pub struct Asked {
+pub struct ComponentRequest {
     service: Arc<Service>,
     uri: Uri,
     query: Query,
@@ -86,15 +86,16 @@ fn check_headers(method: &Method, headers: &HeaderMap) -> Result<(), Reply> {
     }
 }
 
-impl FromRequest<Arc<Service>> for Asked {
+impl FromRequest<Arc<Service>> for ComponentRequest {
     type Rejection = Reply;
 
     async fn from_request(
         request: axum::extract::Request,
         service: &Arc<Service>,
-    ) -> Result<Asked, Reply> {
+    ) -> Result<ComponentRequest, Reply> {
         let (parts, body) = request.into_parts();
-        let (body, name) = (Unread(body), Target::of(&parts.uri)?.name);
+        let body = Unread(body);
+        let name = Target::of(&parts.uri)?.name;
         let authority = parts.extensions.get().cloned();
         let authority =
             authority.ok_or_else(|| Code::Unauthorized.says("no token has been checked"))?;
@@ -102,7 +103,7 @@ impl FromRequest<Arc<Service>> for Asked {
         let key = parts.headers.get("idempotency-key").map(|key| Key::of_client(key.as_bytes()));
         let key = key.transpose().map_err(bad)?;
         let query = Query::of(&parts.uri);
-        Ok(Asked {
+        Ok(ComponentRequest {
             service: Arc::clone(service),
             uri: parts.uri,
             query,
@@ -114,16 +115,16 @@ impl FromRequest<Arc<Service>> for Asked {
     }
 }
 
-impl Asked {
+impl ComponentRequest {
     async fn send(self, action: Action) -> ReplyOrRefusal {
-        let Asked { service, query, name, key, body, authority, .. } = self;
+        let ComponentRequest { service, query, name, key, body, authority, .. } = self;
         query.finish()?;
         let most = if let Action::Restore { .. } = action { LARGEST_IMAGE } else { LARGEST_BODY };
         let node = &service.node;
         // A request is in flight only once it has come, or slow uploads would take every place.
         let body = body.read(most, &service.uploads, node).await?;
         let is_call = matches!(action, Action::Call { .. });
-        let place = node.places.take(if is_call { Holder::ClientsCall } else { Holder::Errand })?;
+        let place = node.places.take(if is_call { Holder::ClientsCall } else { Holder::Other })?;
         let request = Request { key, body, ..Request::new(&name, action) };
         Ok(node.unsent.count(authority.disclose(place.hold(node.handle(request)).await?), None))
     }
@@ -134,67 +135,72 @@ impl Asked {
     }
 }
 
-pub async fn call(asked: Asked) -> ReplyOrRefusal {
+pub async fn call(asked: ComponentRequest) -> ReplyOrRefusal {
     let procedure =
         short("procedure", decoded(asked.uri.path().rsplit('/').next().unwrap_or_default())?)?;
-    let (began, metrics) = (Instant::now(), Arc::clone(&asked.service.node.metrics));
+    let began = Instant::now();
+    let metrics = Arc::clone(&asked.service.node.metrics);
     let outcome = asked.send(Action::Call { procedure }).await;
     metrics.call_time.observe(began.elapsed());
     outcome
 }
 
-pub async fn deploy(mut asked: Asked) -> ReplyOrRefusal {
+pub async fn deploy(mut asked: ComponentRequest) -> ReplyOrRefusal {
     let file = asked.query.take("file").unwrap_or_else(|| format!("{}.oz", asked.name));
-    let (terms, is_a_bundle) = (asked.take_terms()?, asked.query.take_flag("bundle")?);
+    let terms = asked.take_terms()?;
+    let is_a_bundle = asked.query.take_flag("bundle")?;
     let overrides = asked.query.take_settings()?;
     asked.send(Action::Deploy { file: short("file", file)?, overrides, terms, is_a_bundle }).await
 }
 
-pub async fn restore(mut asked: Asked) -> ReplyOrRefusal {
+pub async fn restore(mut asked: ComponentRequest) -> ReplyOrRefusal {
     // An instance has its family's settings.
     let overrides =
         if is_instance(&asked.name) { Vec::new() } else { asked.query.take_settings()? };
     asked.send(Action::Restore { overrides }).await
 }
 
-pub async fn roll_back(mut asked: Asked) -> ReplyOrRefusal {
-    let (to, with_state) = (asked.query.take_number("to")?, asked.query.take_flag("state")?);
+pub async fn roll_back(mut asked: ComponentRequest) -> ReplyOrRefusal {
+    let to = asked.query.take_number("to")?;
+    let with_state = asked.query.take_flag("state")?;
     let terms = asked.take_terms()?;
     asked.send(Action::Rollback { to, with_state, terms }).await
 }
 
-pub async fn source(mut asked: Asked) -> ReplyOrRefusal {
+pub async fn source(mut asked: ComponentRequest) -> ReplyOrRefusal {
     let version = asked.query.take_number("version")?;
     asked.send(Action::Source { version }).await
 }
 
-pub async fn history(Asked { service, query, name, .. }: Asked) -> ReplyOrRefusal {
+pub async fn history(
+    ComponentRequest { service, query, name, .. }: ComponentRequest,
+) -> ReplyOrRefusal {
     query.finish()?;
     service.node.storage.peek(&name).await?.ok_or_else(|| no_such_component(&name))?;
-    Ok(Reply::json(200, &chart(&service.node.glimpse(Inquiry::History(name)).await.periods)))
+    Ok(Reply::json(200, &chart(&service.node.gather_status(Inquiry::History(name)).await.periods)))
 }
 
-pub async fn image(asked: Asked) -> ReplyOrRefusal {
+pub async fn image(asked: ComponentRequest) -> ReplyOrRefusal {
     let service = Arc::clone(&asked.service);
     let _place =
         service.await_room(&service.images, || service.node.unsent.has_room_for_an_image()).await;
     asked.send(Action::Image).await
 }
 
-pub async fn describe(asked: Asked) -> ReplyOrRefusal {
+pub async fn describe(asked: ComponentRequest) -> ReplyOrRefusal {
     asked.send(Action::Describe).await
 }
 
-pub async fn remove(asked: Asked) -> ReplyOrRefusal {
+pub async fn remove(asked: ComponentRequest) -> ReplyOrRefusal {
     asked.send(Action::Remove).await
 }
 
-pub async fn logs(mut asked: Asked) -> ReplyOrRefusal {
+pub async fn logs(mut asked: ComponentRequest) -> ReplyOrRefusal {
     let after = asked.query.take_number("after")?.unwrap_or(0);
     asked.send(Action::Logs { after }).await
 }
 
-pub async fn hand_over(mut asked: Asked) -> ReplyOrRefusal {
+pub async fn hand_over(mut asked: ComponentRequest) -> ReplyOrRefusal {
     let to = asked.query.take("to").ok_or_else(|| bad("name the node, as in ?to=b"))?;
     check_name("node", &to).map_err(bad)?;
     asked.send(Action::Move { to }).await

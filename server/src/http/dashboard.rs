@@ -1,4 +1,9 @@
 //! The dashboard: one page and its scripts, which ask the routes for the rest.
+//!
+//! `server/dashboard` has plain JavaScript modules with no build step, which are compiled into the server.
+//! Each part of the page has a *feed* that asks one route (`feed.js`), about once a second, or every five
+//! about a component that sleeps. `dom.js` updates the page in place, so that clicks and focus outlive a
+//! refresh. The page loads nothing from elsewhere, and shows whatever a component has written as plain text.
 
 use super::Shared;
 use super::access::Authority;

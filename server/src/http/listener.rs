@@ -22,9 +22,9 @@ use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
 use tokio_rustls::TlsAcceptor;
 
 const BACKLOG: u32 = 4096;
-/// Further ones wait in the backlog.
+/// Further connections wait in the backlog.
 const MOST_CONNECTIONS: u64 = 10_000;
-/// Kept from connections, so that the store and the runtime can always open theirs.
+/// This many files are kept from connections, so that the store and the runtime can always open theirs.
 const OWN_FILES: u64 = 64;
 /// Also ends a connection that is kept alive and not used.
 const HEADER_PATIENCE: Duration = Duration::from_secs(60);
@@ -32,7 +32,7 @@ const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
 /// While a connection waits for a place, those that have been idle this long are closed.
 const IDLE_WHEN_CROWDED: Duration = Duration::from_secs(2);
 const LARGEST_BUFFER: usize = 64 << 10;
-/// After a failure to accept, as when there are no more file descriptors.
+/// The pause after a failure to accept, as when there are no more file descriptors.
 const PAUSE: Duration = Duration::from_millis(50);
 
 pub struct Listener {
@@ -53,7 +53,8 @@ pub struct LocalAddress(pub SocketAddr);
 fn raise_open_files(wanted: u64) -> u64 {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
-    let (current, raised) = (current.unwrap_or(u64::MAX), wanted.min(maximum.unwrap_or(u64::MAX)));
+    let current = current.unwrap_or(u64::MAX);
+    let raised = wanted.min(maximum.unwrap_or(u64::MAX));
     let limit = Rlimit { current: Some(raised), maximum };
     if current < raised && setrlimit(Resource::Nofile, limit).is_ok() { raised } else { current }
 }
@@ -93,7 +94,7 @@ impl Listener {
         })
     }
 
-    /// Until `stop` ends. Gives the connections that are still open.
+    /// Accepts connections until `stop` ends. Gives the connections that are still open.
     pub async fn serve(
         self,
         node: &Arc<Node>,
@@ -101,7 +102,8 @@ impl Listener {
         tls: Option<TlsAcceptor>,
         stop: impl Future<Output = ()>,
     ) -> GracefulShutdown {
-        let (connections, mut stop) = (GracefulShutdown::new(), pin!(stop));
+        let connections = GracefulShutdown::new();
+        let mut stop = pin!(stop);
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new())
             .header_read_timeout(HEADER_PATIENCE)
@@ -122,7 +124,9 @@ impl Listener {
                 let idle_since = Arc::clone(&idle_since);
                 routes.call(request).inspect(move |_| *locked(&idle_since) = Some(Instant::now()))
             });
-            let (watcher, http, tls) = (connections.watcher(), http.clone(), tls.clone());
+            let watcher = connections.watcher();
+            let http = http.clone();
+            let tls = tls.clone();
             let connection = async move {
                 let Some(tls) = tls else {
                     return watcher
@@ -156,7 +160,7 @@ impl Listener {
         };
         loop {
             let place = Arc::clone(&self.places).acquire_owned();
-            if let Ok(Ok(place)) = tokio::time::timeout(Pace::GLANCE, place).await {
+            if let Ok(Ok(place)) = tokio::time::timeout(Pace::CHECK_INTERVAL, place).await {
                 return (stream, place);
             }
             node.demand.note();

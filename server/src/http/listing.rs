@@ -6,7 +6,7 @@ use super::components::Target;
 use super::query::Query;
 use crate::actor::no_such_family;
 use crate::node::Node;
-use crate::overview::{Glimpse, Inquiry, is_family};
+use crate::overview::{Inquiry, NodeStatus, is_family};
 use crate::places::Holder;
 use crate::reply::{Code, Reply, Setback};
 use crate::storage::record::Summary;
@@ -19,7 +19,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 const STATES: [&str; 4] = ["awake", "asleep", "failing", "damaged"];
-/// In one reply. They take about 50 MB.
+/// One reply lists at most this many instances, which take about 50 MB.
 const MOST_INSTANCES: usize = 100_000;
 const FAILING_AT_ONCE: usize = 10_000;
 
@@ -27,7 +27,7 @@ pub struct Page {
     scope: Scope,
     limit: usize,
     state: Option<String>,
-    /// If it is of instances.
+    /// The keyed component, if this is a page of instances.
     family: Option<Arc<Summary>>,
     authority: Authority,
 }
@@ -44,11 +44,12 @@ impl Page {
             let given = query.take(parameter).unwrap_or_default();
             format!("{start}{}", given.strip_prefix(start).unwrap_or(&given))
         };
-        let (after, prefix) = (name("after"), name("prefix"));
+        let after = name("after");
+        let prefix = name("prefix");
         let search = query.take("search").unwrap_or_default().to_lowercase();
         let scope = Scope { of_instances: !start.is_empty(), after, prefix, search };
-        let (limit, state) =
-            (query.take_number("limit")?.unwrap_or(usize::MAX), query.take("state"));
+        let limit = query.take_number("limit")?.unwrap_or(usize::MAX);
+        let state = query.take("state");
         if state.as_deref().is_some_and(|state| !STATES.contains(&state)) {
             return Err(
                 Code::BadRequest.says(format!("state: expected one of {}", STATES.join(", ")))
@@ -58,23 +59,23 @@ impl Page {
         Ok(Page { scope, limit, state, family: None, authority })
     }
 
-    fn shows(&self, Listed { name, summary, .. }: &Listed, glimpse: &Glimpse) -> bool {
+    fn shows(&self, Listed { name, summary, .. }: &Listed, status: &NodeStatus) -> bool {
         // The instances of a component that has been removed take a while to go.
         let is_orphan = summary
             .as_ref()
             .zip(self.family.as_ref())
             .is_some_and(|(own, family)| own.family != family.id);
         let is_in_state = |wanted: &str| match summary {
-            Some(summary) => glimpse.state_of(name, summary) == wanted,
+            Some(summary) => status.state_of(name, summary) == wanted,
             None => matches!(wanted, "damaged" | "failing"),
         };
         !is_orphan && self.authority.may_read(name) && self.state.as_deref().is_none_or(is_in_state)
     }
 
-    async fn find(&self, node: &Node, glimpse: &Glimpse) -> Result<Vec<Listed>, Setback> {
+    async fn find(&self, node: &Node, status: &NodeStatus) -> Result<Vec<Listed>, Setback> {
         let mut found = Vec::new();
         let mut visit = |listed: Listed| {
-            if found.len() < self.limit && self.shows(&listed, glimpse) {
+            if found.len() < self.limit && self.shows(&listed, status) {
                 found.push(listed);
             }
             if found.len() < self.limit {
@@ -95,7 +96,7 @@ impl Page {
                 prefix: self.scope.prefix.clone(),
                 most: FAILING_AT_ONCE,
             };
-            let mut names = node.glimpse(inquiry).await.failing;
+            let mut names = node.gather_status(inquiry).await.failing;
             names.sort_unstable();
             names.dedup();
             names.truncate(FAILING_AT_ONCE);
@@ -113,14 +114,15 @@ impl Page {
 
     /// A JSON array, written as it is made: as one tree, 100,000 components would take 300 MB.
     pub async fn to_json(&self, node: &Node) -> Result<String, Setback> {
-        let (glimpse, mut text) = (node.glimpse(Inquiry::Present).await, String::from("["));
-        for Listed { name, owner, summary } in self.find(node, &glimpse).await? {
+        let status = node.gather_status(Inquiry::Present).await;
+        let mut text = String::from("[");
+        for Listed { name, owner, summary } in self.find(node, &status).await? {
             let row = match summary {
                 Some(summary) => {
                     let mut row =
-                        glimpse.row(&name, owner.as_deref(), &summary, self.family.as_deref());
+                        status.row(&name, owner.as_deref(), &summary, self.family.as_deref());
                     if is_family(&name, &summary) {
-                        row["instances"] = glimpse.instances_of(node, &name, summary.id).await?;
+                        row["instances"] = status.instances_of(node, &name, summary.id).await?;
                     }
                     row
                 }
@@ -135,7 +137,8 @@ impl Page {
 }
 
 async fn list(State(service): Shared, page: Page) -> Result<Reply, Reply> {
-    let (_place, unsent) = (service.node.places.take(Holder::Errand)?, &service.node.unsent);
+    let _place = service.node.places.take(Holder::Other)?;
+    let unsent = &service.node.unsent;
     let _turn = service.await_room(&service.lists, || !unsent.is_overflowing()).await;
     Ok(unsent.count(Reply::new(200, page.to_json(&service.node).await?), None))
 }

@@ -37,7 +37,8 @@ use std::time::Duration;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 const REPLAYED: HeaderName = HeaderName::from_static("idempotent-replayed");
-/// Of images, and of lists, since each may be large, and is counted only once it has been made.
+/// Only this many images, and this many lists, are made at once. Each may be large, and is counted only
+/// once it has been made.
 const MADE_AT_ONCE: usize = 4;
 const PAUSE: Duration = Duration::from_millis(20);
 /// Storage that takes longer to answer is as good as away.
@@ -48,7 +49,7 @@ struct Service {
     /// Hashes compare in constant time.
     token: blake3::Hash,
     identity: Option<Identity>,
-    /// Those whose pages may call from a browser.
+    /// The origins whose pages may call from a browser.
     origins: Vec<String>,
     uploads: Uploads,
     images: Semaphore,
@@ -146,7 +147,9 @@ async fn guard(State(service): Shared, request: Request, next: Next) -> Response
     headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
     let class = usize::from(response.status().as_u16() / 100);
-    service.node.metrics.responses.get(class).into_iter().for_each(|count| count.add(1));
+    if let Some(count) = service.node.metrics.responses.get(class) {
+        count.add(1);
+    }
     response
 }
 

@@ -17,7 +17,7 @@ pub struct Pace {
 
 impl Pace {
     /// How often a client that moves nothing is judged.
-    pub const GLANCE: Duration = Duration::from_millis(250);
+    pub const CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
     pub fn new(patience: Duration) -> Pace {
         Pace { patience, silence: Duration::ZERO, behind: Duration::ZERO }
@@ -25,7 +25,7 @@ impl Pace {
 
     /// Time in which the server itself did not run is not the client's.
     pub fn waited(&mut self, time: Duration) {
-        let time = time.min(2 * Pace::GLANCE);
+        let time = time.min(2 * Pace::CHECK_INTERVAL);
         self.silence += time;
         self.behind = (self.behind + time).min(2 * GRACE);
     }
@@ -44,12 +44,14 @@ impl Pace {
 mod tests {
     use super::*;
 
-    /// The pace after a minute of moving this much at each glance.
+    /// The pace after a minute of moving this much at each check.
     fn after_a_minute(bytes: Option<usize>) -> Pace {
         let mut pace = Pace::new(Duration::from_secs(30));
         for _ in 0..240 {
-            pace.waited(Pace::GLANCE);
-            bytes.into_iter().for_each(|bytes| pace.moved(bytes));
+            pace.waited(Pace::CHECK_INTERVAL);
+            if let Some(bytes) = bytes {
+                pace.moved(bytes);
+            }
         }
         pace
     }

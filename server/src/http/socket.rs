@@ -29,7 +29,7 @@ pub struct Socket {
 struct Backlog {
     pace: Pace,
     counted_until: Instant,
-    glance: Pin<Box<Sleep>>,
+    next_check: Pin<Box<Sleep>>,
 }
 
 impl Socket {
@@ -58,9 +58,9 @@ impl Socket {
         let backlog = self.backlog.get_or_insert_with(|| Backlog {
             pace: Pace::new(PATIENCE),
             counted_until: Instant::now(),
-            glance: Box::pin(tokio::time::sleep(Pace::GLANCE)),
+            next_check: Box::pin(tokio::time::sleep(Pace::CHECK_INTERVAL)),
         });
-        while backlog.glance.as_mut().poll(context).is_ready() {
+        while backlog.next_check.as_mut().poll(context).is_ready() {
             backlog.count_time();
             let Node { unsent, demand, metrics, .. } = &*self.node;
             let others_wait = unsent.is_tight() || demand.is_recent();
@@ -70,7 +70,7 @@ impl Socket {
                 drop(self.stream.set_zero_linger());
                 return Poll::Ready(Err(io::ErrorKind::TimedOut.into()));
             }
-            backlog.glance.set(tokio::time::sleep(Pace::GLANCE));
+            backlog.next_check.set(tokio::time::sleep(Pace::CHECK_INTERVAL));
         }
         Poll::Pending
     }

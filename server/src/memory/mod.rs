@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 const WORK_FACTOR: u64 = 6;
 /// What an actor and an empty component take.
 const BASE_BYTES: u64 = 128 << 10;
-/// Of each of the shares for bodies and for replies.
+/// The bound on the share for bodies, and on the share for replies.
 const LARGEST_SHARE: u64 = 512 << 20;
 const DEMAND_LASTS_MS: u64 = 1000;
 

@@ -68,9 +68,11 @@ impl Room {
 
     /// A lease on nothing yet.
     pub fn lease(self: &Arc<Room>) -> Lease {
-        let (mut state, news) = (locked(&self.state), Arc::new(Notify::new()));
+        let mut state = locked(&self.state);
+        let news = Arc::new(Notify::new());
         state.last_id += 1;
-        let (id, standing) = (state.last_id, Standing::Occupied(Instant::now()));
+        let id = state.last_id;
+        let standing = Standing::Occupied(Instant::now());
         let holder = Holder { bytes: 0, standing, is_asked_to_leave: false, news: news.clone() };
         state.holders.insert(id, holder);
         Lease { room: Arc::clone(self), id, news }
@@ -114,7 +116,8 @@ impl State {
     fn make_way(&mut self, total: u64) {
         let Some(Entry { id: first, wanted, .. }) = self.line.first() else { return };
         let shortfall = self.shortfall(first, wanted, total);
-        let (mut idle, mut spare) = (0, 0);
+        let mut idle = 0;
+        let mut spare = 0;
         for (&id, holder) in &mut self.holders {
             holder.is_asked_to_leave = false;
             spare += holder.spare();
@@ -149,8 +152,11 @@ impl Lease {
     /// Says whether it has this much now. If not, it is in line, and should ask again when there is
     /// [news](Lease::news). What is more than the whole room takes the whole room.
     pub fn ask(&self, wanted: u64, urgency: Urgency) -> bool {
-        let (mut state, total, id) = (locked(&self.room.state), self.room.total, self.id);
-        let (wanted, mut has_changed) = (wanted.min(total), false);
+        let mut state = locked(&self.room.state);
+        let total = self.room.total;
+        let id = self.id;
+        let wanted = wanted.min(total);
+        let mut has_changed = false;
         if state.holder(id).bytes < wanted {
             has_changed = state.line.join(Entry { id, wanted, urgency });
             let is_first = state.line.first().is_some_and(|first| first.id == id);
@@ -172,7 +178,8 @@ impl Lease {
 
     /// Says what it holds, which is counted whether it fits or not. It keeps its place in line.
     pub fn hold(&self, bytes: u64, standing: Standing) {
-        let (mut state, total) = (locked(&self.room.state), self.room.total);
+        let mut state = locked(&self.room.state);
+        let total = self.room.total;
         let holder = state.holder(self.id);
         let before = std::mem::replace(&mut holder.standing, standing);
         let is_same = holder.bytes == bytes.min(total)
@@ -222,7 +229,8 @@ mod tests {
 
     #[test]
     fn the_longest_idle_leave_first_and_no_more_than_need_to() {
-        let (room, now) = (Arc::new(Room::new(100)), Instant::now());
+        let room = Arc::new(Room::new(100));
+        let now = Instant::now();
         let later = |seconds| now + Duration::from_secs(seconds);
         let standings =
             [Standing::Occupied(now), Standing::Idle(later(2)), Standing::Idle(later(1))];
@@ -238,9 +246,11 @@ mod tests {
 
     #[test]
     fn no_one_leaves_if_a_pause_makes_room() {
-        let (room, now) = (Arc::new(Room::new(100)), Instant::now());
+        let room = Arc::new(Room::new(100));
+        let now = Instant::now();
         let idle = holding(&room, 10, Standing::Idle(now));
-        let (running, newcomer) = (holding(&room, 75, Standing::Running(now, 5)), room.lease());
+        let running = holding(&room, 75, Standing::Running(now, 5));
+        let newcomer = room.lease();
         assert!(!newcomer.ask(75, Requested));
         assert!(!idle.is_asked_to_leave() && !running.is_asked_to_leave());
         running.hold(5, Standing::Occupied(now));
@@ -251,7 +261,8 @@ mod tests {
     fn one_that_is_larger_than_the_room_gets_all_of_it_in_its_turn() {
         let room = Arc::new(Room::new(100));
         let holder = holding(&room, 10, Standing::Occupied(Instant::now()));
-        let (giant, small) = (room.lease(), room.lease());
+        let giant = room.lease();
+        let small = room.lease();
         assert!(
             !giant.ask(u64::MAX, Requested)
                 && !small.ask(1, Requested)

@@ -49,9 +49,10 @@ impl Unsent {
         if reply.is_counted || reply.body.len() <= LONGEST_UNCOUNTED {
             return reply;
         }
-        let counts: Vec<Arc<Number>> = match reply.is_image {
-            true => vec![Arc::clone(&self.images)],
-            false => std::iter::once(&self.others).chain(own).cloned().collect(),
+        let counts: Vec<Arc<Number>> = if reply.is_image {
+            vec![Arc::clone(&self.images)]
+        } else {
+            std::iter::once(&self.others).chain(own).cloned().collect()
         };
         for count in &counts {
             count.add(reply.body.len() as u64);

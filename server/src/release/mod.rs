@@ -9,15 +9,15 @@ mod source;
 pub use route::{Route, Start};
 pub use source::{Bundle, Content, Source};
 
+use crate::cache::Cache;
+use crate::digest;
 use crate::node::Node;
 use crate::reply::Setback;
 use crate::storage::record::{Summary, frame_of_parts, unframe};
-use crate::{digest, locked};
 use bytes::Bytes;
 use ozk::{Error, Options, Program};
 use serde::{Deserialize, Serialize};
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 /// A node forgets the releases that it has read when their sources take more than this.
@@ -30,7 +30,7 @@ pub struct Release {
     /// The label of the release before.
     pub previous: Option<String>,
     pub drops: Vec<String>,
-    pub back: Option<Back>,
+    pub back: Option<RollbackTarget>,
     /// Whether a `Migrate` ran when it was first upgraded to, and the definitions that went then.
     pub migrated: bool,
     pub dropped: Vec<String>,
@@ -42,7 +42,7 @@ pub struct Release {
 
 /// What makes a release a rollback.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Back {
+pub struct RollbackTarget {
     pub to: u64,
     pub with_state: bool,
 }
@@ -55,9 +55,8 @@ struct Header<R> {
     lengths: Vec<(String, usize)>,
 }
 
-/// Those that a node has read, by their labels, and the bytes that they take.
-#[derive(Default)]
-pub struct Releases(Mutex<(HashMap<String, Arc<Release>>, usize)>);
+/// The releases that a node has read, by their labels.
+pub type Releases = Cache<Release, MOST_BYTES_KNOWN>;
 
 fn label_of(bytes: &[u8]) -> String {
     format!("release-{}", digest(&[bytes]))
@@ -102,21 +101,17 @@ impl Release {
 impl Node {
     /// `owner` is the id of its component.
     pub async fn release(&self, owner: u64, label: &str) -> Result<Arc<Release>, Setback> {
-        if let Some(release) = locked(&self.releases.0).0.get(label) {
-            return Ok(Arc::clone(release));
+        if let Some(release) = self.releases.get(label) {
+            return Ok(release);
         }
         let bytes = self.storage.document(owner, label).await?.bytes;
         if label_of(&bytes) != label {
             return Err(damaged());
         }
-        let (length, release) = (bytes.len(), Arc::new(Release::of_document(bytes)?));
-        let (known, known_bytes) = &mut *locked(&self.releases.0);
-        if *known_bytes > MOST_BYTES_KNOWN {
-            known.clear();
-            *known_bytes = 0;
-        }
-        *known_bytes += length;
-        Ok(Arc::clone(known.entry(label.into()).or_insert(release)))
+        let length = bytes.len();
+        let release = Release::of_document(bytes)?;
+        // Another task may have read it meanwhile, and each copy would be compiled anew.
+        Ok(self.releases.get(label).unwrap_or_else(|| self.releases.insert(label, release, length)))
     }
 
     /// The family's releases from this version on, newest first. The newest is always among them.

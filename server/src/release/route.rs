@@ -2,7 +2,7 @@
 //!
 //! It never takes a version that has been rolled back meanwhile.
 
-use super::{Back, Release};
+use super::{Release, RollbackTarget};
 use crate::storage::record::{FormerState, Ledger};
 use std::sync::Arc;
 
@@ -30,7 +30,9 @@ impl Route {
 
     /// `releases` has the newest first, and the instance is at `version`.
     pub fn plan(releases: &[Arc<Release>], mut version: u64, ledger: &Ledger) -> Route {
-        let (mut start, mut steps, mut goal) = (Start::Present, Vec::new(), u64::MAX);
+        let mut start = Start::Present;
+        let mut steps = Vec::new();
+        let mut goal = u64::MAX;
         for release in releases {
             if release.version <= version {
                 break;
@@ -39,8 +41,8 @@ impl Route {
                 continue;
             }
             match release.back {
-                Some(Back { to, .. }) if to >= version => goal = to,
-                Some(Back { to, with_state: true }) => {
+                Some(RollbackTarget { to, .. }) if to >= version => goal = to,
+                Some(RollbackTarget { to, with_state: true }) => {
                     let Some(former) = ledger.state_of(to) else {
                         let is_younger = to < ledger.first_version;
                         start = if is_younger {
@@ -70,7 +72,8 @@ mod tests {
     /// negative if the state goes back too. Each former state has its version and the next.
     fn plan(releases: &[i64], first_version: u64, formers: &[(u64, u64)], at: u64) -> String {
         let release = |(version, &to): (u64, &i64)| {
-            let back = (to != 0).then(|| Back { to: to.unsigned_abs(), with_state: to < 0 });
+            let back =
+                (to != 0).then(|| RollbackTarget { to: to.unsigned_abs(), with_state: to < 0 });
             Arc::new(Release { version, back, ..Release::default() })
         };
         let mut releases: Vec<_> = (2..).zip(releases).map(release).collect();

@@ -31,14 +31,16 @@ const PROBE_BYTES: usize = 256 << 10;
 pub struct Disk {
     file: Arc<File>,
     orders: mpsc::Sender<Order>,
-    /// By the id of their family, with those that are about to have their first commit.
+    /// The number of instances of each family, by its id. It includes those that are about to have their
+    /// first commit.
     instances: Arc<Mutex<HashMap<u64, u64>>>,
     has_last_write_failed: Arc<AtomicBool>,
 }
 
 impl Disk {
     pub fn open(path: &Path, keep_receipts: Duration) -> Result<Disk, String> {
-        let (file, shown) = (Arc::new(File::open(path)?), path.display());
+        let file = Arc::new(File::open(path)?);
+        let shown = path.display();
         let unusable = |failure: Failure| format!("cannot use {shown}: {failure}");
         match file.read(|tables| tables::format_of(&tables)).map_err(unusable)? {
             Some(FORMAT) => {}
@@ -138,7 +140,8 @@ impl Storage for Disk {
         async move { Ok(block_in_place(|| self.file.read_at_length(read))?) }.boxed()
     }
 
-    /// A node that is not ready gets no requests, so it cannot wait for one to show that it is again.
+    /// After a failed write, this tries one of its own. A node that is not ready gets no requests, so no
+    /// other write would show that the disk works again.
     fn check(&self) -> Pending<'_, ()> {
         async move {
             if self.has_last_write_failed.load(Ordering::Relaxed) {
@@ -159,7 +162,7 @@ impl Storage for Disk {
 struct Entry {
     disk: Disk,
     name: String,
-    /// Of the commit that it has loaded or made.
+    /// The extent of the commit that this claim has last loaded or made.
     extent: Extent,
     staged_parts: u64,
     /// The family that counts it, though it has had no commit.
@@ -209,7 +212,8 @@ impl Claim for Entry {
     fn receipts<'a>(&'a mut self, id: u64, keys: &'a [&'a Key]) -> Pending<'a, Vec<Receipt>> {
         let Entry { disk, name, .. } = &*self;
         let read = move |tables: ReadTransaction| {
-            let (receipts, mut found) = (tables.open_table(RECEIPTS)?, Vec::new());
+            let receipts = tables.open_table(RECEIPTS)?;
+            let mut found = Vec::new();
             for key in keys {
                 let row = receipts.get(&*receipt_key(id, name, key))?;
                 found.extend(row.map(|row| Bytes::copy_from_slice(row.value())));
@@ -233,7 +237,8 @@ impl Claim for Entry {
             ),
         };
         self.extent = extent;
-        let (summary, bytes) = (frame(&saved.summary, &extent.to_bytes()), record.len());
+        let summary = frame(&saved.summary, &extent.to_bytes());
+        let bytes = record.len();
         let change =
             Change::Commit { id: saved.summary.id, summary, extent, record, receipts, documents };
         async move {
@@ -302,7 +307,8 @@ mod tests {
     #[tokio::test(flavor = "multi_thread")]
     async fn the_file_is_opened_again_after_a_read_has_failed() {
         let folder = tempfile::tempdir().unwrap();
-        let (path, saved) = (folder.path().join("file"), Saved::default());
+        let path = folder.path().join("file");
+        let saved = Saved::default();
         let disk = Disk::open(&path, HOUR).unwrap();
         let commit = Commit::new(&saved, Form::Whole, Vec::new());
         disk.claim("c").await.unwrap().commit(commit).await.unwrap();
@@ -311,7 +317,7 @@ mod tests {
         let disk = Disk::open(&path, HOUR).unwrap();
         // This empties redb's cache.
         assert!(disk.file.read(|_| Err::<(), _>(redb::Error::PreviousIo)).is_err());
-        disk.file.mend();
+        disk.file.reopen_if_failed();
         let whole = std::fs::read(&path).unwrap();
         std::fs::write(&path, b"").unwrap();
         let mut claim = disk.claim("c").await.unwrap();

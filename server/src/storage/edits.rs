@@ -33,7 +33,8 @@ fn compare(before: &Value, now: &Value, path: &[String], edits: &mut Vec<Edit>) 
             }
         }
         (Value::Array(before), Value::Array(now)) => {
-            let (mut kept, mut lost) = (0, Vec::new());
+            let mut kept = 0;
+            let mut lost = Vec::new();
             for (place, item) in before.iter().enumerate() {
                 if now.get(kept) == Some(item) { kept += 1 } else { lost.push(place) }
             }
@@ -63,10 +64,10 @@ impl Edit {
                 if field.is_null() {
                     *field = Value::Array(Vec::new());
                 }
-                let (list, mut places) = (field.as_array_mut()?, 0..);
-                list.retain(|_| {
-                    places.next().is_none_or(|place| lost.binary_search(&place).is_err())
-                });
+                let list = field.as_array_mut()?;
+                let items = std::mem::take(list).into_iter().enumerate();
+                let staying = items.filter(|(place, _)| lost.binary_search(place).is_err());
+                list.extend(staying.map(|(_, item)| item));
                 list.extend(added);
             }
         }
@@ -95,7 +96,8 @@ mod tests {
     fn the_edits_lead_from_any_value_to_any_other() {
         let dice = &mut StdRng::seed_from_u64(1);
         for _ in 0..3000 {
-            let (mut value, goal) = (any_value(dice, 3), any_value(dice, 3));
+            let mut value = any_value(dice, 3);
+            let goal = any_value(dice, 3);
             for edit in between(&value, &goal) {
                 edit.apply(&mut value).unwrap();
             }

@@ -1,4 +1,7 @@
 //! A redb file that is checked when it is opened, and opened again after an error.
+//!
+//! Every commit is synced twice, so that damage cannot bring back an older one. To start afresh, an
+//! operator removes both the file and its marker.
 
 use super::tables;
 use crate::folder;
@@ -161,7 +164,8 @@ fn replace(
 /// Makes the file of a folder that has never had one. A marker beside it says that it has, so that
 /// a file that is lost is not taken for a server with no components.
 fn ensure_present(path: &Path) -> Result<(), String> {
-    let (marker, shown) = (path.with_extension("marker"), path.display());
+    let marker = path.with_extension("marker");
+    let shown = path.display();
     let advice = "Put it back from a backup, or to start with no components, remove";
     match path.metadata() {
         Ok(file) if file.len() == 0 => {
@@ -192,7 +196,8 @@ fn leave_marker(path: &Path) -> std::io::Result<()> {
 
 impl File {
     pub fn open(path: &Path) -> Result<File, String> {
-        let (began, shown) = (Instant::now(), path.display());
+        let began = Instant::now();
+        let shown = path.display();
         loop {
             let opened = match lock_folder(path) {
                 Ok(lock) => {
@@ -207,7 +212,8 @@ impl File {
                     let path = (leave_marker(path).and_then(|()| path.canonicalize()))
                         .map_err(|error| format!("cannot write beside {shown}: {error}"))?;
                     drop(fs::remove_file(draft_of(&path)));
-                    let (state, has_failed) = (State::Open(database).into(), false.into());
+                    let state = State::Open(database).into();
+                    let has_failed = false.into();
                     let long_reads = RwLock::default();
                     return Ok(File { path, state, has_failed, long_reads, folder_lock });
                 }
@@ -299,8 +305,8 @@ impl File {
         self.read(|old| replace(&self.path, |new| tables::copy(&old, new)))
     }
 
-    /// After any read or write has failed, redb does nothing more until the file is opened again.
-    pub fn mend(&self) {
+    /// Opens the file again if a read or a write has failed, since redb does nothing more until then.
+    pub fn reopen_if_failed(&self) {
         if !self.has_failed.load(Ordering::Relaxed) {
             return;
         }
@@ -315,7 +321,9 @@ impl File {
 
     pub fn close(&self) {
         *self.state.write().unwrap_or_else(PoisonError::into_inner) = State::Closed;
-        self.folder_lock.iter().for_each(|folder| drop(folder.unlock()));
+        if let Some(folder) = &self.folder_lock {
+            drop(folder.unlock());
+        }
     }
 }
 

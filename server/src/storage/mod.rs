@@ -1,4 +1,14 @@
 //! Where components are kept: [`disk`] on one node, and JetStream in a cluster.
+//!
+//! Both store [frames](record), and a component as a whole record with [`steps`] after it. `tables` has
+//! the layout of one node's file, and `cluster::streams` that of JetStream.
+//!
+//! *Documents* are stored beside the components, by an owner's id and a label, and are read only when
+//! needed. A component owns its releases and its former states, and [`SERVER`] the tokens and secrets.
+//!
+//! Every later release reads formats 1 and 2, which `tests/released` holds it to. A file of format 1 is
+//! marked as format 2 when it is opened. What is from a newer format is refused and left as it is: a
+//! server does not start on such a file, and such a component answers `damaged`.
 
 pub mod disk;
 mod edits;
@@ -37,10 +47,10 @@ pub trait Storage: Send + Sync {
     /// has one claim on a name at a time.
     fn claim<'a>(&'a self, name: &'a str) -> Pending<'a, Box<dyn Claim>>;
 
-    /// Visits them in the order of their names, until it is told to stop.
+    /// Visits what is in the scope, in the order of the names, until the visitor says to stop.
     fn scan<'a>(&'a self, scope: &'a Scope, visit: Visitor<'a>) -> Pending<'a, ()>;
 
-    /// Reads what a list shows of one, whichever node has it.
+    /// Reads what a list shows of one component, whichever node has it.
     fn peek<'a>(&'a self, name: &'a str) -> Pending<'a, Option<Listed>>;
 
     /// What is read after this has every write that was acknowledged before it.
@@ -48,16 +58,16 @@ pub trait Storage: Send + Sync {
         Box::pin(std::future::ready(Ok(())))
     }
 
-    /// Of the components, without their instances.
+    /// Counts the components, without their instances.
     fn count(&self) -> Pending<'_, u64>;
 
-    /// Of the keyed component with this id.
+    /// Counts the instances of the keyed component with this id.
     fn count_instances(&self, family: u64) -> Pending<'_, u64>;
 
     /// `owner` is a component's id, or [`SERVER`].
     fn document<'a>(&'a self, owner: u64, label: &'a str) -> Pending<'a, Document>;
 
-    /// As far as one read can tell, which needs no room and no write.
+    /// Answers from one read, which may be stale but works when the store is full.
     fn has_document<'a>(&'a self, owner: u64, label: &'a str) -> Pending<'a, bool> {
         Box::pin(async move { Ok(!self.document(owner, label).await?.bytes.is_empty()) })
     }
@@ -79,13 +89,14 @@ pub trait Storage: Send + Sync {
     /// Fails if a commit now most likely would.
     fn check(&self) -> Pending<'_, ()>;
 
-    /// If not, a commit is sure to fail.
+    /// If this is false, a commit is sure to fail.
     fn is_reachable(&self) -> bool {
         true
     }
 }
 
-/// After any error it must be dropped, since what is stored is then unknown.
+/// A node's right to write one component. It must be dropped after any error, since what is stored is
+/// then unknown.
 pub trait Claim: Send {
     fn load(&mut self) -> Pending<'_, Option<Saved>>;
 
@@ -132,13 +143,13 @@ pub struct Commit<'a> {
     /// The component's documents that change with it, by their labels.
     pub documents: Vec<(String, Bytes)>,
     /// The node that becomes the owner.
-    pub heir: Option<&'a str>,
+    pub new_owner: Option<&'a str>,
 }
 
 /// What a commit has to write. A storage may always write it whole.
 pub enum Form {
     Whole,
-    /// A whole record, but that all of the image's first piece has been staged.
+    /// A whole record without the image's first piece, which has been staged in parts.
     Staged,
     /// What has changed since this claim's last commit, or since what it has loaded.
     Step(Step),
@@ -165,7 +176,7 @@ pub struct Scope {
 pub struct Listed {
     pub name: String,
     pub owner: Option<String>,
-    /// It is absent if it cannot be read.
+    /// The summary is absent if it cannot be read.
     pub summary: Option<Summary>,
 }
 
@@ -188,6 +199,6 @@ impl Scope {
 
 impl<'a> Commit<'a> {
     pub fn new(saved: &'a Saved, form: Form, receipts: Vec<Receipt>) -> Commit<'a> {
-        Commit { saved, form, receipts, documents: Vec::new(), heir: None }
+        Commit { saved, form, receipts, documents: Vec::new(), new_owner: None }
     }
 }

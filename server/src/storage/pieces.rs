@@ -13,13 +13,14 @@ const LEAST_FOLDED: u64 = 256 << 10;
 
 #[derive(Default)]
 pub struct Pieces {
-    /// The first may be a base with some deltas, or an image that is no base.
+    /// The first piece may be a base with some deltas, or an image that is no base.
     pieces: Vec<Bytes>,
     bytes: u64,
     weights: Weights,
     /// What the steps since the last whole record weigh, beside their deltas.
     steps: u64,
-    /// It has read so many of the pieces already. The lock only lets tasks share this.
+    /// A loader that has read ahead, and the number of pieces that it has read. The lock is only there
+    /// so that tasks can share this.
     ahead: Mutex<Option<(Loader, usize)>>,
 }
 

@@ -3,6 +3,7 @@
 //! A *frame* is the format's number in one byte, the length of a JSON header in four (little-endian),
 //! that header, and then any bytes. A later release may add a field that has a default, and that an
 //! earlier one may drop; any other change, such as a renamed field or variant, takes a new number.
+//! Everything that is stored is a frame, but for a cluster's chunks, and so is every message between nodes.
 
 use super::pieces::Pieces;
 use super::replies::Replies;
@@ -19,12 +20,13 @@ use serde::{Deserialize, Serialize};
 /// The format that is written. Every earlier one is read.
 pub const FORMAT: u8 = 2;
 
+/// All that is stored of one component, but for its receipts and its documents.
 #[derive(Default)]
 pub struct Saved {
     pub summary: Summary,
     pub ledger: Ledger,
     pub image: Pieces,
-    /// Without this, the next commit is a whole record.
+    /// What the storage has already. Without this, the next commit is a whole record.
     pub committed: Option<Committed>,
 }
 
@@ -32,15 +34,15 @@ pub struct Saved {
 #[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Summary {
-    /// Random, so that a component does not get the receipts of a removed one with its name.
+    /// The id is random, so that a component does not get the receipts of a removed one with its name.
     pub id: u64,
     pub version: u64,
     pub settings: ComponentSettings,
     /// When the image was last found to be up to date.
     pub saved_ms: u64,
-    /// How long before that its last piece was taken. Only time has passed since.
+    /// How long before `saved_ms` the image's last piece was taken. Only time has passed since.
     pub unchanged_ms: u64,
-    /// When it next has work, if no one calls it.
+    /// When the component next has work, if no one calls it.
     pub wake_ms: Option<u64>,
     pub calls: u64,
     /// Calls that have failed in any way, and times that it has gone back to an earlier state.
@@ -85,7 +87,7 @@ pub struct Ledger {
     pub unfinished: Vec<Unfinished>,
     /// Its calls of other components that are under way, which may have been sent.
     pub outbox: Vec<Ticket>,
-    /// The latest, oldest first.
+    /// The latest versions, oldest first.
     pub versions: Vec<Version>,
     /// Why the first of its held threads are held, as a description shows it.
     pub held: Vec<serde_json::Value>,
@@ -93,9 +95,9 @@ pub struct Ledger {
     pub open_lines: OpenLines,
     #[serde(default = "Replies::of_format_1")]
     pub replies: Replies,
-    /// The latest, oldest first.
+    /// The states that a rollback can return to, oldest first.
     pub former_states: Vec<FormerState>,
-    /// The version that it was made at.
+    /// The version at which the component or the instance was made.
     pub first_version: u64,
 }
 
@@ -106,14 +108,14 @@ pub struct FormerState {
     /// The version that it went to. An instance may have passed through others on the way.
     pub until: u64,
     pub label: String,
-    /// Of the document, whose label is used again for a later state.
+    /// The digest of the document, since its label is used again for a later state.
     pub digest: String,
 }
 
 impl FormerState {
     pub const MOST: u64 = 3;
 
-    /// For the state that is kept after so many others.
+    /// The label of the state that is kept after so many others.
     pub fn label(earlier: u64) -> String {
         format!("state-{}", earlier % FormerState::MOST)
     }
@@ -126,6 +128,7 @@ impl Ledger {
     }
 }
 
+/// A call that is under way in an image.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Unfinished {
     pub call: u64,
@@ -142,7 +145,7 @@ pub struct Unfinished {
 pub struct Version {
     pub version: u64,
     pub time_ms: u64,
-    /// Of the source, or of the image that was restored.
+    /// The digest of the source, or of the image that was restored.
     pub digest: String,
     pub note: String,
     /// The label of its release, unless it came as an image, or the component is an instance.
@@ -214,8 +217,6 @@ pub fn unframe<T: DeserializeOwned>(bytes: Bytes) -> Result<(T, Bytes), Setback>
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::reply::Answer;
-    use crate::request::Request;
     use serde_json::Value;
 
     /// An object may have gained fields.
@@ -252,30 +253,6 @@ mod tests {
                 "log":[{"number":1,"time_ms":2,"from":"component","text":"hello"}]}"#,
         );
         still_reads::<Receipt>(r#"{"ticket":{"key":"ck","digest":"00"},"status":200,"body":"1"}"#);
-    }
-
-    #[test]
-    fn what_nodes_of_the_first_format_say_is_still_read() {
-        let actions = [
-            r#"{"call":{"procedure":"add"}}"#,
-            r#"{"deploy":{"file":"a.oz","overrides":[["fuel","5"]]}}"#,
-            r#"{"restore":{"overrides":[]}}"#,
-            r#"{"logs":{"after":3}}"#,
-            r#"{"move":{"to":"b"}}"#,
-            r#""image""#,
-            r#""describe""#,
-            r#""remove""#,
-            r#""wake""#,
-        ];
-        for action in actions {
-            still_reads::<Request>(&format!(r#"{{"component":"c","action":{action},"key":"n1"}}"#));
-        }
-        still_reads::<Answer>(r#"{"Ok":{"status":200,"is_image":true,"is_replay":true}}"#);
-        let setbacks =
-            [r#""retry""#, r#"{"elsewhere":"b"}"#, r#"{"unavailable":""}"#, r#"{"damaged":""}"#];
-        for setback in setbacks {
-            still_reads::<Answer>(&format!(r#"{{"Err":{setback}}}"#));
-        }
     }
 
     #[test]

@@ -20,7 +20,7 @@ const OVERHEAD: usize = 128;
 /// The time that replies are kept is counted in this many periods.
 const PERIODS: u64 = 16;
 const MOST_IMAGES: usize = 128;
-/// Of all the images together, since each commit writes them.
+/// The bound on the notes of all the images together, since each commit writes them.
 const MOST_IMAGE_ENTRIES: usize = 2048;
 
 /// How long a node keeps replies, and how many bytes of large ones for each component.
@@ -40,7 +40,7 @@ pub struct Replies {
     branched_at: u64,
     ancestors: Vec<Ancestor>,
     /// The images that were taken lately, oldest first.
-    images: Vec<Taken>,
+    images: Vec<ImageNotes>,
     tally: Tally,
     /// The component was stored in format 1 until this time.
     format_1_ms: Option<u64>,
@@ -55,9 +55,9 @@ struct Ancestor {
     time_ms: u64,
 }
 
-/// What must come back with an image.
+/// The replies and the calls that go with an image, and come back if it is restored.
 #[derive(Debug, Default, Clone, Serialize, Deserialize)]
-pub struct Taken {
+pub struct ImageNotes {
     digest: String,
     ancestors: Vec<Ancestor>,
     /// The calls with keys that are under way in it.
@@ -126,7 +126,8 @@ impl Replies {
         if ticket.key.is_for_routing() {
             return Receipt::new(ticket, reply);
         }
-        let (tally, kept) = (&mut self.tally, retention.time);
+        let tally = &mut self.tally;
+        let kept = retention.time;
         ticket.key = ticket.key.on_branch(self.branch);
         let is_large = |length: usize| length > LONGEST_SMALL;
         let room = retention.bytes.saturating_sub(tally.sum(kept, |period| period.large));
@@ -172,17 +173,18 @@ impl Replies {
         unfinished: &[Unfinished],
         outbox: &[Ticket],
         kept: Duration,
-    ) -> Taken {
+    ) -> ImageNotes {
         let mut ancestors = self.ancestors.clone();
         ancestors.retain(|ancestor| is_kept(ancestor.time_ms, kept));
         if (self.has_any(kept) && self.serial > self.branched_at)
             || self.may_have_any_of_format_1(kept)
         {
-            let (branch, last_serial) = (self.branch, self.serial);
+            let branch = self.branch;
+            let last_serial = self.serial;
             ancestors.push(Ancestor { branch, last_serial, time_ms: now_ms() });
         }
         let unfinished = unfinished.iter().filter(|call| call.ticket.is_some()).cloned().collect();
-        Taken { digest, ancestors, unfinished, outbox: outbox.to_vec() }
+        ImageNotes { digest, ancestors, unfinished, outbox: outbox.to_vec() }
     }
 
     /// Whether some of the replies that it has counted may still be stored.
@@ -210,25 +212,25 @@ impl Replies {
         true
     }
 
-    fn has_room_for(&self, taken: &Taken) -> bool {
-        let entries: usize = self.images.iter().chain([taken]).map(Taken::entries).sum();
+    fn has_room_for(&self, taken: &ImageNotes) -> bool {
+        let entries: usize = self.images.iter().chain([taken]).map(ImageNotes::entries).sum();
         self.images.len() < MOST_IMAGES && entries <= MOST_IMAGE_ENTRIES
     }
 
-    pub fn image(&self, digest: &str) -> Option<Taken> {
+    pub fn image(&self, digest: &str) -> Option<ImageNotes> {
         self.images.iter().find(|taken| taken.digest == digest).cloned()
     }
 
     /// Forgets the replies that were given since the image was taken. If it was not taken here,
     /// nothing says that it has the effect of any, so all are forgotten.
-    pub fn put_back(&mut self, image: Option<&Taken>) {
+    pub fn put_back(&mut self, image: Option<&ImageNotes>) {
         self.ancestors = image.map(|taken| taken.ancestors.clone()).unwrap_or_default();
         self.branch += 1;
         self.branched_at = self.serial;
     }
 }
 
-impl Taken {
+impl ImageNotes {
     fn entries(&self) -> usize {
         self.ancestors.len() + self.unfinished.len() + self.outbox.len()
     }

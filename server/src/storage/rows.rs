@@ -39,8 +39,8 @@ impl Rows {
         let states = tables.open_table(STATES)?;
         let record =
             states.get(name)?.map(|row| Bytes::copy_from_slice(row.value())).unwrap_or_default();
-        let ([start, end], mut pieces) =
-            ([0, extent.rows()].map(|row| extent.key(name, row)), Vec::new());
+        let [start, end] = [0, extent.rows()].map(|row| extent.key(name, row));
+        let mut pieces = Vec::new();
         for row in tables.open_table(PIECES)?.range(&start[..]..&end[..])? {
             pieces.push(Bytes::copy_from_slice(row?.1.value()));
         }
@@ -50,7 +50,8 @@ impl Rows {
     pub fn into_saved(self) -> Result<Saved, Setback> {
         let Rows { summary, extent, record, pieces: mut parts } = self;
         let (summary, _) = unframe(summary)?;
-        let (takes_steps, (ledger, rest)) = (!is_first_format(&record), unframe(record)?);
+        let takes_steps = !is_first_format(&record);
+        let (ledger, rest) = unframe(record)?;
         if (parts.len() as u64) < extent.rows() {
             return Err(Setback::Damaged("a record is damaged: a part of it is missing".into()));
         }
@@ -60,7 +61,8 @@ impl Rows {
         image.push(rest);
         let mut replay = Replay::new(ledger, image);
         for step in steps {
-            let (bytes, (amendment, delta)) = (step.len(), unframe(step)?);
+            let bytes = step.len();
+            let (amendment, delta) = unframe(step)?;
             replay.take(Step { amendment, delta }, bytes)?;
         }
         replay.finish(summary, takes_steps)
@@ -81,7 +83,7 @@ pub fn scan(tables: &ReadTransaction, scope: &Scope, visit: Visitor) -> Result<(
     Ok(())
 }
 
-/// By the id of their family.
+/// Gives the number of instances of each family, by its id.
 pub fn count_instances(tables: &ReadTransaction) -> Result<HashMap<u64, u64>, redb::Error> {
     #[derive(Deserialize)]
     struct Member {
@@ -97,7 +99,8 @@ pub fn count_instances(tables: &ReadTransaction) -> Result<HashMap<u64, u64>, re
 }
 
 fn receipts_of(tables: &ReadTransaction, id: u64) -> Result<Vec<Receipt>, redb::Error> {
-    let ([start, end], mut receipts) = (keys_of(id), Vec::new());
+    let [start, end] = keys_of(id);
+    let mut receipts = Vec::new();
     for row in tables.open_table(RECEIPTS)?.range(&start[..]..&end[..])? {
         let receipt = unframe(Bytes::copy_from_slice(row?.1.value()));
         receipts.extend(receipt.map(|(receipt, _)| receipt));
@@ -141,7 +144,8 @@ pub fn back_up(tables: &ReadTransaction, items: &mpsc::Sender<Item>) -> Result<(
     for row in tables.open_table(DOCUMENTS)?.iter()? {
         let (key, bytes) = row?;
         let Some((&owner, label)) = key.value().split_first_chunk() else { continue };
-        let (owner, label) = (u64::from_be_bytes(owner), String::from_utf8_lossy(label).into());
+        let owner = u64::from_be_bytes(owner);
+        let label = String::from_utf8_lossy(label).into();
         let bytes = Bytes::copy_from_slice(bytes.value());
         if items.blocking_send(Item::Document { owner, label, bytes }).is_err() {
             break;

@@ -23,7 +23,7 @@ pub struct Step {
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Amendment {
-    /// Of the ledger's JSON form, without its log.
+    /// The edits to the ledger's JSON form, without its log.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     edits: Vec<Edit>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -76,7 +76,9 @@ impl Committed {
 
     /// Whether `now` differs only in its counts of usage, and in how much time has passed.
     pub fn is_like(&self, now: &Committed) -> bool {
-        let (before, after, present) = (&self.summary, &now.summary, now_ms());
+        let before = &self.summary;
+        let after = &now.summary;
+        let present = now_ms();
         let wakes_alike = match (before.wake_ms, after.wake_ms) {
             (Some(before), Some(after)) => {
                 before.max(present).abs_diff(after.max(present)) < WAVERING_MS

@@ -165,7 +165,8 @@ pub fn copy(from: &ReadTransaction, to: &WriteTransaction) -> Result<(), redb::E
         from: &ReadTransaction,
         to: &WriteTransaction,
     ) -> Result<(), redb::Error> {
-        let (original, mut copy) = (from.open_table(table)?, to.open_table(table)?);
+        let original = from.open_table(table)?;
+        let mut copy = to.open_table(table)?;
         for row in original.iter()? {
             let (key, value) = row?;
             copy.insert(key.value(), value.value())?;
@@ -297,7 +298,8 @@ impl<'t> Tables<'t> {
     }
 
     fn add_receipt(&mut self, id: u64, name: &str, receipt: &Receipt) -> Result<(), redb::Error> {
-        let (key, now) = (receipt_key(id, name, &receipt.ticket.key), now_ms());
+        let key = receipt_key(id, name, &receipt.ticket.key);
+        let now = now_ms();
         let row = frame(receipt, &now.to_be_bytes());
         self.growth += row.len() as i64 - length(self.receipts.insert(&*key, &*row)?);
         self.by_age.insert(&*numbered(now, &key), ())?;

@@ -1,5 +1,8 @@
 //! The one thread that writes a node's file. It gives all the changes that are waiting one
 //! transaction, sweeps old receipts, and gives disk back.
+//!
+//! The file is compacted when a third of its data has gone and the server is idle, or two thirds if it
+//! is busy.
 
 use super::file::{Failure, File};
 use super::tables::{self, Change, Tables};
@@ -14,10 +17,10 @@ use tokio::sync::oneshot;
 
 /// After this long without a change, the writer tidies up.
 const IDLE: Duration = Duration::from_secs(1);
-/// Beyond as many as it adds, so that no commit waits long for the sweep.
+/// A commit sweeps this many more receipts than it adds. That is few, so that no commit waits long.
 const SWEPT_PER_COMMIT: usize = 32;
 const SWEPT_WHEN_IDLE: usize = 4096;
-/// Less than this is not worth a compaction.
+/// Fewer freed bytes than this are not worth a compaction.
 const LEAST_SURPLUS: u64 = 1 << 20;
 /// redb rounds pages up, keeps the last commit's and doubles its file, so a file that is this many
 /// times its data may have nothing to give back.
@@ -50,8 +53,8 @@ impl Writer {
     pub fn new(file: Arc<File>, keep_receipts: Duration) -> Result<Writer, Failure> {
         let stored = file.stored_bytes()?;
         let length = file.path().metadata().map_or(0, |metadata| metadata.len());
-        let (peak, reserve) =
-            (stored.max(length / USUAL_SPREAD), file.path().with_extension("reserve"));
+        let peak = stored.max(length / USUAL_SPREAD);
+        let reserve = file.path().with_extension("reserve");
         Ok(Writer { file, keep_receipts, stored, peak, reserve })
     }
 
@@ -67,7 +70,8 @@ impl Writer {
                     continue;
                 }
             };
-            let (mut writes, mut closed) = (Vec::new(), None);
+            let mut writes = Vec::new();
+            let mut closed = None;
             for order in std::iter::once(first).chain(orders.try_iter()) {
                 match order {
                     Order::Write(write) => writes.push(write),
@@ -108,7 +112,7 @@ impl Writer {
 
     /// Also sweeps as many receipts as it adds, and `sweeps` more.
     fn commit(&mut self, writes: &[Write], mut sweeps: usize) -> Result<(), Failure> {
-        self.file.mend();
+        self.file.reopen_if_failed();
         let outcome = self.file.write(|transaction| {
             let mut tables = Tables::open(transaction)?;
             for Write { name, change, .. } in writes {
@@ -120,16 +124,16 @@ impl Writer {
             tables.sweep(self.cutoff(), sweeps)?;
             Ok(tables.growth)
         });
-        self.stored = self.stored.saturating_add_signed(self.mend_after(outcome)?);
+        self.stored = self.stored.saturating_add_signed(self.reopen_after(outcome)?);
         self.peak = self.peak.max(self.stored);
         Ok(())
     }
 
     /// This comes before a failure's answers, since their actors load at once.
-    fn mend_after<T>(&self, outcome: Result<T, Failure>) -> Result<T, Failure> {
+    fn reopen_after<T>(&self, outcome: Result<T, Failure>) -> Result<T, Failure> {
         if let Err(failure) = &outcome {
             say(format_args!("warning: {failure}"));
-            self.file.mend();
+            self.file.reopen_if_failed();
         }
         outcome
     }
@@ -146,7 +150,7 @@ impl Writer {
 
     /// Says whether there is more to do at once.
     fn tidy(&mut self) -> bool {
-        self.file.mend();
+        self.file.reopen_if_failed();
         let before = self.stored;
         // Less than a full sweep is only the trickle of receipts that expire all the time.
         if self.sweep() && before - self.stored >= SWEPT_WHEN_IDLE as u64 * 64 {
@@ -164,7 +168,7 @@ impl Writer {
     }
 
     fn compact(&mut self) {
-        if self.mend_after(self.file.compact()).unwrap_or(true) {
+        if self.reopen_after(self.file.compact()).unwrap_or(true) {
             self.peak = self.stored;
         }
     }

@@ -27,7 +27,7 @@ const WORTH_A_TRY: Duration = Duration::from_secs(5);
 const OTHERS_PATIENCE: Duration = Duration::from_secs(2);
 const PAUSE: Duration = Duration::from_millis(250);
 
-pub struct Room {
+pub struct Space {
     streams: Streams,
     node: String,
     has_reserve: AtomicBool,
@@ -45,9 +45,9 @@ struct Refusal {
     setback: Setback,
 }
 
-impl Room {
-    pub fn new(streams: Streams, node: &str) -> Room {
-        Room {
+impl Space {
+    pub fn new(streams: Streams, node: &str) -> Space {
+        Space {
             streams,
             node: token(node),
             has_reserve: AtomicBool::new(false),
@@ -57,7 +57,7 @@ impl Room {
     }
 
     /// Makes writes that take more room.
-    pub async fn grow<T>(
+    pub async fn write_if_not_full<T>(
         &self,
         writes: impl Future<Output = Result<T, Setback>>,
     ) -> Result<T, Setback> {
@@ -70,7 +70,7 @@ impl Room {
     }
 
     /// Makes a small write that the cluster cannot work without, out of the reserve if need be.
-    pub async fn insist<T, W: Future<Output = Result<T, Setback>>>(
+    pub async fn write_even_if_full<T, W: Future<Output = Result<T, Setback>>>(
         &self,
         write: impl Fn() -> W,
     ) -> Result<T, Setback> {
@@ -128,7 +128,7 @@ impl Room {
 
     /// Writes the reserve anew if another node has deleted it, having taken this one for dead.
     pub async fn check_reserve(&self) -> Result<(), Setback> {
-        if !self.chunks().glance(&self.reserve_key("end")).await?.is_present {
+        if !self.chunks().probe(&self.reserve_key("end")).await?.is_present {
             self.has_reserve.store(false, Ordering::Relaxed);
         }
         self.reserve().await

@@ -3,13 +3,14 @@
 //! The file has a signature, and then records: each is its length in eight bytes (little-endian), and a
 //! frame. The last has a hash of all before it, so a file that is cut or altered is refused whole.
 
+mod restore;
+
+pub use restore::{refuse_if_half_restored, restore};
+
 use crate::names::is_instance;
 use crate::node::Node;
 use crate::now_ms;
-use crate::reply::Setback;
 use crate::storage::record::{Ledger, Receipt, Saved, Summary, frame, frame_of_parts, unframe};
-use crate::storage::steps::Committed;
-use crate::storage::{Commit, Form, Outline, SERVER, Storage};
 use bytes::Bytes;
 use futures_util::{Stream, StreamExt, stream};
 use serde::{Deserialize, Serialize};
@@ -18,16 +19,9 @@ use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::path::Path;
 use std::sync::Arc;
-use tokio::sync::{Semaphore, mpsc};
-use tokio::task::{JoinSet, block_in_place};
+use tokio::sync::mpsc;
 
 const SIGNATURE: &[u8] = b"ozk backup\n";
-/// A document that is there for as long as a restore is incomplete.
-const RESTORING: &str = "restoring";
-/// The bytes of the records that are restored at once. Each counts as at least the second figure.
-const MOST_AT_ONCE: u32 = 64 << 20;
-const LEAST_WEIGHT: u32 = 256 << 10;
-const RECEIPTS_PER_COMMIT: usize = 1000;
 
 /// What a storage sends for a backup. All the removals come first.
 pub enum Item {
@@ -68,7 +62,7 @@ pub struct Contents {
     pub time_ms: u64,
     pub components: u64,
     pub instances: u64,
-    /// Those that could not be read, and so are left out, each with the reason.
+    /// The components that could not be read, and so are left out, each with the reason.
     pub damaged: Vec<(String, String)>,
 }
 
@@ -79,7 +73,8 @@ fn with_length(record: Bytes) -> [Bytes; 2] {
 impl fmt::Display for Contents {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let plural = |count: u64| if count == 1 { "" } else { "s" };
-        let (components, instances) = (self.components, self.instances);
+        let components = self.components;
+        let instances = self.instances;
         write!(
             f,
             "{components} component{} and {instances} instance{}",
@@ -101,7 +96,8 @@ impl Contents {
                     self.components += 1;
                 }
                 let Saved { summary, ledger, image, .. } = *saved;
-                let (summary, ledger) = (summary.into(), ledger.into());
+                let summary = summary.into();
+                let ledger = ledger.into();
                 Some(frame_of_parts(
                     &Record::Component { name, summary, ledger, receipts },
                     image.all(),
@@ -120,7 +116,8 @@ impl Contents {
 
 /// The file's bytes, as fast as they are taken. They end with an error if the storage fails.
 pub fn take(node: Arc<Node>) -> impl Stream<Item = io::Result<Bytes>> {
-    let ((items, mut arrivals), (parts, mut output)) = (mpsc::channel(1), mpsc::channel(1));
+    let (items, mut arrivals) = mpsc::channel(1);
+    let (parts, mut output) = mpsc::channel(1);
     let reading =
         tokio::spawn(async move { node.storage.back_up(node.policy.retention.time, &items).await });
     tokio::spawn(async move {
@@ -162,9 +159,10 @@ impl Reader {
         Ok(Reader(file))
     }
 
-    /// It takes no more memory than the file has bytes, whatever the length says.
+    /// Reads a record. That takes no more memory than the file has bytes, whatever its length says.
     fn next(&mut self) -> Result<Bytes, String> {
-        let (mut length, mut record) = ([0; 8], Vec::new());
+        let mut length = [0; 8];
+        let mut record = Vec::new();
         let read = self
             .0
             .read_exact(&mut length)
@@ -177,14 +175,15 @@ impl Reader {
     }
 }
 
-/// Whether it starts as one does.
+/// Whether the file starts with the signature of a backup.
 pub fn is_backup(path: &Path) -> bool {
     Reader::open(path).is_ok()
 }
 
 /// Reads all of the file, and says what it has.
 pub fn verify(path: &Path) -> Result<Contents, String> {
-    let (mut reader, mut hasher) = (Reader::open(path)?, blake3::Hasher::new());
+    let mut reader = Reader::open(path)?;
+    let mut hasher = blake3::Hasher::new();
     loop {
         let record = reader.next()?;
         let (header, _) = unframe(record.clone()).map_err(|setback| setback.to_string())?;
@@ -194,102 +193,4 @@ pub fn verify(path: &Path) -> Result<Contents, String> {
         }
         hasher.update(&record);
     }
-}
-
-async fn is_half_restored(storage: &dyn Storage) -> Result<bool, String> {
-    storage.has_document(SERVER, RESTORING).await.map_err(|setback| setback.to_string())
-}
-
-pub async fn refuse_if_half_restored(storage: &dyn Storage) -> Result<(), String> {
-    if is_half_restored(storage).await? {
-        return Err("a restore of this data has not ended: give --restore again".into());
-    }
-    Ok(())
-}
-
-/// It comes before the node serves, so nothing runs until all is there.
-pub async fn restore(storage: &Arc<dyn Storage>, path: &Path) -> Result<Contents, String> {
-    let failed = |setback: Setback| setback.to_string();
-    let contents = block_in_place(|| verify(path))?;
-    if storage.count().await.map_err(failed)? > 0 && !is_half_restored(&**storage).await? {
-        return Err(
-            "the server has components already: give it an empty folder, or an empty cluster"
-                .into(),
-        );
-    }
-    storage.put_document(SERVER, RESTORING, None, frame(&(), &[])).await.map_err(failed)?;
-    let (mut reader, mut writes) = (Reader::open(path)?, JoinSet::new());
-    let room = Arc::new(Semaphore::new(MOST_AT_ONCE as usize));
-    loop {
-        let record = block_in_place(|| reader.next())?;
-        let weight =
-            u32::try_from(record.len()).unwrap_or(u32::MAX).clamp(LEAST_WEIGHT, MOST_AT_ONCE);
-        let (header, tail) = unframe(record).map_err(failed)?;
-        match header {
-            Record::End { .. } => break,
-            // A name may have several, and they must all be stored before its component is.
-            Record::Removal { .. } => {
-                put_back(&**storage, header, tail).await.map_err(failed)?;
-                continue;
-            }
-            Record::Component { .. } | Record::Document { .. } => {}
-        }
-        let (storage, place) =
-            (Arc::clone(storage), Arc::clone(&room).acquire_many_owned(weight).await);
-        writes.spawn(async move {
-            let _place = place;
-            put_back(&*storage, header, tail).await
-        });
-        while let Some(outcome) = writes.try_join_next() {
-            outcome.map_err(|error| error.to_string())?.map_err(failed)?;
-        }
-    }
-    writes.join_all().await.into_iter().collect::<Result<(), _>>().map_err(failed)?;
-    storage.put_document(SERVER, RESTORING, None, Bytes::new()).await.map_err(failed)?;
-    Ok(contents)
-}
-
-async fn put_back(storage: &dyn Storage, record: Record, tail: Bytes) -> Result<(), Setback> {
-    match record {
-        Record::Removal { name, receipt } => put_removal_back(storage, &name, receipt).await,
-        Record::Component { name, summary, ledger, receipts } => {
-            let saved =
-                Saved { summary: *summary, ledger: *ledger, image: tail.into(), committed: None };
-            put_component_back(storage, &name, saved, &receipts).await
-        }
-        Record::Document { owner, label } => storage.put_document(owner, &label, None, tail).await,
-        Record::End { .. } => Ok(()),
-    }
-}
-
-async fn put_removal_back(
-    storage: &dyn Storage,
-    name: &str,
-    receipt: Receipt,
-) -> Result<(), Setback> {
-    let mut claim = storage.claim(name).await?;
-    // If the component is there, a restore that was cut short has stored its removals already.
-    if let Outline::Absent = claim.outline().await? {
-        claim.remove(Some(receipt)).await?;
-    }
-    Ok(())
-}
-
-async fn put_component_back(
-    storage: &dyn Storage,
-    name: &str,
-    mut saved: Saved,
-    receipts: &[Receipt],
-) -> Result<(), Setback> {
-    let mut claim = storage.claim(name).await?;
-    if is_instance(name) && matches!(claim.outline().await?, Outline::Absent) {
-        claim.enrol(saved.summary.family, u64::MAX).await?;
-    }
-    let committed = Committed::of(&mut saved);
-    claim.commit(Commit::new(&saved, Form::Whole, Vec::new())).await?;
-    for receipts in receipts.chunks(RECEIPTS_PER_COMMIT) {
-        let no_change = Form::Step(committed.step_to(&committed, &saved));
-        claim.commit(Commit::new(&saved, no_change, receipts.to_vec())).await?;
-    }
-    Ok(())
 }
