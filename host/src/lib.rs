@@ -2,7 +2,7 @@
 //! environment and the embedder's functions, as far as the [`Grants`] allow.
 //!
 //! One [`System`] serves one program. It knows no language and no source text: the gates that do
-//! come in as [`Extensions`], each with a [`Service`]. The library's system modules are the
+//! come in as [`Extensions`], each with a `Service`. The library's system modules are the
 //! services' clients, but a guest may send anything on a gate that is open to it, so a service
 //! trusts no request. All authority is such a gate.
 //!

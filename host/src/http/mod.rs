@@ -1,7 +1,7 @@
 //! Outbound HTTP/1.1 and HTTPS.
 //!
 //! A language's [`HttpService`] turns a call into a [`Draft`], which can hold nothing that is
-//! unsafe to write. The [`Client`] checks the draft against the grants while still on the worker,
+//! unsafe to write. The `Client` checks the draft against the grants while still on the worker,
 //! so a refused request is no exchange, and its turn can be undone whole. The draft then becomes a
 //! [`Request`], a future that the embedder's relay may hold back.
 //!
