@@ -111,6 +111,10 @@ impl Kept {
                 true
             }
             Err(Error::Exceeded(Limit::Memory)) => false,
+            // Near the limit, `Pack` may refuse before the limit is crossed.
+            Err(error @ Error::Exception(_)) if error.to_string().contains("kell that packs") => {
+                false
+            }
             Err(error) => panic!("{}: {error}", SHAPES[shape].0),
         }
     }

@@ -111,3 +111,16 @@ fn the_example_is_the_same_under_every_seed() {
         assert_eq!(shop.stored("SELECT product FROM basket"), "2,5");
     }
 }
+
+/// A catalogue keeps its state in dictionaries, whose order in memory differs in each process.
+#[test]
+fn a_seed_repeats_its_fuel_and_memory() {
+    let source = include_str!("../../../tests/scripts/epkml/a_loop_is_stopped.epkml");
+    let catalogue = Catalogue::new(source, "");
+    let stats = || catalogue.run("--seed 1 --stats --no-native").errors;
+    let first = stats();
+    assert!(first.contains("fuel"), "{first}");
+    for _ in 0..5 {
+        assert_eq!(stats(), first);
+    }
+}

@@ -77,6 +77,8 @@ pub struct Arena {
     chunks: SmallVec<[Chunk; 1]>,
     /// The words in all the chunks.
     capacity: usize,
+    /// The words that were left unused at the ends of chunks.
+    skipped: usize,
 }
 
 // SAFETY: `top` and `end` point into a chunk that the arena owns.
@@ -93,7 +95,7 @@ pub struct Cursor {
 
 impl Default for Arena {
     fn default() -> Arena {
-        Arena { top: null_mut(), end: null_mut(), chunks: SmallVec::new(), capacity: 0 }
+        Arena { top: null_mut(), end: null_mut(), chunks: SmallVec::new(), capacity: 0, skipped: 0 }
     }
 }
 
@@ -128,6 +130,7 @@ impl Arena {
         if self.capacity - self.filled() > LARGEST_SKIP {
             return self.allocate_aside(words);
         }
+        self.skipped += self.capacity - self.filled();
         let step = if self.capacity < 1024 { self.capacity } else { self.capacity / 4 };
         self.add_chunk(words.max(step.clamp(SMALLEST_CHUNK, LARGEST_STEP)));
         let start = self.top;
@@ -189,6 +192,12 @@ impl Arena {
         self.capacity - (self.end as usize - self.top as usize) / size_of::<Value>()
     }
 
+    /// Returns the words that objects take. Unlike `filled`, this does not depend on the order in
+    /// which they came, which in a collection follows the hash seed. So fuel and limits go by this.
+    pub fn taken(&self) -> usize {
+        self.filled() - self.skipped
+    }
+
     pub fn chunks(&self) -> &[Chunk] {
         &self.chunks
     }
@@ -201,6 +210,7 @@ impl Arena {
         }
         other.settle();
         self.capacity += other.capacity;
+        self.skipped += other.skipped;
         let last = self.chunks.len() - 1;
         self.chunks.insert_many(last, other.chunks);
     }

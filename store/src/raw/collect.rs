@@ -82,7 +82,7 @@ impl<'s> Collection<'s> {
     fn new(store: &'s mut Store, from: u64, previous: (Arena, Pins)) -> Self {
         let mut woken = store.take_woken();
         let cursor = store.old.end_cursor();
-        let filled_before = store.old.filled();
+        let filled_before = store.old.taken();
         let (reached, awaited_vars) = (Vec::new(), Vec::new());
         let mut collection = Collection {
             store,
@@ -138,7 +138,7 @@ impl<'s> Collection<'s> {
     /// Traces what an undoing would bring back. A full collection calls it once all that the
     /// present state reaches has been copied. Returns the words that had been copied by then.
     pub fn trace_the_past(&mut self) -> usize {
-        let present = self.store.old.filled();
+        let present = self.store.old.taken();
         let Some(mut trail) = self.store.trail.take() else { return present };
         for var in trail.variables() {
             // SAFETY: a full variable of the space being emptied, with its binding after its first
@@ -158,7 +158,7 @@ impl<'s> Collection<'s> {
     /// Ends a collection of the nursery, and returns the words copied.
     pub fn finish_young(mut self) -> usize {
         assert!(!self.is_full() && self.next_reached().is_none());
-        let survivors = self.store.old.filled() - self.filled_before;
+        let survivors = self.store.old.taken() - self.filled_before;
         if self.store.is_recording && survivors > 0 {
             self.store.note_promotion(self.start, survivors);
         }
@@ -183,7 +183,7 @@ impl<'s> Collection<'s> {
         }
         drop(std::mem::take(&mut self.previous));
         self.store.plan_full_collection(outside);
-        self.store.old.filled()
+        self.store.old.taken()
     }
 
     fn scan<const FROM: u64>(&mut self) {

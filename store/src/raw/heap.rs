@@ -252,7 +252,7 @@ impl Store {
     /// Lets `read` make its objects in the old space, so that a large graph which is all alive is
     /// not copied at once. It uses no value that the store had before.
     pub fn allocating_old<R>(&mut self, read: impl FnOnce(&mut Store) -> R) -> R {
-        let before = self.old.filled();
+        let before = self.old.taken();
         std::mem::swap(&mut self.young, &mut self.old);
         self.fresh = space::OLD as u8;
         let was_recording = std::mem::take(&mut self.is_recording);
@@ -261,10 +261,10 @@ impl Store {
         self.fresh = space::YOUNG as u8;
         std::mem::swap(&mut self.young, &mut self.old);
         // Otherwise there may be much garbage, such as that of earlier reads.
-        if before < self.old.filled() / 4 {
-            self.full_at = self.full_at.max(2 * self.old.filled());
+        if before < self.old.taken() / 4 {
+            self.full_at = self.full_at.max(2 * self.old.taken());
         }
-        self.wants_collection |= self.old.filled() > self.full_at;
+        self.wants_collection |= self.old.taken() > self.full_at;
         result
     }
 

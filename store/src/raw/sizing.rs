@@ -57,7 +57,7 @@ impl Store {
 
     /// How deep the next collection should go.
     pub fn due_generation(&self) -> Generation {
-        let full = self.old.filled() > self.full_at || self.outside_bytes > self.outside_at;
+        let full = self.old.taken() > self.full_at || self.outside_bytes > self.outside_at;
         if full { Generation::All } else { Generation::Young }
     }
 
@@ -138,7 +138,7 @@ impl Store {
     /// Sets the sizes at which the next full collection is due. `outside` is the bytes outside the
     /// heap that the last one has found alive.
     pub(super) fn plan_full_collection(&mut self, outside: usize) {
-        let live = self.old.filled();
+        let live = self.old.taken();
         self.full_at = 2 * live + 2 * self.nursery + outside / 8;
         self.outside_at = (8 * live + outside + self.pins.bytes()).max(OUTSIDE_SLACK);
         self.outside_bytes = 0;
@@ -153,7 +153,7 @@ impl Store {
     /// The words of all objects, alive or not.
     #[inline]
     pub(crate) fn words(&self) -> usize {
-        self.young.filled() + self.old.filled()
+        self.young.filled() + self.old.taken()
     }
 
     /// The bytes by which its fair share of the code that it holds exceeds what it is charged.
