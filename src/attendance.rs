@@ -1,8 +1,8 @@
 //! What a thread does while it waits for a call, a start or a run: it serves the program's inline
 //! functions, and sees whether the host wants to stop.
 //!
-//! Such a function runs between two shifts, with no machine in hand and no lock held. So it may
-//! block, and use any component. Its answer begins the next shift on the same thread, so no other
+//! Such a function runs between two quanta, with no machine in hand and no lock held. So it may
+//! block, and use any component. Its answer begins the next quantum on the same thread, so no other
 //! is woken. A request that finds no free waiter gets a thread of its own.
 
 use crate::host::BySerde;

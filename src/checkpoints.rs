@@ -7,7 +7,7 @@
 use crate::delta::NextPiece;
 use crate::instance::{Instance, Snapshot};
 use crate::options::Settings;
-use crate::{Delta, Error, Image, ImageFile, Limit, Options, Outcome, Transfer, Weights, run};
+use crate::{ChainSize, Delta, Error, Image, ImageFile, Limit, Options, Outcome, Transfer, run};
 use ozk_scheduler::{Halt, Pause};
 use std::io::{self, ErrorKind};
 use std::num::NonZeroU32;
@@ -35,7 +35,7 @@ pub struct Saver {
     has_set_image_aside: bool,
     /// What the periodic saves have put in the file.
     chain: Vec<u8>,
-    weights: Weights,
+    size: ChainSize,
 }
 
 enum PeriodicSave {
@@ -63,7 +63,7 @@ impl Saver {
             file,
             has_set_image_aside: false,
             chain: Vec::new(),
-            weights: Weights::default(),
+            size: ChainSize::default(),
         }))
     }
 
@@ -116,9 +116,9 @@ impl Saver {
             Delta::Next(delta) => {
                 self.file.append(&delta)?;
                 self.chain.extend_from_slice(&delta);
-                self.weights = self.weights.with(&delta);
-                if self.weights.deltas > self.weights.base {
-                    self.shorten_chain(instance, Weights::of(&delta).deltas)?;
+                self.size = self.size.with(&delta);
+                if self.size.deltas > self.size.base {
+                    self.shorten_chain(instance, ChainSize::of(&delta).deltas)?;
                 }
             }
         }
@@ -126,18 +126,18 @@ impl Saver {
     }
 
     fn begin_chain(&mut self, instance: &Instance, base: Vec<u8>) -> io::Result<()> {
-        self.weights = Weights::of(&base);
+        self.size = ChainSize::of(&base);
         self.chain = base;
         self.make_way_for_a_new_file(instance)?;
         self.file.begin_chain(&mut self.chain)
     }
 
     /// A base from the program itself pauses it, and a folding does not.
-    fn shorten_chain(&mut self, instance: &Instance, last_weight: u64) -> Result<(), Error> {
-        let weight = self.weights.base;
+    fn shorten_chain(&mut self, instance: &Instance, last_delta_bytes: u64) -> Result<(), Error> {
+        let base_bytes = self.size.base;
         let has_room =
             instance.tree.totals().memory < crate::available_memory() / LARGEST_FOLDED_SHARE;
-        if weight < LEAST_FOLDED || last_weight > weight / 2 || !has_room {
+        if base_bytes < LEAST_FOLDED || last_delta_bytes > base_bytes / 2 || !has_room {
             instance.forget_deltas();
             return Ok(());
         }

@@ -59,39 +59,39 @@ impl Delta {
 /// Once the deltas outweigh the base, it is time to [fold](crate::Image::fold) them into it.
 ///
 /// ```
-/// use ozk::{Image, Options, Program, Weights};
+/// use ozk::{Image, Options, Program, ChainSize};
 ///
 /// let source = "functor export put:Put define C = {NewCell nil} proc {Put X} C := X end end";
 /// let store = Program::compile("store.oz", source)?.start(&Options::new())?;
 /// let mut image = Vec::new();
-/// while Weights::of(&image).deltas <= Weights::of(&image).base {
+/// while ChainSize::of(&image).deltas <= ChainSize::of(&image).base {
 ///     store.call::<()>("put", (vec![image.len(); 100],))?;
 ///     store.save_delta()?.apply_to(&mut image);
 /// }
 /// let folded = Image::from(image).fold(&Options::new())?;
-/// assert_eq!(Weights::of(folded.as_ref()).deltas, 0);
+/// assert_eq!(ChainSize::of(folded.as_ref()).deltas, 0);
 /// # Ok::<(), ozk::Error>(())
 /// ```
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Weights {
+pub struct ChainSize {
     /// The bytes of the base, or of an image that is no base.
     pub base: u64,
     /// The bytes of all its deltas together.
     pub deltas: u64,
 }
 
-impl Weights {
+impl ChainSize {
     /// Measures an image, or one or more deltas. This reads only their headers.
-    pub fn of(bytes: &[u8]) -> Weights {
-        Weights::default().with(bytes)
+    pub fn of(bytes: &[u8]) -> ChainSize {
+        ChainSize::default().with(bytes)
     }
 
     /// The sizes once those bytes have been appended. A base takes the place of all before it.
-    pub fn with(mut self, bytes: &[u8]) -> Weights {
-        for (is_base, weight) in ozk_pickler::weights(bytes) {
+    pub fn with(mut self, bytes: &[u8]) -> ChainSize {
+        for (is_base, weight) in ozk_pickler::piece_sizes(bytes) {
             if is_base {
-                self = Weights { base: weight, deltas: 0 };
+                self = ChainSize { base: weight, deltas: 0 };
             } else {
                 self.deltas = self.deltas.saturating_add(weight);
             }

@@ -8,7 +8,7 @@ use crate::{Error, Limit, Options, Program, Transfer};
 use ozk_host::{Purpose, Unsynced};
 use ozk_kernel::Machine;
 use ozk_kernel::machine::{self, CallId, Limits, TurnRules};
-use ozk_pickler::{Capture, Chain, Holds, Job, Refusal, Restored, Sections, Surroundings};
+use ozk_pickler::{Capture, Chain, ImageKind, Job, Refusal, Restored, Sections, Surroundings};
 use ozk_scheduler::{Captured, Halt, History, Refill, RunMode, Schedule, Setup, Tree, Workload};
 use std::sync::{Arc, LazyLock, Mutex};
 use std::time::{Duration, Instant};
@@ -127,7 +127,10 @@ impl Terms {
             host: host.clone(),
             library: &LIBRARY,
             limits: self.limits,
-            patron: crate::native::patron(host.options.0.native, host.options.0.memory()),
+            native_budget: crate::native::native_budget(
+                host.options.0.native,
+                host.options.0.memory(),
+            ),
         }
     }
 }
@@ -154,8 +157,8 @@ impl Opened {
     ) -> Result<Opened, Error> {
         let Restored { kells, holds, sections } = restored;
         let (program, job) = match holds {
-            Holds::Program(program, job) => (Some(program), Some(job)),
-            Holds::PackedKell => (None, None),
+            ImageKind::Program(program, job) => (Some(program), Some(job)),
+            ImageKind::PackedKell => (None, None),
         };
         if kells.parts.len() as u64 - 1 > options.0.bound(machine::Limit::Kells) {
             return Err(Error::Exceeded(Limit::Kells));

@@ -38,7 +38,7 @@
 //! | store only what has changed | [`Component::save_delta`] |
 //! | know which calls an image has the results of | [`Component::checkpoint`] |
 //! | know that of a delta | [`Component::checkpoint_delta`] |
-//! | merge a base and its deltas, once their [`Weights`] say so | [`Image::fold`] |
+//! | merge a base and its deltas, once their [`ChainSize`] say so | [`Image::fold`] |
 //! | read a state ahead of a move, or go on with its deltas | [`Loader`] |
 //! | restore it with the time away counted by its timers | [`Component::load`] |
 //! | upgrade its image | [`Component::pause_between_turns`] |
@@ -116,7 +116,7 @@ pub use ceiling::available_memory;
 pub use compile::CompileError;
 pub use component::{Activity, Arguments, Call, Caller, Checkpoint, Component, Spread, Usage};
 pub use convert::{Passed, Value};
-pub use delta::{Delta, Loader, Weights};
+pub use delta::{ChainSize, Delta, Loader};
 pub use error::{Error, Exception, Frame, HostError};
 pub use failure::Failure;
 pub use fork::after_fork;
@@ -139,9 +139,3 @@ fn locked<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
 #[cfg(all(doctest, feature = "lua"))]
 #[doc = include_str!("../docs/embedding.md")]
 struct EmbeddingPage;
-
-/// The README's example is a test.
-#[cfg(doctest)]
-#[allow(rustdoc::invalid_codeblock_attributes, reason = "`file=` is for the test of the pages")]
-#[doc = include_str!("../README.md")]
-struct Readme;

@@ -1,7 +1,7 @@
 //! Whether a program's hot code is compiled to machine code.
 
 use crate::NativeWork;
-use ozk_kernel::tier::{Mode, Patron};
+use ozk_kernel::tier::{Mode, NativeBudget};
 use ozk_scheduler::Tree;
 use std::sync::{Arc, LazyLock};
 
@@ -19,15 +19,19 @@ pub fn default_mode() -> Option<Mode> {
 }
 
 /// `None` if the program is only interpreted. `memory` is its limit.
-pub fn patron(mode: Option<Mode>, memory: usize) -> Option<Arc<Patron>> {
+pub fn native_budget(mode: Option<Mode>, memory: usize) -> Option<Arc<NativeBudget>> {
     let compiler = std::cfg_select! {
         all(feature = "native", target_arch = "x86_64", unix) => Some(ozk_native::COMPILER),
         _ => None,
     };
-    Some(Patron::new(compiler?, mode?, memory))
+    Some(NativeBudget::new(compiler?, mode?, memory))
 }
 
 pub fn work_for(tree: &Tree) -> NativeWork {
-    let spent = tree.patron.as_ref().map(|patron| patron.spending()).unwrap_or_default();
+    let spent = tree
+        .native_budget
+        .as_ref()
+        .map(|native_budget| native_budget.spending())
+        .unwrap_or_default();
     NativeWork { compilations: spent.versions, time: spent.time, bytes: spent.bytes as u64 }
 }

@@ -231,7 +231,7 @@ impl Flags {
                 }
                 may_linger
             };
-            page.show_the_end(linger, &self.stop);
+            page.finish(linger, &self.stop);
         }
     }
 

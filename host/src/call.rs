@@ -61,7 +61,7 @@ impl Call {
 
     /// The fuel and the memory that the caller's limits leave it.
     pub fn callers_means(&self) -> (u64, usize) {
-        self.responder.means()
+        self.responder.limits_left()
     }
 
     pub(crate) fn origin(&self) -> Option<&Origin> {

@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex};
 
 const BUFFER_BYTES: usize = 1 << 16;
 
-/// Output is buffered, and the scheduler flushes it whenever a worker ends a shift.
+/// Output is buffered, and the scheduler flushes it whenever a worker ends a quantum.
 pub struct Console {
     provisions: Arc<Provisions>,
     /// So many bytes of captured text are kept.

@@ -82,7 +82,7 @@ mod units;
 mod write;
 
 pub use allowance::Allowance;
-pub use chain::{Chain, ChainCapture, Loader, SEAL_AT, is_chain, seal_for, weights};
+pub use chain::{Chain, ChainCapture, Loader, SEAL_AT, is_chain, piece_sizes, seal_for};
 pub use facts::{
     Authorship, FileTimes, Fingerprint, Job, Program, SavedFile, SavedHandle, Surroundings, Version,
 };
@@ -90,7 +90,7 @@ pub use file::{GLANCE_BYTES, Glance, glance, is_image};
 pub use marks::mark;
 pub use ozk_kernel::kell::{Rule, Usage};
 pub use parts::{EndedPart, Part, PendingOffer, Unpacked};
-pub use program::{Capture, Holds, Refusal, Restored, Sections, job_of, restore};
+pub use program::{Capture, ImageKind, Refusal, Restored, Sections, job_of, restore};
 pub use restore::{unpack, unpickle};
 pub use save::{pack, pickle};
 

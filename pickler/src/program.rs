@@ -31,7 +31,7 @@ pub enum Refusal {
 }
 
 /// What a host has found in a file.
-pub enum Holds {
+pub enum ImageKind {
     Program(Box<Program>, Job),
     /// It is the pickle of a packed kell.
     PackedKell,
@@ -40,7 +40,7 @@ pub enum Holds {
 pub struct Restored {
     /// Unlike after an `Unpack`, the first of these parts has its own machine.
     pub kells: Unpacked,
-    pub holds: Holds,
+    pub holds: ImageKind,
     pub sections: Sections,
 }
 
@@ -217,10 +217,11 @@ pub fn restore(
     }
     let sections = sections(&image, program.as_ref());
     let holds = match (content, program) {
-        (Content::Value, _) => Holds::PackedKell,
-        (Content::Program, Some(program)) => {
-            Holds::Program(Box::new(program.convert()), read_job(bytes, job_table, || Ok(image))?)
-        }
+        (Content::Value, _) => ImageKind::PackedKell,
+        (Content::Program, Some(program)) => ImageKind::Program(
+            Box::new(program.convert()),
+            read_job(bytes, job_table, || Ok(image))?,
+        ),
         (Content::Program, None) => {
             return Err(Refusal::Image("it is damaged: its program is missing".into()));
         }

@@ -64,9 +64,9 @@ mod tree;
 mod upgrade;
 
 pub use hosting::{
-    Blocked, BlockedChoice, CallEnd, CallFailure, Captured, FailureReport, History, Host, Notice,
-    OfferView, Origin, Printer, Progress, QuickFunction, Responder, Serving, Session, SessionState,
-    Source, Survey, Tangle, Totals, Workload,
+    Blocked, BlockedChoice, CallEnd, CallFailure, Captured, FailureReport, History, Host,
+    NestingError, Notice, OfferView, Origin, Printer, Progress, QuickFunction, Responder, Serving,
+    Session, SessionState, Source, Survey, Totals, Workload,
 };
 pub use phase::{Halt, Pause};
 pub use pool::Pool;

@@ -15,7 +15,7 @@ use crate::registry::{Clock, Registry};
 use crate::run_queue::RunQueue;
 use crate::sync::{AtomicBool, AtomicUsize, Condvar, Instant, Mutex, Ordering, locked};
 use ozk_kernel::machine::{Limit, Limits, TurnRules};
-use ozk_kernel::tier::Patron;
+use ozk_kernel::tier::NativeBudget;
 use ozk_kernel::{Library, Machine};
 use ozk_store::{Name, Sort};
 use rand::rngs::Xoshiro256PlusPlus;
@@ -39,7 +39,7 @@ pub struct Setup {
     /// The host's gates that are open on the root's boundary.
     pub host_gates: Vec<String>,
     /// What compiles hot code for the tree. It is absent if the tree is only interpreted.
-    pub patron: Option<Arc<Patron>>,
+    pub native_budget: Option<Arc<NativeBudget>>,
 }
 
 /// How a tree takes its limits and its end.
@@ -103,7 +103,7 @@ pub struct Tree {
     pub(crate) host: Arc<dyn Host>,
     pub(crate) library: &'static Library,
     pub(crate) schedule: Schedule,
-    pub patron: Option<Arc<Patron>>,
+    pub native_budget: Option<Arc<NativeBudget>>,
     pub(crate) gate_table: GateTable,
     pub(crate) print_order: PrintOrder,
     /// A copy of what the control's phase says, which workers read without the lock.
@@ -144,7 +144,7 @@ impl Tree {
         setup: Setup,
         mode: RunMode,
     ) -> Arc<Tree> {
-        let Setup { host, library, schedule, limits, host_gates, patron } = setup;
+        let Setup { host, library, schedule, limits, host_gates, native_budget } = setup;
         let (clock, seed) = match schedule {
             Schedule::Parallel(_) if mode.is_timeless => (Clock::Virtual(elapsed), rand::random()),
             Schedule::Parallel(_) => (Clock::Real(Instant::now(), elapsed), rand::random()),
@@ -178,7 +178,7 @@ impl Tree {
             host,
             library,
             schedule,
-            patron,
+            native_budget,
             gate_table: GateTable::new(),
             print_order: PrintOrder::new(),
             is_halted: AtomicBool::new(false),

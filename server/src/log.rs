@@ -68,7 +68,7 @@ fn name_of(printer: Printer) -> String {
         Printer::Call(id) => format!("{CALL}{id}"),
         Printer::Subkell(id) => format!("kell {id}"),
         Printer::Background => "root".into(),
-        Printer::Machine => "machine".into(),
+        _ => "machine".into(),
     }
 }
 

@@ -8,7 +8,7 @@ use crate::library::LIBRARY;
 use crate::{Error, Exception, Failure, locked};
 use ozk_kernel::machine::{CallId, Lateness, Reply};
 use ozk_kernel::portable::MAX_ARITY;
-use ozk_scheduler::{CallEnd, CallFailure, Notice, Origin, Progress, Source, Tangle};
+use ozk_scheduler::{CallEnd, CallFailure, NestingError, Notice, Origin, Progress, Source};
 use ozk_store::{Store, Value};
 use serde::de::DeserializeOwned;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -385,11 +385,11 @@ fn start(
     }
     instance.tree.call(*SERVE, request, source, announce).map_err(|tangle| {
         Error::Deadlock(match tangle {
-            Tangle::Circle => format!(
+            NestingError::Circle => format!(
                 "the component that has `{export}` is itself waiting for this one, so the call \
                  could never have its turn; the setting `overlap` lets calls in during such a wait"
             ),
-            Tangle::TooDeep => {
+            NestingError::TooDeep => {
                 format!("{} calls are already waiting, each for the next", Origin::MOST_DEPTH)
             }
         })

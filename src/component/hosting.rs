@@ -122,7 +122,7 @@ impl Component {
     ) -> Result<Component, Error> {
         let opened = opened.check_for(options)?;
         let (instance, calls) = opened.into_instance(options, &Terms::of_component(options));
-        instance.tree.skip(absence);
+        instance.tree.advance_clock(absence);
         Ok(Component::new(instance, calls))
     }
 

@@ -342,7 +342,8 @@ impl Component {
     /// # Ok::<(), ozk::Error>(())
     /// ```
     pub fn held_threads(&self) -> Vec<Failure> {
-        let (holds, version) = (self.instance().tree.holds(), self.instance().host.version());
+        let (holds, version) =
+            (self.instance().tree.held_threads(), self.instance().host.version());
         holds.into_iter().map(|hold| Failure::of_hold(hold, &version.sources)).collect()
     }
 

@@ -161,8 +161,8 @@ const _: fn() = || {
     let _: fn(&Image, &Options) -> Fallible<Image> = Image::fold;
     let _: fn(&Image, &Options) -> Fallible<Files> = Image::files;
     let _: fn(Delta, &mut Bytes) = Delta::apply_to;
-    let _: fn(&[u8]) -> Weights = Weights::of;
-    let _: fn(Weights, &[u8]) -> Weights = Weights::with;
+    let _: fn(&[u8]) -> ChainSize = ChainSize::of;
+    let _: fn(ChainSize, &[u8]) -> ChainSize = ChainSize::with;
     let _: fn(&Options) -> Loader = Loader::new;
     let _: fn(Loader, &[u8]) -> Fallible<Loader> = Loader::read;
     let _: fn(Loader, &Options, Duration) -> Fallible<Component> = Loader::load;
@@ -170,7 +170,7 @@ const _: fn() = || {
     let _: fn(Run) -> (Option<Failure>, NativeWork) = |x| (x.failure, x.native);
     let _: fn(NativeWork) -> (u64, Duration, u64) = |x| (x.compilations, x.time, x.bytes);
     let _: fn(Usage) -> [u64; 2] = |x| [x.failed_calls, x.held_threads];
-    let _: fn(Weights) -> [u64; 2] = |x| [x.base, x.deltas];
+    let _: fn(ChainSize) -> [u64; 2] = |x| [x.base, x.deltas];
     let _: fn(Changes) -> [Vec<Threads>; 3] = |x| [x.moved, x.on_old_code, x.ended];
     let _: fn(Threads) -> (Frame, usize) = |x| (x.at, x.count);
     let _ = ([Error::Interrupted, Error::Busy(String::new())], Outcome::Interrupted);
@@ -285,10 +285,10 @@ const _: fn() = || {
     compared::<(Outcome, Statistics, Usage, Activity, Changes, Frame, Progress, Transfer)>();
     copied::<(Limit, Statistics, Usage, Activity, Transfer)>();
     serialized::<(Inspection, Changes, Frame, Usage)>();
-    shared::<(Upgrade, Threads, Failure, Caller, Delta, Weights, ImageFile, Value, Passed)>();
+    shared::<(Upgrade, Threads, Failure, Caller, Delta, ChainSize, ImageFile, Value, Passed)>();
     cloned::<(Upgrade, Threads, Failure, Caller, Delta, Value, Passed)>();
-    compared::<(Threads, Delta, Weights, NativeWork, Printer)>();
-    copied::<(Weights, NativeWork, Printer)>();
+    compared::<(Threads, Delta, ChainSize, NativeWork, Printer)>();
+    copied::<(ChainSize, NativeWork, Printer)>();
     serialized::<(Threads, Value)>();
     let _ = [displayed::<Failure>, displayed::<Threads>];
     let _ = [displayed::<Inspection>, displayed::<Changes>, displayed::<Limit>];

@@ -1,7 +1,7 @@
 //! What a delta costs, and which deltas are refused.
 
 use super::*;
-use ozk::{Delta, Error, Image, Loader, Weights};
+use ozk::{ChainSize, Delta, Error, Image, Loader};
 
 const RECORDS: &str = "
     Items = {NewDictionary} Slots = {NewArray 1 20000 0} Log = {NewCell nil} Line = {NewCell {Text.make start}}
@@ -132,7 +132,7 @@ fn the_librarys_code_is_stored_once_however_often_it_is_loaded() {
         plugin.call::<()>("park", ()).unwrap();
         eventually(|| !plugin.activity().is_busy);
         let delta = delta_of(&plugin);
-        sizes.push(Weights::of(&delta).deltas);
+        sizes.push(ChainSize::of(&delta).deltas);
         image.extend(delta);
         plugin = load(&image, &options());
     }
@@ -143,15 +143,17 @@ fn the_librarys_code_is_stored_once_however_often_it_is_loaded() {
 fn a_folding_drops_what_has_gone_and_later_deltas_follow_it() {
     let plugin = records(2_000);
     let mut image = base_of(&plugin);
-    let first = Weights::of(&image);
+    let first = ChainSize::of(&image);
     plugin.call::<()>("clear", ()).unwrap();
     image.extend(delta_of(&plugin));
     plugin.call::<()>("put", (1,)).unwrap();
     let meanwhile = delta_of(&plugin);
-    assert_eq!(Weights::of(&image).base, first.base);
+    assert_eq!(ChainSize::of(&image).base, first.base);
 
     let mut folded = Vec::from(Image::from(image).fold(&options()).unwrap());
-    assert!(Weights::of(&folded).base < first.base - 30_000 && Weights::of(&folded).deltas == 0);
+    assert!(
+        ChainSize::of(&folded).base < first.base - 30_000 && ChainSize::of(&folded).deltas == 0
+    );
     folded.extend(meanwhile);
     assert_eq!(
         Component::restore(folded, &options()).unwrap().call::<i32>("get", (1,)).unwrap(),
@@ -223,7 +225,7 @@ fn a_long_chain_loads_under_the_limit_that_each_of_its_states_fits() {
         plugin.call::<()>("put", (first,)).unwrap();
         plugin.save_delta().unwrap().apply_to(&mut image);
     }
-    assert!(Weights::of(&image).deltas > 2 << 20);
+    assert!(ChainSize::of(&image).deltas > 2 << 20);
     let loaded = load(&image, &options);
     assert_eq!(loaded.call::<i32>("get", ()).unwrap(), 39);
     loaded.call::<()>("put", (40,)).unwrap();

@@ -113,7 +113,7 @@ typedef void (*ozk_release)(void *data);
 extern "C" {
 #endif // __cplusplus
 
-// The release, such as "0.1.0". It is static.
+// The release, such as "0.2.0". It is static.
 const char *ozk_version(void);
 
 // Frees a string that the caller owns.

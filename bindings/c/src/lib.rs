@@ -16,7 +16,7 @@ mod program;
 
 use std::ffi::{CString, c_char};
 
-/// The release, such as "0.1.0". It is static.
+/// The release, such as "0.2.0". It is static.
 #[unsafe(no_mangle)]
 pub extern "C" fn ozk_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()

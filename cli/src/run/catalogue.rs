@@ -4,7 +4,7 @@ use crate::hint::Hint;
 use crate::terminal::say;
 use bytesize::ByteSize;
 use ozk::Options;
-use ozk_catalogue::{Database, Page, Script};
+use ozk_catalogue::{Database, Page, Signals};
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -65,13 +65,13 @@ impl Catalogue {
             let most_bytes = self
                 .database_size
                 .map(|size| size.0)
-                .or(is_sandbox.then_some(Database::SIZE_IN_A_SANDBOX));
+                .or(is_sandbox.then_some(Database::SANDBOX_MAX_BYTES));
             let database = Database::open(path, most_bytes)
                 .map_err(|reason| format!("--database {}: {reason}", path.display()))?;
             options = database.grant(options);
         }
         if let Some(path) = &self.signals {
-            let script = Script::read(path)
+            let script = Signals::read(path)
                 .map_err(|reason| format!("--signals {}: {reason}", path.display()))?;
             options = script.grant(options);
         }
@@ -97,7 +97,7 @@ impl Catalogue {
     pub fn flag_for(function: &str) -> Option<&'static str> {
         match function {
             Database::FUNCTION => Some("--database FILE"),
-            Script::FUNCTION => Some("--signals FILE"),
+            Signals::FUNCTION => Some("--signals FILE"),
             Page::FUNCTION => Some("--ui"),
             _ => None,
         }

@@ -3,6 +3,7 @@
 mod check;
 #[cfg(unix)]
 mod checkpoint;
+mod code_shares;
 mod completions;
 mod device;
 mod dl;

@@ -10,7 +10,7 @@
 //!
 //! Each page has a scratch folder with a copy of `examples`. In what is printed, `...` stands for any
 //! text, or alone on its line for any lines. A command must succeed unless `echo $?` follows it.
-//! `ozk serve &` starts a server on a free port for the rest of the page.
+//! `ozk serve &` starts a server on a free port for the rest of the page, and `kill -9 $!` ends it.
 
 use crate::folder::Folder;
 use crate::{Seen, ozk};
@@ -19,6 +19,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
 const LANGUAGES: [&str; 6] = ["oz", "lua", "iota", "dl", "ini", "epkml"];
+const KILL_THE_SERVER: &str = "kill -9 $!";
 const LAST_STATUS: &str = "echo $?";
 
 fn root() -> &'static Path {
@@ -86,10 +87,10 @@ fn fits(shown: &[&str], printed: &[&str]) -> bool {
 /// `may_fail` if the page shows the failure.
 fn compare(what: &str, seen: &Seen, shown: &[&str], may_fail: bool) -> Result<(), String> {
     let printed: Vec<&str> = seen.output.lines().chain(seen.errors.lines()).collect();
-    match fits(shown, &printed) && (may_fail || seen.status == Some(0)) {
-        true => Ok(()),
-        false => Err(format!("`{what}` gives {seen}--- the page shows\n{}\n", shown.join("\n"))),
+    if fits(shown, &printed) && (may_fail || seen.status == Some(0)) {
+        return Ok(());
     }
+    Err(format!("`{what}` gives {seen}--- the page shows\n{}\n", shown.join("\n")))
 }
 
 /// Someone who follows one page, from its top.
@@ -151,6 +152,12 @@ impl Reader {
         let mut status = 0;
         while let Some([line, shown @ ..]) = steps.next() {
             let typed = typed(line).ok_or("a transcript starts with `$ `")?;
+            if typed == KILL_THE_SERVER {
+                let mut server = self.servers.pop().ok_or("no server is running")?;
+                server.kill().unwrap();
+                server.wait().unwrap();
+                continue;
+            }
             if let Some(server) = typed.strip_suffix(" &") {
                 self.serve(server)?;
                 continue;
@@ -188,7 +195,11 @@ impl Reader {
 
 impl Drop for Reader {
     fn drop(&mut self) {
-        self.servers.iter_mut().for_each(|server| drop((server.kill(), server.wait())));
+        for server in &mut self.servers {
+            // It may have ended by itself.
+            let _ = server.kill();
+            let _ = server.wait();
+        }
     }
 }
 
@@ -202,6 +213,7 @@ pub fn all() -> Vec<PathBuf> {
     let readmes = ["", "examples", "examples/shop", "bench", "tests/released"];
     docs.filter(|path| path.extension().is_some_and(|ending| ending == "md"))
         .chain(readmes.map(|folder| root().join(folder).join("README.md")))
+        .chain([root().join("CHANGELOG.md")])
         .collect()
 }
 

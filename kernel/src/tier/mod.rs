@@ -29,7 +29,7 @@ mod state;
 mod types;
 
 pub(crate) use budget::{Alert, SHORT_RUN};
-pub use budget::{Compiler, Mode, NativeBudget, NativeBudget as Patron, Spending};
+pub use budget::{Compiler, Mode, NativeBudget, Spending};
 pub use context::{Context, Enter, LEFT, Reason, ResumeLayout, return_address};
 pub(crate) use driver::take_over;
 pub use job::{Compiled, Job, Subject};

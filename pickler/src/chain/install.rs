@@ -9,7 +9,7 @@ use crate::program::machine_within;
 use crate::restore::{ENDED_KELL_BYTES, ENTRY_BYTES, KELL_BYTES, check_names};
 use crate::write::EarlierCode;
 use crate::{
-    EndedPart, Error, Holds, Part, Refusal, Restored, Result, Unpacked, damaged, file, format,
+    EndedPart, Error, ImageKind, Part, Refusal, Restored, Result, Unpacked, damaged, file, format,
     save, turns,
 };
 use ozk_kernel::code::routine_of;
@@ -110,7 +110,7 @@ impl Loader<'_> {
             return Err(Refusal::NoRoom);
         }
         let kells = Unpacked { parts, offers, renaming: Value::UNIT, program_code };
-        let holds = Holds::Program(Box::new(program), job);
+        let holds = ImageKind::Program(Box::new(program), job);
         Ok((Restored { kells, holds, sections: self.sections }, chain))
     }
 

@@ -28,7 +28,7 @@ mod piece;
 mod saved;
 
 pub use loader::Loader;
-pub use piece::{SEAL_AT, is_chain, seal_for, weights};
+pub use piece::{SEAL_AT, is_chain, piece_sizes, seal_for};
 
 use crate::allowance::{Allowance, Footprint};
 use crate::facts::{Convert, Job, Program, Surroundings};

@@ -59,7 +59,7 @@ fn is_base(bytes: &[u8]) -> bool {
 
 /// For each piece, or for an image that is no chain: whether it is a base, and what it takes before
 /// compression. Nothing is checked.
-pub fn weights(bytes: &[u8]) -> impl Iterator<Item = (bool, u64)> {
+pub fn piece_sizes(bytes: &[u8]) -> impl Iterator<Item = (bool, u64)> {
     let rests = std::iter::successors(Some(bytes), |rest| {
         let header = rest.get(..HEADER_BYTES).filter(|header| is_chain(header))?;
         rest.get((number(header, LENGTH_AT, 8) as usize).max(HEADER_BYTES)..)

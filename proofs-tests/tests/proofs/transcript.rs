@@ -15,7 +15,7 @@ impl Transcript {
     /// For a run with no limits and no authority.
     pub fn setup(self: &Arc<Self>, library: &'static Library, schedule: Schedule) -> Setup {
         let (limits, host_gates) = (Limits::default(), Vec::new());
-        Setup { host: self.clone(), library, schedule, limits, host_gates, patron: None }
+        Setup { host: self.clone(), library, schedule, limits, host_gates, native_budget: None }
     }
 
     pub fn text(&self) -> String {

@@ -1,6 +1,6 @@
 //! What a host does to a component: call it, grant and revoke, refuel and kill.
 
-use super::{CallEnd, Progress, Source, Tangle};
+use super::{CallEnd, NestingError, Progress, Source};
 use crate::control::{Control, Locked};
 use crate::kell::Event;
 use crate::phase::{Halt, Pause, Phase};
@@ -75,7 +75,7 @@ impl Tree {
         request: Message,
         source: Source,
         announce: impl FnOnce(CallId),
-    ) -> Result<(CallId, Progress), Tangle> {
+    ) -> Result<(CallId, Progress), NestingError> {
         let (admitted, led_back_by) = match source {
             Source::Outside => (None, None),
             Source::Within(leader) => (None, Some(leader)),
@@ -130,7 +130,7 @@ impl Tree {
     }
 
     /// Why the oldest of the root's held threads are held.
-    pub fn holds(self: &Arc<Tree>) -> Vec<Hold> {
+    pub fn held_threads(self: &Arc<Tree>) -> Vec<Hold> {
         self.lock().health.reasons.clone()
     }
 

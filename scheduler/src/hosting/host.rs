@@ -38,6 +38,7 @@ pub trait Host: Send + Sync {
 
 /// Who has printed a piece of text. It stays the same across a save and a restore.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Printer {
     /// A turn of the call with this id.
     Call(u64),
@@ -135,7 +136,7 @@ impl Responder {
 
     /// The fuel and the bytes that the caller's limits leave it. A limit that only pauses the tree
     /// does not count.
-    pub fn means(&self) -> (u64, usize) {
+    pub fn limits_left(&self) -> (u64, usize) {
         let Some(tree) = self.tree.upgrade() else { return (0, 0) };
         let mut control = tree.lock();
         if self.call.kell.has_ended() {

@@ -17,7 +17,7 @@ pub use calls::Totals;
 pub use deadlock::{Blocked, BlockedChoice};
 pub use health::Health;
 pub use host::{FailureReport, Host, Printer, QuickFunction, Responder, Serving};
-pub use origin::{Origin, Source, Tangle};
+pub use origin::{NestingError, Origin, Source};
 pub use pausing::{Captured, History};
 pub use session::{Session, SessionState};
 pub use survey::{OfferView, Survey};

@@ -23,7 +23,7 @@ struct Link {
 
 /// Why a host function's call is not begun.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Tangle {
+pub enum NestingError {
     /// The tree that it calls is itself waiting for the one that it serves.
     Circle,
     TooDeep,
@@ -102,16 +102,16 @@ impl Tree {
     pub(super) fn admit(
         self: &Arc<Tree>,
         origin: Origin,
-    ) -> Result<(CallId, Option<CallId>), Tangle> {
+    ) -> Result<(CallId, Option<CallId>), NestingError> {
         // Of two that close a circle at once, exactly one must see the other.
         static ADMISSION: Mutex<()> = Mutex::new(());
         if origin.0.depth >= Origin::MOST_DEPTH {
-            return Err(Tangle::TooDeep);
+            return Err(NestingError::TooDeep);
         }
         let _alone = ADMISSION.lock().unwrap_or_else(PoisonError::into_inner);
         let leader = origin.leader_in(self);
         if leader.is_none() && self.host_calls() > 0 && origin.is_awaited_by(self) {
-            return Err(Tangle::Circle);
+            return Err(NestingError::Circle);
         }
         let mut control = self.lock();
         let call = control.calls.add();

@@ -41,7 +41,7 @@ impl Tree {
     }
 
     /// Puts the clock forward, for a tree that has just been restored.
-    pub fn skip(self: &Arc<Tree>, absence: Duration) {
+    pub fn advance_clock(self: &Arc<Tree>, absence: Duration) {
         self.lock().registry.timers.clock.put_forward(absence);
     }
 }

@@ -226,8 +226,8 @@ impl<'t> Quantum<'t> {
             control.statistics.peak_memory =
                 control.statistics.peak_memory.max(control.registry.usage.memory());
         }
-        if let Some(patron) = &self.tree.patron {
-            patron.note_fuel(control.statistics.fuel);
+        if let Some(native_budget) = &self.tree.native_budget {
+            native_budget.note_fuel(control.statistics.fuel);
         }
         let mut covered = None;
         for Tally { kell, .. } in self.leases.tallies.drain(..) {

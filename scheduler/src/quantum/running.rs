@@ -125,7 +125,7 @@ impl<'t> Quantum<'t> {
     #[inline(always)]
     fn run_machine(&mut self, running: &mut Running) -> Option<Stop> {
         loop {
-            match running.body.machine.go_on(self.tree.patron.as_ref()) {
+            match running.body.machine.go_on(self.tree.native_budget.as_ref()) {
                 Stop::Request(thread, Request::Meet(mut choice))
                     if running.body.machine.is_within_its_fuel()
                         && self.is_undisturbed(running) =>

@@ -9,7 +9,7 @@ use super::{Actor, CHECK_INTERVAL};
 use crate::reply::Setback;
 use crate::say;
 use bytes::Bytes;
-use ozk::{Error, Weights};
+use ozk::{ChainSize, Error};
 use std::time::{Duration, Instant};
 use tokio::sync::oneshot::{self, error::TryRecvError};
 
@@ -58,7 +58,7 @@ impl Renewal {
 impl Actor {
     pub(super) fn wants_a_base_in_place_of(&self, delta: &[u8]) -> bool {
         let image = &self.saved.image;
-        let weight = Weights::of(delta).deltas;
+        let weight = ChainSize::of(delta).deltas;
         matches!(self.renewal, Renewal::Failed)
             || (image.is_outgrown(weight) && !image.is_worth_folding(weight))
     }

@@ -1,7 +1,7 @@
 //! A component's image while it is in memory: a base, and the deltas after it.
 
 use bytes::Bytes;
-use ozk::{Error, Image, Loader, Options, Weights};
+use ozk::{ChainSize, Error, Image, Loader, Options};
 use std::sync::{Mutex, PoisonError};
 
 /// Whatever a step holds, it takes about as long to read as so many bytes of a base.
@@ -16,7 +16,7 @@ pub struct Pieces {
     /// The first piece may be a base with some deltas, or an image that is no base.
     pieces: Vec<Bytes>,
     bytes: u64,
-    weights: Weights,
+    size: ChainSize,
     /// What the steps since the last whole record weigh, beside their deltas.
     steps: u64,
     /// A loader that has read ahead, and the number of pieces that it has read. The lock is only there
@@ -42,7 +42,7 @@ impl Pieces {
     pub fn push(&mut self, piece: Bytes) {
         if !piece.is_empty() {
             self.bytes += piece.len() as u64;
-            self.weights = self.weights.with(&piece);
+            self.size = self.size.with(&piece);
             self.pieces.push(piece);
         }
     }
@@ -62,7 +62,7 @@ impl Pieces {
     /// One base, which has nothing that has been overwritten.
     pub fn folded(&self, options: &Options) -> Result<Bytes, Error> {
         match &self.pieces[..] {
-            [whole] if self.weights.deltas == 0 => Ok(whole.clone()),
+            [whole] if self.size.deltas == 0 => Ok(whole.clone()),
             _ => Ok(Vec::from(self.to_image().fold(options)?).into()),
         }
     }
@@ -87,17 +87,17 @@ impl Pieces {
 
     /// Whether reading the steps, and deltas of so much `more` weight, takes longer than the base does.
     pub fn is_outgrown(&self, more: u64) -> bool {
-        self.weights.deltas + self.steps + more > self.weights.base.max(LEAST_BASE)
+        self.size.deltas + self.steps + more > self.size.base.max(LEAST_BASE)
     }
 
     /// Whether a new base costs too much beside a delta of this weight to make a call wait for it.
     pub fn is_worth_folding(&self, delta: u64) -> bool {
-        self.weights.base >= LEAST_FOLDED && delta <= self.weights.base / 2
+        self.size.base >= LEAST_FOLDED && delta <= self.size.base / 2
     }
 
     /// Whether a base that has been folded from them is worth storing.
     pub fn would_gain_by(&self, base: &[u8]) -> bool {
-        self.is_outgrown(0) || 2 * Weights::of(base).base < self.weights.base + self.weights.deltas
+        self.is_outgrown(0) || 2 * ChainSize::of(base).base < self.size.base + self.size.deltas
     }
 
     /// A loader that has read them all.

@@ -97,7 +97,7 @@ impl Database {
     /// The name of the host function that [`Database::grant`] adds.
     pub const FUNCTION: &str = "sql";
     /// The size to which `ozk run --sandbox` lets a database grow, in bytes.
-    pub const SIZE_IN_A_SANDBOX: u64 = 100_000_000;
+    pub const SANDBOX_MAX_BYTES: u64 = 100_000_000;
 
     /// Opens a file, which must exist and may be empty.
     ///

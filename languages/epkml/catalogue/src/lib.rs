@@ -1,5 +1,5 @@
 //! What an epkml catalogue needs of its host: a [`Database`], and signals from a [`Page`] or a
-//! [`Script`]. Each grants one host function, in a sandbox too. Their requests are no public format,
+//! [`Signals`]. Each grants one host function, in a sandbox too. Their requests are no public format,
 //! so they are for catalogues alone.
 //!
 //! This crate uses only ozk's public API, and its decoding of source. It is separate so that an
@@ -8,7 +8,7 @@
 //! ```no_run
 //! use ozk_catalogue::{Database, Page};
 //!
-//! let database = Database::open("shop.db", Some(Database::SIZE_IN_A_SANDBOX))?;
+//! let database = Database::open("shop.db", Some(Database::SANDBOX_MAX_BYTES))?;
 //! let (page, url) = Page::serve(([127, 0, 0, 1], 0).into())?;
 //! println!("the catalogue is at {url}");
 //! let options = page.grant(database.grant(ozk::Options::trusted()));
@@ -20,8 +20,8 @@
 
 mod database;
 mod page;
-mod script;
+mod signals;
 
 pub use database::Database;
 pub use page::Page;
-pub use script::Script;
+pub use signals::Signals;

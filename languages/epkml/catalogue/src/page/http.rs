@@ -1,7 +1,7 @@
 //! The page's server. The catalogue's text reaches the browser only as JSON, never as markup.
 
 use super::{GRACE, Shared, Signal};
-use crate::script::Kind;
+use crate::signals::Kind;
 use axum::Router;
 use axum::body::Bytes;
 use axum::extract::{DefaultBodyLimit, Path, Request, State};

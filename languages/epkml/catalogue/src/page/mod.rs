@@ -5,7 +5,7 @@
 
 mod http;
 
-use super::script::Kind;
+use super::signals::Kind;
 use ozk::{HostError, Options};
 use serde::{Deserialize, Serialize};
 use std::net::SocketAddr;
@@ -140,7 +140,7 @@ impl Page {
     ///
     /// A catalogue may end before anyone has opened its page. So after three seconds this asks
     /// `may_linger`, and if that returns true, it waits on until a browser comes or `stop` is set.
-    pub fn show_the_end(&self, may_linger: impl FnOnce() -> bool, stop: &AtomicBool) {
+    pub fn finish(&self, may_linger: impl FnOnce() -> bool, stop: &AtomicBool) {
         if self.shared.is_blank() {
             return;
         }

@@ -1,6 +1,6 @@
 //! A subkell's share of its program's code is no larger after a restore than it was before.
 
-use std::process::Command;
+use crate::folder::Folder;
 
 /// The code is nearly all of the subkell's memory, which the program prints.
 fn program() -> String {
@@ -17,21 +17,18 @@ fn program() -> String {
     )
 }
 
-fn memory_of_the_subkell(flags: &[&str]) -> u64 {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("main.oz"), program()).unwrap();
-    let mut ozk = Command::new(env!("CARGO_BIN_EXE_ozk"));
-    ozk.current_dir(&folder).args(["run", "main.oz", "--seed", "1"]).args(flags);
-    let output = ozk.output().unwrap();
-    assert!(output.status.success(), "{output:?}");
-    String::from_utf8(output.stdout).unwrap().trim().parse().unwrap()
+fn memory_of_the_subkell(flags: &str) -> u64 {
+    let folder = Folder::with(&[("main.oz", &program())]);
+    let seen = folder.ozk(&format!("run main.oz --seed 1 {flags}"));
+    assert_eq!(seen.status, Some(0), "{seen}");
+    seen.output.trim().parse().unwrap()
 }
 
 #[test]
 fn a_restore_does_not_raise_a_subkells_share_of_the_code() {
-    let unsaved = memory_of_the_subkell(&[]);
-    for flags in [&["--passivate", "1"][..], &["--passivate", "1", "--in-deltas"]] {
+    let unsaved = memory_of_the_subkell("");
+    for flags in ["--passivate 1", "--passivate 1 --in-deltas"] {
         let restored = memory_of_the_subkell(flags);
-        assert!(restored <= unsaved + unsaved / 16, "{unsaved}, then {restored} with {flags:?}");
+        assert!(restored <= unsaved + unsaved / 16, "{unsaved}, then {restored} with {flags}");
     }
 }

@@ -36,16 +36,16 @@ struct Signal {
 ///
 /// They are taken in the order of their times, and then of their lines. A signal that has no effect
 /// is noted on standard error.
-pub struct Script(Vec<Signal>);
+pub struct Signals(Vec<Signal>);
 
-impl Script {
-    /// The name of the host function that [`Script::grant`] adds.
+impl Signals {
+    /// The name of the host function that [`Signals::grant`] adds.
     pub const FUNCTION: &str = "signals";
 
     /// Reads a file whose lines are like `1500 click buy`. An error says which line is wrong.
     ///
     /// A `#` starts a comment, except in the text of an `input`. The file may have 16 MB.
-    pub fn read(path: impl AsRef<Path>) -> Result<Script, HostError> {
+    pub fn read(path: impl AsRef<Path>) -> Result<Signals, HostError> {
         let mut bytes = Vec::new();
         std::fs::File::open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
         if bytes.len() as u64 > LARGEST_FILE {
@@ -60,12 +60,12 @@ impl Script {
             }
         }
         signals.sort_by_key(|signal| signal.time);
-        Ok(Script(signals))
+        Ok(Signals(signals))
     }
 
     /// Gives these signals to the catalogues that the options start.
     pub fn grant(self, options: Options) -> Options {
-        options.function(Script::FUNCTION, move |time| Ok(self.first_after(time)))
+        options.function(Signals::FUNCTION, move |time| Ok(self.first_after(time)))
     }
 
     /// Returns all the signals of the earliest time after this one.
