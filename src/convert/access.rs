@@ -1,11 +1,12 @@
 //! The parts of a guest's lists, records and variants, as serde asks for them.
 
 use super::Mismatch;
-use super::from_oz::{Reader, same_as};
-use super::value::VALUE;
+use super::from_oz::Reader;
+use super::keys::{AmbiguousKey, Key};
 use ozk_kernel::json_form::{Content, OBJECT};
 use ozk_store::{Note, Record, Value};
 use serde::de::{self, DeserializeSeed, IntoDeserializer, Visitor};
+use std::collections::HashSet;
 
 /// A map's entry takes a key and a share of a node too.
 const BYTES_PER_ENTRY: usize = 96;
@@ -108,6 +109,8 @@ pub(super) struct Entries<'r> {
     owner: Reader<'r>,
     source: Source,
     read: usize,
+    /// The keys that are integers. They are gathered only once a key of text has spelled one.
+    integer_keys: Option<HashSet<i64>>,
 }
 
 enum Source {
@@ -127,14 +130,32 @@ impl<'r> Entries<'r> {
             }
             None => owner.value.as_record().map(Source::Record),
         };
-        Ok(source.map(|source| Entries { owner, source, read: 0 }))
+        Ok(source.map(|source| Entries { owner, source, read: 0, integer_keys: None }))
     }
 
     fn current(&self) -> Option<(Value, Value)> {
-        match &self.source {
-            Source::Record(record) => (self.read < record.width())
-                .then(|| (record.layout().feature(self.read), record.field(self.read))),
-            Source::Dictionary(entries) => entries.get(self.read).copied(),
+        self.source.get(self.read)
+    }
+
+    /// Whether the key is text, such as `'1'`, that spells another key, which is an integer.
+    fn spells_an_integer_key(&mut self, key: Value) -> bool {
+        let Some(text) = key.spelling() else { return false };
+        let Some(integer) = text.parse().ok().filter(|integer: &i64| integer.to_string() == *text)
+        else {
+            return false;
+        };
+        let entries = (0..).map_while(|index| self.source.get(index));
+        let gather = || entries.filter_map(|(key, _)| key.as_i64()).collect();
+        self.integer_keys.get_or_insert_with(gather).contains(&integer)
+    }
+}
+
+impl Source {
+    fn get(&self, index: usize) -> Option<(Value, Value)> {
+        match self {
+            Source::Record(record) => (index < record.width())
+                .then(|| (record.layout().feature(index), record.field(index))),
+            Source::Dictionary(entries) => entries.get(index).copied(),
         }
     }
 }
@@ -148,7 +169,11 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
     ) -> Result<Option<S::Value>, Mismatch> {
         let Some((key, _)) = self.current() else { return Ok(None) };
         self.owner.take(if self.read == 0 { BYTES_OF_FIRST_ENTRY } else { BYTES_PER_ENTRY })?;
-        seed.deserialize(Key(self.owner.part(key)?)).map(Some)
+        let reader = self.owner.part(key)?;
+        if self.spells_an_integer_key(key) {
+            return seed.deserialize(AmbiguousKey(reader)).map(Some);
+        }
+        seed.deserialize(Key(reader)).map(Some)
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Mismatch> {
@@ -217,65 +242,6 @@ impl<'de> de::Deserializer<'de> for Unlabelled<'_> {
     serde::forward_to_deserialize_any! {
         bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf option unit
         unit_struct newtype_struct seq tuple tuple_struct map struct enum identifier ignored_any
-    }
-}
-
-/// A feature. It is text, even `nil` or an integer, unless the host asks for something else.
-pub(super) struct Key<'r>(pub Reader<'r>);
-
-impl<'de> Key<'_> {
-    fn as_value<V: Visitor<'de>>(&self, visitor: V) -> Result<V::Value, Mismatch> {
-        // A key that came from JSON is an atom, whatever it spells.
-        match self.0.value.spelling().and_then(|name| name.parse::<i64>().ok()) {
-            Some(n) => visitor.visit_i64(n),
-            None => de::Deserializer::deserialize_any(self.0, visitor),
-        }
-    }
-}
-
-impl<'de> de::Deserializer<'de> for Key<'_> {
-    type Error = Mismatch;
-
-    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
-        let Key(reader) = self;
-        match reader.value {
-            value if let Some(name) = value.as_atom() => reader.text(&name, visitor),
-            value if value.is_int() => visitor.visit_string(reader.flattened(&"a key")?),
-            _ => reader.deserialize_any(visitor),
-        }
-    }
-
-    same_as! { as_value:
-        deserialize_i8() deserialize_i16() deserialize_i32() deserialize_i64() deserialize_i128()
-        deserialize_u8() deserialize_u16() deserialize_u32() deserialize_u64() deserialize_u128()
-    }
-
-    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
-        if self.0.value == Value::UNIT { visitor.visit_none() } else { visitor.visit_some(self) }
-    }
-
-    fn deserialize_newtype_struct<V: Visitor<'de>>(
-        self,
-        name: &'static str,
-        visitor: V,
-    ) -> Result<V::Value, Mismatch> {
-        if name == VALUE && self.0.value.is_int() {
-            return self.0.exactly(visitor);
-        }
-        visitor.visit_newtype_struct(self)
-    }
-
-    fn deserialize_enum<V: Visitor<'de>>(
-        self,
-        name: &'static str,
-        variants: &'static [&'static str],
-        visitor: V,
-    ) -> Result<V::Value, Mismatch> {
-        self.0.deserialize_enum(name, variants, visitor)
-    }
-
-    serde::forward_to_deserialize_any! {
-        bool f32 f64 char str string bytes byte_buf unit unit_struct seq tuple tuple_struct map struct identifier ignored_any
     }
 }
 

@@ -3,7 +3,8 @@
 //! The value may be deep, cyclic, or so shared that it stands for any amount of data. So reading
 //! stops at a depth, and when what it has given out would pass a number of bytes.
 
-use super::access::{Entries, Items, Key, Labelled, Variant};
+use super::access::{Entries, Items, Labelled, Variant};
+use super::keys::Key;
 use super::text_bytes::TextBytes;
 use super::value::{PASSED, VALUE};
 use super::{Mismatch, at_depth};

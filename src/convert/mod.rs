@@ -4,6 +4,7 @@
 mod access;
 mod exact;
 mod from_oz;
+mod keys;
 mod text_bytes;
 mod to_oz;
 mod value;

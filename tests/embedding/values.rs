@@ -226,3 +226,18 @@ fn deep_cyclic_and_shared_results_are_bounded() {
     assert_says(read::<Json>(&doubled(8, "[T T]", &long_text)).unwrap_err(), "memory limit");
     read::<()>(&doubled(100, "[T T]", "a")).unwrap();
 }
+
+#[test]
+fn an_integer_key_and_its_spelling_never_become_one_key() {
+    let dictionary = "D = {NewDictionary} in D.1 := a D.'1' := b D";
+    for map in ["object(1:a '1':b)", dictionary] {
+        assert_says(read::<Json>(map).unwrap_err(), "the key 1 is both an integer and a string");
+        assert_says(read::<BTreeMap<i32, String>>(map).unwrap_err(), "the key 1 is both");
+        let ozk::Value::Map(entries) = read(map).unwrap() else { panic!("it is no map") };
+        assert_eq!(entries.len(), 2);
+    }
+    assert_eq!(
+        read::<Json>("object(1:a '01':b '2':c)").unwrap(),
+        json!({"1": "a", "01": "b", "2": "c"})
+    );
+}

@@ -247,6 +247,18 @@ fn an_embedders_functions_are_bindings_and_events() {
 }
 
 #[test]
+fn a_hosts_integer_does_not_wrap_around() {
+    let source = r#"serial()->Long => "host", "serial"
+        function main() { @init() { println(serial()) } @error(why) { println(why) } }"#;
+    for (serial, printed) in [(i64::MAX as u64, "9223372036854775807"), (1 << 63, "does not fit")] {
+        let options =
+            ozk::Options::new().capture_output().function("serial", move |(): ()| Ok(serial));
+        let run = ozk::Program::compile_with("main.ini", source, &options).unwrap().run(&options);
+        assert!(run.output.contains(printed), "{}", run.output);
+    }
+}
+
+#[test]
 fn a_list_may_have_very_many_computed_items() {
     let rules = format!("@init() {{ n = 0 l = [{}0] println(l[29999]) }}", "n++,".repeat(30_000));
     run(&main_with(&rules), "").is(0, "29999\n", "");

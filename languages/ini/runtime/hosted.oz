@@ -26,7 +26,8 @@ in
    if X == unit orelse {`Bool.is` X} then X
    elseif {`Number.is` X} then
       if Shape == real orelse {`Float.is` X} then {Real X}
-      elseif Shape == long orelse {AsInt X} \= X then long({Wrapped X LongSpan})
+      elseif {Wrapped X LongSpan} \= X then {Fail 'the host has given an integer that does not fit a Long'} unit
+      elseif Shape == long orelse {AsInt X} \= X then long(X)
       else X
       end
    elseif {IsList X} then {ListOf {Map X Item}}
