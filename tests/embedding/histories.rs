@@ -5,7 +5,7 @@
 //! in that order it claims to be. A model then replays the turns by their numbers.
 
 use super::*;
-use ozk::{Call, Error};
+use ozk::{Call, Error, Limit};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 use std::collections::HashMap;
@@ -123,7 +123,13 @@ impl Stage {
         if !self.moved.lock().unwrap().is_empty() {
             return plugin.resume();
         }
-        let restored = Component::restore(plugin.save().unwrap(), &self.options).unwrap();
+        let image = match plugin.save() {
+            // A runaway call that was restored near the limit has some room beyond it, in which no
+            // image could be loaded again. It ends soon.
+            Err(Error::Exceeded(Limit::Memory)) => return plugin.resume(),
+            image => image.unwrap(),
+        };
+        let restored = Component::restore(image, &self.options).unwrap();
         let calls = restored.take_restored_calls().into_iter().map(|call| (call.id(), call));
         self.moved.lock().unwrap().extend(calls);
         std::mem::replace(&mut *plugin, restored).kill();

@@ -29,6 +29,7 @@ fn a_restore_does_not_raise_a_subkells_share_of_the_code() {
     let unsaved = memory_of_the_subkell("");
     for flags in ["--passivate 1", "--passivate 1 --in-deltas"] {
         let restored = memory_of_the_subkell(flags);
-        assert!(restored <= unsaved + unsaved / 16, "{unsaved}, then {restored} with {flags}");
+        // The margin is for the nursery, whose size varies. One holder fewer would add a half.
+        assert!(restored <= unsaved + unsaved / 8, "{unsaved}, then {restored} with {flags}");
     }
 }
