@@ -4,7 +4,16 @@ use crate::cluster::{LONG_LEASE, insist};
 use crate::jetstream_loss::{keeper, put};
 use crate::nats::{Nats, try_join};
 use crate::trio::{STREAMS, Trio};
-use crate::{assert_says, counter};
+use crate::{assert_says, counter, eventually};
+
+/// Whether this server has some of the stream on its own disk.
+fn holds_messages(server: &Nats, stream: &str) -> bool {
+    let Ok(files) = std::fs::read_dir(server.folder_of(stream).join("msgs")) else { return false };
+    files.flatten().any(|file| {
+        file.path().extension().is_some_and(|ending| ending == "blk")
+            && file.metadata().is_ok_and(|facts| facts.len() > 0)
+    })
+}
 
 #[test]
 fn a_lone_server_needs_to_be_asked_for_one_replica() {
@@ -34,6 +43,12 @@ fn a_node_raises_the_replicas_to_three_and_none_lowers_them() {
     trio.node(0, "c", &["--replicas", "1"]).terminate();
     assert_eq!(replicas(&trio), [3; 5]);
     trio.await_whole();
+    // NATS 2.9 may call a new replica current though its first copying has stalled.
+    for stream in ["KV_ozk_components", "ozk_chunks", "ozk_receipts"] {
+        if holds_messages(&trio.servers[only_copy], stream) {
+            eventually(|| trio.servers.iter().all(|server| holds_messages(server, stream)));
+        }
+    }
     trio.kill(only_copy);
     assert_eq!(insist(&second, "c/read", "key", "[]").ok(), "kept");
 }

@@ -23,18 +23,18 @@ pub fn try_xml(bytes: &[u8]) -> bool {
     if let Err(error) = ozk_xml::read_fragment(&text) {
         assert!(text.get(error.range).is_some(), "an error's place is not in the text");
     }
-    // roxmltree also checks namespaces, so it refuses some documents that ozk reads.
-    let expected =
-        roxmltree::Document::parse(&text).ok().map(|document| expected_events(&document));
-    let Ok(tree) = ozk_xml::read_document(&text) else {
-        assert_eq!(expected, None, "it is refused");
-        return false;
-    };
-    if let Some(expected) = expected {
-        assert_eq!(events(&tree), expected);
+    let Ok(tree) = ozk_xml::read_document(&text) else { return false };
+    // Each reader lets some malformed documents pass, so only those that both read are compared.
+    if let Ok(document) = roxmltree::Document::parse(&text) {
+        assert_eq!(events(&tree), expected_events(&document));
     }
     pass_through_a_guest(&text, &tree);
     true
+}
+
+/// Whether roxmltree takes the bytes for a document.
+pub fn peer_reads(bytes: &[u8]) -> bool {
+    ozk_xml::decode(bytes, None).is_ok_and(|text| roxmltree::Document::parse(&text).is_ok())
 }
 
 /// Iota must write what it has read, but for the layout, which it may drop.

@@ -142,5 +142,10 @@ fn json_is_read_as_its_peer_reads_it() {
 
 #[test]
 fn xml_is_read_as_its_peer_reads_it() {
-    try_some(2000, &[true, false], |seed| xml::try_xml(&xml::input(seed)));
+    try_some(2000, &[true, false], |seed| {
+        let input = xml::input(seed);
+        let is_read = xml::try_xml(&input);
+        assert!(is_read || !xml::peer_reads(&input), "a sound document is refused");
+        is_read
+    });
 }
