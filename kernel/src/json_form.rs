@@ -51,6 +51,11 @@ pub fn name_of(value: Value) -> Option<ozk_store::Chars> {
     value.as_atom().filter(|_| value.note() != Note::String)
 }
 
+/// The integer that has this text as its key in JSON. `01` and `+1` are no integer's.
+pub fn integer_spelled_by(key: &str) -> Option<i64> {
+    key.parse().ok().filter(|integer: &i64| integer.to_string() == key)
+}
+
 impl JsonForm {
     /// The value is resolved. A list or a `#` tuple is read as far as it may be text.
     pub fn of<M: Meter>(

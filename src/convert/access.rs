@@ -3,7 +3,7 @@
 use super::Mismatch;
 use super::from_oz::Reader;
 use super::keys::{AmbiguousKey, Key};
-use ozk_kernel::json_form::{Content, OBJECT};
+use ozk_kernel::json_form::{Content, OBJECT, integer_spelled_by};
 use ozk_store::{Note, Record, Value};
 use serde::de::{self, DeserializeSeed, IntoDeserializer, Visitor};
 use std::collections::HashSet;
@@ -140,10 +140,7 @@ impl<'r> Entries<'r> {
     /// Whether the key is text, such as `'1'`, that spells another key, which is an integer.
     fn spells_an_integer_key(&mut self, key: Value) -> bool {
         let Some(text) = key.spelling() else { return false };
-        let Some(integer) = text.parse().ok().filter(|integer: &i64| integer.to_string() == *text)
-        else {
-            return false;
-        };
+        let Some(integer) = integer_spelled_by(&text) else { return false };
         let entries = (0..).map_while(|index| self.source.get(index));
         let gather = || entries.filter_map(|(key, _)| key.as_i64()).collect();
         self.integer_keys.get_or_insert_with(gather).contains(&integer)

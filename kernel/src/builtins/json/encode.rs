@@ -6,7 +6,7 @@ use crate::builtins::data::{entries, metered_string, text_fault};
 use crate::builtins::instalments::Instalments;
 use crate::builtins::lookahead::{Demand, Lookahead};
 use crate::builtins::{BuiltinResult, need, unfolded};
-use crate::json_form::{Content, JsonForm, name_of};
+use crate::json_form::{Content, JsonForm, integer_spelled_by, name_of};
 use crate::machine::{Fault, Machine};
 use crate::prices;
 use crate::print::{Dialect, Meter};
@@ -245,9 +245,7 @@ impl Encoder<'_> {
         let Some(text) = key.spelling().filter(|text| text.len() <= LONGEST_SMALL_INT) else {
             return false;
         };
-        let Some(n) = text.parse::<i64>().ok().filter(|n| n.to_string() == *text) else {
-            return false;
-        };
+        let Some(n) = integer_spelled_by(&text) else { return false };
         entries.has_key(self.meter.vm.store.int(n))
     }
 

@@ -5,7 +5,7 @@ use super::super::{NIL, prices};
 use super::{ARRAY, Copied, Estimate, FORM, NULLS, OBJECT, is_null, oz_procedure_in};
 use crate::view::push_step;
 use ozk_kernel::builtins::reserve;
-use ozk_kernel::json_form::object_label;
+use ozk_kernel::json_form::{integer_spelled_by, object_label};
 use ozk_kernel::machine::Fault;
 use ozk_kernel::{Machine, values};
 use ozk_store::{Kind, Note, Store, Table, Value};
@@ -165,10 +165,10 @@ impl Planner<'_> {
 
     /// Whether the table around the last part has an integer key that JSON would spell as this text.
     fn has_the_integer_key(&mut self, text: &str) -> bool {
-        let Ok(int) = text.parse::<i64>() else { return false };
+        let Some(int) = integer_spelled_by(text) else { return false };
         let [.., (_, table), _] = self.path[..] else { return false };
         let key = self.estimate.meter.vm.store.int(int);
-        int.to_string() == text && table.as_table().is_some_and(|table| table.get(key) != NIL)
+        table.as_table().is_some_and(|table| table.get(key) != NIL)
     }
 
     fn add_text(&mut self, value: Value) -> Result<(), Fault> {
